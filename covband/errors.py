@@ -1,0 +1,35 @@
+"""The exceptions that covband raises."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from itertools import islice
+
+MAX_FAULTS = 20
+
+
+class CovbandError(Exception):
+    """The base of every error that covband raises on purpose."""
+
+
+@dataclass(frozen=True)
+class Fault:
+    """One wrong place in a submission: a JSON pointer such as `/curves/3/7`, and how to mend it."""
+
+    pointer: str
+    detail: str
+
+
+class InputError(CovbandError, ValueError):
+    """Curves, options or a file that cannot be analysed as they are.
+
+    `code` is stable, `detail` names the cause and the mend, and `errors` lists the first places at fault.
+    """
+
+    def __init__(self, code: str, detail: str, errors: Iterable[Fault] = ()) -> None:
+        self.code = code
+        self.detail = detail
+        self.errors = tuple(islice(errors, MAX_FAULTS))
+        super().__init__(code, detail, self.errors)
+
+    def __str__(self) -> str:
+        return self.detail
