@@ -1,0 +1,98 @@
+"""What every model shares: strict scalars, and validation errors turned into `InputError`."""
+
+import difflib
+from collections.abc import Sequence
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
+from pydantic_core import ErrorDetails
+
+from covband.errors import MAX_FAULTS, Fault, InputError
+
+_LONGEST_QUOTE = 60
+
+
+class Request(BaseModel):
+    """Something that a caller sends. An unknown field is an error, so that a typo cannot pass silently."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+
+class Reply(BaseModel):
+    """Something that the service sends. Unknown fields are ignored, so that a later server can add some."""
+
+    model_config = ConfigDict(
+        frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
+    )
+
+
+def _whole_float_as_int(value: object) -> object:
+    # JSON has one number type, and many encoders write 2000 as 2000.0.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _encodable(text: str) -> str:
+    if not text.isascii() and any("\ud800" <= character <= "\udfff" for character in text):
+        raise ValueError("the text holds half of a surrogate pair; send valid Unicode")
+    return text
+
+
+WholeFloat = BeforeValidator(_whole_float_as_int)
+"""Goes last in an `Annotated[int, Strict(), Field(...), WholeFloat]`, or the bounds miss the JSON schema."""
+
+ValidUnicode = AfterValidator(_encodable)
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+
+ModelT = TypeVar("ModelT", bound=BaseModel)
+
+
+def quoted(text: str) -> str:
+    """A caller's text as it may stand in a message: short, on one line, in quotes."""
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
+
+
+def parse(model: type[ModelT], data: object, *, at: str = "") -> ModelT:
+    """Validate `data`, or raise an `InputError` whose pointers start with `at`."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        details = error.errors(include_url=False, include_input=False)[:MAX_FAULTS]
+    faults = [_fault(model, detail, at) for detail in details]
+    code = "unknown_field" if details[0]["type"] == "extra_forbidden" else "invalid_field"
+    raise InputError(code, f"{faults[0].pointer or 'The submission'}: {faults[0].detail}", faults)
+
+
+def _fault(model: type[BaseModel], detail: ErrorDetails, at: str) -> Fault:
+    place = detail["loc"]
+    message = detail["msg"].removeprefix("Value error, ")
+    if detail["type"] == "extra_forbidden":
+        message = _unknown_field(_model_at(model, place[:-1]), str(place[-1])[:_LONGEST_QUOTE])
+    elif detail["type"] == "model_type":
+        message = "Input should be an object"
+    steps = (str(step)[:_LONGEST_QUOTE].replace("~", "~0").replace("/", "~1") for step in place)
+    pointer = at + "".join(f"/{step}" for step in steps)
+    return Fault(pointer.encode(errors="replace").decode(), message if message[-1] in ".?" else message + ".")
+
+
+def _unknown_field(model: type[BaseModel], name: str) -> str:
+    for field, info in model.model_fields.items():
+        inner = _model_in(info.annotation)
+        if inner is not None and name in inner.model_fields:
+            return f"Unknown field {quoted(name)}. It belongs inside '{field}'."
+    nearest = difflib.get_close_matches(name.lower(), model.model_fields, n=1, cutoff=0.5)
+    if nearest:
+        return f"Unknown field {quoted(name)}. Did you mean '{nearest[0]}'?"
+    return f"Unknown field {quoted(name)}. The fields are {', '.join(model.model_fields)}."
+
+
+def _model_at(model: type[BaseModel], place: Sequence[int | str]) -> type[BaseModel]:
+    for step in place:
+        if isinstance(step, str) and step in model.model_fields:
+            model = _model_in(model.model_fields[step].annotation) or model
+    return model
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)

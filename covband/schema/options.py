@@ -1,0 +1,123 @@
+"""The options of an analysis. The OpenAPI file, the web form and the command line all read them here."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    Strict,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
+
+from covband.schema.base import Number, Request, ValidUnicode, WholeFloat
+from covband.stats.families import FAMILIES, SMOOTHNESS_BOUNDS
+
+MAX_KNOTS = 200
+_MAX_TABLE_ROWS = 10_001
+
+Method = Literal["calibrated", "paper"]
+ModelName = Literal["spherical", "matern", "gaussian", "exponential", "periodic", "table"]
+KnotRule = Literal["auto", "formula", "gcv", "bic"]
+Extra = Literal["mean", "fpca", "stationary_envelope", "surface_envelope"]
+
+
+def _row_number_as_text(value: object) -> object:
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
+    return str(value) if type(value) is int else value
+
+
+def _ascending(ends: list[float]) -> list[float]:
+    if ends[0] == ends[1]:
+        raise ValueError("the two ends are equal; give [smallest, largest]")
+    return sorted(ends)
+
+
+def _one_knots_error(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return handler(value)
+    except ValidationError:
+        raise ValueError(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}") from None
+
+
+_IdText = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
+CurveId = Annotated[_IdText, BeforeValidator(_row_number_as_text, json_schema_input_type=_IdText | int)]
+_Positive = Annotated[Number, Field(gt=0)]
+_Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+_KnotCount = Annotated[int, Strict(), Field(ge=0, le=MAX_KNOTS), WholeFloat]
+_TableColumn = Annotated[list[Number], Field(min_length=2, max_length=_MAX_TABLE_ROWS, fail_fast=True)]
+
+
+class ModelSpec(Request):
+    """A covariance model to test. A parameter that is left out is fitted to the data."""
+
+    model: ModelName
+    """The family, or `table` for a curve of your own."""
+    sill: _Positive | None = None
+    """The covariance at lag 0, in squared units of the values."""
+    range: _Positive | None = None
+    """The distance over which the covariance falls, in the units of `x`."""
+    smoothness: Annotated[Number, Field(ge=0.05, le=SMOOTHNESS_BOUNDS[1])] | None = None
+    """The order of the `matern` model."""
+    period: _Positive | None = None
+    """The period of the `periodic` model, in the units of `x`."""
+    lags: _TableColumn | None = None
+    """For `table`: rising lags from 0 to at least `max_lag`. Values between them are joined by lines."""
+    values: _TableColumn | None = None
+    """For `table`: the covariance at each of `lags`."""
+
+    @model_validator(mode="after")
+    def _fields_suit_the_model(self) -> Self:
+        own = ("lags", "values") if self.model == "table" else FAMILIES[self.model].parameters
+        for name, value in self:
+            if name != "model" and value is not None and name not in own:
+                raise ValueError(f"the {self.model} model has no '{name}'; it takes {', '.join(own)}")
+        if self.model == "table":
+            if self.lags is None or self.values is None or len(self.lags) != len(self.values):
+                raise ValueError("a table needs 'lags' and 'values' of the same length")
+            if self.lags[0] != 0 or any(a >= b for a, b in pairwise(self.lags)):
+                raise ValueError("a table's lags must start at 0 and rise")
+        return self
+
+
+class Options(Request):
+    """How to analyse the curves. Every option has a default."""
+
+    method: Method = "calibrated"
+    """`calibrated` holds its stated level. `paper` is the published method, whose band is often too narrow."""
+    levels: list[Annotated[Number, Field(ge=0.5, le=0.9999)]] = Field([0.95], min_length=1, max_length=10)
+    """Confidence levels, as shares. The result has one band for each."""
+    max_lag: _Positive | None = None
+    """The largest lag, in the units of `x`: at most 0.98 of the domain, and half of it by default."""
+    lag_count: Annotated[int, Strict(), Field(ge=2, le=10_001), WholeFloat] = 101
+    """How many lags, evenly spaced from 0 to `max_lag`."""
+    domain: _Interval | None = None
+    """The interval that the splines span. By default the smallest to the largest `x` that is kept."""
+    x_range: _Interval | None = None
+    """Keep only the points in this interval, its ends included."""
+    exclude: list[CurveId] = Field([], max_length=100_000, fail_fast=True)
+    """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
+    knots: Annotated[KnotRule | _KnotCount, WrapValidator(_one_knots_error)] = "auto"
+    """Interior knots: `auto` (the method's own rule), `formula`, `gcv`, `bic`, or a count."""
+    spline_order: Annotated[int, Strict(), Field(ge=2, le=6), WholeFloat] = 4
+    """The order of the splines: 2 is piecewise linear, 4 is cubic."""
+    variance_explained: Annotated[Number, Field(gt=0, le=1)] = 0.95
+    """Keep principal components up to this share of variance, in the `paper` method and in `fpca`."""
+    components: Annotated[int, Strict(), Field(ge=1, le=MAX_KNOTS + 6), WholeFloat] | None = None
+    """Keep this many principal components. Overrides `variance_explained`."""
+    draws: Annotated[int, Strict(), Field(ge=19, le=10_000_000), WholeFloat] = 2000
+    """Monte Carlo draws behind each critical value and p-value."""
+    seed: Annotated[int, Strict(), Field(ge=0, le=2**53 - 1), WholeFloat] = 0
+    """Seeds the draws. The same submission gives the same result."""
+    tests: list[ModelSpec] = Field(
+        [ModelSpec(model="spherical"), ModelSpec(model="matern"), ModelSpec(model="gaussian")], max_length=20
+    )
+    """The covariance models to test. By default spherical, Matern and Gaussian, each fitted."""
+    include: list[Extra] = Field([], max_length=8)
+    """Further parts of the result."""
+    surface_points: Annotated[int, Strict(), Field(ge=5, le=101), WholeFloat] = 41
+    """Points along each side of an envelope's grid."""
