@@ -1,0 +1,202 @@
+"""Jobs, errors and limits, as the service takes and sends them."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import Field, Strict
+
+from covband.schema.base import Reply, ValidUnicode
+from covband.schema.reading import Reading
+from covband.schema.result import Result
+from covband.schema.submission import Submission, SubmissionHead
+
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class JobRequestHead(SubmissionHead):
+    """All of a job request but the matrix."""
+
+    callback_url: Annotated[str, Strict(), Field(max_length=2000), ValidUnicode] | None = None
+    """Gets a signed POST when the job ends. The operator must have allowed its host."""
+
+
+class JobRequest(Submission, JobRequestHead):
+    """Curves measured at the same points. Only `curves` is required."""
+
+
+class ProblemPlace(Reply):
+    """One wrong place in a request."""
+
+    pointer: str
+    """A JSON pointer such as `/curves/3/7`, counting from 0."""
+    detail: str
+    """What is wrong there, and how to mend it."""
+
+
+class Problem(Reply):
+    """An error, as RFC 9457 describes."""
+
+    type: str = "about:blank"
+    """Always `about:blank`: `code` tells errors apart."""
+    title: str
+    """The name of the HTTP status."""
+    status: int
+    """The HTTP status."""
+    code: str
+    """A stable name for programs."""
+    detail: str
+    """The cause, and how to mend it."""
+    errors: list[ProblemPlace] = []
+    """The first 20 places at fault."""
+
+
+class JobLinks(Reply):
+    """Where to find a job and its outputs, as paths on the same server."""
+
+    self: str
+    """The job."""
+    result: str
+    """The result as JSON."""
+    csv: str
+    """The result as a table."""
+    plot: str
+    """The band as SVG."""
+    report: str
+    """The printable report."""
+    cancel: str
+    """POST here to stop the job."""
+
+
+class Callback(Reply):
+    """The delivery of a job's callback."""
+
+    url: str
+    """Where it goes, without any password or query."""
+    status: Literal["pending", "delivered", "failed"]
+    """`pending` until the receiver answers with a 2xx, or the last attempt has failed."""
+    attempts: int
+    """Attempts so far."""
+    last_error: str | None = None
+    """Why the latest attempt failed."""
+    next_attempt_at: datetime | None = None
+    """When the next attempt is due."""
+
+
+class JobSummary(Reply):
+    """A job without its result."""
+
+    id: str
+    """The job's unguessable name."""
+    status: JobStatus
+    """`succeeded`, `failed` and `cancelled` are final."""
+    label: str | None = None
+    """The caller's own name for it."""
+    created_at: datetime
+    """When it was accepted."""
+    started_at: datetime | None = None
+    """When its latest attempt began."""
+    ended_at: datetime | None = None
+    """When it ended."""
+    expires_at: datetime | None = None
+    """When it will be erased. Set once it has ended."""
+    progress: float
+    """The share of the work that is done, from 0 to 1."""
+    stage: str | None = None
+    """What a running job is doing."""
+    attempts: int
+    """How often a worker has started it: more than once if a worker was lost."""
+    error: Problem | None = None
+    """Why it failed."""
+    callback: Callback | None = None
+    """The state of its callback, if it has one."""
+    links: JobLinks
+    """Its routes."""
+
+
+class Job(JobSummary):
+    """An analysis that the service has accepted."""
+
+    reading: Reading | None = None
+    """For an upload: how the file was read, and what was set aside."""
+    result: Result | None = None
+    """The result, once the job has succeeded."""
+
+    @property
+    def ended(self) -> bool:
+        """Whether the status is final."""
+        return self.status not in ("queued", "running")
+
+
+class JobPage(Reply):
+    """Some of the caller's jobs, newest first."""
+
+    jobs: list[JobSummary]
+    """The jobs. With a filter, a page may be short or empty before the last."""
+    next_cursor: str | None = None
+    """Send it as `cursor` for the next page. `null` on the last."""
+
+
+class ModelFamily(Reply):
+    """A covariance model that can be tested."""
+
+    name: str
+    """Its name in `tests`."""
+    formula: str
+    """Its formula in the lag h."""
+    description: str
+    """The curves that it suits."""
+    parameters: list[str]
+    """The fields that it takes."""
+
+
+class ModelList(Reply):
+    """The covariance models that can be tested."""
+
+    models: list[ModelFamily]
+    """One entry a family."""
+
+
+class Limits(Reply):
+    """The limits in force on this server."""
+
+    max_body_bytes: int
+    """The largest request body, before and after unzipping, and the largest unpacked workbook."""
+    max_nesting: int
+    """The deepest nesting of JSON arrays and objects."""
+    max_values: int
+    """The most values in a submission: curves times points."""
+    max_draws: int
+    """The largest `draws`."""
+    max_lags: int
+    """The largest `lag_count`."""
+    max_work_seconds: float
+    """The most work in a job, as estimated for one core at submission."""
+    max_memory_bytes: int
+    """The most memory for a job, as estimated at submission."""
+    max_queued_jobs: int
+    """The most jobs that may be queued or running."""
+    max_queued_bytes: int
+    """The most input that those jobs may hold."""
+    requests_per_minute: int
+    """The most requests for each API key. 0 means no limit."""
+    max_wait_seconds: int
+    """The longest wait that `Prefer: wait=N` gets."""
+    job_timeout_seconds: float
+    """A job that runs for longer fails."""
+    result_ttl_seconds: int
+    """How long an ended job is kept."""
+    min_curves: int
+    """The fewest curves."""
+    min_points: int
+    """The fewest points on a curve."""
+    callbacks_enabled: bool
+    """Whether `callback_url` may be used."""
+
+
+class Health(Reply):
+    """The answer of a healthy server."""
+
+    status: Literal["ok"]
+    """Always `ok`: trouble is a 503."""
+    version: str
+    """The version of covband."""
