@@ -1,0 +1,67 @@
+"""Round ticks with short labels, for values in any units."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covband.stats.arrays import Floats
+
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MINUS = "\N{MINUS SIGN}"
+_TIMES = "\N{MULTIPLICATION SIGN}"
+_MOST_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    ticks: dict[float, str]
+    title: str
+    """With the offset and the power of ten that the tick labels leave out."""
+
+    def share(self, values: ArrayLike) -> Floats:
+        """0 at the low end and 1 at the high end. Far outside, a bounded stand-in."""
+        with np.errstate(over="ignore"):
+            shares = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+        return np.asarray(np.clip(shares, -1e9, 1e9))
+
+
+def axis(title: str, values: ArrayLike, *, ticks: int = 6, margin: float = 0.0) -> Axis:
+    """An axis that spans `values`, widened at each end by the share `margin`, with about so many ticks."""
+    finite = np.asarray(values, dtype=float)
+    low, high = float(np.nanmin(finite)), float(np.nanmax(finite))
+    if high - low <= 1e-14 * abs(high):
+        low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
+    low, high = low - margin * (high - low), high + margin * (high - low)
+
+    step = round_step((high - low) / ticks)
+    first, last = math.ceil(Decimal(repr(low)) / step), math.floor(Decimal(repr(high)) / step)
+    marks = [index * step for index in range(first, last + 1)] or [first * step]
+    offset = Decimal(0)
+    if max(map(abs, marks)).adjusted() - step.adjusted() >= _MOST_DIGITS:
+        offset = marks[0]
+        title += f" {_MINUS if offset > 0 else '+'} {abs(offset).normalize():{_notation(offset)}}"
+    power = max(step, *(abs(mark - offset) for mark in marks)).adjusted()
+    if -3 < power < 5:
+        power = 0
+    else:
+        title += f" ({_TIMES}10{str(power).translate(_SUPERSCRIPTS)})"
+    decimals = max(0, power - step.adjusted())
+    labels = [f"{(mark - offset).scaleb(-power):.{decimals}f}".replace("-", _MINUS) for mark in marks]
+    return Axis(low, high, dict(zip(map(float, marks), labels, strict=True)), title)
+
+
+def round_step(rough: float) -> Decimal:
+    """The nearest of 1, 2 and 5 times a power of ten."""
+    exact = Decimal(rough)
+    leading = float(exact.scaleb(-exact.adjusted()))
+    nearest = min((1, 2, 5, 10), key=lambda candidate: abs(math.log(candidate / leading)))
+    return Decimal(nearest).scaleb(exact.adjusted()).normalize()
+
+
+def _notation(value: Decimal) -> str:
+    return "f" if -5 < value.adjusted() < 16 else "e"

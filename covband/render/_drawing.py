@@ -1,0 +1,118 @@
+"""An SVG document. It has presentation attributes only (no style, script or id), so it can stand anywhere."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+from covband.render._text import printable
+
+INK = "#1a1a1a"
+MUTED = "#555555"
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str = INK
+    width: float = 1.0
+    dash: str = "none"
+    marker: str = ""
+    """A closed path around the origin."""
+
+
+# Okabe and Ito's colours, without the yellow. Dashes and markers tell lines apart without any colour.
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_DASHES = ("8 4", "2 3", "9 3 2 3", "4 3")
+_MARKERS = (
+    "M-3.6 0a3.6 3.6 0 1 0 7.2 0a3.6 3.6 0 1 0-7.2 0z",
+    "M-3.2-3.2h6.4v6.4h-6.4z",
+    "M0-4.4l4.2 7.4h-8.4z",
+    "M0-4.6l4.2 4.6l-4.2 4.6l-4.2-4.6z",
+    "M0 4.4l4.2-7.4h-8.4z",
+)
+
+
+def series_pen(place: int) -> Pen:
+    """Twenty pens, no two with the same dash and marker."""
+    return Pen(
+        _COLOURS[place % len(_COLOURS)], 1.7, _DASHES[place % len(_DASHES)], _MARKERS[place % len(_MARKERS)]
+    )
+
+
+class Drawing:
+    def __init__(self, width: float, title: str, *, font_size: float = 12) -> None:
+        self.width = width
+        self.font_size = font_size
+        self._root = Element("svg", xmlns="http://www.w3.org/2000/svg", role="img")
+        self._root.set("font-family", "Helvetica, Arial, sans-serif")
+        self._root.set("font-size", f"{font_size:g}")
+        self.add("title", title)
+        self.add("rect", width="100%", height="100%", fill="#ffffff")
+
+    def add(self, tag: str, text: str = "", /, **attributes: str | float) -> None:
+        written = {
+            name.replace("_", "-"): value if isinstance(value, str) else coordinate(value)
+            for name, value in attributes.items()
+        }
+        SubElement(self._root, tag, written).text = printable(text)
+
+    def text(
+        self, text: str, x: float, y: float, anchor: str = "start", /, **attributes: str | float
+    ) -> None:
+        self.add("text", text, x=x, y=y, text_anchor=anchor, **{"fill": INK, **attributes})
+
+    def paragraph(self, text: str, x: float, y: float, size: float, **attributes: str | float) -> float:
+        """Write lines from the height `y` downward, and return the height below them."""
+        for line in _wrap(text, (self.width - 2 * x) / size):
+            self.text(line, x, y + size, font_size=size, **attributes)
+            y += 1.3 * size
+        return y
+
+    def stroke(self, path: str, pen: Pen) -> None:
+        if path:
+            dash = {} if pen.dash == "none" else {"stroke_dasharray": pen.dash}
+            line = {"stroke": pen.colour, "stroke_linejoin": "round", **dash}
+            self.add("path", d=path, fill="none", stroke_width=pen.width, **line)
+
+    def marker(self, x: float, y: float, pen: Pen) -> None:
+        if pen.marker:
+            at = f"translate({coordinate(x)} {coordinate(y)})"
+            self.add("path", d=pen.marker, transform=at, fill="#ffffff", stroke=pen.colour, stroke_width=1.4)
+
+    def finish(self, height: float) -> str:
+        width_text, height_text = coordinate(self.width), coordinate(round(height))
+        self._root.attrib.update(
+            width=width_text, height=height_text, viewBox=f"0 0 {width_text} {height_text}"
+        )
+        return tostring(self._root, encoding="unicode") + "\n"
+
+
+def coordinate(value: float) -> str:
+    return f"{round(value, 2) + 0.0:g}"
+
+
+def polyline(points: Iterable[tuple[float, float]]) -> str:
+    return "M" + "L".join(f"{coordinate(x)} {coordinate(y)}" for x, y in points)
+
+
+def text_width(text: str) -> float:
+    """A generous estimate in ems: the fonts of whoever opens the file are unknown."""
+    return sum(map(_character_width, text))
+
+
+def _character_width(character: str) -> float:
+    if character in "MWmw@%" or unicodedata.east_asian_width(character) in "WF":
+        return 1.05
+    if character in " .,:;'|!()ijlft":
+        return 0.33
+    return 0.75 if character.isupper() or not character.isascii() else 0.58
+
+
+def _wrap(text: str, ems: float) -> list[str]:
+    lines = [""]
+    for character in " ".join(text.split()):
+        lines[-1] += character
+        if text_width(lines[-1]) > ems:
+            kept, space, carried = lines[-1].rpartition(" ")
+            lines[-1:] = [kept, carried] if space else [carried[:-1], character]
+    return [line for line in lines if line]

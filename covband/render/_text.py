@@ -1,0 +1,48 @@
+"""Numbers and names as people read them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from decimal import Decimal
+
+from covband.schema.result import Band, ModelTest, Result
+
+_USUAL_LEVEL = 0.95
+# Controls, surrogates and non-characters make XML ill-formed. Direction overrides reorder nearby text.
+_UNPRINTABLE = re.compile(
+    "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub("\ufffd", text)
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to `digits` significant digits, with an exponent only where it saves space."""
+    if 10**digits <= abs(value) < 1e6:
+        return f"{value:.0f}"
+    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+
+
+def percent(share: float) -> str:
+    return f"{Decimal(f'{share * 100:.10g}'):f}%"
+
+
+def main_band(result: Result) -> Band:
+    """The band whose level the verdicts use: the one nearest to 95%."""
+    return min(result.bands, key=lambda band: (round(abs(band.level - _USUAL_LEVEL), 12), -band.level))
+
+
+def numbered(names: Sequence[str], separator: str) -> list[str]:
+    """The names, with 1, 2, ... after those that occur more than once."""
+    totals = Counter(names)
+    return [
+        f"{name}{separator}{names[: place + 1].count(name)}" if totals[name] > 1 else name
+        for place, name in enumerate(names)
+    ]
+
+
+def model_names(tests: Sequence[ModelTest]) -> list[str]:
+    spelling = {"matern": "Matérn", "table": "Tabulated"}
+    return numbered([spelling.get(test.model, test.model.capitalize()) for test in tests], " ")

@@ -1,0 +1,123 @@
+"""What each test says, in plain words."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from covband.render._text import main_band, model_names, number, percent
+from covband.schema.result import ModelTest, Result
+
+Outcome = Literal["rejected", "not rejected", "undecided"]
+
+_TOO_FEW_DRAWS = "There are too few draws for any p-value to reach this level. Raise `draws`."
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One test, judged at the result's level nearest to 95%."""
+
+    subject: str
+    """What was tested, such as "Matérn model" or "Stationarity"."""
+    outcome: Outcome
+    """`undecided` means that the draws are too few to reject anything at this level."""
+    p_value: float
+    headline: str
+    """The outcome with its level and p-value: "Rejected at the 5% level (p = 0.003)"."""
+    explanation: str
+    """What the outcome does and does not mean."""
+    parameters: str = ""
+    """A model's parameters, each marked as fitted or given."""
+
+
+def verdicts(result: Result) -> list[Verdict]:
+    """One verdict for each of `result.tests`, in their order, and then one for stationarity."""
+    names = model_names(result.tests)
+    models = [_model_verdict(result, test, name) for test, name in zip(result.tests, names, strict=True)]
+    return [*models, _stationarity_verdict(result)]
+
+
+def p_value_text(result: Result, p_value: float) -> str:
+    """Two digits, or as many as it takes for rounding not to carry the value across the threshold."""
+    threshold = _threshold(result)
+    for digits in range(2, 17):
+        text = f"{p_value:.{digits}g}"
+        if (float(text) <= threshold) == (p_value <= threshold):
+            break
+    return f"p = {text}"
+
+
+def _threshold(result: Result) -> float:
+    return round(1 - main_band(result).level, 12)
+
+
+def _judge(result: Result, p_value: float) -> tuple[Outcome, str]:
+    threshold, draws = _threshold(result), result.settings.draws
+    smallest = 1 / (draws + 1)
+    outcome: Outcome = "not rejected"
+    if p_value <= threshold:
+        outcome = "rejected"
+    elif smallest > threshold:
+        outcome = "undecided"
+    floor = f", the least that {draws:,} draws can give" if p_value < 1.5 * smallest else ""
+    evidence = p_value_text(result, p_value) + floor
+    return outcome, f"{outcome.capitalize()} at the {percent(threshold)} level ({evidence})"
+
+
+def _model_verdict(result: Result, test: ModelTest, name: str) -> Verdict:
+    outcome, headline = _judge(result, test.p_value)
+    if outcome == "rejected":
+        explanation = (
+            "The estimate is further from this model than chance explains, "
+            f"most of all at lag {number(test.worst_lag)}."
+        )
+        if test.fitted and _inside_band(result, test):
+            explanation += " Its curve stays inside the band, but a fitted curve must come closer than that."
+    elif outcome == "not rejected":
+        explanation = "The data are consistent with this model. That does not prove it."
+        if test.fitted and result.settings.method == "paper":
+            explanation += " The paper's method seldom rejects a model that was fitted to the same data."
+    else:
+        explanation = _TOO_FEW_DRAWS
+    return Verdict(f"{name} model", outcome, test.p_value, headline, explanation, _parameters(test))
+
+
+def _inside_band(result: Result, test: ModelTest) -> bool:
+    band = main_band(result)
+    return all(low <= at <= high for low, at, high in zip(band.lower, test.expected, band.upper, strict=True))
+
+
+def _parameters(test: ModelTest) -> str:
+    groups: dict[str, list[str]] = {"fitted": [], "given": []}
+    for name, value in test.parameters.items():
+        groups["fitted" if name in test.fitted else "given"].append(f"{name} {number(value, 4)}")
+    return "; ".join(f"{origin}: {', '.join(parts)}" for origin, parts in groups.items() if parts)
+
+
+def _stationarity_verdict(result: Result) -> Verdict:
+    outcome, headline = _judge(result, result.stationarity.p_value)
+    explanation = {
+        "rejected": "The covariance of two points depends on where they are, not only on their distance. "
+        "The band still holds for the covariance averaged over all pairs of points at each lag.",
+        "not rejected": "The data show no change in covariance along x. That does not rule one out.",
+        "undecided": _TOO_FEW_DRAWS,
+    }[outcome]
+    return Verdict("Stationarity", outcome, result.stationarity.p_value, headline, explanation)
+
+
+def reading_notes(result: Result) -> list[str]:
+    """What a reader needs in order to set the plot beside the p-values."""
+    if not result.tests:
+        return []
+    notes = [
+        "A small p-value speaks against a model. A large one does not prove it: several can fit at once."
+    ]
+    if any(test.expected != test.values for test in result.tests):
+        notes.append(
+            "Each test compares the estimate with the model's expected curve, which is what the estimate "
+            "would average after smoothing if the model were true, and not with the bare formula."
+        )
+    if result.settings.method != "paper" and any(test.fitted for test in result.tests):
+        notes.append(
+            "A fitted model's p-value is not read off the band. Fitting pulls the curve toward the estimate, "
+            "so the test allows it a smaller gap, and a curve inside the band can still be rejected."
+        )
+    return notes
