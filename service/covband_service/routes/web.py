@@ -1,0 +1,63 @@
+"""The web client: its page and its files. Nothing under `/web/` is part of the API."""
+
+import hashlib
+from functools import cache
+from importlib.resources import files
+from pathlib import PurePath
+
+from fastapi import APIRouter, HTTPException, Request, Response
+
+router = APIRouter(include_in_schema=False)
+
+_POLICY = "; ".join(
+    [
+        "default-src 'none'",
+        "script-src 'self'",
+        "style-src 'self'",
+        "img-src 'self' blob:",
+        "connect-src 'self'",
+        "base-uri 'none'",
+        "form-action 'none'",
+        "frame-ancestors 'none'",
+        "require-trusted-types-for 'script'",
+        "trusted-types 'none'",
+    ]
+)
+# The system's own table is not used: some machines map .js to a type that browsers refuse to run.
+_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+
+
+@router.api_route("/", methods=["GET", "HEAD"])
+async def page(request: Request) -> Response:
+    return await asset("index.html", request)
+
+
+@router.api_route("/web/{name}", methods=["GET", "HEAD"])
+async def asset(name: str, request: Request) -> Response:
+    if name not in _assets():
+        raise HTTPException(404)
+    content, tag = _assets()[name]
+    headers = {
+        "Content-Security-Policy": _POLICY,
+        "X-Content-Type-Options": "nosniff",
+        "Referrer-Policy": "same-origin",
+        # Always revalidated, so that an upgrade never leaves a browser with a mix of old and new files.
+        "Cache-Control": "no-cache",
+        "ETag": tag,
+    }
+    if tag in request.headers.get("If-None-Match", ""):
+        return Response(status_code=304, headers=headers)
+    return Response(content, media_type=_MEDIA_TYPES[PurePath(name).suffix], headers=headers)
+
+
+@cache
+def _assets() -> dict[str, tuple[bytes, str]]:
+    folder = files("covband_service") / "web"
+    found = {
+        each.name: each.read_bytes()
+        for each in folder.iterdir()
+        if PurePath(each.name).suffix in _MEDIA_TYPES
+    }
+    return {
+        name: (content, f'"{hashlib.sha256(content).hexdigest()[:20]}"') for name, content in found.items()
+    }
