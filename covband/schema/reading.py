@@ -61,8 +61,8 @@ class ReadOptions(Request):
         None
     )
     """Read only from this first row to this last, and `header_row`. In JCAMP-DX, these count spectra."""
-    missing: Annotated[list[_Text], Field(max_length=50)] = []
-    """Further spellings of a missing value, such as `-999`."""
+    missing: Annotated[list[_Text], Field(max_length=50)] | None = None
+    """Further spellings of a missing value, such as `-999`. An empty list says that there are none."""
     separator: Annotated[Separator, BeforeValidator(_mark_by_name)] | None = None
     """What stands between the cells of a text file. `space` is any run of blanks."""
     decimal: Annotated[DecimalMark, BeforeValidator(_mark_by_name)] | None = None
@@ -109,19 +109,19 @@ class Reading(Reply):
     """Its decimal mark."""
     sheet: str | None = None
     """The sheet that was read."""
-    sheets: list[str] = []
+    sheets: list[str] = Field([])
     """Every sheet of a workbook."""
     header_row: int | None = None
     """The row that gave the headings, from 1."""
-    id_columns: list[str] = []
+    id_columns: list[str] = Field([])
     """The columns that named the curves."""
     x_label: str | None = None
     """The heading or the unit of x, where the file gave one."""
-    set_aside: list[SetAside] = []
+    set_aside: list[SetAside] = Field([])
     """What was not read as curves: the first 100 parts."""
     set_aside_count: int = 0
     """How many parts were set aside in all."""
-    notes: list[str] = []
+    notes: list[str] = Field([])
     """What else was decided while reading, and the option that changes it."""
 
 

@@ -1,0 +1,157 @@
+"""What headings say: which are positions along x, and whether a word names an axis or a curve."""
+
+import datetime
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers._cells import Spelling, plain_digits
+from covband.readers._findings import Floats
+
+_AXIS_WORDS = re.compile(
+    r"""x|t|wl|wn|wave\w*|wellen\w*|longueur|onde?a?|lambda|λ|nm|µm|μm|um|cm|mm|m|ev|kev|[kmg]?hz|ppm|mz|shift|
+    freq\w*|energy|theta|deg|degrees?|time|times|zeit|temps|tiempo|tempo|ms|secs?|seconds?|mins?|minutes?|hrs?|
+    hours?|days?|weeks?|months?|years?|age|date|frames?|cycles?|percent|pct|position|pos|distance|depth|
+    pixels?|channels?|bands?|points?|argvals?|grid|波长|波長|波数|时间|時間""",
+    re.VERBOSE,
+)
+_CURVE_WORDS = re.compile(
+    r"""ids?|(?:sample|subject|curve|specimen|patient)\w*|names?|labels?|subj|participant|trials?|runs?|
+    rep|replicates?|batch|lot|wells?|scans?|spectrum|spectra|series|file|filename|no|nr|code|case|animal|
+    station|probe|muestra|amostra|[eé]chantillon|campione""",
+    re.VERBOSE,
+)
+_WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
+# A dash is a sign only where it cannot be a hyphen.
+_NUMBER_IN_TEXT = re.compile(r"((?:(?<![^\s=(\[:_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)", re.ASCII)
+_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)", re.ASCII)
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_LONGEST_HEADING = 200
+_SECONDS, _DAYS = "time (seconds)", "date (days since 1970)"
+
+
+def _has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
+    return any(vocabulary.fullmatch(word.lower()) for word in _WORDS.findall(text[:_LONGEST_HEADING]))
+
+
+def names_an_axis(text: str) -> bool:
+    return _has_word(text, _AXIS_WORDS) and not _has_word(text, _CURVE_WORDS)
+
+
+def names_a_curve(text: str) -> bool:
+    return _has_word(text, _CURVE_WORDS) and not _has_word(text, _AXIS_WORDS)
+
+
+def is_monotone(values: Floats) -> bool:
+    return len(values) > 1 and bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
+
+
+def is_counter(values: Floats) -> bool:
+    """Whether the values are 0, 1, 2 ... or 1, 2, 3 ..., which could number anything."""
+    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+
+def is_even(values: Floats) -> bool:
+    """Whether the values go in one direction by steps that change little from one to the next."""
+    if len(values) < 4 or not is_monotone(values):
+        return False
+    steps = np.abs(np.diff(values))
+    return bool(np.quantile(np.abs(np.diff(steps)), 0.9) <= 0.05 * np.median(steps))
+
+
+def is_measured(values: Floats) -> bool:
+    """Whether the values look like positions on a scale, rather than serial numbers."""
+    ordered = np.sort(values)
+    if (ordered != np.round(ordered)).any() or ordered[0] < 0:
+        return True
+    return is_even(ordered) and bool(np.median(np.diff(ordered)) > 1)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Texts of one pattern, such as `X1100` or `1100 nm`: their places, their numbers, and the rest."""
+
+    places: list[int]
+    x: Floats
+    wording: str
+
+    @property
+    def label(self) -> str | None:
+        return None if self.wording.lower() in ("", "x", "v") else self.wording
+
+    @property
+    def names_curves(self) -> bool:
+        """Whether the texts are more like `boy1` than like `day1`."""
+        return self.label is not None and not names_an_axis(self.wording)
+
+
+def find_axes(texts: Mapping[int, str], spelling: Spelling) -> list[Axis]:
+    """Group the texts by their wording around a number, the largest group first."""
+    texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= _LONGEST_HEADING}
+    if any(re.match(r"X\d", text) for text in texts.values()):
+        # R writes the heading -5 as X.5 and the heading 5 as X5.
+        texts = {place: re.sub(r"^X(\.?)(?=[\d.]+$)", _r_sign, text) for place, text in texts.items()}
+    spelling = _spelling_for(list(texts.values()), spelling)
+    groups: dict[tuple[str, ...], dict[int, list[float]]] = defaultdict(dict)
+    for place, text in texts.items():
+        wording, numbers = _take_apart(text, spelling)
+        if numbers:
+            groups[wording][place] = numbers
+    axes = [axis for wording, group in groups.items() for axis in _axes_of(wording, group)]
+    return sorted(axes, key=lambda axis: -len(axis.places))
+
+
+def _r_sign(match: re.Match[str]) -> str:
+    return "X -" if match[1] else "X "
+
+
+def _spelling_for(texts: Sequence[str], spelling: Spelling) -> Spelling:
+    """Headings are text to a spreadsheet, so they often keep a decimal mark that the values have lost."""
+    other = "." if spelling.decimal == "comma" else ","
+    marked = [text for text in texts if other in text]
+    if spelling.grouped and all(re.search(rf"[1-9]\d?\d?[{other}]\d{{3}}(?!\d)", text) for text in marked):
+        return spelling
+    if other == "," and all(re.search(r"(?<![\d.])[1-9]\d?\d?,\d{3}(?!\d)", text) for text in marked):
+        return Spelling("point", grouped=True)
+    return Spelling()
+
+
+def _take_apart(text: str, spelling: Spelling) -> tuple[tuple[str, ...], list[float]]:
+    def number(digits: str) -> float | None:
+        return spelling.number(digits if spelling.grouped else digits.replace(",", "."))
+
+    if (whole := number(text)) is not None:
+        return ("", ""), [whole]
+    if clock := _CLOCK.fullmatch(text):
+        return (_SECONDS, ""), [int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))]
+    if _ISO_DATE.match(text):
+        try:
+            moment = datetime.datetime.fromisoformat(text)
+        except ValueError:
+            return (), []
+        since = moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH
+        return (_DAYS, ""), [since / datetime.timedelta(days=1)]
+    pieces = _NUMBER_IN_TEXT.split(text)
+    numbers = [value for value in map(number, pieces[1::2]) if value is not None]
+    if len(numbers) != len(pieces) // 2:
+        return (), []
+    return tuple(piece.strip() for piece in pieces[0::2]), numbers
+
+
+def _axes_of(wording: tuple[str, ...], group: dict[int, list[float]]) -> list[Axis]:
+    """The number that varies most is x. Where others vary too, each of their values is an axis of its own."""
+    numbers = np.array(list(group.values()))
+    along = 0 if len(group) == 1 else int(np.argmax([len(set(column)) for column in numbers.T.tolist()]))
+    blocks: dict[tuple[float, ...], list[int]] = defaultdict(list)
+    for place, row in group.items():
+        blocks[(*row[:along], *row[along + 1 :])].append(place)
+    axes = []
+    for others, places in blocks.items():
+        fillers = [*(f"{n:g}" for n in others[:along]), " ", *(f"{n:g}" for n in others[along:]), ""]
+        text = "".join(piece + filler for piece, filler in zip(wording, fillers, strict=True))
+        axes.append(Axis(places, np.array([group[place][along] for place in places]), text.strip(" _.-=:")))
+    return axes

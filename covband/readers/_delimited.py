@@ -1,0 +1,124 @@
+"""CSV, TSV and other text tables."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+
+from covband.readers._cells import is_number, plain_digits
+from covband.readers._encoding import TextFile
+from covband.readers._findings import Account, Found
+from covband.readers._grid import build_grid, spelling_of
+from covband.readers._layout import read_table
+from covband.readers._refusals import Limits, unreadable
+from covband.schema.reading import ReadOptions, Separator
+
+# In order of trust: a tab or a semicolon is seldom anything else, a comma or a blank often is.
+_CHARACTERS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+_SAMPLE_LINES = 3_000
+_SAMPLE_CHARACTERS = 60_000
+_SAMPLE_LINE_LENGTH = 3_000
+_MOST_COLUMNS = 1_000_000
+_RUN_TOGETHER = re.compile(r"[-+.\deE]*\d[\s,;|]+[-+.]*\d[-+.\deE\s,;|]*")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+
+def read_delimited(text: TextFile, options: ReadOptions, limits: Limits, account: Account) -> Found:
+    sample = _sample(text, options)
+    separator = options.separator or _detect_separator(sample)
+    _check_size(text, separator, sample, limits)
+    source = partial(_rows, text, separator)
+    spelling = spelling_of(source, options, semicolons=separator == "semicolon")
+    account.facts.update(separator=separator, decimal=spelling.decimal)
+    return read_table(build_grid(source, spelling, limits), options, account)
+
+
+def _sample(text: TextFile, options: ReadOptions) -> list[str]:
+    first, last = options.rows or (1, None)
+    sample: list[str] = []
+    size = 0
+    for line in islice(islice(text.lines(), first - 1, last), _SAMPLE_LINES):
+        sample.append(line[:_SAMPLE_LINE_LENGTH])
+        size += len(sample[-1])
+        if size > _SAMPLE_CHARACTERS:
+            break
+    return sample
+
+
+def _detect_separator(sample: list[str]) -> Separator:
+    """The most trusted separator that sets many numbers free."""
+    scores = {name: sum(_free_numbers(line, name) for line in sample) for name in _CHARACTERS}
+    return next(name for name, score in scores.items() if score >= max(scores.values()) / 2)
+
+
+def _free_numbers(line: str, separator: Separator) -> int:
+    if separator != "space" and _CHARACTERS[separator] not in line:
+        return 0
+    cells = [plain_digits(cell.strip()) for cell in next(_split([line], separator))]
+    count = 0
+    for cell in cells:
+        if is_number(cell) and not (separator == "comma" and " " in cell):
+            count += 1
+        elif len(cell) < 200 and _RUN_TOGETHER.fullmatch(cell):
+            count -= 2
+    return max(count, 0) if len(cells) > 1 else 0
+
+
+def _check_size(text: TextFile, separator: Separator, sample: list[str], limits: Limits) -> None:
+    """Refuse an oversized file by counting, which is many times quicker than parsing."""
+    character = "\n" if separator == "space" else _CHARACTERS[separator]
+    counts = sorted(line.count(character) for line in sample)
+    width = counts[len(counts) // 2] if counts else 0
+    cells = 0
+    for block in text.blocks():
+        cells += max(block.count(character), block.count("\n"))
+        limits.check_cells(cells, width)
+
+
+def _split(lines: Iterable[str], separator: Separator) -> Iterator[list[str]]:
+    if separator == "space":
+        return map(_words, lines)
+    return csv.reader(lines, delimiter=_CHARACTERS[separator], skipinitialspace=True)
+
+
+def _words(line: str) -> list[str]:
+    if '"' not in line:
+        return line.split()
+    return [bare or inside.replace('""', '"') for inside, bare in _WORD.findall(line)]
+
+
+def _rows(text: TextFile, separator: Separator) -> Iterator[list[str]]:
+    lines_read = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal lines_read
+        for line in text.lines():
+            lines_read += 1
+            if len(line) > _MOST_COLUMNS and _cell_count(line, separator) > _MOST_COLUMNS:
+                raise unreadable(f"Line {lines_read} has over a million cells. Save one curve a column.")
+            yield line
+
+    start = 1
+    try:
+        for row in _split(lines(), separator):
+            if lines_read > start and _swallowed_rows(row, separator):
+                raise csv.Error
+            start = lines_read + 1
+            yield row
+    except csv.Error:
+        raise unreadable(
+            f"Line {start} opens a quotation mark that is not closed, or has a very long cell. Mend that "
+            "line, or set the read option 'separator'.",
+            "separator",
+        ) from None
+
+
+def _cell_count(line: str, separator: Separator) -> int:
+    return len(line.split(None if separator == "space" else _CHARACTERS[separator], _MOST_COLUMNS))
+
+
+def _swallowed_rows(row: list[str], separator: Separator) -> bool:
+    """Whether a cell that spans lines holds rows of numbers, as it does after a stray quotation mark."""
+    inner_lines = (line for cell in row if "\n" in cell for line in cell.split("\n"))
+    return any(_free_numbers(line[:_SAMPLE_LINE_LENGTH], separator) >= 2 for line in inner_lines)

@@ -1,0 +1,119 @@
+"""Which row holds a table's headings."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers._axis import find_axes, is_counter, is_even, is_monotone, names_a_curve, names_an_axis
+from covband.readers._body import Survey
+from covband.readers._cells import EMPTY, NUMBER, TEXT
+from covband.readers._findings import Flags, Floats
+from covband.readers._grid import Grid
+from covband.readers._refusals import bad_option
+
+_MOST_CAPTIONS = 40
+_COMPARED_ROWS = 200
+_COMMENT_MARK = re.compile(r"^(?:#+|%|//) *")
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int | None
+    captions: dict[int, list[str]]
+    """Every row above the numbers that spans the table: names, units, and the header itself."""
+    doubtful: bool = False
+    """The first row of numbers was taken for data, but could as well be x."""
+
+
+def find_header(grid: Grid, rows: Survey, allowed: Flags, given: int | None, *, blanks: bool) -> Header:
+    """`given` is the option `header_row`. With `blanks`, any run of blanks parts cells, so counts must match."""
+    if given == 0:
+        return Header(None, {})
+    if given is not None:
+        if given > len(rows.filled) or not rows.filled[given - 1]:
+            raise bad_option("header_row", f"names row {given}, which is empty.")
+        return Header(given - 1, {given - 1: _aligned(grid.row_texts([given - 1])[0], grid, rows)})
+
+    first_column = grid.kinds[:, rows.numeric.argmax()]
+    labelled = rows.start
+    while labelled < min(len(allowed), rows.start + _MOST_CAPTIONS) and first_column[labelled] >= TEXT:
+        labelled += 1
+    nearby = np.flatnonzero((rows.filled & allowed)[: max(labelled, rows.start + 1)])[-_MOST_CAPTIONS:]
+    wide_enough = (grid.kinds[nearby] != EMPTY).sum(axis=1) >= rows.numeric.sum() // 2
+    nearby = nearby[wide_enough]
+    captions: dict[int, list[str]] = {}
+    doubtful = False
+    for row, cells in zip(nearby.tolist(), grid.row_texts(nearby), strict=True):
+        texts = _aligned(cells, grid, rows)
+        spread = sum(bool(texts[column]) for column in np.flatnonzero(rows.numeric))
+        if spread < max(min(2, rows.numeric.sum()), rows.numeric.sum() // 2):
+            continue
+        if blanks and abs(len(cells) - rows.width) > 1:
+            continue
+        if rows.full[row] and first_column[row] < TEXT:
+            verdict = _is_heading(grid, rows, row, texts, under_captions=bool(captions))
+            doubtful = verdict is None
+            if not verdict:
+                continue
+        captions[row] = texts
+    if not captions:
+        return Header(None, {}, doubtful)
+    return Header(max(captions, key=lambda row: _merit(grid, rows, row, captions[row])), captions)
+
+
+def _aligned(cells: list[str], grid: Grid, rows: Survey) -> list[str]:
+    """Headings over their columns: NumPy puts a comment mark first, and R leaves out the corner."""
+    if cells[0] in ("#", "%", "//") and len(cells) == rows.width + 1:
+        cells = cells[1:]
+    elif len(cells) == rows.width - 1 and (grid.kinds[rows.full, rows.width - 1] != EMPTY).any():
+        cells = ["", *cells]
+    if len(cells[0]) > 1:
+        cells = [_COMMENT_MARK.sub("", cells[0]), *cells[1:]]
+    return (cells + [""] * len(rows.numeric))[: len(rows.numeric)]
+
+
+def _merit(grid: Grid, rows: Survey, row: int, texts: list[str]) -> tuple[bool, int, bool, bool, int]:
+    headings = {int(column): texts[column] for column in np.flatnonzero(rows.numeric)[:2000]}
+    axes = find_axes(headings, grid.spelling)
+    is_axis = any(
+        len(axis.x) >= 8 and not axis.names_curves and is_monotone(axis.x) and not is_counter(axis.x)
+        for axis in axes[:1]
+    )
+    return is_axis, len(set(headings.values()) - {""}), not rows.full[row], names_a_curve(texts[0]), row
+
+
+def _is_heading(grid: Grid, rows: Survey, row: int, texts: list[str], *, under_captions: bool) -> bool | None:
+    """Whether a row of numbers is headings and not data, or None where nothing tells."""
+    below = row + 1 + np.flatnonzero(rows.full[row + 1 :])[:_COMPARED_ROWS]
+    if not len(below):
+        return False
+    columns = np.flatnonzero(rows.numeric & (grid.kinds[row] == NUMBER))
+    own, others = grid.values[row, columns], grid.values[np.ix_(below, columns)]
+    if grid.widths[row] != rows.width and len(own) >= 4 and is_even(own):
+        return True
+    # A number in the corner may head a column of x or of ids, so the rest is judged without it.
+    ordered = len(own) >= 5 and is_monotone(own[1:])
+    even = ordered and is_even(own[1:]) and np.mean([is_even(other[1:]) for other in others]) < 0.5
+    apart = len(own) >= 5 and _stands_apart(own, others)
+    if under_captions:
+        return bool(even and apart)
+    lead = grid.kinds[:, 0]
+    blank_corner = lead[row] == EMPTY and (lead[below] != EMPTY).all()
+    over_numbers = ((grid.kinds[row] >= TEXT) & (grid.kinds[below] == NUMBER).all(axis=0)).any()
+    corner = next((text for text in texts[: columns[0]] if text), "")
+    named = not re.search(r"\d", corner) and (names_a_curve(corner) or names_an_axis(corner))
+    if named and corner != grid.text(int(below[0]), texts.index(corner)):
+        return True
+    if even or (ordered and apart) or ((blank_corner or over_numbers) and (ordered or apart or len(own) < 5)):
+        return True
+    if ordered and np.mean([is_monotone(other[1:]) for other in others]) < 0.1 and len(own) >= 9:
+        return True
+    return None if (ordered and len(own) >= 8) or apart or over_numbers else False
+
+
+def _stands_apart(own: Floats, others: Floats) -> bool:
+    """Whether most of a row lies well outside what the rows below it span."""
+    low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+    margin = (high - low) / 4
+    return len(others) >= 3 and bool(np.mean((own < low - margin) | (own > high + margin)) > 0.7)

@@ -1,0 +1,114 @@
+"""Whether a table has its curves in rows, in columns or in long form."""
+
+import numpy as np
+
+from covband.readers._axis import Axis, is_measured, names_a_curve, names_an_axis
+from covband.readers._columns import find_x_columns, is_named_axis, read_columns, x_values
+from covband.readers._findings import Account, Found
+from covband.readers._grid import Grid
+from covband.readers._long import find_plans, read_long
+from covband.readers._refusals import ambiguous
+from covband.readers._rows import read_rows
+from covband.readers._table import Table
+from covband.schema.reading import ReadOptions
+
+_WIDEST_LONG_FORM = 40
+_FEWEST_LONG_ROWS = 12
+_CONVINCING = 2
+
+
+def read_table(grid: Grid, options: ReadOptions, account: Account) -> Found:
+    table = Table(grid, options, account)
+    layout = options.layout
+    if layout == "long":
+        return read_long(table, find_plans(table))
+    if layout is None and _may_be_long(table) and (plans := find_plans(table)):
+        plans = [plan for plan in plans if plan.curves.count > 1]
+        if plans:
+            return read_long(table, plans)
+    if layout is None:
+        layout = "rows" if _lies_in_rows(table) else "columns"
+    return read_rows(table) if layout == "rows" else read_columns(table)
+
+
+def _heading_axis(table: Table) -> Axis | None:
+    axes = table.heading_axes
+    enough = min(max(len(table.numeric) / 2, 3), 8)
+    return axes[0] if axes and len(axes[0].places) >= enough else None
+
+
+def _may_be_long(table: Table) -> bool:
+    axis = _heading_axis(table)
+    if axis is not None and len(axis.places) >= 8:
+        return False
+    return len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
+
+
+def _lies_in_rows(table: Table) -> bool:
+    """Weigh the signs of each layout. One must be convincing and the other not."""
+    if table.options.x_column is not None:
+        return False
+    if table.options.id_columns:
+        return True
+    x_columns = find_x_columns(table)
+    axis = _heading_axis(table)
+    for_rows = _signs_of_rows(table, axis, x_columns)
+    for_columns = _signs_of_columns(table, axis, x_columns)
+    if (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING):
+        return for_rows >= _CONVINCING
+    height, width = len(table.body), len(table.numeric)
+    if max(for_rows, for_columns) >= _CONVINCING or (axis and x_columns):
+        finding = "Both the headings and a column could be x."
+    else:
+        finding = "Neither the headings nor a column clearly gives x."
+    raise ambiguous(
+        f"{finding} The table has {height:,} rows and {width:,} columns of numbers. Set the read option "
+        "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
+        "holds one value.",
+        "layout",
+    )
+
+
+def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int:
+    in_axis = set(axis.places if axis else ())
+    others = [column for column in table.columns if column not in in_axis]
+    worded = [column for column in table.textual if column not in x_columns]
+    signs = 0
+    if any(names_a_curve(table.headings[column]) for column in others[:1]):
+        signs += 2
+    if worded and (axis or table.header.row is None) and not any(is_named_axis(table, c) for c in x_columns):
+        signs += 2 if len(table.coded(worded[0])[1]) > 1 else 1
+    if axis is None:
+        # Under headings that give no x, lab values cannot be told from points.
+        return signs if table.header.row is None or x_columns else 0
+    if is_measured(axis.x) and not names_a_curve(axis.wording):
+        signs += 1 if axis.names_curves else 2
+    elif not axis.names_curves and axis.x.min() > 1 and not x_columns:
+        signs += 2
+    if names_an_axis(axis.wording):
+        signs += 1 if axis.wording in ("X", "t", "T", "M", "m") else 2
+    return signs
+
+
+def _signs_of_columns(table: Table, axis: Axis | None, x_columns: list[int]) -> int:
+    signs = 0
+    if axis is not None and axis.names_curves:
+        signs += 2 if names_a_curve(axis.wording) else 1
+    elif axis is None and table.header.row is not None:
+        signs += 1
+    if not x_columns:
+        return signs
+    column = x_columns[0]
+    if any(map(names_a_curve, table.captions(column)[-1:])) and axis is not None and not axis.names_curves:
+        return signs
+    x = x_values(table, column)
+    if is_named_axis(table, column):
+        signs += 2
+    elif axis is None or axis.names_curves:
+        signs += bool(table.captions(column)) and not names_a_curve(table.headings[column])
+    x = x[~np.isnan(x)]
+    if is_measured(x) and (column in table.numeric or not table.captions(column) or axis is None):
+        signs += 2
+    elif axis is None and x.min() > 1 and len(x) > 2 * len(table.numeric):
+        signs += 2
+    return signs + (len(table.numeric) <= 2)

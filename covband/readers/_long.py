@@ -1,0 +1,267 @@
+"""Long form: one value a row, beside its x and the columns that name its curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers._axis import is_counter, is_measured, names_a_curve
+from covband.readers._columns import is_named_axis, x_values
+from covband.readers._findings import Found, Indices
+from covband.readers._refusals import ambiguous, refusal, unreadable
+from covband.readers._table import Table
+from covband.schema.base import quoted
+
+_MOST_FACTORS = 12
+_GLANCE_ROWS = 200_000
+_LEAST_FILL = 0.4
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column, or several, as each row's index into the distinct values, in order of appearance."""
+
+    codes: Indices
+    count: int
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Factor":
+        distinct = np.unique(values)
+        codes = np.searchsorted(distinct, values)
+        first = np.empty(len(distinct), np.intp)
+        first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+        return cls(np.argsort(np.argsort(first))[codes], len(distinct))
+
+    def __mul__(self, other: "Factor") -> "Factor":
+        return other if self.count == 1 else Factor.of(self.codes * other.count + other.codes)
+
+    def pairs(self, other: "Factor") -> int:
+        """How many combinations of the two occur."""
+        combined = np.sort(self.codes * other.count + other.codes)
+        return int(np.count_nonzero(combined[1:] != combined[:-1])) + 1
+
+    @property
+    def changes(self) -> int:
+        return int(np.count_nonzero(self.codes[1:] != self.codes[:-1]))
+
+    @property
+    def first_rows(self) -> Indices:
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One way to take the table as long form."""
+
+    x_column: int
+    id_columns: list[int]
+    points: Factor
+    curves: Factor
+    pairs: int
+
+
+def find_plans(table: Table) -> list[Plan]:
+    """Each choice of x under which other columns name curves that mostly share their points."""
+    given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
+    factors = _factors(table, always=[*(given_ids or ()), *([] if given_x is None else [given_x])])
+    if given_x is not None:
+        candidates = [given_x]
+    else:
+        candidates = [c for c in factors if c not in (given_ids or ()) and _could_be_x(table, c, factors[c])]
+    plans = [_plan(table, column, factors, given_ids) for column in candidates]
+    if given_x is not None:
+        return plans
+    rows = len(table.body)
+    return [
+        p for p in plans if p.curves.count > 1 and p.pairs >= 0.9 * rows and _is_filled(p.curves, p.points)
+    ]
+
+
+def _is_filled(curves: Factor, points: Factor) -> bool:
+    return len(curves.codes) >= _LEAST_FILL * curves.count * points.count
+
+
+def _factors(table: Table, always: list[int]) -> dict[int, Factor]:
+    """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
+    values = set(table.select("columns") or ())
+    rows = len(table.body)
+    columns = [column for column in table.columns if column not in values]
+    columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
+    factors = {}
+    for column in dict.fromkeys(always + columns[:_MOST_FACTORS]):
+        numbers = table.numbers(column)
+        if np.isnan(numbers).any() or np.abs(numbers).max() > 2**53:
+            if column not in always and _has_fractions(numbers):
+                continue
+            codes, texts = table.coded(column)
+            factor = Factor(codes, len(texts))
+        else:
+            factor = Factor.of(numbers)
+        if column in always or 1 < factor.count <= 0.6 * rows:
+            factors[column] = factor
+    return factors
+
+
+def _has_fractions(numbers: np.ndarray) -> bool:
+    """Fractions with gaps are measurements, unless nearly every row has one: then x may have a fault."""
+    glance = numbers[:_GLANCE_ROWS]
+    known = glance[~np.isnan(glance)]
+    return bool((known != np.round(known)).any()) and len(np.unique(known)) > 0.6 * len(known)
+
+
+def _could_be_x(table: Table, column: int, factor: Factor) -> bool:
+    if factor.count < 3 or names_a_curve(table.headings[column]):
+        return False
+    if column in table.numeric:
+        return True
+    axis = table.text_axis(column)[1]
+    if axis is None or len(axis.places) < 0.9 * factor.count:
+        return False
+    return is_named_axis(table, column) or not axis.names_curves
+
+
+def _plan(table: Table, x_column: int, factors: dict[int, Factor], given_ids: list[int] | None) -> Plan:
+    points, rows = factors[x_column], len(table.body)
+
+    def product(columns: list[int]) -> Factor:
+        result = Factor(np.zeros(rows, np.intp), 1)
+        for column in columns:
+            result *= factors[column]
+        return result
+
+    ids = list(given_ids or ())
+    curves = product(ids)
+    pairs = curves.pairs(points)
+    for column, factor in factors.items() if given_ids is None else ():
+        if pairs == rows:
+            break
+        if column != x_column and _is_filled(finer := curves * factor, points):
+            finer_pairs = finer.pairs(points)
+            # A name splits whole curves. A column that parts a few repeated rows is not one.
+            if finer_pairs > pairs and (finer_pairs > 1.02 * pairs or column not in table.numeric):
+                ids, curves, pairs = [*ids, column], finer, finer_pairs
+    if given_ids is None:
+        for column in reversed(ids[:-1]):
+            if product(fewer := [c for c in ids if c != column]).count == curves.count:
+                ids = fewer
+        if not ids and rows % points.count == 0 and (points.codes == np.arange(rows) % points.count).all():
+            # Curves stacked one under another, told apart only by x starting again.
+            curves, pairs = Factor(np.arange(rows) // points.count, rows // points.count), rows
+    return Plan(x_column, ids if given_ids else sorted(ids), points, curves, pairs)
+
+
+def _choose(table: Table, plans: list[Plan]) -> Plan:
+    if not plans:
+        raise refusal(
+            "no_curves",
+            "No column repeats the same x for several curves, as long form needs. Set the read options "
+            "'x_column' and 'id_columns'. Curves that were measured at different x must first be interpolated "
+            "to one grid.",
+            "x_column",
+            "id_columns",
+        )
+    plans = [plan for plan in plans if plan.pairs == max(other.pairs for other in plans)]
+    plans = [plan for plan in plans if is_named_axis(table, plan.x_column)] or plans
+    plans = [plan for plan in plans if plan.points.count >= 8] or plans
+    if len(plans) == 1:
+        return plans[0]
+
+    def distinct_x(plan: Plan) -> np.ndarray:
+        return np.unique(x_values(table, plan.x_column))
+
+    # Instruments write one curve after another, so x changes with every row and the curve's name seldom.
+    fast = [plan for plan in plans if plan.curves.changes < 2 * plan.curves.count]
+    fast = [plan for plan in fast if not is_counter(distinct_x(plan))] or fast
+    others = [plan for plan in plans if all(plan is not chosen for chosen in fast)]
+    if len(fast) == 1 and (
+        is_measured(distinct_x(fast[0])) or not any(is_measured(distinct_x(p)) for p in others)
+    ):
+        table.account.notes.append(
+            f"Column {table.names([fast[0].x_column])} was taken as x, since it changes from row to row. To "
+            f"take {table.names(plan.x_column for plan in others)} instead, set the read option 'x_column'."
+        )
+        return fast[0]
+    raise ambiguous(
+        f"Each of the columns {table.names(sorted(plan.x_column for plan in plans))} could be x. Set the read "
+        "option 'x_column' to one of them.",
+        "x_column",
+    )
+
+
+def read_long(table: Table, plans: list[Plan]) -> Found:
+    plan = _choose(table, plans)
+    x = x_values(table, plan.x_column)
+    if np.isnan(x).any():
+        row = int(table.body[np.isnan(x).argmax()])
+        raise unreadable(
+            f"Row {row + 1} has no x: column {table.names([plan.x_column])} holds "
+            f"{quoted(table.grid.text(row, plan.x_column))}. Mend it, or set the read option 'rows'.",
+            "rows",
+        )
+    first_rows = table.body[plan.curves.first_rows]
+    cells = table.grid.row_texts(first_rows, most=max(plan.id_columns, default=-1) + 1)
+    names = [" / ".join(row[c] for c in plan.id_columns if c < len(row) and row[c]) for row in cells]
+    if plan.id_columns and "" in names:
+        raise unreadable(
+            f"Row {first_rows[names.index('')] + 1} names no curve in {table.names(plan.id_columns)}. Give "
+            "every row its curve's id, or set the read option 'id_columns'.",
+            "id_columns",
+        )
+    points = plan.points if plan.x_column in table.numeric else Factor.of(x)
+    _check_shape(table, plan, points, names)
+    column = _value_column(table, plan)
+    values = np.full((plan.curves.count, points.count), np.nan)
+    values[plan.curves.codes, points.codes] = table.block(table.body, [column])[:, 0]
+    label = table.headings[plan.x_column] or None
+    if plan.x_column not in table.numeric and (axis := table.text_axis(plan.x_column)[1]):
+        label = axis.label or label
+    table.account.facts.update(id_columns=list(map(table.name, plan.id_columns)), x_label=label)
+    table.close([plan.x_column, column, *plan.id_columns], "neither the id, x nor the value")
+    return Found("long", values, x[points.first_rows], names)
+
+
+def _check_shape(table: Table, plan: Plan, points: Factor, names: list[str]) -> None:
+    rows = len(table.body)
+    if plan.curves.count * points.count > 5 * rows:
+        raise refusal(
+            "different_x",
+            f"The {plan.curves.count:,} curves have {points.count:,} different x between them, and few in "
+            "common. They must share their points: interpolate them to one grid.",
+        )
+    if (plan.pairs if points is plan.points else plan.curves.pairs(points)) < rows:
+        cells = plan.curves.codes * points.count + points.codes
+        order = np.argsort(cells, kind="stable")
+        first, second = order[(np.diff(cells[order]) == 0).argmax() :][:2]
+        raise refusal(
+            "repeated_x",
+            f"Rows {table.body[first] + 1} and {table.body[second] + 1} have the same x for the same curve "
+            f"{quoted(names[plan.curves.codes[first]])}. Remove one, or set the read option 'id_columns' to "
+            "all the columns that together name a curve.",
+            "id_columns",
+        )
+
+
+def _value_column(table: Table, plan: Plan) -> int:
+    given = table.one_column("columns")
+    if given is not None:
+        return given
+
+    def follows(numbers: np.ndarray, factor: Factor) -> bool:
+        return np.array_equal(numbers, numbers[factor.first_rows][factor.codes], equal_nan=True)
+
+    free = {c: table.numbers(c) for c in table.numeric if c != plan.x_column and c not in plan.id_columns}
+    free = {column: numbers for column, numbers in free.items() if not is_counter(numbers)}
+    varying = [
+        c
+        for c, numbers in free.items()
+        if not (follows(numbers, plan.curves) or follows(numbers, plan.points))
+    ]
+    candidates = varying or list(free)
+    if not candidates:
+        raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
+    if len(candidates) > 1:
+        raise ambiguous(
+            f"Each of the columns {table.names(candidates)} could hold the curves' values. Set the read option "
+            "'columns' to one of them.",
+            "columns",
+        )
+    return candidates[0]

@@ -1,0 +1,131 @@
+"""xlsx workbooks, and which of their sheets holds the curves."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import BinaryIO
+
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from covband.errors import InputError
+from covband.readers._cells import NUMBER, tidy
+from covband.readers._findings import Account, Found
+from covband.readers._grid import Row, build_grid, spelling_of
+from covband.readers._layout import read_table
+from covband.readers._refusals import Limits, ambiguous, bad_option, listed, refusal
+from covband.readers._workbook_size import check_workbook_size, damaged_workbook
+from covband.schema.base import quoted
+from covband.schema.reading import ReadOptions
+
+_CURVES_OF_A_BATCH, _POINTS_OF_A_CURVE = 5, 8
+
+
+@dataclass
+class _Attempt:
+    """What came of reading one sheet."""
+
+    index: int
+    account: Account
+    outcome: Found | InputError
+    numbers: int
+    could_be_a_batch: bool
+
+
+def read_workbook(file: BinaryIO, options: ReadOptions, limits: Limits, account: Account) -> Found:
+    check_workbook_size(file, limits)
+    file.seek(0)
+    try:
+        with CalamineWorkbook.from_filelike(file) as book:
+            names = [tidy(name) for name in book.sheet_names]
+            wanted = _wanted_sheets(book, names, options)
+            chosen = _choose(book, wanted, names, options, limits)
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:
+        # A panic in the Rust parser arrives as a BaseException that cannot be imported.
+        if type(error).__module__ not in ("pyo3_runtime", "python_calamine") and not isinstance(
+            error, OSError | OverflowError
+        ):
+            raise
+        raise damaged_workbook() from None
+    if isinstance(chosen.outcome, InputError):
+        fault = chosen.outcome
+        raise InputError(fault.code, f"Sheet {quoted(names[chosen.index])}: {fault.detail}", fault.errors)
+    account.facts.update(chosen.account.facts, sheet=names[chosen.index], sheets=names)
+    account.parts, account.part_count = chosen.account.parts, chosen.account.part_count
+    account.notes += chosen.account.notes
+    for index, name in enumerate(names):
+        if index != chosen.index:
+            unread = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
+            account.set_aside("sheet", index, name, "holds no batch of curves" if index in wanted else unread)
+    return chosen.outcome
+
+
+def _wanted_sheets(book: CalamineWorkbook, names: list[str], options: ReadOptions) -> list[int]:
+    if options.sheet is None:
+        tables = {i: s for i, s in enumerate(book.sheets_metadata) if s.typ == SheetTypeEnum.WorkSheet}
+        return [i for i, sheet in tables.items() if sheet.visible == SheetVisibleEnum.Visible] or list(tables)
+    if isinstance(options.sheet, str):
+        for index, name in enumerate(names):
+            if name.casefold() == tidy(options.sheet).casefold():
+                return [index]
+    for index in range(len(names)):
+        if str(index + 1) == str(options.sheet):
+            return [index]
+    raise bad_option("sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}.")
+
+
+def _choose(
+    book: CalamineWorkbook, wanted: list[int], names: list[str], options: ReadOptions, limits: Limits
+) -> _Attempt:
+    """The one sheet that could hold a batch, or else the one with the most numbers, to explain why not."""
+    best: _Attempt | None = None
+    for index in wanted:
+        attempt = _attempt(book.get_sheet_by_index(index), index, options, limits)
+        if best and best.could_be_a_batch and attempt.could_be_a_batch:
+            raise ambiguous(
+                f"The sheets {listed([names[best.index], names[index]])} could each hold the curves. Set the "
+                f"read option 'sheet' to one of {listed(names, 20)}.",
+                "sheet",
+            )
+        if best is None or (attempt.could_be_a_batch, attempt.numbers) > (
+            best.could_be_a_batch,
+            best.numbers,
+        ):
+            best = attempt
+    if best is None:
+        raise refusal("no_curves", "The workbook has no sheet of cells.")
+    return best
+
+
+def _attempt(sheet: CalamineSheet, index: int, options: ReadOptions, limits: Limits) -> _Attempt:
+    account = Account()
+    source = partial(_rows, sheet)
+    try:
+        grid = build_grid(source, spelling_of(source, options), limits)
+    except InputError as error:
+        return _Attempt(index, account, error, 0, could_be_a_batch=True)
+    numbers = grid.kinds == NUMBER
+    count = int(numbers.sum())
+    try:
+        found = read_table(grid, options, account)
+    except InputError as error:
+        # Lab values are a table of numbers too, but a narrow one.
+        narrowest = min(numbers.any(axis=0).sum(), numbers.any(axis=1).sum())
+        unplaced = error.code == "no_curves" or error.errors[0].pointer == "/read/layout"
+        in_long_form = error.errors[0].pointer in ("/read/x_column", "/read/columns", "/read/id_columns")
+        wide = narrowest >= (2 * _POINTS_OF_A_CURVE if unplaced else _CURVES_OF_A_BATCH)
+        return _Attempt(index, account, error, count, bool(wide or in_long_form) and count >= 40)
+    curves, points = found.values.shape
+    return _Attempt(
+        index, account, found, count, curves >= _CURVES_OF_A_BATCH and points >= _POINTS_OF_A_CURVE
+    )
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    """The rows from cell A1 on, so that positions in messages are the ones that a user sees."""
+    if sheet.start is None or sheet.end is None:
+        return
+    width = sheet.end[1] + 1
+    for row in sheet.iter_rows():
+        yield row if len(row) == width else [""] * (width - len(row)) + row
