@@ -1,0 +1,54 @@
+"""Simultaneous confidence bands and model tests for the covariance function of a batch of curves.
+
+The public interface is the names in `__all__`, and those that `covband.schema`, `covband.render` and
+`covband.simulate` export. Every other module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from covband._version import __version__
+
+if TYPE_CHECKING:
+    from covband.analysis import analyze
+    from covband.client import AsyncClient, Client, JobError, ServiceError
+    from covband.errors import CovbandError, InputError
+    from covband.readers import CurveSet, read_curves
+    from covband.schema import Options, Result
+
+__all__ = [
+    "AsyncClient",
+    "Client",
+    "CovbandError",
+    "CurveSet",
+    "InputError",
+    "JobError",
+    "Options",
+    "Result",
+    "ServiceError",
+    "__version__",
+    "analyze",
+    "read_curves",
+]
+
+# Loaded on first use: a client should not wait for SciPy, nor a worker for httpx.
+_HOMES = {
+    "analysis": ("analyze",),
+    "client": ("AsyncClient", "Client", "JobError", "ServiceError"),
+    "errors": ("CovbandError", "InputError"),
+    "readers": ("CurveSet", "read_curves"),
+    "schema": ("Options", "Result"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("render", "schema", "simulate"):
+        return import_module(f"covband.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"covband.{home}"), name)
+    raise AttributeError(f"module 'covband' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

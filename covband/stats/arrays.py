@@ -1,8 +1,30 @@
-"""Array types shared by the statistics."""
+"""Array types, and the small helpers that keep large arrays out of memory."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Integers = NDArray[np.intp]
 Flags = NDArray[np.bool_]
+Matrix = Any
+"""A dense or a sparse matrix: code that takes one uses only what both offer."""
+
+_BLOCK_CELLS = 1 << 18
+
+
+def blocks(count: int, width: int) -> Iterator[slice]:
+    """Split `count` rows of `width` cells into blocks that stay in the processor's cache."""
+    step = max(1, _BLOCK_CELLS // max(width, 1))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def dense(matrix: Matrix) -> Floats:
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
+
+
+def row_dots(left: Floats, right: Floats) -> Floats:
+    return np.asarray(np.vecdot(left, right))

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import gammaln, kve
 
 from covband.stats.arrays import Floats
 
@@ -43,6 +42,9 @@ class Matern(Family):
     parameters = ("sill", "range", "smoothness")
 
     def correlation(self, lags: Floats, shape: Mapping[str, float]) -> Floats:
+        # Imported here because the schema reads this module, and a client should not wait for SciPy.
+        from scipy.special import gammaln, kve
+
         order = shape["smoothness"]
         u = np.clip(2 * np.sqrt(order) / shape["range"] * lags, 1e-300, 1e6)
         # In logs, as u^v and K_v(u) overflow separately. Where even `kve` overflows, the value is 1.

@@ -1,0 +1,211 @@
+"""Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband._batch import FEWEST_CURVES, FEWEST_POINTS, Batch, refusal, select_batch
+from covband._cost import Cost, estimate_cost
+from covband.errors import Fault, InputError
+from covband.schema.options import MAX_KNOTS, Options
+from covband.stats import knots as rules
+from covband.stats.arrays import Flags, Floats
+from covband.stats.families import FAMILIES
+from covband.stats.gaps import has_wide_gap, widest_gap
+from covband.stats.smoothing import smoother_for
+from covband.stats.splines import Grid
+
+_LONGEST_LAG = 0.98
+_ROUNDING = 1 + 1e-9
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A submission that has passed every check."""
+
+    batch: Batch
+    options: Options
+    domain: tuple[float, float]
+    max_lag: float
+    grid: Grid
+    knots: list[int]
+    """The count to start from or, for a criterion, the counts to compare."""
+    most_knots: int
+    """How far the calibrated method may refine."""
+
+    @property
+    def span(self) -> float:
+        return self.domain[1] - self.domain[0]
+
+
+def prepare(
+    values: Floats,
+    x: Floats | None,
+    curve_ids: Sequence[str] | None,
+    options: Options,
+    *,
+    admit: Callable[[Cost], None] | None = None,
+) -> Prepared:
+    """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
+    batch = select_batch(values, x, curve_ids, options)
+    count, points = batch.values.shape
+    start, end = _domain(batch, options)
+    max_lag = _max_lag(end - start, options)
+    _check_tests(batch, options, end - start, max_lag)
+    seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
+    wanted, most = _wanted_knots(count, points, options)
+    if admit:
+        admit(estimate_cost(count, points, int(np.count_nonzero(seen < points)), most, options))
+    grid, order = Grid.of((batch.x - start) / (end - start)), options.spline_order
+    if batch.observed is not None:
+        # An automatic count gives way to a short curve, down to the formula's.
+        least = wanted if isinstance(options.knots, int) else min(wanted, rules.formula_knots(points))
+        _check_gaps(batch, batch.observed, min(least + order + rules.SPARE_POINTS, points))
+    fewest = int(seen.min())
+    bearable = rules.bearable_knots(grid, wanted, order, fewest)
+    knots = options.knots if isinstance(options.knots, int) else bearable
+    spare = fewest - knots - order
+    if spare < rules.SPARE_POINTS or smoother_for(grid, knots, order).noise_gain > rules.LARGEST_NOISE_GAIN:
+        raise _undetermined(batch, options, knots, bearable)
+    if options.components and options.components > (rank := min(knots + order, count - 1)):
+        detail = f"{count} curves on {knots + order} splines have at most {rank} components. Ask for fewer."
+        raise refusal("too_many_components", "/options/components", detail)
+    counts = [knots]
+    if options.knots in ("gcv", "bic") and knots:
+        counts = list(range(1, knots + 1))
+    most = min(most, fewest - order - rules.SPARE_POINTS) if most > wanted else knots
+    return Prepared(batch, options, (start, end), max_lag, grid, counts, most)
+
+
+def _wanted_knots(count: int, points: int, options: Options) -> tuple[int, int]:
+    """The rule's count, and the most that refinement could make of it."""
+    if isinstance(options.knots, int):
+        return options.knots, options.knots
+    if options.knots == "auto" and options.method == "calibrated":
+        wanted = min(rules.calibrated_knots(count, points), MAX_KNOTS)
+        return wanted, max(wanted, min(points // 3, rules.MOST_REFINED_KNOTS))
+    by_criterion = options.knots in ("gcv", "bic")
+    wanted = (
+        rules.most_criterion_knots(count) if by_criterion else min(rules.formula_knots(points), MAX_KNOTS)
+    )
+    return wanted, wanted
+
+
+def _domain(batch: Batch, options: Options) -> tuple[float, float]:
+    first, last = float(batch.x[0]), float(batch.x[-1])
+    start, end = options.domain or (first, last)
+    if start > first or end < last:
+        raise refusal(
+            "invalid_domain",
+            "/options/domain",
+            f"The domain must hold every point, and x runs from {first!r} to {last!r}."
+            " To leave points out, use x_range.",
+        )
+    if not end - start <= 2 * (last - first):
+        detail = (
+            f"Most of this domain holds no points. Bring it closer to [{first!r}, {last!r}], or leave it out."
+        )
+        raise refusal("invalid_domain", "/options/domain", detail)
+    return start, end
+
+
+def _max_lag(span: float, options: Options) -> float:
+    max_lag = options.max_lag or span / 2
+    if not 1e-6 * span <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
+        raise refusal(
+            "invalid_max_lag",
+            "/options/max_lag",
+            f"max_lag is in the units of x, and must be from {1e-6 * span:.3g} to {_LONGEST_LAG * span:.10g},"
+            f" which is {_LONGEST_LAG} of the domain. Choose one in between, or leave it out.",
+        )
+    lag_step, surface_step = max_lag / (options.lag_count - 1), span / (options.surface_points - 1)
+    if "stationary_envelope" in options.include and lag_step > surface_step * _ROUNDING:
+        needed = int(np.ceil(max_lag / surface_step)) + 1
+        detail = f"The envelope's grid is finer than the lags. Raise lag_count to {needed}, or lower surface_points."
+        raise refusal("too_few_lags", "/options/lag_count", detail)
+    return max_lag
+
+
+def _check_tests(batch: Batch, options: Options, span: float, max_lag: float) -> None:
+    for number, spec in enumerate(options.tests):
+        at = f"/options/tests/{number}"
+        if spec.lags is not None and spec.lags[-1] * _ROUNDING < max_lag:
+            detail = f"The table ends at lag {spec.lags[-1]:g}, before max_lag {max_lag:g}. Extend it, or lower max_lag."
+            raise refusal("invalid_model", f"{at}/lags", detail)
+        for name, length in (
+            ("range", spec.range),
+            ("period", spec.period),
+            ("lags", (spec.lags or [0])[-1]),
+        ):
+            if length and not 1e-12 * span <= length <= 1e12 * span:
+                detail = (
+                    f"'{name}' is out of all proportion to a domain of {span:g}. Give it in the units of x."
+                )
+                raise refusal("invalid_model", f"{at}/{name}", detail)
+        for name, size in (("sill", spec.sill or 0), ("values", max(map(abs, spec.values or [0])))):
+            if size > 1e30 * batch.spread**2:
+                detail = f"'{name}' is out of all proportion to the curves. Give it in their units, squared."
+                raise refusal("invalid_model", f"{at}/{name}", detail)
+        names = FAMILIES[spec.model].parameters if spec.model in FAMILIES else ()
+        free = sum(getattr(spec, name) is None for name in names)
+        if free and options.lag_count < free + 2:
+            raise refusal(
+                "too_few_lags",
+                "/options/lag_count",
+                f"Fitting and testing the {spec.model} model takes at least {free + 2} lags."
+                " Raise lag_count, or set tests to [].",
+            )
+
+
+def _ill_determined(x: Floats, observed: Flags, needed: int) -> Flags:
+    return np.asarray(has_wide_gap(x, observed) | (np.count_nonzero(observed, axis=1) < needed))
+
+
+def _check_gaps(batch: Batch, observed: Flags, needed: int) -> None:
+    bad = np.flatnonzero(_ill_determined(batch.x, observed, needed))
+    if not bad.size:
+        return
+    mends = []
+    if window := _usable_window(batch.x, observed, bad, needed):
+        mends.append(f"set x_range to [{window[0]!r}, {window[1]!r}]")
+    if len(observed) - len(bad) >= FEWEST_CURVES:
+        mends.append("list these curves in exclude")
+    raise InputError(
+        "gap_too_wide",
+        f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed} values, and"
+        f" a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
+        f" To go on, {' or '.join(mends) or 'send curves with fewer gaps, or ask for fewer knots'}.",
+        (
+            Fault(f"/curves/{batch.rows[row]}", f"Too much is missing from {batch.named([row])}.")
+            for row in bad
+        ),
+    )
+
+
+def _usable_window(x: Floats, observed: Flags, bad: np.typing.NDArray[np.intp], needed: int) -> list[float]:
+    """The widest stretch in which the refused curves have every value and no other curve is refused."""
+    whole = np.concatenate([[False], observed[bad].all(axis=0), [False]])
+    starts, stops = np.flatnonzero(np.diff(whole)).reshape(-1, 2).T
+    # Where the refused curves also have scattered gaps, trimming their missing ends may do.
+    first = int(observed[bad].argmax(axis=1).max())
+    last = len(x) - int(observed[bad, ::-1].argmax(axis=1).max())
+    widest = np.argsort(starts - stops, kind="stable")[:3]
+    for start, stop in [(first, last), *zip(starts[widest], stops[widest], strict=True)]:
+        kept = slice(start, stop)
+        if (
+            stop - start >= max(FEWEST_POINTS, needed)
+            and not _ill_determined(x[kept], observed[:, kept], needed).any()
+        ):
+            return [float(x[start]), float(x[stop - 1])]
+    return []
+
+
+def _undetermined(batch: Batch, options: Options, knots: int, bearable: int) -> InputError:
+    cause = f"{len(batch.x)} points placed like these do not determine a spline with {knots} interior knots."
+    if knots > bearable:
+        return refusal(
+            "too_many_knots", "/options/knots", f"{cause} Set knots to {bearable} or fewer, or to 'auto'."
+        )
+    mend = "Lower spline_order, leave domain out, or set x_range to where the points lie close together."
+    return refusal("too_few_points", "/options/spline_order", f"{cause} {mend}")

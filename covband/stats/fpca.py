@@ -1,0 +1,57 @@
+"""Functional principal components of a covariance surface that is given in spline coefficients."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from covband.stats.arrays import Floats
+from covband.stats.lags import inner_products
+from covband.stats.smoothing import Centred, Smoother
+
+
+@dataclass(frozen=True)
+class Components:
+    eigenvalues: Floats
+    shares: Floats
+    functions: Floats
+    """Spline coefficients of the orthonormal eigenfunctions, one a column."""
+    scores: Floats
+    """As (curve, component), each divided by the root of its eigenvalue."""
+
+    @property
+    def loadings(self) -> Floats:
+        """The eigenfunctions times the roots of their eigenvalues: the paper's phi."""
+        return self.functions * np.sqrt(self.eigenvalues)
+
+    @property
+    def fourth_moments(self) -> Floats:
+        return np.asarray(np.square(self.scores * self.scores).mean(axis=0))
+
+
+@dataclass(frozen=True)
+class Truncation:
+    variance_explained: float
+    components: int | None
+
+
+def principal_components(
+    curves: Centred, smoother: Smoother, coefficients: Floats, keep: Truncation, surface: Floats | None = None
+) -> Components:
+    """Solve the eigenproblem of `surface`, by default the covariance of `coefficients`, in L2 of [0, 1]."""
+    if surface is None:
+        surface = coefficients.T @ coefficients / len(coefficients)
+    inner = inner_products(smoother.basis)
+    root = np.linalg.cholesky(inner)
+    eigenvalues, vectors = np.linalg.eigh(root.T @ surface @ root)
+    eigenvalues, vectors = np.maximum(eigenvalues[::-1], 1e-30), vectors[:, ::-1]
+    shares = eigenvalues / eigenvalues.sum()
+    wanted = keep.components or int(np.searchsorted(np.cumsum(shares), keep.variance_explained - 1e-12)) + 1
+    count = min(wanted, max(1, int(np.count_nonzero(shares > 1e-12))))
+    functions = solve_triangular(root.T, vectors[:, :count])
+    functions *= np.sign(functions[np.abs(functions).argmax(axis=0), np.arange(count)])
+    # The paper sums over the points. That is no integral on an uneven grid or across gaps.
+    as_printed = curves.grid.is_even and curves.observed is None
+    weights = smoother.gram / len(curves.grid) if as_printed else inner
+    scores = coefficients @ (weights @ functions) / np.sqrt(eigenvalues[:count])
+    return Components(eigenvalues[:count], shares[:count], functions, scores)

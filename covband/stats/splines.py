@@ -1,0 +1,77 @@
+"""B-spline bases on [0, 1], and the grid of points that they are fitted to."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
+
+from covband.stats.arrays import Floats, Matrix
+
+_EVEN_TOLERANCE = 0.02
+_LARGEST_DENSE_DESIGN = 250_000
+
+
+@dataclass(frozen=True)
+class Basis:
+    interior: tuple[float, ...]
+    order: int
+
+    @property
+    def size(self) -> int:
+        return len(self.interior) + self.order
+
+    @cached_property
+    def knots(self) -> Floats:
+        return np.concatenate([np.zeros(self.order), self.interior, np.ones(self.order)])
+
+    def sparse_design(self, points: Floats) -> Matrix:
+        """One row for each point, holding the `order` splines that are alive there."""
+        return BSpline.design_matrix(np.clip(points, 0, 1), self.knots, self.order - 1, extrapolate=True)
+
+    def design(self, points: Floats) -> Matrix:
+        """The design matrix in whichever form multiplies faster."""
+        design = self.sparse_design(points)
+        return design.toarray() if len(points) * self.size <= _LARGEST_DENSE_DESIGN else design
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rising points in [0, 1]. Equal grids hash alike, so what depends on the grid alone can be cached."""
+
+    packed: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, points: Floats) -> Self:
+        return cls(points.tobytes())
+
+    @cached_property
+    def points(self) -> Floats:
+        return np.frombuffer(self.packed)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether the steps are equal, but for the rounding of a printed axis."""
+        even, step = np.linspace(self.points[0], self.points[-1], len(self), retstep=True)
+        return bool(np.abs(self.points - even).max() <= _EVEN_TOLERANCE * step)
+
+    def basis(self, knots: int, order: int) -> Basis:
+        """Knots equally spaced on an even grid, and at quantiles of the points on an uneven one."""
+        shares = np.arange(1, knots + 1) / (knots + 1)
+        if not self.is_even:
+            shares = np.interp(shares, np.linspace(0, 1, len(self)), self.points)
+        return Basis(tuple(shares.tolist()), order)
+
+
+def interpolation(points: Floats, nodes: Floats) -> Matrix:
+    """The sparse matrix that carries values at rising `nodes` to `points` along straight lines."""
+    left = np.clip(np.searchsorted(nodes, points, side="right") - 1, 0, len(nodes) - 2)
+    share = (points - nodes[left]) / (nodes[left + 1] - nodes[left])
+    weights, columns = np.column_stack([1 - share, share]), np.column_stack([left, left + 1])
+    rows = np.arange(0, weights.size + 1, 2)
+    return csr_array((weights.ravel(), columns.ravel(), rows), shape=(len(points), len(nodes)))

@@ -1,0 +1,25 @@
+"""Critical values and p-values from simulated suprema. A p-value and a band from one sample always agree."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.stats.arrays import Floats
+
+
+def critical_rank(level: float, draws: int) -> int:
+    """The index of order statistic ceil(level * (draws + 1)), or of the last one where draws are too few."""
+    return min(math.ceil(level * (draws + 1) - 1e-9), draws) - 1
+
+
+@dataclass(frozen=True)
+class Suprema:
+    draws: Floats
+
+    def critical_value(self, level: float) -> float:
+        rank = critical_rank(level, len(self.draws))
+        return float(np.partition(self.draws, rank)[rank])
+
+    def p_value(self, statistic: float) -> float:
+        return (int(np.count_nonzero(self.draws >= statistic)) + 1) / (len(self.draws) + 1)

@@ -1,0 +1,107 @@
+"""The covariance surface by tensor-product splines, with the envelope of Cao, Wang, Li and Yang (2016)."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from covband.stats.arrays import Floats, Integers, blocks, dense
+from covband.stats.fpca import Truncation, principal_components
+from covband.stats.knots import bearable_knots
+from covband.stats.paper import gaussian_suprema
+from covband.stats.smoothing import Centred, Smoother, fit_coefficients, smoother_for
+from covband.stats.suprema import Suprema
+
+MOST_SURFACE_KNOTS = 30
+
+
+@dataclass(frozen=True)
+class Surface:
+    knots: int
+    components: int
+    estimate: Floats
+    errors: Floats
+    suprema: Suprema
+
+
+def surface_knots(curves: int, order: int) -> int:
+    """floor(4 n^(1/(2p)) ln ln n)."""
+    return min(int(4 * curves ** (1 / (2 * order)) * math.log(math.log(curves))), MOST_SURFACE_KNOTS)
+
+
+def estimate_surface(
+    curves: Centred,
+    at: Floats,
+    keep: Truncation,
+    *,
+    order: int,
+    draws: int,
+    seed: int,
+    checkpoint: Callable[[float], None],
+) -> Surface:
+    """The surface at every pair of the points `at`, with the variance V of the paper's Remark 2."""
+    points = len(curves.grid)
+    # Without the diagonal, a corner coefficient needs two points to each knot interval.
+    wanted = min(surface_knots(len(curves), order), points // 2 - 2)
+    knots = bearable_knots(curves.grid, wanted, order, points)
+    smoother = smoother_for(curves.grid, knots, order)
+    coefficients = fit_coefficients(curves, smoother)
+    surface = tensor_fit(curves, smoother, coefficients)
+    components = principal_components(curves, smoother, coefficients, keep, surface)
+    design = dense(smoother.basis.design(at))
+    loadings = design @ components.loadings
+    here, there = np.triu_indices(len(at))
+    one, other = np.triu_indices(loadings.shape[1])
+    process = loadings[here][:, one] * loadings[there][:, other]
+    process += loadings[here][:, other] * loadings[there][:, one]
+    process[:, one == other] *= np.sqrt(np.maximum(components.fourth_moments - 1, 0)) / 2
+    deviation = np.sqrt(np.einsum("pk,pk->p", process, process) + 1e-24)
+    process /= deviation[:, None]
+    errors = np.empty((len(at), len(at)))
+    errors[here, there] = errors[there, here] = deviation / math.sqrt(len(curves))
+    suprema = gaussian_suprema(process, draws, np.random.default_rng([seed, 2]), checkpoint)
+    estimate = design @ surface @ design.T
+    return Surface(knots, loadings.shape[1], (estimate + estimate.T) / 2, errors, suprema)
+
+
+def tensor_fit(curves: Centred, smoother: Smoother, coefficients: Floats) -> Floats:
+    """Least squares on the sample covariances off the diagonal, which hold no noise.
+
+    The normal matrix is kron(B'B, B'B) less the diagonal's share, so no design of N^2 rows is built.
+    """
+    design, size, order = smoother.design, smoother.basis.size, smoother.basis.order
+    products, diagonal = np.zeros((size, size)), np.zeros(len(curves.grid))
+    for block in blocks(len(curves), len(curves.grid)):
+        values = curves.values[block]
+        if curves.observed is not None:
+            values = np.where(curves.observed[block], values, coefficients[block] @ design.T)
+        projected = values @ design
+        products += projected.T @ projected
+        diagonal += np.einsum("ij,ij->j", values, values)
+    local = smoother.basis.sparse_design(curves.grid.points)
+    splines, columns = local.data.reshape(-1, order), local.indices.reshape(-1, order)
+    pairs = csr_array(
+        (
+            (splines[:, :, None] * splines[:, None, :]).ravel(),
+            (columns[:, :, None] * size + columns[:, None, :]).ravel(),
+            np.arange(len(splines) + 1) * order**2,
+        ),
+        shape=(len(splines), size**2),
+    )
+    normal = np.kron(smoother.gram, smoother.gram) - dense(pairs.T @ pairs)
+    normal[np.diag_indices_from(normal)] += 1e-13 * normal.max()
+    surface = np.linalg.solve(normal, (products.ravel() - diagonal @ pairs) / len(curves)).reshape(size, size)
+    return np.asarray((surface + surface.T) / 2)
+
+
+def sample_correlation(curves: Centred, columns: Integers) -> Floats:
+    """Over the curves that have both points, and NaN where either point does not vary."""
+    values = curves.values[:, columns]
+    squares = values * values
+    energy = (
+        squares.sum(axis=0)[:, None] if curves.observed is None else squares.T @ curves.observed[:, columns]
+    )
+    energy = np.where(energy > 1e-20, energy, np.nan)
+    return np.asarray(np.clip(values.T @ values / np.sqrt(energy * energy.T), -1, 1))
