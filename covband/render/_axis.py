@@ -1,5 +1,6 @@
 """Round ticks with short labels, for values in any units."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from decimal import Decimal
@@ -38,9 +39,12 @@ def axis(title: str, values: ArrayLike, *, ticks: int = 6, margin: float = 0.0) 
         low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
     low, high = low - margin * (high - low), high + margin * (high - low)
 
-    step = round_step((high - low) / ticks)
-    first, last = math.ceil(Decimal(repr(low)) / step), math.floor(Decimal(repr(high)) / step)
-    marks = [index * step for index in range(first, last + 1)] or [first * step]
+    for count in itertools.count(ticks):
+        step = round_step((high - low) / count)
+        first, last = math.ceil(Decimal(repr(low)) / step), math.floor(Decimal(repr(high)) / step)
+        if last > first:
+            break
+    marks = [index * step for index in range(first, last + 1)]
     offset = Decimal(0)
     if max(map(abs, marks)).adjusted() - step.adjusted() >= _MOST_DIGITS:
         offset = marks[0]

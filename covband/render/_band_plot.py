@@ -7,7 +7,7 @@ from covband.render._drawing import INK, MUTED, Drawing, Pen, series_pen
 from covband.render._frame import Frame, left_margin, legend
 from covband.render._text import main_band, model_names, percent
 from covband.render._verdicts import p_value_text
-from covband.schema.result import Result
+from covband.schema.result import Band, Result
 
 _WIDTH = 620
 _PLOT_HEIGHT = 290
@@ -29,9 +29,8 @@ def to_svg(result: Result, *, label: str | None = None) -> str:
     left = left_margin(y, _FONT_SIZE)
     frame = Frame(drawing, x, y, left, top + 14, _WIDTH - left - 24, _PLOT_HEIGHT)
 
-    bands = sorted({band.level: band for band in result.bands}.values(), key=lambda band: band.level)
-    fills = band_fills(len(bands))
-    for band, fill in reversed(list(zip(bands, fills, strict=True))):
+    bands = shaded_bands(result)
+    for band, fill in reversed(bands):
         frame.area(result.lags, band.lower, band.upper, fill)
     frame.zero_line()
     main = main_band(result)
@@ -49,10 +48,7 @@ def to_svg(result: Result, *, label: str | None = None) -> str:
 
     estimates: list[tuple[str, Pen | str]] = [
         ("Estimate", _ESTIMATE),
-        *(
-            (f"{percent(band.level)} simultaneous band", fill)
-            for band, fill in zip(bands, fills, strict=True)
-        ),
+        *((f"{percent(band.level)} simultaneous band", fill) for band, fill in bands),
         (f"{percent(main.level)} pointwise interval", _POINTWISE),
     ]
     bottom = max(
@@ -61,11 +57,13 @@ def to_svg(result: Result, *, label: str | None = None) -> str:
     return drawing.finish(drawing.paragraph(_footnote(result), 24, bottom + 4, 11, fill=MUTED) + 8)
 
 
-def band_fills(count: int) -> list[str]:
-    """From the narrowest band to the widest, ever lighter."""
-    dark, light = np.array([176, 190, 205]), np.array([228, 234, 240])
-    shares = np.linspace(max(0.0, 1 - 0.6 * (count - 1)), 1, count) if count > 1 else [0.8]
-    return ["#" + bytes(np.rint(dark + share * (light - dark)).astype(np.uint8)).hex() for share in shares]
+def shaded_bands(result: Result) -> list[tuple[Band, str]]:
+    """Each level's band with its colour, from the narrowest and darkest to the widest and lightest."""
+    bands = sorted({band.level: band for band in result.bands}.values(), key=lambda band: band.level)
+    dark, light = np.array([176, 192, 209]), np.array([228, 235, 242])
+    shares = np.linspace(max(0.0, 1.6 - 0.6 * len(bands)), 1, len(bands)) if len(bands) > 1 else [0.8]
+    colours = [np.rint(dark + share * (light - dark)).astype(np.uint8) for share in shares]
+    return [(band, "#" + bytes(colour).hex()) for band, colour in zip(bands, colours, strict=True)]
 
 
 def _covariance_axis(result: Result) -> Axis:

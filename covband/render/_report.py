@@ -11,7 +11,7 @@ from covband.render import _extras
 from covband.render._band_plot import to_svg
 from covband.render._heat_maps import envelope_svg
 from covband.render._text import main_band, number, percent, printable
-from covband.render._verdicts import reading_notes, verdicts
+from covband.render._verdicts import band_note, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Fpca, Result
 
@@ -41,9 +41,10 @@ def to_html(
         job_id=job_id,
         created=created_at and f"{created_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC",
         reading=reading,
-        reading_facts=reading and reading_facts(reading),
+        reading_facts=reading and _reading_facts(reading),
         plot=to_svg(result),
         band=main_band(result),
+        band_note=band_note(result),
         verdicts=verdicts(result),
         notes=reading_notes(result),
         tabulated_lags=np.unique(np.linspace(0, len(result.lags) - 1, _TABULATED_LAGS).round()).astype(int),
@@ -59,7 +60,7 @@ def to_html(
     return printable(page)
 
 
-def reading_facts(reading: Reading) -> dict[str, str]:
+def _reading_facts(reading: Reading) -> dict[str, str]:
     facts = {
         "File": reading.file_name,
         "Format": reading.format,

@@ -103,6 +103,15 @@ def _stationarity_verdict(result: Result) -> Verdict:
     return Verdict("Stationarity", outcome, result.stationarity.p_value, headline, explanation)
 
 
+def band_note(result: Result) -> str:
+    level = percent(main_band(result).level)
+    if result.settings.method == "paper":
+        claim = f"The band aims to hold the true covariance at every lag at once with {level} confidence"
+        return f"{claim}, but the paper's method often makes it too narrow. Lags are in the units of x."
+    claim = f"With {level} confidence, the band holds the true covariance at every lag at once."
+    return f"{claim} Lags are in the units of x."
+
+
 def reading_notes(result: Result) -> list[str]:
     """What a reader needs in order to set the plot beside the p-values."""
     if not result.tests:

@@ -1,0 +1,45 @@
+import csv
+import io
+
+from covband import analyze
+from covband.render import to_csv
+
+
+def columns(result):
+    header, *rows = csv.reader(io.StringIO(to_csv(result)))
+    assert len(set(header)) == len(header)
+    return {name: [float(cell) for cell in cells] for name, *cells in zip(header, *rows, strict=True)}
+
+
+def test_every_number_survives_exactly(full_result):
+    expected = {
+        "lag": full_result.lags,
+        "covariance": full_result.covariance,
+        "standard_error": full_result.standard_error,
+    }
+    for level, band in zip(["0.99", "0.95"], full_result.bands, strict=True):
+        expected |= {
+            f"lower_{level}": band.lower,
+            f"upper_{level}": band.upper,
+            f"pointwise_lower_{level}": band.pointwise_lower,
+            f"pointwise_upper_{level}": band.pointwise_upper,
+        }
+    for name, test in zip(["matern_1", "matern_2", "spherical", "table"], full_result.tests, strict=True):
+        expected |= {
+            f"{name}_values": test.values,
+            f"{name}_expected": test.expected,
+            f"{name}_p_value": [test.p_value] * 101,
+        }
+    expected["stationarity_p_value"] = [full_result.stationarity.p_value] * 101
+    assert list(columns(full_result).items()) == list(expected.items())
+
+
+def test_a_repeated_level_and_no_tests_give_one_set_of_columns(sample):
+    table = columns(analyze(sample.values, levels=[0.9, 0.9], tests=[], lag_count=2))
+    assert [name for name in table if "lower" in name] == ["lower_0.9", "pointwise_lower_0.9"]
+    assert table["lag"] == [0, 0.5]
+
+
+def test_no_id_reaches_a_spreadsheet(sample):
+    ids = [f"=HYPERLINK({number})" for number in range(40)]
+    assert "=" not in to_csv(analyze(sample.values, curve_ids=ids, exclude=ids[:1], include=["fpca"]))
