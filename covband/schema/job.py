@@ -46,7 +46,7 @@ class Problem(Reply):
     """A stable name for programs."""
     detail: str
     """The cause, and how to mend it."""
-    errors: list[ProblemPlace] = []
+    errors: list[ProblemPlace] = Field([])
     """The first 20 places at fault."""
 
 

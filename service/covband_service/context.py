@@ -1,0 +1,57 @@
+"""What the routes of one gateway share."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from covband_service.intake.body import Intake
+from covband_service.metrics import Metrics
+from covband_service.rate_limit import RateLimit
+from covband_service.settings import Settings
+from covband_worker.callbacks import CallbackRules
+from covband_worker.store.jobs import JobStore, Terms
+
+
+@dataclass(frozen=True)
+class Context:
+    settings: Settings
+    store: JobStore
+    callbacks: CallbackRules
+    owners: dict[bytes, str]
+    rate_limit: RateLimit
+    intake: Intake
+    metrics: Metrics
+
+    @classmethod
+    def create(cls, settings: Settings, url: str) -> "Context":
+        terms = Terms(
+            max_queued_jobs=settings.max_queued_jobs,
+            max_queued_bytes=settings.max_queued_bytes,
+            max_attempts=settings.max_attempts,
+            job_timeout_seconds=settings.job_timeout_seconds,
+            result_ttl_seconds=settings.result_ttl_seconds,
+        )
+        callbacks = CallbackRules(
+            hosts=settings.callback_hosts,
+            secret=settings.callback_secret,
+            timeout_seconds=settings.callback_timeout_seconds,
+            retry_seconds=settings.callback_retry_seconds,
+        )
+        return cls(
+            settings=settings,
+            store=JobStore(url, terms, timeout=settings.store_timeout_seconds),
+            callbacks=callbacks,
+            owners=settings.owners(),
+            rate_limit=RateLimit(settings.request_limit),
+            intake=Intake(settings),
+            metrics=Metrics(),
+        )
+
+
+async def _context(request: Request) -> Context:
+    context: Context = request.app.state.context
+    return context
+
+
+Gateway = Annotated[Context, Depends(_context)]

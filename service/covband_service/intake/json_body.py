@@ -1,0 +1,124 @@
+"""JSON of any size: the matrix goes its own fast way, and all else is bounded before it is parsed."""
+
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covband.errors import Fault, InputError
+from covband.schema.base import parse, quoted
+from covband.schema.job import JobRequestHead
+from covband_service.intake.matrix import read_matrix
+from covband_service.settings import Settings
+
+MAX_HEAD_BYTES = 16 << 20
+_MOST_MARKS = 2000
+_WHERE = "The matrix goes in 'curves', as a list of rows."
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_STRING = rb'"(?:[^"\\]++|\\.)*+"'
+# Skips to the next bracket, brace or field name. It never backtracks.
+_NEXT_MARK = re.compile(
+    rb'(?:[^"\[\]{}]++|%b(?!\s*+:))*+(?:(?P<name>%b)\s*+:\s*+|(?P<bracket>[\[\]{}]))' % (_STRING, _STRING),
+    re.DOTALL,
+)
+
+Buffer = bytes | bytearray
+
+
+def read_submission(body: Buffer, settings: Settings) -> tuple[NDArray[np.float64], JobRequestHead]:
+    matrices: list[NDArray[np.float64]] = []
+
+    def take_matrix(start: int) -> int:
+        values, end = read_matrix(body, start, max_values=settings.max_values)
+        matrices.append(values)
+        return end
+
+    fields = _read(body, "The body", settings.max_nesting, take_matrix)
+    if not isinstance(fields, dict):
+        raise InputError(
+            "invalid_field", 'The body must be an object, such as {"curves": [[1.2, 1.5, ...], ...]}.'
+        )
+    fields.pop("curves", None)
+    head = parse(JobRequestHead, fields)
+    if not matrices:
+        detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
+        raise InputError("invalid_field", f"/curves: {detail}", [Fault("/curves", detail)])
+    return matrices[0], head
+
+
+def read_json(text: Buffer, name: str, settings: Settings) -> Any:
+    """Parse a small piece of JSON, which an error calls by `name`."""
+    return _read(text, name, settings.max_nesting, None)
+
+
+def _read(body: Buffer, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None) -> Any:
+    start = len(_BYTE_ORDER_MARK) if body.startswith(_BYTE_ORDER_MARK) else 0
+    gap_start, gap_end = _survey(body, start, name, max_nesting, take_matrix)
+    if len(body) - (gap_end - gap_start) > MAX_HEAD_BYTES:
+        raise InputError(
+            "body_too_large",
+            f"{name} may have {MAX_HEAD_BYTES:,} bytes beside the matrix. {_WHERE}",
+        )
+    rest = body[start:gap_start] + b"0" + body[gap_end:] if gap_end else body[start:]
+    try:
+        return json.loads(rest.decode(), object_pairs_hook=_without_repeats)
+    except UnicodeDecodeError:
+        raise InputError("invalid_json", f"{name} is not UTF-8. Send JSON in that encoding.") from None
+    except json.JSONDecodeError as error:
+        at = start + len(error.doc[: error.pos].encode())
+        at += gap_end - gap_start - 1 if gap_end and at > gap_start else 0
+        raise InputError("invalid_json", f"{name} is not valid JSON at byte {at}: {error.msg}.") from None
+    except InputError:
+        raise
+    except (ValueError, RecursionError):
+        raise InputError("invalid_json", f"{name} holds a number or a nesting too large to read.") from None
+
+
+def _survey(
+    body: Buffer, at: int, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None
+) -> tuple[int, int]:
+    """Check the nesting and the number of fields, and return where the matrix starts and ends."""
+    gap_start = gap_end = depth = 0
+    for _ in range(_MOST_MARKS):
+        mark = _NEXT_MARK.match(body, at, MAX_HEAD_BYTES + gap_end - gap_start)
+        if mark is None:
+            return gap_start, gap_end
+        at = mark.end()
+        if mark["bracket"]:
+            depth += 1 if mark["bracket"] in b"[{" else -1
+            if depth > max_nesting:
+                raise InputError(
+                    "too_deep", f"{name} nests more than {max_nesting} deep (max_nesting). Flatten it."
+                )
+        elif take_matrix and depth == 1 and body[at : at + 1] == b"[" and _is_curves(mark["name"]):
+            if gap_end:
+                raise _repeated("curves")
+            gap_start, gap_end = at, take_matrix(at)
+            at = gap_end
+    raise InputError(
+        "too_many_fields",
+        f"{name} has far more fields and lists than a submission can. {_WHERE}",
+    )
+
+
+def _is_curves(name: bytes) -> bool:
+    try:
+        return bool(json.loads(name) == "curves")
+    except ValueError:
+        return False
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields: dict[str, Any] = {}
+    for name, value in pairs:
+        if name in fields:
+            raise _repeated(name)
+        fields[name] = value
+    return fields
+
+
+def _repeated(name: str) -> InputError:
+    return InputError("repeated_field", f"The field {quoted(name)} is given twice. Give it once.")

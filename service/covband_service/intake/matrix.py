@@ -1,0 +1,123 @@
+"""Decodes the JSON matrix straight into float64.
+
+It goes slab by slab, so no step holds the interpreter for long, and no list of millions of floats is built.
+"""
+
+import re
+import struct
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from covband.errors import MAX_FAULTS, Fault, InputError
+from covband_service.intake.matrix_faults import explain
+
+_SLAB_BYTES = 1 << 17
+_SEARCH_BYTES = 1 << 20
+_COMMA = ord(",")
+_decode = msgspec.json.Decoder(list[list[float | None]]).decode
+_EMPTY = re.compile(rb"\[\s*+\]")
+
+
+def read_matrix(body: bytes | bytearray, start: int, *, max_values: int) -> tuple[NDArray[np.float64], int]:
+    """Decode the array that opens at `start`. Returns it, and the position after its closing bracket."""
+    if _EMPTY.match(body, start):
+        raise _refusal("too_few_curves", [Fault("/curves", "There are no curves. Give one row for each.")])
+    end, commas = _survey(body, start)
+    if commas > max_values:
+        raise InputError(
+            "too_many_values",
+            f"The matrix has more than {max_values:,} values (max_values). Send fewer curves or points.",
+        )
+    rows = _Rows(commas + 1)
+    at = start + 1
+    while True:
+        comma = body.find(b",", at + _SLAB_BYTES, end)
+        slab = body[at : end if comma < 0 else comma]
+        if not rows.add(slab, is_last=comma < 0):
+            raise explain(body, at, row=rows.count, column=rows.open_length, in_row=rows.in_row)
+        if comma < 0:
+            break
+        at = comma + 1
+    if rows.filled > max_values:
+        raise InputError("too_many_values", f"The matrix has more than {max_values:,} values (max_values).")
+    return rows.as_matrix(), end + 1
+
+
+def _survey(body: bytes | bytearray, start: int) -> tuple[int, int]:
+    """The closing bracket and the commas before it. A sound matrix ends before the next quote or brace."""
+    everything = np.frombuffer(body, np.uint8)
+    commas, last_bracket, commas_before_it = 0, start, 0
+    for at in range(start, len(body), _SEARCH_BYTES):
+        stop = at + _SEARCH_BYTES
+        ends = [found for mark in (b'"', b"}") if (found := body.find(mark, at, stop)) >= 0]
+        stop = min(ends, default=stop)
+        if (bracket := body.rfind(b"]", at, stop)) >= 0:
+            commas += int(np.count_nonzero(everything[at:bracket] == _COMMA))
+            last_bracket, commas_before_it, at = bracket, commas, bracket
+        commas += int(np.count_nonzero(everything[at:stop] == _COMMA))
+        if ends:
+            break
+    return last_bracket, commas_before_it
+
+
+class _Rows:
+    """Collects slabs. They are cut at commas, so a row may run on from one into the next."""
+
+    def __init__(self, size: int) -> None:
+        self._values = np.empty(size)
+        self._width = 0
+        self._ragged: list[Fault] = []
+        self.filled = 0
+        self.count = 0
+        self.in_row = False
+        self.open_length = 0
+
+    def add(self, slab: bytes | bytearray, *, is_last: bool) -> bool:
+        """False, with nothing changed, if the slab is not rows of numbers and nulls."""
+        opening, closing = slab.rfind(b"["), slab.rfind(b"]")
+        ends_in_row = self.in_row if opening == closing else opening > closing
+        try:
+            pieces = _decode(b"".join((b"[[" if self.in_row else b"[", slab, b"]]" if ends_in_row else b"]")))
+        except msgspec.DecodeError:
+            return False
+        if not pieces or not all(pieces) or (is_last and ends_in_row):
+            return False
+        for piece in pieces:
+            self._append(piece)
+            if not (ends_in_row and piece is pieces[-1]):
+                self._end_row()
+        self.in_row = ends_in_row
+        return True
+
+    def as_matrix(self) -> NDArray[np.float64]:
+        if self._ragged:
+            raise _refusal("ragged_rows", self._ragged)
+        return self._values.reshape(self.count, self._width)
+
+    def _append(self, piece: list[float | None]) -> None:
+        try:
+            # Three times as quick as NumPy's own conversion, which is left the rows with a null.
+            struct.pack_into(f"{len(piece)}d", self._values.data, 8 * self.filled, *piece)
+        except struct.error:
+            self._values[self.filled : self.filled + len(piece)] = piece
+        self.filled += len(piece)
+        self.open_length += len(piece)
+
+    def _end_row(self) -> None:
+        self._width = self._width or self.open_length
+        if self.open_length != self._width:
+            detail = (
+                f"This curve has {self.open_length:,} values, and the first has {self._width:,}. "
+                "Give every curve the same points, with null for a missing value."
+            )
+            self._ragged.append(Fault(f"/curves/{self.count}", detail))
+            if len(self._ragged) == MAX_FAULTS:
+                raise _refusal("ragged_rows", self._ragged)
+        self.count += 1
+        self.open_length = 0
+
+
+def _refusal(code: str, faults: list[Fault]) -> InputError:
+    return InputError(code, f"{faults[0].pointer}: {faults[0].detail}", faults)

@@ -1,0 +1,78 @@
+"""Prometheus metrics: this gateway's requests, and the jobs of the whole store."""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from covband_worker.store.jobs import Census
+
+_BUCKETS = range(1, 12)
+
+
+class Metrics(Collector):
+    def __init__(self) -> None:
+        self._census: Census | None = None
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        self._requests = Counter(
+            "covband_http_requests",
+            "Requests answered.",
+            ["method", "route", "status"],
+            registry=self._registry,
+        )
+        self._seconds = Histogram(
+            "covband_http_request_seconds", "Time to answer.", ["method", "route"], registry=self._registry
+        )
+
+    def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._requests.labels(method, route, status).inc()
+        self._seconds.labels(method, route).observe(seconds)
+
+    def render(self, census: Census | None) -> bytes:
+        """`census` is `None` while the store is down."""
+        self._census = census
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        census = self._census
+        yield GaugeMetricFamily("covband_store_up", "Whether the store answers.", int(census is not None))
+        if census is None:
+            return
+        for name, text, value in (
+            ("workers", "Live workers.", census.workers),
+            ("jobs_queued", "Jobs that wait for a worker.", census.queued),
+            ("jobs_running", "Jobs that a worker holds.", census.running),
+            ("queue_age_seconds", "Age of the oldest queued job.", census.oldest_queued_seconds),
+            ("input_bytes", "Input held for queued and running jobs.", census.totals.get("input_bytes", 0)),
+            ("callbacks_pending", "Callbacks still to be delivered.", census.callbacks_pending),
+        ):
+            yield GaugeMetricFamily(f"covband_{name}", text, value)
+        yield _counter(
+            "jobs_ended", "Jobs by how they ended.", census, "", "succeeded", "failed", "cancelled"
+        )
+        yield _counter(
+            "callbacks", "Callbacks by how they ended.", census, "callbacks_", "delivered", "failed"
+        )
+        yield _histogram("wait", "From submission to the first start.", census)
+        yield _histogram("run", "From the last start to the end.", census)
+
+
+def _counter(name: str, text: str, census: Census, prefix: str, *statuses: str) -> Metric:
+    counter = CounterMetricFamily(f"covband_{name}", text, labels=["status"])
+    for status in statuses:
+        counter.add_metric([status], census.totals.get(prefix + status, 0))
+    return counter
+
+
+def _histogram(name: str, text: str, census: Census) -> Metric:
+    counts = {
+        key.partition(":")[2]: count for key, count in census.totals.items() if key.startswith(f"{name}:")
+    }
+    seconds = counts.pop("sum", 0) / 1000
+    running = accumulate(counts.get(str(bucket), 0) for bucket in _BUCKETS)
+    buckets = [(str(4**bucket / 1000), count) for bucket, count in zip(_BUCKETS, running, strict=True)]
+    buckets.append(("+Inf", sum(counts.values())))
+    return HistogramMetricFamily(f"covband_job_{name}_seconds", text, buckets, seconds)

@@ -1,0 +1,115 @@
+"""Every error as RFC 9457 problem+json."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
+from covband.schema.base import quoted
+from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.jobs import IdempotencyConflict, QueueFull
+from covband_worker.store.records import problem
+
+MEDIA_TYPE = "application/problem+json"
+
+_INPUT_STATUS = {
+    "invalid_json": 400,
+    "too_many_values": 413,
+    "unpacked_too_large": 413,
+    "body_too_large": 413,
+}
+
+
+class Refusal(CovbandError):
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        faults: Sequence[Fault] = (),
+        *,
+        retry_after: int | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(detail)
+        self.problem = problem(status, code, detail, faults)
+        self.headers = dict(headers or {}) | ({"Retry-After": str(retry_after)} if retry_after else {})
+
+    def response(self) -> Response:
+        return Response(self.problem.model_dump_json(), self.problem.status, self.headers, MEDIA_TYPE)
+
+
+def store_full() -> Refusal:
+    return Refusal(
+        503,
+        "store_full",
+        "The job store is out of memory or disk. Try again later, or delete jobs that you no longer need.",
+        retry_after=5,
+    )
+
+
+def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
+    """Error responses, for a route's `responses`."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    retry = {
+        "Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
+    }
+    return {
+        status: {
+            "description": text,
+            "content": content,
+            **({"headers": retry} if status in (429, 503) else {}),
+        }
+        for status, text in descriptions.items()
+    }
+
+
+def add_handlers(app: FastAPI) -> None:
+    for kind in (CovbandError, HTTPException, RequestValidationError, ClientDisconnect):
+        app.add_exception_handler(kind, _handle)
+
+
+async def _handle(request: Request, error: Exception) -> Response:
+    refusal = _as_refusal(error)
+    request.state.problem_code = refusal.problem.code
+    # The frames hold the request's body, which must not wait for the garbage collector.
+    error.__traceback__ = error.__context__ = error.__cause__ = None
+    return refusal.response()
+
+
+def _as_refusal(error: Exception) -> Refusal:
+    match error:
+        case Refusal():
+            return error
+        case InputError():
+            return Refusal(_INPUT_STATUS.get(error.code, 422), error.code, error.detail, error.errors)
+        case StoreUnavailable(full=True):
+            return store_full()
+        case StoreUnavailable():
+            detail = "The job store cannot be reached. Try again; an Idempotency-Key makes that safe."
+            return Refusal(503, "store_unavailable", detail, retry_after=1)
+        case QueueFull():
+            detail = (
+                "The queue is full (max_queued_jobs or max_queued_bytes). Try again when jobs have ended."
+            )
+            return Refusal(429, "queue_full", detail, retry_after=2)
+        case IdempotencyConflict():
+            detail = "This Idempotency-Key belongs to a job with other content. Use a new key for each job."
+            return Refusal(422, "idempotency_conflict", detail)
+        case RequestValidationError():
+            mends = [
+                f"{quoted(str(each['loc'][-1]))}: {each['msg']}." for each in error.errors()[:MAX_FAULTS]
+            ]
+            return Refusal(422, "invalid_parameter", " ".join(mends))
+        case HTTPException(status_code=404):
+            return Refusal(404, "not_found", "There is no such route. See /docs.")
+        case HTTPException(status_code=405):
+            detail = "This route does not take that method. See /docs."
+            return Refusal(405, "method_not_allowed", detail, headers=error.headers)
+        case ClientDisconnect():
+            return Refusal(400, "incomplete_body", "The connection closed before the body was complete.")
+    raise error

@@ -1,0 +1,93 @@
+"""The processes that a supervisor keeps alive.
+
+Each has its own session, so that Ctrl-C reaches the supervisor alone, which stops them in order. Each also
+reads a socket whose other end only the supervisor holds, so none outlives a supervisor that is killed.
+"""
+
+import json
+import os
+import secrets
+import signal
+import socket
+import subprocess
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from contextlib import suppress
+
+from covband_service.settings import Settings
+
+_ONE_THREAD = dict.fromkeys(
+    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+
+
+class Child(ABC):
+    name: str
+    _process: subprocess.Popen[bytes] | None = None
+    _lifeline: socket.socket
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    def last_words(self) -> str | None:
+        """Why it ended, if it has no log of its own."""
+        return None
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    def reap(self) -> int | None:
+        """Its exit status, once, if it has ended."""
+        if self._process is None or (status := self._process.poll()) is None:
+            return None
+        # A store may leave a fork that is rewriting its log.
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._lifeline.close()
+        self._process = None
+        return status
+
+    def send(self, number: signal.Signals) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
+    def _spawn(self, command: Sequence[str], *, keep: Sequence[int] = (), output: int | None = None) -> None:
+        self._lifeline, theirs = socket.socketpair()
+        with theirs:
+            self._process = subprocess.Popen(
+                command,
+                stdin=theirs.fileno(),
+                stdout=output,
+                stderr=output,
+                pass_fds=keep,
+                start_new_session=True,
+                env=os.environ | _ONE_THREAD,
+            )
+
+
+class RoleChild(Child):
+    """A gateway or a worker. Its orders go over the lifeline, where `ps` does not show their secrets."""
+
+    def __init__(
+        self, role: str, settings: Settings, url: str, listener: socket.socket | None = None
+    ) -> None:
+        self.name = role
+        self._sockets = [listener.fileno()] if listener else []
+        self._orders = {"settings": settings.model_dump(mode="json"), "url": url, "sockets": self._sockets}
+        self._identity: str | None = None
+
+    def start(self) -> None:
+        predecessor, self._identity = self._identity, secrets.token_hex(8)
+        command = [sys.executable, "-P", "-m", "covband_service.processes.roles", self.name]
+        self._spawn(command, keep=self._sockets)
+        orders = {**self._orders, "identity": self._identity, "predecessor": predecessor}
+        with suppress(OSError):
+            self._lifeline.sendall(json.dumps(orders).encode() + b"\n")
+
+    def is_ready(self) -> bool:
+        try:
+            return bool(self._process and self._lifeline.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT))
+        except OSError:
+            return False

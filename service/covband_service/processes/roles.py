@@ -1,0 +1,75 @@
+"""The gateway and the worker as processes. A supervisor starts each as `python -m` of this module."""
+
+import json
+import os
+import resource
+import socket
+import sys
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+
+from covband_service.settings import Settings
+from covband_worker.logs import set_up_logs
+
+_OPEN_FILES = 10_240
+
+
+def set_up_logs_for(role: str, settings: Settings) -> None:
+    as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
+    set_up_logs(role, level=settings.log_level, as_json=as_json)
+
+
+def run_gateway(
+    settings: Settings, url: str, listener: socket.socket, *, on_ready: Callable[[], object]
+) -> None:
+    from covband_service.gateway import serve
+
+    # Each long poll is an open socket, and macOS starts with room for 256.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if 0 <= soft < wanted:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    serve(settings, url, listener, on_ready)
+
+
+def _run_worker(
+    settings: Settings, url: str, name: str, predecessor: str | None, *, on_ready: Callable[[], object]
+) -> None:
+    from covband_worker.warm_up import warm_up
+    from covband_worker.worker import AnalysisWorker
+
+    worker = AnalysisWorker(
+        url, name, lease_seconds=settings.lease_seconds, drain_seconds=settings.drain_seconds
+    )
+    warm_up()
+    worker.join(predecessor)
+    on_ready()
+    worker.work()
+
+
+def _end_with_the_supervisor() -> None:
+    with suppress(OSError):
+        os.read(0, 1)
+    os._exit(1)
+
+
+def _main(role: str) -> None:
+    with open(0, "rb", closefd=False) as lifeline:
+        orders = json.loads(lifeline.readline() or sys.exit(1))
+    threading.Thread(target=_end_with_the_supervisor, daemon=True).start()
+    settings = Settings(**orders["settings"])
+    set_up_logs_for(role, settings)
+
+    def on_ready() -> None:
+        os.write(0, b"\n")
+
+    if role == "gateway":
+        run_gateway(settings, orders["url"], socket.socket(fileno=orders["sockets"][0]), on_ready=on_ready)
+    else:
+        _run_worker(settings, orders["url"], orders["identity"], orders["predecessor"], on_ready=on_ready)
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1])

@@ -1,0 +1,115 @@
+"""Replaces children that die, and stops them in order."""
+
+import logging
+import signal
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+from covband_service.processes.children import Child
+from covband_service.settings import StartupError
+from covband_worker.logs import describe, log
+
+_TICK_SECONDS = 0.05
+_STEADY_SECONDS = 5
+_LONGEST_PAUSE_SECONDS = 2
+_FAILURES_AT_START = 2
+_EXIT_SECONDS = 5
+_STORE_EXIT_SECONDS = 30
+
+
+@dataclass
+class _Slot:
+    child: Child
+    started_at: float = 0
+    due_at: float = 0
+    quick_failures: int = 0
+
+
+class Supervisor:
+    def __init__(self, drain_seconds: float) -> None:
+        self._drain_seconds = drain_seconds
+        self._slots: list[_Slot] = []
+        self._store: Child | None = None
+        self._signals = 0
+
+    def __enter__(self) -> Self:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._count_signal)
+        # Under nohup it stays ignored.
+        if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+            signal.signal(signal.SIGHUP, self._count_signal)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._signals:
+            log("draining", seconds=self._drain_seconds)
+        self._stop([slot.child for slot in self._slots if slot.child is not self._store], self._drain_seconds)
+        if self._store:
+            self._stop([self._store], _STORE_EXIT_SECONDS)
+
+    def start_store(self, store: Child) -> None:
+        """The store is stopped last, so that the others can finish."""
+        self._store = store
+        self.start([store])
+
+    def start(self, children: Sequence[Child]) -> None:
+        self._slots += [_Slot(child) for child in children]
+
+    def watch(self, until: Callable[[], bool] | None = None) -> bool:
+        """Keep the children alive until the condition holds (True) or a signal says to stop (False)."""
+        while not self._signals:
+            for slot in self._slots:
+                self._tend(slot)
+                if until and slot.quick_failures >= _FAILURES_AT_START:
+                    cause = slot.child.last_words() or "see the log above"
+                    raise StartupError(f"The {slot.child.name} does not start: {cause}")
+            if until and until():
+                return True
+            time.sleep(_TICK_SECONDS)
+        return False
+
+    def _tend(self, slot: _Slot) -> None:
+        child, now = slot.child, time.monotonic()
+        if (status := child.reap()) is not None:
+            log("child_ended", logging.WARNING, child=child.name, status=status, cause=child.last_words())
+            # A kill from outside is no reason to hold back, but a child that fails by itself may do so again.
+            failed_quickly = status >= 0 and now - slot.started_at < _STEADY_SECONDS
+            slot.quick_failures = slot.quick_failures + 1 if failed_quickly else 0
+            slot.due_at = now + min(slot.quick_failures / 4, _LONGEST_PAUSE_SECONDS)
+        if child.pid is None and now >= slot.due_at:
+            slot.started_at = now
+            try:
+                child.start()
+            except OSError as error:
+                log(
+                    "child_not_started",
+                    logging.ERROR,
+                    child=child.name,
+                    cause=error.strerror,
+                    **describe(error),
+                )
+                slot.quick_failures += 1
+                slot.due_at = now + _LONGEST_PAUSE_SECONDS
+            else:
+                log("child_started", child=child.name, child_pid=child.pid)
+
+    def _stop(self, children: Sequence[Child], patience: float) -> None:
+        deadline = time.monotonic() + patience + _EXIT_SECONDS
+        passed_on = -1
+        while alive := [child for child in children if child.reap() is None and child.pid]:
+            if passed_on != self._signals:
+                # A further signal tells workers to put their jobs back now.
+                if passed_on >= 0:
+                    deadline = min(deadline, time.monotonic() + _EXIT_SECONDS)
+                passed_on = self._signals
+                for child in alive:
+                    child.send(signal.SIGTERM)
+            if time.monotonic() > deadline:
+                for child in alive:
+                    child.send(signal.SIGKILL)
+            time.sleep(_TICK_SECONDS)
+
+    def _count_signal(self, *_: object) -> None:
+        self._signals += 1

@@ -1,0 +1,1 @@
+"""Thin routes: no statistics and no Redis command."""

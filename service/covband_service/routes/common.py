@@ -1,0 +1,79 @@
+"""Parameters and answers that several routes share."""
+
+import re
+from typing import Annotated
+
+from fastapi import Depends, Header, Path, Request, Response
+
+from covband_service.access import Owner
+from covband_service.context import Gateway
+from covband_service.problems import Refusal, documented
+from covband_worker.store.records import StoredJob
+
+MAX_WAIT_SECONDS = 60
+STORE_ERRORS = documented({503: "The store is down or full, or the gateway is busy."})
+JOB_ERRORS = documented({404: "This key has no such job: it never had, or it was erased or has expired."})
+
+_JOB_ID = re.compile(r"[0-9a-f]{32}")
+_WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', re.IGNORECASE | re.ASCII)
+_WHY_NO_RESULT = {
+    "failed": ("job_failed", "The job failed, so it has no result. Its 'error' says why."),
+    "cancelled": ("job_cancelled", "The job was cancelled, so it has no result. Submit it again."),
+}
+_NOT_ENDED = ("job_not_ended", "The job has not ended yet. Ask again with 'Prefer: wait=30'.")
+
+
+def no_such_job() -> Refusal:
+    detail = "There is no such job for this key. Check the id; an ended job is erased at its expires_at."
+    return Refusal(404, "job_not_found", detail)
+
+
+def job_response(job: StoredJob, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(job.as_json(), status, headers, "application/json")
+
+
+async def _wait(
+    prefer: Annotated[
+        str,
+        Header(
+            alias="Prefer",
+            description="`wait=N` holds the answer until the job has ended, "
+            f"for N seconds ({MAX_WAIT_SECONDS} at most).",
+            examples=["wait=30"],
+        ),
+    ] = "",
+) -> int:
+    # As RFC 7240 says, a preference that is not understood is ignored.
+    found = _WAIT.search(prefer)
+    return min(int(found[1]), MAX_WAIT_SECONDS) if found else 0
+
+
+async def _job_id(request: Request, id: Annotated[str, Path(description="The job's id.")]) -> str:
+    if not _JOB_ID.fullmatch(id):
+        raise no_such_job()
+    request.state.job_id = id
+    return id
+
+
+Wait = Annotated[int, Depends(_wait)]
+JobId = Annotated[str, Depends(_job_id)]
+
+
+async def _own_job(gateway: Gateway, owner: Owner, job_id: JobId, wait: Wait) -> StoredJob:
+    job = await gateway.store.get(job_id, owner=owner, wait=wait)
+    if job is None:
+        raise no_such_job()
+    return job
+
+
+OwnJob = Annotated[StoredJob, Depends(_own_job)]
+
+
+async def _succeeded(job: OwnJob) -> StoredJob:
+    if job.result is None:
+        raise Refusal(409, *_WHY_NO_RESULT.get(job.summary.status, _NOT_ENDED))
+    return job
+
+
+SucceededJob = Annotated[StoredJob, Depends(_succeeded)]
+"""The caller's job, which has a result."""

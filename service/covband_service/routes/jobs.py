@@ -1,0 +1,63 @@
+"""Following, stopping and erasing jobs."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+from pydantic import Field
+
+from covband.schema.base import Request
+from covband.schema.job import Job, JobPage, JobStatus
+from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
+from covband_service.context import Gateway
+from covband_service.problems import Refusal, documented
+from covband_service.routes.common import JOB_ERRORS, STORE_ERRORS, JobId, OwnJob, job_response, no_such_job
+
+router = APIRouter(
+    prefix="/v1/jobs", tags=["jobs"], dependencies=[NEEDS_KEY], responses=ACCESS_ERRORS | STORE_ERRORS
+)
+
+
+class _Listing(Request):
+    status: JobStatus | None = None
+    """Only jobs with this status."""
+    label: str | None = Field(None, max_length=200)
+    """Only jobs with exactly this label."""
+    limit: int = Field(50, ge=1, le=200)
+    """The most jobs on the page."""
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
+    """The `next_cursor` of the page before."""
+
+
+@router.get("", response_description="A page of jobs.", responses=documented({422: "A parameter is wrong."}))
+async def list_jobs(gateway: Gateway, owner: Owner, listing: Annotated[_Listing, Query()]) -> JobPage:
+    """List your jobs, newest first, without their results."""
+    return await gateway.store.page(owner=owner, **listing.model_dump())
+
+
+@router.get("/{id}", response_model=Job, response_description="The job.", responses=JOB_ERRORS)
+async def get_job(job: OwnJob) -> Response:
+    """Get a job, with its result once it has succeeded. `Prefer: wait=N` makes this a long poll."""
+    return job_response(job)
+
+
+@router.post(
+    "/{id}/cancel",
+    response_model=Job,
+    response_description="The cancelled job.",
+    responses=JOB_ERRORS | documented({409: "The job had already succeeded or failed."}),
+)
+async def cancel_job(gateway: Gateway, owner: Owner, job_id: JobId) -> Response:
+    """Stop a queued or running job. Cancelling it again changes nothing."""
+    job = await gateway.store.cancel(job_id, owner=owner)
+    if job is None:
+        raise no_such_job()
+    if job.summary.status != "cancelled":
+        raise Refusal(409, "job_ended", f"The job has already {job.summary.status}. DELETE it to erase it.")
+    return job_response(job)
+
+
+@router.delete("/{id}", status_code=204, response_description="The job is gone.", responses=JOB_ERRORS)
+async def delete_job(gateway: Gateway, owner: Owner, job_id: JobId) -> None:
+    """Erase a job with its curves, its result and its Idempotency-Key, stopping it if need be."""
+    if not await gateway.store.delete(job_id, owner=owner):
+        raise no_such_job()

@@ -1,0 +1,88 @@
+"""What the server offers, and whether it is well."""
+
+from fastapi import APIRouter, Response
+from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
+
+from covband._batch import FEWEST_CURVES, FEWEST_POINTS
+from covband._version import __version__
+from covband.schema.job import Health, Limits, ModelFamily, ModelList
+from covband.stats.families import FAMILIES, TABLE_FORMULA
+from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
+from covband_service.context import Gateway
+from covband_service.problems import Refusal, documented
+from covband_service.routes.common import MAX_WAIT_SECONDS
+from covband_worker.store.connection import StoreUnavailable
+
+router = APIRouter(tags=["service"], responses={403: ACCESS_ERRORS[403]})
+
+_WELL = Health(status="ok", version=__version__)
+_TABLE = ModelFamily(
+    name="table",
+    formula=TABLE_FORMULA,
+    description="A covariance curve of your own, such as a reference batch's.",
+    parameters=["lags", "values"],
+)
+
+
+@router.get(
+    "/v1/models", dependencies=[NEEDS_KEY], response_description="The models.", responses=ACCESS_ERRORS
+)
+async def list_models() -> ModelList:
+    """List the covariance models that `tests` can name."""
+    families = [ModelFamily.model_validate(family, from_attributes=True) for family in FAMILIES.values()]
+    return ModelList(models=[*families, _TABLE])
+
+
+@router.get(
+    "/v1/limits", dependencies=[NEEDS_KEY], response_description="The limits.", responses=ACCESS_ERRORS
+)
+async def get_limits(gateway: Gateway) -> Limits:
+    """Get the limits in force on this server."""
+    settings = gateway.settings
+    return Limits.model_validate(
+        settings.model_dump(include=set(Limits.model_fields))
+        | {
+            "requests_per_minute": settings.request_limit,
+            "max_wait_seconds": MAX_WAIT_SECONDS,
+            "min_curves": FEWEST_CURVES,
+            "min_points": FEWEST_POINTS,
+            "callbacks_enabled": bool(settings.callback_hosts),
+        }
+    )
+
+
+@router.get("/healthz", response_description="The gateway is alive.")
+async def get_health() -> Health:
+    """Check that this gateway is alive."""
+    return _WELL
+
+
+@router.get(
+    "/readyz",
+    response_description="Jobs can be taken and run.",
+    responses=documented({503: "The store is down, or no worker is alive."}),
+)
+async def get_readiness(gateway: Gateway) -> Health:
+    """Check that the store answers and that a worker is alive."""
+    if not (await gateway.store.census()).workers:
+        detail = "No worker is alive. Jobs are still accepted, and wait for one: start covband worker."
+        raise Refusal(503, "no_workers", detail, retry_after=2)
+    return _WELL
+
+
+@router.get(
+    "/metrics",
+    dependencies=[NEEDS_KEY],
+    response_class=Response,
+    responses={
+        200: {"description": "The metrics.", "content": {"text/plain": {"schema": {"type": "string"}}}},
+        **ACCESS_ERRORS,
+    },
+)
+async def get_metrics(gateway: Gateway) -> Response:
+    """Get metrics in Prometheus's text format."""
+    try:
+        census = await gateway.store.census()
+    except StoreUnavailable:
+        census = None
+    return Response(gateway.metrics.render(census), media_type=CONTENT_TYPE_PLAIN_0_0_4)

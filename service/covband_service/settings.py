@@ -1,0 +1,222 @@
+"""Every setting. Each is a `COVBAND_*` environment variable and, unless it is a secret, a flag."""
+
+import base64
+import hashlib
+import ipaddress
+import os
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from covband.errors import CovbandError
+
+SECRETS = ("api_keys", "callback_secret")
+_MIB = 1 << 20
+_GIB = 1 << 30
+_SHORTEST_KEY = 16
+_SHORTEST_CALLBACK_SECRET = 24
+_KEYED_REQUESTS_PER_MINUTE = 6000
+_UNITS = {"kib": 1 << 10, "mib": _MIB, "gib": _GIB, "kb": 10**3, "mb": 10**6, "gb": 10**9}
+
+
+class StartupError(CovbandError):
+    """The service cannot start. The text is one line for the operator."""
+
+
+def _split(value: object) -> object:
+    return re.findall(r"[^,\s]+", value) if isinstance(value, str) else value
+
+
+def _with_unit(value: object) -> object:
+    found = re.fullmatch(r"(\d+)\s*([kmg]i?b)", str(value).lower())
+    return int(found[1]) * _UNITS[found[2]] if found else value
+
+
+def _default_data_dir() -> Path:
+    return Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share") / "covband"
+
+
+def _default_workers() -> int:
+    return min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+_Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
+_Bytes = Annotated[NonNegativeInt, BeforeValidator(_with_unit)]
+_Seconds = Annotated[float, Field(gt=0, le=10**8)]
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="COVBAND_", env_ignore_empty=True, use_attribute_docstrings=True, frozen=True
+    )
+
+    host: str = "127.0.0.1"
+    """The address to listen on. Any but loopback needs API keys or allow_anonymous."""
+    port: int = Field(8000, ge=0, le=65535)
+    """The port to listen on. 0 picks a free one."""
+    data_dir: Path = Field(default_factory=_default_data_dir)
+    """The embedded store's folder. By default covband in $XDG_DATA_HOME or ~/.local/share."""
+    workers: NonNegativeInt = Field(default_factory=_default_workers)
+    """Worker processes. By default one a core, and at most 4."""
+    redis_url: str | None = Field(None, repr=False)
+    """An external Redis or Valkey, in place of the embedded store."""
+
+    api_keys: _Words = Field([], repr=False)
+    """API keys, separated by commas. Each is NAME:SECRET or SECRET, with 16 or more characters of secret."""
+    allow_anonymous: bool = False
+    """Listen beyond loopback without API keys. Everyone who can connect then sees every job."""
+    allowed_hosts: _Words = []
+    """Further names by which a server without API keys may be called."""
+    cors_origins: _Words = []
+    """Origins of other web pages that may call the API, such as https://lims.example.org."""
+    tls_certificate: Path | None = None
+    """Serve HTTPS with this PEM certificate chain."""
+    tls_key: Path | None = None
+    """The certificate's private key, unless it is in the same file."""
+
+    max_body_bytes: _Bytes = 256 * _MIB
+    """The largest request body, before and after unzipping."""
+    max_nesting: int = Field(16, ge=5, le=100)
+    """The deepest nesting of JSON."""
+    max_values: PositiveInt = 10_000_000
+    """The most values in a submission."""
+    max_draws: PositiveInt = 100_000
+    """The most Monte Carlo draws."""
+    max_lags: PositiveInt = 1001
+    """The most lags."""
+    max_work_seconds: _Seconds = 300
+    """The most work in a job, as estimated for one core."""
+    max_memory_bytes: _Bytes = 4 * _GIB
+    """The most memory for a job, as estimated."""
+    max_queued_jobs: PositiveInt = 10_000
+    """The most jobs that may be queued or running."""
+    max_queued_bytes: _Bytes = 2 * _GIB
+    """The most input that those jobs may hold."""
+    max_intake_bytes: _Bytes = _GIB
+    """The most bytes of request bodies that one gateway holds at once."""
+    requests_per_minute: NonNegativeInt | None = None
+    """For each key, at each gateway. 0 is no limit. By default 6000 with API keys, and 0 without."""
+    body_timeout_seconds: _Seconds = 30
+    """How long the next 64 KiB of a request body may take to arrive."""
+
+    job_timeout_seconds: _Seconds = 900
+    """A job that runs for longer fails."""
+    max_attempts: PositiveInt = 5
+    """A job fails when this many workers have died on it."""
+    result_ttl_seconds: int = Field(30 * 24 * 3600, gt=0, le=10**10)
+    """How long an ended job is kept."""
+    lease_seconds: float = Field(8, ge=2, le=3600)
+    """A worker that is silent for this long loses its job to another."""
+    drain_seconds: float = Field(30, ge=0, le=10**6)
+    """How long running jobs and requests may take to finish after SIGTERM."""
+
+    store_timeout_seconds: _Seconds = 3
+    """How long a gateway waits for the store before it answers 503."""
+    store_memory_bytes: _Bytes = 4 * _GIB
+    """The embedded store takes no new job while it holds more than this."""
+    min_free_disk_bytes: _Bytes = 64 * _MIB
+    """The embedded store takes no job that would leave less disk than this."""
+
+    callback_hosts: _Words = []
+    """Hosts that callbacks may go to, each HOST or HOST:PORT. With none, callbacks are off."""
+    callback_secret: str = Field("", repr=False)
+    """Signs callbacks: whsec_ and then 24 or more random bytes in base64."""
+    callback_timeout_seconds: _Seconds = 10
+    """How long a receiver may take to answer."""
+    callback_retry_seconds: Annotated[list[_Seconds], NoDecode, BeforeValidator(_split)] = Field(
+        [5, 30, 120, 600, 1800, 7200, 18000, 36000]
+    )
+    """The pauses between attempts at a callback."""
+
+    log_level: Literal["info", "warning", "error"] = "info"
+    """info, warning or error."""
+    log_format: Literal["auto", "json", "text"] = "auto"
+    """json, text, or auto: text on a terminal and JSON lines elsewhere."""
+
+    @classmethod
+    def load(cls, **flags: Any) -> Self:
+        try:
+            return cls(**flags)
+        except ValidationError as error:
+            # Pydantic's own text quotes the value, which may be a secret.
+            first = error.errors()[0]
+            place = "".join(f"{name} (COVBAND_{str(name).upper()}): " for name in first["loc"][:1])
+            raise StartupError(place + first["msg"].removeprefix("Value error, ")) from None
+
+    @field_validator("api_keys")
+    @classmethod
+    def _keys_are_long_and_distinct(cls, keys: list[str]) -> list[str]:
+        secrets = [key.rpartition(":")[2] for key in keys]
+        if any(len(secret) < _SHORTEST_KEY or not secret.isascii() for secret in secrets):
+            raise ValueError(
+                f"a key needs {_SHORTEST_KEY} or more ASCII characters. Make one with: openssl rand -hex 24"
+            )
+        if len(set(secrets)) < len(secrets):
+            raise ValueError("one secret is listed twice.")
+        return keys
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _origins_are_exact(cls, origins: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"https?://[^/*]+/?", origin) for origin in origins):
+            raise ValueError("list each origin in full, such as https://lims.example.org.")
+        return [origin.rstrip("/").lower() for origin in origins]
+
+    @field_validator("callback_hosts", "allowed_hosts")
+    @classmethod
+    def _hosts_are_bare(cls, hosts: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"([\w.-]+|\[[\da-fA-F:.]+\])(:\d+)?", host, re.ASCII) for host in hosts):
+            raise ValueError("list each host by name or address, such as lims.example.org, with no http://.")
+        return hosts
+
+    @model_validator(mode="after")
+    def _callbacks_can_be_signed(self) -> Self:
+        try:
+            secret = base64.b64decode(self.callback_secret.removeprefix("whsec_"), validate=True)
+        except ValueError:
+            secret = b""
+        if self.callback_hosts and len(secret) < _SHORTEST_CALLBACK_SECRET:
+            raise ValueError(
+                "Callbacks need a secret. Set COVBAND_CALLBACK_SECRET=whsec_$(openssl rand -base64 32)."
+            )
+        return self
+
+    def check_exposure(self) -> None:
+        if not (is_loopback(self.host) or self.api_keys or self.allow_anonymous):
+            raise StartupError(
+                f"Listening on {self.host} needs API keys. Set COVBAND_API_KEYS=NAME:SECRET, "
+                "or pass --allow-anonymous to let everyone on the network in."
+            )
+
+    def owners(self) -> dict[bytes, str]:
+        """Who owns the jobs made with each key, by the SHA-256 of its secret. A name outlives a secret."""
+        owners = {}
+        for key in self.api_keys:
+            name, _, secret = key.rpartition(":")
+            digest = hashlib.sha256(secret.encode()).digest()
+            owners[digest] = name or f"key-{hashlib.sha256(digest).hexdigest()[:32]}"
+        return owners
+
+    @property
+    def request_limit(self) -> int:
+        if self.requests_per_minute is None:
+            return _KEYED_REQUESTS_PER_MINUTE if self.api_keys else 0
+        return self.requests_per_minute

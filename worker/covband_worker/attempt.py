@@ -1,0 +1,118 @@
+"""One worker's attempt at one job."""
+
+import logging
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from covband.analysis import prepare, run
+from covband.errors import InputError
+from covband.schema.job import Problem
+from covband_worker.logs import describe, log
+from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.records import problem
+from covband_worker.store.work import TIMED_OUT, Claim, WorkStore
+
+RETRY_SECONDS = 0.25
+_T = TypeVar("_T")
+
+_NO_MEMORY = problem(
+    500, "out_of_memory", "The worker ran out of memory. Send fewer curves, draws or lags, or add memory."
+)
+_NO_INPUT = problem(
+    500, "input_lost", "The store has lost this job's curves, as it may if it evicts keys. Submit them again."
+)
+_CRASHED = problem(
+    500,
+    "analysis_failed",
+    "The analysis met a fault in covband. The operator's log has its place, by job id.",
+)
+
+
+class _Abandoned(Exception):
+    """The job no longer needs this worker."""
+
+
+def patiently(action: Callable[[], _T]) -> _T:
+    """Repeat a call to the store until the store is back."""
+    while True:
+        try:
+            return action()
+        except StoreUnavailable:
+            time.sleep(RETRY_SECONDS)
+
+
+class Attempt:
+    """`run` works on the main thread, while the pulse's thread calls `keep_alive`."""
+
+    def __init__(self, store: WorkStore, claim: Claim) -> None:
+        self._store = store
+        self._claim = claim
+        self._began = time.monotonic()
+        self._deadline: float | None = None
+        self._progress = (0.0, "loading")
+        self.abandoned = False
+
+    def run(self, set_alarm: Callable[[float | None], None]) -> None:
+        """`set_alarm` is told how long the computation may take, and `None` when it is over."""
+        job_id = self._claim.job_id
+        self._log("job_started", attempt=self._claim.attempt)
+        outcome = self._outcome(set_alarm)
+        if isinstance(outcome, Problem):
+            self._fail(outcome)
+        elif outcome is not None and patiently(lambda: self._store.succeed(job_id, outcome)):
+            self._log("job_succeeded", seconds=round(time.monotonic() - self._began, 3))
+        else:
+            self._log("job_abandoned")
+
+    def keep_alive(self) -> None:
+        if self._overdue():
+            self._record_failure(TIMED_OUT)
+        if not self._store.renew(self._claim.job_id, *self._progress):
+            self.abandoned = True
+
+    def _outcome(self, set_alarm: Callable[[float | None], None]) -> bytes | Problem | None:
+        try:
+            found = patiently(lambda: self._store.read_input(self._claim.job_id))
+            if found is None:
+                return _NO_INPUT
+            values, head = found
+            # Waiting for a store that is down does not count as the job's own time.
+            self._deadline = time.monotonic() + self._claim.timeout_seconds
+            set_alarm(self._claim.timeout_seconds)
+            x = None if head.x is None else np.array(head.x)
+            result = run(prepare(values, x, head.curve_ids, head.options), self._report)
+            return result.__pydantic_serializer__.to_json(result)
+        except _Abandoned:
+            return TIMED_OUT if self._overdue() else None
+        except InputError as error:
+            return problem(422, error.code, error.detail, error.errors)
+        except MemoryError:
+            return _NO_MEMORY
+        except Exception as error:
+            self._log("job_crashed", logging.ERROR, **describe(error))
+            return _CRASHED
+        finally:
+            self._deadline = None
+            set_alarm(None)
+
+    def _report(self, share: float, stage: str) -> None:
+        if self.abandoned or self._overdue():
+            raise _Abandoned
+        self._progress = (round(float(share), 3), stage)
+
+    def _overdue(self) -> bool:
+        deadline = self._deadline
+        return deadline is not None and time.monotonic() > deadline
+
+    def _fail(self, error: Problem) -> None:
+        patiently(lambda: self._record_failure(error))
+
+    def _record_failure(self, error: Problem) -> None:
+        if self._store.fail(self._claim.job_id, error):
+            self._log("job_failed", logging.WARNING, code=error.code)
+
+    def _log(self, event: str, level: int = logging.INFO, **fields: object) -> None:
+        log(event, level, job_id=self._claim.job_id, request_id=self._claim.request_id, **fields)

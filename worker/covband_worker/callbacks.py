@@ -1,0 +1,124 @@
+"""Callbacks, signed as Standard Webhooks specifies. Gateways send them, so none holds up a worker."""
+
+import asyncio
+import json
+import logging
+import random
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from http import HTTPStatus
+
+import httpx
+from standardwebhooks import Webhook
+
+from covband._version import __version__
+from covband.errors import Fault, InputError
+from covband_worker.logs import log
+from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.jobs import JobStore
+from covband_worker.store.records import StoredJob
+
+_AT_ONCE = 64
+_LOOK_SECONDS = 0.5
+_LEASE_MARGIN_SECONDS = 5
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+@dataclass(frozen=True)
+class CallbackRules:
+    """`hosts` holds names or addresses, each with or without a port."""
+
+    hosts: Sequence[str]
+    secret: str = field(repr=False)
+    timeout_seconds: float
+    retry_seconds: Sequence[float]
+
+    def check(self, text: str) -> httpx.URL:
+        """The URL as the HTTP client will read it, so that what is checked is what is called."""
+        if not self.hosts:
+            raise _refusal("callbacks_disabled", "This server sends no callbacks. Leave it out, and poll.")
+        try:
+            url = httpx.URL(text)
+            host = url.raw_host.decode().lower()
+        except (httpx.InvalidURL, ValueError):
+            raise _refusal("invalid_field", "This is not a valid URL.") from None
+        if url.scheme not in _DEFAULT_PORTS or url.userinfo or not 0 <= (url.port or 0) < 65536:
+            raise _refusal("invalid_field", "Give an http or https URL without a user name or password.")
+        host = f"[{host}]" if ":" in host else host
+        port = _DEFAULT_PORTS[url.scheme] if url.port is None else url.port
+        if {host, f"{host}:{port}"}.isdisjoint(entry.lower() for entry in self.hosts):
+            raise _refusal("callback_not_allowed", "Ask the operator to add this host to callback_hosts.")
+        return url
+
+
+def _refusal(code: str, detail: str) -> InputError:
+    return InputError(code, f"/callback_url: {detail}", [Fault("/callback_url", detail)])
+
+
+async def deliver_callbacks(store: JobStore, rules: CallbackRules) -> None:
+    """Runs until it is cancelled. A delivery that is cut short is made again when its lease ends."""
+    client = httpx.AsyncClient(
+        # No proxy from the environment, but its certificate authorities (SSL_CERT_FILE) count.
+        verify=httpx.create_ssl_context(),
+        trust_env=False,
+        follow_redirects=False,
+        timeout=None,
+        headers={"User-Agent": f"covband/{__version__}", "Content-Type": "application/json"},
+    )
+    lease = rules.timeout_seconds + _LEASE_MARGIN_SECONDS
+    under_way: set[asyncio.Task[None]] = set()
+    async with client, asyncio.TaskGroup() as tasks:
+        with store.endings.watch(None) as woken:
+            while True:
+                woken.clear()
+                with suppress(StoreUnavailable):
+                    for job in await store.take_due_callbacks(_AT_ONCE - len(under_way), lease=lease):
+                        task = tasks.create_task(_deliver(store, rules, client, job))
+                        under_way.add(task)
+                        task.add_done_callback(under_way.discard)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LOOK_SECONDS):
+                        await woken.wait()
+
+
+async def _deliver(store: JobStore, rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> None:
+    earlier = job.summary.callback.attempts if job.summary.callback else 0
+    delays = rules.retry_seconds[earlier:]
+    try:
+        status = await _post(rules, client, job)
+        failure = None if 200 <= status < 300 else f"The receiver answered {status}."
+        if failure is None or status == HTTPStatus.GONE:
+            delays = []
+    except InputError:
+        failure = "The host is no longer allowed."
+    except TimeoutError:
+        failure = f"The receiver did not answer within {rules.timeout_seconds:g} s."
+    except Exception as error:
+        failure = f"The receiver could not be reached ({type(error).__name__})."
+    retry_in = delays[0] * random.uniform(1, 1.2) if delays else None
+    with suppress(StoreUnavailable):
+        await store.settle_callback(job.summary.id, failure=failure, retry_in=retry_in)
+    event, level = ("callback_failed", logging.WARNING) if failure else ("callback_delivered", logging.INFO)
+    log(event, level, job_id=job.summary.id, attempt=earlier + 1, reason=failure)
+
+
+async def _post(rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> int:
+    url = rules.check(job.callback_url or "")
+    data = job.summary.model_dump(mode="json", exclude={"callback"})
+    body = json.dumps({"type": f"job.{job.summary.status}", "timestamp": data["ended_at"], "data": data})
+    message_id, sent_at = f"msg_{job.summary.id}", datetime.now(UTC)
+    headers = {
+        "webhook-id": message_id,
+        "webhook-timestamp": str(int(sent_at.timestamp())),
+        "webhook-signature": Webhook(rules.secret).sign(message_id, sent_at, body),
+    }
+    # One receiver's cookies are not for the next.
+    client.cookies.clear()
+    # The answer's body is never read: it could be endless.
+    async with (
+        asyncio.timeout(rules.timeout_seconds),
+        client.stream("POST", url, content=body, headers=headers) as response,
+    ):
+        return response.status_code

@@ -1,0 +1,105 @@
+-- What a gateway does for a caller. A job of another owner is treated as one that does not exist.
+local STAGING_MILLISECONDS = 120000
+local LONGEST_SCAN = 1000
+
+-- Why `job` is not to be stored, if it is not: it is there already, or there is no room.
+function operations.obstacle(encoded_job, max_jobs, max_bytes)
+  local job = cjson.decode(encoded_job)
+  local earlier = job.idempotency and call('GET', retry_key(job.owner, job.idempotency)) or job.id
+  local status, fingerprint = fields(earlier, 'status', 'fingerprint')
+  if status then
+    if job.idempotency and fingerprint ~= job.fingerprint then return {'conflict'} end
+    return {earlier == job.id and 'stored' or 'replayed', record(earlier, 'reading', 'result')}
+  end
+  local held = call('HGET', TOTALS, 'input_bytes') or 0
+  local open = call('ZCARD', QUEUED) + call('ZCARD', RUNNING)
+  if open >= tonumber(max_jobs) or held + job.size > tonumber(max_bytes) then return {'full'} end
+  return false
+end
+
+-- A large matrix comes in pieces, so that no one write holds up the store. They expire unless `submit` follows.
+function operations.stage(id, index, piece)
+  call('HSET', input_key(id), index, piece)
+  call('PEXPIRE', input_key(id), STAGING_MILLISECONDS)
+end
+
+function operations.unstage(id)
+  if call('EXISTS', job_key(id)) == 0 then call('UNLINK', input_key(id)) end
+end
+
+-- Further arguments are the fields of the RQ job.
+function operations.submit(encoded_job, max_jobs, max_bytes, head, last_index, last_piece, ...)
+  local obstacle = operations.obstacle(encoded_job, max_jobs, max_bytes)
+  if obstacle then return obstacle end
+  local job = cjson.decode(encoded_job)
+  local id = job.id
+  if call('HLEN', input_key(id)) ~= tonumber(last_index) then return {'incomplete'} end
+
+  -- A full store refuses this first write, and lets a script that has written go on to its end.
+  call('HSET', input_key(id), 'head', head, last_index, last_piece)
+  call('PERSIST', input_key(id))
+  local flat = {'status', 'queued', 'created_at', now}
+  for name, value in pairs(job) do
+    flat[#flat + 1] = name
+    flat[#flat + 1] = value
+  end
+  call('HSET', job_key(id), unpack(flat))
+  if job.idempotency then call('SET', retry_key(job.owner, job.idempotency), id) end
+  -- Places in the list are unique and rise even if the clock is set back, so they serve as cursors.
+  local newest = call('ZRANGE', list_key(job.owner), -1, -1, 'WITHSCORES')[2] or 0
+  call('ZADD', list_key(job.owner), math.max(now * 1000, newest + 1), id)
+  call('ZADD', QUEUED, now, id)
+  call('HINCRBY', TOTALS, 'input_bytes', job.size)
+  call('HSET', rq_job_key(id), ...)
+  call('RPUSH', QUEUE, id)
+  return {'stored', record(id, 'reading')}
+end
+
+function operations.get(id, owner)
+  return fields(id, 'owner') == owner and record(id, 'reading', 'result')
+end
+
+-- Returns the jobs, and the place at which the next page starts if there may be one.
+function operations.list(owner, from, limit, encoded_filter)
+  local filter = cjson.decode(encoded_filter)
+  local entries = call(
+    'ZRANGE', list_key(owner), from, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, LONGEST_SCAN + 1, 'WITHSCORES')
+  local jobs = {}
+  for index = 1, #entries, 2 do
+    local id, place = entries[index], entries[index + 1]
+    if index > 2 * LONGEST_SCAN then return {jobs, place} end
+    local status, label = fields(id, 'status', 'label')
+    if status and status == (filter.status or status) and label == (filter.label or label) then
+      if #jobs == tonumber(limit) then return {jobs, place} end
+      jobs[#jobs + 1] = record(id)
+    end
+  end
+  return {jobs, false}
+end
+
+function operations.cancel(id, owner)
+  local real_owner, status = fields(id, 'owner', 'status')
+  if real_owner ~= owner then return false end
+  if is_open(status) then end_job(id, 'cancelled') end
+  return record(id, 'reading')
+end
+
+function operations.delete(id, owner)
+  local real_owner, status, digest = fields(id, 'owner', 'status', 'idempotency')
+  if real_owner ~= owner then return false end
+  if is_open(status) then close(id) end
+  if digest then call('DEL', retry_key(owner, digest)) end
+  call('UNLINK', job_key(id))
+  unlist(id, owner)
+  return 1
+end
+
+function operations.census()
+  local workers = 0
+  for _, key in ipairs(call('SMEMBERS', WORKERS)) do workers = workers + call('EXISTS', key) end
+  local oldest = call('ZRANGE', QUEUED, 0, 0, 'WITHSCORES')[2] or now
+  return {
+    workers, call('ZCARD', QUEUED), call('ZCARD', RUNNING), call('ZCARD', CALLBACKS), now - oldest,
+    call('HGETALL', TOTALS),
+  }
+end

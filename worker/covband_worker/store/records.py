@@ -1,0 +1,146 @@
+"""What the store holds for a job, and how it is encoded."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from http import HTTPStatus
+from urllib.parse import urlsplit
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from covband.errors import Fault
+from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemPlace
+from covband.schema.options import Options
+from covband.schema.reading import Reading
+from covband.schema.result import Result
+
+MATRIX_TYPE = np.dtype("<f8")
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+class InputHead(BaseModel):
+    """All of a job's input but the matrix, which is stored row by row as raw `MATRIX_TYPE`."""
+
+    shape: tuple[int, int]
+    x: list[float] | None
+    curve_ids: list[str] | None
+    options: Options
+
+
+@dataclass(frozen=True)
+class NewJob:
+    """A checked submission, encoded for the store."""
+
+    head: bytes
+    matrix: memoryview
+    label: str | None
+    callback_url: str | None
+    reading: str | None
+
+    @classmethod
+    def encode(
+        cls,
+        values: NDArray[np.float64],
+        head: InputHead,
+        *,
+        label: str | None,
+        callback_url: str | None,
+        reading: BaseModel | None,
+    ) -> "NewJob":
+        return cls(
+            head=head.model_dump_json(exclude_unset=True).encode(),
+            matrix=np.ascontiguousarray(values, MATRIX_TYPE).data.cast("B"),
+            label=label,
+            callback_url=callback_url,
+            reading=reading.model_dump_json() if reading else None,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.head) + len(self.matrix)
+
+    def fingerprint(self) -> str:
+        """Of the content, not of the request's bytes: a multipart boundary changes with each retry."""
+        digest = hashlib.sha256(ascii((self.label, self.callback_url)).encode() + self.head)
+        digest.update(self.matrix)
+        return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class StoredJob:
+    """A job as read from the store. `reading` and `result` stay the JSON that was written."""
+
+    summary: JobSummary
+    reading: bytes | None
+    result: bytes | None
+    callback_url: str | None
+
+    @classmethod
+    def decode(cls, flat: Sequence[bytes]) -> "StoredJob":
+        raw = dict(zip(flat[::2], flat[1::2], strict=True))
+        reading, result = raw.pop(b"reading", None), raw.pop(b"result", None)
+        fields = {name.decode(): value.decode() for name, value in raw.items()}
+        summary = JobSummary.model_validate(
+            {
+                "progress": 0,
+                "attempts": 0,
+                **fields,
+                **{name: _time(value) for name, value in fields.items() if name.endswith("_at")},
+                "error": Problem.model_validate_json(fields["error"]) if "error" in fields else None,
+                "callback": _callback(fields) if "callback_url" in fields else None,
+                "links": _links(fields["id"]),
+            }
+        )
+        return cls(summary, reading, result, fields.get("callback_url"))
+
+    @property
+    def ended(self) -> bool:
+        return self.summary.ended_at is not None
+
+    def parsed_result(self) -> Result:
+        return Result.model_validate_json(self.result or b"")
+
+    def parsed_reading(self) -> Reading | None:
+        return Reading.model_validate_json(self.reading) if self.reading else None
+
+    def as_json(self) -> bytes:
+        """The whole `Job`, without parsing the result and writing it out again."""
+        start = self.summary.model_dump_json().encode()[:-1]
+        return b'%b,"reading":%b,"result":%b}' % (start, self.reading or b"null", self.result or b"null")
+
+
+def problem(status: int, code: str, detail: str, faults: Sequence[Fault] = ()) -> Problem:
+    places = [ProblemPlace(pointer=fault.pointer, detail=fault.detail) for fault in faults]
+    return Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, errors=places)
+
+
+def _time(milliseconds: str) -> datetime:
+    return _EPOCH + timedelta(milliseconds=int(milliseconds))
+
+
+def _callback(fields: dict[str, str]) -> Callback:
+    return Callback.model_validate(
+        {
+            # A query often carries the receiver's own token.
+            "url": urlsplit(fields["callback_url"])._replace(query="", fragment="").geturl(),
+            "status": fields.get("callback_status", "pending"),
+            "attempts": fields.get("callback_attempts", 0),
+            "last_error": fields.get("callback_error"),
+            "next_attempt_at": _time(fields["callback_due"]) if "callback_due" in fields else None,
+        }
+    )
+
+
+def _links(job_id: str) -> JobLinks:
+    path = f"/v1/jobs/{job_id}"
+    return JobLinks(
+        self=path,
+        result=f"{path}/result",
+        csv=f"{path}/result.csv",
+        plot=f"{path}/plot.svg",
+        report=f"{path}/report.html",
+        cancel=f"{path}/cancel",
+    )

@@ -1,0 +1,133 @@
+"""The store as a worker sees it."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import chain, count
+from typing import Any
+
+import numpy as np
+import redis
+from numpy.typing import NDArray
+from redis.exceptions import OutOfMemoryError, RedisError
+from rq.exceptions import DequeueTimeout, NoSuchJobError
+from rq.job import Job
+from rq.serializers import JSONSerializer
+
+from covband.schema.job import Problem
+from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.records import MATRIX_TYPE, InputHead, problem
+from covband_worker.store.rq_jobs import new_rq_job, open_queue
+from covband_worker.store.scripts import Mode, milliseconds, source
+
+TIMED_OUT = problem(
+    500,
+    "job_timeout",
+    "The job ran for longer than this server allows (job_timeout_seconds in /v1/limits). "
+    "Send fewer curves, draws, lags or tests, or ask the operator for more time.",
+)
+_WORKERS_LOST = problem(
+    500,
+    "worker_lost",
+    "Each worker that took this job died, most likely for want of memory. "
+    "Send fewer curves, draws or lags, or ask the operator to look at the workers' logs.",
+)
+_ERRORS = json.dumps({"timeout": TIMED_OUT.model_dump_json(), "lost": _WORKERS_LOST.model_dump_json()})
+_DEQUEUE_SECONDS = 2
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A worker's hold on a job."""
+
+    job_id: str
+    timeout_seconds: float
+    request_id: str
+    attempt: int
+
+
+class WorkStore:
+    """Every method may be repeated after it has raised `StoreUnavailable`."""
+
+    def __init__(self, client: redis.Redis, worker: str, *, lease_seconds: float) -> None:
+        self.queue = open_queue(client)
+        self._client = client
+        self._worker = worker
+        self._lease = milliseconds(lease_seconds)
+        self._script = client.register_script(source("workers", Mode.WRITE))
+
+    def dequeue(self) -> Job | None:
+        """Wait a short while for the next RQ job. It counts as queued until it is claimed."""
+        try:
+            try:
+                found = self.queue.dequeue_any(
+                    [self.queue], _DEQUEUE_SECONDS, connection=self._client, serializer=JSONSerializer
+                )
+            except OutOfMemoryError:
+                if job_id := self._call("take"):
+                    return Job.fetch(job_id.decode(), connection=self._client, serializer=JSONSerializer)
+                raise
+        except (DequeueTimeout, NoSuchJobError):
+            return None
+        except RedisError as error:
+            raise StoreUnavailable.after(error) from error
+        return found[0] if found else None
+
+    def claim(self, job_id: str) -> Claim | None:
+        found = self._call("claim", self._worker, job_id, self._lease)
+        return Claim(job_id, int(found[0]) / 1000, found[1].decode(), int(found[2])) if found else None
+
+    def read_input(self, job_id: str) -> tuple[NDArray[np.float64], InputHead] | None:
+        """Piece by piece, so that the matrix is in memory once. `None` if the input is gone."""
+        encoded = self._call("read_input", job_id, "head")
+        if encoded is None:
+            return None
+        head = InputHead.model_validate_json(encoded)
+        values = np.empty(head.shape, MATRIX_TYPE)
+        unfilled = values.data.cast("B")
+        for index in count():
+            if not unfilled:
+                break
+            piece = self._call("read_input", job_id, index)
+            if piece is None:
+                return None
+            unfilled[: len(piece)] = piece
+            unfilled = unfilled[len(piece) :]
+        return values, head
+
+    def renew(self, job_id: str, progress: float, stage: str) -> bool:
+        """Extend the lease. False if the job has ended, is gone, or has passed to another worker."""
+        return bool(self._call("renew", self._worker, job_id, progress, stage))
+
+    def succeed(self, job_id: str, result: bytes) -> bool:
+        return bool(self._call("succeed", job_id, result))
+
+    def fail(self, job_id: str, error: Problem) -> bool:
+        return bool(self._call("fail", self._worker, job_id, error.model_dump_json()))
+
+    def check_in(self, description: Mapping[str, Any]) -> None:
+        self._call("check_in", self._worker, self._lease, *chain.from_iterable(description.items()))
+
+    def retire(self) -> None:
+        """Leave, and put back any job in hand without holding that against it."""
+        self._call("retire", self._worker)
+
+    def report_dead(self, worker: str) -> list[str]:
+        """Rescue another worker's job without waiting for its lease to end. Returns the ids."""
+        return [job_id.decode() for job_id in self._call("retire", worker, _ERRORS)]
+
+    def sweep(self) -> list[str]:
+        """Rescue jobs whose lease has ended and trim the indexes. Returns the rescued ids."""
+        rescued, forgotten = self._call("sweep", _ERRORS)
+        try:
+            for job_id in forgotten:
+                self.queue.enqueue_job(new_rq_job(self.queue, job_id.decode()))
+        except RedisError as error:
+            raise StoreUnavailable.after(error) from error
+        return [job_id.decode() for job_id in rescued]
+
+    def _call(self, *arguments: Any) -> Any:
+        try:
+            return self._script(args=arguments)
+        except RedisError as error:
+            raise StoreUnavailable.after(error) from error

@@ -1,0 +1,173 @@
+"""The RQ worker: one warm process that runs job after job, with a thread that keeps its leases and sweeps."""
+
+import logging
+import math
+import os
+import signal
+import threading
+import time
+from contextlib import suppress
+from contextvars import ContextVar
+from types import FrameType
+from typing import Any
+
+from rq import Queue, SimpleWorker
+from rq.exceptions import StopRequested
+from rq.job import Job
+from rq.serializers import JSONSerializer
+from rq.utils import now
+
+from covband_worker.attempt import RETRY_SECONDS, Attempt, patiently
+from covband_worker.logs import describe, log
+from covband_worker.store.connection import StoreUnavailable, connect
+from covband_worker.store.work import WorkStore
+
+_PULSE_SECONDS = 0.5
+# After an outage every lease has run out. Live workers get this many pulses to renew theirs.
+_PULSES_BEFORE_SWEEPING = 4
+# How long a computation that is no longer wanted may take to notice, before the process is given up.
+_GRACE_SECONDS = 3
+
+_current: ContextVar["AnalysisWorker"] = ContextVar("worker")
+
+
+def run_job(job_id: str) -> None:
+    """The function that each RQ job names."""
+    _current.get().attempt(job_id)
+
+
+class AnalysisWorker(SimpleWorker):
+    """RQ queues the jobs and drives the loop. The job store alone says what state a job is in.
+
+    RQ's own bookkeeping is turned off: it takes minutes to notice a dead worker, quits when Redis is down,
+    and makes a dozen writes a job, each of which waits for the disk.
+    """
+
+    def __init__(self, url: str, name: str, *, lease_seconds: float, drain_seconds: float) -> None:
+        client = connect(url)
+        self._store = WorkStore(client, name, lease_seconds=lease_seconds)
+        super().__init__(
+            [self._store.queue],
+            name=name,
+            connection=client,
+            serializer=JSONSerializer,
+            prepare_for_work=False,
+        )
+        self.hostname, self.pid, self.birth_date = os.uname().nodename, os.getpid(), now()
+        self._drain_seconds = drain_seconds
+        self._leave_by = math.inf
+        self._attempt: Attempt | None = None
+        self._alarm_lock = threading.Lock()
+        self._alarm_at: float | None = None
+        self._finished = threading.Event()
+        self._pulse_thread = threading.Thread(target=self._pulse, name="pulse", daemon=True)
+
+    def join(self, predecessor: str | None) -> None:
+        """Make this worker known, in place of the dead one that it replaces."""
+        if predecessor:
+            _log_rescues(patiently(lambda: self._store.report_dead(predecessor)))
+        patiently(self._check_in)
+
+    def attempt(self, job_id: str) -> None:
+        claim = patiently(lambda: self._store.claim(job_id))
+        if claim is not None:
+            self._attempt = Attempt(self._store, claim)
+            self._attempt.run(self._set_alarm)
+            self._attempt = None
+
+    # RQ's loop calls the methods from here to `teardown`.
+
+    def bootstrap(self, *_: Any, **__: Any) -> None:
+        _current.set(self)
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        self._pulse_thread.start()
+        log("worker_started", worker=self.name)
+
+    def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, Queue] | None:
+        self._state = "idle"
+        while not self._stop_requested:
+            try:
+                if job := self._store.dequeue():
+                    self._state = "busy"
+                    return job, self._store.queue
+            except StoreUnavailable:
+                time.sleep(RETRY_SECONDS)
+        return None
+
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        job.perform()
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """The first signal lets the job in hand finish, for a while. The second puts it back at once."""
+        first = not self._stop_requested
+        self._stop_requested = True
+        self._leave_by = time.monotonic() + (self._drain_seconds if first else 0)
+        if first and self._state == "idle":
+            raise StopRequested
+
+    def heartbeat(self, *_: Any, **__: Any) -> None:
+        """The pulse does this."""
+
+    def run_maintenance_tasks(self) -> None:
+        """The pulse does this."""
+
+    def check_for_suspension(self, burst: bool) -> None:
+        """Suspension is not offered."""
+
+    def teardown(self) -> None:
+        self._finished.set()
+        self._pulse_thread.join(1)
+        self._retire()
+
+    def _retire(self) -> None:
+        with suppress(StoreUnavailable):
+            self._store.retire()
+        log("worker_stopped", worker=self.name)
+
+    def _set_alarm(self, seconds: float | None, *, only_sooner: bool = False) -> None:
+        """Nothing interrupts a long call into BLAS but SIGALRM, which ends the process for a new one."""
+        with self._alarm_lock:
+            alarm_at = None if seconds is None else time.monotonic() + seconds
+            if only_sooner and (self._alarm_at is None or alarm_at is None or self._alarm_at <= alarm_at):
+                return
+            self._alarm_at = alarm_at
+            signal.setitimer(signal.ITIMER_REAL, 0 if seconds is None else seconds + _GRACE_SECONDS)
+
+    def _pulse(self) -> None:
+        pulses = 0
+        try:
+            while not self._finished.is_set():
+                if time.monotonic() >= self._leave_by:
+                    self._retire()
+                    os._exit(0)
+                try:
+                    self._beat(pulses)
+                    pulses += 1
+                except StoreUnavailable as error:
+                    if pulses:
+                        log("store_unavailable", logging.WARNING, **describe(error.__cause__ or error))
+                    pulses = 0
+                self._finished.wait(_PULSE_SECONDS)
+        except Exception as error:
+            # Without a pulse this worker would lose each job that it takes.
+            log("crashed", logging.ERROR, **describe(error))
+            os._exit(1)
+
+    def _beat(self, pulses: int) -> None:
+        if attempt := self._attempt:
+            attempt.keep_alive()
+            if attempt.abandoned and attempt is self._attempt:
+                self._set_alarm(0, only_sooner=True)
+        if pulses % 2 == 0:
+            self._check_in()
+            if pulses >= _PULSES_BEFORE_SWEEPING:
+                _log_rescues(self._store.sweep())
+
+    def _check_in(self) -> None:
+        self.last_heartbeat = now()
+        self._store.check_in({**self.serialize(), "state": self._state})
+
+
+def _log_rescues(job_ids: list[str]) -> None:
+    for job_id in job_ids:
+        log("job_lost_its_worker", logging.WARNING, job_id=job_id)
