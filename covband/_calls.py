@@ -1,0 +1,238 @@
+"""The client's side of each call, without any input or output.
+
+A call is a generator. It yields a request to send or a pause to take, and is sent back the answer. `Client` and
+`AsyncClient` only drive these, so the two cannot drift apart.
+"""
+
+import math
+import random
+import ssl
+import time
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel, ValidationError
+
+from covband.errors import CovbandError, Fault, InputError
+from covband.schema.job import Job, JobPage, Limits, ModelFamily, ModelList, Problem
+from covband.schema.reading import Preview
+from covband.schema.result import Result
+
+T = TypeVar("T")
+ModelT = TypeVar("ModelT", bound=BaseModel)
+Progress = Callable[[float, str], None]
+
+_RETRIED_STATUSES = frozenset({408, 429, 502, 503, 504})
+_INPUT_STATUSES = frozenset({413, 422})
+_LONG_POLL_SECONDS = 30
+_LONGEST_PAUSE_SECONDS = 5.0
+_SHORTEST_POLL_SECONDS = 0.2
+
+
+class ServiceError(CovbandError):
+    """The server could not be reached, or refused for another reason than the input.
+
+    `code` is stable. `status` is the HTTP status, or None where there was no answer.
+    """
+
+    def __init__(self, code: str, detail: str, status: int | None = None) -> None:
+        self.code, self.detail, self.status = code, detail, status
+        super().__init__(code, detail, status)
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+class JobError(CovbandError):
+    """A job gave no result: it failed, was cancelled, or had not ended by the timeout. `job` tells which."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        super().__init__(job)
+
+    def __str__(self) -> str:
+        if self.job.error:
+            return f"Job {self.job.id} failed: {self.job.error.detail}"
+        if self.job.ended:
+            return f"Job {self.job.id} was {self.job.status}."
+        return f"Job {self.job.id} is still {self.job.status}. Wait for it again, or cancel it."
+
+
+@dataclass(frozen=True)
+class Send:
+    method: str
+    path: str
+    wait: int = 0
+    headers: dict[str, str] = field(default_factory=dict)
+    content: dict[str, Any] = field(default_factory=dict)
+
+    def build(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
+        limits = http.timeout.as_dict()
+        limits["read"] = limits["read"] and limits["read"] + self.wait
+        headers = self.headers | ({"Prefer": f"wait={self.wait}"} if self.wait else {})
+        timeout = httpx.Timeout(None, **limits)
+        return http.build_request(self.method, self.path, headers=headers, timeout=timeout, **self.content)
+
+
+Answer = httpx.Response | httpx.RequestError | None
+Call = Generator[Send | float, Answer, T]
+
+
+@dataclass(frozen=True)
+class Calls:
+    retry_seconds: float
+
+    def submit(self, form: dict[str, Any], key: str, wait: int = 0) -> Call[Job]:
+        send = Send("POST", "/v1/jobs/upload", wait, {"Idempotency-Key": key}, form)
+        return _as(Job, (yield from self._answer(send)))
+
+    def analyze(
+        self, form: dict[str, Any], key: str, timeout: float | None, progress: Progress | None
+    ) -> Call[Result]:
+        deadline = _deadline(timeout)
+        job = yield from self.submit(form, key, _poll_seconds(deadline, progress))
+        job = yield from self._follow(job, deadline, progress)
+        assert job.result is not None
+        return job.result
+
+    def wait(self, job_id: str, timeout: float | None, progress: Progress | None) -> Call[Job]:
+        deadline = _deadline(timeout)
+        job = yield from self.job(job_id, _poll_seconds(deadline, progress))
+        return (yield from self._follow(job, deadline, progress))
+
+    def _follow(self, job: Job, deadline: float, progress: Progress | None) -> Call[Job]:
+        while True:
+            if progress:
+                progress(job.progress, job.stage or job.status)
+            if job.result is not None:
+                return job
+            asked = time.monotonic()
+            if job.ended or asked >= deadline:
+                raise JobError(job)
+            job = yield from self.job(job.id, _poll_seconds(deadline, progress))
+            # A proxy may drop the Prefer header, and then each answer comes at once.
+            if not job.ended and time.monotonic() - asked < _SHORTEST_POLL_SECONDS:
+                yield _SHORTEST_POLL_SECONDS
+
+    def job(self, job_id: str, wait: int = 0) -> Call[Job]:
+        return _as(Job, (yield from self._answer(Send("GET", _job_path(job_id), wait))))
+
+    def page(self, **query: str | None) -> Call[JobPage]:
+        params = {name: value for name, value in query.items() if value is not None}
+        return _as(JobPage, (yield from self._answer(Send("GET", "/v1/jobs", content={"params": params}))))
+
+    def cancel(self, job_id: str) -> Call[Job]:
+        return _as(Job, (yield from self._answer(Send("POST", f"{_job_path(job_id)}/cancel"))))
+
+    def delete(self, job_id: str) -> Call[None]:
+        yield from self._answer(Send("DELETE", _job_path(job_id)))
+
+    def download(self, job_id: str, output: str) -> Call[bytes]:
+        return (yield from self._answer(Send("GET", f"{_job_path(job_id)}/{_segment(output)}"))).content
+
+    def preview(self, form: dict[str, Any]) -> Call[Preview]:
+        return _as(Preview, (yield from self._answer(Send("POST", "/v1/files/preview", content=form))))
+
+    def limits(self) -> Call[Limits]:
+        return _as(Limits, (yield from self._answer(Send("GET", "/v1/limits"))))
+
+    def models(self) -> Call[list[ModelFamily]]:
+        return _as(ModelList, (yield from self._answer(Send("GET", "/v1/models")))).models
+
+    def _answer(self, send: Send) -> Call[httpx.Response]:
+        """Send until the answer is final. Every call may be repeated: a submission carries its key."""
+        give_up = math.inf
+        backoff = 0.1
+        while True:
+            answer = yield send
+            assert answer is not None
+            retried = give_up < math.inf
+            if isinstance(answer, httpx.Response):
+                # The answer to an earlier DELETE may have been lost after the job was erased.
+                if answer.is_success or (retried and (send.method, answer.status_code) == ("DELETE", 404)):
+                    return answer
+                if answer.status_code not in _RETRIED_STATUSES:
+                    raise _refusal(answer)
+                failure, pause = _refusal(answer), max(_retry_after(answer), backoff)
+            else:
+                failure, pause = _unreachable(answer), backoff
+                if not _may_pass(answer):
+                    raise failure from answer
+            give_up = min(give_up, time.monotonic() + self.retry_seconds)
+            if time.monotonic() + pause > give_up:
+                raise failure
+            yield pause * random.uniform(1, 1.25)
+            backoff = min(2 * backoff, _LONGEST_PAUSE_SECONDS)
+
+
+def _deadline(timeout: float | None) -> float:
+    return math.inf if timeout is None else time.monotonic() + timeout
+
+
+def _poll_seconds(deadline: float, progress: Progress | None) -> int:
+    """A long poll answers only when the job ends, so progress needs short ones."""
+    return int(max(0, min(1 if progress else _LONG_POLL_SECONDS, deadline - time.monotonic())))
+
+
+def _segment(text: str) -> str:
+    if not text.strip("."):
+        raise ValueError(f"{text!r} names no job and no output.")
+    return quote(text, safe="")
+
+
+def _job_path(job_id: str) -> str:
+    return f"/v1/jobs/{_segment(job_id)}"
+
+
+def _retry_after(response: httpx.Response) -> float:
+    text = response.headers.get("Retry-After", "")
+    return float(text) if text.isdecimal() else 0
+
+
+def _may_pass(error: httpx.RequestError) -> bool:
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, ssl.SSLCertVerificationError):
+            return False
+        cause = cause.__cause__ or cause.__context__
+    return isinstance(error, httpx.TimeoutException | httpx.NetworkError | httpx.RemoteProtocolError)
+
+
+def _origin(url: httpx.URL) -> str:
+    return f"{url.scheme}://{url.netloc.decode()}"
+
+
+def _unreachable(error: httpx.RequestError) -> ServiceError:
+    reason = str(error) or type(error).__name__
+    detail = (
+        f"No answer from {_origin(error.request.url)} ({reason}). Check the URL, and that the server runs."
+    )
+    return ServiceError("unreachable", detail)
+
+
+def _foreign(response: httpx.Response) -> ServiceError:
+    detail = (
+        f"{_origin(response.url)} answered {response.status_code} {response.reason_phrase}, and not as covband "
+        "does. Check the URL, and any proxy in front of the server."
+    )
+    return ServiceError("unexpected_answer", detail, response.status_code)
+
+
+def _refusal(response: httpx.Response) -> CovbandError:
+    try:
+        problem = Problem.model_validate_json(response.content)
+    except ValidationError:
+        return _foreign(response)
+    if response.status_code in _INPUT_STATUSES:
+        return InputError(problem.code, problem.detail, (Fault(e.pointer, e.detail) for e in problem.errors))
+    return ServiceError(problem.code, problem.detail, response.status_code)
+
+
+def _as(model: type[ModelT], response: httpx.Response) -> ModelT:
+    try:
+        return model.model_validate_json(response.content)
+    except ValidationError as error:
+        raise _foreign(response) from error

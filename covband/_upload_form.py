@@ -1,0 +1,62 @@
+"""Curves or a file as the multipart form that the upload route takes."""
+
+import io
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from covband._inputs import as_batch, as_options
+from covband.errors import InputError
+from covband.schema.base import parse
+from covband.schema.reading import ReadOptions
+
+
+@contextmanager
+def upload_form(
+    curves: Any,
+    x: Any = None,
+    curve_ids: Any = None,
+    *,
+    read: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+    **texts: str | None,
+) -> Iterator[dict[str, Any]]:
+    """The `data` and `files` of a request, which can be sent again for as long as the context lasts."""
+    fields = {name: text for name, text in texts.items() if text is not None}
+    if options:
+        fields["options"] = as_options(dict(options)).model_dump_json(exclude_unset=True)
+    if read:
+        fields["read"] = parse(ReadOptions, dict(read), at="/read").model_dump_json(exclude_unset=True)
+    with ExitStack() as stack:
+        if isinstance(curves, str | os.PathLike | bytes):
+            if x is not None or curve_ids is not None:
+                raise InputError(
+                    "invalid_field",
+                    "A file gives its own x and ids. To replace them, pass the values of read_curves(file).",
+                )
+            file = _file_part(curves, stack)
+        elif read:
+            raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
+        else:
+            values, x, curve_ids = as_batch(curves, x, curve_ids)
+            if x is not None:
+                fields["x"] = json.dumps(x.tolist())
+            if curve_ids is not None:
+                fields["curve_ids"] = json.dumps(curve_ids)
+            matrix = io.BytesIO()
+            np.save(matrix, np.ascontiguousarray(values), allow_pickle=False)
+            file = ("curves.npy", matrix)
+        yield {"data": fields, "files": {"file": (*file, "application/octet-stream")}}
+
+
+def _file_part(source: str | os.PathLike[str] | bytes, stack: ExitStack) -> tuple[str, Any]:
+    if isinstance(source, bytes):
+        return "curves", source
+    file = stack.enter_context(Path(source).open("rb"))
+    # A pipe can be read once, and a retry must send the same bytes.
+    return Path(source).name.encode(errors="replace").decode(), file if file.seekable() else file.read()

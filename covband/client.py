@@ -1,0 +1,290 @@
+"""The Python client of a covband server, blocking and asynchronous."""
+
+import asyncio
+import os
+import time
+import uuid
+import weakref
+from collections.abc import AsyncIterator, Iterator, Mapping
+from typing import Any, Literal, Self, TypeVar
+
+import httpx
+
+from covband._calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
+from covband._upload_form import upload_form
+from covband._version import __version__
+from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
+from covband.schema.reading import Preview
+from covband.schema.result import Result
+
+__all__ = ["AsyncClient", "Client", "JobError", "ServiceError"]
+
+_T = TypeVar("_T")
+_Output = Literal["result", "result.csv", "plot.svg", "report.html"]
+_File = str | os.PathLike[str] | bytes
+
+
+def _http_settings(url: str, api_key: str | None, given: dict[str, Any]) -> dict[str, Any]:
+    try:
+        base = httpx.URL(url)
+    except httpx.InvalidURL:
+        base = httpx.URL()
+    if base.scheme not in ("http", "https") or not base.host or not 0 <= (base.port or 0) < 65536:
+        raise ServiceError("invalid_url", "Give the server's URL in full, such as http://127.0.0.1:8000.")
+    headers = {"User-Agent": f"covband/{__version__}", **given.get("headers", {})}
+    if api_key and (key := api_key.strip()):
+        if not (key.isascii() and key.isprintable()):
+            raise ServiceError(
+                "invalid_api_key", "The API key has characters that no key has. Copy it again."
+            )
+        headers["Authorization"] = f"Bearer {key}"
+    return {"timeout": httpx.Timeout(120, connect=5), **given, "base_url": base, "headers": headers}
+
+
+def _key(given: str | None) -> str:
+    if given is not None and not (0 < len(given) <= 255 and given.isascii() and given.isprintable()):
+        raise ValueError("An idempotency key is 1 to 255 printable ASCII characters.")
+    return (given or "").strip() or str(uuid.uuid4())
+
+
+class Client:
+    """Runs analyses on a covband server. One client may be shared between threads.
+
+    A request that meets a lost connection, a 429 or a 503 is repeated for up to `retry_seconds`. Every
+    submission carries an idempotency key, so a repeat never makes a second job. Further keywords, such as
+    `verify` or `proxy`, go to `httpx.Client`.
+
+    Refused curves or options raise `InputError`, as they do in process. A job without a result raises
+    `JobError`, and any other failure `ServiceError`.
+    """
+
+    def __init__(
+        self, url: str, api_key: str | None = None, *, retry_seconds: float = 60, **http: Any
+    ) -> None:
+        self._calls = Calls(retry_seconds)
+        self._http = httpx.Client(**_http_settings(url, api_key, http))
+        self._close = weakref.finalize(self, self._http.close)
+
+    def analyze(
+        self,
+        curves: Any,
+        x: Any = None,
+        *,
+        curve_ids: Any = None,
+        label: str | None = None,
+        read: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Result:
+        """Submit the curves and wait for the result that `covband.analyze` would give.
+
+        `curves` is anything that `covband.analyze` takes, or a file as a path or bytes, which the server
+        reads under the options in `read`. `timeout` and `progress` are as for `wait`.
+        """
+        with upload_form(curves, x, curve_ids, read=read, options=options, label=label) as form:
+            return self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
+
+    def submit(
+        self,
+        curves: Any,
+        x: Any = None,
+        *,
+        curve_ids: Any = None,
+        label: str | None = None,
+        read: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        callback_url: str | None = None,
+        **options: Any,
+    ) -> Job:
+        """Submit the curves without waiting. Your own `idempotency_key` also covers a restart of your program."""
+        texts = {"label": label, "callback_url": callback_url}
+        with upload_form(curves, x, curve_ids, read=read, options=options, **texts) as form:
+            return self._run(self._calls.submit(form, _key(idempotency_key)))
+
+    def wait(self, job_id: str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
+        """The job once it has succeeded. `progress(share_done, stage)` is called about once a second.
+
+        After `timeout` seconds `JobError` is raised, and the job goes on.
+        """
+        return self._run(self._calls.wait(job_id, timeout, progress))
+
+    def job(self, job_id: str) -> Job:
+        """The job as it is now."""
+        return self._run(self._calls.job(job_id))
+
+    def jobs(self, *, status: JobStatus | None = None, label: str | None = None) -> Iterator[JobSummary]:
+        """Your jobs, newest first, fetched a page at a time."""
+        cursor = None
+        while True:
+            page = self._run(self._calls.page(status=status, label=label, cursor=cursor))
+            yield from page.jobs
+            if (cursor := page.next_cursor) is None:
+                return
+
+    def cancel(self, job_id: str) -> Job:
+        """Stop a queued or running job."""
+        return self._run(self._calls.cancel(job_id))
+
+    def delete(self, job_id: str) -> None:
+        """Erase a job with its curves and its result."""
+        self._run(self._calls.delete(job_id))
+
+    def download(self, job_id: str, output: _Output) -> bytes:
+        """One of the outputs of a job that has succeeded."""
+        return self._run(self._calls.download(job_id, output))
+
+    def preview(self, file: _File, **read: Any) -> Preview:
+        """How the server would read a file."""
+        with upload_form(file, read=read) as form:
+            return self._run(self._calls.preview(form))
+
+    def limits(self) -> Limits:
+        """The limits in force on the server."""
+        return self._run(self._calls.limits())
+
+    def models(self) -> list[ModelFamily]:
+        """The covariance models that the server can test."""
+        return self._run(self._calls.models())
+
+    def close(self) -> None:
+        """Close the connections."""
+        self._close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _run(self, call: Call[_T]) -> _T:
+        answer: Answer = None
+        while True:
+            try:
+                step, answer = call.send(answer), None
+            except StopIteration as done:
+                return done.value  # type: ignore[no-any-return]
+            try:
+                if isinstance(step, Send):
+                    answer = self._http.send(step.build(self._http))
+                else:
+                    time.sleep(step)
+            except httpx.RequestError as error:
+                answer = error
+
+
+class AsyncClient:
+    """`Client` for asyncio: the same arguments and methods, awaited. Use it in `async with`."""
+
+    def __init__(
+        self, url: str, api_key: str | None = None, *, retry_seconds: float = 60, **http: Any
+    ) -> None:
+        self._calls = Calls(retry_seconds)
+        self._http = httpx.AsyncClient(**_http_settings(url, api_key, http))
+
+    async def analyze(
+        self,
+        curves: Any,
+        x: Any = None,
+        *,
+        curve_ids: Any = None,
+        label: str | None = None,
+        read: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        **options: Any,
+    ) -> Result:
+        """See `Client.analyze`."""
+        with upload_form(curves, x, curve_ids, read=read, options=options, label=label) as form:
+            return await self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
+
+    async def submit(
+        self,
+        curves: Any,
+        x: Any = None,
+        *,
+        curve_ids: Any = None,
+        label: str | None = None,
+        read: Mapping[str, Any] | None = None,
+        idempotency_key: str | None = None,
+        callback_url: str | None = None,
+        **options: Any,
+    ) -> Job:
+        """See `Client.submit`."""
+        texts = {"label": label, "callback_url": callback_url}
+        with upload_form(curves, x, curve_ids, read=read, options=options, **texts) as form:
+            return await self._run(self._calls.submit(form, _key(idempotency_key)))
+
+    async def wait(
+        self, job_id: str, *, timeout: float | None = None, progress: Progress | None = None
+    ) -> Job:
+        """See `Client.wait`."""
+        return await self._run(self._calls.wait(job_id, timeout, progress))
+
+    async def job(self, job_id: str) -> Job:
+        """See `Client.job`."""
+        return await self._run(self._calls.job(job_id))
+
+    async def jobs(
+        self, *, status: JobStatus | None = None, label: str | None = None
+    ) -> AsyncIterator[JobSummary]:
+        """See `Client.jobs`."""
+        cursor = None
+        while True:
+            page = await self._run(self._calls.page(status=status, label=label, cursor=cursor))
+            for job in page.jobs:
+                yield job
+            if (cursor := page.next_cursor) is None:
+                return
+
+    async def cancel(self, job_id: str) -> Job:
+        """See `Client.cancel`."""
+        return await self._run(self._calls.cancel(job_id))
+
+    async def delete(self, job_id: str) -> None:
+        """See `Client.delete`."""
+        await self._run(self._calls.delete(job_id))
+
+    async def download(self, job_id: str, output: _Output) -> bytes:
+        """See `Client.download`."""
+        return await self._run(self._calls.download(job_id, output))
+
+    async def preview(self, file: _File, **read: Any) -> Preview:
+        """See `Client.preview`."""
+        with upload_form(file, read=read) as form:
+            return await self._run(self._calls.preview(form))
+
+    async def limits(self) -> Limits:
+        """See `Client.limits`."""
+        return await self._run(self._calls.limits())
+
+    async def models(self) -> list[ModelFamily]:
+        """See `Client.models`."""
+        return await self._run(self._calls.models())
+
+    async def aclose(self) -> None:
+        """Close the connections."""
+        await self._http.aclose()
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.aclose()
+
+    async def _run(self, call: Call[_T]) -> _T:
+        answer: Answer = None
+        while True:
+            try:
+                step, answer = call.send(answer), None
+            except StopIteration as done:
+                return done.value  # type: ignore[no-any-return]
+            try:
+                if isinstance(step, Send):
+                    answer = await self._http.send(step.build(self._http))
+                else:
+                    await asyncio.sleep(step)
+            except httpx.RequestError as error:
+                answer = error

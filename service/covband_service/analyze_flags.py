@@ -1,0 +1,115 @@
+"""Command-line flags made from the schema's models, so that each option is declared once."""
+
+import argparse
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel
+
+from covband.schema.options import Options
+from covband.schema.reading import ReadOptions
+
+Schema = dict[str, Any]
+
+_ADVICE = {
+    "tests": "Each is a name, as in gaussian, or a name with parameters, as in matern:smoothness=1.5,range=40, "
+    "or a JSON object. With none, no model is tested.",
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def add_flags(group: "argparse._ArgumentGroup", model: type[BaseModel]) -> None:
+    for name, schema in model.model_json_schema()["properties"].items():
+        shape = next((kind for kind in _kinds(schema) if kind.get("type") == "array"), None)
+        kinds = list(_kinds(shape["items"] if shape else schema))
+        choices = [choice for kind in kinds for choice in kind.get("enum", ())]
+        text = f"{schema['description']} {_ADVICE.get(name, '')}".strip()
+        if choices and not all(f"`{choice}`" in text for choice in choices):
+            text += f" Choices: {', '.join(choices)}."
+        default = schema.get("default")
+        if default not in (None, []) and name not in _ADVICE:
+            text += f" Default: {' '.join(map(str, default)) if shape else default}."
+        settings: dict[str, Any] = {"metavar": name.split("_")[-1].upper()}
+        if shape and shape.get("minItems") == shape.get("maxItems") == 2:
+            settings = {"nargs": 2, "metavar": ("FROM", "TO")}
+        elif shape:
+            settings = {
+                "nargs": "*",
+                "action": "extend",
+                "metavar": name.split("_")[-1].upper().removesuffix("S"),
+            }
+        group.add_argument(
+            flag(name), default=argparse.SUPPRESS, help=text.replace("`", "").replace("%", "%%"), **settings
+        )
+
+
+def given_values(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:
+    """The model's flags that were given, typed as in JSON. What does not convert is left for validation."""
+    values: dict[str, Any] = {}
+    for name, schema in model.model_json_schema()["properties"].items():
+        given = getattr(arguments, name, None)
+        if isinstance(given, list):
+            items = next(kind for kind in _kinds(schema) if kind.get("type") == "array")["items"]
+            if not _takes_text(items) and "$ref" not in items:
+                given = [part for text in given for part in text.split(",") if part]
+            values[name] = [_typed(text, items) for text in given]
+        elif given is not None:
+            values[name] = _typed(given, schema)
+    return values
+
+
+def _kinds(schema: Schema) -> Iterator[Schema]:
+    for kind in schema.get("anyOf", ()):
+        yield from _kinds(kind)
+    if "anyOf" not in schema:
+        yield schema
+
+
+def _takes_text(schema: Schema) -> bool:
+    return any(kind.get("type") == "string" and "enum" not in kind for kind in _kinds(schema))
+
+
+def _typed(text: str, schema: Schema) -> Any:
+    if "$ref" in schema:
+        return _model_spec(text)
+    # Ids and headings stay text, even when they are digits. Only 0, for "none", is never a heading.
+    if _takes_text(schema):
+        return 0 if text == "0" and any(kind.get("minimum") == 0 for kind in _kinds(schema)) else text
+    return _number(text)
+
+
+def _number(text: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def _model_spec(text: str) -> Any:
+    if text.lstrip().startswith("{"):
+        try:
+            return json.loads(text)
+        except ValueError:
+            return text
+    name, _, parameters = text.partition(":")
+    pairs = (pair.partition("=") for pair in parameters.split(",") if pair)
+    return {"model": name} | {key.strip(): _number(value) for key, _, value in pairs}
+
+
+def in_flag_terms(message: str) -> str:
+    """A message about options, with each option called by its flag."""
+
+    def read_flags(match: re.Match[str]) -> str:
+        return " and ".join(map(flag, re.findall(r"'(\w+)'", match[0])))
+
+    message = re.sub(r"(?:[Tt]he )?read options? '\w+'(?: and '\w+')?", read_flags, message)
+    message = re.sub(r"^/(?:options|read)/(\w+)(?:/\d+)?", lambda match: flag(match[1]), message)
+    compound = "|".join(name for name in (*Options.model_fields, *ReadOptions.model_fields) if "_" in name)
+    return re.sub(rf"['`]({compound})['`]", lambda match: flag(match[1]), message)

@@ -1,0 +1,102 @@
+"""What `covband analyze` prints for a person."""
+
+import shutil
+import textwrap
+from collections import defaultdict
+
+from covband.render import verdicts
+from covband.schema.reading import Preview, Reading
+from covband.schema.result import Result
+from covband_service.analyze_flags import in_flag_terms
+
+_LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
+_TABLE_ROWS = 6
+_MOST_NAMED = 6
+
+
+def describe_reading(reading: Reading) -> list[str]:
+    facts = [f"{reading.curves:,} curves x {reading.points:,} points", _LAYOUTS[reading.layout]]
+    facts += [f"{reading.missing:,} values missing"] if reading.missing else []
+    facts += [f"sheet {reading.sheet!r}"] if reading.sheet else []
+    lines = _paragraph(f"Read {reading.file_name or 'the input'}: {', '.join(facts)}.", indent=0)
+    groups = defaultdict(list)
+    for part in reading.set_aside:
+        groups[part.kind, part.reason].append(
+            f"{part.position} {textwrap.shorten(part.name, 30, placeholder='...')!r}"
+        )
+    for (kind, reason), names in groups.items():
+        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+        plural = "s" if len(names) > 1 else ""
+        lines += _paragraph(
+            f"Set aside {kind}{plural} {', '.join(names[:_MOST_NAMED])}{more}: {in_flag_terms(reason)}."
+        )
+    if reading.set_aside_count > len(reading.set_aside):
+        lines += _paragraph(f"In all, {reading.set_aside_count:,} parts were set aside.")
+    for note in reading.notes:
+        lines += _paragraph(in_flag_terms(note))
+    return lines
+
+
+def describe_preview(preview: Preview) -> list[str]:
+    lines = describe_reading(preview)
+    marks = {"format": preview.format, "encoding": preview.encoding, "separator": preview.separator}
+    marks |= {"decimal mark": preview.decimal, "header row": str(preview.header_row or "")}
+    lines += _paragraph(
+        "; ".join(f"{name}: {value}" for name, value in marks.items() if value).capitalize() + "."
+    )
+    if preview.x:
+        label = f" ({preview.x_label})" if preview.x_label else ""
+        lines += _paragraph(f"x{label} runs from {min(preview.x):g} to {max(preview.x):g}.")
+    more = ", ..." if len(preview.curve_ids) > _MOST_NAMED else "."
+    return lines + _paragraph(f"Curve ids: {', '.join(preview.curve_ids[:_MOST_NAMED])}{more}")
+
+
+def describe_result(result: Result) -> list[str]:
+    data, settings = result.data, result.settings
+    lines = _paragraph(
+        f"Analysed {data.curves:,} curves x {data.points:,} points, x from {data.x_min:g} to {data.x_max:g}: "
+        f"{settings.method} method, {result.knot_selection.chosen} knots, {settings.draws:,} draws.",
+        indent=0,
+    )
+    lines += ["", "Covariance, with its simultaneous band", *_band_table(result), "", "Tests"]
+    for verdict in verdicts(result):
+        lines += _paragraph(f"{verdict.subject}: {verdict.headline}")
+        if verdict.parameters:
+            lines += _paragraph(verdict.parameters, indent=6)
+        if verdict.outcome == "undecided":
+            lines += _paragraph(verdict.explanation, indent=6)
+    if any(verdict.outcome == "not rejected" for verdict in verdicts(result)):
+        lines += _paragraph("What is not rejected is not thereby proved: the data may be too few to tell.")
+    if result.warnings:
+        lines += ["", "Warnings"]
+        for warning in result.warnings:
+            lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
+    return lines
+
+
+def _band_table(result: Result) -> list[str]:
+    last = len(result.lags) - 1
+    shown = sorted({round(step * last / (_TABLE_ROWS - 1)) for step in range(_TABLE_ROWS)})
+    rows = [["lag", "estimate", *(f"{100 * band.level:g}% band" for band in result.bands)]]
+    for index in shown:
+        bands = (f"{band.lower[index]:.4g} to {band.upper[index]:.4g}" for band in result.bands)
+        rows.append([f"{result.lags[index]:.5g}", f"{result.covariance[index]:.4g}", *bands])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "   ".join(map(str.rjust, row, widths)) for row in rows]
+
+
+def _paragraph(text: str, indent: int = 2) -> list[str]:
+    width = min(max(shutil.get_terminal_size((110, 24)).columns, 40), 110)
+    return textwrap.wrap(
+        printable(text),
+        width,
+        initial_indent=" " * indent,
+        subsequent_indent=" " * (indent + 2),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def printable(text: str) -> str:
+    """Text from a file or a server, without the characters that would steer a terminal."""
+    return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in text)
