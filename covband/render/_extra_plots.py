@@ -12,7 +12,7 @@ from covband.render._frame import Frame, left_margin, legend
 from covband.render._text import number
 from covband.schema.result import Fpca, MeanCurve, SurfaceEnvelope
 
-_WIDTH = 340
+_WIDTH = 320
 _FONT_SIZE = 12
 _DRAWN_COMPONENTS = 4
 _NAMED_CURVES = 3
@@ -95,7 +95,7 @@ def _line_plot(
 def _frame(title: str, x: Axis, y: Axis) -> Frame:
     drawing = Drawing(_WIDTH, title, font_size=_FONT_SIZE)
     left = left_margin(y, _FONT_SIZE)
-    frame = Frame(drawing, x, y, left, 26, _WIDTH - left - 18, 190)
+    frame = Frame(drawing, x, y, left, 26, _WIDTH - left - 18, 180)
     drawing.text(title, left + frame.width / 2, 18, "middle")
     frame.draw_axes()
     return frame

@@ -10,7 +10,7 @@ import numpy as np
 
 from covband.errors import InputError
 from covband.render._axis import Axis, axis, round_step
-from covband.render._drawing import MUTED, Drawing, Pen, coordinate, polyline
+from covband.render._drawing import MUTED, Drawing, Pen, coordinate, polyline, text_width
 from covband.render._frame import Frame, left_margin
 from covband.render._text import main_band, percent
 from covband.schema.result import Result
@@ -21,7 +21,6 @@ _RAMP = ("440154", "472d7b", "3b528b", "2c728e", "21918c", "28ae80", "5ec962", "
 _SHADES = 24
 _FONT_SIZE = 12
 _GAP = 22
-_BAR_ROOM = 84
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ def envelope_svg(result: Result) -> str:
 
 
 def single_svg(heat_map: HeatMap) -> str:
-    drawing = Drawing(340, heat_map.title, font_size=_FONT_SIZE)
+    drawing = Drawing(310, heat_map.title, font_size=_FONT_SIZE)
     return drawing.finish(_draw_row(drawing, [heat_map], 4))
 
 
@@ -108,9 +107,10 @@ def surface_maps(result: Result) -> list[HeatMap]:
 
 
 def _draw_row(drawing: Drawing, maps: Sequence[HeatMap], top: float) -> float:
-    x, y = axis("x", maps[0].x, ticks=3), axis("x\N{PRIME}", maps[0].x, ticks=3)
+    x, y = axis("x", maps[0].x, ticks=4), axis("x\N{PRIME}", maps[0].x, ticks=4)
     left = left_margin(y, _FONT_SIZE)
-    side = (drawing.width - left - _BAR_ROOM - _GAP * (len(maps) - 1)) / len(maps)
+    bar_room = 50 + max(map(text_width, maps[0].scale.ticks.values())) * (_FONT_SIZE - 1)
+    side = (drawing.width - left - bar_room - _GAP * (len(maps) - 1)) / len(maps)
     for place, heat_map in enumerate(maps):
         frame = Frame(drawing, x, y, left + place * (side + _GAP), top + 22, side, side)
         drawing.text(heat_map.title, frame.left + side / 2, top + 14, "middle")

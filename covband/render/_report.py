@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from covband.render import _extras
 from covband.render._band_plot import to_svg
 from covband.render._heat_maps import envelope_svg
-from covband.render._text import main_band, number, percent, printable
+from covband.render._text import aligned, main_band, number, percent, printable
 from covband.render._verdicts import band_note, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Fpca, Result
@@ -99,5 +99,5 @@ def _template() -> Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(number=number, percent=percent)
+    environment.filters.update(aligned=aligned, number=number, percent=percent)
     return environment.get_template("report.html")

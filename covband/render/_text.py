@@ -25,6 +25,12 @@ def number(value: float, digits: int = 3) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
 
 
+def aligned(value: float, column: Sequence[float]) -> str:
+    """With the decimals that give the column's largest value four digits, so that the points line up."""
+    power = Decimal(max(map(abs, column))).adjusted()
+    return f"{value:z.{max(0, 3 - power)}f}" if -5 < power < 6 else f"{value:z.3e}"
+
+
 def percent(share: float) -> str:
     return f"{Decimal(f'{share * 100:.10g}'):f}%"
 

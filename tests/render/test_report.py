@@ -44,12 +44,18 @@ def test_it_holds_what_a_batch_record_needs(result):
         assert f"{verdict.subject} {verdict.headline}. {verdict.explanation}" in report["verdicts"]
     for caveat in ("does not prove", "expected curve", "not read off the band"):
         assert caveat in report["verdicts"]
-    assert f"{result.bands[0].upper[-1]:.4g}" in report["values"]
+    [band] = result.bands
+    last = [
+        column[-1]
+        for column in (result.lags, result.covariance, result.standard_error, band.lower, band.upper)
+    ]
+    assert list(map(float, report.pieces["values"][-5:])) == pytest.approx(last, abs=5e-4)
     assert list(report.pieces) == ["header", "warnings", "band", "verdicts", "values", "settings"]
 
 
 def test_the_printed_settings_repeat_the_run(sample, full_result):
-    pieces = Report(full_result).pieces["settings"][2:]
+    pieces = Report(full_result).pieces["settings"]
+    pieces = pieces[pieces.index("method") :]
     printed = dict(zip(pieces[::2], pieces[1::2], strict=True))
     options = {name: text if name == "method" else json.loads(text) for name, text in printed.items()}
     again = analyze(sample.values, sample.x, **options)
@@ -71,7 +77,7 @@ def test_included_extras_appear(full_result):
     report = Report(full_result)
     assert "Spline estimate" in report["mean"]
     assert f"{full_result.fpca.eigenvalues[0]:.4g}" in report["components"]
-    assert f"40 {full_result.fpca.scores['40'][0]:.2f}" in report["components"]
+    assert f"40 {full_result.fpca.scores['40'][0]:z.2f}" in report["components"]
     assert all(name in report["envelopes"] for name in ("(SCE-I)", "(SCE-II)"))
     assert "Sample correlation" in report["surface"]
 

@@ -1,0 +1,86 @@
+// The curves as they were read. Pointing at one names it, and a click leaves it out.
+
+import { axes, extent, nearestIndex, responsiveChart } from "./chart.js";
+import { fill, html, svg } from "./dom.js";
+import { counted, number } from "./format.js";
+import { xRange } from "./options.js";
+import { excluded, setExcluded } from "./picker.js";
+
+const REACH = 16;
+
+export function curvesChart(preview) {
+  const { x, curves, curve_ids: ids } = preview.sample;
+  const highlight = svg("path", { class: "curve pointed" });
+  let frame;
+  let drawn = "";
+
+  function draw(width) {
+    const kept = curves.filter((_, at) => !excluded.has(ids[at]));
+    frame = axes({
+      width,
+      height: width < 500 ? 230 : 270,
+      xSpan: extent(x),
+      ySpan: extent((kept.length ? kept : curves).flat(), 0.04),
+      xTitle: preview.x ? preview.x_label || "x" : "x (none in the file: even steps from 0 to 1)",
+      yTitle: "Value",
+    });
+    const opacity = Math.max(0.25, Math.min(0.9, 3 / Math.sqrt(curves.length)));
+    const paths = (listed, kind) =>
+      listed.map((curve) => svg("path", { class: kind, d: frame.line(x, curve), "stroke-opacity": opacity }));
+    const leftOut = curves.filter((_, at) => excluded.has(ids[at]));
+    fill(frame.plot, paths(kept, "curve"), paths(leftOut, "curve excluded"), veils(), highlight);
+    highlight.removeAttribute("d");
+    return frame.root;
+  }
+
+  function veils() {
+    const [from, to] = xRange()?.map(frame.across).sort((a, b) => a - b) ?? [];
+    if (from === undefined) return [];
+    return [[frame.left, from], [to, frame.right]].filter(([start, end]) => start < end).map(([start, end]) =>
+      svg("rect", { class: "veil", x: start, y: frame.top, width: end - start, height: frame.bottom - frame.top }));
+  }
+
+  function pointedAt(event) {
+    const place = frame.locate(event);
+    const point = nearestIndex(x, place.x);
+    const heights = curves.map((curve) => (curve[point] === null ? Infinity : frame.down(curve[point])));
+    const curve = nearestIndex(heights, frame.down(place.y));
+    return Math.abs(heights[curve] - frame.down(place.y)) <= REACH ? { curve, point } : null;
+  }
+
+  function point(found) {
+    highlight.setAttribute("d", found ? frame.line(x, curves[found.curve]) : "");
+    chart.element.classList.toggle("pointing", Boolean(found));
+    if (!found) return chart.tell();
+    const [id, value] = [ids[found.curve], curves[found.curve][found.point]];
+    const text = `${excluded.has(id) ? " (left out)" : ""}: ${number(value)} at ${number(x[found.point], 7)}`;
+    chart.tell([html("strong", {}, html("bdi", {}, id)), text], frame.across(x[found.point]), frame.down(value) - 40);
+  }
+
+  let touched = false;
+  const chart = responsiveChart({
+    role: "img",
+    "aria-label": `${counted(curves.length, "curve")} as read, for x from ${number(x[0])} to ${number(x.at(-1))}`,
+    onpointerdown: (event) => (touched = event.pointerType === "touch"),
+    onpointermove: (event) => point(pointedAt(event)),
+    onpointerleave: () => point(null),
+    onclick: (event) => {
+      const found = pointedAt(event);
+      // A finger is too blunt to choose by: a tap only names the curve.
+      if (found && !touched) setExcluded([ids[found.curve]], !excluded.has(ids[found.curve]));
+      point(found);
+    },
+  }, draw);
+
+  const thinned = curves.length < preview.curves || x.length < preview.points;
+  const caption = html("p", { class: "help caption" },
+    thinned && `Drawn: ${counted(curves.length, "curve")} at ${counted(x.length, "point")}. The analysis is not thinned. `,
+    html("span", { class: "with-mouse" }, "Point at a curve for its name; click it to leave it out."));
+
+  function redraw() {
+    const wanted = JSON.stringify([xRange(), ids.filter((id) => excluded.has(id))]);
+    if (wanted !== drawn) chart.redraw();
+    drawn = wanted;
+  }
+  return { element: [chart.element, caption], redraw, stop: chart.stop };
+}

@@ -1,0 +1,58 @@
+// Showing a refusal where it arose. A field offers itself with `data-pointer`, its JSON pointer in a request.
+
+import { Problem } from "./api.js";
+import { fill, html } from "./dom.js";
+
+const marks = new Map();
+
+export function clearProblem(box) {
+  fill(box);
+  for (const undo of marks.get(box) ?? []) undo();
+  marks.set(box, []);
+}
+
+/** Each fault goes beside its field. `box` gets the gist, and the faults that have no field. */
+export function showProblem(box, problem, { focus = true } = {}) {
+  if (!(problem instanceof Problem)) throw problem;
+  clearProblem(box);
+  const inputs = [];
+  const unplaced = [];
+  let gist = problem.message;
+  for (const { pointer, detail } of problem.errors) {
+    const field = fieldAt(pointer);
+    if (field) inputs.push(mark(box, field, detail));
+    else if (!gist.includes(detail)) unplaced.push(detail);
+    if (field && gist.startsWith(`${pointer}: `)) gist = field.dataset.title + gist.slice(pointer.length);
+  }
+  fill(box, html("p", {}, gist), unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, text))));
+  if (focus && inputs[0]) {
+    inputs[0].focus({ preventScroll: true });
+    inputs[0].scrollIntoView({ block: "center" });
+  }
+}
+
+function fieldAt(pointer) {
+  for (const steps = pointer.split("/"); steps.length > 1; steps.pop()) {
+    const field = document.querySelector(`[data-pointer="${CSS.escape(steps.join("/"))}"]`);
+    if (field) return field;
+  }
+  return null;
+}
+
+function mark(box, field, detail) {
+  const input = field.querySelector("input, select, button");
+  const described = input.getAttribute("aria-describedby") ?? "";
+  const note = html("p", { class: "fault", id: `${box.id}-${marks.get(box).length}` }, detail);
+  (field.closest(".test") ?? field).append(note);
+  input.setAttribute("aria-invalid", "true");
+  input.setAttribute("aria-describedby", `${note.id} ${described}`);
+  for (let folded = field.closest("details"); folded; folded = folded.parentElement.closest("details")) {
+    folded.open = true;
+  }
+  marks.get(box).unshift(() => {
+    note.remove();
+    input.removeAttribute("aria-invalid");
+    input.setAttribute("aria-describedby", described);
+  });
+  return input;
+}

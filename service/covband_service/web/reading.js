@@ -1,0 +1,30 @@
+// How a file was read, in words.
+
+import { facts, fold, html } from "./dom.js";
+import { counted } from "./format.js";
+
+const LAYOUTS = { rows: "one curve a row", columns: "one curve a column", long: "long form" };
+
+export function describeReading(reading) {
+  const missing = reading.missing ? `, ${counted(reading.missing, "value")} missing` : "";
+  const shape = `${counted(reading.curves, "curve")} of ${counted(reading.points, "point")}`;
+  const unlisted = reading.set_aside_count - reading.set_aside.length;
+  return html("div", { class: "reading" },
+    html("p", {}, html("strong", {}, shape), `, ${LAYOUTS[reading.layout]}${missing}.`),
+    reading.notes.map((note) => html("p", { class: "note" }, note)),
+    reading.set_aside_count > 0 && fold(`${counted(reading.set_aside_count, "part")} set aside`,
+      html("ul", { class: "set-aside", tabindex: 0 },
+        reading.set_aside.map(({ kind, position, name, reason }) =>
+          html("li", {}, `${kind} ${position}`, name !== "" && [" ", html("q", {}, html("bdi", {}, name))], `: ${reason}`)),
+        unlisted > 0 && html("li", {}, `and ${unlisted} more`))),
+    fold("File details", facts({
+      Format: reading.format,
+      Sheet: reading.sheet,
+      Encoding: reading.encoding,
+      Separator: reading.separator,
+      "Decimal mark": reading.decimal,
+      "Header row": reading.header_row,
+      "Id columns": reading.id_columns.join(", "),
+      x: reading.x_label,
+    })));
+}

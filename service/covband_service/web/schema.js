@@ -1,0 +1,46 @@
+// Reading the OpenAPI file, where every option is declared with its type, default and help.
+
+/** The named schema with its references resolved. */
+export function schemaOf(openapi, name) {
+  const { schemas } = openapi.components;
+  const resolve = (node) => {
+    if (Array.isArray(node)) return node.map(resolve);
+    if (node === null || typeof node !== "object") return node;
+    const { $ref, ...own } = node;
+    const whole = { ...($ref && schemas[$ref.split("/").pop()]), ...own };
+    return Object.fromEntries(Object.entries(whole).map(([key, value]) => [key, resolve(value)]));
+  };
+  return resolve(schemas[name] ?? schemas[`${name}-Input`]);
+}
+
+/** The forms that a value may take, null aside. */
+export const variants = (schema) => (schema.anyOf?.flatMap(variants) ?? [schema]).filter(({ type }) => type !== "null");
+
+export const titleOf = (name) => name.replaceAll("_", " ").replace(/^(?!x\b)./, (first) => first.toUpperCase());
+
+const NUMERAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+/** The value that typed text stands for. Throws a RangeError that says how to mend it. Bounds are the server's. */
+export function parseValue(text, schema) {
+  const forms = variants(schema);
+  if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));
+  // Digits stay text where text is allowed, as they may be a heading. Only 0, "none", is always a number.
+  if (text === "0" && forms.some((form) => form.minimum === 0)) return 0;
+  if (forms.some((form) => form.type === "string" && !form.enum)) return text;
+  const numeral = text.replaceAll("−", "-");
+  if (NUMERAL.test(numeral) && Number.isFinite(Number(numeral))) return Number(numeral);
+  if (forms.some((form) => form.enum)) return text;
+  const hint = text.includes(",") ? " Write decimals with a point, and thousands without a mark." : "";
+  throw new RangeError(`“${text}” is not a number.${hint}`);
+}
+
+function splitList(text, items) {
+  if (variants(items).some((form) => form.type === "string")) {
+    // Quotes keep a name that holds a comma in one piece.
+    const parts = text.match(/\s*"[^"]*"\s*(?=,|$)|[^,]+/g) ?? [];
+    return parts.map((part) => part.trim().replace(/^"(.*)"$/, "$1")).filter(Boolean);
+  }
+  // "0,5" may be one number or two: it stays whole, and is refused.
+  const words = text.split(/,?[\s;]+/);
+  return words.flatMap((word) => (/^[-+]?\d+,\d+$/.test(word) ? [word] : word.split(","))).filter(Boolean);
+}

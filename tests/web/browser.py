@@ -1,0 +1,82 @@
+"""Real Chromium, and the steps that a user of the page takes."""
+
+import csv
+import io
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
+
+from covband import simulate
+
+PATIENCE_MS = 60_000
+DESKTOP = {"viewport": {"width": 1280, "height": 900}}
+PHONE = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+# Without these, Chromium calls home.
+_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+expect.set_options(timeout=PATIENCE_MS)
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=_FLAGS)
+        yield browser
+        browser.close()
+
+
+def click(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def field(page, label):
+    return page.get_by_label(label, exact=True)
+
+
+def unfold(page, summary):
+    page.locator("summary", has_text=summary).first.click()
+
+
+def pick_example(page, title="Spectra"):
+    click(page, title)
+    expect(page.locator("#curves-chart svg").first).to_be_visible()
+
+
+def pick_file(page, name, text):
+    expect(page.locator("#examples button").first).to_be_visible()
+    page.set_input_files("#file", {"name": name, "mimeType": "text/plain", "buffer": text.encode()})
+
+
+def analyse(page):
+    """Submit the form, wait for the result, and return the job's id."""
+    before = page.url
+    click(page, "Analyse")
+    expect(page).not_to_have_url(before)
+    expect(page.locator("#band-chart svg").first).to_be_visible()
+    return page.url.split("#job=")[1]
+
+
+def curves_text(ids=None, *, x_unit=1.0, y_unit=1.0):
+    """A file of 24 simulated curves at x = 400, 410, ... 590."""
+    values = simulate.spatial("matern", curves=24, points=20, rng=1).values * y_unit
+    text = io.StringIO()
+    rows = zip(ids or [f"s{at}" for at in range(1, 25)], *values.T, strict=True)
+    csv.writer(text).writerows([["sample", *(x * x_unit for x in range(400, 600, 10))], *rows])
+    return text.getvalue()
+
+
+def load_curves(page, text=None, name="plate.csv"):
+    pick_file(page, name, text or curves_text())
+    expect(page.locator("#curves-chart svg").first).to_be_visible()

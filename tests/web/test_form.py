@@ -1,0 +1,116 @@
+"""The options form, its errors and its curl command."""
+
+import json
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect
+
+from covband.schema.options import Options
+from covband.schema.reading import ReadOptions
+from tests.web.browser import analyse, click, curves_text, field, load_curves, unfold
+
+
+def test_every_option_has_a_field_with_the_schemas_help(page):
+    load_curves(page)
+    for part, model in (("options", Options), ("read", ReadOptions)):
+        for name, declared in model.model_fields.items():
+            place = page.locator(f'[data-pointer="/{part}/{name}"]')
+            expect(place).to_have_count(1)
+            if name != "exclude":
+                expect(place).to_contain_text(declared.description.replace("`", ""))
+    expect(field(page, "Draws")).to_be_hidden()
+    assert "options=" not in page.text_content("#curl"), "an untouched form leaves the defaults to the server"
+
+
+def test_the_form_follows_the_openapi_file(visit, server):
+    openapi = server.http.get("/openapi.json").json()
+    properties = openapi["components"]["schemas"]["Options"]["properties"]
+    properties["draws"]["default"] = 777
+    properties["new_thing"] = {"type": "number", "default": 3, "description": "Added later."}
+    page = visit(
+        server.url, before=lambda page: page.route("**/openapi.json", lambda to: to.fulfill(json=openapi))
+    )
+    unfold(page, "Advanced")
+    expect(field(page, "Draws")).to_have_attribute("placeholder", "777")
+    expect(field(page, "New thing")).to_have_accessible_description("Added later.")
+    field(page, "New thing").fill("4")
+    expect(page.locator("#curl")).to_contain_text('options={"new_thing":4}')
+    expect(page.locator("#advanced-count")).to_have_text("1 changed")
+    click(page, "Reset options")
+    expect(field(page, "New thing")).to_have_value("")
+
+
+def test_each_kind_of_field_reaches_the_job(page, server):
+    load_curves(page)
+    unfold(page, "Advanced")
+    typed = {"Levels": "0.9,0.99", "x range from": "410", "x range to": "580", "Knots": "3", "Max lag": "8e1"}
+    for label, text in typed.items():
+        field(page, label).fill(text)
+    field(page, "Method").select_option("paper")
+    field(page, "mean").check()
+    field(page, "Smoothness").fill("1.5")
+    click(page, "Remove model 1")
+    field(page, "Model 2").select_option("table")
+    field(page, "Lags").fill("0\t50\t100")
+    field(page, "Values").fill("2, 1, -0.5")
+    settings = server.http.get(f"/v1/jobs/{analyse(page)}/result").json()["settings"]
+    sent = {"levels": [0.9, 0.99], "x_range": [410, 580], "knots": 3, "max_lag": 80, "method": "paper"}
+    assert (sent | {"include": ["mean"]}).items() <= settings.items()
+    assert [{name: value for name, value in test.items() if value} for test in settings["tests"]] == [
+        {"model": "matern", "smoothness": 1.5},
+        {"model": "table", "lags": [0, 50, 100], "values": [2, 1, -0.5]},
+    ]
+
+
+def test_errors_stand_at_their_fields(page):
+    click(page, "Analyse")
+    expect(page.locator("#submit-error")).to_contain_text("Choose a file")
+    load_curves(page)
+    cases = [
+        ("Max lag", "1,5", "decimals with a point"),
+        ("Levels", "0,95", "decimals with a point"),
+        ("Levels", "0.9, 95", "0.9999"),
+        ("x range from", "420", "both ends"),
+        ("Max lag", "5000", "units of x"),
+        ("Smoothness", "-1", "0.05"),
+        ("Draws", "3", "19"),
+    ]
+    for label, text, mend in cases:
+        page.evaluate("document.getElementById('advanced').open = true")
+        field(page, label).fill(text)
+        unfold(page, "Advanced")
+        click(page, "Analyse")
+        expect(page.locator(".fault")).to_contain_text(mend)
+        expect(field(page, label)).to_be_focused()
+        expect(page.locator("[aria-invalid]")).to_have_count(1)
+        assert "/options" not in page.inner_text("#submit-error")
+        field(page, label).fill("")
+    analyse(page)
+    expect(page.locator(".fault, [aria-invalid], #submit-error p")).to_have_count(0)
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_the_curl_command_gives_the_same_job(page, server, tmp_path):
+    name, label = "it's, a; $(plate).csv", '@o\'clock; $HOME `id` "é"'
+    text = curves_text([f"it's {at}" for at in range(24)])
+    (tmp_path / name).write_text(text, newline="")
+    load_curves(page, text, name)
+    field(page, "Label").fill(label)
+    field(page, "Levels").fill("0.9")
+    unfold(page, "Leave curves out")
+    field(page, "it's 3").check()
+    unfold(page, "Correct how")
+    field(page, "Layout").select_option("rows")
+    own = server.http.get(f"/v1/jobs/{analyse(page)}").json()
+
+    unfold(page, "The same with curl")
+    click(page, "Copy command")
+    expect(page.locator("#copy-curl")).to_have_text("Copied")
+    command = f"no_proxy='*' {page.evaluate('navigator.clipboard.readText()')}"
+    job = json.loads(
+        subprocess.run(["sh", "-c", command], cwd=tmp_path, capture_output=True, check=True).stdout
+    )
+    assert (job["label"], job["result"], job["reading"]) == (label, own["result"], own["reading"])
+    assert job["result"]["settings"]["exclude"] == ["it's 3"]

@@ -1,0 +1,165 @@
+"""What the page shows of a finished job."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from covband.render import verdicts
+from covband.schema.result import Result
+from tests.render.svg_reading import HOSTILE
+from tests.web.browser import PHONE, analyse, click, curves_text, field, load_curves, pick_example, unfold
+
+EXTRAS = ["mean", "fpca", "stationary envelope", "surface envelope"]
+
+
+def result_of(server, job_id):
+    return Result.model_validate_json(server.http.get(f"/v1/jobs/{job_id}/result").content)
+
+
+def numbers(text):
+    return [float(part) for part in re.findall(r"-?[\d.]+(?:e-?\d+)?", text.replace("\N{MINUS SIGN}", "-"))]
+
+
+def tooltip_values(page):
+    return numbers(" ".join(page.locator("#band-chart .tooltip :is(strong, td)").all_inner_texts()))
+
+
+def values_at(result, at, curve="expected"):
+    [band] = result.bands
+    lines = [
+        result.lags,
+        result.covariance,
+        band.lower,
+        band.upper,
+        *(getattr(t, curve) for t in result.tests),
+    ]
+    return pytest.approx([line[at] for line in lines], rel=1e-3, abs=0)
+
+
+def test_from_an_example_to_verdicts_warnings_and_downloads(page, server):
+    pick_example(page, "Outlier")
+    job_id = analyse(page)
+    result = result_of(server, job_id)
+    expect(page.locator(".headline")).to_have_text([verdict.headline for verdict in verdicts(result)])
+    assert result.warnings
+    expect(page.locator(".warnings li")).to_contain_text([warning.message for warning in result.warnings])
+    expect(page.locator(".notes li")).to_contain_text(
+        ["does not prove", "expected curve", "not read off the band"]
+    )
+
+    routes = {
+        "Report": "report.html",
+        "Plot (SVG)": "plot.svg",
+        "Table (CSV)": "result.csv",
+        "JSON": "result",
+    }
+    for title, route in routes.items():
+        with page.expect_download() as download:
+            click(page, title)
+        assert download.value.suggested_filename.startswith(f"outlier-csv-{route}")
+        assert download.value.path().read_bytes() == server.http.get(f"/v1/jobs/{job_id}/{route}").content
+
+
+@pytest.mark.parametrize(("x_unit", "y_unit"), [(1, 1), (1e-9, 1e30)])
+def test_hover_gives_the_values_under_the_pointer_in_any_units(page, server, x_unit, y_unit):
+    load_curves(page, curves_text(x_unit=x_unit, y_unit=y_unit))
+    result = result_of(server, analyse(page))
+    ticks = page.locator("#band-chart text[text-anchor=middle]:not(.axis-title)")
+    assert len(set(ticks.all_text_contents())) == ticks.count() > 3
+    for curve in ("expected", "values"):
+        ticks.nth(2).hover(force=True)
+        at = round(100 * numbers(ticks.nth(2).text_content())[0] / result.lags[-1])
+        assert tooltip_values(page) == values_at(result, at, curve)
+        page.get_by_label("Draw the bare formulas").check()
+
+    page.get_by_role("checkbox", name="Gaussian").uncheck()
+    expect(page.locator("#band-chart [data-series]")).to_have_count(3)
+
+
+def test_the_whole_way_by_keyboard(page, server):
+    def tab_to(target):
+        for _ in range(60):
+            page.keyboard.press("Tab")
+            if target.evaluate("(element) => element === document.activeElement"):
+                return
+        pytest.fail(f"Tab never reaches {target}")
+
+    tab_to(page.locator("#file"))
+    with page.expect_file_chooser():
+        page.keyboard.press("Space")
+    tab_to(page.get_by_role("button", name="Rough"))
+    page.keyboard.press("Enter")
+    expect(page.locator("#reading")).to_contain_text("60 curves")
+    tab_to(page.locator("#picker summary"))
+    page.keyboard.press("Enter")
+    tab_to(field(page, "curve1"))
+    page.keyboard.press("ArrowRight")
+    page.keyboard.press("Space")
+    tab_to(field(page, "Levels"))
+    page.keyboard.type("0.9\n")
+    expect(page.locator("#band-chart svg").first).to_be_visible()
+    expect(page.locator("#job-title")).to_be_focused()
+    result = result_of(server, page.url.split("=")[1])
+    assert (result.settings.levels, result.settings.exclude) == ([0.9], ["curve2"])
+
+    tab_to(page.locator("#band-chart"))
+    for key, at in (("ArrowRight", 1), ("End", 100), ("ArrowLeft", 99)):
+        page.keyboard.press(key)
+        assert tooltip_values(page) == values_at(result, at)
+
+
+def test_a_phone_shows_everything_without_sideways_scrolling(visit, server):
+    page = visit(server.url, PHONE)
+    load_curves(page, curves_text([f"{'W' * 100}{at}" for at in range(24)]), f"{'M' * 120}.csv")
+    for extra in EXTRAS:
+        field(page, extra).check()
+    analyse(page)
+    page.locator("#band-chart").tap()
+    expect(page.locator("#band-chart .tooltip")).to_be_in_viewport(ratio=1)
+    page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+    expect(page.locator(".extra h3")).to_contain_text(["Mean", "Principal components", "SCE-I", "SCE-II"])
+    widths = page.evaluate("""() => Promise.all([...document.querySelectorAll(".extra img")].map(
+      (image) => image.decode().then(() => image.width / image.naturalWidth)))""")
+    assert len(widths) == 12
+    assert min(widths) > 0.9, "text in the figures keeps its size"
+
+    controls = page.locator("input, select, button").all()
+    assert [
+        each.aria_snapshot()
+        for each in controls[:70]
+        if each.is_visible() and '"' not in each.aria_snapshot()
+    ] == []
+
+
+def test_labels_ids_and_file_names_stay_text(page):
+    load_curves(page, curves_text([f"<img src=x>{at}" for at in range(24)]), "<u>plate.csv")
+    unfold(page, "Leave curves out")
+    field(page, "<img src=x>7").check()
+    field(page, "Label").fill(HOSTILE)
+    analyse(page)
+    expect(page.locator("#file-name")).to_have_text("<u>plate.csv")
+    expect(page.locator("#job-name")).to_contain_text(HOSTILE)
+    expect(page.locator("#recent-jobs [aria-current]")).to_contain_text(HOSTILE)
+    expect(page.locator("main :is(img, script, u)")).to_have_count(0)
+
+
+def test_the_report_and_the_plot_open_within_their_policies(page, server):
+    load_curves(page)
+    field(page, "Label").fill(HOSTILE)
+    for extra in EXTRAS:
+        field(page, extra).check()
+    job = f"{server.url}/v1/jobs/{analyse(page)}"
+    for route, figures in (("plot.svg", 1), ("report.html", 8)):
+        page.goto(f"{job}/{route}")
+        expect(page.locator("svg")).to_have_count(figures)
+        cut_off = page.locator("svg text").evaluate_all("""(texts) => texts.filter((text) => {
+          const [own, whole] = [text, text.ownerSVGElement].map((element) => element.getBoundingClientRect());
+          return own.left < whole.left || own.right > whole.right
+            || own.top < whole.top || own.bottom > whole.bottom;
+        }).map((text) => text.textContent)""")
+        assert cut_off == []
+    expect(page.locator("h1")).to_have_text(HOSTILE)
+    expect(page.locator("h2").first).to_have_css("border-bottom-style", "solid")
