@@ -36,8 +36,8 @@ def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, opti
     held += 2 * draws * (tests + 3) + 4e6
     if options.method == "paper":
         cells += draws * (3 * kept**2 + lags) + lags * size * kept * order
-        products += draws * lags * kept**2 + (tests * 3000) * lags**2
-        held += lags * kept * (size + 2 * kept) + lags**2
+        products += draws * lags * kept**2
+        held += lags * kept * (size + 2 * kept)
     else:
         cells += (
             (tests + 2) * lags * (2 * curves + draws) + lags * size * nodes * order + gapped_curves * entries
@@ -45,7 +45,7 @@ def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, opti
         products += (tests + 1) * draws * lags * units + 16 * (curves + draws) * lags * size
         products += 2 * gapped_curves * nodes**2 * size
         held += lags * (curves + 50 * size + nodes + min(draws, 12_000) + 2 * (tests + 2) * units) + nodes**2
-    cells += tests * 300_000
+    cells += tests * (300_000 + 10_000 * lags)
     held += tests * 600 * lags
     # A number in a result costs a Python float, its place in a list and its JSON.
     numbers = lags * (3 + 4 * len(options.levels) + 2 * tests)

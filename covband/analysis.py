@@ -77,7 +77,7 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
     if options.method == "paper":
         smoother = smoother_for(plan.grid, knots, order)
         coefficients = fit_coefficients(curves, smoother)
-        components = principal_components(curves, smoother, coefficients, keep)
+        components = principal_components(smoother.basis, coefficients, keep)
         inference = paper.infer(
             coefficients,
             components,
@@ -92,7 +92,7 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
         parts = refined_contributions(curves, knots, most, order, max_lag, options.lag_count)
         smoother, coefficients, knots = parts.smoother, parts.coefficients, len(parts.smoother.basis.interior)
         components = (
-            principal_components(curves, smoother, coefficients, keep) if "fpca" in options.include else None
+            principal_components(smoother.basis, coefficients, keep) if "fpca" in options.include else None
         )
         inference = calibrated.infer(
             parts, hypotheses, bootstrap, levels=options.levels, checkpoint=stage("band", 0.3, 0.7)

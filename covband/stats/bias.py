@@ -36,7 +36,7 @@ class Expectation:
     """The mean of the corrected estimate is `weights @ C(distances)` for a stationary covariance C."""
 
     distances: Floats
-    weights: Floats
+    weights: Matrix
 
 
 class Response:

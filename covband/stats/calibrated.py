@@ -2,37 +2,40 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, Singles
+from covband.stats.arrays import Floats, Integers, Matrix, Singles, blocks
 from covband.stats.bootstrap import Bootstrap, Sample
 from covband.stats.contributions import Contributions
+from covband.stats.fitting import Target
 from covband.stats.hypotheses import Hypothesis, Inference, judge
 from covband.stats.suprema import Suprema, critical_rank
 
 # How many curves' worth of trust the Gaussian-theory variance gets, where it exceeds the sample's.
 _GAUSSIAN_WEIGHT = 20
 _MOST_GAUSSIAN_COMPONENTS = 24
+_STEP_WEIGHT = 0.3
 _MOST_POINTWISE_DRAWS = 10_000
 
 
 @dataclass(frozen=True)
 class _Remainder:
-    """What is left of the contributions, in standard errors, once a fit's `directions` are taken out."""
+    """What a fit leaves of a change in the estimate, to first order: x - directions @ (response @ x)."""
 
     directions: Floats
+    response: Floats
     sample: Sample
 
-    def of(self, standardised: Floats) -> Floats:
-        return standardised - self.directions @ (self.directions.T @ standardised)
-
-    def shift(self, standardised: Singles) -> Singles:
-        directions = self.directions.astype(np.float32)
-        shift = directions @ (directions.T @ standardised)
-        np.subtract(standardised, shift, out=shift)
-        shift *= (1 / self.sample.deviation).astype(np.float32)[:, None]
-        return np.asarray(shift)
+    def of(self, change: NDArray[Any]) -> NDArray[Any]:
+        """For changes as (lag, column), in their own precision and in units of the sample's deviation."""
+        left = self.directions.astype(change.dtype) @ (self.response.astype(change.dtype) @ change)
+        np.subtract(change, left, out=left)
+        left *= (1 / self.sample.deviation).astype(change.dtype)[:, None]
+        return np.asarray(left)
 
 
 def infer(
@@ -46,14 +49,16 @@ def infer(
     count, lags = bootstrap.curves, parts.matrices.lags
     band = bootstrap.sample(lambda rows: parts.terms[:, rows], floor=1e-9)
     errors = _standard_errors(parts, band)
-    expectation = parts.response.expectation if hypotheses else None
-    candidates = [model.settle(lags, expectation, band.mean, errors) for model in hypotheses if expectation]
-    remainders = {
-        number: _remainder(parts, bootstrap, errors, model.fit.jacobian)
-        for number, model in enumerate(candidates)
-        if model.fit and model.fit.jacobian.size
-    }
-    largest, pivots = _resample(parts, bootstrap, band, errors, list(remainders.values()), checkpoint)
+    candidates, remainders = [], {}
+    if hypotheses:
+        target = Target(band.mean, _weighting(parts, errors), parts.response.expectation)
+        candidates = [model.settle(lags, target) for model in hypotheses]
+        remainders = {
+            number: _remainder(parts, bootstrap, target, model.fit.jacobian)
+            for number, model in enumerate(candidates)
+            if model.fit and model.fit.jacobian.size
+        }
+    largest, pivots = _resample(parts, bootstrap, band, list(remainders.values()), checkpoint)
     # Centring each replicate at its own mean loses a degree of freedom, as centring the sample did.
     scale = count / np.sqrt(count - 1)
     suprema, *of_remainders = (Suprema(scale * np.sqrt(row, dtype=float)) for row in largest)
@@ -63,7 +68,7 @@ def infer(
         gaps = (band.mean - model.expected) / errors
         if remainder := remainders.get(number):
             # A fit pulls the model toward the estimate, so the band is far too lenient a yardstick.
-            gaps = remainder.of(gaps) / remainder.sample.deviation * np.sqrt(count - 1)
+            gaps = remainder.of((band.mean - model.expected)[:, None])[:, 0] * np.sqrt(count - 1)
         verdicts.append(judge(model, gaps, own_suprema.get(number, suprema)))
     pivots.sort(axis=1)
     pointwise = [
@@ -92,49 +97,61 @@ def _standard_errors(parts: Contributions, band: Sample) -> Floats:
     return np.asarray(np.sqrt((own + trust * np.maximum(gaussian - own, 0)) / (count - 1)))
 
 
-def _remainder(parts: Contributions, bootstrap: Bootstrap, errors: Floats, jacobian: Floats) -> _Remainder:
-    columns = jacobian / errors[:, None]
-    vectors, lengths, _ = np.linalg.svd(columns, full_matrices=False)
-    directions = vectors[:, lengths > 1e-7 * lengths[0]]
+def _weighting(parts: Contributions, errors: Floats) -> Matrix:
+    """Rows that give a curve's values, and its steps from lag to lag, in their standard errors.
+
+    The values move together, and alone they fix a model's shape so loosely that a true Matern model is
+    rejected twice as often as it should be. The steps are far less correlated.
+    """
+    count, lags = len(parts.coefficients), np.arange(len(errors))
+    steps = np.concatenate(
+        [(parts.terms[1:][b] - parts.terms[:-1][b]).std(axis=1) for b in blocks(len(lags) - 1, count)]
+    )
+    step_weights = _STEP_WEIGHT * np.sqrt(count - 1) / np.maximum(steps, 0.1 * np.median(steps) + 1e-9)
+    weights = np.concatenate([1 / errors, np.outer(step_weights, [-1, 1]).ravel()])
+    columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
+    return csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags])))
+
+
+def _remainder(parts: Contributions, bootstrap: Bootstrap, target: Target, jacobian: Floats) -> _Remainder:
+    response = np.linalg.pinv(target.weighting @ jacobian, 1e-7) @ target.weighting
 
     def terms(rows: Integers) -> Floats:
-        standardised = parts.terms[:, rows] / errors[:, None]
-        return standardised - directions @ (directions.T @ standardised)
+        chosen = parts.terms[:, rows]
+        return np.asarray(chosen - jacobian @ (response @ chosen))
 
-    return _Remainder(directions, bootstrap.sample(terms, floor=1e-4))
+    return _Remainder(jacobian, response, bootstrap.sample(terms, floor=1e-5))
 
 
 def _resample(
     parts: Contributions,
     bootstrap: Bootstrap,
     band: Sample,
-    errors: Floats,
     remainders: Sequence[_Remainder],
     checkpoint: Callable[[float], None],
 ) -> tuple[Singles, Singles]:
-    """Each replicate's largest squared pivot, for the band and each remainder; and the band's at every lag."""
+    """Each replicate's largest squared pivot, for the band and each remainder; and the band's by lag."""
     count, matrices = bootstrap.curves, parts.matrices
     largest = np.empty((1 + len(remainders), bootstrap.draws), np.float32)
     kept: list[Singles] = []
     if not bootstrap.grouped:
         averaging = (parts.coefficients.T / count).astype(np.float32)
         usual = (matrices.traces(parts.coefficients.T @ parts.coefficients) / count**2).astype(np.float32)
-    per_error, per_deviation = np.array([1 / errors, errors / band.deviation], np.float32)[:, :, None]
+    per_deviation = (1 / band.deviation).astype(np.float32)[:, None]
     done = 0
-    for counts in bootstrap.counts(len(errors)):
+    for counts in bootstrap.counts(len(band.mean)):
         block = slice(done, done + counts.shape[1])
         # With many curves a replicate's mean curve is too small to matter.
         shift = None
         if not bootstrap.grouped:
             shift = matrices.quadratic(averaging @ counts)
             shift -= usual[:, None]
-            shift *= per_error
         pivots = bootstrap.squared_pivots(band, counts, None if shift is None else shift * per_deviation)
         largest[0, block] = pivots.max(axis=0)
         if done < _MOST_POINTWISE_DRAWS:
             kept.append(pivots)
         for row, remainder in enumerate(remainders, start=1):
-            own_shift = None if shift is None else remainder.shift(shift)
+            own_shift = None if shift is None else remainder.of(shift)
             largest[row, block] = bootstrap.squared_pivots(remainder.sample, counts, own_shift).max(axis=0)
         done = block.stop
         checkpoint(done / bootstrap.draws)

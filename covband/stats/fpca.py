@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 
 from covband.stats.arrays import Floats
 from covband.stats.lags import inner_products
-from covband.stats.smoothing import Centred, Smoother
+from covband.stats.splines import Basis
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Truncation:
 
 
 def principal_components(
-    curves: Centred, smoother: Smoother, coefficients: Floats, keep: Truncation, surface: Floats | None = None
+    basis: Basis, coefficients: Floats, keep: Truncation, surface: Floats | None = None
 ) -> Components:
     """Solve the eigenproblem of `surface`, by default the covariance of `coefficients`, in L2 of [0, 1]."""
     if surface is None:
         surface = coefficients.T @ coefficients / len(coefficients)
-    inner = inner_products(smoother.basis)
+    inner = inner_products(basis)
     root = np.linalg.cholesky(inner)
     eigenvalues, vectors = np.linalg.eigh(root.T @ surface @ root)
     eigenvalues, vectors = np.maximum(eigenvalues[::-1], 1e-30), vectors[:, ::-1]
@@ -50,8 +50,6 @@ def principal_components(
     count = min(wanted, max(1, int(np.count_nonzero(shares > 1e-12))))
     functions = solve_triangular(root.T, vectors[:, :count])
     functions *= np.sign(functions[np.abs(functions).argmax(axis=0), np.arange(count)])
-    # The paper sums over the points. That is no integral on an uneven grid or across gaps.
-    as_printed = curves.grid.is_even and curves.observed is None
-    weights = smoother.gram / len(curves.grid) if as_printed else inner
-    scores = coefficients @ (weights @ functions) / np.sqrt(eigenvalues[:count])
+    # The exact integral. The paper's sum over the points overweights the ends of a short grid.
+    scores = coefficients @ (inner @ functions) / np.sqrt(eigenvalues[:count])
     return Components(eigenvalues[:count], shares[:count], functions, scores)

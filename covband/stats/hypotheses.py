@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats
-from covband.stats.bias import Expectation
 from covband.stats.families import Family
-from covband.stats.fitting import Fit, fit_family
+from covband.stats.fitting import Fit, Target, fit_family
 from covband.stats.suprema import Suprema
 
 
@@ -26,10 +25,10 @@ class Parametric:
     family: Family
     given: Mapping[str, float]
 
-    def settle(self, lags: Floats, expectation: Expectation, estimate: Floats, errors: Floats) -> Candidate:
-        fit = None
+    def settle(self, lags: Floats, target: Target) -> Candidate:
+        fit, expectation = None, target.expectation
         if len(self.given) < len(self.family.parameters):
-            fit = fit_family(self.family, self.given, expectation, estimate, errors)
+            fit = fit_family(self.family, self.given, target)
         parameters = fit.parameters if fit else self.given
         expected = expectation.weights @ self.family.covariance(expectation.distances, parameters)
         return Candidate(self.family.covariance(lags, parameters), expected, fit)
@@ -40,11 +39,12 @@ class Table:
     lags: Floats
     values: Floats
 
-    def settle(self, lags: Floats, expectation: Expectation, estimate: Floats, errors: Floats) -> Candidate:
+    def settle(self, lags: Floats, target: Target) -> Candidate:
+        expectation = target.expectation
         return Candidate(self._at(lags), expectation.weights @ self._at(expectation.distances))
 
     def _at(self, distances: Floats) -> Floats:
-        """Smoothing reaches a little past the last lag, so the table is continued there with its own slope."""
+        """Smoothing reaches a little past the last lag, so the table goes on there at its own slope."""
         end = self.lags[-1]
         values = np.interp(np.minimum(distances, 2 * end - distances), self.lags, self.values)
         return np.where(distances <= end, values, 2 * self.values[-1] - values)

@@ -49,7 +49,7 @@ def estimate_surface(
     smoother = smoother_for(curves.grid, knots, order)
     coefficients = fit_coefficients(curves, smoother)
     surface = tensor_fit(curves, smoother, coefficients)
-    components = principal_components(curves, smoother, coefficients, keep, surface)
+    components = principal_components(smoother.basis, coefficients, keep, surface)
     design = dense(smoother.basis.design(at))
     loadings = design @ components.loadings
     here, there = np.triu_indices(len(at))
