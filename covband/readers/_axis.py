@@ -24,6 +24,7 @@ _CURVE_WORDS = re.compile(
     station|probe|muestra|amostra|[eé]chantillon|campione""",
     re.VERBOSE,
 )
+_FILE_NAME = re.compile(r"\d\.[a-z][a-z\d]{2}$")
 _WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 # A dash is a sign only where it cannot be a hyphen.
 _NUMBER_IN_TEXT = re.compile(r"((?:(?<![^\s=(\[:_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)", re.ASCII)
@@ -43,6 +44,8 @@ def names_an_axis(text: str) -> bool:
 
 
 def names_a_curve(text: str) -> bool:
+    if _FILE_NAME.search(text):
+        return True
     return _has_word(text, _CURVE_WORDS) and not _has_word(text, _AXIS_WORDS)
 
 
@@ -92,21 +95,19 @@ class Axis:
 def find_axes(texts: Mapping[int, str], spelling: Spelling) -> list[Axis]:
     """Group the texts by their wording around a number, the largest group first."""
     texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= _LONGEST_HEADING}
-    if any(re.match(r"X\d", text) for text in texts.values()):
-        # R writes the heading -5 as X.5 and the heading 5 as X5.
-        texts = {place: re.sub(r"^X(\.?)(?=[\d.]+$)", _r_sign, text) for place, text in texts.items()}
     spelling = _spelling_for(list(texts.values()), spelling)
     groups: dict[tuple[str, ...], dict[int, list[float]]] = defaultdict(dict)
     for place, text in texts.items():
         wording, numbers = _take_apart(text, spelling)
         if numbers:
             groups[wording][place] = numbers
+    for wording in [wording for wording in groups if wording[0].endswith(("-", "."))]:
+        # Beside X5, the heading X-5 is negative, and so is X.5, as R writes it.
+        if (unsigned := (wording[0][:-1], *wording[1:])) in groups and wording[0][:-1].isalpha():
+            negative = {place: [-first, *rest] for place, (first, *rest) in groups.pop(wording).items()}
+            groups[unsigned] = dict(sorted((groups[unsigned] | negative).items()))
     axes = [axis for wording, group in groups.items() for axis in _axes_of(wording, group)]
     return sorted(axes, key=lambda axis: -len(axis.places))
-
-
-def _r_sign(match: re.Match[str]) -> str:
-    return "X -" if match[1] else "X "
 
 
 def _spelling_for(texts: Sequence[str], spelling: Spelling) -> Spelling:

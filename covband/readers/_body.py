@@ -77,7 +77,7 @@ def _start(full: Flags, wordy: Flags) -> int:
     return int(rows[np.searchsorted(stretch, best)])
 
 
-def body_rows(grid: Grid, rows: Survey, header: int | None, captions: list[list[str]]) -> Indices:
+def body_rows(grid: Grid, rows: Survey, header: int | None, captions: dict[int, list[str]]) -> Indices:
     """The rows of data under the header. A row that may be data is kept, so that its fault is reported."""
     index = np.arange(len(rows.full))
     first = rows.start
@@ -99,9 +99,9 @@ def body_rows(grid: Grid, rows: Survey, header: int | None, captions: list[list[
     return body
 
 
-def _refuse_second_table(grid: Grid, wordy: Indices, captions: list[list[str]]) -> None:
+def _refuse_second_table(grid: Grid, wordy: Indices, captions: dict[int, list[str]]) -> None:
     for row, texts in zip(wordy[:1000], grid.row_texts(wordy[:1000]), strict=True):
-        if not any(caption[: len(texts)] == texts for caption in captions):
+        if not any(above < row and caption[: len(texts)] == texts for above, caption in captions.items()):
             raise second_table(int(row))
 
 

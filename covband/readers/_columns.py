@@ -67,10 +67,21 @@ def find_x_columns(table: Table) -> list[int]:
     measured = [column for column in found if not _counts(table, column)]
     if measured:
         return [c for c in measured if c in named] or measured
-    following = [c for c in table.numeric if found and c > found[0] and c not in taken]
-    if following and _ROW_NUMBER.fullmatch(table.headings[found[0]]) and _runs_like_x(table, following):
-        return following[:1]
+    if len(found) == 1 and _ROW_NUMBER.fullmatch(table.headings[found[0]]):
+        return _after_row_numbers(
+            table, found[0], [c for c in table.numeric if c > found[0] and c not in taken]
+        )
     return found[-1:]
+
+
+def _after_row_numbers(table: Table, counter: int, following: list[int]) -> list[int]:
+    """Row numbers are x only if the next column is not."""
+    values = table.grid.values[np.ix_(table.body, np.array(following[:20], np.intp))].T
+    if len(values) < 2 or not is_monotone(values[0]) or _is_one_of_a_series(table, following[0]):
+        return [counter]
+    if is_second_axis(values[0], values[1:]) or not any(map(is_monotone, values[1:])):
+        return following[:1]
+    return [counter, following[0]]
 
 
 def _known(values: Floats) -> Floats:
@@ -79,11 +90,6 @@ def _known(values: Floats) -> Floats:
 
 def _counts(table: Table, column: int) -> bool:
     return is_counter(_known(x_values(table, column)))
-
-
-def _runs_like_x(table: Table, columns: list[int]) -> bool:
-    values = table.grid.values[np.ix_(table.body, np.array(columns[:20]))].T
-    return is_second_axis(values[0], values[1:])
 
 
 def read_columns(table: Table) -> Found:
@@ -196,7 +202,9 @@ def _other_axes(table: Table, x_column: int | None, x: Floats | None) -> dict[in
         same_caption = named and table.captions(column)[-1:] == caption
         if near[column] and np.array_equal(table.numbers(column), x):
             reasons[column] = "repeats x"
-        elif same_caption or (near[column] and _shadows(table.numbers(column), x, place)):
+        elif same_caption or (
+            near[column] and column > x_column and _shadows(table.numbers(column), x, place)
+        ):
             raise refusal(
                 "different_x",
                 f"Column {column + 1} gives another x than column {x_column + 1}. The curves must share their "

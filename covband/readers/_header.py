@@ -59,7 +59,20 @@ def find_header(grid: Grid, rows: Survey, allowed: Flags, given: int | None, *, 
         captions[row] = texts
     if not captions:
         return Header(None, {}, doubtful)
+    captions = _without_preamble(grid, rows, captions)
     return Header(max(captions, key=lambda row: _merit(grid, rows, row, captions[row])), captions)
+
+
+def _without_preamble(grid: Grid, rows: Survey, captions: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Over a narrow table, a line such as "Scans, 32" spans enough columns to pass for headings."""
+    counts = {row: sum(map(bool, texts)) for row, texts in captions.items()}
+    last = max(captions)
+
+    def is_preamble(row: int) -> bool:
+        parted = not rows.filled[row:last].all() or grid.widths[row] < grid.widths[last]
+        return counts[row] <= 2 and (parted or counts[row] < counts[last] - 1)
+
+    return {row: texts for row, texts in captions.items() if not is_preamble(row)}
 
 
 def _aligned(cells: list[str], grid: Grid, rows: Survey) -> list[str]:
@@ -73,14 +86,14 @@ def _aligned(cells: list[str], grid: Grid, rows: Survey) -> list[str]:
     return (cells + [""] * len(rows.numeric))[: len(rows.numeric)]
 
 
-def _merit(grid: Grid, rows: Survey, row: int, texts: list[str]) -> tuple[bool, int, bool, bool, int]:
+def _merit(grid: Grid, rows: Survey, row: int, texts: list[str]) -> tuple[bool, int, bool, int]:
     headings = {int(column): texts[column] for column in np.flatnonzero(rows.numeric)[:2000]}
     axes = find_axes(headings, grid.spelling)
     is_axis = any(
         len(axis.x) >= 8 and not axis.names_curves and is_monotone(axis.x) and not is_counter(axis.x)
         for axis in axes[:1]
     )
-    return is_axis, len(set(headings.values()) - {""}), not rows.full[row], names_a_curve(texts[0]), row
+    return is_axis, len(set(headings.values()) - {""}), not rows.full[row], row
 
 
 def _is_heading(grid: Grid, rows: Survey, row: int, texts: list[str], *, under_captions: bool) -> bool | None:
@@ -105,11 +118,15 @@ def _is_heading(grid: Grid, rows: Survey, row: int, texts: list[str], *, under_c
     named = not re.search(r"\d", corner) and (names_a_curve(corner) or names_an_axis(corner))
     if named and corner != grid.text(int(below[0]), texts.index(corner)):
         return True
-    if even or (ordered and apart) or ((blank_corner or over_numbers) and (ordered or apart or len(own) < 5)):
+    if even or (ordered and apart):
+        return True
+    # Above a column of ids or of x, a cell that is blank or text is the table's corner.
+    over_keys = (lead[below] >= TEXT).all() or is_monotone(grid.values[below, 0])
+    if (blank_corner or over_numbers) and (over_keys or ordered or apart or len(own) < 5):
         return True
     if ordered and np.mean([is_monotone(other[1:]) for other in others]) < 0.1 and len(own) >= 9:
         return True
-    return None if (ordered and len(own) >= 8) or apart or over_numbers else False
+    return None if (ordered and len(own) >= 8) or apart or over_numbers or blank_corner else False
 
 
 def _stands_apart(own: Floats, others: Floats) -> bool:

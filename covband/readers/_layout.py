@@ -15,6 +15,7 @@ from covband.schema.reading import ReadOptions
 _WIDEST_LONG_FORM = 40
 _FEWEST_LONG_ROWS = 12
 _CONVINCING = 2
+_POINTS_OF_A_CURVE = 8
 
 
 def read_table(grid: Grid, options: ReadOptions, account: Account) -> Found:
@@ -82,7 +83,7 @@ def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int
         # Under headings that give no x, lab values cannot be told from points.
         return signs if table.header.row is None or x_columns else 0
     if is_measured(axis.x) and not names_a_curve(axis.wording):
-        signs += 1 if axis.names_curves else 2
+        signs += 2
     elif not axis.names_curves and axis.x.min() > 1 and not x_columns:
         signs += 2
     if names_an_axis(axis.wording):
@@ -92,23 +93,24 @@ def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int
 
 def _signs_of_columns(table: Table, axis: Axis | None, x_columns: list[int]) -> int:
     signs = 0
-    if axis is not None and axis.names_curves:
-        signs += 2 if names_a_curve(axis.wording) else 1
-    elif axis is None and table.header.row is not None:
-        signs += 1
+    has_names = axis.names_curves if axis else table.header.row is not None
+    if has_names:
+        sample = table.headings[(axis.places if axis else table.numeric or [0])[-1]]
+        signs += 2 if names_a_curve(sample) and (axis or x_columns) else 1
     if not x_columns:
         return signs
     column = x_columns[0]
-    if any(map(names_a_curve, table.captions(column)[-1:])) and axis is not None and not axis.names_curves:
+    if names_a_curve(table.headings[column]) and not has_names:
         return signs
     x = x_values(table, column)
+    x = x[~np.isnan(x)]
     if is_named_axis(table, column):
         signs += 2
-    elif axis is None or axis.names_curves:
-        signs += bool(table.captions(column)) and not names_a_curve(table.headings[column])
-    x = x[~np.isnan(x)]
-    if is_measured(x) and (column in table.numeric or not table.captions(column) or axis is None):
+    elif axis is None and table.headings[column] and not names_a_curve(table.headings[column]):
+        signs += 1
+    measured = is_measured(x) and (column in table.numeric or not table.headings[column] or axis is None)
+    if measured or (axis is None and x.min() > 1 and len(x) > 2 * len(table.numeric)):
         signs += 2
-    elif axis is None and x.min() > 1 and len(x) > 2 * len(table.numeric):
-        signs += 2
-    return signs + (len(table.numeric) <= 2)
+    # Rows this short cannot be curves.
+    width = len(table.numeric)
+    return signs + (width <= 2) + (width < _POINTS_OF_A_CURVE <= len(x))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.readers._axis import is_counter, is_measured, names_a_curve
+from covband.readers._axis import is_counter, is_even, is_measured, names_a_curve
 from covband.readers._columns import is_named_axis, x_values
-from covband.readers._findings import Found, Indices
+from covband.readers._findings import Floats, Found, Indices
 from covband.readers._refusals import ambiguous, refusal, unreadable
 from covband.readers._table import Table
 from covband.schema.base import quoted
@@ -42,6 +42,11 @@ class Factor:
     @property
     def changes(self) -> int:
         return int(np.count_nonzero(self.codes[1:] != self.codes[:-1]))
+
+    @property
+    def is_lopsided(self) -> bool:
+        sizes = np.bincount(self.codes)
+        return bool(sizes.std() > 0.3 * sizes.mean())
 
     @property
     def first_rows(self) -> Indices:
@@ -98,7 +103,8 @@ def _factors(table: Table, always: list[int]) -> dict[int, Factor]:
             factor = Factor.of(numbers)
         if column in always or 1 < factor.count <= 0.6 * rows:
             factors[column] = factor
-    return factors
+    # Values that are whole numbers repeat too, but some far more often than others.
+    return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_lopsided))
 
 
 def _has_fractions(numbers: np.ndarray) -> bool:
@@ -165,16 +171,11 @@ def _choose(table: Table, plans: list[Plan]) -> Plan:
     if len(plans) == 1:
         return plans[0]
 
-    def distinct_x(plan: Plan) -> np.ndarray:
-        return np.unique(x_values(table, plan.x_column))
-
     # Instruments write one curve after another, so x changes with every row and the curve's name seldom.
     fast = [plan for plan in plans if plan.curves.changes < 2 * plan.curves.count]
-    fast = [plan for plan in fast if not is_counter(distinct_x(plan))] or fast
-    others = [plan for plan in plans if all(plan is not chosen for chosen in fast)]
-    if len(fast) == 1 and (
-        is_measured(distinct_x(fast[0])) or not any(is_measured(distinct_x(p)) for p in others)
-    ):
+    fast = [plan for plan in fast if _is_a_scale(np.unique(x_values(table, plan.x_column)))]
+    if len(fast) == 1:
+        others = [plan for plan in plans if plan is not fast[0]]
         table.account.notes.append(
             f"Column {table.names([fast[0].x_column])} was taken as x, since it changes from row to row. To "
             f"take {table.names(plan.x_column for plan in others)} instead, set the read option 'x_column'."
@@ -185,6 +186,10 @@ def _choose(table: Table, plans: list[Plan]) -> Plan:
         "option 'x_column' to one of them.",
         "x_column",
     )
+
+
+def _is_a_scale(x: Floats) -> bool:
+    return is_measured(x) or (is_even(x) and not is_counter(x))
 
 
 def read_long(table: Table, plans: list[Plan]) -> Found:
@@ -261,7 +266,8 @@ def _value_column(table: Table, plan: Plan) -> int:
     if len(candidates) > 1:
         raise ambiguous(
             f"Each of the columns {table.names(candidates)} could hold the curves' values. Set the read option "
-            "'columns' to one of them.",
+            "'columns' to one of them, or, if each is a curve, set the read option 'layout' to 'columns'.",
             "columns",
+            "layout",
         )
     return candidates[0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from covband.readers._axis import Axis, find_axes, is_counter, names_a_curve
 from covband.readers._body import second_table
-from covband.readers._cells import EMPTY
+from covband.readers._cells import MISSING
 from covband.readers._findings import Floats, Found
 from covband.readers._refusals import ambiguous, bad_option, refusal
 from covband.readers._screening import is_second_axis, summaries
@@ -13,6 +13,7 @@ from covband.schema.base import quoted
 
 _POINTS_OF_A_CURVE = 8
 _MOST_ID_CANDIDATES = 6
+_INFINITE = ("inf", "-inf", "infinity", "-infinity")
 
 
 def read_rows(table: Table) -> Found:
@@ -103,11 +104,11 @@ def _check_neighbours(table: Table, axes: list[Axis], numeric: list[int]) -> Non
         if column in ends:
             end, step = ends[column]
             continues = column in lone and abs(lone[column] - end - step) <= abs(step) / 2
-            unnamed = table.grid.spelling.read(table.headings[column])[0] <= EMPTY + 1 or (
-                table.headings[column].lower().lstrip("+-") in ("inf", "infinity")
-            )
-            numbers = table.numbers(column)
-            row_names = column == table.columns[0] and (numbers == np.round(numbers)).all()
+            heading = table.headings[column]
+            unnamed = table.grid.spelling.read(heading)[0] <= MISSING or heading.lower() in _INFINITE
+            # Unheaded columns in front hold row names, or the coordinates of a map.
+            row_names = column < places[0] and not any(table.headings[: column + 1])
+            row_names &= (column > table.columns[0] and column - 1 in numeric) or _is_whole(table, column)
             if (continues or unnamed) and not row_names:
                 raise _stray_heading(table, column)
 
@@ -157,9 +158,12 @@ def _id_columns(table: Table, value_columns: list[int]) -> list[int]:
     others = [column for column in table.columns if column not in taken]
     named = [column for column in others if names_a_curve(table.headings[column])]
     worded = [column for column in others if column in table.textual]
-    leading = [c for c in others[:1] if c < min(taken, default=0) and c not in worded and _is_whole(table, c)]
+    before = [c for c in others[:2] if c < min(taken, default=0)]
+    # The row numbers that pandas and R put first name the curves only when nothing else does.
+    row_numbers = [c for c in before[:1] if is_counter(table.numbers(c)) and not table.headings[c]]
+    leading = [c for c in before[len(row_numbers) :][:1] if c not in worded and _is_whole(table, c)]
     counters = [column for column in leading if is_counter(table.numbers(column))]
-    ranked = [*named, *(c for c in leading if c not in counters), *worded, *counters]
+    ranked = [*named, *(c for c in leading if c not in counters), *worded, *counters, *row_numbers]
     candidates = list(dict.fromkeys(ranked))[:_MOST_ID_CANDIDATES]
     count = len(table.body)
     for column in candidates:

@@ -32,7 +32,7 @@ class Table:
         blanks = account.facts.get("separator") == "space"
         self.header = find_header(grid, rows, allowed, options.header_row, blanks=blanks)
         self.headings = [""] * width if self.header.row is None else self.header.captions[self.header.row]
-        self.body = body_rows(grid, rows, self.header.row, list(self.header.captions.values()))
+        self.body = body_rows(grid, rows, self.header.row, self.header.captions)
         self._filled, self._width = rows.filled, rows.width
         self._reasons: dict[int, str] = {}
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
