@@ -84,12 +84,24 @@ def envelope_maps(result: Result) -> list[HeatMapSet]:
             )
     if not rows:
         return []
-    scale = axis("Covariance", np.concatenate([surfaces.ravel() for *_, surfaces in rows]), ticks=5)
+    scale, remark = _shared_scale(np.concatenate([surfaces.ravel() for *_, surfaces in rows]))
     titles = (f"Lower {percent(level)} envelope", "Estimate", f"Upper {percent(level)} envelope")
     return [
-        HeatMapSet(title, caption, [HeatMap(name, x, surfaces[at], scale) for at, name in enumerate(titles)])
+        HeatMapSet(
+            title, caption + remark, [HeatMap(name, x, surfaces[at], scale) for at, name in enumerate(titles)]
+        )
         for title, caption, x, surfaces in rows
     ]
+
+
+def _shared_scale(values: Floats) -> tuple[Axis, str]:
+    """An envelope often flares in a corner. Spanning that would leave the rest in a few shades."""
+    low, high = np.nanquantile(values, [0.005, 0.995])
+    if high - low > 0.8 * (np.nanmax(values) - np.nanmin(values)):
+        return axis("Covariance", values, ticks=5), ""
+    return axis(
+        "Covariance", [low, high], ticks=5
+    ), " Values beyond the colour bar take the colour of its end."
 
 
 def surface_maps(result: Result) -> list[HeatMap]:

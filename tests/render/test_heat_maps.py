@@ -48,6 +48,14 @@ def test_both_envelopes_share_one_scale_at_the_level_nearest_95(full_result):
     assert bars[: len(bars) // 2] == bars[len(bars) // 2 :]
 
 
+def test_one_flaring_cell_does_not_take_the_colours_from_the_rest(full_result):
+    flared = full_result.model_copy(deep=True)
+    flared.surface_envelope.bands[1].upper[0][0] = 1000.0
+    svg = envelope_svg(flared)
+    assert len({path.get("fill") for path in elements(svg, "path")}) > 12
+    assert "beyond the colour bar" in " ".join(texts(svg))
+
+
 def test_one_envelope_gives_one_row(sample):
     words = texts(envelope_svg(analyze(sample.values * 1e-30, include=["stationary_envelope"], levels=[0.9])))
     assert words.count("Lower 90% envelope") == 1

@@ -39,10 +39,10 @@ def test_an_ambiguous_layout_is_settled_at_its_field(page, server):
     expect(page.locator("#result"), "the last file's result must not stand beside new curves").to_be_empty()
 
 
-def test_digits_name_a_heading_and_a_hash_a_position(page):
+def test_a_number_names_a_heading_and_a_hash_a_position(page):
     load_curves(page)
     unfold(page, "Correct how")
-    field(page, "Ignore columns").fill("590, #2")
+    field(page, "Ignore columns").fill("590.0, #2")
     field(page, "Ignore columns").press("Enter")
     expect(page.locator("#reading")).to_contain_text("24 curves of 18 points")
     unfold(page, "set aside")

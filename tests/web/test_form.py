@@ -85,7 +85,7 @@ def test_errors_stand_at_their_fields(page):
         expect(page.locator(".fault")).to_contain_text(mend)
         expect(field(page, label)).to_be_focused()
         expect(page.locator("[aria-invalid]")).to_have_count(1)
-        assert "/options" not in page.inner_text("#submit-error")
+        expect(page.locator("#submit-error")).to_contain_text(label.removesuffix(" from"))
         field(page, label).fill("")
     analyse(page)
     expect(page.locator(".fault, [aria-invalid], #submit-error p")).to_have_count(0)

@@ -73,7 +73,8 @@ const whyNotReady = (signal) => call("readyz", { signal }).then(() => null, (pro
 async function untilEnded(id, signal) {
   let job = await patiently(jobPath(id), { signal });
   document.title = `${job.label || "Job"} · covband`;
-  fill(byId("job-name"), html("strong", {}, html("bdi", {}, job.label || "Unlabelled job")), ` ${time(job.created_at)}`);
+  fill(byId("job-name"), html("strong", {}, html("bdi", {}, job.label || "Unlabelled job")),
+    " ", html("time", { datetime: job.created_at }, time(job.created_at)));
   const cancel = button("Cancel", attempt(() => call(`${jobPath(id)}/cancel`, { method: "POST" })));
   for (let polls = 0; ["queued", "running"].includes(job.status); polls++) {
     if (polls === 0) {

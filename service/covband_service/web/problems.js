@@ -22,7 +22,7 @@ export function showProblem(box, problem, { focus = true } = {}) {
     const field = fieldAt(pointer);
     if (field) inputs.push(mark(box, field, detail));
     else if (!gist.includes(detail)) unplaced.push(detail);
-    if (field && gist.startsWith(`${pointer}: `)) gist = field.dataset.title + gist.slice(pointer.length);
+    if (field && [detail, `${pointer}: ${detail}`].includes(gist)) gist = `Check the field “${field.dataset.title}”.`;
   }
   fill(box, html("p", {}, gist), unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, text))));
   if (focus && inputs[0]) {
