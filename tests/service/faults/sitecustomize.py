@@ -1,0 +1,30 @@
+"""Loaded into real workers through PYTHONPATH. A job with one of these seeds misbehaves in a known way."""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+HELD, KILLS_ITS_WORKER, NEVER_YIELDS, RAISES = 9001, 9002, 9003, 9004
+GATE = "gate"
+
+if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
+    from covband import analysis
+
+    real_run = analysis.run
+
+    def run(plan, progress=None):
+        seed = plan.options.seed
+        while seed == HELD and not Path(GATE).exists():
+            progress(0.25, "held")
+            time.sleep(0.02)
+        if seed == KILLS_ITS_WORKER:
+            os.kill(os.getpid(), signal.SIGKILL)
+        if seed == NEVER_YIELDS:
+            time.sleep(600)
+        if seed == RAISES:
+            raise RuntimeError(f"a fault that quotes data: {plan.batch.values[0, 0]}")
+        return real_run(plan, progress)
+
+    analysis.run = run
