@@ -7,9 +7,10 @@ import re
 import socket
 from typing import Annotated
 
-from fastapi import Depends
+from fastapi import Depends, Response
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.datastructures import Headers
+from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from covband_service.context import Gateway
@@ -50,6 +51,29 @@ Owner = Annotated[str, Depends(_owner)]
 NEEDS_KEY = Depends(_owner)
 
 
+class ListedPages(CORSMiddleware):
+    """Lets the pages in `cors_origins` call the API."""
+
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        super().__init__(
+            app,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "Prefer", "X-Request-ID"],
+            expose_headers=["Idempotency-Replayed", "Location", "Retry-After", "X-Request-ID"],
+            allow_private_network=True,
+        )
+
+    def preflight_response(self, request_headers: Headers) -> Response:
+        if not self.is_allowed_origin(request_headers["origin"]):
+            return _foreign_origin().response()
+        response = super().preflight_response(request_headers)
+        if response.status_code == 200:
+            return response
+        detail = "The API takes no such method or header from another page. See /docs."
+        return Refusal(403, "origin_not_allowed", detail).response()
+
+
 class OwnPagesOnly:
     """Guards a server without keys, which any web page in a user's browser could otherwise reach.
 
@@ -78,11 +102,13 @@ class OwnPagesOnly:
             return Refusal(403, "host_not_allowed", detail)
         origin = headers.get("origin")
         if origin is not None and origin.lower() not in {f"http://{host}", f"https://{host}", *self._origins}:
-            detail = (
-                "Pages from that Origin may not use this server. The operator can add it to cors_origins."
-            )
-            return Refusal(403, "origin_not_allowed", detail)
+            return _foreign_origin()
         return None
+
+
+def _foreign_origin() -> Refusal:
+    detail = "Pages from that Origin may not use this server. The operator can add it to cors_origins."
+    return Refusal(403, "origin_not_allowed", detail)
 
 
 def _without_port(host: str) -> str:

@@ -5,11 +5,10 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
-from starlette.middleware.cors import CORSMiddleware
 
 from covband._version import __version__
 from covband_service import openapi, problems
-from covband_service.access import OwnPagesOnly
+from covband_service.access import ListedPages, OwnPagesOnly
 from covband_service.context import Context
 from covband_service.observer import Observer
 from covband_service.routes import docs, jobs, outputs, service, submissions, web
@@ -47,13 +46,7 @@ def create_app(context: Context) -> FastAPI:
     # The last one added sees a request first.
     settings = context.settings
     if settings.cors_origins:
-        app.add_middleware(
-            CORSMiddleware,
-            allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST", "DELETE"],
-            allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "Prefer", "X-Request-ID"],
-            expose_headers=["Idempotency-Replayed", "Location", "Retry-After", "X-Request-ID"],
-        )
+        app.add_middleware(ListedPages, settings=settings)
     if not settings.api_keys:
         app.add_middleware(OwnPagesOnly, settings=settings)
     app.add_middleware(Observer, metrics=context.metrics)

@@ -38,14 +38,15 @@ class Context:
             timeout_seconds=settings.callback_timeout_seconds,
             retry_seconds=settings.callback_retry_seconds,
         )
+        intake = Intake(settings)
         return cls(
             settings=settings,
             store=JobStore(url, terms, timeout=settings.store_timeout_seconds),
             callbacks=callbacks,
             owners=settings.owners(),
             rate_limit=RateLimit(settings.request_limit),
-            intake=Intake(settings),
-            metrics=Metrics(),
+            intake=intake,
+            metrics=Metrics(lambda: intake.held_bytes),
         )
 
 

@@ -1,6 +1,6 @@
 """Prometheus metrics: this gateway's requests, and the jobs of the whole store."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
@@ -13,7 +13,8 @@ _BUCKETS = range(1, 12)
 
 
 class Metrics(Collector):
-    def __init__(self) -> None:
+    def __init__(self, intake_bytes: Callable[[], int]) -> None:
+        self._intake_bytes = intake_bytes
         self._census: Census | None = None
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -38,6 +39,9 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[Metric]:
         census = self._census
+        yield GaugeMetricFamily(
+            "covband_intake_bytes", "Request bodies in this gateway.", self._intake_bytes()
+        )
         yield GaugeMetricFamily("covband_store_up", "Whether the store answers.", int(census is not None))
         if census is None:
             return

@@ -7,6 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
 from covband.schema.base import quoted
@@ -74,14 +75,14 @@ def add_handlers(app: FastAPI) -> None:
 
 
 async def _handle(request: Request, error: Exception) -> Response:
-    refusal = _as_refusal(error)
+    refusal = _as_refusal(error, request)
     request.state.problem_code = refusal.problem.code
     # The frames hold the request's body, which must not wait for the garbage collector.
     error.__traceback__ = error.__context__ = error.__cause__ = None
     return refusal.response()
 
 
-def _as_refusal(error: Exception) -> Refusal:
+def _as_refusal(error: Exception, request: Request) -> Refusal:
     match error:
         case Refusal():
             return error
@@ -109,7 +110,19 @@ def _as_refusal(error: Exception) -> Refusal:
             return Refusal(404, "not_found", "There is no such route. See /docs.")
         case HTTPException(status_code=405):
             detail = "This route does not take that method. See /docs."
-            return Refusal(405, "method_not_allowed", detail, headers=error.headers)
+            return Refusal(405, "method_not_allowed", detail, headers={"Allow": _methods_of(request)})
         case ClientDisconnect():
             return Refusal(400, "incomplete_body", "The connection closed before the body was complete.")
     raise error
+
+
+def _methods_of(request: Request) -> str:
+    """Starlette names only those of the first route that has the path."""
+    return ", ".join(
+        method
+        for method in ("GET", "HEAD", "POST", "DELETE")
+        if any(
+            route.matches({**request.scope, "method": method})[0] == Match.FULL
+            for route in request.app.routes
+        )
+    )

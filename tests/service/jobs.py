@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 import covband
 from tests.service.faults.sitecustomize import GATE
@@ -70,6 +71,11 @@ def open_gate(server):
 
 def close_gate(server):
     (server.folder / GATE).unlink(missing_ok=True)
+
+
+def metrics(server):
+    families = text_string_to_metric_families(server.http.get("/metrics").text)
+    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
 def problem(response, status, code):

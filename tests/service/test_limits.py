@@ -14,6 +14,7 @@ from tests.service.jobs import (
     JSON,
     curves,
     ended,
+    metrics,
     npy,
     problem,
     running,
@@ -88,7 +89,8 @@ def test_a_stalled_body_holds_its_room_only_until_it_times_out(strict):
     with socket.create_connection(("127.0.0.1", strict.http.base_url.port), timeout=60) as stalled:
         stalled.sendall(b"POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 999999\r\n\r\n")
         stalled.sendall(b" " * 900_000)
-        eventually(lambda: strict.http.post("/v1/jobs", content=b" " * 200_000).status_code == 503)
+        eventually(lambda: metrics(strict)["covband_intake_bytes",] == 900_000)
+        problem(strict.http.post("/v1/jobs", content=b" " * 200_000), 503, "gateway_busy")
         assert stalled.recv(100).startswith(b"HTTP/1.1 408")
     problem(strict.http.post("/v1/jobs", content=b" " * 200_000), 400, "invalid_json")
 

@@ -4,7 +4,6 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from prometheus_client.parser import text_string_to_metric_families
 
 from tests.service.faults.sitecustomize import HELD, KILLS_ITS_WORKER
 from tests.service.harness import EXTERNAL_SERVER, eventually
@@ -13,6 +12,7 @@ from tests.service.jobs import (
     curves,
     ended,
     get,
+    metrics,
     open_gate,
     problem,
     running,
@@ -21,11 +21,6 @@ from tests.service.jobs import (
 )
 
 embedded_only = pytest.mark.skipif(bool(EXTERNAL_SERVER), reason="it is about the embedded store")
-
-
-def metrics(server):
-    families = text_string_to_metric_families(server.http.get("/metrics").text)
-    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
 
 
 def test_a_killed_worker_is_replaced_and_its_job_goes_first(faulty):

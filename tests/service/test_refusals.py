@@ -47,7 +47,7 @@ BAD = {
     "repeated x": (with_fields(x=[*range(15), 3]), 422, "repeated_x", "/x/15"),
     "NaN in x": (with_fields(x=[float("nan")] * 16), 422, "invalid_field", "/x/0"),
     "typo": (with_fields(lable="a"), 422, "unknown_field", "/lable"),
-    "typo in curves": (json.dumps({"curve": curves(3000, 8).tolist()}), 422, "unknown_field", "/curve"),
+    "half a character in a name": ('{"\\ud800": [1]}', 422, None, ""),
     "half a character": (with_fields(label="\ud800"), 422, "invalid_field", "/label"),
     "lag too long": (with_fields(options={"max_lag": 2}), 422, None, "/options/max_lag"),
     "too many knots": (with_fields(options={"knots": 50}), 422, None, "/options/knots"),
@@ -71,8 +71,14 @@ def test_a_bad_body_is_refused_with_its_place(server, name):
     content, status, code, pointer = BAD[name]
     response = server.http.post("/v1/jobs", content=content, headers=JSON)
     body = problem(response, status, code or response.json()["code"])
-    assert [place["pointer"] for place in body["errors"][:1]] == ([pointer] if pointer else [])
+    assert [place["pointer"] for place in body["errors"][:1]] == ([] if pointer is None else [pointer])
     assert str(curves()[0, 0]) not in response.text
+
+
+@pytest.mark.parametrize("value", [None, [[1.0]], [[1.0]] * 3000], ids=["null", "small", "large"])
+def test_a_typo_of_curves_gets_that_suggestion(server, value):
+    body = problem(server.http.post("/v1/jobs", json={"curve": value}), 422, "unknown_field")
+    assert "Did you mean 'curves'?" in body["detail"]
 
 
 def test_a_million_bad_cells_get_a_short_answer(server):

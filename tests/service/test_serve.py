@@ -41,7 +41,7 @@ def test_sigterm_drains_and_ctrl_c_twice_puts_the_job_back(tmp_path):
         assert poll.result().status_code == 202
         eventually(lambda: not server.children("gateway"))
         with pytest.raises(ConnectionRefusedError):
-            socket.create_connection(("127.0.0.1", server.http.base_url.port))
+            socket.create_connection(("127.0.0.1", server.http.base_url.port)).close()
         open_gate(server)
         assert server.process.wait(60) == 0
         assert [line["job_id"] for line in server.events("job_succeeded")] == [first]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from covband.errors import Fault, InputError
 from covband.schema.base import parse, quoted
-from covband.schema.job import JobRequestHead
+from covband.schema.job import JobRequest, JobRequestHead
 from covband_service.intake.matrix import read_matrix
 from covband_service.settings import Settings
 
@@ -41,12 +41,16 @@ def read_submission(body: Buffer, settings: Settings) -> tuple[NDArray[np.float6
         raise InputError(
             "invalid_field", 'The body must be an object, such as {"curves": [[1.2, 1.5, ...], ...]}.'
         )
-    fields.pop("curves", None)
-    head = parse(JobRequestHead, fields)
+    head = _head(fields)
     if not matrices:
         detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
         raise InputError("invalid_field", f"/curves: {detail}", [Fault("/curves", detail)])
     return matrices[0], head
+
+
+def _head(fields: dict[str, Any]) -> JobRequestHead:
+    # As a whole request, so that a typo of 'curves' gets that suggestion.
+    return parse(JobRequest, fields | {"curves": []})
 
 
 def read_json(text: Buffer, name: str, settings: Settings) -> Any:
@@ -93,22 +97,27 @@ def _survey(
                 raise InputError(
                     "too_deep", f"{name} nests more than {max_nesting} deep (max_nesting). Flatten it."
                 )
-        elif take_matrix and depth == 1 and body[at : at + 1] == b"[" and _is_curves(mark["name"]):
-            if gap_end:
-                raise _repeated("curves")
-            gap_start, gap_end = at, take_matrix(at)
-            at = gap_end
+        elif take_matrix and depth == 1 and body[at : at + 1] == b"[":
+            field = _field_name(mark["name"])
+            if field == "curves":
+                if gap_end:
+                    raise _repeated("curves")
+                gap_start, gap_end = at, take_matrix(at)
+                at = gap_end
+            elif field and field not in JobRequest.model_fields:
+                # Most likely the matrix under another name: say so before it runs into a limit.
+                _head({field: None})
     raise InputError(
         "too_many_fields",
         f"{name} has far more fields and lists than a submission can. {_WHERE}",
     )
 
 
-def _is_curves(name: bytes) -> bool:
+def _field_name(text: bytes) -> str | None:
     try:
-        return bool(json.loads(name) == "curves")
+        return str(json.loads(text))
     except ValueError:
-        return False
+        return None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

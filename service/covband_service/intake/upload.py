@@ -50,29 +50,46 @@ class Upload:
         return curves, head
 
 
+class _Parser(MultiPartParser):
+    # The intake counts these bytes already, and in memory they need no disk and leave no trace.
+    spool_max_size = 0
+    saw_the_end = False
+
+    def on_end(self) -> None:
+        self.saw_the_end = True
+
+    def close_files(self) -> None:
+        """Those of unfinished parts too, which the form does not hold."""
+        for file in self._files_to_close_on_error:
+            file.close()
+
+
 @asynccontextmanager
 async def receive_upload(
     request: Request, body: Body, names: Sequence[str] = FIELDS
 ) -> AsyncIterator[Upload]:
     if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
         raise Refusal(415, "unsupported_media_type", _HOW)
-    parser = MultiPartParser(
+    parser = _Parser(
         request.headers,
         body.chunks(),
         max_files=_MOST_PARTS,
         max_fields=_MOST_PARTS,
         max_part_size=MAX_HEAD_BYTES,
     )
-    # The intake counts these bytes already, and in memory they need no disk and leave no trace.
-    parser.spool_max_size = 0
     try:
         form = await parser.parse()
     except MultiPartException as error:
         raise Refusal(400, "invalid_form", f"{error.message} {_HOW}") from None
     try:
+        # Starlette drops a part that is cut short, and the job would run without it.
+        if not parser.saw_the_end:
+            raise Refusal(
+                400, "invalid_form", "The form ends before its closing boundary. Send it again, whole."
+            )
         yield await _sort_parts(form, names)
     finally:
-        await form.close()
+        parser.close_files()
 
 
 async def _sort_parts(form: FormData, names: Sequence[str]) -> Upload:

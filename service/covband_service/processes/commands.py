@@ -53,6 +53,9 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
         else:
             print(f"covband is working with {settings.workers} worker(s). Stop it with Ctrl-C.", flush=True)
         supervisor.watch()
+        if listener:
+            # While jobs drain, a new caller is better refused than kept waiting.
+            listener.close()
 
 
 def _checked(url: str) -> str:

@@ -70,7 +70,7 @@ class EmbeddedStore(Child):
         return is_up(self.url)
 
     def start(self) -> None:
-        if "Bad file format" in self._read_log():
+        if "reading the append only file" in self._read_log():
             cut_torn_tail(self._binary, self._folder / "appendonlydir")
         config = {
             "dir": self._folder,
