@@ -1,7 +1,7 @@
 """The client's side of each call, without any input or output.
 
-A call is a generator. It yields a request to send or a pause to take, and is sent back the answer. `Client` and
-`AsyncClient` only drive these, so the two cannot drift apart.
+A call is a generator. It yields a request to send or a pause to take, and is sent back the answer. `Client`
+and `AsyncClient` only drive these, so the two cannot drift apart.
 """
 
 import math
@@ -35,15 +35,16 @@ _SHORTEST_POLL_SECONDS = 0.2
 class ServiceError(CovbandError):
     """The server could not be reached, or refused for another reason than the input.
 
-    `code` is stable. `status` is the HTTP status, or None where there was no answer.
+    `code` is stable. `status` is the HTTP status, or None where there was no answer. `job_id` names the job
+    that was being waited for, so that it can be waited for again.
     """
 
-    def __init__(self, code: str, detail: str, status: int | None = None) -> None:
-        self.code, self.detail, self.status = code, detail, status
-        super().__init__(code, detail, status)
+    def __init__(self, code: str, detail: str, status: int | None = None, job_id: str | None = None) -> None:
+        self.code, self.detail, self.status, self.job_id = code, detail, status, job_id
+        super().__init__(code, detail, status, job_id)
 
     def __str__(self) -> str:
-        return self.detail
+        return self.detail + (f" The job's id is {self.job_id}." if self.job_id else "")
 
 
 class JobError(CovbandError):
@@ -85,22 +86,23 @@ Call = Generator[Send | float, Answer, T]
 class Calls:
     retry_seconds: float
 
-    def submit(self, form: dict[str, Any], key: str, wait: int = 0) -> Call[Job]:
+    def submit(self, form: dict[str, Any], key: str, wait: int = 0, deadline: float = math.inf) -> Call[Job]:
         send = Send("POST", "/v1/jobs/upload", wait, {"Idempotency-Key": key}, form)
-        return _as(Job, (yield from self._answer(send)))
+        return _as(Job, (yield from self._answer(send, deadline)))
 
     def analyze(
         self, form: dict[str, Any], key: str, timeout: float | None, progress: Progress | None
     ) -> Call[Result]:
         deadline = _deadline(timeout)
-        job = yield from self.submit(form, key, _poll_seconds(deadline, progress))
+        # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
+        job = yield from self.submit(form, key, min(1, _poll_seconds(deadline, progress)), deadline)
         job = yield from self._follow(job, deadline, progress)
         assert job.result is not None
         return job.result
 
     def wait(self, job_id: str, timeout: float | None, progress: Progress | None) -> Call[Job]:
         deadline = _deadline(timeout)
-        job = yield from self.job(job_id, _poll_seconds(deadline, progress))
+        job = yield from self._poll(job_id, deadline, progress)
         return (yield from self._follow(job, deadline, progress))
 
     def _follow(self, job: Job, deadline: float, progress: Progress | None) -> Call[Job]:
@@ -112,13 +114,20 @@ class Calls:
             asked = time.monotonic()
             if job.ended or asked >= deadline:
                 raise JobError(job)
-            job = yield from self.job(job.id, _poll_seconds(deadline, progress))
+            job = yield from self._poll(job.id, deadline, progress)
             # A proxy may drop the Prefer header, and then each answer comes at once.
             if not job.ended and time.monotonic() - asked < _SHORTEST_POLL_SECONDS:
                 yield _SHORTEST_POLL_SECONDS
 
-    def job(self, job_id: str, wait: int = 0) -> Call[Job]:
-        return _as(Job, (yield from self._answer(Send("GET", _job_path(job_id), wait))))
+    def _poll(self, job_id: str, deadline: float, progress: Progress | None) -> Call[Job]:
+        send = Send("GET", _job_path(job_id), _poll_seconds(deadline, progress))
+        try:
+            return _as(Job, (yield from self._answer(send, deadline)))
+        except ServiceError as error:
+            raise ServiceError(error.code, error.detail, error.status, job_id) from error.__cause__
+
+    def job(self, job_id: str) -> Call[Job]:
+        return _as(Job, (yield from self._answer(Send("GET", _job_path(job_id)))))
 
     def page(self, **query: str | None) -> Call[JobPage]:
         params = {name: value for name, value in query.items() if value is not None}
@@ -142,7 +151,7 @@ class Calls:
     def models(self) -> Call[list[ModelFamily]]:
         return _as(ModelList, (yield from self._answer(Send("GET", "/v1/models")))).models
 
-    def _answer(self, send: Send) -> Call[httpx.Response]:
+    def _answer(self, send: Send, deadline: float = math.inf) -> Call[httpx.Response]:
         """Send until the answer is final. Every call may be repeated: a submission carries its key."""
         give_up = math.inf
         backoff = 0.1
@@ -161,9 +170,9 @@ class Calls:
                 failure, pause = _unreachable(answer), backoff
                 if not _may_pass(answer):
                     raise failure from answer
-            give_up = min(give_up, time.monotonic() + self.retry_seconds)
+            give_up = min(give_up, deadline, time.monotonic() + self.retry_seconds)
             if time.monotonic() + pause > give_up:
-                raise failure
+                raise failure from (answer if isinstance(answer, Exception) else None)
             yield pause * random.uniform(1, 1.25)
             backoff = min(2 * backoff, _LONGEST_PAUSE_SECONDS)
 
@@ -215,8 +224,8 @@ def _unreachable(error: httpx.RequestError) -> ServiceError:
 
 def _foreign(response: httpx.Response) -> ServiceError:
     detail = (
-        f"{_origin(response.url)} answered {response.status_code} {response.reason_phrase}, and not as covband "
-        "does. Check the URL, and any proxy in front of the server."
+        f"{_origin(response.url)} answered {response.status_code} {response.reason_phrase}, and not as "
+        "covband does. Check the URL, and any proxy in front of the server."
     )
     return ServiceError("unexpected_answer", detail, response.status_code)
 

@@ -1,7 +1,6 @@
 """The Python client of a covband server, blocking and asynchronous."""
 
 import asyncio
-import os
 import time
 import uuid
 import weakref
@@ -11,8 +10,9 @@ from typing import Any, Literal, Self, TypeVar
 import httpx
 
 from covband._calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
-from covband._upload_form import upload_form
+from covband._upload_form import File, upload_form
 from covband._version import __version__
+from covband.errors import InputError
 from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
 from covband.schema.reading import Preview
 from covband.schema.result import Result
@@ -21,7 +21,6 @@ __all__ = ["AsyncClient", "Client", "JobError", "ServiceError"]
 
 _T = TypeVar("_T")
 _Output = Literal["result", "result.csv", "plot.svg", "report.html"]
-_File = str | os.PathLike[str] | bytes
 
 
 def _http_settings(url: str, api_key: str | None, given: dict[str, Any]) -> dict[str, Any]:
@@ -42,9 +41,10 @@ def _http_settings(url: str, api_key: str | None, given: dict[str, Any]) -> dict
 
 
 def _key(given: str | None) -> str:
-    if given is not None and not (0 < len(given) <= 255 and given.isascii() and given.isprintable()):
-        raise ValueError("An idempotency key is 1 to 255 printable ASCII characters.")
-    return (given or "").strip() or str(uuid.uuid4())
+    key = str(uuid.uuid4()) if given is None else str(given).strip()
+    if not (0 < len(key) <= 255 and key.isascii() and key.isprintable()):
+        raise InputError("invalid_parameter", "An idempotency key is 1 to 255 printable ASCII characters.")
+    return key
 
 
 class Client:
@@ -80,8 +80,8 @@ class Client:
     ) -> Result:
         """Submit the curves and wait for the result that `covband.analyze` would give.
 
-        `curves` is anything that `covband.analyze` takes, or a file as a path or bytes, which the server
-        reads under the options in `read`. `timeout` and `progress` are as for `wait`.
+        `curves` is anything that `covband.analyze` takes, or a file (a path, bytes or a binary file), which
+        the server reads under the options in `read`. `timeout` and `progress` are as for `wait`.
         """
         with upload_form(curves, x, curve_ids, read=read, options=options, label=label) as form:
             return self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
@@ -98,7 +98,7 @@ class Client:
         callback_url: str | None = None,
         **options: Any,
     ) -> Job:
-        """Submit the curves without waiting. Your own `idempotency_key` also covers a restart of your program."""
+        """Submit without waiting. Your own `idempotency_key` also covers a restart of your program."""
         texts = {"label": label, "callback_url": callback_url}
         with upload_form(curves, x, curve_ids, read=read, options=options, **texts) as form:
             return self._run(self._calls.submit(form, _key(idempotency_key)))
@@ -106,7 +106,7 @@ class Client:
     def wait(self, job_id: str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
         """The job once it has succeeded. `progress(share_done, stage)` is called about once a second.
 
-        After `timeout` seconds `JobError` is raised, and the job goes on.
+        After `timeout` seconds `JobError` is raised, or `ServiceError` during an outage. The job goes on.
         """
         return self._run(self._calls.wait(job_id, timeout, progress))
 
@@ -135,7 +135,7 @@ class Client:
         """One of the outputs of a job that has succeeded."""
         return self._run(self._calls.download(job_id, output))
 
-    def preview(self, file: _File, **read: Any) -> Preview:
+    def preview(self, file: File, **read: Any) -> Preview:
         """How the server would read a file."""
         with upload_form(file, read=read) as form:
             return self._run(self._calls.preview(form))
@@ -251,7 +251,7 @@ class AsyncClient:
         """See `Client.download`."""
         return await self._run(self._calls.download(job_id, output))
 
-    async def preview(self, file: _File, **read: Any) -> Preview:
+    async def preview(self, file: File, **read: Any) -> Preview:
         """See `Client.preview`."""
         with upload_form(file, read=read) as form:
             return await self._run(self._calls.preview(form))

@@ -5,29 +5,24 @@ import io
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from covband import render
+from covband.client import ServiceError
 from covband.errors import CovbandError, InputError
 from covband.schema.base import parse
 from covband.schema.options import Options
-from covband.schema.reading import Preview, Reading, ReadOptions
-from covband.schema.result import Result
+from covband.schema.reading import ReadOptions
+from covband.schema.submission import SubmissionHead
 from covband_service.analyze_flags import add_flags, given_values, in_flag_terms
-
-if TYPE_CHECKING:
-    from covband.client import Client
-    from covband.readers import CurveSet
-
-# The numerical parts are imported where they are used: every `covband` command builds this one's flags.
+from covband_service.analyze_places import InProcess, OnServer, Outcome, Progress
+from covband_service.analyze_summary import describe_preview, describe_reading, describe_result, printable
 
 _OUTPUT_KINDS = (".json", ".csv", ".svg", ".html")
-_RETRY_SECONDS = 20
 _BAR_WIDTH = 24
 
 
@@ -44,14 +39,6 @@ class _UsageError(CovbandError):
     pass
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    result: Result
-    reading: Reading | None
-    created_at: datetime
-    job_id: str | None = None
-
-
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [--url URL] [--json] [-o PATH] [--preview] [options]"
     parser.description = "Estimate the covariance of the curves in a file, with its band and tests."
@@ -61,7 +48,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.allow_abbrev = False
     add = parser.add_argument
-    add("file", metavar="FILE", help="CSV, TSV, text, xlsx, JSON, JCAMP-DX or .npy; - for standard input.")
+    add(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        help="CSV, TSV, text, xlsx, JSON, JCAMP-DX or .npy; - for standard input.",
+    )
     add(
         "--url",
         default=os.environ.get("COVBAND_URL"),
@@ -84,7 +76,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--options",
         type=Path,
         metavar="PATH",
-        help="Take options from a JSON file: the options alone, a submission, or a result. Flags override it.",
+        help="Take options from a JSON file of options, a submission or a result. Flags override it.",
     )
     add(
         "--max-values",
@@ -98,8 +90,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from covband.client import ServiceError
-
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -111,7 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
         return _fail(Exit.REFUSED, error.detail)
     except ServiceError as error:
         advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
-        return _fail(Exit.NO_SERVICE, error.detail + advice)
+        return _fail(Exit.NO_SERVICE, f"{error}{advice}")
     except BrokenPipeError:
         # The reader has left, as `head` does. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -125,25 +115,29 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _fail(status: Exit, message: str) -> int:
-    from covband_service.analyze_summary import printable
-
     print(f"covband: {printable(in_flag_terms(message))}", file=sys.stderr)
     return status
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    from covband_service.analyze_summary import describe_preview, describe_reading, describe_result
-
+    if arguments.file is None:
+        raise _UsageError(
+            "Name a FILE, and put it first: after a flag that takes a list, it joins that list."
+        )
     read, options = _settings(arguments)
     _check_paths(arguments)
     source = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file)
+    place = (
+        OnServer(arguments.url, os.environ.get("COVBAND_API_KEY"), arguments.label)
+        if arguments.url
+        else InProcess(arguments.max_values)
+    )
     if arguments.preview:
-        shown = _preview(source, read, arguments)
+        shown = place.preview(source, read)
         _print(shown.model_dump_json() if arguments.json else describe_preview(shown))
         return
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
-        work = _on_server if arguments.url else _in_process
-        outcome = work(source, read, options, arguments, progress)
+        outcome = place.analyze(source, read, options, progress)
     for path in arguments.output:
         path.write_bytes(_render(outcome, path.suffix.lower(), arguments.label).encode())
     account = describe_reading(outcome.reading) if outcome.reading else []
@@ -169,13 +163,13 @@ def _print(content: str | list[str]) -> None:
 def _settings(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
     read = given_values(arguments, ReadOptions)
     options = _stored_options(arguments.options) | given_values(arguments, Options)
-    try:
-        parse(ReadOptions, read, at="/read")
-        parse(Options, options, at="/options")
-    except InputError as error:
-        raise _UsageError(error.detail) from None
     if arguments.label:
         arguments.label = arguments.label.encode(errors="replace").decode()
+    try:
+        parse(ReadOptions, read, at="/read")
+        parse(SubmissionHead, {"options": options, "label": arguments.label})
+    except InputError as error:
+        raise _UsageError(error.detail) from None
     return read, options
 
 
@@ -184,6 +178,8 @@ def _stored_options(path: Path | None) -> dict[str, Any]:
         stored = json.loads(path.read_bytes()) if path else {}
     except (OSError, ValueError) as error:
         raise _UsageError(f"--options: cannot read {path} as JSON ({error}).") from None
+    if isinstance(stored, dict) and "curves" in stored:
+        stored = stored.get("options", {})
     for field in ("result", "settings", "options"):
         stored = stored.get(field, stored) if isinstance(stored, dict) else stored
     if not isinstance(stored, dict):
@@ -194,15 +190,12 @@ def _stored_options(path: Path | None) -> dict[str, Any]:
 def _check_paths(arguments: argparse.Namespace) -> None:
     """Find out before the work, and not after it, that a file cannot be read or written."""
     source = Path(arguments.file)
-    if arguments.file != "-" and (source.is_dir() or not os.access(source, os.R_OK)):
-        reason = (
-            "it is a folder"
-            if source.is_dir()
-            else "permission denied"
-            if source.exists()
-            else "no such file"
+    if source.is_dir():
+        raise _UsageError(f"Cannot read {source}: it is a folder.")
+    if arguments.file != "-" and not os.access(source, os.R_OK):
+        raise _UsageError(
+            f"Cannot read {source}: {'permission denied' if source.exists() else 'no such file'}."
         )
-        raise _UsageError(f"Cannot read {source}: {reason}.")
     if arguments.preview and arguments.output:
         raise _UsageError("--preview writes no files. Leave out --output.")
     for path in arguments.output:
@@ -214,76 +207,7 @@ def _check_paths(arguments: argparse.Namespace) -> None:
             raise _UsageError(f"--output {path} is the file being analysed. Choose another name.")
 
 
-def _client(arguments: argparse.Namespace, retry_seconds: float = _RETRY_SECONDS) -> "Client":
-    from covband.client import Client
-
-    return Client(arguments.url, os.environ.get("COVBAND_API_KEY"), retry_seconds=retry_seconds)
-
-
-def _read(source: Path | bytes, read: dict[str, Any], arguments: argparse.Namespace) -> "CurveSet":
-    from covband.readers import read_curves
-
-    most = arguments.max_values
-    return read_curves(source, max_values=most, max_unpacked_bytes=max(40 * most, 2**28), **read)
-
-
-def _preview(source: Path | bytes, read: dict[str, Any], arguments: argparse.Namespace) -> Preview:
-    from covband.readers import preview
-
-    if not arguments.url:
-        return preview(_read(source, read, arguments))
-    with _client(arguments, retry_seconds=2) as client:
-        return client.preview(source, **read)
-
-
-def _in_process(
-    source: Path | bytes,
-    read: dict[str, Any],
-    options: dict[str, Any],
-    arguments: argparse.Namespace,
-    progress: Callable[[float, str], None] | None,
-) -> _Outcome:
-    from covband.analysis import analyze
-
-    started = datetime.now(UTC)
-    curves = _read(source, read, arguments)
-    return _Outcome(analyze(curves, progress=progress, **options), curves.reading, started)
-
-
-def _on_server(
-    source: Path | bytes,
-    read: dict[str, Any],
-    options: dict[str, Any],
-    arguments: argparse.Namespace,
-    progress: Callable[[float, str], None] | None,
-) -> _Outcome:
-    from covband.client import ServiceError
-
-    with _client(arguments, retry_seconds=1) as hasty, _client(arguments) as client:
-        # A mistyped URL should fail at once, and only a server that has answered is worth waiting for.
-        try:
-            hasty.limits()
-        except ServiceError as error:
-            if error.status not in (429, 503):
-                raise
-        job = client.submit(source, read=read, label=arguments.label, **options)
-        try:
-            job = client.wait(job.id, progress=progress)
-        except KeyboardInterrupt:
-            with suppress(ServiceError):
-                hasty.cancel(job.id)
-            raise
-        except ServiceError as error:
-            raise ServiceError(
-                error.code, f"{error.detail} The job's id is {job.id}.", error.status
-            ) from None
-    assert job.result is not None
-    return _Outcome(job.result, job.reading, job.created_at, job.id)
-
-
-def _render(outcome: _Outcome, kind: str, label: str | None) -> str:
-    from covband import render
-
+def _render(outcome: Outcome, kind: str, label: str | None) -> str:
     if kind == ".json":
         return outcome.result.model_dump_json() + "\n"
     if kind == ".csv":
@@ -300,9 +224,7 @@ def _render(outcome: _Outcome, kind: str, label: str | None) -> str:
 
 
 @contextmanager
-def _progress_bar(*, shown: bool) -> Iterator[Callable[[float, str], None] | None]:
-    from covband_service.analyze_summary import printable
-
+def _progress_bar(*, shown: bool) -> Iterator[Progress | None]:
     def draw(share: float, stage: str) -> None:
         bar = ("#" * round(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
         print(f"\r[{bar}] {share:4.0%} {printable(stage)[:40]}\x1b[K", end="", file=sys.stderr, flush=True)

@@ -14,9 +14,10 @@ from covband.schema.reading import ReadOptions
 Schema = dict[str, Any]
 
 _ADVICE = {
-    "tests": "Each is a name, as in gaussian, or a name with parameters, as in matern:smoothness=1.5,range=40, "
-    "or a JSON object. With none, no model is tested.",
+    "tests": "Each is a name, as in gaussian, or a name with parameters, as in "
+    "matern:smoothness=1.5,range=40, or a JSON object. With the flag alone, no model is tested.",
 }
+_SETTING_VERBS = "[Ss]et |[Rr]aise |[Ll]ower "
 
 
 def flag(name: str) -> str:
@@ -44,7 +45,10 @@ def add_flags(group: "argparse._ArgumentGroup", model: type[BaseModel]) -> None:
                 "metavar": name.split("_")[-1].upper().removesuffix("S"),
             }
         group.add_argument(
-            flag(name), default=argparse.SUPPRESS, help=text.replace("`", "").replace("%", "%%"), **settings
+            flag(name),
+            default=argparse.SUPPRESS,
+            help=in_flag_terms(text).replace("`", "").replace("%", "%%"),
+            **settings,
         )
 
 
@@ -110,6 +114,14 @@ def in_flag_terms(message: str) -> str:
         return " and ".join(map(flag, re.findall(r"'(\w+)'", match[0])))
 
     message = re.sub(r"(?:[Tt]he )?read options? '\w+'(?: and '\w+')?", read_flags, message)
-    message = re.sub(r"^/(?:options|read)/(\w+)(?:/\d+)?", lambda match: flag(match[1]), message)
-    compound = "|".join(name for name in (*Options.model_fields, *ReadOptions.model_fields) if "_" in name)
-    return re.sub(rf"['`]({compound})['`]", lambda match: flag(match[1]), message)
+    message = re.sub(r"^(?:/options|/read)?/(\w+)(?:/\d+)?", lambda match: flag(match[1]), message)
+    names = (*Options.model_fields, *ReadOptions.model_fields)
+    # A name such as `rows` is also a plain word, and counts only where it is to be set.
+    compound = "|".join(name for name in names if "_" in name)
+    for before, among in (("", compound), (_SETTING_VERBS, "|".join(names)), ("in ", "exclude")):
+        pattern = rf"(?<![\w'-])({before})(['`]?)({among})\2(?![\w'])"
+        message = re.sub(pattern, lambda match: match[1] + flag(match[3]), message)
+    message = re.sub(
+        r"(--[\w-]+ to )\[([^\]]+)\]", lambda match: match[1] + match[2].replace(", ", " "), message
+    )
+    return message.replace(" to []", " to an empty list (the flag alone)")

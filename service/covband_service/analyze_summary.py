@@ -5,6 +5,7 @@ import textwrap
 from collections import defaultdict
 
 from covband.render import verdicts
+from covband.render._text import aligned, percent
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 from covband_service.analyze_flags import in_flag_terms
@@ -46,7 +47,7 @@ def describe_preview(preview: Preview) -> list[str]:
     )
     if preview.x:
         label = f" ({preview.x_label})" if preview.x_label else ""
-        lines += _paragraph(f"x{label} runs from {min(preview.x):g} to {max(preview.x):g}.")
+        lines += _paragraph(f"x{label} runs from {min(preview.x):.10g} to {max(preview.x):.10g}.")
     more = ", ..." if len(preview.curve_ids) > _MOST_NAMED else "."
     return lines + _paragraph(f"Curve ids: {', '.join(preview.curve_ids[:_MOST_NAMED])}{more}")
 
@@ -54,7 +55,8 @@ def describe_preview(preview: Preview) -> list[str]:
 def describe_result(result: Result) -> list[str]:
     data, settings = result.data, result.settings
     lines = _paragraph(
-        f"Analysed {data.curves:,} curves x {data.points:,} points, x from {data.x_min:g} to {data.x_max:g}: "
+        f"Analysed {data.curves:,} curves x {data.points:,} points, "
+        f"x from {data.x_min:.10g} to {data.x_max:.10g}: "
         f"{settings.method} method, {result.knot_selection.chosen} knots, {settings.draws:,} draws.",
         indent=0,
     )
@@ -64,7 +66,7 @@ def describe_result(result: Result) -> list[str]:
         if verdict.parameters:
             lines += _paragraph(verdict.parameters, indent=6)
         if verdict.outcome == "undecided":
-            lines += _paragraph(verdict.explanation, indent=6)
+            lines += _paragraph(in_flag_terms(verdict.explanation), indent=6)
     if any(verdict.outcome == "not rejected" for verdict in verdicts(result)):
         lines += _paragraph("What is not rejected is not thereby proved: the data may be too few to tell.")
     if result.warnings:
@@ -77,10 +79,17 @@ def describe_result(result: Result) -> list[str]:
 def _band_table(result: Result) -> list[str]:
     last = len(result.lags) - 1
     shown = sorted({round(step * last / (_TABLE_ROWS - 1)) for step in range(_TABLE_ROWS)})
-    rows = [["lag", "estimate", *(f"{100 * band.level:g}% band" for band in result.bands)]]
+    rows = [["lag", "estimate", *(f"{percent(band.level)} band" for band in result.bands)]]
+    edges = [edge[index] for band in result.bands for edge in (band.lower, band.upper) for index in shown]
+    room = max(len(aligned(edge, edges)) for edge in edges)
     for index in shown:
-        bands = (f"{band.lower[index]:.4g} to {band.upper[index]:.4g}" for band in result.bands)
-        rows.append([f"{result.lags[index]:.5g}", f"{result.covariance[index]:.4g}", *bands])
+        bands = (
+            f"{aligned(band.lower[index], edges)} to {aligned(band.upper[index], edges):>{room}}"
+            for band in result.bands
+        )
+        rows.append(
+            [aligned(result.lags[index], result.lags), aligned(result.covariance[index], edges), *bands]
+        )
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "   ".join(map(str.rjust, row, widths)) for row in rows]
 

@@ -1,0 +1,125 @@
+"""The examples of the manual, run as they are printed."""
+
+import json
+import os
+import re
+import shutil
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import pytest
+
+from covband import Result
+from tests.client.support import API_KEY, CALLBACK_SECRET, ROOT
+from tests.service.harness import PATIENCE, eventually, free_port
+
+needs_curl = pytest.mark.skipif(
+    not shutil.which("curl") and not os.environ.get("CI"), reason="curl is not installed"
+)
+
+
+def examples(page, language, heading=None):
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    if heading:
+        text = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    found = re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
+    assert found
+    return found
+
+
+@pytest.fixture(autouse=True)
+def _checkout(lab, tmp_path, monkeypatch):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COVBAND_URL", lab.url)
+    monkeypatch.setenv("COVBAND_API_KEY", API_KEY)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
+def run(program, *parts):
+    done = subprocess.run(
+        [*program, "-c", "\n".join(parts)], capture_output=True, text=True, timeout=3 * PATIENCE
+    )
+    assert (done.returncode, done.stderr) == (0, ""), done.stdout
+    return done.stdout
+
+
+def shell(*parts):
+    return run(["sh", "-eu"], *parts)
+
+
+def python(*parts):
+    return run([sys.executable, "-W", "error"], *parts)
+
+
+def text_of(name):
+    return Path(name).read_text(encoding="utf-8")
+
+
+@needs_curl
+def test_curl(lab):
+    parts = examples("integration.md", "sh", "curl")
+    shell(*parts, parts[-1])
+    assert Result.model_validate(json.loads(text_of("quick.json"))["result"]).bands
+    job = json.loads(text_of("job.json"))
+    assert "upper_0.99" in text_of("batch-17.csv")
+    assert job["result"]["data"]["sha256"] in text_of("batch-17.html")
+    # The upload ran twice, under one key.
+    assert [each["id"] for each in lab.http.get("/v1/jobs?label=batch 17").json()["jobs"]] == [job["id"]]
+
+
+def test_python():
+    printed = python(*examples("integration.md", "python", "Python"))
+    assert "matern {'sill': " in printed
+    assert re.findall(r"from (\d+)\.0 the variance is \d", printed) == ["400", "502", "604"]
+    assert "batch 19" in text_of("batch-19.html")
+
+
+@needs_curl
+def test_callback_receiver(lab, monkeypatch):
+    port = free_port()
+    monkeypatch.setenv("RECEIVER_PORT", str(port))
+    monkeypatch.setenv("COVBAND_CALLBACK_SECRET", CALLBACK_SECRET)
+    (program,) = examples("integration.md", "python", "A callback receiver")
+
+    def listens():
+        assert receiver.poll() is None
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    with subprocess.Popen([sys.executable, "-c", program]) as receiver:
+        try:
+            eventually(listens)
+            shell(
+                examples("integration.md", "sh")[0], *examples("integration.md", "sh", "A callback receiver")
+            )
+            job = json.loads(text_of("called-back.json"))
+            eventually(lambda: lab.http.get(job["links"]["self"]).json()["callback"]["status"] == "delivered")
+            assert text_of(f"{job['id']}.html") == lab.http.get(job["links"]["report"]).text
+            unsigned = httpx.post(
+                f"http://127.0.0.1:{port}/covband", json={"type": "job.succeeded", "data": job}
+            )
+            assert unsigned.status_code == 401
+        finally:
+            receiver.kill()
+
+
+def test_command_line(lab):
+    (lines,) = examples("command-line.md", "sh")
+    # Only the line with --url is to use the server.
+    printed = shell('url=$COVBAND_URL; unset COVBAND_URL; COVBAND_URL="$url"', lines)
+    (job,) = lab.http.get("/v1/jobs").json()["jobs"]
+    assert printed.endswith(f"Job {job['id']}\n")
+    assert (
+        text_of("again.json").partition('"knot_selection"')[0]
+        == text_of("result.json").partition('"knot_selection"')[0]
+    )
+    assert [test["model"] for test in json.loads(text_of("tests.json"))["tests"]] == ["gaussian", "matern"]
+
+
+def test_outputs():
+    assert "Stationarity: " in python(*examples("web-client.md", "python"))
+    assert "batch 17" in text_of("report.html")
