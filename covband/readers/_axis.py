@@ -1,6 +1,5 @@
 """What headings say: which are positions along x, and whether a word names an axis or a curve."""
 
-import datetime
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,8 @@ import numpy as np
 
 from covband.readers._cells import Spelling, plain_digits
 from covband.readers._findings import Floats
+from covband.readers._refusals import ambiguous
+from covband.readers._times import find_times
 
 _AXIS_WORDS = re.compile(
     r"""x|t|wl|wn|wave\w*|wellen\w*|longueur|onde?a?|lambda|λ|nm|µm|μm|um|cm|mm|m|ev|kev|[kmg]?hz|ppm|mz|shift|
@@ -28,11 +29,8 @@ _FILE_NAME = re.compile(r"\d\.[a-z][a-z\d]{2}$")
 _WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 # A dash is a sign only where it cannot be a hyphen.
 _NUMBER_IN_TEXT = re.compile(r"((?:(?<![^\s=(\[:_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)", re.ASCII)
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d{1,9})?)", re.ASCII)
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
+_UNDERSCORE_DECIMAL = re.compile(r"(?<=\d)_(?=\d)")
 _LONGEST_HEADING = 200
-_SECONDS, _DAYS = "time (seconds)", "date (days since 1970)"
 
 
 def _has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
@@ -81,6 +79,13 @@ class Axis:
     places: list[int]
     x: Floats
     wording: str
+    doubt: str | None = None
+
+    def certain(self) -> "Axis":
+        """This axis, to be used as x."""
+        if self.doubt:
+            raise ambiguous(self.doubt)
+        return self
 
     @property
     def label(self) -> str | None:
@@ -95,6 +100,10 @@ class Axis:
 def find_axes(texts: Mapping[int, str], spelling: Spelling) -> list[Axis]:
     """Group the texts by their wording around a number, the largest group first."""
     texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= _LONGEST_HEADING}
+    axes = [Axis(*times) for times in find_times(texts)]
+    timed = {place for axis in axes for place in axis.places}
+    texts = {place: text for place, text in texts.items() if place not in timed}
+    texts |= _with_decimal_points(texts)
     spelling = _spelling_for(list(texts.values()), spelling)
     groups: dict[tuple[str, ...], dict[int, list[float]]] = defaultdict(dict)
     for place, text in texts.items():
@@ -106,8 +115,20 @@ def find_axes(texts: Mapping[int, str], spelling: Spelling) -> list[Axis]:
         if (unsigned := (wording[0][:-1], *wording[1:])) in groups and wording[0][:-1].isalpha():
             negative = {place: [-first, *rest] for place, (first, *rest) in groups.pop(wording).items()}
             groups[unsigned] = dict(sorted((groups[unsigned] | negative).items()))
-    axes = [axis for wording, group in groups.items() for axis in _axes_of(wording, group)]
+    axes += [axis for wording, group in groups.items() for axis in _axes_of(wording, group)]
     return sorted(axes, key=lambda axis: -len(axis.places))
+
+
+def _with_decimal_points(texts: Mapping[int, str]) -> dict[int, str]:
+    """Tools that clean names write 402.5 as `x402_5`. Sample 402, repeat 5, would not give even steps."""
+    marked = {place: text for place, text in texts.items() if _UNDERSCORE_DECIMAL.search(text)}
+    if not marked or not names_an_axis(first := next(iter(marked.values()))):
+        return {}
+    stem = re.sub(r"[\d_]", "", first)
+    alike = (place for place, text in texts.items() if re.sub(r"[\d_]", "", text) == stem)
+    pointed = {place: _UNDERSCORE_DECIMAL.sub(".", texts[place]) for place in alike}
+    numbers = [_take_apart(text, Spelling())[1] for text in pointed.values()]
+    return pointed if all(len(n) == 1 for n in numbers) and is_even(np.sort(np.ravel(numbers))) else {}
 
 
 def _spelling_for(texts: Sequence[str], spelling: Spelling) -> Spelling:
@@ -127,15 +148,6 @@ def _take_apart(text: str, spelling: Spelling) -> tuple[tuple[str, ...], list[fl
 
     if (whole := number(text)) is not None:
         return ("", ""), [whole]
-    if clock := _CLOCK.fullmatch(text):
-        return (_SECONDS, ""), [int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))]
-    if _ISO_DATE.match(text):
-        try:
-            moment = datetime.datetime.fromisoformat(text)
-        except ValueError:
-            return (), []
-        since = moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH
-        return (_DAYS, ""), [since / datetime.timedelta(days=1)]
     pieces = _NUMBER_IN_TEXT.split(text)
     numbers = [value for value in map(number, pieces[1::2]) if value is not None]
     if len(numbers) != len(pieces) // 2:

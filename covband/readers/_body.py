@@ -56,12 +56,16 @@ def survey(grid: Grid, allowed: Flags, columns: Flags) -> Survey:
     numbers = is_number[:, numeric].sum(axis=1, dtype=np.int32) * allowed
     texts = is_text[:, numeric].sum(axis=1, dtype=np.int32)
     full = (numbers >= enough) & (numbers > texts)
-    comment = (kinds[:, 0] == COMMENT) & ~(full & (grid.widths == width))
+    comment = kinds[:, 0] == COMMENT
+    # Where most rows of numbers start with the mark, it is part of their ids.
+    if (comment & full).sum() > full.sum() / 2:
+        comment &= ~(full & (grid.widths == width))
     full &= ~comment
     if not full.any():
         raise refusal("no_curves", "The file has a few numbers, but no table of them.")
     gaps = (kinds[:, numeric] == MISSING).sum(axis=1, dtype=np.int32)
-    fitting = (numbers > texts) | is_number[:, numeric.argmax()] | ((gaps >= enough) & (texts == 0))
+    all_gaps = (gaps >= enough) & (texts == 0) & (kinds >= NUMBER).any(axis=1)
+    fitting = (numbers > texts) | is_number[:, numeric.argmax()] | all_gaps
     fitting &= allowed & ~comment
     wordy = allowed & ~fitting & ~comment & (texts >= max(2, numeric.sum() / 2))
     filled = (kinds != EMPTY).any(axis=1)
@@ -107,7 +111,7 @@ def _refuse_second_table(grid: Grid, wordy: Indices, captions: dict[int, list[st
 
 def second_table(row: int) -> Exception:
     return ambiguous(
-        f"Row {row + 1} has headings or other text between rows of numbers, so the file may hold several "
-        "tables. Set the read option 'rows' to the first and last row of one, or remove that row.",
+        f"Another table seems to start at row {row + 1}. Set the read option 'rows' to the first and last "
+        f"row of one table, such as [1, {row}], or remove what stands between the rows of numbers.",
         "rows",
     )

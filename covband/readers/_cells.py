@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 
 from covband.readers._refusals import ambiguous
 from covband.schema.base import quoted
@@ -16,11 +17,12 @@ _MISSING_SPELLINGS = frozenset(
     """na n/a n.a. n.a <na> nan -nan +nan nan(ind) -nan(ind) 1.#qnan -1.#ind null none nil missing nd n.d. n/d
     - -- \u2013 \u2014 . ? \\n #n/a #na #nv #n/d #div/0! #value! #num! #null! #ref! #name?""".split()  # noqa: SIM905
 )
+INFINITIES = ("inf", "-inf", "infinity", "-infinity")
 _COMMENT_MARKS = ("#", "//", "%", "!", "```")
 _LONGEST_NUMBER = 400
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
-_LIKE_A_MINUS = str.maketrans(dict.fromkeys("\u2212\u2012\u2013", "-"))
+_LOOK_ALIKES = str.maketrans("\u2212\u2012\u2013\xa0\u2009\u202f", "---   ")
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -45,12 +47,16 @@ def tidy(text: str) -> str:
 
 
 def plain_digits(text: str) -> str:
-    """Text with full-width digits and typographic minus signs as ASCII."""
+    """Text with full-width digits, typographic minus signs and fixed blanks as ASCII."""
     if text.isascii():
         return text
     # Superscripts must not turn into digits, as they would under NFKC.
     narrow = (chr(ord(c) - 0xFEE0) if "\uff01" <= c <= "\uff5e" else c for c in text)
-    return "".join(narrow).translate(_LIKE_A_MINUS)
+    return "".join(narrow).translate(_LOOK_ALIKES)
+
+
+def without_percent(text: str) -> str:
+    return text.removesuffix("%").rstrip()
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,9 @@ class Spelling:
         value = self.number(text)
         if value is not None:
             return NUMBER, value
+        if text.endswith("%") and (value := self.number(without_percent(text))) is not None:
+            # As a spreadsheet holds it. Dividing by 100 would be off in the last digit.
+            return NUMBER, float(Decimal(repr(value)).scaleb(-2))
         return COMMENT if text.startswith(_COMMENT_MARKS) else TEXT, math.nan
 
 
@@ -95,7 +104,7 @@ def detect_decimal(cells: Iterable[str], *, semicolons: bool = False) -> tuple[D
     doubtful: dict[str, str] = {}
     whole_numbers = 0
     for cell in cells:
-        text = plain_digits(cell.strip())
+        text = without_percent(plain_digits(cell.strip()))
         if _EITHER_MARK.fullmatch(text):
             doubtful.setdefault(text[-4], text)
         elif "." in text or "," in text:

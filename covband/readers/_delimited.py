@@ -2,11 +2,12 @@
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 
-from covband.readers._cells import is_number, plain_digits
+from covband.readers._cells import is_number, plain_digits, without_percent
 from covband.readers._encoding import TextFile
 from covband.readers._findings import Account, Found
 from covband.readers._grid import build_grid, spelling_of
@@ -21,6 +22,7 @@ _SAMPLE_CHARACTERS = 60_000
 _SAMPLE_LINE_LENGTH = 3_000
 _MOST_COLUMNS = 1_000_000
 _RUN_TOGETHER = re.compile(r"[-+.\deE]*\d[\s,;|]+[-+.]*\d[-+.\deE\s,;|]*")
+_WIDE_GAP = re.compile(r"\s{2,}")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 
 
@@ -28,7 +30,7 @@ def read_delimited(text: TextFile, options: ReadOptions, limits: Limits, account
     sample = _sample(text, options)
     separator = options.separator or _detect_separator(sample)
     _check_size(text, separator, sample, limits)
-    source = partial(_rows, text, separator)
+    source = partial(_rows, text, separator, _aligned_width(sample) if separator == "space" else 0)
     spelling = spelling_of(source, options, semicolons=separator == "semicolon")
     account.facts.update(separator=separator, decimal=spelling.decimal)
     return read_table(build_grid(source, spelling, limits), options, account)
@@ -55,12 +57,12 @@ def _detect_separator(sample: list[str]) -> Separator:
 def _free_numbers(line: str, separator: Separator) -> int:
     if separator != "space" and _CHARACTERS[separator] not in line:
         return 0
-    cells = [plain_digits(cell.strip()) for cell in next(_split([line], separator))]
+    cells = [without_percent(plain_digits(cell.strip())) for cell in next(_split([line], separator))]
     count = 0
     for cell in cells:
         if is_number(cell) and not (separator == "comma" and " " in cell):
             count += 1
-        elif len(cell) < 200 and _RUN_TOGETHER.fullmatch(cell):
+        elif _runs_together(cell):
             count -= 2
     return max(count, 0) if len(cells) > 1 else 0
 
@@ -76,19 +78,38 @@ def _check_size(text: TextFile, separator: Separator, sample: list[str], limits:
         limits.check_cells(cells, width)
 
 
-def _split(lines: Iterable[str], separator: Separator) -> Iterator[list[str]]:
+def _split(lines: Iterable[str], separator: Separator, aligned_width: int = 0) -> Iterator[list[str]]:
     if separator == "space":
-        return map(_words, lines)
+        return (_words(line, aligned_width) for line in lines)
     return csv.reader(lines, delimiter=_CHARACTERS[separator], skipinitialspace=True)
 
 
-def _words(line: str) -> list[str]:
+def _aligned_width(sample: list[str]) -> int:
+    """The usual number of cells in a line, where columns are lined up with two blanks or more."""
+    counts = Counter(len(_aligned_cells(line)) for line in sample if _free_numbers(line, "space") > 1)
+    return counts.most_common(1)[0][0] if counts else 0
+
+
+def _aligned_cells(line: str) -> list[str]:
+    cells = _WIDE_GAP.split(line.strip())
+    return [] if any(" " in cell and _runs_together(cell) for cell in cells) else cells
+
+
+def _runs_together(cell: str) -> bool:
+    return len(cell) < 200 and bool(_RUN_TOGETHER.fullmatch(cell))
+
+
+def _words(line: str, aligned_width: int) -> list[str]:
     if '"' not in line:
-        return line.split()
+        words = line.split()
+        # Between aligned columns, a single blank is part of a name.
+        if len(words) > aligned_width > 2 and 0 <= aligned_width - len(cells := _aligned_cells(line)) <= 1:
+            return cells
+        return words
     return [bare or inside.replace('""', '"') for inside, bare in _WORD.findall(line)]
 
 
-def _rows(text: TextFile, separator: Separator) -> Iterator[list[str]]:
+def _rows(text: TextFile, separator: Separator, aligned_width: int) -> Iterator[list[str]]:
     lines_read = 0
 
     def lines() -> Iterator[str]:
@@ -101,7 +122,7 @@ def _rows(text: TextFile, separator: Separator) -> Iterator[list[str]]:
 
     start = 1
     try:
-        for row in _split(lines(), separator):
+        for row in _split(lines(), separator, aligned_width):
             if lines_read > start and _swallowed_rows(row, separator):
                 raise csv.Error
             start = lines_read + 1

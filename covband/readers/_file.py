@@ -15,12 +15,14 @@ import numpy as np
 from covband.readers._cells import tidy
 from covband.readers._curve_set import CurveSet
 from covband.readers._delimited import read_delimited
+from covband.readers._doubts import refuse_doubtful_marks, refuse_stand_in
 from covband.readers._encoding import BLOCK_BYTES, binary_refusal, byte_blocks, open_text
 from covband.readers._findings import Account, Found, unique_ids
 from covband.readers._jcamp import read_jcamp
 from covband.readers._json import read_json
+from covband.readers._json_text import is_json
 from covband.readers._npy import read_npy
-from covband.readers._refusals import Limits, ambiguous, bad_option, refusal, unreadable
+from covband.readers._refusals import Limits, bad_option, one_curve, refusal, unreadable
 from covband.readers._workbook import read_workbook
 from covband.schema.base import parse
 from covband.schema.reading import FileFormat, Reading, ReadOptions
@@ -47,10 +49,8 @@ _OPTIONS_OF: dict[FileFormat, set[str]] = {
     "jcamp": {"layout", "rows", "columns", "encoding"},
     "npy": {"layout"},
 }
-_JSON_START = re.compile(r'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,))')
 _JCAMP_START = re.compile(r"^\s*##\s*(?:TITLE|JCAMP[-_ ]?DX)\s*=", re.IGNORECASE | re.MULTILINE)
 _JCAMP_RECORD = re.compile(r"^\s*##[^=\n]{1,40}=", re.MULTILINE)
-_STAND_INS = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -32768.0, 9999.0, 99999.0)
 
 
 def read_curves(
@@ -158,7 +158,7 @@ def _read(file: BinaryIO, options: ReadOptions, limits: Limits, account: Account
         return read_workbook(file, options, limits, account)
     text = open_text(file, options.encoding, account)
     top = re.sub(r"\n\s+", "\n", next(text.blocks())[:8192].lstrip())
-    if is_format("json", _JSON_START.match(top)):
+    if is_format("json", is_json(top)):
         return read_json(text, options, limits, account)
     if is_format("jcamp", _JCAMP_START.search(top) and len(_JCAMP_RECORD.findall(top)) > 1):
         return read_jcamp(text, options, limits, account)
@@ -174,23 +174,8 @@ def _check(found: Found, options: ReadOptions, limits: Limits, account: Account)
     if not count or not points:
         raise refusal("no_curves", "No curves are left in the file. Check the read options.")
     if count == 1:
-        raise refusal(
-            "one_curve",
-            f"The file holds one curve only, of {points:,} points. A covariance needs a batch: put at least 5 "
-            "curves in one file.",
-        )
+        raise one_curve(points)
     if options.missing is None and account.facts["format"] != "jcamp":
-        _refuse_stand_in(found.values)
-
-
-def _refuse_stand_in(values: np.ndarray) -> None:
-    """A value such as -999, far from all the others, most likely stands for a missing one."""
-    for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-        if extreme in _STAND_INS:
-            rest = values[(values != extreme) & ~np.isnan(values)]
-            if len(rest) and np.abs(rest - extreme).min() > np.ptp(rest):
-                raise ambiguous(
-                    f"The value {extreme:g} lies far from all others and may stand for a missing value. Set "
-                    f"the read option 'missing' to ['{extreme:g}'] if it does, or to [] if it was measured.",
-                    "missing",
-                )
+        refuse_stand_in(found.values)
+    if account.facts["format"] == "text":
+        refuse_doubtful_marks(found, options, account.facts["separator"])

@@ -13,6 +13,7 @@ from covband.readers._grid import Grid
 from covband.readers._refusals import bad_option
 
 _MOST_CAPTIONS = 40
+_MOST_SCALES = 3
 _COMPARED_ROWS = 200
 _COMMENT_MARK = re.compile(r"^(?:#+|%|//) *")
 
@@ -27,7 +28,7 @@ class Header:
 
 
 def find_header(grid: Grid, rows: Survey, allowed: Flags, given: int | None, *, blanks: bool) -> Header:
-    """`given` is the option `header_row`. With `blanks`, any run of blanks parts cells, so counts must match."""
+    """`given` is the option `header_row`. With `blanks`, any run of blanks parts cells."""
     if given == 0:
         return Header(None, {})
     if given is not None:
@@ -39,7 +40,9 @@ def find_header(grid: Grid, rows: Survey, allowed: Flags, given: int | None, *, 
     labelled = rows.start
     while labelled < min(len(allowed), rows.start + _MOST_CAPTIONS) and first_column[labelled] >= TEXT:
         labelled += 1
-    nearby = np.flatnonzero((rows.filled & allowed)[: max(labelled, rows.start + 1)])[-_MOST_CAPTIONS:]
+    scales = _scale_rows(grid, rows)
+    end = max(labelled, rows.start + 1, *(row + 1 for row in scales))
+    nearby = np.flatnonzero((rows.filled & allowed)[:end])[-_MOST_CAPTIONS:]
     wide_enough = (grid.kinds[nearby] != EMPTY).sum(axis=1) >= rows.numeric.sum() // 2
     nearby = nearby[wide_enough]
     captions: dict[int, list[str]] = {}
@@ -51,24 +54,47 @@ def find_header(grid: Grid, rows: Survey, allowed: Flags, given: int | None, *, 
             continue
         if blanks and abs(len(cells) - rows.width) > 1:
             continue
-        if rows.full[row] and first_column[row] < TEXT:
+        if rows.fitting[row] and not rows.full[row] and (grid.kinds[row, rows.numeric] < TEXT).all():
+            continue
+        if rows.full[row] and first_column[row] < TEXT and row not in scales:
             verdict = _is_heading(grid, rows, row, texts, under_captions=bool(captions))
             doubtful = verdict is None
             if not verdict:
                 continue
         captions[row] = texts
+    captions = _without_preamble(grid, rows, captions)
     if not captions:
         return Header(None, {}, doubtful)
-    captions = _without_preamble(grid, rows, captions)
     return Header(max(captions, key=lambda row: _merit(grid, rows, row, captions[row])), captions)
+
+
+def _scale_rows(grid: Grid, rows: Survey) -> list[int]:
+    """The first rows of numbers, where they give x in several ways: "Cycle, 1, 2" over "Time, 0, 60"."""
+    first = rows.start + np.flatnonzero(rows.full[rows.start :])[:_MOST_SCALES]
+    scales = []
+    for row, cells in zip(first.tolist(), grid.row_texts(first, most=4), strict=True):
+        label = " ".join(cells[: rows.numeric.argmax()])
+        numbers = grid.values[row, rows.numeric]
+        if re.search(r"\d", label) or not (
+            is_counter(numbers) or (names_an_axis(label) and is_even(numbers))
+        ):
+            break
+        scales.append(row)
+    return scales if len(scales) > 1 else []
 
 
 def _without_preamble(grid: Grid, rows: Survey, captions: dict[int, list[str]]) -> dict[int, list[str]]:
     """Over a narrow table, a line such as "Scans, 32" spans enough columns to pass for headings."""
     counts = {row: sum(map(bool, texts)) for row, texts in captions.items()}
-    last = max(captions)
+    last = max(captions, default=0)
 
     def is_preamble(row: int) -> bool:
+        if row == last:
+            return (
+                counts[row] <= 2 < rows.width
+                and bool(rows.filled[row + 1 : rows.start].any())
+                and not (rows.filled[row : rows.start].all())
+            )
         parted = not rows.filled[row:last].all() or grid.widths[row] < grid.widths[last]
         return counts[row] <= 2 and (parted or counts[row] < counts[last] - 1)
 
@@ -79,6 +105,9 @@ def _aligned(cells: list[str], grid: Grid, rows: Survey) -> list[str]:
     """Headings over their columns: NumPy puts a comment mark first, and R leaves out the corner."""
     if cells[0] in ("#", "%", "//") and len(cells) == rows.width + 1:
         cells = cells[1:]
+    elif len(cells) > rows.width and not any(cells[1::2]) and sum(map(bool, cells)) == rows.width:
+        # Two tabs after each heading, to line it up on a screen.
+        cells = list(filter(None, cells))
     elif len(cells) == rows.width - 1 and (grid.kinds[rows.full, rows.width - 1] != EMPTY).any():
         cells = ["", *cells]
     if len(cells[0]) > 1:

@@ -1,71 +1,38 @@
 """JSON: a submission, a matrix, or a table in any of the shapes that pandas and R write."""
 
-import json
-import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from covband.readers._axis import is_monotone, names_an_axis
 from covband.readers._cells import NUMBER, TEXT
 from covband.readers._encoding import TextFile
-from covband.readers._findings import Account, Floats, Found
+from covband.readers._findings import Account, Floats, Found, unique_ids
 from covband.readers._grid import Grid, RowSource, build_grid, cell_text, spelling_of
+from covband.readers._json_text import decode_json
 from covband.readers._layout import read_table
-from covband.readers._refusals import Limits, ambiguous, bad_option, listed, refusal, unreadable
+from covband.readers._refusals import (
+    POINTS_OF_A_CURVE,
+    Limits,
+    ambiguous,
+    bad_option,
+    listed,
+    refusal,
+    unreadable,
+)
+from covband.readers._screening import is_second_axis
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 _MATRIX_FIELDS = ("curves", "spectra", "values", "y", "data")
 _X_FIELDS = ("x", "wavelengths", "wavelength", "wavenumbers", "wavenumber", "time", "times", "t", "argvals")
 _ID_FIELDS = ("curve_ids", "ids", "id", "names", "name", "labels", "label", "samples", "sample")
-_BLANKS = re.compile(r"\s*")
 
 
 def read_json(text: TextFile, options: ReadOptions, limits: Limits, account: Account) -> Found:
-    return _Reader(options, limits, account).document(_decode(text, limits))
-
-
-def _decode(text: TextFile, limits: Limits) -> Any:
-    """One document, or one a line as a list."""
-    items = 0
-    for block in text.blocks():
-        # An object or a list costs as much memory as several numbers.
-        items += block.count(",") + 3 * (block.count("[") + block.count("{"))
-        limits.check_cells(items, width=10**6)
-    source = "".join(text.blocks())
-    decoder = json.JSONDecoder(object_pairs_hook=_object)
-    documents: list[Any] = []
-    end = len(source) - len(source.lstrip())
-    try:
-        while end < len(source):
-            document, end = decoder.raw_decode(source, end)
-            documents.append(document)
-            limits.check_values(len(documents))
-            end = blanks.end() if (blanks := _BLANKS.match(source, end)) else end
-    except json.JSONDecodeError as error:
-        raise unreadable(
-            f"The JSON is broken at line {error.lineno}, column {error.colno}: {error.msg.lower()}."
-        ) from None
-    except RecursionError:
-        raise unreadable("The JSON is nested too deeply to be a batch of curves.") from None
-    except ValueError as error:
-        if type(error) is not ValueError:
-            raise
-        raise unreadable("The JSON holds a number with thousands of digits.") from None
-    return documents[0] if len(documents) == 1 else documents
-
-
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    fields = dict(pairs)
-    if len(fields) < len(pairs):
-        seen: set[str] = set()
-        for name, _ in pairs:
-            if name in seen:
-                raise unreadable(f"A JSON object has the field {quoted(name)} twice. Rename or remove one.")
-            seen.add(name)
-    return fields
+    return _Reader(options, limits, account).document(decode_json(text, limits))
 
 
 def _all(items: Any, kind: type) -> bool:
@@ -77,6 +44,30 @@ def _field(fields: dict[str, Any], names: Sequence[str], kind: type | tuple[type
     return next((present[name] for name in names if name in present), None)
 
 
+def _x_field(fields: dict[str, Any]) -> str | None:
+    """A list with a name such as `x` or `frequency_hz`."""
+    flat = {
+        name: value for name, value in fields.items() if isinstance(value, list) and not _is_nested(value)
+    }
+    return _field(flat, _X_FIELDS) or next((name for name in flat if names_an_axis(name)), None)
+
+
+def _id_field(record: dict[str, Any]) -> str | None:
+    texts = (name for name, value in record.items() if isinstance(value, str))
+    return _field(record, _ID_FIELDS, (str, int)) or next(texts, None)
+
+
+def _is_nested(items: list[Any]) -> bool:
+    return bool(items) and isinstance(items[0], list | dict)
+
+
+def _may_hold_x(values: Floats) -> bool:
+    """Whether a bare matrix is a table with x in its first row or column, or in long form."""
+    if values.shape[1] < POINTS_OF_A_CURVE <= len(values):
+        return True
+    return is_second_axis(values[0], values[1:]) or is_second_axis(values[:, 0], values[:, 1:].T)
+
+
 class _Reader:
     def __init__(self, options: ReadOptions, limits: Limits, account: Account) -> None:
         self._options, self._limits, self._account = options, limits, account
@@ -85,7 +76,10 @@ class _Reader:
         if _all(document, list):
             if any(isinstance(row[0], str) for row in document[:2] if row):
                 return self._table(lambda: document)
-            return self._matrix(document, None, None)
+            found = self._matrix(document, None, None)
+            if found.x is None and _may_hold_x(found.values if found.layout == "rows" else found.values.T):
+                return self._table(lambda: document)
+            return found
         if _all(document, dict):
             return self._records(document, None)
         if isinstance(document, dict) and depth < 3:
@@ -110,6 +104,8 @@ class _Reader:
         lists = {name: value for name, value in fields.items() if isinstance(value, list)}
         objects = {name: value for name, value in fields.items() if isinstance(value, dict)}
         if len(objects) > max(len(lists), 1) and len(objects) == len(fields):
+            if any(isinstance(value, list) for value in next(iter(objects.values())).values()):
+                return self._records([{"id": name} | curve for name, curve in objects.items()], None)
             keys = list(dict.fromkeys(chain.from_iterable(objects.values())))
             self._limits.check_cells(len(keys) * len(objects), len(objects))
             return self._table(
@@ -120,7 +116,7 @@ class _Reader:
             self._set_aside(fields, list(lists))
             return self._lists(lists)
         inner = _field(fields, _MATRIX_FIELDS, dict) or next(iter(objects), None)
-        if inner is not None and lists and (x_field := _field(fields, _X_FIELDS)):
+        if inner is not None and lists and (x_field := _x_field(fields)):
             self._set_aside(fields, [inner, x_field])
             return self._object({x_field: fields[x_field]} | objects[inner], depth + 1)
         self._set_aside(fields, [inner])
@@ -131,13 +127,30 @@ class _Reader:
         if name is None and len(batches) > 1:
             raise ambiguous(f"The fields {listed(batches)} could each hold the curves. Name one 'curves'.")
         name = batches[0] if name is None else name
-        x_field, id_field = _field(fields, _X_FIELDS), _field(fields, _ID_FIELDS)
+        if _all(fields.get("x"), list):
+            raise unreadable("The field 'x' holds lists. Give one list of x that all the curves share.")
+        x_field, id_field = _x_field(fields), _field(fields, _ID_FIELDS)
+        if x_field is None and _all(fields[name], list):
+            x_field = self._unnamed_x(fields, len(fields[name][0]))
         x = fields[x_field] if x_field else None
         if _all(fields[name], dict):
             self._set_aside(fields, [name, x_field])
             return self._records(fields[name], x)
         self._set_aside(fields, [name, x_field, id_field])
         return self._matrix(fields[name], x, fields[id_field] if id_field else None)
+
+    def _unnamed_x(self, fields: dict[str, Any], points: int) -> str | None:
+        """The list beside a matrix that has a number for each point, in order."""
+        for name, items in fields.items():
+            fits = isinstance(items, list) and len(items) == points >= POINTS_OF_A_CURVE
+            if (
+                fits
+                and all(type(n) in (int, float) and abs(n) < 1e300 for n in items)
+                and is_monotone(np.array(items, float))
+            ):
+                self._account.notes.append(f"The field {quoted(name)} was taken as x.")
+                return name
+        return None
 
     def _lists(self, lists: dict[str, list[Any]]) -> Found:
         """Each field is a column of a table."""
@@ -153,7 +166,9 @@ class _Reader:
     def _records(self, records: list[dict[str, Any]], x: list[Any] | None) -> Found:
         """Objects that are each a row of a table, or each a curve with its values in a list."""
         first = records[0]
-        x_field = _field(first, _X_FIELDS)
+        x_field = _x_field(first)
+        if sum(isinstance(value, list) for value in first.values()) == 1 and x_field not in _X_FIELDS:
+            x_field = None
         lists = [name for name, value in first.items() if isinstance(value, list) and name != x_field]
         if not lists:
             keys = list(dict.fromkeys(chain.from_iterable(records)))
@@ -164,9 +179,7 @@ class _Reader:
             raise ambiguous(
                 f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one.", "columns"
             )
-        id_field = _field(first, _ID_FIELDS, (str, int)) or next(
-            (name for name, value in first.items() if isinstance(value, str)), None
-        )
+        id_field = next(filter(None, map(_id_field, records[:10])), None)
         for number, record in enumerate(records, 1):
             if not isinstance(record.get(chosen[0]), list):
                 raise unreadable(f"Curve {number} has no list {quoted(chosen[0])}, as the first has.")
@@ -178,9 +191,30 @@ class _Reader:
         self._set_aside(first, [chosen[0], x_field, id_field])
         self._options = self._options.model_copy(update={"columns": None})
         names = [record.get(id_field) for record in records] if id_field else None
-        return self._matrix(
-            [record[chosen[0]] for record in records], first[x_field] if x_field else x, names
-        )
+        curves = [record[chosen[0]] for record in records]
+        if _is_nested(curves[0]):
+            return self._points(
+                curves, unique_ids(list(map(cell_text, names or [""] * len(curves))), self._account)
+            )
+        return self._matrix(curves, first[x_field] if x_field else x, names)
+
+    def _points(self, curves: list[list[Any]], ids: list[str]) -> Found:
+        """Curves that are lists of [x, y] or of {"x": ..., "y": ...}, which is long form."""
+        first = curves[0][0]
+        kind = dict if isinstance(first, dict) else list
+        for name, curve in zip(ids, curves, strict=True):
+            if not _all(curve, kind) or any(len(point) != 2 for point in curve):
+                raise unreadable(f"The points of curve {quoted(name)} are not all pairs of x and a value.")
+        keys = sorted(first, key=lambda key: not names_an_axis(key)) if kind is dict else ["x", "value"]
+
+        def rows() -> Iterator[list[Any]]:
+            yield ["id", *keys]
+            for name, curve in zip(ids, curves, strict=True):
+                yield from ([name, *(map(point.get, keys) if kind is dict else point)] for point in curve)
+
+        settled = {"layout": "long", "id_columns": [1], "x_column": self._options.x_column or 2}
+        self._options = self._options.model_copy(update=settled)
+        return self._table(rows, headed=True)
 
     def _matrix(self, rows: list[list[Any]], x: list[Any] | None, names: list[Any] | None) -> Found:
         """One curve a row, as in a submission, unless the options say otherwise."""
@@ -205,8 +239,8 @@ class _Reader:
         for what, items, count in (("x", x, values.shape[1]), ("ids", names, values.shape[0])):
             if items is not None and len(items) != count:
                 raise unreadable(
-                    f"The JSON has {len(items)} {what} for {values.shape[0]} curves of {values.shape[1]} points. "
-                    "If each inner list is a point and not a curve, set the read option 'layout' to 'columns'.",
+                    f"The JSON has {len(items)} {what} for {len(values)} curves of {values.shape[1]} points. "
+                    "If each inner list is a point, set the read option 'layout' to 'columns'.",
                     "layout",
                 )
         axis = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
@@ -222,8 +256,8 @@ class _Reader:
             row, column = map(int, np.unravel_index(wrong.argmax(), wrong.shape))
             raise refusal(
                 "not_a_number",
-                f"{place.format(row=row + 1, column=column + 1)} is {quoted(grid.text(row, column))}, which is "
-                "not a finite number. Mend it.",
+                f"{place.format(row=row + 1, column=column + 1)} is {quoted(grid.text(row, column))}, "
+                "which is not a finite number. Mend it.",
             )
         return grid.values
 

@@ -3,19 +3,21 @@
 import numpy as np
 
 from covband.readers._axis import Axis, is_measured, names_a_curve, names_an_axis
-from covband.readers._columns import find_x_columns, is_named_axis, read_columns, x_values
+from covband.readers._columns import read_columns
 from covband.readers._findings import Account, Found
 from covband.readers._grid import Grid
-from covband.readers._long import find_plans, read_long
-from covband.readers._refusals import ambiguous
+from covband.readers._long import read_long
+from covband.readers._long_plans import find_plans, refuse_unshared_x
+from covband.readers._refusals import POINTS_OF_A_CURVE, ambiguous, one_curve
 from covband.readers._rows import read_rows
+from covband.readers._screening import neighbour_correlation
 from covband.readers._table import Table
+from covband.readers._x_column import find_x_columns, is_named_axis, x_values
 from covband.schema.reading import ReadOptions
 
 _WIDEST_LONG_FORM = 40
 _FEWEST_LONG_ROWS = 12
 _CONVINCING = 2
-_POINTS_OF_A_CURVE = 8
 
 
 def read_table(grid: Grid, options: ReadOptions, account: Account) -> Found:
@@ -23,10 +25,10 @@ def read_table(grid: Grid, options: ReadOptions, account: Account) -> Found:
     layout = options.layout
     if layout == "long":
         return read_long(table, find_plans(table))
-    if layout is None and _may_be_long(table) and (plans := find_plans(table)):
-        plans = [plan for plan in plans if plan.curves.count > 1]
-        if plans:
+    if layout is None and _may_be_long(table):
+        if plans := [plan for plan in find_plans(table) if plan.curves.count > 1]:
             return read_long(table, plans)
+        refuse_unshared_x(table)
     if layout is None:
         layout = "rows" if _lies_in_rows(table) else "columns"
     return read_rows(table) if layout == "rows" else read_columns(table)
@@ -55,9 +57,13 @@ def _lies_in_rows(table: Table) -> bool:
     axis = _heading_axis(table)
     for_rows = _signs_of_rows(table, axis, x_columns)
     for_columns = _signs_of_columns(table, axis, x_columns)
+    height, width = len(table.body), len(table.numeric)
+    if width == 1 and height >= POINTS_OF_A_CURVE:
+        raise one_curve(height)
+    if table.header.row is None and x_columns and _is_smooth_across(table, x_columns[0]):
+        for_rows += _CONVINCING
     if (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING):
         return for_rows >= _CONVINCING
-    height, width = len(table.body), len(table.numeric)
     if max(for_rows, for_columns) >= _CONVINCING or (axis and x_columns):
         finding = "Both the headings and a column could be x."
     else:
@@ -70,25 +76,42 @@ def _lies_in_rows(table: Table) -> bool:
     )
 
 
+def _is_smooth_across(table: Table, x_column: int) -> bool:
+    """Whether a column of whole numbers stands before values that look like curves along the rows only."""
+    x = x_values(table, x_column)
+    columns = [column for column in table.numeric[:200] if column != x_column]
+    if len(columns) < POINTS_OF_A_CURVE or (x != np.round(x)).any():
+        return False
+    values = table.grid.values[np.ix_(table.body[:200], np.array(columns))]
+    return neighbour_correlation(values) > 0.5 > neighbour_correlation(values.T)
+
+
 def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int:
     in_axis = set(axis.places if axis else ())
     others = [column for column in table.columns if column not in in_axis]
     worded = [column for column in table.textual if column not in x_columns]
     signs = 0
-    if any(names_a_curve(table.headings[column]) for column in others[:1]):
+    # One name all the way down is one curve in long form.
+    if any(names_a_curve(table.headings[c]) and _varies(table, c) for c in others[:1]):
         signs += 2
     if worded and (axis or table.header.row is None) and not any(is_named_axis(table, c) for c in x_columns):
         signs += 2 if len(table.coded(worded[0])[1]) > 1 else 1
     if axis is None:
         # Under headings that give no x, lab values cannot be told from points.
         return signs if table.header.row is None or x_columns else 0
-    if is_measured(axis.x) and not names_a_curve(axis.wording):
-        signs += 2
-    elif not axis.names_curves and axis.x.min() > 1 and not x_columns:
+    measured = is_measured(axis.x) and not names_a_curve(axis.wording)
+    if measured and axis.names_curves and any(is_named_axis(table, column) for column in x_columns):
+        # Headings such as "20 °C" beside a column "Wavelength" are the curves' conditions.
+        signs += 1
+    elif measured or (not axis.names_curves and axis.x.min() > 1 and not x_columns):
         signs += 2
     if names_an_axis(axis.wording):
         signs += 1 if axis.wording in ("X", "t", "T", "M", "m") else 2
     return signs
+
+
+def _varies(table: Table, column: int) -> bool:
+    return len(table.numeric) >= POINTS_OF_A_CURVE or len(table.coded(column)[1]) > 1
 
 
 def _signs_of_columns(table: Table, axis: Axis | None, x_columns: list[int]) -> int:
@@ -113,4 +136,4 @@ def _signs_of_columns(table: Table, axis: Axis | None, x_columns: list[int]) -> 
         signs += 2
     # Rows this short cannot be curves.
     width = len(table.numeric)
-    return signs + (width <= 2) + (width < _POINTS_OF_A_CURVE <= len(x))
+    return signs + (width <= 2) + (width < POINTS_OF_A_CURVE <= len(x))

@@ -1,200 +1,19 @@
 """Long form: one value a row, beside its x and the columns that name its curve."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from covband.readers._axis import is_counter, is_even, is_measured, names_a_curve
-from covband.readers._columns import is_named_axis, x_values
-from covband.readers._findings import Floats, Found, Indices
-from covband.readers._refusals import ambiguous, refusal, unreadable
+from covband.readers._axis import is_counter
+from covband.readers._findings import Floats, Found
+from covband.readers._long_plans import Factor, Plan, choose_plan, filled_down, unshared_x
+from covband.readers._refusals import POINTS_OF_A_CURVE, ambiguous, refusal, unreadable
 from covband.readers._table import Table
+from covband.readers._x_column import certain_x
 from covband.schema.base import quoted
-
-_MOST_FACTORS = 12
-_GLANCE_ROWS = 200_000
-_LEAST_FILL = 0.4
-
-
-@dataclass(frozen=True)
-class Factor:
-    """A column, or several, as each row's index into the distinct values, in order of appearance."""
-
-    codes: Indices
-    count: int
-
-    @classmethod
-    def of(cls, values: np.ndarray) -> "Factor":
-        distinct = np.unique(values)
-        codes = np.searchsorted(distinct, values)
-        first = np.empty(len(distinct), np.intp)
-        first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
-        return cls(np.argsort(np.argsort(first))[codes], len(distinct))
-
-    def __mul__(self, other: "Factor") -> "Factor":
-        return other if self.count == 1 else Factor.of(self.codes * other.count + other.codes)
-
-    def pairs(self, other: "Factor") -> int:
-        """How many combinations of the two occur."""
-        combined = np.sort(self.codes * other.count + other.codes)
-        return int(np.count_nonzero(combined[1:] != combined[:-1])) + 1
-
-    @property
-    def changes(self) -> int:
-        return int(np.count_nonzero(self.codes[1:] != self.codes[:-1]))
-
-    @property
-    def is_lopsided(self) -> bool:
-        sizes = np.bincount(self.codes)
-        return bool(sizes.std() > 0.3 * sizes.mean())
-
-    @property
-    def first_rows(self) -> Indices:
-        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
-
-
-@dataclass(frozen=True)
-class Plan:
-    """One way to take the table as long form."""
-
-    x_column: int
-    id_columns: list[int]
-    points: Factor
-    curves: Factor
-    pairs: int
-
-
-def find_plans(table: Table) -> list[Plan]:
-    """Each choice of x under which other columns name curves that mostly share their points."""
-    given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
-    factors = _factors(table, always=[*(given_ids or ()), *([] if given_x is None else [given_x])])
-    if given_x is not None:
-        candidates = [given_x]
-    else:
-        candidates = [c for c in factors if c not in (given_ids or ()) and _could_be_x(table, c, factors[c])]
-    plans = [_plan(table, column, factors, given_ids) for column in candidates]
-    if given_x is not None:
-        return plans
-    rows = len(table.body)
-    return [
-        p for p in plans if p.curves.count > 1 and p.pairs >= 0.9 * rows and _is_filled(p.curves, p.points)
-    ]
-
-
-def _is_filled(curves: Factor, points: Factor) -> bool:
-    return len(curves.codes) >= _LEAST_FILL * curves.count * points.count
-
-
-def _factors(table: Table, always: list[int]) -> dict[int, Factor]:
-    """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
-    values = set(table.select("columns") or ())
-    rows = len(table.body)
-    columns = [column for column in table.columns if column not in values]
-    columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
-    factors = {}
-    for column in dict.fromkeys(always + columns[:_MOST_FACTORS]):
-        numbers = table.numbers(column)
-        if np.isnan(numbers).any() or np.abs(numbers).max() > 2**53:
-            if column not in always and _has_fractions(numbers):
-                continue
-            codes, texts = table.coded(column)
-            factor = Factor(codes, len(texts))
-        else:
-            factor = Factor.of(numbers)
-        if column in always or 1 < factor.count <= 0.6 * rows:
-            factors[column] = factor
-    # Values that are whole numbers repeat too, but some far more often than others.
-    return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_lopsided))
-
-
-def _has_fractions(numbers: np.ndarray) -> bool:
-    """Fractions with gaps are measurements, unless nearly every row has one: then x may have a fault."""
-    glance = numbers[:_GLANCE_ROWS]
-    known = glance[~np.isnan(glance)]
-    return bool((known != np.round(known)).any()) and len(np.unique(known)) > 0.6 * len(known)
-
-
-def _could_be_x(table: Table, column: int, factor: Factor) -> bool:
-    if factor.count < 3 or names_a_curve(table.headings[column]):
-        return False
-    if column in table.numeric:
-        return True
-    axis = table.text_axis(column)[1]
-    if axis is None or len(axis.places) < 0.9 * factor.count:
-        return False
-    return is_named_axis(table, column) or not axis.names_curves
-
-
-def _plan(table: Table, x_column: int, factors: dict[int, Factor], given_ids: list[int] | None) -> Plan:
-    points, rows = factors[x_column], len(table.body)
-
-    def product(columns: list[int]) -> Factor:
-        result = Factor(np.zeros(rows, np.intp), 1)
-        for column in columns:
-            result *= factors[column]
-        return result
-
-    ids = list(given_ids or ())
-    curves = product(ids)
-    pairs = curves.pairs(points)
-    for column, factor in factors.items() if given_ids is None else ():
-        if pairs == rows:
-            break
-        if column != x_column and _is_filled(finer := curves * factor, points):
-            finer_pairs = finer.pairs(points)
-            # A name splits whole curves. A column that parts a few repeated rows is not one.
-            if finer_pairs > pairs and (finer_pairs > 1.02 * pairs or column not in table.numeric):
-                ids, curves, pairs = [*ids, column], finer, finer_pairs
-    if given_ids is None:
-        for column in reversed(ids[:-1]):
-            if product(fewer := [c for c in ids if c != column]).count == curves.count:
-                ids = fewer
-        if not ids and rows % points.count == 0 and (points.codes == np.arange(rows) % points.count).all():
-            # Curves stacked one under another, told apart only by x starting again.
-            curves, pairs = Factor(np.arange(rows) // points.count, rows // points.count), rows
-    return Plan(x_column, ids if given_ids else sorted(ids), points, curves, pairs)
-
-
-def _choose(table: Table, plans: list[Plan]) -> Plan:
-    if not plans:
-        raise refusal(
-            "no_curves",
-            "No column repeats the same x for several curves, as long form needs. Set the read options "
-            "'x_column' and 'id_columns'. Curves that were measured at different x must first be interpolated "
-            "to one grid.",
-            "x_column",
-            "id_columns",
-        )
-    plans = [plan for plan in plans if plan.pairs == max(other.pairs for other in plans)]
-    plans = [plan for plan in plans if is_named_axis(table, plan.x_column)] or plans
-    plans = [plan for plan in plans if plan.points.count >= 8] or plans
-    if len(plans) == 1:
-        return plans[0]
-
-    # Instruments write one curve after another, so x changes with every row and the curve's name seldom.
-    fast = [plan for plan in plans if plan.curves.changes < 2 * plan.curves.count]
-    fast = [plan for plan in fast if _is_a_scale(np.unique(x_values(table, plan.x_column)))]
-    if len(fast) == 1:
-        others = [plan for plan in plans if plan is not fast[0]]
-        table.account.notes.append(
-            f"Column {table.names([fast[0].x_column])} was taken as x, since it changes from row to row. To "
-            f"take {table.names(plan.x_column for plan in others)} instead, set the read option 'x_column'."
-        )
-        return fast[0]
-    raise ambiguous(
-        f"Each of the columns {table.names(sorted(plan.x_column for plan in plans))} could be x. Set the read "
-        "option 'x_column' to one of them.",
-        "x_column",
-    )
-
-
-def _is_a_scale(x: Floats) -> bool:
-    return is_measured(x) or (is_even(x) and not is_counter(x))
 
 
 def read_long(table: Table, plans: list[Plan]) -> Found:
-    plan = _choose(table, plans)
-    x = x_values(table, plan.x_column)
+    plan = choose_plan(table, plans)
+    x = certain_x(table, plan.x_column)
     if np.isnan(x).any():
         row = int(table.body[np.isnan(x).argmax()])
         raise unreadable(
@@ -203,8 +22,7 @@ def read_long(table: Table, plans: list[Plan]) -> Found:
             "rows",
         )
     first_rows = table.body[plan.curves.first_rows]
-    cells = table.grid.row_texts(first_rows, most=max(plan.id_columns, default=-1) + 1)
-    names = [" / ".join(row[c] for c in plan.id_columns if c < len(row) and row[c]) for row in cells]
+    names = _curve_names(table, plan)
     if plan.id_columns and "" in names:
         raise unreadable(
             f"Row {first_rows[names.index('')] + 1} names no curve in {table.names(plan.id_columns)}. Give "
@@ -216,6 +34,8 @@ def read_long(table: Table, plans: list[Plan]) -> Found:
     column = _value_column(table, plan)
     values = np.full((plan.curves.count, points.count), np.nan)
     values[plan.curves.codes, points.codes] = table.block(table.body, [column])[:, 0]
+    if table.options.id_columns is None:
+        _check_split_curves(table, plan, values, names)
     label = table.headings[plan.x_column] or None
     if plan.x_column not in table.numeric and (axis := table.text_axis(plan.x_column)[1]):
         label = axis.label or label
@@ -224,14 +44,38 @@ def read_long(table: Table, plans: list[Plan]) -> Found:
     return Found("long", values, x[points.first_rows], names)
 
 
+def _curve_names(table: Table, plan: Plan) -> list[str]:
+    first_rows = plan.curves.first_rows
+    parts = []
+    for column in plan.id_columns:
+        codes, texts = filled_down(table, column)
+        if codes is not table.coded(column)[0]:
+            table.account.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
+        parts.append([texts[code] for code in codes[first_rows].tolist()])
+    return [" / ".join(filter(None, texts)) for texts in zip(*parts, strict=True)] or [""] * len(first_rows)
+
+
+def _check_split_curves(table: Table, plan: Plan, values: Floats, names: list[str]) -> None:
+    """A slip in an id makes a curve of one point, and a hole of just that shape in another."""
+    sizes = np.bincount(plan.curves.codes)
+    if values.shape[1] < POINTS_OF_A_CURVE:
+        return
+    holed = np.flatnonzero(sizes == values.shape[1] - 1)
+    for stray in np.flatnonzero(sizes == 1)[:20]:
+        fits = holed[np.isnan(values[holed][:, ~np.isnan(values[stray])]).any(axis=1)]
+        if len(fits):
+            raise ambiguous(
+                f"Row {table.body[plan.curves.first_rows[stray]] + 1} alone names the curve "
+                f"{quoted(names[stray])}, at the one x that {quoted(names[fits[0]])} lacks. Mend the id, or "
+                "set the read option 'id_columns' if these are two curves.",
+                "id_columns",
+            )
+
+
 def _check_shape(table: Table, plan: Plan, points: Factor, names: list[str]) -> None:
     rows = len(table.body)
     if plan.curves.count * points.count > 5 * rows:
-        raise refusal(
-            "different_x",
-            f"The {plan.curves.count:,} curves have {points.count:,} different x between them, and few in "
-            "common. They must share their points: interpolate them to one grid.",
-        )
+        raise unshared_x(plan.curves.count, points.count)
     if (plan.pairs if points is plan.points else plan.curves.pairs(points)) < rows:
         cells = plan.curves.codes * points.count + points.codes
         order = np.argsort(cells, kind="stable")
@@ -265,8 +109,8 @@ def _value_column(table: Table, plan: Plan) -> int:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
     if len(candidates) > 1:
         raise ambiguous(
-            f"Each of the columns {table.names(candidates)} could hold the curves' values. Set the read option "
-            "'columns' to one of them, or, if each is a curve, set the read option 'layout' to 'columns'.",
+            f"Each of the columns {table.names(candidates)} could hold the curves' values. Set the read "
+            "option 'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
             "columns",
             "layout",
         )

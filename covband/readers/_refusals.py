@@ -7,6 +7,7 @@ from itertools import islice
 from covband.errors import Fault, InputError
 from covband.schema.base import quoted
 
+CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
 _LONG_FORM_WIDTH = 24
 
 
@@ -26,6 +27,14 @@ def unreadable(detail: str, *options: str) -> InputError:
 
 def bad_option(option: str, detail: str) -> InputError:
     return refusal("invalid_read_option", f"The read option '{option}' {detail}", option)
+
+
+def one_curve(points: int) -> InputError:
+    return refusal(
+        "one_curve",
+        f"The file holds one curve only, of {points:,} points. A covariance needs a batch: put at least 5 "
+        "curves in one file.",
+    )
 
 
 def listed(names: Iterable[str], most: int = 6) -> str:

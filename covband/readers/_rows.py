@@ -1,19 +1,19 @@
 """One curve a row, with x in the headings."""
 
+from itertools import dropwhile
+
 import numpy as np
 
 from covband.readers._axis import Axis, find_axes, is_counter, names_a_curve
 from covband.readers._body import second_table
-from covband.readers._cells import MISSING
+from covband.readers._cells import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
 from covband.readers._findings import Floats, Found
-from covband.readers._refusals import ambiguous, bad_option, refusal
-from covband.readers._screening import is_second_axis, summaries
+from covband.readers._refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, refusal
+from covband.readers._screening import is_second_axis, not_curves, odd_name_notes, second_table_start
 from covband.readers._table import Table
 from covband.schema.base import quoted
 
-_POINTS_OF_A_CURVE = 8
 _MOST_ID_CANDIDATES = 6
-_INFINITE = ("inf", "-inf", "infinity", "-infinity")
 
 
 def read_rows(table: Table) -> Found:
@@ -27,10 +27,11 @@ def read_rows(table: Table) -> Found:
         )
     given_ids = table.select("id_columns")
     columns, axis = _value_columns(table, given_ids or [])
-    x = axis.x if axis else None
+    x = axis.certain().x if axis else None
     if x is not None:
         _drop_repeated_headers(table, columns, x)
     id_columns = _id_columns(table, columns) if given_ids is None else given_ids
+    _check_edge_rows(table, columns)
     values = table.block(table.body, columns)
     parts = zip(*map(table.texts, id_columns), strict=True)
     names = [" / ".join(filter(None, texts)) for texts in parts] or [""] * len(values)
@@ -41,19 +42,40 @@ def read_rows(table: Table) -> Found:
             "header_row",
         )
 
-    empty = np.isnan(values).all(axis=1)
-    keep = ~empty
+    breaks = np.flatnonzero(np.diff(table.body) > 1) + 1
+    if table.options.rows is None and (start := second_table_start(values, names, breaks)):
+        raise second_table(int(table.body[start - 1]) + 1)
+
+    empty = np.asarray(np.isnan(values).all(axis=1))
     table.drop_rows(np.flatnonzero(empty), "has no values")
+    values, names = _without(values, names, np.flatnonzero(empty).tolist())
     if table.options.rows is None:
-        kept = np.flatnonzero(keep)
-        summary = summaries(values[kept] if empty.any() else values, [names[index] for index in kept])
-        table.drop_rows(
-            np.array(summary, np.intp), "sums up the other curves; the read option 'rows' keeps it"
-        )
-        keep[kept[summary]] = False
+        others = not_curves(values, names)
+        for index in reversed(others):
+            table.drop_rows(np.array([index]), f"{others[index]}; the read option 'rows' keeps it")
+        values, names = _without(values, names, list(others))
+    table.account.notes += odd_name_notes(names, "The option 'exclude' leaves a curve out.")
     table.account.facts.update(id_columns=list(map(table.name, id_columns)), x_label=axis and axis.label)
     table.close([*columns, *id_columns], "its heading is not a position along x" if axis else "not values")
-    return Found("rows", values if keep.all() else values[keep], x, [names[i] for i in np.flatnonzero(keep)])
+    return Found("rows", values, x, names)
+
+
+def _without(values: Floats, names: list[str], places: list[int]) -> tuple[Floats, list[str]]:
+    if not places:
+        return values, names
+    gone = set(places)
+    return np.delete(values, places, axis=0), [name for index, name in enumerate(names) if index not in gone]
+
+
+def _check_edge_rows(table: Table, columns: list[int]) -> None:
+    """A first or last curve that is mostly `<0.01` or `OVER` is a fault to report, not a row of units."""
+    if table.options.rows or table.header.row is None:
+        return
+    for row in (table.body[0] - 1, table.body[-1] + 1):
+        if table.header.row < row < len(table.grid.kinds) and table.grid.kinds[row, 0] <= TEXT:
+            kinds = table.grid.kinds[row, columns]
+            if (kinds == NUMBER).any() and (kinds != EMPTY).mean() > 0.8:
+                table.block(np.array([row]), columns)
 
 
 def _value_columns(table: Table, id_columns: list[int]) -> tuple[list[int], Axis | None]:
@@ -73,9 +95,9 @@ def _value_columns(table: Table, id_columns: list[int]) -> tuple[list[int], Axis
             {c: t for c, t in enumerate(table.headings) if c not in left_out}, table.grid.spelling
         )
     numeric = [column for column in table.numeric if column not in left_out]
-    if not axes or len(axes[0].places) < min(max(len(numeric) / 2, 2), _POINTS_OF_A_CURVE):
-        return _without_leading_ids(table, numeric), None
-    if len(axes) > 1 and len(axes[1].places) >= min(_POINTS_OF_A_CURVE, len(axes[0].places)):
+    if not axes or len(axes[0].places) < min(max(len(numeric) / 2, 2), POINTS_OF_A_CURVE):
+        return _without_labels(table, numeric), None
+    if len(axes) > 1 and len(axes[1].places) >= min(POINTS_OF_A_CURVE, len(axes[0].places)):
         first, second = (f"{table.name(axis.places[0])}:{table.name(axis.places[-1])}" for axis in axes[:2])
         raise ambiguous(
             f"Each row holds more than one curve. Set the read option 'columns' to {quoted(first)} or "
@@ -86,11 +108,23 @@ def _value_columns(table: Table, id_columns: list[int]) -> tuple[list[int], Axis
     return axes[0].places, _distinct(table, axes[0])
 
 
-def _without_leading_ids(table: Table, numeric: list[int]) -> list[int]:
-    """With no x in the headings, only a counter or a heading such as 'id' tells ids from values."""
-    while numeric and (is_counter(table.numbers(numeric[0])) or names_a_curve(table.headings[numeric[0]])):
-        numeric = numeric[1:]
-    return numeric
+def _without_labels(table: Table, numeric: list[int]) -> list[int]:
+    """With no x in the headings, ids and classes are told by a heading such as 'id', or by being whole."""
+    fractions = len(numeric) > 4 and not any(_is_whole(table, column) for column in numeric[2:-1][:20])
+
+    def is_label(column: int) -> bool:
+        whole = fractions and _is_whole(table, column) and np.ptp(table.numbers(column)) > 0
+        return whole or is_counter(table.numbers(column)) or names_a_curve(table.headings[column])
+
+    columns = list(dropwhile(is_label, numeric))
+    if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):
+        columns.pop()
+    if len(columns) < len(numeric):
+        table.account.notes.append(
+            f"Taken as labels and not as values: {table.names(sorted(set(numeric) - set(columns)))}. The read "
+            "option 'columns' names the values."
+        )
+    return columns
 
 
 def _check_neighbours(table: Table, axes: list[Axis], numeric: list[int]) -> None:
@@ -105,7 +139,7 @@ def _check_neighbours(table: Table, axes: list[Axis], numeric: list[int]) -> Non
             end, step = ends[column]
             continues = column in lone and abs(lone[column] - end - step) <= abs(step) / 2
             heading = table.headings[column]
-            unnamed = table.grid.spelling.read(heading)[0] <= MISSING or heading.lower() in _INFINITE
+            unnamed = table.grid.spelling.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
             # Unheaded columns in front hold row names, or the coordinates of a map.
             row_names = column < places[0] and not any(table.headings[: column + 1])
             row_names &= (column > table.columns[0] and column - 1 in numeric) or _is_whole(table, column)

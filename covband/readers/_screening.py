@@ -1,27 +1,42 @@
 """Things that lie among the curves of a wide table and are not curves."""
 
 import re
+from collections import Counter
+from itertools import pairwise
 
 import numpy as np
 
 from covband.readers._axis import is_even, is_monotone
-from covband.readers._findings import Floats
+from covband.readers._findings import Floats, Indices
+from covband.readers._refusals import listed
 
-_SUMMARY = re.compile(
-    r"(?:grand |sub)?totals?|sum|mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|sem|variance|"
-    r"min(?:imum)?|max(?:imum)?|count|summe|gesamt|mittelwert|moyenne|promedio|合计|合計|平均",
-    re.IGNORECASE,
+TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|合计|合計) ?:?", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"""(?:mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|sem|variance|min(?:imum)?|
+    max(?:imum)?|count|mittelwert|moyenne|promedio|平均)[ ]?:?""",
+    re.IGNORECASE | re.VERBOSE,
 )
+_TEMPERATURE = re.compile(r"T ?[°º].*|temp(?:erature?)?\.? ?(?:[(\[].*)?", re.IGNORECASE)
+_CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
 _COMPARED_CURVES = 50
 
 
-def summaries(values: Floats, names: list[str]) -> list[int]:
+def not_curves(values: Floats, names: list[str]) -> dict[int, str]:
+    """The places of summaries and of an instrument's temperature log, each with what it is."""
+    found = dict.fromkeys(_summaries(values, names), "sums up the other curves")
+    logs = [index for index, name in enumerate(names) if _TEMPERATURE.fullmatch(name)]
+    if len(logs) <= len(names) / 5:
+        found |= dict.fromkeys(logs, "a temperature beside the curves")
+    return dict(sorted(found.items()))
+
+
+def _summaries(values: Floats, names: list[str]) -> list[int]:
     """The curves at either end that sum up the others: a total, a mean, a standard deviation."""
     found: list[int] = []
     for order in (range(len(names) - 1, -1, -1), range(len(names))):
         end = []
         for index in order:
-            if not _SUMMARY.fullmatch(names[index].rstrip(": ")):
+            if not (TOTAL.fullmatch(names[index]) or _STATISTIC.fullmatch(names[index])):
                 break
             end.append(index)
         # "Max" alone, or in front, is as likely a person.
@@ -31,7 +46,7 @@ def summaries(values: Floats, names: list[str]) -> list[int]:
         return []
     if not found and len(values) >= 5 and values.shape[1] >= 8 and _is_total(values[-1], values[:-1]):
         return [len(values) - 1]
-    return sorted(found)
+    return found
 
 
 def _is_total(last: Floats, others: Floats) -> bool:
@@ -41,8 +56,22 @@ def _is_total(last: Floats, others: Floats) -> bool:
     return bool((np.abs(last[columns] - total) < 1e-3 * spread).all())
 
 
+def odd_name_notes(names: list[str], mend: str) -> list[str]:
+    """A blank or a reference among numbered samples cannot be told by its values, so it is pointed out."""
+    odd = {name for name in names if _CONTROL.match(name)}
+    if len(odd) > len(names) / 3:
+        odd = set()
+    shapes = [re.sub(r"\d+", "0", re.sub(r"^[A-P](?=\d+$)", "A", name)) for name in names]
+    if len(names) >= 6:
+        usual, count = Counter(shapes).most_common(1)[0]
+        if "0" in usual and len(names) - count <= min(0.25 * len(names), 6):
+            odd.update(name for name, shape in zip(names, shapes, strict=True) if shape != usual and name)
+    shown = listed(name for name in dict.fromkeys(names) if name in odd)
+    return [f"Read as curves, though named unlike the rest: {shown}. {mend}"] if odd else []
+
+
 def is_second_axis(candidate: Floats, others: Floats) -> bool:
-    """Whether the first 'curve' runs evenly in one direction while the others do not."""
+    """Whether a 'curve' runs evenly in one direction while the others do not."""
     if len(candidate) < 8 or not len(others) or not is_even(candidate):
         return False
     others = others[:_COMPARED_CURVES]
@@ -50,3 +79,22 @@ def is_second_axis(candidate: Floats, others: Floats) -> bool:
         return True
     steps = np.abs(np.diff(candidate))
     return bool(np.ptp(steps) <= 1e-6 * steps[0]) and not any(map(is_even, others))
+
+
+def second_table_start(values: Floats, names: list[str], breaks: Indices) -> int | None:
+    """The first curve after a break that is x again, or from which on the earlier names come round again."""
+    seen: set[str] = set()
+    for start, end in pairwise([0, *breaks[:1000].tolist(), len(names)]):
+        part = set(names[start:end]) - {""}
+        again = len(part) >= max(3, 0.8 * (end - start)) and len(part & seen) >= 0.8 * len(part)
+        if start and (again or is_second_axis(values[start], values[:start])):
+            return start
+        seen |= part
+    return None
+
+
+def neighbour_correlation(values: Floats) -> float:
+    """How like the next along its row a value is, once each column's mean is gone. High along true curves."""
+    values = values[:200, :200]
+    values = np.nan_to_num(values - np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0))
+    return float((values[:, 1:] * values[:, :-1]).sum() / (values**2).sum())

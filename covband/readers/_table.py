@@ -8,12 +8,13 @@ import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers._axis import Axis, find_axes
-from covband.readers._body import body_rows, survey
-from covband.readers._cells import EMPTY, TEXT, is_number, tidy
+from covband.readers._body import body_rows, second_table, survey
+from covband.readers._cells import COMMENT, EMPTY, TEXT, is_number, tidy
 from covband.readers._findings import MOST_LISTED, Account, Floats, Indices
 from covband.readers._grid import Grid
 from covband.readers._header import find_header
 from covband.readers._refusals import bad_option, listed, unreadable
+from covband.readers._screening import TOTAL
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
@@ -36,13 +37,16 @@ class Table:
         self._filled, self._width = rows.filled, rows.width
         self._reasons: dict[int, str] = {}
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
+        self._text_axes: dict[int, list[Axis]] = {}
+        if options.rows is None:
+            self._drop_totals()
 
         kinds = grid.kinds[self.body]
         self.ignored = set(self.select("ignore_columns") or ())
-        self._occupied = (kinds != EMPTY).any(axis=0)
+        self._occupied = np.asarray((kinds != EMPTY).any(axis=0))
         self.columns = [c for c in np.flatnonzero(self._occupied).tolist() if c not in self.ignored]
         self.numeric = [c for c in self.columns if rows.numeric[c]]
-        has_text = (kinds >= TEXT).any(axis=0)
+        has_text = np.asarray((kinds >= TEXT).any(axis=0))
         self.textual = [c for c in self.columns if has_text[c] and not rows.numeric[c]]
         self._check_widths()
 
@@ -54,13 +58,24 @@ class Table:
         unnamed = not any(self.headings[self._width :])
         last_number = max(self.numeric[-1:] or used[-1:].tolist() or [0])
         wrong = np.flatnonzero((widths <= min(last_number, self._width - 1)) | (spills & unnamed))
-        if len(wrong):
-            raise unreadable(
-                f"Row {self.body[wrong[0]] + 1} has {widths[wrong[0]]} cells where most have {self._width}. "
-                "Give every row a cell for each column, with NA for a missing value, and put quotation marks "
-                "around text that holds the separator. To read a part of the file, set the read option 'rows'.",
-                "rows",
-            )
+        if not len(wrong):
+            return
+        row = int(self.body[wrong[0]])
+        if wrong[0] > 1 and row > self.body[wrong[0] - 1] + 2:
+            raise second_table(int(self.body[wrong[0] - 1]) + 2)
+        raise unreadable(
+            f"Row {row + 1} has {widths[wrong[0]]} cells where most have {self._width}. Give every row a "
+            "cell for each column, with NA for a missing value, and put quotation marks around text that "
+            "holds the separator. To read a part of the file, set the read option 'rows'.",
+            "rows",
+        )
+
+    def _drop_totals(self) -> None:
+        """A total under a table is no data in any layout, and its numbers would hide the table's order."""
+        last = int(self.body[-1])
+        labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
+        if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.grid.text(last, labelled[0])):
+            self.drop_rows(np.array([len(self.body) - 1]), "a total; the read option 'rows' keeps it")
 
     def name(self, column: int) -> str:
         return self.headings[column] or f"#{column + 1}"
@@ -73,7 +88,7 @@ class Table:
         return [texts[column] for texts in self.header.captions.values() if texts[column]]
 
     def numbers(self, column: int) -> Floats:
-        return self.grid.values[self.body, column]
+        return self.grid.values[:, column][self.body]
 
     def coded(self, column: int) -> tuple[Indices, list[str]]:
         """A column's distinct texts, and each row's index into them."""
@@ -95,10 +110,15 @@ class Table:
         """A column of texts such as `400 nm` or `0:05:00` as numbers, NaN where a text does not fit."""
         codes, texts = self.coded(column)
         x = np.full(len(texts), np.nan)
-        axes = find_axes(dict(enumerate(texts)), self.grid.spelling)
+        if column not in self._text_axes:
+            self._text_axes[column] = find_axes(dict(enumerate(texts)), self.grid.spelling)[:1]
+        axes = self._text_axes[column]
         if axes:
             x[axes[0].places] = axes[0].x
         return x[codes], axes[0] if axes else None
+
+    def is_empty(self, column: int) -> bool:
+        return not (self._occupied[column] or self.captions(column))
 
     def select(self, option: str) -> list[int] | None:
         """The columns that a read option names, or None where it is not given."""
@@ -172,7 +192,7 @@ class Table:
         if is_number(texts[places[0][0]][places[0][1]]):
             option, mend = "decimal", "Use one decimal mark throughout, or set the read option 'decimal'."
         else:
-            option, mend = "missing", "Mend it, or list it in the read option 'missing'."
+            option, mend = "missing", "Mend it, or set the read option 'missing' or 'ignore_columns'."
         more = f" {count:,} cells are like that." if count > 1 else ""
         return InputError(
             "not_a_number", f"{faults[0]}{more} {mend}", (Fault(f"/read/{option}", f) for f in faults)
@@ -209,6 +229,8 @@ class Table:
             return self._reasons[row]
         if self.options.rows and not self.options.rows[0] <= row + 1 <= self.options.rows[1]:
             return "outside 'rows'"
+        if self.grid.kinds[row, 0] == COMMENT:
+            return "a comment"
         if not len(self.body) or row < self.body[0]:
             return "above the values"
         return "below the values" if row > self.body[-1] else "has no values"

@@ -12,12 +12,18 @@ from covband.readers._cells import NUMBER, tidy
 from covband.readers._findings import Account, Found
 from covband.readers._grid import Row, build_grid, spelling_of
 from covband.readers._layout import read_table
-from covband.readers._refusals import Limits, ambiguous, bad_option, listed, refusal
+from covband.readers._refusals import (
+    CURVES_OF_A_BATCH,
+    POINTS_OF_A_CURVE,
+    Limits,
+    ambiguous,
+    bad_option,
+    listed,
+    refusal,
+)
 from covband.readers._workbook_size import check_workbook_size, damaged_workbook
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
-
-_CURVES_OF_A_BATCH, _POINTS_OF_A_CURVE = 5, 8
 
 
 @dataclass
@@ -114,12 +120,10 @@ def _attempt(sheet: CalamineSheet, index: int, options: ReadOptions, limits: Lim
         narrowest = min(numbers.any(axis=0).sum(), numbers.any(axis=1).sum())
         unplaced = error.code == "no_curves" or error.errors[0].pointer == "/read/layout"
         in_long_form = error.errors[0].pointer in ("/read/x_column", "/read/columns", "/read/id_columns")
-        wide = narrowest >= (2 * _POINTS_OF_A_CURVE if unplaced else _CURVES_OF_A_BATCH)
+        wide = narrowest >= (2 * POINTS_OF_A_CURVE if unplaced else CURVES_OF_A_BATCH)
         return _Attempt(index, account, error, count, bool(wide or in_long_form) and count >= 40)
     curves, points = found.values.shape
-    return _Attempt(
-        index, account, found, count, curves >= _CURVES_OF_A_BATCH and points >= _POINTS_OF_A_CURVE
-    )
+    return _Attempt(index, account, found, count, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE)
 
 
 def _rows(sheet: CalamineSheet) -> Iterator[Row]:

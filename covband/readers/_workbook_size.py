@@ -52,7 +52,7 @@ class _Meter:
     def __init__(self, limits: Limits) -> None:
         self.longest_text = self.shared_cells = 0
         self._limits = limits
-        self._bytes = self._cells = 0
+        self._bytes = self._cells = self._cell_row = 0
         self._column_numbers: dict[str, int] = {}
 
     def measure(self, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
@@ -126,6 +126,6 @@ class _Meter:
             raise refusal(
                 "too_many_values",
                 f"A sheet's cells reach to row {self._height:,} and column {self._width:,}, which takes the "
-                f"workbook past the limit of {self._limits.values:,} values. Clear any stray cell far from the "
-                "table, or save the curves alone.",
+                f"workbook past the limit of {self._limits.values:,} values. Clear any stray cell far from "
+                "the table, or save the curves alone.",
             )
