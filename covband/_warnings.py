@@ -117,7 +117,7 @@ def about_tests(
             "not_stationary",
             f"The covariance changes along x (p = {stationarity.p_value:.2g}). The band still holds for the"
             " covariance averaged over all pairs of points that are a given lag apart, but no one curve of lag"
-            " describes every part of the domain. Try a shorter x_range, or include surface_envelope.",
+            " describes every part of the domain. Try a shorter x_range. The surface envelope shows where it changes.",
         )
     fits = [
         (spec.model, verdict.candidate.fit) for spec, verdict in zip(options.tests, verdicts, strict=True)

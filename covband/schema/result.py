@@ -106,7 +106,7 @@ class MeanCurve(Reply):
     x: list[float]
     """The points, rising."""
     values: list[float]
-    """The spline estimate of the mean."""
+    """The spline estimate of the mean, on the same knots as the curves. It smooths sharp peaks away."""
     sample: list[float]
     """The plain mean of the values observed at each point."""
 

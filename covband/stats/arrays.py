@@ -26,5 +26,10 @@ def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
+def quickest(sparse: Matrix) -> Matrix:
+    """The matrix in whichever form multiplies faster."""
+    return sparse.toarray() if sparse.shape[0] * sparse.shape[1] <= _BLOCK_CELLS else sparse
+
+
 def row_dots(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.vecdot(left, right))

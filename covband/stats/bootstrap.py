@@ -12,8 +12,9 @@ import numpy as np
 from covband.stats.arrays import Floats, Integers, Singles, blocks
 
 MOST_UNITS = 400
-# A resample of one repeated curve has no spread. This keeps its statistic finite.
-_SMALLEST_VARIANCE = np.float32(1e-4)
+# A resample of one repeated curve has no spread. This share of the variance keeps its statistic finite.
+_SMALLEST_VARIANCE = 2e-5
+_DRAWS_AT_ONCE = 2000
 
 Terms = Callable[[Integers], Floats]
 """Gives the terms of the chosen curves, as (coordinate, curve). The statistic is their mean over curves."""
@@ -61,7 +62,10 @@ class Bootstrap:
             sums *= np.sqrt(total / np.maximum((sums * sums).sum(axis=1, keepdims=True), floor**2))
         variance = np.maximum(total / self.curves, floor**2)
         squares += np.maximum(variance - total / self.curves, 0) * sizes
-        moments = np.vstack([sums / np.sqrt(variance), squares / variance]) / self.curves
+        moments = (
+            np.vstack([sums / np.sqrt(variance), squares / variance + _SMALLEST_VARIANCE * sizes])
+            / self.curves
+        )
         return Sample((origin + offset)[:, 0], np.sqrt(variance[:, 0]), moments.astype(np.float32))
 
     def counts(self, width: int) -> Iterator[Singles]:
@@ -77,15 +81,11 @@ class Bootstrap:
         means, variances = moments[: len(sample.mean)], moments[len(sample.mean) :]
         squared = means * means
         variances -= squared
-        np.maximum(variances, _SMALLEST_VARIANCE, out=variances)
         if shift is not None:
             means -= shift
             np.multiply(means, means, out=squared)
         squared /= variances
         return squared
-
-
-_DRAWS_AT_ONCE = 2000
 
 
 @lru_cache(maxsize=4)

@@ -1,5 +1,6 @@
 """The calibrated band and its model tests, by a studentised bootstrap of the curves' contributions."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, Matrix, Singles, blocks
+from covband.stats.arrays import Floats, Integers, Matrix, Singles, blocks, quickest
 from covband.stats.bootstrap import Bootstrap, Sample
 from covband.stats.contributions import Contributions
 from covband.stats.fitting import Target
@@ -19,6 +20,7 @@ from covband.stats.suprema import Suprema, critical_rank
 _GAUSSIAN_WEIGHT = 20
 _MOST_GAUSSIAN_COMPONENTS = 24
 _STEP_WEIGHT = 0.3
+_FEWEST_TESTED_LAGS = 26
 _MOST_POINTWISE_DRAWS = 10_000
 
 
@@ -26,6 +28,8 @@ _MOST_POINTWISE_DRAWS = 10_000
 class _Remainder:
     """What a fit leaves of a change in the estimate, to first order: x - directions @ (response @ x)."""
 
+    lags: Integers
+    """The lags at which it is kept."""
     directions: Floats
     response: Floats
     sample: Sample
@@ -33,7 +37,7 @@ class _Remainder:
     def of(self, change: NDArray[Any]) -> NDArray[Any]:
         """For changes as (lag, column), in their own precision and in units of the sample's deviation."""
         left = self.directions.astype(change.dtype) @ (self.response.astype(change.dtype) @ change)
-        np.subtract(change, left, out=left)
+        np.subtract(change[self.lags], left, out=left)
         left *= (1 / self.sample.deviation).astype(change.dtype)[:, None]
         return np.asarray(left)
 
@@ -68,16 +72,17 @@ def infer(
         gaps = (band.mean - model.expected) / errors
         if remainder := remainders.get(number):
             # A fit pulls the model toward the estimate, so the band is far too lenient a yardstick.
-            gaps = remainder.of((band.mean - model.expected)[:, None])[:, 0] * np.sqrt(count - 1)
+            gaps = np.zeros(len(lags))
+            gaps[remainder.lags] = remainder.of((band.mean - model.expected)[:, None])[:, 0] * np.sqrt(
+                count - 1
+            )
         verdicts.append(judge(model, gaps, own_suprema.get(number, suprema)))
-    pivots.sort(axis=1)
-    pointwise = [
-        np.minimum(
-            scale * np.sqrt(pivots[:, critical_rank(level, pivots.shape[1])], dtype=float),
-            suprema.critical_value(level),
+    pointwise = []
+    for level in levels:
+        pivots.partition(rank := critical_rank(level, pivots.shape[1]), axis=1)
+        pointwise.append(
+            np.minimum(scale * np.sqrt(pivots[:, rank], dtype=float), suprema.critical_value(level))
         )
-        for level in levels
-    ]
     return Inference(band.mean, errors, suprema, pointwise, verdicts)
 
 
@@ -110,17 +115,18 @@ def _weighting(parts: Contributions, errors: Floats) -> Matrix:
     step_weights = _STEP_WEIGHT * np.sqrt(count - 1) / np.maximum(steps, 0.1 * np.median(steps) + 1e-9)
     weights = np.concatenate([1 / errors, np.outer(step_weights, [-1, 1]).ravel()])
     columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
-    return csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags])))
+    return quickest(csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags]))))
 
 
 def _remainder(parts: Contributions, bootstrap: Bootstrap, target: Target, jacobian: Floats) -> _Remainder:
     response = np.linalg.pinv(target.weighting @ jacobian, 1e-7) @ target.weighting
-
-    def terms(rows: Integers) -> Floats:
-        chosen = parts.terms[:, rows]
-        return np.asarray(chosen - jacobian @ (response @ chosen))
-
-    return _Remainder(jacobian, response, bootstrap.sample(terms, floor=1e-5))
+    # Four lags to a knot interval show all the detail that the estimate has.
+    every, intervals = parts.matrices.lags, len(parts.smoother.basis.interior) + 1
+    enough = max(_FEWEST_TESTED_LAGS, math.ceil(4 * intervals * every[-1] - 1e-6) + 1)
+    lags = np.linspace(0, len(every) - 1, min(len(every), enough)).round().astype(np.intp)
+    kept, directions, moves = parts.terms[lags], jacobian[lags], response @ parts.terms
+    sample = bootstrap.sample(lambda rows: kept[:, rows] - directions @ moves[:, rows], floor=1e-5)
+    return _Remainder(lags, directions, response, sample)
 
 
 def _resample(
@@ -133,7 +139,7 @@ def _resample(
     """Each replicate's largest squared pivot, for the band and each remainder; and the band's by lag."""
     count, matrices = bootstrap.curves, parts.matrices
     largest = np.empty((1 + len(remainders), bootstrap.draws), np.float32)
-    kept: list[Singles] = []
+    kept = np.empty((len(band.mean), min(bootstrap.draws, _MOST_POINTWISE_DRAWS)), np.float32)
     if not bootstrap.grouped:
         averaging = (parts.coefficients.T / count).astype(np.float32)
         usual = (matrices.traces(parts.coefficients.T @ parts.coefficients) / count**2).astype(np.float32)
@@ -148,11 +154,10 @@ def _resample(
             shift -= usual[:, None]
         pivots = bootstrap.squared_pivots(band, counts, None if shift is None else shift * per_deviation)
         largest[0, block] = pivots.max(axis=0)
-        if done < _MOST_POINTWISE_DRAWS:
-            kept.append(pivots)
+        kept[:, block] = pivots[:, : max(0, kept.shape[1] - done)]
         for row, remainder in enumerate(remainders, start=1):
             own_shift = None if shift is None else remainder.of(shift)
             largest[row, block] = bootstrap.squared_pivots(remainder.sample, counts, own_shift).max(axis=0)
         done = block.stop
         checkpoint(done / bootstrap.draws)
-    return largest, np.hstack(kept)
+    return largest, kept

@@ -7,7 +7,7 @@ SciPy's bounded solvers reach the same minimum, but take longer than the rest of
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -36,6 +36,10 @@ class Target:
     weighting: Matrix
     expectation: Expectation
 
+    @cached_property
+    def weighted_expectation(self) -> Matrix:
+        return self.weighting @ self.expectation.weights
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -52,26 +56,30 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     lower, upper = np.log([BOUNDS[name] for name in names]).reshape(-1, 2).T
     expectation, aim = target.expectation, target.weighting @ target.estimate
 
-    def curves_at(logs: Floats) -> Floats:
-        return _unit_curves(family, given, names, np.exp(logs), expectation)
+    @lru_cache(maxsize=1)
+    def near(logs: tuple[float, ...]) -> Floats:
+        """The correlations at a point, then at one neighbour along each axis."""
+        nudged = np.add(logs, _NUDGE * np.eye(len(logs) + 1, len(logs), -1))
+        return _correlations(family, given, names, np.exp(nudged), expectation.distances)
 
-    def sills_and_misfits(curves: Floats) -> tuple[Floats, Floats]:
-        weighted = (target.weighting @ curves.T).T
+    def sills_and_misfits(weighted: Floats) -> tuple[Floats, Floats]:
         if "sill" in given:
-            sills = np.full(len(curves), given["sill"])
+            sills = np.full(len(weighted), given["sill"])
         else:
             sills = np.maximum(weighted @ aim / (row_dots(weighted, weighted) + 1e-300), _SMALLEST_SILL)
         return sills, aim - sills[:, None] * weighted
 
+    def fit_near(logs: Floats) -> tuple[Floats, Floats]:
+        return sills_and_misfits(near(tuple(logs.tolist())) @ target.weighted_expectation.T)
+
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, names, expectation)
-    misfits = sills_and_misfits(start_curves)[1]
+    misfits = sills_and_misfits((target.weighting @ start_curves).T)[1]
     logs, converged = starts[row_dots(misfits, misfits).argmin()], True
     if names:
-        logs, converged = _descend(lambda at: sills_and_misfits(curves_at(at))[1], logs, lower, upper)
+        logs, converged = _descend(lambda at: fit_near(at)[1], logs, lower, upper)
 
-    curves = curves_at(_with_nudges(logs))
-    sill = float(sills_and_misfits(curves[:1])[0][0])
+    curves, sill = near(tuple(logs.tolist())) @ expectation.weights.T, float(fit_near(logs)[0][0])
     slopes = dict(zip(names, (curves[1:] - curves[0]) / _NUDGE, strict=True))
     on_bound = [
         name for name, inside in zip(names, (lower < logs) & (logs < upper), strict=True) if not inside
@@ -88,10 +96,10 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
 
 
 def _descend(
-    misfits_at: Callable[[Floats], Floats], logs: Floats, lower: Floats, upper: Floats
+    misfits_near: Callable[[Floats], Floats], logs: Floats, lower: Floats, upper: Floats
 ) -> tuple[Floats, bool]:
-    """Levenberg-Marquardt inside a box. `misfits_at` takes one point a row. Also says if it converged."""
-    misfits, damping = misfits_at(_with_nudges(logs)), 1e-6
+    """Levenberg-Marquardt inside a box. Also says whether it converged."""
+    misfits, damping = misfits_near(logs), 1e-6
     for _ in range(_MOST_ITERATIONS):
         cost, slopes = misfits[0] @ misfits[0], (misfits[0] - misfits[1:]) / _NUDGE
         pull = slopes @ misfits[0]
@@ -104,7 +112,7 @@ def _descend(
         while True:
             step = np.linalg.solve(normal + damping * ridge, pull)
             trial = np.clip(logs + step / max(1.0, np.abs(step).max() / _LONGEST_STEP), lower, upper)
-            misfits = misfits_at(_with_nudges(trial))
+            misfits = misfits_near(trial)
             if (gain := cost - misfits[0] @ misfits[0]) > 0:
                 break
             if (damping := max(10 * damping, 1e-2)) > 1e6:
@@ -116,22 +124,12 @@ def _descend(
     return logs, False
 
 
-def _with_nudges(logs: Floats) -> Floats:
-    """The point itself, then one neighbour along each axis."""
-    return logs + _NUDGE * np.eye(len(logs) + 1, len(logs), -1)
-
-
-def _unit_curves(
-    family: Family,
-    given: Mapping[str, float],
-    names: tuple[str, ...],
-    points: Floats,
-    expectation: Expectation,
+def _correlations(
+    family: Family, given: Mapping[str, float], names: tuple[str, ...], points: Floats, distances: Floats
 ) -> Floats:
-    """The expected curve with a sill of 1, for each row of values of `names`."""
+    """One row for each row of values of `names`."""
     shapes = ({**given, **dict(zip(names, point, strict=True))} for point in points.tolist())
-    correlations = np.array([family.correlation(expectation.distances, shape) for shape in shapes])
-    return np.asarray(correlations @ expectation.weights.T)
+    return np.array([family.correlation(distances, shape) for shape in shapes])
 
 
 @lru_cache(maxsize=24)
@@ -141,4 +139,5 @@ def _start_grid(
     # Next to a second parameter, a coarser grid of ranges is enough.
     axes = [_STARTS[name][:: 2 if name == "range" and len(names) > 1 else 1] for name in names]
     starts = np.array(list(product(*axes)))
-    return np.log(starts), _unit_curves(family, dict(fixed), names, starts, expectation)
+    correlations = _correlations(family, dict(fixed), names, starts, expectation.distances)
+    return np.log(starts), expectation.weights @ correlations.T

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import diags_array, eye_array
 from scipy.special import ndtri
 
-from covband.stats.arrays import Floats, blocks
+from covband.stats.arrays import Floats, blocks, quickest
 from covband.stats.bias import Expectation
 from covband.stats.fitting import Target
 from covband.stats.fpca import Components
@@ -44,7 +44,7 @@ def infer(
     process = averages.reshape(len(estimate), -1) / deviation[:, None]
     suprema = gaussian_suprema(process, draws, np.random.default_rng(seed), checkpoint)
     errors = deviation / np.sqrt(count)
-    target = Target(estimate, diags_array(1 / errors), _bare(matrices))
+    target = Target(estimate, quickest(diags_array(1 / errors)), _bare(matrices))
     candidates = [model.settle(matrices.lags, target) for model in hypotheses]
     return Inference(
         estimate,
@@ -71,4 +71,4 @@ def gaussian_suprema(
 @lru_cache(maxsize=4)
 def _bare(matrices: LagMatrices) -> Expectation:
     """The paper compares its estimate with the model's formula itself."""
-    return Expectation(matrices.lags, eye_array(len(matrices.lags)))
+    return Expectation(matrices.lags, quickest(eye_array(len(matrices.lags))))

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix
+from covband.stats.arrays import Floats, Matrix, quickest
 
 _EVEN_TOLERANCE = 0.02
-_LARGEST_DENSE_DESIGN = 250_000
 
 
 @dataclass(frozen=True)
@@ -32,9 +31,7 @@ class Basis:
         return BSpline.design_matrix(np.clip(points, 0, 1), self.knots, self.order - 1, extrapolate=True)
 
     def design(self, points: Floats) -> Matrix:
-        """The design matrix in whichever form multiplies faster."""
-        design = self.sparse_design(points)
-        return design.toarray() if len(points) * self.size <= _LARGEST_DENSE_DESIGN else design
+        return quickest(self.sparse_design(points))
 
 
 @dataclass(frozen=True)

@@ -43,8 +43,8 @@ def estimate_surface(
 ) -> Surface:
     """The surface at every pair of the points `at`, with the variance V of the paper's Remark 2."""
     points = len(curves.grid)
-    # Without the diagonal, a corner coefficient needs two points to each knot interval.
-    wanted = min(surface_knots(len(curves), order), points // 2 - 2)
+    # Without the diagonal, the corners swing wildly on fewer than four points to a knot interval.
+    wanted = min(surface_knots(len(curves), order), points // 4 - 1)
     knots = bearable_knots(curves.grid, wanted, order, points)
     smoother = smoother_for(curves.grid, knots, order)
     coefficients = fit_coefficients(curves, smoother)
