@@ -4,6 +4,7 @@ A call is a generator. It yields a request to send or a pause to take, and is se
 and `AsyncClient` only drive these, so the two cannot drift apart.
 """
 
+import logging
 import math
 import random
 import ssl
@@ -30,6 +31,8 @@ _INPUT_STATUSES = frozenset({413, 422})
 _LONG_POLL_SECONDS = 30
 _LONGEST_PAUSE_SECONDS = 5.0
 _SHORTEST_POLL_SECONDS = 0.2
+_SILENT_SECONDS = 1.0
+_log = logging.getLogger("covband.client")
 
 
 class ServiceError(CovbandError):
@@ -154,7 +157,7 @@ class Calls:
     def _answer(self, send: Send, deadline: float = math.inf) -> Call[httpx.Response]:
         """Send until the answer is final. Every call may be repeated: a submission carries its key."""
         give_up = math.inf
-        backoff = 0.1
+        backoff, told = 0.1, False
         while True:
             answer = yield send
             assert answer is not None
@@ -173,6 +176,9 @@ class Calls:
             give_up = min(give_up, deadline, time.monotonic() + self.retry_seconds)
             if time.monotonic() + pause > give_up:
                 raise failure from (answer if isinstance(answer, Exception) else None)
+            if pause >= _SILENT_SECONDS and not told:
+                _log.warning("%s Trying again for up to %.0f s.", failure, give_up - time.monotonic())
+                told = True
             yield pause * random.uniform(1, 1.25)
             backoff = min(2 * backoff, _LONGEST_PAUSE_SECONDS)
 
@@ -204,7 +210,11 @@ def _retry_after(response: httpx.Response) -> float:
 def _may_pass(error: httpx.RequestError) -> bool:
     cause: BaseException | None = error
     while cause is not None:
-        if isinstance(cause, ssl.SSLCertVerificationError):
+        # A bad certificate, or a server that speaks no TLS. The other subclasses mean a lost connection.
+        if isinstance(error, httpx.ConnectError) and type(cause) in (
+            ssl.SSLError,
+            ssl.SSLCertVerificationError,
+        ):
             return False
         cause = cause.__cause__ or cause.__context__
     return isinstance(error, httpx.TimeoutException | httpx.NetworkError | httpx.RemoteProtocolError)

@@ -77,7 +77,7 @@ class Frame:
 
 
 def left_margin(y: Axis, font_size: float) -> float:
-    return (2.0 + max(map(text_width, y.ticks.values()))) * font_size + _TICK
+    return (2.3 + max(map(text_width, y.ticks.values()))) * font_size + _TICK
 
 
 def legend(drawing: Drawing, entries: Sequence[tuple[str, Pen | str]], left: float, top: float) -> float:

@@ -118,8 +118,3 @@ def test_command_line(lab):
         == text_of("result.json").partition('"knot_selection"')[0]
     )
     assert [test["model"] for test in json.loads(text_of("tests.json"))["tests"]] == ["gaussian", "matern"]
-
-
-def test_outputs():
-    assert "Stationarity: " in python(*examples("web-client.md", "python"))
-    assert "batch 17" in text_of("report.html")

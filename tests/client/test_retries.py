@@ -46,11 +46,18 @@ def test_a_delete_whose_answer_was_lost_succeeds(connect, lab):
     assert list(client.jobs()) == []
 
 
-def test_retry_after_is_obeyed(connect, lab):
+def test_retry_after_is_obeyed_and_logged(connect, lab, caplog):
     busy = httpx.Response(429, headers={"Retry-After": "1"})
     start = time.monotonic()
     assert connect(lab.url, API_KEY, transport=Network(busy)).limits()
     assert time.monotonic() - start >= 1
+    assert caplog.text.count("Trying again for up to") == 1
+
+
+def test_https_to_a_plain_server_is_not_repeated(connect, lab, caplog):
+    with pytest.raises(ServiceError, match="SSL"):
+        connect(lab.url.replace("http", "https"), retry_seconds=10).limits()
+    assert "Trying again" not in caplog.text
 
 
 @pytest.mark.parametrize(

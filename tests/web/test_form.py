@@ -92,6 +92,20 @@ def test_errors_stand_at_their_fields(page):
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+def test_a_long_list_of_faults_is_folded(page):
+    def refuse(route):
+        errors = [{"pointer": f"/curves/{row}", "detail": f"Curve {row} has a gap."} for row in range(20)]
+        route.fulfill(status=422, json={"detail": "Too much is missing.", "errors": errors})
+
+    load_curves(page)
+    page.route("**/v1/jobs/upload", refuse)
+    click(page, "Analyse")
+    expect(page.locator("#submit-error")).to_contain_text("Too much is missing.")
+    expect(page.get_by_text("Curve 0 has a gap.")).to_be_hidden()
+    unfold(page, "Places at fault")
+    expect(page.get_by_text("Curve 0 has a gap.")).to_be_visible()
+
+
 def test_the_curl_command_gives_the_same_job(page, server, tmp_path):
     name, label = "it's, a; $(plate).csv", '@o\'clock; $HOME `id` "é"'
     text = curves_text([f"it's {at}" for at in range(24)])

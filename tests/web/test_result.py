@@ -10,7 +10,7 @@ from covband.schema.result import Result
 from tests.render.svg_reading import HOSTILE
 from tests.web.browser import PHONE, analyse, click, curves_text, field, load_curves, pick_example, unfold
 
-EXTRAS = ["mean", "fpca", "stationary envelope", "surface envelope"]
+EXTRAS = ["mean", "principal components", "stationary envelope", "surface envelope"]
 
 
 def result_of(server, job_id):

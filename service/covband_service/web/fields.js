@@ -57,6 +57,7 @@ export function ifReadable(read) {
 export const unlessDefault = (value, usual) => (JSON.stringify(value) === JSON.stringify(usual) ? undefined : value);
 
 const fault = (...errors) => new Problem({ detail: `${errors[0].pointer}: ${errors[0].detail}`, errors });
+const choiceName = (value) => (value === "fpca" ? "principal components" : value.replaceAll("_", " "));
 const fieldTitle = (pointer) => titleOf(pointer.split("/").pop());
 const place = (pointer) => ({ class: "field", "data-pointer": pointer, "data-title": fieldTitle(pointer) });
 const help = (pointer, schema) => html("p", { class: "help", id: `${idOf(pointer)}-help` }, prose(schema.description));
@@ -88,7 +89,7 @@ function menu(values, usual, blank, attributes) {
 
 function checkboxes(values, usual = []) {
   const boxes = values.map((value) => html("input", { type: "checkbox", value, checked: usual.includes(value) }));
-  const labels = boxes.map((box) => html("label", { class: "choice" }, box, box.value.replaceAll("_", " ")));
+  const labels = boxes.map((box) => html("label", { class: "choice" }, box, choiceName(box.value)));
   return {
     element: html("div", { class: "choices" }, labels),
     read: () => unlessDefault(boxes.filter((box) => box.checked).map((box) => box.value), usual),

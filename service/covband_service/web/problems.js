@@ -1,8 +1,9 @@
 // Showing a refusal where it arose. A field offers itself with `data-pointer`, its JSON pointer in a request.
 
 import { Problem } from "./api.js";
-import { fill, html } from "./dom.js";
+import { fill, fold, html } from "./dom.js";
 
+const MOST_UNFOLDED = 2;
 const marks = new Map();
 
 export function clearProblem(box) {
@@ -24,7 +25,9 @@ export function showProblem(box, problem, { focus = true } = {}) {
     else if (!gist.includes(detail)) unplaced.push(detail);
     if (field && [detail, `${pointer}: ${detail}`].includes(gist)) gist = `Check the field “${field.dataset.title}”.`;
   }
-  fill(box, html("p", {}, gist), unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, text))));
+  // The box sticks to the foot of the form, where a long list would hide the field to mend.
+  const list = unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, text)));
+  fill(box, html("p", {}, gist), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list);
   if (focus && inputs[0]) {
     inputs[0].focus({ preventScroll: true });
     inputs[0].scrollIntoView({ block: "center" });
