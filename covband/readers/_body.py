@@ -50,9 +50,11 @@ def survey(grid: Grid, allowed: Flags, columns: Flags) -> Survey:
     enough = max(min(usual, 2), (usual + 1) // 2)
     rich = counts >= enough
     numeric = is_number[rich].sum(axis=0) > is_text[rich].sum(axis=0)
+    width = int(np.bincount(grid.widths[rich]).argmax())
+    # A line of settings above the table may be longer than its rows.
+    numeric[width:] &= is_number[rich, width:].sum(axis=0) > 1
     if not numeric.any():
         numeric = is_number[rich].any(axis=0)
-    width = int(np.bincount(grid.widths[rich]).argmax())
     numbers = is_number[:, numeric].sum(axis=1, dtype=np.int32) * allowed
     texts = is_text[:, numeric].sum(axis=1, dtype=np.int32)
     full = (numbers >= enough) & (numbers > texts)

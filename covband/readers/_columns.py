@@ -100,8 +100,8 @@ def _check_choice_of_x(
     for index, others in ((0, values[1:]), (-1, values[:-1]))[: 2 if x is None else 1]:
         if is_second_axis(values[index], others):
             raise ambiguous(
-                f"Column {table.names([columns[index]])} runs evenly like x, unlike the other curves. Set the "
-                "read option 'x_column' to the column that holds x.",
+                f"Column {table.names([columns[index]])} runs evenly like x, unlike the other curves. Set "
+                "the read option 'x_column' to the column that holds x.",
                 "x_column",
             )
     if x_column is None or x is None or is_named_axis(table, x_column):

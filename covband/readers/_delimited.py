@@ -1,14 +1,16 @@
 """CSV, TSV and other text tables."""
 
 import csv
+import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
 
 from covband.readers._cells import is_number, plain_digits, without_percent
-from covband.readers._encoding import TextFile
+from covband.readers._chunks import Chunk, Lines, chunks_of
+from covband.readers._encoding import BLOCK_BYTES, TextFile
 from covband.readers._findings import Account, Found
 from covband.readers._grid import build_grid, spelling_of
 from covband.readers._layout import read_table
@@ -30,7 +32,7 @@ def read_delimited(text: TextFile, options: ReadOptions, limits: Limits, account
     sample = _sample(text, options)
     separator = options.separator or _detect_separator(sample)
     _check_size(text, separator, sample, limits)
-    source = partial(_rows, text, separator, _aligned_width(sample) if separator == "space" else 0)
+    source = partial(_chunks, text, separator, _aligned_width(sample) if separator == "space" else 0)
     spelling = spelling_of(source, options, semicolons=separator == "semicolon")
     account.facts.update(separator=separator, decimal=spelling.decimal)
     return read_table(build_grid(source, spelling, limits), options, account)
@@ -109,30 +111,63 @@ def _words(line: str, aligned_width: int) -> list[str]:
     return [bare or inside.replace('""', '"') for inside, bare in _WORD.findall(line)]
 
 
-def _rows(text: TextFile, separator: Separator, aligned_width: int) -> Iterator[list[str]]:
+def _chunks(text: TextFile, separator: Separator, aligned_width: int) -> Iterator[Chunk]:
+    passages = text.passages()
     lines_read = 0
+    waiting: deque[str] = deque()
 
     def lines() -> Iterator[str]:
         nonlocal lines_read
-        for line in text.lines():
+        while waiting:
+            line = waiting.popleft()
             lines_read += 1
             if len(line) > _MOST_COLUMNS and _cell_count(line, separator) > _MOST_COLUMNS:
                 raise unreadable(f"Line {lines_read} has over a million cells. Save one curve a column.")
             yield line
+            # Only a quoted cell that runs over the end of a passage asks for more.
+            if not waiting:
+                waiting.extend(io.StringIO(next(passages, "")))
 
-    start = 1
-    try:
-        for row in _split(lines(), separator, aligned_width):
-            if lines_read > start and _swallowed_rows(row, separator):
-                raise csv.Error
-            start = lines_read + 1
-            yield row
-    except csv.Error:
-        raise unreadable(
-            f"Line {start} opens a quotation mark that is not closed, or has a very long cell. Mend that "
-            "line, or set the read option 'separator'.",
-            "separator",
-        ) from None
+    def rows() -> Iterator[list[str]]:
+        start = lines_read + 1
+        try:
+            for row in _split(lines(), separator, aligned_width):
+                if lines_read > start and _swallowed_rows(row, separator):
+                    raise csv.Error
+                start = lines_read + 1
+                yield row
+                if not waiting:
+                    return
+        except csv.Error:
+            raise unreadable(
+                f"Line {start} opens a quotation mark that is not closed, or has a very long cell. Mend that "
+                "line, or set the read option 'separator'.",
+                "separator",
+            ) from None
+
+    for passage in passages:
+        if (plain := _unquoted(passage, separator)) is not None:
+            chunk = Lines(plain, _CHARACTERS[separator])
+            lines_read += len(chunk)
+            yield chunk
+        else:
+            waiting.extend(io.StringIO(passage))
+            yield from chunks_of(rows())
+
+
+def _unquoted(passage: str, separator: Separator) -> str | None:
+    """The passage as text that can simply be split, or None where it takes a CSV parser."""
+    if separator == "space" or len(passage) > 2 * BLOCK_BYTES:
+        return None
+    if '"' not in passage:
+        return passage
+    parts = passage.replace("\n", _CHARACTERS[separator]).split('"')
+    inside, mark = parts[1::2], _CHARACTERS[separator]
+    around = '"'.join([mark + parts[0], *parts[2::2]])
+    whole_cells = around.replace(mark, 2 * mark).count(f'{mark}"{mark}') == len(inside)
+    return (
+        passage.replace('"', "") if len(parts) % 2 and whole_cells and mark not in "".join(inside) else None
+    )
 
 
 def _cell_count(line: str, separator: Separator) -> int:

@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import BinaryIO
 
 from covband.readers._findings import Account
@@ -55,17 +56,21 @@ class TextFile:
                 return
             offset += len(data)
 
-    def lines(self) -> Iterator[str]:
-        """The lines, each with its line feed but for the last."""
+    def passages(self) -> Iterator[str]:
+        """The text in pieces of whole lines."""
         rest = ""
         for block in self.blocks():
             ended, line_feed, rest = (rest + block).rpartition("\n")
             if len(rest) > _LONGEST_LINE:
                 raise unreadable("A line is longer than 16 million characters. Save one curve a column.")
             if line_feed:
-                yield from (line + "\n" for line in ended.split("\n"))
+                yield ended + line_feed
         if rest := rest.rstrip("\x1a"):
             yield rest
+
+    def lines(self) -> Iterator[str]:
+        """The lines, each with its line feed but for the last."""
+        return chain.from_iterable(map(io.StringIO, self.passages()))
 
 
 def open_text(file: BinaryIO, encoding: str | None, account: Account) -> TextFile:

@@ -1,5 +1,6 @@
 """From a path, bytes or an open file to checked curves."""
 
+import codecs
 import gzip
 import hashlib
 import io
@@ -37,7 +38,7 @@ _OTHER_FORMATS = {
     b"MATLAB 7": "a MATLAB file",
     b"PAR1\x15": "a Parquet file",
     b"<?xml": "an XML document",
-    b"<!DOCTYPE": "a web page",
+    b"<!doctype": "a web page",
     b"<html": "a web page",
     b"version https://git-lfs": "a Git LFS pointer, and not the file that it stands for",
 }
@@ -150,7 +151,7 @@ def _read(file: BinaryIO, options: ReadOptions, limits: Limits, account: Account
     if not head:
         raise refusal("no_curves", "The file is empty. Export it again.")
     for start, kind in _OTHER_FORMATS.items():
-        if head.startswith(start):
+        if head.removeprefix(codecs.BOM_UTF8).lower().startswith(start.lower()):
             raise binary_refusal(kind)
     if is_format("npy", head.startswith(b"\x93NUMPY")):
         return read_npy(file, options, limits)

@@ -1,25 +1,25 @@
 """A file's cells as two arrays, nine bytes a cell. Text is fetched again from the file when it is needed."""
 
 import datetime
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import chain, islice, zip_longest
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers._cells import EMPTY, MISSING, NUMBER, Spelling, detect_decimal, tidy
+from covband.readers._chunks import Chunk, ChunkSource, Lines
 from covband.readers._findings import Floats, Indices
 from covband.readers._refusals import Limits
 from covband.schema.reading import ReadOptions
 
-Row = Sequence[Any]
-RowSource = Callable[[], Iterable[Row]]
+_Block = tuple[Floats, NDArray[np.uint8]]
 
-_CHUNK_CELLS = 200_000
 _RUN_CELLS = 256
+_MOST_TEXT_COLUMNS = 8
 _SAMPLE_CELLS = 30_000
 _SAMPLE_ROWS = 5_000
 
@@ -46,52 +46,64 @@ class Grid:
     kinds: NDArray[np.uint8]
     widths: Indices
     spelling: Spelling
-    source: RowSource
+    source: ChunkSource
 
-    def _rows(self, wanted: Sequence[int] | Indices) -> Iterator[Row]:
-        rows, last = iter(self.source()), -1
-        for index in map(int, wanted):
-            yield next(rows if index == last + 1 else islice(rows, index - last - 1, None))
-            last = index
+    def _chunks(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
+        """The chunks that hold these rows, which must rise, each with the rows' places in it."""
+        rows, start = np.asarray(wanted, np.intp), 0
+        chunks = iter(self.source())
+        while len(rows):
+            chunk = next(chunks)
+            end = start + len(chunk)
+            if count := int(np.searchsorted(rows, end)):
+                yield chunk, rows[:count] - start
+            rows, start = rows[count:], end
 
     def row_texts(self, rows: Sequence[int] | Indices, most: int | None = None) -> list[list[str]]:
         """The text of these rows, which must rise, up to `most` cells of each."""
-        return [[cell_text(cell) for cell in row[:most]] for row in self._rows(rows)]
+        cells = (chunk.row(place) for chunk, places in self._chunks(rows) for place in places.tolist())
+        return [[cell_text(cell) for cell in row[:most]] for row in cells]
 
     def text(self, row: int, column: int) -> str:
-        cells = next(self._rows([row]))
-        return cell_text(cells[column]) if column < len(cells) else ""
+        return "".join(self.row_texts([row], most=column + 1)[0][column:])
 
     def coded(self, rows: Indices, column: int) -> tuple[Indices, list[str]]:
         """A column's distinct texts in order of appearance, and each row's index into them."""
-        raw: dict[object, int] = {}
-        cells = (row[column] if column < len(row) else "" for row in self._rows(rows))
-        keys = (cell if type(cell) is str else cell_text(cell) for cell in cells)
-        codes = np.fromiter((raw.setdefault(key, len(raw)) for key in keys), np.intp, len(rows))
+        codes, done = np.empty(len(rows), np.intp), 0
         texts: dict[str, int] = {}
-        merged = np.array([texts.setdefault(cell_text(key), len(texts)) for key in raw], np.intp)
-        return merged[codes], list(texts)
+        for chunk, places in self._chunks(rows):
+            cells = chunk.column(column)
+            if len(places) < len(cells):
+                cells = [cells[place] for place in places.tolist()]
+            if set(map(type, cells)) != {str}:
+                cells = list(map(cell_text, cells))
+            code_of = {cell: texts.setdefault(tidy(cell), len(texts)) for cell in dict.fromkeys(cells)}
+            codes[done : done + len(cells)] = list(map(code_of.__getitem__, cells))
+            done += len(cells)
+        return codes, list(texts)
 
 
-def spelling_of(source: RowSource, options: ReadOptions, *, semicolons: bool = False) -> Spelling:
+def spelling_of(source: ChunkSource, options: ReadOptions, *, semicolons: bool = False) -> Spelling:
     missing = frozenset(tidy(text).lower() for text in options.missing or ())
     if options.decimal:
         return Spelling(options.decimal, True, missing)
     # A few cells of many rows, so that a wide row of headings cannot outvote the values.
-    rows = islice(source(), _SAMPLE_ROWS)
-    cells = islice(chain.from_iterable(row[:: len(row) // 500 + 1] for row in rows), _SAMPLE_CELLS)
+    first, last = options.rows or (1, None)
+    rows = (chunk.row(index) for chunk in source() for index in range(len(chunk)))
+    chosen = islice(islice(rows, first - 1, last), _SAMPLE_ROWS)
+    cells = islice(chain.from_iterable(row[:: len(row) // 500 + 1] for row in chosen), _SAMPLE_CELLS)
     texts = (cell for cell in cells if isinstance(cell, str))
     return Spelling(*detect_decimal(texts, semicolons=semicolons), missing)
 
 
-def build_grid(source: RowSource, spelling: Spelling, limits: Limits) -> Grid:
+def build_grid(source: ChunkSource, spelling: Spelling, limits: Limits) -> Grid:
     convert = _Converter(spelling)
     blocks = []
     widths = []
     height = width = 0
-    for chunk in _chunks(source()):
-        widths.append(np.fromiter(map(len, chunk), np.intp, len(chunk)))
-        height, width = height + len(chunk), max(width, int(widths[-1].max()))
+    for chunk in source():
+        widths.append(chunk.widths())
+        height, width = height + len(widths[-1]), max(width, int(widths[-1].max()))
         limits.check_cells(height * max(width, 1), width)
         blocks.append(convert.block(chunk))
     values, kinds = np.empty((height, width)), np.full((height, width), EMPTY, np.uint8)
@@ -103,20 +115,6 @@ def build_grid(source: RowSource, spelling: Spelling, limits: Limits) -> Grid:
     return Grid(values, kinds, np.concatenate([np.empty(0, np.intp), *widths]), spelling, source)
 
 
-def _chunks(rows: Iterable[Row]) -> Iterator[list[Row]]:
-    chunk: list[Row] = []
-    width = 4
-    for row in rows:
-        if len(row) > width:
-            width = len(row)
-        if chunk and len(chunk) * width >= _CHUNK_CELLS:
-            yield chunk
-            chunk, width = [], max(len(row), 4)
-        chunk.append(row)
-    if chunk:
-        yield chunk
-
-
 class _Converter:
     """Turns cells into numbers a run at a time, and one at a time only in runs that hold something else."""
 
@@ -126,21 +124,47 @@ class _Converter:
         marks = (Spelling().number(text.replace(",", ".")) for text in spelling.missing)
         self._missing_numbers = [mark for mark in marks if mark is not None]
 
-    def block(self, rows: list[Row]) -> tuple[Floats, NDArray[np.uint8]]:
-        # Column by column, so that a column of ids spoils few runs.
-        cells = list(chain.from_iterable(zip_longest(*rows, fillvalue="")))
+    def block(self, chunk: Chunk) -> _Block:
+        block = self._at_once(chunk) if isinstance(chunk, Lines) else None
+        if block is None:
+            values, kinds = self._cells(chunk.by_column())
+            block = values.reshape(-1, len(chunk)).T, kinds.reshape(-1, len(chunk)).T
+        values, kinds = block
+        marked = np.isin(values, self._missing_numbers)
+        kinds[marked], values[marked] = MISSING, np.nan
+        return block
+
+    def _at_once(self, chunk: Lines) -> _Block | None:
+        """The quick way, for rows of plain numbers beside a few columns of text."""
+        is_plain = self._cells(list(chunk.row(0)))[1] == NUMBER
+        texts = np.flatnonzero(~is_plain).tolist()
+        if len(is_plain) < 2 or len(texts) > min(_MOST_TEXT_COLUMNS, len(is_plain) - 1):
+            return None
+        try:
+            numbers = chunk.numbers(np.flatnonzero(is_plain).tolist(), decimal_comma=self._comma)
+        except ValueError:
+            return None
+        if np.isinf(numbers).any():
+            return None
+        values = np.empty((len(numbers), len(is_plain)))
+        values[:, is_plain] = numbers
+        kinds = np.where(np.isnan(values), MISSING, NUMBER).astype(np.uint8)
+        for column in texts:
+            values[:, column], kinds[:, column] = self._cells(list(chunk.column(column)))
+        return values, kinds
+
+    def _cells(self, cells: list[Any]) -> _Block:
+        """The cells come column by column, so that a column of ids spoils few runs."""
         values, kinds = np.empty(len(cells)), np.full(len(cells), NUMBER, np.uint8)
         for start in range(0, len(cells), _RUN_CELLS):
             run = slice(start, start + _RUN_CELLS)
             try:
                 values[run] = self._plain_numbers(cells[run])
             except ValueError:
-                kinds[run], values[run] = zip(*map(self._read, cells[run]), strict=True)
+                kinds[run], values[run] = self._mixed(cells[run])
         for index in np.flatnonzero((kinds == NUMBER) & ~np.isfinite(values)):
             kinds[index], values[index] = self._read_text(str(cells[index]))
-        marked = np.isin(values, self._missing_numbers)
-        kinds[marked], values[marked] = MISSING, np.nan
-        return values.reshape(-1, len(rows)).T, kinds.reshape(-1, len(rows)).T
+        return values, kinds
 
     def _plain_numbers(self, cells: list[Any]) -> list[float]:
         try:
@@ -154,6 +178,15 @@ class _Converter:
         if self._comma:
             cells = [cell.replace(",", ".") for cell in cells]
         return list(map(float, cells))
+
+    def _mixed(self, cells: list[Any]) -> Iterator[Any]:
+        """The kinds and the values of a run, or just one of each where its cells are all alike."""
+        if set(map(type, cells)) != {str}:
+            return zip(*map(self._read, cells), strict=True)
+        read = {cell: self._read(cell) for cell in set(cells)}
+        if len(set(read.values())) == 1:
+            return iter(read[cells[0]])
+        return zip(*map(read.__getitem__, cells), strict=True)
 
     def _read(self, cell: object) -> tuple[int, float]:
         if type(cell) is float:

@@ -8,9 +8,10 @@ import numpy as np
 
 from covband.readers._axis import is_monotone, names_an_axis
 from covband.readers._cells import NUMBER, TEXT
+from covband.readers._chunks import RowSource, chunked
 from covband.readers._encoding import TextFile
 from covband.readers._findings import Account, Floats, Found, unique_ids
-from covband.readers._grid import Grid, RowSource, build_grid, cell_text, spelling_of
+from covband.readers._grid import Grid, build_grid, cell_text, spelling_of
 from covband.readers._json_text import decode_json
 from covband.readers._layout import read_table
 from covband.readers._refusals import (
@@ -247,7 +248,7 @@ class _Reader:
         return Found(layout, values, axis, list(map(cell_text, names or [""] * len(values))))
 
     def _grid(self, source: RowSource) -> Grid:
-        return build_grid(source, spelling_of(source, self._options), self._limits)
+        return build_grid(chunked(source), spelling_of(chunked(source), self._options), self._limits)
 
     def _numbers(self, rows: list[list[Any]], place: str, *, gaps: bool) -> Floats:
         grid = self._grid(lambda: rows)

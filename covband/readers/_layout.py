@@ -10,7 +10,7 @@ from covband.readers._long import read_long
 from covband.readers._long_plans import find_plans, refuse_unshared_x
 from covband.readers._refusals import POINTS_OF_A_CURVE, ambiguous, one_curve
 from covband.readers._rows import read_rows
-from covband.readers._screening import neighbour_correlation
+from covband.readers._screening import smoothness
 from covband.readers._table import Table
 from covband.readers._x_column import find_x_columns, is_named_axis, x_values
 from covband.schema.reading import ReadOptions
@@ -83,7 +83,7 @@ def _is_smooth_across(table: Table, x_column: int) -> bool:
     if len(columns) < POINTS_OF_A_CURVE or (x != np.round(x)).any():
         return False
     values = table.grid.values[np.ix_(table.body[:200], np.array(columns))]
-    return neighbour_correlation(values) > 0.5 > neighbour_correlation(values.T)
+    return smoothness(values) > 0.5 > smoothness(values.T)
 
 
 def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int:

@@ -24,18 +24,26 @@ class Factor:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Factor":
-        distinct = np.unique(values)
-        codes = np.searchsorted(distinct, values)
-        first = np.empty(len(distinct), np.intp)
+        if values.dtype.kind == "i" and values.max() < len(values):
+            codes, count = values, int(values.max()) + 1
+        else:
+            distinct = np.unique(values)
+            codes, count = np.searchsorted(distinct, values), len(distinct)
+        first = np.full(count, len(codes))
         first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
-        return cls(np.argsort(np.argsort(first))[codes], len(distinct))
+        return cls(np.argsort(np.argsort(first))[codes], int(np.count_nonzero(first < len(codes))))
 
     def __mul__(self, other: "Factor") -> "Factor":
         return other if self.count == 1 else Factor.of(self.codes * other.count + other.codes)
 
     def pairs(self, other: "Factor") -> int:
         """How many combinations of the two occur."""
-        combined = np.sort(self.codes * other.count + other.codes)
+        combined = self.codes * other.count + other.codes
+        if self.count * other.count <= 8 * len(combined):
+            occurs = np.zeros(self.count * other.count, bool)
+            occurs[combined] = True
+            return int(np.count_nonzero(occurs))
+        combined.sort()
         return int(np.count_nonzero(combined[1:] != combined[:-1])) + 1
 
     @property
@@ -117,9 +125,9 @@ def _factors(table: Table, always: list[int]) -> dict[int, Factor]:
     factors = {}
     for column in dict.fromkeys(always + columns[:_MOST_FACTORS]):
         numbers = table.numbers(column)
+        if column not in always and _is_measurement(numbers):
+            continue
         if np.isnan(numbers).any() or np.abs(numbers).max() > 2**53:
-            if column not in always and _has_fractions(numbers):
-                continue
             factor = Factor.of(filled_down(table, column)[0])
         else:
             factor = Factor.of(numbers)
@@ -130,7 +138,7 @@ def _factors(table: Table, always: list[int]) -> dict[int, Factor]:
 
 
 def filled_down(table: Table, column: int) -> tuple[Indices, list[str]]:
-    """A column's codes and texts, where an id that stands only in its curve's first row holds for the rest."""
+    """A column's codes and texts, where an id in its curve's first row only holds for the rest."""
     codes, texts = table.coded(column)
     if "" not in texts[1:]:
         return codes, texts
@@ -140,11 +148,13 @@ def filled_down(table: Table, column: int) -> tuple[Indices, list[str]]:
     return codes[written][np.cumsum(written) - 1], texts
 
 
-def _has_fractions(numbers: np.ndarray) -> bool:
-    """Fractions with gaps are measurements, unless nearly every row has one: then x may have a fault."""
+def _is_measurement(numbers: Floats) -> bool:
+    """Whether a column holds fractions that seldom repeat and, unlike a long curve's x, keep no order."""
     glance = numbers[:_GLANCE_ROWS]
     known = glance[~np.isnan(glance)]
-    return bool((known != np.round(known)).any()) and len(np.unique(known)) > 0.6 * len(known)
+    if not (known != np.round(known)).any() or len(np.unique(known)) <= 0.6 * len(known):
+        return False
+    return len(glance) == len(numbers) or 0.01 < float(np.mean(np.diff(known) > 0)) < 0.99
 
 
 def _could_be_x(table: Table, column: int, factor: Factor) -> bool:

@@ -27,6 +27,8 @@ def read_npy(file: BinaryIO, options: ReadOptions, limits: Limits) -> Found:
         if len(data) < len(part) * dtype.itemsize:
             raise unreadable("The .npy file ends before its matrix does. Save or send it again.")
         part[:] = np.frombuffer(data, dtype)
+    if file.read(1):
+        raise unreadable("The .npy file goes on after its matrix. Save one matrix to a file.")
     values = flat.reshape(shape, order="F" if by_column else "C")
     values = values.T if options.layout == "columns" else values
     return Found(options.layout or "rows", values, None, [""] * len(values))

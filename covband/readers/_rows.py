@@ -113,7 +113,7 @@ def _without_labels(table: Table, numeric: list[int]) -> list[int]:
     fractions = len(numeric) > 4 and not any(_is_whole(table, column) for column in numeric[2:-1][:20])
 
     def is_label(column: int) -> bool:
-        whole = fractions and _is_whole(table, column) and np.ptp(table.numbers(column)) > 0
+        whole = fractions and _is_whole(table, column) and bool(np.ptp(table.numbers(column)) > 0)
         return whole or is_counter(table.numbers(column)) or names_a_curve(table.headings[column])
 
     columns = list(dropwhile(is_label, numeric))
@@ -121,8 +121,8 @@ def _without_labels(table: Table, numeric: list[int]) -> list[int]:
         columns.pop()
     if len(columns) < len(numeric):
         table.account.notes.append(
-            f"Taken as labels and not as values: {table.names(sorted(set(numeric) - set(columns)))}. The read "
-            "option 'columns' names the values."
+            f"Taken as labels and not as values: {table.names(sorted(set(numeric) - set(columns)))}. The "
+            "read option 'columns' names the values."
         )
     return columns
 

@@ -93,8 +93,7 @@ def second_table_start(values: Floats, names: list[str], breaks: Indices) -> int
     return None
 
 
-def neighbour_correlation(values: Floats) -> float:
-    """How like the next along its row a value is, once each column's mean is gone. High along true curves."""
-    values = values[:200, :200]
-    values = np.nan_to_num(values - np.nansum(values, axis=0) / np.isfinite(values).sum(axis=0))
-    return float((values[:, 1:] * values[:, :-1]).sum() / (values**2).sum())
+def smoothness(values: Floats) -> float:
+    """The correlation of the columns' means with their neighbours. It is near 1 where rows are curves."""
+    means = np.nan_to_num(values).mean(axis=0)
+    return float(1 - np.mean(np.diff(means) ** 2) / (2 * means.var()))

@@ -80,7 +80,8 @@ def _clock_times(texts: Texts) -> Times:
 
 def _durations(texts: Texts) -> Times:
     """Texts such as `45 min` and `1 h 15 min`. Where all have one unit, x stays in that unit."""
-    found, units = {}, set()
+    found: dict[int, float] = {}
+    units: set[str] = set()
     for place, text in texts.items():
         if _DURATION_PART.match(text) and not _DURATION_PART.sub("", text):
             parts = _DURATION_PART.findall(text)

@@ -9,8 +9,9 @@ from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, Shee
 
 from covband.errors import InputError
 from covband.readers._cells import NUMBER, tidy
+from covband.readers._chunks import Row, chunked
 from covband.readers._findings import Account, Found
-from covband.readers._grid import Row, build_grid, spelling_of
+from covband.readers._grid import build_grid, spelling_of
 from covband.readers._layout import read_table
 from covband.readers._refusals import (
     CURVES_OF_A_BATCH,
@@ -106,7 +107,7 @@ def _choose(
 
 def _attempt(sheet: CalamineSheet, index: int, options: ReadOptions, limits: Limits) -> _Attempt:
     account = Account()
-    source = partial(_rows, sheet)
+    source = chunked(partial(_rows, sheet))
     try:
         grid = build_grid(source, spelling_of(source, options), limits)
     except InputError as error:
