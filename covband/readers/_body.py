@@ -1,5 +1,6 @@
 """Where a table's numbers lie among titles, comments and footers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,17 +99,22 @@ def body_rows(grid: Grid, rows: Survey, header: int | None, captions: dict[int, 
     continues = rows.fitting & ((grid.widths >= rows.width) | (rows.numbers >= 2))
     last += int(np.append(continues[last + 1 :], False).argmin())
     inside = (index >= first) & (index <= last)
-    _refuse_second_table(grid, np.flatnonzero(inside & rows.wordy), captions)
-    body = np.flatnonzero(inside & ~rows.wordy & (rows.fitting | (rows.numbers > 0)))
+    kept = inside & ~rows.wordy & (rows.fitting | (rows.numbers > 0))
+    for row in _new_texts(grid, np.flatnonzero(inside & rows.wordy), captions):
+        if not rows.numbers[row]:
+            raise second_table(row)
+        kept[row] = True
+    body = np.flatnonzero(kept)
     if not len(body):
         raise refusal("no_curves", "There are no numbers under the row of headings.", "header_row")
     return body
 
 
-def _refuse_second_table(grid: Grid, wordy: Indices, captions: dict[int, list[str]]) -> None:
-    for row, texts in zip(wordy[:1000], grid.row_texts(wordy[:1000]), strict=True):
+def _new_texts(grid: Grid, wordy: Indices, captions: dict[int, list[str]]) -> Iterator[int]:
+    """Those of the rows that do not just repeat the headings."""
+    for row, texts in zip(wordy.tolist(), grid.each_row(wordy), strict=True):
         if not any(above < row and caption[: len(texts)] == texts for above, caption in captions.items()):
-            raise second_table(int(row))
+            yield row
 
 
 def second_table(row: int) -> Exception:

@@ -53,7 +53,7 @@ def _sample(text: TextFile, options: ReadOptions) -> list[str]:
 def _detect_separator(sample: list[str]) -> Separator:
     """The most trusted separator that sets many numbers free."""
     scores = {name: sum(_free_numbers(line, name) for line in sample) for name in _CHARACTERS}
-    return next(name for name, score in scores.items() if score >= max(scores.values()) / 2)
+    return next((name for name, score in scores.items() if score > max(scores.values()) / 2), "tab")
 
 
 def _free_numbers(line: str, separator: Separator) -> int:

@@ -59,10 +59,14 @@ class Grid:
                 yield chunk, rows[:count] - start
             rows, start = rows[count:], end
 
-    def row_texts(self, rows: Sequence[int] | Indices, most: int | None = None) -> list[list[str]]:
+    def each_row(self, rows: Sequence[int] | Indices, most: int | None = None) -> Iterator[list[str]]:
         """The text of these rows, which must rise, up to `most` cells of each."""
-        cells = (chunk.row(place) for chunk, places in self._chunks(rows) for place in places.tolist())
-        return [[cell_text(cell) for cell in row[:most]] for row in cells]
+        for chunk, places in self._chunks(rows):
+            for place in places.tolist():
+                yield [cell_text(cell) for cell in chunk.row(place)[:most]]
+
+    def row_texts(self, rows: Sequence[int] | Indices, most: int | None = None) -> list[list[str]]:
+        return list(self.each_row(rows, most))
 
     def text(self, row: int, column: int) -> str:
         return "".join(self.row_texts([row], most=column + 1)[0][column:])

@@ -122,7 +122,7 @@ def _merit(grid: Grid, rows: Survey, row: int, texts: list[str]) -> tuple[bool, 
         len(axis.x) >= 8 and not axis.names_curves and is_monotone(axis.x) and not is_counter(axis.x)
         for axis in axes[:1]
     )
-    return is_axis, len(set(headings.values()) - {""}), not rows.full[row], row
+    return is_axis, len(set(headings.values()) - {""}), not rows.fitting[row], row
 
 
 def _is_heading(grid: Grid, rows: Survey, row: int, texts: list[str], *, under_captions: bool) -> bool | None:

@@ -64,8 +64,8 @@ def _is_nested(items: list[Any]) -> bool:
 
 def _may_hold_x(values: Floats) -> bool:
     """Whether a bare matrix is a table with x in its first row or column, or in long form."""
-    if values.shape[1] < POINTS_OF_A_CURVE <= len(values):
-        return True
+    if values.shape[1] < POINTS_OF_A_CURVE:
+        return len(values) >= POINTS_OF_A_CURVE
     return is_second_axis(values[0], values[1:]) or is_second_axis(values[:, 0], values[:, 1:].T)
 
 

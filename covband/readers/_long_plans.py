@@ -82,10 +82,9 @@ def find_plans(table: Table) -> list[Plan]:
     plans = [_plan(table, column, factors, given_ids) for column in candidates]
     if given_x is not None:
         return plans
-    rows = len(table.body)
-    return [
-        p for p in plans if p.curves.count > 1 and p.pairs >= 0.9 * rows and _is_filled(p.curves, p.points)
-    ]
+    # Under ids that were given, rows that repeat are a fault to report.
+    least = 0 if given_ids else 0.9 * len(table.body)
+    return [p for p in plans if p.curves.count > 1 and p.pairs >= least and _is_filled(p.curves, p.points)]
 
 
 def unshared_x(curves: int, points: int) -> Exception:

@@ -189,7 +189,8 @@ class Table:
             "not a finite number."
             for row, column in places
         ]
-        if is_number(texts[places[0][0]][places[0][1]]):
+        first = texts[places[0][0]][places[0][1]]
+        if is_number(first) and ("," in first or "." in first):
             option, mend = "decimal", "Use one decimal mark throughout, or set the read option 'decimal'."
         else:
             option, mend = "missing", "Mend it, or set the read option 'missing' or 'ignore_columns'."

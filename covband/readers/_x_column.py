@@ -108,9 +108,7 @@ def read_x(table: Table, column: int) -> Floats:
     if not len(known):
         raise bad_option("x_column", f"names {table.names([column])}, which holds no numbers.")
     gaps = np.flatnonzero(np.isnan(x))
-    header = table.grid.values[table.header.row or 0]
-    repeats = ((table.grid.values[table.body[gaps]] == header) | np.isnan(header)).all(axis=1)
-    suspects = table.body[gaps if table.header.row is None else gaps[~repeats]][:200].tolist()
+    suspects = [row for row in table.body[gaps[:200]].tolist() if not _repeats_header(table, row)]
     above = int(table.body[0]) - 1
     if above >= 0 and above != table.header.row and table.options.rows is None:
         suspects.insert(0, above)
@@ -137,6 +135,12 @@ def read_x(table: Table, column: int) -> Floats:
             "layout",
         )
     return x
+
+
+def _repeats_header(table: Table, row: int) -> bool:
+    if table.header.row is None:
+        return False
+    return np.array_equal(table.grid.values[row], table.grid.values[table.header.row], equal_nan=True)
 
 
 def _is_a_point(table: Table, row: int, column: int, text: str, x: Floats) -> bool:

@@ -60,6 +60,12 @@ class Written:
     ids: list[str]
     style: dict
 
+    @property
+    def settled(self):
+        """The true value of each read option that a refusal may ask for."""
+        x_column = self.style.get("order", (1,)).index(1) + 1 + self.style.get("index", False)
+        return {"layout": self.layout, "x_column": x_column}
+
 
 def write_table(seed):
     rng = np.random.default_rng(seed)

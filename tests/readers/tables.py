@@ -1,0 +1,120 @@
+"""One small batch of curves, in each layout and each format."""
+
+import io
+
+import numpy as np
+import openpyxl
+import pytest
+
+from covband import InputError, read_curves
+
+
+def smooth_curves(count, points=12):
+    rng = np.random.default_rng(2)
+    levels = rng.normal(0.5, 0.1, (count, 1))
+    return np.round(
+        levels + 0.2 * np.sin(np.linspace(0, 6, points)) + rng.normal(0, 0.01, (count, points)), 4
+    )
+
+
+VALUES = smooth_curves(7)
+X = 400.0 + 5 * np.arange(12)
+IDS = [f"S{number}" for number in range(1, 8)]
+WELLS = [f"A{number}" for number in range(1, 8)]
+
+
+def in_rows(x=X, ids=IDS, values=VALUES, corner="id"):
+    return [[corner, *x]] + [[name, *curve] for name, curve in zip(ids, values, strict=True)]
+
+
+def in_columns(x=X, ids=IDS, values=VALUES, corner="Wavelength"):
+    return [list(row) for row in zip(*in_rows(x, ids, values, corner), strict=True)]
+
+
+def in_long_form(x=X, ids=IDS, values=VALUES, headings=("id", "wl", "value")):
+    curves = zip(ids, values, strict=True)
+    return [list(headings)] + [
+        [name, *point] for name, curve in curves for point in zip(x, curve, strict=True)
+    ]
+
+
+LAYOUTS = {"rows": in_rows, "columns": in_columns, "long": in_long_form}
+
+
+def with_cell(row, column, cell, values=VALUES):
+    changed = values.astype(object)
+    changed[row, column] = cell
+    return changed
+
+
+def text(rows, separator=",", encoding="utf-8"):
+    """A row that is a string is a whole line."""
+
+    def line(row):
+        cells = (f"{cell:.10g}" if isinstance(cell, float) else str(cell) for cell in row)
+        return row if isinstance(row, str) else separator.join(cells)
+
+    return "".join(line(row) + "\n" for row in rows).encode(encoding)
+
+
+def workbook(hidden=(), **sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        sheet.sheet_state = "hidden" if name in hidden else "visible"
+        for row in rows:
+            sheet.append([cell.item() if isinstance(cell, np.generic) else cell for cell in row])
+    file = io.BytesIO()
+    book.save(file)
+    return file.getvalue()
+
+
+def npy(array, **keywords):
+    file = io.BytesIO()
+    np.save(file, array, **keywords)
+    return file.getvalue()
+
+
+def jcamp_block(title, table, points=12, first=400, last=455, labels="", form="XYDATA=(X++(Y..Y))"):
+    return (
+        f"##TITLE={title}\n##JCAMP-DX=4.24\n##XUNITS=nm\n##FIRSTX={first}\n##LASTX={last}\n"
+        f"##NPOINTS={points}\n{labels}##{form}\n{table}\n##END=\n"
+    )
+
+
+def jcamp_blocks():
+    tables = (text([[X[0], *curve[:6]], [X[6], *curve[6:]]], " ").decode() for curve in VALUES)
+    return [jcamp_block(name, table) for name, table in zip(IDS, tables, strict=True)]
+
+
+def linked(blocks):
+    return f"##TITLE=all\n##DATA TYPE=LINK\n##BLOCKS={len(blocks)}\n{''.join(blocks)}##END=\n".encode()
+
+
+def assert_reads(content, values=VALUES, x=X, ids=IDS, **read):
+    """Check the values, x and ids, and return the record of the reading. `ids=None` expects 1, 2, 3 ..."""
+    curves = read_curves(content, **read)
+    np.testing.assert_array_equal(curves.values, np.asarray(values, float), strict=True)
+    if x is None:
+        assert curves.x is None
+    else:
+        np.testing.assert_allclose(curves.x, x, rtol=1e-12)
+    assert curves.curve_ids == (ids or [str(number + 1) for number in range(len(values))])
+    return curves.reading
+
+
+def assert_refused(content, code, *words, option=None, **read):
+    with pytest.raises(InputError) as raised:
+        read_curves(content, **read)
+    error = raised.value
+    assert error.code == code, error.detail
+    for word in words:
+        assert word in error.detail
+    if option:
+        assert f"/read/{option}" in [fault.pointer for fault in error.errors]
+        assert f"'{option}'" in error.detail
+
+
+def set_aside(reading):
+    return [(part.kind, part.position) for part in reading.set_aside]

@@ -1,0 +1,89 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.readers.tables import (
+    IDS,
+    VALUES,
+    X,
+    assert_reads,
+    assert_refused,
+    in_long_form,
+    in_rows,
+    with_cell,
+)
+
+AXIS, MATRIX = X.tolist(), VALUES.tolist()
+BY_ID = dict(zip(IDS, MATRIX, strict=True))
+RECORDS = [{"id": name, "x": AXIS, "y": curve} for name, curve in BY_ID.items()]
+SHAPES = {
+    "submission": {"curves": MATRIX, "x": AXIS, "curve_ids": IDS, "label": "batch 17"},
+    "other words": {"spectra": MATRIX, "frequency_hz": AXIS, "names": IDS},
+    "x by its length": {"Messung": MATRIX, "Lage": AXIS, "ids": IDS},
+    "wrapped": {"result": {"curves": MATRIX, "x": AXIS, "ids": IDS}},
+    "curves by id": {"x": AXIS, "curves": BY_ID},
+    "columns": {"wavelength": AXIS, **BY_ID},
+    "records": RECORDS,
+    "records in other words": [{"id": name, "frequency": AXIS, "gain": y} for name, y in BY_ID.items()],
+    "records by id": {name: {"x": AXIS, "y": y} for name, y in BY_ID.items()},
+    "pairs": [{"name": name, "data": np.c_[X, y].tolist()} for name, y in BY_ID.items()],
+    "points": [
+        {"id": name, "points": [{"y": b, "x": a} for a, b in zip(AXIS, y, strict=True)]}
+        for name, y in BY_ID.items()
+    ],
+    "table": in_rows(),
+    "long": [dict(zip(("id", "t", "y"), row, strict=True)) for row in in_long_form()[1:]],
+}
+
+
+def dumped(document):
+    return json.dumps(document).encode()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_shapes(shape):
+    assert assert_reads(dumped(SHAPES[shape])).format == "json"
+
+
+@pytest.mark.parametrize("orient", ["split", "index", "columns", "table"])
+@pytest.mark.parametrize("turned", [False, True])
+def test_what_pandas_writes(orient, turned):
+    frame = pd.DataFrame(VALUES, index=IDS, columns=X)
+    assert_reads((frame.T if turned else frame).to_json(orient=orient).encode())
+
+
+@pytest.mark.parametrize(("before", "after"), [("", ""), ("// exported today\n", ""), ("```json\n", "\n```")])
+def test_one_document_a_line(before, after):
+    assert_reads((before + "\n".join(map(json.dumps, RECORDS)) + after).encode())
+
+
+def test_a_bare_matrix_has_a_curve_a_row_unless_it_holds_x():
+    assert_reads(dumped(with_cell(1, 2, None).tolist()), with_cell(1, 2, np.nan), None, None)
+    assert_reads(dumped(VALUES.T.tolist()), x=None, ids=None, layout="columns")
+    assert_reads(dumped([AXIS, *MATRIX]), ids=None)
+    assert_reads(dumped(np.c_[X, VALUES.T].tolist()), ids=None)
+    assert_reads(dumped(in_long_form(ids=range(1, 8))[1:]), ids=None)
+
+
+@pytest.mark.parametrize(
+    ("content", "code", "words"),
+    [
+        (dumped({"curves": with_cell(1, 2, True).tolist()}), "not_a_number", "Row 2, value 3"),
+        (dumped({"curves": with_cell(1, 2, np.inf).tolist()}), "not_a_number", "Row 2, value 3"),
+        (dumped({"curves": [*MATRIX, [1.0]]}), "unreadable_file", "Row 8 has 1 values"),
+        (dumped({"curves": MATRIX, "x": AXIS[1:]}), "unreadable_file", "11 x"),
+        (dumped({"curves": MATRIX, "x": [None, *AXIS[1:]]}), "not_a_number", "Value 1 of x"),
+        (dumped({"y": MATRIX, "x": [AXIS] * 7}), "unreadable_file", "one list of x"),
+        (dumped({"raw": MATRIX, "smooth": MATRIX}), "ambiguous_file", "'raw', 'smooth'"),
+        (dumped([*RECORDS, RECORDS[0] | {"x": AXIS[::-1]}]), "different_x", "Curve 8"),
+        (b'{"curves": [[1]], "curves": [[2]]}', "unreadable_file", "twice"),
+        (dumped(RECORDS)[:-9], "unreadable_file", "line 1"),
+        (b"[" * 30_000, "unreadable_file", "nested"),
+        (b'{"a": 1}', "no_curves", "no batch"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_faults(content, code, words):
+    assert_refused(content, code, words)
