@@ -48,7 +48,7 @@ def printed(table: str) -> dict[Row, dict[str, float]]:
 
 
 def is_met(row: Row, column: str, ours: float, theirs: float) -> bool:
-    """Coverage within 0.05; width within 5% (12% for the spatial models); the general AMSE of C within 20%."""
+    """Coverage within 0.05; width within 5% (12% for the spatial models); general AMSE of C within 20%."""
     general = row.process == "fourier"
     if "width" in column:
         return abs(ours / theirs - 1) <= (0.05 if general else 0.12)

@@ -80,8 +80,8 @@ def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, op
                 raise refusal(
                     "too_few_points",
                     "/curves",
-                    f"Only {len(columns)} points have a value in {_FEWEST_VALUES_AT_A_POINT} curves or more, and"
-                    f" {FEWEST_POINTS} are needed. All curves must be measured at the same points.",
+                    f"Only {len(columns)} points have a value in {_FEWEST_VALUES_AT_A_POINT} curves or more,"
+                    f" and {FEWEST_POINTS} are needed. All curves must be measured at the same points.",
                 )
             values, observed = values.compress(enough, axis=1), observed.compress(enough, axis=1)
         highs, lows = np.fmax.reduce(values), np.fmin.reduce(values)

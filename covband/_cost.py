@@ -28,9 +28,9 @@ def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, opti
     entries = 2 * lags * size * order**2
 
     # Fitting, the lag matrices, and the test of stationarity.
-    cells = (4 + 2 * passes) * curves * points + 60 * passes * points * order + 12 * entries
+    cells: float = (4 + 2 * passes) * curves * points + 60 * passes * points * order + 12 * entries
     cells += 1500 * curves + draws * (3 * units + 100)
-    products = 110_000 * curves + 200 * draws * units + passes * gapped_curves * 40 * size**3
+    products: float = 110_000 * curves + 200 * draws * units + passes * gapped_curves * 40 * size**3
     cells += passes * gapped_curves * (200_000 + 50 * points)
     held = 2.5 * curves * points + 20 * points * order + 3 * entries + curves * (4 * size + 100)
     held += 2 * draws * (tests + 3) + 4e6
@@ -43,7 +43,8 @@ def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, opti
             (tests + 2) * lags * (2 * curves + draws) + lags * size * nodes * order + gapped_curves * entries
         )
         products += (tests + 1) * draws * lags * units + 16 * (curves + draws) * lags * size
-        products += 2 * gapped_curves * nodes**2 * size
+        cells += (passes + gapped_curves) * 6 * points * size
+        products += (passes + gapped_curves) * 2 * points * size**2
         held += lags * (curves + 50 * size + nodes + min(draws, 12_000) + 2 * (tests + 2) * units) + nodes**2
     cells += tests * (300_000 + 10_000 * lags)
     held += tests * 600 * lags

@@ -54,7 +54,7 @@ def _x_from_columns(columns: Any) -> list[float]:
 
 def _matrix(curves: Any) -> Floats:
     if isinstance(curves, np.ma.MaskedArray) and curves.dtype.kind in "fiu":
-        curves = curves.astype(float).filled(np.nan)
+        curves = np.ma.filled(curves.astype(float), np.nan)
     if isinstance(curves, np.ndarray) and curves.dtype.kind in "fiu" and curves.ndim == 2:
         return np.ascontiguousarray(curves, dtype=float)
     rows = _plain(curves)
@@ -63,7 +63,7 @@ def _matrix(curves: Any) -> Floats:
         raise InputError("invalid_curves", mend, [Fault("/curves", mend)])
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):
-            mend = f"Curve {number + 1} has {len(row)} values and the first has {len(rows[0])}. Use None for a gap."
+            mend = f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
             raise InputError("ragged_curves", mend, [Fault(f"/curves/{number}", mend)])
         for place, cell in enumerate(row):
             if type(cell) is not float and cell is not None and not _is_number(cell):
@@ -72,5 +72,6 @@ def _matrix(curves: Any) -> Floats:
     return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
 
 
-def _is_number(cell: object) -> bool:
-    return isinstance(cell, Real) and not isinstance(cell, bool) and abs(cell) < 10**308
+def _is_number(cell: Any) -> bool:
+    is_real = isinstance(cell, Real) and not isinstance(cell, bool)
+    return is_real and bool(abs(cell) < 10**308)

@@ -1,5 +1,6 @@
 """Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
 
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from covband.stats.splines import Grid
 
 _LONGEST_LAG = 0.98
 _ROUNDING = 1 + 1e-9
+_MOST_LISTED_IDS = 100
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def prepare(
     if batch.observed is not None:
         # An automatic count gives way to a short curve, down to the formula's.
         least = wanted if isinstance(options.knots, int) else min(wanted, rules.formula_knots(points))
-        _check_gaps(batch, batch.observed, min(least + order + rules.SPARE_POINTS, points))
+        _check_gaps(batch, options, batch.observed, min(least + order + rules.SPARE_POINTS, points))
     fewest = int(seen.min())
     bearable = rules.bearable_knots(grid, wanted, order, fewest)
     knots = options.knots if isinstance(options.knots, int) else bearable
@@ -122,7 +124,10 @@ def _max_lag(span: float, options: Options) -> float:
     lag_step, surface_step = max_lag / (options.lag_count - 1), span / (options.surface_points - 1)
     if "stationary_envelope" in options.include and lag_step > surface_step * _ROUNDING:
         needed = int(np.ceil(max_lag / surface_step)) + 1
-        detail = f"The envelope's grid is finer than the lags. Raise lag_count to {needed}, or lower surface_points."
+        detail = (
+            f"The envelope's grid is finer than the lags. Raise lag_count to {needed},"
+            " or lower surface_points."
+        )
         raise refusal("too_few_lags", "/options/lag_count", detail)
     return max_lag
 
@@ -131,7 +136,10 @@ def _check_tests(batch: Batch, options: Options, span: float, max_lag: float) ->
     for number, spec in enumerate(options.tests):
         at = f"/options/tests/{number}"
         if spec.lags is not None and spec.lags[-1] * _ROUNDING < max_lag:
-            detail = f"The table ends at lag {spec.lags[-1]:g}, before max_lag {max_lag:g}. Extend it, or lower max_lag."
+            detail = (
+                f"The table ends at lag {spec.lags[-1]:g}, before max_lag {max_lag:g}."
+                " Extend it, or lower max_lag."
+            )
             raise refusal("invalid_model", f"{at}/lags", detail)
         for name, length in (
             ("range", spec.range),
@@ -162,7 +170,7 @@ def _ill_determined(x: Floats, observed: Flags, needed: int) -> Flags:
     return np.asarray(has_wide_gap(x, observed) | (np.count_nonzero(observed, axis=1) < needed))
 
 
-def _check_gaps(batch: Batch, observed: Flags, needed: int) -> None:
+def _check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) -> None:
     bad = np.flatnonzero(_ill_determined(batch.x, observed, needed))
     if not bad.size:
         return
@@ -170,15 +178,19 @@ def _check_gaps(batch: Batch, observed: Flags, needed: int) -> None:
     if window := _usable_window(batch.x, observed, bad, needed):
         mends.append(f"set x_range to [{window[0]!r}, {window[1]!r}]")
     if len(observed) - len(bad) >= FEWEST_CURVES:
-        mends.append("list these curves in exclude")
+        ids = json.dumps([batch.id_of(row) for row in bad[:_MOST_LISTED_IDS]], ensure_ascii=False)
+        whole = (
+            len(bad) <= _MOST_LISTED_IDS and len(ids) <= 1500 and ids.isprintable() and not options.exclude
+        )
+        mends.append(f"set exclude to {ids}" if whole else "add these curves to exclude")
     raise InputError(
         "gap_too_wide",
-        f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed} values, and"
-        f" a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
+        f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed}"
+        f" values, and a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
         f" To go on, {' or '.join(mends) or 'send curves with fewer gaps, or ask for fewer knots'}.",
         (
             Fault(f"/curves/{batch.rows[row]}", f"Too much is missing from {batch.named([row])}.")
-            for row in bad
+            for row in bad.tolist()
         ),
     )
 

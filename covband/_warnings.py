@@ -28,8 +28,8 @@ def about_data(plan: Prepared, curves: Centred, energies: Energies) -> Iterator[
     if len(curves) < _ENOUGH_CURVES:
         yield _warning(
             "few_curves",
-            f"There are only {len(curves)} curves. The band's level is checked from {_ENOUGH_CURVES} curves up;"
-            " with fewer it is a rough guide, and the tests can detect little.",
+            f"There are only {len(curves)} curves. The band's level is checked from {_ENOUGH_CURVES} curves"
+            " up; with fewer it is a rough guide, and the tests can detect little.",
         )
     if pairs := duplicate_pairs(curves):
         shown = ", ".join(
@@ -37,19 +37,19 @@ def about_data(plan: Prepared, curves: Centred, energies: Energies) -> Iterator[
         )
         yield _warning(
             "duplicate_curves",
-            f"Some curves are exact copies ({len(pairs)} in all): {shown}. The band counts each as an independent"
-            " curve, which makes it too narrow. If they are copies, list them in exclude.",
+            f"Some curves are exact copies ({len(pairs)} in all): {shown}. The band counts each as an"
+            " independent curve, which makes it too narrow. If they are copies, list them in exclude.",
         )
     if dominant := energies.dominant():
         yield _warning(
             "dominant_curve",
-            f"Curve {batch.named([dominant[0]])} alone makes up {dominant[1]:.0%} of the variance. Check it, and"
-            " compare with a run that lists it in exclude.",
+            f"Curve {batch.named([dominant[0]])} alone makes up {dominant[1]:.0%} of the variance."
+            " Check it, and compare with a run that lists it in exclude.",
         )
     if ratio := energies.heavy_tails():
         yield _warning(
             "heavy_tails",
-            f"The curves have heavy tails: their sizes vary {ratio:.1f} times as much as Gaussian curves' would."
+            f"The curves have heavy tails: their sizes vary {ratio:.1f} times as much as Gaussian curves'."
             " The band may hold the truth less often than its level says. Look for outliers or mixed groups.",
         )
     if batch.missing:
@@ -58,8 +58,8 @@ def about_data(plan: Prepared, curves: Centred, energies: Energies) -> Iterator[
         )
         yield _warning(
             "missing_values",
-            f"Values are missing ({batch.missing} of {batch.values.size}). Each curve's spline was fitted to its"
-            f" own points, which assumes that a value's absence has nothing to do with its size.{filled}",
+            f"Values are missing ({batch.missing} of {batch.values.size}). Each curve's spline was fitted to"
+            f" its own points, which assumes that a value's absence has nothing to do with its size.{filled}",
         )
     if batch.sparse_x.size:
         shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5]) + ", ..." * (batch.sparse_x.size > 5)
@@ -73,8 +73,8 @@ def about_data(plan: Prepared, curves: Centred, energies: Energies) -> Iterator[
         before, after = batch.x[steps.argmax() :][:2]
         yield _warning(
             "gap_in_x",
-            f"There are no points between x = {before:g} and {after:g}. The splines are a guess there, and the"
-            " band does not allow for it. Use x_range to analyse one side at a time.",
+            f"There are no points between x = {before:g} and {after:g}. The splines are a guess there, and"
+            " the band does not allow for it. Use x_range to analyse one side at a time.",
         )
 
 
@@ -84,14 +84,14 @@ def about_options(options: Options) -> Iterator[ResultWarning]:
     if options.draws < needed:
         yield _warning(
             "few_draws",
-            f"{options.draws} draws are too few for the level {level:g}: its critical value is unsteady and may"
-            f" be too small. Set draws to {needed} or more.",
+            f"{options.draws} draws are too few for the level {level:g}: its critical value is unsteady and"
+            f" may be too small. Set draws to {needed} or more.",
         )
     if "surface_envelope" in options.include:
         yield _warning(
             "surface_envelope_approximate",
-            "The surface envelope is the published large-sample one under either method. With a few dozen curves"
-            " it holds the whole surface far less often than its level says.",
+            "The surface envelope is the published large-sample one under either method. With a few dozen"
+            " curves it holds the whole surface far less often than its level says.",
         )
 
 
@@ -104,8 +104,8 @@ def about_resolution(unresolved: float, knots: int, automatic: bool) -> Iterator
         )
         yield _warning(
             "unresolved_detail",
-            f"The curves have detail finer than {knots} knots can follow. At the shortest lags the estimate rests"
-            f" on the assumption that the covariance falls in a straight line there, and the band may miss. {mend}",
+            f"The curves have detail finer than {knots} knots can follow. At the shortest lags the estimate"
+            f" assumes that the covariance falls in a straight line, and the band may miss. {mend}",
         )
 
 
@@ -116,8 +116,9 @@ def about_tests(
         yield _warning(
             "not_stationary",
             f"The covariance changes along x (p = {stationarity.p_value:.2g}). The band still holds for the"
-            " covariance averaged over all pairs of points that are a given lag apart, but no one curve of lag"
-            " describes every part of the domain. Try a shorter x_range. The surface envelope shows where it changes.",
+            " covariance averaged over all pairs of points that are a given lag apart, but no one curve of"
+            " lag describes every part of the domain. Try a shorter x_range. The surface envelope shows where"
+            " it changes.",
         )
     fits = [
         (spec.model, verdict.candidate.fit) for spec, verdict in zip(options.tests, verdicts, strict=True)
@@ -138,6 +139,6 @@ def about_tests(
     if options.method == "paper" and any(fit for _, fit in fits):
         yield _warning(
             "conservative_p_value",
-            "The paper's test takes no account of fitted parameters, so their p-values are conservative: a wrong"
-            " model is seldom rejected. The calibrated method allows for the fit.",
+            "The paper's test takes no account of fitted parameters, so their p-values are conservative: a"
+            " wrong model is seldom rejected. The calibrated method allows for the fit.",
         )

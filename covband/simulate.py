@@ -71,7 +71,8 @@ def fourier(
     Term k has variance (1/4)^floor(k/2), and the terms are sqrt(2) cos(2 pi x), sqrt(2) sin(2 pi x),
     sqrt(2) cos(4 pi x) and so on. It is not stationary: `covariance` is the average over pairs of points.
     """
-    at = np.arange(1, points + 1) / points if x is None else _points(x)
+    at = _points(np.arange(1, points + 1) / points if x is None else x)
+    _check_sizes(curves, noise)
     noise_sd = noise * _fading(at, 5) if uneven_noise else noise
     values, signal = _draw(_fourier_terms(at), at, curves, noise_sd, tails, rng)
 
@@ -101,7 +102,8 @@ def spatial(
     The covariance is the same for all three. Memory grows with the square of the points.
     """
     parameters = _complete(model, parameters)
-    at = np.linspace(0, effective_range(model, **parameters), points) if x is None else _points(x)
+    at = _points(np.linspace(0, effective_range(model, **parameters), max(points, 0)) if x is None else x)
+    _check_sizes(curves, noise)
     noise_sd: Floats | float = noise
     if uneven_noise:
         noise_sd = noise * _fading(at / 2, 5 if model == "spherical" else 30)
@@ -141,9 +143,16 @@ def _complete(model: str, given: Mapping[str, float]) -> dict[str, float]:
 
 def _points(x: ArrayLike) -> Floats:
     at = np.array(x, dtype=float)
-    if at.ndim != 1 or not np.isfinite(at).all():
-        raise InputError("invalid_field", "Give x as a list of finite numbers.")
+    if at.ndim != 1 or not at.size or not np.isfinite(at).all():
+        raise InputError("invalid_field", "Give points of 1 or more, or x as a list of finite numbers.")
     return at
+
+
+def _check_sizes(curves: int, noise: float) -> None:
+    if curves < 1:
+        raise InputError("invalid_field", "Give curves of 1 or more.")
+    if not 0 <= noise < math.inf:
+        raise InputError("invalid_field", "Give noise as a standard deviation: a finite number from 0 up.")
 
 
 def _fading(at: Floats, level: float) -> Floats:

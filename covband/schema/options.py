@@ -88,7 +88,7 @@ class Options(Request):
     """How to analyse the curves. Every option has a default."""
 
     method: Method = "calibrated"
-    """`calibrated` holds its stated level. `paper` is the published method, whose band is often too narrow."""
+    """`calibrated` holds its stated level. `paper` is the published method, often too narrow."""
     levels: list[Annotated[Number, Field(ge=0.5, le=0.9999)]] = Field([0.95], min_length=1, max_length=10)
     """Confidence levels, as shares. The result has one band for each."""
     max_lag: _Positive | None = None

@@ -7,16 +7,13 @@ that is linear in the two residual sums, so the estimate stays a quadratic form 
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
-from scipy.linalg import toeplitz
 
-from covband.stats.arrays import Floats, Matrix, blocks, dense
+from covband.stats.arrays import Floats, blocks, dense
 from covband.stats.lags import LagMatrices
 from covband.stats.smoothing import Smoother
-from covband.stats.splines import Grid, interpolation
 
 # With fewer residual degrees of freedom, roughness cannot be told from noise.
 _FEWEST_RESIDUALS_FOR_ROUGHNESS = 8
@@ -24,90 +21,52 @@ _FEWEST_RESIDUALS_FOR_ROUGHNESS = 8
 
 @dataclass(frozen=True)
 class Correction:
-    """What to take from c' M(h) c for a unit of each residual sum, as (sum, lag)."""
-
     weights: Floats
+    """What to take from c' M(h) c for a unit of each residual sum, as (sum, lag)."""
     restored: Floats
     """The variance that the roughness term puts back at lag 0, for a unit of each residual sum."""
+    of_cusp: Floats
+    """The mean of the corrected estimate where the covariance is -|h|."""
 
 
-@dataclass(frozen=True, eq=False)
-class Expectation:
-    """The mean of the corrected estimate is `weights @ C(distances)` for a stationary covariance C."""
+def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
+    points, inverse = smoother.points, smoother.inverse
+    grams = np.array([smoother.gram, smoother.neighbour_gram])
 
-    distances: Floats
-    weights: Matrix
-
-
-class Response:
-    """The mean of a smoother's outputs for a given covariance.
-
-    Sums over pairs of points go through even `nodes`, so the work does not grow with the square of the
-    points. A short even grid is its own set of nodes, and then all is exact.
-    """
-
-    def __init__(self, smoother: Smoother, matrices: LagMatrices, nodes: Floats) -> None:
-        self._smoother, self._matrices, self._nodes = smoother, matrices, nodes
-        self._distances = nodes - nodes[0]
-        design = smoother.design
-        spread = interpolation(smoother.points, nodes).T
-        binned = dense(spread @ design)
-        self._projector = binned @ smoother.inverse
-        neighbour_gram = dense(design[1:].T @ design[:-1])
-        self._grams = (smoother.gram, (neighbour_gram + neighbour_gram.T) / 2)
-        neighbours: Matrix = spread[:, 1:] @ design[:-1] + spread[:, :-1] @ design[1:]
-        # A residual sum is the same sum over the raw values, plus z' projector partner' z.
-        self._partners = (
-            self._projector @ self._grams[0] - 2 * binned,
-            self._projector @ self._grams[1] - dense(neighbours),
+    def means(products: Floats, raw_sums: list[float]) -> tuple[Floats, Floats]:
+        """Of c' M(h) c and of the residual sums. `products` are B' C B and its form for neighbours."""
+        moments = inverse @ products[0] @ inverse
+        return matrices.traces(moments), raw_sums + (grams * moments - 2 * products * inverse).sum(
+            axis=(1, 2)
         )
 
-    @cached_property
-    def correction(self) -> Correction:
-        smoother, matrices = self._smoother, self._matrices
-        count = len(smoother.points)
-        noise_moments = smoother.inverse @ smoother.gram @ smoother.inverse
-        noise_sums = [np.vdot(gram, noise_moments - 2 * smoother.inverse) for gram in self._grams]
-        noise_sums[0] += count
-        noise_bias = matrices.traces(noise_moments)
-        if count - smoother.basis.size < _FEWEST_RESIDUALS_FOR_ROUGHNESS:
-            return Correction(np.outer([1 / noise_sums[0], 0], noise_bias), np.zeros(2))
-        cusp = toeplitz(-self._distances) @ self._projector
-        cusp_sums = [np.vdot(partner, cusp) for partner in self._partners]
-        cusp_sums[1] -= smoother.points[-1] - smoother.points[0]
-        cusp_bias = matrices.traces(self._projector.T @ cusp) + matrices.lags
+    noise_bias, noise_sums = means(grams, [len(points), 0])
+    cusp_mean, cusp_sums = means(_cusp_products(smoother), [0, points[0] - points[-1]])
+    cusp_bias = cusp_mean + matrices.lags
+    if len(points) - smoother.basis.size < _FEWEST_RESIDUALS_FOR_ROUGHNESS:
+        amounts = np.array([[1 / noise_sums[0], 0], [0, 0]])
+    else:
         amounts = np.linalg.pinv(np.array([noise_sums, cusp_sums]))
-        return Correction(amounts @ np.array([noise_bias, cusp_bias]), -amounts[:, 1] * cusp_bias[0])
-
-    @cached_property
-    def expectation(self) -> Expectation:
-        count, points = len(self._nodes), self._smoother.points
-        length = next_fast_len(2 * count, real=True)
-        spectra = np.ascontiguousarray(rfft(self._projector.T, length))
-        parts = spectra.view(np.float64)
-
-        def by_distance(cross_spectrum: Floats) -> Floats:
-            sums = np.asarray(irfft(cross_spectrum, length))[..., :count]
-            sums[..., 1:] *= 2
-            return sums
-
-        weights = np.empty((len(self._matrices.lags), count))
-        for lags in blocks(len(weights), parts.size):
-            cross = np.einsum("lkf,kf->lf", self._matrices.times(parts, lags), parts)
-            weights[lags] = by_distance(cross[:, ::2] + cross[:, 1::2])
-        sums = by_distance(
-            np.array([(spectra.conj() * rfft(partner.T, length)).real.sum(0) for partner in self._partners])
-        )
-        sums[0, 0] += len(points)
-        sums[1] += interpolation(np.diff(points), self._distances).sum(axis=0)
-        return Expectation(self._distances, weights - self.correction.weights.T @ sums)
+    weights = amounts @ np.array([noise_bias, cusp_bias])
+    return Correction(weights, -amounts[:, 1] * cusp_bias[0], cusp_mean - cusp_sums @ weights)
 
 
-def nodes_for(grid: Grid, basis_size: int) -> Floats:
-    count = max(160, 6 * basis_size)
-    return np.linspace(grid.points[0], grid.points[-1], min(count, len(grid)) if grid.is_even else count)
+complete_correction = lru_cache(maxsize=8)(correction_for)
 
 
-@lru_cache(maxsize=8)
-def complete_response(grid: Grid, smoother: Smoother, matrices: LagMatrices) -> Response:
-    return Response(smoother, matrices, nodes_for(grid, smoother.basis.size))
+def _cusp_products(smoother: Smoother) -> Floats:
+    """For C[j, k] = -|x[j] - x[k]|, by running sums, so that C itself is never built."""
+    points, design, size = smoother.points, smoother.design, smoother.basis.size
+    products = np.zeros((2, size, size))
+    # Sums over the points to the left less those to the right, of B and of x B.
+    balances = -np.array([np.ones(len(points)) @ design, points @ design])
+    previous = np.zeros((1, size))
+    for block in blocks(len(points), 4 * size):
+        at, rows = points[block, None], dense(design[block.start : block.stop + 1])
+        padded = np.vstack([previous, rows, np.zeros((1, size))])[: len(at) + 2]
+        rows, previous = padded[1:-1], padded[-2:-1]
+        running = balances[:, None] + 2 * np.cumsum([rows, at * rows], axis=1)
+        balances, cusp = running[:, -1], running[1] - at * running[0]
+        products[0] += rows.T @ cusp
+        products[1] += (padded[:-2] + padded[2:]).T @ cusp / 2
+    return products

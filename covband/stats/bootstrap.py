@@ -81,6 +81,8 @@ class Bootstrap:
         means, variances = moments[: len(sample.mean)], moments[len(sample.mean) :]
         squared = means * means
         variances -= squared
+        if self.grouped:  # Rescaled sums over unequal groups can exceed what their squares allow.
+            np.maximum(variances, np.float32(_SMALLEST_VARIANCE), out=variances)
         if shift is not None:
             means -= shift
             np.multiply(means, means, out=squared)

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from covband.stats.arrays import Floats, Integers, Matrix, Singles, blocks, quickest
 from covband.stats.bootstrap import Bootstrap, Sample
 from covband.stats.contributions import Contributions
+from covband.stats.expectation import calibrated_expectation
 from covband.stats.fitting import Target
 from covband.stats.hypotheses import Hypothesis, Inference, judge
 from covband.stats.suprema import Suprema, critical_rank
@@ -55,7 +56,8 @@ def infer(
     errors = _standard_errors(parts, band)
     candidates, remainders = [], {}
     if hypotheses:
-        target = Target(band.mean, _weighting(parts, errors), parts.response.expectation)
+        expectation = calibrated_expectation(parts.grid, parts.smoother, parts.matrices)
+        target = Target(band.mean, _weighting(parts, errors), expectation)
         candidates = [model.settle(lags, target) for model in hypotheses]
         remainders = {
             number: _remainder(parts, bootstrap, target, model.fit.jacobian)
@@ -119,6 +121,7 @@ def _weighting(parts: Contributions, errors: Floats) -> Matrix:
 
 
 def _remainder(parts: Contributions, bootstrap: Bootstrap, target: Target, jacobian: Floats) -> _Remainder:
+    jacobian = jacobian / (np.abs(jacobian).max() or 1.0)  # Or single precision may not hold its inverse.
     response = np.linalg.pinv(target.weighting @ jacobian, 1e-7) @ target.weighting
     # Four lags to a knot interval show all the detail that the estimate has.
     every, intervals = parts.matrices.lags, len(parts.smoother.basis.interior) + 1

@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks
-from covband.stats.bias import Response, complete_response, nodes_for
+from covband.stats.bias import complete_correction, correction_for
 from covband.stats.lags import LagMatrices
 from covband.stats.smoothing import Centred, Smoother, fit_patterns
+from covband.stats.splines import Grid
 
 
 @dataclass(frozen=True)
 class Contributions:
+    grid: Grid
     smoother: Smoother
     matrices: LagMatrices
-    response: Response
     coefficients: Floats
     terms: Floats
     """n/(n-1) * (c' M(h) c less the correction for noise and roughness), as (lag, curve)."""
@@ -32,17 +33,18 @@ class Contributions:
 
 def contributions(curves: Centred, smoother: Smoother, matrices: LagMatrices) -> Contributions:
     count, size = len(curves), smoother.basis.size
-    complete, nodes = complete_response(curves.grid, smoother, matrices), nodes_for(curves.grid, size)
     coefficients, restored = np.empty((count, size)), np.empty(count)
     terms = np.empty((len(matrices.lags), count))
     for fit in fit_patterns(curves, smoother):
-        response = complete if fit.smoother is smoother else Response(fit.smoother, matrices, nodes)
+        correction = (complete_correction if fit.smoother is smoother else correction_for)(
+            fit.smoother, matrices
+        )
         coefficients[fit.rows] = fit.coefficients
-        restored[fit.rows] = fit.residual_sums @ response.correction.restored
+        restored[fit.rows] = fit.residual_sums @ correction.restored
         for block in blocks(len(fit.rows), len(terms)):
             columns = block if curves.observed is None else fit.rows[block]
-            terms[:, columns] = -response.correction.weights.T @ fit.residual_sums[block].T
+            terms[:, columns] = -correction.weights.T @ fit.residual_sums[block].T
     for block in blocks(count, len(terms)):
         terms[:, block] += matrices.quadratic(np.ascontiguousarray(coefficients[block].T))
     terms *= count / (count - 1)
-    return Contributions(smoother, matrices, complete, coefficients, terms, restored)
+    return Contributions(curves.grid, smoother, matrices, coefficients, terms, restored)

@@ -34,7 +34,7 @@ class Energies:
         self._operator = weighted.T @ coefficients / len(coefficients)
 
     def dominant(self) -> tuple[int, float] | None:
-        """A curve and its share, if that is a fifth or more and Gaussian data would give it under 1 in 100."""
+        """A curve and its share, if that is over a fifth and Gaussian data would give it under 1 in 100."""
         count, row = len(self._energies), int(self._energies.argmax())
         share = float(self._energies[row] / self._energies.sum())
         # The energies are close to a multiple of chi-square. Its degrees of freedom are 1 at worst.

@@ -49,7 +49,7 @@ class Matern(Family):
         u = np.clip(2 * np.sqrt(order) / shape["range"] * lags, 1e-300, 1e6)
         # In logs, as u^v and K_v(u) overflow separately. Where even `kve` overflows, the value is 1.
         logs = (1 - order) * np.log(2) - gammaln(order) + order * np.log(u) + np.log(kve(order, u)) - u
-        return np.exp(np.minimum(logs, 0.0))
+        return np.asarray(np.exp(np.minimum(logs, 0.0)))
 
 
 class Gaussian(Family):

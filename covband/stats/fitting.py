@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 
 from covband.stats.arrays import Floats, Matrix, row_dots
-from covband.stats.bias import Expectation
+from covband.stats.expectation import Expectation
 from covband.stats.families import SMOOTHNESS_BOUNDS, Family
 
 BOUNDS = {"range": (1e-3, 100.0), "smoothness": SMOOTHNESS_BOUNDS, "period": (0.02, 20.0)}

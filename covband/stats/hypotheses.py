@@ -47,7 +47,7 @@ class Table:
         """Smoothing reaches a little past the last lag, so the table goes on there at its own slope."""
         end = self.lags[-1]
         values = np.interp(np.minimum(distances, 2 * end - distances), self.lags, self.values)
-        return np.where(distances <= end, values, 2 * self.values[-1] - values)
+        return np.asarray(np.where(distances <= end, values, 2 * self.values[-1] - values))
 
 
 Hypothesis = Parametric | Table

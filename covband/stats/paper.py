@@ -8,7 +8,7 @@ from scipy.sparse import diags_array, eye_array
 from scipy.special import ndtri
 
 from covband.stats.arrays import Floats, blocks, quickest
-from covband.stats.bias import Expectation
+from covband.stats.expectation import Expectation
 from covband.stats.fitting import Target
 from covband.stats.fpca import Components
 from covband.stats.hypotheses import Hypothesis, Inference, judge

@@ -28,6 +28,11 @@ class Smoother:
         """The fit's variance over the domain for unit noise: about size / points where points are ample."""
         return float(np.vdot(inner_products(self.basis), self.inverse))
 
+    @cached_property
+    def neighbour_gram(self) -> Floats:
+        products = dense(self.design[1:].T @ self.design[:-1])
+        return (products + products.T) / 2
+
     def on(self, observed: Flags) -> "Smoother":
         """The smoother for a curve with gaps, stiffened just enough to cross them without swinging."""
         rows = np.flatnonzero(observed)

@@ -65,7 +65,7 @@ def check_stationarity(
 
 
 def _gapped_terms(sums: Floats, shares: Floats, contrasts: _Contrasts) -> Callable[[Integers], Floats]:
-    """Each pair's mean product is over the curves that have both points, and each curve adds its influence."""
+    """A pair's mean product is over the curves that have both points; each curve adds its influence."""
     first, second = contrasts.first, contrasts.second
     weight = np.maximum((shares.T @ shares)[first, second], 1e-12)
     mean = ((sums.T @ sums)[first, second] / weight)[:, None]

@@ -1,0 +1,60 @@
+"""What the calibrated estimate averages under a stationary covariance, which it is linear in."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from covband.stats.arrays import Floats, Matrix, blocks, dense
+from covband.stats.bias import complete_correction
+from covband.stats.lags import LagMatrices
+from covband.stats.smoothing import Smoother
+from covband.stats.splines import Grid, interpolation
+
+
+@dataclass(frozen=True, eq=False)
+class Expectation:
+    """The mean of an estimate is `weights @ C(distances)` for a stationary covariance C."""
+
+    distances: Floats
+    weights: Matrix
+
+
+@lru_cache(maxsize=8)
+def calibrated_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) -> Expectation:
+    """Pairs of points are summed through even nodes, so the work does not grow with the square of the points.
+
+    A short even grid is its own set of nodes, and then all is exact.
+    """
+    points, design, correction = grid.points, smoother.design, complete_correction(smoother, matrices)
+    count = max(160, 6 * smoother.basis.size)
+    count = min(count, len(grid)) if grid.is_even else count
+    nodes = np.linspace(points[0], points[-1], count)
+    distances, spread = nodes - nodes[0], interpolation(points, nodes).T
+    binned = dense(spread @ design)
+    projector = binned @ smoother.inverse
+    length = next_fast_len(2 * count, real=True)
+    spectra = np.ascontiguousarray(rfft(projector.T, length))
+
+    def by_distance(cross_spectrum: Floats) -> Floats:
+        sums = np.asarray(irfft(cross_spectrum, length))[..., :count]
+        sums[..., 1:] *= 2
+        return sums
+
+    parts, weights = spectra.view(np.float64), np.empty((len(matrices.lags), count))
+    for lags in blocks(len(weights), parts.size):
+        cross = np.einsum("lkf,kf->lf", matrices.times(parts, lags), parts)
+        weights[lags] = by_distance(cross[:, ::2] + cross[:, 1::2])
+
+    # A residual sum is the same sum over the raw values, plus z' projector partner' z.
+    neighbours = dense(spread[:, 1:] @ design[:-1] + spread[:, :-1] @ design[1:])
+    partners = (projector @ smoother.gram - 2 * binned, projector @ smoother.neighbour_gram - neighbours)
+    sums = by_distance(np.array([(spectra.conj() * rfft(one.T, length)).real.sum(0) for one in partners]))
+    sums[0, 0] += len(points)
+    sums[1] += interpolation(np.diff(points), distances).sum(axis=0)
+    weights -= correction.weights.T @ sums
+
+    # The nodes round off a cusp at lag 0. Its true effect is known, and goes with the model's first slope.
+    weights[:, :2] += np.outer(correction.of_cusp + weights @ distances, [1, -1]) / distances[1]
+    return Expectation(distances, weights)

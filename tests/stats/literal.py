@@ -1,0 +1,105 @@
+"""The formulas as they are written, slowly and with no code in common with the library. x lies in [0, 1]."""
+
+import math
+
+import numpy as np
+from scipy.integrate import simpson
+from scipy.interpolate import BSpline, make_lsq_spline
+from scipy.special import gamma, kv
+
+
+def knot_vector(knots, order):
+    return np.r_[[0.0] * (order - 1), np.linspace(0, 1, knots + 2), [1.0] * (order - 1)]
+
+
+def splines_through(x, values, knots, order=4):
+    """One least-squares spline for each row; the result maps points to (point, row)."""
+    return make_lsq_spline(x, values.T, knot_vector(knots, order), order - 1)
+
+
+def lag_average(f, g, lag, steps=6001):
+    """1/(1-h) * integral of f_a(x) g_b(x+h) over [0, 1-h], for every column a of f and b of g."""
+    x = np.linspace(0, 1 - lag, steps)
+    weights = np.r_[1, np.tile([4, 2], steps // 2)[:-1], 1] / (3 * (steps - 1))
+    return (f(x).T * weights) @ g(x + lag)
+
+
+def model(lags, name, sill, range, smoothness=None, period=None):
+    h = np.abs(lags)
+    if name == "spherical":
+        return sill * (1 - 1.5 * h / range + 0.5 * (h / range) ** 3) * (h <= range)
+    if name == "gaussian":
+        return sill * np.exp(-(h**2) / range**2)
+    if name == "exponential":
+        return sill * np.exp(-h / range)
+    if name == "periodic":
+        return sill * np.exp(-((period / math.pi * np.sin(math.pi * h / period) / range) ** 2))
+    u = 2 * math.sqrt(smoothness) * np.where(h > 0, h, 1) / range
+    shape = 2 ** (1 - smoothness) / gamma(smoothness) * u**smoothness * kv(smoothness, u)
+    return sill * np.where(h > 0, shape, 1)
+
+
+def components(residuals, share):
+    """Eigenvalues, the functions phi and the scores of the residual splines, from their Gram matrix."""
+    count = residuals.c.shape[1]
+    eigenvalues, vectors = np.linalg.eigh(lag_average(residuals, residuals, 0) / count)
+    eigenvalues, vectors = eigenvalues[::-1], vectors[:, ::-1]
+    kept = 1 + int(np.argmax(np.cumsum(eigenvalues) / eigenvalues.sum() >= share))
+    coefficients = residuals.c @ vectors[:, :kept] / math.sqrt(count)
+    for column in coefficients.T:
+        column *= np.sign(max(column, key=abs))
+    phi = BSpline(residuals.t, coefficients, residuals.k)
+    x = np.linspace(0, 1, 6001)
+    scores = simpson(residuals(x)[:, :, None] * phi(x)[:, None, :], x=x, axis=0) / eigenvalues[:kept]
+    return eigenvalues[:kept], phi, scores
+
+
+def paper_method(x, values, lags, *, knots, order, share, draws, seed):
+    """Sections 2 and 4: the estimate, its standard error, and draws of the supremum."""
+    count = len(values)
+    curves = splines_through(x, values, knots, order)
+    residuals = BSpline(curves.t, curves.c - curves.c.mean(axis=1, keepdims=True), curves.k)
+    _, phi, scores = components(residuals, share)
+    kept, fourth = scores.shape[1], (scores**4).mean(axis=0)
+    normals = np.random.default_rng(seed).standard_normal((draws, kept, kept))
+    estimate, variance, paths = [], [], []
+    for lag in lags:
+        c = np.trace(lag_average(residuals, residuals, lag)) / count
+        a = lag_average(phi, phi, lag)
+        xi = (a**2).sum() + c**2 + sum((fourth[k] - 3) * a[k, k] ** 2 for k in range(kept))
+        zeta = sum(
+            normals[:, k, m] * a[k, m] * (math.sqrt(fourth[k] - 1) if k == m else 1)
+            for k in range(kept)
+            for m in range(kept)
+        )
+        estimate.append(c), variance.append(xi), paths.append(zeta / math.sqrt(xi))
+    return np.array(estimate), np.sqrt(np.array(variance) / count), np.abs(paths).max(axis=0)
+
+
+def corrected_forms(x, lags, knots):
+    """For each lag, the matrix Q with which a centred curve z contributes z' Q z, and Q before correction.
+
+    The two residual sums get the weights that leave no bias for white noise or for the covariance -|h|.
+    """
+    points = len(x)
+    unit = splines_through(x, np.eye(points), knots)
+    residual = np.eye(points) - unit(x)
+    sums = [residual.T @ residual, residual[1:].T @ residual[:-1]]
+    kernels = [np.eye(points), -np.abs(x[:, None] - x)]
+    system = [[np.sum(form * kernel) for form in sums] for kernel in kernels]
+    plain, corrected = [lag_average(unit, unit, lag) for lag in lags], []
+    for lag, form in zip(lags, plain, strict=True):
+        bias = [np.sum(form * kernels[0]), np.sum(form * kernels[1]) + lag]
+        first, second = np.linalg.solve(system, bias)
+        corrected.append(form - first * sums[0] - second * sums[1])
+    return np.array(corrected), np.array(plain)
+
+
+def tensor_surface(x, values, knots, at):
+    """Least squares on the sample covariances off the diagonal, with the whole design matrix."""
+    t = knot_vector(knots, 4)
+    design, covariances = BSpline.design_matrix(x, t, 3).toarray(), np.cov(values.T, bias=True)
+    apart = ~np.eye(len(x), dtype=bool).ravel()
+    beta = np.linalg.lstsq(np.kron(design, design)[apart], covariances.ravel()[apart], rcond=None)[0]
+    shown = BSpline.design_matrix(at, t, 3).toarray()
+    return shown @ beta.reshape(knots + 4, -1) @ shown.T

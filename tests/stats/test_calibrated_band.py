@@ -1,0 +1,112 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import binomtest, norm
+
+from covband import analyze, simulate
+from covband.stats.bootstrap import Bootstrap
+from tests.stats import literal
+from tests.stats.samples import codes, unit_sample, with_covariance
+
+LAGS = np.linspace(0, 0.5, 11)
+
+
+def test_estimate_and_critical_value_against_a_literal_bootstrap():
+    sample, count, draws = unit_sample(model="spherical"), 30, 199
+    result = analyze(sample.values, sample.x, knots=6, lag_count=11, draws=draws, tests=[])
+    forms, plain = literal.corrected_forms(sample.x, LAGS, 6)
+    z, unbiased = sample.values - sample.values.mean(axis=0), count / (count - 1)
+    terms = unbiased * np.einsum("ij,ljk,ik->il", z, forms, z)
+    assert_allclose(result.covariance, terms.mean(axis=0), atol=1e-6)
+
+    pivots, usual = [], np.einsum("ij,ljk,ik->l", z, plain, z) / count**2
+    for counts in np.hstack(list(Bootstrap(count, draws=draws, seed=0).counts(11))).T:
+        picks = np.repeat(np.arange(count), counts.astype(int))
+        assert len(picks) == count
+        mean = z[picks].mean(axis=0)
+        replicate = terms[picks].mean(axis=0) - (mean @ plain @ mean - usual)
+        error = terms[picks].std(axis=0) / math.sqrt(count - 1)
+        pivots.append(unbiased * np.abs(replicate - terms.mean(axis=0)) / error)
+    band = result.bands[0]
+    assert band.critical_value == pytest.approx(np.sort(np.max(pivots, axis=1))[189], rel=1e-3)
+    pointwise = np.subtract(band.pointwise_upper, result.covariance) / result.standard_error
+    assert_allclose(pointwise, np.sort(pivots, axis=0)[189], rtol=1e-3)
+
+    covariance, own = np.cov(z.T), terms.var(axis=0)
+    products = [(form + form.T) / 2 @ covariance for form in plain]
+    gaussian = np.array([2 * np.trace(product @ product) for product in products])
+    variance = own + 20 / (20 + count) * np.maximum(gaussian - own, 0)
+    assert_allclose(result.standard_error, np.sqrt(variance / (count - 1)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("x", "margin"),
+    [
+        (np.linspace(0, 1, 40), 1e-7),
+        (np.linspace(0, 1, 40) ** 1.7, 2e-3),
+        (np.linspace(0, 1, 260), 2e-3),
+    ],
+    ids=["even", "uneven", "binned"],
+)
+@pytest.mark.parametrize("model", ["spherical", "gaussian", "exponential"])
+def test_expected_is_the_estimate_of_curves_with_exactly_that_covariance(x, margin, model):
+    covariance = literal.model(x[:, None] - x, model, 2, 0.4) + 0.5 * np.eye(len(x))
+    spec = {"model": model, "sill": 2, "range": 0.4}
+    result = analyze(with_covariance(covariance, 300), x, tests=[spec], draws=199)
+    assert_allclose(result.tests[0].expected, result.covariance, atol=2 * margin)
+    assert result.tests[0].p_value == 1
+
+
+def test_neither_noise_nor_a_cusp_biases_the_estimate_by_theory():
+    x = np.linspace(0, 1, 50)
+    covariance = 2 - 1.5 * np.abs(x[:, None] - x) + 3 * np.eye(50)
+    result = analyze(with_covariance(covariance, 100), x, tests=[], draws=19)
+    assert_allclose(result.covariance, 2 - 1.5 * np.array(result.lags), atol=1e-8)
+
+
+def test_with_very_many_curves_the_pointwise_band_is_normal_by_theory():
+    sample = unit_sample(curves=5000, points=20)
+    result = analyze(sample.values, sample.x, tests=[], draws=8000, lag_count=11)
+    critical = np.subtract(result.bands[0].pointwise_upper, result.covariance) / result.standard_error
+    assert_allclose(critical, norm.ppf(0.975), atol=0.08)
+
+
+@pytest.mark.parametrize(
+    ("process", "curves", "missing"), [("spherical", 40, 0), ("fourier", 1000, 0), ("matern", 24, 0.03)]
+)
+def test_coverage_against_its_level(process, curves, missing):
+    """At 80%, where a few hundred runs can tell. The coverage benchmark measures 95% and 99%."""
+    rng, runs, hits = np.random.default_rng(0), 250, 0
+    for run in range(runs):
+        settings = {"curves": curves, "points": 40, "noise": 0.5, "rng": rng}
+        sample = (
+            simulate.fourier(**settings) if process == "fourier" else simulate.spatial(process, **settings)
+        )
+        sample.values[:4, 5:-5][rng.random((4, 30)) < 3 * missing] = np.nan
+        options = {"levels": [0.8], "tests": [], "lag_count": 21, "draws": 199, "seed": run}
+        result = analyze(sample.values, sample.x, domain=sample.domain, **options)
+        truth, band = sample.covariance(result.lags), result.bands[0]
+        hits += bool(np.all((band.lower <= truth) & (truth <= band.upper)))
+    assert binomtest(hits, runs, 0.8).pvalue > 0.001, hits
+
+
+def test_a_missing_value_on_a_spline_is_bridged_exactly():
+    x = np.linspace(0, 1, 60)
+    half = np.random.default_rng(0).standard_normal((10, 4)) @ np.vander(x, 4).T
+    values = np.vstack([half, -half])
+    gapped = values.copy()
+    gapped[[0, 10], 20:23] = gapped[[3, 13], 41] = np.nan
+    whole, bridged = (analyze(curves, x, tests=[], knots=4) for curves in (values, gapped))
+    assert bridged.data.missing == 8
+    assert_allclose(bridged.covariance, whole.covariance, rtol=1e-8)
+
+
+def test_knots_are_refined_until_a_short_range_is_resolved():
+    sample = unit_sample(model="gaussian", curves=40, points=300, range=0.03, noise=0.1)
+    fixed, refined = (analyze(sample.values, sample.x, tests=[], knots=knots) for knots in (10, "auto"))
+    assert "unresolved_detail" in codes(fixed)
+    assert "unresolved_detail" not in codes(refined)
+    assert refined.settings.knots > 20
+    assert abs(refined.covariance[0] - 2) < 3 * refined.standard_error[0]

@@ -1,0 +1,126 @@
+from itertools import combinations
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import least_squares
+
+from covband import analyze, simulate
+from covband.stats import fitting
+from covband.stats.families import FAMILIES
+from tests.stats import literal
+from tests.stats.samples import codes, unit_sample, with_covariance
+
+TRUE = {
+    "spherical": {"sill": 2, "range": 0.6},
+    "matern": {"sill": 2, "range": 0.3, "smoothness": 1.4},
+    "gaussian": {"sill": 2, "range": 0.25},
+    "exponential": {"sill": 2, "range": 0.3},
+    "periodic": {"sill": 2, "range": 0.12, "period": 0.4},
+}
+H = np.linspace(0, 2, 41)
+
+
+@pytest.mark.parametrize("model", TRUE)
+def test_family_against_its_formula(model):
+    assert_allclose(
+        FAMILIES[model].covariance(H, TRUE[model]), literal.model(H, model, **TRUE[model]), atol=1e-12
+    )
+
+
+def test_matern_against_its_closed_forms_and_its_limit():
+    def matern(smoothness, lags=H):
+        return FAMILIES["matern"].correlation(lags, {"range": 1, "smoothness": smoothness})
+
+    assert_allclose(matern(0.5), np.exp(-np.sqrt(2) * H), atol=1e-12)
+    assert_allclose(matern(1.5), (1 + np.sqrt(6) * H) * np.exp(-np.sqrt(6) * H), atol=1e-12)
+    assert_allclose(matern(50), np.exp(-(H**2)), atol=0.006)
+    assert_allclose(matern(50, np.array([0, 1e-200, 1e-9, 1e9])), [1, 1, 1, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("model", TRUE)
+def test_any_subset_of_parameters_is_recovered_from_an_exact_covariance(model):
+    x, true = np.linspace(0, 1, 50), TRUE[model]
+    values = with_covariance(literal.model(x[:, None] - x, model, **true) + 0.1 * np.eye(50), 120)
+    subsets = [given for size in range(len(true)) for given in combinations(true, size)]
+    specs = [{"model": model, **{name: true[name] for name in given}} for given in subsets]
+    for given, test in zip(subsets, analyze(values, x, tests=specs, draws=99).tests, strict=True):
+        assert test.fitted == [name for name in true if name not in given]
+        assert test.parameters == pytest.approx(true, rel=1e-3)
+        assert test.p_value > 0.9
+
+
+@pytest.mark.parametrize("model", ["spherical", "matern", "gaussian", "exponential"])
+@pytest.mark.parametrize("seed", range(3))
+def test_fit_against_scipy(model, seed):
+    sample = unit_sample(seed, smoothness=1)
+    result = analyze(sample.values, sample.x, method="paper", tests=[{"model": model}], draws=19)
+    lags, names = np.array(result.lags), list(TRUE[model])
+
+    def misfits(parameters):
+        return (literal.model(lags, model, *parameters) - result.covariance) / result.standard_error
+
+    bounds = np.array([fitting.BOUNDS.get(name, (0, np.inf)) for name in names]).T
+    best = least_squares(misfits, list(TRUE[model].values()), bounds=bounds, xtol=1e-12, ftol=1e-12)
+    ours = misfits([result.tests[0].parameters[name] for name in names])
+    assert ours @ ours <= 2 * best.cost * (1 + 1e-5)
+
+
+def test_size_and_power_of_the_fitted_tests():
+    rng, runs = np.random.default_rng(0), 200
+    specs = [{"model": "spherical"}, {"model": "gaussian"}]
+    p_values = []
+    for run in range(runs):
+        sample = simulate.spatial("spherical", rng=rng)
+        result = analyze(sample.values, sample.x, tests=specs, draws=199, lag_count=41, seed=run)
+        p_values.append([test.p_value for test in result.tests])
+    true, wrong = np.transpose(p_values)
+    # A test read off the band never rejects either model.
+    assert np.mean(true <= 0.25) == pytest.approx(0.25, abs=3 * np.sqrt(0.25 * 0.75 / runs))
+    assert np.mean(wrong <= 0.05) >= 0.95
+
+
+def test_no_options_give_the_three_fitted_models():
+    sample = unit_sample()
+    tests = analyze(sample.values).tests
+    assert [(test.model, test.fitted) for test in tests] == [
+        ("spherical", ["sill", "range"]),
+        ("matern", ["sill", "range", "smoothness"]),
+        ("gaussian", ["sill", "range"]),
+    ]
+    for test in tests:
+        assert_allclose(
+            test.values, literal.model(np.linspace(0, 0.5, 101), test.model, **test.parameters), atol=1e-9
+        )
+
+
+def test_a_table_of_a_model_is_tested_as_that_model():
+    sample, lags = unit_sample(model="gaussian"), np.linspace(0, 1, 2001)
+    table = {"model": "table", "lags": lags, "values": literal.model(lags, "gaussian", 2, 0.4)}
+    tabulated, named = analyze(
+        sample.values, tests=[table, {"model": "gaussian", "sill": 2, "range": 0.4}]
+    ).tests
+    assert_allclose(tabulated.expected, named.expected, atol=1e-5)
+    assert tabulated.p_value == pytest.approx(named.p_value, abs=0.001)
+
+
+def test_a_fit_on_its_bound_warns():
+    x = np.linspace(0, 1, 30)
+    values = with_covariance(literal.model(x[:, None] - x, "gaussian", 2, 0.4), 60)
+    result = analyze(values, tests=[{"model": "matern"}])
+    assert result.tests[0].parameters["smoothness"] == pytest.approx(50)
+    assert "smoothness" in result.warnings[codes(result).index("fit_on_bound")].message
+
+
+def test_a_fit_that_does_not_settle_warns(monkeypatch):
+    values = unit_sample().values
+    assert "fit_not_converged" not in codes(analyze(values))
+    monkeypatch.setattr(fitting, "_MOST_ITERATIONS", 1)
+    assert "fit_not_converged" in codes(analyze(values))
+
+
+def test_only_a_fit_by_the_papers_method_is_called_conservative():
+    values, given = unit_sample().values, [{"model": "gaussian", "sill": 2, "range": 0.4}]
+    assert "conservative_p_value" in codes(analyze(values, method="paper"))
+    assert "conservative_p_value" not in codes(analyze(values, method="paper", tests=given))
+    assert "conservative_p_value" not in codes(analyze(values))
