@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
@@ -30,6 +31,11 @@ _WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 # A dash is a sign only where it cannot be a hyphen.
 _NUMBER_IN_TEXT = re.compile(r"((?:(?<![^\s=(\[:_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)", re.ASCII)
 _UNDERSCORE_DECIMAL = re.compile(r"(?<=\d)_(?=\d)")
+# R writes both 1e+05 and 1e-05 as X1e.05.
+_LOST_EXPONENT = re.compile(r"\de\.\d\d$")
+_INTERVAL = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?- ?(\d{1,9}(?:\.\d{1,9})?) ?(\D*)", re.ASCII)
+_SI_POWERS = {"p": -12, "n": -9, "µ": -6, "μ": -6, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
+_SI_UNIT = re.compile(rf"([{''.join(_SI_POWERS)}]?)(Hz|eV|m|s)")
 _LONGEST_HEADING = 200
 
 
@@ -62,6 +68,11 @@ def is_even(values: Floats) -> bool:
         return False
     steps = np.abs(np.diff(values))
     return bool(np.quantile(np.abs(np.diff(steps)), 0.9) <= 0.05 * np.median(steps))
+
+
+def is_jumbled(values: Floats) -> bool:
+    """A scale may be sorted as text, but a lab value such as age goes up and down at random."""
+    return 0.3 < float(np.mean(np.diff(values) > 0)) < 0.7 and not is_even(np.sort(values))
 
 
 def is_measured(values: Floats) -> bool:
@@ -100,7 +111,7 @@ class Axis:
 def find_axes(texts: Mapping[int, str], spelling: Spelling) -> list[Axis]:
     """Group the texts by their wording around a number, the largest group first."""
     texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= _LONGEST_HEADING}
-    axes = [Axis(*times) for times in find_times(texts)]
+    axes = [Axis(*times) for times in find_times(texts)] + _midpoints(texts)
     timed = {place for axis in axes for place in axis.places}
     texts = {place: text for place, text in texts.items() if place not in timed}
     texts |= _with_decimal_points(texts)
@@ -115,8 +126,32 @@ def find_axes(texts: Mapping[int, str], spelling: Spelling) -> list[Axis]:
         if (unsigned := (wording[0][:-1], *wording[1:])) in groups and wording[0][:-1].isalpha():
             negative = {place: [-first, *rest] for place, (first, *rest) in groups.pop(wording).items()}
             groups[unsigned] = dict(sorted((groups[unsigned] | negative).items()))
+    _merge_units(groups)
     axes += [axis for wording, group in groups.items() for axis in _axes_of(wording, group)]
     return sorted(axes, key=lambda axis: -len(axis.places))
+
+
+def _merge_units(groups: dict[tuple[str, ...], dict[int, list[float]]]) -> None:
+    """Bring `1 kHz` into the unit of the `995 Hz` before it."""
+    first: dict[tuple[str, str], tuple[tuple[str, ...], int]] = {}
+    for wording in list(groups):
+        if len(wording) == 2 and (unit := _SI_UNIT.fullmatch(wording[1])):
+            home, power = first.setdefault((wording[0], unit[2]), (wording, _SI_POWERS[unit[1]]))
+            if home != wording:
+                shift = _SI_POWERS[unit[1]] - power
+                scaled = {
+                    p: [float(Decimal(repr(n)).scaleb(shift))] for p, (n,) in groups.pop(wording).items()
+                }
+                groups[home] = dict(sorted((groups[home] | scaled).items()))
+
+
+def _midpoints(texts: Mapping[int, str]) -> list[Axis]:
+    """Classes such as `400-405` and `405-410`, each starting where the last one ends."""
+    classes = {place: match for place, text in texts.items() if (match := _INTERVAL.fullmatch(text))}
+    ends = np.array([(float(match[1]), float(match[2])) for match in classes.values()])
+    if len(ends) < 4 or (ends[1:, 0] != ends[:-1, 1]).any():
+        return []
+    return [Axis(list(classes), ends.mean(axis=1), next(iter(classes.values()))[3])]
 
 
 def _with_decimal_points(texts: Mapping[int, str]) -> dict[int, str]:
@@ -148,6 +183,8 @@ def _take_apart(text: str, spelling: Spelling) -> tuple[tuple[str, ...], list[fl
 
     if (whole := number(text)) is not None:
         return ("", ""), [whole]
+    if _LOST_EXPONENT.search(text):
+        return (), []
     pieces = _NUMBER_IN_TEXT.split(text)
     numbers = [value for value in map(number, pieces[1::2]) if value is not None]
     if len(numbers) != len(pieces) // 2:

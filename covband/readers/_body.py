@@ -118,8 +118,9 @@ def _new_texts(grid: Grid, wordy: Indices, captions: dict[int, list[str]]) -> It
 
 
 def second_table(row: int) -> Exception:
+    example = f", such as [1, {row}]" if row > _ROWS_OF_A_TABLE else ""
     return ambiguous(
         f"Another table seems to start at row {row + 1}. Set the read option 'rows' to the first and last "
-        f"row of one table, such as [1, {row}], or remove what stands between the rows of numbers.",
+        f"row of one table{example}, or remove what stands between the rows of numbers.",
         "rows",
     )

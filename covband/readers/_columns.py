@@ -83,6 +83,12 @@ def _check_one_table(table: Table, columns: list[int], values: Floats, names: li
             f"those of one, such as '#{columns[0] + 1}:#{columns[start - 1] + 1}'.",
             "columns",
         )
+    for texts in table.header.captions.values():
+        if [texts[column].upper() for column in columns[:6]] == [*"XYZXYZ"]:
+            raise ambiguous(
+                "Each trial has the components X, Y and Z. Set the read option 'columns' to one of them.",
+                "columns",
+            )
     headed = [bool(table.captions(column)) for column in columns]
     if len(columns) > 3 and all(headed[: len(headed) // 2 - 1]) and headed[0] and not any(headed[-2:]):
         raise unreadable(
@@ -97,7 +103,9 @@ def _check_choice_of_x(
     table: Table, x_column: int | None, x: Floats | None, columns: list[int], values: Floats
 ) -> None:
     """Refuse where a curve looks like x, or x like a curve."""
-    for index, others in ((0, values[1:]), (-1, values[:-1]))[: 2 if x is None else 1]:
+    # After the first curve may stand the second curve's own x.
+    for index in (0, -1) if x is None else (0, 1)[: len(columns)]:
+        others = values[:-1] if index < 0 else values[2::2] if index else values[1:]
         if is_second_axis(values[index], others):
             raise ambiguous(
                 f"Column {table.names([columns[index]])} runs evenly like x, unlike the other curves. Set "

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from covband.readers._axis import Axis, is_measured, names_a_curve, names_an_axis
+from covband.readers._axis import Axis, is_counter, is_jumbled, is_measured, names_a_curve, names_an_axis
 from covband.readers._columns import read_columns
 from covband.readers._findings import Account, Found
 from covband.readers._grid import Grid
 from covband.readers._long import read_long
 from covband.readers._long_plans import find_plans, refuse_unshared_x
-from covband.readers._refusals import POINTS_OF_A_CURVE, ambiguous, one_curve
+from covband.readers._refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, one_curve
 from covband.readers._rows import read_rows
 from covband.readers._screening import smoothness
 from covband.readers._table import Table
@@ -18,6 +18,7 @@ from covband.schema.reading import ReadOptions
 _WIDEST_LONG_FORM = 40
 _FEWEST_LONG_ROWS = 12
 _CONVINCING = 2
+_COMPARED = 300
 
 
 def read_table(grid: Grid, options: ReadOptions, account: Account) -> Found:
@@ -60,11 +61,12 @@ def _lies_in_rows(table: Table) -> bool:
     height, width = len(table.body), len(table.numeric)
     if width == 1 and height >= POINTS_OF_A_CURVE:
         raise one_curve(height)
-    if table.header.row is None and x_columns and _is_smooth_across(table, x_columns[0]):
-        for_rows += _CONVINCING
     if (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING):
-        return for_rows >= _CONVINCING
-    if max(for_rows, for_columns) >= _CONVINCING or (axis and x_columns):
+        in_rows = for_rows >= _CONVINCING
+        if not _values_object(table, axis, x_columns, in_rows=in_rows):
+            return in_rows
+        finding = f"The headings suggest one curve a {'row' if in_rows else 'column'}, but the values do not."
+    elif max(for_rows, for_columns) >= _CONVINCING or (axis and x_columns):
         finding = "Both the headings and a column could be x."
     else:
         finding = "Neither the headings nor a column clearly gives x."
@@ -76,14 +78,20 @@ def _lies_in_rows(table: Table) -> bool:
     )
 
 
-def _is_smooth_across(table: Table, x_column: int) -> bool:
-    """Whether a column of whole numbers stands before values that look like curves along the rows only."""
-    x = x_values(table, x_column)
-    columns = [column for column in table.numeric[:200] if column != x_column]
-    if len(columns) < POINTS_OF_A_CURVE or (x != np.round(x)).any():
+def _values_object(table: Table, axis: Axis | None, x_columns: list[int], *, in_rows: bool) -> bool:
+    """Whether the numbers look like curves the other way only, where the headings leave room for that."""
+    if not in_rows and axis is None and table.header.row is not None:
         return False
-    values = table.grid.values[np.ix_(table.body[:200], np.array(columns))]
-    return smoothness(values) > 0.5 > smoothness(values.T)
+    if in_rows and axis and not axis.names_curves and not is_counter(axis.x):
+        return False
+    columns = [column for column in (axis.places if axis else table.numeric) if column not in x_columns]
+    if min(len(columns), len(table.body)) < CURVES_OF_A_BATCH:
+        return False
+    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED]))]
+    curves = values if in_rows else values.T
+    if not in_rows and x_columns and axis and is_jumbled(x_values(table, x_columns[0])):
+        return True
+    return len(curves) >= POINTS_OF_A_CURVE and smoothness(curves.T) > 0.7 and smoothness(curves) < 0.5
 
 
 def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int:
@@ -100,7 +108,8 @@ def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int
         # Under headings that give no x, lab values cannot be told from points.
         return signs if table.header.row is None or x_columns else 0
     measured = is_measured(axis.x) and not names_a_curve(axis.wording)
-    if measured and axis.names_curves and any(is_named_axis(table, column) for column in x_columns):
+    has_unit = axis.names_curves and table.headings[axis.places[0]][0].isdigit()
+    if measured and has_unit and any(is_named_axis(table, column) for column in x_columns):
         # Headings such as "20 °C" beside a column "Wavelength" are the curves' conditions.
         signs += 1
     elif measured or (not axis.names_curves and axis.x.min() > 1 and not x_columns):
@@ -108,6 +117,12 @@ def _signs_of_rows(table: Table, axis: Axis | None, x_columns: list[int]) -> int
     if names_an_axis(axis.wording):
         signs += 1 if axis.wording in ("X", "t", "T", "M", "m") else 2
     return signs
+
+
+def _has_ids(table: Table, x_columns: list[int]) -> bool:
+    """Whether each row has a name of its own, so that a time beside it is when that curve was measured."""
+    worded = [column for column in table.textual[:4] if column not in x_columns]
+    return any(len(table.coded(c)[1]) == len(table.body) and not is_named_axis(table, c) for c in worded)
 
 
 def _varies(table: Table, column: int) -> bool:
@@ -120,7 +135,7 @@ def _signs_of_columns(table: Table, axis: Axis | None, x_columns: list[int]) -> 
     if has_names:
         sample = table.headings[(axis.places if axis else table.numeric or [0])[-1]]
         signs += 2 if names_a_curve(sample) and (axis or x_columns) else 1
-    if not x_columns:
+    if not x_columns or (axis and not has_names and is_measured(axis.x) and _has_ids(table, x_columns)):
         return signs
     column = x_columns[0]
     if names_a_curve(table.headings[column]) and not has_names:

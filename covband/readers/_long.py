@@ -3,7 +3,7 @@
 import numpy as np
 
 from covband.readers._axis import is_counter
-from covband.readers._findings import Floats, Found
+from covband.readers._findings import MOST_LISTED, Floats, Found
 from covband.readers._long_plans import Factor, Plan, choose_plan, filled_down, unshared_x
 from covband.readers._refusals import POINTS_OF_A_CURVE, ambiguous, refusal, unreadable
 from covband.readers._table import Table
@@ -41,6 +41,11 @@ def read_long(table: Table, plans: list[Plan]) -> Found:
         label = axis.label or label
     table.account.facts.update(id_columns=list(map(table.name, plan.id_columns)), x_label=label)
     table.close([plan.x_column, column, *plan.id_columns], "neither the id, x nor the value")
+    empty = np.flatnonzero(np.isnan(values).all(axis=1))
+    for curve in empty[:MOST_LISTED].tolist():
+        table.account.set_aside("row", first_rows[curve], names[curve], "a curve without values")
+    if len(empty):
+        values, names = np.delete(values, empty, axis=0), np.delete(np.array(names, object), empty).tolist()
     return Found("long", values, x[points.first_rows], names)
 
 

@@ -46,13 +46,12 @@ def read_rows(table: Table) -> Found:
     if table.options.rows is None and (start := second_table_start(values, names, breaks)):
         raise second_table(int(table.body[start - 1]) + 1)
 
-    empty = np.asarray(np.isnan(values).all(axis=1))
-    table.drop_rows(np.flatnonzero(empty), "has no values")
-    values, names = _without(values, names, np.flatnonzero(empty).tolist())
+    empty = np.flatnonzero(np.isnan(values).all(axis=1)).tolist()
+    table.drop_rows(dict.fromkeys(empty, "has no values"))
+    values, names = _without(values, names, empty)
     if table.options.rows is None:
         others = not_curves(values, names)
-        for index in reversed(others):
-            table.drop_rows(np.array([index]), f"{others[index]}; the read option 'rows' keeps it")
+        table.drop_rows({index: f"{what}; the read option 'rows' keeps it" for index, what in others.items()})
         values, names = _without(values, names, list(others))
     table.account.notes += odd_name_notes(names, "The option 'exclude' leaves a curve out.")
     table.account.facts.update(id_columns=list(map(table.name, id_columns)), x_label=axis and axis.label)
@@ -173,7 +172,7 @@ def _drop_repeated_headers(table: Table, columns: list[int], x: Floats) -> None:
     """Files that were joined end to end repeat their headings. Other headings start another table."""
     suspects = np.flatnonzero(table.numbers(columns[0]) == x[0])
     same = (table.grid.values[np.ix_(table.body[suspects], np.array(columns))] == x).all(axis=1)
-    table.drop_rows(suspects[same], "repeats the headings")
+    table.drop_rows(dict.fromkeys(suspects[same].tolist(), "repeats the headings"))
     if not len(table.body):
         raise refusal("no_curves", "There are no numbers under the row of headings.")
     corner = table.headings[0]

@@ -17,13 +17,19 @@ _STATISTIC = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _TEMPERATURE = re.compile(r"T ?[°º].*|temp(?:erature?)?\.? ?(?:[(\[].*)?", re.IGNORECASE)
+_SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?", re.IGNORECASE)
 _CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
 _COMPARED_CURVES = 50
+_MOST_SUMMARIES = 200
 
 
 def not_curves(values: Floats, names: list[str]) -> dict[int, str]:
-    """The places of summaries and of an instrument's temperature log, each with what it is."""
+    """The places of summaries, error bars and a temperature log, each with what it is."""
     found = dict.fromkeys(_summaries(values, names), "sums up the other curves")
+    known = set(names)
+    for index, name in enumerate(names):
+        if len(name) < 200 and (spread := _SPREAD.fullmatch(name)) and spread[1] in known:
+            found[index] = "the spread of another curve"
     logs = [index for index, name in enumerate(names) if _TEMPERATURE.fullmatch(name)]
     if len(logs) <= len(names) / 5:
         found |= dict.fromkeys(logs, "a temperature beside the curves")
@@ -31,18 +37,12 @@ def not_curves(values: Floats, names: list[str]) -> dict[int, str]:
 
 
 def _summaries(values: Floats, names: list[str]) -> list[int]:
-    """The curves at either end that sum up the others: a total, a mean, a standard deviation."""
-    found: list[int] = []
-    for order in (range(len(names) - 1, -1, -1), range(len(names))):
-        end = []
-        for index in order:
-            if not (TOTAL.fullmatch(names[index]) or _STATISTIC.fullmatch(names[index])):
-                break
-            end.append(index)
-        # "Max" alone, or in front, is as likely a person.
-        if [names[index].lower() for index in end] not in (["max"], ["min"], ["sem"]):
-            found += end
-    if len(found) >= len(names):
+    """The curves that sum up others: a total, a mean, a standard deviation."""
+    found = [index for index, name in enumerate(names) if TOTAL.fullmatch(name) or _STATISTIC.fullmatch(name)]
+    # "Max" alone is as likely a person.
+    if len(found) == 1 and names[found[0]].lower() in ("max", "min", "sem"):
+        found = []
+    if len(found) > min(len(names) - 2, _MOST_SUMMARIES):
         return []
     if not found and len(values) >= 5 and values.shape[1] >= 8 and _is_total(values[-1], values[:-1]):
         return [len(values) - 1]

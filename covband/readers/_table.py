@@ -75,7 +75,7 @@ class Table:
         last = int(self.body[-1])
         labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
         if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.grid.text(last, labelled[0])):
-            self.drop_rows(np.array([len(self.body) - 1]), "a total; the read option 'rows' keeps it")
+            self.drop_rows({len(self.body) - 1: "a total; the read option 'rows' keeps it"})
 
     def name(self, column: int) -> str:
         return self.headings[column] or f"#{column + 1}"
@@ -199,10 +199,10 @@ class Table:
             "not_a_number", f"{faults[0]}{more} {mend}", (Fault(f"/read/{option}", f) for f in faults)
         )
 
-    def drop_rows(self, drop: Indices, reason: str) -> None:
+    def drop_rows(self, reasons: dict[int, str]) -> None:
         """Take rows out of the body, by their place in it."""
-        if len(drop):
-            self._reasons.update(dict.fromkeys(self.body[drop[:MOST_LISTED]].tolist(), reason))
+        if drop := list(reasons):
+            self._reasons.update((int(self.body[place]), reasons[place]) for place in drop[:MOST_LISTED])
             self.body = np.delete(self.body, drop)
             self._coded = {c: (np.delete(codes, drop), texts) for c, (codes, texts) in self._coded.items()}
 

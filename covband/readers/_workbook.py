@@ -1,10 +1,11 @@
 """xlsx workbooks, and which of their sheets holds the curves."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import BinaryIO
 
+import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from covband.errors import InputError
@@ -36,6 +37,8 @@ class _Attempt:
     outcome: Found | InputError
     numbers: int
     could_be_a_batch: bool
+    sheets: tuple[int, ...] = ()
+    """Every sheet that gave a curve, where each holds one."""
 
 
 def read_workbook(file: BinaryIO, options: ReadOptions, limits: Limits, account: Account) -> Found:
@@ -61,8 +64,11 @@ def read_workbook(file: BinaryIO, options: ReadOptions, limits: Limits, account:
     account.facts.update(chosen.account.facts, sheet=names[chosen.index], sheets=names)
     account.parts, account.part_count = chosen.account.parts, chosen.account.part_count
     account.notes += chosen.account.notes
+    if len(chosen.sheets) > 1:
+        account.facts["sheet"] = None
+        account.notes.append("Each sheet holds one curve, which is named after its sheet.")
     for index, name in enumerate(names):
-        if index != chosen.index:
+        if index not in (chosen.sheets or [chosen.index]):
             unread = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
             account.set_aside("sheet", index, name, "holds no batch of curves" if index in wanted else unread)
     return chosen.outcome
@@ -87,8 +93,12 @@ def _choose(
 ) -> _Attempt:
     """The one sheet that could hold a batch, or else the one with the most numbers, to explain why not."""
     best: _Attempt | None = None
+    singles: list[tuple[_Attempt, Found]] = []
     for index in wanted:
         attempt = _attempt(book.get_sheet_by_index(index), index, options, limits)
+        found = attempt.outcome
+        if isinstance(found, Found) and len(found.values) == 1 and found.values.size >= POINTS_OF_A_CURVE:
+            singles.append((attempt, found))
         if best and best.could_be_a_batch and attempt.could_be_a_batch:
             raise ambiguous(
                 f"The sheets {listed([names[best.index], names[index]])} could each hold the curves. Set the "
@@ -102,7 +112,22 @@ def _choose(
             best = attempt
     if best is None:
         raise refusal("no_curves", "The workbook has no sheet of cells.")
-    return best
+    return _one_curve_a_sheet(singles, names) if len(singles) > 1 and not best.could_be_a_batch else best
+
+
+def _one_curve_a_sheet(singles: list[tuple[_Attempt, Found]], names: list[str]) -> _Attempt:
+    first_attempt, first = singles[0]
+    for attempt, found in singles:
+        if found.x is None or first.x is None or not np.array_equal(found.x, first.x):
+            raise refusal(
+                "different_x",
+                f"The sheets {listed([names[first_attempt.index], names[attempt.index]])} hold one curve "
+                "each, but not at the same x. Interpolate the curves to one grid.",
+            )
+    sheets = tuple(attempt.index for attempt, _ in singles)
+    values = np.concatenate([found.values for _, found in singles])
+    batch = Found(first.layout, values, first.x, [names[index] for index in sheets])
+    return replace(first_attempt, outcome=batch, sheets=sheets)
 
 
 def _attempt(sheet: CalamineSheet, index: int, options: ReadOptions, limits: Limits) -> _Attempt:

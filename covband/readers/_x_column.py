@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from covband.readers._axis import is_counter, is_even, is_monotone, names_an_axis
+from covband.readers._axis import is_counter, is_even, is_jumbled, is_monotone, names_an_axis
 from covband.readers._cells import COMMENT, INFINITIES, NUMBER, TEXT
 from covband.readers._findings import Floats
 from covband.readers._refusals import bad_option, refusal, unreadable
@@ -44,7 +44,7 @@ def _could_be_x(table: Table, column: int) -> bool:
     if len(x) < max(len(table.body) / 2, 2):
         return False
     if is_named_axis(table, column) and not is_one_of_a_series(table, column):
-        return len(np.unique(x)) > 0.9 * len(x)
+        return len(np.unique(x)) > 0.9 * len(x) and (column == table.columns[0] or not is_jumbled(x))
     steps = np.diff(x)
     return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9) and (is_monotone(x) or len(x) > 20)
 
@@ -116,12 +116,13 @@ def read_x(table: Table, column: int) -> Floats:
         text = "".join(cells[column:])
         inside = table.body[known[0]] < row < table.body[known[-1]]
         if inside or _is_a_point(table, row, column, text, x[known]):
+            option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
             raise unreadable(
                 f"Row {row + 1} has values, but its x in column {table.names([column])} is {quoted(text)}. "
-                "Mend it, or set the read option 'rows'.",
-                "rows",
+                f"Mend it, or set the read option '{option}'.",
+                option,
             )
-    table.drop_rows(gaps, "has no x")
+    table.drop_rows(dict.fromkeys(gaps.tolist(), "has no x"))
     x = x[known]
     order = np.argsort(x, kind="stable")
     same = np.flatnonzero(np.diff(x[order]) == 0)

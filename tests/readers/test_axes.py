@@ -76,3 +76,18 @@ def test_a_point_that_has_lost_its_x_is_refused(place, damage):
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_repeated_x_is_refused(layout):
     assert_refused(text(LAYOUTS[layout]([*X[:-1], X[-2]])), "repeated_x")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_unit_that_changes_its_prefix(layout):
+    texts = [f"{x:g} Hz" if x < 1000 else f"{x / 1000:g} kHz" for x in X + 560]
+    assert assert_reads(text(LAYOUTS[layout](texts)), x=X + 560).x_label == "Hz"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_classes_give_their_midpoints(layout):
+    assert_reads(text(LAYOUTS[layout]([f"{x:g}-{x + 5:g}" for x in X])), x=X + 2.5)
+
+
+def test_an_exponent_that_has_lost_its_sign_gives_no_x():
+    assert_refused(text(in_rows([f"X{x:.2e}".replace("+", ".") for x in X])), "ambiguous_file")

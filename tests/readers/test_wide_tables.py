@@ -5,6 +5,7 @@ import pytest
 
 from tests.readers.tables import (
     IDS,
+    LAYOUTS,
     VALUES,
     WELLS,
     X,
@@ -13,6 +14,7 @@ from tests.readers.tables import (
     in_columns,
     in_rows,
     set_aside,
+    smooth_curves,
     text,
     with_cell,
 )
@@ -216,3 +218,44 @@ def test_columns_are_named_by_heading_position_or_range():
     )
     assert_reads(text(in_rows()), VALUES[:, 2:], X[2:], ignore_columns="400:405")
     assert_refused(text(in_columns()), "invalid_read_option", "'S9'", option="columns", columns="S9")
+
+
+@pytest.mark.parametrize("corner", ["year", "age", "conc"])
+@pytest.mark.parametrize("order", [1, 7], ids=["sorted", "jumbled"])
+def test_a_lab_value_before_numbered_points_does_not_turn_the_table(corner, order):
+    values, points = smooth_curves(20, 30), np.arange(1, 31)
+    keys = np.round(1990 + (np.arange(20) * order % 20) ** 1.2, 1)
+    content = text(in_rows([f"p{point}" for point in points], keys, values, corner))
+    assert_refused(content, "ambiguous_file", option="layout")
+    assert_reads(content, values, points, None, layout="rows")
+
+
+def test_the_time_of_each_sample_is_not_x():
+    times = [["Date", "Time"], *(["01/02/2024", clock] for clock in CLOCK[:7])]
+    assert_reads(text(beside(times, in_rows(corner="Sample"))))
+
+
+@wide
+def test_error_bars_and_group_means_are_set_aside(lay_out):
+    names = [*IDS[:3], "Mean", *IDS[3:], "S7 SD"]
+    values = [*VALUES[:3], VALUES[:3].mean(axis=0), *VALUES[3:], VALUES.std(axis=0)]
+    assert [p.position for p in assert_reads(text(lay_out(ids=names, values=values))).set_aside] == [5, 10]
+
+
+def test_components_of_each_trial_need_a_choice():
+    values = np.concatenate([[curve, curve + 1, curve + 2] for curve in VALUES])
+    table = in_columns(ids="XYZ" * 7, values=values, corner="Frame")
+    content = text([["", *np.repeat(IDS, 3)], *table], "\t")
+    assert_refused(content, "ambiguous_file", "X, Y and Z", option="columns")
+    assert_reads(content, columns="X")
+
+
+def test_unheaded_pairs_with_an_x_each_are_refused():
+    pairs = [list(zip(X + 30 * number, curve, strict=True)) for number, curve in enumerate(VALUES)]
+    assert_refused(text(beside(*pairs)), "ambiguous_file", "'#3' runs evenly")
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_curve_without_values_is_set_aside(layout):
+    content = text(LAYOUTS[layout](values=with_cell(6, slice(None), "NA")))
+    assert assert_reads(content, VALUES[:6], ids=IDS[:6]).set_aside[0].name.startswith("S7")

@@ -102,3 +102,10 @@ def test_another_zip_archive_is_named_as_such():
     with zipfile.ZipFile(file, "w") as archive:
         archive.writestr("curves.csv", "1,2")
     assert_refused(file.getvalue(), "unsupported_file", "zip archive")
+
+
+def test_one_curve_a_sheet():
+    sheets = {name: in_columns(ids=["Abs"], values=[curve]) for name, curve in zip(IDS, VALUES, strict=True)}
+    assert set_aside(assert_reads(workbook(Notes=[["read me"]], **sheets))) == [("sheet", 1)]
+    sheets["S4"][1][0] = 399
+    assert_refused(workbook(**sheets), "different_x", "'S1', 'S4'")
