@@ -53,8 +53,12 @@ class Fit:
 def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fit:
     """Fit the parameters that are not `given`."""
     names = tuple(name for name in family.parameters[1:] if name not in given)
-    lower, upper = np.log([BOUNDS[name] for name in names]).reshape(-1, 2).T
     expectation, aim = target.expectation, target.weighting @ target.estimate
+    # A period under two steps cannot be told from a longer one.
+    bounds = BOUNDS | {
+        "period": (max(BOUNDS["period"][0], 2 * expectation.distances[1]), BOUNDS["period"][1])
+    }
+    lower, upper = np.log([bounds[name] for name in names]).reshape(-1, 2).T
 
     @lru_cache(maxsize=1)
     def near(logs: tuple[float, ...]) -> Floats:
@@ -75,7 +79,8 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, names, expectation)
     misfits = sills_and_misfits((target.weighting @ start_curves).T)[1]
-    logs, converged = starts[row_dots(misfits, misfits).argmin()], True
+    costs = np.where((starts >= lower).all(axis=1), row_dots(misfits, misfits), np.inf)
+    logs, converged = starts[costs.argmin()], True
     if names:
         logs, converged = _descend(lambda at: fit_near(at)[1], logs, lower, upper)
 
@@ -90,7 +95,7 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         directions.append(curves[0])
         if sill <= _SMALLEST_SILL:
             on_bound, directions = ["sill"], []
-    found = {name: float(np.clip(np.exp(log), *BOUNDS[name])) for name, log in zip(names, logs, strict=True)}
+    found = {name: float(np.clip(np.exp(log), *bounds[name])) for name, log in zip(names, logs, strict=True)}
     jacobian = np.array(directions).reshape(-1, curves.shape[1]).T
     return Fit({"sill": sill, **given, **found}, tuple(on_bound), converged, jacobian)
 

@@ -66,6 +66,14 @@ def test_fit_against_scipy(model, seed):
     assert ours @ ours <= 2 * best.cost * (1 + 1e-5)
 
 
+def test_a_fitted_period_is_not_an_alias():
+    x = np.linspace(0, 1, 20)
+    for seed in range(10):
+        values = unit_sample(seed, model="periodic", x=x, curves=60, range=0.3, period=0.8).values
+        test = analyze(values, max_lag=0.98, tests=[{"model": "periodic"}], draws=19).tests[0]
+        assert test.parameters["period"] == pytest.approx(0.8, abs=0.05)
+
+
 def test_size_and_power_of_the_fitted_tests():
     rng, runs = np.random.default_rng(0), 200
     specs = [{"model": "spherical"}, {"model": "gaussian"}]
