@@ -19,8 +19,14 @@ _SHARED = {"redis_url", "drain_seconds", "log_level", "log_format"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        return 130
+
+
+def _run(arguments: list[str]) -> int:
     # Each command imports its own code, so that `analyze` loads no server, and a supervisor no statistics.
-    arguments = list(sys.argv[1:] if arguments is None else arguments)
     parser, analyze_parser = _parsers()
     if arguments[:1] == ["analyze"]:
         from covband_service import analyze_command
@@ -38,8 +44,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CovbandError as error:
         print(f"covband: {error}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
-        return 130
     return 0
 
 

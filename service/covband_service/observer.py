@@ -56,7 +56,7 @@ class Observer:
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
         # The route's pattern, since a path or a query is the caller's own text.
-        route = getattr(scope.get("route"), "path", "other")
+        route = getattr(scope.get("route"), "path_format", "other")
         method = scope["method"] if scope["method"] in _METHODS else "other"
         self._metrics.count_request(method, route, status, seconds)
         if route not in _PROBES or status != 200:

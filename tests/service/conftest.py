@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from tests.service.harness import serve
-from tests.service.jobs import FAULTS, close_gate
+from tests.service.jobs import FAULTS, close_gate, delete_all
 
 
 @pytest.fixture(scope="session")
@@ -18,8 +18,7 @@ def _faulty(tmp_path_factory):
 def faulty(_faulty):
     """A server with one worker, which misbehaves on the seeds in `faults/sitecustomize.py`. It has no jobs."""
     yield _faulty
-    for job in _faulty.http.get("/v1/jobs?limit=200").json()["jobs"]:
-        _faulty.http.delete(job["links"]["self"])
+    delete_all(_faulty)
     close_gate(_faulty)
 
 

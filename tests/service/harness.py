@@ -140,7 +140,7 @@ class ExternalStore:
     """A Redis or Valkey on a loopback port, set up as the operations page says."""
 
     def __init__(self, folder, *flags, program=EXTERNAL_SERVER, port=None):
-        self.port = port or free_port()
+        self.port, self.process = port or free_port(), None
         self.url = f"redis://127.0.0.1:{self.port}/0"
         Path(folder).mkdir(parents=True, exist_ok=True)
         self._command = [
@@ -161,10 +161,13 @@ class ExternalStore:
         eventually(lambda: self.process.poll() is not None or self._listens())
         assert self.process.poll() is None, "the store did not start"
 
+    def is_running(self):
+        return self.process is not None and self.process.poll() is None
+
     def kill(self):
-        if self.process.poll() is None:
+        if self.is_running():
             os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.wait()
+            self.process.wait()
 
     def _listens(self):
         with socket.socket() as probe:

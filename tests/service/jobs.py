@@ -64,6 +64,12 @@ def running(server, job_id, attempt=1):
     return eventually(poll)
 
 
+def delete_all(server):
+    while jobs := server.http.get("/v1/jobs").json()["jobs"]:
+        for job in jobs:
+            server.http.delete(job["links"]["self"])
+
+
 def open_gate(server):
     """Let HELD jobs go on."""
     (server.folder / GATE).touch()

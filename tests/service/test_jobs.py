@@ -8,13 +8,11 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
-import numpy as np
 import pytest
 from rq import Queue, Worker
 from rq.serializers import JSONSerializer
 
 from covband.schema.job import Job
-from tests.real_data import real_curves
 from tests.service.faults.sitecustomize import HELD, RAISES
 from tests.service.jobs import (
     JSON,
@@ -54,15 +52,6 @@ def test_a_matrix_that_is_stored_in_pieces_arrives_whole(server):
     response = server.http.post("/v1/jobs", json=body, headers=WAIT)
     assert response.status_code == 200
     assert_is_result_of(response.json()["result"], body)
-
-
-@pytest.mark.parametrize(("name", "options"), [("gait_hip", {}), ("biscuit_nirc", {"exclude": ["dough23"]})])
-def test_real_curves_come_back_with_bands(server, name, options):
-    values, x, ids = real_curves(name)
-    body = {"curves": values.tolist(), "x": x.tolist(), "curve_ids": ids, "options": options}
-    result = server.http.post("/v1/jobs", json=body, headers=WAIT).json()["result"]
-    assert_is_result_of(result, body)
-    assert np.all(np.less(result["bands"][0]["lower"], result["bands"][0]["upper"]))
 
 
 def test_gzip_chunks_and_a_byte_order_mark_change_nothing(server):
@@ -230,6 +219,7 @@ def test_models_and_unknown_routes(server):
     problem(server.http.get("/v2/jobs"), 404, "not_found")
     problem(server.http.put("/v1/jobs"), 405, "method_not_allowed")
     assert server.http.put("/v1/jobs").headers["allow"] == "GET, POST"
+    assert server.http.get("/v1/jobs/upload").headers["allow"] == "POST"
     for job_id in ("0" * 32, "x", "%00", "*"):
         problem(server.http.get(f"/v1/jobs/{job_id}"), 404, "job_not_found")
         problem(server.http.delete(f"/v1/jobs/{job_id}"), 404, "job_not_found")

@@ -13,6 +13,7 @@ from tests.service.jobs import (
     FAULTS,
     JSON,
     curves,
+    delete_all,
     ended,
     metrics,
     npy,
@@ -47,8 +48,7 @@ def _strict(tmp_path_factory):
 @pytest.fixture
 def strict(_strict):
     yield _strict
-    for job in _strict.http.get("/v1/jobs").json()["jobs"]:
-        _strict.http.delete(job["links"]["self"])
+    delete_all(_strict)
 
 
 def post(server, values=None, **options):
@@ -140,5 +140,5 @@ def test_inputs_go_at_the_end_and_all_else_at_expiry(strict):
         eventually(lambda: strict.http.get(f"/v1/jobs/{job_id}").status_code == 404)
         assert datetime.now(UTC) >= expires_at
         lasting = {b"covband:format", b"covband:totals", b"rq:queues", b"rq:workers", b"rq:workers:covband"}
-        eventually(lambda: {key for key in store.keys() if not key.startswith(b"rq:worker:")} == lasting)
+        eventually(lambda: {key for key in store.scan_iter() if not key.startswith(b"rq:worker:")} == lasting)
         assert store.scard("rq:workers") == 1

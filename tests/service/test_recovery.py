@@ -129,6 +129,7 @@ def test_metrics_follow_the_jobs(faulty):
         ("covband_job_wait_seconds_count",): 2,
         ("covband_job_run_seconds_bucket", "1048.576"): 1,
         ("covband_http_requests_total", "POST", "/v1/jobs", "202"): 2,
+        ("covband_http_requests_total", "POST", "/v1/jobs/{id}/cancel", "200"): 1,
     }
     assert {name: after[name] - before.get(name, 0) for name in rises} == rises
     assert after["covband_input_bytes",] == after["covband_queue_age_seconds",] == 0

@@ -124,6 +124,14 @@ def test_a_taken_port_a_used_folder_and_a_disk_that_is_nearly_full(tmp_path):
         problem(server.http.post("/v1/jobs", json=submission()), 503, "store_full")
         assert server.http.get("/v1/jobs").json()["jobs"] == []
         with server.store() as store:
+            # The log itself may be what fills the disk.
+            store.set("dead", bytes(30_000_000))
+            store.delete("dead")
+            eventually(
+                lambda: (
+                    server.http.post("/v1/jobs", json=submission()) and store.info()["aof_current_size"] < 1e6
+                )
+            )
             promises = {
                 "appendonly": "yes",
                 "appendfsync": "always",

@@ -77,8 +77,13 @@ def _check_room(size: int, settings: Settings) -> None:
             f"The input takes {size:,} bytes, and the whole queue holds {settings.max_queued_bytes:,} "
             "(max_queued_bytes). Send fewer curves or points.",
         )
-    # Valkey quits when it cannot write. Stopping short of that lets the accepted jobs finish.
+
+
+async def check_disk(context: Context, job: NewJob) -> None:
+    """Valkey quits when it cannot write. Stopping short of that lets the accepted jobs finish."""
+    settings = context.settings
     if not settings.redis_url:
         free = shutil.disk_usage(settings.data_dir.expanduser()).free
-        if free - size < settings.min_free_disk_bytes:
+        if free - job.size < settings.min_free_disk_bytes:
+            await context.store.compact(room=free)
             raise store_full()

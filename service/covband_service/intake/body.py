@@ -1,9 +1,10 @@
 """Receiving a request's body within the limits on size, time and the gateway's memory."""
 
 import asyncio
+import mmap
 import zlib
 from collections.abc import AsyncGenerator, Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from anyio import CapacityLimiter, to_thread
@@ -16,6 +17,8 @@ _STEP_BYTES = 1 << 16
 _LARGE_BYTES = 1 << 20
 _MOST_GZIP_MEMBERS = 10_000
 _T = TypeVar("_T")
+
+Buffer = bytes | bytearray | mmap.mmap
 
 
 class Intake:
@@ -47,7 +50,16 @@ class Body:
         self.size = 0
         self.has_turn = False
 
-    async def read(self) -> bytearray:
+    async def read(self) -> Buffer:
+        headers = self._request.headers
+        declared = int(headers.get("content-length", 0))
+        is_exact = "content-encoding" not in headers and "transfer-encoding" not in headers
+        if is_exact and _LARGE_BYTES < declared <= self._settings.max_body_bytes:
+            pages = _blank_pages(declared)
+            async for chunk in self.chunks():
+                pages.write(chunk)
+            pages.seek(0)
+            return pages
         whole = bytearray()
         async for chunk in self.chunks():
             whole += chunk
@@ -115,6 +127,14 @@ class Body:
                 f"The body may have {self._settings.max_body_bytes:,} bytes, unzipped (max_body_bytes). "
                 "Send fewer curves or points, or upload the matrix as a .npy file, at 8 bytes a value.",
             )
+
+
+def _blank_pages(size: int) -> mmap.mmap:
+    """They take memory only as they are filled, and unlike a bytearray are freed without stalling other threads."""
+    pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
+    with suppress(AttributeError, OSError):
+        pages.madvise(mmap.MADV_HUGEPAGE)
+    return pages
 
 
 class _Gunzip:

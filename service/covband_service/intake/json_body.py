@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from covband.errors import Fault, InputError
 from covband.schema.base import parse, quoted
 from covband.schema.job import JobRequest, JobRequestHead
+from covband_service.intake.body import Buffer
 from covband_service.intake.matrix import read_matrix
 from covband_service.settings import Settings
 
@@ -24,8 +25,6 @@ _NEXT_MARK = re.compile(
     rb'(?:[^"\[\]{}]++|%b(?!\s*+:))*+(?:(?P<name>%b)\s*+:\s*+|(?P<bracket>[\[\]{}]))' % (_STRING, _STRING),
     re.DOTALL,
 )
-
-Buffer = bytes | bytearray
 
 
 def read_submission(body: Buffer, settings: Settings) -> tuple[NDArray[np.float64], JobRequestHead]:
@@ -59,7 +58,7 @@ def read_json(text: Buffer, name: str, settings: Settings) -> Any:
 
 
 def _read(body: Buffer, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None) -> Any:
-    start = len(_BYTE_ORDER_MARK) if body.startswith(_BYTE_ORDER_MARK) else 0
+    start = len(_BYTE_ORDER_MARK) if body[:3] == _BYTE_ORDER_MARK else 0
     gap_start, gap_end = _survey(body, start, name, max_nesting, take_matrix)
     if len(body) - (gap_end - gap_start) > MAX_HEAD_BYTES:
         raise InputError(

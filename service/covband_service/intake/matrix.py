@@ -10,17 +10,21 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from covband._batch import FEWEST_POINTS
 from covband.errors import MAX_FAULTS, Fault, InputError
+from covband_service.intake.body import Buffer
 from covband_service.intake.matrix_faults import explain
 
 _SLAB_BYTES = 1 << 17
+_LARGEST_SLAB_BYTES = 4 << 20
 _SEARCH_BYTES = 1 << 20
+_MOST_SHORT_ROWS = 10_000
 _COMMA = ord(",")
 _decode = msgspec.json.Decoder(list[list[float | None]]).decode
 _EMPTY = re.compile(rb"\[\s*+\]")
 
 
-def read_matrix(body: bytes | bytearray, start: int, *, max_values: int) -> tuple[NDArray[np.float64], int]:
+def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[np.float64], int]:
     """Decode the array that opens at `start`. Returns it, and the position after its closing bracket."""
     if _EMPTY.match(body, start):
         raise _refusal("too_few_curves", [Fault("/curves", "There are no curves. Give one row for each.")])
@@ -34,18 +38,30 @@ def read_matrix(body: bytes | bytearray, start: int, *, max_values: int) -> tupl
     at = start + 1
     while True:
         comma = body.find(b",", at + _SLAB_BYTES, end)
-        slab = body[at : end if comma < 0 else comma]
-        if not rows.add(slab, is_last=comma < 0):
+        stop = end if comma < 0 else comma
+        if stop - at > _LARGEST_SLAB_BYTES:
+            raise InputError(
+                "invalid_json",
+                f"The matrix runs on for megabytes without a comma after byte {at}. Send plain numbers.",
+            )
+        if not rows.add(body[at:stop], is_last=comma < 0):
             raise explain(body, at, row=rows.count, column=rows.open_length, in_row=rows.in_row)
         if comma < 0:
             break
+        # Each row costs a step in Python, so millions of short ones are not read to their end.
+        if rows.count > _MOST_SHORT_ROWS and rows.width < FEWEST_POINTS:
+            detail = (
+                f"A curve needs at least {FEWEST_POINTS} points, and the first has {rows.width}. "
+                "Check that each row is one curve."
+            )
+            raise _refusal("too_few_points", [Fault("/curves", detail)])
         at = comma + 1
     if rows.filled > max_values:
         raise InputError("too_many_values", f"The matrix has more than {max_values:,} values (max_values).")
     return rows.as_matrix(), end + 1
 
 
-def _survey(body: bytes | bytearray, start: int) -> tuple[int, int]:
+def _survey(body: Buffer, start: int) -> tuple[int, int]:
     """The closing bracket and the commas before it. A sound matrix ends before the next quote or brace."""
     everything = np.frombuffer(body, np.uint8)
     commas, last_bracket, commas_before_it = 0, start, 0
@@ -67,7 +83,7 @@ class _Rows:
 
     def __init__(self, size: int) -> None:
         self._values = np.empty(size)
-        self._width = 0
+        self.width = 0
         self._ragged: list[Fault] = []
         self.filled = 0
         self.count = 0
@@ -94,7 +110,7 @@ class _Rows:
     def as_matrix(self) -> NDArray[np.float64]:
         if self._ragged:
             raise _refusal("ragged_rows", self._ragged)
-        return self._values.reshape(self.count, self._width)
+        return self._values.reshape(self.count, self.width)
 
     def _append(self, piece: list[float | None]) -> None:
         try:
@@ -106,10 +122,10 @@ class _Rows:
         self.open_length += len(piece)
 
     def _end_row(self) -> None:
-        self._width = self._width or self.open_length
-        if self.open_length != self._width:
+        self.width = self.width or self.open_length
+        if self.open_length != self.width:
             detail = (
-                f"This curve has {self.open_length:,} values, and the first has {self._width:,}. "
+                f"This curve has {self.open_length:,} values, and the first has {self.width:,}. "
                 "Give every curve the same points, with null for a missing value."
             )
             self._ragged.append(Fault(f"/curves/{self.count}", detail))

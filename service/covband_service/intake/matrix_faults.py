@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from covband.errors import MAX_FAULTS, Fault, InputError
+from covband_service.intake.body import Buffer
 
 # More than a slab can hold, so the first fault is always reached.
 _MOST_TOKENS = 300_000
@@ -33,7 +34,7 @@ class _Malformed(Exception):
     pass
 
 
-def explain(body: bytes | bytearray, at: int, *, row: int, column: int, in_row: bool) -> InputError:
+def explain(body: Buffer, at: int, *, row: int, column: int, in_row: bool) -> InputError:
     """`at` is where a value or a row is due, and the other arguments say which."""
     faults: list[Fault] = []
     place = f"near byte {at}"
@@ -49,7 +50,7 @@ def explain(body: bytes | bytearray, at: int, *, row: int, column: int, in_row: 
     )
 
 
-def _faults(body: bytes | bytearray, at: int, row: int, column: int, in_row: bool) -> Iterator[Fault]:
+def _faults(body: Buffer, at: int, row: int, column: int, in_row: bool) -> Iterator[Fault]:
     value_is_due = True
     for token in islice(_TOKEN.finditer(body, at), _MOST_TOKENS):
         kind = token.lastgroup or "other"

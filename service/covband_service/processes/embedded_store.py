@@ -80,6 +80,8 @@ class EmbeddedStore(Child):
             "appendonly": "yes",
             "appendfsync": "always",
             "aof-load-truncated": "yes",
+            # At the default of 64 MB each large job would set off a rewrite, and be copied by it.
+            "auto-aof-rewrite-min-size": "256mb",
             "save": "",
             "rdbcompression": "no",
             "maxmemory": self._memory,
@@ -96,7 +98,9 @@ class EmbeddedStore(Child):
 
     def last_words(self) -> str | None:
         lines = [line.partition(" # ")[2] or line for line in self._read_log().splitlines()]
-        return " ".join([line for line in lines if not line.startswith("WARNING")][-2:]) or None
+        # What follows "with args" is a part of a damaged command, which may be curves.
+        telling = [line.partition(", with args")[0] for line in lines if not line.startswith("WARNING")]
+        return " ".join(telling[-2:]) or None
 
     def _read_log(self) -> str:
         try:

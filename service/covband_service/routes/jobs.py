@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
+from starlette.convertors import StringConvertor, register_url_convertor
 
 from covband.schema.base import Request
 from covband.schema.job import Job, JobPage, JobStatus
@@ -15,6 +16,15 @@ from covband_service.routes.common import JOB_ERRORS, STORE_ERRORS, JobId, OwnJo
 router = APIRouter(
     prefix="/v1/jobs", tags=["jobs"], dependencies=[NEEDS_KEY], responses=ACCESS_ERRORS | STORE_ERRORS
 )
+
+
+class _AnyButUpload(StringConvertor):
+    """`/v1/jobs/upload` is a route, so a GET of it is a wrong method and not an unknown job."""
+
+    regex = "(?!upload$)[^/]+"
+
+
+register_url_convertor("job", _AnyButUpload())
 
 
 class _Listing(Request):
@@ -34,7 +44,7 @@ async def list_jobs(gateway: Gateway, owner: Owner, listing: Annotated[_Listing,
     return await gateway.store.page(owner=owner, **listing.model_dump())
 
 
-@router.get("/{id}", response_model=Job, response_description="The job.", responses=JOB_ERRORS)
+@router.get("/{id:job}", response_model=Job, response_description="The job.", responses=JOB_ERRORS)
 async def get_job(job: OwnJob) -> Response:
     """Get a job, with its result once it has succeeded. `Prefer: wait=N` makes this a long poll."""
     return job_response(job)
@@ -56,7 +66,7 @@ async def cancel_job(gateway: Gateway, owner: Owner, job_id: JobId) -> Response:
     return job_response(job)
 
 
-@router.delete("/{id}", status_code=204, response_description="The job is gone.", responses=JOB_ERRORS)
+@router.delete("/{id:job}", status_code=204, response_description="The job is gone.", responses=JOB_ERRORS)
 async def delete_job(gateway: Gateway, owner: Owner, job_id: JobId) -> None:
     """Erase a job with its curves, its result and its Idempotency-Key, stopping it if need be."""
     if not await gateway.store.delete(job_id, owner=owner):

@@ -12,7 +12,7 @@ from covband.schema.job import Job
 from covband.schema.reading import Preview
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
-from covband_service.intake.admission import admit, admit_file
+from covband_service.intake.admission import admit, admit_file, check_disk
 from covband_service.intake.body import Body
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.upload import FIELDS, receive_upload
@@ -72,6 +72,7 @@ class _Submitter:
             return job, (self.key, job.fingerprint()) if self.key else None
 
         job, idempotency = await body.work(build_and_hash)
+        await check_disk(self.gateway, job)
         return await self.gateway.store.submit(
             job, owner=self.owner, request_id=self.request.state.request_id, idempotency=idempotency
         )

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import json
 import secrets
+from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -16,9 +17,10 @@ from covband_worker.store.connection import StoreUnavailable, connect_async
 from covband_worker.store.endings import Endings
 from covband_worker.store.records import NewJob, StoredJob
 from covband_worker.store.rq_jobs import rq_job_fields
-from covband_worker.store.scripts import Mode, milliseconds, source
+from covband_worker.store.scripts import Mode, input_key, milliseconds, source
 
 _PIECE_BYTES = 1 << 20
+_STAGING_SECONDS = 120
 _SCANS_A_PAGE = 100
 # A wake-up can be lost with a connection that dies in silence.
 _RECHECK_SECONDS = 5
@@ -115,11 +117,18 @@ class JobStore:
             return obstacle
         try:
             for index, piece in enumerate(early):
-                await self._call(Mode.GROW, "stage", job_id, index, piece)
+                await self._stage(job_id, index, piece)
             return await self._call(Mode.GROW, *submit)
         finally:
             with suppress(StoreUnavailable):
                 await self._call(Mode.WRITE, "unstage", job_id)
+
+    async def _stage(self, job_id: str, index: int, piece: memoryview) -> None:
+        """Piece by piece, so that no one write holds up the store. They expire unless `submit` follows."""
+        async with self._client.pipeline() as transaction:
+            transaction.hset(input_key(job_id), str(index), piece)
+            transaction.expire(input_key(job_id), _STAGING_SECONDS)
+            await self._in_time(transaction.execute())
 
     async def get(self, job_id: str, *, owner: str, wait: float = 0) -> StoredJob | None:
         """The job, as soon as it has ended or `wait` seconds have passed."""
@@ -163,6 +172,13 @@ class JobStore:
         totals = {name.decode(): int(value) for name, value in zip(flat[::2], flat[1::2], strict=True)}
         return Census(workers, queued, running, callbacks, max(oldest, 0) / 1000, totals)
 
+    async def compact(self, *, room: int) -> None:
+        """Have the store write its log anew, if much of it is dead and the rest fits in `room` bytes."""
+        info = await self._in_time(self._client.info())
+        live = info["used_memory"]
+        if not info["aof_rewrite_in_progress"] and live < min(room, info.get("aof_current_size", 0) / 2):
+            await self._in_time(self._client.bgrewriteaof())
+
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
         due = await self._call(Mode.WRITE, "take_due", count, milliseconds(lease), script="callbacks")
         return [StoredJob.decode(flat) for flat in due]
@@ -172,8 +188,11 @@ class JobStore:
         await self._call(Mode.WRITE, "settle", job_id, failure or "", delay, script="callbacks")
 
     async def _call(self, mode: Mode, *arguments: Any, script: str = "callers") -> Any:
+        return await self._in_time(self._scripts[script, mode](args=arguments))
+
+    async def _in_time(self, answer: Awaitable[Any]) -> Any:
         try:
             async with asyncio.timeout(self._timeout):
-                return await self._scripts[script, mode](args=arguments)
+                return await answer
         except (RedisError, OSError) as error:
             raise StoreUnavailable.after(error) from error

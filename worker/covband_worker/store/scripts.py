@@ -25,5 +25,10 @@ def source(name: str, mode: Mode) -> str:
     return "\n".join([mode.value, *parts, _DISPATCH])
 
 
+def input_key(job_id: str) -> str:
+    """Large values bypass the scripts, since Lua would copy and hash each one."""
+    return f"covband:input:{job_id}"
+
+
 def milliseconds(seconds: float) -> int:
     return max(1, round(seconds * 1000))

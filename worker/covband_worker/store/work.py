@@ -1,7 +1,8 @@
 """The store as a worker sees it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any
@@ -18,7 +19,7 @@ from covband.schema.job import Problem
 from covband_worker.store.connection import StoreUnavailable
 from covband_worker.store.records import MATRIX_TYPE, InputHead, problem
 from covband_worker.store.rq_jobs import new_rq_job, open_queue
-from covband_worker.store.scripts import Mode, milliseconds, source
+from covband_worker.store.scripts import Mode, input_key, milliseconds, source
 
 TIMED_OUT = problem(
     500,
@@ -79,7 +80,7 @@ class WorkStore:
 
     def read_input(self, job_id: str) -> tuple[NDArray[np.float64], InputHead] | None:
         """Piece by piece, so that the matrix is in memory once. `None` if the input is gone."""
-        encoded = self._call("read_input", job_id, "head")
+        encoded = self._input_field(job_id, "head")
         if encoded is None:
             return None
         head = InputHead.model_validate_json(encoded)
@@ -88,7 +89,7 @@ class WorkStore:
         for index in count():
             if not unfilled:
                 break
-            piece = self._call("read_input", job_id, index)
+            piece = self._input_field(job_id, str(index))
             if piece is None:
                 return None
             unfilled[: len(piece)] = piece
@@ -119,15 +120,23 @@ class WorkStore:
     def sweep(self) -> list[str]:
         """Rescue jobs whose lease has ended and trim the indexes. Returns the rescued ids."""
         rescued, forgotten = self._call("sweep", _ERRORS)
-        try:
+        with _outages():
             for job_id in forgotten:
                 self.queue.enqueue_job(new_rq_job(self.queue, job_id.decode()))
-        except RedisError as error:
-            raise StoreUnavailable.after(error) from error
         return [job_id.decode() for job_id in rescued]
 
     def _call(self, *arguments: Any) -> Any:
-        try:
+        with _outages():
             return self._script(args=arguments)
-        except RedisError as error:
-            raise StoreUnavailable.after(error) from error
+
+    def _input_field(self, job_id: str, name: str) -> Any:
+        with _outages():
+            return self._client.hget(input_key(job_id), name)
+
+
+@contextmanager
+def _outages() -> Iterator[None]:
+    try:
+        yield
+    except RedisError as error:
+        raise StoreUnavailable.after(error) from error

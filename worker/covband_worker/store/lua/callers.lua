@@ -1,5 +1,4 @@
 -- What a gateway does for a caller. A job of another owner is treated as one that does not exist.
-local STAGING_MILLISECONDS = 120000
 local LONGEST_SCAN = 1000
 
 -- Why `job` is not to be stored, if it is not: it is there already, or there is no room.
@@ -17,12 +16,7 @@ function operations.obstacle(encoded_job, max_jobs, max_bytes)
   return false
 end
 
--- A large matrix comes in pieces, so that no one write holds up the store. They expire unless `submit` follows.
-function operations.stage(id, index, piece)
-  call('HSET', input_key(id), index, piece)
-  call('PEXPIRE', input_key(id), STAGING_MILLISECONDS)
-end
-
+-- Drops the pieces of a large matrix that did not become a job.
 function operations.unstage(id)
   if call('EXISTS', job_key(id)) == 0 then call('UNLINK', input_key(id)) end
 end

@@ -56,10 +56,6 @@ function operations.claim(worker, id, lease)
   return {fields(id, 'timeout', 'request_id', 'attempts')}
 end
 
-function operations.read_input(id, field)
-  return call('HGET', input_key(id), field)
-end
-
 -- Returns whether the worker still holds the job.
 function operations.renew(worker, id, progress, stage)
   if not holds(worker, id) then return 0 end

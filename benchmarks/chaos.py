@@ -1,0 +1,273 @@
+"""Jobs through two gateways and four workers, while processes are killed at random. All on loopback.
+
+Exits with 1 unless every accepted job ends once, with the result that `covband.analyze` gives in process.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import cycle, islice, pairwise
+from pathlib import Path
+
+import httpx
+import psutil
+from threadpoolctl import threadpool_limits
+
+import covband
+from benchmarks.studies import print_header, print_row
+from tests.service.harness import EXTERNAL_SERVER, Covband, ExternalStore, eventually, free_port
+from tests.service.jobs import curves, metrics
+
+KINDS = (
+    "worker",
+    "store",
+    "gateway",
+    "worker machine",
+    "everything",
+    "worker",
+    "store",
+    "gateway",
+    "worker",
+    "worker",
+)
+_CALLERS = 6
+_JOBS_AT_ONCE = 3
+_PATIENCE_SECONDS = 180
+
+
+class Cluster:
+    """`serve` with two workers, and beside it a second gateway and a second machine's two workers."""
+
+    def __init__(self, folder: Path, **settings: object) -> None:
+        self._folder = folder
+        self._store = ExternalStore(folder / "redis") if EXTERNAL_SERVER else None
+        shared = {"redis_url": self._store.url if self._store else f"unix://{folder}/data/store/socket"}
+        self._settings = {
+            "serve": settings | {"port": free_port(), "workers": 2} | (shared if self._store else {}),
+            "gateway": settings | shared | {"port": free_port()},
+            "worker": settings | shared | {"workers": 2},
+        }
+        self.urls = [f"http://127.0.0.1:{self._settings[name]['port']}" for name in ("serve", "gateway")]
+        self.commands: dict[str, Covband] = {}
+        self.history: list[Covband] = []
+        self.deaths: dict[int, float] = {}
+
+    def revive(self) -> None:
+        """Start each command that is not running, as an init system would. Their children are their own care."""
+        if self._store and not self._store.is_running():
+            self._store.start()
+        for name, settings in self._settings.items():
+            if name not in self.commands or self.commands[name].process.poll() is not None:
+                self.commands[name] = Covband(self._folder, name, **settings)
+                self.history.append(self.commands[name])
+
+    def kill(self, kind: str, rng: random.Random) -> None:
+        serve, gateway, machine = (self.commands[name] for name in ("serve", "gateway", "worker"))
+        if kind == "everything":
+            self._note(serve.children("worker") + machine.children("worker"))
+            self.close()
+        elif kind == "worker machine":
+            self._note(machine.children("worker"))
+            machine.kill_all()
+        elif kind == "gateway" and rng.random() < 0.5:
+            gateway.kill_all()
+        elif kind == "store" and self._store:
+            self._store.kill()
+        else:
+            victim = rng.choice(eventually(lambda: serve.children(kind) + machine.children(kind)))
+            self._note([victim])
+            with suppress(psutil.NoSuchProcess):
+                victim.kill()
+
+    def close(self) -> None:
+        if self._store:
+            self._store.kill()
+        for command in self.history:
+            command.close()
+
+    def _note(self, victims: list[psutil.Process]) -> None:
+        self.deaths |= dict.fromkeys((victim.pid for victim in victims), time.time())
+
+    def restart_seconds(self) -> list[float]:
+        """For each job whose worker was killed, the time until another worker had started it."""
+        starts = defaultdict(list)
+        for command in self.history:
+            for line in command.events("job_started"):
+                starts[line["job_id"]].append((datetime.fromisoformat(line["time"]).timestamp(), line["pid"]))
+        return [
+            again - self.deaths[pid]
+            for attempts in starts.values()
+            for (_, pid), (again, _) in pairwise(sorted(attempts))
+            if self.deaths.get(pid, again) < again
+        ]
+
+
+def submission(number: int) -> dict:
+    """Each job has its own data. One in 25 is large enough to be stored in pieces."""
+    shape = (40, 3500) if number % 25 == 0 else (20 + number % 60, 30 + 20 * (number % 5))
+    options = {"seed": number, "method": "paper" if number % 4 == 3 else "calibrated"}
+    return {"curves": curves(*shape, seed=number).tolist(), "label": str(number), "options": options}
+
+
+@dataclass
+class Callers:
+    """Lab systems that retry with an Idempotency-Key, and expect an answer to whatever was accepted."""
+
+    http: httpx.Client
+    urls: list[str]
+    allowed: int = 0
+    given_up: bool = False
+    accepted: dict[int, str] = field(default_factory=dict)
+    endings: dict[int, dict | None] = field(default_factory=dict)
+    setbacks: list[str] = field(default_factory=list)
+
+    def work(self, numbers: range) -> None:
+        eventually(lambda: numbers[0] < self.allowed or self.given_up, _PATIENCE_SECONDS)
+        for number in numbers:
+            key = {"Idempotency-Key": f"job {number}"}
+            response = self.send("POST", "/v1/jobs", json=submission(number), headers=key)
+            assert response.status_code == 202, response.text
+            self.accepted[number] = response.headers["location"]
+        for number in numbers:
+            self.endings[number] = self.ending(number)
+
+    def ending(self, number: int) -> dict | None:
+        """`None` if the job is unknown, or does not end."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            response = self.send("GET", self.accepted[number], headers={"Prefer": "wait=5"})
+            if response.status_code == 404:
+                break
+            if response.raise_for_status().json()["ended_at"]:
+                return response.json()
+        return None
+
+    def labels(self) -> Counter[str]:
+        labels, query = Counter(), {"limit": 200}
+        while query.get("cursor", True):
+            page = self.send("GET", "/v1/jobs", params=query).json()
+            labels.update(job["label"] for job in page["jobs"])
+            query["cursor"] = page["next_cursor"]
+        return labels
+
+    def send(self, method: str, path: str, **details) -> httpx.Response:
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while time.monotonic() < deadline and not self.given_up:
+            try:
+                response = self.http.request(method, random.choice(self.urls) + path, **details)
+            except httpx.TransportError:
+                self.setbacks.append("connection")
+            else:
+                if response.status_code != 503:
+                    return response
+                assert "retry-after" in response.headers
+                self.setbacks.append("503")
+            time.sleep(0.2)
+        raise TimeoutError("no gateway answers")
+
+
+@dataclass
+class Outcome:
+    faults: dict[str, int]
+    facts: dict[str, object]
+
+
+def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -> Outcome:
+    rng, cluster, began = random.Random(seed), Cluster(folder, **settings), time.monotonic()
+    kinds = rng.sample(list(islice(cycle(KINDS), kills)), kills)
+    share, open_jobs = jobs / (kills + 1), []
+
+    def keep_up_until(condition) -> None:
+        def step() -> bool:
+            cluster.revive()
+            for batch in batches:
+                if batch.done():
+                    batch.result()
+            return condition()
+
+        eventually(step, 2 * _PATIENCE_SECONDS)
+
+    with httpx.Client(timeout=30, trust_env=False) as http, ThreadPoolExecutor(_CALLERS) as pool:
+        callers = Callers(http, cluster.urls)
+        groups = (range(at, min(at + _JOBS_AT_ONCE, jobs)) for at in range(0, jobs, _JOBS_AT_ONCE))
+        batches = [pool.submit(callers.work, numbers) for numbers in groups]
+        try:
+            # Jobs are let out a share at a time, so that each kill falls in the midst of work.
+            for done, kind in enumerate(kinds):
+                callers.allowed = round((done + 1.5) * share)
+                mark = (done + rng.uniform(0.3, 1)) * share
+                keep_up_until(lambda mark=mark: len(callers.accepted) >= mark)
+                open_jobs.append(len(callers.accepted) - len(callers.endings))
+                cluster.kill(kind, rng)
+            callers.allowed = jobs
+            keep_up_until(lambda: all(batch.done() for batch in batches))
+            seconds = time.monotonic() - began
+            # With a worker's single BLAS thread, a result is the same to the last digit.
+            with threadpool_limits(1):
+                faults = _faults(callers, cluster)
+        finally:
+            callers.given_up = True
+            cluster.close()
+    restarts = cluster.restart_seconds()
+    facts = {
+        "store": EXTERNAL_SERVER or "embedded",
+        "jobs accepted": len(callers.accepted),
+        "kills": ", ".join(f"{kind} {count}" for kind, count in Counter(kinds).most_common()),
+        "jobs open at a kill": f"{min(open_jobs)} to {max(open_jobs)}",
+        "requests retried after a lost connection": callers.setbacks.count("connection"),
+        "requests retried after a 503": callers.setbacks.count("503"),
+        "jobs started more than once": sum(job["attempts"] > 1 for job in callers.endings.values() if job),
+        "longest time from a worker's death to its job's new start": f"{max(restarts, default=0):.1f} s",
+        "length of the run": f"{seconds:.0f} s",
+    }
+    return Outcome(faults, facts)
+
+
+def _faults(callers: Callers, cluster: Cluster) -> dict[str, int]:
+    ended = {number: job for number, job in callers.endings.items() if job}
+    counted = metrics(cluster.commands["serve"].ready())
+    return {
+        "jobs lost": len(callers.accepted) - len(ended),
+        "jobs that did not succeed": sum(job["status"] != "succeeded" for job in ended.values()),
+        "jobs made twice by a retry": sum(count - 1 for count in callers.labels().values()),
+        "jobs that changed after their end": sum(
+            callers.ending(number) != job for number, job in ended.items()
+        ),
+        "ends counted by the store, less jobs": int(counted["covband_jobs_ended_total", "succeeded"])
+        - len(ended),
+        "results that differ from the in-process one": sum(
+            job["result"] != _in_process(number) for number, job in ended.items()
+        ),
+        "bytes of input left in the store": int(counted["covband_input_bytes",]),
+        "crashes in the logs": sum(len(command.events(level="error")) for command in cluster.history),
+    }
+
+
+def _in_process(number: int) -> dict:
+    body = submission(number)
+    return covband.analyze(body["curves"], **body["options"]).model_dump(mode="json")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=1000)
+    parser.add_argument("--kills", type=int, default=30)
+    parser.add_argument("--seed", type=int, default=0, help="for the order and the victims of the kills")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        outcome = run(Path(folder), jobs=args.jobs, kills=args.kills, seed=args.seed)
+    print_header("Chaos run", "measure", "value")
+    for measure, value in (outcome.facts | outcome.faults).items():
+        print_row(measure, value)
+    return int(any(outcome.faults.values()))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,260 @@
+"""The speed of the service through HTTP, the queue and a worker, with default options and fresh data."""
+
+import argparse
+import json
+import os
+import platform
+import re
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from statistics import median
+
+import httpx
+import msgspec
+import numpy as np
+import psutil
+
+from benchmarks.studies import print_header, print_row
+from tests.service.harness import Covband, serve
+from tests.service.jobs import JSON, WAIT, npy
+
+_RNG = np.random.default_rng(0)
+_POLL_SECONDS = 0.02
+_CALLERS = 4
+
+
+def fresh(curves: int, points: int) -> np.ndarray:
+    """A stationary process of random waves, with noise. It needs no matrix of points by points."""
+    angles = np.outer(np.abs(_RNG.standard_t(5, 40)) * 5, np.linspace(0, 1, points))
+    waves = np.vstack([np.cos(angles), np.sin(angles)]) / np.sqrt(20)
+    return _RNG.normal(size=(curves, len(waves))) @ waves + _RNG.normal(0, 0.1, (curves, points))
+
+
+def as_json(values: np.ndarray) -> bytes:
+    """What `json.dumps` gives, with all digits, but sooner."""
+    return b'{"curves": [%b]}' % b", ".join(
+        msgspec.json.encode(row.tolist()).replace(b",", b", ") for row in values
+    )
+
+
+def timed(action, *arguments):
+    began = time.perf_counter()
+    value = action(*arguments)
+    return time.perf_counter() - began, value
+
+
+def round_trip(http: httpx.Client, body: bytes) -> float:
+    """Seconds from the first byte of a JSON or .npy submission to the last byte of its result."""
+    if body.startswith(b"{"):
+        request = http.build_request("POST", "/v1/jobs", content=body, headers=JSON | WAIT)
+    else:
+        request = http.build_request("POST", "/v1/jobs/upload", files={"file": body}, headers=WAIT)
+    seconds, response = timed(http.send, request)
+    assert response.json().get("status") == "succeeded", response.text[:500]
+    return seconds
+
+
+def ms(seconds: float) -> str:
+    return f"{1000 * seconds:,.{1 if seconds < 0.1 else 0}f} ms"
+
+
+def latency(folder: Path) -> None:
+    columns = ("curves x points", "body", "`json.loads`", "HTTP", "ratio", "must reach", "aim")
+    print_header("Submit to result (medians)", *columns, "as `.npy`", "first on a new grid")
+    with serve(folder, workers=1) as server:
+        first = round_trip(server.http, as_json(fresh(40, 699)))
+        for curves, points, runs, must, aim in [(40, 700, 61, 6, 3), (1000, 2000, 7, 1.0, 0.5)]:
+            grids = range(points + 1, points + 2 + runs // 3)
+            new = [round_trip(server.http, as_json(fresh(curves, other))) for other in grids]
+            round_trip(server.http, npy(fresh(curves, points)))
+            times = []
+            for _ in range(runs):
+                body, binary = as_json(fresh(curves, points)), npy(fresh(curves, points))
+                parsing = timed(json.loads, body)[0]
+                times.append((parsing, round_trip(server.http, body), round_trip(server.http, binary)))
+            parsing, text, binary = np.median(times, axis=0)
+            shape, size = f"{curves:,} x {points:,}", f"{len(body) / 1e6:.1f} MB"
+            print_row(
+                shape,
+                size,
+                ms(parsing),
+                ms(text),
+                f"{text / parsing:.2f}",
+                must,
+                aim,
+                ms(binary),
+                ms(median(new)),
+            )
+    print(f"\nThe very first job after a start, 40 x 699, took {ms(first)}.")
+
+
+def memory(folder: Path) -> None:
+    print_header(
+        "A worker's peak memory at 10 million values",
+        "curves x points",
+        "idle",
+        "peak",
+        "rise over the matrix",
+        "must reach",
+        "aim",
+    )
+    for curves, points in [(5000, 2000), (500, 20_000), (100_000, 100)]:
+        with serve(folder / str(curves), workers=1) as server:
+            worker, values = server.child("worker"), fresh(curves, points)
+            idle = worker.memory_info().rss
+            round_trip(server.http, npy(values))
+            # The kernel's own high-water mark, which no sampling can miss.
+            peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{worker.pid}/status").read_text())[1])
+            rise = f"{(peak - idle) / values.nbytes:.2f}"
+            print_row(f"{curves:,} x {points:,}", f"{idle / 1e6:.0f} MB", f"{peak / 1e6:.0f} MB", rise, 5, 3)
+
+
+def _working_rate(server: Covband, jobs: int) -> float:
+    """Jobs a second on a full queue. The workers are held while it is filled, so they alone are measured."""
+    workers = server.children("worker")
+    for worker in workers:
+        worker.suspend()
+    for _ in range(jobs):
+        server.http.post("/v1/jobs/upload", files={"file": npy(fresh(400, 200))}).raise_for_status()
+    listed = f"/v1/jobs?limit={jobs}"
+    newest = server.http.get(listed).json()["jobs"][: len(workers)]
+    began = time.time()
+    for worker in workers:
+        worker.resume()
+    for job in newest:
+        server.http.get(job["links"]["self"], headers=WAIT)
+    ended = server.http.get(listed).json()["jobs"]
+    assert {job["status"] for job in ended} == {"succeeded"}
+    return jobs / (max(datetime.fromisoformat(job["ended_at"]) for job in ended).timestamp() - began)
+
+
+def scaling(folder: Path) -> None:
+    print_header(
+        "Two workers over one, on a full queue of 400 x 200 jobs",
+        "one worker",
+        "two workers",
+        "ratio",
+        "must reach",
+        "aim",
+    )
+    with serve(folder / "1", workers=1) as one, serve(folder / "2", workers=2) as two:
+        _, *rounds = [(_working_rate(one, 50), _working_rate(two, 100)) for _ in range(4)]
+    slow, fast = np.median(rounds, axis=0)
+    print_row(f"{slow:.1f} jobs/s", f"{fast:.1f} jobs/s", f"{fast / slow:.2f}", 1.6, 1.9)
+
+
+def polling(folder: Path) -> None:
+    print_header(
+        "Status polls while a large body is taken in",
+        "body",
+        "intake",
+        "polls",
+        "p50",
+        "p99",
+        "longest",
+        "must reach",
+        "aim",
+    )
+    with serve(folder, workers=1) as server, ThreadPoolExecutor(32) as pool:
+        path = server.http.post("/v1/jobs", content=as_json(fresh(40, 700)), headers=WAIT).headers["location"]
+        body, intakes, waits = as_json(fresh(5000, 2000)), [], []
+        view = memoryview(body)
+
+        def send() -> httpx.Response:
+            # In pieces, or this process's own copy of the body would hold up its polls.
+            pieces = (bytes(view[at : at + (1 << 20)]) for at in range(0, len(body), 1 << 20))
+            return server.http.post("/v1/jobs", content=pieces, headers={"Content-Length": str(len(body))})
+
+        def poll(due: float) -> float:
+            server.http.get(path).raise_for_status()
+            return time.perf_counter() - due
+
+        for _ in range(4):
+            sending, polls = pool.submit(timed, send), []
+            # Polls go out on a schedule, as from many callers, so a stall counts for each one that it holds up.
+            for due in count(time.perf_counter(), _POLL_SECONDS):
+                time.sleep(max(0, due - time.perf_counter()))
+                if sending.done():
+                    break
+                polls.append(pool.submit(poll, due))
+            waits += [each.result() for each in polls]
+            seconds, accepted = sending.result()
+            intakes.append(seconds)
+            assert server.http.get(accepted.headers["location"], headers=WAIT).json()["status"] == "succeeded"
+    quantiles = map(ms, np.percentile(waits, [50, 99, 100]))
+    print_row(f"{len(body) / 1e6:.0f} MB", ms(median(intakes)), len(waits), *quantiles, "250 ms", "50 ms")
+
+
+def _spent(server: Covband) -> np.ndarray:
+    """CPU seconds of the gateway, the workers and the store; bytes sent to the store, and held by it."""
+    with server.store() as store:
+        info = store.info()
+    gateway, workers = (
+        sum(sum(child.cpu_times()[:2]) for child in server.children(role)) for role in ("gateway", "worker")
+    )
+    in_store = sum(info[f"used_cpu_{kind}{whose}"] for kind in ("user", "sys") for whose in ("", "_children"))
+    return np.array([gateway, workers, in_store, info["total_net_input_bytes"], info["used_memory"]])
+
+
+def _sync_seconds(folder: Path) -> float:
+    with (folder / "probe").open("wb", buffering=0) as file:
+        return median(
+            timed(lambda: (file.write(bytes(4096)), os.fsync(file.fileno())))[0] for _ in range(200)
+        )
+
+
+def sustained(folder: Path) -> None:
+    print_header(
+        f"Sustained load: {_CALLERS} callers, one gateway, two workers", "job", "jobs", "jobs/s", "p50", "p99"
+    )
+    costs = {}
+    with serve(folder, workers=2) as server, ThreadPoolExecutor(_CALLERS) as pool:
+        for curves, points, encode, jobs in [
+            (39, 20, as_json, 600),
+            (40, 700, as_json, 600),
+            (40, 700, npy, 600),
+            (1000, 2000, npy, 40),
+        ]:
+            name = f"{curves:,} x {points:,}, {'JSON' if encode is as_json else '`.npy`'}"
+            bodies = [encode(fresh(curves, points)) for _ in range(jobs)]
+            before = _spent(server)
+            seconds, waits = timed(list, pool.map(lambda body: round_trip(server.http, body), bodies))
+            costs[name] = (_spent(server) - before) / jobs
+            print_row(name, jobs, f"{jobs / seconds:.1f}", *map(ms, np.percentile(waits, [50, 99])))
+    columns = ("job", "gateway CPU", "worker CPU", "store CPU", "sent to the store", "kept in the store")
+    print_header(
+        "What one job costs under that load",
+        *columns,
+        "jobs/s that fill the store's core",
+        "workers that this takes",
+    )
+    for name, (gateway, worker, store, sent, kept) in costs.items():
+        sizes = (f"{size / 1e3:,.0f} kB" for size in (sent, kept))
+        print_row(
+            name, ms(gateway), ms(worker), ms(store), *sizes, f"{1 / store:,.0f}", f"{worker / store:.0f}"
+        )
+    print(f"\nA write and fsync of 4 kB on the store's disk takes {1000 * _sync_seconds(folder):.2f} ms.")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (latency, memory, scaling, polling, sustained)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="the parts to run")
+    parser.add_argument("--folder", help="where the store writes; by default the temporary folder")
+    args = parser.parse_args()
+    print(
+        f"{os.cpu_count()} cores ({platform.machine()}), {psutil.virtual_memory().total / 2**30:.0f} GiB, "
+        f"Python {platform.python_version()}, load {os.getloadavg()[0]:.1f} at the start. "
+        "The caller runs on the same machine."
+    )
+    for name in args.only:
+        with tempfile.TemporaryDirectory(dir=args.folder) as folder:
+            parts[name](Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,84 @@
+"""Saves a store of the current format, with a job in each state: `python -m tests.service.stores.make`.
+
+A saved store stands for those that users have, so it is never made again once its format is released.
+"""
+
+import base64
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+from covband_worker.store.connection import FORMAT
+from tests.service.faults.sitecustomize import HELD, RAISES
+from tests.service.harness import Covband, eventually
+from tests.service.jobs import FAULTS, WAIT, curves, ended, get, running, submission, submit
+
+SECRET = "0123456789abcdef"
+SETTINGS = {"api_keys": f"lims:{SECRET}"}
+KEY = {"Authorization": f"Bearer {SECRET}"}
+_MAKING = SETTINGS | {
+    "variables": FAULTS,
+    "result_ttl_seconds": 10**10,
+    "lease_seconds": 2,
+    "callback_hosts": "127.0.0.1",
+    "callback_secret": base64.b64encode(bytes(32)).decode(),
+}
+
+
+def _ended_and_running(server):
+    table = "id,batch," + ",".join(f"{400 + 10 * n} nm" for n in range(16))
+    table += "".join(f"\ns{n},A," + ",".join(map(str, row.round(3))) for n, row in enumerate(curves()))
+    include = ["mean", "fpca", "stationary_envelope", "surface_envelope"]
+    options = {"lag_count": 9, "surface_points": 5, "draws": 200, "include": include}
+    form = {
+        "data": {"options": json.dumps(options), "label": "plate é"},
+        "files": {"file": ("plate.csv", table.encode())},
+    }
+    succeeded = server.http.post("/v1/jobs/upload", **form, headers=WAIT).json()["id"]
+    failed = ended(server, submit(server, submission(seed=RAISES)))["id"]
+    held = submission(curves().round(3), seed=HELD)
+    cut_short = running(server, submit(server, held))["id"]
+    cancelled = submit(server)
+    server.http.post(f"/v1/jobs/{cancelled}/cancel")
+    return [(succeeded, None), (failed, None), (cut_short, held), (cancelled, None)]
+
+
+def _queued(server):
+    body = submission(curves(seed=1).round(3), x=list(range(32, 0, -2)), curve_ids=list("abcdefghijkl"))
+    body["curves"][3][5] = None
+    body["options"] |= {
+        "method": "paper",
+        "exclude": ["b"],
+        "tests": [{"model": "matern", "smoothness": 1.5}],
+    }
+    with_callback = submission(curves(seed=2).round(3), callback_url="http://127.0.0.1/hook")
+    return [
+        (submit(server, body, **{"Idempotency-Key": "batch 17"}), body),
+        (submit(server, with_callback), with_callback),
+    ]
+
+
+def main():
+    target = Path(__file__).parent / f"format-{FORMAT}"
+    target.mkdir()
+    with tempfile.TemporaryDirectory() as folder:
+        with Covband(folder, "serve", **_MAKING) as server:
+            server.http.headers.update(KEY)
+            jobs = _ended_and_running(server)
+        with Covband(folder, "serve", workers=0, **_MAKING) as server, server.store() as store:
+            server.http.headers.update(KEY)
+            # The snapshot gets the jobs so far, and the log after it the queued ones.
+            eventually(lambda: not store.keys("rq:worker:*"))
+            store.bgrewriteaof()
+            eventually(lambda: not store.info()["aof_rewrite_in_progress"])
+            seen = [
+                {"job": get(server, job_id), "submission": body} for job_id, body in jobs + _queued(server)
+            ]
+            server.stop()
+        shutil.copytree(Path(folder) / "data/store/appendonlydir", target / "data/store/appendonlydir")
+    (target / "jobs.json").write_text("[\n" + ",\n".join(map(json.dumps, seen)) + "\n]\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,102 @@
+"""`covband gateway` and `covband worker` on a Redis of the operator's own."""
+
+import ssl
+import subprocess
+
+import httpx
+import pytest
+import redis
+
+from covband_worker.store.connection import UnusableStore, check_store
+from tests.service.faults.sitecustomize import HELD
+from tests.service.harness import Covband, ExternalStore, eventually, free_port
+from tests.service.jobs import (
+    FAULTS,
+    WAIT,
+    assert_is_result_of,
+    ended,
+    open_gate,
+    problem,
+    running,
+    submission,
+    submit,
+)
+
+PASSWORD = "hunter2-hunter2"
+
+
+def test_jobs_outlive_the_store_and_the_machine_of_their_worker(tmp_path):
+    with ExternalStore(tmp_path / "redis") as store:
+        settings = {"redis_url": store.url, "variables": FAULTS, "lease_seconds": 3}
+        with Covband(tmp_path, "gateway", **settings) as gateway:
+            held, queued = submit(gateway, submission(seed=HELD)), submit(gateway)
+            with Covband(tmp_path, "worker", **settings):
+                running(gateway, held)
+            with Covband(tmp_path, "worker", **settings) as second:
+                running(gateway, held, attempt=2)
+                store.kill()
+                for response in (
+                    gateway.http.post("/v1/jobs", json=submission()),
+                    gateway.http.get("/readyz"),
+                ):
+                    problem(response, 503, "store_unavailable")
+                open_gate(gateway)
+                eventually(lambda: second.events("store_unavailable"))
+                store.start()
+                assert_is_result_of(ended(gateway, held)["result"], submission(seed=HELD))
+                assert ended(gateway, queued)["status"] == "succeeded"
+                assert not second.events("child_ended")
+                assert not gateway.events("store_at_risk")
+                assert (second.stop(), gateway.stop()) == (0, 0)
+
+
+def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
+    pem, port = tmp_path / "loopback.pem", free_port()
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=loopback -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(
+        [needs("openssl"), *request.split(), "-keyout", pem, "-out", pem], check=True, capture_output=True
+    )
+    flags = f"--tls-port {port} --tls-auth-clients no --requirepass {PASSWORD} --appendfsync no".split()
+    untrusted = f"rediss://:{PASSWORD}@127.0.0.1:{port}/0"
+    url = f"{untrusted}?ssl_ca_certs={pem}"
+    with (
+        ExternalStore(
+            tmp_path, *flags, "--tls-cert-file", pem, "--tls-key-file", pem, program=needs("redis-server")
+        ),
+        Covband(tmp_path, "serve", redis_url=url, tls_certificate=pem) as server,
+        httpx.Client(verify=ssl.create_default_context(cafile=pem), trust_env=False, timeout=90) as http,
+    ):
+        job = http.post(f"{server.url}/v1/jobs", json=submission(), headers=WAIT).json()
+        assert_is_result_of(job["result"], submission())
+        assert server.url.startswith("https://")
+        assert "appendfsync" in server.events("store_at_risk")[0]["advice"]
+        assert PASSWORD not in server.log
+        for wrong, cause in ((untrusted, "CERTIFICATE"), (url.replace(PASSWORD, "hunter2"), "password")):
+            with pytest.raises(UnusableStore, match=cause) as refusal:
+                check_store(wrong, patience=0)
+            assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("flags", "mend"),
+    [
+        (["--maxmemory-policy", "allkeys-lru"], "noeviction"),
+        (["--appendonly", "no"], "appendonly"),
+        (["--appendfsync", "everysec"], "appendfsync"),
+        (["--rename-command", "CONFIG", ""], "hides its settings"),
+    ],
+)
+def test_a_store_that_may_lose_jobs_gets_a_warning(tmp_path, flags, mend):
+    with ExternalStore(tmp_path, *flags) as store:
+        (warning,) = check_store(store.url, patience=5)
+    assert mend in warning
+
+
+def test_a_store_of_a_later_format_or_none_at_all_is_refused(tmp_path):
+    with ExternalStore(tmp_path) as store, redis.Redis.from_url(store.url, protocol=2) as client:
+        assert check_store(store.url, patience=5) == []
+        assert client.set("covband:format", 2, get=True) == b"1"
+        with pytest.raises(UnusableStore, match="has format 2"):
+            check_store(store.url, patience=5)
+    with pytest.raises(UnusableStore, match="cannot be reached"):
+        check_store(store.url, patience=0)

@@ -1,0 +1,61 @@
+"""The OpenAPI file is current and complete, and the server keeps to it."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.service.jobs import WAIT
+
+FILE = Path(__file__).parents[2] / "openapi/openapi.json"
+DOCUMENT = json.loads(FILE.read_text())
+OPERATIONS = {each["operationId"]: each for path in DOCUMENT["paths"].values() for each in path.values()}
+
+
+def test_the_file_is_what_the_server_serves(server):
+    assert server.http.get("/openapi.json").json() == DOCUMENT, "run scripts/openapi"
+
+
+def test_the_operation_ids_stay():
+    assert set(OPERATIONS) >= {
+        *("submit_job", "upload_job", "preview_file", "list_jobs", "get_job", "cancel_job", "delete_job"),
+        *("get_result", "get_result_csv", "get_plot", "get_report", "list_models", "get_limits"),
+        *("get_health", "get_readiness", "get_metrics"),
+    }
+
+
+def test_everything_is_described_and_each_error_is_a_problem():
+    for name, schema in DOCUMENT["components"]["schemas"].items():
+        for described in (schema, *schema["properties"].values()):
+            assert described.get("description"), name
+    for name, operation in OPERATIONS.items():
+        for described in (operation, *operation.get("parameters", ()), *operation["responses"].values()):
+            assert described.get("description"), name
+        errors = [answer["content"] for status, answer in operation["responses"].items() if status >= "400"]
+        assert {media_type for content in errors for media_type in content} == {"application/problem+json"}
+
+
+def test_the_examples_run(server):
+    body = OPERATIONS["submit_job"]["requestBody"]["content"]["application/json"]["example"]
+    assert server.http.post("/v1/jobs", json=body, headers=WAIT).json()["status"] == "succeeded"
+    for name, path in (("upload_job", "/v1/jobs/upload"), ("preview_file", "/v1/files/preview")):
+        form = OPERATIONS[name]["requestBody"]["content"]["multipart/form-data"]
+        fields = form["schema"]["properties"]
+        data = {field: fields[field]["examples"][0] for field in fields if field != "file"}
+        answer = server.http.post(path, files={"file": form["example"]["file"]}, data=data, headers=WAIT)
+        assert (answer.status_code, answer.json().get("error")) == (200, None), answer.text
+
+
+def test_schemathesis_finds_nothing(faulty, tmp_path):
+    command = [
+        *(
+            Path(sys.executable).with_name("schemathesis"),
+            "--config-file",
+            Path(__file__).with_name("schemathesis.toml"),
+        ),
+        *("run", FILE, "--url", faulty.url, "--checks", "all", "--suppress-health-check", "all"),
+        *("--max-examples", "10", "--generation-deterministic", "--request-timeout", "90"),
+    ]
+    run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert not faulty.events("request_crashed")
