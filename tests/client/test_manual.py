@@ -118,3 +118,17 @@ def test_command_line(lab):
         == text_of("result.json").partition('"knot_selection"')[0]
     )
     assert [test["model"] for test in json.loads(text_of("tests.json"))["tests"]] == ["gaussian", "matern"]
+
+
+@needs_curl
+def test_the_first_screen_of_the_readme(server):
+    _, submit, analyze = examples("../README.md", "sh")
+    (shown,) = examples("../README.md", "text")
+    printed = shell(submit.replace("http://127.0.0.1:8000", server.url))
+    number = r"-?\d+(?:\.\d+)?"
+    assert re.sub(number, "", printed) == re.sub(number, "", shown)
+    # On another machine a critical value or a p-value can differ by a draw.
+    ours, theirs = ([float(found) for found in re.findall(number, text)] for text in (printed, shown))
+    assert ours == pytest.approx(theirs, abs=0.011)
+    assert "Matérn" in shell(analyze)
+    python(*examples("../README.md", "python"))

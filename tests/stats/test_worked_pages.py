@@ -38,7 +38,8 @@ def test_a_worked_example(page, data, rows, tmp_path, monkeypatch, capsys):
     assert len(printed) == rows
     for line in printed:
         # On another machine a p-value can differ by a draw.
-        assert pytest.approx(cells(line), rel=0.06, abs=1e-4) in shown
+        wanted = [cell if isinstance(cell, str) else pytest.approx(cell, rel=0.06) for cell in cells(line)]
+        assert wanted in shown
 
 
 def test_the_library_page(tmp_path, monkeypatch, capsys):
