@@ -60,7 +60,7 @@ class Cluster:
         self.deaths: dict[int, float] = {}
 
     def revive(self) -> None:
-        """Start each command that is not running, as an init system would. Their children are their own care."""
+        """Start each command that is not running, as an init system would. Each tends its own children."""
         if self._store and not self._store.is_running():
             self._store.start()
         for name, settings in self._settings.items():

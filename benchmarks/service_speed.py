@@ -175,7 +175,7 @@ def polling(folder: Path) -> None:
 
         for _ in range(4):
             sending, polls = pool.submit(timed, send), []
-            # Polls go out on a schedule, as from many callers, so a stall counts for each one that it holds up.
+            # Polls go out on a schedule, as from many callers, so a stall counts for each that it delays.
             for due in count(time.perf_counter(), _POLL_SECONDS):
                 time.sleep(max(0, due - time.perf_counter()))
                 if sending.done():

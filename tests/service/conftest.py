@@ -16,7 +16,7 @@ def _faulty(tmp_path_factory):
 
 @pytest.fixture
 def faulty(_faulty):
-    """A server with one worker, which misbehaves on the seeds in `faults/sitecustomize.py`. It has no jobs."""
+    """A server without jobs, whose one worker misbehaves on the seeds in `faults/sitecustomize.py`."""
     yield _faulty
     delete_all(_faulty)
     close_gate(_faulty)

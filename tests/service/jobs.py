@@ -9,11 +9,13 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import covband
 from tests.service.faults.sitecustomize import GATE
-from tests.service.harness import eventually
+from tests.service.harness import EXTERNAL_SERVER, eventually
 
 WAIT = {"Prefer": "wait=60"}
 JSON = {"Content-Type": "application/json"}
 FAULTS = {"PYTHONPATH": str(Path(__file__).parent / "faults")}
+
+embedded_only = pytest.mark.skipif(bool(EXTERNAL_SERVER), reason="it is about the embedded store")
 
 
 def curves(count=12, points=16, seed=0):

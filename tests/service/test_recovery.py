@@ -6,10 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.service.faults.sitecustomize import HELD, KILLS_ITS_WORKER
-from tests.service.harness import EXTERNAL_SERVER, eventually
+from tests.service.harness import eventually
 from tests.service.jobs import (
     assert_is_result_of,
     curves,
+    embedded_only,
     ended,
     get,
     metrics,
@@ -19,8 +20,6 @@ from tests.service.jobs import (
     submission,
     submit,
 )
-
-embedded_only = pytest.mark.skipif(bool(EXTERNAL_SERVER), reason="it is about the embedded store")
 
 
 def test_a_killed_worker_is_replaced_and_its_job_goes_first(faulty):

@@ -130,7 +130,7 @@ class Body:
 
 
 def _blank_pages(size: int) -> mmap.mmap:
-    """They take memory only as they are filled, and unlike a bytearray are freed without stalling other threads."""
+    """They take memory only when filled and, unlike a bytearray, are freed without stalling the loop."""
     pages = mmap.mmap(-1, size, flags=mmap.MAP_PRIVATE)
     with suppress(AttributeError, OSError):
         pages.madvise(mmap.MADV_HUGEPAGE)

@@ -1,0 +1,67 @@
+"""The reference pages name all that there is, and their commands work."""
+
+import json
+import os
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from covband.schema.job import Job, JobRequest
+from covband.schema.options import Options
+from covband.schema.result import Result
+from covband_service.settings import Settings
+from tests.service.harness import Covband
+from tests.service.jobs import embedded_only, ended, get, submit
+
+ROOT = Path(__file__).parents[2]
+API, OPERATIONS = ((ROOT / f"docs/{name}.md").read_text() for name in ("api", "operations"))
+
+
+def absent(names, page):
+    assert names
+    return [name for name in names if f"`{name}`" not in page]
+
+
+def shell_block(page, holding):
+    return next(block for block in re.findall(r"```sh\n(.*?)```", page, re.DOTALL) if holding in block)
+
+
+def test_the_api_page_has_every_route_and_field(server):
+    paths = server.http.get("/openapi.json").json()["paths"]
+    assert not absent([f"{method.upper()} {path}" for path in paths for method in paths[path]], API)
+    assert not absent(
+        [name for model in (JobRequest, Options, Job, Result) for name in model.model_fields], API
+    )
+
+
+def test_the_api_page_has_every_error_code_of_the_service():
+    source = "".join(
+        path.read_text() for part in ("service", "worker") for path in (ROOT / part).rglob("*.py")
+    )
+    assert not absent(re.findall(r'(?:InputError|[Rr]efusal|problem)\(\s*(?:\d+,\s*)?"(\w+)"', source), API)
+
+
+def test_the_operations_page_has_every_setting_and_metric(server):
+    assert not absent(Settings.model_fields, OPERATIONS)
+    names = re.findall(r"^# TYPE (\w+)", server.http.get("/metrics").text, re.MULTILINE)
+    assert not absent([name for name in names if not name.endswith("_created")], OPERATIONS)
+
+
+@pytest.mark.parametrize("command", shell_block(API, "curl").splitlines(), ids=["json", "upload"])
+def test_the_curl_commands_give_a_result(server, needs, command):
+    needs("curl")
+    command = command.replace("http://127.0.0.1:8000", f"--noproxy '*' {server.url}")
+    assert json.loads(subprocess.check_output(command, shell=True, cwd=ROOT))["status"] == "succeeded"
+
+
+@embedded_only
+def test_a_backup_of_a_running_service_restores(server, tmp_path):
+    job = ended(server, submit(server))
+    backup = tmp_path / "data/store/appendonlydir"
+    backup.parent.mkdir(parents=True)
+    folders = {"DATA_DIR": str(server.settings["data_dir"]), "BACKUP": str(backup)}
+    subprocess.check_call(shell_block(OPERATIONS, "$BACKUP"), shell=True, env=os.environ | folders)
+    with Covband(tmp_path, "serve", workers=0) as restored:
+        assert get(restored, job["id"]) == job
