@@ -22,6 +22,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _CODE_PAGES = ["cp1251", "cp1253", "cp932", "gb18030", "cp949", "cp950", "cp1255", "cp1256", "cp874"]
+_ALPHABETS = {
+    "cp1251": re.compile("[\u0401-\u0491][\u0430-\u045f\u0491]+"),
+    "cp1253": re.compile("[\u0386-\u03ce][\u03ac-\u03ce]+"),
+}
 _NOT_FILE_ENCODINGS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined", "utf-7"}
 _CONTROLS = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _FOREIGN_WORD = re.compile(rb"[^\s,;|\"\x80-\xff]{0,20}[\x80-\xff][^\r\n\t,;\"]{0,200}")
@@ -153,7 +157,15 @@ def _code_page(sample: bytes) -> str:
     # Western text has a lone accent or a degree sign here and there; other scripts come in runs.
     if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", sample):
         return "cp1252"
+    # A few names are too little for statistics, but under a wrong alphabet their capitals fall anywhere.
+    for encoding, word in _ALPHABETS.items():
+        runs = re.findall("[^\x00-\x7f]{3,}", sample.decode(encoding, "replace"))
+        if runs and all(map(word.fullmatch, runs)):
+            return encoding
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    # Chinese passes for Korean with Chinese characters in it, which is rare.
+    if best and best.encoding == "cp949" and re.search("[\u4e00-\u9fff]", str(best)):
+        return "gb18030"
     return best.encoding if best else "cp1252"

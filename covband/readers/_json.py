@@ -184,7 +184,7 @@ class _Reader:
         for number, record in enumerate(records, 1):
             if not isinstance(record.get(chosen[0]), list):
                 raise unreadable(f"Curve {number} has no list {quoted(chosen[0])}, as the first has.")
-            if x_field and record.get(x_field) != first[x_field]:
+            if number > 1 and x_field and record.get(x_field) != first[x_field]:
                 raise refusal(
                     "different_x",
                     f"Curve {number} has another x than the first. Interpolate them to one grid.",

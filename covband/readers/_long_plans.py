@@ -130,6 +130,14 @@ def _factors(table: Table, always: list[int]) -> dict[int, Factor]:
             factor = Factor.of(filled_down(table, column)[0])
         else:
             factor = Factor.of(numbers)
+        # Rounded values repeat too, but unevenly and in no order.
+        if (
+            column not in always
+            and factor.count > 100
+            and factor.is_lopsided
+            and _is_noise(numbers[:_GLANCE_ROWS])
+        ):
+            continue
         if column in always or 1 < factor.count <= 0.6 * rows:
             factors[column] = factor
     # Values that are whole numbers repeat too, but some far more often than others.
@@ -147,11 +155,19 @@ def filled_down(table: Table, column: int) -> tuple[Indices, list[str]]:
     return codes[written][np.cumsum(written) - 1], texts
 
 
+def _is_noise(numbers: Floats) -> bool:
+    return _has_fractions(numbers) and 0.3 < float(np.mean(np.diff(numbers) > 0)) < 0.7
+
+
+def _has_fractions(numbers: Floats) -> bool:
+    return bool((np.abs(numbers - np.round(numbers)) > 0).any())
+
+
 def _is_measurement(numbers: Floats) -> bool:
     """Whether a column holds fractions that seldom repeat and, unlike a long curve's x, keep no order."""
     glance = numbers[:_GLANCE_ROWS]
     known = glance[~np.isnan(glance)]
-    if not (known != np.round(known)).any() or len(np.unique(known)) <= 0.6 * len(known):
+    if not _has_fractions(known) or len(np.unique(known)) <= 0.6 * len(known):
         return False
     return len(glance) == len(numbers) or 0.01 < float(np.mean(np.diff(known) > 0)) < 0.99
 

@@ -64,7 +64,7 @@ class Written:
     def settled(self):
         """The true value of each read option that a refusal may ask for."""
         x_column = self.style.get("order", (1,)).index(1) + 1 + self.style.get("index", False)
-        return {"layout": self.layout, "x_column": x_column}
+        return {"layout": self.layout, "x_column": x_column, "header_row": len(self.style["preamble"]) + 1}
 
 
 def write_table(seed):

@@ -129,18 +129,24 @@ def test_a_damaged_file_is_read_soundly_or_refused(kind):
         assert curves.x is None or (curves.x.shape == (points,) and np.isfinite(curves.x).all()), seed
 
 
+def read_as_advised(written, **read):
+    """The curves, and the options that refusals asked for on the way."""
+    try:
+        return read_curves(written.content, **read), read
+    except InputError as error:
+        option = error.errors[0].pointer.removeprefix("/read/")
+        assert error.code == "ambiguous_file" and option in written.settled.keys() - read, written.style
+    return read_as_advised(written, **read, **{option: written.settled[option]})
+
+
 def test_a_random_table_is_read_exactly_or_the_named_option_settles_it():
     runs, refused = 300 * SCALE, 0
     for seed in range(runs):
         written = write_table(seed)
-        try:
-            curves = read_curves(written.content)
-        except InputError as error:
-            assert error.code == "ambiguous_file", (seed, error.detail)
-            option = error.errors[0].pointer.removeprefix("/read/")
-            curves = read_curves(written.content, **{option: written.settled[option]})
-            refused += 1
+        curves, read = read_as_advised(written)
         assert is_faithful(curves, written), (seed, written.style)
+        refused += bool(read)
+    print(f"{refused} of {runs} tables needed an option")
     assert refused < 0.1 * runs
 
 

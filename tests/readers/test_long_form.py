@@ -104,3 +104,8 @@ def test_a_row_without_its_id_or_its_x_is_refused(place, column):
     rows = [list(row) for row in BODY]
     rows[place][column] = ""
     assert_refused(text([HEAD, *rows]), "unreadable_file", f"Row {place + 2}")
+
+
+def test_rounded_values_of_many_stacked_curves_are_not_ids():
+    values = np.round(np.random.default_rng(0).normal(size=(400, 12)), 2)
+    assert_reads(text([row[1:] for row in in_long_form(ids=range(400), values=values)]), values, ids=None)

@@ -54,13 +54,17 @@ def test_separators_and_decimal_marks(lay_out, separator, mark):
     [
         *((name, "Müller") for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         ("cp1251", "Образец пшеницы "),
+        ("cp1251", "Проба"),
+        ("cp1253", "Δείγμα"),
+        ("gbk", "测试"),
+        ("cp949", "시료"),
         ("cp932", "サンプルの測定"),
     ],
 )
 def test_encodings(encoding, word):
     ids = [f"{word}{number}" for number in range(7)]
     reading = assert_reads(text(in_rows(ids=ids), encoding=encoding), ids=ids)
-    assert any("'encoding'" in note for note in reading.notes) == encoding.startswith("cp")
+    assert any("'encoding'" in note for note in reading.notes) != encoding.startswith("utf")
 
 
 def test_a_given_encoding_is_used_and_checked():
