@@ -99,17 +99,16 @@ def _value_column(table: Table, plan: Plan) -> int:
     if given is not None:
         return given
 
-    def follows(numbers: np.ndarray, factor: Factor) -> bool:
+    def follows(column: int, factor: Factor) -> bool:
+        numbers = table.numbers(column)
         return np.array_equal(numbers, numbers[factor.first_rows][factor.codes], equal_nan=True)
 
-    free = {c: table.numbers(c) for c in table.numeric if c != plan.x_column and c not in plan.id_columns}
-    free = {column: numbers for column, numbers in free.items() if not is_counter(numbers)}
-    varying = [
-        c
-        for c, numbers in free.items()
-        if not (follows(numbers, plan.curves) or follows(numbers, plan.points))
-    ]
-    candidates = varying or list(free)
+    free = [c for c in table.numeric if c != plan.x_column and c not in plan.id_columns]
+    free = [column for column in free if not is_counter(table.numbers(column))]
+    if len(free) == 1:
+        return free[0]
+    varying = [c for c in free if not (follows(c, plan.curves) or follows(c, plan.points))]
+    candidates = varying or free
     if not candidates:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
     if len(candidates) > 1:
