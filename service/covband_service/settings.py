@@ -123,7 +123,7 @@ class Settings(BaseSettings):
     """A job fails when this many workers have died on it."""
     result_ttl_seconds: int = Field(30 * 24 * 3600, gt=0, le=10**10)
     """How long an ended job is kept."""
-    lease_seconds: float = Field(8, ge=2, le=3600)
+    lease_seconds: float = Field(6, ge=2, le=3600)
     """A worker that is silent for this long loses its job to another."""
     drain_seconds: float = Field(30, ge=0, le=10**6)
     """How long running jobs and requests may take to finish after SIGTERM."""

@@ -54,6 +54,7 @@ class AnalysisWorker(SimpleWorker):
             prepare_for_work=False,
         )
         self.hostname, self.pid, self.birth_date = os.uname().nodename, os.getpid(), now()
+        self._lease_seconds = lease_seconds
         self._drain_seconds = drain_seconds
         self._leave_by = math.inf
         self._attempt: Attempt | None = None
@@ -141,8 +142,12 @@ class AnalysisWorker(SimpleWorker):
                     self._retire()
                     os._exit(0)
                 try:
-                    self._beat(pulses)
-                    pulses += 1
+                    began = time.monotonic()
+                    self._beat(checks_in=pulses % 2 == 0)
+                    # A store that stalled has kept the other workers from renewing too.
+                    pulses = pulses + 1 if time.monotonic() - began < self._lease_seconds / 2 else 0
+                    if pulses > _PULSES_BEFORE_SWEEPING and pulses % 2:
+                        _log_rescues(self._store.sweep())
                 except StoreUnavailable as error:
                     if pulses:
                         log("store_unavailable", logging.WARNING, **describe(error.__cause__ or error))
@@ -153,15 +158,13 @@ class AnalysisWorker(SimpleWorker):
             log("crashed", logging.ERROR, **describe(error))
             os._exit(1)
 
-    def _beat(self, pulses: int) -> None:
+    def _beat(self, *, checks_in: bool) -> None:
         if attempt := self._attempt:
             attempt.keep_alive()
             if attempt.abandoned and attempt is self._attempt:
                 self._set_alarm(0, only_sooner=True)
-        if pulses % 2 == 0:
+        if checks_in:
             self._check_in()
-            if pulses >= _PULSES_BEFORE_SWEEPING:
-                _log_rescues(self._store.sweep())
 
     def _check_in(self) -> None:
         self.last_heartbeat = now()
