@@ -35,6 +35,8 @@ def create_app(context: Context) -> FastAPI:
         docs_url=None,
         redoc_url=None,
         lifespan=lifespan,
+        # Where OpenTelemetry is set up, these would carry tracebacks and callers' text.
+        telemetry={"logs": False},
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
