@@ -25,6 +25,7 @@ from tests.service.jobs import JSON, WAIT, npy
 _RNG = np.random.default_rng(0)
 _POLL_SECONDS = 0.02
 _CALLERS = 4
+_PIECE_BYTES = 1 << 20
 
 
 def fresh(curves: int, points: int) -> np.ndarray:
@@ -47,10 +48,17 @@ def timed(action, *arguments):
     return time.perf_counter() - began, value
 
 
+def json_request(http: httpx.Client, body: bytes, **headers: str) -> httpx.Request:
+    """In pieces, since httpx copies all that is left of a piece after each write to the socket."""
+    pieces = (body[at : at + _PIECE_BYTES] for at in range(0, len(body), _PIECE_BYTES))
+    headers |= JSON | {"Content-Length": str(len(body))}
+    return http.build_request("POST", "/v1/jobs", content=pieces, headers=headers)
+
+
 def round_trip(http: httpx.Client, body: bytes) -> float:
     """Seconds from the first byte of a JSON or .npy submission to the last byte of its result."""
     if body.startswith(b"{"):
-        request = http.build_request("POST", "/v1/jobs", content=body, headers=JSON | WAIT)
+        request = json_request(http, body, **WAIT)
     else:
         request = http.build_request("POST", "/v1/jobs/upload", files={"file": body}, headers=WAIT)
     seconds, response = timed(http.send, request)
@@ -162,19 +170,13 @@ def polling(folder: Path) -> None:
     with serve(folder, workers=1) as server, ThreadPoolExecutor(32) as pool:
         path = server.http.post("/v1/jobs", content=as_json(fresh(40, 700)), headers=WAIT).headers["location"]
         body, intakes, waits = as_json(fresh(5000, 2000)), [], []
-        view = memoryview(body)
-
-        def send() -> httpx.Response:
-            # In pieces, or this process's own copy of the body would hold up its polls.
-            pieces = (bytes(view[at : at + (1 << 20)]) for at in range(0, len(body), 1 << 20))
-            return server.http.post("/v1/jobs", content=pieces, headers={"Content-Length": str(len(body))})
 
         def poll(due: float) -> float:
             server.http.get(path).raise_for_status()
             return time.perf_counter() - due
 
         for _ in range(4):
-            sending, polls = pool.submit(timed, send), []
+            sending, polls = pool.submit(timed, server.http.send, json_request(server.http, body)), []
             # Polls go out on a schedule, as from many callers, so a stall counts for each that it delays.
             for due in count(time.perf_counter(), _POLL_SECONDS):
                 time.sleep(max(0, due - time.perf_counter()))
