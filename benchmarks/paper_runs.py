@@ -22,9 +22,7 @@ class Row:
     knots: str = "formula"
 
 
-def measure(
-    row: Row, runs: int, longest_lag: float = LONGEST_LAG, variance_explained: float = 0.95
-) -> dict[str, float]:
+def measure(row: Row, runs: int, longest_lag: float = LONGEST_LAG) -> dict[str, float]:
     """The mean of each column over `runs` data sets."""
     rng, general, outcomes = generator(repr(row)), row.process == "fourier", []
     for run in range(runs):
@@ -44,7 +42,6 @@ def measure(
             max_lag=longest_lag * sample.domain[1],
             levels=list(LEVELS.values()),
             knots=row.knots,
-            variance_explained=variance_explained,
             tests=[],
             include=["fpca"] if general else ["stationary_envelope", "surface_envelope"],
             seed=run,

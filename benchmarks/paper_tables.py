@@ -67,15 +67,12 @@ def main() -> None:
     parser = arguments(__doc__, runs=500)
     parser.add_argument("--tables", nargs="+", choices=TABLES, default=list(TABLES))
     parser.add_argument("--longest-lag", type=float, default=LONGEST_LAG, help="as a share of the domain")
-    parser.add_argument("--variance-explained", type=float, default=0.95)
     args = parser.parse_args()
     measured: dict[Row, dict[str, float]] = {}
     for table in args.tables:
         theirs = printed(table)
         rows = [row for row in theirs if row not in measured]
-        work = partial(
-            measure, runs=args.runs, longest_lag=args.longest_lag, variance_explained=args.variance_explained
-        )
+        work = partial(measure, runs=args.runs, longest_lag=args.longest_lag)
         measured |= zip(rows, in_parallel(work, rows, args.processes), strict=True)
         columns = list(next(iter(theirs.values())))
         kind = "knots" if "general" in TABLES[table] else "process"

@@ -57,7 +57,7 @@ def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, opti
         numbers += options.surface_points**2 * (4 + 4 * len(options.levels))
     if "surface_envelope" in options.include:
         side = surface_knots(curves, order) + order
-        terms, pairs = min(options.components or side, side) ** 2 / 2, options.surface_points**2 / 2
+        terms, pairs = side**2 / 2, options.surface_points**2 / 2
         cells += draws * (pairs + 3 * terms) + 4 * curves * points + 30 * points * order**2
         products += draws * pairs * terms + side**6
         held += 4 * pairs * terms + 4 * side**4 + 6 * points * order**2

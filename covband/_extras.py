@@ -8,7 +8,7 @@ import numpy as np
 from covband._plan import Prepared
 from covband.schema.result import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
 from covband.stats.arrays import Floats
-from covband.stats.fpca import Components, Truncation
+from covband.stats.fpca import Components
 from covband.stats.hypotheses import Inference
 from covband.stats.smoothing import Centred, Smoother
 from covband.stats.suprema import Suprema
@@ -50,15 +50,12 @@ def stationary_envelope(plan: Prepared, curves: Centred, inference: Inference) -
     )
 
 
-def surface_envelope(
-    plan: Prepared, curves: Centred, keep: Truncation, checkpoint: Callable[[float], None]
-) -> SurfaceEnvelope:
+def surface_envelope(plan: Prepared, curves: Centred, checkpoint: Callable[[float], None]) -> SurfaceEnvelope:
     options, x = plan.options, plan.batch.x
     at = np.linspace(plan.grid.points[0], plan.grid.points[-1], options.surface_points)
     surface = estimate_surface(
         curves,
         at,
-        keep,
         order=options.spline_order,
         draws=options.draws,
         seed=options.seed,

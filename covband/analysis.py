@@ -103,14 +103,13 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
     checkpoint = stage("finishing", 0.85, 1.0)
     lags = np.linspace(0, plan.max_lag, options.lag_count)
     resolved = {"knots": knots, "domain": list(plan.domain), "max_lag": plan.max_lag}
-    # The surface has components of its own, and a count would change them when the run is repeated.
-    if components and "surface_envelope" not in options.include:
+    if components:
         resolved["components"] = len(components.eigenvalues)
     extras: dict[str, Callable[[], object]] = {
         "mean": lambda: _extras.mean_curve(plan, curves, smoother),
         "fpca": lambda: components and _extras.fpca(plan, curves, smoother, components),
         "stationary_envelope": lambda: _extras.stationary_envelope(plan, curves, inference),
-        "surface_envelope": lambda: _extras.surface_envelope(plan, curves, keep, checkpoint),
+        "surface_envelope": lambda: _extras.surface_envelope(plan, curves, checkpoint),
     }
     included: dict[str, Any] = {name: build() for name, build in extras.items() if name in options.include}
     return Result(

@@ -34,7 +34,6 @@ def surface_knots(curves: int, order: int) -> int:
 def estimate_surface(
     curves: Centred,
     at: Floats,
-    keep: Truncation,
     *,
     order: int,
     draws: int,
@@ -49,7 +48,8 @@ def estimate_surface(
     smoother = smoother_for(curves.grid, knots, order)
     coefficients = fit_coefficients(curves, smoother)
     surface = tensor_fit(curves, smoother, coefficients)
-    components = principal_components(smoother.basis, coefficients, keep, surface)
+    # V sums over every component. Cut at 95% of the variance, the envelope covers up to 15 points less.
+    components = principal_components(smoother.basis, coefficients, Truncation(1.0, None), surface)
     design = dense(smoother.basis.design(at))
     loadings = design @ components.loadings
     here, there = np.triu_indices(len(at))

@@ -95,7 +95,7 @@ def test_the_surface_envelope_against_a_literal_transcription():
     fine = (np.arange(600) + 0.5) / 600
     surface = literal.tensor_surface(SAMPLE.x, SAMPLE.values, knots, np.r_[fine, at])
     eigenvalues, vectors = (part[..., ::-1] for part in np.linalg.eigh(surface[:600, :600] / 600))
-    kept = 1 + int(np.argmax(np.cumsum(eigenvalues) >= 0.95 * eigenvalues[eigenvalues > 0].sum()))
+    kept = np.count_nonzero(eigenvalues > 1e-9)
     roots = np.sqrt(600 * eigenvalues[:kept])
     phi = (surface[600:, :600] @ vectors[:, :kept] / roots).T
     smoothed = literal.splines_through(SAMPLE.x, CENTRED, knots)
