@@ -6,6 +6,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -36,8 +37,11 @@ def fresh_curves(count: int, x: np.ndarray) -> np.ndarray:
     return _rng.standard_normal((count, len(waves))) @ waves + 0.1 * _rng.standard_normal((count, len(x)))
 
 
-def peer_pipeline(values: np.ndarray, x: np.ndarray) -> None:
-    """Spline smoothing and FPCA in scikit-fda, then GSTools' quickest variogram and three fits."""
+def peer_pipeline(values: np.ndarray, x: np.ndarray, *, nugget: bool = True) -> None:
+    """Spline smoothing and FPCA in scikit-fda, then GSTools' quickest variogram and three fits.
+
+    A nugget, which is GSTools' default, allows for noise as `analyze` does. Fits without one are quicker.
+    """
     import gstools
     import skfda
     from skfda.preprocessing.dim_reduction import FPCA
@@ -49,7 +53,7 @@ def peer_pipeline(values: np.ndarray, x: np.ndarray) -> None:
     half = len(x) // 2
     variogram = gstools.vario_estimate_axis(values - values.mean(axis=0), direction=1)[:half]
     for model in (gstools.Spherical, gstools.Matern, gstools.Gaussian):
-        model(dim=1).fit_variogram(x[:half] - x[0], variogram, nugget=False)
+        model(dim=1).fit_variogram(x[:half] - x[0], variogram, nugget=nugget)
 
 
 def seconds(pipelines: list[Pipeline], shape: tuple[int, int], repeats: int) -> list[float]:
@@ -95,27 +99,29 @@ def compare_with_peers(repeats: int) -> None:
         print("The comparison needs the peers: pip install --group peers (pip 25.1 or later).")
         return
     warnings.simplefilter("ignore")
-    print_header("Against the peers", "curves x points", "peers", "analyze", "ratio", "analyze on a new grid")
+    columns = ("analyze", "on a new grid", "peers", "ratio", "peers without a nugget", "ratio")
+    print_header("Against the peers", "curves x points", *columns)
     for shape in SHAPES:
-        peers, ours = seconds([peer_pipeline, analyze], shape, repeats)
-        cold = new_grid_seconds(shape)
+        pipelines = [analyze, peer_pipeline, analyze, partial(peer_pipeline, nugget=False)]
+        ours, peers, ours_again, trimmed = seconds(pipelines, shape, repeats if shape[0] < 1000 else 3)
         print_row(
             _name(shape),
-            *(f"{1e3 * t:.0f} ms" for t in (peers, ours)),
+            *(f"{1e3 * taken:,.0f} ms" for taken in (ours, new_grid_seconds(shape), peers)),
             f"{peers / ours:.1f}",
-            f"{1e3 * cold:.0f} ms",
+            f"{1e3 * trimmed:,.0f} ms",
+            f"{trimmed / ours_again:.1f}",
         )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=15)
+    parser.add_argument("--repeats", type=int, default=41)
     args = parser.parse_args()
     threadpool_limits(1)
     compare_with_peers(args.repeats)
     print_header("Ten times the curves or the points", "from", "to", "time", "ratio", "peak memory", "ratio")
     for shapes in GROWTH:
-        small, large = (seconds([analyze], shape, max(3, args.repeats // 3))[0] for shape in shapes)
+        small, large = (seconds([analyze], shape, max(3, args.repeats // 8))[0] for shape in shapes)
         less, more = map(peak_bytes, shapes)
         times, memory = (
             f"{1e3 * small:.0f} to {1e3 * large:.0f} ms",

@@ -33,3 +33,20 @@ def quickest(sparse: Matrix) -> Matrix:
 
 def row_dots(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.vecdot(left, right))
+
+
+def pair_products(rows: NDArray[Any], offsets: int | None = None) -> NDArray[Any]:
+    """rows[j] * rows[j + d] for every j, first with d = 0, then with d = 1, and so on up to `offsets`."""
+    count, done = len(rows), 0
+    lengths = range(count, count - (offsets or count), -1)
+    products = np.empty((sum(lengths), rows.shape[1]), rows.dtype)
+    for length in lengths:
+        np.multiply(rows[:length], rows[count - length :], out=products[done : done + length])
+        done += length
+    return products
+
+
+def pair_indices(count: int) -> tuple[Integers, Integers]:
+    """The two rows behind each of `pair_products`."""
+    offsets, second = np.triu_indices(count)
+    return second - offsets, second

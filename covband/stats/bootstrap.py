@@ -9,14 +9,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, Singles, blocks
+from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
 
 MOST_UNITS = 400
 # A resample of one repeated curve has no spread. This share of the variance keeps its statistic finite.
 _SMALLEST_VARIANCE = 2e-5
 _DRAWS_AT_ONCE = 2000
 
-Terms = Callable[[Integers], Floats]
+Rows = Integers | slice
+Terms = Callable[[Rows], Floats]
 """Gives the terms of the chosen curves, as (coordinate, curve). The statistic is their mean over curves."""
 
 
@@ -28,7 +29,7 @@ class Sample:
     deviation: Floats
     """The terms' root mean square about their mean."""
     moments: Singles
-    """Each unit's sum of standardised terms, and below them the sums of their squares."""
+    """Each unit's sums of the standardised terms and of their squares, as (power, coordinate, unit)."""
 
 
 class Bootstrap:
@@ -44,6 +45,23 @@ class Bootstrap:
 
     def sample(self, terms: Terms, *, floor: float) -> Sample:
         """Summarise `terms`. A deviation under `floor` is rounding error, and is raised to it."""
+        mean, sums, squares, sizes = self._group_sums(terms, floor) if self.grouped else self._own_sums(terms)
+        own = squares.sum(axis=1) / self.curves
+        variance = np.maximum(own, floor**2)
+        squares += (variance * (1 + _SMALLEST_VARIANCE) - own)[:, None] * sizes
+        moments = np.empty((2, *sums.shape), np.float32)
+        moments[0] = sums * (1 / (self.curves * np.sqrt(variance)))[:, None]
+        moments[1] = squares * (1 / (self.curves * variance))[:, None]
+        return Sample(mean, np.sqrt(variance), moments)
+
+    def _own_sums(self, terms: Terms) -> tuple[Floats, Floats, Floats, Floats]:
+        values = terms(slice(None))
+        mean = values.mean(axis=1)
+        values = values - mean[:, None]
+        return mean, values, values * values, np.ones(1)
+
+    def _group_sums(self, terms: Terms, floor: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """The mean; each group's sums of the centred terms and of their squares; the groups' sizes."""
         first = terms(self._order[: self.units])
         origin = first.mean(axis=1, keepdims=True)
         sums = first - origin
@@ -56,17 +74,9 @@ class Bootstrap:
         offset = sums.sum(axis=1, keepdims=True) / self.curves
         squares += offset * (offset * sizes - 2 * sums)
         sums -= offset * sizes
-        total = squares.sum(axis=1, keepdims=True)
-        if self.grouped:
-            # Groups estimate the variance of the mean only roughly, and we know it from the curves.
-            sums *= np.sqrt(total / np.maximum((sums * sums).sum(axis=1, keepdims=True), floor**2))
-        variance = np.maximum(total / self.curves, floor**2)
-        squares += np.maximum(variance - total / self.curves, 0) * sizes
-        moments = (
-            np.vstack([sums / np.sqrt(variance), squares / variance + _SMALLEST_VARIANCE * sizes])
-            / self.curves
-        )
-        return Sample((origin + offset)[:, 0], np.sqrt(variance[:, 0]), moments.astype(np.float32))
+        # Groups estimate the variance of the mean only roughly, and we know it from the curves.
+        sums *= np.sqrt(squares.sum(axis=1) / np.maximum(row_dots(sums, sums), floor**2))[:, None]
+        return (origin + offset)[:, 0], sums, squares, sizes
 
     def counts(self, width: int) -> Iterator[Singles]:
         """How often each replicate draws each unit, as (unit, replicate), in blocks for `width` terms."""
@@ -75,10 +85,12 @@ class Bootstrap:
             for block in blocks(len(counts), 4 * width):
                 yield counts[block].T
 
-    def squared_pivots(self, sample: Sample, counts: Singles, shift: Singles | None = None) -> Singles:
-        """((mean* - mean - shift) / se*)^2 / (curves - 1), for a `shift` in units of the deviation."""
-        moments = sample.moments @ counts
-        means, variances = moments[: len(sample.mean)], moments[len(sample.mean) :]
+    def squared_pivots(self, moments: Singles, counts: Singles, shift: Singles | None = None) -> Singles:
+        """((mean* - mean - shift) / se*)^2 / (curves - 1), for a `Sample`'s moments, or several stacked.
+
+        `shift` is in units of the deviation.
+        """
+        means, variances = (moments.reshape(-1, self.units) @ counts).reshape(2, moments.shape[1], -1)
         squared = means * means
         variances -= squared
         if self.grouped:  # Rescaled sums over unequal groups can exceed what their squares allow.
@@ -87,7 +99,7 @@ class Bootstrap:
             means -= shift
             np.multiply(means, means, out=squared)
         squared /= variances
-        return squared
+        return np.asarray(squared)
 
 
 @lru_cache(maxsize=4)

@@ -3,10 +3,9 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, Matrix, Singles, blocks, quickest
@@ -27,20 +26,13 @@ _MOST_POINTWISE_DRAWS = 10_000
 
 @dataclass(frozen=True)
 class _Remainder:
-    """What a fit leaves of a change in the estimate, to first order: x - directions @ (response @ x)."""
+    """What a fit leaves of a change in the estimate, to first order."""
 
     lags: Integers
     """The lags at which it is kept."""
-    directions: Floats
-    response: Floats
+    operator: Floats
+    """From a change at every lag to what is left at `lags`, in units of the sample's deviation."""
     sample: Sample
-
-    def of(self, change: NDArray[Any]) -> NDArray[Any]:
-        """For changes as (lag, column), in their own precision and in units of the sample's deviation."""
-        left = self.directions.astype(change.dtype) @ (self.response.astype(change.dtype) @ change)
-        np.subtract(change[self.lags], left, out=left)
-        left *= (1 / self.sample.deviation).astype(change.dtype)[:, None]
-        return np.asarray(left)
 
 
 def infer(
@@ -75,13 +67,12 @@ def infer(
         if remainder := remainders.get(number):
             # A fit pulls the model toward the estimate, so the band is far too lenient a yardstick.
             gaps = np.zeros(len(lags))
-            gaps[remainder.lags] = remainder.of((band.mean - model.expected)[:, None])[:, 0] * np.sqrt(
-                count - 1
-            )
+            gaps[remainder.lags] = remainder.operator @ (band.mean - model.expected) * np.sqrt(count - 1)
         verdicts.append(judge(model, gaps, own_suprema.get(number, suprema)))
     pointwise = []
     for level in levels:
-        pivots.partition(rank := critical_rank(level, pivots.shape[1]), axis=1)
+        # Positive floats sort as their bits do, and integers sort faster.
+        pivots.view(np.int32).partition(rank := critical_rank(level, pivots.shape[1]), axis=1)
         pointwise.append(
             np.minimum(scale * np.sqrt(pivots[:, rank], dtype=float), suprema.critical_value(level))
         )
@@ -121,15 +112,16 @@ def _weighting(parts: Contributions, errors: Floats) -> Matrix:
 
 
 def _remainder(parts: Contributions, bootstrap: Bootstrap, target: Target, jacobian: Floats) -> _Remainder:
-    jacobian = jacobian / (np.abs(jacobian).max() or 1.0)  # Or single precision may not hold its inverse.
+    jacobian = jacobian / (np.abs(jacobian).max() or 1.0)  # Or its inverse may overflow.
     response = np.linalg.pinv(target.weighting @ jacobian, 1e-7) @ target.weighting
-    # Four lags to a knot interval show all the detail that the estimate has.
+    # The estimate has no detail finer than a knot interval, so two lags to each are enough.
     every, intervals = parts.matrices.lags, len(parts.smoother.basis.interior) + 1
-    enough = max(_FEWEST_TESTED_LAGS, math.ceil(4 * intervals * every[-1] - 1e-6) + 1)
+    enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * intervals * every[-1] - 1e-6) + 1)
     lags = np.linspace(0, len(every) - 1, min(len(every), enough)).round().astype(np.intp)
-    kept, directions, moves = parts.terms[lags], jacobian[lags], response @ parts.terms
-    sample = bootstrap.sample(lambda rows: kept[:, rows] - directions @ moves[:, rows], floor=1e-5)
-    return _Remainder(lags, directions, response, sample)
+    operator = -jacobian[lags] @ response
+    operator[np.arange(len(lags)), lags] += 1
+    sample = bootstrap.sample(lambda rows: operator @ parts.terms[:, rows], floor=1e-5)
+    return _Remainder(lags, operator / sample.deviation[:, None], sample)
 
 
 def _resample(
@@ -146,21 +138,26 @@ def _resample(
     if not bootstrap.grouped:
         averaging = (parts.coefficients.T / count).astype(np.float32)
         usual = (matrices.traces(parts.coefficients.T @ parts.coefficients) / count**2).astype(np.float32)
+    samples = [band, *(remainder.sample for remainder in remainders)]
+    moments = np.concatenate([sample.moments for sample in samples], axis=1)
+    parts_of = [slice(*ends) for ends in pairwise(np.cumsum([0, *(len(s.mean) for s in samples)]))]
     per_deviation = (1 / band.deviation).astype(np.float32)[:, None]
+    operators = np.vstack(
+        [np.empty((0, len(band.mean))), *(r.operator for r in remainders)], dtype=np.float32
+    )
     done = 0
-    for counts in bootstrap.counts(len(band.mean)):
-        block = slice(done, done + counts.shape[1])
+    for counts in bootstrap.counts(moments.shape[1]):
+        block, shifts = slice(done, done + counts.shape[1]), None
         # With many curves a replicate's mean curve is too small to matter.
-        shift = None
         if not bootstrap.grouped:
             shift = matrices.quadratic(averaging @ counts)
             shift -= usual[:, None]
-        pivots = bootstrap.squared_pivots(band, counts, None if shift is None else shift * per_deviation)
-        largest[0, block] = pivots.max(axis=0)
-        kept[:, block] = pivots[:, : max(0, kept.shape[1] - done)]
-        for row, remainder in enumerate(remainders, start=1):
-            own_shift = None if shift is None else remainder.of(shift)
-            largest[row, block] = bootstrap.squared_pivots(remainder.sample, counts, own_shift).max(axis=0)
+            shifts = np.empty((moments.shape[1], counts.shape[1]), np.float32)
+            np.multiply(shift, per_deviation, out=shifts[: len(shift)])
+            np.matmul(operators, shift, out=shifts[len(shift) :])
+        pivots = bootstrap.squared_pivots(moments, counts, shifts)
+        largest[:, block] = [pivots[rows].max(axis=0) for rows in parts_of]
+        kept[:, block] = pivots[: len(kept), : max(0, kept.shape[1] - done)]
         done = block.stop
         checkpoint(done / bootstrap.draws)
     return largest, kept

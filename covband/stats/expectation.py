@@ -1,16 +1,20 @@
 """What the calibrated estimate averages under a stationary covariance, which it is linear in."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.fft import irfft, next_fast_len, rfft
+from scipy.linalg import block_diag
 
 from covband.stats.arrays import Floats, Matrix, blocks, dense
 from covband.stats.bias import complete_correction
 from covband.stats.lags import LagMatrices
 from covband.stats.smoothing import Smoother
 from covband.stats.splines import Grid, interpolation
+
+_REDUCED_DISTANCES = 44
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +23,17 @@ class Expectation:
 
     distances: Floats
     weights: Matrix
+
+    @cached_property
+    def reduced(self) -> "Expectation":
+        """The same on a few distances, to about 1e-5, for a covariance that is smooth in log distance."""
+        if len(self.distances) <= _REDUCED_DISTANCES + 1:
+            return self
+        logs = np.log(self.distances[1:])
+        scaled, nodes = 2 * (logs - logs[0]) / np.ptp(logs) - 1, chebpts1(_REDUCED_DISTANCES)
+        basis_here, basis_at_nodes = (chebvander(at, _REDUCED_DISTANCES - 1) for at in (scaled, nodes))
+        spread = block_diag([1.0], basis_here @ np.linalg.inv(basis_at_nodes))
+        return Expectation(np.r_[0, np.exp(logs[0] + (nodes + 1) / 2 * np.ptp(logs))], self.weights @ spread)
 
 
 @lru_cache(maxsize=8)

@@ -16,6 +16,8 @@ class Family(ABC):
     formula: ClassVar[str]
     description: ClassVar[str]
     parameters: ClassVar[tuple[str, ...]] = ("sill", "range")
+    is_smooth: ClassVar[bool] = True
+    """In the logarithm of the lag, so that a few lags determine the rest."""
 
     @abstractmethod
     def correlation(self, lags: Floats, shape: Mapping[str, float]) -> Floats:
@@ -29,6 +31,7 @@ class Spherical(Family):
     name = "spherical"
     formula = "sill * (1 - 1.5 h/range + 0.5 (h/range)^3) for h <= range, else 0"
     description = "Rough curves whose points are unrelated beyond the range."
+    is_smooth = False
 
     def correlation(self, lags: Floats, shape: Mapping[str, float]) -> Floats:
         ratio = np.minimum(lags / shape["range"], 1.0)
@@ -75,6 +78,7 @@ class Periodic(Family):
     formula = "sill * exp(-(period/pi * sin(pi h/period) / range)^2)"
     description = "Smooth curves that repeat: the Gaussian model wrapped around a circle."
     parameters = ("sill", "range", "period")
+    is_smooth = False
 
     def correlation(self, lags: Floats, shape: Mapping[str, float]) -> Floats:
         chord = shape["period"] / np.pi * np.sin(np.pi / shape["period"] * lags)

@@ -7,7 +7,7 @@ SciPy's bounded solvers reach the same minimum, but take longer than the rest of
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -36,10 +36,6 @@ class Target:
     weighting: Matrix
     expectation: Expectation
 
-    @cached_property
-    def weighted_expectation(self) -> Matrix:
-        return self.weighting @ self.expectation.weights
-
 
 @dataclass(frozen=True)
 class Fit:
@@ -53,18 +49,15 @@ class Fit:
 def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fit:
     """Fit the parameters that are not `given`."""
     names = tuple(name for name in family.parameters[1:] if name not in given)
-    expectation, aim = target.expectation, target.weighting @ target.estimate
+    expectation = target.expectation.reduced if family.is_smooth else target.expectation
+    aim, operator = target.weighting @ target.estimate, (target.weighting @ expectation.weights).T
     # A period under two steps cannot be told from a longer one.
     bounds = BOUNDS | {
         "period": (max(BOUNDS["period"][0], 2 * expectation.distances[1]), BOUNDS["period"][1])
     }
     lower, upper = np.log([bounds[name] for name in names]).reshape(-1, 2).T
 
-    @lru_cache(maxsize=1)
-    def near(logs: tuple[float, ...]) -> Floats:
-        """The correlations at a point, then at one neighbour along each axis."""
-        nudged = np.add(logs, _NUDGE * np.eye(len(logs) + 1, len(logs), -1))
-        return _correlations(family, given, names, np.exp(nudged), expectation.distances)
+    nudges = _NUDGE * np.eye(len(names) + 1, len(names), -1)
 
     def sills_and_misfits(weighted: Floats) -> tuple[Floats, Floats]:
         if "sill" in given:
@@ -73,8 +66,11 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
             sills = np.maximum(weighted @ aim / (row_dots(weighted, weighted) + 1e-300), _SMALLEST_SILL)
         return sills, aim - sills[:, None] * weighted
 
-    def fit_near(logs: Floats) -> tuple[Floats, Floats]:
-        return sills_and_misfits(near(tuple(logs.tolist())) @ target.weighted_expectation.T)
+    @lru_cache(maxsize=1)
+    def near(*logs: float) -> tuple[Floats, Floats, Floats]:
+        """Correlations, sills and misfits at a point, then at one neighbour along each axis."""
+        correlations = _correlations(family, given, names, np.exp(nudges + logs), expectation.distances)
+        return correlations, *sills_and_misfits(correlations @ operator)
 
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, names, expectation)
@@ -82,9 +78,10 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     costs = np.where((starts >= lower).all(axis=1), row_dots(misfits, misfits), np.inf)
     logs, converged = starts[costs.argmin()], True
     if names:
-        logs, converged = _descend(lambda at: fit_near(at)[1], logs, lower, upper)
+        logs, converged = _descend(lambda at: near(*at.tolist())[2], logs, lower, upper)
 
-    curves, sill = near(tuple(logs.tolist())) @ expectation.weights.T, float(fit_near(logs)[0][0])
+    correlations, sills, _ = near(*logs.tolist())
+    curves, sill = correlations @ expectation.weights.T, float(sills[0])
     slopes = dict(zip(names, (curves[1:] - curves[0]) / _NUDGE, strict=True))
     on_bound = [
         name for name, inside in zip(names, (lower < logs) & (logs < upper), strict=True) if not inside
@@ -95,7 +92,10 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         directions.append(curves[0])
         if sill <= _SMALLEST_SILL:
             on_bound, directions = ["sill"], []
-    found = {name: float(np.clip(np.exp(log), *bounds[name])) for name, log in zip(names, logs, strict=True)}
+    found = {
+        name: float(min(max(np.exp(log), bounds[name][0]), bounds[name][1]))
+        for name, log in zip(names, logs, strict=True)
+    }
     jacobian = np.array(directions).reshape(-1, curves.shape[1]).T
     return Fit({"sill": sill, **given, **found}, tuple(on_bound), converged, jacobian)
 
@@ -108,15 +108,15 @@ def _descend(
     for _ in range(_MOST_ITERATIONS):
         cost, slopes = misfits[0] @ misfits[0], (misfits[0] - misfits[1:]) / _NUDGE
         pull = slopes @ misfits[0]
-        held = ((logs <= lower) & (pull < 0)) | ((logs >= upper) & (pull > 0))
-        slopes[held], pull[held] = 0.0, 0.0
+        if (held := np.where(pull < 0, logs <= lower, logs >= upper)).any():
+            slopes[held], pull[held] = 0.0, 0.0
         normal = slopes @ slopes.T
-        ridge = np.diag(normal.diagonal() + 1e-12 * (1 + normal.trace()))
-        if pull @ np.linalg.solve(normal + 1e-9 * ridge, pull) <= 1e-8 * cost + 1e-14:
+        if pull @ _damped_step(normal, pull, 1e-9) <= 1e-7 * cost + 1e-14:
             return logs, True
         while True:
-            step = np.linalg.solve(normal + damping * ridge, pull)
-            trial = np.clip(logs + step / max(1.0, np.abs(step).max() / _LONGEST_STEP), lower, upper)
+            trial = np.minimum(
+                np.maximum(logs + _shortened(_damped_step(normal, pull, damping)), lower), upper
+            )
             misfits = misfits_near(trial)
             if (gain := cost - misfits[0] @ misfits[0]) > 0:
                 break
@@ -127,6 +127,21 @@ def _descend(
         overshot = gain < 0.25 * (2 * moved @ pull - moved @ normal @ moved)
         damping = max(4 * damping, 0.2) if overshot else damping / 5
     return logs, False
+
+
+def _damped_step(normal: Floats, pull: Floats, damping: float) -> list[float]:
+    """Solves for one or two parameters by hand: a call to LAPACK would cost more than the model does."""
+    if len(pull) == 1:
+        return [pull.item() / (normal.item() + damping * (normal.item() + 1e-12))]
+    (a, b), (_, d) = normal.tolist()
+    a, d = (entry + damping * (entry + 1e-12 * (1 + a + d)) for entry in (a, d))
+    first, second = pull.tolist()
+    return [(d * first - b * second) / (a * d - b * b), (a * second - b * first) / (a * d - b * b)]
+
+
+def _shortened(step: list[float]) -> list[float]:
+    excess = max(1.0, *(abs(part) / _LONGEST_STEP for part in step))
+    return [part / excess for part in step]
 
 
 def _correlations(

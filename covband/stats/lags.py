@@ -11,8 +11,11 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, vstack
 from scipy.special import roots_legendre
 
-from covband.stats.arrays import Floats, Matrix, blocks
+from covband.stats.arrays import Floats, Matrix, blocks, pair_products
 from covband.stats.splines import Basis
+
+# Up to here one product with all the diagonals beats skipping their zeros.
+_LARGEST_SIZE_AT_ONCE = 24
 
 
 class LagMatrices:
@@ -40,6 +43,9 @@ class LagMatrices:
 
     def quadratic(self, columns: NDArray[Any]) -> NDArray[Any]:
         """c' M(h) c for each column c, as (lag, column) and in the columns' own precision."""
+        if self.size <= _LARGEST_SIZE_AT_ONCE:
+            offsets, weights = self._by_pair
+            return np.asarray(weights.astype(columns.dtype, copy=False) @ pair_products(columns, offsets))
         forms = np.zeros((len(self.lags), columns.shape[1]), columns.dtype)
         for offset, lags, band in self._diagonals:
             products = columns[: self.size - offset] * columns[offset:]
@@ -49,6 +55,16 @@ class LagMatrices:
     @cached_property
     def _flat(self) -> Matrix:
         return self._stacked.reshape((len(self.lags), self.size**2)).tocsr()
+
+    @cached_property
+    def _by_pair(self) -> tuple[int, Floats]:
+        """The diagonals side by side, and how many they are."""
+        weights = [
+            np.zeros((len(self.lags), self.size - offset)) for offset in range(self._diagonals[-1][0] + 1)
+        ]
+        for offset, lags, band in self._diagonals:
+            weights[offset][lags] = band
+        return len(weights), np.hstack(weights)
 
     @cached_property
     def _diagonals(self) -> list[tuple[int, slice, Floats]]:

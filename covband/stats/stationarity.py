@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, blocks, dense
-from covband.stats.bootstrap import Bootstrap
+from covband.stats.arrays import Floats, Integers, blocks, dense, pair_indices, pair_products
+from covband.stats.bootstrap import Bootstrap, Rows, Terms
 from covband.stats.knots import bearable_knots, formula_knots
 from covband.stats.smoothing import Centred, smoother_for
 from covband.stats.splines import Grid, interpolation
@@ -43,19 +43,17 @@ def check_stationarity(
     points, values = _run_means(curves.grid.points[None], run)[0], _run_means(curves.values, run)
     grid = Grid.of((points - points[0]) / (points[-1] - points[0]))
     contrasts = _contrasts(grid, min(formula_knots(len(curves.grid)), _MOST_KNOTS))
-    first, second = contrasts.first, contrasts.second
 
-    def complete_terms(rows: Integers) -> Floats:
-        columns = np.ascontiguousarray(values[rows].T)
-        return contrasts.weights @ (columns[first] * columns[second])
+    def complete_terms(rows: Rows) -> Floats:
+        return np.asarray(contrasts.weights @ pair_products(np.ascontiguousarray(values[rows].T)))
 
-    terms: Callable[[Integers], Floats] = complete_terms
+    terms: Terms = complete_terms
     if curves.observed is not None:
         terms = _gapped_terms(values, _run_means(curves.observed, run), contrasts)
     sample = bootstrap.sample(terms, floor=1e-6)
     largest, done = [], 0
     for counts in bootstrap.counts(len(sample.mean)):
-        largest.append(bootstrap.squared_pivots(sample, counts).max(axis=0))
+        largest.append(bootstrap.squared_pivots(sample.moments, counts).max(axis=0))
         done += counts.shape[1]
         checkpoint(done / bootstrap.draws)
     root = np.sqrt(len(curves) - 1)
@@ -64,16 +62,16 @@ def check_stationarity(
     return StationarityTest(statistic, suprema.p_value(statistic))
 
 
-def _gapped_terms(sums: Floats, shares: Floats, contrasts: _Contrasts) -> Callable[[Integers], Floats]:
+def _gapped_terms(sums: Floats, shares: Floats, contrasts: _Contrasts) -> Terms:
     """A pair's mean product is over the curves that have both points; each curve adds its influence."""
     first, second = contrasts.first, contrasts.second
     weight = np.maximum((shares.T @ shares)[first, second], 1e-12)
     mean = ((sums.T @ sums)[first, second] / weight)[:, None]
     gain = (len(sums) / weight)[:, None]
 
-    def terms(rows: Integers) -> Floats:
+    def terms(rows: Rows) -> Floats:
         values, seen = np.ascontiguousarray(sums[rows].T), np.ascontiguousarray(shares[rows].T)
-        influence = gain * (values[first] * values[second] - mean * seen[first] * seen[second])
+        influence = gain * (pair_products(values) - mean * pair_products(seen))
         return np.asarray(contrasts.weights @ (mean + influence))
 
     return terms
@@ -98,7 +96,7 @@ def _contrasts(grid: Grid, wanted_knots: int) -> _Contrasts:
     smoother = smoother_for(grid, knots, 4)
     coarse = np.interp(np.linspace(0, 1, knots + 6), np.linspace(0, 1, count), points)
     smoothing = dense(smoother.basis.design(coarse)) @ smoother.inverse @ dense(smoother.design).T
-    first, second = np.triu_indices(count)
+    first, second = pair_indices(count)
     here, there = (smoothing[side] for side in np.triu_indices(len(coarse)))
     apart = first != second
     weights = here[:, first] * there[:, second] + apart * here[:, second] * there[:, first]
