@@ -1,6 +1,7 @@
 """Checks a submission's curves, and picks out the part that is to be analysed."""
 
 import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -18,6 +19,7 @@ FEWEST_POINTS = 8
 _LARGEST_VALUE = 1e75
 _SMALLEST_VARIATION = 1e-70
 _FEWEST_VALUES_AT_A_POINT = 3
+_MOST_LISTED_IDS = 100
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,14 @@ class Batch:
         names = ", ".join(quoted(self.id_of(curve)) for curve in curves[:most])
         return names + (f" and {len(curves) - most} more" if len(curves) > most else "")
 
+    def how_to_exclude(self, curves: Sequence[int], options: Options) -> str:
+        """Advice with every id in it, unless they are too many to print."""
+        if len(options.exclude) + len(curves) <= _MOST_LISTED_IDS:
+            ids = json.dumps([*options.exclude, *map(self.id_of, curves)], ensure_ascii=False)
+            if len(ids) <= 20 * _MOST_LISTED_IDS and ids.isprintable():
+                return f"set exclude to {ids}"
+        return "add these curves to exclude"
+
     @property
     def missing(self) -> int:
         return 0 if self.observed is None else self.observed.size - int(np.count_nonzero(self.observed))
@@ -63,10 +73,18 @@ def refusal(code: str, pointer: str, detail: str) -> InputError:
 
 def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, options: Options) -> Batch:
     count, points = values.shape
-    _require_size(count, points, "/curves", "/curves")
+    _require_size(
+        count,
+        points,
+        ("/curves", "Send more curves, one a row."),
+        ("/curves", "Check that each row is one curve."),
+    )
     x = np.linspace(0, 1, points) if x is None else np.asarray(x, dtype=float)
     rows, columns = _kept_rows(count, ids, options.exclude), _kept_columns(x, points, options.x_range)
-    _require_size(len(rows), len(columns), "/options/exclude", "/options/x_range")
+    widen = f"Widen x_range: x runs from {x.min():.10g} to {x.max():.10g}."
+    _require_size(
+        len(rows), len(columns), ("/options/exclude", "Exclude fewer curves."), ("/options/x_range", widen)
+    )
     if len(rows) < count or not np.array_equal(columns, np.arange(points)):
         values = values[np.ix_(rows, columns)]
     observed, sparse = None, columns[:0]
@@ -90,15 +108,14 @@ def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, op
     return Batch(values, x[columns], rows, ids, observed, x[sparse], float((highs - lows).max()))
 
 
-def _require_size(curves: int, points: int, curves_at: str, points_at: str) -> None:
+def _require_size(curves: int, points: int, for_curves: tuple[str, str], for_points: tuple[str, str]) -> None:
+    """Each pair is a pointer and a mend."""
     if curves < FEWEST_CURVES:
-        mend = "Send more curves, one a row." if curves_at == "/curves" else "Exclude fewer curves."
-        detail = f"A covariance needs at least {FEWEST_CURVES} curves, and this has {curves}. {mend}"
-        raise refusal("too_few_curves", curves_at, detail)
+        detail = f"A covariance needs at least {FEWEST_CURVES} curves, and this has {curves}. {for_curves[1]}"
+        raise refusal("too_few_curves", for_curves[0], detail)
     if points < FEWEST_POINTS:
-        mend = "Check that each row is one curve." if points_at == "/curves" else "Widen x_range."
-        detail = f"A curve needs at least {FEWEST_POINTS} points, and these have {points}. {mend}"
-        raise refusal("too_few_points", points_at, detail)
+        detail = f"A curve needs at least {FEWEST_POINTS} points, and these have {points}. {for_points[1]}"
+        raise refusal("too_few_points", for_points[0], detail)
 
 
 def _kept_rows(count: int, ids: Sequence[str] | None, exclude: Sequence[str]) -> Integers:

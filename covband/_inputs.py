@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from covband.errors import Fault, InputError
-from covband.schema.base import parse
+from covband.schema.base import parse, quoted
 from covband.schema.options import Options
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
@@ -45,11 +45,17 @@ def _plain(value: Any) -> Any:
 
 
 def _x_from_columns(columns: Any) -> list[float]:
-    try:
-        return [float(name) for name in columns]
-    except (TypeError, ValueError):
-        mend = "The frame's column names are not all numbers. Keep only the curve's columns, and pass x."
-        raise InputError("invalid_x", mend, [Fault("/x", mend)]) from None
+    x = []
+    for name in columns:
+        try:
+            x.append(float(name))
+        except (TypeError, ValueError):
+            mend = (
+                f"The frame's column names are taken as x, and {quoted(str(name))} is no number. Make a"
+                " column of ids the index (index_col=0) and keep only the curve's columns, or pass x."
+            )
+            raise InputError("invalid_x", mend, [Fault("/x", mend)]) from None
+    return x
 
 
 def _matrix(curves: Any) -> Floats:

@@ -1,6 +1,5 @@
 """Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -18,8 +17,8 @@ from covband.stats.smoothing import smoother_for
 from covband.stats.splines import Grid
 
 _LONGEST_LAG = 0.98
+_LONGEST_OVERHANG = 1.5
 _ROUNDING = 1 + 1e-9
-_MOST_LISTED_IDS = 100
 
 
 @dataclass(frozen=True)
@@ -53,7 +52,7 @@ def prepare(
     batch = select_batch(values, x, curve_ids, options)
     count, points = batch.values.shape
     start, end = _domain(batch, options)
-    max_lag = _max_lag(end - start, options)
+    max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted, most = _wanted_knots(count, points, options)
@@ -104,22 +103,27 @@ def _domain(batch: Batch, options: Options) -> tuple[float, float]:
             f"The domain must hold every point, and x runs from {first!r} to {last!r}."
             " To leave points out, use x_range.",
         )
-    if not end - start <= 2 * (last - first):
-        detail = (
-            f"Most of this domain holds no points. Bring it closer to [{first!r}, {last!r}], or leave it out."
+    # Past the points a spline is a wild guess. The paper's own domain starts one step before its points.
+    lowest, highest = batch.x[[0, -1]] + _LONGEST_OVERHANG * (batch.x[[0, -1]] - batch.x[[1, -2]])
+    if start < lowest or end > highest or end - start > 2 * (last - first):
+        raise refusal(
+            "invalid_domain",
+            "/options/domain",
+            f"The points that are kept run from {first!r} to {last!r}, and the domain may reach only about a"
+            " step beyond them. Leave domain out.",
         )
-        raise refusal("invalid_domain", "/options/domain", detail)
     return start, end
 
 
-def _max_lag(span: float, options: Options) -> float:
+def _max_lag(batch: Batch, span: float, options: Options) -> float:
     max_lag = options.max_lag or span / 2
-    if not 1e-6 * span <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
+    shortest = max(float(np.diff(batch.x).min()), 1e-6 * span)
+    if not shortest / _ROUNDING <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
         raise refusal(
             "invalid_max_lag",
             "/options/max_lag",
-            f"max_lag is in the units of x, and must be from {1e-6 * span:.3g} to {_LONGEST_LAG * span:.10g},"
-            f" which is {_LONGEST_LAG} of the domain. Choose one in between, or leave it out.",
+            f"max_lag is in the units of x, and must be from {shortest:.10g} (a step) to"
+            f" {_LONGEST_LAG * span:.10g} ({_LONGEST_LAG} of the domain). Choose one in between, or omit it.",
         )
     lag_step, surface_step = max_lag / (options.lag_count - 1), span / (options.surface_points - 1)
     if "stationary_envelope" in options.include and lag_step > surface_step * _ROUNDING:
@@ -178,11 +182,7 @@ def _check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) ->
     if window := _usable_window(batch.x, observed, bad, needed):
         mends.append(f"set x_range to [{window[0]!r}, {window[1]!r}]")
     if len(observed) - len(bad) >= FEWEST_CURVES:
-        ids = json.dumps([batch.id_of(row) for row in bad[:_MOST_LISTED_IDS]], ensure_ascii=False)
-        whole = (
-            len(bad) <= _MOST_LISTED_IDS and len(ids) <= 1500 and ids.isprintable() and not options.exclude
-        )
-        mends.append(f"set exclude to {ids}" if whole else "add these curves to exclude")
+        mends.append(batch.how_to_exclude(bad.tolist(), options))
     raise InputError(
         "gap_too_wide",
         f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed}"

@@ -38,7 +38,8 @@ def about_data(plan: Prepared, curves: Centred, energies: Energies) -> Iterator[
         yield _warning(
             "duplicate_curves",
             f"Some curves are exact copies ({len(pairs)} in all): {shown}. The band counts each as an"
-            " independent curve, which makes it too narrow. If they are copies, list them in exclude.",
+            " independent curve, which makes it too narrow."
+            f" To leave them out, {batch.how_to_exclude([repeat for _, repeat in pairs], plan.options)}.",
         )
     if dominant := energies.dominant():
         yield _warning(

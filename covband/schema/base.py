@@ -10,6 +10,7 @@ from pydantic_core import ErrorDetails
 from covband.errors import MAX_FAULTS, Fault, InputError
 
 _LONGEST_QUOTE = 60
+_OTHER_NAMES = {"alpha": "levels", "confidence": "levels", "models": "tests", "ids": "curve_ids"}
 
 
 class Request(BaseModel):
@@ -69,6 +70,12 @@ def _fault(model: type[BaseModel], detail: ErrorDetails, at: str) -> Fault:
         message = _unknown_field(_model_at(model, place[:-1]), str(place[-1])[:_LONGEST_QUOTE])
     elif detail["type"] == "model_type":
         message = "Input should be an object"
+        if required := [
+            name for name, info in _model_at(model, place).model_fields.items() if info.is_required()
+        ]:
+            message += f', such as {{"{required[0]}": ...}}'
+    elif detail["type"] == "less_than_equal" and "levels" in place:
+        message += ". A level is a share: 0.95 for 95%"
     steps = (str(step)[:_LONGEST_QUOTE].replace("~", "~0").replace("/", "~1") for step in place)
     pointer = at + "".join(f"/{step}" for step in steps)
     return Fault(pointer.encode(errors="replace").decode(), message if message[-1] in ".?" else message + ".")
@@ -79,7 +86,8 @@ def _unknown_field(model: type[BaseModel], name: str) -> str:
         inner = _model_in(info.annotation)
         if inner is not None and name in inner.model_fields:
             return f"Unknown field {quoted(name)}. It belongs inside '{field}'."
-    nearest = difflib.get_close_matches(name.lower(), model.model_fields, n=1, cutoff=0.5)
+    meant = _OTHER_NAMES.get(name.lower(), name.lower())
+    nearest = difflib.get_close_matches(meant, model.model_fields, n=1, cutoff=0.7)
     if nearest:
         return f"Unknown field {quoted(name)}. Did you mean '{nearest[0]}'?"
     return f"Unknown field {quoted(name)}. The fields are {', '.join(model.model_fields)}."

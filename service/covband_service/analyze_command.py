@@ -2,7 +2,6 @@
 
 import argparse
 import io
-import json
 import os
 import sys
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from covband.schema.reading import ReadOptions
 from covband.schema.submission import SubmissionHead
 from covband_service.analyze_flags import add_flags, given_values, in_flag_terms
 from covband_service.analyze_places import InProcess, OnServer, Outcome, Progress
+from covband_service.analyze_stored import Stored, read_stored
 from covband_service.analyze_summary import describe_preview, describe_reading, describe_result, printable
 
 _OUTPUT_KINDS = (".json", ".csv", ".svg", ".html")
@@ -124,7 +124,11 @@ def _run(arguments: argparse.Namespace) -> None:
         raise _UsageError(
             "Name a FILE, and put it first: after a flag that takes a list, it joins that list."
         )
-    read, options = _settings(arguments)
+    try:
+        stored = read_stored(arguments.options) if arguments.options else Stored({})
+    except (OSError, ValueError) as error:
+        raise _UsageError(f"--options: cannot read {arguments.options} as JSON ({error}).") from None
+    read, options = _settings(arguments, stored)
     _check_paths(arguments)
     source = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file)
     place = (
@@ -138,6 +142,9 @@ def _run(arguments: argparse.Namespace) -> None:
         return
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
         outcome = place.analyze(source, read, options, progress)
+    if stored.sha256 not in (None, outcome.result.data.sha256):
+        notice = f"These are not the values behind {arguments.options}, which holds no read options."
+        print(f"covband: note: {printable(notice)}", file=sys.stderr)
     for path in arguments.output:
         path.write_bytes(_render(outcome, path.suffix.lower(), arguments.label).encode())
     account = describe_reading(outcome.reading) if outcome.reading else []
@@ -160,9 +167,9 @@ def _print(content: str | list[str]) -> None:
         sys.stdout.buffer.write(content.encode() + b"\n")
 
 
-def _settings(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+def _settings(arguments: argparse.Namespace, stored: Stored) -> tuple[dict[str, Any], dict[str, Any]]:
     read = given_values(arguments, ReadOptions)
-    options = _stored_options(arguments.options) | given_values(arguments, Options)
+    options = stored.options | given_values(arguments, Options)
     if arguments.label:
         arguments.label = arguments.label.encode(errors="replace").decode()
     try:
@@ -171,20 +178,6 @@ def _settings(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, 
     except InputError as error:
         raise _UsageError(error.detail) from None
     return read, options
-
-
-def _stored_options(path: Path | None) -> dict[str, Any]:
-    try:
-        stored = json.loads(path.read_bytes()) if path else {}
-    except (OSError, ValueError) as error:
-        raise _UsageError(f"--options: cannot read {path} as JSON ({error}).") from None
-    if isinstance(stored, dict) and "curves" in stored:
-        stored = stored.get("options", {})
-    for field in ("result", "settings", "options"):
-        stored = stored.get(field, stored) if isinstance(stored, dict) else stored
-    if not isinstance(stored, dict):
-        raise _UsageError(f"--options: {path} holds no JSON object of options.")
-    return stored
 
 
 def _check_paths(arguments: argparse.Namespace) -> None:

@@ -107,7 +107,9 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
             ]
             return Refusal(422, "invalid_parameter", " ".join(mends))
         case HTTPException(status_code=404):
-            return Refusal(404, "not_found", "There is no such route. See /docs.")
+            return Refusal(
+                404, "not_found", "There is no such route. See /docs, and give a client the URL without /v1."
+            )
         case HTTPException(status_code=405):
             detail = "This route does not take that method. See /docs."
             return Refusal(405, "method_not_allowed", detail, headers={"Allow": _methods_of(request)})

@@ -124,6 +124,16 @@ def test_options_come_from_a_file_and_flags_override_it(run, tmp_path, stored, s
     assert (settings["seed"], settings["draws"], settings["tests"]) == (seed, 50, [])
 
 
+def test_a_stored_result_repeats_its_run_and_follows_other_flags(run):
+    first = run(EXAMPLE, "--json", "-o", "first.json")
+    again = run(EXAMPLE, "--json", "--options", "first.json")
+    assert (again.out, again.err) == (first.out, "")
+    flags = ["--json", "--x-range", 400, 600, "--method", "paper"]
+    changed = run(EXAMPLE, "--options", "first.json", *flags)
+    assert changed.out == run(EXAMPLE, *flags).out
+    assert "not the values behind first.json" in changed.err
+
+
 def test_preview_shows_the_reading(run, anywhere):
     assert "x runs from 400 to 694." in run(EXAMPLE, "--preview").out
     shown = json.loads(run(EXAMPLE, "--preview", "--json", "--columns", "400:460", "--id-columns", "#1").out)

@@ -63,5 +63,7 @@ def test_a_backup_of_a_running_service_restores(server, tmp_path):
     backup.parent.mkdir(parents=True)
     folders = {"DATA_DIR": str(server.settings["data_dir"]), "BACKUP": str(backup)}
     subprocess.check_call(shell_block(OPERATIONS, "$BACKUP"), shell=True, env=os.environ | folders)
+    # A second copy into the same folder would leave the first one in force.
+    assert subprocess.call(shell_block(OPERATIONS, "$BACKUP"), shell=True, env=os.environ | folders)
     with Covband(tmp_path, "serve", workers=0) as restored:
         assert get(restored, job["id"]) == job

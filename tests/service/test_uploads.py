@@ -22,6 +22,12 @@ def upload(server, content, name="plate.csv", headers=WAIT, route="/v1/jobs/uplo
     return server.http.post(route, files={"file": (name, content)}, data=fields, headers=headers)
 
 
+@pytest.mark.parametrize("route", ["/v1/jobs", "/v1/jobs/upload", "/v1/files/preview"])
+def test_an_option_in_the_query_is_not_passed_over(server, route):
+    answer = upload(server, TABLE, route=f"{route}?exclude=s3")
+    assert (answer.status_code, answer.json()["code"]) == (422, "invalid_parameter")
+
+
 def test_a_table_gives_the_result_of_its_json_and_the_job_records_the_reading(server):
     job = upload(server, TABLE, options=OPTIONS, label="plate ü", callback_url="").json()
     assert_is_result_of(job["result"], submission(x=X, curve_ids=IDS))

@@ -26,7 +26,9 @@ def test_few_curves():
 def test_duplicate_curves_by_id():
     values = unit_sample().values
     values[7] = values[2]
-    assert "'well 8' repeats 'well 3'" in message("duplicate_curves", values, exclude=["well 1"])
+    words = message("duplicate_curves", values, exclude=["well 1"])
+    assert "'well 8' repeats 'well 3'" in words
+    assert 'exclude to ["well 1", "well 8"]' in words
 
 
 def test_a_dominant_curve_by_id():

@@ -50,10 +50,18 @@ _ANSWERS: dict[int | str, dict[str, Any]] = {
     )
 }
 
+
+async def _refuse_a_query(request: Request) -> None:
+    """An option in the address would otherwise be passed over in silence."""
+    if request.query_params:
+        detail = "This route takes no query. Put options in the body, under 'options' or 'read'."
+        raise Refusal(422, "invalid_parameter", detail)
+
+
 router = APIRouter(
     prefix="/v1",
     tags=["jobs"],
-    dependencies=[NEEDS_KEY],
+    dependencies=[NEEDS_KEY, Depends(_refuse_a_query)],
     responses=ACCESS_ERRORS | STORE_ERRORS | _BODY_ERRORS,
 )
 
