@@ -7,7 +7,7 @@ The public interface is the names in `__all__`, and those that `covband.schema`,
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from covband._version import __version__
+from covband.version import __version__
 
 if TYPE_CHECKING:
     from covband.analysis import analyze

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
 
-from covband._version import __version__
+from covband.version import __version__
 from covband_service import openapi, problems
 from covband_service.access import ListedPages, OwnPagesOnly
 from covband_service.context import Context

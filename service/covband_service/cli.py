@@ -4,8 +4,8 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from covband._version import __version__
 from covband.errors import CovbandError
+from covband.version import __version__
 from covband_service.settings import SECRETS, Settings, StartupError
 
 _COMMANDS = {

@@ -13,8 +13,8 @@ from http import HTTPStatus
 import httpx
 from standardwebhooks import Webhook
 
-from covband._version import __version__
 from covband.errors import Fault, InputError
+from covband.version import __version__
 from covband_worker.logs import log
 from covband_worker.store.connection import StoreUnavailable
 from covband_worker.store.jobs import JobStore

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from covband._batch import FEWEST_POINTS
+from covband.batch.selection import FEWEST_POINTS
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband_service.intake.body import Buffer
 from covband_service.intake.matrix_faults import explain

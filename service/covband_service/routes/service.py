@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Response
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
-from covband._batch import FEWEST_CURVES, FEWEST_POINTS
-from covband._version import __version__
+from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS
 from covband.schema.job import Health, Limits, ModelFamily, ModelList
 from covband.stats.families import FAMILIES, TABLE_FORMULA
+from covband.version import __version__
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented

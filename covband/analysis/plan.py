@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband._batch import FEWEST_CURVES, FEWEST_POINTS, Batch, refusal, select_batch
-from covband._cost import Cost, estimate_cost
+from covband.analysis.cost import Cost, estimate_cost
+from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch, refusal, select_batch
 from covband.errors import Fault, InputError
 from covband.schema.options import MAX_KNOTS, Options
 from covband.stats import knots as rules

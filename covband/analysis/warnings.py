@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from covband._plan import Prepared
+from covband.analysis.plan import Prepared
 from covband.schema.options import Options
 from covband.schema.result import ResultWarning
 from covband.stats.diagnostics import Energies, duplicate_pairs

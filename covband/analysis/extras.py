@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covband._plan import Prepared
+from covband.analysis.plan import Prepared
 from covband.schema.result import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
 from covband.stats.arrays import Floats
 from covband.stats.fpca import Components

@@ -9,13 +9,13 @@ from typing import Any, Literal, Self, TypeVar
 
 import httpx
 
-from covband._calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
-from covband._upload_form import File, upload_form
-from covband._version import __version__
+from covband.client.calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
+from covband.client.upload_form import File, upload_form
 from covband.errors import InputError
 from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
 from covband.schema.reading import Preview
 from covband.schema.result import Result
+from covband.version import __version__
 
 __all__ = ["AsyncClient", "Client", "JobError", "ServiceError"]
 

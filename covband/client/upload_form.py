@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from covband._inputs import as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 from covband.errors import Fault, InputError
 from covband.schema.base import parse
 from covband.schema.job import JobRequestHead

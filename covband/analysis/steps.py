@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covband import _extras, _warnings
-from covband._cost import Cost
-from covband._inputs import as_batch, as_options
-from covband._plan import Prepared, prepare
-from covband._units import Units
-from covband._version import __version__
+from covband.analysis import extras as _extras
+from covband.analysis import warnings as _warnings
+from covband.analysis.cost import Cost
+from covband.analysis.plan import Prepared, prepare
+from covband.analysis.units import Units
+from covband.batch.inputs import as_batch, as_options
 from covband.schema.result import DataSummary, KnotSelection, Result, Settings, Stationarity
 from covband.stats import calibrated, paper
 from covband.stats.bootstrap import Bootstrap
@@ -21,6 +21,7 @@ from covband.stats.knots import Comparison, compare_knots, refined_contributions
 from covband.stats.lags import lag_matrices
 from covband.stats.smoothing import centre, fit_coefficients, smoother_for
 from covband.stats.stationarity import check_stationarity
+from covband.version import __version__
 
 __all__ = ["Cost", "Prepared", "analyze", "prepare", "run"]
 

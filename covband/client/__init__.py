@@ -1,0 +1,6 @@
+"""The Python clients of a covband service."""
+
+from covband.client.calls import JobError, ServiceError
+from covband.client.clients import AsyncClient, Client
+
+__all__ = ["AsyncClient", "Client", "JobError", "ServiceError"]
