@@ -10,7 +10,7 @@ from covband_service.metrics import Metrics
 from covband_service.rate_limit import RateLimit
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
-from covband_worker.store.jobs import JobStore, Terms
+from covband_worker.store.jobs import JobLimits, JobStore
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Context:
 
     @classmethod
     def create(cls, settings: Settings, url: str) -> "Context":
-        terms = Terms(
+        limits = JobLimits(
             max_queued_jobs=settings.max_queued_jobs,
             max_queued_bytes=settings.max_queued_bytes,
             max_attempts=settings.max_attempts,
@@ -41,7 +41,7 @@ class Context:
         intake = Intake(settings)
         return cls(
             settings=settings,
-            store=JobStore(url, terms, timeout=settings.store_timeout_seconds),
+            store=JobStore(url, limits, timeout=settings.store_timeout_seconds),
             callbacks=callbacks,
             owners=settings.owners(),
             rate_limit=RateLimit(settings.request_limit),

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, generate_la
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from covband_worker.store.jobs import Census
+from covband_worker.store.jobs import StoreCounts
 
 _BUCKETS = range(1, 12)
 
@@ -15,7 +15,7 @@ _BUCKETS = range(1, 12)
 class Metrics(Collector):
     def __init__(self, intake_bytes: Callable[[], int]) -> None:
         self._intake_bytes = intake_bytes
-        self._census: Census | None = None
+        self._store_counts: StoreCounts | None = None
         self._registry = CollectorRegistry()
         self._registry.register(self)
         self._requests = Counter(
@@ -32,48 +32,46 @@ class Metrics(Collector):
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(seconds)
 
-    def render(self, census: Census | None) -> bytes:
-        """`census` is `None` while the store is down."""
-        self._census = census
+    def render(self, store: StoreCounts | None) -> bytes:
+        """`store` is `None` while the store is down."""
+        self._store_counts = store
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        census = self._census
+        store = self._store_counts
         yield GaugeMetricFamily(
             "covband_intake_bytes", "Request bodies in this gateway.", self._intake_bytes()
         )
-        yield GaugeMetricFamily("covband_store_up", "Whether the store answers.", int(census is not None))
-        if census is None:
+        yield GaugeMetricFamily("covband_store_up", "Whether the store answers.", int(store is not None))
+        if store is None:
             return
         for name, text, value in (
-            ("workers", "Live workers.", census.workers),
-            ("jobs_queued", "Jobs that wait for a worker.", census.queued),
-            ("jobs_running", "Jobs that a worker holds.", census.running),
-            ("queue_age_seconds", "Age of the oldest queued job.", census.oldest_queued_seconds),
-            ("input_bytes", "Input held for queued and running jobs.", census.totals.get("input_bytes", 0)),
-            ("callbacks_pending", "Callbacks still to be delivered.", census.callbacks_pending),
+            ("workers", "Live workers.", store.workers),
+            ("jobs_queued", "Jobs that wait for a worker.", store.queued),
+            ("jobs_running", "Jobs that a worker holds.", store.running),
+            ("queue_age_seconds", "Age of the oldest queued job.", store.oldest_queued_seconds),
+            ("input_bytes", "Input held for queued and running jobs.", store.totals.get("input_bytes", 0)),
+            ("callbacks_pending", "Callbacks still to be delivered.", store.callbacks_pending),
         ):
             yield GaugeMetricFamily(f"covband_{name}", text, value)
+        yield _counter("jobs_ended", "Jobs by how they ended.", store, "", "succeeded", "failed", "cancelled")
         yield _counter(
-            "jobs_ended", "Jobs by how they ended.", census, "", "succeeded", "failed", "cancelled"
+            "callbacks", "Callbacks by how they ended.", store, "callbacks_", "delivered", "failed"
         )
-        yield _counter(
-            "callbacks", "Callbacks by how they ended.", census, "callbacks_", "delivered", "failed"
-        )
-        yield _histogram("wait", "From submission to the first start.", census)
-        yield _histogram("run", "From the last start to the end.", census)
+        yield _histogram("wait", "From submission to the first start.", store)
+        yield _histogram("run", "From the last start to the end.", store)
 
 
-def _counter(name: str, text: str, census: Census, prefix: str, *statuses: str) -> Metric:
+def _counter(name: str, text: str, store: StoreCounts, prefix: str, *statuses: str) -> Metric:
     counter = CounterMetricFamily(f"covband_{name}", text, labels=["status"])
     for status in statuses:
-        counter.add_metric([status], census.totals.get(prefix + status, 0))
+        counter.add_metric([status], store.totals.get(prefix + status, 0))
     return counter
 
 
-def _histogram(name: str, text: str, census: Census) -> Metric:
+def _histogram(name: str, text: str, store: StoreCounts) -> Metric:
     counts = {
-        key.partition(":")[2]: count for key, count in census.totals.items() if key.startswith(f"{name}:")
+        key.partition(":")[2]: count for key, count in store.totals.items() if key.startswith(f"{name}:")
     }
     seconds = counts.pop("sum", 0) / 1000
     running = accumulate(counts.get(str(bucket), 0) for bucket in _BUCKETS)

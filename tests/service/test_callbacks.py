@@ -73,14 +73,14 @@ def caller(tmp_path_factory, receiver):
         yield server
 
 
-def settled(server, job_id):
+def final_callback(server, job_id):
     eventually(lambda: get(server, job_id)["callback"]["status"] != "pending")
     return get(server, job_id)["callback"]
 
 
 def test_a_callback_is_signed_as_standard_webhooks_says_and_retried(caller, receiver):
     job_id = receiver.expect(caller, "/hook?token=private", 500)
-    state = settled(caller, job_id)
+    state = final_callback(caller, job_id)
     assert (state["status"], state["attempts"], state["last_error"]) == ("delivered", 2, None)
     assert state["url"] == f"http://{receiver.host}/hook"
     assert "private" not in caller.log
@@ -97,21 +97,21 @@ def test_a_callback_is_signed_as_standard_webhooks_says_and_retried(caller, rece
 
 
 def test_a_redirect_is_not_followed_and_the_attempts_run_out(caller, receiver):
-    state = settled(caller, receiver.expect(caller, "/moved", 307, 302, 308))
+    state = final_callback(caller, receiver.expect(caller, "/moved", 307, 302, 308))
     assert (state["status"], state["attempts"], state["next_attempt_at"]) == ("failed", 3, None)
     assert state["last_error"] == "The receiver answered 308."
     assert "/elsewhere" not in receiver.seen
 
 
 def test_410_ends_the_attempts(caller, receiver):
-    state = settled(caller, receiver.expect(caller, "/gone", 410))
+    state = final_callback(caller, receiver.expect(caller, "/gone", 410))
     assert (state["status"], state["attempts"]) == ("failed", 1)
 
 
 def test_a_receiver_that_stalls_holds_up_no_job_and_no_other_callback(caller, receiver):
     stalled = receiver.expect(caller, "/stall", None, None, None)
     eventually(lambda: receiver.seen["/stall"])
-    assert settled(caller, receiver.expect(caller, "/quick"))["status"] == "delivered"
+    assert final_callback(caller, receiver.expect(caller, "/quick"))["status"] == "delivered"
     assert get(caller, stalled)["callback"]["status"] == "pending"
     assert "within 3 s" in eventually(lambda: get(caller, stalled)["callback"]["last_error"])
 
@@ -129,7 +129,7 @@ def test_a_delivery_that_a_crash_cut_short_is_made_after_the_restart(tmp_path, r
         eventually(lambda: receiver.seen["/restart"])
     with serve(tmp_path, **settings) as server:
         assert ended(server, job_id)["status"] == "cancelled"
-        assert settled(server, job_id)["status"] == "delivered"
+        assert final_callback(server, job_id)["status"] == "delivered"
     assert json.loads(receiver.seen["/restart"][-1][1])["type"] == "job.cancelled"
 
 

@@ -73,12 +73,12 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
         assert PASSWORD not in server.log
         for wrong, cause in ((untrusted, "CERTIFICATE"), (url.replace(PASSWORD, "hunter2"), "password")):
             with pytest.raises(UnusableStore, match=cause) as refusal:
-                check_store(wrong, patience=0)
+                check_store(wrong, wait_seconds=0)
             assert "hunter2" not in str(refusal.value)
 
 
 @pytest.mark.parametrize(
-    ("flags", "mend"),
+    ("flags", "fix"),
     [
         (["--maxmemory-policy", "allkeys-lru"], "noeviction"),
         (["--appendonly", "no"], "appendonly"),
@@ -86,17 +86,17 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
         (["--rename-command", "CONFIG", ""], "hides its settings"),
     ],
 )
-def test_a_store_that_may_lose_jobs_gets_a_warning(tmp_path, flags, mend):
+def test_a_store_that_may_lose_jobs_gets_a_warning(tmp_path, flags, fix):
     with ExternalStore(tmp_path, *flags) as store:
-        (warning,) = check_store(store.url, patience=5)
-    assert mend in warning
+        (warning,) = check_store(store.url, wait_seconds=5)
+    assert fix in warning
 
 
 def test_a_store_of_a_later_format_or_none_at_all_is_refused(tmp_path):
     with ExternalStore(tmp_path) as store, redis.Redis.from_url(store.url, protocol=2) as client:
-        assert check_store(store.url, patience=5) == []
+        assert check_store(store.url, wait_seconds=5) == []
         assert client.set("covband:format", 2, get=True) == b"1"
         with pytest.raises(UnusableStore, match="has format 2"):
-            check_store(store.url, patience=5)
+            check_store(store.url, wait_seconds=5)
     with pytest.raises(UnusableStore, match="cannot be reached"):
-        check_store(store.url, patience=0)
+        check_store(store.url, wait_seconds=0)

@@ -95,7 +95,7 @@ def test_no_child_outlives_a_killed_supervisor_and_an_orphaned_store_is_ended(tm
             orphan.kill()
 
 
-def test_a_torn_tail_is_mended_and_damage_before_a_job_is_not_hidden(tmp_path):
+def test_a_torn_tail_is_repaired_and_damage_before_a_job_is_not_hidden(tmp_path):
     ids = []
     for tail in (
         b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHSET\r\n$90\r\ncovb",

@@ -35,7 +35,7 @@ class _Abandoned(Exception):
     """The job no longer needs this worker."""
 
 
-def patiently(action: Callable[[], _T]) -> _T:
+def retry_until_store_answers(action: Callable[[], _T]) -> _T:
     """Repeat a call to the store until the store is back."""
     while True:
         try:
@@ -45,7 +45,7 @@ def patiently(action: Callable[[], _T]) -> _T:
 
 
 class Attempt:
-    """`run` works on the main thread, while the pulse's thread calls `keep_alive`."""
+    """`run` works on the main thread, while the heartbeat thread calls `keep_alive`."""
 
     def __init__(self, store: WorkStore, claim: Claim) -> None:
         self._store = store
@@ -62,7 +62,7 @@ class Attempt:
         outcome = self._outcome(set_alarm)
         if isinstance(outcome, Problem):
             self._fail(outcome)
-        elif outcome is not None and patiently(lambda: self._store.succeed(job_id, outcome)):
+        elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, outcome)):
             self._log("job_succeeded", seconds=round(time.monotonic() - self._began, 3))
         else:
             self._log("job_abandoned")
@@ -75,7 +75,7 @@ class Attempt:
 
     def _outcome(self, set_alarm: Callable[[float | None], None]) -> bytes | Problem | None:
         try:
-            found = patiently(lambda: self._store.read_input(self._claim.job_id))
+            found = retry_until_store_answers(lambda: self._store.read_input(self._claim.job_id))
             if found is None:
                 return _NO_INPUT
             values, head = found
@@ -108,7 +108,7 @@ class Attempt:
         return deadline is not None and time.monotonic() > deadline
 
     def _fail(self, error: Problem) -> None:
-        patiently(lambda: self._record_failure(error))
+        retry_until_store_answers(lambda: self._record_failure(error))
 
     def _record_failure(self, error: Problem) -> None:
         if self._store.fail(self._claim.job_id, error):

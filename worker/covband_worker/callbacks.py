@@ -99,7 +99,7 @@ async def _deliver(store: JobStore, rules: CallbackRules, client: httpx.AsyncCli
         failure = f"The receiver could not be reached ({type(error).__name__})."
     retry_in = delays[0] * random.uniform(1, 1.2) if delays else None
     with suppress(StoreUnavailable):
-        await store.settle_callback(job.summary.id, failure=failure, retry_in=retry_in)
+        await store.record_callback_attempt(job.summary.id, failure=failure, retry_in=retry_in)
     event, level = ("callback_failed", logging.WARNING) if failure else ("callback_delivered", logging.INFO)
     log(event, level, job_id=job.summary.id, attempt=earlier + 1, reason=failure)
 

@@ -17,14 +17,14 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.utils import now
 
-from covband_worker.attempt import RETRY_SECONDS, Attempt, patiently
+from covband_worker.attempt import RETRY_SECONDS, Attempt, retry_until_store_answers
 from covband_worker.logs import describe, log
 from covband_worker.store.connection import StoreUnavailable, connect
 from covband_worker.store.work import WorkStore
 
-_PULSE_SECONDS = 0.5
-# After an outage every lease has run out. Live workers get this many pulses to renew theirs.
-_PULSES_BEFORE_SWEEPING = 4
+_HEARTBEAT_SECONDS = 0.5
+# After an outage every lease has run out. Live workers get this many heartbeats to renew theirs.
+_HEARTBEATS_BEFORE_SWEEPING = 4
 # How long a computation that is no longer wanted may take to notice, before the process is given up.
 _GRACE_SECONDS = 3
 
@@ -61,16 +61,16 @@ class AnalysisWorker(SimpleWorker):
         self._alarm_lock = threading.Lock()
         self._alarm_at: float | None = None
         self._finished = threading.Event()
-        self._pulse_thread = threading.Thread(target=self._pulse, name="pulse", daemon=True)
+        self._heartbeat_thread = threading.Thread(target=self._send_heartbeats, name="heartbeat", daemon=True)
 
     def join(self, predecessor: str | None) -> None:
         """Make this worker known, in place of the dead one that it replaces."""
         if predecessor:
-            _log_rescues(patiently(lambda: self._store.report_dead(predecessor)))
-        patiently(self._check_in)
+            _log_rescues(retry_until_store_answers(lambda: self._store.report_dead(predecessor)))
+        retry_until_store_answers(self._check_in)
 
     def attempt(self, job_id: str) -> None:
-        claim = patiently(lambda: self._store.claim(job_id))
+        claim = retry_until_store_answers(lambda: self._store.claim(job_id))
         if claim is not None:
             self._attempt = Attempt(self._store, claim)
             self._attempt.run(self._set_alarm)
@@ -81,7 +81,7 @@ class AnalysisWorker(SimpleWorker):
     def bootstrap(self, *_: Any, **__: Any) -> None:
         _current.set(self)
         signal.signal(signal.SIGALRM, signal.SIG_DFL)
-        self._pulse_thread.start()
+        self._heartbeat_thread.start()
         log("worker_started", worker=self.name)
 
     def dequeue_job_and_maintain_ttl(self, *_: Any, **__: Any) -> tuple[Job, Queue] | None:
@@ -107,17 +107,17 @@ class AnalysisWorker(SimpleWorker):
             raise StopRequested
 
     def heartbeat(self, *_: Any, **__: Any) -> None:
-        """The pulse does this."""
+        """The heartbeat thread does this."""
 
     def run_maintenance_tasks(self) -> None:
-        """The pulse does this."""
+        """The heartbeat thread does this."""
 
     def check_for_suspension(self, burst: bool) -> None:
         """Suspension is not offered."""
 
     def teardown(self) -> None:
         self._finished.set()
-        self._pulse_thread.join(1)
+        self._heartbeat_thread.join(1)
         self._retire()
 
     def _retire(self) -> None:
@@ -134,8 +134,8 @@ class AnalysisWorker(SimpleWorker):
             self._alarm_at = alarm_at
             signal.setitimer(signal.ITIMER_REAL, 0 if seconds is None else seconds + _GRACE_SECONDS)
 
-    def _pulse(self) -> None:
-        pulses = 0
+    def _send_heartbeats(self) -> None:
+        heartbeats = 0
         try:
             while not self._finished.is_set():
                 if time.monotonic() >= self._leave_by:
@@ -143,18 +143,18 @@ class AnalysisWorker(SimpleWorker):
                     os._exit(0)
                 try:
                     began = time.monotonic()
-                    self._beat(checks_in=pulses % 2 == 0)
+                    self._beat(checks_in=heartbeats % 2 == 0)
                     # A store that stalled has kept the other workers from renewing too.
-                    pulses = pulses + 1 if time.monotonic() - began < self._lease_seconds / 2 else 0
-                    if pulses > _PULSES_BEFORE_SWEEPING and pulses % 2:
+                    heartbeats = heartbeats + 1 if time.monotonic() - began < self._lease_seconds / 2 else 0
+                    if heartbeats > _HEARTBEATS_BEFORE_SWEEPING and heartbeats % 2:
                         _log_rescues(self._store.sweep())
                 except StoreUnavailable as error:
-                    if pulses:
+                    if heartbeats:
                         log("store_unavailable", logging.WARNING, **describe(error.__cause__ or error))
-                    pulses = 0
-                self._finished.wait(_PULSE_SECONDS)
+                    heartbeats = 0
+                self._finished.wait(_HEARTBEAT_SECONDS)
         except Exception as error:
-            # Without a pulse this worker would lose each job that it takes.
+            # Without a heartbeat this worker would lose each job that it takes.
             log("crashed", logging.ERROR, **describe(error))
             os._exit(1)
 

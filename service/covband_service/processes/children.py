@@ -30,7 +30,7 @@ class Child(ABC):
     @abstractmethod
     def start(self) -> None: ...
 
-    def last_words(self) -> str | None:
+    def exit_reason(self) -> str | None:
         """Why it ended, if it has no log of its own."""
         return None
 
@@ -68,23 +68,23 @@ class Child(ABC):
 
 
 class RoleChild(Child):
-    """A gateway or a worker. Its orders go over the lifeline, where `ps` does not show their secrets."""
+    """A gateway or a worker. Its settings go over the lifeline, where `ps` does not show their secrets."""
 
     def __init__(
         self, role: str, settings: Settings, url: str, listener: socket.socket | None = None
     ) -> None:
         self.name = role
         self._sockets = [listener.fileno()] if listener else []
-        self._orders = {"settings": settings.model_dump(mode="json"), "url": url, "sockets": self._sockets}
+        self._startup = {"settings": settings.model_dump(mode="json"), "url": url, "sockets": self._sockets}
         self._identity: str | None = None
 
     def start(self) -> None:
         predecessor, self._identity = self._identity, secrets.token_hex(8)
         command = [sys.executable, "-P", "-m", "covband_service.processes.roles", self.name]
         self._spawn(command, keep=self._sockets)
-        orders = {**self._orders, "identity": self._identity, "predecessor": predecessor}
+        startup = {**self._startup, "identity": self._identity, "predecessor": predecessor}
         with suppress(OSError):
-            self._lifeline.sendall(json.dumps(orders).encode() + b"\n")
+            self._lifeline.sendall(json.dumps(startup).encode() + b"\n")
 
     def is_ready(self) -> bool:
         try:

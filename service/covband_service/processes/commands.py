@@ -14,7 +14,7 @@ from covband_worker.logs import log
 from covband_worker.store.connection import check_store
 
 # Containers that start together give Redis a moment to come up.
-_STORE_PATIENCE_SECONDS = 5
+_STORE_WAIT_SECONDS = 5
 
 
 def run_command(command: str, settings: Settings) -> None:
@@ -59,7 +59,7 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
 
 
 def _checked(url: str) -> str:
-    for risk in check_store(url, patience=_STORE_PATIENCE_SECONDS):
+    for risk in check_store(url, wait_seconds=_STORE_WAIT_SECONDS):
         log("store_at_risk", logging.WARNING, advice=risk)
     return url
 

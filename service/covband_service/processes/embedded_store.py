@@ -16,8 +16,8 @@ from covband_service.settings import Settings, StartupError
 from covband_worker.store.connection import is_up
 
 _LONGEST_SOCKET_PATH = 100
-_LOCK_PATIENCE_SECONDS = 1
-_ORPHAN_PATIENCE_SECONDS = 30
+_LOCK_WAIT_SECONDS = 1
+_ORPHAN_WAIT_SECONDS = 30
 
 # Valkey cannot watch the supervisor's lifeline, so a shell does, and stops their process group when it ends.
 _GUARD = 'echo $$ >"$0"; exec 3<&0; (read -r _ <&3; kill 0) & exec "$@" </dev/null 3<&-'
@@ -47,7 +47,7 @@ class EmbeddedStore(Child):
                 raise StartupError(
                     f"Cannot use the data folder {self._data_dir}: {error.strerror}. Pass another --data-dir."
                 ) from None
-            if not _lock(lock.fileno(), _LOCK_PATIENCE_SECONDS):
+            if not _lock(lock.fileno(), _LOCK_WAIT_SECONDS):
                 raise StartupError(
                     f"The data folder {self._data_dir} is in use by another covband serve. "
                     "Stop that one, or pass another --data-dir."
@@ -96,11 +96,11 @@ class EmbeddedStore(Child):
             command = ["/bin/sh", "-c", _GUARD, str(self._pid_file), str(self._binary), *flags]
             self._spawn(command, keep=[self._server_lock], output=output.fileno())
 
-    def last_words(self) -> str | None:
+    def exit_reason(self) -> str | None:
         lines = [line.partition(" # ")[2] or line for line in self._read_log().splitlines()]
         # What follows "with args" is a part of a damaged command, which may be curves.
-        telling = [line.partition(", with args")[0] for line in lines if not line.startswith("WARNING")]
-        return " ".join(telling[-2:]) or None
+        relevant = [line.partition(", with args")[0] for line in lines if not line.startswith("WARNING")]
+        return " ".join(relevant[-2:]) or None
 
     def _read_log(self) -> str:
         try:
@@ -111,18 +111,18 @@ class EmbeddedStore(Child):
     def _end_any_orphan(self) -> None:
         """A server inherits this lock. While it is held, the pid file names that server's group."""
         for number in (signal.SIGTERM, signal.SIGKILL):
-            if _lock(self._server_lock, _LOCK_PATIENCE_SECONDS):
+            if _lock(self._server_lock, _LOCK_WAIT_SECONDS):
                 return
             with suppress(OSError, ValueError):
                 os.killpg(int(self._pid_file.read_text()), number)
-            if _lock(self._server_lock, _ORPHAN_PATIENCE_SECONDS):
+            if _lock(self._server_lock, _ORPHAN_WAIT_SECONDS):
                 return
         raise StartupError(f"An earlier store still runs on {self._folder}. Stop it, then start again.")
 
 
-def _lock(descriptor: int, patience: float) -> bool:
+def _lock(descriptor: int, wait_seconds: float) -> bool:
     """The kernel drops such a lock with its last holder, so a kill leaves none behind."""
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + wait_seconds
     while True:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -9,13 +9,13 @@ from covband_service.settings import Settings, StartupError
 
 _BACKLOG = 2048
 # The gateway of a supervisor that was just killed takes a moment to notice.
-_PATIENCE_SECONDS = 2
+_WAIT_SECONDS = 2
 
 
 def listen(settings: Settings) -> socket.socket:
     _check_certificate(settings)
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _WAIT_SECONDS
     while True:
         try:
             return socket.create_server((settings.host, settings.port), family=family, backlog=_BACKLOG)

@@ -57,18 +57,18 @@ def _end_with_the_supervisor() -> None:
 
 def _main(role: str) -> None:
     with open(0, "rb", closefd=False) as lifeline:
-        orders = json.loads(lifeline.readline() or sys.exit(1))
+        startup = json.loads(lifeline.readline() or sys.exit(1))
     threading.Thread(target=_end_with_the_supervisor, daemon=True).start()
-    settings = Settings(**orders["settings"])
+    settings = Settings(**startup["settings"])
     set_up_logs_for(role, settings)
 
     def on_ready() -> None:
         os.write(0, b"\n")
 
     if role == "gateway":
-        run_gateway(settings, orders["url"], socket.socket(fileno=orders["sockets"][0]), on_ready=on_ready)
+        run_gateway(settings, startup["url"], socket.socket(fileno=startup["sockets"][0]), on_ready=on_ready)
     else:
-        _run_worker(settings, orders["url"], orders["identity"], orders["predecessor"], on_ready=on_ready)
+        _run_worker(settings, startup["url"], startup["identity"], startup["predecessor"], on_ready=on_ready)
 
 
 if __name__ == "__main__":

@@ -61,19 +61,19 @@ class Supervisor:
         """Keep the children alive until the condition holds (True) or a signal says to stop (False)."""
         while not self._signals:
             for slot in self._slots:
-                self._tend(slot)
+                self._keep_alive(slot)
                 if until and slot.quick_failures >= _FAILURES_AT_START:
-                    cause = slot.child.last_words() or "see the log above"
+                    cause = slot.child.exit_reason() or "see the log above"
                     raise StartupError(f"The {slot.child.name} does not start: {cause}")
             if until and until():
                 return True
             time.sleep(_TICK_SECONDS)
         return False
 
-    def _tend(self, slot: _Slot) -> None:
+    def _keep_alive(self, slot: _Slot) -> None:
         child, now = slot.child, time.monotonic()
         if (status := child.reap()) is not None:
-            log("child_ended", logging.WARNING, child=child.name, status=status, cause=child.last_words())
+            log("child_ended", logging.WARNING, child=child.name, status=status, cause=child.exit_reason())
             # A kill from outside is no reason to hold back, but a child that fails by itself may do so again.
             failed_quickly = status >= 0 and now - slot.started_at < _STEADY_SECONDS
             slot.quick_failures = slot.quick_failures + 1 if failed_quickly else 0
@@ -95,8 +95,8 @@ class Supervisor:
             else:
                 log("child_started", child=child.name, child_pid=child.pid)
 
-    def _stop(self, children: Sequence[Child], patience: float) -> None:
-        deadline = time.monotonic() + patience + _EXIT_SECONDS
+    def _stop(self, children: Sequence[Child], wait_seconds: float) -> None:
+        deadline = time.monotonic() + wait_seconds + _EXIT_SECONDS
         passed_on = -1
         while alive := [child for child in children if child.reap() is None and child.pid]:
             if passed_on != self._signals:

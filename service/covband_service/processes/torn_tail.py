@@ -1,6 +1,6 @@
-"""Mends an append-only file that ends in zeros or rubbish, as after a power cut.
+"""Repairs an append-only file that ends in zeros or rubbish, as after a power cut.
 
-Valkey itself mends a file that merely stops short.
+Valkey itself repairs a file that merely stops short.
 """
 
 import logging

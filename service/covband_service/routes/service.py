@@ -64,7 +64,7 @@ async def get_health() -> Health:
 )
 async def get_readiness(gateway: Gateway) -> Health:
     """Check that the store answers and that a worker is alive."""
-    if not (await gateway.store.census()).workers:
+    if not (await gateway.store.counts()).workers:
         detail = "No worker is alive. Jobs are still accepted, and wait for one: start covband worker."
         raise Refusal(503, "no_workers", detail, retry_after=2)
     return _WELL
@@ -82,7 +82,7 @@ async def get_readiness(gateway: Gateway) -> Health:
 async def get_metrics(gateway: Gateway) -> Response:
     """Get metrics in Prometheus's text format."""
     try:
-        census = await gateway.store.census()
+        counts = await gateway.store.counts()
     except StoreUnavailable:
-        census = None
-    return Response(gateway.metrics.render(census), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        counts = None
+    return Response(gateway.metrics.render(counts), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -31,7 +31,7 @@ class StoreUnavailable(CovbandError):
 
 
 class UnusableStore(CovbandError):
-    """The store cannot be used until the operator mends something."""
+    """The store cannot be used until the operator fixes something."""
 
 
 def connect(url: str, *, timeout: float = 10) -> redis.Redis:
@@ -55,9 +55,9 @@ def is_up(url: str) -> bool:
         return False
 
 
-def check_store(url: str, *, patience: float) -> list[str]:
+def check_store(url: str, *, wait_seconds: float) -> list[str]:
     """Mark a new store with the format, refuse one that cannot be used, and return any warnings."""
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + wait_seconds
     while True:
         try:
             with connect(url) as client:
@@ -65,7 +65,7 @@ def check_store(url: str, *, patience: float) -> list[str]:
         except BusyLoadingError:
             pass
         except AuthenticationError:
-            raise UnusableStore("Redis refused the user name or password. Mend --redis-url.") from None
+            raise UnusableStore("Redis refused the user name or password. Fix --redis-url.") from None
         except (redis.ConnectionError, redis.TimeoutError) as error:
             if time.monotonic() > deadline or "CERTIFICATE" in str(error):
                 raise UnusableStore(f"Redis cannot be reached. Check --redis-url. {error}") from None

@@ -35,7 +35,7 @@ class IdempotencyConflict(CovbandError):
 
 
 @dataclass(frozen=True)
-class Terms:
+class JobLimits:
     """The limits under which jobs are accepted. Each job keeps its own, so workers need not know them."""
 
     max_queued_jobs: int
@@ -46,7 +46,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Census:
+class StoreCounts:
     """Counts over the whole store. `totals` has outcomes, and the histograms that `common.lua` describes."""
 
     workers: int
@@ -60,9 +60,9 @@ class Census:
 class JobStore:
     """Every method raises `StoreUnavailable` within `timeout` seconds if the store cannot serve it."""
 
-    def __init__(self, url: str, terms: Terms, *, timeout: float) -> None:
+    def __init__(self, url: str, limits: JobLimits, *, timeout: float) -> None:
         self._client = connect_async(url)
-        self._terms = terms
+        self._limits = limits
         self._timeout = timeout
         self._scripts = {
             (name, mode): self._client.register_script(source(name, mode))
@@ -90,9 +90,9 @@ class JobStore:
             "label": job.label,
             "reading": job.reading,
             "callback_url": job.callback_url,
-            "ttl": milliseconds(self._terms.result_ttl_seconds),
-            "timeout": milliseconds(self._terms.job_timeout_seconds),
-            "max_attempts": self._terms.max_attempts,
+            "ttl": milliseconds(self._limits.result_ttl_seconds),
+            "timeout": milliseconds(self._limits.job_timeout_seconds),
+            "max_attempts": self._limits.max_attempts,
         }
         if idempotency:
             key, fields["fingerprint"] = idempotency
@@ -108,13 +108,13 @@ class JobStore:
         return StoredJob.decode(stored[0]), outcome == b"replayed"
 
     async def _write(self, job_id: str, encoded: str, job: NewJob) -> Any:
-        entry = (encoded, self._terms.max_queued_jobs, self._terms.max_queued_bytes)
+        entry = (encoded, self._limits.max_queued_jobs, self._limits.max_queued_bytes)
         *early, last = (job.matrix[at : at + _PIECE_BYTES] for at in range(0, len(job.matrix), _PIECE_BYTES))
         submit = ("submit", *entry, job.head, len(early), last, *rq_job_fields(job_id))
         if not early:
             return await self._call(Mode.GROW, *submit)
-        if obstacle := await self._call(Mode.READ, "obstacle", *entry):
-            return obstacle
+        if refusal := await self._call(Mode.READ, "check_submission", *entry):
+            return refusal
         try:
             for index, piece in enumerate(early):
                 await self._stage(job_id, index, piece)
@@ -128,7 +128,7 @@ class JobStore:
         async with self._client.pipeline() as transaction:
             transaction.hset(input_key(job_id), str(index), piece)
             transaction.expire(input_key(job_id), _STAGING_SECONDS)
-            await self._in_time(transaction.execute())
+            await self._with_timeout(transaction.execute())
 
     async def get(self, job_id: str, *, owner: str, wait: float = 0) -> StoredJob | None:
         """The job, as soon as it has ended or `wait` seconds have passed."""
@@ -167,30 +167,32 @@ class JobStore:
     async def delete(self, job_id: str, *, owner: str) -> bool:
         return bool(await self._call(Mode.WRITE, "delete", job_id, owner))
 
-    async def census(self) -> Census:
-        workers, queued, running, callbacks, oldest, flat = await self._call(Mode.READ, "census")
+    async def counts(self) -> StoreCounts:
+        workers, queued, running, callbacks, oldest, flat = await self._call(Mode.READ, "counts")
         totals = {name.decode(): int(value) for name, value in zip(flat[::2], flat[1::2], strict=True)}
-        return Census(workers, queued, running, callbacks, max(oldest, 0) / 1000, totals)
+        return StoreCounts(workers, queued, running, callbacks, max(oldest, 0) / 1000, totals)
 
     async def compact(self, *, room: int) -> None:
         """Have the store write its log anew, if much of it is dead and the rest fits in `room` bytes."""
-        info = await self._in_time(self._client.info())
+        info = await self._with_timeout(self._client.info())
         live = info["used_memory"]
         if not info["aof_rewrite_in_progress"] and live < min(room, info.get("aof_current_size", 0) / 2):
-            await self._in_time(self._client.bgrewriteaof())
+            await self._with_timeout(self._client.bgrewriteaof())
 
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
         due = await self._call(Mode.WRITE, "take_due", count, milliseconds(lease), script="callbacks")
         return [StoredJob.decode(flat) for flat in due]
 
-    async def settle_callback(self, job_id: str, *, failure: str | None, retry_in: float | None) -> None:
+    async def record_callback_attempt(
+        self, job_id: str, *, failure: str | None, retry_in: float | None
+    ) -> None:
         delay = "" if retry_in is None else milliseconds(retry_in)
-        await self._call(Mode.WRITE, "settle", job_id, failure or "", delay, script="callbacks")
+        await self._call(Mode.WRITE, "record_attempt", job_id, failure or "", delay, script="callbacks")
 
     async def _call(self, mode: Mode, *arguments: Any, script: str = "callers") -> Any:
-        return await self._in_time(self._scripts[script, mode](args=arguments))
+        return await self._with_timeout(self._scripts[script, mode](args=arguments))
 
-    async def _in_time(self, answer: Awaitable[Any]) -> Any:
+    async def _with_timeout(self, answer: Awaitable[Any]) -> Any:
         try:
             async with asyncio.timeout(self._timeout):
                 return await answer

@@ -120,22 +120,22 @@ class WorkStore:
     def sweep(self) -> list[str]:
         """Rescue jobs whose lease has ended and trim the indexes. Returns the rescued ids."""
         rescued, forgotten = self._call("sweep", _ERRORS)
-        with _outages():
+        with _as_store_unavailable():
             for job_id in forgotten:
                 self.queue.enqueue_job(new_rq_job(self.queue, job_id.decode()))
         return [job_id.decode() for job_id in rescued]
 
     def _call(self, *arguments: Any) -> Any:
-        with _outages():
+        with _as_store_unavailable():
             return self._script(args=arguments)
 
     def _input_field(self, job_id: str, name: str) -> Any:
-        with _outages():
+        with _as_store_unavailable():
             return self._client.hget(input_key(job_id), name)
 
 
 @contextmanager
-def _outages() -> Iterator[None]:
+def _as_store_unavailable() -> Iterator[None]:
     try:
         yield
     except RedisError as error:

@@ -13,7 +13,7 @@ function operations.take_due(count, lease)
 end
 
 -- `failure` is empty after a delivery, and `delay` is empty when no attempt is to follow.
-function operations.settle(id, failure, delay)
+function operations.record_attempt(id, failure, delay)
   if not (call('ZSCORE', CALLBACKS, id) and fields(id, 'status')) then return end
   local key = job_key(id)
   call('HINCRBY', key, 'callback_attempts', 1)

@@ -2,7 +2,7 @@
 local LONGEST_SCAN = 1000
 
 -- Why `job` is not to be stored, if it is not: it is there already, or there is no room.
-function operations.obstacle(encoded_job, max_jobs, max_bytes)
+function operations.check_submission(encoded_job, max_jobs, max_bytes)
   local job = cjson.decode(encoded_job)
   local earlier = job.idempotency and call('GET', retry_key(job.owner, job.idempotency)) or job.id
   local status, fingerprint = fields(earlier, 'status', 'fingerprint')
@@ -23,8 +23,8 @@ end
 
 -- Further arguments are the fields of the RQ job.
 function operations.submit(encoded_job, max_jobs, max_bytes, head, last_index, last_piece, ...)
-  local obstacle = operations.obstacle(encoded_job, max_jobs, max_bytes)
-  if obstacle then return obstacle end
+  local refusal = operations.check_submission(encoded_job, max_jobs, max_bytes)
+  if refusal then return refusal end
   local job = cjson.decode(encoded_job)
   local id = job.id
   if call('HLEN', input_key(id)) ~= tonumber(last_index) then return {'incomplete'} end
@@ -88,7 +88,7 @@ function operations.delete(id, owner)
   return 1
 end
 
-function operations.census()
+function operations.counts()
   local workers = 0
   for _, key in ipairs(call('SMEMBERS', WORKERS)) do workers = workers + call('EXISTS', key) end
   local oldest = call('ZRANGE', QUEUED, 0, 0, 'WITHSCORES')[2] or now
