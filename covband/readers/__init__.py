@@ -1,6 +1,6 @@
-"""Files to curves: CSV and other text tables, xlsx, JSON, JCAMP-DX and `.npy`."""
+"""Files to curves: `formats` make `tables` of bytes, `layouts` find the curves, `text` reads the cells."""
 
-from covband.readers._curve_set import CurveSet, preview
-from covband.readers._file import read_curves
+from covband.readers.curve_set import CurveSet, preview
+from covband.readers.read import read_curves
 
 __all__ = ["CurveSet", "preview", "read_curves"]

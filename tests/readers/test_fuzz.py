@@ -11,7 +11,7 @@ import pytest
 
 from covband import InputError, read_curves
 from covband.readers import preview
-from covband.readers._delimited import _unquoted
+from covband.readers.formats.delimited import _unquoted
 from tests.readers import test_jcamp, test_json, test_workbooks
 from tests.readers.random_tables import is_faithful, write_table
 from tests.readers.tables import LAYOUTS, VALUES, jcamp_blocks, linked, npy, text, workbook

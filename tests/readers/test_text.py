@@ -184,7 +184,7 @@ def test_a_short_or_long_row_is_refused(lay_out):
 def test_where_the_blocks_of_a_large_file_end_changes_nothing(lay_out, block_bytes, monkeypatch):
     ids = ["é1", '"two\nlines"', '"S3"', '"a;b"', *IDS[4:]]
     content = text(lay_out(ids=ids, values=with_cell(4, 4, "NA")), ";").replace(b"\n", b"\r\n")
-    monkeypatch.setattr("covband.readers._encoding.BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("covband.readers.text.encoding.BLOCK_BYTES", block_bytes)
     assert_reads(
         content.replace(b".", b","), with_cell(4, 4, np.nan), ids=["é1", "two lines", "S3", "a;b", *IDS[4:]]
     )

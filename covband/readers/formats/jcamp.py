@@ -1,0 +1,225 @@
+"""JCAMP-DX files with several spectra: linked blocks, blocks end to end, and the pages of NTUPLES."""
+
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from covband.readers.findings import Floats, Found, ReadLog
+from covband.readers.formats.asdf import DataBlockError, Line, decode_ordinates, plain_numbers
+from covband.readers.formats.source import Source
+from covband.readers.refusals import Limits, ambiguous, bad_option, listed, refusal, unreadable
+from covband.readers.text.encoding import TextFile
+from covband.readers.text.numbers import tidy
+from covband.schema.base import quoted
+
+_TABLES = ("XYDATA", "XYPOINTS", "DATATABLE", "PEAKTABLE", "PEAKASSIGNMENTS")
+_USED_LABELS = frozenset(
+    """TITLE NPOINTS FIRSTX LASTX DELTAX XFACTOR YFACTOR XUNITS YUNITS BLOCKS PAGE SYMBOL VARDIM FIRST LAST
+    FACTOR UNITS""".split()  # noqa: SIM905
+)
+_EVEN_FORM = re.compile(r"\((\w+)\+\+\((\w+)\.\.\2\)\)?")
+_PAIR_FORM = re.compile(r"\(([A-Z]\d*),?([A-Z]\d*)(?:\.\.\1,?\2)?\)")
+_START = re.compile(r"^\s*##\s*(?:TITLE|JCAMP[-_ ]?DX)\s*=", re.IGNORECASE | re.MULTILINE)
+_RECORD = re.compile(r"^\s*##[^=\n]{1,40}=", re.MULTILINE)
+_DEEPEST = 20
+_LONGEST_VALUE = 2_000
+
+Labels = dict[str, str]
+
+
+@dataclass
+class _DataBlock:
+    """A table of numbers with the labels in force where it stood."""
+
+    labels: Labels
+    kind: str
+    form: str
+    lines: list[Line] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        page = self.labels.get("PAGE", "") if self.kind == "DATATABLE" else ""
+        return tidy(page or self.labels.get("TITLE", ""))
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    x: Floats
+    y: Floats
+    x_units: str
+    y_units: str
+
+
+def is_jcamp(source: Source) -> bool:
+    return bool(_START.search(source.first_text)) and len(_RECORD.findall(source.first_text)) > 1
+
+
+def read_jcamp(source: Source) -> Found:
+    options, limits, log = source.options, source.limits, source.log
+    if options.layout not in (None, "rows"):
+        raise bad_option("layout", "does not apply to JCAMP-DX. Leave it out.")
+    first: _Spectrum | None = None
+    curves: list[Floats] = []
+    names: list[str] = []
+    symbols: dict[str, None] = {}
+    for index, table in enumerate(_data_blocks(source.text, limits)):
+        form = _EVEN_FORM.match(table.form) or _PAIR_FORM.match(table.form)
+        if form is None or table.kind.startswith("PEAK") or "PEAK" in table.form:
+            log.set_aside("block", index, table.name, "a table of peaks, or of another form than a curve")
+        elif options.rows and not options.rows[0] <= index + 1 <= options.rows[1]:
+            log.set_aside("block", index, table.name, "outside 'rows'")
+        elif options.columns and form[2] not in [str(symbol).upper() for symbol in options.columns]:
+            log.set_aside("block", index, table.name, "not named in 'columns'")
+        else:
+            symbols[form[2]] = None
+            if list(symbols)[:2] in (["R", "I"], ["I", "R"]) and not options.columns:
+                raise ambiguous(
+                    "The file holds real and imaginary parts. Set the read option 'columns' to 'R' or 'I'.",
+                    "columns",
+                )
+            title = f"Spectrum {index + 1} ({quoted(table.name)})"
+            try:
+                spectrum = _decode(table, form, limits, sum(map(len, curves[:1])) * len(curves), log)
+            except DataBlockError as error:
+                raise unreadable(
+                    f"{title} {error}. Export it again, or set the read option 'rows'.", "rows"
+                ) from None
+            first = first or spectrum
+            curves.append(_on_the_grid_of(first, spectrum, title))
+            names.append(table.name)
+    if first is None:
+        raise refusal(
+            "no_curves", "The JCAMP-DX file holds no spectrum as XYDATA, XYPOINTS or NTUPLES pages."
+        )
+    if len(symbols) > 1:
+        log.notes.append(
+            f"The variables {listed(symbols)} were all read. The read option 'columns' picks some."
+        )
+    log.facts["x_label"] = tidy(first.x_units) or None
+    return Found("rows", np.array(curves), first.x, names)
+
+
+def _data_blocks(text: TextFile, limits: Limits) -> Iterator[_DataBlock]:
+    blocks: list[Labels] = []
+    table: _DataBlock | None = None
+    label = ""
+    table_lines = 0
+    for number, whole_line in enumerate(text.lines(), 1):
+        line = whole_line.partition("$$")[0].strip()
+        if not line.startswith("##"):
+            if table is not None and line:
+                table.lines.append((number, line))
+                table_lines += 1
+                limits.check_values(table_lines)
+            elif blocks and label in _USED_LABELS and len(blocks[-1][label]) < _LONGEST_VALUE:
+                blocks[-1][label] += " " + line
+            continue
+        name, _, value = line[2:].partition("=")
+        label, value = re.sub(r"[\s/_-]", "", name).upper(), value.strip()[:_LONGEST_VALUE]
+        if not label:
+            continue
+        if table is not None:
+            yield table
+            table = None
+        if label == "END":
+            del blocks[-1:]
+            continue
+        if not blocks or (label == "TITLE" and "TITLE" in blocks[-1]):
+            blocks = [*blocks[-_DEEPEST:], {}]
+        if label in _TABLES:
+            table = _DataBlock(dict(blocks[-1]), label, re.sub(r"\s", "", value).upper())
+        elif label in _USED_LABELS:
+            blocks[-1][label] = value
+    if table is not None or any("BLOCKS" in block for block in blocks) or (blocks and "PAGE" in blocks[-1]):
+        raise unreadable(
+            "The JCAMP-DX file stops before its last ##END=, so it is cut short. Export it again."
+        )
+
+
+def _decode(
+    table: _DataBlock, form: re.Match[str], limits: Limits, values_so_far: int, log: ReadLog
+) -> _Spectrum:
+    labels = _page_labels(table.labels, form[1], form[2]) if table.kind == "DATATABLE" else table.labels
+    x_factor, y_factor = _number(labels, "XFACTOR", 1), _number(labels, "YFACTOR", 1)
+    if form.re is _PAIR_FORM:
+        numbers: list[float] = []
+        for number, line in table.lines:
+            numbers += plain_numbers(number, line.replace("(", " ").replace(")", " "))
+            limits.check_values(values_so_far + len(numbers) // 2)
+        if not numbers or len(numbers) != 2 * _number(labels, "NPOINTS", len(numbers) // 2):
+            raise DataBlockError(f"has {len(numbers):,} numbers, which are not the pairs that it declares")
+        x, y = np.array(numbers[0::2]) * x_factor, np.array(numbers[1::2])
+    else:
+        count = int(_number(labels, "NPOINTS"))
+        limits.check_values(values_so_far + count)
+        if count < 2:
+            raise DataBlockError("declares fewer than two points")
+        ordinates, starts = decode_ordinates(table.lines, count)
+        x, y = np.linspace(_number(labels, "FIRSTX"), _number(labels, "LASTX"), count), np.array(ordinates)
+        _note_drift(x, starts, x_factor, log)
+    y *= y_factor
+    if not np.isfinite(x).all() or np.isinf(y).any():
+        raise DataBlockError("has an x that is missing, or a number that is too large")
+    return _Spectrum(x, y, labels.get("XUNITS", "").strip(), labels.get("YUNITS", "").strip())
+
+
+def _page_labels(labels: Labels, x_symbol: str, y_symbol: str) -> Labels:
+    """NTUPLES lists an attribute for all variables in one label. Give them the names that XYDATA uses."""
+    symbols = [symbol.strip().upper() for symbol in labels.get("SYMBOL", "").split(",")]
+    if x_symbol not in symbols or y_symbol not in symbols:
+        raise DataBlockError("uses a variable that ##SYMBOL= does not list")
+
+    def attribute(label: str, symbol: str) -> str:
+        return dict(zip(symbols, labels.get(label, "").split(","), strict=False)).get(symbol, "").strip()
+
+    return {
+        "NPOINTS": labels.get("NPOINTS") or attribute("VARDIM", x_symbol),
+        "FIRSTX": attribute("FIRST", x_symbol),
+        "LASTX": attribute("LAST", x_symbol),
+        "XFACTOR": attribute("FACTOR", x_symbol),
+        "YFACTOR": attribute("FACTOR", y_symbol),
+        "XUNITS": attribute("UNITS", x_symbol),
+        "YUNITS": attribute("UNITS", y_symbol),
+    }
+
+
+def _number(labels: Labels, label: str, default: float | None = None) -> float:
+    text = labels.get(label, "").strip()
+    if not text and default is not None:
+        return default
+    try:
+        value = float(text.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value) or (value == 0 and label.endswith("FACTOR")):
+        raise DataBlockError(f"has no usable number for {label}")
+    return value
+
+
+def _note_drift(x: Floats, starts: list[tuple[int, float]], x_factor: float, log: ReadLog) -> None:
+    """Writers round the x that opens each line, or count it in other units, so a mismatch is only noted."""
+    note = "The x that opens some lines disagrees with FIRSTX and LASTX, from which x was taken."
+    slack = 2 * abs(x[1] - x[0]) + abs(x_factor)
+    if note not in log.notes and any(abs(x[index] - start * x_factor) > slack for index, start in starts):
+        log.notes.append(note)
+
+
+def _on_the_grid_of(first: _Spectrum, spectrum: _Spectrum, title: str) -> Floats:
+    fix = "Choose spectra that agree with the read option 'rows'"
+    for own, usual in ((spectrum.x_units, first.x_units), (spectrum.y_units, first.y_units)):
+        if own.lower() != usual.lower():
+            raise ambiguous(f"{title} is in {quoted(own)} and the first in {quoted(usual)}. {fix}.", "rows")
+    if len(spectrum.x) == len(first.x):
+        slack = 0.01 * np.ptp(first.x) / len(first.x)
+        for order in (slice(None), slice(None, None, -1)):
+            if np.abs(spectrum.x[order] - first.x).max() <= slack:
+                return spectrum.y[order]
+    own, usual = (f"{len(s.x):,} points from {s.x[0]:g} to {s.x[-1]:g}" for s in (spectrum, first))
+    raise refusal(
+        "different_x",
+        f"{title} has {own}, and the first has {usual}. {fix}, or interpolate them to one grid.",
+        "rows",
+    )

@@ -1,0 +1,273 @@
+"""JSON: a submission, a matrix, or a table in any of the shapes that pandas and R write."""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from covband.readers.findings import Floats, Found, unique_ids
+from covband.readers.formats.json_text import decode_json
+from covband.readers.formats.source import Source
+from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.screening import is_second_axis
+from covband.readers.refusals import (
+    POINTS_OF_A_CURVE,
+    ambiguous,
+    bad_option,
+    listed,
+    refusal,
+    unreadable,
+)
+from covband.readers.tables.chunks import RowSource, chunked
+from covband.readers.tables.grid import CellGrid, cell_text, number_style, read_cells
+from covband.readers.text.numbers import NUMBER, TEXT
+from covband.readers.text.scales import is_monotone, names_an_axis
+from covband.schema.base import quoted
+
+_MATRIX_FIELDS = ("curves", "spectra", "values", "y", "data")
+_X_FIELDS = ("x", "wavelengths", "wavelength", "wavenumbers", "wavenumber", "time", "times", "t", "argvals")
+_ID_FIELDS = ("curve_ids", "ids", "id", "names", "name", "labels", "label", "samples", "sample")
+
+
+def read_json(source: Source) -> Found:
+    return _Reader(source).document(decode_json(source.text, source.limits))
+
+
+def _all(items: Any, kind: type) -> bool:
+    return isinstance(items, list) and bool(items) and all(isinstance(item, kind) for item in items)
+
+
+def _field(fields: dict[str, Any], names: Sequence[str], kind: type | tuple[type, ...] = list) -> str | None:
+    present = {name.lower(): name for name, value in fields.items() if isinstance(value, kind)}
+    return next((present[name] for name in names if name in present), None)
+
+
+def _x_field(fields: dict[str, Any]) -> str | None:
+    """A list with a name such as `x` or `frequency_hz`."""
+    flat = {
+        name: value for name, value in fields.items() if isinstance(value, list) and not _is_nested(value)
+    }
+    return _field(flat, _X_FIELDS) or next((name for name in flat if names_an_axis(name)), None)
+
+
+def _id_field(record: dict[str, Any]) -> str | None:
+    texts = (name for name, value in record.items() if isinstance(value, str))
+    return _field(record, _ID_FIELDS, (str, int)) or next(texts, None)
+
+
+def _is_nested(items: list[Any]) -> bool:
+    return bool(items) and isinstance(items[0], list | dict)
+
+
+def _may_hold_x(values: Floats) -> bool:
+    """Whether a bare matrix is a table with x in its first row or column, or in long form."""
+    if values.shape[1] < POINTS_OF_A_CURVE:
+        return len(values) >= POINTS_OF_A_CURVE
+    return is_second_axis(values[0], values[1:]) or is_second_axis(values[:, 0], values[:, 1:].T)
+
+
+class _Reader:
+    def __init__(self, source: Source) -> None:
+        self._options, self._limits, self._log = source.options, source.limits, source.log
+
+    def document(self, document: Any, depth: int = 0) -> Found:
+        if _all(document, list):
+            if any(isinstance(row[0], str) for row in document[:2] if row):
+                return self._table(lambda: document)
+            found = self._matrix(document, None, None)
+            if found.x is None and _may_hold_x(found.values if found.layout == "rows" else found.values.T):
+                return self._table(lambda: document)
+            return found
+        if _all(document, dict):
+            return self._records(document, None)
+        if isinstance(document, dict) and depth < 3:
+            return self._object(document, depth)
+        raise refusal(
+            "no_curves",
+            'The JSON holds no batch of curves. Write {"curves": [[...], ...], "x": [...]}, one curve a row.',
+        )
+
+    def _object(self, fields: dict[str, Any], depth: int) -> Found:
+        if isinstance(fields.get("columns"), list) and _all(fields.get("data"), list):
+            index = fields.get("index")
+            rows = fields["data"]
+            self._set_aside(fields, ["columns", "data", "index"])
+            if not isinstance(index, list) or len(index) != len(rows):
+                return self._table(lambda: chain([fields["columns"]], rows), headed=True)
+            named = list(zip(["", *index], [fields["columns"], *rows], strict=True))
+            return self._table(lambda: ([name, *row] for name, row in named), headed=True)
+        batches = [name for name, value in fields.items() if _all(value, list) or _all(value, dict)]
+        if batches:
+            return self._batch(fields, batches)
+        lists = {name: value for name, value in fields.items() if isinstance(value, list)}
+        objects = {name: value for name, value in fields.items() if isinstance(value, dict)}
+        if len(objects) > max(len(lists), 1) and len(objects) == len(fields):
+            if any(isinstance(value, list) for value in next(iter(objects.values())).values()):
+                return self._records([{"id": name} | curve for name, curve in objects.items()], None)
+            keys = list(dict.fromkeys(chain.from_iterable(objects.values())))
+            self._limits.check_cells(len(keys) * len(objects), len(objects))
+            return self._table(
+                lambda: chain([["", *objects]], ([k, *(o.get(k) for o in objects.values())] for k in keys)),
+                headed=True,
+            )
+        if len(lists) > 1:
+            self._set_aside(fields, list(lists))
+            return self._lists(lists)
+        inner = _field(fields, _MATRIX_FIELDS, dict) or next(iter(objects), None)
+        if inner is not None and lists and (x_field := _x_field(fields)):
+            self._set_aside(fields, [inner, x_field])
+            return self._object({x_field: fields[x_field]} | objects[inner], depth + 1)
+        self._set_aside(fields, [inner])
+        return self.document(objects[inner] if inner is not None else None, depth + 1)
+
+    def _batch(self, fields: dict[str, Any], batches: list[str]) -> Found:
+        name = _field({name: fields[name] for name in batches}, _MATRIX_FIELDS)
+        if name is None and len(batches) > 1:
+            raise ambiguous(f"The fields {listed(batches)} could each hold the curves. Name one 'curves'.")
+        name = batches[0] if name is None else name
+        if _all(fields.get("x"), list):
+            raise unreadable("The field 'x' holds lists. Give one list of x that all the curves share.")
+        x_field, id_field = _x_field(fields), _field(fields, _ID_FIELDS)
+        if x_field is None and _all(fields[name], list):
+            x_field = self._unnamed_x(fields, len(fields[name][0]))
+        x = fields[x_field] if x_field else None
+        if _all(fields[name], dict):
+            self._set_aside(fields, [name, x_field])
+            return self._records(fields[name], x)
+        self._set_aside(fields, [name, x_field, id_field])
+        return self._matrix(fields[name], x, fields[id_field] if id_field else None)
+
+    def _unnamed_x(self, fields: dict[str, Any], points: int) -> str | None:
+        """The list beside a matrix that has a number for each point, in order."""
+        for name, items in fields.items():
+            fits = isinstance(items, list) and len(items) == points >= POINTS_OF_A_CURVE
+            if (
+                fits
+                and all(type(n) in (int, float) and abs(n) < 1e300 for n in items)
+                and is_monotone(np.array(items, float))
+            ):
+                self._log.notes.append(f"The field {quoted(name)} was taken as x.")
+                return name
+        return None
+
+    def _lists(self, lists: dict[str, list[Any]]) -> Found:
+        """Each field is a column of a table."""
+        first, *others = lists
+        for name in others:
+            if len(lists[name]) != len(lists[first]):
+                raise unreadable(
+                    f"The field {quoted(name)} has {len(lists[name])} values and {quoted(first)} has "
+                    f"{len(lists[first])}. Write null for a missing value."
+                )
+        return self._table(lambda: chain([list(lists)], zip(*lists.values(), strict=True)), headed=True)
+
+    def _records(self, records: list[dict[str, Any]], x: list[Any] | None) -> Found:
+        """Objects that are each a row of a table, or each a curve with its values in a list."""
+        first = records[0]
+        x_field = _x_field(first)
+        if sum(isinstance(value, list) for value in first.values()) == 1 and x_field not in _X_FIELDS:
+            x_field = None
+        lists = [name for name, value in first.items() if isinstance(value, list) and name != x_field]
+        if not lists:
+            keys = list(dict.fromkeys(chain.from_iterable(records)))
+            self._limits.check_cells(len(keys) * len(records), len(keys))
+            return self._table(lambda: chain([keys], (list(map(r.get, keys)) for r in records)), headed=True)
+        chosen = [name for name in lists if self._options.columns in (None, [name])]
+        if len(chosen) != 1:
+            raise ambiguous(
+                f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one.", "columns"
+            )
+        id_field = next(filter(None, map(_id_field, records[:10])), None)
+        for number, record in enumerate(records, 1):
+            if not isinstance(record.get(chosen[0]), list):
+                raise unreadable(f"Curve {number} has no list {quoted(chosen[0])}, as the first has.")
+            if number > 1 and x_field and record.get(x_field) != first[x_field]:
+                raise refusal(
+                    "different_x",
+                    f"Curve {number} has another x than the first. Interpolate them to one grid.",
+                )
+        self._set_aside(first, [chosen[0], x_field, id_field])
+        self._options = self._options.model_copy(update={"columns": None})
+        names = [record.get(id_field) for record in records] if id_field else None
+        curves = [record[chosen[0]] for record in records]
+        if _is_nested(curves[0]):
+            return self._points(
+                curves, unique_ids(list(map(cell_text, names or [""] * len(curves))), self._log)
+            )
+        return self._matrix(curves, first[x_field] if x_field else x, names)
+
+    def _points(self, curves: list[list[Any]], ids: list[str]) -> Found:
+        """Curves that are lists of [x, y] or of {"x": ..., "y": ...}, which is long form."""
+        first = curves[0][0]
+        kind = dict if isinstance(first, dict) else list
+        for name, curve in zip(ids, curves, strict=True):
+            if not _all(curve, kind) or any(len(point) != 2 for point in curve):
+                raise unreadable(f"The points of curve {quoted(name)} are not all pairs of x and a value.")
+        keys = sorted(first, key=lambda key: not names_an_axis(key)) if kind is dict else ["x", "value"]
+
+        def rows() -> Iterator[list[Any]]:
+            yield ["id", *keys]
+            for name, curve in zip(ids, curves, strict=True):
+                yield from ([name, *(map(point.get, keys) if kind is dict else point)] for point in curve)
+
+        settled = {"layout": "long", "id_columns": [1], "x_column": self._options.x_column or 2}
+        self._options = self._options.model_copy(update=settled)
+        return self._table(rows, headed=True)
+
+    def _matrix(self, rows: list[list[Any]], x: list[Any] | None, names: list[Any] | None) -> Found:
+        """One curve a row, as in a submission, unless the options say otherwise."""
+        given = {name for name, value in self._options if value is not None} - {
+            "missing",
+            "decimal",
+            "encoding",
+        }
+        if given - {"layout"} or self._options.layout == "long":
+            if x is not None or names is not None:
+                raise bad_option(min(given), "does not apply to JSON that names its curves and its x.")
+            return self._table(lambda: rows)
+        for number, row in enumerate(rows, 1):
+            if len(row) != len(rows[0]):
+                raise unreadable(
+                    f"Row {number} has {len(row)} values and the first has {len(rows[0])}. Write null for a "
+                    "missing value."
+                )
+        values = self._numbers(rows, "Row {row}, value {column}", gaps=True)
+        layout = self._options.layout or "rows"
+        values = values.T if layout == "columns" else values
+        for what, items, count in (("x", x, values.shape[1]), ("ids", names, values.shape[0])):
+            if items is not None and len(items) != count:
+                raise unreadable(
+                    f"The JSON has {len(items)} {what} for {len(values)} curves of {values.shape[1]} points. "
+                    "If each inner list is a point, set the read option 'layout' to 'columns'.",
+                    "layout",
+                )
+        scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
+        return Found(layout, values, scale, list(map(cell_text, names or [""] * len(values))))
+
+    def _grid(self, source: RowSource) -> CellGrid:
+        return read_cells(chunked(source), number_style(chunked(source), self._options), self._limits)
+
+    def _numbers(self, rows: list[list[Any]], place: str, *, gaps: bool) -> Floats:
+        grid = self._grid(lambda: rows)
+        wrong = grid.kinds >= TEXT if gaps else grid.kinds != NUMBER
+        if wrong.any():
+            row, column = map(int, np.unravel_index(wrong.argmax(), wrong.shape))
+            raise refusal(
+                "not_a_number",
+                f"{place.format(row=row + 1, column=column + 1)} is {quoted(grid.text(row, column))}, "
+                "which is not a finite number. Fix it.",
+            )
+        return grid.values
+
+    def _table(self, source: RowSource, *, headed: bool = False) -> Found:
+        options = self._options
+        if headed and options.header_row is None:
+            options = options.model_copy(update={"header_row": 1})
+        return read_table(self._grid(source), options, self._log)
+
+    def _set_aside(self, fields: dict[str, Any], used: Sequence[str | None]) -> None:
+        taken = set(used)
+        for index, name in enumerate(fields):
+            if name not in taken:
+                self._log.set_aside("field", index, cell_text(name), "neither curves, x nor ids")

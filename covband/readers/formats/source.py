@@ -1,0 +1,34 @@
+"""A file as a format's reader gets it."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import BinaryIO
+
+from covband.readers.findings import ReadLog
+from covband.readers.refusals import Limits
+from covband.readers.text.encoding import TextFile, open_text
+from covband.schema.reading import ReadOptions
+
+
+@dataclass(frozen=True)
+class Source:
+    file: BinaryIO
+    options: ReadOptions
+    limits: Limits
+    log: ReadLog
+
+    @cached_property
+    def first_bytes(self) -> bytes:
+        self.file.seek(0)
+        return self.file.read(64)
+
+    @cached_property
+    def text(self) -> TextFile:
+        """Refuses a binary file."""
+        return open_text(self.file, self.options.encoding, self.log)
+
+    @cached_property
+    def first_text(self) -> str:
+        """The top of the text, without indents and blank lines."""
+        return re.sub(r"\n\s+", "\n", next(self.text.blocks())[:8192].lstrip())

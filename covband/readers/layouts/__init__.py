@@ -1,0 +1,1 @@
+"""Tables to curves: one curve a row, one a column, or long form, and the guess between them."""

@@ -1,0 +1,170 @@
+"""Whether a table has its curves in rows, in columns or in long form."""
+
+import numpy as np
+
+from covband.readers.findings import Found, ReadLog
+from covband.readers.layouts.columns import read_columns
+from covband.readers.layouts.long import read_long
+from covband.readers.layouts.long_keys import find_keys, refuse_unshared_x
+from covband.readers.layouts.rows import read_rows
+from covband.readers.layouts.screening import smoothness
+from covband.readers.layouts.x_column import find_x_columns, is_named_axis, x_values
+from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, one_curve
+from covband.readers.tables.grid import CellGrid
+from covband.readers.tables.headed import HeadedTable
+from covband.readers.text.scales import (
+    Scale,
+    is_counter,
+    is_measured,
+    is_unordered,
+    names_a_curve,
+    names_an_axis,
+)
+from covband.schema.reading import ReadOptions
+
+_WIDEST_LONG_FORM = 40
+_FEWEST_LONG_ROWS = 12
+_COMPARED = 300
+# What a sign of a layout counts. A strong sign convinces alone, and so do two weak ones.
+_WEAK, _STRONG = 1, 2
+_CONVINCING = _STRONG
+# Correlations of neighbouring points: above the first they lie on a curve, below the second they do not.
+_SMOOTH, _ROUGH = 0.7, 0.5
+
+Signs = dict[str, int]
+
+
+def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
+    table = HeadedTable(grid, options, log)
+    layout = options.layout
+    if layout == "long":
+        return read_long(table, find_keys(table))
+    if layout is None and _may_be_long(table):
+        if choices := [keys for keys in find_keys(table) if keys.curves.count > 1]:
+            return read_long(table, choices)
+        refuse_unshared_x(table)
+    if layout is None:
+        layout = "rows" if _lies_in_rows(table) else "columns"
+    return read_rows(table) if layout == "rows" else read_columns(table)
+
+
+def _heading_scale(table: HeadedTable) -> Scale | None:
+    scales = table.heading_scales
+    enough = min(max(len(table.numeric) / 2, 3), 8)
+    return scales[0] if scales and len(scales[0].places) >= enough else None
+
+
+def _may_be_long(table: HeadedTable) -> bool:
+    scale = _heading_scale(table)
+    if scale is not None and len(scale.places) >= 8:
+        return False
+    return len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
+
+
+def _lies_in_rows(table: HeadedTable) -> bool:
+    """Weigh the signs of each layout. One must be convincing and the other not."""
+    if table.options.x_column is not None:
+        return False
+    if table.options.id_columns:
+        return True
+    x_columns = find_x_columns(table)
+    scale = _heading_scale(table)
+    for_rows = sum(_signs_of_rows(table, scale, x_columns).values())
+    for_columns = sum(_signs_of_columns(table, scale, x_columns).values())
+    height, width = len(table.body), len(table.numeric)
+    if width == 1 and height >= POINTS_OF_A_CURVE:
+        raise one_curve(height)
+    if (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING):
+        in_rows = for_rows >= _CONVINCING
+        if not _values_contradict(table, scale, x_columns, in_rows=in_rows):
+            return in_rows
+        finding = f"The headings suggest one curve a {'row' if in_rows else 'column'}, but the values do not."
+    elif max(for_rows, for_columns) >= _CONVINCING or (scale and x_columns):
+        finding = "Both the headings and a column could be x."
+    else:
+        finding = "Neither the headings nor a column clearly gives x."
+    raise ambiguous(
+        f"{finding} The table has {height:,} rows and {width:,} columns of numbers. Set the read option "
+        "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
+        "holds one value.",
+        "layout",
+    )
+
+
+def _values_contradict(
+    table: HeadedTable, scale: Scale | None, x_columns: list[int], *, in_rows: bool
+) -> bool:
+    """Whether the numbers look like curves the other way only, where the headings leave room for that."""
+    if not in_rows and scale is None and table.header.row is not None:
+        return False
+    if in_rows and scale and not scale.names_curves and not is_counter(scale.x):
+        return False
+    columns = [column for column in (scale.places if scale else table.numeric) if column not in x_columns]
+    if min(len(columns), len(table.body)) < CURVES_OF_A_BATCH:
+        return False
+    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED]))]
+    curves = values if in_rows else values.T
+    if not in_rows and x_columns and scale and is_unordered(x_values(table, x_columns[0])):
+        return True
+    return len(curves) >= POINTS_OF_A_CURVE and smoothness(curves.T) > _SMOOTH and smoothness(curves) < _ROUGH
+
+
+def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]) -> Signs:
+    in_scale = set(scale.places if scale else ())
+    others = [column for column in table.columns if column not in in_scale]
+    worded = [column for column in table.textual if column not in x_columns]
+    has_named_x = any(is_named_axis(table, column) for column in x_columns)
+    signs: Signs = {}
+    # One name all the way down is one curve in long form.
+    if any(names_a_curve(table.headings[c]) and _varies(table, c) for c in others[:1]):
+        signs["a column headed like ids"] = _STRONG
+    if worded and (scale or table.header.row is None) and not has_named_x:
+        signs["a column of names"] = _STRONG if len(table.coded(worded[0])[1]) > 1 else _WEAK
+    if scale is None:
+        # Under headings that give no x, lab values cannot be told from points.
+        return signs if table.header.row is None or x_columns else {}
+    measured = is_measured(scale.x) and not names_a_curve(scale.wording)
+    has_unit = scale.names_curves and table.headings[scale.places[0]][0].isdigit()
+    if measured and has_unit and has_named_x:
+        signs["headings that may be conditions, such as 20 °C"] = _WEAK
+    elif measured or (not scale.names_curves and scale.x.min() > 1 and not x_columns):
+        signs["headings that run like a scale"] = _STRONG
+    if names_an_axis(scale.wording):
+        signs["headings worded like x"] = _WEAK if scale.wording in ("X", "t", "T", "M", "m") else _STRONG
+    return signs
+
+
+def _has_ids(table: HeadedTable, x_columns: list[int]) -> bool:
+    """Whether each row has a name of its own, so that a time beside it is when that curve was measured."""
+    worded = [column for column in table.textual[:4] if column not in x_columns]
+    return any(len(table.coded(c)[1]) == len(table.body) and not is_named_axis(table, c) for c in worded)
+
+
+def _varies(table: HeadedTable, column: int) -> bool:
+    return len(table.numeric) >= POINTS_OF_A_CURVE or len(table.coded(column)[1]) > 1
+
+
+def _signs_of_columns(table: HeadedTable, scale: Scale | None, x_columns: list[int]) -> Signs:
+    signs: Signs = {}
+    has_names = scale.names_curves if scale else table.header.row is not None
+    if has_names:
+        last = table.headings[(scale.places if scale else table.numeric or [0])[-1]]
+        signs["headings that are names"] = _STRONG if names_a_curve(last) and (scale or x_columns) else _WEAK
+    if not x_columns or (scale and not has_names and is_measured(scale.x) and _has_ids(table, x_columns)):
+        return signs
+    column, width = x_columns[0], len(table.numeric)
+    heading = table.headings[column]
+    if names_a_curve(heading) and not has_names:
+        return signs
+    x = x_values(table, column)
+    x = x[~np.isnan(x)]
+    if is_named_axis(table, column):
+        signs["a column headed like x"] = _STRONG
+    elif scale is None and heading and not names_a_curve(heading):
+        signs["a headed column in order"] = _WEAK
+    measured = is_measured(x) and (column in table.numeric or not heading or scale is None)
+    if measured or (scale is None and x.min() > 1 and len(x) > 2 * width):
+        signs["a column that runs like a scale"] = _STRONG
+    signs["rows too short for curves"] = _WEAK * (width < POINTS_OF_A_CURVE <= len(x))
+    signs["rows of just x and a value"] = _WEAK * (width <= 2)
+    return signs

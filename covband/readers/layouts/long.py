@@ -1,0 +1,121 @@
+"""Long form: one value a row, beside its x and the columns that name its curve."""
+
+import numpy as np
+
+from covband.readers.findings import MOST_LISTED, Floats, Found
+from covband.readers.layouts.long_keys import Factor, LongKeys, choose_keys, filled_down, unshared_x
+from covband.readers.layouts.x_column import certain_x
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, refusal, unreadable
+from covband.readers.tables.headed import HeadedTable
+from covband.readers.text.scales import is_counter
+from covband.schema.base import quoted
+
+
+def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
+    keys = choose_keys(table, choices)
+    x = certain_x(table, keys.x_column)
+    if np.isnan(x).any():
+        row = int(table.body[np.isnan(x).argmax()])
+        raise unreadable(
+            f"Row {row + 1} has no x: column {table.names([keys.x_column])} holds "
+            f"{quoted(table.grid.text(row, keys.x_column))}. Fix it, or set the read option 'rows'.",
+            "rows",
+        )
+    first_rows = table.body[keys.curves.first_rows]
+    names = _curve_names(table, keys)
+    if keys.id_columns and "" in names:
+        raise unreadable(
+            f"Row {first_rows[names.index('')] + 1} names no curve in {table.names(keys.id_columns)}. Give "
+            "every row its curve's id, or set the read option 'id_columns'.",
+            "id_columns",
+        )
+    points = keys.points if keys.x_column in table.numeric else Factor.of(x)
+    _check_shape(table, keys, points, names)
+    column = _value_column(table, keys)
+    values = np.full((keys.curves.count, points.count), np.nan)
+    values[keys.curves.codes, points.codes] = table.block(table.body, [column])[:, 0]
+    if table.options.id_columns is None:
+        _check_split_curves(table, keys, values, names)
+    label = table.headings[keys.x_column] or None
+    if keys.x_column not in table.numeric and (scale := table.text_scale(keys.x_column)[1]):
+        label = scale.label or label
+    table.log.facts.update(id_columns=list(map(table.name, keys.id_columns)), x_label=label)
+    table.close([keys.x_column, column, *keys.id_columns], "neither the id, x nor the value")
+    empty = np.flatnonzero(np.isnan(values).all(axis=1))
+    for curve in empty[:MOST_LISTED].tolist():
+        table.log.set_aside("row", first_rows[curve], names[curve], "a curve without values")
+    if len(empty):
+        values, names = np.delete(values, empty, axis=0), np.delete(np.array(names, object), empty).tolist()
+    return Found("long", values, x[points.first_rows], names)
+
+
+def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
+    first_rows = keys.curves.first_rows
+    parts = []
+    for column in keys.id_columns:
+        codes, texts = filled_down(table, column)
+        if codes is not table.coded(column)[0]:
+            table.log.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
+        parts.append([texts[code] for code in codes[first_rows].tolist()])
+    return [" / ".join(filter(None, texts)) for texts in zip(*parts, strict=True)] or [""] * len(first_rows)
+
+
+def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, names: list[str]) -> None:
+    """A slip in an id makes a curve of one point, and a hole of just that shape in another."""
+    sizes = np.bincount(keys.curves.codes)
+    if values.shape[1] < POINTS_OF_A_CURVE:
+        return
+    holed = np.flatnonzero(sizes == values.shape[1] - 1)
+    for stray in np.flatnonzero(sizes == 1)[:20]:
+        fits = holed[np.isnan(values[holed][:, ~np.isnan(values[stray])]).any(axis=1)]
+        if len(fits):
+            raise ambiguous(
+                f"Row {table.body[keys.curves.first_rows[stray]] + 1} alone names the curve "
+                f"{quoted(names[stray])}, at the one x that {quoted(names[fits[0]])} lacks. Fix the id, or "
+                "set the read option 'id_columns' if these are two curves.",
+                "id_columns",
+            )
+
+
+def _check_shape(table: HeadedTable, keys: LongKeys, points: Factor, names: list[str]) -> None:
+    rows = len(table.body)
+    if keys.curves.count * points.count > 5 * rows:
+        raise unshared_x(keys.curves.count, points.count)
+    if (keys.pairs if points is keys.points else keys.curves.pairs(points)) < rows:
+        cells = keys.curves.codes * points.count + points.codes
+        order = np.argsort(cells, kind="stable")
+        first, second = order[(np.diff(cells[order]) == 0).argmax() :][:2]
+        raise refusal(
+            "repeated_x",
+            f"Rows {table.body[first] + 1} and {table.body[second] + 1} have the same x for the same curve "
+            f"{quoted(names[keys.curves.codes[first]])}. Remove one, or set the read option 'id_columns' to "
+            "all the columns that together name a curve.",
+            "id_columns",
+        )
+
+
+def _value_column(table: HeadedTable, keys: LongKeys) -> int:
+    given = table.one_column("columns")
+    if given is not None:
+        return given
+
+    def follows(column: int, factor: Factor) -> bool:
+        numbers = table.numbers(column)
+        return np.array_equal(numbers, numbers[factor.first_rows][factor.codes], equal_nan=True)
+
+    free = [c for c in table.numeric if c != keys.x_column and c not in keys.id_columns]
+    free = [column for column in free if not is_counter(table.numbers(column))]
+    if len(free) == 1:
+        return free[0]
+    varying = [c for c in free if not (follows(c, keys.curves) or follows(c, keys.points))]
+    candidates = varying or free
+    if not candidates:
+        raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
+    if len(candidates) > 1:
+        raise ambiguous(
+            f"Each of the columns {table.names(candidates)} could hold the curves' values. Set the read "
+            "option 'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
+            "columns",
+            "layout",
+        )
+    return candidates[0]

@@ -1,0 +1,258 @@
+"""Which columns of a table in long form give x, and which name the curves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers.findings import Floats, Indices
+from covband.readers.layouts.x_column import is_named_axis, x_values
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, refusal
+from covband.readers.tables.headed import HeadedTable
+from covband.readers.text.scales import is_counter, is_even, is_measured, is_monotone, names_a_curve
+
+_MOST_FACTORS = 12
+_SAMPLE_ROWS = 200_000
+_LEAST_FILL = 0.4
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A column, or several, as each row's index into the distinct values, in order of appearance."""
+
+    codes: Indices
+    count: int
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Factor":
+        if values.dtype.kind == "i" and values.max() < len(values):
+            codes, count = values, int(values.max()) + 1
+        else:
+            distinct = np.unique(values)
+            codes, count = np.searchsorted(distinct, values), len(distinct)
+        first = np.full(count, len(codes))
+        first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+        return cls(np.argsort(np.argsort(first))[codes], int(np.count_nonzero(first < len(codes))))
+
+    def __mul__(self, other: "Factor") -> "Factor":
+        return other if self.count == 1 else Factor.of(self.codes * other.count + other.codes)
+
+    def pairs(self, other: "Factor") -> int:
+        """How many combinations of the two occur."""
+        combined = self.codes * other.count + other.codes
+        if self.count * other.count <= 8 * len(combined):
+            occurs = np.zeros(self.count * other.count, bool)
+            occurs[combined] = True
+            return int(np.count_nonzero(occurs))
+        combined.sort()
+        return int(np.count_nonzero(combined[1:] != combined[:-1])) + 1
+
+    @property
+    def changes(self) -> int:
+        return int(np.count_nonzero(self.codes[1:] != self.codes[:-1]))
+
+    @property
+    def is_unbalanced(self) -> bool:
+        sizes = np.bincount(self.codes)
+        return bool(sizes.std() > 0.3 * sizes.mean())
+
+    @property
+    def first_rows(self) -> Indices:
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+
+
+@dataclass(frozen=True, eq=False)
+class LongKeys:
+    """One way to take the table as long form."""
+
+    x_column: int
+    id_columns: list[int]
+    points: Factor
+    curves: Factor
+    pairs: int
+
+
+def find_keys(table: HeadedTable) -> list[LongKeys]:
+    """Each choice of x under which other columns name curves that mostly share their points."""
+    given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
+    factors = _factors(table, always=[*(given_ids or ()), *([] if given_x is None else [given_x])])
+    if given_x is not None:
+        candidates = [given_x]
+    else:
+        candidates = [c for c in factors if c not in (given_ids or ()) and _could_be_x(table, c, factors[c])]
+    choices = [_keys_for(table, column, factors, given_ids) for column in candidates]
+    if given_x is not None:
+        return choices
+    # Under ids that were given, rows that repeat are a fault to report.
+    least = 0 if given_ids else 0.9 * len(table.body)
+    return [p for p in choices if p.curves.count > 1 and p.pairs >= least and _is_filled(p.curves, p.points)]
+
+
+def unshared_x(curves: int, points: int) -> Exception:
+    return refusal(
+        "different_x",
+        f"The {curves:,} curves have {points:,} different x between them, and few in common. They must share "
+        "their points: interpolate them to one grid.",
+    )
+
+
+def refuse_unshared_x(table: HeadedTable) -> None:
+    """Refuse long form in which each curve has an x of its own, which would pass for one curve a column."""
+    for id_column in table.columns[:3]:
+        if id_column in table.numeric and not names_a_curve(table.headings[id_column]):
+            continue
+        starts = np.flatnonzero(np.diff(filled_down(table, id_column)[0])) + 1
+        if not 1 < len(starts) <= len(table.body) / 4:
+            continue
+        for column in table.numeric[:4]:
+            x = table.numbers(column)
+            runs = np.split(x, starts)
+            same_way = len({bool(run[-1] > run[0]) for run in runs}) == 1
+            if same_way and all(map(is_monotone, runs[:200])) and np.ptp(runs[0]) > np.ptp(x) / 2:
+                raise unshared_x(len(runs), len(np.unique(x)))
+
+
+def _is_filled(curves: Factor, points: Factor) -> bool:
+    return len(curves.codes) >= _LEAST_FILL * curves.count * points.count
+
+
+def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
+    """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
+    values = set(table.select("columns") or ())
+    rows = len(table.body)
+    columns = [column for column in table.columns if column not in values]
+    columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
+    factors = {}
+    for column in dict.fromkeys(always + columns[:_MOST_FACTORS]):
+        numbers = table.numbers(column)
+        if column not in always and _is_measurement(numbers):
+            continue
+        if np.isnan(numbers).any() or np.abs(numbers).max() > 2**53:
+            factor = Factor.of(filled_down(table, column)[0])
+        else:
+            factor = Factor.of(numbers)
+        # Rounded values repeat too, but unevenly and in no order.
+        if (
+            column not in always
+            and factor.count > 100
+            and factor.is_unbalanced
+            and _is_noise(numbers[:_SAMPLE_ROWS])
+        ):
+            continue
+        if column in always or 1 < factor.count <= 0.6 * rows:
+            factors[column] = factor
+    # Values that are whole numbers repeat too, but some far more often than others.
+    return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_unbalanced))
+
+
+def filled_down(table: HeadedTable, column: int) -> tuple[Indices, list[str]]:
+    """A column's codes and texts, where an id in its curve's first row only holds for the rest."""
+    codes, texts = table.coded(column)
+    if "" not in texts[1:]:
+        return codes, texts
+    written = codes != texts.index("")
+    if written.mean() > 1 / 3:
+        return codes, texts
+    return codes[written][np.cumsum(written) - 1], texts
+
+
+def _is_noise(numbers: Floats) -> bool:
+    return _has_fractions(numbers) and 0.3 < float(np.mean(np.diff(numbers) > 0)) < 0.7
+
+
+def _has_fractions(numbers: Floats) -> bool:
+    return bool((np.abs(numbers - np.round(numbers)) > 0).any())
+
+
+def _is_measurement(numbers: Floats) -> bool:
+    """Whether a column holds fractions that seldom repeat and, unlike a long curve's x, keep no order."""
+    sample = numbers[:_SAMPLE_ROWS]
+    known = sample[~np.isnan(sample)]
+    if not _has_fractions(known) or len(np.unique(known)) <= 0.6 * len(known):
+        return False
+    return len(sample) == len(numbers) or 0.01 < float(np.mean(np.diff(known) > 0)) < 0.99
+
+
+def _could_be_x(table: HeadedTable, column: int, factor: Factor) -> bool:
+    if factor.count < 3 or names_a_curve(table.headings[column]):
+        return False
+    if column in table.numeric:
+        return True
+    scale = table.text_scale(column)[1]
+    if scale is None or len(scale.places) < 0.9 * factor.count:
+        return False
+    return is_named_axis(table, column) or not scale.names_curves
+
+
+def _keys_for(
+    table: HeadedTable, x_column: int, factors: dict[int, Factor], given_ids: list[int] | None
+) -> LongKeys:
+    points, rows = factors[x_column], len(table.body)
+
+    def product(columns: list[int]) -> Factor:
+        result = Factor(np.zeros(rows, np.intp), 1)
+        for column in columns:
+            result *= factors[column]
+        return result
+
+    ids = list(given_ids or ())
+    curves = product(ids)
+    pairs = curves.pairs(points)
+    for column, factor in factors.items() if given_ids is None else ():
+        if pairs == rows:
+            break
+        if column != x_column and _is_filled(finer := curves * factor, points):
+            finer_pairs = finer.pairs(points)
+            # A name splits whole curves. A column that parts a few repeated rows is not one.
+            if finer_pairs > pairs and (finer_pairs > 1.02 * pairs or column not in table.numeric):
+                ids, curves, pairs = [*ids, column], finer, finer_pairs
+    if given_ids is None:
+        for column in reversed(ids[:-1]):
+            if product(fewer := [c for c in ids if c != column]).count == curves.count:
+                ids = fewer
+        if not ids and rows % points.count == 0 and (points.codes == np.arange(rows) % points.count).all():
+            # Curves stacked one under another, told apart only by x starting again.
+            curves, pairs = Factor(np.arange(rows) // points.count, rows // points.count), rows
+    return LongKeys(x_column, ids if given_ids else sorted(ids), points, curves, pairs)
+
+
+def choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
+    if not choices:
+        raise refusal(
+            "no_curves",
+            "No column repeats the same x for several curves, as long form needs. Set the read options "
+            "'x_column' and 'id_columns'. Curves that were measured at different x must first be "
+            "interpolated to one grid.",
+            "x_column",
+            "id_columns",
+        )
+    choices = [keys for keys in choices if keys.pairs == max(other.pairs for other in choices)]
+    # Instruments write one curve after another, so x changes with every row and the curve's name seldom.
+    fast = [keys for keys in choices if keys.curves.changes < 2 * keys.curves.count]
+    fast = [keys for keys in fast if _is_a_scale(np.unique(x_values(table, keys.x_column)))]
+    named = [keys for keys in choices if is_named_axis(table, keys.x_column)]
+    # In "time, Raman, counts" the heading and the order of the rows disagree.
+    if named and not any(keys not in named and keys.points.count > named[0].points.count for keys in fast):
+        choices = named
+    else:
+        choices = [
+            keys for keys in choices if keys in named or keys.points.count >= POINTS_OF_A_CURVE
+        ] or choices
+    if len(choices) == 1:
+        return choices[0]
+    fast = [keys for keys in fast if keys in choices and (keys in named or not named)]
+    if len(fast) == 1:
+        others = table.names(keys.x_column for keys in choices if keys is not fast[0])
+        table.log.notes.append(
+            f"Column {table.names([fast[0].x_column])} was taken as x, since it changes from row to row. To "
+            f"take {others} instead, set the read option 'x_column'."
+        )
+        return fast[0]
+    raise ambiguous(
+        f"Each of the columns {table.names(sorted(keys.x_column for keys in choices))} could be x. Set the "
+        "read option 'x_column' to one of them.",
+        "x_column",
+    )
+
+
+def _is_a_scale(x: Floats) -> bool:
+    return is_measured(x) or (is_even(x) and not is_counter(x))

@@ -1,0 +1,216 @@
+"""One curve a row, with x in the headings."""
+
+from itertools import dropwhile
+
+import numpy as np
+
+from covband.readers.findings import Floats, Found
+from covband.readers.layouts.screening import is_second_axis, not_curves, odd_name_notes, second_table_start
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, refusal
+from covband.readers.tables.body import second_table
+from covband.readers.tables.headed import HeadedTable
+from covband.readers.text.numbers import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
+from covband.readers.text.scales import Scale, find_scales, is_counter, names_a_curve
+from covband.schema.base import quoted
+
+_MOST_ID_CANDIDATES = 6
+
+
+def read_rows(table: HeadedTable) -> Found:
+    if table.options.x_column:
+        raise bad_option("x_column", "does not apply with one curve a row, where the headings give x.")
+    if table.header.doubtful:
+        raise ambiguous(
+            f"Row {table.body[0] + 1} could be x or the first curve. Set the read option 'header_row' to "
+            f"{table.body[0] + 1} if it is x, or to 0 if the file has no x.",
+            "header_row",
+        )
+    given_ids = table.select("id_columns")
+    columns, scale = _value_columns(table, given_ids or [])
+    x = scale.certain().x if scale else None
+    if x is not None:
+        _drop_repeated_headers(table, columns, x)
+    id_columns = _id_columns(table, columns) if given_ids is None else given_ids
+    _check_edge_rows(table, columns)
+    values = table.block(table.body, columns)
+    parts = zip(*map(table.texts, id_columns), strict=True)
+    names = [" / ".join(filter(None, texts)) for texts in parts] or [""] * len(values)
+    if table.options.header_row is None and is_second_axis(values[0], values[1:]):
+        raise ambiguous(
+            f"Row {table.body[0] + 1} runs evenly like x, unlike the rows below it. Set the read option "
+            "'header_row' to the row that holds x.",
+            "header_row",
+        )
+
+    breaks = np.flatnonzero(np.diff(table.body) > 1) + 1
+    if table.options.rows is None and (start := second_table_start(values, names, breaks)):
+        raise second_table(int(table.body[start - 1]) + 1)
+
+    empty = np.flatnonzero(np.isnan(values).all(axis=1)).tolist()
+    table.drop_rows(dict.fromkeys(empty, "has no values"))
+    values, names = _without(values, names, empty)
+    if table.options.rows is None:
+        others = not_curves(values, names)
+        table.drop_rows({index: f"{what}; the read option 'rows' keeps it" for index, what in others.items()})
+        values, names = _without(values, names, list(others))
+    table.log.notes += odd_name_notes(names, "The option 'exclude' leaves a curve out.")
+    table.log.facts.update(id_columns=list(map(table.name, id_columns)), x_label=scale and scale.label)
+    table.close([*columns, *id_columns], "its heading is not a position along x" if scale else "not values")
+    return Found("rows", values, x, names)
+
+
+def _without(values: Floats, names: list[str], places: list[int]) -> tuple[Floats, list[str]]:
+    if not places:
+        return values, names
+    gone = set(places)
+    return np.delete(values, places, axis=0), [name for index, name in enumerate(names) if index not in gone]
+
+
+def _check_edge_rows(table: HeadedTable, columns: list[int]) -> None:
+    """A first or last curve that is mostly `<0.01` or `OVER` is a fault to report, not a row of units."""
+    if table.options.rows or table.header.row is None:
+        return
+    for row in (table.body[0] - 1, table.body[-1] + 1):
+        if table.header.row < row < len(table.grid.kinds) and table.grid.kinds[row, 0] <= TEXT:
+            kinds = table.grid.kinds[row, columns]
+            if (kinds == NUMBER).any() and (kinds != EMPTY).mean() > 0.8:
+                table.block(np.array([row]), columns)
+
+
+def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int], Scale | None]:
+    given = table.select("columns")
+    left_out = table.ignored.union(id_columns)
+    if given is not None:
+        columns = [column for column in given if column not in left_out]
+        scales = find_scales({column: table.headings[column] for column in columns}, table.grid.style)
+        if scales and len(scales[0].places) == len(columns):
+            return columns, _distinct(table, scales[0])
+        if scales and len(scales[0].places) > len(columns) / 2:
+            raise _stray_heading(table, min(set(columns) - set(scales[0].places)))
+        return columns, None
+    scales = table.heading_scales
+    if id_columns:
+        scales = find_scales(
+            {c: t for c, t in enumerate(table.headings) if c not in left_out}, table.grid.style
+        )
+    numeric = [column for column in table.numeric if column not in left_out]
+    if not scales or len(scales[0].places) < min(max(len(numeric) / 2, 2), POINTS_OF_A_CURVE):
+        return _without_labels(table, numeric), None
+    if len(scales) > 1 and len(scales[1].places) >= min(POINTS_OF_A_CURVE, len(scales[0].places)):
+        first, second = (
+            f"{table.name(scale.places[0])}:{table.name(scale.places[-1])}" for scale in scales[:2]
+        )
+        raise ambiguous(
+            f"Each row holds more than one curve. Set the read option 'columns' to {quoted(first)} or "
+            f"{quoted(second)}.",
+            "columns",
+        )
+    _check_neighbours(table, scales, numeric)
+    return scales[0].places, _distinct(table, scales[0])
+
+
+def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
+    """With no x in the headings, ids and classes are told by a heading such as 'id', or by being whole."""
+    fractions = len(numeric) > 4 and not any(_is_whole(table, column) for column in numeric[2:-1][:20])
+
+    def is_label(column: int) -> bool:
+        whole = fractions and _is_whole(table, column) and bool(np.ptp(table.numbers(column)) > 0)
+        return whole or is_counter(table.numbers(column)) or names_a_curve(table.headings[column])
+
+    columns = list(dropwhile(is_label, numeric))
+    if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):
+        columns.pop()
+    if len(columns) < len(numeric):
+        table.log.notes.append(
+            f"Taken as labels and not as values: {table.names(sorted(set(numeric) - set(columns)))}. The "
+            "read option 'columns' names the values."
+        )
+    return columns
+
+
+def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int]) -> None:
+    """Refuse to set aside a column that looks like a point of the curve with a damaged heading."""
+    places, x = scales[0].places, scales[0].x
+    lone = {place: value for scale in scales[1:] for place, value in zip(scale.places, scale.x, strict=True)}
+    ends = {places[0] - 1: (x[0], x[0] - x[1]), places[-1] + 1: (x[-1], x[-1] - x[-2])}
+    for column in sorted(set(numeric) - set(places)):
+        if places[0] < column < places[-1]:
+            raise _stray_heading(table, column)
+        if column in ends:
+            end, step = ends[column]
+            continues = column in lone and abs(lone[column] - end - step) <= abs(step) / 2
+            heading = table.headings[column]
+            unnamed = table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
+            # Unheaded columns in front hold row names, or the coordinates of a map.
+            row_names = column < places[0] and not any(table.headings[: column + 1])
+            row_names &= (column > table.columns[0] and column - 1 in numeric) or _is_whole(table, column)
+            if (continues or unnamed) and not row_names:
+                raise _stray_heading(table, column)
+
+
+def _stray_heading(table: HeadedTable, column: int) -> Exception:
+    return ambiguous(
+        f"Column {column + 1} lies with the curve's values, but its heading {quoted(table.headings[column])} "
+        f"does not give x as the others do. Fix the heading, or set the read option 'ignore_columns' to "
+        f"'#{column + 1}'.",
+        "ignore_columns",
+    )
+
+
+def _distinct(table: HeadedTable, scale: Scale) -> Scale:
+    seen: dict[float, int] = {}
+    for column, value in zip(scale.places, scale.x.tolist(), strict=True):
+        if seen.setdefault(value, column) != column:
+            raise refusal(
+                "repeated_x",
+                f"Columns {seen[value] + 1} and {column + 1} are both headed {quoted(table.name(column))}. "
+                "Choose one set with the read option 'columns', as in '#2:#101', or use 'ignore_columns'.",
+                "columns",
+            )
+    return scale
+
+
+def _drop_repeated_headers(table: HeadedTable, columns: list[int], x: Floats) -> None:
+    """Files that were joined end to end repeat their headings. Other headings start another table."""
+    suspects = np.flatnonzero(table.numbers(columns[0]) == x[0])
+    same = (table.grid.values[np.ix_(table.body[suspects], np.array(columns))] == x).all(axis=1)
+    table.drop_rows(dict.fromkeys(suspects[same].tolist(), "repeats the headings"))
+    if not len(table.body):
+        raise refusal("no_curves", "There are no numbers under the row of headings.")
+    corner = table.headings[0]
+    if (
+        corner
+        and columns[0] > 0
+        and corner in (texts := table.texts(0))
+        and texts.count(corner) < len(texts) / 2
+    ):
+        raise second_table(int(table.body[texts.index(corner)]))
+
+
+def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
+    """The likeliest column that tells the curves apart, or several together, or else just the likeliest."""
+    taken = set(value_columns)
+    others = [column for column in table.columns if column not in taken]
+    named = [column for column in others if names_a_curve(table.headings[column])]
+    worded = [column for column in others if column in table.textual]
+    before = [c for c in others[:2] if c < min(taken, default=0)]
+    # The row numbers that pandas and R put first name the curves only when nothing else does.
+    row_numbers = [c for c in before[:1] if is_counter(table.numbers(c)) and not table.headings[c]]
+    leading = [c for c in before[len(row_numbers) :][:1] if c not in worded and _is_whole(table, c)]
+    counters = [column for column in leading if is_counter(table.numbers(column))]
+    ranked = [*named, *(c for c in leading if c not in counters), *worded, *counters, *row_numbers]
+    candidates = list(dict.fromkeys(ranked))[:_MOST_ID_CANDIDATES]
+    count = len(table.body)
+    for column in candidates:
+        if len(np.unique(table.coded(column)[0])) == count:
+            return [column]
+    for size in range(2, len(candidates) + 1):
+        codes = np.column_stack([table.coded(column)[0] for column in candidates[:size]])
+        if len(np.unique(codes, axis=0)) == count:
+            return sorted(candidates[:size])
+    return candidates[:1]
+
+
+def _is_whole(table: HeadedTable, column: int) -> bool:
+    numbers = table.numbers(column)
+    return not (np.abs(numbers - np.round(numbers)) > 0).any()

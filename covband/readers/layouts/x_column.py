@@ -1,0 +1,166 @@
+"""The column that holds x."""
+
+import re
+
+import numpy as np
+
+from covband.readers.findings import Floats
+from covband.readers.layouts.screening import is_second_axis
+from covband.readers.refusals import bad_option, refusal, unreadable
+from covband.readers.tables.headed import HeadedTable
+from covband.readers.text.numbers import COMMENT, INFINITIES, NUMBER, TEXT
+from covband.readers.text.scales import is_counter, is_even, is_monotone, is_unordered, names_an_axis
+from covband.schema.base import quoted
+
+LEADING_COLUMNS = 4
+_ROW_NUMBER = re.compile(r"|#|index|row|unnamed: 0", re.IGNORECASE)
+
+
+def x_values(table: HeadedTable, column: int) -> Floats:
+    """A column as x, NaN where a cell gives none."""
+    return table.numbers(column) if column in table.numeric else table.text_scale(column)[0]
+
+
+def certain_x(table: HeadedTable, column: int) -> Floats:
+    """The column that was chosen as x."""
+    if column not in table.numeric and (scale := table.text_scale(column)[1]):
+        scale.certain()
+    return x_values(table, column)
+
+
+def is_named_axis(table: HeadedTable, column: int) -> bool:
+    return any(map(names_an_axis, table.captions(column)))
+
+
+def _could_be_x(table: HeadedTable, column: int) -> bool:
+    if column not in table.numeric:
+        scale = table.text_scale(column)[1]
+        # A corner such as "Time" over A1, A2 ... labels the headings, where those could be x.
+        in_headings = any(not a.names_curves and len(a.places) > 2 for a in table.heading_scales[:1])
+        if scale is None or (scale.names_curves and (in_headings or not is_named_axis(table, column))):
+            return False
+    x = x_values(table, column)
+    x = x[~np.isnan(x)]
+    if len(x) < max(len(table.body) / 2, 2):
+        return False
+    if is_named_axis(table, column) and not is_one_of_a_series(table, column):
+        return len(np.unique(x)) > 0.9 * len(x) and (column == table.columns[0] or not is_unordered(x))
+    steps = np.diff(x)
+    return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9) and (is_monotone(x) or len(x) > 20)
+
+
+def is_one_of_a_series(table: HeadedTable, column: int) -> bool:
+    return any(column in scale.places and len(scale.places) > 2 for scale in table.heading_scales[:1])
+
+
+def find_x_columns(table: HeadedTable) -> list[int]:
+    """The columns that could hold x, best first. More than one means that nothing tells them apart."""
+    if table.options.x_column is not None:
+        given = table.one_column("x_column")
+        return [] if given is None else [given]
+    taken = set(table.select("columns") or ())
+    free = [column for column in table.columns if column not in taken]
+    leading = [column for column in free[:LEADING_COLUMNS] if not is_one_of_a_series(table, column)]
+    named = [c for c in dict.fromkeys(leading + free[-1:]) if is_named_axis(table, c)]
+    named = [c for c in named if not is_one_of_a_series(table, c) and _could_be_x(table, c)]
+    first_numeric = next((column for column in free if column in table.numeric), -1)
+    plain = [c for c in free[:LEADING_COLUMNS] if c <= first_numeric and _could_be_x(table, c)]
+    plain = [c for c in plain if c in leading or is_even(x_values(table, c))]
+    found = sorted({*named, *plain[:1]})
+    # Of a pair such as "Wavelength, Abs, Wavelength, Abs", only the first is a candidate.
+    found = [c for c in found if c == found[0] or table.captions(c)[-1:] != table.captions(found[0])[-1:]]
+    # Later columns are curves that happen to have a name such as "X" or "day 3", unless they run evenly.
+    found = [
+        c for c in found if c == found[0] or is_even(_known(x_values(table, c))) or _counts(table, found[0])
+    ]
+    measured = [column for column in found if not _counts(table, column)]
+    if measured:
+        return [c for c in measured if c in named] or measured
+    if len(found) == 1 and _ROW_NUMBER.fullmatch(table.headings[found[0]]):
+        return _after_row_numbers(
+            table, found[0], [c for c in table.numeric if c > found[0] and c not in taken]
+        )
+    return found[-1:]
+
+
+def _after_row_numbers(table: HeadedTable, counter: int, following: list[int]) -> list[int]:
+    """Row numbers are x only if the next column is not."""
+    values = table.grid.values[np.ix_(table.body, np.array(following[:20], np.intp))].T
+    if len(values) < 2 or not is_monotone(values[0]) or is_one_of_a_series(table, following[0]):
+        return [counter]
+    if is_second_axis(values[0], values[1:]) or not any(map(is_monotone, values[1:])):
+        return following[:1]
+    return [counter, following[0]]
+
+
+def _known(values: Floats) -> Floats:
+    return values[~np.isnan(values)]
+
+
+def _counts(table: HeadedTable, column: int) -> bool:
+    return is_counter(_known(x_values(table, column)))
+
+
+def read_x(table: HeadedTable, column: int) -> Floats:
+    """Rows without an x are lab values or totals at either end, and a fault anywhere else."""
+    x = certain_x(table, column)
+    known = np.flatnonzero(~np.isnan(x))
+    if not len(known):
+        raise bad_option("x_column", f"names {table.names([column])}, which holds no numbers.")
+    gaps = np.flatnonzero(np.isnan(x))
+    suspects = [row for row in table.body[gaps[:200]].tolist() if not _repeats_header(table, row)]
+    above = int(table.body[0]) - 1
+    if above >= 0 and above != table.header.row and table.options.rows is None:
+        suspects.insert(0, above)
+    for row, cells in zip(suspects, table.grid.row_texts(suspects, most=column + 1), strict=True):
+        text = "".join(cells[column:])
+        inside = table.body[known[0]] < row < table.body[known[-1]]
+        if inside or _is_a_point(table, row, column, text, x[known]):
+            option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
+            raise unreadable(
+                f"Row {row + 1} has values, but its x in column {table.names([column])} is {quoted(text)}. "
+                f"Fix it, or set the read option '{option}'.",
+                option,
+            )
+    table.drop_rows(dict.fromkeys(gaps.tolist(), "has no x"))
+    x = x[known]
+    order = np.argsort(x, kind="stable")
+    same = np.flatnonzero(np.diff(x[order]) == 0)
+    if len(same):
+        first, second = table.body[order[same[0] : same[0] + 2]] + 1
+        raise refusal(
+            "repeated_x",
+            f"Rows {first} and {second} both have x = {x[order[same[0]]]:g}. Remove one, or choose one table "
+            "with the read option 'rows'. If each row holds one value, set 'layout' to 'long'.",
+            "rows",
+            "layout",
+        )
+    return x
+
+
+def _repeats_header(table: HeadedTable, row: int) -> bool:
+    if table.header.row is None:
+        return False
+    return np.array_equal(table.grid.values[row], table.grid.values[table.header.row], equal_nan=True)
+
+
+def _is_a_point(table: HeadedTable, row: int, column: int, text: str, x: Floats) -> bool:
+    """Whether a row at either end is a point of the curves that has lost its x, and not a lab value."""
+    kinds = table.grid.kinds[row]
+    if kinds[0] == COMMENT or np.mean(kinds[table.numeric] == NUMBER) < 0.5:
+        return False
+    if column not in table.numeric:
+        return bool(re.search(r"\d\W\d", text)) or not text
+    if kinds[column] >= TEXT and text.lower() not in INFINITIES:
+        return _continues(text, x)
+    # A row that is labelled in another column, or that numbers the curves, is about the curves.
+    return not (kinds[:column] >= TEXT).any() and not is_counter(_known(table.grid.values[row]))
+
+
+def _continues(text: str, x: Floats) -> bool:
+    """Whether a text at the end of the column holds the next x, mistyped."""
+    digits = re.search(r"-?\d{1,15}(?:[.,]\d{1,15})?", text)
+    if not digits or len(x) < 2:
+        return False
+    value = float(digits[0].replace(",", "."))
+    return any(abs(value - 2 * end + inner) <= abs(end - inner) / 2 for end, inner in (x[:2], x[:-3:-1]))

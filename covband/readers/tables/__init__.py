@@ -1,0 +1,1 @@
+"""Cells to tables: which rows are headings, which are data, and which columns hold numbers."""

@@ -1,0 +1,126 @@
+"""Where a table's numbers lie among titles, comments and footers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers.findings import Flags, Indices
+from covband.readers.refusals import ambiguous, refusal
+from covband.readers.tables.grid import CellGrid
+from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
+
+_ROWS_OF_A_TABLE = 5
+
+
+@dataclass(frozen=True)
+class RowKinds:
+    """Each row of a grid, judged by the columns that mostly hold numbers."""
+
+    numeric: Flags
+    """The columns that mostly hold numbers."""
+    width: int
+    """The usual number of cells in a row of numbers."""
+    filled: Flags
+    """Rows with anything in them."""
+    full: Flags
+    """Rows with numbers in at least half as many cells as is usual."""
+    fitting: Flags
+    """Rows that could be data with gaps or faults."""
+    textual: Flags
+    """Rows with text across the numeric columns: headings or units."""
+    numbers: Indices
+    """How many numbers each row has in the numeric columns."""
+    start: int
+    """The first full row of the first real table."""
+
+
+def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
+    """Judge the `allowed` rows by the given columns."""
+    kinds = grid.kinds
+    is_number, is_text = (kinds == NUMBER) & columns, kinds >= TEXT
+    counts = is_number.sum(axis=1, dtype=np.int32) * allowed
+    if not counts.any():
+        raise refusal(
+            "no_curves",
+            "No numbers were found. If there are some, set the read options 'separator' and 'decimal'.",
+        )
+    # The median by number and not by row, which a long preamble cannot shift.
+    weights = np.cumsum(np.bincount(counts) * np.arange(counts.max() + 1))
+    usual = int(np.searchsorted(weights, weights[-1] / 2))
+    enough = max(min(usual, 2), (usual + 1) // 2)
+    rich = counts >= enough
+    numeric = is_number[rich].sum(axis=0) > is_text[rich].sum(axis=0)
+    width = int(np.bincount(grid.widths[rich]).argmax())
+    # A line of settings above the table may be longer than its rows.
+    numeric[width:] &= is_number[rich, width:].sum(axis=0) > 1
+    if not numeric.any():
+        numeric = is_number[rich].any(axis=0)
+    numbers = is_number[:, numeric].sum(axis=1, dtype=np.int32) * allowed
+    texts = is_text[:, numeric].sum(axis=1, dtype=np.int32)
+    full = (numbers >= enough) & (numbers > texts)
+    comment = kinds[:, 0] == COMMENT
+    # Where most rows of numbers start with the mark, it is part of their ids.
+    if (comment & full).sum() > full.sum() / 2:
+        comment &= ~(full & (grid.widths == width))
+    full &= ~comment
+    if not full.any():
+        raise refusal("no_curves", "The file has a few numbers, but no table of them.")
+    gaps = (kinds[:, numeric] == MISSING).sum(axis=1, dtype=np.int32)
+    all_gaps = (gaps >= enough) & (texts == 0) & (kinds >= NUMBER).any(axis=1)
+    fitting = (numbers > texts) | is_number[:, numeric.argmax()] | all_gaps
+    fitting &= allowed & ~comment
+    textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric.sum() / 2))
+    filled = (kinds != EMPTY).any(axis=1)
+    return RowKinds(numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual))
+
+
+def _start(full: Flags, textual: Flags) -> int:
+    rows = np.flatnonzero(full)
+    stretch = np.cumsum(textual, dtype=np.int32)[rows]
+    sizes = np.minimum(np.bincount(stretch), _ROWS_OF_A_TABLE)
+    last_best = len(sizes) - 1 - sizes[::-1].argmax()
+    best = sizes.argmax() if sizes.max() == _ROWS_OF_A_TABLE else last_best
+    return int(rows[np.searchsorted(stretch, best)])
+
+
+def body_rows(grid: CellGrid, rows: RowKinds, header: int | None, captions: dict[int, list[str]]) -> Indices:
+    """The rows of data under the header. A row that may be data is kept, so that its fault is reported."""
+    index = np.arange(len(rows.full))
+    first = rows.start
+    if header is None:
+        while first and rows.fitting[first - 1] and grid.widths[first - 1] == rows.width:
+            first -= 1
+    else:
+        clean = rows.fitting & (grid.kinds[:, rows.numeric.argmax()] < TEXT) & (grid.widths >= rows.width)
+        below = np.flatnonzero((clean | (index >= first)) & (index > header))
+        first = int(below[0]) if len(below) else len(index)
+    last = int(np.flatnonzero(rows.full)[-1])
+    continues = rows.fitting & ((grid.widths >= rows.width) | (rows.numbers >= 2))
+    last += int(np.append(continues[last + 1 :], False).argmin())
+    inside = (index >= first) & (index <= last)
+    kept = inside & ~rows.textual & (rows.fitting | (rows.numbers > 0))
+    for row in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
+        if not rows.numbers[row]:
+            raise second_table(row)
+        kept[row] = True
+    body = np.flatnonzero(kept)
+    if not len(body):
+        raise refusal("no_curves", "There are no numbers under the row of headings.", "header_row")
+    return body
+
+
+def _new_texts(grid: CellGrid, textual: Indices, captions: dict[int, list[str]]) -> Iterator[int]:
+    """Those of the rows that do not just repeat the headings."""
+    for row, texts in zip(textual.tolist(), grid.each_row(textual), strict=True):
+        if not any(above < row and caption[: len(texts)] == texts for above, caption in captions.items()):
+            yield row
+
+
+def second_table(row: int) -> Exception:
+    example = f", such as [1, {row}]" if row > _ROWS_OF_A_TABLE else ""
+    return ambiguous(
+        f"Another table seems to start at row {row + 1}. Set the read option 'rows' to the first and last "
+        f"row of one table{example}, or remove what stands between the rows of numbers.",
+        "rows",
+    )

@@ -1,0 +1,237 @@
+"""A grid with its headings and its rows of data found: what each layout is read from."""
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from covband.errors import MAX_FAULTS, Fault, InputError
+from covband.readers.findings import MOST_LISTED, Floats, Indices, ReadLog
+from covband.readers.layouts.screening import TOTAL
+from covband.readers.refusals import bad_option, listed, unreadable
+from covband.readers.tables.body import body_rows, classify_rows, second_table
+from covband.readers.tables.grid import CellGrid
+from covband.readers.tables.header import find_header
+from covband.readers.text.numbers import COMMENT, EMPTY, TEXT, is_number, tidy
+from covband.readers.text.scales import Scale, find_scales
+from covband.schema.base import quoted
+from covband.schema.reading import ReadOptions
+
+
+class HeadedTable:
+    def __init__(self, grid: CellGrid, options: ReadOptions, log: ReadLog) -> None:
+        self.grid, self.options, self.log = grid, options, log
+        height, width = grid.kinds.shape
+        allowed = np.ones(height, bool)
+        if options.rows:
+            allowed[: options.rows[0] - 1] = allowed[options.rows[1] :] = False
+            if not allowed.any():
+                raise bad_option("rows", f"starts after the last row, which is {height}.")
+        allowed[: options.header_row or 0] = False
+        rows = classify_rows(grid, allowed, np.ones(width, bool))
+        blanks = log.facts.get("separator") == "space"
+        self.header = find_header(grid, rows, allowed, options.header_row, blanks=blanks)
+        self.headings = [""] * width if self.header.row is None else self.header.captions[self.header.row]
+        self.body = body_rows(grid, rows, self.header.row, self.header.captions)
+        self._filled, self._width = rows.filled, rows.width
+        self._reasons: dict[int, str] = {}
+        self._coded: dict[int, tuple[Indices, list[str]]] = {}
+        self._text_scales: dict[int, list[Scale]] = {}
+        if options.rows is None:
+            self._drop_totals()
+
+        kinds = grid.kinds[self.body]
+        self.ignored = set(self.select("ignore_columns") or ())
+        self._occupied = np.asarray((kinds != EMPTY).any(axis=0))
+        self.columns = [c for c in np.flatnonzero(self._occupied).tolist() if c not in self.ignored]
+        self.numeric = [c for c in self.columns if rows.numeric[c]]
+        has_text = np.asarray((kinds >= TEXT).any(axis=0))
+        self.textual = [c for c in self.columns if has_text[c] and not rows.numeric[c]]
+        self._check_widths()
+
+    def _check_widths(self) -> None:
+        """A row with too few or too many cells has lost its place under the headings."""
+        widths = self.grid.widths[self.body]
+        used = np.flatnonzero(self._occupied[: self._width])
+        spills = (self.grid.kinds[self.body, self._width :] != EMPTY).any(axis=1)
+        unnamed = not any(self.headings[self._width :])
+        last_number = max(self.numeric[-1:] or used[-1:].tolist() or [0])
+        wrong = np.flatnonzero((widths <= min(last_number, self._width - 1)) | (spills & unnamed))
+        if not len(wrong):
+            return
+        row = int(self.body[wrong[0]])
+        if wrong[0] > 1 and row > self.body[wrong[0] - 1] + 2:
+            raise second_table(int(self.body[wrong[0] - 1]) + 2)
+        raise unreadable(
+            f"Row {row + 1} has {widths[wrong[0]]} cells where most have {self._width}. Give every row a "
+            "cell for each column, with NA for a missing value, and put quotation marks around text that "
+            "holds the separator. To read a part of the file, set the read option 'rows'.",
+            "rows",
+        )
+
+    def _drop_totals(self) -> None:
+        """A total under a table is no data in any layout, and its numbers would hide the table's order."""
+        last = int(self.body[-1])
+        labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
+        if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.grid.text(last, labelled[0])):
+            self.drop_rows({len(self.body) - 1: "a total; the read option 'rows' keeps it"})
+
+    def name(self, column: int) -> str:
+        return self.headings[column] or f"#{column + 1}"
+
+    def names(self, columns: Iterable[int]) -> str:
+        return listed(map(self.name, columns))
+
+    def captions(self, column: int) -> list[str]:
+        """All that stands above a column."""
+        return [texts[column] for texts in self.header.captions.values() if texts[column]]
+
+    def numbers(self, column: int) -> Floats:
+        return self.grid.values[:, column][self.body]
+
+    def coded(self, column: int) -> tuple[Indices, list[str]]:
+        """A column's distinct texts, and each row's index into them."""
+        if column not in self._coded:
+            self._coded[column] = self.grid.coded(self.body, column)
+        return self._coded[column]
+
+    def texts(self, column: int) -> list[str]:
+        codes, texts = self.coded(column)
+        return [texts[code] for code in codes.tolist()]
+
+    @cached_property
+    def heading_scales(self) -> list[Scale]:
+        """The groups of headings that could be x, the largest first. An empty column counts, as missing."""
+        headings = {c: text for c, text in enumerate(self.headings) if c not in self.ignored}
+        return find_scales(headings, self.grid.style)
+
+    def text_scale(self, column: int) -> tuple[Floats, Scale | None]:
+        """A column of texts such as `400 nm` or `0:05:00` as numbers, NaN where a text does not fit."""
+        codes, texts = self.coded(column)
+        x = np.full(len(texts), np.nan)
+        if column not in self._text_scales:
+            self._text_scales[column] = find_scales(dict(enumerate(texts)), self.grid.style)[:1]
+        scales = self._text_scales[column]
+        if scales:
+            x[scales[0].places] = scales[0].x
+        return x[codes], scales[0] if scales else None
+
+    def is_empty(self, column: int) -> bool:
+        return not (self._occupied[column] or self.captions(column))
+
+    def select(self, option: str) -> list[int] | None:
+        """The columns that a read option names, or None where it is not given."""
+        given = getattr(self.options, option)
+        if given is None or given == 0:
+            return None
+        chosen: dict[int, None] = {}
+        for reference in dict.fromkeys(given) if isinstance(given, list) else [given]:
+            chosen.update(dict.fromkeys(self._resolve(reference, option)))
+        return list(chosen)
+
+    @cached_property
+    def _by_caption(self) -> dict[str, list[int]]:
+        found: dict[str, list[int]] = {}
+        for texts in [self.headings, *self.header.captions.values()]:
+            own: dict[str, list[int]] = {}
+            for column, text in enumerate(texts):
+                own.setdefault(text, []).append(column)
+            found = own | found
+        found.pop("", None)
+        return found
+
+    def _find(self, reference: str | int) -> list[int]:
+        if isinstance(reference, str):
+            if named := self._by_caption.get(tidy(reference)):
+                return named
+            if not re.fullmatch(r"#?[0-9]{1,9}", reference.strip()):
+                return []
+            # Among numeric headings, a bare number that is none of them is a slip and not a position.
+            if "#" not in reference and any(map(is_number, self.headings)):
+                return []
+            reference = int(reference.strip().removeprefix("#"))
+        return [reference - 1] if 1 <= reference <= len(self.headings) else []
+
+    def _resolve(self, reference: str | int, option: str) -> Sequence[int]:
+        if found := self._find(reference):
+            return found
+        first, _, last = str(reference).partition(":")
+        if (start := self._find(first)) and (end := self._find(last)):
+            return range(min(start + end), max(start + end) + 1)
+        raise bad_option(
+            option,
+            f"names no column: {quoted(str(reference))}. Give a heading or a position such as '#3'. The "
+            f"{len(self.headings)} columns are {self.names(range(len(self.headings)))}.",
+        )
+
+    def one_column(self, option: str) -> int | None:
+        columns = self.select(option)
+        if columns is not None and len(columns) != 1:
+            raise bad_option(option, f"must name one column here, but names {len(columns)}. Try '#3'.")
+        return columns[0] if columns else None
+
+    def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
+        """These cells as values. Text among them is an error."""
+        cells = np.ix_(rows, np.array(columns, np.intp))
+        wrong = self.grid.kinds[cells] >= TEXT
+        if wrong.any():
+            places = [(rows[r], c) for r in np.flatnonzero(wrong.any(axis=1))[:MAX_FAULTS] for c in
+                      np.array(columns)[wrong[r]][:MAX_FAULTS]]  # fmt: skip
+            raise self._not_numbers(places[:MAX_FAULTS], int(wrong.sum()))
+        return self.grid.values[cells]
+
+    def _not_numbers(self, places: list[tuple[int, int]], count: int) -> InputError:
+        rows = sorted({row for row, _ in places})
+        texts = dict(zip(rows, self.grid.row_texts(rows), strict=True))
+        faults = [
+            f"Row {row + 1}, column {quoted(self.name(column))} holds {quoted(texts[row][column])}, which is "
+            "not a finite number."
+            for row, column in places
+        ]
+        first = texts[places[0][0]][places[0][1]]
+        if is_number(first) and ("," in first or "." in first):
+            option, fix = "decimal", "Use one decimal mark throughout, or set the read option 'decimal'."
+        else:
+            option, fix = "missing", "Fix it, or set the read option 'missing' or 'ignore_columns'."
+        more = f" {count:,} cells are like that." if count > 1 else ""
+        return InputError(
+            "not_a_number", f"{faults[0]}{more} {fix}", (Fault(f"/read/{option}", f) for f in faults)
+        )
+
+    def drop_rows(self, reasons: dict[int, str]) -> None:
+        """Take rows out of the body, by their place in it."""
+        if drop := list(reasons):
+            self._reasons.update((int(self.body[place]), reasons[place]) for place in drop[:MOST_LISTED])
+            self.body = np.delete(self.body, drop)
+            self._coded = {c: (np.delete(codes, drop), texts) for c, (codes, texts) in self._coded.items()}
+
+    def close(self, used: Iterable[int], reason: str, reasons: dict[int, str] | None = None) -> None:
+        """Account for every column that was not used, and every row outside the body."""
+        taken = set(used)
+        for column in range(len(self.headings)):
+            if column not in taken and (self._occupied[column] or self.headings[column]):
+                why = (reasons or {}).get(column, reason if self._occupied[column] else "has no values")
+                why = "named in 'ignore_columns'" if column in self.ignored else why
+                self.log.set_aside("column", column, self.name(column), why)
+        outside = self._filled.copy()
+        outside[self.body] = False
+        if self.header.row is not None:
+            outside[self.header.row] = False
+            self.log.facts["header_row"] = self.header.row + 1
+        rows = np.flatnonzero(outside)
+        shown = rows[:MOST_LISTED]
+        for row, texts in zip(shown.tolist(), self.grid.row_texts(shown, most=12), strict=True):
+            self.log.set_aside("row", row, " ".join(filter(None, texts)), self._row_reason(row))
+        self.log.part_count += len(rows) - len(shown)
+
+    def _row_reason(self, row: int) -> str:
+        if row in self._reasons:
+            return self._reasons[row]
+        if self.options.rows and not self.options.rows[0] <= row + 1 <= self.options.rows[1]:
+            return "outside 'rows'"
+        if self.grid.kinds[row, 0] == COMMENT:
+            return "a comment"
+        if not len(self.body) or row < self.body[0]:
+            return "above the values"
+        return "below the values" if row > self.body[-1] else "has no values"

@@ -1,0 +1,174 @@
+"""Which row holds a table's headings."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers.findings import Flags, Floats
+from covband.readers.refusals import bad_option
+from covband.readers.tables.body import RowKinds
+from covband.readers.tables.grid import CellGrid
+from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
+from covband.readers.text.scales import (
+    find_scales,
+    is_counter,
+    is_even,
+    is_monotone,
+    names_a_curve,
+    names_an_axis,
+)
+
+_MOST_CAPTIONS = 40
+_MOST_SCALES = 3
+_COMPARED_ROWS = 200
+_COMMENT_MARK = re.compile(r"^(?:#+|%|//) *")
+
+
+@dataclass(frozen=True)
+class Header:
+    row: int | None
+    captions: dict[int, list[str]]
+    """Every row above the numbers that spans the table: names, units, and the header itself."""
+    doubtful: bool = False
+    """The first row of numbers was taken for data, but could as well be x."""
+
+
+def find_header(grid: CellGrid, rows: RowKinds, allowed: Flags, given: int | None, *, blanks: bool) -> Header:
+    """`given` is the option `header_row`. With `blanks`, any run of blanks parts cells."""
+    if given == 0:
+        return Header(None, {})
+    if given is not None:
+        if given > len(rows.filled) or not rows.filled[given - 1]:
+            raise bad_option("header_row", f"names row {given}, which is empty.")
+        return Header(given - 1, {given - 1: _aligned(grid.row_texts([given - 1])[0], grid, rows)})
+
+    first_column = grid.kinds[:, rows.numeric.argmax()]
+    labelled = rows.start
+    while labelled < min(len(allowed), rows.start + _MOST_CAPTIONS) and first_column[labelled] >= TEXT:
+        labelled += 1
+    scales = _scale_rows(grid, rows)
+    end = max(labelled, rows.start + 1, *(row + 1 for row in scales))
+    nearby = np.flatnonzero((rows.filled & allowed)[:end])[-_MOST_CAPTIONS:]
+    wide_enough = (grid.kinds[nearby] != EMPTY).sum(axis=1) >= rows.numeric.sum() // 2
+    nearby = nearby[wide_enough]
+    captions: dict[int, list[str]] = {}
+    doubtful = False
+    for row, cells in zip(nearby.tolist(), grid.row_texts(nearby), strict=True):
+        texts = _aligned(cells, grid, rows)
+        spread = sum(bool(texts[column]) for column in np.flatnonzero(rows.numeric))
+        if spread < max(min(2, rows.numeric.sum()), rows.numeric.sum() // 2):
+            continue
+        if blanks and abs(len(cells) - rows.width) > 1:
+            continue
+        if rows.fitting[row] and not rows.full[row] and (grid.kinds[row, rows.numeric] < TEXT).all():
+            continue
+        if rows.full[row] and first_column[row] < TEXT and row not in scales:
+            is_heading = _is_heading(grid, rows, row, texts, under_captions=bool(captions))
+            doubtful = is_heading is None
+            if not is_heading:
+                continue
+        captions[row] = texts
+    captions = _without_preamble(grid, rows, captions)
+    if not captions:
+        return Header(None, {}, doubtful)
+    return Header(max(captions, key=lambda row: _heading_rank(grid, rows, row, captions[row])), captions)
+
+
+def _scale_rows(grid: CellGrid, rows: RowKinds) -> list[int]:
+    """The first rows of numbers, where they give x in several ways: "Cycle, 1, 2" over "Time, 0, 60"."""
+    first = rows.start + np.flatnonzero(rows.full[rows.start :])[:_MOST_SCALES]
+    scales = []
+    for row, cells in zip(first.tolist(), grid.row_texts(first, most=4), strict=True):
+        label = " ".join(cells[: rows.numeric.argmax()])
+        numbers = grid.values[row, rows.numeric]
+        if re.search(r"\d", label) or not (
+            is_counter(numbers) or (names_an_axis(label) and is_even(numbers))
+        ):
+            break
+        scales.append(row)
+    return scales if len(scales) > 1 else []
+
+
+def _without_preamble(grid: CellGrid, rows: RowKinds, captions: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Over a narrow table, a line such as "Scans, 32" spans enough columns to pass for headings."""
+    counts = {row: sum(map(bool, texts)) for row, texts in captions.items()}
+    last = max(captions, default=0)
+
+    def is_preamble(row: int) -> bool:
+        if row == last:
+            return (
+                counts[row] <= 2 < rows.width
+                and bool(rows.filled[row + 1 : rows.start].any())
+                and not (rows.filled[row : rows.start].all())
+            )
+        parted = not rows.filled[row:last].all() or grid.widths[row] < grid.widths[last]
+        return counts[row] <= 2 and (parted or counts[row] < counts[last] - 1)
+
+    return {row: texts for row, texts in captions.items() if not is_preamble(row)}
+
+
+def _aligned(cells: list[str], grid: CellGrid, rows: RowKinds) -> list[str]:
+    """Headings over their columns: NumPy puts a comment mark first, and R leaves out the corner."""
+    if cells[0] in ("#", "%", "//") and len(cells) == rows.width + 1:
+        cells = cells[1:]
+    elif len(cells) > rows.width and not any(cells[1::2]) and sum(map(bool, cells)) == rows.width:
+        # Two tabs after each heading, to line it up on a screen.
+        cells = list(filter(None, cells))
+    elif len(cells) == rows.width - 1 and (grid.kinds[rows.full, rows.width - 1] != EMPTY).any():
+        cells = ["", *cells]
+    if len(cells[0]) > 1:
+        cells = [_COMMENT_MARK.sub("", cells[0]), *cells[1:]]
+    return (cells + [""] * len(rows.numeric))[: len(rows.numeric)]
+
+
+def _heading_rank(grid: CellGrid, rows: RowKinds, row: int, texts: list[str]) -> tuple[bool, int, bool, int]:
+    headings = {int(column): texts[column] for column in np.flatnonzero(rows.numeric)[:2000]}
+    scales = find_scales(headings, grid.style)
+    is_scale = any(
+        len(scale.x) >= 8 and not scale.names_curves and is_monotone(scale.x) and not is_counter(scale.x)
+        for scale in scales[:1]
+    )
+    return is_scale, len(set(headings.values()) - {""}), not rows.fitting[row], row
+
+
+def _is_heading(
+    grid: CellGrid, rows: RowKinds, row: int, texts: list[str], *, under_captions: bool
+) -> bool | None:
+    """Whether a row of numbers is headings and not data, or None where nothing tells."""
+    below = row + 1 + np.flatnonzero(rows.full[row + 1 :])[:_COMPARED_ROWS]
+    if not len(below):
+        return False
+    columns = np.flatnonzero(rows.numeric & (grid.kinds[row] == NUMBER))
+    own, others = grid.values[row, columns], grid.values[np.ix_(below, columns)]
+    if grid.widths[row] != rows.width and len(own) >= 4 and is_even(own):
+        return True
+    # A number in the corner may head a column of x or of ids, so the rest is judged without it.
+    ordered = len(own) >= 5 and is_monotone(own[1:])
+    even = ordered and is_even(own[1:]) and np.mean([is_even(other[1:]) for other in others]) < 0.5
+    apart = len(own) >= 5 and _stands_apart(own, others)
+    if under_captions:
+        return bool(even and apart)
+    lead = grid.kinds[:, 0]
+    blank_corner = lead[row] == EMPTY and (lead[below] != EMPTY).all()
+    over_numbers = ((grid.kinds[row] >= TEXT) & (grid.kinds[below] == NUMBER).all(axis=0)).any()
+    corner = next((text for text in texts[: columns[0]] if text), "")
+    named = not re.search(r"\d", corner) and (names_a_curve(corner) or names_an_axis(corner))
+    if named and corner != grid.text(int(below[0]), texts.index(corner)):
+        return True
+    if even or (ordered and apart):
+        return True
+    # Above a column of ids or of x, a cell that is blank or text is the table's corner.
+    over_keys = (lead[below] >= TEXT).all() or is_monotone(grid.values[below, 0])
+    if (blank_corner or over_numbers) and (over_keys or ordered or apart or len(own) < 5):
+        return True
+    if ordered and np.mean([is_monotone(other[1:]) for other in others]) < 0.1 and len(own) >= 9:
+        return True
+    return None if (ordered and len(own) >= 8) or apart or over_numbers or blank_corner else False
+
+
+def _stands_apart(own: Floats, others: Floats) -> bool:
+    """Whether most of a row lies well outside what the rows below it span."""
+    low, high = np.fmin.reduce(others), np.fmax.reduce(others)
+    margin = (high - low) / 4
+    return len(others) >= 3 and bool(np.mean((own < low - margin) | (own > high + margin)) > 0.7)

@@ -1,0 +1,1 @@
+"""What text says: its encoding, and the numbers, times and scales that it spells."""
