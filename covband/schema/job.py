@@ -30,7 +30,7 @@ class ProblemPlace(Reply):
     pointer: str
     """A JSON pointer such as `/curves/3/7`, counting from 0."""
     detail: str
-    """What is wrong there, and how to mend it."""
+    """What is wrong there, and how to fix it."""
 
 
 class Problem(Reply):
@@ -45,7 +45,7 @@ class Problem(Reply):
     code: str
     """A stable name for programs."""
     detail: str
-    """The cause, and how to mend it."""
+    """The cause, and how to fix it."""
     errors: list[ProblemPlace] = Field([])
     """The first 20 places at fault."""
 

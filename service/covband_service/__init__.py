@@ -1,1 +1,1 @@
-"""The gateway, the supervisor and the command line. Internal: use the `covband` command."""
+"""The gateway, the supervisor and the web client. Internal: use the `covband` command."""

@@ -1,5 +1,5 @@
 import sys
 
-from covband_service.cli import main
+from covband.cli import main
 
 sys.exit(main())

@@ -1,6 +1,5 @@
-"""The OpenAPI document. `python -m covband_service.openapi` prints it."""
+"""What the OpenAPI document says beyond the routes. `scripts/openapi` writes it to a file."""
 
-import json
 from typing import Any
 
 from fastapi import FastAPI
@@ -14,7 +13,7 @@ Send a batch of curves. Get their covariance as a function of lag, a simultaneou
 p-values for covariance models.
 
 `POST /v1/jobs` with `Prefer: wait=60` is the shortest way to a result. Every error is \
-`application/problem+json`, with a stable `code` and a `detail` that says how to mend it.
+`application/problem+json`, with a stable `code` and a `detail` that says how to fix it.
 """
 TAGS = [
     {"name": "jobs", "description": "Submit curves, and follow, stop or erase the job."},
@@ -52,16 +51,3 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
                 # The empty choice: a server on loopback needs no key.
                 operation["security"] = [{"ApiKey": []}, {}]
     return document
-
-
-def as_text() -> str:
-    from covband_service.app import create_app
-    from covband_service.context import Context
-    from covband_service.settings import Settings
-
-    app = create_app(Context.create(Settings(), "unix:///dev/null"))
-    return json.dumps(app.openapi(), indent=2) + "\n"
-
-
-if __name__ == "__main__":
-    print(as_text(), end="")

@@ -102,10 +102,10 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
             detail = "This Idempotency-Key belongs to a job with other content. Use a new key for each job."
             return Refusal(422, "idempotency_conflict", detail)
         case RequestValidationError():
-            mends = [
+            details = [
                 f"{quoted(str(each['loc'][-1]))}: {each['msg']}." for each in error.errors()[:MAX_FAULTS]
             ]
-            return Refusal(422, "invalid_parameter", " ".join(mends))
+            return Refusal(422, "invalid_parameter", " ".join(details))
         case HTTPException(status_code=404):
             return Refusal(
                 404, "not_found", "There is no such route. See /docs, and give a client the URL without /v1."

@@ -13,8 +13,8 @@ import pytest
 
 import covband
 from covband import Result, render
-from covband_service.analyze_flags import in_flag_terms
-from covband_service.cli import main
+from covband.cli import main
+from covband.cli.flags import in_flag_terms
 from tests.client.support import API_KEY, EXAMPLE, assert_same_result
 from tests.real_data import data_file
 from tests.service.faults.sitecustomize import HELD, RAISES

@@ -1,4 +1,4 @@
-"""The two places where `covband analyze` can do its work: in this process, or on a server."""
+"""Where `covband analyze` does its work: in this process, or on a server."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -62,20 +62,20 @@ class OnServer:
             try:
                 job = client.wait(job.id, progress=progress)
             except KeyboardInterrupt:
-                with suppress(ServiceError), self._hasty_client() as hasty:
-                    hasty.cancel(job.id)
+                with suppress(ServiceError), self._quick_client() as quick:
+                    quick.cancel(job.id)
                 raise
         assert job.result is not None
         return Outcome(job.result, job.reading, job.created_at, job.id)
 
-    def _hasty_client(self) -> Client:
+    def _quick_client(self) -> Client:
         return Client(self.url, self.api_key, retry_seconds=0.5)
 
     def _client(self) -> Client:
         """A mistyped URL should fail at once. Only a server that has answered is worth waiting for."""
         try:
-            with self._hasty_client() as hasty:
-                hasty.limits()
+            with self._quick_client() as quick:
+                quick.limits()
         except ServiceError as error:
             if error.status not in (429, 503):
                 raise

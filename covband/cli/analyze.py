@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from covband import render
+from covband.cli.flags import add_flags, given_values, in_flag_terms
+from covband.cli.printing import describe_preview, describe_reading, describe_result, printable
+from covband.cli.runners import InProcess, OnServer, Outcome, Progress
+from covband.cli.saved_options import SavedOptions, read_saved
 from covband.client import ServiceError
 from covband.errors import CovbandError, InputError
 from covband.schema.base import parse
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
 from covband.schema.submission import SubmissionHead
-from covband_service.analyze_flags import add_flags, given_values, in_flag_terms
-from covband_service.analyze_places import InProcess, OnServer, Outcome, Progress
-from covband_service.analyze_stored import Stored, read_stored
-from covband_service.analyze_summary import describe_preview, describe_reading, describe_result, printable
 
 _OUTPUT_KINDS = (".json", ".csv", ".svg", ".html")
 _BAR_WIDTH = 24
@@ -46,7 +46,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "Exit status: 0 done, whatever the tests say; 1 the analysis or an output failed; 2 wrong usage; "
         "3 the file or its curves were refused; 4 the server could not be used; 130 interrupted."
     )
-    parser.allow_abbrev = False
     add = parser.add_argument
     add(
         "file",
@@ -125,38 +124,38 @@ def _run(arguments: argparse.Namespace) -> None:
             "Name a FILE, and put it first: after a flag that takes a list, it joins that list."
         )
     try:
-        stored = read_stored(arguments.options) if arguments.options else Stored({})
+        saved = read_saved(arguments.options) if arguments.options else SavedOptions({})
     except (OSError, ValueError) as error:
         raise _UsageError(f"--options: cannot read {arguments.options} as JSON ({error}).") from None
-    read, options = _settings(arguments, stored)
+    read, options = _settings(arguments, saved)
     _check_paths(arguments)
     source = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file)
-    place = (
+    runner = (
         OnServer(arguments.url, os.environ.get("COVBAND_API_KEY"), arguments.label)
         if arguments.url
         else InProcess(arguments.max_values)
     )
     if arguments.preview:
-        shown = place.preview(source, read)
+        shown = runner.preview(source, read)
         _print(shown.model_dump_json() if arguments.json else describe_preview(shown))
         return
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
-        outcome = place.analyze(source, read, options, progress)
-    if stored.sha256 not in (None, outcome.result.data.sha256):
+        outcome = runner.analyze(source, read, options, progress)
+    if saved.sha256 not in (None, outcome.result.data.sha256):
         notice = f"These are not the values behind {arguments.options}, which holds no read options."
         print(f"covband: note: {printable(notice)}", file=sys.stderr)
     for path in arguments.output:
         path.write_bytes(_render(outcome, path.suffix.lower(), arguments.label).encode())
-    account = describe_reading(outcome.reading) if outcome.reading else []
+    how_read = describe_reading(outcome.reading) if outcome.reading else []
     if arguments.json:
         # What was set aside is no part of the result, and must not go unsaid.
         if not arguments.quiet and outcome.reading and (outcome.reading.set_aside or outcome.reading.notes):
-            print(*account, sep="\n", file=sys.stderr)
+            print(*how_read, sep="\n", file=sys.stderr)
         _print(outcome.result.model_dump_json())
     elif not arguments.quiet:
         ending = [f"Job {outcome.job_id}"] if outcome.job_id else []
         ending += [f"Wrote {path}" for path in arguments.output]
-        _print(account + describe_result(outcome.result) + ([""] if ending else []) + ending)
+        _print(how_read + describe_result(outcome.result) + ([""] if ending else []) + ending)
 
 
 def _print(content: str | list[str]) -> None:
@@ -167,9 +166,9 @@ def _print(content: str | list[str]) -> None:
         sys.stdout.buffer.write(content.encode() + b"\n")
 
 
-def _settings(arguments: argparse.Namespace, stored: Stored) -> tuple[dict[str, Any], dict[str, Any]]:
+def _settings(arguments: argparse.Namespace, saved: SavedOptions) -> tuple[dict[str, Any], dict[str, Any]]:
     read = given_values(arguments, ReadOptions)
-    options = stored.options | given_values(arguments, Options)
+    options = saved.options | given_values(arguments, Options)
     if arguments.label:
         arguments.label = arguments.label.encode(errors="replace").decode()
     try:

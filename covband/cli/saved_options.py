@@ -11,31 +11,31 @@ from covband.schema.result import Result
 
 
 @dataclass(frozen=True)
-class Stored:
+class SavedOptions:
     options: dict[str, Any]
     sha256: str | None = None
-    """Of the values that a stored result came from."""
+    """Of the values that a saved result came from."""
 
 
-def read_stored(path: Path) -> Stored:
+def read_saved(path: Path) -> SavedOptions:
     """Raises `OSError` or `ValueError`."""
-    stored = json.loads(path.read_bytes())
-    if isinstance(stored, dict) and "curves" in stored:
-        stored = stored.get("options", {})
+    saved = json.loads(path.read_bytes())
+    if isinstance(saved, dict) and "curves" in saved:
+        saved = saved.get("options", {})
     try:
-        result = Result.model_validate(_inside(stored, "result"))
+        result = Result.model_validate(_inside(saved, "result"))
     except ValidationError:
-        options = _inside(stored, "result", "settings", "options")
+        options = _inside(saved, "result", "settings", "options")
         if not isinstance(options, dict):
             raise ValueError("it holds no object of options") from None
-        return Stored(options)
-    return Stored(_as_asked(result), result.data.sha256)
+        return SavedOptions(options)
+    return SavedOptions(_as_asked(result), result.data.sha256)
 
 
-def _inside(stored: object, *fields: str) -> object:
+def _inside(saved: object, *fields: str) -> object:
     for field in fields:
-        stored = stored.get(field, stored) if isinstance(stored, dict) else stored
-    return stored
+        saved = saved.get(field, saved) if isinstance(saved, dict) else saved
+    return saved
 
 
 def _as_asked(result: Result) -> dict[str, Any]:

@@ -4,11 +4,11 @@ import shutil
 import textwrap
 from collections import defaultdict
 
+from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
 from covband.render._text import aligned, percent
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
-from covband_service.analyze_flags import in_flag_terms
 
 _LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
 _TABLE_ROWS = 6

@@ -1,0 +1,44 @@
+"""The `covband` command. It loads the server's package only for `serve`, `gateway` and `worker`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from covband.version import __version__
+
+_COMMANDS = {
+    "serve": "Run the gateway, the workers and, without --redis-url, the embedded store.",
+    "gateway": "Run the gateway alone, on an external Redis.",
+    "worker": "Run workers alone, on an external Redis.",
+    "analyze": "Analyse a file of curves, in process or through a server.",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except KeyboardInterrupt:
+        return 130
+
+
+def _run(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="covband", description="Confidence bands and model tests for the covariance function of curves."
+    )
+    parser.add_argument("--version", action="version", version=f"covband {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    parsers = {
+        name: commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        for name, summary in _COMMANDS.items()
+    }
+    # Only the chosen command is loaded, so that `analyze` needs no server, and a supervisor no statistics.
+    name = parser.parse_args(arguments[:1]).command
+    if name == "analyze":
+        from covband.cli import analyze
+
+        analyze.add_arguments(parsers[name])
+        return analyze.run(parser.parse_args(arguments))
+    from covband_service import server_commands
+
+    server_commands.add_arguments(parsers[name], name)
+    return server_commands.run(parser.parse_args(arguments))
