@@ -6,7 +6,6 @@ import sys
 import threading
 import traceback
 from datetime import UTC, datetime
-from pathlib import Path
 
 _logger = logging.getLogger("covband")
 
@@ -16,10 +15,12 @@ def log(event: str, level: int = logging.INFO, **fields: object) -> None:
 
 
 def describe(error: BaseException) -> dict[str, str]:
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if Path(frame.filename).parent.name.startswith(("covband", "stats"))]
-    place = [f"{Path(frame.filename).name}:{frame.lineno}" for frame in (own or frames)[-1:]]
-    return {"error": type(error).__name__, "at": "".join(place)}
+    """Its type, and the last line of covband's own that it passed."""
+    places = [
+        f"{frame.f_globals.get('__name__')}:{line}" for frame, line in traceback.walk_tb(error.__traceback__)
+    ]
+    own = [place for place in places if place.startswith("covband")]
+    return {"error": type(error).__name__, "at": "".join((own or places)[-1:])}
 
 
 def set_up_logs(role: str, *, level: str, as_json: bool) -> None:
