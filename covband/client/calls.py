@@ -171,7 +171,7 @@ class Calls:
                 failure, pause = _refusal(answer), max(_retry_after(answer), backoff)
             else:
                 failure, pause = _unreachable(answer), backoff
-                if not _may_pass(answer):
+                if not _is_transient(answer):
                     raise failure from answer
             give_up = min(give_up, deadline, time.monotonic() + self.retry_seconds)
             if time.monotonic() + pause > give_up:
@@ -207,7 +207,7 @@ def _retry_after(response: httpx.Response) -> float:
     return float(text) if text.isdecimal() else 0
 
 
-def _may_pass(error: httpx.RequestError) -> bool:
+def _is_transient(error: httpx.RequestError) -> bool:
     cause: BaseException | None = error
     while cause is not None:
         # A bad certificate, or a server that speaks no TLS. The other subclasses mean a lost connection.
@@ -232,7 +232,7 @@ def _unreachable(error: httpx.RequestError) -> ServiceError:
     return ServiceError("unreachable", detail)
 
 
-def _foreign(response: httpx.Response) -> ServiceError:
+def _unexpected_answer(response: httpx.Response) -> ServiceError:
     detail = (
         f"{_origin(response.url)} answered {response.status_code} {response.reason_phrase}, and not as "
         "covband does. Check the URL, and any proxy in front of the server."
@@ -244,7 +244,7 @@ def _refusal(response: httpx.Response) -> CovbandError:
     try:
         problem = Problem.model_validate_json(response.content)
     except ValidationError:
-        return _foreign(response)
+        return _unexpected_answer(response)
     if response.status_code in _INPUT_STATUSES:
         return InputError(problem.code, problem.detail, (Fault(e.pointer, e.detail) for e in problem.errors))
     return ServiceError(problem.code, problem.detail, response.status_code)
@@ -254,4 +254,4 @@ def _as(model: type[ModelT], response: httpx.Response) -> ModelT:
     try:
         return model.model_validate_json(response.content)
     except ValidationError as error:
-        raise _foreign(response) from error
+        raise _unexpected_answer(response) from error

@@ -51,7 +51,7 @@ Owner = Annotated[str, Depends(_owner)]
 NEEDS_KEY = Depends(_owner)
 
 
-class ListedPages(CORSMiddleware):
+class CorsForListedOrigins(CORSMiddleware):
     """Lets the pages in `cors_origins` call the API."""
 
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
@@ -74,7 +74,7 @@ class ListedPages(CORSMiddleware):
         return Refusal(403, "origin_not_allowed", detail).response()
 
 
-class OwnPagesOnly:
+class SameOriginGuard:
     """Guards a server without keys, which any web page in a user's browser could otherwise reach.
 
     A page on another site shows in its Origin, and one whose DNS name was pointed here in its Host.

@@ -8,7 +8,7 @@ from fastapi import FastAPI
 
 from covband.version import __version__
 from covband_service import openapi, problems
-from covband_service.access import ListedPages, OwnPagesOnly
+from covband_service.access import CorsForListedOrigins, SameOriginGuard
 from covband_service.context import Context
 from covband_service.observer import Observer
 from covband_service.routes import docs, jobs, outputs, service, submissions, web
@@ -48,8 +48,8 @@ def create_app(context: Context) -> FastAPI:
     # The last one added sees a request first.
     settings = context.settings
     if settings.cors_origins:
-        app.add_middleware(ListedPages, settings=settings)
+        app.add_middleware(CorsForListedOrigins, settings=settings)
     if not settings.api_keys:
-        app.add_middleware(OwnPagesOnly, settings=settings)
+        app.add_middleware(SameOriginGuard, settings=settings)
     app.add_middleware(Observer, metrics=context.metrics)
     return app

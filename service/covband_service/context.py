@@ -1,5 +1,6 @@
 """What the routes of one gateway share."""
 
+import shutil
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -7,10 +8,12 @@ from fastapi import Depends, Request
 
 from covband_service.intake.body import Intake
 from covband_service.metrics import Metrics
+from covband_service.problems import store_full
 from covband_service.rate_limit import RateLimit
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
 from covband_worker.store.jobs import JobLimits, JobStore
+from covband_worker.store.records import NewJob
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,14 @@ class Context:
             intake=intake,
             metrics=Metrics(lambda: intake.held_bytes),
         )
+
+    async def check_disk(self, job: NewJob) -> None:
+        """Valkey quits when it cannot write. Stopping short of that lets the accepted jobs finish."""
+        if not self.settings.redis_url:
+            free = shutil.disk_usage(self.settings.data_dir.expanduser()).free
+            if free - job.size < self.settings.min_free_disk_bytes:
+                await self.store.compact(room=free)
+                raise store_full()
 
 
 async def _context(request: Request) -> Context:

@@ -1,7 +1,5 @@
 """Every check that a submission must pass before it becomes a job."""
 
-import shutil
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,27 +8,31 @@ from covband.errors import Fault, InputError
 from covband.readers import CurveSet
 from covband.schema.job import JobRequestHead
 from covband.schema.reading import Reading
-from covband_service.context import Context
-from covband_service.problems import store_full
 from covband_service.settings import Settings
+from covband_worker.callbacks import CallbackRules
 from covband_worker.store.records import InputHead, NewJob
 
-_LIGHTEN = "Send fewer curves, or lower draws, lag_count, knots, tests or include."
+_HOW_TO_REDUCE = "Send fewer curves, or lower draws, lag_count, knots, tests or include."
 
 
-def admit_file(context: Context, curves: CurveSet, head: JobRequestHead) -> NewJob:
+def admit_file(
+    settings: Settings, callbacks: CallbackRules, curves: CurveSet, head: JobRequestHead
+) -> NewJob:
     """`x` and `curve_ids` that were sent beside the file replace its own."""
     own = {"x": None if curves.x is None else curves.x.tolist(), "curve_ids": list(curves.curve_ids)}
     head = head.model_copy(update={name: value for name, value in own.items() if getattr(head, name) is None})
-    return admit(context, curves.values, head, curves.reading)
+    return admit(settings, callbacks, curves.values, head, curves.reading)
 
 
 def admit(
-    context: Context, values: NDArray[np.float64], head: JobRequestHead, reading: Reading | None = None
+    settings: Settings,
+    callbacks: CallbackRules,
+    values: NDArray[np.float64],
+    head: JobRequestHead,
+    reading: Reading | None = None,
 ) -> NewJob:
-    settings = context.settings
     if head.callback_url is not None:
-        context.callbacks.check(head.callback_url)
+        callbacks.check(head.callback_url)
     _check_option("draws", head.options.draws, "max_draws", settings.max_draws)
     _check_option("lag_count", head.options.lag_count, "max_lags", settings.max_lags)
     x = None if head.x is None else np.array(head.x)
@@ -60,13 +62,13 @@ def _check_cost(cost: Cost, settings: Settings) -> None:
         raise InputError(
             "too_much_work",
             f"This job would take about {cost.seconds:.3g} s, and this server allows "
-            f"{settings.max_work_seconds:g} s (max_work_seconds). {_LIGHTEN}",
+            f"{settings.max_work_seconds:g} s (max_work_seconds). {_HOW_TO_REDUCE}",
         )
     if cost.memory_bytes > settings.max_memory_bytes:
         raise InputError(
             "too_much_memory",
             f"This job would need about {cost.memory_bytes:,.0f} bytes, and this server allows "
-            f"{settings.max_memory_bytes:,} (max_memory_bytes). {_LIGHTEN}",
+            f"{settings.max_memory_bytes:,} (max_memory_bytes). {_HOW_TO_REDUCE}",
         )
 
 
@@ -77,13 +79,3 @@ def _check_room(size: int, settings: Settings) -> None:
             f"The input takes {size:,} bytes, and the whole queue holds {settings.max_queued_bytes:,} "
             "(max_queued_bytes). Send fewer curves or points.",
         )
-
-
-async def check_disk(context: Context, job: NewJob) -> None:
-    """Valkey quits when it cannot write. Stopping short of that lets the accepted jobs finish."""
-    settings = context.settings
-    if not settings.redis_url:
-        free = shutil.disk_usage(settings.data_dir.expanduser()).free
-        if free - job.size < settings.min_free_disk_bytes:
-            await context.store.compact(room=free)
-            raise store_full()

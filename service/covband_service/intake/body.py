@@ -91,9 +91,9 @@ class Body:
         return await to_thread.run_sync(action, limiter=self._intake.threads)
 
     async def _received(self) -> AsyncGenerator[bytes, None]:
-        clock, patience = asyncio.get_running_loop().time, self._settings.body_timeout_seconds
+        clock, timeout = asyncio.get_running_loop().time, self._settings.body_timeout_seconds
         stream = self._request.stream()
-        total, mark, deadline = 0, 0, clock() + patience
+        total, mark, deadline = 0, 0, clock() + timeout
         while True:
             try:
                 async with asyncio.timeout_at(deadline):
@@ -109,7 +109,7 @@ class Body:
             self._check_size(total)
             yield chunk
             if total - mark >= _STEP_BYTES:
-                mark, deadline = total, clock() + patience
+                mark, deadline = total, clock() + timeout
 
     def _hold(self, count: int) -> None:
         self._check_size(self.size + count)

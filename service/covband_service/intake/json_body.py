@@ -59,7 +59,7 @@ def read_json(text: Buffer, name: str, settings: Settings) -> Any:
 
 def _read(body: Buffer, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None) -> Any:
     start = len(_BYTE_ORDER_MARK) if body[:3] == _BYTE_ORDER_MARK else 0
-    gap_start, gap_end = _survey(body, start, name, max_nesting, take_matrix)
+    gap_start, gap_end = _scan(body, start, name, max_nesting, take_matrix)
     if len(body) - (gap_end - gap_start) > MAX_HEAD_BYTES:
         raise InputError(
             "body_too_large",
@@ -80,7 +80,7 @@ def _read(body: Buffer, name: str, max_nesting: int, take_matrix: Callable[[int]
         raise InputError("invalid_json", f"{name} holds a number or a nesting too large to read.") from None
 
 
-def _survey(
+def _scan(
     body: Buffer, at: int, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None
 ) -> tuple[int, int]:
     """Check the nesting and the number of fields, and return where the matrix starts and ends."""

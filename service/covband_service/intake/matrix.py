@@ -28,7 +28,7 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
     """Decode the array that opens at `start`. Returns it, and the position after its closing bracket."""
     if _EMPTY.match(body, start):
         raise _refusal("too_few_curves", [Fault("/curves", "There are no curves. Give one row for each.")])
-    end, commas = _survey(body, start)
+    end, commas = _find_end(body, start)
     if commas > max_values:
         raise InputError(
             "too_many_values",
@@ -61,7 +61,7 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
     return rows.as_matrix(), end + 1
 
 
-def _survey(body: Buffer, start: int) -> tuple[int, int]:
+def _find_end(body: Buffer, start: int) -> tuple[int, int]:
     """The closing bracket and the commas before it. A sound matrix ends before the next quote or brace."""
     everything = np.frombuffer(body, np.uint8)
     commas, last_bracket, commas_before_it = 0, start, 0

@@ -15,7 +15,7 @@ from covband_worker.store.connection import StoreUnavailable
 
 router = APIRouter(tags=["service"], responses={403: ACCESS_ERRORS[403]})
 
-_WELL = Health(status="ok", version=__version__)
+_HEALTHY = Health(status="ok", version=__version__)
 _TABLE = ModelFamily(
     name="table",
     formula=TABLE_FORMULA,
@@ -54,7 +54,7 @@ async def get_limits(gateway: Gateway) -> Limits:
 @router.get("/healthz", response_description="The gateway is alive.")
 async def get_health() -> Health:
     """Check that this gateway is alive."""
-    return _WELL
+    return _HEALTHY
 
 
 @router.get(
@@ -67,7 +67,7 @@ async def get_readiness(gateway: Gateway) -> Health:
     if not (await gateway.store.counts()).workers:
         detail = "No worker is alive. Jobs are still accepted, and wait for one: start covband worker."
         raise Refusal(503, "no_workers", detail, retry_after=2)
-    return _WELL
+    return _HEALTHY
 
 
 @router.get(

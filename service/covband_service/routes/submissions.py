@@ -12,7 +12,7 @@ from covband.schema.job import Job
 from covband.schema.reading import Preview
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
-from covband_service.intake.admission import admit, admit_file, check_disk
+from covband_service.intake.admission import admit, admit_file
 from covband_service.intake.body import Body
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.upload import FIELDS, receive_upload
@@ -80,7 +80,7 @@ class _Submitter:
             return job, (self.key, job.fingerprint()) if self.key else None
 
         job, idempotency = await body.work(build_and_hash)
-        await check_disk(self.gateway, job)
+        await self.gateway.check_disk(job)
         return await self.gateway.store.submit(
             job, owner=self.owner, request_id=self.request.state.request_id, idempotency=idempotency
         )
@@ -129,7 +129,10 @@ async def submit_job(request: Request, gateway: Gateway, submitter: Submitter) -
         # The thread takes the text out of the list, which frees it as soon as it is decoded.
         text = [await body.read()]
         stored = await submitter.store(
-            body, lambda: admit(gateway, *read_submission(text.pop(), gateway.settings))
+            body,
+            lambda: admit(
+                gateway.settings, gateway.callbacks, *read_submission(text.pop(), gateway.settings)
+            ),
         )
     return await submitter.answer(*stored)
 
@@ -141,7 +144,9 @@ async def upload_job(request: Request, gateway: Gateway, submitter: Submitter) -
     """Submit curves as a file. The job's `reading` records how the file was read."""
     with gateway.intake.open(request) as body:
         async with receive_upload(request, body) as upload:
-            stored = await submitter.store(body, lambda: admit_file(gateway, *upload.read(gateway.settings)))
+            stored = await submitter.store(
+                body, lambda: admit_file(gateway.settings, gateway.callbacks, *upload.read(gateway.settings))
+            )
     return await submitter.answer(*stored)
 
 
