@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
-from covband.render._text import aligned, percent
+from covband.render.text import aligned, percent
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 

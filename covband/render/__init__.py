@@ -1,9 +1,8 @@
 """A result as a table, a figure, a printable report or plain words."""
 
-from covband.render._band_plot import to_svg
-from covband.render._csv import to_csv
-from covband.render._heat_maps import envelope_svg
-from covband.render._report import to_html
-from covband.render._verdicts import Verdict, verdicts
+from covband.render.report import to_html
+from covband.render.svg import envelope_svg, to_svg
+from covband.render.table import to_csv
+from covband.render.wording import Verdict, verdicts
 
 __all__ = ["Verdict", "envelope_svg", "to_csv", "to_html", "to_svg", "verdicts"]

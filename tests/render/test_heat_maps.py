@@ -6,8 +6,8 @@ import pytest
 from covband import analyze
 from covband.errors import InputError
 from covband.render import envelope_svg
-from covband.render._axis import axis
-from covband.render._heat_maps import HeatMap, single_svg
+from covband.render.figures.description import colour_scale, heat_map
+from covband.render.svg import figure_svg
 from tests.render.svg_reading import elements, lightness, texts
 
 
@@ -15,8 +15,8 @@ def test_every_cell_has_the_shade_that_the_colour_bar_gives_its_value():
     x = np.array([0, 1, 2, 4, 7, 8.0])
     values = np.random.default_rng(0).uniform(-3, 5, (6, 6))
     values[0, 4] = np.nan
-    scale = axis("value", values)
-    svg = single_svg(HeatMap("title", list(x), values, scale))
+    scale = colour_scale("value", values)
+    svg = figure_svg(heat_map("title", list(x), {"panel": values}, scale))
 
     bar = {
         rect.get("fill"): (float(rect.get("y")), float(rect.get("height")))
@@ -37,7 +37,7 @@ def test_every_cell_has_the_shade_that_the_colour_bar_gives_its_value():
             assert colours == []
         else:
             [(y, height)] = [bar[colour] for colour in colours]
-            assert y - 0.02 <= bottom - scale.share(value) * (bottom - top) <= y + height + 0.02
+            assert y - 0.02 <= bottom - scale.axis.share(value) * (bottom - top) <= y + height + 0.02
     assert np.all(np.diff([lightness(colour) for colour in bar]) > 0), "higher is lighter, so greyscale works"
 
 

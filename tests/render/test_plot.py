@@ -5,17 +5,20 @@ from hypothesis import strategies as st
 
 from covband import analyze
 from covband.render import to_svg
-from covband.render._axis import axis
+from covband.render.figures.axis import axis
 from tests.render.svg_reading import (
     HOSTILE,
     elements,
     in_data_units,
     is_ink,
-    lightness,
     texts,
     tick_values,
     vertices,
 )
+
+
+def areas(svg):
+    return [path for path in elements(svg, "path") if path.get("fill-opacity") and "h" not in path.get("d")]
 
 
 def model_lines(svg):
@@ -35,7 +38,7 @@ def test_values_read_off_the_ticks_are_the_results_in_any_units(sample, x_unit, 
     estimate = next(path for path in paths if is_ink(path) and path.get("stroke-width") == "2.2")
     drawn = [
         (estimate, result.lags, result.covariance),
-        (paths[0], result.lags + result.lags[::-1], band.upper + band.lower[::-1]),
+        (areas(svg)[0], result.lags + result.lags[::-1], band.upper + band.lower[::-1]),
         *(
             (line, result.lags, test.expected)
             for line, test in zip(model_lines(svg), result.tests, strict=True)
@@ -78,15 +81,15 @@ def test_twenty_models_differ_without_colour(sample):
 
 def test_wider_bands_are_lighter_and_lie_behind(sample):
     svg = to_svg(analyze(sample.values, levels=[0.95, 0.99, 0.8]))
-    areas = elements(svg, "path")[:3]
-    assert np.all(np.diff([np.ptp(vertices(area)[:, 1]) for area in areas]) < 0)
-    assert np.all(np.diff([lightness(area.get("fill")) for area in areas]) < -0.08)
+    assert len(areas(svg)) == 3
+    assert np.all(np.diff([np.ptp(vertices(area)[:, 1]) for area in areas(svg)]) < 0)
+    assert np.all(np.diff([float(area.get("fill-opacity")) for area in areas(svg)]) > 0)
 
 
 def test_a_far_model_neither_flattens_the_band_nor_leaves_the_axes(sample):
     tests = [{"model": "gaussian", "sill": 1e9, "range": 50}, {"model": "gaussian", "sill": 40, "range": 0.1}]
     svg = to_svg(analyze(sample.values, sample.x, tests=tests))
-    assert np.ptp(vertices(elements(svg, "path")[0])[:, 1]) > 140
+    assert np.ptp(vertices(areas(svg)[0])[:, 1]) > 140
     [steep] = model_lines(svg)
     assert vertices(steep)[:, 1].min() == 14
     assert [", off scale" in text for text in texts(svg) if text.startswith("Gaussian")] == [True, False]

@@ -78,8 +78,9 @@ def test_included_extras_appear(full_result):
     assert "Spline estimate" in report["mean"]
     assert f"{full_result.fpca.eigenvalues[0]:.4g}" in report["components"]
     assert f"40 {full_result.fpca.scores['40'][0]:z.2f}" in report["components"]
-    assert all(name in report["envelopes"] for name in ("(SCE-I)", "(SCE-II)"))
-    assert "Sample correlation" in report["surface"]
+    assert "(SCE-I)" in report["stationary_envelope"]
+    assert "(SCE-II)" in report["surface_envelope"]
+    assert "Sample correlation" in report["surface_details"]
 
 
 def test_every_warning_appears(sample):
@@ -126,4 +127,4 @@ def test_real_curves_with_every_extra(name):
     values, x, ids = real_curves(name)
     report = Report(analyze(values, x, curve_ids=ids, include=EXTRAS))
     assert all(curve in report["components"] for curve in ids)
-    assert "nan" not in report["band"] + report["values"] + report["envelopes"]
+    assert "nan" not in report["band"] + report["values"] + report["surface_envelope"]

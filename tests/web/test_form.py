@@ -77,12 +77,12 @@ def test_errors_stand_at_their_fields(page):
         ("Smoothness", "-1", "0.05"),
         ("Draws", "3", "19"),
     ]
-    for label, text, mend in cases:
+    for label, text, advice in cases:
         page.evaluate("document.getElementById('advanced').open = true")
         field(page, label).fill(text)
         unfold(page, "Advanced")
         click(page, "Analyse")
-        expect(page.locator(".fault")).to_contain_text(mend)
+        expect(page.locator(".fault")).to_contain_text(advice)
         expect(field(page, label)).to_be_focused()
         expect(page.locator("[aria-invalid]")).to_have_count(1)
         expect(page.locator("#submit-error")).to_contain_text(label.removesuffix(" from"))

@@ -5,9 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from covband.render import verdicts
+from covband.render import to_svg, verdicts
 from covband.schema.result import Result
-from tests.render.svg_reading import HOSTILE
+from tests.render.svg_reading import HOSTILE, texts, tick_values
 from tests.web.browser import PHONE, analyse, click, curves_text, field, load_curves, pick_example, unfold
 
 EXTRAS = ["mean", "principal components", "stationary envelope", "surface envelope"]
@@ -25,15 +25,18 @@ def tooltip_values(page):
     return numbers(" ".join(page.locator("#band-chart .tooltip :is(strong, td)").all_inner_texts()))
 
 
-def values_at(result, at, curve="expected"):
+def values_at(result, at, formulas=False):
     [band] = result.bands
     lines = [
         result.lags,
-        result.covariance,
         band.lower,
         band.upper,
-        *(getattr(t, curve) for t in result.tests),
+        band.pointwise_lower,
+        band.pointwise_upper,
+        result.covariance,
     ]
+    for test in result.tests:
+        lines += [test.expected, test.values] if formulas else [test.expected]
     return pytest.approx([line[at] for line in lines], rel=1e-3, abs=0)
 
 
@@ -67,17 +70,25 @@ def test_hover_gives_the_values_under_the_pointer_in_any_units(page, server, x_u
     result = result_of(server, analyse(page))
     ticks = page.locator("#band-chart text[text-anchor=middle]:not(.axis-title)")
     assert len(set(ticks.all_text_contents())) == ticks.count() > 3
-    for curve in ("expected", "values"):
+    for formulas in (False, True):
         ticks.nth(2).hover(force=True)
-        at = round(100 * numbers(ticks.nth(2).text_content())[0] / result.lags[-1])
-        assert tooltip_values(page) == values_at(result, at, curve)
-        page.get_by_label("Draw the bare formulas").check()
+        title = page.locator("#band-chart .axis-title").first.text_content()
+        at = round(100 * tick_values(title, [ticks.nth(2).text_content()])[0] / result.lags[-1])
+        assert tooltip_values(page) == values_at(result, at, formulas)
+        page.get_by_label("Bare formulas").check()
 
+    expect(page.locator("#band-chart [data-series=Gaussian]")).to_have_count(1)
     page.get_by_role("checkbox", name="Gaussian").uncheck()
-    expect(page.locator("#band-chart [data-series]")).to_have_count(3)
+    expect(page.locator("#band-chart [data-series=Gaussian]")).to_have_count(0)
+    drawn = ticks.all_text_contents() + page.locator("#band-chart .axis-title").all_text_contents()
+    assert set(drawn) <= set(texts(to_svg(result))), "the page and the SVG draw one description"
 
 
-def test_the_whole_way_by_keyboard(page, server):
+def test_the_whole_way_by_keyboard(visit, server):
+    # Playwright starts to intercept choosers when the first listener is added, and does not wait for that.
+    # Added just before the key is pressed, a listener can lose the race, and the chooser goes unreported.
+    page = visit(server.url, before=lambda page: page.on("filechooser", lambda chooser: None))
+
     def tab_to(target):
         for _ in range(60):
             page.keyboard.press("Tab")
@@ -121,10 +132,7 @@ def test_a_phone_shows_everything_without_sideways_scrolling(visit, server):
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
 
     expect(page.locator(".extra h3")).to_contain_text(["Mean", "Principal components", "SCE-I", "SCE-II"])
-    widths = page.evaluate("""() => Promise.all([...document.querySelectorAll(".extra img")].map(
-      (image) => image.decode().then(() => image.width / image.naturalWidth)))""")
-    assert len(widths) == 12
-    assert min(widths) > 0.9, "text in the figures keeps its size"
+    expect(page.locator(".extra .chart > div > svg")).to_have_count(12)
 
     controls = page.locator("input, select, button").all()
     assert [
@@ -152,7 +160,7 @@ def test_the_report_and_the_plot_open_within_their_policies(page, server):
     for extra in EXTRAS:
         field(page, extra).check()
     job = f"{server.url}/v1/jobs/{analyse(page)}"
-    for route, figures in (("plot.svg", 1), ("report.html", 8)):
+    for route, figures in (("plot.svg", 1), ("report.html", 9)):
         page.goto(f"{job}/{route}")
         expect(page.locator("svg")).to_have_count(figures)
         cut_off = page.locator("svg text").evaluate_all("""(texts) => texts.filter((text) => {

@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.responses import JSONResponse
 
 from covband import simulate
-from covband.render._web_view import web_view
+from covband.render.web_view import web_view
 from covband.stats.arrays import Floats
 from covband_service.routes.common import SucceededJob
 from covband_service.routes.service import list_models
@@ -98,8 +97,8 @@ async def setup() -> dict[str, Any]:
 
 
 @router.get("/web/jobs/{id}/view")
-def view(job: SucceededJob) -> JSONResponse:
-    return JSONResponse(web_view(job.parsed_result()))
+def view(job: SucceededJob) -> Response:
+    return Response(web_view(job.parsed_result()), media_type="application/json")
 
 
 @router.get("/web/examples/{name}")

@@ -1,10 +1,11 @@
 // The curves as they were read. Pointing at one names it, and a click leaves it out.
 
-import { axes, extent, nearestIndex, responsiveChart } from "./chart.js";
+import { axes, nearestIndex, responsiveChart } from "./chart.js";
 import { fill, html, svg } from "./dom.js";
 import { counted, number } from "./format.js";
 import { xRange } from "./options.js";
 import { excluded, setExcluded } from "./picker.js";
+import { roundAxis } from "./round-axis.js";
 
 const REACH = 16;
 
@@ -16,14 +17,9 @@ export function curvesChart(preview) {
 
   function draw(width) {
     const kept = curves.filter((_, at) => !excluded.has(ids[at]));
-    frame = axes({
-      width,
-      height: width < 500 ? 230 : 270,
-      xSpan: extent(x),
-      ySpan: extent((kept.length ? kept : curves).flat(), 0.04),
-      xTitle: preview.x ? preview.x_label || "x" : "x (none in the file: even steps from 0 to 1)",
-      yTitle: "Value",
-    });
+    const xTitle = preview.x ? preview.x_label || "x" : "x (none in the file: even steps from 0 to 1)";
+    frame = axes(width, width < 500 ? 230 : 270,
+      roundAxis(xTitle, x, 8), roundAxis("Value", (kept.length ? kept : curves).flat(), 5, 0.04));
     const opacity = Math.max(0.25, Math.min(0.9, 3 / Math.sqrt(curves.length)));
     const paths = (listed, kind) =>
       listed.map((curve) => svg("path", { class: kind, d: frame.line(x, curve), "stroke-opacity": opacity }));
@@ -82,5 +78,5 @@ export function curvesChart(preview) {
     if (wanted !== drawn) chart.redraw();
     drawn = wanted;
   }
-  return { element: [chart.element, caption], redraw, stop: chart.stop };
+  return { element: [chart.element, caption], redraw };
 }

@@ -7,15 +7,6 @@ export function number(value, digits = 4) {
   return (compact ? rounded.toExponential().replace("e+", "e") : String(rounded)).replaceAll("-", "−");
 }
 
-/** The same notation all along an axis, with enough digits to tell apart values that lie `step` apart. */
-export function tickLabel(value, step, largest) {
-  const power = (size) => Math.floor(Math.log10(size) + 1e-9);
-  if (largest >= 1e-3 && largest < 1e6) return value.toFixed(Math.max(0, -power(step))).replace("-", "−");
-  if (value === 0) return "0";
-  const digits = Math.max(0, power(Math.abs(value)) - power(step));
-  return value.toExponential(digits).replace("e+", "e").replaceAll("-", "−");
-}
-
 export const percent = (share) => `${Number((100 * share).toPrecision(10))}%`;
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;

@@ -5,7 +5,7 @@ import { button, byId, copy, fill, html, save } from "./dom.js";
 import { percent, time } from "./format.js";
 import { clearProblem, showProblem } from "./problems.js";
 import { listRecent } from "./recent.js";
-import { clearResult, showResult } from "./result.js";
+import { showResult } from "./result.js";
 
 const DOWNLOADS = { Report: "report.html", "Plot (SVG)": "plot.svg", "Table (CSV)": "result.csv", JSON: "result" };
 const nextSignal = latestOnly();
@@ -34,9 +34,8 @@ export function revealJob() {
 
 export async function followJob() {
   const [id, signal] = [openJobId(), nextSignal()];
-  clearResult();
   clearProblem(byId("job-error"));
-  for (const part of ["job-name", "job-actions", "job-status"]) fill(byId(part));
+  for (const part of ["job-name", "job-actions", "job-status", "result"]) fill(byId(part));
   byId("job-status").classList.remove("unseen");
   byId("progress").hidden = true;
   byId("no-job").hidden = Boolean(id);
@@ -56,7 +55,7 @@ export async function followJob() {
 }
 
 /** An accepted job outlives a restart of the server, so an outage is waited out. */
-async function patiently(path, options) {
+async function callWithRetries(path, options) {
   for (let failures = 1; ; failures++) {
     try {
       return await call(path, options);
@@ -71,7 +70,7 @@ async function patiently(path, options) {
 const whyNotReady = (signal) => call("readyz", { signal }).then(() => null, (problem) => problem.message);
 
 async function untilEnded(id, signal) {
-  let job = await patiently(jobPath(id), { signal });
+  let job = await callWithRetries(jobPath(id), { signal });
   document.title = `${job.label || "Job"} · covband`;
   fill(byId("job-name"), html("strong", {}, html("bdi", {}, job.label || "Unlabelled job")),
     " ", html("time", { datetime: job.created_at }, time(job.created_at)));
@@ -83,7 +82,7 @@ async function untilEnded(id, signal) {
     }
     if (job.status === "queued") showProgress((polls > 2 && await whyNotReady(signal)) || "Waiting for a worker…");
     else showProgress(`Running${job.stage ? `: ${job.stage}` : ""} (${percent(job.progress.toFixed(2))})`, job.progress);
-    job = await patiently(jobPath(id), { signal, headers: { Prefer: `wait=${polls < 60 ? 1 : 5}` } });
+    job = await callWithRetries(jobPath(id), { signal, headers: { Prefer: `wait=${polls < 60 ? 1 : 5}` } });
   }
   return job;
 }
@@ -99,7 +98,7 @@ async function showEnded(job, signal) {
   fill(byId("job-actions"), copyLink(), button("Delete", erase));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
   if (job.status === "failed") throw new Problem({ detail: `The job failed. ${job.error.detail}` });
-  const view = await patiently(`web/jobs/${encodeURIComponent(job.id)}/view`, { signal });
+  const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view`, { signal });
   showResult(job, view, downloads(job));
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
   // Only now is the page long enough to bring the result to the top.

@@ -25,7 +25,7 @@ export function showProblem(box, problem, { focus = true } = {}) {
     else if (!gist.includes(detail)) unplaced.push(detail);
     if (field && [detail, `${pointer}: ${detail}`].includes(gist)) gist = `Check the field “${field.dataset.title}”.`;
   }
-  // The box sticks to the foot of the form, where a long list would hide the field to mend.
+  // The box sticks to the foot of the form, where a long list would hide the field to fix.
   const list = unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, text)));
   fill(box, html("p", {}, gist), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list);
   if (focus && inputs[0]) {

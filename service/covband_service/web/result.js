@@ -1,51 +1,40 @@
-// A finished job. The wording of the verdicts and the figures of the extras come from the server, as in the report.
+// A finished job. Its wording and its figures come from the server, as in the report.
 
-import { bandChart, swatch } from "./band-chart.js";
 import { byId, facts, fill, fold, html, prose } from "./dom.js";
 import { counted, number, percent, time } from "./format.js";
+import { heatMapChart } from "./heat-map.js";
+import { plotChart } from "./plot.js";
 import { describeReading } from "./reading.js";
-
-let chart = null;
-let images = [];
-
-export function clearResult() {
-  chart?.stop();
-  for (const url of images) URL.revokeObjectURL(url);
-  images = [];
-  fill(byId("result"));
-}
 
 export function showResult(job, view, downloads) {
   const { result } = job;
-  chart = bandChart(result, view);
   fill(byId("result"),
     result.warnings.length > 0 && html("ul", { class: "warnings", "aria-label": "Warnings" },
       result.warnings.map(({ code, message }) => html("li", { title: code }, html("strong", {}, "Warning. "), prose(message)))),
-    chart.element,
+    plotChart(view.plot, { id: "band-chart" }),
     html("p", { class: "help" }, view.band_note),
     html("h3", {}, "Tests"),
-    html("ul", { class: "verdicts" }, view.verdicts.map((verdict, at) => verdictItem(verdict, view.models[at]))),
+    html("ul", { class: "verdicts" }, view.verdicts.map(verdictItem)),
     view.notes.length > 0 && html("ul", { class: "notes help" }, view.notes.map((note) => html("li", {}, note))),
     downloads,
-    view.groups.map(figureGroup),
+    view.sections.map(section),
     fold("Data and settings", record(job), job.reading && describeReading(job.reading)));
 }
 
-function verdictItem({ subject, outcome, headline, explanation, parameters }, model) {
+function verdictItem({ subject, outcome, headline, explanation, parameters }) {
   return html("li", { "data-outcome": outcome },
-    html("h4", {}, subject, model && swatch(model)),
+    html("h4", {}, subject),
     html("div", {},
       html("p", { class: "headline" }, headline),
       html("p", {}, prose(explanation)),
       parameters !== "" && html("p", { class: "help" }, parameters)));
 }
 
-function figureGroup({ title, caption, figures }) {
-  const pictures = figures.map((figure) => {
-    const src = URL.createObjectURL(new Blob([figure.svg], { type: "image/svg+xml" }));
-    images.push(src);
-    return html("img", { src, alt: figure.title });
-  });
+function section({ title, caption, figures }) {
+  const titled = (name, chart) => html("figure", {}, html("figcaption", {}, name), chart);
+  const pictures = figures.map((figure) => (figure.panels
+    ? Object.entries(figure.panels).map(([name, values]) => titled(name, heatMapChart(figure, name, values)))
+    : titled(figure.title, plotChart(figure))));
   return html("section", { class: "extra", "aria-label": title },
     html("h3", {}, title), html("p", { class: "help" }, caption), html("div", { class: "figures" }, pictures));
 }

@@ -20,7 +20,7 @@ export const titleOf = (name) => name.replaceAll("_", " ").replace(/^(?!x\b)./, 
 
 const NUMERAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
-/** The value that typed text stands for. Throws a RangeError that says how to mend it. Bounds are the server's. */
+/** The value that typed text stands for. Throws a RangeError that says how to fix it. Bounds are the server's. */
 export function parseValue(text, schema) {
   const forms = variants(schema);
   if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));

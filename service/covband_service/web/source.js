@@ -116,7 +116,6 @@ export async function preview({ focus = false } = {}) {
 }
 
 function show(reading) {
-  chart?.stop();
   chart = reading && curvesChart(reading);
   fill(byId("curves-chart"), chart?.element);
   fill(byId("read-status"));

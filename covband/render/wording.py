@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from covband.render._text import main_band, model_names, number, percent
+from covband.render.text import main_band, model_names, number, percent
 from covband.schema.result import ModelTest, Result
 
 Outcome = Literal["rejected", "not rejected", "undecided"]

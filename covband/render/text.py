@@ -18,6 +18,10 @@ def printable(text: str) -> str:
     return _UNPRINTABLE.sub("\ufffd", text)
 
 
+def shortened(name: str, most: int = 16) -> str:
+    return name if len(name) <= most else name[: most - 1] + "…"
+
+
 def number(value: float, digits: int = 3) -> str:
     """Rounded to `digits` significant digits, with an exponent only where it saves space."""
     if 10**digits <= abs(value) < 1e6:

@@ -7,11 +7,10 @@ from functools import cache
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from covband.render import _extras
-from covband.render._band_plot import to_svg
-from covband.render._heat_maps import envelope_svg
-from covband.render._text import aligned, main_band, number, percent, printable
-from covband.render._verdicts import band_note, reading_notes, verdicts
+from covband.render.figures.parts import sections
+from covband.render.svg import figure_svg, to_svg
+from covband.render.text import aligned, main_band, number, percent, printable
+from covband.render.wording import band_note, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Fpca, Result
 
@@ -34,7 +33,6 @@ def to_html(
     It holds the plot, verdicts, warnings, included extras, the data's hash, the settings, the version and,
     given `reading`, how the file was read. `created_at` is shown in UTC; a naive one is taken as local time.
     """
-    has_envelope = result.stationary_envelope is not None or result.surface_envelope is not None
     page = _template().render(
         result=result,
         label=label,
@@ -51,11 +49,8 @@ def to_html(
         settings={
             name: _plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
         },
-        mean=_extras.mean_group(result),
-        components=_extras.component_group(result),
+        sections=sections(result),
         scores=result.fpca and _tabulated_scores(result.fpca),
-        envelopes=envelope_svg(result) if has_envelope else None,
-        surface=_extras.surface_group(result),
     )
     return printable(page)
 
@@ -99,5 +94,5 @@ def _template() -> Template:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters.update(aligned=aligned, number=number, percent=percent)
+    environment.filters.update(aligned=aligned, number=number, percent=percent, svg=figure_svg)
     return environment.get_template("report.html")

@@ -2,41 +2,13 @@
 
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, tostring
 
-from covband.render._text import printable
+from covband.render.figures.description import COLOURS, Pen
+from covband.render.text import printable
 
-INK = "#1a1a1a"
+INK = COLOURS["ink"]
 MUTED = "#555555"
-
-
-@dataclass(frozen=True)
-class Pen:
-    colour: str = INK
-    width: float = 1.0
-    dash: str = "none"
-    marker: str = ""
-    """A closed path around the origin."""
-
-
-# Okabe and Ito's colours, without the yellow. Dashes and markers tell lines apart without any colour.
-_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_DASHES = ("8 4", "2 3", "9 3 2 3", "4 3")
-_MARKERS = (
-    "M-3.6 0a3.6 3.6 0 1 0 7.2 0a3.6 3.6 0 1 0-7.2 0z",
-    "M-3.2-3.2h6.4v6.4h-6.4z",
-    "M0-4.4l4.2 7.4h-8.4z",
-    "M0-4.6l4.2 4.6l-4.2 4.6l-4.2-4.6z",
-    "M0 4.4l4.2-7.4h-8.4z",
-)
-
-
-def series_pen(place: int) -> Pen:
-    """Twenty pens, no two with the same dash and marker."""
-    return Pen(
-        _COLOURS[place % len(_COLOURS)], 1.7, _DASHES[place % len(_DASHES)], _MARKERS[place % len(_MARKERS)]
-    )
 
 
 class Drawing:
@@ -70,14 +42,21 @@ class Drawing:
 
     def stroke(self, path: str, pen: Pen) -> None:
         if path:
-            dash = {} if pen.dash == "none" else {"stroke_dasharray": pen.dash}
-            line = {"stroke": pen.colour, "stroke_linejoin": "round", **dash}
+            line = {"stroke": COLOURS[pen.colour], "stroke_linejoin": "round"}
+            line |= {"stroke_dasharray": " ".join(map(str, pen.dash))} if pen.dash else {}
+            line |= {"stroke_opacity": coordinate(pen.opacity)} if pen.opacity < 1 else {}
             self.add("path", d=path, fill="none", stroke_width=pen.width, **line)
+
+    def fill(self, path: str, pen: Pen) -> None:
+        self.add("path", d=path, fill=COLOURS[pen.colour], fill_opacity=pen.opacity)
+
+    def dot(self, x: float, y: float, pen: Pen) -> None:
+        self.add("circle", cx=x, cy=y, r=pen.width / 2, fill=COLOURS[pen.colour], fill_opacity=pen.opacity)
 
     def marker(self, x: float, y: float, pen: Pen) -> None:
         if pen.marker:
-            at = f"translate({coordinate(x)} {coordinate(y)})"
-            self.add("path", d=pen.marker, transform=at, fill="#ffffff", stroke=pen.colour, stroke_width=1.4)
+            at, colour = f"translate({coordinate(x)} {coordinate(y)})", COLOURS[pen.colour]
+            self.add("path", d=pen.marker, transform=at, fill="#ffffff", stroke=colour, stroke_width=1.4)
 
     def finish(self, height: float) -> str:
         width_text, height_text = coordinate(self.width), coordinate(round(height))

@@ -3,7 +3,7 @@
 import csv
 import io
 
-from covband.render._text import numbered
+from covband.render.text import numbered
 from covband.schema.result import Result
 
 

@@ -1,0 +1,151 @@
+"""The terms in which a figure is described. The web client gets the same fields as JSON."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from covband.render.figures.axis import Axis, axis, round_step
+from covband.stats.arrays import Floats
+
+Values = Sequence[float | None]
+
+# On white: three neutrals, then Okabe and Ito's colours without the yellow. The web client has dark ones too.
+COLOURS = {
+    "ink": "#1a1a1a",
+    "grey": "#6b7480",
+    "slate": "#4a6f96",
+    "red": "#d55e00",
+    "blue": "#0072b2",
+    "green": "#009e73",
+    "pink": "#cc79a7",
+    "orange": "#e69f00",
+    "sky": "#56b4e9",
+}
+_SERIES_COLOURS = list(COLOURS)[3:]
+_DASHES = ((8, 4), (2, 3), (9, 3, 2, 3), (4, 3))
+_MARKERS = (
+    "M-3.6 0a3.6 3.6 0 1 0 7.2 0a3.6 3.6 0 1 0-7.2 0z",
+    "M-3.2-3.2h6.4v6.4h-6.4z",
+    "M0-4.4l4.2 7.4h-8.4z",
+    "M0-4.6l4.2 4.6l-4.2 4.6l-4.2-4.6z",
+    "M0 4.4l4.2-7.4h-8.4z",
+)
+_MARKERS_A_LINE = 5
+# Samples of viridis. Its lightness only rises, so it reads in greyscale and with any colour vision.
+_RAMP = ("440154", "472d7b", "3b528b", "2c728e", "21918c", "28ae80", "5ec962", "addc30", "fde725")
+_SHADES = 24
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str = "ink"
+    """A key of `COLOURS`."""
+    width: float = 1.0
+    opacity: float = 1.0
+    dash: tuple[int, ...] = ()
+    marker: str = ""
+    """A closed SVG path around the origin."""
+    marker_places: tuple[float, ...] = ()
+    """Where along a line the markers stand, from 0 to 1."""
+
+
+def series_pen(place: int, count: int) -> Pen:
+    """One of twenty pens that differ without colour. Markers are staggered, so coinciding lines all show."""
+    return Pen(
+        _SERIES_COLOURS[place % len(_SERIES_COLOURS)],
+        1.7,
+        dash=_DASHES[place % len(_DASHES)],
+        marker=_MARKERS[place % len(_MARKERS)],
+        marker_places=tuple((at + (place + 0.5) / count) / _MARKERS_A_LINE for at in range(_MARKERS_A_LINE)),
+    )
+
+
+@dataclass(frozen=True)
+class Series:
+    kind: Literal["lines", "area", "dots"]
+    name: str
+    """In the legend, unless it is empty."""
+    x: Sequence[float]
+    rows: Sequence[Values]
+    """A row for each line, an area's lower and upper edge, or one row of dots. None leaves a gap."""
+    pen: Pen
+    remark: str = ""
+    """Follows the name in the legend."""
+    labels: Sequence[str] = ()
+    """Written beside the first dots."""
+    switch: str = ""
+    """Only the web client draws such a series, when the switch of this name is on."""
+
+
+@dataclass(frozen=True)
+class Plot:
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    """From back to front."""
+    baseline: float = 0.0
+    """A rule is drawn at this height."""
+
+    @property
+    def fixed_series(self) -> list[Series]:
+        return [series for series in self.series if not series.switch]
+
+
+def plot(title: str, x_title: str, y_title: str, *series: Series, baseline: float | None = 0.0) -> Plot:
+    """A plot whose axes span the series and the baseline."""
+    margin = 0.08 if any(each.kind == "dots" for each in series) else 0.0
+    heights = [value for each in series for row in each.rows for value in row]
+    x = axis(x_title, np.concatenate([each.x for each in series]), ticks=4, margin=margin)
+    y = axis(y_title, np.array([baseline, *heights], dtype=float), ticks=5, margin=0.04 + margin)
+    return Plot(title, x, y, series, baseline or 0.0)
+
+
+@dataclass(frozen=True)
+class ColourScale:
+    axis: Axis
+    edges: list[float]
+    """Round values between which the colour is constant. Values beyond the ends take the ends' colours."""
+    colours: list[str]
+
+
+def colour_scale(title: str, values: Floats) -> ColourScale:
+    scale = axis(title, values, ticks=5)
+    step = float(round_step((scale.high - scale.low) / _SHADES))
+    inner = np.arange(math.floor(scale.low / step) + 1, math.ceil(scale.high / step)) * step
+    ramp = np.array([list(bytes.fromhex(colour)) for colour in _RAMP])
+    places = np.linspace(0, len(ramp) - 1, len(inner) + 1)
+    channels = np.rint([np.interp(places, range(len(ramp)), part) for part in ramp.T]).astype(np.uint8)
+    colours = ["#" + bytes(colour).hex() for colour in channels.T]
+    return ColourScale(scale, [scale.low, *inner.tolist(), scale.high], colours)
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """Square panels on one grid and one colour scale. A white line marks where the values change sign."""
+
+    title: str
+    x: Axis
+    y: Axis
+    borders: list[float]
+    """Of the cells, along either side."""
+    panels: dict[str, Sequence[Values]]
+    scale: ColourScale
+
+
+def heat_map(title: str, x: list[float], panels: dict[str, Sequence[Values]], scale: ColourScale) -> HeatMap:
+    borders = [x[0], *(x[:-1] + np.diff(x) / 2).tolist(), x[-1]]
+    return HeatMap(title, axis("x", x, ticks=4), axis("x\N{PRIME}", x, ticks=4), borders, panels, scale)
+
+
+@dataclass(frozen=True)
+class Section:
+    """A part of a result, as the report and the web client show it."""
+
+    key: str
+    title: str
+    caption: str
+    figures: Sequence[Plot | HeatMap]

@@ -1,0 +1,56 @@
+"""Draws described figures as standalone SVG."""
+
+from covband.errors import InputError
+from covband.render.figures.covariance import covariance_plot, footnote
+from covband.render.figures.description import HeatMap, Plot
+from covband.render.figures.surfaces import envelope_sections
+from covband.render.svg.drawing import MUTED, Drawing
+from covband.render.svg.heat_map import draw_heat_map
+from covband.render.svg.plot import draw_plot
+from covband.schema.result import Result
+
+_SMALL, _WIDE = 330, 720
+
+
+def to_svg(result: Result, *, label: str | None = None) -> str:
+    """The estimate, its bands and each model's `expected` curve, as a standalone SVG headed by `label`.
+
+    Lines differ in dash and marker as well as colour, and text stays text that an editor can change.
+    """
+    drawing = Drawing(620, "Covariance as a function of lag, with its confidence band", font_size=14)
+    top = drawing.paragraph(label, 12, 8, 15, font_weight="bold") if label else 0
+    bottom = draw_plot(drawing, covariance_plot(result), top + 14, 290)
+    return drawing.finish(drawing.paragraph(footnote(result), 24, bottom + 4, 11, fill=MUTED) + 8)
+
+
+def envelope_svg(result: Result) -> str:
+    """Each included envelope as a row of heat maps (lower, estimate, upper), all on one colour scale.
+
+    The level is the one nearest to 95%. Raises `InputError` if the result includes no envelope.
+    """
+    drawing = Drawing(_WIDE, "Covariance surfaces with their simultaneous envelopes")
+    bottom = 0.0
+    for section in envelope_sections(result):
+        bottom = drawing.paragraph(section.title, 8, bottom + 8, 14, font_weight="bold")
+        bottom = _draw(drawing, section.figures[0], bottom + 4)
+        bottom = drawing.paragraph(section.caption, 8, bottom, 11, fill=MUTED) + 6
+    if not bottom:
+        raise InputError(
+            "no_envelope",
+            "The result has no envelope. Add 'stationary_envelope' or 'surface_envelope' to 'include'.",
+        )
+    return drawing.finish(bottom)
+
+
+def figure_svg(figure: Plot | HeatMap) -> str:
+    """Half a page wide, or a whole page for a row of heat maps."""
+    wide = isinstance(figure, HeatMap) and len(figure.panels) > 1
+    drawing = Drawing(_WIDE if wide else _SMALL, figure.title)
+    return drawing.finish(_draw(drawing, figure, 4))
+
+
+def _draw(drawing: Drawing, figure: Plot | HeatMap, top: float) -> float:
+    if isinstance(figure, HeatMap):
+        return draw_heat_map(drawing, figure, top)
+    drawing.text(figure.title, drawing.width / 2, top + 14, "middle")
+    return draw_plot(drawing, figure, top + 22, 170)
