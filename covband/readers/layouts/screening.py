@@ -8,9 +8,8 @@ import numpy as np
 
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import listed
-from covband.readers.text.scales import is_even, is_monotone
+from covband.readers.text.scales import TOTAL, is_even, is_monotone
 
-TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|合计|合計) ?:?", re.IGNORECASE)
 _STATISTIC = re.compile(
     r"""(?:mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|sem|variance|min(?:imum)?|
     max(?:imum)?|count|mittelwert|moyenne|promedio|平均)[ ]?:?""",

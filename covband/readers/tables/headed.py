@@ -8,13 +8,12 @@ import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.findings import MOST_LISTED, Floats, Indices, ReadLog
-from covband.readers.layouts.screening import TOTAL
 from covband.readers.refusals import bad_option, listed, unreadable
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.header import find_header
 from covband.readers.text.numbers import COMMENT, EMPTY, TEXT, is_number, tidy
-from covband.readers.text.scales import Scale, find_scales
+from covband.readers.text.scales import TOTAL, Scale, find_scales
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 

@@ -26,6 +26,7 @@ _CURVE_WORDS = re.compile(
     station|probe|muestra|amostra|[eé]chantillon|campione""",
     re.VERBOSE,
 )
+TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|合计|合計) ?:?", re.IGNORECASE)
 _FILE_NAME = re.compile(r"\d\.[a-z][a-z\d]{2}$")
 _WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 # A dash is a sign only where it cannot be a hyphen.
