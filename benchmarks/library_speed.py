@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.studies import print_header, print_row
 from covband import analyze
-from covband.stats.knots import formula_knots
+from covband.stats.smoothing.knots import formula_knots
 
 SHAPES = [(39, 20), (40, 700), (160, 200), (1000, 2000)]
 GROWTH = [

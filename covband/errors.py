@@ -13,7 +13,7 @@ class CovbandError(Exception):
 
 @dataclass(frozen=True)
 class Fault:
-    """One wrong place in a submission: a JSON pointer such as `/curves/3/7`, and how to mend it."""
+    """One wrong place in a submission: a JSON pointer such as `/curves/3/7`, and how to fix it."""
 
     pointer: str
     detail: str
@@ -22,7 +22,7 @@ class Fault:
 class InputError(CovbandError, ValueError):
     """Curves, options or a file that cannot be analysed as they are.
 
-    `code` is stable, `detail` names the cause and the mend, and `errors` lists the first places at fault.
+    `code` is stable, `detail` names the cause and the fix, and `errors` lists the first places at fault.
     """
 
     def __init__(self, code: str, detail: str, errors: Iterable[Fault] = ()) -> None:

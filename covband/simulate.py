@@ -23,7 +23,7 @@ from covband.errors import InputError
 from covband.schema.base import parse
 from covband.schema.options import ModelSpec
 from covband.stats.arrays import Floats
-from covband.stats.families import FAMILIES
+from covband.stats.models.families import FAMILIES
 
 __all__ = ["PAPER_MODELS", "Simulation", "effective_range", "fourier", "spatial"]
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from covband.schema.options import Options
-from covband.stats.bootstrap import MOST_UNITS
-from covband.stats.surface import surface_knots
+from covband.stats.inference.engine import MOST_UNITS
+from covband.stats.inference.surface_envelope import surface_knots
 
 _PER_CELL = 4e-9
 """Seconds for a few passes of NumPy over one number."""

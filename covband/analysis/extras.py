@@ -5,16 +5,28 @@ from typing import Any
 
 import numpy as np
 
+from covband.analysis.covariance import Covariance
 from covband.analysis.plan import Prepared
 from covband.schema.result import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
 from covband.stats.arrays import Floats
-from covband.stats.fpca import Components
-from covband.stats.hypotheses import Inference
-from covband.stats.smoothing import Centred, Smoother
-from covband.stats.suprema import Suprema
-from covband.stats.surface import estimate_surface, sample_correlation
+from covband.stats.estimators.fpca import Components
+from covband.stats.inference.engine import Inference
+from covband.stats.inference.resampling import Checkpoint, Resampler
+from covband.stats.inference.suprema import Suprema
+from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation
+from covband.stats.smoothing.smoother import Centred, Smoother
 
 _EIGENFUNCTION_POINTS = 201
+
+
+def included(plan: Prepared, curves: Centred, found: Covariance, resampler: Resampler) -> dict[str, Any]:
+    builders: dict[str, Callable[[], object]] = {
+        "mean": lambda: mean_curve(plan, curves, found.smoother),
+        "fpca": lambda: found.components and fpca(plan, curves, found.smoother, found.components),
+        "stationary_envelope": lambda: stationary_envelope(plan, curves, found.band),
+        "surface_envelope": lambda: surface_envelope(plan, curves, resampler.checkpoint),
+    }
+    return {name: build() for name, build in builders.items() if name in plan.options.include}
 
 
 def mean_curve(plan: Prepared, curves: Centred, smoother: Smoother) -> MeanCurve:
@@ -50,7 +62,7 @@ def stationary_envelope(plan: Prepared, curves: Centred, inference: Inference) -
     )
 
 
-def surface_envelope(plan: Prepared, curves: Centred, checkpoint: Callable[[float], None]) -> SurfaceEnvelope:
+def surface_envelope(plan: Prepared, curves: Centred, checkpoint: Checkpoint) -> SurfaceEnvelope:
     options, x = plan.options, plan.batch.x
     at = np.linspace(plan.grid.points[0], plan.grid.points[-1], options.surface_points)
     surface = estimate_surface(

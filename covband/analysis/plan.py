@@ -8,13 +8,18 @@ import numpy as np
 from covband.analysis.cost import Cost, estimate_cost
 from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch, refusal, select_batch
 from covband.errors import Fault, InputError
-from covband.schema.options import MAX_KNOTS, Options
-from covband.stats import knots as rules
+from covband.schema.options import Options
 from covband.stats.arrays import Flags, Floats
-from covband.stats.families import FAMILIES
-from covband.stats.gaps import has_wide_gap, widest_gap
-from covband.stats.smoothing import smoother_for
-from covband.stats.splines import Grid
+from covband.stats.models.families import FAMILIES
+from covband.stats.smoothing.gaps import has_wide_gap, widest_gap
+from covband.stats.smoothing.knots import (
+    KnotPolicy,
+    feasible_knots,
+    points_needed,
+    supported_knots,
+    wanted_knots,
+)
+from covband.stats.smoothing.splines import Grid
 
 _LONGEST_LAG = 0.98
 _LONGEST_OVERHANG = 1.5
@@ -30,10 +35,7 @@ class Prepared:
     domain: tuple[float, float]
     max_lag: float
     grid: Grid
-    knots: list[int]
-    """The count to start from or, for a criterion, the counts to compare."""
-    most_knots: int
-    """How far the calibrated method may refine."""
+    knots: KnotPolicy
 
     @property
     def span(self) -> float:
@@ -55,42 +57,20 @@ def prepare(
     max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
-    wanted, most = _wanted_knots(count, points, options)
+    wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
     if admit:
-        admit(estimate_cost(count, points, int(np.count_nonzero(seen < points)), most, options))
-    grid, order = Grid.of((batch.x - start) / (end - start)), options.spline_order
+        admit(estimate_cost(count, points, int(np.count_nonzero(seen < points)), wanted.most, options))
+    grid = Grid.of((batch.x - start) / (end - start))
     if batch.observed is not None:
-        # An automatic count gives way to a short curve, down to the formula's.
-        least = wanted if isinstance(options.knots, int) else min(wanted, rules.formula_knots(points))
-        _check_gaps(batch, options, batch.observed, min(least + order + rules.SPARE_POINTS, points))
-    fewest = int(seen.min())
-    bearable = rules.bearable_knots(grid, wanted, order, fewest)
-    knots = options.knots if isinstance(options.knots, int) else bearable
-    spare = fewest - knots - order
-    if spare < rules.SPARE_POINTS or smoother_for(grid, knots, order).noise_gain > rules.LARGEST_NOISE_GAIN:
-        raise _undetermined(batch, options, knots, bearable)
-    if options.components and options.components > (rank := min(knots + order, count - 1)):
-        detail = f"{count} curves on {knots + order} splines have at most {rank} components. Ask for fewer."
+        _check_gaps(batch, options, batch.observed, points_needed(wanted, points))
+    if not (knots := feasible_knots(wanted, grid, int(seen.min()))):
+        supported = supported_knots(grid, wanted.first, wanted.order, int(seen.min()))
+        raise _undetermined(batch, options, wanted.first if wanted.rule == "given" else supported, supported)
+    size = knots.first + knots.order
+    if options.components and options.components > (rank := min(size, count - 1)):
+        detail = f"{count} curves on {size} splines have at most {rank} components. Ask for fewer."
         raise refusal("too_many_components", "/options/components", detail)
-    counts = [knots]
-    if options.knots in ("gcv", "bic") and knots:
-        counts = list(range(1, knots + 1))
-    most = min(most, fewest - order - rules.SPARE_POINTS) if most > wanted else knots
-    return Prepared(batch, options, (start, end), max_lag, grid, counts, most)
-
-
-def _wanted_knots(count: int, points: int, options: Options) -> tuple[int, int]:
-    """The rule's count, and the most that refinement could make of it."""
-    if isinstance(options.knots, int):
-        return options.knots, options.knots
-    if options.knots == "auto" and options.method == "calibrated":
-        wanted = min(rules.calibrated_knots(count, points), MAX_KNOTS)
-        return wanted, max(wanted, min(points // 3, rules.MOST_REFINED_KNOTS))
-    by_criterion = options.knots in ("gcv", "bic")
-    wanted = (
-        rules.most_criterion_knots(count) if by_criterion else min(rules.formula_knots(points), MAX_KNOTS)
-    )
-    return wanted, wanted
+    return Prepared(batch, options, (start, end), max_lag, grid, knots)
 
 
 def _domain(batch: Batch, options: Options) -> tuple[float, float]:
@@ -178,16 +158,16 @@ def _check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) ->
     bad = np.flatnonzero(_ill_determined(batch.x, observed, needed))
     if not bad.size:
         return
-    mends = []
+    fixes = []
     if window := _usable_window(batch.x, observed, bad, needed):
-        mends.append(f"set x_range to [{window[0]!r}, {window[1]!r}]")
+        fixes.append(f"set x_range to [{window[0]!r}, {window[1]!r}]")
     if len(observed) - len(bad) >= FEWEST_CURVES:
-        mends.append(batch.how_to_exclude(bad.tolist(), options))
+        fixes.append(batch.how_to_exclude(bad.tolist(), options))
     raise InputError(
         "gap_too_wide",
         f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed}"
         f" values, and a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
-        f" To go on, {' or '.join(mends) or 'send curves with fewer gaps, or ask for fewer knots'}.",
+        f" To go on, {' or '.join(fixes) or 'send curves with fewer gaps, or ask for fewer knots'}.",
         (
             Fault(f"/curves/{batch.rows[row]}", f"Too much is missing from {batch.named([row])}.")
             for row in bad.tolist()
@@ -213,11 +193,11 @@ def _usable_window(x: Floats, observed: Flags, bad: np.typing.NDArray[np.intp], 
     return []
 
 
-def _undetermined(batch: Batch, options: Options, knots: int, bearable: int) -> InputError:
+def _undetermined(batch: Batch, options: Options, knots: int, supported: int) -> InputError:
     cause = f"{len(batch.x)} points placed like these do not determine a spline with {knots} interior knots."
-    if knots > bearable:
+    if knots > supported:
         return refusal(
-            "too_many_knots", "/options/knots", f"{cause} Set knots to {bearable} or fewer, or to 'auto'."
+            "too_many_knots", "/options/knots", f"{cause} Set knots to {supported} or fewer, or to 'auto'."
         )
-    mend = "Lower spline_order, leave domain out, or set x_range to where the points lie close together."
-    return refusal("too_few_points", "/options/spline_order", f"{cause} {mend}")
+    fix = "Lower spline_order, leave domain out, or set x_range to where the points lie close together."
+    return refusal("too_few_points", "/options/spline_order", f"{cause} {fix}")

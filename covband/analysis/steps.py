@@ -1,4 +1,4 @@
-"""One analysis, from checked curves to a result. Of this module only `analyze` is public."""
+"""One analysis, as the sequence of the method's steps."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -6,24 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covband.analysis import extras as _extras
-from covband.analysis import warnings as _warnings
-from covband.analysis.cost import Cost
+from covband.analysis import extras, warnings
+from covband.analysis.covariance import covariance_by_lag
 from covband.analysis.plan import Prepared, prepare
-from covband.analysis.units import Units
+from covband.analysis.scales import Scales
+from covband.analysis.stages import Stages
 from covband.batch.inputs import as_batch, as_options
-from covband.schema.result import DataSummary, KnotSelection, Result, Settings, Stationarity
-from covband.stats import calibrated, paper
-from covband.stats.bootstrap import Bootstrap
-from covband.stats.diagnostics import Energies
-from covband.stats.fpca import Components, Truncation, principal_components
-from covband.stats.knots import Comparison, compare_knots, refined_contributions
-from covband.stats.lags import lag_matrices
-from covband.stats.smoothing import centre, fit_coefficients, smoother_for
-from covband.stats.stationarity import check_stationarity
+from covband.schema.result import DataSummary, Result, Settings, Stationarity
+from covband.stats.inference.stationarity import check_stationarity
+from covband.stats.smoothing.smoother import centre
 from covband.version import __version__
-
-__all__ = ["Cost", "Prepared", "analyze", "prepare", "run"]
 
 Progress = Callable[[float, str], None]
 
@@ -42,7 +34,7 @@ def analyze(
     whose column names are x, or what `read_curves` returns. `options` are the fields of `covband.Options`.
     `progress(share_done, stage)` is called along the way, and may raise to stop the work.
 
-    Raises `InputError`, which names the cause and the mend, if the curves or options cannot be used.
+    Raises `InputError`, which names the cause and the fix, if the curves or options cannot be used.
 
     The method builds on Wang, Cao, Wang and Yang, "Simultaneous confidence band for stationary covariance
     function of dense functional data".
@@ -51,80 +43,24 @@ def analyze(
 
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
-    options, batch = plan.options, plan.batch
-    order, max_lag = options.spline_order, plan.max_lag / plan.span
-
-    def stage(name: str, start: float, end: float) -> Callable[[float], None]:
-        def checkpoint(share: float) -> None:
-            if progress:
-                progress(start + share * (end - start), name)
-
-        checkpoint(0.0)
-        return checkpoint
-
-    stage("smoothing", 0.0, 0.3)
+    options, batch, stages = plan.options, plan.batch, Stages(plan.options, progress)
+    stages.begin("smoothing", 0.0, 0.3)
     curves = centre(plan.grid, batch.values)
-    units = Units(plan.span, curves.scale**2)
-    hypotheses = [units.hypothesis(spec) for spec in options.tests]
-    keep = Truncation(options.variance_explained, options.components)
-    bootstrap = Bootstrap(len(curves), draws=options.draws, seed=options.seed)
-    knots, most, comparison = plan.knots[0], plan.most_knots, Comparison([], [])
-    if options.knots in ("gcv", "bic"):
-        comparison = compare_knots(curves, plan.knots, order, options.knots)
-        knots = most = comparison.best
-    warnings = list(_warnings.about_options(options))
-    components: Components | None
+    scales = Scales(plan.span, curves.scale**2)
+    covariance = covariance_by_lag(plan, curves, [scales.hypothesis(spec) for spec in options.tests], stages)
+    stationarity = check_stationarity(curves, stages.begin("stationarity", 0.7, 0.85))
+    parts = extras.included(plan, curves, covariance, stages.begin("finishing", 0.85, 1.0))
 
-    if options.method == "paper":
-        smoother = smoother_for(plan.grid, knots, order)
-        coefficients = fit_coefficients(curves, smoother)
-        components = principal_components(smoother.basis, coefficients, keep)
-        inference = paper.infer(
-            coefficients,
-            components,
-            lag_matrices(smoother.basis, max_lag, options.lag_count),
-            hypotheses,
-            levels=options.levels,
-            draws=options.draws,
-            seed=options.seed,
-            checkpoint=stage("band", 0.3, 0.7),
-        )
-    else:
-        parts = refined_contributions(curves, knots, most, order, max_lag, options.lag_count)
-        smoother, coefficients, knots = parts.smoother, parts.coefficients, len(parts.smoother.basis.interior)
-        components = (
-            principal_components(smoother.basis, coefficients, keep) if "fpca" in options.include else None
-        )
-        inference = calibrated.infer(
-            parts, hypotheses, bootstrap, levels=options.levels, checkpoint=stage("band", 0.3, 0.7)
-        )
-        warnings += _warnings.about_resolution(parts.unresolved, knots, options.knots == "auto")
-
-    stationarity = check_stationarity(curves, bootstrap, stage("stationarity", 0.7, 0.85))
-    checkpoint = stage("finishing", 0.85, 1.0)
-    lags = np.linspace(0, plan.max_lag, options.lag_count)
-    resolved = {"knots": knots, "domain": list(plan.domain), "max_lag": plan.max_lag}
-    if components:
-        resolved["components"] = len(components.eigenvalues)
-    extras: dict[str, Callable[[], object]] = {
-        "mean": lambda: _extras.mean_curve(plan, curves, smoother),
-        "fpca": lambda: components and _extras.fpca(plan, curves, smoother, components),
-        "stationary_envelope": lambda: _extras.stationary_envelope(plan, curves, inference),
-        "surface_envelope": lambda: _extras.surface_envelope(plan, curves, checkpoint),
-    }
-    included: dict[str, Any] = {name: build() for name, build in extras.items() if name in options.include}
+    lags, band = np.linspace(0, plan.max_lag, options.lag_count), covariance.band
+    resolved = {"knots": covariance.knots.chosen, "domain": list(plan.domain), "max_lag": plan.max_lag}
+    if covariance.components:
+        resolved["components"] = len(covariance.components.eigenvalues)
     return Result(
         lags=lags.tolist(),
-        covariance=(inference.estimate * units.variance).tolist(),
-        standard_error=(inference.errors * units.variance).tolist(),
-        bands=[
-            units.band(level, inference, pointwise)
-            for level, pointwise in zip(options.levels, inference.pointwise, strict=True)
-        ],
-        tests=[
-            units.model_test(spec, verdict, lags)
-            for spec, verdict in zip(options.tests, inference.verdicts, strict=True)
-        ],
+        covariance=(band.estimate * scales.variance).tolist(),
+        standard_error=(band.errors * scales.variance).tolist(),
+        bands=[scales.band(level, band) for level in options.levels],
+        tests=[scales.model_test(*pair, lags) for pair in zip(options.tests, covariance.models, strict=True)],
         stationarity=Stationarity(statistic=stationarity.statistic, p_value=stationarity.p_value),
         data=DataSummary(
             curves=len(curves),
@@ -134,18 +70,15 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
             x_max=float(batch.x[-1]),
             sha256=batch.sha256(),
         ),
+        options=Settings(**dict(options)),
         settings=Settings(**dict(options) | resolved),
-        knot_selection=KnotSelection(
-            rule="given" if isinstance(options.knots, int) else options.knots,
-            chosen=knots,
-            candidates=comparison.candidates,
-            criterion=comparison.criterion,
-        ),
+        knot_selection=covariance.knots,
         warnings=[
-            *_warnings.about_data(plan, curves, Energies(coefficients, smoother.basis)),
-            *_warnings.about_tests(options, inference.verdicts, stationarity),
-            *warnings,
+            *warnings.about_data(plan, curves, covariance),
+            *warnings.about_tests(options, covariance.models, stationarity),
+            *warnings.about_options(options),
+            *warnings.about_resolution(covariance.unresolved, covariance.knots),
         ],
         version=__version__,
-        **included,
+        **parts,
     )

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from covband.analysis.covariance import Covariance
 from covband.analysis.plan import Prepared
 from covband.schema.options import Options
-from covband.schema.result import ResultWarning
+from covband.schema.result import KnotSelection, ResultWarning
 from covband.stats.diagnostics import Energies, duplicate_pairs
-from covband.stats.gaps import widest_gap
-from covband.stats.hypotheses import Verdict
-from covband.stats.smoothing import Centred
-from covband.stats.stationarity import StationarityTest
+from covband.stats.inference.engine import Test
+from covband.stats.inference.model_tests import TestedModel
+from covband.stats.smoothing.gaps import widest_gap
+from covband.stats.smoothing.smoother import Centred
 
 _ENOUGH_CURVES = 20
 _ENOUGH_TAIL_DRAWS = 10
@@ -23,8 +24,8 @@ def _warning(code: str, message: str) -> ResultWarning:
     return ResultWarning(code=code, message=message)
 
 
-def about_data(plan: Prepared, curves: Centred, energies: Energies) -> Iterator[ResultWarning]:
-    batch = plan.batch
+def about_data(plan: Prepared, curves: Centred, covariance: Covariance) -> Iterator[ResultWarning]:
+    batch, energies = plan.batch, Energies(covariance.coefficients, covariance.smoother.basis)
     if len(curves) < _ENOUGH_CURVES:
         yield _warning(
             "few_curves",
@@ -96,23 +97,21 @@ def about_options(options: Options) -> Iterator[ResultWarning]:
         )
 
 
-def about_resolution(unresolved: float, knots: int, automatic: bool) -> Iterator[ResultWarning]:
+def about_resolution(unresolved: float, knots: KnotSelection) -> Iterator[ResultWarning]:
     if unresolved > _MOST_UNRESOLVED:
-        mend = (
+        fix = (
             "Measure at more points, or analyse a shorter x_range."
-            if automatic
+            if knots.rule == "auto"
             else "Raise knots, or use 'auto'."
         )
         yield _warning(
             "unresolved_detail",
-            f"The curves have detail finer than {knots} knots can follow. At the shortest lags the estimate"
-            f" assumes that the covariance falls in a straight line, and the band may miss. {mend}",
+            f"The curves have detail finer than {knots.chosen} knots can follow. At the shortest lags the"
+            f" estimate assumes that the covariance falls in a straight line, and the band may miss. {fix}",
         )
 
 
-def about_tests(
-    options: Options, verdicts: list[Verdict], stationarity: StationarityTest
-) -> Iterator[ResultWarning]:
+def about_tests(options: Options, models: list[TestedModel], stationarity: Test) -> Iterator[ResultWarning]:
     if stationarity.p_value <= 0.05:
         yield _warning(
             "not_stationary",
@@ -121,9 +120,7 @@ def about_tests(
             " lag describes every part of the domain. Try a shorter x_range. The surface envelope shows where"
             " it changes.",
         )
-    fits = [
-        (spec.model, verdict.candidate.fit) for spec, verdict in zip(options.tests, verdicts, strict=True)
-    ]
+    fits = [(spec.model, model.candidate.fit) for spec, model in zip(options.tests, models, strict=True)]
     for model, fit in fits:
         if fit and not fit.converged:
             yield _warning(

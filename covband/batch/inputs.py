@@ -50,11 +50,11 @@ def _x_from_columns(columns: Any) -> list[float]:
         try:
             x.append(float(name))
         except (TypeError, ValueError):
-            mend = (
+            fix = (
                 f"The frame's column names are taken as x, and {quoted(str(name))} is no number. Make a"
                 " column of ids the index (index_col=0) and keep only the curve's columns, or pass x."
             )
-            raise InputError("invalid_x", mend, [Fault("/x", mend)]) from None
+            raise InputError("invalid_x", fix, [Fault("/x", fix)]) from None
     return x
 
 
@@ -65,16 +65,16 @@ def _matrix(curves: Any) -> Floats:
         return np.ascontiguousarray(curves, dtype=float)
     rows = _plain(curves)
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-        mend = "Give the curves as a table of numbers, one curve a row. For a file, use read_curves."
-        raise InputError("invalid_curves", mend, [Fault("/curves", mend)])
+        fix = "Give the curves as a table of numbers, one curve a row. For a file, use read_curves."
+        raise InputError("invalid_curves", fix, [Fault("/curves", fix)])
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):
-            mend = f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
-            raise InputError("ragged_curves", mend, [Fault(f"/curves/{number}", mend)])
+            fix = f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
+            raise InputError("ragged_curves", fix, [Fault(f"/curves/{number}", fix)])
         for place, cell in enumerate(row):
             if type(cell) is not float and cell is not None and not _is_number(cell):
-                mend = f"Value {place + 1} of curve {number + 1} is not a usable number. Use None for a gap."
-                raise InputError("invalid_curves", mend, [Fault(f"/curves/{number}/{place}", mend)])
+                fix = f"Value {place + 1} of curve {number + 1} is not a usable number. Use None for a gap."
+                raise InputError("invalid_curves", fix, [Fault(f"/curves/{number}/{place}", fix)])
     return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
 
 

@@ -109,7 +109,7 @@ def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, op
 
 
 def _require_size(curves: int, points: int, for_curves: tuple[str, str], for_points: tuple[str, str]) -> None:
-    """Each pair is a pointer and a mend."""
+    """Each pair is a pointer and a fix."""
     if curves < FEWEST_CURVES:
         detail = f"A covariance needs at least {FEWEST_CURVES} curves, and this has {curves}. {for_curves[1]}"
         raise refusal("too_few_curves", for_curves[0], detail)
@@ -131,8 +131,8 @@ def _kept_rows(count: int, ids: Sequence[str] | None, exclude: Sequence[str]) ->
     for place, name in enumerate(exclude):
         is_row_number = ids is None and name.isascii() and name.isdigit() and 1 <= int(name) <= count
         if not is_row_number and name not in row_of:
-            mend = f"Ids look like {quoted(ids[0])}." if ids else f"Use a row number from 1 to {count}."
-            detail = f"There is no curve {quoted(name)} to exclude. {mend}"
+            fix = f"Ids look like {quoted(ids[0])}." if ids else f"Use a row number from 1 to {count}."
+            detail = f"There is no curve {quoted(name)} to exclude. {fix}"
             raise refusal("unknown_curve", f"/options/exclude/{place}", detail)
         kept[int(name) - 1 if is_row_number else row_of[name]] = False
     return np.flatnonzero(kept)
@@ -170,12 +170,12 @@ def _check_magnitudes(values: Floats, highs: Floats, lows: Floats, rows: Integer
             for row in np.flatnonzero(abs(values[:, column]) > _LARGEST_VALUE)
         )
         found = [(rows[row], columns[column]) for row, column in islice(places, MAX_FAULTS)]
-        mend = "Change the units, or mark a value that stands for 'no reading' as missing."
+        fix = "Change the units, or mark a value that stands for 'no reading' as missing."
         raise InputError(
             "value_too_large",
             f"Value {found[0][1] + 1} of curve {found[0][0] + 1} is infinite or beyond {_LARGEST_VALUE:g},"
-            f" so its fourth power overflows. {mend}",
-            (Fault(f"/curves/{row}/{column}", f"This value is too large. {mend}") for row, column in found),
+            f" so its fourth power overflows. {fix}",
+            (Fault(f"/curves/{row}/{column}", f"This value is too large. {fix}") for row, column in found),
         )
     spread = (highs - lows).max()
     if spread <= 1e-13 * sizes.max():

@@ -15,7 +15,7 @@ from pydantic import (
 )
 
 from covband.schema.base import Number, Request, ValidUnicode, WholeFloat
-from covband.stats.families import FAMILIES, SMOOTHNESS_BOUNDS
+from covband.stats.models.families import FAMILIES, SMOOTHNESS
 
 MAX_KNOTS = 200
 _MAX_TABLE_ROWS = 10_001
@@ -61,7 +61,7 @@ class ModelSpec(Request):
     """The covariance at lag 0, in squared units of the values."""
     range: _Positive | None = None
     """The distance over which the covariance falls, in the units of `x`."""
-    smoothness: Annotated[Number, Field(ge=0.05, le=SMOOTHNESS_BOUNDS[1])] | None = None
+    smoothness: Annotated[Number, Field(ge=0.05, le=SMOOTHNESS.bounds[1])] | None = None
     """The order of the `matern` model."""
     period: _Positive | None = None
     """The period of the `periodic` model, in the units of `x`."""

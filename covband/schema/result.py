@@ -200,6 +200,8 @@ class Result(Reply):
     """What a reader of this result should know."""
     version: str
     """The version of covband that computed it."""
+    options: Settings | None = None
+    """The options as they were asked for. `null` in a result of version 0.1."""
     mean: MeanCurve | None = None
     """The mean curve, when included."""
     fpca: Fpca | None = None

@@ -23,15 +23,17 @@ def blocks(count: int, width: int) -> Iterator[slice]:
 
 
 def dense(matrix: Matrix) -> Floats:
+    """The matrix as an array."""
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
-def quickest(sparse: Matrix) -> Matrix:
+def dense_if_small(sparse: Matrix) -> Matrix:
     """The matrix in whichever form multiplies faster."""
     return sparse.toarray() if sparse.shape[0] * sparse.shape[1] <= _BLOCK_CELLS else sparse
 
 
 def row_dots(left: Floats, right: Floats) -> Floats:
+    """sum_j left[..., j] right[..., j]."""
     return np.asarray(np.vecdot(left, right))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import betainccinv
 
 from covband.stats.arrays import Floats, row_dots
-from covband.stats.lags import inner_products
-from covband.stats.smoothing import Centred
-from covband.stats.splines import Basis
+from covband.stats.estimators.lag_matrices import inner_products
+from covband.stats.smoothing.smoother import Centred
+from covband.stats.smoothing.splines import Basis
 
 
 def duplicate_pairs(curves: Centred) -> list[tuple[int, int]]:

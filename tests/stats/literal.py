@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.integrate import simpson
 from scipy.interpolate import BSpline, make_lsq_spline
+from scipy.optimize import least_squares
 from scipy.special import gamma, kv
 
 
@@ -93,6 +94,36 @@ def corrected_forms(x, lags, knots):
         first, second = np.linalg.solve(system, bias)
         corrected.append(form - first * sums[0] - second * sums[1])
     return np.array(corrected), np.array(plain)
+
+
+def fitted_test(x, values, lags, knots, name, start, counts):
+    """The fit on values and steps, and the bootstrap of what it leaves: parameters, statistic, p-value."""
+    forms, plain = corrected_forms(x, lags, knots)
+    count, z = len(values), values - values.mean(axis=0)
+    terms = count / (count - 1) * np.einsum("ij,ljk,ik->il", z, forms, z)
+    products = [(form + form.T) / 2 @ np.cov(z.T) for form in plain]
+    gaussian, own = np.array([2 * np.trace(product @ product) for product in products]), terms.var(axis=0)
+    errors = np.sqrt((own + 20 / (20 + count) * np.maximum(gaussian - own, 0)) / (count - 1))
+    steps = np.diff(np.eye(len(lags)), axis=0)
+    step_errors = (terms @ steps.T).std(axis=0) / math.sqrt(count - 1)
+    step_errors = np.maximum(step_errors, 0.1 * np.median(step_errors))
+    weighting = np.vstack([np.diag(1 / errors), 0.3 * steps / step_errors[:, None]])
+
+    def expected(parameters):
+        return np.einsum("ljk,jk->l", forms, model(x[:, None] - x, name, *parameters))
+
+    fit = least_squares(lambda p: weighting @ (terms.mean(axis=0) - expected(p)), start, xtol=1e-12).x
+    slopes = np.array([expected(fit + nudge) - expected(fit - nudge) for nudge in 1e-5 * np.eye(len(fit))]).T
+    leaves = np.eye(len(lags)) - slopes @ np.linalg.pinv(weighting @ slopes) @ weighting
+    left, root = terms @ leaves.T, math.sqrt(count - 1)
+    statistic = np.max(np.abs(left.mean(axis=0) - leaves @ expected(fit)) / left.std(axis=0) * root)
+    usual, beyond = np.einsum("ij,ljk,ik->l", z, plain, z) / count**2, 0
+    for replicate in counts.T:
+        picks = np.repeat(np.arange(count), replicate.astype(int))
+        mean = z[picks].mean(axis=0)
+        moved = left[picks].mean(axis=0) - left.mean(axis=0) - leaves @ (mean @ plain @ mean - usual)
+        beyond += np.max(np.abs(moved) / left[picks].std(axis=0)) * count / root >= statistic
+    return fit, statistic, (beyond + 1) / (counts.shape[1] + 1)
 
 
 def tensor_surface(x, values, knots, at):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import binomtest, norm
 
 from covband import analyze, simulate
-from covband.stats.bootstrap import Bootstrap
+from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal
 from tests.stats.samples import codes, unit_sample, with_covariance
 
@@ -22,7 +22,7 @@ def test_estimate_and_critical_value_against_a_literal_bootstrap():
     assert_allclose(result.covariance, terms.mean(axis=0), atol=1e-6)
 
     pivots, usual = [], np.einsum("ij,ljk,ik->l", z, plain, z) / count**2
-    for counts in np.hstack(list(Bootstrap(count, draws=draws, seed=0).counts(11))).T:
+    for counts in np.hstack(list(Resampler(Stream((0,)), draws).counts(count))).T:
         picks = np.repeat(np.arange(count), counts.astype(int))
         assert len(picks) == count
         mean = z[picks].mean(axis=0)
@@ -101,6 +101,37 @@ def test_a_missing_value_on_a_spline_is_bridged_exactly():
     whole, bridged = (analyze(curves, x, tests=[], knots=4) for curves in (values, gapped))
     assert bridged.data.missing == 8
     assert_allclose(bridged.covariance, whole.covariance, rtol=1e-8)
+
+
+def noise_with_a_gap():
+    """Two halves with exactly the covariance of unit white noise and an offset. One half has a wide gap."""
+    half = with_covariance(np.eye(50) + 1, 200) * math.sqrt(399 / 398)
+    values = np.vstack([half, half])
+    values[:200, 20:29] = np.nan
+    return values
+
+
+def test_noise_does_not_bias_curves_with_a_gap_by_theory():
+    result = analyze(noise_with_a_gap(), knots=8, tests=[], draws=19)
+    assert_allclose(result.covariance, 1, atol=1e-6)
+
+
+def test_a_spline_does_not_swing_in_a_gap():
+    result = analyze(noise_with_a_gap(), knots=16, method="paper", tests=[], draws=19)
+    # Least squares keeps 20/41 of the noise where there are points. Crossing the gap may add a quarter.
+    assert result.covariance[0] < 1 + (20 / 50 + 20 / 41 + 0.25) / 2
+
+
+def test_a_pattern_in_the_order_of_many_curves_does_not_widen_the_band():
+    values = unit_sample(curves=8000, points=12).values
+    values[::400] *= 10
+    ordered, shuffled = (
+        analyze(curves, tests=[], lag_count=5).bands[0]
+        for curves in (values, np.random.default_rng(0).permutation(values))
+    )
+    assert_allclose(
+        np.subtract(ordered.upper, ordered.lower), np.subtract(shuffled.upper, shuffled.lower), rtol=0.2
+    )
 
 
 def test_knots_are_refined_until_a_short_range_is_resolved():

@@ -110,7 +110,7 @@ def test_the_p_value_of_a_given_model_agrees_with_the_band(batch, method, length
 def test_the_settings_repeat_the_run(batch, method, knots, include):
     first = analyze(*batch, method=method, knots=knots, include=sorted(include), exclude=[2], **OPTIONS)
     again = analyze(*batch, **Result.model_validate_json(first.model_dump_json()).settings.model_dump())
-    aside = {"knot_selection", "warnings"}
+    aside = {"knot_selection", "warnings", "options"}
     assert again.model_dump(exclude=aside) == first.model_dump(exclude=aside)
 
 
@@ -128,4 +128,6 @@ def test_a_selection_equals_the_selected_curves():
     by_row = analyze(sample.values, sample.x, x_range=ends, exclude=[1, 30])
     cut = analyze(sample.values[1:29, 5:34], sample.x[5:34])
     for result in (selected, by_row):
-        assert result.model_dump(exclude={"settings"}) == cut.model_dump(exclude={"settings"})
+        assert result.model_dump(exclude={"settings", "options"}) == cut.model_dump(
+            exclude={"settings", "options"}
+        )

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose
 from scipy.optimize import least_squares
 
 from covband import analyze, simulate
-from covband.stats import fitting
-from covband.stats.families import FAMILIES
+from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.models import fitting
+from covband.stats.models.families import FAMILIES
 from tests.stats import literal
 from tests.stats.samples import codes, unit_sample, with_covariance
 
@@ -60,10 +61,25 @@ def test_fit_against_scipy(model, seed):
     def misfits(parameters):
         return (literal.model(lags, model, *parameters) - result.covariance) / result.standard_error
 
-    bounds = np.array([fitting.BOUNDS.get(name, (0, np.inf)) for name in names]).T
+    bounds = np.array([FAMILIES[model].parameters[name].bounds for name in names]).T
     best = least_squares(misfits, list(TRUE[model].values()), bounds=bounds, xtol=1e-12, ftol=1e-12)
     ours = misfits([result.tests[0].parameters[name] for name in names])
     assert ours @ ours <= 2 * best.cost * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_fitted_test_against_a_literal_transcription(seed):
+    sample, draws = unit_sample(seed, model="gaussian", curves=12), 999
+    options = {"knots": 6, "lag_count": 11, "draws": draws, "tests": [{"model": "gaussian"}]}
+    test = analyze(sample.values, sample.x, **options).tests[0]
+    counts = next(Resampler(Stream((0,)), draws).counts(12))
+    lags = np.linspace(0, 0.5, 11)
+    fit, statistic, p_value = literal.fitted_test(
+        sample.x, sample.values, lags, 6, "gaussian", [2, 0.4], counts
+    )
+    assert_allclose(list(test.parameters.values()), fit, rtol=1e-3)
+    assert test.statistic == pytest.approx(statistic, rel=2e-3)
+    assert test.p_value == pytest.approx(p_value, abs=0.0025)
 
 
 def test_a_fitted_period_is_not_an_alias():
@@ -123,7 +139,7 @@ def test_a_fit_on_its_bound_warns():
 def test_a_fit_that_does_not_settle_warns(monkeypatch):
     values = unit_sample().values
     assert "fit_not_converged" not in codes(analyze(values))
-    monkeypatch.setattr(fitting, "_MOST_ITERATIONS", 1)
+    monkeypatch.setattr(fitting, "_MOST_EVALUATIONS", 1)
     assert "fit_not_converged" in codes(analyze(values))
 
 

@@ -5,7 +5,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
 from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS
 from covband.schema.job import Health, Limits, ModelFamily, ModelList
-from covband.stats.families import FAMILIES, TABLE_FORMULA
+from covband.stats.models.families import FAMILIES, TABLE_FORMULA
 from covband.version import __version__
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.context import Gateway
@@ -29,7 +29,15 @@ _TABLE = ModelFamily(
 )
 async def list_models() -> ModelList:
     """List the covariance models that `tests` can name."""
-    families = [ModelFamily.model_validate(family, from_attributes=True) for family in FAMILIES.values()]
+    families = [
+        ModelFamily(
+            name=name,
+            formula=family.formula,
+            description=family.description,
+            parameters=list(family.parameters),
+        )
+        for name, family in FAMILIES.items()
+    ]
     return ModelList(models=[*families, _TABLE])
 
 

@@ -1,31 +1,26 @@
 """The method of Wang, Cao, Wang and Yang, sections 2 and 4, as printed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import diags_array, eye_array
 from scipy.special import ndtri
 
-from covband.stats.arrays import Floats, blocks, quickest
-from covband.stats.expectation import Expectation
-from covband.stats.fitting import Target
-from covband.stats.fpca import Components
-from covband.stats.hypotheses import Hypothesis, Inference, judge
-from covband.stats.lags import LagMatrices
-from covband.stats.suprema import Suprema
+from covband.stats.arrays import Floats, blocks, dense_if_small
+from covband.stats.estimators.fpca import Components
+from covband.stats.estimators.lag_matrices import LagMatrices
+from covband.stats.inference.engine import Inference
+from covband.stats.inference.model_tests import TestedModel
+from covband.stats.inference.resampling import Checkpoint, Resampler
+from covband.stats.inference.suprema import Suprema
+from covband.stats.models.expectation import Expectation
+from covband.stats.models.fitting import Target
+from covband.stats.models.hypotheses import Hypothesis
 
 
-def infer(
-    coefficients: Floats,
-    components: Components,
-    matrices: LagMatrices,
-    hypotheses: Sequence[Hypothesis],
-    *,
-    levels: Sequence[float],
-    draws: int,
-    seed: int,
-    checkpoint: Callable[[float], None],
+def paper_band(
+    coefficients: Floats, components: Components, matrices: LagMatrices, resampler: Resampler
 ) -> Inference:
     """The estimate, its printed variance, and the supremum of the printed Gaussian process.
 
@@ -42,21 +37,22 @@ def infer(
     deviation = np.sqrt(np.maximum(variance, 0.01 * squares + 1e-24))
     averages[:, own, own] *= np.sqrt(np.maximum(moments - 1, 0))
     process = averages.reshape(len(estimate), -1) / deviation[:, None]
-    suprema = gaussian_suprema(process, draws, np.random.default_rng(seed), checkpoint)
+    suprema = gaussian_suprema(process, resampler.draws, resampler.stream.generator(), resampler.checkpoint)
     errors = deviation / np.sqrt(count)
-    target = Target(estimate, quickest(diags_array(1 / errors)), _bare(matrices))
-    candidates = [model.settle(matrices.lags, target) for model in hypotheses]
-    return Inference(
-        estimate,
-        errors,
-        suprema,
-        pointwise=[np.full(len(estimate), ndtri((1 + level) / 2)) for level in levels],
-        verdicts=[judge(model, (estimate - model.expected) / errors, suprema) for model in candidates],
-    )
+    return Inference(estimate, errors, suprema, lambda level: np.full(len(errors), ndtri((1 + level) / 2)))
+
+
+def paper_tests(
+    band: Inference, matrices: LagMatrices, hypotheses: Sequence[Hypothesis]
+) -> list[TestedModel]:
+    """max |estimate - C(h)| / se against the band's suprema, for C fitted with the weights 1 / se."""
+    target = Target(band.estimate, dense_if_small(diags_array(1 / band.errors)), _bare(matrices))
+    candidates = (model.candidate(matrices.lags, target) for model in hypotheses)
+    return [TestedModel(candidate, band.test(candidate.expected)) for candidate in candidates]
 
 
 def gaussian_suprema(
-    process: Floats, draws: int, rng: np.random.Generator, checkpoint: Callable[[float], None]
+    process: Floats, draws: int, rng: np.random.Generator, checkpoint: Checkpoint
 ) -> Suprema:
     """Draws of max |process @ e|, for a vector e of independent standard normals."""
     suprema = np.empty(draws)
@@ -71,4 +67,4 @@ def gaussian_suprema(
 @lru_cache(maxsize=4)
 def _bare(matrices: LagMatrices) -> Expectation:
     """The paper compares its estimate with the model's formula itself."""
-    return Expectation(matrices.lags, quickest(eye_array(len(matrices.lags))))
+    return Expectation(matrices.lags, dense_if_small(eye_array(len(matrices.lags))))

@@ -9,10 +9,10 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import block_diag
 
 from covband.stats.arrays import Floats, Matrix, blocks, dense
-from covband.stats.bias import complete_correction
-from covband.stats.lags import LagMatrices
-from covband.stats.smoothing import Smoother
-from covband.stats.splines import Grid, interpolation
+from covband.stats.estimators.correction import complete_correction
+from covband.stats.estimators.lag_matrices import LagMatrices
+from covband.stats.smoothing.smoother import Smoother
+from covband.stats.smoothing.splines import Grid, interpolation
 
 _REDUCED_DISTANCES = 44
 

@@ -7,8 +7,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, Matrix, blocks, dense, row_dots
-from covband.stats.lags import inner_products
-from covband.stats.splines import Basis, Grid
+from covband.stats.estimators.lag_matrices import inner_products
+from covband.stats.smoothing.splines import Basis, Grid
 
 _BRIDGING_PENALTIES = (0.0, 1e-3, 1e-2, 1e-1, 1.0)
 
@@ -61,6 +61,7 @@ def _cached_smoother(grid: Grid, knots: int, order: int) -> Smoother:
 
 
 def smoother_for(grid: Grid, knots: int, order: int) -> Smoother:
+    """c = (B'B)^-1 B'z, for the (point, K) design B of J = `knots` interior knots and order p."""
     # A long grid would sit in the cache at many megabytes a piece.
     build = _cached_smoother if len(grid) <= 50_000 else _cached_smoother.__wrapped__
     return build(grid, knots, order)
@@ -95,7 +96,7 @@ class Centred:
 
 
 def centre(grid: Grid, values: Floats) -> Centred:
-    """Centring comes before smoothing, so that a spiky mean curve costs nothing in fit."""
+    """z = (Y - mean) / scale, (curve, point). It comes first, so that a spiky mean costs nothing in fit."""
     mean = values.mean(axis=0)
     observed = None
     if np.isnan(mean).any():
@@ -121,6 +122,7 @@ class PatternFit:
 
 
 def fit_patterns(curves: Centred, complete: Smoother) -> Iterator[PatternFit]:
+    """The coefficients c, (curve, K), and the residual sums, (curve, 2), a pattern of gaps at a time."""
     for rows, observed in curves.patterns:
         smoother = complete if observed is None else complete.on(observed)
         coefficients, sums = np.empty((len(rows), complete.basis.size)), np.empty((len(rows), 2))
@@ -135,6 +137,7 @@ def fit_patterns(curves: Centred, complete: Smoother) -> Iterator[PatternFit]:
 
 
 def fit_coefficients(curves: Centred, complete: Smoother) -> Floats:
+    """c, (curve, K), each curve on its own points."""
     coefficients = np.empty((len(curves), complete.basis.size))
     for fit in fit_patterns(curves, complete):
         coefficients[fit.rows] = fit.coefficients

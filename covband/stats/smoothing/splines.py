@@ -8,7 +8,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, quickest
+from covband.stats.arrays import Floats, Matrix, dense_if_small
 
 _EVEN_TOLERANCE = 0.02
 
@@ -31,7 +31,8 @@ class Basis:
         return BSpline.design_matrix(np.clip(points, 0, 1), self.knots, self.order - 1, extrapolate=True)
 
     def design(self, points: Floats) -> Matrix:
-        return quickest(self.sparse_design(points))
+        """B[j, a] = B_a(x_j), (point, K)."""
+        return dense_if_small(self.sparse_design(points))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from scipy.sparse import coo_array, vstack
 from scipy.special import roots_legendre
 
 from covband.stats.arrays import Floats, Matrix, blocks, pair_products
-from covband.stats.splines import Basis
+from covband.stats.smoothing.splines import Basis
 
 # Up to here one product with all the diagonals beats skipping their zeros.
 _LARGEST_SIZE_AT_ONCE = 24
@@ -106,6 +106,7 @@ def _integrate(basis: Basis, lags: Floats) -> Matrix:
 
 @lru_cache(maxsize=8)
 def lag_matrices(basis: Basis, max_lag: float, count: int) -> LagMatrices:
+    """M(h), each (K, K), at `count` even lags from 0 to `max_lag`."""
     return LagMatrices(basis, np.linspace(0, max_lag, count))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, blocks
-from covband.stats.knots import formula_knots
+from covband.stats.smoothing.knots import formula_knots
 
 
 def widest_gap(points: int) -> float:

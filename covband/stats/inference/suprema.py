@@ -18,8 +18,10 @@ class Suprema:
     draws: Floats
 
     def critical_value(self, level: float) -> float:
+        """q: order statistic ceil(level (B + 1)) of the B draws."""
         rank = critical_rank(level, len(self.draws))
         return float(np.partition(self.draws, rank)[rank])
 
     def p_value(self, statistic: float) -> float:
+        """(1 + the number of draws at or above the statistic) / (B + 1)."""
         return (int(np.count_nonzero(self.draws >= statistic)) + 1) / (len(self.draws) + 1)

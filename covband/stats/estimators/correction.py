@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks, dense
-from covband.stats.lags import LagMatrices
-from covband.stats.smoothing import Smoother
+from covband.stats.estimators.lag_matrices import LagMatrices
+from covband.stats.smoothing.smoother import Smoother
 
 # With fewer residual degrees of freedom, roughness cannot be told from noise.
 _FEWEST_RESIDUALS_FOR_ROUGHNESS = 8
@@ -30,6 +30,7 @@ class Correction:
 
 
 def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
+    """w(h) solves E[c' M(h) c - w(h)' residual sums] = C(h), for C = [h = 0] and for C = -|h|."""
     points, inverse = smoother.points, smoother.inverse
     grams = np.array([smoother.gram, smoother.neighbour_gram])
 

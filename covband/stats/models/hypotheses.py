@@ -1,4 +1,4 @@
-"""Covariance models as they are put to the test, and what a method of inference returns."""
+"""Covariance models as they are put to the test."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats
-from covband.stats.families import Family
-from covband.stats.fitting import Fit, Target, fit_family
-from covband.stats.suprema import Suprema
+from covband.stats.models.families import Family
+from covband.stats.models.fitting import Fit, Target, fit_family
 
 
 @dataclass(frozen=True)
@@ -25,7 +24,8 @@ class Parametric:
     family: Family
     given: Mapping[str, float]
 
-    def settle(self, lags: Floats, target: Target) -> Candidate:
+    def candidate(self, lags: Floats, target: Target) -> Candidate:
+        """C(h) and E[estimate], each (lag,), once any free parameter is fitted."""
         fit, expectation = None, target.expectation
         if len(self.given) < len(self.family.parameters):
             fit = fit_family(self.family, self.given, target)
@@ -35,11 +35,12 @@ class Parametric:
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabulated:
     lags: Floats
     values: Floats
 
-    def settle(self, lags: Floats, target: Target) -> Candidate:
+    def candidate(self, lags: Floats, target: Target) -> Candidate:
+        """C(h) and E[estimate], each (lag,), once any free parameter is fitted."""
         expectation = target.expectation
         return Candidate(self._at(lags), expectation.weights @ self._at(expectation.distances))
 
@@ -50,30 +51,4 @@ class Table:
         return np.asarray(np.where(distances <= end, values, 2 * self.values[-1] - values))
 
 
-Hypothesis = Parametric | Table
-
-
-@dataclass(frozen=True)
-class Verdict:
-    candidate: Candidate
-    statistic: float
-    p_value: float
-    worst: int
-    """The index of the lag with the largest gap."""
-
-
-def judge(candidate: Candidate, gaps: Floats, suprema: Suprema) -> Verdict:
-    """Test by the largest of `gaps`, which are in standard errors."""
-    worst = int(np.abs(gaps).argmax())
-    statistic = abs(float(gaps[worst]))
-    return Verdict(candidate, statistic, suprema.p_value(statistic), worst)
-
-
-@dataclass(frozen=True)
-class Inference:
-    estimate: Floats
-    errors: Floats
-    suprema: Suprema
-    pointwise: list[Floats]
-    """For each level, the critical value at each lag."""
-    verdicts: list[Verdict]
+Hypothesis = Parametric | Tabulated

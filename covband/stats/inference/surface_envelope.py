@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, blocks, dense
-from covband.stats.fpca import Truncation, principal_components
-from covband.stats.knots import bearable_knots
-from covband.stats.paper import gaussian_suprema
-from covband.stats.smoothing import Centred, Smoother, fit_coefficients, smoother_for
-from covband.stats.suprema import Suprema
+from covband.stats.estimators.fpca import Truncation, principal_components
+from covband.stats.inference.paper import gaussian_suprema
+from covband.stats.inference.suprema import Suprema
+from covband.stats.smoothing.knots import supported_knots
+from covband.stats.smoothing.smoother import Centred, Smoother, fit_coefficients, smoother_for
 
 MOST_SURFACE_KNOTS = 30
 
@@ -44,7 +44,7 @@ def estimate_surface(
     points = len(curves.grid)
     # Without the diagonal, the corners swing wildly on fewer than four points to a knot interval.
     wanted = min(surface_knots(len(curves), order), points // 4 - 1)
-    knots = bearable_knots(curves.grid, wanted, order, points)
+    knots = supported_knots(curves.grid, wanted, order, points)
     smoother = smoother_for(curves.grid, knots, order)
     coefficients = fit_coefficients(curves, smoother)
     surface = tensor_fit(curves, smoother, coefficients)

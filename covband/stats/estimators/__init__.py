@@ -1,0 +1,1 @@
+"""Estimators. Each gives terms by unit, whose mean is its estimate."""

@@ -1,0 +1,52 @@
+"""Random streams, and how often each bootstrap replicate draws each unit."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from covband.stats.arrays import Singles
+
+Checkpoint = Callable[[float], None]
+"""Told the share of a stage that is done. It may raise to stop the work."""
+
+_DRAWS_AT_ONCE = 2000
+
+
+@dataclass(frozen=True)
+class Stream:
+    """Names a sequence of random numbers. Streams with different paths are independent."""
+
+    path: tuple[int, ...]
+
+    def child(self, number: int) -> "Stream":
+        """The stream whose path is this one's, then `number`."""
+        return Stream((*self.path, number))
+
+    def generator(self) -> np.random.Generator:
+        """A generator at the stream's start."""
+        return np.random.default_rng(self.path)
+
+
+@dataclass(frozen=True)
+class Resampler:
+    """B = `draws` replicates from `stream`. Statistics that share one see the same replicates."""
+
+    stream: Stream
+    draws: int
+    checkpoint: Checkpoint = lambda share: None
+
+    def counts(self, units: int) -> Iterator[Singles]:
+        """Multinomial(G; 1/G, ..., 1/G) counts for G `units`, in blocks of (unit, replicate)."""
+        for number, start in enumerate(range(0, self.draws, _DRAWS_AT_ONCE)):
+            size = min(_DRAWS_AT_ONCE, self.draws - start)
+            yield _counts(self.stream.child(0).child(number), units, size)
+            self.checkpoint((start + size) / self.draws)
+
+
+@lru_cache(maxsize=4)
+def _counts(stream: Stream, units: int, draws: int) -> Singles:
+    picks = stream.generator().integers(units, size=(draws, units))
+    picks += units * np.arange(draws)[:, None]
+    return np.bincount(picks.ravel(), minlength=picks.size).reshape(draws, units).astype(np.float32).T

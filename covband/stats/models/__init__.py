@@ -1,0 +1,1 @@
+"""Covariance models: the families, what an estimate averages under one, and fitting."""

@@ -1,0 +1,116 @@
+"""Weighted least-squares fits of a covariance family to an estimate."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from covband.stats.arrays import Floats, Matrix, row_dots
+from covband.stats.models.expectation import Expectation
+from covband.stats.models.families import RANGE, SILL, Family, Parameter
+
+_NUDGE = 1e-6
+_MOST_EVALUATIONS = 100
+
+
+@dataclass(frozen=True)
+class Target:
+    """A fit makes |W (estimate - expected)| small, for W = `weighting`, (row, lag)."""
+
+    estimate: Floats
+    weighting: Matrix
+    expectation: Expectation
+
+
+@dataclass(frozen=True)
+class Fit:
+    parameters: dict[str, float]
+    on_bound: tuple[str, ...]
+    converged: bool
+    jacobian: Floats
+    """The directions in which the fit could move the expected curve, (lag, parameter)."""
+
+
+def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fit:
+    """Minimise |W (estimate - sill E[correlation])| over the parameters that are not `given`.
+
+    The sill is linear and is solved for. The others go by their logs from the best point of a grid, because
+    the spherical and periodic families have several local minima.
+    """
+    free = tuple(parameter for parameter in family.shape if parameter.name not in given)
+    expectation = target.expectation.reduced if family.is_smooth else target.expectation
+    aim, operator = target.weighting @ target.estimate, (target.weighting @ expectation.weights).T
+    step = target.expectation.distances[1]
+    bounds = np.array([(max(p.bounds[0], p.fewest_steps * step), p.bounds[1]) for p in free]).reshape(-1, 2).T
+    lower, upper = np.log(bounds)
+    nudges = _NUDGE * np.eye(len(free) + 1, len(free), -1)
+
+    def sills_and_misfits(weighted: Floats) -> tuple[Floats, Floats]:
+        best = np.maximum(weighted @ aim / (row_dots(weighted, weighted) + 1e-300), SILL.bounds[0])
+        sills = np.full(len(weighted), given["sill"]) if "sill" in given else best
+        return sills, aim - sills[:, None] * weighted
+
+    @lru_cache(maxsize=1)
+    def near(*logs: float) -> tuple[Floats, Floats, Floats]:
+        """Correlations, sills and misfits at a point, then at one neighbour along each axis."""
+        correlations = _correlations(family, given, free, np.exp(nudges + logs), expectation.distances)
+        return correlations, *sills_and_misfits(correlations @ operator)
+
+    def residuals(logs: Floats) -> Floats:
+        return np.asarray(near(*logs)[2][0])
+
+    def slopes(logs: Floats) -> Floats:
+        return np.asarray((near(*logs)[2][1:] - residuals(logs)).T / _NUDGE)
+
+    fixed = tuple((name, value) for name, value in given.items() if name != "sill")
+    starts, start_curves = _start_grid(family, fixed, free, expectation)
+    misfits = sills_and_misfits((target.weighting @ start_curves).T)[1]
+    logs = starts[np.where((starts >= lower).all(axis=1), row_dots(misfits, misfits), np.inf).argmin()]
+    converged = True
+    if free:
+        solution = least_squares(
+            residuals,
+            logs,
+            slopes,
+            bounds=(lower, upper),
+            method="dogbox",
+            max_nfev=_MOST_EVALUATIONS,
+        )
+        logs, converged = solution.x, bool(solution.success)
+
+    correlations, sills, _ = near(*logs)
+    curves, sill = correlations @ expectation.weights.T, float(sills[0])
+    on_bound = [p.name for p, inside in zip(free, (lower < logs) & (logs < upper), strict=True) if not inside]
+    # At an upper bound the family has reached its limiting shape, and can move no further that way.
+    directions = list((curves[1:] - curves[0])[logs < upper] / _NUDGE)
+    if "sill" not in given:
+        directions.append(curves[0])
+        if sill <= SILL.bounds[0]:
+            on_bound, directions = ["sill"], []
+    found = dict(zip((p.name for p in free), np.clip(np.exp(logs), *bounds).tolist(), strict=True))
+    jacobian = np.array(directions).reshape(-1, curves.shape[1]).T
+    return Fit({"sill": sill, **given, **found}, tuple(on_bound), converged, jacobian)
+
+
+def _correlations(
+    family: Family, given: Mapping[str, float], free: tuple[Parameter, ...], points: Floats, distances: Floats
+) -> Floats:
+    """(point, distance), for `points` that hold values of the `free` parameters in their rows."""
+    values = {**given, **{parameter.name: points[:, [place]] for place, parameter in enumerate(free)}}
+    return np.atleast_2d(family.function(distances, *(values[parameter.name] for parameter in family.shape)))
+
+
+@lru_cache(maxsize=24)
+def _start_grid(
+    family: Family,
+    fixed: tuple[tuple[str, float], ...],
+    free: tuple[Parameter, ...],
+    expectation: Expectation,
+) -> tuple[Floats, Floats]:
+    # Next to a second parameter, a coarser grid of ranges is enough.
+    starts = np.array(list(product(*(p.starts[:: 2 if p is RANGE and len(free) > 1 else 1] for p in free))))
+    correlations = _correlations(family, dict(fixed), free, starts, expectation.distances)
+    return np.log(starts), expectation.weights @ correlations.T

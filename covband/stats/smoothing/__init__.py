@@ -1,0 +1,1 @@
+"""From centred curves to spline coefficients: the basis, the knots, and gaps."""

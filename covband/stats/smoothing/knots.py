@@ -1,0 +1,104 @@
+"""The policy for the number J of interior knots, for n curves of N points and K = J + p coefficients."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.stats.smoothing.smoother import Centred, fit_patterns, smoother_for
+from covband.stats.smoothing.splines import Grid
+
+SPARE_POINTS = 2
+"""A curve needs this many more points than it has coefficients, or its noise cannot be measured."""
+_LARGEST_NOISE_GAIN = 50.0
+_COMFORTABLE_NOISE_GAIN = 2.0
+_MOST_REFINED_KNOTS = 120
+
+
+@dataclass(frozen=True)
+class KnotPolicy:
+    """A rule's count `first`, and the `most` that refinement could make of it."""
+
+    rule: str
+    order: int
+    first: int
+    most: int
+
+
+@dataclass(frozen=True)
+class KnotChoice:
+    """The `counts` to try in turn, and what a criterion made of its `candidates`."""
+
+    counts: list[int]
+    candidates: list[int]
+    criterion: list[float]
+
+
+def formula_knots(points: int) -> int:
+    """The paper's floor(0.8 (N ln ln N)^(3/8))."""
+    return int(0.8 * (points * math.log(math.log(points))) ** 0.375)
+
+
+def wanted_knots(rule: str | int, refine: bool, order: int, curves: int, points: int) -> KnotPolicy:
+    """By sizes alone. With `refine`, J = max(formula, min(1.5 sqrt(n), N/3, 60)): bias falls as se does."""
+    if isinstance(rule, int):
+        return KnotPolicy("given", order, rule, rule)
+    first = min(10, curves // 4) if rule in ("gcv", "bic") else min(formula_knots(points), 200)
+    if rule == "auto" and refine:
+        first = max(first, min(math.ceil(1.5 * math.sqrt(curves)), points // 3, 60))
+        return KnotPolicy(rule, order, first, max(first, min(points // 3, _MOST_REFINED_KNOTS)))
+    return KnotPolicy(rule, order, first, first)
+
+
+def points_needed(wanted: KnotPolicy, points: int) -> int:
+    """K + 2 for a curve with gaps. A rule's count gives way to a short curve, down to the formula's."""
+    least = wanted.first if wanted.rule == "given" else min(wanted.first, formula_knots(points))
+    return min(least + wanted.order + SPARE_POINTS, points)
+
+
+def feasible_knots(wanted: KnotPolicy, grid: Grid, fewest_points: int) -> KnotPolicy | None:
+    """`wanted`, lowered to what the points determine: None if that leaves no count, or not the given one."""
+    order, room = wanted.order, fewest_points - wanted.order - SPARE_POINTS
+    first = (
+        wanted.first if wanted.rule == "given" else supported_knots(grid, wanted.first, order, fewest_points)
+    )
+    if first > room or smoother_for(grid, first, order).noise_gain > _LARGEST_NOISE_GAIN:
+        return None
+    return KnotPolicy(
+        wanted.rule, order, first, min(wanted.most, room) if wanted.most > wanted.first else first
+    )
+
+
+def supported_knots(grid: Grid, wanted: int, order: int, fewest_points: int) -> int:
+    """`wanted`, or fewer where the points would leave the fit unsteady."""
+    knots = max(0, min(wanted, fewest_points - order - SPARE_POINTS))
+    while knots and smoother_for(grid, knots, order).noise_gain > _COMFORTABLE_NOISE_GAIN:
+        knots -= max(1, knots // 8)
+    return knots
+
+
+def choose_knots(curves: Centred, policy: KnotPolicy) -> KnotChoice:
+    """J, 2J + 1, 4J + 3, ... up to the most; or the J with the least GCV or BIC."""
+    if policy.rule in ("gcv", "bic"):
+        candidates = list(range(min(1, policy.first), policy.first + 1))
+        values = [_criterion(curves, knots, policy) for knots in candidates]
+        return KnotChoice([candidates[int(np.argmin(values))]], candidates, values)
+    counts = [policy.first]
+    while counts[-1] < policy.most:
+        wanted = min(2 * counts[-1] + 1, policy.most)
+        if (finer := supported_knots(curves.grid, wanted, policy.order, len(curves.grid))) <= counts[-1]:
+            break
+        counts.append(finer)
+    return KnotChoice(counts, [], [])
+
+
+def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
+    """GCV is m / (1 - K/N)^2 and BIC is ln m + K ln(N) / N, for the mean squared residual m of all curves."""
+    cells = curves.values.size if curves.observed is None else int(np.count_nonzero(curves.observed))
+    points, size = cells / len(curves), knots + policy.order
+    fits = fit_patterns(curves, smoother_for(curves.grid, knots, policy.order))
+    # The floor keeps rounding error from choosing among exact fits.
+    mean_square = max(sum(fit.residual_sums[:, 0].sum() for fit in fits) / cells, 1e-24) * curves.scale**2
+    if policy.rule == "gcv":
+        return float(mean_square / (1 - size / points) ** 2)
+    return math.log(mean_square) + size * math.log(points) / points
