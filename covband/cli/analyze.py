@@ -168,7 +168,7 @@ def _print(content: str | list[str]) -> None:
 
 def _settings(arguments: argparse.Namespace, saved: SavedOptions) -> tuple[dict[str, Any], dict[str, Any]]:
     read = given_values(arguments, ReadOptions)
-    options = saved.options | given_values(arguments, Options)
+    options = saved.overridden_by(given_values(arguments, Options))
     if arguments.label:
         arguments.label = arguments.label.encode(errors="replace").decode()
     try:

@@ -16,20 +16,27 @@ class SavedOptions:
     sha256: str | None = None
     """Of the values that a saved result came from."""
 
+    def overridden_by(self, flags: dict[str, Any]) -> dict[str, Any]:
+        # A saved count of components would silently win over a share given now.
+        cleared = {"components": None} if "variance_explained" in flags else {}
+        return self.options | cleared | flags
+
 
 def read_saved(path: Path) -> SavedOptions:
     """Raises `OSError` or `ValueError`."""
     saved = json.loads(path.read_bytes())
-    if isinstance(saved, dict) and "curves" in saved:
-        saved = saved.get("options", {})
     try:
         result = Result.model_validate(_inside(saved, "result"))
     except ValidationError:
-        options = _inside(saved, "result", "settings", "options")
+        is_submission = isinstance(saved, dict) and "curves" in saved
+        options = (
+            saved.get("options", {}) if is_submission else _inside(saved, "result", "settings", "options")
+        )
         if not isinstance(options, dict):
             raise ValueError("it holds no object of options") from None
         return SavedOptions(options)
-    return SavedOptions(_as_asked(result), result.data.sha256)
+    asked = _without_resolved(result) if result.options is None else result.options.model_dump()
+    return SavedOptions(asked, result.data.sha256)
 
 
 def _inside(saved: object, *fields: str) -> object:
@@ -38,8 +45,8 @@ def _inside(saved: object, *fields: str) -> object:
     return saved
 
 
-def _as_asked(result: Result) -> dict[str, Any]:
-    """The settings less what was worked out from the data, which must follow another x_range or method."""
+def _without_resolved(result: Result) -> dict[str, Any]:
+    """A result of 0.1 has only settings. What came from the data must follow another x_range or method."""
     options = result.settings.model_dump()
     start, end = options["domain"]
     if options["max_lag"] == (end - start) / 2:

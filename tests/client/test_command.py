@@ -134,6 +134,33 @@ def test_a_stored_result_repeats_its_run_and_follows_other_flags(run):
     assert "not the values behind first.json" in changed.err
 
 
+@pytest.mark.parametrize("first_flags", [[], ["--components", 2]])
+@pytest.mark.parametrize("stored_by_0_1", [False, True])
+def test_a_new_share_of_variance_replaces_the_saved_components(run, tmp_path, first_flags, stored_by_0_1):
+    paper = [EXAMPLE, "--json", "--method", "paper", "--tests", "--draws", 200]
+    first = json.loads(run(*paper, *first_flags).out)
+    (tmp_path / "first.json").write_text(json.dumps(first | ({"options": None} if stored_by_0_1 else {})))
+    again = json.loads(run(*paper, "--options", "first.json", "--variance-explained", 0.999).out)
+    fresh = json.loads(run(*paper, "--variance-explained", 0.999).out)
+    assert again["settings"] == fresh["settings"]
+    assert again["settings"]["components"] > first["settings"]["components"]
+
+
+def test_what_a_saved_run_resolved_is_resolved_anew(run):
+    first = run(EXAMPLE, "--json", "--method", "paper", "-o", "first.json")
+    narrow = [EXAMPLE, "--json", "--method", "paper", "--x-range", 400, 470]
+    again = run(*narrow, "--options", "first.json")
+    assert again.out == run(*narrow).out
+    assert len({json.loads(each.out)["settings"]["components"] for each in (first, again)}) == 2
+
+
+def test_analyze_loads_no_server():
+    script = "import sys, covband.cli; covband.cli.main(sys.argv[1:]); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script, "analyze", EXAMPLE, "-q"], text=True)
+    packages = {name.partition(".")[0] for name in loaded.split()}
+    assert packages & {"scipy", "covband_service", "covband_worker", "fastapi", "redis"} == {"scipy"}
+
+
 def test_preview_shows_the_reading(run, anywhere):
     assert "x runs from 400 to 694." in run(EXAMPLE, "--preview").out
     shown = json.loads(run(EXAMPLE, "--preview", "--json", "--columns", "400:460", "--id-columns", "#1").out)
