@@ -1,8 +1,9 @@
 """The exceptions that covband raises."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 MAX_FAULTS = 20
 
@@ -23,13 +24,17 @@ class InputError(CovbandError, ValueError):
     """Curves, options or a file that cannot be analysed as they are.
 
     `code` is stable, `detail` names the cause and the fix, and `errors` lists the first places at fault.
+    `fix`, where one is known, has a `label`, and the `options` or `read` options to merge in.
     """
 
-    def __init__(self, code: str, detail: str, errors: Iterable[Fault] = ()) -> None:
+    def __init__(
+        self, code: str, detail: str, errors: Iterable[Fault] = (), fix: Mapping[str, Any] | None = None
+    ) -> None:
         self.code = code
         self.detail = detail
         self.errors = tuple(islice(errors, MAX_FAULTS))
-        super().__init__(code, detail, self.errors)
+        self.fix = None if fix is None else dict(fix)
+        super().__init__(code, detail, self.errors, self.fix)
 
     def __str__(self) -> str:
         return self.detail

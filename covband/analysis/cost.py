@@ -18,6 +18,8 @@ class Cost:
 
     seconds: float
     memory_bytes: int
+    result_bytes: int
+    """The size of the result as JSON."""
 
 
 def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, options: Options) -> Cost:
@@ -62,4 +64,4 @@ def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, opti
         products += draws * pairs * terms + side**6
         held += 4 * pairs * terms + 4 * side**4 + 6 * points * order**2
     seconds = (cells + 60 * numbers) * _PER_CELL + products * _PER_PRODUCT
-    return Cost(seconds, int(8 * (held + 10 * numbers)))
+    return Cost(seconds, int(8 * (held + 10 * numbers)), 4000 + 21 * numbers)

@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.analysis.covariance import Covariance
 from covband.analysis.plan import Prepared
-from covband.schema.result import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
+from covband.schema.parts import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
 from covband.stats.arrays import Floats
 from covband.stats.estimators.fpca import Components
 from covband.stats.inference.engine import Inference

@@ -1,11 +1,12 @@
 """Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from covband.analysis.cost import Cost, estimate_cost
+from covband.batch.inputs import RawBatch
 from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch, refusal, select_batch
 from covband.errors import Fault, InputError
 from covband.schema.options import Options
@@ -43,15 +44,13 @@ class Prepared:
 
 
 def prepare(
-    values: Floats,
-    x: Floats | None,
-    curve_ids: Sequence[str] | None,
+    raw: RawBatch,
     options: Options,
     *,
     admit: Callable[[Cost], None] | None = None,
 ) -> Prepared:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    batch = select_batch(values, x, curve_ids, options)
+    batch = select_batch(raw.values, raw.x, raw.curve_ids, options)
     count, points = batch.values.shape
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)

@@ -1,5 +1,6 @@
 """One analysis, as the sequence of the method's steps."""
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,6 +13,7 @@ from covband.analysis.plan import Prepared, prepare
 from covband.analysis.scales import Scales
 from covband.analysis.stages import Stages
 from covband.batch.inputs import as_batch, as_options
+from covband.readers import read_curves
 from covband.schema.result import DataSummary, Result, Settings, Stationarity
 from covband.stats.inference.stationarity import check_stationarity
 from covband.stats.smoothing.smoother import centre
@@ -25,13 +27,18 @@ def analyze(
     x: ArrayLike | None = None,
     *,
     curve_ids: Sequence[str | int] | None = None,
+    subjects: Sequence[str | int] | None = None,
+    groups: Sequence[str | int] | None = None,
+    x_label: str | None = None,
+    y_label: str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
     """Estimate the covariance as a function of lag, with simultaneous bands and tests, in this process.
 
     `curves` has one curve a row, with NaN or None for a missing value: an array, nested lists, a DataFrame
-    whose column names are x, or what `read_curves` returns. `options` are the fields of `covband.Options`.
+    whose column names are x, what `read_curves` returns, or the path of a file. `subjects` says which curves
+    may be dependent, and `groups` which are to be compared. `options` are the fields of `covband.Options`.
     `progress(share_done, stage)` is called along the way, and may raise to stop the work.
 
     Raises `InputError`, which names the cause and the fix, if the curves or options cannot be used.
@@ -39,7 +46,13 @@ def analyze(
     The method builds on Wang, Cao, Wang and Yang, "Simultaneous confidence band for stationary covariance
     function of dense functional data".
     """
-    return run(prepare(*as_batch(curves, x, curve_ids), as_options(options)), progress)
+    checked = as_options(options)
+    if isinstance(curves, str | os.PathLike):
+        curves = read_curves(curves)
+    raw = as_batch(
+        curves, x=x, curve_ids=curve_ids, subjects=subjects, groups=groups, x_label=x_label, y_label=y_label
+    )
+    return run(prepare(raw, checked), progress)
 
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
@@ -52,7 +65,12 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
     parts = extras.included(plan, curves, covariance, stages.begin("finishing", 0.85, 1.0))
 
     lags, band = np.linspace(0, plan.max_lag, options.lag_count), covariance.band
-    resolved = {"knots": covariance.knots.chosen, "domain": list(plan.domain), "max_lag": plan.max_lag}
+    resolved = {
+        "knots": covariance.knots.chosen,
+        "domain": list(plan.domain),
+        "max_lag": plan.max_lag,
+        "band_shape": "symmetric",
+    }
     if covariance.components:
         resolved["components"] = len(covariance.components.eigenvalues)
     return Result(

@@ -8,7 +8,8 @@ import numpy as np
 from covband.analysis.covariance import Covariance
 from covband.analysis.plan import Prepared
 from covband.schema.options import Options
-from covband.schema.result import KnotSelection, ResultWarning
+from covband.schema.result import KnotSelection
+from covband.schema.warnings import ResultWarning
 from covband.stats.diagnostics import Energies, duplicate_pairs
 from covband.stats.inference.engine import Test
 from covband.stats.inference.model_tests import TestedModel

@@ -1,6 +1,7 @@
 """Turns what a Python caller passes into the arrays and options that an analysis takes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
@@ -8,29 +9,59 @@ import numpy as np
 
 from covband.errors import Fault, InputError
 from covband.schema.base import parse, quoted
-from covband.schema.options import Options
+from covband.schema.options import ModelSpec, Options
+from covband.schema.reading import Reading
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
 
 
-def as_batch(curves: Any, x: Any, curve_ids: Any) -> tuple[Floats, Floats | None, list[str] | None]:
-    """Take an array, nested lists, a DataFrame or a `CurveSet`. The last two bring their own x and ids."""
+@dataclass(frozen=True)
+class RawBatch:
+    """All that a caller gives beside the options, not yet checked. `values` has one curve a row."""
+
+    values: Floats
+    x: Floats | None = None
+    curve_ids: Sequence[str] | None = None
+    subjects: Sequence[str] | None = None
+    groups: Sequence[str] | None = None
+    x_label: str | None = None
+    y_label: str | None = None
+    reading: Reading | None = None
+
+
+def as_batch(curves: Any, **given: Any) -> RawBatch:
+    """Take an array, nested lists, a DataFrame or a `CurveSet`. The last two bring their own x and ids.
+
+    `given` holds other fields of `RawBatch`. Each that is not None replaces the curves' own.
+    """
+    fields, reading = {name: value for name, value in given.items() if value is not None}, None
     if hasattr(curves, "curve_ids") and hasattr(curves, "reading"):
-        x = curves.x if x is None else x
-        curve_ids = curves.curve_ids if curve_ids is None else curve_ids
-        curves = curves.values
+        reading = curves.reading
+        own = {name: getattr(curves, name, None) for name in ("x", "curve_ids", "subjects", "groups")}
+        labels = {name: (getattr(reading, name, None) or "")[:200] or None for name in ("x_label", "y_label")}
+        fields, curves = own | labels | fields, curves.values
     elif hasattr(curves, "columns") and hasattr(curves, "index"):
-        x = _x_from_columns(curves.columns) if x is None else x
-        curve_ids = [str(name) for name in curves.index] if curve_ids is None else curve_ids
+        if "x" not in fields:
+            fields["x"] = _x_from_columns(curves.columns)
+        fields.setdefault("curve_ids", [str(name) for name in curves.index])
         numeric = all(dtype.kind in "fiu" for dtype in curves.dtypes)
         curves = curves.to_numpy(dtype=float if numeric else object, na_value=np.nan)
-    ids = None if curve_ids is None else parse(SubmissionHead, {"curve_ids": _plain(curve_ids)}).curve_ids
-    points = None if x is None else np.array(parse(SubmissionHead, {"x": _plain(x)}).x, dtype=float)
-    return _matrix(curves), points, ids
+    head = parse(SubmissionHead, _plain(fields))
+    x = None if head.x is None else np.array(head.x, dtype=float)
+    return RawBatch(
+        _matrix(curves), x, head.curve_ids, head.subjects, head.groups, head.x_label, head.y_label, reading
+    )
 
 
 def as_options(options: Mapping[str, Any]) -> Options:
-    return parse(Options, _plain(options), at="/options")
+    """One value stands for a list of one, and a model's name for the fitted model."""
+    plain = _plain(options)
+    for name in ("levels", "tests", "exclude", "include"):
+        if isinstance(plain.get(name), str | int | float | dict | ModelSpec):
+            plain[name] = [plain[name]]
+    if isinstance(plain.get("tests"), list):
+        plain["tests"] = [{"model": test} if isinstance(test, str) else test for test in plain["tests"]]
+    return parse(Options, plain, at="/options")
 
 
 def _plain(value: Any) -> Any:
@@ -65,7 +96,7 @@ def _matrix(curves: Any) -> Floats:
         return np.ascontiguousarray(curves, dtype=float)
     rows = _plain(curves)
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-        fix = "Give the curves as a table of numbers, one curve a row. For a file, use read_curves."
+        fix = "Give the curves as a table of numbers, one curve a row. For a file, give its path."
         raise InputError("invalid_curves", fix, [Fault("/curves", fix)])
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):

@@ -47,7 +47,8 @@ def upload_form(
         elif read:
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
         else:
-            values, x, curve_ids = as_batch(curves, x, curve_ids)
+            raw = as_batch(curves, x=x, curve_ids=curve_ids)
+            values, x, curve_ids = raw.values, raw.x, raw.curve_ids
             if not values.size:
                 code = "too_few_points" if len(values) else "too_few_curves"
                 raise InputError(code, _NO_VALUES, [Fault("/curves", _NO_VALUES)])

@@ -11,8 +11,9 @@ from covband.render.figures.parts import sections
 from covband.render.svg import figure_svg, to_svg
 from covband.render.text import aligned, main_band, number, percent, printable
 from covband.render.wording import band_note, reading_notes, verdicts
+from covband.schema.parts import Fpca
 from covband.schema.reading import Reading
-from covband.schema.result import Fpca, Result
+from covband.schema.result import Result
 
 _TABULATED_LAGS = 11
 _TABULATED_CURVES = 60

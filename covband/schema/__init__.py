@@ -1,13 +1,20 @@
 """The Pydantic models of what callers send and get. Import them from here; the modules are internal."""
 
+from covband.schema.comparison import Comparison
+from covband.schema.curves import Curve, Interval
 from covband.schema.job import Job, JobPage, Limits, Problem
 from covband.schema.options import ModelSpec, Options
 from covband.schema.reading import Preview, Reading, ReadOptions
-from covband.schema.result import Band, ModelTest, Result, ResultWarning
+from covband.schema.result import Band, ModelTest, Result
 from covband.schema.submission import Submission
+from covband.schema.warnings import Fix, ResultWarning
 
 __all__ = [
     "Band",
+    "Comparison",
+    "Curve",
+    "Fix",
+    "Interval",
     "Job",
     "JobPage",
     "Limits",

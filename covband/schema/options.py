@@ -23,7 +23,19 @@ _MAX_TABLE_ROWS = 10_001
 Method = Literal["calibrated", "paper"]
 ModelName = Literal["spherical", "matern", "gaussian", "exponential", "periodic", "table"]
 KnotRule = Literal["auto", "formula", "gcv", "bic"]
-Extra = Literal["mean", "fpca", "stationary_envelope", "surface_envelope"]
+Extra = Literal[
+    "mean",
+    "fpca",
+    "stationary_envelope",
+    "surface_envelope",
+    "correlation",
+    "variogram",
+    "variance",
+    "surface",
+    "curves",
+    "planning",
+]
+BandShape = Literal["skewed", "symmetric"]
 
 
 def _row_number_as_text(value: object) -> object:
@@ -44,11 +56,19 @@ def _one_knots_error(value: object, handler: ValidatorFunctionWrapHandler) -> ob
         raise ValueError(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}") from None
 
 
+def _one_block_error(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    try:
+        return handler(value)
+    except ValidationError:
+        raise ValueError("give 'auto' or a number of curves from 1 up") from None
+
+
 _IdText = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
 CurveId = Annotated[_IdText, BeforeValidator(_row_number_as_text, json_schema_input_type=_IdText | int)]
 _Positive = Annotated[Number, Field(gt=0)]
 _Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 _KnotCount = Annotated[int, Strict(), Field(ge=0, le=MAX_KNOTS), WholeFloat]
+_BlockLength = Annotated[int, Strict(), Field(ge=1, le=10**9), WholeFloat]
 _TableColumn = Annotated[list[Number], Field(min_length=2, max_length=_MAX_TABLE_ROWS, fail_fast=True)]
 
 
@@ -117,7 +137,15 @@ class Options(Request):
         [ModelSpec(model="spherical"), ModelSpec(model="matern"), ModelSpec(model="gaussian")], max_length=20
     )
     """The covariance models to test. By default spherical, Matern and Gaussian, each fitted."""
-    include: list[Extra] = Field([], max_length=8)
+    include: list[Extra] = Field([], max_length=20)
     """Further parts of the result."""
     surface_points: Annotated[int, Strict(), Field(ge=5, le=101), WholeFloat] = 41
-    """Points along each side of an envelope's grid."""
+    """Points along each side of a surface's grid."""
+    band_shape: BandShape = "skewed"
+    """`skewed` follows the estimate's own skew. `symmetric` is estimate ± critical_value x standard_error."""
+    block_length: Annotated[Literal["auto"] | _BlockLength | None, WrapValidator(_one_block_error)] = None
+    """Runs of this many consecutive curves count as one subject. `auto` chooses the length."""
+    reference: CurveId | None = None
+    """The group that the others are compared with. By default the first."""
+    margin: Annotated[Number, Field(gt=1, le=1e6)] | None = None
+    """A variance ratio, such as 2, within which groups count as equivalent."""

@@ -1,9 +1,25 @@
 """The result of an analysis. Lags and ranges are in the units of `x`, covariances in squared units."""
 
-from pydantic import ConfigDict
+from typing import Literal
+
+from pydantic import ConfigDict, Field
 
 from covband.schema.base import Reply
-from covband.schema.options import Options
+from covband.schema.comparison import Comparison
+from covband.schema.curves import Curve, Interval
+from covband.schema.options import BandShape, Options
+from covband.schema.parts import (
+    CurveScore,
+    Fpca,
+    MeanCurve,
+    Overview,
+    PlanningRow,
+    Replicates,
+    StationaryEnvelope,
+    Surface,
+    SurfaceEnvelope,
+)
+from covband.schema.warnings import ResultWarning
 
 
 class Band(Reply):
@@ -12,7 +28,7 @@ class Band(Reply):
     level: float
     """The confidence level."""
     critical_value: float
-    """The band's half width in standard errors."""
+    """The quantile of the largest pivot. For a symmetric band, its half width in standard errors."""
     lower: list[float]
     """The lower edge at each lag."""
     upper: list[float]
@@ -44,6 +60,10 @@ class ModelTest(Reply):
     """A small value speaks against the model. A large one does not prove it."""
     worst_lag: float
     """The lag of the largest gap."""
+    intervals: dict[str, Interval] = Field({})
+    """For each fitted parameter that is not on a bound, if the model is right. Calibrated method only."""
+    misfit: float | None = None
+    """The largest gap between the estimate and `expected`, as a share of the covariance at lag 0."""
 
 
 class Stationarity(Reply):
@@ -70,6 +90,12 @@ class DataSummary(Reply):
     """The largest x."""
     sha256: str
     """The SHA-256 of rising x, then the curves row by row, as little-endian float64."""
+    subjects: int | None = None
+    """The number of independent units: subjects, blocks, or else curves."""
+    x_label: str | None = None
+    """What x is, for axes."""
+    y_label: str | None = None
+    """What the values are, for axes."""
 
 
 class Settings(Options):
@@ -77,14 +103,8 @@ class Settings(Options):
 
     model_config = ConfigDict(extra="ignore")
 
-
-class ResultWarning(Reply):
-    """Something that a reader of the result should know."""
-
-    code: str
-    """A stable name for programs."""
-    message: str
-    """What it means and what to do."""
+    band_shape: BandShape = "symmetric"
+    """The shape of the band. A result of version 0.1 does not name it, and was symmetric."""
 
 
 class KnotSelection(Reply):
@@ -98,81 +118,6 @@ class KnotSelection(Reply):
     """The counts that `gcv` or `bic` compared. Empty for the other rules."""
     criterion: list[float]
     """The criterion's value for each candidate. The smallest wins."""
-
-
-class MeanCurve(Reply):
-    """The mean of the curves."""
-
-    x: list[float]
-    """The points, rising."""
-    values: list[float]
-    """The spline estimate of the mean, on the same knots as the curves. It smooths sharp peaks away."""
-    sample: list[float]
-    """The plain mean of the values observed at each point."""
-
-
-class Fpca(Reply):
-    """Functional principal components of the smoothed curves."""
-
-    x: list[float]
-    """Where the eigenfunctions are given."""
-    eigenvalues: list[float]
-    """Each component's variance, averaged over the domain, largest first."""
-    variance_share: list[float]
-    """Each component's share of the whole variance."""
-    eigenfunctions: list[list[float]]
-    """One a row, with mean square 1 over the domain and its largest spline coefficient positive."""
-    scores: dict[str, list[float]]
-    """For each curve id, its score on each component, scaled to a variance near 1."""
-    fourth_moments: list[float]
-    """The mean fourth power of each component's scores. Gaussian data give about 3."""
-
-
-class EnvelopeBand(Reply):
-    """A simultaneous envelope around a covariance surface."""
-
-    level: float
-    """The confidence level."""
-    critical_value: float
-    """The envelope's half width in standard errors."""
-    lower: list[list[float | None]]
-    """The lower surface, `null` where the covariance is."""
-    upper: list[list[float | None]]
-    """The upper surface, `null` where the covariance is."""
-
-
-class StationaryEnvelope(Reply):
-    """The band drawn as a surface: C(|x - x'|) for every pair of points (SCE-I)."""
-
-    x: list[float]
-    """The grid along each side."""
-    covariance: list[list[float | None]]
-    """The estimate, `null` for two points more than `max_lag` apart."""
-    bands: list[EnvelopeBand]
-    """One envelope for each level."""
-
-
-class SurfaceEnvelope(Reply):
-    """The covariance surface without the assumption of stationarity, by tensor-product splines (SCE-II)."""
-
-    x: list[float]
-    """The grid along each side."""
-    knots: int
-    """Interior knots along each side."""
-    components: int
-    """Principal components behind the envelope."""
-    covariance: list[list[float]]
-    """The estimate for each pair of points."""
-    variance: list[float]
-    """The variance of the curves at each point: the surface's diagonal."""
-    pointwise_variance: list[list[float]]
-    """The estimate's own variance for each pair of points: its squared standard error."""
-    correlation_x: list[float]
-    """The measured points at which `correlation` is given."""
-    correlation: list[list[float | None]]
-    """The unsmoothed sample correlation, `null` at a point without variation."""
-    bands: list[EnvelopeBand]
-    """One envelope for each level."""
 
 
 class Result(Reply):
@@ -200,6 +145,14 @@ class Result(Reply):
     """What a reader of this result should know."""
     version: str
     """The version of covband that computed it."""
+    summary: str | None = None
+    """What was found, in a few plain sentences."""
+    estimator: Literal["spline", "unsmoothed"] = "spline"
+    """`unsmoothed` where the curves have detail that the splines cannot follow."""
+    noise_variance: float | None = None
+    """The sample variance that is left over at lag 0: the nugget."""
+    overview: Overview | None = None
+    """A picture of the batch."""
     options: Settings | None = None
     """The options as they were asked for. `null` in a result of version 0.1."""
     mean: MeanCurve | None = None
@@ -209,4 +162,20 @@ class Result(Reply):
     stationary_envelope: StationaryEnvelope | None = None
     """The band as a surface, when included."""
     surface_envelope: SurfaceEnvelope | None = None
-    """The general covariance surface, when included."""
+    """The published envelope of the covariance surface, when included."""
+    replicates: Replicates | None = None
+    """The covariance between and within subjects, where subjects repeat."""
+    correlation: Curve | None = None
+    """C(h) / C(0), when included."""
+    variogram: Curve | None = None
+    """C(0) - C(h), without the nugget, when included."""
+    variance: Curve | None = None
+    """The variance along x, free of noise, when included."""
+    surface: Surface | None = None
+    """The covariance of every pair of points, when included."""
+    curves: list[CurveScore] | None = None
+    """Every curve, oddest first, when included."""
+    planning: list[PlanningRow] | None = None
+    """What other numbers of subjects would give, when included."""
+    comparison: Comparison | None = None
+    """The comparison of groups, where there are any."""

@@ -17,6 +17,14 @@ class SubmissionHead(Request):
     """Where each column was measured, in any order. By default, even steps from 0 to 1."""
     curve_ids: Annotated[list[CurveId], Field(fail_fast=True)] | None = None
     """A different name for each curve. By default, row numbers from 1."""
+    subjects: Annotated[list[CurveId], Field(fail_fast=True)] | None = None
+    """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
+    groups: Annotated[list[CurveId], Field(fail_fast=True)] | None = None
+    """One name for each curve. Two or more groups are compared, and each is centred at its own mean."""
+    x_label: Label | None = None
+    """What x is, for axes and reports."""
+    y_label: Label | None = None
+    """What the values are, for axes and reports."""
     label: Label | None = None
     """Your own name for the job."""
     options: Options = Options()

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.special import betainccinv
 
 from covband.stats.arrays import Floats, row_dots
-from covband.stats.estimators.lag_matrices import inner_products
 from covband.stats.smoothing.smoother import Centred
-from covband.stats.smoothing.splines import Basis
+from covband.stats.smoothing.splines import Basis, inner_products
 
 
 def duplicate_pairs(curves: Centred) -> list[tuple[int, int]]:

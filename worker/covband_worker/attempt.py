@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from covband.analysis import prepare, run
+from covband.batch import RawBatch
 from covband.errors import InputError
 from covband.schema.job import Problem
 from covband_worker.logs import describe, log
@@ -83,7 +84,7 @@ class Attempt:
             self._deadline = time.monotonic() + self._claim.timeout_seconds
             set_alarm(self._claim.timeout_seconds)
             x = None if head.x is None else np.array(head.x)
-            result = run(prepare(values, x, head.curve_ids, head.options), self._report)
+            result = run(prepare(RawBatch(values, x, head.curve_ids), head.options), self._report)
             return result.__pydantic_serializer__.to_json(result)
         except _Abandoned:
             return TIMED_OUT if self._overdue() else None

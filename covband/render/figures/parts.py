@@ -7,7 +7,8 @@ import numpy as np
 from covband.render.figures.description import Pen, Plot, Section, Series, plot, series_pen
 from covband.render.figures.surfaces import envelope_sections, surface_details
 from covband.render.text import number, shortened
-from covband.schema.result import Fpca, MeanCurve, Result
+from covband.schema.parts import Fpca, MeanCurve
+from covband.schema.result import Result
 
 _DRAWN_COMPONENTS = 4
 _NAMED_CURVES = 3

@@ -6,7 +6,8 @@ import numpy as np
 
 from covband.render.figures.description import Pen, Section, Series, colour_scale, heat_map, plot
 from covband.render.text import main_band, percent
-from covband.schema.result import Result, SurfaceEnvelope
+from covband.schema.parts import SurfaceEnvelope
+from covband.schema.result import Result
 
 _ENVELOPES = {
     "stationary_envelope": (

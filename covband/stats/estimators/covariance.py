@@ -9,8 +9,8 @@ import numpy as np
 from covband.stats.arrays import Floats, Singles, blocks
 from covband.stats.estimators.correction import complete_correction, correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
-from covband.stats.inference.engine import Terms
 from covband.stats.smoothing.smoother import Centred, Smoother, fit_patterns, smoother_for
+from covband.stats.terms import Terms
 
 _MOST_UNRESOLVED = 0.5
 _MOST_GAUSSIAN_COMPONENTS = 24

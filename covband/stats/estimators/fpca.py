@@ -6,8 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from covband.stats.arrays import Floats
-from covband.stats.estimators.lag_matrices import inner_products
-from covband.stats.smoothing.splines import Basis
+from covband.stats.smoothing.splines import Basis, inner_products
 
 
 @dataclass(frozen=True)

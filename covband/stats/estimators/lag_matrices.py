@@ -108,9 +108,3 @@ def _integrate(basis: Basis, lags: Floats) -> Matrix:
 def lag_matrices(basis: Basis, max_lag: float, count: int) -> LagMatrices:
     """M(h), each (K, K), at `count` even lags from 0 to `max_lag`."""
     return LagMatrices(basis, np.linspace(0, max_lag, count))
-
-
-@lru_cache(maxsize=32)
-def inner_products(basis: Basis) -> Floats:
-    """M(0): the integrals of the products of two splines."""
-    return np.asarray(_integrate(basis, np.zeros(1)).toarray())

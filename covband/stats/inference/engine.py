@@ -11,6 +11,7 @@ import numpy as np
 from covband.stats.arrays import Floats, Singles, blocks, row_dots
 from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.inference.suprema import Suprema, critical_rank
+from covband.stats.terms import Terms
 
 MOST_UNITS = 400
 # How many units' worth of trust the Gaussian-theory variance gets, where it exceeds the sample's.
@@ -18,26 +19,6 @@ _GAUSSIAN_WEIGHT = 20
 # A resample of one repeated curve has no spread. This share of the variance keeps its statistic finite.
 _SMALLEST_VARIANCE = 2e-5
 _MOST_POINTWISE_DRAWS = 10_000
-
-
-@dataclass(frozen=True)
-class Terms:
-    """A statistic that is the mean over units of `values`, (coordinate, unit)."""
-
-    values: Floats
-    gaussian_variance: Floats | float = 0.0
-    """One unit's variance at each coordinate if the curves were Gaussian."""
-    recentring: Callable[[Singles], Singles] | None = None
-    """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
-    rounding: float = 1e-9
-    """A deviation under this is rounding error."""
-
-    def mapped(self, operator: Floats, rounding: float) -> "Terms":
-        """The terms of `operator` @ estimate, for an operator of (new coordinate, coordinate)."""
-        shifts, single = self.recentring, operator.astype(np.float32)
-        return Terms(
-            operator @ self.values, 0.0, shifts and (lambda counts: single @ shifts(counts)), rounding
-        )
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Matrix, dense_if_small
-from covband.stats.inference.engine import Inference, Terms, Test, infer
+from covband.stats.inference.engine import Inference, Test, infer
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.hypotheses import Candidate
+from covband.stats.terms import Terms
 
 _STEP_WEIGHT = 0.3
 _FEWEST_TESTED_LAGS = 26

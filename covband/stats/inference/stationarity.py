@@ -9,11 +9,12 @@ from functools import lru_cache
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks, dense, pair_indices, pair_products
-from covband.stats.inference.engine import Terms, Test, infer
+from covband.stats.inference.engine import Test, infer
 from covband.stats.inference.resampling import Resampler
 from covband.stats.smoothing.knots import formula_knots, supported_knots
 from covband.stats.smoothing.smoother import Centred, smoother_for
 from covband.stats.smoothing.splines import Grid, interpolation
+from covband.stats.terms import Terms
 
 _MOST_POINTS = 48
 _MOST_KNOTS = 7

@@ -7,8 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, Matrix, blocks, dense, row_dots
-from covband.stats.estimators.lag_matrices import inner_products
-from covband.stats.smoothing.splines import Basis, Grid
+from covband.stats.smoothing.splines import Basis, Grid, inner_products
 
 _BRIDGING_PENALTIES = (0.0, 1e-3, 1e-2, 1e-1, 1.0)
 

@@ -1,7 +1,7 @@
 """B-spline bases on [0, 1], and the grid of points that they are fitted to."""
 
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -64,6 +64,16 @@ class Grid:
         if not self.is_even:
             shares = np.interp(shares, np.linspace(0, 1, len(self)), self.points)
         return Basis(tuple(shares.tolist()), order)
+
+
+@lru_cache(maxsize=32)
+def inner_products(basis: Basis) -> Floats:
+    """M(0), (K, K): the integrals of the products of two splines, exact by Gauss-Legendre."""
+    breaks = np.array([0.0, *basis.interior, 1.0])
+    nodes, weights = np.polynomial.legendre.leggauss(basis.order)
+    half = np.diff(breaks)[:, None] / 2
+    design = basis.sparse_design((breaks[:-1, None] + half * (nodes + 1)).ravel()).toarray()
+    return np.asarray(design.T * (half * weights).ravel() @ design)
 
 
 def interpolation(points: Floats, nodes: Floats) -> Matrix:

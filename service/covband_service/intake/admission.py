@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.analysis import Cost, prepare
+from covband.batch import RawBatch
 from covband.errors import Fault, InputError
 from covband.readers import CurveSet
 from covband.schema.job import JobRequestHead
@@ -36,7 +37,7 @@ def admit(
     _check_option("draws", head.options.draws, "max_draws", settings.max_draws)
     _check_option("lag_count", head.options.lag_count, "max_lags", settings.max_lags)
     x = None if head.x is None else np.array(head.x)
-    prepare(values, x, head.curve_ids, head.options, admit=lambda cost: _check_cost(cost, settings))
+    prepare(RawBatch(values, x, head.curve_ids), head.options, admit=lambda cost: _check_cost(cost, settings))
     rows, columns = values.shape
     job = NewJob.encode(
         values,

@@ -1,0 +1,62 @@
+"""The comparison of groups of curves."""
+
+from covband.schema.base import Reply
+from covband.schema.curves import Curve, Interval
+
+
+class TestedCurve(Curve):
+    """A group against the reference, as a curve."""
+
+    p_value: float
+    """For no difference anywhere, adjusted for the number of contrasts. The bands are not adjusted."""
+
+
+class Group(Reply):
+    """One group, centred at its own mean."""
+
+    name: str
+    """Its name."""
+    curves: int
+    """The number of its curves."""
+    subjects: int
+    """The number of its independent units."""
+    covariance: Curve
+    """Its covariance by lag."""
+    variance: Curve
+    """Its variance along x, free of noise."""
+
+
+class Contrast(Reply):
+    """A group against the reference: group minus reference, or group over it."""
+
+    group: str
+    """The group's name."""
+    paired: bool
+    """Whether the same subjects are in both."""
+    p_value: float
+    """For equal covariance, adjusted for the number of contrasts. A large one does not show equality."""
+    variance_ratio: Interval
+    """The ratio of the covariances at lag 0."""
+    equivalent: bool | None
+    """Whether the interval of `variance_ratio` lies inside `margin`. `null` without a margin."""
+    covariance_difference: TestedCurve
+    """By lag."""
+    correlation_difference: TestedCurve
+    """By lag."""
+    variance_ratio_along_x: TestedCurve
+    """At points along x."""
+    mean_difference: TestedCurve
+    """At each point."""
+
+
+class Comparison(Reply):
+    """Whether the groups differ, by how much, and where."""
+
+    reference: str
+    """The group that the others are compared with."""
+    p_value: float
+    """For equal covariance in all groups. The means play no part in it."""
+    groups: list[Group]
+    """In the order of their first curves."""
+    contrasts: list[Contrast]
+    """One for each group but the reference."""

@@ -1,0 +1,36 @@
+"""Estimates with their bands: the shapes that the parts of a result share."""
+
+from covband.schema.base import Reply
+
+
+class CurveBand(Reply):
+    """A simultaneous band, which holds the whole true curve with the stated confidence."""
+
+    level: float
+    """The confidence level."""
+    lower: list[float]
+    """The lower edge at each x."""
+    upper: list[float]
+    """The upper edge at each x."""
+
+
+class Curve(Reply):
+    """An estimated curve with its bands."""
+
+    x: list[float]
+    """Rising points or, for a curve of lag, the lags."""
+    estimate: list[float]
+    """The estimate at each."""
+    bands: list[CurveBand]
+    """One band for each level."""
+
+
+class Interval(Reply):
+    """An estimated number with its confidence interval, at the first level."""
+
+    estimate: float
+    """The estimate."""
+    lower: float | None
+    """The lower end, `null` where the data set none."""
+    upper: float | None
+    """The upper end, `null` where the data set none."""

@@ -1,0 +1,59 @@
+"""Warnings, and the fixes that they and refusals carry."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from covband.schema.base import Reply
+
+WARNING_CODES = {
+    "few_curves": "There are too few curves for the level to have been checked.",
+    "few_subjects": "There are too few subjects or blocks for the level to have been checked.",
+    "dependent_curves": "Neighbouring curves are too alike to be independent.",
+    "duplicate_curves": "Some curves are exact copies of others.",
+    "dominant_curve": "One curve makes up much of the variance.",
+    "odd_curves": "Some curves differ from the rest by more than chance.",
+    "heavy_tails": "The curves' sizes vary far more than Gaussian curves' do.",
+    "ungrouped_classes": "The file names classes of curves, and they were pooled.",
+    "no_signal": "The curves differ by little more than noise.",
+    "wrapped_angles": "The values seem to be angles that jump by a full turn.",
+    "missing_values": "Some values are missing.",
+    "points_left_out": "Points at which hardly any curve has a value were left out.",
+    "gap_in_x": "A wide stretch of x has no points.",
+    "x_out_of_order": "One x breaks the order of the others, as a typing error would.",
+    "unresolved_detail": "The curves have detail that the splines cannot follow.",
+    "not_stationary": "The covariance changes along x.",
+    "few_draws": "There are too few draws for the level.",
+    "fit_not_converged": "A model's fit did not settle.",
+    "fit_on_bound": "A fitted parameter ended at the edge of what is allowed.",
+    "conservative_p_value": "The paper's test does not allow for fitted parameters.",
+    "surface_envelope_approximate": "The published surface envelope covers less than its level.",
+}
+
+
+class Fix(Reply):
+    """A change to the submission that deals with a warning or a refusal."""
+
+    label: str
+    """What it does, in a few words fit for a button."""
+    options: dict[str, Any] = Field({})
+    """Options to merge into the submission's."""
+    read: dict[str, Any] = Field({})
+    """Read options to merge into the upload's."""
+    subjects: list[str] | None = None
+    """The subject of each submitted curve, to send as `subjects`."""
+
+
+class ResultWarning(Reply):
+    """Something that a reader of the result should know."""
+
+    code: str
+    """A stable name for programs."""
+    message: str
+    """What it means and what to do."""
+    severity: Literal["note", "warning"] = "warning"
+    """A `warning` makes the result doubtful. A `note` does not."""
+    curve_ids: list[str] = Field([])
+    """The curves that it is about: the first 1,000."""
+    fix: Fix | None = None
+    """A change to the submission that deals with it, where one is known."""
