@@ -12,8 +12,8 @@ from covband_service.problems import store_full
 from covband_service.rate_limit import RateLimit
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
+from covband_worker.store.inputs import NewJob
 from covband_worker.store.jobs import JobLimits, JobStore
-from covband_worker.store.records import NewJob
 
 
 @dataclass(frozen=True)

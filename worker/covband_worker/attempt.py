@@ -5,10 +5,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-import numpy as np
-
 from covband.analysis import prepare, run
-from covband.batch import RawBatch
 from covband.errors import InputError
 from covband.schema.job import Problem
 from covband_worker.logs import describe, log
@@ -79,12 +76,10 @@ class Attempt:
             found = retry_until_store_answers(lambda: self._store.read_input(self._claim.job_id))
             if found is None:
                 return _NO_INPUT
-            values, head = found
             # Waiting for a store that is down does not count as the job's own time.
             self._deadline = time.monotonic() + self._claim.timeout_seconds
             set_alarm(self._claim.timeout_seconds)
-            x = None if head.x is None else np.array(head.x)
-            result = run(prepare(RawBatch(values, x, head.curve_ids), head.options), self._report)
+            result = run(prepare(*found), self._report)
             return result.__pydantic_serializer__.to_json(result)
         except _Abandoned:
             return TIMED_OUT if self._overdue() else None

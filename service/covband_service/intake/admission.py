@@ -11,7 +11,7 @@ from covband.schema.job import JobRequestHead
 from covband.schema.reading import Reading
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
-from covband_worker.store.records import InputHead, NewJob
+from covband_worker.store.inputs import NewJob
 
 _HOW_TO_REDUCE = "Send fewer curves, or lower draws, lag_count, knots, tests or include."
 
@@ -37,14 +37,20 @@ def admit(
     _check_option("draws", head.options.draws, "max_draws", settings.max_draws)
     _check_option("lag_count", head.options.lag_count, "max_lags", settings.max_lags)
     x = None if head.x is None else np.array(head.x)
-    prepare(RawBatch(values, x, head.curve_ids), head.options, admit=lambda cost: _check_cost(cost, settings))
-    rows, columns = values.shape
+    raw = RawBatch(values, x, head.curve_ids, head.subjects, head.groups, head.x_label, head.y_label, reading)
+    costs: list[Cost] = []
+
+    def check_cost(cost: Cost) -> None:
+        _check_cost(cost, settings)
+        costs.append(cost)
+
+    prepare(raw, head.options, admit=check_cost)
     job = NewJob.encode(
-        values,
-        InputHead(shape=(rows, columns), x=head.x, curve_ids=head.curve_ids, options=head.options),
+        raw,
+        head.options,
+        result_bytes=costs[-1].result_bytes,
         label=head.label,
         callback_url=head.callback_url,
-        reading=reading,
     )
     _check_room(job.size, settings)
     return job

@@ -20,7 +20,8 @@ from covband_service.problems import Refusal, documented
 from covband_service.routes.common import STORE_ERRORS, Wait, job_response
 from covband_service.routes.request_bodies import JSON_BODY, form_body
 from covband_worker.store.connection import StoreUnavailable
-from covband_worker.store.records import NewJob, StoredJob
+from covband_worker.store.inputs import NewJob
+from covband_worker.store.records import StoredJob
 
 _BODY_ERRORS = documented(
     {

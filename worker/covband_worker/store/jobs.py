@@ -15,7 +15,8 @@ from covband.errors import CovbandError
 from covband.schema.job import JobPage, JobStatus, JobSummary
 from covband_worker.store.connection import StoreUnavailable, connect_async
 from covband_worker.store.endings import Endings
-from covband_worker.store.records import NewJob, StoredJob
+from covband_worker.store.inputs import NewJob
+from covband_worker.store.records import StoredJob
 from covband_worker.store.rq_jobs import rq_job_fields
 from covband_worker.store.scripts import Mode, input_key, milliseconds, source
 

@@ -1,72 +1,17 @@
-"""What the store holds for a job, and how it is encoded."""
+"""A job's record, as it is read from the store."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
 from urllib.parse import urlsplit
 
-import numpy as np
-from numpy.typing import NDArray
-from pydantic import BaseModel
-
 from covband.errors import Fault
 from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemPlace
-from covband.schema.options import Options
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 
-MATRIX_TYPE = np.dtype("<f8")
 _EPOCH = datetime.fromtimestamp(0, UTC)
-
-
-class InputHead(BaseModel):
-    """All of a job's input but the matrix, which is stored row by row as raw `MATRIX_TYPE`."""
-
-    shape: tuple[int, int]
-    x: list[float] | None
-    curve_ids: list[str] | None
-    options: Options
-
-
-@dataclass(frozen=True)
-class NewJob:
-    """A checked submission, encoded for the store."""
-
-    head: bytes
-    matrix: memoryview
-    label: str | None
-    callback_url: str | None
-    reading: str | None
-
-    @classmethod
-    def encode(
-        cls,
-        values: NDArray[np.float64],
-        head: InputHead,
-        *,
-        label: str | None,
-        callback_url: str | None,
-        reading: BaseModel | None,
-    ) -> "NewJob":
-        return cls(
-            head=head.model_dump_json(exclude_unset=True).encode(),
-            matrix=np.ascontiguousarray(values, MATRIX_TYPE).data.cast("B"),
-            label=label,
-            callback_url=callback_url,
-            reading=reading.model_dump_json() if reading else None,
-        )
-
-    @property
-    def size(self) -> int:
-        return len(self.head) + len(self.matrix)
-
-    def fingerprint(self) -> str:
-        """Of the content, not of the request's bytes: a multipart boundary changes with each retry."""
-        digest = hashlib.sha256(ascii((self.label, self.callback_url)).encode() + self.head)
-        digest.update(self.matrix)
-        return digest.hexdigest()
 
 
 @dataclass(frozen=True)

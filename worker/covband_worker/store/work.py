@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 import redis
-from numpy.typing import NDArray
 from redis.exceptions import OutOfMemoryError, RedisError
 from rq.exceptions import DequeueTimeout, NoSuchJobError
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
+from covband.batch import RawBatch
 from covband.schema.job import Problem
+from covband.schema.options import Options
+from covband.schema.reading import Reading
 from covband_worker.store.connection import StoreUnavailable
-from covband_worker.store.records import MATRIX_TYPE, InputHead, problem
+from covband_worker.store.inputs import MATRIX_TYPE, InputHead
+from covband_worker.store.records import problem
 from covband_worker.store.rq_jobs import new_rq_job, open_queue
 from covband_worker.store.scripts import Mode, input_key, milliseconds, source
 
@@ -78,7 +81,7 @@ class WorkStore:
         found = self._call("claim", self._worker, job_id, self._lease)
         return Claim(job_id, int(found[0]) / 1000, found[1].decode(), int(found[2])) if found else None
 
-    def read_input(self, job_id: str) -> tuple[NDArray[np.float64], InputHead] | None:
+    def read_input(self, job_id: str) -> tuple[RawBatch, Options] | None:
         """Piece by piece, so that the matrix is in memory once. `None` if the input is gone."""
         encoded = self._input_field(job_id, "head")
         if encoded is None:
@@ -94,7 +97,8 @@ class WorkStore:
                 return None
             unfilled[: len(piece)] = piece
             unfilled = unfilled[len(piece) :]
-        return values, head
+        reading = self._call("reading", job_id)
+        return head.batch(values, Reading.model_validate_json(reading) if reading else None), head.options
 
     def renew(self, job_id: str, progress: float, stage: str) -> bool:
         """Extend the lease. False if the job has ended, is gone, or has passed to another worker."""

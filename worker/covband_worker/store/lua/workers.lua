@@ -56,6 +56,10 @@ function operations.claim(worker, id, lease)
   return {fields(id, 'timeout', 'request_id', 'attempts')}
 end
 
+function operations.reading(id)
+  return fields(id, 'reading')
+end
+
 -- Returns whether the worker still holds the job.
 function operations.renew(worker, id, progress, stage)
   if not holds(worker, id) then return 0 end

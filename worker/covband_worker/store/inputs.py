@@ -1,0 +1,93 @@
+"""A job's input, as a gateway encodes it for the store and a worker decodes it."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel
+
+from covband.batch import RawBatch
+from covband.schema.options import Options
+from covband.schema.reading import Reading
+
+MATRIX_TYPE = np.dtype("<f8")
+_LABELS = ("x_label", "y_label")
+
+
+class InputHead(BaseModel):
+    """All of a job's input but the reading and the matrix, which is stored row by row as raw `MATRIX_TYPE`.
+
+    Its JSON is a part of the fingerprint, so a new field is left out unless it is used: a submission that is
+    retried across an upgrade must still find its job. A label that is the reading's own is left out too.
+    """
+
+    shape: tuple[int, int]
+    x: list[float] | None
+    curve_ids: list[str] | None
+    options: Options
+    subjects: list[str] | None = None
+    groups: list[str] | None = None
+    x_label: str | None = None
+    y_label: str | None = None
+
+    @classmethod
+    def of(cls, raw: RawBatch, options: Options) -> Self:
+        used = {
+            name: value
+            for name in ("subjects", "groups", *_LABELS)
+            if (value := getattr(raw, name)) not in (None, getattr(raw.reading, name, None))
+        }
+        x = None if raw.x is None else raw.x.tolist()
+        return cls.model_validate(
+            {"shape": raw.values.shape, "x": x, "curve_ids": raw.curve_ids, "options": options, **used}
+        )
+
+    def batch(self, values: NDArray[np.float64], reading: Reading | None) -> RawBatch:
+        x_label, y_label = (
+            getattr(self if name in self.model_fields_set else reading, name, None) for name in _LABELS
+        )
+        x = None if self.x is None else np.array(self.x)
+        return RawBatch(values, x, self.curve_ids, self.subjects, self.groups, x_label, y_label, reading)
+
+
+@dataclass(frozen=True)
+class NewJob:
+    """A checked submission, encoded for the store. `result_bytes` is the estimated size of its result."""
+
+    head: bytes
+    matrix: memoryview
+    result_bytes: int
+    label: str | None
+    callback_url: str | None
+    reading: str | None
+
+    @classmethod
+    def encode(
+        cls,
+        raw: RawBatch,
+        options: Options,
+        *,
+        result_bytes: int,
+        label: str | None,
+        callback_url: str | None,
+    ) -> Self:
+        return cls(
+            head=InputHead.of(raw, options).model_dump_json(exclude_unset=True).encode(),
+            matrix=np.ascontiguousarray(raw.values, MATRIX_TYPE).data.cast("B"),
+            result_bytes=result_bytes,
+            label=label,
+            callback_url=callback_url,
+            reading=raw.reading.model_dump_json() if raw.reading else None,
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.head) + len(self.matrix)
+
+    def fingerprint(self) -> str:
+        """Of the content, not of the request's bytes: a multipart boundary changes with each retry."""
+        digest = hashlib.sha256(ascii((self.label, self.callback_url)).encode() + self.head)
+        digest.update(self.matrix)
+        return digest.hexdigest()
