@@ -246,7 +246,9 @@ def _refusal(response: httpx.Response) -> CovbandError:
     except ValidationError:
         return _unexpected_answer(response)
     if response.status_code in _INPUT_STATUSES:
-        return InputError(problem.code, problem.detail, (Fault(e.pointer, e.detail) for e in problem.errors))
+        faults = (Fault(place.pointer, place.detail) for place in problem.errors)
+        fix = problem.fix.model_dump(exclude_defaults=True) if problem.fix else None
+        return InputError(problem.code, problem.detail, faults, fix)
     return ServiceError(problem.code, problem.detail, response.status_code)
 
 

@@ -9,6 +9,7 @@ from covband.schema.base import Reply, ValidUnicode
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.submission import Submission, SubmissionHead
+from covband.schema.warnings import Fix
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -48,6 +49,8 @@ class Problem(Reply):
     """The cause, and how to fix it."""
     errors: list[ProblemPlace] = Field([])
     """The first 20 places at fault."""
+    fix: Fix | None = None
+    """A change to the submission that deals with it, where one is known."""
 
 
 class JobLinks(Reply):

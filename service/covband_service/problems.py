@@ -32,12 +32,13 @@ class Refusal(CovbandError):
         code: str,
         detail: str,
         faults: Sequence[Fault] = (),
+        fix: Mapping[str, Any] | None = None,
         *,
         retry_after: int | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> None:
         super().__init__(detail)
-        self.problem = problem(status, code, detail, faults)
+        self.problem = problem(status, code, detail, faults, fix)
         self.headers = dict(headers or {}) | ({"Retry-After": str(retry_after)} if retry_after else {})
 
     def response(self) -> Response:
@@ -87,7 +88,9 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case Refusal():
             return error
         case InputError():
-            return Refusal(_INPUT_STATUS.get(error.code, 422), error.code, error.detail, error.errors)
+            return Refusal(
+                _INPUT_STATUS.get(error.code, 422), error.code, error.detail, error.errors, error.fix
+            )
         case StoreUnavailable(full=True):
             return store_full()
         case StoreUnavailable():

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covband.errors import InputError
-from covband_service.intake import matrix
+from covband.readers.formats import json_matrix
 from covband_service.intake.json_body import read_submission
 from covband_service.settings import Settings
 
@@ -24,8 +24,8 @@ slabs = st.sampled_from([1, 3, 10, 1000])
 
 def read(text, slab=1000):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(matrix, "_SLAB_BYTES", slab)
-        patch.setattr(matrix, "_SEARCH_BYTES", slab + 1)
+        patch.setattr(json_matrix, "_SLAB_BYTES", slab)
+        patch.setattr(json_matrix, "_SEARCH_BYTES", slab + 1)
         return read_submission(bytearray(text.encode()), LIMITS)
 
 

@@ -84,7 +84,7 @@ class Attempt:
         except _Abandoned:
             return TIMED_OUT if self._overdue() else None
         except InputError as error:
-            return problem(422, error.code, error.detail, error.errors)
+            return problem(422, error.code, error.detail, error.errors, error.fix)
         except MemoryError:
             return _NO_MEMORY
         except Exception as error:

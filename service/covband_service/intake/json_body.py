@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.errors import Fault, InputError
+from covband.readers.formats.json_matrix import read_matrix
 from covband.schema.base import parse, quoted
 from covband.schema.job import JobRequest, JobRequestHead
 from covband_service.intake.body import Buffer
-from covband_service.intake.matrix import read_matrix
 from covband_service.settings import Settings
 
 MAX_HEAD_BYTES = 16 << 20

@@ -1,15 +1,17 @@
 """A job's record, as it is read from the store."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
+from typing import Any
 from urllib.parse import urlsplit
 
 from covband.errors import Fault
 from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemPlace
 from covband.schema.reading import Reading
 from covband.schema.result import Result
+from covband.schema.warnings import Fix
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -57,9 +59,18 @@ class StoredJob:
         return b'%b,"reading":%b,"result":%b}' % (start, self.reading or b"null", self.result or b"null")
 
 
-def problem(status: int, code: str, detail: str, faults: Sequence[Fault] = ()) -> Problem:
+def problem(
+    status: int, code: str, detail: str, faults: Sequence[Fault] = (), fix: Mapping[str, Any] | None = None
+) -> Problem:
     places = [ProblemPlace(pointer=fault.pointer, detail=fault.detail) for fault in faults]
-    return Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, errors=places)
+    return Problem(
+        title=HTTPStatus(status).phrase,
+        status=status,
+        code=code,
+        detail=detail,
+        errors=places,
+        fix=None if fix is None else Fix.model_validate(fix),
+    )
 
 
 def _time(milliseconds: str) -> datetime:

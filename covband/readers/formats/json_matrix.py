@@ -1,6 +1,6 @@
 """Decodes the JSON matrix straight into float64.
 
-It goes slab by slab, so no step holds the interpreter for long, and no list of millions of floats is built.
+It goes slab by slab, so no list of millions of floats is built. Refusals point into `/curves`.
 """
 
 import re
@@ -10,10 +10,9 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from covband.batch.selection import FEWEST_POINTS
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband_service.intake.body import Buffer
-from covband_service.intake.matrix_faults import explain
+from covband.readers.formats.json_matrix_faults import Buffer, explain
+from covband.readers.refusals import POINTS_OF_A_CURVE
 
 _SLAB_BYTES = 1 << 17
 _LARGEST_SLAB_BYTES = 4 << 20
@@ -49,9 +48,9 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
         if comma < 0:
             break
         # Each row costs a step in Python, so millions of short ones are not read to their end.
-        if rows.count > _MOST_SHORT_ROWS and rows.width < FEWEST_POINTS:
+        if rows.count > _MOST_SHORT_ROWS and rows.width < POINTS_OF_A_CURVE:
             detail = (
-                f"A curve needs at least {FEWEST_POINTS} points, and the first has {rows.width}. "
+                f"A curve needs at least {POINTS_OF_A_CURVE} points, and the first has {rows.width}. "
                 "Check that each row is one curve."
             )
             raise _refusal("too_few_points", [Fault("/curves", detail)])

@@ -1,12 +1,14 @@
 """Names the places at which a JSON matrix is wrong. Slow, so it looks only from the slab that failed."""
 
 import math
+import mmap
 import re
 from collections.abc import Iterator
 from itertools import islice
 
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband_service.intake.body import Buffer
+
+Buffer = bytes | bytearray | mmap.mmap
 
 # More than a slab can hold, so the first fault is always reached.
 _MOST_TOKENS = 300_000
