@@ -23,6 +23,10 @@ class CurveSet:
     """A different name for each curve."""
     reading: Reading
     """How the file was read, and what was set aside."""
+    subjects: list[str] | None = field(default=None, repr=False)
+    """Each curve's subject, from the read option `subject_column`."""
+    groups: list[str] | None = field(default=None, repr=False)
+    """Each curve's group, from the read option `group_column` or from its file."""
 
 
 def preview(curve_set: CurveSet) -> Preview:
@@ -36,10 +40,14 @@ def preview(curve_set: CurveSet) -> Preview:
         **dict(curve_set.reading),
         curve_ids=curve_set.curve_ids,
         x=None if curve_set.x is None else curve_set.x.tolist(),
+        subjects=curve_set.subjects,
+        groups=curve_set.groups,
         sample=CurveSample(
             x=x[columns].tolist(),
             curve_ids=[curve_set.curve_ids[row] for row in rows],
             curves=np.where(np.isfinite(shown), shown.astype(object), np.array(None)).tolist(),
+            subjects=curve_set.subjects and [curve_set.subjects[row] for row in rows],
+            groups=curve_set.groups and [curve_set.groups[row] for row in rows],
         ),
     )
 

@@ -1,4 +1,4 @@
-"""What a reader hands back: the curves, and its account of the file."""
+"""What a reader hands back: the curves, and its record of the file."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,15 +8,19 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from covband.schema.reading import Layout, SetAside
+from covband.schema.reading import Layout, Part, SetAside
+from covband.schema.warnings import Fix, ResultWarning
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Labels = dict[str, list[str]]
 Flags = NDArray[np.bool_]
-Part = Literal["row", "column", "sheet", "block", "field"]
 
 MOST_LISTED = 100
-_LONGEST_ID = 180
+MOST_LABELS = 8
+ROLES = ("subject_column", "group_column")
+LONGEST_ID = 180
+_MOST_WARNINGS = 20
 _LONGEST_NAME = 80
 
 
@@ -28,6 +32,7 @@ class ReadLog:
     parts: list[SetAside] = field(default_factory=list)
     part_count: int = 0
     notes: list[str] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
 
     def set_aside(self, kind: Part, index: int, name: str, reason: str) -> None:
         """Record a part by its index from 0."""
@@ -35,6 +40,37 @@ class ReadLog:
         if len(self.parts) < MOST_LISTED:
             name = name[:_LONGEST_NAME]
             self.parts.append(SetAside(kind=kind, position=int(index) + 1, name=name, reason=reason))
+
+    def warn(
+        self,
+        message: str,
+        code: str = "doubtful_reading",
+        severity: Literal["note", "warning"] = "warning",
+        *,
+        fix: dict[str, Any] | None = None,
+        curve_ids: Sequence[str] = (),
+    ) -> None:
+        """Record a doubt, as a note and as a warning for the result."""
+        if message not in self.notes and len(self.warnings) < _MOST_WARNINGS:
+            self.notes.append(message)
+            self.warnings.append(
+                ResultWarning(
+                    code=code,
+                    message=message,
+                    severity=severity,
+                    curve_ids=list(curve_ids[:1000]),
+                    fix=Fix(**fix) if fix else None,
+                )
+            )
+
+    def include(self, other: "ReadLog") -> None:
+        """Take over the record of one table, sheet or file. Facts that are known already stay."""
+        self.facts = other.facts | self.facts
+        self.parts += other.parts[: MOST_LISTED - len(self.parts)]
+        self.part_count += other.part_count
+        self.warnings += [w for w in other.warnings if w.message not in self.notes]
+        self.notes += [note for note in other.notes if note not in self.notes]
+        del self.warnings[_MOST_WARNINGS:], self.notes[MOST_LISTED:]
 
 
 @dataclass
@@ -45,11 +81,26 @@ class Found:
     values: Floats
     x: Floats | None
     names: list[str]
+    labels: Labels = field(default_factory=dict)
+    """What the file says of each curve beside its values, by the name of the column. Ids come first."""
+    roles: Labels = field(default_factory=dict)
+    """Subjects and groups, under the names of their read options, where the reader has found them."""
+
+    def without(self, places: Sequence[int]) -> "Found":
+        """All but the curves at these places."""
+        if not places:
+            return self
+        kept = np.delete(np.arange(len(self.values)), places).tolist()
+        labels, roles = (
+            {name: [texts[index] for index in kept] for name, texts in columns.items()}
+            for columns in (self.labels, self.roles)
+        )
+        return Found(self.layout, self.values[kept], self.x, [self.names[i] for i in kept], labels, roles)
 
 
 def unique_ids(names: Sequence[str], log: ReadLog) -> list[str]:
     """Give a blank name its curve's number, and number the names that repeat."""
-    ids = [name[:_LONGEST_ID] or str(number) for number, name in enumerate(names, 1)]
+    ids = [name[:LONGEST_ID] or str(number) for number, name in enumerate(names, 1)]
     repeated = {name for name, count in Counter(ids).items() if count > 1}
     if not repeated:
         return ids

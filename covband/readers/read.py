@@ -1,118 +1,152 @@
-"""From a path, bytes or an open file to checked curves."""
+"""From paths, bytes or open files to checked curves."""
 
-import gzip
 import hashlib
 import io
 import os
-import tempfile
-import zlib
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import Any, BinaryIO, cast
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
 from covband.readers.curve_set import CurveSet
-from covband.readers.findings import Found, ReadLog, unique_ids
-from covband.readers.formats.registry import read_file
+from covband.readers.findings import ROLES, Found, ReadLog, unique_ids
+from covband.readers.formats.registry import is_archive, read_file
 from covband.readers.formats.source import Source
-from covband.readers.refusals import Limits, one_curve, refusal, unreadable
-from covband.readers.suspect_values import refuse_doubtful_marks, refuse_missing_value_code
-from covband.readers.text.encoding import BLOCK_BYTES, byte_blocks
+from covband.readers.labels import given_labels, suggested_columns
+from covband.readers.layouts.screening import warn_of_odd_names
+from covband.readers.many_files import NamedFile, list_folder, natural_order, read_files
+from covband.readers.packing import member, without_gzip
+from covband.readers.refusals import Limits, one_curve, refusal
+from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
 from covband.schema.base import parse
 from covband.schema.reading import Reading, ReadOptions
 
+PathLike = str | os.PathLike[str]
+Content = bytes | BinaryIO
+Item = PathLike | tuple[str, PathLike | Content]
+
+_DEEPEST_ZIP = 2
+
 
 def read_curves(
-    source: str | os.PathLike[str] | bytes | BinaryIO,
+    source: PathLike | Content | Sequence[Item],
     *,
     name: str | None = None,
     max_values: int = 10_000_000,
     max_unpacked_bytes: int = 256 * 2**20,
     **read: Any,
 ) -> CurveSet:
-    """Read a batch of curves from a path, from bytes, or from a file opened in binary mode.
+    """Read a batch of curves from a path, from bytes, from a file opened in binary mode, or from several.
+
+    Several files come as a folder, a zip, or a list of paths or of `(name, content)`. Files of one curve each
+    are stacked in the order of their names, and files of many curves each become groups.
 
     The format is told from the content; `name` is only recorded. `read` takes the fields of `ReadOptions`,
     such as `layout`, `sheet` and `columns`. A file that can be read in two ways raises `InputError`, which
     names the option that settles it.
     """
     options = parse(ReadOptions, read, at="/read")
-    limits = Limits(max_values, max_unpacked_bytes)
+    reader = _Reader(options, Limits(max_values, max_unpacked_bytes))
     log = ReadLog()
-    with ExitStack() as stack:
-        if isinstance(source, str | os.PathLike):
-            name = name or os.path.basename(source)
-            source = stack.enter_context(open(source, "rb"))
-        file = _seekable(source, stack)
-        digest = hashlib.sha256()
-        for block in byte_blocks(file):
-            digest.update(block)
-        # A file's numbers may be near the limits of a float, and differences between them may overflow.
-        with np.errstate(all="ignore"):
-            found = read_file(Source(_unzipped(file, limits, stack), options, limits, log))
-            _check(found, options, limits, log)
+    # A file's numbers may be near the limits of a float, and differences between them may overflow.
+    with np.errstate(all="ignore"):
+        own_name, found = reader.source(source, log)
+    if len(found.values) == 1:
+        raise one_curve(found.values.shape[1])
+    return _curve_set(found, name or own_name, options, log)
+
+
+def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLog) -> CurveSet:
     curve_ids = unique_ids(found.names, log)
+    warn_of_odd_names(found.names, curve_ids, log)
     if found.x is None and log.facts["format"] != "npy":
         log.notes.append("The file gives no x, so the points are taken as even steps from 0 to 1.")
+    roles = {option: texts for option in ROLES if (texts := given_labels(option, found, options, log))}
+    suggested = suggested_columns(found.labels, roles, log.facts.get("id_columns", []))
     reading = Reading(
         file_name=tidy(name)[:255] if name else None,
-        file_sha256=digest.hexdigest(),
         layout=found.layout,
         curves=found.values.shape[0],
         points=found.values.shape[1],
-        missing=int(np.isnan(found.values).sum()),
+        missing=int(np.count_nonzero(np.isnan(found.values))),
+        label_columns=list(found.labels),
+        suggested_subject_column=suggested.get("subject_column"),
+        suggested_group_column=suggested.get("group_column"),
         set_aside=log.parts,
         set_aside_count=log.part_count,
         notes=log.notes,
+        warnings=log.warnings,
         **log.facts,
     )
-    return CurveSet(np.ascontiguousarray(found.values), found.x, curve_ids, reading)
+    values = np.ascontiguousarray(found.values)
+    return CurveSet(values, found.x, curve_ids, reading, *map(roles.get, ROLES))
 
 
-def _scratch_file(stack: ExitStack) -> BinaryIO:
-    return cast(BinaryIO, stack.enter_context(tempfile.SpooledTemporaryFile(8 * BLOCK_BYTES)))
+@dataclass(frozen=True)
+class _Reader:
+    options: ReadOptions
+    limits: Limits
+
+    def source(self, source: PathLike | Content | Sequence[Item], log: ReadLog) -> tuple[str | None, Found]:
+        """The name to record, and the curves."""
+        if not isinstance(source, list | tuple | str | os.PathLike):
+            return None, self._file(cast(Content, source), log)
+        items = [source] if isinstance(source, str | os.PathLike) else source
+        files = list(_named(items))
+        folders = [item for item in items if isinstance(item, str | os.PathLike) and os.path.isdir(item)]
+        if len(items) == 1 and not folders:
+            return files[0][0], self._file(files[0][1], log)
+        named = [NamedFile(name, partial(self._file, content)) for name, content in files]
+        name = os.path.basename(os.path.abspath(folders[0])) if len(items) == 1 else None
+        return name, read_files(named, self.options, self.limits, log)
+
+    def _file(self, content: PathLike | Content, log: ReadLog, depth: int = 0) -> Found:
+        if isinstance(content, str | os.PathLike):
+            with open(content, "rb") as opened:
+                return self._file(opened, log)
+        file = _seekable(content)
+        digest = hashlib.sha256()
+        for block in byte_blocks(file):
+            digest.update(block)
+        log.facts["file_sha256"] = digest.hexdigest()
+        source = Source(without_gzip(file, self.limits), self.options, self.limits, log)
+        if source.archive is None or not is_archive(source):
+            return read_file(source)
+        if depth == _DEEPEST_ZIP:
+            raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
+        entries = [entry for entry in source.archive.infolist() if not entry.filename.endswith("/")]
+        entries.sort(key=lambda entry: natural_order(entry.filename))
+        files = [NamedFile(e.filename, partial(self._member, source.archive, e, depth + 1)) for e in entries]
+        return read_files(files, self.options, self.limits, log)
+
+    def _member(self, archive: ZipFile, entry: ZipInfo, depth: int, log: ReadLog) -> Found:
+        return self._file(member(archive, entry, self.limits), log, depth)
 
 
-def _seekable(source: bytes | BinaryIO, stack: ExitStack) -> BinaryIO:
-    if isinstance(source, bytes | bytearray | memoryview):
-        return io.BytesIO(source)
-    if not hasattr(source, "read") or isinstance(source, io.TextIOBase):
+def _named(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content]]:
+    """Every file, a path being named from the folder that all the paths share."""
+    paths = [os.path.abspath(item) for item in items if isinstance(item, str | os.PathLike)]
+    root = os.path.commonpath(list(map(os.path.dirname, paths))) if paths else ""
+    for item in items:
+        if isinstance(item, tuple):
+            yield item
+        elif not isinstance(item, str | os.PathLike):
+            raise TypeError("In a list, give each file as a path or as a pair of its name and its content.")
+        elif not os.path.isdir(item):
+            yield Path(os.path.relpath(item, root)).as_posix(), item
+        else:
+            prefix = f"{Path(os.path.relpath(item, root)).as_posix()}/" if len(items) > 1 else ""
+            yield from ((prefix + name, path) for name, path in list_folder(item))
+
+
+def _seekable(content: Content) -> BinaryIO:
+    if isinstance(content, bytes | bytearray | memoryview):
+        return io.BytesIO(content)
+    if not hasattr(content, "read") or isinstance(content, io.TextIOBase):
         raise TypeError("Give a path, bytes, or a file opened in binary mode ('rb').")
-    if source.seekable():
-        return source
-    copy = _scratch_file(stack)
-    while block := source.read(BLOCK_BYTES):
-        copy.write(block)
-    return copy
-
-
-def _unzipped(file: BinaryIO, limits: Limits, stack: ExitStack) -> BinaryIO:
-    file.seek(0)
-    if file.read(2) != b"\x1f\x8b":
-        return file
-    plain = _scratch_file(stack)
-    file.seek(0)
-    try:
-        with gzip.GzipFile(fileobj=file, mode="rb") as packed:
-            while block := packed.read(BLOCK_BYTES):
-                limits.check_unpacked(plain.tell() + len(block))
-                plain.write(block)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise unreadable("The gzip file is damaged or cut short. Pack or send it again.") from None
-    return plain
-
-
-def _check(found: Found, options: ReadOptions, limits: Limits, log: ReadLog) -> None:
-    count, points = found.values.shape
-    limits.check_values(count * points)
-    if log.facts["format"] == "npy":
-        return
-    if not count or not points:
-        raise refusal("no_curves", "No curves are left in the file. Check the read options.")
-    if count == 1:
-        raise one_curve(points)
-    if options.missing is None and log.facts["format"] != "jcamp":
-        refuse_missing_value_code(found.values)
-    if log.facts["format"] == "text":
-        refuse_doubtful_marks(found, options, log.facts["separator"])
+    return content if content.seekable() else io.BytesIO(content.read())

@@ -3,26 +3,39 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from covband.errors import Fault, InputError
 from covband.schema.base import quoted
 
 CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
+MAX_FILES = 5_000
+LIMIT_CODES = ("too_many_values", "too_many_files", "unpacked_too_large")
 _LONG_FORM_WIDTH = 24
 
 
-def refusal(code: str, detail: str, *options: str) -> InputError:
+def refusal(code: str, detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
     """An error that points at the read options that can fix it, or else at the file."""
     pointers = [f"/read/{option}" for option in options] or ["/file"]
-    return InputError(code, detail, [Fault(pointer, detail) for pointer in pointers])
+    return InputError(code, detail, [Fault(pointer, detail) for pointer in pointers], fix)
 
 
-def ambiguous(detail: str, *options: str) -> InputError:
-    return refusal("ambiguous_file", detail, *options)
+def ambiguous(detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
+    return refusal("ambiguous_file", detail, *options, fix=fix)
 
 
-def unreadable(detail: str, *options: str) -> InputError:
-    return refusal("unreadable_file", detail, *options)
+def unreadable(detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
+    return refusal("unreadable_file", detail, *options, fix=fix)
+
+
+def read_fix(label: str, **read: object) -> dict[str, Any]:
+    """A fix that sets read options."""
+    return {"label": label, "read": read}
+
+
+def within(place: str, error: InputError) -> InputError:
+    """The error of one sheet, table or file, as that of the whole."""
+    return InputError(error.code, f"{place}: {error.detail}", error.errors, error.fix)
 
 
 def bad_option(option: str, detail: str) -> InputError:
@@ -33,7 +46,14 @@ def one_curve(points: int) -> InputError:
     return refusal(
         "one_curve",
         f"The file holds one curve only, of {points:,} points. A covariance needs a batch: put at least 5 "
-        "curves in one file.",
+        "curves in one file, or give a file for each: a folder, a zip or several at once.",
+    )
+
+
+def too_many_files() -> InputError:
+    return refusal(
+        "too_many_files",
+        f"There are more than {MAX_FILES:,} files. Put the curves in one table, or in fewer.",
     )
 
 
@@ -43,12 +63,14 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Limits:
-    """What one file may cost."""
+    """What the files of one batch may cost together."""
 
     values: int
     unpacked_bytes: int
+    unpacked_so_far: int = 0
+    files_so_far: int = 0
 
     def check_values(self, count: int) -> None:
         if count > self.values:
@@ -68,8 +90,17 @@ class Limits:
             f"{finding}, and the limit is {self.values:,} values. Save fewer curves or fewer points.",
         )
 
+    def count_files(self, count: int) -> None:
+        self.files_so_far += count
+        if self.files_so_far > MAX_FILES:
+            raise too_many_files()
+
+    def count_unpacked(self, size: int) -> None:
+        self.check_unpacked(size)
+        self.unpacked_so_far += size
+
     def check_unpacked(self, size: int) -> None:
-        if size > self.unpacked_bytes:
+        if self.unpacked_so_far + size > self.unpacked_bytes:
             raise refusal(
                 "unpacked_too_large",
                 f"The file unpacks to more than the limit of {self.unpacked_bytes:,} bytes. "

@@ -4,12 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, Strict
 
-from covband.schema.base import Reply, Request, ValidUnicode, WholeFloat
+from covband.schema.base import Number, Reply, Request, ValidUnicode, WholeFloat
+from covband.schema.warnings import ResultWarning
 
 Layout = Literal["rows", "columns", "long"]
 Separator = Literal["comma", "semicolon", "tab", "pipe", "space"]
 DecimalMark = Literal["point", "comma"]
-FileFormat = Literal["text", "xlsx", "json", "jcamp", "npy"]
+FileFormat = Literal["text", "xlsx", "json", "jcamp", "npy", "xls", "ods", "mat", "npz"]
+Part = Literal["row", "column", "sheet", "block", "field", "file"]
 
 _MARK_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space", ".": "point"}
 
@@ -19,7 +21,7 @@ def _mark_by_name(value: object) -> object:
 
 
 def _one_as_list(value: object) -> object:
-    return [value] if isinstance(value, str | int) else value
+    return [value] if isinstance(value, str | int | float) else value
 
 
 def _in_order(ends: list[int]) -> list[int]:
@@ -33,6 +35,11 @@ _Position = Annotated[int, Strict(), Field(ge=1, le=10**9), WholeFloat]
 _PositionOrZero = Annotated[int, Strict(), Field(ge=0, le=10**9), WholeFloat]
 _Columns = Annotated[
     list[_Text | _Position], Field(max_length=20_000, fail_fast=True), BeforeValidator(_one_as_list)
+]
+_Wanted = Annotated[
+    list[Annotated[str, Strict(), Field(max_length=200), ValidUnicode] | Number],
+    Field(min_length=1, max_length=1_000, fail_fast=True),
+    BeforeValidator(_one_as_list, json_schema_input_type=str | float | list[str | float]),
 ]
 
 
@@ -69,12 +76,26 @@ class ReadOptions(Request):
     """The decimal mark of numbers written as text."""
     encoding: _Text | None = None
     """The encoding of a text file, such as `utf-8`, `cp1252` or `shift_jis`."""
+    subject_column: _Text | _Position | None = None
+    """The column that holds each curve's subject. With one curve a column it is a row."""
+    group_column: _Text | _Position | None = None
+    """The column that holds each curve's group. With one curve a column it is a row."""
+    table: _Text | _Position | None = None
+    """One of several tables or variables, by label or by position from 1."""
+    where: Annotated[dict[_Text, _Wanted], Field(max_length=20)] | None = None
+    """Keep the rows that have this value, or one of these values, in each column that is named."""
+    align: Literal["interpolate"] | None = None
+    """Put curves with different x on one grid. Without it they are refused."""
+    ignore_files: (
+        Annotated[list[_Text], Field(max_length=5_000, fail_fast=True), BeforeValidator(_one_as_list)] | None
+    ) = None
+    """Among several files, those to set aside: names, or patterns such as `*.log`."""
 
 
 class SetAside(Reply):
     """A part of the file that is neither a curve's values nor its x."""
 
-    kind: Literal["row", "column", "sheet", "block", "field"]
+    kind: Part
     """What sort of part it is."""
     position: int
     """Its place among the parts of its kind, from 1."""
@@ -84,15 +105,28 @@ class SetAside(Reply):
     """Why it was set aside."""
 
 
+class TableSummary(Reply):
+    """One of the tables or variables of a file that has several."""
+
+    position: int
+    """Its place among them, from 1."""
+    label: str
+    """Its title or name, or else where it lies."""
+    curves: int | None
+    """The number of its curves, or `null` if it cannot be read without further options."""
+    points: int | None
+    """The number of points on each."""
+
+
 class Reading(Reply):
     """How a file was read."""
 
     file_name: str | None = None
     """The file's name, where it had one."""
     file_sha256: str
-    """The SHA-256 of the file's bytes."""
+    """The SHA-256 of the file's bytes. For several files, that of their own SHA-256s, one a line."""
     format: FileFormat
-    """The kind of file, told from its content."""
+    """The kind of file, told from its content. Of several files, the first is described."""
     layout: Layout
     """How the curves lay in it."""
     curves: int
@@ -117,12 +151,30 @@ class Reading(Reply):
     """The columns that named the curves."""
     x_label: str | None = None
     """The heading or the unit of x, where the file gave one."""
+    y_label: str | None = None
+    """The heading or the unit of the values, where the file gave one."""
+    files: list[str] = Field([])
+    """The files that gave curves, where there were several: the first 100."""
+    file_count: int = 1
+    """How many files gave curves."""
+    tables: list[TableSummary] = Field([])
+    """The file's tables or variables, where it has several."""
+    table: int | None = None
+    """The position of the one that was read."""
+    label_columns: list[str] = Field([])
+    """Columns that say something of each curve, and could be `subject_column` or `group_column`."""
+    suggested_subject_column: str | None = None
+    """The one that seems to hold subjects. It is applied only if given as `subject_column`."""
+    suggested_group_column: str | None = None
+    """The one that seems to hold groups. It is applied only if given as `group_column`."""
     set_aside: list[SetAside] = Field([])
     """What was not read as curves: the first 100 parts."""
     set_aside_count: int = 0
     """How many parts were set aside in all."""
     notes: list[str] = Field([])
     """What else was decided while reading, and the option that changes it."""
+    warnings: list[ResultWarning] = Field([])
+    """The notes that are doubts. The result repeats them."""
 
 
 class CurveSample(Reply):
@@ -134,6 +186,10 @@ class CurveSample(Reply):
     """The curves shown."""
     curves: list[list[float | None]]
     """One curve a row, `null` for a missing value."""
+    subjects: list[str] | None = None
+    """Their subjects, where the curves have any."""
+    groups: list[str] | None = None
+    """Their groups, where the curves have any."""
 
 
 class Preview(Reading):
@@ -143,5 +199,9 @@ class Preview(Reading):
     """The id of every curve, in the file's order."""
     x: list[float] | None
     """Every x, in the file's order, or `null` where the file gives none."""
+    subjects: list[str] | None = None
+    """The subject of every curve, where the curves have any."""
+    groups: list[str] | None = None
+    """The group of every curve, where the curves have any."""
     sample: CurveSample
     """At most 200 curves at 400 points."""

@@ -28,6 +28,10 @@ WARNING_CODES = {
     "fit_on_bound": "A fitted parameter ended at the edge of what is allowed.",
     "conservative_p_value": "The paper's test does not allow for fitted parameters.",
     "surface_envelope_approximate": "The published surface envelope covers less than its level.",
+    "doubtful_reading": "The file could be read in another way, or may be incomplete.",
+    "odd_names": "Some curves are named like blanks or references, or unlike the rest.",
+    "set_aside": "Something that looked like a curve, or a whole file, was not read as one.",
+    "interpolated": "Curves with different x were put on one grid.",
 }
 
 

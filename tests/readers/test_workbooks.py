@@ -97,13 +97,6 @@ def test_damage_is_refused():
     )
 
 
-def test_another_zip_archive_is_named_as_such():
-    file = io.BytesIO()
-    with zipfile.ZipFile(file, "w") as archive:
-        archive.writestr("curves.csv", "1,2")
-    assert_refused(file.getvalue(), "unsupported_file", "zip archive")
-
-
 def test_one_curve_a_sheet():
     sheets = {name: in_columns(ids=["Abs"], values=[curve]) for name, curve in zip(IDS, VALUES, strict=True)}
     assert set_aside(assert_reads(workbook(Notes=[["read me"]], **sheets))) == [("sheet", 1)]

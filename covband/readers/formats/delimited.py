@@ -12,6 +12,7 @@ from covband.readers.findings import Found
 from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
 from covband.readers.refusals import Limits, unreadable
+from covband.readers.suspect_values import refuse_doubtful_marks
 from covband.readers.tables.chunks import Chunk, Lines, chunks_of
 from covband.readers.tables.grid import number_style, read_cells
 from covband.readers.text.encoding import BLOCK_BYTES, TextFile
@@ -37,7 +38,10 @@ def read_delimited(source: Source) -> Found:
     chunks = partial(_chunks, text, separator, _aligned_width(sample) if separator == "space" else 0)
     style = number_style(chunks, options, semicolons=separator == "semicolon")
     log.facts.update(separator=separator, decimal=style.decimal)
-    return read_table(read_cells(chunks, style, limits), options, log)
+    found = read_table(read_cells(chunks, style, limits), options, log)
+    if found.values.size:
+        refuse_doubtful_marks(found, options, separator)
+    return found
 
 
 def _sample(text: TextFile, options: ReadOptions) -> list[str]:

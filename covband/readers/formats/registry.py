@@ -4,7 +4,7 @@ import codecs
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from covband.readers.findings import Found
+from covband.readers.findings import ROLES, Found
 from covband.readers.formats.delimited import read_delimited
 from covband.readers.formats.jcamp import is_jcamp, read_jcamp
 from covband.readers.formats.json import read_json
@@ -13,6 +13,7 @@ from covband.readers.formats.npy import read_npy
 from covband.readers.formats.source import Source
 from covband.readers.formats.workbook import read_workbook
 from covband.readers.refusals import bad_option, refusal
+from covband.readers.suspect_values import refuse_missing_value_code
 from covband.readers.text.encoding import binary_refusal
 from covband.schema.reading import FileFormat, ReadOptions
 
@@ -29,11 +30,17 @@ def _starts_with(*signatures: bytes) -> Callable[[Source], bool]:
     return lambda source: source.first_bytes.startswith(signatures)
 
 
+def _zip_with(name: str) -> Callable[[Source], bool]:
+    return lambda source: name in (n.lower().replace("\\", "/") for n in source.zip_names)
+
+
 _TABLE_OPTIONS = set(ReadOptions.model_fields) - {"sheet", "separator", "encoding"}
+_ANY_FORMAT = {"align", "ignore_files", *ROLES}
+_ZIPPED_FORMATS = (Format("xlsx", _zip_with("xl/workbook.xml"), read_workbook, _TABLE_OPTIONS | {"sheet"}),)
 # The first that matches is taken. Binary formats come first, since the others refuse a binary file.
 _FORMATS = (
     Format("npy", _starts_with(b"\x93NUMPY"), read_npy, {"layout"}),
-    Format("xlsx", _starts_with(b"PK\x03\x04", b"PK\x05\x06"), read_workbook, _TABLE_OPTIONS | {"sheet"}),
+    *_ZIPPED_FORMATS,
     Format("json", is_json, read_json, _TABLE_OPTIONS | {"encoding"}),
     Format("jcamp", is_jcamp, read_jcamp, {"layout", "rows", "columns", "encoding"}),
     Format("text", lambda _: True, read_delimited, _TABLE_OPTIONS | {"separator", "encoding"}),
@@ -54,6 +61,11 @@ _UNSUPPORTED = {
 }
 
 
+def is_archive(source: Source) -> bool:
+    """Whether this is a zip of other files, and not a format that is packed as one."""
+    return source.archive is not None and not any(each.matches(source) for each in _ZIPPED_FORMATS)
+
+
 def read_file(source: Source) -> Found:
     if not source.first_bytes:
         raise refusal("no_curves", "The file is empty. Export it again.")
@@ -63,6 +75,12 @@ def read_file(source: Source) -> Found:
     found = next(each for each in _FORMATS if each.matches(source))
     source.log.facts["format"] = found.name
     for option, value in source.options:
-        if value is not None and option not in found.options:
+        if value is not None and option not in found.options | _ANY_FORMAT:
             raise bad_option(option, f"does not apply to this file, which is {found.name}. Leave it out.")
-    return found.read(source)
+    curves = found.read(source)
+    source.limits.check_values(curves.values.size)
+    if not curves.values.size:
+        raise refusal("no_curves", "No curves are left in the file. Check the read options.")
+    if "missing" in found.options and source.options.missing is None:
+        refuse_missing_value_code(curves.values)
+    return curves

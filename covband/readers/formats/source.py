@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import BinaryIO
+from zipfile import ZipFile
 
 from covband.readers.findings import ReadLog
+from covband.readers.packing import ZIP_SIGNATURES, open_zip
 from covband.readers.refusals import Limits
 from covband.readers.text.encoding import TextFile, open_text
 from covband.schema.reading import ReadOptions
@@ -22,6 +24,14 @@ class Source:
     def first_bytes(self) -> bytes:
         self.file.seek(0)
         return self.file.read(64)
+
+    @cached_property
+    def archive(self) -> ZipFile | None:
+        return open_zip(self.file, self.limits) if self.first_bytes.startswith(ZIP_SIGNATURES) else None
+
+    @cached_property
+    def zip_names(self) -> list[str]:
+        return self.archive.namelist() if self.archive else []
 
     @cached_property
     def text(self) -> TextFile:

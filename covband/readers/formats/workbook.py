@@ -20,6 +20,7 @@ from covband.readers.refusals import (
     bad_option,
     listed,
     refusal,
+    within,
 )
 from covband.readers.tables.chunks import Row, chunked
 from covband.readers.tables.grid import number_style, read_cells
@@ -60,11 +61,9 @@ def read_workbook(source: Source) -> Found:
             raise
         raise damaged_workbook() from None
     if isinstance(chosen.outcome, InputError):
-        fault = chosen.outcome
-        raise InputError(fault.code, f"Sheet {quoted(names[chosen.index])}: {fault.detail}", fault.errors)
-    log.facts.update(chosen.log.facts, sheet=names[chosen.index], sheets=names)
-    log.parts, log.part_count = chosen.log.parts, chosen.log.part_count
-    log.notes += chosen.log.notes
+        raise within(f"Sheet {quoted(names[chosen.index])}", chosen.outcome)
+    log.facts.update(sheet=names[chosen.index], sheets=names)
+    log.include(chosen.log)
     if len(chosen.sheets) > 1:
         log.facts["sheet"] = None
         log.notes.append("Each sheet holds one curve, which is named after its sheet.")

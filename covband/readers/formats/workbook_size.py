@@ -42,6 +42,7 @@ def check_workbook_size(file: BinaryIO, limits: Limits) -> None:
     except (*_ZIP_ERRORS, ValueError):
         raise damaged_workbook() from None
     limits.check_unpacked(counter.longest_text * counter.shared_cells // 4)
+    limits.count_unpacked(counter.bytes)
 
 
 def _refuse_doctype(*_: object) -> NoReturn:
@@ -52,7 +53,7 @@ class _SizeCounter:
     def __init__(self, limits: Limits) -> None:
         self.longest_text = self.shared_cells = 0
         self._limits = limits
-        self._bytes = self._cells = self._cell_row = 0
+        self.bytes = self._cells = self._cell_row = 0
         self._column_numbers: dict[str, int] = {}
 
     def measure(self, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
@@ -69,7 +70,7 @@ class _SizeCounter:
         with archive.open(part) as stream:
             while block := stream.read(BLOCK_BYTES):
                 size += len(block)
-                self._limits.check_unpacked(self._bytes + size)
+                self._limits.check_unpacked(self.bytes + size)
                 matters, tail = matters or b"sheetData" in tail + block, block[-16:]
                 try:
                     is_xml = is_xml and bool(self._parser.Parse(block))
@@ -80,7 +81,7 @@ class _SizeCounter:
                 self._check_span()
         if self._text_start:
             self.longest_text = max(self.longest_text, size - self._text_start)
-        self._bytes += size
+        self.bytes += size
         self._cells += self._height * self._width
 
     def _element(self, name: str, attributes: dict[str, str]) -> None:

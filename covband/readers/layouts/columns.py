@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found
-from covband.readers.layouts.screening import is_second_axis, not_curves, odd_name_notes, second_table_start
+from covband.readers.findings import MOST_LABELS, ROLES, Floats, Found, Labels
+from covband.readers.layouts.screening import is_second_axis, not_curves, second_table_start
 from covband.readers.layouts.x_column import (
     LEADING_COLUMNS,
     find_x_columns,
@@ -13,7 +13,7 @@ from covband.readers.layouts.x_column import (
 )
 from covband.readers.refusals import ambiguous, bad_option, refusal, unreadable
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.numbers import NUMBER
+from covband.readers.text.numbers import NUMBER, is_number
 from covband.readers.text.scales import is_counter, is_even, is_monotone, names_a_curve, names_an_axis
 
 
@@ -49,10 +49,41 @@ def read_columns(table: HeadedTable) -> Found:
     names = [names[index] for index in keep]
     if x_column is not None:
         table.log.facts["x_label"] = _x_label(table, x_column)
-    table.log.notes += odd_name_notes(names, "The read option 'ignore_columns' leaves a column out.")
-    used = [*(columns[index] for index in keep), *candidates]
+    columns = [columns[index] for index in keep]
+    table.log.facts["y_label"] = _y_label(table, columns)
+    labels, roles = _labels(table, columns, x_column)
+    used = [*columns, *candidates]
     table.close(used, "not a curve's values" if given is None else "not named in 'columns'", reasons)
-    return Found("columns", values[keep], x, names)
+    return Found("columns", values[keep], x, names, labels, roles)
+
+
+def _labels(table: HeadedTable, columns: list[int], x_column: int | None) -> tuple[Labels, Labels]:
+    """The rows that say something of each curve: all by name, and subjects and groups by option."""
+    rows = dict(table.header.captions)
+    below = (
+        table.body[-1] + 1 + np.flatnonzero(table.grid.widths[table.body[-1] + 1 :] > max(columns, default=0))
+    )
+    rows |= zip(below[:MOST_LABELS].tolist(), table.grid.row_texts(below[:MOST_LABELS]), strict=True)
+    x_label = table.log.facts.get("x_label") if x_column is not None else None
+    labels: Labels = {}
+    by_reference: Labels = {}
+    for row, cells in rows.items():
+        texts = [cells[column] for column in columns]
+        name = next(filter(None, cells[: min(columns, default=0)]), "")
+        by_reference |= {name.casefold(): texts, f"#{row + 1}": texts, str(row + 1): texts}
+        if len(set(texts)) > 1:
+            labels[name if name and name != x_label else f"#{row + 1}"] = texts
+    given = {option: str(getattr(table.options, option)).casefold() for option in ROLES}
+    roles = {option: by_reference[name] for option, name in given.items() if name in by_reference}
+    return labels, {option: texts for option, texts in roles.items() if getattr(table.options, option)}
+
+
+def _y_label(table: HeadedTable, columns: list[int]) -> str | None:
+    """What stands over every curve, where something else names them."""
+    rows = [{texts[column] for column in columns} for texts in table.header.captions.values()]
+    worded = [texts for texts in rows if any(text and not is_number(text) for text in texts)]
+    shared = [next(iter(texts)) for texts in worded if len(texts) == 1]
+    return shared[0] if shared and (len(shared) < len(worded) or len(columns) == 1) else None
 
 
 def _x_label(table: HeadedTable, column: int) -> str | None:
@@ -122,10 +153,11 @@ def _check_choice_of_x(
             f"to {x_column + 1} if it is x, or to 0 if the file has no x.",
             "x_column",
         )
-    if table.header.row is None:
-        table.log.notes.append(
+    if table.header.row is None and len(columns) > 1 and table.options.layout is None:
+        table.log.warn(
             f"The file has no headings, and column {x_column + 1} was taken as x. If it numbers curves that "
-            "lie in rows, set the read option 'layout' to 'rows'."
+            "lie in rows, set the read option 'layout' to 'rows'.",
+            severity="note",
         )
 
 

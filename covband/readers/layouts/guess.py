@@ -9,7 +9,7 @@ from covband.readers.layouts.long_keys import find_keys, refuse_unshared_x
 from covband.readers.layouts.rows import read_rows
 from covband.readers.layouts.screening import smoothness
 from covband.readers.layouts.x_column import find_x_columns, is_named_axis, x_values
-from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, one_curve
+from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.scales import (
@@ -73,7 +73,9 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     for_columns = sum(_signs_of_columns(table, scale, x_columns).values())
     height, width = len(table.body), len(table.numeric)
     if width == 1 and height >= POINTS_OF_A_CURVE:
-        raise one_curve(height)
+        return False
+    if height == 1 and width >= POINTS_OF_A_CURVE:
+        return True
     if (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING):
         in_rows = for_rows >= _CONVINCING
         if not _values_contradict(table, scale, x_columns, in_rows=in_rows):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from covband.readers.findings import MOST_LISTED, Floats, Found
-from covband.readers.layouts.long_keys import Factor, LongKeys, choose_keys, filled_down, unshared_x
+from covband.readers.findings import MOST_LABELS, MOST_LISTED, Floats, Found, Labels
+from covband.readers.layouts.long_keys import Factor, LongKeys, choose_keys, unshared_x
 from covband.readers.layouts.x_column import certain_x
-from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, refusal, unreadable
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, refusal, unreadable
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.scales import is_counter
 from covband.schema.base import quoted
@@ -39,21 +39,45 @@ def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     label = table.headings[keys.x_column] or None
     if keys.x_column not in table.numeric and (scale := table.text_scale(keys.x_column)[1]):
         label = scale.label or label
-    table.log.facts.update(id_columns=list(map(table.name, keys.id_columns)), x_label=label)
-    table.close([keys.x_column, column, *keys.id_columns], "neither the id, x nor the value")
+    id_columns = list(map(table.name, keys.id_columns))
+    table.log.facts.update(id_columns=id_columns, x_label=label, y_label=table.headings[column] or None)
+    labels, roles = _labels(table, keys, column)
+    used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
+    table.close(used, "neither the id, x nor the value")
     empty = np.flatnonzero(np.isnan(values).all(axis=1))
     for curve in empty[:MOST_LISTED].tolist():
         table.log.set_aside("row", first_rows[curve], names[curve], "a curve without values")
-    if len(empty):
-        values, names = np.delete(values, empty, axis=0), np.delete(np.array(names, object), empty).tolist()
-    return Found("long", values, x[points.first_rows], names)
+    return Found("long", values, x[points.first_rows], names, labels, roles).without(empty.tolist())
+
+
+def _labels(table: HeadedTable, keys: LongKeys, value_column: int) -> tuple[Labels, Labels]:
+    """The columns that say one thing of each curve: all by name, and subjects and groups by option."""
+    others = [c for c in table.columns if c not in (keys.x_column, value_column, *keys.id_columns)]
+    others = [column for column in others if column in table.textual or table.is_whole(column)]
+    labels = {}
+    for column in [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]:
+        numbers = table.numbers(column)
+        if not np.isnan(numbers).any() and not keys.curves.determines(numbers):
+            continue
+        codes, texts = table.filled_down(column)
+        if keys.curves.determines(codes):
+            labels[column] = [texts[code] for code in codes[keys.curves.first_rows].tolist()]
+    for option, column in table.role_columns.items():
+        if column not in labels:
+            raise bad_option(
+                option,
+                f"names {table.names([column])}, which changes within a curve. If it tells curves apart, add "
+                "it to the read option 'id_columns'.",
+            )
+    roles = {option: labels[column] for option, column in table.role_columns.items()}
+    return {table.name(column): texts for column, texts in labels.items()}, roles
 
 
 def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
     first_rows = keys.curves.first_rows
     parts = []
     for column in keys.id_columns:
-        codes, texts = filled_down(table, column)
+        codes, texts = table.filled_down(column)
         if codes is not table.coded(column)[0]:
             table.log.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
         parts.append([texts[code] for code in codes[first_rows].tolist()])
@@ -99,15 +123,13 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
     if given is not None:
         return given
 
-    def follows(column: int, factor: Factor) -> bool:
-        numbers = table.numbers(column)
-        return np.array_equal(numbers, numbers[factor.first_rows][factor.codes], equal_nan=True)
-
-    free = [c for c in table.numeric if c != keys.x_column and c not in keys.id_columns]
+    free = [
+        c for c in table.numeric if c not in (keys.x_column, *keys.id_columns, *table.role_columns.values())
+    ]
     free = [column for column in free if not is_counter(table.numbers(column))]
     if len(free) == 1:
         return free[0]
-    varying = [c for c in free if not (follows(c, keys.curves) or follows(c, keys.points))]
+    varying = [c for c in free if not any(f.determines(table.numbers(c)) for f in (keys.curves, keys.points))]
     candidates = varying or free
     if not candidates:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")

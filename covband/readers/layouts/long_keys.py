@@ -46,6 +46,10 @@ class Factor:
         combined.sort()
         return int(np.count_nonzero(combined[1:] != combined[:-1])) + 1
 
+    def determines(self, values: np.ndarray) -> bool:
+        """Whether rows with the same code have the same value."""
+        return np.array_equal(values, values[self.first_rows][self.codes], equal_nan=True)
+
     @property
     def changes(self) -> int:
         return int(np.count_nonzero(self.codes[1:] != self.codes[:-1]))
@@ -78,7 +82,8 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
     if given_x is not None:
         candidates = [given_x]
     else:
-        candidates = [c for c in factors if c not in (given_ids or ()) and _could_be_x(table, c, factors[c])]
+        taken = [*(given_ids or ()), *table.role_columns.values()]
+        candidates = [c for c in factors if c not in taken and _could_be_x(table, c, factors[c])]
     choices = [_keys_for(table, column, factors, given_ids) for column in candidates]
     if given_x is not None:
         return choices
@@ -100,7 +105,7 @@ def refuse_unshared_x(table: HeadedTable) -> None:
     for id_column in table.columns[:3]:
         if id_column in table.numeric and not names_a_curve(table.headings[id_column]):
             continue
-        starts = np.flatnonzero(np.diff(filled_down(table, id_column)[0])) + 1
+        starts = np.flatnonzero(np.diff(table.filled_down(id_column)[0])) + 1
         if not 1 < len(starts) <= len(table.body) / 4:
             continue
         for column in table.numeric[:4]:
@@ -127,7 +132,7 @@ def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
         if column not in always and _is_measurement(numbers):
             continue
         if np.isnan(numbers).any() or np.abs(numbers).max() > 2**53:
-            factor = Factor.of(filled_down(table, column)[0])
+            factor = Factor.of(table.filled_down(column)[0])
         else:
             factor = Factor.of(numbers)
         # Rounded values repeat too, but unevenly and in no order.
@@ -142,17 +147,6 @@ def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
             factors[column] = factor
     # Values that are whole numbers repeat too, but some far more often than others.
     return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_unbalanced))
-
-
-def filled_down(table: HeadedTable, column: int) -> tuple[Indices, list[str]]:
-    """A column's codes and texts, where an id in its curve's first row only holds for the rest."""
-    codes, texts = table.coded(column)
-    if "" not in texts[1:]:
-        return codes, texts
-    written = codes != texts.index("")
-    if written.mean() > 1 / 3:
-        return codes, texts
-    return codes[written][np.cumsum(written) - 1], texts
 
 
 def _is_noise(numbers: Floats) -> bool:

@@ -4,8 +4,8 @@ from itertools import dropwhile
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found
-from covband.readers.layouts.screening import is_second_axis, not_curves, odd_name_notes, second_table_start
+from covband.readers.findings import MOST_LABELS, Floats, Found
+from covband.readers.layouts.screening import is_second_axis, not_curves, second_table_start
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, refusal
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
@@ -26,7 +26,7 @@ def read_rows(table: HeadedTable) -> Found:
             "header_row",
         )
     given_ids = table.select("id_columns")
-    columns, scale = _value_columns(table, given_ids or [])
+    columns, scale = _value_columns(table, [*(given_ids or ()), *table.role_columns.values()])
     x = scale.certain().x if scale else None
     if x is not None:
         _drop_repeated_headers(table, columns, x)
@@ -50,13 +50,17 @@ def read_rows(table: HeadedTable) -> Found:
     table.drop_rows(dict.fromkeys(empty, "has no values"))
     values, names = _without(values, names, empty)
     if table.options.rows is None:
-        others = not_curves(values, names)
-        table.drop_rows({index: f"{what}; the read option 'rows' keeps it" for index, what in others.items()})
-        values, names = _without(values, names, list(others))
-    table.log.notes += odd_name_notes(names, "The option 'exclude' leaves a curve out.")
+        extra = not_curves(values, names)
+        table.drop_rows({index: f"{what}; the read option 'rows' keeps it" for index, what in extra.items()})
+        values, names = _without(values, names, list(extra))
     table.log.facts.update(id_columns=list(map(table.name, id_columns)), x_label=scale and scale.label)
-    table.close([*columns, *id_columns], "its heading is not a position along x" if scale else "not values")
-    return Found("rows", values, x, names)
+    taken = {*columns, *id_columns}
+    others = [c for c in table.columns if c not in taken and (c in table.textual or table.is_whole(c))]
+    labels = {table.name(column): table.texts(column) for column in (id_columns + others)[:MOST_LABELS]}
+    roles = {option: table.texts(column) for option, column in table.role_columns.items()}
+    reason = "its heading is not a position along x" if scale else "not values"
+    table.close([*taken, *table.role_columns.values()], reason)
+    return Found("rows", values, x, names, labels, roles)
 
 
 def _without(values: Floats, names: list[str], places: list[int]) -> tuple[Floats, list[str]]:
@@ -111,10 +115,10 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
 
 def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     """With no x in the headings, ids and classes are told by a heading such as 'id', or by being whole."""
-    fractions = len(numeric) > 4 and not any(_is_whole(table, column) for column in numeric[2:-1][:20])
+    fractions = len(numeric) > 4 and not any(table.is_whole(column) for column in numeric[2:-1][:20])
 
     def is_label(column: int) -> bool:
-        whole = fractions and _is_whole(table, column) and bool(np.ptp(table.numbers(column)) > 0)
+        whole = fractions and table.is_whole(column) and bool(np.ptp(table.numbers(column)) > 0)
         return whole or is_counter(table.numbers(column)) or names_a_curve(table.headings[column])
 
     columns = list(dropwhile(is_label, numeric))
@@ -143,7 +147,7 @@ def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int
             unnamed = table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
             # Unheaded columns in front hold row names, or the coordinates of a map.
             row_names = column < places[0] and not any(table.headings[: column + 1])
-            row_names &= (column > table.columns[0] and column - 1 in numeric) or _is_whole(table, column)
+            row_names &= (column > table.columns[0] and column - 1 in numeric) or table.is_whole(column)
             if (continues or unnamed) and not row_names:
                 raise _stray_heading(table, column)
 
@@ -196,7 +200,7 @@ def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
     before = [c for c in others[:2] if c < min(taken, default=0)]
     # The row numbers that pandas and R put first name the curves only when nothing else does.
     row_numbers = [c for c in before[:1] if is_counter(table.numbers(c)) and not table.headings[c]]
-    leading = [c for c in before[len(row_numbers) :][:1] if c not in worded and _is_whole(table, c)]
+    leading = [c for c in before[len(row_numbers) :][:1] if c not in worded and table.is_whole(c)]
     counters = [column for column in leading if is_counter(table.numbers(column))]
     ranked = [*named, *(c for c in leading if c not in counters), *worded, *counters, *row_numbers]
     candidates = list(dict.fromkeys(ranked))[:_MOST_ID_CANDIDATES]
@@ -209,8 +213,3 @@ def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
         if len(np.unique(codes, axis=0)) == count:
             return sorted(candidates[:size])
     return candidates[:1]
-
-
-def _is_whole(table: HeadedTable, column: int) -> bool:
-    numbers = table.numbers(column)
-    return not (np.abs(numbers - np.round(numbers)) > 0).any()

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from covband.readers.findings import Floats, Indices
+from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.refusals import listed
 from covband.readers.text.scales import TOTAL, is_even, is_monotone
 
@@ -20,6 +20,7 @@ _SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?"
 _CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
 _COMPARED_CURVES = 50
 _MOST_SUMMARIES = 200
+_MOST_NAMES = 20_000
 
 
 def not_curves(values: Floats, names: list[str]) -> dict[int, str]:
@@ -55,18 +56,31 @@ def _is_total(last: Floats, others: Floats) -> bool:
     return bool((np.abs(last[columns] - total) < 1e-3 * spread).all())
 
 
-def odd_name_notes(names: list[str], fix: str) -> list[str]:
+def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:
     """A blank or a reference among numbered samples cannot be told by its values, so it is pointed out."""
-    odd = {name for name in names if _CONTROL.match(name)}
-    if len(odd) > len(names) / 3:
-        odd = set()
+    if len(names) > _MOST_NAMES:
+        return
+    controls = {name for name in names if _CONTROL.match(name)}
+    odd = _unlike_the_rest(names) | (controls if len(controls) <= len(names) / 3 else set())
+    if odd_ids := [curve_id for name, curve_id in zip(names, ids, strict=True) if name in odd]:
+        log.warn(
+            f"Read as curves, though named unlike the rest: {listed(odd_ids)}. If they are not samples, "
+            "leave them out with the option 'exclude'.",
+            "odd_names",
+            fix={"label": f"Leave out {listed(odd_ids, 3)}", "options": {"exclude": odd_ids}},
+            curve_ids=odd_ids,
+        )
+
+
+def _unlike_the_rest(names: list[str]) -> set[str]:
+    """The few names that break the pattern of numbered ones, such as S1, S2 or the wells of a plate."""
+    if len(names) < 6:
+        return set()
     shapes = [re.sub(r"\d+", "0", re.sub(r"^[A-P](?=\d+$)", "A", name)) for name in names]
-    if len(names) >= 6:
-        usual, count = Counter(shapes).most_common(1)[0]
-        if "0" in usual and len(names) - count <= min(0.25 * len(names), 6):
-            odd.update(name for name, shape in zip(names, shapes, strict=True) if shape != usual and name)
-    shown = listed(name for name in dict.fromkeys(names) if name in odd)
-    return [f"Read as curves, though named unlike the rest: {shown}. {fix}"] if odd else []
+    usual, count = Counter(shapes).most_common(1)[0]
+    if "0" not in usual or len(names) - count > min(0.25 * len(names), 6):
+        return set()
+    return {name for name, shape in zip(names, shapes, strict=True) if shape != usual and name}
 
 
 def is_second_axis(candidate: Floats, others: Floats) -> bool:

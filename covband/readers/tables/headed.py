@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband.readers.findings import MOST_LISTED, Floats, Indices, ReadLog
+from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLog
 from covband.readers.refusals import bad_option, listed, unreadable
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
@@ -39,6 +39,9 @@ class HeadedTable:
         self._text_scales: dict[int, list[Scale]] = {}
         if options.rows is None:
             self._drop_totals()
+        self._unwanted = np.zeros(height, bool)
+        for reference, wanted in (options.where or {}).items():
+            self._keep_rows(reference, wanted)
 
         kinds = grid.kinds[self.body]
         self.ignored = set(self.select("ignore_columns") or ())
@@ -76,6 +79,24 @@ class HeadedTable:
         if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.grid.text(last, labelled[0])):
             self.drop_rows({len(self.body) - 1: "a total; the read option 'rows' keeps it"})
 
+    def _keep_rows(self, reference: str, wanted: list[str | float]) -> None:
+        """Apply one entry of `where`. 2 and 2.0 are the same value."""
+        column = self._resolve(reference, "where")[0]
+        codes, texts = self.filled_down(column)
+
+        def value(text: str) -> str | float:
+            number = self.grid.style.number(text)
+            return text if number is None else number
+
+        values = {value(tidy(item)) if isinstance(item, str) else item for item in wanted}
+        kept = np.array([value(text) in values for text in texts])[codes]
+        if not kept.any():
+            raise bad_option(
+                "where", f"keeps no row. Column {self.names([column])} holds {listed(texts, 12)}."
+            )
+        self._unwanted[self.body[~kept]] = True
+        self.body, self._coded = self.body[kept], {}
+
     def name(self, column: int) -> str:
         return self.headings[column] or f"#{column + 1}"
 
@@ -94,6 +115,16 @@ class HeadedTable:
         if column not in self._coded:
             self._coded[column] = self.grid.coded(self.body, column)
         return self._coded[column]
+
+    def filled_down(self, column: int) -> tuple[Indices, list[str]]:
+        """A column's codes and texts, where a text in the first of many rows only holds for the rest."""
+        codes, texts = self.coded(column)
+        if "" not in texts[1:]:
+            return codes, texts
+        written = codes != texts.index("")
+        if written.mean() > 1 / 3 or not written[0]:
+            return codes, texts
+        return codes[written][np.cumsum(written) - 1], texts
 
     def texts(self, column: int) -> list[str]:
         codes, texts = self.coded(column)
@@ -170,6 +201,15 @@ class HeadedTable:
             raise bad_option(option, f"must name one column here, but names {len(columns)}. Try '#3'.")
         return columns[0] if columns else None
 
+    @cached_property
+    def role_columns(self) -> dict[str, int]:
+        """The columns that `subject_column` and `group_column` name, by option."""
+        return {option: column for option in ROLES if (column := self.one_column(option)) is not None}
+
+    def is_whole(self, column: int) -> bool:
+        numbers = self.numbers(column)
+        return not (np.abs(numbers - np.round(numbers)) > 0).any()
+
     def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
         """These cells as values. Text among them is an error."""
         cells = np.ix_(rows, np.array(columns, np.intp))
@@ -227,6 +267,8 @@ class HeadedTable:
     def _row_reason(self, row: int) -> str:
         if row in self._reasons:
             return self._reasons[row]
+        if self._unwanted[row]:
+            return "not matched by 'where'"
         if self.options.rows and not self.options.rows[0] <= row + 1 <= self.options.rows[1]:
             return "outside 'rows'"
         if self.grid.kinds[row, 0] == COMMENT:

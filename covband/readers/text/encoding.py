@@ -115,15 +115,17 @@ def _detect(file: BinaryIO, log: ReadLog) -> TextFile:
     as_utf8 = sample.decode(errors="replace")
     broken = as_utf8.count("\ufffd")
     if marked or sum(not character.isascii() for character in as_utf8) >= 3 * broken:
-        log.notes.append(
+        log.warn(
             "The file is UTF-8 but for a few bytes, so a name may show \ufffd. If it is in another encoding, "
-            "set the read option 'encoding'."
+            "set the read option 'encoding'.",
+            severity="note",
         )
         return TextFile(file, "utf-8", "replace")
     encoding = _code_page(sample)
-    log.notes.append(
+    log.warn(
         f"The file is not UTF-8 and does not name its encoding. It was read as {encoding}: if names look "
-        "wrong, set the read option 'encoding'."
+        "wrong, set the read option 'encoding'.",
+        severity="note",
     )
     return TextFile(file, encoding, "replace")
 

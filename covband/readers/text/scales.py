@@ -40,18 +40,18 @@ _SI_UNIT = re.compile(rf"([{''.join(_SI_POWERS)}]?)(Hz|eV|m|s)")
 _LONGEST_HEADING = 200
 
 
-def _has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
+def has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
     return any(vocabulary.fullmatch(word.lower()) for word in _WORDS.findall(text[:_LONGEST_HEADING]))
 
 
 def names_an_axis(text: str) -> bool:
-    return _has_word(text, _AXIS_WORDS) and not _has_word(text, _CURVE_WORDS)
+    return has_word(text, _AXIS_WORDS) and not has_word(text, _CURVE_WORDS)
 
 
 def names_a_curve(text: str) -> bool:
     if _FILE_NAME.search(text):
         return True
-    return _has_word(text, _CURVE_WORDS) and not _has_word(text, _AXIS_WORDS)
+    return has_word(text, _CURVE_WORDS) and not has_word(text, _AXIS_WORDS)
 
 
 def is_monotone(values: Floats) -> bool:

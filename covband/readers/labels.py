@@ -1,0 +1,76 @@
+"""Subjects and groups: from the columns that were named, and which columns seem to hold them."""
+
+import re
+from collections import Counter
+from itertools import accumulate
+
+from covband.readers.findings import LONGEST_ID, Found, Labels, ReadLog
+from covband.readers.refusals import bad_option, listed
+from covband.readers.text.scales import has_word
+from covband.schema.base import quoted
+from covband.schema.reading import ReadOptions
+
+_MOST_GROUPS = 20
+_SUBJECT_WORDS = re.compile(
+    """(?:subj|participant|patient|e?specimen|individual|person|animal|speaker|donor|proband|sujet)\\w*|
+    mouse|rat|plant|runner|volunteer""",
+    re.VERBOSE,
+)
+_GROUP_WORDS = re.compile(
+    """(?:group|grupp?[eo]|class|klasse|treatment|condition|categor|genotype|cultivar)\\w*|type|batch|lot|sex|
+    gender|species|strain|variety|target|arm|cohort|diet|diagnosis|folder""",
+    re.VERBOSE,
+)
+_REPEAT_WORDS = re.compile("rep|rep(?:licate|eat|etition)s?|trials?|scans?|cycles?")
+
+
+def given_labels(option: str, found: Found, options: ReadOptions, log: ReadLog) -> list[str] | None:
+    """The subjects or the groups, by the name of their read option."""
+    name = getattr(options, option)
+    texts = found.roles.get(option)
+    if texts is None and name is not None:
+        texts = {key.casefold(): texts for key, texts in found.labels.items()}.get(str(name).casefold())
+        if texts is None:
+            choice = f"There are {listed(found.labels, 12)}." if found.labels else "The file has only values."
+            raise bad_option(option, f"names nothing that labels the curves: {quoted(str(name))}. {choice}")
+    if texts is None:
+        return None
+    what = option.removesuffix("_column")
+    # Merged cells of a spreadsheet leave all but their first blank.
+    if texts[0] and texts.count("") >= len(texts) / 2:
+        log.warn(f"A curve with a blank {what} was given that of the curve before it.", severity="note")
+        texts = list(accumulate(texts, _or_the_one_before))
+    if "" in texts:
+        number = texts.index("") + 1
+        raise bad_option(option, f"gives no {what} for curve {number:,}. Fill it in, or leave the curve out.")
+    return [text[:LONGEST_ID] for text in texts]
+
+
+def _or_the_one_before(before: str, text: str) -> str:
+    return text or before
+
+
+def suggested_columns(labels: Labels, roles: Labels, id_columns: list[str]) -> dict[str, str]:
+    """The likeliest column for each of the two options. A telling heading beats the pattern of repeats."""
+    by_heading: dict[str, str] = {}
+    by_pattern: dict[str, str] = {}
+    for name, texts in labels.items():
+        sizes = Counter(texts)
+        count, mean_size = len(sizes), len(texts) / len(sizes)
+        if count == 1 or mean_size == 1 or "" in sizes or texts in roles.values():
+            continue
+        could_be_groups = count <= _MOST_GROUPS and min(sizes.values()) > 1
+        # Whole numbers that do not name the curves are as likely ages or doses.
+        is_number = name not in id_columns and all(text.isdigit() for text in sizes)
+        if has_word(name, _SUBJECT_WORDS):
+            by_heading.setdefault("subject_column", name)
+        elif has_word(name, _GROUP_WORDS):
+            if could_be_groups:
+                by_heading.setdefault("group_column", name)
+        elif has_word(name, _REPEAT_WORDS) or is_number:
+            continue
+        elif could_be_groups and mean_size >= count:
+            by_pattern.setdefault("group_column", name)
+        elif count > mean_size >= 1.5:
+            by_pattern.setdefault("subject_column", name)
+    return {option: name for option, name in (by_pattern | by_heading).items() if option not in roles}

@@ -1,0 +1,105 @@
+"""Curves that each came with an x of their own, put together as one matrix."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from covband.readers.findings import Floats, ReadLog
+from covband.readers.refusals import read_fix, refusal
+from covband.schema.reading import ReadOptions
+
+# Instruments round x differently from one scan to the next. This share of a step is no difference.
+_SLACK = 0.01
+
+
+class Piece(NamedTuple):
+    """One or more curves on one grid. `title` is how a message calls them, such as "file 'a.csv'"."""
+
+    title: str
+    x: Floats | None
+    values: Floats
+
+    def __str__(self) -> str:
+        span = "and no x" if self.x is None else f"from {self.x[0]:g} to {self.x[-1]:g}"
+        return f"{self.title} has {self.values.shape[1]:,} points {span}"
+
+
+def stack(pieces: Sequence[Piece], options: ReadOptions, log: ReadLog) -> tuple[Floats, Floats | None]:
+    """The values and x of all the curves. Those off the usual grid are refused, or aligned if asked."""
+    usual = _usual(pieces)
+    matched = [_on_the_grid_of(usual, piece) for piece in pieces]
+    odd = [piece for piece, values in zip(pieces, matched, strict=True) if values is None]
+    if not odd:
+        return np.concatenate([values for values in matched if values is not None]), usual.x
+    x = _shared_points(usual, pieces)
+    if len(x) < 2 or not options.align:
+        raise _different_x(usual, odd, can_align=len(x) >= 2)
+    log.warn(
+        f"Curves were interpolated to {len(x):,} points from {x[0]:g} to {x[-1]:g}, the range that all "
+        "cover. Interpolation averages noise, which lowers the variance at the shortest lags.",
+        "interpolated",
+        "note",
+    )
+    values = np.concatenate([_interpolated(piece, x) for piece in pieces])
+    return values, None if usual.x is None else x
+
+
+def _usual(pieces: Sequence[Piece]) -> Piece:
+    """The commonest grid of the median length, so that aligning at most doubles the number of values."""
+    lengths = np.repeat([piece.values.shape[1] for piece in pieces], [len(piece.values) for piece in pieces])
+    median = np.sort(lengths)[len(lengths) // 2]
+    candidates = [piece for piece in pieces if piece.values.shape[1] == median]
+    grids = [None if piece.x is None else piece.x.tobytes() for piece in candidates]
+    return candidates[grids.index(Counter(grids).most_common(1)[0][0])]
+
+
+def _on_the_grid_of(usual: Piece, piece: Piece) -> Floats | None:
+    if piece.values.shape[1] != usual.values.shape[1] or (piece.x is None) != (usual.x is None):
+        return None
+    if piece.x is None or usual.x is None:
+        return piece.values
+    for order in (slice(None), slice(None, None, -1)):
+        if np.abs(piece.x[order] - usual.x).max() <= _SLACK * np.ptp(usual.x) / len(usual.x):
+            return piece.values[:, order]
+    return None
+
+
+def _points(piece: Piece) -> Floats:
+    return np.linspace(0, 1, piece.values.shape[1]) if piece.x is None else piece.x
+
+
+def _shared_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
+    """The usual points that need no extrapolation. Curves without x are stretched to one length."""
+    x = _points(usual)
+    if any((piece.x is None) != (usual.x is None) for piece in pieces):
+        return x[:0]
+    low, high = max(_points(p).min() for p in pieces), min(_points(p).max() for p in pieces)
+    shared: Floats = x[(x >= low) & (x <= high)]
+    return shared
+
+
+def _interpolated(piece: Piece, x: Floats) -> Floats:
+    own = _points(piece)
+    order = np.argsort(own)
+    if (np.diff(own[order]) == 0).any():
+        raise refusal("repeated_x", f"In {piece.title} an x occurs twice. Remove one of its values.")
+    return np.array([np.interp(x, own[order], curve[order]) for curve in piece.values])
+
+
+def _different_x(usual: Piece, odd: list[Piece], *, can_align: bool) -> Exception:
+    first, finding = odd[0], f"{odd[0]}, and {usual}."
+    if first.x is not None and usual.x is not None and len(first.x) == len(usual.x):
+        place = np.abs(first.x - usual.x).argmax()
+        finding = f"{first.title} has x = {first.x[place]:g} where {usual.title} has {usual.x[place]:g}."
+    more = f" {len(odd) - 1:,} more differ too." if len(odd) > 1 else ""
+    finding = f"{finding[0].upper()}{finding[1:]}{more}"
+    if not can_align:
+        return refusal("different_x", f"{finding} No range of x is common to all. Leave some curves out.")
+    return refusal(
+        "different_x",
+        f"{finding} The curves must share their points: set the read option 'align' to 'interpolate'.",
+        "align",
+        fix=read_fix("Interpolate the curves to one grid", align="interpolate"),
+    )

@@ -1,0 +1,75 @@
+"""gzip and zip: files that hold other files."""
+
+import gzip
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, BinaryIO
+
+from covband.errors import InputError
+from covband.readers.refusals import MAX_FILES, Limits, too_many_files, unreadable
+from covband.readers.text.encoding import BLOCK_BYTES, byte_blocks
+
+ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_ENTRY_SIGNATURE = b"PK\x01\x02"
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError)
+
+
+def without_gzip(file: BinaryIO, limits: Limits) -> BinaryIO:
+    file.seek(0)
+    if file.read(2) != b"\x1f\x8b":
+        return file
+    file.seek(0)
+    try:
+        with gzip.GzipFile(fileobj=file, mode="rb") as packed:
+            return unpacked(packed, limits)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise unreadable("The gzip file is damaged or cut short. Pack or send it again.") from None
+
+
+def unpacked(stream: gzip.GzipFile | IO[bytes], limits: Limits) -> BinaryIO:
+    plain = io.BytesIO()
+    while block := stream.read(BLOCK_BYTES):
+        limits.count_unpacked(len(block))
+        plain.write(block)
+    plain.seek(0)
+    return plain
+
+
+@contextmanager
+def zip_errors(what: str = "zip file") -> Iterator[None]:
+    """Turns whatever a damaged archive raises into a refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (*_ZIP_ERRORS, ValueError):
+        raise unreadable(f"The {what} is damaged or cut short. Save or send it again.") from None
+
+
+def open_zip(file: BinaryIO, limits: Limits) -> zipfile.ZipFile:
+    """The archive, if its directory keeps within the limits."""
+    # Counted first, since opening makes an object of every entry. A workbook inside has its own.
+    if sum(block.count(_ENTRY_SIGNATURE) for block in byte_blocks(file)) > 40 * MAX_FILES:
+        raise too_many_files()
+    with zip_errors():
+        archive = zipfile.ZipFile(file)
+    entries = archive.infolist()
+    if len(entries) > 2 * MAX_FILES:
+        raise too_many_files()
+    limits.check_unpacked(sum(entry.file_size for entry in entries))
+    if any(entry.flag_bits & 1 for entry in entries):
+        raise unreadable("The zip file has a password. Pack the files without one.")
+    # The other methods unpack a block without any bound on its size.
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+        raise unreadable(
+            "The zip file is packed by an unusual method. Pack it again with deflate, the default."
+        )
+    return archive
+
+
+def member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, limits: Limits) -> BinaryIO:
+    with zip_errors(), archive.open(entry) as stream:
+        return unpacked(stream, limits)
