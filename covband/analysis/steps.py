@@ -12,6 +12,7 @@ from covband.analysis.covariance import covariance_by_lag
 from covband.analysis.plan import Prepared, prepare
 from covband.analysis.scales import Scales
 from covband.analysis.stages import Stages
+from covband.analysis.summary import summarize
 from covband.batch.inputs import as_batch, as_options
 from covband.readers import read_curves
 from covband.schema.result import DataSummary, Result, Settings, Stationarity
@@ -73,7 +74,7 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
     }
     if covariance.components:
         resolved["components"] = len(covariance.components.eigenvalues)
-    return Result(
+    result = Result(
         lags=lags.tolist(),
         covariance=(band.estimate * scales.variance).tolist(),
         standard_error=(band.errors * scales.variance).tolist(),
@@ -100,3 +101,4 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
         version=__version__,
         **parts,
     )
+    return result.model_copy(update={"summary": summarize(result)})

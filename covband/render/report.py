@@ -1,4 +1,4 @@
-"""One printable HTML file for the batch record."""
+"""A result as HTML: the printable report, and the view in a notebook."""
 
 import json
 from datetime import UTC, datetime
@@ -7,17 +7,16 @@ from functools import cache
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
+from covband.render.figures.batch import batch_plot
 from covband.render.figures.parts import sections
-from covband.render.svg import figure_svg, to_svg
+from covband.render.svg import figure_svg, strip_svg, to_svg
 from covband.render.text import aligned, main_band, number, percent, printable
-from covband.render.wording import band_note, reading_notes, verdicts
-from covband.schema.parts import Fpca
+from covband.render.wording import band_note, doubts_and_notes, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Result
+from covband.schema.warnings import WARNING_CODES
 
 _TABULATED_LAGS = 11
-_TABULATED_CURVES = 60
-_TABULATED_SCORES = 6
 _LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form, one value a row"}
 
 
@@ -31,10 +30,12 @@ def to_html(
 ) -> str:
     """A report that needs no other file and runs no script.
 
-    It holds the plot, verdicts, warnings, included extras, the data's hash, the settings, the version and,
-    given `reading`, how the file was read. `created_at` is shown in UTC; a naive one is taken as local time.
+    Its first page is a batch record to sign. Warnings, tests, the included parts, the settings and, given
+    `reading`, how the file was read follow.
+    `created_at` is shown in UTC; a naive one is taken as local time.
     """
-    page = _template().render(
+    doubts, remarks = doubts_and_notes(result)
+    page = _template("report.html").render(
         result=result,
         label=label,
         job_id=job_id,
@@ -42,6 +43,10 @@ def to_html(
         reading=reading,
         reading_facts=reading and _reading_facts(reading),
         plot=to_svg(result),
+        batch=result.overview and strip_svg(batch_plot(result, result.overview)),
+        doubts=doubts,
+        remarks=remarks,
+        gists=WARNING_CODES,
         band=main_band(result),
         band_note=band_note(result),
         verdicts=verdicts(result),
@@ -51,9 +56,14 @@ def to_html(
             name: _plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
         },
         sections=sections(result),
-        scores=result.fpca and _tabulated_scores(result.fpca),
     )
     return printable(page)
+
+
+def notebook_html(result: Result) -> str:
+    """The findings, the doubts and the main figure, as a fragment that leaves its host's styles alone."""
+    doubts, _ = doubts_and_notes(result)
+    return printable(_template("notebook.html").render(result=result, doubts=doubts, plot=to_svg(result)))
 
 
 def _reading_facts(reading: Reading) -> dict[str, str]:
@@ -77,16 +87,8 @@ def _plain(value: object) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-def _tabulated_scores(fpca: Fpca) -> dict[str, list[float]]:
-    """Of a large batch, the most outlying curves."""
-    rows = list(fpca.scores.items())
-    if len(rows) > _TABULATED_CURVES:
-        rows.sort(key=lambda row: -sum(score * score for score in row[1]))
-    return {name: scores[:_TABULATED_SCORES] for name, scores in rows[:_TABULATED_CURVES]}
-
-
 @cache
-def _template() -> Template:
+def _template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader("covband.render"),
         autoescape=True,
@@ -96,4 +98,4 @@ def _template() -> Template:
         keep_trailing_newline=True,
     )
     environment.filters.update(aligned=aligned, number=number, percent=percent, svg=figure_svg)
-    return environment.get_template("report.html")
+    return environment.get_template(name)

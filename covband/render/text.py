@@ -2,10 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
+from typing import TypeVar
 
+from covband.schema.curves import CurveBand, Interval
+from covband.schema.parts import EnvelopeBand, SurfaceBand
 from covband.schema.result import Band, ModelTest, Result
+
+_AnyBand = TypeVar("_AnyBand", bound=CurveBand | SurfaceBand | EnvelopeBand)
 
 _USUAL_LEVEL = 0.95
 # Controls, surrogates and non-characters make XML ill-formed. Direction overrides reorder nearby text.
@@ -37,6 +42,41 @@ def aligned(value: float, column: Sequence[float]) -> str:
 
 def percent(share: float) -> str:
     return f"{Decimal(f'{share * 100:.10g}'):f}%"
+
+
+def as_percent(share: float) -> str:
+    """A measured share, to two digits, or to as many as keep it short of 100%."""
+    if share < 0.001:
+        return "under 0.1%" if share > 0 else "0%"
+    rounded = (float(f"{100 * share:.{digits}g}") for digits in (2, 3, 4))
+    return f"{next((value for value in rounded if value != 100), 100):g}%"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def range_text(interval: Interval, write: Callable[[float], str] = number) -> str:
+    if interval.lower is None:
+        return "no limits" if interval.upper is None else f"at most {write(interval.upper)}"
+    if interval.upper is None:
+        return f"at least {write(interval.lower)}"
+    return f"{write(interval.lower)} to {write(interval.upper)}"
+
+
+def interval_text(interval: Interval, write: Callable[[float], str] = number, lead: str = "") -> str:
+    return f"{write(interval.estimate)} ({lead}{range_text(interval, write)})"
+
+
+def at_level(bands: Sequence[_AnyBand], level: float) -> _AnyBand:
+    return next(band for band in bands if band.level == level)
+
+
+def flagged_curves(result: Result) -> list[str]:
+    """The ids of the odd curves. Where the part was not asked for, the warning names them."""
+    if result.curves is not None:
+        return [curve.id for curve in result.curves if curve.flagged]
+    return next((warning.curve_ids for warning in result.warnings if warning.code == "odd_curves"), [])
 
 
 def main_band(result: Result) -> Band:

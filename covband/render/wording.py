@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from covband.render.text import main_band, model_names, number, percent
+from covband.render.text import as_percent, main_band, model_names, number, percent, range_text
+from covband.render.units import Units
 from covband.schema.result import ModelTest, Result
+from covband.schema.warnings import ResultWarning
 
 Outcome = Literal["rejected", "not rejected", "undecided"]
 
 _TOO_FEW_DRAWS = "There are too few draws for any p-value to reach this level. Raise `draws`."
+# Version 0.1 stored no severity.
+_NOTES_OF_0_1 = {"not_stationary", "fit_on_bound", "missing_values", "surface_envelope_approximate"}
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,7 @@ class Verdict:
     explanation: str
     """What the outcome does and does not mean."""
     parameters: str = ""
-    """A model's parameters, each marked as fitted or given."""
+    """A model's parameters, each marked as fitted or given, with the intervals of those fitted."""
 
 
 def verdicts(result: Result) -> list[Verdict]:
@@ -43,6 +47,26 @@ def p_value_text(result: Result, p_value: float) -> str:
         if (float(text) <= threshold) == (p_value <= threshold):
             break
     return f"p = {text}"
+
+
+def rejects(result: Result, p_value: float) -> bool:
+    return p_value <= _threshold(result)
+
+
+def misfit(result: Result, test: ModelTest) -> float | None:
+    """As the result holds it, or worked out for a result of version 0.1."""
+    if test.misfit is not None or result.covariance[0] <= 0:
+        return test.misfit
+    return (
+        max(abs(a - b) for a, b in zip(result.covariance, test.expected, strict=True)) / result.covariance[0]
+    )
+
+
+def doubts_and_notes(result: Result) -> tuple[list[ResultWarning], list[ResultWarning]]:
+    """The warnings that make the result doubtful, and the others."""
+    old_notes = _NOTES_OF_0_1 if result.options is None else set()
+    doubts = [each for each in result.warnings if each.severity == "warning" and each.code not in old_notes]
+    return doubts, [each for each in result.warnings if each not in doubts]
 
 
 def _threshold(result: Result) -> float:
@@ -64,20 +88,28 @@ def _judge(result: Result, p_value: float) -> tuple[Outcome, str]:
 
 def _model_verdict(result: Result, test: ModelTest, name: str) -> Verdict:
     outcome, headline = _judge(result, test.p_value)
+    gap = misfit(result, test)
+    size = (
+        ""
+        if gap is None
+        else f"It misses the estimate by up to {as_percent(gap).removeprefix('under ')} of the variance. "
+    )
     if outcome == "rejected":
         explanation = (
-            "The estimate is further from this model than chance explains, "
-            f"most of all at lag {number(test.worst_lag)}."
+            "The gap is more than chance explains, most clearly at lag"
+            f" {Units.of(result).distance(test.worst_lag)}."
         )
         if test.fitted and _inside_band(result, test):
-            explanation += " Its curve stays inside the band, but a fitted curve must come closer than that."
+            explanation += " It stays inside the band, but a fitted curve must come closer than that."
     elif outcome == "not rejected":
         explanation = "The data are consistent with this model. That does not prove it."
         if test.fitted and result.settings.method == "paper":
             explanation += " The paper's method seldom rejects a model that was fitted to the same data."
     else:
         explanation = _TOO_FEW_DRAWS
-    return Verdict(f"{name} model", outcome, test.p_value, headline, explanation, _parameters(test))
+    return Verdict(
+        f"{name} model", outcome, test.p_value, headline, size + explanation, _parameters(result, test)
+    )
 
 
 def _inside_band(result: Result, test: ModelTest) -> bool:
@@ -85,10 +117,13 @@ def _inside_band(result: Result, test: ModelTest) -> bool:
     return all(low <= at <= high for low, at, high in zip(band.lower, test.expected, band.upper, strict=True))
 
 
-def _parameters(test: ModelTest) -> str:
+def _parameters(result: Result, test: ModelTest) -> str:
     groups: dict[str, list[str]] = {"fitted": [], "given": []}
     for name, value in test.parameters.items():
-        groups["fitted" if name in test.fitted else "given"].append(f"{name} {number(value, 4)}")
+        text = f"{name} {number(value, 4)}"
+        if interval := test.intervals.get(name):
+            text += f" ({percent(result.settings.levels[0])}: {range_text(interval)})"
+        groups["fitted" if name in test.fitted else "given"].append(text)
     return "; ".join(f"{origin}: {', '.join(parts)}" for origin, parts in groups.items() if parts)
 
 
@@ -105,11 +140,16 @@ def _stationarity_verdict(result: Result) -> Verdict:
 
 def band_note(result: Result) -> str:
     level = percent(main_band(result).level)
+    note = f"With {level} confidence, the band holds the true covariance at every lag at once."
     if result.settings.method == "paper":
-        claim = f"The band aims to hold the true covariance at every lag at once with {level} confidence"
-        return f"{claim}, but the paper's method often makes it too narrow. Lags are in the units of x."
-    claim = f"With {level} confidence, the band holds the true covariance at every lag at once."
-    return f"{claim} Lags are in the units of x."
+        note = f"The band aims to hold the true covariance at every lag at once with {level} confidence"
+        note += ", but the paper's method often makes it too narrow."
+    note += " A lag is a distance along x."
+    if result.noise_variance is not None:
+        note += f" Noise, with a variance of {number(result.noise_variance)}, is taken out."
+    if result.estimator == "unsmoothed":
+        note += " The curves have detail too fine for splines, so the estimate is unsmoothed."
+    return note
 
 
 def reading_notes(result: Result) -> list[str]:

@@ -1,6 +1,6 @@
 """The result of an analysis. Lags and ranges are in the units of `x`, covariances in squared units."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import ConfigDict, Field
 
@@ -20,6 +20,9 @@ from covband.schema.parts import (
     SurfaceEnvelope,
 )
 from covband.schema.warnings import ResultWarning
+
+if TYPE_CHECKING:
+    from covband.render.table import Part
 
 
 class Band(Reply):
@@ -146,7 +149,7 @@ class Result(Reply):
     version: str
     """The version of covband that computed it."""
     summary: str | None = None
-    """What was found, in a few plain sentences."""
+    """What was found, in a few plain sentences: one finding a line."""
     estimator: Literal["spline", "unsmoothed"] = "spline"
     """`unsmoothed` where the curves have detail that the splines cannot follow."""
     noise_variance: float | None = None
@@ -179,3 +182,31 @@ class Result(Reply):
     """What other numbers of subjects would give, when included."""
     comparison: Comparison | None = None
     """The comparison of groups, where there are any."""
+
+    # `render` builds on this module, so these methods load it only when they are called.
+    def to_frame(self, part: "Part" = "lags") -> Any:
+        """A table of `covband.render.to_csv` as a pandas DataFrame: by default, a row for each lag."""
+        from covband.render.table import to_frame
+
+        return to_frame(self, part)
+
+    def plot(self, ax: Any = None, *, part: str = "covariance") -> Any:
+        """Draw with matplotlib, and return the axes: a list of them for a part with several figures.
+
+        `part` is `covariance`, `batch`, or a part that the result holds, such as `variance` or `comparison`.
+        """
+        from covband.render.pyplot import draw
+
+        return draw(self, ax, part)
+
+    def __repr__(self) -> str:
+        from covband.render.brief import brief
+
+        return brief(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from covband.render.report import notebook_html
+
+        return notebook_html(self)

@@ -36,7 +36,7 @@ def in_data_units(svg, path):
     ticks = vertices(rules)[3:].reshape(-1, 2, 2)
     upright = ticks[:, 0, 0] == ticks[:, 1, 0]
     words = texts(svg)
-    at = next(place for place, word in enumerate(words) if word.startswith("Lag h"))
+    at = next(place for place, word in enumerate(words) if word.startswith("Lag"))
     labels = np.array(words[at - len(ticks) : at])
     lags = _scale(ticks[upright, 0, 0], tick_values(words[at], labels[upright]))
     covariances = _scale(ticks[~upright, 0, 1], tick_values(words[at + 1], labels[~upright]))

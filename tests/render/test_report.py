@@ -50,14 +50,17 @@ def test_it_holds_what_a_batch_record_needs(result):
         for column in (result.lags, result.covariance, result.standard_error, band.lower, band.upper)
     ]
     assert list(map(float, report.pieces["values"][-5:])) == pytest.approx(last, abs=5e-4)
-    assert list(report.pieces) == ["header", "warnings", "band", "verdicts", "values", "settings"]
+    order = list(report.pieces)
+    assert order[:2] == ["header", "summary"]
+    assert order[order.index("signature") :] == ["signature", "warnings", "verdicts", "values", "settings"]
+    assert report["summary"] == " ".join(["Findings", *result.summary.splitlines()])
 
 
 def test_the_printed_settings_repeat_the_run(sample, full_result):
     pieces = Report(full_result).pieces["settings"]
     pieces = pieces[pieces.index("method") :]
     printed = dict(zip(pieces[::2], pieces[1::2], strict=True))
-    options = {name: text if name == "method" else json.loads(text) for name, text in printed.items()}
+    options = {name: text if text.isalpha() else json.loads(text) for name, text in printed.items()}
     again = analyze(sample.values, sample.x, **options)
     assert (again.bands, again.tests, again.settings) == (
         full_result.bands,
@@ -76,8 +79,8 @@ def test_it_needs_no_other_file(full_result):
 def test_included_extras_appear(full_result):
     report = Report(full_result)
     assert "Spline estimate" in report["mean"]
-    assert f"{full_result.fpca.eigenvalues[0]:.4g}" in report["components"]
-    assert f"40 {full_result.fpca.scores['40'][0]:z.2f}" in report["components"]
+    assert f"{full_result.fpca.eigenvalues[0]:.4g}" in report["fpca"]
+    assert f"40 {full_result.fpca.scores['40'][0]:z.2f}" in report["fpca"]
     assert "(SCE-I)" in report["stationary_envelope"]
     assert "(SCE-II)" in report["surface_envelope"]
     assert "Sample correlation" in report["surface_details"]
@@ -94,7 +97,7 @@ def test_a_large_batch_lists_its_most_outlying_curves():
     values = simulate.spatial("gaussian", curves=5000, points=12, rng=1).values
     values[4321] *= 30
     result = analyze(values, include=["fpca"], components=1, tests=[], draws=99)
-    assert "60 most outlying of 5,000 curves Curve 1 4322 " in Report(result)["components"]
+    assert "60 most outlying of 5,000 curves Curve 1 4322 " in Report(result)["fpca"]
     assert len(to_html(result)) < 400_000
 
 
@@ -108,7 +111,7 @@ def test_a_files_text_stays_text_and_its_reading_is_recorded(sample):
     report = Report(result, label=HOSTILE, job_id="<s>", reading=curves.reading)
     assert not report.tags & {"script", "b", "i", "u", "s"}
     assert HOSTILE in report["header"]
-    assert "<i>0</i>" in report["components"]
+    assert "<i>0</i>" in report["fpca"]
     assert "<i>3</i>" in report["settings"]
     for fact in ("<u>plate.csv", "semicolon", "one curve a row", "<b>note</b>", curves.reading.file_sha256):
         assert fact in report["reading"]
@@ -126,5 +129,5 @@ def test_a_point_without_variation_and_a_far_origin_draw_cleanly(sample):
 def test_real_curves_with_every_extra(name):
     values, x, ids = real_curves(name)
     report = Report(analyze(values, x, curve_ids=ids, include=EXTRAS))
-    assert all(curve in report["components"] for curve in ids)
+    assert all(curve in report["fpca"] for curve in ids)
     assert "nan" not in report["band"] + report["values"] + report["surface_envelope"]

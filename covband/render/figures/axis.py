@@ -14,6 +14,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MINUS = "\N{MINUS SIGN}"
 _TIMES = "\N{MULTIPLICATION SIGN}"
 _MOST_DIGITS = 6
+_WIDEST_RATIO = 1000.0
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,15 @@ class Axis:
     ticks: dict[float, str]
     title: str
     """With the offset and the power of ten that the tick labels leave out."""
+    log: bool = False
 
     def share(self, values: ArrayLike) -> Floats:
         """0 at the low end and 1 at the high end. Far outside, a bounded stand-in."""
-        with np.errstate(over="ignore"):
-            shares = (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+        places, ends = np.asarray(values, dtype=float), np.array([self.low, self.high])
+        with np.errstate(over="ignore", divide="ignore"):
+            if self.log:
+                places, ends = np.log(np.maximum(places, 0)), np.log(ends)
+            shares = (places - ends[0]) / (ends[1] - ends[0])
         return np.asarray(np.clip(shares, -1e9, 1e9))
 
 
@@ -57,6 +62,15 @@ def axis(title: str, values: ArrayLike, *, ticks: int = 6, margin: float = 0.0) 
     decimals = max(0, power - step.adjusted())
     labels = [f"{(mark - offset).scaleb(-power):.{decimals}f}".replace("-", _MINUS) for mark in marks]
     return Axis(low, high, dict(zip(map(float, marks), labels, strict=True)), title)
+
+
+def ratio_axis(title: str, values: ArrayLike) -> Axis:
+    """A logarithmic axis around 1, on which a half lies as far down as double lies up."""
+    ratios = np.clip(np.asarray(values, dtype=float), 1 / _WIDEST_RATIO, _WIDEST_RATIO)
+    low, high = min(0.48, float(np.nanmin(ratios)) / 1.05), max(2.1, float(np.nanmax(ratios)) * 1.05)
+    leading = (1, 2, 5) if high / low < 300 else (1,)
+    marks = [digit * 10.0**power for power in range(-3, 4) for digit in leading]
+    return Axis(low, high, {mark: f"{mark:g}" for mark in marks if low <= mark <= high}, title, log=True)
 
 
 def round_step(rough: float) -> Decimal:

@@ -7,6 +7,7 @@ import numpy as np
 from covband.render.figures.axis import Axis, axis
 from covband.render.figures.description import Pen, Plot, Series, series_pen
 from covband.render.text import main_band, model_names, percent
+from covband.render.units import Units
 from covband.render.wording import p_value_text
 from covband.schema.result import Result
 
@@ -34,7 +35,8 @@ def covariance_plot(result: Result) -> Plot:
             series.append(
                 Series("lines", f"{name} formula", lags, [test.values], thin, switch="Bare formulas")
             )
-    return Plot("Covariance by lag", axis("Lag h", lags), y, series)
+    title = "Covariance by lag" + ", within groups" * bool(result.comparison)
+    return Plot(title, axis(Units.of(result).lag, lags), y, series)
 
 
 def _covariance_axis(result: Result) -> Axis:
@@ -44,14 +46,14 @@ def _covariance_axis(result: Result) -> Axis:
     reach = (high - low) / 2
     models = np.array([test.expected for test in result.tests]).ravel()
     near = models[(low - reach <= models) & (models <= high + reach)]
-    return axis("Covariance C(h)", [low, high, *near], margin=0.03)
+    return axis(Units.of(result).squared("Covariance"), [low, high, *near], margin=0.03)
 
 
 def footnote(result: Result) -> str:
     """What a figure that stands alone must say of itself."""
     data = result.data
     note = f"{data.curves:,} curves of {data.points:,} points; {result.settings.method} method."
-    note += " The band is simultaneous."
+    note += " The band is simultaneous." + " The groups are pooled." * bool(result.comparison)
     if any(test.expected != test.values for test in result.tests):
         note += " Models are drawn as tested: the estimate expected under each."
     if result.settings.method != "paper" and any(test.fitted for test in result.tests):

@@ -26,7 +26,7 @@ COLOURS = {
 }
 _SERIES_COLOURS = list(COLOURS)[3:]
 _DASHES = ((8, 4), (2, 3), (9, 3, 2, 3), (4, 3))
-_MARKERS = (
+MARKERS = (
     "M-3.6 0a3.6 3.6 0 1 0 7.2 0a3.6 3.6 0 1 0-7.2 0z",
     "M-3.2-3.2h6.4v6.4h-6.4z",
     "M0-4.4l4.2 7.4h-8.4z",
@@ -58,7 +58,7 @@ def series_pen(place: int, count: int) -> Pen:
         _SERIES_COLOURS[place % len(_SERIES_COLOURS)],
         1.7,
         dash=_DASHES[place % len(_DASHES)],
-        marker=_MARKERS[place % len(_MARKERS)],
+        marker=MARKERS[place % len(MARKERS)],
         marker_places=tuple((at + (place + 0.5) / count) / _MARKERS_A_LINE for at in range(_MARKERS_A_LINE)),
     )
 
@@ -76,6 +76,8 @@ class Series:
     """Follows the name in the legend."""
     labels: Sequence[str] = ()
     """Written beside the first dots."""
+    part_of: str = ""
+    """The name of a series whose entry in the legend stands for this one too."""
     switch: str = ""
     """Only the web client draws such a series, when the switch of this name is on."""
 
@@ -93,6 +95,10 @@ class Plot:
     @property
     def fixed_series(self) -> list[Series]:
         return [series for series in self.series if not series.switch]
+
+    @property
+    def legend(self) -> list[Series]:
+        return [series for series in self.fixed_series if series.name and not series.part_of]
 
 
 def plot(title: str, x_title: str, y_title: str, *series: Series, baseline: float | None = 0.0) -> Plot:
@@ -136,9 +142,22 @@ class HeatMap:
     scale: ColourScale
 
 
-def heat_map(title: str, x: list[float], panels: dict[str, Sequence[Values]], scale: ColourScale) -> HeatMap:
+def heat_map(
+    title: str, x_title: str, x: list[float], panels: dict[str, Sequence[Values]], scale: ColourScale
+) -> HeatMap:
     borders = [x[0], *(x[:-1] + np.diff(x) / 2).tolist(), x[-1]]
-    return HeatMap(title, axis("x", x, ticks=4), axis("x\N{PRIME}", x, ticks=4), borders, panels, scale)
+    side = axis(x_title, x, ticks=4)
+    return HeatMap(title, side, side, borders, panels, scale)
+
+
+@dataclass(frozen=True)
+class Table:
+    head: list[str]
+    rows: list[list[str]]
+    words: int = 1
+    """How many leading columns hold words. The others are aligned as numbers."""
+    title: str = ""
+    """A table with a title is a long one, which the web client folds."""
 
 
 @dataclass(frozen=True)
@@ -149,3 +168,6 @@ class Section:
     title: str
     caption: str
     figures: Sequence[Plot | HeatMap]
+    tables: Sequence[Table] = ()
+    folded: bool = False
+    """The web client shows only its title at first."""

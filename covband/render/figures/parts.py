@@ -1,62 +1,97 @@
-"""A section for each further part that a result holds."""
+"""A section for each further part that a result holds, in the order in which they are shown."""
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from covband.render.figures.description import Pen, Plot, Section, Series, plot, series_pen
-from covband.render.figures.surfaces import envelope_sections, surface_details
-from covband.render.text import number, shortened
-from covband.schema.parts import Fpca, MeanCurve
+from covband.render.figures.bands import banded, overlaid
+from covband.render.figures.batch import odd_curve_section
+from covband.render.figures.comparison import comparison_sections
+from covband.render.figures.components import component_section
+from covband.render.figures.description import Pen, Section, Series, Table, plot
+from covband.render.figures.surfaces import envelope_sections, surface_details, surface_section
+from covband.render.text import as_percent, interval_text, main_band, number, percent
+from covband.render.units import Units
+from covband.schema.curves import Curve
+from covband.schema.parts import MeanCurve, PlanningRow, Replicates
 from covband.schema.result import Result
-
-_DRAWN_COMPONENTS = 4
-_NAMED_CURVES = 3
-_MOST_DOTS = 2000
 
 
 def sections(result: Result) -> Iterator[Section]:
+    units, level = Units.of(result), main_band(result).level
+    if result.comparison:
+        yield from comparison_sections(result, result.comparison)
+    if odd := odd_curve_section(result):
+        yield odd
+    if result.variance:
+        figure = plot("Variance along x", units.x, units.squared("Variance"), *banded(result.variance, level))
+        yield Section(
+            "variance", figure.title, "Where the curves differ most, with noise taken out.", [figure]
+        )
     if result.mean:
-        yield _mean(result.mean)
+        yield _mean(result.mean, units, level)
+    if result.correlation:
+        figure = plot("Correlation by lag", units.lag, "Correlation", *banded(result.correlation, level))
+        caption = "The covariance as a share of the variance: 1 where two points move as one."
+        yield Section("correlation", figure.title, caption, [figure])
+    if result.variogram:
+        figure = plot("Variogram", units.lag, units.squared("Semivariance"), *banded(result.variogram, level))
+        caption = "Half the variance of the difference of two points, with noise taken out."
+        yield Section("variogram", figure.title, caption, [figure])
+    if result.replicates:
+        yield _replicates(result.replicates, units, level, result.settings.levels[0])
+    if result.surface:
+        yield surface_section(result.surface, units, level)
+    if result.planning:
+        yield _planning(result, result.planning)
     if result.fpca:
-        yield _components(result.fpca)
+        yield component_section(result.fpca, units)
     yield from envelope_sections(result)
     if result.surface_envelope:
-        yield surface_details(result.surface_envelope)
+        yield surface_details(result.surface_envelope, units)
 
 
-def _mean(mean: MeanCurve) -> Section:
-    sample = Series("lines", "Sample mean", mean.x, [mean.sample], Pen("grey", 3.2, opacity=0.55))
-    spline = Series("lines", "Spline estimate", mean.x, [mean.values], Pen(width=1.2))
-    figure = plot("Mean curve", "x", "Value", sample, spline, baseline=None)
-    return Section("mean", "Mean", "The covariance is that of the curves around their mean.", [figure])
-
-
-def _components(fpca: Fpca) -> Section:
-    count = len(fpca.eigenvalues)
-    subject = "One component explains" if count == 1 else f"{count} components explain"
-    caption = f"{subject} {number(100 * sum(fpca.variance_share))}% of the smoothed curves' variance."
-    leading = fpca.eigenfunctions[:_DRAWN_COMPONENTS]
-    shares = [f": {number(100 * share)}% of variance" for share in fpca.variance_share]
-    lines = [
-        Series("lines", f"Component {at + 1}", fpca.x, [values], series_pen(at, len(leading)), shares[at])
-        for at, values in enumerate(leading)
-    ]
-    figures = [plot("Leading eigenfunctions", "x", "Eigenfunction", *lines), _score_plot(fpca)]
-    return Section("components", "Principal components", caption, figures)
-
-
-def _score_plot(fpca: Fpca) -> Plot:
-    """The first two scores of each curve, with the most outlying curves named."""
-    ids, scores = list(fpca.scores), np.array([row[:2] for row in fpca.scores.values()])
-    outlying_first = np.argsort(-np.square(scores).sum(axis=1), kind="stable")
-    if scores.shape[1] == 1:
-        x, y, titles = np.arange(1.0, len(ids) + 1), scores[:, 0], ("Curve number", "Score on component 1")
+def _mean(mean: MeanCurve, units: Units, level: float) -> Section:
+    if mean.bands:
+        series = banded(Curve(x=mean.x, estimate=mean.sample, bands=mean.bands), level, "Sample mean")
     else:
-        x, y, titles = scores[:, 0], scores[:, 1], ("Score on component 1", "Score on component 2")
-    # In a large batch the outliers are all kept, and the crowd in the middle is thinned.
-    crowd = outlying_first[_MOST_DOTS:]
-    drawn = [*outlying_first[:_MOST_DOTS], *crowd[:: len(crowd) // _MOST_DOTS + 1]]
-    names = [shortened(ids[at]) for at in drawn[:_NAMED_CURVES]]
-    dots = Series("dots", "", x[drawn].tolist(), [y[drawn].tolist()], Pen("blue", 4.8, 0.6), labels=names)
-    return plot("Scores", *titles, dots, baseline=None)
+        series = [Series("lines", "Sample mean", mean.x, [mean.sample], Pen(width=1.6))]
+    spline = Series("lines", "Spline estimate", mean.x, [mean.values], Pen("red", dash=(4, 3)))
+    figure = plot("Mean curve", units.x, units.y, *series, spline, baseline=None)
+    caption = "The band is for the true mean. Single curves lie further out." if mean.bands else ""
+    return Section("mean", figure.title, caption, [figure])
+
+
+def _replicates(replicates: Replicates, units: Units, level: float, first_level: float) -> Section:
+    series = overlaid({"Between subjects": replicates.between, "Within subjects": replicates.within}, level)
+    within = banded(replicates.within, level)
+    caption = (
+        "Repeatability is the share of the variance that lies between subjects, noise aside: "
+        f"{interval_text(replicates.repeatability, as_percent, f'{percent(first_level)} interval ')}."
+    )
+    figures = [
+        plot("Between and within subjects", units.lag, units.squared("Covariance"), *series),
+        plot("Within subjects alone", units.lag, units.squared("Covariance"), *within),
+    ]
+    return Section("replicates", "Replicates", caption, figures)
+
+
+def _planning(result: Result, rows: list[PlanningRow]) -> Section:
+    counts, ratios = [float(row.subjects) for row in rows], [row.detectable_ratio for row in rows]
+    unit = "Curves" if result.data.subjects in (None, result.data.curves) else "Subjects"
+    series = [
+        Series("lines", "", counts, [[row.half_width for row in rows]], Pen(width=1.6)),
+        Series("dots", "", counts, [[row.half_width for row in rows]], Pen(width=5)),
+    ]
+    figure = plot("Half width of the band", unit, Units.of(result).squared("Half width"), *series)
+    table = Table(
+        [unit, "Half width", "Detectable ratio"],
+        [
+            [f"{row.subjects:,}", number(row.half_width), number(ratio)]
+            for row, ratio in zip(rows, ratios, strict=True)
+        ],
+    )
+    caption = (
+        f"With this batch as a pilot: how wide the band would be with other numbers of {unit.lower()}, and"
+        " the "
+        "variance ratio that two groups of that size each would reveal four times in five."
+    )
+    return Section("planning", f"How many {unit.lower()}?", caption, [figure], [table])

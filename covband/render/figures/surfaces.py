@@ -1,13 +1,24 @@
-"""Covariance surfaces and their envelopes, as heat maps."""
+"""Covariance surfaces and their bands, as heat maps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from covband.render.figures.description import Pen, Section, Series, colour_scale, heat_map, plot
-from covband.render.text import main_band, percent
-from covband.schema.parts import SurfaceEnvelope
+from covband.render.figures.description import (
+    ColourScale,
+    Pen,
+    Section,
+    Series,
+    Values,
+    colour_scale,
+    heat_map,
+    plot,
+)
+from covband.render.text import at_level, main_band, percent
+from covband.render.units import Units
+from covband.schema.parts import Surface, SurfaceEnvelope
 from covband.schema.result import Result
+from covband.stats.arrays import Floats
 
 _ENVELOPES = {
     "stationary_envelope": (
@@ -18,31 +29,57 @@ _ENVELOPES = {
 }
 
 
+def surface_section(surface: Surface, units: Units, level: float) -> Section:
+    band = at_level(surface.bands, level)
+    edge = f"{percent(level)} band"
+    panels: dict[str, Sequence[Values]] = {
+        f"Lower edge of the {edge}": band.lower,
+        "Estimate": surface.estimate,
+        f"Upper edge of the {edge}": band.upper,
+    }
+    values = np.array(list(panels.values()))
+    # The upper edge can be several times the estimate, which would be left in a few shades.
+    scale = colour_scale(units.squared("Covariance"), np.append(values[:2], np.median(values[2])))
+    caption = (
+        "The covariance of every pair of points. If only their distance mattered, each diagonal would have"
+        " one colour."
+    )
+    figure = heat_map("Covariance surface", units.x, surface.x, panels, scale)
+    return Section("surface", figure.title, caption + _remarks(values, scale), [figure])
+
+
 def envelope_sections(result: Result) -> Iterator[Section]:
     """Each envelope as lower edge, estimate and upper edge, all on one colour scale."""
-    level = main_band(result).level
+    units, level = Units.of(result), main_band(result).level
     names = (f"Lower {percent(level)} envelope", "Estimate", f"Upper {percent(level)} envelope")
     surfaces = {}
     for key in _ENVELOPES:
         if envelope := getattr(result, key):
-            band = next(band for band in envelope.bands if band.level == level)
+            band = at_level(envelope.bands, level)
             surfaces[key] = (band.lower, envelope.covariance, band.upper)
     if not surfaces:
         return
     values = np.array(list(surfaces.values()), dtype=float)
     # An envelope often flares in a corner. Spanning that would leave the rest in a few shades.
     bulk = np.nanquantile(values, [0.005, 0.995])
-    flares = bool(np.ptp(bulk) <= 0.8 * (np.nanmax(values) - np.nanmin(values)))
-    scale = colour_scale("Covariance", bulk if flares else values)
+    flares = np.ptp(bulk) <= 0.8 * (np.nanmax(values) - np.nanmin(values))
+    scale = colour_scale(units.squared("Covariance"), bulk if flares else values)
     for (key, panels), own in zip(surfaces.items(), values, strict=True):
         title, caption = _ENVELOPES[key]
-        caption += " A white line marks 0." * bool(np.nanmin(own) < 0 < np.nanmax(own))
-        caption += " Values beyond the colour bar take the colour of its end." * flares
-        figure = heat_map(title, getattr(result, key).x, dict(zip(names, panels, strict=True)), scale)
-        yield Section(key, title, caption, [figure])
+        figure = heat_map(
+            title, units.x, getattr(result, key).x, dict(zip(names, panels, strict=True)), scale
+        )
+        yield Section(key, title, caption + _remarks(own, scale), [figure])
 
 
-def surface_details(surface: SurfaceEnvelope) -> Section:
+def _remarks(values: Floats, scale: ColourScale) -> str:
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
+    beyond = low < scale.axis.low or high > scale.axis.high
+    zero = " A white line marks 0." * (low < 0 < high)
+    return zero + " Values beyond the colour bar take the colour of its end." * beyond
+
+
+def surface_details(surface: SurfaceEnvelope, units: Units) -> Section:
     """What `surface_envelope` holds beside the envelope itself."""
     caption = (
         f"The surface has {surface.knots} interior knots a side. Under stationarity the variance is level, "
@@ -53,10 +90,16 @@ def surface_details(surface: SurfaceEnvelope) -> Section:
     errors = colour_scale("Standard error", error)
     correlations = colour_scale("Correlation", np.append(np.array(surface.correlation, dtype=float), 1.0))
     figures = (
-        plot("Variance along x", "x", "Variance", variance),
-        heat_map("Standard error", surface.x, {"Standard error of the surface": error.tolist()}, errors),
+        plot("Variance along x", units.x, units.squared("Variance"), variance),
         heat_map(
-            "Correlation", surface.correlation_x, {"Sample correlation": surface.correlation}, correlations
+            "Standard error", units.x, surface.x, {"Standard error of the surface": error.tolist()}, errors
+        ),
+        heat_map(
+            "Correlation",
+            units.x,
+            surface.correlation_x,
+            {"Sample correlation": surface.correlation},
+            correlations,
         ),
     )
-    return Section("surface_details", "Variance and correlation", caption, figures)
+    return Section("surface_details", "Details of the surface envelope", caption, figures)

@@ -42,15 +42,22 @@ def envelope_svg(result: Result) -> str:
     return drawing.finish(bottom)
 
 
-def figure_svg(figure: Plot | HeatMap) -> str:
+def strip_svg(plot: Plot) -> str:
+    """As wide as the main figure, and low."""
+    drawing = Drawing(620, plot.title, font_size=14)
+    return drawing.finish(draw_plot(drawing, plot, 10, 130))
+
+
+def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:
     """Half a page wide, or a whole page for a row of heat maps."""
     wide = isinstance(figure, HeatMap) and len(figure.panels) > 1
     drawing = Drawing(_WIDE if wide else _SMALL, figure.title)
-    return drawing.finish(_draw(drawing, figure, 4))
+    return drawing.finish(_draw(drawing, figure, 4, titled))
 
 
-def _draw(drawing: Drawing, figure: Plot | HeatMap, top: float) -> float:
+def _draw(drawing: Drawing, figure: Plot | HeatMap, top: float, titled: bool = True) -> float:
     if isinstance(figure, HeatMap):
         return draw_heat_map(drawing, figure, top)
-    drawing.text(figure.title, drawing.width / 2, top + 14, "middle")
-    return draw_plot(drawing, figure, top + 22, 170)
+    if titled:
+        drawing.text(figure.title, drawing.width / 2, top + 14, "middle")
+    return draw_plot(drawing, figure, top + (22 if titled else 4), 170)

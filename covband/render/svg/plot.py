@@ -21,7 +21,7 @@ def draw_plot(drawing: Drawing, plot: Plot, top: float, height: float) -> float:
     for series in plot.fixed_series:
         {"lines": _draw_lines, "area": _draw_area, "dots": _draw_dots}[series.kind](frame, series)
     frame.draw_axes()
-    return _draw_legend(drawing, [series for series in plot.fixed_series if series.name], frame.below)
+    return _draw_legend(drawing, plot.legend, frame.below)
 
 
 def _draw_lines(frame: Frame, series: Series) -> None:

@@ -1,0 +1,56 @@
+"""The curves themselves: their mean and spread, and the odd ones among the others."""
+
+import numpy as np
+
+from covband.render.figures.description import Pen, Plot, Section, Series, Table, plot, series_pen
+from covband.render.text import counted, flagged_curves, shortened
+from covband.render.units import Units
+from covband.schema.parts import Overview
+from covband.schema.result import Result
+
+_LISTED_CURVES = 5
+_MOST_LISTED = 20
+
+
+def batch_plot(result: Result, overview: Overview) -> Plot:
+    units, mean, sd = Units.of(result), np.array(overview.mean), np.array(overview.sd)
+    name = "Mean ± 2 standard deviations" + " within groups" * bool(result.comparison)
+    edges = (mean - 2 * sd).tolist(), (mean + 2 * sd).tolist()
+    spread = Series("area", name, overview.x, edges, Pen("green", opacity=0.2))
+    line = Series("lines", "Mean", overview.x, [overview.mean], Pen(width=1.4))
+    return plot("The batch", units.x, units.y, spread, line, baseline=None)
+
+
+def odd_curve_section(result: Result) -> Section | None:
+    flagged = flagged_curves(result)
+    if not flagged and result.curves is None:
+        return None
+    caption = "No curve lies further from the others than chance explains."
+    if flagged:
+        caption = (
+            f"Further from the others than chance explains: {counted(len(flagged), 'curve')}. None was left "
+            "out. Check how they were measured, and leave out only those that are at fault."
+        )
+    listed = (result.curves or [])[: min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))]
+    rows = [[each.id, each.reason, f"{each.score:.1f}", "yes" if each.flagged else "no"] for each in listed]
+    tables = [Table(["Oddest curves", "Differs most in", "Score", "Flagged"], rows, words=2)] if rows else []
+    overview = result.overview
+    figures = _among_the_others(Units.of(result), overview, flagged) if overview and overview.curves else []
+    return Section("curves", "Odd curves", caption, figures, tables)
+
+
+def _among_the_others(units: Units, overview: Overview, flagged: list[str]) -> list[Plot]:
+    """As measured, and less the mean, which can hide all that tells the curves apart."""
+    ids, values = overview.curve_ids, np.array(overview.curves, dtype=float)
+    odd = [ids.index(name) for name in flagged if name in ids]
+    name = "Others" if odd else "Curves"
+    figures = []
+    for title, rows in (("Curves", values), ("Curves less their mean", values - overview.mean)):
+        others = np.delete(rows, odd, axis=0).tolist()
+        crowd = Series("lines", f"{name} ({len(others)} drawn)", overview.x, others, Pen("grey", 0.7, 0.45))
+        lines = [
+            Series("lines", shortened(ids[at]), overview.x, [rows[at].tolist()], series_pen(place, len(odd)))
+            for place, at in enumerate(odd)
+        ]
+        figures.append(plot(title, units.x, units.y, crowd, *lines, baseline=None))
+    return figures
