@@ -1,17 +1,18 @@
-"""`covband analyze FILE`: the main job from a shell, in process or through a server."""
+"""`covband analyze`: the main job from a shell, in process or through a server."""
 
 import argparse
 import io
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
 
 from covband import render
-from covband.cli.flags import add_flags, given_values, in_flag_terms
+from covband.cli.fixes import describe_fix
+from covband.cli.flags import BATCH_FIELDS, add_flags, flag, given_values, in_flag_terms
 from covband.cli.printing import describe_preview, describe_reading, describe_result, printable
 from covband.cli.runners import InProcess, OnServer, Outcome, Progress
 from covband.cli.saved_options import SavedOptions, read_saved
@@ -21,9 +22,11 @@ from covband.schema.base import parse
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
 from covband.schema.submission import SubmissionHead
+from covband.schema.warnings import Fix
 
 _OUTPUT_KINDS = (".json", ".csv", ".svg", ".html")
 _BAR_WIDTH = 24
+_STANDARD_INPUT = Path("-")
 
 
 class Exit(IntEnum):
@@ -40,18 +43,22 @@ class _UsageError(CovbandError):
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FILE [--url URL] [--json] [-o PATH] [--preview] [options]"
-    parser.description = "Estimate the covariance of the curves in a file, with its band and tests."
+    parser.usage = "%(prog)s FILE [FILE ...] [--url URL] [--json] [-o PATH] [--preview] [options]"
+    parser.description = (
+        "Estimate the covariance of the curves in one or more files, with its band and tests."
+    )
     parser.epilog = (
         "Exit status: 0 done, whatever the tests say; 1 the analysis or an output failed; 2 wrong usage; "
         "3 the file or its curves were refused; 4 the server could not be used; 130 interrupted."
     )
     add = parser.add_argument
     add(
-        "file",
+        "files",
         metavar="FILE",
-        nargs="?",
-        help="CSV, TSV, text, xlsx, JSON, JCAMP-DX or .npy; - for standard input.",
+        nargs="*",
+        type=Path,
+        help="Text, a workbook, JSON, JCAMP-DX, NumPy or MATLAB; a zip or a folder of these; - for standard "
+        "input. Files of one curve each are stacked, and files of many become groups.",
     )
     add(
         "--url",
@@ -84,6 +91,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COUNT",
         help="The most values to read in process. Default: %(default)s.",
     )
+    add = parser.add_argument_group("about the curves, in place of what the file says").add_argument
+    for name in BATCH_FIELDS:
+        text = SubmissionHead.model_fields[name].description
+        if name.endswith("_label"):
+            add(flag(name), default=argparse.SUPPRESS, metavar="TEXT", help=text)
+        else:
+            text = f"{text} Or @PATH, a file with one a line."
+            add(flag(name), default=argparse.SUPPRESS, nargs="+", action="extend", metavar="ID", help=text)
     add_flags(parser.add_argument_group("reading the file"), ReadOptions)
     add_flags(parser.add_argument_group("the analysis"), Options)
 
@@ -97,7 +112,8 @@ def run(arguments: argparse.Namespace) -> int:
     except _UsageError as error:
         return _fail(Exit.USAGE, str(error))
     except InputError as error:
-        return _fail(Exit.REFUSED, error.detail)
+        fix = Fix.model_validate(error.fix) if error.fix else None
+        return _fail(Exit.REFUSED, error.detail, describe_fix(fix, vars(arguments)) if fix else ())
     except ServiceError as error:
         advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
         return _fail(Exit.NO_SERVICE, f"{error}{advice}")
@@ -113,13 +129,13 @@ def run(arguments: argparse.Namespace) -> int:
     return Exit.DONE
 
 
-def _fail(status: Exit, message: str) -> int:
-    print(f"covband: {printable(in_flag_terms(message))}", file=sys.stderr)
+def _fail(status: Exit, message: str, advice: Sequence[str] = ()) -> int:
+    print(*map(printable, [f"covband: {in_flag_terms(message)}", *advice]), sep="\n", file=sys.stderr)
     return status
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    if arguments.file is None:
+    if not arguments.files:
         raise _UsageError(
             "Name a FILE, and put it first: after a flag that takes a list, it joins that list."
         )
@@ -127,9 +143,9 @@ def _run(arguments: argparse.Namespace) -> None:
         saved = read_saved(arguments.options) if arguments.options else SavedOptions({})
     except (OSError, ValueError) as error:
         raise _UsageError(f"--options: cannot read {arguments.options} as JSON ({error}).") from None
-    read, options = _settings(arguments, saved)
+    read, keywords = _settings(arguments, saved)
     _check_paths(arguments)
-    source = sys.stdin.buffer.read() if arguments.file == "-" else Path(arguments.file)
+    source = sys.stdin.buffer.read() if arguments.files == [_STANDARD_INPUT] else arguments.files
     runner = (
         OnServer(arguments.url, os.environ.get("COVBAND_API_KEY"), arguments.label)
         if arguments.url
@@ -140,7 +156,7 @@ def _run(arguments: argparse.Namespace) -> None:
         _print(shown.model_dump_json() if arguments.json else describe_preview(shown))
         return
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
-        outcome = runner.analyze(source, read, options, progress)
+        outcome = runner.analyze(source, read, keywords, progress)
     if saved.sha256 not in (None, outcome.result.data.sha256):
         notice = f"These are not the values behind {arguments.options}, which holds no read options."
         print(f"covband: note: {printable(notice)}", file=sys.stderr)
@@ -155,7 +171,7 @@ def _run(arguments: argparse.Namespace) -> None:
     elif not arguments.quiet:
         ending = [f"Job {outcome.job_id}"] if outcome.job_id else []
         ending += [f"Wrote {path}" for path in arguments.output]
-        _print(how_read + describe_result(outcome.result) + ([""] if ending else []) + ending)
+        _print(describe_result(outcome.result, how_read, vars(arguments)) + ([""] if ending else []) + ending)
 
 
 def _print(content: str | list[str]) -> None:
@@ -167,27 +183,36 @@ def _print(content: str | list[str]) -> None:
 
 
 def _settings(arguments: argparse.Namespace, saved: SavedOptions) -> tuple[dict[str, Any], dict[str, Any]]:
-    read = given_values(arguments, ReadOptions)
-    options = saved.overridden_by(given_values(arguments, Options))
+    """The read options, and the keywords of `analyze`."""
     if arguments.label:
         arguments.label = arguments.label.encode(errors="replace").decode()
+    batch = {name: _or_from_file(value) for name, value in vars(arguments).items() if name in BATCH_FIELDS}
     try:
+        read = given_values(arguments, ReadOptions)
+        options = saved.overridden_by(given_values(arguments, Options))
         parse(ReadOptions, read, at="/read")
-        parse(SubmissionHead, {"options": options, "label": arguments.label})
+        parse(SubmissionHead, {"options": options, "label": arguments.label, **batch})
     except InputError as error:
         raise _UsageError(error.detail) from None
-    return read, options
+    return read, options | batch
+
+
+def _or_from_file(value: str | list[str]) -> str | list[str]:
+    if isinstance(value, str) or len(value) > 1 or not value[0].startswith("@"):
+        return value
+    try:
+        return [line.strip() for line in Path(value[0][1:]).read_text("utf-8-sig").strip().splitlines()]
+    except (OSError, ValueError) as error:
+        raise _UsageError(f"Cannot read {value[0]} as lines of UTF-8 text ({error}).") from None
 
 
 def _check_paths(arguments: argparse.Namespace) -> None:
     """Find out before the work, and not after it, that a file cannot be read or written."""
-    source = Path(arguments.file)
-    if source.is_dir():
-        raise _UsageError(f"Cannot read {source}: it is a folder.")
-    if arguments.file != "-" and not os.access(source, os.R_OK):
-        raise _UsageError(
-            f"Cannot read {source}: {'permission denied' if source.exists() else 'no such file'}."
-        )
+    sources = [] if arguments.files == [_STANDARD_INPUT] else arguments.files
+    for source in sources:
+        if not os.access(source, os.R_OK):
+            reason = "permission denied" if source.exists() else "no such file"
+            raise _UsageError(f"Cannot read {source}: {reason}.")
     if arguments.preview and arguments.output:
         raise _UsageError("--preview writes no files. Leave out --output.")
     for path in arguments.output:
@@ -195,8 +220,11 @@ def _check_paths(arguments: argparse.Namespace) -> None:
             raise _UsageError(f"--output {path}: the name must end in one of {', '.join(_OUTPUT_KINDS)}.")
         if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
             raise _UsageError(f"--output {path}: cannot write there. Check that its folder exists.")
-        if path.exists() and source.exists() and path.samefile(source):
-            raise _UsageError(f"--output {path} is the file being analysed. Choose another name.")
+        if path.exists() and any(map(path.samefile, sources)):
+            raise _UsageError(f"--output {path} is a file being analysed. Choose another name.")
+        # It could replace a file of curves, and the next run would read it as one.
+        if any(path.resolve().is_relative_to(source.resolve()) for source in sources):
+            raise _UsageError(f"--output {path} is in a folder being analysed. Write it elsewhere.")
 
 
 def _render(outcome: Outcome, kind: str, label: str | None) -> str:

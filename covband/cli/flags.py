@@ -8,14 +8,18 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from covband.errors import InputError
+from covband.schema.base import quoted
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
 
 Schema = dict[str, Any]
+BATCH_FIELDS = ("subjects", "groups", "x_label", "y_label")
 
 _ADVICE = {
     "tests": "Each is a name, as in gaussian, or a name with parameters, as in "
     "matern:smoothness=1.5,range=40, or a JSON object. With the flag alone, no model is tested.",
+    "where": "Each is COLUMN=VALUE. Name a column again to allow it another value.",
 }
 _SETTING_VERBS = "[Ss]et |[Rr]aise |[Ll]ower "
 
@@ -38,6 +42,8 @@ def add_flags(group: "argparse._ArgumentGroup", model: type[BaseModel]) -> None:
         settings: dict[str, Any] = {"metavar": name.split("_")[-1].upper()}
         if shape and shape.get("minItems") == shape.get("maxItems") == 2:
             settings = {"nargs": 2, "metavar": ("FROM", "TO")}
+        elif _is_mapping(schema):
+            settings = {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}
         elif shape:
             settings = {
                 "nargs": "*",
@@ -57,7 +63,9 @@ def given_values(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[
     values: dict[str, Any] = {}
     for name, schema in model.model_json_schema()["properties"].items():
         given = getattr(arguments, name, None)
-        if isinstance(given, list):
+        if given is not None and _is_mapping(schema):
+            values[name] = _mapping(given)
+        elif isinstance(given, list):
             items = next(kind for kind in _kinds(schema) if kind.get("type") == "array")["items"]
             if not _takes_text(items) and "$ref" not in items:
                 given = [part for text in given for part in text.split(",") if part]
@@ -72,6 +80,20 @@ def _kinds(schema: Schema) -> Iterator[Schema]:
         yield from _kinds(kind)
     if "anyOf" not in schema:
         yield schema
+
+
+def _is_mapping(schema: Schema) -> bool:
+    return any(kind.get("type") == "object" for kind in _kinds(schema))
+
+
+def _mapping(pairs: list[str]) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for pair in pairs:
+        column, has_value, value = pair.partition("=")
+        if not has_value:
+            raise InputError("invalid_field", f"Write {quoted(pair)} as COLUMN=VALUE.")
+        values.setdefault(column, []).append(value)
+    return values
 
 
 def _takes_text(schema: Schema) -> bool:
@@ -115,7 +137,8 @@ def in_flag_terms(message: str) -> str:
 
     message = re.sub(r"(?:[Tt]he )?read options? '\w+'(?: and '\w+')?", read_flags, message)
     message = re.sub(r"^(?:/options|/read)?/(\w+)(?:/\d+)?", lambda match: flag(match[1]), message)
-    names = (*Options.model_fields, *ReadOptions.model_fields)
+    names = (*Options.model_fields, *ReadOptions.model_fields, *BATCH_FIELDS)
+    message = re.sub(rf"`({'|'.join(names)})`", lambda match: flag(match[1]), message)
     # A name such as `rows` is also a plain word, and counts only where it is to be set.
     compound = "|".join(name for name in names if "_" in name)
     for before, among in (("", compound), (_SETTING_VERBS, "|".join(names)), ("in ", "exclude")):

@@ -3,10 +3,12 @@
 import shutil
 import textwrap
 from collections import defaultdict
+from collections.abc import Collection
 
+from covband.cli.fixes import describe_fix
 from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
-from covband.render.text import aligned, percent
+from covband.render.text import aligned, number, percent
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 
@@ -52,15 +54,65 @@ def describe_preview(preview: Preview) -> list[str]:
     return lines + _paragraph(f"Curve ids: {', '.join(preview.curve_ids[:_MOST_NAMED])}{more}")
 
 
-def describe_result(result: Result) -> list[str]:
+def describe_result(result: Result, how_read: list[str], given: Collection[str]) -> list[str]:
+    """Findings first, then what makes them doubtful, then the details. `given` names the command's flags."""
     data, settings = result.data, result.settings
-    lines = _paragraph(
-        f"Analysed {data.curves:,} curves x {data.points:,} points, "
-        f"x from {data.x_min:.10g} to {data.x_max:.10g}: "
-        f"{settings.method} method, {result.knot_selection.chosen} knots, {settings.draws:,} draws.",
-        indent=0,
+    units = f" of {data.subjects:,} subjects" if data.subjects not in (None, data.curves) else ""
+    analysed = (
+        f"Analysed {data.curves:,} curves{units} x {data.points:,} points, "
+        f"x from {data.x_min:.10g} to {data.x_max:.10g}: {settings.method} method, "
+        f"{'unsmoothed' if result.estimator == 'unsmoothed' else f'{result.knot_selection.chosen} knots'}, "
+        f"{settings.draws:,} draws."
     )
-    lines += ["", "Covariance, with its simultaneous band", *_band_table(result), "", "Tests"]
+    sections = [
+        _paragraph(result.summary or "", indent=0, hanging=0),
+        _warnings("WARNINGS", result, "warning", given),
+        how_read + _paragraph(analysed, indent=0),
+        _comparison(result),
+        ["Covariance, with its simultaneous band", *_band_table(result)],
+        _tests(result),
+        _warnings("Notes", result, "note", given),
+    ]
+    return [line for section in sections if section for line in ("", *section)][1:]
+
+
+def _warnings(heading: str, result: Result, severity: str, given: Collection[str]) -> list[str]:
+    lines = []
+    for warning in result.warnings:
+        if warning.severity == severity:
+            lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
+            if warning.fix:
+                sentence, *flags = describe_fix(warning.fix, given)
+                # The flags are never wrapped, so that they can be pasted.
+                lines += _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
+    return [heading, *lines] if lines else []
+
+
+def _comparison(result: Result) -> list[str]:
+    if result.comparison is None:
+        return []
+    has_margin = result.settings.margin is not None
+    rows = [
+        [
+            "group",
+            "variance ratio",
+            f"{percent(result.bands[0].level)} interval",
+            "p (covariance)",
+            "p (mean)",
+        ]
+    ]
+    rows[0] += ["equivalent"] * has_margin
+    for each in result.comparison.contrasts:
+        ratio = each.variance_ratio
+        interval = f"{number(ratio.lower)} to {'no limit' if ratio.upper is None else number(ratio.upper)}"
+        p_values = (number(each.p_value, 2), number(each.mean_difference.p_value, 2))
+        rows.append([printable(each.group), number(ratio.estimate), interval, *p_values])
+        rows[-1] += ["yes" if each.equivalent else "not shown"] * has_margin
+    return [printable(f"Groups, against {result.comparison.reference}"), *_table(rows)]
+
+
+def _tests(result: Result) -> list[str]:
+    lines = ["Tests"]
     for verdict in verdicts(result):
         lines += _paragraph(f"{verdict.subject}: {verdict.headline}")
         if verdict.parameters:
@@ -69,10 +121,6 @@ def describe_result(result: Result) -> list[str]:
             lines += _paragraph(in_flag_terms(verdict.explanation), indent=6)
     if any(verdict.outcome == "not rejected" for verdict in verdicts(result)):
         lines += _paragraph("What is not rejected is not thereby proved: the data may be too few to tell.")
-    if result.warnings:
-        lines += ["", "Warnings"]
-        for warning in result.warnings:
-            lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
     return lines
 
 
@@ -90,17 +138,21 @@ def _band_table(result: Result) -> list[str]:
         rows.append(
             [aligned(result.lags[index], result.lags), aligned(result.covariance[index], edges), *bands]
         )
+    return _table(rows)
+
+
+def _table(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "   ".join(map(str.rjust, row, widths)) for row in rows]
 
 
-def _paragraph(text: str, indent: int = 2) -> list[str]:
+def _paragraph(text: str, indent: int = 2, hanging: int = 2) -> list[str]:
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 40), 110)
     return textwrap.wrap(
         printable(text),
         width,
         initial_indent=" " * indent,
-        subsequent_indent=" " * (indent + 2),
+        subsequent_indent=" " * (indent + hanging),
         break_long_words=False,
         break_on_hyphens=False,
     )

@@ -14,6 +14,7 @@ from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 
 Progress = Callable[[float, str], None]
+Source = list[Path] | bytes
 _Fields = dict[str, Any]
 
 
@@ -29,17 +30,15 @@ class Outcome:
 class InProcess:
     max_values: int
 
-    def preview(self, source: Path | bytes, read: _Fields) -> Preview:
+    def preview(self, source: Source, read: _Fields) -> Preview:
         return preview(self._read(source, read))
 
-    def analyze(
-        self, source: Path | bytes, read: _Fields, options: _Fields, progress: Progress | None
-    ) -> Outcome:
+    def analyze(self, source: Source, read: _Fields, keywords: _Fields, progress: Progress | None) -> Outcome:
         started = datetime.now(UTC)
         curves = self._read(source, read)
-        return Outcome(covband.analyze(curves, progress=progress, **options), curves.reading, started)
+        return Outcome(covband.analyze(curves, progress=progress, **keywords), curves.reading, started)
 
-    def _read(self, source: Path | bytes, read: _Fields) -> CurveSet:
+    def _read(self, source: Source, read: _Fields) -> CurveSet:
         most = self.max_values
         return read_curves(source, max_values=most, max_unpacked_bytes=max(40 * most, 2**28), **read)
 
@@ -50,15 +49,13 @@ class OnServer:
     api_key: str | None = field(repr=False)
     label: str | None
 
-    def preview(self, source: Path | bytes, read: _Fields) -> Preview:
+    def preview(self, source: Source, read: _Fields) -> Preview:
         with self._client() as client:
             return client.preview(source, **read)
 
-    def analyze(
-        self, source: Path | bytes, read: _Fields, options: _Fields, progress: Progress | None
-    ) -> Outcome:
+    def analyze(self, source: Source, read: _Fields, keywords: _Fields, progress: Progress | None) -> Outcome:
         with self._client() as client:
-            job = client.submit(source, read=read, label=self.label, **options)
+            job = client.submit(source, read=read, label=self.label, **keywords)
             try:
                 job = client.wait(job.id, progress=progress)
             except KeyboardInterrupt:

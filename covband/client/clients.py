@@ -10,8 +10,9 @@ from typing import Any, Literal, Self, TypeVar
 import httpx
 
 from covband.client.calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
-from covband.client.upload_form import File, upload_form
+from covband.client.upload_form import BatchFields, Files, upload_form
 from covband.errors import InputError
+from covband.readers import CurveSet
 from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
 from covband.schema.reading import Preview
 from covband.schema.result import Result
@@ -47,6 +48,13 @@ def _key(given: str | None) -> str:
     return key
 
 
+def _with_reading_warnings(result: Result, curves: object) -> Result:
+    """A `CurveSet` travels as a bare matrix, so the server cannot know what its reader doubted."""
+    if not isinstance(curves, CurveSet):
+        return result
+    return result.model_copy(update={"warnings": [*curves.reading.warnings, *result.warnings]})
+
+
 class Client:
     """Runs analyses on a covband server. One client may be shared between threads.
 
@@ -71,6 +79,10 @@ class Client:
         x: Any = None,
         *,
         curve_ids: Any = None,
+        subjects: Any = None,
+        groups: Any = None,
+        x_label: str | None = None,
+        y_label: str | None = None,
         label: str | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -80,11 +92,14 @@ class Client:
     ) -> Result:
         """Submit the curves and wait for the result that `covband.analyze` would give.
 
-        `curves` is anything that `covband.analyze` takes, or a file (a path, bytes or a binary file), which
-        the server reads under the options in `read`. `timeout` and `progress` are as for `wait`.
+        `curves` is anything that `covband.analyze` takes, and the server reads files (a path, a folder, a
+        list of paths, bytes or a binary file) under the options in `read`.
+        `timeout` and `progress` are as for `wait`.
         """
-        with upload_form(curves, x, curve_ids, read=read, options=options, label=label) as form:
-            return self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
+        batch = BatchFields(x, curve_ids, subjects, groups, x_label, y_label)
+        with upload_form(curves, batch, read, options, label=label) as form:
+            result = self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
+        return _with_reading_warnings(result, curves)
 
     def submit(
         self,
@@ -92,6 +107,10 @@ class Client:
         x: Any = None,
         *,
         curve_ids: Any = None,
+        subjects: Any = None,
+        groups: Any = None,
+        x_label: str | None = None,
+        y_label: str | None = None,
         label: str | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -99,8 +118,8 @@ class Client:
         **options: Any,
     ) -> Job:
         """Submit without waiting. Your own `idempotency_key` also covers a restart of your program."""
-        texts = {"label": label, "callback_url": callback_url}
-        with upload_form(curves, x, curve_ids, read=read, options=options, **texts) as form:
+        batch = BatchFields(x, curve_ids, subjects, groups, x_label, y_label)
+        with upload_form(curves, batch, read, options, label=label, callback_url=callback_url) as form:
             return self._run(self._calls.submit(form, _key(idempotency_key)))
 
     def wait(self, job_id: str, *, timeout: float | None = None, progress: Progress | None = None) -> Job:
@@ -135,9 +154,9 @@ class Client:
         """One of the outputs of a job that has succeeded."""
         return self._run(self._calls.download(job_id, output))
 
-    def preview(self, file: File, **read: Any) -> Preview:
-        """How the server would read a file."""
-        with upload_form(file, read=read) as form:
+    def preview(self, file: Files, **read: Any) -> Preview:
+        """How the server would read a file, or several."""
+        with upload_form(file, BatchFields(), read, {}) as form:
             return self._run(self._calls.preview(form))
 
     def limits(self) -> Limits:
@@ -189,6 +208,10 @@ class AsyncClient:
         x: Any = None,
         *,
         curve_ids: Any = None,
+        subjects: Any = None,
+        groups: Any = None,
+        x_label: str | None = None,
+        y_label: str | None = None,
         label: str | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -197,8 +220,10 @@ class AsyncClient:
         **options: Any,
     ) -> Result:
         """See `Client.analyze`."""
-        with upload_form(curves, x, curve_ids, read=read, options=options, label=label) as form:
-            return await self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
+        batch = BatchFields(x, curve_ids, subjects, groups, x_label, y_label)
+        with upload_form(curves, batch, read, options, label=label) as form:
+            result = await self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
+        return _with_reading_warnings(result, curves)
 
     async def submit(
         self,
@@ -206,6 +231,10 @@ class AsyncClient:
         x: Any = None,
         *,
         curve_ids: Any = None,
+        subjects: Any = None,
+        groups: Any = None,
+        x_label: str | None = None,
+        y_label: str | None = None,
         label: str | None = None,
         read: Mapping[str, Any] | None = None,
         idempotency_key: str | None = None,
@@ -213,8 +242,8 @@ class AsyncClient:
         **options: Any,
     ) -> Job:
         """See `Client.submit`."""
-        texts = {"label": label, "callback_url": callback_url}
-        with upload_form(curves, x, curve_ids, read=read, options=options, **texts) as form:
+        batch = BatchFields(x, curve_ids, subjects, groups, x_label, y_label)
+        with upload_form(curves, batch, read, options, label=label, callback_url=callback_url) as form:
             return await self._run(self._calls.submit(form, _key(idempotency_key)))
 
     async def wait(
@@ -251,9 +280,9 @@ class AsyncClient:
         """See `Client.download`."""
         return await self._run(self._calls.download(job_id, output))
 
-    async def preview(self, file: File, **read: Any) -> Preview:
+    async def preview(self, file: Files, **read: Any) -> Preview:
         """See `Client.preview`."""
-        with upload_form(file, read=read) as form:
+        with upload_form(file, BatchFields(), read, {}) as form:
             return await self._run(self._calls.preview(form))
 
     async def limits(self) -> Limits:

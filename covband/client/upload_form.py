@@ -1,80 +1,117 @@
-"""Curves or a file as the multipart form that the upload route takes."""
+"""Curves or files as the multipart form that the upload route takes."""
 
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import Any, BinaryIO
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from covband.batch.inputs import as_batch, as_options
+from covband.batch import RawBatch, as_batch, as_options
 from covband.errors import Fault, InputError
+from covband.readers import list_folder
 from covband.schema.base import parse
 from covband.schema.job import JobRequestHead
 from covband.schema.reading import ReadOptions
 
 File = str | os.PathLike[str] | bytes | BinaryIO
+Files = File | Sequence[str | os.PathLike[str] | tuple[str, bytes | BinaryIO]]
+
 _NO_VALUES = "There are no values. Give a table of numbers, one curve a row."
+_Part = tuple[str, bytes | BinaryIO]
+
+
+class BatchFields(NamedTuple):
+    """What a caller says of the curves. Each that is not None replaces their own."""
+
+    x: Any = None
+    curve_ids: Any = None
+    subjects: Any = None
+    groups: Any = None
+    x_label: str | None = None
+    y_label: str | None = None
 
 
 @contextmanager
 def upload_form(
     curves: Any,
-    x: Any = None,
-    curve_ids: Any = None,
-    *,
-    read: Mapping[str, Any] | None = None,
-    options: Mapping[str, Any] | None = None,
-    **texts: str | None,
+    batch: BatchFields,
+    read: Mapping[str, Any] | None,
+    options: Mapping[str, Any],
+    **job: str | None,
 ) -> Iterator[dict[str, Any]]:
     """The `data` and `files` of a request, which can be sent again for as long as the context lasts."""
-    fields = {name: text for name, text in texts.items() if text is not None}
-    parse(JobRequestHead, fields)
+    texts = {name: text for name, text in job.items() if text is not None}
+    parse(JobRequestHead, texts)
     if options:
-        fields["options"] = as_options(dict(options)).model_dump_json(exclude_unset=True)
+        texts["options"] = as_options(options).model_dump_json(exclude_unset=True)
     if read:
-        fields["read"] = parse(ReadOptions, dict(read), at="/read").model_dump_json(exclude_unset=True)
+        texts["read"] = parse(ReadOptions, dict(read), at="/read").model_dump_json(exclude_unset=True)
     with ExitStack() as stack:
-        if isinstance(curves, str | os.PathLike | bytes | io.IOBase):
-            if x is not None or curve_ids is not None:
-                raise InputError(
-                    "invalid_field",
-                    "A file gives its own x and ids. To replace them, pass the values of read_curves(file).",
-                )
-            file = _file_part(curves, stack)
+        if _are_files(curves):
+            parts, raw = _file_parts(curves, stack), as_batch([], **batch._asdict())
         elif read:
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
         else:
-            raw = as_batch(curves, x=x, curve_ids=curve_ids)
-            values, x, curve_ids = raw.values, raw.x, raw.curve_ids
-            if not values.size:
-                code = "too_few_points" if len(values) else "too_few_curves"
-                raise InputError(code, _NO_VALUES, [Fault("/curves", _NO_VALUES)])
-            if x is not None:
-                fields["x"] = json.dumps(x.tolist())
-            if curve_ids is not None:
-                fields["curve_ids"] = json.dumps(curve_ids)
-            matrix = io.BytesIO()
-            np.save(matrix, np.ascontiguousarray(values), allow_pickle=False)
-            file = ("curves.npy", matrix)
-        yield {"data": fields, "files": {"file": (*file, "application/octet-stream")}}
+            raw = as_batch(curves, **batch._asdict())
+            parts = [_matrix_part(raw)]
+        for name in batch._fields:
+            if (value := getattr(raw, name)) is not None:
+                texts[name] = (
+                    value if isinstance(value, str) else json.dumps(value, default=np.ndarray.tolist)
+                )
+        yield {"data": texts, "files": [("file", (*part, "application/octet-stream")) for part in parts]}
 
 
-def _file_part(source: Any, stack: ExitStack) -> tuple[str, Any]:
-    if isinstance(source, bytes):
-        return "curves", source
+def _are_files(curves: Any) -> bool:
+    if isinstance(curves, list | tuple) and curves:
+        first = curves[0]
+        is_named_file = (
+            isinstance(first, tuple) and len(first) == 2 and isinstance(first[1], bytes | io.IOBase)
+        )
+        return is_named_file or isinstance(first, str | os.PathLike)
+    return isinstance(curves, str | os.PathLike | bytes | io.IOBase)
+
+
+def _matrix_part(raw: RawBatch) -> _Part:
+    if not raw.values.size:
+        code = "too_few_points" if len(raw.values) else "too_few_curves"
+        raise InputError(code, _NO_VALUES, [Fault("/curves", _NO_VALUES)])
+    matrix = io.BytesIO()
+    np.save(matrix, raw.values, allow_pickle=False)
+    return "curves.npy", matrix
+
+
+def _file_parts(source: Any, stack: ExitStack) -> list[_Part]:
+    if isinstance(source, str | os.PathLike) and os.path.isfile(source):
+        # Only a single file is streamed: thousands of them cannot all be open.
+        return [(_name(source), stack.enter_context(open(source, "rb")))]
+    parts: list[_Part] = []
+    for each in source if isinstance(source, list | tuple) else [source]:
+        if isinstance(each, tuple):
+            parts.append((each[0], _content(each[1])))
+        elif not isinstance(each, str | os.PathLike):
+            parts.append((_name(getattr(each, "name", None)), _content(each)))
+        elif os.path.isdir(each):
+            # The reading lists a hidden file as set aside, and what it holds need not leave this machine.
+            parts += [
+                (name, b"" if path.name[0] == "." else path.read_bytes()) for name, path in list_folder(each)
+            ]
+        else:
+            parts.append((_name(each), Path(each).read_bytes()))
+    return [(name.encode(errors="replace").decode(), content) for name, content in parts]
+
+
+def _content(source: Any) -> bytes:
     if isinstance(source, io.TextIOBase):
         raise TypeError("Give a path, bytes, or a file opened in binary mode ('rb').")
-    if isinstance(source, io.IOBase):
-        # httpx takes the length from the descriptor, which is wrong for a file that unpacks as it is read.
-        return _name(getattr(source, "name", None)), source.read()
-    file = stack.enter_context(open(source, "rb"))  # noqa: SIM115
-    # A pipe can be read once, and a retry must send the same bytes.
-    return _name(os.fspath(source)), file if file.seekable() else file.read()
+    # A pipe can be read once, and httpx takes a wrong length from a file that unpacks as it is read.
+    return source if isinstance(source, bytes) else bytes(source.read())
 
 
 def _name(path: object) -> str:
-    name = os.path.basename(path) if isinstance(path, str) else ""
-    return name.encode(errors="replace").decode() or "curves"
+    name = os.path.basename(path) if isinstance(path, str | os.PathLike) else ""
+    return str(name).encode(errors="replace").decode() or "curves"

@@ -105,7 +105,6 @@ def test_refuses_what_analyze_refuses(client, given):
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        ({"curves": EXAMPLE, "x": X}, "its own x"),
         ({"curves": VALUES, "read": {"layout": "columns"}}, "applies to a file"),
         ({"curves": VALUES, "label": "\ud800"}, "/label"),
         ({"curves": VALUES, "idempotency_key": " "}, "idempotency key"),

@@ -186,7 +186,9 @@ def test_what_was_set_aside_is_said_beside_json_and_cannot_steer_the_terminal(ru
     ("arguments", "words"),
     [
         (["missing.csv"], "no such file"),
-        (["."], "it is a folder"),
+        ([".", "-o", "r.json"], "a folder being analysed"),
+        ([EXAMPLE, "--where", "plate"], "COLUMN=VALUE"),
+        ([EXAMPLE, "--subjects", "@missing.txt"], "Cannot read @missing.txt"),
         (["--levels", "0.9", EXAMPLE], "put it first"),
         ([EXAMPLE, "--level", "0.9"], "unrecognized"),
         ([EXAMPLE, "--levels", "95"], "--levels: "),
