@@ -6,7 +6,9 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from covband_service.intake.admission import Admission
 from covband_service.intake.body import Intake
+from covband_service.intake.pool import ParserPool
 from covband_service.metrics import Metrics
 from covband_service.problems import store_full
 from covband_service.rate_limit import RateLimit
@@ -24,6 +26,7 @@ class Context:
     owners: dict[bytes, str]
     rate_limit: RateLimit
     intake: Intake
+    parsers: ParserPool
     metrics: Metrics
 
     @classmethod
@@ -49,6 +52,7 @@ class Context:
             owners=settings.owners(),
             rate_limit=RateLimit(settings.request_limit),
             intake=intake,
+            parsers=ParserPool(Admission(settings, callbacks)),
             metrics=Metrics(lambda: intake.held_bytes),
         )
 

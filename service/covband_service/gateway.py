@@ -14,7 +14,7 @@ from covband_service.context import Context
 from covband_service.settings import Settings
 from covband_worker.warm_up import warm_up
 
-# A poll needs the interpreter several times, and waits this long each time while a thread decodes a body.
+# A poll needs the interpreter several times, and waits this long each time while a thread draws a report.
 _SWITCH_SECONDS = 0.001
 # Longer than clients and proxies keep an idle connection, so that they close it first.
 _KEEP_ALIVE_SECONDS = 75
@@ -49,6 +49,7 @@ def serve(settings: Settings, url: str, listener: socket.socket, on_ready: Calla
     )
     warm_up()
     gc.freeze()
+    context.parsers.start()
     sys.setswitchinterval(_SWITCH_SECONDS)
     # After it has drained, uvicorn raises the signal again, for whatever handler it found.
     for number in (signal.SIGINT, signal.SIGTERM):

@@ -8,6 +8,7 @@ import time
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from covband_service.intake.parser_processes import ParserCrash
 from covband_service.metrics import Metrics
 from covband_service.problems import Refusal
 from covband_worker.logs import describe, log
@@ -48,7 +49,8 @@ class Observer:
         try:
             await self._app(scope, receive, send_with_headers)
         except Exception as error:
-            log("request_crashed", logging.ERROR, request_id=request_id, **describe(error))
+            description = error.description if isinstance(error, ParserCrash) else describe(error)
+            log("request_crashed", logging.ERROR, request_id=request_id, **description)
             if not status:
                 detail = f"covband met a fault of its own. Give the operator the request id {request_id}."
                 await Refusal(500, "internal_error", detail).response()(scope, receive, send_with_headers)

@@ -19,6 +19,9 @@ MEDIA_TYPE = "application/problem+json"
 
 _INPUT_STATUS = {
     "invalid_json": 400,
+    "invalid_form": 400,
+    "invalid_gzip": 400,
+    "too_many_files": 413,
     "too_many_values": 413,
     "unpacked_too_large": 413,
     "body_too_large": 413,
@@ -117,7 +120,7 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
             detail = "This route does not take that method. See /docs."
             return Refusal(405, "method_not_allowed", detail, headers={"Allow": _methods_of(request)})
         case ClientDisconnect():
-            return Refusal(400, "incomplete_body", "The connection closed before the body was complete.")
+            return Refusal(400, "incomplete_body", "The connection closed before the body was taken in.")
     raise error
 
 

@@ -116,6 +116,12 @@ class Settings(BaseSettings):
     """For each key, at each gateway. 0 is no limit. By default 6000 with API keys, and 0 without."""
     body_timeout_seconds: _Seconds = 30
     """How long the next 64 KiB of a request body may take to arrive."""
+    parsers: PositiveInt = 2
+    """A gateway parses this many large bodies at once, and as many small ones, each in its own process."""
+    parser_memory_bytes: _Bytes | None = None
+    """The most memory for parsing one body. By default 12 times max_body_bytes, and at least 1 GiB."""
+    parse_timeout_seconds: _Seconds = 300
+    """The most time for parsing one body."""
 
     job_timeout_seconds: _Seconds = 900
     """A job that runs for longer fails."""
@@ -214,6 +220,10 @@ class Settings(BaseSettings):
             digest = hashlib.sha256(secret.encode()).digest()
             owners[digest] = name or f"key-{hashlib.sha256(digest).hexdigest()[:32]}"
         return owners
+
+    @property
+    def parser_memory(self) -> int:
+        return self.parser_memory_bytes or max(12 * self.max_body_bytes, _GIB)
 
     @property
     def request_limit(self) -> int:

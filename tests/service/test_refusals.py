@@ -102,7 +102,7 @@ def test_a_million_bad_cells_get_a_short_answer(server):
         (b"{}", {"Content-Encoding": "br"}, 415, "unsupported_encoding"),
         (b"{}", {"Content-Encoding": "gzip"}, 400, "invalid_gzip"),
         (gzip.compress(with_fields().encode())[:-4], {"Content-Encoding": "gzip"}, 400, "invalid_gzip"),
-        (gzip.compress(b"") * 20_000, {"Content-Encoding": "gzip"}, 400, "invalid_gzip"),
+        (gzip.compress(b"") * 20_000, {"Content-Encoding": "gzip"}, 400, "invalid_json"),
         (b"{}", {"Idempotency-Key": "k" * 256}, 422, "invalid_parameter"),
     ],
     ids=["csv", "brotli", "not gzip", "gzip cut short", "endless gzip members", "long key"],

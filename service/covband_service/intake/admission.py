@@ -1,59 +1,60 @@
 """Every check that a submission must pass before it becomes a job."""
 
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.analysis import Cost, prepare
-from covband.batch import RawBatch
+from covband.batch import as_batch
 from covband.errors import Fault, InputError
 from covband.readers import CurveSet
 from covband.schema.job import JobRequestHead
-from covband.schema.reading import Reading
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
 from covband_worker.store.inputs import NewJob
 
+_BATCH_FIELDS = ("x", "curve_ids", "subjects", "groups", "x_label", "y_label")
 _HOW_TO_REDUCE = "Send fewer curves, or lower draws, lag_count, knots, tests or include."
 
 
-def admit_file(
-    settings: Settings, callbacks: CallbackRules, curves: CurveSet, head: JobRequestHead
-) -> NewJob:
-    """`x` and `curve_ids` that were sent beside the file replace its own."""
-    own = {"x": None if curves.x is None else curves.x.tolist(), "curve_ids": list(curves.curve_ids)}
-    head = head.model_copy(update={name: value for name, value in own.items() if getattr(head, name) is None})
-    return admit(settings, callbacks, curves.values, head, curves.reading)
+class Admitted(NamedTuple):
+    job: NewJob
+    fingerprint: str | None
 
 
-def admit(
-    settings: Settings,
-    callbacks: CallbackRules,
-    values: NDArray[np.float64],
-    head: JobRequestHead,
-    reading: Reading | None = None,
-) -> NewJob:
-    if head.callback_url is not None:
-        callbacks.check(head.callback_url)
-    _check_option("draws", head.options.draws, "max_draws", settings.max_draws)
-    _check_option("lag_count", head.options.lag_count, "max_lags", settings.max_lags)
-    x = None if head.x is None else np.array(head.x)
-    raw = RawBatch(values, x, head.curve_ids, head.subjects, head.groups, head.x_label, head.y_label, reading)
-    costs: list[Cost] = []
+@dataclass(frozen=True)
+class Admission:
+    settings: Settings
+    callbacks: CallbackRules
 
-    def check_cost(cost: Cost) -> None:
-        _check_cost(cost, settings)
-        costs.append(cost)
+    def admit(
+        self, curves: NDArray[np.float64] | CurveSet, head: JobRequestHead, *, fingerprinted: bool
+    ) -> Admitted:
+        """What `head` says of the curves replaces what their file says."""
+        settings = self.settings
+        if head.callback_url is not None:
+            self.callbacks.check(head.callback_url)
+        _check_option("draws", head.options.draws, "max_draws", settings.max_draws)
+        _check_option("lag_count", head.options.lag_count, "max_lags", settings.max_lags)
+        raw = as_batch(curves, **{name: getattr(head, name) for name in _BATCH_FIELDS})
+        costs: list[Cost] = []
 
-    prepare(raw, head.options, admit=check_cost)
-    job = NewJob.encode(
-        raw,
-        head.options,
-        result_bytes=costs[-1].result_bytes,
-        label=head.label,
-        callback_url=head.callback_url,
-    )
-    _check_room(job.size, settings)
-    return job
+        def check_cost(cost: Cost) -> None:
+            _check_cost(cost, settings)
+            costs.append(cost)
+
+        prepare(raw, head.options, admit=check_cost)
+        job = NewJob.encode(
+            raw,
+            head.options,
+            result_bytes=costs[-1].result_bytes,
+            label=head.label,
+            callback_url=head.callback_url,
+        )
+        _check_room(job.size, settings)
+        return Admitted(job, job.fingerprint() if fingerprinted else None)
 
 
 def _check_option(name: str, value: int, setting: str, limit: int) -> None:

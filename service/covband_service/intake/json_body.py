@@ -12,7 +12,7 @@ from covband.errors import Fault, InputError
 from covband.readers.formats.json_matrix import read_matrix
 from covband.schema.base import parse, quoted
 from covband.schema.job import JobRequest, JobRequestHead
-from covband_service.intake.body import Buffer
+from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings
 
 MAX_HEAD_BYTES = 16 << 20

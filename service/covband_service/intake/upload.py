@@ -1,115 +1,147 @@
-"""Reading a multipart upload: a file of curves and the fields beside it."""
+"""Reading a multipart upload: files of curves and the fields beside them."""
 
-from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
-from dataclasses import dataclass
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from fastapi import Request
-from starlette.datastructures import FormData, UploadFile
-from starlette.formparsers import MultiPartException, MultiPartParser
+from python_multipart import MultipartParser
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import parse_options_header
 
 from covband.errors import Fault, InputError
-from covband.readers import CurveSet, read_curves
+from covband.readers import MAX_FILES, CurveSet, read_curves
 from covband.schema.base import parse, quoted
 from covband.schema.job import JobRequestHead
 from covband.schema.reading import ReadOptions
-from covband_service.intake.body import Body
-from covband_service.intake.json_body import MAX_HEAD_BYTES, read_json
-from covband_service.problems import Refusal
+from covband_service.intake.json_body import read_json
+from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings
 
-FIELDS = ("file", "options", "read", "label", "x", "curve_ids", "callback_url")
-_TEXT_FIELDS = ("label", "callback_url")
-_MOST_PARTS = 20
-_HOW = "Send multipart/form-data with the curves in 'file', as curl -F file=@curves.csv does."
+# In the order of 0.1, with new ones last: a generated client passes them by position.
+FIELDS = (
+    *("file", "options", "read", "label", "x", "curve_ids", "callback_url"),
+    *("subjects", "groups", "x_label", "y_label"),
+)
+PREVIEW_FIELDS = ("file", "read")
+TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label")
+HOW = "Send multipart/form-data with the curves in 'file', as curl -F file=@curves.csv does."
+_BLOCK_BYTES = 1 << 20
 
 
-@dataclass(frozen=True)
+@dataclass
 class Upload:
-    file: UploadFile
-    fields: dict[str, bytes]
+    files: list[tuple[str, io.BytesIO]] = field(default_factory=list)
+    fields: dict[str, io.BytesIO] = field(default_factory=dict)
 
-    def read(self, settings: Settings) -> tuple[CurveSet, JobRequestHead]:
+    def read(self, settings: Settings, max_unpacked_bytes: int) -> tuple[CurveSet, JobRequestHead]:
         """The fields are checked first, since that is quick."""
         parsed: dict[str, Any] = {
-            name: _text(name, value)
-            if name in _TEXT_FIELDS
-            else read_json(value, f"The field '{name}'", settings)
-            for name, value in self.fields.items()
+            name: _text(name, content)
+            if name in TEXT_FIELDS
+            else read_json(content, f"The field '{name}'", settings)
+            for name, part in self.fields.items()
+            # A browser sends the fields that were left blank.
+            if (content := part.getvalue())
         }
         read = parse(ReadOptions, parsed.pop("read", {}), at="/read")
         head = parse(JobRequestHead, parsed)
         curves = read_curves(
-            self.file.file,
-            name=self.file.filename,
+            self.files,
             max_values=settings.max_values,
-            max_unpacked_bytes=settings.max_body_bytes,
+            max_unpacked_bytes=max_unpacked_bytes,
             **read.model_dump(exclude_unset=True),
         )
         return curves, head
 
 
-class _Parser(MultiPartParser):
-    # The intake counts these bytes already, and in memory they need no disk and leave no trace.
-    spool_max_size = 0
-    saw_the_end = False
-
-    def on_end(self) -> None:
-        self.saw_the_end = True
-
-    def close_files(self) -> None:
-        """Those of unfinished parts too, which the form does not hold."""
-        for file in self._files_to_close_on_error:
-            file.close()
-
-
-@asynccontextmanager
-async def receive_upload(
-    request: Request, body: Body, names: Sequence[str] = FIELDS
-) -> AsyncIterator[Upload]:
-    if not request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-        raise Refusal(415, "unsupported_media_type", _HOW)
-    parser = _Parser(
-        request.headers,
-        body.chunks(),
-        max_files=_MOST_PARTS,
-        max_fields=_MOST_PARTS,
-        max_part_size=MAX_HEAD_BYTES,
-    )
+def read_form(body: Buffer, content_type: str, names: Sequence[str]) -> Upload:
+    form = _FormReader(names)
+    boundary = parse_options_header(content_type)[1].get(b"boundary")
+    if not boundary:
+        raise InputError("invalid_form", f"The Content-Type has no boundary. {HOW}")
     try:
-        form = await parser.parse()
-    except MultiPartException as error:
-        raise Refusal(400, "invalid_form", f"{error.message} {_HOW}") from None
-    try:
-        # Starlette drops a part that is cut short, and the job would run without it.
-        if not parser.saw_the_end:
-            raise Refusal(
-                400, "invalid_form", "The form ends before its closing boundary. Send it again, whole."
-            )
-        yield await _sort_parts(form, names)
-    finally:
-        parser.close_files()
+        parser = MultipartParser(
+            boundary,
+            {
+                "on_header_field": form.add_to_header,
+                "on_header_value": form.add_to_header,
+                "on_header_end": form.end_header,
+                "on_headers_finished": form.start_content,
+                "on_part_data": form.add_to_content,
+                "on_end": form.end,
+            },
+        )
+        for start in range(0, len(body), _BLOCK_BYTES):
+            parser.write(bytes(memoryview(body)[start : start + _BLOCK_BYTES]))
+    except FormParserError:
+        raise InputError("invalid_form", f"The form is malformed. {HOW}") from None
+    # A table that is cut short would pass for one with fewer curves.
+    if not form.has_ended:
+        raise InputError("invalid_form", "The form ends before its closing boundary. Send it again, whole.")
+    if not form.upload.files:
+        raise _no_file()
+    return form.upload
 
 
-async def _sort_parts(form: FormData, names: Sequence[str]) -> Upload:
-    fields = {}
-    for name, value in form.multi_items():
-        if name not in names:
-            detail = f"Unknown form field {quoted(name)}. The fields are {', '.join(names)}."
+class _FormReader:
+    """Sorts the parts as the parser finds them."""
+
+    def __init__(self, names: Sequence[str]) -> None:
+        self.upload = Upload()
+        self.has_ended = False
+        self._names = names
+        self._header = self._disposition = b""
+        self._content = io.BytesIO()
+
+    def add_to_header(self, data: bytes, start: int, end: int) -> None:
+        self._header += data[start:end]
+
+    def end_header(self) -> None:
+        # The name and the value come without the colon between them.
+        if self._header.lower().startswith(name := b"content-disposition"):
+            self._disposition = self._header[len(name) :]
+        self._header = b""
+
+    def start_content(self) -> None:
+        details = parse_options_header(self._disposition)[1]
+        self._disposition, self._content = b"", io.BytesIO()
+        if b"name" not in details:
+            raise InputError("invalid_form", f"A part has no name in its Content-Disposition. {HOW}")
+        name = _header_text(details[b"name"])
+        if name not in self._names:
+            detail = f"Unknown form field {quoted(name)}. The fields are {', '.join(self._names)}."
             raise InputError("unknown_field", f"{detail} Options of the analysis go in 'options', as JSON.")
-        if len(form.getlist(name)) > 1:
+        if name in self.upload.fields:
             raise InputError("repeated_field", f"The form field '{name}' is given twice. Give it once.")
         if name != "file":
             # A field may come from a file too, as with curl -F options=@options.json.
-            content = value.encode() if isinstance(value, str) else await value.read(MAX_HEAD_BYTES + 1)
-            # A browser sends the fields that were left blank.
-            if content:
-                fields[name] = content
-    file = form.get("file")
-    if not isinstance(file, UploadFile):
-        raise InputError("invalid_field", f"There is no file. {_HOW}", [Fault("/file", _HOW)])
-    return Upload(file, fields)
+            self.upload.fields[name] = self._content
+        elif b"filename" not in details:
+            raise _no_file()
+        elif len(self.upload.files) == MAX_FILES:
+            raise InputError("too_many_files", f"An upload may have {MAX_FILES:,} files. Send fewer.")
+        else:
+            self.upload.files.append((_header_text(details[b"filename"]), self._content))
+
+    def add_to_content(self, data: bytes, start: int, end: int) -> None:
+        self._content.write(memoryview(data)[start:end])
+
+    def end(self) -> None:
+        self.has_ended = True
+        for _, file in self.upload.files:
+            file.seek(0)
+
+
+def _no_file() -> InputError:
+    return InputError("invalid_field", f"There is no file. {HOW}", [Fault("/file", HOW)])
+
+
+def _header_text(value: bytes) -> str:
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.decode("latin-1")
 
 
 def _text(name: str, value: bytes) -> str:

@@ -16,38 +16,35 @@ def _reference(name: str) -> dict[str, str]:
     return {"$ref": f"#/components/schemas/{name}"}
 
 
-def _json_text(description: str, schema: dict[str, Any], example: str | None = None) -> dict[str, Any]:
+def _json_text(description: str, schema: dict[str, Any], example: str = "") -> dict[str, Any]:
     field = {"type": "string", "description": description, "contentMediaType": "application/json"}
+    return {**field, "contentSchema": schema, "examples": [example]}
+
+
+def _json_list(name: str, kind: str) -> dict[str, Any]:
+    description = f"{JobRequest.model_fields[name].description} A JSON list, which replaces the file's own."
+    return _json_text(description, {"type": "array", "items": {"type": kind}})
+
+
+def _text(name: str, longest: int = 200) -> dict[str, Any]:
     # An empty example keeps interactive pages from filling in the word "string".
-    return {**field, "contentSchema": schema, "examples": [example or ""]}
+    description = JobRequest.model_fields[name].description
+    return {"type": "string", "maxLength": longest, "description": description, "examples": [""]}
 
 
 _FORM_FIELDS = {
     "file": {
         "type": "string",
         "format": "binary",
-        "description": "The curves: CSV, TSV, text, xlsx, JSON, JCAMP-DX, or .npy (one curve a row).",
+        "description": "The curves: text, a workbook, JSON, JCAMP-DX, NumPy or MATLAB, or a zip of these. "
+        "Repeat the part for several files. Files of one curve each are stacked, and others become groups.",
     },
     "options": _json_text("`Options`, as JSON.", _reference("Options"), '{"levels": [0.9, 0.95]}'),
     "read": _json_text("`ReadOptions`, as JSON.", _reference("ReadOptions"), "{}"),
-    "label": {
-        "type": "string",
-        "maxLength": 200,
-        "description": "Your own name for the job.",
-        "examples": [""],
-    },
-    "x": _json_text(
-        "A JSON list that replaces the file's own x.", {"type": "array", "items": {"type": "number"}}
-    ),
-    "curve_ids": _json_text(
-        "A JSON list that replaces the file's own curve ids.", {"type": "array", "items": {"type": "string"}}
-    ),
-    "callback_url": {
-        "type": "string",
-        "maxLength": 2000,
-        "description": JobRequest.model_fields["callback_url"].description,
-        "examples": [""],
-    },
+    "x": _json_list("x", "number"),
+    **{name: _json_list(name, "string") for name in ("curve_ids", "subjects", "groups")},
+    **{name: _text(name) for name in ("label", "x_label", "y_label")},
+    "callback_url": _text("callback_url", 2000),
 }
 
 JSON_BODY = {

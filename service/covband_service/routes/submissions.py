@@ -1,27 +1,29 @@
 """The routes that take curves in."""
 
-from collections.abc import Callable
+import asyncio
+from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
+from anyio import CancelScope
 from fastapi import APIRouter, Depends, Header, Request, Response
+from starlette.requests import ClientDisconnect
 
-from covband.readers import preview
 from covband.schema.job import Job
 from covband.schema.reading import Preview
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
-from covband_service.intake.admission import admit, admit_file
-from covband_service.intake.body import Body
-from covband_service.intake.json_body import read_submission
-from covband_service.intake.upload import FIELDS, receive_upload
+from covband_service.intake.admission import Admitted
+from covband_service.intake.tasks import PreviewFiles, SubmitFiles, SubmitJson, Task
+from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS
 from covband_service.problems import Refusal, documented
 from covband_service.routes.common import STORE_ERRORS, Wait, job_response
 from covband_service.routes.request_bodies import JSON_BODY, form_body
 from covband_worker.store.connection import StoreUnavailable
-from covband_worker.store.inputs import NewJob
 from covband_worker.store.records import StoredJob
+
+T = TypeVar("T")
 
 _BODY_ERRORS = documented(
     {
@@ -67,6 +69,28 @@ router = APIRouter(
 )
 
 
+def _task_for(request: Request, kind: type[Task[T]], *, fingerprinted: bool = False) -> Task[T]:
+    content_type = request.headers.get("content-type", "application/json")
+    if content_type.partition(";")[0].strip().lower() != kind.media_type:
+        raise Refusal(415, "unsupported_media_type", kind.advice)
+    encoding = request.headers.get("content-encoding", "identity").strip().lower()
+    if encoding not in ("identity", "gzip", "x-gzip"):
+        raise Refusal(415, "unsupported_encoding", "Send the body plain, or with 'Content-Encoding: gzip'.")
+    return kind(content_type, gzipped=encoding != "identity", fingerprinted=fingerprinted)
+
+
+async def _while_connected(request: Request, work: Awaitable[T]) -> T:
+    """Give the work up if the caller leaves. The body has been read, so no other message can come."""
+    with CancelScope() as scope:
+        gone = asyncio.ensure_future(request.receive())
+        gone.add_done_callback(lambda _: scope.cancel())
+        try:
+            return await work
+        finally:
+            gone.cancel()
+    raise ClientDisconnect
+
+
 @dataclass
 class _Submitter:
     request: Request
@@ -75,18 +99,25 @@ class _Submitter:
     wait: Wait
     key: str | None
 
-    async def store(self, body: Body, build: Callable[[], NewJob]) -> tuple[StoredJob, bool]:
-        def build_and_hash() -> tuple[NewJob, tuple[str, str] | None]:
-            job = build()
-            return job, (self.key, job.fingerprint()) if self.key else None
+    async def submit(self, kind: type[Task[Admitted]]) -> Response:
+        return await self._answer(*await self._store(kind))
 
-        job, idempotency = await body.work(build_and_hash)
-        await self.gateway.check_disk(job)
-        return await self.gateway.store.submit(
-            job, owner=self.owner, request_id=self.request.state.request_id, idempotency=idempotency
-        )
+    async def _store(self, kind: type[Task[Admitted]]) -> tuple[StoredJob, bool]:
+        task = _task_for(self.request, kind, fingerprinted=self.key is not None)
+        with self.gateway.intake.open(self.request) as body:
+            job, fingerprint = await _while_connected(
+                self.request, self.gateway.parsers.run(task, await body.read(), self.owner)
+            )
+            body.recount(job.size)
+            await self.gateway.check_disk(job)
+            return await self.gateway.store.submit(
+                job,
+                owner=self.owner,
+                request_id=self.request.state.request_id,
+                idempotency=(self.key, fingerprint) if self.key and fingerprint else None,
+            )
 
-    async def answer(self, job: StoredJob, replayed: bool) -> Response:
+    async def _answer(self, job: StoredJob, replayed: bool) -> Response:
         self.request.state.job_id = job.summary.id
         if self.wait and not job.ended:
             # The job is safe whatever happens now, so its caller must learn the id.
@@ -120,46 +151,28 @@ Submitter = Annotated[_Submitter, Depends(_submitter)]
 
 
 @router.post("/jobs", status_code=202, response_model=Job, responses=_ANSWERS, openapi_extra=JSON_BODY)
-async def submit_job(request: Request, gateway: Gateway, submitter: Submitter) -> Response:
+async def submit_job(submitter: Submitter) -> Response:
     """Submit curves as JSON, plain or with `Content-Encoding: gzip`."""
-    media_type = request.headers.get("content-type", "application/json").partition(";")[0].strip().lower()
-    if media_type != "application/json":
-        detail = "Send 'Content-Type: application/json'. A file goes to /v1/jobs/upload."
-        raise Refusal(415, "unsupported_media_type", detail)
-    with gateway.intake.open(request) as body:
-        # The thread takes the text out of the list, which frees it as soon as it is decoded.
-        text = [await body.read()]
-        stored = await submitter.store(
-            body,
-            lambda: admit(
-                gateway.settings, gateway.callbacks, *read_submission(text.pop(), gateway.settings)
-            ),
-        )
-    return await submitter.answer(*stored)
+    return await submitter.submit(SubmitJson)
 
 
 @router.post(
     "/jobs/upload", status_code=202, response_model=Job, responses=_ANSWERS, openapi_extra=form_body(FIELDS)
 )
-async def upload_job(request: Request, gateway: Gateway, submitter: Submitter) -> Response:
-    """Submit curves as a file. The job's `reading` records how the file was read."""
-    with gateway.intake.open(request) as body:
-        async with receive_upload(request, body) as upload:
-            stored = await submitter.store(
-                body, lambda: admit_file(gateway.settings, gateway.callbacks, *upload.read(gateway.settings))
-            )
-    return await submitter.answer(*stored)
+async def upload_job(submitter: Submitter) -> Response:
+    """Submit curves as one or more files. The job's `reading` records how they were read."""
+    return await submitter.submit(SubmitFiles)
 
 
 @router.post(
     "/files/preview",
     response_model=Preview,
     response_description="How the file would be read.",
-    openapi_extra=form_body(("file", "read")),
+    openapi_extra=form_body(PREVIEW_FIELDS),
 )
-async def preview_file(request: Request, gateway: Gateway) -> Response:
+async def preview_file(request: Request, gateway: Gateway, owner: Owner) -> Response:
     """See how a file would be read: layout, shape, ids, x, and what would be set aside. Nothing is stored."""
+    task = _task_for(request, PreviewFiles)
     with gateway.intake.open(request) as body:
-        async with receive_upload(request, body, ("file", "read")) as upload:
-            content = await body.work(lambda: preview(upload.read(gateway.settings)[0]).model_dump_json())
+        content = await _while_connected(request, gateway.parsers.run(task, await body.read(), owner))
     return Response(content, media_type="application/json")

@@ -1,0 +1,186 @@
+"""The processes that parse bodies, and the launcher that starts and kills them.
+
+The launcher is a fork of the warm gateway, and each parser a fork of the launcher. So a parser starts in
+milliseconds, shares the memory of the loaded libraries, and holds nothing of any other request. When the
+gateway ends, however it does, the launcher reads the end of its socket and kills them all.
+"""
+
+import gc
+import os
+import resource
+import signal
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any, NoReturn, cast
+
+from covband.errors import InputError
+from covband_service.intake import messages
+from covband_service.intake.admission import Admission
+from covband_service.intake.tasks import Task
+from covband_worker.logs import describe
+
+# A parser's number and its memory. With a socket attached this starts it, and without one it kills it.
+_COMMAND = struct.Struct("=QQ")
+_SOCKET_BUFFER_BYTES = 4 << 20
+
+
+class ParserCrash(Exception):
+    """A fault of covband's own in a parser. `description` is what may be logged of it."""
+
+    def __init__(self, description: dict[str, str]) -> None:
+        super().__init__(description)
+        self.description = description
+
+
+@dataclass(frozen=True)
+class Order:
+    task: Task[Any]
+    body: memoryview
+    max_unpacked_bytes: int
+
+
+@dataclass(frozen=True)
+class Parser:
+    number: int
+    connection: socket.socket
+
+
+class Launcher:
+    """The gateway's handle on the launcher."""
+
+    def __init__(self, admission: Admission) -> None:
+        self._admission = admission
+        self._numbers = count()
+        self._commands, theirs = socket.socketpair()
+        self._fork(theirs)
+
+    def start_parser(self, memory_bytes: int) -> Parser:
+        ours, theirs = socket.socketpair()
+        parser = Parser(next(self._numbers), ours)
+        with theirs:
+            for end in (ours, theirs):
+                with suppress(OSError):
+                    end.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SOCKET_BUFFER_BYTES)
+            command = [_COMMAND.pack(parser.number, memory_bytes)]
+            try:
+                socket.send_fds(self._commands, command, [theirs.fileno()])
+            except ConnectionError:
+                self._replace()
+                socket.send_fds(self._commands, command, [theirs.fileno()])
+        ours.setblocking(False)
+        return parser
+
+    def kill_parser(self, parser: Parser) -> None:
+        parser.connection.close()
+        with suppress(ConnectionError):
+            self._commands.sendall(_COMMAND.pack(parser.number, 0))
+
+    def _replace(self) -> None:
+        """Someone has killed the launcher."""
+        self._commands.close()
+        with suppress(ChildProcessError):
+            os.waitpid(self._pid, 0)
+        self._commands, theirs = socket.socketpair()
+        self._fork(theirs)
+
+    def _fork(self, theirs: socket.socket) -> None:
+        with theirs:
+            self._pid = _in_child(theirs, lambda: _launch(theirs, self._admission))
+
+
+def _in_child(kept: socket.socket, action: Callable[[], None]) -> int:
+    """Run `action` in a fork that has its own process group, and no descriptor but `kept` and the outputs."""
+    if pid := os.fork():
+        with suppress(OSError):
+            os.setpgid(pid, pid)
+        return pid
+    _run_and_exit(kept, action)
+
+
+def _run_and_exit(kept: socket.socket, action: Callable[[], None]) -> NoReturn:
+    try:
+        # Collecting an inherited socket would close a descriptor whose number is in use again.
+        gc.freeze()
+        signal.set_wakeup_fd(-1)
+        # A service manager signals every process, and the gateway still needs these while it drains.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, signal.SIG_IGN)
+        # Libraries print their own panics, which may quote a file and are no lines for the log.
+        nothing = os.open(os.devnull, os.O_RDWR)
+        for standard in (0, 1, 2):
+            os.dup2(nothing, standard)
+        os.closerange(3, kept.fileno())
+        os.closerange(kept.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
+        action()
+    finally:
+        os._exit(0)
+
+
+def _launch(commands: socket.socket, admission: Admission) -> None:
+    _set_own("comm", "covband-launch")
+    pids: dict[int, int] = {}
+    try:
+        while True:
+            command, sockets, *_ = socket.recv_fds(commands, _COMMAND.size, 1)
+            if not command:
+                return
+            number, memory_bytes = _COMMAND.unpack(command)
+            if sockets:
+                with socket.socket(fileno=sockets[0]) as connection:
+                    pids[number] = _in_child(connection, partial(_parse, connection, admission, memory_bytes))
+            elif number in pids:
+                _kill(pids.pop(number))
+    finally:
+        for pid in pids.values():
+            _kill(pid)
+
+
+def _kill(pid: int) -> None:
+    """With any process that a reader started. Only this reaps a parser, so the id is still its own."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(pid, signal.SIGKILL)
+    os.waitpid(pid, 0)
+
+
+def _parse(connection: socket.socket, admission: Admission, memory_bytes: int) -> None:
+    _set_own("comm", "covband-parser")
+    # If the machine runs out of memory, the kernel should take a parser and not the store.
+    _set_own("oom_score_adj", "1000")
+    _cap_memory(memory_bytes)
+    while True:
+        _answer(connection, admission)
+
+
+def _answer(connection: socket.socket, admission: Admission) -> None:
+    order: Order = messages.receive(connection)
+    try:
+        answer = order.task.run(cast(messages.Buffer, order.body.obj), admission, order.max_unpacked_bytes)
+    except InputError as error:
+        answer = InputError(error.code, error.detail, error.errors, error.fix)
+    except MemoryError:
+        answer = MemoryError()
+    # A panic in a Rust library is no Exception.
+    except BaseException as error:
+        answer = ParserCrash(describe(error))
+    for part in messages.encode(answer):
+        connection.sendall(part)
+
+
+def _cap_memory(more_bytes: int) -> None:
+    """Only Linux says how much is mapped already, and only Linux enforces the limit."""
+    with suppress(FileNotFoundError):
+        mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
+        if soft == resource.RLIM_INFINITY or mapped + more_bytes < soft:
+            resource.setrlimit(resource.RLIMIT_AS, (mapped + more_bytes, hard))
+
+
+def _set_own(name: str, value: str) -> None:
+    with suppress(OSError):
+        Path("/proc/self", name).write_text(value)

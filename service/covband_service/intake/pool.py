@@ -1,0 +1,131 @@
+"""Who may use a parser, and for how long.
+
+There are two lanes. A small body tries the quick one, under tight limits. If it unpacks to more, or needs
+more time or memory, it moves to the slow one, where large bodies start. In each lane, keys take turns.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from copy import copy
+from dataclasses import dataclass, field
+from typing import TypeVar, cast
+
+from covband.errors import InputError
+from covband_service.intake import messages
+from covband_service.intake.admission import Admission
+from covband_service.intake.parser_processes import Launcher, Order, Parser
+from covband_service.intake.tasks import SMALL_BYTES, Task
+
+_QUICK_SECONDS = 2
+_QUICK_MEMORY_BYTES = 256 << 20
+_TOO_LARGE = ("body_too_large", "unpacked_too_large")
+_ADVICE = "Send fewer curves or points, or upload the matrix as a .npy file."
+T = TypeVar("T")
+
+
+class Turns:
+    """A semaphore at which owners take turns, however many requests each has waiting."""
+
+    def __init__(self, count: int) -> None:
+        self._free = count
+        self._waiting: dict[str, deque[asyncio.Future[None]]] = {}
+
+    @asynccontextmanager
+    async def take(self, owner: str) -> AsyncIterator[None]:
+        turn = asyncio.get_running_loop().create_future()
+        self._waiting.setdefault(owner, deque()).append(turn)
+        self._hand_out()
+        try:
+            await turn
+            yield
+        finally:
+            if not turn.cancelled():
+                self._free += 1
+                self._hand_out()
+
+    def _hand_out(self) -> None:
+        while self._free and self._waiting:
+            owner = next(iter(self._waiting))
+            turns = self._waiting.pop(owner)
+            turn = turns.popleft()
+            if turns:
+                self._waiting[owner] = turns
+            if not turn.cancelled():
+                self._free -= 1
+                turn.set_result(None)
+
+
+@dataclass(frozen=True)
+class _Lane:
+    turns: Turns
+    seconds: float
+    memory_bytes: int
+    max_unpacked_bytes: int
+    reuses_parsers: bool
+    """Otherwise a parser ends with its body, which gives all its memory back."""
+    idle: list[Parser] = field(default_factory=list)
+
+
+class ParserPool:
+    def __init__(self, admission: Admission) -> None:
+        self._admission = admission
+        settings = admission.settings
+        memory, unpacked = settings.parser_memory, settings.max_body_bytes
+        self._quick = _Lane(
+            Turns(settings.parsers),
+            _QUICK_SECONDS,
+            min(_QUICK_MEMORY_BYTES, memory),
+            min(SMALL_BYTES, unpacked),
+            reuses_parsers=True,
+        )
+        self._slow = _Lane(
+            Turns(settings.parsers), settings.parse_timeout_seconds, memory, unpacked, reuses_parsers=False
+        )
+
+    def start(self) -> None:
+        """Call this once the libraries are loaded, and before the event loop runs."""
+        self._launcher = Launcher(self._admission)
+
+    async def run(self, task: Task[T], body: messages.Buffer, owner: str) -> T:
+        """Cancelling this kills the parser."""
+        if len(body) <= SMALL_BYTES:
+            try:
+                with suppress(TimeoutError, MemoryError, EOFError, ConnectionError):
+                    return await self._run_in(self._quick, task, body, owner)
+            except InputError as error:
+                if error.code not in _TOO_LARGE:
+                    raise
+        try:
+            return await self._run_in(self._slow, task, body, owner)
+        except TimeoutError:
+            limit = f"{self._slow.seconds:g} s (parse_timeout_seconds)"
+            raise InputError("too_much_work", f"Reading this took more than {limit}. {_ADVICE}") from None
+        except (MemoryError, EOFError, ConnectionError) as error:
+            # A compiled library that is refused memory may end the process.
+            cause = "needs" if isinstance(error, MemoryError) else "ended its process. Most likely it needs"
+            limit = f"{self._slow.memory_bytes:,} bytes of memory (parser_memory_bytes)"
+            raise InputError(
+                "too_much_memory", f"Reading this {cause} more than {limit}. {_ADVICE}"
+            ) from None
+
+    async def _run_in(self, lane: _Lane, task: Task[T], body: messages.Buffer, owner: str) -> T:
+        async with lane.turns.take(owner):
+            parser = lane.idle.pop() if lane.idle else self._launcher.start_parser(lane.memory_bytes)
+            is_sound = False
+            try:
+                async with asyncio.timeout(lane.seconds):
+                    for part in messages.encode(Order(task, memoryview(body), lane.max_unpacked_bytes)):
+                        await asyncio.get_running_loop().sock_sendall(parser.connection, part)
+                    answer = await messages.receive_async(parser.connection)
+                is_sound = isinstance(answer, InputError) or not isinstance(answer, Exception)
+            finally:
+                if is_sound and lane.reuses_parsers:
+                    lane.idle.append(parser)
+                else:
+                    self._launcher.kill_parser(parser)
+        if isinstance(answer, Exception):
+            # A copy: an exception that its own frame holds would keep the body until the next collection.
+            raise copy(answer)
+        return cast(T, answer)

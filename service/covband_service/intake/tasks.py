@@ -1,0 +1,84 @@
+"""What a parser does with a body. All of this runs in a child process of the gateway."""
+
+import gzip
+import io
+import zlib
+from dataclasses import dataclass
+from typing import ClassVar, Generic, TypeVar
+
+from covband.errors import InputError
+from covband.readers import preview
+from covband_service.intake.admission import Admission, Admitted
+from covband_service.intake.json_body import read_submission
+from covband_service.intake.messages import Buffer
+from covband_service.intake.upload import FIELDS, HOW, PREVIEW_FIELDS, read_form
+
+SMALL_BYTES = 4 << 20
+"""A body up to this size, unpacked, never waits for a larger one."""
+
+_BLOCK_BYTES = 1 << 20
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Task(Generic[T]):
+    content_type: str
+    gzipped: bool
+    fingerprinted: bool = False
+
+    media_type: ClassVar[str]
+    advice: ClassVar[str]
+    """For a body of another media type."""
+
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> T:
+        raise NotImplementedError
+
+    def _unzipped(self, body: Buffer, limit: int) -> Buffer:
+        if not self.gzipped:
+            return body
+        plain = bytearray()
+        try:
+            with gzip.GzipFile(fileobj=io.BytesIO(body)) as packed:
+                while block := packed.read(_BLOCK_BYTES):
+                    check_body_size(len(plain) + len(block), limit)
+                    plain += block
+        except (gzip.BadGzipFile, EOFError, zlib.error):
+            detail = "The body is not whole gzip data. Zip it again, or drop Content-Encoding."
+            raise InputError("invalid_gzip", detail) from None
+        return plain
+
+
+class SubmitJson(Task[Admitted]):
+    media_type = "application/json"
+    advice = "Send 'Content-Type: application/json'. A file goes to /v1/jobs/upload."
+
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted:
+        values, head = read_submission(self._unzipped(body, max_unpacked_bytes), admission.settings)
+        return admission.admit(values, head, fingerprinted=self.fingerprinted)
+
+
+class _FormTask(Task[T]):
+    media_type = "multipart/form-data"
+    advice = HOW
+
+
+class SubmitFiles(_FormTask[Admitted]):
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted:
+        upload = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, FIELDS)
+        curves, head = upload.read(admission.settings, max_unpacked_bytes)
+        return admission.admit(curves, head, fingerprinted=self.fingerprinted)
+
+
+class PreviewFiles(_FormTask[str]):
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
+        upload = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
+        return preview(upload.read(admission.settings, max_unpacked_bytes)[0]).model_dump_json()
+
+
+def check_body_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            "body_too_large",
+            f"The body may have {limit:,} bytes, unzipped (max_body_bytes). "
+            "Send fewer curves or points, or upload the matrix as a .npy file, at 8 bytes a value.",
+        )
