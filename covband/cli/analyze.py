@@ -18,6 +18,7 @@ from covband.cli.runners import InProcess, OnServer, Outcome, Progress
 from covband.cli.saved_options import SavedOptions, read_saved
 from covband.client import ServiceError
 from covband.errors import CovbandError, InputError
+from covband.render.table import parts_of
 from covband.schema.base import parse
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
@@ -74,6 +75,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="PATH",
         help="Also write a file, by its ending: .json, .csv, .svg, or .html for the report. May be repeated.",
+    )
+    add(
+        "--all-tables",
+        action="store_true",
+        help="Beside an output NAME.csv, also write each part that is not by lag, as NAME.variance.csv.",
     )
     add("--preview", action="store_true", help="Show how the file would be read, and stop.")
     add("--label", help="Your own name for the batch, shown on the plot and in the report.")
@@ -145,7 +151,7 @@ def _run(arguments: argparse.Namespace) -> None:
         raise _UsageError(f"--options: cannot read {arguments.options} as JSON ({error}).") from None
     read, keywords = _settings(arguments, saved)
     _check_paths(arguments)
-    source = sys.stdin.buffer.read() if arguments.files == [_STANDARD_INPUT] else arguments.files
+    source = _sources(arguments) or sys.stdin.buffer.read()
     runner = (
         OnServer(arguments.url, os.environ.get("COVBAND_API_KEY"), arguments.label)
         if arguments.url
@@ -160,8 +166,9 @@ def _run(arguments: argparse.Namespace) -> None:
     if saved.sha256 not in (None, outcome.result.data.sha256):
         notice = f"These are not the values behind {arguments.options}, which holds no read options."
         print(f"covband: note: {printable(notice)}", file=sys.stderr)
-    for path in arguments.output:
-        path.write_bytes(_render(outcome, path.suffix.lower(), arguments.label).encode())
+    outputs = dict(_outputs(outcome, arguments))
+    for path, text in outputs.items():
+        path.write_bytes(text.encode())
     how_read = describe_reading(outcome.reading) if outcome.reading else []
     if arguments.json:
         # What was set aside is no part of the result, and must not go unsaid.
@@ -170,7 +177,7 @@ def _run(arguments: argparse.Namespace) -> None:
         _print(outcome.result.model_dump_json())
     elif not arguments.quiet:
         ending = [f"Job {outcome.job_id}"] if outcome.job_id else []
-        ending += [f"Wrote {path}" for path in arguments.output]
+        ending += [f"Wrote {path}" for path in outputs]
         _print(describe_result(outcome.result, how_read, vars(arguments)) + ([""] if ending else []) + ending)
 
 
@@ -208,23 +215,42 @@ def _or_from_file(value: str | list[str]) -> str | list[str]:
 
 def _check_paths(arguments: argparse.Namespace) -> None:
     """Find out before the work, and not after it, that a file cannot be read or written."""
-    sources = [] if arguments.files == [_STANDARD_INPUT] else arguments.files
-    for source in sources:
+    for source in _sources(arguments):
         if not os.access(source, os.R_OK):
             reason = "permission denied" if source.exists() else "no such file"
             raise _UsageError(f"Cannot read {source}: {reason}.")
     if arguments.preview and arguments.output:
         raise _UsageError("--preview writes no files. Leave out --output.")
+    if arguments.all_tables and not any(path.suffix.lower() == ".csv" for path in arguments.output):
+        raise _UsageError("--all-tables needs a name to go by. Add --output NAME.csv.")
     for path in arguments.output:
-        if path.suffix.lower() not in _OUTPUT_KINDS:
-            raise _UsageError(f"--output {path}: the name must end in one of {', '.join(_OUTPUT_KINDS)}.")
-        if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-            raise _UsageError(f"--output {path}: cannot write there. Check that its folder exists.")
-        if path.exists() and any(map(path.samefile, sources)):
-            raise _UsageError(f"--output {path} is a file being analysed. Choose another name.")
-        # It could replace a file of curves, and the next run would read it as one.
-        if any(path.resolve().is_relative_to(source.resolve()) for source in sources):
-            raise _UsageError(f"--output {path} is in a folder being analysed. Write it elsewhere.")
+        _check_output(path, arguments)
+
+
+def _sources(arguments: argparse.Namespace) -> list[Path]:
+    return [] if arguments.files == [_STANDARD_INPUT] else list(arguments.files)
+
+
+def _check_output(path: Path, arguments: argparse.Namespace) -> None:
+    if path.suffix.lower() not in _OUTPUT_KINDS:
+        raise _UsageError(f"--output {path}: the name must end in one of {', '.join(_OUTPUT_KINDS)}.")
+    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise _UsageError(f"--output {path}: cannot write there. Check that its folder exists.")
+    if path.exists() and any(map(path.samefile, _sources(arguments))):
+        raise _UsageError(f"--output {path} is a file being analysed. Choose another name.")
+    # It could replace a file of curves, and the next run would read it as one.
+    if any(path.resolve().is_relative_to(source.resolve()) for source in _sources(arguments)):
+        raise _UsageError(f"--output {path} is in a folder being analysed. Write it elsewhere.")
+
+
+def _outputs(outcome: Outcome, arguments: argparse.Namespace) -> Iterator[tuple[Path, str]]:
+    for path in arguments.output:
+        yield path, _render(outcome, path.suffix.lower(), arguments.label)
+        if arguments.all_tables and path.suffix.lower() == ".csv":
+            for part in parts_of(outcome.result)[1:]:
+                table = path.with_suffix(f".{part}{path.suffix}")
+                _check_output(table, arguments)
+                yield table, render.to_csv(outcome.result, part)
 
 
 def _render(outcome: Outcome, kind: str, label: str | None) -> str:

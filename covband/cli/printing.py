@@ -8,9 +8,11 @@ from collections.abc import Collection
 from covband.cli.fixes import describe_fix
 from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
-from covband.render.text import aligned, number, percent
+from covband.render.text import aligned, number, percent, range_text
+from covband.render.wording import doubts_and_notes
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
+from covband.schema.warnings import ResultWarning
 
 _LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
 _TABLE_ROWS = 6
@@ -64,27 +66,27 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         f"{'unsmoothed' if result.estimator == 'unsmoothed' else f'{result.knot_selection.chosen} knots'}, "
         f"{settings.draws:,} draws."
     )
+    doubts, notes = doubts_and_notes(result)
     sections = [
-        _paragraph(result.summary or "", indent=0, hanging=0),
-        _warnings("WARNINGS", result, "warning", given),
+        [line for finding in (result.summary or "").splitlines() for line in _paragraph(finding, indent=0)],
+        _warnings("WARNINGS", doubts, given),
         how_read + _paragraph(analysed, indent=0),
         _comparison(result),
         ["Covariance, with its simultaneous band", *_band_table(result)],
         _tests(result),
-        _warnings("Notes", result, "note", given),
+        _warnings("Notes", notes, given),
     ]
     return [line for section in sections if section for line in ("", *section)][1:]
 
 
-def _warnings(heading: str, result: Result, severity: str, given: Collection[str]) -> list[str]:
+def _warnings(heading: str, warnings: list[ResultWarning], given: Collection[str]) -> list[str]:
     lines = []
-    for warning in result.warnings:
-        if warning.severity == severity:
-            lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
-            if warning.fix:
-                sentence, *flags = describe_fix(warning.fix, given)
-                # The flags are never wrapped, so that they can be pasted.
-                lines += _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
+    for warning in warnings:
+        lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
+        if warning.fix:
+            sentence, *flags = describe_fix(warning.fix, given)
+            # The flags are never wrapped, so that they can be pasted.
+            lines += _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
     return [heading, *lines] if lines else []
 
 
@@ -104,9 +106,8 @@ def _comparison(result: Result) -> list[str]:
     rows[0] += ["equivalent"] * has_margin
     for each in result.comparison.contrasts:
         ratio = each.variance_ratio
-        interval = f"{number(ratio.lower)} to {'no limit' if ratio.upper is None else number(ratio.upper)}"
         p_values = (number(each.p_value, 2), number(each.mean_difference.p_value, 2))
-        rows.append([printable(each.group), number(ratio.estimate), interval, *p_values])
+        rows.append([printable(each.group), number(ratio.estimate), range_text(ratio), *p_values])
         rows[-1] += ["yes" if each.equivalent else "not shown"] * has_margin
     return [printable(f"Groups, against {result.comparison.reference}"), *_table(rows)]
 
@@ -146,13 +147,13 @@ def _table(rows: list[list[str]]) -> list[str]:
     return ["  " + "   ".join(map(str.rjust, row, widths)) for row in rows]
 
 
-def _paragraph(text: str, indent: int = 2, hanging: int = 2) -> list[str]:
+def _paragraph(text: str, indent: int = 2) -> list[str]:
     width = min(max(shutil.get_terminal_size((110, 24)).columns, 40), 110)
     return textwrap.wrap(
         printable(text),
         width,
         initial_indent=" " * indent,
-        subsequent_indent=" " * (indent + hanging),
+        subsequent_indent=" " * (indent + 2),
         break_long_words=False,
         break_on_hyphens=False,
     )

@@ -142,8 +142,10 @@ class Calls:
     def delete(self, job_id: str) -> Call[None]:
         yield from self._answer(Send("DELETE", _job_path(job_id)))
 
-    def download(self, job_id: str, output: str) -> Call[bytes]:
-        return (yield from self._answer(Send("GET", f"{_job_path(job_id)}/{_segment(output)}"))).content
+    def download(self, job_id: str, output: str, part: str | None) -> Call[bytes]:
+        query = {"params": {"part": part}} if part else {}
+        send = Send("GET", f"{_job_path(job_id)}/{_segment(output)}", content=query)
+        return (yield from self._answer(send)).content
 
     def preview(self, form: dict[str, Any]) -> Call[Preview]:
         return _as(Preview, (yield from self._answer(Send("POST", "/v1/files/preview", content=form))))

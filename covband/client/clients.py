@@ -150,9 +150,9 @@ class Client:
         """Erase a job with its curves and its result."""
         self._run(self._calls.delete(job_id))
 
-    def download(self, job_id: str, output: _Output) -> bytes:
-        """One of the outputs of a job that has succeeded."""
-        return self._run(self._calls.download(job_id, output))
+    def download(self, job_id: str, output: _Output, *, part: str | None = None) -> bytes:
+        """One of the outputs of a job that has succeeded. `part` picks another table for `result.csv`."""
+        return self._run(self._calls.download(job_id, output, part))
 
     def preview(self, file: Files, **read: Any) -> Preview:
         """How the server would read a file, or several."""
@@ -276,9 +276,9 @@ class AsyncClient:
         """See `Client.delete`."""
         await self._run(self._calls.delete(job_id))
 
-    async def download(self, job_id: str, output: _Output) -> bytes:
+    async def download(self, job_id: str, output: _Output, *, part: str | None = None) -> bytes:
         """See `Client.download`."""
-        return await self._run(self._calls.download(job_id, output))
+        return await self._run(self._calls.download(job_id, output, part))
 
     async def preview(self, file: Files, **read: Any) -> Preview:
         """See `Client.preview`."""

@@ -12,6 +12,7 @@ from covband_service.access import CorsForListedOrigins, SameOriginGuard
 from covband_service.context import Context
 from covband_service.observer import Observer
 from covband_service.routes import docs, jobs, outputs, service, submissions, web
+from covband_service.routing import HeadAsGet, UnderRootPath
 from covband_worker.callbacks import deliver_callbacks
 
 
@@ -47,6 +48,8 @@ def create_app(context: Context) -> FastAPI:
 
     # The last one added sees a request first.
     settings = context.settings
+    app.add_middleware(HeadAsGet)
+    app.add_middleware(UnderRootPath, root_path=settings.root_path)
     if settings.cors_origins:
         app.add_middleware(CorsForListedOrigins, settings=settings)
     if not settings.api_keys:

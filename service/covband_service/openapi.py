@@ -7,6 +7,8 @@ from pydantic.json_schema import models_json_schema
 
 from covband.schema.job import JobRequest, Problem
 from covband.schema.reading import ReadOptions
+from covband.schema.warnings import WARNING_CODES
+from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 
 DESCRIPTION = """\
 Send a batch of curves. Get their covariance as a function of lag, a simultaneous confidence band, and \
@@ -20,6 +22,29 @@ TAGS = [
     {"name": "results", "description": "The result of a job that has succeeded, in several forms."},
     {"name": "service", "description": "What this server offers, and whether it is well."},
 ]
+_CALLBACK_HEADERS = {
+    "webhook-id": "The same on every attempt, so that a repeat can be told.",
+    "webhook-timestamp": "The time of this attempt, in seconds since 1970.",
+    "webhook-signature": "`v1,` and an HMAC-SHA256 in base64. While secrets are rotated there are two.",
+}
+_CALLBACK = {
+    "operationId": "job_ended",
+    "summary": "Job Ended",
+    "description": "Sent to a job's `callback_url` when it ends, signed as Standard Webhooks specifies.",
+    "parameters": [
+        {"name": name, "in": "header", "required": True, "description": text, "schema": {"type": "string"}}
+        for name, text in _CALLBACK_HEADERS.items()
+    ],
+    "requestBody": {
+        "required": True,
+        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/JobEvent"}}},
+    },
+    "responses": {
+        "2XX": {"description": "It is delivered."},
+        "410": {"description": "No further attempt is made."},
+        "default": {"description": "It is sent again later, and no sooner than `Retry-After` says."},
+    },
+}
 
 
 def complete(app: FastAPI) -> None:
@@ -42,6 +67,10 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     schemas = document["components"]["schemas"] | extra["$defs"]
     for stock in ("HTTPValidationError", "ValidationError"):
         schemas.pop(stock, None)
+    _describe_codes(schemas)
+    _simplify_unions(schemas)
+    schemas |= _callback_schemas(schemas["JobSummary"])
+    document["webhooks"] = {"jobEnded": {"post": _CALLBACK}}
     document["components"]["schemas"] = dict(sorted(schemas.items()))
     for path in document["paths"].values():
         for operation in path.values():
@@ -51,3 +80,48 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
                 # The empty choice: a server on loopback needs no key.
                 operation["security"] = [{"ApiKey": []}, {}]
     return document
+
+
+def _describe_codes(schemas: dict[str, Any]) -> None:
+    """Not as an `enum`: a generated client would then fail on the codes of a later version."""
+    errors = [
+        f"- `{code}` ({status}): {text}"
+        for status, codes in (ERROR_CODES | {"in a job": JOB_ERROR_CODES}).items()
+        for code, text in codes.items()
+    ]
+    warnings = [f"- `{code}`: {text}" for code, text in WARNING_CODES.items()]
+    for name, lines in (("Problem", errors), ("ResultWarning", warnings)):
+        schemas[name]["properties"]["code"]["description"] += " Later versions may add more.\n\n" + "\n".join(
+            lines
+        )
+
+
+def _simplify_unions(node: Any) -> None:
+    """For a union with a default, or of a list and a value, openapi-generator's Java does not compile."""
+    if isinstance(node, dict):
+        choices = [choice for choice in node.get("anyOf", ()) if choice.get("type") != "null"]
+        if len(choices) > 1 and any(choice.get("type") == "array" for choice in choices):
+            del node["anyOf"]
+        elif len(choices) > 1 and node.get("default") is not None:
+            home = next(choice for choice in choices if node["default"] in choice["enum"])
+            home["default"] = node.pop("default")
+    if isinstance(node, dict | list):
+        for inner in node.values() if isinstance(node, dict) else node:
+            _simplify_unions(inner)
+
+
+def _callback_schemas(summary: dict[str, Any]) -> dict[str, Any]:
+    job = {name: field for name, field in summary["properties"].items() if name != "callback"}
+    kinds = ["job.succeeded", "job.failed", "job.cancelled"]
+    event = {
+        "type": {"type": "string", "enum": kinds, "description": "How the job ended."},
+        "timestamp": {"type": "string", "format": "date-time", "description": "When it ended."},
+        "data": {"$ref": "#/components/schemas/EndedJob", "description": "The job."},
+    }
+    return {
+        name: {"type": "object", "description": text, "properties": fields, "required": list(fields)}
+        for name, text, fields in (
+            ("EndedJob", "A job without its result, reading and callback.", job),
+            ("JobEvent", "The body of a callback.", event),
+        )
+    }

@@ -11,21 +11,12 @@ from starlette.routing import Match
 
 from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
 from covband.schema.base import quoted
+from covband_service.error_codes import status_of
 from covband_worker.store.connection import StoreUnavailable
 from covband_worker.store.jobs import IdempotencyConflict, QueueFull
 from covband_worker.store.records import problem
 
 MEDIA_TYPE = "application/problem+json"
-
-_INPUT_STATUS = {
-    "invalid_json": 400,
-    "invalid_form": 400,
-    "invalid_gzip": 400,
-    "too_many_files": 413,
-    "too_many_values": 413,
-    "unpacked_too_large": 413,
-    "body_too_large": 413,
-}
 
 
 class Refusal(CovbandError):
@@ -91,9 +82,7 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case Refusal():
             return error
         case InputError():
-            return Refusal(
-                _INPUT_STATUS.get(error.code, 422), error.code, error.detail, error.errors, error.fix
-            )
+            return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.fix)
         case StoreUnavailable(full=True):
             return store_full()
         case StoreUnavailable():
@@ -128,9 +117,9 @@ def _methods_of(request: Request) -> str:
     """Starlette names only those of the first route that has the path."""
     return ", ".join(
         method
-        for method in ("GET", "HEAD", "POST", "DELETE")
+        for method, routed_as in {"GET": "GET", "HEAD": "GET", "POST": "POST", "DELETE": "DELETE"}.items()
         if any(
-            route.matches({**request.scope, "method": method})[0] == Match.FULL
+            route.matches({**request.scope, "method": routed_as})[0] == Match.FULL
             for route in request.app.routes
         )
     )

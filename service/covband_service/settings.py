@@ -72,6 +72,8 @@ class Settings(BaseSettings):
     """The address to listen on. Any but loopback needs API keys or allow_anonymous."""
     port: int = Field(8000, ge=0, le=65535)
     """The port to listen on. 0 picks a free one."""
+    root_path: str = ""
+    """The prefix under which a proxy serves covband, such as /covband."""
     data_dir: Path = Field(default_factory=_default_data_dir)
     """The embedded store's folder. By default covband in $XDG_DATA_HOME or ~/.local/share."""
     workers: NonNegativeInt = Field(default_factory=_default_workers)
@@ -178,6 +180,17 @@ class Settings(BaseSettings):
         if len(set(secrets)) < len(secrets):
             raise ValueError("one secret is listed twice.")
         return keys
+
+    @field_validator("root_path")
+    @classmethod
+    def _root_path_is_plain(cls, given: str) -> str:
+        path = f"/{given.strip('/')}".rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path, re.ASCII):
+            raise ValueError("give a path of letters, digits and -._~, such as /covband, with no host.")
+        # The prefix is optional in a request, so it must not be the start of a route.
+        if re.fullmatch(r"/(v1(/.*)?|web|docs|healthz|readyz|metrics)", path):
+            raise ValueError(f"{path} is one of covband's own paths. Choose another, such as /covband.")
+        return path
 
     @field_validator("cors_origins")
     @classmethod

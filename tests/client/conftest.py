@@ -3,6 +3,7 @@ import socket
 import pytest
 
 from covband import Client
+from covband.cli import main
 from tests.client.support import API_KEY, CALLBACK_SECRET, Awaited
 from tests.service.harness import serve
 from tests.service.jobs import FAULTS, close_gate
@@ -62,3 +63,26 @@ def dead_url():
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         yield f"http://127.0.0.1:{held.getsockname()[1]}"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder, checks its status, and returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def command(*arguments, status=0):
+        try:
+            code = main(["analyze", *map(str, arguments)])
+        except SystemExit as stop:
+            code = stop.code
+        printed = capsys.readouterr()
+        assert code == status, printed.err
+        return printed
+
+    return command
+
+
+@pytest.fixture(params=["in process", "on a server"])
+def anywhere(request, monkeypatch):
+    if request.param == "on a server":
+        monkeypatch.setenv("COVBAND_URL", request.getfixturevalue("server").url)

@@ -13,7 +13,6 @@ import pytest
 
 import covband
 from covband import Result, render
-from covband.cli import main
 from covband.cli.flags import in_flag_terms
 from tests.client.support import API_KEY, EXAMPLE, assert_same_result
 from tests.real_data import data_file
@@ -23,29 +22,6 @@ from tests.service.jobs import open_gate
 
 COMMAND = [sys.executable, "-m", "covband_service", "analyze"]
 CURVES = covband.read_curves(EXAMPLE)
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    """Runs the command in an empty folder, checks its status, and returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def command(*arguments, status=0):
-        try:
-            code = main(["analyze", *map(str, arguments)])
-        except SystemExit as stop:
-            code = stop.code
-        printed = capsys.readouterr()
-        assert code == status, printed.err
-        return printed
-
-    return command
-
-
-@pytest.fixture(params=["in process", "on a server"])
-def anywhere(request, monkeypatch):
-    if request.param == "on a server":
-        monkeypatch.setenv("COVBAND_URL", request.getfixturevalue("server").url)
 
 
 @pytest.fixture

@@ -32,6 +32,8 @@ def losses(old, new, at=""):
         shared = {key: value for key, value in new.items() if key != "anyOf"}
         yield from losses([old], [shared | choice for choice in new["anyOf"]], at)
     else:
+        # A union's default may stand on the choice that it belongs to.
+        new = {key: each[key] for each in new.get("anyOf", ()) for key in each.keys() & {"default"}} | new
         # Only requests forbid unknown fields. An answer may promise more, and a request may not demand more.
         if old.get("additionalProperties") is False and new.get("required") != old.get("required"):
             yield f"{at}: now needs {new.get('required')}"

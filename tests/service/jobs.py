@@ -8,6 +8,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import covband
+from covband_service.error_codes import ERROR_CODES
 from tests.service.faults.sitecustomize import GATE
 from tests.service.harness import EXTERNAL_SERVER, eventually
 
@@ -90,6 +91,7 @@ def problem(response, status, code):
     assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json")
     body = response.json()
     assert (body["status"], body["code"]) == (status, code), body
+    assert code in ERROR_CODES[status]
     assert ("retry-after" in response.headers) == (status in (429, 503))
     return body
 

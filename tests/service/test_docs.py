@@ -11,6 +11,7 @@ import pytest
 from covband.schema.job import Job, JobRequest
 from covband.schema.options import Options
 from covband.schema.result import Result
+from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 from covband_service.settings import Settings
 from tests.service.harness import Covband
 from tests.service.jobs import embedded_only, ended, get, submit
@@ -37,10 +38,7 @@ def test_the_api_page_has_every_route_and_field(server):
 
 
 def test_the_api_page_has_every_error_code_of_the_service():
-    source = "".join(
-        path.read_text() for part in ("service", "worker") for path in (ROOT / part).rglob("*.py")
-    )
-    assert not absent(re.findall(r'(?:InputError|[Rr]efusal|problem)\(\s*(?:\d+,\s*)?"(\w+)"', source), API)
+    assert not absent([code for codes in (*ERROR_CODES.values(), JOB_ERROR_CODES) for code in codes], API)
 
 
 def test_the_operations_page_has_every_setting_and_metric(server):

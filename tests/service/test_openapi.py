@@ -1,10 +1,13 @@
 """The OpenAPI file is current and complete, and the server keeps to it."""
 
+import ast
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
 
+from covband.schema.warnings import WARNING_CODES
 from tests.service.jobs import WAIT
 
 FILE = Path(__file__).parents[2] / "openapi/openapi.json"
@@ -33,6 +36,42 @@ def test_everything_is_described_and_each_error_is_a_problem():
             assert described.get("description"), name
         errors = [answer["content"] for status, answer in operation["responses"].items() if status >= "400"]
         assert {media_type for content in errors for media_type in content} == {"application/problem+json"}
+
+
+def codes_in_the_source():
+    """The first argument that is plain text, of each call that makes an error."""
+    for path in (
+        path for part in ("covband", "worker", "service") for path in (FILE.parents[1] / part).rglob("*.py")
+    ):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Call) and re.search(
+                "InputError$|[Rr]efusal$|problem$", ast.unparse(node.func)
+            ):
+                texts = [each.value for each in node.args[:2] if isinstance(each, ast.Constant)]
+                yield from (text for text in texts if re.fullmatch("[a-z_]+", str(text)))
+
+
+def listed_codes(model):
+    text = DOCUMENT["components"]["schemas"][model]["properties"]["code"]["description"]
+    return set(re.findall(r"^- `(\w+)`", text, re.MULTILINE))
+
+
+def test_every_error_and_warning_code_is_described():
+    found = set(codes_in_the_source())
+    assert {"rate_limited", "ambiguous_file", "worker_lost", "too_few_points"} < found
+    # Only the library's own callers can meet these.
+    assert found - listed_codes("Problem") <= {"invalid_curves", "no_envelope"}, "add it to error_codes.py"
+    assert listed_codes("ResultWarning") == set(WARNING_CODES)
+
+
+def test_no_union_has_a_form_that_breaks_generated_java():
+    """test_java_client.py is the real check, but too slow for CI."""
+    unions = []
+    json.loads(FILE.read_text(), object_hook=lambda node: ("anyOf" in node and unions.append(node)) or node)
+    assert unions
+    for union in unions:
+        kinds = [choice.get("type") for choice in union["anyOf"] if choice.get("type") != "null"]
+        assert len(kinds) < 2 or (union.get("default") is None and "array" not in kinds), union
 
 
 def test_the_examples_run(server):

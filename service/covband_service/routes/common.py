@@ -1,12 +1,14 @@
 """Parameters and answers that several routes share."""
 
 import re
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, Header, Path, Request, Response
 
+from covband.schema.job import JobSummary
 from covband_service.access import Owner
-from covband_service.context import Gateway
+from covband_service.context import Context, Gateway
 from covband_service.problems import Refusal, documented
 from covband_worker.store.records import StoredJob
 
@@ -28,11 +30,21 @@ def no_such_job() -> Refusal:
     return Refusal(404, "job_not_found", detail)
 
 
+def linked(job: StoredJob, gateway: Context) -> StoredJob:
+    """With its links as a caller must use them."""
+    return replace(job, summary=linked_summary(job.summary, gateway))
+
+
+def linked_summary(summary: JobSummary, gateway: Context) -> JobSummary:
+    return summary.model_copy(update={"links": summary.links.under(gateway.settings.root_path)})
+
+
 def job_response(job: StoredJob, status: int = 200, headers: dict[str, str] | None = None) -> Response:
     return Response(job.as_json(), status, headers, "application/json")
 
 
 async def _wait(
+    request: Request,
     prefer: Annotated[
         str,
         Header(
@@ -43,8 +55,8 @@ async def _wait(
         ),
     ] = "",
 ) -> int:
-    # As RFC 7240 says, a preference that is not understood is ignored.
-    found = _WAIT.search(prefer)
+    # `prefer` is only the first of its lines. As RFC 7240 says, what is not understood is ignored.
+    found = _WAIT.search(",".join(request.headers.getlist("prefer")))
     return min(int(found[1]), MAX_WAIT_SECONDS) if found else 0
 
 
@@ -63,7 +75,7 @@ async def _own_job(gateway: Gateway, owner: Owner, job_id: JobId, wait: Wait) ->
     job = await gateway.store.get(job_id, owner=owner, wait=wait)
     if job is None:
         raise no_such_job()
-    return job
+    return linked(job, gateway)
 
 
 OwnJob = Annotated[StoredJob, Depends(_own_job)]

@@ -16,14 +16,23 @@ _PAGE = """<!doctype html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>covband API</title>
-<link rel="icon" href="/docs/favicon.png">
-<link rel="stylesheet" href="/docs/swagger-ui.css">
+<link rel="icon" href="docs/favicon.png">
+<link rel="stylesheet" href="docs/swagger-ui.css">
 <div id="api"></div>
-<script src="/docs/swagger-ui-bundle.js"></script>
-<script src="/docs/start.js"></script>
+<script src="docs/swagger-ui-bundle.js"></script>
+<script src="docs/start.js"></script>
 </html>
 """
-_START = 'SwaggerUIBundle({url: "/openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null});\n'
+# Swagger UI takes any field with a `contentMediaType` for a file, and the upload's JSON fields are typed.
+_START = """const typedJsonFields = () => ({
+  afterLoad(system) {
+    this.fn.isFileUploadIntended = system.fn.isFileUploadIntendedOAS30;
+  },
+});
+SwaggerUIBundle({
+  url: "openapi.json", dom_id: "#api", deepLinking: true, validatorUrl: null, plugins: [typedJsonFields],
+});
+"""
 
 
 @router.get("/docs")

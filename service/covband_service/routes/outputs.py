@@ -1,10 +1,12 @@
 """A job's result in each of its forms. The routes that render are not `async`, so they run in threads."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Annotated, Any
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Query, Response
 
 from covband.render import to_csv, to_html, to_svg
+from covband.render.table import Part
 from covband.schema.result import Result
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.problems import documented
@@ -19,9 +21,9 @@ router = APIRouter(
 )
 
 
-def _returns(media_type: str, description: str) -> dict[str, Any]:
+def _returns(media_type: str, description: str, errors: Mapping[int, str] | None = None) -> dict[str, Any]:
     answer = {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}
-    return {"response_class": Response, "responses": {200: answer}}
+    return {"response_class": Response, "responses": {200: answer, **documented(errors or {})}}
 
 
 def _named(job: StoredJob, disposition: str, extension: str) -> dict[str, str]:
@@ -35,10 +37,21 @@ async def get_result(job: SucceededJob) -> Response:
     return Response(job.result, media_type="application/json")
 
 
-@router.get("/result.csv", **_returns("text/csv", "One row for each lag."))
-def get_result_csv(job: SucceededJob) -> Response:
-    """Get the estimate, the bands and the models as a table."""
-    return Response(to_csv(job.parsed_result()), 200, _named(job, "attachment", "csv"), "text/csv")
+@router.get(
+    "/result.csv",
+    **_returns(
+        "text/csv", "The table.", {404: "There is no such job or table.", 422: "There is no such part."}
+    ),
+)
+def get_result_csv(
+    job: SucceededJob,
+    part: Annotated[
+        Part, Query(description="`lags` has a row for each lag. The others are there if the result has them.")
+    ] = "lags",
+) -> Response:
+    """Get the estimate, the bands and the models as a table, or another part of the result."""
+    name = _named(job, "attachment", "csv" if part == "lags" else f"{part}.csv")
+    return Response(to_csv(job.parsed_result(), part), 200, name, "text/csv")
 
 
 @router.get("/plot.svg", **_returns("image/svg+xml", "The figure."))

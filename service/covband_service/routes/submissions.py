@@ -1,6 +1,7 @@
 """The routes that take curves in."""
 
 import asyncio
+import re
 from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,12 +19,13 @@ from covband_service.intake.admission import Admitted
 from covband_service.intake.tasks import PreviewFiles, SubmitFiles, SubmitJson, Task
 from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS
 from covband_service.problems import Refusal, documented
-from covband_service.routes.common import STORE_ERRORS, Wait, job_response
+from covband_service.routes.common import STORE_ERRORS, Wait, job_response, linked
 from covband_service.routes.request_bodies import JSON_BODY, form_body
 from covband_worker.store.connection import StoreUnavailable
 from covband_worker.store.records import StoredJob
 
 T = TypeVar("T")
+_QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
 
 _BODY_ERRORS = documented(
     {
@@ -123,6 +125,7 @@ class _Submitter:
             # The job is safe whatever happens now, so its caller must learn the id.
             with suppress(StoreUnavailable):
                 job = await self.gateway.store.get(job.summary.id, owner=self.owner, wait=self.wait) or job
+        job = linked(job, self.gateway)
         headers = {"Location": job.summary.links.self} | (
             {"Idempotency-Replayed": "true"} if replayed else {}
         )
@@ -138,12 +141,16 @@ async def _submitter(
         str | None,
         Header(
             alias="Idempotency-Key",
-            description="Your own unique name for this submission. A retry with it gets the same job.",
+            description="Your own unique name for this submission. A retry with it gets the same job. "
+            "It may stand in double quotes.",
             min_length=1,
             max_length=255,
         ),
     ] = None,
 ) -> _Submitter:
+    # The IETF's draft makes it a quoted string, and most callers leave the quotes out.
+    if key and (quoted := _QUOTED.fullmatch(key)):
+        key = re.sub(r"\\(.)", r"\1", quoted[1])
     return _Submitter(request, gateway, owner, wait, key)
 
 
