@@ -33,6 +33,8 @@ class ReadLog:
     part_count: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[ResultWarning] = field(default_factory=list)
+    rows_read: range = range(0)
+    """From the first row of values to the last, in a table."""
 
     def set_aside(self, kind: Part, index: int, name: str, reason: str) -> None:
         """Record a part by its index from 0."""

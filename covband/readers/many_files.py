@@ -98,7 +98,9 @@ def read_files(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
         file.log.parts = [p.model_copy(update={"name": f"{file.name}: {p.name}"}) for p in file.log.parts]
         log.include(file.log)
     _check_units(read, log)
-    values, x = stack([Piece(file.title, found.x, found.values) for file, found in read], options, log)
+    values, x = stack(
+        [Piece(file.title, found.x, found.values) for file, found in read], options, log, "ignore_files"
+    )
     names = _short_names([file.name for file, _ in read])
     batch = Found(read[0][1].layout, values, x, names, _joined(read, "labels"), _joined(read, "roles"))
     if is_stack:

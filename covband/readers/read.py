@@ -17,7 +17,7 @@ from covband.readers.findings import ROLES, Found, ReadLog, unique_ids
 from covband.readers.formats.registry import is_archive, read_file
 from covband.readers.formats.source import Source
 from covband.readers.labels import given_labels, suggested_columns
-from covband.readers.layouts.screening import warn_of_odd_names
+from covband.readers.layouts.not_curves import warn_of_odd_names
 from covband.readers.many_files import NamedFile, list_folder, natural_order, read_files
 from covband.readers.packing import member, without_gzip
 from covband.readers.refusals import Limits, one_curve, refusal

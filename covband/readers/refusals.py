@@ -78,11 +78,11 @@ class Limits:
 
     def most_cells(self, width: int) -> int:
         """A table has more cells than values: a few more when wide, several times as many in long form."""
-        return int(self.values * (4 if width <= _LONG_FORM_WIDTH else 1.1)) + 200_000
+        return int(self.values * (8 if width <= _LONG_FORM_WIDTH else 1.1)) + 200_000
 
     def check_cells(self, count: int, width: int) -> None:
         if count > self.most_cells(width):
-            raise self.too_many(f"The file spans {count:,} cells or more")
+            raise self.too_many(f"The file spans {count:,} cells or more, too many for any layout")
 
     def too_many(self, finding: str) -> InputError:
         return refusal(

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covband.readers.findings import Floats, Found
-from covband.readers.refusals import ambiguous
+from covband.readers.refusals import ambiguous, read_fix
 from covband.schema.reading import ReadOptions
 
 _MISSING_VALUE_CODES = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -32768.0, 9999.0, 99999.0)
@@ -20,6 +20,7 @@ def refuse_missing_value_code(values: Floats) -> None:
                     f"The value {extreme:g} lies far from all others and may stand for a missing value. Set "
                     f"the read option 'missing' to ['{extreme:g}'] if it does, or to [] if it was measured.",
                     "missing",
+                    fix=read_fix(f"Take {extreme:g} as missing", missing=[f"{extreme:g}"]),
                 )
 
 

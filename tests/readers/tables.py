@@ -110,9 +110,9 @@ def assert_refused(content, code, *words, option=None, **read):
     error = raised.value
     assert error.code == code, error.detail
     for word in words:
-        assert word in error.detail
+        assert word in error.detail, error.detail
     if option:
-        assert f"/read/{option}" in [fault.pointer for fault in error.errors]
+        assert f"/read/{option}" in [fault.pointer for fault in error.errors], error.detail
         assert f"'{option}'" in error.detail
 
 

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from tests.readers.tables import (
-    IDS,
     VALUES,
     X,
     assert_reads,
@@ -91,7 +90,7 @@ def test_curves_at_different_x_are_refused(measures):
     rng = np.random.default_rng(0)
     head = ["id", "time", *"abcdef"[:measures]]
     rows = [[name, x + rng.normal(0, 0.2), *rng.normal(size=measures)] for name, x, _ in BODY]
-    assert_refused(text([head, *rows]), "different_x", f"{len(IDS)} curves")
+    assert_refused(text([head, *rows]), "different_x", "Curve 'S2'", option="align", columns="a")
 
 
 def test_one_curve_is_refused_as_such():

@@ -178,8 +178,10 @@ def test_files_joined_end_to_end():
 )
 def test_a_second_table_below_is_refused(heading):
     content = text([*in_rows(), "", *heading, *in_rows(values=VALUES * 9)[1:]])
-    assert_refused(content, "ambiguous_file", "Another table", option="rows")
+    assert_refused(content, "ambiguous_file", "2 tables", option="rows")
     assert_reads(content, rows=[1, 8])
+    assert_reads(content, table=1)
+    assert_reads(content, np.round(VALUES * 9, 9), X + 100 * (heading[0][0] == ""), table=2)
 
 
 def test_a_table_of_results_below_is_refused():
@@ -189,7 +191,8 @@ def test_a_table_of_results_below_is_refused():
 
 def test_a_second_table_alongside_is_refused():
     content = text(beside(in_columns(), [[""]] * 13, in_columns(SECONDS, values=VALUES * 9, corner="t")))
-    assert_refused(content, "ambiguous_file", "'#2:#8'", option="columns", x_column=1)
+    assert_refused(content, "ambiguous_file", "'columns 10 to 17'", option="table")
+    assert_reads(content, np.round(VALUES * 9, 9), SECONDS, table=2)
     assert_reads(content, columns="#2:#8", x_column=1)
 
 
@@ -246,13 +249,13 @@ def test_components_of_each_trial_need_a_choice():
     values = np.concatenate([[curve, curve + 1, curve + 2] for curve in VALUES])
     table = in_columns(ids="XYZ" * 7, values=values, corner="Frame")
     content = text([["", *np.repeat(IDS, 3)], *table], "\t")
-    assert_refused(content, "ambiguous_file", "X, Y and Z", option="columns")
+    assert_refused(content, "ambiguous_file", "'X', 'Y', 'Z'", option="columns")
     assert_reads(content, columns="X")
 
 
 def test_unheaded_pairs_with_an_x_each_are_refused():
     pairs = [list(zip(X + 30 * number, curve, strict=True)) for number, curve in enumerate(VALUES)]
-    assert_refused(text(beside(*pairs)), "ambiguous_file", "'#3' runs evenly")
+    assert_refused(text(beside(*pairs)), "different_x", "Column 3", "No range")
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

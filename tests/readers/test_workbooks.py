@@ -101,4 +101,4 @@ def test_one_curve_a_sheet():
     sheets = {name: in_columns(ids=["Abs"], values=[curve]) for name, curve in zip(IDS, VALUES, strict=True)}
     assert set_aside(assert_reads(workbook(Notes=[["read me"]], **sheets))) == [("sheet", 1)]
     sheets["S4"][1][0] = 399
-    assert_refused(workbook(**sheets), "different_x", "'S1', 'S4'")
+    assert_refused(workbook(**sheets), "different_x", "Sheet 'S4' has x = 399", option="align")

@@ -5,12 +5,13 @@ import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
 from covband.readers.findings import Found
 from covband.readers.formats.source import Source
-from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.several_tables import read_grid
 from covband.readers.refusals import Limits, unreadable
 from covband.readers.suspect_values import refuse_doubtful_marks
 from covband.readers.tables.chunks import Chunk, Lines, chunks_of
@@ -38,7 +39,7 @@ def read_delimited(source: Source) -> Found:
     chunks = partial(_chunks, text, separator, _aligned_width(sample) if separator == "space" else 0)
     style = number_style(chunks, options, semicolons=separator == "semicolon")
     log.facts.update(separator=separator, decimal=style.decimal)
-    found = read_table(read_cells(chunks, style, limits), options, log)
+    found = read_grid(replace(read_cells(chunks, style, limits), ends_open=text.ends_open()), options, log)
     if found.values.size:
         refuse_doubtful_marks(found, options, separator)
     return found

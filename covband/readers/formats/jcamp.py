@@ -10,7 +10,8 @@ import numpy as np
 from covband.readers.findings import Floats, Found, ReadLog
 from covband.readers.formats.asdf import DataBlockError, Line, decode_ordinates, plain_numbers
 from covband.readers.formats.source import Source
-from covband.readers.refusals import Limits, ambiguous, bad_option, listed, refusal, unreadable
+from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.refusals import Limits, ambiguous, bad_option, listed, read_fix, refusal, unreadable
 from covband.readers.text.encoding import TextFile
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
@@ -62,7 +63,8 @@ def read_jcamp(source: Source) -> Found:
     if options.layout not in (None, "rows"):
         raise bad_option("layout", "does not apply to JCAMP-DX. Leave it out.")
     first: _Spectrum | None = None
-    curves: list[Floats] = []
+    pieces: list[Piece] = []
+    value_count = 0
     names: list[str] = []
     symbols: dict[str, None] = {}
     for index, table in enumerate(_data_blocks(source.text, limits)):
@@ -79,27 +81,34 @@ def read_jcamp(source: Source) -> Found:
                 raise ambiguous(
                     "The file holds real and imaginary parts. Set the read option 'columns' to 'R' or 'I'.",
                     "columns",
+                    fix=read_fix("Read the real parts", columns=["R"]),
                 )
             title = f"Spectrum {index + 1} ({quoted(table.name)})"
             try:
-                spectrum = _decode(table, form, limits, sum(map(len, curves[:1])) * len(curves), log)
+                spectrum = _decode(table, form, limits, value_count, log)
             except DataBlockError as error:
                 raise unreadable(
                     f"{title} {error}. Export it again, or set the read option 'rows'.", "rows"
                 ) from None
             first = first or spectrum
-            curves.append(_on_the_grid_of(first, spectrum, title))
+            _check_units(
+                first,
+                spectrum,
+                title,
+                read_fix("Read the spectra before it", rows=[(options.rows or [1])[0], index]),
+            )
+            pieces.append(Piece(f"spectrum {index + 1} ({quoted(table.name)})", spectrum.x, spectrum.y[None]))
+            value_count += len(spectrum.y)
             names.append(table.name)
     if first is None:
         raise refusal(
             "no_curves", "The JCAMP-DX file holds no spectrum as XYDATA, XYPOINTS or NTUPLES pages."
         )
     if len(symbols) > 1:
-        log.notes.append(
-            f"The variables {listed(symbols)} were all read. The read option 'columns' picks some."
-        )
+        log.warn(f"The variables {listed(symbols)} were all read. The read option 'columns' picks some.")
     log.facts["x_label"] = tidy(first.x_units) or None
-    return Found("rows", np.array(curves), first.x, names)
+    log.facts["y_label"] = tidy(first.y_units) or None
+    return Found("rows", *stack(pieces, options, log, "rows"), names)
 
 
 def _data_blocks(text: TextFile, limits: Limits) -> Iterator[_DataBlock]:
@@ -203,23 +212,16 @@ def _note_drift(x: Floats, starts: list[tuple[int, float]], x_factor: float, log
     """Writers round the x that opens each line, or count it in other units, so a mismatch is only noted."""
     note = "The x that opens some lines disagrees with FIRSTX and LASTX, from which x was taken."
     slack = 2 * abs(x[1] - x[0]) + abs(x_factor)
-    if note not in log.notes and any(abs(x[index] - start * x_factor) > slack for index, start in starts):
-        log.notes.append(note)
+    if any(abs(x[index] - start * x_factor) > slack for index, start in starts):
+        log.warn(note, severity="note")
 
 
-def _on_the_grid_of(first: _Spectrum, spectrum: _Spectrum, title: str) -> Floats:
-    fix = "Choose spectra that agree with the read option 'rows'"
+def _check_units(first: _Spectrum, spectrum: _Spectrum, title: str, fix: dict[str, object]) -> None:
     for own, usual in ((spectrum.x_units, first.x_units), (spectrum.y_units, first.y_units)):
         if own.lower() != usual.lower():
-            raise ambiguous(f"{title} is in {quoted(own)} and the first in {quoted(usual)}. {fix}.", "rows")
-    if len(spectrum.x) == len(first.x):
-        slack = 0.01 * np.ptp(first.x) / len(first.x)
-        for order in (slice(None), slice(None, None, -1)):
-            if np.abs(spectrum.x[order] - first.x).max() <= slack:
-                return spectrum.y[order]
-    own, usual = (f"{len(s.x):,} points from {s.x[0]:g} to {s.x[-1]:g}" for s in (spectrum, first))
-    raise refusal(
-        "different_x",
-        f"{title} has {own}, and the first has {usual}. {fix}, or interpolate them to one grid.",
-        "rows",
-    )
+            raise ambiguous(
+                f"{title} is in {quoted(own)} and the first in {quoted(usual)}. Choose spectra that agree "
+                "with the read option 'rows'.",
+                "rows",
+                fix=fix,
+            )

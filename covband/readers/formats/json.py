@@ -1,24 +1,29 @@
 """JSON: a submission, a matrix, or a table in any of the shapes that pandas and R write."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found, unique_ids
+from covband.readers.findings import ROLES, Floats, Found, ReadLog, unique_ids
 from covband.readers.formats.json_text import decode_json
 from covband.readers.formats.source import Source
-from covband.readers.layouts.guess import read_table
-from covband.readers.layouts.screening import is_second_axis
+from covband.readers.layouts.patterns import may_hold_x
+from covband.readers.layouts.several_tables import read_grid
+from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
     POINTS_OF_A_CURVE,
     ambiguous,
     bad_option,
     listed,
+    read_fix,
     refusal,
     unreadable,
 )
+from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.tables.chunks import RowSource, chunked
 from covband.readers.tables.grid import CellGrid, cell_text, number_style, read_cells
 from covband.readers.text.numbers import NUMBER, TEXT
@@ -28,13 +33,21 @@ from covband.schema.base import quoted
 _MATRIX_FIELDS = ("curves", "spectra", "values", "y", "data")
 _X_FIELDS = ("x", "wavelengths", "wavelength", "wavenumbers", "wavenumber", "time", "times", "t", "argvals")
 _ID_FIELDS = ("curve_ids", "ids", "id", "names", "name", "labels", "label", "samples", "sample")
+_MOST_FIELDS = 100
+_ROLE_FIELDS = dict(zip(ROLES, ("subjects", "groups"), strict=True))
+# These leave a matrix a matrix. Any other has it read as a table.
+_MATRIX_OPTIONS = {"missing", "decimal", "encoding", "align", "ignore_files", *ROLES}
+
+Matrix = list[list[Any]] | Floats
 
 
 def read_json(source: Source) -> Found:
-    return _Reader(source).document(decode_json(source.text, source.limits))
+    return _Reader(source).document(decode_json(source, _MATRIX_FIELDS))
 
 
 def _all(items: Any, kind: type) -> bool:
+    if isinstance(items, np.ndarray):
+        return kind is list
     return isinstance(items, list) and bool(items) and all(isinstance(item, kind) for item in items)
 
 
@@ -56,28 +69,26 @@ def _id_field(record: dict[str, Any]) -> str | None:
     return _field(record, _ID_FIELDS, (str, int)) or next(texts, None)
 
 
+def _rows(matrix: Matrix) -> RowSource:
+    return (lambda: (row.tolist() for row in matrix)) if isinstance(matrix, np.ndarray) else lambda: matrix
+
+
 def _is_nested(items: list[Any]) -> bool:
     return bool(items) and isinstance(items[0], list | dict)
 
 
-def _may_hold_x(values: Floats) -> bool:
-    """Whether a bare matrix is a table with x in its first row or column, or in long form."""
-    if values.shape[1] < POINTS_OF_A_CURVE:
-        return len(values) >= POINTS_OF_A_CURVE
-    return is_second_axis(values[0], values[1:]) or is_second_axis(values[:, 0], values[:, 1:].T)
-
-
 class _Reader:
     def __init__(self, source: Source) -> None:
+        self._source = source
         self._options, self._limits, self._log = source.options, source.limits, source.log
 
     def document(self, document: Any, depth: int = 0) -> Found:
         if _all(document, list):
-            if any(isinstance(row[0], str) for row in document[:2] if row):
+            if any(isinstance(row[0], str) for row in document[:2] if len(row)):
                 return self._table(lambda: document)
             found = self._matrix(document, None, None)
-            if found.x is None and _may_hold_x(found.values if found.layout == "rows" else found.values.T):
-                return self._table(lambda: document)
+            if found.x is None and may_hold_x(found.values if found.layout == "rows" else found.values.T):
+                return self._table(_rows(document))
             return found
         if _all(document, dict):
             return self._records(document, None)
@@ -122,10 +133,20 @@ class _Reader:
         return self.document(objects[inner] if inner is not None else None, depth + 1)
 
     def _batch(self, fields: dict[str, Any], batches: list[str]) -> Found:
-        name = _field({name: fields[name] for name in batches}, _MATRIX_FIELDS)
-        if name is None and len(batches) > 1:
-            raise ambiguous(f"The fields {listed(batches)} could each hold the curves. Name one 'curves'.")
-        name = batches[0] if name is None else name
+        usual = _field({name: fields[name] for name in batches}, _MATRIX_FIELDS, (list, np.ndarray))
+        if self._options.table is None and (usual is not None or len(batches) == 1):
+            return self._one_batch(fields, batches[0] if usual is None else usual)
+        options = self._options.model_copy(update={"table": None})
+
+        def read(name: str, log: ReadLog) -> Found:
+            return _Reader(replace(self._source, options=options, log=log))._one_batch(fields, name)
+
+        attempts = [
+            Attempt.at(cell_text(name), partial(read, name), self._log) for name in batches[:_MOST_FIELDS]
+        ]
+        return choose_table(attempts, self._options.table, self._log).take(self._log, "Field")
+
+    def _one_batch(self, fields: dict[str, Any], name: str) -> Found:
         if _all(fields.get("x"), list):
             raise unreadable("The field 'x' holds lists. Give one list of x that all the curves share.")
         x_field, id_field = _x_field(fields), _field(fields, _ID_FIELDS)
@@ -135,8 +156,35 @@ class _Reader:
         if _all(fields[name], dict):
             self._set_aside(fields, [name, x_field])
             return self._records(fields[name], x)
-        self._set_aside(fields, [name, x_field, id_field])
-        return self._matrix(fields[name], x, fields[id_field] if id_field else None)
+        found = self._matrix(fields[name], x, fields[id_field] if id_field else None)
+        lists = {
+            key: items
+            for key, items in fields.items()
+            if isinstance(items, list) and key not in (name, x_field)
+        }
+        self._add_labels(found, lists)
+        # A submission's own subjects, groups and labels are asked for.
+        for option, key in _ROLE_FIELDS.items():
+            if key in lists and getattr(self._options, option) is None:
+                if key not in found.labels:
+                    raise unreadable(
+                        f"The field '{key}' must give one name for each of the {len(found.names):,} curves."
+                    )
+                found.roles[option] = found.labels[key]
+        labels = {
+            key: cell_text(fields[key])[:200]
+            for key in ("x_label", "y_label")
+            if isinstance(fields.get(key), str)
+        }
+        self._log.facts |= labels
+        self._set_aside(fields, [name, x_field, id_field, *labels, *map(_ROLE_FIELDS.get, found.roles)])
+        return found
+
+    def _add_labels(self, found: Found, lists: dict[str, list[Any]]) -> None:
+        """The lists with a text or a whole number for each curve."""
+        for name, items in lists.items():
+            if len(items) == len(found.names) and set(map(type, items)) <= {str, int}:
+                found.labels[cell_text(name)] = list(map(cell_text, items))
 
     def _unnamed_x(self, fields: dict[str, Any], points: int) -> str | None:
         """The list beside a matrix that has a number for each point, in order."""
@@ -147,7 +195,7 @@ class _Reader:
                 and all(type(n) in (int, float) and abs(n) < 1e300 for n in items)
                 and is_monotone(np.array(items, float))
             ):
-                self._log.notes.append(f"The field {quoted(name)} was taken as x.")
+                self._log.warn(f"The field {quoted(name)} was taken as x.", severity="note")
                 return name
         return None
 
@@ -176,26 +224,43 @@ class _Reader:
         chosen = [name for name in lists if self._options.columns in (None, [name])]
         if len(chosen) != 1:
             raise ambiguous(
-                f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one.", "columns"
+                f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one.",
+                "columns",
+                fix=read_fix(f"Read {quoted(lists[0])}", columns=[lists[0]])
+                if 0 < len(lists[0]) <= 200
+                else None,
             )
         id_field = next(filter(None, map(_id_field, records[:10])), None)
         for number, record in enumerate(records, 1):
             if not isinstance(record.get(chosen[0]), list):
                 raise unreadable(f"Curve {number} has no list {quoted(chosen[0])}, as the first has.")
-            if number > 1 and x_field and record.get(x_field) != first[x_field]:
-                raise refusal(
-                    "different_x",
-                    f"Curve {number} has another x than the first. Interpolate them to one grid.",
-                )
         self._set_aside(first, [chosen[0], x_field, id_field])
         self._options = self._options.model_copy(update={"columns": None})
         names = [record.get(id_field) for record in records] if id_field else None
         curves = [record[chosen[0]] for record in records]
+        ids = list(map(cell_text, names or [""] * len(curves)))
         if _is_nested(curves[0]):
-            return self._points(
-                curves, unique_ids(list(map(cell_text, names or [""] * len(curves))), self._log)
-            )
-        return self._matrix(curves, first[x_field] if x_field else x, names)
+            return self._points(curves, unique_ids(ids, self._log))
+        if x_field and any(record.get(x_field) != first[x_field] for record in records):
+            found = self._stacked(curves, [record.get(x_field) for record in records], ids)
+        else:
+            found = self._matrix(curves, first[x_field] if x_field else x, names)
+        scalars = [name for name, value in first.items() if isinstance(value, str | int)]
+        self._add_labels(
+            found, {name: [record.get(name) for record in records] for name in scalars[:_MOST_FIELDS]}
+        )
+        return found
+
+    def _stacked(self, curves: list[list[Any]], scales: list[Any], ids: list[str]) -> Found:
+        """Curves that each have an x of their own."""
+        pieces = []
+        for number, (curve, x) in enumerate(zip(curves, scales, strict=True), 1):
+            if not isinstance(x, list) or not 0 < len(x) == len(curve):
+                raise unreadable(f"Curve {number} needs one x for each of its {len(curve):,} values.")
+            own_x = self._numbers([x], f"In curve {number}, x {{column}}", gaps=False)[0]
+            values = self._numbers([curve], f"In curve {number}, value {{column}}", gaps=True)
+            pieces.append(Piece(f"curve {number}", own_x, values))
+        return Found("rows", *stack(pieces, self._options, self._log), ids)
 
     def _points(self, curves: list[list[Any]], ids: list[str]) -> Found:
         """Curves that are lists of [x, y] or of {"x": ..., "y": ...}, which is long form."""
@@ -215,18 +280,14 @@ class _Reader:
         self._options = self._options.model_copy(update=settled)
         return self._table(rows, headed=True)
 
-    def _matrix(self, rows: list[list[Any]], x: list[Any] | None, names: list[Any] | None) -> Found:
+    def _matrix(self, rows: Matrix, x: list[Any] | None, names: list[Any] | None) -> Found:
         """One curve a row, as in a submission, unless the options say otherwise."""
-        given = {name for name, value in self._options if value is not None} - {
-            "missing",
-            "decimal",
-            "encoding",
-        }
+        given = {name for name, value in self._options if value is not None} - _MATRIX_OPTIONS
         if given - {"layout"} or self._options.layout == "long":
             if x is not None or names is not None:
                 raise bad_option(min(given), "does not apply to JSON that names its curves and its x.")
-            return self._table(lambda: rows)
-        for number, row in enumerate(rows, 1):
+            return self._table(_rows(rows))
+        for number, row in enumerate(rows if isinstance(rows, list) else (), 1):
             if len(row) != len(rows[0]):
                 raise unreadable(
                     f"Row {number} has {len(row)} values and the first has {len(rows[0])}. Write null for a "
@@ -241,6 +302,9 @@ class _Reader:
                     f"The JSON has {len(items)} {what} for {len(values)} curves of {values.shape[1]} points. "
                     "If each inner list is a point, set the read option 'layout' to 'columns'.",
                     "layout",
+                    fix=read_fix("Read each inner list as a point", layout="columns")
+                    if layout == "rows" and len(items) == values.size // count
+                    else None,
                 )
         scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
         return Found(layout, values, scale, list(map(cell_text, names or [""] * len(values))))
@@ -248,8 +312,10 @@ class _Reader:
     def _grid(self, source: RowSource) -> CellGrid:
         return read_cells(chunked(source), number_style(chunked(source), self._options), self._limits)
 
-    def _numbers(self, rows: list[list[Any]], place: str, *, gaps: bool) -> Floats:
-        grid = self._grid(lambda: rows)
+    def _numbers(self, rows: Matrix, place: str, *, gaps: bool) -> Floats:
+        if isinstance(rows, np.ndarray) and not self._options.missing:
+            return rows
+        grid = self._grid(_rows(rows))
         wrong = grid.kinds >= TEXT if gaps else grid.kinds != NUMBER
         if wrong.any():
             row, column = map(int, np.unravel_index(wrong.argmax(), wrong.shape))
@@ -264,7 +330,7 @@ class _Reader:
         options = self._options
         if headed and options.header_row is None:
             options = options.model_copy(update={"header_row": 1})
-        return read_table(self._grid(source), options, self._log)
+        return read_grid(self._grid(source), options, self._log)
 
     def _set_aside(self, fields: dict[str, Any], used: Sequence[str | None]) -> None:
         taken = set(used)

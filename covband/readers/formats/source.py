@@ -30,8 +30,15 @@ class Source:
         return open_zip(self.file, self.limits) if self.first_bytes.startswith(ZIP_SIGNATURES) else None
 
     @cached_property
-    def zip_names(self) -> list[str]:
-        return self.archive.namelist() if self.archive else []
+    def zip_names(self) -> set[str]:
+        """As a workbook's parser compares them."""
+        return (
+            {name.lower().replace("\\", "/") for name in self.archive.namelist()} if self.archive else set()
+        )
+
+    def count_zip_entries(self) -> None:
+        """Count all that a zipped format holds against the limit."""
+        self.limits.count_unpacked(sum(e.file_size for e in self.archive.infolist()) if self.archive else 0)
 
     @cached_property
     def text(self) -> TextFile:

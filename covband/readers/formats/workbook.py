@@ -1,83 +1,151 @@
-"""xlsx workbooks, and which of their sheets holds the curves."""
+"""xlsx, xls and ods workbooks, and which of their sheets holds the curves."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import datetime
+import json
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
-import numpy as np
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from covband.errors import InputError
 from covband.readers.findings import Found, ReadLog
+from covband.readers.formats.conversion import converted
 from covband.readers.formats.source import Source
 from covband.readers.formats.workbook_size import check_workbook_size, damaged_workbook
-from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.several_tables import read_grid
+from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
+    LIMIT_CODES,
     POINTS_OF_A_CURVE,
-    Limits,
     ambiguous,
     bad_option,
     listed,
+    read_fix,
     refusal,
-    within,
 )
-from covband.readers.tables.chunks import Row, chunked
+from covband.readers.table_choice import Attempt, choose_table, described
+from covband.readers.tables.chunks import Row, RowSource, chunked
 from covband.readers.tables.grid import number_style, read_cells
 from covband.readers.text.numbers import NUMBER, tidy
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 
-@dataclass
-class _Attempt:
-    """What came of reading one sheet."""
+class _Sheet(NamedTuple):
+    name: str
+    has_cells: bool
+    visible: bool
+    load: Callable[[], RowSource]
 
-    index: int
-    log: ReadLog
-    outcome: Found | InputError
-    numbers: int
+
+class _Reading(NamedTuple):
+    """What came of one sheet."""
+
+    position: int
+    attempt: Attempt
     could_be_a_batch: bool
-    sheets: tuple[int, ...] = ()
-    """Every sheet that gave a curve, where each holds one."""
+    numbers: int
 
 
-def read_workbook(source: Source) -> Found:
-    file, options, limits, log = source.file, source.options, source.limits, source.log
-    check_workbook_size(file, limits)
-    file.seek(0)
+def read_xlsx(source: Source) -> Found:
+    check_workbook_size(source)
+    source.file.seek(0)
     try:
-        with CalamineWorkbook.from_filelike(file) as book:
-            names = [tidy(name) for name in book.sheet_names]
-            wanted = _wanted_sheets(book, names, options)
-            chosen = _choose(book, wanted, names, options, limits)
+        with CalamineWorkbook.from_filelike(source.file) as book:
+
+            def load(index: int) -> RowSource:
+                return partial(_rows, book.get_sheet_by_index(index))
+
+            sheets = [
+                _Sheet(
+                    tidy(s.name),
+                    s.typ == SheetTypeEnum.WorkSheet,
+                    s.visible == SheetVisibleEnum.Visible,
+                    partial(load, i),
+                )
+                for i, s in enumerate(book.sheets_metadata)
+            ]
+            return _read_sheets(sheets, source)
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
     except BaseException as error:
         # A panic in the Rust parser arrives as a BaseException that cannot be imported.
-        if type(error).__module__ not in ("pyo3_runtime", "python_calamine") and not isinstance(
-            error, OSError | OverflowError
-        ):
+        is_the_parsers = type(error).__module__ in ("pyo3_runtime", "python_calamine")
+        if not is_the_parsers and not isinstance(error, OSError | OverflowError):
             raise
         raise damaged_workbook() from None
-    if isinstance(chosen.outcome, InputError):
-        raise within(f"Sheet {quoted(names[chosen.index])}", chosen.outcome)
-    log.facts.update(sheet=names[chosen.index], sheets=names)
-    log.include(chosen.log)
-    if len(chosen.sheets) > 1:
-        log.facts["sheet"] = None
-        log.notes.append("Each sheet holds one curve, which is named after its sheet.")
-    for index, name in enumerate(names):
-        if index not in (chosen.sheets or [chosen.index]):
-            unread = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
-            log.set_aside("sheet", index, name, "holds no batch of curves" if index in wanted else unread)
-    return chosen.outcome
 
 
-def _wanted_sheets(book: CalamineWorkbook, names: list[str], options: ReadOptions) -> list[int]:
+def read_xls_or_ods(source: Source) -> Found:
+    source.count_zip_entries()
+    damaged = (
+        "This is no workbook that can be opened: it is damaged, has a password, or is another kind of Office "
+        "file. Save the curves as xlsx or CSV."
+    )
+    content = json.loads(
+        converted(source, "workbook", damaged), object_hook=lambda d: datetime.timedelta(**d)
+    )
+
+    def load(rows: list[Row]) -> RowSource:
+        return lambda: rows
+
+    return _read_sheets([_Sheet(tidy(n), c, v, partial(load, rows)) for n, c, v, rows in content], source)
+
+
+def _rows(sheet: CalamineSheet) -> Iterator[Row]:
+    """The rows from cell A1 on, so that positions in messages are the ones that a user sees."""
+    if sheet.start is None or sheet.end is None:
+        return
+    width = sheet.end[1] + 1
+    for row in sheet.iter_rows():
+        yield row if len(row) == width else [""] * (width - len(row)) + row
+
+
+def _read_sheets(sheets: Sequence[_Sheet], source: Source) -> Found:
+    """The one sheet that could hold a batch, or a curve from each, or else the reason of the fullest."""
+    options, log = source.options, source.log
+    wanted = _wanted_sheets(sheets, options)
+    whole_sheet = options.model_copy(update={"table": None})
+    readings = []
+    for index in wanted:
+        readings.append(
+            _read_sheet(sheets[index], index, options if len(wanted) == 1 else whole_sheet, source)
+        )
+        source.limits.check_values(sum(r.numbers for r in readings[:-1]) // 8)
+    batches = [reading for reading in readings if reading.could_be_a_batch]
+    singles = [
+        r
+        for r in readings
+        if r.attempt.shape and r.attempt.shape[0] == 1 < POINTS_OF_A_CURVE <= r.attempt.shape[1]
+    ]
+    log.facts["sheets"] = [sheet.name for sheet in sheets]
+    if len(singles) > 1 and not batches:
+        used, found = singles, _one_curve_a_sheet([reading.attempt for reading in singles], source)
+    else:
+        if len(batches) > 1:
+            chosen = _one_of(batches, source)
+        else:
+            chosen = max(readings, key=lambda reading: (reading.could_be_a_batch, reading.numbers))
+            if options.table is not None and len(wanted) > 1:
+                chosen = _read_sheet(sheets[chosen.position], chosen.position, options, source)
+        log.facts["sheet"] = sheets[chosen.position].name
+        used, found = [chosen], chosen.attempt.take(log, "Sheet")
+    reasons = {r.position: "another table" if r in batches else "holds no batch of curves" for r in readings}
+    for index in sorted(set(range(len(sheets))) - {reading.position for reading in used}):
+        unread = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
+        log.set_aside("sheet", index, sheets[index].name, reasons.get(index, unread))
+    return found
+
+
+def _wanted_sheets(sheets: Sequence[_Sheet], options: ReadOptions) -> list[int]:
+    names = [sheet.name for sheet in sheets]
     if options.sheet is None:
-        tables = {i: s for i, s in enumerate(book.sheets_metadata) if s.typ == SheetTypeEnum.WorkSheet}
-        return [i for i, sheet in tables.items() if sheet.visible == SheetVisibleEnum.Visible] or list(tables)
+        tables = [index for index, sheet in enumerate(sheets) if sheet.has_cells]
+        if not tables:
+            raise refusal("no_curves", "The workbook has no sheet of cells.")
+        return [index for index in tables if sheets[index].visible] or tables
     if isinstance(options.sheet, str):
         for index, name in enumerate(names):
             if name.casefold() == tidy(options.sheet).casefold():
@@ -88,74 +156,52 @@ def _wanted_sheets(book: CalamineWorkbook, names: list[str], options: ReadOption
     raise bad_option("sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}.")
 
 
-def _choose(
-    book: CalamineWorkbook, wanted: list[int], names: list[str], options: ReadOptions, limits: Limits
-) -> _Attempt:
-    """The one sheet that could hold a batch, or else the one with the most numbers, to explain why not."""
-    best: _Attempt | None = None
-    singles: list[tuple[_Attempt, Found]] = []
-    for index in wanted:
-        attempt = _attempt(book.get_sheet_by_index(index), index, options, limits)
-        found = attempt.outcome
-        if isinstance(found, Found) and len(found.values) == 1 and found.values.size >= POINTS_OF_A_CURVE:
-            singles.append((attempt, found))
-        if best and best.could_be_a_batch and attempt.could_be_a_batch:
-            raise ambiguous(
-                f"The sheets {listed([names[best.index], names[index]])} could each hold the curves. Set the "
-                f"read option 'sheet' to one of {listed(names, 20)}.",
-                "sheet",
-            )
-        if best is None or (attempt.could_be_a_batch, attempt.numbers) > (
-            best.could_be_a_batch,
-            best.numbers,
-        ):
-            best = attempt
-    if best is None:
-        raise refusal("no_curves", "The workbook has no sheet of cells.")
-    return _one_curve_a_sheet(singles, names) if len(singles) > 1 and not best.could_be_a_batch else best
+def _one_of(batches: list[_Reading], source: Source) -> _Reading:
+    """Several sheets of curves are the file's tables, so `table` picks one as `sheet` does."""
+    attempts = [reading.attempt for reading in batches]
+    if source.options.table is None:
+        first = next((reading for reading in batches if reading.attempt.shape), batches[0])
+        raise ambiguous(
+            f"The sheets {listed(a.label for a in attempts)} could each hold the curves: "
+            f"{described(attempts)}. Set the read option 'sheet' to one of them.",
+            "sheet",
+            fix=read_fix(f"Read the sheet {quoted(first.attempt.label)}", sheet=first.position + 1),
+        )
+    attempt = choose_table(attempts, source.options.table, source.log)
+    chosen = next(reading for reading in batches if reading.attempt is attempt)
+    if isinstance(error := attempt.outcome, InputError) and error.fix and "table" in error.fix["read"]:
+        error.fix["read"]["sheet"] = chosen.position + 1
+    return chosen
 
 
-def _one_curve_a_sheet(singles: list[tuple[_Attempt, Found]], names: list[str]) -> _Attempt:
-    first_attempt, first = singles[0]
-    for attempt, found in singles:
-        if found.x is None or first.x is None or not np.array_equal(found.x, first.x):
-            raise refusal(
-                "different_x",
-                f"The sheets {listed([names[first_attempt.index], names[attempt.index]])} hold one curve "
-                "each, but not at the same x. Interpolate the curves to one grid.",
-            )
-    sheets = tuple(attempt.index for attempt, _ in singles)
-    values = np.concatenate([found.values for _, found in singles])
-    batch = Found(first.layout, values, first.x, [names[index] for index in sheets])
-    return replace(first_attempt, outcome=batch, sheets=sheets)
+def _one_curve_a_sheet(attempts: list[Attempt], source: Source) -> Found:
+    curves = [attempt.take(source.log if attempt is attempts[0] else ReadLog()) for attempt in attempts]
+    pieces = [Piece(f"sheet {quoted(a.label)}", c.x, c.values) for a, c in zip(attempts, curves, strict=True)]
+    values, x = stack(pieces, source.options, source.log)
+    source.log.notes.append("Each sheet holds one curve, which is named after its sheet.")
+    return Found(curves[0].layout, values, x, [attempt.label for attempt in attempts])
 
 
-def _attempt(sheet: CalamineSheet, index: int, options: ReadOptions, limits: Limits) -> _Attempt:
-    log = ReadLog()
-    source = chunked(partial(_rows, sheet))
+def _read_sheet(sheet: _Sheet, index: int, options: ReadOptions, source: Source) -> _Reading:
+    if isinstance(options.table, str) and options.table.casefold() == sheet.name.casefold():
+        options = options.model_copy(update={"table": None})
+    chunks = chunked(sheet.load())
     try:
-        grid = read_cells(source, number_style(source, options), limits)
+        grid = read_cells(chunks, number_style(chunks, options), source.limits)
     except InputError as error:
-        return _Attempt(index, log, error, 0, could_be_a_batch=True)
+        if error.code in LIMIT_CODES:
+            raise
+        return _Reading(index, Attempt(sheet.name, ReadLog(), error), could_be_a_batch=True, numbers=0)
     numbers = grid.kinds == NUMBER
     count = int(numbers.sum())
-    try:
-        found = read_table(grid, options, log)
-    except InputError as error:
-        # Lab values are a table of numbers too, but a narrow one.
-        narrowest = min(numbers.any(axis=0).sum(), numbers.any(axis=1).sum())
-        unplaced = error.code == "no_curves" or error.errors[0].pointer == "/read/layout"
-        in_long_form = error.errors[0].pointer in ("/read/x_column", "/read/columns", "/read/id_columns")
-        wide = narrowest >= (2 * POINTS_OF_A_CURVE if unplaced else CURVES_OF_A_BATCH)
-        return _Attempt(index, log, error, count, bool(wide or in_long_form) and count >= 40)
-    curves, points = found.values.shape
-    return _Attempt(index, log, found, count, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE)
-
-
-def _rows(sheet: CalamineSheet) -> Iterator[Row]:
-    """The rows from cell A1 on, so that positions in messages are the ones that a user sees."""
-    if sheet.start is None or sheet.end is None:
-        return
-    width = sheet.end[1] + 1
-    for row in sheet.iter_rows():
-        yield row if len(row) == width else [""] * (width - len(row)) + row
+    attempt = Attempt.at(sheet.name, partial(read_grid, grid, options), source.log)
+    if isinstance(attempt.outcome, Found):
+        curves, points = attempt.outcome.values.shape
+        return _Reading(index, attempt, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE, count)
+    # Lab values are a table of numbers too, but a narrow one.
+    option = attempt.outcome.errors[0].pointer.removeprefix("/read/")
+    narrowest = min(numbers.any(axis=0).sum(), numbers.any(axis=1).sum())
+    unplaced = attempt.outcome.code == "no_curves" or option == "layout"
+    wide = narrowest >= (2 * POINTS_OF_A_CURVE if unplaced else CURVES_OF_A_BATCH)
+    in_long_form = option in ("x_column", "columns", "id_columns", "align", "where")
+    return _Reading(index, attempt, bool(wide or in_long_form) and count >= 40, count)

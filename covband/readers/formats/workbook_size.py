@@ -4,45 +4,35 @@ The parser lays each sheet out as a full rectangle and copies a shared text into
 file of a few kilobytes can ask for more memory than there is. That would end the process, not raise an error.
 """
 
-import lzma
 import re
 import zipfile
-import zlib
-from typing import BinaryIO, NoReturn
+from typing import NoReturn
 from xml.parsers import expat
 
 from covband.errors import InputError
+from covband.readers.formats.source import Source
+from covband.readers.packing import zip_errors
 from covband.readers.refusals import Limits, refusal, unreadable
-from covband.readers.text.encoding import BLOCK_BYTES, binary_refusal
+from covband.readers.text.encoding import BLOCK_BYTES
 
-_MOST_PARTS = 5_000
 _REFERENCE = re.compile(r"([A-Za-z]{1,3})([0-9]{1,7})")
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError, OSError, OverflowError)
 
 
 def damaged_workbook() -> InputError:
     return unreadable("The workbook is damaged or cut short. Open it and save it again, as xlsx or CSV.")
 
 
-def check_workbook_size(file: BinaryIO, limits: Limits) -> None:
-    try:
-        with zipfile.ZipFile(file) as archive:
-            names = {name.lower().replace("\\", "/") for name in archive.namelist()}
-            if "xl/workbook.xml" not in names or names & {"content.xml", "xl/workbook.bin"}:
-                raise binary_refusal("a zip archive, or a workbook that is not xlsx")
-            parts = archive.infolist()
-            if len(parts) > _MOST_PARTS or len(names) < len(parts):
-                raise damaged_workbook()
-            limits.check_unpacked(sum(part.file_size for part in parts))
-            counter = _SizeCounter(limits)
-            for part in parts:
-                counter.measure(archive, part)
-    except InputError:
-        raise
-    except (*_ZIP_ERRORS, ValueError):
-        raise damaged_workbook() from None
-    limits.check_unpacked(counter.longest_text * counter.shared_cells // 4)
-    limits.count_unpacked(counter.bytes)
+def check_workbook_size(source: Source) -> None:
+    assert source.archive is not None
+    names, parts = source.zip_names, source.archive.infolist()
+    if len(names) < len(parts) or names & {"content.xml", "xl/workbook.bin"}:
+        raise damaged_workbook()
+    counter = _SizeCounter(source.limits)
+    with zip_errors("workbook"):
+        for part in parts:
+            counter.measure(source.archive, part)
+    source.limits.check_unpacked(counter.longest_text * counter.shared_cells // 4)
+    source.limits.count_unpacked(counter.bytes)
 
 
 def _refuse_doctype(*_: object) -> NoReturn:
@@ -57,8 +47,6 @@ class _SizeCounter:
         self._column_numbers: dict[str, int] = {}
 
     def measure(self, archive: zipfile.ZipFile, part: zipfile.ZipInfo) -> None:
-        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise damaged_workbook()
         self._row = self._column = self._height = self._width = self._text_start = 0
         self._in_cells = False
         self._parser = expat.ParserCreate()

@@ -1,25 +1,96 @@
 """One curve a column, with x in a column of its own."""
 
+import re
+
 import numpy as np
 
 from covband.readers.findings import MOST_LABELS, ROLES, Floats, Found, Labels
-from covband.readers.layouts.screening import is_second_axis, not_curves, second_table_start
+from covband.readers.layouts.not_curves import not_curves
+from covband.readers.layouts.pairs import own_x_column, paired_x_columns, stack_pairs, x_columns_like
+from covband.readers.layouts.patterns import is_second_axis, second_table_start
+from covband.readers.layouts.programs import check_one_program, names_a_program
 from covband.readers.layouts.x_column import (
     LEADING_COLUMNS,
     find_x_columns,
     is_named_axis,
     is_one_of_a_series,
     read_x,
+    x_values,
 )
-from covband.readers.refusals import ambiguous, bad_option, refusal, unreadable
+from covband.readers.refusals import (
+    CURVES_OF_A_BATCH,
+    ambiguous,
+    bad_option,
+    listed,
+    read_fix,
+    unreadable,
+)
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import NUMBER, is_number
-from covband.readers.text.scales import is_counter, is_even, is_monotone, names_a_curve, names_an_axis
+from covband.readers.text.scales import LOGGED, is_counter, is_even, is_monotone, names_a_curve, names_an_axis
+from covband.schema.base import quoted
+
+_MOST_BESIDE = 8
 
 
 def read_columns(table: HeadedTable) -> Found:
     if table.options.id_columns:
         raise bad_option("id_columns", "does not apply with one curve a column, where the headings are ids.")
+    x_columns = _x_columns(table)
+    x_column = x_columns[0] if x_columns else None
+    first_x = None if x_column is None else x_values(table, x_column)
+    same_x = all(
+        np.array_equal(x_values(table, c), first_x, equal_nan=True)
+        for c in x_columns[1:]
+        if first_x is not None
+    )
+    x = read_x(table, x_column) if x_column is not None and same_x else None
+    given = table.select("columns")
+    reasons = dict.fromkeys(x_columns[1:], "repeats x" if same_x else "the x of another curve")
+    if given is None:
+        reasons = _other_axes(table, x_column) | reasons
+        columns = _curve_columns(table, x_column, reasons)
+        _check_one_quantity(table, columns, x_columns)
+    else:
+        columns = [column for column in given if column not in {*x_columns, *table.ignored}]
+    columns = [column for column in columns if column not in table.where_columns]
+    if same_x or not columns:
+        values = table.block(table.body, columns).T
+    else:
+        values, x = stack_pairs(table, x_columns, columns)
+    names = _curve_names(table, columns, x_columns if len(x_columns) > 1 else [])
+    if x_column is not None and x is not None and same_x:
+        beside = [c for c in table.columns if c < x_column or c in table.textual or names_a_program(table, c)]
+        if not any(names_a_program(table, column) for column in beside[_MOST_BESIDE:]):
+            check_one_program(
+                table, np.arange(len(x)), x, [c for c in beside[:_MOST_BESIDE] if c != x_column]
+            )
+    if given is None and columns:
+        _check_one_table(table, columns, values, names)
+        if table.options.x_column is None and len(x_columns) < 2:
+            _check_choice_of_x(table, x_column, x, columns, values)
+    # Columns that were asked for are curves, whatever their names.
+    extra = not_curves(values, names if given is None else None, table.log)
+    reasons |= {columns[index]: what for index, what in extra.items()}
+    keep = [index for index, column in enumerate(columns) if column not in reasons]
+    columns, names = [columns[index] for index in keep], [names[index] for index in keep]
+    if x_column is not None:
+        table.log.facts["x_label"] = _x_label(table, x_column)
+    table.log.facts["y_label"] = _y_label(table, columns, names)
+    labels, roles = _labels(table, columns, x_columns)
+    table.close(
+        [*columns, *x_columns[:1]],
+        "not a curve's values" if given is None else "not named in 'columns'",
+        reasons,
+    )
+    return Found("columns", values[keep], x, names, labels, roles)
+
+
+def _x_columns(table: HeadedTable) -> list[int]:
+    """The column of x, and any others that give it again for later curves."""
+    given = table.one_column("x_column")
+    if table.options.x_column != 0 and (paired := paired_x_columns(table)) and given in (None, *paired):
+        return paired
     candidates = find_x_columns(table)
     if len(candidates) > 1:
         raise ambiguous(
@@ -27,63 +98,42 @@ def read_columns(table: HeadedTable) -> Found:
             "one of them.",
             "x_column",
         )
-    x_column = candidates[0] if candidates else None
-    x = None if x_column is None else read_x(table, x_column)
-    given = table.select("columns")
-    if given is None:
-        reasons = _other_axes(table, x_column, x)
-        columns = _curve_columns(table, x_column, reasons)
-    else:
-        reasons = {}
-        columns = [column for column in given if column != x_column and column not in table.ignored]
-    values = table.block(table.body, columns).T
-    names = _curve_names(table, columns, paired={*reasons, x_column} if reasons else set())
-    reasons |= {columns[index]: "has no values" for index in np.flatnonzero(np.isnan(values).all(axis=1))}
-    if given is None and columns:
-        _check_one_table(table, columns, values, names)
-        if table.options.x_column is None:
-            _check_choice_of_x(table, x_column, x, columns, values)
-        for index, what in not_curves(values, names).items():
-            reasons[columns[index]] = f"{what}; the read option 'columns' keeps it"
-    keep = [index for index, column in enumerate(columns) if column not in reasons]
-    names = [names[index] for index in keep]
-    if x_column is not None:
-        table.log.facts["x_label"] = _x_label(table, x_column)
-    columns = [columns[index] for index in keep]
-    table.log.facts["y_label"] = _y_label(table, columns)
-    labels, roles = _labels(table, columns, x_column)
-    used = [*columns, *candidates]
-    table.close(used, "not a curve's values" if given is None else "not named in 'columns'", reasons)
-    return Found("columns", values[keep], x, names, labels, roles)
+    return x_columns_like(table, candidates[0]) if candidates and not table.options.columns else candidates
 
 
-def _labels(table: HeadedTable, columns: list[int], x_column: int | None) -> tuple[Labels, Labels]:
+def _labels(table: HeadedTable, columns: list[int], x_columns: list[int]) -> tuple[Labels, Labels]:
     """The rows that say something of each curve: all by name, and subjects and groups by option."""
-    rows = dict(table.header.captions)
-    below = (
-        table.body[-1] + 1 + np.flatnonzero(table.grid.widths[table.body[-1] + 1 :] > max(columns, default=0))
-    )
-    rows |= zip(below[:MOST_LABELS].tolist(), table.grid.row_texts(below[:MOST_LABELS]), strict=True)
-    x_label = table.log.facts.get("x_label") if x_column is not None else None
+    if not columns or not len(table.body):
+        return {}, {}
+    outside = table.allowed & (table.grid.widths > columns[-1])
+    outside[table.body[0] : table.body[-1] + 1] = outside[: min(table.header.captions, default=0)] = False
+    near = np.flatnonzero(outside)[: 2 * MOST_LABELS]
+    rows = dict(zip(near.tolist(), table.grid.row_texts(near), strict=True)) | table.header.captions
     labels: Labels = {}
     by_reference: Labels = {}
-    for row, cells in rows.items():
-        texts = [cells[column] for column in columns]
-        name = next(filter(None, cells[: min(columns, default=0)]), "")
+    for row, cells in sorted(rows.items()):
+        texts = _over(cells, columns, x_columns if len(x_columns) > 1 else [])
+        name = next(filter(None, cells[: columns[0]]), "") if len(x_columns) < 2 else ""
         by_reference |= {name.casefold(): texts, f"#{row + 1}": texts, str(row + 1): texts}
         if len(set(texts)) > 1:
-            labels[name if name and name != x_label else f"#{row + 1}"] = texts
-    given = {option: str(getattr(table.options, option)).casefold() for option in ROLES}
-    roles = {option: by_reference[name] for option, name in given.items() if name in by_reference}
-    return labels, {option: texts for option, texts in roles.items() if getattr(table.options, option)}
+            labels[name if name and name != table.log.facts.get("x_label") else f"#{row + 1}"] = texts
+    given = {option: str(name).casefold() for option in ROLES if (name := getattr(table.options, option))}
+    return labels, {option: by_reference[name] for option, name in given.items() if name in by_reference}
 
 
-def _y_label(table: HeadedTable, columns: list[int]) -> str | None:
+def _over(cells: list[str], columns: list[int], paired: list[int]) -> list[str]:
+    """A row's text over each curve. Where each has its own x, the name may stand over that."""
+    cells = cells + [""] * (max(columns, default=0) + 1 - len(cells))
+    return [cells[c] or (cells[own_x_column(paired, c)] if paired else "") for c in columns]
+
+
+def _y_label(table: HeadedTable, columns: list[int], names: list[str]) -> str | None:
     """What stands over every curve, where something else names them."""
-    rows = [{texts[column] for column in columns} for texts in table.header.captions.values()]
-    worded = [texts for texts in rows if any(text and not is_number(text) for text in texts)]
-    shared = [next(iter(texts)) for texts in worded if len(texts) == 1]
-    return shared[0] if shared and (len(shared) < len(worded) or len(columns) == 1) else None
+    rows = ({texts[column] for column in columns} for texts in table.header.captions.values())
+    shared = [text for texts in rows if len(texts) == 1 for text in texts if text and not is_number(text)]
+    if len(columns) > 1:
+        shared = [text for text in shared if text not in names and any(map(str.isalpha, names[0]))]
+    return shared[0] if shared else None
 
 
 def _x_label(table: HeadedTable, column: int) -> str | None:
@@ -106,6 +156,26 @@ def _curve_columns(table: HeadedTable, x_column: int | None, other_axes: dict[in
     return [c for c in columns if c < gap or table.captions(c) or count(c) > len(table.body) / 2]
 
 
+def _check_one_quantity(table: HeadedTable, columns: list[int], x_columns: list[int]) -> None:
+    """Refuse headings that come round for each trial or sample: X, Y, Z, or absorbance and its error."""
+    size = len(columns) // len(x_columns) if len(x_columns) > 1 else 3
+    for texts in table.header.captions.values():
+        first, second = ([texts[c] for c in columns[start : start + size]] for start in (0, size))
+        in_blocks = len(x_columns) > 1 and size < CURVES_OF_A_BATCH and not re.search(r"\d", "".join(first))
+        if (
+            first == second
+            and all(first)
+            and len(set(first)) > 1
+            and (in_blocks or "".join(first).upper() == "XYZ")
+        ):
+            raise ambiguous(
+                f"Each trial or sample has the columns {listed(first)}. Set the read option 'columns' to one "
+                "of them.",
+                "columns",
+                fix=read_fix(f"Read the columns {quoted(first[0])}", columns=[first[0][:200]]),
+            )
+
+
 def _check_one_table(table: HeadedTable, columns: list[int], values: Floats, names: list[str]) -> None:
     breaks = np.flatnonzero([index and table.is_empty(c - 1) for index, c in enumerate(columns)])
     if start := second_table_start(values, names, breaks):
@@ -113,13 +183,8 @@ def _check_one_table(table: HeadedTable, columns: list[int], values: Floats, nam
             f"Another table seems to start at column {columns[start] + 1}. Set the read option 'columns' to "
             f"those of one, such as '#{columns[0] + 1}:#{columns[start - 1] + 1}'.",
             "columns",
+            fix=read_fix("Read the first table", columns=[f"#{columns[0] + 1}:#{columns[start - 1] + 1}"]),
         )
-    for texts in table.header.captions.values():
-        if [texts[column].upper() for column in columns[:6]] == [*"XYZXYZ"]:
-            raise ambiguous(
-                "Each trial has the components X, Y and Z. Set the read option 'columns' to one of them.",
-                "columns",
-            )
     headed = [bool(table.captions(column)) for column in columns]
     if len(columns) > 3 and all(headed[: len(headed) // 2 - 1]) and headed[0] and not any(headed[-2:]):
         raise unreadable(
@@ -134,14 +199,21 @@ def _check_choice_of_x(
     table: HeadedTable, x_column: int | None, x: Floats | None, columns: list[int], values: Floats
 ) -> None:
     """Refuse where a curve looks like x, or x like a curve."""
-    # After the first curve may stand the second curve's own x.
-    for index in (0, -1) if x is None else (0, 1)[: len(columns)]:
-        others = values[:-1] if index < 0 else values[2::2] if index else values[1:]
-        if is_second_axis(values[index], others):
+    for index in (0, -1) if x is None else (0,):
+        # Beside a column that is headed as x, a well that drifts evenly is a well.
+        is_a_curve = (
+            x_column is not None
+            and is_named_axis(table, x_column)
+            and (
+                is_one_of_a_series(table, columns[index]) or LOGGED.fullmatch(table.headings[columns[index]])
+            )
+        )
+        if not is_a_curve and is_second_axis(values[index], values[:-1] if index < 0 else values[1:]):
             raise ambiguous(
                 f"Column {table.names([columns[index]])} runs evenly like x, unlike the other curves. Set "
                 "the read option 'x_column' to the column that holds x.",
                 "x_column",
+                fix=read_fix("Take it as x", x_column=columns[index] + 1) if x is None else None,
             )
     if x_column is None or x is None or is_named_axis(table, x_column):
         return
@@ -161,39 +233,12 @@ def _check_choice_of_x(
         )
 
 
-def _other_axes(table: HeadedTable, x_column: int | None, x: Floats | None) -> dict[int, str]:
-    """Row numbers, and x again before every curve."""
-    if x_column is None or x is None:
-        first = table.numeric[:1]
-        return {column: "row numbers" for column in first if is_counter(table.numbers(column))}
-    reasons = {}
-    caption = table.captions(x_column)[-1:]
-    named = bool(caption) and sum(table.captions(c)[-1:] == caption for c in table.numeric) < len(
-        table.numeric
-    )
-    near = np.abs(table.grid.values[table.body[0]] - x[0]) <= 0.02 * np.ptp(x)
-    for place, column in enumerate(table.numeric):
-        if column == x_column:
-            continue
-        same_caption = named and table.captions(column)[-1:] == caption
-        if near[column] and np.array_equal(table.numbers(column), x):
-            reasons[column] = "repeats x"
-        elif same_caption or (
-            near[column] and column > x_column and _nearly_repeats(table.numbers(column), x, place)
-        ):
-            raise refusal(
-                "different_x",
-                f"Column {column + 1} gives another x than column {x_column + 1}. The curves must share "
-                "their points: interpolate them to one grid, or choose some with the read option 'columns'.",
-                "columns",
-            )
-        elif place < LEADING_COLUMNS and _is_leading_axis(table, column, x_column):
-            reasons[column] = "another scale for x"
-    return reasons
-
-
-def _nearly_repeats(values: Floats, x: Floats, place: int) -> bool:
-    return place % 2 == 0 and is_monotone(values) and bool(np.abs(values - x).max() <= 0.02 * np.ptp(x))
+def _other_axes(table: HeadedTable, x_column: int | None) -> dict[int, str]:
+    """Row numbers, and other scales beside x."""
+    if x_column is None:
+        return {column: "row numbers" for column in table.numeric[:1] if is_counter(table.numbers(column))}
+    leading = [column for column in table.numeric[:LEADING_COLUMNS] if column != x_column]
+    return {column: "another scale for x" for column in leading if _is_leading_axis(table, column, x_column)}
 
 
 def _is_leading_axis(table: HeadedTable, column: int, x_column: int) -> bool:
@@ -204,12 +249,9 @@ def _is_leading_axis(table: HeadedTable, column: int, x_column: int) -> bool:
     return is_monotone(values) and (column < x_column or (named and is_even(values)))
 
 
-def _curve_names(table: HeadedTable, columns: list[int], paired: set[int | None]) -> list[str]:
+def _curve_names(table: HeadedTable, columns: list[int], paired: list[int]) -> list[str]:
     """The row above the values that best tells the curves apart, or several rows together."""
-    rows = [
-        [texts[c] or (texts[c - 1] if c - 1 in paired else "") for c in columns]
-        for texts in table.header.captions.values()
-    ]
+    rows = [_over(texts, columns, paired) for texts in table.header.captions.values()]
     ranks = [
         (
             len(set(names) - {""}),

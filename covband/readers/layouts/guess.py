@@ -2,20 +2,25 @@
 
 import numpy as np
 
-from covband.readers.findings import Found, ReadLog
+from covband.readers.findings import Floats, Found, ReadLog
 from covband.readers.layouts.columns import read_columns
+from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.long import read_long
-from covband.readers.layouts.long_keys import find_keys, refuse_unshared_x
+from covband.readers.layouts.long_keys import find_keys
+from covband.readers.layouts.pairs import paired_x_columns
+from covband.readers.layouts.patterns import roughness, smoothness
 from covband.readers.layouts.rows import read_rows
-from covband.readers.layouts.screening import smoothness
 from covband.readers.layouts.x_column import find_x_columns, is_named_axis, x_values
 from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
+from covband.readers.tables.windows import Window
 from covband.readers.text.scales import (
+    LOGGED,
     Scale,
     is_counter,
     is_measured,
+    is_monotone,
     is_unordered,
     names_a_curve,
     names_an_axis,
@@ -25,6 +30,7 @@ from covband.schema.reading import ReadOptions
 _WIDEST_LONG_FORM = 40
 _FEWEST_LONG_ROWS = 12
 _COMPARED = 300
+_LONG_SCALE, _VERY_LONG_SCALE = 30, 100
 # What a sign of a layout counts. A strong sign convinces alone, and so do two weak ones.
 _WEAK, _STRONG = 1, 2
 _CONVINCING = _STRONG
@@ -34,15 +40,16 @@ _SMOOTH, _ROUGH = 0.7, 0.5
 Signs = dict[str, int]
 
 
-def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
-    table = HeadedTable(grid, options, log)
+def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None) -> Found:
+    table = HeadedTable(grid, options, log, window)
+    check_row_after(table)
     layout = options.layout
     if layout == "long":
         return read_long(table, find_keys(table))
-    if layout is None and _may_be_long(table):
-        if choices := [keys for keys in find_keys(table) if keys.curves.count > 1]:
-            return read_long(table, choices)
-        refuse_unshared_x(table)
+    choices = find_keys(table) if layout is None and _may_be_long(table) else []
+    if choices := [keys for keys in choices if keys.curves.count > 1]:
+        return read_long(table, choices)
+    check_last_value(table)
     if layout is None:
         layout = "rows" if _lies_in_rows(table) else "columns"
     return read_rows(table) if layout == "rows" else read_columns(table)
@@ -67,6 +74,8 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         return False
     if table.options.id_columns:
         return True
+    if paired_x_columns(table):
+        return False
     x_columns = find_x_columns(table)
     scale = _heading_scale(table)
     for_rows = sum(_signs_of_rows(table, scale, x_columns).values())
@@ -81,6 +90,8 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         if not _values_contradict(table, scale, x_columns, in_rows=in_rows):
             return in_rows
         finding = f"The headings suggest one curve a {'row' if in_rows else 'column'}, but the values do not."
+    elif scale and x_columns and (in_rows_by_size := _break_tie(table, scale, x_columns[0])) is not None:
+        return in_rows_by_size
     elif max(for_rows, for_columns) >= _CONVINCING or (scale and x_columns):
         finding = "Both the headings and a column could be x."
     else:
@@ -90,6 +101,55 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
         "holds one value.",
         "layout",
+    )
+
+
+def _break_tie(table: HeadedTable, scale: Scale, column: int) -> bool | None:
+    """Whether curves lie in rows, where both the headings and a column run like x, or None if nothing tells.
+
+    Spectra are written beside a serial number or the time at which each was taken, and have many points.
+    """
+    down = x_values(table, column)
+    down = down[~np.isnan(down)]
+    is_timed = any(LOGGED.fullmatch(text) for text in table.captions(column)) or column in table.textual
+    if scale.names_curves or not is_monotone(scale.x) or (is_named_axis(table, column) and not is_timed):
+        return None
+    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(scale.places[:_COMPARED]))]
+
+    def is_x(x: Floats, other: Floats, other_is_time: bool, curves: Floats) -> bool:
+        if len(x) < _LONG_SCALE or is_counter(x):
+            return False
+        beside_time = (other_is_time or other[0] == 0) and x[0] != 0
+        beside_serials = not is_measured(other) and (
+            is_measured(x) or roughness(curves) < roughness(curves.T)
+        )
+        if len(x) >= min(3 * len(other), _VERY_LONG_SCALE) and (beside_time or beside_serials):
+            return True
+        return len(x) >= 3 * len(other) and 2 * roughness(curves) < roughness(curves.T)
+
+    in_rows = is_x(scale.x, down, is_timed, values)
+    if in_rows == is_x(down, scale.x, False, values.T):
+        return None
+    taken, other = ("The headings", "columns") if in_rows else (f"The numbers in column {column + 1}", "rows")
+    table.log.warn(
+        f"Both the headings and column {column + 1} run like x. {taken} were taken: if the curves lie "
+        f"the other way, set the read option 'layout' to '{other}'.",
+        severity="note",
+    )
+    return in_rows
+
+
+def _has_classes(table: HeadedTable) -> bool:
+    """Whether a few whole numbers repeat in the first or last column, beside rows that look like curves."""
+    if len(table.numeric) <= POINTS_OF_A_CURVE:
+        return False
+    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(table.numeric[1:-1][:_COMPARED]))]
+    ends = [table.numbers(c) for c in (table.numeric[0], table.numeric[-1]) if table.is_whole(c)]
+    repeats = any(len(np.unique(numbers)) <= len(numbers) / 2 for numbers in ends)
+    return (
+        repeats
+        and np.mean(np.abs(values - values.round()) > 0) > 0.5
+        and roughness(values) < roughness(values.T)
     )
 
 
@@ -122,6 +182,8 @@ def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]
         signs["a column headed like ids"] = _STRONG
     if worded and (scale or table.header.row is None) and not has_named_x:
         signs["a column of names"] = _STRONG if len(table.coded(worded[0])[1]) > 1 else _WEAK
+    if table.header.row is None and not x_columns and _has_classes(table):
+        signs["a column of classes"] = _STRONG
     if scale is None:
         # Under headings that give no x, lab values cannot be told from points.
         return signs if table.header.row is None or x_columns else {}

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, MOST_LISTED, Floats, Found, Labels
-from covband.readers.layouts.long_keys import Factor, LongKeys, choose_keys, unshared_x
+from covband.readers.findings import MOST_LABELS, Floats, Found, Labels
+from covband.readers.layouts.cut_short import check_last_value
+from covband.readers.layouts.long_keys import LEAST_FILL, Factor, LongKeys, choose_keys
+from covband.readers.layouts.not_curves import not_curves
+from covband.readers.layouts.programs import check_one_program, names_a_program, several_programs
+from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.x_column import certain_x
-from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, refusal, unreadable
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal, unreadable
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.scales import is_counter
 from covband.schema.base import quoted
@@ -30,12 +34,20 @@ def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
             "id_columns",
         )
     points = keys.points if keys.x_column in table.numeric else Factor.of(x)
-    _check_shape(table, keys, points, names)
+    _check_no_repeats(table, keys, points, names)
+    _check_programs(table, keys, x)
+    check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
     column = _value_column(table, keys)
-    values = np.full((keys.curves.count, points.count), np.nan)
-    values[keys.curves.codes, points.codes] = table.block(table.body, [column])[:, 0]
-    if table.options.id_columns is None:
-        _check_split_curves(table, keys, values, names)
+    numbers = table.block(table.body, [column])[:, 0]
+    fill = len(numbers) / (keys.curves.count * points.count)
+    shared_x: Floats | None = x[points.first_rows]
+    if fill < 1 and (table.options.align or fill < LEAST_FILL):
+        values, shared_x = stack(_pieces(keys.curves, names, x, numbers), table.options, table.log)
+    else:
+        values = np.full((keys.curves.count, points.count), np.nan)
+        values[keys.curves.codes, points.codes] = numbers
+        if table.options.id_columns is None:
+            _check_split_curves(table, keys, values, names)
     label = table.headings[keys.x_column] or None
     if keys.x_column not in table.numeric and (scale := table.text_scale(keys.x_column)[1]):
         label = scale.label or label
@@ -44,10 +56,43 @@ def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     labels, roles = _labels(table, keys, column)
     used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
     table.close(used, "neither the id, x nor the value")
-    empty = np.flatnonzero(np.isnan(values).all(axis=1))
-    for curve in empty[:MOST_LISTED].tolist():
-        table.log.set_aside("row", first_rows[curve], names[curve], "a curve without values")
-    return Found("long", values, x[points.first_rows], names, labels, roles).without(empty.tolist())
+    extra = not_curves(values, names, table.log)
+    for curve, what in extra.items():
+        table.log.set_aside("row", first_rows[curve], names[curve], what)
+    return Found("long", values, shared_x, names, labels, roles).without(list(extra))
+
+
+def _pieces(curves: Factor, names: list[str], x: Floats, numbers: Floats) -> list[Piece]:
+    """Each curve with its own x."""
+    rows = np.split(np.lexsort((x, curves.codes)), np.cumsum(np.bincount(curves.codes))[:-1])
+    return [
+        Piece(f"curve {quoted(n)}", x[own], numbers[None, own]) for n, own in zip(names, rows, strict=True)
+    ]
+
+
+def _lacks_last_rows(curves: Factor, points: Factor) -> bool:
+    """Whether just the last curve, or just the last point, is incomplete."""
+    for factor, other in ((curves, points), (points, curves)):
+        incomplete = np.flatnonzero(np.bincount(factor.codes) < other.count).tolist()
+        if (
+            incomplete == [factor.codes[-1]]
+            and factor.changes < factor.count
+            and other.codes[-1] < other.count - 1
+        ):
+            return True
+    return False
+
+
+def _check_programs(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
+    for column in keys.id_columns:
+        if len(keys.id_columns) > 1 and names_a_program(table, column) and column not in table.where_columns:
+            codes, texts = table.coded(column)
+            # Parts that have all their points in common are curves alike.
+            if Factor.of(codes).pairs(keys.points) < len(texts) * keys.points.count:
+                raise several_programs(table, column, texts, texts[0])
+    first_curve = np.flatnonzero(keys.curves.codes == 0)
+    others = [column for column in table.columns if column not in (keys.x_column, *keys.id_columns)]
+    check_one_program(table, first_curve, x[first_curve], others)
 
 
 def _labels(table: HeadedTable, keys: LongKeys, value_column: int) -> tuple[Labels, Labels]:
@@ -101,10 +146,8 @@ def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, name
             )
 
 
-def _check_shape(table: HeadedTable, keys: LongKeys, points: Factor, names: list[str]) -> None:
+def _check_no_repeats(table: HeadedTable, keys: LongKeys, points: Factor, names: list[str]) -> None:
     rows = len(table.body)
-    if keys.curves.count * points.count > 5 * rows:
-        raise unshared_x(keys.curves.count, points.count)
     if (keys.pairs if points is keys.points else keys.curves.pairs(points)) < rows:
         cells = keys.curves.codes * points.count + points.codes
         order = np.argsort(cells, kind="stable")
@@ -124,7 +167,9 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
         return given
 
     free = [
-        c for c in table.numeric if c not in (keys.x_column, *keys.id_columns, *table.role_columns.values())
+        c
+        for c in table.numeric
+        if c not in (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
     ]
     free = [column for column in free if not is_counter(table.numbers(column))]
     if len(free) == 1:
@@ -139,5 +184,8 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
             "option 'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
             "columns",
             "layout",
+            fix=read_fix(f"Read {table.names(candidates[:1])}", columns=[table.reference(candidates[0])])
+            if keys.id_columns
+            else None,
         )
     return candidates[0]

@@ -1,6 +1,8 @@
 """Which columns of a table in long form give x, and which name the curves."""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import mul
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from covband.readers.text.scales import is_counter, is_even, is_measured, is_mon
 
 _MOST_FACTORS = 12
 _SAMPLE_ROWS = 200_000
-_LEAST_FILL = 0.4
+# With a smaller share of all the points than this, curves have different x rather than gaps.
+LEAST_FILL = 0.4
+_NARROW = 4
 
 
 @dataclass(frozen=True)
@@ -86,38 +90,54 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
         candidates = [c for c in factors if c not in taken and _could_be_x(table, c, factors[c])]
     choices = [_keys_for(table, column, factors, given_ids) for column in candidates]
     if given_x is not None:
-        return choices
+        return [keys for keys in choices if keys.curves.count > 1] or find_unshared_keys(table) or choices
     # Under ids that were given, rows that repeat are a fault to report.
     least = 0 if given_ids else 0.9 * len(table.body)
-    return [p for p in choices if p.curves.count > 1 and p.pairs >= least and _is_filled(p.curves, p.points)]
+    choices = [
+        p
+        for p in choices
+        if p.curves.count > 1
+        and p.pairs >= least
+        and _is_filled(p.curves, p.points)
+        and _is_convincing(table, p)
+    ]
+    return choices or find_unshared_keys(table)
 
 
-def unshared_x(curves: int, points: int) -> Exception:
-    return refusal(
-        "different_x",
-        f"The {curves:,} curves have {points:,} different x between them, and few in common. They must share "
-        "their points: interpolate them to one grid.",
-    )
+def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
+    """Among many columns of numbers, flat wells or classes repeat too, and some two will fit by chance."""
+    if len(table.numeric) <= _NARROW or table.options.layout or table.options.id_columns:
+        return True
+    if any(c not in table.numeric or names_a_curve(table.headings[c]) for c in keys.id_columns):
+        return True
+    if table.header.row is None and not keys.id_columns:
+        return False
+    is_full = len(table.body) >= 0.9 * keys.curves.count * keys.points.count
+    return is_full and keys.points.count >= POINTS_OF_A_CURVE
 
 
-def refuse_unshared_x(table: HeadedTable) -> None:
-    """Refuse long form in which each curve has an x of its own, which would pass for one curve a column."""
-    for id_column in table.columns[:3]:
-        if id_column in table.numeric and not names_a_curve(table.headings[id_column]):
-            continue
-        starts = np.flatnonzero(np.diff(table.filled_down(id_column)[0])) + 1
+def find_unshared_keys(table: HeadedTable) -> list[LongKeys]:
+    """Long form in which each curve has an x of its own, which would pass for one curve a column."""
+    given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
+    named = [[c] for c in table.columns[:3] if c not in table.numeric or names_a_curve(table.headings[c])]
+    for id_columns in [given_ids] if given_ids else named:
+        curves = reduce(mul, (Factor.of(table.filled_down(column)[0]) for column in id_columns))
+        starts = np.flatnonzero(np.diff(curves.codes)) + 1
         if not 1 < len(starts) <= len(table.body) / 4:
             continue
-        for column in table.numeric[:4]:
-            x = table.numbers(column)
+        columns = sorted(table.columns[:6], key=lambda column: not is_named_axis(table, column))
+        for column in [c for c in columns if c not in id_columns] if given_x is None else [given_x]:
+            x = x_values(table, column)
             runs = np.split(x, starts)
             same_way = len({bool(run[-1] > run[0]) for run in runs}) == 1
             if same_way and all(map(is_monotone, runs[:200])) and np.ptp(runs[0]) > np.ptp(x) / 2:
-                raise unshared_x(len(runs), len(np.unique(x)))
+                points = Factor.of(x)
+                return [LongKeys(column, id_columns, points, curves, curves.pairs(points))]
+    return []
 
 
 def _is_filled(curves: Factor, points: Factor) -> bool:
-    return len(curves.codes) >= _LEAST_FILL * curves.count * points.count
+    return len(curves.codes) >= LEAST_FILL * curves.count * points.count
 
 
 def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
@@ -214,8 +234,7 @@ def choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
         raise refusal(
             "no_curves",
             "No column repeats the same x for several curves, as long form needs. Set the read options "
-            "'x_column' and 'id_columns'. Curves that were measured at different x must first be "
-            "interpolated to one grid.",
+            "'x_column' and 'id_columns'.",
             "x_column",
             "id_columns",
         )
@@ -236,9 +255,10 @@ def choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
     fast = [keys for keys in fast if keys in choices and (keys in named or not named)]
     if len(fast) == 1:
         others = table.names(keys.x_column for keys in choices if keys is not fast[0])
-        table.log.notes.append(
+        table.log.warn(
             f"Column {table.names([fast[0].x_column])} was taken as x, since it changes from row to row. To "
-            f"take {others} instead, set the read option 'x_column'."
+            f"take {others} instead, set the read option 'x_column'.",
+            severity="note",
         )
         return fast[0]
     raise ambiguous(

@@ -5,12 +5,22 @@ from itertools import dropwhile
 import numpy as np
 
 from covband.readers.findings import MOST_LABELS, Floats, Found
-from covband.readers.layouts.screening import is_second_axis, not_curves, second_table_start
-from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, refusal
+from covband.readers.layouts.glued import split_glued_labels
+from covband.readers.layouts.not_curves import not_curves
+from covband.readers.layouts.patterns import is_second_axis, second_table_start
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
-from covband.readers.text.scales import Scale, find_scales, is_counter, names_a_curve
+from covband.readers.text.scales import (
+    LOGGED,
+    Scale,
+    find_scales,
+    is_counter,
+    is_monotone,
+    names_a_curve,
+    names_an_axis,
+)
 from covband.schema.base import quoted
 
 _MOST_ID_CANDIDATES = 6
@@ -25,17 +35,29 @@ def read_rows(table: HeadedTable) -> Found:
             f"{table.body[0] + 1} if it is x, or to 0 if the file has no x.",
             "header_row",
         )
+    glued = split_glued_labels(table)
     given_ids = table.select("id_columns")
-    columns, scale = _value_columns(table, [*(given_ids or ()), *table.role_columns.values()])
+    columns, scale = _value_columns(
+        table,
+        [
+            c
+            for c in [*(given_ids or ()), *table.role_columns.values(), *table.where_columns]
+            if c not in glued
+        ],
+    )
     x = scale.certain().x if scale else None
     if x is not None:
         _drop_repeated_headers(table, columns, x)
-    id_columns = _id_columns(table, columns) if given_ids is None else given_ids
+    id_columns = (glued or _id_columns(table, columns)) if given_ids is None else given_ids
     _check_edge_rows(table, columns)
     values = table.block(table.body, columns)
     parts = zip(*map(table.texts, id_columns), strict=True)
     names = [" / ".join(filter(None, texts)) for texts in parts] or [""] * len(values)
-    if table.options.header_row is None and is_second_axis(values[0], values[1:]):
+    if (
+        table.options.header_row is None
+        and is_second_axis(values[0], values[1:])
+        and not LOGGED.fullmatch(names[0])
+    ):
         raise ambiguous(
             f"Row {table.body[0] + 1} runs evenly like x, unlike the rows below it. Set the read option "
             "'header_row' to the row that holds x.",
@@ -44,30 +66,29 @@ def read_rows(table: HeadedTable) -> Found:
 
     breaks = np.flatnonzero(np.diff(table.body) > 1) + 1
     if table.options.rows is None and (start := second_table_start(values, names, breaks)):
-        raise second_table(int(table.body[start - 1]) + 1)
+        raise second_table(int(table.body[start - 1]) + 1, table.options)
 
-    empty = np.flatnonzero(np.isnan(values).all(axis=1)).tolist()
-    table.drop_rows(dict.fromkeys(empty, "has no values"))
-    values, names = _without(values, names, empty)
-    if table.options.rows is None:
-        extra = not_curves(values, names)
-        table.drop_rows({index: f"{what}; the read option 'rows' keeps it" for index, what in extra.items()})
-        values, names = _without(values, names, list(extra))
-    table.log.facts.update(id_columns=list(map(table.name, id_columns)), x_label=scale and scale.label)
+    extra = not_curves(values, names, table.log)
+    table.log.facts.update(
+        id_columns=list(map(table.name, id_columns)), x_label=scale and _x_label(table, scale)
+    )
     taken = {*columns, *id_columns}
     others = [c for c in table.columns if c not in taken and (c in table.textual or table.is_whole(c))]
     labels = {table.name(column): table.texts(column) for column in (id_columns + others)[:MOST_LABELS]}
     roles = {option: table.texts(column) for option, column in table.role_columns.items()}
+    table.drop_rows(extra)
     reason = "its heading is not a position along x" if scale else "not values"
     table.close([*taken, *table.role_columns.values()], reason)
-    return Found("rows", values, x, names, labels, roles)
+    return Found("rows", values, x, names, labels, roles).without(list(extra))
 
 
-def _without(values: Floats, names: list[str], places: list[int]) -> tuple[Floats, list[str]]:
-    if not places:
-        return values, names
-    gone = set(places)
-    return np.delete(values, places, axis=0), [name for index, name in enumerate(names) if index not in gone]
+def _x_label(table: HeadedTable, scale: Scale) -> str | None:
+    """The wording of the headings, or else a corner such as "Time [s]" over the wells."""
+    column = scale.places[0] - 1
+    if scale.label or column < 0 or not names_an_axis(table.headings[column]) or column in table.numeric:
+        return scale.label
+    below = table.first_scale(column)
+    return table.headings[column] if below is None or below.names_curves else None
 
 
 def _check_edge_rows(table: HeadedTable, columns: list[int]) -> None:
@@ -75,7 +96,11 @@ def _check_edge_rows(table: HeadedTable, columns: list[int]) -> None:
     if table.options.rows or table.header.row is None:
         return
     for row in (table.body[0] - 1, table.body[-1] + 1):
-        if table.header.row < row < len(table.grid.kinds) and table.grid.kinds[row, 0] <= TEXT:
+        if (
+            table.header.row < row < len(table.grid.kinds)
+            and table.allowed[row]
+            and table.grid.kinds[row, 0] <= TEXT
+        ):
             kinds = table.grid.kinds[row, columns]
             if (kinds == NUMBER).any() and (kinds != EMPTY).mean() > 0.8:
                 table.block(np.array([row]), columns)
@@ -99,6 +124,7 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
         )
     numeric = [column for column in table.numeric if column not in left_out]
     if not scales or len(scales[0].places) < min(max(len(numeric) / 2, 2), POINTS_OF_A_CURVE):
+        _check_no_text_among(table, numeric)
         return _without_labels(table, numeric), None
     if len(scales) > 1 and len(scales[1].places) >= min(POINTS_OF_A_CURVE, len(scales[0].places)):
         first, second = (
@@ -108,6 +134,7 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
             f"Each row holds more than one curve. Set the read option 'columns' to {quoted(first)} or "
             f"{quoted(second)}.",
             "columns",
+            fix=read_fix(f"Read the columns {quoted(first)}", columns=_ranges(scales[0].places)),
         )
     _check_neighbours(table, scales, numeric)
     return scales[0].places, _distinct(table, scales[0])
@@ -125,9 +152,10 @@ def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):
         columns.pop()
     if len(columns) < len(numeric):
-        table.log.notes.append(
+        table.log.warn(
             f"Taken as labels and not as values: {table.names(sorted(set(numeric) - set(columns)))}. The "
-            "read option 'columns' names the values."
+            "read option 'columns' names the values.",
+            severity="note",
         )
     return columns
 
@@ -147,7 +175,11 @@ def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int
             unnamed = table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
             # Unheaded columns in front hold row names, or the coordinates of a map.
             row_names = column < places[0] and not any(table.headings[: column + 1])
-            row_names &= (column > table.columns[0] and column - 1 in numeric) or table.is_whole(column)
+            row_names &= (
+                (column > table.columns[0] and column - 1 in numeric)
+                or table.is_whole(column)
+                or _is_elapsed(table, column)
+            )
             if (continues or unnamed) and not row_names:
                 raise _stray_heading(table, column)
 
@@ -158,7 +190,42 @@ def _stray_heading(table: HeadedTable, column: int) -> Exception:
         f"does not give x as the others do. Fix the heading, or set the read option 'ignore_columns' to "
         f"'#{column + 1}'.",
         "ignore_columns",
+        fix=_ignoring(table, [column]),
     )
+
+
+def _ignoring(table: HeadedTable, columns: list[int]) -> dict[str, object]:
+    return read_fix(
+        f"Leave out {table.names(columns[:1])}{' and the like' * (len(columns) > 1)}",
+        ignore_columns=_ranges(sorted({*table.ignored, *columns})),
+    )
+
+
+def _ranges(columns: list[int]) -> list[str]:
+    """Columns as a read option names them."""
+    runs = np.split(np.array(columns) + 1, np.flatnonzero(np.diff(columns) != 1) + 1)
+    return [f"#{run[0]}:#{run[-1]}" if len(run) > 1 else f"#{run[0]}" for run in runs]
+
+
+def _is_elapsed(table: HeadedTable, column: int) -> bool:
+    """Whether a column runs one way and apart from the next, as the time of each curve does."""
+    numbers = table.numbers(column)
+    if not is_monotone(numbers) or column + 1 >= table.grid.values.shape[1]:
+        return False
+    return bool(np.abs(numbers - table.numbers(column + 1)).max() > np.ptp(numbers) / 4)
+
+
+def _check_no_text_among(table: HeadedTable, numeric: list[int]) -> None:
+    """Text in the midst of unheaded values parts two curves, or is a value that cannot be read."""
+    for column in table.textual:
+        before = sum(other < column for other in numeric)
+        if column not in numeric and min(before, len(numeric) - before) >= POINTS_OF_A_CURVE:
+            raise ambiguous(
+                f"Column {column + 1} holds text such as {quoted(table.texts(column)[0])} in the midst of "
+                "the values, so each row may hold several curves. Save one curve a row, or set the read "
+                "option 'columns'.",
+                "columns",
+            )
 
 
 def _distinct(table: HeadedTable, scale: Scale) -> Scale:
@@ -170,6 +237,9 @@ def _distinct(table: HeadedTable, scale: Scale) -> Scale:
                 f"Columns {seen[value] + 1} and {column + 1} are both headed {quoted(table.name(column))}. "
                 "Choose one set with the read option 'columns', as in '#2:#101', or use 'ignore_columns'.",
                 "columns",
+                fix=_ignoring(
+                    table, np.delete(scale.places, np.unique(scale.x, return_index=True)[1]).tolist()
+                ),
             )
     return scale
 
@@ -188,7 +258,7 @@ def _drop_repeated_headers(table: HeadedTable, columns: list[int], x: Floats) ->
         and corner in (texts := table.texts(0))
         and texts.count(corner) < len(texts) / 2
     ):
-        raise second_table(int(table.body[texts.index(corner)]))
+        raise second_table(int(table.body[texts.index(corner)]), table.options)
 
 
 def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
@@ -200,7 +270,11 @@ def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
     before = [c for c in others[:2] if c < min(taken, default=0)]
     # The row numbers that pandas and R put first name the curves only when nothing else does.
     row_numbers = [c for c in before[:1] if is_counter(table.numbers(c)) and not table.headings[c]]
-    leading = [c for c in before[len(row_numbers) :][:1] if c not in worded and table.is_whole(c)]
+    leading = [
+        c
+        for c in before[len(row_numbers) :][:1]
+        if c not in worded and (table.is_whole(c) or (not table.headings[c] and _is_elapsed(table, c)))
+    ]
     counters = [column for column in leading if is_counter(table.numbers(column))]
     ranked = [*named, *(c for c in leading if c not in counters), *worded, *counters, *row_numbers]
     candidates = list(dict.fromkeys(ranked))[:_MOST_ID_CANDIDATES]

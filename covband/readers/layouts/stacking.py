@@ -26,8 +26,13 @@ class Piece(NamedTuple):
         return f"{self.title} has {self.values.shape[1]:,} points {span}"
 
 
-def stack(pieces: Sequence[Piece], options: ReadOptions, log: ReadLog) -> tuple[Floats, Floats | None]:
-    """The values and x of all the curves. Those off the usual grid are refused, or aligned if asked."""
+def stack(
+    pieces: Sequence[Piece], options: ReadOptions, log: ReadLog, *choose_with: str
+) -> tuple[Floats, Floats | None]:
+    """The values and x of all the curves. Those off the usual grid are refused, or aligned if asked.
+
+    `choose_with` are the read options that can leave curves out.
+    """
     usual = _usual(pieces)
     matched = [_on_the_grid_of(usual, piece) for piece in pieces]
     odd = [piece for piece, values in zip(pieces, matched, strict=True) if values is None]
@@ -35,7 +40,7 @@ def stack(pieces: Sequence[Piece], options: ReadOptions, log: ReadLog) -> tuple[
         return np.concatenate([values for values in matched if values is not None]), usual.x
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
-        raise _different_x(usual, odd, can_align=len(x) >= 2)
+        raise _different_x(usual, odd, choose_with, can_align=len(x) >= 2)
     log.warn(
         f"Curves were interpolated to {len(x):,} points from {x[0]:g} to {x[-1]:g}, the range that all "
         "cover. Interpolation averages noise, which lowers the variance at the shortest lags.",
@@ -88,18 +93,21 @@ def _interpolated(piece: Piece, x: Floats) -> Floats:
     return np.array([np.interp(x, own[order], curve[order]) for curve in piece.values])
 
 
-def _different_x(usual: Piece, odd: list[Piece], *, can_align: bool) -> Exception:
+def _different_x(usual: Piece, odd: list[Piece], choose_with: Sequence[str], *, can_align: bool) -> Exception:
     first, finding = odd[0], f"{odd[0]}, and {usual}."
     if first.x is not None and usual.x is not None and len(first.x) == len(usual.x):
         place = np.abs(first.x - usual.x).argmax()
         finding = f"{first.title} has x = {first.x[place]:g} where {usual.title} has {usual.x[place]:g}."
     more = f" {len(odd) - 1:,} more differ too." if len(odd) > 1 else ""
     finding = f"{finding[0].upper()}{finding[1:]}{more}"
+    choice = "".join(f" To leave curves out, set the read option '{option}'." for option in choose_with)
     if not can_align:
-        return refusal("different_x", f"{finding} No range of x is common to all. Leave some curves out.")
+        return refusal("different_x", f"{finding} No range of x is common to all.{choice}", *choose_with)
     return refusal(
         "different_x",
-        f"{finding} The curves must share their points: set the read option 'align' to 'interpolate'.",
+        f"{finding} The curves must share their points: set the read option 'align' to "
+        f"'interpolate'.{choice}",
         "align",
+        *choose_with,
         fix=read_fix("Interpolate the curves to one grid", align="interpolate"),
     )

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from covband.readers.findings import Floats
-from covband.readers.layouts.screening import is_second_axis
+from covband.readers.findings import Floats, Indices
+from covband.readers.layouts.patterns import is_second_axis
 from covband.readers.refusals import bad_option, refusal, unreadable
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import COMMENT, INFINITIES, NUMBER, TEXT
@@ -18,7 +18,7 @@ _ROW_NUMBER = re.compile(r"|#|index|row|unnamed: 0", re.IGNORECASE)
 
 def x_values(table: HeadedTable, column: int) -> Floats:
     """A column as x, NaN where a cell gives none."""
-    return table.numbers(column) if column in table.numeric else table.text_scale(column)[0]
+    return table.numbers(column) if table.holds_numbers(column) else table.text_scale(column)[0]
 
 
 def certain_x(table: HeadedTable, column: int) -> Floats:
@@ -34,7 +34,7 @@ def is_named_axis(table: HeadedTable, column: int) -> bool:
 
 def _could_be_x(table: HeadedTable, column: int) -> bool:
     if column not in table.numeric:
-        scale = table.text_scale(column)[1]
+        scale = table.first_scale(column)
         # A corner such as "Time" over A1, A2 ... labels the headings, where those could be x.
         in_headings = any(not a.names_curves and len(a.places) > 2 for a in table.heading_scales[:1])
         if scale is None or (scale.names_curves and (in_headings or not is_named_axis(table, column))):
@@ -50,6 +50,12 @@ def _could_be_x(table: HeadedTable, column: int) -> bool:
 
 
 def is_one_of_a_series(table: HeadedTable, column: int) -> bool:
+    others = (texts[column] for row, texts in table.header.captions.items() if row != table.header.row)
+    if (
+        any(names_an_axis(text) and not re.search(r"\d", text) for text in others)
+        and column == table.columns[0]
+    ):
+        return False
     return any(column in scale.places and len(scale.places) > 2 for scale in table.heading_scales[:1])
 
 
@@ -115,12 +121,20 @@ def read_x(table: HeadedTable, column: int) -> Floats:
     for row, cells in zip(suspects, table.grid.row_texts(suspects, most=column + 1), strict=True):
         text = "".join(cells[column:])
         inside = table.body[known[0]] < row < table.body[known[-1]]
-        if inside or _is_a_point(table, row, column, text, x[known]):
+        if not text and row < table.body[known[0]] and _describes_curves(table, row, column, known):
+            table.header.captions[row] = (table.grid.row_texts([row])[0] + [""] * len(table.headings))[
+                : len(table.headings)
+            ]
+            table.log.warn(
+                f"Row {row + 1} has no x, and was taken to describe the curves.", "set_aside", "note"
+            )
+        elif inside or _is_a_point(table, row, column, text, x[known]):
             option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
             raise unreadable(
                 f"Row {row + 1} has values, but its x in column {table.names([column])} is {quoted(text)}. "
                 f"Fix it, or set the read option '{option}'.",
                 option,
+                fix=table.rows_fix("Leave out the last row", last=row) if row == table.body[-1] else None,
             )
     table.drop_rows(dict.fromkeys(gaps.tolist(), "has no x"))
     x = x[known]
@@ -136,6 +150,20 @@ def read_x(table: HeadedTable, column: int) -> Floats:
             "layout",
         )
     return x
+
+
+def _describes_curves(table: HeadedTable, row: int, x_column: int, points: Indices) -> bool:
+    """Whether a row above the first point holds replicate numbers or doses, and not values."""
+    columns = [column for column in table.numeric if column != x_column]
+    own, below = (
+        table.grid.values[row, columns],
+        table.grid.values[np.ix_(table.body[points[:10]], np.array(columns, np.intp))],
+    )
+    if table.header.row is None or row < table.body[0] or np.isnan(own).all():
+        return False
+    is_whole = not (np.abs(own - own.round()) > 0).any() and np.mean(np.abs(below - below.round()) > 0) > 0.5
+    jump = np.nanmax(np.abs(own - below[0]), initial=0)
+    return bool(is_whole or jump > 5 * np.nanmax(np.abs(np.diff(below, axis=0)), initial=0))
 
 
 def _repeats_header(table: HeadedTable, row: int) -> bool:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.readers.findings import Flags, Indices
-from covband.readers.refusals import ambiguous, refusal
+from covband.readers.refusals import ambiguous, read_fix, refusal
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
+from covband.readers.text.scales import LOGGED
+from covband.schema.reading import ReadOptions
 
 _ROWS_OF_A_TABLE = 5
 
@@ -84,7 +86,9 @@ def _start(full: Flags, textual: Flags) -> int:
     return int(rows[np.searchsorted(stretch, best)])
 
 
-def body_rows(grid: CellGrid, rows: RowKinds, header: int | None, captions: dict[int, list[str]]) -> Indices:
+def body_rows(
+    grid: CellGrid, rows: RowKinds, header: int | None, captions: dict[int, list[str]], options: ReadOptions
+) -> Indices:
     """The rows of data under the header. A row that may be data is kept, so that its fault is reported."""
     index = np.arange(len(rows.full))
     first = rows.start
@@ -100,9 +104,13 @@ def body_rows(grid: CellGrid, rows: RowKinds, header: int | None, captions: dict
     last += int(np.append(continues[last + 1 :], False).argmin())
     inside = (index >= first) & (index <= last)
     kept = inside & ~rows.textual & (rows.fitting | (rows.numbers > 0))
-    for row in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
-        if not rows.numbers[row]:
-            raise second_table(row)
+    for row, texts in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
+        # Unlike headings, a curve that is off the scale says the same all along.
+        if (
+            not rows.numbers[row]
+            and len({text for text, is_value in zip(texts, rows.numeric, strict=False) if is_value}) > 1
+        ):
+            raise second_table(row, options)
         kept[row] = True
     body = np.flatnonzero(kept)
     if not len(body):
@@ -110,17 +118,24 @@ def body_rows(grid: CellGrid, rows: RowKinds, header: int | None, captions: dict
     return body
 
 
-def _new_texts(grid: CellGrid, textual: Indices, captions: dict[int, list[str]]) -> Iterator[int]:
-    """Those of the rows that do not just repeat the headings."""
+def _new_texts(
+    grid: CellGrid, textual: Indices, captions: dict[int, list[str]]
+) -> Iterator[tuple[int, list[str]]]:
+    """Those of the rows that neither repeat the headings nor give a barcode or the like."""
     for row, texts in zip(textual.tolist(), grid.each_row(textual), strict=True):
+        if LOGGED.fullmatch(texts[0]) and len(set(texts[1:]) - {""}) == 1:
+            continue
         if not any(above < row and caption[: len(texts)] == texts for above, caption in captions.items()):
-            yield row
+            yield row, texts
 
 
-def second_table(row: int) -> Exception:
-    example = f", such as [1, {row}]" if row > _ROWS_OF_A_TABLE else ""
+def second_table(row: int, options: ReadOptions) -> Exception:
+    first = options.rows[0] if options.rows else 1
+    is_a_table = row - first >= _ROWS_OF_A_TABLE
+    example = f", such as {first} and {row}" if is_a_table else ""
     return ambiguous(
         f"Another table seems to start at row {row + 1}. Set the read option 'rows' to the first and last "
-        f"row of one table{example}, or remove what stands between the rows of numbers.",
+        f"row of one table{example}, or remove what stands between the rows.",
         "rows",
+        fix=read_fix(f"Read rows {first} to {row}", rows=[first, row]) if is_a_table else None,
     )

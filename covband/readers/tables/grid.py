@@ -47,6 +47,8 @@ class CellGrid:
     widths: Indices
     style: NumberStyle
     source: ChunkSource
+    ends_open: bool = False
+    """The last line of a text file has no line end."""
 
     def _chunks(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
         """The chunks that hold these rows, which must rise, each with the rows' places in it."""

@@ -2,43 +2,57 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLog
-from covband.readers.refusals import bad_option, listed, unreadable
+from covband.readers.findings import MOST_LISTED, ROLES, Flags, Floats, Indices, ReadLog
+from covband.readers.refusals import bad_option, listed, read_fix, unreadable
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.header import find_header
-from covband.readers.text.numbers import COMMENT, EMPTY, TEXT, is_number, tidy
+from covband.readers.tables.windows import Window
+from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, is_number, tidy
 from covband.readers.text.scales import TOTAL, Scale, find_scales
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
+_SAMPLE_TEXTS = 500
+
+
+def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
+    allowed = np.ones(len(grid.widths), bool)
+    if options.rows:
+        allowed[: options.rows[0] - 1] = allowed[options.rows[1] :] = False
+        if not allowed.any():
+            raise bad_option("rows", f"starts after the last row, which is {len(allowed)}.")
+    allowed[: options.header_row or 0] = False
+    return allowed
+
 
 class HeadedTable:
-    def __init__(self, grid: CellGrid, options: ReadOptions, log: ReadLog) -> None:
+    def __init__(
+        self, grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None
+    ) -> None:
         self.grid, self.options, self.log = grid, options, log
         height, width = grid.kinds.shape
-        allowed = np.ones(height, bool)
-        if options.rows:
-            allowed[: options.rows[0] - 1] = allowed[options.rows[1] :] = False
-            if not allowed.any():
-                raise bad_option("rows", f"starts after the last row, which is {height}.")
-        allowed[: options.header_row or 0] = False
-        rows = classify_rows(grid, allowed, np.ones(width, bool))
+        self._window = window = window or Window("", range(height), range(width))
+        self.allowed = allowed = allowed_rows(grid, options)
+        allowed[: window.rows.start] = allowed[window.rows.stop :] = False
+        rows = classify_rows(grid, allowed, np.isin(np.arange(width), window.columns))
         blanks = log.facts.get("separator") == "space"
         self.header = find_header(grid, rows, allowed, options.header_row, blanks=blanks)
         self.headings = [""] * width if self.header.row is None else self.header.captions[self.header.row]
-        self.body = body_rows(grid, rows, self.header.row, self.header.captions)
+        self.body = body_rows(grid, rows, self.header.row, self.header.captions, options)
         self._filled, self._width = rows.filled, rows.width
         self._reasons: dict[int, str] = {}
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
         self._text_scales: dict[int, list[Scale]] = {}
-        if options.rows is None:
-            self._drop_totals()
+        self._drop_total(rows.numeric)
+        self.where_columns: list[int] = []
         self._unwanted = np.zeros(height, bool)
         for reference, wanted in (options.where or {}).items():
             self._keep_rows(reference, wanted)
@@ -46,7 +60,9 @@ class HeadedTable:
         kinds = grid.kinds[self.body]
         self.ignored = set(self.select("ignore_columns") or ())
         self._occupied = np.asarray((kinds != EMPTY).any(axis=0))
-        self.columns = [c for c in np.flatnonzero(self._occupied).tolist() if c not in self.ignored]
+        self.occupied = [c for c in np.flatnonzero(self._occupied).tolist() if c in window.columns]
+        self.columns = [c for c in self.occupied if c not in self.ignored]
+        self._is_numeric = rows.numeric
         self.numeric = [c for c in self.columns if rows.numeric[c]]
         has_text = np.asarray((kinds >= TEXT).any(axis=0))
         self.textual = [c for c in self.columns if has_text[c] and not rows.numeric[c]]
@@ -64,24 +80,32 @@ class HeadedTable:
             return
         row = int(self.body[wrong[0]])
         if wrong[0] > 1 and row > self.body[wrong[0] - 1] + 2:
-            raise second_table(int(self.body[wrong[0] - 1]) + 2)
+            raise second_table(int(self.body[wrong[0] - 1]) + 2, self.options)
         raise unreadable(
             f"Row {row + 1} has {widths[wrong[0]]} cells where most have {self._width}. Give every row a "
             "cell for each column, with NA for a missing value, and put quotation marks around text that "
             "holds the separator. To read a part of the file, set the read option 'rows'.",
             "rows",
+            fix=self.rows_fix("Leave out the last row", last=row)
+            if row == self.body[-1] > self.body[0]
+            else None,
         )
 
-    def _drop_totals(self) -> None:
+    def _drop_total(self, numeric: Flags) -> None:
         """A total under a table is no data in any layout, and its numbers would hide the table's order."""
         last = int(self.body[-1])
         labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
         if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.grid.text(last, labelled[0])):
-            self.drop_rows({len(self.body) - 1: "a total; the read option 'rows' keeps it"})
+            columns = np.flatnonzero(numeric & (self.grid.kinds[last] == NUMBER))[:50]
+            above = self.grid.values[np.ix_(self.body[:-1], columns)]
+            gaps = np.abs(self.grid.values[last, columns] - np.nansum(above, axis=0))
+            if 2 * np.count_nonzero(gaps <= 1e-3 * np.nansum(np.abs(above), axis=0)) >= len(columns):
+                self.drop_rows({len(self.body) - 1: "a total"})
 
     def _keep_rows(self, reference: str, wanted: list[str | float]) -> None:
         """Apply one entry of `where`. 2 and 2.0 are the same value."""
         column = self._resolve(reference, "where")[0]
+        self.where_columns.append(column)
         codes, texts = self.filled_down(column)
 
         def value(text: str) -> str | float:
@@ -99,6 +123,17 @@ class HeadedTable:
 
     def name(self, column: int) -> str:
         return self.headings[column] or f"#{column + 1}"
+
+    def reference(self, column: int) -> str:
+        """What names just this column in a read option."""
+        heading = self.headings[column]
+        return (
+            heading if len(heading) <= 200 and self._by_caption.get(heading) == [column] else f"#{column + 1}"
+        )
+
+    def rows_fix(self, label: str, *, last: int) -> dict[str, Any]:
+        """A fix that reads up to this row, counted from 1."""
+        return read_fix(label, rows=[int(self.allowed.argmax()) + 1, last])
 
     def names(self, columns: Iterable[int]) -> str:
         return listed(map(self.name, columns))
@@ -134,6 +169,7 @@ class HeadedTable:
     def heading_scales(self) -> list[Scale]:
         """The groups of headings that could be x, the largest first. An empty column counts, as missing."""
         headings = {c: text for c, text in enumerate(self.headings) if c not in self.ignored}
+        headings = {c: text for c, text in headings.items() if c in self._window.columns}
         return find_scales(headings, self.grid.style)
 
     def text_scale(self, column: int) -> tuple[Floats, Scale | None]:
@@ -146,6 +182,15 @@ class HeadedTable:
         if scales:
             x[scales[0].places] = scales[0].x
         return x[codes], scales[0] if scales else None
+
+    def first_scale(self, column: int) -> Scale | None:
+        """The scale that the first texts of a column spell, which is quicker to learn of a million ids."""
+        scales = find_scales(dict(enumerate(self.coded(column)[1][:_SAMPLE_TEXTS])), self.grid.style)
+        return scales[0] if scales else None
+
+    def holds_numbers(self, column: int) -> bool:
+        """Like `column in self.numeric`, but quick, and for ignored columns too."""
+        return bool(self._is_numeric[column])
 
     def is_empty(self, column: int) -> bool:
         return not (self._occupied[column] or self.captions(column))
@@ -174,7 +219,7 @@ class HeadedTable:
     def _find(self, reference: str | int) -> list[int]:
         if isinstance(reference, str):
             if named := self._by_caption.get(tidy(reference)):
-                return named
+                return [column for column in named if column in self._window.columns] or named
             if not re.fullmatch(r"#?[0-9]{1,9}", reference.strip()):
                 return []
             # Among numeric headings, a bare number that is none of them is a slip and not a position.
@@ -206,6 +251,16 @@ class HeadedTable:
         """The columns that `subject_column` and `group_column` name, by option."""
         return {option: column for option in ROLES if (column := self.one_column(option)) is not None}
 
+    def split_column(self, column: int, numbers: Floats, labels: list[str]) -> None:
+        """Make a column of text give both these numbers and these texts."""
+        self.grid = replace(self.grid, values=self.grid.values.copy(), kinds=self.grid.kinds.copy())
+        self.grid.values[self.body, column] = numbers
+        self.grid.kinds[self.body, column] = np.where(np.isnan(numbers), MISSING, NUMBER)
+        codes = {label: code for code, label in enumerate(dict.fromkeys(labels))}
+        self._coded[column] = np.array([codes[label] for label in labels]), list(codes)
+        self._is_numeric[column] = True
+        self.numeric = sorted([*self.numeric, column])
+
     def is_whole(self, column: int) -> bool:
         numbers = self.numbers(column)
         return not (np.abs(numbers - np.round(numbers)) > 0).any()
@@ -229,13 +284,18 @@ class HeadedTable:
             for row, column in places
         ]
         first = texts[places[0][0]][places[0][1]]
+        fix = None
         if is_number(first) and ("," in first or "." in first):
-            option, fix = "decimal", "Use one decimal mark throughout, or set the read option 'decimal'."
+            option, advice = "decimal", "Use one decimal mark throughout, or set the read option 'decimal'."
         else:
-            option, fix = "missing", "Fix it, or set the read option 'missing' or 'ignore_columns'."
+            option, advice = "missing", "Fix it, or set the read option 'missing' or 'ignore_columns'."
+            cells = list(dict.fromkeys(texts[row][column] for row, column in places))
+            missing = [*(self.options.missing or ()), *cells]
+            if len(missing) <= 50 and max(map(len, cells)) <= 200:
+                fix = read_fix(f"Take {listed(cells, 3)} as missing", missing=missing)
         more = f" {count:,} cells are like that." if count > 1 else ""
         return InputError(
-            "not_a_number", f"{faults[0]}{more} {fix}", (Fault(f"/read/{option}", f) for f in faults)
+            "not_a_number", f"{faults[0]}{more} {advice}", (Fault(f"/read/{option}", f) for f in faults), fix
         )
 
     def drop_rows(self, reasons: dict[int, str]) -> None:
@@ -249,12 +309,17 @@ class HeadedTable:
         """Account for every column that was not used, and every row outside the body."""
         taken = set(used)
         for column in range(len(self.headings)):
-            if column not in taken and (self._occupied[column] or self.headings[column]):
+            if (
+                column in self._window.columns
+                and column not in taken
+                and (self._occupied[column] or self.headings[column])
+            ):
                 why = (reasons or {}).get(column, reason if self._occupied[column] else "has no values")
                 why = "named in 'ignore_columns'" if column in self.ignored else why
                 self.log.set_aside("column", column, self.name(column), why)
         outside = self._filled.copy()
-        outside[self.body] = False
+        outside[: self._window.rows.start] = outside[self._window.rows.stop :] = outside[self.body] = False
+        self.log.rows_read = range(self.body[0], self.body[-1] + 1) if len(self.body) else range(0)
         if self.header.row is not None:
             outside[self.header.row] = False
             self.log.facts["header_row"] = self.header.row + 1

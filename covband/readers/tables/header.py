@@ -11,6 +11,7 @@ from covband.readers.tables.body import RowKinds
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
 from covband.readers.text.scales import (
+    LOGGED,
     find_scales,
     is_counter,
     is_even,
@@ -20,7 +21,7 @@ from covband.readers.text.scales import (
 )
 
 _MOST_CAPTIONS = 40
-_MOST_SCALES = 3
+_MOST_LEADING_ROWS = 8
 _COMPARED_ROWS = 200
 _COMMENT_MARK = re.compile(r"^(?:#+|%|//) *")
 
@@ -47,8 +48,8 @@ def find_header(grid: CellGrid, rows: RowKinds, allowed: Flags, given: int | Non
     labelled = rows.start
     while labelled < min(len(allowed), rows.start + _MOST_CAPTIONS) and first_column[labelled] >= TEXT:
         labelled += 1
-    scales = _scale_rows(grid, rows)
-    end = max(labelled, rows.start + 1, *(row + 1 for row in scales))
+    leading = _leading_rows(grid, rows)
+    end = max(labelled, rows.start + 1, *(row + 1 for row in leading))
     nearby = np.flatnonzero((rows.filled & allowed)[:end])[-_MOST_CAPTIONS:]
     wide_enough = (grid.kinds[nearby] != EMPTY).sum(axis=1) >= rows.numeric.sum() // 2
     nearby = nearby[wide_enough]
@@ -63,7 +64,7 @@ def find_header(grid: CellGrid, rows: RowKinds, allowed: Flags, given: int | Non
             continue
         if rows.fitting[row] and not rows.full[row] and (grid.kinds[row, rows.numeric] < TEXT).all():
             continue
-        if rows.full[row] and first_column[row] < TEXT and row not in scales:
+        if rows.full[row] and first_column[row] < TEXT and row not in leading:
             is_heading = _is_heading(grid, rows, row, texts, under_captions=bool(captions))
             doubtful = is_heading is None
             if not is_heading:
@@ -72,22 +73,39 @@ def find_header(grid: CellGrid, rows: RowKinds, allowed: Flags, given: int | Non
     captions = _without_preamble(grid, rows, captions)
     if not captions:
         return Header(None, {}, doubtful)
-    return Header(max(captions, key=lambda row: _heading_rank(grid, rows, row, captions[row])), captions)
+    ranks = {row: (leading.get(row, True), _heading_rank(grid, rows, row, captions[row])) for row in captions}
+    return Header(max(ranks, key=ranks.__getitem__), captions)
 
 
-def _scale_rows(grid: CellGrid, rows: RowKinds) -> list[int]:
-    """The first rows of numbers, where they give x in several ways: "Cycle, 1, 2" over "Time, 0, 60"."""
-    first = rows.start + np.flatnonzero(rows.full[rows.start :])[:_MOST_SCALES]
-    scales = []
-    for row, cells in zip(first.tolist(), grid.row_texts(first, most=4), strict=True):
-        label = " ".join(cells[: rows.numeric.argmax()])
-        numbers = grid.values[row, rows.numeric]
-        if re.search(r"\d", label) or not (
-            is_counter(numbers) or (names_an_axis(label) and is_even(numbers))
+def _leading_rows(grid: CellGrid, rows: RowKinds) -> dict[int, bool]:
+    """The first rows of numbers, where they are about the points: "Cycle, 1, 2" over "Time, 0, 60".
+
+    They end with the last that gives x, and each comes with whether it does.
+    """
+    columns = np.flatnonzero(rows.numeric)
+    first = rows.start + np.flatnonzero((rows.full | rows.textual)[rows.start :])[:_MOST_LEADING_ROWS]
+    if len(columns) < 4:
+        return {}
+    gives_x: dict[int, bool] = {}
+    last_x, named = -1, False
+    for row, cells in zip(first.tolist(), grid.row_texts(first, most=columns[3] + 1), strict=True):
+        labels, numbers = cells[: columns[0]], grid.values[row, columns]
+        numbers = numbers[~np.isnan(numbers)]
+        plain = not re.search(r"\d", "".join(labels))
+        is_axis = plain and any(map(names_an_axis, labels))
+        if rows.textual[row]:
+            gives_x[row] = is_axis and len(set(cells[columns[0] :])) > 1
+        else:
+            runs = is_even(numbers) or (is_monotone(numbers) and any(map(LOGGED.fullmatch, labels)))
+            gives_x[row] = (plain and is_counter(numbers)) or (is_axis and runs)
+        if gives_x[row]:
+            last_x, named = row, is_axis
+        elif not (
+            any(map(LOGGED.fullmatch, labels)) or (plain and any(labels) and len(set(numbers.tolist())) == 1)
         ):
             break
-        scales.append(row)
-    return scales if len(scales) > 1 else []
+    leading = {row: is_x for row, is_x in gives_x.items() if row <= last_x}
+    return leading if len(leading) > 1 or named else {}
 
 
 def _without_preamble(grid: CellGrid, rows: RowKinds, captions: dict[int, list[str]]) -> dict[int, list[str]]:

@@ -60,6 +60,11 @@ class TextFile:
                 return
             offset += len(data)
 
+    def ends_open(self) -> bool:
+        """Whether the last line lacks its line end."""
+        self.file.seek(max(self.file.seek(0, io.SEEK_END) - 8, 0))
+        return not self.file.read().rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
+
     def passages(self) -> Iterator[str]:
         """The text in pieces of whole lines."""
         rest = ""

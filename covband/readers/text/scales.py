@@ -26,7 +26,19 @@ _CURVE_WORDS = re.compile(
     station|probe|muestra|amostra|[eé]chantillon|campione""",
     re.VERBOSE,
 )
-TOTAL = re.compile(r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|合计|合計) ?:?", re.IGNORECASE)
+TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
+TEMPERATURE = re.compile(
+    r"(?:T ?[(\[]?[°º].*|temp(?:[eé]ratur[ae]?)?\.?[ _]?(?:[(\[°º].*|(?:deg)? ?[CFK])?):?", re.IGNORECASE
+)
+# What an instrument writes beside its curves, point by point.
+LOGGED = re.compile(
+    rf"""{TEMPERATURE.pattern}|(?:(?:elapsed|run|read|kinetic)[ _]?)?
+    (?:time|zeit|temps|elapsed|date|cycles?|zyklus|plate|barcode|prog(?:ram)?|seg(?:ment)?|step|stage|index|
+    humidity|c?o2|pressure)[ _.]?(?:stamp|nr|no|number|id|\#|%|s|sec|min|h)?\.?[ ]?(?:[(\[].*)?:?""".replace(
+        "\n    ", ""
+    ),
+    re.IGNORECASE,
+)
 _FILE_NAME = re.compile(r"\d\.[a-z][a-z\d]{2}$")
 _WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 # A dash is a sign only where it cannot be a hyphen.

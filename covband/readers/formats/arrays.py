@@ -1,0 +1,147 @@
+"""NumPy's `.npy` and `.npz`, and MATLAB's `.mat`. Sizes are checked first, and nothing is unpickled."""
+
+import io
+import math
+import struct
+import sys
+import tokenize
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any
+from zipfile import ZipFile
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from covband.readers.findings import Found
+from covband.readers.formats.conversion import converted
+from covband.readers.formats.source import Source
+from covband.readers.layouts.variables import read_matrix, read_variables
+from covband.readers.packing import zip_errors
+from covband.readers.refusals import Limits, unreadable
+from covband.readers.text.encoding import BLOCK_BYTES
+from covband.readers.text.numbers import tidy
+
+_BLOCK_VALUES = 1 << 17
+_LONGEST_HEADER = 10_000
+_MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
+
+
+def read_npy(source: Source) -> Found:
+    source.file.seek(0)
+    array = _array(source.file, source.limits)
+    if array is None or array.dtype != float or array.ndim not in (1, 2) or not array.size:
+        raise unreadable("A .npy file must hold a matrix of real numbers, with one curve a row.")
+    return read_matrix(np.atleast_2d(array), source.options, source.limits, source.log)
+
+
+def is_npz(source: Source) -> bool:
+    """Unlike those of a zip with a `.npy` for each curve, its entries lie in no folder and have no date."""
+    entries = source.archive.infolist() if source.archive else []
+    if not entries or not all(
+        entry.filename.endswith(".npy") and "/" not in entry.filename for entry in entries
+    ):
+        return False
+    return len(entries) < 5 or all(entry.date_time[0] == 1980 for entry in entries)
+
+
+def read_npz(source: Source) -> Found:
+    assert source.archive is not None
+    source.count_zip_entries()
+    return _read_archive(source.archive, source)
+
+
+def is_mat(source: Source) -> bool:
+    top = source.first_bytes
+    if top.startswith(b"MATLAB 5") or len(top) < 24:
+        return top.startswith(b"MATLAB 5")
+    # Version 4 has no signature, but starts with a matrix's type, its size, and the length of its name.
+    for order, machine in ("<", 0), (">", 1000):
+        kind, _, _, imaginary, name_length = struct.unpack(f"{order}5i", top[:20])
+        if (
+            0 <= kind - machine <= 52
+            and imaginary in (0, 1)
+            and 1 < name_length <= 64
+            and top[20:21].isalpha()
+        ):
+            return True
+    return False
+
+
+def read_mat(source: Source) -> Found:
+    damaged = "The MATLAB file is damaged or cut short. Save it again, with the flag -v7."
+    try:
+        for size in _compressed_sizes(source.file) if source.first_bytes.startswith(b"MATLAB") else ():
+            source.limits.count_unpacked(size)
+    except zlib.error:
+        raise unreadable(damaged) from None
+    return _read_archive(ZipFile(io.BytesIO(converted(source, "mat", damaged))), source)
+
+
+def _compressed_sizes(file: IO[bytes]) -> Iterator[int]:
+    """What the compressed variables of a MATLAB file unpack to, a block at a time."""
+    file.seek(_MAT_HEADER_BYTES - 2)
+    order = "<" if file.read(2) == b"IM" else ">"
+    while len(tag := file.read(8)) == 8:
+        kind, size = struct.unpack(f"{order}2I", tag)
+        end, stream = file.tell() + size, zlib.decompressobj()
+        if not size:
+            return
+        while kind == _MAT_COMPRESSED and not stream.eof:
+            data = stream.unconsumed_tail or file.read(min(BLOCK_BYTES, end - file.tell()))
+            if not data:
+                break
+            yield len(stream.decompress(data, BLOCK_BYTES))
+        file.seek(end)
+
+
+def _read_archive(archive: ZipFile, source: Source) -> Found:
+    variables = {}
+    for entry in archive.infolist():
+        with zip_errors("file of arrays"), archive.open(entry) as stream:
+            variables[tidy(entry.filename.removesuffix(".npy"))] = _array(stream, source.limits)
+        source.limits.check_cells(
+            sum(array.size for array in variables.values() if array is not None), width=1
+        )
+    return read_variables(variables, source.options, source.limits, source.log)
+
+
+def _array(file: IO[bytes], limits: Limits) -> NDArray[Any] | None:
+    """Real numbers as floats, truth values and text as they are, and None for anything else."""
+    shape, by_column, dtype = _header(file)
+    if dtype.kind not in "fiubUS" or not dtype.itemsize or min(shape, default=1) < 1:
+        return None
+    count = math.prod(shape)
+    limits.check_values(count)
+    if dtype.kind in "US":
+        limits.check_unpacked(count * dtype.itemsize)
+    flat = np.empty(count, float if dtype.kind in "fiu" else dtype)
+    for start in range(0, count, _BLOCK_VALUES):
+        part = flat[start : start + _BLOCK_VALUES]
+        data = file.read(len(part) * dtype.itemsize)
+        if len(data) < len(part) * dtype.itemsize:
+            raise unreadable("The .npy file ends before its matrix does. Save or send it again.")
+        if dtype.kind == "U" and np.frombuffer(data, f"{dtype.str[0]}u4").max() > sys.maxunicode:
+            return None
+        part[:] = np.frombuffer(data, dtype)
+    if file.read(1):
+        raise unreadable("The .npy file goes on after its matrix. Save one matrix to a file.")
+    return flat.reshape(shape, order="F" if by_column else "C")
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    try:
+        is_first_version = npy.read_magic(file) == (1, 0)
+        length = file.read(2 if is_first_version else 4)
+        if (size := int.from_bytes(length, "little")) > _LONGEST_HEADER:
+            raise ValueError
+        header = io.BytesIO(length + file.read(size))
+        shape, by_column, dtype = (
+            npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        )(header)
+        if len(shape) > 32:
+            raise ValueError
+        return shape, by_column, dtype
+    except (ValueError, TypeError, SyntaxError, RecursionError, Warning, tokenize.TokenError):
+        raise unreadable("The header of the .npy file is damaged. Save it again with numpy.save.") from None

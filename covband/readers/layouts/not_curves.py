@@ -1,0 +1,143 @@
+"""Things that lie among the curves and are not curves: summaries, error bars and an instrument's own log."""
+
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from covband.readers.findings import Floats, Indices, ReadLog
+from covband.readers.refusals import listed
+from covband.readers.text.scales import LOGGED, TEMPERATURE, TOTAL, is_monotone
+
+_STATISTIC = re.compile(
+    rf"""(?<![^\W_])(?:{TOTAL.pattern}|mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|
+    sem?|var(?:iance)?|min(?:imum)?|max(?:imum)?|count|mittelwert|moyenne|promedio|平均)(?![^\W_])[ ]?:?""",
+    re.IGNORECASE | re.VERBOSE,
+)
+_SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?", re.IGNORECASE)
+_CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
+_MOST_SUMMARIES = 200
+_COMPARED_POINTS = 50
+# Of more names than this, only the first and last are looked at. That is where tables put other things.
+_MOST_NAMES = 10_000
+
+
+def not_curves(values: Floats, names: list[str] | None, log: ReadLog) -> dict[int, str]:
+    """The places of the series that are no curves, each with what it is. Without `names`, only empty ones."""
+    empty = np.flatnonzero(np.isnan(np.fmax.reduce(values, axis=1, initial=np.nan))).tolist()
+    if names is None:
+        return dict.fromkeys(empty, "has no values")
+    ends = {*range(len(names))[: _MOST_NAMES // 2], *range(len(names))[-_MOST_NAMES // 2 :]}
+    named = {index: names[index][:200] for index in sorted(ends - set(empty))}
+    found = _logged(values, named) | _error_bars(values, named)
+    found |= dict.fromkeys(_summaries(values, named, [*empty, *found]), "sums up other curves")
+    if found:
+        shown = listed(names[index] or f"#{index + 1}" for index in sorted(found))
+        log.warn(f"Not read as curves, being summaries or an instrument's log: {shown}.", "set_aside", "note")
+    return dict(sorted((found | dict.fromkeys(empty, "has no values")).items()))
+
+
+def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:
+    """Time, temperature, a barcode. A curve may be so named too: its values or the other names decide."""
+    logged = [index for index, name in named.items() if LOGGED.fullmatch(name)]
+    if not logged or len(logged) > len(named) / 2:
+        return {}
+    others = [name for name in named.values() if not LOGGED.fullmatch(name)]
+    among_numbered = sum(any(map(str.isdigit, name)) for name in others) >= 0.75 * len(others)
+    found = {}
+    for index in logged:
+        if TEMPERATURE.fullmatch(named[index]) and (among_numbered or len(named) >= 5):
+            found[index] = "a temperature beside the curves"
+        elif among_numbered or np.ptp(values[index]) == 0 or is_monotone(values[index]):
+            found[index] = "logged beside the curves"
+    return found
+
+
+def _error_bars(values: Floats, named: dict[int, str]) -> dict[int, str]:
+    known = set(named.values())
+    return {
+        index: "the spread of another curve"
+        for index, name in named.items()
+        if (spread := _SPREAD.fullmatch(name)) and spread[1] in known and not (values[index] < 0).any()
+    }
+
+
+def _summaries(values: Floats, named: dict[int, str], taken: list[int]) -> list[int]:
+    """The curves whose values are a statistic of all the others, or of the run beside them."""
+    suspects = [index for index, name in named.items() if _STATISTIC.search(name) and index not in taken]
+    if len(suspects) > _MOST_SUMMARIES:
+        return []
+    sample = values[:, :: values.shape[1] // _COMPARED_POINTS + 1]
+    others = np.delete(np.arange(len(values)), suspects + taken)
+    if not suspects:
+        return others[-1:].tolist() if len(others) >= 5 and _is_mean_or_total(sample, others) else []
+    samples = np.setdiff1d(others, [index for index, name in named.items() if _CONTROL.match(name)])
+    runs = np.split(others, np.unique(np.searchsorted(others, suspects)))
+    found = []
+    for batch in (batch for batch in [others, samples, *runs] if len(batch) > 1):
+        rounding = _last_digit(sample[batch[:50]])
+        for statistic, spread in _statistics(sample[batch]):
+            for index in suspects:
+                slack = 0.51 * _last_digit(sample[index]) + rounding + 0.01 * spread
+                gaps = (np.abs(sample[index] - statistic) / slack)[~np.isnan(sample[index] + statistic)]
+                if len(gaps) and (gaps <= 1).all():
+                    found.append(index)
+        suspects = [index for index in suspects if index not in found]
+    return found
+
+
+def _statistics(batch: Floats) -> Iterator[tuple[Floats, Floats]]:
+    """What a spreadsheet puts beside a batch, each with the size of a difference that would matter."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        count = np.count_nonzero(~np.isnan(batch), axis=0).astype(float)
+        spread, population = np.nanstd(batch, axis=0, ddof=1), np.nanstd(batch, axis=0)
+        centres = [f(batch, axis=0) for f in (np.nanmean, np.nanmedian, np.nanmin, np.nanmax)]
+    yield from ((statistic, spread) for statistic in (*centres, spread, population, count))
+    yield from ((s / np.sqrt(count), spread / np.sqrt(count)) for s in (spread, population))
+    yield from ((s**2, spread**2) for s in (spread, population))
+    yield centres[0] * count, spread * count
+
+
+def _last_digit(values: Floats) -> float:
+    """The unit to which the values were rounded."""
+    known = values[~np.isnan(values)]
+    return next((10.0**-n for n in range(10) if np.allclose(known, known.round(n), 0, 1e-12)), 1e-10)
+
+
+def _is_mean_or_total(values: Floats, places: Indices) -> bool:
+    """Whether the last curve is one, whatever its name."""
+    last, others = values[places[-1]], values[places[:-1]]
+    total, spread = np.nansum(others, axis=0), np.fmax.reduce(others) - np.fmin.reduce(others)
+    return len(last) >= 8 and any(
+        (np.abs(last - s) < 1e-3 * spread).all() for s in (total, total / len(others))
+    )
+
+
+def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:
+    """A blank or a reference among samples cannot be told by its values, so it is pointed out."""
+    if len(names) > _MOST_NAMES:
+        return
+    telling = {name for name in set(names) if _CONTROL.match(name) or _STATISTIC.fullmatch(name)}
+    few = sum(name in telling for name in names) <= len(names) / 3
+    odd = _unlike_the_rest(names) | (telling if few else set())
+    if odd_ids := [curve_id for name, curve_id in zip(names, ids, strict=True) if name in odd]:
+        log.warn(
+            f"Read as curves, though named unlike the rest: {listed(odd_ids)}. If they are not samples, "
+            "leave them out with the option 'exclude'.",
+            "odd_names",
+            fix={"label": f"Leave out {listed(odd_ids, 3)}", "options": {"exclude": odd_ids}},
+            curve_ids=odd_ids,
+        )
+
+
+def _unlike_the_rest(names: list[str]) -> set[str]:
+    """The few names that break the pattern of numbered ones, such as S1, S2 or the wells of a plate."""
+    if len(names) < 6:
+        return set()
+    shapes = [re.sub(r"(?:^-)?\d+(?:[.,]\d+)?", "0", re.sub(r"^[A-P](?=\d+$)", "A", name)) for name in names]
+    usual, count = Counter(shapes).most_common(1)[0]
+    if "0" not in usual or len(names) - count > min(0.25 * len(names), 6):
+        return set()
+    return {name for name, shape in zip(names, shapes, strict=True) if shape != usual and name}

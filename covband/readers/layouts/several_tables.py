@@ -1,0 +1,107 @@
+"""A grid as curves: the whole of it if it is one table, and otherwise the table that is asked for."""
+
+from functools import partial
+
+from covband.errors import InputError
+from covband.readers.findings import Found, ReadLog
+from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.refusals import CURVES_OF_A_BATCH, LIMIT_CODES, POINTS_OF_A_CURVE
+from covband.readers.table_choice import Attempt, choose_table, described, record_tables
+from covband.readers.tables.grid import CellGrid
+from covband.readers.tables.headed import allowed_rows
+from covband.readers.tables.windows import Window, find_windows
+from covband.schema.reading import ReadOptions
+
+# Each table is read in a pass over the whole grid. Beyond these, the read option 'rows' must choose.
+_MOST_TABLES = 500
+_MOST_CELLS_PASSED = 200_000_000
+# Rows that must lie outside the table that was read before others are looked for.
+_FEWEST_ROWS_LEFT = 5
+
+
+def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
+    if options.table is not None:
+        tables = _tables(grid, _windows(grid, options, log), options, log)
+        if len(tables) < 2:
+            label = tables[0].label if tables else "the only table"
+            tables = [Attempt.at(label, partial(read_table, grid, options), log)]
+        return choose_table(tables, options.table, log).take(log)
+    whole = Attempt.at("", partial(read_table, grid, options), log)
+    if isinstance(whole.outcome, Found):
+        log.include(whole.log)
+        if len(grid.widths) - len(whole.log.rows_read) >= _FEWEST_ROWS_LEFT:
+            _point_out_others(grid, whole, options, log)
+        return whole.outcome
+    error = whole.outcome
+    if error.code in LIMIT_CODES or (error.code == "invalid_read_option" and not options.where):
+        raise error
+    windows = _windows(grid, options, log)
+    tables = _tables(grid, windows, options, log)
+    # A fault that one of the tables has by itself comes first.
+    if len(tables) < 2 or any(_is_alike(table.outcome, error) for table in tables):
+        raise error
+    if singles := _single_curves(tables):
+        log.include(tables[0].log)
+        values, x = stack([Piece(f"table {t.label!r}", f.x, f.values) for t, f in singles], options, log)
+        log.notes.append("Each table holds one curve, which is named after its table.")
+        return Found(singles[0][1].layout, values, x, [table.label for table in tables])
+    return choose_table(tables, None, log, "columns" if windows[1].columns.start else "rows").take(log)
+
+
+def _windows(grid: CellGrid, options: ReadOptions, log: ReadLog) -> list[Window]:
+    joiner = "," if log.facts.get("separator") == "comma" else " "
+    windows = find_windows(grid, allowed_rows(grid, options), joiner)
+    return windows if len(windows) <= min(_MOST_TABLES, _MOST_CELLS_PASSED / max(grid.kinds.size, 1)) else []
+
+
+def _tables(grid: CellGrid, windows: list[Window], options: ReadOptions, log: ReadLog) -> list[Attempt]:
+    tables: list[Attempt] = []
+    for window in windows:
+        table = Attempt.at(window.label, partial(read_table, grid, options, window=window), log)
+        # Under a title alone, a table has the headings of the first.
+        if (
+            tables
+            and not table.log.facts.get("header_row")
+            and (row := tables[0].log.facts.get("header_row"))
+        ):
+            headed = options.model_copy(update={"header_row": row})
+            again = Attempt.at(window.label, partial(read_table, grid, headed, window=window), log)
+            table = again if again.shape else table
+        tables.append(table)
+    return tables
+
+
+def _is_alike(outcome: Found | InputError, error: InputError) -> bool:
+    return isinstance(outcome, InputError) and outcome.detail == error.detail
+
+
+def _single_curves(tables: list[Attempt]) -> list[tuple[Attempt, Found]]:
+    """The tables with their curves, if each holds just one."""
+    singles = [(t, t.outcome) for t in tables if isinstance(t.outcome, Found) and len(t.outcome.names) == 1]
+    return singles if len(singles) == len(tables) else []
+
+
+def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log: ReadLog) -> None:
+    """A table of another width passes for a preamble or a footer of the largest."""
+    if options.rows:
+        return
+    windows, read = _windows(grid, options, log), whole.log.rows_read
+    inside = [w.rows.start < read.stop and read.start < w.rows.stop for w in windows]
+    if sum(inside) != 1 or len(windows) < 2:
+        return
+    tables = _tables(grid, windows, options, log)
+    others = [
+        table
+        for table, is_read in zip(tables, inside, strict=True)
+        if not is_read
+        and table.shape
+        and table.shape[0] >= CURVES_OF_A_BATCH
+        and table.shape[1] >= POINTS_OF_A_CURVE
+    ]
+    if others:
+        record_tables(tables, inside.index(True), log)
+        log.warn(
+            f"The file also holds {described(others)}. To read another table, set the read option 'table'.",
+            "set_aside",
+        )

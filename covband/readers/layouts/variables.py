@@ -1,0 +1,197 @@
+"""Named arrays: which is the matrix of curves, which way it lies, and which vectors give x and labels."""
+
+from collections.abc import Mapping
+from functools import partial
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covband.readers.findings import Floats, Found, ReadLog
+from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.patterns import may_hold_x, roughness
+from covband.readers.refusals import (
+    CURVES_OF_A_BATCH,
+    POINTS_OF_A_CURVE,
+    Limits,
+    ambiguous,
+    bad_option,
+    listed,
+    read_fix,
+    refusal,
+)
+from covband.readers.table_choice import Attempt, choose_table
+from covband.readers.tables.chunks import RowSource, chunked
+from covband.readers.tables.grid import cell_text, number_style, read_cells
+from covband.readers.text.scales import is_monotone, names_a_curve, names_an_axis
+from covband.schema.base import quoted
+from covband.schema.reading import Layout, ReadOptions
+
+Variables = Mapping[str, NDArray[Any]]
+
+_MOST_LAYERS = 12
+_COMPARED = 300
+_LAYOUT_ADVICE = (
+    "Set the read option 'layout' to 'rows' if each row is a curve, or to 'columns' if each column is."
+)
+
+
+def read_variables(
+    variables: Mapping[str, NDArray[Any] | None], options: ReadOptions, limits: Limits, log: ReadLog
+) -> Found:
+    """None stands for a variable that is neither real numbers nor text."""
+    arrays = {name: array.squeeze() for name, array in variables.items() if array is not None}
+    vectors = {name: array for name, array in arrays.items() if array.ndim == 1}
+    matrices = _matrices(arrays, every=options.table is not None)
+    attempts = [
+        Attempt.at(label, partial(_read_beside, matrix, vectors, options, limits), log)
+        for label, matrix in matrices.items()
+    ] or [Attempt.at("vectors", partial(_read_vectors, vectors, options, limits), log)]
+    chosen = choose_table(attempts, options.table, log)
+    found = chosen.take(log, "Variable")
+    used = {
+        chosen.label.partition("(")[0],
+        log.facts.get("x_label"),
+        *found.labels,
+        *([] if matrices else vectors),
+    }
+    for index, name in enumerate(variables):
+        if name not in used:
+            reason = "neither curves, x nor labels" if name in arrays else "neither real numbers nor text"
+            log.set_aside("field", index, name, reason)
+    return found
+
+
+def read_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+    """A matrix alone has one curve a row, unless it is as narrow as x beside a curve."""
+    if options.layout == "long" or (options.layout is None and matrix.shape[1] <= 3 and may_hold_x(matrix)):
+        return _as_table(lambda: (row.tolist() for row in matrix), options, limits, log)
+    if options.layout is None and _lies_in_columns(matrix):
+        log.warn(f"Each row was taken as a curve, but the columns look more like curves. {_LAYOUT_ADVICE}")
+    values = matrix.T if options.layout == "columns" else matrix
+    return Found(options.layout or "rows", values, None, [""] * len(values))
+
+
+def _matrices(arrays: Variables, *, every: bool) -> dict[str, Floats]:
+    """Those large enough for a batch, or else all. An array of layers, such as X, Y and Z, gives each."""
+    matrices: dict[str, Floats] = {}
+    for name, array in arrays.items():
+        if array.dtype == float and array.ndim == 2:
+            matrices[name] = array
+        elif array.dtype == float and array.ndim == 3 and array.shape[2] <= _MOST_LAYERS:
+            matrices |= {f"{name}(:,:,{n + 1})": array[:, :, n] for n in range(array.shape[2])}
+    large = {
+        name: matrix
+        for name, matrix in matrices.items()
+        if min(matrix.shape) >= CURVES_OF_A_BATCH and max(matrix.shape) >= POINTS_OF_A_CURVE
+    }
+    return large | (matrices if every or not large else {})
+
+
+def _read_beside(
+    matrix: Floats, vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog
+) -> Found:
+    """A matrix with the vectors that fit its rows and its columns."""
+    rows, columns = matrix.shape
+    x_names = [_x_name(vectors, length, options) for length in (columns, rows)]
+    if options.x_column and not any(x_names):
+        raise bad_option(
+            "x_column", f"names no vector with a number for each point. There are {listed(vectors)}."
+        )
+    if options.layout == "long" or (not any(x_names) and options.x_column != 0 and may_hold_x(matrix)):
+        return _as_table(lambda: (row.tolist() for row in matrix), options, limits, log)
+    layout = options.layout or _layout(matrix, vectors, *x_names)
+    values, x_name = (matrix, x_names[0]) if layout == "rows" else (matrix.T, x_names[1])
+    if x_name and not (options.x_column or names_an_axis(x_name)):
+        log.warn(
+            f"The variable {quoted(x_name)} was taken as x. The read option 'x_column' names another.",
+            severity="note",
+        )
+    log.facts["x_label"] = x_name
+    labels = {
+        name: [
+            cell_text(item.decode(errors="replace") if isinstance(item, bytes) else item)
+            for item in vector.tolist()
+        ]
+        for name, vector in vectors.items()
+        if len(vector) == len(values)
+        and name != x_name
+        and (vector.dtype != float or (vector % 1 == 0).all())
+    }
+    ids = (texts for name, texts in labels.items() if names_a_curve(name) or vectors[name].dtype.kind in "US")
+    names = next((texts for texts in ids if len(set(texts)) == len(texts)), [""] * len(values))
+    if options.missing:
+        style = number_style(list, options)
+        values = np.where(
+            np.isin(values, [n for text in style.missing if (n := style.number(text)) is not None]),
+            np.nan,
+            values,
+        )
+    return Found(layout, values, vectors[x_name] if x_name else None, names, labels)
+
+
+def _x_name(vectors: Variables, length: int, options: ReadOptions) -> str | None:
+    """The vector that could be x for curves of this length."""
+    fitting = [
+        name
+        for name, vector in vectors.items()
+        if vector.dtype == float and len(vector) == length == len(np.unique(vector[np.isfinite(vector)]))
+    ]
+    if options.x_column is not None:
+        return next((name for name in fitting if name == options.x_column), None)
+    ordered = [name for name in fitting if is_monotone(vectors[name]) and not names_a_curve(name)]
+    return next(chain(filter(names_an_axis, ordered), ordered), None)
+
+
+def _layout(matrix: Floats, vectors: Variables, x_of_rows: str | None, x_of_columns: str | None) -> Layout:
+    """MATLAB keeps curves in columns as often as in rows. A vector named as x tells, or else the values."""
+    named = [bool(name and names_an_axis(name)) for name in (x_of_rows, x_of_columns)]
+    if named[0] != named[1]:
+        return "rows" if named[0] else "columns"
+    if not _lies_in_columns(matrix):
+        return "rows"
+    if (
+        len(matrix) != matrix.shape[1]
+        and not x_of_rows
+        and (x_of_columns or matrix.shape[1] in map(len, vectors.values()))
+    ):
+        return "columns"
+    raise ambiguous(
+        f"The matrix has {len(matrix):,} rows and {matrix.shape[1]:,} columns, and the columns look "
+        f"more like curves. {_LAYOUT_ADVICE}",
+        "layout",
+        fix=read_fix("Read each column as a curve", layout="columns"),
+    )
+
+
+def _lies_in_columns(matrix: Floats) -> bool:
+    corner = matrix[:_COMPARED, :_COMPARED]
+    return len(corner) >= POINTS_OF_A_CURVE and 2 * roughness(corner.T) < roughness(corner)
+
+
+def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+    """The longest vectors are the columns of a table: x and a curve, x and many curves, or long form."""
+    length = max(map(len, vectors.values()), default=0)
+    columns = {name: vector.tolist() for name, vector in vectors.items() if len(vector) == length}
+    if length < POINTS_OF_A_CURVE:
+        raise refusal(
+            "no_curves",
+            "The file holds no matrix of real numbers. Save the curves as one, without Python objects, "
+            "which are never loaded, and not as a MATLAB table.",
+        )
+    if shorter := [
+        n for n, v in vectors.items() if v.dtype == float and POINTS_OF_A_CURVE <= len(v) < length
+    ]:
+        raise refusal(
+            "different_x",
+            f"The vectors {listed(shorter)} are shorter than {listed(columns)}. Save one matrix.",
+        )
+    options = options.model_copy(update={"header_row": 1})
+    return _as_table(
+        lambda: chain([list(columns)], zip(*columns.values(), strict=True)), options, limits, log
+    )
+
+
+def _as_table(rows: RowSource, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+    return read_table(read_cells(chunked(rows), number_style(chunked(rows), options), limits), options, log)
