@@ -8,6 +8,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from covband.render.figures.batch import batch_plot
+from covband.render.figures.covariance import covariance_plot
 from covband.render.figures.parts import sections
 from covband.render.svg import figure_svg, strip_svg, to_svg
 from covband.render.text import aligned, main_band, number, percent, printable
@@ -42,8 +43,8 @@ def to_html(
         created=created_at and f"{created_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC",
         reading=reading,
         reading_facts=reading and _reading_facts(reading),
-        plot=to_svg(result),
-        batch=result.overview and strip_svg(batch_plot(result, result.overview)),
+        plot=strip_svg(covariance_plot(result), 220),
+        batch=result.overview and strip_svg(batch_plot(result, result.overview), 115),
         doubts=doubts,
         remarks=remarks,
         gists=WARNING_CODES,
@@ -69,6 +70,8 @@ def notebook_html(result: Result) -> str:
 def _reading_facts(reading: Reading) -> dict[str, str]:
     facts = {
         "File": reading.file_name,
+        "Files": ", ".join(reading.files) + ", …" * (reading.file_count > len(reading.files) > 0),
+        "Table": next((table.label for table in reading.tables if table.position == reading.table), None),
         "Format": reading.format,
         "Sheet": reading.sheet,
         "Layout": _LAYOUTS[reading.layout],
@@ -79,6 +82,7 @@ def _reading_facts(reading: Reading) -> dict[str, str]:
         "Header row": reading.header_row,
         "Id columns": ", ".join(reading.id_columns),
         "x": reading.x_label,
+        "Values": reading.y_label,
     }
     return {name: str(fact) for name, fact in facts.items() if fact}
 

@@ -34,9 +34,12 @@ def visit(browser):
         page.on("console", on_console)
         page.on("pageerror", faults.append)
         page.on("request", lambda request: origin in request.url or faults.append(request.url))
+        # Playwright starts to intercept file choosers when a first listener is added, and does not wait for
+        # that. Added just before a key is pressed, a listener can lose the race, and miss the chooser.
+        page.on("filechooser", lambda chooser: None)
         before(page)
         page.goto(url)
-        page.wait_for_selector("#basic-options .field")
+        page.wait_for_selector("#basic-options .field:visible")
         return page
 
     yield open_page

@@ -5,23 +5,88 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from covband import simulate
 from tests.real_data import data_file
 from tests.web.browser import analyse, click, curves_text, field, load_curves, pick_example, pick_file, unfold
 
-DROP = """(texts) => {
-  const dataTransfer = new DataTransfer();
-  for (const text of texts) dataTransfer.items.add(new File([text], "dropped.csv"));
-  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
-}"""
+
+def drop(page, *paths):
+    """Through the browser's own input, since a script cannot make a drop that holds a folder."""
+    session = page.context.new_cdp_session(page)
+    data = {"items": [], "files": list(map(str, paths)), "dragOperationsMask": 1}
+    for kind in ("dragEnter", "dragOver", "drop"):
+        session.send("Input.dispatchDragEvent", {"type": kind, "x": 600, "y": 200, "data": data})
 
 
-def test_a_dropped_file_is_drawn_and_several_are_refused(page):
-    page.evaluate(DROP, [curves_text()])
+@pytest.fixture
+def spectra(tmp_path):
+    """A folder of 120 files of one curve each: more than a browser lists at a time."""
+    folder = tmp_path / "leaves"
+    folder.mkdir()
+    for at, row in enumerate(simulate.spatial("matern", curves=120, points=12, rng=1).values, 1):
+        (folder / f"leaf_{at}.dpt").write_text("".join(f"{400 + x},{y:.4f}\n" for x, y in enumerate(row)))
+    return folder
+
+
+def test_a_drop_of_one_file_of_several_or_of_a_folder(page, server, spectra, tmp_path):
+    (tmp_path / "plate.csv").write_text(curves_text())
+    drop(page, tmp_path / "plate.csv")
     expect(page.locator("#reading")).to_contain_text("24 curves of 20 points, one curve a row")
     expect(page.locator("#curves-chart .curve:not(.pointed)")).to_have_count(24)
-    page.evaluate(DROP, [curves_text(), curves_text()])
-    expect(page.locator("#read-error")).to_contain_text("Drop one file")
-    expect(page.locator("#curves-chart .curve")).to_have_count(0)
+
+    drop(page, *sorted(spectra.iterdir())[:7])
+    expect(page.locator("#reading")).to_contain_text("7 curves of 12 points, from 7 files")
+    assert page.text_content("#curl").count("-F 'file=@leaf_") == 7
+
+    (spectra / ".DS_Store").write_bytes(b"\0\1")
+    drop(page, spectra)
+    expect(page.locator("#reading")).to_contain_text("120 curves of 12 points, from 120 files")
+    job = server.http.get(f"/v1/jobs/{analyse(page)}").json()
+    assert (job["label"], job["result"]["data"]["curves"]) == ("leaves", 120)
+
+
+def test_a_refusals_fix_is_one_click(page, spectra):
+    (spectra / "leaf_5.dpt").write_text("".join(f"{399.5 + x},{x % 3}\n" for x in range(13)))
+    with page.expect_file_chooser() as chooser:
+        click(page, "choose a folder")
+    chooser.value.set_files(spectra)
+    expect(page.locator("#read-error")).to_contain_text("leaf_5")
+    expect(page.locator("#read-error")).to_contain_text("“Align”")
+    expect(page.locator("#read-error")).not_to_contain_text("read option")
+    page.locator("#read-error > button").click()
+    expect(page.locator("#reading")).to_contain_text("120 curves")
+    expect(page.locator("#read-count")).to_have_text("1 set")
+
+
+def test_suggested_columns_are_offered_and_not_applied_unasked(page, server):
+    pick_file(page, "scans.csv", server.http.get("/web/examples/replicates.csv").text)
+    repeats = page.get_by_label("same “sample” are repeats")
+    expect(repeats).not_to_be_checked()
+    repeats.check()
+    expect(page.locator("#reading")).to_contain_text("30 subjects")
+
+    pick_file(page, "lots.csv", server.http.get("/web/examples/two-batches.csv").text)
+    expect(field(page, "Margin")).to_be_hidden()
+    page.get_by_label("Compare the groups in “batch”").check()
+    expect(page.locator("#curves-chart .legend")).to_have_text("oldnew")
+    field(page, "Margin").fill("2")
+    expect(page.locator("#curl")).to_contain_text('"margin":2')
+    page.get_by_label("Compare the groups in “batch”").uncheck()
+    expect(field(page, "Margin")).to_be_hidden()
+    expect(page.locator("#curl")).not_to_contain_text("margin")
+
+
+def test_rows_are_picked_by_a_columns_value(page):
+    head, *rows = curves_text().splitlines()
+    pick_file(
+        page,
+        "lots.csv",
+        "\n".join([f"lot,{head}", *(f"{'AB'[at // 15]},{row}" for at, row in enumerate(rows))]),
+    )
+    unfold(page, "Correct how")
+    field(page, "Where").fill("lot = B")
+    field(page, "Where").press("Enter")
+    expect(page.locator("#reading")).to_contain_text("9 curves")
 
 
 def test_an_ambiguous_layout_is_settled_at_its_field(page, server):

@@ -1,6 +1,7 @@
 """The options form, its errors and its curl command."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -19,9 +20,13 @@ def test_every_option_has_a_field_with_the_schemas_help(page):
             place = page.locator(f'[data-pointer="/{part}/{name}"]')
             expect(place).to_have_count(1)
             if name != "exclude":
-                expect(place).to_contain_text(declared.description.replace("`", ""))
+                expect(place).to_contain_text(max(re.split(r"`.*?`|\w+_\w+", declared.description), key=len))
+    expect(page.locator('[data-pointer="/options/lag_count"]')).to_contain_text("from 0 to “Max lag”")
+    assert "`" not in page.text_content("main")
+    expect(field(page, "Smoothness")).to_be_hidden()
     expect(field(page, "Draws")).to_be_hidden()
-    assert "options=" not in page.text_content("#curl"), "an untouched form leaves the defaults to the server"
+    [sent] = re.findall(r"options=(.*)'", page.text_content("#curl"))
+    assert list(json.loads(sent)) == ["include"], "an untouched form leaves the other defaults to the server"
 
 
 def test_the_form_follows_the_openapi_file(visit, server):
@@ -36,7 +41,7 @@ def test_the_form_follows_the_openapi_file(visit, server):
     expect(field(page, "Draws")).to_have_attribute("placeholder", "777")
     expect(field(page, "New thing")).to_have_accessible_description("Added later.")
     field(page, "New thing").fill("4")
-    expect(page.locator("#curl")).to_contain_text('options={"new_thing":4}')
+    expect(page.locator("#curl")).to_contain_text(',"new_thing":4}')
     expect(page.locator("#advanced-count")).to_have_text("1 changed")
     click(page, "Reset options")
     expect(field(page, "New thing")).to_have_value("")
@@ -49,7 +54,9 @@ def test_each_kind_of_field_reaches_the_job(page, server):
     for label, text in typed.items():
         field(page, label).fill(text)
     field(page, "Method").select_option("paper")
-    field(page, "mean").check()
+    for part in page.locator('[data-pointer="/options/include"] input').all():
+        part.set_checked(part.get_attribute("value") == "mean")
+    field(page, "x label").fill("Time (s)")
     field(page, "Smoothness").fill("1.5")
     click(page, "Remove model 1")
     field(page, "Model 2").select_option("table")
@@ -91,7 +98,6 @@ def test_errors_stand_at_their_fields(page):
     expect(page.locator(".fault, [aria-invalid], #submit-error p")).to_have_count(0)
 
 
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_a_long_list_of_faults_is_folded(page):
     def refuse(route):
         errors = [{"pointer": f"/curves/{row}", "detail": f"Curve {row} has a gap."} for row in range(20)]
@@ -106,6 +112,7 @@ def test_a_long_list_of_faults_is_folded(page):
     expect(page.get_by_text("Curve 0 has a gap.")).to_be_visible()
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_the_curl_command_gives_the_same_job(page, server, tmp_path):
     name, label = "it's, a; $(plate).csv", '@o\'clock; $HOME `id` "é"'
     text = curves_text([f"it's {at}" for at in range(24)])

@@ -1,5 +1,7 @@
 """Following, reopening and ending jobs, on servers with keys, limits and faults."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -60,12 +62,13 @@ def test_a_lost_answer_and_a_second_try_make_one_job(page, server):
     def lose_the_answer(route):
         # Playwright cannot pass on a file's bytes, so the test sends the request that the page was sending.
         headers = {"Idempotency-Key": route.request.headers["idempotency-key"]}
-        files, data = {"file": ("plate.csv", curves_text())}, {"label": "once"}
+        files, data = {"file": ("plate.csv", curves_text())}, {"label": "once", "options": options}
         server.http.post("/v1/jobs/upload", files=files, data=data, headers=headers).raise_for_status()
         route.abort()
 
     load_curves(page)
     field(page, "Label").fill("once")
+    [options] = re.findall(r"options=(.*)'", page.text_content("#curl"))
     page.route("**/v1/jobs/upload", lose_the_answer, times=1)
     click(page, "Analyse")
     expect(page.locator("#submit-error")).to_contain_text("did not answer")

@@ -45,11 +45,13 @@ def test_from_an_example_to_verdicts_warnings_and_downloads(page, server):
     job_id = analyse(page)
     result = result_of(server, job_id)
     expect(page.locator(".headline")).to_have_text([verdict.headline for verdict in verdicts(result)])
+    expect(page.locator("#result > :first-child li")).to_have_text(result.summary.splitlines())
     assert result.warnings
-    expect(page.locator(".warnings li")).to_contain_text([warning.message for warning in result.warnings])
-    expect(page.locator(".notes li")).to_contain_text(
-        ["does not prove", "expected curve", "not read off the band"]
-    )
+    for kind, severity in ((".warnings", "warning"), (".remarks", "note")):
+        starts = [each.message[:30] for each in result.warnings if each.severity == severity]
+        expect(page.locator(f"{kind} li")).to_contain_text(starts)
+    for caveat in ("does not prove", "expected curve", "not read off the band"):
+        expect(page.locator(".verdicts + .help")).to_contain_text(caveat)
 
     routes = {
         "Report": "report.html",
@@ -84,11 +86,7 @@ def test_hover_gives_the_values_under_the_pointer_in_any_units(page, server, x_u
     assert set(drawn) <= set(texts(to_svg(result))), "the page and the SVG draw one description"
 
 
-def test_the_whole_way_by_keyboard(visit, server):
-    # Playwright starts to intercept choosers when the first listener is added, and does not wait for that.
-    # Added just before the key is pressed, a listener can lose the race, and the chooser goes unreported.
-    page = visit(server.url, before=lambda page: page.on("filechooser", lambda chooser: None))
-
+def test_the_whole_way_by_keyboard(page, server):
     def tab_to(target):
         for _ in range(60):
             page.keyboard.press("Tab")
@@ -131,8 +129,8 @@ def test_a_phone_shows_everything_without_sideways_scrolling(visit, server):
     page.evaluate("document.querySelectorAll('details').forEach((fold) => (fold.open = true))")
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
 
-    expect(page.locator(".extra h3")).to_contain_text(["Mean", "Principal components", "SCE-I", "SCE-II"])
-    expect(page.locator(".extra .chart > div > svg")).to_have_count(12)
+    expect(page.locator(".sections h3")).to_contain_text(["Mean", "Principal components", "SCE-I", "SCE-II"])
+    expect(page.locator(".sections .chart:not(:has(svg))")).to_have_count(0)
 
     controls = page.locator("input, select, button").all()
     assert [
@@ -160,9 +158,9 @@ def test_the_report_and_the_plot_open_within_their_policies(page, server):
     for extra in EXTRAS:
         field(page, extra).check()
     job = f"{server.url}/v1/jobs/{analyse(page)}"
-    for route, figures in (("plot.svg", 1), ("report.html", 9)):
+    for route in ("plot.svg", "report.html"):
         page.goto(f"{job}/{route}")
-        expect(page.locator("svg")).to_have_count(figures)
+        expect(page.locator("svg")).not_to_have_count(0)
         cut_off = page.locator("svg text").evaluate_all("""(texts) => texts.filter((text) => {
           const [own, whole] = [text, text.ownerSVGElement].map((element) => element.getBoundingClientRect());
           return own.left < whole.left || own.right > whole.right

@@ -42,10 +42,10 @@ def envelope_svg(result: Result) -> str:
     return drawing.finish(bottom)
 
 
-def strip_svg(plot: Plot) -> str:
-    """As wide as the main figure, and low."""
-    drawing = Drawing(620, plot.title, font_size=14)
-    return drawing.finish(draw_plot(drawing, plot, 10, 130))
+def strip_svg(plot: Plot, height: float) -> str:
+    """A page wide, for a page that gives the title itself."""
+    drawing = Drawing(620, plot.title, font_size=12)
+    return drawing.finish(draw_plot(drawing, plot, 10, height))
 
 
 def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:

@@ -4,9 +4,9 @@ import { apiKey, askForKey } from "./key.js";
 
 /** A refusal, shaped like the service's problem+json. Status 0 means that there was no answer. */
 export class Problem extends Error {
-  constructor({ detail, errors = [], status = 400, retryAfter = 0 }) {
+  constructor({ detail, errors = [], fix = null, status = 400, retryAfter = 0 }) {
     super(detail);
-    Object.assign(this, { errors, status, retryAfter });
+    Object.assign(this, { errors, fix, status, retryAfter });
   }
 
   get passing() {
@@ -49,15 +49,15 @@ function refusal(request, reply) {
   }
   const detail = reply?.detail ?? `Something between this page and the service answered with HTTP ${status}.`;
   const retryAfter = Number(request.getResponseHeader("Retry-After")) || 0;
-  return new Problem({ status, detail, errors: reply?.errors, retryAfter });
+  return new Problem({ status, detail, errors: reply?.errors, fix: reply?.fix, retryAfter });
 }
 
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 
-export function multipart(file, fields) {
+export function multipart(files, fields) {
   const body = new FormData();
   for (const [name, text] of Object.entries(fields)) body.set(name, text);
-  body.set("file", file);
+  for (const file of files) body.append("file", file);
   return body;
 }
 
@@ -65,7 +65,7 @@ export function multipart(file, fields) {
 export function formFields(values) {
   const texts = Object.entries(values).map(([name, value]) =>
     [name, typeof value === "object" ? JSON.stringify(value) : value]);
-  return Object.fromEntries(texts.filter(([name, text]) => text && (name === "label" || text !== "{}")));
+  return Object.fromEntries(texts.filter(([name, text]) => text && (name.endsWith("label") || text !== "{}")));
 }
 
 /** Each call gives a fresh signal and aborts the one before, so that a slow answer never overwrites a newer. */

@@ -8,8 +8,11 @@ export function nearestIndex(values, wanted) {
   return values.reduce((best, value, at) => (Math.abs(value - wanted) < Math.abs(values[best] - wanted) ? at : best), 0);
 }
 
-/** 0 at an axis's low end and 1 at its high end. An axis is {title, low, high, ticks: {value: label}}. */
-export const share = ({ low, high }, value) => Math.max(-1e3, Math.min(1e3, (value - low) / (high - low)));
+/** 0 at an axis's low end and 1 at its high end. An axis is {title, low, high, log, ticks: {value: label}}. */
+export function share({ low, high, log }, value) {
+  const [from, to, at] = [low, high, value].map((each) => (log ? Math.log(Math.max(0, each)) : each));
+  return Math.max(-1e3, Math.min(1e3, (at - from) / (to - from)));
+}
 
 const ticksOf = (axis) => Object.entries(axis.ticks).map(([value, label]) => ({ value: +value, label })).sort((a, b) => a.value - b.value);
 const widest = (ticks) => CHARACTER_WIDTH * Math.max(1, ...ticks.map(({ label }) => label.length));

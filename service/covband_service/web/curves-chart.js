@@ -8,9 +8,12 @@ import { excluded, setExcluded } from "./picker.js";
 import { roundAxis } from "./round-axis.js";
 
 const REACH = 16;
+const GROUP_COLOURS = ["red", "blue", "green", "pink", "orange", "sky"];
 
 export function curvesChart(preview) {
-  const { x, curves, curve_ids: ids } = preview.sample;
+  const { x, curves, curve_ids: ids, groups } = preview.sample;
+  const groupNames = [...new Set(preview.groups ?? [])];
+  const colourOf = (group) => `var(--pen-${group == null ? "blue" : GROUP_COLOURS[groupNames.indexOf(group) % GROUP_COLOURS.length]})`;
   const highlight = svg("path", { class: "curve pointed" });
   let frame;
   let drawn = "";
@@ -19,12 +22,15 @@ export function curvesChart(preview) {
     const kept = curves.filter((_, at) => !excluded.has(ids[at]));
     const xTitle = preview.x ? preview.x_label || "x" : "x (none in the file: even steps from 0 to 1)";
     frame = axes(width, width < 500 ? 230 : 270,
-      roundAxis(xTitle, x, 8), roundAxis("Value", (kept.length ? kept : curves).flat(), 5, 0.04));
+      roundAxis(xTitle, x, 8), roundAxis(preview.y_label || "Value", (kept.length ? kept : curves).flat(), 5, 0.04));
     const opacity = Math.max(0.25, Math.min(0.9, 3 / Math.sqrt(curves.length)));
-    const paths = (listed, kind) =>
-      listed.map((curve) => svg("path", { class: kind, d: frame.line(x, curve), "stroke-opacity": opacity }));
-    const leftOut = curves.filter((_, at) => excluded.has(ids[at]));
-    fill(frame.plot, paths(kept, "curve"), paths(leftOut, "curve excluded"), veils(), highlight);
+    const paths = curves.map((curve, at) => svg("path", {
+      class: excluded.has(ids[at]) ? "curve excluded" : "curve",
+      d: frame.line(x, curve),
+      stroke: colourOf(groups?.[at]),
+      "stroke-opacity": opacity,
+    }));
+    fill(frame.plot, paths, veils(), highlight);
     highlight.removeAttribute("d");
     return frame.root;
   }
@@ -72,11 +78,14 @@ export function curvesChart(preview) {
   const caption = html("p", { class: "help caption" },
     thinned && `Drawn: ${counted(curves.length, "curve")} at ${counted(x.length, "point")}. The analysis is not thinned. `,
     html("span", { class: "with-mouse" }, "Point at a curve for its name; click it to leave it out."));
+  const legend = groupNames.length <= GROUP_COLOURS.length && html("div", { class: "legend" }, groupNames.map((name) =>
+    html("span", { class: "choice" }, svg("svg", { width: 20, height: 4 }, svg("rect", { width: 20, height: 4, fill: colourOf(name) })),
+      html("bdi", {}, name))));
 
   function redraw() {
     const wanted = JSON.stringify([xRange(), ids.filter((id) => excluded.has(id))]);
     if (wanted !== drawn) chart.redraw();
     drawn = wanted;
   }
-  return { element: [chart.element, caption], redraw };
+  return { element: [chart.element, legend, caption], redraw };
 }

@@ -24,15 +24,20 @@ export function fill(element, ...children) {
 export const button = (text, onclick, attributes = {}) =>
   html("button", { type: "button", onclick, ...attributes }, text);
 
-/** The service's own prose, where backticks mark code. */
-export const prose = (text = "") => text.split("`").map((part, at) => (at % 2 ? html("code", {}, part) : part));
-
 /** A list of names and facts, without the facts that are absent. */
 export const facts = (pairs) =>
   html("dl", {}, Object.entries(pairs).map(([name, fact]) =>
     fact != null && fact !== "" && [html("dt", {}, name), html("dd", {}, html("bdi", {}, fact))]));
 
 export const fold = (summary, ...children) => html("details", {}, html("summary", {}, summary), children);
+
+export function withStorage(action) {
+  try {
+    return action();
+  } catch {
+    return null; // The browser blocks storage: a choice then lasts as long as the page.
+  }
+}
 
 export function save(blob, name) {
   const href = URL.createObjectURL(blob);

@@ -1,8 +1,11 @@
-// Form fields made from a JSON schema. A field is {element, read}; read() gives undefined for "the default".
+// Form fields made from a JSON schema. A field is {element, read, write}, where undefined means "the default".
 
 import { Problem } from "./api.js";
-import { html, prose } from "./dom.js";
-import { parseValue, titleOf, variants } from "./schema.js";
+import { fill, html } from "./dom.js";
+import { asText, parseValue, variants } from "./schema.js";
+import { plain, titleOf } from "./words.js";
+
+const CHOICES = { fpca: "principal components", curves: "odd curves", variance: "variance along x", planning: "how many curves" };
 
 const idOf = (pointer) => pointer.slice(1).replaceAll("/", "-");
 
@@ -17,14 +20,14 @@ export function schemaField(pointer, schema, blank = "automatic") {
     ? menu(form.enum, schema.default, blank, attributes)
     : textBox(pointer, schema, blank, attributes);
   const label = html("label", { for: attributes.id }, fieldTitle(pointer));
-  return { element: html("div", place(pointer), label, control.element, help(pointer, schema)), read: control.read };
+  return { ...control, element: html("div", place(pointer), label, control.element, help(pointer, schema)) };
 }
 
 /** Several controls under one heading. */
 export function group(pointer, schema, control) {
   const attributes = { ...place(pointer), "aria-describedby": `${idOf(pointer)}-help` };
   const legend = html("legend", {}, fieldTitle(pointer));
-  return { element: html("fieldset", attributes, legend, control.element, help(pointer, schema)), read: control.read };
+  return { ...control, element: html("fieldset", attributes, legend, control.element, help(pointer, schema)) };
 }
 
 /** The values of the fields that are not at their defaults. Throws one Problem for all that cannot be read. */
@@ -44,6 +47,12 @@ export function readFields(fields) {
   return values;
 }
 
+export function writeFields(fields, values) {
+  for (const [name, value] of Object.entries(values)) fields[name].write(value);
+}
+
+export const suggest = (field, values) => fill(field.element.querySelector("datalist"), values.map((value) => html("option", { value })));
+
 /** What `read` gives, or null while a field holds something unreadable. */
 export function ifReadable(read) {
   try {
@@ -57,10 +66,10 @@ export function ifReadable(read) {
 export const unlessDefault = (value, usual) => (JSON.stringify(value) === JSON.stringify(usual) ? undefined : value);
 
 const fault = (...errors) => new Problem({ detail: `${errors[0].pointer}: ${errors[0].detail}`, errors });
-const choiceName = (value) => (value === "fpca" ? "principal components" : value.replaceAll("_", " "));
+const choiceName = (value) => CHOICES[value] ?? value.replaceAll("_", " ");
 const fieldTitle = (pointer) => titleOf(pointer.split("/").pop());
 const place = (pointer) => ({ class: "field", "data-pointer": pointer, "data-title": fieldTitle(pointer) });
-const help = (pointer, schema) => html("p", { class: "help", id: `${idOf(pointer)}-help` }, prose(schema.description));
+const help = (pointer, schema) => html("p", { class: "help", id: `${idOf(pointer)}-help` }, plain(schema.description));
 const textInput = (attributes) =>
   html("input", { type: "text", autocomplete: "off", autocapitalize: "off", spellcheck: "false", ...attributes });
 
@@ -77,14 +86,19 @@ function textBox(pointer, schema, blank, attributes) {
   const input = textInput({ ...attributes, placeholder, list: `${attributes.id}-choices` });
   const choices = variants(schema).flatMap((form) => form.enum ?? []).map((value) => html("option", { value }));
   const element = [input, html("datalist", { id: `${attributes.id}-choices` }, choices)];
-  return { element, read: () => unlessDefault(parsed(input, pointer, schema), schema.default) };
+  // Until it is edited, a written value is kept as it came: text cannot tell a heading 2 from the position 2.
+  let written = {};
+  const write = (value) => (written = { value, text: (input.value = asText(value)) });
+  const read = () => unlessDefault(input.value === written.text ? written.value : parsed(input, pointer, schema), schema.default);
+  return { element, read, write };
 }
 
 function menu(values, usual, blank, attributes) {
   const select = html("select", attributes,
     usual == null && html("option", { value: "" }, blank),
     values.map((value) => html("option", { value, selected: value === usual }, value)));
-  return { element: select, read: () => unlessDefault(select.value || undefined, usual) };
+  const write = (value) => (select.value = value ?? usual ?? "");
+  return { element: select, read: () => unlessDefault(select.value || undefined, usual), write };
 }
 
 function checkboxes(values, usual = []) {
@@ -93,6 +107,7 @@ function checkboxes(values, usual = []) {
   return {
     element: html("div", { class: "choices" }, labels),
     read: () => unlessDefault(boxes.filter((box) => box.checked).map((box) => box.value), usual),
+    write: (ticked) => boxes.forEach((box) => (box.checked = (ticked ?? usual).includes(box.value))),
   };
 }
 
@@ -105,5 +120,6 @@ function interval(pointer, items) {
     if (ends.includes(undefined)) throw fault({ pointer, detail: "Give both ends, or neither." });
     return ends;
   };
-  return { element: html("div", { class: "pair" }, inputs), read };
+  const write = (ends) => inputs.forEach((input, at) => (input.value = ends?.[at] ?? ""));
+  return { element: html("div", { class: "pair" }, inputs), read, write };
 }

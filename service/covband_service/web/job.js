@@ -11,6 +11,9 @@ const DOWNLOADS = { Report: "report.html", "Plot (SVG)": "plot.svg", "Table (CSV
 const nextSignal = latestOnly();
 const pause = (seconds) => new Promise((resume) => setTimeout(resume, 1000 * seconds));
 
+/** For each job made from the files that the page now holds, how to run it again with a fix. */
+export const fixers = new Map();
+
 export const openJobId = () => new URLSearchParams(location.hash.slice(1)).get("job");
 
 /** Names a job, or none, in the address, so that Back and bookmarks work. */
@@ -34,7 +37,7 @@ export function revealJob() {
 
 export async function followJob() {
   const [id, signal] = [openJobId(), nextSignal()];
-  clearProblem(byId("job-error"));
+  for (const box of ["job-error", "submit-error"]) clearProblem(byId(box));
   for (const part of ["job-name", "job-actions", "job-status", "result"]) fill(byId(part));
   byId("job-status").classList.remove("unseen");
   byId("progress").hidden = true;
@@ -48,7 +51,7 @@ export async function followJob() {
     await showEnded(await untilEnded(id, signal), signal);
   } catch (problem) {
     fill(byId("job-status"));
-    showProblem(byId("job-error"), problem);
+    showProblem(byId("job-error"), problem, { onFix: fixers.get(id) });
   }
   byId("progress").hidden = true;
   await listRecent(id);
@@ -97,9 +100,9 @@ async function showEnded(job, signal) {
   if (byId("job-actions").contains(document.activeElement)) revealJob();
   fill(byId("job-actions"), copyLink(), button("Delete", erase));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
-  if (job.status === "failed") throw new Problem({ detail: `The job failed. ${job.error.detail}` });
+  if (job.status === "failed") throw new Problem({ detail: `The job failed. ${job.error.detail}`, fix: job.error.fix });
   const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view`, { signal });
-  showResult(job, view, downloads(job));
+  showResult(job, view, downloads(job), fixers.get(job.id));
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
   // Only now is the page long enough to bring the result to the top.
   if (document.activeElement === byId("job-title")) requestAnimationFrame(() => requestAnimationFrame(revealJob));
@@ -116,9 +119,11 @@ const attempt = (action, box = byId("job-error")) => async () => {
 function downloads(job) {
   const stem = (job.label ?? "").replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 50) || "covband";
   const box = html("div", { class: "problem", role: "alert" });
-  const buttons = Object.entries(DOWNLOADS).map(([title, route]) => button(title, attempt(async () => {
-    const name = route.includes(".") ? route : `${route}.json`;
-    save(await call(`${jobPath(job.id)}/${route}`, { asFile: true }), `${stem}-${name}`);
-  }, box)));
-  return [html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("h3", {}, "Download"), buttons), box];
+  const download = (title, route, name, attributes) => button(title,
+    attempt(async () => save(await call(`${jobPath(job.id)}/${route}`, { asFile: true }), `${stem}-${name}`), box), attributes);
+  const buttons = Object.entries(DOWNLOADS).map(([title, route]) => download(title, route, route.includes(".") ? route : `${route}.json`));
+  return {
+    all: [html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"), buttons), box],
+    part: (name) => download("CSV", `result.csv?part=${name}`, `${name}.csv`, { class: "link", "aria-label": `Download ${name} as CSV` }),
+  };
 }

@@ -1,16 +1,8 @@
 // The API key. It lasts as long as the tab, unless its owner asks for it to be remembered.
 
-import { byId, fill } from "./dom.js";
+import { byId, fill, withStorage } from "./dom.js";
 
 const ITEM = "covband-api-key";
-
-function withStorage(action) {
-  try {
-    return action();
-  } catch {
-    return null; // The browser blocks storage: the key then lasts as long as the page.
-  }
-}
 
 let key = withStorage(() => sessionStorage.getItem(ITEM) ?? localStorage.getItem(ITEM)) ?? "";
 

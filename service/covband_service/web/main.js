@@ -4,12 +4,14 @@ import { Problem, call, formFields, latestOnly, multipart } from "./api.js";
 import { curlCommand } from "./curl.js";
 import { byId, copy, fill } from "./dom.js";
 import { ifReadable } from "./fields.js";
+import { batchName } from "./files.js";
 import { percent } from "./format.js";
-import { followJob, goToJob, openJobId } from "./job.js";
+import { fixers, followJob, goToJob, openJobId } from "./job.js";
 import { apiKey, setUpKey } from "./key.js";
-import { buildOptions, countAdvanced, readLabel, readOptions } from "./options.js";
+import { buildOptions, countAdvanced, fixOptions, forgetFixes, readLabels, readOptions } from "./options.js";
 import { clearProblem, showProblem } from "./problems.js";
-import { chosenFile, preview, readSettings, redrawCurves, setUpSource } from "./source.js";
+import { changeSource, chosenFiles, chosenSubjects, preview, readSettings, redrawCurves, setUpSource } from "./source.js";
+import { setUpTheme } from "./theme.js";
 
 const nextUpload = latestOnly();
 let sending = false;
@@ -18,12 +20,15 @@ let unanswered = null;
 const uploadFields = () => formFields({
   options: readOptions(),
   read: readSettings(),
-  label: readLabel() ?? [...(chosenFile()?.name ?? "")].slice(0, 200).join(""),
+  subjects: chosenSubjects(),
+  label: [...batchName(chosenFiles())].slice(0, 200).join(""),
+  ...readLabels(),
 });
 
 function reflectForm() {
   const fields = ifReadable(uploadFields);
-  const command = fields && curlCommand(chosenFile()?.name ?? "curves.csv", fields, Boolean(apiKey()));
+  const names = chosenFiles().map(({ name }) => name);
+  const command = fields && curlCommand(names.length ? names : ["curves.csv"], fields, Boolean(apiKey()));
   fill(byId("curl"), command ?? "# A field holds something that cannot be read.");
   countAdvanced();
   redrawCurves();
@@ -41,32 +46,42 @@ function idempotencyKey(fields) {
   return unanswered.key;
 }
 
+async function runWith(fix) {
+  if ((fix.subjects || Object.keys(fix.read).length > 0) && !(await changeSource(fix))) return;
+  fixOptions(fix.options);
+  reflectForm();
+  await submit();
+}
+
 async function submit(event) {
-  event.preventDefault();
+  event?.preventDefault();
   if (sending) return;
   clearProblem(byId("submit-error"));
   try {
-    if (!chosenFile()) throw new Problem({ detail: "Choose a file or an example first." });
+    if (chosenFiles().length === 0) throw new Problem({ detail: "Choose a file or an example first." });
     const fields = uploadFields();
     showSending("Sending…");
     const job = await call("v1/jobs/upload", {
       method: "POST",
-      body: multipart(chosenFile(), fields),
+      body: multipart(chosenFiles(), fields),
       headers: { "Idempotency-Key": idempotencyKey(fields) },
       signal: nextUpload(),
       onUpload: (share) => showSending(share < 1 ? `Sending ${percent(share.toFixed(2))}` : "Checking…"),
     });
     unanswered = null;
+    fixers.set(job.id, runWith);
     goToJob(job.id);
   } catch (problem) {
     clearProblem(byId("read-error"));
-    showProblem(byId("submit-error"), problem);
+    showProblem(byId("submit-error"), problem, { onFix: runWith });
   }
   showSending(null);
 }
 
-function onNewFile() {
+function onNewFiles() {
   nextUpload();
+  fixers.clear();
+  forgetFixes();
   showSending(null);
   unanswered = null;
   clearProblem(byId("submit-error"));
@@ -81,7 +96,7 @@ async function start() {
     buildOptions(openapi, families);
     reflectForm();
   };
-  setUpSource(openapi, examples, onNewFile);
+  setUpSource(openapi, examples, onNewFiles);
   resetOptions();
   document.addEventListener("input", reflectForm);
   byId("reset-options").addEventListener("click", resetOptions);
@@ -91,6 +106,7 @@ async function start() {
 }
 
 byId("options").addEventListener("submit", submit);
+setUpTheme();
 setUpKey(() => {
   reflectForm();
   preview();

@@ -1,36 +1,61 @@
 // The options form. Every option in the schema gets a field: this file only says which stand in the open.
 
 import { byId, fill } from "./dom.js";
-import { ifReadable, readFields, schemaField } from "./fields.js";
+import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
 import { excludeField } from "./picker.js";
 import { schemaOf } from "./schema.js";
 import { testsField } from "./tests-field.js";
+import { learnOptions } from "./words.js";
 
-const IN_THE_OPEN = ["tests", "levels", "max_lag", "x_range", "include"];
+const FOR_GROUPS = ["reference", "margin"];
+const IN_THE_OPEN = [...FOR_GROUPS, "include", "x_range", "levels"];
+const USEFUL_PARTS = ["mean", "correlation", "variance", "surface", "curves", "planning"];
+const BLANKS = { reference: "the first group", margin: "none", block_length: "none" };
+const LABELS = { label: "the file's name", x_label: "as in the file", y_label: "as in the file" };
 
 let fields = {};
+let labels = {};
 let advanced = [];
-let label = null;
+let groups = [];
+let setByFixes = [];
 
 export function buildOptions(openapi, families) {
-  const { options, label: labelSchema } = schemaOf(openapi, "JobRequest").properties;
+  const { options, ...request } = schemaOf(openapi, "JobRequest").properties;
+  learnOptions(options);
   const special = {
     tests: (pointer, schema) => testsField(pointer, schema, families),
     exclude: excludeField,
   };
-  fields = {};
-  for (const [name, schema] of Object.entries(options.properties)) {
-    fields[name] = (special[name] ?? schemaField)(`/options/${name}`, schema);
-  }
-  label = schemaField("/label", labelSchema, "the file's name");
-  advanced = Object.keys(fields).filter((name) => !IN_THE_OPEN.includes(name) && fields[name].element);
-  fill(byId("basic-options"), IN_THE_OPEN.map((name) => fields[name]?.element), label.element);
-  fill(byId("advanced-options"), advanced.map((name) => fields[name].element));
+  fields = Object.fromEntries(Object.entries(options.properties).map(([name, schema]) =>
+    [name, (special[name] ?? schemaField)(`/options/${name}`, schema, BLANKS[name])]));
+  labels = Object.fromEntries(Object.entries(LABELS).map(([name, blank]) => [name, schemaField(`/${name}`, request[name], blank)]));
+  fields.include.write(USEFUL_PARTS);
+  advanced = [...new Set(["tests", ...Object.keys(fields)])].filter((name) => !IN_THE_OPEN.includes(name) && fields[name].element);
+  fill(byId("basic-options"), IN_THE_OPEN.map((name) => fields[name].element), labels.label.element);
+  fill(byId("advanced-options"), labels.x_label.element, labels.y_label.element, advanced.map((name) => fields[name].element));
+  offerGroups(groups);
 }
 
-export const readOptions = () => readFields(fields);
-export const readLabel = () => label?.read();
+export const readOptions = () => readFields(Object.fromEntries(Object.entries(fields).filter(([, { element }]) => !element?.hidden)));
+export const readLabels = () => readFields(labels);
 export const xRange = () => ifReadable(() => fields.x_range?.read());
+
+export function offerGroups(names) {
+  groups = names;
+  for (const name of FOR_GROUPS) fields[name].element.hidden = names.length < 2;
+  suggest(fields.reference, names);
+}
+
+export function fixOptions(values) {
+  setByFixes.push(...Object.keys(values));
+  writeFields(fields, values);
+}
+
+/** A fix was meant for one file, and must not shape the next one's result unseen. */
+export function forgetFixes() {
+  for (const name of [...setByFixes, "reference"]) fields[name].write(name === "include" ? USEFUL_PARTS : undefined);
+  setByFixes = [];
+}
 
 /** A changed option must not hide in the fold. */
 export function countAdvanced() {

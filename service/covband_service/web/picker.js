@@ -18,7 +18,11 @@ export function excludeField(pointer) {
   const dropFound = button("Leave out all found", () => setExcluded(found(), true), { class: "link" });
   const place = { "data-pointer": pointer, "data-title": "Curves left out" };
   fill(byId("picker-body"), html("div", place, html("div", { class: "chips" }, filter, dropFound, keepAll), boxes, remark));
-  return { read: () => (excluded.size ? ids.filter((id) => excluded.has(id)) : undefined) };
+  const write = (leftOut = []) => {
+    excluded.clear();
+    setExcluded(leftOut, true);
+  };
+  return { read: () => (excluded.size ? ids.filter((id) => excluded.has(id)) : undefined), write };
 }
 
 export function offerCurves(curveIds) {

@@ -34,17 +34,17 @@ const MARKS = {
 };
 
 export function plotChart(plot, attributes = {}) {
-  const switchOf = (series) => series.switch || series.name;
+  const switchOf = (series) => series.switch || series.part_of || series.name;
   const off = new Set(plot.series.map((series) => series.switch).filter(Boolean));
   const shown = () => plot.series.filter((series) => !off.has(switchOf(series)));
-  const readable = (series) => series.kind !== "dots";
+  const readable = (series) => series.kind !== "dots" && series.rows.length <= 2;
   const stops = plot.series.find(readable)?.x;
   const cursor = svg("g", {});
   let frame;
   let current = null;
 
   function draw(width) {
-    frame = axes(width, Math.round(Math.max(250, Math.min(380, width * 0.5))), plot.x, plot.y);
+    frame = axes(width, Math.round(Math.max(230, Math.min(340, width * 0.42))), plot.x, plot.y);
     const baseline = frame.line([plot.x.low, plot.x.high], [plot.baseline, plot.baseline]);
     fill(frame.plot, svg("path", { class: "rule", d: baseline }),
       shown().map((series) => svg("g", { "data-series": series.name }, MARKS[series.kind](frame, series))), fill(cursor));
@@ -90,7 +90,7 @@ export function plotChart(plot, attributes = {}) {
   const toggle = (name, ...label) => html("label", { class: "choice" }, html("input",
     { type: "checkbox", checked: !off.has(name), onchange: () => (off.delete(name) || off.add(name), chart.redraw()) }), label);
   const legend = html("div", { class: "legend", role: "group", "aria-label": `Shown in ${plot.title}` },
-    plot.series.filter((series) => series.name && !series.switch)
+    plot.series.filter((series) => series.name && !series.switch && !series.part_of)
       .map((series) => toggle(series.name, swatch(series), html("bdi", {}, series.name + series.remark))),
     [...off].map((name) => toggle(name, name)));
   return [chart.element, legend];

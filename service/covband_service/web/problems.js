@@ -1,7 +1,8 @@
 // Showing a refusal where it arose. A field offers itself with `data-pointer`, its JSON pointer in a request.
 
 import { Problem } from "./api.js";
-import { fill, fold, html } from "./dom.js";
+import { button, fill, fold, html } from "./dom.js";
+import { plain } from "./words.js";
 
 const MOST_UNFOLDED = 2;
 const marks = new Map();
@@ -12,26 +13,27 @@ export function clearProblem(box) {
   marks.set(box, []);
 }
 
-/** Each fault goes beside its field. `box` gets the gist, and the faults that have no field. */
-export function showProblem(box, problem, { focus = true } = {}) {
+/** Each fault goes beside its field. `box` gets the gist, the faults that have no field, and a button for the fix. */
+export function showProblem(box, problem, { focus = true, onFix } = {}) {
   if (!(problem instanceof Problem)) throw problem;
   clearProblem(box);
+  const fix = onFix && problem.fix;
   const inputs = [];
   const unplaced = [];
   let gist = problem.message;
   for (const { pointer, detail } of problem.errors) {
-    const field = fieldAt(pointer);
+    // With a button that sets it, the field would only lead away from the button.
+    const field = !fix && fieldAt(pointer);
     if (field) inputs.push(mark(box, field, detail));
     else if (!gist.includes(detail)) unplaced.push(detail);
     if (field && [detail, `${pointer}: ${detail}`].includes(gist)) gist = `Check the field “${field.dataset.title}”.`;
   }
-  // The box sticks to the foot of the form, where a long list would hide the field to fix.
-  const list = unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, text)));
-  fill(box, html("p", {}, gist), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list);
-  if (focus && inputs[0]) {
-    inputs[0].focus({ preventScroll: true });
-    inputs[0].scrollIntoView({ block: "center" });
-  }
+  const list = unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, plain(text))));
+  const action = fix && button(fix.label, () => onFix(fix));
+  fill(box, html("p", {}, plain(gist)), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list, action || null);
+  if (!focus) return;
+  (action || inputs[0])?.focus({ preventScroll: true });
+  (inputs[0] ?? box).scrollIntoView({ block: inputs[0] ? "center" : "nearest" });
 }
 
 function fieldAt(pointer) {
@@ -45,7 +47,7 @@ function fieldAt(pointer) {
 function mark(box, field, detail) {
   const input = field.querySelector("input, select, button");
   const described = input.getAttribute("aria-describedby") ?? "";
-  const note = html("p", { class: "fault", id: `${box.id}-${marks.get(box).length}` }, detail);
+  const note = html("p", { class: "fault", id: `${box.id}-${marks.get(box).length}` }, plain(detail));
   (field.closest(".test") ?? field).append(note);
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-describedby", `${note.id} ${described}`);

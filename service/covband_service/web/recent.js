@@ -15,7 +15,7 @@ export async function listRecent(openId, cursor = null, earlier = []) {
     page = await call(`v1/jobs?${query}`, { signal: nextSignal() });
     clearProblem(byId("recent-error"));
   } catch (problem) {
-    showProblem(byId("recent-error"), problem);
+    showProblem(byId("recent-error"), problem, { focus: false });
   }
   const jobs = [...earlier, ...page.jobs];
   const list = fill(byId("recent-jobs"), jobs.map((job) => html("li", {},

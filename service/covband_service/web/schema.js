@@ -8,6 +8,8 @@ export function schemaOf(openapi, name) {
     if (node === null || typeof node !== "object") return node;
     const { $ref, ...own } = node;
     const whole = { ...($ref && schemas[$ref.split("/").pop()]), ...own };
+    // A union's default stands in its first branch, where code generators accept it.
+    if (whole.anyOf?.[0].default !== undefined) whole.default ??= whole.anyOf[0].default;
     return Object.fromEntries(Object.entries(whole).map(([key, value]) => [key, resolve(value)]));
   };
   return resolve(schemas[name] ?? schemas[`${name}-Input`]);
@@ -16,14 +18,13 @@ export function schemaOf(openapi, name) {
 /** The forms that a value may take, null aside. */
 export const variants = (schema) => (schema.anyOf?.flatMap(variants) ?? [schema]).filter(({ type }) => type !== "null");
 
-export const titleOf = (name) => name.replaceAll("_", " ").replace(/^(?!x\b)./, (first) => first.toUpperCase());
-
 const NUMERAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 
 /** The value that typed text stands for. Throws a RangeError that says how to fix it. Bounds are the server's. */
 export function parseValue(text, schema) {
   const forms = variants(schema);
   if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));
+  if (forms[0].type === "object") return parsePairs(text);
   // Digits stay text where text is allowed, as they may be a heading. Only 0, "none", is always a number.
   if (text === "0" && forms.some((form) => form.minimum === 0)) return 0;
   if (forms.some((form) => form.type === "string" && !form.enum)) return text;
@@ -32,6 +33,23 @@ export function parseValue(text, schema) {
   if (forms.some((form) => form.enum)) return text;
   const hint = text.includes(",") ? " Write decimals with a point, and thousands without a mark." : "";
   throw new RangeError(`“${text}” is not a number.${hint}`);
+}
+
+/** What to type for a value. */
+export function asText(value) {
+  if (Array.isArray(value)) return value.map((each) => (String(each).includes(",") ? `"${each}"` : each)).join(", ");
+  if (value === null || typeof value !== "object") return String(value ?? "");
+  return asText(Object.entries(value).flatMap(([name, wanted]) => [wanted].flat().map((each) => `${name} = ${each}`)));
+}
+
+function parsePairs(text) {
+  const pairs = new Map();
+  for (const part of splitList(text, { type: "string" })) {
+    const [, name, value] = part.match(/^(.+?)\s*=\s*(.*)$/) ?? [];
+    if (!name) throw new RangeError("Write a column, an equals sign and a value, as in “Program = 2”.");
+    pairs.set(name, [...(pairs.get(name) ?? []), value]);
+  }
+  return Object.fromEntries(pairs);
 }
 
 function splitList(text, items) {

@@ -1,39 +1,49 @@
-// The file: choosing it, seeing how it was read, and correcting that.
+// The files: choosing them, seeing how they were read, and correcting that.
 
-import { Problem, call, formFields, latestOnly, multipart } from "./api.js";
+import { call, formFields, latestOnly, multipart } from "./api.js";
 import { curvesChart } from "./curves-chart.js";
-import { button, byId, fill, html, prose, save } from "./dom.js";
-import { ifReadable, readFields, schemaField } from "./fields.js";
-import { bytes } from "./format.js";
+import { button, byId, fill, html, save } from "./dom.js";
+import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
+import { batchName, chosen, dropped, snapshot, totalSize } from "./files.js";
+import { bytes, counted } from "./format.js";
+import { offer, offers } from "./offers.js";
+import { offerGroups } from "./options.js";
 import { offerCurves } from "./picker.js";
 import { clearProblem, showProblem } from "./problems.js";
 import { describeReading } from "./reading.js";
 import { schemaOf } from "./schema.js";
+import { learnOptions, plain } from "./words.js";
 
 const nextSignal = latestOnly();
 let schema = { properties: {} };
 let fields = {};
-let file = null;
+let files = [];
+let subjects;
 let isExample = false;
 let chart = null;
-let onNewFile;
+let onNewFiles;
 
-export const chosenFile = () => file;
+export const chosenFiles = () => files;
+export const chosenSubjects = () => subjects;
 export const readSettings = () => readFields(fields);
 export const redrawCurves = () => chart?.redraw();
 
-export function setUpSource(openapi, examples, newFileListener) {
+export function setUpSource(openapi, examples, newFilesListener) {
   schema = schemaOf(openapi, "ReadOptions");
-  onNewFile = newFileListener;
-  fill(byId("read-help"), prose(schema.description));
-  fill(byId("examples"), examples.map(({ title, description, path }) =>
-    button(title, () => choose(() => exampleFile(path), true), { title: description })));
+  learnOptions(schema);
+  onNewFiles = newFilesListener;
+  fill(byId("read-help"), plain(schema.description));
+  fill(byId("examples"), examples.map(({ title, description, path, read }) =>
+    button(title, () => choose(() => exampleFiles(path), read), { title: description })));
 
-  byId("file").addEventListener("change", ({ target }) => {
-    const [picked] = target.files;
-    if (picked) choose((signal) => snapshot(picked, signal));
-    target.value = ""; // or choosing the same file after editing it would do nothing
-  });
+  for (const input of [byId("file"), byId("folder")]) {
+    input.addEventListener("change", () => {
+      const picked = chosen(input);
+      if (picked.length) choose((signal) => snapshot(picked, signal));
+      input.value = ""; // or choosing the same file after editing it would do nothing
+    });
+  }
+  byId("choose-folder").addEventListener("click", () => byId("folder").click());
   byId("read-form").addEventListener("change", () => preview());
   byId("read-form").addEventListener("submit", (event) => event.preventDefault());
   for (const type of ["dragover", "dragleave", "drop"]) document.addEventListener(type, onDrag);
@@ -44,36 +54,19 @@ function onDrag(event) {
   event.preventDefault();
   byId("drop").classList.toggle("over", event.type === "dragover");
   if (event.type !== "drop") return;
-  const [dropped, ...others] = event.dataTransfer.files;
-  choose((signal) => {
-    if (others.length) throw new Problem({ detail: "Drop one file that holds all the curves, not several files." });
-    return snapshot(dropped, signal);
-  });
+  const pending = dropped(event.dataTransfer);
+  choose((signal) => snapshot(pending, signal));
   byId("source").scrollIntoView({ block: "nearest" });
 }
 
-async function exampleFile(path) {
-  return new File([await call(path, { asFile: true })], path.split("/").pop());
+async function exampleFiles(path) {
+  return [new File([await call(path, { asFile: true })], path.split("/").pop())];
 }
 
-/** A copy, so that what is analysed is what was shown, even if the file changes on disk. */
-async function snapshot(picked, signal) {
-  // A browser reports a refusal in mid-upload as a lost connection, so the size is checked here.
-  const limits = await call("v1/limits", { signal }).catch(() => null);
-  if (limits && picked.size > limits.max_body_bytes) {
-    const most = bytes(limits.max_body_bytes);
-    throw new Problem({ detail: `The file has ${bytes(picked.size)}, and this server takes at most ${most}.` });
-  }
-  try {
-    return new File([await picked.arrayBuffer()], picked.name);
-  } catch {
-    throw new Problem({ detail: "The browser could not read that. Choose a file, not a folder." });
-  }
-}
-
-async function choose(obtain, example = false) {
+/** An example comes with its own read options. */
+async function choose(obtain, exampleSettings) {
   const signal = nextSignal();
-  let obtained = null;
+  let obtained = [];
   let problem = null;
   try {
     obtained = await obtain(signal);
@@ -81,37 +74,48 @@ async function choose(obtain, example = false) {
     problem = error;
   }
   if (signal.aborted) return;
-  [file, isExample] = [obtained, example];
+  [files, subjects, isExample] = [obtained, undefined, Boolean(exampleSettings)];
   fields = Object.fromEntries(Object.entries(schema.properties).map(([name, property]) =>
     [name, schemaField(`/read/${name}`, property)]));
+  writeFields(fields, exampleSettings ?? {});
   fill(byId("read-form"), Object.values(fields).map(({ element }) => element));
-  fill(byId("file-name"), file ? html("bdi", {}, file.name) : "Drop a file here, or choose one");
-  fill(byId("file-hint"), file && `${bytes(file.size)}. Drop or choose another file.`);
-  byId("corrections").hidden = !file;
+  const count = batchName(files).endsWith(" files") || files.length === 1 ? "" : `${counted(files.length, "file")}, `;
+  fill(byId("file-name"), files.length ? html("bdi", {}, batchName(files)) : "Drop files or a folder here, or choose files");
+  fill(byId("file-hint"), files.length > 0 && `${count}${bytes(totalSize(files))}. Drop or choose others.`);
+  byId("corrections").hidden = files.length === 0;
   byId("read-details").open = false;
   show(null);
   offerCurves([]);
-  onNewFile();
+  onNewFiles();
   if (problem) showProblem(byId("read-error"), problem);
   else await preview({ focus: true });
 }
 
+/** Takes what a fix says of reading and of subjects. Resolves to whether the files can then be read. */
+export function changeSource(fix) {
+  subjects = fix.subjects ?? subjects;
+  writeFields(fields, fix.read);
+  return preview({ focus: true });
+}
+
 export async function preview({ focus = false } = {}) {
-  if (!file) return;
+  if (files.length === 0) return false;
   const signal = nextSignal();
   const changed = Object.keys(ifReadable(readSettings) ?? {}).length;
   fill(byId("read-count"), changed > 0 && `${changed} set`);
   clearProblem(byId("read-error"));
   clearProblem(byId("submit-error"));
-  fill(byId("read-status"), "Reading the file…");
+  fill(byId("read-status"), "Reading…");
   try {
-    const body = multipart(file, formFields({ read: readSettings() }));
+    const body = multipart(files, formFields({ read: readSettings() }));
     const reading = await call("v1/files/preview", { method: "POST", body, signal });
     show(reading);
     offerCurves(reading.curve_ids);
+    return true;
   } catch (problem) {
     show(null);
-    showProblem(byId("read-error"), problem, { focus });
+    showProblem(byId("read-error"), problem, { focus, onFix: changeSource });
+    return false;
   }
 }
 
@@ -119,9 +123,21 @@ function show(reading) {
   chart = reading && curvesChart(reading);
   fill(byId("curves-chart"), chart?.element);
   fill(byId("read-status"));
-  const download = isExample && button("Download this example", () => save(file, file.name), { class: "link" });
+  const download = isExample && button("Download this example", () => save(files[0], files[0].name), { class: "link" });
   fill(byId("reading"), reading && [describeReading(reading), download]);
-  byId("no-curves").hidden = Boolean(file);
+  showOffers(reading);
+  offerGroups([...new Set(reading?.groups ?? [])]);
+  byId("no-curves").hidden = files.length > 0;
   if (!reading) return;
-  fill(byId("read-sheet-choices"), reading.sheets.map((value) => html("option", { value })));
+  suggest(fields.sheet, reading.sheets);
+  for (const field of [fields.subject_column, fields.group_column]) suggest(field, reading.label_columns);
+}
+
+function showOffers(reading) {
+  const [taken, focused] = [subjects, byId("offers").querySelector(":focus")?.id];
+  fill(byId("offers"),
+    offers(reading, ifReadable(readSettings) ?? {}, (read) => changeSource({ read })),
+    taken && offer("offer-subjects", `The curves are repeats of ${counted(new Set(taken).size, "subject")}, told by their names`,
+      true, ({ target }) => (subjects = target.checked ? taken : undefined)));
+  if (focused) byId(focused)?.focus();
 }

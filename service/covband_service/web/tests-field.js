@@ -18,7 +18,7 @@ export function testsField(pointer, schema, families) {
   const rows = usual.map(newRow);
 
   function newRow({ model, ...typed }) {
-    const choices = names.map((name) => html("option", { selected: name === model }, name));
+    const choices = names.map((name) => html("option", { value: name, selected: name === model }, name.replace("matern", "Matérn").replace("gaussian", "Gaussian")));
     return { typed, select: html("select", { onchange: (event) => changed(event.target) }, choices) };
   }
 
@@ -54,6 +54,10 @@ export function testsField(pointer, schema, families) {
 
   changed();
   const read = () => unlessDefault(rows.map((row) => ({ model: row.select.value, ...readFields(row.fields) })), usual);
+  const write = (tests = usual) => {
+    rows.splice(0, rows.length, ...tests.map(newRow));
+    changed();
+  };
   const description = `${schema.description} Leave a parameter empty to have it fitted.`;
-  return group(pointer, { description }, { element: [list, add], read });
+  return group(pointer, { description }, { element: [list, add], read, write });
 }

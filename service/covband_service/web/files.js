@@ -1,0 +1,49 @@
+// From a drop or a choice to copies of the files. A file in a folder is named by its path there.
+
+import { Problem, call } from "./api.js";
+import { bytes, counted } from "./format.js";
+
+export const totalSize = (files) => files.reduce((sum, file) => sum + file.size, 0);
+
+/** One file's name, a folder's, or a count. */
+export function batchName(files) {
+  if (files.length <= 1) return files[0]?.name ?? "";
+  const folders = new Set(files.map(({ name }) => name.slice(0, name.indexOf("/") + 1)));
+  return (folders.size === 1 && [...folders][0].slice(0, -1)) || counted(files.length, "file");
+}
+
+export const chosen = (input) => [...input.files].map((file) => ({ file, name: file.webkitRelativePath || file.name }));
+
+/** Call it within the drop event: afterwards the browser hides what was dropped. */
+export function dropped({ items }) {
+  const found = [...items].filter(({ kind }) => kind === "file").map((item) => {
+    const [entry, file] = [item.webkitGetAsEntry(), item.getAsFile()];
+    return entry?.isDirectory ? filesIn(entry) : { file, name: file.name };
+  });
+  return Promise.all(found).then((lists) => lists.flat());
+}
+
+async function filesIn(entry) {
+  if (entry.isFile) return { file: await new Promise(entry.file.bind(entry)), name: entry.fullPath.slice(1) };
+  const [reader, entries] = [entry.createReader(), []];
+  // A folder's entries come a hundred at a time.
+  for (let some; (some = await new Promise(reader.readEntries.bind(reader))).length; ) entries.push(...some);
+  return (await Promise.all(entries.map(filesIn))).flat();
+}
+
+/** Copies, so that what is analysed is what was shown, even if a file changes on disk. */
+export async function snapshot(pending, signal) {
+  const unreadable = () => {
+    throw new Problem({ detail: "The browser could not read that. Check that it is still there and may be opened." });
+  };
+  const picked = await Promise.resolve(pending).catch(unreadable);
+  if (picked.length === 0) throw new Problem({ detail: "The folder has no files." });
+  // A browser reports a refusal in mid-upload as a lost connection, so the size is checked here.
+  const limits = await call("v1/limits", { signal }).catch(() => null);
+  const size = totalSize(picked.map(({ file }) => file));
+  if (limits && size > limits.max_body_bytes) {
+    const subject = picked.length === 1 ? "The file has" : "The files have";
+    throw new Problem({ detail: `${subject} ${bytes(size)}, and this server takes at most ${bytes(limits.max_body_bytes)}.` });
+  }
+  return Promise.all(picked.map(async ({ file, name }) => new File([await file.arrayBuffer()], name))).catch(unreadable);
+}
