@@ -1,4 +1,4 @@
-"""The `covband` command. It loads the server's package only for `serve`, `gateway` and `worker`."""
+"""The `covband` command. It loads the server's package only for the commands that run or move a service."""
 
 import argparse
 import sys
@@ -10,6 +10,7 @@ _COMMANDS = {
     "serve": "Run the gateway, the workers and, without --redis-url, the embedded store.",
     "gateway": "Run the gateway alone, on an external Redis.",
     "worker": "Run workers alone, on an external Redis.",
+    "move-store": "Copy the embedded store's jobs and results to an external Redis.",
     "analyze": "Analyse a file of curves, in process or through a server.",
 }
 

@@ -180,8 +180,12 @@ class Limits(Reply):
     """The most work in a job, as estimated for one core at submission."""
     max_memory_bytes: int
     """The most memory for a job, as estimated at submission."""
+    max_result_bytes: int | None = None
+    """The largest result of a job, as estimated at submission."""
     max_queued_jobs: int
     """The most jobs that may be queued or running."""
+    max_queued_jobs_per_key: int | None = None
+    """The most of them for one API key."""
     max_queued_bytes: int
     """The most input that those jobs may hold."""
     requests_per_minute: int

@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 from fastapi import Depends, Request
@@ -10,11 +11,9 @@ from covband_service.intake.admission import Admission
 from covband_service.intake.body import Intake
 from covband_service.intake.pool import ParserPool
 from covband_service.metrics import Metrics
-from covband_service.problems import store_full
 from covband_service.rate_limit import RateLimit
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
-from covband_worker.store.inputs import NewJob
 from covband_worker.store.jobs import JobLimits, JobStore
 
 
@@ -33,21 +32,26 @@ class Context:
     def create(cls, settings: Settings, url: str) -> "Context":
         limits = JobLimits(
             max_queued_jobs=settings.max_queued_jobs,
+            max_queued_jobs_per_key=settings.jobs_per_key,
             max_queued_bytes=settings.max_queued_bytes,
+            bytes_for_idle_keys=settings.max_queued_bytes // 10 if settings.is_shared else 0,
+            min_replicas=settings.min_replicas,
             max_attempts=settings.max_attempts,
             job_timeout_seconds=settings.job_timeout_seconds,
             result_ttl_seconds=settings.result_ttl_seconds,
         )
         callbacks = CallbackRules(
             hosts=settings.callback_hosts,
-            secret=settings.callback_secret,
+            secrets=settings.callback_secrets(),
             timeout_seconds=settings.callback_timeout_seconds,
             retry_seconds=settings.callback_retry_seconds,
+            root_path=settings.root_path,
         )
+        disk_bytes = None if settings.redis_url else partial(_disk_bytes, settings)
         intake = Intake(settings)
         return cls(
             settings=settings,
-            store=JobStore(url, limits, timeout=settings.store_timeout_seconds),
+            store=JobStore(url, limits, timeout=settings.store_timeout_seconds, disk_bytes=disk_bytes),
             callbacks=callbacks,
             owners=settings.owners(),
             rate_limit=RateLimit(settings.request_limit),
@@ -56,13 +60,10 @@ class Context:
             metrics=Metrics(lambda: intake.held_bytes),
         )
 
-    async def check_disk(self, job: NewJob) -> None:
-        """Valkey quits when it cannot write. Stopping short of that lets the accepted jobs finish."""
-        if not self.settings.redis_url:
-            free = shutil.disk_usage(self.settings.data_dir.expanduser()).free
-            if free - job.size < self.settings.min_free_disk_bytes:
-                await self.store.compact(room=free)
-                raise store_full()
+
+def _disk_bytes(settings: Settings) -> int:
+    """How much more the embedded store may write."""
+    return shutil.disk_usage(settings.data_dir.expanduser()).free - settings.min_free_disk_bytes
 
 
 async def _context(request: Request) -> Context:

@@ -10,6 +10,8 @@ from prometheus_client.registry import Collector
 from covband_worker.store.jobs import StoreCounts
 
 _BUCKETS = range(1, 12)
+# Up to the longest poll, which is answered just after 60 s, and a slow upload.
+_REQUEST_BUCKETS = (*Histogram.DEFAULT_BUCKETS[:-1], 15, 30, 45, 60, 75, 120)
 
 
 class Metrics(Collector):
@@ -25,7 +27,11 @@ class Metrics(Collector):
             registry=self._registry,
         )
         self._seconds = Histogram(
-            "covband_http_request_seconds", "Time to answer.", ["method", "route"], registry=self._registry
+            "covband_http_request_seconds",
+            "Time to answer.",
+            ["method", "route"],
+            buckets=_REQUEST_BUCKETS,
+            registry=self._registry,
         )
 
     def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
@@ -47,13 +53,23 @@ class Metrics(Collector):
             return
         for name, text, value in (
             ("workers", "Live workers.", store.workers),
+            ("workers_suspended", "Whether rq suspend is in force.", store.suspended),
             ("jobs_queued", "Jobs that wait for a worker.", store.queued),
             ("jobs_running", "Jobs that a worker holds.", store.running),
-            ("queue_age_seconds", "Age of the oldest queued job.", store.oldest_queued_seconds),
+            ("queue_age_seconds", "Age of the oldest queued job.", store.queue_age / 1000),
             ("input_bytes", "Input held for queued and running jobs.", store.totals.get("input_bytes", 0)),
+            ("reserved_bytes", "Room reserved for their results.", store.totals.get("reserved_bytes", 0)),
+            ("store_memory_bytes", "Memory that the store uses.", store.memory_bytes),
             ("callbacks_pending", "Callbacks still to be delivered.", store.callbacks_pending),
         ):
             yield GaugeMetricFamily(f"covband_{name}", text, value)
+        room = GaugeMetricFamily(
+            "covband_store_room_bytes", "What is left for new jobs.", labels=["resource"]
+        )
+        for resource, left in (("memory", store.memory_room), ("disk", store.disk_room)):
+            if left is not None:
+                room.add_metric([resource], max(left, 0))
+        yield room
         yield _counter("jobs_ended", "Jobs by how they ended.", store, "", "succeeded", "failed", "cancelled")
         yield _counter(
             "callbacks", "Callbacks by how they ended.", store, "callbacks_", "delivered", "failed"

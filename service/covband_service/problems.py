@@ -12,8 +12,7 @@ from starlette.routing import Match
 from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
 from covband.schema.base import quoted
 from covband_service.error_codes import status_of
-from covband_worker.store.connection import StoreUnavailable
-from covband_worker.store.jobs import IdempotencyConflict, QueueFull
+from covband_worker.store.errors import IdempotencyConflict, QueueFull, StoreUnavailable
 from covband_worker.store.records import problem
 
 MEDIA_TYPE = "application/problem+json"
@@ -86,13 +85,10 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case StoreUnavailable(full=True):
             return store_full()
         case StoreUnavailable():
-            detail = "The job store cannot be reached. Try again; an Idempotency-Key makes that safe."
+            detail = f"{error} Try again; an Idempotency-Key makes that safe."
             return Refusal(503, "store_unavailable", detail, retry_after=1)
         case QueueFull():
-            detail = (
-                "The queue is full (max_queued_jobs or max_queued_bytes). Try again when jobs have ended."
-            )
-            return Refusal(429, "queue_full", detail, retry_after=2)
+            return Refusal(429, "queue_full", f"{error} Try again when jobs have ended.", retry_after=2)
         case IdempotencyConflict():
             detail = "This Idempotency-Key belongs to a job with other content. Use a new key for each job."
             return Refusal(422, "idempotency_conflict", detail)

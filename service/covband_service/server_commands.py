@@ -1,4 +1,4 @@
-"""The flags of `covband serve`, `covband gateway` and `covband worker`, made from the settings."""
+"""The flags of `covband serve`, `gateway`, `worker` and `move-store`, made from the settings."""
 
 import argparse
 import sys
@@ -13,7 +13,7 @@ _SHARED = {"redis_url", "drain_seconds", "log_level", "log_format"}
 
 def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
     parser.epilog = "Each flag is also an environment variable: --redis-url is COVBAND_REDIS_URL."
-    if command != "worker":
+    if command in ("serve", "gateway"):
         parser.epilog += " The secrets COVBAND_API_KEYS and COVBAND_CALLBACK_SECRET have no flag."
     for name in _settings_of(command):
         _add_flag(parser, name)
@@ -35,6 +35,8 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _settings_of(command: str) -> list[str]:
     names = [name for name in Settings.model_fields if name not in SECRETS]
+    if command == "move-store":
+        return ["data_dir", "redis_url", "log_level", "log_format"]
     if command == "worker":
         return [name for name in names if name in _WORKER_ONLY | _SHARED]
     return [name for name in names if command == "serve" or name not in _EMBEDDED_ONLY | _WORKER_ONLY]

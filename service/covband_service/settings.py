@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import ipaddress
+import math
 import os
 import re
 from pathlib import Path
@@ -27,6 +28,8 @@ _GIB = 1 << 30
 _SHORTEST_KEY = 16
 _SHORTEST_CALLBACK_SECRET = 24
 _KEYED_REQUESTS_PER_MINUTE = 6000
+_HOST = r"(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::\d+)?"
+_MAKE_A_SECRET = "Set COVBAND_CALLBACK_SECRET=whsec_$(openssl rand -base64 32)."
 _UNITS = {"kib": 1 << 10, "mib": _MIB, "gib": _GIB, "kb": 10**3, "mb": 10**6, "gb": 10**9}
 
 
@@ -49,6 +52,19 @@ def _default_data_dir() -> Path:
 
 def _default_workers() -> int:
     return min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+
+
+def _without_port(host: str) -> str:
+    return re.sub(r":\d+$", "", host)
+
+
+def _can_sign(secret: str) -> bool:
+    try:
+        return (
+            len(base64.b64decode(secret.removeprefix("whsec_"), validate=True)) >= _SHORTEST_CALLBACK_SECRET
+        )
+    except ValueError:
+        return False
 
 
 def is_loopback(host: str) -> bool:
@@ -79,7 +95,9 @@ class Settings(BaseSettings):
     workers: NonNegativeInt = Field(default_factory=_default_workers)
     """Worker processes. By default one a core, and at most 4."""
     redis_url: str | None = Field(None, repr=False)
-    """An external Redis or Valkey, in place of the embedded store."""
+    """An external Redis or Valkey, or its sentinels (redis+sentinel://), in place of the embedded store."""
+    min_replicas: NonNegativeInt = 0
+    """How many of its replicas must hold a job before it is accepted."""
 
     api_keys: _Words = Field([], repr=False)
     """API keys, separated by commas. Each is NAME:SECRET or SECRET, with 16 or more characters of secret."""
@@ -108,8 +126,12 @@ class Settings(BaseSettings):
     """The most work in a job, as estimated for one core."""
     max_memory_bytes: _Bytes = 4 * _GIB
     """The most memory for a job, as estimated."""
+    max_result_bytes: _Bytes = 256 * _MIB
+    """The largest result of a job, as estimated for its JSON."""
     max_queued_jobs: PositiveInt = 10_000
     """The most jobs that may be queued or running."""
+    max_queued_jobs_per_key: PositiveInt | None = None
+    """The most of them for one key. By default half if keys have several names, and else all."""
     max_queued_bytes: _Bytes = 2 * _GIB
     """The most input that those jobs may hold."""
     max_intake_bytes: _Bytes = _GIB
@@ -146,8 +168,8 @@ class Settings(BaseSettings):
     callback_hosts: _Words = []
     """Hosts that callbacks may go to, each HOST or HOST:PORT. With none, callbacks are off."""
     callback_secret: str = Field("", repr=False)
-    """Signs callbacks: whsec_ and then 24 or more random bytes in base64."""
-    callback_timeout_seconds: _Seconds = 10
+    """Signs callbacks. A list of SECRET or HOST=SECRET, each whsec_ and 24 or more random bytes in base64."""
+    callback_timeout_seconds: _Seconds = 15
     """How long a receiver may take to answer."""
     callback_retry_seconds: Annotated[list[_Seconds], NoDecode, BeforeValidator(_split)] = Field(
         [5, 30, 120, 600, 1800, 7200, 18000, 36000]
@@ -202,20 +224,28 @@ class Settings(BaseSettings):
     @field_validator("callback_hosts", "allowed_hosts")
     @classmethod
     def _hosts_are_bare(cls, hosts: list[str]) -> list[str]:
-        if not all(re.fullmatch(r"([\w.-]+|\[[\da-fA-F:.]+\])(:\d+)?", host, re.ASCII) for host in hosts):
+        if not all(re.fullmatch(_HOST, host, re.ASCII) for host in hosts):
             raise ValueError("list each host by name or address, such as lims.example.org, with no http://.")
         return hosts
 
     @model_validator(mode="after")
     def _callbacks_can_be_signed(self) -> Self:
-        try:
-            secret = base64.b64decode(self.callback_secret.removeprefix("whsec_"), validate=True)
-        except ValueError:
-            secret = b""
-        if self.callback_hosts and len(secret) < _SHORTEST_CALLBACK_SECRET:
-            raise ValueError(
-                "Callbacks need a secret. Set COVBAND_CALLBACK_SECRET=whsec_$(openssl rand -base64 32)."
-            )
+        secrets, hosts = self.callback_secrets(), {host.lower() for host in self.callback_hosts}
+        for host in sorted(hosts):
+            if secrets.keys().isdisjoint({host, _without_port(host), ""}):
+                raise ValueError(f"Callbacks to {host} need a secret. {_MAKE_A_SECRET}")
+        if hosts and not all(_can_sign(secret) for each in secrets.values() for secret in each):
+            raise ValueError(f"A callback secret is too short, or not base64. {_MAKE_A_SECRET}")
+        # With a misspelt host, its receiver would get callbacks that it cannot verify.
+        known = hosts | set(map(_without_port, hosts))
+        if hosts and any(name not in known and _without_port(name) not in hosts for name in secrets if name):
+            raise ValueError("COVBAND_CALLBACK_SECRET names a host that is not in callback_hosts.")
+        return self
+
+    @model_validator(mode="after")
+    def _replicas_need_a_redis(self) -> Self:
+        if self.min_replicas and not self.redis_url:
+            raise ValueError("--min-replicas needs --redis-url: the embedded store has no replicas.")
         return self
 
     def check_exposure(self) -> None:
@@ -224,6 +254,16 @@ class Settings(BaseSettings):
                 f"Listening on {self.host} needs API keys. Set COVBAND_API_KEYS=NAME:SECRET, "
                 "or pass --allow-anonymous to let everyone on the network in."
             )
+
+    def callback_secrets(self) -> dict[str, list[str]]:
+        """By host. Those without one are under the empty name."""
+        secrets: dict[str, list[str]] = {}
+        for entry in self.callback_secret.replace(",", " ").split():
+            # A secret may end in "=" itself.
+            named = re.fullmatch(f"({_HOST})=([^=].*)", entry, re.ASCII)
+            host, secret = named.groups() if named else ("", entry)
+            secrets.setdefault(host.lower(), []).append(secret)
+        return secrets
 
     def owners(self) -> dict[bytes, str]:
         """Who owns the jobs made with each key, by the SHA-256 of its secret. A name outlives a secret."""
@@ -237,6 +277,16 @@ class Settings(BaseSettings):
     @property
     def parser_memory(self) -> int:
         return self.parser_memory_bytes or max(12 * self.max_body_bytes, _GIB)
+
+    @property
+    def is_shared(self) -> bool:
+        """Whether callers of several names compete for the queue."""
+        return len(set(self.owners().values())) > 1
+
+    @property
+    def jobs_per_key(self) -> int:
+        default = math.ceil(self.max_queued_jobs / 2) if self.is_shared else self.max_queued_jobs
+        return min(self.max_queued_jobs_per_key or default, self.max_queued_jobs)
 
     @property
     def request_limit(self) -> int:

@@ -143,7 +143,7 @@ class ExternalStore:
         self.port, self.process = port or free_port(), None
         self.url = f"redis://127.0.0.1:{self.port}/0"
         Path(folder).mkdir(parents=True, exist_ok=True)
-        self._command = [
+        self.command = [
             *(shutil.which(program) if program else get_binary_path(), "--bind", "127.0.0.1"),
             *("--port", str(self.port), "--dir", folder, "--save", "", "--appendonly", "yes"),
             *("--appendfsync", "always", *flags),
@@ -157,9 +157,12 @@ class ExternalStore:
         self.kill()
 
     def start(self):
-        self.process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL, start_new_session=True)
+        self.process = subprocess.Popen(self.command, stdout=subprocess.DEVNULL, start_new_session=True)
         eventually(lambda: self.process.poll() is not None or self._listens())
         assert self.process.poll() is None, "the store did not start"
+
+    def client(self, **options):
+        return redis.Redis(host="127.0.0.1", port=self.port, protocol=2, retry=None, **options)
 
     def is_running(self):
         return self.process is not None and self.process.poll() is None

@@ -4,16 +4,19 @@ import base64
 import hmac
 import json
 import threading
+from datetime import UTC, datetime, timedelta
+from email.utils import format_datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
 from covband.errors import InputError
+from covband_service.settings import Settings, StartupError
 from covband_worker.callbacks import CallbackRules
 from tests.service.harness import eventually, serve
 from tests.service.jobs import ended, get, problem, submission, submit
 
-KEY = bytes(range(32))
+KEY, NEXT_KEY, OTHERS_KEY = (bytes(range(start, start + 32)) for start in range(3))
 
 
 class Receiver(ThreadingHTTPServer):
@@ -23,6 +26,7 @@ class Receiver(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.host = f"127.0.0.1:{self.server_port}"
         self.answers, self.seen, self.released = {}, {}, threading.Event()
+        self.retry_after = {}
 
     def expect(self, server, path, *answers):
         self.answers[path], self.seen[path] = list(answers), []
@@ -39,6 +43,7 @@ class Handler(BaseHTTPRequestHandler):
             self.server.released.wait(60)
             return
         self.send_response(status)
+        self.send_header("Retry-After", self.server.retry_after.get(self.path, ""))
         self.send_header("Location", "/elsewhere")
         self.end_headers()
 
@@ -57,8 +62,12 @@ def receiver():
         receiver.shutdown()
 
 
+def whsec(key):
+    return "whsec_" + base64.b64encode(key).decode()
+
+
 def settings_for(receiver, **others):
-    secret = "whsec_" + base64.b64encode(KEY).decode()
+    secret = f"{whsec(OTHERS_KEY)},{receiver.host}={whsec(KEY)},{receiver.host}={whsec(NEXT_KEY)}"
     return {
         "callback_hosts": receiver.host,
         "callback_secret": secret,
@@ -68,7 +77,7 @@ def settings_for(receiver, **others):
 
 @pytest.fixture(scope="module")
 def caller(tmp_path_factory, receiver):
-    settings = settings_for(receiver, callback_retry_seconds="0.1,0.2")
+    settings = settings_for(receiver, callback_retry_seconds="0.1,0.2", root_path="/lab")
     with serve(tmp_path_factory.mktemp("caller"), **settings) as server:
         yield server
 
@@ -88,11 +97,12 @@ def test_a_callback_is_signed_as_standard_webhooks_says_and_retried(caller, rece
     assert (first[0]["webhook-id"], first[1]) == (second[0]["webhook-id"], second[1])
     headers, body = second
     signed = f"{headers['webhook-id']}.{headers['webhook-timestamp']}.".encode() + body
-    assert (
-        headers["webhook-signature"] == "v1," + base64.b64encode(hmac.digest(KEY, signed, "sha256")).decode()
-    )
+    assert headers["webhook-signature"].split() == [
+        "v1," + base64.b64encode(hmac.digest(key, signed, "sha256")).decode() for key in (KEY, NEXT_KEY)
+    ]
     event = json.loads(body)
     assert (event["type"], event["data"]["id"]) == ("job.succeeded", job_id)
+    assert event["data"]["links"]["self"] == f"/lab/v1/jobs/{job_id}"
     assert event["timestamp"] == get(caller, job_id)["ended_at"]
 
 
@@ -101,6 +111,42 @@ def test_a_redirect_is_not_followed_and_the_attempts_run_out(caller, receiver):
     assert (state["status"], state["attempts"], state["next_attempt_at"]) == ("failed", 3, None)
     assert state["last_error"] == "The receiver answered 308."
     assert "/elsewhere" not in receiver.seen
+
+
+@pytest.mark.parametrize(
+    ("asked", "hours"),
+    [("7200", 2), ("in three hours", 3), ("9" * 400, 24), ("soon", 0), ("-5", 0)],
+    ids=range(5),
+)
+def test_the_next_attempt_waits_as_long_as_the_receiver_asks(caller, receiver, asked, hours):
+    path, now = f"/busy/{len(receiver.seen)}", datetime.now(UTC)
+    date = format_datetime(now + timedelta(hours=3), usegmt=True)
+    receiver.retry_after[path] = date if asked == "in three hours" else asked
+    job_id = receiver.expect(caller, path, 429)
+    if hours:
+        eventually(lambda: get(caller, job_id)["callback"]["attempts"])
+        due = datetime.fromisoformat(get(caller, job_id)["callback"]["next_attempt_at"])
+        assert (due - now) / timedelta(hours=1) == pytest.approx(hours, abs=0.03)
+    else:
+        assert final_callback(caller, job_id)["status"] == "delivered"
+
+
+def test_a_host_is_signed_for_with_its_own_secrets_alone():
+    """Nothing is sent here."""
+    one, two, rest = map(whsec, (KEY, NEXT_KEY, OTHERS_KEY))
+    hosts = ["a.test", "B.test:8443", "c.test"]
+    settings = Settings.load(callback_hosts=hosts, callback_secret=f"a.test:81={one} b.test={two}, {rest}")
+    rules = CallbackRules(hosts, settings.callback_secrets(), 1, [])
+    urls = ("http://a.test:81", "https://b.test:8443", "http://a.test", "http://c.test")
+    assert [rules.secrets_for(rules.check(url)) for url in urls] == [[one], [two], [rest], [rest]]
+    for secret, cause in (
+        (f"a.test={one},b.test={two}", "c.test need a secret"),
+        (f"{rest},a.tset={one}", "not in callback_hosts"),
+        (f"{rest},a.test=whsec_c2hvcnQ=", "too short"),
+    ):
+        with pytest.raises(StartupError, match=cause) as refusal:
+            Settings.load(callback_hosts=hosts, callback_secret=secret)
+        assert one not in str(refusal.value)
 
 
 def test_410_ends_the_attempts(caller, receiver):
@@ -154,7 +200,7 @@ def test_a_delivery_that_a_crash_cut_short_is_made_after_the_restart(tmp_path, r
 )
 def test_the_allow_list_reads_a_url_as_the_client_will(url, allowed):
     """Nothing is sent here: `check` only parses."""
-    rules = CallbackRules(["lims.test", "fixed.test:443", "[::1]"], "", 1, [])
+    rules = CallbackRules(["lims.test", "fixed.test:443", "[::1]"], {}, 1, [])
     if allowed:
         assert rules.check(url).host in ("lims.test", "fixed.test", "::1")
     else:

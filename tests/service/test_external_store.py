@@ -7,7 +7,8 @@ import httpx
 import pytest
 import redis
 
-from covband_worker.store.connection import UnusableStore, check_store
+from covband_worker.store.errors import UnusableStore
+from covband_worker.store.startup import check_store
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, ExternalStore, eventually, free_port
 from tests.service.jobs import (
@@ -95,8 +96,8 @@ def test_a_store_that_may_lose_jobs_gets_a_warning(tmp_path, flags, fix):
 def test_a_store_of_a_later_format_or_none_at_all_is_refused(tmp_path):
     with ExternalStore(tmp_path) as store, redis.Redis.from_url(store.url, protocol=2) as client:
         assert check_store(store.url, wait_seconds=5) == []
-        assert client.set("covband:format", 2, get=True) == b"1"
-        with pytest.raises(UnusableStore, match="has format 2"):
+        assert client.set("covband:format", 3, get=True) == b"2"
+        with pytest.raises(UnusableStore, match="has format 3"):
             check_store(store.url, wait_seconds=5)
     with pytest.raises(UnusableStore, match="cannot be reached"):
         check_store(store.url, wait_seconds=0)

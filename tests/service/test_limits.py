@@ -31,6 +31,7 @@ LIMITS = {
     "max_lags": 900,
     "max_work_seconds": 20,
     "max_memory_bytes": 200_000_000,
+    "max_result_bytes": 5_000_000,
     "max_queued_jobs": 3,
     "max_queued_bytes": 150_000,
     "job_timeout_seconds": 4,
@@ -102,6 +103,12 @@ def test_limits_on_one_submission(strict):
     problem(post(strict, lag_count=901), 422, "too_many_lags")
     problem(post(strict, draws=5_000_000, lag_count=900), 422, "too_much_work")
     problem(post(strict, draws=5_000_000, lag_count=2, tests=[]), 422, "too_much_memory")
+    large = {
+        "include": ["stationary_envelope"],
+        "surface_points": 101,
+        "levels": [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999],
+    }
+    assert "max_result_bytes" in problem(post(strict, **large), 422, "result_too_large")["detail"]
     problem(post(strict, tests=[{"model": "table", "lags": [[0]]}]), 422, "too_deep")
     assert "max_queued_bytes" in problem(post(strict, curves(100, 200)), 413, "too_many_values")["detail"]
 
@@ -135,10 +142,18 @@ def test_inputs_go_at_the_end_and_all_else_at_expiry(strict):
     expires_at = datetime.fromisoformat(ended(strict, job_id)["expires_at"])
     with strict.store() as store:
         assert store.keys("covband:input:*") + store.keys("rq:job:*") == []
+        assert store.pexpiretime(f"covband:result:{job_id}") == round(expires_at.timestamp() * 1000)
         assert store.hget("covband:totals", "input_bytes") == b"0"
         assert store.pexpiretime(f"covband:job:{job_id}") == round(expires_at.timestamp() * 1000)
         eventually(lambda: strict.http.get(f"/v1/jobs/{job_id}").status_code == 404)
         assert datetime.now(UTC) >= expires_at
-        lasting = {b"covband:format", b"covband:totals", b"rq:queues", b"rq:workers", b"rq:workers:covband"}
+        lasting = {
+            b"covband:format",
+            b"covband:starts",
+            b"covband:totals",
+            b"rq:queues",
+            b"rq:workers",
+            b"rq:workers:covband",
+        }
         eventually(lambda: {key for key in store.scan_iter() if not key.startswith(b"rq:worker:")} == lasting)
         assert store.scard("rq:workers") == 1

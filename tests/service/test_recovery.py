@@ -91,6 +91,7 @@ def test_a_full_store_refuses_new_jobs_and_works_off_the_queue(faulty):
             for values in (curves(), curves(40, 3500)):
                 problem(faulty.http.post("/v1/jobs", json=submission(values)), 503, "store_full")
             assert submit(faulty, **{"Idempotency-Key": "full"}) == queued
+            assert metrics(faulty)["covband_store_room_bytes", "memory"] == 0
             open_gate(faulty)
             assert [ended(faulty, job_id)["status"] for job_id in (held, queued)] == ["succeeded"] * 2
             assert faulty.http.delete(f"/v1/jobs/{held}").status_code == 204

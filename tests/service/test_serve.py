@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
-from tests.service.faults.sitecustomize import HELD
+from tests.service.faults.sitecustomize import CRASH_AT_START, CRASH_AT_WORK, HELD
 from tests.service.harness import Covband, eventually, is_running
 from tests.service.jobs import FAULTS, WAIT, ended, get, open_gate, problem, running, submission, submit
 
@@ -127,11 +127,7 @@ def test_a_taken_port_a_used_folder_and_a_disk_that_is_nearly_full(tmp_path):
             # The log itself may be what fills the disk.
             store.set("dead", bytes(30_000_000))
             store.delete("dead")
-            eventually(
-                lambda: (
-                    server.http.post("/v1/jobs", json=submission()) and store.info()["aof_current_size"] < 1e6
-                )
-            )
+            eventually(lambda: store.info()["aof_current_size"] < 1e6)
             promises = {
                 "appendonly": "yes",
                 "appendfsync": "always",
@@ -140,3 +136,24 @@ def test_a_taken_port_a_used_folder_and_a_disk_that_is_nearly_full(tmp_path):
             }
             assert store.config_get(*promises) == promises
         assert (tmp_path / "data/store").stat().st_mode & 0o777 == 0o700
+
+
+def test_serve_gives_up_on_a_child_that_always_crashes_and_says_why(tmp_path):
+    (tmp_path / "slow").mkdir()
+    (tmp_path / "slow" / CRASH_AT_START).write_text("5.5")
+    slow = start(tmp_path / "slow")
+    try:
+        with start(tmp_path) as later:
+            (tmp_path / CRASH_AT_WORK).touch()
+            family = descendants(later)
+            later.child("worker").kill()
+            assert (later.process.wait(90), slow.process.wait(90)) == (1, 1)
+    finally:
+        slow.close()
+    last = later.log.splitlines()[-1]
+    assert "The worker has failed 5 times in a row" in last
+    assert "TypeError at covband_worker.worker:" in last
+    assert not any(map(is_running, family))
+    last = slow.log.splitlines()[-1]
+    assert "The worker does not start" in last
+    assert "TypeError at covband_worker.warm_up:" in last

@@ -6,9 +6,15 @@ from pathlib import Path
 
 import pytest
 
-from covband_worker.store.connection import FORMAT
-from tests.service.harness import Covband
-from tests.service.jobs import assert_is_result_of, ended, get, submit
+from covband_worker.store import formats
+from covband_worker.store.connection import is_up
+from covband_worker.store.errors import UnusableStore
+from covband_worker.store.formats import FORMAT
+from covband_worker.store.results import compressed_pieces
+from covband_worker.store.startup import check_store
+from tests.service.direct import DirectStore, start_next
+from tests.service.harness import Covband, ExternalStore, eventually
+from tests.service.jobs import assert_is_result_of, curves, ended, get, metrics, submit
 from tests.service.stores.make import KEY, SETTINGS
 
 
@@ -21,25 +27,84 @@ def holds(now, then):
     return now == then
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
-def test_ended_jobs_read_as_they_did_and_open_ones_are_run(tmp_path, version):
+def copy_saved_store(version, folder):
+    """Returns its jobs as they were seen."""
     saved = Path(__file__).parent / f"stores/format-{version}"
     entries = json.loads((saved / "jobs.json").read_text())
     statuses = [entry["job"]["status"] for entry in entries]
     assert statuses == ["succeeded", "failed", "running", "cancelled", "queued", "queued"]
-    shutil.copytree(saved / "data", tmp_path / "data")
+    shutil.copytree(saved / "data", folder / "data")
+    return entries
+
+
+def assert_serves_saved_jobs(server, entries):
+    server.http.headers.update(KEY)
+    for entry in entries:
+        if entry["submission"]:
+            assert_is_result_of(ended(server, entry["job"]["id"])["result"], entry["submission"])
+        else:
+            assert holds(get(server, entry["job"]["id"]), entry["job"])
+    succeeded, *_, retried, _ = entries
+    for output in ("result", "csv", "plot", "report"):
+        assert server.http.get(succeeded["job"]["links"][output]).status_code == 200
+    assert submit(server, retried["submission"], **{"Idempotency-Key": "batch 17"}) == retried["job"]["id"]
+    listed = server.http.get("/v1/jobs").json()["jobs"]
+    assert [job["id"] for job in reversed(listed)] == [entry["job"]["id"] for entry in entries]
+    assert metrics(server)["covband_input_bytes",] == metrics(server)["covband_reserved_bytes",] == 0
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_ended_jobs_read_as_they_did_and_open_ones_are_run(tmp_path, version):
+    entries = copy_saved_store(version, tmp_path)
     with Covband(tmp_path, "serve", **SETTINGS) as server:
-        server.http.headers.update(KEY)
-        for entry in entries:
-            if entry["submission"]:
-                assert_is_result_of(ended(server, entry["job"]["id"])["result"], entry["submission"])
-            else:
-                assert holds(get(server, entry["job"]["id"]), entry["job"])
-        succeeded, *_, retried, _ = entries
-        for output in ("result", "csv", "plot", "report"):
-            assert server.http.get(succeeded["job"]["links"][output]).status_code == 200
-        assert (
-            submit(server, retried["submission"], **{"Idempotency-Key": "batch 17"}) == retried["job"]["id"]
-        )
-        listed = server.http.get("/v1/jobs").json()["jobs"]
-        assert [job["id"] for job in reversed(listed)] == [entry["job"]["id"] for entry in entries]
+        assert_serves_saved_jobs(server, entries)
+
+
+@pytest.fixture
+def format_1(tmp_path):
+    """The saved store, served but not migrated, and its jobs' ids."""
+    ids = [entry["job"]["id"] for entry in copy_saved_store(1, tmp_path)]
+    with ExternalStore(tmp_path / "data/store", program=None) as server, DirectStore(server.url) as store:
+        eventually(lambda: is_up(server.url))
+        yield store, ids
+
+
+def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkeypatch):
+    store, (succeeded, _, stranded, _, *queued) = format_1
+    result = json.dumps(curves(300, 500).tolist()).encode()
+    store.client.hset(f"covband:job:{succeeded}", "result", result)
+    store.client.zrem("covband:running", stranded)
+    store.client.delete(f"covband:input:{stranded}")
+    store.client.config_set("maxmemory", 1)
+
+    def first_piece_only(text):
+        for piece in compressed_pieces(text):
+            yield piece
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(formats, "compressed_pieces", first_piece_only)
+        check_store(store.url, wait_seconds=0)
+    assert store.client.get("covband:format") not in (b"1", b"2")
+    check_store(store.url, wait_seconds=0)
+    assert b"".join(store.get(succeeded, "lims").result_json()[1]) == result
+    assert not store.client.hexists(f"covband:job:{succeeded}", "result")
+    assert store.get(stranded, "lims").summary.error.code == "input_lost"
+    assert [start_next(store.worker()) for _ in queued] == queued
+
+
+def test_no_migration_begins_while_a_gateway_or_a_worker_of_0_1_runs(format_1, monkeypatch):
+    store, _ = format_1
+    with store.client.pubsub() as gateway:
+        gateway.subscribe("covband:ended")
+        gateway.get_message(timeout=30)
+        with pytest.raises(UnusableStore, match="Stop all its gateways and workers"):
+            check_store(store.url, wait_seconds=0)
+    eventually(lambda: not store.client.pubsub_channels())
+    store.worker().check_in({"last_heartbeat": "then"})
+    monkeypatch.setattr(formats, "sleep", lambda _: store.worker().check_in({"last_heartbeat": "now"}))
+    with pytest.raises(UnusableStore, match="Stop all its gateways and workers"):
+        check_store(store.url, wait_seconds=0)
+    assert store.client.get("covband:format") == b"1"
+    # One that was killed is still listed for a while.
+    check_store(store.url, wait_seconds=0)

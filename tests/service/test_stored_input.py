@@ -1,6 +1,5 @@
 """All that a caller gives reaches the worker."""
 
-import asyncio
 import dataclasses
 
 import numpy as np
@@ -8,12 +7,8 @@ import pytest
 
 import covband
 from covband.batch import RawBatch, as_batch, as_options
-from covband_service.context import Context
-from covband_service.settings import Settings
-from covband_worker.store.connection import connect
 from covband_worker.store.inputs import NewJob
-from covband_worker.store.work import WorkStore
-from tests.service.harness import ExternalStore
+from tests.service.direct import direct_store
 from tests.service.jobs import curves
 
 
@@ -32,15 +27,8 @@ def encode(raw):
 
 def test_every_field_of_a_batch_comes_back(tmp_path, upload):
     sent = dataclasses.replace(upload, subjects=list("aabbccddeeff"), groups=list("AB" * 6), y_label="force")
-
-    async def submit(url):
-        store = Context.create(Settings(redis_url=url), url).store
-        job, _ = await store.submit(encode(sent), owner="lab", request_id="", idempotency=None)
-        await store.close()
-        return job.summary.id
-
-    with ExternalStore(tmp_path) as store, connect(store.url) as client:
-        received, options = WorkStore(client, "w", lease_seconds=9).read_input(asyncio.run(submit(store.url)))
+    with direct_store(tmp_path) as store:
+        received, options = store.worker().read_input(store.submit(job=encode(sent)))
     assert options.draws == 300
     for field in dataclasses.fields(RawBatch):
         assert getattr(sent, field.name) is not None

@@ -8,9 +8,10 @@ from typing import TypeVar
 from covband.analysis import prepare, run
 from covband.errors import InputError
 from covband.schema.job import Problem
+from covband.schema.result import Result
 from covband_worker.logs import describe, log
-from covband_worker.store.connection import StoreUnavailable
-from covband_worker.store.records import problem
+from covband_worker.store.errors import StoreUnavailable
+from covband_worker.store.records import NO_INPUT, problem
 from covband_worker.store.work import TIMED_OUT, Claim, WorkStore
 
 RETRY_SECONDS = 0.25
@@ -18,9 +19,6 @@ _T = TypeVar("_T")
 
 _NO_MEMORY = problem(
     500, "out_of_memory", "The worker ran out of memory. Send fewer curves, draws or lags, or add memory."
-)
-_NO_INPUT = problem(
-    500, "input_lost", "The store has lost this job's curves, as it may if it evicts keys. Submit them again."
 )
 _CRASHED = problem(
     500,
@@ -52,6 +50,7 @@ class Attempt:
         self._deadline: float | None = None
         self._progress = (0.0, "loading")
         self.abandoned = False
+        self.ended_as: str | None = None
 
     def run(self, set_alarm: Callable[[float | None], None]) -> None:
         """`set_alarm` is told how long the computation may take, and `None` when it is over."""
@@ -61,6 +60,7 @@ class Attempt:
         if isinstance(outcome, Problem):
             self._fail(outcome)
         elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, outcome)):
+            self.ended_as = "succeeded"
             self._log("job_succeeded", seconds=round(time.monotonic() - self._began, 3))
         else:
             self._log("job_abandoned")
@@ -73,14 +73,8 @@ class Attempt:
 
     def _outcome(self, set_alarm: Callable[[float | None], None]) -> bytes | Problem | None:
         try:
-            found = retry_until_store_answers(lambda: self._store.read_input(self._claim.job_id))
-            if found is None:
-                return _NO_INPUT
-            # Waiting for a store that is down does not count as the job's own time.
-            self._deadline = time.monotonic() + self._claim.timeout_seconds
-            set_alarm(self._claim.timeout_seconds)
-            result = run(prepare(*found), self._report)
-            return result.__pydantic_serializer__.to_json(result)
+            result = self._analyze(set_alarm)
+            return NO_INPUT if result is None else result.__pydantic_serializer__.to_json(result)
         except _Abandoned:
             return TIMED_OUT if self._overdue() else None
         except InputError as error:
@@ -93,6 +87,19 @@ class Attempt:
         finally:
             self._deadline = None
             set_alarm(None)
+
+    def _analyze(self, set_alarm: Callable[[float | None], None]) -> Result | None:
+        """The curves are freed on return, before the result is written out."""
+        found = retry_until_store_answers(lambda: self._store.read_input(self._claim.job_id))
+        if found is None:
+            return None
+        # Waiting for a store that is down does not count as the job's own time.
+        self._deadline = time.monotonic() + self._claim.timeout_seconds
+        set_alarm(self._claim.timeout_seconds)
+        plan = prepare(*found)
+        # Where the plan holds a selection of the matrix, this frees the whole.
+        del found
+        return run(plan, self._report)
 
     def _report(self, share: float, stage: str) -> None:
         if self.abandoned or self._overdue():
@@ -108,6 +115,7 @@ class Attempt:
 
     def _record_failure(self, error: Problem) -> None:
         if self._store.fail(self._claim.job_id, error):
+            self.ended_as = "failed"
             self._log("job_failed", logging.WARNING, code=error.code)
 
     def _log(self, event: str, level: int = logging.INFO, **fields: object) -> None:

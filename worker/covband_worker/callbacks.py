@@ -4,10 +4,11 @@ import asyncio
 import json
 import logging
 import random
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from http import HTTPStatus
 
 import httpx
@@ -16,24 +17,29 @@ from standardwebhooks import Webhook
 from covband.errors import Fault, InputError
 from covband.version import __version__
 from covband_worker.logs import log
-from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.jobs import JobStore
 from covband_worker.store.records import StoredJob
 
 _AT_ONCE = 64
 _LOOK_SECONDS = 0.5
 _LEASE_MARGIN_SECONDS = 5
+_LONGEST_RETRY_AFTER_SECONDS = 24 * 3600
 _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 
 @dataclass(frozen=True)
 class CallbackRules:
-    """`hosts` holds names or addresses, each with or without a port."""
+    """`hosts` holds names or addresses, each with or without a port.
+
+    `secrets` has those that sign for one such host, and under "" those that sign for all the others.
+    """
 
     hosts: Sequence[str]
-    secret: str = field(repr=False)
+    secrets: Mapping[str, Sequence[str]] = field(repr=False)
     timeout_seconds: float
     retry_seconds: Sequence[float]
+    root_path: str = ""
 
     def check(self, text: str) -> httpx.URL:
         """The URL as the HTTP client will read it, so that what is checked is what is called."""
@@ -41,16 +47,24 @@ class CallbackRules:
             raise _refusal("callbacks_disabled", "This server sends no callbacks. Leave it out, and poll.")
         try:
             url = httpx.URL(text)
-            host = url.raw_host.decode().lower()
+            url.raw_host.decode()
         except (httpx.InvalidURL, ValueError):
             raise _refusal("invalid_field", "This is not a valid URL.") from None
         if url.scheme not in _DEFAULT_PORTS or url.userinfo or not 0 <= (url.port or 0) < 65536:
             raise _refusal("invalid_field", "Give an http or https URL without a user name or password.")
-        host = f"[{host}]" if ":" in host else host
-        port = _DEFAULT_PORTS[url.scheme] if url.port is None else url.port
-        if {host, f"{host}:{port}"}.isdisjoint(entry.lower() for entry in self.hosts):
+        if {entry.lower() for entry in self.hosts}.isdisjoint(_host_names(url)):
             raise _refusal("callback_not_allowed", "Ask the operator to add this host to callback_hosts.")
         return url
+
+    def secrets_for(self, url: httpx.URL) -> Sequence[str]:
+        return next(self.secrets[name] for name in (*_host_names(url), "") if name in self.secrets)
+
+
+def _host_names(url: httpx.URL) -> tuple[str, str]:
+    """With its port, and without."""
+    host = url.raw_host.decode().lower()
+    host = f"[{host}]" if ":" in host else host
+    return f"{host}:{_DEFAULT_PORTS[url.scheme] if url.port is None else url.port}", host
 
 
 def _refusal(code: str, detail: str) -> InputError:
@@ -85,9 +99,10 @@ async def deliver_callbacks(store: JobStore, rules: CallbackRules) -> None:
 
 async def _deliver(store: JobStore, rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> None:
     earlier = job.summary.callback.attempts if job.summary.callback else 0
-    delays = rules.retry_seconds[earlier:]
+    delays, asked_delay = rules.retry_seconds[earlier:], 0.0
     try:
-        status = await _post(rules, client, job)
+        response = await _post(rules, client, job)
+        status, asked_delay = response.status_code, _retry_after(response)
         failure = None if 200 <= status < 300 else f"The receiver answered {status}."
         if failure is None or status == HTTPStatus.GONE:
             delays = []
@@ -97,22 +112,25 @@ async def _deliver(store: JobStore, rules: CallbackRules, client: httpx.AsyncCli
         failure = f"The receiver did not answer within {rules.timeout_seconds:g} s."
     except Exception as error:
         failure = f"The receiver could not be reached ({type(error).__name__})."
-    retry_in = delays[0] * random.uniform(1, 1.2) if delays else None
+    retry_in = max(delays[0] * random.uniform(1, 1.2), asked_delay) if delays else None
     with suppress(StoreUnavailable):
         await store.record_callback_attempt(job.summary.id, failure=failure, retry_in=retry_in)
     event, level = ("callback_failed", logging.WARNING) if failure else ("callback_delivered", logging.INFO)
     log(event, level, job_id=job.summary.id, attempt=earlier + 1, reason=failure)
 
 
-async def _post(rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> int:
+async def _post(rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> httpx.Response:
     url = rules.check(job.callback_url or "")
     data = job.summary.model_dump(mode="json", exclude={"callback"})
+    data["links"] = job.summary.links.under(rules.root_path).model_dump()
     body = json.dumps({"type": f"job.{job.summary.status}", "timestamp": data["ended_at"], "data": data})
     message_id, sent_at = f"msg_{job.summary.id}", datetime.now(UTC)
     headers = {
         "webhook-id": message_id,
         "webhook-timestamp": str(int(sent_at.timestamp())),
-        "webhook-signature": Webhook(rules.secret).sign(message_id, sent_at, body),
+        "webhook-signature": " ".join(
+            Webhook(secret).sign(message_id, sent_at, body) for secret in rules.secrets_for(url)
+        ),
     }
     # One receiver's cookies are not for the next.
     client.cookies.clear()
@@ -121,4 +139,18 @@ async def _post(rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob)
         asyncio.timeout(rules.timeout_seconds),
         client.stream("POST", url, content=body, headers=headers) as response,
     ):
-        return response.status_code
+        return response
+
+
+def _retry_after(response: httpx.Response) -> float:
+    """The seconds that the receiver asks for, as a number or as a date. 0 if it is not understood."""
+    text = response.headers.get("retry-after", "")
+    try:
+        if text.isdecimal():
+            seconds = float(text)
+        else:
+            date = parsedate_to_datetime(text)
+            seconds = (date.replace(tzinfo=date.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
+    except (ValueError, OverflowError):
+        return 0
+    return min(seconds, _LONGEST_RETRY_AFTER_SECONDS)

@@ -19,7 +19,8 @@ from rq.utils import now
 
 from covband_worker.attempt import RETRY_SECONDS, Attempt, retry_until_store_answers
 from covband_worker.logs import describe, log
-from covband_worker.store.connection import StoreUnavailable, connect
+from covband_worker.store.connection import connect
+from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.work import WorkStore
 
 _HEARTBEAT_SECONDS = 0.5
@@ -74,7 +75,13 @@ class AnalysisWorker(SimpleWorker):
         if claim is not None:
             self._attempt = Attempt(self._store, claim)
             self._attempt.run(self._set_alarm)
+            self.successful_job_count += self._attempt.ended_as == "succeeded"
+            self.failed_job_count += self._attempt.ended_as == "failed"
             self._attempt = None
+
+    @property
+    def was_told_to_stop(self) -> bool:
+        return self._stop_requested
 
     # RQ's loop calls the methods from here to `teardown`.
 
@@ -88,7 +95,10 @@ class AnalysisWorker(SimpleWorker):
         self._state = "idle"
         while not self._stop_requested:
             try:
-                if job := self._store.dequeue():
+                self._state = "suspended" if self._store.is_suspended() else "idle"
+                if self._state == "suspended":
+                    time.sleep(RETRY_SECONDS)
+                elif job := self._store.dequeue():
                     self._state = "busy"
                     return job, self._store.queue
             except StoreUnavailable:
@@ -103,7 +113,7 @@ class AnalysisWorker(SimpleWorker):
         first = not self._stop_requested
         self._stop_requested = True
         self._leave_by = time.monotonic() + (self._drain_seconds if first else 0)
-        if first and self._state == "idle":
+        if first and self._state != "busy":
             raise StopRequested
 
     def heartbeat(self, *_: Any, **__: Any) -> None:
@@ -113,7 +123,7 @@ class AnalysisWorker(SimpleWorker):
         """The heartbeat thread does this."""
 
     def check_for_suspension(self, burst: bool) -> None:
-        """Suspension is not offered."""
+        """The wait for a job does this, since it outlasts outages of the store."""
 
     def teardown(self) -> None:
         self._finished.set()
@@ -147,10 +157,15 @@ class AnalysisWorker(SimpleWorker):
                     # A store that stalled has kept the other workers from renewing too.
                     heartbeats = heartbeats + 1 if time.monotonic() - began < self._lease_seconds / 2 else 0
                     if heartbeats > _HEARTBEATS_BEFORE_SWEEPING and heartbeats % 2:
-                        _log_rescues(self._store.sweep())
+                        self._sweep()
                 except StoreUnavailable as error:
                     if heartbeats:
-                        log("store_unavailable", logging.WARNING, **describe(error.__cause__ or error))
+                        log(
+                            "store_unavailable",
+                            logging.WARNING,
+                            cause=error.cause,
+                            **describe(error.__cause__ or error),
+                        )
                     heartbeats = 0
                 self._finished.wait(_HEARTBEAT_SECONDS)
         except Exception as error:
@@ -168,7 +183,14 @@ class AnalysisWorker(SimpleWorker):
 
     def _check_in(self) -> None:
         self.last_heartbeat = now()
-        self._store.check_in({**self.serialize(), "state": self._state})
+        counts = {name: getattr(self, name) for name in ("successful_job_count", "failed_job_count")}
+        self._store.check_in({**self.serialize(), **counts, "state": self._state})
+
+    def _sweep(self) -> None:
+        rescued, stranded = self._store.sweep()
+        _log_rescues(rescued)
+        for job_id in stranded:
+            log("job_was_stranded", logging.WARNING, job_id=job_id)
 
 
 def _log_rescues(job_ids: list[str]) -> None:

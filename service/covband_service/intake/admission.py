@@ -78,6 +78,13 @@ def _check_cost(cost: Cost, settings: Settings) -> None:
             f"This job would need about {cost.memory_bytes:,.0f} bytes, and this server allows "
             f"{settings.max_memory_bytes:,} (max_memory_bytes). {_HOW_TO_REDUCE}",
         )
+    if cost.result_bytes > settings.max_result_bytes:
+        raise InputError(
+            "result_too_large",
+            f"This job's result would take about {cost.result_bytes:,} bytes, and this server allows "
+            f"{settings.max_result_bytes:,} (max_result_bytes). "
+            "Lower surface_points or lag_count, or ask for fewer levels or parts in include.",
+        )
 
 
 def _check_room(size: int, settings: Settings) -> None:

@@ -17,6 +17,8 @@ from contextlib import suppress
 
 from covband_service.settings import Settings
 
+READY = b"ready\n"
+_CRASH_SIGNALS = {signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSEGV}
 _ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
@@ -26,13 +28,18 @@ class Child(ABC):
     name: str
     _process: subprocess.Popen[bytes] | None = None
     _lifeline: socket.socket
+    _heard = b""
 
     @abstractmethod
     def start(self) -> None: ...
 
     def exit_reason(self) -> str | None:
-        """Why it ended, if it has no log of its own."""
+        """Why it ended, if it said so."""
         return None
+
+    def is_own_fault(self, status: int) -> bool:
+        """Whether an end with this status is likely to come again, unlike a stop or a kill from outside."""
+        return status > 0 or -status in _CRASH_SIGNALS
 
     @property
     def pid(self) -> int | None:
@@ -45,6 +52,7 @@ class Child(ABC):
         # A store may leave a fork that is rewriting its log.
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(self._process.pid, signal.SIGKILL)
+        self._listen()
         self._lifeline.close()
         self._process = None
         return status
@@ -53,7 +61,12 @@ class Child(ABC):
         if self._process:
             self._process.send_signal(number)
 
+    def _listen(self) -> None:
+        with suppress(OSError):
+            self._heard += self._lifeline.recv(1 << 16, socket.MSG_DONTWAIT)
+
     def _spawn(self, command: Sequence[str], *, keep: Sequence[int] = (), output: int | None = None) -> None:
+        self._heard = b""
         self._lifeline, theirs = socket.socketpair()
         with theirs:
             self._process = subprocess.Popen(
@@ -68,7 +81,10 @@ class Child(ABC):
 
 
 class RoleChild(Child):
-    """A gateway or a worker. Its settings go over the lifeline, where `ps` does not show their secrets."""
+    """A gateway or a worker. Its settings go over the lifeline, where `ps` does not show their secrets.
+
+    It answers there with `READY`, and with a line for each crash that it logs.
+    """
 
     def __init__(
         self, role: str, settings: Settings, url: str, listener: socket.socket | None = None
@@ -87,7 +103,16 @@ class RoleChild(Child):
             self._lifeline.sendall(json.dumps(startup).encode() + b"\n")
 
     def is_ready(self) -> bool:
-        try:
-            return bool(self._process and self._lifeline.recv(1, socket.MSG_PEEK | socket.MSG_DONTWAIT))
-        except OSError:
-            return False
+        if self._process:
+            self._listen()
+        return self._process is not None and READY in self._heard
+
+    def exit_reason(self) -> str | None:
+        return "".join(self._heard.replace(READY, b"").decode(errors="replace").splitlines()[-1:]) or None
+
+    def is_own_fault(self, status: int) -> bool:
+        if READY not in self._heard:
+            # Even a kill counts here: it may be the kernel's, for want of memory.
+            return True
+        # A signal that ends a worker is put down to its job, which fails after max_attempts.
+        return status > 0 if self.name == "worker" else super().is_own_fault(status)

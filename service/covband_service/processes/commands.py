@@ -1,6 +1,7 @@
-"""What `covband serve`, `covband gateway` and `covband worker` do."""
+"""What `covband serve`, `gateway`, `worker` and `move-store` do."""
 
 import logging
+import signal
 import socket
 from contextlib import ExitStack
 
@@ -11,13 +12,17 @@ from covband_service.processes.listener import address_of, listen
 from covband_service.processes.supervisor import Supervisor
 from covband_service.settings import Settings, StartupError
 from covband_worker.logs import log
-from covband_worker.store.connection import check_store
+from covband_worker.store.moving import claim_as_target, copy_store
+from covband_worker.store.startup import check_store
 
 # Containers that start together give Redis a moment to come up.
 _STORE_WAIT_SECONDS = 5
 
 
 def run_command(command: str, settings: Settings) -> None:
+    if command == "move-store":
+        _move_store(settings)
+        return
     if command != "serve" and not settings.redis_url:
         raise StartupError(f"covband {command} needs --redis-url. For the embedded store, use covband serve.")
     roles.set_up_logs_for("gateway" if command == "gateway" else "supervisor", settings)
@@ -29,7 +34,7 @@ def run_command(command: str, settings: Settings) -> None:
         if command == "serve":
             _supervise(settings, listener)
             return
-        url = _checked(settings.redis_url or "")
+        url = _checked(settings.redis_url or "", settings)
         roles.run_gateway(settings, url, listener, on_ready=lambda: _announce(settings, listener))
 
 
@@ -41,7 +46,7 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
             supervisor.start_store(store)
             if not supervisor.watch(until=store.is_up):
                 return
-        url = _checked(store.url if store else settings.redis_url or "")
+        url = _checked(store.url if store else settings.redis_url or "", settings)
         workers = [RoleChild("worker", settings, url) for _ in range(settings.workers)]
         gateways = [RoleChild("gateway", settings, url, listener)] if listener else []
         children: list[Child] = [*gateways, *workers]
@@ -58,10 +63,32 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
             listener.close()
 
 
-def _checked(url: str) -> str:
-    for risk in check_store(url, wait_seconds=_STORE_WAIT_SECONDS):
-        log("store_at_risk", logging.WARNING, advice=risk)
+def _move_store(settings: Settings) -> None:
+    if not settings.redis_url:
+        raise StartupError("covband move-store needs --redis-url: the Redis to move to.")
+    if not (settings.data_dir.expanduser() / "store/appendonlydir").is_dir():
+        raise StartupError(f"There is no embedded store in {settings.data_dir}. Check --data-dir.")
+    roles.set_up_logs_for("supervisor", settings)
+    with EmbeddedStore(settings) as store, Supervisor(0) as supervisor:
+        supervisor.start_store(store)
+        if not supervisor.watch(until=store.is_up):
+            raise KeyboardInterrupt
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        check_store(store.url, wait_seconds=_STORE_WAIT_SECONDS)
+        _warn_of(check_store(settings.redis_url, wait_seconds=_STORE_WAIT_SECONDS, prepare=claim_as_target))
+        jobs = copy_store(store.url, settings.redis_url)
+    print(f"Copied {jobs:,} job(s). From now on, start covband with --redis-url.")
+
+
+def _checked(url: str, settings: Settings) -> str:
+    _warn_of(check_store(url, wait_seconds=_STORE_WAIT_SECONDS, min_replicas=settings.min_replicas))
     return url
+
+
+def _warn_of(risks: list[str]) -> None:
+    for risk in risks:
+        log("store_at_risk", logging.WARNING, advice=risk)
 
 
 def _announce(settings: Settings, listener: socket.socket) -> None:

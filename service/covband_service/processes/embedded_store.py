@@ -4,6 +4,7 @@ import fcntl
 import os
 import signal
 import tempfile
+import threading
 import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from covband_service.processes.children import Child
 from covband_service.processes.torn_tail import cut_torn_tail
 from covband_service.settings import Settings, StartupError
 from covband_worker.store.connection import is_up
+from covband_worker.store.disk import DiskKeeper
 
 _LONGEST_SOCKET_PATH = 100
 _LOCK_WAIT_SECONDS = 1
@@ -32,7 +34,11 @@ class EmbeddedStore(Child):
         self._log = self._folder / "store.log"
         self._socket = self._folder / "socket"
         self._pid_file = self._folder / "store.pid"
-        self._memory = settings.store_memory_bytes
+        self._disk = DiskKeeper(
+            self._folder,
+            memory_bytes=settings.store_memory_bytes,
+            min_free_bytes=settings.min_free_disk_bytes,
+        )
         self._binary = _find_binary()
         self._cleanup = ExitStack()
 
@@ -56,6 +62,9 @@ class EmbeddedStore(Child):
             if len(os.fsencode(self._socket)) > _LONGEST_SOCKET_PATH:
                 short = stack.enter_context(tempfile.TemporaryDirectory(prefix="covband-", dir="/tmp"))
                 self._socket = Path(short) / "socket"
+            stopped = threading.Event()
+            stack.callback(stopped.set)
+            threading.Thread(target=self._disk.run, args=(self.url, stopped), daemon=True).start()
             self._cleanup = stack.pop_all()
         return self
 
@@ -78,18 +87,15 @@ class EmbeddedStore(Child):
             "unixsocket": self._socket,
             "unixsocketperm": 700,
             "appendonly": "yes",
-            "appendfsync": "always",
             "aof-load-truncated": "yes",
-            # At the default of 64 MB each large job would set off a rewrite, and be copied by it.
-            "auto-aof-rewrite-min-size": "256mb",
             "save": "",
             "rdbcompression": "no",
-            "maxmemory": self._memory,
             "maxmemory-policy": "noeviction",
             "loglevel": "warning",
             # A crash report quotes the last command, and so curves.
             "crash-log-enabled": "no",
             "locale-collate": "C",
+            **self._disk.config_for_start(),
         }
         flags = [str(part) for name, value in config.items() for part in (f"--{name}", value)]
         with self._log.open("wb") as output:
@@ -101,6 +107,10 @@ class EmbeddedStore(Child):
         # What follows "with args" is a part of a damaged command, which may be curves.
         relevant = [line.partition(", with args")[0] for line in lines if not line.startswith("WARNING")]
         return " ".join(relevant[-2:]) or None
+
+    def is_own_fault(self, status: int) -> bool:
+        # One that is killed while it loads may not fit in the machine's memory.
+        return not self._disk.store_has_answered or super().is_own_fault(status)
 
     def _read_log(self) -> str:
         try:

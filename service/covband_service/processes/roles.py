@@ -1,6 +1,7 @@
 """The gateway and the worker as processes. A supervisor starts each as `python -m` of this module."""
 
 import json
+import logging
 import os
 import resource
 import socket
@@ -9,8 +10,9 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 
+from covband_service.processes.children import READY
 from covband_service.settings import Settings
-from covband_worker.logs import set_up_logs
+from covband_worker.logs import describe, set_up_logs
 
 _OPEN_FILES = 10_240
 
@@ -47,6 +49,19 @@ def _run_worker(
     worker.join(predecessor)
     on_ready()
     worker.work()
+    # RQ's loop logs an exception, and returns.
+    sys.exit(0 if worker.was_told_to_stop else 1)
+
+
+class _CrashReporter(logging.Handler):
+    """Tells the supervisor the type and place of a crash, for its own last line should it give up."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        if record.msg == "crashed" or (error and record.name.startswith("rq.")):
+            fields = describe(error) if error else record.__dict__["fields"]
+            with suppress(OSError):
+                os.write(0, f"{fields['error']} at {fields['at']}\n".encode())
 
 
 def _end_with_the_supervisor() -> None:
@@ -61,9 +76,10 @@ def _main(role: str) -> None:
     threading.Thread(target=_end_with_the_supervisor, daemon=True).start()
     settings = Settings(**startup["settings"])
     set_up_logs_for(role, settings)
+    logging.getLogger().addHandler(_CrashReporter(logging.ERROR))
 
     def on_ready() -> None:
-        os.write(0, b"\n")
+        os.write(0, READY)
 
     if role == "gateway":
         run_gateway(settings, startup["url"], socket.socket(fileno=startup["sockets"][0]), on_ready=on_ready)

@@ -12,9 +12,11 @@ from covband_service.settings import StartupError
 from covband_worker.logs import describe, log
 
 _TICK_SECONDS = 0.05
-_STEADY_SECONDS = 5
+# A child that has lived this long begins its count of failures anew.
+_STEADY_SECONDS = 600
 _LONGEST_PAUSE_SECONDS = 2
 _FAILURES_AT_START = 2
+_FAILURES_IN_A_ROW = 5
 _EXIT_SECONDS = 5
 _STORE_EXIT_SECONDS = 30
 
@@ -24,7 +26,7 @@ class _Slot:
     child: Child
     started_at: float = 0
     due_at: float = 0
-    quick_failures: int = 0
+    failures: int = 0
 
 
 class Supervisor:
@@ -58,26 +60,30 @@ class Supervisor:
         self._slots += [_Slot(child) for child in children]
 
     def watch(self, until: Callable[[], bool] | None = None) -> bool:
-        """Keep the children alive until the condition holds (True) or a signal says to stop (False)."""
+        """Keep the children alive until the condition holds (True) or a signal says to stop (False).
+
+        Raises `StartupError` when a child fails again and again.
+        """
         while not self._signals:
             for slot in self._slots:
-                self._keep_alive(slot)
-                if until and slot.quick_failures >= _FAILURES_AT_START:
-                    cause = slot.child.exit_reason() or "see the log above"
-                    raise StartupError(f"The {slot.child.name} does not start: {cause}")
+                self._keep_alive(slot, starting=until is not None)
             if until and until():
                 return True
             time.sleep(_TICK_SECONDS)
         return False
 
-    def _keep_alive(self, slot: _Slot) -> None:
+    def _keep_alive(self, slot: _Slot, *, starting: bool) -> None:
         child, now = slot.child, time.monotonic()
         if (status := child.reap()) is not None:
-            log("child_ended", logging.WARNING, child=child.name, status=status, cause=child.exit_reason())
-            # A kill from outside is no reason to hold back, but a child that fails by itself may do so again.
-            failed_quickly = status >= 0 and now - slot.started_at < _STEADY_SECONDS
-            slot.quick_failures = slot.quick_failures + 1 if failed_quickly else 0
-            slot.due_at = now + min(slot.quick_failures / 4, _LONGEST_PAUSE_SECONDS)
+            cause, seconds = child.exit_reason(), now - slot.started_at
+            log("child_ended", logging.WARNING, child=child.name, status=status, cause=cause)
+            if seconds > _STEADY_SECONDS or not child.is_own_fault(status):
+                slot.failures = 0
+            if child.is_own_fault(status):
+                end = f"status {status}" if status >= 0 else signal.strsignal(-status)
+                cause = f"it ended after {seconds:.0f} s ({end}): {cause or 'see the log above'}"
+                # One that was killed may well start the next time.
+                _count_failure(slot, cause, starting=starting and status != -signal.SIGKILL)
         if child.pid is None and now >= slot.due_at:
             slot.started_at = now
             try:
@@ -90,7 +96,7 @@ class Supervisor:
                     cause=error.strerror,
                     **describe(error),
                 )
-                slot.quick_failures += 1
+                _count_failure(slot, str(error.strerror), starting=starting)
                 slot.due_at = now + _LONGEST_PAUSE_SECONDS
             else:
                 log("child_started", child=child.name, child_pid=child.pid)
@@ -113,3 +119,12 @@ class Supervisor:
 
     def _count_signal(self, *_: object) -> None:
         self._signals += 1
+
+
+def _count_failure(slot: _Slot, cause: str, *, starting: bool) -> None:
+    slot.failures += 1
+    slot.due_at = time.monotonic() + min(slot.failures / 4, _LONGEST_PAUSE_SECONDS)
+    if starting and slot.failures >= _FAILURES_AT_START:
+        raise StartupError(f"The {slot.child.name} does not start: {cause}")
+    if slot.failures >= _FAILURES_IN_A_ROW:
+        raise StartupError(f"The {slot.child.name} has failed {slot.failures} times in a row: {cause}")

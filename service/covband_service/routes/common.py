@@ -1,16 +1,19 @@
 """Parameters and answers that several routes share."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, Header, Path, Request, Response
+from fastapi.responses import StreamingResponse
 
 from covband.schema.job import JobSummary
 from covband_service.access import Owner
 from covband_service.context import Context, Gateway
 from covband_service.problems import Refusal, documented
 from covband_worker.store.records import StoredJob
+from covband_worker.store.scripts import PIECE_BYTES
 
 MAX_WAIT_SECONDS = 60
 STORE_ERRORS = documented({503: "The store is down or full, or the gateway is busy."})
@@ -40,7 +43,18 @@ def linked_summary(summary: JobSummary, gateway: Context) -> JobSummary:
 
 
 def job_response(job: StoredJob, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(job.as_json(), status, headers, "application/json")
+    return json_response(*job.as_json(), status, headers)
+
+
+def json_response(
+    size: int, chunks: Iterator[bytes], status: int = 200, headers: dict[str, str] | None = None
+) -> Response:
+    """A large one is unpacked in a thread, piece by piece as the caller takes it."""
+    if size <= PIECE_BYTES:
+        return Response(b"".join(chunks), status, headers, "application/json")
+    return StreamingResponse(
+        chunks, status, {**(headers or {}), "Content-Length": str(size)}, "application/json"
+    )
 
 
 async def _wait(

@@ -10,7 +10,7 @@ from covband.render.table import Part
 from covband.schema.result import Result
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.problems import documented
-from covband_service.routes.common import JOB_ERRORS, STORE_ERRORS, SucceededJob
+from covband_service.routes.common import JOB_ERRORS, STORE_ERRORS, SucceededJob, json_response
 from covband_worker.store.records import StoredJob
 
 router = APIRouter(
@@ -34,7 +34,7 @@ def _named(job: StoredJob, disposition: str, extension: str) -> dict[str, str]:
 @router.get("/result", response_model=Result, response_description="The result.")
 async def get_result(job: SucceededJob) -> Response:
     """Get the result alone."""
-    return Response(job.result, media_type="application/json")
+    return json_response(*job.result_json())
 
 
 @router.get(

@@ -11,7 +11,7 @@ from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
 from covband_service.routes.common import MAX_WAIT_SECONDS
-from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.errors import StoreUnavailable
 
 router = APIRouter(tags=["service"], responses={403: ACCESS_ERRORS[403]})
 
@@ -51,6 +51,7 @@ async def get_limits(gateway: Gateway) -> Limits:
         settings.model_dump(include=set(Limits.model_fields))
         | {
             "requests_per_minute": settings.request_limit,
+            "max_queued_jobs_per_key": settings.jobs_per_key,
             "max_wait_seconds": MAX_WAIT_SECONDS,
             "min_curves": FEWEST_CURVES,
             "min_points": FEWEST_POINTS,
@@ -68,11 +69,14 @@ async def get_health() -> Health:
 @router.get(
     "/readyz",
     response_description="Jobs can be taken and run.",
-    responses=documented({503: "The store is down, or no worker is alive."}),
+    responses=documented({503: "The store is down or refuses jobs, or no worker is alive."}),
 )
 async def get_readiness(gateway: Gateway) -> Health:
     """Check that the store answers and that a worker is alive."""
-    if not (await gateway.store.counts()).workers:
+    counts = await gateway.store.counts()
+    if counts.obstacle:
+        raise StoreUnavailable(counts.obstacle)
+    if not counts.workers:
         detail = "No worker is alive. Jobs are still accepted, and wait for one: start covband worker."
         raise Refusal(503, "no_workers", detail, retry_after=2)
     return _HEALTHY

@@ -21,7 +21,7 @@ from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS
 from covband_service.problems import Refusal, documented
 from covband_service.routes.common import STORE_ERRORS, Wait, job_response, linked
 from covband_service.routes.request_bodies import JSON_BODY, form_body
-from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.records import StoredJob
 
 T = TypeVar("T")
@@ -111,7 +111,6 @@ class _Submitter:
                 self.request, self.gateway.parsers.run(task, await body.read(), self.owner)
             )
             body.recount(job.size)
-            await self.gateway.check_disk(job)
             return await self.gateway.store.submit(
                 job,
                 owner=self.owner,

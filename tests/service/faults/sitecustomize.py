@@ -8,6 +8,8 @@ from pathlib import Path
 
 HELD, KILLS_ITS_WORKER, NEVER_YIELDS, RAISES = 9001, 9002, 9003, 9004
 GATE = "gate"
+# While a file of this name exists, a worker crashes: at its start, or when it waits for a job.
+CRASH_AT_START, CRASH_AT_WORK = "crash-at-start", "crash-at-work"
 
 if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
     from covband import analysis
@@ -28,3 +30,12 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
         return real_run(plan, progress)
 
     analysis.run = run
+
+    if Path(CRASH_AT_START).exists():
+        from covband_worker import warm_up
+
+        warm_up.threadpool_limits = lambda _: time.sleep(float(Path(CRASH_AT_START).read_text())) + 1
+    if Path(CRASH_AT_WORK).exists():
+        from covband_worker.store.work import WorkStore
+
+        WorkStore.is_suspended = None

@@ -9,7 +9,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from covband_worker.store.connection import FORMAT
+from covband_worker.store.formats import FORMAT
 from tests.service.faults.sitecustomize import HELD, RAISES
 from tests.service.harness import Covband, eventually
 from tests.service.jobs import FAULTS, WAIT, curves, ended, get, running, submission, submit

@@ -1,113 +1,93 @@
-"""Connecting to the store, and checking that it can be trusted with jobs."""
+"""Clients of the store, by its URL. They find the new primary after a failover."""
 
-import time
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import redis
 import redis.asyncio
 import redis.asyncio.retry
+import redis.retry
 from redis.backoff import NoBackoff
-from redis.exceptions import AuthenticationError, BusyLoadingError, OutOfMemoryError, RedisError
+from redis.connection import parse_url
+from redis.exceptions import ReadOnlyError, RedisError
 
-from covband.errors import CovbandError
-
-FORMAT = 1
-_FORMAT_KEY = "covband:format"
-_OLDEST_SERVER = 7
 _CONNECTIONS = 64
+_SENTINEL_PORT = 26379
+# Short, so that a gateway gets past a silent sentinel before its own deadline.
+_SENTINEL_SECONDS = 0.5
 _COMMON: dict[str, Any] = {"protocol": 2, "socket_connect_timeout": 2, "socket_read_size": 1 << 20}
+# After each of these the connection is made anew: it went stale, or its server is the primary no longer.
+_RECONNECT_AFTER = (redis.ConnectionError, ReadOnlyError)
 
 
-class StoreUnavailable(CovbandError):
-    """The store is down, too slow or full. The same call may work later."""
-
-    def __init__(self, *, full: bool = False) -> None:
-        super().__init__("The job store is full." if full else "The job store cannot be reached.")
-        self.full = full
-
-    @classmethod
-    def after(cls, error: BaseException) -> "StoreUnavailable":
-        return cls(full=isinstance(error, OutOfMemoryError) or "MISCONF" in str(error))
+class _BlockingSentinelPool(redis.asyncio.SentinelConnectionPool, redis.asyncio.BlockingConnectionPool):  # type: ignore[misc]
+    """Waits for a free connection, where redis-py's own pool for Sentinel raises an error."""
 
 
-class UnusableStore(CovbandError):
-    """The store cannot be used until the operator fixes something."""
-
-
-def connect(url: str, *, timeout: float = 10) -> redis.Redis:
-    return redis.Redis.from_url(url, socket_timeout=timeout, **_COMMON)
+def connect(url: str, *, timeout: float = 5) -> redis.Redis:
+    retry = redis.retry.Retry(NoBackoff(), 1, _RECONNECT_AFTER)
+    options = {"socket_timeout": timeout, "retry": retry, **_COMMON}
+    if not _names_sentinels(url):
+        return redis.Redis.from_url(url, **options)
+    name, sentinels, primary = _parse_sentinel_url(url)
+    client: redis.Redis = redis.Sentinel(**sentinels).master_for(name, **options | primary)
+    return client
 
 
 def connect_async(url: str) -> redis.asyncio.Redis:
-    """The caller sets deadlines. One retry replaces a connection that went stale in the pool."""
-    retry = redis.asyncio.retry.Retry(NoBackoff(), 1, (redis.ConnectionError,))
-    pool = redis.asyncio.BlockingConnectionPool.from_url(
-        url, max_connections=_CONNECTIONS, timeout=None, socket_timeout=None, retry=retry, **_COMMON
+    """The caller sets deadlines."""
+    retry = redis.asyncio.retry.Retry(NoBackoff(), 1, _RECONNECT_AFTER)
+    options = {
+        "max_connections": _CONNECTIONS,
+        "timeout": None,
+        "socket_timeout": None,
+        "retry": retry,
+        **_COMMON,
+    }
+    if not _names_sentinels(url):
+        return redis.asyncio.Redis.from_pool(redis.asyncio.BlockingConnectionPool.from_url(url, **options))
+    name, sentinels, primary = _parse_sentinel_url(url)
+    manager = redis.asyncio.Sentinel(**sentinels)
+    client: redis.asyncio.Redis = manager.master_for(
+        name, connection_pool_class=_BlockingSentinelPool, **options | primary
     )
-    return redis.asyncio.Redis.from_pool(pool)
+    return client
 
 
 def is_up(url: str) -> bool:
     try:
         with connect(url, timeout=2) as client:
-            return bool(client.ping())
-    except RedisError:
-        return False
+            client.ping()
+    except RedisError as error:
+        # A store whose disk is full refuses a ping, and still answers reads.
+        return "MISCONF" in str(error)
+    return True
 
 
-def check_store(url: str, *, wait_seconds: float) -> list[str]:
-    """Mark a new store with the format, refuse one that cannot be used, and return any warnings."""
-    deadline = time.monotonic() + wait_seconds
-    while True:
-        try:
-            with connect(url) as client:
-                return _check(client)
-        except BusyLoadingError:
-            pass
-        except AuthenticationError:
-            raise UnusableStore("Redis refused the user name or password. Fix --redis-url.") from None
-        except (redis.ConnectionError, redis.TimeoutError) as error:
-            if time.monotonic() > deadline or "CERTIFICATE" in str(error):
-                raise UnusableStore(f"Redis cannot be reached. Check --redis-url. {error}") from None
-        except RedisError as error:
-            raise UnusableStore(f"Redis cannot be used: {error}") from None
-        except (ValueError, TypeError):
-            # The parser's own message may quote the password.
-            raise UnusableStore(
-                "--redis-url is not valid. Write redis://:PASSWORD@HOST:PORT/0, or rediss://... for TLS."
-            ) from None
-        time.sleep(0.2)
+def _names_sentinels(url: str) -> bool:
+    return url.lower().startswith(("redis+sentinel://", "rediss+sentinel://"))
 
 
-def _check(client: redis.Redis) -> list[str]:
-    info: Any = client.info()
-    if int(str(info["redis_version"]).split(".")[0]) < _OLDEST_SERVER or info.get("cluster_enabled"):
-        raise UnusableStore(
-            f"covband needs Valkey, or Redis {_OLDEST_SERVER} or later, without cluster mode."
-        )
-    found: Any = client.get(_FORMAT_KEY)
-    if found is None:
-        client.set(_FORMAT_KEY, FORMAT, nx=True)
-    elif found != b"%d" % FORMAT:
-        raise UnusableStore(
-            f"The store has format {found.decode(errors='replace')}, and this covband reads format {FORMAT}. "
-            "Run the version of covband that wrote it, or a later one."
-        )
-    return _risks(client, info)
+def _parse_sentinel_url(url: str) -> tuple[str, dict[str, Any], dict[str, Any]]:
+    """The primary's name, the arguments of `Sentinel`, and those of a connection to the primary.
 
-
-def _risks(client: redis.Redis, info: dict[str, Any]) -> list[str]:
-    risks = []
-    if info.get("maxmemory_policy", "noeviction") != "noeviction":
-        risks.append("Redis may evict jobs when it is full. Set maxmemory-policy to noeviction.")
-    if not info.get("aof_enabled"):
-        return [*risks, "Redis does not persist each job, so a restart loses some. Set appendonly to yes."]
-    try:
-        config: Any = client.config_get("appendfsync")
-    except redis.ResponseError:
-        return [*risks, "Redis hides its settings. Make sure that appendfsync is always."]
-    if config.get("appendfsync") != "always":
-        risks.append(
-            "Redis answers before it persists, so a power cut may lose jobs. Set appendfsync to always."
-        )
-    return risks
+    The URL is `redis+sentinel://USER:PASSWORD@HOST:PORT,HOST:PORT/NAME/DATABASE?sentinel_password=...`.
+    """
+    scheme, _, rest = url.partition("://")
+    rest, _, query = rest.partition("?")
+    authority, name, *database = rest.split("/")
+    login, _, hosts = authority.rpartition("@")
+    places = [urlsplit(f"//{host}") for host in hosts.split(",")]
+    if not (name and all(place.hostname for place in places)):
+        raise ValueError("A sentinel or the primary's name is missing.")
+    primary = parse_url(f"redis://{login}@/{''.join(database[:1])}?{query}")  # type: ignore[no-untyped-call]
+    primary["ssl"] = scheme.lower().startswith("rediss")
+    sentinel = {key: value for key, value in primary.items() if key.startswith("ssl")}
+    sentinel |= {key: primary.pop(f"sentinel_{key}", None) for key in ("username", "password")}
+    sentinel |= {
+        "protocol": 2,
+        "socket_timeout": _SENTINEL_SECONDS,
+        "socket_connect_timeout": _SENTINEL_SECONDS,
+    }
+    addresses = [(place.hostname, place.port or _SENTINEL_PORT) for place in places]
+    return unquote(name), {"sentinels": addresses, "sentinel_kwargs": sentinel}, primary

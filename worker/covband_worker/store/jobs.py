@@ -4,35 +4,40 @@ import asyncio
 import hashlib
 import json
 import secrets
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
+from weakref import WeakValueDictionary
 
-from redis.exceptions import RedisError
-
-from covband.errors import CovbandError
 from covband.schema.job import JobPage, JobStatus, JobSummary
-from covband_worker.store.connection import StoreUnavailable, connect_async
+from covband_worker.store.connection import connect_async
 from covband_worker.store.endings import Endings
+from covband_worker.store.errors import IdempotencyConflict, QueueFull, StoreUnavailable, as_store_unavailable
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.records import StoredJob
+from covband_worker.store.results import StoredResult
 from covband_worker.store.rq_jobs import rq_job_fields
-from covband_worker.store.scripts import Mode, input_key, milliseconds, source
+from covband_worker.store.scripts import PIECE_BYTES, Mode, input_key, milliseconds, source
 
-_PIECE_BYTES = 1 << 20
 _STAGING_SECONDS = 120
 _SCANS_A_PAGE = 100
 # A wake-up can be lost with a connection that dies in silence.
 _RECHECK_SECONDS = 5
-
-
-class QueueFull(CovbandError):
-    """The open jobs, or their input, have reached a limit."""
-
-
-class IdempotencyConflict(CovbandError):
-    """The key belongs to a job with other content."""
+_REFUSALS: dict[bytes, Callable[[], Exception]] = {
+    b"conflict": IdempotencyConflict,
+    b"incomplete": StoreUnavailable,
+    b"store full": partial(StoreUnavailable, "full"),
+    b"replicas": partial(StoreUnavailable, "replicas"),
+    b"queue full": partial(QueueFull, "The queue is full (max_queued_jobs or max_queued_bytes)."),
+    b"share of jobs": partial(
+        QueueFull, "This key has all the open jobs that it may (max_queued_jobs_per_key)."
+    ),
+    b"share of bytes": partial(
+        QueueFull, "What is left of max_queued_bytes is kept for keys with no open job."
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,11 @@ class JobLimits:
     """The limits under which jobs are accepted. Each job keeps its own, so workers need not know them."""
 
     max_queued_jobs: int
+    max_queued_jobs_per_key: int
     max_queued_bytes: int
+    bytes_for_idle_keys: int
+    """The last part of `max_queued_bytes`, which only a key with no open job may use."""
+    min_replicas: int
     max_attempts: int
     job_timeout_seconds: float
     result_ttl_seconds: float
@@ -48,28 +57,44 @@ class JobLimits:
 
 @dataclass(frozen=True)
 class StoreCounts:
-    """Counts over the whole store. `totals` has outcomes, and the histograms that `common.lua` describes."""
+    """Counts over the whole store."""
 
     workers: int
+    suspended: int
     queued: int
     running: int
+    queue_age: int
+    """Of the oldest queued job, in milliseconds."""
     callbacks_pending: int
-    oldest_queued_seconds: float
     totals: dict[str, int]
+    """Bytes held for open jobs, outcomes, and the histograms that `common.lua` describes."""
+    memory_bytes: int
+    memory_room: int | None
+    disk_room: int | None
+    """The bytes that are left for new jobs, where that is known. They may be negative."""
+    obstacle: str | None
+    """The cause, as `StoreUnavailable` names it, if a store that answers takes no job."""
 
 
 class JobStore:
-    """Every method raises `StoreUnavailable` within `timeout` seconds if the store cannot serve it."""
+    """Every method raises `StoreUnavailable` if the store leaves a command unanswered for `timeout` seconds.
 
-    def __init__(self, url: str, limits: JobLimits, *, timeout: float) -> None:
+    `disk_bytes` tells how much more the store may write to its disk, where that is known.
+    """
+
+    def __init__(
+        self, url: str, limits: JobLimits, *, timeout: float, disk_bytes: Callable[[], int] | None
+    ) -> None:
         self._client = connect_async(url)
         self._limits = limits
         self._timeout = timeout
+        self._disk_bytes = disk_bytes
         self._scripts = {
             (name, mode): self._client.register_script(source(name, mode))
             for name in ("callers", "callbacks")
             for mode in Mode
         }
+        self._results: WeakValueDictionary[tuple[str, object], StoredResult] = WeakValueDictionary()
         self.endings = Endings(self._client)
 
     async def close(self) -> None:
@@ -88,6 +113,7 @@ class JobStore:
             "owner": owner,
             "request_id": request_id,
             "size": job.size,
+            "reserved": job.result_bytes,
             "label": job.label,
             "reading": job.reading,
             "callback_url": job.callback_url,
@@ -100,21 +126,22 @@ class JobStore:
             fields["idempotency"] = hashlib.sha256(key.encode()).hexdigest()
         encoded = json.dumps({name: str(value) for name, value in fields.items() if value is not None})
         outcome, *stored = await self._write(job_id, encoded, job)
-        if outcome == b"full":
-            raise QueueFull
-        if outcome == b"conflict":
-            raise IdempotencyConflict
-        if outcome == b"incomplete":
+        if outcome in _REFUSALS:
+            raise _REFUSALS[outcome]()
+        accepted = await self._with_result(stored[0])
+        if accepted is None:
             raise StoreUnavailable
-        return StoredJob.decode(stored[0]), outcome == b"replayed"
+        if self._limits.min_replicas:
+            await self._wait_for_replicas(accepted.summary.id)
+        return accepted, outcome == b"replayed"
 
     async def _write(self, job_id: str, encoded: str, job: NewJob) -> Any:
-        entry = (encoded, self._limits.max_queued_jobs, self._limits.max_queued_bytes)
-        *early, last = (job.matrix[at : at + _PIECE_BYTES] for at in range(0, len(job.matrix), _PIECE_BYTES))
+        entry = (encoded, self._encoded_limits())
+        *early, last = (job.matrix[at : at + PIECE_BYTES] for at in range(0, len(job.matrix), PIECE_BYTES))
         submit = ("submit", *entry, job.head, len(early), last, *rq_job_fields(job_id))
         if not early:
             return await self._call(Mode.GROW, *submit)
-        if refusal := await self._call(Mode.READ, "check_submission", *entry):
+        if refusal := await self._call(Mode.READ, "check_submission", *entry, job.size):
             return refusal
         try:
             for index, piece in enumerate(early):
@@ -128,8 +155,19 @@ class JobStore:
         """Piece by piece, so that no one write holds up the store. They expire unless `submit` follows."""
         async with self._client.pipeline() as transaction:
             transaction.hset(input_key(job_id), str(index), piece)
-            transaction.expire(input_key(job_id), _STAGING_SECONDS)
+            transaction.pexpire(input_key(job_id), milliseconds(_STAGING_SECONDS))
             await self._with_timeout(transaction.execute())
+
+    async def _wait_for_replicas(self, job_id: str) -> None:
+        """A replayed job needs this too: its first caller may have been refused for want of it."""
+        async with self._client.pipeline(transaction=False) as one_connection:
+            await self._scripts["callers", Mode.WRITE](args=("touch", job_id), client=one_connection)
+            one_connection.wait(self._limits.min_replicas, milliseconds(self._timeout * 0.8))
+            exists, replicas = await self._with_timeout(one_connection.execute())
+        if not exists:
+            raise StoreUnavailable
+        if replicas < self._limits.min_replicas:
+            raise StoreUnavailable("replicas")
 
     async def get(self, job_id: str, *, owner: str, wait: float = 0) -> StoredJob | None:
         """The job, as soon as it has ended or `wait` seconds have passed."""
@@ -139,12 +177,22 @@ class JobStore:
             while True:
                 woken.clear()
                 flat = await self._call(Mode.READ, "get", job_id, owner)
-                job = StoredJob.decode(flat) if flat else None
+                job = await self._with_result(flat) if flat else None
                 if job is None or job.ended or clock() >= deadline or self.endings.closed:
                     return job
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(min(deadline, clock() + _RECHECK_SECONDS)):
                         await woken.wait()
+
+    async def _with_result(self, flat: Sequence[bytes]) -> StoredJob | None:
+        """`None` if the job is erased while its result is read."""
+        job = StoredJob.decode(flat)
+        if job.result is None:
+            return job
+        # After a failover a job can end a second time.
+        result = self._results.setdefault((job.summary.id, job.summary.ended_at), job.result)
+        is_whole = await result.load(partial(self._call, Mode.READ, "result_piece", job.summary.id))
+        return replace(job, result=result) if is_whole else None
 
     async def page(
         self, *, owner: str, cursor: str | None, limit: int, status: JobStatus | None, label: str | None
@@ -169,16 +217,10 @@ class JobStore:
         return bool(await self._call(Mode.WRITE, "delete", job_id, owner))
 
     async def counts(self) -> StoreCounts:
-        workers, queued, running, callbacks, oldest, flat = await self._call(Mode.READ, "counts")
-        totals = {name.decode(): int(value) for name, value in zip(flat[::2], flat[1::2], strict=True)}
-        return StoreCounts(workers, queued, running, callbacks, max(oldest, 0) / 1000, totals)
-
-    async def compact(self, *, room: int) -> None:
-        """Have the store write its log anew, if much of it is dead and the rest fits in `room` bytes."""
-        info = await self._with_timeout(self._client.info())
-        live = info["used_memory"]
-        if not info["aof_rewrite_in_progress"] and live < min(room, info.get("aof_current_size", 0) / 2):
-            await self._with_timeout(self._client.bgrewriteaof())
+        counts = _as_dict(await self._call(Mode.READ, "counts", self._encoded_limits()))
+        counts["totals"] = {name: int(value) for name, value in _as_dict(counts["totals"]).items()}
+        counts["obstacle"] = counts["obstacle"] and counts["obstacle"].decode()
+        return StoreCounts(**counts)
 
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
         due = await self._call(Mode.WRITE, "take_due", count, milliseconds(lease), script="callbacks")
@@ -190,12 +232,23 @@ class JobStore:
         delay = "" if retry_in is None else milliseconds(retry_in)
         await self._call(Mode.WRITE, "record_attempt", job_id, failure or "", delay, script="callbacks")
 
+    def _encoded_limits(self) -> str:
+        disk = {"disk_bytes": self._disk_bytes()} if self._disk_bytes else {}
+        return json.dumps(asdict(self._limits) | disk)
+
     async def _call(self, mode: Mode, *arguments: Any, script: str = "callers") -> Any:
         return await self._with_timeout(self._scripts[script, mode](args=arguments))
 
     async def _with_timeout(self, answer: Awaitable[Any]) -> Any:
-        try:
-            async with asyncio.timeout(self._timeout):
-                return await answer
-        except (RedisError, OSError) as error:
-            raise StoreUnavailable.after(error) from error
+        with as_store_unavailable():
+            try:
+                async with asyncio.timeout(self._timeout):
+                    return await answer
+            except TimeoutError:
+                # If the server's machine is gone, each idle connection would cost another caller this long.
+                await self._client.connection_pool.disconnect(inuse_connections=False)
+                raise
+
+
+def _as_dict(flat: Sequence[Any]) -> dict[str, Any]:
+    return {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}

@@ -1,9 +1,10 @@
 """A job's record, as it is read from the store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from http import HTTPStatus
+from itertools import chain
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -12,6 +13,7 @@ from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemP
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.warnings import Fix
+from covband_worker.store.results import StoredResult
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -22,13 +24,14 @@ class StoredJob:
 
     summary: JobSummary
     reading: bytes | None
-    result: bytes | None
+    result: StoredResult | None
     callback_url: str | None
 
     @classmethod
     def decode(cls, flat: Sequence[bytes]) -> "StoredJob":
         raw = dict(zip(flat[::2], flat[1::2], strict=True))
-        reading, result = raw.pop(b"reading", None), raw.pop(b"result", None)
+        reading, size = raw.pop(b"reading", None), raw.pop(b"result_bytes", None)
+        result = StoredResult(int(size), int(raw.pop(b"result_pieces"))) if size else None
         fields = {name.decode(): value.decode() for name, value in raw.items()}
         summary = JobSummary.model_validate(
             {
@@ -48,15 +51,21 @@ class StoredJob:
         return self.summary.ended_at is not None
 
     def parsed_result(self) -> Result:
-        return Result.model_validate_json(self.result or b"")
+        return Result.model_validate_json(b"".join(self.result_json()[1]))
 
     def parsed_reading(self) -> Reading | None:
         return Reading.model_validate_json(self.reading) if self.reading else None
 
-    def as_json(self) -> bytes:
-        """The whole `Job`, without parsing the result and writing it out again."""
-        start = self.summary.model_dump_json().encode()[:-1]
-        return b'%b,"reading":%b,"result":%b}' % (start, self.reading or b"null", self.result or b"null")
+    def result_json(self) -> tuple[int, Iterator[bytes]]:
+        """The result's size, and its text in chunks."""
+        return self.result.as_json() if self.result else (4, iter([b"null"]))
+
+    def as_json(self) -> tuple[int, Iterator[bytes]]:
+        """The size and the chunks of the whole `Job`, without parsing the result and writing it out again."""
+        summary = self.summary.model_dump_json().encode()[:-1]
+        start = b'%b,"reading":%b,"result":' % (summary, self.reading or b"null")
+        size, chunks = self.result_json()
+        return len(start) + size + 1, chain([start], chunks, [b"}"])
 
 
 def problem(
@@ -71,6 +80,9 @@ def problem(
         errors=places,
         fix=None if fix is None else Fix.model_validate(fix),
     )
+
+
+NO_INPUT = problem(500, "input_lost", "The store has lost this job's curves. Submit them again.")
 
 
 def _time(milliseconds: str) -> datetime:

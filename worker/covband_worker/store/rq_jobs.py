@@ -5,7 +5,7 @@ from typing import Any
 
 import redis
 from rq import Queue
-from rq.job import Job, JobStatus
+from rq.job import JobStatus
 from rq.serializers import JSONSerializer
 from rq.utils import now
 
@@ -19,14 +19,12 @@ def open_queue(client: redis.Redis) -> Queue:
     return Queue(QUEUE_NAME, connection=client, serializer=JSONSerializer)
 
 
-def new_rq_job(queue: Queue, job_id: str) -> Job:
-    # The job store enforces the time limit, which RQ's own cannot do inside a long matrix product.
-    return queue.create_job(_FUNCTION, args=(job_id,), job_id=job_id, timeout=-1, status=JobStatus.QUEUED)
-
-
 def rq_job_fields(job_id: str) -> list[Any]:
     """What RQ's `enqueue` would write, for a script that writes it together with the input and the record."""
-    job = new_rq_job(_unconnected_queue(), job_id)
+    # The job store enforces the time limit, which RQ's own cannot do inside a long matrix product.
+    job = _unconnected_queue().create_job(
+        _FUNCTION, args=(job_id,), job_id=job_id, timeout=-1, status=JobStatus.QUEUED
+    )
     job.enqueued_at = now()
     return [part for name, value in job.to_dict().items() if value != "" for part in (name, value)]
 

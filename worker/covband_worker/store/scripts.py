@@ -5,8 +5,15 @@ from importlib.resources import files
 
 QUEUE_NAME = "covband"
 ENDED_CHANNEL = "covband:ended"
+PIECE_BYTES = 1 << 20
+"""Inputs and results travel in pieces of this size, so that no one command holds up the store."""
 
-_DISPATCH = "return operations[ARGV[1]](unpack(ARGV, 2))"
+_PARTS = {
+    "callers": ("room", "callers"),
+    "callbacks": ("callbacks",),
+    "workers": ("recovery", "workers"),
+    "startup": ("recovery", "startup"),
+}
 
 
 class Mode(Enum):
@@ -20,13 +27,13 @@ class Mode(Enum):
 
 
 def source(name: str, mode: Mode) -> str:
-    folder = files(__package__) / "lua"
-    parts = [(folder / f"{part}.lua").read_text(encoding="utf-8") for part in ("common", name)]
-    return "\n".join([mode.value, *parts, _DISPATCH])
+    paths = (files(__package__) / "lua" / f"{part}.lua" for part in ("common", "guard", *_PARTS[name]))
+    parts = [path.read_text(encoding="utf-8") for path in paths]
+    return "\n".join([mode.value, *parts, f"return dispatch({str(mode is not Mode.READ).lower()})"])
 
 
 def input_key(job_id: str) -> str:
-    """Large values bypass the scripts, since Lua would copy and hash each one."""
+    """Large values bypass the scripts where they can, since Lua copies and hashes each one."""
     return f"covband:input:{job_id}"
 
 

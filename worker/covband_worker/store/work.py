@@ -1,27 +1,29 @@
 """The store as a worker sees it."""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any
 
 import numpy as np
 import redis
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import OutOfMemoryError
 from rq.exceptions import DequeueTimeout, NoSuchJobError
 from rq.job import Job
 from rq.serializers import JSONSerializer
+from rq.suspension import WORKERS_SUSPENDED
 
 from covband.batch import RawBatch
 from covband.schema.job import Problem
 from covband.schema.options import Options
 from covband.schema.reading import Reading
-from covband_worker.store.connection import StoreUnavailable
+from covband_worker.store.errors import StoreUnavailable, as_store_unavailable
 from covband_worker.store.inputs import MATRIX_TYPE, InputHead
-from covband_worker.store.records import problem
-from covband_worker.store.rq_jobs import new_rq_job, open_queue
+from covband_worker.store.records import NO_INPUT, problem
+from covband_worker.store.results import compressed_pieces
+from covband_worker.store.rq_jobs import open_queue, rq_job_fields
 from covband_worker.store.scripts import Mode, input_key, milliseconds, source
 
 TIMED_OUT = problem(
@@ -36,7 +38,12 @@ _WORKERS_LOST = problem(
     "Each worker that took this job died, most likely for want of memory. "
     "Send fewer curves, draws or lags, or ask the operator to look at the workers' logs.",
 )
-_ERRORS = json.dumps({"timeout": TIMED_OUT.model_dump_json(), "lost": _WORKERS_LOST.model_dump_json()})
+_ERRORS = json.dumps(
+    {
+        name: error.model_dump_json()
+        for name, error in (("timeout", TIMED_OUT), ("lost", _WORKERS_LOST), ("no_input", NO_INPUT))
+    }
+)
 _DEQUEUE_SECONDS = 2
 
 
@@ -59,10 +66,16 @@ class WorkStore:
         self._worker = worker
         self._lease = milliseconds(lease_seconds)
         self._script = client.register_script(source("workers", Mode.WRITE))
+        self._scan_cursor = b"0"
+
+    def is_suspended(self) -> bool:
+        """Whether `rq suspend` is in force."""
+        with as_store_unavailable():
+            return bool(self._client.exists(WORKERS_SUSPENDED))
 
     def dequeue(self) -> Job | None:
         """Wait a short while for the next RQ job. It counts as queued until it is claimed."""
-        try:
+        with as_store_unavailable(), suppress(DequeueTimeout, NoSuchJobError):
             try:
                 found = self.queue.dequeue_any(
                     [self.queue], _DEQUEUE_SECONDS, connection=self._client, serializer=JSONSerializer
@@ -71,11 +84,8 @@ class WorkStore:
                 if job_id := self._call("take"):
                     return Job.fetch(job_id.decode(), connection=self._client, serializer=JSONSerializer)
                 raise
-        except (DequeueTimeout, NoSuchJobError):
-            return None
-        except RedisError as error:
-            raise StoreUnavailable.after(error) from error
-        return found[0] if found else None
+            return found[0] if found else None
+        return None
 
     def claim(self, job_id: str) -> Claim | None:
         found = self._call("claim", self._worker, job_id, self._lease)
@@ -105,7 +115,14 @@ class WorkStore:
         return bool(self._call("renew", self._worker, job_id, progress, stage))
 
     def succeed(self, job_id: str, result: bytes) -> bool:
-        return bool(self._call("succeed", job_id, result))
+        """Store the result's JSON. False if the job is this worker's no longer."""
+        for piece in compressed_pieces(result):
+            outcome = self._call("store_result", self._worker, job_id, *piece)
+            if outcome == b"incomplete":
+                raise StoreUnavailable
+            if outcome != b"stored":
+                return False
+        return True
 
     def fail(self, job_id: str, error: Problem) -> bool:
         return bool(self._call("fail", self._worker, job_id, error.model_dump_json()))
@@ -121,26 +138,18 @@ class WorkStore:
         """Rescue another worker's job without waiting for its lease to end. Returns the ids."""
         return [job_id.decode() for job_id in self._call("retire", worker, _ERRORS)]
 
-    def sweep(self) -> list[str]:
-        """Rescue jobs whose lease has ended and trim the indexes. Returns the rescued ids."""
-        rescued, forgotten = self._call("sweep", _ERRORS)
-        with _as_store_unavailable():
-            for job_id in forgotten:
-                self.queue.enqueue_job(new_rq_job(self.queue, job_id.decode()))
-        return [job_id.decode() for job_id in rescued]
+    def sweep(self) -> tuple[list[str], list[str]]:
+        """Trim the indexes, and recover jobs. Returns those whose lease had ended, and those in no index."""
+        rescued, forgotten, self._scan_cursor, stranded = self._call("sweep", _ERRORS, self._scan_cursor)
+        for job_id in forgotten:
+            self._call("restore", job_id, *rq_job_fields(job_id.decode()))
+        return [job_id.decode() for job_id in rescued], [job_id.decode() for job_id in stranded]
 
     def _call(self, *arguments: Any) -> Any:
-        with _as_store_unavailable():
+        with as_store_unavailable():
             return self._script(args=arguments)
 
     def _input_field(self, job_id: str, name: str) -> Any:
-        with _as_store_unavailable():
-            return self._client.hget(input_key(job_id), name)
-
-
-@contextmanager
-def _as_store_unavailable() -> Iterator[None]:
-    try:
-        yield
-    except RedisError as error:
-        raise StoreUnavailable.after(error) from error
+        with as_store_unavailable():
+            # Only a script makes sure that "not there" is the primary's answer.
+            return self._client.hget(input_key(job_id), name) or self._call("input_field", job_id, name)

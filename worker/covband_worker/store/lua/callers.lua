@@ -1,19 +1,21 @@
 -- What a gateway does for a caller. A job of another owner is treated as one that does not exist.
 local LONGEST_SCAN = 1000
 
+local function whole_record(id)
+  return record(id, 'reading', 'result_bytes', 'result_pieces')
+end
+
 -- Why `job` is not to be stored, if it is not: it is there already, or there is no room.
-function operations.check_submission(encoded_job, max_jobs, max_bytes)
+function operations.check_submission(encoded_job, limits, incoming)
   local job = cjson.decode(encoded_job)
   local earlier = job.idempotency and call('GET', retry_key(job.owner, job.idempotency)) or job.id
   local status, fingerprint = fields(earlier, 'status', 'fingerprint')
   if status then
     if job.idempotency and fingerprint ~= job.fingerprint then return {'conflict'} end
-    return {earlier == job.id and 'stored' or 'replayed', record(earlier, 'reading', 'result')}
+    return {earlier == job.id and 'stored' or 'replayed', whole_record(earlier)}
   end
-  local held = call('HGET', TOTALS, 'input_bytes') or 0
-  local open = call('ZCARD', QUEUED) + call('ZCARD', RUNNING)
-  if open >= tonumber(max_jobs) or held + job.size > tonumber(max_bytes) then return {'full'} end
-  return false
+  local lack = lack_of_room(job, cjson.decode(limits), incoming)
+  return lack and {lack}
 end
 
 -- Drops the pieces of a large matrix that did not become a job.
@@ -22,8 +24,8 @@ function operations.unstage(id)
 end
 
 -- Further arguments are the fields of the RQ job.
-function operations.submit(encoded_job, max_jobs, max_bytes, head, last_index, last_piece, ...)
-  local refusal = operations.check_submission(encoded_job, max_jobs, max_bytes)
+function operations.submit(encoded_job, limits, head, last_index, last_piece, ...)
+  local refusal = operations.check_submission(encoded_job, limits, #head + #last_piece)
   if refusal then return refusal end
   local job = cjson.decode(encoded_job)
   local id = job.id
@@ -42,15 +44,26 @@ function operations.submit(encoded_job, max_jobs, max_bytes, head, last_index, l
   -- Places in the list are unique and rise even if the clock is set back, so they serve as cursors.
   local newest = call('ZRANGE', list_key(job.owner), -1, -1, 'WITHSCORES')[2] or 0
   call('ZADD', list_key(job.owner), math.max(now * 1000, newest + 1), id)
-  call('ZADD', QUEUED, now, id)
+  index_queued(id)
   call('HINCRBY', TOTALS, 'input_bytes', job.size)
+  call('HINCRBY', TOTALS, 'reserved_bytes', job.reserved)
   call('HSET', rq_job_key(id), ...)
   call('RPUSH', QUEUE, id)
+  arrange_turns()
   return {'stored', record(id, 'reading')}
 end
 
+-- WAIT covers only its own connection's writes, so this makes one that comes after the job's.
+function operations.touch(id)
+  return fields(id, 'status') and call('HINCRBY', job_key(id), 'touches', 1)
+end
+
 function operations.get(id, owner)
-  return fields(id, 'owner') == owner and record(id, 'reading', 'result')
+  return fields(id, 'owner') == owner and whole_record(id)
+end
+
+function operations.result_piece(id, index)
+  return call('HGET', result_key(id), index)
 end
 
 -- Returns the jobs, and the place at which the next page starts if there may be one.
@@ -82,18 +95,24 @@ function operations.delete(id, owner)
   local real_owner, status, digest = fields(id, 'owner', 'status', 'idempotency')
   if real_owner ~= owner then return false end
   if is_open(status) then close(id) end
-  if digest then call('DEL', retry_key(owner, digest)) end
-  call('UNLINK', job_key(id))
+  if digest then call('UNLINK', retry_key(owner, digest)) end
+  call('UNLINK', job_key(id), result_key(id))
   unlist(id, owner)
   return 1
 end
 
-function operations.counts()
-  local workers = 0
+-- As a flat list of names and values, which `StoreCounts` describes.
+function operations.counts(encoded_limits)
+  local limits, workers = cjson.decode(encoded_limits), 0
   for _, key in ipairs(call('SMEMBERS', WORKERS)) do workers = workers + call('EXISTS', key) end
   local oldest = call('ZRANGE', QUEUED, 0, 0, 'WITHSCORES')[2] or now
+  local used, memory, disk = room(limits)
   return {
-    workers, call('ZCARD', QUEUED), call('ZCARD', RUNNING), call('ZCARD', CALLBACKS), now - oldest,
-    call('HGETALL', TOTALS),
+    'workers', workers, 'suspended', call('EXISTS', SUSPENDED),
+    'queued', call('ZCARD', QUEUED), 'running', call('ZCARD', RUNNING), 'queue_age', math.max(now - oldest, 0),
+    'callbacks_pending', call('ZCARD', CALLBACKS), 'totals', call('HGETALL', TOTALS),
+    'memory_bytes', used, 'memory_room', memory,
+    'disk_room', info('persistence'):find('aof_last_write_status:err', 1, true) and 0 or disk,
+    'obstacle', missing_rules()[1] and 'permissions' or lacks_replicas(limits) and 'replicas',
   }
 end

@@ -1,24 +1,33 @@
--- Store format 1. Times are milliseconds on the store's own clock, so no other clock has to agree with it.
+-- Store format 2. Times are milliseconds on the store's own clock, so no other clock has to agree with it.
 local QUEUED = 'covband:queued'        -- job ids by time of submission
 local RUNNING = 'covband:running'      -- job ids by the end of their lease
 local EXPIRING = 'covband:expiring'    -- "<job id>:<owner>" by time of expiry
 local CALLBACKS = 'covband:callbacks'  -- job ids by the time of the next delivery
-local TOTALS = 'covband:totals'        -- input_bytes, outcomes and histograms
+local TURNS = 'covband:turns'          -- owners with queued jobs, by their last start
+local STARTS = 'covband:starts'        -- each owner's last start, in microseconds
+local TOTALS = 'covband:totals'        -- input_bytes, reserved_bytes, outcomes and histograms
+local ENDED = 'covband:ended'          -- a channel
 local function job_key(id) return 'covband:job:' .. id end
 local function input_key(id) return 'covband:input:' .. id end
+local function result_key(id) return 'covband:result:' .. id end
 local function list_key(owner) return 'covband:list:' .. owner end
+local function queued_key(owner) return 'covband:queued:' .. owner end
 local function retry_key(owner, digest) return 'covband:idempotency:' .. owner .. ':' .. digest end
 
--- RQ's keys.
+-- RQ's keys. Its three registries are only kept up for `rq info`.
 local QUEUE = 'rq:queue:covband'
 local TAKEN = QUEUE .. ':intermediate'
 local WORKERS = 'rq:workers:covband'
+local SUSPENDED = 'rq:suspended'
+local REGISTRIES = {running = 'rq:wip:covband', succeeded = 'rq:finished:covband', failed = 'rq:failed:covband'}
 local function rq_job_key(id) return 'rq:job:' .. id end
 
 local SUMMARY = {
   'status', 'label', 'created_at', 'started_at', 'ended_at', 'expires_at', 'progress', 'stage', 'attempts',
   'error', 'callback_url', 'callback_status', 'callback_attempts', 'callback_error', 'callback_due',
 }
+-- Enough for the workers that may take a job between two claims.
+local TURNS_ARRANGED = 8
 
 local call = redis.call
 local clock = call('TIME')
@@ -55,18 +64,45 @@ local function observe(name, milliseconds)
   call('HINCRBY', TOTALS, name .. ':sum', math.max(milliseconds, 0))
 end
 
--- Take an open job out of the queue, drop its input, and wake whoever waits for it.
+-- Owners take turns: RQ's queue begins with the next job of each, the one whose last start is oldest first.
+local function arrange_turns()
+  local owners = call('ZRANGE', TURNS, 0, TURNS_ARRANGED - 1)
+  for index = #owners, 1, -1 do
+    local id = call('ZRANGE', queued_key(owners[index]), 0, 0)[1]
+    if id and call('LINDEX', QUEUE, 0) ~= id and call('LREM', QUEUE, 1, id) == 1 then call('LPUSH', QUEUE, id) end
+  end
+end
+
+-- `place` orders an owner's own jobs. By default it is the job's place in the owner's list.
+local function index_queued(id, place)
+  local owner, created_at = fields(id, 'owner', 'created_at')
+  call('ZADD', QUEUED, created_at, id)
+  call('ZADD', queued_key(owner), place or call('ZSCORE', list_key(owner), id) or 0, id)
+  call('ZADD', TURNS, call('HGET', STARTS, owner) or 0, owner)
+end
+
+-- Takes a job out of the indexes of open jobs. Returns whether it was in one.
+local function unindex(id, owner)
+  call('ZREM', REGISTRIES.running, id)
+  call('ZREM', queued_key(owner), id)
+  if call('EXISTS', queued_key(owner)) == 0 then call('ZREM', TURNS, owner) end
+  return call('ZREM', QUEUED, id) + call('ZREM', RUNNING, id) > 0
+end
+
+-- Takes an open job out of the queue, drops its input, and wakes whoever waits for it.
 local function close(id)
-  local status, size = fields(id, 'status', 'size')
+  local status, owner, size, reserved = fields(id, 'status', 'owner', 'size', 'reserved')
+  if unindex(id, owner) then
+    call('HINCRBY', TOTALS, 'input_bytes', 0 - size)
+    call('HINCRBY', TOTALS, 'reserved_bytes', 0 - (reserved or 0))
+  end
   if status == 'queued' then
-    call('ZREM', QUEUED, id)
     call('LREM', QUEUE, 1, id)
-  else
-    call('ZREM', RUNNING, id)
+    arrange_turns()
   end
   call('UNLINK', input_key(id), rq_job_key(id))
-  call('HINCRBY', TOTALS, 'input_bytes', 0 - size)
-  call('PUBLISH', 'covband:ended', id)
+  -- Without this a long poll is only late.
+  redis.pcall('PUBLISH', ENDED, id)
 end
 
 -- The one way in which an open job ends. Further arguments are fields to set.
@@ -81,13 +117,15 @@ local function end_job(id, status, ...)
     call('ZADD', CALLBACKS, now, id)
   end
   call('PEXPIREAT', job_key(id), expires_at)
+  if status == 'succeeded' then call('PEXPIREAT', result_key(id), expires_at) else call('UNLINK', result_key(id)) end
   if digest then call('PEXPIREAT', retry_key(owner, digest), expires_at) end
   call('ZADD', EXPIRING, expires_at, id .. ':' .. owner)
+  if REGISTRIES[status] then call('ZADD', REGISTRIES[status], expires_at / 1000, id) end
   call('HINCRBY', TOTALS, status, 1)
 end
 
 local function unlist(id, owner)
   call('ZREM', list_key(owner), id)
   call('ZREM', EXPIRING, id .. ':' .. owner)
-  call('ZREM', CALLBACKS, id)
+  for _, key in ipairs({CALLBACKS, REGISTRIES.succeeded, REGISTRIES.failed}) do call('ZREM', key, id) end
 end

@@ -5,14 +5,6 @@ local function holds(worker, id)
   return fields(id, 'worker') == worker
 end
 
-local function requeue(id, push)
-  call('ZREM', RUNNING, id)
-  call('ZADD', QUEUED, fields(id, 'created_at'), id)
-  call('HDEL', job_key(id), 'progress', 'stage', 'worker')
-  call('HSET', job_key(id), 'status', 'queued')
-  call(push, QUEUE, id)
-end
-
 -- The job's worker is gone. `errors` holds the texts for a job that is not to be tried again.
 local function rescue(id, errors)
   local started_at, timeout, max_attempts = fields(id, 'started_at', 'timeout', 'max_attempts')
@@ -24,13 +16,13 @@ local function rescue(id, errors)
   elseif losses >= tonumber(max_attempts) then
     end_job(id, 'failed', 'error', errors.lost)
   else
-    -- One loss is bad luck. After two the job is a suspect, and lets the others go first.
-    requeue(id, losses == 1 and 'LPUSH' or 'RPUSH')
+    -- One loss is bad luck. After two the job is a suspect, and lets its owner's others go first.
+    requeue(id, losses > 1 and now * 1000)
   end
 end
 
 local function unregister(worker_key)
-  call('DEL', worker_key)
+  call('UNLINK', worker_key)
   call('SREM', WORKERS, worker_key)
   call('SREM', 'rq:workers', worker_key)
 end
@@ -40,16 +32,30 @@ function operations.take()
   return call('LMOVE', QUEUE, TAKEN, 'LEFT', 'RIGHT')
 end
 
+local function start(worker, id, lease)
+  local owner, created_at = fields(id, 'owner', 'created_at')
+  local microseconds = clock[1] * 1000000 + clock[2]
+  unindex(id, owner)
+  call('HSET', STARTS, owner, microseconds)
+  call('ZADD', TURNS, 'XX', microseconds, owner)
+  arrange_turns()
+  call('HSET', job_key(id), 'status', 'running', 'worker', worker, 'started_at', now, 'lease', lease)
+  call('ZADD', REGISTRIES.running, '+inf', id)
+  if call('HINCRBY', job_key(id), 'attempts', 1) == 1 then observe('wait', now - created_at) end
+end
+
 function operations.claim(worker, id, lease)
   local was_taken = call('LREM', TAKEN, 1, id) == 1
-  local status, created_at = fields(id, 'status', 'created_at')
+  local status = fields(id, 'status')
   if status == 'queued' then
+    if call('EXISTS', SUSPENDED) == 1 then
+      if was_taken then call('LPUSH', QUEUE, id) end
+      return false
+    end
     if not was_taken then call('LREM', QUEUE, 1, id) end
-    call('ZREM', QUEUED, id)
-    call('HSET', job_key(id), 'status', 'running', 'worker', worker, 'started_at', now, 'lease', lease)
-    if call('HINCRBY', job_key(id), 'attempts', 1) == 1 then observe('wait', now - created_at) end
+    start(worker, id, lease)
   elseif not holds(worker, id) then
-    if not is_open(status) then call('DEL', rq_job_key(id)) end
+    if not is_open(status) then call('UNLINK', rq_job_key(id)) end
     return false
   end
   call('ZADD', RUNNING, now + lease, id)
@@ -60,6 +66,10 @@ function operations.reading(id)
   return fields(id, 'reading')
 end
 
+function operations.input_field(id, name)
+  return call('HGET', input_key(id), name)
+end
+
 -- Returns whether the worker still holds the job.
 function operations.renew(worker, id, progress, stage)
   if not holds(worker, id) then return 0 end
@@ -68,13 +78,17 @@ function operations.renew(worker, id, progress, stage)
   return 1
 end
 
--- The first result wins, even from a worker that was given up for lost. Nothing undoes an end or a delete.
-function operations.succeed(id, result)
-  local status, started_at = fields(id, 'status', 'started_at')
-  if not is_open(status) then return 0 end
-  end_job(id, 'succeeded', 'progress', 1, 'result', result)
-  observe('run', now - started_at)
-  return 1
+-- One piece of the result. `size` is that of the whole, and comes with the last piece, which ends the job.
+function operations.store_result(worker, id, index, piece, size)
+  if not holds(worker, id) then return 'not held' end
+  -- A failover may have lost the pieces before it.
+  if call('HLEN', result_key(id)) < tonumber(index) then return 'incomplete' end
+  call('HSET', result_key(id), index, piece)
+  if size then
+    observe('run', now - fields(id, 'started_at'))
+    end_job(id, 'succeeded', 'progress', 1, 'result_bytes', size, 'result_pieces', index + 1)
+  end
+  return 'stored'
 end
 
 function operations.fail(worker, id, problem)
@@ -100,17 +114,31 @@ function operations.retire(worker, errors)
   local held = {}
   for _, id in ipairs(call('ZRANGE', RUNNING, 0, -1)) do
     if holds(worker, id) then
-      if errors then rescue(id, cjson.decode(errors)) else requeue(id, 'LPUSH') end
+      if errors then rescue(id, cjson.decode(errors)) else requeue(id) end
       held[#held + 1] = id
     end
   end
   return held
 end
 
--- Needs no lock: any number of workers may sweep. Returns the rescued jobs, and those that RQ has forgotten.
-function operations.sweep(errors)
+-- Looks at the next few of all keys. Returns the cursor to go on from, and the jobs that were stranded.
+local function scan_for_stranded(cursor, no_input_error)
+  local next_cursor, keys = unpack(call('SCAN', cursor, 'MATCH', job_key('*'), 'COUNT', LONGEST_SWEEP))
+  local stranded = {}
+  for _, key in ipairs(keys) do
+    local id = key:sub(#job_key('') + 1)
+    if recover_if_stranded(id, no_input_error) then stranded[#stranded + 1] = id end
+  end
+  if stranded[1] then recount_bytes() end
+  return next_cursor, stranded
+end
+
+-- Needs no lock: any number of workers may sweep.
+-- Returns the rescued jobs, those that RQ has forgotten, the next cursor, and the jobs that were stranded.
+function operations.sweep(encoded_errors, cursor)
+  local errors = cjson.decode(encoded_errors)
   local rescued = call('ZRANGE', RUNNING, '-inf', now, 'BYSCORE', 'LIMIT', 0, LONGEST_SWEEP)
-  for _, id in ipairs(rescued) do rescue(id, cjson.decode(errors)) end
+  for _, id in ipairs(rescued) do rescue(id, errors) end
 
   -- Dequeued but not claimed. If its worker is alive after all, only one claim will succeed.
   for _ = 1, call('LLEN', TAKEN) do
@@ -124,5 +152,13 @@ function operations.sweep(errors)
   for _, key in ipairs(call('SMEMBERS', WORKERS)) do
     if call('EXISTS', key) == 0 then unregister(key) end
   end
-  return {rescued, call('LLEN', QUEUE) == 0 and call('ZRANGE', QUEUED, 0, LONGEST_SWEEP) or {}}
+  local forgotten = call('LLEN', QUEUE) == 0 and call('ZRANGE', QUEUED, 0, LONGEST_SWEEP) or {}
+  return {rescued, forgotten, scan_for_stranded(cursor, errors.no_input)}
+end
+
+-- Hands RQ a job that it has forgotten. Further arguments are the fields of the RQ job.
+function operations.restore(id, ...)
+  if fields(id, 'status') ~= 'queued' then return end
+  call('HSET', rq_job_key(id), ...)
+  if not call('LPOS', QUEUE, id) then call('RPUSH', QUEUE, id) end
 end

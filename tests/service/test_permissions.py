@@ -1,0 +1,112 @@
+"""A Redis user with narrow permissions loses no job."""
+
+import re
+from importlib.resources import files
+from pathlib import Path
+
+import pytest
+
+from covband_worker.store.errors import StoreUnavailable, UnusableStore
+from covband_worker.store.startup import check_store
+from tests.service.direct import DirectStore, direct_store, start_next
+from tests.service.harness import Covband, eventually
+from tests.service.jobs import WAIT, assert_is_result_of, curves, ended, problem, submission, submit
+
+LUA = {path.name: path.read_text() for path in (files("covband_worker.store") / "lua").iterdir()}
+SCRIPT_COMMANDS = set(re.findall(r"\bcall\(\s*'(\w+)'", "".join(LUA.values())))
+EVERYTHING = "~* &* +@all"
+
+
+@pytest.fixture(params=["valkey", "redis"])
+def store(request, tmp_path, needs):
+    program = needs("redis-server") if request.param == "redis" else None
+    with direct_store(tmp_path, program=program) as store:
+        yield store
+
+
+def user(store, rules):
+    """Sets the rules of the user `app`, and returns its URL."""
+    store.client.execute_command("ACL", "SETUSER", "app", "reset", "on", ">secret", *rules.split())
+    return store.url.replace("//", "//app:secret@")
+
+
+def contents(store):
+    return {key: store.client.dump(key) for key in store.client.scan_iter()}
+
+
+def test_the_guard_knows_every_command_of_the_scripts():
+    guarded = set(re.findall(r"\b([A-Z]+) = \d", LUA["guard.lua"]))
+    # TIME comes before the guard, and so before any write.
+    assert SCRIPT_COMMANDS - guarded == {"TIME"}
+
+
+def test_the_start_names_what_is_missing(store):
+    for rules, missing in {
+        "~* +@all": r"NAME \+publish \+subscribe &covband:\*$",
+        "~covband:* &* +@all": r"NAME ~rq:\*$",
+        f"{EVERYTHING} -zrem -blmove": r"NAME \+blmove \+zrem$",
+        f"{EVERYTHING} -@dangerous": "too narrow.*'info'",
+        f"{EVERYTHING} -@scripting": "too narrow.*'script",
+        f"{EVERYTHING} -wait": "too narrow.*'wait'",
+    }.items():
+        with pytest.raises(UnusableStore, match=missing):
+            check_store(user(store, rules), wait_seconds=0, min_replicas=1)
+
+
+def test_a_refused_command_stops_a_script_before_its_first_write(store):
+    with DirectStore(user(store, EVERYTHING)) as app:
+        running, queued, worker = app.submit(), app.submit(), app.worker()
+        start_next(worker)
+        before = contents(store)
+        refusals = [f"{EVERYTHING} -{name}" for name in sorted(SCRIPT_COMMANDS)]
+        for rules in (*refusals, "~covband:* &* +@all", "~rq:* %R~covband:* &* +@all"):
+            user(store, rules)
+            for step in (
+                app.submit,
+                lambda: worker.claim(queued),
+                lambda: worker.succeed(running, b"{}"),
+                lambda: app.run(app.gateway.delete(queued, owner="lab")),
+            ):
+                with pytest.raises(StoreUnavailable):
+                    step()
+            assert contents(store) == before, rules
+        user(store, "~* +@all")
+        assert worker.succeed(running, b"{}")
+        assert app.get(running).summary.status == "succeeded"
+
+
+def test_the_documented_acl_is_enough_and_its_loss_shows(store, tmp_path):
+    page = (Path(__file__).parents[2] / "docs/operations.md").read_text()
+    rules = re.search(r"ACL SETUSER covband on >PASSWORD (.*?)```", page, re.DOTALL)[1]
+    with Covband(tmp_path, "serve", redis_url=user(store, rules).replace("/0", "/3")) as server:
+        large = submission(curves(40, 3500))
+        job = server.http.post("/v1/jobs", json=large, headers=WAIT | {"Idempotency-Key": "k"}).json()
+        assert_is_result_of(job["result"], large)
+        assert server.http.delete(job["links"]["self"]).status_code == 204
+        refused = {entry["object"] for entry in store.client.acl_log()}
+        assert refused <= {"config|get", "client|setinfo"}
+
+        store.client.execute_command("ACL", "SETUSER", "app", "-zadd")
+        for response in (server.http.get("/readyz"), server.http.post("/v1/jobs", json=submission())):
+            assert "ACL" in problem(response, 503, "store_unavailable")["detail"]
+        eventually(lambda: server.events("store_unavailable", cause="permissions"))
+        store.client.execute_command("ACL", "SETUSER", "app", "+zadd")
+        assert ended(server, submit(server))["status"] == "succeeded"
+
+
+def test_the_sweep_ends_a_stranded_job_or_runs_it_if_it_can(tmp_path):
+    with direct_store(tmp_path) as store:
+        lost, whole, sound, worker = store.submit(), store.submit(), store.submit(), store.worker()
+        assert [start_next(worker), start_next(worker)] == [lost, whole]
+        # As a refused PUBLISH left it in 0.1, whose worker then tried again and again.
+        store.client.zrem("covband:running", lost, whole)
+        store.client.delete(f"covband:input:{lost}", f"rq:job:{lost}")
+        store.client.hincrby("covband:totals", "input_bytes", -(10**9))
+        store.client.mset({f"other:{number}": "" for number in range(3000)})
+        found = [job_id for _ in range(10) for job_id in worker.sweep()[1]]
+        assert sorted(found) == sorted([lost, whole])
+        assert store.get(lost).summary.error.code == "input_lost"
+        for job_id in (whole, sound):
+            assert start_next(worker) == job_id
+            worker.succeed(job_id, b"{}")
+        assert [store.counts().totals[name] for name in ("input_bytes", "reserved_bytes")] == [0, 0]

@@ -1,0 +1,96 @@
+"""Looks after the embedded store's log. Valkey quits when it cannot write that, and so answers no read."""
+
+import ctypes
+import os
+import shutil
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from covband_worker.store.connection import connect
+from covband_worker.store.errors import StoreUnavailable, as_store_unavailable
+
+_MIB = 1 << 20
+_LOOK_SECONDS = 0.5
+# For deletes, and some hours of the workers' check-ins.
+_SPARE_BYTES = 16 * _MIB
+# At Valkey's default of 64 MB each large job would set off a rewrite, and be copied by it.
+_REWRITE_FROM_BYTES = 256 * _MIB
+_PAUSE_AFTER_FAILED_REWRITE_SECONDS = 60
+_FALLOC_FL_KEEP_SIZE = 1
+
+
+class DiskKeeper:
+    """Keeps disk space set aside for the log, rewrites the log, and keeps the store up on a full disk."""
+
+    def __init__(self, folder: Path, *, memory_bytes: int, min_free_bytes: int) -> None:
+        self._folder = folder
+        self._min_free_bytes = min_free_bytes
+        self._usual_config = {"appendfsync": "always", "maxmemory": memory_bytes}
+        self._takes_no_jobs = False
+        self._rewritten_at = 0.0
+        self.store_has_answered = False
+
+    def config_for_start(self) -> dict[str, object]:
+        """With no room at all, a store that does not sync stays up for reading. It must then take no job."""
+        for leftover in self._folder.glob("temp-rewriteaof-*"):
+            leftover.unlink()
+        self.store_has_answered = False
+        self._takes_no_jobs = self._room() < _MIB
+        config = {"appendfsync": "no", "maxmemory": 1} if self._takes_no_jobs else self._usual_config
+        return {**config, "auto-aof-rewrite-percentage": 0}
+
+    def run(self, url: str, stopped: threading.Event) -> None:
+        with connect(url) as client:
+            while not stopped.wait(_LOOK_SECONDS):
+                with suppress(StoreUnavailable), as_store_unavailable():
+                    self._look(client)
+                    self.store_has_answered = True
+
+    def _look(self, client: Any) -> None:
+        if self._takes_no_jobs and self._room() > 2 * _MIB:
+            client.config_set(*(part for pair in self._usual_config.items() for part in pair))
+            self._takes_no_jobs = False
+        self._set_aside(_SPARE_BYTES + int(client.hget("covband:totals", "reserved_bytes") or 0))
+        if self._is_worth_rewriting(client.info("memory", "persistence")):
+            self._rewritten_at = time.monotonic()
+            client.bgrewriteaof()
+
+    def _is_worth_rewriting(self, info: dict[str, Any]) -> bool:
+        """Whether half of the log is dead, it is large for its disk, and the rest fits there once more."""
+        pause = 0 if info["aof_last_bgrewrite_status"] == "ok" else _PAUSE_AFTER_FAILED_REWRITE_SECONDS
+        if info["aof_rewrite_in_progress"] or time.monotonic() < self._rewritten_at + pause:
+            return False
+        live, free = info["used_memory"], self._free()
+        large = min(_REWRITE_FROM_BYTES, (free - self._min_free_bytes) / 4)
+        return bool(live < free and info["aof_current_size"] > max(2 * live, large))
+
+    def _set_aside(self, wanted: int) -> None:
+        """Blocks beyond the log's end, which nothing else that fills the disk can take. Linux only."""
+        log, wanted = newest_log(self._folder), min(wanted, self._room() // 2)
+        if sys.platform == "linux" and log and _held_beyond_end(log) < 0.75 * wanted:
+            with open(os.open(log, os.O_WRONLY), "wb") as file:
+                start, length = ctypes.c_int64(log.stat().st_size), ctypes.c_int64(wanted)
+                # Python's own posix_fallocate would lengthen the file. A file system may refuse, to no harm.
+                ctypes.CDLL(None).fallocate(file.fileno(), _FALLOC_FL_KEEP_SIZE, start, length)
+
+    def _free(self) -> int:
+        return shutil.disk_usage(self._folder).free
+
+    def _room(self) -> int:
+        log = newest_log(self._folder)
+        return self._free() + (_held_beyond_end(log) if log else 0)
+
+
+def newest_log(folder: Path) -> Path | None:
+    """The file that a store in this folder appends to."""
+    logs = folder.glob("appendonlydir/appendonly.aof.*.incr.aof")
+    return max(logs, key=lambda path: int(path.name.split(".")[2]), default=None)
+
+
+def _held_beyond_end(path: Path) -> int:
+    status = path.stat()
+    return max(status.st_blocks * 512 - status.st_size, 0)

@@ -1,0 +1,55 @@
+"""Why the store does not do what it is asked."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from redis.exceptions import NoPermissionError, OutOfMemoryError, ReadOnlyError, RedisError
+
+from covband.errors import CovbandError
+
+_CAUSES = {
+    "down": "The job store cannot be reached.",
+    "full": "The job store is out of memory or disk.",
+    "replica": "The job store's address leads to a replica, not to the primary.",
+    "replicas": "The job store has too few replicas to keep a job safe (min_replicas).",
+    "permissions": "The job store's ACL refuses a command that covband needs.",
+}
+
+
+class StoreUnavailable(CovbandError):
+    """The store is down, too slow, full or refuses. The same call may work later."""
+
+    def __init__(self, cause: str = "down") -> None:
+        super().__init__(_CAUSES[cause])
+        self.cause = cause
+        self.full = cause == "full"
+
+
+class UnusableStore(CovbandError):
+    """The store cannot be used until the operator fixes something."""
+
+
+class QueueFull(CovbandError):
+    """The open jobs, or their input, have reached a limit."""
+
+
+class IdempotencyConflict(CovbandError):
+    """The key belongs to a job with other content."""
+
+
+@contextmanager
+def as_store_unavailable() -> Iterator[None]:
+    try:
+        yield
+    except (RedisError, OSError) as error:
+        raise StoreUnavailable(_cause_of(error)) from error
+
+
+def _cause_of(error: Exception) -> str:
+    if isinstance(error, OutOfMemoryError) or "MISCONF" in str(error):
+        return "full"
+    if isinstance(error, ReadOnlyError):
+        return "replica"
+    if isinstance(error, NoPermissionError) or "user executing the script" in str(error):
+        return "permissions"
+    return "replicas" if "NOREPLICAS" in str(error) else "down"

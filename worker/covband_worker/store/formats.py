@@ -1,0 +1,90 @@
+"""The store's format, and the migration from the one before it."""
+
+from contextlib import suppress
+from time import sleep
+from typing import Any
+
+import redis
+
+from covband_worker.logs import log
+from covband_worker.store.errors import UnusableStore
+from covband_worker.store.results import compressed_pieces
+from covband_worker.store.scripts import ENDED_CHANNEL, Mode, source
+
+FORMAT = 2
+FORMAT_KEY = "covband:format"
+BEING_MOVED = "being moved"
+# covband 0.1 refuses this too, so it never meets a store that is half migrated.
+_MIGRATING = "1 to 2"
+_JOB_PREFIX = "covband:job:"
+# A live worker checks in once a second.
+_CHECK_IN_SECONDS = 2.5
+
+
+def bring_up_to_date(client: redis.Redis) -> None:
+    """Mark a new store with the format, migrate one of format 1, and refuse any other."""
+    script = client.register_script(source("startup", Mode.WRITE))
+    if not read_format(client):
+        script(args=("change_format", "", FORMAT))
+    # Another command may have migrated it, and begun its work, while this one looked.
+    if read_format(client) == "1" and is_in_use(client) and read_format(client) == "1":
+        raise UnusableStore(
+            "covband 0.1 still runs on this store, and cannot read what this version writes. "
+            "Stop all its gateways and workers, then start again. Queued jobs are kept."
+        )
+    if read_format(client) in ("1", _MIGRATING):
+        _migrate_from_1(client, script)
+    found = read_format(client)
+    if found == BEING_MOVED:
+        raise UnusableStore(
+            "covband move-store has not finished with this store. Wait for it, or run it again."
+        )
+    if found != str(FORMAT):
+        raise UnusableStore(
+            f"The store has format {found}, and this covband reads formats up to {FORMAT}. "
+            "Run the version of covband that wrote it, or a later one."
+        )
+
+
+def read_format(client: redis.Redis) -> str:
+    found: Any = client.get(FORMAT_KEY) or b""
+    return str(found.decode(errors="replace"))
+
+
+def is_in_use(client: redis.Redis) -> bool:
+    return _has_a_gateway(client) or _has_a_live_worker(client)
+
+
+def _has_a_gateway(client: Any) -> bool:
+    """Each holds a subscription. An ACL may hide that."""
+    with suppress(redis.ResponseError):
+        database = str(client.get_connection_kwargs().get("db", 0))
+        subscribers = client.pubsub_numsub(ENDED_CHANNEL)[0][1]
+        return bool(subscribers) and any(each["db"] == database for each in client.client_list("pubsub"))
+    return False
+
+
+def _has_a_live_worker(client: Any) -> bool:
+    def heartbeats() -> set[bytes]:
+        return {client.hget(key, "last_heartbeat") for key in client.smembers("rq:workers:covband")} - {None}
+
+    if not (before := heartbeats()):
+        return False
+    sleep(_CHECK_IN_SECONDS)
+    return bool(heartbeats() - before)
+
+
+def _migrate_from_1(client: Any, script: Any) -> None:
+    """Format 1 kept a result uncompressed in its job's record, and had no queue for each owner."""
+    # Imported here, since a supervisor has no other use for the schema.
+    from covband_worker.store.records import NO_INPUT
+
+    log("store_migrating", to=FORMAT)
+    script(args=("change_format", "1", _MIGRATING))
+    for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
+        job_id = key.removeprefix(_JOB_PREFIX.encode())
+        script(args=("index_job", job_id, NO_INPUT.model_dump_json()))
+        for piece in compressed_pieces(client.hget(key, "result") or b""):
+            script(args=("move_result", job_id, *piece))
+    script(args=("recount_bytes",))
+    script(args=("change_format", _MIGRATING, FORMAT))

@@ -1,0 +1,48 @@
+-- What is checked before an operation. Redis does not undo a script that fails half way.
+
+-- The commands of the scripts and of the clients, each with a valid number of arguments.
+local COMMANDS = {
+  BLMOVE = 5, EXEC = 0, EXISTS = 1, GET = 1, HDEL = 2, HGET = 2, HGETALL = 1, HINCRBY = 3, HLEN = 1, HMGET = 2,
+  HSET = 3, INFO = 0, LINDEX = 2, LLEN = 1, LMOVE = 4, LPOS = 2, LPUSH = 2, LREM = 3, MULTI = 0, PERSIST = 1,
+  PEXPIRE = 2, PEXPIREAT = 2, RPOP = 1, RPUSH = 2, SADD = 2, SCAN = 1, SET = 2, SMEMBERS = 1, SREM = 2,
+  UNLINK = 1, ZADD = 3, ZCARD = 1, ZRANGE = 3, ZREM = 2, ZSCORE = 2,
+}
+
+local function is_allowed(...)
+  -- A command that was renamed away raises an error.
+  local known, allowed = pcall(redis.acl_check_cmd, ...)
+  return known and allowed
+end
+
+-- The ACL rules that this user lacks.
+local function missing_rules()
+  local missing = {}
+  -- A key that is named after the pattern itself stands for all that it matches.
+  local key
+  for _, pattern in ipairs({'rq:*', 'covband:*'}) do
+    if is_allowed('HINCRBY', pattern, '', '') or is_allowed('RPOP', pattern) then
+      key = pattern
+    else
+      missing[#missing + 1] = '~' .. pattern
+    end
+  end
+  if not key then return missing end
+  local arguments = {key, key, key, key, key}
+  for name, count in pairs(COMMANDS) do
+    if not is_allowed(name, unpack(arguments, 1, count)) then missing[#missing + 1] = '+' .. name:lower() end
+  end
+  return missing
+end
+
+-- A section of INFO, or nothing where that is refused.
+local function info(section)
+  local text = redis.pcall('INFO', section)
+  return type(text) == 'string' and text or ''
+end
+
+local function dispatch(writes)
+  -- A replica answers a read as well, with what may be out of date.
+  if info('replication'):find('role:slave', 1, true) then return redis.error_reply('READONLY This is a replica.') end
+  if writes and missing_rules()[1] then return redis.error_reply('NOPERM A command or a key is not allowed.') end
+  return operations[ARGV[1]](unpack(ARGV, 2))
+end

@@ -1,0 +1,39 @@
+-- Whether the store can take one more job. `limits` is described by `JobLimits`.
+
+local function total(name)
+  return tonumber(call('HGET', TOTALS, name) or 0)
+end
+
+-- The memory in use, and the bytes of memory and of disk that are left for new jobs: false where unknown.
+local function room(limits)
+  local memory = info('memory')
+  local function figure(name) return tonumber(memory:match('\n' .. name .. ':(%d+)') or 0) end
+  local used, limit = figure('used_memory') - figure('mem_not_counted_for_evict'), figure('maxmemory')
+  local promised = used + total('reserved_bytes')
+  -- The disk must keep room for a copy of all that is in memory, or the log could never be made smaller.
+  return used, limit > 0 and limit - promised, limits.disk_bytes and limits.disk_bytes - promised or false
+end
+
+local function lacks_replicas(limits)
+  return limits.min_replicas > 0 and select(2, info('replication'):gsub('state=online', '')) < limits.min_replicas
+end
+
+local function open_jobs_of(owner)
+  local count = call('ZCARD', queued_key(owner))
+  for _, id in ipairs(call('ZRANGE', RUNNING, 0, -1)) do
+    if fields(id, 'owner') == owner then count = count + 1 end
+  end
+  return count
+end
+
+-- Why there is no room for `job`, if there is none. `incoming` is the part of its input that is not stored yet.
+local function lack_of_room(job, limits, incoming)
+  local own, input_bytes = open_jobs_of(job.owner), total('input_bytes') + job.size
+  local open = call('ZCARD', QUEUED) + call('ZCARD', RUNNING)
+  if open >= limits.max_queued_jobs or input_bytes > limits.max_queued_bytes then return 'queue full' end
+  if own >= limits.max_queued_jobs_per_key then return 'share of jobs' end
+  if own > 0 and input_bytes > limits.max_queued_bytes - limits.bytes_for_idle_keys then return 'share of bytes' end
+  local needed, _, memory, disk = incoming + job.reserved, room(limits)
+  if (memory and memory < needed) or (disk and disk < needed) then return 'store full' end
+  return lacks_replicas(limits) and 'replicas'
+end
