@@ -76,6 +76,15 @@ def test_suggested_columns_are_offered_and_not_applied_unasked(page, server):
     expect(page.locator("#curl")).not_to_contain_text("margin")
 
 
+def test_the_tables_of_a_file_are_offered(page):
+    short = "".join(curves_text().splitlines(keepends=True)[:11])
+    pick_file(page, "reads.csv", f"OD600\n{curves_text()}\nGreen\n{short}")
+    page.locator("#read-error > button").click()
+    expect(page.locator("#reading")).to_contain_text("24 curves")
+    page.locator("#offer-table").select_option(label="Green (10 curves of 20 points)")
+    expect(page.locator("#reading")).to_contain_text("10 curves")
+
+
 def test_rows_are_picked_by_a_columns_value(page):
     head, *rows = curves_text().splitlines()
     pick_file(

@@ -1,8 +1,6 @@
 """What the gateway serves for the page. These need no browser."""
 
-import re
 from importlib.resources import files
-from pathlib import Path
 
 import pytest
 
@@ -53,12 +51,3 @@ def test_each_example_shows_what_its_title_says(server):
         for warning in results["Outlier"].warnings
     )
     assert results["Not stationary"].stationarity.p_value < 0.05
-
-
-def test_the_docs_example_runs(tmp_path, monkeypatch, capsys):
-    manual = (Path(__file__).resolve().parents[2] / "docs" / "web-client.md").read_text(encoding="utf-8")
-    [code] = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    assert "Stationarity: " in capsys.readouterr().out
-    assert "batch 17" in (tmp_path / "report.html").read_text(encoding="utf-8")

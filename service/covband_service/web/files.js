@@ -38,6 +38,7 @@ export async function snapshot(pending, signal) {
   };
   const picked = await Promise.resolve(pending).catch(unreadable);
   if (picked.length === 0) throw new Problem({ detail: "The folder has no files." });
+  picked.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
   // A browser reports a refusal in mid-upload as a lost connection, so the size is checked here.
   const limits = await call("v1/limits", { signal }).catch(() => null);
   const size = totalSize(picked.map(({ file }) => file));

@@ -12,6 +12,6 @@ export function learnOptions(schema) {
 const named = (name) => (name === "x" ? name : `“${options.has(name) ? titleOf(name) : name}”`);
 
 export const plain = (text = "") => text
-  .replace(/(?:\b[Tt]he )?\bread options? ('\w+'(?:(?:,| and| or) '\w+')*)/g, (_, names) => names.replaceAll("'", "`"))
+  .replace(/(?:\b[Tt]he )?\b(?:read )?options? ('\w+'(?:(?:,| and| or) '\w+')*)/g, (_, names) => names.replaceAll("'", "`"))
   .replace(/`([^`]+)`|(?<![\w'“])'([a-z]+(?:_[a-z]+)+)'|(?<![\w'“])([a-z]+(?:_[a-z]+)+)\b/g, (whole, marked, quoted, bare) =>
     (marked || options.has(quoted ?? bare) ? named(marked ?? quoted ?? bare) : whole));
