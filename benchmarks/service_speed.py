@@ -1,6 +1,7 @@
 """The speed of the service through HTTP, the queue and a worker, with default options and fresh data."""
 
 import argparse
+import gzip
 import json
 import os
 import platform
@@ -8,6 +9,7 @@ import re
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -19,7 +21,7 @@ import numpy as np
 import psutil
 
 from benchmarks.studies import print_header, print_row
-from tests.service.harness import Covband, serve
+from tests.service.harness import PATIENCE, Covband, serve
 from tests.service.jobs import JSON, WAIT, npy
 
 _RNG = np.random.default_rng(0)
@@ -48,19 +50,20 @@ def timed(action, *arguments):
     return time.perf_counter() - began, value
 
 
-def json_request(http: httpx.Client, body: bytes, **headers: str) -> httpx.Request:
-    """In pieces, since httpx copies all that is left of a piece after each write to the socket."""
+def in_pieces(http: httpx.Client, path: str, body: bytes, headers: dict[str, str], **more) -> httpx.Request:
+    """httpx copies all that is left of a piece after each write to the socket."""
     pieces = (body[at : at + _PIECE_BYTES] for at in range(0, len(body), _PIECE_BYTES))
-    headers |= JSON | {"Content-Length": str(len(body))}
-    return http.build_request("POST", "/v1/jobs", content=pieces, headers=headers)
+    headers = headers | {"Content-Length": str(len(body))}
+    return http.build_request("POST", path, content=pieces, headers=headers, **more)
 
 
 def round_trip(http: httpx.Client, body: bytes) -> float:
     """Seconds from the first byte of a JSON or .npy submission to the last byte of its result."""
     if body.startswith(b"{"):
-        request = json_request(http, body, **WAIT)
+        request = in_pieces(http, "/v1/jobs", body, JSON | WAIT)
     else:
-        request = http.build_request("POST", "/v1/jobs/upload", files={"file": body}, headers=WAIT)
+        request = in_pieces(http, "/v1/jobs/upload", *_form("curves.npy", body))
+        request.headers.update(WAIT)
     seconds, response = timed(http.send, request)
     assert response.json().get("status") == "succeeded", response.text[:500]
     return seconds
@@ -71,11 +74,11 @@ def ms(seconds: float) -> str:
 
 
 def latency(folder: Path) -> None:
-    columns = ("curves x points", "body", "`json.loads`", "HTTP", "ratio", "must reach", "aim")
+    columns = ("curves x points", "body", "`json.loads`", "HTTP", "ratio")
     print_header("Submit to result (medians)", *columns, "as `.npy`", "first on a new grid")
     with serve(folder, workers=1) as server:
         first = round_trip(server.http, as_json(fresh(40, 699)))
-        for curves, points, runs, must, aim in [(40, 700, 61, 6, 3), (1000, 2000, 7, 1.0, 0.5)]:
+        for curves, points, runs in [(40, 700, 61), (1000, 2000, 7)]:
             grids = range(points + 1, points + 2 + runs // 3)
             new = [round_trip(server.http, as_json(fresh(curves, other))) for other in grids]
             round_trip(server.http, npy(fresh(curves, points)))
@@ -92,12 +95,32 @@ def latency(folder: Path) -> None:
                 ms(parsing),
                 ms(text),
                 f"{text / parsing:.2f}",
-                must,
-                aim,
                 ms(binary),
                 ms(median(new)),
             )
     print(f"\nThe very first job after a start, 40 x 699, took {ms(first)}.")
+
+
+def _form(name: str, content: bytes) -> tuple[bytes, dict[str, str]]:
+    request = httpx.Request("POST", "http://localhost", files={"file": (name, content)})
+    return request.read(), {"Content-Type": request.headers["Content-Type"]}
+
+
+def uploading(folder: Path) -> None:
+    print_header("JSON until its 202 (medians)", "curves x points", "body", "posted", "uploaded", "ratio")
+    with serve(folder, workers=0) as server:
+
+        def accept(path: str, body: bytes, headers: dict[str, str]) -> float:
+            seconds, answer = timed(server.http.send, in_pieces(server.http, path, body, headers))
+            server.http.delete(answer.raise_for_status().headers["location"])
+            return seconds
+
+        for curves, points, runs in [(40, 700, 61), (1000, 2000, 9)]:
+            body = as_json(fresh(curves, points))
+            ways = [("/v1/jobs", body, JSON), ("/v1/jobs/upload", *_form("curves.json", body))]
+            posted, uploaded = np.median([[accept(*way) for way in ways] for _ in range(runs)], axis=0)
+            shape, size = f"{curves:,} x {points:,}", f"{len(body) / 1e6:.1f} MB"
+            print_row(shape, size, ms(posted), ms(uploaded), f"{uploaded / posted:.2f}")
 
 
 def memory(folder: Path) -> None:
@@ -107,10 +130,8 @@ def memory(folder: Path) -> None:
         "idle",
         "peak",
         "rise over the matrix",
-        "must reach",
-        "aim",
     )
-    for curves, points in [(5000, 2000), (500, 20_000), (100_000, 100)]:
+    for curves, points in [(5000, 2000), (500, 20_000), (100_000, 100), (1_000_000, 10)]:
         with serve(folder / str(curves), workers=1) as server:
             worker, values = server.child("worker"), fresh(curves, points)
             idle = worker.memory_info().rss
@@ -118,7 +139,7 @@ def memory(folder: Path) -> None:
             # The kernel's own high-water mark, which no sampling can miss.
             peak = 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{worker.pid}/status").read_text())[1])
             rise = f"{(peak - idle) / values.nbytes:.2f}"
-            print_row(f"{curves:,} x {points:,}", f"{idle / 1e6:.0f} MB", f"{peak / 1e6:.0f} MB", rise, 5, 3)
+            print_row(f"{curves:,} x {points:,}", f"{idle / 1e6:.0f} MB", f"{peak / 1e6:.0f} MB", rise)
 
 
 def _working_rate(server: Covband, jobs: int) -> float:
@@ -146,58 +167,85 @@ def scaling(folder: Path) -> None:
         "one worker",
         "two workers",
         "ratio",
-        "must reach",
-        "aim",
     )
     with serve(folder / "1", workers=1) as one, serve(folder / "2", workers=2) as two:
         _, *rounds = [(_working_rate(one, 50), _working_rate(two, 100)) for _ in range(4)]
     slow, fast = np.median(rounds, axis=0)
-    print_row(f"{slow:.1f} jobs/s", f"{fast:.1f} jobs/s", f"{fast / slow:.2f}", 1.6, 1.9)
+    print_row(f"{slow:.1f} jobs/s", f"{fast:.1f} jobs/s", f"{fast / slow:.2f}")
+
+
+def _family_memory(gateway: psutil.Process) -> int:
+    """Of the gateway and its parsers, with each shared page counted once."""
+    total = 0
+    for process in (gateway, *gateway.children(recursive=True)):
+        with suppress(psutil.Error):
+            total += process.memory_full_info().pss
+    return total
 
 
 def polling(folder: Path) -> None:
-    print_header(
-        "Status polls while a large body is taken in",
-        "body",
-        "intake",
-        "polls",
-        "p50",
-        "p99",
-        "longest",
-        "must reach",
-        "aim",
-    )
-    with serve(folder, workers=1) as server, ThreadPoolExecutor(32) as pool:
-        path = server.http.post("/v1/jobs", content=as_json(fresh(40, 700)), headers=WAIT).headers["location"]
-        body, intakes, waits = as_json(fresh(5000, 2000)), [], []
+    columns = ("load", "it lasts", "poll p50", "poll p99", "slowest small 202", "peak memory")
+    print_header("Other callers while large bodies are taken in", *columns)
+    text = as_json(fresh(2500, 2000))
+    packed = gzip.compress((b"1,2,3,4,5,6,7,8,9,0," * 50 + b"1\n") * 19_000)
+    loads = {
+        f"{len(text) / 1e6:.0f} MB of JSON, posted": ("/v1/jobs", text, JSON, 1, PATIENCE),
+        "the same, uploaded": ("/v1/jobs/upload", *_form("curves.json", text), 1, PATIENCE),
+        f"8 previews of a {len(packed) / 1e3:.0f} kB gzip, left after 1 s": (
+            "/v1/files/preview",
+            *_form("curves.csv.gz", packed),
+            8,
+            1,
+        ),
+    }
+    for number, (name, load) in enumerate(loads.items()):
+        with serve(folder / str(number), workers=0) as server:
+            print_row(name, *_meanwhile(server, *load))
 
-        def poll(due: float) -> float:
-            server.http.get(path).raise_for_status()
-            return time.perf_counter() - due
 
+def _meanwhile(
+    server: Covband, path: str, body: bytes, headers: dict, copies: int, timeout: float
+) -> list[str]:
+    gateway, small = server.child("gateway"), as_json(fresh(12, 16))
+    job = server.http.post("/v1/jobs", content=small).headers["location"]
+    lengths, polls, submissions, memories = [], [], [], []
+
+    def load() -> None:
+        with suppress(httpx.TimeoutException):
+            server.http.send(in_pieces(server.http, path, body, headers, timeout=timeout)).raise_for_status()
+
+    def wait(due: float, *request: str, **content: bytes) -> float:
+        server.http.request(*request, **content).raise_for_status()
+        return time.perf_counter() - due
+
+    with ThreadPoolExecutor(48) as pool:
         for _ in range(4):
-            sending, polls = pool.submit(timed, server.http.send, json_request(server.http, body)), []
+            began, sending = time.perf_counter(), [pool.submit(load) for _ in range(copies)]
             # Polls go out on a schedule, as from many callers, so a stall counts for each that it delays.
-            for due in count(time.perf_counter(), _POLL_SECONDS):
+            for step, due in enumerate(count(began, _POLL_SECONDS)):
                 time.sleep(max(0, due - time.perf_counter()))
-                if sending.done():
+                if all(each.done() and not each.result() for each in sending):
                     break
-                polls.append(pool.submit(poll, due))
-            waits += [each.result() for each in polls]
-            seconds, accepted = sending.result()
-            intakes.append(seconds)
-            assert server.http.get(accepted.headers["location"], headers=WAIT).json()["status"] == "succeeded"
-    quantiles = map(ms, np.percentile(waits, [50, 99, 100]))
-    print_row(f"{len(body) / 1e6:.0f} MB", ms(median(intakes)), len(waits), *quantiles, "250 ms", "50 ms")
+                polls.append(pool.submit(wait, due, "GET", job))
+                if step % 5 == 0:
+                    submissions.append(pool.submit(wait, due, "POST", "/v1/jobs", content=small))
+                    memories.append(pool.submit(_family_memory, gateway))
+            lengths.append(time.perf_counter() - began)
+    waits = np.percentile([each.result() for each in polls], [50, 99])
+    slowest, peak = (max(each.result() for each in futures) for futures in (submissions, memories))
+    return [*map(ms, (median(lengths), *waits, slowest)), f"{peak / 1e6:,.0f} MB"]
 
 
 def _spent(server: Covband) -> np.ndarray:
     """CPU seconds of the gateway, the workers and the store; bytes sent to the store, and held by it."""
     with server.store() as store:
         info = store.info()
-    gateway, workers = (
-        sum(sum(child.cpu_times()[:2]) for child in server.children(role)) for role in ("gateway", "worker")
+    families = (
+        [server.child("gateway"), *server.child("gateway").children(recursive=True)],
+        server.children("worker"),
     )
+    # The last two times are those of parsers that have ended.
+    gateway, workers = (sum(sum(each.cpu_times()[:4]) for each in family) for family in families)
     in_store = sum(info[f"used_cpu_{kind}{whose}"] for kind in ("user", "sys") for whose in ("", "_children"))
     return np.array([gateway, workers, in_store, info["total_net_input_bytes"], info["used_memory"]])
 
@@ -243,7 +291,7 @@ def sustained(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (latency, memory, scaling, polling, sustained)}
+    parts = {part.__name__: part for part in (latency, uploading, memory, scaling, polling, sustained)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="the parts to run")
     parser.add_argument("--folder", help="where the store writes; by default the temporary folder")
