@@ -1,6 +1,6 @@
 """Every check that a submission must pass before it becomes a job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,10 @@ class Admission:
             self.callbacks.check(head.callback_url)
         _check_option("draws", head.options.draws, "max_draws", settings.max_draws)
         _check_option("lag_count", head.options.lag_count, "max_lags", settings.max_lags)
-        raw = as_batch(curves, **{name: getattr(head, name) for name in _BATCH_FIELDS})
+        given = {name: value for name in _BATCH_FIELDS if (value := getattr(head, name)) is not None}
+        if head.x is not None:
+            given["x"] = np.array(head.x)
+        raw = replace(as_batch(curves), **given)
         costs: list[Cost] = []
 
         def check_cost(cost: Cost) -> None:
