@@ -9,6 +9,7 @@ import pytest
 
 from covband import Client
 from covband_service.settings import Settings, StartupError
+from covband_worker.store.scripts import PIECE_BYTES
 from tests.service.jobs import WAIT, curves, ended, problem, submission, submit
 from tests.service.proxy import PREFIX, behind_nginx
 
@@ -24,6 +25,20 @@ def test_head_answers_as_get_does_on_every_route(server):
         assert (head.status_code, head.content) == (get.status_code, b""), path
         assert [head.headers[name] for name in names] == [get.headers[name] for name in names], path
     assert server.events("request", method="HEAD", route="/v1/limits")
+
+
+def test_head_of_a_result_that_is_streamed(server):
+    options = {
+        "draws": 200,
+        "include": ["surface_envelope"],
+        "surface_points": 101,
+        "levels": [0.9, 0.95, 0.99],
+    }
+    job = server.http.post("/v1/jobs", json=submission(curves(20, 120)) | {"options": options}, headers=WAIT)
+    path = job.json()["links"]["result"]
+    head, size = server.http.head(path), len(server.http.get(path).content)
+    assert (head.content, int(head.headers["content-length"])) == (b"", size)
+    assert size > PIECE_BYTES
 
 
 def test_allow_names_head_where_get_works(server):

@@ -160,6 +160,17 @@ def test_killed_parsers_and_a_killed_launcher_are_replaced(server):
         assert preview(server, "after.npy", content).status_code == 200
 
 
+def test_a_parser_that_never_starts_is_no_fault_of_the_body(server):
+    launcher = launcher_of(server)
+    launcher.suspend()
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(preview, server, "unlucky.npy")
+        eventually(lambda: held_bytes(server) > len(LARGE))
+        launcher.kill()
+        problem(answer.result(), 503, "gateway_busy")
+    assert preview(server, "unlucky.npy").status_code == 200
+
+
 def test_no_parser_outlives_its_gateway(server):
     with send_and_stay(server, "held-orphan"):
         started(server, 1)

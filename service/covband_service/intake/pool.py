@@ -17,6 +17,7 @@ from covband_service.intake import messages
 from covband_service.intake.admission import Admission
 from covband_service.intake.parser_processes import Launcher, Order, Parser
 from covband_service.intake.tasks import SMALL_BYTES, Task
+from covband_service.problems import Refusal
 
 _QUICK_SECONDS = 2
 _QUICK_MEMORY_BYTES = 256 << 20
@@ -102,7 +103,11 @@ class ParserPool:
         except TimeoutError:
             limit = f"{self._slow.seconds:g} s (parse_timeout_seconds)"
             raise InputError("too_much_work", f"Reading this took more than {limit}. {_ADVICE}") from None
-        except (MemoryError, EOFError, ConnectionError) as error:
+        except ConnectionError:
+            # The parser never took the whole body in, so the body is not to blame.
+            detail = "The gateway could not start a process to read the body. Try again shortly."
+            raise Refusal(503, "gateway_busy", detail, retry_after=2) from None
+        except (MemoryError, EOFError) as error:
             # A compiled library that is refused memory may end the process.
             cause = "needs" if isinstance(error, MemoryError) else "ended its process. Most likely it needs"
             limit = f"{self._slow.memory_bytes:,} bytes of memory (parser_memory_bytes)"
@@ -112,7 +117,9 @@ class ParserPool:
 
     async def _run_in(self, lane: _Lane, task: Task[T], body: messages.Buffer, owner: str) -> T:
         async with lane.turns.take(owner):
-            parser = lane.idle.pop() if lane.idle else self._launcher.start_parser(lane.memory_bytes)
+            parser = (
+                lane.idle.pop() if lane.idle else self._launcher.start_parser(lane.memory_bytes + len(body))
+            )
             is_sound = False
             try:
                 async with asyncio.timeout(lane.seconds):
