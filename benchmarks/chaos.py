@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections import Counter, defaultdict
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -130,6 +130,14 @@ class Callers:
 
     def work(self, numbers: range) -> None:
         eventually(lambda: numbers[0] < self.allowed or self.given_up, _PATIENCE_SECONDS)
+        self.submit_and_follow(numbers)
+
+    def start(self, pool: ThreadPoolExecutor, jobs: int) -> list[Future]:
+        """Each batch of jobs waits until `allowed` has passed its first number."""
+        groups = (range(at, min(at + _JOBS_AT_ONCE, jobs)) for at in range(0, jobs, _JOBS_AT_ONCE))
+        return [pool.submit(self.work, numbers) for numbers in groups]
+
+    def submit_and_follow(self, numbers: range) -> None:
         for number in numbers:
             key = {"Idempotency-Key": f"job {number}"}
             response = self.send("POST", "/v1/jobs", json=submission(number), headers=key)
@@ -196,8 +204,7 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
 
     with httpx.Client(timeout=30, trust_env=False) as http, ThreadPoolExecutor(_CALLERS) as pool:
         callers = Callers(http, cluster.urls)
-        groups = (range(at, min(at + _JOBS_AT_ONCE, jobs)) for at in range(0, jobs, _JOBS_AT_ONCE))
-        batches = [pool.submit(callers.work, numbers) for numbers in groups]
+        batches = callers.start(pool, jobs)
         try:
             # Jobs are let out a share at a time, so that each kill falls in the midst of work.
             for done, kind in enumerate(kinds):
@@ -209,9 +216,7 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
             callers.allowed = jobs
             keep_up_until(lambda: all(batch.done() for batch in batches))
             seconds = time.monotonic() - began
-            # With a worker's single BLAS thread, a result is the same to the last digit.
-            with threadpool_limits(1):
-                faults = _faults(callers, cluster)
+            faults = count_faults(callers, cluster.commands["serve"].ready(), cluster.history)
         finally:
             callers.given_up = True
             cluster.close()
@@ -230,9 +235,9 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
     return Outcome(faults, facts)
 
 
-def _faults(callers: Callers, cluster: Cluster) -> dict[str, int]:
+def count_faults(callers: Callers, gateway: Covband, commands: list[Covband]) -> dict[str, int]:
     ended = {number: job for number, job in callers.endings.items() if job}
-    counted = metrics(cluster.commands["serve"].ready())
+    counted = metrics(gateway)
     return {
         "jobs lost": len(callers.accepted) - len(ended),
         "jobs that did not succeed": sum(job["status"] != "succeeded" for job in ended.values()),
@@ -246,13 +251,23 @@ def _faults(callers: Callers, cluster: Cluster) -> dict[str, int]:
             job["result"] != _in_process(number) for number, job in ended.items()
         ),
         "bytes of input left in the store": int(counted["covband_input_bytes",]),
-        "crashes in the logs": sum(len(command.events(level="error")) for command in cluster.history),
+        "crashes in the logs": sum(len(command.events(level="error")) for command in commands),
     }
 
 
 def _in_process(number: int) -> dict:
     body = submission(number)
-    return covband.analyze(body["curves"], **body["options"]).model_dump(mode="json")
+    # With a worker's single BLAS thread, a result is the same to the last digit.
+    with threadpool_limits(1):
+        return covband.analyze(body["curves"], **body["options"]).model_dump(mode="json")
+
+
+def report(title: str, outcome: Outcome) -> int:
+    """Print the outcome, and return the exit status."""
+    print_header(title, "measure", "value")
+    for measure, value in (outcome.facts | outcome.faults).items():
+        print_row(measure, value)
+    return int(any(outcome.faults.values()))
 
 
 def main() -> int:
@@ -263,10 +278,7 @@ def main() -> int:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:
         outcome = run(Path(folder), jobs=args.jobs, kills=args.kills, seed=args.seed)
-    print_header("Chaos run", "measure", "value")
-    for measure, value in (outcome.facts | outcome.faults).items():
-        print_row(measure, value)
-    return int(any(outcome.faults.values()))
+    return report("Chaos run", outcome)
 
 
 if __name__ == "__main__":

@@ -95,6 +95,23 @@ def test_open_connections_follow_a_failover_and_a_replica_is_named(pair, tmp_pat
         assert not server.events("child_ended")
 
 
+@pytest.mark.parametrize("pair", ["valkey"], indirect=True)
+def test_a_primary_that_falls_silent_is_left_by_workers_and_subscriptions(pair, tmp_path):
+    primary, replica = pair
+    with (
+        Address(primary) as address,
+        Covband(tmp_path, "serve", redis_url=address.url, min_replicas=1, variables=FAULTS) as server,
+        replica.client() as new,
+    ):
+        held = running(server, submit(server, submission(seed=HELD)))["id"]
+        primary.process.send_signal(signal.SIGSTOP)
+        new.replicaof("NO", "ONE")
+        address.target = replica
+        open_gate(server)
+        assert ended(server, held)["status"] == "succeeded"
+        eventually(lambda: new.pubsub_channels() == [b"covband:ended"])
+
+
 def test_no_job_is_accepted_before_its_replica_has_it(pair):
     primary, replica = pair
     with DirectStore(primary.url, min_replicas=1, store_timeout_seconds=1) as store, replica.client() as copy:

@@ -70,6 +70,11 @@ class AnalysisWorker(SimpleWorker):
             _log_rescues(retry_until_store_answers(lambda: self._store.report_dead(predecessor)))
         retry_until_store_answers(self._check_in)
 
+    @property
+    def connection_timeout(self) -> int:
+        """RQ lengthens the client's timeout to this. At its own 7 minutes a lost primary goes unnoticed."""
+        return 0
+
     def attempt(self, job_id: str) -> None:
         claim = retry_until_store_answers(lambda: self._store.claim(job_id))
         if claim is not None:

@@ -16,6 +16,7 @@ class Endings:
     def __init__(self, client: Redis) -> None:
         self._client = client
         self._watchers: dict[str | None, set[asyncio.Event]] = {}
+        self._listening: asyncio.Timeout | None = None
         self.closed = False
 
     @contextmanager
@@ -34,7 +35,7 @@ class Endings:
         """Runs until it is cancelled, across outages of the store."""
         while True:
             with suppress(RedisError, OSError):
-                async with self._client.pubsub() as subscription:
+                async with asyncio.timeout(None) as self._listening, self._client.pubsub() as subscription:
                     await subscription.subscribe(ENDED_CHANNEL)
                     async for message in subscription.listen():
                         if message["type"] == "message":
@@ -42,8 +43,15 @@ class Endings:
                         else:
                             # A new subscription: anything may have ended before it.
                             self._wake(*self._watchers)
+            self._listening = None
             self._wake(*self._watchers)
             await asyncio.sleep(_RECONNECT_SECONDS)
+
+    def resubscribe(self) -> None:
+        """A subscription only listens, so by itself it is slow to notice that its server is gone."""
+        if listening := self._listening:
+            self._listening = None
+            listening.reschedule(0)
 
     def close(self) -> None:
         """Make every long poll answer now."""

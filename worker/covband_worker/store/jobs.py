@@ -245,6 +245,7 @@ class JobStore:
                 async with asyncio.timeout(self._timeout):
                     return await answer
             except TimeoutError:
+                self.endings.resubscribe()
                 # If the server's machine is gone, each idle connection would cost another caller this long.
                 await self._client.connection_pool.disconnect(inuse_connections=False)
                 raise
