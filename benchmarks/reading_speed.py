@@ -1,64 +1,95 @@
-"""Time and memory to read a large CSV file in each layout, beside pandas parsing the same file."""
+"""Time and memory to read a large file in each layout, beside a plain parser of the same file."""
 
 import argparse
+import json
 import multiprocessing
 import resource
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from covband import read_curves
+from covband.readers.formats.json_matrix import read_matrix
 
-POINTS = 2_000
+CASES = ("rows", "rows, 1% empty", "columns", "long", "long, by point", "JSON")
+REPEATS = 3
 
 
-def lines(layout: str, curves: int) -> Iterator[str]:
+def lines(case: str, curves: int, points: int) -> Iterator[str]:
     rng = np.random.default_rng(0)
-    ids, x = [f"s{n}" for n in range(curves)], [str(400 + 2 * n) for n in range(POINTS)]
-    across, down = (ids, x) if layout == "columns" else (x, ids)
-    yield "id,nm,value\n" if layout == "long" else f",{','.join(across)}\n"
+    ids, x = [f"s{n}" for n in range(curves)], [str(400 + 2 * n) for n in range(points)]
+    if case == "JSON":
+        yield json.dumps({"curves": rng.normal(size=(curves, points)).round(6).tolist(), "curve_ids": ids})
+        return
+    across, down = (ids, x) if case in ("columns", "long, by point") else (x, ids)
+    yield "id,nm,value\n" if case.startswith("long") else f",{','.join(across)}\n"
     for name in down:
         cells = [f"{value:.6f}" for value in rng.normal(size=len(across)).tolist()]
-        if layout == "long":
+        if case == "long":
             yield "".join(f"{name},{point},{cell}\n" for point, cell in zip(x, cells, strict=True))
+        elif case == "long, by point":
+            yield "".join(f"{curve},{name},{cell}\n" for curve, cell in zip(ids, cells, strict=True))
         else:
+            for place in np.flatnonzero(rng.random(len(cells)) < 0.01 * ("empty" in case)):
+                cells[place] = ""
             yield f"{name},{','.join(cells)}\n"
+
+
+def write(path: Path, case: str, curves: int, points: int) -> None:
+    with path.open("w") as file:
+        file.writelines(lines(case, curves, points))
+
+
+def decode_as_a_job(path: Path) -> object:
+    """What the gateway does with the matrix of a posted job."""
+    body = path.read_bytes()
+    return read_matrix(body, body.index(b"["), max_values=10**9)
 
 
 def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
-def measure(path: Path) -> tuple[float, float, float]:
-    """CPU seconds, their ratio to pandas', and the rise in peak memory over the size of the matrix."""
-    idle, start = peak_bytes(), time.process_time()
-    matrix_bytes = read_curves(path).values.nbytes
-    seconds, memory = time.process_time() - start, peak_bytes() - idle
+def cpu_seconds(read: Callable[[Path], object], path: Path) -> float:
     start = time.process_time()
-    pd.read_csv(path, float_precision="round_trip")
-    return seconds, seconds / (time.process_time() - start), memory / matrix_bytes
+    read(path)
+    return time.process_time() - start
+
+
+def measure(path: Path, case: str) -> tuple[float, float, float]:
+    """CPU seconds at best, their ratio to the plain parser's, and the peak memory over the matrix."""
+    idle = peak_bytes()
+    matrix_bytes = read_curves(path).values.nbytes
+    memory = peak_bytes() - idle
+    plain = decode_as_a_job if case == "JSON" else pd.read_csv
+    runs = [(cpu_seconds(read_curves, path), cpu_seconds(plain, path)) for _ in range(REPEATS)]
+    ours, theirs = np.min(runs, axis=0)
+    return ours, ours / theirs, memory / matrix_bytes
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--curves", type=int, default=5_000, help=f"each of {POINTS:,} points")
-    curves = parser.parse_args().curves
-    print("| layout | file, MB | CPU seconds | over pandas | memory over the matrix |\n|---|---|---|---|---|")
+    parser.add_argument("--curves", type=int, default=5_000)
+    parser.add_argument("--points", type=int, default=2_000)
+    parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    given = parser.parse_args()
+    print(
+        "| file | MB | CPU seconds | over the plain parser | memory over the matrix |\n|---|---|---|---|---|"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "curves.csv")
-        for layout in ("rows", "columns", "long"):
-            with path.open("w") as file:
-                file.writelines(lines(layout, curves))
-            with multiprocessing.get_context("spawn").Pool(1) as fresh:
-                seconds, ratio, memory = fresh.apply(measure, (path,))
-            print(
-                f"| {layout} | {path.stat().st_size / 1e6:.0f} | {seconds:.1f} | {ratio:.1f} | {memory:.1f} |"
-            )
+        path = Path(folder, "curves")
+        # A process for each step, so that none inherits another's peak of memory.
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
+            for case in given.cases:
+                fresh.apply(write, (path, case, given.curves, given.points))
+                seconds, ratio, memory = fresh.apply(measure, (path, case))
+                size = path.stat().st_size / 1e6
+                print(f"| {case} | {size:.0f} | {seconds:.2f} | {ratio:.2f} | {memory:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

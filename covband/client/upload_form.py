@@ -12,7 +12,7 @@ import numpy as np
 
 from covband.batch import RawBatch, as_batch, as_options
 from covband.errors import Fault, InputError
-from covband.readers import list_folder
+from covband.readers import named_files
 from covband.schema.base import parse
 from covband.schema.job import JobRequestHead
 from covband.schema.reading import ReadOptions
@@ -90,18 +90,15 @@ def _file_parts(source: Any, stack: ExitStack) -> list[_Part]:
         # Only a single file is streamed: thousands of them cannot all be open.
         return [(_name(source), stack.enter_context(open(source, "rb")))]
     parts: list[_Part] = []
-    for each in source if isinstance(source, list | tuple) else [source]:
-        if isinstance(each, tuple):
-            parts.append((each[0], _content(each[1])))
-        elif not isinstance(each, str | os.PathLike):
-            parts.append((_name(getattr(each, "name", None)), _content(each)))
-        elif os.path.isdir(each):
-            # The reading lists a hidden file as set aside, and what it holds need not leave this machine.
-            parts += [
-                (name, b"" if path.name[0] == "." else path.read_bytes()) for name, path in list_folder(each)
-            ]
+    if not isinstance(source, list | tuple | str | os.PathLike):
+        source = [(_name(getattr(source, "name", None)), source)]
+    for name, each in named_files(source if isinstance(source, list | tuple) else [source]):
+        if not isinstance(each, str | os.PathLike):
+            parts.append((name, _content(each)))
         else:
-            parts.append((_name(each), Path(each).read_bytes()))
+            # The reading lists a hidden file as set aside, and what it holds need not leave this machine.
+            is_hidden = Path(each).name.startswith(".") and source != [each]
+            parts.append((name, b"" if is_hidden else Path(each).read_bytes()))
     return [(name.encode(errors="replace").decode(), content) for name, content in parts]
 
 

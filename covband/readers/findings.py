@@ -100,12 +100,19 @@ class Found:
         return Found(self.layout, self.values[kept], self.x, [self.names[i] for i in kept], labels, roles)
 
 
+def joined_names(columns: list[list[str]], count: int) -> list[str]:
+    """The names that some columns give `count` curves together, as in `3 / 2`."""
+    if len(columns) == 1:
+        return columns[0]
+    return [" / ".join(filter(None, texts)) for texts in zip(*columns, strict=True)] or [""] * count
+
+
 def unique_ids(names: Sequence[str], log: ReadLog) -> list[str]:
     """Give a blank name its curve's number, and number the names that repeat."""
     ids = [name[:LONGEST_ID] or str(number) for number, name in enumerate(names, 1)]
-    repeated = {name for name, count in Counter(ids).items() if count > 1}
-    if not repeated:
+    if len(set(ids)) == len(ids):
         return ids
+    repeated = {name for name, count in Counter(ids).items() if count > 1}
     log.notes.append("Some curves share a name, so they are numbered in the file's order: 'name (2)'.")
     taken = set(ids)
     seen: Counter[str] = Counter()

@@ -55,10 +55,10 @@ def suggested_columns(labels: Labels, roles: Labels, id_columns: list[str]) -> d
     by_heading: dict[str, str] = {}
     by_pattern: dict[str, str] = {}
     for name, texts in labels.items():
-        sizes = Counter(texts)
-        count, mean_size = len(sizes), len(texts) / len(sizes)
-        if count == 1 or mean_size == 1 or "" in sizes or texts in roles.values():
+        count = len(set(texts))
+        if count in (1, len(texts)) or "" in texts or texts in roles.values():
             continue
+        sizes, mean_size = Counter(texts), len(texts) / count
         could_be_groups = count <= _MOST_GROUPS and min(sizes.values()) > 1
         # Whole numbers that do not name the curves are as likely ages or doses.
         is_number = name not in id_columns and all(text.isdigit() for text in sizes)

@@ -29,6 +29,7 @@ from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
+FILE_LABELS = ("file", "folder")
 _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.ini)$)", re.IGNORECASE)
 _PROSE = re.compile(r"(?:^|/)_?(?:read[ _-]?me|licen[cs]e|changelog|copying)(?![a-z])[^/]*$", re.IGNORECASE)
 _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz)?$")
@@ -103,10 +104,10 @@ def read_files(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
     )
     names = _short_names([file.name for file, _ in read])
     batch = Found(read[0][1].layout, values, x, names, _joined(read, "labels"), _joined(read, "roles"))
-    if is_stack:
-        folders = [file.name.rpartition("/")[0].rpartition("/")[2] for file, _ in read]
-        batch.labels = ({"folder": folders} if len(set(folders)) > 1 else {}) | batch.labels
-    else:
+    folders = [file.name.rpartition("/")[0].rpartition("/")[2] for file, found in read for _ in found.names]
+    if len(set(folders)) > 1:
+        batch.labels = {"folder": folders} | batch.labels
+    if not is_stack:
         _check_batches(read, options)
         _name_by_file(batch, read, options, log)
     return batch
@@ -235,9 +236,12 @@ def _name_by_file(batch: Found, read: _Read, options: ReadOptions, log: ReadLog)
     if len(set(batch.names)) < len(set(zip(files, batch.names, strict=True))):
         batch.names = [f"{file[-60:]} / {name}" for file, name in zip(files, batch.names, strict=True)]
     batch.labels.setdefault("file", files)
-    if options.group_column is None:
+    if options.group_column is None and options.subject_column != "file":
         batch.roles["group_column"] = files
-        log.notes.append("Each file holds several curves, and is a group.")
+        log.notes.append(
+            "Each file holds several curves, and is a group. If each is a subject, set the read option "
+            "'subject_column' to 'file'."
+        )
 
 
 def _joined(read: _Read, attribute: str) -> Labels:

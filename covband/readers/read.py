@@ -18,7 +18,7 @@ from covband.readers.formats.registry import is_archive, read_file
 from covband.readers.formats.source import Source
 from covband.readers.labels import given_labels, suggested_columns
 from covband.readers.layouts.not_curves import warn_of_odd_names
-from covband.readers.many_files import NamedFile, list_folder, natural_order, read_files
+from covband.readers.many_files import FILE_LABELS, NamedFile, list_folder, natural_order, read_files
 from covband.readers.packing import member, without_gzip
 from covband.readers.refusals import Limits, one_curve, refusal
 from covband.readers.text.encoding import byte_blocks
@@ -97,11 +97,11 @@ class _Reader:
         if not isinstance(source, list | tuple | str | os.PathLike):
             return None, self._file(cast(Content, source), log)
         items = [source] if isinstance(source, str | os.PathLike) else source
-        files = list(_named(items))
+        files = list(named_files(items))
         folders = [item for item in items if isinstance(item, str | os.PathLike) and os.path.isdir(item)]
         if len(items) == 1 and not folders:
             return files[0][0], self._file(files[0][1], log)
-        named = [NamedFile(name, partial(self._file, content)) for name, content in files]
+        named = [NamedFile(name, partial(self._for_each()._file, content)) for name, content in files]
         name = os.path.basename(os.path.abspath(folders[0])) if len(items) == 1 else None
         return name, read_files(named, self.options, self.limits, log)
 
@@ -121,14 +121,22 @@ class _Reader:
             raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
         entries = [entry for entry in source.archive.infolist() if not entry.filename.endswith("/")]
         entries.sort(key=lambda entry: natural_order(entry.filename))
-        files = [NamedFile(e.filename, partial(self._member, source.archive, e, depth + 1)) for e in entries]
+        files = [
+            NamedFile(e.filename, partial(self._for_each()._member, source.archive, e, depth + 1))
+            for e in entries
+        ]
         return read_files(files, self.options, self.limits, log)
+
+    def _for_each(self) -> "_Reader":
+        """The reader of one file among several, which knows nothing of their names or folders."""
+        unset = {option: None for option in ROLES if getattr(self.options, option) in FILE_LABELS}
+        return _Reader(self.options.model_copy(update=unset), self.limits)
 
     def _member(self, archive: ZipFile, entry: ZipInfo, depth: int, log: ReadLog) -> Found:
         return self._file(member(archive, entry, self.limits), log, depth)
 
 
-def _named(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content]]:
+def named_files(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content]]:
     """Every file, a path being named from the folder that all the paths share."""
     paths = [os.path.abspath(item) for item in items if isinstance(item, str | os.PathLike)]
     root = os.path.commonpath(list(map(os.path.dirname, paths))) if paths else ""

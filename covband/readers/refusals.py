@@ -11,7 +11,7 @@ from covband.schema.base import quoted
 CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
 MAX_FILES = 5_000
 LIMIT_CODES = ("too_many_values", "too_many_files", "unpacked_too_large")
-_LONG_FORM_WIDTH = 24
+LONG_FORM_WIDTH = 24
 
 
 def refusal(code: str, detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
@@ -78,7 +78,7 @@ class Limits:
 
     def most_cells(self, width: int) -> int:
         """A table has more cells than values: a few more when wide, several times as many in long form."""
-        return int(self.values * (8 if width <= _LONG_FORM_WIDTH else 1.1)) + 200_000
+        return int(self.values * (8 if width <= LONG_FORM_WIDTH else 1.1)) + 200_000
 
     def check_cells(self, count: int, width: int) -> None:
         if count > self.most_cells(width):

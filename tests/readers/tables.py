@@ -1,10 +1,12 @@
 """One small batch of curves, in each layout and each format."""
 
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
 import pytest
+import scipy.io
 
 from covband import InputError, read_curves
 
@@ -105,9 +107,7 @@ def assert_reads(content, values=VALUES, x=X, ids=IDS, **read):
 
 
 def assert_refused(content, code, *words, option=None, **read):
-    with pytest.raises(InputError) as raised:
-        read_curves(content, **read)
-    error = raised.value
+    error = refusal_of(content, **read)
     assert error.code == code, error.detail
     for word in words:
         assert word in error.detail, error.detail
@@ -118,3 +118,59 @@ def assert_refused(content, code, *words, option=None, **read):
 
 def set_aside(reading):
     return [(part.kind, part.position) for part in reading.set_aside]
+
+
+def beside(*tables):
+    return [[cell for part in parts for cell in part] for parts in zip(*tables, strict=True)]
+
+
+def zipped(files, **keywords):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, **keywords) as archive:
+        for name, content in files:
+            archive.writestr(name, content)
+    return file.getvalue()
+
+
+def spectra(name="{}.csv", x=X, head=()):
+    """A file of x and y for each curve."""
+    return [
+        (name.format(n), text([*head, *zip(x, y, strict=True)])) for n, y in zip(IDS, VALUES, strict=True)
+    ]
+
+
+def npz(save=np.savez, **arrays):
+    file = io.BytesIO()
+    save(file, **arrays)
+    return file.getvalue()
+
+
+def mat(variables, **keywords):
+    file = io.BytesIO()
+    scipy.io.savemat(file, variables, **keywords)
+    return file.getvalue()
+
+
+def ods(rows, after=""):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    table = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    content = (
+        '<office:document-content><office:body><office:spreadsheet><table:table table:name="Data">'
+        f"{table}{after}</table:table></office:spreadsheet></office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped([("mimetype", kind), ("META-INF/manifest.xml", "<manifest/>"), ("content.xml", content)])
+
+
+def refusal_of(content, **read):
+    with pytest.raises(InputError) as raised:
+        read_curves(content, **read)
+    return raised.value
+
+
+def warned(reading):
+    return [warning.code for warning in reading.warnings]

@@ -5,17 +5,45 @@ import io
 import json
 import os
 import random
+import zipfile
 
 import numpy as np
 import pytest
 
 from covband import InputError, read_curves
 from covband.readers import preview
+from covband.readers.formats import delimited
 from covband.readers.formats.delimited import _unquoted
+from covband.readers.layouts.long_bulk import read_long_in_bulk
+from covband.readers.refusals import Limits
+from covband.readers.tables.chunks import Rows
+from covband.readers.tables.grid import read_cells
+from covband.readers.tables.lines import Lines
+from covband.readers.text.numbers import NumberStyle
+from covband.schema import Fix
 from tests.readers import test_jcamp, test_json, test_workbooks
 from tests.readers.random_tables import is_faithful, write_table
-from tests.readers.tables import LAYOUTS, VALUES, jcamp_blocks, linked, npy, text, workbook
+from tests.readers.tables import (
+    IDS,
+    LAYOUTS,
+    VALUES,
+    X,
+    in_long_form,
+    jcamp_blocks,
+    linked,
+    mat,
+    npy,
+    npz,
+    ods,
+    smooth_curves,
+    spectra,
+    text,
+    workbook,
+    zipped,
+)
 from tests.readers.test_axes import TIMES
+from tests.readers.test_instruments import LOGS, PAIR_HEADINGS, pairs, two_runs
+from tests.readers.test_samples import SAMPLES
 
 SCALE = int(os.environ.get("FUZZ_SCALE", "1"))
 SPLINTERS = [
@@ -52,6 +80,12 @@ OPTIONS = {
     "missing": [["0.5"], ["400"], []],
     "decimal": ["point", "comma"],
     "separator": ["comma", "space", "tab"],
+    "subject_column": [1, 2, "id", "file"],
+    "group_column": [1, "#2", "group", "folder"],
+    "table": [1, 2, "Green", "y"],
+    "where": [{"id": "S1"}, {"#1": ["S2", "A1", 400]}, {"#3": 2}, {}],
+    "align": ["interpolate"],
+    "ignore_files": ["S1*", "*"],
 }
 
 
@@ -65,11 +99,26 @@ def mutated(content, rng):
     return bytes(data)
 
 
-def shuffled_table(rng):
+def overwritten(content, rng):
+    """A binary file with every part still in its place."""
+    data = bytearray(content)
+    for _ in range(rng.choice([1, 4, 20])):
+        data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
+    return bytes(data)
+
+
+def plain_table(rng):
+    return rng.choice(list(LAYOUTS.values()))(rng.choice(list(TIMES.values()))[rng.randrange(2)])
+
+
+def instrument_table(rng):
+    logged = [*rng.choice(list(LOGS.values())), *LAYOUTS["rows"]()[1:]]
+    return rng.choice([pairs(rng.choice(list(PAIR_HEADINGS.values()))), logged, logged * 2, two_runs("Prog")])
+
+
+def shuffled_table(rng, make=plain_table):
     """Whole rows, columns and cells changed, which bytes seldom achieve."""
-    table = np.array(
-        rng.choice(list(LAYOUTS.values()))(rng.choice(list(TIMES.values()))[rng.randrange(2)]), object
-    )
+    table = np.array(make(rng), object)
     for _ in range(rng.randrange(5)):
         table = table.T if rng.random() < 0.1 else table
         row, column = (rng.randrange(size) for size in table.shape)
@@ -88,6 +137,43 @@ def reshaped(document, rng):
     return changed
 
 
+def many_files(rng):
+    files = spectra(rng.choice(["{}.csv", "a/{}", "{}/x.txt"]), head=rng.choice([[], [["nm", "Abs"]]]))
+    for _ in range(rng.randrange(4)):
+        place = rng.randrange(len(files))
+        name, content = files[place]
+        other = rng.choice([mutated(content, rng), shuffled_table(rng), zipped(spectra()[:2]), content[:-24]])
+        files[place] = rng.choice([name, "", "../..", ".", "a\\b", "\u2028", "x" * 300]), other
+    return files
+
+
+def arrays(rng):
+    choices = [
+        VALUES,
+        VALUES.T,
+        X,
+        X[::-1],
+        X[:7],
+        np.array(IDS),
+        np.ones((7, 12, 2)),
+        VALUES[:, :2],
+        X[:0],
+        3,
+    ]
+    choices += [VALUES * np.nan, VALUES > 0.5, np.array(IDS, "S"), np.array(IDS, object), X * np.inf]
+    return {
+        name: rng.choice(choices) for name in rng.sample(["y", "t", "x", "id", "group"], rng.randrange(1, 5))
+    }
+
+
+def in_a_part(content, rng):
+    part = rng.choice(zipfile.ZipFile(io.BytesIO(content)).namelist())
+    return test_workbooks.rewritten(content, part, lambda data: mutated(data, rng))
+
+
+TEXT_SAMPLES = [
+    path.read_bytes() for path in sorted(SAMPLES.glob("*")) if path.suffix in (".csv", ".txt", ".ts")
+]
 BOOK = workbook(Data=LAYOUTS["rows"]())
 SPECTRA = [
     linked(jcamp_blocks()),
@@ -104,19 +190,44 @@ MAKERS = {
     "npy": lambda rng: mutated(npy(VALUES[:2, :3]), rng),
     "zip": lambda rng: mutated(BOOK, rng),
     "xlsx": lambda rng: test_workbooks.rewritten(BOOK, rng.choice(PARTS), lambda xml: mutated(xml, rng)),
+    "instrument text": lambda rng: mutated(rng.choice(TEXT_SAMPLES), rng),
+    "instrument cells": lambda rng: shuffled_table(rng, instrument_table),
+    "files": many_files,
+    "zip of files": lambda rng: mutated(zipped(spectra()), rng),
+    "npz": lambda rng: npz(**arrays(rng)),
+    "npz parts": lambda rng: in_a_part(npz(**arrays(rng)), rng),
+    "mat": lambda rng: mutated(mat(arrays(rng), do_compression=rng.random() < 0.3), rng),
+    "xls": lambda rng: overwritten((SAMPLES / "09_growth.xls").read_bytes(), rng),
+    "ods": lambda rng: in_a_part(ods(LAYOUTS["rows"]()), rng),
 }
+# These start a process for each file.
+RUNS = {"mat": 4, "xls": 10, "ods": 10}
+
+
+def read_with_fixes(content, read):
+    """A fix must be a valid option, and must get past the refusal that offered it."""
+    refusals = []
+    while True:
+        try:
+            return read_curves(content, **read)
+        except InputError as error:
+            assert error.code != "invalid_field" and (error.detail, error.fix) not in refusals, error.detail
+            if error.fix is None or len(refusals) == 4:
+                raise
+            refusals.append((error.detail, error.fix))
+            read = read | Fix(**error.fix).read
 
 
 @pytest.mark.parametrize("kind", MAKERS)
 def test_a_damaged_file_is_read_soundly_or_refused(kind):
-    for seed in range(150 * SCALE):
+    for seed in range(RUNS.get(kind, 100) * SCALE):
         rng = random.Random(seed)
         content = MAKERS[kind](rng)
         read = {
             name: rng.choice(OPTIONS[name]) for name in rng.sample(list(OPTIONS), rng.choice([0, 0, 1, 2]))
         }
         try:
-            curves = read_curves(content, **read)
+            curves = read_with_fixes(content, read)
             preview(curves).model_dump_json()
         except InputError as error:
             assert len(error.detail.encode()) < 2000, seed
@@ -126,6 +237,7 @@ def test_a_damaged_file_is_read_soundly_or_refused(kind):
             raise
         count, points = curves.values.shape
         assert len(set(curves.curve_ids)) == count, seed
+        assert all(len(labels) == count for labels in (curves.subjects, curves.groups) if labels), seed
         assert curves.x is None or (curves.x.shape == (points,) and np.isfinite(curves.x).all()), seed
 
 
@@ -159,3 +271,94 @@ def test_the_quick_way_of_splitting_agrees_with_the_csv_module():
             expected = [row or [""] for row in csv.reader(io.StringIO(passage))]
             assert [line.split(",") for line in plain[:-1].split("\n")] == expected
     assert quick > 100
+
+
+SPELLINGS = [
+    "",
+    "NA",
+    "S1",
+    "007",
+    "+2",
+    "+-2",
+    "-0",
+    ".5",
+    "5.",
+    " 3",
+    "3 ",
+    "1e999",
+    "2024-01-02",
+    "1,5",
+    "1.5",
+]
+SPELLINGS += [
+    "1 234",
+    "1_0",
+    "[1",
+    "1]",
+    "1],[2",
+    "null",
+    "true",
+    "é1",
+    "9" * 30,
+    "-",
+    "#1",
+    "E5",
+    "1D+3",
+    "5%",
+]
+
+
+def test_cells_converted_in_bulk_are_those_converted_one_by_one():
+    rng = random.Random(0)
+    for _ in range(400 * SCALE):
+        style = NumberStyle(rng.choice(["point", "comma"]), missing=frozenset(rng.choice([[], ["s1", "3"]])))
+        mark, width = ".,"[style.decimal == "comma"], rng.choice([3, 20])
+        rows = [
+            [repr(rng.gauss(0, 10.0 ** rng.randint(-8, 20))).replace(".", mark) for _ in range(width)]
+            for _ in range(4)
+        ]
+        for _ in range(rng.randrange(4)):
+            rng.choice(rows)[rng.choice([0, 1, -1])] = rng.choice(SPELLINGS)
+        del rng.choice(rows)[width - rng.choice([0, 0, 0, 1]) :]
+        chunks = Lines("\n".join(map(";".join, rows)), ";"), Rows(rows)
+        quick, plain = (read_cells(lambda c=c: [c], style, Limits(10**6, 0)) for c in chunks)
+        for part in ("values", "kinds", "widths"):
+            np.testing.assert_array_equal(getattr(quick, part), getattr(plain, part), str(rows))
+
+
+def long_table(rng):
+    """Regular, or with one fault beyond the rows from which the layout is guessed."""
+    ids = [rng.choice(["s{}", "a long name of sample {}"]).format(n) for n in range(30)]
+    head, *body = in_long_form(rng.choice([X, TIMES["h:mm:ss"][0]]), ids, smooth_curves(30))
+    if rng.random() < 0.5:
+        head, body = [*head, "group"], [[*row, "ab"[n // 12 % 2]] for n, row in enumerate(body)]
+    place = rng.randrange(200, len(body))
+    match rng.randrange(8):
+        case 0:
+            body[place][rng.randrange(len(head))] = rng.choice([*CELLS, "s3", 405])
+        case 1:
+            del body[place : place + rng.choice([1, 11, 999])]
+        case 2:
+            body.insert(place, rng.choice([body[0], head, [], ["Total", 1, 2]]))
+    return text([head, *body])[: rng.choice([None, None, None, -1, -4])]
+
+
+def test_long_form_in_bulk_agrees_with_the_ordinary_reader(monkeypatch):
+    def outcome(content, fewest_bytes):
+        monkeypatch.setattr(delimited, "_FEWEST_BULK_BYTES", fewest_bytes)
+        try:
+            return preview(read_curves(content))
+        except InputError as error:
+            return error.detail
+
+    def spy(*arguments):
+        taken.append(read_long_in_bulk(*arguments))
+        return taken[-1]
+
+    taken = []
+    monkeypatch.setattr(delimited, "read_long_in_bulk", spy)
+    monkeypatch.setattr("covband.readers.text.encoding.BLOCK_BYTES", 2000)
+    for seed in range(60 * SCALE):
+        content = long_table(random.Random(seed))
+        assert outcome(content, 0) == outcome(content, 10**9), seed
+    assert len(taken) / 3 < sum(found is not None for found in taken) < len(taken)

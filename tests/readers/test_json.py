@@ -12,6 +12,7 @@ from tests.readers.tables import (
     assert_refused,
     in_long_form,
     in_rows,
+    smooth_curves,
     with_cell,
 )
 
@@ -91,3 +92,16 @@ def test_a_bare_matrix_has_a_curve_a_row_unless_it_holds_x():
 )
 def test_faults(content, code, words):
     assert_refused(content, code, words)
+
+
+def test_records_count_by_their_values():
+    values, x = smooth_curves(100, 500), np.arange(500.0)
+    rows = in_long_form(x.tolist(), range(100), values.tolist())[1:]
+    content = dumped([{"id": n + 1, "lot": "a", "t": t, "y": y} for n, t, y in rows])
+    assert_reads(content, values, x, None, max_values=values.size)
+    assert_refused(content, "too_many_values", max_values=values.size - 1)
+
+
+def test_a_matrix_within_a_text_or_another_field_is_not_taken_for_the_curves():
+    assert_reads(dumped({"last run": {"curves": [[1, 2], [3, 4]]}, **SHAPES["submission"]}))
+    assert_reads(dumped({"note": '"curves": [[1, 2]]', **SHAPES["submission"]}))

@@ -11,6 +11,7 @@ from tests.readers.tables import (
     X,
     assert_reads,
     assert_refused,
+    beside,
     in_columns,
     in_rows,
     set_aside,
@@ -25,10 +26,6 @@ WARMTH = np.round(37 + 0.2 * np.sin(3 * SECONDS), 1)
 LAB = np.array([11.2, 9.7, 12.4, 10.1, 13.0, 8.8, 10.9])
 RISING = np.round(np.cumsum(np.random.default_rng(0).uniform(1, 5, VALUES.shape), axis=1), 1)
 wide = pytest.mark.parametrize("lay_out", [in_rows, in_columns])
-
-
-def beside(*tables):
-    return [[cell for part in parts for cell in part] for parts in zip(*tables, strict=True)]
 
 
 def test_lab_values_before_and_after_the_curve():

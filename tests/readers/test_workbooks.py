@@ -13,6 +13,8 @@ from tests.readers.tables import (
     assert_refused,
     in_columns,
     in_rows,
+    ods,
+    refusal_of,
     set_aside,
     with_cell,
     workbook,
@@ -102,3 +104,18 @@ def test_one_curve_a_sheet():
     assert set_aside(assert_reads(workbook(Notes=[["read me"]], **sheets))) == [("sheet", 1)]
     sheets["S4"][1][0] = 399
     assert_refused(workbook(**sheets), "different_x", "Sheet 'S4' has x = 399", option="align")
+
+
+def test_an_ods_workbook():
+    assert assert_reads(ods(in_columns())).format == "ods"
+
+
+def test_an_ods_cell_repeated_without_end_is_refused():
+    cell = (
+        '<table:table-cell office:value-type="float" office:value="1" table:number-columns-repeated="16000"/>'
+    )
+    endless = f'<table:table-row table:number-rows-repeated="1000000">{cell}</table:table-row>'
+    assert refusal_of(ods(in_columns(), endless), max_values=1000).code in (
+        "too_many_values",
+        "unreadable_file",
+    )

@@ -11,11 +11,13 @@ from itertools import islice
 
 from covband.readers.findings import Found
 from covband.readers.formats.source import Source
+from covband.readers.layouts.long_bulk import read_long_in_bulk
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.refusals import Limits, unreadable
 from covband.readers.suspect_values import refuse_doubtful_marks
-from covband.readers.tables.chunks import Chunk, Lines, chunks_of
+from covband.readers.tables.chunks import Chunk, chunks_of
 from covband.readers.tables.grid import number_style, read_cells
+from covband.readers.tables.lines import Lines
 from covband.readers.text.encoding import BLOCK_BYTES, TextFile
 from covband.readers.text.numbers import is_number, plain_digits, without_percent
 from covband.schema.reading import ReadOptions, Separator
@@ -25,6 +27,7 @@ _CHARACTERS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "pipe": "|",
 _SAMPLE_LINES = 3_000
 _SAMPLE_CHARACTERS = 60_000
 _SAMPLE_LINE_LENGTH = 3_000
+_FEWEST_BULK_BYTES = 3 << 20
 _MOST_COLUMNS = 1_000_000
 _RUN_TOGETHER = re.compile(r"[-+.\deE]*\d[\s,;|]+[-+.]*\d[-+.\deE\s,;|]*")
 _WIDE_GAP = re.compile(r"\s{2,}")
@@ -39,7 +42,10 @@ def read_delimited(source: Source) -> Found:
     chunks = partial(_chunks, text, separator, _aligned_width(sample) if separator == "space" else 0)
     style = number_style(chunks, options, semicolons=separator == "semicolon")
     log.facts.update(separator=separator, decimal=style.decimal)
-    found = read_grid(replace(read_cells(chunks, style, limits), ends_open=text.ends_open()), options, log)
+    found, ends_open = None, text.ends_open()
+    if source.file.seek(0, io.SEEK_END) >= _FEWEST_BULK_BYTES:
+        found = read_long_in_bulk(chunks(), style, ends_open, options, limits, log)
+    found = found or read_grid(replace(read_cells(chunks, style, limits), ends_open=ends_open), options, log)
     if found.values.size:
         refuse_doubtful_marks(found, options, separator)
     return found

@@ -1,6 +1,7 @@
 """One curve a column, with x in a column of its own."""
 
 import re
+from bisect import bisect
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def read_columns(table: HeadedTable) -> Found:
                 table, np.arange(len(x)), x, [c for c in beside[:_MOST_BESIDE] if c != x_column]
             )
     if given is None and columns:
-        _check_one_table(table, columns, values, names)
+        _check_one_table(table, columns, values, names, x_columns)
         if table.options.x_column is None and len(x_columns) < 2:
             _check_choice_of_x(table, x_column, x, columns, values)
     # Columns that were asked for are curves, whatever their names.
@@ -83,7 +84,7 @@ def read_columns(table: HeadedTable) -> Found:
         "not a curve's values" if given is None else "not named in 'columns'",
         reasons,
     )
-    return Found("columns", values[keep], x, names, labels, roles)
+    return Found("columns", values[keep] if extra else values, x, names, labels, roles)
 
 
 def _x_columns(table: HeadedTable) -> list[int]:
@@ -116,7 +117,10 @@ def _labels(table: HeadedTable, columns: list[int], x_columns: list[int]) -> tup
         name = next(filter(None, cells[: columns[0]]), "") if len(x_columns) < 2 else ""
         by_reference |= {name.casefold(): texts, f"#{row + 1}": texts, str(row + 1): texts}
         if len(set(texts)) > 1:
-            labels[name if name and name != table.log.facts.get("x_label") else f"#{row + 1}"] = texts
+            heads_x = name == table.log.facts.get("x_label") or (
+                row == table.header.row and names_an_axis(name)
+            )
+            labels[f"#{row + 1}" if heads_x or not name else name] = texts
     given = {option: str(name).casefold() for option in ROLES if (name := getattr(table.options, option))}
     return labels, {option: by_reference[name] for option, name in given.items() if name in by_reference}
 
@@ -176,9 +180,17 @@ def _check_one_quantity(table: HeadedTable, columns: list[int], x_columns: list[
             )
 
 
-def _check_one_table(table: HeadedTable, columns: list[int], values: Floats, names: list[str]) -> None:
+def _check_one_table(
+    table: HeadedTable, columns: list[int], values: Floats, names: list[str], x_columns: list[int]
+) -> None:
     breaks = np.flatnonzero([index and table.is_empty(c - 1) for index, c in enumerate(columns)])
-    if start := second_table_start(values, names, breaks):
+    start = second_table_start(values, names, breaks)
+    if not start and len(x_columns) > 1:
+        # After x again, the wells of a second read have the names of the first.
+        size, own = bisect(columns, x_columns[1]), ["".join(table.captions(c)[-1:]) for c in columns]
+        is_repeat = len(set(own[:size])) >= CURVES_OF_A_BATCH and own[:size] == own[size : 2 * size]
+        start = size if is_repeat else None
+    if start:
         raise ambiguous(
             f"Another table seems to start at column {columns[start] + 1}. Set the read option 'columns' to "
             f"those of one, such as '#{columns[0] + 1}:#{columns[start - 1] + 1}'.",

@@ -6,7 +6,7 @@ from covband.readers.findings import Floats, Found, ReadLog
 from covband.readers.layouts.columns import read_columns
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.long import read_long
-from covband.readers.layouts.long_keys import find_keys
+from covband.readers.layouts.long_keys import LongKeys, find_keys
 from covband.readers.layouts.pairs import paired_x_columns
 from covband.readers.layouts.patterns import roughness, smoothness
 from covband.readers.layouts.rows import read_rows
@@ -36,6 +36,7 @@ _WEAK, _STRONG = 1, 2
 _CONVINCING = _STRONG
 # Correlations of neighbouring points: above the first they lie on a curve, below the second they do not.
 _SMOOTH, _ROUGH = 0.7, 0.5
+_VERY_SMOOTH = 0.95
 
 Signs = dict[str, int]
 
@@ -43,16 +44,18 @@ Signs = dict[str, int]
 def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None) -> Found:
     table = HeadedTable(grid, options, log, window)
     check_row_after(table)
-    layout = options.layout
-    if layout == "long":
-        return read_long(table, find_keys(table))
-    choices = find_keys(table) if layout is None and _may_be_long(table) else []
-    if choices := [keys for keys in choices if keys.curves.count > 1]:
+    if (choices := long_form_keys(table)) or options.layout == "long":
         return read_long(table, choices)
     check_last_value(table)
-    if layout is None:
-        layout = "rows" if _lies_in_rows(table) else "columns"
-    return read_rows(table) if layout == "rows" else read_columns(table)
+    in_rows = _lies_in_rows(table) if options.layout is None else options.layout == "rows"
+    return read_rows(table) if in_rows else read_columns(table)
+
+
+def long_form_keys(table: HeadedTable) -> list[LongKeys]:
+    """The ways to take the table as long form. There is none if it is, or is said to be, wide."""
+    if table.options.layout is not None:
+        return find_keys(table) if table.options.layout == "long" else []
+    return [keys for keys in find_keys(table) if keys.curves.count > 1] if _may_be_long(table) else []
 
 
 def _heading_scale(table: HeadedTable) -> Scale | None:
@@ -85,13 +88,16 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         return False
     if height == 1 and width >= POINTS_OF_A_CURVE:
         return True
-    if (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING):
-        in_rows = for_rows >= _CONVINCING
+    in_rows, is_clear = for_rows >= _CONVINCING, (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING)
+    # Headings in steps of 1 nm look like serial numbers, but under those the values do not run on smoothly.
+    if scale and x_columns and (not is_clear or (not in_rows and _run_on_smoothly(table, scale))):
+        by_size = _break_tie(table, scale, x_columns[0], only_for_rows=is_clear)
+        if by_size is not None:
+            return by_size
+    if is_clear:
         if not _values_contradict(table, scale, x_columns, in_rows=in_rows):
             return in_rows
         finding = f"The headings suggest one curve a {'row' if in_rows else 'column'}, but the values do not."
-    elif scale and x_columns and (in_rows_by_size := _break_tie(table, scale, x_columns[0])) is not None:
-        return in_rows_by_size
     elif max(for_rows, for_columns) >= _CONVINCING or (scale and x_columns):
         finding = "Both the headings and a column could be x."
     else:
@@ -104,7 +110,16 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     )
 
 
-def _break_tie(table: HeadedTable, scale: Scale, column: int) -> bool | None:
+def _corner(table: HeadedTable, columns: list[int]) -> Floats:
+    """Enough of these columns' values to judge them by."""
+    return table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED]))]
+
+
+def _run_on_smoothly(table: HeadedTable, scale: Scale) -> bool:
+    return len(scale.x) >= _VERY_LONG_SCALE and smoothness(_corner(table, scale.places)) > _VERY_SMOOTH
+
+
+def _break_tie(table: HeadedTable, scale: Scale, column: int, *, only_for_rows: bool) -> bool | None:
     """Whether curves lie in rows, where both the headings and a column run like x, or None if nothing tells.
 
     Spectra are written beside a serial number or the time at which each was taken, and have many points.
@@ -114,7 +129,7 @@ def _break_tie(table: HeadedTable, scale: Scale, column: int) -> bool | None:
     is_timed = any(LOGGED.fullmatch(text) for text in table.captions(column)) or column in table.textual
     if scale.names_curves or not is_monotone(scale.x) or (is_named_axis(table, column) and not is_timed):
         return None
-    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(scale.places[:_COMPARED]))]
+    values = _corner(table, scale.places)
 
     def is_x(x: Floats, other: Floats, other_is_time: bool, curves: Floats) -> bool:
         if len(x) < _LONG_SCALE or is_counter(x):
@@ -128,7 +143,7 @@ def _break_tie(table: HeadedTable, scale: Scale, column: int) -> bool | None:
         return len(x) >= 3 * len(other) and 2 * roughness(curves) < roughness(curves.T)
 
     in_rows = is_x(scale.x, down, is_timed, values)
-    if in_rows == is_x(down, scale.x, False, values.T):
+    if in_rows == (not only_for_rows and is_x(down, scale.x, False, values.T)):
         return None
     taken, other = ("The headings", "columns") if in_rows else (f"The numbers in column {column + 1}", "rows")
     table.log.warn(
@@ -143,7 +158,7 @@ def _has_classes(table: HeadedTable) -> bool:
     """Whether a few whole numbers repeat in the first or last column, beside rows that look like curves."""
     if len(table.numeric) <= POINTS_OF_A_CURVE:
         return False
-    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(table.numeric[1:-1][:_COMPARED]))]
+    values = _corner(table, table.numeric[1:-1])
     ends = [table.numbers(c) for c in (table.numeric[0], table.numeric[-1]) if table.is_whole(c)]
     repeats = any(len(np.unique(numbers)) <= len(numbers) / 2 for numbers in ends)
     return (
@@ -164,7 +179,7 @@ def _values_contradict(
     columns = [column for column in (scale.places if scale else table.numeric) if column not in x_columns]
     if min(len(columns), len(table.body)) < CURVES_OF_A_BATCH:
         return False
-    values = table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED]))]
+    values = _corner(table, columns)
     curves = values if in_rows else values.T
     if not in_rows and x_columns and scale and is_unordered(x_values(table, x_columns[0])):
         return True

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, Floats, Found, Labels
+from covband.readers.findings import MOST_LABELS, Floats, Found, Indices, ReadLog, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.long_keys import LEAST_FILL, Factor, LongKeys, choose_keys
 from covband.readers.layouts.not_curves import not_curves
@@ -17,6 +17,18 @@ from covband.schema.base import quoted
 
 def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     keys = choose_keys(table, choices)
+    return screened(assemble(table, keys), table.body[keys.curves.first_rows], table.log)
+
+
+def screened(found: Found, first_rows: Indices, log: ReadLog) -> Found:
+    """Without the series that are no curves."""
+    extra = not_curves(found.values, found.names, log)
+    for curve, what in extra.items():
+        log.set_aside("row", first_rows[curve], found.names[curve], what)
+    return found.without(list(extra))
+
+
+def assemble(table: HeadedTable, keys: LongKeys) -> Found:
     x = certain_x(table, keys.x_column)
     if np.isnan(x).any():
         row = int(table.body[np.isnan(x).argmax()])
@@ -37,7 +49,7 @@ def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     _check_no_repeats(table, keys, points, names)
     _check_programs(table, keys, x)
     check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
-    column = _value_column(table, keys)
+    column = value_column(table, keys)
     numbers = table.block(table.body, [column])[:, 0]
     fill = len(numbers) / (keys.curves.count * points.count)
     shared_x: Floats | None = x[points.first_rows]
@@ -53,13 +65,12 @@ def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
         label = scale.label or label
     id_columns = list(map(table.name, keys.id_columns))
     table.log.facts.update(id_columns=id_columns, x_label=label, y_label=table.headings[column] or None)
-    labels, roles = _labels(table, keys, column)
+    texts = {c: _of_each_curve(table, keys, c) for c in label_columns(table, keys, column)}
+    labels = {table.name(c): own for c, own in texts.items()}
+    roles = {option: texts[c] for option, c in table.role_columns.items()}
     used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
     table.close(used, "neither the id, x nor the value")
-    extra = not_curves(values, names, table.log)
-    for curve, what in extra.items():
-        table.log.set_aside("row", first_rows[curve], names[curve], what)
-    return Found("long", values, shared_x, names, labels, roles).without(list(extra))
+    return Found("long", values, shared_x, names, labels, roles)
 
 
 def _pieces(curves: Factor, names: list[str], x: Floats, numbers: Floats) -> list[Piece]:
@@ -95,18 +106,17 @@ def _check_programs(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
     check_one_program(table, first_curve, x[first_curve], others)
 
 
-def _labels(table: HeadedTable, keys: LongKeys, value_column: int) -> tuple[Labels, Labels]:
-    """The columns that say one thing of each curve: all by name, and subjects and groups by option."""
+def label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> list[int]:
+    """The columns that say one thing of each curve."""
     others = [c for c in table.columns if c not in (keys.x_column, value_column, *keys.id_columns)]
     others = [column for column in others if column in table.textual or table.is_whole(column)]
-    labels = {}
+    labels = []
     for column in [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]:
         numbers = table.numbers(column)
         if not np.isnan(numbers).any() and not keys.curves.determines(numbers):
             continue
-        codes, texts = table.filled_down(column)
-        if keys.curves.determines(codes):
-            labels[column] = [texts[code] for code in codes[keys.curves.first_rows].tolist()]
+        if keys.curves.determines(table.filled_down(column)[0]):
+            labels.append(column)
     for option, column in table.role_columns.items():
         if column not in labels:
             raise bad_option(
@@ -114,19 +124,21 @@ def _labels(table: HeadedTable, keys: LongKeys, value_column: int) -> tuple[Labe
                 f"names {table.names([column])}, which changes within a curve. If it tells curves apart, add "
                 "it to the read option 'id_columns'.",
             )
-    roles = {option: labels[column] for option, column in table.role_columns.items()}
-    return {table.name(column): texts for column, texts in labels.items()}, roles
+    return labels
+
+
+def _of_each_curve(table: HeadedTable, keys: LongKeys, column: int) -> list[str]:
+    codes, texts = table.filled_down(column)
+    return [texts[code] for code in codes[keys.curves.first_rows].tolist()]
 
 
 def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
-    first_rows = keys.curves.first_rows
-    parts = []
     for column in keys.id_columns:
-        codes, texts = table.filled_down(column)
-        if codes is not table.coded(column)[0]:
+        if table.filled_down(column)[0] is not table.coded(column)[0]:
             table.log.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
-        parts.append([texts[code] for code in codes[first_rows].tolist()])
-    return [" / ".join(filter(None, texts)) for texts in zip(*parts, strict=True)] or [""] * len(first_rows)
+    return joined_names(
+        [_of_each_curve(table, keys, column) for column in keys.id_columns], keys.curves.count
+    )
 
 
 def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, names: list[str]) -> None:
@@ -161,7 +173,7 @@ def _check_no_repeats(table: HeadedTable, keys: LongKeys, points: Factor, names:
         )
 
 
-def _value_column(table: HeadedTable, keys: LongKeys) -> int:
+def value_column(table: HeadedTable, keys: LongKeys) -> int:
     given = table.one_column("columns")
     if given is not None:
         return given

@@ -108,6 +108,8 @@ def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
     """Among many columns of numbers, flat wells or classes repeat too, and some two will fit by chance."""
     if len(table.numeric) <= _NARROW or table.options.layout or table.options.id_columns:
         return True
+    if any(s.names_curves and len(s.places) > 2 and keys.x_column in s.places for s in table.heading_scales):
+        return False
     if any(c not in table.numeric or names_a_curve(table.headings[c]) for c in keys.id_columns):
         return True
     if table.header.row is None and not keys.id_columns:

@@ -13,6 +13,7 @@ from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.scales import is_even, is_monotone
 
 _LARGEST_BLOCK = 4
+_FIRST_POINTS = 12
 # Two columns give the same scale if they differ by less than this share of its range.
 _NEAR = 0.02
 
@@ -33,7 +34,12 @@ def x_columns_like(table: HeadedTable, first: int) -> list[int]:
     # Where the first curve is like x too, as rising curves may be, only an exact copy tells.
     exact = is_alike(later[0])
     found = [first]
+    # Most curves turn within their first points, which is quicker to see than the whole column.
+    steps = np.diff(table.grid.values[table.body[:_FIRST_POINTS]], axis=0)
+    turns = (steps >= 0).any(axis=0) & (steps <= 0).any(axis=0)
     for before, column in zip([first, *later], later, strict=False):
+        if turns[column] and table.holds_numbers(column):
+            continue
         if exact:
             found += [column] * np.array_equal(x_values(table, column), x, equal_nan=True)
         elif before != found[-1] and is_alike(column):

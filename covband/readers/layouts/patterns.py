@@ -32,6 +32,8 @@ def may_hold_x(values: Floats) -> bool:
 def second_table_start(values: Floats, names: list[str], breaks: Indices) -> int | None:
     """The first curve after a break that is x again, or from which on the earlier names come round again."""
     seen: set[str] = set()
+    if not len(breaks):
+        return None
     for start, end in pairwise([0, *breaks[:1000].tolist(), len(names)]):
         part = set(names[start:end]) - {""}
         again = len(part) >= max(3, 0.8 * (end - start)) and len(part & seen) >= 0.8 * len(part)

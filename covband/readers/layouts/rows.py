@@ -4,7 +4,7 @@ from itertools import dropwhile
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, Floats, Found
+from covband.readers.findings import MOST_LABELS, Floats, Found, joined_names
 from covband.readers.layouts.glued import split_glued_labels
 from covband.readers.layouts.not_curves import not_curves
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
@@ -51,8 +51,7 @@ def read_rows(table: HeadedTable) -> Found:
     id_columns = (glued or _id_columns(table, columns)) if given_ids is None else given_ids
     _check_edge_rows(table, columns)
     values = table.block(table.body, columns)
-    parts = zip(*map(table.texts, id_columns), strict=True)
-    names = [" / ".join(filter(None, texts)) for texts in parts] or [""] * len(values)
+    names = joined_names(list(map(table.texts, id_columns)), len(values))
     if (
         table.options.header_row is None
         and is_second_axis(values[0], values[1:])
@@ -237,6 +236,7 @@ def _distinct(table: HeadedTable, scale: Scale) -> Scale:
                 f"Columns {seen[value] + 1} and {column + 1} are both headed {quoted(table.name(column))}. "
                 "Choose one set with the read option 'columns', as in '#2:#101', or use 'ignore_columns'.",
                 "columns",
+                "ignore_columns",
                 fix=_ignoring(
                     table, np.delete(scale.places, np.unique(scale.x, return_index=True)[1]).tolist()
                 ),
@@ -280,7 +280,7 @@ def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
     candidates = list(dict.fromkeys(ranked))[:_MOST_ID_CANDIDATES]
     count = len(table.body)
     for column in candidates:
-        if len(np.unique(table.coded(column)[0])) == count:
+        if np.bincount(table.coded(column)[0]).max() == 1:
             return [column]
     for size in range(2, len(candidates) + 1):
         codes = np.column_stack([table.coded(column)[0] for column in candidates[:size]])

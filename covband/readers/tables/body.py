@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Indices
 from covband.readers.refusals import ambiguous, read_fix, refusal
@@ -31,7 +32,7 @@ class RowKinds:
     """Rows that could be data with gaps or faults."""
     textual: Flags
     """Rows with text across the numeric columns: headings or units."""
-    numbers: Indices
+    numbers: NDArray[np.int32]
     """How many numbers each row has in the numeric columns."""
     start: int
     """The first full row of the first real table."""
@@ -41,7 +42,7 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     """Judge the `allowed` rows by the given columns."""
     kinds = grid.kinds
     is_number, is_text = (kinds == NUMBER) & columns, kinds >= TEXT
-    counts = is_number.sum(axis=1, dtype=np.int32) * allowed
+    counts = _count(is_number, columns, axis=1) * allowed
     if not counts.any():
         raise refusal(
             "no_curves",
@@ -52,14 +53,14 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     usual = int(np.searchsorted(weights, weights[-1] / 2))
     enough = max(min(usual, 2), (usual + 1) // 2)
     rich = counts >= enough
-    numeric = is_number[rich].sum(axis=0) > is_text[rich].sum(axis=0)
+    numeric = _count(is_number, rich[:, None], axis=0) > _count(is_text, rich[:, None], axis=0)
     width = int(np.bincount(grid.widths[rich]).argmax())
     # A line of settings above the table may be longer than its rows.
     numeric[width:] &= is_number[rich, width:].sum(axis=0) > 1
     if not numeric.any():
         numeric = is_number[rich].any(axis=0)
-    numbers = is_number[:, numeric].sum(axis=1, dtype=np.int32) * allowed
-    texts = is_text[:, numeric].sum(axis=1, dtype=np.int32)
+    numbers = _count(is_number, numeric, axis=1) * allowed
+    texts = _count(is_text, numeric, axis=1)
     full = (numbers >= enough) & (numbers > texts)
     comment = kinds[:, 0] == COMMENT
     # Where most rows of numbers start with the mark, it is part of their ids.
@@ -68,13 +69,18 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     full &= ~comment
     if not full.any():
         raise refusal("no_curves", "The file has a few numbers, but no table of them.")
-    gaps = (kinds[:, numeric] == MISSING).sum(axis=1, dtype=np.int32)
+    gaps = _count(kinds == MISSING, numeric, axis=1)
     all_gaps = (gaps >= enough) & (texts == 0) & (kinds >= NUMBER).any(axis=1)
     fitting = (numbers > texts) | is_number[:, numeric.argmax()] | all_gaps
     fitting &= allowed & ~comment
     textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric.sum() / 2))
     filled = (kinds != EMPTY).any(axis=1)
     return RowKinds(numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual))
+
+
+def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[np.int32]:
+    counts: NDArray[np.int32] = (cells & among).view(np.uint8).sum(axis=axis, dtype=np.int32)
+    return counts
 
 
 def _start(full: Flags, textual: Flags) -> int:

@@ -1,7 +1,9 @@
 """A file's cells as two arrays, nine bytes a cell. Text is fetched again from the file when it is needed."""
 
 import datetime
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain, islice
@@ -10,16 +12,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from covband.readers.findings import Floats, Indices
+from covband.readers.findings import Flags, Floats, Indices
 from covband.readers.refusals import Limits
-from covband.readers.tables.chunks import Chunk, ChunkSource, Lines
-from covband.readers.text.numbers import EMPTY, MISSING, NUMBER, NumberStyle, detect_decimal, tidy
+from covband.readers.tables.chunks import Chunk, ChunkSource
+from covband.readers.tables.lines import LEADING_CELLS, Lines
+from covband.readers.text.numbers import EMPTY, MISSING, NUMBER, TEXT, NumberStyle, detect_decimal, tidy
 from covband.schema.reading import ReadOptions
 
 _Block = tuple[Floats, NDArray[np.uint8]]
 
+_PLAIN = re.compile(r" *-?(?:0|[1-9][0-9]*)(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?")
+_NAMES = re.compile(r"(?:[A-Za-z][^\0]*+(?<=[0-9])(?:\0(?=.)|\Z))+")
 _RUN_CELLS = 256
-_MOST_TEXT_COLUMNS = 8
 _SAMPLE_CELLS = 30_000
 _SAMPLE_ROWS = 5_000
 
@@ -103,15 +107,16 @@ def number_style(source: ChunkSource, options: ReadOptions, *, semicolons: bool 
 
 
 def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits) -> CellGrid:
-    convert = _Converter(style)
+    convert = Converter(style)
     blocks = []
     widths = []
     height = width = 0
     for chunk in source():
-        widths.append(chunk.widths())
+        block = convert.plain_block(chunk)
+        widths.append(chunk.widths() if block is None else np.full(len(block[0]), block[0].shape[1]))
         height, width = height + len(widths[-1]), max(width, int(widths[-1].max()))
         limits.check_cells(height * max(width, 1), width)
-        blocks.append(convert.block(chunk))
+        blocks.append(block or convert.block(chunk))
     values, kinds = np.empty((height, width)), np.full((height, width), EMPTY, np.uint8)
     while blocks:
         block_values, block_kinds = blocks.pop()
@@ -121,42 +126,79 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits) -> CellG
     return CellGrid(values, kinds, np.concatenate([np.empty(0, np.intp), *widths]), style, source)
 
 
-class _Converter:
+class Converter:
     """Turns cells into numbers a run at a time, and one at a time only in runs that hold something else."""
 
     def __init__(self, style: NumberStyle) -> None:
+        self._has_own_missing = bool(style.missing)
         self._comma = style.decimal == "comma"
         self._read_text = lru_cache(maxsize=50_000)(style.read)
         marks = (NumberStyle().number(text.replace(",", ".")) for text in style.missing)
         self._missing_numbers = [mark for mark in marks if mark is not None]
 
-    def block(self, chunk: Chunk) -> _Block:
-        block = self._at_once(chunk) if isinstance(chunk, Lines) else None
-        if block is None:
-            values, kinds = self._cells(chunk.by_column())
-            block = values.reshape(-1, len(chunk)).T, kinds.reshape(-1, len(chunk)).T
-        values, kinds = block
-        marked = np.isin(values, self._missing_numbers)
-        kinds[marked], values[marked] = MISSING, np.nan
-        return block
-
-    def _at_once(self, chunk: Lines) -> _Block | None:
-        """The quick way, for rows of plain numbers beside a few columns of text."""
-        is_plain = self._cells(list(chunk.row(0)))[1] == NUMBER
-        texts = np.flatnonzero(~is_plain).tolist()
-        if len(is_plain) < 2 or len(texts) > min(_MOST_TEXT_COLUMNS, len(is_plain) - 1):
+    def plain_block(self, chunk: Chunk) -> _Block | None:
+        """The quickest way, for wide rows of plain numbers after a few cells of anything."""
+        if not isinstance(chunk, Lines):
+            return None
+        last = chunk.row(-1)[: 2 * LEADING_CELLS]
+        leading = max((i + 1 for i, cell in enumerate(last) if not _PLAIN.fullmatch(cell)), default=0)
+        if leading > LEADING_CELLS or len(last) < LEADING_CELLS + leading:
             return None
         try:
-            numbers = chunk.numbers(np.flatnonzero(is_plain).tolist(), decimal_comma=self._comma)
+            numbers = chunk.plain_rows(leading, decimal_comma=self._comma)
         except ValueError:
             return None
-        if np.isinf(numbers).any():
-            return None
-        values = np.empty((len(numbers), len(is_plain)))
-        values[:, is_plain] = numbers
-        kinds = np.where(np.isnan(values), MISSING, NUMBER).astype(np.uint8)
-        for column in texts:
+        values = np.empty((len(numbers), leading + numbers.shape[1]))
+        kinds = np.full(values.shape, NUMBER, np.uint8)
+        values[:, leading:] = numbers
+        for column in range(leading):
             values[:, column], kinds[:, column] = self._cells(list(chunk.column(column)))
+        return self._without_missing(values, kinds)
+
+    def block(self, chunk: Chunk) -> _Block:
+        if isinstance(chunk, Lines):
+            with suppress(ValueError):
+                return self._at_once(chunk)
+        values, kinds = self._without_missing(*self._cells(chunk.by_column()))
+        return values.reshape(-1, len(chunk)).T, kinds.reshape(-1, len(chunk)).T
+
+    def cells_of(self, lines: Lines, cells: slice, skip: Flags | bool = False) -> _Block:
+        """The plain numbers all at once, and then the rest, with those to `skip`. May raise ValueError."""
+        values = lines.numbers(cells, skip, decimal_comma=self._comma)
+        kinds = np.full(len(values), NUMBER, np.uint8)
+        rest = np.flatnonzero(np.isnan(values))
+        kinds[rest] = TEXT
+        first, _, step = cells.indices(2**62)
+        if not self._has_own_missing:
+            rest = rest[~lines.are_names(first + step * rest)]
+        values[rest], kinds[rest] = self._cells(lines.texts(first + step * rest))
+        return self._without_missing(values, kinds)
+
+    def _at_once(self, lines: Lines) -> _Block:
+        widths = lines.widths()
+        present = np.arange(widths.max()) < widths[:, None]
+        # Dates and the like start and end as numbers do, so a column is skipped if one row has text in it.
+        skip = np.zeros(present.shape, bool)
+        middle, start = len(widths) // 2, int(widths[: len(widths) // 2].sum())
+        skip[:, : widths[middle]] = self._text_columns(lines, slice(start, start + widths[middle]))
+        if lines.width:
+            values, kinds = self.cells_of(lines, slice(None), skip.ravel())
+            return values.reshape(skip.shape), kinds.reshape(skip.shape)
+        values, kinds = np.full(skip.shape, np.nan), np.full(skip.shape, EMPTY, np.uint8)
+        values[present], kinds[present] = self.cells_of(lines, slice(None), skip[present])
+        return values, kinds
+
+    def _text_columns(self, lines: Lines, row: slice) -> Flags | bool:
+        try:
+            lines.numbers(row, decimal_comma=self._comma)
+        except ValueError:
+            return np.asarray(self._cells(lines.texts(row))[1] >= TEXT)
+        return False
+
+    def _without_missing(self, values: Floats, kinds: NDArray[np.uint8]) -> _Block:
+        if self._missing_numbers:
+            marked = np.isin(values, self._missing_numbers)
+            kinds[marked], values[marked] = MISSING, np.nan
         return values, kinds
 
     def _cells(self, cells: list[Any]) -> _Block:
@@ -189,6 +231,8 @@ class _Converter:
         """The kinds and the values of a run, or just one of each where its cells are all alike."""
         if set(map(type, cells)) != {str}:
             return zip(*map(self._read, cells), strict=True)
+        if not self._has_own_missing and _NAMES.fullmatch("\0".join(cells)):
+            return iter((TEXT, np.nan))
         read = {cell: self._read(cell) for cell in set(cells)}
         if len(set(read.values())) == 1:
             return iter(read[cells[0]])

@@ -23,6 +23,11 @@ from covband.schema.reading import ReadOptions
 _SAMPLE_TEXTS = 500
 
 
+def _as_index(places: Indices) -> Indices | slice:
+    """Neighbours as a slice, which copies nothing."""
+    return slice(places[0], places[-1] + 1) if len(places) and (np.diff(places) == 1).all() else places
+
+
 def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
     allowed = np.ones(len(grid.widths), bool)
     if options.rows:
@@ -57,7 +62,7 @@ class HeadedTable:
         for reference, wanted in (options.where or {}).items():
             self._keep_rows(reference, wanted)
 
-        kinds = grid.kinds[self.body]
+        kinds = grid.kinds[_as_index(self.body)]
         self.ignored = set(self.select("ignore_columns") or ())
         self._occupied = np.asarray((kinds != EMPTY).any(axis=0))
         self.occupied = [c for c in np.flatnonzero(self._occupied).tolist() if c in window.columns]
@@ -95,7 +100,7 @@ class HeadedTable:
         """A total under a table is no data in any layout, and its numbers would hide the table's order."""
         last = int(self.body[-1])
         labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
-        if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.grid.text(last, labelled[0])):
+        if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.last_text(labelled[0])):
             columns = np.flatnonzero(numeric & (self.grid.kinds[last] == NUMBER))[:50]
             above = self.grid.values[np.ix_(self.body[:-1], columns)]
             gaps = np.abs(self.grid.values[last, columns] - np.nansum(above, axis=0))
@@ -150,6 +155,10 @@ class HeadedTable:
         if column not in self._coded:
             self._coded[column] = self.grid.coded(self.body, column)
         return self._coded[column]
+
+    def last_text(self, column: int) -> str:
+        codes, texts = self.coded(column)
+        return texts[int(codes[-1])]
 
     def filled_down(self, column: int) -> tuple[Indices, list[str]]:
         """A column's codes and texts, where a text in the first of many rows only holds for the rest."""
@@ -267,13 +276,13 @@ class HeadedTable:
 
     def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
         """These cells as values. Text among them is an error."""
-        cells = np.ix_(rows, np.array(columns, np.intp))
-        wrong = self.grid.kinds[cells] >= TEXT
+        down, across = _as_index(rows), _as_index(np.array(columns, np.intp))
+        wrong = self.grid.kinds[:, across][down] >= TEXT
         if wrong.any():
             places = [(rows[r], c) for r in np.flatnonzero(wrong.any(axis=1))[:MAX_FAULTS] for c in
                       np.array(columns)[wrong[r]][:MAX_FAULTS]]  # fmt: skip
             raise self._not_numbers(places[:MAX_FAULTS], int(wrong.sum()))
-        return self.grid.values[cells]
+        return self.grid.values[:, across][down]
 
     def _not_numbers(self, places: list[tuple[int, int]], count: int) -> InputError:
         rows = sorted({row for row, _ in places})

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, dropwhile
 from typing import BinaryIO
 
 from covband.readers.findings import ReadLog
@@ -142,7 +142,7 @@ def byte_blocks(file: BinaryIO) -> Iterator[bytes]:
 
 def _is_utf8(file: BinaryIO) -> bool:
     try:
-        for _ in codecs.iterdecode(byte_blocks(file), "utf-8"):
+        for _ in codecs.iterdecode(dropwhile(bytes.isascii, byte_blocks(file)), "utf-8"):
             pass
     except UnicodeDecodeError:
         return False

@@ -18,7 +18,7 @@ _MISSING_SPELLINGS = frozenset(
     - -- \u2013 \u2014 . ? \\n #n/a #na #nv #n/d #div/0! #value! #num! #null! #ref! #name?""".split()  # noqa: SIM905
 )
 INFINITIES = ("inf", "-inf", "infinity", "-infinity")
-_COMMENT_MARKS = ("#", "//", "%", "!", "```")
+COMMENT_MARKS = ("#", "//", "%", "!", "```")
 _LONGEST_NUMBER = 400
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
@@ -89,7 +89,7 @@ class NumberStyle:
         if text.endswith("%") and (value := self.number(without_percent(text))) is not None:
             # As a spreadsheet holds it. Dividing by 100 would be off in the last digit.
             return NUMBER, float(Decimal(repr(value)).scaleb(-2))
-        return COMMENT if text.startswith(_COMMENT_MARKS) else TEXT, math.nan
+        return COMMENT if text.startswith(COMMENT_MARKS) else TEXT, math.nan
 
 
 def is_number(text: str) -> bool:

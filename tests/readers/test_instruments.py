@@ -1,0 +1,317 @@
+"""What instruments put around their curves: x again, a log of time and temperature, labels, other runs."""
+
+import numpy as np
+import pytest
+
+from covband import read_curves
+from tests.readers.tables import (
+    IDS,
+    LAYOUTS,
+    VALUES,
+    WELLS,
+    X,
+    assert_reads,
+    assert_refused,
+    beside,
+    in_columns,
+    in_long_form,
+    in_rows,
+    refusal_of,
+    smooth_curves,
+    text,
+    warned,
+    workbook,
+)
+
+UNEVEN = np.round(X + np.tile([0, 0.4, -0.3], 4), 1)
+SECONDS = np.array([0, 60, 120, 300, 600, 900, 1800, 2700, 3600, 7200, 10800, 14400.0])
+CLOCK = [f"{s // 3600:.0f}:{s % 3600 // 60:02.0f}:00" for s in SECONDS]
+WARMTH = np.round(37 + 0.2 * np.sin(3 * X), 1)
+PAIR_HEADINGS = {
+    "a title over x": lambda name: [[name, ""], ["Wavelength (nm)", "Abs"]],
+    "a title over y": lambda name: [["", name], ["nm", "%T"]],
+    "one row": lambda name: [["Wavenumber", name]],
+    "unknown words": lambda name: [[name, ""], ["Lage", "Wert"]],
+    "blank over x": lambda name: [["", name]],
+    "as pandas renames": lambda name: [[f"time.{name[1]}", name]],
+}
+
+
+def pairs(headings, scales=(UNEVEN,) * 7, gap=()):
+    blocks = [[*headings(n), *zip(x, y, strict=True)] for n, x, y in zip(IDS, scales, VALUES, strict=True)]
+    return beside(*([[*row, *gap] for row in block] for block in blocks))
+
+
+@pytest.mark.parametrize("read", [{}, {"layout": "columns"}, {"x_column": 1}])
+@pytest.mark.parametrize("gap", [(), ("",)])
+@pytest.mark.parametrize("headings", PAIR_HEADINGS)
+def test_pairs_of_x_and_y(headings, gap, read):
+    assert_reads(text(pairs(PAIR_HEADINGS[headings], gap=gap)), x=UNEVEN, **read)
+
+
+def test_pairs_without_headings_or_with_clock_times():
+    assert_reads(text(pairs(lambda name: [])), x=UNEVEN, ids=None)
+    assert_reads(text(pairs(lambda name: [["Time", name]], [CLOCK] * 7)), x=SECONDS)
+
+
+@pytest.mark.parametrize("headings", PAIR_HEADINGS)
+def test_pairs_of_different_lengths_are_aligned_when_asked(headings):
+    table = pairs(PAIR_HEADINGS[headings])
+    for row in table[-2:]:
+        row[4:6] = "", ""
+    assert_refused(text(table), "different_x", "Column 5 has 10 points", option="align")
+    assert warned(assert_reads(text(table), VALUES[:, :10], UNEVEN[:10], align="interpolate")) == [
+        "interpolated"
+    ]
+
+
+LOGS = {
+    "uneven time": [["Time [s]", *SECONDS], ["Temp. [°C]", *WARMTH]],
+    "temperature first": [["Cycle", *range(1, 13)], ["Temperature(°C)", *WARMTH], ["Time (s)", *SECONDS]],
+    "barcode": [["Cycle", *range(1, 13)], ["Barcode", *["PL0042"] * 12], ["Time", *SECONDS]],
+    "barcode last": [["Time", *SECONDS], ["Temp", *WARMTH], ["Barcode", *["PL0042"] * 12]],
+    "numeric barcode": [["Time", *SECONDS], ["Barcode", *[880042] * 12], ["Plate", *[1] * 12]],
+    "clock": [["Cycle Nr.", *range(1, 13)], ["Time", *CLOCK], ["T° 600", *WARMTH]],
+    "gases": [["Time [s]", *SECONDS], ["CO2 %", *(WARMTH - 32)], ["O2 %", *(WARMTH - 17)]],
+    "numbered reads": [["Well", *(f"Read {n}" for n in range(1, 13))], ["Time [s]", *SECONDS]],
+}
+
+
+@pytest.mark.parametrize("read", [{}, {"rows": [1, 20]}, {"layout": "rows"}])
+@pytest.mark.parametrize("log", LOGS)
+def test_rows_of_an_instruments_log_are_no_curves(log, read):
+    assert_reads(text(["Kinetic run", *LOGS[log], *in_rows(ids=WELLS)[1:]]), x=SECONDS, ids=WELLS, **read)
+
+
+@pytest.mark.parametrize("log", [log for log in LOGS if log != "numbered reads"])
+def test_columns_of_an_instruments_log_are_no_curves(log):
+    assert_reads(text(zip(*LOGS[log], *in_rows(ids=WELLS)[1:], strict=True)), x=SECONDS, ids=WELLS)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_log_after_the_curves_is_set_aside_with_a_note(layout):
+    content = text(LAYOUTS[layout](ids=[*WELLS, "Temp", "Elapsed"], values=[*VALUES, WARMTH, SECONDS]))
+    assert warned(assert_reads(content, ids=WELLS)) == ["set_aside"]
+
+
+def test_gases_among_gases_are_curves():
+    names = ["argon", "helium", "neon", "CO2", "O2", "xenon", "methane"]
+    assert_reads(text(in_columns(ids=names)), ids=names)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("name", ["SD", "Mean", "Max", "Total", "avg", "SEM"])
+def test_a_curve_is_not_dropped_for_its_name(layout, name):
+    names = ["ND", "NE", "MN", "WY", "MT", "IA", name]
+    (warning,) = assert_reads(text(LAYOUTS[layout](ids=names)), ids=names).warnings
+    assert (warning.code, warning.fix.options) == ("odd_names", {"exclude": [name]})
+
+
+STATISTICS = {
+    "SD": VALUES.std(axis=0, ddof=1),
+    "Std. Dev.": VALUES.std(axis=0),
+    "SEM": VALUES.std(axis=0, ddof=1) / 7**0.5,
+    "Variance": VALUES.var(axis=0, ddof=1),
+    "Median": np.median(VALUES, axis=0),
+    "Max": VALUES.max(axis=0),
+    "Sum": VALUES.sum(axis=0),
+    "Mean of all": VALUES.mean(axis=0),
+    "Durchschnitt": VALUES.mean(axis=0),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("name", STATISTICS)
+def test_a_summary_is_dropped_for_its_values(layout, name):
+    assert_reads(text(LAYOUTS[layout](ids=[*IDS, name], values=[*VALUES, STATISTICS[name].round(4)])))
+
+
+@pytest.mark.parametrize("glue", [":", " : ", ";", "|", " ", "\t"])
+@pytest.mark.parametrize("labels", ["1212121", ["oak", "elm", "oak", "elm", "oak", "elm", "oak"]])
+@pytest.mark.parametrize("first", [False, True])
+def test_a_label_glued_to_a_value(glue, labels, first):
+    lines = [",".join(map(str, curve)) for curve in VALUES]
+    parts = zip(labels, lines, strict=True) if first else zip(lines, labels, strict=True)
+    content = text(glue.join(pair) for pair in parts)
+    name = read_curves(content).reading.suggested_group_column
+    curves = read_curves(content, group_column=name)
+    assert (curves.values.tolist(), curves.groups) == (VALUES.tolist(), list(labels))
+
+
+def test_a_time_of_day_beside_the_values_is_not_glued():
+    content = text([*curve, f"0:{n}5"] for n, curve in zip("0123450", VALUES, strict=True))
+    np.testing.assert_array_equal(read_curves(content, layout="rows").values, VALUES)
+
+
+def test_two_dimensions_in_a_row_are_not_joined():
+    content = text(f"{','.join(map(str, curve))}:{','.join(map(str, curve * 2))}:a" for curve in VALUES)
+    assert_refused(content, "ambiguous_file", "Column 12")
+
+
+@pytest.mark.parametrize("last", [False, True])
+@pytest.mark.parametrize("classes", [[1] * 10 + [-1] * 10, [0, 1, 2, 3] * 5, list(range(10)) * 2])
+def test_a_class_beside_unheaded_values(classes, last):
+    values = smooth_curves(20, 30)
+    curves = read_curves(text([*y, c] if last else [c, *y] for c, y in zip(classes, values, strict=True)))
+    np.testing.assert_array_equal(curves.values, values)
+
+
+@pytest.mark.parametrize("x", [900.0 + np.arange(200), np.round(4000 - 3.857 * np.arange(200), 2)])
+@pytest.mark.parametrize(
+    ("corner", "ids"),
+    [
+        ("", 7301 + np.arange(150)),
+        ("accession", 7301 + np.arange(150) + np.arange(150) // 7),
+        ("", np.round(29.94 * np.arange(150), 2)),
+        ("Elapsed (s)", 30 + 30 * np.arange(150)),
+        ("Time", [f"0:{n // 60:02}:{n % 60:02}" for n in range(150)]),
+    ],
+)
+def test_hundreds_of_headings_beside_serial_numbers_or_times(x, corner, ids):
+    values = smooth_curves(150, 200)
+    curves = read_curves(text(in_rows(x, ids, values, corner)))
+    assert np.array_equal(curves.values, values) and np.array_equal(curves.x, x)
+
+
+def test_spectra_in_columns_under_their_elapsed_times():
+    values, x = smooth_curves(40, 300), np.round(101.9 + 1.7 * np.arange(300), 1)
+    curves = read_curves(text(in_columns(x, np.round(29.94 * np.arange(40), 2), values, "")))
+    np.testing.assert_array_equal(curves.values, values)
+
+
+def test_two_long_scales_are_still_refused():
+    content = text(in_rows(300 + 2.5 * np.arange(120), 250 + 5 * np.arange(90), smooth_curves(90, 120), ""))
+    assert_refused(content, "ambiguous_file", option="layout")
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_flat_wells_are_curves(seed):
+    rng = np.random.default_rng(seed)
+    wells, points = rng.choice([6, 12, 24]), rng.choice([12, 20, 60])
+    values = np.round(0.04 + 0.001 * np.cumsum(rng.integers(-1, 2, (wells, points)), axis=1), 3)
+    values[0] = np.round(0.04 + 0.001 * np.arange(points), 3)
+    names, x = [f"{'AB'[n // 12]}{n % 12 + 1}" for n in range(wells)], 10.0 * np.arange(points)
+    assert_reads(text(in_columns(x, names, values, "Time")), values, x, names)
+
+
+def test_rows_that_describe_curves_in_columns():
+    head, *body = in_columns(CLOCK, ["strain K"] * 7, corner="Time")
+    content = text([head, ["", *"1112222"], ["", 40, 20, 2.5, 40, 20, 2.5, 0], *body])
+    curves = read_curves(content, group_column=2)
+    assert (curves.values.tolist(), curves.groups) == (VALUES.tolist(), list("1112222"))
+
+
+TWO_RUNS = np.concatenate([40.0 * np.arange(12), 452 + 1.3 * np.arange(12)])
+BOTH = np.hstack([VALUES, VALUES[:, ::-1]])
+
+
+def two_runs(heading, parts=("2", "3"), x=TWO_RUNS, counts=range(1, 25)):
+    rows = zip(
+        in_long_form(x, values=BOTH)[1:], np.tile(np.repeat(parts, 12), 7), list(counts) * 7, strict=True
+    )
+    return [["Well", "Time", "Fluor", heading, "n"], *([*row, part, count] for row, part, count in rows)]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        two_runs("Program", ("Amplification", "Melt")),
+        two_runs("Stage", x=40.0 * np.arange(24)),
+        two_runs("Teil", counts=[*range(1, 13), *[1] * 12]),
+        beside([["Step"], *([n // 12] for n in range(24))], in_columns(TWO_RUNS, values=BOTH, corner="Time")),
+    ],
+)
+def test_two_programs_are_not_joined(table):
+    fix = refusal_of(text(table)).fix["read"]
+    assert_reads(text(table), x=TWO_RUNS[:12], **fix)
+
+
+def test_parts_of_one_curve_stay_together():
+    x = 4.0 * np.arange(24)
+    assert (
+        warned(assert_reads(text(two_runs("phase", ("stance", "swing"), x)), BOTH, x, x_column="Time")) == []
+    )
+    reading = assert_reads(text(two_runs("detector", ("Si", "InGaAs"))), BOTH, TWO_RUNS, x_column="Time")
+    assert reading.warnings[0].fix.read == {"where": {"detector": "Si"}}
+    assert_reads(text(two_runs("Program")), BOTH, TWO_RUNS, where={"Program": [2, 3]}, x_column="Time")
+
+
+def test_where_picks_rows_by_text_or_by_number():
+    rows = [
+        [*row[:2], row[2] * dose, joint, dose]
+        for joint in ("hip", "knee")
+        for dose in (1, 2)
+        for row in in_long_form()[1:]
+    ]
+    content = text([["id", "t", "angle", "joint", "dose"], *rows])
+    assert_reads(content, VALUES * 2, where={"joint": "knee", "dose": "2.0"})
+    assert_reads(content, where={"#4": "hip", "dose": 1})
+    assert_refused(content, "invalid_read_option", "'hip', 'knee'", option="where", where={"joint": "ankle"})
+
+
+@pytest.mark.parametrize("by_point", [False, True])
+@pytest.mark.parametrize("rows_lost", [0, 5, 11])
+def test_long_form_cut_anywhere_in_its_last_row_is_refused(by_point, rows_lost):
+    head, *body = in_long_form(values=[[f"{value:.4f}" for value in curve] for curve in VALUES])
+    body = sorted(body, key=lambda row: row[1] * by_point)[: 84 - rows_lost]
+    content = text([head, *body])
+    for lost in range(2, len(text(body[-1:]))):
+        assert_refused(content[:-lost], "unreadable_file")
+
+
+def test_a_whole_file_needs_no_last_line_end():
+    for lay_out in LAYOUTS.values():
+        assert warned(assert_reads(text(lay_out())[:-1])) == []
+
+
+def test_long_form_that_stops_between_rows_is_pointed_out():
+    assert "cut short" in read_curves(text(in_long_form()[:-3])).reading.warnings[0].message
+
+
+SEPARATORS = {
+    "titles and blank rows": lambda title: ["", title, ""],
+    "titles alone": lambda title: [title],
+    "settings": lambda title: ["", "Gain,100", "Flashes,25", "", title],
+}
+
+
+@pytest.mark.parametrize("between", SEPARATORS)
+@pytest.mark.parametrize("lay_out", LAYOUTS.values(), ids=LAYOUTS)
+@pytest.mark.parametrize("points", [12, 9])
+def test_several_tables_are_listed_and_one_is_picked(lay_out, between, points):
+    gap, later = SEPARATORS[between], np.round(VALUES[:, :points] * 900, 2)
+    content = text([*gap("OD 600"), *lay_out(), *gap("GFP"), *lay_out(X[:points], values=later)])
+    listing = f"'OD 600' (7 curves of 12 points), 'GFP' (7 curves of {points} points)"
+    assert_refused(content, "ambiguous_file", listing, option="table")
+    assert_reads(content, table="od 600")
+    reading = assert_reads(content, later, X[:points], table=2)
+    assert (reading.table, [(t.label, t.points) for t in reading.tables]) == (
+        2,
+        [("OD 600", 12), ("GFP", points)],
+    )
+    assert_refused(content, "invalid_read_option", listing, option="table", table="RFP")
+
+
+def test_a_much_narrower_table_is_pointed_out():
+    wide, x = smooth_curves(7, 40), 10.0 * np.arange(40)
+    content = text(["GFP", *in_rows(), "", "OD", *in_rows(x, values=wide)])
+    assert "'GFP'" in assert_reads(content, wide, x).warnings[0].message
+    assert_reads(content, table="GFP")
+
+
+def test_tables_of_one_curve_each_are_stacked():
+    blocks = [
+        ["", name, ["nm", "Abs"], *zip(X, curve, strict=True)]
+        for name, curve in zip(IDS, VALUES, strict=True)
+    ]
+    shifted = [[*block[:3], *((x + n, y) for x, y in block[3:])] for n, block in enumerate(blocks)]
+    content = text(line for block in shifted for line in block)
+    assert_refused(content, "different_x", option="align")
+    assert read_curves(content, align="interpolate").curve_ids == IDS
+
+
+def test_table_picks_a_sheet_or_a_table_on_one():
+    two = [["OD"], *in_rows(), [], ["GFP"], *in_rows(values=VALUES * 2)]
+    assert_reads(workbook(Notes=[["read me"]], Data=two), VALUES * 2, table="GFP")
+    assert_reads(workbook(Raw=in_rows(values=VALUES * 2), Net=in_rows()), table="Net")
+    assert_reads(workbook(Raw=in_rows(), Data=two), VALUES * 2, sheet="Data", table=2)
