@@ -99,6 +99,8 @@ def _file_parts(source: Any, stack: ExitStack) -> list[_Part]:
             # The reading lists a hidden file as set aside, and what it holds need not leave this machine.
             is_hidden = Path(each).name.startswith(".") and source != [each]
             parts.append((name, b"" if is_hidden else Path(each).read_bytes()))
+    if not parts:
+        raise InputError("no_curves", "The folder holds no files.")
     return [(name.encode(errors="replace").decode(), content) for name, content in parts]
 
 
