@@ -12,14 +12,14 @@ from covband.schema.warnings import Fix
 _LONGEST_LINE = 4000
 
 
-def describe_fix(fix: Fix, given: Collection[str]) -> list[str]:
+def describe_fix(fix: Fix, given: Collection[str], lead: str = "Fix") -> list[str]:
     """A sentence, and then the flags on a line of their own. `given` names the flags in the command."""
     changes = fix.options | fix.read | ({"subjects": fix.subjects} if fix.subjects else {})
     flags = " ".join(_as_flag(name, value) for name, value in changes.items() if value is not None)
     # A repeated flag adds to its list, so the old one has to go.
     dropped = " and ".join(flag(name) for name in changes if name in given)
     steps = [f"take out {dropped}"] if dropped else []
-    start = f"Fix: {fix.label.rstrip('.')}."
+    start = f"{lead}: {fix.label.rstrip('.')}."
     if not flags:
         return [f"{start} Take out {dropped}." if dropped else start]
     # A terminal would be steered by what is not printable, and would cut a longer line.

@@ -138,7 +138,9 @@ def in_flag_terms(message: str) -> str:
     message = re.sub(r"(?:[Tt]he )?read options? '\w+'(?: and '\w+')?", read_flags, message)
     message = re.sub(r"^(?:/options|/read)?/(\w+)(?:/\d+)?", lambda match: flag(match[1]), message)
     names = (*Options.model_fields, *ReadOptions.model_fields, *BATCH_FIELDS)
-    message = re.sub(rf"`({'|'.join(names)})`", lambda match: flag(match[1]), message)
+    # These three are also the names of layouts and of a model.
+    unique = "|".join(name for name in names if name not in ("rows", "columns", "table"))
+    message = re.sub(rf"`({unique})`", lambda match: flag(match[1]), message)
     # A name such as `rows` is also a plain word, and counts only where it is to be set.
     compound = "|".join(name for name in names if "_" in name)
     for before, among in (("", compound), (_SETTING_VERBS, "|".join(names)), ("in ", "exclude")):

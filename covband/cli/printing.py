@@ -12,7 +12,7 @@ from covband.render.text import aligned, number, percent, range_text
 from covband.render.wording import doubts_and_notes
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
-from covband.schema.warnings import ResultWarning
+from covband.schema.warnings import Fix, ResultWarning
 
 _LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
 _TABLE_ROWS = 6
@@ -20,7 +20,9 @@ _MOST_NAMED = 6
 
 
 def describe_reading(reading: Reading) -> list[str]:
-    facts = [f"{reading.curves:,} curves x {reading.points:,} points", _LAYOUTS[reading.layout]]
+    facts = [f"{reading.curves:,} curves x {reading.points:,} points"]
+    facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else _LAYOUTS[reading.layout]]
+    facts += [f"table {reading.table} of {len(reading.tables)}"] if reading.table and reading.tables else []
     facts += [f"{reading.missing:,} values missing"] if reading.missing else []
     facts += [f"sheet {reading.sheet!r}"] if reading.sheet else []
     lines = _paragraph(f"Read {reading.file_name or 'the input'}: {', '.join(facts)}.", indent=0)
@@ -52,8 +54,26 @@ def describe_preview(preview: Preview) -> list[str]:
     if preview.x:
         label = f" ({preview.x_label})" if preview.x_label else ""
         lines += _paragraph(f"x{label} runs from {min(preview.x):.10g} to {max(preview.x):.10g}.")
-    more = ", ..." if len(preview.curve_ids) > _MOST_NAMED else "."
-    return lines + _paragraph(f"Curve ids: {', '.join(preview.curve_ids[:_MOST_NAMED])}{more}")
+    for table in preview.tables:
+        shape = f" ({table.curves:,} curves x {table.points:,} points)" if table.curves else ""
+        lines += _paragraph(f"Table {table.position}: {table.label}{shape}.")
+    for heading, names in (
+        ("Curve ids", preview.curve_ids),
+        ("Subjects", preview.subjects),
+        ("Groups", preview.groups),
+    ):
+        if distinct := list(dict.fromkeys(names or ())):
+            more = f", ... ({len(distinct):,} in all)" if len(distinct) > _MOST_NAMED else ""
+            lines += _paragraph(f"{heading}: {', '.join(distinct[:_MOST_NAMED])}{more}.")
+    for role, column in (
+        ("subject", preview.suggested_subject_column),
+        ("group", preview.suggested_group_column),
+    ):
+        if column:
+            lines += _fix(
+                Fix(label=f"Take {role}s from {column!r}", read={f"{role}_column": column}), (), "Suggested"
+            )
+    return lines
 
 
 def describe_result(result: Result, how_read: list[str], given: Collection[str]) -> list[str]:
@@ -84,10 +104,14 @@ def _warnings(heading: str, warnings: list[ResultWarning], given: Collection[str
     for warning in warnings:
         lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
         if warning.fix:
-            sentence, *flags = describe_fix(warning.fix, given)
-            # The flags are never wrapped, so that they can be pasted.
-            lines += _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
+            lines += _fix(warning.fix, given)
     return [heading, *lines] if lines else []
+
+
+def _fix(fix: Fix, given: Collection[str], lead: str = "Fix") -> list[str]:
+    sentence, *flags = describe_fix(fix, given, lead)
+    # The flags are never wrapped, so that they can be pasted.
+    return _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
 
 
 def _comparison(result: Result) -> list[str]:

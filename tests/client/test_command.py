@@ -215,6 +215,7 @@ def test_a_failed_job_exits_1(run, on_lab):
             "Set --x-range to 13.0 55.0 or list it in --exclude.",
         ),
         ("Raise `draws`.", "Raise --draws."),
+        ("With `subjects`, in the `rows` layout.", "With --subjects, in the `rows` layout."),
         (
             "Curves in rows have 5 knots, as 'my_x_range' has.",
             "Curves in rows have 5 knots, as 'my_x_range' has.",
