@@ -177,6 +177,18 @@ class ExternalStore:
             return probe.connect_ex(("127.0.0.1", self.port)) == 0
 
 
+def sentinel_of(folder, primary_port, password, config):
+    """A sentinel that alone watches the primary `jobs`. `config` may name its own `{port}`."""
+    sentinel = ExternalStore(folder, program="redis-server")
+    (folder / "sentinel.conf").write_text(
+        f"bind 127.0.0.1\nport {sentinel.port}\n{config.format(port=sentinel.port)}\n"
+        f"sentinel monitor jobs 127.0.0.1 {primary_port} 1\nsentinel auth-pass jobs {password}\n"
+        "sentinel down-after-milliseconds jobs 2500\nsentinel failover-timeout jobs 5000\n"
+    )
+    sentinel.command[1:] = [folder / "sentinel.conf", "--sentinel"]
+    return sentinel
+
+
 @contextmanager
 def serve(folder, **settings):
     """A running `covband serve` with these settings."""

@@ -9,8 +9,9 @@ import redis
 
 from covband_worker.store.errors import UnusableStore
 from covband_worker.store.startup import check_store
+from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
-from tests.service.harness import Covband, ExternalStore, eventually, free_port
+from tests.service.harness import Covband, ExternalStore, eventually, free_port, sentinel_of
 from tests.service.jobs import (
     FAULTS,
     WAIT,
@@ -51,6 +52,12 @@ def test_jobs_outlive_the_store_and_the_machine_of_their_worker(tmp_path):
                 assert (second.stop(), gateway.stop()) == (0, 0)
 
 
+def tls_sentinel(folder, primary_port, pem):
+    files = "".join(f"tls-{name}-file {pem}\n" for name in ("cert", "key", "ca-cert"))
+    config = files + "port 0\ntls-port {port}\ntls-auth-clients no\ntls-replication yes"
+    return sentinel_of(folder / "sentinel", primary_port, PASSWORD, config)
+
+
 def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
     pem, port = tmp_path / "loopback.pem", free_port()
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=loopback -addext subjectAltName=IP:127.0.0.1"
@@ -72,6 +79,11 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
         assert server.url.startswith("https://")
         assert "appendfsync" in server.events("store_at_risk")[0]["advice"]
         assert PASSWORD not in server.log
+        with tls_sentinel(tmp_path, port, pem) as sentinel:
+            through = f"rediss+sentinel://:{PASSWORD}@127.0.0.1:{sentinel.port}/jobs?ssl_ca_certs={pem}"
+            with DirectStore(through) as store:
+                assert store.get(job["id"], "anonymous").ended
+            assert check_store(through, wait_seconds=30)
         for wrong, cause in ((untrusted, "CERTIFICATE"), (url.replace(PASSWORD, "hunter2"), "password")):
             with pytest.raises(UnusableStore, match=cause) as refusal:
                 check_store(wrong, wait_seconds=0)

@@ -13,7 +13,7 @@ from covband_worker.store.errors import StoreUnavailable, UnusableStore
 from covband_worker.store.startup import check_store
 from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
-from tests.service.harness import Covband, ExternalStore, eventually, free_port
+from tests.service.harness import Covband, ExternalStore, eventually, free_port, sentinel_of
 from tests.service.jobs import FAULTS, ended, get, open_gate, problem, running, submission, submit
 
 QUICK_SYNC = ("--repl-diskless-sync-delay", "0")
@@ -137,14 +137,9 @@ def test_sentinels_lead_to_the_new_primary(tmp_path, needs):
         for name in ("one", "two"):
             stack.enter_context(replica_of(primary, tmp_path / name, *login, program=program))
         wait_for_replicas(primary, 2, password="p@ss")
-        sentinel = ExternalStore(tmp_path / "sentinel", program=program)
-        (tmp_path / "sentinel.conf").write_text(
-            f"bind 127.0.0.1\nport {sentinel.port}\nrequirepass guard\n"
-            f"sentinel monitor jobs 127.0.0.1 {primary.port} 1\nsentinel auth-pass jobs p@ss\n"
-            "sentinel down-after-milliseconds jobs 1500\nsentinel failover-timeout jobs 5000\n"
+        sentinel = stack.enter_context(
+            sentinel_of(tmp_path / "sentinel", primary.port, "p@ss", "requirepass guard")
         )
-        sentinel.command[1:] = [tmp_path / "sentinel.conf", "--sentinel"]
-        stack.enter_context(sentinel)
         # The first sentinel of the list is down.
         hosts = f"127.0.0.1:{free_port()},127.0.0.1:{sentinel.port}"
         url = f"redis+sentinel://:p%40ss@{hosts}/jobs/2?sentinel_password=guard"

@@ -23,6 +23,18 @@ _RECONNECT_AFTER = (redis.ConnectionError, ReadOnlyError)
 class _BlockingSentinelPool(redis.asyncio.SentinelConnectionPool, redis.asyncio.BlockingConnectionPool):  # type: ignore[misc]
     """Waits for a free connection, where redis-py's own pool for Sentinel raises an error."""
 
+    async def aclose(self) -> None:
+        await super().aclose()
+        await self.sentinel_manager.aclose()
+
+
+class _SentinelPool(redis.SentinelConnectionPool):
+    """Closes its connections to the sentinels too."""
+
+    def close(self) -> None:
+        super().close()
+        self.sentinel_manager.close()
+
 
 def connect(url: str, *, timeout: float = 5) -> redis.Redis:
     retry = redis.retry.Retry(NoBackoff(), 1, _RECONNECT_AFTER)
@@ -30,7 +42,9 @@ def connect(url: str, *, timeout: float = 5) -> redis.Redis:
     if not _names_sentinels(url):
         return redis.Redis.from_url(url, **options)
     name, sentinels, primary = _parse_sentinel_url(url)
-    client: redis.Redis = redis.Sentinel(**sentinels).master_for(name, **options | primary)
+    client: redis.Redis = redis.Sentinel(**sentinels).master_for(
+        name, connection_pool_class=_SentinelPool, **options | primary
+    )
     return client
 
 
