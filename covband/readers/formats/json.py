@@ -303,7 +303,7 @@ class _Reader:
                     "If each inner list is a point, set the read option 'layout' to 'columns'.",
                     "layout",
                     fix=read_fix("Read each inner list as a point", layout="columns")
-                    if layout == "rows" and len(items) == values.size // count
+                    if layout == "rows" and len(items) * count == values.size
                     else None,
                 )
         scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]

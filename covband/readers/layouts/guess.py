@@ -112,7 +112,7 @@ def _lies_in_rows(table: HeadedTable) -> bool:
 
 def _corner(table: HeadedTable, columns: list[int]) -> Floats:
     """Enough of these columns' values to judge them by."""
-    return table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED]))]
+    return table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED], np.intp))]
 
 
 def _run_on_smoothly(table: HeadedTable, scale: Scale) -> bool:
@@ -163,7 +163,7 @@ def _has_classes(table: HeadedTable) -> bool:
     repeats = any(len(np.unique(numbers)) <= len(numbers) / 2 for numbers in ends)
     return (
         repeats
-        and np.mean(np.abs(values - values.round()) > 0) > 0.5
+        and float(np.mean(np.abs(values - values.round()) > 0)) > 0.5
         and roughness(values) < roughness(values.T)
     )
 

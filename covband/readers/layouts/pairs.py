@@ -36,7 +36,7 @@ def x_columns_like(table: HeadedTable, first: int) -> list[int]:
     found = [first]
     # Most curves turn within their first points, which is quicker to see than the whole column.
     steps = np.diff(table.grid.values[table.body[:_FIRST_POINTS]], axis=0)
-    turns = (steps >= 0).any(axis=0) & (steps <= 0).any(axis=0)
+    turns = np.asarray((steps >= 0).any(axis=0) & (steps <= 0).any(axis=0))
     for before, column in zip([first, *later], later, strict=False):
         if turns[column] and table.holds_numbers(column):
             continue
