@@ -98,7 +98,9 @@ def problem(response, status, code):
 
 def assert_is_result_of(result, body):
     """A worker has one BLAS thread, and this process may have more, so the last digits may differ."""
-    inputs = {name: body[name] for name in ("x", "curve_ids") if name in body}
+    inputs = {
+        name: body[name] for name in ("x", "curve_ids", "subjects", "groups", "x_label") if name in body
+    }
     expected = covband.analyze(body["curves"], **inputs, **body.get("options", {})).model_dump(mode="json")
     assert result["data"] == expected["data"]
     assert result["settings"] == expected["settings"]

@@ -83,6 +83,7 @@ def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkey
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(formats, "_SCRIPTS_A_SYNC", 1)
         patch.setattr(formats, "compressed_pieces", first_piece_only)
         check_store(store.url, wait_seconds=0)
     assert store.client.get("covband:format") not in (b"1", b"2")

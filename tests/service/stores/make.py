@@ -28,11 +28,16 @@ _MAKING = SETTINGS | {
 
 def _ended_and_running(server):
     table = "id,batch," + ",".join(f"{400 + 10 * n} nm" for n in range(16))
-    table += "".join(f"\ns{n},A," + ",".join(map(str, row.round(3))) for n, row in enumerate(curves()))
+    table += "".join(f"\ns{n},A," + ",".join(map(str, row.round(3))) for n, row in enumerate(curves(40)))
     include = ["mean", "fpca", "stationary_envelope", "surface_envelope"]
-    options = {"lag_count": 9, "surface_points": 5, "draws": 200, "include": include}
+    include += ["correlation", "variogram", "variance", "surface", "curves", "planning"]
+    options = {"lag_count": 9, "surface_points": 5, "draws": 200, "include": include, "margin": 2}
+    design = {
+        "subjects": json.dumps([str(n // 2) for n in range(40)]),
+        "groups": json.dumps(["A"] * 20 + ["B"] * 20),
+    }
     form = {
-        "data": {"options": json.dumps(options), "label": "plate é"},
+        "data": {"options": json.dumps(options), "label": "plate é", **design},
         "files": {"file": ("plate.csv", table.encode())},
     }
     succeeded = server.http.post("/v1/jobs/upload", **form, headers=WAIT).json()["id"]
@@ -52,7 +57,10 @@ def _queued(server):
         "exclude": ["b"],
         "tests": [{"model": "matern", "smoothness": 1.5}],
     }
-    with_callback = submission(curves(seed=2).round(3), callback_url="http://127.0.0.1/hook")
+    with_callback = submission(
+        curves(40, seed=2).round(3), callback_url="http://127.0.0.1/hook", x_label="time"
+    )
+    with_callback |= {"subjects": [str(n // 2) for n in range(40)], "groups": ["A"] * 20 + ["B"] * 20}
     return [
         (submit(server, body, **{"Idempotency-Key": "batch 17"}), body),
         (submit(server, with_callback), with_callback),

@@ -16,6 +16,7 @@ FORMAT_KEY = "covband:format"
 BEING_MOVED = "being moved"
 # covband 0.1 refuses this too, so it never meets a store that is half migrated.
 _MIGRATING = "1 to 2"
+_SCRIPTS_A_SYNC = 50
 _JOB_PREFIX = "covband:job:"
 # A live worker checks in once a second.
 _CHECK_IN_SECONDS = 2.5
@@ -81,10 +82,14 @@ def _migrate_from_1(client: Any, script: Any) -> None:
 
     log("store_migrating", to=FORMAT)
     script(args=("change_format", "1", _MIGRATING))
-    for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
-        job_id = key.removeprefix(_JOB_PREFIX.encode())
-        script(args=("index_job", job_id, NO_INPUT.model_dump_json()))
-        for piece in compressed_pieces(client.hget(key, "result") or b""):
-            script(args=("move_result", job_id, *piece))
+    with client.pipeline(transaction=False) as batch:
+        for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
+            job_id = key.removeprefix(_JOB_PREFIX.encode())
+            script(args=("index_job", job_id, NO_INPUT.model_dump_json()), client=batch)
+            for piece in compressed_pieces(client.hget(key, "result") or b""):
+                script(args=("move_result", job_id, *piece), client=batch)
+                if len(batch) >= _SCRIPTS_A_SYNC:
+                    batch.execute()
+        batch.execute()
     script(args=("recount_bytes",))
     script(args=("change_format", _MIGRATING, FORMAT))
