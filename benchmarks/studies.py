@@ -1,7 +1,6 @@
 """What the simulation studies share: seeds, worker processes and Markdown tables."""
 
 import argparse
-import math
 import multiprocessing
 import os
 import zlib
@@ -11,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from covband import simulate
+from covband import InputError, simulate
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
@@ -38,10 +37,33 @@ def in_parallel(work: Callable[[Case], Outcome], cases: Iterable[Case], processe
         yield from pool.imap(work, cases)
 
 
+def repeated(scenario: Any, runs: int, measure: Callable[[Any, int], dict]) -> dict[Any, np.ndarray]:
+    """What `measure` finds in each of `runs` batches of a scenario, by name."""
+    rng, found = generator(f"{scenario.name} {scenario.curves}"), []
+    for run in range(runs):
+        try:
+            found.append(measure(scenario.draw(rng), run))
+        except InputError as refusal:
+            # Values that go missing at random now and then leave a gap that is too wide.
+            if refusal.code != "gap_too_wide":
+                raise
+    return {name: np.array([one[name] for one in found]) for name in found[0]}
+
+
+def holds(band: Any, truth: Any, where: Any = ...) -> bool:
+    """Whether a band holds the truth, to rounding, at every place chosen."""
+    rounding = 1e-9 * np.max(np.abs(truth))
+    inside = (np.array(band.lower) - rounding <= truth) & (truth <= np.array(band.upper) + rounding)
+    return bool(np.all(inside[where]))
+
+
+def is_doubtful(result: Any) -> bool:
+    """Copies do not count: drawing from a real set with replacement makes them."""
+    return any(each.severity == "warning" and each.code != "duplicate_curves" for each in result.warnings)
+
+
 def rate(hits: Sequence[bool] | np.ndarray) -> str:
-    """A share with its Monte Carlo standard error."""
-    share = float(np.mean(hits))
-    return f"{share:.3f} ± {math.sqrt(share * (1 - share) / len(hits)):.3f}"
+    return f"{np.mean(hits):.3f}"
 
 
 def print_header(title: str, *columns: str) -> None:

@@ -38,3 +38,8 @@ class InputError(CovbandError, ValueError):
 
     def __str__(self) -> str:
         return self.detail
+
+
+def refusal(code: str, pointer: str, detail: str, fix: Mapping[str, Any] | None = None) -> InputError:
+    """The error for one wrong place."""
+    return InputError(code, detail, [Fault(pointer, detail)], fix)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from covband.schema.options import Options
-from covband.stats.inference.engine import MOST_UNITS
+from covband.stats.design import MOST_POOLS
 from covband.stats.inference.surface_envelope import surface_knots
 
 _PER_CELL = 4e-9
@@ -24,7 +24,7 @@ class Cost:
 
 def estimate_cost(curves: int, points: int, gapped_curves: int, knots: int, options: Options) -> Cost:
     order, lags, draws, tests = options.spline_order, options.lag_count, options.draws, len(options.tests)
-    size, units = knots + order, min(curves, MOST_UNITS)
+    size, units = knots + order, min(curves, MOST_POOLS)
     nodes, kept = max(160, 6 * size), min(options.components or size, size, curves)
     passes = 10 if options.knots in ("gcv", "bic") else 2
     entries = 2 * lags * size * order**2

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.analysis.cost import Cost, estimate_cost
+from covband.analysis.gap_check import check_gaps
 from covband.batch.inputs import RawBatch
-from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch, refusal, select_batch
-from covband.errors import Fault, InputError
+from covband.batch.membership import check_subjects
+from covband.batch.selection import Batch, select_batch
+from covband.errors import InputError, refusal
 from covband.schema.options import Options
-from covband.stats.arrays import Flags, Floats
+from covband.stats.design import Design
 from covband.stats.models.families import FAMILIES
-from covband.stats.smoothing.gaps import has_wide_gap, widest_gap
 from covband.stats.smoothing.knots import (
     KnotPolicy,
     feasible_knots,
@@ -37,6 +38,9 @@ class Prepared:
     max_lag: float
     grid: Grid
     knots: KnotPolicy
+    design: Design
+    """With `block_length` "auto", it has no blocks yet."""
+    cost: Cost
 
     @property
     def span(self) -> float:
@@ -50,18 +54,21 @@ def prepare(
     admit: Callable[[Cost], None] | None = None,
 ) -> Prepared:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    batch = select_batch(raw.values, raw.x, raw.curve_ids, options)
+    batch = select_batch(raw, options)
     count, points = batch.values.shape
+    design = batch.membership.design(count, None if options.block_length == "auto" else options.block_length)
+    check_subjects(design, options)
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
+    cost = estimate_cost(count, points, int(np.count_nonzero(seen < points)), wanted.most, options)
     if admit:
-        admit(estimate_cost(count, points, int(np.count_nonzero(seen < points)), wanted.most, options))
+        admit(cost)
     grid = Grid.of((batch.x - start) / (end - start))
     if batch.observed is not None:
-        _check_gaps(batch, options, batch.observed, points_needed(wanted, points))
+        check_gaps(batch, options, batch.observed, points_needed(wanted, points))
     if not (knots := feasible_knots(wanted, grid, int(seen.min()))):
         supported = supported_knots(grid, wanted.first, wanted.order, int(seen.min()))
         raise _undetermined(batch, options, wanted.first if wanted.rule == "given" else supported, supported)
@@ -69,7 +76,7 @@ def prepare(
     if options.components and options.components > (rank := min(size, count - 1)):
         detail = f"{count} curves on {size} splines have at most {rank} components. Ask for fewer."
         raise refusal("too_many_components", "/options/components", detail)
-    return Prepared(batch, options, (start, end), max_lag, grid, knots)
+    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, cost)
 
 
 def _domain(batch: Batch, options: Options) -> tuple[float, float]:
@@ -149,50 +156,9 @@ def _check_tests(batch: Batch, options: Options, span: float, max_lag: float) ->
             )
 
 
-def _ill_determined(x: Floats, observed: Flags, needed: int) -> Flags:
-    return np.asarray(has_wide_gap(x, observed) | (np.count_nonzero(observed, axis=1) < needed))
-
-
-def _check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) -> None:
-    bad = np.flatnonzero(_ill_determined(batch.x, observed, needed))
-    if not bad.size:
-        return
-    fixes = []
-    if window := _usable_window(batch.x, observed, bad, needed):
-        fixes.append(f"set x_range to [{window[0]!r}, {window[1]!r}]")
-    if len(observed) - len(bad) >= FEWEST_CURVES:
-        fixes.append(batch.how_to_exclude(bad.tolist(), options))
-    raise InputError(
-        "gap_too_wide",
-        f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed}"
-        f" values, and a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
-        f" To go on, {' or '.join(fixes) or 'send curves with fewer gaps, or ask for fewer knots'}.",
-        (
-            Fault(f"/curves/{batch.rows[row]}", f"Too much is missing from {batch.named([row])}.")
-            for row in bad.tolist()
-        ),
-    )
-
-
-def _usable_window(x: Floats, observed: Flags, bad: np.typing.NDArray[np.intp], needed: int) -> list[float]:
-    """The widest stretch in which the refused curves have every value and no other curve is refused."""
-    whole = np.concatenate([[False], observed[bad].all(axis=0), [False]])
-    starts, stops = np.flatnonzero(np.diff(whole)).reshape(-1, 2).T
-    # Where the refused curves also have scattered gaps, trimming their missing ends may do.
-    first = int(observed[bad].argmax(axis=1).max())
-    last = len(x) - int(observed[bad, ::-1].argmax(axis=1).max())
-    widest = np.argsort(starts - stops, kind="stable")[:3]
-    for start, stop in [(first, last), *zip(starts[widest], stops[widest], strict=True)]:
-        kept = slice(start, stop)
-        if (
-            stop - start >= max(FEWEST_POINTS, needed)
-            and not _ill_determined(x[kept], observed[:, kept], needed).any()
-        ):
-            return [float(x[start]), float(x[stop - 1])]
-    return []
-
-
 def _undetermined(batch: Batch, options: Options, knots: int, supported: int) -> InputError:
+    if stray := batch.stray_x:
+        return refusal("too_few_points", f"/x/{stray.place}", stray.words, stray.fix)
     cause = f"{len(batch.x)} points placed like these do not determine a spline with {knots} interior knots."
     if knots > supported:
         return refusal(

@@ -1,22 +1,33 @@
 """Carries models and bands between the user's units and the unit domain and scale of the statistics."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from covband.schema.curves import Curve, CurveBand, Interval
 from covband.schema.options import ModelSpec
 from covband.schema.result import Band, ModelTest
-from covband.stats.arrays import Floats
+from covband.stats.arrays import Floats, Integers
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.model_tests import TestedModel
 from covband.stats.models.families import FAMILIES, TABLE_FORMULA
 from covband.stats.models.hypotheses import Hypothesis, Parametric, Tabulated
+from covband.stats.terms import Terms
+
+Coordinates = int | slice | Integers
 
 
 @dataclass(frozen=True)
 class Scales:
     length: float
     variance: float
+    levels: Sequence[float]
+    is_skewed: bool
+
+    def shaped(self, terms: Terms) -> Terms:
+        """For a band of the shape that was asked for."""
+        return terms if self.is_skewed else terms.symmetric()
 
     def hypothesis(self, spec: ModelSpec) -> Hypothesis:
         if spec.model == "table":
@@ -24,35 +35,66 @@ class Scales:
         given = {name: value / self._of(spec, name) for name, value in _given(spec).items()}
         return Parametric(FAMILIES[spec.model], given)
 
-    def model_test(self, spec: ModelSpec, tested: TestedModel, lags: Floats) -> ModelTest:
-        family, fit, given = FAMILIES.get(spec.model), tested.candidate.fit, _given(spec)
-        names = family.parameters if family else ()
+    def model_test(self, spec: ModelSpec, tested: TestedModel, lags: Floats, estimate: Floats) -> ModelTest:
+        family, candidate, given = FAMILIES.get(spec.model), tested.candidate, _given(spec)
+        names, fit = family.parameters if family else (), candidate.fit
         fitted = {
             name: fit.parameters[name] * self._of(spec, name) for name in names if fit and name not in given
         }
+        intervals = {}
+        for name in (name for name in fitted if name in tested.intervals):
+            lower, upper = (end and end * self._of(spec, name) for end in tested.intervals[name])
+            intervals[name] = Interval(estimate=fitted[name], lower=lower, upper=upper)
         return ModelTest(
             model=spec.model,
             formula=family.formula if family else TABLE_FORMULA,
             parameters={name: (given | fitted)[name] for name in names},
             fitted=list(fitted),
-            values=(tested.candidate.values * self.variance).tolist(),
-            expected=(tested.candidate.expected * self.variance).tolist(),
+            values=(candidate.values * self.variance).tolist(),
+            expected=(candidate.expected * self.variance).tolist(),
             statistic=tested.test.statistic,
             p_value=tested.test.p_value,
             worst_lag=float(lags[tested.test.worst]),
+            intervals=intervals,
+            misfit=float(np.abs(estimate - candidate.expected).max() / estimate[0])
+            if estimate[0] > 1e-12
+            else None,
         )
 
     def band(self, level: float, inference: Inference) -> Band:
-        estimate, errors = inference.estimate * self.variance, inference.errors * self.variance
-        critical, pointwise = inference.suprema.critical_value(level), inference.pointwise(level)
+        critical = inference.suprema.critical_value(level)
+        edges = np.vstack([inference.edges(critical), inference.edges(inference.pointwise(level))])
+        if self.is_skewed:
+            edges[:, 0] = np.maximum(edges[:, 0], 0)
+        lower, upper, pointwise_lower, pointwise_upper = (edges * self.variance).tolist()
         return Band(
             level=level,
             critical_value=critical,
-            lower=(estimate - critical * errors).tolist(),
-            upper=(estimate + critical * errors).tolist(),
-            pointwise_lower=(estimate - pointwise * errors).tolist(),
-            pointwise_upper=(estimate + pointwise * errors).tolist(),
+            lower=lower,
+            upper=upper,
+            pointwise_lower=pointwise_lower,
+            pointwise_upper=pointwise_upper,
         )
+
+    def lines(self, inference: Inference, variances: Coordinates | None = None) -> Floats:
+        """The estimate, then each level's two edges. What lies at `variances` is cut at 0."""
+        lines = np.vstack([inference.estimate, *map(inference.band, self.levels)])
+        if variances is not None:
+            lines[:, variances] = np.maximum(lines[:, variances], 0)
+        return lines
+
+    def curve(self, x: Floats, inference: Inference, variances: Coordinates | None = None) -> Curve:
+        """A curve in squared units."""
+        return self.curve_of(x, self.lines(inference, variances) * self.variance)
+
+    def curve_of(self, x: Floats, lines: Floats) -> Curve:
+        """From `lines` that are in the user's units."""
+        estimate, *edges = lines.tolist()
+        bands = [
+            CurveBand(level=level, lower=lower, upper=upper)
+            for level, lower, upper in zip(self.levels, edges[::2], edges[1::2], strict=True)
+        ]
+        return Curve(x=x.tolist(), estimate=estimate, bands=bands)
 
     def _of(self, spec: ModelSpec, name: str) -> float:
         unit = FAMILIES[spec.model].parameters[name].unit

@@ -1,23 +1,31 @@
 """Reports an analysis's progress, stage by stage."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from covband.schema.options import Options
-from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.checkpoints import listening
+
+Progress = Callable[[float, str], None]
 
 
 @dataclass(frozen=True)
 class Stages:
-    options: Options
-    progress: Callable[[float, str], None] | None
+    progress: Progress | None
+    expected_seconds: float
 
-    def begin(self, name: str, start: float, end: float) -> Resampler:
-        """Start the stage from share `start` to `end`. Its resampler reports as it draws."""
+    @contextmanager
+    def stage(self, name: str, start: float, end: float) -> Iterator[None]:
+        """The share goes from `start` toward `end` with the clock, so it moves however long that takes."""
+        began, halfway = time.monotonic(), self.expected_seconds * (end - start) / 2 + 1e-3
 
-        def checkpoint(share: float) -> None:
+        def report() -> None:
             if self.progress:
-                self.progress(start + share * (end - start), name)
+                taken = time.monotonic() - began
+                self.progress(start + (end - start) * taken / (taken + halfway), name)
 
-        checkpoint(0.0)
-        return Resampler(Stream((self.options.seed,)), self.options.draws, checkpoint)
+        if self.progress:
+            self.progress(start, name)
+        with listening(report):
+            yield

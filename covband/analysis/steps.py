@@ -4,23 +4,23 @@ import os
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from covband.analysis import extras, warnings
-from covband.analysis.covariance import covariance_by_lag
+from covband.analysis import published
+from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
+from covband.analysis.overview import data_summary, overview
 from covband.analysis.plan import Prepared, prepare
-from covband.analysis.scales import Scales
-from covband.analysis.stages import Stages
+from covband.analysis.smoothed import Smoothed, smooth
+from covband.analysis.stages import Progress, Stages
 from covband.analysis.summary import summarize
+from covband.analysis.warnings import data, dependence, results
 from covband.batch.inputs import as_batch, as_options
 from covband.readers import read_curves
-from covband.schema.result import DataSummary, Result, Settings, Stationarity
+from covband.schema.result import Result, Settings, Stationarity
+from covband.schema.warnings import ResultWarning
+from covband.stats.inference.engine import Test
 from covband.stats.inference.stationarity import check_stationarity
-from covband.stats.smoothing.smoother import centre
 from covband.version import __version__
-
-Progress = Callable[[float, str], None]
 
 
 def analyze(
@@ -57,48 +57,80 @@ def analyze(
 
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
-    options, batch, stages = plan.options, plan.batch, Stages(plan.options, progress)
-    stages.begin("smoothing", 0.0, 0.3)
-    curves = centre(plan.grid, batch.values)
-    scales = Scales(plan.span, curves.scale**2)
-    covariance = covariance_by_lag(plan, curves, [scales.hypothesis(spec) for spec in options.tests], stages)
-    stationarity = check_stationarity(curves, stages.begin("stationarity", 0.7, 0.85))
-    parts = extras.included(plan, curves, covariance, stages.begin("finishing", 0.85, 1.0))
+    stage = Stages(progress, plan.cost.seconds).stage
+    with stage("smoothing", 0.0, 0.3):
+        smoothed = smooth(plan)
+    with stage("band", 0.3, 0.6):
+        found = band_and_tests(smoothed)
+    with stage("stationarity", 0.6, 0.7):
+        stationarity = check_stationarity(smoothed.curves, smoothed.resampler)
+    with stage("finishing", 0.7, 1.0):
+        parts = _included(smoothed, found) | {"replicates": replicates(smoothed)}
+        warnings = _warnings(smoothed, found, stationarity)
 
-    lags, band = np.linspace(0, plan.max_lag, options.lag_count), covariance.band
-    resolved = {
-        "knots": covariance.knots.chosen,
-        "domain": list(plan.domain),
-        "max_lag": plan.max_lag,
-        "band_shape": "symmetric",
-    }
-    if covariance.components:
-        resolved["components"] = len(covariance.components.eigenvalues)
+    scales, band, lags = smoothed.scales, found.band, smoothed.lags
     result = Result(
         lags=lags.tolist(),
         covariance=(band.estimate * scales.variance).tolist(),
         standard_error=(band.errors * scales.variance).tolist(),
-        bands=[scales.band(level, band) for level in options.levels],
-        tests=[scales.model_test(*pair, lags) for pair in zip(options.tests, covariance.models, strict=True)],
-        stationarity=Stationarity(statistic=stationarity.statistic, p_value=stationarity.p_value),
-        data=DataSummary(
-            curves=len(curves),
-            points=len(batch.x),
-            missing=batch.missing,
-            x_min=float(batch.x[0]),
-            x_max=float(batch.x[-1]),
-            sha256=batch.sha256(),
-        ),
-        options=Settings(**dict(options)),
-        settings=Settings(**dict(options) | resolved),
-        knot_selection=covariance.knots,
-        warnings=[
-            *warnings.about_data(plan, curves, covariance),
-            *warnings.about_tests(options, covariance.models, stationarity),
-            *warnings.about_options(options),
-            *warnings.about_resolution(covariance.unresolved, covariance.knots),
+        bands=[scales.band(level, band) for level in scales.levels],
+        tests=[
+            scales.model_test(spec, model, lags, band.estimate)
+            for spec, model in zip(plan.options.tests, found.models, strict=True)
         ],
+        stationarity=Stationarity(statistic=stationarity.statistic, p_value=stationarity.p_value),
+        estimator="unsmoothed" if smoothed.is_unsmoothed else "spline",
+        noise_variance=found.noise_variance * scales.variance,
+        data=data_summary(smoothed),
+        overview=overview(smoothed),
+        options=Settings(**dict(plan.options)),
+        settings=_resolved(smoothed),
+        knot_selection=smoothed.knot_selection,
+        warnings=warnings,
         version=__version__,
         **parts,
     )
     return result.model_copy(update={"summary": summarize(result)})
+
+
+def _included(smoothed: Smoothed, found: BandAndTests) -> dict[str, Any]:
+    builders: dict[str, Callable[[Smoothed], object]] = {
+        "mean": published.mean_curve,
+        "fpca": published.fpca,
+        "stationary_envelope": lambda smoothed: published.stationary_envelope(smoothed, found.band),
+        "surface_envelope": published.surface_envelope,
+    }
+    return {
+        name: build(smoothed) for name, build in builders.items() if name in smoothed.plan.options.include
+    }
+
+
+def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> list[ResultWarning]:
+    options, of_units = smoothed.plan.options, list(dependence.about_units(smoothed))
+    seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
+    warnings = [
+        *data.about_reading(smoothed),
+        *data.about_x(smoothed),
+        *data.about_values(smoothed),
+        *of_units,
+        *data.about_sizes(smoothed),
+        *results.about_route(smoothed),
+        *results.about_stationarity(options, stationarity, seems_dependent),
+        *results.about_fits(options, found.models),
+        *results.about_options(options),
+    ]
+    return sorted(warnings, key=lambda warning: warning.severity != "warning")
+
+
+def _resolved(smoothed: Smoothed) -> Settings:
+    plan = smoothed.plan
+    resolved = {
+        "knots": smoothed.knot_selection.chosen,
+        "domain": list(plan.domain),
+        "max_lag": plan.max_lag,
+        "band_shape": "skewed" if smoothed.scales.is_skewed else "symmetric",
+        "block_length": smoothed.block_length,
+    }
+    if plan.options.method == "paper" or "fpca" in plan.options.include:
+        resolved["components"] = len(smoothed.components.eigenvalues)
+    return Settings(**dict(plan.options) | resolved)

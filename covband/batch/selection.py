@@ -1,17 +1,21 @@
 """Checks a submission's curves, and picks out the part that is to be analysed."""
 
 import hashlib
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
-from covband.errors import MAX_FAULTS, Fault, InputError
+from covband.batch.inputs import RawBatch
+from covband.batch.membership import Membership, membership
+from covband.errors import MAX_FAULTS, Fault, InputError, refusal
 from covband.schema.base import quoted
 from covband.schema.options import Options
 from covband.stats.arrays import Flags, Floats, Integers, blocks
+from covband.stats.diagnostics.values import stray_point
 
 FEWEST_CURVES = 5
 FEWEST_POINTS = 8
@@ -19,7 +23,14 @@ FEWEST_POINTS = 8
 _LARGEST_VALUE = 1e75
 _SMALLEST_VARIATION = 1e-70
 _FEWEST_VALUES_AT_A_POINT = 3
-_MOST_LISTED_IDS = 100
+_MOST_EXCLUDED = 100_000
+
+
+@dataclass(frozen=True)
+class StrayX:
+    place: int
+    words: str
+    fix: dict[str, Any] | None
 
 
 @dataclass(frozen=True)
@@ -30,28 +41,53 @@ class Batch:
     x: Floats
     rows: Integers
     """Each curve's row in the submission."""
-    given_ids: Sequence[str] | None
+    raw: RawBatch
+    membership: Membership
     observed: Flags | None
     sparse_x: Floats
     """Points left out because hardly any curve has a value there."""
     spread: float
     """The largest difference between two curves at one point."""
+    extremes: tuple[float, float]
+    """The smallest and the largest value."""
 
     def id_of(self, curve: int) -> str:
         row = int(self.rows[curve])
-        return str(row + 1) if self.given_ids is None else self.given_ids[row]
+        return str(row + 1) if self.raw.curve_ids is None else self.raw.curve_ids[row]
 
     def named(self, curves: Sequence[int] | Integers, most: int = 5) -> str:
         names = ", ".join(quoted(self.id_of(curve)) for curve in curves[:most])
         return names + (f" and {len(curves) - most} more" if len(curves) > most else "")
 
-    def how_to_exclude(self, curves: Sequence[int], options: Options) -> str:
-        """Advice with every id in it, unless they are too many to print."""
-        if len(options.exclude) + len(curves) <= _MOST_LISTED_IDS:
-            ids = json.dumps([*options.exclude, *map(self.id_of, curves)], ensure_ascii=False)
-            if len(ids) <= 20 * _MOST_LISTED_IDS and ids.isprintable():
-                return f"set exclude to {ids}"
-        return "add these curves to exclude"
+    def exclusion(self, curves: Sequence[int], options: Options) -> dict[str, Any] | None:
+        """The fix that leaves these curves out as well, unless they are too many to list."""
+        if len(options.exclude) + len(curves) > _MOST_EXCLUDED:
+            return None
+        label = f"Leave out {self.named(curves) if len(curves) == 1 else f'these {len(curves)} curves'}"
+        return {"label": label, "options": {"exclude": [*options.exclude, *map(self.id_of, curves)]}}
+
+    def window(self, first: float, last: float) -> dict[str, Any] | None:
+        """The fix that keeps only this stretch of x, if it has enough points."""
+        if np.count_nonzero((first <= self.x) & (self.x <= last)) < FEWEST_POINTS:
+            return None
+        options = {"x_range": [float(first), float(last)], "domain": None, "max_lag": None}
+        return {"label": f"Keep x from {first:.10g} to {last:.10g}", "options": options}
+
+    @cached_property
+    def stray_x(self) -> StrayX | None:
+        """A kept x that looks mistyped."""
+        given = self.raw.x
+        if given is None or (place := stray_point(given)) is None or given[place] not in self.x:
+            return None
+        others = self.x[self.x != given[place]]
+        beside = " and ".join(f"{given[at]:.10g}" for at in (place - 1, place + 1) if 0 <= at < len(given))
+        fix = None if others[0] < given[place] < others[-1] else self.window(others[0], others[-1])
+        words = (
+            f"Point {place + 1} is at x = {given[place]:.10g}, but it stands next to {beside}, and the others"
+            f" run from {others[0]:.10g} to {others[-1]:.10g}. If it is mistyped, correct"
+            f" it{' or leave it out' * bool(fix)}."
+        )
+        return StrayX(place, words, fix)
 
     @property
     def missing(self) -> int:
@@ -67,11 +103,8 @@ class Batch:
         return digest.hexdigest()
 
 
-def refusal(code: str, pointer: str, detail: str) -> InputError:
-    return InputError(code, detail, [Fault(pointer, detail)])
-
-
-def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, options: Options) -> Batch:
+def select_batch(raw: RawBatch, options: Options) -> Batch:
+    values, x, ids = raw.values, raw.x, raw.curve_ids
     count, points = values.shape
     _require_size(
         count,
@@ -85,13 +118,21 @@ def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, op
     _require_size(
         len(rows), len(columns), ("/options/exclude", "Exclude fewer curves."), ("/options/x_range", widen)
     )
+    members = membership(raw, rows, options)
     if len(rows) < count or not np.array_equal(columns, np.arange(points)):
         values = values[np.ix_(rows, columns)]
     observed, sparse = None, columns[:0]
     highs, lows = values.max(axis=0), values.min(axis=0)
     if np.isnan(highs).any():
         observed = ~np.isnan(values)
-        enough = np.count_nonzero(observed, axis=0) >= _FEWEST_VALUES_AT_A_POINT
+        groups = (
+            [observed]
+            if members.groups is None
+            else (observed[members.groups == group] for group in range(len(members.group_names)))
+        )
+        enough = (
+            np.min([np.count_nonzero(seen, axis=0) for seen in groups], axis=0) >= _FEWEST_VALUES_AT_A_POINT
+        )
         if not enough.all():
             sparse, columns = columns[~enough], columns[enough]
             if len(columns) < FEWEST_POINTS:
@@ -105,7 +146,8 @@ def select_batch(values: Floats, x: Floats | None, ids: Sequence[str] | None, op
         highs, lows = np.fmax.reduce(values), np.fmin.reduce(values)
         observed = None if observed.all() else observed
     _check_magnitudes(values, highs, lows, rows, columns)
-    return Batch(values, x[columns], rows, ids, observed, x[sparse], float((highs - lows).max()))
+    spread, extremes = float((highs - lows).max()), (float(lows.min()), float(highs.max()))
+    return Batch(values, x[columns], rows, raw, members, observed, x[sparse], spread, extremes)
 
 
 def _require_size(curves: int, points: int, for_curves: tuple[str, str], for_points: tuple[str, str]) -> None:

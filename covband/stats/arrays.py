@@ -37,6 +37,18 @@ def row_dots(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.vecdot(left, right))
 
 
+def evenly_picked(count: int, most: int) -> Integers:
+    """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def with_nulls(matrix: Floats) -> Any:
+    """Nested lists, with None for NaN."""
+    cells = matrix.astype(object)
+    cells[np.isnan(matrix)] = None
+    return cells.tolist()
+
+
 def pair_products(rows: NDArray[Any], offsets: int | None = None) -> NDArray[Any]:
     """rows[j] * rows[j + d] for every j, first with d = 0, then with d = 1, and so on up to `offsets`."""
     count, done = len(rows), 0

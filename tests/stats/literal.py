@@ -77,23 +77,59 @@ def paper_method(x, values, lags, *, knots, order, share, draws, seed):
     return np.array(estimate), np.sqrt(np.array(variance) / count), np.abs(paths).max(axis=0)
 
 
+def noise_forms(x):
+    """For each point, the matrix with which s_j = z' form z."""
+    unit, last = np.eye(len(x)), len(x) - 1
+    forms = [np.outer(unit[j] - unit[j - 1], unit[j] - unit[min(j + 1, last)]) for j in range(len(x))]
+    for a, b, c, d in ((0, 1, 2, 3), (last, last - 1, last - 2, last - 3)):
+        ratio = min((x[b] - x[a]) / (x[c] - x[b]), 2)
+        forms[a] = np.outer(unit[a] - unit[b], unit[a] - unit[c])
+        forms[a] -= ratio * np.outer(unit[b] - unit[c], unit[a] - unit[d])
+    return np.array(forms)
+
+
 def corrected_forms(x, lags, knots):
     """For each lag, the matrix Q with which a centred curve z contributes z' Q z, and Q before correction.
 
     The two residual sums get the weights that leave no bias for white noise or for the covariance -|h|.
+    Whatever then stands on the diagonal is taken out with the local estimates of the noise.
     """
-    points = len(x)
+    points, local = len(x), noise_forms(x)
     unit = splines_through(x, np.eye(points), knots)
-    residual = np.eye(points) - unit(x)
+    residual, cusp = np.eye(points) - unit(x), -np.abs(x[:, None] - x)
+
+    def hollow(form):
+        return form - np.tensordot(form.diagonal(), local, 1)
+
     sums = [residual.T @ residual, residual[1:].T @ residual[:-1]]
-    kernels = [np.eye(points), -np.abs(x[:, None] - x)]
-    system = [[np.sum(form * kernel) for form in sums] for kernel in kernels]
+    system = [[np.trace(form) for form in sums], [np.sum(hollow(form) * cusp) for form in sums]]
     plain, corrected = [lag_average(unit, unit, lag) for lag in lags], []
     for lag, form in zip(lags, plain, strict=True):
-        bias = [np.sum(form * kernels[0]), np.sum(form * kernels[1]) + lag]
-        first, second = np.linalg.solve(system, bias)
-        corrected.append(form - first * sums[0] - second * sums[1])
+        first, second = np.linalg.solve(system, [np.trace(form), np.sum(hollow(form) * cusp) + lag])
+        corrected.append(hollow(form - first * sums[0] - second * sums[1]))
     return np.array(corrected), np.array(plain)
+
+
+def straightened(t, a):
+    return 3 * (np.cbrt(1 + a * t) - 1) / a
+
+
+def errors_and_bend(x, z, knots, plain, terms):
+    """The standard error, the same without its heavy tails, and the bend a. `terms` is (curve, lag)."""
+    count, own = len(z), terms.var(axis=0)
+    products = [(form + form.T) / 2 @ np.cov(z.T) for form in plain]
+    gaussian = np.array([2 * np.trace(product @ product) for product in products])
+    skewness = np.array([8 * np.trace(product @ product @ product) for product in products]) / gaussian**1.5
+    smooth, k = splines_through(x, z, knots), min(5, count // 3)
+    scores = np.linalg.eigh(lag_average(smooth, smooth, 0))[1][:, -k:]
+    mardia, usual = np.mean((count * (scores**2).sum(axis=1)) ** 2), k * (k + 2) * (count - 1) / (count + 1)
+    spread = 8 * k * (k + 2) * (count - 3) * (count - k - 1) * (count - k + 1)
+    spread /= (count + 1) ** 2 * (count + 3) * (count + 5)
+    kappa, trust = max((mardia - math.sqrt(spread)) / usual - 1, 0), 6 / (6 + count)
+    steady = own + trust * np.maximum(gaussian - own, 0)
+    variance = steady + trust * 11 * kappa * (gaussian + terms.mean(axis=0) ** 2)
+    bend = np.clip(0.6 * skewness / math.sqrt(count - 1), -0.38, 0.38)
+    return np.sqrt(variance / (count - 1)), np.sqrt(steady / (count - 1)), bend
 
 
 def fitted_test(x, values, lags, knots, name, start, counts):
@@ -101,12 +137,12 @@ def fitted_test(x, values, lags, knots, name, start, counts):
     forms, plain = corrected_forms(x, lags, knots)
     count, z = len(values), values - values.mean(axis=0)
     terms = count / (count - 1) * np.einsum("ij,ljk,ik->il", z, forms, z)
-    products = [(form + form.T) / 2 @ np.cov(z.T) for form in plain]
-    gaussian, own = np.array([2 * np.trace(product @ product) for product in products]), terms.var(axis=0)
-    errors = np.sqrt((own + 20 / (20 + count) * np.maximum(gaussian - own, 0)) / (count - 1))
+    errors = errors_and_bend(x, z, knots, plain, terms)[0]
     steps = np.diff(np.eye(len(lags)), axis=0)
     step_errors = (terms @ steps.T).std(axis=0) / math.sqrt(count - 1)
-    step_errors = np.maximum(step_errors, 0.1 * np.median(step_errors))
+    step_errors = np.maximum(
+        step_errors, np.maximum(0.1 * np.median(step_errors), 0.1 * errors[1:] / len(steps))
+    )
     weighting = np.vstack([np.diag(1 / errors), 0.3 * steps / step_errors[:, None]])
 
     def expected(parameters):
@@ -122,7 +158,12 @@ def fitted_test(x, values, lags, knots, name, start, counts):
         picks = np.repeat(np.arange(count), replicate.astype(int))
         mean = z[picks].mean(axis=0)
         moved = left[picks].mean(axis=0) - left.mean(axis=0) - leaves @ (mean @ plain @ mean - usual)
-        beyond += np.max(np.abs(moved) / left[picks].std(axis=0)) * count / root >= statistic
+        beyond += (
+            np.max(np.abs(moved) / np.maximum(left[picks].std(axis=0), math.sqrt(0.005) * left.std(axis=0)))
+            * count
+            / root
+            >= statistic
+        )
     return fit, statistic, (beyond + 1) / (counts.shape[1] + 1)
 
 

@@ -10,35 +10,42 @@ from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal
 from tests.stats.samples import codes, unit_sample, with_covariance
 
-LAGS = np.linspace(0, 0.5, 11)
+LAGS = np.linspace(0, 0.5, 9)
 
 
-def test_estimate_and_critical_value_against_a_literal_bootstrap():
-    sample, count, draws = unit_sample(model="spherical"), 30, 199
-    result = analyze(sample.values, sample.x, knots=6, lag_count=11, draws=draws, tests=[])
+@pytest.mark.parametrize("tails", ["gaussian", "laplace"])
+@pytest.mark.parametrize("shape", ["skewed", "symmetric"])
+def test_the_band_against_a_literal_bootstrap(shape, tails):
+    sample, count, draws = unit_sample(model="spherical", tails=tails, noise=0.4), 30, 199
+    result = analyze(sample.values, sample.x, knots=6, lag_count=9, draws=draws, tests=[], band_shape=shape)
     forms, plain = literal.corrected_forms(sample.x, LAGS, 6)
     z, unbiased = sample.values - sample.values.mean(axis=0), count / (count - 1)
     terms = unbiased * np.einsum("ij,ljk,ik->il", z, forms, z)
+    errors, steady, bend = literal.errors_and_bend(sample.x, z, 6, plain, terms)
     assert_allclose(result.covariance, terms.mean(axis=0), atol=1e-6)
+    assert_allclose(result.standard_error, errors, rtol=1e-6)
 
     pivots, usual = [], np.einsum("ij,ljk,ik->l", z, plain, z) / count**2
-    for counts in np.hstack(list(Resampler(Stream((0,)), draws).counts(count))).T:
+    for counts in next(Resampler(Stream((0,)), draws).counts(count)).T:
         picks = np.repeat(np.arange(count), counts.astype(int))
         assert len(picks) == count
         mean = z[picks].mean(axis=0)
         replicate = terms[picks].mean(axis=0) - (mean @ plain @ mean - usual)
-        error = terms[picks].std(axis=0) / math.sqrt(count - 1)
-        pivots.append(unbiased * np.abs(replicate - terms.mean(axis=0)) / error)
-    band = result.bands[0]
-    assert band.critical_value == pytest.approx(np.sort(np.max(pivots, axis=1))[189], rel=1e-3)
-    pointwise = np.subtract(band.pointwise_upper, result.covariance) / result.standard_error
-    assert_allclose(pointwise, np.sort(pivots, axis=0)[189], rtol=1e-3)
+        error = np.maximum(terms[picks].std(axis=0) / math.sqrt(count - 1), math.sqrt(0.08) * steady)
+        pivots.append(unbiased * (terms.mean(axis=0) - replicate) / error)
 
-    covariance, own = np.cov(z.T), terms.var(axis=0)
-    products = [(form + form.T) / 2 @ covariance for form in plain]
-    gaussian = np.array([2 * np.trace(product @ product) for product in products])
-    variance = own + 20 / (20 + count) * np.maximum(gaussian - own, 0)
-    assert_allclose(result.standard_error, np.sqrt(variance / (count - 1)), rtol=1e-6)
+    def straightened(t):
+        return np.abs(literal.straightened(np.array(t), bend) if shape == "skewed" else t)
+
+    band, pivots = result.bands[0], straightened(pivots)
+    # The library rounds the bend to 0.02 in the supremum alone.
+    assert band.critical_value == pytest.approx(
+        np.sort(pivots.max(axis=1))[189], rel=0.012 if shape == "skewed" else 1e-4
+    )
+    for edge in (band.lower, band.upper):
+        assert_allclose(straightened((edge - terms.mean(axis=0)) / errors), band.critical_value, rtol=1e-5)
+    pointwise = straightened((band.pointwise_upper - terms.mean(axis=0)) / errors)
+    assert_allclose(pointwise, np.minimum(np.sort(pivots, axis=0)[189], band.critical_value), rtol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -98,7 +105,7 @@ def test_a_missing_value_on_a_spline_is_bridged_exactly():
     values = np.vstack([half, -half])
     gapped = values.copy()
     gapped[[0, 10], 20:23] = gapped[[3, 13], 41] = np.nan
-    whole, bridged = (analyze(curves, x, tests=[], knots=4) for curves in (values, gapped))
+    whole, bridged = (analyze(curves, x, tests=[], knots=4, method="paper") for curves in (values, gapped))
     assert bridged.data.missing == 8
     assert_allclose(bridged.covariance, whole.covariance, rtol=1e-8)
 

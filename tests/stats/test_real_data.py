@@ -1,6 +1,3 @@
-import json
-import re
-
 import numpy as np
 import pytest
 
@@ -59,11 +56,8 @@ def test_the_estimate_at_lag_0_is_near_the_sample_variance(name, method):
     assert min(result.surface_envelope.variance) > 0
 
 
-def test_curves_that_lack_their_start_are_refused_with_mends_that_work():
-    with pytest.raises(InputError, match="exclude") as refusal:
+def test_curves_that_lack_their_start_are_refused_with_fixes_that_work():
+    with pytest.raises(InputError, match="x from 13 to 55") as refusal:
         run("dti_rcst")
-    window = json.loads(re.search(r"x_range to (\[.*?\])", refusal.value.detail)[1])
-    assert window == [13, 55]
-    assert run("dti_rcst", x_range=window).data.missing == 0
-    listed = json.loads(re.search(r"exclude to (\[.*\])", refusal.value.detail)[1])
-    assert run("dti_rcst", exclude=listed).data.curves == 142 - len(listed)
+    assert run("dti_rcst", x_range=[13, 55]).data.missing == 0
+    assert run("dti_rcst", **refusal.value.fix["options"]).data.curves == 142 - 20

@@ -42,8 +42,13 @@ REFUSALS = [
     ({"curves": with_cells((4, 9), 1e80), "x": X[::-1]}, "value_too_large", "/curves/4/9", "units"),
     ({"curves": np.tile(VALUES[0], (12, 1))}, "no_variation", "/curves", "all the same"),
     ({"curves": VALUES * 1e-90}, "no_variation", "/curves", "units"),
-    ({"curves": with_cells((3, slice(8, 20)), np.nan)}, "gap_too_wide", "/curves/3", 'exclude to ["4"]'),
-    ({"curves": with_cells(3, np.nan)}, "gap_too_wide", "/curves/3", 'exclude to ["4"]'),
+    (
+        {"curves": with_cells((3, slice(8, 20)), np.nan)},
+        "gap_too_wide",
+        "/curves/3",
+        "leave these curves out",
+    ),
+    ({"curves": with_cells(3, np.nan)}, "gap_too_wide", "/curves/3", "leave these curves out"),
     ({"x": X[1:]}, "invalid_x", "/x", "29 values"),
     ({"x": np.r_[X[:-1], 4]}, "repeated_x", "/x/29", "Points 5 and 30"),
     ({"x": np.r_[X[:-1], np.nan]}, "invalid_field", "/x/29", "finite"),
@@ -80,7 +85,7 @@ REFUSALS = [
 
 
 @pytest.mark.parametrize(("changes", "code", "pointer", "words"), REFUSALS)
-def test_a_refusal_names_the_place_and_the_mend(changes, code, pointer, words):
+def test_a_refusal_names_the_place_and_the_fix(changes, code, pointer, words):
     with pytest.raises(InputError) as refusal:
         analyze(**{"curves": VALUES, "x": X, **changes})
     assert (refusal.value.code, refusal.value.errors[0].pointer) == (code, pointer)

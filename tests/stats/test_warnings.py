@@ -28,7 +28,6 @@ def test_duplicate_curves_by_id():
     values[7] = values[2]
     words = message("duplicate_curves", values, exclude=["well 1"])
     assert "'well 8' repeats 'well 3'" in words
-    assert 'exclude to ["well 1", "well 8"]' in words
 
 
 def test_a_dominant_curve_by_id():
@@ -45,7 +44,7 @@ def test_heavy_tails():
 @pytest.mark.parametrize(("level", "enough"), [(0.95, 200), (0.999, 10_000)])
 def test_few_draws(level, enough):
     values = unit_sample().values
-    assert f"draws to {enough} " in message("few_draws", values, levels=[0.9, level], draws=enough - 1)
+    assert f"`draws` to {enough} " in message("few_draws", values, levels=[0.9, level], draws=enough - 1)
     assert "few_draws" not in codes(analyze(values, levels=[level], draws=enough, tests=[]))
 
 

@@ -1,84 +1,144 @@
-"""Each curve's contribution to the calibrated estimate, whose mean over curves is that estimate."""
+"""The covariance by lag, as terms by unit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from covband.stats.arrays import Floats, Singles, blocks
-from covband.stats.estimators.correction import complete_correction, correction_for
-from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
-from covband.stats.smoothing.smoother import Centred, Smoother, fit_patterns, smoother_for
-from covband.stats.terms import Terms
+from covband.stats.design import Design, sums_by
+from covband.stats.estimators.lag_matrices import LagMatrices
+from covband.stats.estimators.routes import Route
+from covband.stats.estimators.tails import Kurtosis, kurtosis
+from covband.stats.smoothing.centring import Centred
+from covband.stats.terms import Terms, remembered
 
-_MOST_UNRESOLVED = 0.5
 _MOST_GAUSSIAN_COMPONENTS = 24
+# With more, a replicate's own mean curve moves the critical value by under a hundredth.
+_MOST_RECENTRED_UNITS = 100
 
 
 @dataclass(frozen=True)
-class Contributions:
-    smoother: Smoother
-    matrices: LagMatrices
-    coefficients: Floats
-    terms: Floats
-    """n/(n-1) * (c' M(h) c less the correction for noise and roughness), as (lag, curve)."""
-    restored: Floats
-    """For each curve, the variance at lag 0 that was too fine for the splines and has been put back."""
+class LagCovariance:
+    terms: Terms
+    """U, (lag, pool)."""
+    estimate: Floats
+    """(lag,): their mean, moved if need be so that C(0) lies between 0 and the sample variance."""
+    slack: Floats
+    """(2, lag): how far below and above the estimate C may lie for reasons that no more curves cure."""
+    sample_variance: float
+    """R(0): the variance at each point, noise included, averaged over x."""
+    tails: Kurtosis
+    has_signal: bool
+    """Whether C(0) is more than noise alone could give."""
 
-    @cached_property
-    def unresolved(self) -> float:
-        """The restored variance that is beyond chance, in standard errors of the estimate at lag 0."""
-        root = np.sqrt(len(self.restored))
-        beyond_chance = self.restored.mean() - 2 * self.restored.std(ddof=1) / root
-        return float(beyond_chance / (self.terms[0].std(ddof=1) / root + 1e-9))
+    @property
+    def noise_variance(self) -> float:
+        """R(0) - C(0)."""
+        return max(self.sample_variance - float(self.estimate[0]), 0.0)
 
 
-def contributions(curves: Centred, smoother: Smoother, matrices: LagMatrices) -> Contributions:
-    """U(h) = n/(n-1) (c' M(h) c - w(h)' residual sums), for each curve's coefficients c."""
-    count, size = len(curves), smoother.basis.size
-    coefficients, restored = np.empty((count, size)), np.empty(count)
-    terms = np.empty((len(matrices.lags), count))
-    for fit in fit_patterns(curves, smoother):
-        correction = (complete_correction if fit.smoother is smoother else correction_for)(
-            fit.smoother, matrices
+def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: Floats) -> LagCovariance:
+    """From the curves' `coefficients`, (curve, K), and the terms of the route's statistic."""
+    design, matrices = curves.design, route.matrices
+    means = design.cell_means(coefficients) if design.has_repeats else coefficients
+    sources = [(means.T @ means / (len(means) - len(design.group_sizes)), 1.0, 1.0)]
+    if design.has_repeats:
+        r = design.repeats
+        sources.append(
+            (
+                within_moments(coefficients, design),
+                float(np.mean((r - 1) / r**2)),
+                float(np.mean((r - 1) / r**3)),
+            )
         )
-        coefficients[fit.rows] = fit.coefficients
-        restored[fit.rows] = fit.residual_sums @ correction.restored
-        for block in blocks(len(fit.rows), len(terms)):
-            columns = block if curves.observed is None else fit.rows[block]
-            terms[:, columns] = -correction.weights.T @ fit.residual_sums[block].T
-    for block in blocks(count, len(terms)):
-        terms[:, block] += matrices.quadratic(np.ascontiguousarray(coefficients[block].T))
-    terms *= count / (count - 1)
-    return Contributions(smoother, matrices, coefficients, terms, restored)
-
-
-def refined_contributions(
-    curves: Centred, counts: Sequence[int], order: int, max_lag: float, lag_count: int
-) -> Contributions:
-    """At the first of the knot `counts` whose splines miss no variance that matters, or at the last."""
-    for knots in counts:
-        smoother = smoother_for(curves.grid, knots, order)
-        parts = contributions(curves, smoother, lag_matrices(smoother.basis, max_lag, lag_count))
-        if parts.unresolved <= _MOST_UNRESOLVED:
-            break
-    return parts
-
-
-def covariance_terms(parts: Contributions) -> Terms:
-    """U, (lag, curve), with its Gaussian variance 2 tr((M S)^2) for the coefficients' covariance S."""
-    coefficients, matrices, count = parts.coefficients, parts.matrices, len(parts.coefficients)
-    moments = coefficients.T @ coefficients
-    variances, vectors = np.linalg.eigh(moments / (count - 1))
-    averages = matrices.bilinear(
-        (vectors * np.sqrt(np.maximum(variances, 0)))[:, -_MOST_GAUSSIAN_COMPONENTS:]
+    variance, skewness = gaussian_moments(matrices, sources)
+    cells_a_unit = len(means) / design.units
+    recentring = _recentring(matrices, means, design) if design.units <= _MOST_RECENTRED_UNITS else None
+    # With repeats, the centring touches only the part of a term that comes from its subject's mean.
+    stretch = 1.0 if design.has_repeats else design.units / (design.units - 1)
+    tails = kurtosis(coefficients, route.smoother.basis, design)
+    terms = Terms(
+        route.at_lags(routed),
+        design.units,
+        None,
+        variance / cells_a_unit,
+        skewness,
+        tails.excess,
+        recentring,
+        stretch,
     )
-    gaussian = np.einsum("lab,lab->l", averages, averages) + np.einsum("lab,lba->l", averages, averages)
 
-    def recentring(counts: Singles) -> Singles:
-        means = (coefficients.T / count).astype(np.float32) @ counts
-        usual = (matrices.traces(moments) / count**2).astype(np.float32)
-        return np.asarray(matrices.quadratic(means) - usual[:, None])
+    # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
+    total = float(curves.sample_variance @ curves.grid.widths)
+    kept = np.maximum(matrices.traces(route.smoother.inverse), 0)
+    shape = (
+        kept / kept[0]
+        if not route.unsmoothed
+        else np.maximum(1 - matrices.lags / route.unsmoothed.raw.lags[1], 0)
+    )
+    estimate = terms.estimate + shape * (np.clip(terms.estimate[0], 0, total) - terms.estimate[0])
+    estimate[0] = np.clip(estimate[0], 0, total)
+    # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
+    by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
+    has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
+    slack = _slack(route, routed.mean(axis=1), estimate, total)
+    return LagCovariance(terms, estimate, slack, total, tails, has_signal)
 
-    return Terms(parts.terms, gaussian, recentring)
+
+def within_moments(coefficients: Floats, design: Design) -> Floats:
+    """(K, K): the covariance of the coefficients about their cell's mean."""
+    deviations = coefficients - design.cell_means(coefficients)[design.cell]
+    return np.asarray(deviations.T @ deviations / (len(design.cell) - len(design.unit)))
+
+
+def gaussian_moments(
+    matrices: LagMatrices, sources: list[tuple[Floats, float, float]]
+) -> tuple[Floats, Floats]:
+    """The variance and the skewness, each (lag,), of a sum of independent forms c' M c with Gaussian c.
+
+    A source (S, w2, w3) adds w2 2 tr((M S)^2) to the variance and w3 8 tr((M S)^3) to the third cumulant.
+    """
+    variance, third = np.zeros((2, len(matrices.lags)))
+    for moments, second_weight, third_weight in sources:
+        variances, vectors = np.linalg.eigh(moments)
+        root = (vectors * np.sqrt(np.maximum(variances, 0)))[:, -_MOST_GAUSSIAN_COMPONENTS:]
+        for lags in blocks(len(variance), root.size):
+            forms = root.T @ matrices.times(root, lags)
+            forms = (forms + forms.transpose(0, 2, 1)) / 2
+            variance[lags] += 2 * second_weight * np.einsum("lab,lab->l", forms, forms)
+            third[lags] += 8 * third_weight * np.einsum("lab,lab->l", forms @ forms, forms)
+    return variance, third / (variance**1.5 + 1e-300)
+
+
+def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callable[[Singles], Singles]:
+    """A replicate's own mean curve m* takes m*' M(h) m* from it, less the usual amount, in each group."""
+    averages, usual = [], np.zeros(len(matrices.lags))
+    for group, size in enumerate(design.group_sizes):
+        weights = (
+            (design.group == group)
+            * np.sqrt(design.shares[design.group == group].sum() / design.units)
+            / size
+        )
+        average = sums_by(design.unit, weights, means, design.units).T
+        averages.append(average.astype(np.float32))
+        usual += matrices.traces(average @ average.T)
+
+    def shifts(counts: Singles) -> Singles:
+        total = sum(matrices.quadratic(average @ counts) for average in averages)
+        return np.asarray(total - usual.astype(np.float32)[:, None])
+
+    return remembered(shifts)
+
+
+def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
+    """Between steps, a smooth curve leaves the straight line. Under one step nothing is measured:
+    there C lies between R(d), or |R(d)| at lag 0, and R(0)."""
+    if not route.unsmoothed:
+        return np.zeros((2, len(estimate)))
+    bulge = route.unsmoothed.curvature @ raw
+    slack = np.array([-bulge, bulge])
+    unseen = route.matrices.lags < route.unsmoothed.raw.lags[1] * (1 - 1e-9)
+    slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]
+    slack[0, 0] = estimate[0] - abs(raw[1])
+    return np.asarray(np.maximum(slack, 0))

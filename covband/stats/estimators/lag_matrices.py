@@ -38,8 +38,8 @@ class LagMatrices:
         return np.asarray(columns.T @ self.times(columns))
 
     def traces(self, symmetric: Floats) -> Floats:
-        """trace(M(h) S) for each lag: the mean of c' M(h) c where c has second moments S."""
-        return np.asarray(self._flat @ symmetric.ravel())
+        """tr(M(h) S), from (..., K, K) to (..., lag): the mean of c' M(h) c for second moments S."""
+        return np.asarray((self._flat @ symmetric.reshape(*symmetric.shape[:-2], -1).T).T)
 
     def quadratic(self, columns: NDArray[Any]) -> NDArray[Any]:
         """c' M(h) c for each column c, as (lag, column) and in the columns' own precision."""
@@ -105,6 +105,6 @@ def _integrate(basis: Basis, lags: Floats) -> Matrix:
 
 
 @lru_cache(maxsize=8)
-def lag_matrices(basis: Basis, max_lag: float, count: int) -> LagMatrices:
-    """M(h), each (K, K), at `count` even lags from 0 to `max_lag`."""
-    return LagMatrices(basis, np.linspace(0, max_lag, count))
+def lag_matrices(basis: Basis, lags: tuple[float, ...]) -> LagMatrices:
+    """M(h), each (K, K), at `lags`."""
+    return LagMatrices(basis, np.array(lags))

@@ -1,41 +1,31 @@
-"""The one band engine: a studentised bootstrap of a supremum, for any mean of terms by unit.
+"""The one band engine: a studentised bootstrap of a supremum, for any smooth function of means by unit.
 
 Replicates are in single precision: everything is standardised first, and Monte Carlo error is far larger.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import islice, repeat
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Singles, blocks, row_dots
-from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.arrays import Floats, Integers, Singles, blocks, evenly_picked
+from covband.stats.checkpoints import checkpoint
+from covband.stats.inference.resampling import Resampler
+from covband.stats.inference.skew import largest_straightened, straighten, unstraighten
 from covband.stats.inference.suprema import Suprema, critical_rank
 from covband.stats.terms import Terms
 
-MOST_UNITS = 400
 # How many units' worth of trust the Gaussian-theory variance gets, where it exceeds the sample's.
-_GAUSSIAN_WEIGHT = 20
-# A resample of one repeated curve has no spread. This share of the variance keeps its statistic finite.
-_SMALLEST_VARIANCE = 2e-5
-_MOST_POINTWISE_DRAWS = 10_000
-
-
-@dataclass(frozen=True)
-class Inference:
-    """An estimate and its standard errors, each (coordinate,), with draws of the largest pivot."""
-
-    estimate: Floats
-    errors: Floats
-    suprema: Suprema
-    pointwise: Callable[[float], Floats]
-    """From a level to the critical value of each coordinate by itself."""
-
-    def test(self, null: Floats | float) -> "Test":
-        """T = max |estimate - null| / se, against the suprema."""
-        gaps = np.abs(self.estimate - null) / self.errors
-        worst = int(gaps.argmax())
-        return Test(float(gaps[worst]), self.suprema.p_value(gaps[worst]), worst)
+_GAUSSIAN_WEIGHT = 6
+_TAIL_FACTOR = 11
+_BEND = 0.6
+# Bent further, the cube root would be near its infinite slope within the band.
+_LARGEST_BEND = 0.38
+# A resample of nearly equal terms has next to no spread. It keeps this share of the sample's variance: more
+# where the standard error itself is kept up by Gaussian theory.
+_SMALLEST_VARIANCE, _SMALLEST_STEADIED_VARIANCE = 0.005, 0.08
+_POINTWISE_COORDINATES = 9
 
 
 @dataclass(frozen=True)
@@ -46,56 +36,146 @@ class Test:
     """The coordinate with the largest gap."""
 
 
-def infer(terms: Terms, resampler: Resampler) -> Inference:
-    """se^2 = (v + w max(v_Gauss - v, 0)) / (n - 1), with v the terms' variance and w = 20 / (20 + n).
+@dataclass(frozen=True)
+class Inference:
+    """An estimate and its standard errors, each (coordinate,), with draws of the largest |g(t*)|."""
 
-    The suprema are draws of max |estimate* - estimate| / se*. A small sample that lacks large curves
-    understates both the estimate and its error, which resampling cannot show; v_Gauss is steadier.
-    """
-    coordinates, count = terms.values.shape
-    estimate = terms.values.mean(axis=1)
-    variance = np.maximum(terms.values.var(axis=1), terms.rounding**2)
-    moments = _unit_moments((terms.values - estimate[:, None]) / np.sqrt(variance)[:, None], resampler.stream)
-    largest, kept = [], np.empty((coordinates, 0), np.float32)
-    for counts in resampler.counts(moments.shape[2]):
-        shifts = terms.recentring(counts) if terms.recentring and count <= MOST_UNITS else None
-        pivots = np.empty((coordinates, counts.shape[1]), np.float32)
-        for rows in blocks(coordinates, 4 * counts.shape[1]):
-            means, squares = moments[:, rows] @ counts
-            variances = np.maximum(squares - means * means, np.float32(_SMALLEST_VARIANCE))
-            if shifts is not None:
-                means -= shifts[rows] / np.sqrt(variance[rows, None], dtype=np.float32)
-            pivots[rows] = means * means / variances
-        largest.append(pivots.max(axis=0))
-        kept = np.hstack([kept, pivots[:, : _MOST_POINTWISE_DRAWS - kept.shape[1]]])
-    # Centring each replicate at its own mean loses a degree of freedom, as centring the sample did.
-    scale = count / np.sqrt(count - 1) if terms.recentring else np.sqrt(count - 1)
-    suprema = Suprema(scale * np.sqrt(np.concatenate(largest), dtype=float))
+    estimate: Floats
+    errors: Floats
+    bend: Floats
+    """a, (coordinate,)."""
+    suprema: Suprema
+    pointwise: Callable[[float], Floats]
+    """From a level to the critical value of each coordinate by itself."""
+    slack: Floats | float = 0.0
+    """(2, coordinate): what to add below and above the band for a bias that is known only by its range."""
 
-    def pointwise(level: float) -> Floats:
-        kept.partition(rank := critical_rank(level, kept.shape[1]), axis=1)
+    def edges(self, critical: Floats | float) -> Floats:
+        """(2, coordinate): estimate + se g^-1(-q) and estimate + se g^-1(q), with the slack."""
+        sides = np.array([[-1.0], [1.0]])
         return np.asarray(
-            np.minimum(scale * np.sqrt(kept[:, rank], dtype=float), suprema.critical_value(level))
+            self.estimate + self.errors * unstraighten(sides * critical, self.bend) + sides * self.slack
         )
 
-    variance += (
-        _GAUSSIAN_WEIGHT / (_GAUSSIAN_WEIGHT + count) * np.maximum(terms.gaussian_variance - variance, 0)
-    )
-    return Inference(estimate, np.sqrt(variance / (count - 1)), suprema, pointwise)
+    def band(self, level: float) -> Floats:
+        """The edges that hold at every coordinate at once."""
+        return self.edges(self.suprema.critical_value(level))
+
+    def test(self, null: Floats | float) -> Test:
+        """T = max |g((null - estimate) / se)|, beyond the slack: p <= 1 - level if null leaves the band."""
+        below, above = np.broadcast_to(self.slack, (2, len(self.estimate)))
+        gaps = null - self.estimate
+        pivots = np.abs(straighten((gaps - np.clip(gaps, -below, above)) / self.errors, self.bend))
+        worst = int(pivots.argmax())
+        # Where nothing varies, both the gap and the draws are rounding error.
+        p_value = self.suprema.p_value(pivots[worst]) if pivots[worst] > 0.01 else 1.0
+        return Test(float(pivots[worst]), p_value, worst)
 
 
-def _unit_moments(standardised: Floats, stream: Stream) -> Singles:
-    """What each unit adds to the mean and the mean square, (2, coordinate, unit).
+def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log: bool = False) -> Inference:
+    """The band for the estimate of `terms`, or for its difference from that of independent terms, `less`.
 
-    Many units are pooled at random into `MOST_UNITS`, so that the cost stops growing.
+    With `log`, each estimate is taken in logs. The suprema are draws of max |g(t*)|, where
+    t* = (estimate - estimate*) / se*, and g bends by a = 0.6 skewness / sqrt(G - 1), up to 0.38.
     """
-    count = standardised.shape[1]
-    sums, squares = standardised, standardised**2
-    squares += (1 + _SMALLEST_VARIANCE - squares.mean(axis=1))[:, None]
-    if count > MOST_UNITS:
-        order = stream.child(1).generator().permutation(count)
-        padded = (np.pad(powers[:, order], ((0, 0), (0, -count % MOST_UNITS))) for powers in (sums, squares))
-        sums, squares = (powers.reshape(len(powers), -1, MOST_UNITS).sum(axis=1) for powers in padded)
-        # Pools estimate the variance of the mean only roughly, and we know it from the units.
-        sums *= np.sqrt(row_dots(standardised, standardised) / np.maximum(row_dots(sums, sums), 1.0))[:, None]
-    return np.asarray(np.array([sums, squares], np.float32) / count)
+    first = _Sample(terms, log)
+    estimate, errors, bend = first.estimate, first.errors, first.bend
+    if second := less and _Sample(less, log):
+        estimate, errors = estimate - second.estimate, np.hypot(errors, second.errors)
+        bend = first.bend * (first.errors / errors) ** 3 - second.bend * (second.errors / errors) ** 3
+
+    def pivots(coordinates: Integers, counts: Singles, other_counts: Singles | None) -> Singles:
+        """t*, (coordinate, replicate)."""
+        moves, variances = first.replicates(coordinates, counts, errors)
+        if second and other_counts is not None:
+            other_moves, other_variances = second.replicates(coordinates, other_counts, errors)
+            moves -= other_moves
+            variances += other_variances
+        moves /= np.sqrt(variances, out=variances)
+        return moves
+
+    def blocks_of_counts() -> Iterator[tuple[Singles, Singles | None]]:
+        others = resampler.child(0).counts(second.pools) if second else repeat(None)
+        return zip(resampler.counts(first.pools), others, strict=False)
+
+    largest, by_bend = [], np.argsort(bend)
+    for counts, other_counts in blocks_of_counts():
+        largest.append(np.zeros(counts.shape[1]))
+        for some in (by_bend[block] for block in blocks(len(bend), 4 * counts.shape[1])):
+            np.maximum(
+                largest[-1],
+                largest_straightened(pivots(some, counts, other_counts), bend[some]),
+                out=largest[-1],
+            )
+            checkpoint()
+    suprema = Suprema(np.concatenate(largest))
+
+    def pointwise(level: float) -> Floats:
+        """Found at a few coordinates and joined by lines, which follow its slow change and not the draws."""
+        some = evenly_picked(len(bend), _POINTWISE_COORDINATES)
+        draws = np.hstack([pivots(some, *counts) for counts in islice(blocks_of_counts(), 5)])
+        draws = np.abs(straighten(draws, bend[some, None].astype(np.float32)))
+        draws.partition(rank := critical_rank(level, draws.shape[1]), axis=1)
+        return np.asarray(
+            np.minimum(np.interp(np.arange(len(bend)), some, draws[:, rank]), suprema.critical_value(level))
+        )
+
+    return Inference(estimate, errors, bend, suprema, pointwise)
+
+
+def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
+    """se^2 = v + w (max(v_Gauss - v, 0) + 11 kappa (v_Gauss + estimate^2 / (G - 1))), then it without kappa.
+
+    v is the estimate's own variance, and w = 6 / (6 + G). A small sample that lacks large curves understates
+    both the estimate and its error, which resampling cannot show. The variance that Gaussian curves would
+    give is steadier, and the excess kurtosis kappa tells how large the absent curves may be.
+    """
+    own, trust = terms.errors**2, _GAUSSIAN_WEIGHT / (_GAUSSIAN_WEIGHT + terms.units)
+    steady = own + trust * np.maximum(terms.gaussian_variance / (terms.units - 1) - own, 0)
+    absent = (
+        _TAIL_FACTOR * terms.heavy_tails * (terms.gaussian_variance + terms.estimate**2) / (terms.units - 1)
+    )
+    return np.sqrt(steady + trust * absent), np.sqrt(steady)
+
+
+class _Sample:
+    """One set of terms, ready to be resampled."""
+
+    def __init__(self, terms: Terms, log: bool) -> None:
+        self._terms, self._log, self.pools = terms, log, terms.values.shape[1]
+        errors, self._steady = standard_errors(terms)
+        self._size = terms.estimate if log else np.ones(len(errors))
+        self.estimate: Floats = np.log(self._size) if log else terms.estimate
+        self.errors: Floats = errors / self._size
+        bend = np.clip(_BEND * terms.skewness / np.sqrt(terms.units - 1), -_LARGEST_BEND, _LARGEST_BEND)
+        self.bend: Floats = np.zeros(len(errors)) + (0.0 if log else bend)
+
+    def replicates(self, coordinates: Integers, counts: Singles, unit: Floats) -> tuple[Singles, Singles]:
+        """estimate - estimate* and se*^2, each (coordinate, replicate), on the scale of `unit`."""
+        terms, pools = self._terms, self.pools
+        per_unit = 1 / (unit * self._size)[coordinates, None]
+        drops = (terms.influence[coordinates] * (-per_unit / pools)).astype(np.float32)
+        moves, variances = drops @ counts, (drops * drops * np.float32(pools)) @ counts
+        if terms.denominator is None:
+            variances -= moves * moves
+        else:
+            sizes = (terms.denominator / terms.denominator.mean()).astype(np.float32)
+            mean_size, mean_square = np.maximum(np.array([sizes, sizes * sizes]) @ counts / pools, 1e-6)
+            moves /= mean_size
+            variances += moves * (moves * mean_square - (2 * sizes * drops) @ counts)
+            variances /= mean_size * mean_size
+        variances *= np.float32(1 / (pools - 1))
+        share = _SMALLEST_STEADIED_VARIANCE if np.any(terms.gaussian_variance) else _SMALLEST_VARIANCE
+        np.maximum(
+            variances,
+            (share * (self._steady[coordinates, None] * per_unit) ** 2).astype(np.float32),
+            out=variances,
+        )
+        if terms.recentring:
+            moves += terms.recentring(counts)[coordinates] * per_unit.astype(np.float32)
+        moves *= np.float32(terms.stretch)
+        if self._log:
+            scale = unit[coordinates, None].astype(np.float32)
+            ratios = np.maximum(1 - moves * scale, np.float32(0.01))
+            return -np.log(ratios) / scale, variances / (ratios * ratios)
+        return moves, variances

@@ -1,62 +1,83 @@
 """Tests of covariance models against the calibrated estimate."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Matrix, dense_if_small
+from covband.stats.estimators.covariance import LagCovariance
+from covband.stats.estimators.routes import Route
 from covband.stats.inference.engine import Inference, Test, infer
 from covband.stats.inference.resampling import Resampler
-from covband.stats.models.hypotheses import Candidate
+from covband.stats.models.expectation import expectation_on
+from covband.stats.models.fitting import Target
+from covband.stats.models.hypotheses import Candidate, Hypothesis
+from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import Terms
 
 _STEP_WEIGHT = 0.3
 _FEWEST_TESTED_LAGS = 26
+_FEWEST_FITTED_LAGS = 5
 
 
 @dataclass(frozen=True)
 class TestedModel:
     candidate: Candidate
     test: Test
+    intervals: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
 
 
-def fit_weighting(terms: Terms, errors: Floats) -> Matrix:
-    """W, (2 lags - 1, lag): rows 1 / se(h) for the values, then 0.3 / se for each step from lag to lag.
+def judge_models(
+    hypotheses: list[Hypothesis],
+    grid: Grid,
+    route: Route,
+    covariance: LagCovariance,
+    band: Inference,
+    resampler: Resampler,
+    level: float,
+) -> list[TestedModel]:
+    """A model with every parameter given is tested by the band, and a fitted one by what its fit leaves."""
+    if not hypotheses:
+        return []
+    terms, lags = covariance.terms, route.matrices.lags
+    # Under one step, the unsmoothed estimate is a convention and not a measurement.
+    first = int(np.searchsorted(lags, route.unsmoothed.raw.lags[1] * (1 - 1e-9))) if route.unsmoothed else 0
+    first = max(0, min(first, len(lags) - _FEWEST_FITTED_LAGS))
+    target = Target(terms.estimate, fit_weighting(terms, band.errors, first), expectation_on(grid, route))
+    # The splines have no detail finer than a knot interval, so two lags to each are enough.
+    enough = max(
+        _FEWEST_TESTED_LAGS, math.ceil(2 * (len(route.smoother.basis.interior) + 1) * lags[-1] - 1e-6) + 1
+    )
+    tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
+    models = []
+    for candidate in (model.candidate(lags, target) for model in hypotheses):
+        if not (candidate.fit and candidate.fit.jacobian.size):
+            models.append(TestedModel(candidate, band.test(candidate.expected)))
+            continue
+        # P = I - J (W J)^+ W takes out what the fit absorbs. Without it the band is far too lenient.
+        jacobian = candidate.fit.jacobian
+        size = np.abs(jacobian).max() or 1.0  # Against overflow.
+        response = np.linalg.pinv(target.weighting @ jacobian / size, 1e-7) @ target.weighting
+        leaves = -jacobian[tested] / size @ response
+        leaves[np.arange(len(tested)), tested] += 1
+        test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves @ candidate.expected)
+        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst]))))
+    return models
+
+
+def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
+    """W, (2 lags - 1, lag): 1 / se(h) for the values from lag `first` on, then 0.3 / se for their steps.
 
     The values move together, and alone they fix a model's shape so loosely that a true Matérn model is
     rejected twice as often as it should be. The steps are far less correlated.
     """
-    count, lags = terms.values.shape[1], np.arange(len(errors))
-    steps = np.diff(terms.values, axis=0).std(axis=1)
-    step_weights = _STEP_WEIGHT * np.sqrt(count - 1) / np.maximum(steps, 0.1 * np.median(steps) + 1e-9)
-    weights = np.concatenate([1 / errors, np.outer(step_weights, [-1, 1]).ravel()])
+    lags = np.arange(len(errors))
+    steps = Terms(np.diff(terms.values, axis=0), terms.units).errors
+    # Steps that hardly vary, as those of pure offsets, must not outweigh the values and pull the sill to 0.
+    steps = np.maximum(steps, np.maximum(0.1 * np.median(steps), 0.1 * errors[1:] / len(steps)))
+    step_weights = _STEP_WEIGHT / steps * (lags[:-1] >= first)
+    weights = np.concatenate([(lags >= first) / errors, np.outer(step_weights, [-1, 1]).ravel()])
     columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
     return dense_if_small(csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags]))))
-
-
-def judge_model(
-    candidate: Candidate,
-    terms: Terms,
-    band: Inference,
-    weighting: Matrix,
-    intervals: float,
-    resampler: Resampler,
-) -> TestedModel:
-    """A given model is tested by the band. A fitted one is tested on P (estimate - expected).
-
-    P = I - J (W J)^+ W takes out what the fit absorbs to first order, J being its (lag, parameter) Jacobian.
-    Without that the fit pulls the model toward the estimate, and the band is far too lenient a yardstick.
-    `intervals` is the number of knot intervals that the lags span: two lags to each are enough.
-    """
-    if not (candidate.fit and candidate.fit.jacobian.size):
-        return TestedModel(candidate, band.test(candidate.expected))
-    count = len(band.estimate)
-    jacobian = candidate.fit.jacobian / (np.abs(candidate.fit.jacobian).max() or 1.0)  # Against overflow.
-    enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * intervals - 1e-6) + 1)
-    lags = np.linspace(0, count - 1, min(count, enough)).round().astype(np.intp)
-    operator = -jacobian[lags] @ (np.linalg.pinv(weighting @ jacobian, 1e-7) @ weighting)
-    operator[np.arange(len(lags)), lags] += 1
-    test = infer(terms.mapped(operator, rounding=1e-5), resampler).test(operator @ candidate.expected)
-    return TestedModel(candidate, replace(test, worst=int(lags[test.worst])))

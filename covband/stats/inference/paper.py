@@ -8,11 +8,12 @@ from scipy.sparse import diags_array, eye_array
 from scipy.special import ndtri
 
 from covband.stats.arrays import Floats, blocks, dense_if_small
+from covband.stats.checkpoints import checkpoint
 from covband.stats.estimators.fpca import Components
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.model_tests import TestedModel
-from covband.stats.inference.resampling import Checkpoint, Resampler
+from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.suprema import Suprema
 from covband.stats.models.expectation import Expectation
 from covband.stats.models.fitting import Target
@@ -37,9 +38,15 @@ def paper_band(
     deviation = np.sqrt(np.maximum(variance, 0.01 * squares + 1e-24))
     averages[:, own, own] *= np.sqrt(np.maximum(moments - 1, 0))
     process = averages.reshape(len(estimate), -1) / deviation[:, None]
-    suprema = gaussian_suprema(process, resampler.draws, resampler.stream.generator(), resampler.checkpoint)
+    suprema = gaussian_suprema(process, resampler.draws, resampler.stream.generator())
     errors = deviation / np.sqrt(count)
-    return Inference(estimate, errors, suprema, lambda level: np.full(len(errors), ndtri((1 + level) / 2)))
+    return Inference(
+        estimate,
+        errors,
+        np.zeros(len(errors)),
+        suprema,
+        lambda level: np.full(len(errors), ndtri((1 + level) / 2)),
+    )
 
 
 def paper_tests(
@@ -51,16 +58,14 @@ def paper_tests(
     return [TestedModel(candidate, band.test(candidate.expected)) for candidate in candidates]
 
 
-def gaussian_suprema(
-    process: Floats, draws: int, rng: np.random.Generator, checkpoint: Checkpoint
-) -> Suprema:
+def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> Suprema:
     """Draws of max |process @ e|, for a vector e of independent standard normals."""
     suprema = np.empty(draws)
     for block in blocks(draws, max(process.shape) // 4):
         normals = rng.standard_normal((block.stop - block.start, process.shape[1]))
         paths = process @ normals.T
         suprema[block] = np.abs(paths, out=paths).max(axis=0)
-        checkpoint(block.stop / draws)
+        checkpoint()
     return Suprema(suprema)
 
 

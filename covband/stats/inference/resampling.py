@@ -1,15 +1,12 @@
 """Random streams, and how often each bootstrap replicate draws each unit."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from covband.stats.arrays import Singles
-
-Checkpoint = Callable[[float], None]
-"""Told the share of a stage that is done. It may raise to stop the work."""
 
 _DRAWS_AT_ONCE = 2000
 
@@ -35,14 +32,16 @@ class Resampler:
 
     stream: Stream
     draws: int
-    checkpoint: Checkpoint = lambda share: None
+
+    def child(self, number: int) -> "Resampler":
+        """As many replicates, independent of these."""
+        return Resampler(self.stream.child(number + 1), self.draws)
 
     def counts(self, units: int) -> Iterator[Singles]:
         """Multinomial(G; 1/G, ..., 1/G) counts for G `units`, in blocks of (unit, replicate)."""
         for number, start in enumerate(range(0, self.draws, _DRAWS_AT_ONCE)):
             size = min(_DRAWS_AT_ONCE, self.draws - start)
             yield _counts(self.stream.child(0).child(number), units, size)
-            self.checkpoint((start + size) / self.draws)
 
 
 @lru_cache(maxsize=4)

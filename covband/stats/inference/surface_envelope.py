@@ -1,7 +1,6 @@
 """The covariance surface by tensor-product splines, with the envelope of Cao, Wang, Li and Yang (2016)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +10,15 @@ from covband.stats.arrays import Floats, Integers, blocks, dense
 from covband.stats.estimators.fpca import Truncation, principal_components
 from covband.stats.inference.paper import gaussian_suprema
 from covband.stats.inference.suprema import Suprema
+from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.knots import supported_knots
-from covband.stats.smoothing.smoother import Centred, Smoother, fit_coefficients, smoother_for
+from covband.stats.smoothing.smoother import Smoother, smoother_for
 
 MOST_SURFACE_KNOTS = 30
 
 
 @dataclass(frozen=True)
-class Surface:
+class PublishedSurface:
     knots: int
     components: int
     estimate: Floats
@@ -38,15 +38,14 @@ def estimate_surface(
     order: int,
     draws: int,
     seed: int,
-    checkpoint: Callable[[float], None],
-) -> Surface:
+) -> PublishedSurface:
     """The surface at every pair of the points `at`, with the variance V of the paper's Remark 2."""
     points = len(curves.grid)
     # Without the diagonal, the corners swing wildly on fewer than four points to a knot interval.
     wanted = min(surface_knots(len(curves), order), points // 4 - 1)
     knots = supported_knots(curves.grid, wanted, order, points)
     smoother = smoother_for(curves.grid, knots, order)
-    coefficients = fit_coefficients(curves, smoother)
+    coefficients = smoother.coefficients(curves)
     surface = tensor_fit(curves, smoother, coefficients)
     # V sums over every component. Cut at 95% of the variance, the envelope covers up to 15 points less.
     components = principal_components(smoother.basis, coefficients, Truncation(1.0, None), surface)
@@ -61,9 +60,9 @@ def estimate_surface(
     process /= deviation[:, None]
     errors = np.empty((len(at), len(at)))
     errors[here, there] = errors[there, here] = deviation / math.sqrt(len(curves))
-    suprema = gaussian_suprema(process, draws, np.random.default_rng([seed, 2]), checkpoint)
+    suprema = gaussian_suprema(process, draws, np.random.default_rng([seed, 2]))
     estimate = design @ surface @ design.T
-    return Surface(knots, loadings.shape[1], (estimate + estimate.T) / 2, errors, suprema)
+    return PublishedSurface(knots, loadings.shape[1], (estimate + estimate.T) / 2, errors, suprema)
 
 
 def tensor_fit(curves: Centred, smoother: Smoother, coefficients: Floats) -> Floats:

@@ -7,10 +7,13 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, blocks, dense
-from covband.stats.estimators.correction import complete_correction
+from covband.stats.arrays import Floats, Matrix, blocks, dense, dense_if_small
+from covband.stats.estimators.correction import correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices
+from covband.stats.estimators.noise import local_noise_pairs
+from covband.stats.estimators.routes import Route
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.smoothing.splines import Grid, interpolation
 
@@ -37,12 +40,13 @@ class Expectation:
 
 
 @lru_cache(maxsize=8)
-def calibrated_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) -> Expectation:
-    """Pairs of points are summed through even nodes, so the work does not grow with the square of the points.
+def spline_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) -> Expectation:
+    """E[U(h)] = sum_jk A_jk(h) C(|x_j - x_k|), where U(h) = z' A(h) z. The weights are (lag, distance).
 
+    Pairs of points are summed through even nodes, so the work does not grow with the square of the points.
     A short even grid is its own set of nodes, and then all is exact.
     """
-    points, design, correction = grid.points, smoother.design, complete_correction(smoother, matrices)
+    points, design, correction = grid.points, smoother.design, correction_for(smoother, matrices)
     count = max(160, 6 * smoother.basis.size)
     count = min(count, len(grid)) if grid.is_even else count
     nodes = np.linspace(points[0], points[-1], count)
@@ -68,8 +72,20 @@ def calibrated_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices
     sums = by_distance(np.array([(spectra.conj() * rfft(one.T, length)).real.sum(0) for one in partners]))
     sums[0, 0] += len(points)
     sums[1] += interpolation(np.diff(points), distances).sum(axis=0)
-    weights -= correction.weights.T @ sums
+    place, distance, weight = local_noise_pairs(points)
+    in_noise = csr_array((weight, (place, np.arange(len(place))))) @ interpolation(distance, distances)
+    sums -= (in_noise.T @ correction.noise_in_sums).T
+    weights -= (
+        correction.sum_weights.T @ sums + (in_noise.T @ smoother.band_products @ correction.noise_weights).T
+    )
 
     # The nodes round off a cusp at lag 0. Its true effect is known, and goes with the model's first slope.
     weights[:, :2] += np.outer(correction.of_cusp + weights @ distances, [1, -1]) / distances[1]
     return Expectation(distances, weights)
+
+
+def expectation_on(grid: Grid, route: Route) -> Expectation:
+    """That of the route's estimate. A raw lag mean has the mean C(h) at its own distance."""
+    if route.unsmoothed:
+        return Expectation(route.unsmoothed.raw.lags, dense_if_small(route.unsmoothed.operator))
+    return spline_expectation(grid, route.smoother, route.matrices)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.stats.smoothing.smoother import Centred, fit_patterns, smoother_for
+from covband.stats.smoothing.centring import Centred
+from covband.stats.smoothing.smoother import smoother_for
 from covband.stats.smoothing.splines import Grid
 
 SPARE_POINTS = 2
@@ -96,9 +97,10 @@ def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
     """GCV is m / (1 - K/N)^2 and BIC is ln m + K ln(N) / N, for the mean squared residual m of all curves."""
     cells = curves.values.size if curves.observed is None else int(np.count_nonzero(curves.observed))
     points, size = cells / len(curves), knots + policy.order
-    fits = fit_patterns(curves, smoother_for(curves.grid, knots, policy.order))
+    smoother = smoother_for(curves.grid, knots, policy.order)
+    residuals = (smoother.fit(rows).residuals for rows in curves.blocks(gapped_width=size**2))
     # The floor keeps rounding error from choosing among exact fits.
-    mean_square = max(sum(fit.residual_sums[:, 0].sum() for fit in fits) / cells, 1e-24) * curves.scale**2
+    mean_square = max(sum(np.vdot(block, block) for block in residuals) / cells, 1e-24) * curves.scale**2
     if policy.rule == "gcv":
         return float(mean_square / (1 - size / points) ** 2)
     return math.log(mean_square) + size * math.log(points) / points

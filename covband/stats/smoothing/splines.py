@@ -58,6 +58,12 @@ class Grid:
         even, step = np.linspace(self.points[0], self.points[-1], len(self), retstep=True)
         return bool(np.abs(self.points - even).max() <= _EVEN_TOLERANCE * step)
 
+    @cached_property
+    def widths(self) -> Floats:
+        """The trapezoid rule's weights, (point,), which sum to 1."""
+        steps = np.diff(self.points)
+        return np.asarray((np.r_[0, steps] + np.r_[steps, 0]) / (2 * steps.sum()))
+
     def basis(self, knots: int, order: int) -> Basis:
         """Knots equally spaced on an even grid, and at quantiles of the points on an uneven one."""
         shares = np.arange(1, knots + 1) / (knots + 1)

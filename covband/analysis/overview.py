@@ -1,0 +1,47 @@
+"""What was analysed, and a picture of it that is small enough to go in every result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from covband.analysis.smoothed import Smoothed
+from covband.schema.parts import Overview
+from covband.schema.result import DataSummary
+from covband.stats.arrays import evenly_picked, with_nulls
+
+_MOST_POINTS = 200
+_MOST_FLAGGED = 10
+_OTHER_CURVES = 30
+
+
+def data_summary(smoothed: Smoothed) -> DataSummary:
+    batch = smoothed.plan.batch
+    return DataSummary(
+        curves=len(batch.values),
+        points=len(batch.x),
+        missing=batch.missing,
+        x_min=float(batch.x[0]),
+        x_max=float(batch.x[-1]),
+        sha256=batch.sha256(),
+        subjects=smoothed.curves.design.units,
+        x_label=batch.raw.x_label,
+        y_label=batch.raw.y_label,
+    )
+
+
+def overview(smoothed: Smoothed, flagged: Sequence[int] = (), worst_points: Sequence[int] = ()) -> Overview:
+    """The `flagged` curves' `worst_points` are kept, or thinning could lose a spike."""
+    batch, curves, flagged = smoothed.plan.batch, smoothed.curves, flagged[:_MOST_FLAGGED]
+    sd, rows = np.sqrt(curves.sample_variance) * curves.scale, list(flagged)
+    around = np.add.outer(np.array(worst_points[:_MOST_FLAGGED], np.intp), np.arange(-2, 3)).ravel()
+    kept = np.r_[evenly_picked(len(sd), _MOST_POINTS), sd.argmin(), sd.argmax(), around]
+    columns = np.unique(np.clip(kept, 0, len(sd) - 1))
+    if flagged or "curves" in smoothed.plan.options.include:
+        rows += [row for row in evenly_picked(len(curves), _OTHER_CURVES).tolist() if row not in flagged]
+    return Overview(
+        x=batch.x[columns].tolist(),
+        mean=curves.mean[columns].tolist(),
+        sd=sd[columns].tolist(),
+        curve_ids=[batch.id_of(row) for row in rows],
+        curves=with_nulls(batch.values[np.ix_(np.array(rows, np.intp), columns)]),
+    )

@@ -1,0 +1,75 @@
+"""The parts of a result that come from the paper: the spline mean, the components and the two envelopes."""
+
+import numpy as np
+
+from covband.analysis.smoothed import Smoothed
+from covband.schema.parts import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
+from covband.stats.arrays import Floats, evenly_picked, with_nulls
+from covband.stats.inference.engine import Inference
+from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation
+
+_EIGENFUNCTION_POINTS = 201
+
+
+def mean_curve(smoothed: Smoothed) -> MeanCurve:
+    smoother, mean = smoothed.smoother, smoothed.curves.mean
+    spline = smoother.design @ (mean @ smoother.design @ smoother.inverse)
+    return MeanCurve(x=smoothed.plan.batch.x.tolist(), values=spline.tolist(), sample=mean.tolist())
+
+
+def fpca(smoothed: Smoothed) -> Fpca:
+    plan, components, at = smoothed.plan, smoothed.components, np.linspace(0, 1, _EIGENFUNCTION_POINTS)
+    return Fpca(
+        x=np.linspace(*plan.domain, len(at)).tolist(),
+        eigenvalues=(components.eigenvalues * smoothed.scales.variance).tolist(),
+        variance_share=components.shares.tolist(),
+        eigenfunctions=(smoothed.smoother.basis.design(at) @ components.functions).T.tolist(),
+        scores={plan.batch.id_of(row): scores for row, scores in enumerate(components.scores.tolist())},
+        fourth_moments=components.fourth_moments.tolist(),
+    )
+
+
+def stationary_envelope(smoothed: Smoothed, band: Inference) -> StationaryEnvelope:
+    plan, scales, steps = smoothed.plan, smoothed.scales, np.arange(smoothed.plan.options.surface_points)
+    distances = np.abs(steps[:, None] - steps) / steps[-1] * plan.span
+    distances[distances > plan.max_lag * (1 + 1e-9)] = np.nan
+    lines = scales.lines(band, 0 if scales.is_skewed else None) * scales.variance
+    estimate, *edges = (np.interp(distances, smoothed.lags, line) for line in lines)
+    return StationaryEnvelope(
+        x=np.linspace(*plan.domain, len(steps)).tolist(),
+        covariance=with_nulls(estimate),
+        bands=[
+            _envelope(level, band.suprema.critical_value(level), lower, upper)
+            for level, lower, upper in zip(scales.levels, edges[::2], edges[1::2], strict=True)
+        ],
+    )
+
+
+def surface_envelope(smoothed: Smoothed) -> SurfaceEnvelope:
+    options, x, curves = smoothed.plan.options, smoothed.plan.batch.x, smoothed.curves
+    at = np.linspace(curves.grid.points[0], curves.grid.points[-1], options.surface_points)
+    surface = estimate_surface(curves, at, order=options.spline_order, draws=options.draws, seed=options.seed)
+    estimate, errors = surface.estimate * curves.scale**2, surface.errors * curves.scale**2
+    columns = evenly_picked(len(x), len(at))
+    return SurfaceEnvelope(
+        x=np.linspace(x[0], x[-1], len(at)).tolist(),
+        knots=surface.knots,
+        components=surface.components,
+        covariance=estimate.tolist(),
+        variance=estimate.diagonal().tolist(),
+        pointwise_variance=(errors**2).tolist(),
+        correlation_x=x[columns].tolist(),
+        correlation=with_nulls(sample_correlation(curves, columns)),
+        bands=[
+            _envelope(level, critical, estimate - critical * errors, estimate + critical * errors)
+            for level, critical in zip(
+                options.levels, map(surface.suprema.critical_value, options.levels), strict=True
+            )
+        ],
+    )
+
+
+def _envelope(level: float, critical: float, lower: Floats, upper: Floats) -> EnvelopeBand:
+    return EnvelopeBand(
+        level=level, critical_value=critical, lower=with_nulls(lower), upper=with_nulls(upper)
+    )

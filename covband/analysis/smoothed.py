@@ -1,0 +1,96 @@
+"""The first step: centred curves, their units, their splines and the route to the covariance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from covband.analysis.plan import Prepared
+from covband.analysis.scales import Scales
+from covband.schema.result import KnotSelection
+from covband.stats.arrays import Floats
+from covband.stats.diagnostics.dependence import block_length, neighbour_correlation
+from covband.stats.estimators.covariance import LagCovariance, lag_covariance
+from covband.stats.estimators.fpca import Components, Truncation, principal_components
+from covband.stats.estimators.routes import Routed, choose_route
+from covband.stats.estimators.tails import leading_scores
+from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.smoothing.centring import Centred, centre
+from covband.stats.smoothing.knots import KnotChoice, choose_knots
+from covband.stats.smoothing.smoother import Smoother, smoother_for
+
+
+@dataclass(frozen=True)
+class Smoothed:
+    """What every part of a result starts from."""
+
+    plan: Prepared
+    curves: Centred
+    block_length: int | None
+    knots: KnotChoice
+    routed: Routed
+    covariance: LagCovariance
+
+    @property
+    def smoother(self) -> Smoother:
+        return self.routed.route.smoother
+
+    @property
+    def is_unsmoothed(self) -> bool:
+        return self.plan.options.method == "calibrated" and self.routed.route.unsmoothed is not None
+
+    @cached_property
+    def scales(self) -> Scales:
+        options = self.plan.options
+        skewed = options.band_shape == "skewed" and options.method == "calibrated"
+        return Scales(self.plan.span, self.curves.scale**2, options.levels, skewed)
+
+    @cached_property
+    def resampler(self) -> Resampler:
+        return Resampler(Stream((self.plan.options.seed,)), self.plan.options.draws)
+
+    @cached_property
+    def lags(self) -> Floats:
+        """In the units of x."""
+        return np.linspace(0, self.plan.max_lag, self.plan.options.lag_count)
+
+    @cached_property
+    def scores(self) -> Floats:
+        return leading_scores(self.routed.coefficients, self.smoother.basis)
+
+    @cached_property
+    def components(self) -> Components:
+        keep = Truncation(self.plan.options.variance_explained, self.plan.options.components)
+        return principal_components(self.smoother.basis, self.routed.coefficients, keep)
+
+    @property
+    def knot_selection(self) -> KnotSelection:
+        return KnotSelection(
+            rule=self.plan.knots.rule,
+            chosen=len(self.smoother.basis.interior),
+            candidates=self.knots.candidates,
+            criterion=self.knots.criterion,
+        )
+
+
+def smooth(plan: Prepared) -> Smoothed:
+    options, batch, design = plan.options, plan.batch, plan.design
+    length = _automatic_block_length(plan) if options.block_length == "auto" else options.block_length
+    if options.block_length == "auto":
+        design = batch.membership.design(len(batch.values), length)
+    curves = centre(plan.grid, batch.values, design)
+    knots = choose_knots(curves, plan.knots)
+    lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)
+    routed = choose_route(curves, knots.counts, options.spline_order, lags)
+    covariance = lag_covariance(curves, routed.route, routed.coefficients, routed.terms)
+    return Smoothed(plan, curves, length, knots, routed, covariance)
+
+
+def _automatic_block_length(plan: Prepared) -> int:
+    curves, smoother = (
+        centre(plan.grid, plan.batch.values, plan.design),
+        smoother_for(plan.grid, plan.knots.first, plan.knots.order),
+    )
+    in_groups = np.argsort(plan.design.group, kind="stable")
+    r = neighbour_correlation(smoother.coefficients(curves)[in_groups], smoother.basis)
+    return block_length(r, int(plan.design.group_sizes.min()))

@@ -1,0 +1,152 @@
+"""Warnings about the curves, their values and their x."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from covband.analysis.smoothed import Smoothed
+from covband.batch.selection import FEWEST_CURVES
+from covband.schema.warnings import Fix, ResultWarning
+from covband.stats.diagnostics.copies import duplicate_pairs
+from covband.stats.diagnostics.values import wrapped_angles
+from covband.stats.estimators.tails import dominant_curve
+from covband.stats.smoothing.gaps import widest_gap
+
+_MOST_LISTED = 1000
+_MOST_HARMLESS_COPIES = 0.15
+# In standard deviations of the kurtosis, whose law is skewed: about three Gaussian batches in 100 pass it.
+_HEAVY_TAILS = 2.1
+# From this many units up, resampled real sets with heavy tails are covered at the stated level.
+_ENOUGH_FOR_HEAVY_TAILS = 100
+
+
+def about_curves(
+    smoothed: Smoothed, code: str, message: str, rows: Sequence[int], *, doubtful: bool
+) -> ResultWarning:
+    """A warning whose fix leaves these curves out, if enough remain."""
+    batch = smoothed.plan.batch
+    fix = (
+        batch.exclusion(rows, smoothed.plan.options)
+        if len(batch.values) - len(rows) >= FEWEST_CURVES
+        else None
+    )
+    return ResultWarning(
+        code=code,
+        message=message,
+        severity="warning" if doubtful else "note",
+        curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
+        fix=None if fix is None else Fix.model_validate(fix),
+    )
+
+
+def about_reading(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    """The reader's doubts, but for those about curves that are left out already."""
+    raw, excluded = smoothed.plan.batch.raw, smoothed.plan.options.exclude
+    for doubt in raw.reading.warnings if raw.reading else ():
+        if doubt.curve_ids and set(doubt.curve_ids) <= set(excluded):
+            continue
+        fix = doubt.fix
+        if fix and (named := fix.options.get("exclude")):
+            merged = fix.model_copy(
+                update={"options": fix.options | {"exclude": list(dict.fromkeys([*excluded, *named]))}}
+            )
+            fix = merged if set(named) <= set(raw.curve_ids or ()) else None
+        yield doubt.model_copy(update={"fix": fix})
+
+
+def about_sizes(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    batch, curves, tails = smoothed.plan.batch, smoothed.curves, smoothed.covariance.tails
+    if pairs := duplicate_pairs(curves):
+        shown = ", ".join(
+            f"{batch.named([repeat])} repeats {batch.named([first])}" for first, repeat in pairs[:5]
+        )
+        doubtful, distinct = len(pairs) > _MOST_HARMLESS_COPIES * len(curves), len(curves) - len(pairs)
+        message = (
+            f"Some curves are exact copies ({len(pairs)} in all): {shown}. The band counts each as an"
+            f" independent curve, which makes it {'too' if doubtful else 'a little too'} narrow."
+            + f" Only {distinct} curves differ, which is too few for any band."
+            * (distinct < FEWEST_CURVES)
+        )
+        yield about_curves(
+            smoothed, "duplicate_curves", message, [repeat for _, repeat in pairs], doubtful=doubtful
+        )
+    if dominant := dominant_curve(smoothed.routed.coefficients, smoothed.smoother.basis):
+        message = (
+            f"Curve {batch.named([dominant[0]])} alone makes up {dominant[1]:.0%} of the variance."
+            " Check it, and compare with a run that leaves it out."
+        )
+        yield about_curves(smoothed, "dominant_curve", message, [dominant[0]], doubtful=True)
+    if tails.ratio > max(1.1, 1 + _HEAVY_TAILS * tails.sd):
+        doubtful = (
+            curves.design.group_sizes.min() < _ENOUGH_FOR_HEAVY_TAILS
+            or smoothed.plan.options.method == "paper"
+        )
+        effect = (
+            "The band may hold the truth less often than its level says, mostly by lying too low. Look for"
+            " outliers or mixed groups, or measure more curves."
+            if doubtful
+            else "With this many curves the band allows for that."
+        )
+        yield ResultWarning(
+            code="heavy_tails",
+            message=f"The curves have heavy tails: their kurtosis is {tails.ratio:.1f} times that of Gaussian"
+            f" curves. {effect}",
+            severity="warning" if doubtful else "note",
+        )
+
+
+def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    batch, options = smoothed.plan.batch, smoothed.plan.options
+    if not smoothed.covariance.has_signal:
+        yield ResultWarning(
+            code="no_signal",
+            message="The curves differ by little more than noise: neighbouring points are not shown to vary"
+            " together. There is no covariance to model. Check that each row is one curve, in the order of"
+            " x.",
+        )
+    if wrapped := wrapped_angles(batch.values, *batch.extremes):
+        turn, rows = wrapped
+        yield ResultWarning(
+            code="wrapped_angles",
+            message=f"The values look like angles that wrap around at {'360°' if turn == 360 else '2π'}, in"
+            f" {len(rows)} of the curves ({batch.named(rows)}). Each full turn counts as variation, so the"
+            " variance is far too large. Unwrap the angles, or turn their zero away from the data, and send"
+            " them again.",
+            curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
+        )
+    if batch.missing:
+        filled = " The published envelope alone fills each gap from a spline." * (
+            "surface_envelope" in options.include
+        )
+        yield ResultWarning(
+            code="missing_values",
+            message=f"Values are missing ({batch.missing} of {batch.values.size}). Each curve counts on its"
+            f" own points, which assumes that a value's absence has nothing to do with its size.{filled}",
+            severity="note",
+        )
+
+
+def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    batch, grid = smoothed.plan.batch, smoothed.plan.grid
+    if batch.sparse_x.size:
+        shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5]) + ", ..." * (batch.sparse_x.size > 5)
+        yield ResultWarning(
+            code="points_left_out",
+            message=f"Points at which fewer than 3 curves{' of a group' * bool(batch.raw.groups)} have a"
+            f" value were left out ({batch.sparse_x.size} in all): x = {shown}.",
+            severity="note",
+        )
+    if stray := batch.stray_x:
+        yield ResultWarning(
+            code="x_out_of_order", message=stray.words, fix=stray.fix and Fix.model_validate(stray.fix)
+        )
+    steps = np.diff(grid.points)
+    if steps.max() > max(widest_gap(len(grid)), 3 * float(np.median(steps))):
+        place = int(steps.argmax())
+        side = batch.x[: place + 1] if 2 * place > len(steps) else batch.x[place + 1 :]
+        yield ResultWarning(
+            code="gap_in_x",
+            message=f"There are no points between x = {batch.x[place]:g} and {batch.x[place + 1]:g}. The"
+            " splines are a guess there, and the band does not allow for it. Analyse one side at a time.",
+            fix=Fix.model_validate(fix) if (fix := batch.window(side[0], side[-1])) else None,
+        )

@@ -1,0 +1,1 @@
+"""Signs that a batch is not the independent, well-behaved sample that the band assumes."""

@@ -1,0 +1,67 @@
+"""Each point's noise variance, from that point and its neighbours alone."""
+
+import numpy as np
+
+from covband.stats.arrays import Floats, Integers
+from covband.stats.smoothing.centring import Rows
+
+# On a ragged grid, a short step would be scaled up without limit to stand in for a long one.
+_LARGEST_STEP_RATIO = 2.0
+
+
+def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
+    """s_j = (z_j - z_j-1)(z_j - z_j+1), (curve, point), among the observed points and 0 at the others.
+
+    Its mean is the noise variance at j, whatever the noise elsewhere and however rough the curves, less
+    about (step x slope)^2. With `slopes` each neighbour is first carried along the line through the next,
+    which takes that bias out at the price of more scatter. At an end, a step counts less the roughness
+    seen one step further in: s_0 = (z_0 - z_1)(z_0 - z_2) - (z_1 - z_2)(z_0 - z_3).
+    """
+    shape, observed = rows.values.shape, rows.observed
+    if observed is None:
+        z, stops = rows.values.ravel(), np.arange(1, shape[0] + 1) * shape[1]
+        columns = None
+    else:
+        z, stops = rows.values[observed], np.cumsum(np.count_nonzero(observed, axis=1))
+        columns = np.broadcast_to(points, shape)[observed]
+    starts = np.r_[0, stops[:-1]]
+    steps, noise = np.diff(z), np.empty(len(z))
+    np.multiply(steps[:-1], steps[1:], out=noise[1:-1])
+    np.negative(noise[1:-1], out=noise[1:-1])
+    if slopes:
+        lengths = np.abs(np.diff(np.tile(points, shape[0]) if columns is None else columns))
+        left = steps[1:-2] - _ratio(lengths[1:-2], lengths[:-3]) * steps[:-3]
+        right = _ratio(lengths[2:-1], lengths[3:]) * steps[3:] - steps[2:-1]
+        next_to_ends = np.r_[starts + 1, stops - 2]
+        plain = noise[next_to_ends]
+        noise[2:-2] = left * right
+        noise[next_to_ends] = plain
+    for ends, inward in ((starts, 1), (stops - 1, -1)):
+        places = ends + inward * np.arange(4)[:, None]
+        a, b, c, d = z[places]
+        x = points[places % shape[1]] if columns is None else columns[places]
+        noise[ends] = (a - b) * (a - c) - _ratio(x[1] - x[0], x[2] - x[1]) * (b - c) * (a - d)
+    if observed is None:
+        return noise.reshape(shape)
+    spread = np.zeros(shape)
+    spread[observed] = noise
+    return spread
+
+
+def local_noise_pairs(points: Floats) -> tuple[Integers, Floats, Floats]:
+    """(j, distance, weight), so that the mean of s_j is the sum of weight x C(distance) over its entries."""
+    inner, last = np.arange(1, len(points) - 1), len(points) - 1
+    products = [(inner, np.ones(len(inner)), inner, inner - 1, inner, inner + 1)]
+    a, b, c, d = (np.array([step, last - step]) for step in range(4))
+    products += [
+        (a, np.ones(2), a, b, a, c),
+        (a, -_ratio(points[b] - points[a], points[c] - points[b]), b, c, a, d),
+    ]
+    # Each is weight x (z_p - z_q)(z_r - z_s).
+    j, weight, p, q, r, s = (np.concatenate(column) for column in zip(*products, strict=True))
+    distances = np.abs(points[np.r_[p, p, q, q]] - points[np.r_[r, s, r, s]])
+    return np.tile(j, 4), distances, np.r_[weight, -weight, -weight, weight]
+
+
+def _ratio(step: Floats, other: Floats) -> Floats:
+    return np.minimum(step / other, _LARGEST_STEP_RATIO)

@@ -1,0 +1,121 @@
+"""Raw lag means R(h): the mean product of two measured values that are h apart.
+
+From one step on they are unbiased under any independent noise and any fine detail. They cost an FFT a curve.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.sparse import csr_array
+
+from covband.stats.arrays import Floats, Integers, Matrix
+from covband.stats.estimators.lag_matrices import lag_matrices
+from covband.stats.smoothing.centring import Rows
+from covband.stats.smoothing.smoother import Smoother
+from covband.stats.smoothing.splines import Grid
+
+_MOST_CELLS_A_POINT = 8
+# As a share of the pairs that an even grid has at one lag.
+_FEWEST_PAIRS_IN_A_BIN = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class Distances:
+    """The distances at which a grid has pairs of points. An uneven grid is an even lattice with holes."""
+
+    grid: Grid
+    lags: Floats
+    """Rising from 0: one for each bin of distances."""
+    weights: Floats
+    """Of the points. A pair weighs their product, so that each stretch of x counts by its length."""
+    placing: Matrix | None
+    """(point, lattice cell), unless the grid is its own lattice."""
+    binning: Matrix
+    """(bin, lattice lag), scaled so that constant products of 1 give 1. The row of lag 0 is empty."""
+
+
+@lru_cache(maxsize=4)
+def distances_of(grid: Grid) -> Distances:
+    """Each step of an even grid; otherwise bins of lattice lags, each with enough pairs."""
+    points, count = grid.points, len(grid)
+    span, steps = points[-1] - points[0], np.diff(points)
+    weights = np.minimum(grid.widths, 3 * np.median(grid.widths))
+    weights, cells, placing = weights / weights.sum(), count - 1, None
+    if not grid.is_even:
+        cells = round(min(span / steps.min(), _MOST_CELLS_A_POINT * count))
+        places = (points - points[0]) / span * cells
+        if np.abs(places - places.round()).max() > 0.1:
+            cells = round(min(4 * span / np.median(steps), _MOST_CELLS_A_POINT * count))
+            places = (points - points[0]) / span * cells
+        placing = csr_array((np.ones(count), places.round().astype(np.intp), np.arange(count + 1)))
+    on_lattice = weights if placing is None else weights @ placing
+    pairs = _lagged_products(on_lattice[None], None, cells)[0]
+    used = np.flatnonzero(pairs[1:] > 1e-12 * pairs[0]) + 1
+    shares = pairs[used] * (count - 1) / (1 - (used - 0.5) / cells)
+    bins = np.arange(1, len(used) + 1) if placing is None else _bins(shares)
+    totals = np.bincount(bins, pairs[used])
+    binning = csr_array((1 / totals[bins], (bins, used)), shape=(len(totals), cells + 1))
+    return Distances(grid, binning @ (pairs * np.linspace(0, span, cells + 1)), weights, placing, binning)
+
+
+def _bins(shares: Floats) -> Integers:
+    """Number neighbouring lags from 1, going on to the next number once a bin has enough."""
+    bins, number, filled = [], 1, 0.0
+    for share in shares.tolist():
+        if filled >= _FEWEST_PAIRS_IN_A_BIN:
+            number, filled = number + 1, 0.0
+        bins.append(number)
+        filled += share
+    return np.array(bins)
+
+
+class RawLagMeans:
+    """R at some bins of `distances`. The first is always lag 0, where R is the variance with its noise.
+
+    Where pairs do not cover the domain evenly (an uneven grid, gaps, a wider domain), the part of a curve
+    that the `coarse` splines follow is integrated exactly, and only the rest is averaged over pairs. That
+    part is the product of two fits, to the odd and to the even points, which share no noise.
+    """
+
+    def __init__(self, distances: Distances, bins: Integers, coarse: Smoother) -> None:
+        self.distances, self.lags, self._coarse = distances, distances.lags[bins], coarse
+        binning, points = distances.binning[bins], distances.grid.points
+        self._longest = int(binning.indices.max())
+        self._binning = binning[:, : self._longest + 1]
+        self._is_plain = distances.placing is None and points[0] == 0 and points[-1] == 1
+        self.width = 4 * distances.binning.shape[1]
+
+    def of(self, rows: Rows) -> Floats:
+        """R(h), (curve, bin)."""
+        if self._is_plain and rows.observed is None:
+            return self._pair_means(rows.values)
+        seen = np.ones((1, rows.values.shape[1])) if rows.observed is None else rows.seen
+        odd = seen * (np.cumsum(seen, axis=1, dtype=np.intp) & 1)
+        one, other = (self._coarse.fit_on(rows.values, half) for half in (odd, seen - odd))
+        smooth = self._pair_means(*((half @ self._coarse.design.T) * seen for half in (one, other)))
+        fine = (self._pair_means(rows.values) - smooth) / np.maximum(self._pair_means(seen), 0.1)
+        quadratic = lag_matrices(self._coarse.basis, tuple(self.lags)).quadratic
+        return np.asarray(fine + (quadratic((one + other).T) - quadratic((one - other).T)).T / 4)
+
+    def _pair_means(self, values: Floats, others: Floats | None = None) -> Floats:
+        weights, placing = self.distances.weights, self.distances.placing
+        weighted = values * weights
+        at_zero = np.vecdot(weighted, values if others is None else others)
+        others = None if others is None else others * weights
+        if placing is not None:
+            weighted, others = weighted @ placing, None if others is None else others @ placing
+        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._longest).T).T
+        means[:, 0] = at_zero
+        return means
+
+
+def _lagged_products(values: Floats, others: Floats | None, longest: int) -> Floats:
+    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for k up to `longest`, (row, k). Without `others`, w is v."""
+    length = next_fast_len(values.shape[1] + longest, real=True)
+    spectrum = rfft(values, length)
+    other = spectrum if others is None else rfft(others, length)
+    return np.asarray(
+        irfft(spectrum.real * other.real + spectrum.imag * other.imag, length)[:, : longest + 1]
+    )

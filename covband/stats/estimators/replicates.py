@@ -1,0 +1,54 @@
+"""The covariance within subjects and between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covband.stats.arrays import Floats
+from covband.stats.estimators.covariance import LagCovariance, gaussian_moments, within_moments
+from covband.stats.estimators.routes import Route
+from covband.stats.smoothing.centring import Centred
+from covband.stats.terms import Terms, observed_mean
+
+
+@dataclass(frozen=True)
+class Split:
+    within: Terms
+    between: Terms
+    within_share: Terms
+    """Of the variance: 1 - repeatability."""
+
+
+def split_covariance(curves: Centred, route: Route, coefficients: Floats, covariance: LagCovariance) -> Split:
+    """W = r / (r - 1) x the mean U of a cell's r curves about their own mean, over the cells with r > 1.
+
+    The part between subjects is U - W. Each is (lag, pool).
+    """
+    design, r, total = curves.design, curves.design.repeats, covariance.terms
+    repeated = design.shares * (r > 1)
+    sums = _about_cell_means(curves).sums(route.statistic, repeated / np.maximum(r - 1, 1), *route.widths)
+    seen = np.asarray(np.bincount(design.pool, repeated), dtype=float)[:, None]
+    within = observed_mean(route.at_lags(design.as_terms(sums)), design.as_terms(seen))
+
+    share, freedom = repeated.sum() / design.units, r[r > 1] - 1.0
+    source = (
+        within_moments(coefficients, design),
+        np.mean(1 / freedom) / share,
+        np.mean(1 / freedom**2) / share**2,
+    )
+    variance, skewness = gaussian_moments(route.matrices, [source])
+    return Split(
+        Terms(within, design.units, None, variance * design.units / len(r), skewness),
+        replace(total, values=total.values - within),
+        # Where there is no signal, the denominator is kept from 0.
+        Terms(within[:1], design.units, total.values[0] + max(0, 1e-6 - total.estimate[0])),
+    )
+
+
+def _about_cell_means(curves: Centred) -> Centred:
+    design = curves.design
+    values = curves.cell_means.values[design.cell]
+    np.subtract(curves.values, values, out=values)
+    if curves.observed is not None:
+        values *= curves.observed
+    return replace(curves, values=values)

@@ -1,0 +1,156 @@
+"""The two routes from a curve to its term U(h), and the check that chooses between them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import stdtrit
+
+from covband.stats.arrays import Floats, Matrix
+from covband.stats.estimators.correction import correction_for
+from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
+from covband.stats.estimators.raw_lags import Distances, RawLagMeans, distances_of
+from covband.stats.smoothing.centring import Centred, Rows
+from covband.stats.smoothing.knots import formula_knots
+from covband.stats.smoothing.smoother import Smoother, smoother_for
+from covband.stats.smoothing.splines import Grid, interpolation
+from covband.stats.terms import Terms
+
+# The splines' bias beyond chance, in standard errors of the estimate, that calls for each remedy.
+_BIAS_TO_REFINE = 0.15
+_BIAS_TO_LEAVE_SPLINES = 0.3
+_CHANCE = 0.001
+_CHECKED_LAGS = 16
+
+
+@dataclass(frozen=True)
+class Unsmoothed:
+    """U = `operator` @ R, by straight lines between the raw lag means R."""
+
+    raw: RawLagMeans
+    operator: Matrix
+    """(lag, bin)."""
+    curvature: Matrix
+    """(lag, bin): from R to how far a smooth curve through it lies from those lines."""
+
+
+@dataclass(frozen=True)
+class Route:
+    """How a curve becomes U(h). The splines serve the Gaussian theory and the diagnostics on either route."""
+
+    smoother: Smoother
+    matrices: LagMatrices
+    unsmoothed: Unsmoothed | None = None
+
+    def statistic(self, rows: Rows) -> Floats:
+        """(curve, coordinate): U(h) by the splines, or the raw lag means. `at_lags` takes it from there."""
+        if self.unsmoothed:
+            return self.unsmoothed.raw.of(rows)
+        return correction_for(self.smoother, self.matrices).corrected(rows, self.smoother.fit(rows))
+
+    def at_lags(self, terms: Floats) -> Floats:
+        """From terms of `statistic`, (coordinate, pool), to U, (lag, pool)."""
+        return np.asarray(self.unsmoothed.operator @ terms) if self.unsmoothed else terms
+
+    @property
+    def widths(self) -> tuple[int, int]:
+        """The cells that `statistic` needs for a complete curve, and for one with gaps."""
+        raw = self.unsmoothed.raw.width if self.unsmoothed else 0
+        return max(len(self.matrices.lags), raw), self.smoother.basis.size**2
+
+
+@dataclass(frozen=True)
+class Routed:
+    route: Route
+    coefficients: Floats
+    """c, (curve, K)."""
+    terms: Floats
+    """Of the route's statistic, (coordinate, pool)."""
+
+
+def choose_route(curves: Centred, knot_counts: Sequence[int], order: int, lags: Floats) -> Routed:
+    """The first of `knot_counts` whose estimate agrees with the raw lag means; failing all, those means."""
+    grid, units = curves.grid, curves.design.units
+    coarse = smoother_for(grid, min(knot_counts[0], formula_knots(len(grid))), order)
+    check = _checked_means(grid, coarse, float(lags[-1]))
+    raw = curves.terms(check.of, check.width, coarse.basis.size**2)
+    for knots in knot_counts:
+        smoother = smoother_for(grid, knots, order)
+        coefficients, terms = _spline_terms(curves, smoother, np.r_[check.lags[1:], lags])
+        checked, terms = terms[: len(raw) - 1], terms[len(raw) - 1 :]
+        if (bias := spline_bias(Terms(checked, units), Terms(raw[1:], units))) <= _BIAS_TO_REFINE:
+            break
+    route = Route(smoother, lag_matrices(smoother.basis, tuple(lags)))
+    if bias > _BIAS_TO_LEAVE_SPLINES and len(raw) > 3:
+        unsmoothed = _unsmoothed(distances_of(grid), coarse, lags, raw[:3].mean(axis=1))
+        route = Route(route.smoother, route.matrices, unsmoothed)
+        terms = curves.terms(route.statistic, *route.widths)
+    return Routed(route, coefficients, terms)
+
+
+def spline_bias(spline: Terms, raw: Terms) -> float:
+    """max over lags of (|mean(R - U)| - t se(R - U)) / se(U), t being the 0.999 quantile of Student's law."""
+    gaps = Terms(raw.values - spline.values, raw.units, rounding=1e-7)
+    chance = stdtrit(raw.values.shape[1] - 1, 1 - _CHANCE) * gaps.errors
+    # Two curves copied many times have no spread in U. Gaussian curves would have at least this much.
+    errors = np.maximum(spline.errors, 0.1 * np.abs(raw.estimate).max() / np.sqrt(raw.units))
+    return float(((np.abs(gaps.estimate) - chance) / errors).max())
+
+
+def _spline_terms(curves: Centred, smoother: Smoother, lags: Floats) -> tuple[Floats, Floats]:
+    lags, places = np.unique(lags, return_inverse=True)
+    correction = correction_for(smoother, lag_matrices(smoother.basis, tuple(lags)))
+    coefficients = np.empty((len(curves), smoother.basis.size))
+
+    def statistic(rows: Rows) -> Floats:
+        fits = smoother.fit(rows)
+        coefficients[rows.places] = fits.coefficients  # The curves come last, and overwrite the cells' means.
+        return correction.corrected(rows, fits)
+
+    return coefficients, curves.terms(statistic, len(lags), smoother.basis.size**2)[places]
+
+
+@lru_cache(maxsize=4)
+def _checked_means(grid: Grid, coarse: Smoother, max_lag: float) -> RawLagMeans:
+    """The first few steps, then lags that thin out up to the largest."""
+    distances = distances_of(grid)
+    last = min(
+        max(int(np.searchsorted(distances.lags, max_lag * (1 + 1e-9))) - 1, 3), len(distances.lags) - 1
+    )
+    spread = np.r_[0, 1, 2, 3, np.geomspace(1, last, _CHECKED_LAGS), np.linspace(1, last, _CHECKED_LAGS)]
+    return RawLagMeans(distances, np.unique(np.minimum(spread.round(), last).astype(np.intp)), coarse)
+
+
+def _unsmoothed(distances: Distances, coarse: Smoother, lags: Floats, first: Floats) -> Unsmoothed:
+    """`first` holds R at 0 and at the first two steps. C(0) is their line, kept within [|R(d)|, R(0)]."""
+    nodes = distances.lags
+    lags = np.minimum(lags, nodes[-1])
+    left = np.clip(np.searchsorted(nodes, lags, side="right") - 1, 0, len(nodes) - 2)
+    # R(0) holds the noise, so no bend is read from it.
+    middle = np.clip(left, 2, max(2, len(nodes) - 2)), np.clip(left + 1, 2, max(2, len(nodes) - 2))
+    around = np.minimum(
+        np.concatenate([side + step for side in middle for step in (-1, 0, 1)]), len(nodes) - 1
+    )
+    bins = np.unique(np.r_[0, 1, 2, left, left + 1, around])
+
+    reach = nodes[1] / (nodes[2] - nodes[1])
+    origin = np.array([0, 1 + reach, -reach])
+    if origin @ first < abs(first[1]):
+        origin = np.array([0, np.sign(first[1]), 0])
+    if origin @ first > first[0]:
+        origin = np.array([1.0, 0, 0])
+    lines = interpolation(lags, nodes[bins]).tolil()
+    under_a_step = np.flatnonzero(left == 0)
+    toward_origin = 1 - lags[under_a_step, None] / nodes[1]
+    lines[under_a_step, :3] = toward_origin * origin + (1 - toward_origin) * [0, 1, 0]
+
+    # A parabola through three bins lies (h - left)(h - right) times their divided difference from the line.
+    weights, bulge = [], (lags - nodes[left]) * (lags - nodes[left + 1]) / 2
+    for a, b, c in nodes[around].reshape(2, 3, -1):
+        c = np.maximum(c, b + (b - a) * 1e-3)
+        weights += [bulge / ((a - b) * (a - c)), bulge / ((b - a) * (b - c)), bulge / ((c - a) * (c - b))]
+    places = (np.tile(np.arange(len(lags)), 6), np.searchsorted(bins, around))
+    curvature = csr_array((np.concatenate(weights), places), shape=lines.shape)
+    return Unsmoothed(RawLagMeans(distances, bins, coarse), lines.tocsr(), curvature)

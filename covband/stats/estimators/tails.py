@@ -1,0 +1,63 @@
+"""How heavy the tails of a batch are, from the scores of its leading components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainccinv
+
+from covband.stats.arrays import Floats, row_dots
+from covband.stats.design import Design
+from covband.stats.smoothing.splines import Basis, inner_products
+
+_COMPONENTS = 5
+
+
+@dataclass(frozen=True)
+class Kurtosis:
+    """Mardia's kurtosis over its mean for Gaussian curves, whatever their covariance."""
+
+    ratio: float
+    sd: float
+    """The ratio's standard deviation for Gaussian curves."""
+
+    @property
+    def excess(self) -> float:
+        """kappa = max(ratio - 1 - sd, 0)."""
+        return max(self.ratio - 1 - self.sd, 0.0)
+
+
+def leading_scores(coefficients: Floats, basis: Basis) -> Floats:
+    """Orthonormal columns, (curve, component): the scores of up to five principal components."""
+    root = np.linalg.cholesky(inner_products(basis))
+    variances, vectors = np.linalg.eigh(root.T @ (coefficients.T @ coefficients) @ root)
+    kept = np.flatnonzero(variances > 1e-10 * variances[-1] + 1e-20)[::-1]
+    kept = kept[: min(_COMPONENTS, max(1, len(coefficients) // 3))]
+    return np.asarray(coefficients @ (root @ vectors[:, kept] / np.sqrt(variances[kept])))
+
+
+def kurtosis(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
+    """b = mean((n |u|^2)^2) for k orthonormal scores u, on one curve of each cell.
+
+    E[b] = k (k + 2) (n - 1) / (n + 1). The few large curves that drive the estimate may be absent from a
+    small batch, but heavy tails still show in the other components.
+    """
+    if design.has_repeats:
+        coefficients = coefficients[np.unique(design.cell, return_index=True)[1]]
+        coefficients = coefficients - coefficients.mean(axis=0)
+    scores = leading_scores(coefficients, basis)
+    n, k = scores.shape
+    if not k:
+        return Kurtosis(1.0, 1.0)
+    mean = k * (k + 2) * (n - 1) / (n + 1)
+    variance = 8 * k * (k + 2) * (n - 3) * (n - k - 1) * (n - k + 1) / ((n + 1) ** 2 * (n + 3) * (n + 5))
+    return Kurtosis(float(np.mean((n * row_dots(scores, scores)) ** 2)) / mean, variance**0.5 / mean)
+
+
+def dominant_curve(coefficients: Floats, basis: Basis) -> tuple[int, float] | None:
+    """A curve and its share of sum c' M(0) c, if over a fifth and Gaussian data give it under 1 in 100."""
+    energies = row_dots(coefficients @ inner_products(basis), coefficients) + 1e-300
+    count, row = len(energies), int(energies.argmax())
+    share = float(energies[row] / energies.sum())
+    # The energies are close to a multiple of chi-square. Its degrees of freedom are 1 at worst.
+    by_chance = betainccinv(0.5, (count - 2) / 2, 0.01 / count) * (count - 1) / count
+    return (row, share) if share > max(0.2, by_chance) else None

@@ -1,0 +1,151 @@
+"""Centred curves, and terms by unit for any statistic that is quadratic in a curve."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from covband.stats.arrays import Flags, Floats, Integers, blocks
+from covband.stats.checkpoints import checkpoint
+from covband.stats.design import Design, sums_by
+from covband.stats.smoothing.splines import Grid
+from covband.stats.terms import observed_mean
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A block of centred curves: all complete, or all with gaps and 0 in each missing cell."""
+
+    values: Floats
+    observed: Flags | None
+    places: Integers | slice
+
+    @property
+    def seen(self) -> Floats:
+        """1 where there is a value and 0 elsewhere, (curve, point)."""
+        return np.ones(self.values.shape) if self.observed is None else self.observed.astype(float)
+
+
+Statistic = Callable[[Rows], Floats]
+"""From a block to (curve, coordinate)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Centred:
+    """z: curves less their group's mean, divided by `scale`, (curve, point), with 0 in each missing cell."""
+
+    grid: Grid
+    values: Floats
+    means: Floats
+    """(group, point), in the units of the data."""
+    scale: float
+    observed: Flags | None
+    design: Design
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def mean(self) -> Floats:
+        """(point,): the mean of all cells' mean curves, in the units of the data."""
+        return np.asarray(np.average(self.means, axis=0, weights=self.design.group_sizes))
+
+    def blocks(self, width: int = 0, gapped_width: int = 0) -> Iterator[Rows]:
+        """Every curve once. The widths are the cells that the caller needs for a curve."""
+        width = max(width, len(self.grid))
+        if self.observed is None:
+            yield from (Rows(self.values[block], None, block) for block in blocks(len(self), width))
+            return
+        is_complete = self.observed.all(axis=1)
+        complete, gapped = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
+        for places in (complete[block] for block in blocks(len(complete), width)):
+            yield Rows(self.values[places], None, places)
+        for places in (gapped[block] for block in blocks(len(gapped), max(width, gapped_width))):
+            yield Rows(self.values[places], self.observed[places], places)
+
+    @cached_property
+    def cell_means(self) -> "Centred":
+        """Each cell's mean curve, over the values that it has."""
+        if not self.design.has_repeats:
+            return self
+        design = replace(self.design, cell=np.arange(len(self.design.unit)))
+        values, observed = _cell_means(self.values, self.observed, self.design)
+        return replace(self, values=values, observed=observed, design=design)
+
+    def sums(self, statistic: Statistic, weights: Floats, width: int = 0, gapped_width: int = 0) -> Floats:
+        """(pool, coordinate): the sum over each pool's curves of the statistic, times its cell's weight."""
+        design, total = self.design, np.zeros(())
+        for rows in self.blocks(width, gapped_width):
+            cells = design.cell[rows.places]
+            total = total + sums_by(design.pool[cells], weights[cells], statistic(rows), design.pools)
+            checkpoint()
+        return total
+
+    def terms(self, statistic: Statistic, width: int = 0, gapped_width: int = 0) -> Floats:
+        """(coordinate, pool) for a quadratic U. A cell's term is mean U(z) + U(mean z) / (G - 1).
+
+        The second part undoes the centring, G being the cells in its group. `statistic` meets the cells'
+        means, if they differ from the curves, before the curves.
+        """
+        design, of_curves, of_means = self.design, self.design.curve_weights, self.design.mean_weights
+        if not design.has_repeats:
+            return design.as_terms(self.sums(statistic, of_curves + of_means, width, gapped_width))
+        sums = self.cell_means.sums(statistic, of_means, width, gapped_width)
+        return design.as_terms(sums + self.sums(statistic, of_curves, width, gapped_width))
+
+    def observed_terms(self, statistic: Statistic, seen: Statistic, width: int = 0) -> Floats:
+        """`terms` for products of single values, each averaged over the curves in which it is `seen`."""
+        terms, design = self.terms(statistic, width), self.design
+        if self.observed is None:
+            return terms
+        return observed_mean(terms, design.as_terms(self.sums(seen, design.curve_weights, width)))
+
+    @cached_property
+    def sample_variance(self) -> Floats:
+        """(point,): the unbiased variance at each point, noise included."""
+        design, of_curves, of_means = self.design, self.design.curve_weights, self.design.mean_weights
+        means = self.cell_means.values
+        squares = np.einsum("i,ij,ij->j", of_curves[design.cell], self.values, self.values)
+        squares += np.einsum("i,ij,ij->j", of_means, means, means)
+        if self.observed is None:
+            return np.asarray(squares / design.units)
+        return np.asarray(squares / np.einsum("i,ij->j", of_curves[design.cell], self.observed))
+
+    def of_group(self, group: int) -> "Centred":
+        """One group's curves, on the same scale."""
+        design = self.design
+        rows = np.flatnonzero(design.group[design.cell] == group)
+        observed = None if self.observed is None or self.observed[rows].all() else self.observed[rows]
+        own = Design.of(len(rows), design.unit[design.cell[rows]])
+        return Centred(self.grid, self.values[rows], self.means[[group]], self.scale, observed, own)
+
+
+def centre(grid: Grid, values: Floats, design: Design) -> Centred:
+    """z = (Y - mean) / scale, where a group's mean is that of its cells' means, and the scale is z's size.
+
+    It comes before smoothing, so that a spiky mean curve costs nothing in fit.
+    """
+    observed = ~np.isnan(values) if np.isnan(values.sum()) else None
+    centred = values.copy() if observed is None else np.where(observed, values, 0.0)
+    means, seen = _cell_means(centred, observed, design) if design.has_repeats else (centred, observed)
+    group = design.group if design.has_repeats else design.group[design.cell]
+    members = [group == number for number in range(len(design.group_sizes))]
+    sums = np.array([member.astype(float) @ means for member in members])
+    counts = design.group_sizes[:, None] if seen is None else [seen[member].sum(axis=0) for member in members]
+    means = sums / counts
+    for block in blocks(*centred.shape):
+        centred[block] -= means[0] if len(means) == 1 else means[design.group[design.cell[block]]]
+    if observed is not None:
+        centred *= observed
+    scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
+    centred *= 1 / scale
+    return Centred(grid, centred, means, scale, observed, design)
+
+
+def _cell_means(values: Floats, observed: Flags | None, design: Design) -> tuple[Floats, Flags | None]:
+    means = design.cell_means(values)
+    if observed is None:
+        return means, None
+    shares = design.cell_means(observed.astype(float))
+    return means / np.maximum(shares, 1e-300), None if shares.all() else shares > 0
