@@ -27,6 +27,7 @@ from covband.schema.result import Result
 _MOST_NAMED = 3
 _MOSTLY_OFFSET = 0.8
 _NEGLIGIBLE_CORRELATION = 0.1
+_NOTABLE_RATIO = 1.25
 _SMALL_MISFIT = 0.05
 
 
@@ -66,6 +67,8 @@ def _spread(result: Result) -> str:
         return f"{text}, and not in the same way all along x."
     x, spread = result.overview.x, result.overview.sd
     most, least = int(np.argmax(spread)), int(np.argmin(spread))
+    if spread[most] < _NOTABLE_RATIO * spread[least]:
+        return f"{text}. Along x it stays between {number(spread[least], 2)} and {number(spread[most], 2)}."
     return (
         f"{text}: most at {units.place(x[most])} ({number(spread[most], 2)}),"
         f" least at {units.place(x[least])} ({number(spread[least], 2)})."
@@ -133,7 +136,7 @@ def _only_noise(result: Result) -> str:
 
 
 def _replicates(result: Result) -> str:
-    if not result.replicates:
+    if not result.replicates or result.settings.block_length:
         return ""
     share = interval_text(
         result.replicates.repeatability, as_percent, f"{percent(result.settings.levels[0])} interval "

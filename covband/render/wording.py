@@ -145,7 +145,7 @@ def band_note(result: Result) -> str:
         note = f"The band aims to hold the true covariance at every lag at once with {level} confidence"
         note += ", but the paper's method often makes it too narrow."
     note += " A lag is a distance along x."
-    if result.noise_variance is not None:
+    if result.noise_variance:
         note += f" Noise, with a variance of {number(result.noise_variance)}, is taken out."
     if result.estimator == "unsmoothed":
         note += " The curves have detail too fine for splines, so the estimate is unsmoothed."

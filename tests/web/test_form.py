@@ -63,6 +63,7 @@ def test_each_kind_of_field_reaches_the_job(page, server):
     field(page, "Lags").fill("0\t50\t100")
     field(page, "Values").fill("2, 1, -0.5")
     settings = server.http.get(f"/v1/jobs/{analyse(page)}/result").json()["settings"]
+    expect(page.locator("#band-chart .axis-title").first).to_have_text("Lag (s)")
     sent = {"levels": [0.9, 0.99], "x_range": [410, 580], "knots": 3, "max_lag": 80, "method": "paper"}
     assert (sent | {"include": ["mean"]}).items() <= settings.items()
     assert [{name: value for name, value in test.items() if value} for test in settings["tests"]] == [

@@ -61,7 +61,7 @@ def _draw_dots(frame: Frame, series: Series) -> None:
 def _draw_legend(drawing: Drawing, entries: list[Series], top: float) -> float:
     """In as many columns as fit, filled downward."""
     size, margin = drawing.font_size - 1, 24
-    widest = _SWATCH + 14 + size * max((text_width(each.name + each.remark) for each in entries), default=0)
+    widest = _SWATCH + 22 + size * max((text_width(each.name + each.remark) for each in entries), default=0)
     rows = -(-len(entries) // max(1, int((drawing.width - margin) // widest)))
     for place, series in enumerate(entries):
         left, middle = margin + place // rows * widest, top + (place % rows * 1.5 + 0.75) * size
