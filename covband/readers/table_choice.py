@@ -65,6 +65,8 @@ def choose_table(tables: Sequence[Attempt], wanted: str | int | None, log: ReadL
             fix=read_fix(f"Read {quoted(tables[first].label)}", table=first + 1),
         )
     index = 0 if wanted is None else position_of(wanted, [table.label for table in tables])
+    if index is None and len(tables) == 1 and isinstance(tables[0].outcome, InputError):
+        raise tables[0].outcome
     if index is None:
         raise bad_option(
             "table", f"names no single table: {quoted(str(wanted))}. There is {described(tables)}."

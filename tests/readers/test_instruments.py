@@ -49,6 +49,22 @@ def test_pairs_of_x_and_y(headings, gap, read):
     assert_reads(text(pairs(PAIR_HEADINGS[headings], gap=gap)), x=UNEVEN, **read)
 
 
+def test_pairs_with_x_last_or_beside_notes():
+    table = pairs(PAIR_HEADINGS["a title over x"])
+    assert_reads(text(row[::-1] for row in table), VALUES[::-1], UNEVEN, IDS[::-1])
+    assert_reads(text([*row, "checked"] for row in table), x=UNEVEN)
+
+
+def test_rising_curves_before_x_are_not_other_scales():
+    rising = np.cumsum(VALUES, axis=1).round(4)
+    assert_reads(text(row[1:] + row[:1] for row in in_columns(values=rising)), rising)
+
+
+def test_a_well_that_is_all_text_is_a_fault():
+    content = text(in_columns(ids=WELLS, values=[*VALUES[:6], ["OVER"] * 12]))
+    assert_refused(content, "not_a_number", "'A7'")
+
+
 def test_pairs_without_headings_or_with_clock_times():
     assert_reads(text(pairs(lambda name: [])), x=UNEVEN, ids=None)
     assert_reads(text(pairs(lambda name: [["Time", name]], [CLOCK] * 7)), x=SECONDS)
@@ -138,6 +154,10 @@ def test_a_label_glued_to_a_value(glue, labels, first):
     assert (curves.values.tolist(), curves.groups) == (VALUES.tolist(), list(labels))
 
 
+def test_a_total_that_takes_in_the_headings():
+    assert_reads(text([*in_rows(), ["Total", *(X + VALUES.sum(axis=0))]]))
+
+
 def test_a_time_of_day_beside_the_values_is_not_glued():
     content = text([*curve, f"0:{n}5"] for n, curve in zip("0123450", VALUES, strict=True))
     np.testing.assert_array_equal(read_curves(content, layout="rows").values, VALUES)
@@ -216,7 +236,7 @@ def two_runs(heading, parts=("2", "3"), x=TWO_RUNS, counts=range(1, 25)):
     "table",
     [
         two_runs("Program", ("Amplification", "Melt")),
-        two_runs("Stage", x=40.0 * np.arange(24)),
+        two_runs("Protocol", x=40.0 * np.arange(24)),
         two_runs("Teil", counts=[*range(1, 13), *[1] * 12]),
         beside([["Step"], *([n // 12] for n in range(24))], in_columns(TWO_RUNS, values=BOTH, corner="Time")),
     ],
@@ -229,7 +249,7 @@ def test_two_programs_are_not_joined(table):
 def test_parts_of_one_curve_stay_together():
     x = 4.0 * np.arange(24)
     assert (
-        warned(assert_reads(text(two_runs("phase", ("stance", "swing"), x)), BOTH, x, x_column="Time")) == []
+        warned(assert_reads(text(two_runs("stage", ("stance", "swing"), x)), BOTH, x, x_column="Time")) == []
     )
     reading = assert_reads(text(two_runs("detector", ("Si", "InGaAs"))), BOTH, TWO_RUNS, x_column="Time")
     assert reading.warnings[0].fix.read == {"where": {"detector": "Si"}}
@@ -262,6 +282,11 @@ def test_long_form_cut_anywhere_in_its_last_row_is_refused(by_point, rows_lost):
 def test_a_whole_file_needs_no_last_line_end():
     for lay_out in LAYOUTS.values():
         assert warned(assert_reads(text(lay_out())[:-1])) == []
+
+
+def test_a_first_row_with_a_faulty_x_is_not_taken_for_units():
+    head, first, *body = in_long_form()
+    assert_refused(text([head, ["S1", "inf", first[2]], *body]), "unreadable_file", "Row 2")
 
 
 def test_long_form_that_stops_between_rows_is_pointed_out():

@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.readers.findings import MOST_LABELS, ROLES, Floats, Found, Labels
 from covband.readers.layouts.not_curves import not_curves
-from covband.readers.layouts.pairs import own_x_column, paired_x_columns, stack_pairs, x_columns_like
+from covband.readers.layouts.pairs import own_x_columns, paired_x_columns, stack_pairs, x_columns_like
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
 from covband.readers.layouts.programs import check_one_program, names_a_program
 from covband.readers.layouts.x_column import (
@@ -49,23 +49,22 @@ def read_columns(table: HeadedTable) -> Found:
     given = table.select("columns")
     reasons = dict.fromkeys(x_columns[1:], "repeats x" if same_x else "the x of another curve")
     if given is None:
-        reasons = _other_axes(table, x_column) | reasons
+        reasons = _other_axes(table, x_columns) | reasons
         columns = _curve_columns(table, x_column, reasons)
         _check_one_quantity(table, columns, x_columns)
     else:
         columns = [column for column in given if column not in {*x_columns, *table.ignored}]
     columns = [column for column in columns if column not in table.where_columns]
+    own_x = own_x_columns(x_columns, columns)
     if same_x or not columns:
         values = table.block(table.body, columns).T
     else:
-        values, x = stack_pairs(table, x_columns, columns)
-    names = _curve_names(table, columns, x_columns if len(x_columns) > 1 else [])
-    if x_column is not None and x is not None and same_x:
-        beside = [c for c in table.columns if c < x_column or c in table.textual or names_a_program(table, c)]
-        if not any(names_a_program(table, column) for column in beside[_MOST_BESIDE:]):
-            check_one_program(
-                table, np.arange(len(x)), x, [c for c in beside[:_MOST_BESIDE] if c != x_column]
-            )
+        values, x = stack_pairs(table, own_x)
+    names = _curve_names(table, columns, own_x)
+    if len(x_columns) == 1 and x is not None:
+        beside = [c for c in table.columns if c in table.textual or names_a_program(table, c)][:_MOST_BESIDE]
+        before = [c for c in table.columns[:_MOST_BESIDE] if c < x_columns[0] and table.is_whole(c)]
+        check_one_program(table, np.arange(len(x)), x, sorted({*beside, *before} - {*x_columns}))
     if given is None and columns:
         _check_one_table(table, columns, values, names, x_columns)
         if table.options.x_column is None and len(x_columns) < 2:
@@ -78,7 +77,7 @@ def read_columns(table: HeadedTable) -> Found:
     if x_column is not None:
         table.log.facts["x_label"] = _x_label(table, x_column)
     table.log.facts["y_label"] = _y_label(table, columns, names)
-    labels, roles = _labels(table, columns, x_columns)
+    labels, roles = _labels(table, columns, own_x)
     table.close(
         [*columns, *x_columns[:1]],
         "not a curve's values" if given is None else "not named in 'columns'",
@@ -102,7 +101,7 @@ def _x_columns(table: HeadedTable) -> list[int]:
     return x_columns_like(table, candidates[0]) if candidates and not table.options.columns else candidates
 
 
-def _labels(table: HeadedTable, columns: list[int], x_columns: list[int]) -> tuple[Labels, Labels]:
+def _labels(table: HeadedTable, columns: list[int], own_x: dict[int, int]) -> tuple[Labels, Labels]:
     """The rows that say something of each curve: all by name, and subjects and groups by option."""
     if not columns or not len(table.body):
         return {}, {}
@@ -113,8 +112,8 @@ def _labels(table: HeadedTable, columns: list[int], x_columns: list[int]) -> tup
     labels: Labels = {}
     by_reference: Labels = {}
     for row, cells in sorted(rows.items()):
-        texts = _over(cells, columns, x_columns if len(x_columns) > 1 else [])
-        name = next(filter(None, cells[: columns[0]]), "") if len(x_columns) < 2 else ""
+        texts = _over(cells, columns, own_x)
+        name = next(filter(None, cells[: columns[0]]), "") if not own_x else ""
         by_reference |= {name.casefold(): texts, f"#{row + 1}": texts, str(row + 1): texts}
         if len(set(texts)) > 1:
             heads_x = name == table.log.facts.get("x_label") or (
@@ -125,10 +124,10 @@ def _labels(table: HeadedTable, columns: list[int], x_columns: list[int]) -> tup
     return labels, {option: by_reference[name] for option, name in given.items() if name in by_reference}
 
 
-def _over(cells: list[str], columns: list[int], paired: list[int]) -> list[str]:
+def _over(cells: list[str], columns: list[int], own_x: dict[int, int]) -> list[str]:
     """A row's text over each curve. Where each has its own x, the name may stand over that."""
-    cells = cells + [""] * (max(columns, default=0) + 1 - len(cells))
-    return [cells[c] or (cells[own_x_column(paired, c)] if paired else "") for c in columns]
+    cells = cells + [""] * (max([*columns, *own_x.values()], default=0) + 1 - len(cells))
+    return [cells[c] or cells[own_x.get(c, c)] for c in columns]
 
 
 def _y_label(table: HeadedTable, columns: list[int], names: list[str]) -> str | None:
@@ -151,7 +150,9 @@ def _curve_columns(table: HeadedTable, x_column: int | None, other_axes: dict[in
         return int(np.count_nonzero(table.grid.kinds[table.body, column] == NUMBER))
 
     # A curve that is mostly text is a fault to report, not a column of notes.
-    faulty = [column for column in table.textual if column > (x_column or 0) and count(column) > 1]
+    siblings = {c for scale in table.heading_scales if len(scale.places) > 2 for c in scale.places}
+    siblings = siblings if len(siblings) > len(table.columns) / 2 else set()
+    faulty = [c for c in table.textual if c > (x_column or 0) and (count(c) > 1 or c in siblings)]
     columns = [c for c in sorted(table.numeric + faulty) if c != x_column and c not in other_axes]
     # Beyond an empty column, a few numbers without a heading are somebody's jottings.
     gap = next((c for c in range(columns[0], columns[-1]) if table.is_empty(c)), None) if columns else None
@@ -245,11 +246,16 @@ def _check_choice_of_x(
         )
 
 
-def _other_axes(table: HeadedTable, x_column: int | None) -> dict[int, str]:
+def _other_axes(table: HeadedTable, x_columns: list[int]) -> dict[int, str]:
     """Row numbers, and other scales beside x."""
-    if x_column is None:
+    if not x_columns:
         return {column: "row numbers" for column in table.numeric[:1] if is_counter(table.numbers(column))}
-    leading = [column for column in table.numeric[:LEADING_COLUMNS] if column != x_column]
+    leading = [column for column in table.numeric[:LEADING_COLUMNS] if column not in x_columns]
+    # Where x comes last, or deep in the table, what stands before it are curves.
+    is_last = (
+        x_columns[-1] >= max(table.numeric, default=0) or x_columns[0] not in table.columns[:LEADING_COLUMNS]
+    )
+    x_column = -1 if is_last and len(table.numeric) > 2 else x_columns[0]
     return {column: "another scale for x" for column in leading if _is_leading_axis(table, column, x_column)}
 
 
@@ -261,9 +267,9 @@ def _is_leading_axis(table: HeadedTable, column: int, x_column: int) -> bool:
     return is_monotone(values) and (column < x_column or (named and is_even(values)))
 
 
-def _curve_names(table: HeadedTable, columns: list[int], paired: list[int]) -> list[str]:
+def _curve_names(table: HeadedTable, columns: list[int], own_x: dict[int, int]) -> list[str]:
     """The row above the values that best tells the curves apart, or several rows together."""
-    rows = [_over(texts, columns, paired) for texts in table.header.captions.values()]
+    rows = [_over(texts, columns, own_x) for texts in table.header.captions.values()]
     ranks = [
         (
             len(set(names) - {""}),

@@ -132,7 +132,7 @@ def _break_tie(table: HeadedTable, scale: Scale, column: int, *, only_for_rows: 
     values = _corner(table, scale.places)
 
     def is_x(x: Floats, other: Floats, other_is_time: bool, curves: Floats) -> bool:
-        if len(x) < _LONG_SCALE or is_counter(x):
+        if len(x) < _LONG_SCALE or is_counter(x) or not smoothness(curves) > _SMOOTH:
             return False
         beside_time = (other_is_time or other[0] == 0) and x[0] != 0
         beside_serials = not is_measured(other) and (

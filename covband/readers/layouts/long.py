@@ -31,12 +31,8 @@ def screened(found: Found, first_rows: Indices, log: ReadLog) -> Found:
 def assemble(table: HeadedTable, keys: LongKeys) -> Found:
     x = certain_x(table, keys.x_column)
     if np.isnan(x).any():
-        row = int(table.body[np.isnan(x).argmax()])
-        raise unreadable(
-            f"Row {row + 1} has no x: column {table.names([keys.x_column])} holds "
-            f"{quoted(table.grid.text(row, keys.x_column))}. Fix it, or set the read option 'rows'.",
-            "rows",
-        )
+        raise _no_x(table, int(table.body[np.isnan(x).argmax()]), keys.x_column)
+    _check_row_above(table, keys)
     first_rows = table.body[keys.curves.first_rows]
     names = _curve_names(table, keys)
     if keys.id_columns and "" in names:
@@ -71,6 +67,23 @@ def assemble(table: HeadedTable, keys: LongKeys) -> Found:
     used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
     table.close(used, "neither the id, x nor the value")
     return Found("long", values, shared_x, names, labels, roles)
+
+
+def _check_row_above(table: HeadedTable, keys: LongKeys) -> None:
+    """A first row with text for its x would pass for a row of units."""
+    above = int(table.body[0]) - 1
+    if above >= 0 and table.allowed[above] and keys.id_columns:
+        own, first = table.grid.row_texts([above, above + 1])
+        if len(own) == len(first) and all(own[c] == first[c] for c in keys.id_columns):
+            raise _no_x(table, above, keys.x_column)
+
+
+def _no_x(table: HeadedTable, row: int, column: int) -> Exception:
+    return unreadable(
+        f"Row {row + 1} has no x: column {table.names([column])} holds "
+        f"{quoted(table.grid.text(row, column))}. Fix it, or set the read option 'rows'.",
+        "rows",
+    )
 
 
 def _pieces(curves: Factor, names: list[str], x: Floats, numbers: Floats) -> list[Piece]:

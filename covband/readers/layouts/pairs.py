@@ -21,8 +21,10 @@ _NEAR = 0.02
 def x_columns_like(table: HeadedTable, first: int) -> list[int]:
     """This column of x, and the later ones that hold an x too. Values stand between any two of them."""
     x = _scale(table, first)
-    later = [column for column in table.occupied if column > first]
-    if x is None or not later:
+    if x is None:
+        return [first]
+    later = [column for column in _series(table) if column > first]
+    if not later:
         return [first]
 
     def is_alike(column: int) -> bool:
@@ -52,28 +54,34 @@ def x_columns_like(table: HeadedTable, first: int) -> list[int]:
 
 
 def paired_x_columns(table: HeadedTable) -> list[int]:
-    """The columns of x, if the table is made of equal blocks such as "x, y" or "x, y, error"."""
-    for start, first in enumerate(table.occupied[:2]):
-        columns = table.occupied[start:]
+    """The columns of x, if the table is made of equal blocks such as "x, y", "y, x" or "x, y, error"."""
+    if len(table.numeric) < 2:
+        return []
+    series = _series(table)
+    for start, first in enumerate(series[:2]):
         if len(found := x_columns_like(table, first)) > 1:
-            size = columns.index(found[1])
-            if 1 < size <= _LARGEST_BLOCK and found == columns[::size] and len(columns) % size == 0:
+            size = series.index(found[1]) - start
+            is_whole = (len(series) - start) % size == 0 or (size == 2 and start == 1)
+            if 1 < size <= _LARGEST_BLOCK and found == series[start::size] and is_whole:
                 return found
     return []
 
 
-def own_x_column(x_columns: list[int], column: int) -> int:
-    return x_columns[max(bisect(x_columns, column) - 1, 0)]
+def own_x_columns(x_columns: list[int], columns: list[int]) -> dict[int, int]:
+    """Each curve's column of x, where there are several: the one before it, unless the table ends with x."""
+    if len(x_columns) < 2 or not columns:
+        return {}
+    back = 0 if min(columns) < x_columns[0] and max(columns) < x_columns[-1] else 1
+    return {column: x_columns[max(bisect(x_columns, column) - back, 0)] for column in columns}
 
 
-def stack_pairs(table: HeadedTable, x_columns: list[int], columns: list[int]) -> tuple[Floats, Floats | None]:
+def stack_pairs(table: HeadedTable, own_x: dict[int, int]) -> tuple[Floats, Floats | None]:
     """The values and x of curves whose own columns of x differ."""
-    scales = {column: certain_x(table, column) for column in x_columns}
+    scales = {column: certain_x(table, column) for column in set(own_x.values())}
     no_x = np.isnan(np.array(list(scales.values()))).all(axis=0)
     table.drop_rows(dict.fromkeys(np.flatnonzero(no_x).tolist(), "has no x"))
     pieces = []
-    for column, curve in zip(columns, table.block(table.body, columns).T, strict=True):
-        x_column = own_x_column(x_columns, column)
+    for (column, x_column), curve in zip(own_x.items(), table.block(table.body, list(own_x)).T, strict=True):
         x = scales[x_column][~no_x]
         if (lost := np.isnan(x) & ~np.isnan(curve)).any():
             raise unreadable(
@@ -84,12 +92,17 @@ def stack_pairs(table: HeadedTable, x_columns: list[int], columns: list[int]) ->
     return stack(pieces, table.options, table.log, "columns")
 
 
+def _series(table: HeadedTable) -> list[int]:
+    """The columns of numbers or of times, ignored ones too."""
+    texts = [column for column in table.occupied if not table.holds_numbers(column)]
+    scale = table.first_scale(texts[0]) if texts else None
+    # Either every curve has its times, or the first column of text tells that none has.
+    times = set(texts) if scale and not scale.names_curves else set()
+    return [column for column in table.occupied if table.holds_numbers(column) or column in times]
+
+
 def _scale(table: HeadedTable, column: int) -> Floats | None:
     """The column's numbers or times, if they run one way."""
-    if not table.holds_numbers(column) and (
-        (scale := table.first_scale(column)) is None or scale.names_curves
-    ):
-        return None
     x = x_values(table, column)
     return x if len(known := _known(x)) >= 4 and is_monotone(known) else None
 

@@ -9,7 +9,9 @@ from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, listed, read_
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.scales import has_word
 
-_PROGRAM_WORDS = re.compile("prog|programm?e?|protocol|seg|segment|stage|step")
+_PROGRAM_WORDS = re.compile("prog|programm?e?|protocol")
+# These may as well be parts of one curve.
+_PART_WORDS = re.compile("seg|segment|stage|step")
 _MOST_PARTS = 8
 _FEWEST_POINTS = 3
 # x jumps where its step changes by this factor.
@@ -37,7 +39,8 @@ def check_one_program(table: HeadedTable, places: Indices, x: Floats, others: li
         first = next(
             (t for t, part in zip(texts, parts, strict=True) if len(part) >= POINTS_OF_A_CURVE), texts[0]
         )
-        if counts_again if jumps and not names_a_program(table, column) else names_a_program(table, column):
+        is_part = counts_again or names_a_program(table, column, _PART_WORDS)
+        if names_a_program(table, column) or (jumps and is_part):
             raise several_programs(table, column, texts, first)
         if jumps:
             table.log.warn(
@@ -48,8 +51,8 @@ def check_one_program(table: HeadedTable, places: Indices, x: Floats, others: li
             return
 
 
-def names_a_program(table: HeadedTable, column: int) -> bool:
-    return has_word(table.headings[column], _PROGRAM_WORDS)
+def names_a_program(table: HeadedTable, column: int, words: re.Pattern[str] = _PROGRAM_WORDS) -> bool:
+    return has_word(table.headings[column], words) and not re.search(r"\d", table.headings[column])
 
 
 def several_programs(table: HeadedTable, column: int, texts: list[str], first: str) -> Exception:

@@ -179,7 +179,7 @@ def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int
                 or table.is_whole(column)
                 or _is_elapsed(table, column)
             )
-            if (continues or unnamed) and not row_names:
+            if (continues or unnamed) and (not row_names or _runs_into_the_curves(table, column)):
                 raise _stray_heading(table, column)
 
 
@@ -212,6 +212,13 @@ def _is_elapsed(table: HeadedTable, column: int) -> bool:
     if not is_monotone(numbers) or column + 1 >= table.grid.values.shape[1]:
         return False
     return bool(np.abs(numbers - table.numbers(column + 1)).max() > np.ptp(numbers) / 4)
+
+
+def _runs_into_the_curves(table: HeadedTable, column: int) -> bool:
+    """Whether a column is as near to the next as that is to the one after, and ids stand before it."""
+    own, after, second = (table.numbers(c) for c in range(column, column + 3))
+    is_first = column == table.columns[0]
+    return not is_first and bool(np.abs(own - after).sum() < 3 * np.abs(after - second).sum())
 
 
 def _check_no_text_among(table: HeadedTable, numeric: list[int]) -> None:

@@ -8,7 +8,7 @@ from covband.readers.findings import Floats, Indices
 from covband.readers.layouts.patterns import is_second_axis
 from covband.readers.refusals import bad_option, refusal, unreadable
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.numbers import COMMENT, INFINITIES, NUMBER, TEXT
+from covband.readers.text.numbers import COMMENT, EITHER_MARK, INFINITIES, NUMBER, TEXT
 from covband.readers.text.scales import is_counter, is_even, is_monotone, is_unordered, names_an_axis
 from covband.schema.base import quoted
 
@@ -25,6 +25,12 @@ def certain_x(table: HeadedTable, column: int) -> Floats:
     """The column that was chosen as x."""
     if column not in table.numeric and (scale := table.text_scale(column)[1]):
         scale.certain()
+        # Only a number whose mark is not the file's decimal one is kept as text.
+        if all(map(EITHER_MARK.fullmatch, texts := table.coded(column)[1])):
+            table.log.warn(
+                f"x = {quoted(texts[0])} was read as {scale.x[0]:g}, though the values have another decimal "
+                "mark. If that is wrong, set the read option 'decimal' to that of the values."
+            )
     return x_values(table, column)
 
 

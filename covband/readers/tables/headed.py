@@ -102,10 +102,13 @@ class HeadedTable:
         labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
         if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.last_text(labelled[0])):
             columns = np.flatnonzero(numeric & (self.grid.kinds[last] == NUMBER))[:50]
-            above = self.grid.values[np.ix_(self.body[:-1], columns)]
-            gaps = np.abs(self.grid.values[last, columns] - np.nansum(above, axis=0))
-            if 2 * np.count_nonzero(gaps <= 1e-3 * np.nansum(np.abs(above), axis=0)) >= len(columns):
-                self.drop_rows({len(self.body) - 1: "a total"})
+            # A formula may take in the headings, or the tables above.
+            for rows in (self.body[:-1], np.flatnonzero(self.allowed[:last]), np.arange(last)):
+                above = self.grid.values[np.ix_(rows, columns)]
+                gaps = np.abs(self.grid.values[last, columns] - np.nansum(above, axis=0))
+                if 2 * np.count_nonzero(gaps <= 1e-3 * np.nansum(np.abs(above), axis=0)) >= len(columns):
+                    return self.drop_rows({len(self.body) - 1: "a total"})
+        return None
 
     def _keep_rows(self, reference: str, wanted: list[str | float]) -> None:
         """Apply one entry of `where`. 2 and 2.0 are the same value."""
@@ -229,6 +232,12 @@ class HeadedTable:
         if isinstance(reference, str):
             if named := self._by_caption.get(tidy(reference)):
                 return [column for column in named if column in self._window.columns] or named
+            if named := [
+                c
+                for c, text in enumerate(self.headings)
+                if text.casefold() == tidy(reference).casefold() != ""
+            ]:
+                return named
             if not re.fullmatch(r"#?[0-9]{1,9}", reference.strip()):
                 return []
             # Among numeric headings, a bare number that is none of them is a slip and not a position.

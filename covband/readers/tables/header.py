@@ -98,10 +98,17 @@ def _leading_rows(grid: CellGrid, rows: RowKinds) -> dict[int, bool]:
         else:
             runs = is_even(numbers) or (is_monotone(numbers) and any(map(LOGGED.fullmatch, labels)))
             gives_x[row] = (plain and is_counter(numbers)) or (is_axis and runs)
+            # Under a row of cycles, one that rises in equal steps is their time, whatever it is called.
+            gives_x[row] |= (
+                plain
+                and last_x >= 0
+                and is_even(numbers)
+                and is_counter(np.round((numbers - numbers[0]) / (numbers[1] - numbers[0]), 3))
+            )
         if gives_x[row]:
             last_x, named = row, is_axis
         elif not (
-            any(map(LOGGED.fullmatch, labels)) or (plain and any(labels) and len(set(numbers.tolist())) == 1)
+            any(map(LOGGED.fullmatch, labels)) or (plain and bool(labels) and len(set(numbers.tolist())) == 1)
         ):
             break
     leading = {row: is_x for row, is_x in gives_x.items() if row <= last_x}

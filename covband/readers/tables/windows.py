@@ -51,7 +51,7 @@ def find_windows(grid: CellGrid, allowed: Flags, joiner: str) -> list[Window]:
     if len(runs) == 1 and (beside := _alongside(grid, runs[0], tops[0][1], joiner)):
         return beside
     titles = [title for _, title in tops if title is not None]
-    labels = dict(zip(titles, grid.row_texts(titles, most=12), strict=True))
+    labels = dict(zip(titles, grid.row_texts(titles), strict=True))
     windows = []
     for run, (top, title), end in zip(runs, tops, [*(top for top, _ in tops[1:]), len(allowed)], strict=True):
         last = int(run[-1]) + int(np.append(rows.filled[run[-1] + 1 : end], 0).argmin())

@@ -23,7 +23,7 @@ _LONGEST_NUMBER = 400
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
 _LOOK_ALIKES = str.maketrans("\u2212\u2012\u2013\xa0\u2009\u202f", "---   ")
-_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -71,7 +71,7 @@ class NumberStyle:
         if len(text) > _LONGEST_NUMBER or not _PATTERNS[self.decimal].fullmatch(text):
             return None
         other = "," if self.decimal == "point" else "."
-        if not self.grouped and other in text and _EITHER_MARK.fullmatch(text):
+        if not self.grouped and other in text and EITHER_MARK.fullmatch(text):
             return None
         value = float(text.translate(_TO_PLAIN[self.decimal]))
         return value if math.isfinite(value) else None
@@ -105,7 +105,7 @@ def detect_decimal(cells: Iterable[str], *, semicolons: bool = False) -> tuple[D
     whole_numbers = 0
     for cell in cells:
         text = without_percent(plain_digits(cell.strip()))
-        if _EITHER_MARK.fullmatch(text):
+        if EITHER_MARK.fullmatch(text):
             doubtful.setdefault(text[-4], text)
         elif "." in text or "," in text:
             for mark, other in (("point", ","), ("comma", ".")):
