@@ -65,6 +65,16 @@ def test_a_well_that_is_all_text_is_a_fault():
     assert_refused(content, "not_a_number", "'A7'")
 
 
+def test_pairs_of_rows():
+    def content(shift):
+        rows = zip(IDS, VALUES, shift * np.arange(7), strict=True)
+        return text(row for name, y, by in rows for row in ([f"{name} nm", *(X + by)], [name, *y]))
+
+    assert_reads(content(0))
+    assert_refused(content(0.1), "different_x", "Row 4", option="align")
+    assert read_curves(content(0.1), align="interpolate").curve_ids == IDS
+
+
 def test_pairs_without_headings_or_with_clock_times():
     assert_reads(text(pairs(lambda name: [])), x=UNEVEN, ids=None)
     assert_reads(text(pairs(lambda name: [["Time", name]], [CLOCK] * 7)), x=SECONDS)
@@ -152,6 +162,12 @@ def test_a_label_glued_to_a_value(glue, labels, first):
     name = read_curves(content).reading.suggested_group_column
     curves = read_curves(content, group_column=name)
     assert (curves.values.tolist(), curves.groups) == (VALUES.tolist(), list(labels))
+
+
+def test_a_glued_last_value_may_be_a_spike():
+    values = VALUES + 5 * (X[-1] == X)
+    content = text(f"{text([curve]).decode().strip()}:{n % 2}" for n, curve in enumerate(values))
+    np.testing.assert_allclose(read_curves(content).values, values)
 
 
 def test_a_total_that_takes_in_the_headings():
@@ -246,6 +262,11 @@ def test_two_programs_are_not_joined(table):
     assert_reads(text(table), x=TWO_RUNS[:12], **fix)
 
 
+def test_the_temperature_of_each_reading_is_not_the_value():
+    rows = ([*row, 72 + n % 5 / 100] for n, row in enumerate(in_long_form()[1:]))
+    assert_reads(text([["Well", "Cycle", "465-510", "Temp"], *rows]))
+
+
 def test_parts_of_one_curve_stay_together():
     x = 4.0 * np.arange(24)
     assert (
@@ -315,6 +336,10 @@ def test_several_tables_are_listed_and_one_is_picked(lay_out, between, points):
         [("OD 600", 12), ("GFP", points)],
     )
     assert_refused(content, "invalid_read_option", listing, option="table", table="RFP")
+
+
+def test_a_title_may_be_a_number():
+    assert_reads(text(["600", "", *in_columns(), "", "700", "", *in_columns(values=VALUES * 2)]), table="600")
 
 
 def test_a_much_narrower_table_is_pointed_out():

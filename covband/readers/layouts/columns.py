@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.readers.findings import MOST_LABELS, ROLES, Floats, Found, Labels
 from covband.readers.layouts.not_curves import not_curves
-from covband.readers.layouts.pairs import own_x_columns, paired_x_columns, stack_pairs, x_columns_like
+from covband.readers.layouts.pairs import own_x_columns, paired_x_columns, stack_column_pairs, x_columns_like
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
 from covband.readers.layouts.programs import check_one_program, names_a_program
 from covband.readers.layouts.x_column import (
@@ -59,7 +59,7 @@ def read_columns(table: HeadedTable) -> Found:
     if same_x or not columns:
         values = table.block(table.body, columns).T
     else:
-        values, x = stack_pairs(table, own_x)
+        values, x = stack_column_pairs(table, own_x)
     names = _curve_names(table, columns, own_x)
     if len(x_columns) == 1 and x is not None:
         beside = [c for c in table.columns if c in table.textual or names_a_program(table, c)][:_MOST_BESIDE]

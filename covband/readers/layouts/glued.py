@@ -49,7 +49,9 @@ def _split(table: HeadedTable, column: int, inner: list[int]) -> bool:
     is_whole = not (np.abs(values - values.round()) > 0).any(axis=0)[0]
     if not len(steps) or (is_whole and not all(map(table.is_whole, inner))):
         return False
-    if steps[:, 0].mean() > _STEPS * steps[:, 1:].mean():
+    # Names such as "dose:2.5" and "2.5 mg" hold a number too, so it must also continue the curve.
+    is_plain = column > inner[0] and glue[0].strip() and not is_whole
+    if not is_plain and steps[:, 0].mean() > _STEPS * steps[:, 1:].mean():
         return False
     table.split_column(column, values[:, 0], labels)
     return True

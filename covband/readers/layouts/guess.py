@@ -1,5 +1,7 @@
 """Whether a table has its curves in rows, in columns or in long form."""
 
+import re
+
 import numpy as np
 
 from covband.readers.findings import Floats, Found, ReadLog
@@ -16,8 +18,8 @@ from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.windows import Window
 from covband.readers.text.scales import (
-    LOGGED,
     Scale,
+    has_word,
     is_counter,
     is_measured,
     is_monotone,
@@ -37,6 +39,7 @@ _CONVINCING = _STRONG
 # Correlations of neighbouring points: above the first they lie on a curve, below the second they do not.
 _SMOOTH, _ROUGH = 0.7, 0.5
 _VERY_SMOOTH = 0.95
+_TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date|s|secs?|seconds?|mins?|minutes?|h|hours?")
 
 Signs = dict[str, int]
 
@@ -110,6 +113,11 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     )
 
 
+def _wording(table: HeadedTable, column: int) -> str:
+    scale = None if table.holds_numbers(column) else table.first_scale(column)
+    return scale.wording if scale else ""
+
+
 def _corner(table: HeadedTable, columns: list[int]) -> Floats:
     """Enough of these columns' values to judge them by."""
     return table.grid.values[np.ix_(table.body[:_COMPARED], np.array(columns[:_COMPARED], np.intp))]
@@ -126,7 +134,7 @@ def _break_tie(table: HeadedTable, scale: Scale, column: int, *, only_for_rows: 
     """
     down = x_values(table, column)
     down = down[~np.isnan(down)]
-    is_timed = any(LOGGED.fullmatch(text) for text in table.captions(column)) or column in table.textual
+    is_timed = any(has_word(text, _TIME_WORDS) for text in [*table.captions(column), _wording(table, column)])
     if scale.names_curves or not is_monotone(scale.x) or (is_named_axis(table, column) and not is_timed):
         return None
     values = _corner(table, scale.places)

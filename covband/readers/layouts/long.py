@@ -11,8 +11,10 @@ from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.x_column import certain_x
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal, unreadable
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.scales import is_counter
+from covband.readers.text.scales import LOGGED, is_counter, is_monotone
 from covband.schema.base import quoted
+
+_HELD = 0.03
 
 
 def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
@@ -186,6 +188,14 @@ def _check_no_repeats(table: HeadedTable, keys: LongKeys, points: Factor, names:
         )
 
 
+def _is_logged(table: HeadedTable, keys: LongKeys, column: int) -> bool:
+    """Whether a column is the time of each reading, or a temperature that was held or ramped."""
+    if not LOGGED.fullmatch(table.headings[column]):
+        return False
+    first = table.numbers(column)[keys.curves.codes == 0]
+    return is_monotone(first) or bool(np.ptp(first) < _HELD * np.abs(first).max())
+
+
 def value_column(table: HeadedTable, keys: LongKeys) -> int:
     given = table.one_column("columns")
     if given is not None:
@@ -201,6 +211,15 @@ def value_column(table: HeadedTable, keys: LongKeys) -> int:
         return free[0]
     varying = [c for c in free if not any(f.determines(table.numbers(c)) for f in (keys.curves, keys.points))]
     candidates = varying or free
+    if len(candidates) > 1:
+        measured = [column for column in candidates if not _is_logged(table, keys, column)]
+        if len(measured) == 1:
+            table.log.warn(
+                f"Column {table.names(measured)} was taken as the values. To take another, set the read "
+                "option 'columns'.",
+                severity="note",
+            )
+        candidates = measured or candidates
     if not candidates:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
     if len(candidates) > 1:

@@ -75,7 +75,7 @@ def own_x_columns(x_columns: list[int], columns: list[int]) -> dict[int, int]:
     return {column: x_columns[max(bisect(x_columns, column) - back, 0)] for column in columns}
 
 
-def stack_pairs(table: HeadedTable, own_x: dict[int, int]) -> tuple[Floats, Floats | None]:
+def stack_column_pairs(table: HeadedTable, own_x: dict[int, int]) -> tuple[Floats, Floats | None]:
     """The values and x of curves whose own columns of x differ."""
     scales = {column: certain_x(table, column) for column in set(own_x.values())}
     no_x = np.isnan(np.array(list(scales.values()))).all(axis=0)
@@ -90,6 +90,25 @@ def stack_pairs(table: HeadedTable, own_x: dict[int, int]) -> tuple[Floats, Floa
             )
         pieces.append(Piece(f"column {x_column + 1}", _known(x), curve[None, ~np.isnan(x)]))
     return stack(pieces, table.options, table.log, "columns")
+
+
+def stack_row_pairs(table: HeadedTable, columns: list[int], x: Floats) -> tuple[Floats, Floats | None] | None:
+    """The values and x, if each curve but the first lies under a row with an x of its own."""
+    if len(table.body) < 3 or len(table.body) % 2 == 0:
+        return None
+    top = table.grid.values[np.ix_(table.body[:_FIRST_POINTS], np.array(columns))]
+    is_near = np.fmax.reduce(np.abs(top - x), axis=1) <= _NEAR * np.ptp(x)
+    if not is_near[1::2].all() or is_near[::2].any():
+        return None
+    values = table.block(table.body, columns)
+    pieces = [
+        Piece(f"row {row + 1}", _known(own), curve[None, ~np.isnan(own)])
+        for row, own, curve in zip(table.body[::2].tolist(), [x, *values[1::2]], values[::2], strict=True)
+    ]
+    if not all(piece.values.size for piece in pieces):
+        return None
+    table.drop_rows(dict.fromkeys(range(1, len(values), 2), "the x of the next curve"))
+    return stack(pieces, table.options, table.log, "rows")
 
 
 def _series(table: HeadedTable) -> list[int]:

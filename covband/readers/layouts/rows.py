@@ -7,6 +7,7 @@ import numpy as np
 from covband.readers.findings import MOST_LABELS, Floats, Found, joined_names
 from covband.readers.layouts.glued import split_glued_labels
 from covband.readers.layouts.not_curves import not_curves
+from covband.readers.layouts.pairs import stack_row_pairs
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
 from covband.readers.tables.body import second_table
@@ -37,20 +38,15 @@ def read_rows(table: HeadedTable) -> Found:
         )
     glued = split_glued_labels(table)
     given_ids = table.select("id_columns")
-    columns, scale = _value_columns(
-        table,
-        [
-            c
-            for c in [*(given_ids or ()), *table.role_columns.values(), *table.where_columns]
-            if c not in glued
-        ],
-    )
+    labelled = [*(given_ids or ()), *table.role_columns.values(), *table.where_columns]
+    columns, scale = _value_columns(table, [column for column in labelled if column not in glued])
     x = scale.certain().x if scale else None
-    if x is not None:
+    stacked = None if x is None else stack_row_pairs(table, columns, x)
+    if x is not None and not stacked:
         _drop_repeated_headers(table, columns, x)
     id_columns = (glued or _id_columns(table, columns)) if given_ids is None else given_ids
     _check_edge_rows(table, columns)
-    values = table.block(table.body, columns)
+    values, x = stacked or (table.block(table.body, columns), x)
     names = joined_names(list(map(table.texts, id_columns)), len(values))
     if (
         table.options.header_row is None

@@ -12,6 +12,8 @@ from covband.schema.reading import ReadOptions
 
 # Instruments round x differently from one scan to the next. This share of a step is no difference.
 _SLACK = 0.01
+# And an end point is not lost to a curve that stops this share of a step before it.
+_END_SLACK = 0.1
 
 
 class Piece(NamedTuple):
@@ -81,7 +83,8 @@ def _shared_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
     if any((piece.x is None) != (usual.x is None) for piece in pieces):
         return x[:0]
     low, high = max(_points(p).min() for p in pieces), min(_points(p).max() for p in pieces)
-    shared: Floats = x[(x >= low) & (x <= high)]
+    slack = _END_SLACK * np.ptp(x) / len(x)
+    shared: Floats = x[(x >= low - slack) & (x <= high + slack)]
     return shared
 
 

@@ -102,16 +102,11 @@ def _is_x(grid: CellGrid, row: int, corner: str, first_row: Floats) -> bool:
 
 def _top(rows: _Rows, run: Indices, earliest: int) -> tuple[int, int | None]:
     """A table's first row, and the row of its title: the nearest above it that is too short for headings."""
-    blank = np.flatnonzero(rows.filled[earliest : run[0]] == 0)
-    # What comes before the first blank row ends the table above.
-    earliest += (
-        int(blank[0]) if earliest and len(blank) and rows.filled[earliest + blank[0] : run[0]].any() else 0
-    )
     above = earliest + np.flatnonzero(rows.filled[earliest : run[0]])
-    short = above[
-        (rows.filled[above] < max(2, np.median(rows.filled[run]) / 2))
-        & (rows.numbers[above] < rows.filled[above])
-    ]
+    # What comes before the first blank row ends the table above.
+    parted = above[above > earliest + np.arange(len(above))]
+    above = parted if earliest and len(parted) else above
+    short = above[rows.filled[above] < max(2, np.median(rows.filled[run]) / 2)]
     if len(short):
         return int(short[-1]), int(short[-1])
     return int(above[0] if len(above) else run[0]), None
@@ -136,4 +131,6 @@ def _alongside(grid: CellGrid, run: Indices, title: int | None, joiner: str) -> 
 
 
 def _label(cells: list[str], joiner: str) -> str:
-    return joiner.join(filter(None, cells))
+    """A title, or the start of a line of settings."""
+    filled = list(filter(None, cells))
+    return joiner.join(filled if len(filled) <= 4 else filled[:2])
