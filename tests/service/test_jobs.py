@@ -218,7 +218,7 @@ def test_models_and_unknown_routes(server):
     assert models["matern"]["parameters"] == ["sill", "range", "smoothness"]
     problem(server.http.get("/v2/jobs"), 404, "not_found")
     problem(server.http.put("/v1/jobs"), 405, "method_not_allowed")
-    assert server.http.put("/v1/jobs").headers["allow"] == "GET, POST"
+    assert server.http.put("/v1/jobs").headers["allow"] == "GET, HEAD, POST"
     assert server.http.get("/v1/jobs/upload").headers["allow"] == "POST"
     for job_id in ("0" * 32, "x", "%00", "*"):
         problem(server.http.get(f"/v1/jobs/{job_id}"), 404, "job_not_found")

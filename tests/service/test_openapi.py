@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 from covband.schema.warnings import WARNING_CODES
+from tests.described_codes import IN_PYTHON_ONLY, listed_codes
 from tests.service.jobs import WAIT
 
 FILE = Path(__file__).parents[2] / "openapi/openapi.json"
@@ -51,16 +52,10 @@ def codes_in_the_source():
                 yield from (text for text in texts if re.fullmatch("[a-z_]+", str(text)))
 
 
-def listed_codes(model):
-    text = DOCUMENT["components"]["schemas"][model]["properties"]["code"]["description"]
-    return set(re.findall(r"^- `(\w+)`", text, re.MULTILINE))
-
-
 def test_every_error_and_warning_code_is_described():
     found = set(codes_in_the_source())
     assert {"rate_limited", "ambiguous_file", "worker_lost", "too_few_points"} < found
-    # Only the library's own callers can meet these.
-    assert found - listed_codes("Problem") <= {"invalid_curves", "no_envelope"}, "add it to error_codes.py"
+    assert found - listed_codes("Problem") <= IN_PYTHON_ONLY, "add it to error_codes.py"
     assert listed_codes("ResultWarning") == set(WARNING_CODES)
 
 
