@@ -1,5 +1,7 @@
 """One value a row."""
 
+import calendar
+
 import numpy as np
 import pytest
 
@@ -108,3 +110,8 @@ def test_a_row_without_its_id_or_its_x_is_refused(place, column):
 def test_rounded_values_of_many_stacked_curves_are_not_ids():
     values = np.round(np.random.default_rng(0).normal(size=(400, 12)), 2)
     assert_reads(text([row[1:] for row in in_long_form(ids=range(400), values=values)]), values, ids=None)
+
+
+def test_a_blank_within_x_does_not_outvote_the_tabs():
+    months = [f"{name} 2024" for name in calendar.month_abbr[1:]]
+    assert assert_reads(text(in_long_form(months), "\t"), x=648 + np.arange(12)).separator == "tab"

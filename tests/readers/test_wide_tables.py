@@ -14,6 +14,7 @@ from tests.readers.tables import (
     beside,
     in_columns,
     in_rows,
+    refusal_of,
     set_aside,
     smooth_curves,
     text,
@@ -259,3 +260,10 @@ def test_unheaded_pairs_with_an_x_each_are_refused():
 def test_a_curve_without_values_is_set_aside(layout):
     content = text(LAYOUTS[layout](values=with_cell(6, slice(None), "NA")))
     assert assert_reads(content, VALUES[:6], ids=IDS[:6]).set_aside[0].name.startswith("S7")
+
+
+@pytest.mark.parametrize("label", ["time", "lamp"])
+def test_a_row_of_text_in_place_of_a_point_is_not_dropped(label):
+    table = in_columns(CLOCK, corner="Time")
+    table[5] = [label, *["time"] * 7]
+    assert refusal_of(text(table)).code in ("ambiguous_file", "unreadable_file")

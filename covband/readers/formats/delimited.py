@@ -66,7 +66,9 @@ def _sample(text: TextFile, options: ReadOptions) -> list[str]:
 def _detect_separator(sample: list[str]) -> Separator:
     """The most trusted separator that sets many numbers free."""
     scores = {name: sum(_numbers_split_by(line, name) for line in sample) for name in _CHARACTERS}
-    return next((name for name, score in scores.items() if score > max(scores.values()) / 2), "tab")
+    half = max(scores.values()) / 2
+    # A tie is no sign against a tab, as blanks split dates too. But a comma may be the decimal mark.
+    return next((n for n, score in scores.items() if score > half or (score == half and n != "comma")), "tab")
 
 
 def _numbers_split_by(line: str, separator: Separator) -> int:

@@ -228,7 +228,7 @@ def value_column(table: HeadedTable, keys: LongKeys) -> int:
             "option 'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
             "columns",
             "layout",
-            fix=read_fix(f"Read {table.names(candidates[:1])}", columns=[table.reference(candidates[0])])
+            fix=read_fix(f"Read {table.names(candidates[:1])}", columns=[table.references.of(candidates[0])])
             if keys.id_columns
             else None,
         )

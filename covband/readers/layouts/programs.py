@@ -65,7 +65,7 @@ def several_programs(table: HeadedTable, column: int, texts: list[str], first: s
 
 
 def _keep(table: HeadedTable, column: int, text: str) -> dict[str, object]:
-    where = (table.options.where or {}) | {table.reference(column): text}
+    where = (table.options.where or {}) | {table.references.of(column): text}
     return read_fix(f"Keep the rows where {table.name(column)[:40]} is {text[:40]}", where=where)
 
 

@@ -173,7 +173,7 @@ def _describes_curves(table: HeadedTable, row: int, x_column: int, points: Indic
 
 
 def _repeats_header(table: HeadedTable, row: int) -> bool:
-    if table.header.row is None:
+    if table.header.row is None or not (table.grid.kinds[row] == NUMBER).any():
         return False
     return np.array_equal(table.grid.values[row], table.grid.values[table.header.row], equal_nan=True)
 

@@ -112,10 +112,8 @@ def body_rows(
     kept = inside & ~rows.textual & (rows.fitting | (rows.numbers > 0))
     for row, texts in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
         # Unlike headings, a curve that is off the scale says the same all along.
-        if (
-            not rows.numbers[row]
-            and len({text for text, is_value in zip(texts, rows.numeric, strict=False) if is_value}) > 1
-        ):
+        values = {text for text, is_value in zip(texts, rows.numeric, strict=False) if is_value}
+        if not rows.numbers[row] and (len(values) > 1 or len(set(texts)) == 1):
             raise second_table(row, options)
         kept[row] = True
     body = np.flatnonzero(kept)
@@ -129,7 +127,7 @@ def _new_texts(
 ) -> Iterator[tuple[int, list[str]]]:
     """Those of the rows that neither repeat the headings nor give a barcode or the like."""
     for row, texts in zip(textual.tolist(), grid.each_row(textual), strict=True):
-        if LOGGED.fullmatch(texts[0]) and len(set(texts[1:]) - {""}) == 1:
+        if LOGGED.fullmatch(texts[0]) and len(set(texts[1:]) - {""}) == 1 and texts[0] != texts[-1]:
             continue
         if not any(above < row and caption[: len(texts)] == texts for above, caption in captions.items()):
             yield row, texts

@@ -1,6 +1,5 @@
 """A grid with its headings and its rows of data found: what each layout is read from."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +13,7 @@ from covband.readers.refusals import bad_option, listed, read_fix, unreadable
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.header import find_header
+from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, is_number, tidy
 from covband.readers.text.scales import TOTAL, Scale, find_scales
@@ -51,6 +51,7 @@ class HeadedTable:
         blanks = log.facts.get("separator") == "space"
         self.header = find_header(grid, rows, allowed, options.header_row, blanks=blanks)
         self.headings = [""] * width if self.header.row is None else self.header.captions[self.header.row]
+        self.references = References(self.headings, list(self.header.captions.values()), window.columns)
         self.body = body_rows(grid, rows, self.header.row, self.header.captions, options)
         self._filled, self._width = rows.filled, rows.width
         self._reasons: dict[int, str] = {}
@@ -112,7 +113,7 @@ class HeadedTable:
 
     def _keep_rows(self, reference: str, wanted: list[str | float]) -> None:
         """Apply one entry of `where`. 2 and 2.0 are the same value."""
-        column = self._resolve(reference, "where")[0]
+        column = self.references.resolve(reference, "where")[0]
         self.where_columns.append(column)
         codes, texts = self.filled_down(column)
 
@@ -130,14 +131,7 @@ class HeadedTable:
         self.body, self._coded = self.body[kept], {}
 
     def name(self, column: int) -> str:
-        return self.headings[column] or f"#{column + 1}"
-
-    def reference(self, column: int) -> str:
-        """What names just this column in a read option."""
-        heading = self.headings[column]
-        return (
-            heading if len(heading) <= 200 and self._by_caption.get(heading) == [column] else f"#{column + 1}"
-        )
+        return self.references.name(column)
 
     def rows_fix(self, label: str, *, last: int) -> dict[str, Any]:
         """A fix that reads up to this row, counted from 1."""
@@ -214,49 +208,8 @@ class HeadedTable:
             return None
         chosen: dict[int, None] = {}
         for reference in dict.fromkeys(given) if isinstance(given, list) else [given]:
-            chosen.update(dict.fromkeys(self._resolve(reference, option)))
+            chosen.update(dict.fromkeys(self.references.resolve(reference, option)))
         return list(chosen)
-
-    @cached_property
-    def _by_caption(self) -> dict[str, list[int]]:
-        found: dict[str, list[int]] = {}
-        for texts in [self.headings, *self.header.captions.values()]:
-            own: dict[str, list[int]] = {}
-            for column, text in enumerate(texts):
-                own.setdefault(text, []).append(column)
-            found = own | found
-        found.pop("", None)
-        return found
-
-    def _find(self, reference: str | int) -> list[int]:
-        if isinstance(reference, str):
-            if named := self._by_caption.get(tidy(reference)):
-                return [column for column in named if column in self._window.columns] or named
-            if named := [
-                c
-                for c, text in enumerate(self.headings)
-                if text.casefold() == tidy(reference).casefold() != ""
-            ]:
-                return named
-            if not re.fullmatch(r"#?[0-9]{1,9}", reference.strip()):
-                return []
-            # Among numeric headings, a bare number that is none of them is a slip and not a position.
-            if "#" not in reference and any(map(is_number, self.headings)):
-                return []
-            reference = int(reference.strip().removeprefix("#"))
-        return [reference - 1] if 1 <= reference <= len(self.headings) else []
-
-    def _resolve(self, reference: str | int, option: str) -> Sequence[int]:
-        if found := self._find(reference):
-            return found
-        first, _, last = str(reference).partition(":")
-        if (start := self._find(first)) and (end := self._find(last)):
-            return range(min(start + end), max(start + end) + 1)
-        raise bad_option(
-            option,
-            f"names no column: {quoted(str(reference))}. Give a heading or a position such as '#3'. The "
-            f"{len(self.headings)} columns are {self.names(range(len(self.headings)))}.",
-        )
 
     def one_column(self, option: str) -> int | None:
         columns = self.select(option)
