@@ -365,3 +365,9 @@ def test_table_picks_a_sheet_or_a_table_on_one():
     assert_reads(workbook(Notes=[["read me"]], Data=two), VALUES * 2, table="GFP")
     assert_reads(workbook(Raw=in_rows(values=VALUES * 2), Net=in_rows()), table="Net")
     assert_reads(workbook(Raw=in_rows(), Data=two), VALUES * 2, sheet="Data", table=2)
+
+
+def test_a_huge_curve_does_not_make_the_last_one_a_mean():
+    values, names = smooth_curves(2000), [f"s{n}" for n in range(2000)]
+    values[0] = 1000 + np.arange(12) % 2
+    assert_reads(text(in_rows(ids=names, values=values)), values, ids=names)

@@ -109,9 +109,12 @@ def _last_digit(values: Floats) -> float:
 def _is_mean_or_total(values: Floats, places: Indices) -> bool:
     """Whether the last curve is one, whatever its name."""
     last, others = values[places[-1]], values.T.take(places[:-1], axis=1).T
-    total, spread = np.nansum(others, axis=0), np.fmax.reduce(others) - np.fmin.reduce(others)
+    total = np.nansum(others, axis=0)
+    # Between the quartiles, since one huge curve would make any other seem close to the mean.
+    ordered = np.sort(others[:1000], axis=0)
+    spread = ordered[len(ordered) * 3 // 4] - ordered[len(ordered) // 4]
     return len(last) >= 8 and any(
-        (np.abs(last - s) < 1e-3 * spread).all() for s in (total, total / len(others))
+        (np.abs(last - s) < 3e-3 * spread).all() for s in (total, total / len(others))
     )
 
 
