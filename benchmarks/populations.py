@@ -29,6 +29,8 @@ class Drawn:
     """The shortest lag at which `covariance` is known."""
     signal: np.ndarray | None = None
     repeatability: float | None = None
+    smooth_covariance: np.ndarray | None = None
+    """For a real set, covband's estimate from the whole of it, at the default lags."""
 
     def analyze(self, **options):
         return analyze(self.values, self.x, **{**self.call, **options})
@@ -114,8 +116,8 @@ def real_population(name: str) -> Drawn:
     values, x = curves.values[:, order], curves.x[order]
     moments = np.cov(values.T, bias=True)
     raw = np.array([moments.diagonal(step).mean() for step in range(len(x))])
-    if whole := analyze(values, x, tests=[], draws=19, include="variance").variance:
-        np.fill_diagonal(moments, np.interp(x, whole.x, whole.estimate) * (1 - 1 / len(values)))
+    whole, shrink = analyze(values, x, tests=[], draws=19, include="variance"), 1 - 1 / len(values)
+    np.fill_diagonal(moments, np.interp(x, whole.variance.x, whole.variance.estimate) * shrink)
 
     def places(at):
         return np.searchsorted(x, np.asarray(at) - 1e-9 * np.ptp(x))
@@ -127,6 +129,7 @@ def real_population(name: str) -> Drawn:
         lambda at: moments[np.ix_(places(at), places(at))],
         lambda at: values.mean(axis=0)[places(at)],
         known_from=np.ptp(x) / (len(x) - 1),
+        smooth_covariance=np.array(whole.covariance) * shrink,
     )
 
 

@@ -1,7 +1,5 @@
 """What was analysed, and a picture of it that is small enough to go in every result."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
@@ -29,11 +27,11 @@ def data_summary(smoothed: Smoothed) -> DataSummary:
     )
 
 
-def overview(smoothed: Smoothed, flagged: Sequence[int] = (), worst_points: Sequence[int] = ()) -> Overview:
-    """The `flagged` curves' `worst_points` are kept, or thinning could lose a spike."""
-    batch, curves, flagged = smoothed.plan.batch, smoothed.curves, flagged[:_MOST_FLAGGED]
+def overview(smoothed: Smoothed) -> Overview:
+    """The flagged curves' worst points are kept, or thinning could lose a spike."""
+    batch, curves, flagged = smoothed.plan.batch, smoothed.curves, smoothed.flagged[:_MOST_FLAGGED]
     sd, rows = np.sqrt(curves.sample_variance) * curves.scale, list(flagged)
-    around = np.add.outer(np.array(worst_points[:_MOST_FLAGGED], np.intp), np.arange(-2, 3)).ravel()
+    around = np.add.outer(smoothed.oddness.worst[flagged], np.arange(-2, 3)).ravel()
     kept = np.r_[evenly_picked(len(sd), _MOST_POINTS), sd.argmin(), sd.argmax(), around]
     columns = np.unique(np.clip(kept, 0, len(sd) - 1))
     if flagged or "curves" in smoothed.plan.options.include:

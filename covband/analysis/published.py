@@ -1,20 +1,14 @@
-"""The parts of a result that come from the paper: the spline mean, the components and the two envelopes."""
+"""The parts of a result that come from the paper: the components and the two envelopes."""
 
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
-from covband.schema.parts import EnvelopeBand, Fpca, MeanCurve, StationaryEnvelope, SurfaceEnvelope
+from covband.schema.parts import EnvelopeBand, Fpca, StationaryEnvelope, SurfaceEnvelope
 from covband.stats.arrays import Floats, evenly_picked, with_nulls
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation
 
 _EIGENFUNCTION_POINTS = 201
-
-
-def mean_curve(smoothed: Smoothed) -> MeanCurve:
-    smoother, mean = smoothed.smoother, smoothed.curves.mean
-    spline = smoother.design @ (mean @ smoother.design @ smoother.inverse)
-    return MeanCurve(x=smoothed.plan.batch.x.tolist(), values=spline.tolist(), sample=mean.tolist())
 
 
 def fpca(smoothed: Smoothed) -> Fpca:

@@ -10,6 +10,7 @@ from covband.analysis.scales import Scales
 from covband.schema.result import KnotSelection
 from covband.stats.arrays import Floats
 from covband.stats.diagnostics.dependence import block_length, neighbour_correlation
+from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, Truncation, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
@@ -57,6 +58,28 @@ class Smoothed:
     @cached_property
     def scores(self) -> Floats:
         return leading_scores(self.routed.coefficients, self.smoother.basis)
+
+    @cached_property
+    def oddness(self) -> Oddness:
+        return oddness(self.curves, self.smoother, self.routed.coefficients, self.scores)
+
+    @cached_property
+    def flagged(self) -> list[int]:
+        """The odd curves, oddest first."""
+        rows = np.flatnonzero(self.oddness.flagged)
+        return list(rows[np.argsort(-self.oddness.scores[rows], kind="stable")].tolist())
+
+    def odd_reason(self, row: int) -> str:
+        point = self.oddness.worst[row]
+        where, side = (
+            f"x = {self.plan.batch.x[point]:.6g}",
+            "above" if self.curves.values[row, point] > 0 else "below",
+        )
+        if self.oddness.is_spike[row]:
+            return f"a spike or a jump at {where}"
+        return (
+            f"its {'size' if self.oddness.is_size[row] else 'shape'}, furthest {side} the others at {where}"
+        )
 
     @cached_property
     def components(self) -> Components:

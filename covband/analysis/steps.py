@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from covband.analysis import published
+from covband.analysis import parts, published
 from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
 from covband.analysis.overview import data_summary, overview
 from covband.analysis.plan import Prepared, prepare
@@ -65,7 +65,7 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
     with stage("stationarity", 0.6, 0.7):
         stationarity = check_stationarity(smoothed.curves, smoothed.resampler)
     with stage("finishing", 0.7, 1.0):
-        parts = _included(smoothed, found) | {"replicates": replicates(smoothed)}
+        further = _included(smoothed, found) | {"replicates": replicates(smoothed)}
         warnings = _warnings(smoothed, found, stationarity)
 
     scales, band, lags = smoothed.scales, found.band, smoothed.lags
@@ -88,14 +88,20 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
         knot_selection=smoothed.knot_selection,
         warnings=warnings,
         version=__version__,
-        **parts,
+        **further,
     )
     return result.model_copy(update={"summary": summarize(result)})
 
 
 def _included(smoothed: Smoothed, found: BandAndTests) -> dict[str, Any]:
     builders: dict[str, Callable[[Smoothed], object]] = {
-        "mean": published.mean_curve,
+        "mean": parts.mean,
+        "variance": parts.variance,
+        "correlation": parts.correlation,
+        "variogram": parts.variogram,
+        "surface": parts.surface,
+        "curves": parts.curves,
+        "planning": parts.planning,
         "fpca": published.fpca,
         "stationary_envelope": lambda smoothed: published.stationary_envelope(smoothed, found.band),
         "surface_envelope": published.surface_envelope,

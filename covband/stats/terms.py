@@ -26,8 +26,10 @@ class Terms:
     """kappa: the curves' excess kurtosis."""
     recentring: Callable[[Singles], Singles] | None = None
     """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
+    least_variance: float = 0.005
+    """The share of the sample's variance that a resample keeps, however alike the terms that it draws."""
     stretch: float = 1.0
-    """Of each replicate's move, for the degree of freedom that its centring loses."""
+    """Of each replicate's move, for what resampling cannot show, such as a degree of freedom lost."""
     rounding: float = 1e-9
     """A deviation under this is rounding error."""
 

@@ -14,6 +14,8 @@ from covband.stats.smoothing.gaps import widest_gap
 
 _MOST_LISTED = 1000
 _MOST_HARMLESS_COPIES = 0.15
+# Of the variance, beyond what as many ordinary curves would make up.
+_MOST_HARMLESS_SHARE = 0.2
 # In standard deviations of the kurtosis, whose law is skewed: about three Gaussian batches in 100 pass it.
 _HEAVY_TAILS = 2.1
 # From this many units up, resampled real sets with heavy tails are covered at the stated level.
@@ -76,6 +78,23 @@ def about_sizes(smoothed: Smoothed) -> Iterator[ResultWarning]:
             " Check it, and compare with a run that leaves it out."
         )
         yield about_curves(smoothed, "dominant_curve", message, [dominant[0]], doubtful=True)
+    if odd := smoothed.flagged:
+        energies = np.einsum("ij,ij->i", curves.values, curves.values)
+        share = float(energies[odd].sum() / energies.sum())
+        shown = "; ".join(f"{batch.named([row])} by {smoothed.odd_reason(row)}" for row in odd[:3])
+        message = (
+            f"{'One curve differs' if len(odd) == 1 else f'{len(odd)} curves differ'} from the rest by more"
+            f" than chance: {shown}{f'; and {len(odd) - 3} more' * (len(odd) > 3)}."
+            f" {'It makes' if len(odd) == 1 else 'They make'} up {share:.0%} of the variance. Nothing was"
+            " left out: check the measurement first."
+        )
+        yield about_curves(
+            smoothed,
+            "odd_curves",
+            message,
+            odd,
+            doubtful=share - len(odd) / len(curves) > _MOST_HARMLESS_SHARE,
+        )
     if tails.ratio > max(1.1, 1 + _HEAVY_TAILS * tails.sd):
         doubtful = (
             curves.design.group_sizes.min() < _ENOUGH_FOR_HEAVY_TAILS

@@ -17,6 +17,9 @@ _MOST_GAUSSIAN_COMPONENTS = 24
 # With more, a replicate's own mean curve moves the critical value by under a hundredth.
 _MOST_RECENTRED_UNITS = 100
 
+Source = tuple[Floats, float, float]
+"""(S, w2, w3): Gaussian coefficients with the covariance S, and the weights of their two cumulants."""
+
 
 @dataclass(frozen=True)
 class LagCovariance:
@@ -29,8 +32,25 @@ class LagCovariance:
     sample_variance: float
     """R(0): the variance at each point, noise included, averaged over x."""
     tails: Kurtosis
+    route: Route
+    sources: list[Source]
     has_signal: bool
     """Whether C(0) is more than noise alone could give."""
+
+    @property
+    def is_unsmoothed(self) -> bool:
+        """Whether it comes from the raw lag means."""
+        return self.route.unsmoothed is not None
+
+    @property
+    def values(self) -> Floats:
+        """U, moved as the estimate was, (lag, pool)."""
+        return np.asarray(self.terms.influence + self.estimate[:, None])
+
+    @property
+    def positive_variance(self) -> float:
+        """C(0) to divide by: at least a thousandth of R(0), since noise alone can give 0."""
+        return max(float(self.estimate[0]), 1e-3 * self.sample_variance, 1e-12)
 
     @property
     def noise_variance(self) -> float:
@@ -42,18 +62,10 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     """From the curves' `coefficients`, (curve, K), and the terms of the route's statistic."""
     design, matrices = curves.design, route.matrices
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
-    sources = [(means.T @ means / (len(means) - len(design.group_sizes)), 1.0, 1.0)]
-    if design.has_repeats:
-        r = design.repeats
-        sources.append(
-            (
-                within_moments(coefficients, design),
-                float(np.mean((r - 1) / r**2)),
-                float(np.mean((r - 1) / r**3)),
-            )
-        )
+    moments = [means.T @ means / (len(means) - len(design.group_sizes))]
+    moments += [within_moments(coefficients, design)] if design.has_repeats else []
+    sources = [(one, *weights) for one, weights in zip(moments, gaussian_weights(design), strict=True)]
     variance, skewness = gaussian_moments(matrices, sources)
-    cells_a_unit = len(means) / design.units
     recentring = _recentring(matrices, means, design) if design.units <= _MOST_RECENTRED_UNITS else None
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     stretch = 1.0 if design.has_repeats else design.units / (design.units - 1)
@@ -62,11 +74,11 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
         route.at_lags(routed),
         design.units,
         None,
-        variance / cells_a_unit,
+        variance,
         skewness,
         tails.excess,
         recentring,
-        stretch,
+        stretch=stretch,
     )
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
@@ -83,7 +95,14 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
     slack = _slack(route, routed.mean(axis=1), estimate, total)
-    return LagCovariance(terms, estimate, slack, total, tails, has_signal)
+    return LagCovariance(terms, estimate, slack, total, tails, route, sources, has_signal)
+
+
+def gaussian_weights(design: Design) -> list[tuple[float, float]]:
+    """(w2, w3) for a cell's mean; then, with r repeats, (r - 1) / r^2 and (r - 1) / r^3 for the rest."""
+    r, cells = design.repeats, len(design.unit) / design.units
+    within = (float(np.mean((r - 1) / r**2)) / cells, float(np.mean((r - 1) / r**3)) / cells**2)
+    return [(1 / cells, 1 / cells**2), *[within] * design.has_repeats]
 
 
 def within_moments(coefficients: Floats, design: Design) -> Floats:
@@ -93,11 +112,12 @@ def within_moments(coefficients: Floats, design: Design) -> Floats:
 
 
 def gaussian_moments(
-    matrices: LagMatrices, sources: list[tuple[Floats, float, float]]
+    matrices: LagMatrices, sources: list[Source], less_lag_zero: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The variance and the skewness, each (lag,), of a sum of independent forms c' M c with Gaussian c.
 
     A source (S, w2, w3) adds w2 2 tr((M S)^2) to the variance and w3 8 tr((M S)^3) to the third cumulant.
+    With `less_lag_zero`, (lag,), M is M(h) less that multiple of M(0).
     """
     variance, third = np.zeros((2, len(matrices.lags)))
     for moments, second_weight, third_weight in sources:
@@ -106,6 +126,8 @@ def gaussian_moments(
         for lags in blocks(len(variance), root.size):
             forms = root.T @ matrices.times(root, lags)
             forms = (forms + forms.transpose(0, 2, 1)) / 2
+            if less_lag_zero is not None:
+                forms -= less_lag_zero[lags, None, None] * (root.T @ matrices.times(root, slice(1)))
             variance[lags] += 2 * second_weight * np.einsum("lab,lab->l", forms, forms)
             third[lags] += 8 * third_weight * np.einsum("lab,lab->l", forms @ forms, forms)
     return variance, third / (variance**1.5 + 1e-300)
@@ -133,12 +155,12 @@ def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callabl
 
 def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
     """Between steps, a smooth curve leaves the straight line. Under one step nothing is measured:
-    there C lies between R(d), or |R(d)| at lag 0, and R(0)."""
+    there C lies between R(d) and R(0), and at lag 0 it is at least |R(d)| and |R(2d)|."""
     if not route.unsmoothed:
         return np.zeros((2, len(estimate)))
     bulge = route.unsmoothed.curvature @ raw
     slack = np.array([-bulge, bulge])
     unseen = route.matrices.lags < route.unsmoothed.raw.lags[1] * (1 - 1e-9)
     slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]
-    slack[0, 0] = estimate[0] - abs(raw[1])
+    slack[0, 0] = estimate[0] - np.abs(raw[1:3]).max()
     return np.asarray(np.maximum(slack, 0))

@@ -21,7 +21,7 @@ from covband.stats.terms import Terms
 # The splines' bias beyond chance, in standard errors of the estimate, that calls for each remedy.
 _BIAS_TO_REFINE = 0.15
 _BIAS_TO_LEAVE_SPLINES = 0.3
-_CHANCE = 0.001
+_CHANCE = 0.002
 _CHECKED_LAGS = 16
 
 
@@ -78,9 +78,9 @@ def choose_route(curves: Centred, knot_counts: Sequence[int], order: int, lags: 
     raw = curves.terms(check.of, check.width, coarse.basis.size**2)
     for knots in knot_counts:
         smoother = smoother_for(grid, knots, order)
-        coefficients, terms = _spline_terms(curves, smoother, np.r_[check.lags[1:], lags])
-        checked, terms = terms[: len(raw) - 1], terms[len(raw) - 1 :]
-        if (bias := spline_bias(Terms(checked, units), Terms(raw[1:], units))) <= _BIAS_TO_REFINE:
+        coefficients, terms = _spline_terms(curves, smoother, np.r_[check.lags, lags])
+        checked, terms = terms[: len(raw)], terms[len(raw) :]
+        if (bias := spline_bias(checked, raw, check.lags, units)) <= _BIAS_TO_REFINE:
             break
     route = Route(smoother, lag_matrices(smoother.basis, tuple(lags)))
     if bias > _BIAS_TO_LEAVE_SPLINES and len(raw) > 3:
@@ -90,13 +90,21 @@ def choose_route(curves: Centred, knot_counts: Sequence[int], order: int, lags: 
     return Routed(route, coefficients, terms)
 
 
-def spline_bias(spline: Terms, raw: Terms) -> float:
-    """max over lags of (|mean(R - U)| - t se(R - U)) / se(U), t being the 0.999 quantile of Student's law."""
-    gaps = Terms(raw.values - spline.values, raw.units, rounding=1e-7)
-    chance = stdtrit(raw.values.shape[1] - 1, 1 - _CHANCE) * gaps.errors
+def spline_bias(spline: Floats, raw: Floats, lags: Floats, units: int) -> float:
+    """The largest (|mean(R - U)| - 1.5 se(R - U)) / se(U) among the gaps that pass Student's 0.998 quantile.
+
+    Both sets of terms are (lag, pool). At lag 0, where R holds the noise, the gap is by how much U(0) falls
+    short of |R(h)| (1 - h) at the first two steps: no covariance can.
+    """
+    least = raw[1:3] * (np.sign(raw[1:3].mean(axis=1)) * (1 - lags[1:3]))[:, None]
+    gaps = Terms(np.vstack([raw[1:] - spline[1:], least - spline[0]]), units, rounding=1e-7)
+    sizes = np.r_[np.abs(gaps.estimate[: len(raw) - 1]), gaps.estimate[len(raw) - 1 :]]
     # Two curves copied many times have no spread in U. Gaussian curves would have at least this much.
-    errors = np.maximum(spline.errors, 0.1 * np.abs(raw.estimate).max() / np.sqrt(raw.units))
-    return float(((np.abs(gaps.estimate) - chance) / errors).max())
+    errors = np.maximum(
+        Terms(spline, units).errors, 0.1 * np.abs(raw[1:].mean(axis=1)).max(initial=0) / np.sqrt(units)
+    )
+    biases = (sizes - 1.5 * gaps.errors) / np.r_[errors[1:], [errors[0]] * len(least)]
+    return float(biases.max(initial=0, where=sizes > stdtrit(raw.shape[1] - 1, 1 - _CHANCE) * gaps.errors))
 
 
 def _spline_terms(curves: Centred, smoother: Smoother, lags: Floats) -> tuple[Floats, Floats]:
@@ -124,7 +132,7 @@ def _checked_means(grid: Grid, coarse: Smoother, max_lag: float) -> RawLagMeans:
 
 
 def _unsmoothed(distances: Distances, coarse: Smoother, lags: Floats, first: Floats) -> Unsmoothed:
-    """`first` holds R at 0 and at the first two steps. C(0) is their line, kept within [|R(d)|, R(0)]."""
+    """`first` holds R at 0 and at the first two steps. C(0) is their line, kept within [max |R|, R(0)]."""
     nodes = distances.lags
     lags = np.minimum(lags, nodes[-1])
     left = np.clip(np.searchsorted(nodes, lags, side="right") - 1, 0, len(nodes) - 2)
@@ -137,8 +145,9 @@ def _unsmoothed(distances: Distances, coarse: Smoother, lags: Floats, first: Flo
 
     reach = nodes[1] / (nodes[2] - nodes[1])
     origin = np.array([0, 1 + reach, -reach])
-    if origin @ first < abs(first[1]):
-        origin = np.array([0, np.sign(first[1]), 0])
+    larger = 1 + int(np.abs(first[1:]).argmax())
+    if origin @ first < abs(first[larger]):
+        origin = np.sign(first[larger]) * np.eye(3)[larger]
     if origin @ first > first[0]:
         origin = np.array([1.0, 0, 0])
     lines = interpolation(lags, nodes[bins]).tolil()

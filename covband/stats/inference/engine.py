@@ -22,9 +22,8 @@ _TAIL_FACTOR = 11
 _BEND = 0.6
 # Bent further, the cube root would be near its infinite slope within the band.
 _LARGEST_BEND = 0.38
-# A resample of nearly equal terms has next to no spread. It keeps this share of the sample's variance: more
-# where the standard error itself is kept up by Gaussian theory.
-_SMALLEST_VARIANCE, _SMALLEST_STEADIED_VARIANCE = 0.005, 0.08
+# A resample keeps this share of a variance that Gaussian theory holds up.
+_LEAST_STEADIED_VARIANCE = 0.08
 _POINTWISE_COORDINATES = 9
 
 
@@ -76,7 +75,7 @@ def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log:
     """The band for the estimate of `terms`, or for its difference from that of independent terms, `less`.
 
     With `log`, each estimate is taken in logs. The suprema are draws of max |g(t*)|, where
-    t* = (estimate - estimate*) / se*, and g bends by a = 0.6 skewness / sqrt(G - 1), up to 0.38.
+    t* = (estimate - estimate*) / se*.
     """
     first = _Sample(terms, log)
     estimate, errors, bend = first.estimate, first.errors, first.bend
@@ -138,6 +137,12 @@ def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
     return np.sqrt(steady + trust * absent), np.sqrt(steady)
 
 
+def bend_of(terms: Terms) -> Floats:
+    """a = 0.6 skewness / sqrt(G - 1), (coordinate,), up to 0.38."""
+    skewness = np.zeros(len(terms.values)) + terms.skewness
+    return np.asarray(np.clip(_BEND * skewness / np.sqrt(terms.units - 1), -_LARGEST_BEND, _LARGEST_BEND))
+
+
 class _Sample:
     """One set of terms, ready to be resampled."""
 
@@ -147,8 +152,7 @@ class _Sample:
         self._size = terms.estimate if log else np.ones(len(errors))
         self.estimate: Floats = np.log(self._size) if log else terms.estimate
         self.errors: Floats = errors / self._size
-        bend = np.clip(_BEND * terms.skewness / np.sqrt(terms.units - 1), -_LARGEST_BEND, _LARGEST_BEND)
-        self.bend: Floats = np.zeros(len(errors)) + (0.0 if log else bend)
+        self.bend = np.zeros(len(errors)) if log else bend_of(terms)
 
     def replicates(self, coordinates: Integers, counts: Singles, unit: Floats) -> tuple[Singles, Singles]:
         """estimate - estimate* and se*^2, each (coordinate, replicate), on the scale of `unit`."""
@@ -165,7 +169,7 @@ class _Sample:
             variances += moves * (moves * mean_square - (2 * sizes * drops) @ counts)
             variances /= mean_size * mean_size
         variances *= np.float32(1 / (pools - 1))
-        share = _SMALLEST_STEADIED_VARIANCE if np.any(terms.gaussian_variance) else _SMALLEST_VARIANCE
+        share = _LEAST_STEADIED_VARIANCE if np.any(terms.gaussian_variance) else terms.least_variance
         np.maximum(
             variances,
             (share * (self._steady[coordinates, None] * per_unit) ** 2).astype(np.float32),

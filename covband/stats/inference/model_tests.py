@@ -9,24 +9,30 @@ from scipy.sparse import csr_array
 from covband.stats.arrays import Floats, Matrix, dense_if_small
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
-from covband.stats.inference.engine import Inference, Test, infer
+from covband.stats.inference.engine import Inference, Test, infer, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
-from covband.stats.models.fitting import Target
-from covband.stats.models.hypotheses import Candidate, Hypothesis
+from covband.stats.models.families import Family
+from covband.stats.models.fitting import Fit, Target
+from covband.stats.models.hypotheses import Candidate, Hypothesis, Parametric
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import Terms
 
 _STEP_WEIGHT = 0.3
 _FEWEST_TESTED_LAGS = 26
 _FEWEST_FITTED_LAGS = 5
+# In logs. An interval that spans more than this says nothing.
+_LONGEST_REACH = 10.0
+_WEIGHT_UNITS = 2
+
+Ends = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
 class TestedModel:
     candidate: Candidate
     test: Test
-    intervals: dict[str, tuple[float | None, float | None]] = field(default_factory=dict)
+    intervals: dict[str, Ends] = field(default_factory=dict)
 
 
 def judge_models(
@@ -52,19 +58,58 @@ def judge_models(
     )
     tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
     models = []
-    for candidate in (model.candidate(lags, target) for model in hypotheses):
-        if not (candidate.fit and candidate.fit.jacobian.size):
+    for model in hypotheses:
+        candidate = model.candidate(lags, target)
+        if not (isinstance(model, Parametric) and (fit := candidate.fit) and fit.moving):
             models.append(TestedModel(candidate, band.test(candidate.expected)))
             continue
         # P = I - J (W J)^+ W takes out what the fit absorbs. Without it the band is far too lenient.
-        jacobian = candidate.fit.jacobian
-        size = np.abs(jacobian).max() or 1.0  # Against overflow.
-        response = np.linalg.pinv(target.weighting @ jacobian / size, 1e-7) @ target.weighting
-        leaves = -jacobian[tested] / size @ response
+        leaves = -fit.jacobian[tested] @ _response(fit.jacobian, target.weighting)
         leaves[np.arange(len(tested)), tested] += 1
         test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves @ candidate.expected)
-        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst]))))
+        intervals = parameter_intervals(model.family, fit, target.weighting, covariance, resampler, level)
+        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst])), intervals))
     return models
+
+
+def parameter_intervals(
+    family: Family, fit: Fit, weighting: Matrix, covariance: LagCovariance, resampler: Resampler, level: float
+) -> dict[str, Ends]:
+    """value x exp(-+ q se), where the terms of a log parameter are its linear response (W J)^+ W U.
+
+    That response shrinks as the curves grow, so it is resampled as a ratio to U(0). A parameter on a bound
+    gets no interval, and an end beyond a bound is None.
+    """
+    inside = [place for place, name in enumerate(fit.moving) if name not in fit.on_bound]
+    if not inside:
+        return {}
+    terms, intervals = covariance.terms, {}
+    sizes = 1 + terms.influence[0] / covariance.positive_variance
+    logs = Terms(
+        _response(fit.jacobian[:, inside], weighting) @ terms.influence,
+        terms.units,
+        sizes,
+        stretch=terms.stretch,
+    )
+    band = infer(logs, resampler)
+    # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
+    widening = (1 + _WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
+    for place, reach in zip(inside, widening * band.pointwise(level) * band.errors, strict=True):
+        name = fit.moving[place]
+        lower, upper = fit.parameters[name] * np.exp(np.array([-1, 1]) * min(reach, _LONGEST_REACH))
+        least, most = family.parameters[name].bounds
+        is_bounded = reach < _LONGEST_REACH
+        intervals[name] = (
+            float(lower) if is_bounded and lower > least else None,
+            float(upper) if is_bounded and upper < most else None,
+        )
+    return intervals
+
+
+def _response(jacobian: Floats, weighting: Matrix) -> Floats:
+    """(W J)^+ W, (parameter, lag)."""
+    size = np.abs(jacobian).max() or 1.0  # Against overflow.
+    return np.asarray(np.linalg.pinv(weighting @ (jacobian / size), 1e-7) @ weighting / max(size, 1e-30))
 
 
 def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:

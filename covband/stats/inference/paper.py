@@ -7,14 +7,13 @@ import numpy as np
 from scipy.sparse import diags_array, eye_array
 from scipy.special import ndtri
 
-from covband.stats.arrays import Floats, blocks, dense_if_small
-from covband.stats.checkpoints import checkpoint
+from covband.stats.arrays import Floats, dense_if_small
 from covband.stats.estimators.fpca import Components
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.model_tests import TestedModel
 from covband.stats.inference.resampling import Resampler
-from covband.stats.inference.suprema import Suprema
+from covband.stats.inference.suprema import gaussian_suprema
 from covband.stats.models.expectation import Expectation
 from covband.stats.models.fitting import Target
 from covband.stats.models.hypotheses import Hypothesis
@@ -56,17 +55,6 @@ def paper_tests(
     target = Target(band.estimate, dense_if_small(diags_array(1 / band.errors)), _bare(matrices))
     candidates = (model.candidate(matrices.lags, target) for model in hypotheses)
     return [TestedModel(candidate, band.test(candidate.expected)) for candidate in candidates]
-
-
-def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> Suprema:
-    """Draws of max |process @ e|, for a vector e of independent standard normals."""
-    suprema = np.empty(draws)
-    for block in blocks(draws, max(process.shape) // 4):
-        normals = rng.standard_normal((block.stop - block.start, process.shape[1]))
-        paths = process @ normals.T
-        suprema[block] = np.abs(paths, out=paths).max(axis=0)
-        checkpoint()
-    return Suprema(suprema)
 
 
 @lru_cache(maxsize=4)

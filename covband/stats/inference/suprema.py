@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.stats.arrays import Floats
+from covband.stats.arrays import Floats, blocks
+from covband.stats.checkpoints import checkpoint
 
 
 def critical_rank(level: float, draws: int) -> int:
@@ -25,3 +26,14 @@ class Suprema:
     def p_value(self, statistic: float) -> float:
         """(1 + the number of draws at or above the statistic) / (B + 1)."""
         return (int(np.count_nonzero(self.draws >= statistic)) + 1) / (len(self.draws) + 1)
+
+
+def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> Suprema:
+    """Draws of max |process @ e|, for `process` of (coordinate, term) and independent standard normals e."""
+    suprema = np.empty(draws)
+    for block in blocks(draws, max(process.shape) // 4):
+        normals = rng.standard_normal((block.stop - block.start, process.shape[1]))
+        paths = process @ normals.T
+        suprema[block] = np.abs(paths, out=paths).max(axis=0)
+        checkpoint()
+    return Suprema(suprema)

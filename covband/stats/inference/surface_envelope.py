@@ -8,8 +8,7 @@ from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, blocks, dense
 from covband.stats.estimators.fpca import Truncation, principal_components
-from covband.stats.inference.paper import gaussian_suprema
-from covband.stats.inference.suprema import Suprema
+from covband.stats.inference.suprema import Suprema, gaussian_suprema
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.knots import supported_knots
 from covband.stats.smoothing.smoother import Smoother, smoother_for

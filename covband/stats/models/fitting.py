@@ -31,7 +31,9 @@ class Fit:
     on_bound: tuple[str, ...]
     converged: bool
     jacobian: Floats
-    """The directions in which the fit could move the expected curve, (lag, parameter)."""
+    """(lag, parameter): the expected curve's slope in the log of each parameter that is free to move."""
+    moving: tuple[str, ...]
+    """The names of those parameters."""
 
 
 def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fit:
@@ -85,14 +87,15 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     curves, sill = correlations @ expectation.weights.T, float(sills[0])
     on_bound = [p.name for p, inside in zip(free, (lower < logs) & (logs < upper), strict=True) if not inside]
     # At an upper bound the family has reached its limiting shape, and can move no further that way.
-    directions = list((curves[1:] - curves[0])[logs < upper] / _NUDGE)
+    slopes_of = dict(zip((p.name for p in free), sill * (curves[1:] - curves[0]) / _NUDGE, strict=True))
+    directions = {p.name: slopes_of[p.name] for p, below in zip(free, logs < upper, strict=True) if below}
     if "sill" not in given:
-        directions.append(curves[0])
+        directions["sill"] = sill * curves[0]
         if sill <= SILL.bounds[0]:
-            on_bound, directions = ["sill"], []
+            on_bound, directions = ["sill"], {}
     found = dict(zip((p.name for p in free), np.clip(np.exp(logs), *bounds).tolist(), strict=True))
-    jacobian = np.array(directions).reshape(-1, curves.shape[1]).T
-    return Fit({"sill": sill, **given, **found}, tuple(on_bound), converged, jacobian)
+    jacobian = np.array(list(directions.values())).reshape(-1, curves.shape[1]).T
+    return Fit({"sill": sill, **given, **found}, tuple(on_bound), converged, jacobian, tuple(directions))
 
 
 def _correlations(

@@ -1,0 +1,115 @@
+"""Terms for what belongs to points of x, not to lags: the mean, the variance and the covariance surface."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
+from covband.stats.estimators.covariance import LagCovariance, gaussian_weights
+from covband.stats.estimators.noise import local_noise
+from covband.stats.smoothing.centring import Centred, Rows
+from covband.stats.terms import Terms, observed_mean
+
+# The share of the variance that the plain estimate of the noise may miss before slopes are allowed for.
+_MOST_SLOPE_BIAS = 0.02
+# In standard errors of a correlation.
+_SHRINKAGE = 2.5
+# Among hundreds of noisy points, some resample is nearly flat at one of them. A sample of curves seldom is.
+_LEAST_VARIANCE_OF_A_MEAN = 0.3
+
+
+@dataclass(frozen=True)
+class Pointwise:
+    terms: Terms
+    slack: Floats
+    """(2, coordinate). On the unsmoothed route, what was taken for noise may be fine detail."""
+
+
+def mean_terms(curves: Centred) -> Terms:
+    """Each unit's mean z, (point, pool). They average 0, and show how far the mean curve may be off."""
+    design = curves.design
+    sums = design.as_terms(curves.sums(lambda rows: rows.values, design.curve_weights))
+    if curves.observed is not None:
+        sums = observed_mean(sums, design.as_terms(curves.sums(lambda rows: rows.seen, design.curve_weights)))
+    # Each group's own mean takes a degree of freedom, and the standard error allows for one.
+    freedom = (len(design.unit) - 1) / (len(design.unit) - len(design.group_sizes))
+    return Terms(
+        (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom),
+        design.units,
+        least_variance=_LEAST_VARIANCE_OF_A_MEAN,
+    )
+
+
+def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
+    """z_j^2 - s_j at the points `columns`, (point, pool). A noise that averages below 0 is taken as 0."""
+    points = curves.grid.points
+
+    def statistic(rows: Rows) -> Floats:
+        noise = (local_noise(rows, points, slopes=slopes)[:, columns] for slopes in (False, True))
+        return np.hstack([rows.values[:, columns] ** 2, *noise])
+
+    stacked = curves.observed_terms(
+        statistic, lambda rows: np.tile(rows.seen[:, columns], 3), 3 * len(columns)
+    )
+    squares, noise, with_slopes = np.split(stacked, 3)
+    whole = squares.mean(axis=1)
+    if not covariance.is_unsmoothed and (with_slopes.mean() - noise.mean()) > _MOST_SLOPE_BIAS * whole.mean():
+        noise = with_slopes
+    noise = noise * (noise.mean(axis=1, keepdims=True) > 0)
+    if covariance.is_unsmoothed:
+        # Fine detail adds to s, so s only tells where the nugget lies.
+        noise *= min(1.0, covariance.noise_variance / (noise.mean() + 1e-300))
+    noise_variance = noise.mean(axis=1)
+    kept = np.clip(1 - noise_variance / (whole + 1e-300), 0, 1)
+    variance, skewness = _gaussian_moments(curves, columns, np.arange(len(columns)), np.arange(len(columns)))
+    terms = Terms(
+        squares - noise,
+        curves.design.units,
+        gaussian_variance=variance * kept**2,
+        skewness=skewness * kept**1.5,
+        heavy_tails=covariance.tails.excess,
+    )
+    return Pointwise(terms, np.array([0 * noise_variance, noise_variance * covariance.is_unsmoothed]))
+
+
+def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
+    """z_j z_k for the pairs of `columns` in the order of `pair_indices`, and on the diagonal the variance."""
+    count, diagonal = len(columns), variance_terms(curves, columns, covariance)
+    products = curves.observed_terms(
+        lambda rows: pair_products(rows.values[:, columns].T).T,
+        lambda rows: pair_products(rows.seen[:, columns].T).T,
+        count**2 // 2,
+    )
+    variance, skewness = _gaussian_moments(curves, columns, *pair_indices(count))
+    products[:count] = diagonal.terms.values
+    variance[:count], skewness[:count] = diagonal.terms.gaussian_variance, diagonal.terms.skewness
+    terms = Terms(products, curves.design.units, None, variance, skewness, covariance.tails.excess)
+    return Pointwise(terms, np.pad(diagonal.slack, ((0, 0), (0, len(products) - count))))
+
+
+def _gaussian_moments(
+    curves: Centred, columns: Integers, first: Integers, second: Integers
+) -> tuple[Floats, Floats]:
+    """Of a product of two Gaussian values: the variance v v' + c^2 and the skewness.
+
+    The third cumulant is 6 c v v' + 2 c^3. There c is first shrunk by its own error: a covariance that is
+    above 0 by chance would otherwise bend its band away from 0.
+    """
+    design, means = curves.design, curves.cell_means.values[:, columns]
+    sources = [(means, len(means) - len(design.group_sizes))]
+    if design.has_repeats:
+        sources.append((curves.values[:, columns] - means[design.cell], len(design.cell) - len(means)))
+    variance, third = np.zeros((2, len(first)))
+    for (values, freedom), (second_weight, third_weight) in zip(
+        sources, gaussian_weights(design), strict=True
+    ):
+        own = np.einsum("ij,ij->j", values, values) / freedom
+        c = own if np.array_equal(first, second) else (values.T @ values)[first, second] / freedom
+        variance += second_weight * (own[first] * own[second] + c * c)
+        root = np.sqrt(own[first] * own[second]) + 1e-300
+        fisher = np.arctanh(np.clip(c / root, -1 + 1e-9, 1 - 1e-9))
+        c = root * np.tanh(
+            fisher - np.clip(fisher, *(np.array([-_SHRINKAGE, _SHRINKAGE]) / np.sqrt(freedom)))
+        )
+        third += third_weight * (6 * c * own[first] * own[second] + 2 * c**3)
+    return variance, third / (variance**1.5 + 1e-300)
