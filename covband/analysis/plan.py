@@ -7,6 +7,7 @@ import numpy as np
 
 from covband.analysis.cost import Cost, estimate_cost
 from covband.analysis.gap_check import check_gaps
+from covband.batch.groups import reference_group
 from covband.batch.inputs import RawBatch
 from covband.batch.membership import check_subjects
 from covband.batch.selection import Batch, select_batch
@@ -40,6 +41,8 @@ class Prepared:
     knots: KnotPolicy
     design: Design
     """With `block_length` "auto", it has no blocks yet."""
+    reference: int | None
+    """Its place among the groups, if there are any."""
     cost: Cost
 
     @property
@@ -57,6 +60,7 @@ def prepare(
     batch = select_batch(raw, options)
     count, points = batch.values.shape
     design = batch.membership.design(count, None if options.block_length == "auto" else options.block_length)
+    reference = reference_group(batch, design, options)
     check_subjects(design, options)
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)
@@ -76,7 +80,7 @@ def prepare(
     if options.components and options.components > (rank := min(size, count - 1)):
         detail = f"{count} curves on {size} splines have at most {rank} components. Ask for fewer."
         raise refusal("too_many_components", "/options/components", detail)
-    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, cost)
+    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, reference, cost)
 
 
 def _domain(batch: Batch, options: Options) -> tuple[float, float]:

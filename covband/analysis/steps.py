@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from covband.analysis import parts, published
+from covband.analysis.comparison import comparison
 from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
 from covband.analysis.overview import data_summary, overview
 from covband.analysis.plan import Prepared, prepare
@@ -65,7 +66,10 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
     with stage("stationarity", 0.6, 0.7):
         stationarity = check_stationarity(smoothed.curves, smoothed.resampler)
     with stage("finishing", 0.7, 1.0):
-        further = _included(smoothed, found) | {"replicates": replicates(smoothed)}
+        further = _included(smoothed, found) | {
+            "replicates": replicates(smoothed),
+            "comparison": comparison(smoothed),
+        }
         warnings = _warnings(smoothed, found, stationarity)
 
     scales, band, lags = smoothed.scales, found.band, smoothed.lags
@@ -136,6 +140,7 @@ def _resolved(smoothed: Smoothed) -> Settings:
         "max_lag": plan.max_lag,
         "band_shape": "skewed" if smoothed.scales.is_skewed else "symmetric",
         "block_length": smoothed.block_length,
+        "reference": None if plan.reference is None else plan.batch.membership.group_names[plan.reference],
     }
     if plan.options.method == "paper" or "fpca" in plan.options.include:
         resolved["components"] = len(smoothed.components.eigenvalues)

@@ -18,8 +18,9 @@ _DEAL = 0xC0FBA2D
 class Design:
     """A cell is one subject's curves in one group. A unit is a subject, with all its cells.
 
-    Everything is numbered from 0 without holes. Beyond `MOST_POOLS` units, they are dealt at random into
-    that many pools, so that the cost of resampling stops growing. Otherwise a pool is a unit.
+    Everything is numbered from 0 without holes, and cells in the order of their first curves: without repeats
+    a cell is its curve. Beyond `MOST_POOLS` units, they are dealt at random into that many pools, so that the
+    cost of resampling stops growing. Otherwise a pool is a unit.
     """
 
     cell: Integers
@@ -39,7 +40,8 @@ class Design:
         _, firsts, cell = np.unique(
             subjects * (groups.max() + 1) + groups, return_index=True, return_inverse=True
         )
-        return cls(cell, groups[firsts], subjects[firsts])
+        order = np.argsort(firsts)
+        return cls(np.argsort(order)[cell], groups[firsts[order]], subjects[firsts[order]])
 
     @cached_property
     def units(self) -> int:

@@ -1,0 +1,152 @@
+"""The comparison of groups, on one scale, one set of knots and one route."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covband.analysis.covariance import covariance_band
+from covband.analysis.smoothed import Smoothed
+from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
+from covband.schema.curves import Interval
+from covband.stats.arrays import Floats, Integers, evenly_picked
+from covband.stats.estimators.covariance import LagCovariance, lag_covariance
+from covband.stats.estimators.derived import correlation_terms
+from covband.stats.estimators.pointwise import Pointwise, mean_terms, variance_terms
+from covband.stats.inference.contrasts import GroupTerms, difference, equal_covariance, holm
+from covband.stats.inference.engine import Inference, infer
+from covband.stats.inference.resampling import Resampler
+from covband.stats.terms import Terms
+
+MOST_COMPARED_POINTS = 150
+_TESTED_LAGS, _TESTED_POINTS = 26, 50
+_LARGEST_LOG_RATIO = 30.0
+_CURVES = ("covariance_difference", "correlation_difference", "variance_ratio_along_x", "mean_difference")
+
+
+@dataclass(frozen=True)
+class _Group:
+    name: str
+    curves: int
+    units: Integers
+    resampler: Resampler
+    covariance: LagCovariance
+    variance: Pointwise
+    mean: Terms
+
+    def positive(self, terms: Terms) -> Terms:
+        """Variances to take the log of. Noise alone can give 0, so they are raised to a small floor."""
+        lift = np.maximum(1e-3 * self.covariance.positive_variance - terms.estimate, 0)
+        return replace(terms, values=terms.values + lift[:, None])
+
+    @property
+    def overall_variance(self) -> Terms:
+        terms, values = self.covariance.terms, self.covariance.values[:1]
+        gaussian = np.atleast_1d(terms.gaussian_variance)[:1]
+        return self.positive(
+            Terms(values, terms.units, None, gaussian, heavy_tails=terms.heavy_tails, stretch=terms.stretch)
+        )
+
+    @property
+    def tested(self) -> GroupTerms:
+        by_lag, along_x = self.covariance.values, self.positive(self.variance.terms).values
+        by_lag[0] += self.covariance.positive_variance - self.covariance.estimate[0]
+        return GroupTerms(
+            by_lag[evenly_picked(len(by_lag), _TESTED_LAGS)],
+            along_x[evenly_picked(len(along_x), _TESTED_POINTS)],
+        )
+
+
+def comparison(smoothed: Smoothed) -> Comparison | None:
+    plan = smoothed.plan
+    if plan.reference is None:
+        return None
+    columns = evenly_picked(len(plan.batch.x), MOST_COMPARED_POINTS)
+    groups = [_group(smoothed, number, columns) for number in range(len(plan.batch.membership.group_names))]
+    reference, x = groups[plan.reference], plan.batch.x[columns]
+    contrasts = _adjusted(
+        [_contrast(smoothed, group, reference, x) for group in groups if group is not reference]
+    )
+    return Comparison(
+        reference=reference.name,
+        p_value=min(contrast.p_value for contrast in contrasts),
+        groups=[_described(smoothed, group, x) for group in groups],
+        contrasts=contrasts,
+    )
+
+
+def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
+    design, route, curves = smoothed.curves.design, smoothed.routed.route, smoothed.curves.of_group(number)
+    coefficients = smoothed.routed.coefficients[design.group[design.cell] == number]
+    covariance = lag_covariance(curves, route, coefficients, curves.terms(route.statistic, *route.widths))
+    mean = mean_terms(curves)
+    return _Group(
+        smoothed.plan.batch.membership.group_names[number],
+        len(curves),
+        design.unit[design.group == number],
+        smoothed.resampler.child(number),
+        covariance,
+        variance_terms(curves, columns, covariance),
+        replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale),
+    )
+
+
+def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
+    scales = smoothed.scales
+    variance = replace(
+        infer(scales.shaped(group.variance.terms), group.resampler), slack=group.variance.slack
+    )
+    return Group(
+        name=group.name,
+        curves=group.curves,
+        subjects=len(group.units),
+        covariance=scales.curve(
+            smoothed.lags, covariance_band(smoothed, group.covariance, group.resampler), 0
+        ),
+        variance=scales.curve(x, variance, slice(None)),
+    )
+
+
+def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -> Contrast:
+    scales, margin, both = smoothed.scales, smoothed.plan.options.margin, (group, reference)
+    paired = bool(np.isin(group.units[0], reference.units))
+
+    def against(terms: list[Terms], *, log: bool = False) -> Inference:
+        return difference(scales.shaped(terms[0]), scales.shaped(terms[1]), paired, group.resampler, log=log)
+
+    def ratios(inference: Inference) -> Floats:
+        return np.asarray(np.exp(np.clip(scales.lines(inference), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)))
+
+    def tested(at: Floats, inference: Inference, lines: Floats) -> TestedCurve:
+        return TestedCurve(**dict(scales.curve_of(at, lines)), p_value=inference.test(0.0).p_value)
+
+    covariance = against([each.covariance.terms for each in both])
+    covariance = replace(covariance, estimate=group.covariance.estimate - reference.covariance.estimate)
+    correlation = against([correlation_terms(each.covariance) for each in both])
+    along_x = against([each.positive(each.variance.terms) for each in both], log=True)
+    mean = against([each.mean for each in both])
+    ratio, lower, upper = ratios(against([each.overall_variance for each in both], log=True))[:3, 0].tolist()
+    return Contrast(
+        group=group.name,
+        paired=paired,
+        p_value=equal_covariance(group.tested, reference.tested, paired, group.resampler),
+        variance_ratio=Interval(estimate=ratio, lower=lower, upper=upper),
+        equivalent=None if margin is None else 1 / margin < lower and upper < margin,
+        covariance_difference=tested(smoothed.lags, covariance, scales.lines(covariance) * scales.variance),
+        correlation_difference=tested(
+            smoothed.lags, correlation, np.pad(scales.lines(correlation), ((0, 0), (1, 0)))
+        ),
+        variance_ratio_along_x=tested(x, along_x, ratios(along_x)),
+        mean_difference=tested(smoothed.plan.batch.x, mean, scales.lines(mean) * smoothed.curves.scale),
+    )
+
+
+def _adjusted(contrasts: list[Contrast]) -> list[Contrast]:
+    """Each kind of p-value is adjusted for the number of contrasts."""
+    updates: list[dict[str, object]] = [{"p_value": p} for p in holm([each.p_value for each in contrasts])]
+    for name in _CURVES:
+        curves = [getattr(each, name) for each in contrasts]
+        for update, curve, p_value in zip(
+            updates, curves, holm([curve.p_value for curve in curves]), strict=True
+        ):
+            update[name] = curve.model_copy(update={"p_value": p_value})
+    return [each.model_copy(update=update) for each, update in zip(contrasts, updates, strict=True)]

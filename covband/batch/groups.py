@@ -1,0 +1,69 @@
+"""Checks that the groups can be compared."""
+
+import numpy as np
+
+from covband.batch.membership import FEWEST_SUBJECTS
+from covband.batch.selection import Batch
+from covband.errors import refusal
+from covband.schema.base import quoted
+from covband.schema.options import Options
+from covband.stats.design import Design
+
+MOST_GROUPS = 20
+
+
+def reference_group(batch: Batch, design: Design, options: Options) -> int | None:
+    """The reference's place among the groups, or None without groups. Raises if they cannot be compared."""
+    names = batch.membership.group_names
+    if not names:
+        if asked := [name for name in ("reference", "margin") if getattr(options, name) is not None]:
+            detail = f"`{asked[0]}` is for a comparison, and no groups were given. Name each curve's group."
+            raise refusal("invalid_groups", f"/options/{asked[0]}", detail)
+        return None
+    if not 2 <= len(names) <= MOST_GROUPS:
+        advice = (
+            "Leave the groups out." if len(names) == 1 else "If these name samples, give them as subjects."
+        )
+        detail = f"A comparison takes 2 to {MOST_GROUPS} groups, and this has {len(names)}. {advice}"
+        raise refusal("invalid_groups", "/groups", detail)
+    if options.reference is not None and options.reference not in names:
+        detail = (
+            f"There is no group {quoted(options.reference)}. The groups are {', '.join(map(quoted, names))}."
+        )
+        raise refusal("invalid_groups", "/options/reference", detail)
+    reference = 0 if options.reference is None else names.index(options.reference)
+    for group in range(len(names)):
+        _check_group(batch, design, options, group, reference)
+    return reference
+
+
+def _check_group(batch: Batch, design: Design, options: Options, group: int, reference: int) -> None:
+    names, of_curves = batch.membership.group_names, design.group[design.cell]
+    name, rows = quoted(names[group]), np.flatnonzero(of_curves == group)
+    can_go = len(names) > 2 and options.reference != names[group]
+    without = batch.exclusion(rows.tolist(), options) if can_go else None
+    if (size := design.group_sizes[group]) < FEWEST_SUBJECTS:
+        what = "blocks" if options.block_length else "curves" if size == len(rows) else "subjects"
+        detail = (
+            f"A group needs at least {FEWEST_SUBJECTS} independent {what}, and {name} has {size}."
+            f" Measure more{', or leave the group out' * can_go}."
+        )
+        raise refusal("group_too_small", "/groups", detail, without)
+    values = batch.values[rows]
+    if np.max(np.fmax.reduce(values) - np.fmin.reduce(values)) <= 1e-9 * batch.spread:
+        detail = (
+            f"The curves of group {name} are all the same, so it has no covariance. Send curves that differ."
+        )
+        raise refusal("no_variation", "/groups", detail, without)
+    own, others = (design.unit[design.group == number] for number in (group, reference))
+    shared, lone = np.intersect1d(own, others), np.setxor1d(own, others)
+    if shared.size and lone.size:
+        unmatched = np.flatnonzero(np.isin(design.unit[design.cell], lone))
+        detail = (
+            f"Groups {name} and {quoted(names[reference])} share {len(shared)} subjects, and {len(lone)} more"
+            " are in only one of them. A comparison takes the same subjects in both groups, or different"
+            " ones. Leave out the unmatched subjects or, if equal ids mean different subjects, give each its"
+            " own id."
+        )
+        fix = batch.exclusion(unmatched.tolist(), options) if len(shared) >= FEWEST_SUBJECTS else None
+        raise refusal("unmatched_subjects", "/subjects", detail, fix)
