@@ -153,7 +153,7 @@ def _odd_curves(result: Result) -> str:
         return "No curve stands out from the rest." if result.curves else ""
     if len(flagged) > 1:
         return f"{counted(len(flagged), 'curve')} stand out from the rest: {_listed(flagged)}."
-    reason = f": {result.curves[0].reason.rstrip('.')}" if result.curves else ""
+    reason = f" by {result.curves[0].reason.rstrip('.')}" if result.curves else ""
     return f"Curve {_name(flagged[0])} stands out from the rest{reason}."
 
 

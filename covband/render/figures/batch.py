@@ -33,7 +33,7 @@ def odd_curve_section(result: Result) -> Section | None:
         )
     listed = (result.curves or [])[: min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))]
     rows = [[each.id, each.reason, f"{each.score:.1f}", "yes" if each.flagged else "no"] for each in listed]
-    tables = [Table(["Oddest curves", "Differs most in", "Score", "Flagged"], rows, words=2)] if rows else []
+    tables = [Table(["Oddest curves", "Differs most by", "Score", "Flagged"], rows, words=2)] if rows else []
     overview = result.overview
     figures = _among_the_others(Units.of(result), overview, flagged) if overview and overview.curves else []
     return Section("curves", "Odd curves", caption, figures, tables)

@@ -105,7 +105,7 @@ def plot(title: str, x_title: str, y_title: str, *series: Series, baseline: floa
     """A plot whose axes span the series and the baseline."""
     margin = 0.08 if any(each.kind == "dots" for each in series) else 0.0
     heights = [value for each in series for row in each.rows for value in row]
-    x = axis(x_title, np.concatenate([each.x for each in series]), ticks=4, margin=margin)
+    x = axis(x_title, np.concatenate([each.x for each in series]), ticks=5, margin=margin)
     y = axis(y_title, np.array([baseline, *heights], dtype=float), ticks=5, margin=0.04 + margin)
     return Plot(title, x, y, series, baseline or 0.0)
 

@@ -1,7 +1,11 @@
 """A section for each further part that a result holds, in the order in which they are shown."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+import numpy as np
+
+from covband.render.figures.axis import axis
 from covband.render.figures.bands import banded, overlaid
 from covband.render.figures.batch import odd_curve_section
 from covband.render.figures.comparison import comparison_sections
@@ -29,9 +33,7 @@ def sections(result: Result) -> Iterator[Section]:
     if result.mean:
         yield _mean(result.mean, units, level)
     if result.correlation:
-        figure = plot("Correlation by lag", units.lag, "Correlation", *banded(result.correlation, level))
-        caption = "The covariance as a share of the variance: 1 where two points move as one."
-        yield Section("correlation", figure.title, caption, [figure])
+        yield _correlation(result.correlation, units, level)
     if result.variogram:
         figure = plot("Variogram", units.lag, units.squared("Semivariance"), *banded(result.variogram, level))
         caption = "Half the variance of the difference of two points, with noise taken out."
@@ -58,6 +60,15 @@ def _mean(mean: MeanCurve, units: Units, level: float) -> Section:
     figure = plot("Mean curve", units.x, units.y, *series, spline, baseline=None)
     caption = "The band is for the true mean. Single curves lie further out." if mean.bands else ""
     return Section("mean", figure.title, caption, [figure])
+
+
+def _correlation(correlation: Curve, units: Units, level: float) -> Section:
+    figure = plot("Correlation by lag", units.lag, "Correlation", *banded(correlation, level))
+    # With one curve far out, the band can reach well beyond -1 and 1.
+    span = [*np.clip([figure.y.low, figure.y.high], -1, 1), *correlation.estimate]
+    figure = replace(figure, y=axis("Correlation", span, ticks=5, margin=0.04))
+    caption = "The covariance as a share of the variance: 1 where two points move as one."
+    return Section("correlation", figure.title, caption, [figure])
 
 
 def _replicates(replicates: Replicates, units: Units, level: float, first_level: float) -> Section:

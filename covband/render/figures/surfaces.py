@@ -31,21 +31,30 @@ _ENVELOPES = {
 
 def surface_section(surface: Surface, units: Units, level: float) -> Section:
     band = at_level(surface.bands, level)
-    edge = f"{percent(level)} band"
-    panels: dict[str, Sequence[Values]] = {
-        f"Lower edge of the {edge}": band.lower,
-        "Estimate": surface.estimate,
-        f"Upper edge of the {edge}": band.upper,
+    edges: dict[str, Sequence[Values]] = {
+        f"Lower edge, {percent(level)}": band.lower,
+        f"Upper edge, {percent(level)}": band.upper,
     }
-    values = np.array(list(panels.values()))
-    # The upper edge can be several times the estimate, which would be left in a few shades.
-    scale = colour_scale(units.squared("Covariance"), np.append(values[:2], np.median(values[2])))
+    title, quantity = "Covariance surface", units.squared("Covariance")
+    # The upper edge can be several times the estimate, which a shared scale would leave in a few shades.
+    values = np.array([band.lower, band.upper])
+    scale = colour_scale(quantity, values)
+    figures = [
+        heat_map(
+            title,
+            units.x,
+            surface.x,
+            {"Estimate": surface.estimate},
+            colour_scale(quantity, np.array(surface.estimate)),
+        ),
+        heat_map("Band of the surface", units.x, surface.x, edges, scale),
+    ]
     caption = (
         "The covariance of every pair of points. If only their distance mattered, each diagonal would have"
         " one colour."
     )
-    figure = heat_map("Covariance surface", units.x, surface.x, panels, scale)
-    return Section("surface", figure.title, caption + _remarks(values, scale), [figure])
+    caption += " The band's two edges have a colour scale of their own." + _remarks(values, scale)
+    return Section("surface", title, caption, figures)
 
 
 def envelope_sections(result: Result) -> Iterator[Section]:

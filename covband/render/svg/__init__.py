@@ -9,7 +9,8 @@ from covband.render.svg.heat_map import draw_heat_map
 from covband.render.svg.plot import draw_plot
 from covband.schema.result import Result
 
-_SMALL, _WIDE = 330, 720
+# By the number of panels side by side.
+_WIDTHS = {1: 330, 2: 560, 3: 720}
 
 
 def to_svg(result: Result, *, label: str | None = None) -> str:
@@ -28,7 +29,7 @@ def envelope_svg(result: Result) -> str:
 
     The level is the one nearest to 95%. Raises `InputError` if the result includes no envelope.
     """
-    drawing = Drawing(_WIDE, "Covariance surfaces with their simultaneous envelopes")
+    drawing = Drawing(_WIDTHS[3], "Covariance surfaces with their simultaneous envelopes")
     bottom = 0.0
     for section in envelope_sections(result):
         bottom = drawing.paragraph(section.title, 8, bottom + 8, 14, font_weight="bold")
@@ -49,9 +50,8 @@ def strip_svg(plot: Plot, height: float) -> str:
 
 
 def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:
-    """Half a page wide, or a whole page for a row of heat maps."""
-    wide = isinstance(figure, HeatMap) and len(figure.panels) > 1
-    drawing = Drawing(_WIDE if wide else _SMALL, figure.title)
+    """Half a page wide, or more for a row of heat maps."""
+    drawing = Drawing(_WIDTHS[len(figure.panels) if isinstance(figure, HeatMap) else 1], figure.title)
     return drawing.finish(_draw(drawing, figure, 4, titled))
 
 

@@ -13,8 +13,10 @@ export function showResult(job, view, downloads, onFix) {
   const { summary } = job.result;
   const messages = (listed, kind, lead) => listed.length > 0 &&
     html("ul", { class: kind, "aria-label": `${lead}s` }, listed.map((warning) => warningItem(warning, lead, onFix)));
+  const oddFix = onFix && view.remarks.find(({ code }) => code === "odd_curves")?.fix;
+  const action = (key) => key === "curves" && oddFix && button(oddFix.label, () => onFix(oddFix));
   const sections = (listed) => html("div", { class: "sections" },
-    listed.map((each) => section(each, view.tables.includes(each.key) && downloads.part(each.key))));
+    listed.map((each) => section(each, view.tables.includes(each.key) && downloads.part(each.key), action(each.key))));
   const ofGroups = ({ key }) => /^(comparison|contrast)/.test(key);
   fill(byId("result"),
     summary && html("ul", { class: "findings", "aria-label": "Findings" }, summary.split("\n").map((line) => html("li", {}, line))),
@@ -50,7 +52,7 @@ function verdictItem({ subject, outcome, headline, explanation, parameters }) {
       parameters !== "" && html("p", { class: "help" }, parameters)));
 }
 
-function section({ key, title, caption, figures, tables, folded }, download) {
+function section({ key, title, caption, figures, tables, folded }, download, action) {
   const titled = (name, chart) => html("figure", {}, name !== title && html("figcaption", {}, name), chart);
   const pictures = figures.flatMap((figure) => (figure.panels
     ? Object.entries(figure.panels).map(([name, values]) => titled(name, heatMapChart(figure, name, values)))
@@ -58,6 +60,7 @@ function section({ key, title, caption, figures, tables, folded }, download) {
   const body = [
     html("p", { class: "help" }, caption),
     html("div", { class: "figures", "data-count": pictures.length }, pictures, tables.map(table)),
+    action,
   ];
   const heading = html("bdi", {}, title);
   return html("section", { "data-part": key, class: pictures.length + tables.length === 1 && "half", "aria-label": title },
