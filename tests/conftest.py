@@ -1,3 +1,4 @@
+import functools
 import sys
 
 import pytest
@@ -21,6 +22,7 @@ def _every_refusal_has_a_described_code():
     """A code that is put together at run time escapes the search of the source in test_openapi.py."""
     seen, make = set(), InputError.__init__
 
+    @functools.wraps(make)
     def record(error, code, *arguments, **keywords):
         if sys._getframe(1).f_globals["__name__"].startswith("covband"):
             seen.add(code)
