@@ -129,8 +129,8 @@ class _FormReader:
 
     def end(self) -> None:
         self.has_ended = True
-        for _, file in self.upload.files:
-            file.seek(0)
+        # A BytesIO that was made from bytes gives them back whole without a copy.
+        self.upload.files = [(name, io.BytesIO(file.getvalue())) for name, file in self.upload.files]
 
 
 def _no_file() -> InputError:
