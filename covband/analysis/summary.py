@@ -61,14 +61,17 @@ def _spread(result: Result) -> str:
         f" with a standard deviation of {units.value(sd)} ({percent(band.level)} band {number(lower)} to"
         f" {number(upper)})"
     )
-    if not rejects(result, result.stationarity.p_value):
-        return f"{text}. No change along x is shown."
     if not result.overview:
-        return f"{text}, and not in the same way all along x."
+        return f"{text}."
     x, spread = result.overview.x, result.overview.sd
     most, least = int(np.argmax(spread)), int(np.argmin(spread))
-    if spread[most] < _NOTABLE_RATIO * spread[least]:
+    if spread[most] <= _NOTABLE_RATIO * spread[least]:
         return f"{text}. Along x it stays between {number(spread[least], 2)} and {number(spread[most], 2)}."
+    if not rejects(result, result.stationarity.p_value):
+        return (
+            f"{text}: most at {units.place(x[most])} ({number(spread[most], 2)}), though that could be"
+            " chance."
+        )
     return (
         f"{text}: most at {units.place(x[most])} ({number(spread[most], 2)}),"
         f" least at {units.place(x[least])} ({number(spread[least], 2)})."
@@ -188,10 +191,9 @@ def _groups(result: Result, comparison: Comparison) -> Iterator[str]:
     ratio = clearest.variance_ratio
     if rejects(result, comparison.p_value):
         yield (
-            f"The covariance differs between {groups} ({evidence}). {_name(clearest.group)} has"
-            f" {number(ratio.estimate)}"
-            f" times the variance of {reference} ({level} interval"
-            f" {range_text(ratio)}).{_where(result, clearest)}"
+            f"The covariance differs between {groups} ({evidence}). Overall, {_name(clearest.group)} has"
+            f" {number(ratio.estimate)} times the variance of {reference}"
+            f" ({level} interval {range_text(ratio)}).{_where(result, clearest)}"
         )
     else:
         yield (
@@ -203,9 +205,9 @@ def _groups(result: Result, comparison: Comparison) -> Iterator[str]:
         inside = [each.group for each in contrasts if each.equivalent]
         within = f"within a factor of {margin:g} of that of {reference}"
         if inside:
-            yield f"The variance of {_listed(inside)} is shown to be {within}."
+            yield f"The overall variance of {_listed(inside)} is shown to be {within}."
         if others := [each.group for each in contrasts if not each.equivalent]:
-            yield f"The variance of {_listed(others)} is not shown to be {within}."
+            yield f"The overall variance of {_listed(others)} is not shown to be {within}."
     yield _means(result, comparison)
 
 
@@ -213,10 +215,8 @@ def _where(result: Result, contrast: Contrast) -> str:
     text, along_x = "", contrast.variance_ratio_along_x
     if rejects(result, along_x.p_value):
         at = _clearest(result, along_x, null=1.0)
-        text += (
-            f" The ratio is {number(along_x.estimate[at], 2)} at {Units.of(result).place(along_x.x[at])},"
-            " where it differs most clearly."
-        )
+        place, ratio = Units.of(result).place(along_x.x[at]), number(along_x.estimate[at], 2)
+        text += f" The difference is clearest at {place}, where the ratio is {ratio}."
     return text + " The correlation differs too." * rejects(result, contrast.correlation_difference.p_value)
 
 

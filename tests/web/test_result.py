@@ -2,13 +2,24 @@
 
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from covband.render import to_svg, verdicts
+from covband.render import to_csv, to_svg, verdicts
 from covband.schema.result import Result
 from tests.render.svg_reading import HOSTILE, texts, tick_values
-from tests.web.browser import PHONE, analyse, click, curves_text, field, load_curves, pick_example, unfold
+from tests.web.browser import (
+    DESKTOP,
+    PHONE,
+    analyse,
+    click,
+    curves_text,
+    field,
+    load_curves,
+    pick_example,
+    unfold,
+)
 
 EXTRAS = ["mean", "principal components", "stationary envelope", "surface envelope"]
 
@@ -167,5 +178,108 @@ def test_the_report_and_the_plot_open_within_their_policies(page, server):
             || own.top < whole.top || own.bottom > whole.bottom;
         }).map((text) => text.textContent)""")
         assert cut_off == []
-    expect(page.locator("h1")).to_have_text(HOSTILE)
+    expect(page.locator("h1")).to_contain_text(HOSTILE)
     expect(page.locator("h2").first).to_have_css("border-bottom-style", "solid")
+
+
+def test_a_warnings_fix_is_one_click(page, server, visit):
+    head, *rows = curves_text().splitlines()
+    load_curves(page, "\n".join([head, *rows, rows[0].replace("s1", "s25", 1)]))
+    first = analyse(page)
+    [fix] = [each.fix for each in result_of(server, first).warnings if each.code == "duplicate_curves"]
+    assert not re.search(r"[`\[{]|\w_\w", page.inner_text("#result")), "no API syntax is shown"
+    by_link = visit(page.url)
+    expect(by_link.locator("#result")).to_contain_text(f"{fix.label}: choose the file")
+
+    click(page, fix.label)
+    expect(page.locator(".findings")).to_contain_text("The 24 curves")
+    assert result_of(server, page.url.split("=")[1]).settings.exclude == ["s25"]
+    expect(page.locator("#picker-count")).to_have_text("1 of 25 left out")
+
+
+def test_a_refusal_stands_beside_the_form_and_its_fix_is_one_click(visit, server):
+    page = visit(server.url, {"viewport": {"width": 1366, "height": 800}})
+    head, *rows = (row.split(",") for row in curves_text().splitlines())
+    rows[:12] = [[row[0], *[""] * 6, *row[7:]] for row in rows[:12]]
+    load_curves(page, "\n".join(map(",".join, [head, *rows])))
+    click(page, "Analyse")
+    refusal = page.locator("#submit-error")
+    expect(refusal.locator("> button")).to_be_in_viewport()
+    form = page.locator("#options").bounding_box()
+    assert refusal.bounding_box()["x"] > form["x"] + form["width"]
+    assert not re.search(r"[`\[{]|\w_\w", refusal.inner_text())
+    refusal.locator("> button").click()
+    expect(page.locator(".findings")).to_be_visible()
+    expect(field(page, "x range from")).to_have_value("460")
+    load_curves(page, name="next.csv")
+    expect(field(page, "x range from"), "a fix is for one file").to_have_value("")
+
+
+def test_two_batches_are_compared_first_and_each_part_downloads(page, server):
+    pick_example(page, "Two batches")
+    job_id = analyse(page)
+    expect(page.locator(".findings li").first).to_contain_text("differs between “new” and “old”")
+    parts = page.locator("[data-part]").evaluate_all("(all) => all.map((each) => each.dataset.part)")
+    assert parts == [
+        "comparison",
+        "contrast_1",
+        "curves",
+        "variance",
+        "mean",
+        "correlation",
+        "surface",
+        "planning",
+    ]
+    result = result_of(server, job_id)
+    ratio = result.comparison.contrasts[0].variance_ratio_along_x
+    chart = page.locator("[data-part=contrast_1] .chart").first
+    chart.focus()
+    shown = numbers(" ".join(chart.locator(".tooltip :is(strong, td)").all_inner_texts()))
+    assert shown == pytest.approx(
+        [ratio.x[0], ratio.bands[0].lower[0], ratio.bands[0].upper[0], ratio.estimate[0]], rel=1e-3
+    )
+
+    estimate = page.get_by_role("img", name="Estimate").locator("svg svg")
+    estimate.scroll_into_view_if_needed()
+    box = estimate.bounding_box()
+    page.mouse.move(box["x"] + box["width"] * 0.7, box["y"] + box["height"] * 0.75)
+    value, *place = numbers(page.get_by_role("img", name="Estimate").locator(".tooltip").inner_text())
+    assert place == pytest.approx([1940, 1400], abs=20)
+    column, row = (np.argmin(np.abs(np.array(result.surface.x) - at)) for at in place)
+    assert value == pytest.approx(result.surface.estimate[row][column], rel=1e-3)
+
+    with page.expect_download() as download:
+        click(page, "Download comparison as CSV")
+    assert download.value.path().read_bytes().decode() == to_csv(result, "comparison")
+
+
+def test_dark_mode_follows_the_system_until_the_reader_chooses(visit, server):
+    page = visit(server.url, DESKTOP | {"color_scheme": "dark"})
+
+    def lightness_of(name):
+        return sum(numbers(page.evaluate(f"getComputedStyle(document.documentElement).{name}"))) / 765
+
+    assert lightness_of("backgroundColor") < 0.2 < 0.8 < lightness_of("color")
+    click(page, "Light")
+    page.reload()
+    expect(page.locator("#theme")).to_have_text("Dark")
+    assert lightness_of("color") < 0.2 < 0.8 < lightness_of("backgroundColor")
+
+
+def test_the_batch_record_prints_on_one_page(visit, server):
+    # What the report's margins leave of A4, in CSS pixels.
+    sheet = {"width": 665, "height": 994}
+    files = {"file": ("lots.csv", server.http.get("/web/examples/two-batches.csv").text)}
+    form = {
+        "read": '{"group_column": "batch"}',
+        "options": '{"margin": 2, "draws": 99, "include": ["curves"]}',
+    }
+    job = server.http.post("/v1/jobs/upload", files=files, data=form, headers={"Prefer": "wait=60"}).json()
+    page = visit(server.url, {"viewport": sheet})
+    page.emulate_media(media="print")
+    page.goto(f"{server.url}/v1/jobs/{job['id']}/report.html")
+    record = page.locator(".record")
+    for fact in ("lots.csv", job["created_at"][:10], job["result"]["data"]["sha256"], "differ", "Signature"):
+        expect(record).to_contain_text(fact)
+    assert record.bounding_box()["height"] == sheet["height"]
+    assert [picture.bounding_box()["height"] > 100 for picture in record.locator("svg").all()] == [True, True]

@@ -1,10 +1,14 @@
 """What the gateway serves for the page. These need no browser."""
 
 from importlib.resources import files
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from covband import analyze, read_curves
+
+ROOT = Path(__file__).resolve().parents[2]
 
 
 def test_the_page_has_a_strict_policy(server):
@@ -51,3 +55,19 @@ def test_each_example_shows_what_its_title_says(server):
         for warning in results["Outlier"].warnings
     )
     assert results["Not stationary"].stationarity.p_value < 0.05
+
+
+def test_the_examples_of_replicates_and_batches_hold_their_truth(server):
+    for name, read in (
+        ("replicates.csv", {"subject_column": "sample"}),
+        ("two-batches.csv", {"group_column": "batch"}),
+    ):
+        for source in (server.http.get(f"/web/examples/{name}").content, ROOT / "examples" / name):
+            result = analyze(read_curves(source, **read), tests=[], draws=499)
+            assert result.data.x_label == "nm"
+            if "subject_column" in read:
+                assert result.replicates.repeatability.estimate == pytest.approx(0.8, abs=0.1)
+            else:
+                ratio = result.comparison.contrasts[0].variance_ratio_along_x
+                assert max(ratio.p_value, result.comparison.contrasts[0].mean_difference.p_value) < 0.05
+                assert ratio.x[np.argmax(ratio.estimate)] == pytest.approx(1930, abs=120)

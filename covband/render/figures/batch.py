@@ -1,5 +1,7 @@
 """The curves themselves: their mean and spread, and the odd ones among the others."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from covband.render.figures.description import Pen, Plot, Section, Series, Table, plot, series_pen
@@ -31,6 +33,7 @@ def odd_curve_section(result: Result) -> Section | None:
             f"Further from the others than chance explains: {counted(len(flagged), 'curve')}. None was left "
             "out. Check how they were measured, and leave out only those that are at fault."
         )
+    caption += f" The {_LISTED_CURVES} oddest are drawn." * (len(flagged) > _LISTED_CURVES)
     listed = (result.curves or [])[: min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))]
     rows = [[each.id, each.reason, f"{each.score:.1f}", "yes" if each.flagged else "no"] for each in listed]
     tables = [Table(["Oddest curves", "Differs most by", "Score", "Flagged"], rows, words=2)] if rows else []
@@ -43,14 +46,20 @@ def _among_the_others(units: Units, overview: Overview, flagged: list[str]) -> l
     """As measured, and less the mean, which can hide all that tells the curves apart."""
     ids, values = overview.curve_ids, np.array(overview.curves, dtype=float)
     odd = [ids.index(name) for name in flagged if name in ids]
-    name = "Others" if odd else "Curves"
+    pens = [replace(series_pen(place, _LISTED_CURVES), width=1.3, dash=()) for place in range(_LISTED_CURVES)]
     figures = []
-    for title, rows in (("Curves", values), ("Curves less their mean", values - overview.mean)):
+    for title, rows in (("Curves", values), ("Curves less the mean of all", values - overview.mean)):
         others = np.delete(rows, odd, axis=0).tolist()
-        crowd = Series("lines", f"{name} ({len(others)} drawn)", overview.x, others, Pen("grey", 0.7, 0.45))
+        crowd = Series(
+            "lines",
+            f"{len(others)} {'others' if odd else 'curves'}",
+            overview.x,
+            others,
+            Pen("grey", 0.7, 0.45),
+        )
         lines = [
-            Series("lines", shortened(ids[at]), overview.x, [rows[at].tolist()], series_pen(place, len(odd)))
-            for place, at in enumerate(odd)
+            Series("lines", shortened(ids[at]), overview.x, [rows[at].tolist()], pen)
+            for at, pen in zip(odd, pens, strict=False)
         ]
         figures.append(plot(title, units.x, units.y, crowd, *lines, baseline=None))
     return figures

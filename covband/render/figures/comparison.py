@@ -25,7 +25,7 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
         if rejects(result, comparison.p_value)
         else f"No difference in covariance is shown ({p_value}). The interval says how large one may be."
     )
-    caption += " Each group is centred at its own mean. Bands that overlap do not rule out a difference."
+    caption += f" Two {percent(level)} bands can overlap though the groups differ."
     covariances = overlaid({group.name: group.covariance for group in groups}, level)
     variances = overlaid({group.name: group.variance for group in groups}, level)
     figures = [

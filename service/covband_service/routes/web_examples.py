@@ -38,7 +38,7 @@ def _replicates(x: Floats) -> Floats:
 
 def _two_batches(x: Floats) -> Floats:
     values = _spectra(x)
-    heights = np.random.default_rng(2).normal(1.5, 3, (40, 1))
+    heights = np.random.default_rng(2).normal(3, 3, (40, 1))
     values[40:] += heights * np.exp(-np.square((x - 1930) / 120))
     return values
 

@@ -10,7 +10,7 @@ export function describeReading(reading) {
   const missing = reading.missing ? `, ${counted(reading.missing, "value")} missing` : "";
   const shape = `${counted(reading.curves, "curve")} of ${counted(reading.points, "point")}`;
   const source = reading.file_count > 1 ? `from ${counted(reading.file_count, "file")}` : LAYOUTS[reading.layout];
-  const sizes = (noun) => reading[`${noun}s`] && ` ${counted(new Set(reading[`${noun}s`]).size, noun)}.`;
+  const sizes = (noun) => reading[`${noun}s`] && ` ${counted(new Set(reading[`${noun}s`]).size, noun).replace(" ", "\u00a0")}.`;
   const doubts = new Set(reading.warnings?.filter(({ severity }) => severity === "warning").map(({ message }) => message));
   const unlisted = reading.set_aside_count - reading.set_aside.length;
   return html("div", { class: "reading" },
