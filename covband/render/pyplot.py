@@ -97,12 +97,11 @@ def _draw_series(ax: Any, series: Series) -> Any:
 
 
 def _draw_heat_map(ax: Any, heat_map: HeatMap, name: str) -> None:
-    colours, scale, borders = optional_module("matplotlib.colors"), heat_map.scale, np.array(heat_map.borders)
+    colours, scale, borders = optional_module("matplotlib.colors"), heat_map.scale, heat_map.borders
     values = np.array(heat_map.panels[name], dtype=float)
     norm = colours.BoundaryNorm(scale.edges, len(scale.colours), clip=True)
     mesh = ax.pcolormesh(borders, borders, values, cmap=colours.ListedColormap(scale.colours), norm=norm)
     if np.nanmin(values) < 0 < np.nanmax(values):
-        centres = (borders[:-1] + borders[1:]) / 2
-        ax.contour(centres, centres, values, [0], colors="white", linewidths=0.8)
+        ax.contour(heat_map.points, heat_map.points, values, [0], colors="white", linewidths=0.8)
     ax.set_box_aspect(1)
     _mark(ax.figure.colorbar(mesh, ax=ax, spacing="proportional").ax.yaxis, scale.axis)

@@ -2,7 +2,6 @@
 
 import re
 
-import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -244,8 +243,8 @@ def test_two_batches_are_compared_first_and_each_part_downloads(page, server):
     box = estimate.bounding_box()
     page.mouse.move(box["x"] + box["width"] * 0.7, box["y"] + box["height"] * 0.75)
     value, *place = numbers(page.get_by_role("img", name="Estimate").locator(".tooltip").inner_text())
-    assert place == pytest.approx([1940, 1400], abs=20)
-    column, row = (np.argmin(np.abs(np.array(result.surface.x) - at)) for at in place)
+    assert place == pytest.approx([1940, 1400], abs=30)
+    column, row = map(result.surface.x.index, place)
     assert value == pytest.approx(result.surface.estimate[row][column], rel=1e-3)
 
     with page.expect_download() as download:

@@ -136,8 +136,9 @@ class HeatMap:
     title: str
     x: Axis
     y: Axis
+    points: list[float]
     borders: list[float]
-    """Of the cells, along either side."""
+    """Of the cells around the points, along either side."""
     panels: dict[str, Sequence[Values]]
     scale: ColourScale
 
@@ -147,7 +148,7 @@ def heat_map(
 ) -> HeatMap:
     borders = [x[0], *(x[:-1] + np.diff(x) / 2).tolist(), x[-1]]
     side = axis(x_title, x, ticks=4)
-    return HeatMap(title, side, side, borders, panels, scale)
+    return HeatMap(title, side, side, x, borders, panels, scale)
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import { number } from "./format.js";
 const BAR_ROOM = 66;
 const stretchOf = (edges, value) => Math.max(0, edges.slice(0, -1).findLastIndex((edge) => edge <= value));
 
-export function heatMapChart({ x, y, borders, scale }, title, values) {
+export function heatMapChart({ x, y, points, borders, scale }, title, values) {
   let frame;
 
   function draw(width) {
@@ -40,8 +40,10 @@ export function heatMapChart({ x, y, borders, scale }, title, values) {
   function onpointermove(event) {
     const place = frame.locate(event);
     const inside = [place.x, place.y].every((at) => borders[0] <= at && at <= borders.at(-1));
-    const value = inside ? values[stretchOf(borders, place.y)][stretchOf(borders, place.x)] : null;
-    chart.tell(value !== null && `${number(value)} at ${number(place.x)}, ${number(place.y)}`, frame.across(place.x), frame.down(place.y) - 36);
+    const [row, column] = [stretchOf(borders, place.y), stretchOf(borders, place.x)];
+    const value = inside ? values[row][column] : null;
+    chart.tell(value !== null && `${number(value)} at ${number(points[column], 7)}, ${number(points[row], 7)}`,
+      frame.across(place.x), frame.down(place.y) - 36);
   }
 
   const chart = responsiveChart({ role: "img", "aria-label": title, onpointermove, onpointerleave: () => chart.tell() }, draw);
