@@ -12,6 +12,7 @@ from covband.stats.arrays import Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.derived import correlation_terms
 from covband.stats.estimators.pointwise import Pointwise, mean_terms, variance_terms
+from covband.stats.estimators.tails import robustly_centred
 from covband.stats.inference.contrasts import GroupTerms, difference, equal_covariance, holm
 from covband.stats.inference.engine import Inference, infer
 from covband.stats.inference.resampling import Resampler
@@ -32,6 +33,7 @@ class _Group:
     covariance: LagCovariance
     variance: Pointwise
     mean: Terms
+    tested: GroupTerms
 
     def positive(self, terms: Terms) -> Terms:
         """Variances to take the log of. Noise alone can give 0, so they are raised to a small floor."""
@@ -44,15 +46,6 @@ class _Group:
         gaussian = np.atleast_1d(terms.gaussian_variance)[:1]
         return self.positive(
             Terms(values, terms.units, None, gaussian, heavy_tails=terms.heavy_tails, stretch=terms.stretch)
-        )
-
-    @property
-    def tested(self) -> GroupTerms:
-        by_lag, along_x = self.covariance.values, self.positive(self.variance.terms).values
-        by_lag[0] += self.covariance.positive_variance - self.covariance.estimate[0]
-        return GroupTerms(
-            by_lag[evenly_picked(len(by_lag), _TESTED_LAGS)],
-            along_x[evenly_picked(len(along_x), _TESTED_POINTS)],
         )
 
 
@@ -76,9 +69,15 @@ def comparison(smoothed: Smoothed) -> Comparison | None:
 
 def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
     design, route, curves = smoothed.curves.design, smoothed.routed.route, smoothed.curves.of_group(number)
-    coefficients = smoothed.routed.coefficients[design.group[design.cell] == number]
-    covariance = lag_covariance(curves, route, coefficients, curves.terms(route.statistic, *route.widths))
-    mean = mean_terms(curves)
+    rows = design.group[design.cell] == number
+    covariance = lag_covariance(
+        curves, route, smoothed.routed.coefficients[rows], curves.terms(route.statistic, *route.widths)
+    )
+    mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
+    by_lag = route.at_lags(robust.terms(route.statistic, *route.widths))
+    along_x = variance_terms(
+        robust, columns[evenly_picked(len(columns), _TESTED_POINTS)], covariance
+    ).terms.values
     return _Group(
         smoothed.plan.batch.membership.group_names[number],
         len(curves),
@@ -87,6 +86,7 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         covariance,
         variance_terms(curves, columns, covariance),
         replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale),
+        GroupTerms(by_lag[evenly_picked(len(by_lag), _TESTED_LAGS)], along_x),
     )
 
 

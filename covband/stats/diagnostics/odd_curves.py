@@ -50,16 +50,18 @@ def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: F
     left = max(freedom - shared.shape[1] - 1, 1)
     steps = _as_normal(left * rest.largest_step / (1 - rest.largest_step), 1, left)
     steps = np.sqrt(np.maximum(np.maximum(steps, 0) ** 2 - 2 * math.log(len(curves.grid)), 0))
-    single = np.abs(_robust(scores, 1e-9)).max(axis=1, initial=0)
-    # Above the floor that noise gives it, the energy is at worst a chi-square with one degree of freedom.
-    size = _robust(np.cbrt(rest.energy - rest.energy.min()), 1e-3)
+    single = np.abs((scores - np.median(scores, axis=0)) / (_spread(scores) + 1e-9)).max(axis=1, initial=0)
+    # The energy's upper tail is at worst that of a chi-square with one degree of freedom, which has the
+    # quantiles 0.455 and 1.642 here.
+    middle, upper = np.quantile(rest.energy, [0.5, 0.8])
+    size = 0.455 + (rest.energy - middle) * (1.642 - 0.455) / max(upper - middle, 1e-9)
     robust_freedom, left = _MAD_EFFICIENCY * curves.design.units, max(freedom - k, 1)
     distances = [
         _as_normal(leverage / (1 - leverage) * left / max(k, 1), max(k, 1), left),
         np.sqrt(
             np.maximum(_as_normal(single**2, 1, robust_freedom).clip(0) ** 2 - 2 * math.log(max(k, 1)), 0)
         ),
-        _as_normal(size.clip(0) ** 2, 1, robust_freedom),
+        _as_normal(size.clip(0), 1, robust_freedom),
         steps,
     ]
     shrunk = np.array([(z - max(np.median(z), 0)) / max(_spread(z), 1) for z in distances])
@@ -128,7 +130,3 @@ def _as_normal(f: Floats, first: float, second: float) -> Floats:
 
 def _spread(values: Floats) -> Floats:
     return np.asarray(1.4826 * np.median(np.abs(values - np.median(values, axis=0)), axis=0))
-
-
-def _robust(values: Floats, least_spread: float) -> Floats:
-    return np.asarray((values - np.median(values, axis=0)) / np.maximum(_spread(values), least_spread))

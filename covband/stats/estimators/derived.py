@@ -29,14 +29,14 @@ def correlation_terms(covariance: LagCovariance) -> Terms:
 def _less_lag_zero(covariance: LagCovariance, multiples: Floats, factor: float) -> Terms:
     """factor x (U(h) - multiple x U(0)).
 
-    Where the correlation rho is near 1, this rests on the few curves that differ in shape, and a batch that
-    lacks them understates it. So its skewness is taken as 6 rho^8, and heavy tails stretch the replicates.
+    Where the correlation stays near 1, this rests on the few curves that differ in shape, and a batch that
+    lacks them understates it. So its skewness is taken as 6 min(rho)^8, and heavy tails stretch the draws.
     """
     operator = factor * hstack([csr_array(-multiples[1:, None]), eye_array(len(multiples) - 1)], format="csr")
     variance = gaussian_moments(covariance.route.matrices, covariance.sources, multiples)[0]
     terms, correlation = (
         covariance.terms,
-        np.clip(covariance.estimate[1:] / covariance.positive_variance, 0, 1),
+        np.clip(covariance.estimate.min() / covariance.positive_variance, 0, 1),
     )
     tails = np.sqrt(1 + _TAIL_FACTOR * max(covariance.tails.ratio - 1, 0) / np.sqrt(terms.units))
     return replace(

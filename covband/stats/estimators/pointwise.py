@@ -1,5 +1,6 @@
 """Terms for what belongs to points of x, not to lags: the mean, the variance and the covariance surface."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
 from covband.stats.estimators.covariance import LagCovariance, gaussian_weights
 from covband.stats.estimators.noise import local_noise
 from covband.stats.smoothing.centring import Centred, Rows
+from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Terms, observed_mean
 
 # The share of the variance that the plain estimate of the noise may miss before slopes are allowed for.
@@ -46,12 +48,13 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
 
     def statistic(rows: Rows) -> Floats:
         noise = (local_noise(rows, points, slopes=slopes)[:, columns] for slopes in (False, True))
-        return np.hstack([rows.values[:, columns] ** 2, *noise])
+        return np.hstack(list(noise))
 
     stacked = curves.observed_terms(
-        statistic, lambda rows: np.tile(rows.seen[:, columns], 3), 3 * len(columns)
+        statistic, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns)
     )
-    squares, noise, with_slopes = np.split(stacked, 3)
+    noise, with_slopes = np.split(stacked, 2)
+    squares = _product_terms(curves, covariance.route.coarse, lambda z: z[:, columns] ** 2, len(columns))
     whole = squares.mean(axis=1)
     if not covariance.is_unsmoothed and (with_slopes.mean() - noise.mean()) > _MOST_SLOPE_BIAS * whole.mean():
         noise = with_slopes
@@ -75,16 +78,35 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
 def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
     """z_j z_k for the pairs of `columns` in the order of `pair_indices`, and on the diagonal the variance."""
     count, diagonal = len(columns), variance_terms(curves, columns, covariance)
-    products = curves.observed_terms(
-        lambda rows: pair_products(rows.values[:, columns].T).T,
-        lambda rows: pair_products(rows.seen[:, columns].T).T,
-        count**2 // 2,
+    products = _product_terms(
+        curves, covariance.route.coarse, lambda z: pair_products(z[:, columns].T).T, count**2 // 2
     )
     variance, skewness = _gaussian_moments(curves, columns, *pair_indices(count))
     products[:count] = diagonal.terms.values
     variance[:count], skewness[:count] = diagonal.terms.gaussian_variance, diagonal.terms.skewness
     terms = Terms(products, curves.design.units, None, variance, skewness, covariance.tails.excess)
     return Pointwise(terms, np.pad(diagonal.slack, ((0, 0), (0, len(products) - count))))
+
+
+def _product_terms(
+    curves: Centred, coarse: Smoother, products: Callable[[Floats], Floats], width: int
+) -> Floats:
+    """With gaps, the products of each curve's coarse spline count in full, and the rest where it was seen.
+
+    Otherwise each pair would rest on other curves, and jump with whether the largest are among them.
+    """
+    if curves.observed is None:
+        return curves.terms(lambda rows: products(rows.values), width)
+
+    def smooth(rows: Rows) -> Floats:
+        return products(coarse.fit(rows).coefficients @ coarse.design.T)
+
+    def seen(rows: Rows) -> Floats:
+        return products(rows.seen)
+
+    width = max(width, coarse.basis.size**2)
+    rest = curves.observed_terms(lambda rows: products(rows.values) - smooth(rows) * seen(rows), seen, width)
+    return curves.terms(smooth, width) + rest
 
 
 def _gaussian_moments(

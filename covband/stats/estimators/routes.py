@@ -41,6 +41,8 @@ class Route:
     """How a curve becomes U(h). The splines serve the Gaussian theory and the diagnostics on either route."""
 
     smoother: Smoother
+    coarse: Smoother
+    """With few enough knots to cross any gap that is allowed."""
     matrices: LagMatrices
     unsmoothed: Unsmoothed | None = None
 
@@ -82,10 +84,10 @@ def choose_route(curves: Centred, knot_counts: Sequence[int], order: int, lags: 
         checked, terms = terms[: len(raw)], terms[len(raw) :]
         if (bias := spline_bias(checked, raw, check.lags, units)) <= _BIAS_TO_REFINE:
             break
-    route = Route(smoother, lag_matrices(smoother.basis, tuple(lags)))
+    route = Route(smoother, coarse, lag_matrices(smoother.basis, tuple(lags)))
     if bias > _BIAS_TO_LEAVE_SPLINES and len(raw) > 3:
         unsmoothed = _unsmoothed(distances_of(grid), coarse, lags, raw[:3].mean(axis=1))
-        route = Route(route.smoother, route.matrices, unsmoothed)
+        route = Route(smoother, coarse, route.matrices, unsmoothed)
         terms = curves.terms(route.statistic, *route.widths)
     return Routed(route, coefficients, terms)
 

@@ -1,15 +1,17 @@
 """How heavy the tails of a batch are, from the scores of its leading components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betainccinv
 
 from covband.stats.arrays import Floats, row_dots
 from covband.stats.design import Design
+from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.splines import Basis, inner_products
 
 _COMPONENTS = 5
+_NEAR = 2
 
 
 @dataclass(frozen=True)
@@ -61,3 +63,19 @@ def dominant_curve(coefficients: Floats, basis: Basis) -> tuple[int, float] | No
     # The energies are close to a multiple of chi-square. Its degrees of freedom are 1 at worst.
     by_chance = betainccinv(0.5, (count - 2) / 2, 0.01 / count) * (count - 1) / count
     return (row, share) if share > max(0.2, by_chance) else None
+
+
+def robustly_centred(curves: Centred, scores: Floats) -> Centred:
+    """The curves about a mean in which each cell weighs min(1, (2 median distance / its distance)^2).
+
+    The distance is that of its `scores`, (curve, component), from their median, in median deviations. About
+    the plain mean, one large curve leaves its mark on every other curve of its group.
+    """
+    scores = curves.design.cell_means(scores)
+    deviations = np.abs(scores - np.median(scores, axis=0))
+    distances = np.linalg.norm(deviations / (np.median(deviations, axis=0) + 1e-12), axis=1) + 1e-12
+    weights, means = np.minimum(1, _NEAR * np.median(distances) / distances) ** 2, curves.cell_means
+    offset = weights @ means.values / (weights.sum() if means.observed is None else weights @ means.observed)
+    return replace(
+        curves, values=curves.values - offset * (1 if curves.observed is None else curves.observed)
+    )

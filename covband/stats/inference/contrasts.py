@@ -57,7 +57,9 @@ def equal_covariance(group: GroupTerms, reference: GroupTerms, paired: bool, res
         np.hstack([group.by_lag, reference.by_lag]),
         np.hstack([group.along_x, reference.along_x]),
     )
-    size, variances = by_lag[0], np.vstack([by_lag[:1], along_x])
+    # Noise alone can give a variance of 0, and the curves have a variance of about 1.
+    size = by_lag[0] + max(1e-3 - by_lag[0].mean(), 0)
+    variances = np.vstack([size, along_x])
     # Less its share of U(0), a term has no large part left to cancel.
     shapes = by_lag[1:] - np.outer(by_lag[1:].mean(axis=1) / size.mean(), size)
     powers = [variances, variances**2, shapes, shapes**2, shapes * size]
@@ -80,8 +82,10 @@ def equal_covariance(group: GroupTerms, reference: GroupTerms, paired: bool, res
         logs, ratios = (
             (one[at] - other[at]) ** 2 / np.maximum(one[at + 1] + other[at + 1], 1e-12) for at in (0, 2)
         )
-        statistics.append([logs[0], ratios.max(axis=0), logs[1:].max(axis=0)])
+        statistics.append(np.array([logs[0], ratios.max(axis=0), logs[1:].max(axis=0)]))
         checkpoint()
+    # The true groups were centred, which costs both the estimate and its error a degree of freedom.
+    statistics[0] *= (1 - 1 / min(first, second)) ** 2
     # Rounding must not break the ties that a small or a degenerate batch has.
     table = np.hstack(statistics).round(7)
     at_least = np.min([len(row) - np.searchsorted(np.sort(row), row) for row in table], axis=0)
