@@ -108,15 +108,18 @@ class _Residuals:
             residuals = filled(rows) - scores[at] @ loadings
             steps = np.diff(residuals)
             steps *= steps
+            is_sharp = steps.max(axis=1) > steps.sum(axis=1) * max(0.3, 8 / points)
+            sharpest = steps.argmax(axis=1)
             steps *= per_step
             if rows.observed is not None:
                 steps *= rows.observed[:, 1:] & rows.observed[:, :-1]
             step = steps.argmax(axis=1)
             self.energy[at] = row_dots(residuals, residuals) / points / room[at]
             self.largest_step[at] = np.minimum(steps[each, step] / room[at], 1 - 1e-9)
-            self.is_narrow[at] = steps[each, step] > steps.mean(axis=1) * min(
-                points / 6, 2 * math.log(points) + 4
+            self.is_narrow[at] = is_sharp | (
+                steps[each, step] > steps.mean(axis=1) * min(points / 6, 2 * math.log(points) + 4)
             )
+            step = np.where(is_sharp, sharpest, step)
             self.steepest[at] = step + (abs(residuals[each, step + 1]) > abs(residuals[each, step]))
             self.furthest[at] = (rows.values * rows.values * per_variance).argmax(axis=1)
             checkpoint()
