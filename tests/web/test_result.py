@@ -282,3 +282,13 @@ def test_the_batch_record_prints_on_one_page(visit, server):
         expect(record).to_contain_text(fact)
     assert record.bounding_box()["height"] == sheet["height"]
     assert [picture.bounding_box()["height"] > 100 for picture in record.locator("svg").all()] == [True, True]
+
+
+def test_a_fix_can_name_the_subjects(page, server):
+    head, *rows = server.http.get("/web/examples/replicates.csv").text.splitlines()
+    named = [f"oil{at // 3 + 1}_{at % 3 + 1},{row.split(',', 2)[2]}" for at, row in enumerate(rows)]
+    load_curves(page, "\n".join([head.replace("sample,", ""), *named]))
+    analyse(page)
+    page.locator(".warnings button").first.click()
+    expect(page.locator("[data-part=replicates]")).to_contain_text("Repeatability")
+    expect(page.get_by_label("repeats of 30 subjects")).to_be_checked()
