@@ -27,6 +27,7 @@ from covband.schema.result import Result
 _MOST_NAMED = 3
 _MOSTLY_OFFSET = 0.8
 _NEGLIGIBLE_CORRELATION = 0.1
+_NOTABLE_NOISE = 0.05
 _NOTABLE_RATIO = 1.25
 _SMALL_MISFIT = 0.05
 
@@ -65,17 +66,15 @@ def _spread(result: Result) -> str:
         return f"{text}."
     x, spread = result.overview.x, result.overview.sd
     most, least = int(np.argmax(spread)), int(np.argmin(spread))
+    # The overview's spread includes noise, and C(0) does not.
+    noisy = (result.noise_variance or 0.0) > _NOTABLE_NOISE * result.covariance[0]
+    text += ", noise aside. With noise, it" if noisy else ". It"
     if spread[most] <= _NOTABLE_RATIO * spread[least]:
-        return f"{text}. Along x it stays between {number(spread[least], 2)} and {number(spread[most], 2)}."
+        return f"{text} stays between {number(spread[least], 2)} and {number(spread[most], 2)} along x."
+    text += f" is largest at {units.place(x[most])} ({number(spread[most], 2)})"
     if not rejects(result, result.stationarity.p_value):
-        return (
-            f"{text}: most at {units.place(x[most])} ({number(spread[most], 2)}), though that could be"
-            " chance."
-        )
-    return (
-        f"{text}: most at {units.place(x[most])} ({number(spread[most], 2)}),"
-        f" least at {units.place(x[least])} ({number(spread[least], 2)})."
-    )
+        return f"{text}, though that could be chance."
+    return f"{text}, and smallest at {units.place(x[least])} ({number(spread[least], 2)})."
 
 
 def _reach(result: Result) -> str:
@@ -152,8 +151,11 @@ def _replicates(result: Result) -> str:
 
 def _odd_curves(result: Result) -> str:
     flagged = flagged_curves(result)
+    dominant = [name for each in result.warnings if each.code == "dominant_curve" for name in each.curve_ids]
+    if dominant and not flagged:
+        return f"Curve {_name(dominant[0])} alone makes up much of the variance."
     if not flagged:
-        return "No curve stands out from the rest." if result.curves else ""
+        return "No curve is flagged as odd." if result.curves else ""
     if len(flagged) > 1:
         return f"{counted(len(flagged), 'curve')} stand out from the rest: {_listed(flagged)}."
     reason = f" by {result.curves[0].reason.rstrip('.')}" if result.curves else ""

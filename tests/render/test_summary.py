@@ -31,6 +31,9 @@ def test_spread_reach_and_noise_are_the_truth_in_the_files_units():
     sd, low, high = figures("deviation of # mV (95% band # to #)", summary)
     assert low < sd < high
     assert sd == pytest.approx(2, rel=0.1)
+    assert figures("noise aside. With noise, it stays between # and #", summary) == pytest.approx(
+        [5**0.5] * 2, rel=0.15
+    )
     reach = [60 * math.sqrt(math.log(2)), 60 * math.sqrt(math.log(10))]
     assert figures("0.5 at a lag of # nm, and to 0.1 at # nm", summary) == pytest.approx(reach, rel=0.15)
     assert figures("is #% of all variance, with a standard deviation of # mV", summary) == pytest.approx(
@@ -41,7 +44,7 @@ def test_spread_reach_and_noise_are_the_truth_in_the_files_units():
 
 def test_it_says_where_the_curves_vary_most_however_far_the_origin():
     values = curves(100) * (1 + 3 * np.exp(-np.square((X - 650) / 20)))
-    [place] = figures("most at x = #", analyze(values, 1.7e9 + X, tests=[], draws=199).summary)
+    [place] = figures("largest at x = #", analyze(values, 1.7e9 + X, tests=[], draws=199).summary)
     assert place - 1.7e9 == pytest.approx(650, abs=10)
 
 
@@ -58,6 +61,12 @@ def test_offsets_waves_and_plain_noise_each_get_their_own_words():
         pytest.approx(0.1, rel=0.1)
     ]
     assert "model" not in only_noise
+
+
+def test_a_curve_that_dominates_a_tiny_batch_is_named():
+    values = curves(6)
+    values[2] += 15
+    assert "Curve “3”" in analyze(values, X, include=["curves"], tests=[]).summary
 
 
 def test_the_closest_model_is_the_one_that_misses_least_not_the_least_rejected(result):

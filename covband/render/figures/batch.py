@@ -27,7 +27,7 @@ def odd_curve_section(result: Result) -> Section | None:
     flagged = flagged_curves(result)
     if not flagged and result.curves is None:
         return None
-    caption = "No curve lies further from the others than chance explains."
+    caption = "No curve is flagged: chance could explain how far each lies from the others."
     if flagged:
         caption = (
             f"Further from the others than chance explains: {counted(len(flagged), 'curve')}. None was left "
