@@ -95,8 +95,8 @@ def test_faults(content, code, words):
 
 
 def test_records_count_by_their_values():
-    values, x = smooth_curves(100, 500), np.arange(500.0)
-    rows = in_long_form(x.tolist(), range(100), values.tolist())[1:]
+    values, x = smooth_curves(160, 500), np.arange(500.0)
+    rows = in_long_form(x.tolist(), range(160), values.tolist())[1:]
     content = dumped([{"id": n + 1, "lot": "a", "t": t, "y": y} for n, t, y in rows])
     assert_reads(content, values, x, None, max_values=values.size)
     assert_refused(content, "too_many_values", max_values=values.size - 1)

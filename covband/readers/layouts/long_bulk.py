@@ -26,6 +26,8 @@ from covband.readers.text.numbers import COMMENT_MARKS, TEXT, NumberStyle, tidy
 from covband.readers.text.scales import find_scales
 from covband.schema.reading import ReadOptions
 
+_MOST_REMEMBERED = 100_000
+
 
 class _IrregularError(ValueError):
     """The table is not one for this reader."""
@@ -106,17 +108,23 @@ class _Codes:
 
     def __init__(self, columns: list[int]) -> None:
         self._columns = columns
+        self._by_bytes: dict[bytes, int] = {}
         self.known: dict[tuple[str, ...], int] = {}
         self.first_rows: list[int] = []
         self.of_rows: list[NDArray[np.int32]] = []
 
     def add(self, lines: Lines, first_row: int) -> None:
-        firsts, codes = lines.distinct(self._columns)
-        texts = zip(*(lines.texts(firsts * lines.width + column) for column in self._columns), strict=True)
-        known, count = self.known, len(self.known)
-        own = np.array([known.setdefault(key, len(known)) for key in texts], np.int32)
-        self.first_rows += (first_row + firsts[own >= count]).tolist()
-        self.of_rows.append(own.take(codes))
+        cells, firsts, codes = lines.distinct(self._columns)
+        # Most were met in an earlier chunk, and need not be decoded again.
+        new = [place for place, key in enumerate(cells) if key not in self._by_bytes]
+        texts = (lines.texts(firsts[new] * lines.width + column) for column in self._columns)
+        for place, key in zip(new, zip(*texts, strict=True), strict=True):
+            if key not in self.known:
+                self.first_rows.append(first_row + int(firsts[place]))
+            self._by_bytes[cells[place]] = self.known.setdefault(key, len(self.known))
+        if len(self._by_bytes) > _MOST_REMEMBERED:
+            self._by_bytes = {key: self._by_bytes[key] for key in cells}
+        self.of_rows.append(np.array(list(map(self._by_bytes.__getitem__, cells)), np.int32).take(codes))
 
     def texts(self) -> list[list[str]]:
         """Each column's text in each combination."""

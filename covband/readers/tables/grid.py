@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Floats, Indices
-from covband.readers.refusals import Limits
-from covband.readers.tables.chunks import Chunk, ChunkSource
+from covband.readers.refusals import LONG_FORM_WIDTH, Limits
+from covband.readers.tables.chunks import Chunk, ChunkSource, Row, Rows
 from covband.readers.tables.lines import LEADING_CELLS, Lines
 from covband.readers.text.numbers import EMPTY, MISSING, NUMBER, TEXT, NumberStyle, detect_decimal, tidy
 from covband.schema.reading import ReadOptions
@@ -51,13 +51,17 @@ class CellGrid:
     widths: Indices
     style: NumberStyle
     source: ChunkSource
+    first_column: Rows | None = None
+    """Kept of a wide table, whose ids would otherwise cost another pass over the file."""
     ends_open: bool = False
     """The last line of a text file has no line end."""
 
-    def _chunks(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
+    def _chunks(
+        self, wanted: Sequence[int] | Indices, kept: Chunk | None = None
+    ) -> Iterator[tuple[Chunk, Indices]]:
         """The chunks that hold these rows, which must rise, each with the rows' places in it."""
         rows, start = np.asarray(wanted, np.intp), 0
-        chunks = iter(self.source())
+        chunks = iter([kept] if kept else self.source())
         while len(rows):
             chunk = next(chunks)
             end = start + len(chunk)
@@ -81,7 +85,7 @@ class CellGrid:
         """A column's distinct texts in order of appearance, and each row's index into them."""
         codes, done = np.empty(len(rows), np.intp), 0
         texts: dict[str, int] = {}
-        for chunk, places in self._chunks(rows):
+        for chunk, places in self._chunks(rows, self.first_column if column == 0 else None):
             cells = chunk.column(column)
             if len(places) < len(cells):
                 cells = [cells[place] for place in places.tolist()]
@@ -111,19 +115,25 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits) -> CellG
     blocks = []
     widths = []
     height = width = 0
+    first_cells: list[Row] = []
     for chunk in source():
         block = convert.plain_block(chunk)
         widths.append(chunk.widths() if block is None else np.full(len(block[0]), block[0].shape[1]))
         height, width = height + len(widths[-1]), max(width, int(widths[-1].max()))
         limits.check_cells(height * max(width, 1), width)
+        if width > LONG_FORM_WIDTH:
+            first_cells += zip(chunk.column(0))
         blocks.append(block or convert.block(chunk))
+    first_column = Rows(first_cells) if len(first_cells) == height else None
     values, kinds = np.empty((height, width)), np.full((height, width), EMPTY, np.uint8)
     while blocks:
         block_values, block_kinds = blocks.pop()
         rows, used = slice(height - len(block_values), height), block_values.shape[1]
         values[rows, :used], values[rows, used:], kinds[rows, :used] = block_values, np.nan, block_kinds
         height = rows.start
-    return CellGrid(values, kinds, np.concatenate([np.empty(0, np.intp), *widths]), style, source)
+    return CellGrid(
+        values, kinds, np.concatenate([np.empty(0, np.intp), *widths]), style, source, first_column
+    )
 
 
 class Converter:

@@ -33,6 +33,10 @@ class Lines:
         self._text, self._separator = text.removesuffix("\n"), separator
 
     def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def _length(self) -> int:
         return self._text.count("\n") + 1
 
     @cached_property
@@ -66,11 +70,13 @@ class Lines:
     @cached_property
     def width(self) -> int:
         """The number of cells in every row, or 0 if the rows differ."""
-        return 0 if np.ptp(self._widths) else int(self._widths[0])
+        ends = self._bounds[1]
+        width, rest = divmod(len(ends), len(self))
+        return 0 if rest or (self._bytes.take(ends[width - 1 :: width]) != _LINE_FEED).any() else width
 
     @cached_property
     def _data(self) -> bytes:
-        return self._text.encode(errors="replace") + b"\n" + bytes(_WIDEST_CELL + 8)
+        return self._text.encode(errors="replace") + b"\n".ljust(_WIDEST_CELL + 9, b"\0")
 
     @cached_property
     def _bytes(self) -> NDArray[np.uint8]:
@@ -94,13 +100,15 @@ class Lines:
         Such a row is a list in JSON as it stands, so its cells need not be found.
         """
         tails = (line.split(self._separator, leading)[leading:] for line in self._lines)
-        rows = "\n".join(chain.from_iterable(tails)).encode()
-        if b"]" in rows or (decimal_comma and self._separator == ","):
+        rows = f"[[{'],['.join(chain.from_iterable(tails))}]]"
+        if "]" in self._text or (decimal_comma and self._separator == ","):
             raise ValueError
-        if self._separator != ",":
-            marks = b",." if decimal_comma else b".,"
-            rows = rows.translate(bytes.maketrans(marks + self._separator.encode(), b".x,"))
-        values = _decoded(_ROWS, b"[[%b]]" % rows.replace(b"\n", b"],["))
+        if self._separator == ",":
+            values = _decoded(_ROWS, rows)
+        else:
+            marks = (",." if decimal_comma else ".,") + self._separator
+            swapped = rows.replace("],[", f"]{self._separator}[").encode()
+            values = _decoded(_ROWS, swapped.translate(bytes.maketrans(marks.encode(), b".x,")))
         if len(values) != len(self._lines) or not values.size:
             raise ValueError
         return values
@@ -138,8 +146,8 @@ class Lines:
             values[plain] = numbers[:-1]
         return values
 
-    def distinct(self, columns: Sequence[int]) -> tuple[Indices, Indices]:
-        """The first row of each combination of texts in these columns, and each row's index into those."""
+    def distinct(self, columns: Sequence[int]) -> tuple[list[bytes], Indices, Indices]:
+        """The combinations of cells in these columns: their bytes, their first rows, and each row's own."""
         starts, ends = (bound.reshape(-1, self.width) for bound in self._bounds)
         parts = [_words(self._data, starts[:, c], ends[:, c] - starts[:, c]) for c in columns]
         words = [word for part in parts for word in part.T]
@@ -149,10 +157,11 @@ class Lines:
         firsts, codes = _first_appearances(keys)
         if len(words) > 1 and not all((word[firsts][codes] == word).all() for word in words):
             raise ValueError
-        return firsts, codes
+        cells = np.hstack([part[firsts] for part in parts])
+        return cells.view(f"S{8 * len(words)}").ravel().tolist(), firsts, codes
 
 
-def _decoded(decoder: "msgspec.json.Decoder[Any]", text: bytes) -> Floats:
+def _decoded(decoder: "msgspec.json.Decoder[Any]", text: str | bytes) -> Floats:
     """A parser of JSON is twice as quick as NumPy's parser of text, and as exact."""
     try:
         return np.array(decoder.decode(text), float)

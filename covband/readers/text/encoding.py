@@ -69,11 +69,11 @@ class TextFile:
         """The text in pieces of whole lines."""
         rest = ""
         for block in self.blocks():
-            ended, line_feed, rest = (rest + block).rpartition("\n")
+            if end := block.rfind("\n") + 1:
+                yield rest + block[:end]
+            rest = block[end:] if end else rest + block
             if len(rest) > _LONGEST_LINE:
                 raise unreadable("A line is longer than 16 million characters. Save one curve a column.")
-            if line_feed:
-                yield ended + line_feed
         if rest := rest.rstrip("\x1a"):
             yield rest
 
