@@ -33,7 +33,7 @@ def rows(pilot: Scenario, runs: int) -> list[list[object]]:
         ratio = float(np.median([row.detectable_ratio for row in planned]))
         power = np.mean([detects(study, ratio, rng, run) for run in range(runs)])
         # Power rises as the normal law does with the log of the ratio.
-        needed = ratio ** ((2.3 + ndtri(0.8)) / (2.3 + ndtri(min(power, 0.999))))
+        needed = ratio ** ((2.6 + ndtri(0.8)) / (2.6 + ndtri(min(power, 0.999))))
         over = np.mean([row.half_width for row in planned]) / half_width
         table.append(
             [

@@ -45,9 +45,9 @@ def covariance_band(smoothed: Smoothed, covariance: LagCovariance, resampler: Re
 
 
 def replicates(smoothed: Smoothed) -> Replicates | None:
-    """Where at least two subjects repeat."""
+    """Where at least two subjects repeat. Blocks of a run are no repeats of anything."""
     curves, routed, scales = smoothed.curves, smoothed.routed, smoothed.scales
-    if np.count_nonzero(curves.design.repeats > 1) < 2:
+    if smoothed.block_length or np.count_nonzero(curves.design.repeats > 1) < 2:
         return None
     split = split_covariance(curves, routed.route, routed.coefficients, smoothed.covariance)
     between, within = (

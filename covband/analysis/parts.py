@@ -69,7 +69,11 @@ def correlation(smoothed: Smoothed) -> Curve:
     ratios = edges[:, None, 1:] / np.maximum(edges[:, :1], variance / 100)
     slack = np.abs(np.array([ratios.min(axis=(0, 1)), ratios.max(axis=(0, 1))]) - band.estimate)
     lines = scales.lines(replace(band, slack=slack))
-    return scales.curve_of(smoothed.lags, np.pad(lines, ((0, 0), (1, 0)), constant_values=1))
+    # An average over pairs can pass 1 where the variance changes along x, but never 1 / (1 - h).
+    limit = np.maximum(1 / (1 - covariance.route.matrices.lags[1:]), np.abs(band.estimate))
+    return scales.curve_of(
+        smoothed.lags, np.pad(np.clip(lines, -limit, limit), ((0, 0), (1, 0)), constant_values=1)
+    )
 
 
 def variogram(smoothed: Smoothed) -> Curve:

@@ -123,6 +123,7 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
         *data.about_x(smoothed),
         *data.about_values(smoothed),
         *of_units,
+        *data.about_copies(smoothed),
         *data.about_sizes(smoothed),
         *results.about_route(smoothed),
         *results.about_stationarity(options, stationarity, seems_dependent),

@@ -136,7 +136,7 @@ class Options(Request):
     tests: list[ModelSpec] = Field(
         [ModelSpec(model="spherical"), ModelSpec(model="matern"), ModelSpec(model="gaussian")], max_length=20
     )
-    """The covariance models to test. By default spherical, Matern and Gaussian, each fitted."""
+    """The covariance models to test. By default spherical, Matérn and Gaussian, each fitted."""
     include: list[Extra] = Field([], max_length=20)
     """Further parts of the result."""
     surface_points: Annotated[int, Strict(), Field(ge=5, le=101), WholeFloat] = 41

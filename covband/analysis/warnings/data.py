@@ -6,6 +6,7 @@ import numpy as np
 
 from covband.analysis.smoothed import Smoothed
 from covband.batch.selection import FEWEST_CURVES
+from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
@@ -56,8 +57,8 @@ def about_reading(smoothed: Smoothed) -> Iterator[ResultWarning]:
         yield doubt.model_copy(update={"fix": fix})
 
 
-def about_sizes(smoothed: Smoothed) -> Iterator[ResultWarning]:
-    batch, curves, tails = smoothed.plan.batch, smoothed.curves, smoothed.covariance.tails
+def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    batch, curves = smoothed.plan.batch, smoothed.curves
     if pairs := duplicate_pairs(curves):
         shown = ", ".join(
             f"{batch.named([repeat])} repeats {batch.named([first])}" for first, repeat in pairs[:5]
@@ -72,46 +73,64 @@ def about_sizes(smoothed: Smoothed) -> Iterator[ResultWarning]:
         yield about_curves(
             smoothed, "duplicate_curves", message, [repeat for _, repeat in pairs], doubtful=doubtful
         )
-    if dominant := dominant_curve(smoothed.routed.coefficients, smoothed.smoother.basis):
-        message = (
-            f"Curve {batch.named([dominant[0]])} alone makes up {dominant[1]:.0%} of the variance."
-            " Check it, and compare with a run that leaves it out."
+
+
+def about_sizes(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    """A dominant curve, odd curves and heavy tails often share one cause. Then only the first warns."""
+    has_warned = False
+    for found in filter(None, (_dominant(smoothed), _odd(smoothed), _heavy_tails(smoothed))):
+        yield found.model_copy(update={"severity": "note"}) if has_warned else found
+        has_warned |= found.severity == "warning"
+
+
+def _dominant(smoothed: Smoothed) -> ResultWarning | None:
+    if not (dominant := dominant_curve(smoothed.routed.coefficients, smoothed.smoother.basis)):
+        return None
+    row, share = dominant
+    message = (
+        f"Curve {smoothed.plan.batch.named([row])} alone makes up {share:.0%} of the variance."
+        " Check it, and compare with a run that leaves it out."
+    )
+    return about_curves(smoothed, "dominant_curve", message, [row], doubtful=True)
+
+
+def _odd(smoothed: Smoothed) -> ResultWarning | None:
+    if not (odd := smoothed.flagged):
+        return None
+    values, batch = smoothed.curves.values, smoothed.plan.batch
+    share = float(np.square(values[odd]).sum() / np.vdot(values, values))
+    shown = [f"{batch.named([row])} ({smoothed.odd_reason(row)})" for row in odd[:3]]
+    shown += [f"{len(odd) - 3} more"] * (len(odd) > 3)
+    differ, make = (
+        ("One curve differs", "It makes") if len(odd) == 1 else (f"{len(odd)} curves differ", "They make")
+    )
+    message = (
+        f"{differ} from the rest by more than chance: {', '.join(shown)}. {make} up {as_percent(share)} of"
+        " the variance. Nothing was left out: check the measurement first."
+    )
+    if len(odd) > max(3, len(values) / 10):
+        message += " So many point to a skewed or a mixed batch more than to faults: try logs, or groups."
+    doubtful = share - len(odd) / len(values) > _MOST_HARMLESS_SHARE
+    return about_curves(smoothed, "odd_curves", message, odd, doubtful=doubtful)
+
+
+def _heavy_tails(smoothed: Smoothed) -> ResultWarning | None:
+    tails, options, odd = smoothed.covariance.tails, smoothed.plan.options, smoothed.flagged
+    if tails.ratio <= max(1.1, 1 + _HEAVY_TAILS * tails.sd):
+        return None
+    message = "The batch has heavy tails: a few curves lie much further out than Gaussian ones would. "
+    if smoothed.curves.design.group_sizes.min() >= _ENOUGH_FOR_HEAVY_TAILS and options.method != "paper":
+        message += "With this many curves the band allows for that."
+        return ResultWarning(code="heavy_tails", message=message, severity="note")
+    message += "The band may hold the truth less often than its level says, mostly by lying too low. "
+    if not odd:
+        return ResultWarning(
+            code="heavy_tails", message=message + "Look for mixed groups, or measure more curves."
         )
-        yield about_curves(smoothed, "dominant_curve", message, [dominant[0]], doubtful=True)
-    if odd := smoothed.flagged:
-        energies = np.einsum("ij,ij->i", curves.values, curves.values)
-        share = float(energies[odd].sum() / energies.sum())
-        shown = "; ".join(f"{batch.named([row])} by {smoothed.odd_reason(row)}" for row in odd[:3])
-        message = (
-            f"{'One curve differs' if len(odd) == 1 else f'{len(odd)} curves differ'} from the rest by more"
-            f" than chance: {shown}{f'; and {len(odd) - 3} more' * (len(odd) > 3)}."
-            f" {'It makes' if len(odd) == 1 else 'They make'} up {share:.0%} of the variance. Nothing was"
-            " left out: check the measurement first."
-        )
-        yield about_curves(
-            smoothed,
-            "odd_curves",
-            message,
-            odd,
-            doubtful=share - len(odd) / len(curves) > _MOST_HARMLESS_SHARE,
-        )
-    if tails.ratio > max(1.1, 1 + _HEAVY_TAILS * tails.sd):
-        doubtful = (
-            curves.design.group_sizes.min() < _ENOUGH_FOR_HEAVY_TAILS
-            or smoothed.plan.options.method == "paper"
-        )
-        effect = (
-            "The band may hold the truth less often than its level says, mostly by lying too low. Look for"
-            " outliers or mixed groups, or measure more curves."
-            if doubtful
-            else "With this many curves the band allows for that."
-        )
-        yield ResultWarning(
-            code="heavy_tails",
-            message=f"The curves have heavy tails: their kurtosis is {tails.ratio:.1f} times that of Gaussian"
-            f" curves. {effect}",
-            severity="warning" if doubtful else "note",
-        )
+    message += (
+        f"Check {smoothed.plan.batch.named(odd, 3)}. If such curves are real, keep them and measure more."
+    )
+    return about_curves(smoothed, "heavy_tails", message, odd, doubtful=True)
 
 
 def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:

@@ -22,6 +22,7 @@ from covband.stats.diagnostics.dependence import (
 _CHECKED_CURVES, _ENOUGH_CURVES, _ENOUGH_SUBJECTS = 10, 20, 15
 # Neighbours that correlate by r raise the variance of a covariance by (1 + r^2) / (1 - r^2): here by 28%.
 _MILD_CORRELATION = 0.35
+_NEGLIGIBLE_CORRELATION = 0.1
 _MOST_SEARCHED_IDS = 20_000
 _ID_PARTS = re.compile(r"\d+|[^\W\d_]+")
 
@@ -38,11 +39,13 @@ def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
             else "subjects"
         )
         if fewest < _ENOUGH_SUBJECTS:
+            more = "A longer run would give more." if smoothed.block_length else f"Measure more {what}."
             yield ResultWarning(
                 code="few_subjects",
                 message=f"There are only {fewest} independent {what}{where}. Levels are checked from"
                 f" {_ENOUGH_SUBJECTS} up; with fewer the bands are a rough guide, and the tests can detect"
-                " little.",
+                " little."
+                f" {more}",
             )
     elif fewest < _ENOUGH_CURVES:
         is_checked = fewest >= _CHECKED_CURVES and smoothed.plan.options.method == "calibrated"
@@ -72,7 +75,7 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
         scores = scores[np.argsort(design.group, kind="stable")]
     likeness = neighbour_likeness(directions(scores))
     column = batch.raw.reading and batch.raw.reading.suggested_subject_column
-    narrow = "The band counts them as independent, so it is too narrow and the tests reject too often."
+    narrow = "If they are dependent, the band is too narrow and the tests reject too often."
     if smoothed.block_length:
         message = f"Blocks of {smoothed.block_length} are still more alike than chance allows. {narrow}"
         message += " Raise `block_length` if that leaves enough blocks, or measure a longer run."
@@ -96,6 +99,8 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
         fix = _fix(smoothed, "Take the subjects from the ids", subjects=subjects)
     else:
         r = neighbour_correlation(smoothed.routed.coefficients, smoothed.smoother.basis)
+        if r < _NEGLIGIBLE_CORRELATION:
+            return None
         if is_mild := r < _MILD_CORRELATION:
             message = (
                 f"Curves that follow one another are a little alike (correlation {r:.2f}), so the band may be"

@@ -8,6 +8,7 @@ from covband.schema.options import Options
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.inference.engine import Test
 from covband.stats.inference.model_tests import TestedModel
+from covband.stats.models.families import SMOOTHNESS
 
 _ENOUGH_TAIL_DRAWS = 10
 _PROPER_NAMES = {"matern": "Matérn", "gaussian": "Gaussian"}
@@ -62,7 +63,7 @@ def about_stationarity(options: Options, test: Test, seems_dependent: bool) -> I
             message=f"The covariance changes along x (p = {test.p_value:.2g}). The band still holds for the"
             " covariance averaged over all pairs of points that are a given lag apart. The variance along x"
             " and the surface show where it changes."
-            + " Dependence between the curves can cause this finding too: deal with that first."
+            + " Dependence between the curves is another possible cause."
             * seems_dependent,
             severity="note",
             fix=_including(options, "Show where it changes", "variance", "surface"),
@@ -84,10 +85,15 @@ def about_fits(options: Options, models: list[TestedModel]) -> Iterator[ResultWa
                 severity="note",
             )
         if fit.on_bound:
+            is_limit = (
+                "smoothness" in fit.on_bound and fit.parameters["smoothness"] > SMOOTHNESS.bounds[1] / 2
+            )
             yield ResultWarning(
                 code="fit_on_bound",
                 message=f"The fitted {' and '.join(fit.on_bound)} of the {model} model ended at the edge of"
-                " what is allowed. Read the value as a limit, not as an estimate. It has no interval.",
+                " what is allowed. Read the value as a limit, not as an estimate. It has no interval."
+                + " At this smoothness it is the Gaussian model."
+                * is_limit,
                 severity="note",
             )
     if options.method == "paper" and fits:

@@ -7,15 +7,14 @@ import numpy as np
 from scipy.special import ndtri
 
 from covband.stats.estimators.covariance import LagCovariance
-from covband.stats.inference.engine import bend_of, standard_errors
+from covband.stats.inference.engine import bend_of, infer, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import unstraighten
-from covband.stats.inference.suprema import gaussian_suprema
 from covband.stats.terms import Terms
 
-# Both were measured by simulation, and benchmarks/planning.py checks them.
+# These were measured by simulation, and benchmarks/planning.py checks them.
 _SMALL_SAMPLE_UNITS = 6.0
-_COMBINED_DEVIATE = 2.3
+_COMBINED_DEVIATE, _DEVIATE_UNITS = 2.6, 5.0
 
 
 def expected_half_widths(
@@ -23,27 +22,33 @@ def expected_half_widths(
 ) -> list[float]:
     """For each number G of units, the mean over lags of se (g^-1(q) - g^-1(-q)) / 2.
 
-    se and the bend are those of the pilot's terms at that G. q is (1 + 6 / G) times the critical value of
-    very many units, for which the pivot is a Gaussian process.
+    se and the bend are those of the pilot's terms at that G, and q goes as 1 + 6 / G from the pilot's own.
+    A smaller batch would show less of the pilot's heavy tails.
     """
-    process = terms.influence / (np.linalg.norm(terms.influence, axis=1, keepdims=True) + 1e-12)
-    limit, widths = (
-        gaussian_suprema(process, resampler.draws, resampler.stream.generator()).critical_value(level),
-        [],
-    )
+    limit = infer(terms, resampler).suprema.critical_value(level) / (1 + _SMALL_SAMPLE_UNITS / terms.units)
+    widths = []
     for units in counts:
         values = terms.estimate[:, None] + terms.influence * np.sqrt((terms.units - 1) / (units - 1))
-        study, q = replace(terms, values=values, units=units), limit * (1 + _SMALL_SAMPLE_UNITS / units)
+        tails = terms.heavy_tails * min(1, units / terms.units)
+        study = replace(terms, values=values, units=units, heavy_tails=tails)
+        q = limit * (1 + _SMALL_SAMPLE_UNITS / units)
         lower, upper = unstraighten(np.array([[-q], [q]]), bend_of(study))
         widths.append(float(np.mean(standard_errors(study)[0] * (upper - lower)) / 2))
     return widths
 
 
 def detectable_ratio(covariance: LagCovariance, units: int) -> float:
-    """R with ln R = (2.3 + z_0.8) sqrt(2 / (G - 1)) sd(U(0)) / C(0), for two groups of G units.
+    """R with ln R = (2.6 + 5 / G + z_0.8) sqrt(2 / (G - 1)) sd(U(0)) / C(0), for two groups of G units.
 
-    A comparison takes the smallest of three p-values, so its deviate at 5% is 2.3 and not 1.96.
+    A comparison takes the smallest of three p-values, so its deviate at 5% is well above 1.96.
     """
     terms = covariance.terms
     spread = standard_errors(terms)[1][0] * np.sqrt(terms.units - 1) / covariance.positive_variance
-    return float(np.exp(min((_COMBINED_DEVIATE + ndtri(0.8)) * np.sqrt(2 / (units - 1)) * spread, 50)))
+    return float(
+        np.exp(
+            min(
+                (_COMBINED_DEVIATE + _DEVIATE_UNITS / units + ndtri(0.8)) * np.sqrt(2 / (units - 1)) * spread,
+                50,
+            )
+        )
+    )
