@@ -34,19 +34,22 @@ class _Group:
     variance: Pointwise
     mean: Terms
     tested: GroupTerms
-
-    def positive(self, terms: Terms) -> Terms:
-        """Variances to take the log of. Noise alone can give 0, so they are raised to a small floor."""
-        lift = np.maximum(1e-3 * self.covariance.positive_variance - terms.estimate, 0)
-        return replace(terms, values=terms.values + lift[:, None])
+    least_variance: Floats
+    """(point,): a small share of the overall variance, and less where the curves hardly vary."""
 
     @property
     def overall_variance(self) -> Terms:
         terms, values = self.covariance.terms, self.covariance.values[:1]
         gaussian = np.atleast_1d(terms.gaussian_variance)[:1]
-        return self.positive(
-            Terms(values, terms.units, None, gaussian, heavy_tails=terms.heavy_tails, stretch=terms.stretch)
+        return _at_least(
+            Terms(values, terms.units, None, gaussian, heavy_tails=terms.heavy_tails, stretch=terms.stretch),
+            1e-3 * self.covariance.positive_variance,
         )
+
+
+def _at_least(terms: Terms, floor: Floats | float) -> Terms:
+    """Variances to take the log of. Noise alone can give 0, so they are raised to a small floor."""
+    return replace(terms, values=terms.values + np.maximum(floor - terms.estimate, 0)[:, None])
 
 
 def comparison(smoothed: Smoothed) -> Comparison | None:
@@ -87,6 +90,9 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         variance_terms(curves, columns, covariance),
         replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale),
         GroupTerms(by_lag[evenly_picked(len(by_lag), _TESTED_LAGS)], along_x),
+        np.maximum(
+            np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns]), 1e-9
+        ),
     )
 
 
@@ -122,7 +128,9 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
     covariance = against([each.covariance.terms for each in both])
     covariance = replace(covariance, estimate=group.covariance.estimate - reference.covariance.estimate)
     correlation = against([correlation_terms(each.covariance) for each in both])
-    along_x = against([each.positive(each.variance.terms) for each in both], log=True)
+    # With a floor each, the ratio of the two floors would pass for a very precise finding.
+    floor = np.minimum(group.least_variance, reference.least_variance)
+    along_x = against([_at_least(each.variance.terms, floor) for each in both], log=True)
     mean = against([each.mean for each in both])
     ratio, lower, upper = ratios(against([each.overall_variance for each in both], log=True))[:3, 0].tolist()
     return Contrast(

@@ -58,7 +58,8 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     whole = squares.mean(axis=1)
     if not covariance.is_unsmoothed and (with_slopes.mean() - noise.mean()) > _MOST_SLOPE_BIAS * whole.mean():
         noise = with_slopes
-    noise = noise * (noise.mean(axis=1, keepdims=True) > 0)
+    # Where every curve has the same value, as after a shift to a common start, there is no noise either.
+    noise = noise * ((noise.mean(axis=1) > 0) & (curves.sample_variance[columns] > 1e-18))[:, None]
     if covariance.is_unsmoothed:
         # Fine detail adds to s, so s only tells where the nugget lies.
         noise *= min(1.0, covariance.noise_variance / (noise.mean() + 1e-300))
