@@ -26,7 +26,8 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
     """
     design, r, total = curves.design, curves.design.repeats, covariance.terms
     repeated = design.shares * (r > 1)
-    sums = _about_cell_means(curves).sums(route.statistic, repeated / np.maximum(r - 1, 1), *route.widths)
+    deviations = _about_cell_means(curves, route, coefficients)
+    sums = deviations.sums(route.statistic, repeated / np.maximum(r - 1, 1), *route.widths)
     seen = np.asarray(np.bincount(design.pool, repeated), dtype=float)[:, None]
     within = observed_mean(route.at_lags(design.as_terms(sums)), design.as_terms(seen))
 
@@ -45,9 +46,14 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
     )
 
 
-def _about_cell_means(curves: Centred) -> Centred:
-    design = curves.design
-    values = curves.cell_means.values[design.cell]
+def _about_cell_means(curves: Centred, route: Route, coefficients: Floats) -> Centred:
+    """In a cell's mean, splines bridge the gaps: a mean of fewer than r curves would lie too near them."""
+    design, means = curves.design, curves.cell_means.values
+    if curves.observed is not None:
+        means = design.cell_means(
+            np.where(curves.observed, curves.values, coefficients @ route.smoother.design.T)
+        )
+    values = means[design.cell]
     np.subtract(curves.values, values, out=values)
     if curves.observed is not None:
         values *= curves.observed
