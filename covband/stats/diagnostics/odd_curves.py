@@ -6,13 +6,14 @@ batch spreads more widely than that, as real ones do.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import ndtri
 
 from covband.stats.arrays import Flags, Floats, Integers, row_dots
 from covband.stats.checkpoints import checkpoint
+from covband.stats.estimators.tails import leading_scores
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 
@@ -36,13 +37,29 @@ class Oddness:
 
 
 def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats) -> Oddness:
+    """Each curve against the others of its own group, which may vary more than another group does."""
+    design = curves.design
+    if len(design.group_sizes) == 1:
+        return _in_one_group(curves, smoother, coefficients, scores, len(curves))
+    of_curves, found = design.group[design.cell], []
+    for group in range(len(design.group_sizes)):
+        own = coefficients[of_curves == group]
+        own_scores = leading_scores(own, smoother.basis)
+        found.append(astuple(_in_one_group(curves.of_group(group), smoother, own, own_scores, len(curves))))
+    places = np.argsort(np.argsort(of_curves, kind="stable"))
+    return Oddness(*(np.concatenate(field)[places] for field in zip(*found, strict=True)))
+
+
+def _in_one_group(
+    curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats, batch_size: int
+) -> Oddness:
     """The largest of four distances, given the orthonormal leading `scores`, (curve, component).
 
     They are the leverage; the largest single score, from the median, which several odd curves cannot mask;
     the size of what the components leave; and the largest step in that.
     """
     count, k = scores.shape
-    freedom = count - len(curves.design.group_sizes)
+    freedom = count - 1
     leverage = np.minimum(row_dots(scores, scores) * count / max(freedom, 1), 1 - 1e-9)
     # A component that one curve makes by itself would hide that curve's spike.
     shared = scores[:, np.square(scores).max(axis=0, initial=0) < 0.5]
@@ -65,7 +82,7 @@ def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: F
         steps,
     ]
     shrunk = np.array([(z - max(np.median(z), 0)) / max(_spread(z), 1) for z in distances])
-    threshold, largest = -ndtri(_CHANCE / count), shrunk.max(axis=0)
+    threshold, largest = -ndtri(_CHANCE / batch_size), shrunk.max(axis=0)
     is_spike = rest.is_narrow & (shrunk[3] >= np.minimum(largest, threshold))
     is_size = (
         ~is_spike

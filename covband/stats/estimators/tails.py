@@ -41,12 +41,23 @@ def kurtosis(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
     """b = mean((n |u|^2)^2) for k orthonormal scores u, on one curve of each cell.
 
     E[b] = k (k + 2) (n - 1) / (n + 1). The few large curves that drive the estimate may be absent from a
-    small batch, but heavy tails still show in the other components.
+    small batch, but heavy tails still show in the other components. Each group is taken by itself, since a
+    mixture of Gaussian groups with unequal covariances would pass for heavy tails.
     """
     if design.has_repeats:
         coefficients = coefficients[np.unique(design.cell, return_index=True)[1]]
-        coefficients = coefficients - coefficients.mean(axis=0)
-    scores = leading_scores(coefficients, basis)
+    shares = design.group_sizes / len(design.group)
+    groups = (
+        [coefficients[design.group == group] for group in range(len(shares))]
+        if len(shares) > 1
+        else [coefficients]
+    )
+    each = [_mardia(leading_scores(own - own.mean(axis=0), basis)) for own in groups]
+    ratios, sds = np.array([(one.ratio, one.sd) for one in each]).T
+    return Kurtosis(float(shares @ ratios), float(np.linalg.norm(shares * sds)))
+
+
+def _mardia(scores: Floats) -> Kurtosis:
     n, k = scores.shape
     if not k:
         return Kurtosis(1.0, 1.0)
