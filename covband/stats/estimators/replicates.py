@@ -42,7 +42,11 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
         Terms(within, design.units, None, variance * design.units / len(r), skewness),
         replace(total, values=total.values - within),
         # Where there is no signal, the denominator is kept from 0.
-        Terms(within[:1], design.units, total.values[0] + max(0, 1e-6 - total.estimate[0])),
+        Terms(
+            within[:1],
+            design.units,
+            total.values[0] + max(0, 1e-3 * covariance.sample_variance - total.estimate[0]),
+        ),
     )
 
 
