@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
+from covband.batch.membership import FEWEST_SUBJECTS
 from covband.batch.selection import FEWEST_CURVES
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
+from covband.stats.design import Design
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
 from covband.stats.estimators.tails import dominant_curve
@@ -27,12 +29,11 @@ def about_curves(
     smoothed: Smoothed, code: str, message: str, rows: Sequence[int], *, doubtful: bool
 ) -> ResultWarning:
     """A warning whose fix leaves these curves out, if enough remain."""
-    batch = smoothed.plan.batch
-    fix = (
-        batch.exclusion(rows, smoothed.plan.options)
-        if len(batch.values) - len(rows) >= FEWEST_CURVES
-        else None
-    )
+    batch, design = smoothed.plan.batch, smoothed.curves.design
+    going = _with_partners(design, rows)
+    kept_cells = np.bincount(design.cell[going], minlength=len(design.unit)) < design.repeats
+    enough = np.bincount(design.group, kept_cells).min() >= FEWEST_SUBJECTS
+    fix = batch.exclusion(going, smoothed.plan.options) if enough else None
     return ResultWarning(
         code=code,
         message=message,
@@ -40,6 +41,13 @@ def about_curves(
         curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
         fix=None if fix is None else Fix.model_validate(fix),
     )
+
+
+def _with_partners(design: Design, rows: Sequence[int]) -> list[int]:
+    """A subject that loses its last curve in one group must leave the others too, or it is unmatched."""
+    emptied = np.bincount(design.cell[list(rows)], minlength=len(design.unit)) == design.repeats
+    partners = np.flatnonzero(np.isin(design.unit, design.unit[emptied])[design.cell])
+    return list(dict.fromkeys([*rows, *partners.tolist()]))
 
 
 def about_reading(smoothed: Smoothed) -> Iterator[ResultWarning]:
