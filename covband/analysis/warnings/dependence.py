@@ -55,6 +55,15 @@ def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
             message=f"There are only {fewest} curves. {level}, and the tests can detect little.",
             severity="note" if is_checked else "warning",
         )
+    repeating = len(np.unique(design.unit[design.repeats > 1]))
+    if not smoothed.block_length and 2 <= repeating < _ENOUGH_SUBJECTS <= fewest:
+        yield ResultWarning(
+            code="few_subjects",
+            message=f"Only {repeating} subjects have several curves, so the split between and within"
+            f" subjects, and the repeatability, are a rough guide. Repeat {_ENOUGH_SUBJECTS} or more for"
+            " that. The band for the whole covariance is not affected.",
+            severity="note",
+        )
     reading = batch.raw.reading
     if reading and reading.suggested_group_column and batch.raw.groups is None:
         column = reading.suggested_group_column
