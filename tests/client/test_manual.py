@@ -132,3 +132,11 @@ def test_the_first_screen_of_the_readme(server):
     assert ours == pytest.approx(theirs, abs=0.011)
     assert "Matérn" in shell(analyze)
     python(*examples("../README.md", "python"))
+
+
+def test_the_guide(monkeypatch):
+    monkeypatch.delenv("COVBAND_URL")
+    printed = " ".join(shell(*examples("guide.md", "sh")).split())
+    assert "The covariance differs between “new” and “old”" in printed
+    assert "of the variance lies between subjects" in printed
+    assert "detect" in text_of("planning.html").lower()

@@ -28,10 +28,15 @@ def cells(line):
 
 
 @pytest.mark.parametrize(
-    ("page", "data", "rows"), [("gait.md", "gait_hip.csv", 8), ("biscuit.md", "biscuit_nirc.csv", 7)]
+    ("page", "data", "rows"),
+    [
+        ("gait.md", "curves/gait_hip.csv", 8),
+        ("biscuit.md", "curves/biscuit_nirc.csv", 7),
+        ("growth.md", "structured/growth_sexes.csv", 6),
+    ],
 )
 def test_a_worked_example(page, data, rows, tmp_path, monkeypatch, capsys):
-    (tmp_path / data).symlink_to(data_file(f"curves/{data}"))
+    (tmp_path / Path(data).name).symlink_to(data_file(data))
     text = run_page(page, tmp_path, monkeypatch)
     shown = [cells(line) for line in text.splitlines() if line.startswith("| ")]
     printed = capsys.readouterr().out.splitlines()
