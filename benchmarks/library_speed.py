@@ -1,4 +1,7 @@
-"""`analyze` against the nearest peer pipeline, and how its time and memory grow. One thread, fresh data."""
+"""`analyze` against the nearest peer pipeline, on its slower paths, and beside its cost estimate.
+
+One thread, processor time and fresh data. Name tables to run only those.
+"""
 
 import argparse
 import statistics
@@ -6,32 +9,116 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.util import find_spec
+from typing import Any, get_args
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.studies import print_header, print_row
 from covband import analyze
+from covband.analysis import prepare, run
+from covband.batch.inputs import RawBatch, as_batch, as_options
+from covband.schema.options import Extra, Options
 from covband.stats.smoothing.knots import formula_knots
 
 SHAPES = [(39, 20), (40, 700), (160, 200), (1000, 2000)]
-GROWTH = [
-    ((100, 200), (1000, 200)),
-    ((1000, 200), (10_000, 200)),
-    ((5000, 200), (50_000, 200)),
-    ((100, 200), (100, 2000)),
-    ((100, 2000), (100, 20_000)),
-    ((500, 2000), (500, 20_000)),
-]
+PARTS = get_args(Extra)
 Pipeline = Callable[[np.ndarray, np.ndarray], object]
 _rng = np.random.default_rng(0)
 
 
+@dataclass(frozen=True)
+class Job:
+    curves: int
+    points: int
+    missing: float = 0.0
+    uneven: bool = False
+    rough: bool = False
+    """With detail that no spline follows, which takes the unsmoothed route."""
+    repeats: int = 1
+    groups: int = 1
+    include: tuple[str, ...] = ()
+    method: str = "calibrated"
+
+    def __str__(self) -> str:
+        traits = {
+            f"{self.missing:.0%} missing": self.missing,
+            "uneven grid": self.uneven,
+            "rough": self.rough,
+            f"{self.repeats} curves a subject": self.repeats > 1,
+            f"{self.groups} groups": self.groups > 1,
+            "every part" if self.include == PARTS else ", ".join(self.include): self.include,
+            "the paper's method": self.method == "paper",
+        }
+        return ", ".join([f"{self.curves:,} x {self.points:,}", *(name for name in traits if traits[name])])
+
+    def submission(self, *, new_grid: bool = False) -> tuple[RawBatch, Options]:
+        """On a new grid, nothing but the resampling weights is cached."""
+        x = np.linspace(0, 1, self.points) ** (1.15 if self.uneven else 1)
+        x[1] += new_grid * _rng.uniform(0, 1e-6) * x[1]
+        values, rows = fresh_curves(self.curves, x), np.arange(self.curves)
+        if self.rough:
+            steps = _rng.standard_normal((self.curves, self.points + 2))
+            values += steps[:, 2:] + steps[:, 1:-1] + steps[:, :-2]
+        if self.missing:
+            values[_rng.random(values.shape) < self.missing] = np.nan
+        subjects = rows // self.repeats if self.repeats > 1 else None
+        groups = rows * self.groups // self.curves if self.groups > 1 else None
+        options: dict[str, Any] = {"include": self.include, "method": self.method}
+        if new_grid:
+            options["max_lag"] = _rng.uniform(0.499, 0.5)
+        return as_batch(values, x=x, subjects=subjects, groups=groups), as_options(options)
+
+
+SLOWER_PATHS = [
+    (Job(1000, 1000), Job(1000, 1000, missing=0.01)),
+    (Job(2000, 1000), Job(2000, 1000, missing=0.01)),
+    (Job(100, 700), Job(100, 700, include=PARTS)),
+    (Job(100, 700), Job(200, 700, groups=2)),
+    (Job(100, 700), Job(100, 700, repeats=4)),
+    (Job(100, 700), Job(100, 700, uneven=True)),
+    (Job(100, 700), Job(100, 700, rough=True)),
+]
+GROWING = [
+    Job(100, 200),
+    Job(500, 2000),
+    Job(400, 500, missing=0.01),
+    Job(400, 500, repeats=4),
+    Job(400, 500, groups=2),
+    *(Job(400, 500, include=(part,)) for part in PARTS),
+]
+EXTREMES = [Job(1_000_000, 10), Job(100_000, 100), Job(10, 1_000_000)]
+COSTED = [
+    *(Job(*shape) for shape in SHAPES),
+    Job(100, 700, missing=0.01),
+    Job(1000, 1000, missing=0.01),
+    Job(500, 1000, uneven=True),
+    Job(500, 1000, rough=True),
+    Job(100, 700, missing=0.01, rough=True),
+    Job(1000, 1000, repeats=4),
+    Job(200, 700, groups=2),
+    Job(400, 700, groups=20),
+    Job(400, 5000, groups=2),
+    Job(100, 5000, include=("mean",)),
+    *(Job(5000, 50, include=(part,)) for part in ("curves", "fpca")),
+    *(Job(100, 700, include=(part,)) for part in PARTS),
+    Job(100, 700, method="paper"),
+    Job(200_000, 10),
+    Job(10, 200_000),
+]
+LONG = [
+    *EXTREMES,
+    Job(5000, 2000, missing=0.01),
+    Job(2000, 5000, repeats=4, groups=2, include=PARTS),
+]
+
+
 def fresh_curves(count: int, x: np.ndarray) -> np.ndarray:
     """A stationary Gaussian process close to a Matern one, as a sum of waves, with a little noise."""
-    frequencies = np.arange(60)[:, None] + 0.5
+    frequencies = np.arange(min(60, 10**7 // max(count, len(x))))[:, None] + 0.5
     sizes = (1 + (frequencies / 2) ** 2) ** -1.0
     waves = np.vstack([sizes * wave(np.pi * frequencies * x) for wave in (np.cos, np.sin)])
     return _rng.standard_normal((count, len(waves))) @ waves + 0.1 * _rng.standard_normal((count, len(x)))
@@ -56,78 +143,133 @@ def peer_pipeline(values: np.ndarray, x: np.ndarray, *, nugget: bool = True) -> 
         model(dim=1).fit_variogram(x[:half] - x[0], variogram, nugget=nugget)
 
 
-def seconds(pipelines: list[Pipeline], shape: tuple[int, int], repeats: int) -> list[float]:
-    """Each pipeline's median time once warm. They take turns, so that noise hits them alike."""
-    x, times = np.linspace(0, 1, shape[1]), []
-    for _ in range(repeats + 1):
-        values = fresh_curves(shape[0], x)
-        times.append([_timed(pipeline, values, x) for pipeline in pipelines])
-    return [statistics.median(column) for column in zip(*times[1:], strict=True)]
-
-
-def new_grid_seconds(shape: tuple[int, int]) -> float:
-    """On grids that have not been seen, so that nothing but the resampling weights is cached."""
-    x, times = np.linspace(0, 1, shape[1]), []
-    for _ in range(5):
-        uneven = x ** _rng.uniform(1.1, 1.2)
-        times.append(_timed(analyze, fresh_curves(shape[0], uneven), uneven))
-    return statistics.median(times)
-
-
-def peak_bytes(shape: tuple[int, int]) -> int:
-    x = np.linspace(0, 1, shape[1])
-    values = fresh_curves(shape[0], x)
-    tracemalloc.start()
-    analyze(values, x)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak + values.nbytes
-
-
-def _timed(pipeline: Pipeline, values: np.ndarray, x: np.ndarray) -> float:
+def timed(work: Callable[..., object], *arguments: object) -> float:
     start = time.process_time()
-    pipeline(values, x)
+    work(*arguments)
     return time.process_time() - start
 
 
-def _name(shape: tuple[int, int]) -> str:
-    return f"{shape[0]:,} x {shape[1]:,}"
+def analysis(raw: RawBatch, options: Options) -> str:
+    """What a worker does with a job."""
+    return run(prepare(raw, options)).model_dump_json()
 
 
-def compare_with_peers(repeats: int) -> None:
+def seconds(jobs: list[Job], repeats: int, *, new_grid: bool = False) -> list[float]:
+    """Each job's median time. They take turns, so that noise hits them alike."""
+    times = [[timed(analysis, *job.submission(new_grid=new_grid)) for job in jobs] for _ in range(repeats)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def peak_bytes(job: Job) -> int:
+    """On a new grid, the matrix included."""
+    raw, options = job.submission(new_grid=True)
+    tracemalloc.start()
+    analysis(raw, options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak + raw.values.nbytes
+
+
+def against_peers() -> None:
     if not (find_spec("skfda") and find_spec("gstools")):
         print("The comparison needs the peers: pip install --group peers (pip 25.1 or later).")
         return
     warnings.simplefilter("ignore")
     columns = ("analyze", "on a new grid", "peers", "ratio", "peers without a nugget", "ratio")
     print_header("Against the peers", "curves x points", *columns)
-    for shape in SHAPES:
-        pipelines = [analyze, peer_pipeline, analyze, partial(peer_pipeline, nugget=False)]
-        ours, peers, ours_again, trimmed = seconds(pipelines, shape, repeats if shape[0] < 1000 else 3)
+    pipelines: list[Pipeline] = [analyze, peer_pipeline, analyze, partial(peer_pipeline, nugget=False)]
+    for curves, points in SHAPES:
+        x, times = np.linspace(0, 1, points), []
+        for _ in range(22 if curves < 1000 else 4):
+            values = fresh_curves(curves, x)
+            times.append([timed(pipeline, values, x) for pipeline in pipelines])
+        ours, peers, ours_again, trimmed = map(statistics.median, zip(*times[1:], strict=True))
+        (cold,) = seconds([Job(curves, points)], 5, new_grid=True)
         print_row(
-            _name(shape),
-            *(f"{1e3 * taken:,.0f} ms" for taken in (ours, new_grid_seconds(shape), peers)),
+            Job(curves, points),
+            *map(_ms, (ours, cold, peers)),
             f"{peers / ours:.1f}",
-            f"{1e3 * trimmed:,.0f} ms",
+            _ms(trimmed),
             f"{trimmed / ours_again:.1f}",
         )
 
 
+def slower_paths() -> None:
+    print_header("The slower paths", "job", "time", "plain job", "time", "ratio")
+    for plain, job in SLOWER_PATHS:
+        quick, slow = seconds([plain, job], 5 if job.curves >= 1000 else 11)
+        print_row(job, _ms(slow), plain, _ms(quick), f"{slow / quick:.1f}")
+
+
+def growth() -> None:
+    columns = (f"{measure}, {side} x 10" for side in ("curves", "points") for measure in ("time", "memory"))
+    print_header("Ten times the curves or the points", "from", "time", "peak memory", *columns)
+    for job in GROWING:
+        jobs = [job, replace(job, curves=10 * job.curves), replace(job, points=10 * job.points)]
+        (taken, *longer), (held, *larger) = seconds(jobs, 3), map(peak_bytes, jobs)
+        ratios = (ratio for t, m in zip(longer, larger, strict=True) for ratio in (t / taken, m / held))
+        print_row(job, _ms(taken), _mb(held), *(f"{ratio:.1f}" for ratio in ratios))
+
+
+def memory() -> None:
+    print_header("Peak memory at 10 million values, the matrix included", "job", "peak", "over the matrix")
+    for job in EXTREMES:
+        peak = peak_bytes(job)
+        print_row(job, _mb(peak), f"{peak / (8 * job.curves * job.points):.1f}")
+
+
+def progress() -> None:
+    print_header("The longest wait for progress", "job", "time", "longest wait", "in stage")
+    for job in LONG:
+        plan = prepare(*job.submission())
+        calls = [(time.process_time(), "")]
+        run(plan, lambda _, stage, calls=calls: calls.append((time.process_time(), stage)))  # type: ignore[misc]
+        waits = np.diff([at for at, _ in calls] + [time.process_time()])
+        print_row(job, _ms(waits.sum()), _ms(waits.max()), calls[waits.argmax()][1])
+
+
+def cost_estimate() -> None:
+    columns = ("time", "estimate over it", "peak memory", "estimate over it", "result", "estimate over it")
+    print_header("The cost estimate, on a new grid", "job", *columns)
+    for job in COSTED:
+        raw, options = job.submission(new_grid=True)
+        cost, start = prepare(raw, options).cost, time.process_time()
+        size = len(analysis(raw, options).encode())
+        taken, peak = time.process_time() - start, peak_bytes(job)
+        print_row(
+            job,
+            _ms(taken),
+            f"{cost.seconds / taken:.1f}",
+            _mb(peak),
+            f"{cost.memory_bytes / peak:.1f}",
+            f"{size / 1e3:,.0f} kB",
+            f"{cost.result_bytes / size:.1f}",
+        )
+
+
+def _ms(taken: float) -> str:
+    return f"{1e3 * taken:,.0f} ms"
+
+
+def _mb(size: int) -> str:
+    return f"{size / 1e6:,.0f} MB"
+
+
+TABLES = {
+    table.__name__: table for table in (against_peers, slower_paths, growth, memory, progress, cost_estimate)
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=41)
-    args = parser.parse_args()
+    parser.add_argument("tables", nargs="*", help=", ".join(TABLES))
+    names = parser.parse_args().tables or list(TABLES)
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {min(unknown)}")
     threadpool_limits(1)
-    compare_with_peers(args.repeats)
-    print_header("Ten times the curves or the points", "from", "to", "time", "ratio", "peak memory", "ratio")
-    for shapes in GROWTH:
-        small, large = (seconds([analyze], shape, max(3, args.repeats // 8))[0] for shape in shapes)
-        less, more = map(peak_bytes, shapes)
-        times, memory = (
-            f"{1e3 * small:.0f} to {1e3 * large:.0f} ms",
-            f"{less / 1e6:.0f} to {more / 1e6:.0f} MB",
-        )
-        print_row(*map(_name, shapes), times, f"{large / small:.1f}", memory, f"{more / less:.1f}")
+    analysis(*Job(39, 20).submission())
+    for name in names:
+        TABLES[name]()
 
 
 if __name__ == "__main__":

@@ -67,10 +67,10 @@ def prepare(
     _check_tests(batch, options, end - start, max_lag)
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
-    cost = estimate_cost(count, points, int(np.count_nonzero(seen < points)), wanted.most, options)
+    grid = Grid.of((batch.x - start) / (end - start))
+    cost = estimate_cost(batch, design, grid, wanted, options)
     if admit:
         admit(cost)
-    grid = Grid.of((batch.x - start) / (end - start))
     if batch.observed is not None:
         check_gaps(batch, options, batch.observed, points_needed(wanted, points))
     if not (knots := feasible_knots(wanted, grid, int(seen.min()))):
