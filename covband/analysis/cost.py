@@ -129,11 +129,11 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
             cells=draws * (2 * kept**2 + lags),
             products=draws * lags * kept**2,
             scratch=lags * kept * (job.size + 2 * kept) + 2 * draws,
-            reported=lags * (3 + 2 * len(options.levels)),
+            reported=lags * (2 + 2 * len(options.levels)),
         )
     else:
         yield _lag_band(job)
-    yield _Step(reported=lags * 2 * len(options.levels))
+    yield _Step(reported=lags * (1 + 2 * len(options.levels)))
     if tests := len(options.tests):
         nodes = max(160, 6 * size)
         yield _Step(cells=3 * lags * size * nodes, kept=2 * lags * nodes, scratch=60 * job.points)
@@ -149,6 +149,7 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
 def _membership_steps(job: _Job, design: Design) -> Iterator[_Step]:
     if job.has_repeats:
         yield _Step(cells=40 * job.values, kept=job.values / 2, scratch=job.values)
+    if job.has_repeats and not job.options.block_length:
         yield from [_lag_terms(job, passes=1), _lag_band(job), _lag_band(job)]
     if job.groups == 1:
         return
@@ -222,7 +223,7 @@ def _band(job: _Job, coordinates: float, pools: int | None = None, *, lines: int
         cells=3e5 + draws * (2 * coordinates + 3 * pools + 10) + 10 * coordinates * pools,
         products=draws * coordinates * pools,
         kept=draws,
-        scratch=4 * coordinates * pools + 2 * draws,
+        scratch=4 * coordinates * pools + 3 * draws,
         reported=lines * coordinates * (2 + 2 * len(job.options.levels)),
     )
 
@@ -236,5 +237,5 @@ def _lag_band(job: _Job, pools: int | None = None) -> _Step:
         band.products + 4 * recentred * lags * size,
         band.kept + lags * min(recentred, 2000) / 2,
         band.scratch + lags * min(recentred, 2000),
-        band.reported + lags,
+        band.reported,
     )
