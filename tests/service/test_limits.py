@@ -104,7 +104,7 @@ def test_limits_on_one_submission(strict):
     problem(post(strict, draws=5_000_000, lag_count=900), 422, "too_much_work")
     problem(post(strict, draws=5_000_000, lag_count=2, tests=[]), 422, "too_much_memory")
     large = {
-        "include": ["stationary_envelope"],
+        "include": ["stationary_envelope", "surface_envelope"],
         "surface_points": 101,
         "levels": [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.999],
     }
