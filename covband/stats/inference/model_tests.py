@@ -61,7 +61,9 @@ def judge_models(
     for model in hypotheses:
         candidate = model.candidate(lags, target)
         if not (isinstance(model, Parametric) and (fit := candidate.fit) and fit.moving):
-            models.append(TestedModel(candidate, band.test(candidate.expected)))
+            # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
+            expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
+            models.append(TestedModel(replace(candidate, expected=expected), band.test(expected)))
             continue
         # P = I - J (W J)^+ W takes out what the fit absorbs. Without it the band is far too lenient.
         leaves = -fit.jacobian[tested] @ _response(fit.jacobian, target.weighting)
