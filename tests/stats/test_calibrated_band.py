@@ -8,7 +8,8 @@ from scipy.stats import binomtest, norm
 from covband import analyze, simulate
 from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal
-from tests.stats.samples import codes, unit_sample, with_covariance
+from tests.stats.results import codes
+from tests.stats.samples import unit_sample, with_covariance
 
 LAGS = np.linspace(0, 0.5, 9)
 

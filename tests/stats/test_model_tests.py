@@ -10,7 +10,8 @@ from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.models import fitting
 from covband.stats.models.families import FAMILIES
 from tests.stats import literal
-from tests.stats.samples import codes, unit_sample, with_covariance
+from tests.stats.results import codes, warning
+from tests.stats.samples import unit_sample, with_covariance
 
 TRUE = {
     "spherical": {"sill": 2, "range": 0.6},
@@ -133,7 +134,7 @@ def test_a_fit_on_its_bound_warns():
     values = with_covariance(literal.model(x[:, None] - x, "gaussian", 2, 0.4), 60)
     result = analyze(values, tests=[{"model": "matern"}])
     assert result.tests[0].parameters["smoothness"] == pytest.approx(50)
-    assert "smoothness" in result.warnings[codes(result).index("fit_on_bound")].message
+    assert "smoothness" in warning(result, "fit_on_bound").message
 
 
 def test_a_fit_that_does_not_settle_warns(monkeypatch):

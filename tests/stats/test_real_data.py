@@ -3,7 +3,7 @@ import pytest
 
 from covband import InputError, analyze
 from tests.real_data import real_curves
-from tests.stats.samples import codes
+from tests.stats.results import warning
 
 EVERYTHING = ["mean", "fpca", "stationary_envelope", "surface_envelope"]
 GAIT_MODELS = [
@@ -29,7 +29,8 @@ def test_gait_p_values_against_an_independent_prototype():
     assert min(test.p_value for test in near.tests) > 0.05
 
 
-def test_tecator_is_not_stationary_and_the_hip_may_be():
+def test_tecator_and_the_temperatures_are_not_stationary_and_the_hip_may_be():
+    assert run("canadian_temperature").stationarity.p_value < 0.05
     assert run("tecator").stationarity.p_value < 0.01
     assert run("gait_hip").stationarity.p_value > 0.1
 
@@ -39,7 +40,7 @@ def test_tecator_is_not_stationary_and_the_hip_may_be():
 )
 def test_known_copies_are_named(name, words):
     result = run(name)
-    assert words in result.warnings[codes(result).index("duplicate_curves")].message
+    assert words in warning(result, "duplicate_curves").message
 
 
 @pytest.mark.parametrize("method", ["calibrated", "paper"])

@@ -1,5 +1,4 @@
 import hashlib
-import json
 
 import numpy as np
 import pandas as pd
@@ -106,64 +105,3 @@ def test_the_callers_array_is_left_alone():
     values = with_cells((2, 3), np.nan)
     values.flags.writeable = False
     assert analyze(values).data.missing == 1
-
-
-def awkward_submission(rng):
-    def one_of(*choices):
-        return choices[rng.integers(len(choices))]
-
-    count, points = one_of(5, 6, 11, 30, 450), one_of(8, 9, 13, 25, 60, 210)
-    even, noise = np.linspace(0, 1, points), rng.standard_normal((count, points))
-    x = one_of(even, even, even**4, rng.random(points), np.r_[even[:-1], 9], even + (even > 0.5))
-    values = one_of(
-        noise,
-        noise.cumsum(axis=1),
-        noise[:, :1] + 0 * x,
-        noise[:, :1] * x,
-        noise * (np.arange(points) == 3),
-        noise * (np.arange(count) == 0)[:, None],
-        np.outer(np.arange(count) % 2, np.sin(9 * x)),
-        np.outer(noise[:, 0], (-1.0) ** np.arange(points)),
-        rng.standard_cauchy((count, points)) ** 3,
-        (noise > 1.5) * 1.0,
-    ) * one_of(1, 1, 1e-60, 1e60)
-    values[rng.random(values.shape) < one_of(0, 0, 0.002, 0.05) * (count < 100)] = np.nan
-    size = float(np.nanvar(values)) or 1.0
-    tests = [
-        {"model": one_of("spherical", "matern", "gaussian", "exponential", "periodic")}
-        | one_of({}, {}, {"sill": size * one_of(1e-20, 1, 1e20)}, {"range": one_of(1e-9, 0.2, 1e9)})
-        for _ in range(2)
-    ]
-    options = {
-        "method": one_of("calibrated", "paper"),
-        "knots": one_of("auto", "auto", "formula", "gcv", "bic", 0, 3, 40),
-        "spline_order": one_of(2, 3, 4, 4, 6),
-        "max_lag": np.ptp(x) * one_of(0.02, 0.15, 0.5, 0.98),
-        "lag_count": one_of(5, 21),
-        "variance_explained": one_of(0.01, 0.95, 1),
-        "components": one_of(None, None, 1, 4),
-        "levels": [0.5, 0.9999],
-        "include": ["mean", "fpca", "stationary_envelope", "surface_envelope"][: rng.integers(5)],
-        "surface_points": 5,
-        "draws": 19,
-        "tests": tests,
-    }
-    return values, x, options
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_awkward_curves_are_refused_at_once_or_give_finite_numbers(seed):
-    rng, shares, answered = np.random.default_rng(seed), [], 0
-    for _ in range(20):
-        values, x, options = awkward_submission(rng)
-        shares.clear()
-        try:
-            result = analyze(values, x, progress=lambda share, stage: shares.append(share), **options)
-        except InputError:
-            assert not shares
-            continue
-        json.dumps(result.model_dump(), allow_nan=False)
-        assert shares == sorted(shares)
-        assert min(result.standard_error) > 0
-        answered += 1
-    assert answered

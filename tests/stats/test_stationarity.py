@@ -3,7 +3,8 @@ import pytest
 
 from covband import analyze, simulate
 from tests.stats import literal
-from tests.stats.samples import codes, unit_sample, with_covariance
+from tests.stats.results import warning
+from tests.stats.samples import unit_sample, with_covariance
 
 
 @pytest.mark.parametrize(
@@ -36,7 +37,7 @@ def test_the_general_process_is_rejected_with_a_warning(method, missing):
         sample.values[::4, 20:24] = np.nan
     result = analyze(sample.values, sample.x, method=method, tests=[])
     assert result.stationarity.p_value < 0.01
-    assert "averaged over all pairs" in result.warnings[codes(result).index("not_stationary")].message
+    assert "averaged over all pairs" in warning(result, "not_stationary").message
 
 
 def test_missing_values_do_not_pass_for_a_change_of_variance():

@@ -1,15 +1,20 @@
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from covband import analyze
-from tests.stats.samples import codes, unit_sample
+from covband import analyze, simulate
+from covband.schema.warnings import WARNING_CODES
+from tests.stats.results import after, codes, warning
+from tests.stats.samples import QUICK, unit_sample
 
 IDS = [f"well {number}" for number in range(1, 61)]
 
 
 def message(code, values, x=None, **options):
     result = analyze(values, x, curve_ids=IDS[: len(values)], tests=[], **options)
-    return result.warnings[codes(result).index(code)].message
+    return warning(result, code).message
 
 
 def test_gaussian_batches_seldom_draw_a_warning_about_their_curves():
@@ -55,6 +60,13 @@ def test_missing_values_and_points_left_out():
     assert "x = 120." in message("points_left_out", values, 100 + np.arange(40))
 
 
+def test_a_gap_in_x_is_offered_the_longer_side():
+    x = np.r_[0:15, 30:55]
+    values = unit_sample(x=x / 54).values
+    fixed = after(warning(analyze(values, x, **QUICK), "gap_in_x").fix, values, x=x, **QUICK)
+    assert (fixed.data.x_min, fixed.data.x_max, codes(fixed).count("gap_in_x")) == (30, 54, 0)
+
+
 def test_a_gap_in_x():
     x = np.r_[0:20, 35:55]
     assert "x = 19 and 35" in message("gap_in_x", unit_sample(x=x / 54).values, x)
@@ -62,3 +74,43 @@ def test_a_gap_in_x():
 
 def test_the_surface_envelope_is_called_approximate():
     assert message("surface_envelope_approximate", unit_sample().values, include=["surface_envelope"])
+
+
+@pytest.mark.parametrize("code", ["duplicate_curves", "dominant_curve", "few_draws"])
+def test_a_fix_removes_its_warning(code):
+    values, submission = unit_sample().values, QUICK | {"draws": 50}
+    values[7], values[11] = values[2], values[11] + 12
+    assert code not in codes(after(warning(analyze(values, **submission), code).fix, values, **submission))
+
+
+def test_advice_to_look_further_adds_the_parts():
+    values = simulate.fourier(curves=300, rng=0).values
+    submission = QUICK | {"include": ["surface_envelope"], "surface_points": 5}
+    result = analyze(values, **submission)
+    for code in ("not_stationary", "surface_envelope_approximate"):
+        found = warning(result, code)
+        fixed = after(found.fix, values, **submission)
+        assert found.severity == "note"
+        assert None not in (fixed.surface, fixed.surface_envelope)
+        assert warning(fixed, code).fix is None
+
+
+def test_one_cause_makes_one_warning_and_warnings_come_before_notes():
+    values = unit_sample().values
+    values[11] += 30
+    values[3, 8] = np.nan
+    first, *others = analyze(values, **QUICK).warnings
+    assert (first.code, first.severity, first.curve_ids) == ("dominant_curve", "warning", ["12"])
+    assert {other.severity for other in others} == {"note"}
+
+
+def test_every_code_that_the_analysis_raises_is_listed_and_tested():
+    here = Path(__file__).parent
+    source = "".join(
+        path.read_text() for path in (here.parents[1] / "covband/analysis/warnings").glob("*.py")
+    )
+    tests = "".join(path.read_text() for path in here.glob("test_*.py"))
+    raised = set(re.findall(r'(?:code=|smoothed,\s+)"(\w+)"', source))
+    assert len(raised) > 20
+    assert raised <= set(WARNING_CODES)
+    assert [code for code in raised if f'"{code}"' not in tests] == []
