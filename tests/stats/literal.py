@@ -116,10 +116,15 @@ def straightened(t, a):
 
 def errors_and_bend(x, z, knots, plain, terms):
     """The standard error, the same without its heavy tails, and the bend a. `terms` is (curve, lag)."""
-    count, own = len(z), terms.var(axis=0)
     products = [(form + form.T) / 2 @ np.cov(z.T) for form in plain]
     gaussian = np.array([2 * np.trace(product @ product) for product in products])
     skewness = np.array([8 * np.trace(product @ product @ product) for product in products]) / gaussian**1.5
+    return steadied(x, z, knots, terms, gaussian, skewness)
+
+
+def steadied(x, z, knots, terms, gaussian, skewness):
+    """The same for any terms, from the variance and the skewness that Gaussian curves would give them."""
+    count, own = len(z), terms.var(axis=0)
     smooth, k = splines_through(x, z, knots), min(5, count // 3)
     scores = np.linalg.eigh(lag_average(smooth, smooth, 0))[1][:, -k:]
     mardia, usual = np.mean((count * (scores**2).sum(axis=1)) ** 2), k * (k + 2) * (count - 1) / (count + 1)

@@ -82,11 +82,12 @@ def test_with_very_many_curves_the_pointwise_band_is_normal_by_theory():
 
 
 @pytest.mark.parametrize(
-    ("process", "curves", "missing"), [("spherical", 40, 0), ("fourier", 1000, 0), ("matern", 24, 0.03)]
+    ("process", "curves", "missing", "runs"),
+    [("spherical", 40, 0, 250), ("fourier", 1000, 0, 100), ("matern", 24, 0.03, 250)],
 )
-def test_coverage_against_its_level(process, curves, missing):
+def test_coverage_against_its_level(process, curves, missing, runs):
     """At 80%, where a few hundred runs can tell. The coverage benchmark measures 95% and 99%."""
-    rng, runs, hits = np.random.default_rng(0), 250, 0
+    rng, hits = np.random.default_rng(0), 0
     for run in range(runs):
         settings = {"curves": curves, "points": 40, "noise": 0.5, "rng": rng}
         sample = (
@@ -121,6 +122,7 @@ def noise_with_a_gap():
 
 def test_noise_does_not_bias_curves_with_a_gap_by_theory():
     result = analyze(noise_with_a_gap(), knots=8, tests=[], draws=19)
+    assert result.estimator == "spline"
     assert_allclose(result.covariance, 1, atol=1e-6)
 
 

@@ -53,6 +53,34 @@ def test_the_variance_against_a_literal_transcription():
     assert np.all(above > 1.5 * below)
 
 
+@pytest.mark.parametrize("part", ["variance", "surface"])
+def test_a_band_for_products_against_a_literal_bootstrap(part):
+    first, second = np.diag_indices(40) if part == "variance" else 3 * np.array(np.triu_indices(14))
+    sample, free_of_noise = np.cov(VALUES.T), literal_units.variance_terms(X, CENTRED)
+    terms = np.where(
+        first == second, free_of_noise[:, first], CENTRED[:, first] * CENTRED[:, second] * 30 / 29
+    )
+    estimate, c, both = (
+        terms.mean(axis=0),
+        sample[first, second],
+        sample[first, first] * sample[second, second],
+    )
+    fisher = np.arctanh(np.minimum(c / np.sqrt(both), 1 - 1e-9))
+    shrunk = np.sqrt(both) * np.tanh(np.sign(fisher) * np.maximum(np.abs(fisher) - 2.5 / math.sqrt(29), 0))
+    kept, gaussian = estimate / c, both + c**2
+    skewness = (6 * shrunk * both + 2 * shrunk**3) / gaussian**1.5 * kept**1.5
+    errors, steady, bend = literal.steadied(X, CENTRED, 6, terms, gaussian * kept**2, skewness)
+    bend, drawn = bend + 1e-7, terms[resamples(30, 199)]
+    pivots = (estimate - drawn.mean(axis=1)) / np.maximum(
+        drawn.std(axis=1) / math.sqrt(29), math.sqrt(0.08) * steady
+    )
+    critical = np.sort(np.abs(literal.straightened(pivots, bend)).max(axis=1))[189]
+    upper = np.array(included(part, surface_points=14, draws=199).bands[0].upper)
+    upper = upper if part == "variance" else upper[first // 3, second // 3]
+    # The library rounds the bend to 0.02 in the supremum alone.
+    assert_allclose(literal.straightened((upper - estimate) / errors, bend), critical, rtol=0.015)
+
+
 def test_the_surface_is_the_sample_covariance_without_its_noise():
     surface = included("surface", surface_points=14)
     wanted = np.cov(VALUES.T)

@@ -51,7 +51,10 @@ def test_noise_does_not_bias_curves_with_gaps(grid, pattern, gap):
     half = with_covariance(np.diag(VARIANCES[pattern]) + 1, 60) * math.sqrt(119 / 118)
     values = np.vstack([half, half])
     values[:60, gap] = np.nan
-    assert_allclose(analyze(values, GRIDS[grid], knots=8, **QUICK).covariance, 1, atol=1e-6)
+    result = analyze(values, GRIDS[grid], knots=8, **QUICK)
+    # A biased spline estimate would be caught and replaced, and so go unseen here.
+    assert result.estimator == "spline"
+    assert_allclose(result.covariance, 1, atol=1e-6)
 
 
 @patterns
