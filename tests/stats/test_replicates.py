@@ -75,3 +75,11 @@ def test_it_takes_two_subjects_that_repeat_and_few_are_noted():
     assert few.replicates is not None
     assert "Only 2 subjects have several" in warning(few, "few_subjects").message
     assert "few_subjects" not in codes(one) + codes(enough)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_without_a_signal_the_repeatability_is_unknown(seed):
+    values = np.random.default_rng(seed).standard_normal((40, 210))
+    result = analyze(values, subjects=np.arange(40) // 2, **QUICK)
+    assert "no_signal" in codes(result)
+    assert (result.replicates.repeatability.lower, result.replicates.repeatability.upper) == (0, 1)
