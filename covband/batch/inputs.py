@@ -46,7 +46,10 @@ def as_batch(curves: Any, **given: Any) -> RawBatch:
         fields.setdefault("curve_ids", [str(name) for name in curves.index])
         numeric = all(dtype.kind in "fiu" for dtype in curves.dtypes)
         curves = curves.to_numpy(dtype=float if numeric else object, na_value=np.nan)
-    head = parse(SubmissionHead, _plain(fields))
+    fields = _plain(fields)
+    if isinstance(fields.get("groups"), list):
+        fields["groups"] = [_as_name(group) for group in fields["groups"]]
+    head = parse(SubmissionHead, fields)
     x = None if head.x is None else np.array(head.x, dtype=float)
     return RawBatch(
         _matrix(curves), x, head.curve_ids, head.subjects, head.groups, head.x_label, head.y_label, reading
@@ -73,6 +76,12 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple | range):
         return [_plain(item) for item in value]
     return value
+
+
+def _as_name(group: Any) -> Any:
+    """A dose such as 0.5, or a flag, names a group too. NaN stays, to be refused."""
+    is_fraction = isinstance(group, float) and group == group and not group.is_integer()
+    return str(group) if is_fraction or isinstance(group, bool) else group
 
 
 def _x_from_columns(columns: Any) -> list[float]:

@@ -236,3 +236,11 @@ def test_real_sets_with_the_same_subjects_in_each_group(name, subjects, contrast
     result = analyze(curves, **QUICK)
     assert result.data.subjects == subjects
     assert [found.paired for found in result.comparison.contrasts] == [True] * contrasts
+
+
+@pytest.mark.parametrize(
+    ("groups", "names"), [([0.5, 1.0], ["0.5", "1"]), ([True, False], ["True", "False"])]
+)
+def test_a_dose_or_a_flag_names_a_group(groups, names):
+    result = analyze(unit_sample().values, groups=np.repeat(groups, 15), tests=[], draws=19)
+    assert [group.name for group in result.comparison.groups] == names

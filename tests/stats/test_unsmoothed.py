@@ -50,12 +50,15 @@ def test_the_band_at_lag_0_spans_all_that_noise_could_hide(detail):
     assert holds(band, covariance(detail, STEPS / 60))
 
 
-def test_the_band_allows_for_the_bend_between_steps():
-    """A ripple of six steps. The bend of a much faster one cannot be read from its neighbours."""
+@pytest.mark.parametrize("steps", [4, 6])
+def test_the_band_allows_for_the_bend_between_steps(steps):
+    """The bend of a much faster ripple cannot be read from its neighbours."""
     result = analyze(
-        with_covariance(np.cos(20 * np.pi * (X[:, None] - X)), 3000), knots=6, **QUICK | {"lag_count": 61}
+        with_covariance(np.cos(120 / steps * np.pi * (X[:, None] - X)), 3000),
+        knots=6,
+        **QUICK | {"lag_count": 61},
     )
-    truth = np.cos(20 * np.pi * np.array(result.lags))
+    truth = np.cos(120 / steps * np.pi * np.array(result.lags))
     assert np.max(np.abs(result.covariance - truth) / result.standard_error) > 5
     assert holds(result.bands[0], truth)
 

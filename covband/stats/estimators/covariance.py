@@ -158,7 +158,8 @@ def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
     there C lies between R(d) and R(0), and at lag 0 it is at least |R(d)| and |R(2d)|."""
     if not route.unsmoothed:
         return np.zeros((2, len(estimate)))
-    bulge = route.unsmoothed.curvature @ raw
+    # A wave of under four steps bulges up to twice as far as the parabola through its steps.
+    bulge = 2 * route.unsmoothed.curvature @ raw
     slack = np.array([-bulge, bulge])
     unseen = route.matrices.lags < route.unsmoothed.raw.lags[1] * (1 - 1e-9)
     slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]
