@@ -4,22 +4,20 @@ It goes slab by slab, so no list of millions of floats is built. Refusals point 
 """
 
 import re
-import struct
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.formats.json_matrix_faults import Buffer, explain
 from covband.readers.refusals import POINTS_OF_A_CURVE
+from covband.readers.text.json_numbers import decode_rows
 
 _SLAB_BYTES = 1 << 17
 _LARGEST_SLAB_BYTES = 4 << 20
-_SEARCH_BYTES = 1 << 20
+_SEARCH_BYTES = 1 << 18
 _MOST_SHORT_ROWS = 10_000
-_COMMA = ord(",")
-_decode = msgspec.json.Decoder(list[list[float | None]]).decode
+_COMMA = re.compile(b",")
 _EMPTY = re.compile(rb"\[\s*+\]")
 
 
@@ -36,16 +34,16 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
     rows = _Rows(commas + 1)
     at = start + 1
     while True:
-        comma = body.find(b",", at + _SLAB_BYTES, end)
-        stop = end if comma < 0 else comma
+        comma = _COMMA.search(body, at + _SLAB_BYTES, end)
+        stop = comma.start() if comma else end
         if stop - at > _LARGEST_SLAB_BYTES:
             raise InputError(
                 "invalid_json",
                 f"The matrix runs on for megabytes without a comma after byte {at}. Send plain numbers.",
             )
-        if not rows.add(body[at:stop], is_last=comma < 0):
+        if not rows.add(bytes(body[at:stop]), is_last=not comma):
             raise explain(body, at, row=rows.count, column=rows.open_length, in_row=rows.in_row)
-        if comma < 0:
+        if not comma:
             break
         # Each row costs a step in Python, so millions of short ones are not read to their end.
         if rows.count > _MOST_SHORT_ROWS and rows.width < POINTS_OF_A_CURVE:
@@ -54,7 +52,7 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
                 "Check that each row is one curve."
             )
             raise _refusal("too_few_points", [Fault("/curves", detail)])
-        at = comma + 1
+        at = stop + 1
     if rows.filled > max_values:
         raise InputError("too_many_values", f"The matrix has more than {max_values:,} values (max_values).")
     return rows.as_matrix(), end + 1
@@ -62,16 +60,15 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
 
 def _find_end(body: Buffer, start: int) -> tuple[int, int]:
     """The closing bracket and the commas before it. A sound matrix ends before the next quote or brace."""
-    everything = np.frombuffer(body, np.uint8)
     commas, last_bracket, commas_before_it = 0, start, 0
     for at in range(start, len(body), _SEARCH_BYTES):
-        stop = at + _SEARCH_BYTES
-        ends = [found for mark in (b'"', b"}") if (found := body.find(mark, at, stop)) >= 0]
-        stop = min(ends, default=stop)
-        if (bracket := body.rfind(b"]", at, stop)) >= 0:
-            commas += int(np.count_nonzero(everything[at:bracket] == _COMMA))
-            last_bracket, commas_before_it, at = bracket, commas, bracket
-        commas += int(np.count_nonzero(everything[at:stop] == _COMMA))
+        block = bytes(body[at : at + _SEARCH_BYTES])
+        ends = [found for mark in (b'"', b"}") if (found := block.find(mark)) >= 0]
+        block = block[: min(ends, default=None)]
+        is_comma = np.frombuffer(block, np.uint8) == ord(",")
+        commas += int(np.count_nonzero(is_comma))
+        if (bracket := block.rfind(b"]")) >= 0:
+            last_bracket, commas_before_it = at + bracket, commas - int(np.count_nonzero(is_comma[bracket:]))
         if ends:
             break
     return last_bracket, commas_before_it
@@ -89,19 +86,22 @@ class _Rows:
         self.in_row = False
         self.open_length = 0
 
-    def add(self, slab: bytes | bytearray, *, is_last: bool) -> bool:
+    def add(self, slab: bytes, *, is_last: bool) -> bool:
         """False, with nothing changed, if the slab is not rows of numbers and nulls."""
         opening, closing = slab.rfind(b"["), slab.rfind(b"]")
         ends_in_row = self.in_row if opening == closing else opening > closing
+        whole = b"".join((b"[[" if self.in_row else b"[", slab, b"]]" if ends_in_row else b"]"))
         try:
-            pieces = _decode(b"".join((b"[[" if self.in_row else b"[", slab, b"]]" if ends_in_row else b"]")))
-        except msgspec.DecodeError:
+            values, lengths = decode_rows(whole)
+        except ValueError:
             return False
-        if not pieces or not all(pieces) or (is_last and ends_in_row):
+        if not lengths or not all(lengths) or (is_last and ends_in_row):
             return False
-        for piece in pieces:
-            self._append(piece)
-            if not (ends_in_row and piece is pieces[-1]):
+        self._values[self.filled : self.filled + len(values)] = values
+        self.filled += len(values)
+        for number, length in enumerate(lengths, 1):
+            self.open_length += length
+            if not (ends_in_row and number == len(lengths)):
                 self._end_row()
         self.in_row = ends_in_row
         return True
@@ -110,15 +110,6 @@ class _Rows:
         if self._ragged:
             raise _refusal("ragged_rows", self._ragged)
         return self._values.reshape(self.count, self.width)
-
-    def _append(self, piece: list[float | None]) -> None:
-        try:
-            # Three times as quick as NumPy's own conversion, which is left the rows with a null.
-            struct.pack_into(f"{len(piece)}d", self._values.data, 8 * self.filled, *piece)
-        except struct.error:
-            self._values[self.filled : self.filled + len(piece)] = piece
-        self.filled += len(piece)
-        self.open_length += len(piece)
 
     def _end_row(self) -> None:
         self.width = self.width or self.open_length

@@ -8,7 +8,7 @@ from itertools import islice
 
 from covband.errors import MAX_FAULTS, Fault, InputError
 
-Buffer = bytes | bytearray | mmap.mmap
+Buffer = bytes | bytearray | memoryview | mmap.mmap
 
 # More than a slab can hold, so the first fault is always reached.
 _MOST_TOKENS = 300_000

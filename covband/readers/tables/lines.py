@@ -5,11 +5,11 @@ from functools import cached_property
 from itertools import chain, zip_longest
 from typing import Any
 
-import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Floats, Indices
+from covband.readers.text.json_numbers import decode_rows
 
 LEADING_CELLS = 8
 _WIDEST_CELL = 256
@@ -19,7 +19,6 @@ _IS_DIGIT, _OPENS_NUMBER, _IS_LETTER = (
     np.array([byte in characters for byte in range(256)])
     for characters in (b"0123456789", b"0123456789- ", bytes([*range(65, 91), *range(97, 123)]))
 )
-_NUMBERS, _ROWS = msgspec.json.Decoder(list[float]), msgspec.json.Decoder(list[list[float]])
 
 Words = NDArray[np.uint64]
 Cells = Indices | slice
@@ -104,11 +103,11 @@ class Lines:
         if "]" in self._text or (decimal_comma and self._separator == ","):
             raise ValueError
         if self._separator == ",":
-            values = _decoded(_ROWS, rows)
+            values = _decoded(rows.encode())
         else:
             marks = (",." if decimal_comma else ".,") + self._separator
             swapped = rows.replace("],[", f"]{self._separator}[").encode()
-            values = _decoded(_ROWS, swapped.translate(bytes.maketrans(marks.encode(), b".x,")))
+            values = _decoded(swapped.translate(bytes.maketrans(marks.encode(), b".x,")))
         if len(values) != len(self._lines) or not values.size:
             raise ValueError
         return values
@@ -140,7 +139,7 @@ class Lines:
             starts, ends = starts[plain], ends[plain]
             data = self._data.translate(_SWAP_MARKS) if decimal_comma else self._data
             listed = _words(data, starts, ends - starts).data.cast("B")
-            numbers = _decoded(_NUMBERS, b"".join((b"[", listed, b"0]")))
+            (numbers,) = _decoded(b"".join((b"[[", listed, b"0]]")))
             if len(numbers) != len(starts) + 1:
                 raise ValueError
             values[plain] = numbers[:-1]
@@ -161,12 +160,14 @@ class Lines:
         return cells.view(f"S{8 * len(words)}").ravel().tolist(), firsts, codes
 
 
-def _decoded(decoder: "msgspec.json.Decoder[Any]", text: str | bytes) -> Floats:
-    """A parser of JSON is twice as quick as NumPy's parser of text, and as exact."""
-    try:
-        return np.array(decoder.decode(text), float)
-    except msgspec.DecodeError:
-        raise ValueError from None
+def _decoded(rows: bytes) -> Floats:
+    """A matrix of plain numbers in JSON. Anything else raises ValueError."""
+    if b"n" in rows:
+        raise ValueError
+    values, lengths = decode_rows(rows)
+    if len(set(lengths)) != 1:
+        raise ValueError
+    return values.reshape(len(lengths), lengths[0])
 
 
 def _words(data: bytes, starts: Indices, lengths: Indices) -> Words:
