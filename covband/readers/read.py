@@ -23,11 +23,12 @@ from covband.readers.packing import member, without_gzip
 from covband.readers.refusals import Limits, one_curve, refusal
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
+from covband.readers.view_file import ViewFile
 from covband.schema.base import parse
 from covband.schema.reading import Reading, ReadOptions
 
 PathLike = str | os.PathLike[str]
-Content = bytes | BinaryIO
+Content = bytes | memoryview | BinaryIO
 Item = PathLike | tuple[str, PathLike | Content]
 
 _DEEPEST_ZIP = 2
@@ -153,7 +154,9 @@ def named_files(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content
 
 
 def _seekable(content: Content) -> BinaryIO:
-    if isinstance(content, bytes | bytearray | memoryview):
+    if isinstance(content, memoryview):
+        return cast(BinaryIO, ViewFile(content))
+    if isinstance(content, bytes | bytearray):
         return io.BytesIO(content)
     if not hasattr(content, "read") or isinstance(content, io.TextIOBase):
         raise TypeError("Give a path, bytes, or a file opened in binary mode ('rb').")

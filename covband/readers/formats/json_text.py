@@ -36,8 +36,7 @@ def decode_json(source: Source, matrix_fields: Sequence[str]) -> Any:
 
 def _with_array(source: Source, matrix_fields: Sequence[str]) -> Any:
     """The document, if it is a matrix or has one in such a field. Anything unusual gives None."""
-    source.file.seek(0)
-    data = source.file.read()
+    data = source.all_bytes()
     names = "|".join(matrix_fields).encode()
     start = re.match(rb"\s*(?=\[\s*\[)", data) or re.compile(rb'"(%b)"\s*:\s*(?=\[\s*\[)' % names).search(
         data, 0, _MOST_BYTES_BESIDE
@@ -48,7 +47,8 @@ def _with_array(source: Source, matrix_fields: Sequence[str]) -> Any:
         matrix, end = read_matrix(data, start.end(), max_values=source.limits.most_cells(width=10**6))
         if len(data) - end > _MOST_BYTES_BESIDE:
             return None
-        document = _decode((data[: start.end()] + b"[0]" + data[end:]).decode("utf-8-sig"), source.limits)
+        rest = b"[0]".join((data[: start.end()], data[end:]))
+        document = _decode(rest.decode("utf-8-sig"), source.limits)
     except (InputError, UnicodeError):
         return None
     if not start.groups():

@@ -10,6 +10,7 @@ from covband.readers.findings import ReadLog
 from covband.readers.packing import ZIP_SIGNATURES, open_zip
 from covband.readers.refusals import Limits
 from covband.readers.text.encoding import TextFile, open_text
+from covband.readers.view_file import ViewFile
 from covband.schema.reading import ReadOptions
 
 
@@ -24,6 +25,10 @@ class Source:
     def first_bytes(self) -> bytes:
         self.file.seek(0)
         return self.file.read(64)
+
+    def all_bytes(self) -> bytes | memoryview:
+        self.file.seek(0)
+        return self.file.view if isinstance(self.file, ViewFile) else self.file.read()
 
     @cached_property
     def archive(self) -> ZipFile | None:

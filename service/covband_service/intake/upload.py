@@ -1,7 +1,6 @@
 """Reading a multipart upload: files of curves and the fields beside them."""
 
-import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,13 +25,13 @@ FIELDS = (
 PREVIEW_FIELDS = ("file", "read")
 TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label")
 HOW = "Send multipart/form-data with the curves in 'file', as curl -F file=@curves.csv does."
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 18
 
 
 @dataclass
 class Upload:
-    files: list[tuple[str, io.BytesIO]] = field(default_factory=list)
-    fields: dict[str, io.BytesIO] = field(default_factory=dict)
+    files: list[tuple[str, memoryview]] = field(default_factory=list)
+    fields: dict[str, memoryview] = field(default_factory=dict)
 
     def read(self, settings: Settings, max_unpacked_bytes: int) -> tuple[CurveSet, JobRequestHead]:
         """The fields are checked first, since that is quick."""
@@ -42,7 +41,7 @@ class Upload:
             else read_json(content, f"The field '{name}'", settings)
             for name, part in self.fields.items()
             # A browser sends the fields that were left blank.
-            if (content := part.getvalue())
+            if (content := bytes(part))
         }
         read = parse(ReadOptions, parsed.pop("read", {}), at="/read")
         head = parse(JobRequestHead, parsed)
@@ -56,7 +55,7 @@ class Upload:
 
 
 def read_form(body: Buffer, content_type: str, names: Sequence[str]) -> Upload:
-    form = _FormReader(names)
+    form = _FormReader(memoryview(body), names)
     boundary = parse_options_header(content_type)[1].get(b"boundary")
     if not boundary:
         raise InputError("invalid_form", f"The Content-Type has no boundary. {HOW}")
@@ -69,11 +68,12 @@ def read_form(body: Buffer, content_type: str, names: Sequence[str]) -> Upload:
                 "on_header_end": form.end_header,
                 "on_headers_finished": form.start_content,
                 "on_part_data": form.add_to_content,
+                "on_part_end": form.end_content,
                 "on_end": form.end,
             },
         )
-        for start in range(0, len(body), _BLOCK_BYTES):
-            parser.write(bytes(memoryview(body)[start : start + _BLOCK_BYTES]))
+        for block in form.blocks():
+            parser.write(block)
     except FormParserError:
         raise InputError("invalid_form", f"The form is malformed. {HOW}") from None
     # A table that is cut short would pass for one with fewer curves.
@@ -85,14 +85,22 @@ def read_form(body: Buffer, content_type: str, names: Sequence[str]) -> Upload:
 
 
 class _FormReader:
-    """Sorts the parts as the parser finds them."""
+    """Sorts the parts as the parser finds them. Their content stays where it is in the body."""
 
-    def __init__(self, names: Sequence[str]) -> None:
+    def __init__(self, body: memoryview, names: Sequence[str]) -> None:
         self.upload = Upload()
         self.has_ended = False
         self._names = names
+        self._body, self._block, self._block_start = body, b"", 0
         self._header = self._disposition = b""
-        self._content = io.BytesIO()
+        self._name = self._file_name = ""
+        self._start: int | None = None
+        self._size, self._held_back = 0, bytearray()
+
+    def blocks(self) -> Iterator[bytes]:
+        for start in range(0, len(self._body), _BLOCK_BYTES):
+            self._block, self._block_start = bytes(self._body[start : start + _BLOCK_BYTES]), start
+            yield self._block
 
     def add_to_header(self, data: bytes, start: int, end: int) -> None:
         self._header += data[start:end]
@@ -105,32 +113,41 @@ class _FormReader:
 
     def start_content(self) -> None:
         details = parse_options_header(self._disposition)[1]
-        self._disposition, self._content = b"", io.BytesIO()
+        self._disposition, self._start, self._size, self._held_back = b"", None, 0, bytearray()
         if b"name" not in details:
             raise InputError("invalid_form", f"A part has no name in its Content-Disposition. {HOW}")
-        name = _header_text(details[b"name"])
+        name = self._name = _header_text(details[b"name"])
         if name not in self._names:
             detail = f"Unknown form field {quoted(name)}. The fields are {', '.join(self._names)}."
             raise InputError("unknown_field", f"{detail} Options of the analysis go in 'options', as JSON.")
         if name in self.upload.fields:
             raise InputError("repeated_field", f"The form field '{name}' is given twice. Give it once.")
+        # A field may come from a file too, as with curl -F options=@options.json.
         if name != "file":
-            # A field may come from a file too, as with curl -F options=@options.json.
-            self.upload.fields[name] = self._content
-        elif b"filename" not in details:
+            return
+        if b"filename" not in details:
             raise _no_file()
-        elif len(self.upload.files) == MAX_FILES:
+        if len(self.upload.files) == MAX_FILES:
             raise InputError("too_many_files", f"An upload may have {MAX_FILES:,} files. Send fewer.")
-        else:
-            self.upload.files.append((_header_text(details[b"filename"]), self._content))
+        self._file_name = _header_text(details[b"filename"])
 
     def add_to_content(self, data: bytes, start: int, end: int) -> None:
-        self._content.write(memoryview(data)[start:end])
+        if data is self._block:
+            self._start = self._block_start + start - self._size
+        else:
+            # What began like a boundary and was none comes from the parser's own copy.
+            self._held_back += data[start:end]
+        self._size += end - start
+
+    def end_content(self) -> None:
+        whole = memoryview(self._held_back) if self._start is None else self._body[self._start :]
+        if self._name == "file":
+            self.upload.files.append((self._file_name, whole[: self._size]))
+        else:
+            self.upload.fields[self._name] = whole[: self._size]
 
     def end(self) -> None:
         self.has_ended = True
-        # A BytesIO that was made from bytes gives them back whole without a copy.
-        self.upload.files = [(name, io.BytesIO(file.getvalue())) for name, file in self.upload.files]
 
 
 def _no_file() -> InputError:
