@@ -12,7 +12,6 @@ import httpx
 from covband.client.calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
 from covband.client.upload_form import BatchFields, Files, upload_form
 from covband.errors import InputError
-from covband.readers import CurveSet
 from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
 from covband.schema.reading import Preview
 from covband.schema.result import Result
@@ -46,13 +45,6 @@ def _key(given: str | None) -> str:
     if not (0 < len(key) <= 255 and key.isascii() and key.isprintable()):
         raise InputError("invalid_parameter", "An idempotency key is 1 to 255 printable ASCII characters.")
     return key
-
-
-def _with_reading_warnings(result: Result, curves: object) -> Result:
-    """A `CurveSet` travels as a bare matrix, so the server cannot know what its reader doubted."""
-    if not isinstance(curves, CurveSet):
-        return result
-    return result.model_copy(update={"warnings": [*curves.reading.warnings, *result.warnings]})
 
 
 class Client:
@@ -98,8 +90,7 @@ class Client:
         """
         batch = BatchFields(x, curve_ids, subjects, groups, x_label, y_label)
         with upload_form(curves, batch, read, options, label=label) as form:
-            result = self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
-        return _with_reading_warnings(result, curves)
+            return self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
 
     def submit(
         self,
@@ -222,8 +213,7 @@ class AsyncClient:
         """See `Client.analyze`."""
         batch = BatchFields(x, curve_ids, subjects, groups, x_label, y_label)
         with upload_form(curves, batch, read, options, label=label) as form:
-            result = await self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
-        return _with_reading_warnings(result, curves)
+            return await self._run(self._calls.analyze(form, _key(idempotency_key), timeout, progress))
 
     async def submit(
         self,

@@ -15,7 +15,7 @@ from covband.errors import Fault, InputError
 from covband.readers import named_files
 from covband.schema.base import parse
 from covband.schema.job import JobRequestHead
-from covband.schema.reading import ReadOptions
+from covband.schema.reading import ReaderDoubts, ReadOptions
 
 File = str | os.PathLike[str] | bytes | BinaryIO
 Files = File | Sequence[str | os.PathLike[str] | tuple[str, bytes | BinaryIO]]
@@ -58,6 +58,8 @@ def upload_form(
         else:
             raw = as_batch(curves, **batch._asdict())
             parts = [_matrix_part(raw)]
+            if doubts := {name for name in ReaderDoubts.model_fields if getattr(raw.reading, name, None)}:
+                texts["doubts"] = curves.reading.model_dump_json(include=doubts)
         for name in batch._fields:
             if (value := getattr(raw, name)) is not None:
                 texts[name] = (

@@ -177,6 +177,17 @@ class Reading(Reply):
     """The notes that are doubts. The result repeats them."""
 
 
+class ReaderDoubts(Request):
+    """What a `Reading` says to the analysis, for curves that the caller has read and uploads as a matrix."""
+
+    warnings: list[ResultWarning] = Field([])
+    """The result repeats them."""
+    suggested_subject_column: Annotated[str, Strict(), ValidUnicode] | None = None
+    """The column that seemed to hold subjects."""
+    suggested_group_column: Annotated[str, Strict(), ValidUnicode] | None = None
+    """The column that seemed to hold groups."""
+
+
 class CurveSample(Reply):
     """A few of the curves at a few of their points: enough to draw."""
 

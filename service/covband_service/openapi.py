@@ -6,7 +6,7 @@ from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from covband.schema.job import JobRequest, Problem
-from covband.schema.reading import ReadOptions
+from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband.schema.warnings import WARNING_CODES
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 
@@ -61,7 +61,12 @@ def complete(app: FastAPI) -> None:
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:
     _, extra = models_json_schema(
-        [(JobRequest, "validation"), (ReadOptions, "validation"), (Problem, "serialization")],
+        [
+            (JobRequest, "validation"),
+            (ReadOptions, "validation"),
+            (ReaderDoubts, "serialization"),
+            (Problem, "serialization"),
+        ],
         ref_template="#/components/schemas/{model}",
     )
     schemas = document["components"]["schemas"] | extra["$defs"]

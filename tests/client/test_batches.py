@@ -117,6 +117,19 @@ def test_a_list_of_files_gives_the_groups_that_it_gives_in_process(client, weeks
     assert groups[::24] == ["week 9/batch", "week 10/batch"]
 
 
+@pytest.mark.parametrize("options", [{}, {"exclude": ["blank"]}])
+def test_a_job_keeps_the_doubts_of_a_curve_sets_reader(client, options):
+    lines = table(VALUES).replace("c7,", "blank,").splitlines()
+    lots = zip(lines, ["group", *ABOUT["groups"]], strict=True)
+    read = covband.read_curves("".join(f"{line},{lot}\n" for line, lot in lots).encode())
+    assert read.reading.suggested_group_column == "group"
+    job = client.wait(client.submit(read, **options, **QUICK).id)
+    assert_same_result(job.result, covband.analyze(read, **options, **QUICK))
+    assert ("odd_names" in [warning.code for warning in job.result.warnings]) == (not options)
+    assert (job.reading.warnings, job.reading.suggested_group_column) == (read.reading.warnings, "group")
+    assert b"blank" in client.download(job.id, "report.html")
+
+
 def test_the_command_takes_several_files_or_a_folder(run, anywhere, weeks, spectra):
     assert json.loads(run(*weeks, "--preview", "--json").out)["groups"][::24] == [
         "week 9/batch",

@@ -109,3 +109,18 @@ def test_a_bad_form_is_refused(server, route):
     problem(server.http.post(route, content=start + TABLE, headers=form), 400, "invalid_form")
     problem(server.http.post(route, files={"read": (None, "{}")}), 422, "invalid_field")
     assert upload(server, b"", route=route).status_code == 422
+
+
+@pytest.mark.parametrize(
+    ("warning", "pointer"),
+    [
+        ({"message": 5}, "/warnings/0/message"),
+        ({"message": "\ud800"}, ""),
+        ({"curve_ids": ["\ud800"]}, ""),
+        ({"fix": {"label": "Leave out", "options": {"exclude": 5}}}, "/warnings/0/fix/options/exclude"),
+    ],
+)
+def test_doubts_are_checked_like_any_other_field(server, warning, pointer):
+    doubts = json.dumps({"warnings": [{"code": "odd_names", "message": "Odd."} | warning]})
+    answer = server.http.post("/v1/jobs/upload", files={"file": npy(curves())}, data={"doubts": doubts})
+    assert problem(answer, 422, "invalid_field")["errors"][0]["pointer"] == f"/doubts{pointer}"

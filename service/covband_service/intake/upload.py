@@ -1,18 +1,19 @@
 """Reading a multipart upload: files of curves and the fields beside them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import parse_options_header
 
-from covband.errors import Fault, InputError
+from covband.errors import Fault, InputError, refusal
 from covband.readers import MAX_FILES, CurveSet, read_curves
 from covband.schema.base import parse, quoted
 from covband.schema.job import JobRequestHead
-from covband.schema.reading import ReadOptions
+from covband.schema.options import Options
+from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband_service.intake.json_body import read_json
 from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings
@@ -20,7 +21,7 @@ from covband_service.settings import Settings
 # In the order of 0.1, with new ones last: a generated client passes them by position.
 FIELDS = (
     *("file", "options", "read", "label", "x", "curve_ids", "callback_url"),
-    *("subjects", "groups", "x_label", "y_label"),
+    *("subjects", "groups", "x_label", "y_label", "doubts"),
 )
 PREVIEW_FIELDS = ("file", "read")
 TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label")
@@ -44,6 +45,7 @@ class Upload:
             if (content := bytes(part))
         }
         read = parse(ReadOptions, parsed.pop("read", {}), at="/read")
+        doubts = _doubts(parsed.pop("doubts", {}))
         head = parse(JobRequestHead, parsed)
         curves = read_curves(
             self.files,
@@ -51,7 +53,23 @@ class Upload:
             max_unpacked_bytes=max_unpacked_bytes,
             **read.model_dump(exclude_unset=True),
         )
-        return curves, head
+        added = {name: value for name, value in doubts if value}
+        added["warnings"] = [*doubts.warnings, *curves.reading.warnings]
+        return replace(curves, reading=curves.reading.model_copy(update=added)), head
+
+
+def _doubts(fields: object) -> ReaderDoubts:
+    doubts = parse(ReaderDoubts, fields, at="/doubts")
+    try:
+        doubts.model_dump_json()
+    except ValueError:
+        detail = "It holds text that is not valid Unicode. Send the warnings as the reader gave them."
+        raise refusal("invalid_field", "/doubts", detail) from None
+    for number, warning in enumerate(doubts.warnings):
+        if warning.fix:
+            parse(Options, warning.fix.options, at=f"/doubts/warnings/{number}/fix/options")
+            parse(ReadOptions, warning.fix.read, at=f"/doubts/warnings/{number}/fix/read")
+    return doubts
 
 
 def read_form(body: Buffer, content_type: str, names: Sequence[str]) -> Upload:

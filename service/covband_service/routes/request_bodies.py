@@ -41,6 +41,7 @@ _FORM_FIELDS = {
     },
     "options": _json_text("`Options`, as JSON.", _reference("Options"), '{"levels": [0.9, 0.95]}'),
     "read": _json_text("`ReadOptions`, as JSON.", _reference("ReadOptions"), "{}"),
+    "doubts": _json_text("`ReaderDoubts`, as JSON.", _reference("ReaderDoubts"), "{}"),
     "x": _json_list("x", "number"),
     **{name: _json_list(name, "string") for name in ("curve_ids", "subjects", "groups")},
     **{name: _text(name) for name in ("label", "x_label", "y_label")},

@@ -84,7 +84,7 @@ class NewJob:
 
     @property
     def size(self) -> int:
-        return len(self.head) + len(self.matrix)
+        return len(self.head) + len(self.matrix) + len(self.reading or "")
 
     def fingerprint(self) -> str:
         """Of the content, not of the request's bytes: a multipart boundary changes with each retry."""
