@@ -7,9 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+import httpx
 import pytest
 import redis
 
+from covband import Result
+from covband.render import to_csv, to_svg
+from covband.render.web_view import web_view
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.scripts import PIECE_BYTES
 from tests.service.direct import direct_store, new_job, start_next
@@ -78,6 +82,30 @@ def test_a_result_of_several_pieces_is_read_whole_by_several_callers_at_once(ser
     )
     assert server.http.get(job["links"]["csv"]).status_code == 200
     server.http.delete(job["links"]["self"])
+
+
+def test_a_large_result_is_rendered_outside_the_gateway(server):
+    small, large = (
+        server.http.post("/v1/jobs", json=body | {"label": "lot 4"}, headers=WAIT).json()
+        for body in (submission(), large_result())
+    )
+    links, result = large["links"], Result.model_validate(large["result"])
+    (launcher,) = server.child("gateway").children()
+    launcher.suspend()
+    try:
+        assert server.http.get(small["links"]["report"]).status_code == 200
+        with pytest.raises(httpx.ReadTimeout):
+            server.http.get(links["csv"], timeout=0.5)
+    finally:
+        launcher.resume()
+    table = server.http.get(links["csv"])
+    assert (table.text, table.headers["content-type"]) == (to_csv(result), "text/csv; charset=utf-8")
+    assert server.http.head(links["csv"]).headers["content-length"] == str(len(table.content))
+    assert server.http.get(links["plot"]).text == to_svg(result, label="lot 4")
+    assert large["id"] in server.http.get(links["report"]).text
+    assert server.http.get(f"/web/jobs/{large['id']}/view").content == web_view(result)
+    problem(server.http.get(links["csv"], params={"part": "comparison"}), 404, "no_such_part")
+    server.http.delete(links["self"])
 
 
 class SmallDisk:

@@ -1,7 +1,7 @@
 """Python objects over a socket, between a gateway and its parsers.
 
-A message is the lengths of two parts, then a pickle, then the one large buffer that the object may hold: a
-body on the way there, a matrix on the way back. That buffer is never copied into the pickle.
+A message is the number of its parts and their lengths, then a pickle, then the large buffers that the object
+holds, such as a body on the way there and a matrix on the way back. These are never copied into the pickle.
 """
 
 import asyncio
@@ -16,7 +16,7 @@ from typing import Any
 
 Buffer = bytes | bytearray | mmap.mmap
 
-_LENGTHS = struct.Struct("=QQ")
+_NUMBER = struct.Struct("=Q")
 _MAPPED_BYTES = 1 << 20
 
 
@@ -30,23 +30,25 @@ def new_buffer(size: int) -> bytearray | mmap.mmap:
     return pages
 
 
-def encode(message: object) -> tuple[bytes, memoryview]:
-    """What to send, in order. The message may hold one `memoryview`."""
+def encode(message: object) -> list[bytes | memoryview]:
+    """What to send, in order. A large buffer is one that the message holds as a `memoryview`."""
     buffers: list[pickle.PickleBuffer] = []
     text = io.BytesIO()
     pickler = pickle.Pickler(text, protocol=5, buffer_callback=buffers.append)
     pickler.dispatch_table = {memoryview: lambda view: (memoryview, (pickle.PickleBuffer(view),))}
     pickler.dump(message)
-    (large,) = [buffer.raw() for buffer in buffers] or [memoryview(b"")]
-    return _LENGTHS.pack(text.tell(), len(large)) + text.getvalue(), large
+    large = [buffer.raw() for buffer in buffers]
+    numbers = (1 + len(large), text.tell(), *map(len, large))
+    return [b"".join([*map(_NUMBER.pack, numbers), text.getvalue()]), *large]
 
 
 def _decode() -> Generator[memoryview, int, Any]:
     """Yields the room for the next bytes, and is sent how many of them came."""
-    lengths = yield from _fill(_LENGTHS.size)
-    text_length, large_length = _LENGTHS.unpack(lengths)
-    text = yield from _fill(text_length)
-    return pickle.loads(text, buffers=[(yield from _fill(large_length))])
+    (count,) = _NUMBER.unpack((yield from _fill(_NUMBER.size)))
+    parts = []
+    for (length,) in _NUMBER.iter_unpack((yield from _fill(count * _NUMBER.size))):
+        parts.append((yield from _fill(length)))
+    return pickle.loads(parts[0], buffers=parts[1:])
 
 
 def _fill(size: int) -> Generator[memoryview, int, Buffer]:

@@ -22,7 +22,6 @@ from covband_service.problems import Refusal
 _QUICK_SECONDS = 2
 _QUICK_MEMORY_BYTES = 256 << 20
 _TOO_LARGE = ("body_too_large", "unpacked_too_large")
-_ADVICE = "Send fewer curves or points, or upload the matrix as a .npy file."
 T = TypeVar("T")
 
 
@@ -91,7 +90,7 @@ class ParserPool:
 
     async def run(self, task: Task[T], body: messages.Buffer, owner: str) -> T:
         """Cancelling this kills the parser."""
-        if len(body) <= SMALL_BYTES:
+        if task.is_small(body):
             try:
                 with suppress(TimeoutError, MemoryError, EOFError, ConnectionError):
                     return await self._run_in(self._quick, task, body, owner)
@@ -102,17 +101,17 @@ class ParserPool:
             return await self._run_in(self._slow, task, body, owner)
         except TimeoutError:
             limit = f"{self._slow.seconds:g} s (parse_timeout_seconds)"
-            raise InputError("too_much_work", f"Reading this took more than {limit}. {_ADVICE}") from None
+            raise InputError("too_much_work", f"{task.work} took more than {limit}. {task.remedy}") from None
         except ConnectionError:
             # The parser never took the whole body in, so the body is not to blame.
-            detail = "The gateway could not start a process to read the body. Try again shortly."
+            detail = "The gateway could not start a process for this request. Try again shortly."
             raise Refusal(503, "gateway_busy", detail, retry_after=2) from None
         except (MemoryError, EOFError) as error:
             # A compiled library that is refused memory may end the process.
             cause = "needs" if isinstance(error, MemoryError) else "ended its process. Most likely it needs"
             limit = f"{self._slow.memory_bytes:,} bytes of memory (parser_memory_bytes)"
             raise InputError(
-                "too_much_memory", f"Reading this {cause} more than {limit}. {_ADVICE}"
+                "too_much_memory", f"{task.work} {cause} more than {limit}. {task.remedy}"
             ) from None
 
     async def _run_in(self, lane: _Lane, task: Task[T], body: messages.Buffer, owner: str) -> T:

@@ -1,17 +1,20 @@
-"""What a parser does with a body. All of this runs in a child process of the gateway."""
+"""What a parser does. All of this runs in a child process of the gateway."""
 
 import gzip
 import io
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
 from covband.errors import InputError
 from covband.readers import preview
+from covband.schema.result import Result
 from covband_service.intake.admission import Admission, Admitted
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.messages import Buffer
 from covband_service.intake.upload import FIELDS, HOW, PREVIEW_FIELDS, read_form
+from covband_worker.store.results import parse_result
 
 SMALL_BYTES = 4 << 20
 """A body up to this size, unpacked, never waits for a larger one."""
@@ -20,8 +23,23 @@ _BLOCK_BYTES = 1 << 20
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
 class Task(Generic[T]):
+    work: ClassVar[str]
+    remedy: ClassVar[str]
+    """What a refusal calls the task, and what it says to do, if time or memory runs out."""
+
+    def is_small(self, body: Buffer) -> bool:
+        return len(body) <= SMALL_BYTES
+
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> T:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class BodyTask(Task[T]):
+    work = "Reading this"
+    remedy = "Send fewer curves or points, or upload the matrix as a .npy file."
+
     content_type: str
     gzipped: bool
     fingerprinted: bool = False
@@ -29,9 +47,6 @@ class Task(Generic[T]):
     media_type: ClassVar[str]
     advice: ClassVar[str]
     """For a body of another media type."""
-
-    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> T:
-        raise NotImplementedError
 
     def _unzipped(self, body: Buffer, limit: int) -> Buffer:
         if not self.gzipped:
@@ -48,7 +63,7 @@ class Task(Generic[T]):
         return plain
 
 
-class SubmitJson(Task[Admitted]):
+class SubmitJson(BodyTask[Admitted]):
     media_type = "application/json"
     advice = "Send 'Content-Type: application/json'. A file goes to /v1/jobs/upload."
 
@@ -57,7 +72,7 @@ class SubmitJson(Task[Admitted]):
         return admission.admit(values, head, fingerprinted=self.fingerprinted)
 
 
-class _FormTask(Task[T]):
+class _FormTask(BodyTask[T]):
     media_type = "multipart/form-data"
     advice = HOW
 
@@ -73,6 +88,27 @@ class PreviewFiles(_FormTask[str]):
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
         upload = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
         return preview(upload.read(admission.settings, max_unpacked_bytes)[0]).model_dump_json()
+
+
+@dataclass(frozen=True)
+class RenderResult(Task[memoryview]):
+    """Has no body. `pieces` are the result as the store keeps it."""
+
+    work = "Rendering this result"
+    remedy = "Get the result as JSON, and render it with the library."
+
+    render: Callable[[Result], str | bytes]
+    pieces: list[memoryview]
+
+    def is_small(self, body: Buffer) -> bool:
+        return False
+
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> memoryview:
+        return self.output()
+
+    def output(self) -> memoryview:
+        text = self.render(parse_result(self.pieces))
+        return memoryview(text.encode() if isinstance(text, str) else text)
 
 
 def check_body_size(size: int, limit: int) -> None:

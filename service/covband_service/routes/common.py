@@ -1,12 +1,15 @@
 """Parameters and answers that several routes share."""
 
+import asyncio
 import re
-from collections.abc import Iterator
+from collections.abc import Awaitable, Iterator
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, TypeVar
 
+from anyio import CancelScope
 from fastapi import Depends, Header, Path, Request, Response
 from fastapi.responses import StreamingResponse
+from starlette.requests import ClientDisconnect
 
 from covband.schema.job import JobSummary
 from covband_service.access import Owner
@@ -15,6 +18,7 @@ from covband_service.problems import Refusal, documented
 from covband_worker.store.records import StoredJob
 from covband_worker.store.scripts import PIECE_BYTES
 
+T = TypeVar("T")
 MAX_WAIT_SECONDS = 60
 STORE_ERRORS = documented({503: "The store is down or full, or the gateway is busy."})
 JOB_ERRORS = documented({404: "This key has no such job: it never had, or it was erased or has expired."})
@@ -55,6 +59,23 @@ def json_response(
     return StreamingResponse(
         chunks, status, {**(headers or {}), "Content-Length": str(size)}, "application/json"
     )
+
+
+async def while_connected(request: Request, work: Awaitable[T]) -> T:
+    """Give the work up if the caller leaves. Any body that is still unread is dropped."""
+
+    async def until_gone() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+
+    with CancelScope() as scope:
+        gone = asyncio.ensure_future(until_gone())
+        gone.add_done_callback(lambda _: scope.cancel())
+        try:
+            return await work
+        finally:
+            gone.cancel()
+    raise ClientDisconnect
 
 
 async def _wait(

@@ -1,6 +1,7 @@
-"""A job's result in each of its forms. The routes that render are not `async`, so they run in threads."""
+"""A job's result in each of its forms."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
@@ -11,6 +12,7 @@ from covband.schema.result import Result
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.problems import documented
 from covband_service.routes.common import JOB_ERRORS, STORE_ERRORS, SucceededJob, json_response
+from covband_service.routes.rendering import Renderer
 from covband_worker.store.records import StoredJob
 
 router = APIRouter(
@@ -23,7 +25,8 @@ router = APIRouter(
 
 def _returns(media_type: str, description: str, errors: Mapping[int, str] | None = None) -> dict[str, Any]:
     answer = {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}
-    return {"response_class": Response, "responses": {200: answer, **documented(errors or {})}}
+    errors = {422: "Rendering takes more time or memory than is allowed.", **(errors or {})}
+    return {"response_class": Response, "responses": {200: answer, **documented(errors)}}
 
 
 def _named(job: StoredJob, disposition: str, extension: str) -> dict[str, str]:
@@ -40,39 +43,44 @@ async def get_result(job: SucceededJob) -> Response:
 @router.get(
     "/result.csv",
     **_returns(
-        "text/csv", "The table.", {404: "There is no such job or table.", 422: "There is no such part."}
+        "text/csv",
+        "The table.",
+        {
+            404: "There is no such job or table.",
+            422: "There is no such part, or rendering it is over a limit.",
+        },
     ),
 )
-def get_result_csv(
-    job: SucceededJob,
+async def get_result_csv(
+    renderer: Renderer,
     part: Annotated[
         Part, Query(description="`lags` has a row for each lag. The others are there if the result has them.")
     ] = "lags",
 ) -> Response:
     """Get the estimate, the bands and the models as a table, or another part of the result."""
-    name = _named(job, "attachment", "csv" if part == "lags" else f"{part}.csv")
-    return Response(to_csv(job.parsed_result(), part), 200, name, "text/csv")
+    name = _named(renderer.job, "attachment", "csv" if part == "lags" else f"{part}.csv")
+    return await renderer.respond(partial(to_csv, part=part), "text/csv", name)
 
 
 @router.get("/plot.svg", **_returns("image/svg+xml", "The figure."))
-def get_plot(job: SucceededJob) -> Response:
+async def get_plot(renderer: Renderer) -> Response:
     """Get a figure of the estimate, the bands and the models."""
-    figure = to_svg(job.parsed_result(), label=job.summary.label)
-    return Response(figure, 200, _named(job, "inline", "svg"), "image/svg+xml")
+    render = partial(to_svg, label=renderer.job.summary.label)
+    return await renderer.respond(render, "image/svg+xml", _named(renderer.job, "inline", "svg"))
 
 
 @router.get("/report.html", **_returns("text/html", "The report, in one file."))
-def get_report(job: SucceededJob) -> Response:
+async def get_report(renderer: Renderer) -> Response:
     """Get a printable report for the batch record, with the data's hash, the settings and the version."""
-    summary = job.summary
-    report = to_html(
-        job.parsed_result(),
-        label=summary.label,
-        job_id=summary.id,
-        created_at=summary.created_at,
+    job = renderer.job
+    render = partial(
+        to_html,
+        label=job.summary.label,
+        job_id=job.summary.id,
+        created_at=job.summary.created_at,
         reading=job.parsed_reading(),
     )
     policy = {
         "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
     }
-    return Response(report, 200, _named(job, "inline", "html") | policy, "text/html")
+    return await renderer.respond(render, "text/html", _named(job, "inline", "html") | policy)

@@ -1,25 +1,21 @@
 """The routes that take curves in."""
 
-import asyncio
 import re
-from collections.abc import Awaitable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
-from anyio import CancelScope
 from fastapi import APIRouter, Depends, Header, Request, Response
-from starlette.requests import ClientDisconnect
 
 from covband.schema.job import Job
 from covband.schema.reading import Preview
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
 from covband_service.intake.admission import Admitted
-from covband_service.intake.tasks import PreviewFiles, SubmitFiles, SubmitJson, Task
+from covband_service.intake.tasks import BodyTask, PreviewFiles, SubmitFiles, SubmitJson
 from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS
 from covband_service.problems import Refusal, documented
-from covband_service.routes.common import STORE_ERRORS, Wait, job_response, linked
+from covband_service.routes.common import STORE_ERRORS, Wait, job_response, linked, while_connected
 from covband_service.routes.request_bodies import JSON_BODY, form_body
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.records import StoredJob
@@ -71,7 +67,7 @@ router = APIRouter(
 )
 
 
-def _task_for(request: Request, kind: type[Task[T]], *, fingerprinted: bool = False) -> Task[T]:
+def _task_for(request: Request, kind: type[BodyTask[T]], *, fingerprinted: bool = False) -> BodyTask[T]:
     content_type = request.headers.get("content-type", "application/json")
     if content_type.partition(";")[0].strip().lower() != kind.media_type:
         raise Refusal(415, "unsupported_media_type", kind.advice)
@@ -79,18 +75,6 @@ def _task_for(request: Request, kind: type[Task[T]], *, fingerprinted: bool = Fa
     if encoding not in ("identity", "gzip", "x-gzip"):
         raise Refusal(415, "unsupported_encoding", "Send the body plain, or with 'Content-Encoding: gzip'.")
     return kind(content_type, gzipped=encoding != "identity", fingerprinted=fingerprinted)
-
-
-async def _while_connected(request: Request, work: Awaitable[T]) -> T:
-    """Give the work up if the caller leaves. The body has been read, so no other message can come."""
-    with CancelScope() as scope:
-        gone = asyncio.ensure_future(request.receive())
-        gone.add_done_callback(lambda _: scope.cancel())
-        try:
-            return await work
-        finally:
-            gone.cancel()
-    raise ClientDisconnect
 
 
 @dataclass
@@ -101,13 +85,13 @@ class _Submitter:
     wait: Wait
     key: str | None
 
-    async def submit(self, kind: type[Task[Admitted]]) -> Response:
+    async def submit(self, kind: type[BodyTask[Admitted]]) -> Response:
         return await self._answer(*await self._store(kind))
 
-    async def _store(self, kind: type[Task[Admitted]]) -> tuple[StoredJob, bool]:
+    async def _store(self, kind: type[BodyTask[Admitted]]) -> tuple[StoredJob, bool]:
         task = _task_for(self.request, kind, fingerprinted=self.key is not None)
         with self.gateway.intake.open(self.request) as body:
-            job, fingerprint = await _while_connected(
+            job, fingerprint = await while_connected(
                 self.request, self.gateway.parsers.run(task, await body.read(), self.owner)
             )
             body.recount(job.size)
@@ -180,5 +164,5 @@ async def preview_file(request: Request, gateway: Gateway, owner: Owner) -> Resp
     """See how a file would be read: layout, shape, ids, x, and what would be set aside. Nothing is stored."""
     task = _task_for(request, PreviewFiles)
     with gateway.intake.open(request) as body:
-        content = await _while_connected(request, gateway.parsers.run(task, await body.read(), owner))
+        content = await while_connected(request, gateway.parsers.run(task, await body.read(), owner))
     return Response(content, media_type="application/json")

@@ -9,7 +9,7 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request, Response
 
 from covband.render.web_view import web_view
-from covband_service.routes.common import SucceededJob
+from covband_service.routes.rendering import Renderer
 from covband_service.routes.service import list_models
 from covband_service.routes.web_examples import EXAMPLES, example_text
 
@@ -49,8 +49,8 @@ async def setup() -> dict[str, Any]:
 
 
 @router.get("/web/jobs/{id}/view")
-def view(job: SucceededJob) -> Response:
-    return Response(web_view(job.parsed_result()), media_type="application/json")
+async def view(renderer: Renderer) -> Response:
+    return await renderer.respond(web_view, "application/json")
 
 
 @router.get("/web/examples/{name}")

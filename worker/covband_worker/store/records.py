@@ -11,7 +11,6 @@ from urllib.parse import urlsplit
 from covband.errors import Fault
 from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemPlace
 from covband.schema.reading import Reading
-from covband.schema.result import Result
 from covband.schema.warnings import Fix
 from covband_worker.store.results import StoredResult
 
@@ -49,9 +48,6 @@ class StoredJob:
     @property
     def ended(self) -> bool:
         return self.summary.ended_at is not None
-
-    def parsed_result(self) -> Result:
-        return Result.model_validate_json(b"".join(self.result_json()[1]))
 
     def parsed_reading(self) -> Reading | None:
         return Reading.model_validate_json(self.reading) if self.reading else None

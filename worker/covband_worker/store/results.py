@@ -1,8 +1,9 @@
 """A result's JSON as the store keeps it: in pieces, each compressed by itself."""
 
 import zlib
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 
+from covband.schema.result import Result
 from covband_worker.store.scripts import PIECE_BYTES
 
 # Digits shrink to about half at any level, and this is the quickest.
@@ -16,25 +17,29 @@ def compressed_pieces(text: bytes) -> Iterator[tuple[int | bytes, ...]]:
         yield (index, piece) if start + PIECE_BYTES < len(text) else (index, piece, len(text))
 
 
+def parse_result(pieces: Iterable[bytes | memoryview]) -> Result:
+    return Result.model_validate_json(b"".join(map(zlib.decompress, pieces)))
+
+
 class StoredResult:
     """Stays compressed in a gateway, where the requests that want it at one time share it."""
 
     def __init__(self, size: int, piece_count: int) -> None:
-        self._size = size
+        self.size = size
         self._piece_count = piece_count
-        self._pieces: list[bytes] = []
+        self.pieces: list[bytes] = []
 
     async def load(self, fetch: Callable[[int], Awaitable[bytes | None]]) -> bool:
         """False if the result was erased meanwhile."""
-        while len(self._pieces) < self._piece_count:
-            index = len(self._pieces)
+        while len(self.pieces) < self._piece_count:
+            index = len(self.pieces)
             if (piece := await fetch(index)) is None:
                 return False
             # Another request may have been quicker.
-            if index == len(self._pieces):
-                self._pieces.append(piece)
+            if index == len(self.pieces):
+                self.pieces.append(piece)
         return True
 
     def as_json(self) -> tuple[int, Iterator[bytes]]:
         """Its size, and its text in chunks."""
-        return self._size, map(zlib.decompress, self._pieces)
+        return self.size, map(zlib.decompress, self.pieces)

@@ -1,0 +1,49 @@
+"""Turns a stored result into text without holding up the gateway's other callers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Annotated
+
+from fastapi import Depends, Request, Response
+from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
+
+from covband.schema.result import Result
+from covband_service.access import Owner
+from covband_service.context import Gateway
+from covband_service.intake.tasks import RenderResult
+from covband_service.routes.common import SucceededJob, while_connected
+from covband_worker.store.scripts import PIECE_BYTES
+
+
+@dataclass
+class _Renderer:
+    request: Request
+    gateway: Gateway
+    owner: Owner
+    job: SucceededJob
+
+    async def respond(
+        self,
+        render: Callable[[Result], str | bytes],
+        media_type: str,
+        headers: Mapping[str, str] | None = None,
+    ) -> Response:
+        """Parsing holds the interpreter's lock, so a large result goes to a parser, with `render`."""
+        result = self.job.result
+        assert result is not None
+        task = RenderResult(render, [memoryview(piece) for piece in result.pieces])
+        if result.size <= PIECE_BYTES:
+            return Response(await run_in_threadpool(task.output), 200, headers, media_type)
+        text = await while_connected(self.request, self.gateway.parsers.run(task, b"", self.owner))
+        pieces = (text[at : at + PIECE_BYTES] for at in range(0, len(text), PIECE_BYTES))
+        return StreamingResponse(
+            pieces, 200, {**(headers or {}), "Content-Length": str(len(text))}, media_type
+        )
+
+
+async def _renderer(request: Request, gateway: Gateway, owner: Owner, job: SucceededJob) -> _Renderer:
+    return _Renderer(request, gateway, owner, job)
+
+
+Renderer = Annotated[_Renderer, Depends(_renderer)]
