@@ -37,6 +37,11 @@ def row_dots(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.vecdot(left, right))
 
 
+def entries(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
+    """matrices[..., rows, columns], with each matrix's entries side by side in memory."""
+    return matrices.reshape(*matrices.shape[:-2], -1).take(rows * matrices.shape[-1] + columns, axis=-1)
+
+
 def evenly_picked(count: int, most: int) -> Integers:
     """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -101,7 +101,7 @@ class _Residuals:
         def filled(rows: Rows) -> Floats:
             if rows.observed is None:
                 return rows.values
-            return np.where(rows.observed, rows.values, coefficients[rows.places] @ smoother.design.T)
+            return np.where(rows.observed, rows.values, smoother.splines.at_points(coefficients[rows.places]))
 
         count, points = curves.values.shape
         loadings, squared_steps = np.zeros((scores.shape[1], points)), np.zeros(points - 1)

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from covband.stats.arrays import Floats, blocks, dense, row_dots
+from covband.stats.arrays import Floats, blocks, dense, entries, row_dots
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise, local_noise_pairs
 from covband.stats.smoothing.centring import Rows
@@ -58,14 +58,15 @@ class Correction:
         assert inverses is not None and stiffened is not None
         points, adjacent = seen.sum(axis=1), seen[:, 1:] * seen[:, :-1]
         gram, neighbour_gram = seen @ smoother.band_products, adjacent @ smoother.neighbour_products
+        in_band, at_neighbours = smoother.band_weights(inverses), entries(inverses, *smoother.neighbours)
 
         def in_sums(variances: Floats, moments: Floats) -> Floats:
             """What noise adds to the residual sums, (curve, 2), if it gives c these second `moments`."""
-            own = row_dots(smoother.band_weights(inverses), variances @ smoother.band_products)
+            own = row_dots(in_band, variances @ smoother.band_products)
             squares = variances.sum(axis=1) - 2 * own + row_dots(smoother.band_weights(moments), gram)
             across = (adjacent * (variances[:, 1:] + variances[:, :-1])) @ smoother.neighbour_products
-            products = row_dots(moments[:, *smoother.neighbours], neighbour_gram)
-            return np.column_stack([squares, products - row_dots(inverses[:, *smoother.neighbours], across)])
+            products = row_dots(entries(moments, *smoother.neighbours), neighbour_gram)
+            return np.column_stack([squares, products - row_dots(at_neighbours, across)])
 
         moments, unit_moments = inverses @ smoother.weighted_grams(noise) @ inverses, inverses
         if stiffened.any():
@@ -116,7 +117,7 @@ def _noise_in_sums(smoother: Smoother) -> Floats:
     """The diagonals of R'R and of R' shift R, for R = I - B (B'B)^-1 B'."""
     inverse, products = smoother.inverse, smoother.band_products
     both = smoother.band_weights(np.array([inverse, inverse @ smoother.neighbour_gram @ inverse]))
-    leverage, through_fit = (products @ both.T).T
+    leverage, through_fit = products.at_points(both)
     here, there = smoother.design[:-1], smoother.design[1:]
     across = np.concatenate(
         [

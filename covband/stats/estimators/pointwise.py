@@ -100,7 +100,7 @@ def _product_terms(
         return curves.terms(lambda rows: products(rows.values), width)
 
     def smooth(rows: Rows) -> Floats:
-        return products(coarse.fit(rows).coefficients @ coarse.design.T)
+        return products(coarse.splines.at_points(coarse.fit(rows).coefficients))
 
     def seen(rows: Rows) -> Floats:
         return products(rows.seen)

@@ -1,6 +1,6 @@
 """Raw lag means R(h): the mean product of two measured values that are h apart.
 
-From one step on they are unbiased under any independent noise and any fine detail. They cost an FFT a curve.
+From one step on they are unbiased under any independent noise and any fine detail. All cost an FFT a curve.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, Matrix
+from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small
 from covband.stats.estimators.lag_matrices import lag_matrices
 from covband.stats.smoothing.centring import Rows
 from covband.stats.smoothing.smoother import Smoother
@@ -19,6 +19,7 @@ from covband.stats.smoothing.splines import Grid
 _MOST_CELLS_A_POINT = 8
 # As a share of the pairs that an even grid has at one lag.
 _FEWEST_PAIRS_IN_A_BIN = 0.4
+_MOST_STEPS_WITHOUT_FFT = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ def distances_of(grid: Grid) -> Distances:
             places = (points - points[0]) / span * cells
         placing = csr_array((np.ones(count), places.round().astype(np.intp), np.arange(count + 1)))
     on_lattice = weights if placing is None else weights @ placing
-    pairs = _lagged_products(on_lattice[None], None, cells)[0]
+    pairs = _lagged_products(on_lattice[None], None, np.arange(cells + 1))[0]
     used = np.flatnonzero(pairs[1:] > 1e-12 * pairs[0]) + 1
     shares = pairs[used] * (count - 1) / (1 - (used - 0.5) / cells)
     bins = np.arange(1, len(used) + 1) if placing is None else _bins(shares)
@@ -82,8 +83,8 @@ class RawLagMeans:
     def __init__(self, distances: Distances, bins: Integers, coarse: Smoother) -> None:
         self.distances, self.lags, self._coarse = distances, distances.lags[bins], coarse
         binning, points = distances.binning[bins], distances.grid.points
-        self._longest = int(binning.indices.max())
-        self._binning = binning[:, : self._longest + 1]
+        self._steps = np.unique(binning.indices)
+        self._binning = dense_if_small(binning[:, self._steps])
         self._is_plain = distances.placing is None and points[0] == 0 and points[-1] == 1
         self.width = 4 * distances.binning.shape[1]
 
@@ -94,7 +95,7 @@ class RawLagMeans:
         seen = np.ones((1, rows.values.shape[1])) if rows.observed is None else rows.seen
         odd = seen * (np.cumsum(seen, axis=1, dtype=np.intp) & 1)
         one, other = (self._coarse.fit_on(rows.values, half) for half in (odd, seen - odd))
-        smooth = self._pair_means(*((half @ self._coarse.design.T) * seen for half in (one, other)))
+        smooth = self._pair_means(*(self._coarse.splines.at_points(half) * seen for half in (one, other)))
         fine = (self._pair_means(rows.values) - smooth) / np.maximum(self._pair_means(seen), 0.1)
         quadratic = lag_matrices(self._coarse.basis, tuple(self.lags)).quadratic
         return np.asarray(fine + (quadratic((one + other).T) - quadratic((one - other).T)).T / 4)
@@ -106,16 +107,19 @@ class RawLagMeans:
         others = None if others is None else others * weights
         if placing is not None:
             weighted, others = weighted @ placing, None if others is None else others @ placing
-        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._longest).T).T
+        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._steps).T).T
         means[:, 0] = at_zero
         return means
 
 
-def _lagged_products(values: Floats, others: Floats | None, longest: int) -> Floats:
-    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for k up to `longest`, (row, k). Without `others`, w is v."""
-    length = next_fast_len(values.shape[1] + longest, real=True)
+def _lagged_products(values: Floats, others: Floats | None, steps: Integers) -> Floats:
+    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for each k of the rising `steps`, (row, k). Without `others`, w is v."""
+    count = values.shape[1]
+    if len(steps) <= _MOST_STEPS_WITHOUT_FFT:
+        pairs = [(values, values)] if others is None else [(values, others), (others, values)]
+        sums = [[np.vecdot(v[:, : count - k], w[:, k:]) for k in steps.tolist()] for v, w in pairs]
+        return np.asarray(np.mean(sums, axis=0).T)
+    length = next_fast_len(count + int(steps[-1]), real=True)
     spectrum = rfft(values, length)
     other = spectrum if others is None else rfft(others, length)
-    return np.asarray(
-        irfft(spectrum.real * other.real + spectrum.imag * other.imag, length)[:, : longest + 1]
-    )
+    return np.asarray(irfft(spectrum.real * other.real + spectrum.imag * other.imag, length)[:, steps])

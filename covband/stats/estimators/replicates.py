@@ -55,7 +55,7 @@ def _about_cell_means(curves: Centred, route: Route, coefficients: Floats) -> Ce
     design, means = curves.design, curves.cell_means.values
     if curves.observed is not None:
         means = design.cell_means(
-            np.where(curves.observed, curves.values, coefficients @ route.smoother.design.T)
+            np.where(curves.observed, curves.values, route.smoother.splines.at_points(coefficients))
         )
     values = means[design.cell]
     np.subtract(curves.values, values, out=values)

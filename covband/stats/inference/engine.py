@@ -5,7 +5,7 @@ Replicates are in single precision: everything is standardised first, and Monte 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import islice, repeat
+from itertools import accumulate, islice, pairwise, repeat
 
 import numpy as np
 
@@ -77,49 +77,19 @@ def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log:
     With `log`, each estimate is taken in logs. The suprema are draws of max |g(t*)|, where
     t* = (estimate - estimate*) / se*.
     """
-    first = _Sample(terms, log)
-    estimate, errors, bend = first.estimate, first.errors, first.bend
-    if second := less and _Sample(less, log):
-        estimate, errors = estimate - second.estimate, np.hypot(errors, second.errors)
-        bend = first.bend * (first.errors / errors) ** 3 - second.bend * (second.errors / errors) ** 3
-
-    def pivots(coordinates: Integers, counts: Singles, other_counts: Singles | None) -> Singles:
-        """t*, (coordinate, replicate)."""
-        moves, variances = first.replicates(coordinates, counts, errors)
-        if second and other_counts is not None:
-            other_moves, other_variances = second.replicates(coordinates, other_counts, errors)
-            moves -= other_moves
-            variances += other_variances
-        moves /= np.sqrt(variances, out=variances)
-        return moves
-
-    def blocks_of_counts() -> Iterator[tuple[Singles, Singles | None]]:
-        others = resampler.child(0).counts(second.pools) if second else repeat(None)
-        return zip(resampler.counts(first.pools), others, strict=False)
-
-    largest, by_bend = [], np.argsort(bend)
-    for counts, other_counts in blocks_of_counts():
-        largest.append(np.zeros(counts.shape[1]))
-        for some in (by_bend[block] for block in blocks(len(bend), 4 * counts.shape[1])):
-            np.maximum(
-                largest[-1],
-                largest_straightened(pivots(some, counts, other_counts), bend[some]),
-                out=largest[-1],
-            )
-            checkpoint()
-    suprema = Suprema(np.concatenate(largest))
+    pivots = _Pivots(_Sample(terms, log), less and _Sample(less, log), resampler)
+    suprema = pivots.suprema()
 
     def pointwise(level: float) -> Floats:
-        """Found at a few coordinates and joined by lines, which follow its slow change and not the draws."""
-        some = evenly_picked(len(bend), _POINTWISE_COORDINATES)
-        draws = np.hstack([pivots(some, *counts) for counts in islice(blocks_of_counts(), 5)])
-        draws = np.abs(straighten(draws, bend[some, None].astype(np.float32)))
-        draws.partition(rank := critical_rank(level, draws.shape[1]), axis=1)
-        return np.asarray(
-            np.minimum(np.interp(np.arange(len(bend)), some, draws[:, rank]), suprema.critical_value(level))
-        )
+        return np.minimum(pivots.quantiles(level), suprema.critical_value(level))
 
-    return Inference(estimate, errors, bend, suprema, pointwise)
+    return Inference(pivots.estimate, pivots.errors, pivots.bend, suprema, pointwise)
+
+
+def pointwise_half_widths(terms: Terms, resampler: Resampler, level: float) -> Floats:
+    """q se for each coordinate by itself, (coordinate,), for terms without a skewness."""
+    pivots = _Pivots(_Sample(terms, log=False), None, resampler)
+    return pivots.quantiles(level) * pivots.errors
 
 
 def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
@@ -153,28 +123,29 @@ class _Sample:
         self.estimate: Floats = np.log(self._size) if log else terms.estimate
         self.errors: Floats = errors / self._size
         self.bend = np.zeros(len(errors)) if log else bend_of(terms)
+        is_steadied = np.any(terms.gaussian_variance)
+        self._least_share = _LEAST_STEADIED_VARIANCE if is_steadied else terms.least_variance
 
     def replicates(self, coordinates: Integers, counts: Singles, unit: Floats) -> tuple[Singles, Singles]:
         """estimate - estimate* and se*^2, each (coordinate, replicate), on the scale of `unit`."""
         terms, pools = self._terms, self.pools
         per_unit = 1 / (unit * self._size)[coordinates, None]
         drops = (terms.influence[coordinates] * (-per_unit / pools)).astype(np.float32)
-        moves, variances = drops @ counts, (drops * drops * np.float32(pools)) @ counts
+        weights = [drops, drops * drops * np.float32(pools)]
         if terms.denominator is None:
+            moves, variances = _products(weights, counts)
             variances -= moves * moves
         else:
-            sizes = (terms.denominator / terms.denominator.mean()).astype(np.float32)
-            mean_size, mean_square = np.maximum(np.array([sizes, sizes * sizes]) @ counts / pools, 1e-6)
+            sizes = (terms.denominator / terms.denominator.mean()).astype(np.float32)[None]
+            weights += [2 * sizes * drops, sizes / pools, sizes * sizes / pools]
+            moves, variances, cross, mean_size, mean_square = _products(weights, counts)
+            mean_size, mean_square = np.maximum(mean_size, 1e-6), np.maximum(mean_square, 1e-6)
             moves /= mean_size
-            variances += moves * (moves * mean_square - (2 * sizes * drops) @ counts)
+            variances += moves * (moves * mean_square - cross)
             variances /= mean_size * mean_size
         variances *= np.float32(1 / (pools - 1))
-        share = _LEAST_STEADIED_VARIANCE if np.any(terms.gaussian_variance) else terms.least_variance
-        np.maximum(
-            variances,
-            (share * (self._steady[coordinates, None] * per_unit) ** 2).astype(np.float32),
-            out=variances,
-        )
+        least = self._least_share * (self._steady[coordinates, None] * per_unit) ** 2
+        np.maximum(variances, least.astype(np.float32), out=variances)
         if terms.recentring:
             moves += terms.recentring(counts)[coordinates] * per_unit.astype(np.float32)
         moves *= np.float32(terms.stretch)
@@ -183,3 +154,54 @@ class _Sample:
             ratios = np.maximum(1 - moves * scale, np.float32(0.01))
             return -np.log(ratios) / scale, variances / (ratios * ratios)
         return moves, variances
+
+
+class _Pivots:
+    """t* for one sample, or for its difference from a second."""
+
+    def __init__(self, first: _Sample, second: _Sample | None, resampler: Resampler) -> None:
+        self._first, self._second, self._resampler = first, second, resampler
+        self.estimate, self.errors, self.bend = first.estimate, first.errors, first.bend
+        if second:
+            errors = np.hypot(first.errors, second.errors)
+            self.estimate, self.errors = first.estimate - second.estimate, errors
+            self.bend = first.bend * (first.errors / errors) ** 3 - second.bend * (second.errors / errors) ** 3
+
+    def suprema(self) -> Suprema:
+        """Draws of max |g(t*)|."""
+        largest, by_bend = [], np.argsort(self.bend)
+        for counts, other_counts in self._counts():
+            largest.append(np.zeros(counts.shape[1]))
+            for some in (by_bend[block] for block in blocks(len(by_bend), 4 * counts.shape[1])):
+                draws = largest_straightened(self._draws(some, counts, other_counts), self.bend[some])
+                np.maximum(largest[-1], draws, out=largest[-1])
+                checkpoint()
+        return Suprema(np.concatenate(largest))
+
+    def quantiles(self, level: float) -> Floats:
+        """Of |g(t*)| at a few coordinates, joined by lines, which follow its slow change and not the draws."""
+        some = evenly_picked(len(self.bend), _POINTWISE_COORDINATES)
+        draws = np.hstack([self._draws(some, *counts) for counts in islice(self._counts(), 5)])
+        draws = np.abs(straighten(draws, self.bend[some, None].astype(np.float32)))
+        draws.partition(rank := critical_rank(level, draws.shape[1]), axis=1)
+        return np.asarray(np.interp(np.arange(len(self.bend)), some, draws[:, rank]))
+
+    def _counts(self) -> Iterator[tuple[Singles, Singles | None]]:
+        others = self._resampler.child(0).counts(self._second.pools) if self._second else repeat(None)
+        return zip(self._resampler.counts(self._first.pools), others, strict=False)
+
+    def _draws(self, coordinates: Integers, counts: Singles, other_counts: Singles | None) -> Singles:
+        """t*, (coordinate, replicate)."""
+        moves, variances = self._first.replicates(coordinates, counts, self.errors)
+        if self._second and other_counts is not None:
+            other_moves, other_variances = self._second.replicates(coordinates, other_counts, self.errors)
+            moves -= other_moves
+            variances += other_variances
+        moves /= np.sqrt(variances, out=variances)
+        return moves
+
+
+def _products(weights: list[Singles], counts: Singles) -> list[Singles]:
+    """Each of `weights` @ `counts`, in one product, since reading the counts is much of its cost."""
+    stacked, stops = np.concatenate(weights) @ counts, accumulate(map(len, weights), initial=0)
+    return [stacked[start:stop] for start, stop in pairwise(stops)]

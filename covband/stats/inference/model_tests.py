@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from covband.stats.arrays import Floats, Matrix, dense_if_small
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
-from covband.stats.inference.engine import Inference, Test, infer, standard_errors
+from covband.stats.inference.engine import Inference, Test, infer, pointwise_half_widths, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
 from covband.stats.models.families import Family
@@ -93,10 +93,9 @@ def parameter_intervals(
         sizes,
         stretch=terms.stretch,
     )
-    band = infer(logs, resampler)
     # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
     widening = (1 + _WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
-    for place, reach in zip(inside, widening * band.pointwise(level) * band.errors, strict=True):
+    for place, reach in zip(inside, widening * pointwise_half_widths(logs, resampler, level), strict=True):
         name = fit.moving[place]
         lower, upper = fit.parameters[name] * np.exp(np.array([-1, 1]) * min(reach, _LONGEST_REACH))
         least, most = family.parameters[name].bounds

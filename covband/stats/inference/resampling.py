@@ -47,5 +47,5 @@ class Resampler:
 @lru_cache(maxsize=4)
 def _counts(stream: Stream, units: int, draws: int) -> Singles:
     picks = stream.generator().integers(units, size=(draws, units))
-    picks += units * np.arange(draws)[:, None]
-    return np.bincount(picks.ravel(), minlength=picks.size).reshape(draws, units).astype(np.float32).T
+    cells = picks * draws + np.arange(draws)[:, None]
+    return np.bincount(cells.ravel(), minlength=cells.size).reshape(units, draws).astype(np.float32)

@@ -1,5 +1,6 @@
 """The cube root that takes the skew out of a pivot t = (truth - estimate) / se."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.typing import NDArray
 
 def straighten(t: NDArray[Any], bend: NDArray[Any]) -> NDArray[Any]:
     """g(t) = 3 ((1 + a t)^(1/3) - 1) / a for a = `bend`, in a form that gives t at a = 0."""
-    root = np.cbrt(1 + bend * t)
+    if not bend.any():
+        return t
+    root = _cube_root(1 + bend * t)
     return np.asarray(3 * t / ((root + 1) * root + 1))
 
 
@@ -23,8 +26,12 @@ def largest_straightened(t: NDArray[Any], rising_bends: NDArray[Any]) -> NDArray
 
     g rises, so among rows of one bend only the two extremes need a cube root, which is the costly part.
     """
-    bends, starts = np.unique(np.round(rising_bends * 50) / 50, return_index=True)
-    extremes = np.array([(rows.min(axis=0), rows.max(axis=0)) for rows in np.split(t, starts[1:])])
-    if bends.any():
-        extremes = straighten(extremes, bends.astype(t.dtype)[:, None, None])
-    return np.asarray(np.abs(extremes).max(axis=(0, 1)))
+    bends = np.round(rising_bends * 50) / 50
+    starts = np.flatnonzero(np.diff(bends, prepend=-np.inf)).tolist()
+    extremes = np.array([(t[a:b].min(axis=0), t[a:b].max(axis=0)) for a, b in pairwise([*starts, len(t)])])
+    return np.asarray(np.abs(straighten(extremes, bends[starts, None, None].astype(t.dtype))).max(axis=(0, 1)))
+
+
+def _cube_root(values: NDArray[Any]) -> NDArray[Any]:
+    """By logs, which NumPy vectorises on more processors than `cbrt`."""
+    return np.asarray(np.copysign(np.exp(np.log(np.abs(values) + 1e-37) / 3), values))

@@ -76,7 +76,7 @@ def spline_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) ->
     in_noise = csr_array((weight, (place, np.arange(len(place))))) @ interpolation(distance, distances)
     sums -= (in_noise.T @ correction.noise_in_sums).T
     weights -= (
-        correction.sum_weights.T @ sums + (in_noise.T @ smoother.band_products @ correction.noise_weights).T
+        correction.sum_weights.T @ sums + (in_noise.T @ smoother.band_products.sparse @ correction.noise_weights).T
     )
 
     # The nodes round off a cusp at lag 0. Its true effect is known, and goes with the model's first slope.

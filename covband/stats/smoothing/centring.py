@@ -8,7 +8,7 @@ import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.checkpoints import checkpoint
-from covband.stats.design import Design, sums_by
+from covband.stats.design import Design, add_by
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import observed_mean
 
@@ -21,7 +21,7 @@ class Rows:
     observed: Flags | None
     places: Integers | slice
 
-    @property
+    @cached_property
     def seen(self) -> Floats:
         """1 where there is a value and 0 elsewhere, (curve, point)."""
         return np.ones(self.values.shape) if self.observed is None else self.observed.astype(float)
@@ -75,12 +75,13 @@ class Centred:
 
     def sums(self, statistic: Statistic, weights: Floats, width: int = 0, gapped_width: int = 0) -> Floats:
         """(pool, coordinate): the sum over each pool's curves of the statistic, times its cell's weight."""
-        design, total = self.design, np.zeros(())
+        design, total = self.design, None
         for rows in self.blocks(width, gapped_width):
-            cells = design.cell[rows.places]
-            total = total + sums_by(design.pool[cells], weights[cells], statistic(rows), design.pools)
+            cells, each = design.cell[rows.places], statistic(rows)
+            total = np.zeros((design.pools, each.shape[1])) if total is None else total
+            add_by(design.pool[cells], weights[cells], each, total)
             checkpoint()
-        return total
+        return np.asarray(total)
 
     def terms(self, statistic: Statistic, width: int = 0, gapped_width: int = 0) -> Floats:
         """(coordinate, pool) for a quadratic U. A cell's term is mean U(z) + U(mean z) / (G - 1).
@@ -106,8 +107,10 @@ class Centred:
         """(point,): the unbiased variance at each point, noise included."""
         design, of_curves, of_means = self.design, self.design.curve_weights, self.design.mean_weights
         means = self.cell_means.values
-        squares = np.einsum("i,ij,ij->j", of_curves[design.cell], self.values, self.values)
-        squares += np.einsum("i,ij,ij->j", of_means, means, means)
+        if design.has_repeats:
+            squares = _summed_squares(of_curves[design.cell], self.values) + _summed_squares(of_means, means)
+        else:
+            squares = _summed_squares(of_curves + of_means, self.values)
         if self.observed is None:
             return np.asarray(squares / design.units)
         return np.asarray(squares / np.einsum("i,ij->j", of_curves[design.cell], self.observed))
@@ -127,20 +130,26 @@ def centre(grid: Grid, values: Floats, design: Design) -> Centred:
     It comes before smoothing, so that a spiky mean curve costs nothing in fit.
     """
     observed = ~np.isnan(values) if np.isnan(values.sum()) else None
-    centred = values.copy() if observed is None else np.where(observed, values, 0.0)
-    means, seen = _cell_means(centred, observed, design) if design.has_repeats else (centred, observed)
+    centred = np.empty_like(values, order="C") if observed is None else np.where(observed, values, 0.0)
+    values = values if observed is None else centred
+    means, seen = _cell_means(values, observed, design) if design.has_repeats else (values, observed)
     group = design.group if design.has_repeats else design.group[design.cell]
     members = [group == number for number in range(len(design.group_sizes))]
     sums = np.array([member.astype(float) @ means for member in members])
     counts = design.group_sizes[:, None] if seen is None else [seen[member].sum(axis=0) for member in members]
     means = sums / counts
     for block in blocks(*centred.shape):
-        centred[block] -= means[0] if len(means) == 1 else means[design.group[design.cell[block]]]
+        own = means[0] if len(means) == 1 else means[design.group[design.cell[block]]]
+        np.subtract(values[block], own, out=centred[block])
     if observed is not None:
         centred *= observed
     scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
     centred *= 1 / scale
     return Centred(grid, centred, means, scale, observed, design)
+
+
+def _summed_squares(weights: Floats, values: Floats) -> Floats:
+    return np.asarray(sum(weights[block] @ np.square(values[block]) for block in blocks(*values.shape)))
 
 
 def _cell_means(values: Floats, observed: Flags | None, design: Design) -> tuple[Floats, Flags | None]:

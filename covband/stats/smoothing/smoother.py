@@ -6,12 +6,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Flags, Floats, Integers, Matrix, dense, dense_if_small
+from covband.stats.arrays import Flags, Floats, Integers, Matrix, dense, dense_if_small, entries
 from covband.stats.checkpoints import checkpoint
 from covband.stats.smoothing.centring import Centred, Rows
+from covband.stats.smoothing.panels import Panels
 from covband.stats.smoothing.splines import Basis, Grid, inner_products
 
 _BRIDGING_PENALTIES = (1e-3, 1e-2, 1e-1, 1.0)
+# Missing points for each spline, up to which an update of the one inverse is quicker than a new one.
+_MOST_REMOVED = 0.6
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class Smoother:
     """The linear map c = (B'B)^-1 B'z from values at `points` to spline coefficients. B is (point, K)."""
 
     def __init__(self, points: Floats, basis: Basis) -> None:
-        self.points, self.basis, self.design = points, basis, basis.design(points)
+        self.points, self.basis, self._local = points, basis, basis.sparse_design(points)
+        self.design = dense_if_small(self._local)
         self.gram = dense(self.design.T @ self.design)
         eigenvalues, vectors = np.linalg.eigh(self.gram)
         # The floor turns a singular fit into one with a huge `noise_gain`, which callers refuse.
@@ -52,8 +56,12 @@ class Smoother:
     @cached_property
     def local_design(self) -> tuple[Floats, Integers]:
         """The values and the numbers of the p splines that are alive at each point, both (point, p)."""
-        local = self.basis.sparse_design(self.points) if isinstance(self.design, np.ndarray) else self.design
-        return local.data.reshape(-1, self.basis.order), local.indices.reshape(-1, self.basis.order)
+        return self._local.data.reshape(-1, self.basis.order), self._local.indices.reshape(-1, self.basis.order)
+
+    @cached_property
+    def splines(self) -> Panels:
+        """B, for products with many curves."""
+        return Panels(self._local)
 
     @cached_property
     def band(self) -> tuple[Integers, Integers]:
@@ -63,7 +71,7 @@ class Smoother:
         return first[inside], (first + offset)[inside]
 
     @cached_property
-    def band_products(self) -> Matrix:
+    def band_products(self) -> Panels:
         """B_a(x_j) B_b(x_j), (point, pair of the band), so that w @ this is the band of B' diag(w) B."""
         values, splines = self.local_design
         one, other = np.triu_indices(self.basis.order)
@@ -71,7 +79,7 @@ class Smoother:
         columns = starts[splines[:, one]] + (other - one).astype(np.int32)
         rows = np.arange(len(values) + 1, dtype=np.int32) * len(one)
         products = ((values[:, one] * values[:, other]).ravel(), columns.ravel(), rows)
-        return dense_if_small(csr_array(products, shape=(len(values), len(self.band[0]))))
+        return Panels(csr_array(products, shape=(len(values), len(self.band[0]))))
 
     @cached_property
     def neighbours(self) -> tuple[Integers, Integers]:
@@ -80,12 +88,12 @@ class Smoother:
         return first, second
 
     @cached_property
-    def neighbour_products(self) -> Matrix:
+    def neighbour_products(self) -> Panels:
         """B_a(x_j) B_b(x_j+1), (step, pair of `neighbours`)."""
         values, cells = self.local_design[0], self._neighbour_cells
         products = (values[:-1, :, None] * values[1:, None, :]).ravel()
         rows = np.arange(len(values)) * self.basis.order**2
-        return dense_if_small(csr_array((products, np.unique(cells, return_inverse=True)[1], rows)))
+        return Panels(csr_array((products, np.unique(cells, return_inverse=True)[1], rows)))
 
     @property
     def _neighbour_cells(self) -> Integers:
@@ -95,7 +103,7 @@ class Smoother:
     def band_weights(self, matrices: Floats) -> Floats:
         """From (..., K, K) to (..., pair of the band): tr(X S) is this times the band of a symmetric S."""
         first, second = self.band
-        return np.asarray(matrices[..., first, second] + (first < second) * matrices[..., second, first])
+        return entries(matrices, first, second) + (first < second) * entries(matrices, second, first)
 
     def weighted_grams(self, weights: Floats) -> Floats:
         """B' diag(w) B, (curve, K, K), for each row w of `weights`."""
@@ -106,20 +114,22 @@ class Smoother:
 
     def fit(self, rows: Rows) -> Fits:
         """Least squares on each curve's own points."""
-        projected = rows.values @ self.design
+        projected, inverses, stiffened = rows.values @ self.splines, None, None
         if rows.observed is None:
             coefficients = projected @ self.inverse
-            return Fits(coefficients, rows.values - coefficients @ self.design.T)
-        inverses, stiffened = self._bridging_inverses(rows.seen)
-        coefficients = (inverses @ projected[:, :, None])[:, :, 0]
-        residuals = (rows.values - coefficients @ self.design.T) * rows.observed
+        else:
+            inverses, stiffened = self._bridging_inverses(rows.seen)
+            coefficients = (inverses @ projected[:, :, None])[:, :, 0]
+        residuals = self.splines.at_points(coefficients)
+        np.subtract(rows.values, residuals, out=residuals)
+        if rows.observed is not None:
+            residuals *= rows.seen
         return Fits(coefficients, residuals, inverses, stiffened)
 
     def fit_on(self, values: Floats, seen: Floats) -> Floats:
         """c, (curve, K), from the points at which `seen` is 1. One row of `seen` may serve every curve."""
-        return np.asarray(self._bridging_inverses(seen)[0] @ ((values * seen) @ self.design)[:, :, None])[
-            :, :, 0
-        ]
+        projected = (values * seen) @ self.splines
+        return np.asarray(self._bridging_inverses(seen)[0] @ projected[:, :, None])[:, :, 0]
 
     def coefficients(self, curves: Centred) -> Floats:
         """c for every curve, (curve, K)."""
@@ -131,17 +141,39 @@ class Smoother:
 
     def _bridging_inverses(self, seen: Floats) -> tuple[Floats, Flags]:
         """(B'B + penalty)^-1 on each curve's points, stiffened just enough to cross its gaps calmly."""
-        grams, inner = self.weighted_grams(seen), inner_products(self.basis).ravel()
-        np.einsum("ikk->ik", grams)[:] += 1e-13 * self.gram.max()
-        limits = self.noise_gain / seen.mean(axis=1) + 0.25
-        inverses, stiffened = np.linalg.inv(grams), np.zeros(len(seen), dtype=bool)
+        inner, kept = inner_products(self.basis).ravel(), seen.sum(axis=1)
+        limits = self.noise_gain * len(self.points) / kept + 0.25
+        if len(self.points) - kept.min() <= self.basis.size * _MOST_REMOVED:
+            inverses = self._inverses_by_removal(seen == 0)
+        else:
+            inverses = np.linalg.inv(self.weighted_grams(seen) + self._ridge)
+        stiffened = np.zeros(len(seen), dtype=bool)
         for penalty in _BRIDGING_PENALTIES:
             swings = ~(np.abs(inverses.reshape(len(seen), -1) @ inner) <= limits)
             if not swings.any():
                 break
-            inverses[swings] = np.linalg.inv(grams[swings] + penalty * _bending(self.basis))
+            grams = self.weighted_grams(seen[swings]) + self._ridge
+            inverses[swings] = np.linalg.inv(grams + penalty * _bending(self.basis))
             stiffened |= swings
         return np.asarray(inverses, dtype=float), stiffened
+
+    def _inverses_by_removal(self, missing: Flags) -> Floats:
+        """Woodbury's (G - U'U)^-1 = G^-1 + V' (I - V U')^-1 V, for the missing rows U of B and V = U G^-1."""
+        (values, splines), whole = self.local_design, np.linalg.inv(self.gram + self._ridge)
+        curve, point = np.divmod(np.flatnonzero(missing), missing.shape[1])
+        place = np.arange(len(curve)) - np.searchsorted(curve, curve)
+        # A curve with fewer gaps than another has rows of 0, which change nothing.
+        removed = np.zeros((len(missing), place.max(initial=0) + 1, self.basis.size))
+        removed[curve[:, None], place[:, None], splines[point]] = values[point]
+        spread = removed @ whole
+        inverses = spread.mT @ (np.linalg.inv(np.eye(removed.shape[1]) - spread @ removed.mT) @ spread)
+        inverses += whole
+        return np.asarray(inverses)
+
+    @cached_property
+    def _ridge(self) -> Floats:
+        """Keeps a Gram matrix invertible where a gap leaves a spline without points."""
+        return np.asarray(1e-13 * self.gram.max() * np.eye(self.basis.size))
 
 
 @lru_cache(maxsize=4)
