@@ -169,7 +169,7 @@ def _membership_steps(job: _Job, design: Design) -> Iterator[_Step]:
 
 
 def _included_steps(job: _Job) -> Iterator[_Step]:
-    options, size = job.options, job.likely_size
+    options = job.options
     side, levels, draws = options.surface_points, len(options.levels), options.draws
     pairs, sampled = min(side, job.points) ** 2 / 2, min(job.points, 500)
     terms = (surface_knots(job.curves, options.spline_order) + options.spline_order) ** 2 / 2

@@ -13,6 +13,7 @@ from covband.batch.membership import check_subjects
 from covband.batch.selection import Batch, select_batch
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
+from covband.stats.caches import forget_if_long
 from covband.stats.design import Design
 from covband.stats.models.families import FAMILIES
 from covband.stats.smoothing.knots import (
@@ -73,7 +74,9 @@ def prepare(
         admit(cost)
     if batch.observed is not None:
         check_gaps(batch, options, batch.observed, points_needed(wanted, points))
-    if not (knots := feasible_knots(wanted, grid, int(seen.min()))):
+    knots = feasible_knots(wanted, grid, int(seen.min()))
+    forget_if_long(points)
+    if not knots:
         supported = supported_knots(grid, wanted.first, wanted.order, int(seen.min()))
         raise _undetermined(batch, options, wanted.first if wanted.rule == "given" else supported, supported)
     size = knots.first + knots.order

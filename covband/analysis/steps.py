@@ -19,6 +19,7 @@ from covband.batch.inputs import as_batch, as_options
 from covband.readers import read_curves
 from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
+from covband.stats.caches import forget_if_long
 from covband.stats.inference.engine import Test
 from covband.stats.inference.stationarity import check_stationarity
 from covband.version import __version__
@@ -58,6 +59,13 @@ def analyze(
 
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
+    try:
+        return _result(plan, progress)
+    finally:
+        forget_if_long(len(plan.grid))
+
+
+def _result(plan: Prepared, progress: Progress | None) -> Result:
     stage = Stages(progress, plan.cost.seconds).stage
     with stage("smoothing", 0.0, 0.3):
         smoothed = smooth(plan)

@@ -37,6 +37,12 @@ def row_dots(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.vecdot(left, right))
 
 
+def median(values: Floats) -> float:
+    """Of a vector. `np.median` takes several times as long."""
+    ordered = np.partition(values, half := len(values) // 2)
+    return float(ordered[half] if len(values) % 2 else (ordered[half] + ordered[:half].max()) / 2)
+
+
 def entries(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
     """matrices[..., rows, columns], with each matrix's entries side by side in memory."""
     return matrices.reshape(*matrices.shape[:-2], -1).take(rows * matrices.shape[-1] + columns, axis=-1)

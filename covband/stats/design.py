@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from covband.stats.arrays import Floats, Integers
@@ -33,7 +34,7 @@ class Design:
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
         """For `count` curves, from a number for each one's subject and group."""
-        groups = np.zeros(count, np.intp) if groups is None else np.unique(groups, return_inverse=True)[1]
+        groups = _all(0, count) if groups is None else np.unique(groups, return_inverse=True)[1]
         if subjects is None:
             return cls(each := np.arange(count), groups, each)
         subjects = np.unique(subjects, return_inverse=True)[1]
@@ -51,7 +52,7 @@ class Design:
     @cached_property
     def repeats(self) -> Integers:
         """r: the curves in each cell."""
-        return np.bincount(self.cell)
+        return np.bincount(self.cell) if self.has_repeats else _all(1, len(self.cell))
 
     @property
     def has_repeats(self) -> bool:
@@ -66,6 +67,8 @@ class Design:
     @cached_property
     def shares(self) -> Floats:
         """Each cell's share of its unit."""
+        if self.units == len(self.unit):
+            return _all(1.0, self.units)
         return np.asarray(1 / np.bincount(self.unit)[self.unit])
 
     @property
@@ -103,6 +106,11 @@ class Design:
     def cell_means(self, rows: Floats) -> Floats:
         """From (curve, column) to (cell, column)."""
         return sums_by(self.cell, 1 / self.repeats[self.cell], rows, len(self.unit))
+
+
+def _all(value: float, count: int) -> NDArray[Any]:
+    """`count` times the value, in the memory of one."""
+    return np.broadcast_to(value, count)
 
 
 def sums_by(labels: Integers, weights: Floats, rows: Floats, count: int) -> Floats:

@@ -16,7 +16,8 @@ _FEWEST_BLOCKS = 10
 def directions(scores: Floats) -> Floats:
     """Each curve's whitened scores at length 1, then centred, (curve, component). No outlier can dominate."""
     unit = scores / np.sqrt(row_dots(scores, scores) + 1e-300)[:, None]
-    return np.asarray(unit - unit.mean(axis=0))
+    unit -= unit.mean(axis=0)
+    return np.asarray(unit)
 
 
 def neighbour_likeness(u: Floats) -> float:

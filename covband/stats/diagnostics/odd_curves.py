@@ -11,7 +11,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from covband.stats.arrays import Flags, Floats, Integers, row_dots
+from covband.stats.arrays import Flags, Floats, Integers, median, row_dots
 from covband.stats.checkpoints import checkpoint
 from covband.stats.estimators.tails import leading_scores
 from covband.stats.smoothing.centring import Centred, Rows
@@ -21,6 +21,8 @@ from covband.stats.smoothing.smoother import Smoother
 _CHANCE = 0.012
 # A median absolute deviation is as steady as a standard deviation from this share of the values.
 _MAD_EFFICIENCY = 0.37
+# So many that a block's arrays stay in the processor's cache together.
+_ARRAYS_A_CURVE = 6
 
 
 @dataclass(frozen=True)
@@ -58,40 +60,54 @@ def _in_one_group(
     They are the leverage; the largest single score, from the median, which several odd curves cannot mask;
     the size of what the components leave; and the largest step in that.
     """
-    count, k = scores.shape
-    freedom = count - 1
-    leverage = np.minimum(row_dots(scores, scores) * count / max(freedom, 1), 1 - 1e-9)
+    count, robust_freedom = len(scores), _MAD_EFFICIENCY * curves.design.units
     # A component that one curve makes by itself would hide that curve's spike.
-    shared = scores[:, np.square(scores).max(axis=0, initial=0) < 0.5]
-    rest = _Residuals(curves, smoother, coefficients, shared)
-    left = max(freedom - shared.shape[1] - 1, 1)
-    steps = _as_normal(left * rest.largest_step / (1 - rest.largest_step), 1, left)
-    steps = np.sqrt(np.maximum(np.maximum(steps, 0) ** 2 - 2 * math.log(len(curves.grid)), 0))
-    single = np.abs((scores - np.median(scores, axis=0)) / (_spread(scores) + 1e-9)).max(axis=1, initial=0)
-    # The energy's upper tail is at worst that of a chi-square with one degree of freedom, which has the
-    # quantiles 0.455 and 1.642 here.
-    middle, upper = np.quantile(rest.energy, [0.5, 0.8])
-    size = 0.455 + (rest.energy - middle) * (1.642 - 0.455) / max(upper - middle, 1e-9)
-    robust_freedom, left = _MAD_EFFICIENCY * curves.design.units, max(freedom - k, 1)
-    distances = [
-        _as_normal(leverage / (1 - leverage) * left / max(k, 1), max(k, 1), left),
-        np.sqrt(
-            np.maximum(_as_normal(single**2, 1, robust_freedom).clip(0) ** 2 - 2 * math.log(max(k, 1)), 0)
-        ),
-        _as_normal(size.clip(0), 1, robust_freedom),
-        steps,
-    ]
-    shrunk = np.array([(z - max(np.median(z), 0)) / max(_spread(z), 1) for z in distances])
-    threshold, largest = -ndtri(_CHANCE / batch_size), shrunk.max(axis=0)
-    is_spike = rest.is_narrow & (shrunk[3] >= np.minimum(largest, threshold))
-    is_size = (
-        ~is_spike
-        & (np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2)
-        & (shrunk.argmax(axis=0) < 2)
+    is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
+    rest = _Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
+    # Each takes the place of what it is made from, since a million curves leave little room.
+    rest.energy = _shrunk(_by_energy(rest.energy, robust_freedom))
+    rest.largest_step = _shrunk(
+        _by_step(rest.largest_step, max(count - int(is_shared.sum()) - 2, 1), len(curves.grid))
     )
+    largest = _shrunk(_by_single_score(scores, robust_freedom))
+    np.maximum(largest, _shrunk(_by_leverage(scores)), out=largest)
+    is_in_scores = (largest >= rest.energy) & (largest >= rest.largest_step)
+    np.maximum(largest, np.maximum(rest.energy, rest.largest_step), out=largest)
+    threshold = -ndtri(_CHANCE / batch_size)
+    is_spike = rest.is_narrow & (rest.largest_step >= np.minimum(largest, threshold))
+    is_size = ~is_spike & is_in_scores & (np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2)
     return Oddness(
         largest, largest > threshold, is_spike, is_size, np.where(is_spike, rest.steepest, rest.furthest)
     )
+
+
+def _by_leverage(scores: Floats) -> Floats:
+    count, k = scores.shape
+    ratio, left = (
+        np.minimum(row_dots(scores, scores) * count / max(count - 1, 1), 1 - 1e-9),
+        max(count - 1 - k, 1),
+    )
+    ratio *= left / max(k, 1) / (1 - ratio)
+    return _as_normal(ratio, max(k, 1), left)
+
+
+def _by_single_score(scores: Floats, freedom: float) -> Floats:
+    largest = np.zeros(len(scores))
+    for score in scores.T:
+        middle, spread = _median_and_spread(score)
+        np.maximum(largest, np.square((score - middle) / (spread + 1e-9)), out=largest)
+    return _less_the_search(_as_normal(largest, 1, freedom), max(scores.shape[1], 1))
+
+
+def _by_energy(energy: Floats, freedom: float) -> Floats:
+    """Its upper tail is at worst that of chi-square on one degree of freedom, whose quantiles stand here."""
+    middle, upper = np.quantile(energy, [0.5, 0.8])
+    size = 0.455 + (energy - middle) * (1.642 - 0.455) / max(upper - middle, 1e-9)
+    return _as_normal(size.clip(0, out=size), 1, freedom)
+
+
+def _by_step(largest_step: Floats, freedom: int, points: int) -> Floats:
+    return _less_the_search(_as_normal(freedom * largest_step / (1 - largest_step), 1, freedom), points)
 
 
 class _Residuals:
@@ -105,34 +121,38 @@ class _Residuals:
 
         count, points = curves.values.shape
         loadings, squared_steps = np.zeros((scores.shape[1], points)), np.zeros(points - 1)
-        for rows in curves.blocks():
-            loadings += scores[rows.places].T @ (values := filled(rows))
+        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
+            values = filled(rows)
+            for loading, score in zip(loadings, scores[rows.places].T, strict=True):
+                loading += score @ values
             squared_steps += np.einsum("ij,ij->j", steps := np.diff(values), steps)
-        squared_steps -= np.square(np.diff(loadings)).sum(axis=0)
+            checkpoint()
+        for loading in loadings:
+            squared_steps -= np.square(np.diff(loading))
         # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
-        per_step = 1 / np.maximum(squared_steps, 0.1 * np.median(squared_steps) + 1e-10 * count)
+        per_step = 1 / np.maximum(squared_steps, 0.1 * median(squared_steps) + 1e-10 * count)
         per_variance = 1 / (curves.sample_variance + 1e-3)
-        room = np.maximum(1 - row_dots(scores, scores) - 1 / count, 1e-3)
 
         self.energy, self.largest_step, self.is_narrow = (
             np.empty(count),
             np.empty(count),
             np.empty(count, bool),
         )
-        self.steepest, self.furthest = np.empty(count, np.intp), np.empty(count, np.intp)
-        for rows in curves.blocks():
+        self.steepest, self.furthest = np.empty((2, count), np.int32)
+        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
             at, each = rows.places, np.arange(len(rows.values))
+            room = np.maximum(1 - row_dots(scores[at], scores[at]) - 1 / count, 1e-3)
             residuals = filled(rows) - scores[at] @ loadings
             steps = np.diff(residuals)
             steps *= steps
-            is_sharp = steps.max(axis=1) > steps.sum(axis=1) * max(0.3, 8 / points)
             sharpest = steps.argmax(axis=1)
+            is_sharp = steps[each, sharpest] > steps.sum(axis=1) * max(0.3, 8 / points)
             steps *= per_step
             if rows.observed is not None:
                 steps *= rows.observed[:, 1:] & rows.observed[:, :-1]
             step = steps.argmax(axis=1)
-            self.energy[at] = row_dots(residuals, residuals) / points / room[at]
-            self.largest_step[at] = np.minimum(steps[each, step] / room[at], 1 - 1e-9)
+            self.energy[at] = row_dots(residuals, residuals) / points / room
+            self.largest_step[at] = np.minimum(steps[each, step] / room, 1 - 1e-9)
             self.is_narrow[at] = is_sharp | (
                 steps[each, step] > steps.mean(axis=1) * min(points / 6, 2 * math.log(points) + 4)
             )
@@ -145,8 +165,21 @@ class _Residuals:
 def _as_normal(f: Floats, first: float, second: float) -> Floats:
     """Paulson's normal deviate for a ratio with Fisher's law on these degrees of freedom."""
     a, b, root = 2 / (9 * first), 2 / (9 * second), np.cbrt(f)
-    return np.asarray(((1 - b) * root - (1 - a)) / np.sqrt(a + b * root * root))
+    scale = np.sqrt(a + b * root * root)
+    root *= 1 - b
+    return np.asarray((root - (1 - a)) / scale)
 
 
-def _spread(values: Floats) -> Floats:
-    return np.asarray(1.4826 * np.median(np.abs(values - np.median(values, axis=0)), axis=0))
+def _less_the_search(deviates: Floats, tries: int) -> Floats:
+    """The largest of several deviates, brought back to the scale of one."""
+    return np.asarray(np.sqrt(np.maximum(np.maximum(deviates, 0) ** 2 - 2 * math.log(tries), 0)))
+
+
+def _shrunk(deviates: Floats) -> Floats:
+    middle, spread = _median_and_spread(deviates)
+    return (deviates - max(middle, 0)) / max(spread, 1)
+
+
+def _median_and_spread(values: Floats) -> tuple[float, float]:
+    middle = median(values)
+    return middle, 1.4826 * median(np.abs(values - middle))

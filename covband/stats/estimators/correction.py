@@ -7,11 +7,12 @@ All this is linear in products of the data, so the estimate stays a quadratic fo
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks, dense, entries, row_dots
+from covband.stats.caches import grid_cache
+from covband.stats.checkpoints import checkpoint
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise, local_noise_pairs
 from covband.stats.smoothing.centring import Rows
@@ -60,19 +61,23 @@ class Correction:
         gram, neighbour_gram = seen @ smoother.band_products, adjacent @ smoother.neighbour_products
         in_band, at_neighbours = smoother.band_weights(inverses), entries(inverses, *smoother.neighbours)
 
-        def in_sums(variances: Floats, moments: Floats) -> Floats:
-            """What noise adds to the residual sums, (curve, 2), if it gives c these second `moments`."""
-            own = row_dots(in_band, variances @ smoother.band_products)
-            squares = variances.sum(axis=1) - 2 * own + row_dots(smoother.band_weights(moments), gram)
-            across = (adjacent * (variances[:, 1:] + variances[:, :-1])) @ smoother.neighbour_products
+        def in_sums(total: Floats, weighted: Floats, across: Floats, moments: Floats) -> Floats:
+            """What noise adds to the residual sums, (curve, 2), if it gives c these second `moments`.
+
+            Its variances come as their `total` and their products with the band and with the neighbours.
+            """
+            squares = total - 2 * row_dots(in_band, weighted) + row_dots(smoother.band_weights(moments), gram)
             products = row_dots(entries(moments, *smoother.neighbours), neighbour_gram)
             return np.column_stack([squares, products - row_dots(at_neighbours, across)])
 
-        moments, unit_moments = inverses @ smoother.weighted_grams(noise) @ inverses, inverses
+        weighted = noise @ smoother.band_products
+        across = (adjacent * (noise[:, 1:] + noise[:, :-1])) @ smoother.neighbour_products
+        moments, unit_moments = inverses @ smoother.from_band(weighted) @ inverses, inverses
         if stiffened.any():
             unit_moments, stiff = inverses.copy(), inverses[stiffened]
-            unit_moments[stiffened] = stiff @ smoother.weighted_grams(seen[stiffened]) @ stiff
-        (first, second), unit = (sums - in_sums(noise, moments)).T, in_sums(seen, unit_moments)
+            unit_moments[stiffened] = stiff @ smoother.from_band(gram[stiffened]) @ stiff
+        first, second = (sums - in_sums(noise.sum(axis=1), weighted, across, moments)).T
+        unit = in_sums(points, gram, 2 * neighbour_gram, unit_moments)
         cusp = self.cusp_in_sums * np.column_stack([seen.mean(axis=1), adjacent.mean(axis=1)])
         can_tell = (points - smoother.basis.size >= _FEWEST_RESIDUALS_FOR_ROUGHNESS) & (
             adjacent.mean(axis=1) > 0.5
@@ -84,7 +89,7 @@ class Correction:
         return np.asarray(self.matrices.traces(moments) + np.outer(roughness, self.cusp_bias))
 
 
-@lru_cache(maxsize=8)
+@grid_cache(8)
 def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
     """The weights that give U the mean C(h) both for any independent noise and for C(h) = -|h|."""
     points, inverse, size = smoother.points, smoother.inverse, smoother.basis.size
@@ -97,8 +102,9 @@ def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
     )
     products = _cusp_products(smoother)
     moments = inverse @ products[0] @ inverse
-    place, distance, weight = local_noise_pairs(points)
-    cusp_in_noise = np.bincount(place, -distance * weight)
+    cusp_in_noise = -np.concatenate(
+        [np.bincount(place, distance * weight) for place, distance, weight in local_noise_pairs(points)]
+    )
     cusp_mean = matrices.traces(moments) - cusp_in_noise @ smoother.band_products @ noise_weights
     cusp_in_sums = (grams * moments - 2 * products * inverse).sum(axis=(1, 2)) - [0, np.ptp(points)]
     cusp_in_sums -= cusp_in_noise @ noise_in_sums
@@ -113,34 +119,42 @@ def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
     )
 
 
+@grid_cache(8)
 def _noise_in_sums(smoother: Smoother) -> Floats:
     """The diagonals of R'R and of R' shift R, for R = I - B (B'B)^-1 B'."""
-    inverse, products = smoother.inverse, smoother.band_products
-    both = smoother.band_weights(np.array([inverse, inverse @ smoother.neighbour_gram @ inverse]))
-    leverage, through_fit = products.at_points(both)
-    here, there = smoother.design[:-1], smoother.design[1:]
-    across = np.concatenate(
-        [
-            row_dots(here[block] @ inverse, dense(there[block]))
-            for block in blocks(len(leverage) - 1, len(inverse))
-        ]
-    )
-    return np.column_stack([1 - leverage, through_fit - np.r_[across, 0] - np.r_[0, across]])
+    inverse, (values, splines) = smoother.inverse, smoother.local_design
+    both = smoother.band_weights(np.array([-inverse, inverse @ smoother.neighbour_gram @ inverse]))
+    squares, products = diagonals = smoother.band_products.at_points(both)
+    squares += 1
+    for here in blocks(len(values) - 1, smoother.basis.order**2):
+        there = slice(here.start + 1, here.stop + 1)
+        between = inverse[splines[here, :, None], splines[there, None, :]]
+        across = np.einsum("ja,jab,jb->j", values[here], between, values[there])
+        products[here] -= across
+        products[there] -= across
+        checkpoint()
+    return diagonals.T
 
 
+@grid_cache(8)
 def _cusp_products(smoother: Smoother) -> Floats:
     """For C[j, k] = -|x[j] - x[k]|, by running sums, so that C itself is never built."""
     points, design, size = smoother.points, smoother.design, smoother.basis.size
-    products = np.zeros((2, size, size))
+    products, splines = np.zeros((2, size, size)), smoother.local_design[1]
     # Sums over the points to the left less those to the right, of B and of x B.
     balances = -np.array([np.ones(len(points)) @ design, points @ design])
-    previous = np.zeros((1, size))
     for block in blocks(len(points), 4 * size):
-        at, rows = points[block, None], dense(design[block.start : block.stop + 1])
-        padded = np.vstack([previous, rows, np.zeros((1, size))])[: len(at) + 2]
-        rows, previous = padded[1:-1], padded[-2:-1]
-        running = balances[:, None] + 2 * np.cumsum([rows, at * rows], axis=1)
-        balances, cusp = running[:, -1], running[1] - at * running[0]
-        products[0] += rows.T @ cusp
-        products[1] += (padded[:-2] + padded[2:]).T @ cusp / 2
+        wider = slice(max(block.start - 1, 0), block.stop + 1)
+        at, alive = points[block, None], slice(splines[wider].min(), splines[wider].max() + 1)
+        ends = (int(block.start == 0), int(block.stop == len(points)))
+        padded = np.pad(dense(design[wider, alive]), (ends, (0, 0)))
+        rows = padded[1:-1]
+        sides, running = (
+            np.array([rows, (padded[:-2] + padded[2:]) / 2]).mT,
+            2 * np.cumsum([rows, at * rows], axis=1),
+        )
+        products[:, alive] += sides.sum(axis=2, keepdims=True) * balances[1] - sides @ at * balances[0]
+        products[:, alive, alive] += sides @ (running[1] - at * running[0])
+        balances[:, alive] += running[:, -1]
+        checkpoint()
     return products

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -147,8 +149,9 @@ def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callabl
         usual += matrices.traces(average @ average.T)
 
     def shifts(counts: Singles) -> Singles:
-        total = sum(matrices.quadratic(average @ counts) for average in averages)
-        return np.asarray(total - usual.astype(np.float32)[:, None])
+        total = reduce(iadd, (matrices.quadratic(average @ counts) for average in averages))
+        total -= usual.astype(np.float32)[:, None]
+        return np.asarray(total)
 
     return remembered(shifts)
 

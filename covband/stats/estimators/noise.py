@@ -1,8 +1,11 @@
 """Each point's noise variance, from that point and its neighbours alone."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers
+from covband.stats.arrays import Floats, Integers, blocks
+from covband.stats.checkpoints import checkpoint
 from covband.stats.smoothing.centring import Rows
 
 # On a ragged grid, a short step would be scaled up without limit to stand in for a long one.
@@ -48,19 +51,27 @@ def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
     return spread
 
 
-def local_noise_pairs(points: Floats) -> tuple[Integers, Floats, Floats]:
-    """(j, distance, weight), so that the mean of s_j is the sum of weight x C(distance) over its entries."""
-    inner, last = np.arange(1, len(points) - 1), len(points) - 1
-    products = [(inner, np.ones(len(inner)), inner, inner - 1, inner, inner + 1)]
-    a, b, c, d = (np.array([step, last - step]) for step in range(4))
-    products += [
-        (a, np.ones(2), a, b, a, c),
-        (a, -_ratio(points[b] - points[a], points[c] - points[b]), b, c, a, d),
-    ]
-    # Each is weight x (z_p - z_q)(z_r - z_s).
-    j, weight, p, q, r, s = (np.concatenate(column) for column in zip(*products, strict=True))
-    distances = np.abs(points[np.r_[p, p, q, q]] - points[np.r_[r, s, r, s]])
-    return np.tile(j, 4), distances, np.r_[weight, -weight, -weight, weight]
+def local_noise_pairs(points: Floats) -> Iterator[tuple[Integers, Floats, Floats]]:
+    """(j, distance, weight), so that the mean of s_j is the sum of weight x C(distance) over its entries.
+
+    They come for one block of points after another, and j counts from the block's start.
+    """
+    last = len(points) - 1
+    for block in blocks(len(points), 32):
+        here = np.arange(block.start, block.stop)
+        is_inner = (here > 0) & (here < last)
+        inner, end = here[is_inner], here[~is_inner]
+        a, b, c, d = (np.abs(end - step) for step in range(4))
+        products = [
+            (inner, np.ones(len(inner)), inner, inner - 1, inner, inner + 1),
+            (a, np.ones(len(a)), a, b, a, c),
+            (a, -_ratio(points[b] - points[a], points[c] - points[b]), b, c, a, d),
+        ]
+        # Each is weight x (z_p - z_q)(z_r - z_s).
+        j, weight, p, q, r, s = (np.concatenate(column) for column in zip(*products, strict=True))
+        distances = np.abs(points[np.concatenate([p, p, q, q])] - points[np.concatenate([r, s, r, s])])
+        yield np.tile(j - block.start, 4), distances, np.concatenate([weight, -weight, -weight, weight])
+        checkpoint()
 
 
 def _ratio(step: Floats, other: Floats) -> Floats:

@@ -4,13 +4,13 @@ From one step on they are unbiased under any independent noise and any fine deta
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small
+from covband.stats.caches import grid_cache
 from covband.stats.estimators.lag_matrices import lag_matrices
 from covband.stats.smoothing.centring import Rows
 from covband.stats.smoothing.smoother import Smoother
@@ -37,7 +37,7 @@ class Distances:
     """(bin, lattice lag), scaled so that constant products of 1 give 1. The row of lag 0 is empty."""
 
 
-@lru_cache(maxsize=4)
+@grid_cache(4)
 def distances_of(grid: Grid) -> Distances:
     """Each step of an even grid; otherwise bins of lattice lags, each with enough pairs."""
     points, count = grid.points, len(grid)
@@ -113,7 +113,7 @@ class RawLagMeans:
 
 
 def _lagged_products(values: Floats, others: Floats | None, steps: Integers) -> Floats:
-    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for each k of the rising `steps`, (row, k). Without `others`, w is v."""
+    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for k in the rising `steps`, (row, k). Without `others`, w is v."""
     count = values.shape[1]
     if len(steps) <= _MOST_STEPS_WITHOUT_FFT:
         pairs = [(values, values)] if others is None else [(values, others), (others, values)]

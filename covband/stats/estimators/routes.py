@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import stdtrit
 
 from covband.stats.arrays import Floats, Matrix
+from covband.stats.caches import grid_cache
 from covband.stats.estimators.correction import correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
 from covband.stats.estimators.raw_lags import Distances, RawLagMeans, distances_of
@@ -122,7 +122,7 @@ def _spline_terms(curves: Centred, smoother: Smoother, lags: Floats) -> tuple[Fl
     return coefficients, curves.terms(statistic, len(lags), smoother.basis.size**2)[places]
 
 
-@lru_cache(maxsize=4)
+@grid_cache(4)
 def _checked_means(grid: Grid, coarse: Smoother, max_lag: float) -> RawLagMeans:
     """The first few steps, then lags that thin out up to the largest."""
     distances = distances_of(grid)

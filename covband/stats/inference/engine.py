@@ -165,7 +165,9 @@ class _Pivots:
         if second:
             errors = np.hypot(first.errors, second.errors)
             self.estimate, self.errors = first.estimate - second.estimate, errors
-            self.bend = first.bend * (first.errors / errors) ** 3 - second.bend * (second.errors / errors) ** 3
+            self.bend = (
+                first.bend * (first.errors / errors) ** 3 - second.bend * (second.errors / errors) ** 3
+            )
 
     def suprema(self) -> Suprema:
         """Draws of max |g(t*)|."""
@@ -179,7 +181,7 @@ class _Pivots:
         return Suprema(np.concatenate(largest))
 
     def quantiles(self, level: float) -> Floats:
-        """Of |g(t*)| at a few coordinates, joined by lines, which follow its slow change and not the draws."""
+        """Of |g(t*)| at a few coordinates, joined by lines: they follow its slow change, not the draws."""
         some = evenly_picked(len(self.bend), _POINTWISE_COORDINATES)
         draws = np.hstack([self._draws(some, *counts) for counts in islice(self._counts(), 5)])
         draws = np.abs(straighten(draws, self.bend[some, None].astype(np.float32)))

@@ -29,7 +29,9 @@ def largest_straightened(t: NDArray[Any], rising_bends: NDArray[Any]) -> NDArray
     bends = np.round(rising_bends * 50) / 50
     starts = np.flatnonzero(np.diff(bends, prepend=-np.inf)).tolist()
     extremes = np.array([(t[a:b].min(axis=0), t[a:b].max(axis=0)) for a, b in pairwise([*starts, len(t)])])
-    return np.asarray(np.abs(straighten(extremes, bends[starts, None, None].astype(t.dtype))).max(axis=(0, 1)))
+    return np.asarray(
+        np.abs(straighten(extremes, bends[starts, None, None].astype(t.dtype))).max(axis=(0, 1))
+    )
 
 
 def _cube_root(values: NDArray[Any]) -> NDArray[Any]:

@@ -1,7 +1,7 @@
 """What the calibrated estimate averages under a stationary covariance, which it is linear in."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
@@ -10,7 +10,9 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Matrix, blocks, dense, dense_if_small
-from covband.stats.estimators.correction import correction_for
+from covband.stats.caches import grid_cache
+from covband.stats.checkpoints import checkpoint
+from covband.stats.estimators.correction import Correction, correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise_pairs
 from covband.stats.estimators.routes import Route
@@ -39,19 +41,18 @@ class Expectation:
         return Expectation(np.r_[0, np.exp(logs[0] + (nodes + 1) / 2 * np.ptp(logs))], self.weights @ spread)
 
 
-@lru_cache(maxsize=8)
+@grid_cache(8)
 def spline_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) -> Expectation:
     """E[U(h)] = sum_jk A_jk(h) C(|x_j - x_k|), where U(h) = z' A(h) z. The weights are (lag, distance).
 
     Pairs of points are summed through even nodes, so the work does not grow with the square of the points.
     A short even grid is its own set of nodes, and then all is exact.
     """
-    points, design, correction = grid.points, smoother.design, correction_for(smoother, matrices)
+    points, correction = grid.points, correction_for(smoother, matrices)
     count = max(160, 6 * smoother.basis.size)
     count = min(count, len(grid)) if grid.is_even else count
     nodes = np.linspace(points[0], points[-1], count)
-    distances, spread = nodes - nodes[0], interpolation(points, nodes).T
-    binned = dense(spread @ design)
+    distances, (binned, neighbours, steps) = nodes - nodes[0], _at_nodes(smoother, nodes)
     projector = binned @ smoother.inverse
     length = next_fast_len(2 * count, real=True)
     spectra = np.ascontiguousarray(rfft(projector.T, length))
@@ -65,23 +66,50 @@ def spline_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) ->
     for lags in blocks(len(weights), parts.size):
         cross = np.einsum("lkf,kf->lf", matrices.times(parts, lags), parts)
         weights[lags] = by_distance(cross[:, ::2] + cross[:, 1::2])
+        checkpoint()
 
     # A residual sum is the same sum over the raw values, plus z' projector partner' z.
-    neighbours = dense(spread[:, 1:] @ design[:-1] + spread[:, :-1] @ design[1:])
     partners = (projector @ smoother.gram - 2 * binned, projector @ smoother.neighbour_gram - neighbours)
     sums = by_distance(np.array([(spectra.conj() * rfft(one.T, length)).real.sum(0) for one in partners]))
     sums[0, 0] += len(points)
-    sums[1] += interpolation(np.diff(points), distances).sum(axis=0)
-    place, distance, weight = local_noise_pairs(points)
-    in_noise = csr_array((weight, (place, np.arange(len(place))))) @ interpolation(distance, distances)
-    sums -= (in_noise.T @ correction.noise_in_sums).T
-    weights -= (
-        correction.sum_weights.T @ sums + (in_noise.T @ smoother.band_products.sparse @ correction.noise_weights).T
-    )
+    sums[1] += steps
+    weights -= correction.sum_weights.T @ sums + _through_local_noise(correction, distances)
 
     # The nodes round off a cusp at lag 0. Its true effect is known, and goes with the model's first slope.
     weights[:, :2] += np.outer(correction.of_cusp + weights @ distances, [1, -1]) / distances[1]
     return Expectation(distances, weights)
+
+
+def _at_nodes(smoother: Smoother, nodes: Floats) -> tuple[Floats, Floats, Floats]:
+    """Shared among the nodes: B and each point's neighbours in B, (node, K), and the steps by length."""
+    points, design = smoother.points, smoother.design
+    binned, neighbours = np.zeros((2, len(nodes), smoother.basis.size))
+    steps = np.zeros(len(nodes))
+    for block in blocks(len(points) - 1, 16):
+        ends = slice(block.start, block.stop + 1)
+        spread, rows = interpolation(points[ends], nodes), design[ends]
+        left, right = spread[:-1].T, spread[1:].T
+        binned += dense(left @ rows[:-1])
+        neighbours += dense(right @ rows[:-1] + left @ rows[1:])
+        steps += interpolation(np.diff(points[ends]), nodes - nodes[0]).sum(axis=0)
+        checkpoint()
+    binned[-1] += dense(design[-1:])[0]
+    return binned, neighbours, steps
+
+
+def _through_local_noise(correction: Correction, distances: Floats) -> Floats:
+    """(lag, distance): what the correction takes from U because a covariance adds to s."""
+    smoother, weights = correction.smoother, np.zeros((len(correction.cusp_bias), len(distances)))
+    parts = [
+        (csr_array((weight, (place, np.arange(len(place))))) @ interpolation(distance, distances)).tocsc()
+        for place, distance, weight in local_noise_pairs(smoother.points)
+    ]
+    used = np.flatnonzero(sum(np.diff(part.indptr) for part in parts))
+    for some in (used[block] for block in blocks(len(used), len(smoother.points))):
+        in_noise = np.hstack([dense(part[:, some]).T for part in parts])
+        in_fit = in_noise @ smoother.band_products @ correction.noise_weights
+        weights[:, some] = (in_fit - in_noise @ correction.noise_in_sums @ correction.sum_weights).T
+    return weights
 
 
 def expectation_on(grid: Grid, route: Route) -> Expectation:

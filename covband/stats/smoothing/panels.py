@@ -1,47 +1,53 @@
-"""Quick products of many curves with a matrix that has a row for each point and a few neighbouring columns."""
+"""Quick products of curves with a matrix whose row for each point has a few neighbouring entries."""
+
+from itertools import pairwise
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Matrix
+from covband.stats.arrays import Floats, Integers
 
-# Measured: a panel of this many points costs more in arithmetic than in calls.
-_POINTS_A_PANEL = 128
-# Beyond this, the panels' zeros would take much memory, and there are few curves to repay it.
-_MOST_POINTS = 50_000
+# Measured: with fewer points, a panel costs more in calls than it saves in arithmetic.
+_FEWEST_POINTS = 96
 
 
 class Panels:
-    """A sparse matrix, (point, column), as dense blocks along its diagonal. SciPy's product is far slower."""
+    """A matrix, (point, column), as dense blocks along its diagonal. A sparse product is far slower."""
 
     # Makes NumPy leave `array @ panels` to this class.
     __array_ufunc__ = None
 
-    def __init__(self, sparse: Matrix) -> None:
-        """Every row of `sparse` has as many entries."""
-        self.sparse = sparse
-        self._panels: list[tuple[slice, slice, Matrix]] = []
-        points = sparse.shape[0]
-        if points > _MOST_POINTS:
-            self._panels.append((slice(None), slice(None), sparse))
-            return
-        values, columns = sparse.data.reshape(points, -1), sparse.indices.reshape(points, -1)
-        step = max(_POINTS_A_PANEL, points // 32)
-        for rows in (slice(start, start + step) for start in range(0, points, step)):
-            first, last = int(columns[rows].min()), int(columns[rows].max())
-            panel = np.zeros((len(values[rows]), last + 1 - first))
-            np.put_along_axis(panel, columns[rows] - first, values[rows], axis=1)
-            self._panels.append((rows, slice(first, last + 1), panel))
+    def __init__(self, values: Floats, starts: Integers, columns: Integers, width: int) -> None:
+        """`values` are (point, entry). The run of points from each of `starts` has one row of `columns`."""
+        self._shape = len(values), width
+        self._panels: list[tuple[slice, slice | Integers, Floats]] = []
+        edges = np.append(starts, len(values))
+        firsts = np.flatnonzero(np.diff(starts // _FEWEST_POINTS, prepend=-1)).tolist()
+        for first, stop in pairwise([*firsts, len(starts)]):
+            rows = slice(edges[first], edges[stop])
+            if stop == first + 1:
+                self._panels.append((rows, columns[first], values[rows]))
+                continue
+            places = np.repeat(columns[first:stop], np.diff(edges[first : stop + 1]), axis=0)
+            used = slice(places.min(), places.max() + 1)
+            panel = np.zeros((len(places), used.stop - used.start))
+            panel[np.arange(len(places))[:, None], places - used.start] = values[rows]
+            self._panels.append((rows, used, panel))
 
     def __rmatmul__(self, values: Floats) -> Floats:
         """From (..., point) to (..., column)."""
-        sums = np.zeros((*values.shape[:-1], self.sparse.shape[1]))
+        sums = np.zeros((*values.shape[:-1], self._shape[1]))
         for rows, columns, panel in self._panels:
             sums[..., columns] += values[..., rows] @ panel
         return sums
 
     def at_points(self, weights: Floats) -> Floats:
         """weights @ matrix', from (curve, column) to (curve, point)."""
-        values = np.empty((len(weights), self.sparse.shape[0]))
+        values = np.empty((len(weights), self._shape[0]))
         for rows, columns, panel in self._panels:
-            values[:, rows] = weights[:, columns] @ panel.T
+            np.matmul(weights[:, columns], panel.T, out=values[:, rows])
         return values
+
+
+def run_starts(*keys: Integers) -> Integers:
+    """Where each run of points begins in which none of the `keys`, each (point,), changes."""
+    return np.flatnonzero(np.r_[True, np.any([key[1:] != key[:-1] for key in keys], axis=0)])

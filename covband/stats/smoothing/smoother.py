@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from covband.stats.arrays import Flags, Floats, Integers, Matrix, dense, dense_if_small, entries
+from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small, entries
+from covband.stats.caches import LONGEST_KEPT_GRID, grid_cache
 from covband.stats.checkpoints import checkpoint
 from covband.stats.smoothing.centring import Centred, Rows
-from covband.stats.smoothing.panels import Panels
+from covband.stats.smoothing.panels import Panels, run_starts
 from covband.stats.smoothing.splines import Basis, Grid, inner_products
 
 _BRIDGING_PENALTIES = (1e-3, 1e-2, 1e-1, 1.0)
@@ -50,18 +50,23 @@ class Smoother:
     @cached_property
     def neighbour_gram(self) -> Floats:
         """(K, K): the symmetric part of the sum of b_j b_j+1', for the rows b of B."""
-        products = dense(self.design[1:].T @ self.design[:-1])
-        return (products + products.T) / 2
+        steps = blocks(len(self.points) - 1, self.basis.order)
+        products = sum(dense(self.design[at.start + 1 : at.stop + 1].T @ self.design[at]) for at in steps)
+        return np.asarray(products + np.transpose(products)) / 2
 
     @cached_property
     def local_design(self) -> tuple[Floats, Integers]:
         """The values and the numbers of the p splines that are alive at each point, both (point, p)."""
-        return self._local.data.reshape(-1, self.basis.order), self._local.indices.reshape(-1, self.basis.order)
+        return self._local.data.reshape(-1, self.basis.order), self._local.indices.reshape(
+            -1, self.basis.order
+        )
 
     @cached_property
     def splines(self) -> Panels:
         """B, for products with many curves."""
-        return Panels(self._local)
+        values, splines = self.local_design
+        starts = run_starts(splines[:, 0])
+        return Panels(values, starts, splines[starts], self.basis.size)
 
     @cached_property
     def band(self) -> tuple[Integers, Integers]:
@@ -75,42 +80,44 @@ class Smoother:
         """B_a(x_j) B_b(x_j), (point, pair of the band), so that w @ this is the band of B' diag(w) B."""
         values, splines = self.local_design
         one, other = np.triu_indices(self.basis.order)
-        starts = np.searchsorted(self.band[0], np.arange(self.basis.size)).astype(np.int32)
-        columns = starts[splines[:, one]] + (other - one).astype(np.int32)
-        rows = np.arange(len(values) + 1, dtype=np.int32) * len(one)
-        products = ((values[:, one] * values[:, other]).ravel(), columns.ravel(), rows)
-        return Panels(csr_array(products, shape=(len(values), len(self.band[0]))))
+        starts, products = run_starts(splines[:, 0]), np.empty((len(values), len(one)))
+        for block in blocks(*products.shape):
+            products[block] = values[block, one] * values[block, other]
+        columns = np.searchsorted(self.band[0], splines[starts][:, one]) + other - one
+        return Panels(products, starts, columns, len(self.band[0]))
 
     @cached_property
     def neighbours(self) -> tuple[Integers, Integers]:
         """The pairs (a, b) for which some B_a(x_j) B_b(x_j+1) can differ from 0."""
-        first, second = np.divmod(np.unique(self._neighbour_cells), self.basis.size)
+        first, second = np.divmod(np.unique(self._neighbour_runs[1]), self.basis.size)
         return first, second
 
     @cached_property
     def neighbour_products(self) -> Panels:
         """B_a(x_j) B_b(x_j+1), (step, pair of `neighbours`)."""
-        values, cells = self.local_design[0], self._neighbour_cells
-        products = (values[:-1, :, None] * values[1:, None, :]).ravel()
-        rows = np.arange(len(values)) * self.basis.order**2
-        return Panels(csr_array((products, np.unique(cells, return_inverse=True)[1], rows)))
+        values, (starts, cells) = self.local_design[0], self._neighbour_runs
+        products, pairs = values[:-1, :, None] * values[1:, None, :], np.unique(cells)
+        return Panels(products.reshape(len(products), -1), starts, np.searchsorted(pairs, cells), len(pairs))
 
-    @property
-    def _neighbour_cells(self) -> Integers:
+    @cached_property
+    def _neighbour_runs(self) -> tuple[Integers, Integers]:
+        """The first step of each run that joins the same splines, and their pairs a K + b, (run, p^2)."""
         splines = self.local_design[1]
-        return np.asarray(splines[:-1, :, None] * self.basis.size + splines[1:, None, :]).ravel()
+        starts = run_starts(splines[:-1, 0], splines[1:, 0])
+        cells = splines[starts, :, None] * self.basis.size + splines[starts + 1, None, :]
+        return starts, cells.reshape(len(starts), -1)
 
     def band_weights(self, matrices: Floats) -> Floats:
         """From (..., K, K) to (..., pair of the band): tr(X S) is this times the band of a symmetric S."""
         first, second = self.band
         return entries(matrices, first, second) + (first < second) * entries(matrices, second, first)
 
-    def weighted_grams(self, weights: Floats) -> Floats:
-        """B' diag(w) B, (curve, K, K), for each row w of `weights`."""
+    def from_band(self, bands: Floats) -> Floats:
+        """The symmetric matrices, (curve, K, K), with these bands."""
         (first, second), size = self.band, self.basis.size
-        grams = np.zeros((len(weights), size, size))
-        grams[:, first, second] = grams[:, second, first] = weights @ self.band_products
-        return grams
+        matrices = np.zeros((len(bands), size, size))
+        matrices[:, first, second] = matrices[:, second, first] = bands
+        return matrices
 
     def fit(self, rows: Rows) -> Fits:
         """Least squares on each curve's own points."""
@@ -146,14 +153,13 @@ class Smoother:
         if len(self.points) - kept.min() <= self.basis.size * _MOST_REMOVED:
             inverses = self._inverses_by_removal(seen == 0)
         else:
-            inverses = np.linalg.inv(self.weighted_grams(seen) + self._ridge)
+            inverses = np.linalg.inv(self._grams(seen))
         stiffened = np.zeros(len(seen), dtype=bool)
         for penalty in _BRIDGING_PENALTIES:
             swings = ~(np.abs(inverses.reshape(len(seen), -1) @ inner) <= limits)
             if not swings.any():
                 break
-            grams = self.weighted_grams(seen[swings]) + self._ridge
-            inverses[swings] = np.linalg.inv(grams + penalty * _bending(self.basis))
+            inverses[swings] = np.linalg.inv(self._grams(seen[swings]) + penalty * _bending(self.basis))
             stiffened |= swings
         return np.asarray(inverses, dtype=float), stiffened
 
@@ -169,6 +175,9 @@ class Smoother:
         inverses = spread.mT @ (np.linalg.inv(np.eye(removed.shape[1]) - spread @ removed.mT) @ spread)
         inverses += whole
         return np.asarray(inverses)
+
+    def _grams(self, seen: Floats) -> Floats:
+        return self.from_band(seen @ self.band_products) + self._ridge
 
     @cached_property
     def _ridge(self) -> Floats:
@@ -186,13 +195,13 @@ def _bending(basis: Basis) -> Floats:
     return np.asarray(bends.T @ bends)
 
 
-@lru_cache(maxsize=16)
-def _cached_smoother(grid: Grid, knots: int, order: int) -> Smoother:
+def _new_smoother(grid: Grid, knots: int, order: int) -> Smoother:
     return Smoother(grid.points, grid.basis(knots, order))
+
+
+_on_short_grids, _on_long_grids = grid_cache(16)(_new_smoother), grid_cache(1)(_new_smoother)
 
 
 def smoother_for(grid: Grid, knots: int, order: int) -> Smoother:
     """With J = `knots` interior knots and order p, so K = J + p."""
-    # A long grid would sit in the cache at many megabytes a piece.
-    build = _cached_smoother if len(grid) <= 50_000 else _cached_smoother.__wrapped__
-    return build(grid, knots, order)
+    return (_on_short_grids if len(grid) <= LONGEST_KEPT_GRID else _on_long_grids)(grid, knots, order)
