@@ -7,7 +7,7 @@ import numpy as np
 from covband.analysis.smoothed import Smoothed
 from covband.schema.curves import Curve
 from covband.schema.parts import CurveScore, MeanCurve, PlanningRow, Surface, SurfaceBand
-from covband.stats.arrays import Floats, evenly_picked, pair_indices
+from covband.stats.arrays import Floats, blocks, evenly_picked, pair_indices
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.derived import correlation_terms, variogram_terms
 from covband.stats.estimators.pointwise import Pointwise, mean_terms, surface_terms, variance_terms
@@ -93,6 +93,7 @@ def _slack(covariance: LagCovariance) -> Floats:
 
 def curves(smoothed: Smoothed) -> list[CurveScore]:
     odd, batch = smoothed.oddness, smoothed.plan.batch
+    order = np.argsort(-odd.scores, kind="stable")
     return [
         CurveScore(
             id=batch.id_of(row),
@@ -100,7 +101,8 @@ def curves(smoothed: Smoothed) -> list[CurveScore]:
             flagged=odd.flagged[row],
             reason=smoothed.odd_reason(row),
         )
-        for row in np.argsort(-odd.scores, kind="stable").tolist()
+        for block in blocks(len(order), 100)
+        for row in order[block].tolist()
     ]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from covband.analysis.smoothed import Smoothed
 from covband.schema.parts import EnvelopeBand, Fpca, StationaryEnvelope, SurfaceEnvelope
-from covband.stats.arrays import Floats, evenly_picked, with_nulls
+from covband.stats.arrays import Floats, blocks, evenly_picked, with_nulls
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation
 
@@ -18,7 +18,11 @@ def fpca(smoothed: Smoothed) -> Fpca:
         eigenvalues=(components.eigenvalues * smoothed.scales.variance).tolist(),
         variance_share=components.shares.tolist(),
         eigenfunctions=(smoothed.smoother.basis.design(at) @ components.functions).T.tolist(),
-        scores={plan.batch.id_of(row): scores for row, scores in enumerate(components.scores.tolist())},
+        scores={
+            plan.batch.id_of(row): scores
+            for block in blocks(*components.scores.shape)
+            for row, scores in enumerate(components.scores[block].tolist(), block.start)
+        },
         fourth_moments=components.fourth_moments.tolist(),
     )
 

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from covband.stats.checkpoints import checkpoint
+
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Integers = NDArray[np.intp]
@@ -17,9 +19,14 @@ _BLOCK_CELLS = 1 << 18
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
-    """Split `count` rows of `width` cells into blocks that stay in the processor's cache."""
+    """Split `count` rows of `width` cells into blocks that stay in the processor's cache.
+
+    Each block ends at a checkpoint, so any long loop shows progress and can be stopped.
+    """
     step = max(1, _BLOCK_CELLS // max(width, 1))
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+        checkpoint()
 
 
 def dense(matrix: Matrix) -> Floats:
@@ -45,7 +52,8 @@ def median(values: Floats) -> float:
 
 def entries(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
     """matrices[..., rows, columns], with each matrix's entries side by side in memory."""
-    return matrices.reshape(*matrices.shape[:-2], -1).take(rows * matrices.shape[-1] + columns, axis=-1)
+    flat = matrices.reshape(*matrices.shape[:-2], -1)
+    return np.asarray(flat.take(rows * matrices.shape[-1] + columns, axis=-1))
 
 
 def evenly_picked(count: int, most: int) -> Integers:

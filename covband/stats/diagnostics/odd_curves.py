@@ -126,7 +126,6 @@ class _Residuals:
             for loading, score in zip(loadings, scores[rows.places].T, strict=True):
                 loading += score @ values
             squared_steps += np.einsum("ij,ij->j", steps := np.diff(values), steps)
-            checkpoint()
         for loading in loadings:
             squared_steps -= np.square(np.diff(loading))
         # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
@@ -159,7 +158,6 @@ class _Residuals:
             step = np.where(is_sharp, sharpest, step)
             self.steepest[at] = step + (abs(residuals[each, step + 1]) > abs(residuals[each, step]))
             self.furthest[at] = (rows.values * rows.values * per_variance).argmax(axis=1)
-            checkpoint()
 
 
 def _as_normal(f: Floats, first: float, second: float) -> Floats:
@@ -176,6 +174,7 @@ def _less_the_search(deviates: Floats, tries: int) -> Floats:
 
 
 def _shrunk(deviates: Floats) -> Floats:
+    checkpoint()
     middle, spread = _median_and_spread(deviates)
     return (deviates - max(middle, 0)) / max(spread, 1)
 

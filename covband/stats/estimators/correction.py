@@ -12,7 +12,6 @@ import numpy as np
 
 from covband.stats.arrays import Floats, blocks, dense, entries, row_dots
 from covband.stats.caches import grid_cache
-from covband.stats.checkpoints import checkpoint
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise, local_noise_pairs
 from covband.stats.smoothing.centring import Rows
@@ -102,9 +101,10 @@ def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
     )
     products = _cusp_products(smoother)
     moments = inverse @ products[0] @ inverse
-    cusp_in_noise = -np.concatenate(
-        [np.bincount(place, distance * weight) for place, distance, weight in local_noise_pairs(points)]
-    )
+    by_block = [
+        np.bincount(place, -distance * weight) for place, distance, weight in local_noise_pairs(points)
+    ]
+    cusp_in_noise = np.concatenate(by_block, dtype=np.float64)
     cusp_mean = matrices.traces(moments) - cusp_in_noise @ smoother.band_products @ noise_weights
     cusp_in_sums = (grams * moments - 2 * products * inverse).sum(axis=(1, 2)) - [0, np.ptp(points)]
     cusp_in_sums -= cusp_in_noise @ noise_in_sums
@@ -132,7 +132,6 @@ def _noise_in_sums(smoother: Smoother) -> Floats:
         across = np.einsum("ja,jab,jb->j", values[here], between, values[there])
         products[here] -= across
         products[there] -= across
-        checkpoint()
     return diagonals.T
 
 
@@ -156,5 +155,4 @@ def _cusp_products(smoother: Smoother) -> Floats:
         products[:, alive] += sides.sum(axis=2, keepdims=True) * balances[1] - sides @ at * balances[0]
         products[:, alive, alive] += sides @ (running[1] - at * running[0])
         balances[:, alive] += running[:, -1]
-        checkpoint()
     return products

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, blocks
-from covband.stats.checkpoints import checkpoint
 from covband.stats.smoothing.centring import Rows
 
 # On a ragged grid, a short step would be scaled up without limit to stand in for a long one.
@@ -71,7 +70,6 @@ def local_noise_pairs(points: Floats) -> Iterator[tuple[Integers, Floats, Floats
         j, weight, p, q, r, s = (np.concatenate(column) for column in zip(*products, strict=True))
         distances = np.abs(points[np.concatenate([p, p, q, q])] - points[np.concatenate([r, s, r, s])])
         yield np.tile(j - block.start, 4), distances, np.concatenate([weight, -weight, -weight, weight])
-        checkpoint()
 
 
 def _ratio(step: Floats, other: Floats) -> Floats:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks
-from covband.stats.checkpoints import checkpoint
 from covband.stats.inference.engine import Inference, infer
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Terms
@@ -83,7 +82,6 @@ def equal_covariance(group: GroupTerms, reference: GroupTerms, paired: bool, res
             (one[at] - other[at]) ** 2 / np.maximum(one[at + 1] + other[at + 1], 1e-12) for at in (0, 2)
         )
         statistics.append(np.array([logs[0], ratios.max(axis=0), logs[1:].max(axis=0)]))
-        checkpoint()
     # The true groups were centred, which costs both the estimate and its error a degree of freedom.
     statistics[0] *= (1 - 1 / min(first, second)) ** 2
     # Rounding must not break the ties that a small or a degenerate batch has.

@@ -10,7 +10,6 @@ from itertools import accumulate, islice, pairwise, repeat
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, Singles, blocks, evenly_picked
-from covband.stats.checkpoints import checkpoint
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import largest_straightened, straighten, unstraighten
 from covband.stats.inference.suprema import Suprema, critical_rank
@@ -77,7 +76,7 @@ def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log:
     With `log`, each estimate is taken in logs. The suprema are draws of max |g(t*)|, where
     t* = (estimate - estimate*) / se*.
     """
-    pivots = _Pivots(_Sample(terms, log), less and _Sample(less, log), resampler)
+    pivots = _Pivots(_Sample(terms, log), _Sample(less, log) if less else None, resampler)
     suprema = pivots.suprema()
 
     def pointwise(level: float) -> Floats:
@@ -152,7 +151,7 @@ class _Sample:
         if self._log:
             scale = unit[coordinates, None].astype(np.float32)
             ratios = np.maximum(1 - moves * scale, np.float32(0.01))
-            return -np.log(ratios) / scale, variances / (ratios * ratios)
+            return np.asarray(-np.log(ratios) / scale), (variances / (ratios * ratios))
         return moves, variances
 
 
@@ -177,7 +176,6 @@ class _Pivots:
             for some in (by_bend[block] for block in blocks(len(by_bend), 4 * counts.shape[1])):
                 draws = largest_straightened(self._draws(some, counts, other_counts), self.bend[some])
                 np.maximum(largest[-1], draws, out=largest[-1])
-                checkpoint()
         return Suprema(np.concatenate(largest))
 
     def quantiles(self, level: float) -> Floats:

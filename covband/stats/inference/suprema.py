@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks
-from covband.stats.checkpoints import checkpoint
 
 
 def critical_rank(level: float, draws: int) -> int:
@@ -35,5 +34,4 @@ def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> S
         normals = rng.standard_normal((block.stop - block.start, process.shape[1]))
         paths = process @ normals.T
         suprema[block] = np.abs(paths, out=paths).max(axis=0)
-        checkpoint()
     return Suprema(suprema)

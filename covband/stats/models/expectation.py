@@ -11,7 +11,6 @@ from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Matrix, blocks, dense, dense_if_small
 from covband.stats.caches import grid_cache
-from covband.stats.checkpoints import checkpoint
 from covband.stats.estimators.correction import Correction, correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise_pairs
@@ -66,7 +65,6 @@ def spline_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) ->
     for lags in blocks(len(weights), parts.size):
         cross = np.einsum("lkf,kf->lf", matrices.times(parts, lags), parts)
         weights[lags] = by_distance(cross[:, ::2] + cross[:, 1::2])
-        checkpoint()
 
     # A residual sum is the same sum over the raw values, plus z' projector partner' z.
     partners = (projector @ smoother.gram - 2 * binned, projector @ smoother.neighbour_gram - neighbours)
@@ -92,7 +90,6 @@ def _at_nodes(smoother: Smoother, nodes: Floats) -> tuple[Floats, Floats, Floats
         binned += dense(left @ rows[:-1])
         neighbours += dense(right @ rows[:-1] + left @ rows[1:])
         steps += interpolation(np.diff(points[ends]), nodes - nodes[0]).sum(axis=0)
-        checkpoint()
     binned[-1] += dense(design[-1:])[0]
     return binned, neighbours, steps
 

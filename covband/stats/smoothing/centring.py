@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
-from covband.stats.checkpoints import checkpoint
 from covband.stats.design import Design, add_by
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import observed_mean
@@ -80,7 +79,6 @@ class Centred:
             cells, each = design.cell[rows.places], statistic(rows)
             total = np.zeros((design.pools, each.shape[1])) if total is None else total
             add_by(design.pool[cells], weights[cells], each, total)
-            checkpoint()
         return np.asarray(total)
 
     def terms(self, statistic: Statistic, width: int = 0, gapped_width: int = 0) -> Floats:

@@ -7,7 +7,6 @@ import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small, entries
 from covband.stats.caches import LONGEST_KEPT_GRID, grid_cache
-from covband.stats.checkpoints import checkpoint
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.panels import Panels, run_starts
 from covband.stats.smoothing.splines import Basis, Grid, inner_products
@@ -52,7 +51,7 @@ class Smoother:
         """(K, K): the symmetric part of the sum of b_j b_j+1', for the rows b of B."""
         steps = blocks(len(self.points) - 1, self.basis.order)
         products = sum(dense(self.design[at.start + 1 : at.stop + 1].T @ self.design[at]) for at in steps)
-        return np.asarray(products + np.transpose(products)) / 2
+        return np.asarray((products + np.transpose(products)) / 2)
 
     @cached_property
     def local_design(self) -> tuple[Floats, Integers]:
@@ -143,7 +142,6 @@ class Smoother:
         coefficients = np.empty((len(curves), self.basis.size))
         for rows in curves.blocks(gapped_width=self.basis.size**2):
             coefficients[rows.places] = self.fit(rows).coefficients
-            checkpoint()
         return coefficients
 
     def _bridging_inverses(self, seen: Floats) -> tuple[Floats, Flags]:
@@ -153,7 +151,7 @@ class Smoother:
         if len(self.points) - kept.min() <= self.basis.size * _MOST_REMOVED:
             inverses = self._inverses_by_removal(seen == 0)
         else:
-            inverses = np.linalg.inv(self._grams(seen))
+            inverses = np.asarray(np.linalg.inv(self._grams(seen)), dtype=float)
         stiffened = np.zeros(len(seen), dtype=bool)
         for penalty in _BRIDGING_PENALTIES:
             swings = ~(np.abs(inverses.reshape(len(seen), -1) @ inner) <= limits)
@@ -161,7 +159,7 @@ class Smoother:
                 break
             inverses[swings] = np.linalg.inv(self._grams(seen[swings]) + penalty * _bending(self.basis))
             stiffened |= swings
-        return np.asarray(inverses, dtype=float), stiffened
+        return inverses, stiffened
 
     def _inverses_by_removal(self, missing: Flags) -> Floats:
         """Woodbury's (G - U'U)^-1 = G^-1 + V' (I - V U')^-1 V, for the missing rows U of B and V = U G^-1."""

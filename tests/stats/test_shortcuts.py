@@ -1,0 +1,67 @@
+"""Each quick way gives what the plain one does."""
+
+import gc
+
+import numpy as np
+import pytest
+
+from covband import analyze
+from covband.stats import arrays, caches
+from covband.stats.smoothing.smoother import Smoother, smoother_for
+from covband.stats.smoothing.splines import Grid
+
+
+def waves(count, x):
+    rng = np.random.default_rng(0)
+    smooth = rng.standard_normal((count, 6)) @ np.cos(np.outer(np.arange(6), 3 * x))
+    return smooth + 0.1 * rng.standard_normal(smooth.shape)
+
+
+@pytest.mark.parametrize(("points", "knots"), [(20, 4), (500, 40), (1000, 3), (1000, 12)])
+def test_panels_multiply_as_the_design_does(points, knots):
+    smoother = smoother_for(Grid.of(np.linspace(0, 1, points) ** 1.2), knots, 4)
+    design, values = arrays.dense(smoother.design), waves(7, smoother.points)
+    np.testing.assert_allclose(values @ smoother.splines, values @ design, atol=1e-11)
+    np.testing.assert_allclose(smoother.splines.at_points(design[:9]), design[:9] @ design.T, atol=1e-12)
+    grams = np.einsum("ij,ja,jb->iab", values, design, design)
+    np.testing.assert_allclose(smoother.from_band(values @ smoother.band_products), grams, atol=1e-11)
+    across = np.einsum("ij,ja,jb->iab", values[:, 1:], design[:-1], design[1:])[:, *smoother.neighbours]
+    np.testing.assert_allclose(values[:, 1:] @ smoother.neighbour_products, across, atol=1e-11)
+
+
+@pytest.mark.parametrize("missing", [0.005, 0.2])
+def test_few_gaps_and_many_both_give_least_squares_on_the_points_seen(missing):
+    smoother = smoother_for(Grid.of(np.linspace(0, 1, 300)), 15, 4)
+    values = waves(20, smoother.points)
+    seen = np.random.default_rng(1).random(values.shape) > missing
+    expected = [
+        np.linalg.lstsq(smoother.design[at], row[at])[0] for row, at in zip(values, seen, strict=True)
+    ]
+    np.testing.assert_allclose(smoother.fit_on(values, seen.astype(float)), expected, atol=1e-9)
+
+
+def test_the_size_of_the_blocks_changes_no_result(monkeypatch):
+    x = np.linspace(0, 1, 90) ** 1.1
+    values = waves(30, x)
+    values[::3, 40] = np.nan
+    results = []
+    for cells in (1 << 18, 1 << 9):
+        monkeypatch.setattr(arrays, "_BLOCK_CELLS", cells)
+        caches.forget_if_long(caches.LONGEST_KEPT_GRID + 1)
+        result = analyze(values, x, draws=200)
+        results.append([result.covariance, result.bands[0].upper, result.tests[0].expected])
+    caches.forget_if_long(caches.LONGEST_KEPT_GRID + 1)
+    np.testing.assert_allclose(*results, atol=1e-5)
+
+
+def test_a_long_grid_does_not_stay_in_memory(monkeypatch):
+    def kept():
+        gc.collect()
+        return [each for each in gc.get_objects() if type(each) is Smoother and len(each.points) == 123]
+
+    values = waves(20, np.linspace(0, 1, 123))
+    analyze(values, draws=200)
+    assert kept()
+    monkeypatch.setattr(caches, "LONGEST_KEPT_GRID", 100)
+    analyze(values, draws=200)
+    assert not kept()
