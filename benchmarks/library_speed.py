@@ -9,7 +9,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib.util import find_spec
 from typing import Any, get_args
@@ -41,7 +41,7 @@ class Job:
     repeats: int = 1
     groups: int = 1
     include: tuple[str, ...] = ()
-    method: str = "calibrated"
+    options: dict[str, Any] = field(default_factory=dict)
 
     def __str__(self) -> str:
         traits = {
@@ -51,7 +51,7 @@ class Job:
             f"{self.repeats} curves a subject": self.repeats > 1,
             f"{self.groups} groups": self.groups > 1,
             "every part" if self.include == PARTS else ", ".join(self.include): self.include,
-            "the paper's method": self.method == "paper",
+            ", ".join(f"{name} {value}" for name, value in self.options.items()): self.options,
         }
         return ", ".join([f"{self.curves:,} x {self.points:,}", *(name for name in traits if traits[name])])
 
@@ -67,7 +67,7 @@ class Job:
             values[_rng.random(values.shape) < self.missing] = np.nan
         subjects = rows // self.repeats if self.repeats > 1 else None
         groups = rows * self.groups // self.curves if self.groups > 1 else None
-        options: dict[str, Any] = {"include": self.include, "method": self.method}
+        options: dict[str, Any] = {"include": self.include, **self.options}
         if new_grid:
             options["max_lag"] = _rng.uniform(0.499, 0.5)
         return as_batch(values, x=x, subjects=subjects, groups=groups), as_options(options)
@@ -105,7 +105,10 @@ COSTED = [
     Job(100, 5000, include=("mean",)),
     *(Job(5000, 50, include=(part,)) for part in ("curves", "fpca")),
     *(Job(100, 700, include=(part,)) for part in PARTS),
-    Job(100, 700, method="paper"),
+    Job(100, 700, options={"method": "paper"}),
+    Job(100, 700, options={"draws": 50_000}),
+    Job(100, 700, options={"lag_count": 2000}),
+    Job(300, 700, missing=0.01, options={"knots": "gcv"}),
     Job(200_000, 10),
     Job(10, 200_000),
 ]

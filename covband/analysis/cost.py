@@ -72,7 +72,7 @@ class _Job:
     @property
     def likely_size(self) -> float:
         """Between a smooth batch, which needs one fit, and a rough one, which tries them all."""
-        return float(np.sqrt(self.size * self.largest_size))
+        return (2 * self.size + self.largest_size) / 3
 
 
 def estimate_cost(batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Cost:
@@ -106,20 +106,19 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     lags, draws, order = options.lag_count, options.draws, options.spline_order
     # The curves, their centred copy, their splines and the checks on them.
     yield _Step(
-        cells=5e6 + 40 * job.values + 1500 * job.curves,
-        products=1500 * min(job.points, 48) * job.curves,
+        cells=5e6 + 25 * job.values + (1500 + 2 * min(job.points, 48) ** 2) * job.curves,
         kept=(2.3 if job.gapped else 2) * job.values
-        + job.curves * (job.size + 12)
+        + job.curves * (size + 8)
         + job.pools * min(draws, 8000) / 2,
-        scratch=min(8 * job.values, 2e6) + 15 * job.curves + 5e5,
+        scratch=min(8 * job.values, 2e6) + (size + 8) * job.curves + 5e5,
     )
     # What depends on the grid alone: the smoothers, the lag matrices and the corrections.
     entries = 2 * lags * size * order**2
     yield _Step(
-        cells=1e7 + 60 * entries + job.points * (300 * order + 25 * size),
-        products=4 * job.points * size**2 + 4 * lags * size**3,
-        kept=job.points * 6 * order**2 + 3 * entries,
-        scratch=job.points * 20 * order,
+        cells=1e7 + 60 * entries + job.points * 150 * order**2,
+        products=4 * lags * size**3,
+        kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 4 * entries,
+        scratch=job.points * 12,
     )
     yield _lag_terms(job, passes=10 if options.knots in ("gcv", "bic") else 2)
     yield _band(job, 55, lines=0)
@@ -136,7 +135,7 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     yield _Step(reported=lags * (1 + 2 * len(options.levels)))
     if tests := len(options.tests):
         nodes = max(160, 6 * size)
-        yield _Step(cells=3 * lags * size * nodes, kept=2 * lags * nodes, scratch=60 * job.points)
+        yield _Step(cells=3 * lags * size * nodes, kept=2 * lags * nodes, scratch=10 * job.points)
         yield _band(job, tests * min(lags, max(35, size)), lines=0)
         yield _Step(cells=tests * (1.5e6 + 10_000 * lags), kept=tests * 200 * lags, reported=tests * 2 * lags)
     # An odd curve brings 30 others into the overview. Some are counted, to be near the truth either way.
@@ -206,8 +205,8 @@ def _lag_terms(job: _Job, passes: int) -> _Step:
     """Each curve's term at each lag. A curve with gaps has a fit of its own."""
     size, lags = job.likely_size, job.options.lag_count + 30
     irregular = job.gapped if job.is_even else job.curves
-    cells = job.curves * (8 * job.points + 4 * lags) + job.gapped * (15 * size**2 + 20 * lags * size)
-    products = job.curves * (4 * job.points * min(size, 60) + 8 * lags * size) + job.gapped * 3 * size**3
+    cells = job.curves * (8 * job.points + 4 * lags) + job.gapped * (15 * size**2 + 4 * lags * size)
+    products = job.curves * (4 * job.points * min(size, 60) + 8 * lags * size) + job.gapped * 2 * size**3
     return _Step(
         cells=passes * cells + irregular * job.points * (60 if job.is_even else 300),
         products=passes * products,

@@ -1,7 +1,8 @@
 """The two routes from a curve to its term U(h), and the check that chooses between them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -72,13 +73,13 @@ class Routed:
     """Of the route's statistic, (coordinate, pool)."""
 
 
-def choose_route(curves: Centred, knot_counts: Sequence[int], order: int, lags: Floats) -> Routed:
+def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: Floats) -> Routed:
     """The first of `knot_counts` whose estimate agrees with the raw lag means; failing all, those means."""
-    grid, units = curves.grid, curves.design.units
-    coarse = smoother_for(grid, min(knot_counts[0], formula_knots(len(grid))), order)
+    grid, units, first = curves.grid, curves.design.units, next(knot_counts)
+    coarse = smoother_for(grid, min(first, formula_knots(len(grid))), order)
     check = _checked_means(grid, coarse, float(lags[-1]))
     raw = curves.terms(check.of, check.width, coarse.basis.size**2)
-    for knots in knot_counts:
+    for knots in chain([first], knot_counts):
         smoother = smoother_for(grid, knots, order)
         coefficients, terms = _spline_terms(curves, smoother, np.r_[check.lags, lags])
         checked, terms = terms[: len(raw)], terms[len(raw) :]

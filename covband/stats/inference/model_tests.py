@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix
+from covband.stats.arrays import Floats, Matrix, dense_if_small
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
 from covband.stats.inference.engine import Inference, Test, infer, pointwise_half_widths, standard_errors
@@ -126,4 +126,4 @@ def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
     step_weights = _STEP_WEIGHT / steps * (lags[:-1] >= first)
     weights = np.concatenate([(lags >= first) / errors, np.outer(step_weights, [-1, 1]).ravel()])
     columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
-    return csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags])))
+    return dense_if_small(csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags]))))

@@ -1,6 +1,7 @@
 """The policy for the number J of interior knots, for n curves of N points and K = J + p coefficients."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,7 @@ class KnotPolicy:
 class KnotChoice:
     """The `counts` to try in turn, and what a criterion made of its `candidates`."""
 
-    counts: list[int]
+    counts: Iterator[int]
     candidates: list[int]
     criterion: list[float]
 
@@ -83,14 +84,19 @@ def choose_knots(curves: Centred, policy: KnotPolicy) -> KnotChoice:
     if policy.rule in ("gcv", "bic"):
         candidates = list(range(min(1, policy.first), policy.first + 1))
         values = [_criterion(curves, knots, policy) for knots in candidates]
-        return KnotChoice([candidates[int(np.argmin(values))]], candidates, values)
-    counts = [policy.first]
-    while counts[-1] < policy.most:
-        wanted = min(2 * counts[-1] + 1, policy.most)
-        if (finer := supported_knots(curves.grid, wanted, policy.order, len(curves.grid))) <= counts[-1]:
-            break
-        counts.append(finer)
-    return KnotChoice(counts, [], [])
+        return KnotChoice(iter([candidates[int(np.argmin(values))]]), candidates, values)
+    return KnotChoice(_refinements(curves.grid, policy), [], [])
+
+
+def _refinements(grid: Grid, policy: KnotPolicy) -> Iterator[int]:
+    """One at a time, since each takes a smoother to check, and the first usually does."""
+    yield (knots := policy.first)
+    while knots < policy.most:
+        if (
+            finer := supported_knots(grid, min(2 * knots + 1, policy.most), policy.order, len(grid))
+        ) <= knots:
+            return
+        yield (knots := finer)
 
 
 def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
