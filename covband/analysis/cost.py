@@ -106,7 +106,7 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     lags, draws, order = options.lag_count, options.draws, options.spline_order
     # The curves, their centred copy, their splines and the checks on them.
     yield _Step(
-        cells=5e6 + 25 * job.values + (1500 + 2 * min(job.points, 48) ** 2) * job.curves,
+        cells=5e6 + 35 * job.values + (1500 + 2 * min(job.points, 48) ** 2) * job.curves,
         kept=(2.3 if job.gapped else 2) * job.values
         + job.curves * (size + 8)
         + job.pools * min(draws, 8000) / 2,
@@ -116,8 +116,8 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     entries = 2 * lags * size * order**2
     yield _Step(
         cells=1e7 + 60 * entries + job.points * 150 * order**2,
-        products=4 * lags * size**3,
-        kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 4 * entries,
+        products=lags * job.largest_size**3 * 1.5,
+        kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 3 * entries + 50 * job.largest_size**2,
         scratch=job.points * 12,
     )
     yield _lag_terms(job, passes=10 if options.knots in ("gcv", "bic") else 2)
@@ -135,8 +135,8 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     yield _Step(reported=lags * (1 + 2 * len(options.levels)))
     if tests := len(options.tests):
         nodes = max(160, 6 * size)
-        yield _Step(cells=3 * lags * size * nodes, kept=2 * lags * nodes, scratch=10 * job.points)
-        yield _band(job, tests * min(lags, max(35, size)), lines=0)
+        yield _Step(cells=3 * lags * size * nodes, kept=lags * nodes, scratch=10 * job.points)
+        yield from [_band(job, min(lags, max(35, size)), lines=0)] * tests
         yield _Step(cells=tests * (1.5e6 + 10_000 * lags), kept=tests * 200 * lags, reported=tests * 2 * lags)
     # An odd curve brings 30 others into the overview. Some are counted, to be near the truth either way.
     shown = min(job.curves, 40 if "curves" in options.include else 15)
@@ -205,8 +205,11 @@ def _lag_terms(job: _Job, passes: int) -> _Step:
     """Each curve's term at each lag. A curve with gaps has a fit of its own."""
     size, lags = job.likely_size, job.options.lag_count + 30
     irregular = job.gapped if job.is_even else job.curves
-    cells = job.curves * (8 * job.points + 4 * lags) + job.gapped * (15 * size**2 + 4 * lags * size)
-    products = job.curves * (4 * job.points * min(size, 60) + 8 * lags * size) + job.gapped * 2 * size**3
+    cells = job.curves * (10 * job.points + 4 * lags)
+    products = job.curves * (60 * job.points + 8 * lags * size)
+    for share, splines in ((0.4, job.size), (0.6, job.largest_size)):
+        cells += share * job.gapped * (12 * splines**2 + 4 * lags * splines + 20 * job.points)
+        products += share * job.gapped * 2 * splines**3
     return _Step(
         cells=passes * cells + irregular * job.points * (60 if job.is_even else 300),
         products=passes * products,
@@ -218,8 +221,10 @@ def _lag_terms(job: _Job, passes: int) -> _Step:
 def _band(job: _Job, coordinates: float, pools: int | None = None, *, lines: int = 1) -> _Step:
     """A bootstrap of a supremum. Each coordinate is reported `lines` times, with its x and its edges."""
     draws, pools = job.options.draws, pools or job.pools
+    # Only the counts of the first few thousand draws are kept from one band for the next.
+    drawing = pools * (1 if draws <= 8000 else 5)
     return _Step(
-        cells=3e5 + draws * (2 * coordinates + 3 * pools + 10) + 10 * coordinates * pools,
+        cells=3e5 + draws * (2 * coordinates + drawing + 10) + 10 * coordinates * pools,
         products=draws * coordinates * pools,
         kept=draws,
         scratch=4 * coordinates * pools + 3 * draws,
