@@ -4,6 +4,7 @@ That keeps two codes and a value of each row, where a grid keeps every cell. It 
 anything else it gives up, and the ordinary reader decides or names the fault.
 """
 
+from array import array
 from collections.abc import Iterable
 from itertools import chain
 from typing import cast
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.errors import InputError
-from covband.readers.findings import Floats, Found, ReadLog, joined_names
+from covband.readers.findings import Floats, Found, Indices, ReadLog, joined_names
 from covband.readers.layouts.cut_short import is_shorter
 from covband.readers.layouts.guess import long_form_keys
 from covband.readers.layouts.long import assemble, label_columns, screened, value_column
@@ -22,7 +23,7 @@ from covband.readers.tables.chunks import Chunk
 from covband.readers.tables.grid import Converter, read_cells
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.lines import Lines
-from covband.readers.text.numbers import COMMENT_MARKS, TEXT, NumberStyle, tidy
+from covband.readers.text.numbers import COMMENT_MARKS, TEXT, NumberStyle, tidied
 from covband.readers.text.scales import find_scales
 from covband.schema.reading import ReadOptions
 
@@ -50,7 +51,7 @@ def read_long_in_bulk(
         grid = read_cells(lambda: [first], style, limits)
         # `rows` says that the table goes on, and is not cut short.
         table = HeadedTable(grid, options.model_copy(update={"rows": [1, len(first)]}), own_log)
-        found = _read(table, first, rest, ends_open, limits)
+        found = screened(*_read(table, first, rest, ends_open, limits), own_log)
     except ValueError as error:
         if isinstance(error, InputError) and error.code in LIMIT_CODES:
             raise
@@ -59,7 +60,10 @@ def read_long_in_bulk(
     return found
 
 
-def _read(table: HeadedTable, first: Chunk, rest: Iterable[Chunk], ends_open: bool, limits: Limits) -> Found:
+def _read(
+    table: HeadedTable, first: Chunk, rest: Iterable[Chunk], ends_open: bool, limits: Limits
+) -> tuple[Found, Indices]:
+    """The curves, and the first row of each."""
     top = int(table.body[0])
     _require(isinstance(first, Lines) and len(table.body) == len(first) - top)
     _require(choices := long_form_keys(table))
@@ -95,7 +99,7 @@ def _read(table: HeadedTable, first: Chunk, rest: Iterable[Chunk], ends_open: bo
     matrix = _matrix(curves, points, numbers, table.options, limits)
     labels = {table.name(c): texts[c] for c in labelled}
     roles = {option: texts[c] for option, c in table.role_columns.items()}
-    return screened(Found("long", matrix, x, names, labels, roles), np.array(curves.first_rows), table.log)
+    return Found("long", matrix, x, names, labels, roles), np.array(curves.first_rows)
 
 
 def _require(condition: object) -> None:
@@ -109,8 +113,9 @@ class _Codes:
     def __init__(self, columns: list[int]) -> None:
         self._columns = columns
         self._by_bytes: dict[bytes, int] = {}
-        self.known: dict[tuple[str, ...], int] = {}
-        self.first_rows: list[int] = []
+        self.known: dict[str, int] = {}
+        """By a combination's texts, one a line. For a million curves, tuples would outweigh the values."""
+        self.first_rows = array("q")
         self.of_rows: list[NDArray[np.int32]] = []
 
     def add(self, lines: Lines, first_row: int) -> None:
@@ -118,9 +123,10 @@ class _Codes:
         # Most were met in an earlier chunk, and need not be decoded again.
         new = [place for place, key in enumerate(cells) if key not in self._by_bytes]
         texts = (lines.texts(firsts[new] * lines.width + column) for column in self._columns)
-        for place, key in zip(new, zip(*texts, strict=True), strict=True):
+        keys = map("\n".join, zip(*texts, strict=True))
+        for place, row, key in zip(new, (first_row + firsts[new]).tolist(), keys, strict=True):
             if key not in self.known:
-                self.first_rows.append(first_row + int(firsts[place]))
+                self.first_rows.append(row)
             self._by_bytes[cells[place]] = self.known.setdefault(key, len(self.known))
         if len(self._by_bytes) > _MOST_REMEMBERED:
             self._by_bytes = {key: self._by_bytes[key] for key in cells}
@@ -128,7 +134,9 @@ class _Codes:
 
     def texts(self) -> list[list[str]]:
         """Each column's text in each combination."""
-        return [list(map(tidy, column)) for column in zip(*self.known, strict=True)]
+        count = len(self._columns)
+        cells = list(self.known) if count == 1 else "\n".join(self.known).split("\n")
+        return [tidied(cells[column::count]) for column in range(count)]
 
 
 def _x(table: HeadedTable, keys: LongKeys, texts: list[str]) -> Floats:

@@ -20,6 +20,7 @@ _SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?"
 _CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
 _MOST_SUMMARIES = 200
 _COMPARED_POINTS = 50
+_SUMMED_CURVES = 10_000
 # Of more names than this, only the first and last are looked at. That is where tables put other things.
 _MOST_NAMES = 10_000
 
@@ -108,10 +109,11 @@ def _last_digit(values: Floats) -> float:
 
 def _is_mean_or_total(values: Floats, places: Indices) -> bool:
     """Whether the last curve is one, whatever its name."""
-    last, others = values[places[-1]], values.T.take(places[:-1], axis=1).T
-    total = np.nansum(others, axis=0)
+    last, others = values[places[-1]], places[:-1]
+    blocks = np.array_split(others, len(others) // _SUMMED_CURVES + 1)
+    total = np.sum([np.nansum(values[block], axis=0) for block in blocks], axis=0)
     # Between the quartiles, since one huge curve would make any other seem close to the mean.
-    ordered = np.sort(others[:1000], axis=0)
+    ordered = np.sort(values[others[:1000]], axis=0)
     spread = ordered[len(ordered) * 3 // 4] - ordered[len(ordered) // 4]
     return len(last) >= 8 and any(
         (np.abs(last - s) < 3e-3 * spread).all() for s in (total, total / len(others))

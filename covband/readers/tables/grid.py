@@ -16,7 +16,16 @@ from covband.readers.findings import Flags, Floats, Indices
 from covband.readers.refusals import LONG_FORM_WIDTH, Limits
 from covband.readers.tables.chunks import Chunk, ChunkSource, Row, Rows
 from covband.readers.tables.lines import LEADING_CELLS, Lines
-from covband.readers.text.numbers import EMPTY, MISSING, NUMBER, TEXT, NumberStyle, detect_decimal, tidy
+from covband.readers.text.numbers import (
+    EMPTY,
+    MISSING,
+    NUMBER,
+    TEXT,
+    NumberStyle,
+    detect_decimal,
+    tidied,
+    tidy,
+)
 from covband.schema.reading import ReadOptions
 
 _Block = tuple[Floats, NDArray[np.uint8]]
@@ -91,7 +100,9 @@ class CellGrid:
                 cells = [cells[place] for place in places.tolist()]
             if set(map(type, cells)) != {str}:
                 cells = list(map(cell_text, cells))
-            code_of = {cell: texts.setdefault(tidy(cell), len(texts)) for cell in dict.fromkeys(cells)}
+            distinct = list(dict.fromkeys(cells))
+            numbers = [texts.setdefault(text, len(texts)) for text in tidied(distinct)]
+            code_of = dict(zip(distinct, numbers, strict=True))
             codes[done : done + len(cells)] = list(map(code_of.__getitem__, cells))
             done += len(cells)
         return codes, list(texts)

@@ -46,6 +46,8 @@ class Lines:
         return self._lines[index].split(self._separator)
 
     def column(self, index: int) -> Sequence[Any]:
+        if index == 0:
+            return [line.partition(self._separator)[0] for line in self._lines]
         if index < LEADING_CELLS:
             starts = (line.split(self._separator, index + 1) for line in self._lines)
             return [cells[index] if index < len(cells) else "" for cells in starts]

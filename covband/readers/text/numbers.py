@@ -46,6 +46,14 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def tidied(texts: list[str]) -> list[str]:
+    """`tidy` of each. Most ids need nothing, which one look at them all shows."""
+    joined = "".join(texts)
+    return (
+        texts if joined.isascii() and joined.isprintable() and " " not in joined else list(map(tidy, texts))
+    )
+
+
 def plain_digits(text: str) -> str:
     """Text with full-width digits, typographic minus signs and fixed blanks as ASCII."""
     if text.isascii():
