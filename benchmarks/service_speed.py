@@ -264,9 +264,9 @@ def sustained(folder: Path) -> None:
     costs = {}
     with serve(folder, workers=2) as server, ThreadPoolExecutor(_CALLERS) as pool:
         for curves, points, encode, jobs in [
-            (39, 20, as_json, 600),
-            (40, 700, as_json, 600),
-            (40, 700, npy, 600),
+            (39, 20, as_json, 400),
+            (40, 700, as_json, 400),
+            (40, 700, npy, 400),
             (1000, 2000, npy, 40),
         ]:
             name = f"{curves:,} x {points:,}, {'JSON' if encode is as_json else '`.npy`'}"
