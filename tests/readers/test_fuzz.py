@@ -320,8 +320,11 @@ def test_cells_converted_in_bulk_are_those_converted_one_by_one():
         ]
         for _ in range(rng.randrange(4)):
             rng.choice(rows)[rng.choice([0, 1, -1])] = rng.choice(SPELLINGS)
+        for _ in range(rng.choice([0, 1, width])):
+            rng.choice(rows)[rng.randrange(width)] = ""
         del rng.choice(rows)[width - rng.choice([0, 0, 0, 1]) :]
-        chunks = Lines("\n".join(map(";".join, rows)), ";"), Rows(rows)
+        separator = ";" if any("," in cell for row in rows for cell in row) else rng.choice(",;")
+        chunks = Lines("\n".join(map(separator.join, rows)), separator), Rows(rows)
         quick, plain = (read_cells(lambda c=c: [c], style, Limits(10**6, 0)) for c in chunks)
         for part in ("values", "kinds", "widths"):
             np.testing.assert_array_equal(getattr(quick, part), getattr(plain, part), str(rows))

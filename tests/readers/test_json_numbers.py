@@ -25,6 +25,7 @@ ANY_BITS = np.random.default_rng(0).integers(0, 0x7FF0 << 48, 5000).view(float).
         "9007199254740993,-9007199254740995,18446744073709551615",
         "18446744073709551617,-9223372036854775809",
         "1,null,3",
+        "-7e307,null,-70e306",
     ],
 )
 def test_numbers_are_exact(cells):
@@ -49,6 +50,9 @@ def test_numbers_are_exact(cells):
         "[[1e999]]",
         "[[01]]",
         "[[1.]]",
+        "[[1null]]",
+        "[[null1]]",
+        "[[nullnull]]",
     ],
 )
 def test_anything_else_is_refused(text):

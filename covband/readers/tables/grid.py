@@ -158,11 +158,13 @@ class Converter:
         self._missing_numbers = [mark for mark in marks if mark is not None]
 
     def plain_block(self, chunk: Chunk) -> _Block | None:
-        """The quickest way, for wide rows of plain numbers after a few cells of anything."""
+        """The quickest way, for wide rows of plain numbers and empty cells after a few cells of anything."""
         if not isinstance(chunk, Lines):
             return None
         last = chunk.row(-1)[: 2 * LEADING_CELLS]
-        leading = max((i + 1 for i, cell in enumerate(last) if not _PLAIN.fullmatch(cell)), default=0)
+        leading = max(
+            (i + 1 for i, cell in enumerate(last) if cell and not _PLAIN.fullmatch(cell)), default=0
+        )
         if leading > LEADING_CELLS or len(last) < LEADING_CELLS + leading:
             return None
         try:
@@ -172,6 +174,7 @@ class Converter:
         values = np.empty((len(numbers), leading + numbers.shape[1]))
         kinds = np.full(values.shape, NUMBER, np.uint8)
         values[:, leading:] = numbers
+        kinds[:, leading:][np.isnan(numbers)] = EMPTY
         for column in range(leading):
             values[:, column], kinds[:, column] = self._cells(list(chunk.column(column)))
         return self._without_missing(values, kinds)

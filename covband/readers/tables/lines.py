@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from itertools import chain, zip_longest
+from itertools import chain, pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -96,21 +96,22 @@ class Lines:
         return np.diff(np.flatnonzero(self._bytes.take(self._bounds[1]) == _LINE_FEED), prepend=-1)
 
     def plain_rows(self, leading: int, *, decimal_comma: bool) -> Floats:
-        """Rows that are plain numbers after some leading cells. Any others raise ValueError.
+        """Rows of plain numbers and empty cells (NaN) after some leading cells. Any others raise ValueError.
 
-        Such a row is a list in JSON as it stands, so its cells need not be found.
+        Such a row is nearly a list in JSON as it stands, so its cells need not be found.
         """
         tails = (line.split(self._separator, leading)[leading:] for line in self._lines)
         rows = f"[[{'],['.join(chain.from_iterable(tails))}]]"
         if "]" in self._text or (decimal_comma and self._separator == ","):
             raise ValueError
         if self._separator == ",":
-            values = _decoded(rows.encode())
+            listed = rows.encode()
         else:
             marks = (",." if decimal_comma else ".,") + self._separator
             swapped = rows.replace("],[", f"]{self._separator}[").encode()
-            values = _decoded(swapped.translate(bytes.maketrans(marks.encode(), b".x,")))
-        if len(values) != len(self._lines) or not values.size:
+            listed = swapped.translate(bytes.maketrans(marks.encode(), b".x,"))
+        values = _decoded(_with_nulls(listed))
+        if len(values) != len(self._lines) or values.shape[1] < 2:
             raise ValueError
         return values
 
@@ -162,10 +163,19 @@ class Lines:
         return cells.view(f"S{8 * len(words)}").ravel().tolist(), firsts, codes
 
 
-def _decoded(rows: bytes) -> Floats:
-    """A matrix of plain numbers in JSON. Anything else raises ValueError."""
+def _with_nulls(rows: bytes) -> bytes:
+    """With null in each empty cell. The word itself is another kind of cell, and raises ValueError."""
     if b"n" in rows:
         raise ValueError
+    marks = np.frombuffer(rows, np.uint8)
+    is_comma = marks == ord(",")
+    is_gap = (is_comma | (marks == ord("[")))[:-1] & (is_comma | (marks == ord("]")))[1:]
+    cuts = [0, *(np.flatnonzero(is_gap) + 1).tolist(), len(rows)]
+    return b"null".join([rows[start:end] for start, end in pairwise(cuts)])
+
+
+def _decoded(rows: bytes) -> Floats:
+    """A matrix in JSON. Anything else raises ValueError."""
     values, lengths = decode_rows(rows)
     if len(set(lengths)) != 1:
         raise ValueError
