@@ -54,12 +54,12 @@ class Terms:
         variance = np.vecdot(self.influence, self.influence) / pools
         return np.asarray(np.sqrt(np.maximum(variance, self.rounding**2) / (pools - 1)))
 
-    def mapped(self, operator: Matrix, rounding: float = 1e-9) -> "Terms":
-        """The terms of `operator` @ estimate, for an operator of (new coordinate, coordinate)."""
-        shifts, single = self.recentring, operator.astype(np.float32)
-        recentring = shifts and remembered(lambda counts: single @ shifts(counts))
+    def mapped(self, linear: Callable[[Matrix], Matrix], rounding: float = 1e-9) -> "Terms":
+        """The terms of linear(estimate). It takes (coordinate, column), in either precision."""
+        shifts = self.recentring
+        recentring = shifts and remembered(lambda counts: linear(shifts(counts)))
         return Terms(
-            operator @ self.values, self.units, recentring=recentring, stretch=self.stretch, rounding=rounding
+            linear(self.values), self.units, recentring=recentring, stretch=self.stretch, rounding=rounding
         )
 
     def symmetric(self) -> "Terms":

@@ -40,7 +40,7 @@ def _less_lag_zero(covariance: LagCovariance, multiples: Floats, factor: float) 
     )
     tails = np.sqrt(1 + _TAIL_FACTOR * max(covariance.tails.ratio - 1, 0) / np.sqrt(terms.units))
     return replace(
-        terms.mapped(operator, rounding=1e-7),
+        terms.mapped(lambda values: operator.astype(values.dtype) @ values, rounding=1e-7),
         values=operator @ covariance.values,
         gaussian_variance=variance[1:] * factor**2,
         skewness=-np.sign(factor) * 6 * correlation**8,

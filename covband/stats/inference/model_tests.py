@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, dense_if_small
+from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
 from covband.stats.inference.engine import Inference, Test, infer, pointwise_half_widths, standard_errors
@@ -65,10 +66,8 @@ def judge_models(
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
             models.append(TestedModel(replace(candidate, expected=expected), band.test(expected)))
             continue
-        # P = I - J (W J)^+ W takes out what the fit absorbs. Without it the band is far too lenient.
-        leaves = -fit.jacobian[tested] @ _response(fit.jacobian, target.weighting)
-        leaves[np.arange(len(tested)), tested] += 1
-        test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves @ candidate.expected)
+        leaves = partial(_left_by_fit, tested, fit.jacobian, _response(fit.jacobian, target.weighting))
+        test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves(candidate.expected))
         intervals = parameter_intervals(model.family, fit, target.weighting, covariance, resampler, level)
         models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst])), intervals))
     return models
@@ -105,6 +104,14 @@ def parameter_intervals(
             float(upper) if is_bounded and upper < most else None,
         )
     return intervals
+
+
+def _left_by_fit(tested: Integers, jacobian: Floats, response: Floats, values: Floats) -> Floats:
+    """(I - J (W J)^+ W) values at `tested` lags. With what the fit absorbs, a test is far too lenient."""
+    # The two factors may be too large and too small for single precision.
+    size = np.abs(jacobian).max() or 1.0
+    absorbed = (response * size).astype(values.dtype) @ values
+    return values[tested] - (jacobian[tested] / size).astype(values.dtype) @ absorbed
 
 
 def _response(jacobian: Floats, weighting: Matrix) -> Floats:
