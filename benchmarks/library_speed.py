@@ -56,7 +56,7 @@ class Job:
         return ", ".join([f"{self.curves:,} x {self.points:,}", *(name for name in traits if traits[name])])
 
     def submission(self, *, new_grid: bool = False) -> tuple[RawBatch, Options]:
-        """On a new grid, nothing but the resampling weights is cached."""
+        """On a new grid, with new lags, nothing but the resampling weights is cached."""
         x = np.linspace(0, 1, self.points) ** (1.15 if self.uneven else 1)
         x[1] += new_grid * _rng.uniform(0, 1e-6) * x[1]
         values, rows = fresh_curves(self.curves, x), np.arange(self.curves)

@@ -7,6 +7,7 @@ import pytest
 
 from covband import analyze
 from covband.stats import arrays, caches
+from covband.stats.smoothing import panels
 from covband.stats.smoothing.smoother import Smoother, smoother_for
 from covband.stats.smoothing.splines import Grid
 
@@ -18,7 +19,9 @@ def waves(count, x):
 
 
 @pytest.mark.parametrize(("points", "knots"), [(20, 4), (500, 40), (1000, 3), (1000, 12)])
-def test_panels_multiply_as_the_design_does(points, knots):
+@pytest.mark.parametrize("most_kept", [0, 1000])
+def test_panels_multiply_as_the_design_does(points, knots, most_kept, monkeypatch):
+    monkeypatch.setattr(panels, "_MOST_KEPT_POINTS", most_kept)
     smoother = smoother_for(Grid.of(np.linspace(0, 1, points) ** 1.2), knots, 4)
     design, values = arrays.dense(smoother.design), waves(7, smoother.points)
     np.testing.assert_allclose(values @ smoother.splines, values @ design, atol=1e-11)

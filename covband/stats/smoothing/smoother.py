@@ -65,7 +65,7 @@ class Smoother:
         """B, for products with many curves."""
         values, splines = self.local_design
         starts = run_starts(splines[:, 0])
-        return Panels(values, starts, splines[starts], self.basis.size)
+        return Panels(self.design.shape, lambda at: values[at], starts, splines[starts])
 
     @cached_property
     def band(self) -> tuple[Integers, Integers]:
@@ -79,11 +79,9 @@ class Smoother:
         """B_a(x_j) B_b(x_j), (point, pair of the band), so that w @ this is the band of B' diag(w) B."""
         values, splines = self.local_design
         one, other = np.triu_indices(self.basis.order)
-        starts, products = run_starts(splines[:, 0]), np.empty((len(values), len(one)))
-        for block in blocks(*products.shape):
-            products[block] = values[block, one] * values[block, other]
+        starts, shape = run_starts(splines[:, 0]), (len(values), len(self.band[0]))
         columns = np.searchsorted(self.band[0], splines[starts][:, one]) + other - one
-        return Panels(products, starts, columns, len(self.band[0]))
+        return Panels(shape, lambda at: values[at, one] * values[at, other], starts, columns)
 
     @cached_property
     def neighbours(self) -> tuple[Integers, Integers]:
@@ -95,8 +93,13 @@ class Smoother:
     def neighbour_products(self) -> Panels:
         """B_a(x_j) B_b(x_j+1), (step, pair of `neighbours`)."""
         values, (starts, cells) = self.local_design[0], self._neighbour_runs
-        products, pairs = values[:-1, :, None] * values[1:, None, :], np.unique(cells)
-        return Panels(products.reshape(len(products), -1), starts, np.searchsorted(pairs, cells), len(pairs))
+        here, there, pairs = values[:-1, :, None], values[1:, None, :], np.unique(cells)
+        return Panels(
+            (len(here), len(pairs)),
+            lambda at: (here[at] * there[at]).reshape(-1, cells.shape[1]),
+            starts,
+            np.searchsorted(pairs, cells),
+        )
 
     @cached_property
     def _neighbour_runs(self) -> tuple[Integers, Integers]:
