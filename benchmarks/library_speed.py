@@ -87,8 +87,8 @@ GROWING = [
     Job(500, 2000),
     Job(400, 500, missing=0.01),
     Job(400, 500, repeats=4),
-    Job(400, 500, groups=2),
-    *(Job(400, 500, include=(part,)) for part in PARTS),
+    Job(400, 250, groups=2),
+    *(Job(400, 250, include=(part,)) for part in PARTS),
 ]
 EXTREMES = [Job(1_000_000, 10), Job(100_000, 100), Job(10, 1_000_000)]
 COSTED = [
@@ -107,13 +107,14 @@ COSTED = [
     *(Job(100, 700, include=(part,)) for part in PARTS),
     Job(100, 700, options={"method": "paper"}),
     Job(100, 700, options={"draws": 50_000}),
-    Job(100, 700, options={"lag_count": 2000}),
+    Job(100, 700, options={"lag_count": 1000}),
     Job(300, 700, missing=0.01, options={"knots": "gcv"}),
     Job(200_000, 10),
     Job(10, 200_000),
 ]
 LONG = [
-    *EXTREMES,
+    Job(1_000_000, 10),
+    Job(10, 1_000_000),
     Job(5000, 2000, missing=0.01),
     Job(2000, 5000, repeats=4, groups=2, include=PARTS),
 ]
@@ -183,7 +184,7 @@ def against_peers() -> None:
     pipelines: list[Pipeline] = [analyze, peer_pipeline, analyze, partial(peer_pipeline, nugget=False)]
     for curves, points in SHAPES:
         x, times = np.linspace(0, 1, points), []
-        for _ in range(22 if curves < 1000 else 4):
+        for _ in range(22 if curves < 1000 else 3):
             values = fresh_curves(curves, x)
             times.append([timed(pipeline, values, x) for pipeline in pipelines])
         ours, peers, ours_again, trimmed = map(statistics.median, zip(*times[1:], strict=True))

@@ -205,7 +205,7 @@ def _lag_terms(job: _Job, passes: int) -> _Step:
     """Each curve's term at each lag. A curve with gaps has a fit of its own."""
     size, lags = job.likely_size, job.options.lag_count + 30
     irregular = job.gapped if job.is_even else job.curves
-    cells = job.curves * (10 * job.points + 4 * lags)
+    cells: float = job.curves * (10 * job.points + 4 * lags)
     products = job.curves * (60 * job.points + 8 * lags * size)
     for share, splines in ((0.4, job.size), (0.6, job.largest_size)):
         cells += share * job.gapped * (12 * splines**2 + 4 * lags * splines + 20 * job.points)
