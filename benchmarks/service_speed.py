@@ -169,7 +169,7 @@ def scaling(folder: Path) -> None:
         "ratio",
     )
     with serve(folder / "1", workers=1) as one, serve(folder / "2", workers=2) as two:
-        _, *rounds = [(_working_rate(one, 50), _working_rate(two, 100)) for _ in range(4)]
+        _, *rounds = [(_working_rate(one, 30), _working_rate(two, 60)) for _ in range(4)]
     slow, fast = np.median(rounds, axis=0)
     print_row(f"{slow:.1f} jobs/s", f"{fast:.1f} jobs/s", f"{fast / slow:.2f}")
 
