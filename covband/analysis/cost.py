@@ -15,7 +15,7 @@ from covband.stats.inference.surface_envelope import surface_knots
 from covband.stats.smoothing.knots import KnotPolicy
 from covband.stats.smoothing.splines import Grid
 
-_PER_CELL = 2e-9
+_PER_CELL = 2.4e-9
 """Seconds for a pass or two of NumPy over one number."""
 _PER_PRODUCT = 8e-11
 """Seconds for one multiply-add in a matrix product."""
@@ -117,7 +117,7 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     yield _Step(
         cells=1e7 + 60 * entries + job.points * 150 * order**2,
         products=lags * job.largest_size**3 * 1.5,
-        kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 3 * entries + 50 * job.largest_size**2,
+        kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 3 * entries + 20 * job.largest_size**2,
         scratch=job.points * 12,
     )
     yield _lag_terms(job, passes=10 if options.knots in ("gcv", "bic") else 2)
