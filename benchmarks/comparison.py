@@ -133,7 +133,11 @@ def equal_row(pair: Pair, runs: int) -> list[object]:
             "warned": is_doubtful(result),
         }
 
-    return [pair.name, pair.sizes, *map(rate, repeated(pair, runs, measure).values())]
+    return [
+        pair.name,
+        pair.sizes,
+        *map(rate, repeated(pair, 4 * runs if pair.paired else runs, measure).values()),
+    ]
 
 
 def power_row(pair: Pair, runs: int) -> list[object]:
@@ -146,7 +150,7 @@ def power_row(pair: Pair, runs: int) -> list[object]:
 
 
 def main() -> None:
-    parser = arguments(__doc__, runs=1000)
+    parser = arguments(__doc__, runs=400)
     parser.add_argument("--only", default="", help="only the tables whose title holds this text")
     args = parser.parse_args()
     if args.only in (title := "Equal covariance"):

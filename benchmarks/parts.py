@@ -109,7 +109,7 @@ def fit_row(scenario: Scenario, runs: int) -> list[object]:
 
 
 def main() -> None:
-    parser = arguments(__doc__, runs=1000)
+    parser = arguments(__doc__, runs=500)
     parser.add_argument("--only", default="", help="only the tables whose title holds this text")
     args = parser.parse_args()
     tables = [

@@ -60,7 +60,7 @@ def detects(study: Scenario, ratio: float, rng: np.random.Generator, seed: int) 
 
 
 def main() -> None:
-    args = arguments(__doc__, runs=400).parse_args()
+    args = arguments(__doc__, runs=300).parse_args()
     columns = ("half width: planned over found", "planned ratio", "power at it", "ratio: planned over needed")
     print_header("Planning", "curves from", "pilot", "study", *columns)
     for table in in_parallel(partial(rows, runs=args.runs), PILOTS, args.processes):

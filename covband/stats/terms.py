@@ -17,7 +17,7 @@ class Terms:
     units: int
     """G: the independent units behind the pools."""
     denominator: Floats | None = None
-    """(pool,)."""
+    """(pool,), or one for each coordinate."""
     gaussian_variance: Floats | float = 0.0
     """Of one unit's term at each coordinate, if the curves were Gaussian."""
     skewness: Floats | float = 0.0
@@ -37,7 +37,7 @@ class Terms:
     def estimate(self) -> Floats:
         """(coordinate,)."""
         return np.asarray(
-            self.values.mean(axis=1) / (1 if self.denominator is None else self.denominator.mean())
+            self.values.mean(axis=1) / (1 if self.denominator is None else self.denominator.mean(axis=-1))
         )
 
     @cached_property
@@ -45,7 +45,10 @@ class Terms:
         """(coordinate, pool): U - estimate or, for a ratio, (U - estimate x denominator) / its mean."""
         if self.denominator is None:
             return self.values - self.estimate[:, None]
-        return np.asarray((self.values - self.estimate[:, None] * self.denominator) / self.denominator.mean())
+        return np.asarray(
+            (self.values - self.estimate[:, None] * self.denominator)
+            / self.denominator.mean(axis=-1, keepdims=True)
+        )
 
     @cached_property
     def errors(self) -> Floats:

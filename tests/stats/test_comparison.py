@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import f
 
 from covband import analyze, read_curves
+from covband.stats.inference.resampling import Resampler, Stream
 from tests.real_data import data_file
 from tests.stats import literal, literal_units
 from tests.stats.results import assert_rate, holds, width
@@ -244,3 +245,23 @@ def test_real_sets_with_the_same_subjects_in_each_group(name, subjects, contrast
 def test_a_dose_or_a_flag_names_a_group(groups, names):
     result = analyze(unit_sample().values, groups=np.repeat(groups, 15), tests=[], draws=19)
     assert [group.name for group in result.comparison.groups] == names
+
+
+def test_the_paired_ratio_against_a_literal_bootstrap():
+    offsets = np.random.default_rng(0).standard_normal((2, 20))
+    offsets[1] += offsets[0]
+    options = {"groups": np.repeat(["a", "b"], 20), "subjects": np.tile(np.arange(20), 2), "tests": []}
+    ratio = (
+        analyze(np.outer(offsets, np.ones(12)), draws=199, **options).comparison.contrasts[0].variance_ratio
+    )
+    squares = (offsets - offsets.mean(axis=1, keepdims=True)) ** 2
+
+    def log_ratio_and_error(a, b):
+        return np.log(b.mean() / a.mean()), np.std(b / b.mean() - a / a.mean()) / np.sqrt(19)
+
+    (estimate, error), pivots = log_ratio_and_error(*squares), []
+    for counts in next(Resampler(Stream((0,)), 199).child(1).counts(20)).T:
+        replicate, its_error = log_ratio_and_error(*np.repeat(squares, counts.astype(int), axis=1))
+        pivots.append(abs(replicate - estimate) / its_error * 20 / 19)
+    ends = np.exp(estimate + np.array([-1, 1]) * np.sort(pivots)[189] * error)
+    assert_allclose([ratio.lower, ratio.upper], ends, rtol=0.03)

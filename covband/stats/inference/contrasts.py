@@ -19,17 +19,14 @@ def difference(
 ) -> Inference:
     """The band for group - reference, or with `log` for the log of their ratio.
 
-    Independent groups are resampled each by itself. Paired ones have their subjects' differences as terms.
+    Independent groups are resampled each by itself. Paired ones are resampled by subject.
     """
     if not paired:
         return infer(group, resampler, less=reference, log=log)
-    one, other = (
-        np.log(terms.estimate)[:, None] + terms.influence / terms.estimate[:, None]
-        if log
-        else terms.estimate[:, None] + terms.influence
-        for terms in (group, reference)
-    )
     stretch = max(group.stretch, reference.stretch)
+    if log:
+        return infer(Terms(group.values, group.units, reference.values, stretch=stretch), resampler, log=True)
+    one, other = (terms.estimate[:, None] + terms.influence for terms in (group, reference))
     return infer(
         Terms(one - other, group.units, least_variance=group.least_variance, stretch=stretch), resampler
     )

@@ -23,6 +23,8 @@ _BEND = 0.6
 _LARGEST_BEND = 0.38
 # A resample keeps this share of a variance that Gaussian theory holds up.
 _LEAST_STEADIED_VARIANCE = 0.08
+# Terms less their noise can average 0 or less in a resample, which has no log.
+_LEAST_RATIO = 0.01
 _POINTWISE_COORDINATES = 9
 
 
@@ -135,10 +137,14 @@ class _Sample:
             moves, variances = _products(weights, counts)
             variances -= moves * moves
         else:
-            sizes = (terms.denominator / terms.denominator.mean()).astype(np.float32)[None]
+            sizes = terms.denominator[None] if terms.denominator.ndim == 1 else terms.denominator[coordinates]
+            sizes = (sizes / sizes.mean(axis=1, keepdims=True)).astype(np.float32)
             weights += [2 * sizes * drops, sizes / pools, sizes * sizes / pools]
             moves, variances, cross, mean_size, mean_square = _products(weights, counts)
-            mean_size, mean_square = np.maximum(mean_size, 1e-6), np.maximum(mean_square, 1e-6)
+            mean_size, mean_square = (
+                np.maximum(mean_size, _LEAST_RATIO if self._log else 1e-6),
+                np.maximum(mean_square, 1e-6),
+            )
             moves /= mean_size
             variances += moves * (moves * mean_square - cross)
             variances /= mean_size * mean_size
@@ -150,7 +156,7 @@ class _Sample:
         moves *= np.float32(terms.stretch)
         if self._log:
             scale = unit[coordinates, None].astype(np.float32)
-            ratios = np.maximum(1 - moves * scale, np.float32(0.01))
+            ratios = np.maximum(1 - moves * scale, np.float32(_LEAST_RATIO))
             return np.asarray(-np.log(ratios) / scale), (variances / (ratios * ratios))
         return moves, variances
 
