@@ -121,7 +121,7 @@ LONG = [
 
 
 def fresh_curves(count: int, x: np.ndarray) -> np.ndarray:
-    """A stationary Gaussian process close to a Matern one, as a sum of waves, with a little noise."""
+    """A stationary Gaussian process close to a Matérn one, as a sum of waves, with a little noise."""
     frequencies = np.arange(min(60, 10**7 // max(count, len(x))))[:, None] + 0.5
     sizes = (1 + (frequencies / 2) ** 2) ** -1.0
     waves = np.vstack([sizes * wave(np.pi * frequencies * x) for wave in (np.cos, np.sin)])
