@@ -13,6 +13,7 @@ from covband.stats.estimators.derived import correlation_terms, variogram_terms
 from covband.stats.estimators.pointwise import Pointwise, mean_terms, surface_terms, variance_terms
 from covband.stats.inference.engine import Inference, infer
 from covband.stats.inference.planning import detectable_ratio, expected_half_widths
+from covband.stats.inference.resampling import Resampler
 
 MOST_VARIANCE_POINTS = 500
 _PLANNED_SUBJECTS = (15, 20, 30, 50, 100, 200, 500)
@@ -32,14 +33,18 @@ def mean(smoothed: Smoothed) -> MeanCurve:
 def variance(smoothed: Smoothed) -> Curve:
     x = smoothed.plan.batch.x
     columns = evenly_picked(len(x), MOST_VARIANCE_POINTS)
-    band = pointwise_band(smoothed, variance_terms(smoothed.curves, columns, smoothed.covariance))
+    band = pointwise_band(
+        smoothed, variance_terms(smoothed.curves, columns, smoothed.covariance), smoothed.resampler
+    )
     return smoothed.scales.curve(x[columns], band, variances=slice(None))
 
 
 def surface(smoothed: Smoothed) -> Surface:
     x, scales = smoothed.plan.batch.x, smoothed.scales
     columns = evenly_picked(len(x), smoothed.plan.options.surface_points)
-    band = pointwise_band(smoothed, surface_terms(smoothed.curves, columns, smoothed.covariance))
+    band = pointwise_band(
+        smoothed, surface_terms(smoothed.curves, columns, smoothed.covariance), smoothed.resampler
+    )
     lines, (first, second) = (
         scales.lines(band, slice(len(columns))) * scales.variance,
         pair_indices(len(columns)),
@@ -55,8 +60,8 @@ def surface(smoothed: Smoothed) -> Surface:
     )
 
 
-def pointwise_band(smoothed: Smoothed, found: Pointwise) -> Inference:
-    return replace(infer(smoothed.scales.shaped(found.terms), smoothed.resampler), slack=found.slack)
+def pointwise_band(smoothed: Smoothed, found: Pointwise, resampler: Resampler) -> Inference:
+    return replace(infer(smoothed.scales.shaped(found.terms), resampler), slack=found.slack)
 
 
 def correlation(smoothed: Smoothed) -> Curve:

@@ -38,7 +38,7 @@ class Smoothed:
 
     @property
     def is_unsmoothed(self) -> bool:
-        return self.plan.options.method == "calibrated" and self.routed.route.unsmoothed is not None
+        return self.plan.options.method == "calibrated" and self.covariance.is_unsmoothed
 
     @cached_property
     def scales(self) -> Scales:
@@ -98,8 +98,9 @@ class Smoothed:
 
 def smooth(plan: Prepared) -> Smoothed:
     options, batch, design = plan.options, plan.batch, plan.design
-    length = _automatic_block_length(plan) if options.block_length == "auto" else options.block_length
-    if options.block_length == "auto":
+    length = options.block_length
+    if length == "auto":
+        length = _automatic_block_length(plan)
         design = batch.membership.design(len(batch.values), length)
     curves = centre(plan.grid, batch.values, design)
     knots = choose_knots(curves, plan.knots)

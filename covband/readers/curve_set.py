@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from covband.readers.findings import Floats, Indices
+from covband.readers.findings import Floats
 from covband.schema.reading import CurveSample, Preview, Reading
+from covband.stats.arrays import evenly_picked
 
 _SHOWN_CURVES = 200
 _SHOWN_POINTS = 400
@@ -33,8 +34,8 @@ def preview(curve_set: CurveSet) -> Preview:
     """How the file was read, with enough of the curves to draw them."""
     count, points = curve_set.values.shape
     x = np.linspace(0, 1, points) if curve_set.x is None else curve_set.x
-    rows = _spread(count, _SHOWN_CURVES)
-    columns = np.argsort(x)[_spread(points, _SHOWN_POINTS)]
+    rows = evenly_picked(count, _SHOWN_CURVES)
+    columns = np.argsort(x)[evenly_picked(points, _SHOWN_POINTS)]
     shown = curve_set.values[np.ix_(rows, columns)]
     return Preview(
         **dict(curve_set.reading),
@@ -50,7 +51,3 @@ def preview(curve_set: CurveSet) -> Preview:
             groups=curve_set.groups and [curve_set.groups[row] for row in rows],
         ),
     )
-
-
-def _spread(count: int, most: int) -> Indices:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -4,7 +4,6 @@ import json
 from datetime import UTC, datetime
 from functools import cache
 
-import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from covband.render.figures.batch import batch_plot
@@ -16,6 +15,7 @@ from covband.render.wording import band_note, doubts_and_notes, reading_notes, v
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.warnings import WARNING_CODES
+from covband.stats.arrays import evenly_picked
 
 _TABULATED_LAGS = 11
 _LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form, one value a row"}
@@ -52,7 +52,7 @@ def to_html(
         band_note=band_note(result),
         verdicts=verdicts(result),
         notes=reading_notes(result),
-        tabulated_lags=np.unique(np.linspace(0, len(result.lags) - 1, _TABULATED_LAGS).round()).astype(int),
+        tabulated_lags=evenly_picked(len(result.lags), _TABULATED_LAGS),
         settings={
             name: _plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
         },
