@@ -6,14 +6,13 @@ from functools import lru_cache
 from itertools import product
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from covband.stats.arrays import Floats, Matrix, row_dots
 from covband.stats.models.expectation import Expectation
 from covband.stats.models.families import RANGE, SILL, Family, Parameter
+from covband.stats.models.minimising import minimise
 
 _NUDGE = 1e-6
-_MOST_EVALUATIONS = 100
 
 
 @dataclass(frozen=True)
@@ -61,27 +60,15 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         correlations = _correlations(family, given, free, np.exp(nudges + logs), expectation.distances)
         return correlations, *sills_and_misfits(correlations @ operator)
 
-    def residuals(logs: Floats) -> Floats:
-        return np.asarray(near(*logs)[2][0])
-
-    def slopes(logs: Floats) -> Floats:
-        return np.asarray((near(*logs)[2][1:] - residuals(logs)).T / _NUDGE)
+    def linearised(logs: Floats) -> tuple[Floats, Floats]:
+        misfits = near(*logs.tolist())[2]
+        return misfits[0], (misfits[1:] - misfits[0]) / _NUDGE
 
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, free, expectation)
     misfits = sills_and_misfits((target.weighting @ start_curves).T)[1]
     logs = starts[np.where((starts >= lower).all(axis=1), row_dots(misfits, misfits), np.inf).argmin()]
-    converged = True
-    if free:
-        solution = least_squares(
-            residuals,
-            logs,
-            slopes,
-            bounds=(lower, upper),
-            method="dogbox",
-            max_nfev=_MOST_EVALUATIONS,
-        )
-        logs, converged = solution.x, bool(solution.success)
+    logs, converged = minimise(linearised, logs, lower, upper) if free else (logs, True)
 
     correlations, sills, _ = near(*logs)
     curves, sill = correlations @ expectation.weights.T, float(sills[0])
