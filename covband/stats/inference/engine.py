@@ -13,6 +13,7 @@ from covband.stats.arrays import Floats, Integers, Singles, blocks, evenly_picke
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import largest_straightened, straighten, unstraighten
 from covband.stats.inference.suprema import Suprema, critical_rank
+from covband.stats.inference.thinning import telling_coordinates
 from covband.stats.terms import Terms
 
 # How many units' worth of trust the Gaussian-theory variance gets, where it exceeds the sample's.
@@ -82,7 +83,12 @@ def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log:
     suprema = pivots.suprema()
 
     def pointwise(level: float) -> Floats:
-        return np.minimum(pivots.quantiles(level), suprema.critical_value(level))
+        # A few coordinates joined by lines follow the quantile's slow change, and not the draws.
+        every = np.arange(len(pivots.errors))
+        some = evenly_picked(len(every), _POINTWISE_COORDINATES)
+        return np.minimum(
+            np.interp(every, some, pivots.quantiles(level, some)), suprema.critical_value(level)
+        )
 
     return Inference(pivots.estimate, pivots.errors, pivots.bend, suprema, pointwise)
 
@@ -90,7 +96,7 @@ def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log:
 def pointwise_half_widths(terms: Terms, resampler: Resampler, level: float) -> Floats:
     """q se for each coordinate by itself, (coordinate,), for terms without a skewness."""
     pivots = _Pivots(_Sample(terms, log=False), None, resampler)
-    return pivots.quantiles(level) * pivots.errors
+    return pivots.quantiles(level, np.arange(len(pivots.errors))) * pivots.errors
 
 
 def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
@@ -127,11 +133,15 @@ class _Sample:
         is_steadied = np.any(terms.gaussian_variance)
         self._least_share = _LEAST_STEADIED_VARIANCE if is_steadied else terms.least_variance
 
+    def influence(self, coordinates: Integers) -> Floats:
+        """What drawing a pool once more adds to `estimate`, (coordinate, pool)."""
+        return np.asarray(self._terms.influence[coordinates] / (self._size[coordinates, None] * self.pools))
+
     def replicates(self, coordinates: Integers, counts: Singles, unit: Floats) -> tuple[Singles, Singles]:
         """estimate - estimate* and se*^2, each (coordinate, replicate), on the scale of `unit`."""
         terms, pools = self._terms, self.pools
         per_unit = 1 / (unit * self._size)[coordinates, None]
-        drops = (terms.influence[coordinates] * (-per_unit / pools)).astype(np.float32)
+        drops = (self.influence(coordinates) / -unit[coordinates, None]).astype(np.float32)
         weights = [drops, drops * drops * np.float32(pools)]
         if terms.denominator is None:
             moves, variances = _products(weights, counts)
@@ -176,7 +186,13 @@ class _Pivots:
 
     def suprema(self) -> Suprema:
         """Draws of max |g(t*)|."""
-        largest, by_bend = [], np.argsort(self.bend)
+        samples = [self._first, *filter(None, [self._second])]
+        telling = telling_coordinates(
+            lambda coordinates: np.hstack([sample.influence(coordinates) for sample in samples]),
+            len(self.bend),
+            sum(sample.pools for sample in samples),
+        )
+        largest, by_bend = [], telling[np.argsort(self.bend[telling])]
         for counts, other_counts in self._counts():
             largest.append(np.zeros(counts.shape[1]))
             for some in (by_bend[block] for block in blocks(len(by_bend), 4 * counts.shape[1])):
@@ -184,13 +200,12 @@ class _Pivots:
                 np.maximum(largest[-1], draws, out=largest[-1])
         return Suprema(np.concatenate(largest))
 
-    def quantiles(self, level: float) -> Floats:
-        """Of |g(t*)| at a few coordinates, joined by lines: they follow its slow change, not the draws."""
-        some = evenly_picked(len(self.bend), _POINTWISE_COORDINATES)
-        draws = np.hstack([self._draws(some, *counts) for counts in islice(self._counts(), 5)])
-        draws = np.abs(straighten(draws, self.bend[some, None].astype(np.float32)))
+    def quantiles(self, level: float, coordinates: Integers) -> Floats:
+        """Of |g(t*)| at each of the coordinates by itself."""
+        draws = np.hstack([self._draws(coordinates, *counts) for counts in islice(self._counts(), 5)])
+        draws = np.abs(straighten(draws, self.bend[coordinates, None].astype(np.float32)))
         draws.partition(rank := critical_rank(level, draws.shape[1]), axis=1)
-        return np.asarray(np.interp(np.arange(len(self.bend)), some, draws[:, rank]))
+        return np.asarray(draws[:, rank], dtype=float)
 
     def _counts(self) -> Iterator[tuple[Singles, Singles | None]]:
         others = self._resampler.child(0).counts(self._second.pools) if self._second else repeat(None)

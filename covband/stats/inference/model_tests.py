@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small
+from covband.stats.arrays import Floats, Matrix, dense_if_small
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
-from covband.stats.inference.engine import Inference, Test, infer, pointwise_half_widths, standard_errors
+from covband.stats.inference.engine import Inference, Test, infer
+from covband.stats.inference.parameters import Ends, LinearFit, parameter_intervals
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
-from covband.stats.models.families import Family
-from covband.stats.models.fitting import Fit, Target
+from covband.stats.models.fitting import Target
 from covband.stats.models.hypotheses import Candidate, Hypothesis, Parametric
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import Terms
@@ -22,11 +22,6 @@ from covband.stats.terms import Terms
 _STEP_WEIGHT = 0.3
 _FEWEST_TESTED_LAGS = 26
 _FEWEST_FITTED_LAGS = 5
-# In logs. An interval that spans more than this says nothing.
-_LONGEST_REACH = 10.0
-_WEIGHT_UNITS = 2
-
-Ends = tuple[float | None, float | None]
 
 
 @dataclass(frozen=True)
@@ -58,66 +53,22 @@ def judge_models(
         _FEWEST_TESTED_LAGS, math.ceil(2 * (len(route.smoother.basis.interior) + 1) * lags[-1] - 1e-6) + 1
     )
     tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
-    models = []
-    for model in hypotheses:
+    models, fitted = [], {}
+    for place, model in enumerate(hypotheses):
         candidate = model.candidate(lags, target)
         if not (isinstance(model, Parametric) and (fit := candidate.fit) and fit.moving):
             # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
             models.append(TestedModel(replace(candidate, expected=expected), band.test(expected)))
             continue
-        leaves = partial(_left_by_fit, tested, fit.jacobian, _response(fit.jacobian, target.weighting))
+        fitted[place] = linear = LinearFit(model.family, fit, target.weighting)
+        leaves = partial(linear.left, tested)
         test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves(candidate.expected))
-        intervals = parameter_intervals(model.family, fit, target.weighting, covariance, resampler, level)
-        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst])), intervals))
+        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst]))))
+    intervals = parameter_intervals(list(fitted.values()), covariance, resampler, level)
+    for place, own in zip(fitted, intervals, strict=True):
+        models[place] = replace(models[place], intervals=own)
     return models
-
-
-def parameter_intervals(
-    family: Family, fit: Fit, weighting: Matrix, covariance: LagCovariance, resampler: Resampler, level: float
-) -> dict[str, Ends]:
-    """value x exp(-+ q se), where the terms of a log parameter are its linear response (W J)^+ W U.
-
-    That response shrinks as the curves grow, so it is resampled as a ratio to U(0). A parameter on a bound
-    gets no interval, and an end beyond a bound is None.
-    """
-    inside = [place for place, name in enumerate(fit.moving) if name not in fit.on_bound]
-    if not inside:
-        return {}
-    terms, intervals = covariance.terms, {}
-    sizes = 1 + terms.influence[0] / covariance.positive_variance
-    logs = Terms(
-        _response(fit.jacobian[:, inside], weighting) @ terms.influence,
-        terms.units,
-        sizes,
-        stretch=terms.stretch,
-    )
-    # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
-    widening = (1 + _WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
-    for place, reach in zip(inside, widening * pointwise_half_widths(logs, resampler, level), strict=True):
-        name = fit.moving[place]
-        lower, upper = fit.parameters[name] * np.exp(np.array([-1, 1]) * min(reach, _LONGEST_REACH))
-        least, most = family.parameters[name].bounds
-        is_bounded = reach < _LONGEST_REACH
-        intervals[name] = (
-            float(lower) if is_bounded and lower > least else None,
-            float(upper) if is_bounded and upper < most else None,
-        )
-    return intervals
-
-
-def _left_by_fit(tested: Integers, jacobian: Floats, response: Floats, values: Floats) -> Floats:
-    """(I - J (W J)^+ W) values at `tested` lags. With what the fit absorbs, a test is far too lenient."""
-    # The two factors may be too large and too small for single precision.
-    size = np.abs(jacobian).max() or 1.0
-    absorbed = (response * size).astype(values.dtype) @ values
-    return values[tested] - (jacobian[tested] / size).astype(values.dtype) @ absorbed
-
-
-def _response(jacobian: Floats, weighting: Matrix) -> Floats:
-    """(W J)^+ W, (parameter, lag)."""
-    size = np.abs(jacobian).max() or 1.0  # Against overflow.
-    return np.asarray(np.linalg.pinv(weighting @ (jacobian / size), 1e-7) @ weighting / max(size, 1e-30))
 
 
 def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
