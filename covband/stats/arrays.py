@@ -15,11 +15,12 @@ Flags = NDArray[np.bool_]
 Matrix = Any
 """A dense or a sparse matrix: code that takes one uses only what both offer."""
 
-_BLOCK_CELLS = 1 << 18
+_BLOCK_CELLS = 1 << 19
+_MOST_DENSE_CELLS = 1 << 18
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
-    """Split `count` rows of `width` cells into blocks that stay in the processor's cache.
+    """Split `count` rows of `width` cells into blocks of a few megabytes.
 
     Each block ends at a checkpoint, so any long loop shows progress and can be stopped.
     """
@@ -36,7 +37,7 @@ def dense(matrix: Matrix) -> Floats:
 
 def dense_if_small(sparse: Matrix) -> Matrix:
     """The matrix in whichever form multiplies faster."""
-    return sparse.toarray() if sparse.shape[0] * sparse.shape[1] <= _BLOCK_CELLS else sparse
+    return sparse.toarray() if sparse.shape[0] * sparse.shape[1] <= _MOST_DENSE_CELLS else sparse
 
 
 def row_dots(left: Floats, right: Floats) -> Floats:

@@ -121,10 +121,9 @@ class _Residuals:
 
         count, points = curves.values.shape
         loadings, squared_steps = np.zeros((scores.shape[1], points)), np.zeros(points - 1)
-        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
+        for rows in curves.blocks(2 * points):
             values = filled(rows)
-            for loading, score in zip(loadings, scores[rows.places].T, strict=True):
-                loading += score @ values
+            loadings += scores[rows.places].T @ values
             squared_steps += np.einsum("ij,ij->j", steps := np.diff(values), steps)
         for loading in loadings:
             squared_steps -= np.square(np.diff(loading))

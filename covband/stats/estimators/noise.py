@@ -28,8 +28,8 @@ def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
         columns = np.broadcast_to(points, shape)[observed]
     starts = np.r_[0, stops[:-1]]
     steps, noise = np.diff(z), np.empty(len(z))
-    np.multiply(steps[:-1], steps[1:], out=noise[1:-1])
-    np.negative(noise[1:-1], out=noise[1:-1])
+    np.subtract(z[1:-1], z[2:], out=noise[1:-1])
+    noise[1:-1] *= steps[:-1]
     if slopes:
         lengths = np.abs(np.diff(np.tile(points, shape[0]) if columns is None else columns))
         left = steps[1:-2] - _ratio(lengths[1:-2], lengths[:-3]) * steps[:-3]

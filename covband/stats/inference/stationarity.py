@@ -32,20 +32,34 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
     points = _run_means(curves.grid.points[None], run)[0]
     grid = Grid.of((points - points[0]) / (points[-1] - points[0]))
 
-    def products(rows: Rows) -> Floats:
-        means = np.ascontiguousarray(_run_means(rows.values, run).T)
-        pairs = pair_products(means)
-        pairs[: len(grid)] -= _run_means(local_noise(rows, curves.grid.points), run).T / run
-        return np.vstack([pairs, np.mean(means * means, axis=0)]).T
-
-    def seen(rows: Rows) -> Floats:
-        shares = np.ascontiguousarray(_run_means(rows.seen, run).T)
-        return np.vstack([pair_products(shares), np.mean(shares * shares, axis=0)]).T
-
-    terms = curves.observed_terms(products, seen, len(grid) ** 2 // 2)
     contrasts = _contrasts(grid, min(formula_knots(len(curves.grid)), _MOST_KNOTS), with_squares=run > 1)
-    departures = Terms(contrasts @ terms[:-1], curves.design.units, terms[-1] + 1e-12, rounding=1e-6)
+
+    def products(rows: Rows) -> Floats:
+        pairs = _pairs_and_size(rows.values, run)
+        pairs[: len(grid)] -= _run_means(local_noise(rows, curves.grid.points), run).T / run
+        return pairs
+
+    def contrasted(pairs: Floats) -> Floats:
+        return np.vstack([contrasts @ pairs[:-1], pairs[-1]])
+
+    width = len(grid) ** 2 // 2
+    if curves.observed is None:
+        # The few contrasts are far quicker to pool than the many pairs.
+        terms = curves.terms(lambda rows: contrasted(products(rows)).T, width)
+    else:
+        terms = contrasted(
+            curves.observed_terms(
+                lambda rows: products(rows).T, lambda rows: _pairs_and_size(rows.seen, run).T, width
+            )
+        )
+    departures = Terms(terms[:-1], curves.design.units, terms[-1] + 1e-12, rounding=1e-6)
     return infer(departures, resampler).test(0.0)
+
+
+def _pairs_and_size(values: Floats, run: int) -> Floats:
+    """The products of the means of runs, (pair, curve), and in a last row their mean square."""
+    means = np.ascontiguousarray(_run_means(values, run).T)
+    return np.vstack([pair_products(means), np.mean(means * means, axis=0)])
 
 
 def _run_means(rows: Floats, run: int) -> Floats:
