@@ -13,16 +13,15 @@ from scipy.special import ndtri
 
 from covband.stats.arrays import Flags, Floats, Integers, median, row_dots
 from covband.stats.checkpoints import checkpoint
+from covband.stats.diagnostics.residuals import Residuals
 from covband.stats.estimators.tails import leading_scores
-from covband.stats.smoothing.centring import Centred, Rows
+from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.smoother import Smoother
 
 # The chance that one of the four distances flags any curve of a clean Gaussian batch.
 _CHANCE = 0.012
 # A median absolute deviation is as steady as a standard deviation from this share of the values.
 _MAD_EFFICIENCY = 0.37
-# So many that a block's arrays stay in the processor's cache together.
-_ARRAYS_A_CURVE = 6
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def _in_one_group(
     count, robust_freedom = len(scores), _MAD_EFFICIENCY * curves.design.units
     # A component that one curve makes by itself would hide that curve's spike.
     is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
-    rest = _Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
+    rest = Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
     # Each takes the place of what it is made from, since a million curves leave little room.
     rest.energy = _shrunk(_by_energy(rest.energy, robust_freedom))
     rest.largest_step = _shrunk(
@@ -108,55 +107,6 @@ def _by_energy(energy: Floats, freedom: float) -> Floats:
 
 def _by_step(largest_step: Floats, freedom: int, points: int) -> Floats:
     return _less_the_search(_as_normal(freedom * largest_step / (1 - largest_step), 1, freedom), points)
-
-
-class _Residuals:
-    """What is left of each curve after regression on `scores`. Gaps are bridged by the curve's spline."""
-
-    def __init__(self, curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats) -> None:
-        def filled(rows: Rows) -> Floats:
-            if rows.observed is None:
-                return rows.values
-            return np.where(rows.observed, rows.values, smoother.splines.at_points(coefficients[rows.places]))
-
-        count, points = curves.values.shape
-        loadings, squared_steps = np.zeros((scores.shape[1], points)), np.zeros(points - 1)
-        for rows in curves.blocks(2 * points):
-            values = filled(rows)
-            loadings += scores[rows.places].T @ values
-            squared_steps += np.einsum("ij,ij->j", steps := np.diff(values), steps)
-        for loading in loadings:
-            squared_steps -= np.square(np.diff(loading))
-        # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
-        per_step = 1 / np.maximum(squared_steps, 0.1 * median(squared_steps) + 1e-10 * count)
-        per_variance = 1 / (curves.sample_variance + 1e-3)
-
-        self.energy, self.largest_step, self.is_narrow = (
-            np.empty(count),
-            np.empty(count),
-            np.empty(count, bool),
-        )
-        self.steepest, self.furthest = np.empty((2, count), np.int32)
-        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
-            at, each = rows.places, np.arange(len(rows.values))
-            room = np.maximum(1 - row_dots(scores[at], scores[at]) - 1 / count, 1e-3)
-            residuals = filled(rows) - scores[at] @ loadings
-            steps = np.diff(residuals)
-            steps *= steps
-            sharpest = steps.argmax(axis=1)
-            is_sharp = steps[each, sharpest] > steps.sum(axis=1) * max(0.3, 8 / points)
-            steps *= per_step
-            if rows.observed is not None:
-                steps *= rows.observed[:, 1:] & rows.observed[:, :-1]
-            step = steps.argmax(axis=1)
-            self.energy[at] = row_dots(residuals, residuals) / points / room
-            self.largest_step[at] = np.minimum(steps[each, step] / room, 1 - 1e-9)
-            self.is_narrow[at] = is_sharp | (
-                steps[each, step] > steps.mean(axis=1) * min(points / 6, 2 * math.log(points) + 4)
-            )
-            step = np.where(is_sharp, sharpest, step)
-            self.steepest[at] = step + (abs(residuals[each, step + 1]) > abs(residuals[each, step]))
-            self.furthest[at] = (rows.values * rows.values * per_variance).argmax(axis=1)
 
 
 def _as_normal(f: Floats, first: float, second: float) -> Floats:

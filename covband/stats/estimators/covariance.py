@@ -36,6 +36,7 @@ class LagCovariance:
     tails: Kurtosis
     route: Route
     sources: list[Source]
+    """The cells' means and, with repeats, the curves about them."""
     has_signal: bool
     """Whether C(0) is more than noise alone could give."""
 
@@ -65,7 +66,7 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     design, matrices = curves.design, route.matrices
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
     moments = [means.T @ means / (len(means) - len(design.group_sizes))]
-    moments += [within_moments(coefficients, design)] if design.has_repeats else []
+    moments += [_within_moments(coefficients, design)] if design.has_repeats else []
     sources = [(one, *weights) for one, weights in zip(moments, gaussian_weights(design), strict=True)]
     variance, skewness = gaussian_moments(matrices, sources)
     recentring = _recentring(matrices, means, design) if design.units <= _MOST_RECENTRED_UNITS else None
@@ -107,7 +108,7 @@ def gaussian_weights(design: Design) -> list[tuple[float, float]]:
     return [(1 / cells, 1 / cells**2), *[within] * design.has_repeats]
 
 
-def within_moments(coefficients: Floats, design: Design) -> Floats:
+def _within_moments(coefficients: Floats, design: Design) -> Floats:
     """(K, K): the covariance of the coefficients about their cell's mean."""
     deviations = coefficients - design.cell_means(coefficients)[design.cell]
     return np.asarray(deviations.T @ deviations / (len(design.cell) - len(design.unit)))

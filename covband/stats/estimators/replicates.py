@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covband.stats.arrays import Floats
-from covband.stats.estimators.covariance import LagCovariance, gaussian_moments, within_moments
+from covband.stats.estimators.covariance import LagCovariance, gaussian_moments
 from covband.stats.estimators.routes import Route
 from covband.stats.smoothing.centring import Centred
 from covband.stats.terms import Terms, observed_mean
@@ -33,7 +33,7 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
 
     share, freedom = repeated.sum() / design.units, r[r > 1] - 1.0
     source = (
-        within_moments(coefficients, design),
+        covariance.sources[1][0],
         np.mean(1 / freedom) / share,
         np.mean(1 / freedom**2) / share**2,
     )

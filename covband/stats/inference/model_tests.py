@@ -53,7 +53,7 @@ def judge_models(
         _FEWEST_TESTED_LAGS, math.ceil(2 * (len(route.smoother.basis.interior) + 1) * lags[-1] - 1e-6) + 1
     )
     tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
-    models, fitted = [], {}
+    models, fitted, weighting = [], {}, dense_if_small(target.weighting)
     for place, model in enumerate(hypotheses):
         candidate = model.candidate(lags, target)
         if not (isinstance(model, Parametric) and (fit := candidate.fit) and fit.moving):
@@ -61,7 +61,7 @@ def judge_models(
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
             models.append(TestedModel(replace(candidate, expected=expected), band.test(expected)))
             continue
-        fitted[place] = linear = LinearFit(model.family, fit, target.weighting)
+        fitted[place] = linear = LinearFit(model.family, fit, weighting)
         leaves = partial(linear.left, tested)
         test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves(candidate.expected))
         models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst]))))
@@ -84,4 +84,4 @@ def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
     step_weights = _STEP_WEIGHT / steps * (lags[:-1] >= first)
     weights = np.concatenate([(lags >= first) / errors, np.outer(step_weights, [-1, 1]).ravel()])
     columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
-    return dense_if_small(csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags]))))
+    return csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags])))

@@ -7,6 +7,8 @@ import numpy as np
 from covband.stats.arrays import Floats, Integers, blocks, row_dots
 
 _STRIDE = 4
+# Fewer coordinates are seldom close enough together to repay the search.
+_FEWEST_THINNED = 60
 # In standard errors. It lowers a critical value by about a tenth of this.
 _LARGEST_DETOUR = 0.008
 
@@ -21,6 +23,8 @@ def telling_coordinates(influence: Callable[[Integers], Floats], count: int, poo
         rows = influence(coordinates)
         return np.asarray(rows / np.sqrt(row_dots(rows, rows) + 1e-300)[:, None])
 
+    if count < _FEWEST_THINNED:
+        return np.arange(count)
     ends = np.append(np.arange(0, count - 1, _STRIDE), count - 1)
     kept = [ends]
     for block in blocks(len(ends) - 1, 4 * _STRIDE * pools):
