@@ -12,14 +12,13 @@ from covband.schema.curves import Interval
 from covband.stats.arrays import Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.derived import correlation_terms
-from covband.stats.estimators.pointwise import Pointwise, mean_terms, variance_terms
+from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
 from covband.stats.inference.contrasts import GroupTerms, difference, equal_covariance, holm
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Terms
 
-MOST_COMPARED_POINTS = 150
 _TESTED_LAGS, _TESTED_POINTS = 26, 50
 _LARGEST_LOG_RATIO = 30.0
 _CURVES = ("covariance_difference", "correlation_difference", "variance_ratio_along_x", "mean_difference")

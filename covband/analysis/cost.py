@@ -11,6 +11,9 @@ import numpy as np
 from covband.batch.selection import Batch
 from covband.schema.options import Options
 from covband.stats.design import MOST_POOLS, Design
+from covband.stats.estimators.covariance import MOST_RECENTRED_UNITS
+from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, MOST_VARIANCE_POINTS
+from covband.stats.inference.stationarity import MOST_RUNS
 from covband.stats.inference.surface_envelope import surface_knots
 from covband.stats.smoothing.knots import KnotPolicy
 from covband.stats.smoothing.splines import Grid
@@ -106,7 +109,7 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     lags, draws, order = options.lag_count, options.draws, options.spline_order
     # The curves, their centred copy, their splines and the checks on them.
     yield _Step(
-        cells=5e6 + 35 * job.values + (1500 + 2 * min(job.points, 48) ** 2) * job.curves,
+        cells=5e6 + 35 * job.values + (1500 + 2 * min(job.points, MOST_RUNS) ** 2) * job.curves,
         kept=(2.3 if job.gapped else 2) * job.values
         + job.curves * (size + 8)
         + job.pools * min(draws, 8000) / 2,
@@ -154,7 +157,7 @@ def _membership_steps(job: _Job, design: Design) -> Iterator[_Step]:
         return
     yield _lag_terms(job, passes=2)
     yield _Step(cells=(150 if job.gapped else 60) * job.values, scratch=3 * job.values / job.groups)
-    lags, compared = job.options.lag_count, min(job.points, 150)
+    lags, compared = job.options.lag_count, min(job.points, MOST_COMPARED_POINTS)
     for units in design.group_sizes.tolist():
         pools = min(units, MOST_POOLS)
         yield from [_lag_band(job, pools), _band(job, compared, pools)]
@@ -170,7 +173,7 @@ def _membership_steps(job: _Job, design: Design) -> Iterator[_Step]:
 def _included_steps(job: _Job) -> Iterator[_Step]:
     options = job.options
     side, levels, draws = options.surface_points, len(options.levels), options.draws
-    pairs, sampled = min(side, job.points) ** 2 / 2, min(job.points, 500)
+    pairs, sampled = min(side, job.points) ** 2 / 2, min(job.points, MOST_VARIANCE_POINTS)
     terms = (surface_knots(job.curves, options.spline_order) + options.spline_order) ** 2 / 2
     kept, ids = min(options.components or job.size / 2, job.curves), job.id_bytes / _JSON_BYTES
     variance = _Step(cells=(80 if job.gapped else 25) * job.values)
@@ -235,7 +238,7 @@ def _band(job: _Job, coordinates: float, pools: int | None = None, *, lines: int
 def _lag_band(job: _Job, pools: int | None = None) -> _Step:
     """With few units, each replicate is also centred at its own mean curve."""
     lags, size, band = job.options.lag_count, job.likely_size, _band(job, job.options.lag_count, pools)
-    recentred = job.options.draws * ((pools or job.pools) <= 100)
+    recentred = job.options.draws * ((pools or job.pools) <= MOST_RECENTRED_UNITS)
     return _Step(
         band.cells + 200 * lags * size + recentred * (lags + size**2 / 4),
         band.products + 4 * recentred * lags * size,

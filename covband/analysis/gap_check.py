@@ -5,7 +5,7 @@ import numpy as np
 from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch
 from covband.errors import Fault, InputError
 from covband.schema.options import Options
-from covband.stats.arrays import Flags, Floats
+from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.smoothing.gaps import has_wide_gap, widest_gap
 
 
@@ -38,7 +38,7 @@ def check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) -> 
     )
 
 
-def _usable_window(x: Floats, observed: Flags, bad: np.typing.NDArray[np.intp], needed: int) -> list[float]:
+def _usable_window(x: Floats, observed: Flags, bad: Integers, needed: int) -> list[float]:
     """The widest stretch in which the refused curves have every value and no other curve is refused."""
     whole = np.concatenate([[False], observed[bad].all(axis=0), [False]])
     starts, stops = np.flatnonzero(np.diff(whole)).reshape(-1, 2).T

@@ -10,12 +10,17 @@ from covband.schema.parts import CurveScore, MeanCurve, PlanningRow, Surface, Su
 from covband.stats.arrays import Floats, blocks, evenly_picked, pair_indices
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.derived import correlation_terms, variogram_terms
-from covband.stats.estimators.pointwise import Pointwise, mean_terms, surface_terms, variance_terms
+from covband.stats.estimators.pointwise import (
+    MOST_VARIANCE_POINTS,
+    Pointwise,
+    mean_terms,
+    surface_terms,
+    variance_terms,
+)
 from covband.stats.inference.engine import Inference, infer
 from covband.stats.inference.planning import detectable_ratio, expected_half_widths
 from covband.stats.inference.resampling import Resampler
 
-MOST_VARIANCE_POINTS = 500
 _PLANNED_SUBJECTS = (15, 20, 30, 50, 100, 200, 500)
 
 

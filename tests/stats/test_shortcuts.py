@@ -4,9 +4,12 @@ import gc
 
 import numpy as np
 import pytest
+from scipy.optimize import lsq_linear
 
 from covband import analyze
 from covband.stats import arrays, caches
+from covband.stats.inference import thinning
+from covband.stats.models.minimising import minimise
 from covband.stats.smoothing import panels
 from covband.stats.smoothing.smoother import Smoother, smoother_for
 from covband.stats.smoothing.splines import Grid
@@ -68,3 +71,36 @@ def test_a_long_grid_does_not_stay_in_memory(monkeypatch):
     monkeypatch.setattr(caches, "LONGEST_KEPT_GRID", 100)
     analyze(values, draws=200)
     assert not kept()
+
+
+@pytest.mark.parametrize("rough", [0, 1], ids=["smooth", "rough"])
+def test_thinning_keeps_the_critical_values(rough, monkeypatch):
+    x = np.linspace(0, 1, 120)
+    values = waves(40, x) + rough * np.random.default_rng(1).standard_normal((40, 120)).cumsum(axis=1) / 5
+
+    def half_widths():
+        result = analyze(values, x, tests=[], include=["mean", "variance"], levels=[0.8])
+        bands = (result.bands[0], result.mean.bands[0], result.variance.bands[0])
+        return [np.mean(np.subtract(band.upper, band.lower)) for band in bands]
+
+    thinned = half_widths()
+    monkeypatch.setattr(thinning, "_STRIDE", 1)
+    np.testing.assert_allclose(thinned, half_widths(), rtol=0.003)
+
+
+def test_thinning_drops_a_smooth_stretch_and_keeps_a_point_that_stands_out():
+    angles = np.linspace(0, 2, 101)
+    influence = np.column_stack([np.cos(angles), np.sin(angles), np.arange(101) == 50])
+    kept = thinning.telling_coordinates(lambda some: influence[some] * (1 + some[:, None]), 101, 3)
+    assert sorted(kept) == sorted([*range(0, 101, 4), 50])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_bounded_search_ends_where_scipys_does(seed):
+    rng = np.random.default_rng(seed)
+    # Nearly parallel slopes send the first steps over bounds that the answer is not on.
+    slopes, aim = rng.standard_normal(8) + 0.2 * rng.standard_normal((3, 8)), 2 * rng.standard_normal(8)
+    bounds = np.full(3, -1.0), np.full(3, 1.0)
+    found, settled = minimise(lambda point: (point @ slopes - aim, slopes), np.zeros(3), *bounds)
+    assert settled
+    np.testing.assert_allclose(found, lsq_linear(slopes.T, aim, bounds, method="bvls").x, atol=1e-4)

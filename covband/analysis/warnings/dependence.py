@@ -24,11 +24,27 @@ _CHECKED_CURVES, _ENOUGH_CURVES, _ENOUGH_SUBJECTS = 10, 20, 15
 _MILD_CORRELATION = 0.35
 _NEGLIGIBLE_CORRELATION = 0.1
 _MOST_SEARCHED_IDS = 20_000
+_TOO_NARROW = "If they are dependent, the band is too narrow and the tests reject too often."
+_NEIGHBOURS_ALIKE = f"Curves that follow one another are more alike than chance allows. {_TOO_NARROW} "
 _ID_PARTS = re.compile(r"\d+|[^\W\d_]+")
 
 
 def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
-    design, batch = smoothed.curves.design, smoothed.plan.batch
+    yield from _too_few(smoothed)
+    raw = smoothed.plan.batch.raw
+    if raw.reading and (column := raw.reading.suggested_group_column) and raw.groups is None:
+        yield ResultWarning(
+            code="ungrouped_classes",
+            message=f"The file's column {quoted(column)} names classes of curves, and they were pooled. Any"
+            " difference between their means then counts as covariance. Compare them as groups instead.",
+            fix=_fix(smoothed, f"Compare by {quoted(column)}", read={"group_column": column}),
+        )
+    if raw.subjects is None and (found := _dependence(smoothed)):
+        yield found
+
+
+def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    design = smoothed.curves.design
     fewest, where = int(design.group_sizes.min()), " in the smallest group" * (len(design.group_sizes) > 1)
     if design.has_repeats or where:
         what = (
@@ -64,17 +80,6 @@ def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
             " that. The band for the whole covariance is not affected.",
             severity="note",
         )
-    reading = batch.raw.reading
-    if reading and reading.suggested_group_column and batch.raw.groups is None:
-        column = reading.suggested_group_column
-        yield ResultWarning(
-            code="ungrouped_classes",
-            message=f"The file's column {quoted(column)} names classes of curves, and they were pooled. Any"
-            " difference between their means then counts as covariance. Compare them as groups instead.",
-            fix=_fix(smoothed, f"Compare by {quoted(column)}", read={"group_column": column}),
-        )
-    if batch.raw.subjects is None and (found := _dependence(smoothed)):
-        yield found
 
 
 def _dependence(smoothed: Smoothed) -> ResultWarning | None:
@@ -83,45 +88,60 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
     if len(design.group_sizes) > 1:
         scores = scores[np.argsort(design.group, kind="stable")]
     likeness = neighbour_likeness(directions(scores))
-    column = batch.raw.reading and batch.raw.reading.suggested_subject_column
-    narrow = "If they are dependent, the band is too narrow and the tests reject too often."
     if smoothed.block_length:
-        message = f"Blocks of {smoothed.block_length} are still more alike than chance allows. {narrow}"
-        message += " Raise `block_length` if that leaves enough blocks, or measure a longer run."
-        r = neighbour_correlation(design.cell_means(smoothed.routed.coefficients), smoothed.smoother.basis)
-        is_alike = likeness > TOO_ALIKE and r > _MILD_CORRELATION
-        return ResultWarning(code="dependent_curves", message=message) if is_alike else None
-    if likeness <= TOO_ALIKE and not column:
+        return _alike_blocks(smoothed) if likeness > TOO_ALIKE else None
+    if column := batch.raw.reading and batch.raw.reading.suggested_subject_column:
+        message = f"The file's column {quoted(column)} seems to name subjects with several curves each."
+        return ResultWarning(
+            code="dependent_curves",
+            message=_NEIGHBOURS_ALIKE + message if likeness > TOO_ALIKE else f"{message} {_TOO_NARROW}",
+            fix=_fix(smoothed, f"Take the subjects from {quoted(column)}", read={"subject_column": column}),
+        )
+    if likeness <= TOO_ALIKE:
         return None
-    message = f"Curves that follow one another are more alike than chance allows. {narrow} "
-    is_mild = False
-    if column:
-        message = message * (likeness > TOO_ALIKE) + (
-            f"The file's column {quoted(column)} seems to name subjects with several curves each."
-            + f" {narrow}" * (likeness <= TOO_ALIKE)
-        )
-        fix = _fix(smoothed, f"Take the subjects from {quoted(column)}", read={"subject_column": column})
-    elif subjects := _subjects_in_ids(batch, directions(smoothed.scores), likeness):
-        first = [row for row, name in enumerate(subjects) if name == subjects[0]][:3]
-        named = ", ".join(quoted(batch.raw.curve_ids[row]) for row in first if batch.raw.curve_ids)
-        message += f"The ids seem to name subjects: {named} would be the subject {quoted(subjects[0])}."
-        fix = _fix(smoothed, "Take the subjects from the ids", subjects=subjects)
-    else:
-        r = neighbour_correlation(smoothed.routed.coefficients, smoothed.smoother.basis)
-        if r < _NEGLIGIBLE_CORRELATION:
-            return None
-        if is_mild := r < _MILD_CORRELATION:
-            message = (
-                f"Curves that follow one another are a little alike (correlation {r:.2f}), so the band may be"
-                " a little too narrow. "
-            )
-        message += (
-            "If they are repeats of one sample, name their subjects. If they drift through a run, count"
-            " neighbours as blocks. A file that is merely sorted looks like this too, and needs nothing."
-        )
-        fix = _fix(smoothed, "Count neighbours as blocks", options={"block_length": "auto"})
+    return _subjects_by_id(smoothed, likeness) or _alike_neighbours(smoothed)
+
+
+def _alike_blocks(smoothed: Smoothed) -> ResultWarning | None:
+    means = smoothed.curves.design.cell_means(smoothed.routed.coefficients)
+    if neighbour_correlation(means, smoothed.smoother.basis) <= _MILD_CORRELATION:
+        return None
     return ResultWarning(
-        code="dependent_curves", message=message, severity="note" if is_mild else "warning", fix=fix
+        code="dependent_curves",
+        message=f"Blocks of {smoothed.block_length} are still more alike than chance allows. {_TOO_NARROW}"
+        " Raise `block_length` if that leaves enough blocks, or measure a longer run.",
+    )
+
+
+def _subjects_by_id(smoothed: Smoothed, likeness: float) -> ResultWarning | None:
+    batch = smoothed.plan.batch
+    ids = batch.raw.curve_ids
+    if ids is None or not (subjects := _subjects_in_ids(batch, ids, directions(smoothed.scores), likeness)):
+        return None
+    first = [quoted(name) for name, subject in zip(ids, subjects, strict=True) if subject == subjects[0]]
+    return ResultWarning(
+        code="dependent_curves",
+        message=f"{_NEIGHBOURS_ALIKE}The ids seem to name subjects: {', '.join(first[:3])} would be the"
+        f" subject {quoted(subjects[0])}.",
+        fix=_fix(smoothed, "Take the subjects from the ids", subjects=subjects),
+    )
+
+
+def _alike_neighbours(smoothed: Smoothed) -> ResultWarning | None:
+    r = neighbour_correlation(smoothed.routed.coefficients, smoothed.smoother.basis)
+    if r < _NEGLIGIBLE_CORRELATION:
+        return None
+    mild = (
+        f"Curves that follow one another are a little alike (correlation {r:.2f}), so the band may be a"
+        " little too narrow. "
+    )
+    return ResultWarning(
+        code="dependent_curves",
+        message=(mild if r < _MILD_CORRELATION else _NEIGHBOURS_ALIKE)
+        + "If they are repeats of one sample, name their subjects. If they drift through a run, count"
+        " neighbours as blocks. A file that is merely sorted looks like this too, and needs nothing.",
+        severity="note" if r < _MILD_CORRELATION else "warning",
+        fix=_fix(smoothed, "Count neighbours as blocks", options={"block_length": "auto"}),
     )
 
 
@@ -133,11 +153,11 @@ def _fix(smoothed: Smoothed, label: str, **change: object) -> Fix:
     return fix
 
 
-def _subjects_in_ids(batch: Batch, u: Floats, to_beat: float) -> list[str] | None:
+def _subjects_in_ids(batch: Batch, ids: Sequence[str], u: Floats, to_beat: float) -> list[str] | None:
     """Each id less one of its words or numbers, if that explains the likeness better than the order does."""
-    ids, best = batch.raw.curve_ids, None
-    if ids is None or len(ids) > _MOST_SEARCHED_IDS:
+    if len(ids) > _MOST_SEARCHED_IDS:
         return None
+    best = None
     for place, count in ((-1, 2), (0, 2), (-1, 1), (-2, 1), (-3, 1), (0, 1), (1, 1), (2, 1)):
         names = _without_parts(ids, place, count)
         labels = np.unique(np.array(names)[batch.rows], return_inverse=True)[1]

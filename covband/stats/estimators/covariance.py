@@ -17,7 +17,7 @@ from covband.stats.terms import Terms, remembered
 
 _MOST_GAUSSIAN_COMPONENTS = 24
 # With more, a replicate's own mean curve moves the critical value by under a hundredth.
-_MOST_RECENTRED_UNITS = 100
+MOST_RECENTRED_UNITS = 100
 
 Source = tuple[Floats, float, float]
 """(S, w2, w3): Gaussian coefficients with the covariance S, and the weights of their two cumulants."""
@@ -69,7 +69,7 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     moments += [_within_moments(coefficients, design)] if design.has_repeats else []
     sources = [(one, *weights) for one, weights in zip(moments, gaussian_weights(design), strict=True)]
     variance, skewness = gaussian_moments(matrices, sources)
-    recentring = _recentring(matrices, means, design) if design.units <= _MOST_RECENTRED_UNITS else None
+    recentring = _recentring(matrices, means, design) if design.units <= MOST_RECENTRED_UNITS else None
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     stretch = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(coefficients, route.smoother.basis, design)
@@ -165,7 +165,7 @@ def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
     # A wave of under four steps bulges up to twice as far as the parabola through its steps.
     bulge = 2 * route.unsmoothed.curvature @ raw
     slack = np.array([-bulge, bulge])
-    unseen = route.matrices.lags < route.unsmoothed.raw.lags[1] * (1 - 1e-9)
+    unseen = slice(route.unmeasured_lags)
     slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]
     slack[0, 0] = estimate[0] - np.abs(raw[1:3]).max()
     return np.asarray(np.maximum(slack, 0))

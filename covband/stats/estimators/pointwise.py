@@ -12,6 +12,8 @@ from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Terms, observed_mean
 
+MOST_VARIANCE_POINTS = 500
+MOST_COMPARED_POINTS = 150
 # The share of the variance that the plain estimate of the noise may miss before slopes are allowed for.
 _MOST_SLOPE_BIAS = 0.02
 # In standard errors of a correlation.

@@ -58,6 +58,12 @@ class Route:
         return np.asarray(self.unsmoothed.operator @ terms) if self.unsmoothed else terms
 
     @property
+    def unmeasured_lags(self) -> int:
+        """How many lags lie under one step, where the unsmoothed estimate is a convention."""
+        step = self.unsmoothed.raw.lags[1] if self.unsmoothed else 0.0
+        return int(np.searchsorted(self.matrices.lags, step * (1 - 1e-9)))
+
+    @property
     def widths(self) -> tuple[int, int]:
         """The cells that `statistic` needs for a complete curve, and for one with gaps."""
         raw = self.unsmoothed.raw.width if self.unsmoothed else 0

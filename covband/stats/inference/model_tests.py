@@ -44,9 +44,7 @@ def judge_models(
     if not hypotheses:
         return []
     terms, lags = covariance.terms, route.matrices.lags
-    # Under one step, the unsmoothed estimate is a convention and not a measurement.
-    first = int(np.searchsorted(lags, route.unsmoothed.raw.lags[1] * (1 - 1e-9))) if route.unsmoothed else 0
-    first = max(0, min(first, len(lags) - _FEWEST_FITTED_LAGS))
+    first = max(0, min(route.unmeasured_lags, len(lags) - _FEWEST_FITTED_LAGS))
     target = Target(terms.estimate, fit_weighting(terms, band.errors, first), expectation_on(grid, route))
     # The splines have no detail finer than a knot interval, so two lags to each are enough.
     enough = max(

@@ -18,7 +18,7 @@ from covband.stats.smoothing.smoother import smoother_for
 from covband.stats.smoothing.splines import Grid, interpolation
 from covband.stats.terms import Terms
 
-_MOST_POINTS = 48
+MOST_RUNS = 48
 _MOST_KNOTS = 6
 
 
@@ -28,7 +28,7 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
     As a share it does not rise and fall with the size of the few largest curves, which would hide it.
     """
     # Means over runs of equal length are stationary if the points are.
-    run = -(-len(curves.grid) // _MOST_POINTS)
+    run = -(-len(curves.grid) // MOST_RUNS)
     points = _run_means(curves.grid.points[None], run)[0]
     grid = Grid.of((points - points[0]) / (points[-1] - points[0]))
 

@@ -40,7 +40,7 @@ class Tabulated:
     values: Floats
 
     def candidate(self, lags: Floats, target: Target) -> Candidate:
-        """C(h) and E[estimate], each (lag,), once any free parameter is fitted."""
+        """C(h) and E[estimate], each (lag,)."""
         expectation = target.expectation
         return Candidate(self._at(lags), expectation.weights @ self._at(expectation.distances))
 
