@@ -1,23 +1,13 @@
 """Size, coverage and power of the comparison of two groups, and of a rival permutation test."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 
 import numpy as np
 
 from benchmarks.populations import Drawn, Scenario, real_population
 from benchmarks.scenarios import twisted
-from benchmarks.studies import (
-    arguments,
-    holds,
-    in_parallel,
-    is_doubtful,
-    print_header,
-    print_row,
-    rate,
-    repeated,
-)
+from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
 
 CURVES = ("covariance_difference", "correlation_difference", "variance_ratio_along_x", "mean_difference")
 MATERN = {"sill": 2, "range": 0.4, "smoothness": 1.5}
@@ -149,19 +139,18 @@ def power_row(pair: Pair, runs: int) -> list[object]:
     return [pair.name, pair.sizes, *map(rate, repeated(pair, runs, measure).values())]
 
 
+def mean_power(rows: list[list[str]]) -> list[object]:
+    return ["mean", "", *(rate([float(row[at]) for row in rows]) for at in (2, 3))]
+
+
 def main() -> None:
-    parser = arguments(__doc__, runs=400)
-    parser.add_argument("--only", default="", help="only the tables whose title holds this text")
-    args = parser.parse_args()
-    if args.only in (title := "Equal covariance"):
-        print_header(title, "curves from", "n", "rejected", "variance ratio", *CURVES, "warned")
-        for row in in_parallel(partial(equal_row, runs=args.runs), EQUAL, args.processes):
-            print_row(*row)
-    if args.only in (title := "Power at 5%"):
-        print_header(title, "second group", "n", "covband", "square-root distance")
-        rows = list(in_parallel(partial(power_row, runs=args.runs), UNEQUAL, args.processes))
-        for row in [*rows, ["mean", "", *(rate([float(row[at]) for row in rows]) for at in (2, 3))]]:
-            print_row(*row)
+    equal = ("curves from", "n", "rejected", "variance ratio", *CURVES, "warned")
+    power = ("second group", "n", "covband", "square-root distance")
+    tables = [
+        Table("Equal covariance", equal, equal_row, EQUAL),
+        Table("Power at 5%", power, power_row, UNEQUAL, mean_power),
+    ]
+    print_tables(__doc__, 400, tables)
 
 
 if __name__ == "__main__":

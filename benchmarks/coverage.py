@@ -1,22 +1,12 @@
 """Coverage of the band for the covariance by lag, with the size and the power of the tests."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from benchmarks.populations import Scenario
 from benchmarks.scenarios import BANDS, MODEL_TESTS, PAPER
-from benchmarks.studies import (
-    arguments,
-    holds,
-    in_parallel,
-    is_doubtful,
-    print_header,
-    print_row,
-    rate,
-    repeated,
-)
+from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
 
 _CHANGES_THE_MODEL = {"ripple", "differenced noise", "correlated noise"}
 
@@ -95,9 +85,6 @@ def model_rows(case: tuple[Scenario, list[dict[str, Any]]], runs: int) -> list[l
 
 
 def main() -> None:
-    parser = arguments(__doc__, runs=1000)
-    parser.add_argument("--only", default="", help="only the tables whose title holds this text")
-    args = parser.parse_args()
     columns = (
         "95%",
         "99%",
@@ -108,20 +95,15 @@ def main() -> None:
         "dependent_curves",
         "warned",
     )
-    for title, scenarios in BANDS.items():
-        if args.only in title:
-            print_header(title, "curves from", "n", *columns)
-            for row in in_parallel(partial(band_row, runs=args.runs), scenarios, args.processes):
-                print_row(*row)
-    if args.only in (title := "The paper's method"):
-        print_header(title, "curves from", "n", "95%", "width / C(0)")
-        for row in in_parallel(partial(paper_row, runs=args.runs), PAPER, args.processes):
-            print_row(*row)
-    if args.only in (title := "Model tests"):
-        print_header(title, "curves from", "n", "model", "given", "measures", "rejected at 5%")
-        for rows in in_parallel(partial(model_rows, runs=args.runs), MODEL_TESTS, args.processes):
-            for row in rows:
-                print_row(*row)
+    case = ("curves from", "n")
+    tables = [
+        *(Table(title, (*case, *columns), band_row, scenarios) for title, scenarios in BANDS.items()),
+        Table("The paper's method", (*case, "95%", "width / C(0)"), paper_row, PAPER),
+        Table(
+            "Model tests", (*case, "model", "given", "measures", "rejected at 5%"), model_rows, MODEL_TESTS
+        ),
+    ]
+    print_tables(__doc__, 1000, tables)
 
 
 if __name__ == "__main__":

@@ -1,22 +1,12 @@
 """Coverage of the further bands and of the fitted parameters, and how often a curve is flagged."""
 
-from functools import partial
 from itertools import product
 
 import numpy as np
 
 from benchmarks.populations import Scenario
 from benchmarks.scenarios import twisted
-from benchmarks.studies import (
-    arguments,
-    holds,
-    in_parallel,
-    is_doubtful,
-    print_header,
-    print_row,
-    rate,
-    repeated,
-)
+from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
 from covband import simulate
 
 BANDS = ("mean", "variance", "correlation", "variogram", "surface")
@@ -109,23 +99,12 @@ def fit_row(scenario: Scenario, runs: int) -> list[object]:
 
 
 def main() -> None:
-    parser = arguments(__doc__, runs=500)
-    parser.add_argument("--only", default="", help="only the tables whose title holds this text")
-    args = parser.parse_args()
+    case, others = ("curves from", "n"), ("any flag", "warned", "between, within, repeatability")
     tables = [
-        (
-            "Further bands",
-            band_row,
-            SCENARIOS,
-            (*BANDS, "any flag", "warned", "between, within, repeatability"),
-        ),
-        ("Fitted parameters", fit_row, FITS, ("sill", "range", "smoothness", "on a bound")),
+        Table("Further bands", (*case, *BANDS, *others), band_row, SCENARIOS),
+        Table("Fitted parameters", (*case, "sill", "range", "smoothness", "on a bound"), fit_row, FITS),
     ]
-    for title, row, scenarios, columns in tables:
-        if args.only in title:
-            print_header(title, "curves from", "n", *columns)
-            for cells in in_parallel(partial(row, runs=args.runs), scenarios, args.processes):
-                print_row(*cells)
+    print_tables(__doc__, 500, tables)
 
 
 if __name__ == "__main__":

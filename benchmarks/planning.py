@@ -1,14 +1,13 @@
 """What a pilot's `planning` says, over what simulated studies of that size give."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.special import ndtri
 
 from benchmarks.populations import Scenario
 from benchmarks.scenarios import twisted
-from benchmarks.studies import arguments, generator, in_parallel, print_header, print_row, rate
+from benchmarks.studies import Table, generator, print_tables, rate
 
 PILOTS = [
     Scenario("matern", 40),
@@ -60,12 +59,8 @@ def detects(study: Scenario, ratio: float, rng: np.random.Generator, seed: int) 
 
 
 def main() -> None:
-    args = arguments(__doc__, runs=300).parse_args()
     columns = ("half width: planned over found", "planned ratio", "power at it", "ratio: planned over needed")
-    print_header("Planning", "curves from", "pilot", "study", *columns)
-    for table in in_parallel(partial(rows, runs=args.runs), PILOTS, args.processes):
-        for row in table:
-            print_row(*row)
+    print_tables(__doc__, 300, [Table("Planning", ("curves from", "pilot", "study", *columns), rows, PILOTS)])
 
 
 if __name__ == "__main__":

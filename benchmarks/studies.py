@@ -5,6 +5,8 @@ import multiprocessing
 import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,6 +16,33 @@ from covband import InputError, simulate
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Sequence[str]
+    measure: Callable[..., list[Any]]
+    """From a case and the number of `runs` to its row, or to a list of rows."""
+    cases: Sequence[Any]
+    last_row: Callable[[list[Any]], list[object]] | None = None
+    """From the other rows."""
+
+
+def print_tables(description: str | None, runs: int, tables: Iterable[Table]) -> None:
+    """The command line of a study."""
+    parser = arguments(description, runs)
+    parser.add_argument("--only", default="", help="only the tables whose title holds this text")
+    args = parser.parse_args()
+    for table in (table for table in tables if args.only in table.title):
+        print_header(table.title, *table.columns)
+        rows = []
+        for found in in_parallel(partial(table.measure, runs=args.runs), table.cases, args.processes):
+            for row in found if isinstance(found[0], list) else [found]:
+                print_row(*row)
+                rows.append(row)
+        if table.last_row:
+            print_row(*table.last_row(rows))
 
 
 def arguments(description: str | None, runs: int) -> argparse.ArgumentParser:

@@ -46,7 +46,8 @@ class LinearFit:
     def left(self, tested: Integers, values: NDArray[Any]) -> NDArray[Any]:
         """(I - J (W J)^+ W) values at `tested` lags. With what the fit absorbs, a test is far too lenient."""
         slopes = self.fit.jacobian[tested] / self._size
-        return values[tested] - slopes.astype(values.dtype) @ (self._response.astype(values.dtype) @ values)
+        absorbed = self._response.astype(values.dtype) @ values
+        return np.asarray(values[tested] - slopes.astype(values.dtype) @ absorbed)
 
     @cached_property
     def _size(self) -> float:
