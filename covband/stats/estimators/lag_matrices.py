@@ -3,6 +3,7 @@
 A spline with coefficients c has the lag average c' M(h) c, so no matrix of points by points is needed.
 """
 
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -39,22 +40,31 @@ class LagMatrices:
 
     def traces(self, symmetric: Floats) -> Floats:
         """tr(M(h) S), from (..., K, K) to (..., lag): the mean of c' M(h) c for second moments S."""
-        return np.asarray((self._flat @ symmetric.reshape(*symmetric.shape[:-2], -1).T).T)
+        if self.size <= _LARGEST_SIZE_AT_ONCE:
+            return np.asarray(symmetric.reshape(*symmetric.shape[:-2], -1) @ self._flat.T)
+        stack = symmetric.reshape(-1, self.size, self.size)
+        sums = self._by_diagonal(lambda offset: stack.diagonal(offset, 1, 2).copy().T)
+        return np.asarray(sums.T.reshape(*symmetric.shape[:-2], -1))
 
     def quadratic(self, columns: NDArray[Any]) -> NDArray[Any]:
         """c' M(h) c for each column c, as (lag, column) and in the columns' own precision."""
         if self.size <= _LARGEST_SIZE_AT_ONCE:
             offsets, weights = self._by_pair
             return np.asarray(weights.astype(columns.dtype, copy=False) @ pair_products(columns, offsets))
-        forms = np.zeros((len(self.lags), columns.shape[1]), columns.dtype)
+        return self._by_diagonal(lambda offset: columns[: self.size - offset] * columns[offset:])
+
+    def _by_diagonal(self, diagonal: Callable[[int], NDArray[Any]]) -> NDArray[Any]:
+        """tr(M(h) S), (lag, matrix), from each `diagonal` of some symmetric matrices, (entry, matrix)."""
+        sums = None
         for offset, lags, band in self._diagonals:
-            products = columns[: self.size - offset] * columns[offset:]
-            forms[lags] += band.astype(columns.dtype, copy=False) @ products
-        return forms
+            cells = diagonal(offset)
+            sums = np.zeros((len(self.lags), cells.shape[1]), cells.dtype) if sums is None else sums
+            sums[lags] += band.astype(cells.dtype, copy=False) @ cells
+        return np.asarray(sums)
 
     @cached_property
-    def _flat(self) -> Matrix:
-        return self._stacked.reshape((len(self.lags), self.size**2)).tocsr()
+    def _flat(self) -> Floats:
+        return np.asarray(self._stacked.toarray().reshape(len(self.lags), -1))
 
     @cached_property
     def _by_pair(self) -> tuple[int, Floats]:
@@ -69,16 +79,16 @@ class LagMatrices:
     @cached_property
     def _diagonals(self) -> list[tuple[int, slice, Floats]]:
         """Each diagonal of M + M', at the few lags where it is not zero."""
-        entries = self._stacked.tocoo()
-        lag, row = np.divmod(entries.row, self.size)
-        offsets, first = np.abs(entries.col - row), np.minimum(entries.col, row)
+        filled = self._stacked.tocoo()
+        lag, row = np.divmod(filled.row, self.size)
+        offsets, first = np.abs(filled.col - row), np.minimum(filled.col, row)
         by_offset = np.argsort(offsets.astype(np.int16), kind="stable")
         diagonals = []
         for chosen in np.split(by_offset, np.flatnonzero(np.diff(offsets[by_offset])) + 1):
             offset, start, stop = int(offsets[chosen[0]]), int(lag[chosen[0]]), int(lag[chosen[-1]]) + 1
             width = self.size - offset
             cells = (lag[chosen] - start) * width + first[chosen]
-            band = np.bincount(cells, entries.data[chosen], (stop - start) * width)
+            band = np.bincount(cells, filled.data[chosen], (stop - start) * width)
             diagonals.append((offset, slice(start, stop), np.asarray(band, float).reshape(-1, width)))
         return diagonals
 
