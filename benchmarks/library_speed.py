@@ -237,9 +237,8 @@ def cost_estimate() -> None:
     print_header("The cost estimate, on a new grid", "job", *columns)
     for job in COSTED:
         raw, options = job.submission(new_grid=True)
-        cost, start = prepare(raw, options).cost, time.process_time()
-        size = len(analysis(raw, options).encode())
-        taken, peak = time.process_time() - start, peak_bytes(job)
+        cost, size = prepare(raw, options).cost, len(analysis(raw, options).encode())
+        (taken,), peak = seconds([job], 3, new_grid=True), peak_bytes(job)
         print_row(
             job,
             _ms(taken),
