@@ -5,14 +5,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from covband.render.lookup import at_level, flagged_curves, main_band, misfit, rejects
 from covband.render.text import (
     as_percent,
-    at_level,
-    counted,
-    flagged_curves,
-    interval_text,
-    main_band,
-    model_names,
     number,
     percent,
     printable,
@@ -20,7 +15,7 @@ from covband.render.text import (
     shortened,
 )
 from covband.render.units import Units
-from covband.render.wording import misfit, p_value_text, rejects
+from covband.render.wording import misfit_text, model_names, p_value_text, repeatability_text
 from covband.schema.comparison import Comparison, Contrast, TestedCurve
 from covband.schema.result import Result
 
@@ -138,11 +133,9 @@ def _only_noise(result: Result) -> str:
 
 
 def _replicates(result: Result) -> str:
-    if not result.replicates or result.settings.block_length:
+    if not result.replicates:
         return ""
-    share = interval_text(
-        result.replicates.repeatability, as_percent, f"{percent(result.settings.levels[0])} interval "
-    )
+    share = repeatability_text(result, result.replicates)
     return (
         f"Noise aside, {share} of the variance lies between subjects, and the rest between repeats of one"
         " subject."
@@ -157,7 +150,7 @@ def _odd_curves(result: Result) -> str:
     if not flagged:
         return "No curve is flagged as odd." if result.curves else ""
     if len(flagged) > 1:
-        return f"{counted(len(flagged), 'curve')} stand out from the rest: {_listed(flagged)}."
+        return f"{len(flagged):,} curves stand out from the rest: {_listed(flagged)}."
     reason = f" by {result.curves[0].reason.rstrip('.')}" if result.curves else ""
     return f"Curve {_name(flagged[0])} stands out from the rest{reason}."
 
@@ -170,7 +163,7 @@ def _closest_model(result: Result) -> str:
     name, p_value = model_names(result.tests)[closest], result.tests[closest].p_value
     name = name if name.startswith(("Matérn", "Gaussian")) else name.lower()
     text = f"The {name} model" + f" is the closest of {len(gaps)}, and" * (len(gaps) > 1)
-    text += f" misses by up to {as_percent(max(gaps[closest], 0.001))} of the variance"
+    text += f" misses {misfit_text(gaps[closest])}"
     evidence = p_value_text(result, p_value)
     if not rejects(result, p_value):
         return f"{text}. It is not rejected ({evidence})."
@@ -230,11 +223,11 @@ def _means(result: Result, comparison: Comparison) -> str:
     largest = max(differing, key=lambda each: np.abs(each.mean_difference.estimate).max())
     units, curve = Units.of(result), largest.mean_difference
     at = _clearest(result, curve, null=0.0)
-    gap = curve.estimate[at]
+    gap, place = curve.estimate[at], units.place(curve.x[at])
     return (
-        f"The means differ ({p_value_text(result, curve.p_value)}): at {units.place(curve.x[at])},"
-        f" {_name(largest.group)}"
-        f" lies {units.value(abs(gap))} {'above' if gap > 0 else 'below'} {_name(comparison.reference)}."
+        f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {place},"
+        f" where {_name(largest.group)} lies {units.value(abs(gap))} {'above' if gap > 0 else 'below'}"
+        f" {_name(comparison.reference)}."
     )
 
 

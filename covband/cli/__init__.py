@@ -36,8 +36,9 @@ def _run(arguments: list[str]) -> int:
     name = parser.parse_args(arguments[:1]).command
     if name == "analyze":
         from covband.cli import analyze
+        from covband.cli.arguments import add_arguments
 
-        analyze.add_arguments(parsers[name])
+        add_arguments(parsers[name])
         return analyze.run(parser.parse_args(arguments))
     from covband_service import server_commands
 

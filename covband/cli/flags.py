@@ -97,7 +97,9 @@ def _mapping(pairs: list[str]) -> dict[str, list[str]]:
 
 
 def _takes_text(schema: Schema) -> bool:
-    return any(kind.get("type") == "string" and "enum" not in kind for kind in _kinds(schema))
+    return any(
+        kind.get("type") == "string" and not kind.keys() & {"enum", "const"} for kind in _kinds(schema)
+    )
 
 
 def _typed(text: str, schema: Schema) -> Any:

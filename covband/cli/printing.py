@@ -1,27 +1,33 @@
 """What `covband analyze` prints for a person."""
 
+import re
 import shutil
 import textwrap
 from collections import defaultdict
 from collections.abc import Collection
+from itertools import chain, zip_longest
 
 from covband.cli.fixes import describe_fix
 from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
-from covband.render.text import aligned, number, percent, range_text
-from covband.render.wording import doubts_and_notes
+from covband.render.figures.description import Section
+from covband.render.figures.parts import sections
+from covband.render.lookup import doubts_and_notes, unit_name
+from covband.render.text import aligned, percent, printable
+from covband.render.wording import LAYOUTS
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 from covband.schema.warnings import Fix, ResultWarning
 
-_LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
 _TABLE_ROWS = 6
 _MOST_NAMED = 6
+_NARROW_HEADING = 11
+_TOLD_IN_THE_SUMMARY = ("comparison", "curves")
 
 
 def describe_reading(reading: Reading) -> list[str]:
     facts = [f"{reading.curves:,} curves x {reading.points:,} points"]
-    facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else _LAYOUTS[reading.layout]]
+    facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else LAYOUTS[reading.layout]]
     facts += [f"table {reading.table} of {len(reading.tables)}"] if reading.table and reading.tables else []
     facts += [f"{reading.missing:,} values missing"] if reading.missing else []
     facts += [f"sheet {reading.sheet!r}"] if reading.sheet else []
@@ -79,7 +85,7 @@ def describe_preview(preview: Preview) -> list[str]:
 def describe_result(result: Result, how_read: list[str], given: Collection[str]) -> list[str]:
     """Findings first, then what makes them doubtful, then the details. `given` names the command's flags."""
     data, settings = result.data, result.settings
-    units = f" of {data.subjects:,} subjects" if data.subjects not in (None, data.curves) else ""
+    units = f" of {data.subjects:,} {unit_name(result)}" if unit_name(result) != "curves" else ""
     analysed = (
         f"Analysed {data.curves:,} curves{units} x {data.points:,} points, "
         f"x from {data.x_min:.10g} to {data.x_max:.10g}: {settings.method} method, "
@@ -87,16 +93,19 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         f"{settings.draws:,} draws."
     )
     doubts, notes = doubts_and_notes(result)
-    sections = [
+    tables = {part.key: lines for part in sections(result) if (lines := _tabulated(part))}
+    blocks = [
         [line for finding in (result.summary or "").splitlines() for line in _paragraph(finding, indent=0)],
         _warnings("WARNINGS", doubts, given),
         how_read + _paragraph(analysed, indent=0),
-        _comparison(result),
+        tables.pop("comparison", []),
         ["Covariance, with its simultaneous band", *_band_table(result)],
         _tests(result),
+        *tables.values(),
+        _only_drawn(result, tables),
         _warnings("Notes", notes, given),
     ]
-    return [line for section in sections if section for line in ("", *section)][1:]
+    return [line for block in blocks if block for line in ("", *block)][1:]
 
 
 def _warnings(heading: str, warnings: list[ResultWarning], given: Collection[str]) -> list[str]:
@@ -114,37 +123,27 @@ def _fix(fix: Fix, given: Collection[str], lead: str = "Fix") -> list[str]:
     return _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
 
 
-def _comparison(result: Result) -> list[str]:
-    if result.comparison is None:
-        return []
-    has_margin = result.settings.margin is not None
-    rows = [
-        [
-            "group",
-            "variance ratio",
-            f"{percent(result.bands[0].level)} interval",
-            "p (covariance)",
-            "p (mean)",
-        ]
-    ]
-    rows[0] += ["equivalent"] * has_margin
-    for each in result.comparison.contrasts:
-        ratio = each.variance_ratio
-        p_values = (number(each.p_value, 2), number(each.mean_difference.p_value, 2))
-        rows.append([printable(each.group), number(ratio.estimate), range_text(ratio), *p_values])
-        rows[-1] += ["yes" if each.equivalent else "not shown"] * has_margin
-    return [printable(f"Groups, against {result.comparison.reference}"), *_table(rows)]
+def _tabulated(part: Section) -> list[str]:
+    """The part's short tables, as in the report. Nothing if it has none."""
+    tables = [_table(table.head, table.rows, table.words) for table in part.tables if not table.title]
+    caption = "" if part.key in _TOLD_IN_THE_SUMMARY else part.caption
+    return [part.title, *_paragraph(caption), *chain(*tables)] if tables else []
+
+
+def _only_drawn(result: Result, tabulated: Collection[str]) -> list[str]:
+    names = ", ".join(name for name in dict.fromkeys(result.settings.include) if name not in tabulated)
+    return _paragraph(f"In the report (-o NAME.html) and in --json: {names}.", indent=0) if names else []
 
 
 def _tests(result: Result) -> list[str]:
-    lines = ["Tests"]
-    for verdict in verdicts(result):
+    lines, judged = ["Tests"], verdicts(result)
+    for verdict in judged:
         lines += _paragraph(f"{verdict.subject}: {verdict.headline}")
         if verdict.parameters:
             lines += _paragraph(verdict.parameters, indent=6)
         if verdict.outcome == "undecided":
             lines += _paragraph(in_flag_terms(verdict.explanation), indent=6)
-    if any(verdict.outcome == "not rejected" for verdict in verdicts(result)):
+    if any(verdict.outcome == "not rejected" for verdict in judged):
         lines += _paragraph("What is not rejected is not thereby proved: the data may be too few to tell.")
     return lines
 
@@ -152,7 +151,7 @@ def _tests(result: Result) -> list[str]:
 def _band_table(result: Result) -> list[str]:
     last = len(result.lags) - 1
     shown = sorted({round(step * last / (_TABLE_ROWS - 1)) for step in range(_TABLE_ROWS)})
-    rows = [["lag", "estimate", *(f"{percent(band.level)} band" for band in result.bands)]]
+    head, rows = ["lag", "estimate", *(f"{percent(band.level)} band" for band in result.bands)], []
     edges = [edge[index] for band in result.bands for edge in (band.lower, band.upper) for index in shown]
     room = max(len(aligned(edge, edges)) for edge in edges)
     for index in shown:
@@ -163,19 +162,33 @@ def _band_table(result: Result) -> list[str]:
         rows.append(
             [aligned(result.lags[index], result.lags), aligned(result.covariance[index], edges), *bands]
         )
-    return _table(rows)
+    return _table(head, rows)
 
 
-def _table(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "   ".join(map(str.rjust, row, widths)) for row in rows]
+def _table(head: list[str], rows: list[list[str]], words: int = 0) -> list[str]:
+    """The first `words` columns are aligned left. Headings wrap if the table is too wide."""
+    columns = list(zip(head, *rows, strict=True))
+    widths = [max(map(len, column)) for column in columns]
+    if sum(widths) + 3 * len(widths) > _line_width():
+        widths = [
+            max(map(len, [*title.split(), title[:_NARROW_HEADING], *cells])) for title, *cells in columns
+        ]
+    headings = zip_longest(*map(textwrap.wrap, head, widths), fillvalue="")
+    sides = ["<"] * words + [">"] * (len(head) - words)
+    return [
+        "  " + "   ".join(map("{:{}{}}".format, map(one_line, row), sides, widths)).rstrip()
+        for row in (*headings, *rows)
+    ]
+
+
+def _line_width() -> int:
+    return min(max(shutil.get_terminal_size((110, 24)).columns, 40), 110)
 
 
 def _paragraph(text: str, indent: int = 2) -> list[str]:
-    width = min(max(shutil.get_terminal_size((110, 24)).columns, 40), 110)
     return textwrap.wrap(
-        printable(text),
-        width,
+        one_line(text),
+        _line_width(),
         initial_indent=" " * indent,
         subsequent_indent=" " * (indent + 2),
         break_long_words=False,
@@ -183,6 +196,6 @@ def _paragraph(text: str, indent: int = 2) -> list[str]:
     )
 
 
-def printable(text: str) -> str:
+def one_line(text: str) -> str:
     """Text from a file or a server, without the characters that would steer a terminal."""
-    return "".join(" " if c < " " or "\x7f" <= c <= "\x9f" else c for c in text)
+    return printable(re.sub(r"[\t\n\r]", " ", text))

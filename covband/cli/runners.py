@@ -1,6 +1,5 @@
 """Where `covband analyze` does its work: in this process, or on a server."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -9,11 +8,11 @@ from typing import Any
 
 import covband
 from covband.client import Client, ServiceError
+from covband.client.calls import Progress
 from covband.readers import CurveSet, preview, read_curves
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 
-Progress = Callable[[float, str], None]
 Source = list[Path] | bytes
 _Fields = dict[str, Any]
 

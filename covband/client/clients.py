@@ -9,15 +9,13 @@ from typing import Any, Literal, Self, TypeVar
 
 import httpx
 
-from covband.client.calls import Answer, Call, Calls, JobError, Progress, Send, ServiceError
+from covband.client.calls import Answer, Call, Calls, Progress, Send, ServiceError
 from covband.client.upload_form import BatchFields, Files, upload_form
 from covband.errors import InputError
 from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
 from covband.schema.reading import Preview
 from covband.schema.result import Result
 from covband.version import __version__
-
-__all__ = ["AsyncClient", "Client", "JobError", "ServiceError"]
 
 _T = TypeVar("_T")
 _Output = Literal["result", "result.csv", "plot.svg", "report.html"]

@@ -2,8 +2,8 @@
 
 import textwrap
 
-from covband.render.text import main_band, number, percent, printable
-from covband.render.wording import doubts_and_notes
+from covband.render.lookup import doubts_and_notes, main_band
+from covband.render.text import number, percent, printable
 from covband.schema.result import Result
 
 _WIDTH = 100

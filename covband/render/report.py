@@ -9,16 +9,16 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from covband.render.figures.batch import batch_plot
 from covband.render.figures.covariance import covariance_plot
 from covband.render.figures.parts import sections
+from covband.render.lookup import doubts_and_notes, main_band, unit_name
 from covband.render.svg import figure_svg, strip_svg, to_svg
-from covband.render.text import aligned, main_band, number, percent, printable
-from covband.render.wording import band_note, doubts_and_notes, reading_notes, verdicts
+from covband.render.text import aligned, number, percent, printable
+from covband.render.wording import LAYOUTS, band_note, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
 
 _TABULATED_LAGS = 11
-_LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form, one value a row"}
 
 
 def to_html(
@@ -45,6 +45,7 @@ def to_html(
         reading_facts=reading and _reading_facts(reading),
         plot=strip_svg(covariance_plot(result), 200),
         batch=result.overview and strip_svg(batch_plot(result, result.overview), 110),
+        unit_name=unit_name(result),
         doubts=doubts,
         remarks=remarks,
         gists=WARNING_CODES,
@@ -67,14 +68,14 @@ def notebook_html(result: Result) -> str:
     return printable(_template("notebook.html").render(result=result, doubts=doubts, plot=to_svg(result)))
 
 
-def _reading_facts(reading: Reading) -> dict[str, str]:
-    facts = {
+def _reading_facts(reading: Reading) -> dict[str, object]:
+    return {
         "File": reading.file_name,
         "Files": ", ".join(reading.files) + ", …" * (reading.file_count > len(reading.files) > 0),
         "Table": next((table.label for table in reading.tables if table.position == reading.table), None),
         "Format": reading.format,
         "Sheet": reading.sheet,
-        "Layout": _LAYOUTS[reading.layout],
+        "Layout": LAYOUTS[reading.layout],
         "Read": f"{reading.curves:,} curves of {reading.points:,} points, {reading.missing:,} values missing",
         "Encoding": reading.encoding,
         "Separator": reading.separator,
@@ -84,7 +85,6 @@ def _reading_facts(reading: Reading) -> dict[str, str]:
         "x": reading.x_label,
         "Values": reading.y_label,
     }
-    return {name: str(fact) for name, fact in facts.items() if fact}
 
 
 def _plain(value: object) -> str:

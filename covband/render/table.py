@@ -13,7 +13,7 @@ from covband.render.optional import optional_module
 from covband.render.text import numbered, printable
 from covband.schema.comparison import Comparison
 from covband.schema.curves import Curve, CurveBand, Interval
-from covband.schema.parts import MeanCurve, Surface
+from covband.schema.parts import MeanCurve, Surface, SurfaceBand
 from covband.schema.result import Result
 
 Part = Literal["lags", "mean", "variance", "surface", "curves", "planning", "comparison"]
@@ -99,7 +99,7 @@ def _interval(name: str, interval: Interval) -> dict[str, float | None]:
     return {name: interval.estimate, f"{name}_lower": interval.lower, f"{name}_upper": interval.upper}
 
 
-def _edges(bands: Sequence[CurveBand], prefix: str = "") -> Columns:
+def _edges(bands: Sequence[CurveBand | SurfaceBand], prefix: str = "") -> Columns:
     return {
         f"{prefix}{edge}_{band.level}": getattr(band, edge) for band in bands for edge in ("lower", "upper")
     }
@@ -115,10 +115,7 @@ def _variance(variance: Curve) -> Columns:
 
 def _surface(surface: Surface) -> Columns:
     first, second = np.meshgrid(surface.x, surface.x, indexing="ij")
-    grids = {"x_1": first, "x_2": second, "covariance": surface.estimate}
-    grids |= {
-        f"{edge}_{band.level}": getattr(band, edge) for band in surface.bands for edge in ("lower", "upper")
-    }
+    grids = {"x_1": first, "x_2": second, "covariance": surface.estimate, **_edges(surface.bands)}
     return {name: np.ravel(np.asarray(grid)).tolist() for name, grid in grids.items()}
 
 
@@ -137,9 +134,8 @@ def _comparison(comparison: Comparison) -> Columns:
         for name in ("group", "quantity", "x", "estimate", *_edges(bands), "p_value", "equivalent"):
             columns[name] += own.get(name, [None] * count)
 
-    for group, part in [(each.name, each) for each in comparison.groups] + [
-        (each.group, each) for each in comparison.contrasts
-    ]:
+    groups = [(each.name, each) for each in comparison.groups]
+    for group, part in groups + [(each.group, each) for each in comparison.contrasts]:
         for quantity, value in part:
             if isinstance(value, Curve):
                 p_values = [getattr(value, "p_value", None)] * len(value.x)

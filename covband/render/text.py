@@ -4,15 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import TypeVar
 
-from covband.schema.curves import CurveBand, Interval
-from covband.schema.parts import EnvelopeBand, SurfaceBand
-from covband.schema.result import Band, ModelTest, Result
+from covband.schema.curves import Interval
 
-_AnyBand = TypeVar("_AnyBand", bound=CurveBand | SurfaceBand | EnvelopeBand)
-
-_USUAL_LEVEL = 0.95
 # Controls, surrogates and non-characters make XML ill-formed. Direction overrides reorder nearby text.
 _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -68,22 +62,6 @@ def interval_text(interval: Interval, write: Callable[[float], str] = number, le
     return f"{write(interval.estimate)} ({lead}{range_text(interval, write)})"
 
 
-def at_level(bands: Sequence[_AnyBand], level: float) -> _AnyBand:
-    return next(band for band in bands if band.level == level)
-
-
-def flagged_curves(result: Result) -> list[str]:
-    """The ids of the odd curves. Where the part was not asked for, the warning names them."""
-    if result.curves is not None:
-        return [curve.id for curve in result.curves if curve.flagged]
-    return next((warning.curve_ids for warning in result.warnings if warning.code == "odd_curves"), [])
-
-
-def main_band(result: Result) -> Band:
-    """The band whose level the verdicts use: the one nearest to 95%."""
-    return min(result.bands, key=lambda band: (round(abs(band.level - _USUAL_LEVEL), 12), -band.level))
-
-
 def numbered(names: Sequence[str], separator: str) -> list[str]:
     """The names, with 1, 2, ... after those that occur more than once."""
     totals = Counter(names)
@@ -91,8 +69,3 @@ def numbered(names: Sequence[str], separator: str) -> list[str]:
         f"{name}{separator}{names[: place + 1].count(name)}" if totals[name] > 1 else name
         for place, name in enumerate(names)
     ]
-
-
-def model_names(tests: Sequence[ModelTest]) -> list[str]:
-    spelling = {"matern": "Matérn", "table": "Tabulated"}
-    return numbered([spelling.get(test.model, test.model.capitalize()) for test in tests], " ")

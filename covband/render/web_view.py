@@ -4,8 +4,9 @@ from pydantic_core import to_json
 
 from covband.render.figures.covariance import covariance_plot
 from covband.render.figures.parts import sections
+from covband.render.lookup import doubts_and_notes
 from covband.render.table import parts_of
-from covband.render.wording import band_note, doubts_and_notes, reading_notes, verdicts
+from covband.render.wording import band_note, reading_notes, verdicts
 from covband.schema.result import Result
 
 

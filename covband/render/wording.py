@@ -1,18 +1,19 @@
-"""What each test says, in plain words."""
+"""The words that the summary, the report, the web client and the command line share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from covband.render.text import as_percent, main_band, model_names, number, percent, range_text
+from covband.render.lookup import main_band, misfit, significance
+from covband.render.text import as_percent, interval_text, number, numbered, percent, range_text
 from covband.render.units import Units
+from covband.schema.parts import Replicates
 from covband.schema.result import ModelTest, Result
-from covband.schema.warnings import ResultWarning
 
 Outcome = Literal["rejected", "not rejected", "undecided"]
 
+LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
 _TOO_FEW_DRAWS = "There are too few draws for any p-value to reach this level. Raise `draws`."
-# Version 0.1 stored no severity.
-_NOTES_OF_0_1 = {"not_stationary", "fit_on_bound", "missing_values", "surface_envelope_approximate"}
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,23 @@ def verdicts(result: Result) -> list[Verdict]:
     return [*models, _stationarity_verdict(result)]
 
 
+def model_names(tests: Sequence[ModelTest]) -> list[str]:
+    spelling = {"matern": "Matérn", "table": "Tabulated"}
+    return numbered([spelling.get(test.model, test.model.capitalize()) for test in tests], " ")
+
+
+def misfit_text(gap: float) -> str:
+    return f"by up to {as_percent(max(gap, 0.001))} of the variance"
+
+
+def repeatability_text(result: Result, replicates: Replicates) -> str:
+    lead = f"{percent(result.settings.levels[0])} interval "
+    return interval_text(replicates.repeatability, as_percent, lead)
+
+
 def p_value_text(result: Result, p_value: float) -> str:
     """Two digits, or as many as it takes for rounding not to carry the value across the threshold."""
-    threshold = _threshold(result)
+    threshold = significance(result)
     for digits in range(2, 17):
         text = f"{p_value:.{digits}g}"
         if (float(text) <= threshold) == (p_value <= threshold):
@@ -49,32 +64,8 @@ def p_value_text(result: Result, p_value: float) -> str:
     return f"p = {text}"
 
 
-def rejects(result: Result, p_value: float) -> bool:
-    return p_value <= _threshold(result)
-
-
-def misfit(result: Result, test: ModelTest) -> float | None:
-    """As the result holds it, or worked out for a result of version 0.1."""
-    if test.misfit is not None or result.covariance[0] <= 0:
-        return test.misfit
-    return (
-        max(abs(a - b) for a, b in zip(result.covariance, test.expected, strict=True)) / result.covariance[0]
-    )
-
-
-def doubts_and_notes(result: Result) -> tuple[list[ResultWarning], list[ResultWarning]]:
-    """The warnings that make the result doubtful, and the others."""
-    old_notes = _NOTES_OF_0_1 if result.options is None else set()
-    doubts = [each for each in result.warnings if each.severity == "warning" and each.code not in old_notes]
-    return doubts, [each for each in result.warnings if each not in doubts]
-
-
-def _threshold(result: Result) -> float:
-    return round(1 - main_band(result).level, 12)
-
-
 def _judge(result: Result, p_value: float) -> tuple[Outcome, str]:
-    threshold, draws = _threshold(result), result.settings.draws
+    threshold, draws = significance(result), result.settings.draws
     smallest = 1 / (draws + 1)
     outcome: Outcome = "not rejected"
     if p_value <= threshold:
@@ -89,11 +80,7 @@ def _judge(result: Result, p_value: float) -> tuple[Outcome, str]:
 def _model_verdict(result: Result, test: ModelTest, name: str) -> Verdict:
     outcome, headline = _judge(result, test.p_value)
     gap = misfit(result, test)
-    size = (
-        ""
-        if gap is None
-        else f"It misses the estimate by up to {as_percent(gap).removeprefix('under ')} of the variance. "
-    )
+    size = "" if gap is None else f"It misses the estimate {misfit_text(gap)}. "
     if outcome == "rejected":
         explanation = (
             "The gap is more than chance explains, most clearly at lag"

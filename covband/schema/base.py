@@ -27,7 +27,7 @@ class Reply(BaseModel):
     )
 
 
-def _whole_float_as_int(value: object) -> object:
+def whole_float_as_int(value: object) -> object:
     # JSON has one number type, and many encoders write 2000 as 2000.0.
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
@@ -38,7 +38,7 @@ def _encodable(text: str) -> str:
     return text
 
 
-WholeFloat = BeforeValidator(_whole_float_as_int)
+WholeFloat = BeforeValidator(whole_float_as_int)
 """Goes last in an `Annotated[int, Strict(), Field(...), WholeFloat]`, or the bounds miss the JSON schema."""
 
 ValidUnicode = AfterValidator(_encodable)

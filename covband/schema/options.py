@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from covband.schema.base import Number, Request, ValidUnicode, WholeFloat
+from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, whole_float_as_int
 from covband.stats.models.families import FAMILIES, SMOOTHNESS
 
 MAX_KNOTS = 200
@@ -39,7 +39,7 @@ BandShape = Literal["skewed", "symmetric"]
 
 
 def _row_number_as_text(value: object) -> object:
-    value = int(value) if isinstance(value, float) and value.is_integer() else value
+    value = whole_float_as_int(value)
     return str(value) if type(value) is int else value
 
 
@@ -49,20 +49,20 @@ def _ascending(ends: list[float]) -> list[float]:
     return sorted(ends)
 
 
-def _one_knots_error(value: object, handler: ValidatorFunctionWrapHandler) -> object:
-    try:
-        return handler(value)
-    except ValidationError:
-        raise ValueError(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}") from None
+def _one_error(message: str) -> WrapValidator:
+    """In place of an error for each branch of a union."""
+
+    def validate(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(message) from None
+
+    return WrapValidator(validate)
 
 
-def _one_block_error(value: object, handler: ValidatorFunctionWrapHandler) -> object:
-    try:
-        return handler(value)
-    except ValidationError:
-        raise ValueError("give 'auto' or a number of curves from 1 up") from None
-
-
+_KNOTS_ERROR = _one_error(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}")
+_BLOCK_ERROR = _one_error("give 'auto' or a number of curves from 1 up")
 _IdText = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
 CurveId = Annotated[_IdText, BeforeValidator(_row_number_as_text, json_schema_input_type=_IdText | int)]
 _Positive = Annotated[Number, Field(gt=0)]
@@ -121,12 +121,12 @@ class Options(Request):
     """Keep only the points in this interval, its ends included."""
     exclude: list[CurveId] = Field([], max_length=100_000, fail_fast=True)
     """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
-    knots: Annotated[KnotRule | _KnotCount, WrapValidator(_one_knots_error)] = "auto"
+    knots: Annotated[KnotRule | _KnotCount, _KNOTS_ERROR] = "auto"
     """Interior knots: `auto` (the method's own rule), `formula`, `gcv`, `bic`, or a count."""
     spline_order: Annotated[int, Strict(), Field(ge=2, le=6), WholeFloat] = 4
     """The order of the splines: 2 is piecewise linear, 4 is cubic."""
     variance_explained: Annotated[Number, Field(gt=0, le=1)] = 0.95
-    """Keep principal components up to this share of variance, in the `paper` method and in `fpca`."""
+    """Keep principal components up to this share of variance, in the `paper` method and the result."""
     components: Annotated[int, Strict(), Field(ge=1, le=MAX_KNOTS + 6), WholeFloat] | None = None
     """Keep this many principal components. Overrides `variance_explained`."""
     draws: Annotated[int, Strict(), Field(ge=19, le=10_000_000), WholeFloat] = 2000
@@ -142,8 +142,8 @@ class Options(Request):
     surface_points: Annotated[int, Strict(), Field(ge=5, le=101), WholeFloat] = 41
     """Points along each side of a surface's grid."""
     band_shape: BandShape = "skewed"
-    """`skewed` follows the estimate's own skew. `symmetric` is estimate ± critical_value x standard_error."""
-    block_length: Annotated[Literal["auto"] | _BlockLength | None, WrapValidator(_one_block_error)] = None
+    """`skewed` follows the estimate's own skew. `symmetric` reaches equally far on both sides."""
+    block_length: Annotated[Literal["auto"] | _BlockLength | None, _BLOCK_ERROR] = None
     """Runs of this many consecutive curves count as one subject. `auto` chooses the length."""
     reference: CurveId | None = None
     """The group that the others are compared with. By default the first."""

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import shlex
 import subprocess
 
@@ -97,7 +98,8 @@ def test_the_command_takes_them_and_prints_the_comparison(run, anywhere, tmp_pat
     result = Result.model_validate_json((tmp_path / "r.json").read_bytes())
     assert_has_all_that_was_said(result)
     assert " ".join(out.split()).startswith(" ".join(result.summary.split()))
-    assert "Groups, against new" in out
+    ratio = result.comparison.contrasts[0].variance_ratio
+    assert re.search(rf"\n  old +24 +12 +{ratio.estimate:.3g} \(.*\n  new +24 +12 +reference\n", out)
     assert (tmp_path / "r.comparison.csv").read_text() == covband.render.to_csv(result, "comparison")
 
 
@@ -202,6 +204,7 @@ def test_the_flags_that_fix_a_warning_can_be_pasted(run, tmp_path):
     [
         ("options", {"x_range": [-1e-5, 2.5e20], "draws": 400, "block_length": "auto", "tests": []}, {}),
         ("options", {"exclude": ["lot 4", "it's", "$(date)", "1,5", "007"]}, {}),
+        ("options", {"block_length": 4, "knots": 7, "reference": "7"}, {}),
         ("options", {"exclude": ["-a", "b"], "reference": "--json"}, {}),
         ("options", {"tests": [{"model": "matern", "smoothness": 1.5}], "levels": [0.9]}, {}),
         (

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -46,6 +47,28 @@ def test_the_summary_holds_the_band_the_verdicts_and_the_warnings(run, anywhere)
     assert "few_draws: " in text
     assert "Set --draws to 200" in text
     assert err == ""
+
+
+def test_parts_with_a_table_are_printed_and_the_others_are_named(run):
+    out, _ = run(EXAMPLE, "--include", "planning,variance,curves", "--block-length", 2, "-o", "r.json")
+    result = Result.model_validate_json(Path("r.json").read_bytes())
+    table = out.partition("How many blocks?")[2].partition("\n\n")[0]
+    assert [
+        tuple(map(float, row)) for row in re.findall(r"^  (\d+) +(\S+) +(\S+)$", table, re.MULTILINE)
+    ] == [
+        pytest.approx((row.subjects, row.half_width, row.detectable_ratio), rel=5e-3)
+        for row in result.planning
+    ]
+    assert re.search(rf"\n  {result.curves[0].id} +{re.escape(result.curves[0].reason)} ", out)
+    assert "in --json: variance.\n" in out
+    assert f"curves of {result.data.subjects} blocks" in out
+
+
+def test_a_groups_name_cannot_steer_the_terminal_or_reorder_its_line(run):
+    groups = ["a\x1b[2J\n\u202e", "b"] * (len(CURVES.values) // 2)
+    out, _ = run(EXAMPLE, "--draws", 99, "--tests", "--groups", *groups)
+    assert "\n  a\ufffd[2J \ufffd " in out
+    assert out.replace("\n", "").isprintable()
 
 
 def test_writes_each_output(run, anywhere, tmp_path):

@@ -139,4 +139,4 @@ def test_the_guide(monkeypatch):
     printed = " ".join(shell(*examples("guide.md", "sh")).split())
     assert "The covariance differs between “new” and “old”" in printed
     assert "of the variance lies between subjects" in printed
-    assert "detect" in text_of("planning.html").lower()
+    assert "How many curves?" in printed

@@ -123,6 +123,7 @@ def test_each_curve_is_drawn_with_its_own_edges_in_the_files_units(complete):
         shown = np.clip(plot.series[0].rows, -1, 1) if curve is complete.correlation else plot.series[0].rows
         assert np.all(np.abs(plot.y.share(shown) - 0.5) < 0.5)
     [spiked] = [series for series in plots["Curves less the mean of all"].series if series.name == "=c7"]
+    assert plots["Curves less the mean of all"].series[0].name.endswith(" of 95 others")
     assert spiked.x[np.argmax(spiked.rows[0])] == 580
 
 

@@ -47,6 +47,14 @@ def test_the_form_follows_the_openapi_file(visit, server):
     expect(field(page, "New thing")).to_have_value("")
 
 
+def test_a_field_of_a_word_or_a_count_takes_both(page):
+    unfold(page, "Advanced")
+    for label, name, word in (("Block length", "block_length", "auto"), ("Knots", "knots", "gcv")):
+        for value in (word, 4):
+            field(page, label).fill(str(value))
+            expect(page.locator("#curl")).to_contain_text(f'"{name}":{json.dumps(value)}')
+
+
 def test_each_kind_of_field_reaches_the_job(page, server):
     load_curves(page)
     unfold(page, "Advanced")

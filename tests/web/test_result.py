@@ -186,7 +186,9 @@ def test_a_warnings_fix_is_one_click(page, server, visit):
     load_curves(page, "\n".join([head, *rows, rows[0].replace("s1", "s25", 1)]))
     first = analyse(page)
     [fix] = [each.fix for each in result_of(server, first).warnings if each.code == "duplicate_curves"]
-    assert not re.search(r"[`\[{]|\w_\w", page.inner_text("#result")), "no API syntax is shown"
+    unfold(page, "Advanced")
+    for part in ("#result", "#options"):
+        assert not re.search(r"[`\[{]|\w_\w", page.inner_text(part)), "no API syntax is shown"
     by_link = visit(page.url)
     expect(by_link.locator("#result")).to_contain_text(f"{fix.label}: choose the file")
 
@@ -268,7 +270,9 @@ def test_dark_mode_follows_the_system_until_the_reader_chooses(visit, server):
 def test_the_batch_record_prints_on_one_page(visit, server):
     # What the report's margins leave of A4, in CSS pixels.
     sheet = {"width": 665, "height": 994}
-    files = {"file": ("lots.csv", server.http.get("/web/examples/two-batches.csv").text)}
+    files = {
+        "file": ("lots.csv", server.http.get("/web/examples/two-batches.csv").text.replace("new", "renewed"))
+    }
     form = {
         "read": '{"group_column": "batch"}',
         "options": '{"margin": 2, "draws": 99, "include": ["curves"]}',
@@ -282,6 +286,8 @@ def test_the_batch_record_prints_on_one_page(visit, server):
         expect(record).to_contain_text(fact)
     assert record.bounding_box()["height"] == sheet["height"]
     assert [picture.bounding_box()["height"] > 100 for picture in record.locator("svg").all()] == [True, True]
+    name = page.locator("#comparison td bdi", has_text="renewed")
+    assert name.evaluate("(text) => text.getClientRects().length") == 1, "a group's name is not broken"
 
 
 def test_a_fix_can_name_the_subjects(page, server):
@@ -292,3 +298,6 @@ def test_a_fix_can_name_the_subjects(page, server):
     page.locator(".warnings button").first.click()
     expect(page.locator("[data-part=replicates]")).to_contain_text("Repeatability")
     expect(page.get_by_label("repeats of 30 subjects")).to_be_checked()
+    expect(page.locator("#curl")).to_contain_text("subjects=")
+    page.get_by_label("repeats of 30 subjects").uncheck()
+    assert "subjects=" not in page.text_content("#curl")

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from covband.render.figures.description import Pen, Series, series_pen
-from covband.render.text import at_level, percent, shortened
+from covband.render.lookup import at_level
+from covband.render.text import percent, shortened
 from covband.schema.curves import Curve
 
 # More bands than this hide each other.

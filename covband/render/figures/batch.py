@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from covband.render.figures.description import Pen, Plot, Section, Series, Table, plot, series_pen
-from covband.render.text import counted, flagged_curves, shortened
+from covband.render.lookup import flagged_curves
+from covband.render.text import counted, shortened
 from covband.render.units import Units
 from covband.schema.parts import Overview
 from covband.schema.result import Result
@@ -33,30 +34,27 @@ def odd_curve_section(result: Result) -> Section | None:
             f"Further from the others than chance explains: {counted(len(flagged), 'curve')}. None was left "
             "out. Check how they were measured, and leave out only those that are at fault."
         )
-    caption += f" The {_LISTED_CURVES} oddest are drawn." * (len(flagged) > _LISTED_CURVES)
     listed = (result.curves or [])[: min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))]
     rows = [[each.id, each.reason, f"{each.score:.1f}", "yes" if each.flagged else "no"] for each in listed]
     tables = [Table(["Oddest curves", "Differs most by", "Score", "Flagged"], rows, words=2)] if rows else []
     overview = result.overview
-    figures = _among_the_others(Units.of(result), overview, flagged) if overview and overview.curves else []
+    figures = _among_the_others(result, overview, flagged) if overview and overview.curves else []
     return Section("curves", "Odd curves", caption, figures, tables)
 
 
-def _among_the_others(units: Units, overview: Overview, flagged: list[str]) -> list[Plot]:
+def _among_the_others(result: Result, overview: Overview, flagged: list[str]) -> list[Plot]:
     """As measured, and less the mean, which can hide all that tells the curves apart."""
-    ids, values = overview.curve_ids, np.array(overview.curves, dtype=float)
+    units, ids, values = Units.of(result), overview.curve_ids, np.array(overview.curves, dtype=float)
     odd = [ids.index(name) for name in flagged if name in ids]
     pens = [replace(series_pen(place, _LISTED_CURVES), width=1.3, dash=()) for place in range(_LISTED_CURVES)]
+    drawn, kind = len(ids) - len(odd), "others" if odd else "curves"
+    total = result.data.curves - len(flagged)
+    name = f"{drawn} of {total:,} {kind}" if drawn < total else f"{drawn} {kind}"
+    limit = f", with the {_LISTED_CURVES} oddest" * (len(flagged) > _LISTED_CURVES)
     figures = []
-    for title, rows in (("Curves", values), ("Curves less the mean of all", values - overview.mean)):
+    for title, rows in ((f"Curves{limit}", values), ("Curves less the mean of all", values - overview.mean)):
         others = np.delete(rows, odd, axis=0).tolist()
-        crowd = Series(
-            "lines",
-            f"{len(others)} {'others' if odd else 'curves'}",
-            overview.x,
-            others,
-            Pen("grey", 0.7, 0.45),
-        )
+        crowd = Series("lines", name, overview.x, others, Pen("grey", 0.7, 0.45))
         lines = [
             Series("lines", shortened(ids[at]), overview.x, [rows[at].tolist()], pen)
             for at, pen in zip(odd, pens, strict=False)

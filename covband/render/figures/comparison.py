@@ -8,9 +8,10 @@ import numpy as np
 from covband.render.figures.axis import ratio_axis
 from covband.render.figures.bands import banded, overlaid
 from covband.render.figures.description import Plot, Section, Table, plot
-from covband.render.text import interval_text, main_band, percent, shortened
+from covband.render.lookup import main_band, rejects, unit_name
+from covband.render.text import interval_text, percent, shortened
 from covband.render.units import Units
-from covband.render.wording import p_value_text, rejects
+from covband.render.wording import p_value_text
 from covband.schema.comparison import Comparison, Contrast, TestedCurve
 from covband.schema.result import Result
 
@@ -65,11 +66,12 @@ def _contrast_plots(result: Result, contrast: Contrast) -> list[Plot]:
 def _table(result: Result, comparison: Comparison) -> Table:
     margin, contrasts = result.settings.margin, {each.group: each for each in comparison.contrasts}
     ratio = f"Variance ratio ({percent(result.settings.levels[0])} interval)"
-    head = ["Group", "Curves", "Subjects", ratio, "Test of covariance", "Test of mean"]
+    counts = list(dict.fromkeys(["Curves", unit_name(result).capitalize()]))
+    head = ["Group", *counts, ratio, "Test of covariance", "Test of mean"]
     head += [f"Within a factor of {margin:g}"] if margin else []
     rows = []
     for group in comparison.groups:
-        row = [group.name, f"{group.curves:,}", f"{group.subjects:,}"]
+        row = [group.name, f"{group.curves:,}", f"{group.subjects:,}"][: 1 + len(counts)]
         if contrast := contrasts.get(group.name):
             row.append(interval_text(contrast.variance_ratio))
             row += [p_value_text(result, p) for p in (contrast.p_value, contrast.mean_difference.p_value)]

@@ -6,9 +6,10 @@ import numpy as np
 
 from covband.render.figures.axis import Axis, axis
 from covband.render.figures.description import Pen, Plot, Series, series_pen
-from covband.render.text import main_band, model_names, percent
+from covband.render.lookup import main_band
+from covband.render.text import percent
 from covband.render.units import Units
-from covband.render.wording import p_value_text
+from covband.render.wording import model_names, p_value_text
 from covband.schema.result import Result
 
 

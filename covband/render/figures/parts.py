@@ -12,8 +12,10 @@ from covband.render.figures.comparison import comparison_sections
 from covband.render.figures.components import component_section
 from covband.render.figures.description import Pen, Section, Series, Table, plot
 from covband.render.figures.surfaces import envelope_sections, surface_details, surface_section
-from covband.render.text import as_percent, interval_text, main_band, number, percent
+from covband.render.lookup import main_band, unit_name
+from covband.render.text import number
 from covband.render.units import Units
+from covband.render.wording import repeatability_text
 from covband.schema.curves import Curve
 from covband.schema.parts import MeanCurve, PlanningRow, Replicates
 from covband.schema.result import Result
@@ -39,11 +41,11 @@ def sections(result: Result) -> Iterator[Section]:
         caption = "Half the variance of the difference of two points, with noise taken out."
         yield Section("variogram", figure.title, caption, [figure])
     if result.replicates:
-        yield _replicates(result.replicates, units, level, result.settings.levels[0])
+        yield _replicates(result, result.replicates, units, level)
     if result.surface:
         yield surface_section(result.surface, units, level)
     if result.planning:
-        yield _planning(result, result.planning)
+        yield _planning(result.planning, unit_name(result), units)
     if result.fpca:
         yield component_section(result.fpca, units)
     yield from envelope_sections(result)
@@ -71,12 +73,12 @@ def _correlation(correlation: Curve, units: Units, level: float) -> Section:
     return Section("correlation", figure.title, caption, [figure])
 
 
-def _replicates(replicates: Replicates, units: Units, level: float, first_level: float) -> Section:
+def _replicates(result: Result, replicates: Replicates, units: Units, level: float) -> Section:
     series = overlaid({"Between subjects": replicates.between, "Within subjects": replicates.within}, level)
     within = banded(replicates.within, level)
     caption = (
         "Repeatability is the share of the variance that lies between subjects, noise aside: "
-        f"{interval_text(replicates.repeatability, as_percent, f'{percent(first_level)} interval ')}."
+        f"{repeatability_text(result, replicates)}."
     )
     figures = [
         plot("Between and within subjects", units.lag, units.squared("Covariance"), *series),
@@ -85,24 +87,17 @@ def _replicates(replicates: Replicates, units: Units, level: float, first_level:
     return Section("replicates", "Replicates", caption, figures)
 
 
-def _planning(result: Result, rows: list[PlanningRow]) -> Section:
-    counts, ratios = [float(row.subjects) for row in rows], [row.detectable_ratio for row in rows]
-    unit = "Curves" if result.data.subjects in (None, result.data.curves) else "Subjects"
-    series = [
-        Series("lines", "", counts, [[row.half_width for row in rows]], Pen(width=1.6)),
-        Series("dots", "", counts, [[row.half_width for row in rows]], Pen(width=5)),
-    ]
-    figure = plot("Half width of the band", unit, Units.of(result).squared("Half width"), *series)
+def _planning(rows: list[PlanningRow], counted: str, units: Units) -> Section:
+    counts, widths = [float(row.subjects) for row in rows], [row.half_width for row in rows]
+    line = Series("lines", "", counts, [widths], Pen(width=1.6))
+    dots = Series("dots", "", counts, [widths], Pen(width=5))
+    figure = plot("Half width of the band", counted.capitalize(), units.squared("Half width"), line, dots)
     table = Table(
-        [unit, "Half width", "Detectable ratio"],
-        [
-            [f"{row.subjects:,}", number(row.half_width), number(ratio)]
-            for row, ratio in zip(rows, ratios, strict=True)
-        ],
+        [counted.capitalize(), "Half width", "Detectable ratio"],
+        [[f"{row.subjects:,}", number(row.half_width), number(row.detectable_ratio)] for row in rows],
     )
     caption = (
-        f"With this batch as a pilot: how wide the band would be with other numbers of {unit.lower()}, and"
-        " the "
-        "variance ratio that two groups of that size each would reveal four times in five."
+        f"With this batch as a pilot: how wide the band would be with other numbers of {counted}, and the"
+        " variance ratio that two groups of that size each would reveal four times in five."
     )
-    return Section("planning", f"How many {unit.lower()}?", caption, [figure], [table])
+    return Section("planning", f"How many {counted}?", caption, [figure], [table])

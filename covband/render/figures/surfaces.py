@@ -14,7 +14,8 @@ from covband.render.figures.description import (
     heat_map,
     plot,
 )
-from covband.render.text import at_level, main_band, percent
+from covband.render.lookup import at_level, main_band
+from covband.render.text import percent
 from covband.render.units import Units
 from covband.schema.parts import Surface, SurfaceEnvelope
 from covband.schema.result import Result

@@ -9,7 +9,7 @@ export class Problem extends Error {
     Object.assign(this, { errors, fix, status, retryAfter });
   }
 
-  get passing() {
+  get isTransient() {
     return [0, 429, 502, 503, 504].includes(this.status);
   }
 }

@@ -76,11 +76,11 @@ export function responsiveChart(attributes, draw) {
   observer.observe(element);
 
   /** Shows the content beside the point, on the right if it fits. Without content, hides the tooltip. */
-  function tell(content, x = 0, y = 0) {
+  function showTooltip(content, x = 0, y = 0) {
     fill(tooltip, content);
     const beside = x + 12 + tooltip.offsetWidth > width ? x - tooltip.offsetWidth - 12 : x + 12;
     tooltip.style.left = `${Math.max(0, Math.min(width - tooltip.offsetWidth, beside))}px`;
     tooltip.style.top = `${Math.max(0, y)}px`;
   }
-  return { element, redraw, tell };
+  return { element, redraw, showTooltip };
 }

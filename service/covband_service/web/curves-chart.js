@@ -53,10 +53,10 @@ export function curvesChart(preview) {
   function point(found) {
     highlight.setAttribute("d", found ? frame.line(x, curves[found.curve]) : "");
     chart.element.classList.toggle("pointing", Boolean(found));
-    if (!found) return chart.tell();
+    if (!found) return chart.showTooltip();
     const [id, value] = [ids[found.curve], curves[found.curve][found.point]];
     const text = `${excluded.has(id) ? " (left out)" : ""}: ${number(value)} at ${number(x[found.point], 7)}`;
-    chart.tell([html("strong", {}, html("bdi", {}, id)), text], frame.across(x[found.point]), frame.down(value) - 40);
+    chart.showTooltip([html("strong", {}, html("bdi", {}, id)), text], frame.across(x[found.point]), frame.down(value) - 40);
   }
 
   let touched = false;

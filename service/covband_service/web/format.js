@@ -11,6 +11,8 @@ export const percent = (share) => `${Number((100 * share).toPrecision(10))}%`;
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
+export const batchSize = ({ curves, points }) => `${counted(curves, "curve")} of ${counted(points, "point")}`;
+
 export function bytes(count) {
   const power = Math.min(3, Math.floor(Math.log10(count || 1) / 3));
   return `${number(count / 1000 ** power, 3)} ${["bytes", "kB", "MB", "GB"][power]}`;

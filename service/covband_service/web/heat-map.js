@@ -42,10 +42,10 @@ export function heatMapChart({ x, y, points, borders, scale }, title, values) {
     const inside = [place.x, place.y].every((at) => borders[0] <= at && at <= borders.at(-1));
     const [row, column] = [stretchOf(borders, place.y), stretchOf(borders, place.x)];
     const value = inside ? values[row][column] : null;
-    chart.tell(value !== null && `${number(value)} at ${number(points[column], 7)}, ${number(points[row], 7)}`,
+    chart.showTooltip(value !== null && `${number(value)} at ${number(points[column], 7)}, ${number(points[row], 7)}`,
       frame.across(place.x), frame.down(place.y) - 36);
   }
 
-  const chart = responsiveChart({ role: "img", "aria-label": title, onpointermove, onpointerleave: () => chart.tell() }, draw);
+  const chart = responsiveChart({ role: "img", "aria-label": title, onpointermove, onpointerleave: () => chart.showTooltip() }, draw);
   return chart.element;
 }

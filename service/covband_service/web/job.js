@@ -2,9 +2,9 @@
 
 import { Problem, call, jobPath, latestOnly } from "./api.js";
 import { button, byId, copy, fill, html, save } from "./dom.js";
-import { percent, time } from "./format.js";
+import { percent } from "./format.js";
 import { clearProblem, showProblem } from "./problems.js";
-import { listRecent } from "./recent.js";
+import { jobLabel, jobTime, listRecent } from "./recent.js";
 import { showResult } from "./result.js";
 
 const DOWNLOADS = { Report: "report.html", "Plot (SVG)": "plot.svg", "Table (CSV)": "result.csv", JSON: "result" };
@@ -22,7 +22,7 @@ export function goToJob(id) {
   return followJob();
 }
 
-export function showProgress(text, share) {
+function showProgress(text, share) {
   byId("no-job").hidden = true;
   byId("progress").hidden = false;
   if (share > 0) byId("progress").value = share;
@@ -30,7 +30,7 @@ export function showProgress(text, share) {
   if (byId("job-status").textContent !== text) fill(byId("job-status"), text);
 }
 
-export function revealJob() {
+function revealJob() {
   byId("job-title").focus({ preventScroll: true });
   byId("job").scrollIntoView({ block: "start" });
 }
@@ -63,7 +63,7 @@ async function callWithRetries(path, options) {
     try {
       return await call(path, options);
     } catch (problem) {
-      if (!problem.passing) throw problem;
+      if (!problem.isTransient) throw problem;
       showProgress(`${problem.message} Trying again…`);
       await pause(problem.retryAfter || Math.min(failures, 10));
     }
@@ -75,8 +75,7 @@ const whyNotReady = (signal) => call("readyz", { signal }).then(() => null, (pro
 async function untilEnded(id, signal) {
   let job = await callWithRetries(jobPath(id), { signal });
   document.title = `${job.label || "Job"} · covband`;
-  fill(byId("job-name"), html("strong", {}, html("bdi", {}, job.label || "Unlabelled job")),
-    " ", html("time", { datetime: job.created_at }, time(job.created_at)));
+  fill(byId("job-name"), html("strong", {}, jobLabel(job)), " ", jobTime(job));
   const cancel = button("Cancel", attempt(() => call(`${jobPath(id)}/cancel`, { method: "POST" })));
   for (let polls = 0; ["queued", "running"].includes(job.status); polls++) {
     if (polls === 0) {

@@ -1,15 +1,16 @@
 // What a file seems to hold beside its curves: subjects, groups and further tables. Each is one click to take up.
 
 import { html } from "./dom.js";
-import { counted } from "./format.js";
+import { batchSize } from "./format.js";
 
 const COLUMNS = {
   subject_column: (column) => `Curves with the same “${column}” are repeats of one subject`,
   group_column: (column) => `Compare the groups in “${column}”`,
 };
 
-export const offer = (id, text, checked, onchange) =>
-  html("label", { class: "choice" }, html("input", { type: "checkbox", id, checked, onchange }), html("bdi", {}, text));
+/** It acts on `input`, so before the page reads the form again. */
+export const offer = (id, text, checked, oninput) =>
+  html("label", { class: "choice" }, html("input", { type: "checkbox", id, checked, oninput }), html("bdi", {}, text));
 
 /** `settings` are the read options in force, and `change` takes new values for some. */
 export function offers(reading, settings, change) {
@@ -20,7 +21,7 @@ export function offers(reading, settings, change) {
   });
   const tables = reading?.tables.length > 1 && html("label", { class: "table-choice" }, "Table",
     html("select", { id: "offer-table", onchange: ({ target }) => change({ table: Number(target.value) }) },
-      reading.tables.map(({ position, label, curves, points }) => html("option", { value: position, selected: position === reading.table },
-        label, curves !== null && ` (${counted(curves, "curve")} of ${counted(points, "point")})`))));
+      reading.tables.map((table) => html("option", { value: table.position, selected: table.position === reading.table },
+        table.label, table.curves !== null && ` (${batchSize(table)})`))));
   return [tables, columns];
 }

@@ -54,7 +54,7 @@ export function plotChart(plot, attributes = {}) {
   function point(at) {
     current = at;
     fill(cursor);
-    if (at === null || !frame) return chart.tell();
+    if (at === null || !frame) return chart.showTooltip();
     const x = frame.across(stops[at]);
     const readings = shown().filter(readable).map((series) =>
       [series, series.rows.map((row) => row[nearestIndex(series.x, stops[at])]).filter((value) => value !== null)]);
@@ -62,7 +62,7 @@ export function plotChart(plot, attributes = {}) {
       values.map((value) => svg("circle", { cx: x, cy: frame.down(value), r: 3, fill: colour(pen) }))));
     const rows = readings.map(([series, values]) => html("tr", {},
       html("th", {}, swatch(series), series.name), html("td", {}, values.map((value) => number(value)).join(" to "))));
-    chart.tell([html("strong", {}, `At ${number(stops[at], 5)}`), html("table", {}, rows)], x, frame.top);
+    chart.showTooltip([html("strong", {}, `At ${number(stops[at], 5)}`), html("table", {}, rows)], x, frame.top);
   }
 
   function onkeydown(event) {

@@ -1,20 +1,19 @@
 // How a file was read, in words.
 
 import { facts, fold, html } from "./dom.js";
-import { counted } from "./format.js";
+import { batchSize, counted } from "./format.js";
 import { plain } from "./words.js";
 
 const LAYOUTS = { rows: "one curve a row", columns: "one curve a column", long: "long form" };
 
 export function describeReading(reading) {
   const missing = reading.missing ? `, ${counted(reading.missing, "value")} missing` : "";
-  const shape = `${counted(reading.curves, "curve")} of ${counted(reading.points, "point")}`;
   const source = reading.file_count > 1 ? `from ${counted(reading.file_count, "file")}` : LAYOUTS[reading.layout];
   const sizes = (noun) => reading[`${noun}s`] && ` ${counted(new Set(reading[`${noun}s`]).size, noun).replace(" ", "\u00a0")}.`;
   const doubts = new Set(reading.warnings?.filter(({ severity }) => severity === "warning").map(({ message }) => message));
   const unlisted = reading.set_aside_count - reading.set_aside.length;
   return html("div", { class: "reading" },
-    html("p", {}, html("strong", {}, shape), `, ${source}${missing}.`, sizes("subject"), sizes("group")),
+    html("p", {}, html("strong", {}, batchSize(reading)), `, ${source}${missing}.`, sizes("subject"), sizes("group")),
     reading.notes.map((note) => html("p", { class: doubts.has(note) ? "note doubt" : "note" }, plain(note))),
     reading.set_aside_count > 0 && fold(`${counted(reading.set_aside_count, "part")} set aside`,
       html("ul", { class: "set-aside", tabindex: 0 },

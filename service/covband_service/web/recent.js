@@ -8,6 +8,9 @@ import { clearProblem, showProblem } from "./problems.js";
 const PAGE_SIZE = 8;
 const nextSignal = latestOnly();
 
+export const jobLabel = (job) => html("bdi", {}, job.label || "Unlabelled job");
+export const jobTime = (job) => html("time", { datetime: job.created_at }, time(job.created_at));
+
 export async function listRecent(openId, cursor = null, earlier = []) {
   const query = new URLSearchParams({ limit: PAGE_SIZE, ...(cursor && { cursor }) });
   let page = { jobs: [] };
@@ -20,9 +23,9 @@ export async function listRecent(openId, cursor = null, earlier = []) {
   const jobs = [...earlier, ...page.jobs];
   const list = fill(byId("recent-jobs"), jobs.map((job) => html("li", {},
     html("a", { href: `#job=${job.id}`, "aria-current": job.id === openId && "true" },
-      html("bdi", {}, job.label || "Unlabelled job"),
+      jobLabel(job),
       html("span", { class: "status", "data-status": job.status }, job.status),
-      html("time", { datetime: job.created_at }, time(job.created_at))))));
+      jobTime(job)))));
   if (cursor) list.children[earlier.length]?.firstChild.focus();
   byId("no-recent").hidden = jobs.length > 0 || byId("recent-error").hasChildNodes();
   byId("older-jobs").hidden = !page.next_cursor;

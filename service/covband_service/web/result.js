@@ -1,11 +1,11 @@
 // A finished job. Its wording and its figures come from the server, as in the report.
 
 import { button, byId, facts, fill, fold, html } from "./dom.js";
-import { counted, number, percent, time } from "./format.js";
+import { batchSize, number, percent, time } from "./format.js";
 import { heatMapChart } from "./heat-map.js";
 import { plotChart } from "./plot.js";
 import { describeReading } from "./reading.js";
-import { asText } from "./schema.js";
+import { asText } from "./typed-values.js";
 import { plain, titleOf } from "./words.js";
 
 /** `downloads` is {all, part(name)}. `onFix` is absent where the page no longer has the job's files. */
@@ -75,7 +75,7 @@ function table({ head, rows, words, title }) {
 
 function record({ id, expires_at, result: { data, settings, version, bands } }) {
   return facts({
-    Analysed: `${counted(data.curves, "curve")} of ${counted(data.points, "point")}, ${data.missing} missing`,
+    Analysed: `${batchSize(data)}, ${data.missing} missing`,
     "Independent units": data.subjects,
     x: `${number(data.x_min, 10)} to ${number(data.x_max, 10)}`,
     "Critical value": bands.map((band) => `${number(band.critical_value)} at ${percent(band.level)}`).join(", "),

@@ -22,6 +22,7 @@ let subjects;
 let isExample = false;
 let chart = null;
 let onNewFiles;
+const invitation = byId("file-name").textContent;
 
 export const chosenFiles = () => files;
 export const chosenSubjects = () => subjects;
@@ -80,7 +81,7 @@ async function choose(obtain, exampleSettings) {
   writeFields(fields, exampleSettings ?? {});
   fill(byId("read-form"), Object.values(fields).map(({ element }) => element));
   const count = batchName(files).endsWith(" files") || files.length === 1 ? "" : `${counted(files.length, "file")}, `;
-  fill(byId("file-name"), files.length ? html("bdi", {}, batchName(files)) : "Drop files or a folder here, or choose files");
+  fill(byId("file-name"), files.length ? html("bdi", {}, batchName(files)) : invitation);
   fill(byId("file-hint"), files.length > 0 && `${count}${bytes(totalSize(files))}. Drop or choose others.`);
   byId("corrections").hidden = files.length === 0;
   byId("read-details").open = false;

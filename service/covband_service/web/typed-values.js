@@ -1,0 +1,48 @@
+// Between what is typed into a field and the value that its schema asks for.
+
+import { variants } from "./schema.js";
+
+const NUMERAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+
+/** The value that typed text stands for. Throws a RangeError that says how to fix it. Bounds are the server's. */
+export function parseValue(text, schema) {
+  const forms = variants(schema);
+  if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));
+  if (forms[0].type === "object") return parsePairs(text);
+  // Digits stay text where text is allowed, as they may be a heading. Only 0, "none", is always a number.
+  if (text === "0" && forms.some((form) => form.minimum === 0)) return 0;
+  if (forms.some((form) => form.type === "string" && !form.enum)) return text;
+  const numeral = text.replaceAll("−", "-");
+  if (NUMERAL.test(numeral) && Number.isFinite(Number(numeral))) return Number(numeral);
+  if (forms.some((form) => form.enum)) return text;
+  const hint = text.includes(",") ? " Write decimals with a point, and thousands without a mark." : "";
+  throw new RangeError(`“${text}” is not a number.${hint}`);
+}
+
+/** What to type for a value. */
+export function asText(value) {
+  if (Array.isArray(value)) return value.map((each) => (String(each).includes(",") ? `"${each}"` : each)).join(", ");
+  if (value === null || typeof value !== "object") return String(value ?? "");
+  return asText(Object.entries(value).flatMap(([name, wanted]) => [wanted].flat().map((each) => `${name} = ${each}`)));
+}
+
+function parsePairs(text) {
+  const pairs = new Map();
+  for (const part of splitList(text, { type: "string" })) {
+    const [, name, value] = part.match(/^(.+?)\s*=\s*(.*)$/) ?? [];
+    if (!name) throw new RangeError("Write a column, an equals sign and a value, as in “Program = 2”.");
+    pairs.set(name, [...(pairs.get(name) ?? []), value]);
+  }
+  return Object.fromEntries(pairs);
+}
+
+function splitList(text, items) {
+  if (variants(items).some((form) => form.type === "string")) {
+    // Quotes keep a name that holds a comma in one piece.
+    const parts = text.match(/\s*"[^"]*"\s*(?=,|$)|[^,]+/g) ?? [];
+    return parts.map((part) => part.trim().replace(/^"(.*)"$/, "$1")).filter(Boolean);
+  }
+  // "0,5" may be one number or two: it stays whole, and is refused.
+  const words = text.split(/,?[\s;]+/);
+  return words.flatMap((word) => (/^[-+]?\d+,\d+$/.test(word) ? [word] : word.split(","))).filter(Boolean);
+}
