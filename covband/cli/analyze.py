@@ -47,7 +47,9 @@ def run(arguments: argparse.Namespace) -> int:
         return _fail(Exit.USAGE, str(error))
     except InputError as error:
         fix = Fix.model_validate(error.fix) if error.fix else None
-        return _fail(Exit.REFUSED, error.detail, describe_fix(fix, vars(arguments)) if fix else ())
+        is_own_limit = error.code == "too_many_values" and not arguments.url
+        detail = error.detail + " Or raise --max-values." * is_own_limit
+        return _fail(Exit.REFUSED, detail, describe_fix(fix, vars(arguments)) if fix else ())
     except ServiceError as error:
         advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
         return _fail(Exit.NO_SERVICE, f"{error}{advice}")

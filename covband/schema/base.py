@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 from pydantic_core import ErrorDetails
@@ -17,6 +17,8 @@ class Request(BaseModel):
     """Something that a caller sends. An unknown field is an error, so that a typo cannot pass silently."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    _misplaced: ClassVar[dict[str, str]] = {}
+    """For a field that callers send here by mistake, where it goes."""
 
 
 class Reply(BaseModel):
@@ -82,6 +84,8 @@ def _fault(model: type[BaseModel], detail: ErrorDetails, at: str) -> Fault:
 
 
 def _unknown_field(model: type[BaseModel], name: str) -> str:
+    if issubclass(model, Request) and name in model._misplaced:
+        return f"Unknown field {quoted(name)}. {model._misplaced[name]}"
     for field, info in model.model_fields.items():
         inner = _model_in(info.annotation)
         if inner is not None and name in inner.model_fields:

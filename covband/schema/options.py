@@ -1,7 +1,7 @@
 """The options of an analysis. The OpenAPI file, the web form and the command line all read them here."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, whole_float_as_int
+from covband.schema.reading import ReadOptions
 from covband.stats.models.families import FAMILIES, SMOOTHNESS
 
 MAX_KNOTS = 200
@@ -106,6 +107,11 @@ class ModelSpec(Request):
 
 class Options(Request):
     """How to analyse the curves. Every option has a default."""
+
+    _misplaced: ClassVar = dict.fromkeys(
+        ReadOptions.model_fields,
+        "It is for reading a file: give it in 'read', or in Python to read_curves.",
+    )
 
     method: Method = "calibrated"
     """`calibrated` holds its stated level. `paper` is the published method, often too narrow."""

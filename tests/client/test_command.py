@@ -219,6 +219,10 @@ def test_refused_curves_exit_3_and_write_nothing(run, anywhere, tmp_path):
     assert "empty" in run("empty.csv", status=3).err
 
 
+def test_the_commands_own_limit_names_its_flag(run):
+    assert "raise --max-values" in run(EXAMPLE, "--max-values", 10, status=3).err
+
+
 def test_a_server_that_cannot_be_used_exits_4(run, lab, dead_url):
     assert f"No answer from {dead_url}" in run(EXAMPLE, "--url", dead_url, status=4).err
     assert "COVBAND_API_KEY" in run(EXAMPLE, "--url", lab.url, status=4).err

@@ -93,6 +93,8 @@ def test_analyze_takes_a_path_and_shorthands(sample, tmp_path):
     pd.DataFrame(sample.values, [f"boy{at}" for at in range(40)], sample.x).to_csv(tmp_path / "hip.csv")
     settings = analyze(tmp_path / "hip.csv", levels=0.9, tests=["matern"], exclude="boy26").settings
     assert (settings.levels, settings.exclude, settings.tests[0].model) == ([0.9], ["boy26"], "matern")
+    with pytest.raises(InputError, match=r"'group_column'.* to read_curves"):
+        analyze(tmp_path / "hip.csv", group_column="sex")
 
 
 def test_the_manuals_signatures_are_the_codes():
