@@ -69,10 +69,6 @@ class JobLinks(Reply):
     cancel: str
     """POST here to stop the job."""
 
-    def under(self, root_path: str) -> "JobLinks":
-        """The same links behind a proxy's prefix."""
-        return JobLinks(**{name: root_path + path for name, path in self})
-
 
 class Callback(Reply):
     """The delivery of a job's callback."""

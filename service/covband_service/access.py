@@ -3,7 +3,6 @@
 import hashlib
 import hmac
 import ipaddress
-import re
 import socket
 from typing import Annotated
 
@@ -15,7 +14,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
-from covband_service.settings import Settings, is_loopback
+from covband_service.settings import Settings, is_loopback, without_port
 
 ANONYMOUS = "anonymous"
 ACCESS_ERRORS = documented(
@@ -85,7 +84,7 @@ class SameOriginGuard:
         self._origins = set(settings.cors_origins)
         self._any_address = settings.allow_anonymous
         own = [settings.host, socket.gethostname()] if settings.allow_anonymous else []
-        self._names = {_without_port(name.lower()) for name in (*settings.allowed_hosts, *own)}
+        self._names = {without_port(name.lower()).strip("[]") for name in (*settings.allowed_hosts, *own)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (refusal := self._refusal(Headers(scope=scope))):
@@ -96,7 +95,7 @@ class SameOriginGuard:
 
     def _refusal(self, headers: Headers) -> Refusal | None:
         host = headers.get("host", "localhost").lower()
-        name = _without_port(host)
+        name = without_port(host).strip("[]")
         if not (is_loopback(name) or name in self._names or (self._any_address and _is_address(name))):
             detail = "This server does not answer to that Host. Call it by its address, or set allowed_hosts."
             return Refusal(403, "host_not_allowed", detail)
@@ -109,10 +108,6 @@ class SameOriginGuard:
 def _foreign_origin() -> Refusal:
     detail = "Pages from that Origin may not use this server. The operator can add it to cors_origins."
     return Refusal(403, "origin_not_allowed", detail)
-
-
-def _without_port(host: str) -> str:
-    return re.sub(r":\d*$", "", host).strip("[]")
 
 
 def _is_address(name: str) -> bool:

@@ -13,7 +13,7 @@ from covband_service.intake.pool import ParserPool
 from covband_service.metrics import Metrics
 from covband_service.rate_limit import RateLimit
 from covband_service.settings import Settings
-from covband_worker.callbacks import CallbackRules
+from covband_worker.callback_rules import CallbackRules
 from covband_worker.store.jobs import JobLimits, JobStore
 
 
@@ -45,19 +45,24 @@ class Context:
             secrets=settings.callback_secrets(),
             timeout_seconds=settings.callback_timeout_seconds,
             retry_seconds=settings.callback_retry_seconds,
-            root_path=settings.root_path,
         )
         disk_bytes = None if settings.redis_url else partial(_disk_bytes, settings)
         intake = Intake(settings)
         return cls(
             settings=settings,
-            store=JobStore(url, limits, timeout=settings.store_timeout_seconds, disk_bytes=disk_bytes),
+            store=JobStore(
+                url,
+                limits,
+                timeout=settings.store_timeout_seconds,
+                disk_bytes=disk_bytes,
+                root_path=settings.root_path,
+            ),
             callbacks=callbacks,
             owners=settings.owners(),
             rate_limit=RateLimit(settings.request_limit),
             intake=intake,
             parsers=ParserPool(Admission(settings, callbacks)),
-            metrics=Metrics(lambda: intake.held_bytes),
+            metrics=Metrics(intake.held_bytes.total),
         )
 
 

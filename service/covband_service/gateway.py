@@ -1,6 +1,5 @@
 """Runs the application under uvicorn."""
 
-import gc
 import math
 import signal
 import socket
@@ -48,16 +47,9 @@ def serve(settings: Settings, url: str, listener: socket.socket, on_ready: Calla
         ssl_keyfile=settings.tls_key,
     )
     warm_up()
-    _reuse_freed_memory()
-    gc.freeze()
     context.parsers.start()
     sys.setswitchinterval(_SWITCH_SECONDS)
     # After it has drained, uvicorn raises the signal again, for whatever handler it found.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))
     Server(config).run([listener])
-
-
-def _reuse_freed_memory() -> None:
-    """glibc maps each large block anew until it has freed a larger one, and a body comes in many of them."""
-    bytes(16 << 20)

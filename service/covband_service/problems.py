@@ -38,15 +38,6 @@ class Refusal(CovbandError):
         return Response(self.problem.model_dump_json(), self.problem.status, self.headers, MEDIA_TYPE)
 
 
-def store_full() -> Refusal:
-    return Refusal(
-        503,
-        "store_full",
-        "The job store is out of memory or disk. Try again later, or delete jobs that you no longer need.",
-        retry_after=5,
-    )
-
-
 def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
     """Error responses, for a route's `responses`."""
     content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
@@ -82,8 +73,9 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
             return error
         case InputError():
             return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.fix)
-        case StoreUnavailable(full=True):
-            return store_full()
+        case StoreUnavailable(cause="full"):
+            detail = f"{error} Try again later, or delete jobs that you no longer need."
+            return Refusal(503, "store_full", detail, retry_after=5)
         case StoreUnavailable():
             detail = f"{error} Try again; an Idempotency-Key makes that safe."
             return Refusal(503, "store_unavailable", detail, retry_after=1)

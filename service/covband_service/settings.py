@@ -54,8 +54,8 @@ def _default_workers() -> int:
     return min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
 
-def _without_port(host: str) -> str:
-    return re.sub(r":\d+$", "", host)
+def without_port(host: str) -> str:
+    return re.sub(r":\d*$", "", host)
 
 
 def _can_sign(secret: str) -> bool:
@@ -232,13 +232,13 @@ class Settings(BaseSettings):
     def _callbacks_can_be_signed(self) -> Self:
         secrets, hosts = self.callback_secrets(), {host.lower() for host in self.callback_hosts}
         for host in sorted(hosts):
-            if secrets.keys().isdisjoint({host, _without_port(host), ""}):
+            if secrets.keys().isdisjoint({host, without_port(host), ""}):
                 raise ValueError(f"Callbacks to {host} need a secret. {_MAKE_A_SECRET}")
         if hosts and not all(_can_sign(secret) for each in secrets.values() for secret in each):
             raise ValueError(f"A callback secret is too short, or not base64. {_MAKE_A_SECRET}")
         # With a misspelt host, its receiver would get callbacks that it cannot verify.
-        known = hosts | set(map(_without_port, hosts))
-        if hosts and any(name not in known and _without_port(name) not in hosts for name in secrets if name):
+        known = hosts | set(map(without_port, hosts))
+        if hosts and any(name not in known and without_port(name) not in hosts for name in secrets if name):
             raise ValueError("COVBAND_CALLBACK_SECRET names a host that is not in callback_hosts.")
         return self
 

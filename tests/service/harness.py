@@ -39,7 +39,9 @@ def free_port():
 
 def environment(**settings):
     """This process's environment, with these settings as its only COVBAND_* variables."""
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith("COVBAND_")}
+    # Without cached bytecode, each of a server's processes would compile covband anew.
+    dropped = ("COVBAND_", "PYTHONDONTWRITEBYTECODE")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(dropped)}
     return inherited | {f"COVBAND_{name.upper()}": str(value) for name, value in settings.items()}
 
 

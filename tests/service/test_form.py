@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from covband_service.intake import upload
+from covband_service.intake import form
+from covband_service.intake.upload import FIELDS
 
 CONTENT_TYPE = "multipart/form-data; boundary=edge"
 near_boundaries = st.sampled_from([b"\r", b"\r\n", b"\r\n--", b"\r\n--edg", b"--ed", b"-", b"1,2", b"\xff"])
@@ -18,7 +19,7 @@ def test_every_part_arrives_as_it_was_sent(files, label, block_bytes):
     parts = [("label", ("label", label)), *(("file", (f"{n}.csv", file)) for n, file in enumerate(files))]
     request = httpx.Request("POST", "http://localhost", files=parts, headers={"Content-Type": CONTENT_TYPE})
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(upload, "_BLOCK_BYTES", block_bytes)
-        form = upload.read_form(bytearray(request.read()), CONTENT_TYPE, upload.FIELDS)
-    assert form.files == [part for name, part in parts if name == "file"]
-    assert form.fields == {"label": label}
+        patch.setattr(form, "_BLOCK_BYTES", block_bytes)
+        found = form.read_form(bytearray(request.read()), CONTENT_TYPE, FIELDS)
+    assert found.files == [part for name, part in parts if name == "file"]
+    assert found.fields == {"label": label}

@@ -27,6 +27,7 @@ def _gateway(tmp_path_factory):
     variables = {"PYTHONPATH": str(Path(__file__).parent / "parser_faults")}
     keys = ",".join(f"{name}:{name}-0123456789abcdef" for name in KEYS)
     settings = {"api_keys": keys, "workers": 0, "parsers": 1, "parser_memory_bytes": "1GiB"}
+    settings["max_intake_bytes"] = 10 * len(LARGE)
     with serve(tmp_path_factory.mktemp("parsers"), variables=variables, **settings) as server:
         server.http.headers.update(KEYS["ann"])
         resource.prlimit(launcher_of(server).pid, resource.RLIMIT_CORE, (0, 0))
@@ -90,6 +91,21 @@ def test_small_submissions_pass_large_ones_and_keys_take_turns(server):
         assert [answer.result().json()["curves"] for answer in answers] == [3000] * 5
     assert [name for name, _ in running] == [*order[:2], "held-bob", *order[2:4]]
     assert held_bytes(server) == 0
+
+
+def test_one_key_cannot_fill_the_room_for_bodies(server):
+    with ExitStack() as stack:
+        for _ in range(4):
+            stack.enter_context(send_and_stay(server, "held-hoard"))
+        eventually(lambda: held_bytes(server) > 4 * len(LARGE))
+        problem(preview(server, "fifth.npy"), 503, "gateway_busy")
+        assert preview(server, "small.npy", SMALL).status_code == 200
+        with ThreadPoolExecutor(1) as pool:
+            other = pool.submit(preview, server, "other.npy", key="bob")
+            eventually(lambda: other.done() or held_bytes(server) > 5 * len(LARGE))
+            stack.close()
+            assert other.result().status_code == 200
+    eventually(lambda: held_bytes(server) == 0)
 
 
 def test_parsing_stops_when_the_caller_has_gone(server):

@@ -2,6 +2,8 @@
 
 import signal
 import socket
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -136,6 +138,13 @@ def test_a_taken_port_a_used_folder_and_a_disk_that_is_nearly_full(tmp_path):
             }
             assert store.config_get(*promises) == promises
         assert (tmp_path / "data/store").stat().st_mode & 0o777 == 0o700
+
+
+def test_a_supervisor_loads_neither_the_schema_nor_numpy():
+    """Each start would wait for them."""
+    code = "import sys, covband_service.processes.commands; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"covband.schema", "numpy"}.isdisjoint(loaded)
 
 
 def test_serve_gives_up_on_a_child_that_always_crashes_and_says_why(tmp_path):

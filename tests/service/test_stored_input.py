@@ -28,7 +28,8 @@ def encode(raw):
 def test_every_field_of_a_batch_comes_back(tmp_path, upload):
     sent = dataclasses.replace(upload, subjects=list("aabbccddeeff"), groups=list("AB" * 6), y_label="force")
     with direct_store(tmp_path) as store:
-        received, options = store.worker().read_input(store.submit(job=encode(sent)))
+        worker = store.worker()
+        received, options = worker.read_input(worker.claim(store.submit(job=encode(sent))))
     assert options.draws == 300
     for field in dataclasses.fields(RawBatch):
         assert getattr(sent, field.name) is not None

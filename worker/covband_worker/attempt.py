@@ -58,7 +58,7 @@ class Attempt:
         self._log("job_started", attempt=self._claim.attempt)
         outcome = self._outcome(set_alarm)
         if isinstance(outcome, Problem):
-            self._fail(outcome)
+            retry_until_store_answers(lambda: self._fail(outcome))
         elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, outcome)):
             self.ended_as = "succeeded"
             self._log("job_succeeded", seconds=round(time.monotonic() - self._began, 3))
@@ -67,7 +67,7 @@ class Attempt:
 
     def keep_alive(self) -> None:
         if self._overdue():
-            self._record_failure(TIMED_OUT)
+            self._fail(TIMED_OUT)
         if not self._store.renew(self._claim.job_id, *self._progress):
             self.abandoned = True
 
@@ -90,7 +90,7 @@ class Attempt:
 
     def _analyze(self, set_alarm: Callable[[float | None], None]) -> Result | None:
         """The curves are freed on return, before the result is written out."""
-        found = retry_until_store_answers(lambda: self._store.read_input(self._claim.job_id))
+        found = retry_until_store_answers(lambda: self._store.read_input(self._claim))
         if found is None:
             return None
         # Waiting for a store that is down does not count as the job's own time.
@@ -111,9 +111,6 @@ class Attempt:
         return deadline is not None and time.monotonic() > deadline
 
     def _fail(self, error: Problem) -> None:
-        retry_until_store_answers(lambda: self._record_failure(error))
-
-    def _record_failure(self, error: Problem) -> None:
         if self._store.fail(self._claim.job_id, error):
             self.ended_as = "failed"
             self._log("job_failed", logging.WARNING, code=error.code)

@@ -4,9 +4,7 @@ import asyncio
 import json
 import logging
 import random
-from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
@@ -14,8 +12,9 @@ from http import HTTPStatus
 import httpx
 from standardwebhooks import Webhook
 
-from covband.errors import Fault, InputError
+from covband.errors import InputError
 from covband.version import __version__
+from covband_worker.callback_rules import CallbackRules
 from covband_worker.logs import log
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.jobs import JobStore
@@ -25,50 +24,6 @@ _AT_ONCE = 64
 _LOOK_SECONDS = 0.5
 _LEASE_MARGIN_SECONDS = 5
 _LONGEST_RETRY_AFTER_SECONDS = 24 * 3600
-_DEFAULT_PORTS = {"http": 80, "https": 443}
-
-
-@dataclass(frozen=True)
-class CallbackRules:
-    """`hosts` holds names or addresses, each with or without a port.
-
-    `secrets` has those that sign for one such host, and under "" those that sign for all the others.
-    """
-
-    hosts: Sequence[str]
-    secrets: Mapping[str, Sequence[str]] = field(repr=False)
-    timeout_seconds: float
-    retry_seconds: Sequence[float]
-    root_path: str = ""
-
-    def check(self, text: str) -> httpx.URL:
-        """The URL as the HTTP client will read it, so that what is checked is what is called."""
-        if not self.hosts:
-            raise _refusal("callbacks_disabled", "This server sends no callbacks. Leave it out, and poll.")
-        try:
-            url = httpx.URL(text)
-            url.raw_host.decode()
-        except (httpx.InvalidURL, ValueError):
-            raise _refusal("invalid_field", "This is not a valid URL.") from None
-        if url.scheme not in _DEFAULT_PORTS or url.userinfo or not 0 <= (url.port or 0) < 65536:
-            raise _refusal("invalid_field", "Give an http or https URL without a user name or password.")
-        if {entry.lower() for entry in self.hosts}.isdisjoint(_host_names(url)):
-            raise _refusal("callback_not_allowed", "Ask the operator to add this host to callback_hosts.")
-        return url
-
-    def secrets_for(self, url: httpx.URL) -> Sequence[str]:
-        return next(self.secrets[name] for name in (*_host_names(url), "") if name in self.secrets)
-
-
-def _host_names(url: httpx.URL) -> tuple[str, str]:
-    """With its port, and without."""
-    host = url.raw_host.decode().lower()
-    host = f"[{host}]" if ":" in host else host
-    return f"{host}:{_DEFAULT_PORTS[url.scheme] if url.port is None else url.port}", host
-
-
-def _refusal(code: str, detail: str) -> InputError:
-    return InputError(code, f"/callback_url: {detail}", [Fault("/callback_url", detail)])
 
 
 async def deliver_callbacks(store: JobStore, rules: CallbackRules) -> None:
@@ -122,7 +77,6 @@ async def _deliver(store: JobStore, rules: CallbackRules, client: httpx.AsyncCli
 async def _post(rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> httpx.Response:
     url = rules.check(job.callback_url or "")
     data = job.summary.model_dump(mode="json", exclude={"callback"})
-    data["links"] = job.summary.links.under(rules.root_path).model_dump()
     body = json.dumps({"type": f"job.{job.summary.status}", "timestamp": data["ended_at"], "data": data})
     message_id, sent_at = f"msg_{job.summary.id}", datetime.now(UTC)
     headers = {

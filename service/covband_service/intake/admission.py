@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from covband.analysis import Cost, prepare
 from covband.batch import as_batch
-from covband.errors import Fault, InputError
+from covband.errors import InputError, refusal
 from covband.readers import CurveSet
 from covband.schema.job import JobRequestHead
 from covband_service.settings import Settings
-from covband_worker.callbacks import CallbackRules
+from covband_worker.callback_rules import CallbackRules
 from covband_worker.store.inputs import NewJob
 
 _BATCH_FIELDS = ("x", "curve_ids", "subjects", "groups", "x_label", "y_label")
@@ -42,17 +42,11 @@ class Admission:
         if head.x is not None:
             given["x"] = np.array(head.x)
         raw = replace(as_batch(curves), **given)
-        costs: list[Cost] = []
-
-        def check_cost(cost: Cost) -> None:
-            _check_cost(cost, settings)
-            costs.append(cost)
-
-        prepare(raw, head.options, admit=check_cost)
+        cost = prepare(raw, head.options, admit=lambda cost: _check_cost(cost, settings)).cost
         job = NewJob.encode(
             raw,
             head.options,
-            result_bytes=costs[-1].result_bytes,
+            result_bytes=cost.result_bytes,
             label=head.label,
             callback_url=head.callback_url,
         )
@@ -62,10 +56,8 @@ class Admission:
 
 def _check_option(name: str, value: int, setting: str, limit: int) -> None:
     if value > limit:
-        pointer, detail = f"/options/{name}", f"This server allows at most {limit:,} ({setting}). Lower it."
-        raise InputError(
-            setting.replace("max_", "too_many_"), f"{pointer}: {detail}", [Fault(pointer, detail)]
-        )
+        detail = f"This server allows at most {limit:,} ({setting}). Lower {name}."
+        raise refusal(setting.replace("max_", "too_many_"), f"/options/{name}", detail)
 
 
 def _check_cost(cost: Cost, settings: Settings) -> None:

@@ -1,6 +1,7 @@
 """Receiving a request's body within the limits on size, time and the gateway's memory."""
 
 import asyncio
+from collections import Counter
 from collections.abc import AsyncGenerator, Iterator
 from contextlib import contextmanager
 
@@ -20,11 +21,12 @@ class Intake:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.held_bytes = 0
+        self.held_bytes: Counter[str] = Counter()
+        self.share_of_one_key = 1 / 2 if settings.is_shared else 1
 
     @contextmanager
-    def open(self, request: Request) -> Iterator["Body"]:
-        body = Body(self, request)
+    def open(self, request: Request, owner: str) -> Iterator["Body"]:
+        body = Body(self, request, owner)
         try:
             yield body
         finally:
@@ -32,10 +34,11 @@ class Intake:
 
 
 class Body:
-    def __init__(self, intake: Intake, request: Request) -> None:
+    def __init__(self, intake: Intake, request: Request, owner: str) -> None:
         self._intake = intake
         self._settings = intake.settings
         self._request = request
+        self._owner = owner
         self._size = 0
 
     async def read(self) -> Buffer:
@@ -53,7 +56,7 @@ class Body:
 
     def recount(self, size: int) -> None:
         """Count this many bytes for the request from now on."""
-        self._intake.held_bytes += size - self._size
+        self._intake.held_bytes[self._owner] += size - self._size
         self._size = size
 
     async def _chunks(self) -> AsyncGenerator[bytes, None]:
@@ -79,6 +82,10 @@ class Body:
         check_body_size(size, self._settings.max_body_bytes)
         self.recount(size)
         share = _SHARE_FOR_LARGE_BODIES if max(size, declared) > SMALL_BYTES else 1
-        if self._intake.held_bytes > max(share * self._settings.max_intake_bytes, size):
+        room, held = share * self._settings.max_intake_bytes, self._intake.held_bytes
+        # One body alone is always let in, however small the room.
+        if held.total() > max(room, size) or held[self._owner] > max(
+            self._intake.share_of_one_key * room, size
+        ):
             detail = "The gateway is taking in too many large bodies at once. Try again shortly."
             raise Refusal(503, "gateway_busy", detail, retry_after=2)

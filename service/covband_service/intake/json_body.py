@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from covband.errors import Fault, InputError
+from covband.errors import InputError, refusal
 from covband.readers.formats.json_matrix import read_matrix
 from covband.schema.base import parse, quoted
 from covband.schema.job import JobRequest, JobRequestHead
@@ -43,7 +43,7 @@ def read_submission(body: Buffer, settings: Settings) -> tuple[NDArray[np.float6
     head = _head(fields)
     if not matrices:
         detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
-        raise InputError("invalid_field", f"/curves: {detail}", [Fault("/curves", detail)])
+        raise refusal("invalid_field", "/curves", detail)
     return matrices[0], head
 
 

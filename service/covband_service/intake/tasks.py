@@ -11,10 +11,11 @@ from covband.errors import InputError
 from covband.readers import preview
 from covband.schema.result import Result
 from covband_service.intake.admission import Admission, Admitted
+from covband_service.intake.form import HOW, read_form
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.messages import Buffer
-from covband_service.intake.upload import FIELDS, HOW, PREVIEW_FIELDS, read_form
-from covband_worker.store.results import parse_result
+from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS, read_upload
+from covband_worker.store.results import decompressed
 
 SMALL_BYTES = 4 << 20
 """A body up to this size, unpacked, never waits for a larger one."""
@@ -79,15 +80,15 @@ class _FormTask(BodyTask[T]):
 
 class SubmitFiles(_FormTask[Admitted]):
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted:
-        upload = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, FIELDS)
-        curves, head = upload.read(admission.settings, max_unpacked_bytes)
+        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, FIELDS)
+        curves, head = read_upload(form, admission.settings, max_unpacked_bytes)
         return admission.admit(curves, head, fingerprinted=self.fingerprinted)
 
 
 class PreviewFiles(_FormTask[str]):
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
-        upload = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
-        return preview(upload.read(admission.settings, max_unpacked_bytes)[0]).model_dump_json()
+        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
+        return preview(read_upload(form, admission.settings, max_unpacked_bytes)[0]).model_dump_json()
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,7 @@ class RenderResult(Task[memoryview]):
         return self.output()
 
     def output(self) -> memoryview:
-        text = self.render(parse_result(self.pieces))
+        text = self.render(Result.model_validate_json(b"".join(decompressed(self.pieces))))
         return memoryview(text.encode() if isinstance(text, str) else text)
 
 

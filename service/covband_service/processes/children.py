@@ -12,7 +12,7 @@ import socket
 import subprocess
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 from covband_service.settings import Settings
@@ -65,7 +65,14 @@ class Child(ABC):
         with suppress(OSError):
             self._heard += self._lifeline.recv(1 << 16, socket.MSG_DONTWAIT)
 
-    def _spawn(self, command: Sequence[str], *, keep: Sequence[int] = (), output: int | None = None) -> None:
+    def _spawn(
+        self,
+        command: Sequence[str],
+        *,
+        variables: Mapping[str, str],
+        keep: Sequence[int],
+        output: int | None = None,
+    ) -> None:
         self._heard = b""
         self._lifeline, theirs = socket.socketpair()
         with theirs:
@@ -76,7 +83,7 @@ class Child(ABC):
                 stderr=output,
                 pass_fds=keep,
                 start_new_session=True,
-                env=os.environ | _ONE_THREAD,
+                env={**os.environ, **variables},
             )
 
 
@@ -97,7 +104,7 @@ class RoleChild(Child):
     def start(self) -> None:
         predecessor, self._identity = self._identity, secrets.token_hex(8)
         command = [sys.executable, "-P", "-m", "covband_service.processes.roles", self.name]
-        self._spawn(command, keep=self._sockets)
+        self._spawn(command, variables=_ONE_THREAD, keep=self._sockets)
         startup = {**self._startup, "identity": self._identity, "predecessor": predecessor}
         with suppress(OSError):
             self._lifeline.sendall(json.dumps(startup).encode() + b"\n")

@@ -6,7 +6,7 @@ import socket
 from contextlib import ExitStack
 
 from covband_service.processes import roles
-from covband_service.processes.children import Child, RoleChild
+from covband_service.processes.children import RoleChild
 from covband_service.processes.embedded_store import EmbeddedStore
 from covband_service.processes.listener import address_of, listen
 from covband_service.processes.supervisor import Supervisor
@@ -49,9 +49,9 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
         url = _checked(store.url if store else settings.redis_url or "", settings)
         workers = [RoleChild("worker", settings, url) for _ in range(settings.workers)]
         gateways = [RoleChild("gateway", settings, url, listener)] if listener else []
-        children: list[Child] = [*gateways, *workers]
+        children = [*gateways, *workers]
         supervisor.start(children)
-        if not supervisor.watch(until=lambda: all(child.is_ready() for child in (*gateways, *workers))):
+        if not supervisor.watch(until=lambda: all(child.is_ready() for child in children)):
             return
         if listener:
             _announce(settings, listener)

@@ -20,6 +20,8 @@ from covband_worker.store.disk import DiskKeeper
 _LONGEST_SOCKET_PATH = 100
 _LOCK_WAIT_SECONDS = 1
 _ORPHAN_WAIT_SECONDS = 30
+# By default glibc gives the buffers for each piece of a job back to the kernel, and faults them in again.
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(8 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 
 # Valkey cannot watch the supervisor's lifeline, so a shell does, and stops their process group when it ends.
 _GUARD = 'echo $$ >"$0"; exec 3<&0; (read -r _ <&3; kill 0) & exec "$@" </dev/null 3<&-'
@@ -100,7 +102,7 @@ class EmbeddedStore(Child):
         flags = [str(part) for name, value in config.items() for part in (f"--{name}", value)]
         with self._log.open("wb") as output:
             command = ["/bin/sh", "-c", _GUARD, str(self._pid_file), str(self._binary), *flags]
-            self._spawn(command, keep=[self._server_lock], output=output.fileno())
+            self._spawn(command, variables=_REUSE_MEMORY, keep=[self._server_lock], output=output.fileno())
 
     def exit_reason(self) -> str | None:
         lines = [line.partition(" # ")[2] or line for line in self._read_log().splitlines()]

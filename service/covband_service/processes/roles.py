@@ -1,5 +1,6 @@
 """The gateway and the worker as processes. A supervisor starts each as `python -m` of this module."""
 
+import gc
 import json
 import logging
 import os
@@ -71,6 +72,8 @@ def _end_with_the_supervisor() -> None:
 
 
 def _main(role: str) -> None:
+    # Until `warm_up`: imports make much to walk, and little to collect.
+    gc.disable()
     with open(0, "rb", closefd=False) as lifeline:
         startup = json.loads(lifeline.readline() or sys.exit(1))
     threading.Thread(target=_end_with_the_supervisor, daemon=True).start()

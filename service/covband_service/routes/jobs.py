@@ -11,16 +11,8 @@ from covband.schema.job import Job, JobPage, JobStatus
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
-from covband_service.routes.common import (
-    JOB_ERRORS,
-    STORE_ERRORS,
-    JobId,
-    OwnJob,
-    job_response,
-    linked,
-    linked_summary,
-    no_such_job,
-)
+from covband_service.routes.answers import job_response
+from covband_service.routes.parameters import JOB_ERRORS, STORE_ERRORS, JobId, OwnJob, no_such_job
 
 router = APIRouter(
     prefix="/v1/jobs", tags=["jobs"], dependencies=[NEEDS_KEY], responses=ACCESS_ERRORS | STORE_ERRORS
@@ -50,8 +42,7 @@ class _Listing(Request):
 @router.get("", response_description="A page of jobs.", responses=documented({422: "A parameter is wrong."}))
 async def list_jobs(gateway: Gateway, owner: Owner, listing: Annotated[_Listing, Query()]) -> JobPage:
     """List your jobs, newest first, without their results."""
-    page = await gateway.store.page(owner=owner, **listing.model_dump())
-    return page.model_copy(update={"jobs": [linked_summary(job, gateway) for job in page.jobs]})
+    return await gateway.store.page(owner=owner, **listing.model_dump())
 
 
 @router.get("/{id:job}", response_model=Job, response_description="The job.", responses=JOB_ERRORS)
@@ -73,7 +64,7 @@ async def cancel_job(gateway: Gateway, owner: Owner, job_id: JobId) -> Response:
         raise no_such_job()
     if job.summary.status != "cancelled":
         raise Refusal(409, "job_ended", f"The job has already {job.summary.status}. DELETE it to erase it.")
-    return job_response(linked(job, gateway))
+    return job_response(job)
 
 
 @router.delete("/{id:job}", status_code=204, response_description="The job is gone.", responses=JOB_ERRORS)

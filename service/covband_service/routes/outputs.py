@@ -11,7 +11,8 @@ from covband.render.table import Part
 from covband.schema.result import Result
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.problems import documented
-from covband_service.routes.common import JOB_ERRORS, STORE_ERRORS, SucceededJob, json_response
+from covband_service.routes.answers import response_of
+from covband_service.routes.parameters import JOB_ERRORS, STORE_ERRORS, SucceededJob
 from covband_service.routes.rendering import Renderer
 from covband_worker.store.records import StoredJob
 
@@ -37,7 +38,7 @@ def _named(job: StoredJob, disposition: str, extension: str) -> dict[str, str]:
 @router.get("/result", response_model=Result, response_description="The result.")
 async def get_result(job: SucceededJob) -> Response:
     """Get the result alone."""
-    return json_response(*job.result_json())
+    return response_of(*job.result_json())
 
 
 @router.get(

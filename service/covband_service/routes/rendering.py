@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from typing import Annotated
 
 from fastapi import Depends, Request, Response
-from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from covband.schema.result import Result
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.intake.tasks import RenderResult
-from covband_service.routes.common import SucceededJob, while_connected
+from covband_service.routes.answers import response_of, while_connected
+from covband_service.routes.parameters import SucceededJob
 from covband_worker.store.scripts import PIECE_BYTES
 
 
@@ -37,9 +37,7 @@ class _Renderer:
             return Response(await run_in_threadpool(task.output), 200, headers, media_type)
         text = await while_connected(self.request, self.gateway.parsers.run(task, b"", self.owner))
         pieces = (text[at : at + PIECE_BYTES] for at in range(0, len(text), PIECE_BYTES))
-        return StreamingResponse(
-            pieces, 200, {**(headers or {}), "Content-Length": str(len(text))}, media_type
-        )
+        return response_of(len(text), pieces, 200, headers, media_type)
 
 
 async def _renderer(request: Request, gateway: Gateway, owner: Owner, job: SucceededJob) -> _Renderer:

@@ -10,7 +10,7 @@ from covband.version import __version__
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
-from covband_service.routes.common import MAX_WAIT_SECONDS
+from covband_service.routes.parameters import MAX_WAIT_SECONDS
 from covband_worker.store.errors import StoreUnavailable
 
 router = APIRouter(tags=["service"], responses={403: ACCESS_ERRORS[403]})

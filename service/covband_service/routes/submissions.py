@@ -15,7 +15,8 @@ from covband_service.intake.admission import Admitted
 from covband_service.intake.tasks import BodyTask, PreviewFiles, SubmitFiles, SubmitJson
 from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS
 from covband_service.problems import Refusal, documented
-from covband_service.routes.common import STORE_ERRORS, Wait, job_response, linked, while_connected
+from covband_service.routes.answers import job_response, while_connected
+from covband_service.routes.parameters import STORE_ERRORS, Wait
 from covband_service.routes.request_bodies import JSON_BODY, form_body
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.records import StoredJob
@@ -90,7 +91,7 @@ class _Submitter:
 
     async def _store(self, kind: type[BodyTask[Admitted]]) -> tuple[StoredJob, bool]:
         task = _task_for(self.request, kind, fingerprinted=self.key is not None)
-        with self.gateway.intake.open(self.request) as body:
+        with self.gateway.intake.open(self.request, self.owner) as body:
             job, fingerprint = await while_connected(
                 self.request, self.gateway.parsers.run(task, await body.read(), self.owner)
             )
@@ -108,7 +109,6 @@ class _Submitter:
             # The job is safe whatever happens now, so its caller must learn the id.
             with suppress(StoreUnavailable):
                 job = await self.gateway.store.get(job.summary.id, owner=self.owner, wait=self.wait) or job
-        job = linked(job, self.gateway)
         headers = {"Location": job.summary.links.self} | (
             {"Idempotency-Replayed": "true"} if replayed else {}
         )
@@ -163,6 +163,6 @@ async def upload_job(submitter: Submitter) -> Response:
 async def preview_file(request: Request, gateway: Gateway, owner: Owner) -> Response:
     """See how a file would be read: layout, shape, ids, x, and what would be set aside. Nothing is stored."""
     task = _task_for(request, PreviewFiles)
-    with gateway.intake.open(request) as body:
+    with gateway.intake.open(request, owner) as body:
         content = await while_connected(request, gateway.parsers.run(task, await body.read(), owner))
     return Response(content, media_type="application/json")

@@ -60,19 +60,18 @@ def example_file(name: str) -> Response:
     return Response(example_text(name), media_type="text/csv")
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
+@router.get("/")
 async def page(request: Request) -> Response:
     return await asset("index.html", request)
 
 
-@router.api_route("/web/{name}", methods=["GET", "HEAD"])
+@router.get("/web/{name}")
 async def asset(name: str, request: Request) -> Response:
     if name not in _assets():
         raise HTTPException(404)
     content, tag = _assets()[name]
     headers = {
         "Content-Security-Policy": _POLICY,
-        "X-Content-Type-Options": "nosniff",
         "Referrer-Policy": "same-origin",
         # Always revalidated, so that an upgrade never leaves a browser with a mix of old and new files.
         "Cache-Control": "no-cache",

@@ -22,7 +22,6 @@ class StoreUnavailable(CovbandError):
     def __init__(self, cause: str = "down") -> None:
         super().__init__(_CAUSES[cause])
         self.cause = cause
-        self.full = cause == "full"
 
 
 class UnusableStore(CovbandError):

@@ -79,16 +79,24 @@ class StoreCounts:
 class JobStore:
     """Every method raises `StoreUnavailable` if the store leaves a command unanswered for `timeout` seconds.
 
-    `disk_bytes` tells how much more the store may write to its disk, where that is known.
+    `disk_bytes` tells how much more the store may write to its disk, where that is known. The jobs' links
+    begin with `root_path`.
     """
 
     def __init__(
-        self, url: str, limits: JobLimits, *, timeout: float, disk_bytes: Callable[[], int] | None
+        self,
+        url: str,
+        limits: JobLimits,
+        *,
+        timeout: float,
+        disk_bytes: Callable[[], int] | None,
+        root_path: str,
     ) -> None:
         self._client = connect_async(url)
         self._limits = limits
         self._timeout = timeout
         self._disk_bytes = disk_bytes
+        self._decode = partial(StoredJob.decode, root_path=root_path)
         self._scripts = {
             (name, mode): self._client.register_script(source(name, mode))
             for name in ("callers", "callbacks")
@@ -186,7 +194,7 @@ class JobStore:
 
     async def _with_result(self, flat: Sequence[bytes]) -> StoredJob | None:
         """`None` if the job is erased while its result is read."""
-        job = StoredJob.decode(flat)
+        job = self._decode(flat)
         if job.result is None:
             return job
         # After a failover a job can end a second time.
@@ -203,7 +211,7 @@ class JobStore:
             found, place = await self._call(
                 Mode.READ, "list", owner, cursor or "+inf", limit - len(jobs), json.dumps(wanted)
             )
-            jobs += [StoredJob.decode(flat).summary for flat in found]
+            jobs += [self._decode(flat).summary for flat in found]
             cursor = str(int(float(place))) if place else None
             if cursor is None or len(jobs) == limit:
                 break
@@ -211,7 +219,7 @@ class JobStore:
 
     async def cancel(self, job_id: str, *, owner: str) -> StoredJob | None:
         flat = await self._call(Mode.WRITE, "cancel", job_id, owner)
-        return StoredJob.decode(flat) if flat else None
+        return self._decode(flat) if flat else None
 
     async def delete(self, job_id: str, *, owner: str) -> bool:
         return bool(await self._call(Mode.WRITE, "delete", job_id, owner))
@@ -224,7 +232,7 @@ class JobStore:
 
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
         due = await self._call(Mode.WRITE, "take_due", count, milliseconds(lease), script="callbacks")
-        return [StoredJob.decode(flat) for flat in due]
+        return [self._decode(flat) for flat in due]
 
     async def record_callback_attempt(
         self, job_id: str, *, failure: str | None, retry_in: float | None

@@ -12,7 +12,7 @@ from covband.errors import Fault
 from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemPlace
 from covband.schema.reading import Reading
 from covband.schema.warnings import Fix
-from covband_worker.store.results import StoredResult
+from covband_worker.store.results import StoredResult, decompressed
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
@@ -27,10 +27,12 @@ class StoredJob:
     callback_url: str | None
 
     @classmethod
-    def decode(cls, flat: Sequence[bytes]) -> "StoredJob":
+    def decode(cls, flat: Sequence[bytes], root_path: str) -> "StoredJob":
         raw = dict(zip(flat[::2], flat[1::2], strict=True))
-        reading, size = raw.pop(b"reading", None), raw.pop(b"result_bytes", None)
-        result = StoredResult(int(size), int(raw.pop(b"result_pieces"))) if size else None
+        reading, size, first_piece = (
+            raw.pop(name, None) for name in (b"reading", b"result_bytes", b"first_piece")
+        )
+        result = StoredResult(int(size), int(raw.pop(b"result_pieces")), first_piece) if size else None
         fields = {name.decode(): value.decode() for name, value in raw.items()}
         summary = JobSummary.model_validate(
             {
@@ -40,7 +42,7 @@ class StoredJob:
                 **{name: _time(value) for name, value in fields.items() if name.endswith("_at")},
                 "error": Problem.model_validate_json(fields["error"]) if "error" in fields else None,
                 "callback": _callback(fields) if "callback_url" in fields else None,
-                "links": _links(fields["id"]),
+                "links": _links(f"{root_path}/v1/jobs/{fields['id']}"),
             }
         )
         return cls(summary, reading, result, fields.get("callback_url"))
@@ -54,7 +56,7 @@ class StoredJob:
 
     def result_json(self) -> tuple[int, Iterator[bytes]]:
         """The result's size, and its text in chunks."""
-        return self.result.as_json() if self.result else (4, iter([b"null"]))
+        return (self.result.size, decompressed(self.result.pieces)) if self.result else (4, iter([b"null"]))
 
     def as_json(self) -> tuple[int, Iterator[bytes]]:
         """The size and the chunks of the whole `Job`, without parsing the result and writing it out again."""
@@ -98,8 +100,7 @@ def _callback(fields: dict[str, str]) -> Callback:
     )
 
 
-def _links(job_id: str) -> JobLinks:
-    path = f"/v1/jobs/{job_id}"
+def _links(path: str) -> JobLinks:
     return JobLinks(
         self=path,
         result=f"{path}/result",

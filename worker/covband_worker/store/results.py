@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Awaitable, Callable, Iterable, Iterator
 
-from covband.schema.result import Result
 from covband_worker.store.scripts import PIECE_BYTES
 
 # Digits shrink to about half at any level, and this is the quickest.
@@ -17,17 +16,17 @@ def compressed_pieces(text: bytes) -> Iterator[tuple[int | bytes, ...]]:
         yield (index, piece) if start + PIECE_BYTES < len(text) else (index, piece, len(text))
 
 
-def parse_result(pieces: Iterable[bytes | memoryview]) -> Result:
-    return Result.model_validate_json(b"".join(map(zlib.decompress, pieces)))
+def decompressed(pieces: Iterable[bytes | memoryview]) -> Iterator[bytes]:
+    return map(zlib.decompress, pieces)
 
 
 class StoredResult:
     """Stays compressed in a gateway, where the requests that want it at one time share it."""
 
-    def __init__(self, size: int, piece_count: int) -> None:
+    def __init__(self, size: int, piece_count: int, first_piece: bytes | None) -> None:
         self.size = size
         self._piece_count = piece_count
-        self.pieces: list[bytes] = []
+        self.pieces = [first_piece] if first_piece else []
 
     async def load(self, fetch: Callable[[int], Awaitable[bytes | None]]) -> bool:
         """False if the result was erased meanwhile."""
@@ -39,7 +38,3 @@ class StoredResult:
             if index == len(self.pieces):
                 self.pieces.append(piece)
         return True
-
-    def as_json(self) -> tuple[int, Iterator[bytes]]:
-        """Its size, and its text in chunks."""
-        return self.size, map(zlib.decompress, self.pieces)

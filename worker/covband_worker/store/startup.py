@@ -74,7 +74,10 @@ def _check(client: redis.Redis, min_replicas: int, prepare: _Step) -> list[str]:
     if min_replicas:
         client.wait(0, 1)
     prepare(client)
-    return _durability_risks(client, info) + _replication_risks(info["connected_slaves"], min_replicas)
+    risks = _durability_risks(client, info)
+    if (replicas := info["connected_slaves"]) < min_replicas:
+        risks.append(f"Redis has {replicas} replica(s), so jobs are refused until it has min_replicas.")
+    return risks
 
 
 def _durability_risks(client: redis.Redis, info: dict[str, Any]) -> list[str]:
@@ -92,9 +95,3 @@ def _durability_risks(client: redis.Redis, info: dict[str, Any]) -> list[str]:
             "Redis answers before it persists, so a power cut may lose jobs. Set appendfsync to always."
         )
     return risks
-
-
-def _replication_risks(replicas: int, min_replicas: int) -> list[str]:
-    if replicas < min_replicas:
-        return [f"Redis has {replicas} replica(s), so jobs are refused until it has min_replicas."]
-    return []

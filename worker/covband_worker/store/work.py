@@ -55,6 +55,7 @@ class Claim:
     timeout_seconds: float
     request_id: str
     attempt: int
+    reading: bytes | None
 
 
 class WorkStore:
@@ -88,12 +89,14 @@ class WorkStore:
         return None
 
     def claim(self, job_id: str) -> Claim | None:
-        found = self._call("claim", self._worker, job_id, self._lease)
-        return Claim(job_id, int(found[0]) / 1000, found[1].decode(), int(found[2])) if found else None
+        if not (found := self._call("claim", self._worker, job_id, self._lease)):
+            return None
+        timeout, request_id, attempt, reading = found
+        return Claim(job_id, int(timeout) / 1000, request_id.decode(), int(attempt), reading)
 
-    def read_input(self, job_id: str) -> tuple[RawBatch, Options] | None:
+    def read_input(self, claim: Claim) -> tuple[RawBatch, Options] | None:
         """Piece by piece, so that the matrix is in memory once. `None` if the input is gone."""
-        encoded = self._input_field(job_id, "head")
+        encoded = self._input_field(claim.job_id, "head")
         if encoded is None:
             return None
         head = InputHead.model_validate_json(encoded)
@@ -102,13 +105,13 @@ class WorkStore:
         for index in count():
             if not unfilled:
                 break
-            piece = self._input_field(job_id, str(index))
+            piece = self._input_field(claim.job_id, str(index))
             if piece is None:
                 return None
             unfilled[: len(piece)] = piece
             unfilled = unfilled[len(piece) :]
-        reading = self._call("reading", job_id)
-        return head.batch(values, Reading.model_validate_json(reading) if reading else None), head.options
+        reading = Reading.model_validate_json(claim.reading) if claim.reading else None
+        return head.batch(values, reading), head.options
 
     def renew(self, job_id: str, progress: float, stage: str) -> bool:
         """Extend the lease. False if the job has ended, is gone, or has passed to another worker."""

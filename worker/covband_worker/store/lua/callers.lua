@@ -1,8 +1,14 @@
 -- What a gateway does for a caller. A job of another owner is treated as one that does not exist.
 local LONGEST_SCAN = 1000
 
+-- Most results are one piece, which so needs no further call.
 local function whole_record(id)
-  return record(id, 'reading', 'result_bytes', 'result_pieces')
+  local flat = record(id, 'reading', 'result_bytes', 'result_pieces')
+  if fields(id, 'result_bytes') then
+    table.insert(flat, 'first_piece')
+    table.insert(flat, call('HGET', result_key(id), 0))
+  end
+  return flat
 end
 
 -- Why `job` is not to be stored, if it is not: it is there already, or there is no room.

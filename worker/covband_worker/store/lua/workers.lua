@@ -59,11 +59,7 @@ function operations.claim(worker, id, lease)
     return false
   end
   call('ZADD', RUNNING, now + lease, id)
-  return {fields(id, 'timeout', 'request_id', 'attempts')}
-end
-
-function operations.reading(id)
-  return fields(id, 'reading')
+  return {fields(id, 'timeout', 'request_id', 'attempts', 'reading')}
 end
 
 function operations.input_field(id, name)

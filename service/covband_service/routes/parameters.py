@@ -1,24 +1,15 @@
-"""Parameters and answers that several routes share."""
+"""The parameters that several routes take: the wait, a job's id, and the job itself."""
 
-import asyncio
 import re
-from collections.abc import Awaitable, Iterator
-from dataclasses import replace
-from typing import Annotated, TypeVar
+from typing import Annotated
 
-from anyio import CancelScope
-from fastapi import Depends, Header, Path, Request, Response
-from fastapi.responses import StreamingResponse
-from starlette.requests import ClientDisconnect
+from fastapi import Depends, Header, Path, Request
 
-from covband.schema.job import JobSummary
 from covband_service.access import Owner
-from covband_service.context import Context, Gateway
+from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
 from covband_worker.store.records import StoredJob
-from covband_worker.store.scripts import PIECE_BYTES
 
-T = TypeVar("T")
 MAX_WAIT_SECONDS = 60
 STORE_ERRORS = documented({503: "The store is down or full, or the gateway is busy."})
 JOB_ERRORS = documented({404: "This key has no such job: it never had, or it was erased or has expired."})
@@ -35,47 +26,6 @@ _NOT_ENDED = ("job_not_ended", "The job has not ended yet. Ask again with 'Prefe
 def no_such_job() -> Refusal:
     detail = "There is no such job for this key. Check the id; an ended job is erased at its expires_at."
     return Refusal(404, "job_not_found", detail)
-
-
-def linked(job: StoredJob, gateway: Context) -> StoredJob:
-    """With its links as a caller must use them."""
-    return replace(job, summary=linked_summary(job.summary, gateway))
-
-
-def linked_summary(summary: JobSummary, gateway: Context) -> JobSummary:
-    return summary.model_copy(update={"links": summary.links.under(gateway.settings.root_path)})
-
-
-def job_response(job: StoredJob, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return json_response(*job.as_json(), status, headers)
-
-
-def json_response(
-    size: int, chunks: Iterator[bytes], status: int = 200, headers: dict[str, str] | None = None
-) -> Response:
-    """A large one is unpacked in a thread, piece by piece as the caller takes it."""
-    if size <= PIECE_BYTES:
-        return Response(b"".join(chunks), status, headers, "application/json")
-    return StreamingResponse(
-        chunks, status, {**(headers or {}), "Content-Length": str(size)}, "application/json"
-    )
-
-
-async def while_connected(request: Request, work: Awaitable[T]) -> T:
-    """Give the work up if the caller leaves. Any body that is still unread is dropped."""
-
-    async def until_gone() -> None:
-        while (await request.receive())["type"] != "http.disconnect":
-            pass
-
-    with CancelScope() as scope:
-        gone = asyncio.ensure_future(until_gone())
-        gone.add_done_callback(lambda _: scope.cancel())
-        try:
-            return await work
-        finally:
-            gone.cancel()
-    raise ClientDisconnect
 
 
 async def _wait(
@@ -110,7 +60,7 @@ async def _own_job(gateway: Gateway, owner: Owner, job_id: JobId, wait: Wait) ->
     job = await gateway.store.get(job_id, owner=owner, wait=wait)
     if job is None:
         raise no_such_job()
-    return linked(job, gateway)
+    return job
 
 
 OwnJob = Annotated[StoredJob, Depends(_own_job)]
