@@ -12,8 +12,8 @@ from starlette.routing import Match
 from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
 from covband.schema.base import quoted
 from covband_service.error_codes import status_of
+from covband_worker.failures import problem
 from covband_worker.store.errors import IdempotencyConflict, QueueFull, StoreUnavailable
-from covband_worker.store.records import problem
 
 MEDIA_TYPE = "application/problem+json"
 

@@ -113,7 +113,7 @@ def test_the_opt_out_answers_to_addresses_and_listed_names_only(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("arguments", "settings", "mend"),
+    ("arguments", "settings", "fix"),
     [
         (["serve", "--host", "0.0.0.0"], {}, "COVBAND_API_KEYS"),
         (["serve"], {"api_keys": "ann:hunter2"}, "16 or more"),
@@ -126,9 +126,9 @@ def test_the_opt_out_answers_to_addresses_and_listed_names_only(tmp_path):
         (["worker", "--redis-url", "redis://:hunter2/x@127.0.0.1"], {}, "--redis-url"),
     ],
 )
-def test_an_unsafe_or_wrong_setting_gets_one_clear_line(tmp_path, arguments, settings, mend):
+def test_an_unsafe_or_wrong_setting_gets_one_clear_line(tmp_path, arguments, settings, fix):
     command = Covband(tmp_path, *arguments, **settings)
     assert command.process.wait(60) == 1
     (line,) = command.log.splitlines()
-    assert mend in line
+    assert fix in line
     assert "hunter2" not in line

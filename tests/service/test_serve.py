@@ -9,8 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from covband_worker.store.connection import is_up
+from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import CRASH_AT_START, CRASH_AT_WORK, HELD
-from tests.service.harness import Covband, eventually, is_running
+from tests.service.harness import Covband, ExternalStore, eventually, is_running
 from tests.service.jobs import FAULTS, WAIT, ended, get, open_gate, problem, running, submission, submit
 
 
@@ -58,8 +60,10 @@ def test_sigterm_drains_and_ctrl_c_twice_puts_the_job_back(tmp_path):
         assert server.stop(signal.SIGINT) == 0
         assert not any(map(is_running, family))
 
-    with start(tmp_path, workers=0) as server:
-        assert [get(server, job_id)["status"] for job_id in (first, second)] == ["succeeded", "queued"]
+    with ExternalStore(tmp_path / "data/store", program=None) as stored, DirectStore(stored.url) as store:
+        eventually(lambda: is_up(stored.url))
+        statuses = [store.get(job_id, "anonymous").summary.status for job_id in (first, second)]
+    assert statuses == ["succeeded", "queued"]
 
 
 def test_a_restart_after_everything_was_killed_ends_each_job(tmp_path):

@@ -8,7 +8,8 @@ import pytest
 import covband
 from covband.batch import RawBatch, as_batch, as_options
 from covband_worker.store.inputs import NewJob
-from tests.service.direct import direct_store
+from covband_worker.store.scripts import PIECE_BYTES
+from tests.service.direct import direct_store, new_job
 from tests.service.jobs import curves
 
 
@@ -34,6 +35,15 @@ def test_every_field_of_a_batch_comes_back(tmp_path, upload):
     for field in dataclasses.fields(RawBatch):
         assert getattr(sent, field.name) is not None
         assert np.array_equal(getattr(received, field.name), getattr(sent, field.name)), field.name
+
+
+@pytest.mark.parametrize("pieces", [1, 1.5, 5, 5.5, 10])
+def test_a_matrix_of_many_pieces_comes_back_whole(tmp_path, pieces):
+    values = curves(int(pieces * 128), PIECE_BYTES // (8 * 128))
+    with direct_store(tmp_path) as store:
+        worker = store.worker()
+        received, _ = worker.read_input(worker.claim(store.submit(job=new_job(values))))
+    assert np.array_equal(received.values, values)
 
 
 def test_a_file_s_own_label_leaves_its_fingerprint_as_it_was_in_format_1(upload):

@@ -9,22 +9,13 @@ from covband.analysis import prepare, run
 from covband.errors import InputError
 from covband.schema.job import Problem
 from covband.schema.result import Result
+from covband_worker.failures import CRASHED, NO_INPUT, NO_MEMORY, TIMED_OUT, problem
 from covband_worker.logs import describe, log
 from covband_worker.store.errors import StoreUnavailable
-from covband_worker.store.records import NO_INPUT, problem
-from covband_worker.store.work import TIMED_OUT, Claim, WorkStore
+from covband_worker.store.work import Claim, WorkStore
 
 RETRY_SECONDS = 0.25
 _T = TypeVar("_T")
-
-_NO_MEMORY = problem(
-    500, "out_of_memory", "The worker ran out of memory. Send fewer curves, draws or lags, or add memory."
-)
-_CRASHED = problem(
-    500,
-    "analysis_failed",
-    "The analysis met a fault in covband. The operator's log has its place, by job id.",
-)
 
 
 class _Abandoned(Exception):
@@ -80,10 +71,10 @@ class Attempt:
         except InputError as error:
             return problem(422, error.code, error.detail, error.errors, error.fix)
         except MemoryError:
-            return _NO_MEMORY
+            return NO_MEMORY
         except Exception as error:
             self._log("job_crashed", logging.ERROR, **describe(error))
-            return _CRASHED
+            return CRASHED
         finally:
             self._deadline = None
             set_alarm(None)

@@ -33,9 +33,9 @@ class Child(ABC):
     @abstractmethod
     def start(self) -> None: ...
 
+    @abstractmethod
     def exit_reason(self) -> str | None:
         """Why it ended, if it said so."""
-        return None
 
     def is_own_fault(self, status: int) -> bool:
         """Whether an end with this status is likely to come again, unlike a stop or a kill from outside."""

@@ -77,9 +77,10 @@ class Supervisor:
         if (status := child.reap()) is not None:
             cause, seconds = child.exit_reason(), now - slot.started_at
             log("child_ended", logging.WARNING, child=child.name, status=status, cause=cause)
-            if seconds > _STEADY_SECONDS or not child.is_own_fault(status):
+            is_own_fault = child.is_own_fault(status)
+            if seconds > _STEADY_SECONDS or not is_own_fault:
                 slot.failures = 0
-            if child.is_own_fault(status):
+            if is_own_fault:
                 end = f"status {status}" if status >= 0 else signal.strsignal(-status)
                 cause = f"it ended after {seconds:.0f} s ({end}): {cause or 'see the log above'}"
                 # One that was killed may well start the next time.

@@ -78,7 +78,7 @@ def _has_a_live_worker(client: Any) -> bool:
 def _migrate_from_1(client: Any, script: Any) -> None:
     """Format 1 kept a result uncompressed in its job's record, and had no queue for each owner."""
     # Imported here, since a supervisor has no other use for the schema.
-    from covband_worker.store.records import NO_INPUT
+    from covband_worker.failures import NO_INPUT
 
     log("store_migrating", to=FORMAT)
     script(args=("change_format", "1", _MIGRATING))

@@ -22,6 +22,7 @@ from covband_worker.store.rq_jobs import rq_job_fields
 from covband_worker.store.scripts import PIECE_BYTES, Mode, input_key, milliseconds, source
 
 _STAGING_SECONDS = 120
+_PIECES_A_SYNC = 4
 _SCANS_A_PAGE = 100
 # A wake-up can be lost with a connection that dies in silence.
 _RECHECK_SECONDS = 5
@@ -152,17 +153,18 @@ class JobStore:
         if refusal := await self._call(Mode.READ, "check_submission", *entry, job.size):
             return refusal
         try:
-            for index, piece in enumerate(early):
-                await self._stage(job_id, index, piece)
+            for start in range(0, len(early), _PIECES_A_SYNC):
+                await self._stage(job_id, start, early[start : start + _PIECES_A_SYNC])
             return await self._call(Mode.GROW, *submit)
         finally:
             with suppress(StoreUnavailable):
                 await self._call(Mode.WRITE, "unstage", job_id)
 
-    async def _stage(self, job_id: str, index: int, piece: memoryview) -> None:
-        """Piece by piece, so that no one write holds up the store. They expire unless `submit` follows."""
+    async def _stage(self, job_id: str, start: int, pieces: Sequence[memoryview]) -> None:
+        """A few at a time, so that no one write holds up the store. They expire unless `submit` follows."""
         async with self._client.pipeline() as transaction:
-            transaction.hset(input_key(job_id), str(index), piece)
+            for index, piece in enumerate(pieces, start):
+                transaction.hset(input_key(job_id), str(index), piece)
             transaction.pexpire(input_key(job_id), milliseconds(_STAGING_SECONDS))
             await self._with_timeout(transaction.execute())
 

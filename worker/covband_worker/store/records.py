@@ -1,17 +1,13 @@
 """A job's record, as it is read from the store."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from http import HTTPStatus
 from itertools import chain
-from typing import Any
 from urllib.parse import urlsplit
 
-from covband.errors import Fault
-from covband.schema.job import Callback, JobLinks, JobSummary, Problem, ProblemPlace
+from covband.schema.job import Callback, JobLinks, JobSummary, Problem
 from covband.schema.reading import Reading
-from covband.schema.warnings import Fix
 from covband_worker.store.results import StoredResult, decompressed
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
@@ -64,23 +60,6 @@ class StoredJob:
         start = b'%b,"reading":%b,"result":' % (summary, self.reading or b"null")
         size, chunks = self.result_json()
         return len(start) + size + 1, chain([start], chunks, [b"}"])
-
-
-def problem(
-    status: int, code: str, detail: str, faults: Sequence[Fault] = (), fix: Mapping[str, Any] | None = None
-) -> Problem:
-    places = [ProblemPlace(pointer=fault.pointer, detail=fault.detail) for fault in faults]
-    return Problem(
-        title=HTTPStatus(status).phrase,
-        status=status,
-        code=code,
-        detail=detail,
-        errors=places,
-        fix=None if fix is None else Fix.model_validate(fix),
-    )
-
-
-NO_INPUT = problem(500, "input_lost", "The store has lost this job's curves. Submit them again.")
 
 
 def _time(milliseconds: str) -> datetime:

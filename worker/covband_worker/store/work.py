@@ -19,29 +19,17 @@ from covband.batch import RawBatch
 from covband.schema.job import Problem
 from covband.schema.options import Options
 from covband.schema.reading import Reading
+from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
 from covband_worker.store.errors import StoreUnavailable, as_store_unavailable
 from covband_worker.store.inputs import MATRIX_TYPE, InputHead
-from covband_worker.store.records import NO_INPUT, problem
 from covband_worker.store.results import compressed_pieces
 from covband_worker.store.rq_jobs import open_queue, rq_job_fields
 from covband_worker.store.scripts import Mode, input_key, milliseconds, source
 
-TIMED_OUT = problem(
-    500,
-    "job_timeout",
-    "The job ran for longer than this server allows (job_timeout_seconds in /v1/limits). "
-    "Send fewer curves, draws, lags or tests, or ask the operator for more time.",
-)
-_WORKERS_LOST = problem(
-    500,
-    "worker_lost",
-    "Each worker that took this job died, most likely for want of memory. "
-    "Send fewer curves, draws or lags, or ask the operator to look at the workers' logs.",
-)
 _ERRORS = json.dumps(
     {
         name: error.model_dump_json()
-        for name, error in (("timeout", TIMED_OUT), ("lost", _WORKERS_LOST), ("no_input", NO_INPUT))
+        for name, error in (("timeout", TIMED_OUT), ("lost", WORKERS_LOST), ("no_input", NO_INPUT))
     }
 )
 _DEQUEUE_SECONDS = 2
