@@ -8,6 +8,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import count, repeat
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,10 @@ import pandas as pd
 from covband import read_curves
 from covband.readers.formats.json_matrix import read_matrix
 
-CASES = ("rows", "rows, 1% empty", "columns", "long", "long, by point", "JSON")
+CASES = (
+    "rows", "rows, 1% empty", "rows, from R", "columns", "long", "long, by point", "long, from R",
+    "long, footer", "long, `rows`", "long, `where`", "JSON",
+)  # fmt: skip
 REPEATS = 3
 
 
@@ -27,17 +32,32 @@ def lines(case: str, curves: int, points: int) -> Iterator[str]:
         yield json.dumps({"curves": rng.normal(size=(curves, points)).round(6).tolist(), "curve_ids": ids})
         return
     across, down = (ids, x) if case in ("columns", "long, by point") else (x, ids)
-    yield "id,nm,value\n" if case.startswith("long") else f",{','.join(across)}\n"
+    # R quotes names, numbers the rows of long form, and writes NA: here in 10% of the cells.
+    quote, gap, gaps = ('"', "NA", 0.1) if "from R" in case else ("", "", 0.01 * ("empty" in case))
+    is_long = case.startswith("long")
+    headings = [""] * bool(quote) + ["id", "nm", "value"] if is_long else ["", *across]
+    yield ",".join(f"{quote}{heading}{quote}" for heading in headings) + "\n"
+    row_numbers = (f'"{n}",' for n in count(1)) if quote else repeat("")
     for name in down:
         cells = [f"{value:.6f}" for value in rng.normal(size=len(across)).tolist()]
-        if case == "long":
-            yield "".join(f"{name},{point},{cell}\n" for point, cell in zip(x, cells, strict=True))
-        elif case == "long, by point":
+        for place in np.flatnonzero(rng.random(len(cells)) < gaps):
+            cells[place] = gap
+        if case == "long, by point":
             yield "".join(f"{curve},{name},{cell}\n" for curve, cell in zip(ids, cells, strict=True))
+        elif is_long:
+            rows = zip(x, cells, row_numbers, strict=False)
+            yield "".join(f"{number}{quote}{name}{quote},{point},{cell}\n" for point, cell, number in rows)
         else:
-            for place in np.flatnonzero(rng.random(len(cells)) < 0.01 * ("empty" in case)):
-                cells[place] = ""
-            yield f"{name},{','.join(cells)}\n"
+            yield f"{quote}{name}{quote},{','.join(cells)}\n"
+    if "footer" in case:
+        yield "\nEnd of data\nLamp hours,120\n"
+
+
+def read_options(case: str, curves: int, points: int) -> dict[str, object]:
+    """`rows` keeps nine curves in ten, and `where` every other point."""
+    if "`rows`" in case:
+        return {"rows": [1, 1 + curves * 9 // 10 * points]}
+    return {"where": {"nm": [400 + 2 * n for n in range(0, points, 2)][:1000]}} if "`where`" in case else {}
 
 
 def write(path: Path, case: str, curves: int, points: int) -> None:
@@ -61,13 +81,14 @@ def cpu_seconds(read: Callable[[Path], object], path: Path) -> float:
     return time.process_time() - start
 
 
-def measure(path: Path, case: str) -> tuple[float, float, float]:
+def measure(path: Path, case: str, options: dict[str, object]) -> tuple[float, float, float]:
     """CPU seconds at best, their ratio to the plain parser's, and the peak memory over the matrix."""
     idle = peak_bytes()
-    matrix_bytes = read_curves(path).values.nbytes
+    read = partial(read_curves, **options)
+    matrix_bytes = read(path).values.nbytes
     memory = peak_bytes() - idle
     plain = decode_as_a_job if case == "JSON" else pd.read_csv
-    runs = [(cpu_seconds(read_curves, path), cpu_seconds(plain, path)) for _ in range(REPEATS)]
+    runs = [(cpu_seconds(read, path), cpu_seconds(plain, path)) for _ in range(REPEATS)]
     ours, theirs = np.min(runs, axis=0)
     return ours, ours / theirs, memory / matrix_bytes
 
@@ -87,7 +108,8 @@ def main() -> None:
         with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
             for case in given.cases:
                 fresh.apply(write, (path, case, given.curves, given.points))
-                seconds, ratio, memory = fresh.apply(measure, (path, case))
+                options = read_options(case, given.curves, given.points)
+                seconds, ratio, memory = fresh.apply(measure, (path, case, options))
                 size = path.stat().st_size / 1e6
                 print(f"| {case} | {size:.0f} | {seconds:.2f} | {ratio:.2f} | {memory:.1f} |", flush=True)
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from covband.readers.findings import LONGEST_ID, Found, Labels, ReadLog
 from covband.readers.refusals import bad_option, listed
-from covband.readers.text.scales import has_word
+from covband.readers.text.words import has_word
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
@@ -55,10 +55,10 @@ def suggested_columns(labels: Labels, roles: Labels, id_columns: list[str]) -> d
     by_heading: dict[str, str] = {}
     by_pattern: dict[str, str] = {}
     for name, texts in labels.items():
-        count = len(set(texts))
-        if count in (1, len(texts)) or "" in texts or texts in roles.values():
+        sizes = Counter(texts)
+        count, mean_size = len(sizes), len(texts) / len(sizes)
+        if count in (1, len(texts)) or "" in sizes or texts in roles.values():
             continue
-        sizes, mean_size = Counter(texts), len(texts) / count
         could_be_groups = count <= _MOST_GROUPS and min(sizes.values()) > 1
         # Whole numbers that do not name the curves are as likely ages or doses.
         is_number = name not in id_columns and all(text.isdigit() for text in sizes)

@@ -14,7 +14,7 @@ from covband.readers.text.encoding import BLOCK_BYTES, byte_blocks
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
 _ENTRY_SIGNATURE = b"PK\x01\x02"
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError)
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError, ValueError)
 
 
 def without_gzip(file: BinaryIO, limits: Limits) -> BinaryIO:
@@ -24,12 +24,12 @@ def without_gzip(file: BinaryIO, limits: Limits) -> BinaryIO:
     file.seek(0)
     try:
         with gzip.GzipFile(fileobj=file, mode="rb") as packed:
-            return unpacked(packed, limits)
+            return _unpacked(packed, limits)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise unreadable("The gzip file is damaged or cut short. Pack or send it again.") from None
 
 
-def unpacked(stream: gzip.GzipFile | IO[bytes], limits: Limits) -> BinaryIO:
+def _unpacked(stream: gzip.GzipFile | IO[bytes], limits: Limits) -> BinaryIO:
     plain = io.BytesIO()
     while block := stream.read(BLOCK_BYTES):
         limits.count_unpacked(len(block))
@@ -45,7 +45,7 @@ def zip_errors(what: str = "zip file") -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (*_ZIP_ERRORS, ValueError):
+    except _ZIP_ERRORS:
         raise unreadable(f"The {what} is damaged or cut short. Save or send it again.") from None
 
 
@@ -72,4 +72,4 @@ def open_zip(file: BinaryIO, limits: Limits) -> zipfile.ZipFile:
 
 def member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, limits: Limits) -> BinaryIO:
     with zip_errors(), archive.open(entry) as stream:
-        return unpacked(stream, limits)
+        return _unpacked(stream, limits)

@@ -68,7 +68,8 @@ def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLo
     if found.x is None and log.facts["format"] != "npy":
         log.notes.append("The file gives no x, so the points are taken as even steps from 0 to 1.")
     roles = {option: texts for option in ROLES if (texts := given_labels(option, found, options, log))}
-    suggested = suggested_columns(found.labels, roles, log.facts.get("id_columns", []))
+    others = {name: texts for name, texts in found.labels.items() if texts != curve_ids}
+    suggested = suggested_columns(others, roles, log.facts.get("id_columns", []))
     reading = Reading(
         file_name=tidy(name)[:255] if name else None,
         layout=found.layout,

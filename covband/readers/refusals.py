@@ -1,5 +1,6 @@
 """The errors that the readers share, and the limits that they keep."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
@@ -76,11 +77,11 @@ class Limits:
         if count > self.values:
             raise self.too_many(f"The file holds {count:,} values or more")
 
-    def most_cells(self, width: int) -> int:
+    def most_cells(self, width: float = math.inf) -> int:
         """A table has more cells than values: a few more when wide, several times as many in long form."""
         return int(self.values * (8 if width <= LONG_FORM_WIDTH else 1.1)) + 200_000
 
-    def check_cells(self, count: int, width: int) -> None:
+    def check_cells(self, count: int, width: float = math.inf) -> None:
         if count > self.most_cells(width):
             raise self.too_many(f"The file spans {count:,} cells or more, too many for any layout")
 

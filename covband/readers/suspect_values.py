@@ -4,6 +4,7 @@ import numpy as np
 
 from covband.readers.findings import Floats, Found
 from covband.readers.refusals import ambiguous, read_fix
+from covband.readers.sequences import known
 from covband.schema.reading import ReadOptions
 
 _MISSING_VALUE_CODES = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -32768.0, 9999.0, 99999.0)
@@ -45,7 +46,7 @@ def refuse_doubtful_marks(found: Found, options: ReadOptions, separator: str) ->
 
 
 def _looks_grouped(values: Floats) -> bool:
-    sizes = np.abs(values[~np.isnan(values)])
+    sizes = np.abs(known(values))
     broken, large = sizes[sizes != np.round(sizes)], sizes[sizes >= 100]
     if not len(broken) or not len(large) or large.max() >= 1000:
         return False

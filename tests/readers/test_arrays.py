@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 
-from tests.readers.tables import IDS, VALUES, X, assert_reads, assert_refused, mat, npy, npz, set_aside
+from tests.readers.tables import (
+    IDS,
+    VALUES,
+    X,
+    assert_reads,
+    assert_refused,
+    mat,
+    npy,
+    npz,
+    refusal_of,
+    set_aside,
+)
 
 
 @pytest.mark.parametrize("dtype", ["<f8", ">f8", "<f4", "<i2", "u1"])
@@ -87,3 +98,7 @@ def test_nothing_is_unpickled(tmp_path):
     assert set_aside(assert_reads(npz(y=VALUES, notes=[Trap()]), x=None, ids=None)) == [("field", 2)]
     assert_refused(npz(y=np.array([Trap()] * 9)), "no_curves", "Python objects")
     assert not (tmp_path / "sprung").exists()
+
+
+def test_a_file_without_a_matrix_blames_no_variable():
+    assert refusal_of(npz(y=VALUES.astype(object))).detail.startswith("The file holds no matrix")

@@ -12,13 +12,11 @@ import pytest
 
 from covband import InputError, read_curves
 from covband.readers import preview
-from covband.readers.formats import delimited
-from covband.readers.formats.delimited import _unquoted
-from covband.readers.layouts.long_bulk import read_long_in_bulk
 from covband.readers.refusals import Limits
 from covband.readers.tables.chunks import Rows
 from covband.readers.tables.grid import read_cells
 from covband.readers.tables.lines import Lines
+from covband.readers.tables.splitting import _unquoted
 from covband.readers.text.numbers import NumberStyle
 from covband.schema import Fix
 from tests.readers import test_jcamp, test_json, test_workbooks
@@ -28,14 +26,12 @@ from tests.readers.tables import (
     LAYOUTS,
     VALUES,
     X,
-    in_long_form,
     jcamp_blocks,
     linked,
     mat,
     npy,
     npz,
     ods,
-    smooth_curves,
     spectra,
     text,
     workbook,
@@ -328,41 +324,3 @@ def test_cells_converted_in_bulk_are_those_converted_one_by_one():
         quick, plain = (read_cells(lambda c=c: [c], style, Limits(10**6, 0)) for c in chunks)
         for part in ("values", "kinds", "widths"):
             np.testing.assert_array_equal(getattr(quick, part), getattr(plain, part), str(rows))
-
-
-def long_table(rng):
-    """Regular, or with one fault beyond the rows from which the layout is guessed."""
-    ids = [rng.choice(["s{}", "a long name of sample {}"]).format(n) for n in range(30)]
-    head, *body = in_long_form(rng.choice([X, TIMES["h:mm:ss"][0]]), ids, smooth_curves(30))
-    if rng.random() < 0.5:
-        head, body = [*head, "group"], [[*row, "ab"[n // 12 % 2]] for n, row in enumerate(body)]
-    place = rng.randrange(200, len(body))
-    match rng.randrange(8):
-        case 0:
-            body[place][rng.randrange(len(head))] = rng.choice([*CELLS, "s3", 405])
-        case 1:
-            del body[place : place + rng.choice([1, 11, 999])]
-        case 2:
-            body.insert(place, rng.choice([body[0], head, [], ["Total", 1, 2]]))
-    return text([head, *body])[: rng.choice([None, None, None, -1, -4])]
-
-
-def test_long_form_in_bulk_agrees_with_the_ordinary_reader(monkeypatch):
-    def outcome(content, fewest_bytes):
-        monkeypatch.setattr(delimited, "_FEWEST_BULK_BYTES", fewest_bytes)
-        try:
-            return preview(read_curves(content))
-        except InputError as error:
-            return error.detail
-
-    def spy(*arguments):
-        taken.append(read_long_in_bulk(*arguments))
-        return taken[-1]
-
-    taken = []
-    monkeypatch.setattr(delimited, "read_long_in_bulk", spy)
-    monkeypatch.setattr("covband.readers.text.encoding.BLOCK_BYTES", 2000)
-    for seed in range(60 * SCALE):
-        content = long_table(random.Random(seed))
-        assert outcome(content, 0) == outcome(content, 10**9), seed
-    assert len(taken) / 3 < sum(found is not None for found in taken) < len(taken)

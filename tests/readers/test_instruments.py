@@ -371,3 +371,29 @@ def test_a_huge_curve_does_not_make_the_last_one_a_mean():
     values, names = smooth_curves(2000), [f"s{n}" for n in range(2000)]
     values[0] = 1000 + np.arange(12) % 2
     assert_reads(text(in_rows(ids=names, values=values)), values, ids=names)
+
+
+def test_a_table_beside_another_keeps_to_its_own_headings_when_ids_are_named():
+    left, right = in_rows(), in_rows(X + 100, values=VALUES * 2)
+    content = text(beside(left, [[""]] * len(left), right))
+    assert_reads(content, VALUES * 2, X + 100, table=2, id_columns="id")
+
+
+def test_a_doubt_about_a_later_sheet_of_one_curve_is_a_warning():
+    sheets = {
+        name: [["nm", "Abs"], *zip(X, curve, strict=True)] for name, curve in zip(IDS, VALUES, strict=True)
+    }
+    sheets["S4"].insert(1, [None, 50])
+    assert warned(assert_reads(workbook(**sheets))) == ["set_aside"]
+
+
+@pytest.mark.parametrize(("layout", "heading"), [("long", "wl"), ("columns", "Wavelength")])
+def test_where_may_leave_out_the_first_points(layout, heading):
+    reading = assert_reads(text(LAYOUTS[layout]()), VALUES[:, 2:], X[2:], where={heading: X[2:].tolist()})
+    assert not any(name.isdigit() for name in reading.label_columns)
+
+
+def test_where_may_leave_out_a_first_curve_with_text_in_it():
+    values = VALUES.astype(object)
+    values[0, 3] = "OVER"
+    assert_reads(text(in_rows(values=values)), VALUES[1:], ids=IDS[1:], where={"id": IDS[1:]})

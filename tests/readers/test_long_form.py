@@ -11,6 +11,7 @@ from tests.readers.tables import (
     assert_reads,
     assert_refused,
     in_long_form,
+    in_rows,
     set_aside,
     smooth_curves,
     text,
@@ -115,3 +116,12 @@ def test_rounded_values_of_many_stacked_curves_are_not_ids():
 def test_a_blank_within_x_does_not_outvote_the_tabs():
     months = [f"{name} 2024" for name in calendar.month_abbr[1:]]
     assert assert_reads(text(in_long_form(months), "\t"), x=648 + np.arange(12)).separator == "tab"
+
+
+def test_a_wider_table_above_gives_no_curves_of_one_point():
+    many = smooth_curves(60)
+    content = text(
+        ["Blanks", *in_rows(), "", "Samples", *in_long_form(ids=[f"s{n}" for n in range(60)], values=many)]
+    )
+    assert_refused(content, "ambiguous_file", "'Blanks'", "'Samples'", option="table")
+    assert_reads(content, many, ids=[f"s{n}" for n in range(60)], table="Samples")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from covband.readers.findings import Found
 from covband.readers.formats.conversion import converted
 from covband.readers.formats.source import Source
-from covband.readers.layouts.variables import read_matrix, read_variables
+from covband.readers.layouts.variables import read_bare_matrix, read_variables
 from covband.readers.packing import zip_errors
 from covband.readers.refusals import Limits, unreadable
 from covband.readers.text.encoding import BLOCK_BYTES
@@ -33,7 +33,7 @@ def read_npy(source: Source) -> Found:
     array = _array(source.file, source.limits)
     if array is None or array.dtype != float or array.ndim not in (1, 2) or not array.size:
         raise unreadable("A .npy file must hold a matrix of real numbers, with one curve a row.")
-    return read_matrix(np.atleast_2d(array), source.options, source.limits, source.log)
+    return read_bare_matrix(np.atleast_2d(array), source.options, source.limits, source.log)
 
 
 def is_npz(source: Source) -> bool:

@@ -15,7 +15,7 @@ _MOST_SECONDS = 120
 
 def converted(source: Source, kind: str, damaged: str) -> bytes:
     """`damaged` is what to say if the library fails."""
-    data, most_cells = source.all_bytes(), source.limits.most_cells(width=10**6)
+    data, most_cells = source.all_bytes(), source.limits.most_cells()
     most_bytes = _LIBRARY_BYTES + 2 * len(data) + _BYTES_A_CELL * most_cells
     try:
         # -P keeps this folder, with its json.py, off the path of imports.

@@ -28,14 +28,14 @@ _RECORD = re.compile(r"^\s*##[^=\n]{1,40}=", re.MULTILINE)
 _DEEPEST = 20
 _LONGEST_VALUE = 2_000
 
-Labels = dict[str, str]
+_Records = dict[str, str]
 
 
 @dataclass
 class _DataBlock:
     """A table of numbers with the labels in force where it stood."""
 
-    labels: Labels
+    labels: _Records
     kind: str
     form: str
     lines: list[Line] = field(default_factory=list)
@@ -112,7 +112,7 @@ def read_jcamp(source: Source) -> Found:
 
 
 def _data_blocks(text: TextFile, limits: Limits) -> Iterator[_DataBlock]:
-    blocks: list[Labels] = []
+    blocks: list[_Records] = []
     table: _DataBlock | None = None
     label = ""
     table_lines = 0
@@ -175,7 +175,7 @@ def _decode(
     return _Spectrum(x, y, labels.get("XUNITS", "").strip(), labels.get("YUNITS", "").strip())
 
 
-def _page_labels(labels: Labels, x_symbol: str, y_symbol: str) -> Labels:
+def _page_labels(labels: _Records, x_symbol: str, y_symbol: str) -> _Records:
     """NTUPLES lists an attribute for all variables in one label. Give them the names that XYDATA uses."""
     symbols = [symbol.strip().upper() for symbol in labels.get("SYMBOL", "").split(",")]
     if x_symbol not in symbols or y_symbol not in symbols:
@@ -195,7 +195,7 @@ def _page_labels(labels: Labels, x_symbol: str, y_symbol: str) -> Labels:
     }
 
 
-def _number(labels: Labels, label: str, default: float | None = None) -> float:
+def _number(labels: _Records, label: str, default: float | None = None) -> float:
     text = labels.get(label, "").strip()
     if not text and default is not None:
         return default

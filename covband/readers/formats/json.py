@@ -23,11 +23,12 @@ from covband.readers.refusals import (
     refusal,
     unreadable,
 )
+from covband.readers.sequences import is_monotone
 from covband.readers.table_choice import Attempt, choose_table
-from covband.readers.tables.chunks import RowSource, chunked
-from covband.readers.tables.grid import CellGrid, cell_text, number_style, read_cells
-from covband.readers.text.numbers import NUMBER, TEXT
-from covband.readers.text.scales import is_monotone, names_an_axis
+from covband.readers.tables.chunks import RowSource, rows_of
+from covband.readers.tables.grid import grid_of
+from covband.readers.text.numbers import NUMBER, TEXT, cell_text
+from covband.readers.text.words import names_an_axis
 from covband.schema.base import quoted
 
 _MATRIX_FIELDS = ("curves", "spectra", "values", "y", "data")
@@ -70,7 +71,7 @@ def _id_field(record: dict[str, Any]) -> str | None:
 
 
 def _rows(matrix: Matrix) -> RowSource:
-    return (lambda: (row.tolist() for row in matrix)) if isinstance(matrix, np.ndarray) else lambda: matrix
+    return rows_of(matrix) if isinstance(matrix, np.ndarray) else lambda: matrix
 
 
 def _is_nested(items: list[Any]) -> bool:
@@ -309,13 +310,10 @@ class _Reader:
         scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
         return Found(layout, values, scale, list(map(cell_text, names or [""] * len(values))))
 
-    def _grid(self, source: RowSource) -> CellGrid:
-        return read_cells(chunked(source), number_style(chunked(source), self._options), self._limits)
-
     def _numbers(self, rows: Matrix, place: str, *, gaps: bool) -> Floats:
         if isinstance(rows, np.ndarray) and not self._options.missing:
             return rows
-        grid = self._grid(_rows(rows))
+        grid = grid_of(_rows(rows), self._options, self._limits)
         wrong = grid.kinds >= TEXT if gaps else grid.kinds != NUMBER
         if wrong.any():
             row, column = map(int, np.unravel_index(wrong.argmax(), wrong.shape))
@@ -330,7 +328,7 @@ class _Reader:
         options = self._options
         if headed and options.header_row is None:
             options = options.model_copy(update={"header_row": 1})
-        return read_grid(self._grid(source), options, self._log)
+        return read_grid(grid_of(source, options, self._limits), options, self._log)
 
     def _set_aside(self, fields: dict[str, Any], used: Sequence[str | None]) -> None:
         taken = set(used)

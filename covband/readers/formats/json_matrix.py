@@ -26,11 +26,7 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
     if _EMPTY.match(body, start):
         raise _refusal("too_few_curves", [Fault("/curves", "There are no curves. Give one row for each.")])
     end, commas = _find_end(body, start)
-    if commas > max_values:
-        raise InputError(
-            "too_many_values",
-            f"The matrix has more than {max_values:,} values (max_values). Send fewer curves or points.",
-        )
+    _check_count(commas, max_values)
     rows = _Rows(commas + 1)
     at = start + 1
     while True:
@@ -53,9 +49,16 @@ def read_matrix(body: Buffer, start: int, *, max_values: int) -> tuple[NDArray[n
             )
             raise _refusal("too_few_points", [Fault("/curves", detail)])
         at = stop + 1
-    if rows.filled > max_values:
-        raise InputError("too_many_values", f"The matrix has more than {max_values:,} values (max_values).")
+    _check_count(rows.filled, max_values)
     return rows.as_matrix(), end + 1
+
+
+def _check_count(values: int, max_values: int) -> None:
+    if values > max_values:
+        raise InputError(
+            "too_many_values",
+            f"The matrix has more than {max_values:,} values (max_values). Send fewer curves or points.",
+        )
 
 
 def _find_end(body: Buffer, start: int) -> tuple[int, int]:

@@ -44,7 +44,7 @@ def _with_array(source: Source, matrix_fields: Sequence[str]) -> Any:
     if start is None:
         return None
     try:
-        matrix, end = read_matrix(data, start.end(), max_values=source.limits.most_cells(width=10**6))
+        matrix, end = read_matrix(data, start.end(), max_values=source.limits.most_cells())
         if len(data) - end > _MOST_BYTES_BESIDE:
             return None
         rest = b"[0]".join((data[: start.end()], data[end:]))
@@ -65,7 +65,7 @@ def _check_size(text: TextFile, limits: Limits) -> None:
         items += block.count(",")
         containers += block.count("[") + block.count("{")
         limits.check_cells(items, width=items // max(containers, 1))
-        limits.check_cells(containers, width=10**6)
+        limits.check_cells(containers)
 
 
 def _decode(source: str, limits: Limits) -> Any:

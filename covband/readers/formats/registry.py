@@ -78,10 +78,10 @@ _UNSUPPORTED = {
 
 
 def is_archive(source: Source) -> bool:
-    """Whether this is a zip of other files, and not a format that is packed as one."""
+    """Whether a zip holds other files, and is not a format that is packed as one."""
     if source.zip_names & {"[content_types].xml"} and "xl/workbook.xml" not in source.zip_names:
         raise binary_refusal("an Office document, or a workbook that is not xlsx")
-    return source.archive is not None and not any(each.matches(source) for each in _ZIPPED_FORMATS)
+    return not any(each.matches(source) for each in _ZIPPED_FORMATS)
 
 
 def read_file(source: Source) -> Found:

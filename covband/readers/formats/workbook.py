@@ -13,8 +13,7 @@ from covband.readers.findings import Found, ReadLog
 from covband.readers.formats.conversion import converted
 from covband.readers.formats.source import Source
 from covband.readers.formats.workbook_size import check_workbook_size, damaged_workbook
-from covband.readers.layouts.several_tables import read_grid
-from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.layouts.several_tables import one_curve_from_each, read_grid
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
     LIMIT_CODES,
@@ -26,8 +25,8 @@ from covband.readers.refusals import (
     refusal,
 )
 from covband.readers.table_choice import Attempt, choose_table, described
-from covband.readers.tables.chunks import Row, RowSource, chunked
-from covband.readers.tables.grid import number_style, read_cells
+from covband.readers.tables.chunks import Row, RowSource
+from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import NUMBER, tidy
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
@@ -40,9 +39,7 @@ class _Sheet(NamedTuple):
     load: Callable[[], RowSource]
 
 
-class _Reading(NamedTuple):
-    """What came of one sheet."""
-
+class _SheetOutcome(NamedTuple):
     position: int
     attempt: Attempt
     could_be_a_batch: bool
@@ -118,11 +115,11 @@ def _read_sheets(sheets: Sequence[_Sheet], source: Source) -> Found:
     singles = [
         r
         for r in readings
-        if r.attempt.shape and r.attempt.shape[0] == 1 < POINTS_OF_A_CURVE <= r.attempt.shape[1]
+        if r.attempt.shape and r.attempt.shape[0] == 1 and r.attempt.shape[1] >= POINTS_OF_A_CURVE
     ]
     log.facts["sheets"] = [sheet.name for sheet in sheets]
     if len(singles) > 1 and not batches:
-        used, found = singles, _one_curve_a_sheet([reading.attempt for reading in singles], source)
+        used, found = singles, one_curve_from_each([r.attempt for r in singles], "sheet", options, log)
     else:
         if len(batches) > 1:
             chosen = _one_of(batches, source)
@@ -156,7 +153,7 @@ def _wanted_sheets(sheets: Sequence[_Sheet], options: ReadOptions) -> list[int]:
     raise bad_option("sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}.")
 
 
-def _one_of(batches: list[_Reading], source: Source) -> _Reading:
+def _one_of(batches: list[_SheetOutcome], source: Source) -> _SheetOutcome:
     """Several sheets of curves are the file's tables, so `table` picks one as `sheet` does."""
     attempts = [reading.attempt for reading in batches]
     if source.options.table is None:
@@ -174,34 +171,28 @@ def _one_of(batches: list[_Reading], source: Source) -> _Reading:
     return chosen
 
 
-def _one_curve_a_sheet(attempts: list[Attempt], source: Source) -> Found:
-    curves = [attempt.take(source.log if attempt is attempts[0] else ReadLog()) for attempt in attempts]
-    pieces = [Piece(f"sheet {quoted(a.label)}", c.x, c.values) for a, c in zip(attempts, curves, strict=True)]
-    values, x = stack(pieces, source.options, source.log)
-    source.log.notes.append("Each sheet holds one curve, which is named after its sheet.")
-    return Found(curves[0].layout, values, x, [attempt.label for attempt in attempts])
-
-
-def _read_sheet(sheet: _Sheet, index: int, options: ReadOptions, source: Source) -> _Reading:
+def _read_sheet(sheet: _Sheet, index: int, options: ReadOptions, source: Source) -> _SheetOutcome:
     if isinstance(options.table, str) and options.table.casefold() == sheet.name.casefold():
         options = options.model_copy(update={"table": None})
-    chunks = chunked(sheet.load())
+    rows = sheet.load()
     try:
-        grid = read_cells(chunks, number_style(chunks, options), source.limits)
+        grid = grid_of(rows, options, source.limits)
     except InputError as error:
         if error.code in LIMIT_CODES:
             raise
-        return _Reading(index, Attempt(sheet.name, ReadLog(), error), could_be_a_batch=True, numbers=0)
+        return _SheetOutcome(index, Attempt(sheet.name, ReadLog(), error), could_be_a_batch=True, numbers=0)
     numbers = grid.kinds == NUMBER
     count = int(numbers.sum())
     attempt = Attempt.at(sheet.name, partial(read_grid, grid, options), source.log)
     if isinstance(attempt.outcome, Found):
         curves, points = attempt.outcome.values.shape
-        return _Reading(index, attempt, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE, count)
+        return _SheetOutcome(
+            index, attempt, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE, count
+        )
     # Lab values are a table of numbers too, but a narrow one.
     option = attempt.outcome.errors[0].pointer.removeprefix("/read/")
     narrowest = min(numbers.any(axis=0).sum(), numbers.any(axis=1).sum())
     unplaced = attempt.outcome.code == "no_curves" or option == "layout"
     wide = narrowest >= (2 * POINTS_OF_A_CURVE if unplaced else CURVES_OF_A_BATCH)
     in_long_form = option in ("x_column", "columns", "id_columns", "align", "where")
-    return _Reading(index, attempt, bool(wide or in_long_form) and count >= 40, count)
+    return _SheetOutcome(index, attempt, bool(wide or in_long_form) and count >= 40, count)

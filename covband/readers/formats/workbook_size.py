@@ -111,7 +111,7 @@ class _SizeCounter:
             raise damaged_workbook()
 
     def _check_span(self) -> None:
-        if self._cells + self._height * self._width > self._limits.most_cells(width=10**6):
+        if self._cells + self._height * self._width > self._limits.most_cells():
             raise refusal(
                 "too_many_values",
                 f"A sheet's cells reach to row {self._height:,} and column {self._width:,}, which takes the "

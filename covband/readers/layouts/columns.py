@@ -1,6 +1,5 @@
 """One curve a column, with x in a column of its own."""
 
-import re
 from bisect import bisect
 
 import numpy as np
@@ -26,9 +25,10 @@ from covband.readers.refusals import (
     read_fix,
     unreadable,
 )
+from covband.readers.sequences import is_counter, is_even, is_monotone
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import NUMBER, is_number
-from covband.readers.text.scales import LOGGED, is_counter, is_even, is_monotone, names_a_curve, names_an_axis
+from covband.readers.text.words import LOGGED, has_digit, names_a_curve, names_an_axis
 from covband.schema.base import quoted
 
 _MOST_BESIDE = 8
@@ -166,7 +166,7 @@ def _check_one_quantity(table: HeadedTable, columns: list[int], x_columns: list[
     size = len(columns) // len(x_columns) if len(x_columns) > 1 else 3
     for texts in table.header.captions.values():
         first, second = ([texts[c] for c in columns[start : start + size]] for start in (0, size))
-        in_blocks = len(x_columns) > 1 and size < CURVES_OF_A_BATCH and not re.search(r"\d", "".join(first))
+        in_blocks = len(x_columns) > 1 and size < CURVES_OF_A_BATCH and not has_digit("".join(first))
         if (
             first == second
             and all(first)
@@ -188,7 +188,7 @@ def _check_one_table(
     start = second_table_start(values, names, breaks)
     if not start and len(x_columns) > 1:
         # After x again, the wells of a second read have the names of the first.
-        size, own = bisect(columns, x_columns[1]), ["".join(table.captions(c)[-1:]) for c in columns]
+        size, own = bisect(columns, x_columns[1]), [table.last_caption(c) for c in columns]
         is_repeat = len(set(own[:size])) >= CURVES_OF_A_BATCH and own[:size] == own[size : 2 * size]
         start = size if is_repeat else None
     if start:

@@ -53,17 +53,13 @@ def check_last_value(table: HeadedTable, *, is_long: bool = False, lacks_rows: b
     else:
         lengths = np.array([_digits(text) for text in others])
         is_padded = np.ptp(lengths) == 0 and any(re.search(r"[.,]\d*0(?:$|[eE])", text) for text in others)
-        is_short = is_shorter(own, others)
+        is_short = float(np.mean(lengths > _digits(own))) > 0.95
         is_sure = is_padded or (is_long and _digits(own) < lengths.min())
     finding = f"has no line end, and its last value, {quoted(own)}, is shorter than the others"
     if is_short and is_sure:
         raise _cut_short(table, row, finding)
     if is_short:
         table.log.warn(f"Row {row + 1} {finding}. The file may be cut short.")
-
-
-def is_shorter(number: str, others: list[str]) -> bool:
-    return sum(_digits(other) > _digits(number) for other in others) > 0.95 * len(others)
 
 
 def _digits(number: str) -> int:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from covband.readers.refusals import POINTS_OF_A_CURVE
+from covband.readers.sequences import are_fractions
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, MISSING, NUMBER
 
@@ -46,7 +47,7 @@ def _split(table: HeadedTable, column: int, inner: list[int]) -> bool:
     values = np.column_stack([numbers, *map(table.numbers, inner)])
     steps = np.abs(np.diff(values[~np.isnan(values).any(axis=1)]))
     # The hour of a clock time is whole, and the number in a name such as "lot 12".
-    is_whole = not (np.abs(values - values.round()) > 0).any(axis=0)[0]
+    is_whole = not are_fractions(values[:, 0]).any()
     if not len(steps) or (is_whole and not all(map(table.is_whole, inner))):
         return False
     # Names such as "dose:2.5" and "2.5 mg" hold a number too, so it must also continue the curve.

@@ -14,19 +14,12 @@ from covband.readers.layouts.patterns import roughness, smoothness
 from covband.readers.layouts.rows import read_rows
 from covband.readers.layouts.x_column import find_x_columns, is_named_axis, x_values
 from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous
+from covband.readers.sequences import are_fractions, is_counter, is_measured, is_monotone, is_unordered, known
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.windows import Window
-from covband.readers.text.scales import (
-    Scale,
-    has_word,
-    is_counter,
-    is_measured,
-    is_monotone,
-    is_unordered,
-    names_a_curve,
-    names_an_axis,
-)
+from covband.readers.text.scales import Scale
+from covband.readers.text.words import has_word, names_a_curve, names_an_axis
 from covband.schema.reading import ReadOptions
 
 _WIDEST_LONG_FORM = 40
@@ -132,8 +125,7 @@ def _break_tie(table: HeadedTable, scale: Scale, column: int, *, only_for_rows: 
 
     Spectra are written beside a serial number or the time at which each was taken, and have many points.
     """
-    down = x_values(table, column)
-    down = down[~np.isnan(down)]
+    down = known(x_values(table, column))
     is_timed = any(has_word(text, _TIME_WORDS) for text in [*table.captions(column), _wording(table, column)])
     if scale.names_curves or not is_monotone(scale.x) or (is_named_axis(table, column) and not is_timed):
         return None
@@ -169,11 +161,7 @@ def _has_classes(table: HeadedTable) -> bool:
     values = _corner(table, table.numeric[1:-1])
     ends = [table.numbers(c) for c in (table.numeric[0], table.numeric[-1]) if table.is_whole(c)]
     repeats = any(len(np.unique(numbers)) <= len(numbers) / 2 for numbers in ends)
-    return (
-        repeats
-        and float(np.mean(np.abs(values - values.round()) > 0)) > 0.5
-        and roughness(values) < roughness(values.T)
-    )
+    return repeats and float(are_fractions(values).mean()) > 0.5 and roughness(values) < roughness(values.T)
 
 
 def _values_contradict(
@@ -243,8 +231,7 @@ def _signs_of_columns(table: HeadedTable, scale: Scale | None, x_columns: list[i
     heading = table.headings[column]
     if names_a_curve(heading) and not has_names:
         return signs
-    x = x_values(table, column)
-    x = x[~np.isnan(x)]
+    x = known(x_values(table, column))
     if is_named_axis(table, column):
         signs["a column headed like x"] = _STRONG
     elif scale is None and heading and not names_a_curve(heading):

@@ -10,8 +10,9 @@ from covband.readers.layouts.programs import check_one_program, names_a_program,
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.x_column import certain_x
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal, unreadable
+from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.scales import LOGGED, is_counter, is_monotone
+from covband.readers.text.words import LOGGED
 from covband.schema.base import quoted
 
 _HELD = 0.03
@@ -19,10 +20,17 @@ _HELD = 0.03
 
 def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     keys = choose_keys(table, choices)
-    return screened(assemble(table, keys), table.body[keys.curves.first_rows], table.log)
+    found, column = assemble(table, keys)
+    close_table(table, keys, column)
+    return only_curves(found, table.body[keys.curves.first_rows], table.log)
 
 
-def screened(found: Found, first_rows: Indices, log: ReadLog) -> Found:
+def close_table(table: HeadedTable, keys: LongKeys, value_column: int) -> None:
+    used = [keys.x_column, value_column, *keys.id_columns, *table.role_columns.values()]
+    table.close(used, "neither the id, x nor the value")
+
+
+def only_curves(found: Found, first_rows: Indices, log: ReadLog) -> Found:
     """Without the series that are no curves."""
     extra = not_curves(found.values, found.names, log)
     for curve, what in extra.items():
@@ -30,7 +38,8 @@ def screened(found: Found, first_rows: Indices, log: ReadLog) -> Found:
     return found.without(list(extra))
 
 
-def assemble(table: HeadedTable, keys: LongKeys) -> Found:
+def assemble(table: HeadedTable, keys: LongKeys, *, is_whole_table: bool = True) -> tuple[Found, int]:
+    """The curves, and the column of their values."""
     x = certain_x(table, keys.x_column)
     if np.isnan(x).any():
         raise _no_x(table, int(table.body[np.isnan(x).argmax()]), keys.x_column)
@@ -46,8 +55,9 @@ def assemble(table: HeadedTable, keys: LongKeys) -> Found:
     points = keys.points if keys.x_column in table.numeric else Factor.of(x)
     _check_no_repeats(table, keys, points, names)
     _check_programs(table, keys, x)
-    check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
-    column = value_column(table, keys)
+    if is_whole_table:
+        check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
+    column = _value_column(table, keys)
     numbers = table.block(table.body, [column])[:, 0]
     fill = len(numbers) / (keys.curves.count * points.count)
     shared_x: Floats | None = x[points.first_rows]
@@ -66,9 +76,7 @@ def assemble(table: HeadedTable, keys: LongKeys) -> Found:
     texts = {c: _of_each_curve(table, keys, c) for c in label_columns(table, keys, column)}
     labels = {table.name(c): own for c, own in texts.items()}
     roles = {option: texts[c] for option, c in table.role_columns.items()}
-    used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
-    table.close(used, "neither the id, x nor the value")
-    return Found("long", values, shared_x, names, labels, roles)
+    return Found("long", values, shared_x, names, labels, roles), column
 
 
 def _check_row_above(table: HeadedTable, keys: LongKeys) -> None:
@@ -196,7 +204,7 @@ def _is_logged(table: HeadedTable, keys: LongKeys, column: int) -> bool:
     return is_monotone(first) or bool(np.ptp(first) < _HELD * np.abs(first).max())
 
 
-def value_column(table: HeadedTable, keys: LongKeys) -> int:
+def _value_column(table: HeadedTable, keys: LongKeys) -> int:
     given = table.one_column("columns")
     if given is not None:
         return given

@@ -4,38 +4,35 @@ That keeps two codes and a value of each row, where a grid keeps every cell. It 
 anything else it gives up, and the ordinary reader decides or names the fault.
 """
 
-from array import array
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import cast
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.errors import InputError
-from covband.readers.findings import Floats, Found, Indices, ReadLog, joined_names
-from covband.readers.layouts.cut_short import is_shorter
+from covband.readers.findings import Floats, Found, Indices, ReadLog, are_distinct, joined_names
+from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.guess import long_form_keys
-from covband.readers.layouts.long import assemble, label_columns, screened, value_column
-from covband.readers.layouts.long_keys import LEAST_FILL, LongKeys, choose_keys
+from covband.readers.layouts.long import assemble, close_table, label_columns, only_curves
+from covband.readers.layouts.long_keys import LEAST_FILL, choose_keys
 from covband.readers.refusals import LIMIT_CODES, LONG_FORM_WIDTH, Limits
-from covband.readers.tables.chunks import Chunk
-from covband.readers.tables.grid import Converter, read_cells
+from covband.readers.sequences import known
+from covband.readers.tables.cells import Converter
+from covband.readers.tables.excerpt import END_ROWS, Excerpt, Part, require
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.lines import Lines
+from covband.readers.tables.packed_cells import Packed, first_appearances, stacked, unpack
+from covband.readers.tables.windows import find_windows
 from covband.readers.text.numbers import COMMENT_MARKS, TEXT, NumberStyle, tidied
 from covband.readers.text.scales import find_scales
 from covband.schema.reading import ReadOptions
 
-_MOST_REMEMBERED = 100_000
-
-
-class _IrregularError(ValueError):
-    """The table is not one for this reader."""
-
 
 def read_long_in_bulk(
-    chunks: Iterable[Chunk],
+    chunks: Iterable[Lines],
     style: NumberStyle,
     ends_open: bool,
     options: ReadOptions,
@@ -44,14 +41,12 @@ def read_long_in_bulk(
 ) -> Found | None:
     rest = iter(chunks)
     first = next(rest)
-    if options.rows or options.where or options.table or np.median(first.widths()) > LONG_FORM_WIDTH:
+    if options.table or np.median(first.widths()) > LONG_FORM_WIDTH:
         return None
-    own_log = ReadLog(dict(log.facts))
+    excerpt, own_log = Excerpt(style, options, limits, log), ReadLog(dict(log.facts))
+    parts = excerpt.regular_parts(chain([first], rest))
     try:
-        grid = read_cells(lambda: [first], style, limits)
-        # `rows` says that the table goes on, and is not cut short.
-        table = HeadedTable(grid, options.model_copy(update={"rows": [1, len(first)]}), own_log)
-        found = screened(*_read(table, first, rest, ends_open, limits), own_log)
+        found = _read(excerpt, _first_parts(parts, len(first) // 2), parts, ends_open, limits, own_log)
     except ValueError as error:
         if isinstance(error, InputError) and error.code in LIMIT_CODES:
             raise
@@ -60,108 +55,160 @@ def read_long_in_bulk(
     return found
 
 
+def _first_parts(parts: Iterator[Part], fewest_rows: int) -> list[Part]:
+    taken = []
+    for part in parts:
+        taken.append(part)
+        if (fewest_rows := fewest_rows - len(part.rows)) <= 0:
+            break
+    require(taken)
+    return taken
+
+
 def _read(
-    table: HeadedTable, first: Chunk, rest: Iterable[Chunk], ends_open: bool, limits: Limits
-) -> tuple[Found, Indices]:
-    """The curves, and the first row of each."""
-    top = int(table.body[0])
-    _require(isinstance(first, Lines) and len(table.body) == len(first) - top)
-    _require(choices := long_form_keys(table))
-    keys = choose_keys(table, choices)
-    assemble(table, keys)
-    column = value_column(table, keys)
-    labelled = label_columns(table, keys, column)
-    # A column that has said one thing of each curve so far must go on to do so.
-    steady = [c for c in table.columns if c != column and keys.curves.determines(table.coded(c)[0])]
-    _require(keys.id_columns and set(labelled) <= set(steady))
-    curves, points = _Codes(steady), _Codes([keys.x_column])
-    converter, width = Converter(table.grid.style), int(table.grid.widths[top])
-    numbers, row = [], top
-    for chunk in chain([cast(Lines, first).below(top)], rest):
-        _require(isinstance(chunk, Lines))
-        lines = cast(Lines, chunk).without_blank_end()
-        if len(lines) < len(chunk):
-            _require(next(iter(rest), None) is None)
-        _require(lines.width == width)
-        values, kinds = converter.cells_of(lines, slice(column, None, width))
-        _require(kinds.max() < TEXT)
-        numbers.append(values)
-        curves.add(lines, row)
-        points.add(lines, row)
-        row += len(values)
-        limits.check_values(row - top)
-    _require(not ends_open or not is_shorter(lines.row(-1)[-1], table.texts(width - 1)[-1000:]))
-    texts = dict(zip(steady, curves.texts(), strict=True))
-    names = joined_names([texts[c] for c in keys.id_columns], len(curves.known))
-    _require(len(set(names)) == len(names) and all("" not in texts[c] for c in labelled))
-    _require(not any(text.startswith(COMMENT_MARKS) for text in texts.get(0, ())))
-    x = _x(table, keys, points.texts()[0])
-    matrix = _matrix(curves, points, numbers, table.options, limits)
-    labels = {table.name(c): texts[c] for c in labelled}
-    roles = {option: texts[c] for option, c in table.role_columns.items()}
-    return Found("long", matrix, x, names, labels, roles), np.array(curves.first_rows)
+    excerpt: Excerpt, head: list[Part], rest: Iterator[Part], ends_open: bool, limits: Limits, log: ReadLog
+) -> Found:
+    table, _ = excerpt.table(_by_row(head, slice(None)), log)
+    bulk = _Bulk(table, limits)
+    # The last parts wait until it is known where the table ends.
+    held: deque[Part] = deque()
+    for part in chain(head, rest):
+        held.append(part)
+        if len(held) > 2:
+            bulk.add(held.popleft())
+    tail = dict(list(_by_row(held, slice(-END_ROWS, None)).items())[-END_ROWS:])
+    regular = _by_row(head[:2], slice(END_ROWS)) | tail
+    ends, rows = excerpt.table(regular, ReadLog(dict(log.facts)), ends_open=ends_open)
+    body = rows[ends.body].tolist()
+    require(body[-1] in tail and body == [row for row in sorted(regular) if row <= body[-1]])
+    require(ends.headings[: bulk.width] == table.headings[: bulk.width])
+    for part in held:
+        if part.rows[0] <= body[-1]:
+            bulk.add(part.only(part.rows <= body[-1]))
+    found, first_rows, lacks_rows = bulk.curves()
+    _check_ends(ends, lacks_rows=lacks_rows)
+    close_table(ends, bulk.keys, bulk.value_column)
+    _renumber(ends.log, rows)
+    log.include(ends.log)
+    log.part_count += excerpt.unlisted
+    return only_curves(found, first_rows, log)
 
 
-def _require(condition: object) -> None:
-    if not condition:
-        raise _IrregularError
+def _by_row(parts: Iterable[Part], places: slice) -> dict[int, str]:
+    return dict(chain.from_iterable(part.by_row(places).items() for part in parts))
+
+
+def _check_ends(ends: HeadedTable, *, lacks_rows: bool) -> None:
+    """A file that may be cut short, or may hold another table, needs a message with the true rows."""
+    check_row_after(ends)
+    check_last_value(ends, is_long=True, lacks_rows=lacks_rows)
+    require(not ends.log.warnings)
+    windows = find_windows(ends.grid, ends.allowed, " ")
+    require(len(windows) < 2 or all(w.overlaps(ends.rows_read) for w in windows))
+
+
+def _renumber(log: ReadLog, rows: Indices) -> None:
+    """Give the excerpt's rows the numbers that they have in the file."""
+    log.parts = [
+        part.model_copy(update={"position": int(rows[part.position - 1]) + 1}) if part.kind == "row" else part
+        for part in log.parts
+    ]
+    if "header_row" in log.facts:
+        log.facts["header_row"] = int(rows[log.facts["header_row"] - 1]) + 1
+
+
+class _Bulk:
+    """Collects each row's curve, point and value, from the columns that a sample of the table settles."""
+
+    def __init__(self, sample: HeadedTable, limits: Limits) -> None:
+        self._sample, self._limits = sample, limits
+        require(choices := long_form_keys(sample))
+        self.keys = keys = choose_keys(sample, choices)
+        self.value_column = assemble(sample, keys, is_whole_table=False)[1]
+        self.width = int(sample.grid.widths[sample.body[0]])
+        self._labelled = label_columns(sample, keys, self.value_column)
+        # A column that has said one thing of each curve so far must go on to do so.
+        others = (column for column in sample.columns if column != self.value_column)
+        self._steady = [column for column in others if keys.curves.determines(sample.coded(column)[0])]
+        require(keys.id_columns and set(self._labelled) <= set(self._steady))
+        self._curves, self._points = _Codes(self._steady), _Codes([keys.x_column])
+        self._converter = Converter(sample.grid.style)
+        self._values: list[Floats] = []
+        self._count = 0
+
+    def add(self, part: Part) -> None:
+        values, kinds = self._converter.cells_of(part.lines, part.lines.down(self.value_column))
+        require(kinds.max() < TEXT)
+        self._values.append(values)
+        self._curves.add(part)
+        self._points.add(part)
+        self._count += len(values)
+        self._limits.check_values(self._count)
+
+    def curves(self) -> tuple[Found, Indices, bool]:
+        """The curves, the first row of each, and whether the last curve lacks its last point."""
+        (curve_texts, first_rows, curves), ((x_texts,), _, points) = (
+            self._curves.merged(),
+            self._points.merged(),
+        )
+        x = self._x(tidied(unpack(x_texts)))
+        matrix, lacks_rows = self._matrix((len(first_rows), len(x)), curves, points)
+        texts = {c: tidied(unpack(packed)) for c, packed in zip(self._steady, curve_texts, strict=True)}
+        names = joined_names([texts[column] for column in self.keys.id_columns], len(first_rows))
+        require(are_distinct(names) and all(all(texts[column]) for column in self._labelled))
+        first_cells = "\n".join(["", *texts.get(0, ())])
+        require(not any(f"\n{mark}" in first_cells for mark in COMMENT_MARKS))
+        labels = {self._sample.name(column): texts[column] for column in self._labelled}
+        roles = {option: texts[column] for option, column in self._sample.role_columns.items()}
+        return Found("long", matrix, x, names, labels, roles), first_rows, lacks_rows
+
+    def _x(self, texts: list[str]) -> Floats:
+        style = self._sample.grid.style
+        if self.keys.x_column in self._sample.numeric:
+            x = np.array([style.read(text)[1] for text in texts])
+        else:
+            scales = find_scales(dict(enumerate(texts)), style)
+            require(scales and len(scales[0].places) == len(texts))
+            x = scales[0].certain().x
+        require(len(np.unique(known(x))) == len(x))
+        return x
+
+    def _matrix(
+        self, shape: tuple[int, int], curves: Iterable[Indices], points: Iterable[Indices]
+    ) -> tuple[Floats, bool]:
+        size, count = shape[0] * shape[1], self._count
+        require(count == size or (LEAST_FILL * size <= count and not self._sample.options.align))
+        self._limits.check_values(size)
+        matrix, given = np.full(size, np.nan), np.zeros(size, bool)
+        for curve, point in zip(curves, points, strict=True):
+            cells = curve * shape[1] + point
+            matrix[cells], given[cells] = self._values.pop(0), True
+        # No cell is given twice, and no id is a slip that makes a curve of one point.
+        require(np.count_nonzero(given) == count)
+        require(count == size or given.reshape(shape).sum(axis=1).min() > 1)
+        return matrix.reshape(shape), not given[-1]
 
 
 class _Codes:
-    """Numbers the combinations of texts in some columns, in order of appearance."""
+    """Numbers the combinations of texts in some columns, in order of appearance: by part, then overall."""
 
     def __init__(self, columns: list[int]) -> None:
-        self._columns = columns
-        self._by_bytes: dict[bytes, int] = {}
-        self.known: dict[str, int] = {}
-        """By a combination's texts, one a line. For a million curves, tuples would outweigh the values."""
-        self.first_rows = array("q")
-        self.of_rows: list[NDArray[np.int32]] = []
+        self._texts: dict[int, list[Packed]] = {column: [] for column in columns}
+        self._first_rows: list[Indices] = []
+        self._codes: list[NDArray[Any]] = []
 
-    def add(self, lines: Lines, first_row: int) -> None:
-        cells, firsts, codes = lines.distinct(self._columns)
-        # Most were met in an earlier chunk, and need not be decoded again.
-        new = [place for place, key in enumerate(cells) if key not in self._by_bytes]
-        texts = (lines.texts(firsts[new] * lines.width + column) for column in self._columns)
-        keys = map("\n".join, zip(*texts, strict=True))
-        for place, row, key in zip(new, (first_row + firsts[new]).tolist(), keys, strict=True):
-            if key not in self.known:
-                self.first_rows.append(row)
-            self._by_bytes[cells[place]] = self.known.setdefault(key, len(self.known))
-        if len(self._by_bytes) > _MOST_REMEMBERED:
-            self._by_bytes = {key: self._by_bytes[key] for key in cells}
-        self.of_rows.append(np.array(list(map(self._by_bytes.__getitem__, cells)), np.int32).take(codes))
+    def add(self, part: Part) -> None:
+        columns = [part.lines.packed(part.lines.down(column)) for column in self._texts]
+        firsts, codes = first_appearances(columns)
+        for texts, column in zip(self._texts.values(), columns, strict=True):
+            texts.append(column[firsts])
+        self._first_rows.append(part.rows[firsts])
+        self._codes.append(codes.astype(np.min_scalar_type(len(firsts))))
 
-    def texts(self) -> list[list[str]]:
-        """Each column's text in each combination."""
-        count = len(self._columns)
-        cells = list(self.known) if count == 1 else "\n".join(self.known).split("\n")
-        return [tidied(cells[column::count]) for column in range(count)]
-
-
-def _x(table: HeadedTable, keys: LongKeys, texts: list[str]) -> Floats:
-    if keys.x_column in table.numeric:
-        x = np.array([table.grid.style.read(text)[1] for text in texts])
-    else:
-        scales = find_scales(dict(enumerate(texts)), table.grid.style)
-        _require(scales and len(scales[0].places) == len(texts))
-        x = scales[0].certain().x
-    _require(len(np.unique(x[~np.isnan(x)])) == len(x))
-    return x
-
-
-def _matrix(
-    curves: _Codes, points: _Codes, numbers: list[Floats], options: ReadOptions, limits: Limits
-) -> Floats:
-    shape, rows = (len(curves.known), len(points.known)), sum(map(len, numbers))
-    size = shape[0] * shape[1]
-    _require(rows == size or (LEAST_FILL * size <= rows and not options.align))
-    limits.check_values(size)
-    matrix, given = np.full(size, np.nan), np.zeros(size, bool)
-    for curve, point, values in zip(curves.of_rows, points.of_rows, numbers, strict=True):
-        cells = curve.astype(np.intp) * shape[1] + point
-        matrix[cells], given[cells] = values, True
-    # No cell is given twice, no id is a slip that makes a curve of one point, and the last rows are there.
-    _require(np.count_nonzero(given) == rows and given[-1])
-    _require(rows == size or given.reshape(shape).sum(axis=1).min() > 1)
-    return matrix.reshape(shape)
+    def merged(self) -> tuple[list[Packed], Indices, Iterator[Indices]]:
+        """Each column's text in each combination, its first row, and the codes of each part's rows."""
+        columns = list(map(stacked, self._texts.values()))
+        firsts, overall = first_appearances(columns)
+        by_part = np.split(overall, np.cumsum(list(map(len, self._first_rows)))[:-1])
+        codes = (numbers.take(self._codes.pop(0)) for numbers in by_part)
+        return [column[firsts] for column in columns], np.concatenate(self._first_rows)[firsts], codes

@@ -9,8 +9,17 @@ import numpy as np
 from covband.readers.findings import Floats, Indices
 from covband.readers.layouts.x_column import is_named_axis, x_values
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, refusal
+from covband.readers.sequences import (
+    are_fractions,
+    goes_up_and_down,
+    is_counter,
+    is_even,
+    is_measured,
+    is_monotone,
+    known,
+)
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.scales import is_counter, is_even, is_measured, is_monotone, names_a_curve
+from covband.readers.text.words import names_a_curve
 
 _MOST_FACTORS = 12
 _SAMPLE_ROWS = 200_000
@@ -90,7 +99,7 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
         candidates = [c for c in factors if c not in taken and _could_be_x(table, c, factors[c])]
     choices = [_keys_for(table, column, factors, given_ids) for column in candidates]
     if given_x is not None:
-        return [keys for keys in choices if keys.curves.count > 1] or find_unshared_keys(table) or choices
+        return [keys for keys in choices if keys.curves.count > 1] or _unshared_keys(table) or choices
     # Under ids that were given, rows that repeat are a fault to report.
     least = 0 if given_ids else 0.9 * len(table.body)
     choices = [
@@ -101,7 +110,7 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
         and _is_filled(p.curves, p.points)
         and _is_convincing(table, p)
     ]
-    return choices or find_unshared_keys(table)
+    return choices or _unshared_keys(table)
 
 
 def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
@@ -118,7 +127,7 @@ def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
     return is_full and keys.points.count >= POINTS_OF_A_CURVE
 
 
-def find_unshared_keys(table: HeadedTable) -> list[LongKeys]:
+def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
     """Long form in which each curve has an x of its own, which would pass for one curve a column."""
     given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
     named = [[c] for c in table.columns[:3] if c not in table.numeric or names_a_curve(table.headings[c])]
@@ -172,20 +181,15 @@ def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
 
 
 def _is_noise(numbers: Floats) -> bool:
-    return _has_fractions(numbers) and 0.3 < float(np.mean(np.diff(numbers) > 0)) < 0.7
-
-
-def _has_fractions(numbers: Floats) -> bool:
-    return bool((np.abs(numbers - np.round(numbers)) > 0).any())
+    return bool(are_fractions(numbers).any()) and goes_up_and_down(numbers)
 
 
 def _is_measurement(numbers: Floats) -> bool:
     """Whether a column holds fractions that seldom repeat and, unlike a long curve's x, keep no order."""
-    sample = numbers[:_SAMPLE_ROWS]
-    known = sample[~np.isnan(sample)]
-    if not _has_fractions(known) or len(np.unique(known)) <= 0.6 * len(known):
+    sample = known(numbers[:_SAMPLE_ROWS])
+    if not are_fractions(sample).any() or len(np.unique(sample)) <= 0.6 * len(sample):
         return False
-    return len(sample) == len(numbers) or 0.01 < float(np.mean(np.diff(known) > 0)) < 0.99
+    return len(numbers) <= _SAMPLE_ROWS or 0.01 < float(np.mean(np.diff(sample) > 0)) < 0.99
 
 
 def _could_be_x(table: HeadedTable, column: int, factor: Factor) -> bool:

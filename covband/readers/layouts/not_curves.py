@@ -9,7 +9,8 @@ import numpy as np
 
 from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.refusals import listed
-from covband.readers.text.scales import LOGGED, TEMPERATURE, TOTAL, is_monotone
+from covband.readers.sequences import is_monotone, known
+from covband.readers.text.words import LOGGED, TEMPERATURE, TOTAL
 
 _STATISTIC = re.compile(
     rf"""(?<![^\W_])(?:{TOTAL.pattern}|mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|
@@ -20,14 +21,14 @@ _SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?"
 _CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
 _MOST_SUMMARIES = 200
 _COMPARED_POINTS = 50
-_SUMMED_CURVES = 10_000
 # Of more names than this, only the first and last are looked at. That is where tables put other things.
 _MOST_NAMES = 10_000
 
 
 def not_curves(values: Floats, names: list[str] | None, log: ReadLog) -> dict[int, str]:
     """The places of the series that are no curves, each with what it is. Without `names`, only empty ones."""
-    empty = np.flatnonzero(np.isnan(np.fmax.reduce(values, axis=1, initial=np.nan))).tolist()
+    starts_empty = np.flatnonzero(np.isnan(values[:, :1]).all(axis=1))
+    empty = starts_empty[np.isnan(values[starts_empty]).all(axis=1)].tolist()
     if names is None:
         return dict.fromkeys(empty, "has no values")
     ends = {*range(len(names))[: _MOST_NAMES // 2], *range(len(names))[-_MOST_NAMES // 2 :]}
@@ -57,11 +58,11 @@ def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:
 
 
 def _error_bars(values: Floats, named: dict[int, str]) -> dict[int, str]:
-    known = set(named.values())
+    names = set(named.values())
     return {
         index: "the spread of another curve"
         for index, name in named.items()
-        if (spread := _SPREAD.fullmatch(name)) and spread[1] in known and not (values[index] < 0).any()
+        if (spread := _SPREAD.fullmatch(name)) and spread[1] in names and not (values[index] < 0).any()
     }
 
 
@@ -103,21 +104,23 @@ def _statistics(batch: Floats) -> Iterator[tuple[Floats, Floats]]:
 
 def _last_digit(values: Floats) -> float:
     """The unit to which the values were rounded."""
-    known = values[~np.isnan(values)]
-    return next((10.0**-n for n in range(10) if np.allclose(known, known.round(n), 0, 1e-12)), 1e-10)
+    values = known(values)
+    return next((10.0**-n for n in range(10) if np.allclose(values, values.round(n), 0, 1e-12)), 1e-10)
 
 
 def _is_mean_or_total(values: Floats, places: Indices) -> bool:
     """Whether the last curve is one, whatever its name."""
     last, others = values[places[-1]], places[:-1]
-    blocks = np.array_split(others, len(others) // _SUMMED_CURVES + 1)
-    total = np.sum([np.nansum(values[block], axis=0) for block in blocks], axis=0)
-    # Between the quartiles, since one huge curve would make any other seem close to the mean.
-    ordered = np.sort(values[others[:1000]], axis=0)
-    spread = ordered[len(ordered) * 3 // 4] - ordered[len(ordered) // 4]
-    return len(last) >= 8 and any(
-        (np.abs(last - s) < 3e-3 * spread).all() for s in (total, total / len(others))
-    )
+
+    def is_near(points: slice) -> bool:
+        total = np.nansum(values[others, points], axis=0)
+        # Between the quartiles, since one huge curve would make any other seem close to the mean.
+        ordered = np.sort(values[others[:1000], points], axis=0)
+        spread = ordered[len(ordered) * 3 // 4] - ordered[len(ordered) // 4]
+        return any((np.abs(last[points] - s) < 3e-3 * spread).all() for s in (total, total / len(others)))
+
+    # The first point nearly always settles it.
+    return len(last) >= 8 and is_near(slice(1)) and is_near(slice(None))
 
 
 def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:

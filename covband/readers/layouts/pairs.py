@@ -9,8 +9,8 @@ from covband.readers.findings import Floats
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.x_column import certain_x, is_named_axis, x_values
 from covband.readers.refusals import unreadable
+from covband.readers.sequences import is_even, is_monotone, known
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.scales import is_even, is_monotone
 
 _LARGEST_BLOCK = 4
 _FIRST_POINTS = 12
@@ -31,7 +31,7 @@ def x_columns_like(table: HeadedTable, first: int) -> list[int]:
         other = _scale(table, column)
         if other is None:
             return False
-        return _same_heading(table, column, first) or np.nanmax(np.abs(other - x)) <= _NEAR * _span(x)
+        return _same_heading(table, column, first) or np.nanmax(np.abs(other - x)) <= _NEAR * np.ptp(known(x))
 
     # Where the first curve is like x too, as rising curves may be, only an exact copy tells.
     exact = is_alike(later[0])
@@ -47,7 +47,7 @@ def x_columns_like(table: HeadedTable, first: int) -> list[int]:
         elif before != found[-1] and is_alike(column):
             found.append(column)
     if len(found) < len(later) / 2 and len(later) % 2 and len(later) >= 5:
-        even = (is_even(_known(x_values(table, column))) for column in [first, *later])
+        even = (is_even(known(x_values(table, column))) for column in [first, *later])
         if all(is_x == (place % 2 == 0) for place, is_x in enumerate(even)):
             return [first, *later[1::2]]
     return found
@@ -88,7 +88,7 @@ def stack_column_pairs(table: HeadedTable, own_x: dict[int, int]) -> tuple[Float
                 f"Row {table.body[lost.argmax()] + 1} has a value in column {column + 1}, but no x in column "
                 f"{x_column + 1}. Fill it in."
             )
-        pieces.append(Piece(f"column {x_column + 1}", _known(x), curve[None, ~np.isnan(x)]))
+        pieces.append(Piece(f"column {x_column + 1}", known(x), curve[None, ~np.isnan(x)]))
     return stack(pieces, table.options, table.log, "columns")
 
 
@@ -102,7 +102,7 @@ def stack_row_pairs(table: HeadedTable, columns: list[int], x: Floats) -> tuple[
         return None
     values = table.block(table.body, columns)
     pieces = [
-        Piece(f"row {row + 1}", _known(own), curve[None, ~np.isnan(own)])
+        Piece(f"row {row + 1}", known(own), curve[None, ~np.isnan(own)])
         for row, own, curve in zip(table.body[::2].tolist(), [x, *values[1::2]], values[::2], strict=True)
     ]
     if not all(piece.values.size for piece in pieces):
@@ -123,20 +123,12 @@ def _series(table: HeadedTable) -> list[int]:
 def _scale(table: HeadedTable, column: int) -> Floats | None:
     """The column's numbers or times, if they run one way."""
     x = x_values(table, column)
-    return x if len(known := _known(x)) >= 4 and is_monotone(known) else None
+    return x if len(points := known(x)) >= 4 and is_monotone(points) else None
 
 
 def _same_heading(table: HeadedTable, column: int, first: int) -> bool:
     """As "Wavelength" and "Wavelength.1" are, or "x1" and "x2"."""
-    own, other = ("".join(table.captions(c)[-1:]) for c in (column, first))
+    own, other = (table.last_caption(c) for c in (column, first))
     if is_named_axis(table, first):
         own, other = (re.sub(r"[\d._ ]+", "", heading) for heading in (own, other))
     return bool(own) and own == other
-
-
-def _known(values: Floats) -> Floats:
-    return values[~np.isnan(values)]
-
-
-def _span(x: Floats) -> float:
-    return float(np.ptp(_known(x)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import POINTS_OF_A_CURVE
-from covband.readers.text.scales import is_even, is_monotone
+from covband.readers.sequences import is_even, is_monotone
 
 _COMPARED_CURVES = 50
 

@@ -7,7 +7,7 @@ import numpy as np
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, listed, read_fix
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.scales import has_word
+from covband.readers.text.words import has_digit, has_word
 
 _PROGRAM_WORDS = re.compile("prog|programm?e?|protocol")
 # These may as well be parts of one curve.
@@ -52,7 +52,7 @@ def check_one_program(table: HeadedTable, places: Indices, x: Floats, others: li
 
 
 def names_a_program(table: HeadedTable, column: int, words: re.Pattern[str] = _PROGRAM_WORDS) -> bool:
-    return has_word(table.headings[column], words) and not re.search(r"\d", table.headings[column])
+    return has_word(table.headings[column], words) and not has_digit(table.headings[column])
 
 
 def several_programs(table: HeadedTable, column: int, texts: list[str], first: str) -> Exception:

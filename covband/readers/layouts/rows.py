@@ -10,18 +10,12 @@ from covband.readers.layouts.not_curves import not_curves
 from covband.readers.layouts.pairs import stack_row_pairs
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
+from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
-from covband.readers.text.scales import (
-    LOGGED,
-    Scale,
-    find_scales,
-    is_counter,
-    is_monotone,
-    names_a_curve,
-    names_an_axis,
-)
+from covband.readers.text.scales import Scale
+from covband.readers.text.words import LOGGED, names_a_curve, names_an_axis
 from covband.schema.base import quoted
 
 _MOST_ID_CANDIDATES = 6
@@ -106,7 +100,7 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
     left_out = table.ignored.union(id_columns)
     if given is not None:
         columns = [column for column in given if column not in left_out]
-        scales = find_scales({column: table.headings[column] for column in columns}, table.grid.style)
+        scales = table.scales_of(columns)
         if scales and len(scales[0].places) == len(columns):
             return columns, _distinct(table, scales[0])
         if scales and len(scales[0].places) > len(columns) / 2:
@@ -114,9 +108,7 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
         return columns, None
     scales = table.heading_scales
     if id_columns:
-        scales = find_scales(
-            {c: t for c, t in enumerate(table.headings) if c not in left_out}, table.grid.style
-        )
+        scales = table.scales_of(column for column in table.own_columns if column not in left_out)
     numeric = [column for column in table.numeric if column not in left_out]
     if not scales or len(scales[0].places) < min(max(len(numeric) / 2, 2), POINTS_OF_A_CURVE):
         _check_no_text_among(table, numeric)

@@ -11,6 +11,7 @@ from covband.readers.table_choice import Attempt, choose_table, described, recor
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import allowed_rows
 from covband.readers.tables.windows import Window, find_windows
+from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 # Each table is read in a pass over the whole grid. Beyond these, the read option 'rows' must choose.
@@ -41,11 +42,8 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
     # A fault that one of the tables has by itself comes first.
     if len(tables) < 2 or any(_is_alike(table.outcome, error) for table in tables):
         raise error
-    if singles := _single_curves(tables):
-        log.include(tables[0].log)
-        values, x = stack([Piece(f"table {t.label!r}", f.x, f.values) for t, f in singles], options, log)
-        log.notes.append("Each table holds one curve, which is named after its table.")
-        return Found(singles[0][1].layout, values, x, [table.label for table in tables])
+    if all(table.shape and table.shape[0] == 1 for table in tables):
+        return one_curve_from_each(tables, "table", options, log)
     return choose_table(tables, None, log, "columns" if windows[1].columns.start else "rows").take(log)
 
 
@@ -76,10 +74,15 @@ def _is_alike(outcome: Found | InputError, error: InputError) -> bool:
     return isinstance(outcome, InputError) and outcome.detail == error.detail
 
 
-def _single_curves(tables: list[Attempt]) -> list[tuple[Attempt, Found]]:
-    """The tables with their curves, if each holds just one."""
-    singles = [(t, t.outcome) for t in tables if isinstance(t.outcome, Found) and len(t.outcome.names) == 1]
-    return singles if len(singles) == len(tables) else []
+def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, log: ReadLog) -> Found:
+    """`kind` is what to call them. The first is recorded, and the doubts about any."""
+    curves = [table.take(log if table is tables[0] else ReadLog()) for table in tables]
+    for table in tables[1:]:
+        log.include(ReadLog(notes=[w.message for w in table.log.warnings], warnings=table.log.warnings))
+    pieces = [Piece(f"{kind} {quoted(t.label)}", c.x, c.values) for t, c in zip(tables, curves, strict=True)]
+    values, x = stack(pieces, options, log)
+    log.notes.append(f"Each {kind} holds one curve, which is named after its {kind}.")
+    return Found(curves[0].layout, values, x, [table.label for table in tables])
 
 
 def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log: ReadLog) -> None:
@@ -87,7 +90,7 @@ def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log:
     if options.rows:
         return
     windows, read = _windows(grid, options, log), whole.log.rows_read
-    inside = [w.rows.start < read.stop and read.start < w.rows.stop for w in windows]
+    inside = [w.overlaps(read) for w in windows]
     if sum(inside) != 1 or len(windows) < 2:
         return
     tables = _tables(grid, windows, options, log)

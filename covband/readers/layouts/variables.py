@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from covband.errors import InputError
 from covband.readers.findings import Floats, Found, ReadLog
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.patterns import may_hold_x, roughness
@@ -21,10 +22,12 @@ from covband.readers.refusals import (
     read_fix,
     refusal,
 )
+from covband.readers.sequences import is_monotone
 from covband.readers.table_choice import Attempt, choose_table
-from covband.readers.tables.chunks import RowSource, chunked
-from covband.readers.tables.grid import cell_text, number_style, read_cells
-from covband.readers.text.scales import is_monotone, names_a_curve, names_an_axis
+from covband.readers.tables.chunks import RowSource, rows_of
+from covband.readers.tables.grid import grid_of, number_style
+from covband.readers.text.numbers import cell_text
+from covband.readers.text.words import names_a_curve, names_an_axis
 from covband.schema.base import quoted
 from covband.schema.reading import Layout, ReadOptions
 
@@ -49,6 +52,8 @@ def read_variables(
         for label, matrix in matrices.items()
     ] or [Attempt.at("vectors", partial(_read_vectors, vectors, options, limits), log)]
     chosen = choose_table(attempts, options.table, log)
+    if not matrices and isinstance(chosen.outcome, InputError):
+        raise chosen.outcome
     found = chosen.take(log, "Variable")
     used = {
         chosen.label.partition("(")[0],
@@ -63,10 +68,10 @@ def read_variables(
     return found
 
 
-def read_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+def read_bare_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
     """A matrix alone has one curve a row, unless it is as narrow as x beside a curve."""
     if options.layout == "long" or (options.layout is None and matrix.shape[1] <= 3 and may_hold_x(matrix)):
-        return _as_table(lambda: (row.tolist() for row in matrix), options, limits, log)
+        return _as_table(rows_of(matrix), options, limits, log)
     if options.layout is None and _lies_in_columns(matrix):
         log.warn(f"Each row was taken as a curve, but the columns look more like curves. {_LAYOUT_ADVICE}")
     values = matrix.T if options.layout == "columns" else matrix
@@ -100,7 +105,7 @@ def _read_beside(
             "x_column", f"names no vector with a number for each point. There are {listed(vectors)}."
         )
     if options.layout == "long" or (not any(x_names) and options.x_column != 0 and may_hold_x(matrix)):
-        return _as_table(lambda: (row.tolist() for row in matrix), options, limits, log)
+        return _as_table(rows_of(matrix), options, limits, log)
     layout = options.layout or _layout(matrix, vectors, *x_names)
     values, x_name = (matrix, x_names[0]) if layout == "rows" else (matrix.T, x_names[1])
     if x_name and not (options.x_column or names_an_axis(x_name)):
@@ -122,12 +127,7 @@ def _read_beside(
     ids = (texts for name, texts in labels.items() if names_a_curve(name) or vectors[name].dtype.kind in "US")
     names = next((texts for texts in ids if len(set(texts)) == len(texts)), [""] * len(values))
     if options.missing:
-        style = number_style(list, options)
-        values = np.where(
-            np.isin(values, [n for text in style.missing if (n := style.number(text)) is not None]),
-            np.nan,
-            values,
-        )
+        values = np.where(np.isin(values, number_style(list, options).missing_numbers), np.nan, values)
     return Found(layout, values, vectors[x_name] if x_name else None, names, labels)
 
 
@@ -194,4 +194,4 @@ def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log:
 
 
 def _as_table(rows: RowSource, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
-    return read_table(read_cells(chunked(rows), number_style(chunked(rows), options), limits), options, log)
+    return read_table(grid_of(rows, options, limits), options, log)

@@ -7,9 +7,10 @@ import numpy as np
 from covband.readers.findings import Floats, Indices
 from covband.readers.layouts.patterns import is_second_axis
 from covband.readers.refusals import bad_option, refusal, unreadable
+from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_unordered, known
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, INFINITIES, NUMBER, TEXT
-from covband.readers.text.scales import is_counter, is_even, is_monotone, is_unordered, names_an_axis
+from covband.readers.text.words import has_digit, names_an_axis
 from covband.schema.base import quoted
 
 LEADING_COLUMNS = 4
@@ -45,8 +46,7 @@ def _could_be_x(table: HeadedTable, column: int) -> bool:
         in_headings = any(not a.names_curves and len(a.places) > 2 for a in table.heading_scales[:1])
         if scale is None or (scale.names_curves and (in_headings or not is_named_axis(table, column))):
             return False
-    x = x_values(table, column)
-    x = x[~np.isnan(x)]
+    x = known(x_values(table, column))
     if len(x) < max(len(table.body) / 2, 2):
         return False
     if is_named_axis(table, column) and not is_one_of_a_series(table, column):
@@ -57,10 +57,7 @@ def _could_be_x(table: HeadedTable, column: int) -> bool:
 
 def is_one_of_a_series(table: HeadedTable, column: int) -> bool:
     others = (texts[column] for row, texts in table.header.captions.items() if row != table.header.row)
-    if (
-        any(names_an_axis(text) and not re.search(r"\d", text) for text in others)
-        and column == table.columns[0]
-    ):
+    if any(names_an_axis(text) and not has_digit(text) for text in others) and column == table.columns[0]:
         return False
     return any(column in scale.places and len(scale.places) > 2 for scale in table.heading_scales[:1])
 
@@ -80,10 +77,10 @@ def find_x_columns(table: HeadedTable) -> list[int]:
     plain = [c for c in plain if c in leading or is_even(x_values(table, c))]
     found = sorted({*named, *plain[:1]})
     # Of a pair such as "Wavelength, Abs, Wavelength, Abs", only the first is a candidate.
-    found = [c for c in found if c == found[0] or table.captions(c)[-1:] != table.captions(found[0])[-1:]]
+    found = [c for c in found if c == found[0] or table.last_caption(c) != table.last_caption(found[0])]
     # Later columns are curves that happen to have a name such as "X" or "day 3", unless they run evenly.
     found = [
-        c for c in found if c == found[0] or is_even(_known(x_values(table, c))) or _counts(table, found[0])
+        c for c in found if c == found[0] or is_even(known(x_values(table, c))) or _counts(table, found[0])
     ]
     measured = [column for column in found if not _counts(table, column)]
     if measured:
@@ -105,36 +102,32 @@ def _after_row_numbers(table: HeadedTable, counter: int, following: list[int]) -
     return [counter, following[0]]
 
 
-def _known(values: Floats) -> Floats:
-    return values[~np.isnan(values)]
-
-
 def _counts(table: HeadedTable, column: int) -> bool:
-    return is_counter(_known(x_values(table, column)))
+    return is_counter(known(x_values(table, column)))
 
 
 def read_x(table: HeadedTable, column: int) -> Floats:
     """Rows without an x are lab values or totals at either end, and a fault anywhere else."""
     x = certain_x(table, column)
-    known = np.flatnonzero(~np.isnan(x))
-    if not len(known):
+    points = np.flatnonzero(~np.isnan(x))
+    if not len(points):
         raise bad_option("x_column", f"names {table.names([column])}, which holds no numbers.")
     gaps = np.flatnonzero(np.isnan(x))
     suspects = [row for row in table.body[gaps[:200]].tolist() if not _repeats_header(table, row)]
     above = int(table.body[0]) - 1
-    if above >= 0 and above != table.header.row and table.options.rows is None:
+    if above >= 0 and above != table.header.row and table.allowed[above] and not table.options.rows:
         suspects.insert(0, above)
     for row, cells in zip(suspects, table.grid.row_texts(suspects, most=column + 1), strict=True):
         text = "".join(cells[column:])
-        inside = table.body[known[0]] < row < table.body[known[-1]]
-        if not text and row < table.body[known[0]] and _describes_curves(table, row, column, known):
+        inside = table.body[points[0]] < row < table.body[points[-1]]
+        if not text and row < table.body[points[0]] and _describes_curves(table, row, column, points):
             table.header.captions[row] = (table.grid.row_texts([row])[0] + [""] * len(table.headings))[
                 : len(table.headings)
             ]
             table.log.warn(
                 f"Row {row + 1} has no x, and was taken to describe the curves.", "set_aside", "note"
             )
-        elif inside or _is_a_point(table, row, column, text, x[known]):
+        elif inside or _is_a_point(table, row, column, text, x[points]):
             option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
             raise unreadable(
                 f"Row {row + 1} has values, but its x in column {table.names([column])} is {quoted(text)}. "
@@ -143,7 +136,7 @@ def read_x(table: HeadedTable, column: int) -> Floats:
                 fix=table.rows_fix("Leave out the last row", last=row) if row == table.body[-1] else None,
             )
     table.drop_rows(dict.fromkeys(gaps.tolist(), "has no x"))
-    x = x[known]
+    x = x[points]
     order = np.argsort(x, kind="stable")
     same = np.flatnonzero(np.diff(x[order]) == 0)
     if len(same):
@@ -167,7 +160,7 @@ def _describes_curves(table: HeadedTable, row: int, x_column: int, points: Indic
     )
     if table.header.row is None or row < table.body[0] or np.isnan(own).all():
         return False
-    is_whole = not (np.abs(own - own.round()) > 0).any() and np.mean(np.abs(below - below.round()) > 0) > 0.5
+    is_whole = not are_fractions(own).any() and are_fractions(below).mean() > 0.5
     jump = np.nanmax(np.abs(own - below[0]), initial=0)
     return bool(is_whole or jump > 5 * np.nanmax(np.abs(np.diff(below, axis=0)), initial=0))
 
@@ -188,7 +181,7 @@ def _is_a_point(table: HeadedTable, row: int, column: int, text: str, x: Floats)
     if kinds[column] >= TEXT and text.lower() not in INFINITIES:
         return _continues(text, x)
     # A row that is labelled in another column, or that numbers the curves, is about the curves.
-    return not (kinds[:column] >= TEXT).any() and not is_counter(_known(table.grid.values[row]))
+    return not (kinds[:column] >= TEXT).any() and not is_counter(known(table.grid.values[row]))
 
 
 def _continues(text: str, x: Floats) -> bool:

@@ -10,7 +10,7 @@ from covband.readers.findings import Flags, Indices
 from covband.readers.refusals import ambiguous, read_fix, refusal
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
-from covband.readers.text.scales import LOGGED
+from covband.readers.text.words import LOGGED
 from covband.schema.reading import ReadOptions
 
 _ROWS_OF_A_TABLE = 5
@@ -73,7 +73,7 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     all_gaps = (gaps >= enough) & (texts == 0) & (kinds >= NUMBER).any(axis=1)
     fitting = (numbers > texts) | is_number[:, numeric.argmax()] | all_gaps
     fitting &= allowed & ~comment
-    textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric.sum() / 2))
+    textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
     filled = (kinds != EMPTY).any(axis=1)
     return RowKinds(numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual))
 

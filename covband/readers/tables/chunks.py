@@ -6,7 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from covband.readers.findings import Indices
+from covband.readers.findings import Floats, Indices
+from covband.readers.text.numbers import cell_text
 
 Row = Sequence[Any]
 RowSource = Callable[[], Iterable[Row]]
@@ -23,7 +24,8 @@ class Chunk(Protocol):
 
     def row(self, index: int) -> Row: ...
 
-    def column(self, index: int) -> Sequence[Any]: ...
+    def column(self, index: int) -> str:
+        """The text of its cells, each on a line."""
 
     def by_column(self) -> list[Any]:
         """Every cell, one column after another."""
@@ -47,26 +49,27 @@ class Rows:
     def row(self, index: int) -> Row:
         return self._rows[index]
 
-    def column(self, index: int) -> Sequence[Any]:
-        return [row[index] if index < len(row) else "" for row in self._rows]
+    def column(self, index: int) -> str:
+        return "".join(f"{cell_text(row[index])}\n" if index < len(row) else "\n" for row in self._rows)
 
     def by_column(self) -> list[Any]:
         return list(chain.from_iterable(zip_longest(*self._rows, fillvalue="")))
 
 
-def chunks_of(rows: Iterable[Row]) -> Iterator[Chunk]:
-    chunk: list[Row] = []
+def in_groups(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """As many rows at a time as make a chunk."""
+    group: list[Row] = []
     width = 4
     for row in rows:
         if len(row) > width:
             width = len(row)
-        if chunk and len(chunk) * width >= _CHUNK_CELLS:
-            yield Rows(chunk)
-            chunk, width = [], max(len(row), 4)
-        chunk.append(row)
-    if chunk:
-        yield Rows(chunk)
+        if group and len(group) * width >= _CHUNK_CELLS:
+            yield group
+            group, width = [], max(len(row), 4)
+        group.append(row)
+    if group:
+        yield group
 
 
-def chunked(source: RowSource) -> ChunkSource:
-    return lambda: chunks_of(source())
+def rows_of(matrix: Floats) -> RowSource:
+    return lambda: (row.tolist() for row in matrix)

@@ -1,6 +1,6 @@
 """A grid with its headings and its rows of data found: what each layout is read from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,13 +10,16 @@ import numpy as np
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.findings import MOST_LISTED, ROLES, Flags, Floats, Indices, ReadLog
 from covband.readers.refusals import bad_option, listed, read_fix, unreadable
+from covband.readers.sequences import are_fractions
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.header import find_header
+from covband.readers.tables.lines import coded
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
-from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, is_number, tidy
-from covband.readers.text.scales import TOTAL, Scale, find_scales
+from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, NumberStyle, is_number, tidy
+from covband.readers.text.scales import Scale, find_scales
+from covband.readers.text.words import TOTAL
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
@@ -38,6 +41,17 @@ def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
     return allowed
 
 
+def wanted_by(wanted: list[str | float], style: NumberStyle) -> Callable[[str], bool]:
+    """Whether a text is among those of an entry of `where`. 2 and 2.0 are the same value."""
+
+    def value(text: str) -> str | float:
+        number = style.number(text)
+        return text if number is None else number
+
+    values = {value(tidy(item)) if isinstance(item, str) else item for item in wanted}
+    return lambda text: value(text) in values
+
+
 class HeadedTable:
     def __init__(
         self, grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None
@@ -45,6 +59,7 @@ class HeadedTable:
         self.grid, self.options, self.log = grid, options, log
         height, width = grid.kinds.shape
         self._window = window = window or Window("", range(height), range(width))
+        self.own_columns = window.columns
         self.allowed = allowed = allowed_rows(grid, options)
         allowed[: window.rows.start] = allowed[window.rows.stop :] = False
         rows = classify_rows(grid, allowed, np.isin(np.arange(width), window.columns))
@@ -101,7 +116,7 @@ class HeadedTable:
         """A total under a table is no data in any layout, and its numbers would hide the table's order."""
         last = int(self.body[-1])
         labelled = np.flatnonzero(self.grid.kinds[last] == TEXT)[:1].tolist()
-        if labelled and len(self.body) > 2 and TOTAL.fullmatch(self.last_text(labelled[0])):
+        if labelled and len(self.body) > 2 and TOTAL.fullmatch(self._last_text(labelled[0])):
             columns = np.flatnonzero(numeric & (self.grid.kinds[last] == NUMBER))[:50]
             # A formula may take in the headings, or the tables above.
             for rows in (self.body[:-1], np.flatnonzero(self.allowed[:last]), np.arange(last)):
@@ -112,23 +127,21 @@ class HeadedTable:
         return None
 
     def _keep_rows(self, reference: str, wanted: list[str | float]) -> None:
-        """Apply one entry of `where`. 2 and 2.0 are the same value."""
+        """Apply one entry of `where`."""
         column = self.references.resolve(reference, "where")[0]
         self.where_columns.append(column)
         codes, texts = self.filled_down(column)
-
-        def value(text: str) -> str | float:
-            number = self.grid.style.number(text)
-            return text if number is None else number
-
-        values = {value(tidy(item)) if isinstance(item, str) else item for item in wanted}
-        kept = np.array([value(text) in values for text in texts])[codes]
+        kept = np.array(list(map(wanted_by(wanted, self.grid.style), texts)))[codes]
         if not kept.any():
             raise bad_option(
                 "where", f"keeps no row. Column {self.names([column])} holds {listed(texts, 12)}."
             )
-        self._unwanted[self.body[~kept]] = True
+        self._unwanted[self.body[~kept]], self.allowed[self.body[~kept]] = True, False
         self.body, self._coded = self.body[kept], {}
+
+    @property
+    def rows_read(self) -> range:
+        return range(self.body[0], self.body[-1] + 1) if len(self.body) else range(0)
 
     def name(self, column: int) -> str:
         return self.references.name(column)
@@ -144,16 +157,19 @@ class HeadedTable:
         """All that stands above a column."""
         return [texts[column] for texts in self.header.captions.values() if texts[column]]
 
+    def last_caption(self, column: int) -> str:
+        return "".join(self.captions(column)[-1:])
+
     def numbers(self, column: int) -> Floats:
         return self.grid.values[:, column][self.body]
 
     def coded(self, column: int) -> tuple[Indices, list[str]]:
-        """A column's distinct texts, and each row's index into them."""
+        """Each row's index into a column's distinct texts, and those."""
         if column not in self._coded:
             self._coded[column] = self.grid.coded(self.body, column)
         return self._coded[column]
 
-    def last_text(self, column: int) -> str:
+    def _last_text(self, column: int) -> str:
         codes, texts = self.coded(column)
         return texts[int(codes[-1])]
 
@@ -169,14 +185,17 @@ class HeadedTable:
 
     def texts(self, column: int) -> list[str]:
         codes, texts = self.coded(column)
+        if np.array_equal(codes, np.arange(len(texts))):
+            return texts
         return [texts[code] for code in codes.tolist()]
 
     @cached_property
     def heading_scales(self) -> list[Scale]:
         """The groups of headings that could be x, the largest first. An empty column counts, as missing."""
-        headings = {c: text for c, text in enumerate(self.headings) if c not in self.ignored}
-        headings = {c: text for c, text in headings.items() if c in self._window.columns}
-        return find_scales(headings, self.grid.style)
+        return self.scales_of(column for column in self.own_columns if column not in self.ignored)
+
+    def scales_of(self, columns: Iterable[int]) -> list[Scale]:
+        return find_scales({column: self.headings[column] for column in columns}, self.grid.style)
 
     def text_scale(self, column: int) -> tuple[Floats, Scale | None]:
         """A column of texts such as `400 nm` or `0:05:00` as numbers, NaN where a text does not fit."""
@@ -227,14 +246,12 @@ class HeadedTable:
         self.grid = replace(self.grid, values=self.grid.values.copy(), kinds=self.grid.kinds.copy())
         self.grid.values[self.body, column] = numbers
         self.grid.kinds[self.body, column] = np.where(np.isnan(numbers), MISSING, NUMBER)
-        codes = {label: code for code, label in enumerate(dict.fromkeys(labels))}
-        self._coded[column] = np.array([codes[label] for label in labels]), list(codes)
+        self._coded[column] = coded(labels)
         self._is_numeric[column] = True
         self.numeric = sorted([*self.numeric, column])
 
     def is_whole(self, column: int) -> bool:
-        numbers = self.numbers(column)
-        return not (np.abs(numbers - np.round(numbers)) > 0).any()
+        return not are_fractions(self.numbers(column)).any()
 
     def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
         """These cells as values. Text among them is an error."""
@@ -279,18 +296,14 @@ class HeadedTable:
     def close(self, used: Iterable[int], reason: str, reasons: dict[int, str] | None = None) -> None:
         """Account for every column that was not used, and every row outside the body."""
         taken = set(used)
-        for column in range(len(self.headings)):
-            if (
-                column in self._window.columns
-                and column not in taken
-                and (self._occupied[column] or self.headings[column])
-            ):
+        for column in self.own_columns:
+            if column not in taken and (self._occupied[column] or self.headings[column]):
                 why = (reasons or {}).get(column, reason if self._occupied[column] else "has no values")
                 why = "named in 'ignore_columns'" if column in self.ignored else why
                 self.log.set_aside("column", column, self.name(column), why)
         outside = self._filled.copy()
         outside[: self._window.rows.start] = outside[self._window.rows.stop :] = outside[self.body] = False
-        self.log.rows_read = range(self.body[0], self.body[-1] + 1) if len(self.body) else range(0)
+        self.log.rows_read = self.rows_read
         if self.header.row is not None:
             outside[self.header.row] = False
             self.log.facts["header_row"] = self.header.row + 1

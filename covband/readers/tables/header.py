@@ -7,18 +7,12 @@ import numpy as np
 
 from covband.readers.findings import Flags, Floats
 from covband.readers.refusals import bad_option
+from covband.readers.sequences import is_counter, is_even, is_monotone, known
 from covband.readers.tables.body import RowKinds
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
-from covband.readers.text.scales import (
-    LOGGED,
-    find_scales,
-    is_counter,
-    is_even,
-    is_monotone,
-    names_a_curve,
-    names_an_axis,
-)
+from covband.readers.text.scales import find_scales
+from covband.readers.text.words import LOGGED, has_digit, names_a_corner, names_an_axis
 
 _MOST_CAPTIONS = 40
 _MOST_LEADING_ROWS = 8
@@ -89,9 +83,8 @@ def _leading_rows(grid: CellGrid, rows: RowKinds) -> dict[int, bool]:
     gives_x: dict[int, bool] = {}
     last_x, named = -1, False
     for row, cells in zip(first.tolist(), grid.row_texts(first, most=columns[3] + 1), strict=True):
-        labels, numbers = cells[: columns[0]], grid.values[row, columns]
-        numbers = numbers[~np.isnan(numbers)]
-        plain = not re.search(r"\d", "".join(labels))
+        labels, numbers = cells[: columns[0]], known(grid.values[row, columns])
+        plain = not has_digit("".join(labels))
         is_axis = plain and any(map(names_an_axis, labels))
         if rows.textual[row]:
             gives_x[row] = is_axis and len(set(cells[columns[0] :])) > 1
@@ -178,8 +171,7 @@ def _is_heading(
     blank_corner = lead[row] == EMPTY and (lead[below] != EMPTY).all()
     over_numbers = ((grid.kinds[row] >= TEXT) & (grid.kinds[below] == NUMBER).all(axis=0)).any()
     corner = next((text for text in texts[: columns[0]] if text), "")
-    named = not re.search(r"\d", corner) and (names_a_curve(corner) or names_an_axis(corner))
-    if named and corner != grid.text(int(below[0]), texts.index(corner)):
+    if names_a_corner(corner) and corner != grid.text(int(below[0]), texts.index(corner)):
         return True
     if even or (ordered and apart):
         return True

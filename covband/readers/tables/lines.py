@@ -1,42 +1,54 @@
 """Text without quoting, whose cells are found and converted many at a time."""
 
-from collections.abc import Sequence
-from functools import cached_property
-from itertools import chain, pairwise, zip_longest
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import cached_property, reduce
+from itertools import chain, zip_longest
+from operator import or_
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Floats, Indices
+from covband.readers.tables.packed_cells import WIDEST_CELL, Packed, first_appearances, pack, unpack
 from covband.readers.text.json_numbers import decode_rows
+from covband.readers.text.numbers import tidy
 
-LEADING_CELLS = 8
-_WIDEST_CELL = 256
-_SWAP_MARKS = bytes.maketrans(b",.", b".,")
-_LINE_FEED, _PLUS, _ZERO = b"\n+0"
-_IS_DIGIT, _OPENS_NUMBER, _IS_LETTER = (
-    np.array([byte in characters for byte in range(256)])
-    for characters in (b"0123456789", b"0123456789- ", bytes([*range(65, 91), *range(97, 123)]))
-)
+# The unit separator of ASCII. It is invisible, so a cell that held one reads the same without it.
+_OWN_SEPARATOR = "\x1f"
+_LEADING_CELLS, _LONG_LINE = 8, 200
+_LINE_FEED, _PLUS, _ZERO, _BLANK = b"\n+0 "
 
-Words = NDArray[np.uint64]
+Bytes = NDArray[np.uint8]
 Cells = Indices | slice
-"""Places among all the cells, counted row by row."""
+"""Rising places among all the cells, counted row by row."""
 
 
 class Lines:
     """A chunk of whole lines. It is split only when asked, and only as far as is asked."""
 
-    def __init__(self, text: str, separator: str) -> None:
+    def __init__(self, text: str, separator: str = _OWN_SEPARATOR) -> None:
         self._text, self._separator = text.removesuffix("\n"), separator
+
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[str]]) -> "Lines":
+        """Rows that are split already. Their cells may hold any separator, and line breaks."""
+
+        def line(row: Sequence[str]) -> str:
+            text = _OWN_SEPARATOR.join(row)
+            if text.count(_OWN_SEPARATOR) >= len(row):
+                text = _OWN_SEPARATOR.join(cell.replace(_OWN_SEPARATOR, "") for cell in row)
+            return text.replace("\n", " ")
+
+        return cls("\n".join(map(line, rows)) + "\n")
 
     def __len__(self) -> int:
         return self._length
 
     @cached_property
     def _length(self) -> int:
-        return self._text.count("\n") + 1
+        return int(np.count_nonzero(self._bytes == _LINE_FEED))
 
     @cached_property
     def _lines(self) -> list[str]:
@@ -45,28 +57,22 @@ class Lines:
     def row(self, index: int) -> list[str]:
         return self._lines[index].split(self._separator)
 
-    def column(self, index: int) -> Sequence[Any]:
+    def column(self, index: int) -> str:
         if index == 0:
-            return [line.partition(self._separator)[0] for line in self._lines]
-        if index < LEADING_CELLS:
-            starts = (line.split(self._separator, index + 1) for line in self._lines)
-            return [cells[index] if index < len(cells) else "" for cells in starts]
-        if self.width > index:
-            return self.texts(slice(index, None, self.width))
-        return ["".join(line.split(self._separator)[index : index + 1]) for line in self._lines]
+            return self._one_a_line(self._first_cells)
+        # A cell near the start of a long line is quicker to split off than all the cells are to find.
+        is_near_start = index < _LEADING_CELLS and len(self._text) > _LONG_LINE * len(self)
+        if not is_near_start and self.width > index:
+            return self._one_a_line(self.down(index))
+        starts = (line.split(self._separator, index + 1) for line in self._lines)
+        return "".join(f"{cells[index]}\n" if index < len(cells) else "\n" for cells in starts)
 
     def by_column(self) -> list[Any]:
         rows = (line.split(self._separator) for line in self._lines)
         return list(chain.from_iterable(zip_longest(*rows, fillvalue="")))
 
-    def below(self, count: int) -> "Lines":
-        return Lines(self._text.split("\n", count)[-1] + "\n", self._separator)
-
-    def without_blank_end(self) -> "Lines":
-        return Lines(self._text.rstrip("\n"), self._separator) if self._text.endswith("\n") else self
-
     def widths(self) -> Indices:
-        return self._widths
+        return np.full(len(self), self.width) if self.width else np.diff(self._row_ends, prepend=0)
 
     @cached_property
     def width(self) -> int:
@@ -75,12 +81,102 @@ class Lines:
         width, rest = divmod(len(ends), len(self))
         return 0 if rest or (self._bytes.take(ends[width - 1 :: width]) != _LINE_FEED).any() else width
 
-    @cached_property
-    def _data(self) -> bytes:
-        return self._text.encode(errors="replace") + b"\n".ljust(_WIDEST_CELL + 9, b"\0")
+    def down(self, column: int) -> slice:
+        """The cells of a column, where all rows have one width."""
+        return slice(column, None, self.width)
+
+    def portable(self) -> list[str]:
+        """The lines with the separator that `Lines` takes by default, so that those of any chunks can mix."""
+        if self._separator == _OWN_SEPARATOR:
+            return self._lines
+        return self._text.replace(_OWN_SEPARATOR, "").replace(self._separator, _OWN_SEPARATOR).split("\n")
+
+    def line(self, index: int) -> "Lines":
+        start, end = self._bounds[0][self._first_cells[index]], self._bounds[1][self._row_ends[index] - 1]
+        return Lines(self._data[start:end].decode(), self._separator)
+
+    def only(self, rows: Flags) -> "Lines":
+        if rows.all():
+            return self
+        ends = self._bounds[1][self._row_ends - 1]
+        kept = np.repeat(rows, np.diff(ends, prepend=-1))
+        return Lines(self._bytes[: len(kept)][kept].tobytes().decode(), self._separator)
+
+    def have_digits(self) -> Flags:
+        """The rows in which a cell ends with a digit."""
+        ends_in_digit = _is_digit(self._last_bytes)
+        if self.width:
+            return reduce(or_, (ends_in_digit[self.down(column)] for column in range(self.width)))
+        return np.logical_or.reduceat(ends_in_digit, self._first_cells)
+
+    def are_filled(self) -> Flags:
+        filled = self.have_digits()
+        filled[~filled] = [any(map(tidy, self.row(index))) for index in np.flatnonzero(~filled).tolist()]
+        return filled
+
+    def packed(self, cells: Cells) -> Packed:
+        """Raises ValueError if a cell is very long."""
+        starts, ends = (bound[cells] for bound in self._bounds)
+        return pack(self._data, starts, ends - starts)
+
+    def coded(self, cells: Cells) -> tuple[Indices, list[str]]:
+        """Each cell's index into the distinct texts, and those in order of appearance."""
+        if "\0" not in self._text:
+            with suppress(ValueError):
+                firsts, codes = first_appearances([packed := self.packed(cells)])
+                return codes, unpack(packed[firsts])
+        return coded(self._one_a_line(cells).split("\n")[:-1])
+
+    def are_names(self, cells: Cells) -> Flags:
+        """Whether the cells run from a letter to a digit, as `S12` does and no number or missing value."""
+        lower_case = self._bytes.take(self._bounds[0][cells]) | 32
+        return (lower_case >= ord("a")) & (lower_case <= ord("z")) & _is_digit(self._last_bytes[cells])
+
+    def numbers(self, cells: slice, skip: Flags | bool = False, *, decimal_comma: bool) -> Floats:
+        """Of all cells, or of one column. NaN for those to skip, and those that start or end unlike a number.
+
+        The rest are read as a list in JSON. Raises ValueError if one is not a plain number after all.
+        """
+        data, starts = self._bytes, self._bounds[0][cells]
+        first, second = data.take(starts), data[1:].take(starts)
+        if (has_plus := (first == _PLUS) & _is_digit(second)).any():
+            data = data.copy()
+            data[starts[has_plus]] = first[has_plus] = _BLANK
+        plain = _is_digit(first) | (first == ord("-")) | (first == _BLANK)
+        plain &= _is_digit(self._last_bytes[cells]) & ~(((first == _ZERO) & _is_digit(second)) | skip)
+        values = np.full(len(starts), np.nan)
+        if count := np.count_nonzero(plain):
+            if cells.step:
+                spaced = pack(data.data, starts, (self._bounds[1][cells] - starts + 1) * plain).tobytes()
+            else:
+                kept = self._bytes_of(plain)
+                spaced = (data[: len(kept)] * kept).tobytes()
+            # Later marks overrule earlier ones, and the mark that is not the decimal one spoils its number.
+            marks = (",." if decimal_comma else ".,") + self._separator + "\n\0"
+            listed = spaced.translate(bytes.maketrans(marks.encode(), b".x,, "))
+            numbers, lengths = decode_rows(b"".join((b"[[", listed, b"0]]")))
+            if lengths != [count + 1]:
+                raise ValueError
+            values[plain] = numbers[:-1]
+        return values
+
+    def _one_a_line(self, cells: Cells) -> str:
+        chosen = np.zeros(len(self._bounds[0]), bool)
+        chosen[cells] = True
+        kept = self._bytes_of(chosen)
+        return self._bytes[: len(kept)][kept].tobytes().decode().replace(self._separator, "\n")
+
+    def _bytes_of(self, cells: Flags) -> Flags:
+        """The bytes of these cells, each with the mark after it."""
+        run_ends = np.flatnonzero(np.append(cells[1:] != cells[:-1], True))
+        return np.repeat(cells.take(run_ends), np.diff(self._bounds[1].take(run_ends), prepend=-1))
 
     @cached_property
-    def _bytes(self) -> NDArray[np.uint8]:
+    def _data(self) -> bytes:
+        return self._text.encode(errors="replace") + b"\n".ljust(WIDEST_CELL + 9, b"\0")
+
+    @cached_property
+    def _bytes(self) -> Bytes:
         return np.frombuffer(self._data, np.uint8)
 
     @cached_property
@@ -92,119 +188,27 @@ class Lines:
         return starts, ends
 
     @cached_property
-    def _widths(self) -> Indices:
-        return np.diff(np.flatnonzero(self._bytes.take(self._bounds[1]) == _LINE_FEED), prepend=-1)
+    def _last_bytes(self) -> Bytes:
+        """Of each cell. That of an empty one is the mark before it."""
+        return self._bytes.take(self._bounds[1] - 1)
 
-    def plain_rows(self, leading: int, *, decimal_comma: bool) -> Floats:
-        """Rows of plain numbers and empty cells (NaN) after some leading cells. Any others raise ValueError.
+    @cached_property
+    def _row_ends(self) -> Indices:
+        """How many cells there are up to the end of each row."""
+        if self.width:
+            return np.arange(1, len(self) + 1) * self.width
+        return np.flatnonzero(self._bytes.take(self._bounds[1]) == _LINE_FEED) + 1
 
-        Such a row is nearly a list in JSON as it stands, so its cells need not be found.
-        """
-        tails = (line.split(self._separator, leading)[leading:] for line in self._lines)
-        rows = f"[[{'],['.join(chain.from_iterable(tails))}]]"
-        if "]" in self._text or (decimal_comma and self._separator == ","):
-            raise ValueError
-        if self._separator == ",":
-            listed = rows.encode()
-        else:
-            marks = (",." if decimal_comma else ".,") + self._separator
-            swapped = rows.replace("],[", f"]{self._separator}[").encode()
-            listed = swapped.translate(bytes.maketrans(marks.encode(), b".x,"))
-        values = _decoded(_with_nulls(listed))
-        if len(values) != len(self._lines) or values.shape[1] < 2:
-            raise ValueError
-        return values
-
-    def texts(self, cells: Cells) -> list[str]:
-        data, (starts, ends) = self._data, self._bounds
-        return [data[a:b].decode() for a, b in zip(starts[cells].tolist(), ends[cells].tolist(), strict=True)]
-
-    def are_names(self, cells: Cells) -> Flags:
-        """Whether the cells run from a letter to a digit, as `S12` does and no number or missing value."""
-        starts, ends = (bound[cells] for bound in self._bounds)
-        is_name: Flags = _IS_LETTER[self._bytes[starts]] & _IS_DIGIT[self._bytes[ends - 1]]
-        return is_name
-
-    def numbers(self, cells: Cells, skip: Flags | bool = False, *, decimal_comma: bool) -> Floats:
-        """NaN for the cells to skip, and for those that start or end unlike a plain number.
-
-        Raises ValueError if one of the rest is not a plain number after all.
-        """
-        starts, ends = (bound[cells] for bound in self._bounds)
-        first = self._bytes.take(starts)
-        if b"+" in self._data:
-            starts = starts + ((first == _PLUS) & _IS_DIGIT.take(self._bytes.take(starts + 1)))
-            first = self._bytes.take(starts)
-        is_padded = (first == _ZERO) & _IS_DIGIT.take(self._bytes.take(starts + 1))
-        plain = _OPENS_NUMBER.take(first) & _IS_DIGIT.take(self._bytes.take(ends - 1)) & ~(is_padded | skip)
-        values = np.full(len(starts), np.nan)
-        if plain.any():
-            starts, ends = starts[plain], ends[plain]
-            data = self._data.translate(_SWAP_MARKS) if decimal_comma else self._data
-            listed = _words(data, starts, ends - starts).data.cast("B")
-            (numbers,) = _decoded(b"".join((b"[[", listed, b"0]]")))
-            if len(numbers) != len(starts) + 1:
-                raise ValueError
-            values[plain] = numbers[:-1]
-        return values
-
-    def distinct(self, columns: Sequence[int]) -> tuple[list[bytes], Indices, Indices]:
-        """The combinations of cells in these columns: their bytes, their first rows, and each row's own."""
-        starts, ends = (bound.reshape(-1, self.width) for bound in self._bounds)
-        parts = [_words(self._data, starts[:, c], ends[:, c] - starts[:, c]) for c in columns]
-        words = [word for part in parts for word in part.T]
-        keys = words[0]
-        for word in words[1:]:
-            keys = (keys ^ (keys >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15) + word
-        firsts, codes = _first_appearances(keys)
-        if len(words) > 1 and not all((word[firsts][codes] == word).all() for word in words):
-            raise ValueError
-        cells = np.hstack([part[firsts] for part in parts])
-        return cells.view(f"S{8 * len(words)}").ravel().tolist(), firsts, codes
+    @property
+    def _first_cells(self) -> Indices:
+        return np.append(0, self._row_ends[:-1])
 
 
-def _with_nulls(rows: bytes) -> bytes:
-    """With null in each empty cell. The word itself is another kind of cell, and raises ValueError."""
-    if b"n" in rows:
-        raise ValueError
-    marks = np.frombuffer(rows, np.uint8)
-    is_comma = marks == ord(",")
-    is_gap = (is_comma | (marks == ord("[")))[:-1] & (is_comma | (marks == ord("]")))[1:]
-    cuts = [0, *(np.flatnonzero(is_gap) + 1).tolist(), len(rows)]
-    return b"null".join([rows[start:end] for start, end in pairwise(cuts)])
+def coded(texts: list[str]) -> tuple[Indices, list[str]]:
+    """Each text's index into the distinct ones, and those in order of appearance."""
+    code_of = {text: code for code, text in enumerate(dict.fromkeys(texts))}
+    return np.fromiter(map(code_of.__getitem__, texts), np.intp, len(texts)), list(code_of)
 
 
-def _decoded(rows: bytes) -> Floats:
-    """A matrix in JSON. Anything else raises ValueError."""
-    values, lengths = decode_rows(rows)
-    if len(set(lengths)) != 1:
-        raise ValueError
-    return values.reshape(len(lengths), lengths[0])
-
-
-def _words(data: bytes, starts: Indices, lengths: Indices) -> Words:
-    """A row of one length for each cell: its bytes, a comma, and blanks."""
-    longest = int(lengths.max())
-    if longest > _WIDEST_CELL or longest * len(lengths) > 16 * len(data):
-        raise ValueError
-    size = longest // 8 * 8 + 8
-    beyond = np.arange(size) - np.arange(longest + 1)[:, None]
-    kept = np.where(beyond < 0, 255, 0).astype(np.uint8).view(np.uint64)
-    filler = np.select([beyond == 0, beyond > 0], list(b", ")).astype(np.uint8).view(np.uint64)
-    from_each_byte: NDArray[np.void] = np.ndarray(len(data) - size, f"V{size}", data, strides=(1,))
-    words = from_each_byte[starts].view(np.uint64).reshape(len(starts), -1)
-    words &= kept.take(lengths, axis=0)
-    words |= filler.take(lengths, axis=0)
-    return words
-
-
-def _first_appearances(keys: Words) -> tuple[Indices, Indices]:
-    """Ids come in runs and x comes round again, so only the start of a run, or the first round, is sorted."""
-    period = int((keys[1:] == keys[0]).argmax()) + 1 if len(keys) > 1 else 1
-    if 1 < period < len(keys) and (keys[period:] == keys[:-period]).all():
-        firsts, codes = _first_appearances(keys[:period])
-        return firsts, np.resize(codes, len(keys))
-    runs = np.flatnonzero(np.append(True, keys[1:] != keys[:-1]))
-    _, firsts, codes = np.unique(keys[runs], return_index=True, return_inverse=True)
-    order = np.argsort(firsts)
-    return runs[firsts[order]], np.repeat(np.argsort(order)[codes], np.diff(runs, append=len(keys)))
+def _is_digit(characters: Bytes) -> Flags:
+    return characters - np.uint8(_ZERO) < 10

@@ -1,15 +1,15 @@
 """Where the tables of a sheet or a text file lie, if it has several, and what they are called."""
 
-import re
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from covband.readers.findings import Flags, Floats, Indices
+from covband.readers.sequences import is_even, is_monotone, known
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
-from covband.readers.text.scales import is_even, is_monotone, names_a_curve, names_an_axis
+from covband.readers.text.words import names_a_corner
 
 _FEWEST_ROWS, _FEWEST_NUMBERS = 3, 16
 _FEWEST_COLUMNS_ALONGSIDE = 4
@@ -24,9 +24,12 @@ class Window:
     rows: range
     columns: range
 
+    def overlaps(self, rows: range) -> bool:
+        return self.rows.start < rows.stop and rows.start < self.rows.stop
+
 
 @dataclass(frozen=True)
-class _Rows:
+class _CellCounts:
     """How many cells of each sort every row has."""
 
     filled: Indices
@@ -36,7 +39,7 @@ class _Rows:
 
 def find_windows(grid: CellGrid, allowed: Flags, joiner: str) -> list[Window]:
     """Tables under one another, or else side by side. `joiner` goes between the cells of a title."""
-    rows = _Rows(
+    rows = _CellCounts(
         *(
             np.count_nonzero(cells, axis=1) * allowed
             for cells in (grid.kinds != EMPTY, grid.kinds == NUMBER, grid.kinds == TEXT)
@@ -60,7 +63,7 @@ def find_windows(grid: CellGrid, allowed: Flags, joiner: str) -> list[Window]:
     return windows
 
 
-def _breaks(grid: CellGrid, rows: _Rows, numeric: Indices) -> list[int]:
+def _breaks(grid: CellGrid, rows: _CellCounts, numeric: Indices) -> list[int]:
     """The places among the rows of numbers at which a title, headings or x come again."""
     after_gap = np.flatnonzero(np.diff(numeric) > 1) + 1
     if not len(numeric) or len(after_gap) > _MOST_BREAKS:
@@ -93,14 +96,17 @@ def _breaks(grid: CellGrid, rows: _Rows, numeric: Indices) -> list[int]:
 
 def _is_x(grid: CellGrid, row: int, corner: str, first_row: Floats) -> bool:
     numbers = grid.values[row, 1:]
-    scale = numbers[~np.isnan(numbers)]
+    scale = known(numbers)
     if len(scale) < 4 or not is_monotone(scale) or grid.kinds[row, 0] == NUMBER:
         return False
-    is_named = not re.search(r"\d", corner) and (names_an_axis(corner) or names_a_curve(corner))
-    return is_named or (not corner and is_even(scale)) or np.array_equal(numbers, first_row, equal_nan=True)
+    return (
+        names_a_corner(corner)
+        or (not corner and is_even(scale))
+        or np.array_equal(numbers, first_row, equal_nan=True)
+    )
 
 
-def _top(rows: _Rows, run: Indices, earliest: int) -> tuple[int, int | None]:
+def _top(rows: _CellCounts, run: Indices, earliest: int) -> tuple[int, int | None]:
     """A table's first row, and the row of its title: the nearest above it that is too short for headings."""
     above = earliest + np.flatnonzero(rows.filled[earliest : run[0]])
     # What comes before the first blank row ends the table above.

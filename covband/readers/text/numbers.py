@@ -1,8 +1,10 @@
 """One cell: a number in any usual spelling, a missing value, or text."""
 
+import datetime
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -23,6 +25,7 @@ _LONGEST_NUMBER = 400
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
 _LOOK_ALIKES = str.maketrans("\u2212\u2012\u2013\xa0\u2009\u202f", "---   ")
+_ONES = bytes.maketrans(b"23456789", b"11111111")
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -44,6 +47,20 @@ def tidy(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _COLOUR_CODE.sub("", text)))
     return " ".join(text.split())
+
+
+def cell_text(cell: object) -> str:
+    """A cell of any type as a user would see it."""
+    if isinstance(cell, str):
+        return tidy(cell)
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.timedelta):
+        minutes, seconds = divmod(cell.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+    return f"({type(cell).__name__})" if isinstance(cell, list | dict) else str(cell)
 
 
 def tidied(texts: list[str]) -> list[str]:
@@ -84,6 +101,12 @@ class NumberStyle:
         value = float(text.translate(_TO_PLAIN[self.decimal]))
         return value if math.isfinite(value) else None
 
+    @property
+    def missing_numbers(self) -> list[float]:
+        """Those spellings of a missing value that are numbers, under either decimal mark."""
+        numbers = (NumberStyle().number(text.replace(",", ".")) for text in self.missing)
+        return [number for number in numbers if number is not None]
+
     def read(self, cell: str) -> tuple[int, float]:
         """The cell's kind, and its value or NaN."""
         text = plain_digits(tidy(cell))
@@ -105,30 +128,38 @@ def is_number(text: str) -> bool:
     return len(text) <= _LONGEST_NUMBER and any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
+def by_pattern(texts: Iterable[str]) -> list[tuple[str, int]]:
+    """The first of the texts that differ only in their digits from 1 to 9, with how many there are."""
+    texts = list(texts)
+    patterns = [text.encode(errors="replace").translate(_ONES) for text in texts]
+    firsts = dict(zip(reversed(patterns), reversed(texts), strict=True))
+    return [(firsts[pattern], count) for pattern, count in Counter(patterns).items()]
+
+
 def detect_decimal(cells: Iterable[str], *, semicolons: bool = False) -> tuple[DecimalMark, bool]:
     """The decimal mark that the cells use, and whether they also group thousands with the other mark."""
     votes = {"point": 0, "comma": 0}
     grouped = {"point": False, "comma": False}
     doubtful: dict[str, str] = {}
-    whole_numbers = 0
-    for cell in cells:
+    has_whole_numbers = False
+    for cell, count in by_pattern(cells):
         text = without_percent(plain_digits(cell.strip()))
         if EITHER_MARK.fullmatch(text):
             doubtful.setdefault(text[-4], text)
         elif "." in text or "," in text:
             for mark, other in (("point", ","), ("comma", ".")):
                 if len(text) <= _LONGEST_NUMBER and _PATTERNS[mark].fullmatch(text):
-                    votes[mark] += 1
+                    votes[mark] += count
                     grouped[mark] |= other in text
         else:
-            whole_numbers += text.isdigit()
+            has_whole_numbers |= text.isdigit()
     if votes["point"] or votes["comma"]:
         decimal: DecimalMark = "comma" if votes["comma"] > votes["point"] else "point"
         return decimal, grouped[decimal]
     # Semicolons are the separator of the countries that write a decimal comma and group with a point.
     if semicolons and list(doubtful) == [","]:
         return "comma", False
-    if "," in doubtful or (doubtful and semicolons and whole_numbers):
+    if "," in doubtful or (doubtful and semicolons and has_whole_numbers):
         raise ambiguous(
             f"In numbers such as {quoted(doubtful.get(',') or doubtful['.'])} the mark may be a decimal mark "
             "or may group thousands. Set the read option 'decimal' to 'point' or 'comma'.",

@@ -1,4 +1,4 @@
-"""What headings say: which are positions along x, and whether a word names an axis or a curve."""
+"""Texts that are positions along x, such as `X1100` or `1100 nm`."""
 
 import re
 from collections import defaultdict
@@ -10,37 +10,11 @@ import numpy as np
 
 from covband.readers.findings import Floats
 from covband.readers.refusals import ambiguous
+from covband.readers.sequences import is_even
 from covband.readers.text.numbers import NumberStyle, plain_digits
 from covband.readers.text.times import find_times
+from covband.readers.text.words import LONGEST_HEADING, names_an_axis
 
-_AXIS_WORDS = re.compile(
-    r"""x|t|wl|wn|wave\w*|wellen\w*|longueur|onde?a?|lambda|λ|nm|µm|μm|um|cm|mm|m|ev|kev|[kmg]?hz|ppm|mz|shift|
-    freq\w*|energy|theta|deg|degrees?|time|times|zeit|temps|tiempo|tempo|ms|secs?|seconds?|mins?|minutes?|hrs?|
-    hours?|days?|weeks?|months?|years?|age|date|frames?|cycles?|percent|pct|position|pos|distance|depth|
-    pixels?|channels?|bands?|points?|argvals?|grid|波长|波長|波数|时间|時間""",
-    re.VERBOSE,
-)
-_CURVE_WORDS = re.compile(
-    r"""ids?|(?:sample|subject|curve|specimen|patient)\w*|names?|labels?|subj|participant|trials?|runs?|
-    rep|replicates?|batch|lot|wells?|scans?|spectrum|spectra|series|file|filename|no|nr|code|case|animal|
-    station|probe|muestra|amostra|[eé]chantillon|campione""",
-    re.VERBOSE,
-)
-TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
-TEMPERATURE = re.compile(
-    r"(?:T ?[(\[]?[°º].*|temp(?:[eé]ratur[ae]?)?\.?[ _]?(?:[(\[°º].*|(?:deg)? ?[CFK])?):?", re.IGNORECASE
-)
-# What an instrument writes beside its curves, point by point.
-LOGGED = re.compile(
-    rf"""{TEMPERATURE.pattern}|(?:(?:elapsed|run|read|kinetic)[ _]?)?
-    (?:time|zeit|temps|elapsed|date|cycles?|zyklus|plate|barcode|prog(?:ram)?|seg(?:ment)?|step|stage|index|
-    humidity|c?o2|pressure)[ _.]?(?:stamp|nr|no|number|id|\#|%|s|sec|min|h)?\.?[ ]?(?:[(\[].*)?:?""".replace(
-        "\n    ", ""
-    ),
-    re.IGNORECASE,
-)
-_FILE_NAME = re.compile(r"\d\.[a-z][a-z\d]{2}$")
-_WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
 # A dash is a sign only where it cannot be a hyphen.
 _NUMBER_IN_TEXT = re.compile(r"((?:(?<![^\s=(\[:_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)", re.ASCII)
 _UNDERSCORE_DECIMAL = re.compile(r"(?<=\d)_(?=\d)")
@@ -49,51 +23,6 @@ _LOST_EXPONENT = re.compile(r"\de\.\d\d$")
 _INTERVAL = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?- ?(\d{1,9}(?:\.\d{1,9})?) ?(\D*)", re.ASCII)
 _SI_POWERS = {"p": -12, "n": -9, "µ": -6, "μ": -6, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
 _SI_UNIT = re.compile(rf"([{''.join(_SI_POWERS)}]?)(Hz|eV|m|s)")
-_LONGEST_HEADING = 200
-
-
-def has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
-    return any(vocabulary.fullmatch(word.lower()) for word in _WORDS.findall(text[:_LONGEST_HEADING]))
-
-
-def names_an_axis(text: str) -> bool:
-    return has_word(text, _AXIS_WORDS) and not has_word(text, _CURVE_WORDS)
-
-
-def names_a_curve(text: str) -> bool:
-    if _FILE_NAME.search(text):
-        return True
-    return has_word(text, _CURVE_WORDS) and not has_word(text, _AXIS_WORDS)
-
-
-def is_monotone(values: Floats) -> bool:
-    return len(values) > 1 and bool((values[1:] > values[:-1]).all() or (values[1:] < values[:-1]).all())
-
-
-def is_counter(values: Floats) -> bool:
-    """Whether the values are 0, 1, 2 ... or 1, 2, 3 ..., which could number anything."""
-    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
-
-
-def is_even(values: Floats) -> bool:
-    """Whether the values go in one direction by steps that change little from one to the next."""
-    if len(values) < 4 or not is_monotone(values):
-        return False
-    steps = np.abs(np.diff(values))
-    return bool(np.quantile(np.abs(np.diff(steps)), 0.9) <= 0.05 * np.median(steps))
-
-
-def is_unordered(values: Floats) -> bool:
-    """A scale may be sorted as text, but a lab value such as age goes up and down at random."""
-    return 0.3 < float(np.mean(np.diff(values) > 0)) < 0.7 and not is_even(np.sort(values))
-
-
-def is_measured(values: Floats) -> bool:
-    """Whether the values look like positions on a scale, rather than serial numbers."""
-    ordered = np.sort(values)
-    if (ordered != np.round(ordered)).any() or ordered[0] < 0:
-        return True
-    return is_even(ordered) and bool(np.median(np.diff(ordered)) > 1)
 
 
 @dataclass(frozen=True)
@@ -123,7 +52,7 @@ class Scale:
 
 def find_scales(texts: Mapping[int, str], style: NumberStyle) -> list[Scale]:
     """Group the texts by their wording around a number, the largest group first."""
-    texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= _LONGEST_HEADING}
+    texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= LONGEST_HEADING}
     scales = [Scale(*times) for times in find_times(texts)] + _midpoints(texts)
     timed = {place for scale in scales for place in scale.places}
     texts = {place: text for place, text in texts.items() if place not in timed}

@@ -1,0 +1,141 @@
+"""Text to cells, once the separator is known."""
+
+import csv
+import io
+import re
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from covband.readers.refusals import unreadable
+from covband.readers.tables.chunks import in_groups
+from covband.readers.tables.lines import Lines
+from covband.readers.text.encoding import BLOCK_BYTES, TextFile
+from covband.readers.text.numbers import is_number, plain_digits, without_percent
+from covband.schema.reading import Separator
+
+# In order of trust: a tab or a semicolon is seldom anything else, a comma or a blank often is.
+CHARACTERS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
+JUDGED_LINE_LENGTH = 3_000
+_MOST_COLUMNS = 1_000_000
+_RUN_TOGETHER = re.compile(r"[-+.\deE]*\d[\s,;|]+[-+.]*\d[-+.\deE\s,;|]*")
+_WIDE_GAP = re.compile(r"\s{2,}")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+
+
+def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iterator[Lines]:
+    passages = text.passages()
+    lines_read = 0
+    waiting: deque[str] = deque()
+
+    def lines() -> Iterator[str]:
+        nonlocal lines_read
+        while waiting:
+            line = waiting.popleft()
+            lines_read += 1
+            if len(line) > _MOST_COLUMNS and _cell_count(line, separator) > _MOST_COLUMNS:
+                raise unreadable(f"Line {lines_read} has over a million cells. Save one curve a column.")
+            yield line
+            # Only a quoted cell that runs over the end of a passage asks for more.
+            if not waiting:
+                waiting.extend(io.StringIO(next(passages, "")))
+
+    def rows() -> Iterator[list[str]]:
+        start = lines_read + 1
+        try:
+            for row in _split(lines(), separator, aligned_width):
+                if lines_read > start and _holds_rows(row, separator):
+                    raise csv.Error
+                start = lines_read + 1
+                yield row
+                if not waiting:
+                    return
+        except csv.Error:
+            raise unreadable(
+                f"Line {start} opens a quotation mark that is not closed, or has a very long cell. Fix that "
+                "line, or set the read option 'separator'.",
+                "separator",
+            ) from None
+
+    for passage in passages:
+        if (plain := _unquoted(passage, separator)) is not None:
+            chunk = Lines(plain, CHARACTERS[separator])
+            lines_read += len(chunk)
+            yield chunk
+        else:
+            waiting.extend(io.StringIO(passage))
+            yield from map(Lines.of, in_groups(rows()))
+
+
+def _unquoted(passage: str, separator: Separator) -> str | None:
+    """The passage as text that can simply be split, or None where it takes a CSV parser."""
+    if separator == "space" or len(passage) > 2 * BLOCK_BYTES:
+        return None
+    if '"' not in passage:
+        return passage
+    data = f"\n{passage}\n".encode(errors="replace")
+    characters = np.frombuffer(data, np.uint8)
+    is_mark = (characters == ord(CHARACTERS[separator])) | (characters == ord("\n"))
+    quotes = np.flatnonzero(characters == ord('"'))
+    # Each pair must enclose one whole cell: there is a mark on either side of it, and none within.
+    if len(quotes) % 2 or not (is_mark[quotes[::2] - 1] & is_mark[quotes[1::2] + 1]).all():
+        return None
+    is_quoted = np.repeat(np.arange(len(quotes)) % 2 == 1, np.diff(quotes, prepend=0))
+    if (is_quoted & is_mark[: len(is_quoted)]).any():
+        return None
+    return data.translate(None, b'"')[1:-1].decode()
+
+
+def _cell_count(line: str, separator: Separator) -> int:
+    return len(line.split(None if separator == "space" else CHARACTERS[separator], _MOST_COLUMNS))
+
+
+def _holds_rows(row: list[str], separator: Separator) -> bool:
+    """Whether a cell that spans lines holds rows of numbers, as it does after a stray quotation mark."""
+    inner_lines = (line for cell in row if "\n" in cell for line in cell.split("\n"))
+    return any(numbers_split_by(line[:JUDGED_LINE_LENGTH], separator) >= 2 for line in inner_lines)
+
+
+def numbers_split_by(line: str, separator: Separator) -> int:
+    if separator != "space" and CHARACTERS[separator] not in line:
+        return 0
+    cells = [without_percent(plain_digits(cell.strip())) for cell in next(_split([line], separator))]
+    count = 0
+    for cell in cells:
+        if is_number(cell) and not (separator == "comma" and " " in cell):
+            count += 1
+        elif _runs_together(cell):
+            count -= 2
+    return max(count, 0) if len(cells) > 1 else 0
+
+
+def _split(lines: Iterable[str], separator: Separator, aligned_width: int = 0) -> Iterator[list[str]]:
+    if separator == "space":
+        return (_words(line, aligned_width) for line in lines)
+    return csv.reader(lines, delimiter=CHARACTERS[separator], skipinitialspace=True)
+
+
+def usual_aligned_width(sample: list[str]) -> int:
+    """The usual number of cells in a line, where columns are lined up with two blanks or more."""
+    counts = Counter(len(_aligned_cells(line)) for line in sample if numbers_split_by(line, "space") > 1)
+    return counts.most_common(1)[0][0] if counts else 0
+
+
+def _aligned_cells(line: str) -> list[str]:
+    cells = _WIDE_GAP.split(line.strip())
+    return [] if any(" " in cell and _runs_together(cell) for cell in cells) else cells
+
+
+def _runs_together(cell: str) -> bool:
+    return len(cell) < 200 and bool(_RUN_TOGETHER.fullmatch(cell))
+
+
+def _words(line: str, aligned_width: int) -> list[str]:
+    if '"' not in line:
+        words = line.split()
+        # Between aligned columns, a single blank is part of a name.
+        if len(words) > aligned_width > 2 and 0 <= aligned_width - len(cells := _aligned_cells(line)) <= 1:
+            return cells
+        return words
+    return [bare or inside.replace('""', '"') for inside, bare in _WORD.findall(line)]

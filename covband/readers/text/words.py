@@ -1,0 +1,56 @@
+"""What a heading names: an axis, a curve, a total, or something that an instrument logs."""
+
+import re
+
+_AXIS_WORDS = re.compile(
+    r"""x|t|wl|wn|wave\w*|wellen\w*|longueur|onde?a?|lambda|λ|nm|µm|μm|um|cm|mm|m|ev|kev|[kmg]?hz|ppm|mz|shift|
+    freq\w*|energy|theta|deg|degrees?|time|times|zeit|temps|tiempo|tempo|ms|secs?|seconds?|mins?|minutes?|hrs?|
+    hours?|days?|weeks?|months?|years?|age|date|frames?|cycles?|percent|pct|position|pos|distance|depth|
+    pixels?|channels?|bands?|points?|argvals?|grid|波长|波長|波数|时间|時間""",
+    re.VERBOSE,
+)
+_CURVE_WORDS = re.compile(
+    r"""ids?|(?:sample|subject|curve|specimen|patient)\w*|names?|labels?|subj|participant|trials?|runs?|
+    rep|replicates?|batch|lot|wells?|scans?|spectrum|spectra|series|file|filename|no|nr|code|case|animal|
+    station|probe|muestra|amostra|[eé]chantillon|campione""",
+    re.VERBOSE,
+)
+TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
+TEMPERATURE = re.compile(
+    r"(?:T ?[(\[]?[°º].*|temp(?:[eé]ratur[ae]?)?\.?[ _]?(?:[(\[°º].*|(?:deg)? ?[CFK])?):?", re.IGNORECASE
+)
+# What an instrument writes beside its curves, point by point.
+LOGGED = re.compile(
+    rf"""{TEMPERATURE.pattern}|(?:(?:elapsed|run|read|kinetic)[ _]?)?
+    (?:time|zeit|temps|elapsed|date|cycles?|zyklus|plate|barcode|prog(?:ram)?|seg(?:ment)?|step|stage|index|
+    humidity|c?o2|pressure)[ _.]?(?:stamp|nr|no|number|id|\#|%|s|sec|min|h)?\.?[ ]?(?:[(\[].*)?:?""".replace(
+        "\n    ", ""
+    ),
+    re.IGNORECASE,
+)
+_FILE_NAME = re.compile(r"\d\.[a-z][a-z\d]{2}$")
+_WORDS = re.compile(r"[A-Z]?[a-zµμß-ÿ]+|[A-Z]+(?![a-z])|[^\W\d_]+")
+LONGEST_HEADING = 200
+
+
+def has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
+    return any(vocabulary.fullmatch(word.lower()) for word in _WORDS.findall(text[:LONGEST_HEADING]))
+
+
+def names_an_axis(text: str) -> bool:
+    return has_word(text, _AXIS_WORDS) and not has_word(text, _CURVE_WORDS)
+
+
+def names_a_curve(text: str) -> bool:
+    if _FILE_NAME.search(text):
+        return True
+    return has_word(text, _CURVE_WORDS) and not has_word(text, _AXIS_WORDS)
+
+
+def has_digit(text: str) -> bool:
+    return any(map(str.isdecimal, text))
+
+
+def names_a_corner(text: str) -> bool:
+    """Whether the text is like `Time` or `Sample`, which head x or ids, and not like `Sample 1`."""
+    return not has_digit(text) and (names_an_axis(text) or names_a_curve(text))
