@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import covband
+from covband.analysis import prepare, run
 from covband.batch import RawBatch, as_batch, as_options
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.scripts import PIECE_BYTES
@@ -44,6 +45,18 @@ def test_a_matrix_of_many_pieces_comes_back_whole(tmp_path, pieces):
         worker = store.worker()
         received, _ = worker.read_input(worker.claim(store.submit(job=new_job(values))))
     assert np.array_equal(received.values, values)
+
+
+@pytest.mark.parametrize("last", ["12", "13"])
+def test_ids_that_are_row_numbers_are_not_held_and_change_no_result(tmp_path, last):
+    sent = RawBatch(curves(), curve_ids=[*map(str, range(1, 12)), last])
+    with direct_store(tmp_path) as store:
+        worker = store.worker()
+        received, _ = worker.read_input(worker.claim(store.submit(job=encode(sent))))
+    assert isinstance(received.curve_ids, list) == (last == "13")
+    assert list(received.curve_ids) == received.curve_ids[:] == sent.curve_ids
+    options = as_options({"draws": 200, "exclude": ["3"], "include": ["curves", "fpca"]})
+    assert run(prepare(received, options)) == run(prepare(sent, options))
 
 
 def test_a_file_s_own_label_leaves_its_fingerprint_as_it_was_in_format_1(upload):

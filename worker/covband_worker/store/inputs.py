@@ -1,8 +1,10 @@
 """A job's input, as a gateway encodes it for the store and a worker decodes it."""
 
 import hashlib
+import operator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +16,23 @@ from covband.schema.reading import Reading
 
 MATRIX_TYPE = np.dtype("<f8")
 _LABELS = ("x_label", "y_label")
+
+
+class _RowNumbers(Sequence[str]):
+    """The ids of a file that names no curves. As strings they can take more memory than its matrix."""
+
+    def __init__(self, count: int) -> None:
+        self._numbers = range(1, count + 1)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._numbers)
+
+    def __getitem__(self, rows: Any) -> Any:
+        found = self._numbers[rows]
+        return list(map(str, found)) if isinstance(found, range) else str(found)
 
 
 class InputHead(BaseModel):
@@ -49,7 +68,10 @@ class InputHead(BaseModel):
             getattr(self if name in self.model_fields_set else reading, name, None) for name in _LABELS
         )
         x = None if self.x is None else np.array(self.x)
-        return RawBatch(values, x, self.curve_ids, self.subjects, self.groups, x_label, y_label, reading)
+        ids: Sequence[str] | None = self.curve_ids
+        if ids and all(map(operator.eq, ids, numbers := _RowNumbers(len(ids)))):
+            ids = numbers
+        return RawBatch(values, x, ids, self.subjects, self.groups, x_label, y_label, reading)
 
 
 @dataclass(frozen=True)
