@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -42,6 +42,7 @@ class Batch:
     rows: Integers
     """Each curve's row in the submission."""
     raw: RawBatch
+    """Without its values, so that a selection does not keep the whole matrix in memory."""
     membership: Membership
     observed: Flags | None
     sparse_x: Floats
@@ -147,6 +148,7 @@ def select_batch(raw: RawBatch, options: Options) -> Batch:
         observed = None if observed.all() else observed
     _check_magnitudes(values, highs, lows, rows, columns)
     spread, extremes = float((highs - lows).max()), (float(lows.min()), float(highs.max()))
+    raw = replace(raw, values=np.empty((count, 0)))
     return Batch(values, x[columns], rows, raw, members, observed, x[sparse], spread, extremes)
 
 

@@ -1,12 +1,15 @@
 """Each quick way gives what the plain one does."""
 
 import gc
+import weakref
 
 import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
 from covband import analyze
+from covband.analysis import prepare
+from covband.batch import as_batch, as_options
 from covband.stats import arrays, caches
 from covband.stats.inference import thinning
 from covband.stats.models.minimising import minimise
@@ -71,6 +74,14 @@ def test_a_long_grid_does_not_stay_in_memory(monkeypatch):
     monkeypatch.setattr(caches, "LONGEST_KEPT_GRID", 100)
     analyze(values, draws=200)
     assert not kept()
+
+
+def test_a_selection_does_not_keep_the_whole_matrix():
+    raw = as_batch(waves(20, np.linspace(0, 1, 30)))
+    whole, plan = weakref.ref(raw.values), prepare(raw, as_options({"exclude": ["3"]}))
+    del raw
+    assert whole() is None
+    assert plan.batch.values.shape == (19, 30)
 
 
 @pytest.mark.parametrize("rough", [0, 1], ids=["smooth", "rough"])
