@@ -276,6 +276,7 @@ def test_the_batch_record_prints_on_one_page(visit, server):
     form = {
         "read": '{"group_column": "batch"}',
         "options": '{"margin": 2, "draws": 99, "include": ["curves"]}',
+        "subjects": str([at // 2 for at in range(80)]),
     }
     job = server.http.post("/v1/jobs/upload", files=files, data=form, headers={"Prefer": "wait=60"}).json()
     page = visit(server.url, {"viewport": sheet})
