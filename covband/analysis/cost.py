@@ -208,16 +208,16 @@ def _lag_terms(job: _Job, passes: int) -> _Step:
     """Each curve's term at each lag. A curve with gaps has a fit of its own."""
     size, lags = job.likely_size, job.options.lag_count + 30
     irregular = job.gapped if job.is_even else job.curves
-    cells: float = job.curves * (10 * job.points + 4 * lags)
+    cells: float = job.curves * (30 * job.points + 4 * lags)
     products = job.curves * (60 * job.points + 8 * lags * size)
-    for share, splines in ((0.4, job.size), (0.6, job.largest_size)):
+    for share, splines in ((0.55, job.size), (0.45, job.largest_size)):
         cells += share * job.gapped * (12 * splines**2 + 4 * lags * splines + 20 * job.points)
         products += share * job.gapped * 2 * splines**3
     return _Step(
         cells=passes * cells + irregular * job.points * (60 if job.is_even else 300),
         products=passes * products,
         kept=4 * lags * job.pools,
-        scratch=8 * job.points * (1 if job.is_even else 10) + (1.5e6 if job.gapped else 0),
+        scratch=8 * job.points * (1 if job.is_even else 10) + (2.5e6 if job.gapped else 0),
     )
 
 
@@ -225,7 +225,7 @@ def _band(job: _Job, coordinates: float, pools: int | None = None, *, lines: int
     """A bootstrap of a supremum. Each coordinate is reported `lines` times, with its x and its edges."""
     draws, pools = job.options.draws, pools or job.pools
     # Only the counts of the first few thousand draws are kept from one band for the next.
-    drawing = pools * (1 if draws <= 8000 else 5)
+    drawing = pools * (1 if draws <= 8000 else 12)
     return _Step(
         cells=3e5 + draws * (2 * coordinates + drawing + 10) + 10 * coordinates * pools,
         products=draws * coordinates * pools,
@@ -240,7 +240,7 @@ def _lag_band(job: _Job, pools: int | None = None) -> _Step:
     lags, size, band = job.options.lag_count, job.likely_size, _band(job, job.options.lag_count, pools)
     recentred = job.options.draws * ((pools or job.pools) <= MOST_RECENTRED_UNITS)
     return _Step(
-        band.cells + 200 * lags * size + recentred * (lags + size**2 / 4),
+        band.cells + 100 * lags * size + recentred * (lags + size**2 / 4),
         band.products + 4 * recentred * lags * size,
         band.kept + lags * min(recentred, 2000) / 2,
         band.scratch + lags * min(recentred, 2000),

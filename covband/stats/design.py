@@ -86,7 +86,8 @@ class Design:
         """Of each cell. The deal is fixed, so that `seed` moves nothing but the draws."""
         if self.units <= MOST_POOLS:
             return self.unit
-        return np.asarray(np.random.default_rng(_DEAL).permutation(self.units)[self.unit] % MOST_POOLS)
+        dealt = np.random.default_rng(_DEAL).permutation(self.units) % MOST_POOLS
+        return np.asarray(dealt.astype(np.int16)[self.unit])
 
     @property
     def pools(self) -> int:

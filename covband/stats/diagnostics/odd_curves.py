@@ -11,8 +11,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from covband.stats.arrays import Flags, Floats, Integers, median, row_dots
-from covband.stats.checkpoints import checkpoint
+from covband.stats.arrays import Flags, Floats, Integers, blocks, median, row_dots
 from covband.stats.diagnostics.residuals import Residuals
 from covband.stats.estimators.tails import leading_scores
 from covband.stats.smoothing.centring import Centred
@@ -60,6 +59,9 @@ def _in_one_group(
     the size of what the components leave; and the largest step in that.
     """
     count, robust_freedom = len(scores), _MAD_EFFICIENCY * curves.design.units
+    largest = _shrunk(_by_single_score(scores, robust_freedom))
+    np.maximum(largest, _shrunk(_by_leverage(scores)), out=largest)
+    is_along_first = np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2
     # A component that one curve makes by itself would hide that curve's spike.
     is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
     rest = Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
@@ -68,13 +70,11 @@ def _in_one_group(
     rest.largest_step = _shrunk(
         _by_step(rest.largest_step, max(count - int(is_shared.sum()) - 2, 1), len(curves.grid))
     )
-    largest = _shrunk(_by_single_score(scores, robust_freedom))
-    np.maximum(largest, _shrunk(_by_leverage(scores)), out=largest)
     is_in_scores = (largest >= rest.energy) & (largest >= rest.largest_step)
     np.maximum(largest, np.maximum(rest.energy, rest.largest_step), out=largest)
     threshold = -ndtri(_CHANCE / batch_size)
     is_spike = rest.is_narrow & (rest.largest_step >= np.minimum(largest, threshold))
-    is_size = ~is_spike & is_in_scores & (np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2)
+    is_size = ~is_spike & is_in_scores & is_along_first
     return Oddness(
         largest, largest > threshold, is_spike, is_size, np.where(is_spike, rest.steepest, rest.furthest)
     )
@@ -101,29 +101,32 @@ def _by_single_score(scores: Floats, freedom: float) -> Floats:
 def _by_energy(energy: Floats, freedom: float) -> Floats:
     """Its upper tail is at worst that of chi-square on one degree of freedom, whose quantiles stand here."""
     middle, upper = np.quantile(energy, [0.5, 0.8])
-    size = 0.455 + (energy - middle) * (1.642 - 0.455) / max(upper - middle, 1e-9)
-    return _as_normal(size.clip(0, out=size), 1, freedom)
+    np.maximum(0.455 + (energy - middle) * (1.642 - 0.455) / max(upper - middle, 1e-9), 0, out=energy)
+    return _as_normal(energy, 1, freedom)
 
 
 def _by_step(largest_step: Floats, freedom: int, points: int) -> Floats:
-    return _less_the_search(_as_normal(freedom * largest_step / (1 - largest_step), 1, freedom), points)
+    largest_step *= freedom / (1 - largest_step)
+    return _less_the_search(_as_normal(largest_step, 1, freedom), points)
 
 
 def _as_normal(f: Floats, first: float, second: float) -> Floats:
-    """Paulson's normal deviate for a ratio with Fisher's law on these degrees of freedom."""
-    a, b, root = 2 / (9 * first), 2 / (9 * second), np.cbrt(f)
-    scale = np.sqrt(a + b * root * root)
-    root *= 1 - b
-    return np.asarray((root - (1 - a)) / scale)
+    """Paulson's normal deviate for a ratio with Fisher's law on these degrees of freedom, in its place."""
+    a, b = 2 / (9 * first), 2 / (9 * second)
+    for block in blocks(len(f), 4):
+        root = np.cbrt(f[block])
+        f[block] = ((1 - b) * root - (1 - a)) / np.sqrt(a + b * root * root)
+    return f
 
 
 def _less_the_search(deviates: Floats, tries: int) -> Floats:
     """The largest of several deviates, brought back to the scale of one."""
-    return np.asarray(np.sqrt(np.maximum(np.maximum(deviates, 0) ** 2 - 2 * math.log(tries), 0)))
+    np.square(deviates.clip(0, out=deviates), out=deviates)
+    deviates -= 2 * math.log(tries)
+    return np.asarray(np.sqrt(deviates.clip(0, out=deviates), out=deviates))
 
 
 def _shrunk(deviates: Floats) -> Floats:
-    checkpoint()
     middle, spread = _median_and_spread(deviates)
     return (deviates - max(middle, 0)) / max(spread, 1)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import betainccinv
 
-from covband.stats.arrays import Floats, row_dots
+from covband.stats.arrays import Floats, blocks, row_dots
 from covband.stats.design import Design
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.splines import Basis, inner_products
@@ -68,7 +68,8 @@ def _mardia(scores: Floats) -> Kurtosis:
 
 def dominant_curve(coefficients: Floats, basis: Basis) -> tuple[int, float] | None:
     """A curve and its share of sum c' M(0) c, if over a fifth and Gaussian data give it under 1 in 100."""
-    energies = row_dots(coefficients @ inner_products(basis), coefficients) + 1e-300
+    parts = (coefficients[block] for block in blocks(*coefficients.shape))
+    energies = np.concatenate([row_dots(part @ inner_products(basis), part) + 1e-300 for part in parts])
     count, row = len(energies), int(energies.argmax())
     share = float(energies[row] / energies.sum())
     # The energies are close to a multiple of chi-square. Its degrees of freedom are 1 at worst.

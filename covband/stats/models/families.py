@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -39,7 +40,7 @@ class Family:
     is_smooth: bool = True
     """In the logarithm of the lag, so that a few lags determine the rest."""
 
-    @property
+    @cached_property
     def parameters(self) -> dict[str, Parameter]:
         """The sill, then the shape parameters, by name."""
         return {parameter.name: parameter for parameter in (SILL, *self.shape)}

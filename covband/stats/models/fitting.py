@@ -55,14 +55,14 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         return sills, aim - sills[:, None] * weighted
 
     @lru_cache(maxsize=1)
-    def near(*logs: float) -> tuple[Floats, Floats, Floats]:
-        """Correlations, sills and misfits at a point, then at one neighbour along each axis."""
+    def near(*logs: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+        """Correlations and sills at a point and a neighbour on each axis; its misfits and their slopes."""
         correlations = _correlations(family, given, free, np.exp(nudges + logs), expectation.distances)
-        return correlations, *sills_and_misfits(correlations @ operator)
+        sills, misfits = sills_and_misfits(correlations @ operator)
+        return correlations, sills, (misfits[0], (misfits[1:] - misfits[0]) / _NUDGE)
 
     def linearised(logs: Floats) -> tuple[Floats, Floats]:
-        misfits = near(*logs.tolist())[2]
-        return misfits[0], (misfits[1:] - misfits[0]) / _NUDGE
+        return near(*logs.tolist())[2]
 
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, free, expectation)
