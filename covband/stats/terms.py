@@ -36,9 +36,8 @@ class Terms:
     @cached_property
     def estimate(self) -> Floats:
         """(coordinate,)."""
-        return np.asarray(
-            self.values.mean(axis=1) / (1 if self.denominator is None else self.denominator.mean(axis=-1))
-        )
+        total = self.values.shape[1] if self.denominator is None else self.denominator.sum(axis=-1)
+        return np.asarray(self.values.sum(axis=1) / total)
 
     @cached_property
     def influence(self) -> Floats:

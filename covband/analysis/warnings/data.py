@@ -9,6 +9,7 @@ from covband.batch.membership import FEWEST_SUBJECTS
 from covband.batch.selection import FEWEST_CURVES
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
+from covband.stats.arrays import median
 from covband.stats.design import Design
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
@@ -187,7 +188,7 @@ def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
             code="x_out_of_order", message=stray.words, fix=stray.fix and Fix.model_validate(stray.fix)
         )
     steps = np.diff(grid.points)
-    if steps.max() > max(widest_gap(len(grid)), 3 * float(np.median(steps))):
+    if steps.max() > max(widest_gap(len(grid)), 3 * median(steps)):
         place = int(steps.argmax())
         side = batch.x[: place + 1] if 2 * place > len(steps) else batch.x[place + 1 :]
         yield ResultWarning(

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covband.stats.arrays import Floats, blocks
+from covband.stats.arrays import Floats, blocks, median
 
 
 def wrapped_angles(values: Floats, lowest: float, highest: float) -> tuple[float, list[int]] | None:
@@ -32,11 +32,11 @@ def wrapped_angles(values: Floats, lowest: float, highest: float) -> tuple[float
 def stray_point(x: Floats) -> int | None:
     """The one x, in the order given, that breaks a strict order or lies a whole span from the rest."""
     steps = np.diff(x)
-    steps = steps * np.sign(np.median(steps))
+    steps = steps * np.sign(median(steps))
     if (backward := np.flatnonzero(steps <= 0)).size == 1:
         # Of the two points at the break, the stray is the one without which the steps are most even.
         without = [
-            (np.diff(np.delete(x, place)) * np.sign(np.median(np.diff(x))), place)
+            (np.diff(np.delete(x, place)) * np.sign(median(np.diff(x))), place)
             for place in backward[0] + np.arange(2)
         ]
         ordered = [(float(rest.max()), int(place)) for rest, place in without if rest.min() > 0]

@@ -117,7 +117,7 @@ def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
 def bend_of(terms: Terms) -> Floats:
     """a = 0.6 skewness / sqrt(G - 1), (coordinate,), up to 0.38."""
     skewness = np.zeros(len(terms.values)) + terms.skewness
-    return np.asarray(np.clip(_BEND * skewness / np.sqrt(terms.units - 1), -_LARGEST_BEND, _LARGEST_BEND))
+    return np.asarray((_BEND * skewness / np.sqrt(terms.units - 1)).clip(-_LARGEST_BEND, _LARGEST_BEND))
 
 
 class _Sample:
@@ -130,7 +130,7 @@ class _Sample:
         self.estimate: Floats = np.log(self._size) if log else terms.estimate
         self.errors: Floats = errors / self._size
         self.bend = np.zeros(len(errors)) if log else bend_of(terms)
-        is_steadied = np.any(terms.gaussian_variance)
+        is_steadied = np.count_nonzero(terms.gaussian_variance)
         self._least_share = _LEAST_STEADIED_VARIANCE if is_steadied else terms.least_variance
 
     def influence(self, coordinates: Integers) -> Floats:

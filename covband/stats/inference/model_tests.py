@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, dense_if_small
+from covband.stats.arrays import Floats, Matrix, dense_if_small, median
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
 from covband.stats.inference.engine import Inference, Test, infer
@@ -78,7 +78,7 @@ def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
     lags = np.arange(len(errors))
     steps = Terms(np.diff(terms.values, axis=0), terms.units).errors
     # Steps that hardly vary, as those of pure offsets, must not outweigh the values and pull the sill to 0.
-    steps = np.maximum(steps, np.maximum(0.1 * np.median(steps), 0.1 * errors[1:] / len(steps)))
+    steps = np.maximum(steps, np.maximum(0.1 * median(steps), 0.1 * errors[1:] / len(steps)))
     step_weights = _STEP_WEIGHT / steps * (lags[:-1] >= first)
     weights = np.concatenate([(lags >= first) / errors, np.outer(step_weights, [-1, 1]).ravel()])
     columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])

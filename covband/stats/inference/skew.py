@@ -26,8 +26,10 @@ def largest_straightened(t: NDArray[Any], rising_bends: NDArray[Any]) -> NDArray
 
     g rises, so among rows of one bend only the two extremes need a cube root, which is the costly part.
     """
-    bends = np.round(rising_bends * 50) / 50
-    starts = np.flatnonzero(np.diff(bends, prepend=-np.inf)).tolist()
+    if rising_bends[0] == rising_bends[-1] == 0:
+        return np.asarray(np.abs(t).max(axis=0))
+    bends = np.rint(rising_bends * 50) / 50
+    starts = np.unique(bends, return_index=True)[1].tolist()
     extremes = np.array([(t[a:b].min(axis=0), t[a:b].max(axis=0)) for a, b in pairwise([*starts, len(t)])])
     return np.asarray(
         np.abs(straighten(extremes, bends[starts, None, None].astype(t.dtype))).max(axis=(0, 1))

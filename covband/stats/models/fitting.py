@@ -89,7 +89,7 @@ def _correlations(
     family: Family, given: Mapping[str, float], free: tuple[Parameter, ...], points: Floats, distances: Floats
 ) -> Floats:
     """(point, distance), for `points` that hold values of the `free` parameters in their rows."""
-    values = {**given, **{parameter.name: points[:, [place]] for place, parameter in enumerate(free)}}
+    values = {**given, **{parameter.name: points[:, place, None] for place, parameter in enumerate(free)}}
     return np.atleast_2d(family.function(distances, *(values[parameter.name] for parameter in family.shape)))
 
 
