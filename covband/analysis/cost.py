@@ -119,7 +119,7 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     entries = 2 * lags * size * order**2
     yield _Step(
         cells=1e7 + 60 * entries + job.points * 150 * order**2,
-        products=lags * job.largest_size**3 * 1.5,
+        products=lags * job.largest_size**3,
         kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 3 * entries + 20 * job.largest_size**2,
         scratch=job.points * 12,
     )
@@ -138,9 +138,9 @@ def _default_steps(job: _Job) -> Iterator[_Step]:
     yield _Step(reported=lags * (1 + 2 * len(options.levels)))
     if tests := len(options.tests):
         nodes = max(160, 6 * size)
-        yield _Step(cells=3 * lags * size * nodes, kept=lags * nodes, scratch=10 * job.points)
+        yield _Step(cells=1.5 * lags * size * nodes, kept=lags * nodes, scratch=10 * job.points)
         yield from [_band(job, min(lags, max(35, size)), lines=0)] * tests
-        yield _Step(cells=tests * (1.5e6 + 10_000 * lags), kept=tests * 200 * lags, reported=tests * 2 * lags)
+        yield _Step(cells=tests * (1.5e6 + 2000 * lags), kept=tests * 200 * lags, reported=tests * 2 * lags)
     # An odd curve brings 30 others into the overview. Some are counted, to be near the truth either way.
     shown = min(job.curves, 40 if "curves" in options.include else 15)
     # The options stand twice in a result, and a warning's fix may list an id for each curve.
@@ -210,14 +210,14 @@ def _lag_terms(job: _Job, passes: int) -> _Step:
     irregular = job.gapped if job.is_even else job.curves
     cells: float = job.curves * (30 * job.points + 4 * lags)
     products = job.curves * (60 * job.points + 8 * lags * size)
-    for share, splines in ((0.55, job.size), (0.45, job.largest_size)):
+    for share, splines in ((0.45, job.size), (0.55, job.largest_size)):
         cells += share * job.gapped * (12 * splines**2 + 4 * lags * splines + 20 * job.points)
         products += share * job.gapped * 2 * splines**3
     return _Step(
         cells=passes * cells + irregular * job.points * (60 if job.is_even else 300),
         products=passes * products,
         kept=4 * lags * job.pools,
-        scratch=8 * job.points * (1 if job.is_even else 10) + (2.5e6 if job.gapped else 0),
+        scratch=8 * job.points * (1 if job.is_even else 10) + (2.3e6 if job.gapped else 0),
     )
 
 
