@@ -18,9 +18,9 @@ from covband.stats.inference.surface_envelope import surface_knots
 from covband.stats.smoothing.knots import KnotPolicy
 from covband.stats.smoothing.splines import Grid
 
-_PER_CELL = 2.4e-9
+_PER_CELL = 2.3e-9
 """Seconds for a pass or two of NumPy over one number."""
-_PER_PRODUCT = 8e-11
+_PER_PRODUCT = 7.5e-11
 """Seconds for one multiply-add in a matrix product."""
 _JSON_BYTES = 21
 """Of one number."""
