@@ -1,13 +1,17 @@
 FROM python:3.13-slim AS build
 RUN python -m venv /opt/covband
 WORKDIR /source
-COPY pyproject.toml requirements.lock README.md ./
+COPY requirements.lock ./
+RUN /opt/covband/bin/pip install --no-cache-dir --require-hashes --requirement requirements.lock
+COPY pyproject.toml README.md ./
 COPY covband covband
 COPY worker worker
 COPY service service
-RUN /opt/covband/bin/pip install --no-cache-dir --constraint requirements.lock .
+RUN /opt/covband/bin/pip install --no-cache-dir --no-deps .
 
 FROM python:3.13-slim
+# The embedded store runs Debian's server.
+RUN apt-get update && apt-get install -y --no-install-recommends redis-server && rm -rf /var/lib/apt/lists/*
 RUN useradd --uid 10001 --no-create-home covband && install -d -o covband -m 700 /data
 COPY --from=build /opt/covband /opt/covband
 ENV PATH=/opt/covband/bin:$PATH COVBAND_HOST=0.0.0.0 COVBAND_PORT=8000 COVBAND_DATA_DIR=/data

@@ -124,12 +124,24 @@ def test_the_image_is_not_root_and_redis_is_private_and_on_a_volume():
     assert int(services["worker"]["stop_grace_period"].rstrip("s")) > Settings.model_construct().drain_seconds
 
 
-def test_the_lock_file_pins_each_dependency_and_names_no_registry():
-    text = (ROOT / "requirements.lock").read_text()
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    pins = re.findall(r"^([\w.-]+)==(\S+)", text, re.MULTILINE)
-    for wanted in map(Requirement, project["dependencies"] + project["optional-dependencies"]["dev"]):
-        versions = [version for name, version in pins if name == canonicalize_name(wanted.name)]
-        assert versions, f"run scripts/lock for {wanted}"
-        assert all(version in wanted.specifier for version in versions), f"run scripts/lock for {wanted}"
+def locked(name):
+    """Each pin of a lock file, as its name and its version."""
+    text = (ROOT / name).read_text()
     assert "://" not in text
+    entries = re.findall(r"^([\w.-]+)==(\S+)(.*)", text.replace("\\\n", ""), re.MULTILINE)
+    assert all("--hash=sha256:" in rest for _, _, rest in entries)
+    return {(name, version) for name, version, _ in entries}
+
+
+def test_the_lock_files_pin_and_hash_each_dependency_and_name_no_registry():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    to_run, to_test = locked("requirements.lock"), locked("requirements-dev.lock")
+    assert to_run < to_test
+    for pins, texts in (
+        (to_run, project["dependencies"]),
+        (to_test, project["optional-dependencies"]["dev"]),
+    ):
+        for wanted in map(Requirement, texts):
+            versions = [version for name, version in pins if name == canonicalize_name(wanted.name)]
+            assert versions, f"run scripts/lock for {wanted}"
+            assert all(version in wanted.specifier for version in versions), f"run scripts/lock for {wanted}"
