@@ -1,4 +1,4 @@
-"""`analyze`: the plan and its cost, then one short step for each part of a result, and the warnings.
+"""`analyze`: the plan and its cost, the steps, the declared parts of a result, and the warnings.
 
 Only `analyze` is public. The service calls its two halves, `prepare` and `run`, in different processes.
 """

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covband.analysis.covariance import covariance_band
-from covband.analysis.parts import pointwise_band
 from covband.analysis.smoothed import Smoothed
 from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
 from covband.schema.curves import Interval
@@ -15,7 +14,7 @@ from covband.stats.estimators.derived import correlation_terms
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
 from covband.stats.inference.contrasts import GroupTerms, difference, equal_covariance, holm
-from covband.stats.inference.engine import Inference
+from covband.stats.inference.engine import Inference, infer
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Terms
 
@@ -98,7 +97,9 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
 
 def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
     scales = smoothed.scales
-    variance = pointwise_band(smoothed, group.variance, group.resampler)
+    variance = replace(
+        infer(scales.shaped(group.variance.terms), group.resampler), slack=group.variance.slack
+    )
     return Group(
         name=group.name,
         curves=group.curves,

@@ -3,8 +3,9 @@
 The constants were measured. `benchmarks/library_speed.py` sets the estimate beside the truth on each path.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,18 +13,10 @@ from covband.batch.selection import Batch
 from covband.schema.options import Options
 from covband.stats.design import MOST_POOLS, Design
 from covband.stats.estimators.covariance import MOST_RECENTRED_UNITS
-from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, MOST_VARIANCE_POINTS
+from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS
 from covband.stats.inference.stationarity import MOST_RUNS
-from covband.stats.inference.surface_envelope import surface_knots
 from covband.stats.smoothing.knots import KnotPolicy
 from covband.stats.smoothing.splines import Grid
-
-_PER_CELL = 2.3e-9
-"""Seconds for a pass or two of NumPy over one number."""
-_PER_PRODUCT = 7.5e-11
-"""Seconds for one multiply-add in a matrix product."""
-_JSON_BYTES = 21
-"""Of one number."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +29,14 @@ class Cost:
     """The size of the result as JSON."""
 
 
-@dataclass(frozen=True)
-class _Step:
-    """What one step takes, counted in numbers."""
+@dataclass(slots=True)
+class Work:
+    """What a step takes, counted in numbers. It is a sum of counts, each times the work for one."""
 
     cells: float = 0
     """Passed over."""
     products: float = 0
+    """Multiply-adds in matrix products."""
     kept: float = 0
     """In memory to the end."""
     scratch: float = 0
@@ -50,16 +44,43 @@ class _Step:
     reported: float = 0
     """In the result."""
 
+    def __add__(self, other: "Work") -> "Work":
+        return Work(
+            self.cells + other.cells,
+            self.products + other.products,
+            self.kept + other.kept,
+            self.scratch + other.scratch,
+            self.reported + other.reported,
+        )
+
+    def __rmul__(self, count: float) -> "Work":
+        return Work(
+            count * self.cells,
+            count * self.products,
+            count * self.kept,
+            count * self.scratch,
+            count * self.reported,
+        )
+
+
+_SECONDS_A_CELL = 2.3e-9
+_SECONDS_A_PRODUCT = 7.5e-11
+_FLOAT_BYTES, _JSON_BYTES = 8, 21
+_A_REPORTED_NUMBER = Work(cells=150, kept=8)
+"""A Python float, its place in a list and its JSON."""
+
 
 @dataclass(frozen=True)
-class _Job:
+class Job:
+    """The sizes that the work depends on."""
+
     options: Options
     curves: int
     points: int
     gapped: int
     """The curves with gaps."""
     is_even: bool
-    groups: int
+    group_sizes: list[int]
     has_repeats: bool
     pools: int
     size: int
@@ -67,6 +88,23 @@ class _Job:
     largest_size: int
     """Those of the finest fit that may follow."""
     id_bytes: float
+
+    @classmethod
+    def of(cls, batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Self:
+        (curves, points), ids = batch.values.shape, batch.raw.curve_ids
+        return cls(
+            options,
+            curves,
+            points,
+            gapped=0 if batch.observed is None else int(np.count_nonzero(~batch.observed.all(axis=1))),
+            is_even=grid.is_even,
+            group_sizes=design.group_sizes.tolist(),
+            has_repeats=design.has_repeats or options.block_length == "auto",
+            pools=design.pools,
+            size=knots.first + knots.order,
+            largest_size=knots.most + knots.order,
+            id_bytes=len(str(curves)) if ids is None else len("".join(ids).encode()) / len(ids),
+        )
 
     @property
     def values(self) -> int:
@@ -77,172 +115,233 @@ class _Job:
         """Between a smooth batch, which needs one fit, and a rough one, which tries them all."""
         return (2 * self.size + self.largest_size) / 3
 
+    @property
+    def edges(self) -> int:
+        """Of the bands around one estimate."""
+        return 2 * len(self.options.levels)
 
-def estimate_cost(batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Cost:
-    (curves, points), ids = batch.values.shape, batch.raw.curve_ids
-    job = _Job(
-        options,
-        curves,
-        points,
-        gapped=0 if batch.observed is None else int(np.count_nonzero(~batch.observed.all(axis=1))),
-        is_even=grid.is_even,
-        groups=len(design.group_sizes),
-        has_repeats=design.has_repeats or options.block_length == "auto",
-        pools=design.pools,
-        size=knots.first + knots.order,
-        largest_size=knots.most + knots.order,
-        id_bytes=len(str(curves)) if ids is None else len("".join(ids).encode()) / len(ids),
-    )
-    steps = [*_default_steps(job), *_membership_steps(job, design), *_included_steps(job)]
-    reported = sum(step.reported for step in steps)
-    # A reported number is a Python float, its place in a list and its JSON.
-    steps.append(_Step(cells=150 * reported, kept=8 * reported))
+    @property
+    def all_ids(self) -> float:
+        """As many numbers as take the room of every curve's id."""
+        return self.curves * self.id_bytes / _JSON_BYTES
+
+
+class ByGaps(NamedTuple):
+    """A figure that depends on whether any curve has gaps."""
+
+    complete: float
+    gapped: float
+
+    def of(self, job: Job) -> float:
+        return self.gapped if job.gapped else self.complete
+
+
+def estimate_cost(job: Job, included: Iterable[Work]) -> Cost:
+    steps = [_curves(job), _grid(job), *_main_band(job), *_model_tests(job), _overview_and_text(job)]
+    steps += [*_repeats(job), *_groups(job), *included]
+    total = sum(steps, Work())
+    total += total.reported * _A_REPORTED_NUMBER
     return Cost(
-        sum(step.cells * _PER_CELL + step.products * _PER_PRODUCT for step in steps),
-        int(8 * (sum(step.kept for step in steps) + max(step.scratch for step in steps))),
-        int(_JSON_BYTES * reported),
+        total.cells * _SECONDS_A_CELL + total.products * _SECONDS_A_PRODUCT,
+        int(_FLOAT_BYTES * (total.kept + max(step.scratch for step in steps))),
+        int(_JSON_BYTES * total.reported),
     )
 
 
-def _default_steps(job: _Job) -> Iterator[_Step]:
-    options, size = job.options, job.likely_size
-    lags, draws, order = options.lag_count, options.draws, options.spline_order
-    # The curves, their centred copy, their splines and the checks on them.
-    yield _Step(
-        cells=5e6 + 35 * job.values + (1500 + 2 * min(job.points, MOST_RUNS) ** 2) * job.curves,
-        kept=(2.3 if job.gapped else 2) * job.values
-        + job.curves * (size + 8)
-        + job.pools * min(draws, 8000) / 2,
-        scratch=min(8 * job.values, 2e6) + (size + 8) * job.curves + 5e5,
+_A_BAND = Work(cells=3e5)
+_A_DRAW = Work(cells=10, kept=1, scratch=3)
+_A_PIVOT = Work(cells=2)
+_A_TERM = Work(cells=10, scratch=4)
+_MOST_CACHED_DRAWS = 8000
+_CELLS_TO_DRAW_A_POOL = 12
+
+
+def band_work(job: Job, coordinates: float, pools: int | None = None, *, lines: int = 1) -> Work:
+    """A bootstrap of a supremum. Each coordinate is reported `lines` times, with its x and its edges."""
+    draws, pools = job.options.draws, pools or job.pools
+    drawing = pools if draws <= _MOST_CACHED_DRAWS else pools * _CELLS_TO_DRAW_A_POOL
+    return (
+        _A_BAND
+        + coordinates * pools * _A_TERM
+        + draws * (_A_DRAW + coordinates * _A_PIVOT + Work(cells=drawing, products=coordinates * pools))
+        + Work(reported=lines * coordinates * (2 + job.edges))
     )
-    # What depends on the grid alone: the smoothers, the lag matrices and the corrections.
-    entries = 2 * lags * size * order**2
-    yield _Step(
-        cells=1e7 + 60 * entries + job.points * 150 * order**2,
-        products=lags * job.largest_size**3,
-        kept=job.points * (12 + (4 if job.gapped else 2) * order**2) + 3 * entries + 20 * job.largest_size**2,
-        scratch=job.points * 12,
+
+
+_GAUSSIAN_MOMENTS_OF_A_SPLINE_AT_A_LAG = Work(cells=100)
+_RECENTRING_A_SPLINE_AT_A_LAG = Work(products=4)
+_RECENTRING_A_PAIR_OF_SPLINES = Work(cells=0.25)
+_A_HELD_SHIFT = Work(kept=0.5, scratch=1)
+_DRAWS_AT_ONCE = 2000
+
+
+def lag_band_work(job: Job, pools: int | None = None) -> Work:
+    lags, size, draws = job.options.lag_count, job.likely_size, job.options.draws
+    work = band_work(job, lags, pools) + lags * size * _GAUSSIAN_MOMENTS_OF_A_SPLINE_AT_A_LAG
+    if (pools or job.pools) > MOST_RECENTRED_UNITS:
+        return work
+    # With few units, each replicate is also centred at its own mean curve.
+    recentring = lags * size * _RECENTRING_A_SPLINE_AT_A_LAG + size**2 * _RECENTRING_A_PAIR_OF_SPLINES
+    return work + draws * (recentring + Work(cells=lags)) + lags * min(draws, _DRAWS_AT_ONCE) * _A_HELD_SHIFT
+
+
+_AN_ANALYSIS = Work(cells=5e6, scratch=5e5)
+_CHECKING_A_VALUE = Work(cells=35)
+_CHECKING_A_CURVE = Work(cells=1500, kept=8, scratch=8)
+_A_COEFFICIENT = Work(kept=1, scratch=1)
+_A_PAIR_OF_RUNS = Work(cells=2)
+_A_CACHED_COUNT = Work(kept=0.5)
+_COPIES_OF_THE_CURVES = ByGaps(complete=2, gapped=2.3)
+_A_VALUE_IN_A_BLOCK, _LARGEST_BLOCK = Work(scratch=8), 250_000
+
+
+def _curves(job: Job) -> Work:
+    """The curves, their centred copy, their splines and the checks on them."""
+    runs = min(job.points, MOST_RUNS)
+    return (
+        _AN_ANALYSIS
+        + job.values * (_CHECKING_A_VALUE + Work(kept=_COPIES_OF_THE_CURVES.of(job)))
+        + min(job.values, _LARGEST_BLOCK) * _A_VALUE_IN_A_BLOCK
+        + job.curves * (_CHECKING_A_CURVE + job.likely_size * _A_COEFFICIENT + runs**2 * _A_PAIR_OF_RUNS)
+        + job.pools * min(job.options.draws, _MOST_CACHED_DRAWS) * _A_CACHED_COUNT
     )
-    yield _lag_terms(job, passes=10 if options.knots in ("gcv", "bic") else 2)
-    yield _band(job, 55, lines=0)
+
+
+_A_GRID = Work(cells=1e7)
+_A_GRID_POINT = Work(kept=12, scratch=12)
+_A_SPLINE_PRODUCT_AT_A_POINT = Work(cells=150)
+_COPIES_OF_SPLINE_PRODUCTS = ByGaps(complete=2, gapped=4)
+_A_LAG_MATRIX_ENTRY = Work(cells=60, kept=3)
+_A_SMOOTHER_ENTRY = Work(kept=20)
+
+
+def _grid(job: Job) -> Work:
+    """What depends on the grid alone: the smoothers, the lag matrices and the corrections."""
+    lags, overlaps = job.options.lag_count, job.options.spline_order**2
+    spline_product = _A_SPLINE_PRODUCT_AT_A_POINT + Work(kept=_COPIES_OF_SPLINE_PRODUCTS.of(job))
+    return (
+        _A_GRID
+        + job.points * (_A_GRID_POINT + overlaps * spline_product)
+        + 2 * lags * job.likely_size * overlaps * _A_LAG_MATRIX_ENTRY
+        + job.largest_size**2 * (_A_SMOOTHER_ENTRY + Work(products=lags * job.largest_size))
+    )
+
+
+_CHECKED_LAGS = 30
+_FITTING_A_VALUE = Work(cells=30, products=60)
+_A_CURVE_AT_A_LAG, _A_COEFFICIENT_AT_A_LAG = Work(cells=4), Work(products=8)
+_A_POOL_AT_A_LAG = Work(kept=4)
+_SHARE_OF_FINEST_FITS = 0.55
+_A_GAPPED_VALUE, _A_GAPPED_SPLINE_AT_A_LAG = Work(cells=20), Work(cells=4)
+_A_GAPPED_PAIR_OF_SPLINES, _A_GAPPED_TRIPLE_OF_SPLINES = Work(cells=12), Work(products=2)
+_A_BLOCK_OF_GAPPED_FITS = Work(scratch=2.3e6)
+_RAW_LAGS_OF_A_GAPPED_VALUE, _RAW_LAGS_OF_AN_UNEVEN_VALUE = Work(cells=60), Work(cells=300)
+_AN_EVEN_POINT, _AN_UNEVEN_POINT = Work(scratch=8), Work(scratch=80)
+
+
+def _lag_terms(job: Job, passes: int) -> Work:
+    """Each curve's term at each lag. A curve with gaps has a fit of its own."""
+    lags = job.options.lag_count + _CHECKED_LAGS
+    a_pass = job.values * _FITTING_A_VALUE
+    a_pass += job.curves * lags * (_A_CURVE_AT_A_LAG + job.likely_size * _A_COEFFICIENT_AT_A_LAG)
+    a_pass += job.gapped * job.points * _A_GAPPED_VALUE
+    for share, size in ((1 - _SHARE_OF_FINEST_FITS, job.size), (_SHARE_OF_FINEST_FITS, job.largest_size)):
+        solving = size**2 * _A_GAPPED_PAIR_OF_SPLINES + size**3 * _A_GAPPED_TRIPLE_OF_SPLINES
+        a_pass += share * job.gapped * (solving + lags * size * _A_GAPPED_SPLINE_AT_A_LAG)
+    work = passes * a_pass + lags * job.pools * _A_POOL_AT_A_LAG
+    if job.gapped:
+        work += _A_BLOCK_OF_GAPPED_FITS
+    if job.is_even:
+        return work + job.points * (job.gapped * _RAW_LAGS_OF_A_GAPPED_VALUE + _AN_EVEN_POINT)
+    return work + job.points * (job.curves * _RAW_LAGS_OF_AN_UNEVEN_VALUE + _AN_UNEVEN_POINT)
+
+
+_PASSES_TO_CHOOSE_KNOTS = 10
+_STATIONARITY_CONTRASTS = 55
+
+
+def _main_band(job: Job) -> Iterator[Work]:
+    options, lags, draws = job.options, job.options.lag_count, job.options.draws
+    yield _lag_terms(job, passes=_PASSES_TO_CHOOSE_KNOTS if options.knots in ("gcv", "bic") else 2)
+    yield band_work(job, _STATIONARITY_CONTRASTS, lines=0)
     if options.method == "paper":
         kept = min(options.components or job.size, job.size, job.curves)
-        yield _Step(
+        yield Work(
             cells=draws * (2 * kept**2 + lags),
             products=draws * lags * kept**2,
             scratch=lags * kept * (job.size + 2 * kept) + 2 * draws,
-            reported=lags * (2 + 2 * len(options.levels)),
+            reported=lags * (2 + job.edges),
         )
     else:
-        yield _lag_band(job)
-    yield _Step(reported=lags * (1 + 2 * len(options.levels)))
-    if tests := len(options.tests):
-        nodes = max(160, 6 * size)
-        yield _Step(cells=1.5 * lags * size * nodes, kept=lags * nodes, scratch=10 * job.points)
-        yield from [_band(job, min(lags, max(35, size)), lines=0)] * tests
-        yield _Step(cells=tests * (1.5e6 + 2000 * lags), kept=tests * 200 * lags, reported=tests * 2 * lags)
-    # An odd curve brings 30 others into the overview. Some are counted, to be near the truth either way.
-    shown = min(job.curves, 40 if "curves" in options.include else 15)
+        yield lag_band_work(job)
+    # The standard errors and the pointwise edges.
+    yield Work(reported=lags * (1 + job.edges))
+
+
+_FEWEST_NODES, _NODES_A_SPLINE = 160, 6
+_A_SPLINE_AT_A_NODE, _A_POINT_OF_AN_EXPECTATION = Work(cells=1.5), Work(scratch=10)
+_A_FIT, _A_LAG_OF_A_FIT = Work(cells=1.5e6), Work(cells=2000, kept=200, reported=2)
+_FEWEST_TESTED_LAGS = 35
+
+
+def _model_tests(job: Job) -> Iterator[Work]:
+    lags, size = job.options.lag_count, job.likely_size
+    if job.options.tests:
+        nodes = lags * max(_FEWEST_NODES, _NODES_A_SPLINE * size)
+        yield nodes * (size * _A_SPLINE_AT_A_NODE + Work(kept=1)) + job.points * _A_POINT_OF_AN_EXPECTATION
+    for _ in job.options.tests:
+        tested = min(lags, max(_FEWEST_TESTED_LAGS, size))
+        yield _A_FIT + lags * _A_LAG_OF_A_FIT + band_work(job, tested, lines=0)
+
+
+# An odd curve brings 30 others into the overview. Some are counted, to be near the truth either way.
+_LIKELY_SHOWN_CURVES, _MOST_SHOWN_CURVES = 15, 40
+_OVERVIEW_LINES, _OVERVIEW_POINTS = 3, 210
+_FIXED_TEXT_BYTES, _MOST_LISTED_IDS, _BYTES_AROUND_AN_ID = 4000, 2000, 3
+
+
+def _overview_and_text(job: Job) -> Work:
+    shown = min(job.curves, _MOST_SHOWN_CURVES if "curves" in job.options.include else _LIKELY_SHOWN_CURVES)
     # The options stand twice in a result, and a warning's fix may list an id for each curve.
-    text = 4000 + 2 * len(options.model_dump_json()) + min(job.curves, 2000) * (job.id_bytes + 3)
-    yield _Step(reported=(3 + shown) * min(job.points, 210) + text / _JSON_BYTES)
+    text = _FIXED_TEXT_BYTES + 2 * len(job.options.model_dump_json())
+    ids = min(job.curves, _MOST_LISTED_IDS) * (job.id_bytes + _BYTES_AROUND_AN_ID)
+    overview = (_OVERVIEW_LINES + shown) * min(job.points, _OVERVIEW_POINTS)
+    return Work(reported=overview + (text + ids) / _JSON_BYTES)
 
 
-def _membership_steps(job: _Job, design: Design) -> Iterator[_Step]:
+_A_REPEATED_VALUE = Work(cells=40, kept=0.5, scratch=1)
+
+
+def _repeats(job: Job) -> Iterator[Work]:
     if job.has_repeats:
-        yield _Step(cells=40 * job.values, kept=job.values / 2, scratch=job.values)
+        yield job.values * _A_REPEATED_VALUE
     if job.has_repeats and not job.options.block_length:
-        yield from [_lag_terms(job, passes=1), _lag_band(job), _lag_band(job)]
-    if job.groups == 1:
+        yield from [_lag_terms(job, passes=1), lag_band_work(job), lag_band_work(job)]
+
+
+_PASSES_OVER_GROUPS, _COPIES_OF_A_GROUP = ByGaps(complete=60, gapped=150), 3
+_A_GROUP, _TERMS_KEPT_A_POINT, _TERMS_KEPT_A_LAG = Work(cells=3e6), 3, 6
+_A_PERMUTATION, _A_PERMUTED_POOL = Work(cells=2000), Work(cells=40)
+
+
+def _groups(job: Job) -> Iterator[Work]:
+    groups, lags, compared = (
+        len(job.group_sizes),
+        job.options.lag_count,
+        min(job.points, MOST_COMPARED_POINTS),
+    )
+    if groups == 1:
         return
     yield _lag_terms(job, passes=2)
-    yield _Step(cells=(150 if job.gapped else 60) * job.values, scratch=3 * job.values / job.groups)
-    lags, compared = job.options.lag_count, min(job.points, MOST_COMPARED_POINTS)
-    for units in design.group_sizes.tolist():
+    yield job.values * Work(cells=_PASSES_OVER_GROUPS.of(job), scratch=_COPIES_OF_A_GROUP / groups)
+    terms = _TERMS_KEPT_A_POINT * (job.points + compared) + _TERMS_KEPT_A_LAG * lags
+    for units in job.group_sizes:
         pools = min(units, MOST_POOLS)
-        yield from [_lag_band(job, pools), _band(job, compared, pools)]
-        yield _Step(cells=3e6, kept=pools * (3 * job.points + 6 * lags + 3 * compared))
-    pools = min(int(design.group_sizes.max()), MOST_POOLS)
-    for _ in range(job.groups - 1):
+        yield from [lag_band_work(job, pools), band_work(job, compared, pools)]
+        yield _A_GROUP + Work(kept=pools * terms)
+    pools = min(max(job.group_sizes), MOST_POOLS)
+    for _ in range(groups - 1):
         # A contrast resamples both of its groups, and then permutes their units.
         for coordinates in (lags, lags, compared, job.points):
-            yield from [_band(job, coordinates, pools), _band(job, coordinates, pools, lines=0)]
-        yield _Step(cells=job.options.draws * (2000 + 40 * pools))
-
-
-def _included_steps(job: _Job) -> Iterator[_Step]:
-    options = job.options
-    side, levels, draws = options.surface_points, len(options.levels), options.draws
-    pairs, sampled = min(side, job.points) ** 2 / 2, min(job.points, MOST_VARIANCE_POINTS)
-    terms = (surface_knots(job.curves, options.spline_order) + options.spline_order) ** 2 / 2
-    kept, ids = min(options.components or job.size / 2, job.curves), job.id_bytes / _JSON_BYTES
-    variance = _Step(cells=(80 if job.gapped else 25) * job.values)
-    steps = {
-        "mean": [_band(job, job.points), _Step(cells=4 * job.values, reported=job.points)],
-        "variance": [variance, _band(job, sampled)],
-        "correlation": [_lag_band(job)],
-        "variogram": [_lag_band(job)],
-        "surface": [
-            variance,
-            _band(job, pairs, lines=2),
-            _Step(cells=(20 if job.gapped else 4) * job.curves * pairs),
-        ],
-        "curves": [_Step(cells=4000 * job.curves, kept=50 * job.curves, reported=job.curves * (6 + ids))],
-        "planning": [_Step(cells=2e6 + draws * (10 * job.pools + options.lag_count), reported=50)],
-        "fpca": [_Step(reported=(job.curves + 201) * (kept + 1) + job.curves * ids)],
-        "stationary_envelope": [_Step(reported=side**2 * (1 + 2 * levels))],
-        "surface_envelope": [
-            _Step(
-                cells=draws * (side**2 / 2 + 10 * terms) + 8 * job.values + 4 * side**2 * terms,
-                products=draws * side**2 / 2 * terms + 8 * terms**3,
-                scratch=2 * side**2 * terms + 16 * terms**2 + 6 * job.points * options.spline_order**2,
-                reported=side**2 * (3 + 2 * levels),
-            )
-        ],
-    }
-    for name in set(options.include):
-        yield from steps[name]
-
-
-def _lag_terms(job: _Job, passes: int) -> _Step:
-    """Each curve's term at each lag. A curve with gaps has a fit of its own."""
-    size, lags = job.likely_size, job.options.lag_count + 30
-    irregular = job.gapped if job.is_even else job.curves
-    cells: float = job.curves * (30 * job.points + 4 * lags)
-    products = job.curves * (60 * job.points + 8 * lags * size)
-    for share, splines in ((0.45, job.size), (0.55, job.largest_size)):
-        cells += share * job.gapped * (12 * splines**2 + 4 * lags * splines + 20 * job.points)
-        products += share * job.gapped * 2 * splines**3
-    return _Step(
-        cells=passes * cells + irregular * job.points * (60 if job.is_even else 300),
-        products=passes * products,
-        kept=4 * lags * job.pools,
-        scratch=8 * job.points * (1 if job.is_even else 10) + (2.3e6 if job.gapped else 0),
-    )
-
-
-def _band(job: _Job, coordinates: float, pools: int | None = None, *, lines: int = 1) -> _Step:
-    """A bootstrap of a supremum. Each coordinate is reported `lines` times, with its x and its edges."""
-    draws, pools = job.options.draws, pools or job.pools
-    # Only the counts of the first few thousand draws are kept from one band for the next.
-    drawing = pools * (1 if draws <= 8000 else 12)
-    return _Step(
-        cells=3e5 + draws * (2 * coordinates + drawing + 10) + 10 * coordinates * pools,
-        products=draws * coordinates * pools,
-        kept=draws,
-        scratch=4 * coordinates * pools + 3 * draws,
-        reported=lines * coordinates * (2 + 2 * len(job.options.levels)),
-    )
-
-
-def _lag_band(job: _Job, pools: int | None = None) -> _Step:
-    """With few units, each replicate is also centred at its own mean curve."""
-    lags, size, band = job.options.lag_count, job.likely_size, _band(job, job.options.lag_count, pools)
-    recentred = job.options.draws * ((pools or job.pools) <= MOST_RECENTRED_UNITS)
-    return _Step(
-        band.cells + 100 * lags * size + recentred * (lags + size**2 / 4),
-        band.products + 4 * recentred * lags * size,
-        band.kept + lags * min(recentred, 2000) / 2,
-        band.scratch + lags * min(recentred, 2000),
-        band.reported,
-    )
+            yield from [band_work(job, coordinates, pools), band_work(job, coordinates, pools, lines=0)]
+        yield job.options.draws * (_A_PERMUTATION + pools * _A_PERMUTED_POOL)

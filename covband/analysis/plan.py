@@ -1,12 +1,13 @@
 """Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from covband.analysis.cost import Cost, estimate_cost
+from covband.analysis.cost import Cost, Job, estimate_cost
 from covband.analysis.gap_check import check_gaps
+from covband.analysis.parts import PARTS
+from covband.analysis.prepared import Prepared
 from covband.batch.groups import reference_group
 from covband.batch.inputs import RawBatch
 from covband.batch.membership import check_subjects
@@ -14,10 +15,8 @@ from covband.batch.selection import Batch, select_batch
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
 from covband.stats.caches import forget_if_long
-from covband.stats.design import Design
 from covband.stats.models.families import FAMILIES
 from covband.stats.smoothing.knots import (
-    KnotPolicy,
     feasible_knots,
     points_needed,
     supported_knots,
@@ -28,27 +27,6 @@ from covband.stats.smoothing.splines import Grid
 _LONGEST_LAG = 0.98
 _LONGEST_OVERHANG = 1.5
 _ROUNDING = 1 + 1e-9
-
-
-@dataclass(frozen=True)
-class Prepared:
-    """A submission that has passed every check."""
-
-    batch: Batch
-    options: Options
-    domain: tuple[float, float]
-    max_lag: float
-    grid: Grid
-    knots: KnotPolicy
-    design: Design
-    """With `block_length` "auto", it has no blocks yet."""
-    reference: int | None
-    """Its place among the groups, if there are any."""
-    cost: Cost
-
-    @property
-    def span(self) -> float:
-        return self.domain[1] - self.domain[0]
 
 
 def prepare(
@@ -69,7 +47,10 @@ def prepare(
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
     grid = Grid.of((batch.x - start) / (end - start))
-    cost = estimate_cost(batch, design, grid, wanted, options)
+    job = Job.of(batch, design, grid, wanted, options)
+    cost = estimate_cost(
+        job, (work for name in sorted(set(options.include)) for work in PARTS[name].work(job))
+    )
     if admit:
         admit(cost)
     if batch.observed is not None:

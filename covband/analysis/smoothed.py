@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from covband.analysis.plan import Prepared
+from covband.analysis.prepared import Prepared
 from covband.analysis.scales import Scales
 from covband.schema.result import KnotSelection
 from covband.stats.arrays import Floats

@@ -1,16 +1,17 @@
 """One analysis, as the sequence of the method's steps."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from covband.analysis import parts, published
 from covband.analysis.comparison import comparison
 from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
 from covband.analysis.overview import data_summary, overview
-from covband.analysis.plan import Prepared, prepare
+from covband.analysis.parts import PARTS
+from covband.analysis.plan import prepare
+from covband.analysis.prepared import Prepared
 from covband.analysis.smoothed import Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.summary import summarize
@@ -74,10 +75,10 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
     with stage("stationarity", 0.6, 0.7):
         stationarity = check_stationarity(smoothed.curves, smoothed.resampler)
     with stage("finishing", 0.7, 1.0):
-        further = _included(smoothed, found) | {
-            "replicates": replicates(smoothed),
-            "comparison": comparison(smoothed),
+        further: dict[str, Any] = {
+            name: PARTS[name].build(smoothed, found.band) for name in dict.fromkeys(plan.options.include)
         }
+        further |= {"replicates": replicates(smoothed), "comparison": comparison(smoothed)}
         warnings = _warnings(smoothed, found, stationarity)
 
     scales, band, lags = smoothed.scales, found.band, smoothed.lags
@@ -103,24 +104,6 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         **further,
     )
     return result.model_copy(update={"summary": summarize(result)})
-
-
-def _included(smoothed: Smoothed, found: BandAndTests) -> dict[str, Any]:
-    builders: dict[str, Callable[[Smoothed], object]] = {
-        "mean": parts.mean,
-        "variance": parts.variance,
-        "correlation": parts.correlation,
-        "variogram": parts.variogram,
-        "surface": parts.surface,
-        "curves": parts.curves,
-        "planning": parts.planning,
-        "fpca": published.fpca,
-        "stationary_envelope": lambda smoothed: published.stationary_envelope(smoothed, found.band),
-        "surface_envelope": published.surface_envelope,
-    }
-    return {
-        name: build(smoothed) for name, build in builders.items() if name in smoothed.plan.options.include
-    }
 
 
 def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> list[ResultWarning]:

@@ -44,7 +44,8 @@ def _name(text: str) -> str:
 
 def _listed(names: Sequence[str]) -> str:
     shown = [_name(name) for name in names[:_MOST_NAMED]]
-    shown += [f"{len(names) - _MOST_NAMED:,} more"] * (len(names) > _MOST_NAMED)
+    if len(names) > _MOST_NAMED:
+        shown.append(f"{len(names) - _MOST_NAMED:,} more")
     return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
 
 
@@ -88,9 +89,9 @@ def _reach(result: Result) -> str:
             f"Correlation reaches far: it stays at {_floored(correlation[lowest])} or more up to the largest"
             f" lag, {units.distance(lags[-1])}."
         )
-        return text + " A curve that is high in one place is high all along." * bool(
-            correlation[lowest] >= _MOSTLY_OFFSET
-        )
+        if correlation[lowest] >= _MOSTLY_OFFSET:
+            text += " A curve that is high in one place is high all along."
+        return text
     text = f"Correlation falls to 0.5 at a lag of {falls_to(0.5)}"
     if correlation[lowest] > _NEGLIGIBLE_CORRELATION:
         return (
@@ -162,14 +163,15 @@ def _closest_model(result: Result) -> str:
     closest = int(np.argmin(gaps))
     name, p_value = model_names(result.tests)[closest], result.tests[closest].p_value
     name = name if name.startswith(("Matérn", "Gaussian")) else name.lower()
-    text = f"The {name} model" + f" is the closest of {len(gaps)}, and" * (len(gaps) > 1)
+    text = f"The {name} model"
+    if len(gaps) > 1:
+        text += f" is the closest of {len(gaps)}, and"
     text += f" misses {misfit_text(gaps[closest])}"
     evidence = p_value_text(result, p_value)
     if not rejects(result, p_value):
         return f"{text}. It is not rejected ({evidence})."
-    return (
-        f"{text}: {'little, but ' * (gaps[closest] < _SMALL_MISFIT)}more than chance explains ({evidence})."
-    )
+    size = "little, but more" if gaps[closest] < _SMALL_MISFIT else "more"
+    return f"{text}: {size} than chance explains ({evidence})."
 
 
 def _groups(result: Result, comparison: Comparison) -> Iterator[str]:
@@ -212,7 +214,9 @@ def _where(result: Result, contrast: Contrast) -> str:
         at = _clearest(result, along_x, null=1.0)
         place, ratio = Units.of(result).place(along_x.x[at]), number(along_x.estimate[at], 2)
         text += f" The difference is clearest at {place}, where the ratio is {ratio}."
-    return text + " The correlation differs too." * rejects(result, contrast.correlation_difference.p_value)
+    if rejects(result, contrast.correlation_difference.p_value):
+        text += " The correlation differs too."
+    return text
 
 
 def _means(result: Result, comparison: Comparison) -> str:

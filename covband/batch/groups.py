@@ -46,7 +46,7 @@ def _check_group(batch: Batch, design: Design, options: Options, group: int, ref
         what = "blocks" if options.block_length else "curves" if size == len(rows) else "subjects"
         detail = (
             f"A group needs at least {FEWEST_SUBJECTS} independent {what}, and {name} has {size}."
-            f" Measure more{', or leave the group out' * can_go}."
+            f" Measure more{', or leave the group out' if can_go else ''}."
         )
         raise refusal("group_too_small", "/groups", detail, without)
     values = batch.values[rows]

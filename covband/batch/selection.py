@@ -86,7 +86,7 @@ class Batch:
         words = (
             f"Point {place + 1} is at x = {given[place]:.10g}, but it stands next to {beside}, and the others"
             f" run from {others[0]:.10g} to {others[-1]:.10g}. If it is mistyped, correct"
-            f" it{' or leave it out' * bool(fix)}."
+            f" it{' or leave it out' if fix else ''}."
         )
         return StrayX(place, words, fix)
 

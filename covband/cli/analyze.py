@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
     except InputError as error:
         fix = Fix.model_validate(error.fix) if error.fix else None
         is_own_limit = error.code == "too_many_values" and not arguments.url
-        detail = error.detail + " Or raise --max-values." * is_own_limit
+        detail = f"{error.detail} Or raise --max-values." if is_own_limit else error.detail
         return _fail(Exit.REFUSED, detail, describe_fix(fix, vars(arguments)) if fix else ())
     except ServiceError as error:
         advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""

@@ -71,7 +71,7 @@ def notebook_html(result: Result) -> str:
 def _reading_facts(reading: Reading) -> dict[str, object]:
     return {
         "File": reading.file_name,
-        "Files": ", ".join(reading.files) + ", …" * (reading.file_count > len(reading.files) > 0),
+        "Files": ", ".join(reading.files) + (", …" if reading.file_count > len(reading.files) > 0 else ""),
         "Table": next((table.label for table in reading.tables if table.position == reading.table), None),
         "Format": reading.format,
         "Sheet": reading.sheet,

@@ -4,7 +4,8 @@ import csv
 import io
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -13,14 +14,14 @@ from covband.render.optional import optional_module
 from covband.render.text import numbered, printable
 from covband.schema.comparison import Comparison
 from covband.schema.curves import Curve, CurveBand, Interval
+from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
 from covband.schema.result import Result
 
-Part = Literal["lags", "mean", "variance", "surface", "curves", "planning", "comparison"]
 Columns = dict[str, Sequence[Any]]
 
 
-def to_csv(result: Result, part: Part = "lags") -> str:
+def to_csv(result: Result, part: str = "lags") -> str:
     """One of the result's tables, at full precision, with one header row.
 
     `lags` has a row for each lag and holds numbers alone: `lag`, `covariance`, `standard_error`, the bands,
@@ -35,16 +36,16 @@ def to_csv(result: Result, part: Part = "lags") -> str:
     return table.getvalue()
 
 
-def to_frame(result: Result, part: Part = "lags") -> Any:
+def to_frame(result: Result, part: str = "lags") -> Any:
     return optional_module("pandas").DataFrame(_columns(result, part))
 
 
-def parts_of(result: Result) -> list[Part]:
+def parts_of(result: Result) -> list[str]:
     """The tables that the result can give."""
     return ["lags", *(part for part in _TABLES if getattr(result, part))]
 
 
-def _columns(result: Result, part: Part) -> Columns:
+def _columns(result: Result, part: str) -> Columns:
     if part not in parts_of(result):
         raise InputError(
             "no_such_part",
@@ -78,7 +79,7 @@ def _by_lag(result: Result) -> Columns:
     columns["stationarity_p_value"] = [result.stationarity.p_value] * rows
 
     # The columns of version 0.1 end here, and keep their places.
-    curves = {"correlation": result.correlation, "variogram": result.variogram}
+    curves = {name: getattr(result, name) for name in shown_curves("lag")}
     numbers = {"noise_variance": result.noise_variance, "unsmoothed": int(result.estimator == "unsmoothed")}
     for name, test in tests.items():
         numbers[f"{name}_misfit"] = test.misfit
@@ -109,8 +110,8 @@ def _mean(mean: MeanCurve) -> Columns:
     return {"x": mean.x, "mean": mean.sample, **_edges(mean.bands), "spline": mean.values}
 
 
-def _variance(variance: Curve) -> Columns:
-    return {"x": variance.x, "variance": variance.estimate, **_edges(variance.bands)}
+def _along_x(name: str, curve: Curve) -> Columns:
+    return {"x": curve.x, name: curve.estimate, **_edges(curve.bands)}
 
 
 def _surface(surface: Surface) -> Columns:
@@ -152,11 +153,15 @@ def _comparison(comparison: Comparison) -> Columns:
     return dict(columns)
 
 
-_TABLES: dict[Part, Callable[[Any], Columns]] = {
+_TABLES: dict[str, Callable[[Any], Columns]] = {
     "mean": _mean,
-    "variance": _variance,
+    **{name: partial(_along_x, name) for name in shown_curves("x")},
     "surface": _surface,
     "curves": _records,
     "planning": _records,
     "comparison": _comparison,
 }
+if TYPE_CHECKING:
+    Part = str
+else:
+    Part = Literal["lags", *_TABLES]

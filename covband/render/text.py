@@ -47,7 +47,7 @@ def as_percent(share: float) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def range_text(interval: Interval, write: Callable[[float], str] = number) -> str:

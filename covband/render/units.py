@@ -44,6 +44,12 @@ class Units:
         unit = self.y_unit if self.y_unit.isalpha() else f"({self.y_unit})"
         return f"{quantity} ({unit}²)" if self.y_unit else quantity
 
+    def to_power(self, quantity: str, power: int) -> str:
+        """The title of an axis in the values' units to the power 0, 1 or 2."""
+        if power == 1 and self.y_unit:
+            return f"{quantity} ({self.y_unit})"
+        return self.squared(quantity) if power == 2 else quantity
+
     def value(self, value: float) -> str:
         return f"{number(value)} {self.y_unit}".rstrip()
 

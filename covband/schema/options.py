@@ -1,7 +1,7 @@
 """The options of an analysis. The OpenAPI file, the web form and the command line all read them here."""
 
 from itertools import pairwise
-from typing import Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, whole_float_as_int
+from covband.schema.included import IncludedParts
 from covband.schema.reading import ReadOptions
 from covband.stats.models.families import FAMILIES, SMOOTHNESS
 
@@ -24,18 +25,10 @@ _MAX_TABLE_ROWS = 10_001
 Method = Literal["calibrated", "paper"]
 ModelName = Literal["spherical", "matern", "gaussian", "exponential", "periodic", "table"]
 KnotRule = Literal["auto", "formula", "gcv", "bic"]
-Extra = Literal[
-    "mean",
-    "fpca",
-    "stationary_envelope",
-    "surface_envelope",
-    "correlation",
-    "variogram",
-    "variance",
-    "surface",
-    "curves",
-    "planning",
-]
+if TYPE_CHECKING:
+    Extra = str
+else:
+    Extra = Literal[*IncludedParts.model_fields]
 BandShape = Literal["skewed", "symmetric"]
 
 

@@ -1,28 +1,19 @@
 """The result of an analysis. Lags and ranges are in the units of `x`, covariances in squared units."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
 
 from covband.schema.base import Reply
 from covband.schema.comparison import Comparison
-from covband.schema.curves import Curve, Interval
+from covband.schema.curves import Interval
+from covband.schema.included import IncludedParts
 from covband.schema.options import BandShape, Options
 from covband.schema.parts import (
-    CurveScore,
-    Fpca,
-    MeanCurve,
     Overview,
-    PlanningRow,
     Replicates,
-    StationaryEnvelope,
-    Surface,
-    SurfaceEnvelope,
 )
 from covband.schema.warnings import ResultWarning
-
-if TYPE_CHECKING:
-    from covband.render.table import Part
 
 
 class Band(Reply):
@@ -123,8 +114,8 @@ class KnotSelection(Reply):
     """The criterion's value for each candidate. The smallest wins."""
 
 
-class Result(Reply):
-    """The covariance as a function of lag, its bands and its tests."""
+class _Essentials(Reply):
+    """What every result has. As the last base of `Result`, it puts these fields first."""
 
     lags: list[float]
     """Evenly spaced lags from 0 to `max_lag`."""
@@ -158,33 +149,18 @@ class Result(Reply):
     """A picture of the batch."""
     options: Settings | None = None
     """The options as they were asked for. `null` in a result of version 0.1."""
-    mean: MeanCurve | None = None
-    """The mean curve, when included."""
-    fpca: Fpca | None = None
-    """The principal components, when included."""
-    stationary_envelope: StationaryEnvelope | None = None
-    """The band as a surface, when included."""
-    surface_envelope: SurfaceEnvelope | None = None
-    """The published envelope of the covariance surface, when included."""
+
+
+class Result(IncludedParts, _Essentials):
+    """The covariance as a function of lag, its bands and its tests."""
+
     replicates: Replicates | None = None
     """The covariance between and within subjects, where subjects repeat."""
-    correlation: Curve | None = None
-    """C(h) / C(0), when included."""
-    variogram: Curve | None = None
-    """C(0) - C(h), without the nugget, when included."""
-    variance: Curve | None = None
-    """The variance along x, free of noise, when included."""
-    surface: Surface | None = None
-    """The covariance of every pair of points, when included."""
-    curves: list[CurveScore] | None = None
-    """Every curve, oddest first, when included."""
-    planning: list[PlanningRow] | None = None
-    """What other numbers of subjects would give, when included."""
     comparison: Comparison | None = None
     """The comparison of groups, where there are any."""
 
     # `render` builds on this module, so these methods load it only when they are called.
-    def to_frame(self, part: "Part" = "lags") -> Any:
+    def to_frame(self, part: str = "lags") -> Any:
         """A table of `covband.render.to_csv` as a pandas DataFrame: by default, a row for each lag."""
         from covband.render.table import to_frame
 

@@ -76,9 +76,9 @@ def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
         message = (
             f"Some curves are exact copies ({len(pairs)} in all): {shown}. The band counts each as an"
             f" independent curve, which makes it {'too' if doubtful else 'a little too'} narrow."
-            + f" Only {distinct} curves differ, which is too few for any band."
-            * (distinct < FEWEST_CURVES)
         )
+        if distinct < FEWEST_CURVES:
+            message += f" Only {distinct} curves differ, which is too few for any band."
         yield about_curves(
             smoothed, "duplicate_curves", message, [repeat for _, repeat in pairs], doubtful=doubtful
         )
@@ -109,7 +109,8 @@ def _odd(smoothed: Smoothed) -> ResultWarning | None:
     values, batch = smoothed.curves.values, smoothed.plan.batch
     share = float(np.square(values[odd]).sum() / np.vdot(values, values))
     shown = [f"{batch.named([row])} ({smoothed.odd_reason(row)})" for row in odd[:3]]
-    shown += [f"{len(odd) - 3} more"] * (len(odd) > 3)
+    if len(odd) > 3:
+        shown.append(f"{len(odd) - 3} more")
     differ, make = (
         ("One curve differs", "It makes") if len(odd) == 1 else (f"{len(odd)} curves differ", "They make")
     )
@@ -162,9 +163,9 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
             curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
         )
     if batch.missing:
-        filled = " The published envelope alone fills each gap from a spline." * (
-            "surface_envelope" in options.include
-        )
+        filled = ""
+        if "surface_envelope" in options.include:
+            filled = " The published envelope alone fills each gap from a spline."
         yield ResultWarning(
             code="missing_values",
             message=f"Values are missing ({batch.missing} of {batch.values.size}). Each curve counts on its"
@@ -176,10 +177,13 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
 def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, grid = smoothed.plan.batch, smoothed.plan.grid
     if batch.sparse_x.size:
-        shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5]) + ", ..." * (batch.sparse_x.size > 5)
+        shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5])
+        if batch.sparse_x.size > 5:
+            shown += ", ..."
+        curves = "curves of a group" if batch.raw.groups else "curves"
         yield ResultWarning(
             code="points_left_out",
-            message=f"Points at which fewer than 3 curves{' of a group' * bool(batch.raw.groups)} have a"
+            message=f"Points at which fewer than 3 {curves} have a"
             f" value were left out ({batch.sparse_x.size} in all): x = {shown}.",
             severity="note",
         )

@@ -45,7 +45,8 @@ def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
 
 def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
     design = smoothed.curves.design
-    fewest, where = int(design.group_sizes.min()), " in the smallest group" * (len(design.group_sizes) > 1)
+    fewest = int(design.group_sizes.min())
+    where = " in the smallest group" if len(design.group_sizes) > 1 else ""
     if design.has_repeats or where:
         what = (
             "curves"

@@ -58,13 +58,12 @@ def about_route(smoothed: Smoothed) -> Iterator[ResultWarning]:
 
 def about_stationarity(options: Options, test: Test, seems_dependent: bool) -> Iterator[ResultWarning]:
     if test.p_value <= 0.05:
+        other_cause = " Dependence between the curves is another possible cause." if seems_dependent else ""
         yield ResultWarning(
             code="not_stationary",
             message=f"The covariance changes along x (p = {test.p_value:.2g}). The band still holds for the"
             " covariance averaged over all pairs of points that are a given lag apart. The variance along x"
-            " and the surface show where it changes."
-            + " Dependence between the curves is another possible cause."
-            * seems_dependent,
+            f" and the surface show where it changes.{other_cause}",
             severity="note",
             fix=_including(options, "Show where it changes", "variance", "surface"),
         )
@@ -85,15 +84,14 @@ def about_fits(options: Options, models: list[TestedModel]) -> Iterator[ResultWa
                 severity="note",
             )
         if fit.on_bound:
-            is_limit = (
-                "smoothness" in fit.on_bound and fit.parameters["smoothness"] > SMOOTHNESS.bounds[1] / 2
-            )
+            limit = ""
+            if "smoothness" in fit.on_bound and fit.parameters["smoothness"] > SMOOTHNESS.bounds[1] / 2:
+                limit = " At this smoothness it is the Gaussian model."
             yield ResultWarning(
                 code="fit_on_bound",
                 message=f"The fitted {' and '.join(fit.on_bound)} of the {model} model ended at the edge of"
-                " what is allowed. Read the value as a limit, not as an estimate. It has no interval."
-                + " At this smoothness it is the Gaussian model."
-                * is_limit,
+                " what is allowed. Read the value as a limit, not as an estimate."
+                f" It has no interval.{limit}",
                 severity="note",
             )
     if options.method == "paper" and fits:

@@ -17,7 +17,9 @@ _MOST_LISTED = 20
 
 def batch_plot(result: Result, overview: Overview) -> Plot:
     units, mean, sd = Units.of(result), np.array(overview.mean), np.array(overview.sd)
-    name = "Mean ± 2 standard deviations" + " within groups" * bool(result.comparison)
+    name = "Mean ± 2 standard deviations"
+    if result.comparison:
+        name += " within groups"
     edges = (mean - 2 * sd).tolist(), (mean + 2 * sd).tolist()
     spread = Series("area", name, overview.x, edges, Pen("green", opacity=0.2))
     line = Series("lines", "Mean", overview.x, [overview.mean], Pen(width=1.4))
@@ -50,7 +52,7 @@ def _among_the_others(result: Result, overview: Overview, flagged: list[str]) ->
     drawn, kind = len(ids) - len(odd), "others" if odd else "curves"
     total = result.data.curves - len(flagged)
     name = f"{drawn} of {total:,} {kind}" if drawn < total else f"{drawn} {kind}"
-    limit = f", with the {_LISTED_CURVES} oddest" * (len(flagged) > _LISTED_CURVES)
+    limit = f", with the {_LISTED_CURVES} oddest" if len(flagged) > _LISTED_CURVES else ""
     figures = []
     for title, rows in ((f"Curves{limit}", values), ("Curves less the mean of all", values - overview.mean)):
         others = np.delete(rows, odd, axis=0).tolist()

@@ -37,7 +37,8 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
     for place, contrast in enumerate(comparison.contrasts, 1):
         title = f"{shortened(contrast.group, 40)} against {shortened(comparison.reference, 40)}"
         caption = "Where a band leaves the level line, the two differ."
-        caption += " The same subjects are in both, so they are compared in pairs." * contrast.paired
+        if contrast.paired:
+            caption += " The same subjects are in both, so they are compared in pairs."
         if len(comparison.contrasts) > 1:
             caption += " The p-values allow for the number of groups, and the bands do not."
         folded = len(comparison.contrasts) > _MOST_UNFOLDED

@@ -28,7 +28,9 @@ def covariance_plot(result: Result) -> Plot:
     for place, (test, name) in enumerate(zip(result.tests, model_names(result.tests), strict=True)):
         pen = series_pen(place, len(result.tests))
         off_scale = min(test.expected) > y.high or max(test.expected) < y.low
-        remark = ", fitted" * bool(test.fitted) + ", off scale" * off_scale
+        remark = ", fitted" if test.fitted else ""
+        if off_scale:
+            remark += ", off scale"
         remark += f": {p_value_text(result, test.p_value)}"
         series.append(Series("lines", name, lags, [test.expected], pen, remark))
         if test.values != test.expected:
@@ -36,7 +38,7 @@ def covariance_plot(result: Result) -> Plot:
             series.append(
                 Series("lines", f"{name} formula", lags, [test.values], thin, switch="Bare formulas")
             )
-    title = "Covariance by lag" + ", within groups" * bool(result.comparison)
+    title = "Covariance by lag, within groups" if result.comparison else "Covariance by lag"
     return Plot(title, axis(Units.of(result).lag, lags), y, series)
 
 
@@ -54,7 +56,9 @@ def footnote(result: Result) -> str:
     """What a figure that stands alone must say of itself."""
     data = result.data
     note = f"{data.curves:,} curves of {data.points:,} points; {result.settings.method} method."
-    note += " The band is simultaneous." + " The groups are pooled." * bool(result.comparison)
+    note += " The band is simultaneous."
+    if result.comparison:
+        note += " The groups are pooled."
     if any(test.expected != test.values for test in result.tests):
         note += " Models are drawn as tested: the estimate expected under each."
     if result.settings.method != "paper" and any(test.fitted for test in result.tests):

@@ -17,6 +17,7 @@ from covband.render.text import number
 from covband.render.units import Units
 from covband.render.wording import repeatability_text
 from covband.schema.curves import Curve
+from covband.schema.included import Shown, shown_curves
 from covband.schema.parts import MeanCurve, PlanningRow, Replicates
 from covband.schema.result import Result
 
@@ -27,19 +28,10 @@ def sections(result: Result) -> Iterator[Section]:
         yield from comparison_sections(result, result.comparison)
     if odd := odd_curve_section(result):
         yield odd
-    if result.variance:
-        figure = plot("Variance along x", units.x, units.squared("Variance"), *banded(result.variance, level))
-        yield Section(
-            "variance", figure.title, "Where the curves differ most, with noise taken out.", [figure]
-        )
+    yield from _plain_curves(result, shown_curves("x"), units, level)
     if result.mean:
         yield _mean(result.mean, units, level)
-    if result.correlation:
-        yield _correlation(result.correlation, units, level)
-    if result.variogram:
-        figure = plot("Variogram", units.lag, units.squared("Semivariance"), *banded(result.variogram, level))
-        caption = "Half the variance of the difference of two points, with noise taken out."
-        yield Section("variogram", figure.title, caption, [figure])
+    yield from _plain_curves(result, shown_curves("lag"), units, level)
     if result.replicates:
         yield _replicates(result, result.replicates, units, level)
     if result.surface:
@@ -64,13 +56,20 @@ def _mean(mean: MeanCurve, units: Units, level: float) -> Section:
     return Section("mean", figure.title, caption, [figure])
 
 
-def _correlation(correlation: Curve, units: Units, level: float) -> Section:
-    figure = plot("Correlation by lag", units.lag, "Correlation", *banded(correlation, level))
-    # With one curve far out, the band can reach well beyond -1 and 1.
-    span = [*np.clip([figure.y.low, figure.y.high], -1, 1), *correlation.estimate]
-    figure = replace(figure, y=axis("Correlation", span, ticks=5, margin=0.04))
-    caption = "The covariance as a share of the variance: 1 where two points move as one."
-    return Section("correlation", figure.title, caption, [figure])
+def _plain_curves(
+    result: Result, declared: dict[str, Shown], units: Units, level: float
+) -> Iterator[Section]:
+    for name, shown in declared.items():
+        if not (curve := getattr(result, name)):
+            continue
+        quantity = units.to_power(shown.quantity, shown.power)
+        figure = plot(
+            shown.title, units.lag if shown.along == "lag" else units.x, quantity, *banded(curve, level)
+        )
+        if shown.limit:
+            span = [*np.clip([figure.y.low, figure.y.high], -shown.limit, shown.limit), *curve.estimate]
+            figure = replace(figure, y=axis(quantity, span, ticks=5, margin=0.04))
+        yield Section(name, shown.title, shown.caption, [figure])
 
 
 def _replicates(result: Result, replicates: Replicates, units: Units, level: float) -> Section:

@@ -85,8 +85,8 @@ def envelope_sections(result: Result) -> Iterator[Section]:
 def _remarks(values: Floats, scale: ColourScale) -> str:
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     beyond = low < scale.axis.low or high > scale.axis.high
-    zero = " A white line marks 0." * (low < 0 < high)
-    return zero + " Values beyond the colour bar take the colour of its end." * beyond
+    zero = " A white line marks 0." if low < 0 < high else ""
+    return f"{zero} Values beyond the colour bar take the colour of its end." if beyond else zero
 
 
 def surface_details(surface: SurfaceEnvelope, units: Units) -> Section:

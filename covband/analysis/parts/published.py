@@ -2,16 +2,21 @@
 
 import numpy as np
 
+from covband.analysis.cost import Job, Work
+from covband.analysis.declaration import Part
 from covband.analysis.smoothed import Smoothed
 from covband.schema.parts import EnvelopeBand, Fpca, StationaryEnvelope, SurfaceEnvelope
 from covband.stats.arrays import Floats, blocks, evenly_picked, with_nulls
 from covband.stats.inference.engine import Inference
-from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation
+from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation, surface_knots
 
 _EIGENFUNCTION_POINTS = 201
+_A_TERM_IN_A_DRAW, _A_TERM_AT_A_PAIR = Work(cells=10), Work(cells=8, scratch=4)
+_A_VALUE_IN_THE_SURFACE, _A_SPLINE_PRODUCT = Work(cells=8), Work(scratch=6)
+_SOLVING_PRODUCTS, _SOLVING_COPIES = 8, 16
 
 
-def fpca(smoothed: Smoothed) -> Fpca:
+def fpca(smoothed: Smoothed, _band: Inference) -> Fpca:
     plan, components, at = smoothed.plan, smoothed.components, np.linspace(0, 1, _EIGENFUNCTION_POINTS)
     return Fpca(
         x=np.linspace(*plan.domain, len(at)).tolist(),
@@ -43,7 +48,7 @@ def stationary_envelope(smoothed: Smoothed, band: Inference) -> StationaryEnvelo
     )
 
 
-def surface_envelope(smoothed: Smoothed) -> SurfaceEnvelope:
+def surface_envelope(smoothed: Smoothed, _band: Inference) -> SurfaceEnvelope:
     options, x, curves = smoothed.plan.options, smoothed.plan.batch.x, smoothed.curves
     at = np.linspace(curves.grid.points[0], curves.grid.points[-1], options.surface_points)
     surface = estimate_surface(curves, at, order=options.spline_order, draws=options.draws, seed=options.seed)
@@ -71,3 +76,32 @@ def _envelope(level: float, critical: float, lower: Floats, upper: Floats) -> En
     return EnvelopeBand(
         level=level, critical_value=critical, lower=with_nulls(lower), upper=with_nulls(upper)
     )
+
+
+def _fpca_work(job: Job) -> list[Work]:
+    kept = min(job.options.components or job.size / 2, job.curves)
+    return [Work(reported=(job.curves + _EIGENFUNCTION_POINTS) * (kept + 1) + job.all_ids)]
+
+
+def _stationary_envelope_work(job: Job) -> list[Work]:
+    return [Work(reported=job.options.surface_points**2 * (1 + job.edges))]
+
+
+def _surface_envelope_work(job: Job) -> list[Work]:
+    draws, order, pairs = job.options.draws, job.options.spline_order, job.options.surface_points**2 / 2
+    terms = (surface_knots(job.curves, order) + order) ** 2 / 2
+    return [
+        Work(cells=draws * pairs, products=draws * pairs * terms, reported=2 * pairs * (3 + job.edges))
+        + draws * terms * _A_TERM_IN_A_DRAW
+        + pairs * terms * _A_TERM_AT_A_PAIR
+        + terms**2 * Work(products=_SOLVING_PRODUCTS * terms, scratch=_SOLVING_COPIES)
+        + job.values * _A_VALUE_IN_THE_SURFACE
+        + job.points * order**2 * _A_SPLINE_PRODUCT
+    ]
+
+
+DECLARED = [
+    Part("fpca", fpca, _fpca_work),
+    Part("stationary_envelope", stationary_envelope, _stationary_envelope_work),
+    Part("surface_envelope", surface_envelope, _surface_envelope_work),
+]

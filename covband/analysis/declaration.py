@@ -1,0 +1,39 @@
+"""How a part of a result is declared: how it is made, and what that takes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from covband.analysis.cost import Job, Work
+from covband.analysis.smoothed import Smoothed
+from covband.schema.base import Reply
+from covband.stats.arrays import Floats
+from covband.stats.inference.engine import Inference, infer
+from covband.stats.terms import Terms
+
+
+@dataclass(frozen=True)
+class Part:
+    name: str
+    """Its field in `IncludedParts`, and so its name in `include`."""
+    build: Callable[[Smoothed, Inference], object]
+    """The second argument is the band of the covariance."""
+    work: Callable[[Job], list[Work]]
+
+
+@dataclass(frozen=True)
+class Band:
+    """A part that is an estimate with a simultaneous band."""
+
+    name: str
+    terms: Callable[[Smoothed], tuple[Terms, Floats | float]]
+    """On the unit scale, with the slack to add below and above the band."""
+    in_units: Callable[[Smoothed, Inference], Reply]
+    """From the band on the unit scale to the result's field."""
+    work: Callable[[Job], list[Work]]
+
+    def infer(self, smoothed: Smoothed) -> Inference:
+        terms, slack = self.terms(smoothed)
+        return replace(infer(smoothed.scales.shaped(terms), smoothed.resampler), slack=slack)
+
+    def build(self, smoothed: Smoothed, _covariance_band: Inference) -> Reply:
+        return self.in_units(smoothed, self.infer(smoothed))
