@@ -1,6 +1,6 @@
 """The public interface of the installed covband, as plain data.
 
-To record a release, run this file with that release's Python: `python interface.py > 0.1/interface.json`,
+To record a release, run this file with that release's Python: `python interface.py > 0.2/interface.json`,
 and put its OpenAPI file beside it, through `python interface.py openapi.json`.
 """
 
@@ -16,7 +16,7 @@ import sys
 from pydantic import BaseModel
 
 MODULES = ("covband", "covband.client", "covband.render", "covband.schema", "covband.simulate")
-COMMANDS = ("serve", "gateway", "worker", "analyze")
+COMMANDS = ("serve", "gateway", "worker", "move-store", "analyze")
 _PROSE = {"description", "summary", "title", "example", "examples", "info", "tags"}
 
 

@@ -13,7 +13,7 @@ HERE = Path(__file__).parent
 TODAY = json.loads((HERE.parents[1] / "openapi/openapi.json").read_text())
 UPPER_BOUNDS = {"maximum", "exclusiveMaximum", "maxItems", "maxLength"}
 LOWER_BOUNDS = {"minimum", "exclusiveMinimum", "minItems", "minLength"}
-RELEASES = pytest.mark.parametrize("release", ["0.1"])
+RELEASES = pytest.mark.parametrize("release", ["0.1", "0.2"])
 
 
 def recorded(release, name):
