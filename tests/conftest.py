@@ -1,10 +1,14 @@
 import functools
+import os
 import sys
 
 import pytest
 
 from covband.errors import InputError
 from tests.described_codes import IN_PYTHON_ONLY, listed_codes
+
+# Only on Linux is it safe to fork a process that has loaded the numerical libraries.
+os.environ.setdefault("TEST_FORK_SERVERS", "1" if sys.platform == "linux" else "0")
 
 
 @pytest.fixture(scope="session")

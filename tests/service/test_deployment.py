@@ -65,7 +65,9 @@ def installed(tmp_path_factory):
 
 def test_the_installed_wheel_does_the_main_job(installed, tmp_path):
     default_command = json.loads(instructions("CMD")[0])
-    with Covband(tmp_path, *default_command, program=[installed / "covband"]) as server:
+    with Covband(tmp_path, *default_command, program=[installed / "covband"], api_keys=SECRET) as server:
+        assert not any(SECRET in " ".join(child.cmdline()) for child in server.children())
+        server.http.headers["Authorization"] = f"Bearer {SECRET}"
         form = {"file": npy(curves()), "options": json.dumps(submission()["options"])}
         job = server.http.post("/v1/jobs/upload", files=form, headers=WAIT).json()
         assert_is_result_of(job["result"], submission())

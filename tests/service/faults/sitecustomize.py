@@ -1,4 +1,7 @@
-"""Loaded into real workers through PYTHONPATH. A job with one of these seeds misbehaves in a known way."""
+"""Loaded into real workers through PYTHONPATH. A job with one of these seeds misbehaves in a known way.
+
+A forked worker has imported everything by now, so replace a name in the module that uses it.
+"""
 
 import os
 import signal
@@ -12,9 +15,9 @@ GATE = "gate"
 CRASH_AT_START, CRASH_AT_WORK = "crash-at-start", "crash-at-work"
 
 if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
-    from covband import analysis
+    from covband_worker import attempt
 
-    real_run = analysis.run
+    real_run = attempt.run
 
     def run(plan, progress=None):
         seed = plan.options.seed
@@ -29,7 +32,7 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
             raise RuntimeError(f"a fault that quotes data: {plan.batch.values[0, 0]}")
         return real_run(plan, progress)
 
-    analysis.run = run
+    attempt.run = run
 
     if Path(CRASH_AT_START).exists():
         from covband_worker import warm_up
