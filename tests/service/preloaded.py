@@ -1,11 +1,13 @@
 """What the process that test servers are forked from has loaded. See `forking.py`."""
 
+# ruff: noqa: F401
+
 import covband.cli
 import covband_service.gateway
 import covband_service.processes.commands
 import covband_service.server_commands
 import covband_worker.worker
-import tests.service.forking  # noqa: F401
+import tests.service.forking
 from covband_worker.warm_up import warm_up
 
 warm_up()
