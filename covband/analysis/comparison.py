@@ -38,12 +38,7 @@ class _Group:
 
     @property
     def overall_variance(self) -> Terms:
-        terms, values = self.covariance.terms, self.covariance.values[:1]
-        gaussian = np.atleast_1d(terms.gaussian_variance)[:1]
-        return _at_least(
-            Terms(values, terms.units, None, gaussian, heavy_tails=terms.heavy_tails, stretch=terms.stretch),
-            1e-3 * self.covariance.positive_variance,
-        )
+        return _at_least(self.covariance.at_lag_zero, 1e-3 * self.covariance.positive_variance)
 
 
 def _at_least(terms: Terms, floor: Floats | float) -> Terms:

@@ -51,12 +51,6 @@ def median(values: Floats) -> float:
     return float(ordered[half] if len(values) % 2 else (ordered[half] + ordered[:half].max()) / 2)
 
 
-def entries(matrices: Floats, rows: Integers, columns: Integers) -> Floats:
-    """matrices[..., rows, columns], with each matrix's entries side by side in memory."""
-    flat = matrices.reshape(*matrices.shape[:-2], -1)
-    return np.asarray(flat.take(rows * matrices.shape[-1] + columns, axis=-1))
-
-
 def evenly_picked(count: int, most: int) -> Integers:
     """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)

@@ -117,14 +117,3 @@ def _all(value: float, count: int) -> NDArray[Any]:
 def sums_by(labels: Integers, weights: Floats, rows: Floats, count: int) -> Floats:
     """(label, column): the sum of weight x row over the rows with each of `count` labels."""
     return np.asarray(csc_array((weights, labels, np.arange(len(rows) + 1)), (count, len(rows))) @ rows)
-
-
-def add_by(labels: Integers, weights: Floats, rows: Floats, total: Floats) -> None:
-    """Add `sums_by` to `total`. A few rows leave most labels untouched."""
-    if len(rows) > len(total):
-        total += sums_by(labels, weights, rows, len(total))
-    elif np.bincount(labels).max() == 1:
-        total[labels] += weights[:, None] * rows
-    else:
-        used, labels = np.unique(labels, return_inverse=True)
-        total[used] += sums_by(labels, weights, rows, len(used))

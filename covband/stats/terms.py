@@ -1,12 +1,37 @@
 """Terms by unit: what every estimator gives, and what the band engine takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from covband.stats.arrays import Floats, Matrix, Singles
+from covband.stats.calibration import LEAST_VARIANCE
+
+
+@dataclass(frozen=True, eq=False)
+class Theory:
+    """What is known of one unit's term apart from the terms' own scatter. By default, nothing."""
+
+    variance: Floats | float = 0.0
+    """At each coordinate, for Gaussian curves with the batch's covariance."""
+    skewness: Floats | float = 0.0
+    """Of the same."""
+    heavy_tails: float = 0.0
+    """kappa: the curves' excess kurtosis."""
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """How a replicate differs from a plain resample of the terms."""
+
+    recentring: Callable[[Singles], Singles] | None = None
+    """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
+    stretch: float = 1.0
+    """Of each replicate's move, for what resampling cannot show, such as a degree of freedom lost."""
+    least_variance: float = LEAST_VARIANCE
+    """The share of the sample's variance that a replicate keeps."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,18 +43,9 @@ class Terms:
     """G: the independent units behind the pools."""
     denominator: Floats | None = None
     """(pool,), or one for each coordinate."""
-    gaussian_variance: Floats | float = 0.0
-    """Of one unit's term at each coordinate, if the curves were Gaussian."""
-    skewness: Floats | float = 0.0
-    """Of the same."""
-    heavy_tails: float = 0.0
-    """kappa: the curves' excess kurtosis."""
-    recentring: Callable[[Singles], Singles] | None = None
-    """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
-    least_variance: float = 0.005
-    """The share of the sample's variance that a resample keeps, however alike the terms that it draws."""
-    stretch: float = 1.0
-    """Of each replicate's move, for what resampling cannot show, such as a degree of freedom lost."""
+    _: KW_ONLY
+    theory: Theory = field(default_factory=Theory)
+    bootstrap: Bootstrap = field(default_factory=Bootstrap)
     rounding: float = 1e-9
     """A deviation under this is rounding error."""
 
@@ -56,17 +72,20 @@ class Terms:
         variance = np.vecdot(self.influence, self.influence) / pools
         return np.asarray(np.sqrt(np.maximum(variance, self.rounding**2) / (pools - 1)))
 
-    def mapped(self, linear: Callable[[Matrix], Matrix], rounding: float = 1e-9) -> "Terms":
-        """The terms of linear(estimate). It takes (coordinate, column), in either precision."""
-        shifts = self.recentring
-        recentring = shifts and remembered(lambda counts: linear(shifts(counts)))
-        return Terms(
-            linear(self.values), self.units, recentring=recentring, stretch=self.stretch, rounding=rounding
-        )
+    def mapped(self, linear: Callable[[Matrix], Matrix], *, theory: Theory, rounding: float) -> "Terms":
+        """The terms of linear(estimate), where `linear` takes (coordinate, column) in either precision.
+
+        A variance and a skewness do not follow a linear map, so the caller gives the new `theory`.
+        """
+        assert self.denominator is None, "a ratio is not linear in its terms"
+        shifts = self.bootstrap.recentring
+        recentring = remembered(lambda counts: linear(shifts(counts))) if shifts else None
+        bootstrap = replace(self.bootstrap, recentring=recentring)
+        return Terms(linear(self.values), self.units, theory=theory, bootstrap=bootstrap, rounding=rounding)
 
     def symmetric(self) -> "Terms":
         """The same with a skewness of 0."""
-        return replace(self, skewness=0.0)
+        return replace(self, theory=replace(self.theory, skewness=0.0))
 
 
 def remembered(shifts: Callable[[Singles], Singles]) -> Callable[[Singles], Singles]:

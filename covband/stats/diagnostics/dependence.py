@@ -35,7 +35,10 @@ def label_likeness(u: Floats, labels: Integers) -> float:
 
 
 def _mantel(u: Floats, total: float, links: float, squared_degrees: float) -> float:
-    """Mantel's exact mean and variance of a sum of u_i . u_j over `links` ordered pairs."""
+    """A sum of u_i . u_j over `links` ordered pairs, standardised by its exact moments over all orders.
+
+    Mantel (1967), Cancer Research 27, 209-220.
+    """
     n, lengths = len(u), row_dots(u, u)
     whole, rows = -float(lengths.sum()), float(lengths @ lengths)
     squares = float(np.square(u.T @ u).sum()) - rows
@@ -59,7 +62,10 @@ def neighbour_correlation(coefficients: Floats, basis: Basis) -> float:
 
 
 def block_length(r: float, curves: int) -> int:
-    """Carlstein's (2 r / (1 - r^2))^(2/3) n^(1/3). It leaves ten blocks, and avoids a short last one."""
+    """(2 r / (1 - r^2))^(2/3) n^(1/3), changed to leave ten blocks and to avoid a short last one.
+
+    That is the best length for an AR(1) run in Carlstein (1986), Annals of Statistics 14, 1171-1179.
+    """
     longest = max(1, curves // _FEWEST_BLOCKS)
     wanted = min(max(1, round((2 * r / (1 - r * r)) ** (2 / 3) * curves ** (1 / 3))), longest)
     near = range(wanted, min(wanted + wanted // 4 + 1, longest) + 1)

@@ -11,16 +11,17 @@ from dataclasses import astuple, dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from covband.stats.arrays import Flags, Floats, Integers, blocks, median, row_dots
+from covband.stats.arrays import Flags, Floats, Integers, median, row_dots
+from covband.stats.calibration import CHANCE_OF_A_FLAG
 from covband.stats.diagnostics.residuals import Residuals
 from covband.stats.estimators.tails import leading_scores
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.smoother import Smoother
 
-# The chance that one of the four distances flags any curve of a clean Gaussian batch.
-_CHANCE = 0.012
 # A median absolute deviation is as steady as a standard deviation from this share of the values.
 _MAD_EFFICIENCY = 0.37
+# The quantiles at 0.5 and 0.8, on one degree of freedom.
+_CHI_SQUARE_MEDIAN, _CHI_SQUARE_UPPER = 0.455, 1.642
 
 
 @dataclass(frozen=True)
@@ -58,72 +59,61 @@ def _in_one_group(
     They are the leverage; the largest single score, from the median, which several odd curves cannot mask;
     the size of what the components leave; and the largest step in that.
     """
-    count, robust_freedom = len(scores), _MAD_EFFICIENCY * curves.design.units
-    largest = _shrunk(_by_single_score(scores, robust_freedom))
-    np.maximum(largest, _shrunk(_by_leverage(scores)), out=largest)
+    robust_freedom = _MAD_EFFICIENCY * curves.design.units
+    in_scores = np.maximum(_shrunk(_by_leverage(scores)), _shrunk(_by_single_score(scores, robust_freedom)))
     is_along_first = np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2
     # A component that one curve makes by itself would hide that curve's spike.
     is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
     rest = Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
-    # Each takes the place of what it is made from, since a million curves leave little room.
-    rest.energy = _shrunk(_by_energy(rest.energy, robust_freedom))
-    rest.largest_step = _shrunk(
-        _by_step(rest.largest_step, max(count - int(is_shared.sum()) - 2, 1), len(curves.grid))
-    )
-    is_in_scores = (largest >= rest.energy) & (largest >= rest.largest_step)
-    np.maximum(largest, np.maximum(rest.energy, rest.largest_step), out=largest)
-    threshold = -ndtri(_CHANCE / batch_size)
-    is_spike = rest.is_narrow & (rest.largest_step >= np.minimum(largest, threshold))
-    is_size = ~is_spike & is_in_scores & is_along_first
-    return Oddness(
-        largest, largest > threshold, is_spike, is_size, np.where(is_spike, rest.steepest, rest.furthest)
-    )
+    in_energy = _shrunk(_by_energy(rest.energy, robust_freedom))
+    step_freedom = max(len(scores) - int(is_shared.sum()) - 2, 1)
+    in_step = _shrunk(_by_step(rest.largest_step, step_freedom, len(curves.grid)))
+
+    largest = np.maximum(in_scores, np.maximum(in_energy, in_step))
+    threshold = -ndtri(CHANCE_OF_A_FLAG / batch_size)
+    is_spike = rest.is_narrow & (in_step >= np.minimum(largest, threshold))
+    is_size = ~is_spike & (in_scores == largest) & is_along_first
+    worst = np.where(is_spike, rest.steepest, rest.furthest)
+    return Oddness(largest, largest > threshold, is_spike, is_size, worst)
 
 
 def _by_leverage(scores: Floats) -> Floats:
-    count, k = scores.shape
-    ratio, left = (
-        np.minimum(row_dots(scores, scores) * count / max(count - 1, 1), 1 - 1e-9),
-        max(count - 1 - k, 1),
-    )
-    ratio *= left / max(k, 1) / (1 - ratio)
-    return _as_normal(ratio, max(k, 1), left)
+    """For k scores u, h = |u|^2 n / (n - 1) is Beta, and h (n - 1 - k) / (k (1 - h)) is F(k, n - 1 - k)."""
+    n, k = len(scores), max(scores.shape[1], 1)
+    h, left = np.minimum(row_dots(scores, scores) * n / max(n - 1, 1), 1 - 1e-9), max(n - 1 - k, 1)
+    return _as_normal(h * left / (k * (1 - h)), k, left)
 
 
 def _by_single_score(scores: Floats, freedom: float) -> Floats:
+    """A score's squared distance from the median, in robust standard deviations, is about F(1, freedom)."""
     largest = np.zeros(len(scores))
     for score in scores.T:
         middle, spread = _median_and_spread(score)
-        np.maximum(largest, np.square((score - middle) / (spread + 1e-9)), out=largest)
+        largest = np.maximum(largest, np.square((score - middle) / (spread + 1e-9)))
     return _less_the_search(_as_normal(largest, 1, freedom), max(scores.shape[1], 1))
 
 
 def _by_energy(energy: Floats, freedom: float) -> Floats:
-    """Its upper tail is at worst that of chi-square on one degree of freedom, whose quantiles stand here."""
+    """Its upper tail is at worst that of chi-square on one degree of freedom, to which it is scaled."""
     middle, upper = np.quantile(energy, [0.5, 0.8])
-    np.maximum(0.455 + (energy - middle) * (1.642 - 0.455) / max(upper - middle, 1e-9), 0, out=energy)
-    return _as_normal(energy, 1, freedom)
+    slope = (_CHI_SQUARE_UPPER - _CHI_SQUARE_MEDIAN) / max(upper - middle, 1e-9)
+    return _as_normal(np.maximum(_CHI_SQUARE_MEDIAN + slope * (energy - middle), 0), 1, freedom)
 
 
-def _by_step(largest_step: Floats, freedom: int, points: int) -> Floats:
-    largest_step *= freedom / (1 - largest_step)
-    return _less_the_search(_as_normal(largest_step, 1, freedom), points)
+def _by_step(share: Floats, freedom: int, points: int) -> Floats:
+    """For a curve's `share` of all curves' squared residual steps at one point, the odds are F / freedom."""
+    return _less_the_search(_as_normal(freedom * share / (1 - share), 1, freedom), points)
 
 
 def _as_normal(f: Floats, first: float, second: float) -> Floats:
-    """Paulson's normal deviate for a ratio with Fisher's law on these degrees of freedom, in its place."""
-    a, b = 2 / (9 * first), 2 / (9 * second)
-    for block in blocks(len(f), 4):
-        root = np.cbrt(f[block])
-        f[block] = ((1 - b) * root - (1 - a)) / np.sqrt(a + b * root * root)
-    return f
+    """The normal deviate of F(first, second). Paulson (1942), Annals of Mathematical Statistics 13, 233."""
+    a, b, root = 2 / (9 * first), 2 / (9 * second), np.cbrt(f)
+    return np.asarray(((1 - b) * root - (1 - a)) / np.sqrt(a + b * root * root))
 
 
 def _less_the_search(deviates: Floats, tries: int) -> Floats:
-    """The largest of several deviates, brought back to the scale of one."""
-    np.square(deviates.clip(0, out=deviates), out=deviates)
-    deviates -= 2 * math.log(tries)
-    return np.asarray(np.sqrt(deviates.clip(0, out=deviates), out=deviates))
+    """sqrt(z^2 - 2 ln tries): the largest z of several deviates, brought back to the scale of one."""
+    return np.asarray(np.sqrt(np.maximum(np.maximum(deviates, 0) ** 2 - 2 * math.log(tries), 0)))
 
 
 def _shrunk(deviates: Floats) -> Floats:

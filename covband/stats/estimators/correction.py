@@ -1,16 +1,23 @@
 """What smoothing does to a covariance, and how to undo it.
 
 A spline keeps some of the noise and loses the finest part of a rough curve. Near lag 0, write the covariance
-as smooth + sigma_j^2 [h = 0] - b |h|. The noise is estimated by s_j + level, with s from `local_noise`. The
-level and the roughness b are those that explain the curve's two residual sums, of r_j^2 and of r_j r_j+1.
-All this is linear in products of the data, so the estimate stays a quadratic form.
+as smooth + sigma_j^2 [h = 0] - b |h|, and take it that the splines follow the smooth part. The fit is linear,
+so c' M(h) c and the residual sums S = (sum r_j^2, sum r_j r_j+1) have means that are linear in the rest:
+
+    E[c' M(h) c] = C(h) + sum_j sigma_j^2 a_j(h) + b beta(h)
+    E[S]         =        sum_j sigma_j^2 A_j    + b B
+
+`local_noise` gives s_j, which has the pattern of sigma_j^2. Put sigma_j^2 = s_j + level. The second line is
+then two equations for the level and b, and the first gives the term U(h). Roughness adds a little to s too,
+and beta and B are net of that. All this is linear in products of the data, so U stays a quadratic form.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from covband.stats.arrays import Floats, blocks, dense, entries, row_dots
+from covband.stats.arrays import Floats, blocks, dense, row_dots
 from covband.stats.caches import grid_cache
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise, local_noise_pairs
@@ -22,106 +29,128 @@ _FEWEST_RESIDUALS_FOR_ROUGHNESS = 8
 
 
 @dataclass(frozen=True)
+class Effect:
+    """What some noise or roughness adds on average, for each curve or for all alike."""
+
+    on_estimate: Floats
+    """To c' M(h) c, less what it adds to C(h): (..., lag)."""
+    on_sums: Floats
+    """To S: (..., 2)."""
+
+
+@dataclass(frozen=True)
 class Correction:
     """U(h) = c' M(h) c - sum_j (s_j + level) a_j(h) - b beta(h), for one smoother and one set of lags."""
 
     smoother: Smoother
     matrices: LagMatrices
-    noise_in_sums: Floats
-    """What unit noise at a point adds to the residual sums, (point, 2)."""
-    cusp_in_sums: Floats
-    """What the covariance -|h| adds to them, (2,)."""
-    noise_weights: Floats
-    """(pair of the band, lag): a_j(h), which unit noise at j adds to c' M(h) c, is band_products @ this."""
-    cusp_bias: Floats
-    """beta(h), (lag,): the mean of c' M(h) c less the truth, where the covariance is -|h|."""
-    sum_weights: Floats
-    """(2, lag): from the residual sums that s leaves unexplained to the level's and b's parts of U."""
-    of_cusp: Floats
-    """(lag,): the mean of U where the covariance is -|h|."""
 
     def corrected(self, rows: Rows, fits: Fits) -> Floats:
         """U(h), (curve, lag)."""
-        noise, residuals = local_noise(rows, self.smoother.points), fits.residuals
-        sums = np.column_stack(
-            [row_dots(residuals, residuals), row_dots(residuals[:, 1:], residuals[:, :-1])]
-        )
+        s, r = local_noise(rows, self.smoother.points), fits.residuals
+        sums = np.column_stack([row_dots(r, r), row_dots(r[:, 1:], r[:, :-1])])
+        if rows.observed is None:
+            noise = self.noise(s)
+            rest = (sums - noise.on_sums) @ self.sum_weights
+        else:
+            noise, unit = self._noise_with_gaps(rows.seen, fits, s)
+            rest = self._level_and_roughness(sums - noise.on_sums, unit, rows.seen)
         plain = self.matrices.quadratic(np.ascontiguousarray(fits.coefficients.T)).T
-        if fits.inverses is not None:
-            return np.asarray(plain - self._with_gaps(rows.seen, fits, noise, sums))
-        bias = noise @ self.smoother.band_products @ self.noise_weights
-        return np.asarray(plain - bias - (sums - noise @ self.noise_in_sums) @ self.sum_weights)
+        rest += noise.on_estimate
+        return np.asarray(np.subtract(plain, rest, out=rest))
 
-    def _with_gaps(self, seen: Floats, fits: Fits, noise: Floats, sums: Floats) -> Floats:
-        """Noise goes through each curve's own fit. Roughness is taken to act as on complete curves."""
+    def noise(self, variances: Floats) -> Effect:
+        """Of noise with these `variances`, (..., point), on a complete curve."""
+        on_estimate = variances @ self.smoother.band_products @ self._band_in_estimate
+        return Effect(on_estimate, variances @ _noise_in_sums(self.smoother))
+
+    @cached_property
+    def sum_weights(self) -> Floats:
+        """(2, lag): `_level_and_roughness` as a linear map, which all complete curves share."""
+        seen = np.ones((1, len(self.smoother.points)))
+        return self._level_and_roughness(np.eye(2), self.noise(seen), seen)
+
+    @cached_property
+    def of_cusp(self) -> Floats:
+        """(lag,): the mean of U where the covariance is -|h|."""
+        return np.asarray(self._cusp.on_estimate - self.matrices.lags - self._cusp.on_sums @ self.sum_weights)
+
+    def _level_and_roughness(self, unexplained: Floats, unit: Effect, seen: Floats) -> Floats:
+        """level sum_j a_j(h) + b beta(h), (curve, lag), where level sum_j A_j + b B = `unexplained`.
+
+        `unit` is the effect of unit noise at every point. Roughness is taken to act as on a complete curve,
+        in proportion to the points and the steps that were seen.
+        """
+        steps = (seen[:, 1:] * seen[:, :-1]).mean(axis=1)
+        freedom = seen.sum(axis=1) - self.smoother.basis.size
+        can_tell = (freedom >= _FEWEST_RESIDUALS_FOR_ROUGHNESS) & (steps > 0.5)
+        (s1, s2), (a1, a2) = unexplained.T, unit.on_sums.T
+        b1, b2 = self._cusp.on_sums[:, None] * [seen.mean(axis=1), steps]
+        roughness = (a1 * s2 - a2 * s1) / np.where(can_tell, a1 * b2 - a2 * b1, np.inf)
+        level = (s1 - roughness * b1) / a1
+        return np.asarray(level[:, None] * unit.on_estimate + roughness[:, None] * self._cusp.on_estimate)
+
+    @cached_property
+    def _band_in_estimate(self) -> Floats:
+        """(pair of the band, lag). a_j(h) = x' M(h) x for x = (B'B)^-1 b_j, and b_j b_j' lies in the band."""
+        smoother, inverse = self.smoother, self.smoother.inverse
+        some_lags = blocks(len(self.matrices.lags), inverse.size)
+        return np.hstack(
+            [smoother.band_weights(inverse @ self.matrices.times(inverse, at)).T for at in some_lags]
+        )
+
+    @cached_property
+    def _cusp(self) -> Effect:
+        """beta and B: the effect of the covariance -|h|, less that of the noise which s takes it for."""
+        smoother, points, inverse = self.smoother, self.smoother.points, self.smoother.inverse
+        products, grams = _cusp_products(smoother), np.array([smoother.gram, smoother.neighbour_gram])
+        moments = inverse @ products[0] @ inverse
+        # With r = z - B c, a residual sum is that of z, less twice that of z with B c, plus that of B c.
+        on_sums = np.array([0, -np.ptp(points)]) + (grams * moments - 2 * products * inverse).sum(axis=(1, 2))
+        mean_s = [np.bincount(j, -distance * weight) for j, distance, weight in local_noise_pairs(points)]
+        as_noise = self.noise(np.concatenate(mean_s, dtype=np.float64))
+        on_estimate = self.matrices.traces(moments) + self.matrices.lags
+        return Effect(on_estimate - as_noise.on_estimate, on_sums - as_noise.on_sums)
+
+    def _noise_with_gaps(self, seen: Floats, fits: Fits, variances: Floats) -> tuple[Effect, Effect]:
+        """The effects of noise with these `variances`, and of unit noise, through each curve's own fit.
+
+        With V in place of (B'B)^-1, noise of the variances D gives c the second moments V B'DB V.
+        """
         smoother, inverses, stiffened = self.smoother, fits.inverses, fits.stiffened
         assert inverses is not None and stiffened is not None
-        points, adjacent = seen.sum(axis=1), seen[:, 1:] * seen[:, :-1]
+        adjacent = seen[:, 1:] * seen[:, :-1]
         gram, neighbour_gram = seen @ smoother.band_products, adjacent @ smoother.neighbour_products
-        in_band, at_neighbours = smoother.band_weights(inverses), entries(inverses, *smoother.neighbours)
+        in_band, at_neighbours = smoother.band_weights(inverses), inverses[:, *smoother.neighbours]
 
-        def in_sums(total: Floats, weighted: Floats, across: Floats, moments: Floats) -> Floats:
-            """What noise adds to the residual sums, (curve, 2), if it gives c these second `moments`.
-
-            Its variances come as their `total` and their products with the band and with the neighbours.
-            """
+        def effect(moments: Floats, total: Floats, weighted: Floats, across: Floats) -> Effect:
+            """D comes as its `total`, the band of B'DB, and the like sum over neighbouring points."""
             squares = total - 2 * row_dots(in_band, weighted) + row_dots(smoother.band_weights(moments), gram)
-            products = row_dots(entries(moments, *smoother.neighbours), neighbour_gram)
-            return np.column_stack([squares, products - row_dots(at_neighbours, across)])
+            products = row_dots(moments[:, *smoother.neighbours], neighbour_gram) - row_dots(
+                at_neighbours, across
+            )
+            return Effect(self.matrices.traces(moments), np.column_stack([squares, products]))
 
-        weighted = noise @ smoother.band_products
-        across = (adjacent * (noise[:, 1:] + noise[:, :-1])) @ smoother.neighbour_products
-        moments, unit_moments = inverses @ smoother.from_band(weighted) @ inverses, inverses
-        if stiffened.any():
-            unit_moments, stiff = inverses.copy(), inverses[stiffened]
-            unit_moments[stiffened] = stiff @ smoother.from_band(gram[stiffened]) @ stiff
-        first, second = (sums - in_sums(noise.sum(axis=1), weighted, across, moments)).T
-        unit = in_sums(points, gram, 2 * neighbour_gram, unit_moments)
-        cusp = self.cusp_in_sums * np.column_stack([seen.mean(axis=1), adjacent.mean(axis=1)])
-        can_tell = (points - smoother.basis.size >= _FEWEST_RESIDUALS_FOR_ROUGHNESS) & (
-            adjacent.mean(axis=1) > 0.5
+        weighted = variances @ smoother.band_products
+        across = (adjacent * (variances[:, 1:] + variances[:, :-1])) @ smoother.neighbour_products
+        noise = effect(
+            inverses @ smoother.from_band(weighted) @ inverses, variances.sum(axis=1), weighted, across
         )
-        determinant = np.where(can_tell, unit[:, 0] * cusp[:, 1] - unit[:, 1] * cusp[:, 0], np.inf)
-        roughness = (unit[:, 0] * second - unit[:, 1] * first) / determinant
-        level = (first - roughness * cusp[:, 0]) / unit[:, 0]
-        moments += level[:, None, None] * unit_moments
-        return np.asarray(self.matrices.traces(moments) + np.outer(roughness, self.cusp_bias))
+        # V B'B V is V itself, unless V holds a penalty.
+        moments, stiff = inverses.copy(), inverses[stiffened]
+        moments[stiffened] = stiff @ smoother.from_band(gram[stiffened]) @ stiff
+        return noise, effect(moments, seen.sum(axis=1), gram, 2 * neighbour_gram)
 
 
 @grid_cache(8)
 def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
-    """The weights that give U the mean C(h) both for any independent noise and for C(h) = -|h|."""
-    points, inverse, size = smoother.points, smoother.inverse, smoother.basis.size
-    grams, noise_in_sums = np.array([smoother.gram, smoother.neighbour_gram]), _noise_in_sums(smoother)
-    noise_weights = np.hstack(
-        [
-            smoother.band_weights(inverse @ matrices.times(inverse, lags)).T
-            for lags in blocks(len(matrices.lags), size**2)
-        ]
-    )
-    products = _cusp_products(smoother)
-    moments = inverse @ products[0] @ inverse
-    by_block = [
-        np.bincount(place, -distance * weight) for place, distance, weight in local_noise_pairs(points)
-    ]
-    cusp_in_noise = np.concatenate(by_block, dtype=np.float64)
-    cusp_mean = matrices.traces(moments) - cusp_in_noise @ smoother.band_products @ noise_weights
-    cusp_in_sums = (grams * moments - 2 * products * inverse).sum(axis=(1, 2)) - [0, np.ptp(points)]
-    cusp_in_sums -= cusp_in_noise @ noise_in_sums
-    system = np.array([noise_in_sums.sum(axis=0), cusp_in_sums])
-    can_tell = len(points) - size >= _FEWEST_RESIDUALS_FOR_ROUGHNESS
-    level_and_roughness = np.linalg.pinv(system) if can_tell else np.array([[1 / system[0, 0], 0], [0, 0]])
-    cusp_bias = cusp_mean + matrices.lags
-    sum_weights = level_and_roughness @ np.array([matrices.traces(inverse), cusp_bias])
-    of_cusp = cusp_mean - cusp_in_sums @ sum_weights
-    return Correction(
-        smoother, matrices, noise_in_sums, cusp_in_sums, noise_weights, cusp_bias, sum_weights, of_cusp
-    )
+    """Kept, so that the next batch on this grid finds its weights ready."""
+    return Correction(smoother, matrices)
 
 
 @grid_cache(8)
 def _noise_in_sums(smoother: Smoother) -> Floats:
-    """The diagonals of R'R and of R' shift R, for R = I - B (B'B)^-1 B'."""
+    """A_j, (point, 2): the diagonals of R'R and of R' shift R, for R = I - B (B'B)^-1 B'."""
     inverse, (values, splines) = smoother.inverse, smoother.local_design
     both = smoother.band_weights(np.array([-inverse, inverse @ smoother.neighbour_gram @ inverse]))
     squares, products = diagonals = smoother.band_products.at_points(both)
@@ -137,7 +166,7 @@ def _noise_in_sums(smoother: Smoother) -> Floats:
 
 @grid_cache(8)
 def _cusp_products(smoother: Smoother) -> Floats:
-    """For C[j, k] = -|x[j] - x[k]|, by running sums, so that C itself is never built."""
+    """B'CB and B' shift CB, (2, K, K), for C[j, k] = -|x_j - x_k|. Running sums take the place of C."""
     points, design, size = smoother.points, smoother.design, smoother.basis.size
     products, splines = np.zeros((2, size, size)), smoother.local_design[1]
     # Sums over the points to the left less those to the right, of B and of x B.

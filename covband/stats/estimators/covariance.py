@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
@@ -13,7 +11,7 @@ from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.routes import Route
 from covband.stats.estimators.tails import Kurtosis, kurtosis
 from covband.stats.smoothing.centring import Centred
-from covband.stats.terms import Terms, remembered
+from covband.stats.terms import Bootstrap, Terms, Theory, remembered
 
 _MOST_GAUSSIAN_COMPONENTS = 24
 # With more, a replicate's own mean curve moves the critical value by under a hundredth.
@@ -51,6 +49,14 @@ class LagCovariance:
         return np.asarray(self.terms.influence + self.estimate[:, None])
 
     @property
+    def at_lag_zero(self) -> Terms:
+        """U(0) by itself, for a band in logs."""
+        terms = self.terms
+        theory = Theory(np.atleast_1d(terms.theory.variance)[:1], heavy_tails=terms.theory.heavy_tails)
+        bootstrap = Bootstrap(stretch=terms.bootstrap.stretch)
+        return Terms(self.values[:1], terms.units, theory=theory, bootstrap=bootstrap)
+
+    @property
     def positive_variance(self) -> float:
         """C(0) to divide by: at least a thousandth of R(0), since noise alone can give 0."""
         return max(float(self.estimate[0]), 1e-3 * self.sample_variance, 1e-12)
@@ -73,16 +79,8 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     stretch = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(coefficients, route.smoother.basis, design)
-    terms = Terms(
-        route.at_lags(routed),
-        design.units,
-        None,
-        variance,
-        skewness,
-        tails.excess,
-        recentring,
-        stretch=stretch,
-    )
+    theory, bootstrap = Theory(variance, skewness, tails.excess), Bootstrap(recentring, stretch)
+    terms = Terms(route.at_lags(routed), design.units, theory=theory, bootstrap=bootstrap)
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
     total = float(curves.sample_variance @ curves.grid.widths)
@@ -104,8 +102,10 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
 def gaussian_weights(design: Design) -> list[tuple[float, float]]:
     """(w2, w3) for a cell's mean; then, with r repeats, (r - 1) / r^2 and (r - 1) / r^3 for the rest."""
     r, cells = design.repeats, len(design.unit) / design.units
-    within = (float(np.mean((r - 1) / r**2)) / cells, float(np.mean((r - 1) / r**3)) / cells**2)
-    return [(1 / cells, 1 / cells**2), *[within] * design.has_repeats]
+    weights = [(1 / cells, 1 / cells**2)]
+    if design.has_repeats:
+        weights.append((float(np.mean((r - 1) / r**2)) / cells, float(np.mean((r - 1) / r**3)) / cells**2))
+    return weights
 
 
 def _within_moments(coefficients: Floats, design: Design) -> Floats:
@@ -120,6 +120,7 @@ def gaussian_moments(
     """The variance and the skewness, each (lag,), of a sum of independent forms c' M c with Gaussian c.
 
     A source (S, w2, w3) adds w2 2 tr((M S)^2) to the variance and w3 8 tr((M S)^3) to the third cumulant.
+    Both follow from the Gaussian moments of Isserlis (1918), Biometrika 12, 134-139.
     With `less_lag_zero`, (lag,), M is M(h) less that multiple of M(0).
     """
     variance, third = np.zeros((2, len(matrices.lags)))
@@ -150,9 +151,8 @@ def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callabl
         usual += matrices.traces(average @ average.T)
 
     def shifts(counts: Singles) -> Singles:
-        total = reduce(iadd, (matrices.quadratic(average @ counts) for average in averages))
-        total -= usual.astype(np.float32)[:, None]
-        return np.asarray(total)
+        total = sum(matrices.quadratic(average @ counts) for average in averages)
+        return np.asarray(total - usual.astype(np.float32)[:, None])
 
     return remembered(shifts)
 

@@ -6,12 +6,14 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
 from covband.stats.arrays import Floats
+from covband.stats.calibration import (
+    LARGEST_SHAPE_STRETCH,
+    SHAPE_SKEWNESS,
+    SHAPE_SKEWNESS_POWER,
+    SHAPE_TAIL_FACTOR,
+)
 from covband.stats.estimators.covariance import LagCovariance, gaussian_moments
-from covband.stats.terms import Terms
-
-# Measured on real sets resampled as populations, by benchmarks/parts.py.
-_TAIL_FACTOR = 27
-_LARGEST_STRETCH = 1.5
+from covband.stats.terms import Terms, Theory
 
 
 def variogram_terms(covariance: LagCovariance) -> Terms:
@@ -34,15 +36,15 @@ def _less_lag_zero(covariance: LagCovariance, multiples: Floats, factor: float) 
     """
     operator = factor * hstack([csr_array(-multiples[1:, None]), eye_array(len(multiples) - 1)], format="csr")
     variance = gaussian_moments(covariance.route.matrices, covariance.sources, multiples)[0]
-    terms, correlation = (
-        covariance.terms,
-        np.clip(covariance.estimate.min() / covariance.positive_variance, 0, 1),
+    correlation = np.clip(covariance.estimate.min() / covariance.positive_variance, 0, 1)
+    skewness = -np.sign(factor) * SHAPE_SKEWNESS * correlation**SHAPE_SKEWNESS_POWER
+    terms = covariance.terms.mapped(
+        lambda values: operator.astype(values.dtype) @ values,
+        theory=Theory(variance[1:] * factor**2, skewness),
+        rounding=1e-7,
     )
-    tails = np.sqrt(1 + _TAIL_FACTOR * max(covariance.tails.ratio - 1, 0) / np.sqrt(terms.units))
+    tails = np.sqrt(1 + SHAPE_TAIL_FACTOR * max(covariance.tails.ratio - 1, 0) / np.sqrt(terms.units))
+    stretch = terms.bootstrap.stretch * min(tails, LARGEST_SHAPE_STRETCH)
     return replace(
-        terms.mapped(lambda values: operator.astype(values.dtype) @ values, rounding=1e-7),
-        values=operator @ covariance.values,
-        gaussian_variance=variance[1:] * factor**2,
-        skewness=-np.sign(factor) * 6 * correlation**8,
-        stretch=terms.stretch * min(tails, _LARGEST_STRETCH),
+        terms, values=operator @ covariance.values, bootstrap=replace(terms.bootstrap, stretch=stretch)
     )

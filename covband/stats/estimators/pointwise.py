@@ -6,20 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
+from covband.stats.calibration import CORRELATION_SHRINKAGE, LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
 from covband.stats.estimators.covariance import LagCovariance, gaussian_weights
 from covband.stats.estimators.noise import local_noise
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
-from covband.stats.terms import Terms, observed_mean
+from covband.stats.terms import Bootstrap, Terms, Theory, observed_mean
 
 MOST_VARIANCE_POINTS = 500
 MOST_COMPARED_POINTS = 150
-# The share of the variance that the plain estimate of the noise may miss before slopes are allowed for.
-_MOST_SLOPE_BIAS = 0.02
-# In standard errors of a correlation.
-_SHRINKAGE = 2.5
-# Among hundreds of noisy points, some resample is nearly flat at one of them. A sample of curves seldom is.
-_LEAST_VARIANCE_OF_A_MEAN = 0.3
 
 
 @dataclass(frozen=True)
@@ -37,11 +32,8 @@ def mean_terms(curves: Centred) -> Terms:
         sums = observed_mean(sums, design.as_terms(curves.sums(lambda rows: rows.seen, design.curve_weights)))
     # Each group's own mean takes a degree of freedom, and the standard error allows for one.
     freedom = (len(design.unit) - 1) / (len(design.unit) - len(design.group_sizes))
-    return Terms(
-        (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom),
-        design.units,
-        least_variance=_LEAST_VARIANCE_OF_A_MEAN,
-    )
+    values = (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom)
+    return Terms(values, design.units, bootstrap=Bootstrap(least_variance=LEAST_VARIANCE_OF_A_MEAN))
 
 
 def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -58,7 +50,10 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     noise, with_slopes = np.split(stacked, 2)
     squares = _product_terms(curves, covariance.route.coarse, lambda z: z[:, columns] ** 2, len(columns))
     whole = squares.mean(axis=1)
-    if not covariance.is_unsmoothed and (with_slopes.mean() - noise.mean()) > _MOST_SLOPE_BIAS * whole.mean():
+    if (
+        not covariance.is_unsmoothed
+        and (with_slopes.mean() - noise.mean()) > LARGEST_SLOPE_BIAS * whole.mean()
+    ):
         noise = with_slopes
     # Where every curve has the same value, as after a shift to a common start, there is no noise either.
     noise = noise * ((noise.mean(axis=1) > 0) & (curves.sample_variance[columns] > 1e-18))[:, None]
@@ -68,13 +63,8 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     noise_variance = noise.mean(axis=1)
     kept = np.clip(1 - noise_variance / (whole + 1e-300), 0, 1)
     variance, skewness = _gaussian_moments(curves, columns, np.arange(len(columns)), np.arange(len(columns)))
-    terms = Terms(
-        squares - noise,
-        curves.design.units,
-        gaussian_variance=variance * kept**2,
-        skewness=skewness * kept**1.5,
-        heavy_tails=covariance.tails.excess,
-    )
+    theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess)
+    terms = Terms(squares - noise, curves.design.units, theory=theory)
     return Pointwise(terms, np.array([0 * noise_variance, noise_variance * covariance.is_unsmoothed]))
 
 
@@ -86,8 +76,8 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     )
     variance, skewness = _gaussian_moments(curves, columns, *pair_indices(count))
     products[:count] = diagonal.terms.values
-    variance[:count], skewness[:count] = diagonal.terms.gaussian_variance, diagonal.terms.skewness
-    terms = Terms(products, curves.design.units, None, variance, skewness, covariance.tails.excess)
+    variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
+    terms = Terms(products, curves.design.units, theory=Theory(variance, skewness, covariance.tails.excess))
     return Pointwise(terms, np.pad(diagonal.slack, ((0, 0), (0, len(products) - count))))
 
 
@@ -133,8 +123,7 @@ def _gaussian_moments(
         variance += second_weight * (own[first] * own[second] + c * c)
         root = np.sqrt(own[first] * own[second]) + 1e-300
         fisher = np.arctanh(np.clip(c / root, -1 + 1e-9, 1 - 1e-9))
-        c = root * np.tanh(
-            fisher - np.clip(fisher, *(np.array([-_SHRINKAGE, _SHRINKAGE]) / np.sqrt(freedom)))
-        )
+        by_chance = CORRELATION_SHRINKAGE / np.sqrt(freedom)
+        c = root * np.tanh(fisher - np.clip(fisher, -by_chance, by_chance))
         third += third_weight * (6 * c * own[first] * own[second] + 2 * c**3)
     return variance, third / (variance**1.5 + 1e-300)

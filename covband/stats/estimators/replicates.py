@@ -8,7 +8,7 @@ from covband.stats.arrays import Floats
 from covband.stats.estimators.covariance import LagCovariance, gaussian_moments
 from covband.stats.estimators.routes import Route
 from covband.stats.smoothing.centring import Centred
-from covband.stats.terms import Terms, observed_mean
+from covband.stats.terms import Terms, Theory, observed_mean
 
 
 @dataclass(frozen=True)
@@ -32,14 +32,10 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
     within = observed_mean(route.at_lags(design.as_terms(sums)), design.as_terms(seen))
 
     share, freedom = repeated.sum() / design.units, r[r > 1] - 1.0
-    source = (
-        covariance.sources[1][0],
-        np.mean(1 / freedom) / share,
-        np.mean(1 / freedom**2) / share**2,
-    )
+    source = (covariance.sources[1][0], np.mean(1 / freedom) / share, np.mean(1 / freedom**2) / share**2)
     variance, skewness = gaussian_moments(route.matrices, [source])
     return Split(
-        Terms(within, design.units, None, variance * design.units / len(r), skewness),
+        Terms(within, design.units, theory=Theory(variance * design.units / len(r), skewness)),
         replace(total, values=total.values - within),
         # Where there is no signal, the denominator is kept from 0.
         Terms(

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from covband.stats.arrays import Floats, Matrix
 from covband.stats.caches import grid_cache
+from covband.stats.calibration import BIAS_TO_LEAVE_SPLINES, BIAS_TO_REFINE, CHANCE_OF_A_BIAS
 from covband.stats.estimators.correction import correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
 from covband.stats.estimators.raw_lags import Distances, RawLagMeans, distances_of
@@ -19,10 +20,6 @@ from covband.stats.smoothing.smoother import Smoother, smoother_for
 from covband.stats.smoothing.splines import Grid, interpolation
 from covband.stats.terms import Terms
 
-# The splines' bias beyond chance, in standard errors of the estimate, that calls for each remedy.
-_BIAS_TO_REFINE = 0.15
-_BIAS_TO_LEAVE_SPLINES = 0.3
-_CHANCE = 0.002
 _CHECKED_LAGS = 16
 
 
@@ -89,10 +86,10 @@ def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: 
         smoother = smoother_for(grid, knots, order)
         coefficients, terms = _spline_terms(curves, smoother, np.r_[check.lags, lags])
         checked, terms = terms[: len(raw)], terms[len(raw) :]
-        if (bias := spline_bias(checked, raw, check.lags, units)) <= _BIAS_TO_REFINE:
+        if (bias := spline_bias(checked, raw, check.lags, units)) <= BIAS_TO_REFINE:
             break
     route = Route(smoother, coarse, lag_matrices(smoother.basis, tuple(lags)))
-    if bias > _BIAS_TO_LEAVE_SPLINES and len(raw) > 3:
+    if bias > BIAS_TO_LEAVE_SPLINES and len(raw) > 3:
         unsmoothed = _unsmoothed(distances_of(grid), coarse, lags, raw[:3].mean(axis=1))
         route = Route(smoother, coarse, route.matrices, unsmoothed)
         terms = curves.terms(route.statistic, *route.widths)
@@ -113,7 +110,9 @@ def spline_bias(spline: Floats, raw: Floats, lags: Floats, units: int) -> float:
         Terms(spline, units).errors, 0.1 * np.abs(raw[1:].mean(axis=1)).max(initial=0) / np.sqrt(units)
     )
     biases = (sizes - 1.5 * gaps.errors) / np.r_[errors[1:], [errors[0]] * len(least)]
-    return float(biases.max(initial=0, where=sizes > stdtrit(raw.shape[1] - 1, 1 - _CHANCE) * gaps.errors))
+    return float(
+        biases.max(initial=0, where=sizes > stdtrit(raw.shape[1] - 1, 1 - CHANCE_OF_A_BIAS) * gaps.errors)
+    )
 
 
 def _spline_terms(curves: Centred, smoother: Smoother, lags: Floats) -> tuple[Floats, Floats]:
@@ -121,12 +120,15 @@ def _spline_terms(curves: Centred, smoother: Smoother, lags: Floats) -> tuple[Fl
     correction = correction_for(smoother, lag_matrices(smoother.basis, tuple(lags)))
     coefficients = np.empty((len(curves), smoother.basis.size))
 
-    def statistic(rows: Rows) -> Floats:
+    def of_curves(rows: Rows) -> Floats:
         fits = smoother.fit(rows)
-        coefficients[rows.places] = fits.coefficients  # The curves come last, and overwrite the cells' means.
+        coefficients[rows.places] = fits.coefficients
         return correction.corrected(rows, fits)
 
-    return coefficients, curves.terms(statistic, len(lags), smoother.basis.size**2)[places]
+    def of_means(rows: Rows) -> Floats:
+        return correction.corrected(rows, smoother.fit(rows))
+
+    return coefficients, curves.terms(of_curves, len(lags), smoother.basis.size**2, of_means)[places]
 
 
 @grid_cache(4)

@@ -6,17 +6,18 @@ import numpy as np
 from scipy.special import betainccinv
 
 from covband.stats.arrays import Floats, blocks, row_dots
+from covband.stats.calibration import FULL_WEIGHT_DISTANCE, TAIL_COMPONENTS
 from covband.stats.design import Design
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.splines import Basis, inner_products
 
-_COMPONENTS = 5
-_NEAR = 2
-
 
 @dataclass(frozen=True)
 class Kurtosis:
-    """Mardia's kurtosis over its mean for Gaussian curves, whatever their covariance."""
+    """Mardia's kurtosis over its mean for Gaussian curves, whatever their covariance.
+
+    Its exact mean and variance are in Mardia (1974), Sankhya B 36, 115-128.
+    """
 
     ratio: float
     sd: float
@@ -33,7 +34,7 @@ def leading_scores(coefficients: Floats, basis: Basis) -> Floats:
     root = np.linalg.cholesky(inner_products(basis))
     variances, vectors = np.linalg.eigh(root.T @ (coefficients.T @ coefficients) @ root)
     kept = np.flatnonzero(variances > 1e-10 * variances[-1] + 1e-20)[::-1]
-    kept = kept[: min(_COMPONENTS, max(1, len(coefficients) // 3))]
+    kept = kept[: min(TAIL_COMPONENTS, max(1, len(coefficients) // 3))]
     return np.asarray(coefficients @ (root @ vectors[:, kept] / np.sqrt(variances[kept])))
 
 
@@ -86,7 +87,10 @@ def robustly_centred(curves: Centred, scores: Floats) -> Centred:
     scores = curves.design.cell_means(scores)
     deviations = np.abs(scores - np.median(scores, axis=0))
     distances = np.linalg.norm(deviations / (np.median(deviations, axis=0) + 1e-12), axis=1) + 1e-12
-    weights, means = np.minimum(1, _NEAR * np.median(distances) / distances) ** 2, curves.cell_means
+    weights, means = (
+        np.minimum(1, FULL_WEIGHT_DISTANCE * np.median(distances) / distances) ** 2,
+        curves.cell_means,
+    )
     offset = weights @ means.values / (weights.sum() if means.observed is None else weights @ means.observed)
     return replace(
         curves, values=curves.values - offset * (1 if curves.observed is None else curves.observed)

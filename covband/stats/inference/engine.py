@@ -1,29 +1,29 @@
 """The one band engine: a studentised bootstrap of a supremum, for any smooth function of means by unit.
 
+The bootstrap is that of Davison and Hinkley (1997), "Bootstrap Methods and their Application".
 Replicates are in single precision: everything is standardised first, and Monte Carlo error is far larger.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, islice, pairwise, repeat
+from itertools import islice, repeat
 
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, Singles, blocks, evenly_picked
+from covband.stats.calibration import (
+    BEND,
+    GAUSSIAN_UNITS,
+    LARGEST_BEND,
+    LEAST_VARIANCE_WITH_THEORY,
+    TAIL_FACTOR,
+)
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import largest_straightened, straighten, unstraighten
 from covband.stats.inference.suprema import Suprema, critical_rank
 from covband.stats.inference.thinning import telling_coordinates
 from covband.stats.terms import Terms
 
-# How many units' worth of trust the Gaussian-theory variance gets, where it exceeds the sample's.
-_GAUSSIAN_WEIGHT = 6
-_TAIL_FACTOR = 11
-_BEND = 0.6
-# Bent further, the cube root would be near its infinite slope within the band.
-_LARGEST_BEND = 0.38
-# A resample keeps this share of a variance that Gaussian theory holds up.
-_LEAST_STEADIED_VARIANCE = 0.08
 # Terms less their noise can average 0 or less in a resample, which has no log.
 _LEAST_RATIO = 0.01
 _POINTWISE_COORDINATES = 9
@@ -106,18 +106,17 @@ def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
     both the estimate and its error, which resampling cannot show. The variance that Gaussian curves would
     give is steadier, and the excess kurtosis kappa tells how large the absent curves may be.
     """
-    own, trust = terms.errors**2, _GAUSSIAN_WEIGHT / (_GAUSSIAN_WEIGHT + terms.units)
-    steady = own + trust * np.maximum(terms.gaussian_variance / (terms.units - 1) - own, 0)
-    absent = (
-        _TAIL_FACTOR * terms.heavy_tails * (terms.gaussian_variance + terms.estimate**2) / (terms.units - 1)
-    )
-    return np.sqrt(steady + trust * absent), np.sqrt(steady)
+    theory, freedom = terms.theory, terms.units - 1
+    own, weight = terms.errors**2, GAUSSIAN_UNITS / (GAUSSIAN_UNITS + terms.units)
+    steady = own + weight * np.maximum(theory.variance / freedom - own, 0)
+    absent = TAIL_FACTOR * theory.heavy_tails * (theory.variance + terms.estimate**2) / freedom
+    return np.sqrt(steady + weight * absent), np.sqrt(steady)
 
 
 def bend_of(terms: Terms) -> Floats:
     """a = 0.6 skewness / sqrt(G - 1), (coordinate,), up to 0.38."""
-    skewness = np.zeros(len(terms.values)) + terms.skewness
-    return np.asarray((_BEND * skewness / np.sqrt(terms.units - 1)).clip(-_LARGEST_BEND, _LARGEST_BEND))
+    skewness = np.zeros(len(terms.values)) + terms.theory.skewness
+    return np.asarray((BEND * skewness / np.sqrt(terms.units - 1)).clip(-LARGEST_BEND, LARGEST_BEND))
 
 
 class _Sample:
@@ -130,45 +129,56 @@ class _Sample:
         self.estimate: Floats = np.log(self._size) if log else terms.estimate
         self.errors: Floats = errors / self._size
         self.bend = np.zeros(len(errors)) if log else bend_of(terms)
-        is_steadied = np.count_nonzero(terms.gaussian_variance)
-        self._least_share = _LEAST_STEADIED_VARIANCE if is_steadied else terms.least_variance
+        has_theory = np.any(terms.theory.variance)
+        self._least_share = LEAST_VARIANCE_WITH_THEORY if has_theory else terms.bootstrap.least_variance
 
     def influence(self, coordinates: Integers) -> Floats:
         """What drawing a pool once more adds to `estimate`, (coordinate, pool)."""
         return np.asarray(self._terms.influence[coordinates] / (self._size[coordinates, None] * self.pools))
 
     def replicates(self, coordinates: Integers, counts: Singles, unit: Floats) -> tuple[Singles, Singles]:
-        """estimate - estimate* and se*^2, each (coordinate, replicate), on the scale of `unit`."""
-        terms, pools = self._terms, self.pools
-        per_unit = 1 / (unit * self._size)[coordinates, None]
-        drops = (self.influence(coordinates) / -unit[coordinates, None]).astype(np.float32)
-        weights = [drops, drops * drops * np.float32(pools)]
+        """estimate - estimate* and se*^2, each (coordinate, replicate), in multiples of `unit`."""
+        terms, bootstrap = self._terms, self._terms.bootstrap
+        scale = (unit * self._size)[coordinates, None]
+        drops = -terms.influence[coordinates] / scale
         if terms.denominator is None:
-            moves, variances = _products(weights, counts)
-            variances -= moves * moves
+            moves, variances = _resampled_mean(drops, counts)
         else:
             sizes = terms.denominator[None] if terms.denominator.ndim == 1 else terms.denominator[coordinates]
-            sizes = (sizes / sizes.mean(axis=1, keepdims=True)).astype(np.float32)
-            weights += [2 * sizes * drops, sizes / pools, sizes * sizes / pools]
-            moves, variances, cross, mean_size, mean_square = _products(weights, counts)
-            mean_size, mean_square = (
-                np.maximum(mean_size, _LEAST_RATIO if self._log else 1e-6),
-                np.maximum(mean_square, 1e-6),
-            )
-            moves /= mean_size
-            variances += moves * (moves * mean_square - cross)
-            variances /= mean_size * mean_size
-        variances *= np.float32(1 / (pools - 1))
-        least = self._least_share * (self._steady[coordinates, None] * per_unit) ** 2
+            moves, variances = _resampled_ratio(drops, sizes, counts, _LEAST_RATIO if self._log else 1e-6)
+        variances /= self.pools - 1
+        least = self._least_share * (self._steady[coordinates, None] / scale) ** 2
         np.maximum(variances, least.astype(np.float32), out=variances)
-        if terms.recentring:
-            moves += terms.recentring(counts)[coordinates] * per_unit.astype(np.float32)
-        moves *= np.float32(terms.stretch)
-        if self._log:
-            scale = unit[coordinates, None].astype(np.float32)
-            ratios = np.maximum(1 - moves * scale, np.float32(_LEAST_RATIO))
-            return np.asarray(-np.log(ratios) / scale), (variances / (ratios * ratios))
-        return moves, variances
+        if bootstrap.recentring:
+            moves += bootstrap.recentring(counts)[coordinates] * (1 / scale).astype(np.float32)
+        moves *= np.float32(bootstrap.stretch)
+        if not self._log:
+            return moves, variances
+        # With r = estimate* / estimate, the log moves by -ln r, and its standard error is se* / r.
+        log_unit = unit[coordinates, None].astype(np.float32)
+        ratios = np.maximum(1 - moves * log_unit, np.float32(_LEAST_RATIO))
+        return np.asarray(-np.log(ratios) / log_unit), variances / ratios**2
+
+
+def _drawn_mean(values: Floats, counts: Singles) -> Singles:
+    """mean*: over the pools that each replicate draws. From (coordinate, pool) to (coordinate, replicate)."""
+    return (values / len(counts)).astype(np.float32) @ counts
+
+
+def _resampled_mean(d: Floats, counts: Singles) -> tuple[Singles, Singles]:
+    """m = mean*(d), and mean*((d - m)^2)."""
+    m, spread = _drawn_mean(d, counts), _drawn_mean(d * d, counts)
+    spread -= m * m
+    return m, spread
+
+
+def _resampled_ratio(d: Floats, sizes: Floats, counts: Singles, least: float) -> tuple[Singles, Singles]:
+    """m = mean*(d) / mean*(s), and mean*((d - m s)^2) / mean*(s)^2, where s is `sizes` over their mean."""
+    s = sizes / sizes.mean(axis=1, keepdims=True)
+    size, square = np.maximum(_drawn_mean(s, counts), least), np.maximum(_drawn_mean(s * s, counts), 1e-6)
+    m = _drawn_mean(d, counts) / size
+    spread = _drawn_mean(d * d, counts) + m * (m * square - _drawn_mean(2 * d * s, counts))
+    return np.asarray(m), spread / size**2
 
 
 class _Pivots:
@@ -220,9 +230,3 @@ class _Pivots:
             variances += other_variances
         moves /= np.sqrt(variances, out=variances)
         return moves
-
-
-def _products(weights: list[Singles], counts: Singles) -> list[Singles]:
-    """Each of `weights` @ `counts`, in one product, since reading the counts is much of its cost."""
-    stacked, stops = np.concatenate(weights) @ counts, accumulate(map(len, weights), initial=0)
-    return [stacked[start:stop] for start, stop in pairwise(stops)]

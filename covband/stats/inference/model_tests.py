@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Matrix, dense_if_small, median
+from covband.stats.calibration import STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
 from covband.stats.inference.engine import Inference, Test, infer
@@ -17,9 +18,8 @@ from covband.stats.models.expectation import expectation_on
 from covband.stats.models.fitting import Target
 from covband.stats.models.hypotheses import Candidate, Hypothesis, Parametric
 from covband.stats.smoothing.splines import Grid
-from covband.stats.terms import Terms
+from covband.stats.terms import Terms, Theory
 
-_STEP_WEIGHT = 0.3
 _FEWEST_TESTED_LAGS = 26
 _FEWEST_FITTED_LAGS = 5
 
@@ -61,7 +61,8 @@ def judge_models(
             continue
         fitted[place] = linear = LinearFit(model.family, fit, weighting)
         leaves = partial(linear.left, tested)
-        test = infer(terms.mapped(leaves, rounding=1e-5), resampler).test(leaves(candidate.expected))
+        left = terms.mapped(leaves, theory=Theory(), rounding=1e-5)
+        test = infer(left, resampler).test(leaves(candidate.expected))
         models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst]))))
     intervals = parameter_intervals(list(fitted.values()), covariance, resampler, level)
     for place, own in zip(fitted, intervals, strict=True):
@@ -79,7 +80,7 @@ def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
     steps = Terms(np.diff(terms.values, axis=0), terms.units).errors
     # Steps that hardly vary, as those of pure offsets, must not outweigh the values and pull the sill to 0.
     steps = np.maximum(steps, np.maximum(0.1 * median(steps), 0.1 * errors[1:] / len(steps)))
-    step_weights = _STEP_WEIGHT / steps * (lags[:-1] >= first)
+    step_weights = STEP_WEIGHT / steps * (lags[:-1] >= first)
     weights = np.concatenate([(lags >= first) / errors, np.outer(step_weights, [-1, 1]).ravel()])
     columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
     return csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags])))

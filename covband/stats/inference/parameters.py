@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.stats.arrays import Floats, Integers, Matrix
+from covband.stats.calibration import FIT_WEIGHT_UNITS
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.inference.engine import pointwise_half_widths, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.families import Family, Parameter
 from covband.stats.models.fitting import Fit
-from covband.stats.terms import Terms
+from covband.stats.terms import Bootstrap, Terms
 
 # In logs. An interval that spans more than this says nothing.
 _LONGEST_REACH = 10.0
-_WEIGHT_UNITS = 2
 
 Ends = tuple[float | None, float | None]
 
@@ -75,9 +75,10 @@ def parameter_intervals(
         return [{} for _ in fits]
     terms = covariance.terms
     sizes = 1 + terms.influence[0] / covariance.positive_variance
-    logs = Terms(np.vstack(responses) @ terms.influence, terms.units, sizes, stretch=terms.stretch)
+    bootstrap = Bootstrap(stretch=terms.bootstrap.stretch)
+    logs = Terms(np.vstack(responses) @ terms.influence, terms.units, sizes, bootstrap=bootstrap)
     # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
-    widening = (1 + _WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
+    widening = (1 + FIT_WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
     reaches = iter((widening * pointwise_half_widths(logs, resampler, level)).tolist())
     return [
         {

@@ -6,15 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from covband.stats.calibration import COMPARISON_DEVIATE, COMPARISON_DEVIATE_UNITS, CRITICAL_VALUE_UNITS
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.inference.engine import bend_of, infer, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import unstraighten
 from covband.stats.terms import Terms
-
-# These were measured by simulation, and benchmarks/planning.py checks them.
-_SMALL_SAMPLE_UNITS = 6.0
-_COMBINED_DEVIATE, _DEVIATE_UNITS = 2.6, 5.0
 
 
 def expected_half_widths(
@@ -25,13 +22,13 @@ def expected_half_widths(
     se and the bend are those of the pilot's terms at that G, and q goes as 1 + 6 / G from the pilot's own.
     A smaller batch would show less of the pilot's heavy tails.
     """
-    limit = infer(terms, resampler).suprema.critical_value(level) / (1 + _SMALL_SAMPLE_UNITS / terms.units)
+    limit = infer(terms, resampler).suprema.critical_value(level) / (1 + CRITICAL_VALUE_UNITS / terms.units)
     widths = []
     for units in counts:
         values = terms.estimate[:, None] + terms.influence * np.sqrt((terms.units - 1) / (units - 1))
-        tails = terms.heavy_tails * min(1, units / terms.units)
-        study = replace(terms, values=values, units=units, heavy_tails=tails)
-        q = limit * (1 + _SMALL_SAMPLE_UNITS / units)
+        theory = replace(terms.theory, heavy_tails=terms.theory.heavy_tails * min(1, units / terms.units))
+        study = replace(terms, values=values, units=units, theory=theory)
+        q = limit * (1 + CRITICAL_VALUE_UNITS / units)
         lower, upper = unstraighten(np.array([[-q], [q]]), bend_of(study))
         widths.append(float(np.mean(standard_errors(study)[0] * (upper - lower)) / 2))
     return widths
@@ -44,11 +41,5 @@ def detectable_ratio(covariance: LagCovariance, units: int) -> float:
     """
     terms = covariance.terms
     spread = standard_errors(terms)[1][0] * np.sqrt(terms.units - 1) / covariance.positive_variance
-    return float(
-        np.exp(
-            min(
-                (_COMBINED_DEVIATE + _DEVIATE_UNITS / units + ndtri(0.8)) * np.sqrt(2 / (units - 1)) * spread,
-                50,
-            )
-        )
-    )
+    deviate = COMPARISON_DEVIATE + COMPARISON_DEVIATE_UNITS / units + ndtri(0.8)
+    return float(np.exp(min(deviate * np.sqrt(2 / (units - 1)) * spread, 50)))

@@ -1,4 +1,8 @@
-"""The cube root that takes the skew out of a pivot t = (truth - estimate) / se."""
+"""The cube root that takes the skew out of a pivot t = (truth - estimate) / se.
+
+The cubic and its inverse are those of Hall (1992), "On the removal of skewness by transformation", Journal of
+the Royal Statistical Society B 54, 221-228, without his shift, which the bootstrap supplies.
+"""
 
 from itertools import pairwise
 from typing import Any
@@ -11,7 +15,7 @@ def straighten(t: NDArray[Any], bend: NDArray[Any]) -> NDArray[Any]:
     """g(t) = 3 ((1 + a t)^(1/3) - 1) / a for a = `bend`, in a form that gives t at a = 0."""
     if not bend.any():
         return t
-    root = _cube_root(1 + bend * t)
+    root = np.cbrt(1 + bend * t)
     return np.asarray(3 * t / ((root + 1) * root + 1))
 
 
@@ -34,8 +38,3 @@ def largest_straightened(t: NDArray[Any], rising_bends: NDArray[Any]) -> NDArray
     return np.asarray(
         np.abs(straighten(extremes, bends[starts, None, None].astype(t.dtype))).max(axis=(0, 1))
     )
-
-
-def _cube_root(values: NDArray[Any]) -> NDArray[Any]:
-    """By logs, which NumPy vectorises on more processors than `cbrt`."""
-    return np.asarray(np.copysign(np.exp(np.log(np.abs(values) + 1e-37) / 3), values))

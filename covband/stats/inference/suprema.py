@@ -23,7 +23,10 @@ class Suprema:
         return float(np.partition(self.draws, rank)[rank])
 
     def p_value(self, statistic: float) -> float:
-        """(1 + the number of draws at or above the statistic) / (B + 1)."""
+        """(1 + the number of draws at or above the statistic) / (B + 1).
+
+        Phipson and Smyth (2010), Statistical Applications in Genetics and Molecular Biology 9, article 39.
+        """
         return (int(np.count_nonzero(self.draws >= statistic)) + 1) / (len(self.draws) + 1)
 
 

@@ -96,16 +96,15 @@ def _at_nodes(smoother: Smoother, nodes: Floats) -> tuple[Floats, Floats, Floats
 
 def _through_local_noise(correction: Correction, distances: Floats) -> Floats:
     """(lag, distance): what the correction takes from U because a covariance adds to s."""
-    smoother, weights = correction.smoother, np.zeros((len(correction.cusp_bias), len(distances)))
+    smoother, weights = correction.smoother, np.zeros((len(correction.matrices.lags), len(distances)))
     parts = [
         (csr_array((weight, (place, np.arange(len(place))))) @ interpolation(distance, distances)).tocsc()
         for place, distance, weight in local_noise_pairs(smoother.points)
     ]
     used = np.flatnonzero(sum(np.diff(part.indptr) for part in parts))
     for some in (used[block] for block in blocks(len(used), len(smoother.points))):
-        in_noise = np.hstack([dense(part[:, some]).T for part in parts])
-        in_fit = in_noise @ smoother.band_products @ correction.noise_weights
-        weights[:, some] = (in_fit - in_noise @ correction.noise_in_sums @ correction.sum_weights).T
+        noise = correction.noise(np.hstack([dense(part[:, some]).T for part in parts]))
+        weights[:, some] = (noise.on_estimate - noise.on_sums @ correction.sum_weights).T
     return weights
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
-from covband.stats.design import Design, add_by
+from covband.stats.design import Design, sums_by
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import observed_mean
 
@@ -74,23 +74,25 @@ class Centred:
 
     def sums(self, statistic: Statistic, weights: Floats, width: int = 0, gapped_width: int = 0) -> Floats:
         """(pool, coordinate): the sum over each pool's curves of the statistic, times its cell's weight."""
-        design, total = self.design, None
+        design = self.design
+        total: Floats | float = 0.0
         for rows in self.blocks(width, gapped_width):
-            cells, each = design.cell[rows.places], statistic(rows)
-            total = np.zeros((design.pools, each.shape[1])) if total is None else total
-            add_by(design.pool[cells], weights[cells], each, total)
+            cells = design.cell[rows.places]
+            total += sums_by(design.pool[cells], weights[cells], statistic(rows), design.pools)
         return np.asarray(total)
 
-    def terms(self, statistic: Statistic, width: int = 0, gapped_width: int = 0) -> Floats:
+    def terms(
+        self, statistic: Statistic, width: int = 0, gapped_width: int = 0, for_means: Statistic | None = None
+    ) -> Floats:
         """(coordinate, pool) for a quadratic U. A cell's term is mean U(z) + U(mean z) / (G - 1).
 
-        The second part undoes the centring, G being the cells in its group. `statistic` meets the cells'
-        means, if they differ from the curves, before the curves.
+        The second part undoes the centring, G being the cells in its group. Where the cells' means are not
+        the curves themselves, they go to `for_means`, if that is given.
         """
         design, of_curves, of_means = self.design, self.design.curve_weights, self.design.mean_weights
         if not design.has_repeats:
             return design.as_terms(self.sums(statistic, of_curves + of_means, width, gapped_width))
-        sums = self.cell_means.sums(statistic, of_means, width, gapped_width)
+        sums = self.cell_means.sums(for_means or statistic, of_means, width, gapped_width)
         return design.as_terms(sums + self.sums(statistic, of_curves, width, gapped_width))
 
     def observed_terms(self, statistic: Statistic, seen: Statistic, width: int = 0) -> Floats:

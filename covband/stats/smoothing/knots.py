@@ -100,7 +100,10 @@ def _refinements(grid: Grid, policy: KnotPolicy) -> Iterator[int]:
 
 
 def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
-    """GCV is m / (1 - K/N)^2 and BIC is ln m + K ln(N) / N, for the mean squared residual m of all curves."""
+    """GCV is m / (1 - K/N)^2 and BIC is ln m + K ln(N) / N, for the mean squared residual m of all curves.
+
+    Craven and Wahba (1979), Numerische Mathematik 31, 377; Schwarz (1978), Annals of Statistics 6, 461.
+    """
     cells = curves.values.size if curves.observed is None else int(np.count_nonzero(curves.observed))
     points, size = cells / len(curves), knots + policy.order
     smoother = smoother_for(curves.grid, knots, policy.order)

@@ -5,15 +5,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small, entries
+from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small
 from covband.stats.caches import LONGEST_KEPT_GRID, grid_cache
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.panels import Panels, run_starts
 from covband.stats.smoothing.splines import Basis, Grid, inner_products
 
 _BRIDGING_PENALTIES = (1e-3, 1e-2, 1e-1, 1.0)
-# Missing points for each spline, up to which an update of the one inverse is quicker than a new one.
-_MOST_REMOVED = 0.6
 
 
 @dataclass(frozen=True)
@@ -112,7 +110,7 @@ class Smoother:
     def band_weights(self, matrices: Floats) -> Floats:
         """From (..., K, K) to (..., pair of the band): tr(X S) is this times the band of a symmetric S."""
         first, second = self.band
-        return entries(matrices, first, second) + (first < second) * entries(matrices, second, first)
+        return np.asarray(matrices[..., first, second] + (first < second) * matrices[..., second, first])
 
     def from_band(self, bands: Floats) -> Floats:
         """The symmetric matrices, (curve, K, K), with these bands."""
@@ -151,10 +149,7 @@ class Smoother:
         """(B'B + penalty)^-1 on each curve's points, stiffened just enough to cross its gaps calmly."""
         inner, kept = inner_products(self.basis).ravel(), seen.sum(axis=1)
         limits = self.noise_gain * len(self.points) / kept + 0.25
-        if len(self.points) - kept.min() <= self.basis.size * _MOST_REMOVED:
-            inverses = self._inverses_by_removal(seen == 0)
-        else:
-            inverses = np.asarray(np.linalg.inv(self._grams(seen)), dtype=float)
+        inverses = np.asarray(np.linalg.inv(self._grams(seen)), dtype=float)
         stiffened = np.zeros(len(seen), dtype=bool)
         for penalty in _BRIDGING_PENALTIES:
             swings = ~(np.abs(inverses.reshape(len(seen), -1) @ inner) <= limits)
@@ -164,26 +159,10 @@ class Smoother:
             stiffened |= swings
         return inverses, stiffened
 
-    def _inverses_by_removal(self, missing: Flags) -> Floats:
-        """Woodbury's (G - U'U)^-1 = G^-1 + V' (I - V U')^-1 V, for the missing rows U of B and V = U G^-1."""
-        (values, splines), whole = self.local_design, np.linalg.inv(self.gram + self._ridge)
-        curve, point = np.divmod(np.flatnonzero(missing), missing.shape[1])
-        place = np.arange(len(curve)) - np.searchsorted(curve, curve)
-        # A curve with fewer gaps than another has rows of 0, which change nothing.
-        removed = np.zeros((len(missing), place.max(initial=0) + 1, self.basis.size))
-        removed[curve[:, None], place[:, None], splines[point]] = values[point]
-        spread = removed @ whole
-        inverses = spread.mT @ (np.linalg.inv(np.eye(removed.shape[1]) - spread @ removed.mT) @ spread)
-        inverses += whole
-        return np.asarray(inverses)
-
     def _grams(self, seen: Floats) -> Floats:
-        return self.from_band(seen @ self.band_products) + self._ridge
-
-    @cached_property
-    def _ridge(self) -> Floats:
-        """Keeps a Gram matrix invertible where a gap leaves a spline without points."""
-        return np.asarray(1e-13 * self.gram.max() * np.eye(self.basis.size))
+        """B'B on each curve's points. The ridge keeps it invertible where a spline has no points."""
+        ridge = 1e-13 * self.gram.max() * np.eye(self.basis.size)
+        return np.asarray(self.from_band(seen @ self.band_products) + ridge)
 
 
 @lru_cache(maxsize=4)
