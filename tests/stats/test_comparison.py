@@ -9,10 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import f
 
 from covband import analyze, read_curves
-from covband.stats.inference.resampling import Resampler, Stream
 from tests.real_data import data_file
 from tests.stats import literal, literal_units
-from tests.stats.results import assert_rate, holds, width
+from tests.stats.results import holds, width
 from tests.stats.samples import LAGS, QUICK, X, labels, replicated, unit_sample, with_gaps
 
 CURVES = ["covariance_difference", "correlation_difference", "variance_ratio_along_x", "mean_difference"]
@@ -191,33 +190,15 @@ def test_each_kind_of_change_is_found_and_placed():
     assert max(local.variance_ratio_along_x.bands[0].lower) > 1
 
 
-@pytest.mark.parametrize("design", ["unequal sizes and noise", "paired with gaps", "nested"])
-def test_equal_groups_hold_the_level(design):
-    """At 80%, where few runs can tell. The benchmarks measure 95%."""
-    kept = []
-    for run in range(40):
-        values, subjects = replicated(run, [2] * 32, points=20)
-        groups = subjects // 16
-        if design == "unequal sizes and noise":
-            values = np.vstack(
-                [
-                    unit_sample(run, curves=15, points=20).values,
-                    unit_sample(run + 100, curves=45, points=20, noise=0.5).values,
-                ]
-            )
-            groups, subjects = labels(15, 45), None
-        elif design == "paired with gaps":
-            values, groups = with_gaps(values, 0.02, run), np.arange(64) % 2
-        result = analyze(values, groups=groups, subjects=subjects, levels=0.8, seed=run, **QUICK)
-        found = result.comparison.contrasts[0]
-        inside = [
-            holds(getattr(found, name).bands[0], null)
-            for name, null in zip(CURVES, (0, 0, 1, 0), strict=True)
-        ]
-        assert inside == [p_value > 0.2 for p_value in p_values(found)[1:]]
-        kept.append([found.p_value > 0.2, holds(found.variance_ratio, 1), *inside])
-    for each in np.transpose(kept):
-        assert_rate(each, 0.78, 0.92)
+@pytest.mark.parametrize("subjects", [None, np.arange(50) % 25], ids=["independent", "paired"])
+def test_a_p_value_is_under_a_level_exactly_where_its_band_leaves_no_difference(subjects):
+    levels = [0.5, 0.6, 0.7, 0.8, 0.9]
+    found = contrast(
+        with_gaps(OLD, 0.02), 0.3 + 1.2 * unit_sample(1, curves=25).values, subjects=subjects, levels=levels
+    )
+    for name, null in zip(CURVES, (0, 0, 1, 0), strict=True):
+        curve = getattr(found, name)
+        assert [holds(band, null) for band in curve.bands] == [curve.p_value > 1 - level for level in levels]
 
 
 @pytest.mark.parametrize("subjects", [None, np.arange(50) % 25], ids=["independent", "paired"])
@@ -245,23 +226,3 @@ def test_real_sets_with_the_same_subjects_in_each_group(name, subjects, contrast
 def test_a_dose_or_a_flag_names_a_group(groups, names):
     result = analyze(unit_sample().values, groups=np.repeat(groups, 15), tests=[], draws=19)
     assert [group.name for group in result.comparison.groups] == names
-
-
-def test_the_paired_ratio_against_a_literal_bootstrap():
-    offsets = np.random.default_rng(0).standard_normal((2, 20))
-    offsets[1] += offsets[0]
-    options = {"groups": np.repeat(["a", "b"], 20), "subjects": np.tile(np.arange(20), 2), "tests": []}
-    ratio = (
-        analyze(np.outer(offsets, np.ones(12)), draws=199, **options).comparison.contrasts[0].variance_ratio
-    )
-    squares = (offsets - offsets.mean(axis=1, keepdims=True)) ** 2
-
-    def log_ratio_and_error(a, b):
-        return np.log(b.mean() / a.mean()), np.std(b / b.mean() - a / a.mean()) / np.sqrt(19)
-
-    (estimate, error), pivots = log_ratio_and_error(*squares), []
-    for counts in next(Resampler(Stream((0,)), 199).child(1).counts(20)).T:
-        replicate, its_error = log_ratio_and_error(*np.repeat(squares, counts.astype(int), axis=1))
-        pivots.append(abs(replicate - estimate) / its_error * 20 / 19)
-    ends = np.exp(estimate + np.array([-1, 1]) * np.sort(pivots)[189] * error)
-    assert_allclose([ratio.lower, ratio.upper], ends, rtol=0.03)

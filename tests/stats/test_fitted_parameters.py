@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from covband import analyze
 from tests.stats import literal
-from tests.stats.results import assert_rate, holds, warning
+from tests.stats.results import warning
 from tests.stats.samples import LAGS, QUICK, X, unit_sample, with_covariance
 
 EXACT = with_covariance(literal.model(X[:, None] - X, "gaussian", 2, 0.4), 400)
@@ -24,17 +24,6 @@ def test_the_sill_of_offsets_has_the_interval_of_a_variance():
     assert sill.estimate == pytest.approx(offsets.var(ddof=1), rel=0.01)
     reaches = np.log([sill.estimate / sill.lower, sill.upper / sill.estimate])
     assert_allclose(reaches, 1.96 * squares.std() / squares.mean() / 20, rtol=0.1)
-
-
-def test_intervals_hold_their_level():
-    """At 80%, where few runs can tell."""
-    hits = []
-    for run in range(80):
-        values = unit_sample(run, model="gaussian", curves=40, points=20).values
-        found = judged(values, "gaussian", levels=0.8, seed=run).tests[0].intervals
-        hits.append([holds(found["sill"], 2), holds(found["range"], 0.4)])
-    for kept in np.transpose(hits):
-        assert_rate(kept, 0.78, 0.86)
 
 
 def test_intervals_are_for_fitted_parameters_and_in_their_units():

@@ -1,14 +1,12 @@
 """The bands for the mean, the variance along x, the correlation, the variogram and the surface."""
 
-import math
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from covband import analyze
 from tests.stats import literal, literal_units
-from tests.stats.results import assert_rate, holds, resamples
+from tests.stats.results import width
 from tests.stats.samples import LAGS, PARTS, QUICK, X, replicated, unit_sample, with_covariance, with_gaps
 
 VALUES = unit_sample().values
@@ -25,19 +23,19 @@ def test_parts_are_absent_unless_asked_for():
     assert [getattr(result, part) for part in [*PARTS, "replicates", "comparison"]] == [None] * 9
 
 
-def test_the_means_band_against_a_literal_bootstrap():
-    band, errors = included("mean", draws=199).bands[0], VALUES.std(axis=0) / math.sqrt(29)
-    drawn = CENTRED[resamples(30, 199)]
-    pivots = drawn.mean(axis=1) / np.maximum(drawn.std(axis=1) / math.sqrt(29), math.sqrt(0.3) * errors)
-    reach = np.sort(np.abs(pivots).max(axis=1))[189] * errors
-    assert_allclose([band.lower, band.upper], VALUES.mean(axis=0) + np.array([-reach, reach]), atol=1e-4)
-
-
 def test_the_means_band_follows_a_peak_of_one_point():
     peak = 100.0 * (np.arange(40) == 17)
     assert_allclose(
         included("mean", VALUES + peak).bands[0].lower, included("mean").bands[0].lower + peak, atol=1e-4
     )
+
+
+def test_where_values_are_missing_the_means_error_is_that_of_the_others():
+    values = VALUES.copy()
+    values[::2, 17] = np.nan
+    errors = np.nanstd(values, axis=0) / np.sqrt(np.sum(~np.isnan(values), axis=0))
+    in_errors = width(included("mean", values).bands[0]) / errors
+    assert_allclose(in_errors, in_errors[0])
 
 
 def test_each_subject_counts_once_in_the_mean():
@@ -51,34 +49,6 @@ def test_the_variance_against_a_literal_transcription():
     assert_allclose([variance.x, variance.estimate], [5 + X, terms.mean(axis=0)])
     above, below = np.abs(np.array([variance.bands[0].upper, variance.bands[0].lower]) - variance.estimate)
     assert np.all(above > 1.5 * below)
-
-
-@pytest.mark.parametrize("part", ["variance", "surface"])
-def test_a_band_for_products_against_a_literal_bootstrap(part):
-    first, second = np.diag_indices(40) if part == "variance" else 3 * np.array(np.triu_indices(14))
-    sample, free_of_noise = np.cov(VALUES.T), literal_units.variance_terms(X, CENTRED)
-    terms = np.where(
-        first == second, free_of_noise[:, first], CENTRED[:, first] * CENTRED[:, second] * 30 / 29
-    )
-    estimate, c, both = (
-        terms.mean(axis=0),
-        sample[first, second],
-        sample[first, first] * sample[second, second],
-    )
-    fisher = np.arctanh(np.minimum(c / np.sqrt(both), 1 - 1e-9))
-    shrunk = np.sqrt(both) * np.tanh(np.sign(fisher) * np.maximum(np.abs(fisher) - 2.5 / math.sqrt(29), 0))
-    kept, gaussian = estimate / c, both + c**2
-    skewness = (6 * shrunk * both + 2 * shrunk**3) / gaussian**1.5 * kept**1.5
-    errors, steady, bend = literal.steadied(X, CENTRED, 6, terms, gaussian * kept**2, skewness)
-    bend, drawn = bend + 1e-7, terms[resamples(30, 199)]
-    pivots = (estimate - drawn.mean(axis=1)) / np.maximum(
-        drawn.std(axis=1) / math.sqrt(29), math.sqrt(0.08) * steady
-    )
-    critical = np.sort(np.abs(literal.straightened(pivots, bend)).max(axis=1))[189]
-    upper = np.array(included(part, surface_points=14, draws=199).bands[0].upper)
-    upper = upper if part == "variance" else upper[first // 3, second // 3]
-    # The library rounds the bend to 0.02 in the supremum alone.
-    assert_allclose(literal.straightened((upper - estimate) / errors, bend), critical, rtol=0.015)
 
 
 def test_the_surface_is_the_sample_covariance_without_its_noise():
@@ -114,6 +84,17 @@ def test_the_correlation_and_the_variogram_against_their_definitions():
         assert curve.bands[0].lower[0] == curve.bands[0].upper[0] == wanted[0]
 
 
+def test_the_variograms_band_allows_for_a_variance_that_was_cut_to_the_samples():
+    """Without noise, the correction can take C(0) past the sample variance. Near lag 0 the band is narrow."""
+    values = with_covariance(literal.model(X[:, None] - X, "gaussian", 2, 0.3), 400)
+    result = analyze(values, include="variogram", knots=6, max_lag=0.03, **QUICK)
+    lags = np.array(result.lags)
+    uncut = np.tensordot(literal.corrected_forms(X, lags, 6)[0], np.cov(values.T))
+    move = uncut[0] - result.covariance[0]
+    assert move > 1e-5
+    assert np.all(width(result.variogram.bands[0])[1:] > 2 * move)
+
+
 def test_with_many_curves_their_widths_follow_the_delta_method():
     """At one lag beside 0, a simultaneous band is a plain interval."""
     values = unit_sample(curves=400).values
@@ -126,28 +107,6 @@ def test_with_many_curves_their_widths_follow_the_delta_method():
     ):
         band = included(part, values, **options).bands[0]
         assert (band.upper[1] - band.lower[1]) / 2 == pytest.approx(1.96 * terms.std() / 20, rel=0.12)
-
-
-@pytest.mark.parametrize("design", ["independent", "subjects, gaps and an uneven grid"])
-def test_each_band_holds_its_level(design):
-    """At 80%, where few runs can tell. The benchmarks measure 95%."""
-    x, hits = np.linspace(0, 1, 24) ** (1 if design == "independent" else 1.2), []
-    sample = unit_sample(x=x)
-    mean, covariance = np.sin(2 * np.pi * (x - 0.5)), sample.covariance(LAGS)
-    for run in range(50):
-        values, subjects = unit_sample(run, x=x).values - mean, None
-        if design != "independent":
-            values, subjects = replicated(run, [1, 2, 3] * 8, 0.75, x=x)
-            values = with_gaps(values - mean / 2, 0.02, run)
-        result = analyze(
-            values, x, subjects=subjects, include=PARTS[:5], surface_points=6, levels=0.8, seed=run, **QUICK
-        )
-        truths = [0, 2, covariance / 2, 2 - covariance, sample.surface(result.surface.x)]
-        hits.append(
-            [holds(getattr(result, part).bands[0], truth) for part, truth in zip(PARTS, truths, strict=False)]
-        )
-    for kept in np.transpose(hits):
-        assert_rate(kept, 0.78, 0.88)
 
 
 def test_long_curves_give_parts_of_a_bounded_size():

@@ -46,6 +46,16 @@ def test_the_reason_tells_size_from_shape(change, words):
     assert all(word in first.reason for word in words)
 
 
+def test_a_ripple_is_flagged_by_its_energy_alone():
+    """It is too small to make a component, and none of its steps stands out."""
+    rng, waves = np.random.default_rng(0), np.cos(np.outer(range(5), np.linspace(0, np.pi, 80)))
+    values = rng.standard_normal((40, 5)) @ waves + 0.1 * rng.standard_normal((40, 80))
+    values[11] += np.sin(X / 8)
+    first = ranked(values)[0]
+    assert (first.id, first.flagged) == ("well 11", True)
+    assert "shape" in first.reason
+
+
 def test_several_odd_curves_do_not_mask_one_another():
     values = clean()
     values[[3, 17, 30]] += 15

@@ -6,9 +6,12 @@ import pytest
 from scipy.stats import f
 
 from covband import analyze
+from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal
+from tests.stats.literal_bands import Batch
+from tests.stats.literal_engine import bootstrap, unstraightened
 from tests.stats.results import assert_rate, width
-from tests.stats.samples import QUICK, labels, replicated, unit_sample, with_covariance
+from tests.stats.samples import LAGS, QUICK, labels, replicated, unit_sample, with_covariance
 
 X = np.linspace(0, 1, 20)
 COVARIANCE = literal.model(X[:, None] - X, "gaussian", 2, 0.4) + 0.04 * np.eye(20)
@@ -35,6 +38,20 @@ def test_more_subjects_show_more_and_the_pilots_own_row_is_its_band():
     counts, widths, ratios = np.transpose([list(dict(row).values()) for row in result.planning])
     assert np.all((np.diff(counts) > 0) & (np.diff(widths) < 0) & (np.diff(ratios) < 0))
     assert widths[list(counts).index(24)] == pytest.approx(width(result.bands[0]).mean() / 2, rel=0.02)
+
+
+def test_the_half_widths_of_a_heavy_tailed_pilot_against_a_transcription():
+    values = batch(0, 40) * np.where(np.arange(40) % 8, 1, 3)[:, None]
+    pilot = Batch(values, np.arange(40), np.zeros(40, int), LAGS, 4).covariance
+    limit = bootstrap(pilot, Resampler(Stream((0,)), 99)).critical_value(0.95) / (1 + 6 / 40)
+    assert pilot.kappa > 0
+    for units, row in plan(values, knots=4, draws=99).items():
+        own, w, kappa = pilot.influence.var(axis=0), 6 / (6 + units), pilot.kappa * min(1, units / 40)
+        absent = 11 * kappa * (pilot.gaussian_variance + pilot.estimate**2)
+        errors = np.sqrt((own + w * (np.maximum(pilot.gaussian_variance - own, 0) + absent)) / (units - 1))
+        bend, q = np.clip(0.6 * pilot.skewness / math.sqrt(units - 1), -0.38, 0.38), limit * (1 + 6 / units)
+        wanted = np.mean(errors * (unstraightened(q, bend) - unstraightened(-q, bend))) / 2
+        assert row.half_width == pytest.approx(wanted, rel=1e-3)
 
 
 def test_gaussian_offsets_by_theory():

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from covband import analyze
 from tests.stats import literal, literal_units
-from tests.stats.results import assert_rate, codes, holds, warning
+from tests.stats.results import codes, warning
 from tests.stats.samples import LAGS, QUICK, X, labels, replicated, unit_sample, with_gaps
 
 FORMS = literal.corrected_forms(X, LAGS, 6)[0]
@@ -52,18 +52,6 @@ def test_exact_repeats_are_wholly_repeatable():
     subjects = np.arange(60) // 3
     found = split(unit_sample(curves=20).values[subjects], subjects)
     assert_allclose(list(dict(found.repeatability).values()), 1, atol=1e-6)
-
-
-def test_the_bands_hold_their_level():
-    truth, hits = unit_sample().covariance(LAGS), []
-    for run in range(60):
-        found = split(*replicated(run, [2, 3, 4] * 7, 0.7, points=20), levels=0.8, seed=run)
-        between, within = found.between.bands[0], found.within.bands[0]
-        hits.append(
-            [holds(between, 0.7 * truth), holds(within, 0.3 * truth), holds(found.repeatability, 0.7)]
-        )
-    for kept in np.transpose(hits):
-        assert_rate(kept, 0.78, 0.88)
 
 
 def test_it_takes_two_subjects_that_repeat_and_few_are_noted():

@@ -44,3 +44,10 @@ def test_missing_values_do_not_pass_for_a_change_of_variance():
     sample = unit_sample(curves=1500, points=60)
     sample.values[::2, :4] = np.nan
     assert analyze(sample.values, sample.x, tests=[]).stationarity.p_value > 0.01
+
+
+def test_a_few_large_curves_do_not_hide_a_departure():
+    x, rng = np.linspace(0, 1, 30), np.random.default_rng(0)
+    sizes = rng.standard_normal(30) * np.where(np.arange(30) % 15, 1, 10)
+    values = np.outer(sizes, 1 + 2 * x) + 0.05 * rng.standard_normal((30, 30))
+    assert analyze(values, tests=[], draws=199).stationarity.p_value < 0.02

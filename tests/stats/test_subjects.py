@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from covband import InputError, analyze
 from tests.stats import literal, literal_units
-from tests.stats.results import after, assert_rate, codes, holds, resamples, warning, width
+from tests.stats.results import after, assert_rate, codes, holds, warning, width
 from tests.stats.samples import LAGS, PARTS, QUICK, X, labels, replicated, serial, unit_sample
 
 SIZES = [1, 2, 3, 9, 4, 1, 2, 5] * 2
@@ -23,23 +23,6 @@ def test_subjects_of_unequal_sizes_against_a_literal_transcription():
     assert (result.data.curves, result.data.subjects) == (54, 16)
     assert_allclose(result.covariance, terms.mean(axis=0), atol=1e-6)
     assert np.all(result.standard_error >= terms.std(axis=0) / math.sqrt(15) - 1e-6)
-
-
-def test_whole_subjects_are_resampled_as_in_a_literal_bootstrap():
-    result = analyze(VALUES, subjects=SUBJECTS, knots=6, band_shape="symmetric", **QUICK | {"draws": 199})
-    terms = literal_units.subject_terms(FORMS, VALUES, SUBJECTS)
-    means = np.array([curves.mean(axis=0) for curves in literal_units.by_subject(VALUES, SUBJECTS)])
-    means -= means.mean(axis=0)
-    usual, suprema = np.tensordot(PLAIN, means.T @ means) / 16**2, []
-    for picks in resamples(16, 199):
-        replicate = (
-            terms[picks].mean(axis=0) - literal_units.quadratic(PLAIN, means[picks].mean(axis=0)) + usual
-        )
-        errors = terms[picks].std(axis=0) / math.sqrt(15)
-        errors = np.maximum(errors, math.sqrt(0.08) * np.array(result.standard_error))
-        suprema.append(np.max(np.abs(terms.mean(axis=0) - replicate) / errors))
-    assert "heavy_tails" not in codes(result)
-    assert result.bands[0].critical_value == pytest.approx(np.sort(suprema)[189], rel=1e-3)
 
 
 @pytest.mark.parametrize("alone", [{"subjects": range(30)}, {"block_length": 1}])
@@ -104,12 +87,22 @@ def test_a_block_never_spans_two_groups():
     assert not result.comparison.contrasts[0].paired
 
 
-def test_automatic_blocks_follow_carlsteins_rule():
+@pytest.mark.parametrize("correlation", [0.2, 0.6, 0.9])
+def test_automatic_blocks_against_carlsteins_formula(correlation):
+    values = serial(0, 600, correlation)
+    smooth = literal.splines_through(X, values - values.mean(axis=0), 6)
+    products = literal.lag_average(smooth, smooth, 0, steps=201)
+    r = products.trace(1) / products.trace()
+    wanted = round((2 * r / (1 - r**2)) ** (2 / 3) * 600 ** (1 / 3))
+    # A block is lengthened until the last is at least half full.
+    while 0 < 600 % wanted < wanted / 2:
+        wanted += 1
+    assert analyze(values, block_length="auto", knots=6, **QUICK).settings.block_length == wanted
+
+
+def test_automatic_blocks_widen_the_band_by_theory():
     independent, dependent = (analyze(serial(0, 600, r), block_length="auto", **QUICK) for r in (0, 0.7))
     assert independent.settings.block_length <= 2
-    assert dependent.settings.block_length == pytest.approx(
-        (1.4 / 0.51) ** (2 / 3) * 600 ** (1 / 3), rel=0.25
-    )
     assert dependent.options.block_length == "auto"
     # A serial correlation r multiplies the variance of a covariance by (1 + r^2) / (1 - r^2).
     ratio = width(dependent.bands[0]).mean() / width(independent.bands[0]).mean()

@@ -41,6 +41,14 @@ def test_a_dominant_curve_by_id():
     assert "'well 12'" in message("dominant_curve", values, exclude=["well 1"])
 
 
+def test_a_share_that_chance_gives_a_small_batch_is_not_dominant():
+    offsets = np.array([-1.5, -0.9, -0.5, -0.2, 0.1, 0.4, 0.8, 1.8])
+    assert offsets.max() ** 2 / (offsets @ offsets) > 0.4
+    assert "dominant_curve" not in codes(
+        analyze(offsets[:, None] + 0.05 * unit_sample(curves=8).values, **QUICK)
+    )
+
+
 def test_heavy_tails():
     values = unit_sample(curves=2000, tails="t8").values
     assert "heavy_tails" in codes(analyze(values, tests=[]))

@@ -1,0 +1,134 @@
+"""docs/method.md's "One engine", in float64 and one replicate at a time. Only the draws are the library's."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Statistic:
+    """The mean of `terms`, (unit, coordinate), over the mean of any `denominator`."""
+
+    terms: np.ndarray
+    denominator: np.ndarray | None = None
+    gaussian_variance: np.ndarray | float = 0.0
+    skewness: np.ndarray | float = 0.0
+    kappa: float = 0.0
+    lost_by_centring: Callable = lambda picks: 0.0
+    stretch: float = 1.0
+    least_share: float = 0.005
+    in_logs: bool = False
+
+    def on(self, picks):
+        """The estimate from these units, and each one's influence on it."""
+        terms = self.terms[picks]
+        sizes = np.ones((len(picks), 1)) if self.denominator is None else self.denominator[picks]
+        estimate = terms.mean(axis=0) / sizes.mean(axis=0)
+        return estimate, (terms - estimate * sizes) / sizes.mean(axis=0)
+
+    @property
+    def units(self):
+        return len(self.terms)
+
+    @property
+    def estimate(self):
+        return self.on(np.arange(self.units))[0]
+
+    @property
+    def influence(self):
+        return self.on(np.arange(self.units))[1]
+
+    def variances(self):
+        """se^2, and the same without the allowance for heavy tails."""
+        own, w = self.influence.var(axis=0), 6 / (6 + self.units)
+        steady = own + w * np.maximum(self.gaussian_variance - own, 0)
+        absent = w * 11 * self.kappa * (self.gaussian_variance + self.estimate**2)
+        return (steady + absent) / (self.units - 1), steady / (self.units - 1)
+
+    def summary(self):
+        """The estimate, its standard error and the bend a, on the scale of the band."""
+        error = np.sqrt(self.variances()[0])
+        if self.in_logs:
+            return np.log(self.estimate), error / self.estimate, 0 * error
+        bend = np.clip(0.6 * self.skewness / math.sqrt(self.units - 1), -0.38, 0.38)
+        return self.estimate, error, bend + 0 * error
+
+    def replicates(self, resampler):
+        """estimate - estimate* and se*^2, each (replicate, coordinate)."""
+        estimate, moves, variances = self.estimate, [], []
+        least = (0.08 if np.any(self.gaussian_variance) else self.least_share) * self.variances()[1]
+        for counts in np.hstack(list(resampler.counts(self.units))).T:
+            picks = np.repeat(np.arange(self.units), counts.astype(int))
+            again, influence = self.on(picks)
+            move = self.stretch * (estimate - again + self.lost_by_centring(picks))
+            variance = np.maximum(influence.var(axis=0) / (self.units - 1), least)
+            if self.in_logs:
+                again = np.maximum(estimate - move, 0.01 * estimate)
+                move, variance = np.log(estimate / again), variance / again**2
+            moves.append(move), variances.append(variance)
+        return np.array(moves), np.array(variances)
+
+
+def straightened(t, a):
+    """g(t)."""
+    return np.where(a == 0, t, 3 * (np.cbrt(1 + a * t) - 1) / np.where(a == 0, 1, a))
+
+
+def unstraightened(u, a):
+    return np.where(a == 0, u, ((1 + a * u / 3) ** 3 - 1) / np.where(a == 0, 1, a))
+
+
+def quantile(draws, level):
+    return np.sort(draws, axis=0)[math.ceil(level * (len(draws) + 1) - 1e-9) - 1]
+
+
+@dataclass(frozen=True)
+class Bootstrap:
+    estimate: np.ndarray
+    error: np.ndarray
+    bend: np.ndarray
+    pivots: np.ndarray
+    """t*, (replicate, coordinate)."""
+
+    def critical_value(self, level):
+        """In the supremum alone, the bend is rounded to 0.02."""
+        return quantile(np.abs(straightened(self.pivots, np.round(self.bend * 50) / 50)).max(axis=1), level)
+
+    def edges(self, critical):
+        return self.estimate + self.error * unstraightened(np.array([[-1], [1]]) * critical, self.bend)
+
+    def band(self, level):
+        return self.edges(self.critical_value(level))
+
+    def pointwise(self, level):
+        return quantile(np.abs(straightened(self.pivots, self.bend)), level)
+
+
+def bootstrap(statistic, resampler):
+    moves, variances = statistic.replicates(resampler)
+    return Bootstrap(*statistic.summary(), moves / np.sqrt(variances))
+
+
+def independent_difference(group, reference, resampler):
+    """Each is resampled by itself. Third cumulants subtract, and variances add."""
+    (one, one_error, one_bend), (other, other_error, other_bend) = group.summary(), reference.summary()
+    error = np.sqrt(one_error**2 + other_error**2)
+    bend = (one_bend * one_error**3 - other_bend * other_error**3) / error**3
+    moves, variances = group.replicates(resampler)
+    other_moves, other_variances = reference.replicates(resampler.child(0))
+    return Bootstrap(one - other, error, bend, (moves - other_moves) / np.sqrt(variances + other_variances))
+
+
+def paired_difference(group, reference, resampler):
+    """Subjects are resampled, with their terms in both groups."""
+    stretch = max(group.stretch, reference.stretch)
+    if group.in_logs:
+        return bootstrap(Statistic(group.terms, reference.terms, stretch=stretch, in_logs=True), resampler)
+    terms = group.estimate + group.influence - reference.estimate - reference.influence
+    return bootstrap(Statistic(terms, stretch=stretch, least_share=group.least_share), resampler)
+
+
+def in_logs(statistic):
+    return replace(statistic, in_logs=True)
