@@ -1,11 +1,16 @@
 """The bands for the mean, the variance along x, the correlation, the variogram and the surface."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from covband import analyze
+from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal, literal_units
+from tests.stats.literal_bands import Batch
+from tests.stats.literal_engine import bootstrap
 from tests.stats.results import width
 from tests.stats.samples import LAGS, PARTS, QUICK, X, replicated, unit_sample, with_covariance, with_gaps
 
@@ -85,14 +90,14 @@ def test_the_correlation_and_the_variogram_against_their_definitions():
 
 
 def test_the_variograms_band_allows_for_a_variance_that_was_cut_to_the_samples():
-    """Without noise, the correction can take C(0) past the sample variance. Near lag 0 the band is narrow."""
-    values = with_covariance(literal.model(X[:, None] - X, "gaussian", 2, 0.3), 400)
-    result = analyze(values, include="variogram", knots=6, max_lag=0.03, **QUICK)
-    lags = np.array(result.lags)
-    uncut = np.tensordot(literal.corrected_forms(X, lags, 6)[0], np.cov(values.T))
-    move = uncut[0] - result.covariance[0]
+    """Without noise, the correction can take C(0) past the sample variance."""
+    values = with_covariance(literal.model(X[:, None] - X, "gaussian", 2, 0.3), 50)
+    result = analyze(values, include="variogram", knots=6, band_shape="symmetric", **QUICK)
+    batch = Batch(values, np.arange(50), np.zeros(50, int), LAGS, 6)
+    lower, upper = bootstrap(replace(batch.variogram, skewness=0), Resampler(Stream((0,)), 200)).band(0.95)
+    move = batch.covariance.estimate[0] - result.covariance[0]
     assert move > 1e-5
-    assert np.all(width(result.variogram.bands[0])[1:] > 2 * move)
+    assert width(result.variogram.bands[0])[1] - (upper - lower)[0] == pytest.approx(2 * move, rel=0.05)
 
 
 def test_with_many_curves_their_widths_follow_the_delta_method():
