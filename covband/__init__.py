@@ -11,8 +11,8 @@ from covband.version import __version__
 
 if TYPE_CHECKING:
     from covband.analysis import analyze
-    from covband.client import AsyncClient, Client, JobError, ServiceError
-    from covband.errors import CovbandError, InputError
+    from covband.client import AsyncClient, Client, JobError
+    from covband.errors import CovbandError, InputError, ServiceError
     from covband.readers import CurveSet, read_curves
     from covband.schema import Options, Result
 
@@ -34,8 +34,8 @@ __all__ = [
 # Loaded on first use: a client should not wait for SciPy, nor a worker for httpx.
 _HOMES = {
     "analysis": ("analyze",),
-    "client": ("AsyncClient", "Client", "JobError", "ServiceError"),
-    "errors": ("CovbandError", "InputError"),
+    "client": ("AsyncClient", "Client", "JobError"),
+    "errors": ("CovbandError", "InputError", "ServiceError"),
     "readers": ("CurveSet", "read_curves"),
     "schema": ("Options", "Result"),
 }

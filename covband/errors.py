@@ -40,6 +40,21 @@ class InputError(CovbandError, ValueError):
         return self.detail
 
 
+class ServiceError(CovbandError):
+    """The server could not be reached, or refused for another reason than the input.
+
+    `code` is stable. `status` is the HTTP status, or None where there was no answer. `job_id` names the job
+    that was being waited for, so that it can be waited for again.
+    """
+
+    def __init__(self, code: str, detail: str, status: int | None = None, job_id: str | None = None) -> None:
+        self.code, self.detail, self.status, self.job_id = code, detail, status, job_id
+        super().__init__(code, detail, status, job_id)
+
+    def __str__(self) -> str:
+        return self.detail + (f" The job's id is {self.job_id}." if self.job_id else "")
+
+
 def refusal(code: str, pointer: str, detail: str, fix: Mapping[str, Any] | None = None) -> InputError:
     """The error for one wrong place."""
     return InputError(code, detail, [Fault(pointer, detail)], fix)

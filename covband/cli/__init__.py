@@ -1,6 +1,8 @@
 """The `covband` command. It loads the server's package only for the commands that run or move a service."""
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 
@@ -13,13 +15,24 @@ _COMMANDS = {
     "move-store": "Copy the embedded store's jobs and results to an external Redis.",
     "analyze": "Analyse a file of curves, in process or through a server.",
 }
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:
+        arguments = sys.argv[1:]
+        if arguments[:1] == ["analyze"]:
+            _spare_garbage_collections()
     try:
-        return _run(list(sys.argv[1:] if arguments is None else arguments))
+        return _run(list(arguments))
     except KeyboardInterrupt:
         return 130
+
+
+def _spare_garbage_collections() -> None:
+    """Searching the libraries for garbage, as they load and again at exit, takes a fifth of a short run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
 
 
 def _run(arguments: list[str]) -> int:

@@ -15,11 +15,9 @@ from covband.cli.fixes import describe_fix
 from covband.cli.flags import BATCH_FIELDS, given_values, in_flag_terms
 from covband.cli.outputs import check_paths, output_files
 from covband.cli.printing import describe_preview, describe_reading, describe_result, one_line
-from covband.cli.runners import InProcess, OnServer
+from covband.cli.runners import InProcess, OnServer, Progress
 from covband.cli.saved_options import SavedOptions, read_saved
-from covband.client import ServiceError
-from covband.client.calls import Progress
-from covband.errors import CovbandError, InputError
+from covband.errors import CovbandError, InputError, ServiceError
 from covband.schema.base import parse
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions

@@ -1,5 +1,9 @@
-"""Where `covband analyze` does its work: in this process, or on a server."""
+"""Where `covband analyze` does its work: in this process, or on a server.
 
+`covband.analyze` and `covband.Client` are loaded on first use, so neither waits for the other's imports.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -7,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import covband
-from covband.client import Client, ServiceError
-from covband.client.calls import Progress
+from covband.errors import ServiceError
 from covband.readers import CurveSet, preview, read_curves
 from covband.schema.reading import Preview, Reading
 from covband.schema.result import Result
 
+Progress = Callable[[float, str], None]
 Source = list[Path] | bytes
 _Fields = dict[str, Any]
 
@@ -64,10 +68,10 @@ class OnServer:
         assert job.result is not None
         return Outcome(job.result, job.reading, job.created_at, job.id)
 
-    def _quick_client(self) -> Client:
-        return Client(self.url, self.api_key, retry_seconds=0.5)
+    def _quick_client(self) -> "covband.Client":
+        return covband.Client(self.url, self.api_key, retry_seconds=0.5)
 
-    def _client(self) -> Client:
+    def _client(self) -> "covband.Client":
         """A mistyped URL should fail at once. Only a server that has answered is worth waiting for."""
         try:
             with self._quick_client() as quick:
@@ -75,4 +79,4 @@ class OnServer:
         except ServiceError as error:
             if error.status not in (429, 503):
                 raise
-        return Client(self.url, self.api_key)
+        return covband.Client(self.url, self.api_key)

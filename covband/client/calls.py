@@ -15,9 +15,10 @@ from typing import Any, TypeVar
 from urllib.parse import quote
 
 import httpx
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
-from covband.errors import CovbandError, Fault, InputError
+from covband.client.newer_answers import read_answer
+from covband.errors import CovbandError, Fault, InputError, ServiceError
 from covband.schema.job import Job, JobPage, Limits, ModelFamily, ModelList, Problem
 from covband.schema.reading import Preview
 from covband.schema.result import Result
@@ -33,21 +34,6 @@ _LONGEST_PAUSE_SECONDS = 5.0
 _SHORTEST_POLL_SECONDS = 0.2
 _SILENT_SECONDS = 1.0
 _log = logging.getLogger("covband.client")
-
-
-class ServiceError(CovbandError):
-    """The server could not be reached, or refused for another reason than the input.
-
-    `code` is stable. `status` is the HTTP status, or None where there was no answer. `job_id` names the job
-    that was being waited for, so that it can be waited for again.
-    """
-
-    def __init__(self, code: str, detail: str, status: int | None = None, job_id: str | None = None) -> None:
-        self.code, self.detail, self.status, self.job_id = code, detail, status, job_id
-        super().__init__(code, detail, status, job_id)
-
-    def __str__(self) -> str:
-        return self.detail + (f" The job's id is {self.job_id}." if self.job_id else "")
 
 
 class JobError(CovbandError):
@@ -244,8 +230,8 @@ def _unexpected_answer(response: httpx.Response) -> ServiceError:
 
 def _refusal(response: httpx.Response) -> CovbandError:
     try:
-        problem = Problem.model_validate_json(response.content)
-    except ValidationError:
+        problem = read_answer(Problem, response.content)
+    except ValueError:
         return _unexpected_answer(response)
     if response.status_code in _INPUT_STATUSES:
         faults = (Fault(place.pointer, place.detail) for place in problem.errors)
@@ -256,6 +242,6 @@ def _refusal(response: httpx.Response) -> CovbandError:
 
 def _as(model: type[ModelT], response: httpx.Response) -> ModelT:
     try:
-        return model.model_validate_json(response.content)
-    except ValidationError as error:
+        return read_answer(model, response.content)
+    except ValueError as error:
         raise _unexpected_answer(response) from error

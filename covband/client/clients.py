@@ -9,9 +9,9 @@ from typing import Any, Literal, Self, TypeVar
 
 import httpx
 
-from covband.client.calls import Answer, Call, Calls, Progress, Send, ServiceError
+from covband.client.calls import Answer, Call, Calls, Progress, Send
 from covband.client.upload_form import BatchFields, Files, upload_form
-from covband.errors import InputError
+from covband.errors import InputError, ServiceError
 from covband.schema.job import Job, JobStatus, JobSummary, Limits, ModelFamily
 from covband.schema.reading import Preview
 from covband.schema.result import Result

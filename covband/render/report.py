@@ -3,8 +3,7 @@
 import json
 from datetime import UTC, datetime
 from functools import cache
-
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from typing import TYPE_CHECKING
 
 from covband.render.figures.batch import batch_plot
 from covband.render.figures.covariance import covariance_plot
@@ -17,6 +16,9 @@ from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
+
+if TYPE_CHECKING:
+    from jinja2 import Template
 
 _TABULATED_LAGS = 11
 
@@ -75,7 +77,7 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
         "Table": next((table.label for table in reading.tables if table.position == reading.table), None),
         "Format": reading.format,
         "Sheet": reading.sheet,
-        "Layout": LAYOUTS[reading.layout],
+        "Layout": LAYOUTS.get(reading.layout, reading.layout),
         "Read": f"{reading.curves:,} curves of {reading.points:,} points, {reading.missing:,} values missing",
         "Encoding": reading.encoding,
         "Separator": reading.separator,
@@ -92,7 +94,10 @@ def _plain(value: object) -> str:
 
 
 @cache
-def _template(name: str) -> Template:
+def _template(name: str) -> "Template":
+    # Loaded here, since the command line mostly makes no HTML.
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
     environment = Environment(
         loader=PackageLoader("covband.render"),
         autoescape=True,

@@ -153,11 +153,12 @@ def test_what_a_saved_run_resolved_is_resolved_anew(run):
     assert len({json.loads(each.out)["settings"]["components"] for each in (first, again)}) == 2
 
 
-def test_analyze_loads_no_server():
+def test_analyze_loads_only_what_it_uses():
     script = "import sys, covband.cli; covband.cli.main(sys.argv[1:]); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script, "analyze", EXAMPLE, "-q"], text=True)
     packages = {name.partition(".")[0] for name in loaded.split()}
-    assert packages & {"scipy", "covband_service", "covband_worker", "fastapi", "redis"} == {"scipy"}
+    unused = {"covband_service", "covband_worker", "fastapi", "redis", "httpx", "jinja2", "pandas"}
+    assert packages & {"scipy", *unused} == {"scipy"}
 
 
 def test_preview_shows_the_reading(run, anywhere):
