@@ -27,7 +27,8 @@ _TOLD_IN_THE_SUMMARY = ("comparison", "curves")
 
 def describe_reading(reading: Reading) -> list[str]:
     facts = [f"{reading.curves:,} curves x {reading.points:,} points"]
-    facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else LAYOUTS[reading.layout]]
+    layout = LAYOUTS.get(reading.layout, reading.layout)
+    facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else layout]
     facts += [f"table {reading.table} of {len(reading.tables)}"] if reading.table and reading.tables else []
     facts += [f"{reading.missing:,} values missing"] if reading.missing else []
     facts += [f"sheet {reading.sheet!r}"] if reading.sheet else []

@@ -21,7 +21,9 @@ def brief(result: Result) -> str:
         "Warnings": [warning.code for warning in doubts],
         "Notes": [warning.code for warning in notes],
         "Parts": [
-            name for name in (*result.settings.include, "replicates", "comparison") if getattr(result, name)
+            name
+            for name in (*result.settings.include, "replicates", "comparison")
+            if getattr(result, name, None)
         ],
     }
     lines += [f"{title}: {', '.join(dict.fromkeys(names))}" for title, names in lists.items() if names]

@@ -47,7 +47,7 @@ def misfit(result: Result, test: ModelTest) -> float | None:
 def doubts_and_notes(result: Result) -> tuple[list[ResultWarning], list[ResultWarning]]:
     """The warnings that make the result doubtful, and the others."""
     old_notes = _NOTES_OF_0_1 if result.options is None else set()
-    doubts = [each for each in result.warnings if each.severity == "warning" and each.code not in old_notes]
+    doubts = [each for each in result.warnings if each.severity != "note" and each.code not in old_notes]
     return doubts, [each for each in result.warnings if each not in doubts]
 
 

@@ -127,7 +127,8 @@ class Job(JobSummary):
     @property
     def ended(self) -> bool:
         """Whether the status is final."""
-        return self.status not in ("queued", "running")
+        # A newer server may have a status that this version does not know.
+        return self.status in ("succeeded", "failed", "cancelled") or self.ended_at is not None
 
 
 class JobPage(Reply):

@@ -7,6 +7,7 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    SerializeAsAny,
     Strict,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -57,6 +58,8 @@ def _one_error(message: str) -> WrapValidator:
 
 _KNOTS_ERROR = _one_error(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}")
 _BLOCK_ERROR = _one_error("give 'auto' or a number of curves from 1 up")
+# A client keeps a newer server's rule, and Pydantic would warn when it writes that as part of a union.
+_ANY_RULE = SerializeAsAny()  # type: ignore[type-arg]
 _IdText = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
 CurveId = Annotated[_IdText, BeforeValidator(_row_number_as_text, json_schema_input_type=_IdText | int)]
 _Positive = Annotated[Number, Field(gt=0)]
@@ -120,7 +123,7 @@ class Options(Request):
     """Keep only the points in this interval, its ends included."""
     exclude: list[CurveId] = Field([], max_length=100_000, fail_fast=True)
     """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
-    knots: Annotated[KnotRule | _KnotCount, _KNOTS_ERROR] = "auto"
+    knots: Annotated[KnotRule | _KnotCount, _KNOTS_ERROR, _ANY_RULE] = "auto"
     """Interior knots: `auto` (the method's own rule), `formula`, `gcv`, `bic`, or a count."""
     spline_order: Annotated[int, Strict(), Field(ge=2, le=6), WholeFloat] = 4
     """The order of the splines: 2 is piecewise linear, 4 is cubic."""
@@ -142,7 +145,7 @@ class Options(Request):
     """Points along each side of a surface's grid."""
     band_shape: BandShape = "skewed"
     """`skewed` follows the estimate's own skew. `symmetric` reaches equally far on both sides."""
-    block_length: Annotated[Literal["auto"] | _BlockLength | None, _BLOCK_ERROR] = None
+    block_length: Annotated[Literal["auto"] | _BlockLength | None, _BLOCK_ERROR, _ANY_RULE] = None
     """Runs of this many consecutive curves count as one subject. `auto` chooses the length."""
     reference: CurveId | None = None
     """The group that the others are compared with. By default the first."""
