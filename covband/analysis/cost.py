@@ -88,10 +88,13 @@ class Job:
     largest_size: int
     """Those of the finest fit that may follow."""
     id_bytes: float
+    read_bytes: int
+    """Of the read options, as JSON."""
 
     @classmethod
     def of(cls, batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Self:
         (curves, points), ids = batch.values.shape, batch.raw.curve_ids
+        record = batch.raw.reading and batch.raw.reading.record
         return cls(
             options,
             curves,
@@ -104,6 +107,7 @@ class Job:
             size=knots.first + knots.order,
             largest_size=knots.most + knots.order,
             id_bytes=len(str(curves)) if ids is None else len("".join(ids).encode()) / len(ids),
+            read_bytes=len(record.model_dump_json().encode()) if record else 0,
         )
 
     @property
@@ -139,6 +143,9 @@ class ByGaps(NamedTuple):
 def estimate_cost(job: Job, included: Iterable[Work]) -> Cost:
     steps = [_curves(job), _grid(job), *_main_band(job), *_model_tests(job), _overview_and_text(job)]
     steps += [*_repeats(job), *_groups(job), *included]
+    if job.options.exclude:
+        # The trial of a warning's fix puts the excluded rows back.
+        steps.append(Work(scratch=job.values))
     total = sum(steps, Work())
     total += total.reported * _A_REPORTED_NUMBER
     return Cost(
@@ -303,7 +310,7 @@ _FIXED_TEXT_BYTES, _MOST_LISTED_IDS, _BYTES_AROUND_AN_ID = 4000, 2000, 3
 def _overview_and_text(job: Job) -> Work:
     shown = min(job.curves, _MOST_SHOWN_CURVES if "curves" in job.options.include else _LIKELY_SHOWN_CURVES)
     # The options stand twice in a result, and a warning's fix may list an id for each curve.
-    text = _FIXED_TEXT_BYTES + 2 * len(job.options.model_dump_json())
+    text = _FIXED_TEXT_BYTES + 2 * len(job.options.model_dump_json()) + job.read_bytes
     ids = min(job.curves, _MOST_LISTED_IDS) * (job.id_bytes + _BYTES_AROUND_AN_ID)
     overview = (_OVERVIEW_LINES + shown) * min(job.points, _OVERVIEW_POINTS)
     return Work(reported=overview + (text + ids) / _JSON_BYTES)

@@ -58,8 +58,10 @@ def upload_form(
         else:
             raw = as_batch(curves, **batch._asdict())
             parts = [_matrix_part(raw)]
-            if doubts := {name for name in ReaderDoubts.model_fields if getattr(raw.reading, name, None)}:
-                texts["doubts"] = curves.reading.model_dump_json(include=doubts)
+            reading = raw.reading and raw.reading.model_copy(update={"read_by_caller": raw.reading.record})
+            doubts = {name for name in ReaderDoubts.model_fields if getattr(reading, name, None)}
+            if reading and doubts:
+                texts["doubts"] = reading.model_dump_json(include=doubts)
         for name in batch._fields:
             if (value := getattr(raw, name)) is not None:
                 texts[name] = (

@@ -83,6 +83,7 @@ def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLo
         set_aside_count=log.part_count,
         notes=log.notes,
         warnings=log.warnings,
+        options=options.model_dump(mode="json", exclude_none=True),
         **log.facts,
     )
     values = np.ascontiguousarray(found.values)

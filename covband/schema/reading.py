@@ -1,6 +1,6 @@
 """How a file is to be read, and the record of how it was."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, Strict
 
@@ -118,6 +118,15 @@ class TableSummary(Reply):
     """The number of points on each."""
 
 
+class ReadRecord(Reply):
+    """What it takes to read the same curves again."""
+
+    file_sha256: str
+    """The SHA-256 of the file, as in the job's `reading`."""
+    options: dict[str, Any]
+    """The read options that were given."""
+
+
 class Reading(Reply):
     """How a file was read."""
 
@@ -175,6 +184,17 @@ class Reading(Reply):
     """What else was decided while reading, and the option that changes it."""
     warnings: list[ResultWarning] = Field([])
     """The notes that are doubts. The result repeats them."""
+    options: dict[str, Any] = Field({})
+    """The read options that were given."""
+    read_by_caller: ReadRecord | None = None
+    """For a matrix that a client made from another file with read options, that file and those options."""
+
+    @property
+    def record(self) -> ReadRecord | None:
+        """Without read options, the file alone gives the same curves again."""
+        if self.read_by_caller or not self.options:
+            return self.read_by_caller
+        return ReadRecord(file_sha256=self.file_sha256, options=self.options)
 
 
 class ReaderDoubts(Request):
@@ -186,6 +206,8 @@ class ReaderDoubts(Request):
     """The column that seemed to hold subjects."""
     suggested_group_column: Annotated[str, Strict(), ValidUnicode] | None = None
     """The column that seemed to hold groups."""
+    read_by_caller: ReadRecord | None = None
+    """The caller's file and read options, if there were any options. The result holds them."""
 
 
 class CurveSample(Reply):

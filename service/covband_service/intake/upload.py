@@ -53,6 +53,8 @@ def _doubts(fields: object) -> ReaderDoubts:
     except ValueError:
         detail = "It holds text that is not valid Unicode. Send the warnings as the reader gave them."
         raise refusal("invalid_field", "/doubts", detail) from None
+    if doubts.read_by_caller:
+        parse(ReadOptions, doubts.read_by_caller.options, at="/doubts/read_by_caller/options")
     for number, warning in enumerate(doubts.warnings):
         if warning.fix:
             parse(Options, warning.fix.options, at=f"/doubts/warnings/{number}/fix/options")
