@@ -91,7 +91,7 @@ ERROR_CODES = {
     503: {
         "store_unavailable": "The job store cannot be reached.",
         "store_full": "The job store is out of memory or disk.",
-        "gateway_busy": "The gateway is taking in too many large bodies, or cannot start a process.",
+        "gateway_busy": "The gateway is taking in too many large bodies, or has no process to read one.",
         "no_workers": "No worker is alive. Only `/readyz` says this.",
     },
 }

@@ -176,6 +176,22 @@ def test_killed_parsers_and_a_killed_launcher_are_replaced(server):
         assert preview(server, "after.npy", content).status_code == 200
 
 
+@pytest.mark.parametrize("victims", ["parser", "parser and launcher"])
+def test_a_parser_that_is_killed_from_outside_is_no_fault_of_the_body(server, victims):
+    name = f"held-{len(victims)}"
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(preview, server, name)
+        ((_, pid),) = started(server, 1)
+        if "launcher" in victims:
+            launcher_of(server).kill()
+        psutil.Process(pid).kill()
+        assert "killed from outside" in problem(answer.result(), 503, "gateway_busy")["detail"]
+    assert answer.result().headers["retry-after"] == "2"
+    assert server.events("parser_killed")[-1].get("status") == (None if "launcher" in victims else -9)
+    release(server, name)
+    assert preview(server, name).status_code == 200
+
+
 def test_a_parser_that_never_starts_is_no_fault_of_the_body(server):
     launcher = launcher_of(server)
     launcher.suspend()

@@ -5,6 +5,7 @@ milliseconds, shares the memory of the loaded libraries, and holds nothing of an
 gateway ends, however it does, the launcher reads the end of its socket and kills them all.
 """
 
+import asyncio
 import gc
 import os
 import resource
@@ -25,8 +26,11 @@ from covband_service.intake.admission import Admission
 from covband_service.intake.tasks import Task
 from covband_worker.logs import describe
 
-# A parser's number and its memory. With a socket attached this starts it, and without one it kills it.
+# A parser's number and its memory. With memory this starts it on the attached socket. With none it kills
+# it, and writes its exit status to the attached socket, if there is one.
 _COMMAND = struct.Struct("=QQ")
+_STATUS = struct.Struct("=i")
+_STATUS_WAIT_SECONDS = 5
 _SOCKET_BUFFER_BYTES = 4 << 20
 
 
@@ -81,6 +85,18 @@ class Launcher:
         with suppress(ConnectionError):
             self._commands.sendall(_COMMAND.pack(parser.number, 0))
 
+    async def exit_status(self, parser: Parser) -> int | None:
+        """Of a parser that has ended: negative for a signal, and None if the launcher is lost as well."""
+        ours, theirs = socket.socketpair()
+        with ours, suppress(ConnectionError, TimeoutError):
+            with theirs:
+                socket.send_fds(self._commands, [_COMMAND.pack(parser.number, 0)], [theirs.fileno()])
+            ours.setblocking(False)
+            async with asyncio.timeout(_STATUS_WAIT_SECONDS):
+                if answer := await asyncio.get_running_loop().sock_recv(ours, _STATUS.size):
+                    return int(_STATUS.unpack(answer)[0])
+        return None
+
     def _replace(self) -> None:
         """Someone has killed the launcher."""
         self._commands.close()
@@ -131,21 +147,25 @@ def _launch(commands: socket.socket, admission: Admission) -> None:
             if not command:
                 return
             number, memory_bytes = _COMMAND.unpack(command)
-            if sockets:
-                with socket.socket(fileno=sockets[0]) as connection:
+            status = _kill(pids.pop(number)) if number in pids else None
+            if not sockets:
+                continue
+            with socket.socket(fileno=sockets[0]) as connection:
+                if memory_bytes:
                     pids[number] = _in_child(connection, partial(_parse, connection, admission, memory_bytes))
-            elif number in pids:
-                _kill(pids.pop(number))
+                elif status is not None:
+                    with suppress(ConnectionError):
+                        connection.sendall(_STATUS.pack(status))
     finally:
         for pid in pids.values():
             _kill(pid)
 
 
-def _kill(pid: int) -> None:
+def _kill(pid: int) -> int:
     """With any process that a reader started. Only this reaps a parser, so the id is still its own."""
     with suppress(ProcessLookupError, PermissionError):
         os.killpg(pid, signal.SIGKILL)
-    os.waitpid(pid, 0)
+    return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
 
 
 def _parse(connection: socket.socket, admission: Admission, memory_bytes: int) -> None:

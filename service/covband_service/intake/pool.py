@@ -5,6 +5,8 @@ more time or memory, it moves to the slow one, where large bodies start. In each
 """
 
 import asyncio
+import logging
+import signal
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
@@ -18,11 +20,25 @@ from covband_service.intake.admission import Admission
 from covband_service.intake.parser_processes import Launcher, Order, Parser
 from covband_service.intake.tasks import SMALL_BYTES, Task
 from covband_service.problems import Refusal
+from covband_worker.logs import log
 
 _QUICK_SECONDS = 2
 _QUICK_MEMORY_BYTES = 256 << 20
 _TOO_LARGE = ("body_too_large", "unpacked_too_large")
+_CRASH_SIGNALS = {signal.SIGABRT, signal.SIGBUS, signal.SIGFPE, signal.SIGILL, signal.SIGSEGV, signal.SIGTRAP}
 T = TypeVar("T")
+
+
+class _ParserEnded(Exception):
+    """A parser ended before it had answered. `status` is that of `Launcher.exit_status`."""
+
+    def __init__(self, status: int | None) -> None:
+        self.status = status
+
+    @property
+    def was_killed(self) -> bool:
+        """From outside, so the body is not to blame."""
+        return self.status is None or (self.status < 0 and -self.status not in _CRASH_SIGNALS)
 
 
 class Turns:
@@ -92,7 +108,7 @@ class ParserPool:
         """Cancelling this kills the parser."""
         if task.is_small(body):
             try:
-                with suppress(TimeoutError, MemoryError, EOFError, ConnectionError):
+                with suppress(TimeoutError, MemoryError, ConnectionError, _ParserEnded):
                     return await self._run_in(self._quick, task, body, owner)
             except InputError as error:
                 if error.code not in _TOO_LARGE:
@@ -106,13 +122,25 @@ class ParserPool:
             # The parser never took the whole body in, so the body is not to blame.
             detail = "The gateway could not start a process for this request. Try again shortly."
             raise Refusal(503, "gateway_busy", detail, retry_after=2) from None
-        except (MemoryError, EOFError) as error:
-            # A compiled library that is refused memory may end the process.
-            cause = "needs" if isinstance(error, MemoryError) else "ended its process. Most likely it needs"
-            limit = f"{self._slow.memory_bytes:,} bytes of memory (parser_memory_bytes)"
-            raise InputError(
-                "too_much_memory", f"{task.work} {cause} more than {limit}. {task.remedy}"
-            ) from None
+        except MemoryError:
+            raise self._out_of_memory(task, "needs") from None
+        except _ParserEnded as end:
+            raise self._refusal_after(end, task) from None
+
+    def _refusal_after(self, end: _ParserEnded, task: Task[T]) -> Exception:
+        if end.was_killed:
+            log("parser_killed", logging.WARNING, status=end.status)
+            detail = (
+                "The gateway's process for this request was killed from outside. Try again shortly. "
+                "If it happens again, the gateway's machine may be short of memory."
+            )
+            return Refusal(503, "gateway_busy", detail, retry_after=2)
+        # A compiled library that is refused memory may end the process.
+        return self._out_of_memory(task, "ended its process. Most likely it needs")
+
+    def _out_of_memory(self, task: Task[T], cause: str) -> InputError:
+        limit = f"{self._slow.memory_bytes:,} bytes of memory (parser_memory_bytes)"
+        return InputError("too_much_memory", f"{task.work} {cause} more than {limit}. {task.remedy}")
 
     async def _run_in(self, lane: _Lane, task: Task[T], body: messages.Buffer, owner: str) -> T:
         async with lane.turns.take(owner):
@@ -126,6 +154,8 @@ class ParserPool:
                         await asyncio.get_running_loop().sock_sendall(parser.connection, part)
                     answer = await messages.receive_async(parser.connection)
                 is_sound = isinstance(answer, InputError) or not isinstance(answer, Exception)
+            except EOFError:
+                raise _ParserEnded(await self._launcher.exit_status(parser)) from None
             finally:
                 if is_sound and lane.reuses_parsers:
                     lane.idle.append(parser)
