@@ -1,6 +1,6 @@
 """The exceptions that covband raises."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -53,6 +53,12 @@ class ServiceError(CovbandError):
 
     def __str__(self) -> str:
         return self.detail + (f" The job's id is {self.job_id}." if self.job_id else "")
+
+
+class RefusalWithChoices(InputError):
+    """Has several fixes to try, the best first. `prepare` passes on a plain `InputError` with one of them."""
+
+    choices: Sequence[Mapping[str, Any] | None] = ()
 
 
 def refusal(code: str, pointer: str, detail: str, fix: Mapping[str, Any] | None = None) -> InputError:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch
-from covband.errors import Fault, InputError
+from covband.errors import Fault, RefusalWithChoices
 from covband.schema.options import Options
 from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.smoothing.gaps import has_wide_gap, widest_gap
@@ -17,15 +17,14 @@ def check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) -> 
     bad = np.flatnonzero(_ill_determined(batch.x, observed, needed))
     if not bad.size:
         return
-    advice, fix = [], None
+    advice, fixes = [], []
     if len(observed) - len(bad) >= FEWEST_CURVES:
-        advice, fix = ["leave these curves out (`exclude`)"], batch.exclusion(bad.tolist(), options)
+        advice, fixes = ["leave these curves out (`exclude`)"], [batch.exclusion(bad.tolist(), options)]
     if window := _usable_window(batch.x, observed, bad, needed):
         advice.insert(0, f"keep only x from {window[0]:.10g} to {window[1]:.10g} (`x_range`)")
-        # The fix is the one that loses fewer values.
-        if not fix or np.mean((batch.x < window[0]) | (batch.x > window[1])) < len(bad) / len(observed):
-            fix = batch.window(*window)
-    raise InputError(
+        loses_less = np.mean((batch.x < window[0]) | (batch.x > window[1])) < len(bad) / len(observed)
+        fixes.insert(0 if loses_less else 1, batch.window(*window))
+    error = RefusalWithChoices(
         "gap_too_wide",
         f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed}"
         f" values, and a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
@@ -34,8 +33,9 @@ def check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) -> 
             Fault(f"/curves/{batch.rows[row]}", f"Too much is missing from {batch.named([row])}.")
             for row in bad.tolist()
         ),
-        fix,
     )
+    error.choices = fixes
+    raise error
 
 
 def _usable_window(x: Floats, observed: Flags, bad: Integers, needed: int) -> list[float]:

@@ -1,10 +1,12 @@
 """Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from covband.analysis.cost import Cost, Job, estimate_cost
+from covband.analysis.fixes import Trials, with_working_fix
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
 from covband.analysis.prepared import Prepared
@@ -36,6 +38,17 @@ def prepare(
     admit: Callable[[Cost], None] | None = None,
 ) -> Prepared:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
+    check = partial(checked, admit=admit)
+    try:
+        return check(raw, options)
+    except InputError as error:
+        # The traceback holds a copy of the curves, and each trial makes another.
+        refused = error.with_traceback(None)
+    raise with_working_fix(refused, Trials(raw, options, check))
+
+
+def checked(raw: RawBatch, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
+    """As `prepare`, but a refusal's fix has not been tried."""
     batch = select_batch(raw, options)
     count, points = batch.values.shape
     design = batch.membership.design(count, None if options.block_length == "auto" else options.block_length)

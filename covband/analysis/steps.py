@@ -1,23 +1,27 @@
 """One analysis, as the sequence of the method's steps."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from covband.analysis.comparison import comparison
 from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
+from covband.analysis.fixes import with_working_fixes
 from covband.analysis.overview import data_summary, overview
 from covband.analysis.parts import PARTS
-from covband.analysis.plan import prepare
+from covband.analysis.plan import checked, prepare
 from covband.analysis.prepared import Prepared
 from covband.analysis.smoothed import Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
-from covband.analysis.summary import summarize
 from covband.analysis.warnings import data, dependence, results
 from covband.batch.inputs import as_batch, as_options
+from covband.errors import refusal
 from covband.readers import read_curves
+from covband.render.findings import summarize
+from covband.schema.base import parse
+from covband.schema.reading import ReadOptions
 from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
 from covband.stats.caches import forget_if_long
@@ -35,6 +39,7 @@ def analyze(
     groups: Sequence[str | int] | None = None,
     x_label: str | None = None,
     y_label: str | None = None,
+    read: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Result:
@@ -43,6 +48,7 @@ def analyze(
     `curves` has one curve a row, with NaN or None for a missing value: an array, nested lists, a DataFrame
     whose column names are x, what `read_curves` returns, or the path of a file. `subjects` says which curves
     may be dependent, and `groups` which are to be compared. `options` are the fields of `covband.Options`.
+    `read` holds the read options for a path, as `read_curves` takes them.
     `progress(share_done, stage)` is called along the way, and may raise to stop the work.
 
     Raises `InputError`, which names the cause and the fix, if the curves or options cannot be used.
@@ -50,18 +56,25 @@ def analyze(
     The method builds on Wang, Cao, Wang and Yang, "Simultaneous confidence band for stationary covariance
     function of dense functional data".
     """
-    checked = as_options(options)
+    asked = as_options(options)
     if isinstance(curves, str | os.PathLike):
-        curves = read_curves(curves)
+        curves = read_curves(
+            curves, **parse(ReadOptions, read or {}, at="/read").model_dump(exclude_unset=True)
+        )
+    elif read:
+        raise refusal("invalid_field", "/read", "'read' applies to a path, and these curves are not one.")
     raw = as_batch(
         curves, x=x, curve_ids=curve_ids, subjects=subjects, groups=groups, x_label=x_label, y_label=y_label
     )
-    return run(prepare(raw, checked), progress)
+    return run(prepare(raw, asked), progress)
 
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
     try:
-        return _result(plan, progress)
+        result = _result(plan, progress)
+        # Only now is the centred copy of the curves gone, which leaves room for a trial's own.
+        warnings = with_working_fixes(result.warnings, plan.batch, plan.options, checked)
+        return result.model_copy(update={"warnings": warnings, "summary": summarize(result)})
     finally:
         forget_if_long(len(plan.grid))
 
@@ -82,7 +95,7 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         warnings = _warnings(smoothed, found, stationarity)
 
     scales, band, lags = smoothed.scales, found.band, smoothed.lags
-    result = Result(
+    return Result(
         lags=lags.tolist(),
         covariance=(band.estimate * scales.variance).tolist(),
         standard_error=(band.errors * scales.variance).tolist(),
@@ -97,13 +110,13 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         data=data_summary(smoothed),
         overview=overview(smoothed),
         options=Settings(**dict(plan.options)),
+        reading=plan.batch.raw.reading and plan.batch.raw.reading.record,
         settings=_resolved(smoothed),
         knot_selection=smoothed.knot_selection,
         warnings=warnings,
         version=__version__,
         **further,
     )
-    return result.model_copy(update={"summary": summarize(result)})
 
 
 def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> list[ResultWarning]:

@@ -74,6 +74,13 @@ class Batch:
         options = {"x_range": [float(first), float(last)], "domain": None, "max_lag": None}
         return {"label": f"Keep x from {first:.10g} to {last:.10g}", "options": options}
 
+    def as_submission(self) -> RawBatch:
+        """One that the same options select this batch from. An excluded row holds a kept curve's values."""
+        count, values = len(self.raw.values), self.values
+        if len(values) < count:
+            values = values.take(np.searchsorted(self.rows, np.arange(count)), axis=0, mode="clip")
+        return replace(self.raw, values=values, x=self.x)
+
     @cached_property
     def stray_x(self) -> StrayX | None:
         """A kept x that looks mistyped."""

@@ -5,7 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from covband.cli.fixes import describe_fix
 from covband.cli.flags import BATCH_FIELDS, given_values, in_flag_terms
 from covband.cli.outputs import check_paths, output_files
 from covband.cli.printing import describe_preview, describe_reading, describe_result, one_line
-from covband.cli.runners import InProcess, OnServer, Progress
+from covband.cli.runners import InProcess, OnServer, Progress, Source
 from covband.cli.saved_options import SavedOptions, read_saved
 from covband.errors import CovbandError, InputError, ServiceError
 from covband.schema.base import parse
@@ -81,6 +81,7 @@ def _run(arguments: argparse.Namespace) -> None:
         if arguments.url
         else InProcess(arguments.max_values)
     )
+    read = _with_saved(read, saved, runner, source)
     if arguments.preview:
         shown = runner.preview(source, read)
         _print(shown.model_dump_json() if arguments.json else describe_preview(shown))
@@ -88,7 +89,7 @@ def _run(arguments: argparse.Namespace) -> None:
     with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
         outcome = runner.analyze(source, read, keywords, progress)
     if saved.sha256 not in (None, outcome.result.data.sha256):
-        notice = f"These are not the values behind {arguments.options}, which holds no read options."
+        notice = f"These are not the values behind {arguments.options}."
         print(f"covband: note: {one_line(notice)}", file=sys.stderr)
     outputs = dict(output_files(outcome, arguments))
     for path, text in outputs.items():
@@ -103,6 +104,17 @@ def _run(arguments: argparse.Namespace) -> None:
         ending = [f"Job {outcome.job_id}"] if outcome.job_id else []
         ending += [f"Wrote {path}" for path in outputs]
         _print(describe_result(outcome.result, how_read, vars(arguments)) + ([""] if ending else []) + ending)
+
+
+def _with_saved(
+    read: dict[str, Any], saved: SavedOptions, runner: InProcess | OnServer, source: Source
+) -> dict[str, Any]:
+    """Saved read options describe one file, and could misread another."""
+    if saved.reading and (merged := saved.reading.options | read) != read:
+        with suppress(InputError):
+            if runner.preview(source, merged).file_sha256 == saved.reading.file_sha256:
+                return merged
+    return read
 
 
 def _print(content: str | list[str]) -> None:

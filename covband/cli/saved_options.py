@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from covband.schema.reading import ReadRecord
 from covband.schema.result import Result
 
 
@@ -15,6 +16,7 @@ class SavedOptions:
     options: dict[str, Any]
     sha256: str | None = None
     """Of the values that a saved result came from."""
+    reading: ReadRecord | None = None
 
     def overridden_by(self, flags: dict[str, Any]) -> dict[str, Any]:
         # A saved count of components would silently win over a share given now.
@@ -36,7 +38,7 @@ def read_saved(path: Path) -> SavedOptions:
             raise ValueError("it holds no object of options") from None
         return SavedOptions(options)
     asked = _without_resolved(result) if result.options is None else result.options.model_dump()
-    return SavedOptions(asked, result.data.sha256)
+    return SavedOptions(asked, result.data.sha256, result.reading)
 
 
 def _inside(saved: object, *fields: str) -> object:

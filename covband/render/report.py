@@ -59,6 +59,9 @@ def to_html(
         settings={
             name: _plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
         },
+        read_options={
+            name: _plain(value) for name, value in (result.reading.options if result.reading else {}).items()
+        },
         sections=sections(result),
     )
     return printable(page)

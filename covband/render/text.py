@@ -69,3 +69,15 @@ def numbered(names: Sequence[str], separator: str) -> list[str]:
         f"{name}{separator}{names[: place + 1].count(name)}" if totals[name] > 1 else name
         for place, name in enumerate(names)
     ]
+
+
+def named(text: str) -> str:
+    """A curve's or a group's name, as it stands in a sentence."""
+    return f"“{printable(shortened(' '.join(text.split()), 30))}”"
+
+
+def listed(names: Sequence[str], most: int = 3) -> str:
+    shown = [named(name) for name in names[:most]]
+    if len(names) > most:
+        shown.append(f"{len(names) - most:,} more")
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

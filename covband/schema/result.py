@@ -13,6 +13,7 @@ from covband.schema.parts import (
     Overview,
     Replicates,
 )
+from covband.schema.reading import ReadRecord
 from covband.schema.warnings import ResultWarning
 
 
@@ -149,6 +150,8 @@ class _Essentials(Reply):
     """A picture of the batch."""
     options: Settings | None = None
     """The options as they were asked for. `null` in a result of version 0.1."""
+    reading: ReadRecord | None = None
+    """The read options and their file, if any such options were given."""
 
 
 class Result(IncludedParts, _Essentials):

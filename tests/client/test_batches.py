@@ -15,7 +15,7 @@ from covband.cli.fixes import describe_fix
 from covband.cli.flags import add_flags, given_values
 from covband.cli.printing import describe_result
 from covband.schema import Fix, Options, ReadOptions, ResultWarning
-from tests.client.support import API_KEY, Network, assert_same_result
+from tests.client.support import API_KEY, EXAMPLE, Network, assert_same_result
 from tests.service.jobs import WAIT, curves
 
 VALUES = curves(48, 16)
@@ -234,3 +234,9 @@ def test_a_fix_says_which_flags_it_replaces():
         "Fix: Use fewer. Take out --levels and --knots, and add:",
         "--levels 0.9",
     ]
+
+
+def test_a_result_keeps_the_read_options_of_a_curve_set(client):
+    curves = covband.read_curves(EXAMPLE, layout="rows")
+    record = client.analyze(curves, tests=[]).reading
+    assert (record.file_sha256, record.options) == (curves.reading.file_sha256, {"layout": "rows"})

@@ -145,6 +145,13 @@ def test_a_new_share_of_variance_replaces_the_saved_components(run, tmp_path, fi
     assert again["settings"]["components"] > first["settings"]["components"]
 
 
+def test_saved_read_options_apply_to_their_own_file_alone(run, anywhere):
+    batches = Path(EXAMPLE).with_name("two-batches.csv")
+    first = run(batches, "--json", "--where", "batch=new", "--tests", "-o", "first.json", "-q")
+    assert run(batches, "--json", "--options", "first.json", "-q").out == first.out
+    assert json.loads(run(EXAMPLE, "--json", "--options", "first.json").out)["reading"] is None
+
+
 def test_what_a_saved_run_resolved_is_resolved_anew(run):
     first = run(EXAMPLE, "--json", "--method", "paper", "-o", "first.json")
     narrow = [EXAMPLE, "--json", "--method", "paper", "--x-range", 400, 470]

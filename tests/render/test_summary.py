@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from covband import analyze, simulate
-from covband.analysis.summary import summarize
+from covband.render.findings import summarize
 from covband.render.text import as_percent
 
 X = np.arange(400.0, 801, 10)

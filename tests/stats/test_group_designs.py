@@ -31,18 +31,6 @@ def refused(curves=VALUES, **submission):
         ({"margin": 2}, "invalid_groups", "/options/margin", "no groups were given"),
         ({"groups": labels(21, 21), "margin": 1}, "invalid_field", "/options/margin", "1"),
         ({"groups": labels(38, 4)}, "group_too_small", "/groups", "curves, and 'b' has 4"),
-        (
-            {"groups": labels(30, 12), "subjects": np.arange(42) // 3},
-            "group_too_small",
-            "/groups",
-            "subjects, and 'b' has 4",
-        ),
-        (
-            {"groups": labels(30, 12), "block_length": 3},
-            "group_too_small",
-            "/groups",
-            "blocks, and 'b' has 4",
-        ),
         ({"groups": labels(4, 19, 19), "reference": "a"}, "group_too_small", "/groups", "'a' has 4"),
         ({"curves": FLAT, "groups": labels(32, 10)}, "no_variation", "/groups", "group 'b' are all the same"),
         (

@@ -1,25 +1,41 @@
 """What a result says, in a few plain sentences. Each is read off the result's own fields."""
 
+import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from covband.render.lookup import at_level, flagged_curves, main_band, misfit, rejects
+from covband.render.group_findings import group_findings
+from covband.render.lookup import flagged_curves, main_band, misfit, rejects
 from covband.render.text import (
     as_percent,
+    listed,
+    named,
     number,
     percent,
     printable,
-    range_text,
     shortened,
 )
 from covband.render.units import Units
 from covband.render.wording import misfit_text, model_names, p_value_text, repeatability_text
-from covband.schema.comparison import Comparison, Contrast, TestedCurve
 from covband.schema.result import Result
 
-_MOST_NAMED = 3
+# These choose or change values. The others only say how the file is laid out.
+_CHOOSING_READ_OPTIONS = {
+    "sheet",
+    "table",
+    "columns",
+    "ignore_columns",
+    "ignore_files",
+    "rows",
+    "where",
+    "missing",
+    "align",
+    "cut",
+}
+_MOST_EXCLUDED_NAMED = 10
 _MOSTLY_OFFSET = 0.8
 _NEGLIGIBLE_CORRELATION = 0.1
 _NOTABLE_NOISE = 0.05
@@ -27,26 +43,49 @@ _NOTABLE_RATIO = 1.25
 _SMALL_MISFIT = 0.05
 
 
+@dataclass(frozen=True)
+class Finding:
+    topic: str
+    """What it is about. Those of `treatment` say what was done to the data, and are never to be hidden."""
+    text: str
+
+
 def summarize(result: Result) -> str:
-    """One finding a line. A test that does not reject is never worded as showing that there is no effect."""
-    findings = list(_groups(result, result.comparison)) if result.comparison else []
+    return "\n".join(finding.text for finding in findings(result))
+
+
+def findings(result: Result) -> list[Finding]:
+    """The most important first. A test that does not reject is never said to show that there is no effect."""
+    found = group_findings(result, result.comparison) if result.comparison else {}
+    odd = _odd_curves(result)
     if result.covariance[0] > 0 and all(warning.code != "no_signal" for warning in result.warnings):
-        findings += [_spread(result), _reach(result), _noise(result), _replicates(result)]
-        findings += [_odd_curves(result), _closest_model(result)]
+        found |= {"spread": _spread(result), "odd_curves": odd, "replicates": _replicates(result)}
+        found |= {"reach": _reach(result), "noise": _noise(result), "model": _closest_model(result)}
     else:
-        findings += [_only_noise(result), _odd_curves(result)]
-    return "\n".join(filter(None, findings))
+        found |= {"spread": _only_noise(result), "odd_curves": odd}
+    if result.curves and not odd:
+        found["no_odd_curves"] = "No curve is flagged as odd."
+    told = [*found.items(), *(("treatment", text) for text in _treatment(result))]
+    return [Finding(topic, text) for topic, text in told if text]
 
 
-def _name(text: str) -> str:
-    return f"“{printable(shortened(' '.join(text.split()), 30))}”"
-
-
-def _listed(names: Sequence[str]) -> str:
-    shown = [_name(name) for name in names[:_MOST_NAMED]]
-    if len(names) > _MOST_NAMED:
-        shown.append(f"{len(names) - _MOST_NAMED:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+def _treatment(result: Result) -> Iterator[str]:
+    settings, units = result.settings, Units.of(result)
+    if result.reading and (
+        choices := [name for name in result.reading.options if name in _CHOOSING_READ_OPTIONS]
+    ):
+        given = (
+            f"{name} {shortened(json.dumps(result.reading.options[name], ensure_ascii=False), 60)}"
+            for name in choices
+        )
+        yield printable(f"The file was read with {'; '.join(given)}.")
+    if excluded := list(dict.fromkeys(settings.exclude)):
+        were = "was" if len(excluded) == 1 else "were"
+        total, names = result.data.curves + len(excluded), listed(excluded, _MOST_EXCLUDED_NAMED)
+        yield f"Of {total:,} curves, {len(excluded):,} {were} left out as asked: {names}."
+    if settings.x_range:
+        first, last = units.place(result.data.x_min), units.place(result.data.x_max)
+        yield f"Only the points from {first} to {last} were analysed, as asked."
 
 
 def _spread(result: Result) -> str:
@@ -147,13 +186,13 @@ def _odd_curves(result: Result) -> str:
     flagged = flagged_curves(result)
     dominant = [name for each in result.warnings if each.code == "dominant_curve" for name in each.curve_ids]
     if dominant and not flagged:
-        return f"Curve {_name(dominant[0])} alone makes up much of the variance."
+        return f"Curve {named(dominant[0])} alone makes up much of the variance."
     if not flagged:
-        return "No curve is flagged as odd." if result.curves else ""
+        return ""
     if len(flagged) > 1:
-        return f"{len(flagged):,} curves stand out from the rest: {_listed(flagged)}."
+        return f"{len(flagged):,} curves stand out from the rest: {listed(flagged)}."
     reason = f" by {result.curves[0].reason.rstrip('.')}" if result.curves else ""
-    return f"Curve {_name(flagged[0])} stands out from the rest{reason}."
+    return f"Curve {named(flagged[0])} stands out from the rest{reason}."
 
 
 def _closest_model(result: Result) -> str:
@@ -172,72 +211,3 @@ def _closest_model(result: Result) -> str:
         return f"{text}. It is not rejected ({evidence})."
     size = "little, but more" if gaps[closest] < _SMALL_MISFIT else "more"
     return f"{text}: {size} than chance explains ({evidence})."
-
-
-def _groups(result: Result, comparison: Comparison) -> Iterator[str]:
-    contrasts, reference = comparison.contrasts, _name(comparison.reference)
-    clearest = min(
-        contrasts, key=lambda each: (each.p_value, -abs(math.log(max(each.variance_ratio.estimate, 1e-300))))
-    )
-    groups = (
-        f"{_name(clearest.group)} and {reference}"
-        if len(contrasts) == 1
-        else f"the {len(contrasts) + 1} groups"
-    )
-    evidence, level = p_value_text(result, comparison.p_value), percent(result.settings.levels[0])
-    ratio = clearest.variance_ratio
-    if rejects(result, comparison.p_value):
-        yield (
-            f"The covariance differs between {groups} ({evidence}). Overall, {_name(clearest.group)} has"
-            f" {number(ratio.estimate)} times the variance of {reference}"
-            f" ({level} interval {range_text(ratio)}).{_where(result, clearest)}"
-        )
-    else:
-        yield (
-            f"No difference in covariance is shown between {groups} ({evidence}), but one is not ruled out:"
-            f" the variance of {_name(clearest.group)} could be {range_text(ratio)} times that of"
-            f" {reference}."
-        )
-    if margin := result.settings.margin:
-        inside = [each.group for each in contrasts if each.equivalent]
-        within = f"within a factor of {margin:g} of that of {reference}"
-        if inside:
-            yield f"The overall variance of {_listed(inside)} is shown to be {within}."
-        if others := [each.group for each in contrasts if not each.equivalent]:
-            yield f"The overall variance of {_listed(others)} is not shown to be {within}."
-    yield _means(result, comparison)
-
-
-def _where(result: Result, contrast: Contrast) -> str:
-    text, along_x = "", contrast.variance_ratio_along_x
-    if rejects(result, along_x.p_value):
-        at = _clearest(result, along_x, null=1.0)
-        place, ratio = Units.of(result).place(along_x.x[at]), number(along_x.estimate[at], 2)
-        text += f" The difference is clearest at {place}, where the ratio is {ratio}."
-    if rejects(result, contrast.correlation_difference.p_value):
-        text += " The correlation differs too."
-    return text
-
-
-def _means(result: Result, comparison: Comparison) -> str:
-    differing = [each for each in comparison.contrasts if rejects(result, each.mean_difference.p_value)]
-    if not differing:
-        least = min(each.mean_difference.p_value for each in comparison.contrasts)
-        return f"No difference in the mean is shown ({p_value_text(result, least)})."
-    largest = max(differing, key=lambda each: np.abs(each.mean_difference.estimate).max())
-    units, curve = Units.of(result), largest.mean_difference
-    at = _clearest(result, curve, null=0.0)
-    gap, place = curve.estimate[at], units.place(curve.x[at])
-    return (
-        f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {place},"
-        f" where {_name(largest.group)} lies {units.value(abs(gap))} {'above' if gap > 0 else 'below'}"
-        f" {_name(comparison.reference)}."
-    )
-
-
-def _clearest(result: Result, curve: TestedCurve, null: float) -> int:
-    """Where the band lies furthest from `null`: in logs for a ratio, whose null is 1."""
-    band = at_level(curve.bands, main_band(result).level)
-    edges = np.array([band.lower, band.upper])
-    lower, upper = np.log(np.maximum(edges, 1e-300)) if null else edges
-    return int(np.argmax(np.maximum(lower, -upper)))
