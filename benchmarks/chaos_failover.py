@@ -1,9 +1,15 @@
-"""Jobs through ten test hosts, while the primary's machine is lost and workers are cut off. Run it as root.
+"""Jobs through ten test hosts, while the primary changes. Run it as root.
 
-Two gateways, two workers, three Redis servers and three sentinels each have a network namespace. Before each
-loss the primary is cut off from its replicas for a moment, so that it takes writes which they never get.
+Two gateways, two workers, three Redis servers and three sentinels each have a network namespace. There are
+three cases of failover:
+
+- lost: the primary is cut off from its replicas for a moment, so that it takes writes which they never get.
+  Then its machine is lost, and a worker's is cut off.
+- planned: SENTINEL FAILOVER, which leaves the old primary taking writes for some seconds.
+- lagging: the replica that the sentinels prefer falls behind, and then the primary is killed.
+
 Exits with 1 unless every accepted job ends once, with the result that `covband.analyze` gives in process.
-With `--min-replicas 0` it loses jobs.
+With `--min-replicas 1` the last two cases lose jobs, and with 0 all three do.
 """
 
 import argparse
@@ -25,7 +31,9 @@ from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, eventually
 from tests.service.jobs import FAULTS, close_gate, open_gate
 
+CASES = ("lost", "planned", "lagging")
 _KEY = "0123456789abcdef"
+_AUTHORIZATION = {"Authorization": f"Bearer {_KEY}"}
 _CALLERS = 7
 _UNREPLICATED_SECONDS = 1.5
 _LONGEST_RUN_SECONDS = 1200
@@ -97,6 +105,8 @@ class Site:
         self.gateways = [start(host, "gateway", host=host.address, **access) for host in hosts("gateway", 2)]
         self.workers = {host: start(host, "worker", workers=2) for host in hosts("worker", 2)}
         self.commands = [command.ready() for command in (*self.gateways, *self.workers.values())]
+        for gateway in self.gateways:
+            gateway.http.headers.update(_AUTHORIZATION)
 
     def primary(self) -> Server | None:
         found = self.sentinels[0].ask("SENTINEL", "get-master-addr-by-name", "covband")
@@ -112,6 +122,36 @@ class Site:
         well = all(len(peers) == 2 and "down" not in str([peer[9] for peer in peers]) for peers in known)
         return well and self._replicas(self.primary()) == 2
 
+    def prefer(self, replica: Server) -> None:
+        """Make the sentinels promote this replica next, whatever it holds."""
+        for server in self.servers:
+            server.ask("CONFIG", "SET", "replica-priority", "1" if server is replica else "100")
+
+        def preferred_by(sentinel: Server) -> list[str]:
+            listed = sentinel.ask("SENTINEL", "replicas", "covband") or []
+            known = [dict(zip(flat[::2], flat[1::2], strict=True)) for flat in listed]
+            return [each["ip"] for each in known if each["slave-priority"] == "1"]
+
+        eventually(lambda: all(preferred_by(each) == [replica.host.address] for each in self.sentinels))
+
+    def fail_over(self, case: str, primary: Server, lagging: Server) -> None:
+        if case == "planned":
+            eventually(lambda: self.sentinels[0].ask("SENTINEL", "FAILOVER", "covband"))
+            return
+        behind = [lagging] if case == "lagging" else [each for each in self.servers if each is not primary]
+        primary.host.cut_off(*(server.host for server in behind))
+        time.sleep(_UNREPLICATED_SECONDS)
+        primary.host.cut_off()
+        primary.kill()
+
+    def bring_back(self, server: Server) -> None:
+        if server.process.poll() is not None:
+            server.host.reconnect()
+            server.start()
+
+    def all_gateways_answer(self, path: str) -> bool:
+        return all(gateway.http.get(path).is_success for gateway in self.gateways)
+
     def host_running(self, job_id: str) -> Host | None:
         started = (
             host for host, command in self.workers.items() if command.events("job_started", job_id=job_id)
@@ -124,44 +164,48 @@ class Site:
         return sum(isinstance(value, dict) and value["state"] == "online" for value in (info or {}).values())
 
 
-def run(folder: Path, *, jobs: int, failovers: int, min_replicas: int) -> Outcome:
+def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outcome:
     began, site = time.monotonic(), Site(folder, min_replicas)
-    gateway, key = site.gateways[0], {"Authorization": f"Bearer {_KEY}"}
-    gateway.http.headers.update(key)
-    share, outages, takeovers, open_jobs = jobs / (failovers + 1), [], [], []
-    with httpx.Client(timeout=30, trust_env=False, headers=key) as http, ThreadPoolExecutor(_CALLERS) as pool:
+    gateway, share = site.gateways[0], jobs / (len(cases) + 1)
+    until_readable, until_ready, takeovers, open_jobs = [], [], [], []
+    with (
+        httpx.Client(timeout=30, trust_env=False, headers=_AUTHORIZATION) as http,
+        ThreadPoolExecutor(_CALLERS) as pool,
+    ):
         callers = Callers(http, [each.url for each in site.gateways])
-        # This job keeps a worker busy through the first failover, and that worker is then cut off.
-        close_gate(gateway)
+        # This job keeps a worker busy until the first loss of a machine, and that worker is then cut off.
+        (close_gate if "lost" in cases else open_gate)(gateway)
         batches = [pool.submit(callers.submit_and_follow, range(HELD, HELD + 1)), *callers.start(pool, jobs)]
         try:
             held = eventually(lambda: callers.accepted.get(HELD)).rpartition("/")[2]
             victim = eventually(lambda: site.host_running(held))
-            for done in range(failovers):
+            for done, case in enumerate(cases):
                 eventually(site.is_whole)
+                primary = site.primary()
+                lagging = next(server for server in site.servers if server is not primary)
+                if case == "lagging":
+                    site.prefer(lagging)
                 callers.allowed = round((done + 1) * share)
                 eventually(lambda done=done: len(callers.accepted) >= (done + 0.3) * share)
-                primary = site.primary()
-                primary.host.cut_off(*(server.host for server in site.servers if server is not primary))
-                time.sleep(_UNREPLICATED_SECONDS)
                 open_jobs.append(len(callers.accepted) - len(callers.endings))
-                primary.host.cut_off()
-                primary.kill()
-                victim.cut_off()
+                site.fail_over(case, primary, lagging)
+                if case == "lost":
+                    victim.cut_off()
                 lost_at = time.monotonic()
-                eventually(
-                    lambda: all(each.http.get("/readyz", headers=key).is_success for each in site.gateways)
-                )
-                outages.append(time.monotonic() - lost_at)
-                if not done:
+                eventually(lambda primary=primary: site.primary() not in (None, primary))
+                eventually(lambda: site.all_gateways_answer("/v1/jobs?limit=1"))
+                until_readable.append(time.monotonic() - lost_at)
+                site.bring_back(primary)
+                if case == "lost" and not takeovers:
                     eventually(lambda: gateway.http.get(f"/v1/jobs/{held}").json().get("attempts", 0) > 1)
                     takeovers.append(time.monotonic() - lost_at)
                     open_gate(gateway)
+                eventually(lambda: site.is_whole() and site.all_gateways_answer("/readyz"))
+                until_ready.append(time.monotonic() - lost_at)
                 eventually(lambda: len(callers.endings) >= callers.allowed)
                 victim.reconnect()
-                primary.host.reconnect()
-                primary.start()
-                victim = next(host for host in site.workers if host is not victim)
+                if case == "lost":
+                    victim = next(host for host in site.workers if host is not victim)
             callers.allowed = jobs
             for batch in batches:
                 batch.result()
@@ -186,29 +230,36 @@ def run(folder: Path, *, jobs: int, failovers: int, min_replicas: int) -> Outcom
     facts = {
         "min_replicas": min_replicas,
         "jobs accepted": len(callers.accepted),
-        "primaries lost, each with a worker's host cut off": failovers,
-        "jobs open at a loss": f"{min(open_jobs)} to {max(open_jobs)}",
+        "failovers": ", ".join(cases),
+        "jobs open at a failover": f"{min(open_jobs)} to {max(open_jobs)}",
         "requests retried after a 503": callers.setbacks.count("503"),
         "jobs started more than once": sum(job["attempts"] > 1 for job in callers.endings.values() if job),
         "jobs that ran again after their end was seen": sum(
             bool(job) and job != first_seen[number] for number, job in callers.endings.items()
         ),
-        "from a loss until both gateways are ready, of which the sentinels wait "
-        f"{_DOWN_AFTER_MILLISECONDS / 1000:g} s": f"{min(outages):.1f} to {max(outages):.1f} s",
-        "from a loss until the job of a worker that is cut off starts again": f"{takeovers[0]:.1f} s",
+        "from a failover until both gateways answer reads, of which the sentinels wait up to "
+        f"{_DOWN_AFTER_MILLISECONDS / 1000:g} s": _listed(until_readable),
+        "until the old primary is a replica, and both gateways take jobs": _listed(until_ready),
+        "until the job of a worker that is cut off starts again": _listed(takeovers),
         "length of the run": f"{seconds:.0f} s",
     }
     return Outcome(faults, facts)
 
 
+def _listed(seconds: list[float]) -> str:
+    return ", ".join(f"{each:.1f} s" for each in seconds)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=600)
-    parser.add_argument("--failovers", type=int, default=3)
-    parser.add_argument("--min-replicas", type=int, default=1)
+    parser.add_argument(
+        "--cases", nargs="+", choices=CASES, default=list(CASES), help="one for each failover"
+    )
+    parser.add_argument("--min-replicas", type=int, default=2)
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the logs")
     args = parser.parse_args()
-    if not 0 < 30 * args.failovers <= args.jobs < HELD:
+    if not 30 * len(args.cases) <= args.jobs < HELD:
         parser.error(f"Give 30 or more jobs for each failover, and fewer than {HELD}.")
     isolate(_LONGEST_RUN_SECONDS)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -217,7 +268,7 @@ def main() -> int:
         outcome = run(
             (args.keep or Path(folder)).resolve(),
             jobs=args.jobs,
-            failovers=args.failovers,
+            cases=args.cases,
             min_replicas=args.min_replicas,
         )
     return report("Failover run", outcome)

@@ -18,6 +18,7 @@ class Metrics(Collector):
     def __init__(self, intake_bytes: Callable[[], int]) -> None:
         self._intake_bytes = intake_bytes
         self._store_counts: StoreCounts | None = None
+        self._risks: dict[str, bool] = {}
         self._registry = CollectorRegistry()
         self._registry.register(self)
         self._requests = Counter(
@@ -38,9 +39,9 @@ class Metrics(Collector):
         self._requests.labels(method, route, status).inc()
         self._seconds.labels(method, route).observe(seconds)
 
-    def render(self, store: StoreCounts | None) -> bytes:
+    def render(self, store: StoreCounts | None, risks: dict[str, bool]) -> bytes:
         """`store` is `None` while the store is down."""
-        self._store_counts = store
+        self._store_counts, self._risks = store, risks
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
@@ -70,6 +71,12 @@ class Metrics(Collector):
             if left is not None:
                 room.add_metric([resource], max(left, 0))
         yield room
+        at_risk = GaugeMetricFamily(
+            "covband_store_at_risk", "Whether the set-up can lose an accepted job.", labels=["cause"]
+        )
+        for cause, found in self._risks.items():
+            at_risk.add_metric([cause], found)
+        yield at_risk
         yield _counter("jobs_ended", "Jobs by how they ended.", store, "", "succeeded", "failed", "cancelled")
         yield _counter(
             "callbacks", "Callbacks by how they ended.", store, "callbacks_", "delivered", "failed"

@@ -6,7 +6,7 @@ import sys
 from covband.errors import CovbandError
 from covband_service.settings import SECRETS, Settings, StartupError
 
-_EMBEDDED_ONLY = {"data_dir", "store_memory_bytes", "min_free_disk_bytes"}
+_EMBEDDED_ONLY = {"data_dir", "store_binary", "store_memory_bytes", "min_free_disk_bytes"}
 _WORKER_ONLY = {"workers", "lease_seconds"}
 _SHARED = {"redis_url", "drain_seconds", "log_level", "log_format"}
 
@@ -36,7 +36,7 @@ def run(arguments: argparse.Namespace) -> int:
 def _settings_of(command: str) -> list[str]:
     names = [name for name in Settings.model_fields if name not in SECRETS]
     if command == "move-store":
-        return ["data_dir", "redis_url", "log_level", "log_format"]
+        return ["data_dir", "store_binary", "redis_url", "log_level", "log_format"]
     if command == "worker":
         return [name for name in names if name in _WORKER_ONLY | _SHARED]
     return [name for name in names if command == "serve" or name not in _EMBEDDED_ONLY | _WORKER_ONLY]

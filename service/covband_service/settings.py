@@ -92,12 +92,15 @@ class Settings(BaseSettings):
     """The prefix under which a proxy serves covband, such as /covband."""
     data_dir: Path = Field(default_factory=_default_data_dir)
     """The embedded store's folder. By default covband in $XDG_DATA_HOME or ~/.local/share."""
+    store_binary: Path | None = None
+    """The server that the embedded store runs. By default valkey-server or redis-server from PATH, or else
+    the bundled one."""
     workers: NonNegativeInt = Field(default_factory=_default_workers)
     """Worker processes. By default one a core, and at most 4."""
     redis_url: str | None = Field(None, repr=False)
     """An external Redis or Valkey, or its sentinels (redis+sentinel://), in place of the embedded store."""
     min_replicas: NonNegativeInt = 0
-    """How many of its replicas must hold a job before it is accepted."""
+    """How many of its replicas must hold a job before it is accepted. Give the number of all of them."""
 
     api_keys: _Words = Field([], repr=False)
     """API keys, separated by commas. Each is NAME:SECRET or SECRET, with 16 or more characters of secret."""

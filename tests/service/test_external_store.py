@@ -84,7 +84,7 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
             with DirectStore(through) as store:
                 assert store.get(job["id"], "anonymous").ended
             assert check_store(through, wait_seconds=30)
-        for wrong, cause in ((untrusted, "CERTIFICATE"), (url.replace(PASSWORD, "hunter2"), "password")):
+        for wrong, cause in ((untrusted, "ssl_ca_certs"), (url.replace(PASSWORD, "hunter2"), "password")):
             with pytest.raises(UnusableStore, match=cause) as refusal:
                 check_store(wrong, wait_seconds=0)
             assert "hunter2" not in str(refusal.value)

@@ -14,7 +14,7 @@ from covband_worker.store.startup import check_store
 from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, ExternalStore, eventually, free_port, sentinel_of
-from tests.service.jobs import FAULTS, ended, get, open_gate, problem, running, submission, submit
+from tests.service.jobs import FAULTS, ended, get, metrics, open_gate, problem, running, submission, submit
 
 QUICK_SYNC = ("--repl-diskless-sync-delay", "0")
 
@@ -128,6 +128,25 @@ def test_no_job_is_accepted_before_its_replica_has_it(pair):
         with pytest.raises(StoreUnavailable, match="min_replicas"):
             store.submit()
         assert store.counts().queued == 1
+
+
+@pytest.mark.parametrize("pair", ["redis"], indirect=True)
+def test_a_set_up_that_waits_for_only_some_replicas_is_warned_of(pair, tmp_path):
+    primary, first = pair
+    with replica_of(primary, tmp_path / "second", program=first.command[0]) as second:
+        wait_for_replicas(primary, 2)
+        for min_replicas, at_risk in ((0, 1), (1, 1), (2, 0)):
+            with Covband(tmp_path, "gateway", redis_url=primary.url, min_replicas=min_replicas) as gateway:
+                advice = [line["advice"] for line in gateway.events("store_at_risk")]
+                assert ["Set min_replicas" in each for each in advice] == [True] * at_risk
+                assert metrics(gateway)["covband_store_at_risk", "failover"] == at_risk
+        # A worker does not know the gateways' setting.
+        with Covband(tmp_path, "worker", redis_url=primary.url) as worker:
+            assert not worker.events("store_at_risk")
+        with DirectStore(primary.url, min_replicas=2, store_timeout_seconds=1) as store:
+            second.process.send_signal(signal.SIGSTOP)
+            with pytest.raises(StoreUnavailable, match="min_replicas"):
+                store.submit()
 
 
 def test_sentinels_lead_to_the_new_primary(tmp_path, needs):

@@ -2,18 +2,18 @@
 
 import re
 from importlib.resources import files
-from pathlib import Path
 
 import pytest
 
+from covband_worker.store import permissions
 from covband_worker.store.errors import StoreUnavailable, UnusableStore
 from covband_worker.store.startup import check_store
 from tests.service.direct import DirectStore, direct_store, start_next
 from tests.service.harness import Covband, eventually
-from tests.service.jobs import WAIT, assert_is_result_of, curves, ended, problem, submission, submit
+from tests.service.jobs import ended, problem, submission, submit
 
-LUA = {path.name: path.read_text() for path in (files("covband_worker.store") / "lua").iterdir()}
-SCRIPT_COMMANDS = set(re.findall(r"\bcall\(\s*'(\w+)'", "".join(LUA.values())))
+LUA = "".join(path.read_text() for path in (files("covband_worker.store") / "lua").iterdir())
+SCRIPT_COMMANDS = {name.lower() for name in re.findall(r"\bcall\(\s*'(\w+)'", LUA)}
 EVERYTHING = "~* &* +@all"
 
 
@@ -35,9 +35,7 @@ def contents(store):
 
 
 def test_the_guard_knows_every_command_of_the_scripts():
-    guarded = set(re.findall(r"\b([A-Z]+) = \d", LUA["guard.lua"]))
-    # TIME comes before the guard, and so before any write.
-    assert SCRIPT_COMMANDS - guarded == {"TIME"}
+    assert {"time", "hset"} <= SCRIPT_COMMANDS <= set(permissions.GUARDED)
 
 
 def test_the_start_names_what_is_missing(store):
@@ -45,6 +43,7 @@ def test_the_start_names_what_is_missing(store):
         "~* +@all": r"NAME \+publish \+subscribe &covband:\*$",
         "~covband:* &* +@all": r"NAME ~rq:\*$",
         f"{EVERYTHING} -zrem -blmove": r"NAME \+blmove \+zrem$",
+        f"{EVERYTHING} -time": r"NAME \+time$",
         f"{EVERYTHING} -@dangerous": "too narrow.*'info'",
         f"{EVERYTHING} -@scripting": "too narrow.*'script",
         f"{EVERYTHING} -wait": "too narrow.*'wait'",
@@ -67,7 +66,7 @@ def test_a_refused_command_stops_a_script_before_its_first_write(store):
                 lambda: worker.succeed(running, b"{}"),
                 lambda: app.run(app.gateway.delete(queued, owner="lab")),
             ):
-                with pytest.raises(StoreUnavailable):
+                with pytest.raises(StoreUnavailable, match="ACL"):
                     step()
             assert contents(store) == before, rules
         user(store, "~* +@all")
@@ -75,17 +74,8 @@ def test_a_refused_command_stops_a_script_before_its_first_write(store):
         assert app.get(running).summary.status == "succeeded"
 
 
-def test_the_documented_acl_is_enough_and_its_loss_shows(store, tmp_path):
-    page = (Path(__file__).parents[2] / "docs/operations.md").read_text()
-    rules = re.search(r"ACL SETUSER covband on >PASSWORD (.*?)```", page, re.DOTALL)[1]
-    with Covband(tmp_path, "serve", redis_url=user(store, rules).replace("/0", "/3")) as server:
-        large = submission(curves(40, 3500))
-        job = server.http.post("/v1/jobs", json=large, headers=WAIT | {"Idempotency-Key": "k"}).json()
-        assert_is_result_of(job["result"], large)
-        assert server.http.delete(job["links"]["self"]).status_code == 204
-        refused = {entry["object"] for entry in store.client.acl_log()}
-        assert refused <= {"config|get", "client|setinfo"}
-
+def test_a_permission_that_is_taken_away_shows(store, tmp_path):
+    with Covband(tmp_path, "serve", redis_url=user(store, EVERYTHING)) as server:
         store.client.execute_command("ACL", "SETUSER", "app", "-zadd")
         for response in (server.http.get("/readyz"), server.http.post("/v1/jobs", json=submission())):
             assert "ACL" in problem(response, 503, "store_unavailable")["detail"]

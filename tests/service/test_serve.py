@@ -106,9 +106,12 @@ def test_a_torn_tail_is_repaired_and_damage_before_a_job_is_not_hidden(tmp_path)
     for tail in (
         b"*1\r\n$5\r\nMULTI\r\n*4\r\n$4\r\nHSET\r\n$90\r\ncovb",
         b"*1\r\n$5\r\nMU" + bytes(4096),
+        b"*1\r\n$5\r\nMULTI\r\n*2\r\n$6\r\nUNLINK\r\n$14\r\ncovband:format\r\n*4\r\n$4\r\nHS",
         b"",
     ):
         with start(tmp_path, workers=0) as server:
+            assert len(server.events("torn_tail_cut")) == bool(ids)
+            assert not server.events("child_ended")
             ids.insert(0, submit(server))
             assert [job["id"] for job in server.http.get("/v1/jobs").json()["jobs"]] == ids
         with newest_log(tmp_path).open("ab") as file:

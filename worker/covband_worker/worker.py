@@ -21,6 +21,7 @@ from covband_worker.attempt import RETRY_SECONDS, Attempt, retry_until_store_ans
 from covband_worker.logs import describe, log
 from covband_worker.store.connection import connect
 from covband_worker.store.errors import StoreUnavailable
+from covband_worker.store.tls_failures import tls_advice
 from covband_worker.store.work import WorkStore
 
 _HEARTBEAT_SECONDS = 0.5
@@ -165,12 +166,7 @@ class AnalysisWorker(SimpleWorker):
                         self._sweep()
                 except StoreUnavailable as error:
                     if heartbeats:
-                        log(
-                            "store_unavailable",
-                            logging.WARNING,
-                            cause=error.cause,
-                            **describe(error.__cause__ or error),
-                        )
+                        _log_outage(error)
                     heartbeats = 0
                 self._finished.wait(_HEARTBEAT_SECONDS)
         except Exception as error:
@@ -196,6 +192,13 @@ class AnalysisWorker(SimpleWorker):
         _log_rescues(rescued)
         for job_id in stranded:
             log("job_was_stranded", logging.WARNING, job_id=job_id)
+
+
+def _log_outage(error: StoreUnavailable) -> None:
+    origin = error.__cause__ or error
+    log(
+        "store_unavailable", logging.WARNING, cause=error.cause, advice=tls_advice(origin), **describe(origin)
+    )
 
 
 def _log_rescues(job_ids: list[str]) -> None:

@@ -34,7 +34,8 @@ def run_command(command: str, settings: Settings) -> None:
         if command == "serve":
             _supervise(settings, listener)
             return
-        url = _checked(settings.redis_url or "", settings)
+        url = settings.redis_url or ""
+        _check(url, min_replicas=settings.min_replicas)
         roles.run_gateway(settings, url, listener, on_ready=lambda: _announce(settings, listener))
 
 
@@ -42,11 +43,10 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
     with ExitStack() as stack:
         store = None if settings.redis_url else stack.enter_context(EmbeddedStore(settings))
         supervisor = stack.enter_context(Supervisor(settings.drain_seconds))
-        if store:
-            supervisor.start_store(store)
-            if not supervisor.watch(until=store.is_up):
-                return
-        url = _checked(store.url if store else settings.redis_url or "", settings)
+        if store and not _bring_up(store, supervisor):
+            return
+        url = store.url if store else settings.redis_url or ""
+        _check(url, min_replicas=settings.min_replicas if listener else None)
         workers = [RoleChild("worker", settings, url) for _ in range(settings.workers)]
         gateways = [RoleChild("gateway", settings, url, listener)] if listener else []
         children = [*gateways, *workers]
@@ -70,8 +70,7 @@ def _move_store(settings: Settings) -> None:
         raise StartupError(f"There is no embedded store in {settings.data_dir}. Check --data-dir.")
     roles.set_up_logs_for("supervisor", settings)
     with EmbeddedStore(settings) as store, Supervisor(0) as supervisor:
-        supervisor.start_store(store)
-        if not supervisor.watch(until=store.is_up):
+        if not _bring_up(store, supervisor):
             raise KeyboardInterrupt
         signal.signal(signal.SIGINT, signal.default_int_handler)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -81,9 +80,17 @@ def _move_store(settings: Settings) -> None:
     print(f"Copied {jobs:,} job(s). From now on, start covband with --redis-url.")
 
 
-def _checked(url: str, settings: Settings) -> str:
-    _warn_of(check_store(url, wait_seconds=_STORE_WAIT_SECONDS, min_replicas=settings.min_replicas))
-    return url
+def _bring_up(store: EmbeddedStore, supervisor: Supervisor) -> bool:
+    """False if a signal says to stop."""
+    supervisor.start_store(store)
+    if not supervisor.watch(until=store.is_up):
+        return False
+    store.hand_over_to_preferred_server()
+    return supervisor.watch(until=store.is_up)
+
+
+def _check(url: str, *, min_replicas: int | None) -> None:
+    _warn_of(check_store(url, wait_seconds=_STORE_WAIT_SECONDS, min_replicas=min_replicas))
 
 
 def _warn_of(risks: list[str]) -> None:

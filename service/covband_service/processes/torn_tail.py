@@ -1,39 +1,69 @@
-"""Repairs an append-only file that ends in zeros or rubbish, as after a power cut.
+"""Repairs an append-only file that stops short, or ends in zeros or rubbish, as after a power cut.
 
-Valkey itself repairs a file that merely stops short.
+The server cannot be left to it. Where a file stops inside a transaction, Redis 7.0 cuts off only the last
+command and keeps the MULTI, which then swallows what it appends.
 """
 
 import logging
 import os
 import re
-import subprocess
+from contextlib import suppress
+from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
 from covband_worker.logs import log
 
-_END_OF_TRANSACTION = re.compile(rb"\*1\r\n\$4\r\nexec\r\n", re.IGNORECASE)
+_BEGIN = b"*1\r\n$5\r\nMULTI\r\n"
+_END = b"*1\r\n$4\r\nEXEC\r\n"
+_ARGUMENT_COUNT = re.compile(rb"\*(\d{1,10})\r\n")
+_ARGUMENT_LENGTH = re.compile(rb"\$(\d{1,10})\r\n")
 
 
-def cut_torn_tail(server: Path, folder: Path) -> None:
+def cut_torn_tail(folder: Path) -> None:
     """Cut only what no caller can have been promised. Damage before a whole transaction is left alone."""
-    names = re.findall(
-        r"^file (\S+) .*type i", (folder / "appendonly.aof.manifest").read_text(), re.MULTILINE
-    )
-    if not names:
+    newest = _newest_log(folder)
+    if newest is None or not newest.stat().st_size:
         return
-    newest = folder / names[-1]
-    # Under this name the server's binary is its checker.
-    report = subprocess.run(["valkey-check-aof", newest], executable=server, capture_output=True, check=False)
-    found = re.search(rb"ok_up_to=(\d+)", report.stdout)
-    if found is None:
-        return
-    sound = int(found[1])
     with newest.open("r+b") as file:
-        file.seek(sound)
-        tail = file.read()
-        if not tail or _END_OF_TRANSACTION.search(tail):
+        with mmap(file.fileno(), 0, access=ACCESS_READ) as content:
+            sound = _sound_length(content)
+            tail = content[sound:]
+        if not tail:
             return
-        (folder.parent / "torn-tail").write_bytes(tail)
+        # On a full disk the repair matters more than the copy.
+        with suppress(OSError):
+            (folder.parent / "torn-tail").write_bytes(tail)
         file.truncate(sound)
         os.fsync(file.fileno())
     log("torn_tail_cut", logging.WARNING, bytes=len(tail))
+
+
+def _newest_log(folder: Path) -> Path | None:
+    with suppress(FileNotFoundError):
+        manifest = (folder / "appendonly.aof.manifest").read_text(errors="replace")
+        names = re.findall(r"^file (\S+) .*type i", manifest, re.MULTILINE)
+        if names and (folder / names[-1]).exists():
+            return folder / str(names[-1])
+    return None
+
+
+def _sound_length(content: mmap) -> int:
+    """Up to the end of the last whole transaction, and of the whole single commands after it."""
+    last_end = content.rfind(_END)
+    sound = last_end + len(_END) if last_end >= 0 else 0
+    while content[sound : sound + len(_BEGIN)] != _BEGIN and (end := _end_of_command(content, sound)):
+        sound = end
+    return sound
+
+
+def _end_of_command(content: mmap, start: int) -> int | None:
+    if not (count := _ARGUMENT_COUNT.match(content, start)):
+        return None
+    end = count.end()
+    for _ in range(int(count[1])):
+        if not (length := _ARGUMENT_LENGTH.match(content, end)):
+            return None
+        end = length.end() + int(length[1]) + 2
+        if content[end - 2 : end] != b"\r\n":
+            return None
+    return end

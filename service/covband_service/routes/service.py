@@ -94,7 +94,7 @@ async def get_readiness(gateway: Gateway) -> Health:
 async def get_metrics(gateway: Gateway) -> Response:
     """Get metrics in Prometheus's text format."""
     try:
-        counts = await gateway.store.counts()
+        counts, risks = await gateway.store.counts(), await gateway.store.risks()
     except StoreUnavailable:
-        counts = None
-    return Response(gateway.metrics.render(counts), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        counts, risks = None, {}
+    return Response(gateway.metrics.render(counts, risks), media_type=CONTENT_TYPE_PLAIN_0_0_4)

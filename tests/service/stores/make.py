@@ -17,13 +17,8 @@ from tests.service.jobs import FAULTS, WAIT, curves, ended, get, running, submis
 SECRET = "0123456789abcdef"
 SETTINGS = {"api_keys": f"lims:{SECRET}"}
 KEY = {"Authorization": f"Bearer {SECRET}"}
-_MAKING = SETTINGS | {
-    "variables": FAULTS,
-    "result_ttl_seconds": 10**10,
-    "lease_seconds": 2,
-    "callback_hosts": "127.0.0.1",
-    "callback_secret": base64.b64encode(bytes(32)).decode(),
-}
+CALLBACKS = {"callback_hosts": "127.0.0.1", "callback_secret": base64.b64encode(bytes(32)).decode()}
+_MAKING = SETTINGS | CALLBACKS | {"variables": FAULTS, "result_ttl_seconds": 10**10, "lease_seconds": 2}
 
 
 def _ended_and_running(server):

@@ -1,7 +1,8 @@
-"""Looks after the embedded store's log. Valkey quits when it cannot write that, and so answers no read."""
+"""Looks after the embedded store's log. A server quits when it cannot write that, and so answers no read."""
 
 import ctypes
 import os
+import re
 import shutil
 import sys
 import threading
@@ -17,7 +18,7 @@ _MIB = 1 << 20
 _LOOK_SECONDS = 0.5
 # For deletes, and some hours of the workers' check-ins.
 _SPARE_BYTES = 16 * _MIB
-# At Valkey's default of 64 MB each large job would set off a rewrite, and be copied by it.
+# At the server's default of 64 MB each large job would set off a rewrite, and be copied by it.
 _REWRITE_FROM_BYTES = 256 * _MIB
 _PAUSE_AFTER_FAILED_REWRITE_SECONDS = 60
 _FALLOC_FL_KEEP_SIZE = 1
@@ -49,6 +50,20 @@ class DiskKeeper:
                 with suppress(StoreUnavailable), as_store_unavailable():
                     self._look(client)
                     self.store_has_answered = True
+
+    def rewrite_now(self, url: str) -> bool:
+        """Whether it worked. The server swaps the new log in only when that is whole and on disk."""
+        client: Any
+        with suppress(StoreUnavailable), as_store_unavailable(), connect(url) as client:
+            info = client.info("memory", "persistence")
+            if info["used_memory"] >= self._free():
+                return False
+            if not info["aof_rewrite_in_progress"]:
+                client.bgrewriteaof()
+            while (info := client.info("persistence"))["aof_rewrite_in_progress"]:
+                time.sleep(0.02)
+            return bool(info["aof_last_bgrewrite_status"] == "ok")
+        return False
 
     def _look(self, client: Any) -> None:
         if self._takes_no_jobs and self._room() > 2 * _MIB:
@@ -89,6 +104,16 @@ def newest_log(folder: Path) -> Path | None:
     """The file that a store in this folder appends to."""
     logs = folder.glob("appendonlydir/appendonly.aof.*.incr.aof")
     return max(logs, key=lambda path: int(path.name.split(".")[2]), default=None)
+
+
+def snapshot_in(folder: Path) -> Path | None:
+    """The log's base file, if it is a snapshot and not a list of commands."""
+    with suppress(FileNotFoundError):
+        manifest = (folder / "appendonlydir/appendonly.aof.manifest").read_text(errors="replace")
+        if found := re.search(r"^file (\S+\.rdb) .*type b", manifest, re.MULTILINE):
+            # The server itself refuses to start without it, and says so.
+            return path if (path := folder / "appendonlydir" / found[1]).exists() else None
+    return None
 
 
 def _held_beyond_end(path: Path) -> int:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from redis.exceptions import NoPermissionError, OutOfMemoryError, ReadOnlyError, RedisError
 
 from covband.errors import CovbandError
+from covband_worker.store.tls_failures import tls_advice
 
 _CAUSES = {
     "down": "The job store cannot be reached.",
@@ -13,7 +14,10 @@ _CAUSES = {
     "replica": "The job store's address leads to a replica, not to the primary.",
     "replicas": "The job store has too few replicas to keep a job safe (min_replicas).",
     "permissions": "The job store's ACL refuses a command that covband needs.",
+    "tls": "The TLS connection to the job store fails. The workers' log says how to fix it.",
 }
+# As Redis 7.0 words it, and as later servers do.
+_REFUSED_IN_A_SCRIPT = ("user executing the script", "ACL failure in script")
 
 
 class StoreUnavailable(CovbandError):
@@ -49,6 +53,8 @@ def _cause_of(error: Exception) -> str:
         return "full"
     if isinstance(error, ReadOnlyError):
         return "replica"
-    if isinstance(error, NoPermissionError) or "user executing the script" in str(error):
+    if isinstance(error, NoPermissionError) or any(text in str(error) for text in _REFUSED_IN_A_SCRIPT):
         return "permissions"
+    if tls_advice(error):
+        return "tls"
     return "replicas" if "NOREPLICAS" in str(error) else "down"

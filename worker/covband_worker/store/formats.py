@@ -82,12 +82,13 @@ def _migrate_from_1(client: Any, script: Any) -> None:
 
     log("store_migrating", to=FORMAT)
     script(args=("change_format", "1", _MIGRATING))
+    # That call has loaded the script. Given the script itself, a pipeline would need SCRIPT EXISTS.
     with client.pipeline(transaction=False) as batch:
         for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
             job_id = key.removeprefix(_JOB_PREFIX.encode())
-            script(args=("index_job", job_id, NO_INPUT.model_dump_json()), client=batch)
+            batch.evalsha(script.sha, 0, "index_job", job_id, NO_INPUT.model_dump_json())
             for piece in compressed_pieces(client.hget(key, "result") or b""):
-                script(args=("move_result", job_id, *piece), client=batch)
+                batch.evalsha(script.sha, 0, "move_result", job_id, *piece)
                 if len(batch) >= _SCRIPTS_A_SYNC:
                     batch.execute()
         batch.execute()

@@ -11,6 +11,8 @@ from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
+from redis.exceptions import ResponseError
+
 from covband.schema.job import JobPage, JobStatus, JobSummary
 from covband_worker.store.connection import connect_async
 from covband_worker.store.endings import Endings
@@ -18,6 +20,7 @@ from covband_worker.store.errors import IdempotencyConflict, QueueFull, StoreUna
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.records import StoredJob
 from covband_worker.store.results import StoredResult
+from covband_worker.store.risks import risks_of
 from covband_worker.store.rq_jobs import rq_job_fields
 from covband_worker.store.scripts import PIECE_BYTES, Mode, input_key, milliseconds, source
 
@@ -170,10 +173,13 @@ class JobStore:
 
     async def _wait_for_replicas(self, job_id: str) -> None:
         """A replayed job needs this too: its first caller may have been refused for want of it."""
+        script = self._scripts["callers", Mode.WRITE]
         async with self._client.pipeline(transaction=False) as one_connection:
-            await self._scripts["callers", Mode.WRITE](args=("touch", job_id), client=one_connection)
+            # Given the script itself, a pipeline would send SCRIPT EXISTS, which the ACL need not allow.
+            one_connection.script_load(script.script)
+            one_connection.evalsha(script.sha, 0, "touch", job_id)
             one_connection.wait(self._limits.min_replicas, milliseconds(self._timeout * 0.8))
-            exists, replicas = await self._with_timeout(one_connection.execute())
+            _, exists, replicas = await self._with_timeout(one_connection.execute())
         if not exists:
             raise StoreUnavailable
         if replicas < self._limits.min_replicas:
@@ -231,6 +237,18 @@ class JobStore:
         counts["totals"] = {name: int(value) for name, value in _as_dict(counts["totals"]).items()}
         counts["obstacle"] = counts["obstacle"] and counts["obstacle"].decode()
         return StoreCounts(**counts)
+
+    async def risks(self) -> dict[str, bool]:
+        """Whether the store's set-up can lose a job in each of the ways that `risks.py` names."""
+
+        async def look() -> dict[str, bool]:
+            appendfsync = None
+            with suppress(ResponseError):
+                appendfsync = (await self._client.config_get("appendfsync")).get("appendfsync")
+            return risks_of(await self._client.info(), appendfsync, self._limits.min_replicas)
+
+        risks: dict[str, bool] = await self._with_timeout(look())
+        return risks
 
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
         due = await self._call(Mode.WRITE, "take_due", count, milliseconds(lease), script="callbacks")

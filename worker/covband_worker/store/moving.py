@@ -1,4 +1,4 @@
-"""Copies one store into another by ordinary commands, since Redis cannot load Valkey's files."""
+"""Copies one store into another by ordinary commands, which any server takes while it runs."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -3,6 +3,8 @@
 from enum import Enum
 from importlib.resources import files
 
+from covband_worker.store.permissions import GUARDED
+
 QUEUE_NAME = "covband"
 ENDED_CHANNEL = "covband:ended"
 PIECE_BYTES = 1 << 20
@@ -27,9 +29,18 @@ class Mode(Enum):
 
 
 def source(name: str, mode: Mode) -> str:
-    paths = (files(__package__) / "lua" / f"{part}.lua" for part in ("common", "guard", *_PARTS[name]))
-    parts = [path.read_text(encoding="utf-8") for path in paths]
-    return "\n".join([mode.value, *parts, f"return dispatch({str(mode is not Mode.READ).lower()})"])
+    dispatch = f"return dispatch({str(mode is not Mode.READ).lower()})"
+    return f"{_joined(mode, 'common', 'guard', *_PARTS[name])}\n{dispatch}"
+
+
+def missing_permissions_source() -> str:
+    return _joined(Mode.READ, "guard", "permissions")
+
+
+def _joined(mode: Mode, *parts: str) -> str:
+    commands = ", ".join(f"{name} = {count}" for name, count in GUARDED.items())
+    texts = [(files(__package__) / "lua" / f"{part}.lua").read_text(encoding="utf-8") for part in parts]
+    return "\n".join([mode.value, f"local COMMANDS = {{{commands}}}", *texts])
 
 
 def input_key(job_id: str) -> str:

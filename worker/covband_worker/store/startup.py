@@ -16,16 +16,21 @@ from redis.exceptions import (
 from covband_worker.store.connection import connect
 from covband_worker.store.errors import UnusableStore
 from covband_worker.store.formats import bring_up_to_date
-from covband_worker.store.scripts import Mode, source
+from covband_worker.store.risks import ADVICE, risks_of
+from covband_worker.store.scripts import missing_permissions_source
+from covband_worker.store.tls_failures import tls_advice
 
-_OLDEST_SERVER = 7
+OLDEST_SERVER = 7
 _Step = Callable[[redis.Redis], None]
 
 
 def check_store(
-    url: str, *, wait_seconds: float, min_replicas: int = 0, prepare: _Step = bring_up_to_date
+    url: str, *, wait_seconds: float, min_replicas: int | None = None, prepare: _Step = bring_up_to_date
 ) -> list[str]:
-    """Refuse a store that cannot be used, `prepare` one that can, and return any warnings."""
+    """Refuse a store that cannot be used, `prepare` one that can, and return any warnings.
+
+    `min_replicas` is `None` for a command that accepts no jobs.
+    """
     deadline = time.monotonic() + wait_seconds
     while True:
         try:
@@ -45,8 +50,14 @@ def check_store(
                     "or at its sentinels with redis+sentinel://HOST:PORT,HOST:PORT/NAME."
                 ) from None
         except (redis.ConnectionError, redis.TimeoutError) as error:
-            if time.monotonic() > deadline or "CERTIFICATE" in str(error):
-                raise UnusableStore(f"Redis cannot be reached. Check --redis-url. {error}") from None
+            if advice := tls_advice(error):
+                raise UnusableStore(f"TLS to Redis fails. {advice} ({error})") from None
+            if time.monotonic() > deadline:
+                raise UnusableStore(
+                    "Redis cannot be reached. Check --redis-url: its address, that it begins with rediss for "
+                    "a TLS port and redis for any other, the files that it names, and that it has "
+                    f"ssl_certfile= and ssl_keyfile= if Redis wants a client certificate. {error}"
+                ) from None
         except RedisError as error:
             raise UnusableStore(f"Redis cannot be used: {error}") from None
         except (ValueError, TypeError):
@@ -58,40 +69,31 @@ def check_store(
         time.sleep(0.2)
 
 
-def _check(client: redis.Redis, min_replicas: int, prepare: _Step) -> list[str]:
+def _check(client: redis.Redis, min_replicas: int | None, prepare: _Step) -> list[str]:
     info: Any = client.info()
     if "sentinel" in (info.get("redis_mode"), info.get("server_mode")):
         raise UnusableStore("This is a sentinel. Write --redis-url as redis+sentinel://HOST:PORT/NAME.")
-    if int(str(info["redis_version"]).split(".")[0]) < _OLDEST_SERVER or info.get("cluster_enabled"):
-        raise UnusableStore(
-            f"covband needs Valkey, or Redis {_OLDEST_SERVER} or later, without cluster mode."
-        )
-    script: Any = client.script_load(source("startup", Mode.READ))
-    missing: Any = client.evalsha(script, 0, "missing_permissions")
+    if int(str(info["redis_version"]).split(".")[0]) < OLDEST_SERVER or info.get("cluster_enabled"):
+        raise UnusableStore(f"covband needs Valkey, or Redis {OLDEST_SERVER} or later, without cluster mode.")
+    script: Any = client.script_load(missing_permissions_source())
+    missing: Any = client.evalsha(script, 0)
     if missing:
         rules = b" ".join(sorted(missing)).decode()
         raise UnusableStore(f"The Redis user lacks permissions. Add them with: ACL SETUSER NAME {rules}")
     if min_replicas:
         client.wait(0, 1)
     prepare(client)
-    risks = _durability_risks(client, info)
-    if (replicas := info["connected_slaves"]) < min_replicas:
-        risks.append(f"Redis has {replicas} replica(s), so jobs are refused until it has min_replicas.")
-    return risks
+    return _warnings(client, info, min_replicas)
 
 
-def _durability_risks(client: redis.Redis, info: dict[str, Any]) -> list[str]:
-    risks = []
-    if info.get("maxmemory_policy", "noeviction") != "noeviction":
-        risks.append("Redis may evict jobs when it is full. Set maxmemory-policy to noeviction.")
-    if not info.get("aof_enabled"):
-        return [*risks, "Redis does not persist each job, so a restart loses some. Set appendonly to yes."]
+def _warnings(client: Any, info: dict[str, Any], min_replicas: int | None) -> list[str]:
     try:
-        config: Any = client.config_get("appendfsync")
+        appendfsync = client.config_get("appendfsync").get("appendfsync")
     except redis.ResponseError:
-        return [*risks, "Redis hides its settings. Make sure that appendfsync is always."]
-    if config.get("appendfsync") != "always":
-        risks.append(
-            "Redis answers before it persists, so a power cut may lose jobs. Set appendfsync to always."
-        )
-    return risks
+        appendfsync = None
+    warnings = [ADVICE[name] for name, found in risks_of(info, appendfsync, min_replicas).items() if found]
+    if appendfsync is None and info.get("aof_enabled"):
+        warnings.append("Redis hides its settings. Make sure that appendfsync is always.")
+    if min_replicas and (replicas := info.get("connected_slaves", 0)) < min_replicas:
+        warnings.append(f"Redis has {replicas} replica(s), so jobs are refused until it has min_replicas.")
+    return warnings

@@ -1,12 +1,5 @@
 -- What is checked before an operation. Redis does not undo a script that fails half way.
-
--- The commands of the scripts and of the clients, each with a valid number of arguments.
-local COMMANDS = {
-  BLMOVE = 5, EXEC = 0, EXISTS = 1, GET = 1, HDEL = 2, HGET = 2, HGETALL = 1, HINCRBY = 3, HLEN = 1, HMGET = 2,
-  HSET = 3, INFO = 0, LINDEX = 2, LLEN = 1, LMOVE = 4, LPOS = 2, LPUSH = 2, LREM = 3, MULTI = 0, PERSIST = 1,
-  PEXPIRE = 2, PEXPIREAT = 2, RPOP = 1, RPUSH = 2, SADD = 2, SCAN = 1, SET = 2, SMEMBERS = 1, SREM = 2,
-  UNLINK = 1, ZADD = 3, ZCARD = 1, ZRANGE = 3, ZREM = 2, ZSCORE = 2,
-}
+-- `COMMANDS` is written ahead of this file, from `permissions.py`.
 
 local function is_allowed(...)
   -- A command that was renamed away raises an error.
@@ -29,7 +22,7 @@ local function missing_rules()
   if not key then return missing end
   local arguments = {key, key, key, key, key}
   for name, count in pairs(COMMANDS) do
-    if not is_allowed(name, unpack(arguments, 1, count)) then missing[#missing + 1] = '+' .. name:lower() end
+    if not is_allowed(name, unpack(arguments, 1, count)) then missing[#missing + 1] = '+' .. name end
   end
   return missing
 end

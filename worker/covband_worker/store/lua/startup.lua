@@ -1,13 +1,5 @@
--- What a command does at its start: check its permissions, and bring the store up to the current format.
+-- Bringing the store up to the current format.
 local FORMAT = 'covband:format'
-
-function operations.missing_permissions()
-  local missing = missing_rules()
-  if not (is_allowed('PUBLISH', ENDED, '') and is_allowed('SUBSCRIBE', ENDED)) then
-    missing[#missing + 1] = '+publish +subscribe &covband:*'
-  end
-  return missing
-end
 
 function operations.change_format(old, new)
   if (call('GET', FORMAT) or '') == old then call('SET', FORMAT, new) end
