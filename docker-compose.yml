@@ -4,6 +4,7 @@ name: covband
 
 x-covband: &covband
   build: .
+  env_file: [{path: .env, required: false}]
   restart: unless-stopped
   init: true
   read_only: true
@@ -19,7 +20,6 @@ services:
   gateway:
     <<: *covband
     command: [gateway]
-    env_file: [{path: .env, required: false}]
     environment:
       COVBAND_REDIS_URL: redis://:${REDIS_PASSWORD:?make one with openssl rand -hex 24}@redis:6379/0
       COVBAND_API_KEYS: ${COVBAND_API_KEYS:?give NAME:SECRET, with a secret from openssl rand -hex 24}
@@ -31,7 +31,11 @@ services:
     command: [worker]
     environment:
       COVBAND_REDIS_URL: redis://:${REDIS_PASSWORD}@redis:6379/0
-      COVBAND_WORKERS: "1"
+      COVBAND_WORKERS: "${COVBAND_WORKERS:-1}"
+      # Only the gateway checks keys and sends callbacks, so a worker does not get their secrets.
+      COVBAND_API_KEYS: ""
+      COVBAND_CALLBACK_HOSTS: ""
+      COVBAND_CALLBACK_SECRET: ""
     # A worker has no port to probe. Its supervisor replaces it, and the gateway's /readyz shows it.
     healthcheck:
       disable: true

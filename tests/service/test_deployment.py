@@ -22,7 +22,14 @@ from tests.service.jobs import WAIT, assert_is_result_of, curves, npy, problem, 
 ROOT = Path(__file__).parents[2]
 DOCKERFILE = (ROOT / "Dockerfile").read_text()
 SECRET = "0123456789abcdef"
-DOT_ENV = {"REDIS_PASSWORD": "hunter2", "COVBAND_API_KEYS": f"lims:{SECRET}"}
+DOT_ENV = {
+    "REDIS_PASSWORD": "hunter2",
+    "COVBAND_API_KEYS": f"lims:{SECRET}",
+    "COVBAND_CALLBACK_HOSTS": "127.0.0.1",
+    "COVBAND_CALLBACK_SECRET": f"whsec_{2 * SECRET}",
+    "COVBAND_DRAIN_SECONDS": "7",
+    "COVBAND_WORKERS": "2",
+}
 
 
 def instructions(name):
@@ -32,6 +39,12 @@ def instructions(name):
 def compose_services():
     text = (ROOT / "docker-compose.yml").read_text()
     return yaml.safe_load(re.sub(r"\$\{(\w+)[^}]*\}", lambda found: DOT_ENV[found[1]], text))["services"]
+
+
+def variables_of(service):
+    """As Compose sets them: `environment` overrides `env_file`."""
+    reads_dot_env = any(file["path"] == ".env" for file in service.get("env_file", ()))
+    return (DOT_ENV if reads_dot_env else {}) | service["environment"]
 
 
 def run(*command, **details):
@@ -83,7 +96,7 @@ def test_the_containers_commands_run_a_job(installed, tmp_path, needs):
     python, *probe = json.loads(instructions("HEALTHCHECK")[0].partition("CMD")[2])
 
     def container(name):
-        variables = image | services[name]["environment"]
+        variables = image | variables_of(services[name])
         # Only the addresses change, to stay on loopback.
         variables |= {
             "COVBAND_REDIS_URL": variables["COVBAND_REDIS_URL"].replace(
@@ -113,7 +126,10 @@ def test_the_containers_commands_run_a_job(installed, tmp_path, needs):
         )
         assert_is_result_of(job.json()["result"], submission())
         assert not gateway.events("store_at_risk")
+        assert len(worker.children("worker")) == 2
         assert (worker.stop(), gateway.stop()) == (0, 0)
+        assert worker.events("draining", seconds=7)
+        assert SECRET not in str(variables_of(services["worker"]))
         assert not is_healthy()
 
 
