@@ -108,6 +108,8 @@ COSTED = [
     Job(100, 700, options={"method": "paper"}),
     Job(100, 700, options={"draws": 50_000}),
     Job(100, 700, options={"lag_count": 1000}),
+    Job(100, 700, options={"lag_count": 1001, "tests": [{"model": "periodic"}]}),
+    Job(100, 2000, options={"knots": 200, "lag_count": 1001, "tests": [{"model": "periodic"}] * 3}),
     Job(300, 700, missing=0.01, options={"knots": "gcv"}),
     Job(200_000, 10),
     Job(10, 200_000),

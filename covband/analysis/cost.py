@@ -3,18 +3,21 @@
 The constants were measured. `benchmarks/library_speed.py` sets the estimate beside the truth on each path.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from pydantic_core import to_json
 
 from covband.batch.selection import Batch
-from covband.schema.options import Options
+from covband.schema.options import ModelSpec, Options
 from covband.stats.design import MOST_POOLS, Design
 from covband.stats.estimators.covariance import MOST_RECENTRED_UNITS
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS
 from covband.stats.inference.stationarity import MOST_RUNS
+from covband.stats.models.families import FAMILIES
 from covband.stats.smoothing.knots import KnotPolicy
 from covband.stats.smoothing.splines import Grid
 
@@ -88,12 +91,17 @@ class Job:
     largest_size: int
     """Those of the finest fit that may follow."""
     id_bytes: float
+    """Of the average id, as JSON."""
+    group_name_bytes: int
+    label_bytes: int
+    """Of all groups' names, and of both axes' labels, as JSON."""
     read_bytes: int
     """Of the read options, as JSON."""
 
     @classmethod
     def of(cls, batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Self:
-        (curves, points), ids = batch.values.shape, batch.raw.curve_ids
+        (curves, points), raw = batch.values.shape, batch.raw
+        ids = raw.curve_ids
         record = batch.raw.reading and batch.raw.reading.record
         return cls(
             options,
@@ -106,7 +114,9 @@ class Job:
             pools=design.pools,
             size=knots.first + knots.order,
             largest_size=knots.most + knots.order,
-            id_bytes=len(str(curves)) if ids is None else len("".join(ids).encode()) / len(ids),
+            id_bytes=len(str(curves)) if ids is None else _json_bytes(ids) / len(ids),
+            group_name_bytes=_json_bytes(set(raw.groups or ())),
+            label_bytes=_json_bytes([raw.x_label or "", raw.y_label or ""]),
             read_bytes=len(record.model_dump_json().encode()) if record else 0,
         )
 
@@ -128,6 +138,11 @@ class Job:
     def all_ids(self) -> float:
         """As many numbers as take the room of every curve's id."""
         return self.curves * self.id_bytes / _JSON_BYTES
+
+
+def _json_bytes(texts: Iterable[str]) -> int:
+    """Without their quotation marks. A character that needs escaping takes up to six bytes."""
+    return len(to_json("".join(texts))) - 2
 
 
 class ByGaps(NamedTuple):
@@ -286,31 +301,53 @@ def _main_band(job: Job) -> Iterator[Work]:
 
 
 _FEWEST_NODES, _NODES_A_SPLINE = 160, 6
-_A_SPLINE_AT_A_NODE, _A_POINT_OF_AN_EXPECTATION = Work(cells=1.5), Work(scratch=10)
+_A_SPLINE_AT_A_NODE, _A_POINT_OF_AN_EXPECTATION = Work(cells=2.8), Work(scratch=10)
 _A_FIT, _A_LAG_OF_A_FIT = Work(cells=1.5e6), Work(cells=2000, kept=200, reported=2)
 _FEWEST_TESTED_LAGS = 35
 
 
 def _model_tests(job: Job) -> Iterator[Work]:
-    lags, size = job.options.lag_count, job.likely_size
-    if job.options.tests:
-        nodes = lags * max(_FEWEST_NODES, _NODES_A_SPLINE * size)
-        yield nodes * (size * _A_SPLINE_AT_A_NODE + Work(kept=1)) + job.points * _A_POINT_OF_AN_EXPECTATION
-    for _ in job.options.tests:
+    lags, size, tests = job.options.lag_count, job.likely_size, job.options.tests
+    nodes = max(_FEWEST_NODES, _NODES_A_SPLINE * size)
+    if job.is_even:
+        nodes = min(nodes, job.points)
+    if tests:
+        expectation = lags * nodes * (size * _A_SPLINE_AT_A_NODE + Work(kept=1))
+        yield expectation + job.points * _A_POINT_OF_AN_EXPECTATION
+    for place, test in enumerate(tests):
         tested = min(lags, max(_FEWEST_TESTED_LAGS, size))
         yield _A_FIT + lags * _A_LAG_OF_A_FIT + band_work(job, tested, lines=0)
+        if test.model != "table" and not FAMILIES[test.model].is_smooth:
+            yield from _search_at_every_node(test, lags, nodes, is_new=test not in tests[:place])
+
+
+_A_START_AT_A_NODE, _A_CACHED_START_AT_A_LAG = Work(cells=25, scratch=3), Work(kept=1)
+_A_START_AT_A_LAG, _A_SEARCHED_NODE_AT_A_LAG = Work(cells=8, scratch=6), Work(cells=18, scratch=2)
+
+
+def _search_at_every_node(test: ModelSpec, lags: int, nodes: float, *, is_new: bool) -> Iterator[Work]:
+    """A smooth family is fitted on a few nodes. The others use all, and the periodic one has 2,600 starts."""
+    free = [each for each in FAMILIES[test.model].shape if getattr(test, each.name) is None]
+    # Next to a second parameter, the fit tries every other range.
+    starts = math.prod(len(each.starts) for each in free) / max(len(free), 1)
+    if is_new:
+        at_nodes = nodes * (_A_START_AT_A_NODE + Work(products=lags))
+        yield starts * (at_nodes + lags * _A_CACHED_START_AT_A_LAG)
+    yield lags * (starts * _A_START_AT_A_LAG + nodes * _A_SEARCHED_NODE_AT_A_LAG)
 
 
 # An odd curve brings 30 others into the overview. Some are counted, to be near the truth either way.
 _LIKELY_SHOWN_CURVES, _MOST_SHOWN_CURVES = 15, 40
 _OVERVIEW_LINES, _OVERVIEW_POINTS = 3, 210
 _FIXED_TEXT_BYTES, _MOST_LISTED_IDS, _BYTES_AROUND_AN_ID = 4000, 2000, 3
+_MENTIONS_OF_A_GROUP = 4
 
 
 def _overview_and_text(job: Job) -> Work:
     shown = min(job.curves, _MOST_SHOWN_CURVES if "curves" in job.options.include else _LIKELY_SHOWN_CURVES)
     # The options stand twice in a result, and a warning's fix may list an id for each curve.
-    text = _FIXED_TEXT_BYTES + 2 * len(job.options.model_dump_json()) + job.read_bytes
+    text = _FIXED_TEXT_BYTES + 2 * len(job.options.model_dump_json().encode()) + job.read_bytes
+    text += _MENTIONS_OF_A_GROUP * job.group_name_bytes + job.label_bytes
     ids = min(job.curves, _MOST_LISTED_IDS) * (job.id_bytes + _BYTES_AROUND_AN_ID)
     overview = (_OVERVIEW_LINES + shown) * min(job.points, _OVERVIEW_POINTS)
     return Work(reported=overview + (text + ids) / _JSON_BYTES)

@@ -1,5 +1,6 @@
-"""The estimated size of a result, for which the store keeps room. Time and memory are in the benchmarks."""
+"""The estimated size of a result, for which the store keeps room. The benchmarks have time and memory."""
 
+import tracemalloc
 from typing import get_args
 
 import numpy as np
@@ -11,6 +12,8 @@ from covband.schema.options import Extra
 
 ROWS = np.arange(100)
 LONG_IDS = [f"{row:ü>150}" for row in ROWS]
+ESCAPED_IDS = [name.replace("ü", "\x01") for name in LONG_IDS]
+QUOTED_IDS = [name.replace("ü", '"') for name in LONG_IDS]
 LEVELS = [0.8, 0.9, 0.95, 0.99]
 
 
@@ -35,6 +38,11 @@ def estimated_over_true_size(points, given, options, spike=0):
         (2000, {"groups": ROWS % 2}, {"levels": LEVELS}),
         (200, {"groups": ROWS % 20}, {}),
         (20, {"curve_ids": LONG_IDS}, {"include": ["curves", "fpca"], "exclude": LONG_IDS[:30]}),
+        (20, {"curve_ids": ESCAPED_IDS}, {"include": ["curves", "fpca"]}),
+        (20, {"curve_ids": QUOTED_IDS}, {"include": ["curves", "fpca"]}),
+        (20, {"curve_ids": ESCAPED_IDS}, {"include": ["curves"], "exclude": ESCAPED_IDS[:30]}),
+        (20, {"groups": ESCAPED_IDS[:20] * 5}, {"lag_count": 5, "tests": []}),
+        (20, {"x_label": ESCAPED_IDS[0], "y_label": ESCAPED_IDS[1]}, {"lag_count": 5, "tests": []}),
         *((50, {}, {"include": part, "levels": LEVELS, "tests": []}) for part in get_args(Extra)),
     ],
 )
@@ -44,3 +52,16 @@ def test_the_size_of_a_result_is_estimated_on_the_high_side(points, given, optio
 
 def test_an_odd_curve_adds_an_overview_that_is_partly_foreseen():
     assert 0.6 <= estimated_over_true_size(300, {}, {}, spike=50) <= 1
+
+
+def test_the_memory_of_a_periodic_fit_at_many_lags_is_foreseen():
+    values = np.random.default_rng(0).standard_normal((20, 30)).cumsum(axis=1)
+    options = as_options({"lag_count": 1001, "draws": 200, "tests": [{"model": "periodic"}]})
+    plan = prepare(as_batch(values), options)
+    tracemalloc.start()
+    try:
+        run(plan)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert 0.8 <= plan.cost.memory_bytes / peak <= 2
