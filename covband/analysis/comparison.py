@@ -6,6 +6,7 @@ import numpy as np
 
 from covband.analysis.covariance import covariance_band
 from covband.analysis.smoothed import Smoothed
+from covband.render.lookup import significance_at
 from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
 from covband.schema.curves import Interval
 from covband.stats.arrays import Floats, Integers, evenly_picked
@@ -15,6 +16,7 @@ from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, 
 from covband.stats.estimators.tails import robustly_centred
 from covband.stats.inference.contrasts import GroupTerms, difference, equal_covariance, holm
 from covband.stats.inference.engine import Inference, infer
+from covband.stats.inference.reach import units_needed
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Terms
 
@@ -95,6 +97,7 @@ def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
     variance = replace(
         infer(scales.shaped(group.variance.terms), group.resampler), slack=group.variance.slack
     )
+    mean = smoothed.curves.mean + smoothed.curves.scale * scales.lines(infer(group.mean, group.resampler))
     return Group(
         name=group.name,
         curves=group.curves,
@@ -103,6 +106,7 @@ def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
             smoothed.lags, covariance_band(smoothed, group.covariance, group.resampler), 0
         ),
         variance=scales.curve(x, variance, slice(None)),
+        mean=scales.curve_of(smoothed.plan.batch.x, mean),
     )
 
 
@@ -125,7 +129,8 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
     # With a floor each, the ratio of the two floors would pass for a very precise finding.
     floor = np.minimum(group.least_variance, reference.least_variance)
     along_x = against([_at_least(each.variance.terms, floor) for each in both], log=True)
-    mean = against([each.mean for each in both])
+    mean, mean_margin = against([each.mean for each in both]), smoothed.plan.options.mean_margin
+    mean_lines = scales.lines(mean) * smoothed.curves.scale
     ratio, lower, upper = ratios(against([each.overall_variance for each in both], log=True))[:3, 0].tolist()
     return Contrast(
         group=group.name,
@@ -138,8 +143,20 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
             smoothed.lags, correlation, np.pad(scales.lines(correlation), ((0, 0), (1, 0)))
         ),
         variance_ratio_along_x=tested(x, along_x, ratios(along_x)),
-        mean_difference=tested(smoothed.plan.batch.x, mean, scales.lines(mean) * smoothed.curves.scale),
+        mean_difference=tested(smoothed.plan.batch.x, mean, mean_lines),
+        mean_equivalent=None if mean_margin is None else bool(np.abs(mean_lines[1:3]).max() < mean_margin),
+        subjects_needed=_subjects_needed(smoothed, group, reference),
     )
+
+
+def _subjects_needed(smoothed: Smoothed, group: _Group, reference: _Group) -> int | None:
+    """Holm's adjustment multiplies the smallest p-value by the number of contrasts."""
+    pairs, contrasts = (
+        len(np.intersect1d(group.units, reference.units)),
+        len(smoothed.curves.design.group_sizes) - 1,
+    )
+    significance = significance_at(smoothed.scales.levels) / contrasts
+    return units_needed(pairs, len(group.units) - pairs, len(reference.units) - pairs, significance)
 
 
 def _adjusted(contrasts: list[Contrast]) -> list[Contrast]:

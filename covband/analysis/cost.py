@@ -316,7 +316,9 @@ def _model_tests(job: Job) -> Iterator[Work]:
         yield expectation + job.points * _A_POINT_OF_AN_EXPECTATION
     for place, test in enumerate(tests):
         tested = min(lags, max(_FEWEST_TESTED_LAGS, size))
-        yield _A_FIT + lags * _A_LAG_OF_A_FIT + band_work(job, tested, lines=0)
+        is_by_band = job.options.method == "paper" or not test.fitted_parameters
+        gap = Work(reported=(lags if is_by_band else tested) * (2 + job.edges))
+        yield _A_FIT + lags * _A_LAG_OF_A_FIT + band_work(job, tested, lines=0) + gap
         if test.model != "table" and not FAMILIES[test.model].is_smooth:
             yield from _search_at_every_node(test, lags, nodes, is_new=test not in tests[:place])
 
@@ -381,7 +383,11 @@ def _groups(job: Job) -> Iterator[Work]:
     terms = _TERMS_KEPT_A_POINT * (job.points + compared) + _TERMS_KEPT_A_LAG * lags
     for units in job.group_sizes:
         pools = min(units, MOST_POOLS)
-        yield from [lag_band_work(job, pools), band_work(job, compared, pools)]
+        yield from [
+            lag_band_work(job, pools),
+            band_work(job, compared, pools),
+            band_work(job, job.points, pools),
+        ]
         yield _A_GROUP + Work(kept=pools * terms)
     pools = min(max(job.group_sizes), MOST_POOLS)
     for _ in range(groups - 1):

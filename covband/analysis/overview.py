@@ -29,9 +29,16 @@ def data_summary(smoothed: Smoothed) -> DataSummary:
 
 def overview(smoothed: Smoothed) -> Overview:
     """The flagged curves' worst points are kept, or thinning could lose a spike."""
-    batch, curves, flagged = smoothed.plan.batch, smoothed.curves, smoothed.flagged[:_MOST_FLAGGED]
+    batch, curves, dominant = (
+        smoothed.plan.batch,
+        smoothed.curves,
+        [smoothed.dominant[0]] if smoothed.dominant else [],
+    )
+    flagged = list(dict.fromkeys([*dominant, *smoothed.flagged]))[:_MOST_FLAGGED]
     sd, rows = np.sqrt(curves.sample_variance) * curves.scale, list(flagged)
-    around = np.add.outer(smoothed.oddness.worst[flagged], np.arange(-2, 3)).ravel()
+    around = np.add.outer(
+        np.array([smoothed.odd_point(row) for row in flagged], np.intp), np.arange(-2, 3)
+    ).ravel()
     kept = np.r_[evenly_picked(len(sd), _MOST_POINTS), sd.argmin(), sd.argmax(), around]
     columns = np.unique(np.clip(kept, 0, len(sd) - 1))
     if flagged or "curves" in smoothed.plan.options.include:

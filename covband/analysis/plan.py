@@ -17,7 +17,6 @@ from covband.batch.selection import Batch, select_batch
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
 from covband.stats.caches import forget_if_long
-from covband.stats.models.families import FAMILIES
 from covband.stats.smoothing.knots import (
     feasible_knots,
     points_needed,
@@ -146,8 +145,7 @@ def _check_tests(batch: Batch, options: Options, span: float, max_lag: float) ->
             if size > 1e30 * batch.spread**2:
                 detail = f"'{name}' is out of all proportion to the curves. Give it in their units, squared."
                 raise refusal("invalid_model", f"{at}/{name}", detail)
-        names = FAMILIES[spec.model].parameters if spec.model in FAMILIES else ()
-        free = sum(getattr(spec, name) is None for name in names)
+        free = len(spec.fitted_parameters)
         if free and options.lag_count < free + 2:
             raise refusal(
                 "too_few_lags",

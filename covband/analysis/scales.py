@@ -1,7 +1,7 @@
 """Carries models and bands between the user's units and the unit domain and scale of the statistics."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from covband.schema.curves import Curve, CurveBand, Interval
 from covband.schema.options import ModelSpec
 from covband.schema.result import Band, ModelTest
 from covband.stats.arrays import Floats, Integers
-from covband.stats.inference.engine import Inference
+from covband.stats.inference.engine import NEGLIGIBLE_PIVOT, Inference
 from covband.stats.inference.model_tests import TestedModel
 from covband.stats.models.families import FAMILIES, TABLE_FORMULA
 from covband.stats.models.hypotheses import Hypothesis, Parametric, Tabulated
@@ -56,10 +56,17 @@ class Scales:
             p_value=tested.test.p_value,
             worst_lag=float(lags[tested.test.worst]),
             intervals=intervals,
+            gap=self._gap(lags[tested.gap_lags], tested.gap),
             misfit=float(np.abs(estimate - candidate.expected).max() / estimate[0])
             if estimate[0] > 1e-12
             else None,
         )
+
+    def _gap(self, lags: Floats, gap: Inference) -> Curve:
+        """Each band leaves 0 exactly when the test rejects, so a level at which it cannot has none."""
+        levels = [level for level in self.levels if gap.suprema.p_value(np.inf) <= round(1 - level, 12)]
+        edges = (gap.edges(max(gap.suprema.critical_value(level), NEGLIGIBLE_PIVOT)) for level in levels)
+        return replace(self, levels=levels).curve_of(lags, np.vstack([gap.estimate, *edges]) * self.variance)
 
     def band(self, level: float, inference: Inference) -> Band:
         critical = inference.suprema.critical_value(level)

@@ -14,7 +14,7 @@ from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, Truncation, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
-from covband.stats.estimators.tails import leading_scores
+from covband.stats.estimators.tails import dominant_curve, leading_scores
 from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
 from covband.stats.smoothing.knots import KnotChoice, choose_knots
@@ -69,17 +69,28 @@ class Smoothed:
         rows = np.flatnonzero(self.oddness.flagged)
         return list(rows[np.argsort(-self.oddness.scores[rows], kind="stable")].tolist())
 
+    @cached_property
+    def dominant(self) -> tuple[int, float] | None:
+        """The curve that makes up much of the variance, and its share."""
+        return dominant_curve(self.routed.coefficients, self.smoother.basis)
+
+    def odd_point(self, row: int) -> int:
+        """Its spike, or where it lies furthest out: in standard deviations, unless it is odd by its size."""
+        if self.oddness.is_spike[row]:
+            return int(self.oddness.worst[row])
+        unit = 1 if self.oddness.is_size[row] else self.curves.sample_variance + 1e-12
+        return int(np.argmax(np.square(self.curves.values[row]) / unit))
+
     def odd_reason(self, row: int) -> str:
-        point = self.oddness.worst[row]
-        where, side = (
-            f"x = {self.plan.batch.x[point]:.6g}",
-            "above" if self.curves.values[row, point] > 0 else "below",
-        )
+        point = self.odd_point(row)
+        where = f"x = {self.plan.batch.x[point]:.6g}"
+        side = "above" if self.curves.values[row, point] > 0 else "below"
+        mean = "the mean" if self.plan.reference is None else "its group's mean"
         if self.oddness.is_spike[row]:
             return f"a spike or a jump at {where}"
-        return (
-            f"its {'size' if self.oddness.is_size[row] else 'shape'}, furthest {side} the others at {where}"
-        )
+        if self.oddness.is_size[row]:
+            return f"its size, furthest {side} {mean} at {where}"
+        return f"its shape, the most standard deviations {side} {mean} at {where}"
 
     @cached_property
     def components(self) -> Components:

@@ -16,7 +16,9 @@ def reference_group(batch: Batch, design: Design, options: Options) -> int | Non
     """The reference's place among the groups, or None without groups. Raises if they cannot be compared."""
     names = batch.membership.group_names
     if not names:
-        if asked := [name for name in ("reference", "margin") if getattr(options, name) is not None]:
+        if asked := [
+            name for name in ("reference", "margin", "mean_margin") if getattr(options, name) is not None
+        ]:
             detail = f"`{asked[0]}` is for a comparison, and no groups were given. Name each curve's group."
             raise refusal("invalid_groups", f"/options/{asked[0]}", detail)
         return None

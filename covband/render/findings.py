@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.render.group_findings import group_findings
-from covband.render.lookup import flagged_curves, main_band, misfit, rejects
+from covband.render.lookup import at_level, dominant_curves, flagged_curves, main_band, misfit, rejects
 from covband.render.text import (
     as_percent,
     listed,
@@ -19,7 +19,7 @@ from covband.render.text import (
     shortened,
 )
 from covband.render.units import Units
-from covband.render.wording import misfit_text, model_names, p_value_text, repeatability_text
+from covband.render.wording import misfit_text, model_names, outcome_of, p_value_text, repeatability_text
 from covband.schema.result import Result
 
 # These choose or change values. The others only say how the file is laid out.
@@ -57,13 +57,14 @@ def summarize(result: Result) -> str:
 def findings(result: Result) -> list[Finding]:
     """The most important first. A test that does not reject is never said to show that there is no effect."""
     found = group_findings(result, result.comparison) if result.comparison else {}
+    found["dominant_curve"] = _dominant_curve(result)
     odd = _odd_curves(result)
     if result.covariance[0] > 0 and all(warning.code != "no_signal" for warning in result.warnings):
         found |= {"spread": _spread(result), "odd_curves": odd, "replicates": _replicates(result)}
         found |= {"reach": _reach(result), "noise": _noise(result), "model": _closest_model(result)}
     else:
         found |= {"spread": _only_noise(result), "odd_curves": odd}
-    if result.curves and not odd:
+    if result.curves and not odd and not dominant_curves(result):
         found["no_odd_curves"] = "No curve is flagged as odd."
     told = [*found.items(), *(("treatment", text) for text in _treatment(result))]
     return [Finding(topic, text) for topic, text in told if text]
@@ -102,14 +103,22 @@ def _spread(result: Result) -> str:
     x, spread = result.overview.x, result.overview.sd
     most, least = int(np.argmax(spread)), int(np.argmin(spread))
     # The overview's spread includes noise, and C(0) does not.
-    noisy = (result.noise_variance or 0.0) > _NOTABLE_NOISE * result.covariance[0]
+    noisy = (result.noise_variance or 0.0) > _NOTABLE_NOISE * result.covariance[0] or sd < spread[least]
     text += ", noise aside. With noise, it" if noisy else ". It"
     if spread[most] <= _NOTABLE_RATIO * spread[least]:
-        return f"{text} stays between {number(spread[least], 2)} and {number(spread[most], 2)} along x."
+        return f"{text} stays between {number(spread[least])} and {number(spread[most])} along x."
     text += f" is largest at {units.place(x[most])} ({number(spread[most], 2)})"
-    if not rejects(result, result.stationarity.p_value):
-        return f"{text}, though that could be chance."
-    return f"{text}, and smallest at {units.place(x[least])} ({number(spread[least], 2)})."
+    smallest = f"and smallest at {units.place(x[least])} ({number(spread[least], 2)})"
+    if rejects(result, result.stationarity.p_value):
+        return f"{text}, {smallest}."
+    if result.variance and max((along_x := at_level(result.variance.bands, band.level)).lower) > min(
+        along_x.upper
+    ):
+        return (
+            f"{text}, {smallest}. The band of the variance shows a change along x. The test of stationarity"
+            " misses it, since it looks at broad stretches and at all pairs of them at once."
+        )
+    return f"{text}, though the test of stationarity cannot tell that from chance."
 
 
 def _reach(result: Result) -> str:
@@ -139,7 +148,7 @@ def _reach(result: Result) -> str:
         )
     text += f", and to {_NEGLIGIBLE_CORRELATION} at {falls_to(_NEGLIGIBLE_CORRELATION)}."
     if main_band(result).upper[lowest] < 0:
-        text += f" Around {units.distance(lags[lowest])} it is negative ({correlation[lowest]:.2f})."
+        text += f" Around {units.distance(lags[lowest])} it is negative ({number(correlation[lowest], 2)})."
     return text
 
 
@@ -166,10 +175,16 @@ def _only_noise(result: Result) -> str:
         if noise and noise > 0
         else ""
     )
-    return (
-        f"The {result.data.curves:,} curves differ by little more than noise{size}. No correlation along x is"
-        " shown."
+    text, band = (
+        f"The {result.data.curves:,} curves differ by little more than noise{size}.",
+        main_band(result),
     )
+    if max(band.lower[1:]) > 0 or min(band.upper[1:]) < 0:
+        return (
+            f"{text} Neighbouring points are not shown to vary together,"
+            " though the band leaves 0 at some lags."
+        )
+    return f"{text} No correlation along x is shown."
 
 
 def _replicates(result: Result) -> str:
@@ -182,17 +197,17 @@ def _replicates(result: Result) -> str:
     )
 
 
+def _dominant_curve(result: Result) -> str:
+    dominant = dominant_curves(result)
+    return f"Curve {named(dominant[0])} alone makes up much of the variance." if dominant else ""
+
+
 def _odd_curves(result: Result) -> str:
     flagged = flagged_curves(result)
-    dominant = [name for each in result.warnings if each.code == "dominant_curve" for name in each.curve_ids]
-    if dominant and not flagged:
-        return f"Curve {named(dominant[0])} alone makes up much of the variance."
-    if not flagged:
-        return ""
     if len(flagged) > 1:
         return f"{len(flagged):,} curves stand out from the rest: {listed(flagged)}."
-    reason = f" by {result.curves[0].reason.rstrip('.')}" if result.curves else ""
-    return f"Curve {named(flagged[0])} stands out from the rest{reason}."
+    reason = "".join(f" by {each.reason.rstrip('.')}" for each in result.curves or () if each.flagged)
+    return f"Curve {named(flagged[0])} stands out from the rest{reason}." if flagged else ""
 
 
 def _closest_model(result: Result) -> str:
@@ -207,6 +222,8 @@ def _closest_model(result: Result) -> str:
         text += f" is the closest of {len(gaps)}, and"
     text += f" misses {misfit_text(gaps[closest])}"
     evidence = p_value_text(result, p_value)
+    if outcome_of(result, p_value) == "undecided":
+        return f"{text}. Its test is undecided ({evidence}): there are too few draws."
     if not rejects(result, p_value):
         return f"{text}. It is not rejected ({evidence})."
     size = "little, but more" if gaps[closest] < _SMALL_MISFIT else "more"

@@ -1,90 +1,211 @@
-"""What a comparison of groups shows, in words."""
+"""What a comparison of groups shows, in words. Where a test and a band disagree, they say so, and why."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
-from covband.render.lookup import at_level, main_band, rejects
-from covband.render.text import listed, named, number, percent, range_text
+from covband.render.lookup import at_level, main_band, rejects, significance
+from covband.render.text import listed, named, number_beside, percent, range_text
 from covband.render.units import Units
 from covband.render.wording import p_value_text
 from covband.schema.comparison import Comparison, Contrast, TestedCurve
 from covband.schema.result import Result
+from covband.stats.arrays import Floats
+
+_NOT_PROOF = "Take that as a sign, not as proof."
 
 
 def group_findings(result: Result, comparison: Comparison) -> dict[str, str]:
-    covariance, *equivalence = _groups(result, comparison)
-    return {
-        "covariances": covariance,
-        "equivalence": " ".join(equivalence),
-        "means": _means(result, comparison),
+    """By topic. A difference that is shown comes before one that is not."""
+    found = {"covariances": covariance_finding(result, comparison), "means": _means(result, comparison)}
+    if _differing_means(result, comparison) and not rejects(result, comparison.p_value):
+        found = dict(reversed(found.items()))
+    return found | {
+        "variance_equivalence": _variance_equivalence(result, comparison),
+        "mean_equivalence": _mean_equivalence(result, comparison),
     }
 
 
-def _groups(result: Result, comparison: Comparison) -> Iterator[str]:
-    contrasts, reference = comparison.contrasts, named(comparison.reference)
-    clearest = min(
-        contrasts, key=lambda each: (each.p_value, -abs(math.log(max(each.variance_ratio.estimate, 1e-300))))
-    )
-    groups = (
-        f"{named(clearest.group)} and {reference}"
-        if len(contrasts) == 1
-        else f"the {len(contrasts) + 1} groups"
-    )
-    evidence, level = p_value_text(result, comparison.p_value), percent(result.settings.levels[0])
-    ratio = clearest.variance_ratio
+def ratio_text(result: Result, ratio: float) -> str:
+    """Never rounded on to 1, or across it or an end of the margin."""
+    margin = result.settings.margin or 1.0
+    return number_beside(ratio, (1 / margin, 1, margin))
+
+
+def covariance_finding(result: Result, comparison: Comparison) -> str:
+    contrasts, evidence = comparison.contrasts, p_value_text(result, comparison.p_value)
+    clearest = min(contrasts, key=lambda each: (each.p_value, -_distance_from_1(each)))
+    groups = f"the {len(contrasts) + 1} groups"
+    if len(contrasts) == 1:
+        groups = f"{named(clearest.group)} and {named(comparison.reference)}"
     if rejects(result, comparison.p_value):
-        yield (
-            f"The covariance differs between {groups} ({evidence}). Overall, {named(clearest.group)} has"
-            f" {number(ratio.estimate)} times the variance of {reference}"
-            f" ({level} interval {range_text(ratio)}).{_where(result, clearest)}"
+        return (
+            f"The covariance differs between {groups} ({evidence}). {_how_much(result, comparison, clearest)}"
         )
-    else:
-        yield (
-            f"No difference in covariance is shown between {groups} ({evidence}), but one is not ruled out:"
-            f" the variance of {named(clearest.group)} could be {range_text(ratio)} times that of"
-            f" {reference}."
+    remedy = _what_the_test_lacks(result, comparison)
+    undecided = f"The test of covariance between {groups} is undecided ({evidence}): {remedy}"
+    if sign := _sign_of_a_difference(result, comparison):
+        if remedy:
+            return f"{undecided} {sign} {_NOT_PROOF}"
+        return (
+            f"The test finds no clear difference in covariance between {groups} ({evidence}). {sign}"
+            f" {_why_they_disagree(result, comparison)} {_NOT_PROOF}"
         )
-    if margin := result.settings.margin:
-        inside = [each.group for each in contrasts if each.equivalent]
-        within = f"within a factor of {margin:g} of that of {reference}"
-        if inside:
-            yield f"The overall variance of {listed(inside)} is shown to be {within}."
-        if others := [each.group for each in contrasts if not each.equivalent]:
-            yield f"The overall variance of {listed(others)} is not shown to be {within}."
+    could_be = (
+        f"variance of {named(clearest.group)} could be {_range(result, clearest)} times that of"
+        f" {named(comparison.reference)}."
+    )
+    if remedy:
+        return f"{undecided} The {could_be}"
+    return (
+        f"No difference in covariance is shown between {groups} ({evidence}), but one is not ruled out:"
+        f" the {could_be}"
+    )
 
 
-def _where(result: Result, contrast: Contrast) -> str:
-    text, along_x = "", contrast.variance_ratio_along_x
+def _range(result: Result, contrast: Contrast) -> str:
+    return range_text(contrast.variance_ratio, lambda ratio: ratio_text(result, ratio))
+
+
+def _distance_from_1(contrast: Contrast) -> float:
+    """In logs, of the nearer end of the variance ratio's interval. It is negative if that includes 1."""
+    ratio = contrast.variance_ratio
+    return max(math.log(ratio.lower or 1e-300), -math.log(ratio.upper or 1e300))
+
+
+def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str:
+    text = (
+        f"Overall, {named(contrast.group)} has {ratio_text(result, contrast.variance_ratio.estimate)}"
+        f" times the variance of {named(comparison.reference)} ({percent(result.settings.levels[0])} interval"
+        f" {_range(result, contrast)})."
+    )
+    if _distance_from_1(contrast) <= 0:
+        text += (
+            " That interval includes 1, but it is about the overall variance alone, and the test also weighs"
+            " the correlation and each point of x."
+        )
+    along_x = contrast.variance_ratio_along_x
     if rejects(result, along_x.p_value):
-        at = _clearest(result, along_x, null=1.0)
-        place, ratio = Units.of(result).place(along_x.x[at]), number(along_x.estimate[at], 2)
+        at = int(_beyond(result, along_x, is_ratio=True).argmax())
+        place, ratio = Units.of(result).place(along_x.x[at]), number_beside(along_x.estimate[at], [1], 2)
         text += f" The difference is clearest at {place}, where the ratio is {ratio}."
     if rejects(result, contrast.correlation_difference.p_value):
         text += " The correlation differs too."
     return text
 
 
+def _what_the_test_lacks(result: Result, comparison: Comparison) -> str:
+    """Nothing, if it could have rejected. With several contrasts, it is undecided if any of them is."""
+    if needed := max(each.subjects_needed or 0 for each in comparison.contrasts):
+        units = "blocks" if result.settings.block_length else "subjects"
+        return (
+            f"with so few {units}, even the largest difference may not reach the"
+            f" {percent(significance(result))} level. It needs at least {needed} {units} in each group."
+        )
+    return _too_few_draws(result, comparison)
+
+
+def _too_few_draws(result: Result, comparison: Comparison) -> str:
+    needed = math.ceil(len(comparison.contrasts) / significance(result) - 1e-9) - 1
+    if result.settings.draws >= needed:
+        return ""
+    return f"it takes at least {needed:,} draws to reach the {percent(significance(result))} level."
+
+
+def _sign_of_a_difference(result: Result, comparison: Comparison) -> str:
+    """An interval or a band that shows one, though the test of covariance does not."""
+    furthest, reference = max(comparison.contrasts, key=_distance_from_1), named(comparison.reference)
+    if _distance_from_1(furthest) > 0:
+        return (
+            f"Yet the {percent(result.settings.levels[0])} interval for the variance of"
+            f" {named(furthest.group)}, {_range(result, furthest)} times that of {reference}, leaves out 1."
+        )
+    for contrast in comparison.contrasts:
+        for what, curve, is_ratio in (
+            ("variance along x", contrast.variance_ratio_along_x, True),
+            ("covariance by lag", contrast.covariance_difference, False),
+            ("correlation", contrast.correlation_difference, False),
+        ):
+            if _beyond(result, curve, is_ratio=is_ratio).max() > 0:
+                return (
+                    f"Yet the band for the {what} of {named(contrast.group)} against {reference} leaves"
+                    f" {1 if is_ratio else 0}."
+                )
+    return ""
+
+
+def _why_they_disagree(result: Result, comparison: Comparison) -> str:
+    reason = "The test is the stricter, since it allows for looking at size, correlation and place at once"
+    if len(comparison.contrasts) > 1:
+        reason += f", and at {len(comparison.contrasts)} comparisons"
+    if result.settings.levels[0] < main_band(result).level:
+        reason += f", and is judged at {percent(main_band(result).level)}"
+    return f"{reason}."
+
+
+def _differing_means(result: Result, comparison: Comparison) -> list[Contrast]:
+    return [each for each in comparison.contrasts if rejects(result, each.mean_difference.p_value)]
+
+
 def _means(result: Result, comparison: Comparison) -> str:
-    differing = [each for each in comparison.contrasts if rejects(result, each.mean_difference.p_value)]
-    if not differing:
-        least = min(each.mean_difference.p_value for each in comparison.contrasts)
-        return f"No difference in the mean is shown ({p_value_text(result, least)})."
-    largest = max(differing, key=lambda each: np.abs(each.mean_difference.estimate).max())
-    units, curve = Units.of(result), largest.mean_difference
-    at = _clearest(result, curve, null=0.0)
-    gap, place = curve.estimate[at], units.place(curve.x[at])
-    return (
-        f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {place},"
-        f" where {named(largest.group)} lies {units.value(abs(gap))} {'above' if gap > 0 else 'below'}"
-        f" {named(comparison.reference)}."
+    if differing := _differing_means(result, comparison):
+        largest = max(differing, key=lambda each: np.abs(each.mean_difference.estimate).max())
+        units, curve = Units.of(result), largest.mean_difference
+        at = int(_beyond(result, curve).argmax())
+        gap, place = curve.estimate[at], units.place(curve.x[at])
+        return (
+            f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {place},"
+            f" where {named(largest.group)} lies {units.value(abs(gap))} {'above' if gap > 0 else 'below'}"
+            f" {named(comparison.reference)}."
+        )
+    evidence = p_value_text(result, min(each.mean_difference.p_value for each in comparison.contrasts))
+    if remedy := _too_few_draws(result, comparison):
+        return f"The test of the means is undecided ({evidence}): {remedy}"
+    if apart := [
+        each.group for each in comparison.contrasts if _beyond(result, each.mean_difference).max() > 0
+    ]:
+        return (
+            f"The test finds no clear difference in the mean ({evidence}). Yet the band leaves 0 for"
+            f" {listed(apart)}: the test allows for {len(comparison.contrasts)} comparisons,"
+            " and a band does not."
+        )
+    return f"No difference in the mean is shown ({evidence})."
+
+
+def _variance_equivalence(result: Result, comparison: Comparison) -> str:
+    if not (margin := result.settings.margin):
+        return ""
+    shown = {each.group: each.equivalent for each in comparison.contrasts}
+    within = f"within a factor of {margin:g} of that of {named(comparison.reference)}"
+    text = _equivalence("overall variance", within, shown)
+    if any(shown.values()):
+        text += " That is about the variance alone, and says nothing of the means."
+    return text
+
+
+def _mean_equivalence(result: Result, comparison: Comparison) -> str:
+    if not (margin := result.settings.mean_margin):
+        return ""
+    size = f"{margin:g} {Units.of(result).y_unit}".rstrip()
+    shown = {each.group: each.mean_equivalent for each in comparison.contrasts}
+    return _equivalence("mean", f"within {size} of that of {named(comparison.reference)} at every x", shown)
+
+
+def _equivalence(what: str, within: str, shown: dict[str, bool | None]) -> str:
+    groups = {
+        "is": [group for group in shown if shown[group]],
+        "is not": [group for group in shown if not shown[group]],
+    }
+    return " ".join(
+        f"The {what} of {listed(names)} {verb} shown to be {within}."
+        for verb, names in groups.items()
+        if names
     )
 
 
-def _clearest(result: Result, curve: TestedCurve, null: float) -> int:
-    """Where the band lies furthest from `null`: in logs for a ratio, whose null is 1."""
+def _beyond(result: Result, curve: TestedCurve, *, is_ratio: bool = False) -> Floats:
+    """How far the band lies from 0 at each point, or a ratio's from 1 in logs. Negative where it holds it."""
     band = at_level(curve.bands, main_band(result).level)
     edges = np.array([band.lower, band.upper])
-    lower, upper = np.log(np.maximum(edges, 1e-300)) if null else edges
-    return int(np.argmax(np.maximum(lower, -upper)))
+    lower, upper = np.log(np.maximum(edges, 1e-300)) if is_ratio else edges
+    return np.asarray(np.maximum(lower, -upper))

@@ -26,9 +26,19 @@ def flagged_curves(result: Result) -> list[str]:
     return next((warning.curve_ids for warning in result.warnings if warning.code == "odd_curves"), [])
 
 
+def dominant_curves(result: Result) -> list[str]:
+    """The id of the one curve that makes up much of the variance, if there is one. It may not be flagged."""
+    return next((warning.curve_ids for warning in result.warnings if warning.code == "dominant_curve"), [])
+
+
+def main_level(levels: Sequence[float]) -> float:
+    """The level that the verdicts use: the one nearest to 95%."""
+    return min(levels, key=lambda level: (round(abs(level - _USUAL_LEVEL), 12), -level))
+
+
 def main_band(result: Result) -> Band:
-    """The band whose level the verdicts use: the one nearest to 95%."""
-    return min(result.bands, key=lambda band: (round(abs(band.level - _USUAL_LEVEL), 12), -band.level))
+    level = main_level([band.level for band in result.bands])
+    return next(band for band in result.bands if band.level == level)
 
 
 def rejects(result: Result, p_value: float) -> bool:
@@ -53,7 +63,11 @@ def doubts_and_notes(result: Result) -> tuple[list[ResultWarning], list[ResultWa
 
 def significance(result: Result) -> float:
     """The largest p-value that rejects."""
-    return round(1 - main_band(result).level, 12)
+    return significance_at([band.level for band in result.bands])
+
+
+def significance_at(levels: Sequence[float]) -> float:
+    return round(1 - main_level(levels), 12)
 
 
 def unit_name(result: Result) -> str:

@@ -128,11 +128,14 @@ def _comparison(comparison: Comparison) -> Columns:
     """Long form. `x` holds lags where the quantity is by lag, and is empty for the overall ratio."""
     columns: dict[str, list[Any]] = defaultdict(list)
     bands = comparison.groups[0].covariance.bands
+    equivalences = ["equivalent"]
+    if comparison.contrasts[0].mean_equivalent is not None:
+        equivalences.append("mean_equivalent")
 
     def add(group: str, quantity: str, own: Columns) -> None:
         count = len(own["estimate"])
         own = {"group": [group] * count, "quantity": [quantity] * count, **own}
-        for name in ("group", "quantity", "x", "estimate", *_edges(bands), "p_value", "equivalent"):
+        for name in ("group", "quantity", "x", "estimate", *_edges(bands), "p_value", *equivalences):
             columns[name] += own.get(name, [None] * count)
 
     groups = [(each.name, each) for each in comparison.groups]
@@ -140,11 +143,10 @@ def _comparison(comparison: Comparison) -> Columns:
         for quantity, value in part:
             if isinstance(value, Curve):
                 p_values = [getattr(value, "p_value", None)] * len(value.x)
-                add(
-                    group,
-                    quantity,
-                    {"x": value.x, "estimate": value.estimate, **_edges(value.bands), "p_value": p_values},
-                )
+                own = {"x": value.x, "estimate": value.estimate, **_edges(value.bands), "p_value": p_values}
+                if quantity == "mean_difference":
+                    own["mean_equivalent"] = [dict(part)["mean_equivalent"]] * len(value.x)
+                add(group, quantity, own)
     for contrast in comparison.contrasts:
         ratio, level = contrast.variance_ratio, bands[0].level
         row = {"estimate": ratio.estimate, f"lower_{level}": ratio.lower, f"upper_{level}": ratio.upper}

@@ -28,6 +28,16 @@ def number(value: float, digits: int = 3) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
 
 
+def number_beside(value: float, marks: Sequence[float], digits: int = 3) -> str:
+    """With more digits where rounding would carry the value on to one of `marks`, or across it."""
+    texts = (number(value, more) for more in range(digits, 18))
+    return next(
+        text
+        for text in texts
+        if all((float(text) < mark, float(text) > mark) == (value < mark, value > mark) for mark in marks)
+    )
+
+
 def aligned(value: float, column: Sequence[float]) -> str:
     """With the decimals that give the column's largest value four digits, so that the points line up."""
     power = Decimal(max(map(abs, column))).adjusted()

@@ -55,8 +55,11 @@ def repeatability_text(result: Result, replicates: Replicates) -> str:
 
 
 def p_value_text(result: Result, p_value: float) -> str:
+    return p_value_beside(significance(result), p_value)
+
+
+def p_value_beside(threshold: float, p_value: float) -> str:
     """Two digits, or as many as it takes for rounding not to carry the value across the threshold."""
-    threshold = significance(result)
     for digits in range(2, 17):
         text = f"{p_value:.{digits}g}"
         if (float(text) <= threshold) == (p_value <= threshold):
@@ -64,14 +67,15 @@ def p_value_text(result: Result, p_value: float) -> str:
     return f"p = {text}"
 
 
+def outcome_of(result: Result, p_value: float) -> Outcome:
+    if p_value <= significance(result):
+        return "rejected"
+    return "undecided" if 1 / (result.settings.draws + 1) > significance(result) else "not rejected"
+
+
 def _judge(result: Result, p_value: float) -> tuple[Outcome, str]:
-    threshold, draws = significance(result), result.settings.draws
+    threshold, draws, outcome = significance(result), result.settings.draws, outcome_of(result, p_value)
     smallest = 1 / (draws + 1)
-    outcome: Outcome = "not rejected"
-    if p_value <= threshold:
-        outcome = "rejected"
-    elif smallest > threshold:
-        outcome = "undecided"
     floor = f", the least that {draws:,} draws can give" if p_value < 1.5 * smallest else ""
     evidence = p_value_text(result, p_value) + floor
     return outcome, f"{outcome.capitalize()} at the {percent(threshold)} level ({evidence})"
@@ -119,7 +123,7 @@ def _stationarity_verdict(result: Result) -> Verdict:
     explanation = {
         "rejected": "The covariance of two points depends on where they are, not only on their distance. "
         "The band still holds for the covariance averaged over all pairs of points at each lag.",
-        "not rejected": "The data show no change in covariance along x. That does not rule one out.",
+        "not rejected": "This test finds no change in covariance along x. That does not rule one out.",
         "undecided": _TOO_FEW_DRAWS,
     }[outcome]
     return Verdict("Stationarity", outcome, result.stationarity.p_value, headline, explanation)

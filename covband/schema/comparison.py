@@ -24,6 +24,8 @@ class Group(Reply):
     """Its covariance by lag."""
     variance: Curve
     """Its variance along x, free of noise."""
+    mean: Curve | None = None
+    """Its mean at each point. `null` in a result of version 0.2."""
 
 
 class Contrast(Reply):
@@ -38,7 +40,7 @@ class Contrast(Reply):
     variance_ratio: Interval
     """The ratio of the covariances at lag 0."""
     equivalent: bool | None
-    """Whether the interval of `variance_ratio` lies inside `margin`. `null` without a margin."""
+    """Whether the interval of `variance_ratio` lies inside `margin`, if given. Means play no part."""
     covariance_difference: TestedCurve
     """By lag."""
     correlation_difference: TestedCurve
@@ -47,6 +49,10 @@ class Contrast(Reply):
     """At points along x."""
     mean_difference: TestedCurve
     """At each point."""
+    mean_equivalent: bool | None = None
+    """Whether the first band of `mean_difference` lies within `mean_margin` of 0 at every x, if given."""
+    subjects_needed: int | None = None
+    """How many each group needs, if with so few `p_value` may be unable to reach the level."""
 
 
 class Comparison(Reply):

@@ -87,6 +87,11 @@ class ModelSpec(Request):
     values: _TableColumn | None = None
     """For `table`: the covariance at each of `lags`."""
 
+    @property
+    def fitted_parameters(self) -> list[str]:
+        names = FAMILIES[self.model].parameters if self.model in FAMILIES else ()
+        return [name for name in names if getattr(self, name) is None]
+
     @model_validator(mode="after")
     def _fields_suit_the_model(self) -> Self:
         own = ("lags", "values") if self.model == "table" else FAMILIES[self.model].parameters
@@ -150,4 +155,6 @@ class Options(Request):
     reference: CurveId | None = None
     """The group that the others are compared with. By default the first."""
     margin: Annotated[Number, Field(gt=1, le=1e6)] | None = None
-    """A variance ratio, such as 2, within which groups count as equivalent."""
+    """A ratio, such as 2, within which the groups' variances count as equivalent. Means play no part."""
+    mean_margin: _Positive | None = None
+    """A difference, in the units of the values, within which the groups' means count as equivalent."""

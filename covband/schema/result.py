@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field
 
 from covband.schema.base import Reply
 from covband.schema.comparison import Comparison
-from covband.schema.curves import Interval
+from covband.schema.curves import Curve, Interval
 from covband.schema.included import IncludedParts
 from covband.schema.options import BandShape, Options
 from covband.schema.parts import (
@@ -59,6 +59,12 @@ class ModelTest(Reply):
     """For each fitted parameter that is not on a bound, if the model is right. Calibrated method only."""
     misfit: float | None = None
     """The largest gap between the estimate and `expected`, as a share of the covariance at lag 0."""
+    gap: Curve | None = None
+    """The estimate less `expected`, at the tested lags.
+
+    A band leaves 0 exactly when the test rejects at its level.
+    There is no band for a level that the draws are too few to reach.
+    """
 
 
 class Stationarity(Reply):

@@ -278,8 +278,8 @@ class Batch:
     def within_share(self):
         return Statistic(self.within.terms[:, :1], self.covariance.terms[:, :1])
 
-    def fitted_parameters(self, model, start, resampler, level):
-        """The parameters, and their intervals, (2, parameter), from the fit's linear response to U."""
+    def _fit(self, model, start):
+        """The logs of the parameters, the expected curve, its slopes, and the fit's linear response to U."""
         whole, is_used = self.covariance, self.lags >= self.is_unsmoothed / len(self.x)
         errors, steps = whole.summary()[1], np.diff(np.eye(len(self.lags)), axis=0)
         step_errors = (whole.terms @ steps.T).std(axis=0) / math.sqrt(self.units - 1)
@@ -300,6 +300,23 @@ class Batch:
             [expected(logs + nudge) - expected(logs - nudge) for nudge in 1e-5 * np.eye(len(logs))]
         )
         response = np.linalg.pinv(weighting @ slopes.T / 2e-5) @ weighting
+        return logs, expected(logs), slopes.T / 2e-5, response
+
+    def fitted_gap(self, model, start, resampler, level):
+        """The band for what the fit leaves of the estimate, (2, tested lag)."""
+        whole, (_, expected, slopes, response) = self.covariance, self._fit(model, start)
+        leaves = (np.eye(len(self.lags)) - slopes @ response)[self.lags >= self.is_unsmoothed / len(self.x)]
+        left = Statistic(
+            (whole.terms - expected) @ leaves.T,
+            lost_by_centring=lambda picks: leaves @ (whole.lost_by_centring(picks) + 0 * expected),
+            stretch=whole.stretch,
+        )
+        return bootstrap(left, resampler).band(level)
+
+    def fitted_parameters(self, model, start, resampler, level):
+        """The parameters, and their intervals, (2, parameter)."""
+        whole, (logs, _, _, response) = self.covariance, self._fit(model, start)
+        errors = whole.summary()[1]
         moves = Statistic(
             whole.influence @ response.T, whole.terms[:, :1] / whole.estimate[0], stretch=whole.stretch
         )

@@ -148,6 +148,7 @@ TRANSCRIPTIONS = {
     "bands.lower": of_batch(covariance),
     "bands.pointwise_lower": of_batch(pointwise_covariance),
     "tests.intervals.lower": of_batch(parameters),
+    "tests.gap.bands.lower": of_batch(lambda batch: batch.fitted_gap("gaussian", [2, 1], DRAWS, LEVEL)),
     "mean.bands.lower": of_batch(lambda batch: band(batch.mean)),
     "variance.bands.lower": of_batch(variance),
     "surface.bands.lower": of_batch(surface),
@@ -162,6 +163,9 @@ TRANSCRIPTIONS = {
         lambda batch: np.clip(1 - band(batch.within_share)[::-1], 0, 1)
     ),
     "comparison.groups.covariance.bands.lower": partial(of_each_group, covariance),
+    "comparison.groups.mean.bands.lower": partial(
+        of_each_group, lambda group, draws: band(group.mean, draws)
+    ),
     "comparison.groups.variance.bands.lower": partial(of_each_group, variance),
     "comparison.contrasts.variance_ratio.lower": lambda case: np.exp(
         case.contrast(lambda group: in_logs(group.overall_variance))

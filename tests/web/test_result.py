@@ -224,6 +224,7 @@ def test_two_batches_are_compared_first_and_each_part_downloads(page, server):
     assert parts == [
         "comparison",
         "contrast_1",
+        "group_means",
         "curves",
         "variance",
         "mean",

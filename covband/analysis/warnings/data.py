@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
-from covband.batch.membership import FEWEST_SUBJECTS
+from covband.analysis.warnings.results import including
 from covband.batch.selection import FEWEST_CURVES
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
@@ -13,28 +13,24 @@ from covband.stats.arrays import median
 from covband.stats.design import Design
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
-from covband.stats.estimators.tails import dominant_curve
 from covband.stats.smoothing.gaps import widest_gap
 
 _MOST_LISTED = 1000
 _MOST_HARMLESS_COPIES = 0.15
-# Of the variance, beyond what as many ordinary curves would make up.
-_MOST_HARMLESS_SHARE = 0.2
+# Of the variance, beyond what as many ordinary curves would make up. Above it, the odd curves dominate.
+_MOST_HARMLESS_SHARE = 0.5
 # In standard deviations of the kurtosis, whose law is skewed: about three Gaussian batches in 100 pass it.
 _HEAVY_TAILS = 2.1
-# From this many units up, resampled real sets with heavy tails are covered at the stated level.
-_ENOUGH_FOR_HEAVY_TAILS = 100
+# Set on soil spectra, whose band falls short with so few units. benchmarks/cautions.py measures the rule.
+_HARMFUL_KURTOSIS, _ENOUGH_FOR_HEAVY_TAILS = 1.25, 50
 
 
 def about_curves(
     smoothed: Smoothed, code: str, message: str, rows: Sequence[int], *, doubtful: bool
 ) -> ResultWarning:
-    """A warning whose fix leaves these curves out, if enough remain."""
-    batch, design = smoothed.plan.batch, smoothed.curves.design
-    going = _with_partners(design, rows)
-    kept_cells = np.bincount(design.cell[going], minlength=len(design.unit)) < design.repeats
-    enough = np.bincount(design.group, kept_cells).min() >= FEWEST_SUBJECTS
-    fix = batch.exclusion(going, smoothed.plan.options) if enough else None
+    """A warning whose fix leaves these curves out."""
+    batch = smoothed.plan.batch
+    fix = batch.exclusion(_with_partners(smoothed.curves.design, rows), smoothed.plan.options)
     return ResultWarning(
         code=code,
         message=message,
@@ -93,9 +89,9 @@ def about_sizes(smoothed: Smoothed) -> Iterator[ResultWarning]:
 
 
 def _dominant(smoothed: Smoothed) -> ResultWarning | None:
-    if not (dominant := dominant_curve(smoothed.routed.coefficients, smoothed.smoother.basis)):
+    if not smoothed.dominant:
         return None
-    row, share = dominant
+    row, share = smoothed.dominant
     message = (
         f"Curve {smoothed.plan.batch.named([row])} alone makes up {share:.0%} of the variance."
         " Check it, and compare with a run that leaves it out."
@@ -114,33 +110,47 @@ def _odd(smoothed: Smoothed) -> ResultWarning | None:
     differ, make = (
         ("One curve differs", "It makes") if len(odd) == 1 else (f"{len(odd)} curves differ", "They make")
     )
-    message = (
-        f"{differ} from the rest by more than chance: {', '.join(shown)}. {make} up {as_percent(share)} of"
-        " the variance. Nothing was left out: check the measurement first."
-    )
-    if len(odd) > max(3, len(values) / 10):
-        message += " So many point to a skewed or a mixed batch more than to faults: try logs, or groups."
+    message = f"{differ} from the rest by more than chance: {', '.join(shown)}."
+    # The share of a dominant curve is told already, and is one of the variance without noise.
+    if not smoothed.dominant:
+        message += f" {make} up {as_percent(share)} of the variance."
+    message += " Nothing was left out: check the measurement first."
     doubtful = share - len(odd) / len(values) > _MOST_HARMLESS_SHARE
-    return about_curves(smoothed, "odd_curves", message, odd, doubtful=doubtful)
+    if len(odd) <= max(3, len(values) / 10):
+        return about_curves(smoothed, "odd_curves", message, odd, doubtful=doubtful)
+    message += " So many point to a skewed or a mixed batch more than to faults: try logs, or groups."
+    return _to_keep(smoothed, "odd_curves", message, doubtful=doubtful)
 
 
 def _heavy_tails(smoothed: Smoothed) -> ResultWarning | None:
-    tails, options, odd = smoothed.covariance.tails, smoothed.plan.options, smoothed.flagged
+    tails, odd = smoothed.covariance.tails, smoothed.flagged
     if tails.ratio <= max(1.1, 1 + _HEAVY_TAILS * tails.sd):
         return None
     message = "The batch has heavy tails: a few curves lie much further out than Gaussian ones would. "
-    if smoothed.curves.design.group_sizes.min() >= _ENOUGH_FOR_HEAVY_TAILS and options.method != "paper":
-        message += "With this many curves the band allows for that."
-        return ResultWarning(code="heavy_tails", message=message, severity="note")
-    message += "The band may hold the truth less often than its level says, mostly by lying too low. "
-    if not odd:
+    are_few = smoothed.curves.design.group_sizes.min() < _ENOUGH_FOR_HEAVY_TAILS
+    if not (are_few and tails.ratio > _HARMFUL_KURTOSIS) and smoothed.plan.options.method != "paper":
         return ResultWarning(
-            code="heavy_tails", message=message + "Look for mixed groups, or measure more curves."
+            code="heavy_tails", message=message + "The band allows for that.", severity="note"
         )
-    message += (
-        f"Check {smoothed.plan.batch.named(odd, 3)}. If such curves are real, keep them and measure more."
+    message += "The band may hold the truth less often than its level says, mostly by lying too low. "
+    if odd:
+        message += (
+            f"Check {smoothed.plan.batch.named(odd, 3)}. If such curves are real, keep them and measure more."
+        )
+    else:
+        message += "Look for mixed groups, or measure more curves."
+    return _to_keep(smoothed, "heavy_tails", message, doubtful=True)
+
+
+def _to_keep(smoothed: Smoothed, code: str, message: str, *, doubtful: bool) -> ResultWarning:
+    """About odd curves that are likely real. Leaving them out would make the band lie lower still."""
+    return ResultWarning(
+        code=code,
+        message=message,
+        severity="warning" if doubtful else "note",
+        curve_ids=[smoothed.plan.batch.id_of(row) for row in smoothed.flagged[:_MOST_LISTED]],
+        fix=including(smoothed.plan.options, "Rank the curves by how odd they are", "curves"),
     )
-    return about_curves(smoothed, "heavy_tails", message, odd, doubtful=True)
 
 
 def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:

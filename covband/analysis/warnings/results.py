@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 
 from covband.analysis.smoothed import Smoothed
+from covband.render.lookup import significance_at
+from covband.render.wording import p_value_beside
 from covband.schema.options import Options
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.inference.engine import Test
@@ -30,7 +32,7 @@ def about_options(options: Options) -> Iterator[ResultWarning]:
             message="The surface envelope is the published large-sample one. With a few dozen curves it holds"
             " the whole surface far less often than its level says. The part called surface holds its level.",
             severity="note",
-            fix=_including(options, "Add the surface that holds its level", "surface"),
+            fix=including(options, "Add the surface that holds its level", "surface"),
         )
 
 
@@ -57,15 +59,16 @@ def about_route(smoothed: Smoothed) -> Iterator[ResultWarning]:
 
 
 def about_stationarity(options: Options, test: Test, seems_dependent: bool) -> Iterator[ResultWarning]:
-    if test.p_value <= 0.05:
+    if test.p_value <= (threshold := significance_at(options.levels)):
+        evidence = p_value_beside(threshold, test.p_value)
         other_cause = " Dependence between the curves is another possible cause." if seems_dependent else ""
         yield ResultWarning(
             code="not_stationary",
-            message=f"The covariance changes along x (p = {test.p_value:.2g}). The band still holds for the"
+            message=f"The covariance changes along x ({evidence}). The band still holds for the"
             " covariance averaged over all pairs of points that are a given lag apart. The variance along x"
             f" and the surface show where it changes.{other_cause}",
             severity="note",
-            fix=_including(options, "Show where it changes", "variance", "surface"),
+            fix=including(options, "Show where it changes", "variance", "surface"),
         )
 
 
@@ -103,7 +106,7 @@ def about_fits(options: Options, models: list[TestedModel]) -> Iterator[ResultWa
         )
 
 
-def _including(options: Options, label: str, *parts: str) -> Fix | None:
+def including(options: Options, label: str, *parts: str) -> Fix | None:
     if set(parts) <= set(options.include):
         return None
     return Fix(label=label, options={"include": list(dict.fromkeys([*options.include, *parts]))})

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from covband.render.figures.description import Pen, Plot, Section, Series, Table, plot, series_pen
-from covband.render.lookup import flagged_curves
-from covband.render.text import counted, shortened
+from covband.render.lookup import dominant_curves, flagged_curves
+from covband.render.text import counted, named, shortened
 from covband.render.units import Units
 from covband.schema.parts import Overview
 from covband.schema.result import Result
@@ -27,20 +27,28 @@ def batch_plot(result: Result, overview: Overview) -> Plot:
 
 
 def odd_curve_section(result: Result) -> Section | None:
-    flagged = flagged_curves(result)
-    if not flagged and result.curves is None:
+    flagged, dominant = flagged_curves(result), dominant_curves(result)
+    if not flagged and not dominant and result.curves is None:
         return None
-    caption = "No curve is flagged: chance could explain how far each lies from the others."
+    sentences = [f"Curve {named(name)} alone makes up much of the variance." for name in dominant]
     if flagged:
-        caption = (
-            f"Further from the others than chance explains: {counted(len(flagged), 'curve')}. None was left "
-            "out. Check how they were measured, and leave out only those that are at fault."
+        sentences.append(f"Further from the others than chance explains: {counted(len(flagged), 'curve')}.")
+    caption = "No curve is flagged: chance could explain how far each lies from the others."
+    if sentences:
+        advice = (
+            "None was left out. Check how they were measured, and leave out only those that are at fault."
         )
-    listed = (result.curves or [])[: min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))]
-    rows = [[each.id, each.reason, f"{each.score:.1f}", "yes" if each.flagged else "no"] for each in listed]
+        caption = " ".join([*sentences, advice])
+    most = min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))
+    marks = dict.fromkeys(dominant, "dominant") | dict.fromkeys(flagged, "yes")
+    rows = [
+        [each.id, each.reason, f"{each.score:.1f}", marks.get(each.id, "no")]
+        for place, each in enumerate(result.curves or ())
+        if place < most or each.id in dominant
+    ]
     tables = [Table(["Oddest curves", "Differs most by", "Score", "Flagged"], rows, words=2)] if rows else []
     overview = result.overview
-    figures = _among_the_others(result, overview, flagged) if overview and overview.curves else []
+    figures = _among_the_others(result, overview, list(marks)) if overview and overview.curves else []
     return Section("curves", "Odd curves", caption, figures, tables)
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from covband.render.figures.axis import ratio_axis
 from covband.render.figures.bands import banded, overlaid
 from covband.render.figures.description import Plot, Section, Table, plot
-from covband.render.lookup import main_band, rejects, unit_name
+from covband.render.group_findings import covariance_finding, ratio_text
+from covband.render.lookup import main_band, unit_name
 from covband.render.text import interval_text, percent, shortened
 from covband.render.units import Units
 from covband.render.wording import p_value_text
@@ -20,12 +22,7 @@ _MOST_UNFOLDED = 2
 
 def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Section]:
     units, level, groups = Units.of(result), main_band(result).level, comparison.groups
-    p_value = p_value_text(result, comparison.p_value)
-    caption = (
-        f"The groups differ in covariance ({p_value})."
-        if rejects(result, comparison.p_value)
-        else f"No difference in covariance is shown ({p_value}). The interval says how large one may be."
-    )
+    caption = covariance_finding(result, comparison)
     caption += f" Two {percent(level)} bands can overlap though the groups differ."
     covariances = overlaid({group.name: group.covariance for group in groups}, level)
     variances = overlaid({group.name: group.variance for group in groups}, level)
@@ -43,6 +40,10 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
             caption += " The p-values allow for the number of groups, and the bands do not."
         folded = len(comparison.contrasts) > _MOST_UNFOLDED
         yield Section(f"contrast_{place}", title, caption, _contrast_plots(result, contrast), folded=folded)
+    if means := {group.name: group.mean for group in groups if group.mean}:
+        figure = plot("Mean of each group", units.x, units.y, *overlaid(means, level), baseline=None)
+        caption = "Each band is for the group's true mean. Single curves lie further out."
+        yield Section("group_means", figure.title, caption, [figure])
 
 
 def _contrast_plots(result: Result, contrast: Contrast) -> list[Plot]:
@@ -69,13 +70,16 @@ def _table(result: Result, comparison: Comparison) -> Table:
     ratio = f"Variance ratio ({percent(result.settings.levels[0])} interval)"
     counts = list(dict.fromkeys(["Curves", unit_name(result).capitalize()]))
     head = ["Group", *counts, ratio, "Test of covariance", "Test of mean"]
-    head += [f"Within a factor of {margin:g}"] if margin else []
+    margins = {"equivalent": f"Variance within a factor of {margin:g}"} if margin else {}
+    if mean_margin := result.settings.mean_margin:
+        margins["mean_equivalent"] = f"Mean within {mean_margin:g}"
+    head += margins.values()
     rows = []
     for group in comparison.groups:
         row = [group.name, f"{group.curves:,}", f"{group.subjects:,}"][: 1 + len(counts)]
         if contrast := contrasts.get(group.name):
-            row.append(interval_text(contrast.variance_ratio))
+            row.append(interval_text(contrast.variance_ratio, partial(ratio_text, result)))
             row += [p_value_text(result, p) for p in (contrast.p_value, contrast.mean_difference.p_value)]
-            row += ["shown" if contrast.equivalent else "not shown"] if margin else []
-        rows.append([*row, "reference", "", "", ""][: len(head)])
+            row += ["shown" if getattr(contrast, field) else "not shown" for field in margins]
+        rows.append([*row, "reference", "", "", "", ""][: len(head)])
     return Table(head, rows)

@@ -26,6 +26,7 @@ from covband.stats.terms import Terms
 
 # Terms less their noise can average 0 or less in a resample, which has no log.
 _LEAST_RATIO = 0.01
+NEGLIGIBLE_PIVOT = 0.01
 _POINTWISE_COORDINATES = 9
 
 
@@ -69,7 +70,7 @@ class Inference:
         pivots = np.abs(straighten((gaps - np.clip(gaps, -below, above)) / self.errors, self.bend))
         worst = int(pivots.argmax())
         # Where nothing varies, both the gap and the draws are rounding error.
-        p_value = self.suprema.p_value(pivots[worst]) if pivots[worst] > 0.01 else 1.0
+        p_value = self.suprema.p_value(pivots[worst]) if pivots[worst] > NEGLIGIBLE_PIVOT else 1.0
         return Test(float(pivots[worst]), p_value, worst)
 
 

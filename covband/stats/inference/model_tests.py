@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, dense_if_small, median
+from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small, median
 from covband.stats.calibration import STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
@@ -28,7 +28,16 @@ _FEWEST_FITTED_LAGS = 5
 class TestedModel:
     candidate: Candidate
     test: Test
+    gap: Inference
+    """What the test judges, which is 0 if the model is right."""
+    gap_lags: Integers
+    """The places of its coordinates among the lags."""
     intervals: dict[str, Ends] = field(default_factory=dict)
+
+
+def tested_by_band(candidate: Candidate, band: Inference) -> TestedModel:
+    gap = replace(band, estimate=band.estimate - candidate.expected)
+    return TestedModel(candidate, gap.test(0.0), gap, np.arange(len(gap.estimate)))
 
 
 def judge_models(
@@ -57,13 +66,14 @@ def judge_models(
         if not (isinstance(model, Parametric) and (fit := candidate.fit) and fit.moving):
             # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
-            models.append(TestedModel(replace(candidate, expected=expected), band.test(expected)))
+            models.append(tested_by_band(replace(candidate, expected=expected), band))
             continue
         fitted[place] = linear = LinearFit(model.family, fit, weighting)
         leaves = partial(linear.left, tested)
         left = terms.mapped(leaves, theory=Theory(), rounding=1e-5)
-        test = infer(left, resampler).test(leaves(candidate.expected))
-        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst]))))
+        gap = replace(infer(left, resampler), estimate=left.estimate - leaves(candidate.expected))
+        test = gap.test(0.0)
+        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst])), gap, tested))
     intervals = parameter_intervals(list(fitted.values()), covariance, resampler, level)
     for place, own in zip(fitted, intervals, strict=True):
         models[place] = replace(models[place], intervals=own)

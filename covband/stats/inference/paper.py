@@ -11,7 +11,7 @@ from covband.stats.arrays import Floats, dense_if_small
 from covband.stats.estimators.fpca import Components
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.inference.engine import Inference
-from covband.stats.inference.model_tests import TestedModel
+from covband.stats.inference.model_tests import TestedModel, tested_by_band
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.suprema import gaussian_suprema
 from covband.stats.models.expectation import Expectation
@@ -54,7 +54,7 @@ def paper_tests(
     """max |estimate - C(h)| / se against the band's suprema, for C fitted with the weights 1 / se."""
     target = Target(band.estimate, dense_if_small(diags_array(1 / band.errors)), _bare(matrices))
     candidates = (model.candidate(matrices.lags, target) for model in hypotheses)
-    return [TestedModel(candidate, band.test(candidate.expected)) for candidate in candidates]
+    return [tested_by_band(candidate, band) for candidate in candidates]
 
 
 @lru_cache(maxsize=4)

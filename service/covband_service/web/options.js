@@ -7,10 +7,10 @@ import { schemaOf } from "./schema.js";
 import { testsField } from "./tests-field.js";
 import { learnOptions } from "./words.js";
 
-const FOR_GROUPS = ["reference", "margin"];
+const FOR_GROUPS = ["reference", "margin", "mean_margin"];
 const IN_THE_OPEN = [...FOR_GROUPS, "include", "x_range", "levels"];
 const USEFUL_PARTS = ["mean", "correlation", "variance", "surface", "curves", "planning"];
-const BLANKS = { reference: "the first group", margin: "none", block_length: "none" };
+const BLANKS = { reference: "the first group", margin: "none", mean_margin: "none", block_length: "none" };
 const LABELS = { label: "the file's name", x_label: "as in the file", y_label: "as in the file" };
 
 let fields = {};
