@@ -20,7 +20,7 @@ from covband.readers.formats.json_matrix import read_matrix
 
 CASES = (
     "rows", "rows, 1% empty", "rows, from R", "columns", "long", "long, by point", "long, from R",
-    "long, footer", "long, `rows`", "long, `where`", "JSON",
+    "long, footer", "long, `rows`", "long, `where`", "JSON", "folder",
 )  # fmt: skip
 REPEATS = 3
 
@@ -35,7 +35,7 @@ def lines(case: str, curves: int, points: int) -> Iterator[str]:
     # R quotes names, numbers the rows of long form, and writes NA: here in 10% of the cells.
     quote, gap, gaps = ('"', "NA", 0.1) if "from R" in case else ("", "", 0.01 * ("empty" in case))
     is_long = case.startswith("long")
-    headings = [""] * bool(quote) + ["id", "nm", "value"] if is_long else ["", *across]
+    headings = [*([""] if quote else []), "id", "nm", "value"] if is_long else ["", *across]
     yield ",".join(f"{quote}{heading}{quote}" for heading in headings) + "\n"
     row_numbers = (f'"{n}",' for n in count(1)) if quote else repeat("")
     for name in down:
@@ -61,6 +61,12 @@ def read_options(case: str, curves: int, points: int) -> dict[str, object]:
 
 
 def write(path: Path, case: str, curves: int, points: int) -> None:
+    if case == "folder":
+        path.mkdir()
+        for number, curve in enumerate(np.random.default_rng(0).normal(size=(400, 20))):
+            rows = "".join(f"{400 + 2 * n},{value:.6f}\n" for n, value in enumerate(curve))
+            (path / f"s{number}.csv").write_text(f"nm,Abs\n{rows}")
+        return
     with path.open("w") as file:
         file.writelines(lines(case, curves, points))
 
@@ -69,6 +75,10 @@ def decode_as_a_job(path: Path) -> object:
     """What the gateway does with the matrix of a posted job."""
     body = path.read_bytes()
     return read_matrix(body, body.index(b"["), max_values=10**9)
+
+
+def read_each(folder: Path) -> object:
+    return [pd.read_csv(path) for path in folder.iterdir()]
 
 
 def peak_bytes() -> int:
@@ -83,11 +93,12 @@ def cpu_seconds(read: Callable[[Path], object], path: Path) -> float:
 
 def measure(path: Path, case: str, options: dict[str, object]) -> tuple[float, float, float]:
     """CPU seconds at best, their ratio to the plain parser's, and the peak memory over the matrix."""
+    read_curves(b"x,a,b\n1,2,3\n2,4,1\n3,1,2\n", layout="columns")  # Loads the libraries.
     idle = peak_bytes()
     read = partial(read_curves, **options)
     matrix_bytes = read(path).values.nbytes
     memory = peak_bytes() - idle
-    plain = decode_as_a_job if case == "JSON" else pd.read_csv
+    plain = {"JSON": decode_as_a_job, "folder": read_each}.get(case, pd.read_csv)
     runs = [(cpu_seconds(read, path), cpu_seconds(plain, path)) for _ in range(REPEATS)]
     ours, theirs = np.min(runs, axis=0)
     return ours, ours / theirs, memory / matrix_bytes
@@ -102,16 +113,18 @@ def main() -> None:
     print(
         "| file | MB | CPU seconds | over the plain parser | memory over the matrix |\n|---|---|---|---|---|"
     )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "curves")
-        # A process for each step, so that none inherits another's peak of memory.
-        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh:
-            for case in given.cases:
-                fresh.apply(write, (path, case, given.curves, given.points))
-                options = read_options(case, given.curves, given.points)
-                seconds, ratio, memory = fresh.apply(measure, (path, case, options))
-                size = path.stat().st_size / 1e6
-                print(f"| {case} | {size:.0f} | {seconds:.2f} | {ratio:.2f} | {memory:.1f} |", flush=True)
+    # A process for each step, so that none inherits another's peak of memory.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh,
+    ):
+        for case in given.cases:
+            path = Path(folder, "files" if case == "folder" else "curves")
+            fresh.apply(write, (path, case, given.curves, given.points))
+            options = read_options(case, given.curves, given.points)
+            seconds, ratio, memory = fresh.apply(measure, (path, case, options))
+            size = path.stat().st_size / 1e6
+            print(f"| {case} | {size:.0f} | {seconds:.2f} | {ratio:.2f} | {memory:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

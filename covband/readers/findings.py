@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from covband.readers.plan import ReadPlan
 from covband.schema.reading import Layout, Part, SetAside
 from covband.schema.warnings import Fix, ResultWarning
 
@@ -35,6 +36,8 @@ class ReadLog:
     warnings: list[ResultWarning] = field(default_factory=list)
     rows_read: range = range(0)
     """From the first row of values to the last, in a table."""
+    plan: ReadPlan | None = None
+    """Of the table that was read, or that was refused."""
 
     def set_aside(self, kind: Part, index: int, name: str, reason: str) -> None:
         """Record a part by its index from 0."""
@@ -65,9 +68,14 @@ class ReadLog:
                 )
             )
 
+    def copy(self) -> "ReadLog":
+        own = ReadLog()
+        own.include(self)
+        return own
+
     def include(self, other: "ReadLog") -> None:
         """Take over the record of one table, sheet or file. Facts that are known already stay."""
-        self.facts = other.facts | self.facts
+        self.facts, self.plan = other.facts | self.facts, self.plan or other.plan
         self.parts += other.parts[: MOST_LISTED - len(self.parts)]
         self.part_count += other.part_count
         self.warnings += [w for w in other.warnings if w.message not in self.notes]

@@ -118,7 +118,7 @@ def _read_each(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
     wanted = []
     for index, (name, reader) in enumerate(files):
         name = tidy(name.replace("\\", "/"))[-255:] or str(index + 1)
-        if reason := _unwanted(name, options):
+        if reason := unwanted(name, options):
             log.set_aside("file", index, name, reason)
         else:
             wanted.append((_File(index, name), reader))
@@ -141,7 +141,7 @@ def _read_each(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
     return _without_strays(read, failed, options, log)
 
 
-def _unwanted(name: str, options: ReadOptions) -> str | None:
+def unwanted(name: str, options: ReadOptions) -> str | None:
     base = name.rpartition("/")[2]
     if any(
         fnmatchcase(name, pattern) or fnmatchcase(base, pattern) for pattern in options.ignore_files or ()
@@ -174,6 +174,7 @@ def _without_strays(
 
     faulty = [(file, error) for file, error in failed if not is_stray(file, error)]
     if faulty or not usual:
+        log.plan = (faulty or failed)[0][0].log.plan
         raise _fault_in_files(faulty or failed, options, can_go_on=bool(usual))
     for file, error in failed:
         log.set_aside("file", file.index, file.name, f"not like the other files ({error.code})")
@@ -220,9 +221,10 @@ def _check_batches(read: _Read, options: ReadOptions) -> None:
     if len(names) >= CURVES_OF_A_BATCH or options.layout or options.columns:
         return
     if all(found.names == names for _, found in read):
+        named = f": {listed(filter(None, names))}" if any(names) else ""
         raise ambiguous(
-            f"Each file holds the same {len(names)} series of values{': ' * any(names)}"
-            f"{listed(filter(None, names))}. Set the read option 'columns' to the one that is the file's "
+            f"Each file holds the same {len(names)} series of values{named}. Set the read option 'columns' "
+            "to the one that is the file's "
             "curve, or, if each is a curve, set the read option 'layout'.",
             "columns",
             "layout",

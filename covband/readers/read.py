@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -12,14 +12,22 @@ from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
+from covband.errors import InputError
 from covband.readers.curve_set import CurveSet
 from covband.readers.findings import ROLES, Found, ReadLog, unique_ids
-from covband.readers.formats.registry import is_archive, read_file
-from covband.readers.formats.source import Source
+from covband.readers.formats.source import Precedent, Source
 from covband.readers.labels import given_labels, suggested_columns
 from covband.readers.layouts.not_curves import warn_of_odd_names
-from covband.readers.many_files import FILE_LABELS, NamedFile, list_folder, natural_order, read_files
-from covband.readers.packing import member, without_gzip
+from covband.readers.many_files import (
+    FILE_LABELS,
+    NamedFile,
+    list_folder,
+    natural_order,
+    read_files,
+    unwanted,
+)
+from covband.readers.packing import check_inner_zips, member, without_gzip
+from covband.readers.plan import ReadPlan
 from covband.readers.refusals import Limits, one_curve, refusal
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
@@ -40,6 +48,7 @@ def read_curves(
     name: str | None = None,
     max_values: int = 10_000_000,
     max_unpacked_bytes: int = 256 * 2**20,
+    min_curves: int = 2,
     **read: Any,
 ) -> CurveSet:
     """Read a batch of curves from a path, from bytes, from a file opened in binary mode, or from several.
@@ -49,15 +58,36 @@ def read_curves(
 
     The format is told from the content; `name` is only recorded. `read` takes the fields of `ReadOptions`,
     such as `layout`, `sheet` and `columns`. A file that can be read in two ways raises `InputError`, which
-    names the option that settles it.
+    names the option that settles it. So does a single curve, unless `min_curves` is 1.
     """
-    options = parse(ReadOptions, read, at="/read")
-    reader = _Reader(options, Limits(max_values, max_unpacked_bytes))
+    return _read(source, ReadLog(), read, Limits(max_values, max_unpacked_bytes), name, min_curves)
+
+
+def plan_reading(
+    source: PathLike | Content | Sequence[Item], limits: Limits, **read: Any
+) -> tuple[ReadPlan | None, CurveSet | InputError]:
+    """What `read_curves` would return or raise, with the plan of the table, if the file is one."""
     log = ReadLog()
+    try:
+        outcome: CurveSet | InputError = _read(source, log, read, limits, None, 2)
+    except InputError as error:
+        outcome = error
+    return log.plan, outcome
+
+
+def _read(
+    source: PathLike | Content | Sequence[Item],
+    log: ReadLog,
+    read: dict[str, Any],
+    limits: Limits,
+    name: str | None,
+    min_curves: int,
+) -> CurveSet:
+    options = parse(ReadOptions, read, at="/read")
     # A file's numbers may be near the limits of a float, and differences between them may overflow.
     with np.errstate(all="ignore"):
-        own_name, found = reader.source(source, log)
-    if len(found.values) == 1:
+        own_name, found = _Reader(options, limits).source(source, log)
+    if len(found.values) == 1 < min_curves:
         raise one_curve(found.values.shape[1])
     return _curve_set(found, name or own_name, options, log)
 
@@ -94,6 +124,7 @@ def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLo
 class _Reader:
     options: ReadOptions
     limits: Limits
+    precedents: list[Precedent] = field(default_factory=list)
 
     def source(self, source: PathLike | Content | Sequence[Item], log: ReadLog) -> tuple[str | None, Found]:
         """The name to record, and the curves."""
@@ -104,11 +135,15 @@ class _Reader:
         folders = [item for item in items if isinstance(item, str | os.PathLike) and os.path.isdir(item)]
         if len(items) == 1 and not folders:
             return files[0][0], self._file(files[0][1], log)
-        named = [NamedFile(name, partial(self._for_each()._file, content)) for name, content in files]
+        each = self._for_each()
+        named = [NamedFile(name, partial(each._file, content)) for name, content in files]
         name = os.path.basename(os.path.abspath(folders[0])) if len(items) == 1 else None
         return name, read_files(named, self.options, self.limits, log)
 
     def _file(self, content: PathLike | Content, log: ReadLog, depth: int = 0) -> Found:
+        # The formats bring pyarrow, which curves that come as an array do without.
+        from covband.readers.formats.registry import is_archive, read_file
+
         if isinstance(content, str | os.PathLike):
             with open(content, "rb") as opened:
                 return self._file(opened, log)
@@ -117,17 +152,16 @@ class _Reader:
         for block in byte_blocks(file):
             digest.update(block)
         log.facts["file_sha256"] = digest.hexdigest()
-        source = Source(without_gzip(file, self.limits), self.options, self.limits, log)
+        source = Source(without_gzip(file, self.limits), self.options, self.limits, log, self.precedents)
         if source.archive is None or not is_archive(source):
             return read_file(source)
         if depth == _DEEPEST_ZIP:
             raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
+        check_inner_zips(source.archive, self.limits, lambda name: not unwanted(name, self.options))
         entries = [entry for entry in source.archive.infolist() if not entry.filename.endswith("/")]
         entries.sort(key=lambda entry: natural_order(entry.filename))
-        files = [
-            NamedFile(e.filename, partial(self._for_each()._member, source.archive, e, depth + 1))
-            for e in entries
-        ]
+        each = self._for_each()
+        files = [NamedFile(e.filename, partial(each._member, source.archive, e, depth + 1)) for e in entries]
         return read_files(files, self.options, self.limits, log)
 
     def _for_each(self) -> "_Reader":

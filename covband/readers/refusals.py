@@ -13,6 +13,7 @@ CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
 MAX_FILES = 5_000
 LIMIT_CODES = ("too_many_values", "too_many_files", "unpacked_too_large")
 LONG_FORM_WIDTH = 24
+STRAY_CELL = "The file spans too many cells, perhaps through a stray one far away"
 
 
 def refusal(code: str, detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:

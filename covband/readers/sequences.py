@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from covband.readers.findings import Flags, Floats
+from covband.readers.findings import Flags, Floats, Indices
+
+
+def as_index(places: Indices) -> Indices | slice:
+    """Places that rise, as a slice if they are neighbours, since a slice copies nothing."""
+    is_run = len(places) and places[-1] - places[0] + 1 == len(places)
+    return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
 
 
 def known(values: Floats) -> Floats:

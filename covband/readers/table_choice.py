@@ -41,6 +41,7 @@ class Attempt:
 
     def take(self, log: ReadLog, kind: str = "Table") -> Found:
         if isinstance(self.outcome, InputError):
+            log.plan = self.log.plan
             raise within(f"{kind} {quoted(self.label)}", self.outcome)
         log.include(self.log)
         return self.outcome
@@ -57,6 +58,7 @@ def choose_table(tables: Sequence[Attempt], wanted: str | int | None, log: ReadL
     """The one that the read option `table` names, or the only one. The options `also` can choose too."""
     if wanted is None and len(tables) > 1:
         first = next((index for index, table in enumerate(tables) if table.shape), 0)
+        log.plan = log.plan or tables[first].log.plan
         raise ambiguous(
             f"The file holds {len(tables):,} tables: {described(tables)}. Set the read option 'table' to the "
             "label or the position of one" + "".join(f", or set the read option '{o}'" for o in also) + ".",

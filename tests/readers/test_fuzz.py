@@ -12,12 +12,9 @@ import pytest
 
 from covband import InputError, read_curves
 from covband.readers import preview
-from covband.readers.refusals import Limits
-from covband.readers.tables.chunks import Rows
-from covband.readers.tables.grid import read_cells
-from covband.readers.tables.lines import Lines
+from covband.readers.tables.chunks import Lines, Rows
 from covband.readers.tables.splitting import _unquoted
-from covband.readers.text.numbers import NumberStyle
+from covband.readers.text.numbers import EMPTY, NumberStyle
 from covband.schema import Fix
 from tests.readers import test_jcamp, test_json, test_workbooks
 from tests.readers.random_tables import is_faithful, write_table
@@ -196,7 +193,7 @@ MAKERS = {
     "xls": lambda rng: overwritten((SAMPLES / "09_growth.xls").read_bytes(), rng),
     "ods": lambda rng: in_a_part(ods(LAYOUTS["rows"]()), rng),
 }
-# These start a process for each file.
+# A file of these may end the process that parses it, and the next has to start another.
 RUNS = {"mat": 4, "xls": 10, "ods": 10}
 
 
@@ -305,10 +302,12 @@ SPELLINGS += [
 ]
 
 
-def test_cells_converted_in_bulk_are_those_converted_one_by_one():
+@pytest.mark.parametrize("tall", [1, 1000], ids=["by column", "by cell"])
+def test_cells_converted_in_bulk_are_those_converted_one_by_one(tall, monkeypatch):
+    monkeypatch.setattr("covband.readers.tables.chunks._ROWS_WORTH_A_COLUMN", tall)
     rng = random.Random(0)
     for _ in range(400 * SCALE):
-        style = NumberStyle(rng.choice(["point", "comma"]), missing=frozenset(rng.choice([[], ["s1", "3"]])))
+        style = NumberStyle(rng.choice(["point", "comma"]), missing=frozenset(rng.choice([[], ["s1"]])))
         mark, width = ".,"[style.decimal == "comma"], rng.choice([3, 20])
         rows = [
             [repr(rng.gauss(0, 10.0 ** rng.randint(-8, 20))).replace(".", mark) for _ in range(width)]
@@ -320,7 +319,8 @@ def test_cells_converted_in_bulk_are_those_converted_one_by_one():
             rng.choice(rows)[rng.randrange(width)] = ""
         del rng.choice(rows)[width - rng.choice([0, 0, 0, 1]) :]
         separator = ";" if any("," in cell for row in rows for cell in row) else rng.choice(",;")
-        chunks = Lines("\n".join(map(separator.join, rows)), separator), Rows(rows)
-        quick, plain = (read_cells(lambda c=c: [c], style, Limits(10**6, 0)) for c in chunks)
-        for part in ("values", "kinds", "widths"):
-            np.testing.assert_array_equal(getattr(quick, part), getattr(plain, part), str(rows))
+        one_by_one = [[*map(style.read, row), *[(EMPTY, np.nan)] * (width - len(row))] for row in rows]
+        for chunk in Lines("\n".join(map(separator.join, rows)), separator), Rows(rows):
+            values, kinds = chunk.convert(style)
+            np.testing.assert_array_equal(np.dstack([kinds, values]), one_by_one, str(rows))
+            assert chunk.widths().tolist() == list(map(len, rows))

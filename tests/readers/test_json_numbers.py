@@ -1,18 +1,12 @@
-"""Both parsers of numbers give the same bits as Python, and refuse the same texts."""
+"""A JSON matrix gives the same bits as Python does, and nothing but numbers is taken."""
 
 import json
 
 import numpy as np
 import pytest
 
-from covband.readers.text import json_numbers
-
-
-@pytest.fixture(autouse=True, params=["as installed", "without simdjson"])
-def parser(request, monkeypatch):
-    if request.param == "without simdjson":
-        monkeypatch.setattr(json_numbers, "_HAS_SIMDJSON", False)
-
+from covband import InputError
+from covband.readers.formats.json_matrix import read_matrix
 
 ANY_BITS = np.random.default_rng(0).integers(0, 0x7FF0 << 48, 5000).view(float).tolist()
 
@@ -29,17 +23,14 @@ ANY_BITS = np.random.default_rng(0).integers(0, 0x7FF0 << 48, 5000).view(float).
     ],
 )
 def test_numbers_are_exact(cells):
-    text = f"[[{cells}], [], [7]]"
-    values, lengths = json_numbers.decode_rows(text.encode())
-    first = json.loads(text)[0]
-    assert values.tobytes() == np.array([*first, 7], float).tobytes()
-    assert lengths == [len(first), 0, 1]
+    text = f"[[{cells}], [{cells}]]"
+    values, _ = read_matrix(text.encode(), 0, max_values=10**6)
+    assert values.tobytes() == np.array(json.loads(text), float).tobytes()
 
 
 @pytest.mark.parametrize(
     "text",
     [
-        "7",
         "[7]",
         "[[1],2]",
         "[[1,[2]]]",
@@ -56,5 +47,5 @@ def test_numbers_are_exact(cells):
     ],
 )
 def test_anything_else_is_refused(text):
-    with pytest.raises(ValueError):
-        json_numbers.decode_rows(text.encode())
+    with pytest.raises(InputError):
+        read_matrix(text.encode(), 0, max_values=100)

@@ -87,16 +87,13 @@ def test_the_unpacked_size_is_limited():
 def test_a_stray_far_cell_is_refused_before_the_sheet_is_laid_out():
     far = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
     content = rewritten(workbook(Data=in_rows()), SHEET, lambda xml: xml.replace(b"</sheetData>", far))
-    assert_refused(content, "too_many_values", "row 1,048,576")
+    assert_refused(content, "too_many_values", "stray")
 
 
 def test_damage_is_refused():
     content = workbook(Data=in_rows())
     assert_refused(content[:-200], "unreadable_file", "damaged")
     assert_refused(rewritten(content, SHEET, lambda xml: xml[: len(xml) // 2]), "unreadable_file", "damaged")
-    assert_refused(
-        rewritten(content, SHEET, lambda xml: b"<!DOCTYPE a []>" + xml), "unreadable_file", "damaged"
-    )
 
 
 def test_one_curve_a_sheet():

@@ -8,14 +8,13 @@ import tokenize
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
-from zipfile import ZipFile
 
 import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from covband.readers.findings import Found
-from covband.readers.formats.conversion import converted
+from covband.readers.formats.compiled import load_matlab
 from covband.readers.formats.source import Source
 from covband.readers.layouts.variables import read_bare_matrix, read_variables
 from covband.readers.packing import zip_errors
@@ -49,7 +48,14 @@ def is_npz(source: Source) -> bool:
 def read_npz(source: Source) -> Found:
     assert source.archive is not None
     source.count_zip_entries()
-    return _read_archive(source.archive, source)
+    variables = {}
+    for entry in source.archive.infolist():
+        with zip_errors("file of arrays"), source.archive.open(entry) as stream:
+            variables[tidy(entry.filename.removesuffix(".npy"))] = _array(stream, source.limits)
+        source.limits.check_cells(
+            sum(array.size for array in variables.values() if array is not None), width=1
+        )
+    return read_variables(variables, source.options, source.limits, source.log)
 
 
 def is_mat(source: Source) -> bool:
@@ -76,7 +82,9 @@ def read_mat(source: Source) -> Found:
             source.limits.count_unpacked(size)
     except zlib.error:
         raise unreadable(damaged) from None
-    return _read_archive(ZipFile(io.BytesIO(converted(source, "mat", damaged))), source)
+    loaded = source.contained(load_matlab, source.limits, damaged=damaged)
+    variables = {tidy(name): array for name, array in loaded.items()}
+    return read_variables(variables, source.options, source.limits, source.log)
 
 
 def _compressed_sizes(file: IO[bytes]) -> Iterator[int]:
@@ -94,17 +102,6 @@ def _compressed_sizes(file: IO[bytes]) -> Iterator[int]:
                 break
             yield len(stream.decompress(data, BLOCK_BYTES))
         file.seek(end)
-
-
-def _read_archive(archive: ZipFile, source: Source) -> Found:
-    variables = {}
-    for entry in archive.infolist():
-        with zip_errors("file of arrays"), archive.open(entry) as stream:
-            variables[tidy(entry.filename.removesuffix(".npy"))] = _array(stream, source.limits)
-        source.limits.check_cells(
-            sum(array.size for array in variables.values() if array is not None), width=1
-        )
-    return read_variables(variables, source.options, source.limits, source.log)
 
 
 def _array(file: IO[bytes], limits: Limits) -> NDArray[Any] | None:

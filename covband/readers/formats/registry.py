@@ -11,7 +11,7 @@ from covband.readers.formats.jcamp import is_jcamp, read_jcamp
 from covband.readers.formats.json import read_json
 from covband.readers.formats.json_text import is_json
 from covband.readers.formats.source import Source
-from covband.readers.formats.workbook import read_xls_or_ods, read_xlsx
+from covband.readers.formats.workbook import read_workbook
 from covband.readers.refusals import bad_option, refusal
 from covband.readers.suspect_values import refuse_missing_value_code
 from covband.readers.text.encoding import binary_refusal, byte_blocks
@@ -50,13 +50,13 @@ _WORKBOOK = _TABLE | {"sheet"}
 _VARIABLES = {"layout", "table", "x_column", "missing"}
 # The first that matches is taken. Binary formats come first, since the others refuse a binary file.
 _ZIPPED_FORMATS = (
-    Format("xlsx", _zip_with("xl/workbook.xml"), read_xlsx, _WORKBOOK),
-    Format("ods", _zip_with("content.xml", "meta-inf/manifest.xml"), read_xls_or_ods, _WORKBOOK),
+    Format("xlsx", _zip_with("xl/workbook.xml"), read_workbook, _WORKBOOK),
+    Format("ods", _zip_with("content.xml", "meta-inf/manifest.xml"), read_workbook, _WORKBOOK),
     Format("npz", is_npz, read_npz, _VARIABLES),
 )
 _FORMATS = (
     *_ZIPPED_FORMATS,
-    Format("xls", _is_xls, read_xls_or_ods, _WORKBOOK),
+    Format("xls", _is_xls, read_workbook, _WORKBOOK),
     Format("mat", is_mat, read_mat, _VARIABLES),
     Format("npy", _starts_with(b"\x93NUMPY"), read_npy, {"layout"}),
     Format("json", is_json, read_json, _TABLE | {"encoding"}),

@@ -1,17 +1,37 @@
 """A file as a format's reader gets it."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, NamedTuple, TypeVar
 from zipfile import ZipFile
 
-from covband.readers.findings import ReadLog
+from covband.readers.containment import Refusals, contained
+from covband.readers.findings import Found, ReadLog
 from covband.readers.packing import ZIP_SIGNATURES, open_zip
-from covband.readers.refusals import Limits
+from covband.readers.plan import ReadPlan
+from covband.readers.refusals import STRAY_CELL, Limits, unreadable
 from covband.readers.text.encoding import TextFile, open_text
 from covband.readers.view_file import ViewFile
 from covband.schema.reading import ReadOptions
+
+if TYPE_CHECKING:
+    from covband.readers.tables.grid import CellGrid
+
+T = TypeVar("T")
+
+_LIBRARY_BYTES = 400 * 2**20
+_BYTES_A_CELL = 120
+
+
+class Precedent(NamedTuple):
+    """How an earlier file of the batch was read."""
+
+    plan: ReadPlan
+    grid: "CellGrid"
+    found: Found
+    log: ReadLog
 
 
 @dataclass(frozen=True)
@@ -20,6 +40,7 @@ class Source:
     options: ReadOptions
     limits: Limits
     log: ReadLog
+    precedents: list[Precedent] = field(default_factory=list)
 
     @cached_property
     def first_bytes(self) -> bytes:
@@ -29,6 +50,13 @@ class Source:
     def all_bytes(self) -> bytes | memoryview:
         self.file.seek(0)
         return self.file.view if isinstance(self.file, ViewFile) else self.file.read()
+
+    def contained(self, parse: Callable[..., T], *arguments: object, damaged: str) -> T:
+        """`parse(the file's bytes, *arguments)`, by a library that may crash. If it does, say `damaged`."""
+        data = bytes(self.all_bytes())
+        memory_bytes = _LIBRARY_BYTES + 2 * len(data) + _BYTES_A_CELL * self.limits.most_cells()
+        refusals = Refusals(unreadable(damaged), self.limits.too_many(STRAY_CELL))
+        return contained(parse, data, *arguments, memory_bytes=memory_bytes, refusals=refusals)
 
     @cached_property
     def archive(self) -> ZipFile | None:

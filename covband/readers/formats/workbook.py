@@ -1,18 +1,13 @@
 """xlsx, xls and ods workbooks, and which of their sheets holds the curves."""
 
-import datetime
-import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
 from covband.errors import InputError
 from covband.readers.findings import Found, ReadLog
-from covband.readers.formats.conversion import converted
+from covband.readers.formats.compiled import list_sheets, load_sheets
 from covband.readers.formats.source import Source
-from covband.readers.formats.workbook_size import check_workbook_size, damaged_workbook
 from covband.readers.layouts.several_tables import one_curve_from_each, read_grid
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
@@ -25,18 +20,19 @@ from covband.readers.refusals import (
     refusal,
 )
 from covband.readers.table_choice import Attempt, choose_table, described
-from covband.readers.tables.chunks import Row, RowSource
+from covband.readers.tables.chunks import Row
 from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import NUMBER, tidy
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
+
+_DAMAGED = "The workbook is damaged or cut short, or has a password. Save it again, as xlsx or CSV."
 
 
 class _Sheet(NamedTuple):
     name: str
     has_cells: bool
     visible: bool
-    load: Callable[[], RowSource]
 
 
 class _SheetOutcome(NamedTuple):
@@ -46,69 +42,22 @@ class _SheetOutcome(NamedTuple):
     numbers: int
 
 
-def read_xlsx(source: Source) -> Found:
-    check_workbook_size(source)
-    source.file.seek(0)
-    try:
-        with CalamineWorkbook.from_filelike(source.file) as book:
-
-            def load(index: int) -> RowSource:
-                return partial(_rows, book.get_sheet_by_index(index))
-
-            sheets = [
-                _Sheet(
-                    tidy(s.name),
-                    s.typ == SheetTypeEnum.WorkSheet,
-                    s.visible == SheetVisibleEnum.Visible,
-                    partial(load, i),
-                )
-                for i, s in enumerate(book.sheets_metadata)
-            ]
-            return _read_sheets(sheets, source)
-    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
-        raise
-    except BaseException as error:
-        # A panic in the Rust parser arrives as a BaseException that cannot be imported.
-        is_the_parsers = type(error).__module__ in ("pyo3_runtime", "python_calamine")
-        if not is_the_parsers and not isinstance(error, OSError | OverflowError):
-            raise
-        raise damaged_workbook() from None
-
-
-def read_xls_or_ods(source: Source) -> Found:
-    source.count_zip_entries()
-    damaged = (
-        "This is no workbook that can be opened: it is damaged, has a password, or is another kind of Office "
-        "file. Save the curves as xlsx or CSV."
-    )
-    content = json.loads(
-        converted(source, "workbook", damaged), object_hook=lambda d: datetime.timedelta(**d)
-    )
-
-    def load(rows: list[Row]) -> RowSource:
-        return lambda: rows
-
-    return _read_sheets([_Sheet(tidy(n), c, v, partial(load, rows)) for n, c, v, rows in content], source)
-
-
-def _rows(sheet: CalamineSheet) -> Iterator[Row]:
-    """The rows from cell A1 on, so that positions in messages are the ones that a user sees."""
-    if sheet.start is None or sheet.end is None:
-        return
-    width = sheet.end[1] + 1
-    for row in sheet.iter_rows():
-        yield row if len(row) == width else [""] * (width - len(row)) + row
-
-
-def _read_sheets(sheets: Sequence[_Sheet], source: Source) -> Found:
+def read_workbook(source: Source) -> Found:
     """The one sheet that could hold a batch, or a curve from each, or else the reason of the fullest."""
     options, log = source.options, source.log
+    source.count_zip_entries()
+    sheets = [_Sheet(tidy(name), *rest) for name, *rest in source.contained(list_sheets, damaged=_DAMAGED)]
     wanted = _wanted_sheets(sheets, options)
+    rows = dict(
+        zip(wanted, source.contained(load_sheets, wanted, source.limits, damaged=_DAMAGED), strict=True)
+    )
     whole_sheet = options.model_copy(update={"table": None})
     readings = []
     for index in wanted:
         readings.append(
-            _read_sheet(sheets[index], index, options if len(wanted) == 1 else whole_sheet, source)
+            _read_sheet(
+                sheets[index], index, rows[index], options if len(wanted) == 1 else whole_sheet, source
+            )
         )
         source.limits.check_values(sum(r.numbers for r in readings[:-1]) // 8)
     batches = [reading for reading in readings if reading.could_be_a_batch]
@@ -126,7 +75,9 @@ def _read_sheets(sheets: Sequence[_Sheet], source: Source) -> Found:
         else:
             chosen = max(readings, key=lambda reading: (reading.could_be_a_batch, reading.numbers))
             if options.table is not None and len(wanted) > 1:
-                chosen = _read_sheet(sheets[chosen.position], chosen.position, options, source)
+                chosen = _read_sheet(
+                    sheets[chosen.position], chosen.position, rows[chosen.position], options, source
+                )
         log.facts["sheet"] = sheets[chosen.position].name
         used, found = [chosen], chosen.attempt.take(log, "Sheet")
     reasons = {r.position: "another table" if r in batches else "holds no batch of curves" for r in readings}
@@ -171,12 +122,13 @@ def _one_of(batches: list[_SheetOutcome], source: Source) -> _SheetOutcome:
     return chosen
 
 
-def _read_sheet(sheet: _Sheet, index: int, options: ReadOptions, source: Source) -> _SheetOutcome:
+def _read_sheet(
+    sheet: _Sheet, index: int, rows: Sequence[Row], options: ReadOptions, source: Source
+) -> _SheetOutcome:
     if isinstance(options.table, str) and options.table.casefold() == sheet.name.casefold():
         options = options.model_copy(update={"table": None})
-    rows = sheet.load()
     try:
-        grid = grid_of(rows, options, source.limits)
+        grid = grid_of(lambda: rows, options, source.limits)
     except InputError as error:
         if error.code in LIMIT_CODES:
             raise

@@ -39,6 +39,7 @@ def read_columns(table: HeadedTable) -> Found:
         raise bad_option("id_columns", "does not apply with one curve a column, where the headings are ids.")
     x_columns = _x_columns(table)
     x_column = x_columns[0] if x_columns else None
+    table.assign("x", x_columns)
     first_x = None if x_column is None else x_values(table, x_column)
     same_x = all(
         np.array_equal(x_values(table, c), first_x, equal_nan=True)
@@ -55,6 +56,7 @@ def read_columns(table: HeadedTable) -> Found:
     else:
         columns = [column for column in given if column not in {*x_columns, *table.ignored}]
     columns = [column for column in columns if column not in table.where_columns]
+    table.assign("value", columns)
     own_x = own_x_columns(x_columns, columns)
     if same_x or not columns:
         values = table.block(table.body, columns).T
@@ -74,6 +76,7 @@ def read_columns(table: HeadedTable) -> Found:
     reasons |= {columns[index]: what for index, what in extra.items()}
     keep = [index for index, column in enumerate(columns) if column not in reasons]
     columns, names = [columns[index] for index in keep], [names[index] for index in keep]
+    table.assign("value", columns)
     if x_column is not None:
         table.log.facts["x_label"] = _x_label(table, x_column)
     table.log.facts["y_label"] = _y_label(table, columns, names)

@@ -41,9 +41,11 @@ def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
     table = HeadedTable(grid, options, log, window)
     check_row_after(table)
     if (choices := long_form_keys(table)) or options.layout == "long":
+        table.settle(layout="long")
         return read_long(table, choices)
     check_last_value(table)
     in_rows = _lies_in_rows(table) if options.layout is None else options.layout == "rows"
+    table.settle(layout="rows" if in_rows else "columns")
     return read_rows(table) if in_rows else read_columns(table)
 
 
@@ -239,6 +241,8 @@ def _signs_of_columns(table: HeadedTable, scale: Scale | None, x_columns: list[i
     measured = is_measured(x) and (column in table.numeric or not heading or scale is None)
     if measured or (scale is None and x.min() > 1 and len(x) > 2 * width):
         signs["a column that runs like a scale"] = _STRONG
-    signs["rows too short for curves"] = _WEAK * (width < POINTS_OF_A_CURVE <= len(x))
-    signs["rows of just x and a value"] = _WEAK * (width <= 2)
+    if width < POINTS_OF_A_CURVE <= len(x):
+        signs["rows too short for curves"] = _WEAK
+    if width <= 2:
+        signs["rows of just x and a value"] = _WEAK
     return signs

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, Floats, Found, Indices, ReadLog, joined_names
+from covband.readers.findings import MOST_LABELS, Floats, Found, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.long_keys import LEAST_FILL, Factor, LongKeys, choose_keys
 from covband.readers.layouts.not_curves import not_curves
@@ -20,25 +20,18 @@ _HELD = 0.03
 
 def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     keys = choose_keys(table, choices)
-    found, column = assemble(table, keys)
-    close_table(table, keys, column)
-    return only_curves(found, table.body[keys.curves.first_rows], table.log)
-
-
-def close_table(table: HeadedTable, keys: LongKeys, value_column: int) -> None:
-    used = [keys.x_column, value_column, *keys.id_columns, *table.role_columns.values()]
+    table.assign("x", [keys.x_column])
+    table.assign_ids(keys.id_columns)
+    found, column = _assemble(table, keys)
+    used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
     table.close(used, "neither the id, x nor the value")
-
-
-def only_curves(found: Found, first_rows: Indices, log: ReadLog) -> Found:
-    """Without the series that are no curves."""
-    extra = not_curves(found.values, found.names, log)
+    extra = not_curves(found.values, found.names, table.log)
     for curve, what in extra.items():
-        log.set_aside("row", first_rows[curve], found.names[curve], what)
+        table.log.set_aside("row", table.body[keys.curves.first_rows[curve]], found.names[curve], what)
     return found.without(list(extra))
 
 
-def assemble(table: HeadedTable, keys: LongKeys, *, is_whole_table: bool = True) -> tuple[Found, int]:
+def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
     """The curves, and the column of their values."""
     x = certain_x(table, keys.x_column)
     if np.isnan(x).any():
@@ -55,9 +48,9 @@ def assemble(table: HeadedTable, keys: LongKeys, *, is_whole_table: bool = True)
     points = keys.points if keys.x_column in table.numeric else Factor.of(x)
     _check_no_repeats(table, keys, points, names)
     _check_programs(table, keys, x)
-    if is_whole_table:
-        check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
+    check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
     column = _value_column(table, keys)
+    table.assign("value", [column])
     numbers = table.block(table.body, [column])[:, 0]
     fill = len(numbers) / (keys.curves.count * points.count)
     shared_x: Floats | None = x[points.first_rows]
@@ -65,7 +58,7 @@ def assemble(table: HeadedTable, keys: LongKeys, *, is_whole_table: bool = True)
         values, shared_x = stack(_pieces(keys.curves, names, x, numbers), table.options, table.log)
     else:
         values = np.full((keys.curves.count, points.count), np.nan)
-        values[keys.curves.codes, points.codes] = numbers
+        values.reshape(-1)[keys.curves.cells(points)] = numbers
         if table.options.id_columns is None:
             _check_split_curves(table, keys, values, names)
     label = table.headings[keys.x_column] or None
@@ -73,7 +66,7 @@ def assemble(table: HeadedTable, keys: LongKeys, *, is_whole_table: bool = True)
         label = scale.label or label
     id_columns = list(map(table.name, keys.id_columns))
     table.log.facts.update(id_columns=id_columns, x_label=label, y_label=table.headings[column] or None)
-    texts = {c: _of_each_curve(table, keys, c) for c in label_columns(table, keys, column)}
+    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
     labels = {table.name(c): own for c, own in texts.items()}
     roles = {option: texts[c] for option, c in table.role_columns.items()}
     return Found("long", values, shared_x, names, labels, roles), column
@@ -106,6 +99,8 @@ def _pieces(curves: Factor, names: list[str], x: Floats, numbers: Floats) -> lis
 
 def _lacks_last_rows(curves: Factor, points: Factor) -> bool:
     """Whether just the last curve, or just the last point, is incomplete."""
+    if len(curves.codes) == curves.count * points.count:
+        return False
     for factor, other in ((curves, points), (points, curves)):
         incomplete = np.flatnonzero(np.bincount(factor.codes) < other.count).tolist()
         if (
@@ -129,12 +124,15 @@ def _check_programs(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
     check_one_program(table, first_curve, x[first_curve], others)
 
 
-def label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> list[int]:
+def _label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> list[int]:
     """The columns that say one thing of each curve."""
     others = [c for c in table.columns if c not in (keys.x_column, value_column, *keys.id_columns)]
     others = [column for column in others if column in table.textual or table.is_whole(column)]
     labels = []
     for column in [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]:
+        if column in keys.id_columns:
+            labels.append(column)
+            continue
         numbers = table.numbers(column)
         if not np.isnan(numbers).any() and not keys.curves.determines(numbers):
             continue
@@ -166,9 +164,9 @@ def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
 
 def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, names: list[str]) -> None:
     """A slip in an id makes a curve of one point, and a hole of just that shape in another."""
-    sizes = np.bincount(keys.curves.codes)
-    if values.shape[1] < POINTS_OF_A_CURVE:
+    if values.shape[1] < POINTS_OF_A_CURVE or keys.pairs == values.size:
         return
+    sizes = np.bincount(keys.curves.codes)
     holed = np.flatnonzero(sizes == values.shape[1] - 1)
     for stray in np.flatnonzero(sizes == 1)[:20]:
         fits = holed[np.isnan(values[holed][:, ~np.isnan(values[stray])]).any(axis=1)]
@@ -184,7 +182,7 @@ def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, name
 def _check_no_repeats(table: HeadedTable, keys: LongKeys, points: Factor, names: list[str]) -> None:
     rows = len(table.body)
     if (keys.pairs if points is keys.points else keys.curves.pairs(points)) < rows:
-        cells = keys.curves.codes * points.count + points.codes
+        cells = keys.curves.cells(points)
         order = np.argsort(cells, kind="stable")
         first, second = order[(np.diff(cells[order]) == 0).argmax() :][:2]
         raise refusal(

@@ -1,7 +1,7 @@
 """Which columns of a table in long form give x, and which name the curves."""
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from operator import mul
 
 import numpy as np
@@ -18,6 +18,7 @@ from covband.readers.sequences import (
     is_monotone,
     known,
 )
+from covband.readers.tables.arrow import encoded, to_arrow
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.words import names_a_curve
 
@@ -37,21 +38,32 @@ class Factor:
 
     @classmethod
     def of(cls, values: np.ndarray) -> "Factor":
-        if values.dtype.kind == "i" and values.max() < len(values):
-            codes, count = values, int(values.max()) + 1
-        else:
-            distinct = np.unique(values)
-            codes, count = np.searchsorted(distinct, values), len(distinct)
-        first = np.full(count, len(codes))
-        first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
-        return cls(np.argsort(np.argsort(first))[codes], int(np.count_nonzero(first < len(codes))))
+        # Adding zero makes -0.0 and 0.0 one value.
+        codes, distinct = encoded(to_arrow(values + 0 if np.signbit(values).any() else values))
+        return cls(codes, len(distinct))
+
+    @classmethod
+    def of_texts(cls, table: HeadedTable, column: int) -> "Factor":
+        codes, texts = table.filled_down(column)
+        return cls.of(codes) if "" in texts else cls(codes, int(codes.max()) + 1)
 
     def __mul__(self, other: "Factor") -> "Factor":
-        return other if self.count == 1 else Factor.of(self.codes * other.count + other.codes)
+        return other if self.count == 1 else Factor.of(self.cells(other))
+
+    def cells(self, other: "Factor") -> Indices:
+        """Each row's place in a matrix that has this factor down and the other across."""
+        is_small = self.count * other.count < 2**31
+        places: Indices = np.multiply(self.codes, other.count, dtype=np.int32 if is_small else np.intp)
+        places += other.codes
+        return places
 
     def pairs(self, other: "Factor") -> int:
         """How many combinations of the two occur."""
-        combined = self.codes * other.count + other.codes
+        if self.count == 1:
+            return other.count
+        combined = self.cells(other)
+        if (combined[1:] > combined[:-1]).all():
+            return len(combined)
         if self.count * other.count <= 8 * len(combined):
             occurs = np.zeros(self.count * other.count, bool)
             occurs[combined] = True
@@ -63,18 +75,20 @@ class Factor:
         """Whether rows with the same code have the same value."""
         return np.array_equal(values, values[self.first_rows][self.codes], equal_nan=True)
 
-    @property
+    @cached_property
     def changes(self) -> int:
         return int(np.count_nonzero(self.codes[1:] != self.codes[:-1]))
 
-    @property
+    @cached_property
     def is_unbalanced(self) -> bool:
         sizes = np.bincount(self.codes)
         return bool(sizes.std() > 0.3 * sizes.mean())
 
-    @property
+    @cached_property
     def first_rows(self) -> Indices:
-        return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
+        # Codes are given in order of appearance, so each is first met after the one before it.
+        end = int((self.codes == self.count - 1).argmax()) + 1
+        return np.searchsorted(np.maximum.accumulate(self.codes[:end]), np.arange(self.count, dtype=np.int32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +146,7 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
     given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
     named = [[c] for c in table.columns[:3] if c not in table.numeric or names_a_curve(table.headings[c])]
     for id_columns in [given_ids] if given_ids else named:
-        curves = reduce(mul, (Factor.of(table.filled_down(column)[0]) for column in id_columns))
+        curves = reduce(mul, (Factor.of_texts(table, column) for column in id_columns))
         starts = np.flatnonzero(np.diff(curves.codes)) + 1
         if not 1 < len(starts) <= len(table.body) / 4:
             continue
@@ -162,8 +176,8 @@ def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
         numbers = table.numbers(column)
         if column not in always and _is_measurement(numbers):
             continue
-        if np.isnan(numbers).any() or np.abs(numbers).max() > 2**53:
-            factor = Factor.of(table.filled_down(column)[0])
+        if np.isnan(numbers).any() or max(numbers.max(), -numbers.min()) > 2**53:
+            factor = Factor.of_texts(table, column)
         else:
             factor = Factor.of(numbers)
         # Rounded values repeat too, but unevenly and in no order.
@@ -206,10 +220,22 @@ def _could_be_x(table: HeadedTable, column: int, factor: Factor) -> bool:
 def _keys_for(
     table: HeadedTable, x_column: int, factors: dict[int, Factor], given_ids: list[int] | None
 ) -> LongKeys:
+    keys = _keys_among(table, x_column, factors, given_ids)
+    if keys.pairs < len(table.body):
+        # The ids 1.1 and 1.10 are one number, but two names.
+        spelled = {c: Factor.of_texts(table, c) for c in keys.id_columns if table.holds_numbers(c)}
+        if any(factor.count > factors[c].count for c, factor in spelled.items()):
+            return _keys_among(table, x_column, factors | spelled, given_ids)
+    return keys
+
+
+def _keys_among(
+    table: HeadedTable, x_column: int, factors: dict[int, Factor], given_ids: list[int] | None
+) -> LongKeys:
     points, rows = factors[x_column], len(table.body)
 
     def product(columns: list[int]) -> Factor:
-        result = Factor(np.zeros(rows, np.intp), 1)
+        result = Factor(np.broadcast_to(np.intp(0), rows), 1)
         for column in columns:
             result *= factors[column]
         return result
@@ -247,7 +273,11 @@ def choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
     choices = [keys for keys in choices if keys.pairs == max(other.pairs for other in choices)]
     # Instruments write one curve after another, so x changes with every row and the curve's name seldom.
     fast = [keys for keys in choices if keys.curves.changes < 2 * keys.curves.count]
-    fast = [keys for keys in fast if _is_a_scale(np.unique(x_values(table, keys.x_column)))]
+    fast = [
+        keys
+        for keys in fast
+        if _is_a_scale(np.unique(x_values(table, keys.x_column)[keys.points.first_rows]))
+    ]
     named = [keys for keys in choices if is_named_axis(table, keys.x_column)]
     # In "time, Raman, counts" the heading and the order of the rows disagree.
     if named and not any(keys not in named and keys.points.count > named[0].points.count for keys in fast):

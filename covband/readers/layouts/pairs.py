@@ -43,7 +43,8 @@ def x_columns_like(table: HeadedTable, first: int) -> list[int]:
         if turns[column] and table.holds_numbers(column):
             continue
         if exact:
-            found += [column] * np.array_equal(x_values(table, column), x, equal_nan=True)
+            if np.array_equal(x_values(table, column), x, equal_nan=True):
+                found.append(column)
         elif before != found[-1] and is_alike(column):
             found.append(column)
     if len(found) < len(later) / 2 and len(later) % 2 and len(later) >= 5:

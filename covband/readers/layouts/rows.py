@@ -9,6 +9,7 @@ from covband.readers.layouts.glued import split_glued_labels
 from covband.readers.layouts.not_curves import not_curves
 from covband.readers.layouts.pairs import stack_row_pairs
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
+from covband.readers.plan import as_ranges
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
 from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.tables.body import second_table
@@ -34,11 +35,13 @@ def read_rows(table: HeadedTable) -> Found:
     given_ids = table.select("id_columns")
     labelled = [*(given_ids or ()), *table.role_columns.values(), *table.where_columns]
     columns, scale = _value_columns(table, [column for column in labelled if column not in glued])
+    table.assign("value", columns)
     x = scale.certain().x if scale else None
     stacked = None if x is None else stack_row_pairs(table, columns, x)
     if x is not None and not stacked:
         _drop_repeated_headers(table, columns, x)
     id_columns = (glued or _id_columns(table, columns)) if given_ids is None else given_ids
+    table.assign_ids(set(id_columns) - set(columns))
     _check_edge_rows(table, columns)
     values, x = stacked or (table.block(table.body, columns), x)
     names = joined_names(list(map(table.texts, id_columns)), len(values))
@@ -121,7 +124,7 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
             f"Each row holds more than one curve. Set the read option 'columns' to {quoted(first)} or "
             f"{quoted(second)}.",
             "columns",
-            fix=read_fix(f"Read the columns {quoted(first)}", columns=_ranges(scales[0].places)),
+            fix=read_fix(f"Read the columns {quoted(first)}", columns=as_ranges(scales[0].places)),
         )
     _check_neighbours(table, scales, numeric)
     return scales[0].places, _distinct(table, scales[0])
@@ -183,15 +186,9 @@ def _stray_heading(table: HeadedTable, column: int) -> Exception:
 
 def _ignoring(table: HeadedTable, columns: list[int]) -> dict[str, object]:
     return read_fix(
-        f"Leave out {table.names(columns[:1])}{' and the like' * (len(columns) > 1)}",
-        ignore_columns=_ranges(sorted({*table.ignored, *columns})),
+        f"Leave out {table.names(columns[:1])}{' and the like' if len(columns) > 1 else ''}",
+        ignore_columns=as_ranges(sorted({*table.ignored, *columns})),
     )
-
-
-def _ranges(columns: list[int]) -> list[str]:
-    """Columns as a read option names them."""
-    runs = np.split(np.array(columns) + 1, np.flatnonzero(np.diff(columns) != 1) + 1)
-    return [f"#{run[0]}:#{run[-1]}" if len(run) > 1 else f"#{run[0]}" for run in runs]
 
 
 def _is_elapsed(table: HeadedTable, column: int) -> bool:

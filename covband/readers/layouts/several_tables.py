@@ -34,7 +34,7 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
         if len(grid.widths) - len(whole.log.rows_read) >= _FEWEST_ROWS_LEFT:
             _point_out_others(grid, whole, options, log)
         return whole.outcome
-    error = whole.outcome
+    error, log.plan = whole.outcome, whole.log.plan
     if error.code in LIMIT_CODES or (error.code == "invalid_read_option" and not options.where):
         raise error
     windows = _windows(grid, options, log)
@@ -42,6 +42,7 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
     # A fault that one of the tables has by itself comes first.
     if len(tables) < 2 or any(_is_alike(table.outcome, error) for table in tables):
         raise error
+    log.plan = None
     if all(table.shape and table.shape[0] == 1 for table in tables):
         return one_curve_from_each(tables, "table", options, log)
     return choose_table(tables, None, log, "columns" if windows[1].columns.start else "rows").take(log)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ class RowKinds:
     """Rows that could be data with gaps or faults."""
     textual: Flags
     """Rows with text across the numeric columns: headings or units."""
-    numbers: NDArray[np.int32]
+    numbers: NDArray[np.unsignedinteger]
     """How many numbers each row has in the numeric columns."""
     start: int
     """The first full row of the first real table."""
@@ -48,15 +49,13 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
             "no_curves",
             "No numbers were found. If there are some, set the read options 'separator' and 'decimal'.",
         )
-    # The median by number and not by row, which a long preamble cannot shift.
-    weights = np.cumsum(np.bincount(counts) * np.arange(counts.max() + 1))
-    usual = int(np.searchsorted(weights, weights[-1] / 2))
+    usual = _median_by_weight(counts)
     enough = max(min(usual, 2), (usual + 1) // 2)
     rich = counts >= enough
     numeric = _count(is_number, rich[:, None], axis=0) > _count(is_text, rich[:, None], axis=0)
-    width = int(np.bincount(grid.widths[rich]).argmax())
+    width = _commonest(grid.widths[rich])
     # A line of settings above the table may be longer than its rows.
-    numeric[width:] &= is_number[rich, width:].sum(axis=0) > 1
+    numeric[width:] &= _count(is_number[:, width:], rich[:, None], axis=0) > 1
     if not numeric.any():
         numeric = is_number[rich].any(axis=0)
     numbers = _count(is_number, numeric, axis=1) * allowed
@@ -64,7 +63,7 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     full = (numbers >= enough) & (numbers > texts)
     comment = kinds[:, 0] == COMMENT
     # Where most rows of numbers start with the mark, it is part of their ids.
-    if (comment & full).sum() > full.sum() / 2:
+    if np.count_nonzero(comment & full) > np.count_nonzero(full) / 2:
         comment &= ~(full & (grid.widths == width))
     full &= ~comment
     if not full.any():
@@ -78,37 +77,52 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     return RowKinds(numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual))
 
 
-def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[np.int32]:
-    counts: NDArray[np.int32] = (cells & among).view(np.uint8).sum(axis=axis, dtype=np.int32)
-    return counts
+def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
+    chosen = np.logical_and(cells, among, order="F" if cells.strides[0] == 1 else "C")
+    if axis == 0 and chosen.flags.f_contiguous:
+        return np.array([np.count_nonzero(column) for column in chosen.T])
+    return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=np.min_scalar_type(chosen.shape[axis])))
+
+
+def _median_by_weight(counts: NDArray[Any]) -> int:
+    """The median by number and not by row, which a long preamble cannot shift."""
+    starts = np.flatnonzero(np.append(True, counts[1:] != counts[:-1]))
+    rows = np.bincount(counts[starts], np.diff(starts, append=len(counts)))
+    weights = np.cumsum(rows * np.arange(len(rows)))
+    return int(np.searchsorted(weights, weights[-1] / 2))
+
+
+def _commonest(counts: NDArray[Any]) -> int:
+    return int(counts[0] if counts.min() == counts.max() else np.bincount(counts).argmax())
 
 
 def _start(full: Flags, textual: Flags) -> int:
-    rows = np.flatnonzero(full)
-    stretch = np.cumsum(textual, dtype=np.int32)[rows]
-    sizes = np.minimum(np.bincount(stretch), _ROWS_OF_A_TABLE)
+    """Headings part the rows into stretches. The first that is long enough is taken, or the last longest."""
+    tops = np.append(0, np.flatnonzero(textual))
+    sizes = np.minimum(np.add.reduceat(full, tops, dtype=np.int32), _ROWS_OF_A_TABLE)
     last_best = len(sizes) - 1 - sizes[::-1].argmax()
-    best = sizes.argmax() if sizes.max() == _ROWS_OF_A_TABLE else last_best
-    return int(rows[np.searchsorted(stretch, best)])
+    top = tops[sizes.argmax() if sizes.max() == _ROWS_OF_A_TABLE else last_best]
+    return int(top + full[top:].argmax())
 
 
 def body_rows(
     grid: CellGrid, rows: RowKinds, header: int | None, captions: dict[int, list[str]], options: ReadOptions
 ) -> Indices:
     """The rows of data under the header. A row that may be data is kept, so that its fault is reported."""
-    index = np.arange(len(rows.full))
+    height = len(rows.full)
     first = rows.start
     if header is None:
         while first and rows.fitting[first - 1] and grid.widths[first - 1] == rows.width:
             first -= 1
     else:
         clean = rows.fitting & (grid.kinds[:, rows.numeric.argmax()] < TEXT) & (grid.widths >= rows.width)
-        below = np.flatnonzero((clean | (index >= first)) & (index > header))
-        first = int(below[0]) if len(below) else len(index)
-    last = int(np.flatnonzero(rows.full)[-1])
+        clean[first:], clean[: header + 1] = True, False
+        first = int(clean.argmax()) if clean.any() else height
+    last = height - 1 - int(rows.full[::-1].argmax())
     continues = rows.fitting & ((grid.widths >= rows.width) | (rows.numbers >= 2))
     last += int(np.append(continues[last + 1 :], False).argmin())
-    inside = (index >= first) & (index <= last)
+    inside = np.zeros(height, bool)
+    inside[first : last + 1] = True
     kept = inside & ~rows.textual & (rows.fitting | (rows.numbers > 0))
     for row, texts in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
         # Unlike headings, a curve that is off the scale says the same all along.
@@ -116,7 +130,7 @@ def body_rows(
         if not rows.numbers[row] and (len(values) > 1 or len(set(texts)) == 1):
             raise second_table(row, options)
         kept[row] = True
-    body = np.flatnonzero(kept)
+    body: Indices = np.arange(height, dtype=np.int32)[kept]  # type: ignore[assignment]
     if not len(body):
         raise refusal("no_curves", "There are no numbers under the row of headings.", "header_row")
     return body

@@ -1,41 +1,107 @@
-"""A file's rows, some thousands of cells at a time."""
+"""A file's rows, some thousands of cells at a time: lines of text, or the cells of a sheet or of JSON."""
 
+import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, zip_longest
-from typing import Any, Protocol
+from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+from pyarrow import csv
 
 from covband.readers.findings import Floats, Indices
-from covband.readers.text.numbers import cell_text
+from covband.readers.tables.arrow import Texts, as_texts, bytes_of, split, to_arrow
+from covband.readers.tables.cells import Cells, convert
+from covband.readers.text.numbers import EMPTY, NUMBER, NumberStyle, cell_text
 
 Row = Sequence[Any]
 RowSource = Callable[[], Iterable[Row]]
 
 _CHUNK_CELLS = 200_000
+# The unit separator of ASCII. It is invisible, so a cell that held one reads the same without it.
+_OWN_SEPARATOR = "\x1f"
+# Arrow's reader of CSV spends on each column what it spends on about this many cells.
+_ROWS_WORTH_A_COLUMN = 1_000
 
 
-class Chunk(Protocol):
-    """Rows that follow one another. A cell beyond a row's end is an empty text."""
+class Lines:
+    """Whole lines without quoting, which Arrow splits when their cells are asked for."""
 
-    def __len__(self) -> int: ...
+    def __init__(self, text: str, separator: str = _OWN_SEPARATOR) -> None:
+        self._data = (text if text.endswith("\n") else f"{text}\n").encode(errors="replace")
+        self._separator = separator
+        self._length = int(np.count_nonzero(np.frombuffer(self._data, np.uint8) == ord("\n")))
 
-    def widths(self) -> Indices: ...
+    @classmethod
+    def of(cls, rows: Iterable[Sequence[str]]) -> "Lines":
+        """Rows that are split already. Their cells may hold any separator, and line breaks."""
 
-    def row(self, index: int) -> Row: ...
+        def line(row: Sequence[str]) -> str:
+            text = _OWN_SEPARATOR.join(row)
+            if text.count(_OWN_SEPARATOR) >= len(row):
+                text = _OWN_SEPARATOR.join(cell.replace(_OWN_SEPARATOR, "") for cell in row)
+            return text.replace("\n", " ")
 
-    def column(self, index: int) -> str:
-        """The text of its cells, each on a line."""
+        return cls("\n".join(map(line, rows)) + "\n")
 
-    def by_column(self) -> list[Any]:
-        """Every cell, one column after another."""
+    def __len__(self) -> int:
+        return self._length
 
+    def __iter__(self) -> Iterator[Row]:
+        return (line[:-1].decode().split(self._separator) for line in io.BytesIO(self._data))
 
-ChunkSource = Callable[[], Iterable[Chunk]]
+    def row(self, index: int) -> Row:
+        start = self._line_ends[index - 1] + 1 if index else 0
+        return self._data[start : self._line_ends[index]].decode().split(self._separator)
+
+    def widths(self) -> Indices:
+        return np.full(len(self), len(self._columns)) if self._columns else np.diff(self._cells[1])
+
+    def column(self, index: int) -> Texts:
+        if index < len(self._columns):
+            return self._columns[index]
+        cells, starts = self._cells
+        return cells.take(to_arrow(np.where(index < np.diff(starts), starts[:-1] + index, len(cells) - 1)))
+
+    def convert(self, style: NumberStyle) -> Cells:
+        if self._columns:
+            values, kinds = zip(*(convert(column, style) for column in self._columns), strict=True)
+            return np.array(values).T, np.array(kinds).T
+        return _in_rows(convert(self._cells[0][:-1], style), self.widths())
+
+    @cached_property
+    def _line_ends(self) -> Indices:
+        return np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord("\n"))
+
+    @cached_property
+    def _cells(self) -> tuple[Texts, Indices]:
+        """Every cell in turn and then an empty one, and the place among them at which each row starts."""
+        cells = split(self._data.replace(b"\n", self._separator.encode()), self._separator)
+        starts_in_text = bytes_of(cells)[0][:-1] + np.arange(len(cells))
+        return cells, np.searchsorted(starts_in_text, np.append(0, self._line_ends + 1))
+
+    @cached_property
+    def _columns(self) -> list[Texts]:
+        """The same cells by column, which is quicker for a tall rectangle. Empty for any other shape."""
+        if len(self) < _ROWS_WORTH_A_COLUMN:
+            return []
+        names = list(map(str, range(len(next(iter(self))))))
+        try:
+            table = csv.read_csv(
+                pa.BufferReader(self._data),
+                csv.ReadOptions(column_names=names, use_threads=False, block_size=len(self._data) + 1),
+                csv.ParseOptions(delimiter=self._separator, quote_char=False),
+                csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+            )
+        except pa.ArrowInvalid:
+            return []
+        # Arrow passes over blank lines, which would shift the rows' numbers.
+        return [column.chunk(0) for column in table.columns] if len(table) == len(self) else []
 
 
 class Rows:
-    """A chunk of rows that are already split into cells."""
+    """Rows whose cells are numbers, texts, dates or anything else."""
 
     def __init__(self, rows: Sequence[Row]) -> None:
         self._rows = rows
@@ -43,17 +109,40 @@ class Rows:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def widths(self) -> Indices:
-        return np.fromiter(map(len, self._rows), np.intp, len(self._rows))
+    def __iter__(self) -> Iterator[Row]:
+        return iter(self._rows)
 
     def row(self, index: int) -> Row:
         return self._rows[index]
 
-    def column(self, index: int) -> str:
-        return "".join(f"{cell_text(row[index])}\n" if index < len(row) else "\n" for row in self._rows)
+    def widths(self) -> Indices:
+        return np.fromiter(map(len, self._rows), np.intp, len(self._rows))
 
-    def by_column(self) -> list[Any]:
-        return list(chain.from_iterable(zip_longest(*self._rows, fillvalue="")))
+    def column(self, index: int) -> Texts:
+        return as_texts(cell_text(row[index]) if index < len(row) else "" for row in self._rows)
+
+    def convert(self, style: NumberStyle) -> Cells:
+        cells = list(chain.from_iterable(self._rows))
+        values = np.array([cell if type(cell) is float else np.nan for cell in cells], float)
+        kinds = np.full(len(cells), NUMBER, np.uint8)
+        if len(rest := np.flatnonzero(~np.isfinite(values))):
+            values[rest], kinds[rest] = convert(as_texts(cell_text(cells[n]) for n in rest.tolist()), style)
+        return _in_rows((values, kinds), self.widths())
+
+
+Chunk = Lines | Rows
+ChunkSource = Callable[[], Iterable[Chunk]]
+
+
+def _in_rows(cells: Cells, widths: Indices) -> Cells:
+    """Cells that follow one another, as a rectangle. Those beyond a row's end are empty."""
+    shape = len(widths), widths.max()
+    if widths.min() == shape[1]:
+        return cells[0].reshape(shape), cells[1].reshape(shape)
+    values, kinds = np.full(shape, np.nan), np.full(shape, EMPTY, np.uint8)
+    present = np.arange(shape[1]) < widths[:, None]
+    values[present], kinds[present] = cells
+    return values, kinds
 
 
 def in_groups(rows: Iterable[Row]) -> Iterator[list[Row]]:

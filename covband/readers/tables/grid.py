@@ -1,19 +1,23 @@
-"""A file's cells as two arrays, nine bytes a cell. Text is fetched again from the file when it is needed."""
+"""A file's cells as two arrays, nine bytes a cell. Most text is fetched again from the file when needed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import LONG_FORM_WIDTH, Limits
-from covband.readers.tables.cells import Converter
-from covband.readers.tables.chunks import Chunk, ChunkSource, Rows, RowSource, in_groups
-from covband.readers.tables.lines import Lines, coded
+from covband.readers.sequences import as_index
+from covband.readers.tables.arrow import Texts, coded, encoded, to_arrow
+from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups
 from covband.readers.text.numbers import (
     EMPTY,
+    MISSING,
+    TEXT,
     NumberStyle,
     cell_text,
     detect_decimal,
@@ -24,6 +28,7 @@ from covband.schema.reading import ReadOptions
 
 _SAMPLE_CELLS = 30_000
 _SAMPLE_ROWS = 5_000
+_SHOWN_COLUMNS, _SHOWN_LETTERS = 30, 80
 
 
 @dataclass(frozen=True)
@@ -32,24 +37,27 @@ class CellGrid:
 
     values: Floats
     kinds: NDArray[np.uint8]
-    widths: Indices
+    widths: NDArray[np.int32]
     style: NumberStyle
     source: ChunkSource
-    first_column: str = ""
-    """Of a text file, one cell a line. Ids would otherwise cost another pass over the file."""
+    chunk_starts: list[int]
+    """The first row of each chunk, and then the number of rows."""
+    kept_chunks: dict[int, Chunk]
+    """The first and the last, by number. Headings and footers would otherwise cost a pass over the file."""
+    kept_columns: dict[int, Texts]
+    """Likewise, the leading columns that seem to hold ids."""
     ends_open: bool = False
     """The last line of a text file has no line end."""
 
     def _chunks(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
         """The chunks that hold these rows, which must rise, each with the rows' places in it."""
-        rows, start = np.asarray(wanted, np.intp), 0
-        chunks = iter(self.source())
-        while len(rows):
-            chunk = next(chunks)
-            end = start + len(chunk)
-            if within := int(np.searchsorted(rows, end)):
-                yield chunk, rows[:within] - start
-            rows, start = rows[within:], end
+        rows = np.asarray(wanted, np.intp)
+        bounds = np.searchsorted(rows, self.chunk_starts).tolist()
+        chunks: Iterator[tuple[int, Chunk]] = enumerate(self.source())
+        for number, (first, end) in enumerate(pairwise(bounds)):
+            if first < end:
+                chunk = self.kept_chunks.get(number) or next(chunk for n, chunk in chunks if n == number)
+                yield chunk, rows[first:end] - self.chunk_starts[number]
 
     def each_row(self, rows: Sequence[int] | Indices, most: int | None = None) -> Iterator[list[str]]:
         """The text of these rows, which must rise, up to `most` cells of each."""
@@ -60,28 +68,34 @@ class CellGrid:
     def row_texts(self, rows: Sequence[int] | Indices, most: int | None = None) -> list[list[str]]:
         return list(self.each_row(rows, most))
 
+    def corner(self, rows: Iterable[int]) -> dict[int, list[str]]:
+        """The start of those of the rows that there are, by their number from 1."""
+        shown = sorted({row for row in rows if 0 <= row < len(self.widths)})
+        texts = self.each_row(shown, _SHOWN_COLUMNS)
+        return {
+            row + 1: [text[:_SHOWN_LETTERS] for text in own] for row, own in zip(shown, texts, strict=True)
+        }
+
     def text(self, row: int, column: int) -> str:
         return "".join(self.row_texts([row], most=column + 1)[0][column:])
 
     def coded(self, rows: Indices, column: int) -> tuple[Indices, list[str]]:
         """Each row's index into a column's distinct texts, and those in order of appearance."""
-        text, places = (
-            (self.first_column, rows) if column == 0 and self.first_column else self._column(rows, column)
-        )
-        codes, cells = Lines(text, "\n").coded(places)
+        if not len(rows):
+            return rows, []
+        if column not in self.kept_columns:
+            parts = (chunk.column(column).take(to_arrow(places)) for chunk, places in self._chunks(rows))
+            own = pa.chunked_array(list(parts))
+        elif isinstance(run := as_index(rows), slice):
+            own = self.kept_columns[column][run]
+        else:
+            own = self.kept_columns[column].take(to_arrow(rows))
+        codes, distinct = encoded(own)
+        cells = distinct.to_pylist()
         if (texts := tidied(cells)) == cells:
             return codes, texts
         merged, texts = coded(texts)
         return merged.take(codes), texts
-
-    def _column(self, rows: Indices, column: int) -> tuple[str, Indices]:
-        """A column of the chunks that hold these rows, one cell a line, and the line of each row."""
-        texts, lines, height = [], [rows[:0]], 0
-        for chunk, places in self._chunks(rows):
-            texts.append(chunk.column(column))
-            lines.append(height + places)
-            height += len(chunk)
-        return "".join(texts), np.concatenate(lines)
 
 
 def number_style(source: ChunkSource, options: ReadOptions, *, semicolons: bool = False) -> NumberStyle:
@@ -90,10 +104,10 @@ def number_style(source: ChunkSource, options: ReadOptions, *, semicolons: bool 
         return NumberStyle(options.decimal, True, missing)
     # A few cells of many rows, so that a wide row of headings cannot outvote the values.
     first, last = options.rows or (1, None)
-    rows = (chunk.row(index) for chunk in source() for index in range(len(chunk)))
+    rows = chain.from_iterable(source())
     chosen = islice(islice(rows, first - 1, last), _SAMPLE_ROWS)
     cells = islice(chain.from_iterable(row[:: len(row) // 500 + 1] for row in chosen), _SAMPLE_CELLS)
-    texts = (cell for cell in cells if isinstance(cell, str))
+    texts = [cell for cell in cells if isinstance(cell, str)]
     return NumberStyle(*detect_decimal(texts, semicolons=semicolons), missing)
 
 
@@ -103,30 +117,43 @@ def grid_of(rows: RowSource, options: ReadOptions, limits: Limits) -> CellGrid:
     def chunks() -> Iterator[Chunk]:
         return map(Rows, in_groups(rows()))
 
-    return read_cells(chunks, number_style(chunks, options), limits)
+    return read_cells(chunks, number_style(chunks, options), limits, sum(1 for _ in rows()))
 
 
-def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits) -> CellGrid:
-    convert = Converter(style)
-    blocks = []
-    widths = []
-    height = width = 0
-    first_column = []
-    for chunk in source():
-        widths.append(chunk.widths())
-        height, width = height + len(widths[-1]), max(width, int(widths[-1].max()))
-        limits.check_cells(height * max(width, 1), width)
-        blocks.append(convert.block(chunk))
-        if isinstance(chunk, Lines):
-            first_column.append(chunk.column(0))
+def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_rows: int) -> CellGrid:
+    """`most_rows` lets the arrays be made once."""
+    values, kinds = np.empty((most_rows, 0)), np.empty((most_rows, 0), np.uint8)
+    widths, starts = np.empty(most_rows, np.int32), [0]
+    kept_chunks: dict[int, Chunk] = {}
+    columns: dict[int, list[Texts]] = {}
+    for number, chunk in enumerate(source()):
+        starts.append(starts[-1] + len(chunk))
+        rows = slice(*starts[-2:])
+        widths[rows] = chunk.widths()
+        if (width := int(widths[rows].max())) > values.shape[1]:
+            limits.check_cells(most_rows * width, width)
+            values, kinds = (
+                _widened(values, rows.start, width, np.nan),
+                _widened(kinds, rows.start, width, EMPTY),
+            )
+        values[rows, :width], kinds[rows, :width] = chunk.convert(style)
+        values[rows, width:], kinds[rows, width:] = np.nan, EMPTY
+        kept_chunks = {0: kept_chunks.get(0, chunk), number: chunk}
+        if number == 0 and isinstance(chunk, Lines):
+            middle_row = kinds[len(chunk) // 2, :LONG_FORM_WIDTH].tolist()
+            columns = {column: [] for column, kind in enumerate(middle_row) if kind >= TEXT or column == 0}
+        for column, parts in columns.items():
+            parts.append(chunk.column(column))
+    values, kinds, widths = values[: starts[-1]], kinds[: starts[-1]], widths[: starts[-1]]
+    if style.missing_numbers:
+        marked = np.isin(values, style.missing_numbers)
+        kinds[marked], values[marked] = MISSING, np.nan
+    kept_columns = {column: pa.chunked_array(parts) for column, parts in columns.items()}
+    return CellGrid(values, kinds, widths, style, source, starts, kept_chunks, kept_columns)
+
+
+def _widened(cells: NDArray[Any], filled_rows: int, width: int, blank: float) -> NDArray[Any]:
     # NumPy is slow to count along short rows, unless they are stored by column.
-    kinds = np.full((height, width), EMPTY, np.uint8, order="F" if width <= LONG_FORM_WIDTH else "C")
-    values = np.empty((height, width))
-    while blocks:
-        block_values, block_kinds = blocks.pop()
-        rows, used = slice(height - len(block_values), height), block_values.shape[1]
-        values[rows, :used], values[rows, used:], kinds[rows, :used] = block_values, np.nan, block_kinds
-        height = rows.start
-    return CellGrid(
-        values, kinds, np.concatenate([np.empty(0, np.intp), *widths]), style, source, "".join(first_column)
-    )
+    wider = np.empty((len(cells), width), cells.dtype, order="F" if width <= LONG_FORM_WIDTH else "C")
+    wider[:filled_rows, : cells.shape[1]], wider[:filled_rows, cells.shape[1] :] = cells[:filled_rows], blank
+    return wider

@@ -9,12 +9,13 @@ import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.findings import MOST_LISTED, ROLES, Flags, Floats, Indices, ReadLog
+from covband.readers.plan import ReadPlan, Role
 from covband.readers.refusals import bad_option, listed, read_fix, unreadable
-from covband.readers.sequences import are_fractions
+from covband.readers.sequences import are_fractions, as_index
+from covband.readers.tables.arrow import coded
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.header import find_header
-from covband.readers.tables.lines import coded
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, NumberStyle, is_number, tidy
@@ -24,11 +25,7 @@ from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 _SAMPLE_TEXTS = 500
-
-
-def _as_index(places: Indices) -> Indices | slice:
-    """Neighbours as a slice, which copies nothing."""
-    return slice(places[0], places[-1] + 1) if len(places) and (np.diff(places) == 1).all() else places
+_SHOWN_ROWS = 15
 
 
 def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
@@ -41,7 +38,7 @@ def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
     return allowed
 
 
-def wanted_by(wanted: list[str | float], style: NumberStyle) -> Callable[[str], bool]:
+def _wanted_by(wanted: list[str | float], style: NumberStyle) -> Callable[[str], bool]:
     """Whether a text is among those of an entry of `where`. 2 and 2.0 are the same value."""
 
     def value(text: str) -> str | float:
@@ -58,6 +55,7 @@ class HeadedTable:
     ) -> None:
         self.grid, self.options, self.log = grid, options, log
         height, width = grid.kinds.shape
+        log.plan = ReadPlan(("unused",) * width, cells=grid.corner(range(_SHOWN_ROWS)))
         self._window = window = window or Window("", range(height), range(width))
         self.own_columns = window.columns
         self.allowed = allowed = allowed_rows(grid, options)
@@ -72,13 +70,17 @@ class HeadedTable:
         self._reasons: dict[int, str] = {}
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
         self._text_scales: dict[int, list[Scale]] = {}
+        self._first_scales: dict[int, Scale | None] = {}
         self._drop_total(rows.numeric)
+        first, header_row = int(self.body[0]), 0 if self.header.row is None else self.header.row + 1
+        cells = log.plan.cells | grid.corner([header_row - 1, *range(first - 3, first + _SHOWN_ROWS)])
+        self.settle(header_row=header_row, rows=(first + 1, int(self.body[-1]) + 1), cells=cells)
         self.where_columns: list[int] = []
         self._unwanted = np.zeros(height, bool)
         for reference, wanted in (options.where or {}).items():
             self._keep_rows(reference, wanted)
 
-        kinds = grid.kinds[_as_index(self.body)]
+        kinds = grid.kinds[as_index(self.body)]
         self.ignored = set(self.select("ignore_columns") or ())
         self._occupied = np.asarray((kinds != EMPTY).any(axis=0))
         self.occupied = [c for c in np.flatnonzero(self._occupied).tolist() if c in window.columns]
@@ -89,11 +91,26 @@ class HeadedTable:
         self.textual = [c for c in self.columns if has_text[c] and not rows.numeric[c]]
         self._check_widths()
 
+    def settle(self, **decided: Any) -> None:
+        """Enter fields of the plan."""
+        assert self.log.plan
+        self.log.plan = replace(self.log.plan, **decided)
+
+    def assign(self, role: Role, columns: Iterable[int]) -> None:
+        assert self.log.plan
+        self.log.plan = self.log.plan.with_role(role, columns)
+
+    def assign_ids(self, id_columns: Iterable[int]) -> None:
+        """With the subjects and groups beside them."""
+        for option, column in self.role_columns.items():
+            self.assign("subject" if option == "subject_column" else "group", [column])
+        self.assign("id", id_columns)
+
     def _check_widths(self) -> None:
         """A row with too few or too many cells has lost its place under the headings."""
-        widths = self.grid.widths[self.body]
+        widths = self.grid.widths[as_index(self.body)]
         used = np.flatnonzero(self._occupied[: self._width])
-        spills = (self.grid.kinds[self.body, self._width :] != EMPTY).any(axis=1)
+        spills = (self.grid.kinds[as_index(self.body), self._width :] != EMPTY).any(axis=1)
         unnamed = not any(self.headings[self._width :])
         last_number = max(self.numeric[-1:] or used[-1:].tolist() or [0])
         wrong = np.flatnonzero((widths <= min(last_number, self._width - 1)) | (spills & unnamed))
@@ -131,7 +148,7 @@ class HeadedTable:
         column = self.references.resolve(reference, "where")[0]
         self.where_columns.append(column)
         codes, texts = self.filled_down(column)
-        kept = np.array(list(map(wanted_by(wanted, self.grid.style), texts)))[codes]
+        kept = np.array(list(map(_wanted_by(wanted, self.grid.style), texts)))[codes]
         if not kept.any():
             raise bad_option(
                 "where", f"keeps no row. Column {self.names([column])} holds {listed(texts, 12)}."
@@ -161,7 +178,7 @@ class HeadedTable:
         return "".join(self.captions(column)[-1:])
 
     def numbers(self, column: int) -> Floats:
-        return self.grid.values[:, column][self.body]
+        return self.grid.values[as_index(self.body), column]
 
     def coded(self, column: int) -> tuple[Indices, list[str]]:
         """Each row's index into a column's distinct texts, and those."""
@@ -210,8 +227,10 @@ class HeadedTable:
 
     def first_scale(self, column: int) -> Scale | None:
         """The scale that the first texts of a column spell, which is quicker to learn of a million ids."""
-        scales = find_scales(dict(enumerate(self.coded(column)[1][:_SAMPLE_TEXTS])), self.grid.style)
-        return scales[0] if scales else None
+        if column not in self._first_scales:
+            texts = dict(enumerate(self.coded(column)[1][:_SAMPLE_TEXTS]))
+            self._first_scales[column] = next(iter(find_scales(texts, self.grid.style)), None)
+        return self._first_scales[column]
 
     def holds_numbers(self, column: int) -> bool:
         """Like `column in self.numeric`, but quick, and for ignored columns too."""
@@ -255,7 +274,8 @@ class HeadedTable:
 
     def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
         """These cells as values. Text among them is an error."""
-        down, across = _as_index(rows), _as_index(np.array(columns, np.intp))
+        chosen = np.array(columns, np.intp)
+        down, across = as_index(rows), as_index(chosen) if (np.diff(chosen) > 0).all() else chosen
         wrong = self.grid.kinds[:, across][down] >= TEXT
         if wrong.any():
             places = [(rows[r], c) for r in np.flatnonzero(wrong.any(axis=1))[:MAX_FAULTS] for c in
@@ -302,8 +322,11 @@ class HeadedTable:
                 why = "named in 'ignore_columns'" if column in self.ignored else why
                 self.log.set_aside("column", column, self.name(column), why)
         outside = self._filled.copy()
-        outside[: self._window.rows.start] = outside[self._window.rows.stop :] = outside[self.body] = False
+        outside[: self._window.rows.start] = outside[self._window.rows.stop :] = False
+        outside[as_index(self.body)] = False
         self.log.rows_read = self.rows_read
+        if len(self.body):
+            self.settle(rows=(self.rows_read.start + 1, self.rows_read.stop))
         if self.header.row is not None:
             outside[self.header.row] = False
             self.log.facts["header_row"] = self.header.row + 1

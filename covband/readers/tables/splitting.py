@@ -6,12 +6,10 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from covband.readers.refusals import unreadable
-from covband.readers.tables.chunks import in_groups
-from covband.readers.tables.lines import Lines
-from covband.readers.text.encoding import BLOCK_BYTES, TextFile
+from covband.readers.tables.arrow import as_text, matches
+from covband.readers.tables.chunks import Lines, in_groups
+from covband.readers.text.encoding import TextFile
 from covband.readers.text.numbers import is_number, plain_digits, without_percent
 from covband.schema.reading import Separator
 
@@ -34,8 +32,6 @@ def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iter
         while waiting:
             line = waiting.popleft()
             lines_read += 1
-            if len(line) > _MOST_COLUMNS and _cell_count(line, separator) > _MOST_COLUMNS:
-                raise unreadable(f"Line {lines_read} has over a million cells. Save one curve a column.")
             yield line
             # Only a quoted cell that runs over the end of a passage asks for more.
             if not waiting:
@@ -59,6 +55,7 @@ def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iter
             ) from None
 
     for passage in passages:
+        _refuse_long_line(passage, separator, lines_read + 1)
         if (plain := _unquoted(passage, separator)) is not None:
             chunk = Lines(plain, CHARACTERS[separator])
             lines_read += len(chunk)
@@ -70,25 +67,23 @@ def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iter
 
 def _unquoted(passage: str, separator: Separator) -> str | None:
     """The passage as text that can simply be split, or None where it takes a CSV parser."""
-    if separator == "space" or len(passage) > 2 * BLOCK_BYTES:
+    if separator == "space":
         return None
     if '"' not in passage:
         return passage
-    data = f"\n{passage}\n".encode(errors="replace")
-    characters = np.frombuffer(data, np.uint8)
-    is_mark = (characters == ord(CHARACTERS[separator])) | (characters == ord("\n"))
-    quotes = np.flatnonzero(characters == ord('"'))
-    # Each pair must enclose one whole cell: there is a mark on either side of it, and none within.
-    if len(quotes) % 2 or not (is_mark[quotes[::2] - 1] & is_mark[quotes[1::2] + 1]).all():
-        return None
-    is_quoted = np.repeat(np.arange(len(quotes)) % 2 == 1, np.diff(quotes, prepend=0))
-    if (is_quoted & is_mark[: len(is_quoted)]).any():
-        return None
-    return data.translate(None, b'"')[1:-1].decode()
+    marks = f"{CHARACTERS[separator]}\n"
+    cell = f'(?:"[^"{marks}]*"|[^"{marks}]*)'
+    is_plain = matches(as_text(passage.encode(errors="replace")), f"(?:{cell}[{marks}])*{cell}")[0]
+    return passage.replace('"', "") if is_plain else None
 
 
-def _cell_count(line: str, separator: Separator) -> int:
-    return len(line.split(None if separator == "space" else CHARACTERS[separator], _MOST_COLUMNS))
+def _refuse_long_line(passage: str, separator: Separator, number: int) -> None:
+    """Only a passage's first line, which has this number, can run on from earlier blocks."""
+    if len(passage) > _MOST_COLUMNS and passage.find("\n", 0, _MOST_COLUMNS) < 0:
+        line = passage.partition("\n")[0]
+        cells = line.split(None if separator == "space" else CHARACTERS[separator], _MOST_COLUMNS)
+        if len(cells) >= _MOST_COLUMNS:
+            raise unreadable(f"Line {number} has a million cells or more. Save one curve a column.")
 
 
 def _holds_rows(row: list[str], separator: Separator) -> bool:
@@ -100,13 +95,14 @@ def _holds_rows(row: list[str], separator: Separator) -> bool:
 def numbers_split_by(line: str, separator: Separator) -> int:
     if separator != "space" and CHARACTERS[separator] not in line:
         return 0
-    cells = [without_percent(plain_digits(cell.strip())) for cell in next(_split([line], separator))]
+    cells = next(_split([line], separator))
     count = 0
-    for cell in cells:
+    for written, times in Counter(cells).items():
+        cell = without_percent(plain_digits(written.strip()))
         if is_number(cell) and not (separator == "comma" and " " in cell):
-            count += 1
+            count += times
         elif _runs_together(cell):
-            count -= 2
+            count -= 2 * times
     return max(count, 0) if len(cells) > 1 else 0
 
 

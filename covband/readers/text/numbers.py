@@ -5,9 +5,10 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+
+import numpy as np
 
 from covband.readers.refusals import ambiguous
 from covband.schema.base import quoted
@@ -25,7 +26,6 @@ _LONGEST_NUMBER = 400
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1f\x7f\u200b\u200e\u200f\u2060\ufeff\ud800-\udfff]")
 _LOOK_ALIKES = str.maketrans("\u2212\u2012\u2013\xa0\u2009\u202f", "---   ")
-_ONES = bytes.maketrans(b"23456789", b"11111111")
 EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -128,24 +128,28 @@ def is_number(text: str) -> bool:
     return len(text) <= _LONGEST_NUMBER and any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
-def by_pattern(texts: Iterable[str]) -> list[tuple[str, int]]:
-    """The first of the texts that differ only in their digits from 1 to 9, with how many there are."""
-    texts = list(texts)
-    patterns = [text.encode(errors="replace").translate(_ONES) for text in texts]
-    firsts = dict(zip(reversed(patterns), reversed(texts), strict=True))
-    return [(firsts[pattern], count) for pattern, count in Counter(patterns).items()]
+def patterns(texts: list[str]) -> list[str]:
+    """The texts with 1 for each digit but a leading zero. They read as the texts do, and few differ."""
+    joined = "\n".join(texts)
+    if joined.count("\n") >= len(texts):
+        joined = "\n".join(text.replace("\n", "\v") for text in texts)
+    data = np.frombuffer(bytearray(f"\n{joined}", "utf-8", "replace"), np.uint8)
+    is_digit = (data >= ord("0")) & (data <= ord("9"))
+    data[1:][is_digit[1:] & (is_digit[:-1] | (data[1:] != ord("0")))] = ord("1")
+    return data[1:].tobytes().decode().split("\n")[: len(texts)]
 
 
-def detect_decimal(cells: Iterable[str], *, semicolons: bool = False) -> tuple[DecimalMark, bool]:
+def detect_decimal(cells: list[str], *, semicolons: bool = False) -> tuple[DecimalMark, bool]:
     """The decimal mark that the cells use, and whether they also group thousands with the other mark."""
     votes = {"point": 0, "comma": 0}
     grouped = {"point": False, "comma": False}
     doubtful: dict[str, str] = {}
     has_whole_numbers = False
-    for cell, count in by_pattern(cells):
-        text = without_percent(plain_digits(cell.strip()))
+    shapes = patterns(cells)
+    for shape, count in Counter(shapes).items():
+        text = without_percent(plain_digits(shape.strip()))
         if EITHER_MARK.fullmatch(text):
-            doubtful.setdefault(text[-4], text)
+            doubtful.setdefault(text[-4], cells[shapes.index(shape)].strip())
         elif "." in text or "," in text:
             for mark, other in (("point", ","), ("comma", ".")):
                 if len(text) <= _LONGEST_NUMBER and _PATTERNS[mark].fullmatch(text):

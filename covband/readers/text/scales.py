@@ -17,6 +17,7 @@ from covband.readers.text.words import LONGEST_HEADING, names_an_axis
 
 # A dash is a sign only where it cannot be a hyphen.
 _NUMBER_IN_TEXT = re.compile(r"((?:(?<![^\s=(\[:_])[-+])?\d+(?:[.,]\d+)?(?:[eE][-+]\d+)?)", re.ASCII)
+_PLAIN = re.compile(r"[A-Za-z]*\d+(?:\.\d+)?", re.ASCII)
 _UNDERSCORE_DECIMAL = re.compile(r"(?<=\d)_(?=\d)")
 # R writes both 1e+05 and 1e-05 as X1e.05.
 _LOST_EXPONENT = re.compile(r"\de\.\d\d$")
@@ -53,7 +54,8 @@ class Scale:
 def find_scales(texts: Mapping[int, str], style: NumberStyle) -> list[Scale]:
     """Group the texts by their wording around a number, the largest group first."""
     texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= LONGEST_HEADING}
-    scales = [Scale(*times) for times in find_times(texts)] + _midpoints(texts)
+    worded = {place: text for place, text in texts.items() if not _PLAIN.fullmatch(text)}
+    scales = [Scale(*times) for times in find_times(worded)] + _midpoints(worded)
     timed = {place for scale in scales for place in scale.places}
     texts = {place: text for place, text in texts.items() if place not in timed}
     texts |= _with_decimal_points(texts)
@@ -123,6 +125,8 @@ def _take_apart(text: str, style: NumberStyle) -> tuple[tuple[str, ...], list[fl
     def number(digits: str) -> float | None:
         return style.number(digits if style.grouped else digits.replace(",", "."))
 
+    if text.isascii() and text.isdigit():
+        return ("", ""), [float(text)]
     if (whole := number(text)) is not None:
         return ("", ""), [whole]
     if _LOST_EXPONENT.search(text):

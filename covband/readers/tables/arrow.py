@@ -1,0 +1,64 @@
+"""Between NumPy and Arrow. pyarrow's own conversions import pandas, which takes longer than most files."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from covband.readers.findings import Flags, Indices
+
+Texts = Any
+"""An Arrow array of strings."""
+
+
+def to_arrow(values: NDArray[Any]) -> Any:
+    data = np.packbits(values, bitorder="little") if values.dtype == bool else np.ascontiguousarray(values)
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, pa.py_buffer(data)])
+
+
+def to_numpy(array: Any, dtype: type) -> NDArray[Any]:
+    """A view of an array that has no nulls."""
+    return np.frombuffer(array.buffers()[1] or b"", dtype, array.offset + len(array))[array.offset :]
+
+
+def texts_from(offsets: NDArray[np.int32], data: bytes) -> Texts:
+    return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
+
+
+def bytes_of(texts: Texts) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
+    """Where each text starts and the last ends, and the bytes in which they do."""
+    _, offsets, data = texts.buffers()
+    return np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset), np.frombuffer(data, np.uint8)
+
+
+def as_text(data: bytes) -> Texts:
+    return texts_from(np.array([0, len(data)], np.int32), data)
+
+
+def split(data: bytes, mark: str) -> Texts:
+    return pc.split_pattern(as_text(data), mark).values
+
+
+def as_texts(texts: Iterable[str]) -> Texts:
+    return split("\n".join(text.replace("\n", " ") for text in texts).encode(errors="replace"), "\n")
+
+
+def matches(texts: Texts, pattern: str) -> Flags:
+    """Which texts are of this pattern from end to end. It takes linear time."""
+    return to_numpy(pc.match_substring_regex(texts, f"^(?:{pattern})$").cast(pa.uint8()), np.bool_)
+
+
+def encoded(array: Any) -> tuple[Indices, Any]:
+    """Each item's index into the distinct ones, and those in order of appearance."""
+    coded = pc.dictionary_encode(array)
+    parts = coded.chunks if isinstance(coded, pa.ChunkedArray) else [coded]
+    codes = np.concatenate([to_numpy(part.indices, np.int32) for part in parts])
+    return codes, parts[-1].dictionary
+
+
+def coded(texts: list[str]) -> tuple[Indices, list[str]]:
+    codes, distinct = encoded(as_texts(texts))
+    return codes, distinct.to_pylist()

@@ -1,0 +1,58 @@
+"""Parsers that crash or take too much memory."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+from covband import InputError
+from covband.readers.containment import Refusals, contained
+from tests.readers.tables import X, in_long_form, smooth_curves, text
+
+REFUSALS = Refusals(InputError("died", ""), InputError("too_large", ""))
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces a cap on memory.")
+
+
+def run(function, *arguments):
+    return contained(function, *arguments, memory_bytes=100 << 20, refusals=REFUSALS)
+
+
+@pytest.mark.parametrize(
+    ("call", "code"),
+    [
+        ((os.abort,), "died"),
+        ((int, "x"), "died"),
+        pytest.param((bytes, 1 << 30), "too_large", marks=on_linux),
+    ],
+)
+def test_a_failure_is_a_refusal_and_the_next_call_works(call, code):
+    with pytest.raises(InputError) as raised:
+        run(*call)
+    assert raised.value.code == code
+    assert run(os.getpid) == run(os.getpid) != os.getpid()
+
+
+IN_A_CAPPED_FORK = """
+import os, sys
+from covband import read_curves
+from covband.readers import containment
+data = sys.stdin.buffer.read()
+read_curves(data)
+assert "pandas" not in sys.modules
+if os.fork() == 0:
+    containment.contain_this_process(64 << 20, print)
+    same = containment.contained(os.getpid, memory_bytes=0, refusals="danger") == os.getpid()
+    print(same, {read_curves(data).values.shape for _ in range(5)}, flush=True)
+    os._exit(0)
+os.wait()
+"""
+
+
+@on_linux
+def test_a_capped_fork_parses_by_itself():
+    content = text(in_long_form(X, [f"s{n}" for n in range(500)], smooth_curves(500)))
+    done = subprocess.run(
+        [sys.executable, "-c", IN_A_CAPPED_FORK], input=content, capture_output=True, timeout=60
+    )
+    assert done.stdout.decode().split("\n") == ["danger", "None", "True {(500, 12)}", ""], done.stderr
