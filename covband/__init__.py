@@ -10,34 +10,39 @@ from typing import TYPE_CHECKING, Any
 from covband.version import __version__
 
 if TYPE_CHECKING:
-    from covband.analysis import analyze
+    from covband.analysis import analyze, preprocess
     from covband.client import AsyncClient, Client, JobError
     from covband.errors import CovbandError, InputError, ServiceError
     from covband.readers import CurveSet, read_curves
-    from covband.schema import Options, Result
+    from covband.reference.public import Reference
+    from covband.schema import Check, Options, Result
 
 __all__ = [
     "AsyncClient",
+    "Check",
     "Client",
     "CovbandError",
     "CurveSet",
     "InputError",
     "JobError",
     "Options",
+    "Reference",
     "Result",
     "ServiceError",
     "__version__",
     "analyze",
+    "preprocess",
     "read_curves",
 ]
 
 # Loaded on first use: a client should not wait for SciPy, nor a worker for httpx.
 _HOMES = {
-    "analysis": ("analyze",),
+    "analysis": ("analyze", "preprocess"),
     "client": ("AsyncClient", "Client", "JobError"),
     "errors": ("CovbandError", "InputError", "ServiceError"),
     "readers": ("CurveSet", "read_curves"),
-    "schema": ("Options", "Result"),
+    "reference.public": ("Reference",),
+    "schema": ("Check", "Options", "Result"),
 }
 
 

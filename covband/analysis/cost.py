@@ -4,7 +4,7 @@ The constants were measured. `benchmarks/library_speed.py` sets the estimate bes
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -13,6 +13,7 @@ from pydantic_core import to_json
 
 from covband.batch.selection import Batch
 from covband.schema.options import ModelSpec, Options
+from covband.schema.preprocessing import StepSpec, as_step
 from covband.stats.design import MOST_POOLS, Design
 from covband.stats.estimators.covariance import MOST_RECENTRED_UNITS
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS
@@ -161,6 +162,23 @@ def estimate_cost(job: Job, included: Iterable[Work]) -> Cost:
     if job.options.exclude:
         # The trial of a warning's fix puts the excluded rows back.
         steps.append(Work(scratch=job.values))
+    if job.options.preprocess or job.options.x_exclude:
+        steps.append(steps_work(job.options.preprocess, job.curves, job.points))
+    if any(spec.step == "shift" for spec in job.options.preprocess):
+        steps.append(Work(reported=job.curves + job.all_ids))
+    return total_cost(steps)
+
+
+_A_TREATED_VALUE = Work(cells=3, kept=1)
+
+
+def steps_work(specs: Sequence[StepSpec], curves: int, points: int) -> Work:
+    """Preprocessing, with its one copy of the curves."""
+    seconds = sum(as_step(spec).seconds(curves, points) for spec in specs)
+    return curves * points * _A_TREATED_VALUE + Work(cells=seconds / _SECONDS_A_CELL)
+
+
+def total_cost(steps: Sequence[Work]) -> Cost:
     total = sum(steps, Work())
     total += total.reported * _A_REPORTED_NUMBER
     return Cost(

@@ -3,7 +3,11 @@
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
+from covband.batch.selection import Batch
+from covband.render.treatment import preprocessing_record, treated_label
+from covband.schema.options import Options
 from covband.schema.parts import Overview
+from covband.schema.preprocessing import Preprocessing
 from covband.schema.result import DataSummary
 from covband.stats.arrays import evenly_picked, with_nulls
 
@@ -23,8 +27,13 @@ def data_summary(smoothed: Smoothed) -> DataSummary:
         sha256=batch.sha256(),
         subjects=smoothed.curves.design.units,
         x_label=batch.raw.x_label,
-        y_label=batch.raw.y_label,
+        y_label=treated_label(batch.raw.x_label, batch.raw.y_label, smoothed.plan.options.preprocess),
     )
+
+
+def preprocessing_of(batch: Batch, options: Options) -> Preprocessing | None:
+    ids = [] if batch.shifts is None else list(map(batch.id_of, range(len(batch.rows))))
+    return preprocessing_record(options, batch.raw.x_label, batch.shifts, ids)
 
 
 def overview(smoothed: Smoothed) -> Overview:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from covband.analysis.cost import Cost, Job, estimate_cost
+from covband.analysis.cost import Cost, Job, estimate_cost, steps_work, total_cost
 from covband.analysis.fixes import Trials, with_working_fix
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
@@ -14,6 +14,7 @@ from covband.batch.groups import reference_group
 from covband.batch.inputs import RawBatch
 from covband.batch.membership import check_subjects
 from covband.batch.selection import Batch, select_batch
+from covband.batch.treated import treated_batch
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
 from covband.stats.caches import forget_if_long
@@ -49,6 +50,9 @@ def prepare(
 def checked(raw: RawBatch, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
     """As `prepare`, but a refusal's fix has not been tried."""
     batch = select_batch(raw, options)
+    if admit and options.preprocess:
+        admit(total_cost([steps_work(options.preprocess, *batch.values.shape)]))
+    batch = treated_batch(batch, options)
     count, points = batch.values.shape
     design = batch.membership.design(count, None if options.block_length == "auto" else options.block_length)
     reference = reference_group(batch, design, options)

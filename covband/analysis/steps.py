@@ -1,6 +1,5 @@
 """One analysis, as the sequence of the method's steps."""
 
-import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,19 +8,16 @@ from numpy.typing import ArrayLike
 from covband.analysis.comparison import comparison
 from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
 from covband.analysis.fixes import with_working_fixes
-from covband.analysis.overview import data_summary, overview
+from covband.analysis.overview import data_summary, overview, preprocessing_of
 from covband.analysis.parts import PARTS
 from covband.analysis.plan import checked, prepare
 from covband.analysis.prepared import Prepared
 from covband.analysis.smoothed import Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
-from covband.analysis.warnings import data, dependence, results
+from covband.analysis.warnings import data, dependence, preprocessing, results
 from covband.batch.inputs import as_batch, as_options
-from covband.errors import refusal
-from covband.readers import read_curves
+from covband.readers.given import curves_of
 from covband.render.findings import summarize
-from covband.schema.base import parse
-from covband.schema.reading import ReadOptions
 from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
 from covband.stats.caches import forget_if_long
@@ -57,12 +53,7 @@ def analyze(
     function of dense functional data".
     """
     asked = as_options(options)
-    if isinstance(curves, str | os.PathLike):
-        curves = read_curves(
-            curves, **parse(ReadOptions, read or {}, at="/read").model_dump(exclude_unset=True)
-        )
-    elif read:
-        raise refusal("invalid_field", "/read", "'read' applies to a path, and these curves are not one.")
+    curves = curves_of(curves, read)
     raw = as_batch(
         curves, x=x, curve_ids=curve_ids, subjects=subjects, groups=groups, x_label=x_label, y_label=y_label
     )
@@ -111,6 +102,7 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         overview=overview(smoothed),
         options=Settings(**dict(plan.options)),
         reading=plan.batch.raw.reading and plan.batch.raw.reading.record,
+        preprocessing=preprocessing_of(plan.batch, plan.options),
         settings=_resolved(smoothed),
         knot_selection=smoothed.knot_selection,
         warnings=warnings,
@@ -123,9 +115,10 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
     options, of_units = smoothed.plan.options, list(dependence.about_units(smoothed))
     seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
     warnings = [
-        *data.about_reading(smoothed),
+        *data.reader_doubts(smoothed.plan.batch.raw, options.exclude),
         *data.about_x(smoothed),
         *data.about_values(smoothed),
+        *preprocessing.about_treatment(smoothed),
         *of_units,
         *data.about_copies(smoothed),
         *data.about_sizes(smoothed),

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from covband.errors import Fault, InputError
-from covband.schema.base import parse, quoted
-from covband.schema.options import ModelSpec, Options
+from covband.schema.base import ModelT, Request, parse, quoted
+from covband.schema.options import Options
 from covband.schema.reading import Reading
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
@@ -56,15 +56,33 @@ def as_batch(curves: Any, **given: Any) -> RawBatch:
     )
 
 
+def as_table(curves: Any) -> Any:
+    """One curve, as a vector or a pandas Series with x as its index, becomes a table of one row."""
+    if hasattr(curves, "to_frame") and not hasattr(curves, "columns"):
+        return curves.to_frame(1 if curves.name is None else curves.name).T
+    if isinstance(curves, np.ndarray):
+        return curves[None] if curves.ndim == 1 else curves
+    is_vector = (
+        isinstance(curves, list | tuple) and curves and (curves[0] is None or isinstance(curves[0], Real))
+    )
+    return [curves] if is_vector else curves
+
+
 def as_options(options: Mapping[str, Any]) -> Options:
+    return options_of(Options, options)
+
+
+def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:
     """One value stands for a list of one, and a model's name for the fitted model."""
     plain = _plain(options)
-    for name in ("levels", "tests", "exclude", "include"):
-        if isinstance(plain.get(name), str | int | float | dict | ModelSpec):
+    for name in ("levels", "tests", "exclude", "include", "preprocess"):
+        if isinstance(plain.get(name), str | int | float | dict | Request):
             plain[name] = [plain[name]]
     if isinstance(plain.get("tests"), list):
         plain["tests"] = [{"model": test} if isinstance(test, str) else test for test in plain["tests"]]
-    return parse(Options, plain, at="/options")
+    if isinstance(spans := plain.get("x_exclude"), list) and spans and isinstance(spans[0], Real):
+        plain["x_exclude"] = [spans]
+    return parse(model, plain, at="/options")
 
 
 def _plain(value: Any) -> Any:

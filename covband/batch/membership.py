@@ -33,12 +33,17 @@ class Membership:
         return Design.of(count, subjects, self.groups)
 
 
-def membership(raw: RawBatch, rows: Integers, options: Options) -> Membership:
+def check_lengths(raw: RawBatch) -> None:
     count = len(raw.values)
     for field, names in (("subjects", raw.subjects), ("groups", raw.groups)):
         if names is not None and len(names) != count:
             detail = f"There are {len(names)} {field} for {count} curves. Give one for each row."
             raise refusal(f"invalid_{field}", f"/{field}", detail)
+
+
+def membership(raw: RawBatch, rows: Integers, options: Options) -> Membership:
+    check_lengths(raw)
+    count = len(raw.values)
     if raw.subjects is not None and options.block_length:
         detail = "Subjects and `block_length` both say which curves are dependent. Give one of them."
         fix = {"label": "Use the subjects alone", "options": {"block_length": None}}

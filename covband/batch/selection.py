@@ -4,8 +4,7 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -33,24 +32,24 @@ class StrayX:
     fix: dict[str, Any] | None
 
 
-@dataclass(frozen=True)
-class Batch:
-    """The curves that are kept, at rising x."""
+class Excluding(Protocol):
+    """Options that can leave curves out."""
 
-    values: Floats
-    x: Floats
+    @property
+    def exclude(self) -> Sequence[str]: ...
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """Which of a submission's curves are kept, and what they are called."""
+
     rows: Integers
     """Each curve's row in the submission."""
     raw: RawBatch
-    """Without its values, so that a selection does not keep the whole matrix in memory."""
-    membership: Membership
-    observed: Flags | None
-    sparse_x: Floats
-    """Points left out because hardly any curve has a value there."""
-    spread: float
-    """The largest difference between two curves at one point."""
-    extremes: tuple[float, float]
-    """The smallest and the largest value."""
+
+    @property
+    def given_points(self) -> int:
+        return int(self.raw.values.shape[1])
 
     def id_of(self, curve: int) -> str:
         row = int(self.rows[curve])
@@ -60,12 +59,32 @@ class Batch:
         names = ", ".join(quoted(self.id_of(curve)) for curve in curves[:most])
         return names + (f" and {len(curves) - most} more" if len(curves) > most else "")
 
-    def exclusion(self, curves: Sequence[int], options: Options) -> dict[str, Any] | None:
+    def exclusion(self, curves: Sequence[int], options: Excluding) -> dict[str, Any] | None:
         """The fix that leaves these curves out as well, unless they are too many to list."""
         if len(options.exclude) + len(curves) > _MOST_EXCLUDED:
             return None
         label = f"Leave out {self.named(curves) if len(curves) == 1 else f'these {len(curves)} curves'}"
         return {"label": label, "options": {"exclude": [*options.exclude, *map(self.id_of, curves)]}}
+
+
+@dataclass(frozen=True)
+class Batch(Chosen):
+    """The curves that are kept, at rising x. Its `raw` has only the shape of the given values."""
+
+    values: Floats
+    x: Floats
+    membership: Membership
+    observed: Flags | None
+    sparse_x: Floats
+    """Points left out because hardly any curve has a value there."""
+    spread: float
+    """The largest difference between two curves at one point."""
+    extremes: tuple[float, float]
+    """The smallest and the largest value."""
+    untreated: "Batch | None" = None
+    """The batch before `preprocess` and `x_exclude`, if there were any."""
+    learnt: tuple[Floats, ...] = ()
+    shifts: Floats | None = None
 
     def window(self, first: float, last: float) -> dict[str, Any] | None:
         """The fix that keeps only this stretch of x, if it has enough points."""
@@ -76,6 +95,8 @@ class Batch:
 
     def as_submission(self) -> RawBatch:
         """One that the same options select this batch from. An excluded row holds a kept curve's values."""
+        if self.untreated:
+            return self.untreated.as_submission()
         count, values = len(self.raw.values), self.values
         if len(values) < count:
             values = values.take(np.searchsorted(self.rows, np.arange(count)), axis=0, mode="clip")
@@ -121,7 +142,7 @@ def select_batch(raw: RawBatch, options: Options) -> Batch:
         ("/curves", "Check that each row is one curve."),
     )
     x = np.linspace(0, 1, points) if x is None else np.asarray(x, dtype=float)
-    rows, columns = _kept_rows(count, ids, options.exclude), _kept_columns(x, points, options.x_range)
+    rows, columns = kept_rows(count, ids, options.exclude), kept_columns(x, points, options.x_range)
     widen = f"Widen x_range: x runs from {x.min():.10g} to {x.max():.10g}."
     _require_size(
         len(rows), len(columns), ("/options/exclude", "Exclude fewer curves."), ("/options/x_range", widen)
@@ -129,6 +150,12 @@ def select_batch(raw: RawBatch, options: Options) -> Batch:
     members = membership(raw, rows, options)
     if len(rows) < count or not np.array_equal(columns, np.arange(points)):
         values = values[np.ix_(rows, columns)]
+    shape_only = replace(raw, values=np.broadcast_to(np.nan, (count, points)))
+    return batch_of(values, x, columns, Chosen(rows, shape_only), members)
+
+
+def batch_of(values: Floats, x: Floats, columns: Integers, chosen: Chosen, members: Membership) -> Batch:
+    """Check values that lie at `x[columns]`, and drop the points at which too few curves have one."""
     observed, sparse = None, columns[:0]
     highs, lows = values.max(axis=0), values.min(axis=0)
     if np.isnan(highs).any():
@@ -153,10 +180,9 @@ def select_batch(raw: RawBatch, options: Options) -> Batch:
             values, observed = values.compress(enough, axis=1), observed.compress(enough, axis=1)
         highs, lows = np.fmax.reduce(values), np.fmin.reduce(values)
         observed = None if observed.all() else observed
-    _check_magnitudes(values, highs, lows, rows, columns)
+    _check_magnitudes(values, highs, lows, chosen.rows, columns)
     spread, extremes = float((highs - lows).max()), (float(lows.min()), float(highs.max()))
-    raw = replace(raw, values=np.empty((count, 0)))
-    return Batch(values, x[columns], rows, raw, members, observed, x[sparse], spread, extremes)
+    return Batch(chosen.rows, chosen.raw, values, x[columns], members, observed, x[sparse], spread, extremes)
 
 
 def _require_size(curves: int, points: int, for_curves: tuple[str, str], for_points: tuple[str, str]) -> None:
@@ -169,7 +195,7 @@ def _require_size(curves: int, points: int, for_curves: tuple[str, str], for_poi
         raise refusal("too_few_points", for_points[0], detail)
 
 
-def _kept_rows(count: int, ids: Sequence[str] | None, exclude: Sequence[str]) -> Integers:
+def kept_rows(count: int, ids: Sequence[str] | None, exclude: Sequence[str]) -> Integers:
     if ids is not None and len(ids) != count:
         detail = f"There are {len(ids)} curve ids for {count} curves. Give one id for each row."
         raise refusal("invalid_curve_ids", "/curve_ids", detail)
@@ -189,7 +215,7 @@ def _kept_rows(count: int, ids: Sequence[str] | None, exclude: Sequence[str]) ->
     return np.flatnonzero(kept)
 
 
-def _kept_columns(x: Floats, points: int, x_range: Sequence[float] | None) -> Integers:
+def kept_columns(x: Floats, points: int, x_range: Sequence[float] | None) -> Integers:
     if x.shape != (points,):
         detail = f"x has {x.size} values, but each curve has {points}. Give one x for each column."
         raise refusal("invalid_x", "/x", detail)
@@ -212,15 +238,12 @@ def _kept_columns(x: Floats, points: int, x_range: Sequence[float] | None) -> In
     return order
 
 
-def _check_magnitudes(values: Floats, highs: Floats, lows: Floats, rows: Integers, columns: Integers) -> None:
-    sizes = np.maximum(highs, -lows)
-    if (wild := np.flatnonzero(sizes > _LARGEST_VALUE)).size:
-        places = (
-            (row, column)
-            for column in wild
-            for row in np.flatnonzero(abs(values[:, column]) > _LARGEST_VALUE)
-        )
-        found = [(rows[row], columns[column]) for row, column in islice(places, MAX_FAULTS)]
+def check_sizes(values: Floats, rows: Integers, columns: Integers) -> None:
+    """`rows` and `columns` give each value's place in the submission."""
+    found = [
+        (rows[row], columns[column]) for row, column in np.argwhere(abs(values) > _LARGEST_VALUE)[:MAX_FAULTS]
+    ]
+    if found:
         fix = "Change the units, or mark a value that stands for 'no reading' as missing."
         raise InputError(
             "value_too_large",
@@ -228,6 +251,12 @@ def _check_magnitudes(values: Floats, highs: Floats, lows: Floats, rows: Integer
             f" so its fourth power overflows. {fix}",
             (Fault(f"/curves/{row}/{column}", f"This value is too large. {fix}") for row, column in found),
         )
+
+
+def _check_magnitudes(values: Floats, highs: Floats, lows: Floats, rows: Integers, columns: Integers) -> None:
+    sizes = np.maximum(highs, -lows)
+    wild = np.flatnonzero(sizes > _LARGEST_VALUE)[:MAX_FAULTS]
+    check_sizes(values[:, wild], rows, columns[wild])
     spread = (highs - lows).max()
     if spread <= 1e-13 * sizes.max():
         detail = "The curves are all the same, so there is no covariance. Send curves that differ."

@@ -5,6 +5,7 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 
 from covband.version import __version__
 
@@ -13,15 +14,18 @@ _COMMANDS = {
     "gateway": "Run the gateway alone, on an external Redis.",
     "worker": "Run workers alone, on an external Redis.",
     "move-store": "Copy the embedded store's jobs and results to an external Redis.",
-    "analyze": "Analyse a file of curves, in process or through a server.",
+    "analyze": "Find how curves vary, or whether batches differ, in process or through a server.",
+    "reference": "Make a reference of good curves, to check new ones against.",
+    "check": "Judge whether new curves are like a reference's.",
 }
+_ON_CURVES = ("analyze", "reference", "check")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         arguments = sys.argv[1:]
-        if arguments[:1] == ["analyze"]:
+        if arguments and arguments[0] in _ON_CURVES:
             _spare_garbage_collections()
     try:
         return _run(list(arguments))
@@ -47,12 +51,12 @@ def _run(arguments: list[str]) -> int:
     }
     # Only the chosen command is loaded, so that `analyze` needs no server, and a supervisor no statistics.
     name = parser.parse_args(arguments[:1]).command
-    if name == "analyze":
-        from covband.cli import analyze
-        from covband.cli.arguments import add_arguments
+    if name in _ON_CURVES:
+        from covband.cli.running import run_command
 
-        add_arguments(parsers[name])
-        return analyze.run(parser.parse_args(arguments))
+        command = import_module(f"covband.cli.{name}")
+        command.add_arguments(parsers[name])
+        return run_command(command.run, parser.parse_args(arguments))
     from covband_service import server_commands
 
     server_commands.add_arguments(parsers[name], name)

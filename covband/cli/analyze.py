@@ -1,109 +1,98 @@
 """`covband analyze`: the main job from a shell, in process or through a server."""
 
 import argparse
-import io
-import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from enum import IntEnum
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from covband.cli.arguments import UsageError, source_paths
-from covband.cli.fixes import describe_fix
-from covband.cli.flags import BATCH_FIELDS, given_values, in_flag_terms
-from covband.cli.outputs import check_paths, output_files
-from covband.cli.printing import describe_preview, describe_reading, describe_result, one_line
-from covband.cli.runners import InProcess, OnServer, Progress, Source
+from covband import render
+from covband.cli.arguments import (
+    OTHER_EXITS,
+    UsageError,
+    add_common,
+    add_reading,
+    as_usage,
+    describe,
+    read_and_batch,
+    source_paths,
+)
+from covband.cli.flags import BATCH_FIELDS, add_flags, given_values
+from covband.cli.outputs import check_output, check_paths, deliver, output_files
+from covband.cli.printing import describe_preview, describe_result, one_line
+from covband.cli.runners import InProcess, OnServer, Source, runner_for
+from covband.cli.running import Exit, progress_bar, show
 from covband.cli.saved_options import SavedOptions, read_saved
-from covband.errors import CovbandError, InputError, ServiceError
+from covband.errors import InputError
+from covband.render.table import parts_of
 from covband.schema.base import parse
 from covband.schema.options import Options
-from covband.schema.reading import ReadOptions
-from covband.schema.submission import SubmissionHead
-from covband.schema.warnings import Fix
-
-_BAR_WIDTH = 24
+from covband.schema.result import Result
 
 
-class Exit(IntEnum):
-    DONE = 0
-    FAILED = 1
-    USAGE = 2
-    REFUSED = 3
-    NO_SERVICE = 4
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    examples = [
+        "covband analyze curves.csv -o report.html",
+        "covband analyze spectra.csv --preprocess snv savgol:window=11,derivative=1",
+        "covband analyze old.csv new.csv --margin 2",
+    ]
+    exits = f"0 done, whatever the tests say; 1 the analysis or an output failed; {OTHER_EXITS}"
+    describe(parser, "[--url URL] [--json] [-o PATH] [--preview] [options]", examples, exits)
+    parser.description = (
+        "Estimate the covariance of the curves in one or more files, with its band and tests."
+    )
+    add_common(
+        parser,
+        several_files="Files of one curve each are stacked, and files of many become groups.",
+        outputs="",
+    )
+    add = parser.add_argument
+    add(
+        "--all-tables",
+        action="store_true",
+        help="Beside an output NAME.csv, also write each part that is not by lag, as NAME.variance.csv.",
+    )
+    add("--preview", action="store_true", help="Show how the file would be read and treated, and stop.")
+    add(
+        "--options",
+        type=Path,
+        metavar="PATH",
+        help="Take options from a JSON file of options, a submission or a result. Flags override it.",
+    )
+    add_reading(parser, BATCH_FIELDS)
+    add_flags(parser.add_argument_group("the analysis"), Options)
 
 
-def run(arguments: argparse.Namespace) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        _run(arguments)
-        sys.stdout.flush()
-    except UsageError as error:
-        return _fail(Exit.USAGE, str(error))
-    except InputError as error:
-        fix = Fix.model_validate(error.fix) if error.fix else None
-        is_own_limit = error.code == "too_many_values" and not arguments.url
-        detail = f"{error.detail} Or raise --max-values." if is_own_limit else error.detail
-        return _fail(Exit.REFUSED, detail, describe_fix(fix, vars(arguments)) if fix else ())
-    except ServiceError as error:
-        advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
-        return _fail(Exit.NO_SERVICE, f"{error}{advice}")
-    except BrokenPipeError:
-        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (CovbandError, OSError) as error:
-        return _fail(Exit.FAILED, str(error))
-    except MemoryError:
-        return _fail(Exit.FAILED, "Out of memory. Try fewer draws, lags or curves.")
-    return Exit.DONE
-
-
-def _fail(status: Exit, message: str, advice: Sequence[str] = ()) -> int:
-    print(*map(one_line, [f"covband: {in_flag_terms(message)}", *advice]), sep="\n", file=sys.stderr)
-    return status
-
-
-def _run(arguments: argparse.Namespace) -> None:
-    if not arguments.files:
-        raise UsageError("Name a FILE, and put it first: after a flag that takes a list, it joins that list.")
+def run(arguments: argparse.Namespace) -> Exit:
     try:
         saved = read_saved(arguments.options) if arguments.options else SavedOptions({})
     except (OSError, ValueError) as error:
         raise UsageError(f"--options: cannot read {arguments.options} as JSON ({error}).") from None
-    read, keywords = _settings(arguments, saved)
+    read, batch = read_and_batch(arguments)
+    with as_usage():
+        options = saved.overridden_by(given_values(arguments, Options))
+        parse(Options, options, at="/options")
     check_paths(arguments)
-    source = source_paths(arguments) or sys.stdin.buffer.read()
-    runner = (
-        OnServer(arguments.url, os.environ.get("COVBAND_API_KEY"), arguments.label)
-        if arguments.url
-        else InProcess(arguments.max_values)
-    )
+    if arguments.preview and arguments.output:
+        raise UsageError("--preview writes no files. Leave out --output.")
+    if arguments.all_tables and not any(path.suffix.lower() == ".csv" for path in arguments.output):
+        raise UsageError("--all-tables needs a name to go by. Add --output NAME.csv.")
+    source, runner = source_paths(arguments) or sys.stdin.buffer.read(), runner_for(arguments)
     read = _with_saved(read, saved, runner, source)
     if arguments.preview:
-        shown = runner.preview(source, read)
-        _print(shown.model_dump_json() if arguments.json else describe_preview(shown))
-        return
-    with _progress_bar(shown=sys.stderr.isatty() and not arguments.quiet) as progress:
-        outcome = runner.analyze(source, read, keywords, progress)
+        shown = runner.preview(source, read, options)
+        show(shown.model_dump_json() if arguments.json else describe_preview(shown))
+        return Exit.DONE
+    with progress_bar(arguments) as progress:
+        outcome = runner.analyze(source, read, options | batch, progress)
     if saved.sha256 not in (None, outcome.result.data.sha256):
         notice = f"These are not the values behind {arguments.options}."
         print(f"covband: note: {one_line(notice)}", file=sys.stderr)
-    outputs = dict(output_files(outcome, arguments))
-    for path, text in outputs.items():
-        path.write_bytes(text.encode())
-    how_read = describe_reading(outcome.reading) if outcome.reading else []
-    if arguments.json:
-        # What was set aside is no part of the result, and must not go unsaid.
-        if not arguments.quiet and outcome.reading and (outcome.reading.set_aside or outcome.reading.notes):
-            print(*how_read, sep="\n", file=sys.stderr)
-        _print(outcome.result.model_dump_json())
-    elif not arguments.quiet:
-        ending = [f"Job {outcome.job_id}"] if outcome.job_id else []
-        ending += [f"Wrote {path}" for path in outputs]
-        _print(describe_result(outcome.result, how_read, vars(arguments)) + ([""] if ending else []) + ending)
+    files = output_files(outcome, arguments) | _further_tables(outcome.result, arguments)
+    deliver(
+        outcome, files, arguments, lambda how_read: describe_result(outcome.result, how_read, vars(arguments))
+    )
+    return Exit.DONE
 
 
 def _with_saved(
@@ -112,54 +101,15 @@ def _with_saved(
     """Saved read options describe one file, and could misread another."""
     if saved.reading and (merged := saved.reading.options | read) != read:
         with suppress(InputError):
-            if runner.preview(source, merged).file_sha256 == saved.reading.file_sha256:
+            if runner.preview(source, merged, {}).file_sha256 == saved.reading.file_sha256:
                 return merged
     return read
 
 
-def _print(content: str | list[str]) -> None:
-    """Lines in the terminal's encoding, JSON always in UTF-8."""
-    if isinstance(content, list):
-        print(*content, sep="\n")
-    else:
-        sys.stdout.buffer.write(content.encode() + b"\n")
-
-
-def _settings(arguments: argparse.Namespace, saved: SavedOptions) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The read options, and the keywords of `analyze`."""
-    if arguments.label:
-        arguments.label = arguments.label.encode(errors="replace").decode()
-    batch = {name: _or_from_file(value) for name, value in vars(arguments).items() if name in BATCH_FIELDS}
-    try:
-        read = given_values(arguments, ReadOptions)
-        options = saved.overridden_by(given_values(arguments, Options))
-        parse(ReadOptions, read, at="/read")
-        parse(SubmissionHead, {"options": options, "label": arguments.label, **batch})
-    except InputError as error:
-        raise UsageError(error.detail) from None
-    return read, options | batch
-
-
-def _or_from_file(value: str | list[str]) -> str | list[str]:
-    if isinstance(value, str) or len(value) > 1 or not value[0].startswith("@"):
-        return value
-    try:
-        return [line.strip() for line in Path(value[0][1:]).read_text("utf-8-sig").strip().splitlines()]
-    except (OSError, ValueError) as error:
-        raise UsageError(f"Cannot read {value[0]} as lines of UTF-8 text ({error}).") from None
-
-
-@contextmanager
-def _progress_bar(*, shown: bool) -> Iterator[Progress | None]:
-    def draw(share: float, stage: str) -> None:
-        bar = ("#" * round(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
-        print(f"\r[{bar}] {share:4.0%} {one_line(stage)[:40]}\x1b[K", end="", file=sys.stderr, flush=True)
-
-    if not shown:
-        yield None
-        return
-    draw(0, "reading")
-    try:
-        yield draw
-    finally:
-        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+def _further_tables(result: Result, arguments: argparse.Namespace) -> dict[Path, str]:
+    tables = {}
+    for path in arguments.output if arguments.all_tables else ():
+        for part in parts_of(result)[1:] if path.suffix.lower() == ".csv" else ():
+            check_output(table := path.with_suffix(f".{part}{path.suffix}"), arguments)
+            tables[table] = render.to_csv(result, part)
+    return tables

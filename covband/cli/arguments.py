@@ -1,39 +1,44 @@
-"""The arguments of `covband analyze`."""
+"""The arguments that the commands which take curves share."""
 
 import argparse
 import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
-from covband.cli.flags import BATCH_FIELDS, add_flags, flag
-from covband.errors import CovbandError
-from covband.schema.options import Options
+from covband.cli.flags import BATCH_FIELDS, add_flags, flag, given_values
+from covband.errors import CovbandError, InputError
+from covband.schema.base import parse
 from covband.schema.reading import ReadOptions
 from covband.schema.submission import SubmissionHead
 
 _STANDARD_INPUT = Path("-")
+OTHER_EXITS = (
+    "2 wrong usage; 3 the file or its curves were refused; 4 the server could not be used; 130 interrupted."
+)
 
 
 class UsageError(CovbandError):
     pass
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s FILE [FILE ...] [--url URL] [--json] [-o PATH] [--preview] [options]"
-    parser.description = (
-        "Estimate the covariance of the curves in one or more files, with its band and tests."
+def describe(parser: argparse.ArgumentParser, usage: str, examples: Sequence[str], exits: str) -> None:
+    parser.usage = f"%(prog)s FILE [FILE ...] {usage}\n\nexamples:\n" + "\n".join(
+        f"  {each}" for each in examples
     )
-    parser.epilog = (
-        "Exit status: 0 done, whatever the tests say; 1 the analysis or an output failed; 2 wrong usage; "
-        "3 the file or its curves were refused; 4 the server could not be used; 130 interrupted."
-    )
+    parser.epilog = f"Exit status: {exits}"
+
+
+def add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: str) -> None:
     add = parser.add_argument
     add(
         "files",
         metavar="FILE",
         nargs="*",
         type=Path,
-        help="Text, a workbook, JSON, JCAMP-DX, NumPy or MATLAB; a zip or a folder of these; - for standard "
-        "input. Files of one curve each are stacked, and files of many become groups.",
+        help="A file of curves in any format that covband reads, a zip or a folder of these, or - for"
+        f" standard input. {several_files}",
     )
     add(
         "--url",
@@ -48,22 +53,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=Path,
         metavar="PATH",
-        help="Also write a file, by its ending: .json, .csv, .svg, or .html for the report. May be repeated.",
+        help=f"Also write a file, by its ending: {outputs}.json, .csv, .svg, or .html for the report."
+        " May be repeated.",
     )
-    add(
-        "--all-tables",
-        action="store_true",
-        help="Beside an output NAME.csv, also write each part that is not by lag, as NAME.variance.csv.",
-    )
-    add("--preview", action="store_true", help="Show how the file would be read, and stop.")
-    add("--label", help="Your own name for the batch, shown on the plot and in the report.")
+    add("--label", help="Your own name for the curves, shown on the plot and in the report.")
     add("-q", "--quiet", action="store_true", help="Print neither the summary nor progress.")
-    add(
-        "--options",
-        type=Path,
-        metavar="PATH",
-        help="Take options from a JSON file of options, a submission or a result. Flags override it.",
-    )
     add(
         "--max-values",
         type=int,
@@ -71,8 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="COUNT",
         help="The most values to read in process. Default: %(default)s.",
     )
+
+
+def add_reading(parser: argparse.ArgumentParser, batch_fields: Sequence[str]) -> None:
     add = parser.add_argument_group("about the curves, in place of what the file says").add_argument
-    for name in BATCH_FIELDS:
+    for name in batch_fields:
         text = SubmissionHead.model_fields[name].description
         if name.endswith("_label"):
             add(flag(name), default=argparse.SUPPRESS, metavar="TEXT", help=text)
@@ -80,7 +77,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             text = f"{text} Or @PATH, a file with one a line."
             add(flag(name), default=argparse.SUPPRESS, nargs="+", action="extend", metavar="ID", help=text)
     add_flags(parser.add_argument_group("reading the file"), ReadOptions)
-    add_flags(parser.add_argument_group("the analysis"), Options)
+
+
+@contextmanager
+def as_usage() -> Iterator[None]:
+    """A flag's value that does not fit the schema is wrong usage, and no fault of the file."""
+    try:
+        yield
+    except InputError as error:
+        raise UsageError(error.detail) from None
+
+
+def read_and_batch(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The read options, and what the flags say about the curves."""
+    batch = {name: _or_from_file(value) for name, value in vars(arguments).items() if name in BATCH_FIELDS}
+    with as_usage():
+        read = given_values(arguments, ReadOptions)
+        parse(ReadOptions, read, at="/read")
+        parse(SubmissionHead, {"label": arguments.label, **batch})
+    return read, batch
+
+
+def _or_from_file(value: str | list[str]) -> str | list[str]:
+    if isinstance(value, str) or len(value) > 1 or not value[0].startswith("@"):
+        return value
+    try:
+        return [line.strip() for line in Path(value[0][1:]).read_text("utf-8-sig").strip().splitlines()]
+    except (OSError, ValueError) as error:
+        raise UsageError(f"Cannot read {value[0]} as lines of UTF-8 text ({error}).") from None
 
 
 def source_paths(arguments: argparse.Namespace) -> list[Path]:

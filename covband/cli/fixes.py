@@ -36,6 +36,8 @@ def _as_flag(name: str, value: Any) -> str:
             for column, wanted in value.items()
             for each in (wanted if isinstance(wanted, list) else [wanted])
         ]
+    if name == "x_exclude":
+        value = [end for span in value for end in span]
     words = [_as_word(name, each) for each in (value if isinstance(value, list) else [value])]
     if any(word.startswith("-") and not word[1:].replace(".", "", 1).isdecimal() for word in words):
         return " ".join(shlex.quote(f"{flag(name)}={word}") for word in words)
@@ -43,6 +45,11 @@ def _as_flag(name: str, value: Any) -> str:
 
 
 def _as_word(name: str, value: Any) -> str:
+    if isinstance(value, dict) and "step" in value:
+        settings = ",".join(
+            f"{key}={each}" for key, each in value.items() if key != "step" and each is not None
+        )
+        return f"{value['step']}:{settings}".removesuffix(":")
     if isinstance(value, dict):
         return json.dumps({key: each for key, each in value.items() if each is not None})
     if isinstance(value, float):

@@ -19,8 +19,11 @@ BATCH_FIELDS = ("subjects", "groups", "x_label", "y_label")
 _ADVICE = {
     "tests": "Each is a name, as in gaussian, or a name with parameters, as in "
     "matern:smoothness=1.5,range=40, or a JSON object. With the flag alone, no model is tested.",
+    "preprocess": "Settings follow a colon, as in snv savgol:window=11,derivative=1.",
+    "x_exclude": "Give the two ends of each, as in 1350 1450 1850 1950.",
     "where": "Each is COLUMN=VALUE. Name a column again to allow it another value.",
 }
+_NAME_FIELDS = {"ModelSpec": "model", "StepSpec": "step"}
 _SETTING_VERBS = "[Ss]et |[Rr]aise |[Ll]ower "
 
 
@@ -42,13 +45,15 @@ def add_flags(group: "argparse._ArgumentGroup", model: type[BaseModel]) -> None:
         settings: dict[str, Any] = {"metavar": name.split("_")[-1].upper()}
         if shape and shape.get("minItems") == shape.get("maxItems") == 2:
             settings = {"nargs": 2, "metavar": ("FROM", "TO")}
+        elif shape and shape["items"].get("type") == "array":
+            settings = {"nargs": "*", "action": "extend", "metavar": "FROM TO"}
         elif _is_mapping(schema):
             settings = {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}
         elif shape:
             settings = {
                 "nargs": "*",
                 "action": "extend",
-                "metavar": name.split("_")[-1].upper().removesuffix("S"),
+                "metavar": (_named_kind(shape["items"]) or name.split("_")[-1].removesuffix("s")).upper(),
             }
         group.add_argument(
             flag(name),
@@ -67,12 +72,24 @@ def given_values(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[
             values[name] = _mapping(given)
         elif isinstance(given, list):
             items = next(kind for kind in _kinds(schema) if kind.get("type") == "array")["items"]
-            if not _takes_text(items) and "$ref" not in items:
-                given = [part for text in given for part in text.split(",") if part]
-            values[name] = [_typed(text, items) for text in given]
+            values[name] = _items(given, items)
         elif given is not None:
             values[name] = _typed(given, schema)
     return values
+
+
+def _items(texts: list[str], schema: Schema) -> list[Any]:
+    if not _takes_text(schema) and not _named_kind(schema):
+        texts = [part for text in texts for part in text.split(",") if part]
+    if schema.get("type") == "array":
+        return [list(map(_number, texts[first : first + 2])) for first in range(0, len(texts), 2)]
+    return [_typed(text, schema) for text in texts]
+
+
+def _named_kind(schema: Schema) -> str | None:
+    """For an object that is written NAME:KEY=VALUE, the field that takes the name."""
+    models = (kind.get("$ref", "").rpartition("/")[2] for kind in _kinds(schema))
+    return next((_NAME_FIELDS[model] for model in models if model in _NAME_FIELDS), None)
 
 
 def _kinds(schema: Schema) -> Iterator[Schema]:
@@ -103,8 +120,8 @@ def _takes_text(schema: Schema) -> bool:
 
 
 def _typed(text: str, schema: Schema) -> Any:
-    if "$ref" in schema:
-        return _model_spec(text)
+    if field := _named_kind(schema):
+        return _named_object(text, field)
     # Ids and headings stay text, even when they are digits. Only 0, for "none", is never a heading.
     if _takes_text(schema):
         return 0 if text == "0" and any(kind.get("minimum") == 0 for kind in _kinds(schema)) else text
@@ -120,7 +137,7 @@ def _number(text: str) -> Any:
     return text
 
 
-def _model_spec(text: str) -> Any:
+def _named_object(text: str, field: str) -> Any:
     if text.lstrip().startswith("{"):
         try:
             return json.loads(text)
@@ -128,7 +145,7 @@ def _model_spec(text: str) -> Any:
             return text
     name, _, parameters = text.partition(":")
     pairs = (pair.partition("=") for pair in parameters.split(",") if pair)
-    return {"model": name} | {key.strip(): _number(value) for key, _, value in pairs}
+    return {field: name} | {key.strip(): _number(value) for key, _, value in pairs}
 
 
 def in_flag_terms(message: str) -> str:

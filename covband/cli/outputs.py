@@ -1,35 +1,34 @@
-"""The files that `covband analyze` writes."""
+"""The files that a command writes, and what it prints at its end."""
 
 import argparse
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from covband import render
 from covband.cli.arguments import UsageError, source_paths
+from covband.cli.printing import describe_reading
 from covband.cli.runners import Outcome
-from covband.render.table import parts_of
+from covband.cli.running import show
 
-_OUTPUT_KINDS = (".json", ".csv", ".svg", ".html")
+RENDERED = (".json", ".csv", ".svg", ".html")
 
 
-def check_paths(arguments: argparse.Namespace) -> None:
+def check_paths(arguments: argparse.Namespace, kinds: Sequence[str] = RENDERED) -> None:
     """Find out before the work, and not after it, that a file cannot be read or written."""
     for source in source_paths(arguments):
         if not os.access(source, os.R_OK):
             reason = "permission denied" if source.exists() else "no such file"
             raise UsageError(f"Cannot read {source}: {reason}.")
-    if arguments.preview and arguments.output:
-        raise UsageError("--preview writes no files. Leave out --output.")
-    if arguments.all_tables and not any(path.suffix.lower() == ".csv" for path in arguments.output):
-        raise UsageError("--all-tables needs a name to go by. Add --output NAME.csv.")
     for path in arguments.output:
-        _check_output(path, arguments)
+        check_output(path, arguments, kinds)
 
 
-def _check_output(path: Path, arguments: argparse.Namespace) -> None:
-    if path.suffix.lower() not in _OUTPUT_KINDS:
-        raise UsageError(f"--output {path}: the name must end in one of {', '.join(_OUTPUT_KINDS)}.")
+def check_output(path: Path, arguments: argparse.Namespace, kinds: Sequence[str] = RENDERED) -> None:
+    if path.suffix.lower() not in kinds:
+        raise UsageError(f"--output {path}: the name must end in one of {', '.join(kinds)}.")
     if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
         raise UsageError(f"--output {path}: cannot write there. Check that its folder exists.")
     if path.exists() and any(map(path.samefile, source_paths(arguments))):
@@ -39,19 +38,14 @@ def _check_output(path: Path, arguments: argparse.Namespace) -> None:
         raise UsageError(f"--output {path} is in a folder being analysed. Write it elsewhere.")
 
 
-def output_files(outcome: Outcome, arguments: argparse.Namespace) -> Iterator[tuple[Path, str]]:
-    for path in arguments.output:
-        yield path, _render(outcome, path.suffix.lower(), arguments.label)
-        if arguments.all_tables and path.suffix.lower() == ".csv":
-            for part in parts_of(outcome.result)[1:]:
-                table = path.with_suffix(f".{part}{path.suffix}")
-                _check_output(table, arguments)
-                yield table, render.to_csv(outcome.result, part)
+def output_files(outcome: Outcome[Any], arguments: argparse.Namespace) -> dict[Path, str]:
+    paths = (path for path in arguments.output if path.suffix.lower() in RENDERED)
+    return {path: _render(outcome, path.suffix.lower(), arguments.label) for path in paths}
 
 
-def _render(outcome: Outcome, kind: str, label: str | None) -> str:
+def _render(outcome: Outcome[Any], kind: str, label: str | None) -> str:
     if kind == ".json":
-        return outcome.result.model_dump_json() + "\n"
+        return f"{outcome.result.model_dump_json()}\n"
     if kind == ".csv":
         return render.to_csv(outcome.result)
     if kind == ".svg":
@@ -63,3 +57,24 @@ def _render(outcome: Outcome, kind: str, label: str | None) -> str:
         created_at=outcome.created_at,
         reading=outcome.reading,
     )
+
+
+def deliver(
+    outcome: Outcome[Any],
+    files: dict[Path, str],
+    arguments: argparse.Namespace,
+    describe: Callable[[list[str]], list[str]],
+) -> None:
+    """Write the files and print the result. `describe` gets the lines on how the file was read."""
+    for path, text in files.items():
+        path.write_bytes(text.encode())
+    how_read = describe_reading(outcome.reading) if outcome.reading else []
+    if arguments.json:
+        # What was set aside is no part of the result, and must not go unsaid.
+        if not arguments.quiet and outcome.reading and (outcome.reading.set_aside or outcome.reading.notes):
+            print(*how_read, sep="\n", file=sys.stderr)
+        show(outcome.result.model_dump_json())
+    elif not arguments.quiet:
+        ending = [f"Job {outcome.job_id}"] if outcome.job_id else []
+        ending += [f"Wrote {path}" for path in dict.fromkeys([*arguments.output, *files])]
+        show(describe(how_read) + ([""] if ending else []) + ending)

@@ -1,4 +1,4 @@
-"""What `covband analyze` prints for a person."""
+"""What the commands print for a person."""
 
 import re
 import shutil
@@ -12,15 +12,18 @@ from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
+from covband.render.figures.references import furthest_first, verdict_table
 from covband.render.lookup import doubts_and_notes, unit_name
 from covband.render.text import aligned, percent, printable
 from covband.render.wording import LAYOUTS
 from covband.schema.reading import Preview, Reading
+from covband.schema.reference import Check, ReferenceInfo
 from covband.schema.result import Result
 from covband.schema.warnings import Fix, ResultWarning
 
 _TABLE_ROWS = 6
 _MOST_NAMED = 6
+_MOST_VERDICTS = 30
 _NARROW_HEADING = 11
 _TOLD_IN_THE_SUMMARY = ("comparison", "curves")
 
@@ -72,6 +75,8 @@ def describe_preview(preview: Preview) -> list[str]:
         if distinct := list(dict.fromkeys(names or ())):
             more = f", ... ({len(distinct):,} in all)" if len(distinct) > _MOST_NAMED else ""
             lines += _paragraph(f"{heading}: {', '.join(distinct[:_MOST_NAMED])}{more}.")
+    if preview.preprocessing:
+        lines += _paragraph(preview.preprocessing.description)
     for role, column in (
         ("subject", preview.suggested_subject_column),
         ("group", preview.suggested_group_column),
@@ -96,7 +101,7 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
     doubts, notes = doubts_and_notes(result)
     tables = {part.key: lines for part in sections(result) if (lines := _tabulated(part))}
     blocks = [
-        [line for finding in (result.summary or "").splitlines() for line in _paragraph(finding, indent=0)],
+        _findings(result.summary or ""),
         _warnings("WARNINGS", doubts, given),
         how_read + _paragraph(analysed, indent=0),
         tables.pop("comparison", []),
@@ -106,7 +111,38 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         _only_drawn(result, tables),
         _warnings("Notes", notes, given),
     ]
+    return _spaced(blocks)
+
+
+def describe_reference(info: ReferenceInfo, how_read: list[str], given: Collection[str]) -> list[str]:
+    names = [f"SHA-256 {info.sha256}", *([f"Reference {info.id}"] if info.id else [])]
+    return _spaced([_findings(info.summary), *_doubts_and_notes(info.warnings, given), how_read, names])
+
+
+def describe_check(check: Check, how_read: list[str], given: Collection[str]) -> list[str]:
+    """Of many curves, the furthest are listed."""
+    is_cut = len(check.curves) > _MOST_VERDICTS
+    table = verdict_table(check, furthest_first(check)[:_MOST_VERDICTS] if is_cut else check.curves)
+    verdicts = ["Distances, where the limit is 1", *_table(table.head, table.rows, table.words)]
+    if is_cut:
+        verdicts += _paragraph(f"These are the {_MOST_VERDICTS} furthest. -o NAME.csv lists them all.")
+    findings = _findings(f"{'PASS' if check.passed else 'FAIL'}: {check.summary}")
+    return _spaced([findings, *_doubts_and_notes(check.warnings, given), verdicts, how_read])
+
+
+def _findings(summary: str) -> list[str]:
+    return [line for finding in summary.splitlines() for line in _paragraph(finding, indent=0)]
+
+
+def _spaced(blocks: list[list[str]]) -> list[str]:
     return [line for block in blocks if block for line in ("", *block)][1:]
+
+
+def _doubts_and_notes(warnings: list[ResultWarning], given: Collection[str]) -> list[list[str]]:
+    return [
+        _warnings(heading, [each for each in warnings if each.severity == severity], given)
+        for heading, severity in (("WARNINGS", "warning"), ("Notes", "note"))
+    ]
 
 
 def _warnings(heading: str, warnings: list[ResultWarning], given: Collection[str]) -> list[str]:

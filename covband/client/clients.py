@@ -143,9 +143,9 @@ class Client:
         """One of the outputs of a job that has succeeded. `part` picks another table for `result.csv`."""
         return self._run(self._calls.download(job_id, output, part))
 
-    def preview(self, file: Files, **read: Any) -> Preview:
-        """How the server would read a file, or several."""
-        with upload_form(file, BatchFields(), read, {}) as form:
+    def preview(self, file: Files, *, options: Mapping[str, Any] | None = None, **read: Any) -> Preview:
+        """How the server would read a file, or several. Its sample is treated as `options` say."""
+        with upload_form(file, BatchFields(), read, options or {}) as form:
             return self._run(self._calls.preview(form))
 
     def limits(self) -> Limits:
@@ -268,9 +268,9 @@ class AsyncClient:
         """See `Client.download`."""
         return await self._run(self._calls.download(job_id, output, part))
 
-    async def preview(self, file: Files, **read: Any) -> Preview:
+    async def preview(self, file: Files, *, options: Mapping[str, Any] | None = None, **read: Any) -> Preview:
         """See `Client.preview`."""
-        with upload_form(file, BatchFields(), read, {}) as form:
+        with upload_form(file, BatchFields(), read, options or {}) as form:
             return await self._run(self._calls.preview(form))
 
     async def limits(self) -> Limits:

@@ -130,7 +130,10 @@ class _Child:
             self._messages.seek(0)
             # Rust ends its process with these words when it is refused memory.
             said = self._messages.read()
-            return MemoryError() if b"memory allocation of" in said or b"MemoryError" in said else _Failed(), False
+            return (
+                MemoryError() if b"memory allocation of" in said or b"MemoryError" in said else _Failed(),
+                False,
+            )
         finally:
             timer.cancel()
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from covband.readers.findings import Floats
+from covband.schema.preprocessing import Preprocessing
 from covband.schema.reading import CurveSample, Preview, Reading
 from covband.stats.arrays import evenly_picked
 
@@ -28,6 +29,8 @@ class CurveSet:
     """Each curve's subject, from the read option `subject_column`."""
     groups: list[str] | None = field(default=None, repr=False)
     """Each curve's group, from the read option `group_column` or from its file."""
+    preprocessing: Preprocessing | None = field(default=None, repr=False)
+    """What `covband.preprocess` did, and how far `shift` moved each curve."""
 
 
 def preview(curve_set: CurveSet) -> Preview:

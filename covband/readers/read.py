@@ -117,7 +117,9 @@ def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLo
         **log.facts,
     )
     values = np.ascontiguousarray(found.values)
-    return CurveSet(values, found.x, curve_ids, reading, *map(roles.get, ROLES))
+    return CurveSet(
+        values, found.x, curve_ids, reading, roles.get("subject_column"), roles.get("group_column")
+    )
 
 
 @dataclass(frozen=True)

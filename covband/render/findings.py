@@ -19,7 +19,14 @@ from covband.render.text import (
     shortened,
 )
 from covband.render.units import Units
-from covband.render.wording import misfit_text, model_names, outcome_of, p_value_text, repeatability_text
+from covband.render.wording import (
+    misfit_text,
+    model_names,
+    outcome_of,
+    p_value_text,
+    repeatability_text,
+    smoothed_noise,
+)
 from covband.schema.result import Result
 
 # These choose or change values. The others only say how the file is laid out.
@@ -87,6 +94,8 @@ def _treatment(result: Result) -> Iterator[str]:
     if settings.x_range:
         first, last = units.place(result.data.x_min), units.place(result.data.x_max)
         yield f"Only the points from {first} to {last} were analysed, as asked."
+    if result.preprocessing:
+        yield result.preprocessing.description
 
 
 def _spread(result: Result) -> str:
@@ -162,10 +171,11 @@ def _noise(result: Result) -> str:
     noise = max(0.0, result.noise_variance)
     share = noise / (noise + result.covariance[0])
     if share < 0.001:
-        return "Noise from point to point is under 0.1% of all variance."
+        return f"Noise from point to point is under 0.1% of all variance. {smoothed_noise(result)}".strip()
     source = "Noise" if result.estimator == "spline" else "Noise, with any detail finer than one step,"
     sd = Units.of(result).value(math.sqrt(noise))
-    return f"{source} is {as_percent(share)} of all variance, with a standard deviation of {sd}."
+    text = f"{source} is {as_percent(share)} of all variance, with a standard deviation of {sd}."
+    return f"{text} {smoothed_noise(result)}".strip()
 
 
 def _only_noise(result: Result) -> str:

@@ -19,9 +19,13 @@ _MARKERS = dict(zip(MARKERS, "os^Dv", strict=True))
 
 def draw(result: Result, ax: Any, part: str) -> Any:
     """Draw a part on `ax`, or on new axes. Return the axes, or a list of them if the part has several."""
+    return draw_figures(_figures(result, part), ax, f"The part {part!r}")
+
+
+def draw_figures(figures: Sequence[Plot | HeatMap], ax: Any, what: str = "This") -> Any:
     panels = [
         (figure, name)
-        for figure in _figures(result, part)
+        for figure in figures
         for name in (figure.panels if isinstance(figure, HeatMap) else [figure.title])
     ]
     if ax is None:
@@ -33,9 +37,7 @@ def draw(result: Result, ax: Any, part: str) -> Any:
         )
     axes = list(np.ravel(ax))
     if len(axes) != len(panels):
-        raise InputError(
-            "invalid_field", f"The part {part!r} takes {len(panels)} axes, and `ax` holds {len(axes)}."
-        )
+        raise InputError("invalid_field", f"{what} takes {len(panels)} axes, and `ax` holds {len(axes)}.")
     for each, (figure, name) in zip(axes, panels, strict=True):
         if isinstance(figure, HeatMap):
             _draw_heat_map(each, figure, name)

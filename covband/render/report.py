@@ -1,24 +1,18 @@
 """A result as HTML: the printable report, and the view in a notebook."""
 
-import json
-from datetime import UTC, datetime
-from functools import cache
-from typing import TYPE_CHECKING
+from datetime import datetime
 
 from covband.render.figures.batch import batch_plot
 from covband.render.figures.covariance import covariance_plot
 from covband.render.figures.parts import sections
 from covband.render.lookup import doubts_and_notes, main_band, unit_name
-from covband.render.svg import figure_svg, strip_svg, to_svg
-from covband.render.text import aligned, number, percent, printable
+from covband.render.pages import page, plain
+from covband.render.svg import strip_svg, to_svg
 from covband.render.wording import LAYOUTS, band_note, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
-
-if TYPE_CHECKING:
-    from jinja2 import Template
 
 _TABULATED_LAGS = 11
 
@@ -31,18 +25,13 @@ def to_html(
     created_at: datetime | None = None,
     reading: Reading | None = None,
 ) -> str:
-    """A report that needs no other file and runs no script.
-
-    Its first page is a batch record to sign. Warnings, tests, the included parts, the settings and, given
-    `reading`, how the file was read follow.
-    `created_at` is shown in UTC; a naive one is taken as local time.
-    """
     doubts, remarks = doubts_and_notes(result)
-    page = _template("report.html").render(
+    return page(
+        "report.html",
         result=result,
         label=label,
         job_id=job_id,
-        created=created_at and f"{created_at.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC",
+        created_at=created_at,
         reading=reading,
         reading_facts=reading and _reading_facts(reading),
         plot=strip_svg(covariance_plot(result), 200),
@@ -57,20 +46,22 @@ def to_html(
         notes=reading_notes(result),
         tabulated_lags=evenly_picked(len(result.lags), _TABULATED_LAGS),
         settings={
-            name: _plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
+            name: plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
         },
         read_options={
-            name: _plain(value) for name, value in (result.reading.options if result.reading else {}).items()
+            name: plain(value) for name, value in (result.reading.options if result.reading else {}).items()
         },
         sections=sections(result),
     )
-    return printable(page)
 
 
 def notebook_html(result: Result) -> str:
     """The findings, the doubts and the main figure, as a fragment that leaves its host's styles alone."""
     doubts, _ = doubts_and_notes(result)
-    return printable(_template("notebook.html").render(result=result, doubts=doubts, plot=to_svg(result)))
+    size = f"{result.data.curves:,} curves of {result.data.points:,} points"
+    return page(
+        "notebook.html", summary=f"{size}\n{result.summary or ''}", doubts=doubts, plot=to_svg(result)
+    )
 
 
 def _reading_facts(reading: Reading) -> dict[str, object]:
@@ -90,24 +81,3 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
         "x": reading.x_label,
         "Values": reading.y_label,
     }
-
-
-def _plain(value: object) -> str:
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-
-
-@cache
-def _template(name: str) -> "Template":
-    # Loaded here, since the command line mostly makes no HTML.
-    from jinja2 import Environment, PackageLoader, StrictUndefined
-
-    environment = Environment(
-        loader=PackageLoader("covband.render"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    environment.filters.update(aligned=aligned, number=number, percent=percent, svg=figure_svg)
-    return environment.get_template(name)

@@ -22,14 +22,10 @@ Columns = dict[str, Sequence[Any]]
 
 
 def to_csv(result: Result, part: str = "lags") -> str:
-    """One of the result's tables, at full precision, with one header row.
+    return csv_text(_columns(result, part))
 
-    `lags` has a row for each lag and holds numbers alone: `lag`, `covariance`, `standard_error`, the bands,
-    the tests, and every other part that is by lag or is one number, which is the same in every row. Each of
-    the other parts has a table of its own. There, an id that a spreadsheet would run as a formula is led by
-    an apostrophe. Raises `InputError` if the result lacks the part.
-    """
-    columns = _columns(result, part)
+
+def csv_text(columns: Columns) -> str:
     rows = ([_inert(cell) for cell in row] for row in zip(*columns.values(), strict=True))
     table = io.StringIO()
     csv.writer(table, lineterminator="\n").writerows([columns, *rows])

@@ -90,4 +90,8 @@ def listed(names: Sequence[str], most: int = 3) -> str:
     shown = [named(name) for name in names[:most]]
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")
-    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+    return in_a_row(shown)
+
+
+def in_a_row(phrases: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

@@ -8,15 +8,21 @@ from typing import Self
 from covband.render.text import number, shortened
 from covband.schema.result import Result
 
-_LONGEST_LABEL = 30
+_LONGEST_LABEL = 40
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,12})[)\]]$")
 _BARE_UNIT = re.compile(r"[nµμumck]?m|1/cm|cm\^?-1|cm⁻¹|m?s|sec|min|h|[kMG]?Hz|ppm|k?eV|°C?|deg|%|m?V|AU")
 
 
-def _unit(label: str) -> str:
+def unit_of(label: str) -> str:
     """`nm` from `Wavelength (nm)` or from `nm`."""
     bracketed = _IN_BRACKETS.search(label)
     return bracketed[1] if bracketed else label if _BARE_UNIT.fullmatch(label) else ""
+
+
+def name_and_unit(label: str) -> tuple[str, str]:
+    """`Absorbance` and `AU` from `Absorbance (AU)`."""
+    unit = unit_of(label := label.strip())
+    return ("Value" if unit == label else _IN_BRACKETS.sub("", label).strip() or "Value"), unit
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,13 @@ class Units:
     @classmethod
     def of(cls, result: Result) -> Self:
         data = result.data
-        x, y = (" ".join((label or "").split()) for label in (data.x_label, data.y_label))
+        return cls.labelled(data.x_label, data.y_label, data.x_max - data.x_min)
+
+    @classmethod
+    def labelled(cls, x_label: str | None, y_label: str | None, span: float) -> Self:
+        x, y = (" ".join((label or "").split()) for label in (x_label, y_label))
         titles = shortened(x or "x", _LONGEST_LABEL), shortened(y or "Value", _LONGEST_LABEL)
-        return cls(*titles, _unit(x), _unit(y), data.x_max - data.x_min)
+        return cls(*titles, unit_of(x), unit_of(y), span)
 
     @property
     def lag(self) -> str:
@@ -57,6 +67,14 @@ class Units:
         return f"{number(lag)} {self.x_unit}".rstrip()
 
     def place(self, x: float) -> str:
-        """With enough digits to find it on the axis, however far away 0 is."""
-        text = number(x, 3 + max(0, math.ceil(math.log10(abs(x) / self.span))) if x else 3)
-        return f"{text} {self.x_unit}" if self.x_unit else f"{self.x} = {text}"
+        return f"{self._digits(x)} {self.x_unit}" if self.x_unit else f"{self.x} = {self._digits(x)}"
+
+    def stretch(self, first: float, last: float) -> str:
+        if self._digits(first) == self._digits(last):
+            return f"at {self.place(first)}"
+        start, end = self._digits(first), self._digits(last)
+        return f"from {start} to {end} {self.x_unit}" if self.x_unit else f"from {self.x} = {start} to {end}"
+
+    def _digits(self, x: float) -> str:
+        """Enough to find it on the axis, however far away 0 is."""
+        return number(x, 3 + max(0, math.ceil(math.log10(abs(x) / self.span))) if x else 3)

@@ -138,9 +138,17 @@ def band_note(result: Result) -> str:
     note += " A lag is a distance along x."
     if result.noise_variance:
         note += f" Noise, with a variance of {number(result.noise_variance)}, is taken out."
+    if caveat := smoothed_noise(result):
+        note += f" {caveat}"
     if result.estimator == "unsmoothed":
         note += " The curves have detail too fine for splines, so the estimate is unsmoothed."
     return note
+
+
+def smoothed_noise(result: Result) -> str:
+    if any(spec.step in ("savgol", "shift") for spec in result.settings.preprocess):
+        return "Preprocessing spread the noise over neighbouring points, so part of it counts as covariance."
+    return ""
 
 
 def reading_notes(result: Result) -> list[str]:

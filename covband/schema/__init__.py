@@ -4,13 +4,17 @@ from covband.schema.comparison import Comparison
 from covband.schema.curves import Curve, Interval
 from covband.schema.job import Job, JobPage, Limits, Problem
 from covband.schema.options import ModelSpec, Options
+from covband.schema.preprocessing import Preprocessing, StepSpec
 from covband.schema.reading import Preview, Reading, ReadOptions
+from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, ReferenceOptions, Trend
 from covband.schema.result import Band, ModelTest, Result
 from covband.schema.submission import Submission
 from covband.schema.warnings import Fix, ResultWarning
 
 __all__ = [
     "Band",
+    "Check",
+    "CheckedCurve",
     "Comparison",
     "Curve",
     "Fix",
@@ -21,11 +25,16 @@ __all__ = [
     "ModelSpec",
     "ModelTest",
     "Options",
+    "Preprocessing",
     "Preview",
     "Problem",
     "ReadOptions",
     "Reading",
+    "ReferenceInfo",
+    "ReferenceOptions",
     "Result",
     "ResultWarning",
+    "StepSpec",
     "Submission",
+    "Trend",
 ]

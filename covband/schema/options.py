@@ -17,10 +17,13 @@ from pydantic import (
 
 from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, whole_float_as_int
 from covband.schema.included import IncludedParts
+from covband.schema.preprocessing import Steps
 from covband.schema.reading import ReadOptions
 from covband.stats.models.families import FAMILIES, SMOOTHNESS
 
 MAX_KNOTS = 200
+TREATMENT = ("exclude", "x_range", "preprocess", "x_exclude")
+"""The options that choose and treat the curves, in the order in which they are applied."""
 _MAX_TABLE_ROWS = 10_001
 
 Method = Literal["calibrated", "paper"]
@@ -63,7 +66,9 @@ _ANY_RULE = SerializeAsAny()  # type: ignore[type-arg]
 _IdText = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
 CurveId = Annotated[_IdText, BeforeValidator(_row_number_as_text, json_schema_input_type=_IdText | int)]
 _Positive = Annotated[Number, Field(gt=0)]
-_Interval = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+Span = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
+Spans = Annotated[list[Span], Field(max_length=100)]
+Excluded = Annotated[list[CurveId], Field(max_length=100_000, fail_fast=True)]
 _KnotCount = Annotated[int, Strict(), Field(ge=0, le=MAX_KNOTS), WholeFloat]
 _BlockLength = Annotated[int, Strict(), Field(ge=1, le=10**9), WholeFloat]
 _TableColumn = Annotated[list[Number], Field(min_length=2, max_length=_MAX_TABLE_ROWS, fail_fast=True)]
@@ -122,11 +127,11 @@ class Options(Request):
     """The largest lag, in the units of `x`: at most 0.98 of the domain, and half of it by default."""
     lag_count: Annotated[int, Strict(), Field(ge=2, le=10_001), WholeFloat] = 101
     """How many lags, evenly spaced from 0 to `max_lag`."""
-    domain: _Interval | None = None
+    domain: Span | None = None
     """The interval that the splines span. By default the smallest to the largest `x` that is kept."""
-    x_range: _Interval | None = None
+    x_range: Span | None = None
     """Keep only the points in this interval, its ends included."""
-    exclude: list[CurveId] = Field([], max_length=100_000, fail_fast=True)
+    exclude: Excluded = Field([])
     """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
     knots: Annotated[KnotRule | _KnotCount, _KNOTS_ERROR, _ANY_RULE] = "auto"
     """Interior knots: `auto` (the method's own rule), `formula`, `gcv`, `bic`, or a count."""
@@ -158,3 +163,7 @@ class Options(Request):
     """A ratio, such as 2, within which the groups' variances count as equivalent. Means play no part."""
     mean_margin: _Positive | None = None
     """A difference, in the units of the values, within which the groups' means count as equivalent."""
+    preprocess: Steps = Field([])
+    """Steps that treat the curves, in order, after `exclude` and `x_range`: each a name or an object."""
+    x_exclude: Spans = Field([])
+    """Leave out the points in these intervals, their ends included, after the steps."""

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field, Strict
 
 from covband.schema.base import Number, Reply, Request, ValidUnicode, WholeFloat
+from covband.schema.preprocessing import Preprocessing
 from covband.schema.warnings import ResultWarning
 
 Layout = Literal["rows", "columns", "long"]
@@ -223,6 +224,8 @@ class CurveSample(Reply):
     """Their subjects, where the curves have any."""
     groups: list[str] | None = None
     """Their groups, where the curves have any."""
+    y_label: str | None = None
+    """What the values are, if they were treated."""
 
 
 class Preview(Reading):
@@ -237,4 +240,6 @@ class Preview(Reading):
     groups: list[str] | None = None
     """The group of every curve, where the curves have any."""
     sample: CurveSample
-    """At most 200 curves at 400 points."""
+    """At most 200 curves at 400 points, as the `options` select and treat them."""
+    preprocessing: Preprocessing | None = None
+    """What was done to the sample."""

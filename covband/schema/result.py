@@ -13,6 +13,7 @@ from covband.schema.parts import (
     Overview,
     Replicates,
 )
+from covband.schema.preprocessing import Preprocessing
 from covband.schema.reading import ReadRecord
 from covband.schema.warnings import ResultWarning
 
@@ -77,7 +78,7 @@ class Stationarity(Reply):
 
 
 class DataSummary(Reply):
-    """The data as analysed, after `x_range` and `exclude`."""
+    """The data as analysed, after `exclude`, `x_range`, `preprocess` and `x_exclude`."""
 
     curves: int
     """The number of curves."""
@@ -151,7 +152,7 @@ class _Essentials(Reply):
     estimator: Literal["spline", "unsmoothed"] = "spline"
     """`unsmoothed` where the curves have detail that the splines cannot follow."""
     noise_variance: float | None = None
-    """The sample variance that is left over at lag 0: the nugget."""
+    """The variance that is left over at lag 0: the nugget. `savgol` and `shift` turn some into covariance."""
     overview: Overview | None = None
     """A picture of the batch."""
     options: Settings | None = None
@@ -167,6 +168,8 @@ class Result(IncludedParts, _Essentials):
     """The covariance between and within subjects, where subjects repeat."""
     comparison: Comparison | None = None
     """The comparison of groups, where there are any."""
+    preprocessing: Preprocessing | None = None
+    """What `preprocess` and `x_exclude` did, where there were any."""
 
     # `render` builds on this module, so these methods load it only when they are called.
     def to_frame(self, part: str = "lags") -> Any:

@@ -17,6 +17,8 @@ WARNING_CODES = {
     "ungrouped_classes": "The file names classes of curves, and they were pooled.",
     "no_signal": "The curves differ by little more than noise.",
     "wrapped_angles": "The values seem to be angles that jump by a full turn.",
+    "skewed_values": "The values are positive and skewed, and their logarithms are not.",
+    "mostly_offset": "The curves differ by little else than an offset.",
     "missing_values": "Some values are missing.",
     "points_left_out": "Points at which hardly any curve has a value were left out.",
     "gap_in_x": "A wide stretch of x has no points.",
@@ -32,6 +34,8 @@ WARNING_CODES = {
     "odd_names": "Some curves are named like blanks or references, or unlike the rest.",
     "set_aside": "Something that looked like a curve, or a whole file, was not read as one.",
     "interpolated": "Curves with different x were put on one grid.",
+    "matched_by_position": "New curves were matched to a reference's points without x.",
+    "own_curves": "A reference was made from curves that were then checked against it.",
 }
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
+from covband.analysis.warnings.preprocessing import adding
 from covband.analysis.warnings.results import including
+from covband.batch.inputs import RawBatch
 from covband.batch.selection import FEWEST_CURVES
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
@@ -47,9 +49,8 @@ def _with_partners(design: Design, rows: Sequence[int]) -> list[int]:
     return list(dict.fromkeys([*rows, *partners.tolist()]))
 
 
-def about_reading(smoothed: Smoothed) -> Iterator[ResultWarning]:
+def reader_doubts(raw: RawBatch, excluded: Sequence[str]) -> Iterator[ResultWarning]:
     """The reader's doubts, but for those about curves that are left out already."""
-    raw, excluded = smoothed.plan.batch.raw, smoothed.plan.options.exclude
     for doubt in raw.reading.warnings if raw.reading else ():
         if doubt.curve_ids and set(doubt.curve_ids) <= set(excluded):
             continue
@@ -118,7 +119,9 @@ def _odd(smoothed: Smoothed) -> ResultWarning | None:
     doubtful = share - len(odd) / len(values) > _MOST_HARMLESS_SHARE
     if len(odd) <= max(3, len(values) / 10):
         return about_curves(smoothed, "odd_curves", message, odd, doubtful=doubtful)
-    message += " So many point to a skewed or a mixed batch more than to faults: try logs, or groups."
+    message += (
+        " So many point to a skewed or a mixed batch more than to faults: try the step `log`, or groups."
+    )
     return _to_keep(smoothed, "odd_curves", message, doubtful=doubtful)
 
 
@@ -162,15 +165,16 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
             " together. There is no covariance to model. Check that each row is one curve, in the order of"
             " x.",
         )
-    if wrapped := wrapped_angles(batch.values, *batch.extremes):
+    given, is_unwrapped = batch.untreated or batch, any(spec.step == "unwrap" for spec in options.preprocess)
+    if not is_unwrapped and (wrapped := wrapped_angles(given.values, *given.extremes)):
         turn, rows = wrapped
         yield ResultWarning(
             code="wrapped_angles",
             message=f"The values look like angles that wrap around at {'360°' if turn == 360 else '2π'}, in"
             f" {len(rows)} of the curves ({batch.named(rows)}). Each full turn counts as variation, so the"
-            " variance is far too large. Unwrap the angles, or turn their zero away from the data, and send"
-            " them again.",
+            " variance is far too large. Add the step `unwrap`.",
             curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
+            fix=adding({"step": "unwrap", "period": turn}, "Unwrap the angles", options, first=True),
         )
     if batch.missing:
         filled = ""

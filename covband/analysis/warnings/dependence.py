@@ -117,7 +117,7 @@ def _alike_blocks(smoothed: Smoothed) -> ResultWarning | None:
 def _subjects_by_id(smoothed: Smoothed, likeness: float) -> ResultWarning | None:
     batch = smoothed.plan.batch
     ids = batch.raw.curve_ids
-    if ids is None or not (subjects := _subjects_in_ids(batch, ids, directions(smoothed.scores), likeness)):
+    if ids is None or not (subjects := subjects_in_ids(batch, ids, directions(smoothed.scores), likeness)):
         return None
     first = [quoted(name) for name, subject in zip(ids, subjects, strict=True) if subject == subjects[0]]
     return ResultWarning(
@@ -154,7 +154,7 @@ def _fix(smoothed: Smoothed, label: str, **change: object) -> Fix:
     return fix
 
 
-def _subjects_in_ids(batch: Batch, ids: Sequence[str], u: Floats, to_beat: float) -> list[str] | None:
+def subjects_in_ids(batch: Batch, ids: Sequence[str], u: Floats, to_beat: float) -> list[str] | None:
     """Each id less one of its words or numbers, if that explains the likeness better than the order does."""
     if len(ids) > _MOST_SEARCHED_IDS:
         return None

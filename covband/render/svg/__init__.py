@@ -1,5 +1,7 @@
 """Draws described figures as standalone SVG."""
 
+from collections.abc import Sequence
+
 from covband.errors import InputError
 from covband.render.figures.covariance import covariance_plot, footnote
 from covband.render.figures.description import HeatMap, Plot
@@ -14,10 +16,7 @@ _WIDTHS = {1: 330, 2: 560, 3: 720}
 
 
 def to_svg(result: Result, *, label: str | None = None) -> str:
-    """The estimate, its bands and each model's `expected` curve, as a standalone SVG headed by `label`.
-
-    Lines differ in dash and marker as well as colour, and text stays text that an editor can change.
-    """
+    """The estimate, its bands and each model's `expected` curve."""
     drawing = Drawing(620, "Covariance as a function of lag, with its confidence band", font_size=14)
     top = drawing.paragraph(label, 12, 8, 15, font_weight="bold") if label else 0
     bottom = draw_plot(drawing, covariance_plot(result), top + 14, 290)
@@ -47,6 +46,15 @@ def strip_svg(plot: Plot, height: float) -> str:
     """A page wide, for a page that gives the title itself."""
     drawing = Drawing(620, plot.title, font_size=12)
     return drawing.finish(draw_plot(drawing, plot, 10, height))
+
+
+def stacked_svg(plots: Sequence[Plot], heading: str) -> str:
+    """Titled plots below one another, as a standalone SVG."""
+    drawing = Drawing(620, heading, font_size=12)
+    bottom = drawing.paragraph(heading, 12, 8, 14, font_weight="bold")
+    for each in plots:
+        bottom = _draw(drawing, each, bottom + 6)
+    return drawing.finish(bottom + 6)
 
 
 def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:

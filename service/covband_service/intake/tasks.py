@@ -7,8 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Generic, TypeVar
 
+from covband.analysis.treating import treated_preview
 from covband.errors import InputError
-from covband.readers import preview
 from covband.schema.result import Result
 from covband_service.intake.admission import Admission, Admitted
 from covband_service.intake.form import HOW, read_form
@@ -88,7 +88,8 @@ class SubmitFiles(_FormTask[Admitted]):
 class PreviewFiles(_FormTask[str]):
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
         form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
-        return preview(read_upload(form, admission.settings, max_unpacked_bytes)[0]).model_dump_json()
+        curves, head = read_upload(form, admission.settings, max_unpacked_bytes)
+        return treated_preview(curves, head.options).model_dump_json()
 
 
 @dataclass(frozen=True)

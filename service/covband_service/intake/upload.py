@@ -18,7 +18,7 @@ FIELDS = (
     *("file", "options", "read", "label", "x", "curve_ids", "callback_url"),
     *("subjects", "groups", "x_label", "y_label", "doubts"),
 )
-PREVIEW_FIELDS = ("file", "read")
+PREVIEW_FIELDS = ("file", "read", "options")
 _TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label")
 
 

@@ -1,0 +1,145 @@
+"""Brings new curves to a reference's points, or says why they cannot be."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.batch.inputs import RawBatch
+from covband.batch.selection import kept_columns
+from covband.errors import InputError, refusal
+from covband.reference.frozen import Frozen
+from covband.render.text import as_percent
+from covband.render.units import unit_of
+from covband.schema.warnings import ResultWarning
+from covband.stats.arrays import Flags, Floats, Integers, blocks, median
+from covband.stats.filters import bridged
+
+MOST_MISSING = 0.1
+"""The share of a reference's points at which a new curve may have no value."""
+# In steps. Files round their x differently.
+_SAME_POINT = 0.02
+# Beyond these ratios of span and of step, x is in other units, or too coarse to show the same detail.
+_WIDEST, _COARSEST = 5, 4
+_SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec": "s", r"deg": "°"}
+
+
+@dataclass(frozen=True)
+class Aligned:
+    values: Floats
+    """At the reference's `x`, with NaN where a curve has no value. The caller may overwrite it."""
+    warnings: tuple[ResultWarning, ...] = ()
+
+
+def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, may_interpolate: bool) -> Aligned:
+    points, given = raw.values.shape[1], frozen.given_x
+    if raw.x is None or not frozen.has_x:
+        if points != len(given):
+            raise _wrong_length(frozen, points)
+        order = np.argsort(given, kind="stable")
+        columns = order[np.searchsorted(given[order], frozen.x)]
+        return Aligned(raw.values[np.ix_(rows, columns)], _by_position(frozen, raw))
+    columns = kept_columns(raw.x, points, None)
+    x = raw.x[columns]
+    nearest, is_there = _matches(frozen.x, x)
+    is_same_grid = points > 1 and bool(_matches(x, np.sort(given))[1].all())
+    if is_same_grid and is_there.mean() >= 1 - MOST_MISSING:
+        values = raw.values[np.ix_(rows, columns[nearest])]
+        values[:, ~is_there] = np.nan
+        return Aligned(values)
+    covered = _covered(frozen, raw, x)
+    if not may_interpolate:
+        detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
+        change = {"options" if raw.reading is None else "read": {"align": "interpolate"}}
+        raise refusal("different_x", "/x", detail, {"label": "Interpolate onto the reference's x", **change})
+    if is_there.all():
+        return Aligned(raw.values[np.ix_(rows, columns[nearest])])
+    values = np.empty((len(rows), len(frozen.x)))
+    for block in blocks(len(rows), 8 * points):
+        values[block] = _interpolated(raw.values[np.ix_(rows[block], columns)], x, frozen.x)
+    values[:, ~covered] = np.nan
+    message = (
+        "The curves were interpolated onto the reference's x, and its own curves were not."
+        " That can make a good"
+        " curve fail, and can hide detail between the points."
+    )
+    return Aligned(values, (ResultWarning(code="interpolated", message=message, severity="note"),))
+
+
+def _matches(wanted: Floats, x: Floats) -> tuple[Integers, Flags]:
+    """For each of the rising `wanted`: the nearest of the rising `x`, and whether it is the same point."""
+    nearest = np.searchsorted((x[1:] + x[:-1]) / 2, wanted)
+    steps = np.diff(wanted, prepend=-np.inf, append=np.inf)
+    return nearest, np.abs(x[nearest] - wanted) <= _SAME_POINT * np.minimum(steps[1:], steps[:-1])
+
+
+def _wrong_length(frozen: Frozen, points: int) -> InputError:
+    without, remedy = (
+        ("The new curves have no x", "Give their x, or all of the reference's points in its order.")
+        if frozen.has_x
+        else ("The reference has no x", "Send the same points, or make the reference again with its x.")
+    )
+    detail = (
+        f"{without}, so points can only be matched by position. The reference's curves came with"
+        f" {len(frozen.given_x):,} points, and these have {points:,}. {remedy}"
+    )
+    return refusal("different_x", "/curves", detail)
+
+
+def _by_position(frozen: Frozen, raw: RawBatch) -> tuple[ResultWarning, ...]:
+    if (raw.x is not None) == frozen.has_x:
+        return ()
+    message = "The reference has no x, so the points were matched by position, in the order given."
+    if frozen.has_x:
+        first, last = frozen.given_x[[0, -1]]
+        message = (
+            f"The curves have no x, so they were taken to run from {first:.6g} to {last:.6g}, as the good"
+            " ones did."
+        )
+    return (ResultWarning(code="matched_by_position", message=message, severity="note"),)
+
+
+def _both(frozen: Frozen, x: Floats) -> str:
+    given = frozen.given_x
+    return (
+        f"The new curves have {len(x):,} points from {x[0]:.10g} to {x[-1]:.10g}, and the reference's have"
+        f" {len(given):,} from {given.min():.10g} to {given.max():.10g}."
+    )
+
+
+def _covered(frozen: Frozen, raw: RawBatch, x: Floats) -> Flags:
+    """The reference's points that interpolation can reach. Raises if those are too few."""
+    ours, theirs = (_spelt(unit_of(label or "")) for label in (frozen.info.x_label, raw.x_label))
+    remedy = "Check that it is the same kind of measurement, and give x in the reference's units."
+    if ours and theirs and ours != theirs:
+        detail = f"The new curves' x is in {theirs}, and the reference's is in {ours}. Convert it first."
+        raise refusal("incompatible_x", "/x", detail)
+    if len(x) < 2 or np.ptp(x) > _WIDEST * np.ptp(frozen.given_x):
+        raise refusal("incompatible_x", "/x", f"{_both(frozen, x)} {remedy}")
+    steps, own_steps = np.diff(x), np.gradient(frozen.x)
+    around = steps[np.searchsorted(x[1:-1], frozen.x)]
+    is_inside = (frozen.x >= x[0] - steps[0] / 2) & (frozen.x <= x[-1] + steps[-1] / 2)
+    covered = is_inside & (around <= _COARSEST * np.maximum(own_steps, median(own_steps)))
+    if covered.mean() < 1 - MOST_MISSING:
+        why = (
+            "are far too sparse"
+            if is_inside.mean() >= 1 - MOST_MISSING
+            else f"cover {as_percent(is_inside.mean())} of it"
+        )
+        raise refusal("incompatible_x", "/x", f"{_both(frozen, x)} The new points {why}. {remedy}")
+    return np.asarray(covered)
+
+
+def _spelt(unit: str) -> str:
+    return next(
+        (usual for others, usual in _SPELLINGS.items() if re.fullmatch(others, unit, re.I)), unit.lower()
+    )
+
+
+def _interpolated(block: Floats, x: Floats, onto: Floats) -> Floats:
+    """By a cubic spline, since straight lines would blunt every peak. A point next to a gap is missing."""
+    from scipy.interpolate import CubicSpline
+
+    gaps, after = np.isnan(block), np.searchsorted(x[1:-1], onto) + 1
+    values = CubicSpline(x, np.nan_to_num(bridged(block, x)), axis=1)(onto)
+    return np.where(gaps[:, after - 1] | gaps[:, after], np.nan, values)

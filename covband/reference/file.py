@@ -1,0 +1,166 @@
+"""The saved file: a signature, a line of JSON, the arrays as little-endian float64, and a SHA-256 of all.
+
+Nothing in it is run or unpacked, so a file from anywhere is safe to load.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from pydantic import BaseModel, NonNegativeInt
+
+from covband.batch.treatment import StepFailed, treat
+from covband.errors import InputError
+from covband.reference.frozen import Frozen, without_gaps
+from covband.schema.reference import ReferenceInfo
+from covband.stats.arrays import Floats
+from covband.stats.reference.distances import WAYS, Limits
+from covband.stats.reference.ranks import fewest_subjects
+from covband.stats.reference.variation import Variation
+
+FORMAT = 1
+_SIGNATURE = b"covband reference\n"
+_CHECKSUM_BYTES = 32
+_FLOAT = np.dtype("<f8")
+Buffer = bytes | bytearray | memoryview
+
+
+class _Head(BaseModel):
+    format: int
+    info: ReferenceInfo
+    curve_ids: list[str]
+    has_x: bool
+    y_label: str | None
+    arrays: dict[str, list[NonNegativeInt]]
+    """Their names and shapes, in the order in which they follow."""
+
+
+def is_saved_reference(start: Buffer) -> bool:
+    return bytes(start[: len(_SIGNATURE)]) == _SIGNATURE
+
+
+def checksum(frozen: Frozen) -> str:
+    digest = hashlib.sha256()
+    for piece in _pieces(frozen):
+        digest.update(piece)
+    return digest.hexdigest()
+
+
+def encode(frozen: Frozen) -> bytes:
+    """Of a reference that was just fitted. One that was loaded keeps the bytes that it came from."""
+    return b"".join([*_pieces(frozen), bytes.fromhex(frozen.info.sha256)])
+
+
+def _pieces(frozen: Frozen) -> Iterator[Buffer]:
+    limits, variation = frozen.limits, frozen.limits.variation
+    arrays = {
+        **{name: getattr(frozen, name) for name in ("given_x", "x", "curves", "subjects", "judged_x")},
+        **{f"learnt_{number}": learnt for number, learnt in enumerate(frozen.learnt)},
+        **{name: getattr(frozen, name) for name in ("lowest", "highest")},
+        **{name: getattr(variation, name) for name in ("mean", "directions", "sums", "total")},
+        **{name: getattr(limits, name) for name in ("of_ways", "leftover_sd", "own")},
+    }
+    head = _Head(
+        format=FORMAT,
+        info=frozen.info.model_copy(update={"sha256": ""}),
+        curve_ids=list(frozen.curve_ids),
+        has_x=frozen.has_x,
+        y_label=frozen.y_label,
+        arrays={name: list(np.shape(array)) for name, array in arrays.items()},
+    )
+    line = _SIGNATURE + head.model_dump_json().encode()
+    # Blanks bring the arrays to a multiple of eight bytes, where NumPy can use them without a copy.
+    yield line + b" " * (-(len(line) + 1) % _FLOAT.itemsize) + b"\n"
+    for array in arrays.values():
+        yield np.ascontiguousarray(array, _FLOAT).reshape(-1).view(np.uint8).data
+
+
+def decode(content: bytes) -> Frozen:
+    if not is_saved_reference(content):
+        detail = "This is not a saved reference. Make one from good curves with `covband reference`."
+        raise InputError("not_a_reference", detail)
+    body, stated = memoryview(content)[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
+    if hashlib.sha256(body).digest() != stated:
+        raise _damaged("its checksum does not match, so it was changed or cut short")
+    start = content.find(b"\n", len(_SIGNATURE)) + 1
+    try:
+        fields = json.loads(content[len(_SIGNATURE) : start])
+        if fields["format"] <= FORMAT:
+            frozen = _frozen(_Head.model_validate(fields), body[start:])
+            _check_parts(frozen)
+            return replace(frozen, info=frozen.info.model_copy(update={"sha256": stated.hex(), "id": None}))
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError, StepFailed):
+        raise _damaged("its parts do not fit together") from None
+    detail = (
+        f"This reference has format {fields['format']}, and this covband reads up to {FORMAT}. Upgrade it."
+    )
+    raise InputError("newer_reference", detail)
+
+
+def _damaged(why: str) -> InputError:
+    detail = f"This saved reference is damaged: {why}. Get a whole copy, or make it again from its curves."
+    return InputError("damaged_reference", detail)
+
+
+def _frozen(head: _Head, data: memoryview) -> Frozen:
+    numbers, arrays, done = np.require(np.frombuffer(data, _FLOAT), float, "A"), {}, 0
+    for name, shape in head.arrays.items():
+        arrays[name] = numbers[done : (done := done + math.prod(shape))].reshape(shape)
+    if done != len(numbers) or not all(
+        np.isfinite(arrays[name]).all() for name in arrays.keys() - {"curves"}
+    ):
+        raise ValueError
+    if not 0 <= arrays["subjects"].min() <= arrays["subjects"].max() < len(head.curve_ids):
+        raise ValueError
+    variation = Variation(arrays["mean"], arrays["directions"], arrays["sums"], float(arrays["total"]))
+    return Frozen(
+        info=head.info,
+        given_x=arrays["given_x"],
+        has_x=head.has_x,
+        x=arrays["x"],
+        curves=arrays["curves"],
+        curve_ids=head.curve_ids,
+        y_label=head.y_label,
+        subjects=arrays["subjects"].astype(np.intp),
+        learnt=tuple(arrays[f"learnt_{number}"] for number in range(len(head.info.options.preprocess))),
+        judged_x=arrays["judged_x"],
+        lowest=arrays["lowest"],
+        highest=arrays["highest"],
+        limits=Limits(variation, arrays["of_ways"], arrays["leftover_sd"], arrays["own"]),
+    )
+
+
+def _check_parts(frozen: Frozen) -> None:
+    """A checksum shows only that nothing changed since some program wrote it."""
+    info, limits, variation = frozen.info, frozen.limits, frozen.limits.variation
+    curves, points = len(frozen.curve_ids), len(frozen.judged_x)
+    shapes: list[tuple[Floats, tuple[int, ...]]] = [
+        (frozen.curves, (curves, len(frozen.x))),
+        (frozen.given_x, (frozen.given_x.size,)),
+        (limits.own, (curves, len(WAYS))),
+        (limits.of_ways, (len(WAYS),)),
+        (variation.directions, (variation.sums.size, points)),
+        *((each, (points,)) for each in (frozen.lowest, frozen.highest, variation.mean, limits.leftover_sd)),
+    ]
+    sizes = np.bincount(frozen.subjects)
+    positive = np.r_[
+        np.diff(frozen.x), limits.of_ways, limits.leftover_sd, variation.sums, variation.total, sizes
+    ]
+    if (
+        any(array.shape != shape for array, shape in shapes)
+        or positive.min() <= 0
+        or (len(frozen.subjects), len(sizes)) != (curves, info.subjects)
+        or info.level != info.options.level
+        or info.subjects < fewest_subjects(info.level)
+        or not (info.distances and np.isin(frozen.x, frozen.given_x).all())
+    ):
+        raise ValueError
+    first, options = without_gaps(frozen.curves[:1], frozen.x).copy(), info.options
+    treated = treat(
+        first, frozen.x, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True
+    )
+    if not np.array_equal(frozen.x[treated.columns], frozen.judged_x):
+        raise ValueError

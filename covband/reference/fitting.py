@@ -1,0 +1,165 @@
+"""From good curves to a frozen reference."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from covband.analysis.cost import Cost
+from covband.analysis.stages import Progress, Stages
+from covband.batch.inputs import RawBatch
+from covband.batch.selection import Batch, select_batch
+from covband.batch.treated import treated_batch
+from covband.errors import InputError, refusal
+from covband.reference import file
+from covband.reference.cost import fit_cost
+from covband.reference.frozen import Frozen, without_gaps
+from covband.reference.pictures import reference_picture, shown_points
+from covband.reference.warnings import about_reference
+from covband.render.text import counted, percent
+from covband.render.treatment import preprocessing_record, treated_label
+from covband.render.verdict_wording import reference_summary
+from covband.schema.curves import Interval
+from covband.schema.options import Options
+from covband.schema.reference import ReferenceInfo, ReferenceOptions
+from covband.stats.arrays import Integers
+from covband.stats.reference.distances import Limits
+from covband.stats.reference.ranks import Ranks, false_alarms, fewest_subjects
+from covband.stats.reference.variation import weights_of
+from covband.version import __version__
+
+_MOST_MISSING = 0.25
+_MOST_KEPT_DISTANCES = 1000
+_LOWER_LEVELS = (0.99, 0.95, 0.9, 0.8)
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    """Good curves that have passed every check."""
+
+    untreated: Batch
+    treated: Batch
+    subjects: Integers
+    copies: list[tuple[int, int]]
+    """(first, repeat) for each curve that equals an earlier one of another subject."""
+    options: ReferenceOptions
+    cost: Cost
+
+
+def prepare_fit(
+    raw: RawBatch, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
+) -> FitPlan:
+    """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
+    selection = Options(**{name: value for name, value in options if name != "level"})
+    if (count := len(raw.values) - len(set(options.exclude))) < fewest_subjects(min(_LOWER_LEVELS)) + 1:
+        raise _too_few(max(count, 0), "curve", options.level)
+    # Files of many curves each come as groups. All of them are good, so they are pooled.
+    batch = select_batch(replace(raw, groups=None), selection)
+    batch = replace(batch, raw=replace(batch.raw, groups=raw.groups))
+    subjects, copies = _independent(batch)
+    if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
+        raise _too_few(
+            count, "subject" if raw.subjects else "distinct curve" if copies else "curve", options.level
+        )
+    _check_gaps(batch, selection)
+    cost = fit_cost(batch, subjects, options)
+    if admit:
+        admit(cost)
+    whole = replace(batch, values=without_gaps(batch.values, batch.x), observed=None)
+    treated = treated_batch(whole, selection, leave_room=True)
+    return FitPlan(batch, treated, subjects, copies, options, cost)
+
+
+def _too_few(count: int, noun: str, level: float) -> InputError:
+    needed = fewest_subjects(level)
+    detail = (
+        f"A reference that passes {percent(level)} of good curves needs at least {counted(needed, noun)}, and"
+        f" this has {count}. Measure {max(needed - count, 1):,} more"
+    )
+    lower = next((each for each in _LOWER_LEVELS if max(fewest_subjects(each), 5) <= count), None)
+    detail += f", or lower the level to {lower}." if lower else "."
+    if noun == "subject":
+        detail += " More curves of the same subjects do not help."
+    fix = lower and {"label": f"Lower the level to {percent(lower)}", "options": {"level": lower}}
+    return refusal(
+        *(("too_few_subjects", "/subjects") if noun == "subject" else ("too_few_curves", "/curves")),
+        detail,
+        fix or None,
+    )
+
+
+def _independent(batch: Batch) -> tuple[Integers, list[tuple[int, int]]]:
+    """Each curve's subject. A copy joins its original's, or each would vouch for the other when left out."""
+    values, given = batch.values, batch.membership.subjects
+    subjects = np.arange(len(values)) if given is None else given
+    sums = np.nansum(values, axis=1)
+    ordered = np.sort(sums)
+    firsts: dict[bytes, int] = {}
+    copies, merged = [], np.arange(len(values))
+    for row in np.flatnonzero(np.isin(sums, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+        first = firsts.setdefault(values[row].tobytes(), row)
+        if subjects[first] != subjects[row]:
+            copies.append((first, row))
+            merged[subjects[row]] = merged[subjects[first]]
+    return np.unique(merged[subjects], return_inverse=True)[1], copies
+
+
+def _check_gaps(batch: Batch, selection: Options) -> None:
+    if batch.observed is None:
+        return
+    shares = 1 - batch.observed.mean(axis=1)
+    if rows := np.flatnonzero(shares > _MOST_MISSING).tolist():
+        detail = (
+            f"A good curve may lack at most {percent(_MOST_MISSING)} of its values, and {batch.named(rows)}"
+            f" {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or set x_range to where"
+            " all have values."
+        )
+        raise refusal(
+            "too_many_missing", f"/curves/{batch.rows[rows[0]]}", detail, batch.exclusion(rows, selection)
+        )
+
+
+def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
+    untreated, batch, options, raw = plan.untreated, plan.treated, plan.options, plan.treated.raw
+    with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
+        limits = Limits.of(batch.values, plan.subjects, options.level)
+    ranks = Ranks(limits.own.max(axis=1), weights_of(plan.subjects))
+    lowest, highest = batch.values.min(axis=0), batch.values.max(axis=0)
+    estimate, lower, upper = false_alarms(ranks.subjects, options.level)
+    curve_ids = [batch.id_of(row) for row in range(len(batch.values))]
+    info = ReferenceInfo(
+        label=label,
+        sha256="",
+        curves=len(batch.values),
+        subjects=ranks.subjects,
+        level=options.level,
+        false_alarms=Interval(estimate=estimate, lower=lower, upper=upper),
+        x_label=raw.x_label,
+        y_label=treated_label(raw.x_label, raw.y_label, options.preprocess),
+        summary="",
+        warnings=about_reference(untreated, batch, plan.subjects, plan.copies, limits, options),
+        points=len(batch.x),
+        options=options,
+        preprocessing=preprocessing_record(options, raw.x_label, batch.shifts, curve_ids),
+        distances=ranks.quantiles(_MOST_KEPT_DISTANCES).tolist(),
+        picture=reference_picture(batch.x, lowest, highest, limits, options, shown_points(len(batch.x))),
+        reading=raw.reading,
+        version=__version__,
+    )
+    frozen = Frozen(
+        info=info.model_copy(update={"summary": reference_summary(info)}),
+        given_x=np.linspace(0, 1, untreated.given_points) if raw.x is None else raw.x,
+        has_x=raw.x is not None,
+        x=untreated.x,
+        # The caller may change the array that it gave.
+        curves=untreated.values.copy(),
+        curve_ids=curve_ids,
+        y_label=raw.y_label,
+        subjects=plan.subjects,
+        learnt=batch.learnt,
+        judged_x=batch.x,
+        lowest=lowest,
+        highest=highest,
+        limits=limits,
+    )
+    return replace(frozen, info=frozen.info.model_copy(update={"sha256": file.checksum(frozen)}))

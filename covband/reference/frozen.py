@@ -1,0 +1,94 @@
+"""All that a reference knows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from covband.schema.reference import ReferenceInfo
+from covband.stats.arrays import Floats, Integers, blocks
+from covband.stats.filters import bridged
+from covband.stats.reference.distances import Limits
+from covband.stats.reference.ranks import Ranks
+from covband.stats.reference.variation import Variation, weights_of
+
+# The ridge under which gaps are filled. A smaller one would fit the good curves' noise.
+_FILLING_RIDGE = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    info: ReferenceInfo
+    given_x: Floats
+    """Every x that the good curves came with, in their own order."""
+    has_x: bool
+    """If not, `given_x` is even steps from 0 to 1."""
+    x: Floats
+    """The points that go into the steps, rising."""
+    curves: Floats
+    """The good curves at `x`, untreated."""
+    curve_ids: Sequence[str]
+    y_label: str | None
+    """Of the untreated curves."""
+    subjects: Integers
+    learnt: tuple[Floats, ...]
+    judged_x: Floats
+    """The points that come out of the steps and `x_exclude`."""
+    lowest: Floats
+    highest: Floats
+    limits: Limits
+
+    @cached_property
+    def ranks(self) -> Ranks:
+        return Ranks(self.limits.own.max(axis=1), weights_of(self.subjects))
+
+    @cached_property
+    def most_missing(self) -> int:
+        """The most values that one of its own curves lacks."""
+        return int(np.count_nonzero(np.isnan(self.curves), axis=1).max())
+
+    def completed(self, curve: Floats) -> Floats:
+        """An untreated curve, with the likeliest values in its gaps.
+
+        Gaps are filled before the steps, since a gap would otherwise move the mean and the scale that a step
+        takes from the whole curve. The values stay within those seen, so that a logarithm still exists.
+        """
+        variation, lowest, highest = self._untreated
+        filled = variation.completed(curve, _FILLING_RIDGE)
+        return np.asarray(filled.clip(np.fmin(lowest, np.nanmin(curve)), np.fmax(highest, np.nanmax(curve))))
+
+    @cached_property
+    def _untreated(self) -> tuple[Variation, Floats, Floats]:
+        whole = without_gaps(self.curves, self.x)
+        return Variation.of(whole, self.subjects), whole.min(axis=0), whole.max(axis=0)
+
+    def holds(self, curves: Floats) -> list[int]:
+        """The rows that are copies of its own curves."""
+        own, sums = self._sums, np.nansum(curves, axis=1)
+        places = np.searchsorted(own, sums).clip(max=len(own) - 1)
+        return [
+            row
+            for row in np.flatnonzero(own[places] == sums).tolist()
+            if np.array_equal(curves[row], self.curves[self._by_sum[places[row]]], equal_nan=True)
+        ]
+
+    @cached_property
+    def _by_sum(self) -> Integers:
+        return np.argsort(np.nansum(self.curves, axis=1))
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return np.sort(np.nansum(self.curves, axis=1))
+
+
+def without_gaps(curves: Floats, x: Floats) -> Floats:
+    """Each gap follows the mean curve, at the distance that its two ends have from it."""
+    if not np.isnan(curves).any():
+        return curves
+    whole, lowest, highest = curves.copy(), np.nanmin(curves), np.nanmax(curves)
+    mean = np.sum([bridged(curves[rows], x).sum(axis=0) for rows in blocks(*curves.shape)], 0) / len(curves)
+    for rows in blocks(*curves.shape):
+        filled = (mean + bridged(curves[rows] - mean, x)).clip(lowest, highest)
+        whole[rows] = np.where(np.isnan(curves[rows]), filled, curves[rows])
+    return whole

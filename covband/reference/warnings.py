@@ -1,0 +1,200 @@
+"""What the maker of a reference, and the reader of a check, should know."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from covband.analysis.warnings.data import reader_doubts
+from covband.analysis.warnings.dependence import subjects_in_ids
+from covband.batch.selection import Batch, Chosen
+from covband.reference.frozen import Frozen
+from covband.render.text import counted, in_a_row, number
+from covband.schema.base import quoted
+from covband.schema.reference import CheckOptions, ReferenceOptions
+from covband.schema.warnings import Fix, ResultWarning
+from covband.stats.arrays import Flags, Floats, Integers
+from covband.stats.diagnostics.dependence import TOO_ALIKE, directions, label_likeness, neighbour_likeness
+from covband.stats.reference.distances import WAYS, Limits
+from covband.stats.reference.oddness import odd_curves, widening
+from covband.stats.reference.ranks import fewest_subjects
+
+_MOST_LISTED = 1000
+_COMPONENTS = 8
+# A limit that odd curves widen by less than this factor loses little.
+_HARMLESS_WIDENING = 1.25
+# A gap this wide, as a share of the points, can hide a whole peak.
+_WIDE_GAP = 0.02
+_FAILS_MORE = "If they are not independent, new good curves fail more often than the level says."
+
+
+def about_reference(
+    untreated: Batch,
+    batch: Batch,
+    subjects: Integers,
+    copies: Sequence[tuple[int, int]],
+    limits: Limits,
+    options: ReferenceOptions,
+) -> list[ResultWarning]:
+    found = [
+        *reader_doubts(batch.raw, options.exclude),
+        _classes(batch),
+        _odd(batch, subjects, limits, options),
+        _dependence(batch, subjects, limits, options) if batch.raw.subjects is None else None,
+        _copies(batch, copies),
+        *_about_points(untreated),
+    ]
+    return sorted(filter(None, found), key=lambda warning: warning.severity != "warning")
+
+
+def _note(code: str, message: str, curve_ids: Sequence[str] = ()) -> ResultWarning:
+    return ResultWarning(
+        code=code, message=message, severity="note", curve_ids=list(curve_ids[:_MOST_LISTED])
+    )
+
+
+def _classes(batch: Batch) -> ResultWarning | None:
+    raw, alike = batch.raw, "A new curve passes if it is like any of them, or like a mixture."
+    if raw.groups is not None and len(names := {raw.groups[row] for row in batch.rows.tolist()}) > 1:
+        return _note("ungrouped_classes", f"The curves of all {len(names)} groups count as good. {alike}")
+    if raw.groups is not None or not (column := raw.reading and raw.reading.suggested_group_column):
+        return None
+    message = (
+        f"The file's column {quoted(column)} names classes of curves, and all of them count as good. {alike}"
+        " If only one class is good, keep its rows with the read option 'where'."
+    )
+    return ResultWarning(code="ungrouped_classes", message=message)
+
+
+def _odd(batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOptions) -> ResultWarning | None:
+    rows, times, ways = odd_curves(limits.own)
+    if not rows.size:
+        return None
+    shown = [
+        f"{batch.named([row])} ({number(factor, 2)} times as far as the median curve, in {WAYS[way]})"
+        for row, factor, way in zip(rows[:3], times, ways, strict=False)
+    ]
+    shown = [each.replace("in local", "in one place") for each in shown]
+    shown += [f"{len(rows) - 3:,} more"] if len(rows) > 3 else []
+    widens = widening(limits.own, subjects, rows, options.level) > _HARMLESS_WIDENING
+    effect = (
+        "Such curves widen the limits, so that real faults can pass."
+        if widens
+        else "They change the limits little."
+        if len(rows) > 1
+        else "It changes the limits little."
+    )
+    left = len(np.unique(np.delete(subjects, rows)))
+    fix = batch.exclusion(rows.tolist(), options) if left >= fewest_subjects(options.level) else None
+    return ResultWarning(
+        code="odd_curves",
+        message=f"{counted(len(rows), 'good curve')} {'lies' if len(rows) == 1 else 'lie'} far from the"
+        " others:"
+        f" {in_a_row(shown)}. {effect} Nothing was left out. Leave a curve out only if it is not a good one,"
+        " since curves like it will then fail.",
+        severity="warning" if widens else "note",
+        curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
+        fix=fix and Fix.model_validate(fix),
+    )
+
+
+def _dependence(
+    batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOptions
+) -> ResultWarning | None:
+    raw, variation = batch.raw, limits.variation
+    if column := raw.reading and raw.reading.suggested_subject_column:
+        return ResultWarning(
+            code="dependent_curves",
+            message=f"The file's column {quoted(column)} seems to name subjects with several curves."
+            f" {_FAILS_MORE}",
+            fix=Fix(label=f"Take the subjects from {quoted(column)}", read={"subject_column": column}),
+        )
+    main = variation.directions[:_COMPONENTS]
+    scores = (batch.values @ main.T - main @ variation.mean) / np.sqrt(variation.sums[:_COMPONENTS])
+    u, firsts = directions(scores), np.sort(np.unique(subjects, return_index=True)[1])
+    likeness, names, source = neighbour_likeness(directions(scores[firsts])), None, "ids"
+    if raw.groups is not None:
+        labels = np.unique(np.array(raw.groups)[batch.rows], return_inverse=True)[1]
+        if 1 < labels.max() + 1 < len(labels) and label_likeness(u, labels) > TOO_ALIKE:
+            names, source = list(raw.groups), "groups"
+    if names is None and likeness <= TOO_ALIKE:
+        return None
+    if names is None and raw.curve_ids:
+        names = subjects_in_ids(batch, raw.curve_ids, u, likeness)
+    is_enough = names and len({names[row] for row in batch.rows.tolist()}) >= fewest_subjects(options.level)
+    which = "of one group" if source == "groups" else "that follow one another"
+    return ResultWarning(
+        code="dependent_curves",
+        message=f"Curves {which} are more alike than chance allows. {_FAILS_MORE} If they are repeats of one"
+        " sample or one day, name those as `subjects`. A file that is merely sorted looks like this too, and"
+        " needs nothing.",
+        fix=Fix(label=f"Take the subjects from the {source}", subjects=names) if is_enough else None,
+    )
+
+
+def _copies(batch: Batch, copies: Sequence[tuple[int, int]]) -> ResultWarning | None:
+    if not copies:
+        return None
+    shown = ", ".join(
+        f"{batch.named([repeat])} repeats {batch.named([first])}" for first, repeat in copies[:3]
+    )
+    message = (
+        f"Some curves are exact copies ({len(copies):,} in all): {shown}."
+        " Each counts with its original, as one."
+    )
+    return _note("duplicate_curves", message, [batch.id_of(repeat) for _, repeat in copies])
+
+
+def _about_points(batch: Batch) -> Iterator[ResultWarning]:
+    if batch.missing:
+        message = (
+            f"Values are missing ({batch.missing:,} of {batch.values.size:,})."
+            " Each gap was filled along the mean curve."
+        )
+        yield _note("missing_values", message)
+    if batch.sparse_x.size:
+        shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5]) + (", ..." if batch.sparse_x.size > 5 else "")
+        yield _note(
+            "points_left_out", f"Points at which hardly any curve has a value are not judged: x = {shown}."
+        )
+    if stray := batch.stray_x:
+        yield ResultWarning(code="x_out_of_order", message=stray.words)
+
+
+def about_check(
+    frozen: Frozen, chosen: Chosen, values: Floats, gaps: Flags, options: CheckOptions
+) -> Iterator[ResultWarning]:
+    for doubt in reader_doubts(chosen.raw, options.exclude):
+        # A curve that is unlike the others is what a check is there to find, so it is not to be left out.
+        yield doubt.model_copy(update={"fix": None}) if doubt.fix and doubt.fix.options else doubt
+    if rows := np.flatnonzero(gaps.any(axis=1)).tolist():
+        yield _gaps(frozen.x, chosen, rows, gaps[rows])
+    if rows := frozen.holds(values):
+        yield ResultWarning(
+            code="own_curves",
+            message=f"The reference was made from {chosen.named(rows)}, so a pass says nothing about"
+            f" {'it' if len(rows) == 1 else 'them'}. Check curves that it has not seen.",
+            curve_ids=[chosen.id_of(row) for row in rows[:_MOST_LISTED]],
+        )
+
+
+def _gaps(x: Floats, chosen: Chosen, rows: list[int], gaps: Flags) -> ResultWarning:
+    edges = np.diff(gaps.astype(np.int8), prepend=0, append=0)
+    starts, ends = np.argwhere(edges == 1), np.argwhere(edges == -1)
+    widest = int((ends - starts)[:, 1].argmax())
+    (row, first), last = starts[widest], ends[widest, 1] - 1
+    message = (
+        f"Values are missing in {chosen.named(rows)} ({np.count_nonzero(gaps):,} in all)."
+        " Only the others were judged."
+    )
+    is_wide = last - first + 1 > max(_WIDE_GAP * len(x), 2)
+    if is_wide:
+        message += (
+            f" A fault in {chosen.named([rows[row]])} from x = {x[first]:.6g} to {x[last]:.6g} would go"
+            " unseen."
+        )
+    return ResultWarning(
+        code="missing_values",
+        message=message,
+        severity="warning" if is_wide else "note",
+        curve_ids=[chosen.id_of(row) for row in rows[:_MOST_LISTED]],
+    )

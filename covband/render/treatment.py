@@ -1,0 +1,46 @@
+"""What preprocessing did, in words, and what the treated values are called."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from covband.render.text import in_a_row, number
+from covband.render.units import name_and_unit, unit_of
+from covband.schema.preprocessing import Preprocessing, Shifts, StepSpec, as_step
+from covband.stats.arrays import Floats
+
+
+class Treating(Protocol):
+    @property
+    def preprocess(self) -> Sequence[StepSpec]: ...
+    @property
+    def x_exclude(self) -> Sequence[Sequence[float]]: ...
+
+
+def treated_label(x_label: str | None, y_label: str | None, steps: Sequence[StepSpec]) -> str | None:
+    """`Absorbance, 1st derivative (AU/nm)` from `Absorbance (AU)`."""
+    name, unit = given = name_and_unit(y_label or "Value")
+    for spec in steps:
+        name, unit = as_step(spec).label(name, unit, unit_of(x_label or ""))
+    return y_label if (name, unit) == given else f"{name} ({unit})" if unit else name
+
+
+def preprocessing_record(
+    options: Treating, x_label: str | None, shifts: Floats | None, curve_ids: Sequence[str]
+) -> Preprocessing | None:
+    """`curve_ids` is needed only with `shifts`."""
+    unit, sentences = f" {unit_of(x_label or '')}".rstrip(), []
+    if options.preprocess:
+        sentences.append(
+            f"The curves were {', then '.join(as_step(spec).words() for spec in options.preprocess)}."
+        )
+    if shifts is not None:
+        sentences.append(f"The largest shift was {number(float(np.abs(shifts).max()))}{unit or ' in x'}.")
+    if options.x_exclude:
+        spans = in_a_row([f"from {start:.10g} to {end:.10g}{unit}" for start, end in options.x_exclude])
+        sentences.append(f"The points {spans} were left out.")
+    if not sentences:
+        return None
+    moved = None if shifts is None else Shifts(curve_ids=list(curve_ids), by=shifts.tolist())
+    return Preprocessing(description=" ".join(sentences), shifts=moved)

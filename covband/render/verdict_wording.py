@@ -1,0 +1,134 @@
+"""The sentences of a reference, a check and a trend."""
+
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+from covband.render.text import as_percent, counted, in_a_row, listed, named, number, percent
+from covband.render.units import Units
+from covband.schema.reference import (
+    Check,
+    CheckedCurve,
+    ReferenceInfo,
+    ReferencePicture,
+    ReferenceSummary,
+    Trend,
+    TrendPoint,
+)
+from covband.stats.reference.drift import RUN
+
+WAY_WORDS = {
+    "size": "It varies as the good curves do, but further",
+    "shape": "Its shape is unlike the good curves'",
+    "local": "It has a narrow feature that the good curves lack",
+}
+_SURPRISING = 0.05
+_MOST_NAMED = 3
+
+
+def units_of(reference: ReferenceSummary, picture: ReferencePicture) -> Units:
+    return Units.labelled(reference.x_label, reference.y_label, picture.x[-1] - picture.x[0])
+
+
+def distance_text(distance: float) -> str:
+    """With as many digits as it takes to stay on its side of the limit."""
+    texts = (number(distance, digits) for digits in range(2 if distance < 1 else 3, 18))
+    return next(text for text in texts if (float(text) <= 1) == (distance <= 1))
+
+
+def where_text(curve: CheckedCurve, units: Units, most: int = _MOST_NAMED) -> str:
+    return in_a_row([units.stretch(first, last) for first, last in curve.where[:most]])
+
+
+def time_text(time: datetime) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def false_alarm_text(reference: ReferenceSummary) -> str:
+    share = reference.false_alarms
+    lower, upper = (_share(end or 0) for end in (share.lower, share.upper))
+    return f"about {_share(share.estimate)} of good curves (95% interval {lower} to {upper})"
+
+
+def _share(share: float) -> str:
+    return as_percent(share) if share >= 0.001 else f"{100 * share:.1g}%"
+
+
+def reference_summary(info: ReferenceInfo) -> str:
+    units, x = units_of(info, info.picture), info.picture.x
+    independent = f" ({info.subjects:,} independent)" if info.subjects < info.curves else ""
+    lines = [
+        f"A reference of {info.curves:,} good curves{independent}, at the {percent(info.level)} level.",
+        f"It fails {false_alarm_text(info)}. More good curves would narrow that interval.",
+        f"It judges {info.points:,} points, {units.stretch(x[0], x[-1])}.",
+        f"{info.preprocessing.description} New curves are treated alike." if info.preprocessing else "",
+        _left_out(info.options.exclude),
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _left_out(exclude: Sequence[str]) -> str:
+    names = list(dict.fromkeys(exclude))
+    return f"Left out as asked: {listed(names, 10)}." if names else ""
+
+
+def check_summary(check: Check) -> str:
+    """The first line is the answer."""
+    units, count = units_of(check.reference, check.picture), len(check.curves)
+    worst = max(check.curves, key=lambda curve: curve.distance)
+    name, distance = named(worst.id), f"a distance of {distance_text(worst.distance)}, where the limit is 1"
+    how = f"{WAY_WORDS[worst.reason]}. It differs most {where_text(worst, units)}." if worst.where else ""
+    if count == 1:
+        lines = [f"Curve {name} {'passes' if worst.passed else 'fails'}, at {distance}.", how]
+        lines.append(
+            "" if worst.passed else f"This reference also fails {false_alarm_text(check.reference)}."
+        )
+    elif check.passed:
+        lines = [f"All {count:,} curves pass.", f"The furthest is {name}, at {distance}."]
+    else:
+        failed = sorted(
+            (curve for curve in check.curves if not curve.passed), key=lambda curve: -curve.distance
+        )
+        names = listed([curve.id for curve in failed])
+        lines = [
+            f"{check.failures:,} of {count:,} curves {'fails' if check.failures == 1 else 'fail'}: {names}.",
+            f"The furthest is {name}, at {distance}. {how}".strip(),
+            _against_chance(check),
+        ]
+    lines += [
+        check.preprocessing.description if check.preprocessing else "",
+        _left_out(check.options.exclude),
+    ]
+    return "\n".join(filter(None, lines))
+
+
+def _against_chance(check: Check) -> str:
+    expected = f"If all were good, {number(check.expected_failures, 2)} would fail on average."
+    digits = next(
+        n
+        for n in range(2, 18)
+        if (float(number(check.p_value, n)) <= _SURPRISING) == (check.p_value <= _SURPRISING)
+    )
+    p = "p < 0.0001" if check.p_value < 1e-4 else f"p = {number(check.p_value, digits)}"
+    if check.p_value <= _SURPRISING:
+        return f"{expected} So many failures are more than chance explains ({p})."
+    return f"{expected} The count alone is within chance ({p}), so judge each by its distance."
+
+
+def trend_summary(trend: Trend, drifting: Sequence[TrendPoint]) -> str:
+    """`drifting` holds the curves from the start of a drift on."""
+    if not trend.checked:
+        return "No curve has been checked in this period."
+    run = f"the latest {RUN} curves" if trend.checked > RUN else counted(trend.checked, "curve")
+    signal = f"There is no sign of drift in {run}."
+    if drifting:
+        signal = (
+            f"Drift: the curves have run further from the reference than chance explains, from"
+            f" {time_text(drifting[0].time)} (curve {named(drifting[0].curve_id)})."
+        )
+        recent = sorted(point.distance for point in drifting[-10:])
+        if len(drifting) > 10 and recent[len(recent) // 2] <= trend.usual_distance:
+            signal += " The latest ten are back at their usual distance."
+    return (
+        f"{signal}\n{trend.failures:,} of {counted(trend.checked, 'curve')} failed. If all were good,"
+        f" {number(trend.expected_failures, 2)} would fail on average."
+    )

@@ -1,0 +1,238 @@
+"""References, the checks of new curves against them, and the trend of those checks."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from covband.schema.base import Number, Reply, Request
+from covband.schema.curves import Interval
+from covband.schema.options import Excluded, Span, Spans
+from covband.schema.preprocessing import Preprocessing, Steps
+from covband.schema.reading import Reading
+from covband.schema.warnings import ResultWarning
+
+
+class ReferenceOptions(Request):
+    """How to make a reference. Every option has a default."""
+
+    level: Annotated[Number, Field(ge=0.8, le=0.9999)] = 0.95
+    """The share of good curves that should pass. 0.95 needs 19 curves or subjects, and 0.99 needs 99."""
+    preprocess: Steps = Field([])
+    """Steps that treat the curves, in order. New curves are treated in the same way."""
+    x_range: Span | None = None
+    """Keep only the points in this interval, its ends included."""
+    x_exclude: Spans = Field([])
+    """Leave out the points in these intervals, after the steps."""
+    exclude: Excluded = Field([])
+    """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
+
+
+class CheckOptions(Request):
+    """How to take the new curves. The reference settles all else."""
+
+    exclude: Excluded = Field([])
+    """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
+    align: Literal["interpolate"] | None = None
+    """Interpolate curves with other x onto the reference's. Without it they are refused."""
+
+
+class ReferenceSummary(Reply):
+    """Which reference it is, and what it promises."""
+
+    id: str | None = None
+    """Its name on a server."""
+    label: str | None = None
+    """Its maker's own name for it."""
+    sha256: str
+    """The checksum at the end of its saved file."""
+    curves: int
+    """The number of good curves."""
+    subjects: int
+    """The number of independent ones: subjects, or else curves that differ."""
+    level: float
+    """The share of good curves that should pass."""
+    false_alarms: Interval
+    """The share of good curves that it fails, with a 95% interval."""
+    x_label: str | None = None
+    """What x is, for axes."""
+    y_label: str | None = None
+    """What the treated values are, for axes."""
+
+
+class ReferencePicture(Reply):
+    """The reference's treated curves, at enough points to draw them."""
+
+    x: list[float]
+    """The points, rising."""
+    mean: list[float]
+    """The mean curve."""
+    lowest: list[float]
+    """The lowest value of any of its curves. This range is no limit: a curve may leave it and pass."""
+    highest: list[float]
+    """The highest value of any of its curves."""
+    limit: list[float]
+    """A curve whose leftover passes this, up or down, has failed."""
+    gaps: list[list[float]] = Field([])
+    """Intervals of x that are not judged, from `x_exclude`."""
+
+
+class _Shown(Reply):
+    """`render` builds on this module, so these methods load it only when they are called."""
+
+    def plot(self: Any, ax: Any = None) -> Any:
+        """Draw with matplotlib, and return the axes: a list of them for several figures."""
+        from covband.render.references import draw
+
+        return draw(self, ax)
+
+    def _repr_html_(self: Any) -> str:
+        from covband.render.references import notebook_html
+
+        return notebook_html(self)
+
+
+class ReferenceInfo(ReferenceSummary, _Shown):
+    """A frozen batch of good curves, with its options and limits."""
+
+    summary: str
+    """What it is and what it promises, in a few plain sentences: one a line."""
+    warnings: list[ResultWarning]
+    """What its maker should know."""
+    points: int
+    """The number of points that it judges."""
+    options: ReferenceOptions
+    """The options that it was made with."""
+    preprocessing: Preprocessing | None = None
+    """What is done to its curves and to new ones."""
+    distances: list[float]
+    """Its own curves' distances, each judged without its subject. They rise, and stand for equal shares."""
+    picture: ReferencePicture
+    """What its figure needs."""
+    reading: Reading | None = None
+    """How the file of its curves was read."""
+    version: str
+    """The version of covband that made it."""
+
+
+class Distances(Reply):
+    """How far a curve lies from the reference in each way, over the limit for that way."""
+
+    size: float
+    """Along the ways in which the good curves vary most."""
+    shape: float
+    """Along the ways in which they hardly vary."""
+    local: float
+    """In the one narrow stretch of x where it differs most."""
+
+
+class CheckedCurve(Reply):
+    """The verdict on one curve."""
+
+    id: str
+    """The curve's id."""
+    passed: bool
+    """Whether `distance` is at most 1."""
+    distance: float
+    """The largest of `distances`. It is 1 at the limit."""
+    p_value: float
+    """The share of good curves that lie this far out. It cannot be below 1 / (subjects + 1)."""
+    reason: Literal["size", "shape", "local"]
+    """The way in which it comes nearest to the limit, or goes furthest past it."""
+    where: list[list[float]]
+    """If it failed: up to five stretches `[from, to]` of x in which it differs most, worst first."""
+    distances: Distances
+    """Its distance in each way."""
+    missing: int = 0
+    """The number of its values that were missing, and so were not judged."""
+
+
+class CheckPicture(ReferencePicture):
+    """The furthest of the new curves, beside the reference."""
+
+    curve_ids: list[str]
+    """Up to ten curves, the furthest first."""
+    curves: list[list[float | None]]
+    """Each of them as treated, `null` for a missing value."""
+    leftovers: list[list[float]]
+    """What is left of each after the reference's usual variation, as a moving mean along x."""
+
+
+class Check(_Shown):
+    """The verdicts on one or more new curves."""
+
+    summary: str
+    """The answer, in a few plain sentences: one a line."""
+    passed: bool
+    """Whether every curve passed."""
+    failures: int
+    """The number of curves that failed."""
+    expected_failures: float
+    """The number that would fail on average if all were good."""
+    p_value: float
+    """The chance of this many failures or more, if the curves are good and independent."""
+    warnings: list[ResultWarning]
+    """What a reader of this check should know."""
+    reference: ReferenceSummary
+    """What the curves were checked against."""
+    curves: list[CheckedCurve]
+    """One verdict for each curve, in the order given."""
+    preprocessing: Preprocessing | None = None
+    """What was done to the curves."""
+    options: CheckOptions
+    """The options of this check."""
+    data_sha256: str
+    """The SHA-256 of the new curves at the reference's x, row by row, as little-endian float64."""
+    picture: CheckPicture
+    """What the figures need."""
+    version: str
+    """The version of covband that made the check."""
+
+    def to_frame(self) -> Any:
+        """The verdicts as a pandas DataFrame, a row for each curve."""
+        from covband.render.references import to_frame
+
+        return to_frame(self)
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary, *(f"{each.code}: {each.message}" for each in self.warnings)])
+
+    __str__ = __repr__
+
+
+class TrendPoint(Reply):
+    """One checked curve."""
+
+    check_id: str
+    """The job that checked it."""
+    curve_id: str
+    """The curve's id."""
+    time: datetime
+    """The check's `measured_at`, or else when it was accepted."""
+    distance: float
+    """It is 1 at the limit."""
+    passed: bool
+    """The verdict."""
+
+
+class Trend(_Shown):
+    """The curves that were checked against one reference: a control chart with a drift signal."""
+
+    summary: str
+    """What it shows, in a few plain sentences: one a line."""
+    points: list[TrendPoint]
+    """One page of the curves, oldest first."""
+    checked: int
+    """The number of curves in the period that was asked for, on all pages."""
+    failures: int
+    """The number of them that failed."""
+    expected_failures: float
+    """The number that would fail on average if all were good."""
+    drift: bool
+    """Whether the period's latest 100 curves have run further from the reference than chance explains."""
+    drift_from: datetime | None
+    """When the drift most likely began."""
+    usual_distance: float
+    """The median distance of the reference's own curves: the centre line of the chart."""
+    next_cursor: str | None = None
+    """Send it as `cursor` for the page of older curves. `null` on the last."""

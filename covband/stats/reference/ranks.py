@@ -1,0 +1,73 @@
+"""Limits, p-values and failure rates from the rank of a new distance among a reference's own.
+
+These are conformal p-values (Vovk, Gammerman and Shafer, Algorithmic Learning in a Random World, 2005).
+They assume nothing about the curves' distribution, only that a good curve is drawn like the reference's.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import betaincinv, betaln
+
+from covband.stats.arrays import Floats
+
+_ROUNDING = 1e-9
+
+
+def fewest_subjects(level: float) -> int:
+    """With fewer, even a curve beyond all of them has a p-value above 1 - level."""
+    return math.ceil(1 / (1 - level) - _ROUNDING) - 1
+
+
+def failing_ranks(subjects: int, level: float) -> int:
+    """k: a new curve fails if it is among the k furthest of the subjects and itself."""
+    return math.floor((1 - level) * (subjects + 1) + _ROUNDING)
+
+
+def limit_of(own: Floats, weights: Floats, level: float) -> float:
+    """The smallest distance that no more than k - 1 subjects pass."""
+    order = np.argsort(-own)
+    allowed = max(failing_ranks(round(weights.sum()), level) - 1, 0)
+    return float(own[order[np.searchsorted(np.cumsum(weights[order]), allowed + _ROUNDING)]])
+
+
+class Ranks:
+    """A reference's own distances, ready to rank new ones."""
+
+    def __init__(self, own: Floats, weights: Floats) -> None:
+        order = np.argsort(own)
+        self._own = own[order]
+        self._at_or_above = np.r_[np.cumsum(weights[order][::-1])[::-1], 0]
+        self.subjects = round(weights.sum())
+
+    def p_values(self, distances: Floats) -> Floats:
+        """(1 + the subjects at or above each distance) / (subjects + 1).
+
+        A subject with only some of its curves there counts whole, so that p is at most 1 - level exactly
+        when the distance is past the limit.
+        """
+        above = np.ceil(self._at_or_above[np.searchsorted(self._own, distances)] - _ROUNDING)
+        return np.asarray((1 + np.maximum(above, 0)) / (self.subjects + 1))
+
+    def quantiles(self, most: int) -> Floats:
+        """Rising distances that each stand for an equal share of the subjects, at most one for each."""
+        count = min(most, self.subjects)
+        below = self.subjects - self._at_or_above[1:]
+        return np.asarray(self._own[np.searchsorted(below, (np.arange(count) + 0.5) / count * self.subjects)])
+
+
+def false_alarms(subjects: int, level: float) -> tuple[float, float, float]:
+    """The share of good curves that a reference fails is Beta(k, n + 1 - k): its mean and 95% interval."""
+    k = failing_ranks(subjects, level)
+    lower, upper = betaincinv(k, subjects + 1 - k, np.array([0.025, 0.975]))
+    return k / (subjects + 1), float(lower), float(upper)
+
+
+def chance_of_failures(failures: int, checked: int, subjects: int, level: float) -> float:
+    """Of this many or more among independent good curves. They share one limit, so it is beta-binomial."""
+    if not failures:
+        return 1.0
+    k, counts = failing_ranks(subjects, level), np.arange(failures, checked + 1)
+    ways = -betaln(counts + 1, checked - counts + 1) - math.log(checked + 1)
+    logs = ways + betaln(counts + k, checked - counts + subjects + 1 - k) - betaln(k, subjects + 1 - k)
+    return min(float(np.exp(logs).sum()), 1.0)

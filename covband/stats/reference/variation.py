@@ -1,0 +1,113 @@
+"""The usual variation of a set of curves, and what is left of a curve once it is taken out.
+
+Z holds the curves less their mean, each times the root of its weight. A subject's weights sum to 1.
+Everything here follows from the ridge inverse A = (Z'Z + ridge I)^-1, which needs no count of components.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from covband.stats.arrays import Floats, Integers, blocks, median, row_dots
+
+# A direction with a smaller share of the variance is rounding error, and far below any ridge in use.
+_NEGLIGIBLE = 1e-12
+
+
+def weights_of(subjects: Integers) -> Floats:
+    return np.asarray(1 / np.bincount(subjects)[subjects])
+
+
+@dataclass(frozen=True)
+class Variation:
+    mean: Floats
+    directions: Floats
+    """The eigenvectors of Z'Z, one a row, the largest first."""
+    sums: Floats
+    """Their eigenvalues."""
+    total: float
+    """The trace of Z'Z if every curve were as far from the mean as the median one. Ridges are shares of it.
+
+    With the trace itself, one wild curve would raise every ridge and so hide the others' detail.
+    """
+
+    @classmethod
+    def of(cls, values: Floats, subjects: Integers) -> Self:
+        weights = weights_of(subjects)
+        mean = weights @ values / weights.sum()
+        z = values - mean
+        lengths = row_dots(z, z)
+        z *= np.sqrt(weights)[:, None]
+        is_wide = len(z) < z.shape[1]
+        sums, vectors = np.linalg.eigh(z @ z.T if is_wide else z.T @ z)
+        kept = np.flatnonzero(sums > _NEGLIGIBLE * sums.sum())[::-1]
+        sums, vectors = sums[kept], vectors[:, kept].T
+        directions = (vectors / np.sqrt(sums)[:, None]) @ z if is_wide else vectors
+        total = max(weights.sum() * median(lengths), 1e-4 * sums.sum())
+        return cls(mean, np.ascontiguousarray(directions), sums, float(total))
+
+    def scores(self, values: Floats) -> Floats:
+        return (values - self.mean) @ self.directions.T
+
+    def explained(self, share: float) -> Floats:
+        """For each direction, the part of a score that counts as usual under the ridge `share * total`."""
+        return self.sums / (self.sums + share * self.total)
+
+    def squared_distances(self, values: Floats, scores: Floats, share: float) -> Floats:
+        """z'Az for new curves."""
+        z = values - self.mean
+        return np.maximum(row_dots(z, z) - scores**2 @ self.explained(share), 0) / (share * self.total)
+
+    def leftovers(self, values: Floats, scores: Floats, share: float) -> Floats:
+        """ridge Az for new curves: each less its usual part, in the curves' own units."""
+        return values - self.mean - (scores * self.explained(share)) @ self.directions
+
+    def own_squared_distances(self, scores: Floats, subjects: Integers, share: float) -> Floats:
+        """z'Az for the set's own curves, each as if its subject had not been in the set."""
+        found = np.empty(len(scores))
+        for rows, g, k in self._left_out(scores, subjects, share):
+            found[rows] = row_dots(g, k) * rows.shape[1] - 1 / subjects.max()
+        return np.maximum(found, 0)
+
+    def own_leftovers(self, scores: Floats, subjects: Integers, share: float) -> Floats:
+        """ridge Az for the set's own curves, each as if its subject had not been in the set."""
+        ridge, found = share * self.total, np.empty((len(scores), len(self.mean)))
+        for rows, _, k in self._left_out(scores, subjects, share):
+            shrunk = k[..., 1:] * (ridge * np.sqrt(rows.shape[1] / (self.sums + ridge)))
+            found[rows.ravel()] = shrunk.reshape(rows.size, -1) @ self.directions
+        return found
+
+    def _left_out(
+        self, scores: Floats, subjects: Integers, share: float
+    ) -> Iterator[tuple[Integers, Floats, Floats]]:
+        """For subjects with equally many curves: their rows, G, and K = (I - GG')^-1 G.
+
+        GG' is a subject's block of the hat matrix of a ridge regression with an intercept. By Woodbury's
+        identity, dividing by I - GG' takes the subject out of the fit. For one curve that is 1 - leverage.
+        """
+        sizes, order = np.bincount(subjects), np.argsort(subjects, kind="stable")
+        root = np.sqrt(np.r_[len(sizes), self.sums + share * self.total])
+        for size in np.unique(sizes).tolist():
+            alike = order[sizes[subjects[order]] == size].reshape(-1, size)
+            for block in blocks(len(alike), size * len(self.mean)):
+                rows = alike[block]
+                g = np.concatenate([np.ones((*rows.shape, 1)), scores[rows]], axis=-1) / (root * size**0.5)
+                if size == 1:
+                    yield rows, g, g / (1 - row_dots(g, g))[..., None]
+                elif size <= len(root):
+                    yield rows, g, np.linalg.solve(np.eye(size) - g @ g.mT, g)
+                else:  # The same K, as G (I - G'G)^-1, from the smaller matrix.
+                    yield rows, g, np.linalg.solve(np.eye(len(root)) - g.mT @ g, g.mT).mT
+
+    def completed(self, curve: Floats, share: float) -> Floats:
+        """The curve with each NaN replaced by the value that makes z'Az smallest: its conditional mean."""
+        gaps = np.isnan(curve)
+        z, usual = np.where(gaps, 0, curve - self.mean), np.sqrt(self.explained(share))[:, None]
+        at_gaps, pull = usual * self.directions[:, gaps], usual[:, 0] * (self.directions @ z)
+        if at_gaps.shape[1] <= len(at_gaps):
+            z[gaps] = np.linalg.solve(np.eye(at_gaps.shape[1]) - at_gaps.T @ at_gaps, at_gaps.T @ pull)
+        else:
+            z[gaps] = at_gaps.T @ np.linalg.solve(np.eye(len(at_gaps)) - at_gaps @ at_gaps.T, pull)
+        return np.where(gaps, self.mean + z, curve)

@@ -1,0 +1,247 @@
+"""A reference and its checks, as a caller of the library meets them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from covband import InputError, Reference
+from covband.analysis import prepare, run
+from covband.batch import as_batch, as_options
+from covband.reference.joining import joined
+from tests.real_data import data_file
+from tests.reference.samples import X, bump, spectra
+
+GOOD, NEW = spectra(60), spectra(40, 1)
+
+
+@pytest.fixture(scope="module")
+def reference():
+    return Reference.fit(GOOD, X, preprocess="snv", x_label="Wavelength (nm)", label="lot 7")
+
+
+def refused(action, *arguments, **keywords):
+    with pytest.raises(InputError) as caught:
+        action(*arguments, **keywords)
+    return caught.value
+
+
+def distances(check):
+    return np.array([curve.distance for curve in check.curves])
+
+
+def warned(shown):
+    return {warning.code: warning for warning in shown.warnings}
+
+
+@pytest.mark.parametrize("at", [1004, 1070, 1120, 1201, 1290])
+def test_a_planted_peak_fails_and_is_located(reference, at):
+    check = reference.check(NEW[0] + 0.02 * bump(at, 3), X, ["s1"])
+    (curve,) = check.curves
+    assert not check.passed and curve.reason == "local" and curve.p_value == 1 / 61
+    ((first, last),) = curve.where
+    assert first <= at <= last and last - first < 0.1 * np.ptp(X)
+    assert f"“s1” fails, at a distance of {curve.distance:.3g}" in check.summary
+    assert f"from {first:.0f} to {last:.0f} nm" in check.summary
+
+
+def test_each_way_of_differing_is_named():
+    plain = Reference.fit(GOOD, X)
+    ripple = 0.006 * (-1) ** np.arange(len(X))
+    check = plain.check([GOOD.mean(axis=0) + 0.8, NEW[0] + ripple, NEW[0] + 0.03 * bump(1120, 3)], X)
+    assert [(curve.passed, curve.reason) for curve in check.curves] == [
+        (False, "size"),
+        (False, "shape"),
+        (False, "local"),
+    ]
+    assert all(curve.where for curve in check.curves)
+
+
+def test_the_drawn_limit_the_p_value_and_the_words_agree_with_every_verdict():
+    x = np.linspace(X[0], X[-1], 2500)
+    reference = Reference.fit(spectra(40, x=x), x)
+    verdicts = set()
+    for size, curve in zip(np.linspace(0, 0.004, 30), spectra(30, 1, x), strict=True):
+        check = reference.check(curve + size * bump(1120, 3, x), x)
+        (verdict,), picture = check.curves, check.picture
+        assert np.max(np.abs(picture.leftovers[0]) / picture.limit) == pytest.approx(verdict.distances.local)
+        assert (
+            verdict.passed
+            == (verdict.distance <= 1)
+            == (verdict.p_value > 0.05)
+            == ("passes" in check.summary)
+        )
+        assert verdict.passed == (not verdict.where)
+        verdicts.add(verdict.passed)
+    assert verdicts == {True, False}
+
+
+def test_a_verdict_does_not_depend_on_the_other_curves_or_on_the_order_of_x():
+    reference = Reference.fit(GOOD[:, ::-1], X[::-1], preprocess=["shift", "msc"], x_range=[1010, 1290])
+    together = distances(reference.check(NEW, X))
+    order = np.random.default_rng(0).permutation(len(X))
+    frame = pd.DataFrame(NEW, columns=X)
+    for alone in (
+        reference.check(NEW[3], X),
+        reference.check(NEW[3, order].tolist(), X[order] + 1e-4),
+        reference.check(NEW[3, ::-1]),
+        reference.check(frame.iloc[3]),
+        reference.check(NEW[3, 5:-4], X[5:-4]),
+    ):
+        assert distances(alone) == pytest.approx(together[3])
+
+
+def test_the_order_and_the_units_of_the_good_curves_do_not_matter():
+    order = np.random.default_rng(0).permutation(60)
+    first = Reference.fit(GOOD, X, subjects=np.arange(60) // 2).check(NEW, X)
+    second = Reference.fit(GOOD[order] * 1e-9 + 1e-8, X, subjects=order // 2).check(NEW * 1e-9 + 1e-8, X)
+    assert distances(first) == pytest.approx(distances(second), rel=1e-6)
+
+
+def test_a_few_missing_values_hardly_move_a_verdict_and_are_named(reference):
+    gapped = np.where(np.random.default_rng(0).random(NEW.shape) < 0.03, np.nan, NEW)
+    gapped[0] = np.where(np.abs(X - 1065) < 10, np.nan, NEW[0])
+    check = reference.check(gapped, X)
+    assert distances(check) == pytest.approx(distances(reference.check(NEW, X)), rel=0.2)
+    assert [curve.missing for curve in check.curves] == np.isnan(gapped).sum(axis=1).tolist()
+    assert warned(check)["missing_values"].severity == "warning"
+    assert "would go unseen" in warned(check)["missing_values"].message
+    assert not reference.check(gapped[0] + 0.02 * bump(1200, 3), X).passed
+
+
+@pytest.mark.parametrize(
+    ("value", "columns", "code"),
+    [
+        (np.nan, slice(20), "too_many_missing"),
+        (np.nan, ..., "too_many_missing"),
+        (3.0, ..., "cannot_preprocess"),
+    ],
+)
+def test_a_curve_that_cannot_be_judged_is_never_passed(reference, value, columns, code):
+    new = NEW[:3].copy()
+    new[1, columns] = value
+    error = refused(reference.check, new, X, list("abc"))
+    assert error.code == code and "'b'" in error.detail
+    rest = reference.check(new, X, list("abc"), **error.fix["options"])
+    assert [curve.id for curve in rest.curves] == ["a", "c"] and "Left out as asked: “b”" in rest.summary
+    assert refused(reference.check, new[1], X).fix is None
+
+
+def test_wild_values_fail_or_are_refused():
+    reference = Reference.fit(GOOD * 1e-60, X)
+    check = reference.check(NEW[0] * 1e74, X)
+    assert not check.passed and "null" not in check.curves[0].model_dump_json()
+    assert refused(reference.check, NEW[0] * np.inf, X).code == "value_too_large"
+    assert refused(reference.check, [], X).code == "too_few_curves"
+
+
+def test_other_x_is_refused_with_a_fix_that_works(reference):
+    x = np.linspace(990, 1310, 211)
+    error = refused(reference.check, spectra(40, 1, x), x)
+    assert error.code == "different_x" and "211 points from 990 to 1310" in error.detail
+    check = reference.check(spectra(40, 1, x), x, **error.fix["options"])
+    assert check.failures <= 4 and "interpolated" in warned(check)
+    (curve,) = reference.check(
+        spectra(1, 1, x) + 0.03 * bump(1120, 3, x), x, read={"align": "interpolate"}
+    ).curves
+    assert curve.where[0][0] <= 1120 <= curve.where[0][1]
+
+
+@pytest.mark.parametrize("x", [X / 1000, 1e7 / X, X - 150, np.linspace(0, 3000, 150), X[::10]])
+@pytest.mark.parametrize("align", [None, "interpolate"])
+def test_x_that_cannot_be_the_references_is_refused_without_a_fix(reference, x, align):
+    error = refused(reference.check, NEW[0, : len(x)], x, align=align)
+    assert (error.code, error.fix) == ("incompatible_x", None) and "units" in error.detail
+
+
+def test_without_x_the_length_must_be_the_references(reference):
+    assert "150 points, and these have 149" in refused(reference.check, NEW[0, 1:]).detail
+    assert "from 1000 to 1298" in warned(reference.check(NEW[0]))["matched_by_position"].message
+    assert not Reference.fit(GOOD).check(NEW[0]).warnings
+
+
+@pytest.mark.parametrize(
+    ("count", "options", "words"),
+    [
+        (18, {}, "at least 19 curves, and this has 18"),
+        (60, {"level": 0.99}, "at least 99 curves, and this has 60"),
+        (20, {"exclude": [1, 2]}, "and this has 18"),
+        (54, {"subjects": np.arange(54) // 3}, "at least 19 subjects, and this has 18"),
+    ],
+)
+def test_too_few_curves_are_refused_with_the_count_needed(count, options, words):
+    error = refused(Reference.fit, GOOD[:count], X, **options)
+    assert words in error.detail
+    assert Reference.fit(GOOD[:count], X, **options | error.fix["options"]).info.level < options.get(
+        "level", 0.95
+    )
+    assert "at least 19 curves, and this has 2" in refused(Reference.fit, GOOD[:2], X).detail
+
+
+def test_a_clean_reference_has_no_warning_and_an_odd_curve_is_named_and_kept(reference):
+    assert reference.warnings == []
+    good = GOOD[:30].copy()
+    good[7] += 0.2 * bump(1120, 4)
+    odd = Reference.fit(good, X)
+    warning = warned(odd)["odd_curves"]
+    assert (warning.curve_ids, warning.severity, odd.info.curves) == (["8"], "warning", 30)
+    faulty = NEW[0] + 0.03 * bump(1200, 3)
+    assert odd.check(faulty, X).passed
+    assert not Reference.fit(good, X, **warning.fix.options).check(faulty, X).passed
+
+
+def test_repeats_are_noticed_and_their_subjects_offered():
+    good = np.repeat(spectra(25), 3, axis=0) + 1e-4 * np.random.default_rng(1).normal(size=(75, len(X)))
+    ids = [f"sample{row // 3}_scan{row % 3}" for row in range(75)]
+    naive = Reference.fit(good, X, ids)
+    by_subject = Reference.fit(good, X, ids, warned(naive)["dependent_curves"].fix.subjects)
+    assert by_subject.info.subjects == 25 and not by_subject.warnings
+    assert naive.check(NEW, X).failures > 20 > 5 > by_subject.check(NEW, X).failures
+
+
+def test_copies_count_once_and_own_curves_prove_nothing(reference):
+    doubled = Reference.fit(np.vstack([GOOD, GOOD]), X, preprocess="snv")
+    assert (doubled.info.curves, doubled.info.subjects) == (120, 60) and "duplicate_curves" in warned(doubled)
+    assert distances(doubled.check(NEW, X)) == pytest.approx(distances(reference.check(NEW, X)))
+    assert warned(reference.check([NEW[0], GOOD[5]], X))["own_curves"].curve_ids == ["2"]
+
+
+def test_excluded_x_is_not_judged():
+    reference = Reference.fit(GOOD, X, x_exclude=[[1100, 1140]])
+    assert (
+        reference.check(NEW[0] + bump(1120, 3), X).passed
+        and not reference.check(NEW[0] + bump(1200, 3), X).passed
+    )
+
+
+def test_files_of_one_curve_and_thirty_daily_batches_are_read(tmp_path, reference):
+    np.savetxt(tmp_path / "one.txt", np.c_[X, NEW[0]][::-1])
+    assert distances(reference.check(tmp_path / "one.txt")) == pytest.approx(
+        distances(reference.check(NEW[0], X))
+    )
+    (days := tmp_path / "days").mkdir()
+    for day in range(30):
+        frame = pd.DataFrame(
+            spectra(3, day) + 5 * spectra(1, 100 + day), index=[f"{day}{c}" for c in "abc"], columns=X
+        )
+        frame.to_csv(days / f"day{day}.csv", index_label="id")
+    assert len({curve.id for curve in reference.check(days).curves}) == 90
+    assert len(set(warned(Reference.fit(days))["dependent_curves"].fix.subjects)) == 30
+
+
+def test_a_batch_is_compared_with_the_stored_curves_under_their_preprocessing(reference):
+    raw, options = joined(reference._frozen, as_batch(NEW + 5, x=X), as_options({"tests": [], "draws": 199}))
+    result = run(prepare(raw, options))
+    assert {group.name: group.curves for group in result.comparison.groups} == {"new": 40, "reference": 60}
+    assert result.settings.reference == "reference" and "SNV" in result.summary
+    assert np.abs(result.comparison.contrasts[0].mean_difference.estimate).max() < 0.1
+    assert refused(joined, reference._frozen, as_batch(NEW, x=X), as_options({"preprocess": "msc"})).fix
+
+
+def test_octane_with_alcohol_fails_and_oreganos_dominant_curve_is_named():
+    octane = data_file("reference/octane.csv")
+    good = Reference.fit(octane, read={"where": {"group": "good"}})
+    others = pd.read_csv(octane).query("group != 'good'").set_index("id").drop(columns="group")
+    assert good.check(others).failures == 6
+    assert warned(Reference.fit(octane))["ungrouped_classes"].severity == "warning"
+    oregano = Reference.fit(data_file("reference/oregano.csv"), read={"where": {"group": "good"}})
+    assert 1 <= len(warned(oregano)["odd_curves"].curve_ids) <= 7
