@@ -37,9 +37,12 @@ class Trials:
             if not waiting:
                 break
             fix = waiting.popleft()
-            # Curves that are read in another way can be judged only from their file.
             if fix.read and fix.read != _NO_SUBJECTS:
-                return fix
+                # The file is not at hand for a trial, but its reader has counted what a column would give.
+                units = self.raw.reading.suggested_units if self.raw.reading else {}
+                if all(units[option] >= FEWEST_SUBJECTS for option in fix.read if option in units):
+                    return fix
+                continue
             # The suppressed error is that of a fix whose options are invalid.
             with suppress(InputError):
                 raw, options = self._after(fix)
@@ -76,7 +79,7 @@ def with_working_fixes(
 ) -> list[ResultWarning]:
     def tried(warning: ResultWarning) -> ResultWarning:
         fix = warning.fix
-        if not fix or (set(fix.options) <= _ONLY_MORE_WORK and not fix.subjects):
+        if not fix or (set(fix.options) <= _ONLY_MORE_WORK and not fix.subjects and not fix.read):
             return warning
         trials = Trials(batch.as_submission(), options, check)
         return warning.model_copy(update={"fix": trials.first_that_works([fix])})

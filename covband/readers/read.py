@@ -3,6 +3,7 @@
 import hashlib
 import io
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -109,6 +110,7 @@ def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLo
         label_columns=list(found.labels),
         suggested_subject_column=suggested.get("subject_column"),
         suggested_group_column=suggested.get("group_column"),
+        suggested_units={option: _units(option, others[name]) for option, name in suggested.items()},
         set_aside=log.parts,
         set_aside_count=log.part_count,
         notes=log.notes,
@@ -120,6 +122,11 @@ def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLo
     return CurveSet(
         values, found.x, curve_ids, reading, roles.get("subject_column"), roles.get("group_column")
     )
+
+
+def _units(option: str, labels: Sequence[str]) -> int:
+    sizes = Counter(labels)
+    return len(sizes) if option == "subject_column" else min(sizes.values())
 
 
 @dataclass(frozen=True)

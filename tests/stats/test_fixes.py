@@ -92,3 +92,21 @@ def test_a_warning_offers_no_fix_that_would_be_refused():
     values[1:] = values[0] * np.r_[50, np.ones(10)][:, None]
     found = warning(analyze(values, exclude=[12], **QUICK), "dominant_curve")
     assert (found.curve_ids, found.fix) == (["2"], None)
+
+
+@pytest.mark.parametrize(
+    ("heading", "code", "sizes", "is_offered"),
+    [
+        ("group", "ungrouped_classes", [15, 5], True),
+        ("group", "ungrouped_classes", [16, 4], False),
+        ("subject", "dependent_curves", [4] * 5, True),
+        ("subject", "dependent_curves", [5] * 4, False),
+    ],
+)
+def test_a_column_is_offered_only_if_it_gives_enough_units(heading, code, sizes, is_offered, tmp_path):
+    labels, path = np.repeat(range(len(sizes)), sizes), tmp_path / "curves.csv"
+    rows = (f"c{at},k{labels[at]}," + ",".join(map(str, row)) for at, row in enumerate(walks(20)))
+    path.write_text("\n".join([f"id,{heading}," + ",".join(map(str, range(30))), *rows]))
+    fix = warning(analyze(path, **QUICK), code).fix
+    assert bool(fix) == is_offered
+    assert not fix or analyze(path, read=fix.read, **QUICK).reading.options == fix.read

@@ -33,7 +33,7 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
     yield Section("comparison", "Comparison of groups", caption, figures, [_table(result, comparison)])
     for place, contrast in enumerate(comparison.contrasts, 1):
         title = f"{shortened(contrast.group, 40)} against {shortened(comparison.reference, 40)}"
-        caption = "Where a band leaves the level line, the two differ."
+        caption = "Where a band leaves the level line, it points to a difference."
         if contrast.paired:
             caption += " The same subjects are in both, so they are compared in pairs."
         if len(comparison.contrasts) > 1:
