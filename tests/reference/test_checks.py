@@ -101,7 +101,9 @@ def test_a_few_missing_values_hardly_move_a_verdict_and_are_named(reference):
     gapped = np.where(np.random.default_rng(0).random(NEW.shape) < 0.03, np.nan, NEW)
     gapped[0] = np.where(np.abs(X - 1065) < 10, np.nan, NEW[0])
     check = reference.check(gapped, X)
-    assert distances(check) == pytest.approx(distances(reference.check(NEW, X)), rel=0.2)
+    # A gap must not push a good curve out. It may bring one in, where it takes the curve's worst point.
+    moved = distances(check) / distances(reference.check(NEW, X))
+    assert moved.max() < 1.2 and np.median(np.abs(moved - 1)) < 0.05
     assert [curve.missing for curve in check.curves] == np.isnan(gapped).sum(axis=1).tolist()
     assert warned(check)["missing_values"].severity == "warning"
     assert "would go unseen" in warned(check)["missing_values"].message
