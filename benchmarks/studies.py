@@ -25,7 +25,7 @@ class Table:
     measure: Callable[..., list[Any]]
     """From a case and the number of `runs` to its row, or to a list of rows."""
     cases: Sequence[Any]
-    last_row: Callable[[list[Any]], list[object]] | None = None
+    last_row: Callable[[list[Any]], list[Any]] | None = None
     """From the other rows."""
 
 
@@ -38,11 +38,16 @@ def print_tables(description: str | None, runs: int, tables: Iterable[Table]) ->
         print_header(table.title, *table.columns)
         rows = []
         for found in in_parallel(partial(table.measure, runs=args.runs), table.cases, args.processes):
-            for row in found if isinstance(found[0], list) else [found]:
+            for row in _as_rows(found):
                 print_row(*row)
                 rows.append(row)
         if table.last_row:
-            print_row(*table.last_row(rows))
+            for row in _as_rows(table.last_row(rows)):
+                print_row(*row)
+
+
+def _as_rows(found: list[Any]) -> list[Any]:
+    return found if isinstance(found[0], list) else [found]
 
 
 def arguments(description: str | None, runs: int) -> argparse.ArgumentParser:

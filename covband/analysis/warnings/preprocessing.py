@@ -31,7 +31,7 @@ def about_treatment(smoothed: Smoothed) -> Iterator[ResultWarning]:
             fix=adding({"step": "log"}, "Take logarithms", options, first=True),
         )
     elif not steps & _PER_CURVE_STEPS and (share := offset_share(curves.values)) >= _NEARLY_ALL:
-        has_scatter = scatter_share(curves.values, curves.mean) >= _MUCH_SCATTER
+        has_scatter = scatter_share(curves.values, curves.mean / curves.scale) >= _MUCH_SCATTER
         step, label = (
             ("snv", "Take out offset and scale (SNV)") if has_scatter else ("center", "Take out the offset")
         )
