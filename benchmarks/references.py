@@ -209,7 +209,7 @@ def largest_z(good: np.ndarray, new: np.ndarray) -> np.ndarray:
 
 
 def lenhoff(good: np.ndarray, new: np.ndarray, rng: Rng) -> np.ndarray:
-    """The bootstrap prediction band of Lenhoff and others (1999), on the points and not on a Fourier fit."""
+    """The bootstrap prediction band of Lenhoff and others (1999), on the points, not on a Fourier fit."""
     resampled = [largest_z(good[rng.integers(len(good), size=len(good))], good) for _ in range(50)]
     return largest_z(good, new) / np.quantile(resampled, 0.95)
 
