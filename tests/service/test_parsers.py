@@ -2,12 +2,13 @@
 
 import asyncio
 import gzip
-import resource
+import io
 import socket
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import openpyxl
 import psutil
 import pytest
 
@@ -30,7 +31,6 @@ def _gateway(tmp_path_factory):
     settings["max_intake_bytes"] = 10 * len(LARGE)
     with serve(tmp_path_factory.mktemp("parsers"), variables=variables, **settings) as server:
         server.http.headers.update(KEYS["ann"])
-        resource.prlimit(launcher_of(server).pid, resource.RLIMIT_CORE, (0, 0))
         yield server
 
 
@@ -156,6 +156,40 @@ def test_a_parser_that_runs_out_of_memory_costs_only_its_own_request(server, nam
     assert "parser_memory_bytes" in problem(preview(server, name, SMALL), 422, "too_much_memory")["detail"]
     assert preview(server, "small.npy", SMALL).status_code == 200
     assert server.child("gateway") == gateway
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "code"),
+    [
+        ("SIGSEGV", 422, "unreadable_file"),
+        ("SIGABRT", 413, "too_many_values"),
+        ("SIGKILL", 503, "gateway_busy"),
+    ],
+)
+def test_a_library_that_ends_its_parser_gets_the_readers_own_refusal(server, name, status, code):
+    problem(preview(server, name, SMALL), status, code)
+    assert preview(server, "small.npy", SMALL).status_code == 200
+
+
+def test_a_library_that_gives_up_under_the_quick_lanes_cap_gets_a_second_try(server):
+    assert preview(server, "panics in the quick lane", SMALL).status_code == 200
+
+
+def test_a_workbook_is_read_in_the_parser_itself_and_a_bad_one_is_refused_as_in_the_library(server):
+    def workbook(*far_cells):
+        book, content = openpyxl.Workbook(), io.BytesIO()
+        for row in curves().tolist():
+            book.active.append(row)
+        for place in far_cells:
+            book.active[place] = 1
+        book.save(content)
+        return content.getvalue()
+
+    assert preview(server, "good.xlsx", workbook()).json()["format"] == "xlsx"
+    assert [parser.children() for parser in launcher_of(server).children()] == [[]]
+    stray = preview(server, "stray.xlsx", workbook("XFD1048576"))
+    assert "stray" in problem(stray, 413, "too_many_values")["detail"]
+    problem(preview(server, "cut.xlsx", workbook()[:-200]), 422, "unreadable_file")
 
 
 def test_a_crash_in_a_reader_is_logged_at_the_reader(server):

@@ -26,7 +26,9 @@ expect.set_options(timeout=PATIENCE_MS)
 
 
 def find_chromium():
-    return next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    # The shell is the same engine without the browser around it, and opens a page in far less time.
+    programs = ["chromium-headless-shell", "chromium", "chromium-browser", "google-chrome"]
+    return next(filter(None, map(shutil.which, programs)), None)
 
 
 @contextmanager

@@ -8,7 +8,6 @@ gateway ends, however it does, the launcher reads the end of its socket and kill
 import asyncio
 import gc
 import os
-import resource
 import signal
 import socket
 import struct
@@ -16,11 +15,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from importlib import import_module
 from itertools import count
 from pathlib import Path
 from typing import Any, NoReturn, cast
 
 from covband.errors import InputError
+from covband.readers.containment import Refusals, contain_this_process
 from covband_service.intake import messages
 from covband_service.intake.admission import Admission
 from covband_service.intake.tasks import Task
@@ -32,6 +33,13 @@ _COMMAND = struct.Struct("=QQ")
 _STATUS = struct.Struct("=i")
 _STATUS_WAIT_SECONDS = 5
 _SOCKET_BUFFER_BYTES = 4 << 20
+_LOADED_ON_FIRST_USE = (
+    "charset_normalizer",
+    "covband.readers.formats.registry",
+    "jinja2",
+    "python_calamine",
+    "scipy.io",
+)
 
 
 class ParserCrash(Exception):
@@ -50,15 +58,29 @@ class Order:
 
 
 @dataclass(frozen=True)
+class LastWords:
+    """What a parser sends ahead of its answer, as it enters and leaves a library that may crash."""
+
+    refusals: Refusals | None
+
+
+@dataclass(frozen=True)
 class Parser:
     number: int
     connection: socket.socket
+
+
+def load_libraries() -> None:
+    """Those that the readers and the report put off. Otherwise each parser would load them anew."""
+    for name in _LOADED_ON_FIRST_USE:
+        import_module(name)
 
 
 class Launcher:
     """The gateway's handle on the launcher."""
 
     def __init__(self, admission: Admission) -> None:
+        load_libraries()
         self._admission = admission
         self._numbers = count()
         self._commands, theirs = socket.socketpair()
@@ -172,7 +194,7 @@ def _parse(connection: socket.socket, admission: Admission, memory_bytes: int) -
     _set_own("comm", "covband-parser")
     # If the machine runs out of memory, the kernel should take a parser and not the store.
     _set_own("oom_score_adj", "1000")
-    _cap_memory(memory_bytes)
+    contain_this_process(memory_bytes, lambda refusals: _send(connection, LastWords(refusals)))
     while True:
         _answer(connection, admission)
 
@@ -188,17 +210,12 @@ def _answer(connection: socket.socket, admission: Admission) -> None:
     # A panic in a Rust library is no Exception.
     except BaseException as error:
         answer = ParserCrash(describe(error))
-    for part in messages.encode(answer):
+    _send(connection, answer)
+
+
+def _send(connection: socket.socket, message: object) -> None:
+    for part in messages.encode(message):
         connection.sendall(part)
-
-
-def _cap_memory(more_bytes: int) -> None:
-    """Only Linux says how much is mapped already, and only Linux enforces the limit."""
-    with suppress(FileNotFoundError):
-        mapped = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        soft, hard = resource.getrlimit(resource.RLIMIT_AS)
-        if soft == resource.RLIM_INFINITY or mapped + more_bytes < soft:
-            resource.setrlimit(resource.RLIMIT_AS, (mapped + more_bytes, hard))
 
 
 def _set_own(name: str, value: str) -> None:

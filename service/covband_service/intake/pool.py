@@ -15,9 +15,10 @@ from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
 from covband.errors import InputError
+from covband.readers.containment import Refusals
 from covband_service.intake import messages
 from covband_service.intake.admission import Admission
-from covband_service.intake.parser_processes import Launcher, Order, Parser
+from covband_service.intake.parser_processes import LastWords, Launcher, Order, Parser
 from covband_service.intake.tasks import SMALL_BYTES, Task
 from covband_service.problems import Refusal
 from covband_worker.logs import log
@@ -32,8 +33,8 @@ T = TypeVar("T")
 class _ParserEnded(Exception):
     """A parser ended before it had answered. `status` is that of `Launcher.exit_status`."""
 
-    def __init__(self, status: int | None) -> None:
-        self.status = status
+    def __init__(self, status: int | None, refusals: Refusals | None) -> None:
+        self.status, self.refusals = status, refusals
 
     @property
     def was_killed(self) -> bool:
@@ -135,7 +136,9 @@ class ParserPool:
                 "If it happens again, the gateway's machine may be short of memory."
             )
             return Refusal(503, "gateway_busy", detail, retry_after=2)
-        # A compiled library that is refused memory may end the process.
+        # A compiled library that is refused memory may end the process. Those in Rust abort.
+        if end.refusals:
+            return end.refusals.if_memory_ends if end.status == -signal.SIGABRT else end.refusals.if_it_dies
         return self._out_of_memory(task, "ended its process. Most likely it needs")
 
     def _out_of_memory(self, task: Task[T], cause: str) -> InputError:
@@ -152,10 +155,8 @@ class ParserPool:
                 async with asyncio.timeout(lane.seconds):
                     for part in messages.encode(Order(task, memoryview(body), lane.max_unpacked_bytes)):
                         await asyncio.get_running_loop().sock_sendall(parser.connection, part)
-                    answer = await messages.receive_async(parser.connection)
+                    answer = await self._answer_of(parser)
                 is_sound = isinstance(answer, InputError) or not isinstance(answer, Exception)
-            except EOFError:
-                raise _ParserEnded(await self._launcher.exit_status(parser)) from None
             finally:
                 if is_sound and lane.reuses_parsers:
                     lane.idle.append(parser)
@@ -165,3 +166,15 @@ class ParserPool:
             # A copy: an exception that its own frame holds would keep the body until the next collection.
             raise copy(answer)
         return cast(T, answer)
+
+    async def _answer_of(self, parser: Parser) -> object:
+        refusals = latest = None
+        try:
+            while isinstance(message := await messages.receive_async(parser.connection), LastWords):
+                refusals, latest = message.refusals, message.refusals or latest
+        except EOFError:
+            raise _ParserEnded(await self._launcher.exit_status(parser), refusals) from None
+        # A library that gave up may only have lacked memory in the quick lane, so this counts as an end too.
+        if latest and isinstance(message, InputError) and message.args == latest.if_it_dies.args:
+            raise _ParserEnded(0, latest)
+        return message
