@@ -1,6 +1,7 @@
 """Jobs through two gateways and four workers, while processes are killed at random. All on loopback.
 
-Exits with 1 unless every accepted job ends once, with the result that `covband.analyze` gives in process.
+A quarter of the jobs make references, and check curves against them. Exits with 1 unless every accepted job
+ends once, with the result that the library gives in process, and each checked curve is in its trend once.
 """
 
 import argparse
@@ -109,8 +110,22 @@ class Cluster:
         ]
 
 
+def kind_of(number: int) -> str:
+    """Every fourth batch of jobs is a reference, and then checks against it."""
+    batch, place = divmod(number, _JOBS_AT_ONCE)
+    return "analysis" if batch % 4 != 1 else "check" if place else "reference"
+
+
+def reference_of(number: int) -> int:
+    return number - number % _JOBS_AT_ONCE
+
+
 def submission(number: int) -> dict:
-    """Each job has its own data. One in 25 is large enough to be stored in pieces."""
+    """Each job has its own data. Some are large enough to be stored in pieces."""
+    if kind_of(number) != "analysis":
+        points = 3500 if reference_of(number) % 60 == 3 else 50
+        count = 40 if kind_of(number) == "reference" else 1 + number % 7
+        return {"curves": curves(count, points, seed=number).tolist(), "label": str(number)}
     shape = (40, 3500) if number % 25 == 0 else (20 + number % 60, 30 + 20 * (number % 5))
     options = {"seed": number, "method": "paper" if number % 4 == 3 else "calibrated"}
     return {"curves": curves(*shape, seed=number).tolist(), "label": str(number), "options": options}
@@ -124,6 +139,7 @@ class Callers:
     urls: list[str]
     allowed: int = 0
     given_up: bool = False
+    submitted: list[int] = field(default_factory=list)
     accepted: dict[int, str] = field(default_factory=dict)
     endings: dict[int, dict | None] = field(default_factory=dict)
     setbacks: list[str] = field(default_factory=list)
@@ -139,17 +155,36 @@ class Callers:
 
     def submit_and_follow(self, numbers: range) -> None:
         for number in numbers:
-            key = {"Idempotency-Key": f"job {number}"}
-            response = self.send("POST", "/v1/jobs", json=submission(number), headers=key)
-            assert response.status_code == 202, response.text
-            self.accepted[number] = response.headers["location"]
+            response = self.submit(number)
+            # A check whose reference was lost is no job. That loss is counted at the end.
+            if response.status_code != 404:
+                assert response.status_code == 202, response.text
+                self.accepted[number] = response.headers["location"]
+            self.submitted.append(number)
         for number in numbers:
             self.endings[number] = self.ending(number)
+
+    def submit(self, number: int) -> httpx.Response:
+        path = {"analysis": "/v1/jobs", "reference": "/v1/references"}.get(kind_of(number))
+        details = {"json": submission(number), "headers": {"Idempotency-Key": f"job {number}"}}
+        if path:
+            return self.send("POST", path, **details)
+        path = f"{self.reference_path(number)}/checks"
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        # 409 until the reference is made, which after a failover can be for a second time.
+        while (
+            response := self.send("POST", path, **details)
+        ).status_code == 409 and time.monotonic() < deadline:
+            self.ending(reference_of(number))
+        return response
+
+    def reference_path(self, number: int) -> str:
+        return self.accepted[reference_of(number)].replace("/jobs/", "/references/")
 
     def ending(self, number: int) -> dict | None:
         """`None` if the job is unknown, or does not end."""
         deadline = time.monotonic() + _PATIENCE_SECONDS
-        while time.monotonic() < deadline:
+        while number in self.accepted and time.monotonic() < deadline:
             response = self.send("GET", self.accepted[number], headers={"Prefer": "wait=5"})
             if response.status_code == 404:
                 break
@@ -158,11 +193,13 @@ class Callers:
         return None
 
     def labels(self) -> Counter[str]:
-        labels, query = Counter(), {"limit": 200}
-        while query.get("cursor", True):
-            page = self.send("GET", "/v1/jobs", params=query).json()
-            labels.update(job["label"] for job in page["jobs"])
-            query["cursor"] = page["next_cursor"]
+        labels = Counter()
+        for kind in ("analysis", "reference", "check"):
+            query = {"limit": 200, "kind": kind}
+            while query.get("cursor", True):
+                page = self.send("GET", "/v1/jobs", params=query).json()
+                labels.update(job["label"] for job in page["jobs"])
+                query["cursor"] = page["next_cursor"]
         return labels
 
     def send(self, method: str, path: str, **details) -> httpx.Response:
@@ -210,8 +247,8 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
             for done, kind in enumerate(kinds):
                 callers.allowed = round((done + 1.5) * share)
                 mark = (done + rng.uniform(0.3, 1)) * share
-                keep_up_until(lambda mark=mark: len(callers.accepted) >= mark)
-                open_jobs.append(len(callers.accepted) - len(callers.endings))
+                keep_up_until(lambda mark=mark: len(callers.submitted) >= mark)
+                open_jobs.append(len(callers.submitted) - len(callers.endings))
                 cluster.kill(kind, rng)
             callers.allowed = jobs
             keep_up_until(lambda: all(batch.done() for batch in batches))
@@ -224,6 +261,7 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
     facts = {
         "store": EXTERNAL_SERVER or "embedded",
         "jobs accepted": len(callers.accepted),
+        "of them": kinds_accepted(callers),
         "kills": ", ".join(f"{kind} {count}" for kind, count in Counter(kinds).most_common()),
         "jobs open at a kill": f"{min(open_jobs)} to {max(open_jobs)}",
         "requests retried after a lost connection": callers.setbacks.count("connection"),
@@ -233,6 +271,16 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
         "length of the run": f"{seconds:.0f} s",
     }
     return Outcome(faults, facts)
+
+
+def kinds_accepted(callers: Callers) -> str:
+    return ", ".join(
+        f"{kind} {count}" for kind, count in Counter(map(kind_of, callers.accepted)).most_common()
+    )
+
+
+def result_of(job: dict | None) -> dict | None:
+    return job and (job["result"] or job["reference"] or job["check"])
 
 
 def count_faults(callers: Callers, gateway: Covband, commands: list[Covband]) -> dict[str, int]:
@@ -248,18 +296,49 @@ def count_faults(callers: Callers, gateway: Covband, commands: list[Covband]) ->
         "ends counted by the store, less jobs": int(counted["covband_jobs_ended_total", "succeeded"])
         - len(ended),
         "results that differ from the in-process one": sum(
-            job["result"] != _in_process(number) for number, job in ended.items()
+            result_of(job) != _in_process(number, job) for number, job in ended.items()
         ),
+        **_faults_of_references(callers, ended),
         "bytes of input left in the store": int(counted["covband_input_bytes",]),
         "crashes in the logs": sum(len(command.events(level="error")) for command in commands),
     }
 
 
-def _in_process(number: int) -> dict:
+def _faults_of_references(callers: Callers, ended: dict[int, dict]) -> dict[str, int]:
+    wrong_files, expected, found = 0, Counter(), Counter()
+    for number in callers.accepted:
+        if kind_of(number) == "reference":
+            path = callers.reference_path(number)
+            wrong_files += callers.send("GET", f"{path}/file").content != _reference(number).to_bytes()
+            points = callers.send("GET", f"{path}/trend").json().get("points", [])
+            found.update((point["check_id"], point["curve_id"], point["distance"]) for point in points)
+    for job in ended.values():
+        if job["check"]:
+            expected.update((job["id"], curve["id"], curve["distance"]) for curve in job["check"]["curves"])
+    return {
+        "references lost, or whose file differs from the in-process one": wrong_files,
+        "rows missing from a trend": (expected - found).total(),
+        "rows too many in a trend": (found - expected).total(),
+    }
+
+
+def _reference(number: int) -> covband.Reference:
     body = submission(number)
     # With a worker's single BLAS thread, a result is the same to the last digit.
     with threadpool_limits(1):
-        return covband.analyze(body["curves"], **body["options"]).model_dump(mode="json")
+        return covband.Reference.fit(body["curves"], label=body["label"])
+
+
+def _in_process(number: int, job: dict) -> dict:
+    body = submission(number)
+    with threadpool_limits(1):
+        if job["kind"] == "analysis":
+            return covband.analyze(body["curves"], **body["options"]).model_dump(mode="json")
+        made = reference_of(number)
+        if number == made:
+            return _reference(made).info.model_dump(mode="json") | {"id": job["id"]}
+        check = _reference(made).check(body["curves"]).model_dump(mode="json")
+        return check | {"reference": check["reference"] | {"id": job["reference_id"]}}
 
 
 def report(title: str, outcome: Outcome) -> int:

@@ -8,7 +8,7 @@ three cases of failover:
 - planned: SENTINEL FAILOVER, which leaves the old primary taking writes for some seconds.
 - lagging: the replica that the sentinels prefer falls behind, and then the primary is killed.
 
-Exits with 1 unless every accepted job ends once, with the result that `covband.analyze` gives in process.
+The jobs, and the faults that make it exit with 1, are those of `chaos.py`.
 With `--min-replicas 1` the last two cases lose jobs, and with 0 all three do.
 """
 
@@ -25,7 +25,7 @@ from pathlib import Path
 import httpx
 import redis
 
-from benchmarks.chaos import Callers, Outcome, count_faults, report
+from benchmarks.chaos import Callers, Outcome, count_faults, kinds_accepted, report, result_of
 from benchmarks.chaos_hosts import Host, isolate
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, eventually
@@ -186,8 +186,8 @@ def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outc
                 if case == "lagging":
                     site.prefer(lagging)
                 callers.allowed = round((done + 1) * share)
-                eventually(lambda done=done: len(callers.accepted) >= (done + 0.3) * share)
-                open_jobs.append(len(callers.accepted) - len(callers.endings))
+                eventually(lambda done=done: len(callers.submitted) >= (done + 0.3) * share)
+                open_jobs.append(len(callers.submitted) - len(callers.endings))
                 site.fail_over(case, primary, lagging)
                 if case == "lost":
                     victim.cut_off()
@@ -220,9 +220,7 @@ def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outc
             callers.given_up = True
     del faults["jobs that changed after their end"]
     faults["results that changed after they were seen"] = sum(
-        job["result"] != (callers.endings[number] or {}).get("result")
-        for number, job in first_seen.items()
-        if job
+        result_of(job) != result_of(callers.endings[number]) for number, job in first_seen.items() if job
     )
     faults["processes of covband that ended"] = sum(
         len(command.events("child_ended")) + (command.process.poll() is not None) for command in site.commands
@@ -230,6 +228,7 @@ def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outc
     facts = {
         "min_replicas": min_replicas,
         "jobs accepted": len(callers.accepted),
+        "of them": kinds_accepted(callers),
         "failovers": ", ".join(cases),
         "jobs open at a failover": f"{min(open_jobs)} to {max(open_jobs)}",
         "requests retried after a 503": callers.setbacks.count("503"),
@@ -247,7 +246,7 @@ def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outc
 
 
 def _listed(seconds: list[float]) -> str:
-    return ", ".join(f"{each:.1f} s" for each in seconds)
+    return ", ".join(f"{each:.1f} s" for each in seconds) or "none"
 
 
 def main() -> int:

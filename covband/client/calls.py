@@ -9,7 +9,7 @@ import math
 import random
 import ssl
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from urllib.parse import quote
@@ -27,6 +27,7 @@ T = TypeVar("T")
 ModelT = TypeVar("ModelT", bound=BaseModel)
 Progress = Callable[[float, str], None]
 
+_UPLOAD = "/v1/jobs/upload"
 _RETRIED_STATUSES = frozenset({408, 429, 502, 503, 504})
 _INPUT_STATUSES = frozenset({413, 422})
 _LONG_POLL_SECONDS = 30
@@ -75,19 +76,26 @@ Call = Generator[Send | float, Answer, T]
 class Calls:
     retry_seconds: float
 
-    def submit(self, form: dict[str, Any], key: str, wait: int = 0, deadline: float = math.inf) -> Call[Job]:
-        send = Send("POST", "/v1/jobs/upload", wait, {"Idempotency-Key": key}, form)
-        return _as(Job, (yield from self._answer(send, deadline)))
+    def submit(
+        self, form: dict[str, Any], key: str, wait: int = 0, deadline: float = math.inf, path: str = _UPLOAD
+    ) -> Call[Job]:
+        send = Send("POST", path, wait, {"Idempotency-Key": key}, form)
+        return as_model(Job, (yield from self._answer(send, deadline)))
 
     def analyze(
         self, form: dict[str, Any], key: str, timeout: float | None, progress: Progress | None
     ) -> Call[Result]:
-        deadline = _deadline(timeout)
-        # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
-        job = yield from self.submit(form, key, min(1, _poll_seconds(deadline, progress)), deadline)
-        job = yield from self._follow(job, deadline, progress)
+        job = yield from self.submit_and_wait(form, key, timeout, progress, _UPLOAD)
         assert job.result is not None
         return job.result
+
+    def submit_and_wait(
+        self, form: dict[str, Any], key: str, timeout: float | None, progress: Progress | None, path: str
+    ) -> Call[Job]:
+        deadline = _deadline(timeout)
+        # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
+        job = yield from self.submit(form, key, min(1, _poll_seconds(deadline, progress)), deadline, path)
+        return (yield from self._follow(job, deadline, progress))
 
     def wait(self, job_id: str, timeout: float | None, progress: Progress | None) -> Call[Job]:
         deadline = _deadline(timeout)
@@ -98,7 +106,7 @@ class Calls:
         while True:
             if progress:
                 progress(job.progress, job.stage or job.status)
-            if job.result is not None:
+            if job.status == "succeeded":
                 return job
             asked = time.monotonic()
             if job.ended or asked >= deadline:
@@ -111,36 +119,39 @@ class Calls:
     def _poll(self, job_id: str, deadline: float, progress: Progress | None) -> Call[Job]:
         send = Send("GET", _job_path(job_id), _poll_seconds(deadline, progress))
         try:
-            return _as(Job, (yield from self._answer(send, deadline)))
+            return as_model(Job, (yield from self._answer(send, deadline)))
         except ServiceError as error:
             raise ServiceError(error.code, error.detail, error.status, job_id) from error.__cause__
 
     def job(self, job_id: str) -> Call[Job]:
-        return _as(Job, (yield from self._answer(Send("GET", _job_path(job_id)))))
+        return as_model(Job, (yield from self._answer(Send("GET", _job_path(job_id)))))
 
     def page(self, **query: str | None) -> Call[JobPage]:
+        return as_model(JobPage, (yield from self.get("/v1/jobs", query)))
+
+    def get(self, path: str, query: Mapping[str, object]) -> Call[httpx.Response]:
         params = {name: value for name, value in query.items() if value is not None}
-        return _as(JobPage, (yield from self._answer(Send("GET", "/v1/jobs", content={"params": params}))))
+        return self._answer(Send("GET", path, content={"params": params}))
 
     def cancel(self, job_id: str) -> Call[Job]:
-        return _as(Job, (yield from self._answer(Send("POST", f"{_job_path(job_id)}/cancel"))))
+        return as_model(Job, (yield from self._answer(Send("POST", f"{_job_path(job_id)}/cancel"))))
 
     def delete(self, job_id: str) -> Call[None]:
         yield from self._answer(Send("DELETE", _job_path(job_id)))
 
     def download(self, job_id: str, output: str, part: str | None) -> Call[bytes]:
-        query = {"params": {"part": part}} if part else {}
-        send = Send("GET", f"{_job_path(job_id)}/{_segment(output)}", content=query)
-        return (yield from self._answer(send)).content
+        return (
+            yield from self.get(f"{_job_path(job_id)}/{path_segment(output)}", {"part": part or None})
+        ).content
 
     def preview(self, form: dict[str, Any]) -> Call[Preview]:
-        return _as(Preview, (yield from self._answer(Send("POST", "/v1/files/preview", content=form))))
+        return as_model(Preview, (yield from self._answer(Send("POST", "/v1/files/preview", content=form))))
 
     def limits(self) -> Call[Limits]:
-        return _as(Limits, (yield from self._answer(Send("GET", "/v1/limits"))))
+        return as_model(Limits, (yield from self._answer(Send("GET", "/v1/limits"))))
 
     def models(self) -> Call[list[ModelFamily]]:
-        return _as(ModelList, (yield from self._answer(Send("GET", "/v1/models")))).models
+        return as_model(ModelList, (yield from self._answer(Send("GET", "/v1/models")))).models
 
     def _answer(self, send: Send, deadline: float = math.inf) -> Call[httpx.Response]:
         """Send until the answer is final. Every call may be repeated: a submission carries its key."""
@@ -154,9 +165,9 @@ class Calls:
                 # The answer to an earlier DELETE may have been lost after the job was erased.
                 if answer.is_success or (retried and (send.method, answer.status_code) == ("DELETE", 404)):
                     return answer
-                if answer.status_code not in _RETRIED_STATUSES:
-                    raise _refusal(answer)
                 failure, pause = _refusal(answer), max(_retry_after(answer), backoff)
+                if not (answer.status_code in _RETRIED_STATUSES or _awaits_a_reference(send, failure)):
+                    raise failure
             else:
                 failure, pause = _unreachable(answer), backoff
                 if not _is_transient(answer):
@@ -180,14 +191,20 @@ def _poll_seconds(deadline: float, progress: Progress | None) -> int:
     return int(max(0, min(1 if progress else _LONG_POLL_SECONDS, deadline - time.monotonic())))
 
 
-def _segment(text: str) -> str:
+def path_segment(text: str) -> str:
     if not text.strip("."):
-        raise ValueError(f"{text!r} names no job and no output.")
+        raise ValueError(f"{text!r} names no job, reference or output.")
     return quote(text, safe="")
 
 
 def _job_path(job_id: str) -> str:
-    return f"/v1/jobs/{_segment(job_id)}"
+    return f"/v1/jobs/{path_segment(job_id)}"
+
+
+def _awaits_a_reference(send: Send, failure: CovbandError) -> bool:
+    """Its job is still open, or open again after a failover. A job's own outputs are not waited for."""
+    is_output = send.method == "GET" and send.path.startswith("/v1/jobs/")
+    return isinstance(failure, ServiceError) and failure.code == "job_not_ended" and not is_output
 
 
 def _retry_after(response: httpx.Response) -> float:
@@ -240,7 +257,7 @@ def _refusal(response: httpx.Response) -> CovbandError:
     return ServiceError(problem.code, problem.detail, response.status_code)
 
 
-def _as(model: type[ModelT], response: httpx.Response) -> ModelT:
+def as_model(model: type[ModelT], response: httpx.Response) -> ModelT:
     try:
         return read_answer(model, response.content)
     except ValueError as error:

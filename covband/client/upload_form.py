@@ -10,10 +10,11 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from covband.batch import RawBatch, as_batch, as_options
+from covband.batch import RawBatch, as_batch
+from covband.batch.inputs import options_of
 from covband.errors import Fault, InputError
 from covband.readers import named_files
-from covband.schema.base import parse
+from covband.schema.base import Request, parse
 from covband.schema.job import JobRequestHead
 from covband.schema.reading import ReaderDoubts, ReadOptions
 
@@ -41,13 +42,19 @@ def upload_form(
     batch: BatchFields,
     read: Mapping[str, Any] | None,
     options: Mapping[str, Any],
+    head: type[Request] = JobRequestHead,
     **job: str | None,
 ) -> Iterator[dict[str, Any]]:
-    """The `data` and `files` of a request, which can be sent again for as long as the context lasts."""
+    """The `data` and `files` of a request, which can be sent again for as long as the context lasts.
+
+    `head` is the model of the route's fields. What it lacks is not sent, such as a check's groups.
+    """
     texts = {name: text for name, text in job.items() if text is not None}
-    parse(JobRequestHead, texts)
+    parse(head, texts)
     if options:
-        texts["options"] = as_options(options).model_dump_json(exclude_unset=True)
+        texts["options"] = options_of(type(head.model_fields["options"].default), options).model_dump_json(
+            exclude_unset=True
+        )
     if read:
         texts["read"] = parse(ReadOptions, dict(read), at="/read").model_dump_json(exclude_unset=True)
     with ExitStack() as stack:
@@ -63,7 +70,7 @@ def upload_form(
             if reading and doubts:
                 texts["doubts"] = reading.model_dump_json(include=doubts)
         for name in batch._fields:
-            if (value := getattr(raw, name)) is not None:
+            if name in head.model_fields and (value := getattr(raw, name)) is not None:
                 texts[name] = (
                     value if isinstance(value, str) else json.dumps(value, default=np.ndarray.tolist)
                 )

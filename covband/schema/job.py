@@ -7,18 +7,23 @@ from pydantic import Field, Strict
 
 from covband.schema.base import Reply, ValidUnicode
 from covband.schema.reading import Reading
+from covband.schema.reference import Check, ReferenceInfo
 from covband.schema.result import Result
 from covband.schema.submission import Submission, SubmissionHead
 from covband.schema.warnings import Fix
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+JobKind = Literal["analysis", "reference", "check"]
+CallbackUrl = Annotated[str, Strict(), Field(max_length=2000), ValidUnicode]
 
 
 class JobRequestHead(SubmissionHead):
     """All of a job request but the matrix."""
 
-    callback_url: Annotated[str, Strict(), Field(max_length=2000), ValidUnicode] | None = None
+    callback_url: CallbackUrl | None = None
     """Gets a signed POST when the job ends. The operator must have allowed its host."""
+    reference_id: Annotated[str, Strict(), Field(max_length=200), ValidUnicode] | None = None
+    """A stored reference, whose curves join these as the reference group, under its preprocessing."""
 
 
 class JobRequest(Submission, JobRequestHead):
@@ -63,7 +68,7 @@ class JobLinks(Reply):
     csv: str
     """The result as a table."""
     plot: str
-    """The band as SVG."""
+    """The main figure as SVG."""
     report: str
     """The printable report."""
     cancel: str
@@ -114,15 +119,23 @@ class JobSummary(Reply):
     """The state of its callback, if it has one."""
     links: JobLinks
     """Its routes."""
+    kind: JobKind = "analysis"
+    """Whether it analyses a batch, makes a reference, or checks curves against one."""
+    reference_id: str | None = None
+    """The stored reference that it uses. One that makes a reference gives it its own `id`."""
 
 
 class Job(JobSummary):
-    """An analysis that the service has accepted."""
+    """Work that the service has accepted."""
 
     reading: Reading | None = None
     """For an upload: how the file was read, and what was set aside."""
     result: Result | None = None
-    """The result, once the job has succeeded."""
+    """The result of an analysis, once it has succeeded."""
+    reference: ReferenceInfo | None = None
+    """What a job of kind `reference` has made."""
+    check: Check | None = None
+    """The verdicts of a job of kind `check`."""
 
     @property
     def ended(self) -> bool:
@@ -199,6 +212,12 @@ class Limits(Reply):
     """The fewest points on a curve."""
     callbacks_enabled: bool
     """Whether `callback_url` may be used."""
+    max_references_per_key: int | None = None
+    """The most references that one API key may keep."""
+    max_trend_rows: int | None = None
+    """The most checked curves in the trend of one reference."""
+    max_curves_per_check: int | None = None
+    """The most curves in one check."""
 
 
 class Health(Reply):

@@ -8,18 +8,20 @@ from covband.schema.base import Number, Request, ValidUnicode
 from covband.schema.options import CurveId, Options
 
 Label = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
+Points = Annotated[list[Number], Field(fail_fast=True)]
+CurveIds = Annotated[list[CurveId], Field(fail_fast=True)]
 
 
 class SubmissionHead(Request):
     """All of a submission but the matrix, which is too large to go through Pydantic."""
 
-    x: Annotated[list[Number], Field(fail_fast=True)] | None = None
+    x: Points | None = None
     """Where each column was measured, in any order. By default, even steps from 0 to 1."""
-    curve_ids: Annotated[list[CurveId], Field(fail_fast=True)] | None = None
+    curve_ids: CurveIds | None = None
     """A different name for each curve. By default, row numbers from 1."""
-    subjects: Annotated[list[CurveId], Field(fail_fast=True)] | None = None
+    subjects: CurveIds | None = None
     """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
-    groups: Annotated[list[CurveId], Field(fail_fast=True)] | None = None
+    groups: CurveIds | None = None
     """One name for each curve. Two or more groups are compared, and each is centred at its own mean."""
     x_label: Label | None = None
     """What x is, for axes and reports."""

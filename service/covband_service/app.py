@@ -11,7 +11,7 @@ from covband_service import openapi, problems
 from covband_service.access import CorsForListedOrigins, SameOriginGuard
 from covband_service.context import Context
 from covband_service.observer import Observer
-from covband_service.routes import docs, jobs, outputs, service, submissions, web
+from covband_service.routes import docs, jobs, outputs, references, service, submissions, trends, web
 from covband_service.routing import HeadAsGet, UnderRootPath
 from covband_worker.callbacks import deliver_callbacks
 
@@ -41,7 +41,7 @@ def create_app(context: Context) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    for module in (submissions, jobs, outputs, service, docs, web):
+    for module in (submissions, jobs, outputs, references, trends, service, docs, web):
         app.include_router(module.router)
     problems.add_handlers(app)
     openapi.complete(app)

@@ -35,6 +35,8 @@ class Context:
             max_queued_jobs_per_key=settings.jobs_per_key,
             max_queued_bytes=settings.max_queued_bytes,
             bytes_for_idle_keys=settings.max_queued_bytes // 10 if settings.is_shared else 0,
+            max_references_per_key=settings.max_references_per_key,
+            max_trend_rows=settings.max_trend_rows,
             min_replicas=settings.min_replicas,
             max_attempts=settings.max_attempts,
             job_timeout_seconds=settings.job_timeout_seconds,

@@ -14,16 +14,19 @@ ERROR_CODES = {
     },
     404: {
         "job_not_found": "This key has no such job.",
+        "reference_not_found": "This key has no such reference.",
         "not_found": "There is no such route.",
         "no_such_part": "The result has no such table.",
     },
     405: {"method_not_allowed": "The route does not take this method."},
     408: {"body_timeout": "The body stalled."},
     409: {
-        "job_not_ended": "The job has no result yet.",
+        "job_not_ended": "The job has no result yet, or the reference is not made yet.",
         "job_failed": "The job failed, so it has no result.",
         "job_cancelled": "The job was cancelled, so it has no result.",
         "job_ended": "It is too late to cancel.",
+        "too_many_references": "This key has `max_references_per_key` of them.",
+        "trend_full": "The check would take its reference's trend past `max_trend_rows`.",
     },
     413: {
         "body_too_large": "The body is over `max_body_bytes`.",
@@ -71,6 +74,7 @@ ERROR_CODES = {
         "too_few_lags": "There are too few lags for the tests.",
         "too_many_knots": "There are too few points for `knots`.",
         "too_many_components": "The curves have fewer components than `components`.",
+        "too_many_curves": "A check has more curves than `max_curves_per_check`.",
         "too_many_draws": "`draws` is over `max_draws`.",
         "too_many_lags": "`lag_count` is over `max_lags`.",
         "too_much_work": "Reading, analysing or rendering this takes longer than is allowed.",
@@ -107,6 +111,7 @@ JOB_ERROR_CODES = {
     "worker_lost": "Each worker that took the job died.",
     "out_of_memory": "A worker ran out of memory.",
     "input_lost": "An external Redis evicted the job's curves.",
+    "reference_deleted": "The check's reference was deleted before it ended.",
     "analysis_failed": "A fault in covband. The log has its place, by job id.",
 }
 """Those that only a failed job's `error` has."""

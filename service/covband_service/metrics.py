@@ -60,6 +60,9 @@ class Metrics(Collector):
             ("queue_age_seconds", "Age of the oldest queued job.", store.queue_age / 1000),
             ("input_bytes", "Input held for queued and running jobs.", store.totals.get("input_bytes", 0)),
             ("reserved_bytes", "Room reserved for their results.", store.totals.get("reserved_bytes", 0)),
+            ("references", "Stored references.", store.totals.get("references", 0)),
+            ("reference_bytes", "The size of their files.", store.totals.get("reference_bytes", 0)),
+            ("trend_rows", "Checked curves in their trends.", store.totals.get("trend_rows", 0)),
             ("store_memory_bytes", "Memory that the store uses.", store.memory_bytes),
             ("callbacks_pending", "Callbacks still to be delivered.", store.callbacks_pending),
         ):

@@ -7,6 +7,7 @@ from pydantic.json_schema import models_json_schema
 
 from covband.schema.job import JobRequest, Problem
 from covband.schema.reading import ReaderDoubts, ReadOptions
+from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband.schema.warnings import WARNING_CODES
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 
@@ -20,6 +21,10 @@ p-values for covariance models.
 TAGS = [
     {"name": "jobs", "description": "Submit curves, and follow, stop or erase the job."},
     {"name": "results", "description": "The result of a job that has succeeded, in several forms."},
+    {
+        "name": "references",
+        "description": "Keep good curves, check new ones against them, and follow the trend.",
+    },
     {"name": "service", "description": "What this server offers, and whether it is well."},
 ]
 _CALLBACK_HEADERS = {
@@ -63,6 +68,8 @@ def _completed(document: dict[str, Any]) -> dict[str, Any]:
     _, extra = models_json_schema(
         [
             (JobRequest, "validation"),
+            (ReferenceRequest, "validation"),
+            (CheckRequest, "validation"),
             (ReadOptions, "validation"),
             (ReaderDoubts, "serialization"),
             (Problem, "serialization"),

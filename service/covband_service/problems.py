@@ -13,7 +13,14 @@ from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
 from covband.schema.base import quoted
 from covband_service.error_codes import status_of
 from covband_worker.failures import problem
-from covband_worker.store.errors import IdempotencyConflict, QueueFull, StoreUnavailable
+from covband_worker.store.errors import (
+    IdempotencyConflict,
+    NoSuchReference,
+    QueueFull,
+    StoreUnavailable,
+    TooManyReferences,
+    TrendFull,
+)
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -74,7 +81,7 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case InputError():
             return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.fix)
         case StoreUnavailable(cause="full"):
-            detail = f"{error} Try again later, or delete jobs that you no longer need."
+            detail = f"{error} Try again later, or delete jobs and references that you no longer need."
             return Refusal(503, "store_full", detail, retry_after=5)
         case StoreUnavailable():
             detail = f"{error} Try again; an Idempotency-Key makes that safe."
@@ -84,6 +91,18 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case IdempotencyConflict():
             detail = "This Idempotency-Key belongs to a job with other content. Use a new key for each job."
             return Refusal(422, "idempotency_conflict", detail)
+        case NoSuchReference():
+            detail = "There is no such reference for this key. Check the id, and that its job has succeeded."
+            return Refusal(404, "reference_not_found", detail)
+        case TooManyReferences():
+            detail = "This key has all the references that it may (max_references_per_key). Delete one."
+            return Refusal(409, "too_many_references", detail)
+        case TrendFull():
+            detail = (
+                "These curves would take the reference's trend past max_trend_rows. "
+                "Upload the reference's file again, which starts a new trend, or erase old checks."
+            )
+            return Refusal(409, "trend_full", detail)
         case RequestValidationError():
             details = [
                 f"{quoted(str(each['loc'][-1]))}: {each['msg']}." for each in error.errors()[:MAX_FAULTS]

@@ -6,7 +6,7 @@ from covband import Client
 from covband.cli import main
 from tests.client.support import API_KEY, CALLBACK_SECRET, Awaited
 from tests.service.harness import serve
-from tests.service.jobs import FAULTS, close_gate
+from tests.service.jobs import FAULTS, close_gate, delete_all
 
 
 @pytest.fixture(autouse=True)
@@ -33,8 +33,7 @@ def lab(_lab):
     """A server without jobs, with a key, callbacks, a 1 MB limit, and a worker that misbehaves on request."""
     _lab.http.headers["Authorization"] = f"Bearer {API_KEY}"
     yield _lab
-    for job in _lab.http.get("/v1/jobs?limit=200").json()["jobs"]:
-        _lab.http.delete(job["links"]["self"])
+    delete_all(_lab)
     close_gate(_lab)
 
 

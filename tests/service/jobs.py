@@ -68,9 +68,13 @@ def running(server, job_id, attempt=1):
 
 
 def delete_all(server):
-    while jobs := server.http.get("/v1/jobs").json()["jobs"]:
-        for job in jobs:
-            server.http.delete(job["links"]["self"])
+    while references := server.http.get("/v1/references").json()["references"]:
+        for reference in references:
+            server.http.delete(f"/v1/references/{reference['id']}")
+    for kind in ("analysis", "reference", "check"):
+        while jobs := server.http.get("/v1/jobs", params={"kind": kind}).json()["jobs"]:
+            for job in jobs:
+                server.http.delete(job["links"]["self"])
 
 
 def open_gate(server):

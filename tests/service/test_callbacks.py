@@ -15,6 +15,7 @@ from covband_service.settings import Settings, StartupError
 from covband_worker.callback_rules import CallbackRules
 from tests.service.harness import eventually, serve
 from tests.service.jobs import ended, get, problem, submission, submit
+from tests.service.references import check, make_reference
 
 KEY, NEXT_KEY, OTHERS_KEY = (bytes(range(start, start + 32)) for start in range(3))
 
@@ -206,3 +207,11 @@ def test_the_allow_list_reads_a_url_as_the_client_will(url, allowed):
     else:
         with pytest.raises(InputError):
             rules.check(url)
+
+
+def test_references_and_checks_are_called_back(caller, receiver):
+    reference_id = make_reference(caller, callback_url=f"http://{receiver.host}/reference")
+    check_id = check(caller, reference_id, callback_url=f"http://{receiver.host}/check")["id"]
+    for kind, job_id, uses in (("reference", reference_id, None), ("check", check_id, reference_id)):
+        data = json.loads(eventually(lambda kind=kind: receiver.seen.get(f"/{kind}"))[0][1])["data"]
+        assert (data["id"], data["kind"], data["reference_id"]) == (job_id, kind, uses)

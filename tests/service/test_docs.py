@@ -10,14 +10,18 @@ import pytest
 
 from covband.schema.job import Job, JobRequest
 from covband.schema.options import Options
+from covband.schema.reference import Check, ReferenceInfo, Trend
 from covband.schema.result import Result
+from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 from covband_service.settings import Settings
 from tests.service.harness import Covband
 from tests.service.jobs import embedded_only, ended, get, submit
+from tests.service.references import check, make_reference, post_check, trend
 
 ROOT = Path(__file__).parents[2]
 API, OPERATIONS = ((ROOT / f"docs/{name}.md").read_text() for name in ("api", "operations"))
+OF_REFERENCES = (ReferenceRequest, CheckRequest, ReferenceInfo, Check, Trend)
 
 
 def absent(names, page):
@@ -33,7 +37,8 @@ def test_the_api_page_has_every_route_and_field(server):
     paths = server.http.get("/openapi.json").json()["paths"]
     assert not absent([f"{method.upper()} {path}" for path in paths for method in paths[path]], API)
     assert not absent(
-        [name for model in (JobRequest, Options, Job, Result) for name in model.model_fields], API
+        [name for model in (JobRequest, Options, Job, Result, *OF_REFERENCES) for name in model.model_fields],
+        API,
     )
 
 
@@ -56,7 +61,8 @@ def test_the_curl_commands_give_a_result(server, needs, command):
 
 @embedded_only
 def test_a_backup_of_a_running_service_restores(server, tmp_path):
-    job = ended(server, submit(server))
+    job, checked = ended(server, submit(server)), check(server, make_reference(server))
+    rows = trend(server, checked["reference_id"])
     backup = tmp_path / "data/store/appendonlydir"
     backup.parent.mkdir(parents=True)
     folders = {"DATA_DIR": str(server.settings["data_dir"]), "BACKUP": str(backup)}
@@ -65,3 +71,15 @@ def test_a_backup_of_a_running_service_restores(server, tmp_path):
     assert subprocess.call(shell_block(OPERATIONS, "$BACKUP"), shell=True, env=os.environ | folders)
     with Covband(tmp_path, "serve", workers=0) as restored:
         assert get(restored, job["id"]) == job
+        assert trend(restored, checked["reference_id"]) == rows
+        assert post_check(restored, checked["reference_id"]).status_code == 202
+
+
+def test_the_commands_for_a_reference_give_a_verdict_and_a_trend(server, needs):
+    needs("curl")
+    commands = shell_block(API, "/checks").replace("http://127.0.0.1:8000", server.url)
+    printed = subprocess.check_output(
+        ["sh", "-ec", commands], cwd=ROOT, env=os.environ | {"no_proxy": "*"}, text=True
+    )
+    job, end = json.JSONDecoder().raw_decode(printed)
+    assert printed[end:].count(job["id"]) == len(job["check"]["curves"]) > 0

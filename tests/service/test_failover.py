@@ -15,6 +15,7 @@ from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, ExternalStore, eventually, free_port, sentinel_of
 from tests.service.jobs import FAULTS, ended, get, metrics, open_gate, problem, running, submission, submit
+from tests.service.references import check, make_reference, trend
 
 QUICK_SYNC = ("--repl-diskless-sync-delay", "0")
 
@@ -173,6 +174,8 @@ def test_sentinels_lead_to_the_new_primary(tmp_path, needs):
         server = stack.enter_context(
             Covband(tmp_path, "serve", redis_url=url, min_replicas=1, variables=FAULTS)
         )
+        reference_id = make_reference(server)
+        seen = check(server, reference_id)
         jobs = [running(server, submit(server, submission(seed=HELD)))["id"], submit(server)]
         with primary.client(password="p@ss", db=2) as client:
             assert client.exists(f"covband:job:{jobs[0]}")
@@ -180,5 +183,7 @@ def test_sentinels_lead_to_the_new_primary(tmp_path, needs):
         open_gate(server)
         assert [ended(server, job_id)["status"] for job_id in jobs] == ["succeeded"] * 2
         eventually(lambda: server.http.post("/v1/jobs", json=submission()).status_code == 202)
+        assert check(server, reference_id)["check"] == seen["check"]
+        assert trend(server, reference_id)["checked"] == 2
         assert "p@ss" not in server.log
         assert not server.events("child_ended")

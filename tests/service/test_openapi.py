@@ -10,6 +10,7 @@ from pathlib import Path
 from covband.schema.warnings import WARNING_CODES
 from tests.described_codes import IN_PYTHON_ONLY, listed_codes
 from tests.service.jobs import WAIT
+from tests.service.references import succeeded
 
 FILE = Path(__file__).parents[2] / "openapi/openapi.json"
 DOCUMENT = json.loads(FILE.read_text())
@@ -70,9 +71,19 @@ def test_no_union_has_a_form_that_breaks_generated_java():
 
 
 def test_the_examples_run(server):
-    body = OPERATIONS["submit_job"]["requestBody"]["content"]["application/json"]["example"]
-    assert server.http.post("/v1/jobs", json=body, headers=WAIT).json()["status"] == "succeeded"
-    for name, path in (("upload_job", "/v1/jobs/upload"), ("preview_file", "/v1/files/preview")):
+    def run_example(name, path):
+        body = OPERATIONS[name]["requestBody"]["content"]["application/json"]["example"]
+        return succeeded(server.http.post(path, json=body, headers=WAIT))["id"]
+
+    run_example("submit_job", "/v1/jobs")
+    checks = f"/v1/references/{run_example('submit_reference', '/v1/references')}/checks"
+    run_example("submit_check", checks)
+    for name, path in {
+        "upload_job": "/v1/jobs/upload",
+        "preview_file": "/v1/files/preview",
+        "upload_reference": "/v1/references/upload",
+        "upload_check": f"{checks}/upload",
+    }.items():
         form = OPERATIONS[name]["requestBody"]["content"]["multipart/form-data"]
         fields = form["schema"]["properties"]
         data = {field: fields[field]["examples"][0] for field in fields if field != "file"}

@@ -15,6 +15,7 @@ from covband_worker.store.startup import check_store
 from tests.service.direct import DirectStore, start_next
 from tests.service.harness import Covband, ExternalStore, eventually
 from tests.service.jobs import assert_is_result_of, curves, ended, get, metrics, submit
+from tests.service.references import check, make_reference
 from tests.service.stores.make import KEY, SETTINGS
 
 
@@ -50,7 +51,24 @@ def assert_serves_saved_jobs(server, entries):
     assert submit(server, retried["submission"], **{"Idempotency-Key": "batch 17"}) == retried["job"]["id"]
     listed = server.http.get("/v1/jobs").json()["jobs"]
     assert [job["id"] for job in reversed(listed)] == [entry["job"]["id"] for entry in entries]
+    eventually(lambda: not any(metrics(server)[f"covband_jobs_{state}",] for state in ("queued", "running")))
     assert metrics(server)["covband_input_bytes",] == metrics(server)["covband_reserved_bytes",] == 0
+
+
+def assert_serves_saved_reference(server, version):
+    """Its open jobs run, and its trend has gained the row of the check among them."""
+    saved = json.loads((Path(__file__).parent / f"stores/format-{version}/reference.json").read_text())
+    path = f"/v1/references/{saved['info']['id']}"
+    assert holds(server.http.get(path).json(), saved["info"])
+    assert server.http.get(f"{path}/file").content[-32:].hex() == saved["info"]["sha256"]
+    assert holds(get(server, saved["check"]["id"]), saved["check"])
+    fitted, copied, repeat = (ended(server, job_id) for job_id in saved["queued"])
+    assert (fitted["reference"]["curves"], copied["reference"]["sha256"]) == (40, saved["info"]["sha256"])
+    for now, then in zip(repeat["check"]["curves"], saved["check"]["check"]["curves"], strict=True):
+        assert (now["passed"], now["distance"]) == (then["passed"], pytest.approx(then["distance"]))
+    points = server.http.get(f"{path}/trend").json()["points"]
+    assert holds(points[:2], saved["points"])
+    assert [point["check_id"] for point in points[2:]] == [repeat["id"]] * 2
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
@@ -58,6 +76,9 @@ def test_ended_jobs_read_as_they_did_and_open_ones_are_run(tmp_path, version):
     entries = copy_saved_store(version, tmp_path)
     with Covband(tmp_path, "serve", **SETTINGS) as server:
         assert_serves_saved_jobs(server, entries)
+        if version >= 3:
+            assert_serves_saved_reference(server, version)
+        check(server, make_reference(server))
 
 
 @pytest.fixture
@@ -86,7 +107,7 @@ def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkey
         patch.setattr(formats, "_SCRIPTS_A_SYNC", 1)
         patch.setattr(formats, "compressed_pieces", first_piece_only)
         check_store(store.url, wait_seconds=0)
-    assert store.client.get("covband:format") not in (b"1", b"2")
+    assert store.client.get("covband:format") not in (b"1", b"2", b"3")
     check_store(store.url, wait_seconds=0)
     assert b"".join(store.get(succeeded, "lims").result_json()[1]) == result
     assert not store.client.hexists(f"covband:job:{succeeded}", "result")
@@ -94,18 +115,20 @@ def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkey
     assert [start_next(store.worker()) for _ in queued] == queued
 
 
-def test_no_migration_begins_while_a_gateway_or_a_worker_of_0_1_runs(format_1, monkeypatch):
+@pytest.mark.parametrize("version", [1, 2])
+def test_no_migration_begins_while_a_gateway_or_a_worker_of_a_release_runs(format_1, monkeypatch, version):
     store, _ = format_1
+    store.client.set("covband:format", version)
     with store.client.pubsub() as gateway:
         gateway.subscribe("covband:ended")
         gateway.get_message(timeout=30)
-        with pytest.raises(UnusableStore, match="Stop all its gateways and workers"):
+        with pytest.raises(UnusableStore, match=f"0.{version} still runs"):
             check_store(store.url, wait_seconds=0)
     eventually(lambda: not store.client.pubsub_channels())
     store.worker().check_in({"last_heartbeat": "then"})
     monkeypatch.setattr(formats, "sleep", lambda _: store.worker().check_in({"last_heartbeat": "now"}))
     with pytest.raises(UnusableStore, match="Stop all its gateways and workers"):
         check_store(store.url, wait_seconds=0)
-    assert store.client.get("covband:format") == b"1"
+    assert store.client.get("covband:format") == b"%d" % version
     # One that was killed is still listed for a while.
     check_store(store.url, wait_seconds=0)

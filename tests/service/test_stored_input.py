@@ -8,6 +8,7 @@ import pytest
 import covband
 from covband.analysis import prepare, run
 from covband.batch import RawBatch, as_batch, as_options
+from covband.schema import Options
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.scripts import PIECE_BYTES
 from tests.service.direct import direct_store, new_job
@@ -31,7 +32,7 @@ def test_every_field_of_a_batch_comes_back(tmp_path, upload):
     sent = dataclasses.replace(upload, subjects=list("aabbccddeeff"), groups=list("AB" * 6), y_label="force")
     with direct_store(tmp_path) as store:
         worker = store.worker()
-        received, options = worker.read_input(worker.claim(store.submit(job=encode(sent))))
+        received, options = worker.read_input(worker.claim(store.submit(job=encode(sent))), Options)
     assert options.draws == 300
     for field in dataclasses.fields(RawBatch):
         assert getattr(sent, field.name) is not None
@@ -43,7 +44,7 @@ def test_a_matrix_of_many_pieces_comes_back_whole(tmp_path, pieces):
     values = curves(int(pieces * 128), PIECE_BYTES // (8 * 128))
     with direct_store(tmp_path) as store:
         worker = store.worker()
-        received, _ = worker.read_input(worker.claim(store.submit(job=new_job(values))))
+        received, _ = worker.read_input(worker.claim(store.submit(job=new_job(values))), Options)
     assert np.array_equal(received.values, values)
 
 
@@ -52,7 +53,7 @@ def test_ids_that_are_row_numbers_are_not_held_and_change_no_result(tmp_path, la
     sent = RawBatch(curves(), curve_ids=[*map(str, range(1, 12)), last])
     with direct_store(tmp_path) as store:
         worker = store.worker()
-        received, _ = worker.read_input(worker.claim(store.submit(job=encode(sent))))
+        received, _ = worker.read_input(worker.claim(store.submit(job=encode(sent))), Options)
     assert isinstance(received.curve_ids, list) == (last == "13")
     assert list(received.curve_ids) == received.curve_ids[:] == sent.curve_ids
     options = as_options({"draws": 200, "exclude": ["3"], "include": ["curves", "fpca"]})

@@ -5,13 +5,13 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from covband.analysis import prepare, run
 from covband.errors import InputError
 from covband.schema.job import Problem
-from covband.schema.result import Result
 from covband_worker.failures import CRASHED, NO_INPUT, NO_MEMORY, TIMED_OUT, problem
+from covband_worker.job_kinds import load_work
 from covband_worker.logs import describe, log
-from covband_worker.store.errors import StoreUnavailable
+from covband_worker.store.errors import InputLost, StoreUnavailable
+from covband_worker.store.outcomes import Outcome
 from covband_worker.store.work import Claim, WorkStore
 
 RETRY_SECONDS = 0.25
@@ -46,11 +46,11 @@ class Attempt:
     def run(self, set_alarm: Callable[[float | None], None]) -> None:
         """`set_alarm` is told how long the computation may take, and `None` when it is over."""
         job_id = self._claim.job_id
-        self._log("job_started", attempt=self._claim.attempt)
+        self._log("job_started", kind=self._claim.kind, attempt=self._claim.attempt)
         outcome = self._outcome(set_alarm)
         if isinstance(outcome, Problem):
             retry_until_store_answers(lambda: self._fail(outcome))
-        elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, outcome)):
+        elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, *outcome)):
             self.ended_as = "succeeded"
             self._log("job_succeeded", seconds=round(time.monotonic() - self._began, 3))
         else:
@@ -62,10 +62,15 @@ class Attempt:
         if not self._store.renew(self._claim.job_id, *self._progress):
             self.abandoned = True
 
-    def _outcome(self, set_alarm: Callable[[float | None], None]) -> bytes | Problem | None:
+    def _outcome(self, set_alarm: Callable[[float | None], None]) -> Outcome | Problem | None:
         try:
-            result = self._analyze(set_alarm)
-            return NO_INPUT if result is None else result.__pydantic_serializer__.to_json(result)
+            work = retry_until_store_answers(lambda: load_work(self._store, self._claim))
+            # Waiting for a store that is down does not count as the job's own time.
+            self._deadline = time.monotonic() + self._claim.timeout_seconds
+            set_alarm(self._claim.timeout_seconds)
+            return work(self._report)
+        except InputLost:
+            return NO_INPUT
         except _Abandoned:
             return TIMED_OUT if self._overdue() else None
         except InputError as error:
@@ -78,19 +83,6 @@ class Attempt:
         finally:
             self._deadline = None
             set_alarm(None)
-
-    def _analyze(self, set_alarm: Callable[[float | None], None]) -> Result | None:
-        """The curves are freed on return, before the result is written out."""
-        found = retry_until_store_answers(lambda: self._store.read_input(self._claim))
-        if found is None:
-            return None
-        # Waiting for a store that is down does not count as the job's own time.
-        self._deadline = time.monotonic() + self._claim.timeout_seconds
-        set_alarm(self._claim.timeout_seconds)
-        plan = prepare(*found)
-        # Where the plan holds a selection of the matrix, this frees the whole.
-        del found
-        return run(plan, self._report)
 
     def _report(self, share: float, stage: str) -> None:
         if self.abandoned or self._overdue():

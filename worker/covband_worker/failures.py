@@ -24,6 +24,12 @@ def problem(
 
 
 NO_INPUT = problem(500, "input_lost", "The store has lost this job's curves. Submit them again.")
+REFERENCE_DELETED = problem(
+    409,
+    "reference_deleted",
+    "The reference was deleted before this check ended, so the curves were not judged. "
+    "Check them against another.",
+)
 TIMED_OUT = problem(
     500,
     "job_timeout",

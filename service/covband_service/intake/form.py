@@ -87,7 +87,7 @@ class _FormReader:
         name = self._name = _header_text(details[b"name"])
         if name not in self._names:
             detail = f"Unknown form field {quoted(name)}. The fields are {', '.join(self._names)}."
-            raise InputError("unknown_field", f"{detail} Options of the analysis go in 'options', as JSON.")
+            raise InputError("unknown_field", f"{detail} Options go in 'options', as JSON.")
         if name in self.form.fields:
             raise InputError("repeated_field", f"The form field '{name}' is given twice. Give it once.")
         # A field may come from a file too, as with curl -F options=@options.json.

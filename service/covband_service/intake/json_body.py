@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from covband.errors import InputError, refusal
 from covband.readers.formats.json_matrix import read_matrix
 from covband.schema.base import parse, quoted
-from covband.schema.job import JobRequest, JobRequestHead
+from covband_service.intake.kinds import ANALYSIS, Head, Kind
 from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings
 
@@ -25,31 +25,42 @@ _NEXT_MARK = re.compile(
     rb'(?:[^"\[\]{}]++|%b(?!\s*+:))*+(?:(?P<name>%b)\s*+:\s*+|(?P<bracket>[\[\]{}]))' % (_STRING, _STRING),
     re.DOTALL,
 )
+# Is told the name and the start of each list at the top level. If it takes one, it returns where that ends.
+_TakeList = Callable[[str, int], int | None]
 
 
-def read_submission(body: Buffer, settings: Settings) -> tuple[NDArray[np.float64], JobRequestHead]:
+def read_submission(
+    body: Buffer, settings: Settings, kind: Kind = ANALYSIS
+) -> tuple[NDArray[np.float64], Head]:
     matrices: list[NDArray[np.float64]] = []
 
-    def take_matrix(start: int) -> int:
+    def take_list(field: str, start: int) -> int | None:
+        if field != "curves":
+            if field not in kind.request.model_fields:
+                # Most likely the matrix under another name: say so before it runs into a limit.
+                _head(kind, {field: None})
+            return None
+        if matrices:
+            raise _repeated("curves")
         values, end = read_matrix(body, start, max_values=settings.max_values)
         matrices.append(values)
         return end
 
-    fields = _read(body, "The body", settings.max_nesting, take_matrix)
+    fields = _read(body, "The body", settings.max_nesting, take_list)
     if not isinstance(fields, dict):
         raise InputError(
             "invalid_field", 'The body must be an object, such as {"curves": [[1.2, 1.5, ...], ...]}.'
         )
-    head = _head(fields)
+    head = _head(kind, fields)
     if not matrices:
         detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
         raise refusal("invalid_field", "/curves", detail)
     return matrices[0], head
 
 
-def _head(fields: dict[str, Any]) -> JobRequestHead:
+def _head(kind: Kind, fields: dict[str, Any]) -> Head:
     # As a whole request, so that a typo of 'curves' gets that suggestion.
-    return parse(JobRequest, fields | {"curves": []})
+    return parse(kind.request, fields | {"curves": []})
 
 
 def read_json(text: Buffer, name: str, settings: Settings) -> Any:
@@ -57,9 +68,9 @@ def read_json(text: Buffer, name: str, settings: Settings) -> Any:
     return _read(text, name, settings.max_nesting, None)
 
 
-def _read(body: Buffer, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None) -> Any:
+def _read(body: Buffer, name: str, max_nesting: int, take_list: _TakeList | None) -> Any:
     start = len(_BYTE_ORDER_MARK) if body[:3] == _BYTE_ORDER_MARK else 0
-    gap_start, gap_end = _scan(body, start, name, max_nesting, take_matrix)
+    gap_start, gap_end = _scan(body, start, name, max_nesting, take_list)
     if len(body) - (gap_end - gap_start) > MAX_HEAD_BYTES:
         raise InputError(
             "body_too_large",
@@ -80,9 +91,7 @@ def _read(body: Buffer, name: str, max_nesting: int, take_matrix: Callable[[int]
         raise InputError("invalid_json", f"{name} holds a number or a nesting too large to read.") from None
 
 
-def _scan(
-    body: Buffer, at: int, name: str, max_nesting: int, take_matrix: Callable[[int], int] | None
-) -> tuple[int, int]:
+def _scan(body: Buffer, at: int, name: str, max_nesting: int, take_list: _TakeList | None) -> tuple[int, int]:
     """Check the nesting and the number of fields, and return where the matrix starts and ends."""
     gap_start = gap_end = depth = 0
     for _ in range(_MOST_MARKS):
@@ -96,16 +105,10 @@ def _scan(
                 raise InputError(
                     "too_deep", f"{name} nests more than {max_nesting} deep (max_nesting). Flatten it."
                 )
-        elif take_matrix and depth == 1 and body[at : at + 1] == b"[":
+        elif take_list and depth == 1 and body[at : at + 1] == b"[":
             field = _field_name(mark["name"])
-            if field == "curves":
-                if gap_end:
-                    raise _repeated("curves")
-                gap_start, gap_end = at, take_matrix(at)
-                at = gap_end
-            elif field and field not in JobRequest.model_fields:
-                # Most likely the matrix under another name: say so before it runs into a limit.
-                _head({field: None})
+            if field and (end := take_list(field, at)):
+                gap_start, gap_end, at = at, end, end
     raise InputError(
         "too_many_fields",
         f"{name} has far more fields and lists than a submission can. {_WHERE}",

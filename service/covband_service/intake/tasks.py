@@ -5,22 +5,38 @@ import io
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from covband.analysis.treating import treated_preview
 from covband.errors import InputError
+from covband.reference.frozen import Frozen
+from covband.schema.job import JobKind
+from covband.schema.options import Options
+from covband.schema.reference import Check, ReferenceInfo
 from covband.schema.result import Result
 from covband_service.intake.admission import Admission, Admitted
 from covband_service.intake.form import HOW, read_form
 from covband_service.intake.json_body import read_submission
+from covband_service.intake.kinds import Head, Kind
 from covband_service.intake.messages import Buffer
-from covband_service.intake.upload import FIELDS, PREVIEW_FIELDS, read_upload
+from covband_service.intake.upload import read_fields, read_files, saved_reference_in
+from covband_service.intake.wanted_references import (
+    LARGEST_IN_A_QUICK_PARSER,
+    OwnedReference,
+    ReferenceWanted,
+)
+from covband_worker.store.inputs import NewJob
 from covband_worker.store.results import decompressed
 
 SMALL_BYTES = 4 << 20
 """A body up to this size, unpacked, never waits for a larger one."""
 
 _BLOCK_BYTES = 1 << 20
+_RESULT_MODELS: dict[JobKind, type[Result | ReferenceInfo | Check]] = {
+    "analysis": Result,
+    "reference": ReferenceInfo,
+    "check": Check,
+}
 T = TypeVar("T")
 
 
@@ -43,11 +59,17 @@ class BodyTask(Task[T]):
 
     content_type: str
     gzipped: bool
+    kind: Kind
     fingerprinted: bool = False
+    reference: OwnedReference | None = None
 
     media_type: ClassVar[str]
     advice: ClassVar[str]
     """For a body of another media type."""
+
+    def is_small(self, body: Buffer) -> bool:
+        file_bytes = self.reference.stored.file_bytes if self.reference else 0
+        return super().is_small(body) and file_bytes <= LARGEST_IN_A_QUICK_PARSER
 
     def _unzipped(self, body: Buffer, limit: int) -> Buffer:
         if not self.gzipped:
@@ -64,32 +86,65 @@ class BodyTask(Task[T]):
         return plain
 
 
-class SubmitJson(BodyTask[Admitted]):
+class Submit(BodyTask[Admitted | ReferenceWanted]):
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted | ReferenceWanted:
+        reference = self.reference.loaded() if self.reference else None
+        if self.reference and not reference:
+            return ReferenceWanted(self.reference.stored.id)
+        job = self._job(self._unzipped(body, max_unpacked_bytes), admission, reference, max_unpacked_bytes)
+        return job if isinstance(job, ReferenceWanted) else Admitted.of(job, fingerprinted=self.fingerprinted)
+
+    def _job(
+        self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
+    ) -> NewJob | ReferenceWanted:
+        raise NotImplementedError
+
+
+def _wanted(head: Head, reference: Frozen | None) -> ReferenceWanted | None:
+    """An analysis names its reference in its body, where the gateway has not looked."""
+    named = getattr(head, "reference_id", None)
+    return ReferenceWanted(named) if named is not None and reference is None else None
+
+
+class SubmitJson(Submit):
     media_type = "application/json"
-    advice = "Send 'Content-Type: application/json'. A file goes to /v1/jobs/upload."
+    advice = "Send 'Content-Type: application/json'. For a file, add /upload to the path."
 
-    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted:
-        values, head = read_submission(self._unzipped(body, max_unpacked_bytes), admission.settings)
-        return admission.admit(values, head, fingerprinted=self.fingerprinted)
+    def _job(
+        self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
+    ) -> NewJob | ReferenceWanted:
+        values, head = read_submission(body, admission.settings, self.kind)
+        return _wanted(head, reference) or admission.admit(values, head, reference)
 
 
-class _FormTask(BodyTask[T]):
+class SubmitFiles(Submit):
     media_type = "multipart/form-data"
     advice = HOW
 
+    def _job(
+        self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
+    ) -> NewJob | ReferenceWanted:
+        form = read_form(body, self.content_type, self.kind.form_fields)
+        # The fields are checked first, since that is quick.
+        fields = read_fields(form, self.kind, admission.settings)
+        if wanted := _wanted(fields.head, reference):
+            return wanted
+        if file := saved_reference_in(form, fields, self.kind):
+            return admission.admit_saved_reference(file, fields.head)
+        curves = read_files(form, fields, self.kind, admission.settings, max_unpacked_bytes)
+        return admission.admit(curves, fields.head, reference)
 
-class SubmitFiles(_FormTask[Admitted]):
-    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted:
-        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, FIELDS)
-        curves, head = read_upload(form, admission.settings, max_unpacked_bytes)
-        return admission.admit(curves, head, fingerprinted=self.fingerprinted)
 
+class PreviewFiles(BodyTask[str]):
+    media_type = "multipart/form-data"
+    advice = HOW
 
-class PreviewFiles(_FormTask[str]):
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
-        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
-        curves, head = read_upload(form, admission.settings, max_unpacked_bytes)
-        return treated_preview(curves, head.options).model_dump_json()
+        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, self.kind.form_fields)
+        fields = read_fields(form, self.kind, admission.settings)
+        curves = read_files(form, fields, self.kind, admission.settings, max_unpacked_bytes)
+        assert isinstance(fields.head.options, Options)
+        return treated_preview(curves, fields.head.options).model_dump_json()
 
 
 @dataclass(frozen=True)
@@ -99,7 +154,8 @@ class RenderResult(Task[memoryview]):
     work = "Rendering this result"
     remedy = "Get the result as JSON, and render it with the library."
 
-    render: Callable[[Result], str | bytes]
+    render: Callable[[Any], str | bytes]
+    kind: JobKind
     pieces: list[memoryview]
 
     def is_small(self, body: Buffer) -> bool:
@@ -109,7 +165,7 @@ class RenderResult(Task[memoryview]):
         return self.output()
 
     def output(self) -> memoryview:
-        text = self.render(Result.model_validate_json(b"".join(decompressed(self.pieces))))
+        text = self.render(_RESULT_MODELS[self.kind].model_validate_json(b"".join(decompressed(self.pieces))))
         return memoryview(text.encode() if isinstance(text, str) else text)
 
 

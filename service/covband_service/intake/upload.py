@@ -1,29 +1,32 @@
 """Reading an upload: files of curves and the fields beside them."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from covband.errors import InputError, refusal
 from covband.readers import CurveSet, read_curves
+from covband.reference.file import is_saved_reference
 from covband.schema.base import parse
-from covband.schema.job import JobRequestHead
 from covband.schema.options import Options
 from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband_service.intake.form import Form
 from covband_service.intake.json_body import read_json
+from covband_service.intake.kinds import CHECK, REFERENCE, Head, Kind
 from covband_service.settings import Settings
 
-# In the order of 0.1, with new ones last: a generated client passes them by position.
-FIELDS = (
-    *("file", "options", "read", "label", "x", "curve_ids", "callback_url"),
-    *("subjects", "groups", "x_label", "y_label", "doubts"),
-)
-PREVIEW_FIELDS = ("file", "read", "options")
-_TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label")
+_TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label", "reference_id", "measured_at")
+_BESIDE_A_SAVED_REFERENCE = ("label", "callback_url")
 
 
-def read_upload(form: Form, settings: Settings, max_unpacked_bytes: int) -> tuple[CurveSet, JobRequestHead]:
-    """The fields are checked first, since that is quick."""
+class Fields(NamedTuple):
+    """All of a form but its files."""
+
+    head: Head
+    read: ReadOptions
+    doubts: ReaderDoubts
+
+
+def read_fields(form: Form, kind: Kind, settings: Settings) -> Fields:
     parsed: dict[str, Any] = {
         name: _text(name, content)
         if name in _TEXT_FIELDS
@@ -34,16 +37,38 @@ def read_upload(form: Form, settings: Settings, max_unpacked_bytes: int) -> tupl
     }
     read = parse(ReadOptions, parsed.pop("read", {}), at="/read")
     doubts = _doubts(parsed.pop("doubts", {}))
-    head = parse(JobRequestHead, parsed)
+    return Fields(parse(kind.head, parsed), read, doubts)
+
+
+def saved_reference_in(form: Form, fields: Fields, kind: Kind) -> memoryview | None:
+    if not any(is_saved_reference(content) for _, content in form.files):
+        return None
+    if kind != REFERENCE or len(form.files) > 1:
+        detail = "A saved reference is no file of curves. Upload it alone, to /v1/references/upload."
+        raise refusal("unsupported_file", "/file", detail)
+    given = fields.head.model_dump(exclude_unset=True) | {"read": fields.read.model_dump(exclude_unset=True)}
+    if name := next((name for name in given if given[name] and name not in _BESIDE_A_SAVED_REFERENCE), None):
+        detail = (
+            f"A saved reference never changes, so '{name}' does not apply. Leave it out, or send the curves."
+        )
+        raise refusal("invalid_field", f"/{name}", detail)
+    return form.files[0][1]
+
+
+def read_files(
+    form: Form, fields: Fields, kind: Kind, settings: Settings, max_unpacked_bytes: int
+) -> CurveSet:
+    doubts = fields.doubts
     curves = read_curves(
         form.files,
         max_values=settings.max_values,
         max_unpacked_bytes=max_unpacked_bytes,
-        **read.model_dump(exclude_unset=True),
+        min_curves=1 if kind == CHECK else 2,
+        **fields.read.model_dump(exclude_unset=True),
     )
     added = {name: value for name, value in doubts if value}
     added["warnings"] = [*doubts.warnings, *curves.reading.warnings]
-    return replace(curves, reading=curves.reading.model_copy(update=added)), head
+    return replace(curves, reading=curves.reading.model_copy(update=added))
 
 
 def _doubts(fields: object) -> ReaderDoubts:

@@ -76,8 +76,8 @@ def _move_store(settings: Settings) -> None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         check_store(store.url, wait_seconds=_STORE_WAIT_SECONDS)
         _warn_of(check_store(settings.redis_url, wait_seconds=_STORE_WAIT_SECONDS, prepare=claim_as_target))
-        jobs = copy_store(store.url, settings.redis_url)
-    print(f"Copied {jobs:,} job(s). From now on, start covband with --redis-url.")
+        jobs, references = copy_store(store.url, settings.redis_url)
+    print(f"Copied {jobs:,} job(s) and {references:,} reference(s). Now start covband with --redis-url.")
 
 
 def _bring_up(store: EmbeddedStore, supervisor: Supervisor) -> bool:

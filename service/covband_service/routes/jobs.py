@@ -4,10 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
-from starlette.convertors import StringConvertor, register_url_convertor
 
 from covband.schema.base import Request
-from covband.schema.job import Job, JobPage, JobStatus
+from covband.schema.job import Job, JobKind, JobPage, JobStatus
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
@@ -19,15 +18,6 @@ router = APIRouter(
 )
 
 
-class _AnyButUpload(StringConvertor):
-    """`/v1/jobs/upload` is a route, so a GET of it is a wrong method and not an unknown job."""
-
-    regex = "(?!upload$)[^/]+"
-
-
-register_url_convertor("job", _AnyButUpload())
-
-
 class _Listing(Request):
     status: JobStatus | None = None
     """Only jobs with this status."""
@@ -37,6 +27,8 @@ class _Listing(Request):
     """The most jobs on the page."""
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
     """The `next_cursor` of the page before."""
+    kind: JobKind = "analysis"
+    """Only jobs of this kind."""
 
 
 @router.get("", response_description="A page of jobs.", responses=documented({422: "A parameter is wrong."}))
@@ -45,7 +37,7 @@ async def list_jobs(gateway: Gateway, owner: Owner, listing: Annotated[_Listing,
     return await gateway.store.page(owner=owner, **listing.model_dump())
 
 
-@router.get("/{id:job}", response_model=Job, response_description="The job.", responses=JOB_ERRORS)
+@router.get("/{id:not_upload}", response_model=Job, response_description="The job.", responses=JOB_ERRORS)
 async def get_job(job: OwnJob) -> Response:
     """Get a job, with its result once it has succeeded. `Prefer: wait=N` makes this a long poll."""
     return job_response(job)
@@ -67,8 +59,13 @@ async def cancel_job(gateway: Gateway, owner: Owner, job_id: JobId) -> Response:
     return job_response(job)
 
 
-@router.delete("/{id:job}", status_code=204, response_description="The job is gone.", responses=JOB_ERRORS)
+@router.delete(
+    "/{id:not_upload}", status_code=204, response_description="The job is gone.", responses=JOB_ERRORS
+)
 async def delete_job(gateway: Gateway, owner: Owner, job_id: JobId) -> None:
-    """Erase a job with its curves, its result and its Idempotency-Key, stopping it if need be."""
+    """Erase a job with its curves, its result and its Idempotency-Key, stopping it if need be.
+
+    A check's rows leave the trend, even after its job has expired. A reference outlives its job.
+    """
     if not await gateway.store.delete(job_id, owner=owner):
         raise no_such_job()

@@ -35,10 +35,26 @@ def _named(job: StoredJob, disposition: str, extension: str) -> dict[str, str]:
     return {"Content-Disposition": f'{disposition}; filename="covband-{job.summary.id[:8]}.{extension}"'}
 
 
-@router.get("/result", response_model=Result, response_description="The result.")
+# Under media types of their own, so that a client generated from the OpenAPI file still returns a `Result`.
+_OTHER_RESULTS = {
+    "reference": ("application/vnd.covband.reference+json", "ReferenceInfo"),
+    "check": ("application/vnd.covband.check+json", "Check"),
+}
+_OTHER_CONTENT = {
+    media_type: {"schema": {"$ref": f"#/components/schemas/{model}"}}
+    for media_type, model in _OTHER_RESULTS.values()
+}
+
+
+@router.get(
+    "/result",
+    response_model=Result,
+    responses={200: {"description": "The result.", "content": _OTHER_CONTENT}},
+)
 async def get_result(job: SucceededJob) -> Response:
-    """Get the result alone."""
-    return response_of(*job.result_json())
+    """Get the result alone: an analysis's `Result`, a `Check`, or a reference's `ReferenceInfo`."""
+    media_type, _ = _OTHER_RESULTS.get(job.summary.kind, ("application/json", "Result"))
+    return response_of(*job.result_json(), media_type=media_type)
 
 
 @router.get(
@@ -58,14 +74,14 @@ async def get_result_csv(
         Part, Query(description="`lags` has a row for each lag. The others are there if the result has them.")
     ] = "lags",
 ) -> Response:
-    """Get the estimate, the bands and the models as a table, or another part of the result."""
+    """Get the estimate, the bands and the models as a table, or another part, or a check's verdicts."""
     name = _named(renderer.job, "attachment", "csv" if part == "lags" else f"{part}.csv")
     return await renderer.respond(partial(to_csv, part=part), "text/csv", name)
 
 
 @router.get("/plot.svg", **_returns("image/svg+xml", "The figure."))
 async def get_plot(renderer: Renderer) -> Response:
-    """Get a figure of the estimate, the bands and the models."""
+    """Get a figure of the estimate, the bands and the models, or of a check or a reference."""
     render = partial(to_svg, label=renderer.job.summary.label)
     return await renderer.respond(render, "image/svg+xml", _named(renderer.job, "inline", "svg"))
 

@@ -1,18 +1,25 @@
-"""The parameters that several routes take: the wait, a job's id, and the job itself."""
+"""The parameters that several routes take: the wait, and a job or a reference by its id."""
 
 import re
+from contextlib import suppress
 from typing import Annotated
 
 from fastapi import Depends, Header, Path, Request
+from starlette.convertors import StringConvertor, register_url_convertor
 
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
+from covband_worker.store.errors import NoSuchReference
 from covband_worker.store.records import StoredJob
+from covband_worker.store.references import StoredReference
 
 MAX_WAIT_SECONDS = 60
 STORE_ERRORS = documented({503: "The store is down or full, or the gateway is busy."})
 JOB_ERRORS = documented({404: "This key has no such job: it never had, or it was erased or has expired."})
+REFERENCE_ERRORS = documented(
+    {404: "This key has no such reference.", 409: "The job that makes the reference has not ended."}
+)
 
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', re.IGNORECASE | re.ASCII)
@@ -21,6 +28,15 @@ _WHY_NO_RESULT = {
     "cancelled": ("job_cancelled", "The job was cancelled, so it has no result. Submit it again."),
 }
 _NOT_ENDED = ("job_not_ended", "The job has not ended yet. Ask again with 'Prefer: wait=30'.")
+
+
+class _AnyButUpload(StringConvertor):
+    """`/v1/jobs/upload` is a route, so a GET of it is a wrong method and not an unknown job."""
+
+    regex = "(?!upload$)[^/]+"
+
+
+register_url_convertor("not_upload", _AnyButUpload())
 
 
 def no_such_job() -> Refusal:
@@ -74,3 +90,31 @@ async def _succeeded(job: OwnJob) -> StoredJob:
 
 SucceededJob = Annotated[StoredJob, Depends(_succeeded)]
 """The caller's job, which has a result."""
+
+
+async def _reference_id(id: Annotated[str, Path(description="The reference's id.")]) -> str:
+    return id
+
+
+ReferenceId = Annotated[str, Depends(_reference_id)]
+
+
+async def own_reference(
+    gateway: Gateway, owner: Owner, reference_id: ReferenceId, wait: Wait
+) -> StoredReference:
+    """If it is still being made, this waits as long as the caller prefers."""
+    if not _JOB_ID.fullmatch(reference_id):
+        raise NoSuchReference
+    with suppress(NoSuchReference):
+        return await gateway.store.references.get(reference_id, owner=owner)
+    job = await gateway.store.get(reference_id, owner=owner)
+    if job and job.summary.kind == "reference":
+        job = await gateway.store.get(reference_id, owner=owner, wait=wait)
+        if job and not job.ended:
+            raise Refusal(
+                409, "job_not_ended", "The reference is not made yet. Ask again with 'Prefer: wait=30'."
+            )
+    return await gateway.store.references.get(reference_id, owner=owner)
+
+
+OwnReference = Annotated[StoredReference, Depends(own_reference)]

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from covband.schema.result import Result
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.intake.tasks import RenderResult
@@ -25,14 +24,14 @@ class _Renderer:
 
     async def respond(
         self,
-        render: Callable[[Result], str | bytes],
+        render: Callable[[Any], str | bytes],
         media_type: str,
         headers: Mapping[str, str] | None = None,
     ) -> Response:
         """Parsing holds the interpreter's lock, so a large result goes to a parser, with `render`."""
         result = self.job.result
         assert result is not None
-        task = RenderResult(render, [memoryview(piece) for piece in result.pieces])
+        task = RenderResult(render, self.job.summary.kind, [memoryview(piece) for piece in result.pieces])
         if result.size <= PIECE_BYTES:
             return Response(await run_in_threadpool(task.output), 200, headers, media_type)
         text = await while_connected(self.request, self.gateway.parsers.run(task, b"", self.owner))

@@ -12,6 +12,7 @@ from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
 from covband_service.routes.parameters import MAX_WAIT_SECONDS
 from covband_worker.store.errors import StoreUnavailable
+from covband_worker.store.trends import MOST_CURVES_A_CHECK
 
 router = APIRouter(tags=["service"], responses={403: ACCESS_ERRORS[403]})
 
@@ -53,6 +54,7 @@ async def get_limits(gateway: Gateway) -> Limits:
             "requests_per_minute": settings.request_limit,
             "max_queued_jobs_per_key": settings.jobs_per_key,
             "max_wait_seconds": MAX_WAIT_SECONDS,
+            "max_curves_per_check": MOST_CURVES_A_CHECK,
             "min_curves": FEWEST_CURVES,
             "min_points": FEWEST_POINTS,
             "callbacks_enabled": bool(settings.callback_hosts),

@@ -10,14 +10,16 @@ import time
 from pathlib import Path
 
 HELD, KILLS_ITS_WORKER, NEVER_YIELDS, RAISES = 9001, 9002, 9003, 9004
+# A check whose first curve has this id is held too.
+HELD_CURVE = "held"
 GATE = "gate"
 # While a file of this name exists, a worker crashes: at its start, or when it waits for a job.
 CRASH_AT_START, CRASH_AT_WORK = "crash-at-start", "crash-at-work"
 
 if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
-    from covband_worker import attempt
+    from covband_worker import job_kinds
 
-    real_run = attempt.run
+    real_run = job_kinds.run
 
     def run(plan, progress=None):
         seed = plan.options.seed
@@ -32,7 +34,17 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
             raise RuntimeError(f"a fault that quotes data: {plan.batch.values[0, 0]}")
         return real_run(plan, progress)
 
-    attempt.run = run
+    job_kinds.run = run
+
+    real_check = job_kinds.run_check
+
+    def run_check(plan, progress=None):
+        while plan.curve_ids[0] == HELD_CURVE and not Path(GATE).exists():
+            progress(0.25, "held")
+            time.sleep(0.02)
+        return real_check(plan, progress)
+
+    job_kinds.run_check = run_check
 
     if Path(CRASH_AT_START).exists():
         from covband_worker import warm_up

@@ -13,6 +13,7 @@ from covband_worker.store.formats import FORMAT
 from tests.service.faults.sitecustomize import HELD, RAISES
 from tests.service.harness import Covband, eventually
 from tests.service.jobs import FAULTS, WAIT, curves, ended, get, running, submission, submit
+from tests.service.references import GOOD, X, check, make_reference, new_curves, post_check, trend
 
 SECRET = "0123456789abcdef"
 SETTINGS = {"api_keys": f"lims:{SECRET}"}
@@ -62,24 +63,52 @@ def _queued(server):
     ]
 
 
+def _reference_with_a_trend(server):
+    reference_id = make_reference(
+        server, GOOD.round(3), x=X, label="lot é", options={"preprocess": ["center"]}
+    )
+    path = f"/v1/references/{reference_id}"
+    job = check(server, reference_id, new_curves(1, 1).round(3), measured_at="2026-01-05T09:30:00Z")
+    return {
+        "info": server.http.get(path).json(),
+        "check": job,
+        "points": trend(server, reference_id)["points"],
+    }
+
+
+def _queued_for(server, reference_id):
+    file = server.http.get(f"/v1/references/{reference_id}/file").content
+    answers = [
+        server.http.post(
+            "/v1/references", json={"curves": GOOD.round(3).tolist(), "options": {"level": 0.9}}
+        ),
+        server.http.post("/v1/references/upload", files={"file": file}),
+        post_check(server, reference_id, new_curves(1, 1).round(3), measured_at="2026-01-06T09:30:00Z"),
+    ]
+    return [answer.json()["id"] for answer in answers]
+
+
 def main():
     target = Path(__file__).parent / f"format-{FORMAT}"
     target.mkdir()
     with tempfile.TemporaryDirectory() as folder:
         with Covband(folder, "serve", **_MAKING) as server:
             server.http.headers.update(KEY)
+            reference = _reference_with_a_trend(server)
             jobs = _ended_and_running(server)
         with Covband(folder, "serve", workers=0, **_MAKING) as server, server.store() as store:
             server.http.headers.update(KEY)
-            # The snapshot gets the jobs so far, and the log after it the queued ones.
+            # The base file gets the jobs so far, and the log after it the queued ones.
             eventually(lambda: not store.keys("rq:worker:*"))
             store.bgrewriteaof()
             eventually(lambda: not store.info()["aof_rewrite_in_progress"])
             seen = [
                 {"job": get(server, job_id), "submission": body} for job_id, body in jobs + _queued(server)
             ]
+            reference["queued"] = _queued_for(server, reference["info"]["id"])
             server.stop()
         shutil.copytree(Path(folder) / "data/store/appendonlydir", target / "data/store/appendonlydir")
+    (target / "reference.json").write_text(json.dumps(reference) + "\n")
     (target / "jobs.json").write_text("[\n" + ",\n".join(map(json.dumps, seen)) + "\n]\n")
 
 

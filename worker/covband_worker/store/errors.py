@@ -40,6 +40,22 @@ class IdempotencyConflict(CovbandError):
     """The key belongs to a job with other content."""
 
 
+class NoSuchReference(CovbandError):
+    """The owner has no reference with this id."""
+
+
+class TooManyReferences(CovbandError):
+    """The owner has `max_references_per_key` of them."""
+
+
+class TrendFull(CovbandError):
+    """The check's curves would take its reference's trend past `max_trend_rows`."""
+
+
+class InputLost(CovbandError):
+    """What a job needs is not in the store: the job has ended, or the store has evicted it."""
+
+
 @contextmanager
 def as_store_unavailable() -> Iterator[None]:
     try:

@@ -1,4 +1,4 @@
-"""The store's format, and the migration from the one before it."""
+"""The store's format, and the migrations from those before it."""
 
 from contextlib import suppress
 from time import sleep
@@ -11,11 +11,12 @@ from covband_worker.store.errors import UnusableStore
 from covband_worker.store.results import compressed_pieces
 from covband_worker.store.scripts import ENDED_CHANNEL, Mode, source
 
-FORMAT = 2
+FORMAT = 3
 FORMAT_KEY = "covband:format"
 BEING_MOVED = "being moved"
 # covband 0.1 refuses this too, so it never meets a store that is half migrated.
 _MIGRATING = "1 to 2"
+_RELEASES = {"1": "0.1", "2": "0.2"}
 _SCRIPTS_A_SYNC = 50
 _JOB_PREFIX = "covband:job:"
 # A live worker checks in once a second.
@@ -23,18 +24,22 @@ _CHECK_IN_SECONDS = 2.5
 
 
 def bring_up_to_date(client: redis.Redis) -> None:
-    """Mark a new store with the format, migrate one of format 1, and refuse any other."""
+    """Mark a new store with the format, migrate an older one, and refuse any other."""
     script = client.register_script(source("startup", Mode.WRITE))
     if not read_format(client):
         script(args=("change_format", "", FORMAT))
     # Another command may have migrated it, and begun its work, while this one looked.
-    if read_format(client) == "1" and is_in_use(client) and read_format(client) == "1":
+    if (old := read_format(client)) in _RELEASES and is_in_use(client) and read_format(client) == old:
         raise UnusableStore(
-            "covband 0.1 still runs on this store, and cannot read what this version writes. "
+            f"covband {_RELEASES[old]} still runs on this store, and cannot read what this version writes. "
             "Stop all its gateways and workers, then start again. Queued jobs are kept."
         )
     if read_format(client) in ("1", _MIGRATING):
         _migrate_from_1(client, script)
+    if read_format(client) == "2":
+        # Format 3 only adds references and the kinds of job, which covband 0.2 would run as analyses.
+        log("store_migrating", to=3)
+        script(args=("change_format", "2", 3))
     found = read_format(client)
     if found == BEING_MOVED:
         raise UnusableStore(
@@ -80,7 +85,7 @@ def _migrate_from_1(client: Any, script: Any) -> None:
     # Imported here, since a supervisor has no other use for the schema.
     from covband_worker.failures import NO_INPUT
 
-    log("store_migrating", to=FORMAT)
+    log("store_migrating", to=2)
     script(args=("change_format", "1", _MIGRATING))
     # That call has loaded the script. Given the script itself, a pipeline would need SCRIPT EXISTS.
     with client.pipeline(transaction=False) as batch:
@@ -93,4 +98,4 @@ def _migrate_from_1(client: Any, script: Any) -> None:
                     batch.execute()
         batch.execute()
     script(args=("recount_bytes",))
-    script(args=("change_format", _MIGRATING, FORMAT))
+    script(args=("change_format", _MIGRATING, 2))

@@ -2,20 +2,20 @@
 
 import hashlib
 import operator
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from covband.batch import RawBatch
-from covband.schema.options import Options
 from covband.schema.reading import Reading
 
 MATRIX_TYPE = np.dtype("<f8")
 _LABELS = ("x_label", "y_label")
+OptionsT = TypeVar("OptionsT", bound=BaseModel)
 
 
 class _RowNumbers(Sequence[str]):
@@ -35,7 +35,7 @@ class _RowNumbers(Sequence[str]):
         return list(map(str, found)) if isinstance(found, range) else str(found)
 
 
-class InputHead(BaseModel):
+class InputHead(BaseModel, Generic[OptionsT]):
     """All of a job's input but the reading and the matrix, which is stored row by row as raw `MATRIX_TYPE`.
 
     Its JSON is a part of the fingerprint, so a new field is left out unless it is used: a submission that is
@@ -45,14 +45,14 @@ class InputHead(BaseModel):
     shape: tuple[int, int]
     x: list[float] | None
     curve_ids: list[str] | None
-    options: Options
+    options: OptionsT
     subjects: list[str] | None = None
     groups: list[str] | None = None
     x_label: str | None = None
     y_label: str | None = None
 
     @classmethod
-    def of(cls, raw: RawBatch, options: Options) -> Self:
+    def of(cls, raw: RawBatch, options: OptionsT) -> Self:
         used = {
             name: value
             for name in ("subjects", "groups", *_LABELS)
@@ -74,6 +74,10 @@ class InputHead(BaseModel):
         return RawBatch(values, x, ids, self.subjects, self.groups, x_label, y_label, reading)
 
 
+def head_for(options: type[OptionsT]) -> type[InputHead[OptionsT]]:
+    return InputHead[options]  # type: ignore[valid-type]
+
+
 @dataclass(frozen=True)
 class NewJob:
     """A checked submission, encoded for the store. `result_bytes` is the estimated size of its result."""
@@ -84,25 +88,37 @@ class NewJob:
     label: str | None
     callback_url: str | None
     reading: str | None
+    details: Mapping[str, str | int] = field(default_factory=dict)
+    """Further fields of its record, such as its `kind` unless it is an analysis."""
 
     @classmethod
     def encode(
         cls,
         raw: RawBatch,
-        options: Options,
+        options: BaseModel,
         *,
         result_bytes: int,
         label: str | None,
         callback_url: str | None,
+        details: Mapping[str, str | int] | None = None,
     ) -> Self:
         return cls(
-            head=InputHead.of(raw, options).model_dump_json(exclude_unset=True).encode(),
+            head=head_for(type(options)).of(raw, options).model_dump_json(exclude_unset=True).encode(),
             matrix=np.ascontiguousarray(raw.values, MATRIX_TYPE).data.cast("B"),
             result_bytes=result_bytes,
             label=label,
             callback_url=callback_url,
             reading=raw.reading.model_dump_json() if raw.reading else None,
+            details=details or {},
         )
+
+    @classmethod
+    def of_saved_reference(
+        cls, file: memoryview, *, result_bytes: int, label: str | None, callback_url: str | None
+    ) -> Self:
+        """The file takes the place of the matrix."""
+        details: dict[str, str | int] = {"kind": "reference", "saved_file_bytes": len(file)}
+        return cls(b"{}", file, result_bytes, label, callback_url, None, details)
 
     @property
     def size(self) -> int:
@@ -110,6 +126,8 @@ class NewJob:
 
     def fingerprint(self) -> str:
         """Of the content, not of the request's bytes: a multipart boundary changes with each retry."""
-        digest = hashlib.sha256(ascii((self.label, self.callback_url)).encode() + self.head)
+        digest = hashlib.sha256(
+            ascii((self.label, self.callback_url, *self.details.items())).encode() + self.head
+        )
         digest.update(self.matrix)
         return digest.hexdigest()

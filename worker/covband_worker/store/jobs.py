@@ -4,7 +4,7 @@ import asyncio
 import hashlib
 import json
 import secrets
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -13,25 +13,34 @@ from weakref import WeakValueDictionary
 
 from redis.exceptions import ResponseError
 
-from covband.schema.job import JobPage, JobStatus, JobSummary
-from covband_worker.store.connection import connect_async
-from covband_worker.store.endings import Endings
-from covband_worker.store.errors import IdempotencyConflict, QueueFull, StoreUnavailable, as_store_unavailable
+from covband.schema.job import JobKind, JobPage, JobStatus
+from covband_worker.store.calls import StoreCalls, as_dict
+from covband_worker.store.errors import (
+    IdempotencyConflict,
+    NoSuchReference,
+    QueueFull,
+    StoreUnavailable,
+    TooManyReferences,
+    TrendFull,
+)
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.records import StoredJob
+from covband_worker.store.references import ReferenceStore
 from covband_worker.store.results import StoredResult
 from covband_worker.store.risks import risks_of
 from covband_worker.store.rq_jobs import rq_job_fields
-from covband_worker.store.scripts import PIECE_BYTES, Mode, input_key, milliseconds, source
+from covband_worker.store.scripts import Mode, input_key, milliseconds, pieces_of
 
 _STAGING_SECONDS = 120
 _PIECES_A_SYNC = 4
-_SCANS_A_PAGE = 100
 # A wake-up can be lost with a connection that dies in silence.
 _RECHECK_SECONDS = 5
 _REFUSALS: dict[bytes, Callable[[], Exception]] = {
     b"conflict": IdempotencyConflict,
     b"incomplete": StoreUnavailable,
+    b"no reference": NoSuchReference,
+    b"references": TooManyReferences,
+    b"trend full": TrendFull,
     b"store full": partial(StoreUnavailable, "full"),
     b"replicas": partial(StoreUnavailable, "replicas"),
     b"queue full": partial(QueueFull, "The queue is full (max_queued_jobs or max_queued_bytes)."),
@@ -53,6 +62,8 @@ class JobLimits:
     max_queued_bytes: int
     bytes_for_idle_keys: int
     """The last part of `max_queued_bytes`, which only a key with no open job may use."""
+    max_references_per_key: int
+    max_trend_rows: int
     min_replicas: int
     max_attempts: int
     job_timeout_seconds: float
@@ -71,7 +82,7 @@ class StoreCounts:
     """Of the oldest queued job, in milliseconds."""
     callbacks_pending: int
     totals: dict[str, int]
-    """Bytes held for open jobs, outcomes, and the histograms that `common.lua` describes."""
+    """What open jobs, references and trends hold, outcomes, and the histograms of `common.lua`."""
     memory_bytes: int
     memory_room: int | None
     disk_room: int | None
@@ -96,18 +107,14 @@ class JobStore:
         disk_bytes: Callable[[], int] | None,
         root_path: str,
     ) -> None:
-        self._client = connect_async(url)
+        self._calls = StoreCalls(url, timeout)
+        self._client, self._call = self._calls.client, self._calls.call
         self._limits = limits
-        self._timeout = timeout
         self._disk_bytes = disk_bytes
         self._decode = partial(StoredJob.decode, root_path=root_path)
-        self._scripts = {
-            (name, mode): self._client.register_script(source(name, mode))
-            for name in ("callers", "callbacks")
-            for mode in Mode
-        }
         self._results: WeakValueDictionary[tuple[str, object], StoredResult] = WeakValueDictionary()
-        self.endings = Endings(self._client)
+        self.endings = self._calls.endings
+        self.references = ReferenceStore(self._calls)
 
     async def close(self) -> None:
         await self._client.aclose()
@@ -132,6 +139,7 @@ class JobStore:
             "ttl": milliseconds(self._limits.result_ttl_seconds),
             "timeout": milliseconds(self._limits.job_timeout_seconds),
             "max_attempts": self._limits.max_attempts,
+            **job.details,
         }
         if idempotency:
             key, fields["fingerprint"] = idempotency
@@ -149,7 +157,7 @@ class JobStore:
 
     async def _write(self, job_id: str, encoded: str, job: NewJob) -> Any:
         entry = (encoded, self._encoded_limits())
-        *early, last = (job.matrix[at : at + PIECE_BYTES] for at in range(0, len(job.matrix), PIECE_BYTES))
+        *early, last = pieces_of(job.matrix)
         submit = ("submit", *entry, job.head, len(early), last, *rq_job_fields(job_id))
         if not early:
             return await self._call(Mode.GROW, *submit)
@@ -169,17 +177,17 @@ class JobStore:
             for index, piece in enumerate(pieces, start):
                 transaction.hset(input_key(job_id), str(index), piece)
             transaction.pexpire(input_key(job_id), milliseconds(_STAGING_SECONDS))
-            await self._with_timeout(transaction.execute())
+            await self._calls.with_timeout(transaction.execute())
 
     async def _wait_for_replicas(self, job_id: str) -> None:
         """A replayed job needs this too: its first caller may have been refused for want of it."""
-        script = self._scripts["callers", Mode.WRITE]
+        script = self._calls.scripts["callers", Mode.WRITE]
         async with self._client.pipeline(transaction=False) as one_connection:
             # Given the script itself, a pipeline would send SCRIPT EXISTS, which the ACL need not allow.
             one_connection.script_load(script.script)
             one_connection.evalsha(script.sha, 0, "touch", job_id)
-            one_connection.wait(self._limits.min_replicas, milliseconds(self._timeout * 0.8))
-            _, exists, replicas = await self._with_timeout(one_connection.execute())
+            one_connection.wait(self._limits.min_replicas, milliseconds(self._calls.timeout * 0.8))
+            _, exists, replicas = await self._calls.with_timeout(one_connection.execute())
         if not exists:
             raise StoreUnavailable
         if replicas < self._limits.min_replicas:
@@ -211,19 +219,18 @@ class JobStore:
         return replace(job, result=result) if is_whole else None
 
     async def page(
-        self, *, owner: str, cursor: str | None, limit: int, status: JobStatus | None, label: str | None
+        self,
+        *,
+        owner: str,
+        cursor: str | None,
+        limit: int,
+        status: JobStatus | None,
+        label: str | None,
+        kind: JobKind = "analysis",
     ) -> JobPage:
-        wanted = {name: value for name, value in (("status", status), ("label", label)) if value is not None}
-        jobs: list[JobSummary] = []
-        for _ in range(_SCANS_A_PAGE):
-            found, place = await self._call(
-                Mode.READ, "list", owner, cursor or "+inf", limit - len(jobs), json.dumps(wanted)
-            )
-            jobs += [self._decode(flat).summary for flat in found]
-            cursor = str(int(float(place))) if place else None
-            if cursor is None or len(jobs) == limit:
-                break
-        return JobPage(jobs=jobs, next_cursor=cursor)
+        wanted = {"status": status, "label": label, "kind": None if kind == "analysis" else kind}
+        records, cursor = await self._calls.page("list", owner, cursor, limit, wanted)
+        return JobPage(jobs=[self._decode(flat).summary for flat in records], next_cursor=cursor)
 
     async def cancel(self, job_id: str, *, owner: str) -> StoredJob | None:
         flat = await self._call(Mode.WRITE, "cancel", job_id, owner)
@@ -233,8 +240,8 @@ class JobStore:
         return bool(await self._call(Mode.WRITE, "delete", job_id, owner))
 
     async def counts(self) -> StoreCounts:
-        counts = _as_dict(await self._call(Mode.READ, "counts", self._encoded_limits()))
-        counts["totals"] = {name: int(value) for name, value in _as_dict(counts["totals"]).items()}
+        counts = as_dict(await self._call(Mode.READ, "counts", self._encoded_limits()))
+        counts["totals"] = {name: int(value) for name, value in as_dict(counts["totals"]).items()}
         counts["obstacle"] = counts["obstacle"] and counts["obstacle"].decode()
         return StoreCounts(**counts)
 
@@ -247,7 +254,7 @@ class JobStore:
                 appendfsync = (await self._client.config_get("appendfsync")).get("appendfsync")
             return risks_of(await self._client.info(), appendfsync, self._limits.min_replicas)
 
-        risks: dict[str, bool] = await self._with_timeout(look())
+        risks: dict[str, bool] = await self._calls.with_timeout(look())
         return risks
 
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
@@ -263,21 +270,3 @@ class JobStore:
     def _encoded_limits(self) -> str:
         disk = {"disk_bytes": self._disk_bytes()} if self._disk_bytes else {}
         return json.dumps(asdict(self._limits) | disk)
-
-    async def _call(self, mode: Mode, *arguments: Any, script: str = "callers") -> Any:
-        return await self._with_timeout(self._scripts[script, mode](args=arguments))
-
-    async def _with_timeout(self, answer: Awaitable[Any]) -> Any:
-        with as_store_unavailable():
-            try:
-                async with asyncio.timeout(self._timeout):
-                    return await answer
-            except TimeoutError:
-                self.endings.resubscribe()
-                # If the server's machine is gone, each idle connection would cost another caller this long.
-                await self._client.connection_pool.disconnect(inuse_connections=False)
-                raise
-
-
-def _as_dict(flat: Sequence[Any]) -> dict[str, Any]:
-    return {name.decode(): value for name, value in zip(flat[::2], flat[1::2], strict=True)}

@@ -11,13 +11,17 @@ from covband_worker.store.formats import BEING_MOVED, FORMAT, FORMAT_KEY, is_in_
 from covband_worker.store.scripts import PIECE_BYTES
 
 _COMMANDS_AT_ONCE = 1000
+_COUNTED = ("job", "reference")
 
 
 def claim_as_target(client: redis.Redis) -> None:
-    """Mark a store without jobs as the target of a move, so that no service starts on half a copy."""
+    """Mark an unused store as the target of a move, so that no service starts on half a copy."""
     if read_format(client) != BEING_MOVED:
-        if any(client.scan_iter("covband:job:*", 1000)):
-            raise UnusableStore("That Redis holds jobs already. Move to a database number that has none.")
+        for kind in _COUNTED:
+            if any(client.scan_iter(f"covband:{kind}:*", 1000)):
+                raise UnusableStore(
+                    f"That Redis holds {kind}s already. Move to a database number that has none."
+                )
         if is_in_use(client):
             raise UnusableStore("A covband runs on that Redis. Stop it, move the store, then start it again.")
         client.set(FORMAT_KEY, BEING_MOVED)
@@ -26,8 +30,8 @@ def claim_as_target(client: redis.Redis) -> None:
             client.unlink(key)
 
 
-def copy_store(source_url: str, target_url: str) -> int:
-    """Returns the number of jobs. The source is only read."""
+def copy_store(source_url: str, target_url: str) -> list[int]:
+    """Returns the numbers of jobs and of references. The source is only read."""
     try:
         with connect(source_url) as source, connect(target_url) as target, target.pipeline(False) as batch:
             keys, size = set(source.scan_iter(count=1000)) - {FORMAT_KEY.encode()}, 0
@@ -48,7 +52,7 @@ def copy_store(source_url: str, target_url: str) -> int:
         raise UnusableStore(
             f"The move stopped ({cause}). The embedded store is whole: run it again."
         ) from None
-    return sum(key.startswith(b"covband:job:") for key in keys)
+    return [sum(key.startswith(f"covband:{kind}:".encode()) for key in keys) for kind in _COUNTED]
 
 
 def _commands_for(source: Any, key: bytes) -> Iterator[tuple[Any, ...]]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from itertools import chain
 from urllib.parse import urlsplit
 
 from covband.schema.job import Callback, JobLinks, JobSummary, Problem
 from covband.schema.reading import Reading
 from covband_worker.store.results import StoredResult, decompressed
+from covband_worker.store.trends import as_time
 
-_EPOCH = datetime.fromtimestamp(0, UTC)
+# The field of a `Job` that holds what each kind makes.
+_RESULT_FIELDS = {"analysis": b"result", "reference": b"reference", "check": b"check"}
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class StoredJob:
                 "progress": 0,
                 "attempts": 0,
                 **fields,
-                **{name: _time(value) for name, value in fields.items() if name.endswith("_at")},
+                **{name: as_time(value) for name, value in fields.items() if name.endswith("_at")},
                 "error": Problem.model_validate_json(fields["error"]) if "error" in fields else None,
                 "callback": _callback(fields) if "callback_url" in fields else None,
                 "links": _links(f"{root_path}/v1/jobs/{fields['id']}"),
@@ -57,13 +58,11 @@ class StoredJob:
     def as_json(self) -> tuple[int, Iterator[bytes]]:
         """The size and the chunks of the whole `Job`, without parsing the result and writing it out again."""
         summary = self.summary.model_dump_json().encode()[:-1]
-        start = b'%b,"reading":%b,"result":' % (summary, self.reading or b"null")
+        own = _RESULT_FIELDS[self.summary.kind]
+        others = b"".join(b',"%b":null' % name for name in _RESULT_FIELDS.values() if name != own)
+        start = b'%b,"reading":%b%b,"%b":' % (summary, self.reading or b"null", others, own)
         size, chunks = self.result_json()
         return len(start) + size + 1, chain([start], chunks, [b"}"])
-
-
-def _time(milliseconds: str) -> datetime:
-    return _EPOCH + timedelta(milliseconds=int(milliseconds))
 
 
 def _callback(fields: dict[str, str]) -> Callback:
@@ -74,7 +73,7 @@ def _callback(fields: dict[str, str]) -> Callback:
             "status": fields.get("callback_status", "pending"),
             "attempts": fields.get("callback_attempts", 0),
             "last_error": fields.get("callback_error"),
-            "next_attempt_at": _time(fields["callback_due"]) if "callback_due" in fields else None,
+            "next_attempt_at": as_time(fields["callback_due"]) if "callback_due" in fields else None,
         }
     )
 

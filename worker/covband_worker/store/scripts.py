@@ -7,13 +7,16 @@ from covband_worker.store.permissions import GUARDED
 
 QUEUE_NAME = "covband"
 ENDED_CHANNEL = "covband:ended"
-PIECE_BYTES = 1 << 20
-"""Inputs and results travel in pieces of this size, so that no one command holds up the store."""
+PIECE_BYTES = (1 << 20) - 64
+"""Inputs, results and files travel in pieces of this size, so that no one command holds up the store.
+
+With the server's own header it stays within 1 MiB, past which jemalloc would take a quarter more.
+"""
 
 _PARTS = {
-    "callers": ("room", "callers"),
+    "callers": ("room", "references", "callers"),
     "callbacks": ("callbacks",),
-    "workers": ("recovery", "workers"),
+    "workers": ("recovery", "lasting", "workers"),
     "startup": ("recovery", "startup"),
 }
 
@@ -46,6 +49,14 @@ def _joined(mode: Mode, *parts: str) -> str:
 def input_key(job_id: str) -> str:
     """Large values bypass the scripts where they can, since Lua copies and hashes each one."""
     return f"covband:input:{job_id}"
+
+
+def reference_file_key(reference_id: str) -> str:
+    return f"covband:reference-file:{reference_id}"
+
+
+def pieces_of(content: bytes | memoryview) -> list[memoryview]:
+    return [memoryview(content)[at : at + PIECE_BYTES] for at in range(0, len(content), PIECE_BYTES)]
 
 
 def milliseconds(seconds: float) -> int:

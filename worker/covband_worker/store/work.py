@@ -1,7 +1,7 @@
 """The store as a worker sees it."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count
@@ -17,14 +17,15 @@ from rq.suspension import WORKERS_SUSPENDED
 
 from covband.batch import RawBatch
 from covband.schema.job import Problem
-from covband.schema.options import Options
 from covband.schema.reading import Reading
 from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
-from covband_worker.store.errors import StoreUnavailable, as_store_unavailable
-from covband_worker.store.inputs import MATRIX_TYPE, InputHead
+from covband_worker.store.calls import as_dict
+from covband_worker.store.errors import InputLost, StoreUnavailable, as_store_unavailable
+from covband_worker.store.inputs import MATRIX_TYPE, OptionsT, head_for
+from covband_worker.store.references import StoredReference
 from covband_worker.store.results import compressed_pieces
 from covband_worker.store.rq_jobs import open_queue, rq_job_fields
-from covband_worker.store.scripts import Mode, input_key, milliseconds, source
+from covband_worker.store.scripts import Mode, input_key, milliseconds, reference_file_key, source
 
 _ERRORS = json.dumps(
     {
@@ -44,6 +45,12 @@ class Claim:
     request_id: str
     attempt: int
     reading: bytes | None
+    kind: str
+    label: str | None
+    saved_file_bytes: int
+    """Not 0 where the input is a saved reference, and not curves."""
+    reference: StoredReference | None
+    """What a check is against."""
 
 
 class WorkStore:
@@ -79,39 +86,53 @@ class WorkStore:
     def claim(self, job_id: str) -> Claim | None:
         if not (found := self._call("claim", self._worker, job_id, self._lease)):
             return None
-        timeout, request_id, attempt, reading = found
-        return Claim(job_id, int(timeout) / 1000, request_id.decode(), int(attempt), reading)
+        fields, reference = as_dict(found[0]), found[1]
+        return Claim(
+            job_id=job_id,
+            timeout_seconds=int(fields["timeout"]) / 1000,
+            request_id=fields["request_id"].decode(),
+            attempt=int(fields["attempts"]),
+            reading=fields.get("reading"),
+            kind=fields.get("kind", b"analysis").decode(),
+            label=fields["label"].decode() if "label" in fields else None,
+            saved_file_bytes=int(fields.get("saved_file_bytes", 0)),
+            reference=StoredReference.decode(reference) if reference else None,
+        )
 
-    def read_input(self, claim: Claim) -> tuple[RawBatch, Options] | None:
-        """Piece by piece, so that the matrix is in memory once. `None` if the input is gone."""
-        encoded = self._input_field(claim.job_id, "head")
-        if encoded is None:
-            return None
-        head = InputHead.model_validate_json(encoded)
+    def read_input(self, claim: Claim, options: type[OptionsT]) -> tuple[RawBatch, OptionsT]:
+        """Piece by piece, so that the matrix is in memory once. Each `read_*` may raise `InputLost`."""
+        key = input_key(claim.job_id)
+        head = head_for(options).model_validate_json(self._field(key, "head"))
         values = np.empty(head.shape, MATRIX_TYPE)
         unfilled = values.data.cast("B")
-        for index in count():
-            if not unfilled:
-                break
-            piece = self._input_field(claim.job_id, str(index))
-            if piece is None:
-                return None
+        for piece in self._pieces(key, len(unfilled)):
             unfilled[: len(piece)] = piece
             unfilled = unfilled[len(piece) :]
         reading = Reading.model_validate_json(claim.reading) if claim.reading else None
         return head.batch(values, reading), head.options
 
+    def read_saved_file(self, claim: Claim) -> bytes:
+        return b"".join(self._pieces(input_key(claim.job_id), claim.saved_file_bytes))
+
+    def read_reference_file(self, reference: StoredReference) -> bytes:
+        return b"".join(self._pieces(reference_file_key(reference.id), reference.file_bytes))
+
     def renew(self, job_id: str, progress: float, stage: str) -> bool:
         """Extend the lease. False if the job has ended, is gone, or has passed to another worker."""
         return bool(self._call("renew", self._worker, job_id, progress, stage))
 
-    def succeed(self, job_id: str, result: bytes) -> bool:
-        """Store the result's JSON. False if the job is this worker's no longer."""
-        for piece in compressed_pieces(result):
-            outcome = self._call("store_result", self._worker, job_id, *piece)
-            if outcome == b"incomplete":
+    def succeed(
+        self, job_id: str, result: bytes, file_pieces: Sequence[memoryview] = (), lasting: Sequence[Any] = ()
+    ) -> bool:
+        """Store the parts of an `Outcome`. False if the job is this worker's no longer."""
+        *early, last = compressed_pieces(result)
+        steps: list[tuple[Any, ...]] = [("store_file", *piece) for piece in enumerate(file_pieces)]
+        steps += [("store_result", *piece) for piece in (*early, (*last, *lasting))]
+        for operation, *arguments in steps:
+            answer = self._call(operation, self._worker, job_id, *arguments)
+            if answer == b"incomplete":
                 raise StoreUnavailable
-            if outcome != b"stored":
+            if answer != b"stored":
                 return False
         return True
 
@@ -140,7 +161,18 @@ class WorkStore:
         with as_store_unavailable():
             return self._script(args=arguments)
 
-    def _input_field(self, job_id: str, name: str) -> Any:
+    def _pieces(self, key: str, size: int) -> Iterator[bytes]:
+        for index in count():
+            if size <= 0:
+                return
+            piece = self._field(key, str(index))
+            size -= len(piece)
+            yield piece
+
+    def _field(self, key: str, name: str) -> Any:
         with as_store_unavailable():
             # Only a script makes sure that "not there" is the primary's answer.
-            return self._client.hget(input_key(job_id), name) or self._call("input_field", job_id, name)
+            found = self._client.hget(key, name) or self._call("hash_field", key, name)
+        if found is None:
+            raise InputLost
+        return found

@@ -1,5 +1,4 @@
 -- What a gateway does for a caller. A job of another owner is treated as one that does not exist.
-local LONGEST_SCAN = 1000
 
 -- Most results are one piece, which so needs no further call.
 local function whole_record(id)
@@ -12,15 +11,15 @@ local function whole_record(id)
 end
 
 -- Why `job` is not to be stored, if it is not: it is there already, or there is no room.
-function operations.check_submission(encoded_job, limits, incoming)
-  local job = cjson.decode(encoded_job)
+function operations.check_submission(encoded_job, encoded_limits, incoming)
+  local job, limits = cjson.decode(encoded_job), cjson.decode(encoded_limits)
   local earlier = job.idempotency and call('GET', retry_key(job.owner, job.idempotency)) or job.id
   local status, fingerprint = fields(earlier, 'status', 'fingerprint')
   if status then
     if job.idempotency and fingerprint ~= job.fingerprint then return {'conflict'} end
     return {earlier == job.id and 'stored' or 'replayed', whole_record(earlier)}
   end
-  local lack = lack_of_room(job, cjson.decode(limits), incoming)
+  local lack = lack_of_place(job, limits) or lack_of_room(job, limits, incoming)
   return lack and {lack}
 end
 
@@ -40,16 +39,15 @@ function operations.submit(encoded_job, limits, head, last_index, last_piece, ..
   -- A full store refuses this first write, and lets a script that has written go on to its end.
   call('HSET', input_key(id), 'head', head, last_index, last_piece)
   call('PERSIST', input_key(id))
-  local flat = {'status', 'queued', 'created_at', now}
-  for name, value in pairs(job) do
-    flat[#flat + 1] = name
-    flat[#flat + 1] = value
-  end
-  call('HSET', job_key(id), unpack(flat))
+  call('HSET', job_key(id), 'status', 'queued', 'created_at', now, flattened(job))
   if job.idempotency then call('SET', retry_key(job.owner, job.idempotency), id) end
   -- Places in the list are unique and rise even if the clock is set back, so they serve as cursors.
-  local newest = call('ZRANGE', list_key(job.owner), -1, -1, 'WITHSCORES')[2] or 0
-  call('ZADD', list_key(job.owner), math.max(now * 1000, newest + 1), id)
+  local place = now * 1000
+  for _, key in ipairs({list_key(job.owner, job.kind), references_key(job.owner)}) do
+    place = math.max(place, (call('ZRANGE', key, -1, -1, 'WITHSCORES')[2] or 0) + 1)
+  end
+  call('ZADD', list_key(job.owner, job.kind), place, id)
+  reserve_place(job, place)
   index_queued(id)
   call('HINCRBY', TOTALS, 'input_bytes', job.size)
   call('HINCRBY', TOTALS, 'reserved_bytes', job.reserved)
@@ -72,22 +70,12 @@ function operations.result_piece(id, index)
   return call('HGET', result_key(id), index)
 end
 
--- Returns the jobs, and the place at which the next page starts if there may be one.
 function operations.list(owner, from, limit, encoded_filter)
   local filter = cjson.decode(encoded_filter)
-  local entries = call(
-    'ZRANGE', list_key(owner), from, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, LONGEST_SCAN + 1, 'WITHSCORES')
-  local jobs = {}
-  for index = 1, #entries, 2 do
-    local id, place = entries[index], entries[index + 1]
-    if index > 2 * LONGEST_SCAN then return {jobs, place} end
+  return page_of(list_key(owner, filter.kind), from, limit, function(id)
     local status, label = fields(id, 'status', 'label')
-    if status and status == (filter.status or status) and label == (filter.label or label) then
-      if #jobs == tonumber(limit) then return {jobs, place} end
-      jobs[#jobs + 1] = record(id)
-    end
-  end
-  return {jobs, false}
+    return status and status == (filter.status or status) and label == (filter.label or label) and record(id)
+  end)
 end
 
 function operations.cancel(id, owner)
@@ -97,14 +85,13 @@ function operations.cancel(id, owner)
   return record(id, 'reading')
 end
 
+-- A reference outlives the job that made it. A check's rows outlive its job's expiry, but not this.
 function operations.delete(id, owner)
-  local real_owner, status, digest = fields(id, 'owner', 'status', 'idempotency')
-  if real_owner ~= owner then return false end
-  if is_open(status) then close(id) end
-  if digest then call('UNLINK', retry_key(owner, digest)) end
-  call('UNLINK', job_key(id), result_key(id))
-  unlist(id, owner)
-  return 1
+  local real_owner = fields(id, 'owner')
+  if real_owner and real_owner ~= owner then return false end
+  local had_rows = erase_rows(id, owner)
+  if real_owner then erase_job(id, owner) end
+  return (real_owner or had_rows) and 1
 end
 
 -- As a flat list of names and values, which `StoreCounts` describes.

@@ -1,4 +1,4 @@
--- Store format 2. Times are milliseconds on the store's own clock, so no other clock has to agree with it.
+-- Store format 3. Times are milliseconds on the store's own clock, so no other clock has to agree with it.
 local QUEUED = 'covband:queued'        -- job ids by time of submission
 local RUNNING = 'covband:running'      -- job ids by the end of their lease
 local EXPIRING = 'covband:expiring'    -- "<job id>:<owner>" by time of expiry
@@ -10,9 +10,16 @@ local ENDED = 'covband:ended'          -- a channel
 local function job_key(id) return 'covband:job:' .. id end
 local function input_key(id) return 'covband:input:' .. id end
 local function result_key(id) return 'covband:result:' .. id end
-local function list_key(owner) return 'covband:list:' .. owner end
+-- A record without a kind is an analysis. Each kind has its own list, so that checks do not bury the others.
+local function list_key(owner, kind) return (kind and 'covband:' .. kind .. '-jobs:' or 'covband:list:') .. owner end
 local function queued_key(owner) return 'covband:queued:' .. owner end
 local function retry_key(owner, digest) return 'covband:idempotency:' .. owner .. ':' .. digest end
+local function references_key(owner) return 'covband:references:' .. owner end
+local function reference_key(id) return 'covband:reference:' .. id end
+local function reference_file_key(id) return 'covband:reference-file:' .. id end
+local function trend_key(id) return 'covband:trend:' .. id end
+local function failures_key(id) return 'covband:trend-failures:' .. id end
+local function checks_key(id) return 'covband:trend-checks:' .. id end
 
 -- RQ's keys. Its three registries are only kept up for `rq info`.
 local QUEUE = 'rq:queue:covband'
@@ -25,9 +32,15 @@ local function rq_job_key(id) return 'rq:job:' .. id end
 local SUMMARY = {
   'status', 'label', 'created_at', 'started_at', 'ended_at', 'expires_at', 'progress', 'stage', 'attempts',
   'error', 'callback_url', 'callback_status', 'callback_attempts', 'callback_error', 'callback_due',
+  'kind', 'reference_id',
 }
 -- Enough for the workers that may take a job between two claims.
 local TURNS_ARRANGED = 8
+local LONGEST_SCAN = 1000
+-- Lua can unpack only some thousands of values.
+local ROWS_A_COMMAND = 1000
+-- A row of a trend begins with its time.
+local TIME_DIGITS = 15
 
 local call = redis.call
 local clock = call('TIME')
@@ -38,18 +51,39 @@ local function fields(id, ...)
   return unpack(call('HMGET', job_key(id), ...))
 end
 
--- A job as a flat list of names and values: its summary, and any further fields named.
-local function record(id, ...)
-  local names = {unpack(SUMMARY)}
-  for _, name in ipairs({...}) do names[#names + 1] = name end
-  local flat = {'id', id}
-  for index, value in ipairs(call('HMGET', job_key(id), unpack(names))) do
+-- Those of `names` that a hash has, as a flat list of names and values.
+local function named_values(key, names)
+  local flat = {}
+  for index, value in ipairs(call('HMGET', key, unpack(names))) do
     if value then
       flat[#flat + 1] = names[index]
       flat[#flat + 1] = value
     end
   end
   return flat
+end
+
+-- A table as the arguments of HSET.
+local function flattened(values)
+  local flat = {}
+  for name, value in pairs(values) do
+    flat[#flat + 1] = name
+    flat[#flat + 1] = value
+  end
+  return unpack(flat)
+end
+
+-- A job as a flat list of names and values: its summary, and any further fields named.
+local function record(id, ...)
+  local names = {unpack(SUMMARY)}
+  for _, name in ipairs({...}) do names[#names + 1] = name end
+  return {'id', id, unpack(named_values(job_key(id), names))}
+end
+
+-- A reference as a flat list of names and values, with any further fields named.
+local function reference_record(id, ...)
+  local flat = named_values(reference_key(id), {'label', 'created_at', 'sha256', 'file_bytes', 'file_pieces', ...})
+  return {'id', id, 'checked', call('ZCARD', trend_key(id)), unpack(flat)}
 end
 
 local function is_open(status)
@@ -75,9 +109,9 @@ end
 
 -- `place` orders an owner's own jobs. By default it is the job's place in the owner's list.
 local function index_queued(id, place)
-  local owner, created_at = fields(id, 'owner', 'created_at')
+  local owner, kind, created_at = fields(id, 'owner', 'kind', 'created_at')
   call('ZADD', QUEUED, created_at, id)
-  call('ZADD', queued_key(owner), place or call('ZSCORE', list_key(owner), id) or 0, id)
+  call('ZADD', queued_key(owner), place or call('ZSCORE', list_key(owner, kind), id) or 0, id)
   call('ZADD', TURNS, call('HGET', STARTS, owner) or 0, owner)
 end
 
@@ -87,6 +121,17 @@ local function unindex(id, owner)
   call('ZREM', queued_key(owner), id)
   if call('EXISTS', queued_key(owner)) == 0 then call('ZREM', TURNS, owner) end
   return call('ZREM', QUEUED, id) + call('ZREM', RUNNING, id) > 0
+end
+
+-- Gives up the place that an open job held among its owner's references, or in a trend.
+local function release_place(id)
+  local kind, owner, reference_id, rows = fields(id, 'kind', 'owner', 'reference_id', 'rows')
+  if kind == 'reference' and call('EXISTS', reference_key(id)) == 0 then
+    call('ZREM', references_key(owner), id)
+    call('UNLINK', reference_file_key(id))
+  elseif kind == 'check' and call('EXISTS', reference_key(reference_id)) == 1 then
+    call('HINCRBY', reference_key(reference_id), 'awaited_rows', 0 - rows)
+  end
 end
 
 -- Takes an open job out of the queue, drops its input, and wakes whoever waits for it.
@@ -100,6 +145,7 @@ local function close(id)
     call('LREM', QUEUE, 1, id)
     arrange_turns()
   end
+  release_place(id)
   call('UNLINK', input_key(id), rq_job_key(id))
   -- Without this a long poll is only late.
   redis.pcall('PUBLISH', ENDED, id)
@@ -125,7 +171,29 @@ local function end_job(id, status, ...)
 end
 
 local function unlist(id, owner)
-  call('ZREM', list_key(owner), id)
+  for _, kind in ipairs({false, 'reference', 'check'}) do call('ZREM', list_key(owner, kind), id) end
   call('ZREM', EXPIRING, id .. ':' .. owner)
   for _, key in ipairs({CALLBACKS, REGISTRIES.succeeded, REGISTRIES.failed}) do call('ZREM', key, id) end
+end
+
+local function erase_job(id, owner)
+  local status, digest = fields(id, 'status', 'idempotency')
+  if is_open(status) then close(id) end
+  if digest then call('UNLINK', retry_key(owner, digest)) end
+  call('UNLINK', job_key(id), result_key(id))
+  unlist(id, owner)
+end
+
+-- What `describe` gives for the ids of a list, newest first, and the place at which the next page may start.
+local function page_of(key, from, limit, describe)
+  local entries = call('ZRANGE', key, from, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, LONGEST_SCAN + 1, 'WITHSCORES')
+  local page = {}
+  for index = 1, #entries, 2 do
+    local id, place = entries[index], entries[index + 1]
+    if index > 2 * LONGEST_SCAN then return {page, place} end
+    local described = describe(id)
+    if described and #page == tonumber(limit) then return {page, place} end
+    page[#page + 1] = described or nil
+  end
+  return {page, false}
 end

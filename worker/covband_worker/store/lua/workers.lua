@@ -59,11 +59,14 @@ function operations.claim(worker, id, lease)
     return false
   end
   call('ZADD', RUNNING, now + lease, id)
-  return {fields(id, 'timeout', 'request_id', 'attempts', 'reading')}
+  local kind, reference_id = fields(id, 'kind', 'reference_id')
+  local names = {'timeout', 'request_id', 'attempts', 'reading', 'kind', 'label', 'saved_file_bytes'}
+  local has_reference = kind == 'check' and call('EXISTS', reference_key(reference_id)) == 1
+  return {named_values(job_key(id), names), has_reference and reference_record(reference_id)}
 end
 
-function operations.input_field(id, name)
-  return call('HGET', input_key(id), name)
+function operations.hash_field(key, name)
+  return call('HGET', key, name)
 end
 
 -- Returns whether the worker still holds the job.
@@ -74,11 +77,20 @@ function operations.renew(worker, id, progress, stage)
   return 1
 end
 
--- One piece of the result. `size` is that of the whole, and comes with the last piece, which ends the job.
-function operations.store_result(worker, id, index, piece, size)
+-- One piece of the file of the reference that the job makes.
+function operations.store_file(worker, id, index, piece)
+  if not holds(worker, id) then return 'not held' end
+  call('HSET', reference_file_key(id), index, piece)
+  return 'stored'
+end
+
+-- One piece of the result. The last ends the job, and comes with the `size` of the whole and what is to last.
+function operations.store_result(worker, id, index, piece, size, ...)
   if not holds(worker, id) then return 'not held' end
   -- A failover may have lost the pieces before it.
   if call('HLEN', result_key(id)) < tonumber(index) then return 'incomplete' end
+  local kind = fields(id, 'kind')
+  if size and kind and not keep[kind](id, ...) then return 'incomplete' end
   call('HSET', result_key(id), index, piece)
   if size then
     observe('run', now - fields(id, 'started_at'))

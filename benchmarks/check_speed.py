@@ -1,0 +1,98 @@
+"""The speed of a check and of a trend through HTTP, the queue and a worker.
+
+The two times of each ratio are interleaved.
+"""
+
+import argparse
+import os
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.service_speed import as_json, fresh, ms, round_trip, timed
+from benchmarks.studies import print_header, print_row
+from tests.service.harness import Covband, serve
+from tests.service.jobs import JSON, WAIT, metrics, npy
+from tests.service.references import succeeded
+
+_GOOD, _POINTS = 100, 700
+_CURVES_A_FILLING_CHECK = 1000
+
+
+class Line:
+    """A reference on a server, and good curves to check against it. `fresh` has other waves at each call."""
+
+    def __init__(self, server: Covband, curves: np.ndarray) -> None:
+        self._http, self._curves, self._rng = server.http, curves[_GOOD:], np.random.default_rng(0)
+        made = self._http.post("/v1/references/upload", files={"file": npy(curves[:_GOOD])}, headers=WAIT)
+        self._path = f"/v1/references/{succeeded(made)['id']}"
+
+    def _drawn(self, count: int) -> np.ndarray:
+        return self._curves[self._rng.integers(len(self._curves), size=count)]
+
+    def fill(self, curves: int) -> None:
+        for done in range(0, curves, _CURVES_A_FILLING_CHECK):
+            file = npy(self._drawn(min(_CURVES_A_FILLING_CHECK, curves - done)))
+            succeeded(self._http.post(f"{self._path}/checks/upload", files={"file": file}, headers=WAIT))
+
+    def check(self) -> float:
+        post = partial(self._http.post, content=as_json(self._drawn(1)), headers=JSON | WAIT)
+        seconds, answer = timed(post, f"{self._path}/checks")
+        succeeded(answer)
+        return seconds
+
+    def trend(self) -> float:
+        seconds, answer = timed(self._http.get, f"{self._path}/trend?limit=100&from=2000-01-01")
+        assert len(answer.json()["points"]) == 100
+        return seconds
+
+
+def compare(name: str, measured: Callable[[], float], baseline: Callable[[], float], runs: int) -> None:
+    times = [(measured(), baseline()) for _ in range(runs + 1)]
+    seconds, base = np.median(times[1:], axis=0)
+    print_row(name, ms(seconds), ms(base), f"{seconds / base:.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--checked", type=int, default=100_000, help="the curves in the long trend")
+    parser.add_argument("--runs", type=int, default=61)
+    args = parser.parse_args()
+    print(f"{os.cpu_count()} cores, load {os.getloadavg()[0]:.1f} at the start.")
+    curves = fresh(_GOOD + 5000, _POINTS)
+    # Two servers, so that the short trend's store holds nothing of the long one.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serve(Path(folder) / "new") as new_server,
+        serve(Path(folder) / "old") as old_server,
+    ):
+        new, old = Line(new_server, curves), Line(old_server, curves)
+        new.fill(100)
+        before = metrics(old_server)["covband_store_memory_bytes",]
+        old.fill(args.checked)
+        print_header(
+            "Checks and trends through HTTP (medians)", "what, over what", "time", "other time", "ratio"
+        )
+        long = f"after {args.checked:,} checked curves, over after 100"
+        compare(f"a page of 100 rows of the trend {long}", old.trend, new.trend, args.runs)
+        compare(f"a check {long}", old.check, new.check, args.runs)
+        compare(
+            f"a check of one curve of {_POINTS} points against {_GOOD}, over a default job of 40 x {_POINTS}",
+            new.check,
+            lambda: round_trip(new_server.http, as_json(fresh(40, _POINTS))),
+            args.runs,
+        )
+        with old_server.store() as store:
+            rows = sum(store.memory_usage(key, samples=0) for key in store.keys("covband:trend*"))
+        grown = metrics(old_server)["covband_store_memory_bytes",] - before
+        print(
+            f"\nA checked curve takes {rows / args.checked:.0f} bytes of the store's memory for good, and "
+            f"{grown / args.checked:.0f} until its job expires."
+        )
+
+
+if __name__ == "__main__":
+    main()

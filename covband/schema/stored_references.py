@@ -1,0 +1,119 @@
+"""References on a server: the requests that make and use them, and their list."""
+
+import re
+from datetime import UTC, datetime, timedelta
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict
+
+from covband.schema.base import Number, Reply, Request
+from covband.schema.job import CallbackUrl
+from covband.schema.reference import CheckOptions, ReferenceOptions, ReferenceSummary
+from covband.schema.submission import CurveIds, Label, Points
+
+_EXAMPLE_X: list[Any] = list(range(400, 500, 10))
+_EXAMPLE_CURVES = [
+    [
+        round(5 + (row * 7 % 11 - 5) * 0.1 + column * 0.2 + (row * 31 + column**2 * (row + 3)) % 23 * 0.01, 2)
+        for column in range(10)
+    ]
+    for row in range(21)
+]
+
+
+def _written_as_a_date(value: object) -> object:
+    # Pydantic would take 20260105 for seconds since 1970.
+    if isinstance(value, datetime) or (isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)):
+        return value
+    raise ValueError("write it as 2026-01-05T09:30:00Z")
+
+
+def _plausible(time: datetime) -> datetime:
+    if time.utcoffset() is None:
+        raise ValueError("give the time with its zone, as 2026-01-05T09:30:00+01:00, or with Z for UTC")
+    # A row from the future would stay the trend's latest, and hide a drift.
+    if not datetime.fromtimestamp(0, UTC) <= time <= datetime.now(UTC) + timedelta(days=1):
+        raise ValueError("it must lie between 1970 and tomorrow. Check the date, and the instrument's clock")
+    return time
+
+
+Time = Annotated[datetime, BeforeValidator(_written_as_a_date)]
+
+
+def _with_example(**fields: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [{**fields, "x": _EXAMPLE_X}]})
+
+
+class _CurvesHead(Request):
+    x: Points | None = None
+    """Where each column was measured, in any order. Without it, points are matched by position."""
+    curve_ids: CurveIds | None = None
+    """A different name for each curve. By default, row numbers from 1."""
+    x_label: Label | None = None
+    """What x is, with its unit."""
+    callback_url: CallbackUrl | None = None
+    """Gets a signed POST when the job ends. The operator must have allowed its host."""
+
+
+class ReferenceRequestHead(_CurvesHead):
+    """All of a request for a reference but the matrix."""
+
+    _misplaced: ClassVar[dict[str, str]] = {
+        "groups": "All curves of a reference are good ones. Leave it out."
+    }
+
+    subjects: CurveIds | None = None
+    """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
+    y_label: Label | None = None
+    """What the values are, for axes and reports."""
+    label: Label | None = None
+    """Your own name for the reference, and for its job."""
+    options: ReferenceOptions = ReferenceOptions()
+    """How to make the reference."""
+
+
+class ReferenceRequest(ReferenceRequestHead):
+    """Good curves, measured at the same points. Only `curves` is required."""
+
+    model_config = _with_example(curves=_EXAMPLE_CURVES[1:], label="good lots", options={"level": 0.95})
+
+    curves: list[list[Number | None]]
+    """One curve a row, `null` for a missing value. A level of 0.95 needs 19 curves or subjects."""
+
+
+class CheckRequestHead(_CurvesHead):
+    """All of a request for a check but the matrix."""
+
+    label: Label | None = None
+    """Your own name for the check."""
+    measured_at: Annotated[Time, AfterValidator(_plausible)] | None = None
+    """When the curves were measured, with the time zone. It places them in the trend. By default, now."""
+    options: CheckOptions = CheckOptions()
+    """How to take the curves."""
+
+
+class CheckRequest(CheckRequestHead):
+    """New curves to judge. Only `curves` is required."""
+
+    model_config = _with_example(curves=_EXAMPLE_CURVES[:1], curve_ids=["sample 17"])
+
+    curves: list[list[Number | None]]
+    """One curve a row, `null` for a missing value. One curve is a list of one row."""
+
+
+class ListedReference(ReferenceSummary):
+    """A stored reference, in short."""
+
+    created_at: datetime
+    """When its job was accepted."""
+    checked: int
+    """The number of curves in its trend."""
+
+
+class ReferencePage(Reply):
+    """Some of the caller's references, newest first."""
+
+    references: list[ListedReference]
+    """The references."""
+    next_cursor: str | None = None
+    """Send it as `cursor` for the next page. `null` on the last."""

@@ -1,0 +1,170 @@
+"""A reference's trend: its order, periods, pages and forms, and that each curve is in it once."""
+
+import csv
+import io
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+
+from covband.reference.file import decode
+from covband.schema.stored_references import CheckRequestHead, ReferenceRequestHead
+from covband_service.intake.admission import Admission
+from covband_service.settings import Settings
+from covband_worker.job_kinds import load_work
+from covband_worker.loaded_references import named
+from covband_worker.store.errors import StoreUnavailable, TrendFull
+from covband_worker.store.trends import Period
+from tests.service.direct import direct_store
+from tests.service.jobs import curves, problem
+from tests.service.references import GOOD, check, make_reference, new_curves, trend
+
+START = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+def day(number):
+    return (START + timedelta(days=int(number))).isoformat()
+
+
+def all_pages(server, reference_id, **query):
+    pages = [trend(server, reference_id, **query)]
+    while cursor := pages[-1]["next_cursor"]:
+        pages.append(trend(server, reference_id, cursor=cursor, **query))
+    return pages
+
+
+def test_periods_and_pages_agree_with_a_plain_list(server):
+    reference_id, rng, rows = make_reference(server), np.random.default_rng(0), []
+    # Checks come out of order, and some share their time.
+    for number, when in enumerate(rng.integers(0, 6, 12)):
+        ids = ["=1+1", 'é,"\n', "\u2028"][: 1 + number % 3]
+        values = new_curves(len(ids) - number % 2, number % 2, seed=number)
+        job = check(server, reference_id, values, measured_at=day(when), curve_ids=ids)
+        if number == 4:
+            server.http.delete(job["links"]["self"])
+            continue
+        rows += [
+            (when, job["id"], each["id"], each["distance"], each["passed"]) for each in job["check"]["curves"]
+        ]
+    rows.sort(key=lambda row: row[0])
+    for first, end in ((None, None), (2, None), (None, 3), (1, 4), (3, 4), (9, None)):
+        query = {name: day(when) for name, when in (("from", first), ("to", end)) if when}
+        wanted = [row[1:] for row in rows if (first or 0) <= row[0] < (end or 99)]
+        pages = all_pages(server, reference_id, limit=4, **query)
+        points = [point for page in reversed(pages) for point in page["points"]]
+        assert [
+            (each["check_id"], each["curve_id"], each["distance"], each["passed"]) for each in points
+        ] == wanted
+        totals = (len(wanted), sum(not row[-1] for row in wanted))
+        assert {(page["checked"], page["failures"]) for page in pages} == {totals}
+    assert trend(server, reference_id, to="2026-01-03") == trend(server, reference_id, to=day(2))
+    for wrong in ("from=2026-01-03&to=2026-01-03", "from=20260103", "cursor=1", "since=2026-01-03"):
+        problem(server.http.get(f"/v1/references/{reference_id}/trend?{wrong}"), 422, "invalid_parameter")
+
+
+def test_a_drift_says_since_when_and_the_table_is_whole(server):
+    reference_id = make_reference(server)
+    path = f"/v1/references/{reference_id}/trend"
+    for form in ("", ".csv", ".svg"):
+        assert server.http.get(path + form).status_code == 200
+    ids = [f"=s{number}" for number in range(2500)]
+    check(server, reference_id, new_curves(2500), measured_at=day(0), curve_ids=ids)
+    assert not trend(server, reference_id)["drift"]
+    drifted = [check(server, reference_id, new_curves(0, 80), measured_at=day(when)) for when in (1, 2)]
+    # It began before the latest 100 curves.
+    assert datetime.fromisoformat(trend(server, reference_id)["drift_from"]) == START + timedelta(days=1)
+    assert not trend(server, reference_id, to=day(1))["drift"]
+
+    table = list(csv.DictReader(io.StringIO(server.http.get(f"{path}.csv").text)))
+    assert len(table) == 2660
+    assert [row["curve_id"] for row in table[:2500]] == [f"'{name}" for name in ids]
+    page = server.http.get(f"{path}.csv?limit=10")
+    assert list(csv.DictReader(io.StringIO(page.text))) == table[-10:]
+    assert page.headers["next-cursor"] == trend(server, reference_id, limit=10)["next_cursor"]
+    assert server.http.get(f"{path}.svg").text.lstrip().startswith(("<svg", "<?xml"))
+    for job in drifted:
+        server.http.delete(job["links"]["self"])
+    assert not trend(server, reference_id)["drift"]
+
+
+class Bench:
+    """References and checks on a store that is driven step by step."""
+
+    def __init__(self, store):
+        self.store, self.references = store, store.gateway.references
+        self._admission = Admission(Settings(), None)
+
+    def submit(self, values, head, reference=None):
+        return self.store.submit(job=self._admission.admit(values, head, reference))
+
+    def work(self, job_id, name="worker"):
+        """The worker, and the outcome that it has yet to store."""
+        worker = self.store.worker(name)
+        return worker, load_work(worker, worker.claim(job_id))(lambda *_: None)
+
+    def reference(self, values=GOOD):
+        job_id = self.submit(values, ReferenceRequestHead())
+        worker, outcome = self.work(job_id)
+        assert worker.succeed(job_id, *outcome)
+        return named(decode(b"".join(outcome.file_pieces)), job_id, None)
+
+    def checked(self, reference):
+        page = {"period": Period.between(None, None), "cursor": None, "limit": 1}
+        return self.store.run(self.references.trend(reference.info.id, owner="lab", **page)).checked
+
+
+def test_a_check_that_runs_twice_adds_its_rows_once_and_open_ones_hold_their_place(tmp_path):
+    with direct_store(tmp_path, max_trend_rows=5) as store:
+        bench = Bench(store)
+        reference = bench.reference()
+        job_id = bench.submit(new_curves(3), CheckRequestHead(), reference)
+        with pytest.raises(TrendFull):
+            bench.submit(new_curves(3), CheckRequestHead(), reference)
+        slow, late_outcome = bench.work(job_id, "slow")
+        store.worker("other").report_dead("slow")
+        quick, outcome = bench.work(job_id, "quick")
+        # The second is a repeat after an answer that was lost.
+        assert [quick.succeed(job_id, *outcome) for _ in range(2)] == [True, False]
+        assert not slow.succeed(job_id, *late_outcome)
+        assert bench.checked(reference) == 3
+        for _ in range(2):
+            cancelled = bench.submit(new_curves(2), CheckRequestHead(), reference)
+            store.run(store.gateway.cancel(cancelled, owner="lab"))
+        assert store.counts().totals["reserved_bytes"] == 0
+
+
+def test_no_reference_is_made_of_half_a_file_and_a_cancel_drops_its_pieces(tmp_path):
+    with direct_store(tmp_path) as store:
+        bench = Bench(store)
+        job_id = bench.submit(curves(40, 3500), ReferenceRequestHead())
+        worker, outcome = bench.work(job_id)
+        # As if a failover had lost the last piece.
+        with pytest.raises(StoreUnavailable):
+            worker.succeed(job_id, *outcome._replace(file_pieces=outcome.file_pieces[:-1]))
+        assert store.client.keys("covband:reference:*") == []
+        store.run(store.gateway.cancel(job_id, owner="lab"))
+        assert not worker.succeed(job_id, *outcome)
+        assert store.client.keys("covband:reference-file:*") + store.client.keys("covband:references:*") == []
+
+
+def test_references_and_trends_take_no_more_room_than_they_reserve_and_count_against_it(tmp_path):
+    with direct_store(tmp_path) as store:
+        bench = Bench(store)
+        reference = bench.reference()
+        for values, head in (
+            (curves(100, 2000), ReferenceRequestHead()),
+            (new_curves(0, 3000), CheckRequestHead()),
+        ):
+            job_id = bench.submit(values, head, reference)
+            reserved = store.counts().totals["reserved_bytes"]
+            worker, outcome = bench.work(job_id)
+            worker.succeed(job_id, *outcome)
+            keys = [
+                key for key in store.client.keys("covband:*") if job_id.encode() in key or b":trend" in key
+            ]
+            assert reserved / 4 < sum(store.client.memory_usage(key, samples=0) for key in keys) < reserved
+        store.client.config_set("maxmemory", store.counts().totals["reference_bytes"] + reserved)
+        with pytest.raises(StoreUnavailable, match="out of memory"):
+            bench.submit(new_curves(0, 3000), CheckRequestHead(), reference)
+        store.client.config_set("maxmemory", 1)
+        store.run(bench.references.delete(reference.info.id, owner="lab"))

@@ -1,0 +1,124 @@
+-- What a gateway does with references and their trends. One of another owner is one that does not exist.
+
+local function owns_reference(owner, id)
+  return call('HGET', reference_key(id), 'owner') == owner
+end
+
+-- Why `job` cannot have its reference, or its rows in the trend, if it cannot.
+local function lack_of_place(job, limits)
+  if job.kind == 'reference' then
+    return call('ZCARD', references_key(job.owner)) >= limits.max_references_per_key and 'references'
+  elseif job.kind == 'check' then
+    local id = job.reference_id
+    -- A failover may have undone the end of the reference's own job, which then runs again.
+    if not owns_reference(job.owner, id) then return is_open(fields(id, 'status')) and 'incomplete' or 'no reference' end
+    local rows = call('ZCARD', trend_key(id)) + call('HGET', reference_key(id), 'awaited_rows') + job.rows
+    return rows > limits.max_trend_rows and 'trend full'
+  end
+end
+
+-- `release_place` undoes this when the job closes.
+local function reserve_place(job, place)
+  if job.kind == 'reference' then
+    call('ZADD', references_key(job.owner), place, job.id)
+  elseif job.kind == 'check' then
+    call('HINCRBY', reference_key(job.reference_id), 'awaited_rows', job.rows)
+  end
+end
+
+local function remove_from(key, prefix)
+  local removed = 0
+  repeat
+    local rows = call('ZRANGE', key, '[' .. prefix, '(' .. prefix .. '~', 'BYLEX', 'LIMIT', 0, ROWS_A_COMMAND)
+    if rows[1] then removed = removed + call('ZREM', key, unpack(rows)) end
+  until #rows < ROWS_A_COMMAND
+  return removed
+end
+
+-- Returns whether the check had any. Once its job has expired, only the trends know where it belongs.
+local function erase_rows(check_id, owner)
+  local status, known = fields(check_id, 'status', 'reference_id')
+  for _, id in ipairs(status and {known or nil} or call('ZRANGE', references_key(owner), 0, -1)) do
+    local prefix = call('HGET', checks_key(id), check_id)
+    if prefix then
+      call('HINCRBY', TOTALS, 'trend_rows', 0 - remove_from(trend_key(id), prefix))
+      remove_from(failures_key(id), prefix)
+      call('HDEL', checks_key(id), check_id)
+      return true
+    end
+  end
+  return false
+end
+
+function operations.get_reference(id, owner, ...)
+  return owns_reference(owner, id) and reference_record(id, ...)
+end
+
+function operations.reference_piece(id, index)
+  return call('HGET', reference_file_key(id), index)
+end
+
+function operations.list_references(owner, from, limit, encoded_filter)
+  local wanted = cjson.decode(encoded_filter).label
+  return page_of(references_key(owner), from, limit, function(id)
+    local exists, label = unpack(call('HMGET', reference_key(id), 'owner', 'label'))
+    return exists and label == (wanted or label) and reference_record(id, 'summary')
+  end)
+end
+
+local function end_open_checks(id, owner, problem)
+  for _, index in ipairs({queued_key(owner), RUNNING}) do
+    for _, job_id in ipairs(call('ZRANGE', index, 0, -1)) do
+      local kind, reference_id = fields(job_id, 'kind', 'reference_id')
+      if kind == 'check' and reference_id == id then end_job(job_id, 'failed', 'error', problem) end
+    end
+  end
+end
+
+-- With the job that made it, or is making it.
+function operations.delete_reference(id, owner, problem)
+  if not call('ZSCORE', references_key(owner), id) then return false end
+  if fields(id, 'status') then erase_job(id, owner) end
+  local file_bytes = call('HGET', reference_key(id), 'file_bytes')
+  if file_bytes then
+    end_open_checks(id, owner, problem)
+    call('HINCRBY', TOTALS, 'references', -1)
+    call('HINCRBY', TOTALS, 'reference_bytes', 0 - file_bytes)
+    call('HINCRBY', TOTALS, 'trend_rows', 0 - call('ZCARD', trend_key(id)))
+  end
+  call('UNLINK', reference_key(id), reference_file_key(id), trend_key(id), failures_key(id), checks_key(id))
+  call('ZREM', references_key(owner), id)
+  return 1
+end
+
+-- By halving, since ZLEXCOUNT is not in the ACL.
+local function rows_before(key, time)
+  local low, high = 0, call('ZCARD', key)
+  while low < high do
+    local middle = math.floor((low + high) / 2)
+    local row = call('ZRANGE', key, middle, middle)[1]
+    if tonumber(row:sub(1, TIME_DIGITS)) < tonumber(time) then low = middle + 1 else high = middle end
+  end
+  return low
+end
+
+local function rows_within(key, from, to)
+  return math.max(rows_before(key, to) - rows_before(key, from), 0)
+end
+
+-- Up to `count` rows between two bounds of ZRANGE BYLEX, from the first bound on.
+function operations.trend_rows(id, owner, first, last, count, ...)
+  return owns_reference(owner, id) and call('ZRANGE', trend_key(id), first, last, 'BYLEX', 'LIMIT', 0, count, ...)
+end
+
+-- The period runs from `from` to before `to`, and the page ends before `before`. Rows come newest first.
+function operations.trend(id, owner, from, to, before, page_size, latest_size)
+  if not owns_reference(owner, id) then return false end
+  return {
+    call('HGET', reference_key(id), 'info'),
+    operations.trend_rows(id, owner, '(' .. before, '[' .. from, page_size, 'REV'),
+    operations.trend_rows(id, owner, '(' .. to, '[' .. from, latest_size, 'REV'),
+    rows_within(trend_key(id), from, to),
+    rows_within(failures_key(id), from, to),
+  }
+end

@@ -1,0 +1,118 @@
+"""References and their trends, as a gateway sees them. A wrong id raises `NoSuchReference`."""
+
+import json
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+from covband.reference.trend import DRIFT_HISTORY, RUN, build_trend
+from covband.schema.reference import ReferenceInfo, Trend, TrendPoint
+from covband.schema.stored_references import ListedReference, ReferencePage
+from covband_worker.failures import REFERENCE_DELETED
+from covband_worker.store.calls import StoreCalls, as_dict
+from covband_worker.store.errors import NoSuchReference
+from covband_worker.store.results import StoredResult
+from covband_worker.store.scripts import Mode
+from covband_worker.store.trends import Period, as_time, point_of, position_of
+
+_ROWS_A_CALL = 2000
+
+
+@dataclass(frozen=True)
+class StoredReference:
+    """What names a reference and its file."""
+
+    id: str
+    label: str | None
+    sha256: str
+    file_bytes: int
+    file_pieces: int
+
+    @classmethod
+    def decode(cls, flat: list[Any]) -> "StoredReference":
+        fields = as_dict(flat)
+        label = fields["label"].decode() if "label" in fields else None
+        return cls(
+            fields["id"].decode(),
+            label,
+            fields["sha256"].decode(),
+            int(fields["file_bytes"]),
+            int(fields["file_pieces"]),
+        )
+
+
+class ReferenceStore:
+    def __init__(self, calls: StoreCalls) -> None:
+        self._calls = calls
+        self._files: WeakValueDictionary[StoredReference, StoredResult] = WeakValueDictionary()
+
+    async def get(self, reference_id: str, *, owner: str) -> StoredReference:
+        return StoredReference.decode(await self._read("get_reference", reference_id, owner))
+
+    async def info_json(self, reference_id: str, *, owner: str) -> bytes:
+        return bytes(as_dict(await self._read("get_reference", reference_id, owner, "info"))["info"])
+
+    async def file(self, reference: StoredReference) -> StoredResult:
+        """Its pieces are not compressed. The requests that hold it at one time share it."""
+        file = self._files.setdefault(
+            reference, StoredResult(reference.file_bytes, reference.file_pieces, None)
+        )
+        if not await file.load(partial(self._calls.call, Mode.READ, "reference_piece", reference.id)):
+            raise NoSuchReference
+        return file
+
+    async def page(self, *, owner: str, cursor: str | None, limit: int, label: str | None) -> ReferencePage:
+        records, cursor = await self._calls.page("list_references", owner, cursor, limit, {"label": label})
+        listed = [
+            ListedReference(
+                **json.loads(each["summary"]), created_at=as_time(each["created_at"]), checked=each["checked"]
+            )
+            for each in map(as_dict, records)
+        ]
+        return ReferencePage(references=listed, next_cursor=cursor)
+
+    async def delete(self, reference_id: str, *, owner: str) -> None:
+        problem = REFERENCE_DELETED.model_dump_json()
+        if not await self._calls.call(Mode.WRITE, "delete_reference", reference_id, owner, problem):
+            raise NoSuchReference
+
+    async def trend(
+        self, reference_id: str, *, owner: str, period: Period, cursor: str | None, limit: int
+    ) -> Trend:
+        """The first page holds the period's newest rows."""
+        before = min(cursor or period.end, period.end)
+
+        async def read(latest_size: int) -> Trend:
+            info, page, latest, checked, failures = await self._read(
+                "trend", reference_id, owner, period.start, period.end, before, limit + 1, latest_size
+            )
+            return build_trend(
+                ReferenceInfo.model_validate_json(info),
+                [point_of(row) for row in reversed(page[:limit])],
+                latest=[point_of(row) for row in reversed(latest)],
+                checked=checked,
+                failures=failures,
+                next_cursor=position_of(page[limit - 1]) if len(page) > limit else None,
+            )
+
+        trend = await read(RUN)
+        # A drift may have begun before the run that shows it.
+        return await read(DRIFT_HISTORY) if trend.drift and trend.checked > RUN else trend
+
+    async def all_points(
+        self, reference_id: str, *, owner: str, period: Period
+    ) -> AsyncIterator[list[TrendPoint]]:
+        """The whole period, oldest first, some at a time."""
+        first = f"[{period.start}"
+        while rows := await self._read(
+            "trend_rows", reference_id, owner, first, f"({period.end}", _ROWS_A_CALL
+        ):
+            yield [point_of(row) for row in rows]
+            first = f"({position_of(rows[-1])}~"
+
+    async def _read(self, *arguments: Any) -> Any:
+        if (found := await self._calls.call(Mode.READ, *arguments)) is None:
+            raise NoSuchReference
+        return found
