@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from benchmarks.counts import Counts
 from benchmarks.populations import Drawn, Scenario, real_population
 from benchmarks.scenarios import twisted
 from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
@@ -17,15 +18,18 @@ MATERN = {"sill": 2, "range": 0.4, "smoothness": 1.5}
 class Pair:
     """A reference, and a second group whose mean lies far from it."""
 
-    reference: Scenario
+    reference: Scenario | Counts
     curves: int
     """In the second group."""
     change: str = ""
-    paired: bool = False
+    pairs: int = 0
+    """The subjects that are in both groups."""
 
     @property
     def name(self) -> str:
-        return ", ".join(filter(None, [self.reference.name, self.change, "paired" * self.paired]))
+        return ", ".join(
+            filter(None, [self.reference.name, self.change, self.pairs and f"{self.pairs} pairs"])
+        )
 
     @property
     def sizes(self) -> str:
@@ -34,18 +38,21 @@ class Pair:
     def draw(self, rng: np.random.Generator) -> Drawn:
         first, second = self._groups(rng)
         changed = second.values - second.mean(second.x)
-        if self.paired:
-            changed = 0.8 * first.signal + 0.6 * second.signal + (changed - second.signal)
+        if self.pairs and first.signal is not None:
+            changed[: self.pairs] += 0.8 * first.signal[: self.pairs] - 0.4 * second.signal[: self.pairs]
         if self.change == "variance doubled":
             changed *= np.sqrt(2)
+        elif self.change == "more noise":
+            changed += 0.7 * rng.standard_normal(changed.shape)
         elif self.change == "a narrow extra bump":
             changed += 1.5 * np.outer(
                 rng.standard_normal(len(changed)), np.exp(-(((first.x - 0.5) / 0.05) ** 2))
             )
         values = np.vstack([first.values, changed + second.mean(second.x) + shift(first)])
         call = {**first.call, "groups": np.repeat(["reference", "group"], [len(first.values), len(changed)])}
-        if self.paired:
-            call["subjects"] = np.tile(np.arange(self.curves), 2)
+        if self.pairs:
+            count = len(first.values)
+            call["subjects"] = np.r_[:count, : self.pairs, count + self.pairs : count + self.curves]
         elif "subjects" in call:
             call["subjects"] = np.r_[first.call["subjects"], self.reference.curves + second.call["subjects"]]
         return replace(first, values=values, call=call)
@@ -78,8 +85,8 @@ EQUAL = [
     ),
     Pair(twisted("spherical", 20, "3% missing", "steps growing fivefold", noise=0.5), 30),
     Pair(twisted("matern", 15, "1 to 9 repeats at 0.5"), 20),
-    Pair(Scenario("matern", 15), 15, paired=True),
-    Pair(Scenario("spherical", 40), 40, paired=True),
+    Pair(Scenario("matern", 15), 15, pairs=15),
+    Pair(Scenario("spherical", 40), 40, pairs=40),
 ]
 UNEQUAL = [
     Pair(Scenario(process, first, 32, parameters=MATERN if process == "matern" else {}), second, change)
@@ -126,7 +133,7 @@ def equal_row(pair: Pair, runs: int) -> list[object]:
     return [
         pair.name,
         pair.sizes,
-        *map(rate, repeated(pair, 4 * runs if pair.paired else runs, measure).values()),
+        *map(rate, repeated(pair, runs, measure).values()),
     ]
 
 

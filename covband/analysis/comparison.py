@@ -9,32 +9,35 @@ from covband.analysis.smoothed import Smoothed
 from covband.render.lookup import significance_at
 from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
 from covband.schema.curves import Interval
-from covband.stats.arrays import Floats, Integers, evenly_picked
+from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.derived import correlation_terms
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
-from covband.stats.inference.contrasts import GroupTerms, difference, equal_covariance, holm
+from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x
 from covband.stats.inference.engine import Inference, infer
+from covband.stats.inference.equal_covariance import GroupTerms, equal_covariance, group_terms
+from covband.stats.inference.pairing import Pairing
 from covband.stats.inference.reach import units_needed
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Terms
 
-_TESTED_LAGS, _TESTED_POINTS = 26, 50
 _LARGEST_LOG_RATIO = 30.0
 _CURVES = ("covariance_difference", "correlation_difference", "variance_ratio_along_x", "mean_difference")
 
 
 @dataclass(frozen=True)
 class _Group:
+    number: int
     name: str
     curves: int
-    units: Integers
     resampler: Resampler
     covariance: LagCovariance
     variance: Pointwise
     mean: Terms
     tested: GroupTerms
+    has_spread: Flags
+    """(point,): whether several units carry the variance."""
     least_variance: Floats
     """(point,): a small share of the overall variance, and less where the curves hardly vary."""
 
@@ -73,19 +76,16 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         curves, route, smoothed.routed.coefficients[rows], curves.terms(route.statistic, *route.widths)
     )
     mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
-    by_lag = route.at_lags(robust.terms(route.statistic, *route.widths))
-    along_x = variance_terms(
-        robust, columns[evenly_picked(len(columns), _TESTED_POINTS)], covariance
-    ).terms.values
     return _Group(
+        number,
         smoothed.plan.batch.membership.group_names[number],
         len(curves),
-        design.unit[design.group == number],
         smoothed.resampler.child(number),
         covariance,
         variance_terms(curves, columns, covariance),
         replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale),
-        GroupTerms(by_lag[evenly_picked(len(by_lag), _TESTED_LAGS)], along_x),
+        group_terms(robust, route, covariance.is_unsmoothed),
+        has_spread(curves.terms(lambda rows: rows.values[:, columns] ** 2)),
         np.maximum(
             np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns]), 1e-9
         ),
@@ -101,7 +101,7 @@ def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
     return Group(
         name=group.name,
         curves=group.curves,
-        subjects=len(group.units),
+        subjects=group.covariance.terms.units,
         covariance=scales.curve(
             smoothed.lags, covariance_band(smoothed, group.covariance, group.resampler), 0
         ),
@@ -112,10 +112,10 @@ def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
 
 def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -> Contrast:
     scales, margin, both = smoothed.scales, smoothed.plan.options.margin, (group, reference)
-    paired = bool(np.isin(group.units[0], reference.units))
+    pairing = Pairing.of(smoothed.curves.design, group.number, reference.number)
 
     def against(terms: list[Terms], *, log: bool = False) -> Inference:
-        return difference(scales.shaped(terms[0]), scales.shaped(terms[1]), paired, group.resampler, log=log)
+        return difference(scales.shaped(terms[0]), scales.shaped(terms[1]), pairing, group.resampler, log=log)
 
     def ratios(inference: Inference) -> Floats:
         return np.asarray(np.exp(np.clip(scales.lines(inference), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)))
@@ -128,14 +128,16 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
     correlation = against([correlation_terms(each.covariance) for each in both])
     # With a floor each, the ratio of the two floors would pass for a very precise finding.
     floor = np.minimum(group.least_variance, reference.least_variance)
-    along_x = against([_at_least(each.variance.terms, floor) for each in both], log=True)
+    one, other = (_at_least(each.variance.terms, floor) for each in both)
+    along_x = ratio_along_x(one, other, group.has_spread & reference.has_spread, pairing, group.resampler)
     mean, mean_margin = against([each.mean for each in both]), smoothed.plan.options.mean_margin
     mean_lines = scales.lines(mean) * smoothed.curves.scale
     ratio, lower, upper = ratios(against([each.overall_variance for each in both], log=True))[:3, 0].tolist()
     return Contrast(
         group=group.name,
-        paired=paired,
-        p_value=equal_covariance(group.tested, reference.tested, paired, group.resampler),
+        paired=pairing.pairs > 0,
+        pairs=pairing.pairs,
+        p_value=equal_covariance(group.tested, reference.tested, pairing, group.resampler),
         variance_ratio=Interval(estimate=ratio, lower=lower, upper=upper),
         equivalent=None if margin is None else 1 / margin < lower and upper < margin,
         covariance_difference=tested(smoothed.lags, covariance, scales.lines(covariance) * scales.variance),
@@ -145,18 +147,15 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
         variance_ratio_along_x=tested(x, along_x, ratios(along_x)),
         mean_difference=tested(smoothed.plan.batch.x, mean, mean_lines),
         mean_equivalent=None if mean_margin is None else bool(np.abs(mean_lines[1:3]).max() < mean_margin),
-        subjects_needed=_subjects_needed(smoothed, group, reference),
+        subjects_needed=_subjects_needed(smoothed, group, reference, pairing.pairs),
     )
 
 
-def _subjects_needed(smoothed: Smoothed, group: _Group, reference: _Group) -> int | None:
+def _subjects_needed(smoothed: Smoothed, group: _Group, reference: _Group, pairs: int) -> int | None:
     """Holm's adjustment multiplies the smallest p-value by the number of contrasts."""
-    pairs, contrasts = (
-        len(np.intersect1d(group.units, reference.units)),
-        len(smoothed.curves.design.group_sizes) - 1,
-    )
-    significance = significance_at(smoothed.scales.levels) / contrasts
-    return units_needed(pairs, len(group.units) - pairs, len(reference.units) - pairs, significance)
+    sizes = smoothed.curves.design.group_sizes.tolist()
+    significance = significance_at(smoothed.scales.levels) / (len(sizes) - 1)
+    return units_needed(pairs, sizes[group.number] - pairs, sizes[reference.number] - pairs, significance)
 
 
 def _adjusted(contrasts: list[Contrast]) -> list[Contrast]:

@@ -35,11 +35,11 @@ def reference_group(batch: Batch, design: Design, options: Options) -> int | Non
         raise refusal("invalid_groups", "/options/reference", detail)
     reference = 0 if options.reference is None else names.index(options.reference)
     for group in range(len(names)):
-        _check_group(batch, design, options, group, reference)
+        _check_group(batch, design, options, group)
     return reference
 
 
-def _check_group(batch: Batch, design: Design, options: Options, group: int, reference: int) -> None:
+def _check_group(batch: Batch, design: Design, options: Options, group: int) -> None:
     names, of_curves = batch.membership.group_names, design.group[design.cell]
     name, rows = quoted(names[group]), np.flatnonzero(of_curves == group)
     can_go = len(names) > 2 and options.reference != names[group]
@@ -57,15 +57,3 @@ def _check_group(batch: Batch, design: Design, options: Options, group: int, ref
             f"The curves of group {name} are all the same, so it has no covariance. Send curves that differ."
         )
         raise refusal("no_variation", "/groups", detail, without)
-    own, others = (design.unit[design.group == number] for number in (group, reference))
-    shared, lone = np.intersect1d(own, others), np.setxor1d(own, others)
-    if shared.size and lone.size:
-        unmatched = np.flatnonzero(np.isin(design.unit[design.cell], lone))
-        detail = (
-            f"Groups {name} and {quoted(names[reference])} share {len(shared)} subjects, and {len(lone)} more"
-            " are in only one of them. A comparison takes the same subjects in both groups, or different"
-            " ones. Leave out the unmatched subjects or, if equal ids mean different subjects, give each its"
-            " own id."
-        )
-        fix = batch.exclusion(unmatched.tolist(), options) if len(shared) >= FEWEST_SUBJECTS else None
-        raise refusal("unmatched_subjects", "/subjects", detail, fix)

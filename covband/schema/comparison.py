@@ -34,7 +34,9 @@ class Contrast(Reply):
     group: str
     """The group's name."""
     paired: bool
-    """Whether the same subjects are in both."""
+    """Whether any subject is in both."""
+    pairs: int | None = None
+    """The number of subjects that are in both. The others count too. `null` in a result of version 0.2."""
     p_value: float
     """For equal covariance, adjusted for the number of contrasts. A large one does not show equality."""
     variance_ratio: Interval

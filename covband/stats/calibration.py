@@ -60,6 +60,10 @@ COMPARISON_DEVIATE, COMPARISON_DEVIATE_UNITS = 2.6, 5.0
 # Comparing groups. Set by benchmarks/comparison.py.
 FULL_WEIGHT_DISTANCE = 2
 """In median distances. A curve further out weighs less in the mean at which its group is centred."""
+VARIANCE_OFFSET = 3
+"""In standard errors: what the test adds to each variance along x before the log. At 0, counts fail it."""
+FEWEST_CARRIERS, UNITS_TO_A_CARRIER = 3, 5
+"""A ratio along x is bounded only where min(3, G / 5) units carry each variance. More leaves more open."""
 
 # Odd curves. Set by benchmarks/parts.py.
 CHANCE_OF_A_FLAG = 0.012

@@ -1,6 +1,6 @@
 """Which curves belong together, and how their terms become terms by independent unit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -30,6 +30,8 @@ class Design:
     """Of each cell."""
     unit: Integers
     """Of each cell."""
+    deal: Integers | None = None
+    """The pool of each unit, where a large group keeps those of the batch that it came from."""
 
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
@@ -86,13 +88,32 @@ class Design:
         """Of each cell. The deal is fixed, so that `seed` moves nothing but the draws."""
         if self.units <= MOST_POOLS:
             return self.unit
+        if self.deal is not None:
+            return self.deal[self.unit]
         dealt = np.random.default_rng(_DEAL).permutation(self.units) % MOST_POOLS
         return np.asarray(dealt.astype(np.int16)[self.unit])
 
     @property
     def pools(self) -> int:
-        """P = min(G, 400)."""
-        return min(self.units, MOST_POOLS)
+        """P = min(G, 400), or fewer where the `deal` has fewer."""
+        return min(self.units, MOST_POOLS) if self.deal is None else int(self.deal.max()) + 1
+
+    def of_group(self, group: int) -> "Design":
+        """One group's curves. If groups share subjects, a subject's cells stay in matching pools."""
+        cells = self.cell[self.group[self.cell] == group]
+        own = Design.of(len(cells), self.unit[cells])
+        if own.units <= MOST_POOLS or self.units == len(self.unit):
+            return own
+        return replace(own, deal=np.unique(self._pool_of_each_unit(group), return_inverse=True)[1])
+
+    def pools_of_group(self, group: int) -> Integers:
+        """For each pool of `of_group`, the batch's pool that holds it. For groups that share subjects."""
+        pools = self._pool_of_each_unit(group)
+        return pools if len(pools) <= MOST_POOLS else np.unique(pools)
+
+    def _pool_of_each_unit(self, group: int) -> Integers:
+        cells = np.flatnonzero(self.group == group)
+        return self.pool[cells[np.argsort(self.unit[cells])]]
 
     def as_terms(self, sums: Floats) -> Floats:
         """From each pool's sum of unit terms, (pool, coordinate), to terms whose mean is that of the units.
@@ -102,7 +123,7 @@ class Design:
         if self.units <= MOST_POOLS:
             return np.ascontiguousarray(sums.T)
         mean, sizes = sums.sum(axis=0)[:, None] / self.units, np.bincount(self.pool, self.shares)
-        return np.asarray(mean + (sums.T - sizes * mean) * (MOST_POOLS / self.units))
+        return np.asarray(mean + (sums.T - sizes * mean) * (self.pools / self.units))
 
     def cell_means(self, rows: Floats) -> Floats:
         """From (curve, column) to (cell, column)."""

@@ -59,7 +59,6 @@ ERROR_CODES = {
         "invalid_groups": "`groups`, `reference` or `margin` does not fit the curves.",
         "too_few_subjects": "There are too few subjects or blocks.",
         "group_too_small": "A group has too few independent curves, subjects or blocks.",
-        "unmatched_subjects": "Two groups share some of their subjects, but not all.",
         "unsupported_by_method": "The paper's method takes no subjects, blocks or groups.",
         "unknown_curve": "`exclude` names a curve that is not there.",
         "cannot_preprocess": "A step of `preprocess` cannot treat a curve.",

@@ -150,7 +150,8 @@ class Batch:
                 share += 1 / cells_of_unit[cell.unit] / self.units
             parts.append((share, means, sum(quadratic(forms, mean) for mean in means)))
         return lambda picks: sum(
-            share * (quadratic(forms, means[picks].sum(axis=0)) - usual) for share, means, usual in parts
+            share * (quadratic(forms, means[picks].mean(axis=0) * self.units) - usual)
+            for share, means, usual in parts
         )
 
     @cached_property
@@ -200,7 +201,8 @@ class Batch:
 
     @property
     def mean(self):
-        terms = self.by_unit(lambda cell: cell.mean)
+        cells = np.bincount([cell.unit for cell in self.cells])[:, None]
+        terms = self.by_unit(lambda cell: cell.mean) * cells / cells.mean()
         freedom = (len(self.cells) - 1) / (len(self.cells) - len(self.sizes))
         centre = np.average(self.means, axis=0, weights=self.sizes)
         return Statistic(centre + (terms - terms.mean(axis=0)) * math.sqrt(freedom), least_share=0.3)

@@ -55,12 +55,12 @@ class Statistic:
         bend = np.clip(0.6 * self.skewness / math.sqrt(self.units - 1), -0.38, 0.38)
         return self.estimate, error, bend + 0 * error
 
-    def replicates(self, resampler):
-        """estimate - estimate* and se*^2, each (replicate, coordinate)."""
+    def replicates(self, all_counts):
+        """From how often each unit is drawn, (replicate, unit), to estimate - estimate* and se*^2."""
         estimate, moves, variances = self.estimate, [], []
         least = (0.08 if np.any(self.gaussian_variance) else self.least_share) * self.variances()[1]
-        for counts in np.hstack(list(resampler.counts(self.units))).T:
-            picks = np.repeat(np.arange(self.units), counts.astype(int))
+        for counts in all_counts:
+            picks = np.repeat(np.arange(self.units), counts)
             again, influence = self.on(picks)
             move = self.stretch * (estimate - again + self.lost_by_centring(picks))
             variance = np.maximum(influence.var(axis=0) / (self.units - 1), least)
@@ -106,8 +106,12 @@ class Bootstrap:
         return quantile(np.abs(straightened(self.pivots, self.bend)), level)
 
 
+def drawn(resampler, units):
+    return np.hstack(list(resampler.counts(units))).T.astype(int)
+
+
 def bootstrap(statistic, resampler):
-    moves, variances = statistic.replicates(resampler)
+    moves, variances = statistic.replicates(drawn(resampler, statistic.units))
     return Bootstrap(*statistic.summary(), moves / np.sqrt(variances))
 
 
@@ -116,8 +120,8 @@ def independent_difference(group, reference, resampler):
     (one, one_error, one_bend), (other, other_error, other_bend) = group.summary(), reference.summary()
     error = np.sqrt(one_error**2 + other_error**2)
     bend = (one_bend * one_error**3 - other_bend * other_error**3) / error**3
-    moves, variances = group.replicates(resampler)
-    other_moves, other_variances = reference.replicates(resampler.child(0))
+    moves, variances = group.replicates(drawn(resampler, group.units))
+    other_moves, other_variances = reference.replicates(drawn(resampler.child(0), reference.units))
     return Bootstrap(one - other, error, bend, (moves - other_moves) / np.sqrt(variances + other_variances))
 
 
@@ -128,6 +132,31 @@ def paired_difference(group, reference, resampler):
         return bootstrap(Statistic(group.terms, reference.terms, stretch=stretch, in_logs=True), resampler)
     terms = group.estimate + group.influence - reference.estimate - reference.influence
     return bootstrap(Statistic(terms, stretch=stretch, least_share=group.least_share), resampler)
+
+
+def partly_paired_difference(group, reference, resampler, subjects):
+    """All subjects are resampled together. `subjects` holds each group's, numbered from 0 over both."""
+    units = max(own.max() for own in subjects) + 1
+
+    def correlation(counts):
+        influences = np.zeros((2, units, group.terms.shape[1]))
+        for influence, statistic, own in zip(influences, (group, reference), subjects, strict=True):
+            influence[own] = statistic.influence - np.average(statistic.influence, 0, counts[own])
+        a, b = influences
+        return counts @ (a * b) / np.sqrt(counts @ a**2 * (counts @ b**2))
+
+    apart, counts = independent_difference(group, reference, resampler), drawn(resampler, units)
+    shared = correlation(np.ones(units)) * group.summary()[1] * reference.summary()[1]
+    moves, variances = group.replicates(counts[:, subjects[0]])
+    other_moves, other_variances = reference.replicates(counts[:, subjects[1]])
+    both = (
+        variances
+        + other_variances
+        - 2 * np.array(list(map(correlation, counts))) * np.sqrt(variances * other_variances)
+    )
+    return replace(
+        apart, error=np.sqrt(apart.error**2 - 2 * shared), pivots=(moves - other_moves) / np.sqrt(both)
+    )
 
 
 def in_logs(statistic):

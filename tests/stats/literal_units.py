@@ -71,11 +71,13 @@ def robustly_centred(x, groups, knots):
 
 def permutation_test(x, groups, lags, knots, assignments):
     """The exact p-value over all `assignments`: the rows of the first group, the true ones first."""
-    forms, by_lag, along_x = literal.corrected_forms(x, lags, knots)[0], [], []
+    forms, by_lag, squares, noise = literal.corrected_forms(x, lags, knots)[0], [], [], []
     for z in robustly_centred(x, groups, knots):
         by_lag += [quadratic(forms, curve) * len(z) / (len(z) - 1) for curve in z]
-        along_x += list(variance_terms(x, z))
-    by_lag, along_x = np.array(by_lag), np.array(along_x)
+        squares += list(z**2 * len(z) / (len(z) - 1))
+        noise += [quadratic(literal.noise_forms(x), curve) * len(z) / (len(z) - 1) for curve in z]
+    by_lag, along_x = np.array(by_lag), np.subtract(squares, noise) + np.maximum(np.mean(noise, axis=0), 0)
+    along_x += 3 * along_x.std(axis=0) / math.sqrt(len(along_x))
 
     def summary(rows):
         """Estimates, and their squared standard errors: the log variance, correlations, log variances."""

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.stats import f
 
 from covband import analyze, read_curves
+from covband.stats.inference.resampling import Stream
 from tests.real_data import data_file
 from tests.stats import literal, literal_units
-from tests.stats.results import holds, width
+from tests.stats.results import assert_rate, holds, width
 from tests.stats.samples import LAGS, QUICK, X, labels, replicated, unit_sample, with_gaps
 
 CURVES = ["covariance_difference", "correlation_difference", "variance_ratio_along_x", "mean_difference"]
@@ -77,19 +78,54 @@ def test_the_other_reference_turns_the_contrast_around():
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("paired", [False, True])
-def test_the_p_value_against_every_permutation(paired, seed):
-    sizes = (9, 9) if paired else (7, 5)
+@pytest.mark.parametrize(("pairs", "sizes"), [(0, (7, 5)), (9, (9, 9)), (4, (8, 7))])
+def test_the_p_value_against_every_permutation(pairs, sizes, seed):
     old = unit_sample(seed, curves=sizes[0], noise=0.1, range=0.8).values
     new = unit_sample(seed + 10, curves=sizes[1], noise=0.1, sill=6, range=0.8).values
-    if paired:
-        assignments = list(product(*((row, row + 9) for row in range(9))))
-    else:
-        assignments = list(combinations(range(12), 5))
+    lone = [*range(pairs, len(new)), *range(len(new) + pairs, sum(sizes))]
+    assignments = [
+        swapped + shuffled
+        for swapped in product(*((row, row + len(new)) for row in range(pairs)))
+        for shuffled in combinations(lone, len(new) - pairs)
+    ]
     wanted = literal_units.permutation_test(X, [new, old], LAGS, 6, assignments)
-    subjects = np.arange(18) % 9 if paired else None
+    subjects = np.r_[: len(old), :pairs, len(old) + pairs : sum(sizes)]
     found = contrast(old, new, subjects=subjects, knots=6, draws=6000)
+    assert (found.pairs, found.paired) == (pairs, pairs > 0)
     assert found.p_value == pytest.approx(wanted, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "subjects", [None, np.arange(50) % 25, np.r_[:25, 10:35]], ids=["none", "all", "some"]
+)
+def test_the_permutations_do_not_depend_on_the_size_of_a_block(subjects, monkeypatch):
+    new = unit_sample(1, curves=25).values
+    whole = contrast(OLD, new, subjects=subjects, draws=999).p_value
+    monkeypatch.setattr("covband.stats.arrays._BLOCK_CELLS", 5000)
+    assert contrast(OLD, new, subjects=subjects, draws=999).p_value == whole
+
+
+def test_streams_that_differ_by_zeros_are_not_the_same():
+    paths = [(7,), (7, 0), (7, 0, 0), (7, 1), (7, 1, 0), (7 + 2**32,)]
+    assert len({Stream(path).generator().random() for path in paths}) == len(paths)
+
+
+@pytest.mark.parametrize(("first", "second", "pairs"), [(90, 60, 50), (700, 600, 500), (900, 120, 100)])
+def test_the_mean_difference_of_partly_paired_groups_by_theory(first, second, pairs):
+    """With more subjects than pools too. Offsets make the band a plain interval."""
+    rng = np.random.default_rng(0)
+    subjects = rng.permutation(first + second - pairs)[np.r_[:first, first - pairs : first + second - pairs]]
+    offsets = rng.standard_normal(first + second)[subjects] + 0.3 * rng.standard_normal(first + second)
+    a, b = offsets[:first], offsets[first:]
+    shared = np.cov(a[-pairs:], b[:pairs])[0, 1] * pairs / (first * second)
+    error = math.sqrt(a.var(ddof=1) / first + b.var(ddof=1) / second - 2 * shared)
+    found = contrast(np.outer(a, np.ones(12)), np.outer(b, np.ones(12)), subjects=subjects, draws=2000)
+    assert found.pairs == pairs
+    assert_allclose(found.mean_difference.estimate, b.mean() - a.mean())
+    # An error from 400 pools is itself good to 4%.
+    assert_allclose(width(found.mean_difference.bands[0]) / 2, 1.96 * error, rtol=0.12)
+    doubled = contrast(np.outer(a, np.ones(12)), np.outer(2 * b, np.ones(12)), subjects=subjects)
+    assert doubled.p_value < 0.02 < found.p_value
 
 
 def test_the_interval_for_gaussian_offsets_is_fishers():
@@ -226,3 +262,25 @@ def test_real_sets_with_the_same_subjects_in_each_group(name, subjects, contrast
 def test_a_dose_or_a_flag_names_a_group(groups, names):
     result = analyze(unit_sample().values, groups=np.repeat(groups, 15), tests=[], draws=19)
     assert [group.name for group in result.comparison.groups] == names
+
+
+def late_counts(rng, count):
+    sizes, starts = rng.gamma(2, 0.5, (count, 1)), 3 + rng.gamma(3, 1.5, (count, 1))
+    return rng.poisson(30 * sizes * (np.arange(25) >= starts))
+
+
+def test_counts_that_start_at_different_times_hold_the_level():
+    rng = np.random.default_rng(0)
+    found = [contrast(late_counts(rng, 20), late_counts(rng, 30), seed=run, draws=99) for run in range(60)]
+    assert_rate([each.p_value <= 0.05 for each in found], 0, 0.05)
+    assert_rate([each.variance_ratio_along_x.p_value <= 0.05 for each in found], 0, 0.05)
+
+
+def test_the_ratio_is_open_where_one_group_has_not_started_and_the_rest_still_shows_a_change():
+    old, new = unit_sample(0, curves=40).values, 3 * unit_sample(1, curves=40).values
+    old[:, 0] = new[1:, 0] = old[1:, 1] = 0
+    found = contrast(old, new)
+    band = found.variance_ratio_along_x.bands[0]
+    assert max(band.lower[:2]) < 1e-12 < 1e12 < min(band.upper[:2])
+    assert 1 < min(band.lower[3:]) < max(band.upper[3:]) < 100
+    assert max(found.p_value, found.variance_ratio_along_x.p_value) < 0.02

@@ -74,9 +74,17 @@ def test_groups_with_different_means_are_not_dependence():
     assert "dependent_curves" not in codes(analyze(values, groups=labels(30, 30), **QUICK))
 
 
-def test_dependence_is_found_in_groups_that_take_turns():
-    values = np.stack([serial(0, 60, 0.8), serial(1, 60, 0.8)], axis=1).reshape(120, -1)
-    assert "dependent_curves" in codes(analyze(values, groups=["a", "b"] * 60, **QUICK))
+@pytest.mark.parametrize("block_length", [None, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_groups_that_take_turns_get_the_warning_of_groups_that_do_not(seed, block_length):
+    runs, options = (
+        [serial(seed, 100, 0.9), serial(seed + 10, 100, 0.9)],
+        QUICK | {"block_length": block_length},
+    )
+    in_a_row = analyze(np.vstack(runs), groups=labels(100, 100), **options)
+    in_turn = analyze(np.stack(runs, axis=1).reshape(200, -1), groups=["a", "b"] * 100, **options)
+    assert warning(in_turn, "dependent_curves") == warning(in_a_row, "dependent_curves")
+    assert warning(in_turn, "dependent_curves").severity == "warning"
 
 
 def test_not_stationary_names_dependence_only_where_it_is_suspected():

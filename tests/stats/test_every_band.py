@@ -1,6 +1,6 @@
 """Both edges of every band and interval that a result can hold, against a plain transcription."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import get_args
 
@@ -13,7 +13,13 @@ from covband import Options, Result, analyze
 from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal, test_extras
 from tests.stats.literal_bands import Batch
-from tests.stats.literal_engine import bootstrap, in_logs, independent_difference, paired_difference
+from tests.stats.literal_engine import (
+    bootstrap,
+    in_logs,
+    independent_difference,
+    paired_difference,
+    partly_paired_difference,
+)
 
 X, LAGS, KNOTS, LEVEL = np.linspace(0, 1, 25), np.linspace(0, 0.5, 7), 4, 0.9
 SURFACE_POINTS = np.arange(0, 25, 4)
@@ -69,7 +75,12 @@ class Case:
     def contrast(self, statistic):
         """The band for the second group's statistic less the reference's."""
         group, reference = self.second_and_reference
-        difference = paired_difference if group.subjects[0] in reference.subjects else independent_difference
+        subjects = np.unique(group.subjects), np.unique(reference.subjects)
+        difference = partial(partly_paired_difference, subjects=subjects)
+        if np.array_equal(*subjects):
+            difference = paired_difference
+        elif not np.intersect1d(*subjects).size:
+            difference = independent_difference
         return difference(statistic(group), statistic(reference), DRAWS.child(1)).band(LEVEL)
 
 
@@ -79,6 +90,7 @@ CASES = {
     "unsmoothed, with repeats": Case(REPEATS, 0 * REPEATS, is_unsmoothed=True),
     "independent groups": Case(np.arange(42), np.repeat([0, 1], [26, 16])),
     "paired": Case(np.tile(np.arange(20), 2), np.repeat([0, 1], 20)),
+    "partly paired": Case(np.r_[0:24, 10:28], np.repeat([0, 1], [24, 18])),
     "paired, with repeats": Case(np.r_[REPEATS, 19 - REPEATS], np.repeat([0, 1], 50)),
 }
 
@@ -136,6 +148,28 @@ def parameters(batch):
     return batch.fitted_parameters("gaussian", [2, 1], DRAWS, LEVEL)[1]
 
 
+def ratio_along_x(case):
+    """Open where fewer than three units carry a group's variance. The other points make the band."""
+    squares = [
+        group.terms(np.eye(len(X))[:, None] * np.eye(len(X))[:, :, None])
+        for group in case.second_and_reference
+    ]
+    is_known = np.all([each.sum(axis=0) ** 2 >= 3 * (each**2).sum(axis=0) for each in squares], axis=0)
+
+    def where_known(group):
+        whole = group.variance[0]
+        return replace(
+            whole,
+            terms=whole.terms[:, is_known],
+            gaussian_variance=whole.gaussian_variance[is_known],
+            in_logs=True,
+        )
+
+    edges = np.outer([-30.0, 30.0], np.ones(len(X)))
+    edges[:, is_known] = case.contrast(where_known)
+    return np.exp(edges)
+
+
 def of_batch(edges):
     return lambda case: edges(case.batch)
 
@@ -176,9 +210,7 @@ TRANSCRIPTIONS = {
     "comparison.contrasts.correlation_difference.bands.lower": lambda case: from_lag_0(
         0, case.contrast(lambda group: group.correlation)
     ),
-    "comparison.contrasts.variance_ratio_along_x.bands.lower": lambda case: np.exp(
-        case.contrast(lambda group: in_logs(group.variance[0]))
-    ),
+    "comparison.contrasts.variance_ratio_along_x.bands.lower": ratio_along_x,
     "comparison.contrasts.mean_difference.bands.lower": lambda case: case.contrast(lambda group: group.mean),
 }
 # The paper's envelope draws normal deviates of its own, so it is held to Monte Carlo error instead.

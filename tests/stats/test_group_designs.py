@@ -10,7 +10,6 @@ from tests.stats.samples import QUICK, labels, unit_sample
 
 VALUES = unit_sample(curves=42).values
 FLAT = np.vstack([VALUES[:32], np.tile(VALUES[32], (10, 1))])
-PARTLY_PAIRED = np.r_[0:21, 3:24]
 
 
 def refused(curves=VALUES, **submission):
@@ -33,12 +32,6 @@ def refused(curves=VALUES, **submission):
         ({"groups": labels(38, 4)}, "group_too_small", "/groups", "curves, and 'b' has 4"),
         ({"groups": labels(4, 19, 19), "reference": "a"}, "group_too_small", "/groups", "'a' has 4"),
         ({"curves": FLAT, "groups": labels(32, 10)}, "no_variation", "/groups", "group 'b' are all the same"),
-        (
-            {"groups": labels(21, 21), "subjects": np.r_[0:21, 19:40]},
-            "unmatched_subjects",
-            "/subjects",
-            "share 2",
-        ),
     ],
 )
 def test_a_design_that_nothing_can_fix_is_refused_with_the_reason(submission, code, pointer, words):
@@ -53,7 +46,6 @@ def test_a_design_that_nothing_can_fix_is_refused_with_the_reason(submission, co
         ({"groups": labels(19, 19, 4), "exclude": [1]}, "group_too_small", {"a": 18, "b": 19}),
         ({"groups": labels(4, 19, 19)}, "group_too_small", {"b": 19, "c": 19}),
         ({"curves": FLAT, "groups": labels(16, 16, 10)}, "no_variation", {"a": 16, "b": 16}),
-        ({"groups": labels(21, 21), "subjects": PARTLY_PAIRED}, "unmatched_subjects", {"a": 18, "b": 18}),
     ],
 )
 def test_a_refusals_fix_works(submission, code, kept):

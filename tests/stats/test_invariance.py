@@ -128,6 +128,6 @@ def test_a_selection_equals_the_selected_curves():
     by_row = analyze(sample.values, sample.x, x_range=ends, exclude=[1, 30])
     cut = analyze(sample.values[1:29, 5:34], sample.x[5:34])
     for result in (selected, by_row):
-        assert result.model_dump(exclude={"settings", "options"}) == cut.model_dump(
-            exclude={"settings", "options"}
+        assert result.model_dump(exclude={"settings", "options", "summary"}) == cut.model_dump(
+            exclude={"settings", "options", "summary"}
         )

@@ -80,12 +80,13 @@ def test_a_flag_warns_unasked_drops_nothing_and_its_fix_keeps_earlier_exclusions
     assert "odd_curves" not in codes(fixed)
 
 
-def test_the_fix_of_a_paired_comparison_leaves_out_the_partner_too():
+def test_the_fix_of_a_paired_comparison_keeps_the_partner():
     values, submission = clean(), {"groups": labels(20, 20), "subjects": np.arange(40) % 20, **QUICK}
     values[27, 49:52] += 1.5
     found = warning(analyze(values, **submission), "odd_curves")
-    assert (found.curve_ids, found.fix.options["exclude"]) == (["28"], ["28", "8"])
-    assert after(found.fix, values, **submission).data.subjects == 19
+    assert (found.curve_ids, found.fix.options["exclude"]) == (["28"], ["28"])
+    fixed = after(found.fix, values, **submission)
+    assert (fixed.data.subjects, fixed.comparison.contrasts[0].pairs) == (20, 19)
 
 
 def test_no_fix_is_offered_that_leaves_a_group_too_small():

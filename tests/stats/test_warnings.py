@@ -35,6 +35,24 @@ def test_duplicate_curves_by_id():
     assert "'well 8' repeats 'well 3'" in words
 
 
+@pytest.mark.parametrize("subjects", [None, np.arange(30) % 15], ids=["independent", "paired"])
+@pytest.mark.parametrize("missing", [False, True])
+def test_a_copy_in_another_group(subjects, missing):
+    values = unit_sample().values
+    values[2, 9] = np.nan if missing else 0
+    values[17] = values[2]
+    words = message("duplicate_curves", values, groups=np.arange(30) // 15, subjects=subjects)
+    assert "'well 18' repeats 'well 3'" in words
+    assert "more alike" in words
+    assert ("narrow" in words) == (subjects is None)
+
+
+def test_a_group_that_is_another_plus_a_constant_holds_no_copies():
+    values = np.random.default_rng(0).integers(100, size=(16, 20))
+    result = analyze(np.vstack([values, values + 1]), groups=np.arange(32) // 16, **QUICK)
+    assert "duplicate_curves" not in codes(result)
+
+
 def test_a_dominant_curve_by_id():
     values = unit_sample().values
     values[11] += 12

@@ -12,7 +12,6 @@ from covband.batch.selection import FEWEST_CURVES
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import median
-from covband.stats.design import Design
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
 from covband.stats.smoothing.gaps import widest_gap
@@ -32,7 +31,7 @@ def about_curves(
 ) -> ResultWarning:
     """A warning whose fix leaves these curves out."""
     batch = smoothed.plan.batch
-    fix = batch.exclusion(_with_partners(smoothed.curves.design, rows), smoothed.plan.options)
+    fix = batch.exclusion(list(rows), smoothed.plan.options)
     return ResultWarning(
         code=code,
         message=message,
@@ -40,13 +39,6 @@ def about_curves(
         curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
         fix=None if fix is None else Fix.model_validate(fix),
     )
-
-
-def _with_partners(design: Design, rows: Sequence[int]) -> list[int]:
-    """A subject that loses its last curve in one group must leave the others too, or it is unmatched."""
-    emptied = np.bincount(design.cell[list(rows)], minlength=len(design.unit)) == design.repeats
-    partners = np.flatnonzero(np.isin(design.unit, design.unit[emptied])[design.cell])
-    return list(dict.fromkeys([*rows, *partners.tolist()]))
 
 
 def reader_doubts(raw: RawBatch, excluded: Sequence[str]) -> Iterator[ResultWarning]:
@@ -65,15 +57,20 @@ def reader_doubts(raw: RawBatch, excluded: Sequence[str]) -> Iterator[ResultWarn
 
 def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, curves = smoothed.plan.batch, smoothed.curves
-    if pairs := duplicate_pairs(curves):
+    if pairs := duplicate_pairs(batch.values, curves.design):
         shown = ", ".join(
             f"{batch.named([repeat])} repeats {batch.named([first])}" for first, repeat in pairs[:5]
         )
         doubtful, distinct = len(pairs) > _MOST_HARMLESS_COPIES * len(curves), len(curves) - len(pairs)
-        message = (
-            f"Some curves are exact copies ({len(pairs)} in all): {shown}. The band counts each as an"
-            f" independent curve, which makes it {'too' if doubtful else 'a little too'} narrow."
-        )
+        message = f"Some curves are exact copies ({len(pairs)} in all): {shown}."
+        cells = curves.design.cell[np.array(pairs)]
+        if np.ptp(curves.design.unit[cells], axis=1).any():
+            message += (
+                " The band counts each as an independent curve, which makes it"
+                f" {'too' if doubtful else 'a little too'} narrow."
+            )
+        if np.ptp(curves.design.group[cells], axis=1).any():
+            message += " A copy in another group makes the groups look more alike than they are."
         if distinct < FEWEST_CURVES:
             message += f" Only {distinct} curves differ, which is too few for any band."
         yield about_curves(

@@ -84,11 +84,8 @@ def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
 
 
 def _dependence(smoothed: Smoothed) -> ResultWarning | None:
-    design, batch = smoothed.curves.design, smoothed.plan.batch
-    scores = design.cell_means(smoothed.scores) if design.has_repeats else smoothed.scores
-    if len(design.group_sizes) > 1:
-        scores = scores[np.argsort(design.group, kind="stable")]
-    likeness = neighbour_likeness(directions(scores))
+    batch = smoothed.plan.batch
+    likeness = neighbour_likeness(directions(_in_turn(smoothed, smoothed.scores)))
     if smoothed.block_length:
         return _alike_blocks(smoothed) if likeness > TOO_ALIKE else None
     if column := batch.raw.reading and batch.raw.reading.suggested_subject_column:
@@ -103,9 +100,19 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
     return _subjects_by_id(smoothed, likeness) or _alike_neighbours(smoothed)
 
 
+def _in_turn(smoothed: Smoothed, rows: Floats) -> Floats:
+    """A row for each curve or block, one group after another: a neighbour is the next of the same group."""
+    design = smoothed.curves.design
+    rows = design.cell_means(rows) if design.has_repeats else rows
+    return rows[np.argsort(design.group, kind="stable")] if len(design.group_sizes) > 1 else rows
+
+
+def _correlation(smoothed: Smoothed) -> float:
+    return neighbour_correlation(_in_turn(smoothed, smoothed.routed.coefficients), smoothed.smoother.basis)
+
+
 def _alike_blocks(smoothed: Smoothed) -> ResultWarning | None:
-    means = smoothed.curves.design.cell_means(smoothed.routed.coefficients)
-    if neighbour_correlation(means, smoothed.smoother.basis) <= _MILD_CORRELATION:
+    if _correlation(smoothed) <= _MILD_CORRELATION:
         return None
     return ResultWarning(
         code="dependent_curves",
@@ -129,7 +136,7 @@ def _subjects_by_id(smoothed: Smoothed, likeness: float) -> ResultWarning | None
 
 
 def _alike_neighbours(smoothed: Smoothed) -> ResultWarning | None:
-    r = neighbour_correlation(smoothed.routed.coefficients, smoothed.smoother.basis)
+    r = _correlation(smoothed)
     if r < _NEGLIGIBLE_CORRELATION:
         return None
     mild = (

@@ -17,6 +17,7 @@ from covband.render.wording import p_value_text
 from covband.schema.comparison import Comparison, Contrast, TestedCurve
 from covband.schema.result import Result
 
+_OPEN_RATIO = 1e12
 _MOST_UNFOLDED = 2
 
 
@@ -35,7 +36,9 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
         title = f"{shortened(contrast.group, 40)} against {shortened(comparison.reference, 40)}"
         caption = "Where a band leaves the level line, it points to a difference."
         if contrast.paired:
-            caption += " The same subjects are in both, so they are compared in pairs."
+            caption += " Subjects that are in both are compared with themselves."
+        if max(contrast.variance_ratio_along_x.bands[0].upper) > _OPEN_RATIO:
+            caption += " The ratio's band runs off the figure where too few curves vary to bound it."
         if len(comparison.contrasts) > 1:
             caption += " The p-values allow for the number of groups, and the bands do not."
         folded = len(comparison.contrasts) > _MOST_UNFOLDED

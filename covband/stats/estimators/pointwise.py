@@ -27,9 +27,11 @@ class Pointwise:
 def mean_terms(curves: Centred) -> Terms:
     """Each unit's mean z, (point, pool). They average 0, and show how far the mean curve may be off."""
     design = curves.design
-    sums = design.as_terms(curves.sums(lambda rows: rows.values, design.curve_weights))
+    # The mean is over cells, so a subject counts once for each group that it is in.
+    weights = design.units / len(design.unit) / design.repeats
+    sums = design.as_terms(curves.sums(lambda rows: rows.values, weights))
     if curves.observed is not None:
-        sums = observed_mean(sums, design.as_terms(curves.sums(lambda rows: rows.seen, design.curve_weights)))
+        sums = observed_mean(sums, design.as_terms(curves.sums(lambda rows: rows.seen, weights)))
     # Each group's own mean takes a degree of freedom, and the standard error allows for one.
     freedom = (len(design.unit) - 1) / (len(design.unit) - len(design.group_sizes))
     values = (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom)

@@ -18,6 +18,7 @@ from covband.stats.calibration import (
     LEAST_VARIANCE_WITH_THEORY,
     TAIL_FACTOR,
 )
+from covband.stats.inference.pairing import Pairing
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import largest_straightened, straighten, unstraighten
 from covband.stats.inference.suprema import Suprema, critical_rank
@@ -74,13 +75,26 @@ class Inference:
         return Test(float(pivots[worst]), p_value, worst)
 
 
-def infer(terms: Terms, resampler: Resampler, *, less: Terms | None = None, log: bool = False) -> Inference:
-    """The band for the estimate of `terms`, or for its difference from that of independent terms, `less`.
+def infer(
+    terms: Terms,
+    resampler: Resampler,
+    *,
+    less: Terms | None = None,
+    pairing: Pairing | None = None,
+    log: bool = False,
+) -> Inference:
+    """The band for the estimate of `terms`, or for its difference from that of the terms `less`.
 
+    The two are independent, unless a `pairing` says which units they share.
     With `log`, each estimate is taken in logs. The suprema are draws of max |g(t*)|, where
     t* = (estimate - estimate*) / se*.
     """
-    pivots = _Pivots(_Sample(terms, log), _Sample(less, log) if less else None, resampler)
+    first, second = _Sample(terms, log), _Sample(less, log) if less else None
+    pivots = (
+        _SharedPivots(first, second, resampler, pairing)
+        if second and pairing
+        else _Pivots(first, second, resampler)
+    )
     suprema = pivots.suprema()
 
     def pointwise(level: float) -> Floats:
@@ -231,3 +245,32 @@ class _Pivots:
             variances += other_variances
         moves /= np.sqrt(variances, out=variances)
         return moves
+
+
+class _SharedPivots(_Pivots):
+    """t* for the difference of two samples that share some units. Replicates are drawn from all the units."""
+
+    def __init__(self, first: _Sample, second: _Sample, resampler: Resampler, pairing: Pairing) -> None:
+        super().__init__(first, second, resampler)
+        self._other, self._pairing = second, pairing
+        every, once = np.arange(len(self.errors)), np.ones((pairing.pools, 1), np.float32)
+        shared = self._correlation(every, once)[:, 0] * first.errors * second.errors
+        self.errors = np.sqrt(self.errors**2 - 2 * shared)
+
+    def _correlation(self, coordinates: Integers, counts: Singles) -> Singles:
+        return self._pairing.correlation(
+            self._first.influence(coordinates), self._other.influence(coordinates), counts
+        )
+
+    def _counts(self) -> Iterator[tuple[Singles, Singles | None]]:
+        return zip(self._resampler.counts(self._pairing.pools), repeat(None))
+
+    def _draws(self, coordinates: Integers, counts: Singles, other_counts: Singles | None) -> Singles:
+        moves, variances = self._first.replicates(
+            coordinates, self._pairing.group.counts(counts), self.errors
+        )
+        other_moves, other_variances = self._other.replicates(
+            coordinates, self._pairing.reference.counts(counts), self.errors
+        )
+        shared = self._correlation(coordinates, counts) * np.sqrt(variances) * np.sqrt(other_variances)
+        return np.asarray((moves - other_moves) / np.sqrt(variances + other_variances - 2 * shared))

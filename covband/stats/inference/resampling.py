@@ -23,7 +23,8 @@ class Stream:
 
     def generator(self) -> np.random.Generator:
         """A generator at the stream's start."""
-        return np.random.default_rng(self.path)
+        # As one list of entropy, a path would equal itself with zeros added.
+        return np.random.default_rng(np.random.SeedSequence(self.path[0], spawn_key=self.path[1:]))
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,7 @@ class Centred:
         design = self.design
         rows = np.flatnonzero(design.group[design.cell] == group)
         observed = None if self.observed is None or self.observed[rows].all() else self.observed[rows]
-        own = Design.of(len(rows), design.unit[design.cell[rows]])
+        own = design.of_group(group)
         return Centred(self.grid, self.values[rows], self.means[[group]], self.scale, observed, own)
 
 

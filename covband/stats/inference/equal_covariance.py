@@ -1,0 +1,165 @@
+"""The permutation test that two groups have the same covariance."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.stats.arrays import Floats, blocks, evenly_picked
+from covband.stats.calibration import VARIANCE_OFFSET
+from covband.stats.estimators.noise import local_noise
+from covband.stats.estimators.routes import Route
+from covband.stats.inference.pairing import Pairing
+from covband.stats.inference.resampling import Resampler
+from covband.stats.smoothing.centring import Centred, Rows
+
+_TESTED_LAGS, _TESTED_POINTS = 26, 50
+# The stream of the permutations, beside those of the two bootstraps.
+_PERMUTATIONS = 2
+
+
+@dataclass(frozen=True)
+class GroupTerms:
+    """What the test compares, each (coordinate, pool). Independent noise adds to none of the first three."""
+
+    variance: Floats
+    """One row: U(0) or, where that cannot be told from noise, the mean of `along_x`."""
+    by_lag: Floats
+    """U at the measured lags beyond 0."""
+    along_x: Floats
+    """z_j^2 - s_j."""
+    noise: Floats
+    """s_j."""
+    is_unsmoothed: bool
+
+
+def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerms:
+    """Every group gets the same formulas. A choice made for each by itself would tell their units apart."""
+    columns = evenly_picked(len(curves.grid), _TESTED_POINTS)
+
+    def at_points(rows: Rows) -> Floats:
+        noise = local_noise(rows, curves.grid.points)[:, columns]
+        return np.hstack([rows.values[:, columns] ** 2 - noise, noise])
+
+    along_x, noise = np.split(
+        curves.observed_terms(at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns)), 2
+    )
+    by_lag = route.at_lags(curves.terms(route.statistic, *route.widths))
+    first = min(route.unmeasured_lags if is_unsmoothed else 1, len(by_lag) - 1)
+    variance = along_x.mean(axis=0, keepdims=True) if is_unsmoothed else by_lag[:1]
+    lags = first + evenly_picked(len(by_lag) - first, _TESTED_LAGS - 1)
+    return GroupTerms(variance, by_lag[lags], along_x, noise, is_unsmoothed)
+
+
+@dataclass(frozen=True)
+class _Splits:
+    """Some ways to divide the units into two groups."""
+
+    is_first: Floats
+    """1 or 0, (unit, split)."""
+    sizes: Floats
+    """The units in each group, (group, 1, 1)."""
+
+    def means(self, terms: Floats) -> Floats:
+        """From (coordinate, unit) to each group's mean, (group, coordinate, split)."""
+        first = terms @ self.is_first
+        return np.array([first, terms.sum(axis=1, keepdims=True) - first]) / self.sizes
+
+    def largest_squared_t(self, estimates: Floats, spreads: Floats) -> Floats:
+        """(split,), from each group's `estimates` and the variances of their terms, shaped as `means` are."""
+        variances = (spreads / (self.sizes - 1)).sum(axis=0)
+        return np.asarray(((estimates[0] - estimates[1]) ** 2 / np.maximum(variances, 1e-12)).max(axis=0))
+
+
+def equal_covariance(
+    group: GroupTerms, reference: GroupTerms, pairing: Pairing, resampler: Resampler
+) -> float:
+    """The p-value of the smallest of three p-values, all from the same permutations of the units.
+
+    The three statistics are studentised: the log ratio of the variances, the largest difference in
+    correlation, and the largest log ratio of the variances along x. Each unit was centred in its own group,
+    so the means play no part.
+    """
+
+    def joined(one: Floats, other: Floats) -> Floats:
+        return np.hstack([pairing.group.merged(one), pairing.reference.merged(other)])
+
+    by_lag, variance = joined(group.by_lag, reference.by_lag), joined(group.variance, reference.variance)
+    # With fine detail, z^2 - s can average below 0. Both groups get the same noise back, so it has a log.
+    noise = joined(group.noise, reference.noise).mean(axis=1, keepdims=True)
+    along_x = joined(group.along_x, reference.along_x) + np.maximum(noise, 0)
+    if group.is_unsmoothed:
+        variance += noise.mean()
+    # Where a group's curves are all 0, its variance is exactly 0 in the true split and in no other, since the
+    # others mix two centres. The log would make much of that, so a few standard errors are added first.
+    along_x += VARIANCE_OFFSET * along_x.std(axis=1, keepdims=True) / np.sqrt(along_x.shape[1])
+    # Noise alone can give a variance of 0, and the curves have a variance of about 1.
+    variance += max(1e-3 - variance.mean(), 0)
+    least = 1e-3 * variance.mean()
+
+    def statistics(splits: _Splits) -> list[Floats]:
+        return [
+            _log_ratio(variance, splits, least),
+            _correlation_difference(by_lag, variance, splits, least),
+            _log_ratio(along_x, splits, least),
+        ]
+
+    width = 3 * len(by_lag) + 2 * len(along_x)
+    observed, *permuted = map(statistics, _splits(pairing, resampler, width))
+    # The true groups were centred, which costs both the estimate and its error a degree of freedom.
+    centring = (1 - 1 / min(len(pairing.group.present), len(pairing.reference.present))) ** 2
+    return _smallest_p_value(np.hstack([centring * np.array(observed), *permuted]))
+
+
+def _log_ratio(variances: Floats, splits: _Splits, least: float) -> Floats:
+    """t^2 for ln mean(U), whose influence is U / mean(U) - 1."""
+    means = splits.means(variances)
+    spreads = splits.means(variances**2) - means**2
+    means = np.maximum(means, least)
+    return splits.largest_squared_t(np.log(means), spreads / means**2)
+
+
+def _correlation_difference(by_lag: Floats, variance: Floats, splits: _Splits, least: float) -> Floats:
+    """t^2 for rho = mean(U(h)) / mean(U(0)), whose influence is (U(h) - rho U(0)) / mean(U(0))."""
+    # Subtract the pooled rho U(0) first, so that the variance below does not lose its digits.
+    rest = by_lag - by_lag.mean(axis=1, keepdims=True) / variance.mean() * variance
+    size = np.maximum(splits.means(variance), least)
+    rho = splits.means(rest) / size
+    spreads = (
+        splits.means(rest**2) - 2 * rho * splits.means(rest * variance) + rho**2 * splits.means(variance**2)
+    )
+    return splits.largest_squared_t(rho, spreads / size**2)
+
+
+def _splits(pairing: Pairing, resampler: Resampler, width: int) -> Iterator[_Splits]:
+    """The true split, then blocks of random ones. Each split needs about `width` cells of memory.
+
+    A subject that is in both groups has its two terms swapped or left. The other units are shuffled.
+    """
+    one, other = pairing.group.present, pairing.reference.present
+    true, sizes = (
+        np.repeat([1.0, 0.0], [len(one), len(other)]),
+        np.array([[[len(one)]], [[len(other)]]], float),
+    )
+    yield _Splits(true[:, None], sizes)
+    _, firsts, seconds = np.intersect1d(one, other, return_indices=True)
+    lone = np.delete(np.arange(len(true)), np.r_[firsts, len(one) + seconds])
+    # Each generator fills one split after another, so the size of a block changes none of them.
+    swaps, shuffles = (resampler.stream.child(_PERMUTATIONS).child(kind).generator() for kind in (0, 1))
+    for block in blocks(resampler.draws, 4 * width):
+        is_first = np.empty((block.stop - block.start, len(true)))
+        is_first[:, firsts] = swaps.random((len(is_first), len(firsts))) < 0.5
+        is_first[:, len(one) + seconds] = 1 - is_first[:, firsts]
+        is_first[:, lone] = shuffles.permuted(np.tile(true[lone], (len(is_first), 1)), axis=1)
+        yield _Splits(is_first.T, sizes)
+
+
+def _smallest_p_value(statistics: Floats) -> float:
+    """The share of splits whose smallest p-value is at most the first's, from (statistic, split).
+
+    This is Tippett's combination in Pesarin and Salmaso (2010), "Permutation Tests for Complex Data".
+    """
+    # Rounding must not break the ties that a small or a degenerate batch has.
+    as_large = [len(row) - np.searchsorted(np.sort(row), row) for row in statistics.round(7)]
+    smallest = np.min(as_large, axis=0)
+    return float(np.mean(smallest <= smallest[0]))
