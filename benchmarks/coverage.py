@@ -4,21 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.populations import Scenario
-from benchmarks.scenarios import BANDS, MODEL_TESTS, PAPER
-from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
+from benchmarks.populations import MODELS, Scenario
+from benchmarks.scenarios import BANDS, MODEL_TESTS, PAPER, TWINS
+from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated, with_error
 
 _CHANGES_THE_MODEL = {"ripple", "differenced noise", "correlated noise"}
 
 
 def band_row(scenario: Scenario, runs: int) -> list[object]:
     """Where the truth is a stationary model, that family is fitted and tested too."""
-    is_model = not (
-        scenario.is_real or scenario.process == "fourier" or _CHANGES_THE_MODEL & set(scenario.twists)
-    )
+    is_model = scenario.process in MODELS and not _CHANGES_THE_MODEL & set(scenario.twists)
+    tests = [scenario.process] if is_model else []
 
     def measure(drawn, seed):
-        result = drawn.analyze(levels=[0.95, 0.99], tests=[scenario.process] * is_model, seed=seed)
+        result = drawn.analyze(levels=[0.95, 0.99], tests=tests, seed=seed)
         truth, known = drawn.covariance(result.lags), np.array(result.lags) >= drawn.known_from
         codes = {warning.code for warning in result.warnings}
         return {
@@ -32,16 +31,27 @@ def band_row(scenario: Scenario, runs: int) -> list[object]:
         }
 
     found = repeated(scenario, runs, measure)
-    shares = [rate(found[name]) for name in (0.95, 0.99)]
+    shares = [with_error(found[0.95]), rate(found[0.99])]
     rest = [rate(found[name]) for name in ("stationarity", "unsmoothed", "dependent", "doubtful")]
     return [
         scenario.name,
         scenario.curves,
         *shares,
         f"{found['width'].mean():.2f}",
-        rate(found["model"]) * is_model,
+        rate(found["model"]) if is_model else "",
         *rest,
     ]
+
+
+def twin_row(scenario: Scenario, runs: int) -> list[object]:
+    """No rare curve can be missing from a Gaussian twin, so a miss there is the method's own."""
+
+    def measure(drawn, seed):
+        result = drawn.analyze(tests=[], seed=seed, draws=499)
+        known = np.array(result.lags) >= drawn.known_from
+        return {"covers": holds(result.bands[0], drawn.covariance(result.lags), known)}
+
+    return [scenario.name, scenario.curves, with_error(repeated(scenario, runs, measure)["covers"])]
 
 
 def paper_row(scenario: Scenario, runs: int) -> list[object]:
@@ -98,6 +108,7 @@ def main() -> None:
     case = ("curves from", "n")
     tables = [
         *(Table(title, (*case, *columns), band_row, scenarios) for title, scenarios in BANDS.items()),
+        Table("Gaussian twins of real sets", (*case, "95%"), twin_row, TWINS),
         Table("The paper's method", (*case, "95%", "width / C(0)"), paper_row, PAPER),
         Table(
             "Model tests", (*case, "model", "given", "measures", "rejected at 5%"), model_rows, MODEL_TESTS

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from benchmarks.populations import Scenario
-from benchmarks.scenarios import twisted
+from benchmarks.scenarios import LATE_STARTS, twisted
 from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
 from covband import simulate
 
@@ -26,6 +26,7 @@ SCENARIOS = [
         Scenario(name, 40)
         for name in ("canadian_temperature", "gait_knee", "wind_dublin_40day", "phoneme_aa_ao")
     ),
+    *LATE_STARTS,
 ]
 FITS = [
     *(

@@ -1,5 +1,6 @@
 """Sources of batches whose truth is known: simulated processes, and real sets resampled with replacement."""
 
+import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,10 +8,11 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import lfilter, savgol_filter
+from scipy.stats import gamma
 
 from benchmarks.studies import draw
-from covband import analyze, read_curves, simulate
+from covband import analyze, preprocess, read_curves, simulate
 from tests.real_data import DATA
 
 
@@ -36,6 +38,7 @@ class Drawn:
         return analyze(self.values, self.x, **{**self.call, **options})
 
 
+MODELS = (*simulate.PAPER_MODELS, "exponential", "periodic")
 Twist = Callable[[Drawn, np.random.Generator], Drawn]
 
 
@@ -49,25 +52,40 @@ class Scenario:
     twists: tuple[str, ...] = ()
     parameters: Mapping[str, float] = field(default_factory=dict)
     """With parameters of its own, a process is observed on [0, 1]."""
+    derivative: int = 0
+    """Of a real set, which is differentiated as a whole before any batch is drawn."""
+    is_twin: bool = False
+    """Whether to draw Gaussian curves with a real set's mean and covariance, in place of its own curves."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """Further options of `analyze`. With `preprocess`, a real set's truth is that of the treated set."""
 
     @property
     def is_real(self) -> bool:
-        return self.process not in ("fourier", *simulate.PAPER_MODELS, "exponential", "periodic")
+        return self.process not in (*MODELS, "fourier", *LATE_COUNTS)
 
     @property
     def name(self) -> str:
         details = [f"{name} {value:g}" for name, value in self.parameters.items() if name != "sill"]
-        if not self.is_real:
-            details += [f"N {self.points}"] * (self.points != 50) + [f"noise {self.noise:g}"] * (
-                self.noise != 0.1
-            )
+        if not self.is_real and self.points != 50:
+            details.append(f"N {self.points}")
+        if not self.is_real and self.noise != 0.1:
+            details.append(f"noise {self.noise:g}")
+        if self.derivative:
+            details.append(f"derivative {self.derivative}")
+        if self.is_twin:
+            details.append("twin")
+        details += [f"{name} {json.dumps(value)}" for name, value in self.options.items()]
         return ", ".join([self.process, *details, *self.twists])
 
     def draw(self, rng: np.random.Generator) -> Drawn:
-        drawn = self._resampled(rng) if self.is_real else self._simulated(rng)
+        if self.process in LATE_COUNTS:
+            drawn = LATE_COUNTS[self.process].draw(self.curves, rng)
+        else:
+            assert self.is_real or "preprocess" not in self.options, "only a real set has a treated truth"
+            drawn = self._resampled(rng) if self.is_real else self._simulated(rng)
         for twist in self.twists:
             drawn = TWISTS[twist](drawn, rng) if twist in TWISTS else drawn
-        return drawn
+        return replace(drawn, call={**drawn.call, **self.options})
 
     def _simulated(self, rng: np.random.Generator) -> Drawn:
         settings: dict[str, Any] = dict(self.parameters)
@@ -100,24 +118,79 @@ class Scenario:
         )
 
     def _resampled(self, rng: np.random.Generator) -> Drawn:
-        whole = real_population(self.process)
-        return replace(whole, values=whole.values[rng.integers(len(whole.values), size=self.curves)])
+        whole = real_population(self.process, self.derivative, json.dumps(self.options.get("preprocess", [])))
+        rows, mean = len(whole.values), whole.values.mean(axis=0)
+        if self.is_twin:
+            mixing = rng.standard_normal((self.curves, rows)) / math.sqrt(rows)
+            return replace(whole, values=mean + mixing @ (whole.values - mean))
+        return replace(whole, values=whole.values[rng.integers(rows, size=self.curves)])
+
+
+@dataclass(frozen=True)
+class LateCounts:
+    """Poisson counts that start at a random time, at a random rate: early on, nearly all curves are 0."""
+
+    points: int
+    rate: float
+    earliest: float
+    delay_shape: float
+    delay_scale: float
+
+    def draw(self, curves: int, rng: np.random.Generator) -> Drawn:
+        """A gamma variable scales the rate, with the mean 1 and the mean square 1.5. Lags are steps."""
+        x = np.arange(float(self.points))
+        starts = self.earliest + rng.gamma(self.delay_shape, self.delay_scale, (curves, 1))
+        values = rng.poisson(self.rate * rng.gamma(2, 0.5, (curves, 1)) * (x >= starts))
+        started = gamma.cdf(x - self.earliest, self.delay_shape, scale=self.delay_scale)
+        moments = self.rate**2 * (1.5 * np.minimum.outer(started, started) - np.outer(started, started))
+        drawn = _on_a_grid(values.astype(float), x, self.rate * started, moments)
+        return replace(drawn, call={"lag_count": self.points // 2 + 1})
+
+
+LATE_COUNTS = {
+    "late counts": LateCounts(points=25, rate=30, earliest=3, delay_shape=3, delay_scale=1.5),
+    "late sparse counts": LateCounts(points=61, rate=4, earliest=5, delay_shape=6, delay_scale=4),
+}
+
+
+def real_curves(name: str, derivative: int) -> tuple[np.ndarray, np.ndarray]:
+    """A set's curves and x: its good class if it has one, at the points where no value is missing."""
+    curves = read_curves(next(DATA.glob(f"*/{name}.csv")))
+    order = [point for point in np.argsort(curves.x) if not np.isnan(curves.values[:, point]).any()]
+    values, x = curves.values[:, order], curves.x[order]
+    if "good" in (curves.groups or ()):
+        values = values[np.array(curves.groups) == "good"]
+    if derivative and _is_even(x):
+        return savgol_filter(values, 11, 2, derivative), x
+    for _ in range(derivative):
+        values = np.gradient(values, x, axis=1)
+    return values, x
 
 
 @cache
-def real_population(name: str) -> Drawn:
-    """The truth is the set's own: its raw lag means from one step on, and its covariance matrix.
+def real_population(name: str, derivative: int = 0, steps: str = "[]") -> Drawn:
+    """The truth is the set's own mean and covariance matrix, after any `steps` of preprocessing, in JSON.
 
     Noise is no part of the truth, and cannot be known in a real set. So the diagonal is covband's own
     noise-free variance of the whole set.
     """
-    curves = read_curves(next(DATA.glob(f"*/{name}.csv")))
-    order = np.argsort(curves.x)
-    values, x = curves.values[:, order], curves.x[order]
+    untreated, x = real_curves(name, derivative)
+    values = preprocess(untreated, x, json.loads(steps)).values
     moments = np.cov(values.T, bias=True)
-    raw = np.array([moments.diagonal(step).mean() for step in range(len(x))])
     whole, shrink = analyze(values, x, tests=[], draws=19, include="variance"), 1 - 1 / len(values)
     np.fill_diagonal(moments, np.interp(x, whole.variance.x, whole.variance.estimate) * shrink)
+    drawn = _on_a_grid(untreated, x, values.mean(axis=0), moments)
+    return replace(drawn, smooth_covariance=np.array(whole.covariance) * shrink)
+
+
+def _on_a_grid(values: np.ndarray, x: np.ndarray, mean: np.ndarray, moments: np.ndarray) -> Drawn:
+    """For a population whose `mean` and `moments` are known at the points, and taken as straight between."""
+    even = x if _is_even(x) else np.linspace(x[0], x[-1], 8 * len(x))
+    spreading = np.array([np.interp(even, x, point) for point in np.eye(len(x))])
+    on_even = spreading.T @ moments @ spreading
+    lag_means = [
+        np.trapezoid(on_even.diagonal(step)) / (len(even) - 1 - step) for step in range(len(even) - 1)
+    ]
 
     def places(at):
         return np.searchsorted(x, np.asarray(at) - 1e-9 * np.ptp(x))
@@ -125,12 +198,15 @@ def real_population(name: str) -> Drawn:
     return Drawn(
         values,
         x,
-        lambda lags: np.interp(lags, x - x[0], np.r_[moments.diagonal().mean(), raw[1:]]),
+        lambda lags: np.interp(lags, even[:-1] - even[0], lag_means),
         lambda at: moments[np.ix_(places(at), places(at))],
-        lambda at: values.mean(axis=0)[places(at)],
-        known_from=np.ptp(x) / (len(x) - 1),
-        smooth_covariance=np.array(whole.covariance) * shrink,
+        lambda at: mean[places(at)],
+        known_from=np.diff(x).max(),
     )
+
+
+def _is_even(x: np.ndarray) -> bool:
+    return bool(np.ptp(np.diff(x)) < 0.1 * np.diff(x).mean())
 
 
 def _missing(where: Callable[[int, int, np.random.Generator], np.ndarray]) -> Twist:

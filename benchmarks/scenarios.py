@@ -3,7 +3,7 @@
 from itertools import product
 from typing import Any
 
-from benchmarks.populations import Scenario
+from benchmarks.populations import LATE_COUNTS, Scenario
 from covband import simulate
 
 PROCESSES = ("fourier", "spherical", "matern", "gaussian")
@@ -20,6 +20,14 @@ PAPER = [
     for process in PROCESSES
     for points, noise, twists in ((50, 0.1, ()), (100, 0.5, ("fading noise",)), (200, 0.5, ()))
 ]
+LATE_STARTS = [Scenario(name, curves) for name, curves in product(LATE_COUNTS, (20, 50))]
+_REAL_SETS = (
+    *("afm_roughness_lines", "biscuit_nirc", "canadian_temperature", "dti_rcst", "ecg5000"),
+    *("fishoil_raman_replicates", "gait_hip", "gait_knee", "grf_walking", "growth_girls", "growth_sexes"),
+    *("mayonnaise", "mco_permea", "octane", "oregano", "phoneme_aa_ao", "running_torque_paired", "soil_nir"),
+    *("tablets", "tecator", "wafer", "wheat_nir", "wind_dublin_40day"),
+)
+TWINS = [Scenario(name, 40, derivative=order, is_twin=True) for name, order in product(_REAL_SETS, range(3))]
 BANDS = {
     "Gaussian curves": [
         *PAPER,
@@ -44,6 +52,12 @@ BANDS = {
         *(Scenario("phoneme_aa_ao", curves) for curves in (20, 40, 100, 1000)),
         *(twisted("phoneme_aa_ao", 100, twist) for twist in ("30% of points dropped", "3% missing")),
     ],
+    "Derivatives of real sets": [
+        *(Scenario("wheat_nir", curves, derivative=1) for curves in (40, 100)),
+        *(Scenario(name, 40, derivative=1) for name in ("tecator", "tablets", "soil_nir", "gait_knee")),
+        *(Scenario(name, 40, derivative=2) for name in ("tecator", "wheat_nir")),
+    ],
+    "Counts that start at different times": LATE_STARTS,
     "Dependent curves": [
         twisted("matern", 30, "3 repeats at 0.9"),
         twisted("matern", 15, "3 repeats at 0.9"),

@@ -1,11 +1,13 @@
 """What the simulation studies share: seeds, worker processes and Markdown tables."""
 
 import argparse
+import json
 import multiprocessing
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -33,11 +35,22 @@ def print_tables(description: str | None, runs: int, tables: Iterable[Table]) ->
     """The command line of a study."""
     parser = arguments(description, runs)
     parser.add_argument("--only", default="", help="only the tables whose title holds this text")
+    parser.add_argument("--rows", default="", help="only the rows whose 'name n' matches this pattern")
+    parser.add_argument("--options", type=json.loads, help="further options of analyze, as a JSON object")
     args = parser.parse_args()
     for table in (table for table in tables if args.only in table.title):
+        cases = [case for case in table.cases if re.search(args.rows, _label(case))]
+        if args.options:
+            cases = [
+                replace(case, options={**case.options, **args.options})
+                for case in cases
+                if hasattr(case, "options")
+            ]
+        if not cases:
+            continue
         print_header(table.title, *table.columns)
         rows = []
-        for found in in_parallel(partial(table.measure, runs=args.runs), table.cases, args.processes):
+        for found in in_parallel(partial(table.measure, runs=args.runs), cases, args.processes):
             for row in _as_rows(found):
                 print_row(*row)
                 rows.append(row)
@@ -48,6 +61,11 @@ def print_tables(description: str | None, runs: int, tables: Iterable[Table]) ->
 
 def _as_rows(found: list[Any]) -> list[Any]:
     return found if isinstance(found[0], list) else [found]
+
+
+def _label(case: Any) -> str:
+    first = case[0] if isinstance(case, tuple) else case
+    return f"{getattr(first, 'name', first)} {getattr(first, 'curves', '')}"
 
 
 def arguments(description: str | None, runs: int) -> argparse.ArgumentParser:
@@ -98,6 +116,11 @@ def is_doubtful(result: Any) -> bool:
 
 def rate(hits: Sequence[bool] | np.ndarray) -> str:
     return f"{np.mean(hits):.3f}"
+
+
+def with_error(hits: np.ndarray) -> str:
+    """A rate and its standard error."""
+    return f"{rate(hits)} ± {np.std(hits) / np.sqrt(len(hits)):.3f}"
 
 
 def print_header(title: str, *columns: str) -> None:

@@ -33,9 +33,7 @@ def band_and_tests(smoothed: Smoothed) -> BandAndTests:
         noise = max(covariance.sample_variance - float(band.estimate[0]) * count / (count - 1), 0.0)
         return BandAndTests(band, paper_tests(band, route.matrices, hypotheses), noise)
     band = covariance_band(smoothed, covariance, smoothed.resampler)
-    models = judge_models(
-        hypotheses, smoothed.plan.grid, route, covariance, band, smoothed.resampler, options.levels[0]
-    )
+    models = judge_models(hypotheses, route, covariance, band, smoothed.resampler, options.levels[0])
     return BandAndTests(band, models, covariance.noise_variance)
 
 

@@ -15,6 +15,8 @@ BEND = 0.6
 """a = 0.6 skewness / sqrt(G - 1). More moves both edges of a variance's band up."""
 LARGEST_BEND = 0.38
 """Bent further, the cube root would be near its infinite slope within the band."""
+CORRELATION_SHRINKAGE = 2.5
+"""In standard errors. The skewness that goes with a correlation this near 0 may be due to chance."""
 
 # The share of the sample's variance that a replicate keeps, however alike the units that it draws. Less gives
 # t* longer tails, and so a wider band. Set by benchmarks/coverage.py and benchmarks/parts.py.
@@ -25,11 +27,9 @@ LEAST_VARIANCE_WITH_THEORY = 0.08
 LEAST_VARIANCE_OF_A_MEAN = 0.3
 """Among hundreds of noisy points, some replicate is nearly flat at one. A sample of curves seldom is."""
 
-# The splines' bias, in standard errors of the estimate. Set by benchmarks/coverage.py.
-BIAS_TO_REFINE = 0.15
-"""Above this the knots are doubled."""
-BIAS_TO_LEAVE_SPLINES = 0.3
-"""Above this, at the last count of knots, the estimate is the raw lag means."""
+# The splines' bias, which U does not share. Set by benchmarks/coverage.py.
+HARMLESS_BIAS = 0.15
+"""In standard errors. Above this the knots are doubled, and at the last count the curves are `unsmoothed`."""
 CHANCE_OF_A_BIAS = 0.002
 """The one-sided level at which a gap between the splines and the raw means counts as a bias."""
 
@@ -40,16 +40,14 @@ FIT_WEIGHT_UNITS = 2
 """A parameter's interval is widened by 1 + 2 / G, since the weights of its fit are estimates too."""
 
 # The further bands. Set by benchmarks/parts.py.
-SHAPE_TAIL_FACTOR = 27
-"""Heavy tails stretch the draws of the correlation and the variogram by sqrt(1 + 27 excess / sqrt(G))."""
-LARGEST_SHAPE_STRETCH = 1.5
-"""The limit of that stretch."""
-SHAPE_SKEWNESS, SHAPE_SKEWNESS_POWER = 6, 8
-"""Their skewness is 6 min(rho)^8: where rho stays near 1, they rest on the few curves of another shape."""
+LEAST_SHAPE_SHARE = 0.02
+"""The correlation and the variogram take kappa over 1 - min(rho), or over this. Less widens their bands."""
+CHANCE_OF_UNSEEN_CURVES = 0.05
+"""Where most curves are tied, a band allows for any share of others that a batch lacks this often."""
+FEWEST_DEPARTURES = 5
+"""So many curves must differ at a point to show how far the unseen ones may."""
 LARGEST_SLOPE_BIAS = 0.02
 """The share of the variance that the plain estimate of the noise may miss before it allows for slopes."""
-CORRELATION_SHRINKAGE = 2.5
-"""In standard errors. A correlation within this of 0 does not bend the band of the surface."""
 
 # Planning. Set by benchmarks/planning.py.
 CRITICAL_VALUE_UNITS = 6.0

@@ -20,6 +20,11 @@ class Theory:
     """Of the same."""
     heavy_tails: float = 0.0
     """kappa: the curves' excess kurtosis."""
+    _: KW_ONLY
+    sure_share: Floats | float = 1.0
+    """Of the skewness: what is left of it without the part that chance could have given this batch."""
+    origin: float = 0.0
+    """Large curves add to the estimate's distance from this value."""
 
 
 @dataclass(frozen=True, eq=False)

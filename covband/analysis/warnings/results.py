@@ -38,7 +38,7 @@ def about_options(options: Options) -> Iterator[ResultWarning]:
 
 def about_route(smoothed: Smoothed) -> Iterator[ResultWarning]:
     options = smoothed.plan.options
-    if not smoothed.routed.route.unsmoothed:
+    if not smoothed.routed.route.is_unsmoothed:
         return
     cause = f"The curves have detail that splines with {smoothed.knot_selection.chosen} knots cannot follow"
     if options.method == "paper":

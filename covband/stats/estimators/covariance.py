@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats, Singles, blocks
+from covband.stats.calibration import CORRELATION_SHRINKAGE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.routes import Route
@@ -40,8 +41,8 @@ class LagCovariance:
 
     @property
     def is_unsmoothed(self) -> bool:
-        """Whether it comes from the raw lag means."""
-        return self.route.unsmoothed is not None
+        """Whether the curves have detail that the splines cannot follow."""
+        return self.route.is_unsmoothed
 
     @property
     def values(self) -> Floats:
@@ -79,24 +80,38 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     stretch = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(coefficients, route.smoother.basis, design)
-    theory, bootstrap = Theory(variance, skewness, tails.excess), Bootstrap(recentring, stretch)
-    terms = Terms(route.at_lags(routed), design.units, theory=theory, bootstrap=bootstrap)
+    values = route.at_lags(routed)
+    sure = sure_share(values.mean(axis=1), variance / (design.units - 1))
+    theory = Theory(variance, skewness, tails.excess, sure_share=sure)
+    terms = Terms(values, design.units, theory=theory, bootstrap=Bootstrap(recentring, stretch))
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
     total = float(curves.sample_variance @ curves.grid.widths)
-    kept = np.maximum(matrices.traces(route.smoother.inverse), 0)
-    shape = (
-        kept / kept[0]
-        if not route.unsmoothed
-        else np.maximum(1 - matrices.lags / route.unsmoothed.raw.lags[1], 0)
-    )
-    estimate = terms.estimate + shape * (np.clip(terms.estimate[0], 0, total) - terms.estimate[0])
+    move = np.clip(terms.estimate[0], 0, total) - terms.estimate[0]
+    estimate = terms.estimate + move * route.under_a_step
     estimate[0] = np.clip(estimate[0], 0, total)
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
     by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
-    slack = _slack(route, routed.mean(axis=1), estimate, total)
+    slack = _slack(route, route.raw_part(routed).mean(axis=1), estimate, total)
     return LagCovariance(terms, estimate, slack, total, tails, route, sources, has_signal)
+
+
+def sure_share(covariance: Floats, variance: Floats) -> Floats:
+    """(lag,): the share of rho(h) that is `beyond_chance`, from an estimate of C and its Gaussian variance.
+
+    Where a term has the variance C(0)^2 (1 + rho^2), as one product does, that of Fisher's z is 1.
+    """
+    size = max(covariance[0], 1e-12)
+    rho = np.clip(covariance / size, -1, 1)
+    sure = beyond_chance(rho, np.sqrt(variance / (1 + rho**2)) / size)
+    return np.asarray(np.divide(sure, rho, out=np.zeros(len(rho)), where=rho != 0))
+
+
+def beyond_chance(correlation: Floats, error: Floats | float) -> Floats:
+    """The correlation, moved toward 0 by up to 2.5 times the standard `error` of Fisher's z = atanh(rho)."""
+    z = np.arctanh(np.clip(correlation, -1 + 1e-9, 1 - 1e-9))
+    return np.asarray(np.tanh(np.sign(z) * np.maximum(np.abs(z) - CORRELATION_SHRINKAGE * error, 0)))
 
 
 def gaussian_weights(design: Design) -> list[tuple[float, float]]:
@@ -160,10 +175,10 @@ def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callabl
 def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
     """Between steps, a smooth curve leaves the straight line. Under one step nothing is measured:
     there C lies between R(d) and R(0), and at lag 0 it is at least |R(d)| and |R(2d)|."""
-    if not route.unsmoothed:
+    if not route.is_unsmoothed:
         return np.zeros((2, len(estimate)))
     # A wave of under four steps bulges up to twice as far as the parabola through its steps.
-    bulge = 2 * route.unsmoothed.curvature @ raw
+    bulge = 2 * route.steps.bulge @ raw
     slack = np.array([-bulge, bulge])
     unseen = slice(route.unmeasured_lags)
     slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]

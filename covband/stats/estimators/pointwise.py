@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
-from covband.stats.calibration import CORRELATION_SHRINKAGE, LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
-from covband.stats.estimators.covariance import LagCovariance, gaussian_weights
+from covband.stats.calibration import LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
+from covband.stats.estimators.covariance import LagCovariance, beyond_chance, gaussian_weights
 from covband.stats.estimators.noise import local_noise
+from covband.stats.estimators.ties import unseen_curves
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Bootstrap, Terms, Theory, observed_mean
@@ -21,7 +22,7 @@ MOST_COMPARED_POINTS = 150
 class Pointwise:
     terms: Terms
     slack: Floats
-    """(2, coordinate). On the unsmoothed route, what was taken for noise may be fine detail."""
+    """(2, coordinate). For unseen curves, and because what was taken for noise may be fine detail."""
 
 
 def mean_terms(curves: Centred) -> Terms:
@@ -36,6 +37,11 @@ def mean_terms(curves: Centred) -> Terms:
     freedom = (len(design.unit) - 1) / (len(design.unit) - len(design.group_sizes))
     values = (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom)
     return Terms(values, design.units, bootstrap=Bootstrap(least_variance=LEAST_VARIANCE_OF_A_MEAN))
+
+
+def mean_slack(curves: Centred) -> Floats:
+    """(2, point): how far the curves that the batch may lack could move the mean."""
+    return unseen_curves(curves, np.arange(len(curves.grid))).in_mean
 
 
 def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -64,10 +70,14 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
         noise *= min(1.0, covariance.noise_variance / (noise.mean() + 1e-300))
     noise_variance = noise.mean(axis=1)
     kept = np.clip(1 - noise_variance / (whole + 1e-300), 0, 1)
-    variance, skewness = _gaussian_moments(curves, columns, np.arange(len(columns)), np.arange(len(columns)))
+    each = np.arange(len(columns))
+    variance, skewness = _gaussian_moments(curves, columns, each, each)
     theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess)
     terms = Terms(squares - noise, curves.design.units, theory=theory)
-    return Pointwise(terms, np.array([0 * noise_variance, noise_variance * covariance.is_unsmoothed]))
+    slack = unseen_curves(curves, columns).in_products(each, each)
+    if covariance.is_unsmoothed:
+        slack[1] += noise_variance
+    return Pointwise(terms, slack)
 
 
 def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -80,7 +90,9 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     products[:count] = diagonal.terms.values
     variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
     terms = Terms(products, curves.design.units, theory=Theory(variance, skewness, covariance.tails.excess))
-    return Pointwise(terms, np.pad(diagonal.slack, ((0, 0), (0, len(products) - count))))
+    slack = unseen_curves(curves, columns).in_products(*pair_indices(count))
+    slack[:, :count] = diagonal.slack
+    return Pointwise(terms, slack)
 
 
 def _product_terms(
@@ -124,8 +136,6 @@ def _gaussian_moments(
         c = own if np.array_equal(first, second) else (values.T @ values)[first, second] / freedom
         variance += second_weight * (own[first] * own[second] + c * c)
         root = np.sqrt(own[first] * own[second]) + 1e-300
-        fisher = np.arctanh(np.clip(c / root, -1 + 1e-9, 1 - 1e-9))
-        by_chance = CORRELATION_SHRINKAGE / np.sqrt(freedom)
-        c = root * np.tanh(fisher - np.clip(fisher, -by_chance, by_chance))
+        c = root * beyond_chance(c / root, 1 / np.sqrt(freedom))
         third += third_weight * (6 * c * own[first] * own[second] + 2 * c**3)
     return variance, third / (variance**1.5 + 1e-300)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covband.stats.arrays import Floats
-from covband.stats.estimators.covariance import LagCovariance, gaussian_moments
+from covband.stats.estimators.covariance import LagCovariance, gaussian_moments, sure_share
 from covband.stats.estimators.routes import Route
 from covband.stats.smoothing.centring import Centred
 from covband.stats.terms import Terms, Theory, observed_mean
@@ -34,8 +34,10 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
     share, freedom = repeated.sum() / design.units, r[r > 1] - 1.0
     source = (covariance.sources[1][0], np.mean(1 / freedom) / share, np.mean(1 / freedom**2) / share**2)
     variance, skewness = gaussian_moments(route.matrices, [source])
+    variance *= design.units / len(r)
+    sure = sure_share(within.mean(axis=1), variance / (design.units - 1))
     return Split(
-        Terms(within, design.units, theory=Theory(variance * design.units / len(r), skewness)),
+        Terms(within, design.units, theory=Theory(variance, skewness, sure_share=sure)),
         replace(total, values=total.values - within),
         # Where there is no signal, the denominator is kept from 0.
         Terms(

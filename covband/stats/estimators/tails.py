@@ -29,42 +29,56 @@ class Kurtosis:
         return max(self.ratio - 1 - self.sd, 0.0)
 
 
-def leading_scores(coefficients: Floats, basis: Basis) -> Floats:
-    """Orthonormal columns, (curve, component): the scores of up to five principal components."""
+def leading_scores(coefficients: Floats, basis: Basis, units: int | None = None) -> Floats:
+    """Orthonormal columns, (curve, component): the scores of min(5, units / 3) principal components."""
     root = np.linalg.cholesky(inner_products(basis))
     variances, vectors = np.linalg.eigh(root.T @ (coefficients.T @ coefficients) @ root)
     kept = np.flatnonzero(variances > 1e-10 * variances[-1] + 1e-20)[::-1]
-    kept = kept[: min(TAIL_COMPONENTS, max(1, len(coefficients) // 3))]
+    kept = kept[: min(TAIL_COMPONENTS, max(1, (units or len(coefficients)) // 3))]
     return np.asarray(coefficients @ (root @ vectors[:, kept] / np.sqrt(variances[kept])))
 
 
 def kurtosis(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
-    """b = mean((n |u|^2)^2) for k orthonormal scores u, on one curve of each cell.
+    """From the centred curves' `coefficients`, (curve, K).
 
-    E[b] = k (k + 2) (n - 1) / (n + 1). The few large curves that drive the estimate may be absent from a
-    small batch, but heavy tails still show in the other components. Each group is taken by itself, since a
-    mixture of Gaussian groups with unequal covariances would pass for heavy tails.
+    The few large curves that drive the estimate may be absent from a small batch, but heavy tails still show
+    in the other components. Each group is taken by itself, since a mixture of Gaussian groups with unequal
+    covariances would pass for heavy tails.
     """
-    if design.has_repeats:
-        coefficients = coefficients[np.unique(design.cell, return_index=True)[1]]
-    shares = design.group_sizes / len(design.group)
-    groups = (
-        [coefficients[design.group == group] for group in range(len(shares))]
-        if len(shares) > 1
-        else [coefficients]
-    )
-    each = [_mardia(leading_scores(own - own.mean(axis=0), basis)) for own in groups]
+    if len(design.group_sizes) == 1:
+        return _mardia(coefficients, basis, design)
+    groups = (design.group[design.cell] == group for group in range(len(design.group_sizes)))
+    each = [
+        _mardia(coefficients[rows], basis, Design.of(int(rows.sum()), design.cell[rows])) for rows in groups
+    ]
     ratios, sds = np.array([(one.ratio, one.sd) for one in each]).T
+    shares = design.group_sizes / len(design.group)
     return Kurtosis(float(shares @ ratios), float(np.linalg.norm(shares * sds)))
 
 
-def _mardia(scores: Floats) -> Kurtosis:
-    n, k = scores.shape
-    if not k:
+def _mardia(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
+    """b = mean |u|^4 for k whitened scores u, over E[b] = k (k + 2) (n - 1) / (n + 1). Cells weigh alike."""
+    weights = 1 / (design.units * design.repeats[design.cell, None])
+    scores = leading_scores((coefficients - weights.T @ coefficients) * np.sqrt(weights), basis, design.units)
+    scores /= np.sqrt(weights)
+    if not (k := scores.shape[1]):
         return Kurtosis(1.0, 1.0)
+    n = _independent_curves(scores, design) if design.has_repeats else design.units
     mean = k * (k + 2) * (n - 1) / (n + 1)
     variance = 8 * k * (k + 2) * (n - 3) * (n - k - 1) * (n - k + 1) / ((n + 1) ** 2 * (n + 3) * (n + 5))
-    return Kurtosis(float(np.mean((n * row_dots(scores, scores)) ** 2)) / mean, variance**0.5 / mean)
+    return Kurtosis(float(weights[:, 0] @ row_dots(scores, scores) ** 2) / mean, variance**0.5 / mean)
+
+
+def _independent_curves(scores: Floats, design: Design) -> float:
+    """n = G / mean(1/r + (1 - 1/r) rho^2): as many independent curves would tell as much.
+
+    rho^2 is the mean squared correlation of two repeats' whitened `scores`.
+    """
+    r, k = design.repeats, scores.shape[1]
+    deviations = (scores - design.cell_means(scores)[design.cell]) / np.sqrt(r[design.cell, None])
+    between = np.eye(k) - deviations.T @ deviations / np.sum(1 - 1 / r)
+    squared = min(float(np.vdot(between, between)) / k, 1.0)
+    return design.units / float(np.mean(1 / r + (1 - 1 / r) * squared))
 
 
 def dominant_curve(coefficients: Floats, basis: Basis) -> tuple[int, float] | None:

@@ -45,8 +45,8 @@ class Inference:
 
     estimate: Floats
     errors: Floats
-    bend: Floats
-    """a, (coordinate,)."""
+    bends: Floats
+    """a for the lower edge and for the upper, (2, coordinate)."""
     suprema: Suprema
     pointwise: Callable[[float], Floats]
     """From a level to the critical value of each coordinate by itself."""
@@ -57,7 +57,7 @@ class Inference:
         """(2, coordinate): estimate + se g^-1(-q) and estimate + se g^-1(q), with the slack."""
         sides = np.array([[-1.0], [1.0]])
         return np.asarray(
-            self.estimate + self.errors * unstraighten(sides * critical, self.bend) + sides * self.slack
+            self.estimate + self.errors * unstraighten(sides * critical, self.bends) + sides * self.slack
         )
 
     def band(self, level: float) -> Floats:
@@ -68,7 +68,8 @@ class Inference:
         """T = max |g((null - estimate) / se)|, beyond the slack: p <= 1 - level if null leaves the band."""
         below, above = np.broadcast_to(self.slack, (2, len(self.estimate)))
         gaps = null - self.estimate
-        pivots = np.abs(straighten((gaps - np.clip(gaps, -below, above)) / self.errors, self.bend))
+        bend = np.where(gaps < 0, self.bends[0], self.bends[1])
+        pivots = np.abs(straighten((gaps - np.clip(gaps, -below, above)) / self.errors, bend))
         worst = int(pivots.argmax())
         # Where nothing varies, both the gap and the draws are rounding error.
         p_value = self.suprema.p_value(pivots[worst]) if pivots[worst] > NEGLIGIBLE_PIVOT else 1.0
@@ -105,7 +106,7 @@ def infer(
             np.interp(every, some, pivots.quantiles(level, some)), suprema.critical_value(level)
         )
 
-    return Inference(pivots.estimate, pivots.errors, pivots.bend, suprema, pointwise)
+    return Inference(pivots.estimate, pivots.errors, np.sort(pivots.bends, axis=0), suprema, pointwise)
 
 
 def pointwise_half_widths(terms: Terms, resampler: Resampler, level: float) -> Floats:
@@ -124,14 +125,20 @@ def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
     theory, freedom = terms.theory, terms.units - 1
     own, weight = terms.errors**2, GAUSSIAN_UNITS / (GAUSSIAN_UNITS + terms.units)
     steady = own + weight * np.maximum(theory.variance / freedom - own, 0)
-    absent = TAIL_FACTOR * theory.heavy_tails * (theory.variance + terms.estimate**2) / freedom
+    mean_square = theory.variance + (terms.estimate - theory.origin) ** 2
+    absent = TAIL_FACTOR * theory.heavy_tails * mean_square / freedom
     return np.sqrt(steady + weight * absent), np.sqrt(steady)
 
 
-def bend_of(terms: Terms) -> Floats:
-    """a = 0.6 skewness / sqrt(G - 1), (coordinate,), up to 0.38."""
+def bends_of(terms: Terms) -> Floats:
+    """a = 0.6 skewness / sqrt(G - 1), up to 0.38, and then its sure share: (2, coordinate).
+
+    A covariance that is high by chance also looks skewed, and that bend would lift its lower edge further
+    above the truth. So each edge takes whichever of the two puts it further out.
+    """
     skewness = np.zeros(len(terms.values)) + terms.theory.skewness
-    return np.asarray((BEND * skewness / np.sqrt(terms.units - 1)).clip(-LARGEST_BEND, LARGEST_BEND))
+    bend = (BEND * skewness / np.sqrt(terms.units - 1)).clip(-LARGEST_BEND, LARGEST_BEND)
+    return np.array([bend, bend * terms.theory.sure_share])
 
 
 class _Sample:
@@ -143,7 +150,7 @@ class _Sample:
         self._size = terms.estimate if log else np.ones(len(errors))
         self.estimate: Floats = np.log(self._size) if log else terms.estimate
         self.errors: Floats = errors / self._size
-        self.bend = np.zeros(len(errors)) if log else bend_of(terms)
+        self.bends = np.zeros((2, len(errors))) if log else bends_of(terms)
         has_theory = np.any(terms.theory.variance)
         self._least_share = LEAST_VARIANCE_WITH_THEORY if has_theory else terms.bootstrap.least_variance
 
@@ -201,13 +208,15 @@ class _Pivots:
 
     def __init__(self, first: _Sample, second: _Sample | None, resampler: Resampler) -> None:
         self._first, self._second, self._resampler = first, second, resampler
-        self.estimate, self.errors, self.bend = first.estimate, first.errors, first.bend
+        self.estimate, self.errors, self.bends = first.estimate, first.errors, first.bends
         if second:
-            errors = np.hypot(first.errors, second.errors)
-            self.estimate, self.errors = first.estimate - second.estimate, errors
-            self.bend = (
-                first.bend * (first.errors / errors) ** 3 - second.bend * (second.errors / errors) ** 3
+            # Variances add, and third cumulants subtract.
+            self.estimate, self.errors = (
+                first.estimate - second.estimate,
+                np.hypot(first.errors, second.errors),
             )
+            self.bends = (first.bends * first.errors**3 - second.bends * second.errors**3) / self.errors**3
+        self.bend = self.bends[0]
 
     def suprema(self) -> Suprema:
         """Draws of max |g(t*)|."""

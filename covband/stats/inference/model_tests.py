@@ -17,7 +17,6 @@ from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
 from covband.stats.models.fitting import Target
 from covband.stats.models.hypotheses import Candidate, Hypothesis, Parametric
-from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import Terms, Theory
 
 _FEWEST_TESTED_LAGS = 26
@@ -42,7 +41,6 @@ def tested_by_band(candidate: Candidate, band: Inference) -> TestedModel:
 
 def judge_models(
     hypotheses: list[Hypothesis],
-    grid: Grid,
     route: Route,
     covariance: LagCovariance,
     band: Inference,
@@ -54,7 +52,7 @@ def judge_models(
         return []
     terms, lags = covariance.terms, route.matrices.lags
     first = max(0, min(route.unmeasured_lags, len(lags) - _FEWEST_FITTED_LAGS))
-    target = Target(terms.estimate, fit_weighting(terms, band.errors, first), expectation_on(grid, route))
+    target = Target(terms.estimate, fit_weighting(terms, band.errors, first), expectation_on(route))
     # The splines have no detail finer than a knot interval, so two lags to each are enough.
     enough = max(
         _FEWEST_TESTED_LAGS, math.ceil(2 * (len(route.smoother.basis.interior) + 1) * lags[-1] - 1e-6) + 1

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from covband.stats.calibration import COMPARISON_DEVIATE, COMPARISON_DEVIATE_UNITS, CRITICAL_VALUE_UNITS
 from covband.stats.estimators.covariance import LagCovariance
-from covband.stats.inference.engine import bend_of, infer, standard_errors
+from covband.stats.inference.engine import bends_of, infer, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.inference.skew import unstraighten
 from covband.stats.terms import Terms
@@ -29,7 +29,7 @@ def expected_half_widths(
         theory = replace(terms.theory, heavy_tails=terms.theory.heavy_tails * min(1, units / terms.units))
         study = replace(terms, values=values, units=units, theory=theory)
         q = limit * (1 + CRITICAL_VALUE_UNITS / units)
-        lower, upper = unstraighten(np.array([[-q], [q]]), bend_of(study))
+        lower, upper = unstraighten(np.array([[-q], [q]]), np.sort(bends_of(study), axis=0))
         widths.append(float(np.mean(standard_errors(study)[0] * (upper - lower)) / 2))
     return widths
 

@@ -9,12 +9,11 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, blocks, dense, dense_if_small
+from covband.stats.arrays import Floats, Matrix, blocks, dense
 from covband.stats.caches import grid_cache
-from covband.stats.estimators.correction import Correction, correction_for
-from covband.stats.estimators.lag_matrices import LagMatrices
+from covband.stats.estimators.correction import Correction
 from covband.stats.estimators.noise import local_noise_pairs
-from covband.stats.estimators.routes import Route
+from covband.stats.estimators.routes import LAG_DECIMALS, Route
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.smoothing.splines import Grid, interpolation
 
@@ -40,14 +39,13 @@ class Expectation:
         return Expectation(np.r_[0, np.exp(logs[0] + (nodes + 1) / 2 * np.ptp(logs))], self.weights @ spread)
 
 
-@grid_cache(8)
-def spline_expectation(grid: Grid, smoother: Smoother, matrices: LagMatrices) -> Expectation:
+def _spline_expectation(grid: Grid, correction: Correction) -> Expectation:
     """E[U(h)] = sum_jk A_jk(h) C(|x_j - x_k|), where U(h) = z' A(h) z. The weights are (lag, distance).
 
     Pairs of points are summed through even nodes, so the work does not grow with the square of the points.
     A short even grid is its own set of nodes, and then all is exact.
     """
-    points, correction = grid.points, correction_for(smoother, matrices)
+    points, smoother, matrices = grid.points, correction.smoother, correction.matrices
     count = max(160, 6 * smoother.basis.size)
     count = min(count, len(grid)) if grid.is_even else count
     nodes = np.linspace(points[0], points[-1], count)
@@ -108,8 +106,12 @@ def _through_local_noise(correction: Correction, distances: Floats) -> Floats:
     return weights
 
 
-def expectation_on(grid: Grid, route: Route) -> Expectation:
+@grid_cache(8)
+def expectation_on(route: Route) -> Expectation:
     """That of the route's estimate. A raw lag mean has the mean C(h) at its own distance."""
-    if route.unsmoothed:
-        return Expectation(route.unsmoothed.raw.lags, dense_if_small(route.unsmoothed.operator))
-    return spline_expectation(grid, route.smoother, route.matrices)
+    spline = _spline_expectation(route.grid, route.correction)
+    each = np.r_[spline.distances, route.raw.lags]
+    _, firsts, places = np.unique(each.round(LAG_DECIMALS), return_index=True, return_inverse=True)
+    merging = csr_array((np.ones(len(each)), places, np.arange(len(each) + 1)))
+    of_statistic = block_diag(spline.weights, np.eye(len(route.raw.lags)))
+    return Expectation(each[firsts], route.at_lags(of_statistic) @ merging)

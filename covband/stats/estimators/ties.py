@@ -1,0 +1,60 @@
+"""Points at which most curves have one and the same value, as counts do before they start.
+
+A batch can lack the few curves that differ there, and resampling cannot show what they would add.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.stats.arrays import Floats, Integers, blocks
+from covband.stats.calibration import CHANCE_OF_UNSEEN_CURVES, FEWEST_DEPARTURES
+from covband.stats.smoothing.centring import Centred
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """The curves that a batch may lack."""
+
+    shares: Floats
+    """(point,): at most 1 - 0.05^(1/G), or about 3 / G, where most curves are tied, and 0 elsewhere."""
+    squares: Floats
+    """(2, point): their mean squared departure from the median, split into the parts below and above it."""
+
+    @property
+    def in_mean(self) -> Floats:
+        """(2, point): how far down and up they could move the mean."""
+        return np.asarray(self.shares * np.sqrt(self.squares))
+
+    def in_products(self, first: Integers, second: Integers) -> Floats:
+        """(2, pair): the same for the covariance of two points. A variance could only rise."""
+        sizes = np.sqrt(self.squares.sum(axis=0))
+        move = np.maximum(self.shares[first], self.shares[second]) * sizes[first] * sizes[second]
+        return np.array([move * (first != second), move])
+
+
+def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
+    """They depart as far as the curves that do differ, there or at the nearest points with enough such."""
+    design = curves.design
+    is_tied, departures, squares = (
+        np.zeros(len(columns), bool),
+        np.zeros(len(columns)),
+        np.zeros((2, len(columns))),
+    )
+    for group in range(len(design.group_sizes)):
+        rows = np.flatnonzero(design.group[design.cell] == group)
+        for block in blocks(len(columns), len(rows)):
+            cells = np.ix_(rows, columns[block])
+            seen = np.ones((len(rows), 1), bool) if curves.observed is None else curves.observed[cells]
+            values = np.where(seen, curves.values[cells], np.inf)
+            median = np.take_along_axis(np.sort(values, axis=0), seen.sum(axis=0)[None] // 2, axis=0)
+            gaps = np.where(seen, values - median, 0)
+            differing = np.count_nonzero(gaps, axis=0)
+            is_tied[block] |= 2 * differing < seen.sum(axis=0)
+            departures[block] += differing
+            squares[:, block] += [np.square(side(gaps, 0)).sum(axis=0) for side in (np.minimum, np.maximum)]
+    known, x = departures >= min(FEWEST_DEPARTURES, departures.max()), curves.grid.points[columns]
+    mean_squares = [
+        np.interp(x, x[known], side[known] / np.maximum(departures[known], 1)) for side in squares
+    ]
+    return Unseen(is_tied * (1 - CHANCE_OF_UNSEEN_CURVES ** (1 / design.units)), np.array(mean_squares))
