@@ -226,7 +226,7 @@ FAULTS = ("other classes", "narrow peak", "offset", "tilt")
 
 
 def faulty(good: np.ndarray, real: RealSet, rng: Rng) -> dict[str, np.ndarray]:
-    """In standard deviations of the good class: a peak of 1 and 1% of x wide, an offset of 2, a tilt to ±2."""
+    """In the good class's standard deviations: a peak of 1, 1% of x wide, an offset of 2, a tilt to ±2."""
     sd, share = real.good.std(axis=0), np.linspace(0, 1, good.shape[1])
     at = rng.integers(len(share), size=(len(good), 1))
     found = {
