@@ -16,12 +16,10 @@ from covband.cli.arguments import (
 from covband.cli.flags import add_flags, given_values
 from covband.cli.outputs import RENDERED, check_paths, deliver, output_files
 from covband.cli.printing import describe_reference
-from covband.cli.runners import runner_for
+from covband.cli.runners import SAVED_SUFFIX, is_saved_name, runner_for
 from covband.cli.running import Exit, progress_bar, show
 from covband.schema.base import parse
 from covband.schema.reference import ReferenceOptions
-
-_SAVED = ".covband"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         f"0 done; 1 an output failed; {OTHER_EXITS}",
     )
     several = "All their curves count as good. A saved reference is described, or stored with --url."
-    add_common(parser, several_files=several, outputs=f"{_SAVED} for the reference itself, ")
+    add_common(parser, several_files=several, outputs=f"{SAVED_SUFFIX} for the reference itself, ")
     add_reading(parser, ("subjects", "x_label", "y_label"))
     add_flags(parser.add_argument_group("the reference"), ReferenceOptions)
 
@@ -46,18 +44,16 @@ def run(arguments: argparse.Namespace) -> Exit:
     read, batch = read_and_batch(arguments)
     with as_usage():
         parse(ReferenceOptions, options := given_values(arguments, ReferenceOptions), at="/options")
-    check_paths(arguments, (_SAVED, *RENDERED))
-    saved_as = [path for path in arguments.output if path.suffix.lower() == _SAVED]
+    check_paths(arguments, (SAVED_SUFFIX, *RENDERED))
+    saved_as = [path for path in arguments.output if is_saved_name(path)]
     source, runner = source_paths(arguments) or sys.stdin.buffer.read(), runner_for(arguments)
-    is_saved = isinstance(source, list) and source[0].suffix.lower() == _SAVED
+    is_saved = isinstance(source, list) and is_saved_name(source[0])
     if is_saved and (len(source) > 1 or read or batch or options):
         raise UsageError("A saved reference never changes. Give it alone, or make a new one from its curves.")
     if not (saved_as or arguments.url or is_saved):
-        raise UsageError(f"Say where the reference goes: -o NAME{_SAVED}, or --url for a server.")
+        raise UsageError(f"Say where the reference goes: -o NAME{SAVED_SUFFIX}, or --url for a server.")
     with progress_bar(arguments) as progress:
-        outcome = runner.reference(
-            source, read, options | batch, progress, is_saved=is_saved, save_as=saved_as
-        )
+        outcome = runner.reference(source, read, options | batch, progress, saved_as)
     info = outcome.result
     deliver(
         outcome,

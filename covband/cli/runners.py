@@ -24,7 +24,7 @@ from covband.schema.result import Result
 Progress = Callable[[float, str], None]
 Source = list[Path] | bytes
 _Fields = dict[str, Any]
-
+SAVED_SUFFIX = ".covband"
 
 _Answer = TypeVar("_Answer", Result, ReferenceInfo, Check)
 
@@ -35,6 +35,10 @@ class Outcome(Generic[_Answer]):
     reading: Reading | None
     created_at: datetime
     job_id: str | None = None
+
+
+def is_saved_name(path: Path) -> bool:
+    return path.suffix.lower() == SAVED_SUFFIX
 
 
 def runner_for(arguments: argparse.Namespace) -> "InProcess | OnServer":
@@ -61,17 +65,10 @@ class InProcess:
         return Outcome(covband.analyze(curves, progress=progress, **keywords), curves.reading, started)
 
     def reference(
-        self,
-        source: Source,
-        read: _Fields,
-        keywords: _Fields,
-        progress: Progress | None,
-        *,
-        is_saved: bool,
-        save_as: list[Path],
+        self, source: Source, read: _Fields, keywords: _Fields, progress: Progress | None, save_as: list[Path]
     ) -> Outcome[ReferenceInfo]:
         started = datetime.now(UTC)
-        if is_saved and isinstance(source, list):
+        if isinstance(source, list) and is_saved_name(source[0]):
             reference = covband.Reference.load(source[0])
         else:
             curves = self._read(source, read)
@@ -114,21 +111,24 @@ class OnServer:
         return Outcome(job.result, job.reading, job.created_at, job.id)
 
     def reference(
-        self,
-        source: Source,
-        read: _Fields,
-        keywords: _Fields,
-        progress: Progress | None,
-        *,
-        is_saved: bool,
-        save_as: list[Path],
+        self, source: Source, read: _Fields, keywords: _Fields, progress: Progress | None, save_as: list[Path]
     ) -> Outcome[ReferenceInfo]:
-        raise ServiceError("not_found", "This version's server stores no references.")
+        with self._client() as client:
+            submitted = client.submit_reference(source, read=read, label=self.label, **keywords)
+            job = self._ended(client, submitted, progress)
+            for path in save_as:
+                client.download_reference(job.id).save(path)
+        assert job.reference is not None
+        return Outcome(job.reference, job.reference.reading, job.created_at, job.id)
 
     def check(
         self, against: str, source: Source, read: _Fields, keywords: _Fields, progress: Progress | None
     ) -> Outcome[Check]:
-        raise ServiceError("not_found", "This version's server stores no references.")
+        with self._client() as client:
+            submitted = client.submit_check(against, source, read=read, label=self.label, **keywords)
+            job = self._ended(client, submitted, progress)
+        assert job.check is not None
+        return Outcome(job.check, job.reading, job.created_at, job.id)
 
     def _ended(self, client: "covband.Client", job: Job, progress: Progress | None) -> Job:
         try:
