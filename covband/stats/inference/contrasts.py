@@ -58,7 +58,7 @@ def ratio_along_x(
         known,
         estimate=np.log(group.estimate / reference.estimate),
         errors=errors,
-        bend=np.zeros(len(errors)),
+        bends=np.zeros((2, len(errors))),
         slack=np.where(is_known, 0, [[np.inf], [np.inf]]),
     )
 
