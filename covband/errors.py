@@ -7,6 +7,13 @@ from typing import Any
 
 MAX_FAULTS = 20
 
+Fixes = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+"""One fix, or several with the likeliest first."""
+
+
+def listed_fixes(fix: Fixes) -> list[dict[str, Any]]:
+    return [dict(each) for each in ([fix] if isinstance(fix, Mapping) else fix or ())]
+
 
 class CovbandError(Exception):
     """The base of every error that covband raises on purpose."""
@@ -25,16 +32,16 @@ class InputError(CovbandError, ValueError):
 
     `code` is stable, `detail` names the cause and the fix, and `errors` lists the first places at fault.
     `fix`, where one is known, has a `label`, and the `options` or `read` options to merge in.
+    `fixes` lists every likely answer in that form, and `fix` is the first of them.
     """
 
-    def __init__(
-        self, code: str, detail: str, errors: Iterable[Fault] = (), fix: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, code: str, detail: str, errors: Iterable[Fault] = (), fix: Fixes = None) -> None:
         self.code = code
         self.detail = detail
         self.errors = tuple(islice(errors, MAX_FAULTS))
-        self.fix = None if fix is None else dict(fix)
-        super().__init__(code, detail, self.errors, self.fix)
+        self.fixes = listed_fixes(fix)
+        self.fix = self.fixes[0] if self.fixes else None
+        super().__init__(code, detail, self.errors, self.fixes if self.fixes[1:] else self.fix)
 
     def __str__(self) -> str:
         return self.detail

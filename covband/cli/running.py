@@ -42,10 +42,14 @@ def run_command(command: Callable[[argparse.Namespace], Exit], arguments: argpar
     except UsageError as error:
         return _fail(Exit.USAGE, str(error))
     except InputError as error:
-        fix = Fix.model_validate(error.fix) if error.fix else None
+        fixes = [
+            line
+            for number, fix in enumerate(error.fixes)
+            for line in describe_fix(Fix.model_validate(fix), vars(arguments), "Or" if number else "Fix")
+        ]
         is_own_limit = error.code == "too_many_values" and not arguments.url
         detail = f"{error.detail} Or raise --max-values." if is_own_limit else error.detail
-        return _fail(Exit.REFUSED, detail, describe_fix(fix, vars(arguments)) if fix else ())
+        return _fail(Exit.REFUSED, detail, fixes)
     except ServiceError as error:
         advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
         return _fail(Exit.NO_SERVICE, f"{error}{advice}")

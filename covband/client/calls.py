@@ -252,8 +252,8 @@ def _refusal(response: httpx.Response) -> CovbandError:
         return _unexpected_answer(response)
     if response.status_code in _INPUT_STATUSES:
         faults = (Fault(place.pointer, place.detail) for place in problem.errors)
-        fix = problem.fix.model_dump(exclude_defaults=True) if problem.fix else None
-        return InputError(problem.code, problem.detail, faults, fix)
+        fixes = [fix.model_dump(exclude_defaults=True) for fix in problem.fixes or [problem.fix] if fix]
+        return InputError(problem.code, problem.detail, faults, fixes)
     return ServiceError(problem.code, problem.detail, response.status_code)
 
 

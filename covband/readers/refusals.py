@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from covband.errors import Fault, InputError
+from covband.errors import Fault, Fixes, InputError
 from covband.schema.base import quoted
 
 CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
@@ -16,17 +16,17 @@ LONG_FORM_WIDTH = 24
 STRAY_CELL = "The file spans too many cells, perhaps through a stray one far away"
 
 
-def refusal(code: str, detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
+def refusal(code: str, detail: str, *options: str, fix: Fixes = None) -> InputError:
     """An error that points at the read options that can fix it, or else at the file."""
     pointers = [f"/read/{option}" for option in options] or ["/file"]
     return InputError(code, detail, [Fault(pointer, detail) for pointer in pointers], fix)
 
 
-def ambiguous(detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
+def ambiguous(detail: str, *options: str, fix: Fixes = None) -> InputError:
     return refusal("ambiguous_file", detail, *options, fix=fix)
 
 
-def unreadable(detail: str, *options: str, fix: dict[str, Any] | None = None) -> InputError:
+def unreadable(detail: str, *options: str, fix: Fixes = None) -> InputError:
     return refusal("unreadable_file", detail, *options, fix=fix)
 
 
@@ -37,7 +37,7 @@ def read_fix(label: str, **read: object) -> dict[str, Any]:
 
 def within(place: str, error: InputError) -> InputError:
     """The error of one sheet, table or file, as that of the whole."""
-    return InputError(error.code, f"{place}: {error.detail}", error.errors, error.fix)
+    return InputError(error.code, f"{place}: {error.detail}", error.errors, error.fixes)
 
 
 def bad_option(option: str, detail: str) -> InputError:

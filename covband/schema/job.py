@@ -56,6 +56,8 @@ class Problem(Reply):
     """The first 20 places at fault."""
     fix: Fix | None = None
     """A change to the submission that deals with it, where one is known."""
+    fixes: list[Fix] = Field([])
+    """Every likely answer, to choose one from. `fix` is the first of them."""
 
 
 class JobLinks(Reply):

@@ -86,7 +86,12 @@ class ReadOptions(Request):
     where: Annotated[dict[_Text, _Wanted], Field(max_length=20)] | None = None
     """Keep the rows that have this value, or one of these values, in each column that is named."""
     align: Literal["interpolate"] | None = None
-    """Put curves with different x on one grid. Without it they are refused."""
+    """Put curves with different x on one grid. Without it they are refused.
+
+    Where a measured x stalls or jitters, the values at each x are averaged.
+    """
+    leg: _Position | None = None
+    """Where x turns back, as in heating and cooling, the stretch between turns to read, counted from 1."""
     ignore_files: (
         Annotated[list[_Text], Field(max_length=5_000, fail_fast=True), BeforeValidator(_one_as_list)] | None
     ) = None

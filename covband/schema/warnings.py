@@ -32,6 +32,8 @@ WARNING_CODES = {
     "surface_envelope_approximate": "The published surface envelope covers less than its level.",
     "doubtful_reading": "The file could be read in another way, or may be incomplete.",
     "odd_names": "Some curves are named like blanks or references, or unlike the rest.",
+    "channels": "The curves may be the channels of one trial, and not a batch.",
+    "unlike_the_rest": "A curve's size or shape is wholly unlike the others', so it may be no sample.",
     "set_aside": "Something that looked like a curve, or a whole file, was not read as one.",
     "interpolated": "Curves with different x were put on one grid.",
     "matched_by_position": "New curves were matched to a reference's points without x.",

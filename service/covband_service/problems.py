@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from covband.errors import MAX_FAULTS, CovbandError, Fault, InputError
+from covband.errors import MAX_FAULTS, CovbandError, Fault, Fixes, InputError
 from covband.schema.base import quoted
 from covband_service.error_codes import status_of
 from covband_worker.failures import problem
@@ -32,7 +32,7 @@ class Refusal(CovbandError):
         code: str,
         detail: str,
         faults: Sequence[Fault] = (),
-        fix: Mapping[str, Any] | None = None,
+        fix: Fixes = None,
         *,
         retry_after: int | None = None,
         headers: Mapping[str, str] | None = None,
@@ -79,7 +79,7 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case Refusal():
             return error
         case InputError():
-            return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.fix)
+            return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.fixes)
         case StoreUnavailable(cause="full"):
             detail = f"{error} Try again later, or delete jobs and references that you no longer need."
             return Refusal(503, "store_full", detail, retry_after=5)

@@ -1,25 +1,24 @@
 """Problem documents, and those with which a job fails for no fault of its input."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from http import HTTPStatus
-from typing import Any
 
-from covband.errors import Fault
+from covband.errors import Fault, Fixes, listed_fixes
 from covband.schema.job import Problem, ProblemPlace
 from covband.schema.warnings import Fix
 
 
-def problem(
-    status: int, code: str, detail: str, faults: Sequence[Fault] = (), fix: Mapping[str, Any] | None = None
-) -> Problem:
+def problem(status: int, code: str, detail: str, faults: Sequence[Fault] = (), fix: Fixes = None) -> Problem:
     places = [ProblemPlace(pointer=fault.pointer, detail=fault.detail) for fault in faults]
+    fixes = list(map(Fix.model_validate, listed_fixes(fix)))
     return Problem(
         title=HTTPStatus(status).phrase,
         status=status,
         code=code,
         detail=detail,
         errors=places,
-        fix=None if fix is None else Fix.model_validate(fix),
+        fix=fixes[0] if fixes else None,
+        fixes=fixes,
     )
 
 

@@ -117,8 +117,9 @@ def _one_of(batches: list[_SheetOutcome], source: Source) -> _SheetOutcome:
         )
     attempt = choose_table(attempts, source.options.table, source.log)
     chosen = next(reading for reading in batches if reading.attempt is attempt)
-    if isinstance(error := attempt.outcome, InputError) and error.fix and "table" in error.fix["read"]:
-        error.fix["read"]["sheet"] = chosen.position + 1
+    for fix in attempt.outcome.fixes if isinstance(attempt.outcome, InputError) else ():
+        if "table" in fix["read"]:
+            fix["read"]["sheet"] = chosen.position + 1
     return chosen
 
 
