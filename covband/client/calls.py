@@ -252,7 +252,9 @@ def _refusal(response: httpx.Response) -> CovbandError:
         return _unexpected_answer(response)
     if response.status_code in _INPUT_STATUSES:
         faults = (Fault(place.pointer, place.detail) for place in problem.errors)
-        fixes = [fix.model_dump(exclude_defaults=True) for fix in problem.fixes or [problem.fix] if fix]
+        # A server before 0.3 has only `fix`.
+        offered = problem.fixes or filter(None, [problem.fix])
+        fixes = [fix.model_dump(exclude_defaults=True) for fix in offered]
         return InputError(problem.code, problem.detail, faults, fixes)
     return ServiceError(problem.code, problem.detail, response.status_code)
 
