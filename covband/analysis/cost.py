@@ -368,6 +368,7 @@ def _overview_and_text(job: Job) -> Work:
     # The options stand twice in a result, and a warning's fix may list an id for each curve.
     text = _FIXED_TEXT_BYTES + 2 * len(job.options.model_dump_json().encode()) + job.read_bytes
     text += _MENTIONS_OF_A_GROUP * job.group_name_bytes + job.label_bytes
+    text += shown * job.group_name_bytes // len(job.group_sizes)
     ids = min(job.curves, _MOST_LISTED_IDS) * (job.id_bytes + _BYTES_AROUND_AN_ID)
     overview = (_OVERVIEW_LINES + shown) * min(job.points, _OVERVIEW_POINTS)
     return Work(reported=overview + (text + ids) / _JSON_BYTES)

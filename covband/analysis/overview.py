@@ -6,10 +6,11 @@ from covband.analysis.smoothed import Smoothed
 from covband.batch.selection import Batch
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.schema.options import Options
-from covband.schema.parts import Overview
+from covband.schema.parts import OddPlace, Overview
 from covband.schema.preprocessing import Preprocessing
 from covband.schema.result import DataSummary
 from covband.stats.arrays import evenly_picked, with_nulls
+from covband.stats.diagnostics.odd_curves import flag_limit
 
 _MOST_POINTS = 200
 _MOST_FLAGGED = 10
@@ -58,4 +59,16 @@ def overview(smoothed: Smoothed) -> Overview:
         sd=sd[columns].tolist(),
         curve_ids=[batch.id_of(row) for row in rows],
         curves=with_nulls(batch.values[np.ix_(np.array(rows, np.intp), columns)]),
+        groups=[groups[batch.rows[row]] for row in rows] if (groups := batch.raw.groups) else None,
+        odd=[_odd_place(smoothed, row) for row in flagged],
+        odd_limit=flag_limit(len(curves)),
+    )
+
+
+def _odd_place(smoothed: Smoothed, row: int) -> OddPlace:
+    batch, odd = smoothed.plan.batch, smoothed.oddness
+    return OddPlace(
+        id=batch.id_of(row),
+        x=float(batch.x[smoothed.odd_point(row)]),
+        way="spike" if odd.is_spike[row] else "size" if odd.is_size[row] else "shape",
     )

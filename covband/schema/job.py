@@ -125,6 +125,8 @@ class JobSummary(Reply):
     """Whether it analyses a batch, makes a reference, or checks curves against one."""
     reference_id: str | None = None
     """The stored reference that it uses. One that makes a reference gives it its own `id`."""
+    file_name: str | None = None
+    """For an upload: the name of its file, or of the first of several."""
 
 
 class Job(JobSummary):

@@ -1,9 +1,22 @@
 """The parts of a result beside the covariance by lag."""
 
+from typing import Literal
+
 from pydantic import Field
 
 from covband.schema.base import Reply
 from covband.schema.curves import Curve, CurveBand, Interval
+
+
+class OddPlace(Reply):
+    """Where one curve differs most from the others."""
+
+    id: str
+    """The curve's id."""
+    x: float
+    """The point that its reason names."""
+    way: Literal["spike", "size", "shape"]
+    """A spike or a jump, a distance in the units of the values, or one in standard deviations."""
 
 
 class Overview(Reply):
@@ -19,6 +32,12 @@ class Overview(Reply):
     """The curves shown: up to 10 that are flagged, then about 30 others. Empty unless needed."""
     curves: list[list[float | None]]
     """One a row, `null` for a missing value."""
+    groups: list[str] | None = None
+    """The group of each curve shown, where there are groups."""
+    odd: list[OddPlace] = Field([])
+    """For each curve shown that is flagged, or makes up much of the variance."""
+    odd_limit: float | None = None
+    """A curve is flagged if its score is above this. `null` in a result of version 0.2."""
 
 
 class Replicates(Reply):

@@ -32,6 +32,8 @@ def test_a_table_gives_the_result_of_its_json_and_the_job_records_the_reading(se
     job = upload(server, TABLE, options=OPTIONS, label="plate ü", callback_url="").json()
     assert_is_result_of(job["result"], submission(x=X, curve_ids=IDS))
     assert job["label"] == "plate ü"
+    [listed] = server.http.get("/v1/jobs", params={"label": "plate ü"}).json()["jobs"]
+    assert listed["file_name"] == job["file_name"] == "plate.csv"
     expected = {"file_name": "plate.csv", "layout": "rows", "file_sha256": hashlib.sha256(TABLE).hexdigest()}
     assert expected.items() <= job["reading"].items()
     assert "plate.csv" in server.http.get(job["links"]["report"]).text

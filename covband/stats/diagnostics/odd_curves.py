@@ -51,6 +51,11 @@ def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: F
     return Oddness(*(np.concatenate(field)[places] for field in zip(*found, strict=True)))
 
 
+def flag_limit(batch_size: int) -> float:
+    """A curve with a higher score is flagged."""
+    return float(-ndtri(CHANCE_OF_A_FLAG / batch_size))
+
+
 def _in_one_group(
     curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats, batch_size: int
 ) -> Oddness:
@@ -70,7 +75,7 @@ def _in_one_group(
     in_step = _shrunk(_by_step(rest.largest_step, step_freedom, len(curves.grid)))
 
     largest = np.maximum(in_scores, np.maximum(in_energy, in_step))
-    threshold = -ndtri(CHANCE_OF_A_FLAG / batch_size)
+    threshold = flag_limit(batch_size)
     is_spike = rest.is_narrow & (in_step >= np.minimum(largest, threshold))
     is_size = ~is_spike & (in_scores == largest) & is_along_first
     worst = np.where(is_spike, rest.steepest, rest.furthest)

@@ -90,6 +90,7 @@ class NewJob:
     reading: str | None
     details: Mapping[str, str | int] = field(default_factory=dict)
     """Further fields of its record, such as its `kind` unless it is an analysis."""
+    file_name: str | None = None
 
     @classmethod
     def encode(
@@ -110,6 +111,7 @@ class NewJob:
             callback_url=callback_url,
             reading=raw.reading.model_dump_json() if raw.reading else None,
             details=details or {},
+            file_name=raw.reading and (raw.reading.file_name or next(iter(raw.reading.files), None)),
         )
 
     @classmethod

@@ -134,6 +134,7 @@ class JobStore:
             "size": job.size,
             "reserved": job.result_bytes,
             "label": job.label,
+            "file_name": job.file_name,
             "reading": job.reading,
             "callback_url": job.callback_url,
             "ttl": milliseconds(self._limits.result_ttl_seconds),
