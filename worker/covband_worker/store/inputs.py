@@ -111,7 +111,7 @@ class NewJob:
             callback_url=callback_url,
             reading=raw.reading.model_dump_json() if raw.reading else None,
             details=details or {},
-            file_name=raw.reading and (raw.reading.file_name or next(iter(raw.reading.files), None)),
+            file_name=(raw.reading.file_name or next(iter(raw.reading.files), None)) if raw.reading else None,
         )
 
     @classmethod
