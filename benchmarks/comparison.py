@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.counts import Counts
+from benchmarks.counts import PROCESSES, Counts
 from benchmarks.populations import Drawn, Scenario, real_population
 from benchmarks.scenarios import twisted
 from benchmarks.studies import Table, holds, is_doubtful, print_tables, rate, repeated
@@ -48,7 +48,7 @@ class Pair:
             changed += 1.5 * np.outer(
                 rng.standard_normal(len(changed)), np.exp(-(((first.x - 0.5) / 0.05) ** 2))
             )
-        values = np.vstack([first.values, changed + second.mean(second.x) + shift(first)])
+        values = np.vstack([first.values, changed + second.mean(second.x) + self.shift(first)])
         call = {**first.call, "groups": np.repeat(["reference", "group"], [len(first.values), len(changed)])}
         if self.pairs:
             count = len(first.values)
@@ -64,6 +64,7 @@ class Pair:
             rows = np.split(
                 rng.permutation(len(whole.values)), np.cumsum([self.reference.curves, self.curves])
             )
+            whole = replace(whole, call=dict(self.reference.options))
             return replace(whole, values=whole.values[rows[0]]), replace(whole, values=whole.values[rows[1]])
         second = replace(self.reference, curves=self.curves)
         if self.change == "range cut by 40%":
@@ -72,9 +73,10 @@ class Pair:
             )
         return self.reference.draw(rng), second.draw(rng)
 
-
-def shift(drawn: Drawn) -> np.ndarray:
-    return 3 * np.sqrt(drawn.covariance([0])) * np.cos(np.linspace(0, 9, len(drawn.x)))
+    def shift(self, drawn: Drawn) -> np.ndarray:
+        """Of the second mean. Preprocessing would turn one into a difference of covariance."""
+        size = 0 if "preprocess" in drawn.call else 3 * np.sqrt(drawn.covariance([0]))
+        return size * np.cos(np.linspace(0, 9, len(drawn.x)))
 
 
 SIZES = ((15, 15), (60, 15), (40, 40))
@@ -87,6 +89,11 @@ EQUAL = [
     Pair(twisted("matern", 15, "1 to 9 repeats at 0.5"), 20),
     Pair(Scenario("matern", 15), 15, pairs=15),
     Pair(Scenario("spherical", 40), 40, pairs=40),
+    Pair(Scenario("matern", 20), 20, pairs=17),
+    Pair(Scenario("spherical", 30), 25, pairs=10),
+    Pair(twisted("matern", 30, "ripple", points=100), 30, "more noise"),
+    *(Pair(Counts(name, 20), 30) for name in PROCESSES),
+    *(Pair(Scenario(name, 30, options={"preprocess": ["msc"]}), 30) for name in ("tecator", "tablets")),
 ]
 UNEQUAL = [
     Pair(Scenario(process, first, 32, parameters=MATERN if process == "matern" else {}), second, change)
@@ -118,7 +125,7 @@ def square_root_test(values: np.ndarray, first: int, rng: np.random.Generator, d
 def equal_row(pair: Pair, runs: int) -> list[object]:
     def measure(drawn, seed):
         result = drawn.analyze(tests=[], seed=seed, draws=999, lag_count=26)
-        contrast, truths = result.comparison.contrasts[0], (0, 0, 1, shift(drawn))
+        contrast, truths = result.comparison.contrasts[0], (0, 0, 1, pair.shift(drawn))
         found = {
             name: holds(getattr(contrast, name).bands[0], truth)
             for name, truth in zip(CURVES, truths, strict=True)
@@ -146,6 +153,15 @@ def power_row(pair: Pair, runs: int) -> list[object]:
     return [pair.name, pair.sizes, *map(rate, repeated(pair, runs, measure).values())]
 
 
+def count_row(counts: Counts, runs: int) -> list[object]:
+    def measure(drawn, seed):
+        result = drawn.analyze(tests=[], seed=seed, draws=199, lag_count=5)
+        codes = {warning.code for warning in result.warnings}
+        return {"stationarity": result.stationarity.p_value <= 0.05, "dependent": "dependent_curves" in codes}
+
+    return [counts.name, counts.curves, *map(rate, repeated(counts, runs, measure).values())]
+
+
 def mean_power(rows: list[list[str]]) -> list[object]:
     return ["mean", "", *(rate([float(row[at]) for row in rows]) for at in (2, 3))]
 
@@ -153,9 +169,11 @@ def mean_power(rows: list[list[str]]) -> list[object]:
 def main() -> None:
     equal = ("curves from", "n", "rejected", "variance ratio", *CURVES, "warned")
     power = ("second group", "n", "covband", "square-root distance")
+    others = ("curves from", "n", "stationarity rejected", "dependent_curves")
     tables = [
         Table("Equal covariance", equal, equal_row, EQUAL),
         Table("Power at 5%", power, power_row, UNEQUAL, mean_power),
+        Table("Other tests on counts", others, count_row, [Counts(name, 30) for name in PROCESSES]),
     ]
     print_tables(__doc__, 400, tables)
 

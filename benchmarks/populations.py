@@ -118,7 +118,7 @@ class Scenario:
         )
 
     def _resampled(self, rng: np.random.Generator) -> Drawn:
-        whole = real_population(self.process, self.derivative, json.dumps(self.options.get("preprocess", [])))
+        whole = real_population(self.process, self.derivative, json.dumps(dict(self.options)))
         rows, mean = len(whole.values), whole.values.mean(axis=0)
         if self.is_twin:
             mixing = rng.standard_normal((self.curves, rows)) / math.sqrt(rows)
@@ -168,19 +168,23 @@ def real_curves(name: str, derivative: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def real_population(name: str, derivative: int = 0, steps: str = "[]") -> Drawn:
-    """The truth is the set's own mean and covariance matrix, after any `steps` of preprocessing, in JSON.
+def real_population(name: str, derivative: int = 0, options: str = "{}") -> Drawn:
+    """The truth is the set's own mean and covariance matrix, after any treatment in `options`, as JSON.
 
     Noise is no part of the truth, and cannot be known in a real set. So the diagonal is covband's own
     noise-free variance of the whole set.
     """
-    untreated, x = real_curves(name, derivative)
-    values = preprocess(untreated, x, json.loads(steps)).values
+    (untreated, measured), treatment = real_curves(name, derivative), json.loads(options)
+    treated = preprocess(untreated, measured, treatment.get("preprocess", []))
+    kept = np.ones(len(treated.x), bool)
+    for start, end in treatment.get("x_exclude", []):
+        kept &= (treated.x < start) | (treated.x > end)
+    values, x = treated.values[:, kept], treated.x[kept]
     moments = np.cov(values.T, bias=True)
     whole, shrink = analyze(values, x, tests=[], draws=19, include="variance"), 1 - 1 / len(values)
     np.fill_diagonal(moments, np.interp(x, whole.variance.x, whole.variance.estimate) * shrink)
     drawn = _on_a_grid(untreated, x, values.mean(axis=0), moments)
-    return replace(drawn, smooth_covariance=np.array(whole.covariance) * shrink)
+    return replace(drawn, x=measured, smooth_covariance=np.array(whole.covariance) * shrink)
 
 
 def _on_a_grid(values: np.ndarray, x: np.ndarray, mean: np.ndarray, moments: np.ndarray) -> Drawn:

@@ -28,6 +28,7 @@ _REAL_SETS = (
     *("tablets", "tecator", "wafer", "wheat_nir", "wind_dublin_40day"),
 )
 TWINS = [Scenario(name, 40, derivative=order, is_twin=True) for name, order in product(_REAL_SETS, range(3))]
+_DERIVATIVE, _SHIFT = {"step": "savgol", "derivative": 1}, {"step": "shift", "max_shift": 5}
 BANDS = {
     "Gaussian curves": [
         *PAPER,
@@ -56,6 +57,15 @@ BANDS = {
         *(Scenario("wheat_nir", curves, derivative=1) for curves in (40, 100)),
         *(Scenario(name, 40, derivative=1) for name in ("tecator", "tablets", "soil_nir", "gait_knee")),
         *(Scenario(name, 40, derivative=2) for name in ("tecator", "wheat_nir")),
+    ],
+    "Preprocessed real sets": [
+        *(
+            Scenario(name, 40, options={"preprocess": [step]})
+            for name, step in product(("tecator", "tablets"), ("snv", "msc", _DERIVATIVE))
+        ),
+        # Each batch would drop other ends, so both the batch and the truth leave them out.
+        Scenario("ecg5000", 40, options={"preprocess": [_SHIFT], "x_exclude": [[0, 6], [134, 140]]}),
+        Scenario("grf_walking", 40, options={"preprocess": [_SHIFT], "x_exclude": [[0, 5], [95, 100]]}),
     ],
     "Counts that start at different times": LATE_STARTS,
     "Dependent curves": [
@@ -91,6 +101,7 @@ BANDS = {
                 "a third cut short",
             )
         ),
+        Scenario("gaussian", 40, 100, parameters=GAUSSIAN, options={"x_exclude": [[0.4, 0.55]]}),
         twisted("gaussian", 1000, "random points", "a noisy end", noise=0.5),
     ],
 }

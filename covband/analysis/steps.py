@@ -122,6 +122,7 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
         *of_units,
         *data.about_copies(smoothed),
         *data.about_sizes(smoothed),
+        *data.about_ties(smoothed),
         *results.about_route(smoothed),
         *results.about_stationarity(options, stationarity, seems_dependent),
         *results.about_fits(options, found.models),

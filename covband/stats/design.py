@@ -32,6 +32,8 @@ class Design:
     """Of each cell."""
     deal: Integers | None = None
     """The pool of each unit, where a large group keeps those of the batch that it came from."""
+    keys: Floats | None = None
+    """Of each unit. Units are dealt in the order of their keys, so that the order of rows plays no part."""
 
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
@@ -90,8 +92,10 @@ class Design:
             return self.unit
         if self.deal is not None:
             return self.deal[self.unit]
-        dealt = np.random.default_rng(_DEAL).permutation(self.units) % MOST_POOLS
-        return np.asarray(dealt.astype(np.int16)[self.unit])
+        order = slice(None) if self.keys is None else np.argsort(self.keys)
+        dealt = np.empty(self.units, np.int16)
+        dealt[order] = np.random.default_rng(_DEAL).permutation(self.units) % MOST_POOLS
+        return np.asarray(dealt[self.unit])
 
     @property
     def pools(self) -> int:
@@ -102,8 +106,10 @@ class Design:
         """One group's curves. If groups share subjects, a subject's cells stay in matching pools."""
         cells = self.cell[self.group[self.cell] == group]
         own = Design.of(len(cells), self.unit[cells])
-        if own.units <= MOST_POOLS or self.units == len(self.unit):
+        if own.units <= MOST_POOLS:
             return own
+        if self.units == len(self.unit):
+            return own if self.keys is None else replace(own, keys=self.keys[np.unique(self.unit[cells])])
         return replace(own, deal=np.unique(self._pool_of_each_unit(group), return_inverse=True)[1])
 
     def pools_of_group(self, group: int) -> Integers:

@@ -88,8 +88,29 @@ def noise_forms(x):
     return np.array(forms)
 
 
+def raw_forms(points, steps):
+    """R at whole steps of an even grid: a pair of points weighs the product of their trapezoid weights."""
+    weights = np.r_[0.5, np.ones(points - 2), 0.5]
+    forms = [np.eye(points, k=step) * (np.outer(weights, weights) if step else weights) for step in steps]
+    return np.array([form / form.sum() for form in forms])
+
+
 def corrected_forms(x, lags, knots):
-    """For each lag, the matrix Q with which a centred curve z contributes z' Q z, and Q before correction.
+    """For each lag, the matrix Q with which a centred curve z contributes z' Q z, and that of a plain spline.
+
+    U = S + the gap R - S, which is joined by lines between whole steps and is level below the first.
+    """
+    steps = np.maximum(np.asarray(lags) * (len(x) - 1), 1)
+    left = np.floor(steps + 1e-9).astype(int)
+    sides = np.unique(np.r_[left, left + 1])
+    spline, plain = spline_forms(x, np.r_[lags, x[sides]], knots)
+    gaps = dict(zip(sides, raw_forms(len(x), sides) - spline[len(lags) :], strict=True))
+    joined = [gaps[k] + (step - k) * (gaps[k + 1] - gaps[k]) for step, k in zip(steps, left, strict=True)]
+    return spline[: len(lags)] + joined, plain[: len(lags)]
+
+
+def spline_forms(x, lags, knots):
+    """The matrices of S, the splines' term with its corrections, and of the same without them.
 
     The two residual sums get the weights that leave no bias for white noise or for the covariance -|h|.
     Whatever then stands on the diagonal is taken out with the local estimates of the noise.
@@ -110,20 +131,10 @@ def corrected_forms(x, lags, knots):
     return np.array(corrected), np.array(plain)
 
 
-def straightened(t, a):
-    return 3 * (np.cbrt(1 + a * t) - 1) / a
-
-
-def errors_and_bend(x, z, knots, plain, terms):
-    """The standard error, the same without its heavy tails, and the bend a. `terms` is (curve, lag)."""
+def standard_errors(x, z, knots, plain, terms):
+    """The standard error of the mean of `terms`, (curve, lag)."""
     products = [(form + form.T) / 2 @ np.cov(z.T) for form in plain]
     gaussian = np.array([2 * np.trace(product @ product) for product in products])
-    skewness = np.array([8 * np.trace(product @ product @ product) for product in products]) / gaussian**1.5
-    return steadied(x, z, knots, terms, gaussian, skewness)
-
-
-def steadied(x, z, knots, terms, gaussian, skewness):
-    """The same for any terms, from the variance and the skewness that Gaussian curves would give them."""
     count, own = len(z), terms.var(axis=0)
     smooth, k = splines_through(x, z, knots), min(5, count // 3)
     scores = np.linalg.eigh(lag_average(smooth, smooth, 0))[1][:, -k:]
@@ -131,10 +142,8 @@ def steadied(x, z, knots, terms, gaussian, skewness):
     spread = 8 * k * (k + 2) * (count - 3) * (count - k - 1) * (count - k + 1)
     spread /= (count + 1) ** 2 * (count + 3) * (count + 5)
     kappa, trust = max((mardia - math.sqrt(spread)) / usual - 1, 0), 6 / (6 + count)
-    steady = own + trust * np.maximum(gaussian - own, 0)
-    variance = steady + trust * 11 * kappa * (gaussian + terms.mean(axis=0) ** 2)
-    bend = np.clip(0.6 * skewness / math.sqrt(count - 1), -0.38, 0.38)
-    return np.sqrt(variance / (count - 1)), np.sqrt(steady / (count - 1)), bend
+    absent = 11 * kappa * (gaussian + terms.mean(axis=0) ** 2)
+    return np.sqrt((own + trust * (np.maximum(gaussian - own, 0) + absent)) / (count - 1))
 
 
 def fitted_test(x, values, lags, knots, name, start, counts):
@@ -142,7 +151,7 @@ def fitted_test(x, values, lags, knots, name, start, counts):
     forms, plain = corrected_forms(x, lags, knots)
     count, z = len(values), values - values.mean(axis=0)
     terms = count / (count - 1) * np.einsum("ij,ljk,ik->il", z, forms, z)
-    errors = errors_and_bend(x, z, knots, plain, terms)[0]
+    errors = standard_errors(x, z, knots, plain, terms)
     steps = np.diff(np.eye(len(lags)), axis=0)
     step_errors = (terms @ steps.T).std(axis=0) / math.sqrt(count - 1)
     step_errors = np.maximum(

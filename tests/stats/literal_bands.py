@@ -28,6 +28,25 @@ def gaussian_moments(forms, sources):
     return variance, third / variance**1.5
 
 
+def independent_curves(cells):
+    """As many as would tell as much about kurtosis, from each cell's whitened scores."""
+    r, k = np.array([len(scores) for scores in cells]), cells[0].shape[1]
+    if r.max() == 1:
+        return len(cells)
+    within = sum(np.cov(scores.T, bias=True) for scores in cells) / np.sum(1 - 1 / r)
+    squared_correlation = min(np.sum((np.eye(k) - within) ** 2) / k, 1)
+    return len(cells) / np.mean(1 / r + (1 - 1 / r) * squared_correlation)
+
+
+def with_sure_share(statistic):
+    """Of each correlation, the share that is left when Fisher's z moves 2.5 standard errors toward 0."""
+    size = statistic.estimate[0]
+    rho = np.clip(statistic.estimate / size, -1 + 1e-9, 1 - 1e-9)
+    error = np.sqrt(statistic.gaussian_variance / (statistic.units - 1) / (1 + rho**2)) / size
+    sure = np.tanh(np.maximum(np.arctanh(np.abs(rho)) - 2.5 * error, 0))
+    return replace(statistic, sure_share=sure / np.abs(rho))
+
+
 @dataclass(frozen=True)
 class Cell:
     """One subject's centred curves in one group."""
@@ -81,12 +100,7 @@ class Batch:
         )
 
     def raw_forms(self, steps):
-        """R at whole steps: a pair of points weighs the product of their trapezoid weights."""
-        weights = np.r_[0.5, np.ones(len(self.x) - 2), 0.5]
-        forms = [
-            np.eye(len(weights), k=step) * (np.outer(weights, weights) if step else weights) for step in steps
-        ]
-        return np.array([form / form.sum() for form in forms])
+        return literal.raw_forms(len(self.x), steps)
 
     @cached_property
     def first_raw_means(self):
@@ -120,18 +134,19 @@ class Batch:
     def kurtosis(self):
         """Mardia's, over its Gaussian mean, and that ratio's standard deviation. Groups count by size."""
         ratios, sds = [], []
-        for group, n in enumerate(self.sizes):
-            curves = np.array([cell.curves[0] for cell in self.cells if cell.group == group])
-            smooth, k = (
-                literal.splines_through(self.x, curves - curves.mean(axis=0), self.knots),
-                min(5, n // 3),
-            )
+        for group, units in enumerate(self.sizes):
+            cells = [cell.curves for cell in self.cells if cell.group == group]
+            r, k = np.array([len(curves) for curves in cells]), min(5, units // 3)
+            weights = np.repeat(1 / (units * r), r)
+            smooth = literal.splines_through(self.x, np.vstack(cells) * np.sqrt(weights)[:, None], self.knots)
             scores = np.linalg.eigh(literal.lag_average(smooth, smooth, 0))[1][:, -k:]
+            scores /= np.sqrt(weights)[:, None]
+            n = independent_curves(np.split(scores, np.cumsum(r)[:-1]))
             usual = k * (k + 2) * (n - 1) / (n + 1)
             variance = (
                 8 * k * (k + 2) * (n - 3) * (n - k - 1) * (n - k + 1) / ((n + 1) ** 2 * (n + 3) * (n + 5))
             )
-            ratios.append(np.mean((n * (scores**2).sum(axis=1)) ** 2) / usual)
+            ratios.append(weights @ (scores**2).sum(axis=1) ** 2 / usual)
             sds.append(math.sqrt(variance) / usual)
         shares = self.sizes / self.sizes.sum()
         return shares @ ratios, np.linalg.norm(shares * sds)
@@ -158,7 +173,8 @@ class Batch:
     def covariance(self):
         variance, skewness = self.gaussian(self.spline_forms)
         lost = self.lost_by_centring(self.spline_forms)
-        return Statistic(self.terms(self.forms), None, variance, skewness, self.kappa, lost, self.stretch)
+        terms = self.terms(self.forms)
+        return with_sure_share(Statistic(terms, None, variance, skewness, self.kappa, lost, self.stretch))
 
     @property
     def slack(self):
@@ -179,24 +195,25 @@ class Batch:
     def variogram(self):
         forms = self.spline_forms[0] - self.spline_forms[1:]
         terms = self.covariance.terms
-        return self._derived(Statistic(terms[:, :1] - terms[:, 1:]), forms, +1)
+        return self._derived(Statistic(terms[:, :1] - terms[:, 1:]), forms, self.gaussian(forms)[1])
 
     @property
     def correlation(self):
         terms, estimate = self.covariance.terms, self.covariance.estimate
         forms = self.spline_forms[1:] - (estimate[1:] / estimate[0])[:, None, None] * self.spline_forms[0]
-        return self._derived(Statistic(terms[:, 1:], terms[:, :1]), forms / estimate[0], -1)
+        skewness = -self.variogram.skewness * np.clip(estimate[1:] / estimate[0], -1, 1)
+        return self._derived(Statistic(terms[:, 1:], terms[:, :1], origin=1), forms / estimate[0], skewness)
 
-    def _derived(self, statistic, forms, side):
-        """Skewed toward `side` where the correlation stays near 1, and stretched for heavy tails."""
-        least = np.clip(self.covariance.estimate.min() / self.covariance.estimate[0], 0, 1)
-        tails = math.sqrt(1 + 27 * max(self.kurtosis[0] - 1, 0) / math.sqrt(self.units))
+    def _derived(self, statistic, forms, skewness):
+        """Heavy tails count for more where the correlation stays near 1."""
+        shape_share = 1 - self.covariance.estimate.min() / self.covariance.estimate[0]
         return replace(
             statistic,
             gaussian_variance=self.gaussian(forms)[0],
-            skewness=side * 6 * least**8,
+            skewness=skewness,
+            kappa=self.kappa / np.clip(shape_share, 0.02, 1),
             lost_by_centring=self.lost_by_centring(forms),
-            stretch=self.stretch * min(tails, 1.5),
+            stretch=self.stretch,
         )
 
     @property
@@ -268,9 +285,8 @@ class Batch:
             np.mean(1 / freedom**2) / share**2,
         )
         variance, skewness = gaussian_moments(self.spline_forms, [source])
-        return Statistic(
-            ratio.estimate + ratio.influence, None, variance * self.units / len(self.cells), skewness
-        )
+        terms = ratio.estimate + ratio.influence
+        return with_sure_share(Statistic(terms, None, variance * self.units / len(self.cells), skewness))
 
     @property
     def between(self):

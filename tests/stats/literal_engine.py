@@ -20,6 +20,8 @@ class Statistic:
     stretch: float = 1.0
     least_share: float = 0.005
     in_logs: bool = False
+    sure_share: np.ndarray | float = 1.0
+    origin: float = 0.0
 
     def on(self, picks):
         """The estimate from these units, and each one's influence on it."""
@@ -44,16 +46,16 @@ class Statistic:
         """se^2, and the same without the allowance for heavy tails."""
         own, w = self.influence.var(axis=0), 6 / (6 + self.units)
         steady = own + w * np.maximum(self.gaussian_variance - own, 0)
-        absent = w * 11 * self.kappa * (self.gaussian_variance + self.estimate**2)
+        absent = w * 11 * self.kappa * (self.gaussian_variance + (self.estimate - self.origin) ** 2)
         return (steady + absent) / (self.units - 1), steady / (self.units - 1)
 
     def summary(self):
-        """The estimate, its standard error and the bend a, on the scale of the band."""
+        """The estimate, its standard error and the bend a with its sure share, on the scale of the band."""
         error = np.sqrt(self.variances()[0])
         if self.in_logs:
-            return np.log(self.estimate), error / self.estimate, 0 * error
+            return np.log(self.estimate), error / self.estimate, np.zeros((2, len(error)))
         bend = np.clip(0.6 * self.skewness / math.sqrt(self.units - 1), -0.38, 0.38)
-        return self.estimate, error, bend + 0 * error
+        return self.estimate, error, np.array([bend + 0 * error, bend * self.sure_share + 0 * error])
 
     def replicates(self, all_counts):
         """From how often each unit is drawn, (replicate, unit), to estimate - estimate* and se*^2."""
@@ -88,22 +90,26 @@ def quantile(draws, level):
 class Bootstrap:
     estimate: np.ndarray
     error: np.ndarray
-    bend: np.ndarray
+    bends: np.ndarray
     pivots: np.ndarray
     """t*, (replicate, coordinate)."""
 
     def critical_value(self, level):
         """In the supremum alone, the bend is rounded to 0.02."""
-        return quantile(np.abs(straightened(self.pivots, np.round(self.bend * 50) / 50)).max(axis=1), level)
+        rounded = np.round(self.bends[0] * 50) / 50
+        return quantile(np.abs(straightened(self.pivots, rounded)).max(axis=1), level)
 
     def edges(self, critical):
-        return self.estimate + self.error * unstraightened(np.array([[-1], [1]]) * critical, self.bend)
+        """Each edge takes the bend that puts it further out."""
+        lower = np.min([unstraightened(-critical, bend) for bend in self.bends], axis=0)
+        upper = np.max([unstraightened(critical, bend) for bend in self.bends], axis=0)
+        return self.estimate + self.error * np.array([lower, upper])
 
     def band(self, level):
         return self.edges(self.critical_value(level))
 
     def pointwise(self, level):
-        return quantile(np.abs(straightened(self.pivots, self.bend)), level)
+        return quantile(np.abs(straightened(self.pivots, self.bends[0])), level)
 
 
 def drawn(resampler, units):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,9 @@ from scipy.stats import binomtest, norm
 from covband import analyze, simulate
 from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal
+from tests.stats.literal_bands import Batch
+from tests.stats.literal_engine import bootstrap
+from tests.stats.literal_units import raw_lag_means
 from tests.stats.results import codes
 from tests.stats.samples import unit_sample, with_covariance
 
@@ -17,36 +21,27 @@ LAGS = np.linspace(0, 0.5, 9)
 @pytest.mark.parametrize("tails", ["gaussian", "laplace"])
 @pytest.mark.parametrize("shape", ["skewed", "symmetric"])
 def test_the_band_against_a_literal_bootstrap(shape, tails):
-    sample, count, draws = unit_sample(model="spherical", tails=tails, noise=0.4), 30, 199
-    result = analyze(sample.values, sample.x, knots=6, lag_count=9, draws=draws, tests=[], band_shape=shape)
-    forms, plain = literal.corrected_forms(sample.x, LAGS, 6)
-    z, unbiased = sample.values - sample.values.mean(axis=0), count / (count - 1)
-    terms = unbiased * np.einsum("ij,ljk,ik->il", z, forms, z)
-    errors, steady, bend = literal.errors_and_bend(sample.x, z, 6, plain, terms)
-    assert_allclose(result.covariance, terms.mean(axis=0), atol=1e-6)
-    assert_allclose(result.standard_error, errors, rtol=1e-6)
+    """The lags lie between whole steps."""
+    sample = unit_sample(model="spherical", tails=tails, noise=0.4)
+    result = analyze(sample.values, sample.x, knots=6, lag_count=9, draws=199, tests=[], band_shape=shape)
+    statistic = Batch(sample.values, np.arange(30), np.zeros(30, int), LAGS, 6).covariance
+    if shape == "symmetric":
+        statistic = replace(statistic, skewness=0)
+    wanted, band = bootstrap(statistic, Resampler(Stream((0,)), 199)), result.bands[0]
+    assert_allclose(result.covariance, wanted.estimate, atol=1e-6)
+    assert_allclose(result.standard_error, wanted.error, rtol=1e-6)
+    assert band.critical_value == pytest.approx(wanted.critical_value(0.95), rel=1e-4)
+    assert_allclose([band.lower, band.upper], wanted.edges(band.critical_value), atol=1e-5)
 
-    pivots, usual = [], np.einsum("ij,ljk,ik->l", z, plain, z) / count**2
-    for counts in next(Resampler(Stream((0,)), draws).counts(count)).T:
-        picks = np.repeat(np.arange(count), counts.astype(int))
-        assert len(picks) == count
-        mean = z[picks].mean(axis=0)
-        replicate = terms[picks].mean(axis=0) - (mean @ plain @ mean - usual)
-        error = np.maximum(terms[picks].std(axis=0) / math.sqrt(count - 1), math.sqrt(0.08) * steady)
-        pivots.append(unbiased * (terms.mean(axis=0) - replicate) / error)
 
-    def straightened(t):
-        return np.abs(literal.straightened(np.array(t), bend) if shape == "skewed" else t)
-
-    band, pivots = result.bands[0], straightened(pivots)
-    # The library rounds the bend to 0.02 in the supremum alone.
-    assert band.critical_value == pytest.approx(
-        np.sort(pivots.max(axis=1))[189], rel=0.012 if shape == "skewed" else 1e-4
-    )
-    for edge in (band.lower, band.upper):
-        assert_allclose(straightened((edge - terms.mean(axis=0)) / errors), band.critical_value, rtol=1e-5)
-    pointwise = straightened((band.pointwise_upper - terms.mean(axis=0)) / errors)
-    assert_allclose(pointwise, np.minimum(np.sort(pivots, axis=0)[189], band.critical_value), rtol=1e-3)
+def test_the_estimate_is_the_raw_lag_mean_at_whole_steps_though_no_bias_shows():
+    """A faint ripple, which no spline follows, under heavy tails that hide it from the check."""
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 61)
+    ripples = 0.05 * np.cos(110 * x + rng.uniform(0, 7, (20, 1)))
+    values = (unit_sample(curves=20, x=x).values + ripples) * rng.lognormal(size=(20, 1))
+    result = analyze(values, tests=[], lag_count=31, draws=19)
+    assert result.estimator == "spline"
+    assert_allclose(result.covariance[1:], raw_lag_means(np.cov(values.T), range(1, 31)), atol=1e-9)
 
 
 @pytest.mark.parametrize(

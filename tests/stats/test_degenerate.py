@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import gamma
 
 from covband import InputError, analyze
 from tests.stats.results import after, codes, warning
@@ -85,4 +86,18 @@ def test_curves_shifted_to_a_common_start_have_no_variance_there():
         values = unit_sample(seed).values
         variance = analyze(values - values[:, :1], include="variance", **QUICK).variance
         assert variance.estimate[0] == 0
-        assert variance.bands[0].upper[0] < 1e-6
+        # The band allows for the share of other curves that 30 would lack one time in twenty.
+        step = values[:, 1] - values[:, 0]
+        unseen = (1 - 0.05 ** (1 / 30)) * np.sum((step - np.sort(step)[15]) ** 2) / 29
+        assert variance.bands[0].upper[0] == pytest.approx(unseen, rel=1e-3)
+
+
+def test_where_every_count_is_0_the_means_band_allows_for_counts_that_the_batch_lacks():
+    rng, times = np.random.default_rng(0), np.arange(25)
+    counts = rng.poisson(30 * rng.gamma(2, 0.5, (20, 1)) * (times >= 3 + rng.gamma(3, 1.5, (20, 1))))
+    result = analyze(counts, times, include="mean", **QUICK)
+    band, is_zero = result.mean.bands[0], ~counts.any(axis=0)
+    assert is_zero[3]
+    assert np.all(np.array(band.upper)[is_zero] > 30 * gamma.cdf(times[is_zero] - 3, 3, scale=1.5))
+    assert np.array(band.lower)[is_zero] == pytest.approx(0, abs=1e-6)
+    assert "x = 0" in warning(result, "tied_values").message

@@ -95,6 +95,15 @@ def test_no_fix_is_offered_that_leaves_a_group_too_small():
     assert warning(analyze(values, groups=labels(5, 35), **QUICK), "duplicate_curves").fix is None
 
 
+def test_gaps_at_a_noisy_end_do_not_make_curves_odd():
+    rng, x, flagged = np.random.default_rng(0), np.cumsum(np.linspace(1, 5, 50)) / 150, []
+    for _ in range(100):
+        values = unit_sample(rng, curves=40, x=x, noise=0.5).values + rng.normal(0, 2, (40, 50)) * (x > 0.9)
+        values[:3, -1] = np.nan
+        flagged.append("odd_curves" in codes(analyze(values, x, **QUICK)))
+    assert_rate(flagged, 0, 0.05)
+
+
 def test_clean_replicates_are_seldom_flagged():
     batches = (replicated(seed, [3] * 20, points=20) for seed in range(40))
     found = [codes(analyze(values, subjects=subjects, **QUICK)) for values, subjects in batches]

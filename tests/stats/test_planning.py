@@ -9,7 +9,7 @@ from covband import analyze
 from covband.stats.inference.resampling import Resampler, Stream
 from tests.stats import literal
 from tests.stats.literal_bands import Batch
-from tests.stats.literal_engine import bootstrap, unstraightened
+from tests.stats.literal_engine import Bootstrap, bootstrap
 from tests.stats.results import assert_rate, width
 from tests.stats.samples import LAGS, QUICK, labels, replicated, unit_sample, with_covariance
 
@@ -50,7 +50,8 @@ def test_the_half_widths_of_a_heavy_tailed_pilot_against_a_transcription():
         absent = 11 * kappa * (pilot.gaussian_variance + pilot.estimate**2)
         errors = np.sqrt((own + w * (np.maximum(pilot.gaussian_variance - own, 0) + absent)) / (units - 1))
         bend, q = np.clip(0.6 * pilot.skewness / math.sqrt(units - 1), -0.38, 0.38), limit * (1 + 6 / units)
-        wanted = np.mean(errors * (unstraightened(q, bend) - unstraightened(-q, bend))) / 2
+        study = Bootstrap(0 * errors, errors, np.array([bend, bend * pilot.sure_share]), None)
+        wanted = np.mean(np.diff(study.edges(q), axis=0)) / 2
         assert row.half_width == pytest.approx(wanted, rel=1e-3)
 
 

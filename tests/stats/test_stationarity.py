@@ -19,6 +19,13 @@ def test_an_exactly_stationary_covariance_shows_no_departure(x, largest):
     assert test.p_value == 1
 
 
+def test_a_ripple_on_an_uneven_grid_is_stationary():
+    """Runs of neighbours smooth it less where the points are dense."""
+    x = np.cumsum(np.linspace(1, 5, 100)) / 300
+    covariance = literal.model(x[:, None] - x, "gaussian", 2, 0.3) + 0.5 * np.cos(125 * (x[:, None] - x))
+    assert analyze(with_covariance(covariance, 2000), x, tests=[], draws=99).stationarity.p_value > 0.9
+
+
 def test_size_is_at_most_its_level():
     rng, runs = np.random.default_rng(0), 200
     options = {"method": "paper", "tests": [], "draws": 199, "lag_count": 2}

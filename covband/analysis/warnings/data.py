@@ -14,6 +14,7 @@ from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import median
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
+from covband.stats.estimators.ties import unseen_curves
 from covband.stats.smoothing.gaps import widest_gap
 
 _MOST_LISTED = 1000
@@ -211,4 +212,18 @@ def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
             message=f"There are no points between x = {batch.x[place]:g} and {batch.x[place + 1]:g}. The"
             " splines are a guess there, and the band does not allow for it. Analyse one side at a time.",
             fix=Fix.model_validate(fix) if (fix := batch.window(side[0], side[-1])) else None,
+        )
+
+
+def about_ties(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    if not {"mean", "variance", "surface"} & set(smoothed.plan.options.include):
+        return
+    x = smoothed.plan.batch.x
+    if (tied := np.flatnonzero(unseen_curves(smoothed.curves, np.arange(len(x))).shares)).size:
+        yield ResultWarning(
+            code="tied_values",
+            message=f"Most curves have the very same value at {len(tied):,} of the {len(x):,} points, first"
+            f" at x = {x[tied[0]]:.6g}. The bands there allow for rare curves that differ, which a batch of"
+            " this size may lack.",
+            severity="note",
         )

@@ -65,7 +65,12 @@ def _in_one_group(
     the size of what the components leave; and the largest step in that.
     """
     robust_freedom = _MAD_EFFICIENCY * curves.design.units
-    in_scores = np.maximum(_shrunk(_by_leverage(scores)), _shrunk(_by_single_score(scores, robust_freedom)))
+    in_scores = _in_scores(scores, robust_freedom)
+    if curves.observed is not None:
+        # A spline can swing in a gap among noisy points. So a curve with gaps must be odd without that too.
+        calm_scores = leading_scores(_calmly_filled(curves, smoother), smoother.basis)
+        lesser = np.minimum(in_scores, _in_scores(calm_scores, robust_freedom))
+        in_scores = np.where(curves.observed.all(axis=1), in_scores, lesser)
     is_along_first = np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2
     # A component that one curve makes by itself would hide that curve's spike.
     is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
@@ -80,6 +85,19 @@ def _in_one_group(
     is_size = ~is_spike & (in_scores == largest) & is_along_first
     worst = np.where(is_spike, rest.steepest, rest.furthest)
     return Oddness(largest, largest > threshold, is_spike, is_size, worst)
+
+
+def _in_scores(scores: Floats, freedom: float) -> Floats:
+    return np.asarray(np.maximum(_shrunk(_by_leverage(scores)), _shrunk(_by_single_score(scores, freedom))))
+
+
+def _calmly_filled(curves: Centred, smoother: Smoother) -> Floats:
+    """The coefficients, (curve, K), with each missing value taken as a weighted mean of the values nearby."""
+    splines, coefficients = smoother.splines, np.empty((len(curves), smoother.basis.size))
+    for rows in curves.blocks():
+        nearby = splines.at_points(rows.values @ splines) / (splines.at_points(rows.seen @ splines) + 1e-12)
+        coefficients[rows.places] = np.where(rows.seen, rows.values, nearby) @ splines @ smoother.inverse
+    return coefficients
 
 
 def _by_leverage(scores: Floats) -> Floats:

@@ -20,6 +20,8 @@ _MOST_CELLS_A_POINT = 8
 # As a share of the pairs that an even grid has at one lag.
 _FEWEST_PAIRS_IN_A_BIN = 0.4
 _MOST_STEPS_WITHOUT_FFT = 40
+# The ratio of a long step to a short one.
+_NEARLY_EVEN = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,9 @@ class Distances:
     """(point, lattice cell), unless the grid is its own lattice."""
     binning: Matrix
     """(bin, lattice lag), scaled so that constant products of 1 give 1. The row of lag 0 is empty."""
+    has_whole_steps: bool
+    """Whether the grid is a lattice, or nearly even. On any other, a bin's few pairs cover the domain
+    unevenly, so R is noisy and only roughly unbiased."""
 
 
 @grid_cache(4)
@@ -44,10 +49,13 @@ def distances_of(grid: Grid) -> Distances:
     span, steps = points[-1] - points[0], np.diff(points)
     weights = np.minimum(grid.widths, 3 * np.median(grid.widths))
     weights, cells, placing = weights / weights.sum(), count - 1, None
+    has_whole_steps = True
     if not grid.is_even:
         cells = round(min(span / steps.min(), _MOST_CELLS_A_POINT * count))
         places = (points - points[0]) / span * cells
         if np.abs(places - places.round()).max() > 0.1:
+            short, long = np.quantile(steps, [0.1, 0.9])
+            has_whole_steps = bool(long <= _NEARLY_EVEN * short)
             cells = round(min(4 * span / np.median(steps), _MOST_CELLS_A_POINT * count))
             places = (points - points[0]) / span * cells
         placing = csr_array((np.ones(count), places.round().astype(np.intp), np.arange(count + 1)))
@@ -58,7 +66,8 @@ def distances_of(grid: Grid) -> Distances:
     bins = np.arange(1, len(used) + 1) if placing is None else _bins(shares)
     totals = np.bincount(bins, pairs[used])
     binning = csr_array((1 / totals[bins], (bins, used)), shape=(len(totals), cells + 1))
-    return Distances(grid, binning @ (pairs * np.linspace(0, span, cells + 1)), weights, placing, binning)
+    lags = binning @ (pairs * np.linspace(0, span, cells + 1))
+    return Distances(grid, lags, weights, placing, binning, has_whole_steps)
 
 
 def _bins(shares: Floats) -> Integers:

@@ -1,8 +1,9 @@
 """From a curve to its term U(h): the splines' term S(h), plus its gap to the raw lag means R.
 
-U = S + L (R - S), where L joins the gaps at whole steps by straight lines, and carries the line through the
-first two back to lag 0. So U is R, which is unbiased, wherever the grid has pairs of points, and the splines
-give its shape in between.
+U = S + L (R - S), where L joins the gaps at whole steps by straight lines, and keeps the first gap back to
+lag 0. So U is R, which is unbiased, wherever the grid has pairs of points, and the splines give its shape in
+between. Where the splines are shown to miss detail, U is R joined by straight lines. A grid without whole
+steps otherwise takes S alone.
 """
 
 from collections.abc import Iterator
@@ -44,7 +45,7 @@ class Route:
     """With few enough knots to cross any gap that is allowed."""
     lags: tuple[float, ...]
     origin: Origin | None
-    """Given where the splines miss detail, and so cannot lead from the first step to lag 0."""
+    """Given where the splines miss detail, and so cannot lead from step to step, or on to lag 0."""
 
     @property
     def is_unsmoothed(self) -> bool:
@@ -99,15 +100,16 @@ class Route:
     def operator(self) -> Matrix:
         """(lag, coordinate)."""
         lags, joined = np.array(self.lags), self.steps.joined
+        if not (self.raw.distances.has_whole_steps or self.is_unsmoothed):
+            return self.spline_at(lags)
         at_steps = self.raw.lags[joined]
         raw = self.raw_part(eye_array(len(self.correction.matrices.lags) + len(self.raw.lags), format="csr"))
-        lines = interpolation(np.minimum(lags, at_steps[-1]), at_steps)
-        operator = self.spline_at(lags) + lines @ (raw[joined] - self.spline_at(at_steps))
+        lines = interpolation(np.clip(lags, at_steps[0], at_steps[-1]), at_steps)
         if self.origin is None:
-            return operator
+            return self.spline_at(lags) + lines @ (raw[joined] - self.spline_at(at_steps))
         toward_origin = self.under_a_step[: self.unmeasured_lags, None]
         first = csr_array(toward_origin * self.origin + (1 - toward_origin) * [0, 1, 0]) @ raw[:3]
-        return csr_array(vstack([csr_array(first), csr_array(operator[self.unmeasured_lags :])]))
+        return csr_array(vstack([csr_array(first), csr_array(lines[self.unmeasured_lags :] @ raw[joined])]))
 
     @property
     def under_a_step(self) -> Floats:

@@ -4,11 +4,10 @@ From each curve's products z_j z_k, less its noise, we take their least-squares 
 (on an even grid, the curve's lag means) and smooth what is left. Under stationarity that has mean zero.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
-from covband.stats.arrays import Floats, dense, pair_indices, pair_products
+from covband.stats.arrays import Floats, dense, evenly_picked, pair_indices, pair_products
+from covband.stats.caches import grid_cache
 from covband.stats.estimators.noise import local_noise
 from covband.stats.inference.engine import Test, infer
 from covband.stats.inference.resampling import Resampler
@@ -20,6 +19,7 @@ from covband.stats.terms import Terms
 
 MOST_RUNS = 48
 _MOST_KNOTS = 6
+_MOST_NODES_A_RUN, _MOST_MEMBERS = 4, 8
 
 
 def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
@@ -27,22 +27,18 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
 
     As a share it does not rise and fall with the size of the few largest curves, which would hide it.
     """
-    # Means over runs of equal length are stationary if the points are.
     run = -(-len(curves.grid) // MOST_RUNS)
-    points = _run_means(curves.grid.points[None], run)[0]
-    grid = Grid.of((points - points[0]) / (points[-1] - points[0]))
-
-    contrasts = _contrasts(grid, min(formula_knots(len(curves.grid)), _MOST_KNOTS), with_squares=run > 1)
+    runs, contrasts = len(curves.grid) // run, _contrasts(curves.grid, run)
 
     def products(rows: Rows) -> Floats:
         pairs = _pairs_and_size(rows.values, run)
-        pairs[: len(grid)] -= _run_means(local_noise(rows, curves.grid.points), run).T / run
+        pairs[:runs] -= _run_means(local_noise(rows, curves.grid.points), run).T / run
         return pairs
 
     def contrasted(pairs: Floats) -> Floats:
         return np.vstack([contrasts @ pairs[:-1], pairs[-1]])
 
-    width = len(grid) ** 2 // 2
+    width = runs**2 // 2
     if curves.observed is None:
         # The few contrasts are far quicker to pool than the many pairs.
         terms = curves.terms(lambda rows: contrasted(products(rows)).T, width)
@@ -62,20 +58,24 @@ def _pairs_and_size(values: Floats, run: int) -> Floats:
     return np.vstack([pair_products(means), np.mean(means * means, axis=0)])
 
 
-def _run_means(rows: Floats, run: int) -> Floats:
-    """Means of `run` neighbours. The points left over are dropped from both ends."""
+def _runs(rows: Floats, run: int) -> Floats:
+    """(row, run, member): `run` neighbours each. The points left over are dropped from both ends."""
     count, spare = divmod(rows.shape[1], run)
-    kept = rows[:, spare // 2 : spare // 2 + count * run].reshape(len(rows), count, run)
-    return np.asarray(np.einsum("ijk->ij", kept) / run)
+    return rows[:, spare // 2 : spare // 2 + count * run].reshape(len(rows), count, run)
 
 
-@lru_cache(maxsize=8)
-def _contrasts(grid: Grid, wanted_knots: int, *, with_squares: bool) -> Floats:
-    """From the products of all pairs of points to departures from stationarity.
+def _run_means(rows: Floats, run: int) -> Floats:
+    return np.asarray(np.einsum("ijk->ij", _runs(rows, run)) / run)
 
-    The square of a single point tells nothing that its neighbours do not, but for its noise, so it goes.
-    """
+
+@grid_cache(8)
+def _contrasts(measured: Grid, run: int) -> Floats:
+    """From the products of all pairs of runs to departures from stationarity."""
+    members = _runs(measured.points[None], run)[0]
+    middles = members.mean(axis=1)
+    grid = Grid.of((middles - middles[0]) / (middles[-1] - middles[0]))
     count, points = len(grid), grid.points
+    wanted_knots = min(formula_knots(len(measured)), _MOST_KNOTS)
     knots = supported_knots(grid, wanted_knots, 4, count)
     smoother = smoother_for(grid, knots, 4)
     coarse = np.interp(np.linspace(0, 1, knots + 4), np.linspace(0, 1, count), points)
@@ -84,15 +84,25 @@ def _contrasts(grid: Grid, wanted_knots: int, *, with_squares: bool) -> Floats:
     here, there = (smoothing[side] for side in np.triu_indices(len(coarse)))
     apart = first != second
     weights = here[:, first] * there[:, second] + apart * here[:, second] * there[:, first]
-    distances = points[second] - points[first]
-    if grid.is_even:
-        by_distance = np.eye(count)[second - first]
-    else:
-        # Lag 0 gets a column of its own, for the noise.
-        nodes = np.linspace(0, 1, count) ** 1.5
-        by_distance = np.column_stack([dense(interpolation(distances, nodes)), ~apart])
-    if not with_squares:
+    by_distance = np.eye(count)[second - first] if grid.is_even else _stationary_products(members)
+    if run == 1 or not grid.is_even:
+        # The squares go. That of one point tells nothing that its neighbours do not, but for its noise. On an
+        # uneven grid, the estimate of that noise takes in unequal shares of any fine detail.
         by_distance = np.column_stack([by_distance, np.eye(len(first), count)])
     vectors, lengths, _ = np.linalg.svd(by_distance, full_matrices=False)
     stationary = vectors[:, lengths > 1e-8 * lengths[0]]
     return np.asarray(weights - weights @ stationary @ stationary.T)
+
+
+def _stationary_products(members: Floats) -> Floats:
+    """(pair of runs, column): what their products can average on an uneven grid, under any stationary C.
+
+    Runs of equal counts differ in length there, so they smooth fine detail unequally. Each column is for a C
+    that is 1 at one node and falls to 0 at the next.
+    """
+    first, second = pair_indices(len(members))
+    node_count = len(members) * min(members.shape[1], _MOST_NODES_A_RUN)
+    members = members[:, evenly_picked(members.shape[1], _MOST_MEMBERS)]
+    distances = np.abs(members[first, :, None] - members[second, None, :]).reshape(len(first), -1)
+    nodes = distances.max() * np.linspace(0, 1, node_count) ** 1.5
+    return dense(sum(interpolation(each, nodes) for each in distances.T))

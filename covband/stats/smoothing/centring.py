@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
-from covband.stats.design import Design, sums_by
+from covband.stats.design import MOST_POOLS, Design, sums_by
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import observed_mean
 
@@ -145,7 +145,15 @@ def centre(grid: Grid, values: Floats, design: Design) -> Centred:
         centred *= observed
     scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
     centred *= 1 / scale
+    if design.units > MOST_POOLS:
+        design = replace(design, keys=_keys(centred, design))
     return Centred(grid, centred, means, scale, observed, design)
+
+
+def _keys(centred: Floats, design: Design) -> Floats:
+    """For each unit, a number that depends on its curves alone. Uneven weights keep counts from tying."""
+    weights = np.cos(np.arange(centred.shape[1]))
+    return np.asarray(np.bincount(design.unit[design.cell], np.abs(centred @ weights)), dtype=float)
 
 
 def _summed_squares(weights: Floats, values: Floats) -> Floats:
