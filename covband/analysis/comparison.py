@@ -14,7 +14,7 @@ from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.derived import correlation_terms
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
-from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x
+from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x, reaching
 from covband.stats.inference.engine import Inference, infer
 from covband.stats.inference.equal_covariance import GroupTerms, equal_covariance, group_terms
 from covband.stats.inference.pairing import Pairing
@@ -40,6 +40,12 @@ class _Group:
     """(point,): whether several units carry the variance."""
     least_variance: Floats
     """(point,): a small share of the overall variance, and less where the curves hardly vary."""
+
+    @property
+    def uncut_covariance(self) -> Floats:
+        """(lag,): the mean of the terms, with a C(0) that can be divided by."""
+        estimate = self.covariance.terms.estimate
+        return np.asarray(np.r_[max(estimate[0], self.covariance.positive_variance), estimate[1:]])
 
     @property
     def overall_variance(self) -> Terms:
@@ -123,16 +129,23 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
     def tested(at: Floats, inference: Inference, lines: Floats) -> TestedCurve:
         return TestedCurve(**dict(scales.curve_of(at, lines)), p_value=inference.test(0.0).p_value)
 
+    # C(0) is cut at a group's sample variance, which holds its noise. So unequal noise can cut one group's
+    # and not the other's, and each band also holds the same band for the estimates as they were before.
+    uncut, uncut_reference = group.uncut_covariance, reference.uncut_covariance
     covariance = against([each.covariance.terms for each in both])
     covariance = replace(covariance, estimate=group.covariance.estimate - reference.covariance.estimate)
+    covariance = reaching(covariance, uncut - uncut_reference)
     correlation = against([correlation_terms(each.covariance) for each in both])
+    correlation = reaching(correlation, uncut[1:] / uncut[0] - uncut_reference[1:] / uncut_reference[0])
+    overall = against([each.overall_variance for each in both], log=True)
+    overall = reaching(overall, np.log(uncut[:1] / uncut_reference[:1]))
     # With a floor each, the ratio of the two floors would pass for a very precise finding.
     floor = np.minimum(group.least_variance, reference.least_variance)
     one, other = (_at_least(each.variance.terms, floor) for each in both)
     along_x = ratio_along_x(one, other, group.has_spread & reference.has_spread, pairing, group.resampler)
     mean, mean_margin = against([each.mean for each in both]), smoothed.plan.options.mean_margin
     mean_lines = scales.lines(mean) * smoothed.curves.scale
-    ratio, lower, upper = ratios(against([each.overall_variance for each in both], log=True))[:3, 0].tolist()
+    ratio, lower, upper = ratios(overall)[:3, 0].tolist()
     return Contrast(
         group=group.name,
         paired=pairing.pairs > 0,

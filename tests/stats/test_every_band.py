@@ -274,6 +274,6 @@ def test_every_transcription_is_of_a_declared_band():
 def test_the_cases_reach_what_they_are_for(name):
     case = CASES[name]
     assert case.batch.kappa > 0
-    assert case.is_unsmoothed or case.batch.variogram.skewness.min() > 0.1
+    assert case.is_unsmoothed or case.batch.variogram.skewness.max() > 1
     assert case.batch.covariance.sure_share.min() < 0.95
     assert (case.result.estimator == "unsmoothed") == case.is_unsmoothed

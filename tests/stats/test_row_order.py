@@ -32,9 +32,8 @@ def assert_same_in_any_order(seed, values, subjects, groups):
         grouped = {} if groups is None else {"groups": groups[rows], "reference": 0}
         return analyze(values[rows], curve_ids=rows, subjects=subjects[rows], **grouped, **OPTIONS)
 
-    base, mixed = map(
-        in_order, (np.arange(len(values)), np.random.default_rng(seed).permutation(len(values)))
-    )
+    base = in_order(np.arange(len(values)))
+    mixed = in_order(np.random.default_rng(seed).permutation(len(values)))
     assert_allclose(mixed.covariance, base.covariance, atol=1e-9)
     assert_allclose(mixed.standard_error, base.standard_error, rtol=1e-6)
     assert_allclose(mixed.variance.estimate, base.variance.estimate, atol=1e-9)

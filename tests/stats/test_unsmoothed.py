@@ -89,6 +89,19 @@ def test_detail_is_followed_where_points_are_lacking(detail, holes):
     assert holds(result.bands[0], truth)
 
 
+def test_unequal_noise_alone_shows_no_difference_between_groups():
+    """The line to lag 0 passes the first group's sample variance, and is cut there. The second's is not."""
+    h = X[:, None] - X
+    signal = literal.model(h, "gaussian", 1, 0.3) + 0.5 * np.cos(2 * np.pi * h * 60 / 5)
+    values = np.vstack([with_covariance(signal + noise * np.eye(61), 400) for noise in (0.01, 1)])
+    result = analyze(values, groups=np.repeat(["a", "b"], 400), knots=6, **AT_STEPS)
+    contrast = result.comparison.contrasts[0]
+    assert result.estimator == "unsmoothed"
+    assert contrast.p_value > 0.5
+    assert contrast.variance_ratio.lower < 1 < contrast.variance_ratio.upper
+    assert min(contrast.covariance_difference.p_value, contrast.correlation_difference.p_value) > 0.5
+
+
 def test_a_true_given_model_is_kept_and_a_wrong_one_is_not():
     lags = np.linspace(0, 1, 61)
     tables = [

@@ -185,9 +185,9 @@ def _spline_terms(curves: Centred, correction: Correction) -> tuple[Floats, Floa
 
 
 def _origin(lags: Floats, raw: Floats) -> Origin:
-    """The line through R(d) and R(2d), kept between the larger of their sizes and R(0)."""
+    """The line through R(d) and R(2d), but at least the larger of their sizes. Neither holds any noise."""
     reach = float(lags[1] / (lags[2] - lags[1]))
-    origin: Origin = (0, 1 + reach, -reach)
-    if raw @ origin < np.abs(raw[1:]).max():
-        origin = (0, np.sign(raw[1]), 0) if abs(raw[1]) >= abs(raw[2]) else (0, 0, np.sign(raw[2]))
-    return origin if raw @ origin <= raw[0] else (1, 0, 0)
+    line: Origin = (0, 1 + reach, -reach)
+    if raw @ line >= np.abs(raw[1:]).max():
+        return line
+    return (0, np.sign(raw[1]), 0) if abs(raw[1]) >= abs(raw[2]) else (0, 0, np.sign(raw[2]))
