@@ -7,6 +7,7 @@ import statistics
 import time
 import tracemalloc
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -14,8 +15,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.studies import print_header, print_row
-from covband import Reference, analyze
-from covband.batch.treatment import treat
+from covband import Reference, analyze, preprocess
 from covband.schema import StepSpec
 from covband.stats.preprocessing import STEPS
 
@@ -57,20 +57,20 @@ def steps() -> None:
     print_header(
         "Steps at 1,000 x 2,000",
         "step",
-        "time, over a default analysis",
+        "added time, over a default analysis",
         "added memory, in copies of the matrix",
     )
     values, x = spectra(1000, 2000)
-    plain = peak_bytes(lambda: analyze(values, x))
     for name in STEPS:
         specs = [StepSpec(step=name, derivative=1 if name == "savgol" else None)]
-        step, whole = seconds(
-            lambda specs=specs: treat(values.copy(), x, specs, []),
-            lambda: analyze(values, x),
-            turns=1 if name == "baseline" else 3,
-        )
-        added = peak_bytes(lambda specs=specs: analyze(values, x, preprocess=specs)) - plain
-        print_row(name, f"{step / whole:.2f}", f"{added / values.nbytes:.2f}")
+        # Treated curves may need more knots, which is no cost of the step.
+        treated = preprocess(values, x, specs)
+        with_step = partial(analyze, values, x, preprocess=specs)
+        after_step = partial(analyze, treated.values, treated.x)
+        turns = 1 if name == "baseline" else 5
+        both, rest, default = seconds(with_step, after_step, partial(analyze, values, x), turns=turns)
+        added = peak_bytes(with_step) - peak_bytes(after_step)
+        print_row(name, f"{(both - rest) / default:.2f}", f"{added / values.nbytes:.2f}")
 
 
 def fits_and_checks() -> None:
@@ -102,7 +102,7 @@ def growth() -> None:
     small = check_of(1000, 700)
     for shape in ((10_000, 700), (1000, 7000)):
         large = check_of(*shape)
-        first, second = seconds(large, small, turns=3)
+        first, second = seconds(large, small, turns=9)
         print_row(
             f"{shape[0]:,} x {shape[1]:,}",
             f"{first / second:.1f}",

@@ -81,10 +81,24 @@ def with_working_fixes(
         fix = warning.fix
         if not fix or (set(fix.options) <= _ONLY_MORE_WORK and not fix.subjects and not fix.read):
             return warning
-        trials = Trials(batch.as_submission(), options, check)
+        if batch.untreated and _works_on_treated_curves(fix, batch, options, check):
+            return warning
+        trials = Trials((batch.untreated or batch).as_submission(), options, check)
         return warning.model_copy(update={"fix": trials.first_that_works([fix])})
 
     return list(map(tried, warnings))
+
+
+def _works_on_treated_curves(fix: Fix, batch: Batch, options: Options, check: Check) -> bool:
+    """A trial that spares running the steps again, for a fix that changes neither them nor their points."""
+    done = [spec.model_dump() for spec in options.preprocess]
+    wanted = fix.options.get("preprocess", done)
+    if "x_range" in fix.options or wanted[: len(done)] != done:
+        return False
+    rest = fix.model_copy(
+        update={"options": fix.options | {"preprocess": wanted[len(done) :], "x_exclude": []}}
+    )
+    return Trials(batch.as_submission(), options, check).first_that_works([rest]) is rest
 
 
 def proposed_fixes(error: InputError, raw: RawBatch, options: Options) -> list[Fix]:

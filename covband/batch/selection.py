@@ -94,9 +94,7 @@ class Batch(Chosen):
         return {"label": f"Keep x from {first:.10g} to {last:.10g}", "options": options}
 
     def as_submission(self) -> RawBatch:
-        """One that the same options select this batch from. An excluded row holds a kept curve's values."""
-        if self.untreated:
-            return self.untreated.as_submission()
+        """One that holds these values, as they now are. An excluded row holds a kept curve's values."""
         count, values = len(self.raw.values), self.values
         if len(values) < count:
             values = values.take(np.searchsorted(self.rows, np.arange(count)), axis=0, mode="clip")

@@ -334,7 +334,8 @@ class Shift(Step):
         """The mean is blurred by the shifts, so it is taken again from curves that were matched to it."""
         mean = _mean_curve(values, x)
         # A hundred curves are enough for that. Sorting makes the choice independent of the rows' order.
-        some = bridged(values[np.argsort(np.nansum(values, axis=1))[evenly_picked(len(values), 100)]], x)
+        sums = np.sum(values, axis=1, where=~np.isnan(values))
+        some = bridged(values[np.argsort(sums)[evenly_picked(len(values), 100)]], x)
         shifts = self.shifts(some, x, mean)
         moved = [
             np.interp(x - shift, x, row) for row, shift in zip(some, shifts - shifts.mean(), strict=True)
