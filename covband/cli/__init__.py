@@ -10,14 +10,21 @@ from importlib import import_module
 from covband.version import __version__
 
 _COMMANDS = {
-    "serve": "Run the gateway, the workers and, without --redis-url, the embedded store.",
-    "gateway": "Run the gateway alone, on an external Redis.",
-    "worker": "Run workers alone, on an external Redis.",
-    "move-store": "Copy the embedded store's jobs and results to an external Redis.",
     "analyze": "Find how curves vary, or whether batches differ, in process or through a server.",
     "reference": "Make a reference of good curves, to check new ones against.",
     "check": "Judge whether new curves are like a reference's.",
+    "serve": "Run the gateway, the workers and, without --redis-url, the embedded store.",
+    "gateway": "Run the gateway alone, on an external Redis.",
+    "worker": "Run workers alone, on an external Redis.",
+    "move-store": "Copy the embedded store's jobs and references to an external Redis.",
 }
+_EXAMPLES = """examples:
+  covband analyze curves.csv                       How do my curves vary?
+  covband analyze old.csv new.csv                  Do these batches differ?
+  covband reference good.csv -o lot.covband        Is this sample like
+  covband check sample.csv --against lot.covband     the good ones?
+  covband serve                                    The same in a browser.
+  covband COMMAND --help                           Each command's flags."""
 _ON_CURVES = ("analyze", "reference", "check")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -41,7 +48,10 @@ def _spare_garbage_collections() -> None:
 
 def _run(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(
-        prog="covband", description="Confidence bands and model tests for the covariance function of curves."
+        prog="covband",
+        description="Describe a batch of curves, compare batches, or check new samples.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"covband {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -69,9 +69,9 @@ def run(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder, checks its status, and returns what it printed."""
     monkeypatch.chdir(tmp_path)
 
-    def command(*arguments, status=0):
+    def command(*arguments, status=0, name="analyze"):
         try:
-            code = main(["analyze", *map(str, arguments)])
+            code = main([name, *map(str, arguments)])
         except SystemExit as stop:
             code = stop.code
         printed = capsys.readouterr()

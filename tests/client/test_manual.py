@@ -113,6 +113,7 @@ def test_command_line(lab):
     printed = shell('url=$COVBAND_URL; unset COVBAND_URL; COVBAND_URL="$url"', lines)
     (job,) = lab.http.get("/v1/jobs").json()["jobs"]
     assert printed.endswith(f"Job {job['id']}\n")
+    assert [each["checked"] for each in lab.http.get("/v1/references").json()["references"]] == [3]
     assert (
         text_of("again.json").partition('"knot_selection"')[0]
         == text_of("result.json").partition('"knot_selection"')[0]
@@ -132,6 +133,31 @@ def test_the_first_screen_of_the_readme(server):
     assert ours == pytest.approx(theirs, abs=0.011)
     assert "Matérn" in shell(analyze)
     python(*examples("../README.md", "python"))
+
+
+@pytest.mark.parametrize("page", ["tutorial.md", "references.md"])
+def test_the_contaminated_sample_fails_as_the_pages_say(page, monkeypatch):
+    monkeypatch.delenv("COVBAND_URL")
+    printed = " ".join(shell(*examples(page, "sh")).split())
+    assert re.search(r"new 4 FAILS from 1640 to 1680 nm \S+ \S+ 4\.0", printed)
+    assert printed.count(" passes ") == 3
+    assert printed.endswith("exit status 5")
+
+
+def test_references_and_preprocessing_in_python():
+    assert "new 4 False 4.03 [[1640.0, 1680.0]]" in python(*examples("references.md", "python"))
+    assert "1st derivatives" in shell(*examples("preprocessing.md", "sh")).replace("\n  ", " ")
+    assert python(*examples("preprocessing.md", "python")).endswith("were left out. (60, 141)\n")
+
+
+def test_r():
+    command = ["Rscript", "-e", "library(httr); library(jsonlite)"]
+    if not shutil.which("Rscript") or subprocess.run(command, capture_output=True).returncode:
+        pytest.skip("R with httr and jsonlite is not installed")
+    Path("example.R").write_text(*examples("integration.md", "r"), encoding="utf-8")
+    printed = shell("Rscript example.R")
+    assert "1640 to 1680" in printed
+    assert "covariance" in printed
 
 
 def test_the_guide(monkeypatch):

@@ -178,6 +178,7 @@ def test_a_library_that_gives_up_under_the_quick_lanes_cap_gets_a_second_try(ser
 def test_a_workbook_is_read_in_the_parser_itself_and_a_bad_one_is_refused_as_in_the_library(server):
     def workbook(*far_cells):
         book, content = openpyxl.Workbook(), io.BytesIO()
+        book.active.append([f"{400 + column} nm" for column in range(curves().shape[1])])
         for row in curves().tolist():
             book.active.append(row)
         for place in far_cells:

@@ -72,7 +72,9 @@ def test_neither_noise_nor_a_cusp_biases_the_estimate_by_theory():
 def test_with_very_many_curves_the_pointwise_band_is_normal_by_theory():
     sample = unit_sample(curves=5000, points=20)
     result = analyze(sample.values, sample.x, tests=[], draws=8000, lag_count=11)
-    critical = np.subtract(result.bands[0].pointwise_upper, result.covariance) / result.standard_error
+    # The skew moves both edges alike, and so leaves the width.
+    band = result.bands[0]
+    critical = np.subtract(band.pointwise_upper, band.pointwise_lower) / 2 / result.standard_error
     assert_allclose(critical, norm.ppf(0.975), atol=0.08)
 
 

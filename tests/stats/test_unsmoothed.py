@@ -89,6 +89,19 @@ def test_detail_is_followed_where_points_are_lacking(detail, holes):
     assert holds(result.bands[0], truth)
 
 
+def test_the_band_allows_for_detail_that_each_lag_sees_in_other_places():
+    """Every other point is missing from the first half, and the curves vary mostly there."""
+    whole = np.linspace(0, 1, 121)
+    size = np.where(whole < 0.5, 1, 0.1)
+    surface = np.outer(size, size) * literal.model(whole[:, None] - whole, "gaussian", 1, 0.03)
+    kept = np.r_[0:60:2, 60:121]
+    values = with_covariance(surface[np.ix_(kept, kept)], 500)
+    result = analyze(values, whole[kept], knots=10, **QUICK | {"lag_count": 61})
+    truth = literal_units.raw_lag_means(surface, range(61))
+    assert np.max(np.abs(result.covariance - truth)[2:] / result.standard_error[2:]) > 5
+    assert holds(result.bands[0], truth)
+
+
 def test_unequal_noise_alone_shows_no_difference_between_groups():
     """The line to lag 0 passes the first group's sample variance, and is cut there. The second's is not."""
     h = X[:, None] - X

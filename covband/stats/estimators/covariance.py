@@ -179,8 +179,22 @@ def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
         return np.zeros((2, len(estimate)))
     # A wave of under four steps bulges up to twice as far as the parabola through its steps.
     bulge = 2 * route.steps.bulge @ raw
-    slack = np.array([-bulge, bulge])
+    slack = np.maximum([-bulge, bulge], 0)
+    if not route.raw.distances.is_nearly_even:
+        slack += np.interp(route.lags, route.raw.lags[2:-1], _zigzag(route.raw.lags[1:], raw[1:]))
     unseen = slice(route.unmeasured_lags)
     slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]
     slack[0, 0] = estimate[0] - np.abs(raw[1:3]).max()
     return np.asarray(np.maximum(slack, 0))
+
+
+def _zigzag(lags: Floats, raw: Floats) -> Floats:
+    """How far each inner R lies from the line between its neighbours.
+
+    On a very uneven grid, neighbouring lags are measured on other stretches of x. If the fine detail changes
+    along x, R then jumps about its mean over the whole domain.
+    """
+    steps = np.diff(lags)
+    return np.asarray(
+        np.abs(np.diff(np.diff(raw) / steps)) * steps[1:] * steps[:-1] / (steps[1:] + steps[:-1])
+    )

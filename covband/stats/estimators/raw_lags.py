@@ -21,7 +21,7 @@ _MOST_CELLS_A_POINT = 8
 _FEWEST_PAIRS_IN_A_BIN = 0.4
 _MOST_STEPS_WITHOUT_FFT = 40
 # The ratio of a long step to a short one.
-_NEARLY_EVEN = 2
+_NEARLY_EVEN = 1.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,14 @@ class Distances:
     """(point, lattice cell), unless the grid is its own lattice."""
     binning: Matrix
     """(bin, lattice lag), scaled so that constant products of 1 give 1. The row of lag 0 is empty."""
-    has_whole_steps: bool
-    """Whether the grid is a lattice, or nearly even. On any other, a bin's few pairs cover the domain
-    unevenly, so R is noisy and only roughly unbiased."""
+    is_lattice: bool
+    """Whether the grid is even, or an even one with holes."""
+    is_nearly_even: bool
+    """If not, each bin's pairs lie in other stretches of x, so R is noisy and only roughly unbiased."""
+
+    @property
+    def has_whole_steps(self) -> bool:
+        return self.is_lattice or self.is_nearly_even
 
 
 @grid_cache(4)
@@ -49,13 +54,12 @@ def distances_of(grid: Grid) -> Distances:
     span, steps = points[-1] - points[0], np.diff(points)
     weights = np.minimum(grid.widths, 3 * np.median(grid.widths))
     weights, cells, placing = weights / weights.sum(), count - 1, None
-    has_whole_steps = True
+    is_lattice, (short, long) = True, np.quantile(steps, [0.1, 0.9])
     if not grid.is_even:
         cells = round(min(span / steps.min(), _MOST_CELLS_A_POINT * count))
         places = (points - points[0]) / span * cells
         if np.abs(places - places.round()).max() > 0.1:
-            short, long = np.quantile(steps, [0.1, 0.9])
-            has_whole_steps = bool(long <= _NEARLY_EVEN * short)
+            is_lattice = False
             cells = round(min(4 * span / np.median(steps), _MOST_CELLS_A_POINT * count))
             places = (points - points[0]) / span * cells
         placing = csr_array((np.ones(count), places.round().astype(np.intp), np.arange(count + 1)))
@@ -67,7 +71,7 @@ def distances_of(grid: Grid) -> Distances:
     totals = np.bincount(bins, pairs[used])
     binning = csr_array((1 / totals[bins], (bins, used)), shape=(len(totals), cells + 1))
     lags = binning @ (pairs * np.linspace(0, span, cells + 1))
-    return Distances(grid, lags, weights, placing, binning, has_whole_steps)
+    return Distances(grid, lags, weights, placing, binning, is_lattice, bool(long <= _NEARLY_EVEN * short))
 
 
 def _bins(shares: Floats) -> Integers:
