@@ -122,16 +122,12 @@ def test_command_line(lab):
 
 
 @needs_curl
-def test_the_first_screen_of_the_readme(server):
-    _, submit, analyze = examples("../README.md", "sh")
-    (shown,) = examples("../README.md", "text")
-    printed = shell(submit.replace("http://127.0.0.1:8000", server.url))
-    number = r"-?\d+(?:\.\d+)?"
-    assert re.sub(number, "", printed) == re.sub(number, "", shown)
-    # On another machine a critical value or a p-value can differ by a draw.
-    ours, theirs = ([float(found) for found in re.findall(number, text)] for text in (printed, shown))
-    assert ours == pytest.approx(theirs, abs=0.011)
-    assert "Matérn" in shell(analyze)
+def test_the_readme_prints_exactly_what_it_shows(server, monkeypatch):
+    monkeypatch.delenv("COVBAND_URL")
+    _, check, submit = examples("../README.md", "sh")
+    verdicts, band = examples("../README.md", "text")
+    assert shell(f"{check.rstrip()} || test $? = 5") == verdicts
+    assert shell(submit.replace("http://127.0.0.1:8000", server.url)) == band
     python(*examples("../README.md", "python"))
 
 
