@@ -27,6 +27,7 @@ from covband.render.wording import (
     repeatability_text,
     smoothed_noise,
 )
+from covband.schema.parts import Overview
 from covband.schema.result import Result
 
 # These choose or change values. The others only say how the file is laid out.
@@ -66,8 +67,12 @@ def findings(result: Result) -> list[Finding]:
     found = group_findings(result, result.comparison) if result.comparison else {}
     found["dominant_curve"] = _dominant_curve(result)
     odd = _odd_curves(result)
-    if result.covariance[0] > 0 and all(warning.code != "no_signal" for warning in result.warnings):
-        found |= {"spread": _spread(result), "odd_curves": odd, "replicates": _replicates(result)}
+    if has_signal(result):
+        found |= {
+            "spread": " ".join(spread_sentences(result)),
+            "odd_curves": odd,
+            "replicates": _replicates(result),
+        }
         found |= {"reach": _reach(result), "noise": _noise(result), "model": _closest_model(result)}
     else:
         found |= {"spread": _only_noise(result), "odd_curves": odd}
@@ -75,6 +80,10 @@ def findings(result: Result) -> list[Finding]:
         found["no_odd_curves"] = "No curve is flagged as odd."
     told = [*found.items(), *(("treatment", text) for text in _treatment(result))]
     return [Finding(topic, text) for topic, text in told if text]
+
+
+def has_signal(result: Result) -> bool:
+    return result.covariance[0] > 0 and all(warning.code != "no_signal" for warning in result.warnings)
 
 
 def _treatment(result: Result) -> Iterator[str]:
@@ -98,7 +107,8 @@ def _treatment(result: Result) -> Iterator[str]:
         yield result.preprocessing.description
 
 
-def _spread(result: Result) -> str:
+def spread_sentences(result: Result, subject: str = "it") -> tuple[str, ...]:
+    """How much the curves vary and then, if the result can say, where. `subject` leads the second."""
     units, band, data = Units.of(result), main_band(result), result.data
     sd, lower, upper = (math.sqrt(max(0.0, at[0])) for at in (result.covariance, band.lower, band.upper))
     text = (
@@ -108,12 +118,18 @@ def _spread(result: Result) -> str:
         f" {number(upper)})"
     )
     if not result.overview:
-        return f"{text}."
-    x, spread = result.overview.x, result.overview.sd
-    most, least = int(np.argmax(spread)), int(np.argmin(spread))
+        return (f"{text}.",)
+    spread = result.overview.sd
     # The overview's spread includes noise, and C(0) does not.
-    noisy = (result.noise_variance or 0.0) > _NOTABLE_NOISE * result.covariance[0] or sd < spread[least]
-    text += ", noise aside. With noise, it" if noisy else ". It"
+    if (result.noise_variance or 0.0) > _NOTABLE_NOISE * result.covariance[0] or sd < min(spread):
+        return f"{text}, noise aside.", _where_they_vary(result, result.overview, f"With noise, {subject}")
+    return f"{text}.", _where_they_vary(result, result.overview, subject.capitalize())
+
+
+def _where_they_vary(result: Result, overview: Overview, text: str) -> str:
+    units, band = Units.of(result), main_band(result)
+    x, spread = overview.x, overview.sd
+    most, least = int(np.argmax(spread)), int(np.argmin(spread))
     if spread[most] <= _NOTABLE_RATIO * spread[least]:
         return f"{text} stays between {number(spread[least])} and {number(spread[most])} along x."
     text += f" is largest at {units.place(x[most])} ({number(spread[most], 2)})"

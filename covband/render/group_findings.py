@@ -32,12 +32,44 @@ def ratio_text(result: Result, ratio: float) -> str:
     return number_beside(ratio, (1 / margin, 1, margin))
 
 
+def group_headline(result: Result, comparison: Comparison) -> str:
+    groups = _groups(comparison)
+    subject = groups[0].upper() + groups[1:]
+    in_mean, in_spread = bool(_differing_means(result, comparison)), rejects(result, comparison.p_value)
+    if in_mean and in_spread:
+        return f"{subject} differ in their mean, and in how they vary."
+    if in_spread:
+        return f"{subject} differ in how they vary. There is no clear difference in their mean."
+    is_undecided = bool(_what_the_test_lacks(result, comparison))
+    if in_mean and is_undecided:
+        return f"{subject} differ in their mean. Whether they vary alike is undecided."
+    if in_mean:
+        return f"{subject} differ in their mean. There is no clear difference in how they vary."
+    if is_undecided:
+        return f"Whether {groups} differ is undecided."
+    return f"There is no clear difference between {groups}. That does not show that they are alike."
+
+
+def _groups(comparison: Comparison) -> str:
+    if len(comparison.contrasts) > 1:
+        return f"the {len(comparison.groups)} groups"
+    return f"{named(comparison.contrasts[0].group)} and {named(comparison.reference)}"
+
+
+def clearest_in_covariance(comparison: Comparison) -> Contrast:
+    return min(comparison.contrasts, key=lambda each: (each.p_value, -_distance_from_1(each)))
+
+
+def clearest_in_mean(result: Result, comparison: Comparison) -> Contrast:
+    """The largest of the differences that are shown, or else the one that comes nearest to being shown."""
+    if differing := _differing_means(result, comparison):
+        return max(differing, key=lambda each: np.abs(each.mean_difference.estimate).max())
+    return min(comparison.contrasts, key=lambda each: each.mean_difference.p_value)
+
+
 def covariance_finding(result: Result, comparison: Comparison) -> str:
-    contrasts, evidence = comparison.contrasts, p_value_text(result, comparison.p_value)
-    clearest = min(contrasts, key=lambda each: (each.p_value, -_distance_from_1(each)))
-    groups = f"the {len(contrasts) + 1} groups"
-    if len(contrasts) == 1:
-        groups = f"{named(clearest.group)} and {named(comparison.reference)}"
+    evidence = p_value_text(result, comparison.p_value)
+    clearest, groups = clearest_in_covariance(comparison), _groups(comparison)
     if rejects(result, comparison.p_value):
         return (
             f"The covariance differs between {groups} ({evidence}). {_how_much(result, comparison, clearest)}"
@@ -148,8 +180,8 @@ def _differing_means(result: Result, comparison: Comparison) -> list[Contrast]:
 
 
 def _means(result: Result, comparison: Comparison) -> str:
-    if differing := _differing_means(result, comparison):
-        largest = max(differing, key=lambda each: np.abs(each.mean_difference.estimate).max())
+    if _differing_means(result, comparison):
+        largest = clearest_in_mean(result, comparison)
         units, curve = Units.of(result), largest.mean_difference
         at = int(_beyond(result, curve).argmax())
         gap, place = curve.estimate[at], units.place(curve.x[at])

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from covband.schema.curves import CurveBand
 from covband.schema.parts import EnvelopeBand, SurfaceBand
+from covband.schema.reference import Check, ReferenceInfo
 from covband.schema.result import Band, ModelTest, Result
 from covband.schema.warnings import ResultWarning
 
@@ -54,7 +55,9 @@ def misfit(result: Result, test: ModelTest) -> float | None:
     )
 
 
-def doubts_and_notes(result: Result) -> tuple[list[ResultWarning], list[ResultWarning]]:
+def doubts_and_notes(
+    result: Result | Check | ReferenceInfo,
+) -> tuple[list[ResultWarning], list[ResultWarning]]:
     """The warnings that make the result doubtful, and the others."""
     old_notes = _NOTES_OF_0_1 if result.options is None else set()
     doubts = [each for each in result.warnings if each.severity != "note" and each.code not in old_notes]

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import TYPE_CHECKING
 
-from covband.render.svg import figure_svg
+from covband.render.svg import figure_svg, row_svgs
 from covband.render.text import aligned, number, percent, printable
 
 if TYPE_CHECKING:
@@ -39,5 +39,5 @@ def _environment() -> "Environment":
         keep_trailing_newline=True,
     )
     environment.filters.update(aligned=aligned, number=number, percent=percent, svg=figure_svg)
-    environment.filters.update(plain=plain, utc=_utc)
+    environment.filters.update(plain=plain, svgs=row_svgs, utc=_utc)
     return environment

@@ -29,12 +29,11 @@ def draw_figures(figures: Sequence[Plot | HeatMap], ax: Any, what: str = "This")
         for name in (figure.panels if isinstance(figure, HeatMap) else [figure.title])
     ]
     if ax is None:
-        columns = 2 if len(panels) == 4 else len(panels)
-        rows = len(panels) // columns
+        columns = 2 if len(panels) == 4 else min(len(panels), 3)
+        rows = -(-len(panels) // columns)
         size = (6.8, 4.6) if len(panels) == 1 else (4.6 * columns, 3.7 * rows)
-        _, ax = optional_module("matplotlib.pyplot").subplots(
-            rows, columns, figsize=size, layout="constrained"
-        )
+        sheet = optional_module("matplotlib.pyplot").figure(figsize=size, layout="constrained")
+        ax = [sheet.add_subplot(rows, columns, place + 1) for place in range(len(panels))]
     axes = list(np.ravel(ax))
     if len(axes) != len(panels):
         raise InputError("invalid_field", f"{what} takes {len(panels)} axes, and `ax` holds {len(axes)}.")
@@ -44,7 +43,7 @@ def draw_figures(figures: Sequence[Plot | HeatMap], ax: Any, what: str = "This")
         else:
             _draw_plot(each, figure)
         each.set_title(name, parse_math=False)
-        each.set(xlim=(figure.x.low, figure.x.high), ylim=(figure.y.low, figure.y.high))
+        each.set(xlim=figure.x.ends, ylim=figure.y.ends)
         _mark(each.xaxis, figure.x)
         _mark(each.yaxis, figure.y)
     return axes if len(axes) > 1 else axes[0]
@@ -85,6 +84,9 @@ def _draw_plot(ax: Any, plot: Plot) -> None:
 def _draw_series(ax: Any, series: Series) -> Any:
     pen, rows = series.pen, np.array(series.rows, dtype=float).reshape(-1, len(series.x))
     look = {"color": COLOURS[pen.colour], "alpha": pen.opacity}
+    if series.kind == "spans":
+        spans = [ax.axvspan(*ends, linewidth=0, **look) for ends in np.reshape(series.x, (-1, 2))]
+        return spans[0]
     if series.kind == "area":
         return ax.fill_between(series.x, *rows, linewidth=0, **look)
     if series.kind == "dots":

@@ -1,41 +1,31 @@
 """A reference, a check or a trend as a table, a figure or a report."""
 
 import json
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
 
+from covband.render.answer import answer_of
 from covband.render.figures.description import Plot
-from covband.render.figures.references import (
-    check_plots,
-    distance_plot,
-    furthest_first,
-    reference_plots,
-    trend_plot,
-    verdict_table,
-)
+from covband.render.figures.references import furthest_first, verdict_table
+from covband.render.lookup import doubts_and_notes
 from covband.render.optional import optional_module
 from covband.render.pages import page
 from covband.render.pyplot import draw_figures
-from covband.render.svg import stacked_svg, strip_svg
+from covband.render.svg import stacked_svg
 from covband.render.table import Columns, csv_text
+from covband.render.text import listed
 from covband.render.verdict_wording import false_alarm_text
 from covband.schema.reading import Reading
-from covband.schema.reference import Check, ReferenceInfo, Trend
+from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, Trend
 
 Shown = Check | ReferenceInfo | Trend
 
-_ROWS_ON_THE_SIGNED_PAGE = 8
+_MOST_ROWS, _MOST_NAMED = 8, 12
 
 
-def plots(shown: Shown) -> list[Plot]:
-    if isinstance(shown, Trend):
-        return [trend_plot(shown)]
-    if isinstance(shown, ReferenceInfo):
-        return reference_plots(shown)
-    over, less_mean, leftover = check_plots(shown)
-    return (
-        [over, less_mean, leftover] if len(shown.curves) == 1 else [distance_plot(shown), less_mean, leftover]
-    )
+def plots(shown: Shown) -> Sequence[Plot]:
+    return answer_of(shown).figures
 
 
 def to_svg(shown: Shown, label: str | None = None) -> str:
@@ -48,9 +38,7 @@ def draw(shown: Shown, ax: Any) -> Any:
 
 
 def notebook_html(shown: Shown) -> str:
-    doubts = (
-        [] if isinstance(shown, Trend) else [each for each in shown.warnings if each.severity == "warning"]
-    )
+    doubts = [] if isinstance(shown, Trend) else doubts_and_notes(shown)[0]
     return page("notebook.html", summary=shown.summary, doubts=doubts, plot=to_svg(shown))
 
 
@@ -89,11 +77,10 @@ def to_html(
     created_at: datetime | None,
     reading: Reading | None,
 ) -> str:
-    """One page to sign. A check of more curves than fit on it lists them all on further pages."""
+    """One page to sign. Of a check's curves it lists the furthest, since its CSV has them all."""
     check = shown if isinstance(shown, Check) else None
     reference = shown.reference if isinstance(shown, Check) else shown
-    listed = furthest_first(check)[:_ROWS_ON_THE_SIGNED_PAGE] if check else []
-    headline, *findings = shown.summary.splitlines()
+    curves = furthest_first(check) if check else []
     return page(
         "reference_report.html",
         title="Sample check" if check else "Reference record",
@@ -104,11 +91,17 @@ def to_html(
         job_id=job_id,
         created_at=created_at,
         reading=reading or (shown.reading if isinstance(shown, ReferenceInfo) else None),
-        headline=headline,
-        findings=findings,
+        answer=answer_of(shown),
         false_alarms=false_alarm_text(reference),
         options=json.dumps(shown.options.model_dump(exclude_defaults=True), ensure_ascii=False),
-        figures=[(each.title, strip_svg(each, 105 if check else 190)) for each in plots(shown)],
-        table=check and verdict_table(check, listed),
-        all_curves=check and len(check.curves) > len(listed) and verdict_table(check, check.curves),
+        table=check and verdict_table(check, curves[:_MOST_ROWS]),
+        unlisted=_unlisted(curves[_MOST_ROWS:]),
     )
+
+
+def _unlisted(curves: Sequence[CheckedCurve]) -> str:
+    if not curves:
+        return ""
+    failed = [curve.id for curve in curves if not curve.passed]
+    rest = f"Of the other {len(curves):,}, {listed(failed, _MOST_NAMED) or 'none'} failed."
+    return f"These are the furthest curves. {rest} The table in CSV has every verdict."

@@ -1,14 +1,16 @@
 """A result as HTML: the printable report, and the view in a notebook."""
 
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import datetime
 
-from covband.render.figures.batch import batch_plot
-from covband.render.figures.covariance import covariance_plot
+from covband.render.answer import Answer, answer_of
+from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
 from covband.render.lookup import doubts_and_notes, main_band, unit_name
 from covband.render.pages import page, plain
-from covband.render.svg import strip_svg, to_svg
-from covband.render.wording import LAYOUTS, band_note, reading_notes, verdicts
+from covband.render.svg import to_svg
+from covband.render.wording import LAYOUTS, reading_notes, verdicts
 from covband.schema.reading import Reading
 from covband.schema.result import Result
 from covband.schema.warnings import WARNING_CODES
@@ -25,7 +27,7 @@ def to_html(
     created_at: datetime | None = None,
     reading: Reading | None = None,
 ) -> str:
-    doubts, remarks = doubts_and_notes(result)
+    answer, (doubts, remarks) = answer_of(result), doubts_and_notes(result)
     return page(
         "report.html",
         result=result,
@@ -34,14 +36,13 @@ def to_html(
         created_at=created_at,
         reading=reading,
         reading_facts=reading and _reading_facts(reading),
-        plot=strip_svg(covariance_plot(result), 200),
-        batch=result.overview and strip_svg(batch_plot(result, result.overview), 110),
+        title="Comparison report" if result.comparison else "Covariance report",
+        answer=answer,
         unit_name=unit_name(result),
         doubts=doubts,
         remarks=remarks,
         gists=WARNING_CODES,
         band=main_band(result),
-        band_note=band_note(result),
         verdicts=verdicts(result),
         notes=reading_notes(result),
         tabulated_lags=evenly_picked(len(result.lags), _TABULATED_LAGS),
@@ -51,8 +52,17 @@ def to_html(
         read_options={
             name: plain(value) for name, value in (result.reading.options if result.reading else {}).items()
         },
-        sections=sections(result),
+        sections=_beyond(answer, sections(result)),
     )
+
+
+def _beyond(answer: Answer, parts: Iterable[Section]) -> Iterator[Section]:
+    """Without the figures that the signed page has already."""
+    signed = [*answer.figures, *answer.tests]
+    for section in parts:
+        figures = [figure for figure in section.figures if figure not in signed]
+        if figures or not section.figures or section.tables:
+            yield replace(section, figures=figures)
 
 
 def notebook_html(result: Result) -> str:

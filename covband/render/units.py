@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -11,6 +12,8 @@ from covband.schema.result import Result
 _LONGEST_LABEL = 40
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,12})[)\]]$")
 _BARE_UNIT = re.compile(r"[nµμumck]?m|1/cm|cm\^?-1|cm⁻¹|m?s|sec|min|h|[kMG]?Hz|ppm|k?eV|°C?|deg|%|m?V|AU")
+WAVENUMBERS = r"wave ?number|wellenzahl|raman ?shift|1/cm|cm ?\^?\(?[-\u2212]1|cm⁻¹"
+"""Finds them in a label, whatever its case. The web client uses it too."""
 
 
 def unit_of(label: str) -> str:
@@ -33,17 +36,25 @@ class Units:
     x_unit: str
     y_unit: str
     span: float
+    left_out: Sequence[Sequence[float]] = ()
+    """The intervals of `x_exclude`."""
+    is_wavenumber: bool = False
+    """Spectroscopists draw these from high to low."""
 
     @classmethod
     def of(cls, result: Result) -> Self:
         data = result.data
-        return cls.labelled(data.x_label, data.y_label, data.x_max - data.x_min)
+        return cls.labelled(data.x_label, data.y_label, data.x_max - data.x_min, result.settings.x_exclude)
 
     @classmethod
-    def labelled(cls, x_label: str | None, y_label: str | None, span: float) -> Self:
+    def labelled(
+        cls, x_label: str | None, y_label: str | None, span: float, left_out: Sequence[Sequence[float]] = ()
+    ) -> Self:
         x, y = (" ".join((label or "").split()) for label in (x_label, y_label))
         titles = shortened(x or "x", _LONGEST_LABEL), shortened(y or "Value", _LONGEST_LABEL)
-        return cls(*titles, unit_of(x), unit_of(y), span)
+        return cls(
+            *titles, unit_of(x), unit_of(y), span, left_out, bool(re.search(WAVENUMBERS, x, re.IGNORECASE))
+        )
 
     @property
     def lag(self) -> str:

@@ -26,7 +26,7 @@ _MOST_NAMED = 3
 
 
 def units_of(reference: ReferenceSummary, picture: ReferencePicture) -> Units:
-    return Units.labelled(reference.x_label, reference.y_label, picture.x[-1] - picture.x[0])
+    return Units.labelled(reference.x_label, reference.y_label, picture.x[-1] - picture.x[0], picture.gaps)
 
 
 def distance_text(distance: float) -> str:
@@ -60,10 +60,16 @@ def reference_summary(info: ReferenceInfo) -> str:
         f"A reference of {info.curves:,} good curves{independent}, at the {percent(info.level)} level.",
         f"It fails {false_alarm_text(info)}. More good curves would narrow that interval.",
         f"It judges {info.points:,} points, {units.stretch(x[0], x[-1])}.",
-        f"{info.preprocessing.description} New curves are treated alike." if info.preprocessing else "",
-        _left_out(info.options.exclude),
     ]
-    return "\n".join(filter(None, lines))
+    return "\n".join([*lines, *treatment_of(info)])
+
+
+def treatment_of(shown: Check | ReferenceInfo) -> list[str]:
+    """The last lines of its summary, which say what was done to the curves."""
+    steps = shown.preprocessing.description if shown.preprocessing else ""
+    if steps and isinstance(shown, ReferenceInfo):
+        steps += " New curves are treated alike."
+    return list(filter(None, [steps, _left_out(shown.options.exclude)]))
 
 
 def _left_out(exclude: Sequence[str]) -> str:
@@ -94,11 +100,7 @@ def check_summary(check: Check) -> str:
             f"The furthest is {name}, at {distance}. {how}".strip(),
             _against_chance(check),
         ]
-    lines += [
-        check.preprocessing.description if check.preprocessing else "",
-        _left_out(check.options.exclude),
-    ]
-    return "\n".join(filter(None, lines))
+    return "\n".join([*filter(None, lines), *treatment_of(check)])
 
 
 def _against_chance(check: Check) -> str:

@@ -2,24 +2,36 @@
 
 from pydantic_core import to_json
 
-from covband.render.figures.covariance import covariance_plot
+from covband.render.answer import answer_of
 from covband.render.figures.parts import sections
+from covband.render.figures.references import furthest_first, verdict_table
 from covband.render.lookup import doubts_and_notes
 from covband.render.table import parts_of
-from covband.render.wording import band_note, reading_notes, verdicts
+from covband.render.verdict_wording import distance_text
+from covband.render.wording import reading_notes, verdicts
+from covband.schema.reference import Check, ReferenceInfo, Trend
 from covband.schema.result import Result
 
+_MOST_VERDICTS, _LATEST = 500, 10
 
-def web_view(result: Result) -> bytes:
-    doubts, remarks = doubts_and_notes(result)
-    view = {
-        "doubts": doubts,
-        "remarks": remarks,
-        "plot": covariance_plot(result),
-        "band_note": band_note(result),
-        "verdicts": verdicts(result),
-        "notes": reading_notes(result),
-        "sections": list(sections(result)),
-        "tables": parts_of(result),
-    }
+
+def web_view(shown: Result | Check | ReferenceInfo | Trend) -> bytes:
+    view: dict[str, object] = {"answer": answer_of(shown)}
+    if isinstance(shown, Trend):
+        view["latest"] = [
+            {**dict(point), "distance": distance_text(point.distance)}
+            for point in shown.points[::-1][:_LATEST]
+        ]
+        view["drawn"], view["checked"] = len(shown.points), shown.checked
+    else:
+        view["doubts"], view["remarks"] = doubts_and_notes(shown)
+    if isinstance(shown, Check):
+        view["table"] = verdict_table(shown, furthest_first(shown)[:_MOST_VERDICTS])
+    if isinstance(shown, Result):
+        view |= {
+            "verdicts": verdicts(shown),
+            "notes": reading_notes(shown),
+            "sections": list(sections(shown)),
+            "tables": parts_of(shown),
+        }
     return to_json(view, inf_nan_mode="null")

@@ -91,7 +91,9 @@ def _model_verdict(result: Result, test: ModelTest, name: str) -> Verdict:
             f" {Units.of(result).distance(test.worst_lag)}."
         )
         if test.fitted and _inside_band(result, test):
-            explanation += " It stays inside the band, but a fitted curve must come closer than that."
+            explanation += (
+                " It stays inside the band of the covariance, but a fitted curve must come closer than that."
+            )
     elif outcome == "not rejected":
         explanation = "The data are consistent with this model. That does not prove it."
         if test.fitted and result.settings.method == "paper":
@@ -165,7 +167,8 @@ def reading_notes(result: Result) -> list[str]:
         )
     if result.settings.method != "paper" and any(test.fitted for test in result.tests):
         notes.append(
-            "A fitted model's p-value is not read off the band. Fitting pulls the curve toward the estimate, "
-            "so the test allows it a smaller gap, and a curve inside the band can still be rejected."
+            "A fitted model's p-value is not read off the band of the covariance. Fitting pulls the curve "
+            "toward the estimate, so the test allows it a smaller gap, and a curve inside that band can "
+            "still be rejected."
         )
     return notes

@@ -29,6 +29,8 @@ class Shown:
     caption: str
     limit: float | None = None
     """The axis follows the band no further from 0 than this."""
+    as_root: bool = False
+    """The figure shows the square root, on which a wide band does not flatten the estimate."""
 
 
 class IncludedParts(Reply):
@@ -69,10 +71,11 @@ class IncludedParts(Reply):
         Curve | None,
         Shown(
             "x",
-            "Variance along x",
-            "Variance",
-            power=2,
-            caption="Where the curves differ most, with noise taken out.",
+            "Standard deviation, noise aside",
+            "Standard deviation",
+            power=1,
+            as_root=True,
+            caption="Where the curves differ most. This is the square root of the variance along x.",
         ),
     ] = None
     """The variance along x, free of noise, when included."""

@@ -32,7 +32,7 @@ def tick_values(title, labels):
 
 def in_data_units(svg, path):
     """The lags and covariances of a path of the main plot."""
-    [rules] = [each for each in elements(svg, "path") if each.get("stroke-width") == "0.8" and is_ink(each)]
+    rules, *_ = [each for each in elements(svg, "path") if each.get("stroke-width") == "0.8" and is_ink(each)]
     ticks = vertices(rules)[3:].reshape(-1, 2, 2)
     upright = ticks[:, 0, 0] == ticks[:, 1, 0]
     words = texts(svg)

@@ -8,6 +8,7 @@ from covband.errors import InputError
 from covband.render import envelope_svg
 from covband.render.figures.description import colour_scale, heat_map
 from covband.render.svg import figure_svg
+from covband.render.units import Units
 from tests.render.svg_reading import elements, lightness, texts
 
 
@@ -16,7 +17,7 @@ def test_every_cell_has_the_shade_that_the_colour_bar_gives_its_value():
     values = np.random.default_rng(0).uniform(-3, 5, (6, 6))
     values[0, 4] = np.nan
     scale = colour_scale("value", values)
-    svg = figure_svg(heat_map("title", "x", list(x), {"panel": values}, scale))
+    svg = figure_svg(heat_map("title", Units.labelled("x", None, 1), list(x), {"panel": values}, scale))
 
     bar = {
         rect.get("fill"): (float(rect.get("y")), float(rect.get("height")))

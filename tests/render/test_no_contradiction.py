@@ -8,8 +8,10 @@ import pytest
 
 from covband import analyze
 from covband.render import verdicts
-from covband.render.figures.batch import odd_curve_section
+from covband.render.answer import answer_of
+from covband.render.figures.odd_curves import odd_curve_section
 from covband.render.findings import findings
+from covband.render.lookup import significance
 from tests.real_data import data_file
 
 X = np.arange(24.0)
@@ -147,6 +149,29 @@ def test_a_gaps_band_leaves_0_exactly_when_the_test_rejects(seed):
     for test in result.tests:
         left = [band.level for at, band in enumerate(test.gap.bands) if leaves(test.gap, band=at)]
         assert left == [level for level in result.settings.levels if test.p_value <= round(1 - level, 9)]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_answer_loses_no_finding_and_agrees_with_its_figures(seed):
+    result = random_result(seed)
+    answer, alpha = answer_of(result), significance(result)
+    assert len(answer.findings) <= 3
+    said = " ".join([answer.headline, *answer.findings, *answer.further, *answer.treatment])
+    assert all(each.text.split(". ")[0] in said for each in findings(result))
+    for figure in answer.tests:
+        assert (": rejected" in figure.title) == any(series.kind == "spans" for series in figure.series)
+    if comparison := result.comparison:
+        shown = answer.headline.partition(". ")[0] if " differ in " in answer.headline else ""
+        assert ("how they vary" in shown) == (comparison.p_value <= alpha)
+        means = min(each.mean_difference.p_value for each in comparison.contrasts)
+        assert (
+            ("their mean" in shown)
+            == (means <= alpha)
+            == (figures("p = #", answer.figures[2].title)[0] <= alpha)
+        )
+    for *_, score, flagged in odd_curve_section(result).tables[0].rows:
+        limit = figures("score above #", odd_curve_section(result).caption)[0]
+        assert (float(score) > limit) == (flagged == "yes")
 
 
 @pytest.mark.parametrize(

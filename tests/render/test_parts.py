@@ -102,18 +102,17 @@ def test_each_curve_is_drawn_with_its_own_edges_in_the_files_units(complete):
     [contrast], [old, _] = complete.comparison.contrasts, complete.comparison.groups
     along, lag, squared = "Wavelength (nm)", "Lag (nm)", "Covariance (mV²)"
     wanted = {
-        "Variance along x": (complete.variance, along, "Variance (mV²)"),
         "Mean curve": (complete.mean, along, "Signal (mV)"),
         "Correlation by lag": (complete.correlation, lag, "Correlation"),
         "Variogram": (complete.variogram, lag, "Semivariance (mV²)"),
         "Between and within subjects": (complete.replicates.between, lag, squared),
         "Within subjects alone": (complete.replicates.within, lag, squared),
         "Covariance of each group": (old.covariance, lag, squared),
-        "Variance of each group": (old.variance, along, "Variance (mV²)"),
-        "Variance ratio": (contrast.variance_ratio_along_x, along, "Ratio"),
+        "Ratio of variances at each x": (contrast.variance_ratio_along_x, along, "Ratio"),
         "Difference in mean": (contrast.mean_difference, along, "Signal (mV)"),
-        "Difference in covariance": (contrast.covariance_difference, lag, squared),
-        "Difference in correlation": (contrast.correlation_difference, lag, "Correlation"),
+        "Difference in covariance, by lag alone": (contrast.covariance_difference, lag, squared),
+        "Difference in correlation, by lag alone": (contrast.correlation_difference, lag, "Correlation"),
+        "Mean of each group": (old.mean, along, "Signal (mV)"),
     }
     for title, (curve, *titles) in wanted.items():
         plot = plots[title]
@@ -121,18 +120,22 @@ def test_each_curve_is_drawn_with_its_own_edges_in_the_files_units(complete):
         assert (plot.series[0].x, *plot.series[0].rows) == (curve.x, *edges(curve)[2:])
         # A correlation's axis ends near -1 and 1.
         shown = np.clip(plot.series[0].rows, -1, 1) if curve is complete.correlation else plot.series[0].rows
+        # A ratio's band is open where too few curves vary.
+        shown = curve.estimate if curve is contrast.variance_ratio_along_x else shown
         assert np.all(np.abs(plot.y.share(shown) - 0.5) < 0.5)
-    [spiked] = [series for series in plots["Curves less the mean of all"].series if series.name == "=c7"]
-    assert plots["Curves less the mean of all"].series[0].name.endswith(" of 95 others")
-    assert spiked.x[np.argmax(spiked.rows[0])] == 580
+    for title, variance in (("", complete.variance), (" of each group", old.variance)):
+        plot = plots[f"Standard deviation{title}, noise aside"]
+        assert plot.y.title == "Standard deviation (mV)"
+        assert np.square(plot.series[0].rows) == pytest.approx(np.maximum(edges(variance)[2:], 0))
 
 
 def test_the_report_shows_every_part(complete):
     report = Report(complete)
-    record = ["header", "summary", "band", "batch", "signature"]
+    record = ["header", "summary", "figures", "signature"]
     parts = [
         "comparison",
         "contrast_1",
+        "models",
         "curves",
         "variance",
         "mean",
@@ -146,7 +149,8 @@ def test_the_report_shows_every_part(complete):
     assert "48 independent subjects" in report["header"]
     assert f"=c7 {complete.curves[0].reason}" in report["curves"]
     assert "not shown" in report["comparison"]
-    assert "Noise, with a variance of" in report["band"]
+    assert "Difference in mean (p = " in report["figures"]
+    assert "Difference in mean" not in report["contrast_1"], "no figure is printed twice"
     assert re.search(
         r"misses the estimate by up to [\d.]+% .* range [\d.]+ \(90%: [\d.]+ to [\d.]+\)", report["verdicts"]
     )
@@ -168,7 +172,7 @@ def test_a_result_stored_by_0_1_has_no_summary_and_no_false_alarm(stored_by_0_1)
     view, report = json.loads(web_view(stored_by_0_1)), Report(stored_by_0_1)
     assert "duplicate_curves" in [each["code"] for each in view["doubts"]]
     assert "not_stationary" in [each["code"] for each in view["remarks"]]
-    assert list(report.pieces)[:4] == ["header", "doubts", "band", "signature"]
+    assert list(report.pieces)[:4] == ["header", "summary", "doubts", "figures"]
     assert "band is symmetric" in report["values"]
     assert "misses the estimate by up to" in verdicts(stored_by_0_1)[0].explanation
     for text in (

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -70,17 +72,17 @@ def test_a_constant_gets_an_axis_around_it(value):
 def test_twenty_models_differ_without_colour(sample):
     tests = [{"model": "gaussian", "sill": 2, "range": 0.5 + step / 100} for step in range(20)]
     svg = to_svg(analyze(sample.values, sample.x, tests=tests))
-    paths = elements(svg, "path")
     looks = {
         (line.get("stroke-dasharray"), marker.get("d"))
-        for line, marker in zip(paths[-40::2], paths[-39::2], strict=True)
+        for line, marker in pairwise(elements(svg, "path"))
+        if line.get("stroke-width") == "1.7" and len(vertices(line)) == 2
     }
     assert len(looks) == 20
-    assert sum(text.startswith("Gaussian ") for text in texts(svg)) == 20
+    assert sum(text.startswith("Gaussian ") for text in texts(svg)) == 20 + 3, "the closest three have gaps"
 
 
 def test_wider_bands_are_lighter_and_lie_behind(sample):
-    svg = to_svg(analyze(sample.values, levels=[0.95, 0.99, 0.8]))
+    svg = to_svg(analyze(sample.values, levels=[0.95, 0.99, 0.8], tests=[]))
     assert len(areas(svg)) == 3
     assert np.all(np.diff([np.ptp(vertices(area)[:, 1]) for area in areas(svg)]) < 0)
     assert np.all(np.diff([float(area.get("fill-opacity")) for area in areas(svg)]) > 0)
@@ -92,7 +94,7 @@ def test_a_far_model_neither_flattens_the_band_nor_leaves_the_axes(sample):
     assert np.ptp(vertices(areas(svg)[0])[:, 1]) > 140
     [steep] = model_lines(svg)
     assert vertices(steep)[:, 1].min() == 14
-    assert [", off scale" in text for text in texts(svg) if text.startswith("Gaussian")] == [True, False]
+    assert [", off scale" in text for text in texts(svg) if text.startswith("Gaussian")][:2] == [True, False]
 
 
 def test_a_label_stays_text(result):
@@ -108,6 +110,8 @@ def test_control_characters_do_not_break_the_file(result):
 
 @pytest.mark.parametrize("label", ["W" * 200, "測" * 200, "long word " * 20])
 def test_a_long_label_is_wrapped_whole(result, label):
-    lines = [text.text for text in elements(to_svg(result, label=label), "text") if text.get("font-weight")]
+    lines = [
+        text.text for text in elements(to_svg(result, label=label), "text") if text.get("font-size") == "15"
+    ]
     assert len(lines) >= 3
     assert "".join(lines).replace(" ", "") == label.replace(" ", "")

@@ -41,7 +41,7 @@ def test_it_holds_what_a_batch_record_needs(result):
     for fact in ("batch 17", "job-abc", "2031-05-03 23:02:03 UTC", result.data.sha256, result.version):
         assert fact in report["header"]
     for verdict in verdicts(result):
-        assert f"{verdict.subject} {verdict.headline}. {verdict.explanation}" in report["verdicts"]
+        assert f"{verdict.subject}. {verdict.headline}. {verdict.explanation}" in report["verdicts"]
     for caveat in ("does not prove", "expected curve", "not read off the band"):
         assert caveat in report["verdicts"]
     [band] = result.bands
@@ -52,8 +52,24 @@ def test_it_holds_what_a_batch_record_needs(result):
     assert list(map(float, report.pieces["values"][-5:])) == pytest.approx(last, abs=5e-4)
     order = list(report.pieces)
     assert order[:2] == ["header", "summary"]
-    assert order[order.index("signature") :] == ["signature", "warnings", "verdicts", "values", "settings"]
-    assert report["summary"] == " ".join(["Findings", *result.summary.splitlines()])
+    assert order[order.index("signature") :] == [
+        "signature",
+        "further",
+        "warnings",
+        "models",
+        "verdicts",
+        "values",
+        "settings",
+    ]
+    assert report["summary"].startswith(f"How do my curves vary? {result.summary.partition('. ')[0]}")
+    assert "Noise, with a variance of" in report["figures"]
+
+
+def test_the_signed_page_says_what_was_left_out_or_treated(sample):
+    options = {"exclude": ["3"], "preprocess": ["snv"], "x_exclude": [[0.4, 0.5]], "x_range": [0.1, 1]}
+    signed = Report(analyze(sample.values, sample.x, tests=[], draws=99, **options))["summary"]
+    for words in ("left out as asked: “3”", "(SNV)", "from 0.4 to 0.5 were left out", "Only the points from"):
+        assert words in signed
 
 
 def test_the_printed_settings_repeat_the_run(sample, full_result):
@@ -130,4 +146,4 @@ def test_real_curves_with_every_extra(name):
     values, x, ids = real_curves(name)
     report = Report(analyze(values, x, curve_ids=ids, include=EXTRAS))
     assert all(curve in report["fpca"] for curve in ids)
-    assert "nan" not in report["band"] + report["values"] + report["surface_envelope"]
+    assert "nan" not in report["figures"] + report["values"] + report["surface_envelope"]

@@ -57,17 +57,31 @@ def pick_example(page, title="Spectra"):
 
 
 def pick_file(page, name, text):
-    expect(page.locator("#examples button").first).to_be_visible()
     page.set_input_files("#file", {"name": name, "mimeType": "text/plain", "buffer": text.encode()})
 
 
-def analyse(page):
-    """Submit the form, wait for the result, and return the job's id."""
-    before = page.url
-    click(page, "Analyse")
-    expect(page).not_to_have_url(before)
-    expect(page.locator("#band-chart svg").first).to_be_visible()
+def ask(page, start):
+    page.locator("#questions").get_by_role("link", name=start).click()
+
+
+def open_tab(page, start):
+    page.get_by_role("tab", name=start).click()
+
+
+def answered(page):
+    """Wait for an answer, and return its job's id."""
+    expect(page.locator("#result .answer .chart svg").first).to_be_visible()
     return page.url.split("#job=")[1]
+
+
+def analyse(page):
+    """Submit the form of any question, wait for the answer, and return the job's id."""
+    page.locator("#run").click()
+    return answered(page)
+
+
+def chart(page, title):
+    return page.get_by_role("application", name=title).filter(visible=True)
 
 
 def curves_text(ids=None, *, x_unit=1.0, y_unit=1.0):

@@ -39,7 +39,7 @@ def visit(browser):
         page.on("filechooser", lambda chooser: None)
         before(page)
         page.goto(url)
-        page.wait_for_selector("#basic-options .field:visible")
+        page.wait_for_selector("#setup:visible, #job:visible")
         return page
 
     yield open_page

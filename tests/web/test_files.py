@@ -1,13 +1,25 @@
 """Choosing a file, seeing it, and correcting how it is read."""
 
+import json
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from covband import simulate
+from covband import read_curves, simulate
 from tests.real_data import data_file
-from tests.web.browser import analyse, click, curves_text, field, load_curves, pick_example, pick_file, unfold
+from tests.web.browser import (
+    analyse,
+    ask,
+    click,
+    curves_text,
+    field,
+    load_curves,
+    pick_example,
+    pick_file,
+    unfold,
+)
 
 
 def drop(page, *paths):
@@ -53,7 +65,7 @@ def test_a_refusals_fix_is_one_click(page, spectra):
     expect(page.locator("#read-error")).to_contain_text("leaf_5")
     expect(page.locator("#read-error")).to_contain_text("“Align”")
     expect(page.locator("#read-error")).not_to_contain_text("read option")
-    page.locator("#read-error > button").click()
+    page.locator("#read-error > button").first.click()
     expect(page.locator("#reading")).to_contain_text("120 curves")
     expect(page.locator("#read-count")).to_have_text("1 set")
 
@@ -66,20 +78,27 @@ def test_suggested_columns_are_offered_and_not_applied_unasked(page, server):
     expect(page.locator("#reading")).to_contain_text("30 subjects")
 
     pick_file(page, "lots.csv", server.http.get("/web/examples/two-batches.csv").text)
+    expect(page.locator("#offers")).to_contain_text("“batch” seems to name batches")
     expect(field(page, "Margin")).to_be_hidden()
-    page.get_by_label("Compare the groups in “batch”").check()
+    page.get_by_role("link", name="Compare them").click()
     expect(page.locator("#curves-chart .legend")).to_have_text("oldnew")
     field(page, "Margin").fill("2")
     expect(page.locator("#curl")).to_contain_text('"margin":2')
-    page.get_by_label("Compare the groups in “batch”").uncheck()
-    expect(field(page, "Margin")).to_be_hidden()
-    expect(page.locator("#curl")).not_to_contain_text("margin")
+    field(page, "Batches are named by").select_option("")
+    expect(page.locator("#curves-chart .legend")).to_have_text("")
+    click(page, "Compare")
+    expect(page.locator("#submit-error")).to_contain_text("all one batch")
+    field(page, "Batches are named by").select_option("batch")
+    expect(page.locator("#reading")).to_contain_text("2 groups")
+    ask(page, "How do")
+    expect(page.locator("#offers")).to_contain_text("seems to name batches")
+    assert not re.search("margin|group_column", page.text_content("#curl"))
 
 
 def test_the_tables_of_a_file_are_offered(page):
     short = "".join(curves_text().splitlines(keepends=True)[:11])
     pick_file(page, "reads.csv", f"OD600\n{curves_text()}\nGreen\n{short}")
-    page.locator("#read-error > button").click()
+    page.locator("#read-error > button").first.click()
     expect(page.locator("#reading")).to_contain_text("24 curves")
     page.locator("#offer-table").select_option(label="Green (10 curves of 20 points)")
     expect(page.locator("#reading")).to_contain_text("10 curves")
@@ -98,19 +117,53 @@ def test_rows_are_picked_by_a_columns_value(page):
     expect(page.locator("#reading")).to_contain_text("9 curves")
 
 
-def test_an_ambiguous_layout_is_settled_at_its_field(page, server):
-    bare = [line.split(",", 1)[1] for line in curves_text().splitlines()[1:]]
-    pick_file(page, "bare.csv", "\n".join(bare))
-    expect(field(page, "Layout")).to_be_focused()
-    expect(field(page, "Layout")).to_have_attribute("aria-invalid", "true")
-    field(page, "Layout").select_option("columns")
-    expect(page.locator("#reading")).to_contain_text("20 curves of 24 points, one curve a column")
-    expect(page.locator("#read-error")).to_be_empty()
-    assert server.http.get(f"/v1/jobs/{analyse(page)}").json()["reading"]["layout"] == "columns"
+def test_a_refused_file_is_settled_by_pointing(page, server):
+    table = np.random.default_rng(0).normal(size=(13, 14)).round(3)
+    table[1], table[2:, 0] = 10 * np.random.default_rng(1).permutation(14), np.arange(11) ** 3 % 97
+    text = "\n".join(",".join(f"{value:g}" for value in row) for row in table)
+    pick_file(page, "bare.csv", text)
+    expect(page.locator("#read-error")).not_to_be_empty()
 
-    load_curves(page)
-    expect(page.locator("#reading")).to_contain_text("24 curves of 20 points, one curve a row")
-    expect(page.locator("#result"), "the last file's result must not stand beside new curves").to_be_empty()
+    def mark(tool, cell, sets, **how):
+        page.locator("#corner").get_by_label(tool, exact=True).check()
+        page.locator(f"#cell-{cell}").click(**how)
+        expect(page.locator("#corner")).to_have_attribute("data-read", re.compile(re.escape(sets)))
+
+    field(page, "a row").check()
+    expect(page.locator("#corner")).to_have_attribute("data-read", re.compile("rows"))
+    mark("x", "2-5", '"header_row":2')
+    mark("Ids", "4-1", '"id_columns":["#1"]')
+    mark("Values", "4-3", '"columns":["#3:#14"]')
+    mark("Values", "4-13", '"columns":["#3:#13"]', modifiers=["Shift"])
+    field(page, "Leave out").check()
+    page.locator("#cell-4-13").focus()
+    for key in ("ArrowLeft", "ArrowDown", "Enter"):
+        page.keyboard.press(key)
+    expect(page.locator("#reading")).to_contain_text("10 curves of 10 points")
+    expect(page.locator("#read-error")).to_be_empty()
+    roles = {"1-3": "unused", "2-3": "x", "3-3": "unused", "4-1": "id", "4-2": "unused", "4-3": "value"}
+    for cell, role in (roles | {"4-12": "unused"}).items():
+        expect(page.locator(f"#cell-{cell}")).to_have_attribute("data-role", role)
+    expect(page.locator("#cell-5-12")).to_be_focused()
+
+    click(page, "Copy the read options")
+    expect(page.locator("#copy-read")).to_have_text("Copied")
+    curves = read_curves(text.encode(), **json.loads(page.evaluate("navigator.clipboard.readText()")))
+    columns = [*range(2, 11), 12]
+    assert (curves.values.tolist(), curves.x.tolist()) == (
+        table[3:, columns].tolist(),
+        table[1, columns].tolist(),
+    )
+
+
+def test_every_fix_of_a_refusal_is_a_button(page, server):
+    short = "".join(curves_text().splitlines(keepends=True)[:11])
+    text = f"OD600\n{curves_text()}\nGreen\n{short}"
+    fixes = server.http.post("/v1/files/preview", files={"file": text}).json()["fixes"]
+    pick_file(page, "reads.csv", text)
+    expect(page.locator("#read-error > button")).to_have_text([fix["label"] for fix in fixes])
+    click(page, fixes[-1]["label"])
+    expect(page.locator("#read-json")).to_have_text(json.dumps(fixes[-1]["read"]).replace(" ", ""))
 
 
 def test_a_number_names_a_heading_and_a_hash_a_position(page):
@@ -147,6 +200,7 @@ def test_curves_are_left_out_by_click_and_by_list(page, server):
     result = server.http.get(f"/v1/jobs/{analyse(page)}/result").json()
     assert result["settings"]["exclude"] == ["curve3", "curve12", "curve30"]
 
+    page.go_back()
     pick_example(page, "Rough")
     expect(page.locator("#picker-count")).to_be_empty()
 

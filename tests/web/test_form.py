@@ -10,23 +10,25 @@ from playwright.sync_api import expect
 
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
-from tests.web.browser import analyse, click, curves_text, field, load_curves, unfold
+from covband.stats.preprocessing import STEPS
+from tests.web.browser import analyse, ask, click, curves_text, field, load_curves, unfold
 
 
 def test_every_option_has_a_field_with_the_schemas_help(page):
     load_curves(page)
+    [sent] = re.findall(r"options=(.*)'", page.text_content("#curl"))
+    assert list(json.loads(sent)) == ["include"], "an untouched form leaves the other defaults to the server"
+    ask(page, "Do these")
+    expect(field(page, "Margin")).to_be_visible()
     for part, model in (("options", Options), ("read", ReadOptions)):
         for name, declared in model.model_fields.items():
             place = page.locator(f'[data-pointer="/{part}/{name}"]')
             expect(place).to_have_count(1)
-            if name != "exclude":
+            if name not in ("exclude", "preprocess"):
                 expect(place).to_contain_text(max(re.split(r"`.*?`|\w+_\w+", declared.description), key=len))
     expect(page.locator('[data-pointer="/options/lag_count"]')).to_contain_text("from 0 to “Max lag”")
     assert "`" not in page.text_content("main")
-    expect(field(page, "Smoothness")).to_be_hidden()
     expect(field(page, "Draws")).to_be_hidden()
-    [sent] = re.findall(r"options=(.*)'", page.text_content("#curl"))
-    assert list(json.loads(sent)) == ["include"], "an untouched form leaves the other defaults to the server"
 
 
 def test_the_form_follows_the_openapi_file(visit, server):
@@ -71,13 +73,36 @@ def test_each_kind_of_field_reaches_the_job(page, server):
     field(page, "Lags").fill("0\t50\t100")
     field(page, "Values").fill("2, 1, -0.5")
     settings = server.http.get(f"/v1/jobs/{analyse(page)}/result").json()["settings"]
-    expect(page.locator("#band-chart .axis-title").first).to_have_text("Lag (s)")
+    expect(page.locator(".answer .axis-title", has_text="Lag").first).to_have_text("Lag (s)")
     sent = {"levels": [0.9, 0.99], "x_range": [410, 580], "knots": 3, "max_lag": 80, "method": "paper"}
     assert (sent | {"include": ["mean"]}).items() <= settings.items()
     assert [{name: value for name, value in test.items() if value} for test in settings["tests"]] == [
         {"model": "matern", "smoothness": 1.5},
         {"model": "table", "lags": [0, 50, 100], "values": [2, 1, -0.5]},
     ]
+
+
+def test_steps_come_from_the_schema_and_are_previewed_on_the_curves(page, server):
+    load_curves(page)
+    click(page, "Add a step")
+    expect(field(page, "Step 1").locator("option")).to_have_count(len(STEPS))
+    expect(page.locator("#curves-chart .treatment")).to_contain_text("(SNV)")
+    field(page, "Step 1").select_option("log")
+    expect(page.locator("#treatment-error")).to_contain_text("log")
+    expect(page.locator("#curves-chart .treatment")).to_have_count(0)
+    untreated = page.locator("#curves-chart .curve").first.get_attribute("d")
+    field(page, "Step 1").select_option("savgol")
+    expect(field(page, "Window")).to_have_attribute("placeholder", "11")
+    field(page, "Derivative").fill("1")
+    expect(page.locator("#curves-chart .axis-title").last).to_contain_text("1st derivative")
+    expect(page.locator("#treatment-error")).to_be_empty()
+    assert page.locator("#curves-chart .curve").first.get_attribute("d") != untreated
+    field(page, "x to leave out").fill("450 to 470, 500-510")
+    expect(page.locator("#curves-chart .veil")).to_have_count(2)
+    result = server.http.get(f"/v1/jobs/{analyse(page)}/result").json()
+    assert result["settings"]["preprocess"] == [{"step": "savgol", "window": 11, "order": 2, "derivative": 1}]
+    assert result["settings"]["x_exclude"] == [[450, 470], [500, 510]]
+    expect(page.locator(".answer .treatment")).to_contain_text(result["preprocessing"]["description"])
 
 
 def test_errors_stand_at_their_fields(page):
@@ -92,6 +117,7 @@ def test_errors_stand_at_their_fields(page):
         ("Max lag", "5000", "units of x"),
         ("Smoothness", "-1", "0.05"),
         ("Draws", "3", "19"),
+        ("x to leave out", "420", "its two ends"),
     ]
     for label, text, advice in cases:
         page.evaluate("document.getElementById('advanced').open = true")
@@ -128,13 +154,14 @@ def test_the_curl_command_gives_the_same_job(page, server, tmp_path):
     (tmp_path / name).write_text(text, newline="")
     load_curves(page, text, name)
     field(page, "Label").fill(label)
-    field(page, "Levels").fill("0.9")
+    field(page, "x to leave out").fill("450 to 470")
     unfold(page, "Leave curves out")
     field(page, "it's 3").check()
     unfold(page, "Correct how")
     field(page, "Layout").select_option("rows")
     own = server.http.get(f"/v1/jobs/{analyse(page)}").json()
 
+    click(page, "Change the choices")
     unfold(page, "The same with curl")
     click(page, "Copy command")
     expect(page.locator("#copy-curl")).to_have_text("Copied")

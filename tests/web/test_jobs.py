@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.service.harness import serve
-from tests.web.browser import analyse, click, curves_text, field, load_curves, pick_file, unfold
+from tests.web.browser import analyse, click, curves_text, field, load_curves, open_tab, pick_file, unfold
 
 KEY, OTHER_KEY = "a-key-for-these-tests-only", "another-key-for-these-tests"
 
@@ -30,21 +30,37 @@ def test_a_link_reopens_a_job_until_it_is_deleted(page, visit):
     click(page, "Copy link")
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     link = page.evaluate("navigator.clipboard.readText()")
+    click(page, "Change the choices")
     field(page, "Label").fill("second")
     analyse(page)
-    page.go_back()
-    expect(page.locator("#job-name")).to_contain_text("first")
+    page.get_by_role("link", name="first").click()
+    expect(page.locator("#job-title")).to_contain_text("first")
+    click(page, "Change the choices")
+    expect(field(page, "Label"), "the form is put back as it was for that job").to_have_value("first")
     page.get_by_role("link", name="second").click()
-    expect(page.locator("#job-name")).to_contain_text("second")
+    expect(page.locator("#job-title")).to_contain_text("second")
 
     other = visit(link)
-    expect(other.locator("#job-name")).to_contain_text("first")
+    expect(other.locator("#job-title")).to_contain_text("first")
     other.once("dialog", lambda dialog: dialog.accept())
     click(other, "Delete")
-    expect(other.locator("#no-job")).to_be_visible()
+    expect(other.locator("#setup")).to_be_visible()
     expect(other.get_by_role("link", name="first")).to_have_count(0)
     page.goto(link)
     expect(page.locator("#job-error")).to_contain_text("no such job")
+    expect(page.locator("#result")).to_be_empty()
+
+
+def test_an_earlier_job_is_listed_by_its_file_and_never_shown_beside_other_curves(visit, server):
+    server.http.post("/v1/jobs/upload", files={"file": ("monday.csv", curves_text())})
+    page = visit(server.url)
+    load_curves(page, name="tuesday.csv")
+    page.get_by_role("link", name="monday.csv").click()
+    expect(page.locator(".headline")).to_be_visible()
+    expect(page.locator("#job-title")).to_contain_text("monday.csv")
+    assert "tuesday" not in page.inner_text("main")
+    expect(page.get_by_role("button", name="Use as a reference")).to_have_count(0)
+    load_curves(page, name="wednesday.csv")
     expect(page.locator("#result")).to_be_empty()
 
 
@@ -87,13 +103,14 @@ def test_a_key_is_asked_for_used_and_never_shown(visit, guarded):
     enter_key(page, KEY)
     expect(page.locator("#reading")).to_contain_text("24 curves")
     job_id = analyse(page)
+    open_tab(page, "Record")
     with page.expect_download() as download:
         click(page, "Table (CSV)")
     assert download.value.path().read_text().startswith("lag,")
     assert "$COVBAND_API_KEY" in page.text_content("#curl")
     assert KEY not in page.content() + page.url + page.evaluate("JSON.stringify(localStorage)")
     page.reload()
-    expect(page.locator("#band-chart")).to_be_visible()
+    expect(page.locator(".answer")).to_be_visible()
 
     click(page, "API key")
     field(page, "Remember it on this device").check()
@@ -101,7 +118,10 @@ def test_a_key_is_asked_for_used_and_never_shown(visit, guarded):
     expect(page.locator("#job-error")).to_contain_text("no such job")
     assert OTHER_KEY in page.evaluate("JSON.stringify(localStorage)")
     view = f"/web/jobs/{job_id}/view"
-    assert guarded.http.get(view).status_code == 401
+    for path in (view, f"/web/references/{job_id}/view", f"/web/references/{job_id}/trend"):
+        assert guarded.http.get(path).status_code == 401
+    for path in ("/web/corner", "/web/sample"):
+        assert guarded.http.post(path, files={"file": curves_text()}).status_code == 401
     assert guarded.http.get(view, headers={"Authorization": f"Bearer {OTHER_KEY}"}).status_code == 404
 
 
@@ -121,6 +141,7 @@ def test_a_waiting_job_can_be_cancelled_and_another_outlives_an_outage(visit, gu
     enter_key(page, KEY)
     load_curves(page)
     analyse(page)
+    page.go_back()
     worker = guarded.child("worker")
     worker.suspend()
     try:
@@ -130,6 +151,7 @@ def test_a_waiting_job_can_be_cancelled_and_another_outlives_an_outage(visit, gu
         click(page, "Cancel")
         expect(page.locator("#job-status")).to_have_text("This job was cancelled.")
 
+        click(page, "Change the choices")
         click(page, "Analyse")
         expect(page.locator("#job-status")).to_contain_text("worker")
         page.context.set_offline(True)
@@ -137,7 +159,7 @@ def test_a_waiting_job_can_be_cancelled_and_another_outlives_an_outage(visit, gu
     finally:
         worker.resume()
     page.context.set_offline(False)
-    expect(page.locator("#band-chart")).to_be_visible()
+    expect(page.locator(".answer")).to_be_visible()
     expect(page.locator("#recent-jobs .status")).to_contain_text(["succeeded", "cancelled"])
 
 

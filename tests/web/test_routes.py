@@ -43,7 +43,9 @@ def test_the_pages_own_routes_are_not_in_the_api(server):
 def test_each_example_shows_what_its_title_says(server):
     examples = server.http.get("/web/setup").json()["examples"]
     results = {
-        each["title"]: analyze(read_curves(server.http.get(each["path"]).content)) for each in examples
+        each["title"]: analyze(read_curves(server.http.get(each["path"]).content))
+        for each in examples
+        if each["question"] == "vary"
     }
     p_values = {
         title: {test.model: test.p_value for test in result.tests} for title, result in results.items()
@@ -55,6 +57,11 @@ def test_each_example_shows_what_its_title_says(server):
         for warning in results["Outlier"].warnings
     )
     assert results["Not stationary"].stationarity.p_value < 0.05
+
+
+@pytest.mark.parametrize("name", ["good-spectra.csv", "new-spectra.csv"])
+def test_the_third_questions_examples_are_the_manuals(server, name):
+    assert server.http.get(f"/web/examples/{name}").text == (ROOT / "examples" / name).read_text("utf-8")
 
 
 def test_the_examples_of_replicates_and_batches_hold_their_truth(server):

@@ -25,10 +25,18 @@ class Axis:
     title: str
     """With the offset and the power of ten that the tick labels leave out."""
     log: bool = False
+    name: str = ""
+    """The bare title, where the web client may choose other ticks as it zooms."""
+    falling: bool = False
+    """It is drawn from high to low."""
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        return (self.high, self.low) if self.falling else (self.low, self.high)
 
     def share(self, values: ArrayLike) -> Floats:
-        """0 at the low end and 1 at the high end. Far outside, a bounded stand-in."""
-        places, ends = np.asarray(values, dtype=float), np.array([self.low, self.high])
+        """0 where it starts and 1 where it ends. Far outside, a bounded stand-in."""
+        places, ends = np.asarray(values, dtype=float), np.array(self.ends)
         with np.errstate(over="ignore", divide="ignore"):
             if self.log:
                 places, ends = np.log(np.maximum(places, 0)), np.log(ends)
@@ -38,7 +46,7 @@ class Axis:
 
 def axis(title: str, values: ArrayLike, *, ticks: int = 6, margin: float = 0.0) -> Axis:
     """An axis that spans `values`, widened at each end by the share `margin`, with about so many ticks."""
-    finite = np.asarray(values, dtype=float)
+    name, finite = title, np.asarray(values, dtype=float)
     low, high = float(np.nanmin(finite)), float(np.nanmax(finite))
     if high - low <= 1e-14 * abs(high):
         low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
@@ -61,7 +69,7 @@ def axis(title: str, values: ArrayLike, *, ticks: int = 6, margin: float = 0.0) 
         title += f" ({_TIMES}10{str(power).translate(_SUPERSCRIPTS)})"
     decimals = max(0, power - step.adjusted())
     labels = [f"{(mark - offset).scaleb(-power):.{decimals}f}".replace("-", _MINUS) for mark in marks]
-    return Axis(low, high, dict(zip(map(float, marks), labels, strict=True)), title)
+    return Axis(low, high, dict(zip(map(float, marks), labels, strict=True)), title, name=name)
 
 
 def ratio_axis(title: str, values: ArrayLike) -> Axis:

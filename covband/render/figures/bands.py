@@ -1,15 +1,20 @@
 """An estimate inside its band: the shape of most figures."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from covband.render.figures.description import Pen, Series, series_pen
+import numpy as np
+
+from covband.render.figures.axis import axis
+from covband.render.figures.description import Pen, Plot, Series, marked, series_pen
 from covband.render.lookup import at_level
 from covband.render.text import percent, shortened
-from covband.schema.curves import Curve
+from covband.schema.curves import Curve, CurveBand
 
 # More bands than this hide each other.
 _MOST_BANDS = 4
+# An axis follows a band to this many times the largest estimate, and no further.
+_MOST_HEADROOM = 2.0
 
 
 def banded(curve: Curve, level: float, name: str = "Estimate") -> list[Series]:
@@ -32,3 +37,31 @@ def overlaid(curves: Mapping[str, Curve], level: float) -> list[Series]:
         areas.append(replace(area, name=f"{line.name}, {area.name}", pen=band_pen, part_of=line.name))
         lines.append(replace(line, pen=pen))
     return areas + lines if len(curves) <= _MOST_BANDS else lines
+
+
+def square_root(variance: Curve) -> Curve:
+    """The standard deviation. Its bands hold their level, since the root keeps the order of values."""
+
+    def root(values: Sequence[float]) -> list[float]:
+        return list(np.sqrt(np.maximum(values, 0)).tolist())
+
+    bands = [
+        CurveBand(level=each.level, lower=root(each.lower), upper=root(each.upper)) for each in variance.bands
+    ]
+    return Curve(x=variance.x, estimate=root(variance.estimate), bands=bands)
+
+
+def fitted_to_estimates(figure: Plot) -> Plot:
+    """For values from 0 up. A very wide band runs off the top, or it would flatten the lines inside it."""
+    rows = (row for series in figure.series if series.kind == "lines" for row in series.rows)
+    top = _MOST_HEADROOM * max(value or 0.0 for row in rows for value in row)
+    return replace(figure, y=axis(figure.y.name, [0, top], ticks=5)) if 0 < top < figure.y.high else figure
+
+
+def with_departures(figure: Plot, curve: Curve, level: float) -> Plot:
+    """Shades where the band leaves the plot's baseline, which a narrow band would not show by itself."""
+    band, x = at_level(curve.bands, level), np.array(curve.x)
+    outside = (np.array(band.lower) > figure.baseline) | (np.array(band.upper) < figure.baseline)
+    turns = np.flatnonzero(np.diff(outside, prepend=False, append=False))
+    stretches = np.c_[x[turns[::2]], x[turns[1::2] - 1]].tolist()
+    return marked(figure, f"The band leaves {figure.baseline:g}", stretches)

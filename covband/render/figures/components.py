@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.description import Pen, Plot, Section, Series, Table, plot, series_pen
 from covband.render.text import number, shortened
 from covband.render.units import Units
@@ -24,7 +25,7 @@ def component_section(fpca: Fpca, units: Units) -> Section:
         Series("lines", f"Component {at + 1}", fpca.x, [values], series_pen(at, len(leading)), shares[at])
         for at, values in enumerate(leading)
     ]
-    figures = [plot("Leading eigenfunctions", units.x, "Eigenfunction", *lines), _score_plot(fpca)]
+    figures = [plot_along_x(units, "Leading eigenfunctions", "Eigenfunction", *lines), _score_plot(fpca)]
     return Section("fpca", "Principal components", caption, figures, _component_tables(fpca))
 
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from covband.render.figures.axis import Axis, axis, round_step
+from covband.render.units import Units
 from covband.stats.arrays import Floats
 
 Values = Sequence[float | None]
@@ -52,6 +53,9 @@ class Pen:
     """Where along a line the markers stand, from 0 to 1."""
 
 
+LIMIT = Pen("red", 1.2, dash=(8, 4))
+
+
 def series_pen(place: int, count: int) -> Pen:
     """One of twenty pens that differ without colour. Markers are staggered, so coinciding lines all show."""
     return Pen(
@@ -65,10 +69,11 @@ def series_pen(place: int, count: int) -> Pen:
 
 @dataclass(frozen=True)
 class Series:
-    kind: Literal["lines", "area", "dots"]
+    kind: Literal["lines", "area", "dots", "spans"]
     name: str
     """In the legend, unless it is empty."""
     x: Sequence[float]
+    """For spans, which shade the plot's whole height: the start and the end of each in turn."""
     rows: Sequence[Values]
     """A row for each line, an area's lower and upper edge, or one row of dots. None leaves a gap."""
     pen: Pen
@@ -76,6 +81,8 @@ class Series:
     """Follows the name in the legend."""
     labels: Sequence[str] = ()
     """Written beside the first dots."""
+    notes: Sequence[str] = ()
+    """What the web client says of each dot when it is pointed at."""
     part_of: str = ""
     """The name of a series whose entry in the legend stands for this one too."""
     switch: str = ""
@@ -108,6 +115,17 @@ def plot(title: str, x_title: str, y_title: str, *series: Series, baseline: floa
     x = axis(x_title, np.concatenate([each.x for each in series]), ticks=5, margin=margin)
     y = axis(y_title, np.array([baseline, *heights], dtype=float), ticks=5, margin=0.04 + margin)
     return Plot(title, x, y, series, baseline or 0.0)
+
+
+def marked(figure: Plot, name: str, stretches: Sequence[Sequence[float]]) -> Plot:
+    """With these stretches of x shaded. Each is widened a little, so that a single point shows."""
+    if not stretches:
+        return figure
+    pad = 0.004 * (figure.x.high - figure.x.low)
+    ends = np.clip(np.add(stretches, [-pad, pad]), figure.x.low, figure.x.high).ravel().tolist()
+    return replace(
+        figure, series=[*figure.series, Series("spans", name, ends, (), Pen("orange", opacity=0.17))]
+    )
 
 
 @dataclass(frozen=True)
@@ -144,10 +162,10 @@ class HeatMap:
 
 
 def heat_map(
-    title: str, x_title: str, x: list[float], panels: dict[str, Sequence[Values]], scale: ColourScale
+    title: str, units: Units, x: list[float], panels: dict[str, Sequence[Values]], scale: ColourScale
 ) -> HeatMap:
     borders = [x[0], *(x[:-1] + np.diff(x) / 2).tolist(), x[-1]]
-    side = axis(x_title, x, ticks=4)
+    side = replace(axis(units.x, x, ticks=4), falling=units.is_wavenumber)
     return HeatMap(title, side, side, x, borders, panels, scale)
 
 

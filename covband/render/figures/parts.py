@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.axis import axis
-from covband.render.figures.bands import banded, overlaid
-from covband.render.figures.batch import odd_curve_section
+from covband.render.figures.bands import banded, fitted_to_estimates, overlaid, square_root
 from covband.render.figures.comparison import comparison_sections
 from covband.render.figures.components import component_section
+from covband.render.figures.covariance import model_section
 from covband.render.figures.description import Pen, Section, Series, Table, plot
+from covband.render.figures.odd_curves import odd_curve_section
 from covband.render.figures.surfaces import envelope_sections, surface_details, surface_section
 from covband.render.lookup import main_band, unit_name
 from covband.render.text import number
@@ -26,6 +28,8 @@ def sections(result: Result) -> Iterator[Section]:
     units, level = Units.of(result), main_band(result).level
     if result.comparison:
         yield from comparison_sections(result, result.comparison)
+    if models := model_section(result):
+        yield models
     if odd := odd_curve_section(result):
         yield odd
     yield from _plain_curves(result, shown_curves("x"), units, level)
@@ -51,7 +55,7 @@ def _mean(mean: MeanCurve, units: Units, level: float) -> Section:
     else:
         series = [Series("lines", "Sample mean", mean.x, [mean.sample], Pen(width=1.6))]
     spline = Series("lines", "Spline estimate", mean.x, [mean.values], Pen("red", dash=(4, 3)))
-    figure = plot("Mean curve", units.x, units.y, *series, spline, baseline=None)
+    figure = plot_along_x(units, "Mean curve", units.y, *series, spline, baseline=None)
     caption = "The band is for the true mean. Single curves lie further out." if mean.bands else ""
     return Section("mean", figure.title, caption, [figure])
 
@@ -63,9 +67,13 @@ def _plain_curves(
         if not (curve := getattr(result, name)):
             continue
         quantity = units.to_power(shown.quantity, shown.power)
-        figure = plot(
-            shown.title, units.lag if shown.along == "lag" else units.x, quantity, *banded(curve, level)
-        )
+        series = banded(square_root(curve) if shown.as_root else curve, level)
+        if shown.along == "lag":
+            figure = plot(shown.title, units.lag, quantity, *series)
+        else:
+            figure = plot_along_x(units, shown.title, quantity, *series)
+        if shown.as_root:
+            figure = fitted_to_estimates(figure)
         if shown.limit:
             span = [*np.clip([figure.y.low, figure.y.high], -shown.limit, shown.limit), *curve.estimate]
             figure = replace(figure, y=axis(quantity, span, ticks=5, margin=0.04))

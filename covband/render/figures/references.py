@@ -1,15 +1,16 @@
 """The figures of a reference, a check and a trend."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC
 
 import numpy as np
 
+from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.axis import Axis, axis, ratio_axis
-from covband.render.figures.description import Pen, Plot, Series, Table, plot, series_pen
+from covband.render.figures.description import LIMIT, Pen, Plot, Series, Table, marked, series_pen
 from covband.render.text import number, shortened
-from covband.render.verdict_wording import distance_text, units_of, where_text
+from covband.render.verdict_wording import distance_text, time_text, units_of, where_text
 from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, ReferencePicture, Trend
 from covband.stats.arrays import Floats, evenly_picked, with_nulls
 
@@ -17,81 +18,72 @@ _MOST_DRAWN = 3
 _MOST_DOTS = 2000
 # Past this distance, a linear axis would press the curves that passed into one line.
 _MOST_LINEAR = 4
-_RANGE, _LIMIT = Pen("slate", opacity=0.22), Pen("green", opacity=0.2)
+_RANGE, _WITHIN = Pen("slate", opacity=0.22), Pen("green", opacity=0.2)
 
 
-def _along_x(picture: ReferencePicture, series: Series) -> list[Series]:
-    """One series for each stretch that is judged, so that nothing is drawn across `x_exclude`."""
-    x, rows = np.array(series.x), np.array(series.rows, dtype=float)
-    pieces = np.split(np.arange(len(x)), np.searchsorted(x, sorted(start for start, _ in picture.gaps)))
-    return [
-        replace(
-            series, x=x[piece].tolist(), rows=with_nulls(rows[:, piece]), part_of=series.name if place else ""
-        )
-        for place, piece in enumerate(piece for piece in pieces if piece.size)
-    ]
-
-
-def _range(picture: ReferencePicture, less: Floats | float = 0.0) -> list[Series]:
+def _range(picture: ReferencePicture, less: Floats | float = 0.0) -> Series:
     edges = np.array([picture.lowest, picture.highest]) - less
-    return _along_x(picture, Series("area", "Range of the good curves", picture.x, edges.tolist(), _RANGE))
+    return Series("area", "Range of the good curves", picture.x, edges.tolist(), _RANGE)
 
 
 def reference_plots(info: ReferenceInfo) -> list[Plot]:
     picture, units = info.picture, units_of(info, info.picture)
-    mean = _along_x(picture, Series("lines", "Mean", picture.x, [picture.mean], Pen(width=1.2)))
+    mean = Series("lines", "Mean", picture.x, [picture.mean], Pen(width=1.2))
+    around = _range(picture, np.array(picture.mean))
     return [
-        plot("The good curves", units.x, units.y, *_range(picture), *mean, baseline=None),
-        plot("Their range around the mean", units.x, "Difference", *_range(picture, np.array(picture.mean))),
+        plot_along_x(units, "The good curves", units.y, _range(picture), mean, baseline=None),
+        plot_along_x(units, "Their range around the mean", units.to_power("Difference", 1), around),
     ]
 
 
 def check_plots(check: Check) -> list[Plot]:
-    """The furthest curves as treated, less the good ones' mean, and less all of their usual variation."""
+    """The furthest curves over the good ones, less their mean and less their variation; then the verdicts."""
     picture, units = check.picture, units_of(check.reference, check.picture)
     drawn = furthest_first(check)[: max(1, min(check.failures, _MOST_DRAWN))]
-    curves, mean, limit = (
-        np.array(picture.curves, dtype=float),
-        np.array(picture.mean),
-        np.array(picture.limit),
-    )
+    curves, mean = np.array(picture.curves, dtype=float), np.array(picture.mean)
 
-    def lines(rows: Floats) -> list[Series]:
-        found = []
-        for place, curve in reversed(list(enumerate(drawn))):
-            pen = Pen("blue" if curve.passed else "red", 1.5)
-            pen = replace(series_pen(place, len(drawn)), width=1.1, marker="") if place else pen
-            name = f"{shortened(curve.id)} ({'passes' if curve.passed else 'fails'})"
-            found += _along_x(picture, Series("lines", name, picture.x, [rows[place].tolist()], pen))
-        return found
+    def lines(rows: Floats, remark: Callable[[CheckedCurve], str] = _verdict) -> list[Series]:
+        return [
+            Series(
+                "lines",
+                shortened(curve.id),
+                picture.x,
+                with_nulls(rows[[place]]),
+                _pen(curve, place),
+                remark(curve),
+            )
+            for place, curve in reversed(list(enumerate(drawn)))
+        ]
 
-    within = _along_x(
-        picture, Series("area", "Limit", picture.x, [(-limit).tolist(), limit.tolist()], _LIMIT)
-    )
-    leftovers = np.array(picture.leftovers)
+    edges = [[-each for each in picture.limit], picture.limit]
+    limit = Series("area", "Limit of a narrow feature", picture.x, edges, _WITHIN)
+    leftovers = lines(np.array(picture.leftovers), _verdict_on_the_leftover)
+    difference, leftover = units.to_power("Difference", 1), units.to_power("Leftover", 1)
     plots = [
-        plot("Over the good curves", units.x, units.y, *_range(picture), *lines(curves), baseline=None),
-        plot("Less their mean", units.x, "Difference", *_range(picture, mean), *lines(curves - mean)),
-        plot("Left after their usual variation", units.x, "Leftover", *within, *lines(leftovers)),
+        plot_along_x(units, "Over the good curves", units.y, _range(picture), *lines(curves), baseline=None),
+        plot_along_x(units, "Less their mean", difference, _range(picture, mean), *lines(curves - mean)),
+        plot_along_x(units, "Left after their usual variation", leftover, limit, *leftovers),
     ]
-    return [_with_stretches(each, drawn[0]) for each in plots]
+    where = f"Where {shortened(drawn[0].id)} differs most"
+    verdicts = _ways_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
+    return [*(marked(each, where, drawn[0].where) for each in plots), verdicts]
 
 
-def _with_stretches(figure: Plot, curve: CheckedCurve) -> Plot:
-    name, pad = "Where it differs most", 0.004 * (figure.x.high - figure.x.low)
-    heights = [[figure.y.low] * 2, [figure.y.high] * 2]
-    stretches = [
-        Series(
-            "area",
-            name,
-            [max(first - pad, figure.x.low), min(last + pad, figure.x.high)],
-            heights,
-            Pen("orange", opacity=0.18),
-            part_of=name if place else "",
-        )
-        for place, (first, last) in enumerate(curve.where)
-    ]
-    return replace(figure, series=[*stretches, *figure.series])
+def _pen(curve: CheckedCurve, place: int) -> Pen:
+    if place:
+        return replace(series_pen(place + 1, _MOST_DRAWN), width=1.1, marker="")
+    return Pen("blue" if curve.passed else "red", 1.5)
+
+
+def _verdict(curve: CheckedCurve) -> str:
+    return ": passes" if curve.passed else ": fails"
+
+
+def _verdict_on_the_leftover(curve: CheckedCurve) -> str:
+    """This limit is one of three, so a curve can stay within it and fail."""
+    if curve.passed or curve.distances.local > 1:
+        return _verdict(curve)
+    return f": within it, but fails on {curve.reason}"
 
 
 def furthest_first(check: Check) -> list[CheckedCurve]:
@@ -114,10 +106,17 @@ def verdict_table(check: Check, curves: Sequence[CheckedCurve]) -> Table:
     return Table(["Curve", "Verdict", "Differs most", "Size", "Shape", "Local", "p"], rows, words=3)
 
 
-def distance_plot(check: Check) -> Plot:
-    distances = np.array([curve.distance for curve in check.curves])
-    across = axis("Curve, in the order given", [1, max(len(distances), 5)], ticks=5, margin=0.03)
-    return _control_chart("Each curve's distance", across, distances, [curve.id for curve in check.curves])
+def _distance_plot(check: Check) -> Plot:
+    distances, ids = np.array([each.distance for each in check.curves]), [each.id for each in check.curves]
+    across = axis("Curve, in the order given", [1, len(ids)], ticks=5, margin=0.06)
+    across = replace(across, ticks={at: f"{at:,.0f}" for at in across.ticks if at.is_integer() and at >= 1})
+    return _control_chart("Each curve's distance", across, distances, ids, ids)
+
+
+def _ways_plot(curve: CheckedCurve) -> Plot:
+    ways, distances = zip(*((way.capitalize(), ratio) for way, ratio in curve.distances), strict=True)
+    across = Axis(0.5, len(ways) + 0.5, {at + 1.0: way for at, way in enumerate(ways)}, "Way of differing")
+    return _control_chart("Its three distances", across, np.array(distances), ways)
 
 
 def trend_plot(trend: Trend) -> Plot:
@@ -134,33 +133,36 @@ def trend_plot(trend: Trend) -> Plot:
     across = Axis(
         1 - pad, count + pad + 0.5, {at: label for label, at in labels.items()}, "Curves, by time (UTC)"
     )
-    chart = _control_chart("The trend", across, np.array([point.distance for point in points]), [])
+    notes = [f"{point.curve_id}, {time_text(point.time)}" for point in points]
+    chart = _control_chart("The trend", across, np.array([point.distance for point in points]), notes)
     ends, usual = [across.low, across.high], trend.usual_distance
-    behind = [Series("lines", "Median of the good curves", ends, [[usual] * 2], Pen("grey", 1, dash=(2, 3)))]
+    median = Series("lines", "Median of the good curves", ends, [[usual] * 2], Pen("grey", 1, dash=(2, 3)))
+    chart = replace(chart, series=[median, *chart.series])
     if trend.drift_from and points and points[-1].time >= trend.drift_from:
         start = next(place for place, point in enumerate(points) if point.time >= trend.drift_from)
-        heights = [[chart.y.low] * 2, [chart.y.high] * 2]
-        behind.insert(
-            0, Series("area", "Drift", [start + 0.5, across.high], heights, Pen("orange", opacity=0.18))
-        )
-    return replace(chart, series=[*behind, *chart.series])
+        return marked(chart, "Drift", [(start + 0.5, count + 0.5)])
+    return chart
 
 
-def _control_chart(title: str, across: Axis, distances: Floats, ids: Sequence[str]) -> Plot:
+def _control_chart(
+    title: str, across: Axis, distances: Floats, notes: Sequence[str], ids: Sequence[str] = ()
+) -> Plot:
+    """With `ids`, the furthest of the curves that fail are named."""
     name, highest = "Distance", float(distances.max(initial=1.2))
-    up = ratio_axis(name, distances) if highest > _MOST_LINEAR else axis(name, [0, 1.08 * highest], ticks=4)
-    series = [Series("lines", "Limit", [across.low, across.high], [[1.0, 1.0]], Pen("red", 1.2, dash=(8, 4)))]
+    up = axis(name, [0, 1.08 * highest], ticks=4)
+    if highest > _MOST_LINEAR:
+        up = ratio_axis(name, [distances.min() / 1.2, 1.2 * highest])
+    series = [Series("lines", "Limit", [across.low, across.high], [[1.0, 1.0]], LIMIT)]
     for verdict, pen, places in (
-        ("Passed", Pen("blue", 4.5), np.flatnonzero(distances <= 1)),
-        ("Failed", Pen("red", 7), np.flatnonzero(distances > 1)),
+        ("Within the limit", Pen("blue", 4.5), np.flatnonzero(distances <= 1)),
+        ("Past the limit", Pen("red", 7), np.flatnonzero(distances > 1)),
     ):
         places = places[np.argsort(-distances[places], kind="stable")][evenly_picked(len(places), _MOST_DOTS)]
         if places.size:
-            labels = (
-                [shortened(ids[place]) for place in places[:_MOST_DRAWN]]
-                if ids and verdict == "Failed"
-                else []
-            )
+            labels = [shortened(ids[at]) for at in places[:_MOST_DRAWN] if ids and distances[at] > 1]
+            told = [f"{notes[at]}: distance {distance_text(distances[at])}" for at in places.tolist()]
             heights = distances[places].clip(up.low, up.high).tolist()
-            series.append(Series("dots", verdict, (places + 1.0).tolist(), [heights], pen, labels=labels))
+            series.append(
+                Series("dots", verdict, (places + 1.0).tolist(), [heights], pen, labels=labels, notes=told)
+            )
     return Plot(title, across, up, series, baseline=up.low)

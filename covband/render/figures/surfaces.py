@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.description import (
     ColourScale,
     Pen,
@@ -12,7 +13,6 @@ from covband.render.figures.description import (
     Values,
     colour_scale,
     heat_map,
-    plot,
 )
 from covband.render.lookup import at_level, main_band
 from covband.render.text import percent
@@ -43,12 +43,12 @@ def surface_section(surface: Surface, units: Units, level: float) -> Section:
     figures = [
         heat_map(
             title,
-            units.x,
+            units,
             surface.x,
             {"Estimate": surface.estimate},
             colour_scale(quantity, np.array(surface.estimate)),
         ),
-        heat_map("Band of the surface", units.x, surface.x, edges, scale),
+        heat_map("Band of the surface", units, surface.x, edges, scale),
     ]
     caption = (
         "The covariance of every pair of points. If only their distance mattered, each diagonal would have"
@@ -76,9 +76,7 @@ def envelope_sections(result: Result) -> Iterator[Section]:
     scale = colour_scale(units.squared("Covariance"), bulk if flares else values)
     for (key, panels), own in zip(surfaces.items(), values, strict=True):
         title, caption = _ENVELOPES[key]
-        figure = heat_map(
-            title, units.x, getattr(result, key).x, dict(zip(names, panels, strict=True)), scale
-        )
+        figure = heat_map(title, units, getattr(result, key).x, dict(zip(names, panels, strict=True)), scale)
         yield Section(key, title, caption + _remarks(own, scale), [figure])
 
 
@@ -100,13 +98,13 @@ def surface_details(surface: SurfaceEnvelope, units: Units) -> Section:
     errors = colour_scale("Standard error", error)
     correlations = colour_scale("Correlation", np.append(np.array(surface.correlation, dtype=float), 1.0))
     figures = (
-        plot("Variance along x", units.x, units.squared("Variance"), variance),
+        plot_along_x(units, "Diagonal of the surface", units.squared("Variance"), variance),
         heat_map(
-            "Standard error", units.x, surface.x, {"Standard error of the surface": error.tolist()}, errors
+            "Standard error", units, surface.x, {"Standard error of the surface": error.tolist()}, errors
         ),
         heat_map(
             "Correlation",
-            units.x,
+            units,
             surface.correlation_x,
             {"Sample correlation": surface.correlation},
             correlations,

@@ -8,18 +8,18 @@ from covband.render.svg.frame import Frame, left_margin
 from covband.stats.arrays import Floats
 
 _MOST_VERTICES = 2000
-_SWATCH = 32
+_SWATCH = 26
 
 
 def draw_plot(drawing: Drawing, plot: Plot, top: float, height: float) -> float:
     """Return the height below the legend."""
     left = left_margin(plot.y, drawing.font_size)
-    frame = Frame(drawing, plot.x, plot.y, left, top, drawing.width - left - 22, height)
+    frame = Frame(drawing, plot.x, plot.y, left, top, drawing.width - left - 16, height)
     if plot.y.low < plot.baseline < plot.y.high:
         level = float(frame.down(plot.baseline))
         drawing.stroke(polyline([(left, level), (left + frame.width, level)]), Pen("grey", 0.6))
     for series in plot.fixed_series:
-        {"lines": _draw_lines, "area": _draw_area, "dots": _draw_dots}[series.kind](frame, series)
+        _DRAW[series.kind](frame, series)
     frame.draw_axes()
     return _draw_legend(drawing, plot.legend, frame.below)
 
@@ -31,16 +31,29 @@ def _draw_lines(frame: Frame, series: Series) -> None:
         pieces = _pieces_between(across, down, frame.top, bottom)
         frame.drawing.stroke("".join(map(polyline, pieces)), series.pen)
         for place in series.pen.marker_places:
-            at = across[0] + place * (across[-1] - across[0])
-            if frame.top <= (height := float(np.interp(at, across, down))) <= bottom:
-                frame.drawing.marker(at, height, series.pen)
+            x = series.x[0] + place * (series.x[-1] - series.x[0])
+            if frame.top <= (height := float(np.interp(x, series.x, frame.down(row)))) <= bottom:
+                frame.drawing.marker(float(frame.across(x)), height, series.pen)
 
 
 def _draw_area(frame: Frame, series: Series) -> None:
     across = frame.across(series.x)
     lower, upper = frame.down(np.array(series.rows, dtype=float)).clip(frame.top, frame.top + frame.height)
-    outline = zip([*across, *across[::-1]], [*upper, *lower[::-1]], strict=True)
-    frame.drawing.fill(polyline(outline) + "z", series.pen)
+    known = np.flatnonzero(~np.isnan(lower + upper))
+    outlines = (
+        zip([*across[run], *across[run][::-1]], [*upper[run], *lower[run][::-1]], strict=True)
+        for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+    )
+    frame.drawing.fill("".join(f"{polyline(outline)}z" for outline in outlines), series.pen)
+
+
+def _draw_spans(frame: Frame, series: Series) -> None:
+    top, bottom = frame.top, frame.top + frame.height
+    boxes = (
+        [(start, top), (end, top), (end, bottom), (start, bottom)]
+        for start, end in frame.across(series.x).reshape(-1, 2)
+    )
+    frame.drawing.fill("".join(f"{polyline(box)}z" for box in boxes), series.pen)
 
 
 def _draw_dots(frame: Frame, series: Series) -> None:
@@ -58,14 +71,20 @@ def _draw_dots(frame: Frame, series: Series) -> None:
             frame.drawing.text(label, at, y + 0.35 * size, anchor, font_size=size)
 
 
+_DRAW = {"lines": _draw_lines, "area": _draw_area, "dots": _draw_dots, "spans": _draw_spans}
+
+
 def _draw_legend(drawing: Drawing, entries: list[Series], top: float) -> float:
-    """In as many columns as fit, filled downward."""
-    size, margin = drawing.font_size - 1, 24
-    widest = _SWATCH + 22 + size * max((text_width(each.name + each.remark) for each in entries), default=0)
-    rows = -(-len(entries) // max(1, int((drawing.width - margin) // widest)))
-    for place, series in enumerate(entries):
-        left, middle = margin + place // rows * widest, top + (place % rows * 1.5 + 0.75) * size
-        if series.kind == "area":
+    """The entries follow one another like words, on as many lines as they need."""
+    size, margin = drawing.font_size - 1, 12.0
+    end, middle = drawing.width, top - 0.75 * size
+    for series in entries:
+        width = _SWATCH + 6 + size * text_width(series.name + series.remark)
+        left = end + 8
+        if left + width > drawing.width:
+            left, middle = margin, middle + 1.5 * size
+        end = left + width
+        if series.kind in ("area", "spans"):
             drawing.fill(f"{polyline([(left, middle - 5)])}h{_SWATCH}v10h-{_SWATCH}z", series.pen)
         elif series.kind == "dots":
             drawing.dot(left + _SWATCH / 2, middle, series.pen)
@@ -73,7 +92,7 @@ def _draw_legend(drawing: Drawing, entries: list[Series], top: float) -> float:
             drawing.stroke(polyline([(left, middle), (left + _SWATCH, middle)]), series.pen)
             drawing.marker(left + _SWATCH / 2, middle, series.pen)
         drawing.text(series.name + series.remark, left + _SWATCH + 6, middle + 0.35 * size, font_size=size)
-    return top + rows * 1.5 * size + 2
+    return middle + 0.75 * size + 2
 
 
 def _thinned(across: Floats, down: Floats) -> tuple[Floats, Floats]:

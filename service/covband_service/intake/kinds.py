@@ -1,6 +1,6 @@
 """What a request for each kind of job may hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from covband.schema.job import JobRequest, JobRequestHead
 from covband.schema.stored_references import (
@@ -21,6 +21,8 @@ class Kind:
     """All of that but the matrix."""
     form_fields: tuple[str, ...]
     """Of an upload. New ones go last, since a generated client passes them by position."""
+    fewest_curves: int = 2
+    """In the files of an upload."""
 
 
 ANALYSIS = Kind(
@@ -63,5 +65,7 @@ CHECK = Kind(
         "x_label",
         "doubts",
     ),
+    fewest_curves=1,
 )
 PREVIEW = Kind(JobRequest, JobRequestHead, ("file", "read", "options"))
+SAMPLE_PREVIEW = replace(PREVIEW, fewest_curves=CHECK.fewest_curves)

@@ -2,13 +2,16 @@
 
 import gzip
 import io
+import json
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
 from covband.analysis.treating import treated_preview
 from covband.errors import InputError
+from covband.readers.corner import read_corner
+from covband.readers.refusals import Limits
 from covband.reference.frozen import Frozen
 from covband.schema.job import JobKind
 from covband.schema.options import Options
@@ -145,6 +148,17 @@ class PreviewFiles(BodyTask[str]):
         curves = read_files(form, fields, self.kind, admission.settings, max_unpacked_bytes)
         assert isinstance(fields.head.options, Options)
         return treated_preview(curves, fields.head.options).model_dump_json()
+
+
+class ShowCorner(BodyTask[str]):
+    media_type = "multipart/form-data"
+    advice = HOW
+
+    def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
+        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, self.kind.form_fields)
+        read = read_fields(form, self.kind, admission.settings).read.model_dump(exclude_unset=True)
+        corner = read_corner(form.files, Limits(admission.settings.max_values, max_unpacked_bytes), **read)
+        return json.dumps({"corner": corner and asdict(corner)})
 
 
 @dataclass(frozen=True)

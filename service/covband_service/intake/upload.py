@@ -11,7 +11,7 @@ from covband.schema.options import Options
 from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband_service.intake.form import Form
 from covband_service.intake.json_body import read_json
-from covband_service.intake.kinds import CHECK, REFERENCE, Head, Kind
+from covband_service.intake.kinds import REFERENCE, Head, Kind
 from covband_service.settings import Settings
 
 _TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label", "reference_id", "measured_at")
@@ -63,7 +63,7 @@ def read_files(
         form.files,
         max_values=settings.max_values,
         max_unpacked_bytes=max_unpacked_bytes,
-        min_curves=1 if kind == CHECK else 2,
+        min_curves=kind.fewest_curves,
         **fields.read.model_dump(exclude_unset=True),
     )
     added = {name: value for name, value in doubts if value}

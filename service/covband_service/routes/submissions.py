@@ -188,7 +188,14 @@ async def upload_job(submitter: Submitter) -> Response:
 )
 async def preview_file(request: Request, gateway: Gateway, owner: Owner) -> Response:
     """See how a file would be read: layout, shape, ids, x, and what would be set aside. Nothing is stored."""
-    task = _task_for(request, PreviewFiles, PREVIEW)
+    return await look_at_files(request, gateway, owner, PreviewFiles, PREVIEW)
+
+
+async def look_at_files(
+    request: Request, gateway: Gateway, owner: str, reader: type[BodyTask[str]], kind: Kind
+) -> Response:
+    """Answers with the JSON that a parser makes of them."""
+    task = _task_for(request, reader, kind)
     with gateway.intake.open(request, owner) as body:
         content = await while_connected(request, gateway.parsers.run(task, await body.read(), owner))
     return Response(content, media_type="application/json")

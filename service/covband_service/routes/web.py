@@ -7,14 +7,25 @@ from pathlib import PurePath
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
+from starlette.concurrency import run_in_threadpool
 
+from covband.render.units import WAVENUMBERS
 from covband.render.web_view import web_view
+from covband.schema.reference import ReferenceInfo
+from covband_service.access import Owner
+from covband_service.context import Gateway
+from covband_service.intake.kinds import PREVIEW, SAMPLE_PREVIEW
+from covband_service.intake.tasks import PreviewFiles, ShowCorner
+from covband_service.routes.parameters import OwnReference
 from covband_service.routes.rendering import Renderer
 from covband_service.routes.service import list_models
+from covband_service.routes.submissions import look_at_files
 from covband_service.routes.web_examples import EXAMPLES, example_text
+from covband_worker.store.trends import Period
 
 router = APIRouter(include_in_schema=False)
 
+_CURVES_OF_A_TREND = 200
 _POLICY = "; ".join(
     [
         "default-src 'none'",
@@ -42,15 +53,42 @@ async def setup() -> dict[str, Any]:
             "description": example.description,
             "path": f"web/examples/{name}",
             "read": example.read,
+            "question": example.question,
         }
         for name, example in EXAMPLES.items()
     ]
-    return {"examples": examples, "families": (await list_models()).models}
+    return {"examples": examples, "families": (await list_models()).models, "wavenumbers": WAVENUMBERS}
 
 
 @router.get("/web/jobs/{id}/view")
 async def view(renderer: Renderer) -> Response:
     return await renderer.respond(web_view, "application/json")
+
+
+@router.get("/web/references/{id}/view")
+async def reference_view(gateway: Gateway, owner: Owner, reference: OwnReference) -> Response:
+    info = await gateway.store.references.info_json(reference.id, owner=owner)
+    content = await run_in_threadpool(lambda: web_view(ReferenceInfo.model_validate_json(info)))
+    return Response(content, media_type="application/json")
+
+
+@router.get("/web/references/{id}/trend")
+async def trend_view(gateway: Gateway, owner: Owner, reference: OwnReference) -> Response:
+    trend = await gateway.store.references.trend(
+        reference.id, owner=owner, period=Period.between(None, None), cursor=None, limit=_CURVES_OF_A_TREND
+    )
+    return Response(await run_in_threadpool(web_view, trend), media_type="application/json")
+
+
+@router.post("/web/sample")
+async def preview_sample(request: Request, gateway: Gateway, owner: Owner) -> Response:
+    """The API's preview is for a batch, and refuses a single curve."""
+    return await look_at_files(request, gateway, owner, PreviewFiles, SAMPLE_PREVIEW)
+
+
+@router.post("/web/corner")
+async def corner(request: Request, gateway: Gateway, owner: Owner) -> Response:
+    return await look_at_files(request, gateway, owner, ShowCorner, PREVIEW)
 
 
 @router.get("/web/examples/{name}")

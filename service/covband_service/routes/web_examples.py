@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from importlib.resources import files
 
 import numpy as np
 
@@ -16,12 +17,15 @@ _WAVELENGTHS = np.arange(1100.0, 2301, 20)
 class _Example:
     title: str
     description: str
-    x: Floats
-    draw: Callable[[Floats], Floats]
+    x: Floats | None = None
+    draw: Callable[[Floats], Floats] | None = None
+    """Without it, the example is a file of the package."""
     x_unit: str = ""
     labels: dict[str, list[str]] = field(default_factory=dict)
     """Further columns, by heading."""
     read: dict[str, str] = field(default_factory=dict)
+    question: str = "vary"
+    """The form that offers it: a key of `QUESTIONS` in the page's questions.js."""
 
 
 def _spectra(x: Floats, curves: int = 80, noise: float = 0.05) -> Floats:
@@ -74,6 +78,7 @@ EXAMPLES = {
         " nm",
         {"batch": ["old"] * 40 + ["new"] * 40},
         {"group_column": "batch"},
+        question="differ",
     ),
     "rough.csv": _Example(
         "Rough",
@@ -93,12 +98,20 @@ EXAMPLES = {
         np.linspace(0, 1, 51),
         lambda x: simulate.fourier(curves=160, x=x, rng=1).values,
     ),
+    "good-spectra.csv": _Example("Good spectra", "60 spectra of good samples", question="reference"),
+    "new-spectra.csv": _Example(
+        "New spectra",
+        "For the reference that is made from Good spectra. The last has a small extra peak at 1660 nm.",
+        question="check",
+    ),
 }
 
 
 @cache
 def example_text(name: str) -> str:
     example = EXAMPLES[name]
+    if example.x is None or example.draw is None:
+        return (files("covband_service") / "examples" / name).read_text(encoding="utf-8")
     rows = [["curve", *example.labels, *(f"{x:.5g}{example.x_unit}" for x in example.x)]]
     for at, values in enumerate(example.draw(example.x)):
         labels = (column[at] for column in example.labels.values())

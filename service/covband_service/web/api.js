@@ -4,9 +4,9 @@ import { apiKey, askForKey } from "./key.js";
 
 /** A refusal, shaped like the service's problem+json. Status 0 means that there was no answer. */
 export class Problem extends Error {
-  constructor({ detail, errors = [], fix = null, status = 400, retryAfter = 0 }) {
+  constructor({ detail, code, errors = [], fix = null, fixes = [], status = 400, retryAfter = 0 }) {
     super(detail);
-    Object.assign(this, { errors, fix, status, retryAfter });
+    Object.assign(this, { code, errors, fixes: fixes.length || !fix ? fixes : [fix], status, retryAfter });
   }
 
   get isTransient() {
@@ -49,10 +49,11 @@ function refusal(request, reply) {
   }
   const detail = reply?.detail ?? `Something between this page and the service answered with HTTP ${status}.`;
   const retryAfter = Number(request.getResponseHeader("Retry-After")) || 0;
-  return new Problem({ status, detail, errors: reply?.errors, fix: reply?.fix, retryAfter });
+  return new Problem({ ...reply, status, detail, retryAfter });
 }
 
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
+export const referencePath = (id) => `v1/references/${encodeURIComponent(id)}`;
 
 export function multipart(files, fields) {
   const body = new FormData();

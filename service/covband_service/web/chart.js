@@ -8,19 +8,24 @@ export function nearestIndex(values, wanted) {
   return values.reduce((best, value, at) => (Math.abs(value - wanted) < Math.abs(values[best] - wanted) ? at : best), 0);
 }
 
-/** 0 at an axis's low end and 1 at its high end. An axis is {title, low, high, log, ticks: {value: label}}. */
-export function share({ low, high, log }, value) {
-  const [from, to, at] = [low, high, value].map((each) => (log ? Math.log(Math.max(0, each)) : each));
-  return Math.max(-1e3, Math.min(1e3, (at - from) / (to - from)));
+const ends = ({ low, high, falling }) => (falling ? [high, low] : [low, high]);
+const valueAt = (axis, part) => ends(axis)[0] + part * (ends(axis)[1] - ends(axis)[0]);
+
+/** 0 where an axis starts and 1 where it ends. An axis is {title, low, high, log, falling, ticks: {value: label}}. */
+export function share(axis, value) {
+  const [from, to, at] = [...ends(axis), value].map((each) => (axis.log ? Math.log(Math.max(0, each)) : each));
+  return Math.max(-1e4, Math.min(1e4, (at - from) / (to - from)));
 }
 
 const ticksOf = (axis) => Object.entries(axis.ticks).map(([value, label]) => ({ value: +value, label })).sort((a, b) => a.value - b.value);
 const widest = (ticks) => CHARACTER_WIDTH * Math.max(1, ...ticks.map(({ label }) => label.length));
 
+const fitted = (text, room) => ((CHARACTER_WIDTH - 1) * text.length > room ? { textLength: room, lengthAdjust: "spacingAndGlyphs" } : {});
+
 /** Axes of the given size. Marks go into `plot`, which cuts off what lies outside. */
 export function axes(width, height, x, y) {
   const [xTicks, yTicks] = [ticksOf(x), ticksOf(y)];
-  const [left, top, right, bottom] = [widest(yTicks) + 28, 8, width - 14, height - 42];
+  const [left, top, right, bottom] = [widest(yTicks) + 28, 8, width - 14, height - 38];
   const labelEvery = Math.ceil(((widest(xTicks) + 6) * xTicks.length) / (right - left));
   const across = (value) => left + (right - left) * share(x, value);
   const down = (value) => bottom - (bottom - top) * share(y, value);
@@ -34,12 +39,12 @@ export function axes(width, height, x, y) {
     ]),
     xTicks.map(({ value, label }, at) => [
       svg("path", { class: "rule", d: `M${across(value)} ${bottom}v4` }),
-      at % labelEvery === 0 && svg("text", { x: across(value), y: bottom + 18, ...centred }, label),
+      at % labelEvery === 0 && svg("text", { x: across(value), y: bottom + 17, ...centred }, label),
     ]),
     plot,
     svg("path", { class: "rule", d: `M${left} ${bottom}H${right}` }),
-    svg("text", { class: "axis-title", x: (left + right) / 2, y: height - 5, ...centred }, x.title),
-    svg("text", { class: "axis-title", x: -(top + bottom) / 2, y: 12, transform: "rotate(-90)", ...centred }, y.title));
+    svg("text", { class: "axis-title", x: (left + right) / 2, y: height - 4, ...centred }, x.title),
+    svg("text", { class: "axis-title", x: -height / 2, y: 12, transform: "rotate(-90)", ...centred, ...fitted(y.title, height) }, y.title));
 
   /** A path through the points, with a gap at each missing value. */
   const line = (xs, ys) => ys.map((y, at) => {
@@ -52,8 +57,8 @@ export function axes(width, height, x, y) {
   const locate = (event) => {
     const origin = root.getBoundingClientRect();
     return {
-      x: x.low + ((event.clientX - origin.left - left) / (right - left)) * (x.high - x.low),
-      y: y.low + ((bottom - event.clientY + origin.top) / (bottom - top)) * (y.high - y.low),
+      x: valueAt(x, (event.clientX - origin.left - left) / (right - left)),
+      y: valueAt(y, (bottom - event.clientY + origin.top) / (bottom - top)),
     };
   };
   return { root, plot, across, down, line, locate, top, bottom, left, right };

@@ -1,16 +1,18 @@
-// The curves as they were read. Pointing at one names it, and a click leaves it out.
+// The curves of a preview. Pointing at one names it, and a click leaves it out.
 
 import { axes, nearestIndex, responsiveChart } from "./chart.js";
 import { fill, html, svg } from "./dom.js";
 import { counted, number } from "./format.js";
-import { xRange } from "./options.js";
+import { choice } from "./options.js";
 import { excluded, setExcluded } from "./picker.js";
 import { roundAxis } from "./round-axis.js";
+import { ZOOM_KEYS, zoomable } from "./zoom.js";
 
 const REACH = 16;
 const GROUP_COLOURS = ["red", "blue", "green", "pink", "orange", "sky"];
 
-export function curvesChart(preview) {
+/** `labels()` gives {x, y, falling}, which follow the form. */
+export function curvesChart(preview, labels) {
   const { x, curves, curve_ids: ids, groups } = preview.sample;
   const groupNames = [...new Set(preview.groups ?? [])];
   const colourOf = (group) => `var(--pen-${group == null ? "blue" : GROUP_COLOURS[groupNames.indexOf(group) % GROUP_COLOURS.length]})`;
@@ -18,11 +20,13 @@ export function curvesChart(preview) {
   let frame;
   let drawn = "";
 
+  const xTitle = () => (preview.x ? labels().x || "x" : "x (none in the file: even steps from 0 to 1)");
+  const whole = () => ({ ...roundAxis(xTitle(), x, 8), falling: labels().falling });
+
   function draw(width) {
     const kept = curves.filter((_, at) => !excluded.has(ids[at]));
-    const xTitle = preview.x ? preview.x_label || "x" : "x (none in the file: even steps from 0 to 1)";
-    frame = axes(width, width < 500 ? 230 : 270,
-      roundAxis(xTitle, x, 8), roundAxis(preview.y_label || "Value", (kept.length ? kept : curves).flat(), 5, 0.04));
+    const inView = (kept.length ? kept : curves).flatMap((curve) => curve.filter((value, at) => value !== null && zoom.holds(x[at])));
+    frame = axes(width, width < 500 ? 230 : 340, zoom.axis(), roundAxis(labels().y || "Value", inView.length ? inView : curves.flat(), 5, 0.04));
     const opacity = Math.max(0.25, Math.min(0.9, 3 / Math.sqrt(curves.length)));
     const paths = curves.map((curve, at) => svg("path", {
       class: excluded.has(ids[at]) ? "curve excluded" : "curve",
@@ -36,9 +40,9 @@ export function curvesChart(preview) {
   }
 
   function veils() {
-    const [from, to] = xRange()?.map(frame.across).sort((a, b) => a - b) ?? [];
-    if (from === undefined) return [];
-    return [[frame.left, from], [to, frame.right]].filter(([start, end]) => start < end).map(([start, end]) =>
+    const inPixels = (ends) => ends.map(frame.across).sort((a, b) => a - b);
+    const [from, to] = choice("x_range") ? inPixels(choice("x_range")) : [frame.left, frame.right];
+    return [[frame.left, from], [to, frame.right], ...(choice("x_exclude") ?? []).map(inPixels)].filter(([start, end]) => start < end).map(([start, end]) =>
       svg("rect", { class: "veil", x: start, y: frame.top, width: end - start, height: frame.bottom - frame.top }));
   }
 
@@ -61,31 +65,35 @@ export function curvesChart(preview) {
 
   let touched = false;
   const chart = responsiveChart({
+    tabindex: 0,
     role: "img",
-    "aria-label": `${counted(curves.length, "curve")} as read, for x from ${number(x[0])} to ${number(x.at(-1))}`,
+    "aria-label": `${counted(curves.length, "curve")}, for x from ${number(x[0])} to ${number(x.at(-1))}. ${ZOOM_KEYS}`,
     onpointerdown: (event) => (touched = event.pointerType === "touch"),
-    onpointermove: (event) => point(pointedAt(event)),
+    onpointermove: (event) => frame && point(pointedAt(event)),
     onpointerleave: () => point(null),
     onclick: (event) => {
+      if (zoom.wasDrag() || event.target.matches("button")) return;
       const found = pointedAt(event);
       // A finger is too blunt to choose by: a tap only names the curve.
       if (found && !touched) setExcluded([ids[found.curve]], !excluded.has(ids[found.curve]));
       point(found);
     },
   }, draw);
+  const zoom = zoomable(chart, { whole, frame: () => frame });
 
-  const thinned = curves.length < preview.curves || x.length < preview.points;
+  const thinned = !preview.preprocessing && (curves.length < preview.curves || x.length < preview.points);
   const caption = html("p", { class: "help caption" },
     thinned && `Drawn: ${counted(curves.length, "curve")} at ${counted(x.length, "point")}. The analysis is not thinned. `,
-    html("span", { class: "with-mouse" }, "Point at a curve for its name; click it to leave it out."));
+    html("span", { class: "with-mouse" }, "Point at a curve for its name; click it to leave it out. "), "Drag to zoom.");
+  const treated = preview.preprocessing && html("p", { class: "treatment" }, preview.preprocessing.description);
   const legend = groupNames.length <= GROUP_COLOURS.length && html("div", { class: "legend" }, groupNames.map((name) =>
     html("span", { class: "choice" }, svg("svg", { width: 20, height: 4 }, svg("rect", { width: 20, height: 4, fill: colourOf(name) })),
       html("bdi", {}, name))));
 
   function redraw() {
-    const wanted = JSON.stringify([xRange(), ids.filter((id) => excluded.has(id))]);
+    const wanted = JSON.stringify([labels(), choice("x_range"), choice("x_exclude"), ids.filter((id) => excluded.has(id))]);
     if (wanted !== drawn) chart.redraw();
     drawn = wanted;
   }
-  return { element: [chart.element, legend, caption], redraw };
+  return { element: [treated, chart.element, legend, caption], redraw };
 }

@@ -6,7 +6,7 @@ import { variants } from "./schema.js";
 import { asText, parseValue } from "./typed-values.js";
 import { plain, titleOf } from "./words.js";
 
-const CHOICES = { fpca: "principal components", curves: "odd curves", variance: "variance along x", planning: "how many curves" };
+const CHOICES = { fpca: "principal components", curves: "odd curves", variance: "spread along x", planning: "how many curves" };
 
 const idOf = (pointer) => pointer.slice(1).replaceAll("/", "-");
 
@@ -49,7 +49,7 @@ export function readFields(fields) {
 }
 
 export function writeFields(fields, values) {
-  for (const [name, value] of Object.entries(values)) fields[name].write(value);
+  for (const [name, value] of Object.entries(values)) fields[name].write(value ?? undefined);
 }
 
 export const suggest = (field, values) => fill(field.element.querySelector("datalist"), values.map((value) => html("option", { value })));
@@ -83,7 +83,7 @@ function parsed(input, pointer, schema) {
 }
 
 function textBox(pointer, schema, blank, attributes) {
-  const placeholder = [schema.default ?? blank].flat().join(", ");
+  const placeholder = [schema.default ?? []].flat().join(", ") || blank;
   const input = textInput({ ...attributes, placeholder, list: `${attributes.id}-choices` });
   const choices = variants(schema).flatMap((form) => form.enum ?? []).map((value) => html("option", { value }));
   const element = [input, html("datalist", { id: `${attributes.id}-choices` }, choices)];

@@ -5,6 +5,8 @@ import { bytes, counted } from "./format.js";
 
 export const totalSize = (files) => files.reduce((sum, file) => sum + file.size, 0);
 
+export const isSavedReference = (files) => files.length === 1 && files[0].name.endsWith(".covband");
+
 /** One file's name, a folder's, or a count. */
 export function batchName(files) {
   if (files.length <= 1) return files[0]?.name ?? "";

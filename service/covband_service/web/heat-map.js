@@ -3,6 +3,7 @@
 import { axes, responsiveChart, share } from "./chart.js";
 import { fill, svg } from "./dom.js";
 import { number } from "./format.js";
+import { ZOOM_KEYS, zoomable } from "./zoom.js";
 
 const BAR_ROOM = 66;
 const stretchOf = (edges, value) => Math.max(0, edges.slice(0, -1).findLastIndex((edge) => edge <= value));
@@ -11,7 +12,7 @@ export function heatMapChart({ x, y, points, borders, scale }, title, values) {
   let frame;
 
   function draw(width) {
-    frame = axes(width - BAR_ROOM, width - BAR_ROOM - 20, x, y);
+    frame = axes(width - BAR_ROOM, width - BAR_ROOM - 20, zoom.axis(x), zoom.axis(y));
     const [across, down] = [borders.map(frame.across), borders.map(frame.down)];
     const cells = scale.colours.map(() => "");
     let signChanges = "";
@@ -46,6 +47,8 @@ export function heatMapChart({ x, y, points, borders, scale }, title, values) {
       frame.across(place.x), frame.down(place.y) - 36);
   }
 
-  const chart = responsiveChart({ role: "img", "aria-label": title, onpointermove, onpointerleave: () => chart.showTooltip() }, draw);
+  const chart = responsiveChart(
+    { tabindex: 0, role: "img", "aria-label": `${title}. ${ZOOM_KEYS}`, onpointermove, onpointerleave: () => chart.showTooltip() }, draw);
+  const zoom = zoomable(chart, { whole: () => x, frame: () => frame });
   return chart.element;
 }

@@ -1,29 +1,25 @@
 // The open job: the address names it, and the page follows it to its end.
 
+import { go, linkTo } from "./address.js";
 import { Problem, call, jobPath, latestOnly } from "./api.js";
-import { button, byId, copy, fill, html, save } from "./dom.js";
+import { button, byId, copy, fill, html } from "./dom.js";
+import { downloader } from "./downloads.js";
 import { percent } from "./format.js";
-import { clearProblem, showProblem } from "./problems.js";
-import { jobLabel, jobTime, listRecent } from "./recent.js";
+import { attempt, clearProblem, showProblem } from "./problems.js";
+import { formOf, markQuestion } from "./questions.js";
+import { jobName, jobTime, listRecent } from "./recent.js";
 import { showResult } from "./result.js";
 
-const DOWNLOADS = { Report: "report.html", "Plot (SVG)": "plot.svg", "Table (CSV)": "result.csv", JSON: "result" };
 const nextSignal = latestOnly();
 const pause = (seconds) => new Promise((resume) => setTimeout(resume, 1000 * seconds));
+let form = { ask: "vary" };
 
-/** For each job made from the files that the page now holds, how to run it again with a fix. */
-export const fixers = new Map();
+/** For each job made from the files that the page now holds: {change, fix, makeReference}. */
+export const ownJobs = new Map();
 
-export const openJobId = () => new URLSearchParams(location.hash.slice(1)).get("job");
-
-/** Names a job, or none, in the address, so that Back and bookmarks work. */
-export function goToJob(id) {
-  if (id !== openJobId()) history.pushState(null, "", id ? `#job=${id}` : location.pathname);
-  return followJob();
-}
+export const formOfOpenJob = () => form;
 
 function showProgress(text, share) {
-  byId("no-job").hidden = true;
   byId("progress").hidden = false;
   if (share > 0) byId("progress").value = share;
   else byId("progress").removeAttribute("value");
@@ -32,29 +28,33 @@ function showProgress(text, share) {
 
 function revealJob() {
   byId("job-title").focus({ preventScroll: true });
-  byId("job").scrollIntoView({ block: "start" });
+  scrollTo(0, 0);
 }
 
-export async function followJob() {
-  const [id, signal] = [openJobId(), nextSignal()];
-  for (const box of ["job-error", "submit-error"]) clearProblem(byId(box));
-  for (const part of ["job-name", "job-actions", "job-status", "result"]) fill(byId(part));
+export function closeJob() {
+  clearProblem(byId("job-error"));
+  for (const part of ["job-title", "job-actions", "job-status", "result"]) fill(byId(part));
   byId("job-status").classList.remove("unseen");
-  byId("progress").hidden = true;
-  byId("no-job").hidden = Boolean(id);
   document.title = "covband";
-  if (!id) return listRecent(null);
+  return nextSignal();
+}
 
+export async function followJob(id) {
+  const signal = closeJob();
+  listRecent(false);
+  fill(byId("job-title"), "Job");
   revealJob();
   showProgress("Opening the job…");
+  let job;
   try {
-    await showEnded(await untilEnded(id, signal), signal);
+    job = await untilEnded(id, signal);
+    await showEnded(job, signal);
   } catch (problem) {
     fill(byId("job-status"));
-    showProblem(byId("job-error"), problem, { onFix: fixers.get(id) });
+    showProblem(byId("job-error"), problem, { onFix: ownJobs.get(id)?.fix });
   }
   byId("progress").hidden = true;
-  await listRecent(id);
+  await listRecent(!job || job.kind === "analysis", id);
 }
 
 /** An accepted job outlives a restart of the server, so an outage is waited out. */
@@ -74,14 +74,12 @@ const whyNotReady = (signal) => call("readyz", { signal }).then(() => null, (pro
 
 async function untilEnded(id, signal) {
   let job = await callWithRetries(jobPath(id), { signal });
-  document.title = `${job.label || "Job"} · covband`;
-  fill(byId("job-name"), html("strong", {}, jobLabel(job)), " ", jobTime(job));
-  const cancel = button("Cancel", attempt(() => call(`${jobPath(id)}/cancel`, { method: "POST" })));
+  form = formOf(job);
+  document.title = `${jobName(job)} · covband`;
+  fill(byId("job-title"), html("bdi", {}, jobName(job)), " ", jobTime(job));
+  const cancel = button("Cancel", attempt(byId("job-error"), () => call(`${jobPath(id)}/cancel`, { method: "POST" })));
   for (let polls = 0; ["queued", "running"].includes(job.status); polls++) {
-    if (polls === 0) {
-      fill(byId("job-actions"), copyLink(), cancel);
-      listRecent(id);
-    }
+    if (polls === 0) fill(byId("job-actions"), copyLink(), cancel);
     if (job.status === "queued") showProgress((polls > 2 && await whyNotReady(signal)) || "Waiting for a worker…");
     else showProgress(`Running${job.stage ? `: ${job.stage}` : ""} (${percent(job.progress.toFixed(2))})`, job.progress);
     job = await callWithRetries(jobPath(id), { signal, headers: { Prefer: `wait=${polls < 60 ? 1 : 5}` } });
@@ -90,39 +88,41 @@ async function untilEnded(id, signal) {
 }
 
 async function showEnded(job, signal) {
-  const erase = attempt(async () => {
-    if (!confirm("Delete this job and its result from the server?")) return;
-    await call(jobPath(job.id), { method: "DELETE" });
-    revealJob();
-    await goToJob(null);
-  });
+  form = formOf(job);
+  markQuestion(form.ask);
+  const download = downloader(jobPath(job.id), job.label || job.file_name, byId("job-error"));
   if (byId("job-actions").contains(document.activeElement)) revealJob();
-  fill(byId("job-actions"), copyLink(), button("Delete", erase));
+  fill(byId("job-actions"), actions(job, download));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
-  if (job.status === "failed") throw new Problem({ detail: `The job failed. ${job.error.detail}`, fix: job.error.fix });
+  if (job.status === "failed") throw new Problem({ ...job.error, errors: [], detail: `The job failed. ${job.error.detail}` });
   const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view`, { signal });
-  showResult(job, view, downloads(job), fixers.get(job.id));
+  const against = job.check && `checked against ${job.check.reference.label ?? "a reference"}`;
+  if (against) byId("job-title").append(html("small", {}, html("bdi", {}, against)));
+  const all = html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"),
+    download("Plot (SVG)", "plot.svg"), download("Table (CSV)", "result.csv"), download("JSON", "result", "result.json"));
+  const part = (name) => download("CSV", `result.csv?part=${name}`, `${name}.csv`, { class: "link", "aria-label": `Download ${name} as CSV` });
+  showResult(job, view, { all, part }, ownJobs.get(job.id)?.fix);
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
-  // Only now is the page long enough to bring the result to the top.
-  if (document.activeElement === byId("job-title")) requestAnimationFrame(() => requestAnimationFrame(revealJob));
+}
+
+function actions(job, download) {
+  const [own, succeeded] = [ownJobs.get(job.id), job.status === "succeeded"];
+  const erase = attempt(byId("job-error"), async () => {
+    const trend = job.kind === "check" ? " Its curves leave the trend." : "";
+    if (!confirm(`Delete this job and its result from the server?${trend}`)) return;
+    await call(jobPath(job.id), { method: "DELETE" });
+    go(form, { replace: true });
+  });
+  const next = { reference: "Check a new sample", check: "Next sample and trend" }[job.kind];
+  return [
+    succeeded && next && html("a", { class: "button", href: linkTo(form) }, next),
+    own && button("Change the choices", own.change),
+    own && job.result && !job.result.comparison && button("Use as a reference", own.makeReference),
+    succeeded && download("Report", "report.html"),
+    copyLink(),
+    // Deleting a reference's job would leave the reference, so that is done beside its trend.
+    !(succeeded && job.kind === "reference") && button("Delete", erase),
+  ];
 }
 
 const copyLink = () => button("Copy link", ({ target }) => copy(location.href, target));
-
-const attempt = (action, box = byId("job-error")) => async () => {
-  clearProblem(box);
-  await action().catch((problem) => showProblem(box, problem));
-};
-
-/** Buttons, because a plain link cannot carry the API key. */
-function downloads(job) {
-  const stem = (job.label ?? "").replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 50) || "covband";
-  const box = html("div", { class: "problem", role: "alert" });
-  const download = (title, route, name, attributes) => button(title,
-    attempt(async () => save(await call(`${jobPath(job.id)}/${route}`, { asFile: true }), `${stem}-${name}`), box), attributes);
-  const buttons = Object.entries(DOWNLOADS).map(([title, route]) => download(title, route, route.includes(".") ? route : `${route}.json`));
-  return {
-    all: [html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"), buttons), box],
-    part: (name) => download("CSV", `result.csv?part=${name}`, `${name}.csv`, { class: "link", "aria-label": `Download ${name} as CSV` }),
-  };
-}

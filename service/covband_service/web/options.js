@@ -1,49 +1,86 @@
-// The options form. Every option in the schema gets a field: this file only says which stand in the open.
+// A form's choices. Every option in the schema gets a field, and the question says which stand in the open.
 
-import { byId, fill } from "./dom.js";
+import { byId, fill, html } from "./dom.js";
 import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
+import { stepsField, testsField } from "./list-fields.js";
 import { excludeField } from "./picker.js";
+import { QUESTIONS } from "./questions.js";
 import { schemaOf } from "./schema.js";
-import { testsField } from "./tests-field.js";
 import { learnOptions } from "./words.js";
 
-const FOR_GROUPS = ["reference", "margin", "mean_margin"];
-const IN_THE_OPEN = [...FOR_GROUPS, "include", "x_range", "levels"];
-const USEFUL_PARTS = ["mean", "correlation", "variance", "surface", "curves", "planning"];
-const BLANKS = { reference: "the first group", margin: "none", mean_margin: "none", block_length: "none" };
-const LABELS = { label: "the file's name", x_label: "as in the file", y_label: "as in the file" };
+const BLANKS = {
+  reference: "the first group", margin: "none", mean_margin: "none", block_length: "none", align: "no",
+  x_exclude: "none, or as in 1350 to 1450",
+  label: "the file's name", x_label: "as in the file", y_label: "as in the file", measured_at: "now", reference_id: "none",
+};
+const BESIDE_THE_OPTIONS = ["label", "x_label", "y_label", "measured_at", "reference_id"];
+const SETTLED_BY_A_REFERENCE = ["preprocess", "reference"];
 
-let fields = {};
-let labels = {};
-let advanced = [];
-let groups = [];
+// The forms share their fields, so that a batch keeps its treatment from one question to the next.
+const fields = {};
+const namesByQuestion = {};
+let ask = null;
 let setByFixes = [];
 
+const advanced = () => namesByQuestion[ask].filter((name) => !QUESTIONS[ask].open.includes(name) && fields[name].element);
+const usual = (name) => QUESTIONS[ask]?.usual?.[name];
+const isChanged = (name) => JSON.stringify(ifReadable(fields[name].read)) !== JSON.stringify(usual(name));
+const inUse = (name) => namesByQuestion[ask]?.includes(name) && !fields[name].element?.hidden;
+
 export function buildOptions(openapi, families) {
-  const { options, ...request } = schemaOf(openapi, "JobRequest").properties;
-  learnOptions(options);
   const special = {
     tests: (pointer, schema) => testsField(pointer, schema, families),
+    preprocess: stepsField,
     exclude: excludeField,
+    reference_id: (pointer, { description }, blank) => schemaField(pointer, { description, enum: [] }, blank),
   };
-  fields = Object.fromEntries(Object.entries(options.properties).map(([name, schema]) =>
-    [name, (special[name] ?? schemaField)(`/options/${name}`, schema, BLANKS[name])]));
-  labels = Object.fromEntries(Object.entries(LABELS).map(([name, blank]) => [name, schemaField(`/${name}`, request[name], blank)]));
-  fields.include.write(USEFUL_PARTS);
-  advanced = [...new Set(["tests", ...Object.keys(fields)])].filter((name) => !IN_THE_OPEN.includes(name) && fields[name].element);
-  fill(byId("basic-options"), IN_THE_OPEN.map((name) => fields[name].element), labels.label.element);
-  fill(byId("advanced-options"), labels.x_label.element, labels.y_label.element, advanced.map((name) => fields[name].element));
-  offerGroups(groups);
+  for (const [key, { request, without = [] }] of Object.entries(QUESTIONS)) {
+    const { options, ...others } = schemaOf(openapi, request).properties;
+    learnOptions(options);
+    const own = [
+      ...BESIDE_THE_OPTIONS.filter((name) => name in others).map((name) => [name, `/${name}`, others[name]]),
+      ...Object.entries(options.properties).map(([name, schema]) => [name, `/options/${name}`, schema]),
+    ];
+    for (const [name, pointer, schema] of own) fields[name] ??= (special[name] ?? schemaField)(pointer, schema, BLANKS[name]);
+    namesByQuestion[key] = own.map(([name]) => name).filter((name) => !without.includes(name));
+  }
+  offerReferences([]);
 }
 
-export const readOptions = () => readFields(Object.fromEntries(Object.entries(fields).filter(([, { element }]) => !element?.hidden)));
-export const readLabels = () => readFields(labels);
-export const xRange = () => ifReadable(() => fields.x_range?.read());
+export function showOptions(wanted) {
+  if (wanted === ask) return;
+  const untouched = Object.keys({ ...QUESTIONS[ask]?.usual, ...QUESTIONS[wanted].usual }).filter((name) => !isChanged(name));
+  // A new sample is not the batch, and must not take its name.
+  if ([ask, wanted].includes("check")) for (const name of BESIDE_THE_OPTIONS) fields[name].write(undefined);
+  ask = wanted;
+  for (const name of untouched) fields[name].write(usual(name));
+  fill(byId("basic-options"), QUESTIONS[ask].open.map((name) => fields[name].element));
+  fill(byId("advanced-options"), advanced().map((name) => fields[name].element));
+}
 
-export function offerGroups(names) {
-  groups = names;
-  for (const name of FOR_GROUPS) fields[name].element.hidden = names.length < 2;
-  suggest(fields.reference, names);
+export function readChoices() {
+  const values = Object.entries(readFields(Object.fromEntries(Object.entries(fields).filter(([name]) => inUse(name)))));
+  const those = (beside) => Object.fromEntries(values.filter(([name]) => BESIDE_THE_OPTIONS.includes(name) === beside));
+  return { options: those(false), labels: those(true) };
+}
+
+/** Takes what `readChoices` gave, or null for the defaults. */
+export function writeChoices(choices) {
+  const values = choices ? { ...choices.options, ...choices.labels } : QUESTIONS[ask].usual ?? {};
+  for (const name of namesByQuestion[ask]) fields[name].write(values[name]);
+}
+
+/** One choice, or null if this form lacks it or it cannot be read. */
+export const choice = (name) => (inUse(name) ? ifReadable(fields[name].read) ?? null : null);
+
+export const offerGroups = (names) => suggest(fields.reference, names);
+
+export function offerReferences(references) {
+  const { element, read, write } = fields.reference_id;
+  const [select, chosen] = [element.querySelector("select"), read()];
+  fill(select, select.firstChild, references.map(({ id, name }) => html("option", { value: id }, name)));
+  write(references.some(({ id }) => id === chosen) ? chosen : undefined);
+  element.hidden = references.length === 0;
 }
 
 export function fixOptions(values) {
@@ -53,12 +90,14 @@ export function fixOptions(values) {
 
 /** A fix was meant for one file, and must not shape the next one's result unseen. */
 export function forgetFixes() {
-  for (const name of [...setByFixes, "reference"]) fields[name].write(name === "include" ? USEFUL_PARTS : undefined);
+  for (const name of [...setByFixes, "reference"]) fields[name].write(usual(name));
   setByFixes = [];
 }
 
-/** A changed option must not hide in the fold. */
-export function countAdvanced() {
-  const changed = advanced.filter((name) => ifReadable(fields[name].read) !== undefined).length;
+/** A changed option must not hide in the fold, and one that has no effect must not show. */
+export function reflectOptions() {
+  if (!ask) return;
+  for (const name of SETTLED_BY_A_REFERENCE) fields[name].element.hidden = choice("reference_id") !== null;
+  const changed = advanced().filter(isChanged).length;
   fill(byId("advanced-count"), changed > 0 && `${changed} changed`);
 }

@@ -13,26 +13,31 @@ export function clearProblem(box) {
   marks.set(box, []);
 }
 
-/** Each fault goes beside its field. `box` gets the gist, the faults that have no field, and a button for the fix. */
-export function showProblem(box, problem, { focus = true, onFix } = {}) {
+/** An action for a button, whose refusal goes into `box`. */
+export const attempt = (box, action) => async () => {
+  clearProblem(box);
+  await action().catch((problem) => showProblem(box, problem));
+};
+
+/** Each fault that `atFields` allows goes beside its field. `box` gets the gist, the other faults, and a button for each fix. */
+export function showProblem(box, problem, { focus = true, atFields = () => true, onFix } = {}) {
   if (!(problem instanceof Problem)) throw problem;
   clearProblem(box);
-  const fix = onFix && problem.fix;
+  const actions = onFix ? problem.fixes.map((fix) => button(fix.label, () => onFix(fix))) : [];
   const inputs = [];
   const unplaced = [];
   let gist = problem.message;
   for (const { pointer, detail } of problem.errors) {
     // With a button that sets it, the field would only lead away from the button.
-    const field = !fix && fieldAt(pointer);
+    const field = actions.length === 0 && atFields(pointer) && fieldAt(pointer);
     if (field) inputs.push(mark(box, field, detail));
     else if (!gist.includes(detail)) unplaced.push(detail);
     if (field && [detail, `${pointer}: ${detail}`].includes(gist)) gist = `Check the field “${field.dataset.title}”.`;
   }
   const list = unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, plain(text))));
-  const action = fix && button(fix.label, () => onFix(fix));
-  fill(box, html("p", {}, plain(gist)), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list, action || null);
+  fill(box, html("p", {}, plain(gist)), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list, actions);
   if (!focus) return;
-  (action || inputs[0])?.focus({ preventScroll: true });
+  (actions[0] ?? inputs[0])?.focus({ preventScroll: true });
   (inputs[0] ?? box).scrollIntoView({ block: inputs[0] ? "center" : "nearest" });
 }
 
@@ -48,7 +53,7 @@ function mark(box, field, detail) {
   const input = field.querySelector("input, select, button");
   const described = input.getAttribute("aria-describedby") ?? "";
   const note = html("p", { class: "fault", id: `${box.id}-${marks.get(box).length}` }, plain(detail));
-  (field.closest(".test") ?? field).append(note);
+  (field.closest(".entry") ?? field).append(note);
   input.setAttribute("aria-invalid", "true");
   input.setAttribute("aria-describedby", `${note.id} ${described}`);
   for (let folded = field.closest("details"); folded; folded = folded.parentElement.closest("details")) {

@@ -1,4 +1,4 @@
-// Axes for the preview, whose range follows the curves that are kept. A result's axes come from the server.
+// Axes for the preview and for a zoomed chart. A result's own axes come from the server.
 
 export function roundAxis(title, values, count, margin = 0) {
   const [low, high] = extent(values, margin);
@@ -8,7 +8,7 @@ export function roundAxis(title, values, count, margin = 0) {
   const first = Math.ceil(low / step - 1e-9);
   const ticks = Array.from({ length: Math.floor(high / step + 1e-9) - first + 1 }, (_, at) => (first + at) * step);
   const labelled = ticks.map((value) => [value, tickLabel(value, step, Math.max(-low, high))]);
-  return { title, low, high, ticks: Object.fromEntries(labelled) };
+  return { title, name: title, low, high, ticks: Object.fromEntries(labelled) };
 }
 
 function extent(values, margin) {

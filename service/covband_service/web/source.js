@@ -1,10 +1,10 @@
 // The files: choosing them, seeing how they were read, and correcting that.
 
 import { call, formFields, latestOnly, multipart } from "./api.js";
-import { curvesChart } from "./curves-chart.js";
-import { button, byId, fill, html, save } from "./dom.js";
+import { CAN_BE_MARKED, showCorner } from "./corner.js";
+import { button, byId, copy, fill, html, save } from "./dom.js";
 import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
-import { batchName, chosen, dropped, snapshot, totalSize } from "./files.js";
+import { batchName, chosen, dropped, isSavedReference, snapshot, totalSize } from "./files.js";
 import { bytes, counted } from "./format.js";
 import { offer, offers } from "./offers.js";
 import { offerGroups } from "./options.js";
@@ -12,34 +12,39 @@ import { offerCurves } from "./picker.js";
 import { clearProblem, showProblem } from "./problems.js";
 import { describeReading } from "./reading.js";
 import { schemaOf } from "./schema.js";
+import { showCurves } from "./treatment.js";
 import { learnOptions, plain } from "./words.js";
 
-const nextSignal = latestOnly();
+const [nextSignal, nextCorner] = [latestOnly(), latestOnly()];
+const [invitation, formats] = [byId("file-name").textContent, byId("file-hint").textContent];
 let schema = { properties: {} };
+let examples = [];
+let listeners;
+let ask;
 let fields = {};
 let files = [];
 let subjects;
+let reading = null;
 let isExample = false;
-let chart = null;
-let onNewFiles;
-const invitation = byId("file-name").textContent;
 
 export const chosenFiles = () => files;
-export const chosenSubjects = () => subjects;
-export const readSettings = () => readFields(fields);
-export const redrawCurves = () => chart?.redraw();
+export const sourceChoices = () => ({ read: readFields(fields), subjects });
+/** Null while the files are unread. */
+export const groupCount = () => reading && Math.max(1, new Set(reading.groups).size);
 
-export function setUpSource(openapi, examples, newFilesListener) {
-  schema = schemaOf(openapi, "ReadOptions");
+const settings = () => ifReadable(() => readFields(fields)) ?? {};
+const noSettings = () => Object.fromEntries(Object.keys(fields).map((name) => [name, undefined]));
+const send = (path, values, signal) => call(path, { method: "POST", body: multipart(files, formFields(values)), signal });
+
+/** `given` holds the listeners `beforeDrop` and `onNewFiles`. */
+export function setUpSource(openapi, allExamples, given) {
+  [schema, examples, listeners] = [schemaOf(openapi, "ReadOptions"), allExamples, given];
   learnOptions(schema);
-  onNewFiles = newFilesListener;
   fill(byId("read-help"), plain(schema.description));
-  fill(byId("examples"), examples.map(({ title, description, path, read }) =>
-    button(title, () => choose(() => exampleFiles(path), read), { title: description })));
-
   for (const input of [byId("file"), byId("folder")]) {
     input.addEventListener("change", () => {
       const picked = chosen(input);
+      listeners.beforeDrop();
       if (picked.length) choose((signal) => snapshot(picked, signal));
       input.value = ""; // or choosing the same file after editing it would do nothing
     });
@@ -47,7 +52,36 @@ export function setUpSource(openapi, examples, newFilesListener) {
   byId("choose-folder").addEventListener("click", () => byId("folder").click());
   byId("read-form").addEventListener("change", () => preview());
   byId("read-form").addEventListener("submit", (event) => event.preventDefault());
+  byId("cells").addEventListener("toggle", loadCorner);
+  byId("copy-read").addEventListener("click", ({ target }) => copy(byId("read-json").textContent, target));
+  byId("clear-read").addEventListener("click", () => {
+    byId("cells").firstElementChild.focus();
+    changeSource({ read: noSettings() });
+  });
   for (const type of ["dragover", "dragleave", "drop"]) document.addEventListener(type, onDrag);
+}
+
+/** A batch stays from one question to the next. A new sample is something else. */
+export function showSource(wanted) {
+  if (wanted === ask) return;
+  const before = ask;
+  ask = wanted;
+  fill(byId("examples"), examples.filter(({ question }) => question === ask).map(({ title, description, path, read }) =>
+    button(title, () => choose(() => exampleFiles(path), read), { title: description })));
+  if (!before || [before, ask].includes("check") || isSavedReference(files)) forgetFiles();
+  else if (before === "differ" && "group_column" in settings()) changeSource({ read: { group_column: undefined } });
+  else if (!takeSuggestedGroups()) showOffers();
+}
+
+export function forgetFiles() {
+  nextSignal();
+  hold([]);
+}
+
+/** Whoever asks whether batches differ wants the column that seems to name them. */
+function takeSuggestedGroups() {
+  const column = ask === "differ" && !reading?.groups && reading?.suggested_group_column;
+  return column && changeSource({ read: { group_column: column } });
 }
 
 function onDrag(event) {
@@ -56,6 +90,7 @@ function onDrag(event) {
   byId("drop").classList.toggle("over", event.type === "dragover");
   if (event.type !== "drop") return;
   const pending = dropped(event.dataTransfer);
+  listeners.beforeDrop();
   choose((signal) => snapshot(pending, signal));
   byId("source").scrollIntoView({ block: "nearest" });
 }
@@ -67,14 +102,15 @@ async function exampleFiles(path) {
 /** An example comes with its own read options. */
 async function choose(obtain, exampleSettings) {
   const signal = nextSignal();
-  let obtained = [];
   let problem = null;
-  try {
-    obtained = await obtain(signal);
-  } catch (error) {
-    problem = error;
-  }
+  const obtained = await obtain(signal).catch((error) => ((problem = error), []));
   if (signal.aborted) return;
+  hold(obtained, exampleSettings);
+  if (problem) showProblem(byId("read-error"), problem);
+  else if (await preview({ focus: true })) await takeSuggestedGroups();
+}
+
+function hold(obtained, exampleSettings) {
   [files, subjects, isExample] = [obtained, undefined, Boolean(exampleSettings)];
   fields = Object.fromEntries(Object.entries(schema.properties).map(([name, property]) =>
     [name, schemaField(`/read/${name}`, property)]));
@@ -82,62 +118,96 @@ async function choose(obtain, exampleSettings) {
   fill(byId("read-form"), Object.values(fields).map(({ element }) => element));
   const count = batchName(files).endsWith(" files") || files.length === 1 ? "" : `${counted(files.length, "file")}, `;
   fill(byId("file-name"), files.length ? html("bdi", {}, batchName(files)) : invitation);
-  fill(byId("file-hint"), files.length > 0 && `${count}${bytes(totalSize(files))}. Drop or choose others.`);
-  byId("corrections").hidden = files.length === 0;
-  byId("read-details").open = false;
+  fill(byId("file-hint"), files.length > 0 ? `${count}${bytes(totalSize(files))}. Drop or choose others.` : formats);
+  for (const id of ["corrections", "cells"]) byId(id).hidden = files.length === 0 || isSavedReference(files);
+  for (const id of ["read-details", "cells"]) byId(id).open = false;
+  nextCorner();
+  showCorner(null);
+  clearProblem(byId("read-error"));
+  showSettings();
   show(null);
   offerCurves([]);
-  onNewFiles();
-  if (problem) showProblem(byId("read-error"), problem);
-  else await preview({ focus: true });
+  listeners.onNewFiles();
 }
 
 /** Takes what a fix says of reading and of subjects. Resolves to whether the files can then be read. */
-export function changeSource(fix) {
+export function changeSource(fix, { focus = true } = {}) {
   subjects = fix.subjects ?? subjects;
   writeFields(fields, fix.read);
-  return preview({ focus: true });
+  return preview({ focus });
+}
+
+/** Takes what `sourceChoices` gave. */
+export async function restoreSource(choices) {
+  const isAsItWas = JSON.stringify(choices) === JSON.stringify({ read: settings(), subjects });
+  subjects = choices.subjects;
+  if (!isAsItWas) await changeSource({ read: { ...noSettings(), ...choices.read } });
+}
+
+function showSettings() {
+  const changed = Object.keys(settings()).length;
+  fill(byId("read-count"), changed > 0 && `${changed} set`);
+  fill(byId("read-json"), JSON.stringify(settings()));
+  byId("read-options").hidden = changed === 0;
 }
 
 export async function preview({ focus = false } = {}) {
   if (files.length === 0) return false;
+  if (isSavedReference(files) && ask === "reference") {
+    fill(byId("read-status"), "This is a saved reference. It will be stored as it is.");
+    return false;
+  }
   const signal = nextSignal();
-  const changed = Object.keys(ifReadable(readSettings) ?? {}).length;
-  fill(byId("read-count"), changed > 0 && `${changed} set`);
-  clearProblem(byId("read-error"));
-  clearProblem(byId("submit-error"));
+  showSettings();
+  for (const box of ["read-error", "submit-error"]) clearProblem(byId(box));
   fill(byId("read-status"), "Reading…");
   try {
-    const body = multipart(files, formFields({ read: readSettings() }));
-    const reading = await call("v1/files/preview", { method: "POST", body, signal });
-    show(reading);
+    const { read } = sourceChoices();
+    const path = ask === "check" ? "web/sample" : "v1/files/preview";
+    show(await send(path, { read }, signal), (options, own) => send(path, { read, options }, own));
     offerCurves(reading.curve_ids);
+    loadCorner();
     return true;
   } catch (problem) {
     show(null);
-    showProblem(byId("read-error"), problem, { focus, onFix: changeSource });
+    const wasTyped = problem.code?.startsWith("invalid_") ?? true;
+    const isTable = await loadCorner({ open: problem.status === 422 && !wasTyped });
+    const atFields = (pointer) => wasTyped || !isTable || !CAN_BE_MARKED.includes(pointer.split("/")[2]);
+    if (!signal.aborted) showProblem(byId("read-error"), problem, { focus, atFields, onFix: changeSource });
     return false;
   }
 }
 
-function show(reading) {
-  chart = reading && curvesChart(reading);
-  fill(byId("curves-chart"), chart?.element);
+/** The files are sent again for this, so only while it is in view. Resolves to whether there are cells to show. */
+async function loadCorner(how = {}) {
+  const key = JSON.stringify(settings());
+  if (!(how.open || byId("cells").open) || (how instanceof Event && byId("corner").dataset.read === key)) return false;
+  const { corner } = await send("web/corner", { read: settings() }, nextCorner()).catch(() => ({}));
+  if (corner === undefined) return false;
+  showCorner(corner, settings(), (read) => changeSource({ read }, { focus: false }));
+  byId("corner").dataset.read = key;
+  if (corner) byId("cells").open = true;
+  return Boolean(corner);
+}
+
+function show(found, treat) {
+  reading = found;
+  showCurves(reading, treat);
   fill(byId("read-status"));
   const download = isExample && button("Download this example", () => save(files[0], files[0].name), { class: "link" });
-  fill(byId("reading"), reading && [describeReading(reading), download]);
-  showOffers(reading);
+  fill(byId("reading"), reading && [describeReading(reading, changeSource), download]);
+  showOffers();
   offerGroups([...new Set(reading?.groups ?? [])]);
-  byId("no-curves").hidden = files.length > 0;
+  byId("no-curves").hidden = files.length > 0 || ask === "check";
   if (!reading) return;
   suggest(fields.sheet, reading.sheets);
   for (const field of [fields.subject_column, fields.group_column]) suggest(field, reading.label_columns);
 }
 
-function showOffers(reading) {
+function showOffers() {
   const [taken, focused] = [subjects, byId("offers").querySelector(":focus")?.id];
   fill(byId("offers"),
-    offers(reading, ifReadable(readSettings) ?? {}, (read) => changeSource({ read })),
+    offers(ask, reading, settings(), (read) => changeSource({ read })),
     taken && offer("offer-subjects", `The curves are repeats of ${counted(new Set(taken).size, "subject")}, told by their names`,
       true, ({ target }) => (subjects = target.checked ? taken : undefined)));
   if (focused) byId(focused)?.focus();

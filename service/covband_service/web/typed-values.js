@@ -7,8 +7,9 @@ const NUMERAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 /** The value that typed text stands for. Throws a RangeError that says how to fix it. Bounds are the server's. */
 export function parseValue(text, schema) {
   const forms = variants(schema);
+  if (forms[0].items?.type === "array") return parseIntervals(text, forms[0].items.items);
   if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));
-  if (forms[0].type === "object") return parsePairs(text);
+  if (forms[0].type === "object") return forms[0].properties ? parseSettings(text, forms[0].properties) : parsePairs(text);
   // Digits stay text where text is allowed, as they may be a heading. Only 0, "none", is always a number.
   if (text === "0" && forms.some((form) => form.minimum === 0)) return 0;
   if (forms.some((form) => form.type === "string" && !form.enum)) return text;
@@ -21,9 +22,18 @@ export function parseValue(text, schema) {
 
 /** What to type for a value. */
 export function asText(value) {
+  if (Array.isArray(value?.[0])) return value.map((ends) => ends.join(" to ")).join(", ");
   if (Array.isArray(value)) return value.map((each) => (String(each).includes(",") ? `"${each}"` : each)).join(", ");
   if (value === null || typeof value !== "object") return String(value ?? "");
   return asText(Object.entries(value).flatMap(([name, wanted]) => [wanted].flat().map((each) => `${name} = ${each}`)));
+}
+
+function parseIntervals(text, schema) {
+  return text.split(/;|,\s/).filter((part) => part.trim()).map((part) => {
+    const ends = part.trim().split(/\s+to\s+|(?<=\d)\s*[-–:]\s*/);
+    if (ends.length !== 2) throw new RangeError("Write each interval with its two ends, as in “1350 to 1450, 1800 to 1950”.");
+    return ends.map((end) => parseValue(end, schema));
+  });
 }
 
 function parsePairs(text) {
@@ -34,6 +44,19 @@ function parsePairs(text) {
     pairs.set(name, [...(pairs.get(name) ?? []), value]);
   }
   return Object.fromEntries(pairs);
+}
+
+/** An object with declared properties, as in “every = 1d” or “at = 0.4 1.5 2.6”. */
+function parseSettings(text, properties) {
+  const names = Object.keys(properties);
+  if (!text.includes("=")) throw new RangeError(`Write one of ${names.join(", ")}, an equals sign and a value.`);
+  return Object.fromEntries(Object.entries(parsePairs(text)).map(([name, texts]) => {
+    const types = names.includes(name) ? variants(properties[name]).map(({ type }) => type) : [];
+    const words = texts.flatMap((each) => each.split(/\s+/));
+    const type = words.length > 1 ? "array" : "number";
+    if (!types.includes(type) || !words.every((word) => NUMERAL.test(word))) return [name, texts.join(", ")];
+    return [name, type === "array" ? words.map(Number) : Number(words[0])];
+  }));
 }
 
 function splitList(text, items) {

@@ -1,0 +1,153 @@
+// The form of a question, and the job that it becomes.
+
+import { go } from "./address.js";
+import { Problem, call, formFields, latestOnly, multipart } from "./api.js";
+import { curlCommand } from "./curl.js";
+import { byId, copy, fill } from "./dom.js";
+import { ifReadable } from "./fields.js";
+import { batchName, isSavedReference } from "./files.js";
+import { percent } from "./format.js";
+import { ownJobs } from "./job.js";
+import { apiKey } from "./key.js";
+import { buildOptions, fixOptions, forgetFixes, readChoices, reflectOptions, showOptions, writeChoices } from "./options.js";
+import { clearProblem, showProblem } from "./problems.js";
+import { QUESTIONS } from "./questions.js";
+import { changeSource, chosenFiles, forgetFiles, groupCount, restoreSource, setUpSource, showSource, sourceChoices } from "./source.js";
+import { reflectTreatment, setUpTreatment } from "./treatment.js";
+
+const nextUpload = latestOnly();
+let place = { ask: "vary" };
+let sending = false;
+let unanswered = null;
+let wasChecked = false;
+
+const route = () => QUESTIONS[place.ask].route(place.reference ?? "");
+
+function uploadFields() {
+  const { options, labels } = readChoices();
+  if (isSavedReference(chosenFiles())) return formFields({ label: labels.label });
+  const { read, subjects } = sourceChoices();
+  const label = [...batchName(chosenFiles())].slice(0, 200).join("");
+  return formFields({ options, read, subjects: place.ask === "check" ? undefined : subjects, label, ...labels });
+}
+
+function reflectForm() {
+  reflectOptions();
+  const fields = ifReadable(uploadFields);
+  const names = chosenFiles().map(({ name }) => name);
+  const command = fields && curlCommand(route(), names.length ? names : ["curves.csv"], fields, Boolean(apiKey()));
+  fill(byId("curl"), command ?? "# A field holds something that cannot be read.");
+  reflectTreatment();
+}
+
+function showSending(text) {
+  sending = Boolean(text);
+  fill(byId("run"), text ?? QUESTIONS[place.ask].action).setAttribute("aria-disabled", sending);
+}
+
+/** After a submission that got no answer, the same one again has the same key, and so cannot make a second job. */
+function idempotencyKey(fields) {
+  const text = JSON.stringify([route(), fields]);
+  if (unanswered?.text !== text) unanswered = { text, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
+  return unanswered.key;
+}
+
+async function runWith(fix) {
+  if ((fix.subjects || Object.keys(fix.read).length > 0) && !(await changeSource(fix))) return;
+  fixOptions(fix.options);
+  reflectForm();
+  await submit();
+}
+
+/** What can be done with the job that the form now describes. Each first puts the form back as it is now. */
+function sequels() {
+  const [own, choices, source] = [place, readChoices(), sourceChoices()];
+  const reopen = (ask = own.ask) => {
+    wasChecked = false;
+    go({ ...own, ask });
+    writeChoices(choices);
+    reflectForm();
+    return restoreSource(source);
+  };
+  return {
+    change: () => reopen(),
+    fix: (fix) => reopen().then(() => runWith(fix)),
+    makeReference: () => reopen("reference").then(() => submit()),
+  };
+}
+
+function whatIsMissing(fields) {
+  if (chosenFiles().length === 0) return "Choose a file or an example first.";
+  if (place.ask === "check" && !place.reference) return "Choose a reference first.";
+  if (place.ask !== "differ" || groupCount() !== 1 || fields.reference_id) return null;
+  return "These curves are all one batch. Choose the column that names the batches, or give a file for each batch.";
+}
+
+async function submit(event) {
+  event?.preventDefault();
+  if (sending) return;
+  clearProblem(byId("submit-error"));
+  try {
+    const fields = uploadFields();
+    if (whatIsMissing(fields)) throw new Problem({ detail: whatIsMissing(fields) });
+    const own = sequels();
+    showSending("Sending…");
+    const job = await call(route(), {
+      method: "POST",
+      body: multipart(chosenFiles(), fields),
+      headers: { "Idempotency-Key": idempotencyKey(fields) },
+      signal: nextUpload(),
+      onUpload: (share) => showSending(share < 1 ? `Sending ${percent(share.toFixed(2))}` : "Checking…"),
+    });
+    unanswered = null;
+    wasChecked = job.kind === "check";
+    ownJobs.set(job.id, own);
+    go({ job: job.id });
+  } catch (problem) {
+    showProblem(byId("submit-error"), problem, { onFix: runWith });
+  }
+  showSending(null);
+}
+
+function onNewFiles() {
+  nextUpload();
+  ownJobs.clear();
+  forgetFixes();
+  showSending(null);
+  unanswered = null;
+  clearProblem(byId("submit-error"));
+}
+
+export function showForm(ask, reference) {
+  const question = QUESTIONS[ask];
+  // A sample that was checked must not be checked again by mistake, since it would join the trend twice.
+  if (wasChecked) forgetFiles();
+  wasChecked = false;
+  if (ask !== place.ask || reference !== place.reference) {
+    nextUpload();
+    sending = false;
+    clearProblem(byId("submit-error"));
+  }
+  place = { ask, reference };
+  fill(byId("question"), question.title);
+  fill(byId("question-help"), question.help);
+  fill(byId("source-title"), question.files);
+  if (!sending) showSending(null);
+  showOptions(ask);
+  showSource(ask);
+  reflectForm();
+}
+
+export function setUpForm(openapi, { examples, families, wavenumbers }, beforeDrop) {
+  setUpSource(openapi, examples, { onNewFiles, beforeDrop });
+  setUpTreatment(wavenumbers);
+  buildOptions(openapi, families);
+  document.addEventListener("input", ({ target }) => byId("setup").contains(target) && reflectForm());
+  byId("options").addEventListener("submit", submit);
+  byId("copy-curl").addEventListener("click", ({ target }) => copy(byId("curl").textContent, target));
+  byId("reset-options").addEventListener("click", () => {
+    clearProblem(byId("submit-error"));
+    writeChoices(null);
+    reflectForm();
+  });
+}

@@ -1,0 +1,109 @@
+"""The third question: making a reference, checking samples against it, and their trend."""
+
+from playwright.sync_api import expect
+
+from covband import Reference, read_curves
+from tests.web.browser import (
+    PHONE,
+    analyse,
+    answered,
+    ask,
+    chart,
+    click,
+    field,
+    load_curves,
+    pick_example,
+    pick_file,
+)
+from tests.web.test_result import assert_fits_the_screen
+from tests.web.test_routes import ROOT
+
+GOOD, NEW = (ROOT / "examples" / f"{name}-spectra.csv" for name in ("good", "new"))
+
+
+def stored(server, name):
+    answer = server.http.post(
+        "/v1/references/upload", files={"file": (name, GOOD.read_bytes())}, headers={"Prefer": "wait=60"}
+    )
+    return answer.json()["id"]
+
+
+def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
+    page = visit(f"{server.url}/#ask=reference")
+    pick_example(page, "Good spectra")
+    field(page, "Label").fill("good lots")
+    analyse(page)
+    page.get_by_role("link", name="Check a new sample").click()
+    expect(page.locator("#reference-list [aria-current]")).to_have_text("good lots60 curves, 0 checked")
+    expect(page.locator("#curves-chart"), "the good curves are no new sample").to_be_empty()
+
+    pick_example(page, "New spectra")
+    check = server.http.get(f"/v1/jobs/{analyse(page)}").json()["check"]
+    expect(page.locator("#job-title")).to_contain_text("new-spectra.csv")
+    expect(page.locator("#result .headline")).to_have_text(f"fail{check['summary'].splitlines()[0]}")
+    expect(page.locator("[data-series='Where new 4 differs most']")).to_have_count(3)
+    assert_fits_the_screen(page)
+
+    page.get_by_role("link", name="Next sample and trend").click()
+    expect(page.locator("#curves-chart"), "a sample is not checked twice by mistake").to_be_empty()
+    load_curves(page, "\n".join(NEW.read_text().splitlines()[:2]), "one.csv")
+    analyse(page)
+    expect(page.locator(".stamp")).to_have_text("pass")
+
+    ask(page, "Is this")
+    expect(page.locator("#trend .findings").first).to_contain_text("1 of 5 curves failed")
+    expect(chart(page, "The trend").locator("svg").first).to_be_visible()
+    chart(page, "The trend").press("End")
+    expect(chart(page, "The trend").locator(".tooltip")).to_contain_text("new 1, 20")
+    with page.expect_download() as download:
+        click(page, "Save the reference")
+    assert Reference.load(download.value.path()).info.sha256 == check["reference"]["sha256"]
+    page.once("dialog", lambda dialog: dialog.accept())
+    click(page, "Delete the reference")
+    expect(page.get_by_role("link", name="good lots")).to_have_count(0)
+    assert server.http.get(f"/v1/references/{check['reference']['id']}").status_code == 404
+
+
+def test_an_analysed_batch_becomes_a_reference_with_its_treatment(page, server):
+    load_curves(page, GOOD.read_text(), "good.csv")
+    click(page, "Add a step")
+    analyse(page)
+    page.go_back()
+    click(page, "Remove step 1")
+    page.go_forward()
+    click(page, "Use as a reference")
+    expect(page.locator(".headline")).to_contain_text("A reference of 60")
+    made = server.http.get(f"/v1/references/{answered(page)}").json()
+    assert (made["label"], made["options"]["preprocess"]) == ("good.csv", [{"step": "snv"}])
+
+
+def test_a_saved_reference_is_stored_as_it_is(visit, server, tmp_path):
+    reference = Reference.fit(read_curves(GOOD), level=0.9)
+    reference.save(tmp_path / "lot.covband")
+    page = visit(f"{server.url}/#ask=reference")
+    page.set_input_files("#file", tmp_path / "lot.covband")
+    expect(page.locator("#read-status")).to_contain_text("saved reference")
+    assert server.http.get(f"/v1/references/{analyse(page)}").json()["sha256"] == reference.info.sha256
+
+
+def test_a_sample_with_other_x_gets_its_fix_on_a_phone(visit, server):
+    page = visit(f"{server.url}/#ask=check&reference={stored(server, 'unlabelled.csv')}", PHONE)
+    expect(page.locator("#reference-list [aria-current]")).to_contain_text("unlabelled.csv")
+    pick_file(page, "sample.csv", NEW.read_text().replace("1500 nm", "1503 nm"))
+    expect(page.locator("#reading")).to_contain_text("4 curves")
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+    click(page, "Check")
+    page.locator("#submit-error > button").first.click()
+    answered(page)
+    expect(page.locator(".stamp")).to_have_text("fail")
+    assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
+
+
+def test_a_batch_is_compared_with_a_stored_reference(visit, server):
+    reference_id = stored(server, "standard.csv")
+    page = visit(f"{server.url}/#ask=differ")
+    load_curves(page, GOOD.read_text().replace(",0.", ",1."), "offset.csv")
+    field(page, "Compare with a stored reference").select_option(reference_id)
+    expect(page.get_by_role("button", name="Add a step")).to_be_hidden()
+    analyse(page)
+    expect(page.locator(".headline")).to_contain_text("“new” and “reference” differ in their mean")
