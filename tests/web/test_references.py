@@ -34,7 +34,7 @@ def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     field(page, "Label").fill("good lots")
     analyse(page)
     page.get_by_role("link", name="Check a new sample").click()
-    expect(page.locator("#reference-list [aria-current]")).to_have_text("good lots60 curves, 0 checked")
+    expect(page.locator("#reference-list [aria-current]")).to_contain_text("good lots60 curves, 0 checked")
     expect(page.locator("#curves-chart"), "the good curves are no new sample").to_be_empty()
 
     pick_example(page, "New spectra")

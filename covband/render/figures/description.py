@@ -121,7 +121,7 @@ def marked(figure: Plot, name: str, stretches: Sequence[Sequence[float]]) -> Plo
     """With these stretches of x shaded. Each is widened a little, so that a single point shows."""
     if not stretches:
         return figure
-    pad = 0.004 * (figure.x.high - figure.x.low)
+    pad = 0.007 * (figure.x.high - figure.x.low)
     ends = np.clip(np.add(stretches, [-pad, pad]), figure.x.low, figure.x.high).ravel().tolist()
     return replace(
         figure, series=[*figure.series, Series("spans", name, ends, (), Pen("orange", opacity=0.17))]

@@ -142,6 +142,9 @@ export function showCorner(corner, settings, change) {
       (name) => fill(hint, TOOLS[(tool = name)][1])),
     hint, grid,
     plan.roles.length > columns.length && html("p", { class: "help" }, `These are the first ${columns.length} of ${plan.roles.length} columns.`));
-  grid.scrollTo(left, top);
+  // The table itself may start below a long preamble.
+  const start = byId(`cell-${plan.header || plan.rows?.[0]}-1`);
+  const far = start && start.offsetTop > grid.clientHeight / 2;
+  grid.scrollTo(left ?? 0, top ?? (far ? start.offsetTop - 3 * start.offsetHeight : 0));
   if (focused) byId(focused)?.focus({ preventScroll: true });
 }

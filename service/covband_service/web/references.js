@@ -42,9 +42,10 @@ async function showList(chosen, signal, cursor, earlier = []) {
   }
   lastChosen = chosen;
   const hadFocus = byId("references").contains(document.activeElement);
-  const list = fill(byId("reference-list"), references.map(({ id, name, curves, checked }) => html("li", {},
+  const list = fill(byId("reference-list"), references.map(({ id, name, curves, checked, created_at: made }) => html("li", {},
     html("a", { href: linkTo({ ask: "check", reference: id }), "aria-current": id === chosen && "true" },
-      html("bdi", {}, name), html("span", { class: "status" }, `${counted(curves, "curve")}, ${checked.toLocaleString("en")} checked`)))));
+      html("bdi", {}, name), html("span", { class: "status" }, `${counted(curves, "curve")}, ${checked.toLocaleString("en")} checked`),
+      html("time", { datetime: made }, time(made))))));
   const current = cursor ? list.children[earlier.length]?.firstChild : list.querySelector("[aria-current]");
   if (current) list.scrollTop = current.offsetTop - list.offsetTop - current.offsetHeight;
   if (hadFocus) current?.focus();

@@ -52,7 +52,7 @@ export function setUpSource(openapi, allExamples, given) {
   byId("choose-folder").addEventListener("click", () => byId("folder").click());
   byId("read-form").addEventListener("change", () => preview());
   byId("read-form").addEventListener("submit", (event) => event.preventDefault());
-  byId("cells").addEventListener("toggle", loadCorner);
+  byId("cells").addEventListener("toggle", () => byId("corner").dataset.read !== JSON.stringify(settings()) && loadCorner());
   byId("copy-read").addEventListener("click", ({ target }) => copy(byId("read-json").textContent, target));
   byId("clear-read").addEventListener("click", () => {
     byId("cells").firstElementChild.focus();
@@ -158,6 +158,7 @@ export async function preview({ focus = false } = {}) {
     return false;
   }
   const signal = nextSignal();
+  reading = null;
   showSettings();
   for (const box of ["read-error", "submit-error"]) clearProblem(byId(box));
   fill(byId("read-status"), "Reading…");
@@ -179,14 +180,14 @@ export async function preview({ focus = false } = {}) {
 }
 
 /** The files are sent again for this, so only while it is in view. Resolves to whether there are cells to show. */
-async function loadCorner(how = {}) {
+async function loadCorner({ open = false } = {}) {
+  if (!open && !byId("cells").open) return false;
   const key = JSON.stringify(settings());
-  if (!(how.open || byId("cells").open) || (how instanceof Event && byId("corner").dataset.read === key)) return false;
   const { corner } = await send("web/corner", { read: settings() }, nextCorner()).catch(() => ({}));
   if (corner === undefined) return false;
+  if (corner) byId("cells").open = true;
   showCorner(corner, settings(), (read) => changeSource({ read }, { focus: false }));
   byId("corner").dataset.read = key;
-  if (corner) byId("cells").open = true;
   return Boolean(corner);
 }
 
