@@ -9,11 +9,11 @@ from playwright.sync_api import expect
 
 from covband import read_curves
 from tests.service.harness import serve
-from tests.web.browser import analyse, answered, ask, chromium, click
+from tests.web.browser import analyse, ask, chromium, click
 
 ROOT = Path(__file__).resolve().parents[2]
-GOOD, NEW, BATCHES = (
-    ROOT / "examples" / f"{name}.csv" for name in ("good-spectra", "new-spectra", "two-batches")
+CURVES, GOOD, NEW, BATCHES = (
+    ROOT / "examples" / f"{name}.csv" for name in ("curves", "good-spectra", "new-spectra", "two-batches")
 )
 
 
@@ -58,13 +58,15 @@ def main():
         )
         page.goto(server.url)
         expect(page.locator("#setup")).to_be_visible()
-        choose(page, GOOD)
+        choose(page, CURVES)
         analyse(page)
         save(page, "vary")
 
-        click(page, "Use as a reference")
-        expect(page.locator(".headline")).to_contain_text("A reference")
-        reference_id = answered(page)
+        ask(page, "Is this")
+        expect(page.locator("#run")).to_have_text("Make the reference")
+        choose(page, GOOD, "141 points")
+        click(page, "Add a step")
+        reference_id = analyse(page)
         page.get_by_role("link", name="Check a new sample").click()
         expect(page.locator("#setup")).to_be_visible()
         choose(page, NEW)
@@ -79,6 +81,7 @@ def main():
 
         ask(page, "Do these")
         expect(page.locator("#run")).to_have_text("Compare")
+        click(page, "Reset options")
         choose(page, BATCHES, "2 groups")
         analyse(page)
         save(page, "differ")

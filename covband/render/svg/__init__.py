@@ -21,7 +21,7 @@ def to_svg(result: Result, *, label: str | None = None) -> str:
     top = drawing.paragraph(label, 12, 8, 15, font_weight="bold") if label else 0
     bottom = draw_plot(drawing, covariance_plot(result), top + 14, 290)
     for gap in gap_plots(result, closest_only=True):
-        bottom = _draw(drawing, gap, bottom + 8, height=90)
+        bottom = _draw(drawing, gap, bottom + 8, height=115)
     return drawing.finish(drawing.paragraph(footnote(result), 24, bottom + 4, 11, fill=MUTED) + 8)
 
 
