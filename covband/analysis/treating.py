@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from covband.readers.given import curves_of
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.schema.options import TREATMENT, Options
 from covband.schema.reading import Preview, Reading
+from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Integers, evenly_picked
 
 _FEWEST_POINTS = 4
@@ -43,7 +45,17 @@ def preprocess(
         {"preprocess": steps, "x_range": x_range, "x_exclude": x_exclude, "exclude": exclude}
     )
     raw = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x)
-    return _treated(raw, kept_rows(len(raw.values), raw.curve_ids, options.exclude), options)
+    treated = _treated(raw, kept_rows(len(raw.values), raw.curve_ids, options.exclude), options)
+    if not treated.preprocessing:
+        return treated
+    note = ResultWarning(
+        code="treated_beforehand",
+        message=f"{treated.preprocessing.description} That was done beforehand, so the options do not repeat"
+        " it, and a reference would not do it to new curves. For that, give the steps as `preprocess`.",
+        severity="note",
+    )
+    reading = treated.reading.model_copy(update={"warnings": [*treated.reading.warnings, note]})
+    return replace(treated, reading=reading)
 
 
 def treated_preview(curve_set: CurveSet, options: Options) -> Preview:

@@ -58,11 +58,14 @@ def treat(
         except Untreatable as cause:
             column = None if cause.point is None else int(treated.columns[cause.point])
             raise StepFailed(number, cause, column) from None
-    at = x[treated.columns]
-    is_excluded = np.zeros(len(at), dtype=bool)
-    for start, end in x_exclude:
-        is_excluded |= (start <= at) & (at <= end)
-    return _keeping(treated, ~is_excluded)
+    return _keeping(treated, outside(x[treated.columns], x_exclude))
+
+
+def outside(x: Floats, intervals: Sequence[Sequence[float]]) -> Flags:
+    is_outside = np.ones(len(x), dtype=bool)
+    for start, end in intervals:
+        is_outside &= (x < start) | (x > end)
+    return is_outside
 
 
 def _after(step: Step, treated: Treated, x: Floats, known: Floats | None, leave_room: bool) -> Treated:

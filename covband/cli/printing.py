@@ -14,7 +14,7 @@ from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
 from covband.render.figures.references import furthest_first, verdict_table
 from covband.render.lookup import doubts_and_notes, unit_name
-from covband.render.text import aligned, percent, printable
+from covband.render.text import aligned, counted, percent, printable
 from covband.render.wording import LAYOUTS
 from covband.schema.reading import Preview, Reading
 from covband.schema.reference import Check, ReferenceInfo
@@ -29,7 +29,7 @@ _TOLD_IN_THE_SUMMARY = ("comparison", "curves")
 
 
 def describe_reading(reading: Reading) -> list[str]:
-    facts = [f"{reading.curves:,} curves x {reading.points:,} points"]
+    facts = [f"{counted(reading.curves, 'curve')} x {reading.points:,} points"]
     layout = LAYOUTS.get(reading.layout, reading.layout)
     facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else layout]
     facts += [f"table {reading.table} of {len(reading.tables)}"] if reading.table and reading.tables else []

@@ -8,15 +8,13 @@ import numpy as np
 from covband.batch.inputs import RawBatch
 from covband.batch.selection import kept_columns
 from covband.errors import InputError, refusal
-from covband.reference.frozen import Frozen
+from covband.reference.frozen import MOST_MISSING, Frozen
 from covband.render.text import as_percent
 from covband.render.units import unit_of
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers, blocks, median
 from covband.stats.filters import bridged
 
-MOST_MISSING = 0.1
-"""The share of a reference's points at which a new curve may have no value."""
 # In steps. Files round their x differently.
 _SAME_POINT = 0.02
 # Beyond these ratios of span and of step, x is in other units, or too coarse to show the same detail.
@@ -39,15 +37,16 @@ def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, may_interpolate: b
         order = np.argsort(given, kind="stable")
         columns = order[np.searchsorted(given[order], frozen.x)]
         return Aligned(raw.values[np.ix_(rows, columns)], _by_position(frozen, raw))
+    _check_unit(frozen, raw)
     columns = kept_columns(raw.x, points, None)
     x = raw.x[columns]
     nearest, is_there = _matches(frozen.x, x)
     is_same_grid = points > 1 and bool(_matches(x, np.sort(given))[1].all())
-    if is_same_grid and is_there.mean() >= 1 - MOST_MISSING:
+    if is_same_grid and is_there[frozen.is_needed].mean() >= 1 - MOST_MISSING:
         values = raw.values[np.ix_(rows, columns[nearest])]
         values[:, ~is_there] = np.nan
         return Aligned(values)
-    covered = _covered(frozen, raw, x)
+    covered = _covered(frozen, x)
     if not may_interpolate:
         detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
         change = {"options" if raw.reading is None else "read": {"align": "interpolate"}}
@@ -60,8 +59,7 @@ def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, may_interpolate: b
     values[:, ~covered] = np.nan
     message = (
         "The curves were interpolated onto the reference's x, and its own curves were not."
-        " That can make a good"
-        " curve fail, and can hide detail between the points."
+        " That can make a good curve fail, and can hide detail between the points."
     )
     return Aligned(values, (ResultWarning(code="interpolated", message=message, severity="note"),))
 
@@ -107,25 +105,25 @@ def _both(frozen: Frozen, x: Floats) -> str:
     )
 
 
-def _covered(frozen: Frozen, raw: RawBatch, x: Floats) -> Flags:
-    """The reference's points that interpolation can reach. Raises if those are too few."""
+def _check_unit(frozen: Frozen, raw: RawBatch) -> None:
     ours, theirs = (_spelt(unit_of(label or "")) for label in (frozen.info.x_label, raw.x_label))
-    remedy = "Check that it is the same kind of measurement, and give x in the reference's units."
     if ours and theirs and ours != theirs:
         detail = f"The new curves' x is in {theirs}, and the reference's is in {ours}. Convert it first."
         raise refusal("incompatible_x", "/x", detail)
+
+
+def _covered(frozen: Frozen, x: Floats) -> Flags:
+    """The reference's points that interpolation can reach. Raises if those are too few."""
+    remedy = "Check that it is the same kind of measurement, and give x in the reference's units."
     if len(x) < 2 or np.ptp(x) > _WIDEST * np.ptp(frozen.given_x):
         raise refusal("incompatible_x", "/x", f"{_both(frozen, x)} {remedy}")
     steps, own_steps = np.diff(x), np.gradient(frozen.x)
     around = steps[np.searchsorted(x[1:-1], frozen.x)]
     is_inside = (frozen.x >= x[0] - steps[0] / 2) & (frozen.x <= x[-1] + steps[-1] / 2)
     covered = is_inside & (around <= _COARSEST * np.maximum(own_steps, median(own_steps)))
-    if covered.mean() < 1 - MOST_MISSING:
-        why = (
-            "are far too sparse"
-            if is_inside.mean() >= 1 - MOST_MISSING
-            else f"cover {as_percent(is_inside.mean())} of it"
-        )
+    if covered[frozen.is_needed].mean() < 1 - MOST_MISSING:
+        inside = is_inside[frozen.is_needed].mean()
+        why = "are far too sparse" if inside >= 1 - MOST_MISSING else f"cover {as_percent(inside)} of it"
         raise refusal("incompatible_x", "/x", f"{_both(frozen, x)} The new points {why}. {remedy}")
     return np.asarray(covered)
 

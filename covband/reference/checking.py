@@ -13,13 +13,14 @@ from covband.batch.selection import Chosen, check_sizes, kept_rows
 from covband.batch.treated import step_refusal
 from covband.batch.treatment import StepFailed, Treated, treat
 from covband.errors import refusal
-from covband.reference.alignment import MOST_MISSING, aligned
+from covband.reference.alignment import aligned
 from covband.reference.cost import check_cost
 from covband.reference.frozen import Frozen
 from covband.reference.pictures import reference_picture, shown_points
 from covband.reference.warnings import about_check
 from covband.render.treatment import preprocessing_record
 from covband.render.verdict_wording import check_summary
+from covband.schema.reading import ReadRecord
 from covband.schema.reference import (
     Check,
     CheckedCurve,
@@ -53,6 +54,7 @@ class CheckPlan:
     sha256: str
     warnings: list[ResultWarning]
     cost: Cost
+    reading: ReadRecord | None
 
 
 def prepare_check(
@@ -69,34 +71,34 @@ def prepare_check(
         admit(cost)
     check_sizes(raw.values[chosen.rows], chosen.rows, np.arange(chosen.given_points))
     found = aligned(frozen, raw, chosen.rows, may_interpolate=bool(options.align) or reads_with_align(raw))
-    values, gaps = found.values, np.isnan(found.values)
-    _check_gaps(frozen, chosen, gaps, options)
-    values[gaps] = np.nan  # NaN has many bit patterns.
+    values, blanks = found.values, np.isnan(found.values)
+    gaps = blanks & frozen.is_needed
+    _refuse_too_many_gaps(frozen, chosen, gaps, options)
+    values[blanks] = np.nan  # NaN has many bit patterns.
     sha256 = hashlib.sha256(np.ascontiguousarray(values, "<f8").data).hexdigest()
     warnings = [*found.warnings, *about_check(frozen, chosen, values, gaps, options)]
-    for row in np.flatnonzero(gaps.any(axis=1)).tolist():
+    for row in np.flatnonzero(blanks.any(axis=1)).tolist():
         values[row] = frozen.completed(values[row])
     steps, x_exclude = frozen.info.options.preprocess, frozen.info.options.x_exclude
     try:
         treated = treat(values, frozen.x, steps, x_exclude, learnt=frozen.learnt, leave_room=True)
     except StepFailed as failed:
         raise step_refusal(failed, steps, chosen, frozen.x, options, may_change_steps=False) from None
-    return CheckPlan(frozen, curve_ids, treated, gaps, options, sha256, warnings, cost)
+    record = raw.reading.record if raw.reading else None
+    return CheckPlan(frozen, curve_ids, treated, gaps, options, sha256, warnings, cost, record)
 
 
 def reads_with_align(raw: RawBatch) -> bool:
     return bool(raw.reading and raw.reading.options.get("align"))
 
 
-def _check_gaps(frozen: Frozen, chosen: Chosen, gaps: Flags, options: CheckOptions) -> None:
-    missing, points = np.count_nonzero(gaps, axis=1), gaps.shape[1]
-    if missing.max() <= (most := max(int(MOST_MISSING * points), 1)):
-        return
-    if rows := np.flatnonzero(missing > (most := max(most, frozen.most_missing))).tolist():
+def _refuse_too_many_gaps(frozen: Frozen, chosen: Chosen, gaps: Flags, options: CheckOptions) -> None:
+    missing, points = np.count_nonzero(gaps, axis=1), frozen.is_needed.sum()
+    if missing.any() and (rows := np.flatnonzero(missing > frozen.most_missing).tolist()):
         detail = (
-            f"A curve can be judged if it lacks at most {most:,} of the reference's {points:,} points."
-            f" {chosen.named(rows)} {'lacks' if len(rows) == 1 else 'lack up to'} {missing.max():,}. Measure"
-            f" {'it' if len(rows) == 1 else 'them'} again."
+            f"A curve can be judged if it lacks at most {frozen.most_missing:,} of the reference's"
+            f" {points:,} points. {chosen.named(rows)} {'lacks' if len(rows) == 1 else 'lack up to'}"
+            f" {missing.max():,}. Measure {'it' if len(rows) == 1 else 'them'} again."
         )
         fix = chosen.exclusion(rows, options) if len(rows) < len(missing) else None
         raise refusal("too_many_missing", f"/curves/{chosen.rows[rows[0]]}", detail, fix)
@@ -122,6 +124,7 @@ def run_check(plan: CheckPlan, progress: Progress | None = None) -> Check:
         curves=curves,
         preprocessing=preprocessing_record(info.options, info.x_label, plan.treated.shifts, plan.curve_ids),
         options=plan.options,
+        reading=plan.reading,
         data_sha256=plan.sha256,
         picture=picture,
         version=__version__,
@@ -136,14 +139,15 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     distances, missing = ratios.max(axis=1), np.count_nonzero(plan.gaps[rows], axis=1).tolist()
     p_values = plan.frozen.ranks.p_values(distances).tolist()
     for row, (curve_id, distance) in enumerate(zip(plan.curve_ids[rows], distances.tolist(), strict=True)):
-        is_placed = 1 < distance < _FURTHEST
-        stretches = limits.where(values[row], ratios[row], measured.leftovers[row]) if is_placed else []
+        reason, stretches = WAYS[ratios[row].argmax()], list[tuple[int, int]]()
+        if 1 < distance < _FURTHEST:
+            reason, stretches = limits.fault(values[row], ratios[row], measured.leftovers[row])
         yield CheckedCurve(
             id=curve_id,
             passed=distance <= 1,
             distance=distance,
             p_value=p_values[row],
-            reason=WAYS[ratios[row].argmax()],
+            reason=reason,
             where=[[float(x[first]), float(x[last])] for first, last in stretches[:_MOST_STRETCHES]],
             distances=Distances(**dict(zip(WAYS, ratios[row].tolist(), strict=True))),
             missing=missing[row],

@@ -7,9 +7,10 @@ import numpy as np
 
 from covband.analysis.cost import Cost
 from covband.analysis.stages import Progress, Stages
-from covband.batch.inputs import RawBatch
-from covband.batch.selection import Batch, select_batch
+from covband.batch.inputs import RawBatch, options_of
+from covband.batch.selection import FEWEST_CURVES, Batch, select_batch
 from covband.batch.treated import treated_batch
+from covband.batch.treatment import outside
 from covband.errors import InputError, refusal
 from covband.reference import file
 from covband.reference.cost import fit_cost
@@ -28,7 +29,7 @@ from covband.stats.reference.ranks import Ranks, false_alarms, fewest_subjects
 from covband.stats.reference.variation import weights_of
 from covband.version import __version__
 
-_MOST_MISSING = 0.25
+_MOST_MISSING_IF_GOOD = 0.25
 _MOST_KEPT_DISTANCES = 1000
 _LOWER_LEVELS = (0.99, 0.95, 0.9, 0.8)
 
@@ -50,8 +51,21 @@ def prepare_fit(
     raw: RawBatch, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> FitPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
+    try:
+        return _checked(raw, options, admit)
+    except InputError as error:
+        refused = error.with_traceback(None)
+    if changes := refused.fix and refused.fix.get("options"):
+        try:
+            _checked(raw, options_of(ReferenceOptions, dict(options) | changes), admit)
+        except InputError:
+            raise InputError(refused.code, refused.detail, refused.errors) from None
+    raise refused
+
+
+def _checked(raw: RawBatch, options: ReferenceOptions, admit: Callable[[Cost], None] | None) -> FitPlan:
     selection = Options(**{name: value for name, value in options if name != "level"})
-    if (count := len(raw.values) - len(set(options.exclude))) < fewest_subjects(min(_LOWER_LEVELS)) + 1:
+    if (count := len(raw.values) - len(set(options.exclude))) < FEWEST_CURVES:
         raise _too_few(max(count, 0), "curve", options.level)
     # Files of many curves each come as groups. All of them are good, so they are pooled.
     batch = select_batch(replace(raw, groups=None), selection)
@@ -61,7 +75,7 @@ def prepare_fit(
         raise _too_few(
             count, "subject" if raw.subjects else "distinct curve" if copies else "curve", options.level
         )
-    _check_gaps(batch, selection)
+    _refuse_patchy_curves(batch, selection)
     cost = fit_cost(batch, subjects, options)
     if admit:
         admit(cost)
@@ -71,12 +85,12 @@ def prepare_fit(
 
 
 def _too_few(count: int, noun: str, level: float) -> InputError:
-    needed = fewest_subjects(level)
+    needed = max(fewest_subjects(level), FEWEST_CURVES)
     detail = (
         f"A reference that passes {percent(level)} of good curves needs at least {counted(needed, noun)}, and"
         f" this has {count}. Measure {max(needed - count, 1):,} more"
     )
-    lower = next((each for each in _LOWER_LEVELS if max(fewest_subjects(each), 5) <= count), None)
+    lower = next((each for each in _LOWER_LEVELS if max(fewest_subjects(each), FEWEST_CURVES) <= count), None)
     detail += f", or lower the level to {lower}." if lower else "."
     if noun == "subject":
         detail += " More curves of the same subjects do not help."
@@ -104,15 +118,16 @@ def _independent(batch: Batch) -> tuple[Integers, list[tuple[int, int]]]:
     return np.unique(merged[subjects], return_inverse=True)[1], copies
 
 
-def _check_gaps(batch: Batch, selection: Options) -> None:
+def _refuse_patchy_curves(batch: Batch, selection: Options) -> None:
     if batch.observed is None:
         return
-    shares = 1 - batch.observed.mean(axis=1)
-    if rows := np.flatnonzero(shares > _MOST_MISSING).tolist():
+    needed = outside(batch.x, selection.x_exclude)
+    shares = np.count_nonzero(~batch.observed & needed, axis=1) / max(needed.sum(), 1)
+    if rows := np.flatnonzero(shares > _MOST_MISSING_IF_GOOD).tolist():
         detail = (
-            f"A good curve may lack at most {percent(_MOST_MISSING)} of its values, and {batch.named(rows)}"
-            f" {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or set x_range to where"
-            " all have values."
+            f"A good curve may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values, and"
+            f" {batch.named(rows)} {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or"
+            " set x_range to where all have values."
         )
         raise refusal(
             "too_many_missing", f"/curves/{batch.rows[rows[0]]}", detail, batch.exclusion(rows, selection)

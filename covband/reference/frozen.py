@@ -6,13 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from covband.batch.treatment import outside
 from covband.schema.reference import ReferenceInfo
-from covband.stats.arrays import Floats, Integers, blocks
+from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.filters import bridged
 from covband.stats.reference.distances import Limits
 from covband.stats.reference.ranks import Ranks
 from covband.stats.reference.variation import Variation, weights_of
 
+MOST_MISSING = 0.1
+"""The share of a reference's points at which a new curve may have no value."""
 # The ridge under which gaps are filled. A smaller one would fit the good curves' noise.
 _FILLING_RIDGE = 1e-4
 
@@ -44,9 +47,15 @@ class Frozen:
         return Ranks(self.limits.own.max(axis=1), weights_of(self.subjects))
 
     @cached_property
+    def is_needed(self) -> Flags:
+        """For each of `x`. A new curve may be blank inside `x_exclude`."""
+        return outside(self.x, self.info.options.x_exclude)
+
+    @cached_property
     def most_missing(self) -> int:
-        """The most values that one of its own curves lacks."""
-        return int(np.count_nonzero(np.isnan(self.curves), axis=1).max())
+        """How many needed values a new curve may lack: a tenth, or as many as a good curve does."""
+        own = np.count_nonzero(np.isnan(self.curves) & self.is_needed, axis=1).max()
+        return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(own))
 
     def completed(self, curve: Floats) -> Floats:
         """An untreated curve, with the likeliest values in its gaps.

@@ -158,7 +158,8 @@ def _sign_of_a_difference(result: Result, comparison: Comparison) -> str:
             ("covariance by lag", contrast.covariance_difference, False),
             ("correlation", contrast.correlation_difference, False),
         ):
-            if _beyond(result, curve, is_ratio=is_ratio).max() > 0:
+            # With a p-value of 1, the band has no width and misses by rounding alone.
+            if curve.p_value < 1 and _beyond(result, curve, is_ratio=is_ratio).max() > 0:
                 return (
                     f"Yet the band for the {what} of {named(contrast.group)} against {reference} leaves"
                     f" {1 if is_ratio else 0}."

@@ -9,7 +9,7 @@ from covband.schema.base import Number, Reply, Request
 from covband.schema.curves import Interval
 from covband.schema.options import Excluded, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
-from covband.schema.reading import Reading
+from covband.schema.reading import Reading, ReadRecord
 from covband.schema.warnings import ResultWarning
 
 
@@ -138,7 +138,7 @@ class CheckedCurve(Reply):
     p_value: float
     """The share of good curves that lie this far out. It cannot be below 1 / (subjects + 1)."""
     reason: Literal["size", "shape", "local"]
-    """The way in which it comes nearest to the limit, or goes furthest past it."""
+    """The way in which it differs most. A failure is `local` only if it keeps to a small part of x."""
     where: list[list[float]]
     """If it failed: up to five stretches `[from, to]` of x in which it differs most, worst first."""
     distances: Distances
@@ -181,6 +181,8 @@ class Check(_Shown):
     """What was done to the curves."""
     options: CheckOptions
     """The options of this check."""
+    reading: ReadRecord | None = None
+    """If read options were given: those, and the checksum of their file."""
     data_sha256: str
     """The SHA-256 of the new curves at the reference's x, row by row, as little-endian float64."""
     picture: CheckPicture

@@ -126,7 +126,8 @@ def test_the_readme_prints_exactly_what_it_shows(server, monkeypatch):
     monkeypatch.delenv("COVBAND_URL")
     _, check, submit = examples("../README.md", "sh")
     verdicts, band = examples("../README.md", "text")
-    assert shell(f"{check.rstrip()} || test $? = 5") == verdicts
+    # Lines are wrapped to the terminal's width.
+    assert shell(f"{check.rstrip()} || test $? = 5").split() == verdicts.split()
     assert shell(submit.replace("http://127.0.0.1:8000", server.url)) == band
     python(*examples("../README.md", "python"))
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from covband import InputError, Reference
+from covband import InputError, Reference, preprocess
 from covband.analysis import prepare, run
 from covband.batch import as_batch, as_options
 from covband.reference.joining import joined
@@ -54,6 +54,54 @@ def test_each_way_of_differing_is_named():
         (False, "local"),
     ]
     assert all(curve.where for curve in check.curves)
+
+
+def test_a_broad_fault_is_not_called_narrow():
+    (verdict,) = Reference.fit(GOOD, X).check(NEW[0] + (X - X.mean()) ** 2 / 2e5, X).curves
+    assert verdict.distances.local == verdict.distance > 1
+    assert verdict.reason != "local"
+
+
+def test_a_spike_of_one_point_lies_inside_its_stretch():
+    plain, places = Reference.fit(GOOD, X), np.arange(10, len(X) - 10)
+    spiked = spectra(len(places), 2) + 0.02 * np.eye(len(X))[places]
+    found = [
+        any(first <= X[place] <= last for first, last in verdict.where)
+        for place, verdict in zip(places, plain.check(spiked, X).curves, strict=True)
+        if verdict.reason == "local" and verdict.distance > 1.2
+    ]
+    assert len(found) > 30 and all(found)
+
+
+def test_gaps_count_only_where_curves_are_judged():
+    is_inner = (X > 1100) & (X < 1130)
+    narrow = Reference.fit(GOOD, X, x_exclude=[[X[0], 1100], [1130, X[-1]]])
+    assert refused(narrow.check, np.where(is_inner, np.nan, NEW[0]), X).code == "too_many_missing"
+    is_band, good = (X >= 1100) & (X <= 1200), GOOD.copy()
+    good[:9, is_band] = np.nan
+    wide = Reference.fit(good, X, x_exclude=[[1100, 1200]])
+    for check in (wide.check(np.where(is_band, np.nan, NEW), X), wide.check(NEW[:, ~is_band], X[~is_band])):
+        assert distances(check) == pytest.approx(distances(wide.check(NEW, X)))
+        assert not check.warnings
+
+
+def test_the_same_numbers_in_another_unit_are_refused(reference, tmp_path):
+    path = tmp_path / "new.csv"
+    path.write_text("Wavenumber (cm-1),s1\n" + "".join(f"{x},{y}\n" for x, y in zip(X, NEW[0], strict=True)))
+    assert refused(reference.check, path).code == "incompatible_x"
+
+
+def test_no_fix_is_offered_that_leaves_too_few_good_curves():
+    good = GOOD + 1
+    good[3, 7] = -1
+    assert refused(Reference.fit, good[:19], X, preprocess="log").fix is None
+    assert refused(Reference.fit, good[:20], X, preprocess="log").fix["options"] == {"exclude": ["4"]}
+    assert "at least 5 curves, and this has 4" in refused(Reference.fit, GOOD[:4], X, level=0.8).detail
+
+
+def test_curves_that_were_treated_beforehand_say_so():
+    made = Reference.fit(preprocess(GOOD, X, "snv"))
+    assert "SNV" in warned(made)["treated_beforehand"].message
 
 
 def test_the_drawn_limit_the_p_value_and_the_words_agree_with_every_verdict():

@@ -186,6 +186,15 @@ def test_p_values_are_adjusted_by_holms_method_and_bands_are_not():
     assert found.contrasts[0].variance_ratio.upper == pytest.approx(alone[0].variance_ratio.upper, rel=1e-4)
 
 
+def test_rounding_is_no_sign_of_a_difference():
+    values = unit_sample().values
+    result = analyze(
+        np.vstack([values, values + 1]), groups=labels(30, 30), subjects=[*range(30)] * 2, **QUICK
+    )
+    assert result.comparison.p_value == 1
+    assert "Yet" not in result.summary
+
+
 def test_twenty_groups():
     found = compare(*np.split(unit_sample(curves=120, points=12).values, 20), reference="c")
     assert [each.group for each in found.contrasts] == [

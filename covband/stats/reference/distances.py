@@ -17,6 +17,8 @@ from covband.stats.reference.variation import Variation, weights_of
 
 Way = Literal["size", "shape", "local"]
 WAYS: tuple[Way, ...] = get_args(Way)
+Stretch = tuple[int, int]
+"""Its first and its last point."""
 
 # The ridges, as shares of the total variance. Only a direction with a larger share counts as usual.
 _SIZE_RIDGE, _SHAPE_RIDGE, _LOCAL_RIDGE = 0.1, 1e-5, 1e-3
@@ -26,6 +28,8 @@ _WINDOW = 0.03
 _LEAST_VARIANCE = 0.01
 # Each way's log distances are set level at this many standard deviations above their mean, near the limit.
 _ANCHOR = 2.0
+# A local fault covers at most this share of the points, or this many.
+_NARROW, _FEW_POINTS = 0.12, 3
 _TINY = 1e-12
 
 
@@ -74,21 +78,37 @@ class Limits:
         local = np.abs(leftovers / self.leftover_sd).max(axis=1)
         return Measured(np.c_[np.sqrt(size), np.sqrt(shape), local] / self.of_ways, leftovers)
 
-    def where(self, curve: Floats, ratios: Floats, leftover: Floats) -> list[tuple[int, int]]:
-        """The first and last point of each stretch in which a failed curve differs most, the worst first."""
-        way, is_local = WAYS[int(ratios.argmax())], ratios[WAYS.index("local")] > 1
+    def fault(self, curve: Floats, ratios: Floats, leftover: Floats) -> tuple[Way, list[Stretch]]:
+        """The way in which a failed curve differs, and the stretches where it does most, worst first."""
+        way, (size, shape, local) = WAYS[int(ratios.argmax())], ratios
+        scores = self.variation.scores(curve)
         if way == "size":
-            departure = np.abs(_moving_mean(curve - self.variation.mean))
-        elif is_local:
-            departure = np.abs(leftover) / self.leftover_limit
-        else:
-            scores = self.variation.scores(curve)
-            departure = _moving_mean(self.variation.leftovers(curve, scores, _SHAPE_RIDGE) ** 2)
-        least = max(departure.max() / 2, 1.0 if is_local and way != "size" else 0.0)
-        marked = np.flatnonzero(departure >= least)
-        runs = np.split(marked, np.flatnonzero(np.diff(marked) > _window(len(curve))) + 1)
-        runs.sort(key=lambda run: -departure[run].max())
-        return [(int(run[0]), int(run[-1])) for run in runs]
+            return way, _stretches(np.abs(_moving_mean(curve - self.variation.mean)))
+        if local <= 1:
+            return way, _stretches(_moving_mean(self.variation.leftovers(curve, scores, _SHAPE_RIDGE) ** 2))
+        stretches = _stretches(np.abs(leftover) / self.leftover_limit, least=1.0)
+        # A broad fault also leaves much at single points, but nobody would call it a narrow feature.
+        width = sum(last + 1 - first for first, last in stretches)
+        if way != "local" or width > max(_NARROW * len(curve), _FEW_POINTS):
+            return "size" if size > shape else "shape", stretches
+        sharp = np.abs(self.variation.leftovers(curve, scores, _LOCAL_RIDGE))
+        return way, [_holding_the_peak(stretch, sharp) for stretch in stretches]
+
+
+def _stretches(departure: Floats, least: float = 0.0) -> list[Stretch]:
+    """Where the departure is at least half of its largest."""
+    marked = np.flatnonzero(departure >= max(departure.max() / 2, least))
+    runs = np.split(marked, np.flatnonzero(np.diff(marked) > _window(len(departure))) + 1)
+    runs.sort(key=lambda run: -departure[run].max())
+    return [(int(run[0]), int(run[-1])) for run in runs]
+
+
+def _holding_the_peak(stretch: Stretch, sharp: Floats) -> Stretch:
+    """The moving mean spreads a spike over its window, and noise may then mark only one side of it."""
+    (first, last), reach = stretch, _window(len(sharp)) // 2
+    start = max(first - reach, 0)
+    peak = start + int(sharp[start : last + reach + 1].argmax())
+    return min(first, peak), max(last, peak)
 
 
 def _window(points: int) -> int:
