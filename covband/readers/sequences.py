@@ -1,14 +1,31 @@
 """How a series of numbers runs: like a counter, like a scale, or at random."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from covband.readers.findings import Flags, Floats, Indices
+
+_STRETCH = 50_000
 
 
 def as_index(places: Indices) -> Indices | slice:
     """Places that rise, as a slice if they are neighbours, since a slice copies nothing."""
     is_run = len(places) and places[-1] - places[0] + 1 == len(places)
     return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
+
+
+def first_places(flags: Flags, most: int) -> Indices:
+    """Of the first few flags that are set, without a list of a million others."""
+    end = 4 * most
+    while len(places := np.flatnonzero(flags[:end])) < most and end < len(flags):
+        end *= 16
+    return places[:most]
+
+
+def holds_all_along(test: Callable[[Floats], Flags], values: Floats) -> bool:
+    """Tests a stretch at a time, which mostly ends early and needs little memory. Stretches share their ends."""
+    return all(test(values[n : n + _STRETCH + 1]).all() for n in range(0, len(values), _STRETCH))
 
 
 def known(values: Floats) -> Floats:
@@ -30,7 +47,7 @@ def is_monotone(values: Floats) -> bool:
 
 def is_counter(values: Floats) -> bool:
     """Whether the values are 0, 1, 2 ... or 1, 2, 3 ..., which could number anything."""
-    return len(values) > 1 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+    return len(values) > 1 and values[0] in (0, 1) and holds_all_along(lambda v: np.diff(v) == 1, values)
 
 
 def is_even(values: Floats) -> bool:

@@ -58,7 +58,7 @@ def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
         values, shared_x = stack(_pieces(keys.curves, names, x, numbers), table.options, table.log)
     else:
         values = np.full((keys.curves.count, points.count), np.nan)
-        values.reshape(-1)[keys.curves.cells(points)] = numbers
+        values[keys.curves.codes, points.codes] = numbers
         if table.options.id_columns is None:
             _check_split_curves(table, keys, values, names)
     label = table.headings[keys.x_column] or None

@@ -73,7 +73,15 @@ class Factor:
 
     def determines(self, values: np.ndarray) -> bool:
         """Whether rows with the same code have the same value."""
-        return np.array_equal(values, values[self.first_rows][self.codes], equal_nan=True)
+        firsts = values[self.first_rows]
+        return all(
+            np.array_equal(values[rows], firsts[self.codes[rows]], equal_nan=True)
+            for rows in self._stretches()
+        )
+
+    def _stretches(self) -> list[slice]:
+        """NumPy copies codes to wider ones before it uses them, so they are used a part at a time."""
+        return [slice(start, start + _SAMPLE_ROWS) for start in range(0, len(self.codes), _SAMPLE_ROWS)]
 
     @cached_property
     def changes(self) -> int:
@@ -81,14 +89,17 @@ class Factor:
 
     @cached_property
     def is_unbalanced(self) -> bool:
-        sizes = np.bincount(self.codes)
+        sizes = np.zeros(self.count)
+        for rows in self._stretches():
+            sizes += np.bincount(self.codes[rows], minlength=self.count)
         return bool(sizes.std() > 0.3 * sizes.mean())
 
     @cached_property
     def first_rows(self) -> Indices:
         # Codes are given in order of appearance, so each is first met after the one before it.
-        end = int((self.codes == self.count - 1).argmax()) + 1
-        return np.searchsorted(np.maximum.accumulate(self.codes[:end]), np.arange(self.count, dtype=np.int32))
+        codes = self.codes[: int((self.codes == self.count - 1).argmax()) + 1]
+        highest = np.maximum.accumulate(codes) if (codes[1:] < codes[:-1]).any() else codes
+        return np.searchsorted(highest, np.arange(self.count, dtype=np.int32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +185,7 @@ def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
     factors = {}
     for column in dict.fromkeys(always + columns[:_MOST_FACTORS]):
         numbers = table.numbers(column)
-        if column not in always and _is_measurement(numbers):
+        if column not in always and (_is_measurement(numbers) or _never_repeats(numbers)):
             continue
         if np.isnan(numbers).any() or max(numbers.max(), -numbers.min()) > 2**53:
             factor = Factor.of_texts(table, column)
@@ -184,14 +195,18 @@ def _factors(table: HeadedTable, always: list[int]) -> dict[int, Factor]:
         if (
             column not in always
             and factor.count > 100
-            and factor.is_unbalanced
             and _is_noise(numbers[:_SAMPLE_ROWS])
+            and factor.is_unbalanced
         ):
             continue
         if column in always or 1 < factor.count <= 0.6 * rows:
             factors[column] = factor
     # Values that are whole numbers repeat too, but some far more often than others.
     return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_unbalanced))
+
+
+def _never_repeats(numbers: Floats) -> bool:
+    return is_monotone(numbers[:_SAMPLE_ROWS]) and is_monotone(numbers)
 
 
 def _is_noise(numbers: Floats) -> bool:

@@ -1,7 +1,7 @@
 """Between NumPy and Arrow. pyarrow's own conversions import pandas, which takes longer than most files."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -55,8 +55,38 @@ def encoded(array: Any) -> tuple[Indices, Any]:
     """Each item's index into the distinct ones, and those in order of appearance."""
     coded = pc.dictionary_encode(array)
     parts = coded.chunks if isinstance(coded, pa.ChunkedArray) else [coded]
-    codes = np.concatenate([to_numpy(part.indices, np.int32) for part in parts])
-    return codes, parts[-1].dictionary
+    codes = [to_numpy(part.indices, np.int32) for part in parts]
+    return np.concatenate(codes) if codes[1:] else codes[0], parts[-1].dictionary
+
+
+class CodedTexts(NamedTuple):
+    """Some rows of a column: each row's index into their distinct texts, and those in order of appearance."""
+
+    codes: NDArray[Any]
+    distinct: Texts
+
+    @classmethod
+    def of(cls, texts: Texts) -> "CodedTexts":
+        codes, distinct = encoded(texts)
+        # A copy, since Arrow's dictionary keeps the room that it grew into.
+        return cls(codes.astype(np.min_scalar_type(len(distinct))), pa.concat_arrays([distinct]))
+
+    def take(self, places: Indices) -> "CodedTexts":
+        """At these places, which must rise."""
+        if len(places) == len(self.codes):
+            return self
+        return CodedTexts.of(self.distinct.take(to_arrow(self.codes[places])))
+
+
+def joined(parts: list[CodedTexts]) -> tuple[Indices, Any]:
+    """As `encoded` of all the rows, though only each part's distinct texts are compared."""
+    merged, distinct = encoded(pa.chunked_array([part.distinct for part in parts]))
+    codes: Any = np.empty(sum(len(part.codes) for part in parts), np.int32)
+    row = text = 0
+    for part in parts:
+        codes[row : row + len(part.codes)] = merged[text:].take(part.codes)
+        row, text = row + len(part.codes), text + len(part.distinct)
+    return codes, distinct
 
 
 def coded(texts: list[str]) -> tuple[Indices, list[str]]:

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Indices
-from covband.readers.refusals import ambiguous, read_fix, refusal
+from covband.readers.refusals import LONG_FORM_WIDTH, ambiguous, read_fix, refusal
+from covband.readers.sequences import first_places
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
 from covband.readers.text.words import LOGGED
 from covband.schema.reading import ReadOptions
 
 _ROWS_OF_A_TABLE = 5
+_JUDGED_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class RowKinds:
 def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     """Judge the `allowed` rows by the given columns."""
     kinds = grid.kinds
-    is_number, is_text = (kinds == NUMBER) & columns, kinds >= TEXT
+    is_number, is_text = kinds == NUMBER, kinds >= TEXT
+    is_number[:, ~columns] = False
     counts = _count(is_number, columns, axis=1) * allowed
     if not counts.any():
         raise refusal(
@@ -52,10 +55,10 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     usual = _median_by_weight(counts)
     enough = max(min(usual, 2), (usual + 1) // 2)
     rich = counts >= enough
-    numeric = _count(is_number, rich[:, None], axis=0) > _count(is_text, rich[:, None], axis=0)
-    width = _commonest(grid.widths[rich])
+    numeric = _count(is_number, rich, axis=0) > _count(is_text, rich, axis=0)
+    width = _commonest(grid.widths, rich)
     # A line of settings above the table may be longer than its rows.
-    numeric[width:] &= _count(is_number[:, width:], rich[:, None], axis=0) > 1
+    numeric[width:] &= _count(is_number[:, width:], rich, axis=0) > 1
     if not numeric.any():
         numeric = is_number[rich].any(axis=0)
     numbers = _count(is_number, numeric, axis=1) * allowed
@@ -68,20 +71,29 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     full &= ~comment
     if not full.any():
         raise refusal("no_curves", "The file has a few numbers, but no table of them.")
-    gaps = _count(kinds == MISSING, numeric, axis=1)
-    all_gaps = (gaps >= enough) & (texts == 0) & (kinds >= NUMBER).any(axis=1)
-    fitting = (numbers > texts) | is_number[:, numeric.argmax()] | all_gaps
+    fitting = (numbers > texts) | is_number[:, numeric.argmax()]
+    del is_number, is_text, rich
+    all_gaps = (_count(kinds == MISSING, numeric, axis=1) >= enough) & (texts == 0)
+    fitting[all_gaps] |= (kinds[all_gaps] >= NUMBER).any(axis=1)
     fitting &= allowed & ~comment
     textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
-    filled = (kinds != EMPTY).any(axis=1)
+    filled = kinds.max(axis=1) != EMPTY
     return RowKinds(numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual))
 
 
 def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
-    chosen = np.logical_and(cells, among, order="F" if cells.strides[0] == 1 else "C")
-    if axis == 0 and chosen.flags.f_contiguous:
-        return np.array([np.count_nonzero(column) for column in chosen.T])
-    return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=np.min_scalar_type(chosen.shape[axis])))
+    """In each row (axis 1) or column (axis 0), the cells that are set `among` those along it."""
+    dtype = np.min_scalar_type(cells.shape[axis])
+    if cells.flags.c_contiguous or cells.shape[1] > LONG_FORM_WIDTH:
+        chosen = cells & (among if axis else among[:, None])
+        return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=dtype))
+    # A narrow table is stored by column, and NumPy is quicker with one at a time.
+    if axis == 0:
+        return np.array([np.count_nonzero(column & among) for column in cells.T])
+    counts = np.zeros(len(cells), dtype)
+    for column in np.flatnonzero(among):
+        counts += cells[:, column].view(np.uint8)
+    return counts
 
 
 def _median_by_weight(counts: NDArray[Any]) -> int:
@@ -92,14 +104,18 @@ def _median_by_weight(counts: NDArray[Any]) -> int:
     return int(np.searchsorted(weights, weights[-1] / 2))
 
 
-def _commonest(counts: NDArray[Any]) -> int:
-    return int(counts[0] if counts.min() == counts.max() else np.bincount(counts).argmax())
+def _commonest(counts: NDArray[Any], among: Flags) -> int:
+    first = counts[among.argmax()]
+    return int(np.bincount(counts[among]).argmax() if (among & (counts != first)).any() else first)
 
 
 def _start(full: Flags, textual: Flags) -> int:
     """Headings part the rows into stretches. The first that is long enough is taken, or the last longest."""
     tops = np.append(0, np.flatnonzero(textual))
-    sizes = np.minimum(np.add.reduceat(full, tops, dtype=np.int32), _ROWS_OF_A_TABLE)
+    sizes = np.minimum(
+        np.diff(np.searchsorted(first_places(full, _JUDGED_ROWS), np.append(tops, len(full)))),
+        _ROWS_OF_A_TABLE,
+    )
     last_best = len(sizes) - 1 - sizes[::-1].argmax()
     top = tops[sizes.argmax() if sizes.max() == _ROWS_OF_A_TABLE else last_best]
     return int(top + full[top:].argmax())
@@ -130,7 +146,9 @@ def body_rows(
         if not rows.numbers[row] and (len(values) > 1 or len(set(texts)) == 1):
             raise second_table(row, options)
         kept[row] = True
-    body: Indices = np.arange(height, dtype=np.int32)[kept]  # type: ignore[assignment]
+    body: Indices = np.arange(first, last + 1, dtype=np.int32)  # type: ignore[assignment]
+    if not kept[first : last + 1].all():
+        body = body[kept[first : last + 1]]
     if not len(body):
         raise refusal("no_curves", "There are no numbers under the row of headings.", "header_row")
     return body

@@ -6,13 +6,12 @@ from itertools import chain, islice, pairwise
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import LONG_FORM_WIDTH, Limits
-from covband.readers.sequences import as_index
-from covband.readers.tables.arrow import Texts, coded, encoded, to_arrow
+from covband.readers.sequences import is_monotone
+from covband.readers.tables.arrow import CodedTexts, coded, joined, to_arrow
 from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups
 from covband.readers.text.numbers import (
     EMPTY,
@@ -44,20 +43,23 @@ class CellGrid:
     """The first row of each chunk, and then the number of rows."""
     kept_chunks: dict[int, Chunk]
     """The first and the last, by number. Headings and footers would otherwise cost a pass over the file."""
-    kept_columns: dict[int, Texts]
-    """Likewise, the leading columns that seem to hold ids."""
+    kept_columns: dict[int, list[CodedTexts]]
+    """Likewise, the leading columns that seem to hold ids, chunk by chunk."""
     ends_open: bool = False
     """The last line of a text file has no line end."""
 
-    def _chunks(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
-        """The chunks that hold these rows, which must rise, each with the rows' places in it."""
-        rows = np.asarray(wanted, np.intp)
-        bounds = np.searchsorted(rows, self.chunk_starts).tolist()
-        chunks: Iterator[tuple[int, Chunk]] = enumerate(self.source())
+    def _places(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[int, Indices]]:
+        """The numbers of the chunks that hold these rows, which must rise, and the rows' places in each."""
+        rows: Any = wanted if isinstance(wanted, np.ndarray) else np.array(wanted, np.intp)
+        bounds = np.searchsorted(rows, np.array(self.chunk_starts, rows.dtype)).tolist()
         for number, (first, end) in enumerate(pairwise(bounds)):
             if first < end:
-                chunk = self.kept_chunks.get(number) or next(chunk for n, chunk in chunks if n == number)
-                yield chunk, rows[first:end] - self.chunk_starts[number]
+                yield number, rows[first:end] - self.chunk_starts[number]
+
+    def _chunks(self, rows: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
+        chunks: Iterator[tuple[int, Chunk]] = enumerate(self.source())
+        for number, places in self._places(rows):
+            yield self.kept_chunks.get(number) or next(chunk for n, chunk in chunks if n == number), places
 
     def each_row(self, rows: Sequence[int] | Indices, most: int | None = None) -> Iterator[list[str]]:
         """The text of these rows, which must rise, up to `most` cells of each."""
@@ -83,14 +85,11 @@ class CellGrid:
         """Each row's index into a column's distinct texts, and those in order of appearance."""
         if not len(rows):
             return rows, []
-        if column not in self.kept_columns:
-            parts = (chunk.column(column).take(to_arrow(places)) for chunk, places in self._chunks(rows))
-            own = pa.chunked_array(list(parts))
-        elif isinstance(run := as_index(rows), slice):
-            own = self.kept_columns[column][run]
+        if kept := self.kept_columns.get(column):
+            parts = [kept[number].take(places) for number, places in self._places(rows)]
         else:
-            own = self.kept_columns[column].take(to_arrow(rows))
-        codes, distinct = encoded(own)
+            parts = [CodedTexts.of(c.column(column).take(to_arrow(at))) for c, at in self._chunks(rows)]
+        codes, distinct = joined(parts)
         cells = distinct.to_pylist()
         if (texts := tidied(cells)) == cells:
             return codes, texts
@@ -125,7 +124,7 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
     values, kinds = np.empty((most_rows, 0)), np.empty((most_rows, 0), np.uint8)
     widths, starts = np.empty(most_rows, np.int32), [0]
     kept_chunks: dict[int, Chunk] = {}
-    columns: dict[int, list[Texts]] = {}
+    columns: dict[int, list[CodedTexts]] = {}
     for number, chunk in enumerate(source()):
         starts.append(starts[-1] + len(chunk))
         rows = slice(*starts[-2:])
@@ -140,16 +139,23 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
         values[rows, width:], kinds[rows, width:] = np.nan, EMPTY
         kept_chunks = {0: kept_chunks.get(0, chunk), number: chunk}
         if number == 0 and isinstance(chunk, Lines):
-            middle_row = kinds[len(chunk) // 2, :LONG_FORM_WIDTH].tolist()
-            columns = {column: [] for column, kind in enumerate(middle_row) if kind >= TEXT or column == 0}
+            columns = {column: [] for column in _likely_ids(values[rows], kinds[rows])}
         for column, parts in columns.items():
-            parts.append(chunk.column(column))
+            parts.append(CodedTexts.of(chunk.column(column)))
     values, kinds, widths = values[: starts[-1]], kinds[: starts[-1]], widths[: starts[-1]]
     if style.missing_numbers:
         marked = np.isin(values, style.missing_numbers)
         kinds[marked], values[marked] = MISSING, np.nan
-    kept_columns = {column: pa.chunked_array(parts) for column, parts in columns.items()}
-    return CellGrid(values, kinds, widths, style, source, starts, kept_chunks, kept_columns)
+    if len(widths) and widths.min() == widths.max():
+        widths = np.broadcast_to(widths[0], len(widths))
+    return CellGrid(values, kinds, widths, style, source, starts, kept_chunks, columns)
+
+
+def _likely_ids(values: Floats, kinds: NDArray[np.uint8]) -> list[int]:
+    """The leading columns of text, and the first column unless it just numbers the rows of a tall table."""
+    middle = len(kinds) // 2
+    texts = np.flatnonzero(kinds[middle, :LONG_FORM_WIDTH] >= TEXT).tolist()
+    return texts if texts and is_monotone(values[middle:, 0]) else sorted({0, *texts})
 
 
 def _widened(cells: NDArray[Any], filled_rows: int, width: int, blank: float) -> NDArray[Any]:

@@ -11,7 +11,7 @@ from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.findings import MOST_LISTED, ROLES, Flags, Floats, Indices, ReadLog
 from covband.readers.plan import ReadPlan, Role
 from covband.readers.refusals import bad_option, listed, read_fix, unreadable
-from covband.readers.sequences import are_fractions, as_index
+from covband.readers.sequences import are_fractions, as_index, holds_all_along
 from covband.readers.tables.arrow import coded
 from covband.readers.tables.body import body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
@@ -270,7 +270,7 @@ class HeadedTable:
         self.numeric = sorted([*self.numeric, column])
 
     def is_whole(self, column: int) -> bool:
-        return not are_fractions(self.numbers(column)).any()
+        return holds_all_along(lambda numbers: ~are_fractions(numbers), self.numbers(column))
 
     def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
         """These cells as values. Text among them is an error."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.readers.findings import Flags, Floats
 from covband.readers.refusals import bad_option
-from covband.readers.sequences import is_counter, is_even, is_monotone, known
+from covband.readers.sequences import first_places, is_counter, is_even, is_monotone, known
 from covband.readers.tables.body import RowKinds
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
@@ -77,7 +77,7 @@ def _leading_rows(grid: CellGrid, rows: RowKinds) -> dict[int, bool]:
     They end with the last that gives x, and each comes with whether it does.
     """
     columns = np.flatnonzero(rows.numeric)
-    first = rows.start + np.flatnonzero((rows.full | rows.textual)[rows.start :])[:_MOST_LEADING_ROWS]
+    first = rows.start + first_places((rows.full | rows.textual)[rows.start :], _MOST_LEADING_ROWS)
     if len(columns) < 4:
         return {}
     gives_x: dict[int, bool] = {}
@@ -154,7 +154,7 @@ def _is_heading(
     grid: CellGrid, rows: RowKinds, row: int, texts: list[str], *, under_captions: bool
 ) -> bool | None:
     """Whether a row of numbers is headings and not data, or None where nothing tells."""
-    below = row + 1 + np.flatnonzero(rows.full[row + 1 :])[:_COMPARED_ROWS]
+    below = row + 1 + first_places(rows.full[row + 1 :], _COMPARED_ROWS)
     if not len(below):
         return False
     columns = np.flatnonzero(rows.numeric & (grid.kinds[row] == NUMBER))

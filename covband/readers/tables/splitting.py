@@ -73,8 +73,9 @@ def _unquoted(passage: str, separator: Separator) -> str | None:
         return passage
     marks = f"{CHARACTERS[separator]}\n"
     cell = f'(?:"[^"{marks}]*"|[^"{marks}]*)'
-    is_plain = matches(as_text(passage.encode(errors="replace")), f"(?:{cell}[{marks}])*{cell}")[0]
-    return passage.replace('"', "") if is_plain else None
+    data = passage.encode(errors="replace")
+    is_plain = matches(as_text(data), f"(?:{cell}[{marks}])*{cell}")[0]
+    return data.translate(None, b'"').decode() if is_plain else None
 
 
 def _refuse_long_line(passage: str, separator: Separator, number: int) -> None:

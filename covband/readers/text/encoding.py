@@ -12,7 +12,7 @@ from covband.readers.findings import ReadLog
 from covband.readers.refusals import bad_option, refusal, unreadable
 from covband.schema.base import quoted
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 18
 _LONGEST_LINE = 1 << 24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
