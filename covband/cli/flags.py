@@ -22,6 +22,7 @@ _ADVICE = {
     "preprocess": "Settings follow a colon, as in snv savgol:window=11,derivative=1.",
     "x_exclude": "Give the two ends of each, as in 1350 1450 1850 1950.",
     "where": "Each is COLUMN=VALUE. Name a column again to allow it another value.",
+    "cut": "Write every=1d, every=96, at=heel_strike, at=0.4,1.5,2.7 or at=event mark=HS.",
 }
 _NAME_FIELDS = {"ModelSpec": "model", "StepSpec": "step"}
 _SETTING_VERBS = "[Ss]et |[Rr]aise |[Ll]ower "
@@ -47,6 +48,8 @@ def add_flags(group: "argparse._ArgumentGroup", model: type[BaseModel]) -> None:
             settings = {"nargs": 2, "metavar": ("FROM", "TO")}
         elif shape and shape["items"].get("type") == "array":
             settings = {"nargs": "*", "action": "extend", "metavar": "FROM TO"}
+        elif name == "cut":
+            settings = {"nargs": "+", "metavar": "KEY=VALUE"}
         elif _is_mapping(schema):
             settings = {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}
         elif shape:
@@ -68,7 +71,9 @@ def given_values(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[
     values: dict[str, Any] = {}
     for name, schema in model.model_json_schema()["properties"].items():
         given = getattr(arguments, name, None)
-        if given is not None and _is_mapping(schema):
+        if given is not None and name == "cut":
+            values[name] = _cut(given)
+        elif given is not None and _is_mapping(schema):
             values[name] = _mapping(given)
         elif isinstance(given, list):
             items = next(kind for kind in _kinds(schema) if kind.get("type") == "array")["items"]
@@ -111,6 +116,19 @@ def _mapping(pairs: list[str]) -> dict[str, list[str]]:
             raise InputError("invalid_field", f"Write {quoted(pair)} as COLUMN=VALUE.")
         values.setdefault(column, []).append(value)
     return values
+
+
+def _cut(words: list[str]) -> Any:
+    """A bare length, as in `--cut 1d`, stands for `every`."""
+    if words[0].lstrip().startswith("{"):
+        return _named_object(" ".join(words), "every")
+    cut: dict[str, Any] = {}
+    for word in words:
+        key, value = word.split("=", 1) if "=" in word else ("every", word)
+        numbers = list(map(_number, value.split(",")))
+        is_list = len(numbers) > 1 and not any(isinstance(number, str) for number in numbers)
+        cut[key] = _number(value) if key == "every" else numbers if key == "at" and is_list else value
+    return cut
 
 
 def _takes_text(schema: Schema) -> bool:

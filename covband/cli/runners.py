@@ -71,7 +71,7 @@ class InProcess:
         if isinstance(source, list) and is_saved_name(source[0]):
             reference = covband.Reference.load(source[0])
         else:
-            curves = self._read(source, read)
+            curves = self._read(source, read | {"pooled": True})
             reference = covband.Reference.fit(curves, label=self.label, progress=progress, **keywords)
         for path in save_as:
             reference.save(path)

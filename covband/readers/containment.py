@@ -31,6 +31,8 @@ class Refusals(NamedTuple):
 
 Announce = Callable[[Refusals | None], None]
 
+# Arrow's own allocator reserves a gigabyte of addresses at a time, which a cap would count.
+LEAN_LIBRARIES = {"OPENBLAS_NUM_THREADS": "1", "ARROW_DEFAULT_MEMORY_POOL": "system"}
 _MOST_SECONDS = 120
 # A child is kept for the next file, unless it has worked this long and so may hold much memory.
 _BRIEF_SECONDS = 2
@@ -113,7 +115,7 @@ class _Child:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._messages,
-            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
+            env=os.environ | LEAN_LIBRARIES | {"PYTHONPATH": os.pathsep.join(sys.path)},
         )
 
     def run(self, call: tuple[Any, ...]) -> tuple[object, bool]:

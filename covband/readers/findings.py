@@ -95,6 +95,8 @@ class Found:
     """What the file says of each curve beside its values, by the name of the column. Ids come first."""
     roles: Labels = field(default_factory=dict)
     """Subjects and groups, under the names of their read options, where the reader has found them."""
+    units: list[str] = field(default_factory=list)
+    """Each curve's unit, where a table has a row of them."""
 
     def without(self, places: Sequence[int]) -> "Found":
         """All but the curves at these places."""
@@ -106,6 +108,19 @@ class Found:
             for columns in (self.labels, self.roles)
         )
         return Found(self.layout, self.values[kept], self.x, [self.names[i] for i in kept], labels, roles)
+
+
+def shortened(texts: list[str]) -> list[str]:
+    """Labels of a length that can be stored. Those that differ still do, by their end or by a number."""
+    long = [text for text in dict.fromkeys(texts) if len(text) > LONGEST_ID]
+    if not long:
+        return texts
+    half = LONGEST_ID // 2 - 10
+    short = [text[:LONGEST_ID] for text in long]
+    if len(set(short)) < len(long) or not set(short).isdisjoint(texts):
+        short = [f"{text[:half]}...{text[-half:]} ({number})" for number, text in enumerate(long, 1)]
+    by_text = dict(zip(long, short, strict=True))
+    return [by_text.get(text, text) for text in texts]
 
 
 def joined_names(columns: list[list[str]], count: int) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from itertools import accumulate
 
-from covband.readers.findings import LONGEST_ID, Found, Labels, ReadLog
+from covband.readers.findings import Found, Labels, ReadLog, shortened
 from covband.readers.refusals import bad_option, listed
 from covband.readers.text.words import has_word
 from covband.schema.base import quoted
@@ -43,7 +43,7 @@ def given_labels(option: str, found: Found, options: ReadOptions, log: ReadLog) 
     if "" in texts:
         number = texts.index("") + 1
         raise bad_option(option, f"gives no {what} for curve {number:,}. Fill it in, or leave the curve out.")
-    return [text[:LONGEST_ID] for text in texts]
+    return shortened(texts)
 
 
 def _or_the_one_before(before: str, text: str) -> str:

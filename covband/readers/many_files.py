@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from covband.errors import InputError
+from covband.readers.channels import refuse_pooled_channels, warn_of_channels
 from covband.readers.findings import MOST_LISTED, Found, Labels, ReadLog
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
@@ -25,6 +26,7 @@ from covband.readers.refusals import (
     refusal,
     within,
 )
+from covband.readers.text.encoding import UNKNOWN_KIND
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
@@ -32,7 +34,7 @@ from covband.schema.reading import ReadOptions
 FILE_LABELS = ("file", "folder")
 _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.ini)$)", re.IGNORECASE)
 _PROSE = re.compile(r"(?:^|/)_?(?:read[ _-]?me|licen[cs]e|changelog|copying)(?![a-z])[^/]*$", re.IGNORECASE)
-_EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz)?$")
+_EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?$")
 
 
 class NamedFile(NamedTuple):
@@ -56,6 +58,7 @@ class _File:
 
 
 _Read = list[tuple[_File, Found]]
+_Failed = list[tuple[_File, InputError]]
 
 
 def list_folder(folder: str | os.PathLike[str]) -> list[tuple[str, Path]]:
@@ -78,8 +81,14 @@ def natural_order(name: str) -> list[str | int]:
     return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
 
 
-def read_files(files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
-    read = _read_each(files, options, limits, log)
+def read_files(
+    files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog, *, pooled: bool
+) -> Found:
+    """With `pooled`, files of one curve may stand beside files of many."""
+    read, failed = _read_each(files, options, limits, log)
+    read = _without_strays(
+        read, failed, options, log, pooled=pooled or options.subject_column == "file" or bool(options.cut)
+    )
     is_stack = all(len(found.values) == 1 for _, found in read)
     if is_stack:
         read.sort(key=lambda pair: natural_order(pair[0].name))
@@ -99,22 +108,28 @@ def read_files(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
         file.log.parts = [p.model_copy(update={"name": f"{file.name}: {p.name}"}) for p in file.log.parts]
         log.include(file.log)
     _check_units(read, log)
+    if batches := [(file, found) for file, found in read if len(found.values) > 1]:
+        refuse_pooled_channels([found for _, found in batches], batches[0][0].log, options)
+        warn_of_channels(batches[0][1], log)
     values, x = stack(
         [Piece(file.title, found.x, found.values) for file, found in read], options, log, "ignore_files"
     )
     names = _short_names([file.name for file, _ in read])
     batch = Found(read[0][1].layout, values, x, names, _joined(read, "labels"), _joined(read, "roles"))
-    folders = [file.name.rpartition("/")[0].rpartition("/")[2] for file, found in read for _ in found.names]
+    paths = [file.name.rpartition("/")[0] for file, found in read for _ in found.names]
+    folders = [path.rpartition("/")[2] for path in paths]
+    # In control/raw and treated/raw, the last folder tells nothing.
+    folders = folders if len(set(folders)) > 1 else paths
     if len(set(folders)) > 1:
         batch.labels = {"folder": folders} | batch.labels
     if not is_stack:
-        _check_batches(read, options)
         _name_by_file(batch, read, options, log)
     return batch
 
 
-def _read_each(files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog) -> _Read:
-    """The files that hold curves. The others are set aside if they are plainly something else."""
+def _read_each(
+    files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog
+) -> tuple[_Read, _Failed]:
     wanted = []
     for index, (name, reader) in enumerate(files):
         name = tidy(name.replace("\\", "/"))[-255:] or str(index + 1)
@@ -124,7 +139,7 @@ def _read_each(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
             wanted.append((_File(index, name), reader))
     limits.count_files(len(wanted))
     read: _Read = []
-    failed: list[tuple[_File, InputError]] = []
+    failed: _Failed = []
     value_count = 0
     for file, reader in wanted:
         try:
@@ -138,7 +153,7 @@ def _read_each(files: Sequence[NamedFile], options: ReadOptions, limits: Limits,
             limits.check_values(value_count)
     if not read and not failed:
         raise refusal("no_curves", "There is no file of curves. Give at least one that is not hidden.")
-    return _without_strays(read, failed, options, log)
+    return read, failed
 
 
 def unwanted(name: str, options: ReadOptions) -> str | None:
@@ -151,16 +166,18 @@ def unwanted(name: str, options: ReadOptions) -> str | None:
 
 
 def _without_strays(
-    read: _Read, failed: list[tuple[_File, InputError]], options: ReadOptions, log: ReadLog
+    read: _Read, failed: _Failed, options: ReadOptions, log: ReadLog, *, pooled: bool
 ) -> _Read:
+    """The files that hold curves. The others are set aside if they are plainly something else."""
     singles = [pair for pair in read if len(pair[1].values) == 1]
     batches = [pair for pair in read if len(pair[1].values) > 1]
     usual, others = (singles, batches) if len(singles) > len(batches) else (batches, singles)
+    if singles and batches and (usual is batches or _are_new_samples(singles, batches)):
+        if not pooled:
+            raise _batch_and_samples(singles, batches)
+        usual, others = read, []
     for file, found in others:
-        finding = f"It holds {len(found.values):,} curves, and most files hold one."
-        failed.append(
-            (file, ambiguous(finding if usual is singles else "It holds one curve, unlike the rest."))
-        )
+        failed.append((file, ambiguous(f"It holds {len(found.values):,} curves, and most files hold one.")))
     extensions = {file.extension for file, _ in usual}
 
     def is_stray(file: _File, error: InputError) -> bool:
@@ -186,10 +203,25 @@ def _without_strays(
     return usual
 
 
-def _fault_in_files(
-    failed: list[tuple[_File, InputError]], options: ReadOptions, *, can_go_on: bool
-) -> InputError:
-    file, error = failed[0]
+def _are_new_samples(singles: _Read, batches: _Read) -> bool:
+    """A few curves beside a larger batch, and not a series of files beside a table that describes them."""
+    is_alike = singles[0][1].values.shape[1] == batches[0][1].values.shape[1]
+    return is_alike and sum(len(found.values) for _, found in batches) >= 2 * len(singles)
+
+
+def _batch_and_samples(singles: _Read, batches: _Read) -> InputError:
+    new, good = (listed((file.name for file, _ in files), 3) for files in (singles, batches))
+    return ambiguous(
+        f"There is a batch of curves in {good}, but only one curve in {new}, and an analysis compares "
+        "batches. To judge a new sample against good curves, make a reference of those with `covband "
+        "reference`, and then run `covband check` on the sample. In Python these are Reference.fit and its "
+        "check, and in the service /v1/references and its checks."
+    )
+
+
+def _fault_in_files(failed: _Failed, options: ReadOptions, *, can_go_on: bool) -> InputError:
+    # An image comes as a header that can be named and as data that cannot.
+    file, error = next((pair for pair in failed if UNKNOWN_KIND not in pair[1].detail), failed[0])
     if can_go_on:
         names = [other.name for other, _ in failed]
         ignored = [*(options.ignore_files or ()), *(glob.escape(name[-150:]) for name in names)]
@@ -198,9 +230,15 @@ def _fault_in_files(
             error.code,
             detail,
             "ignore_files",
-            fix=read_fix(f"Leave out {listed(names, 3)}", ignore_files=ignored),
+            *dict.fromkeys(option for fix in error.fixes for option in fix["read"]),
+            fix=[*_for_all_files(error), read_fix(f"Leave out {listed(names, 3)}", ignore_files=ignored)],
         )
     return within(f"File {quoted(file.name)}", error)
+
+
+def _for_all_files(error: InputError) -> list[dict[str, Any]]:
+    """The fixes of one file that do no harm to the others, as its row numbers or its decimal mark would."""
+    return [fix for fix in error.fixes if fix["read"].keys() <= {"align", "leg", "missing"}]
 
 
 def _check_units(read: _Read, log: ReadLog) -> None:
@@ -215,26 +253,14 @@ def _check_units(read: _Read, log: ReadLog) -> None:
             )
 
 
-def _check_batches(read: _Read, options: ReadOptions) -> None:
-    """In 'wavelength, dark, reference, sample', the columns are not a group of three curves."""
-    names = read[0][1].names
-    if len(names) >= CURVES_OF_A_BATCH or options.layout or options.columns:
-        return
-    if all(found.names == names for _, found in read):
-        named = f": {listed(filter(None, names))}" if any(names) else ""
-        raise ambiguous(
-            f"Each file holds the same {len(names)} series of values{named}. Set the read option 'columns' "
-            "to the one that is the file's "
-            "curve, or, if each is a curve, set the read option 'layout'.",
-            "columns",
-            "layout",
-        )
-
-
 def _name_by_file(batch: Found, read: _Read, options: ReadOptions, log: ReadLog) -> None:
     """Give each curve its file as its group, and an id that no other file uses."""
     files = [name for name, (_, found) in zip(batch.names, read, strict=True) for _ in found.names]
-    batch.names = [name or str(n) for _, found in read for n, name in enumerate(found.names, 1)]
+    own_names = (
+        found.names if len(found.names) > 1 else [file]
+        for file, (_, found) in zip(batch.names, read, strict=True)
+    )
+    batch.names = [name or str(n) for names in own_names for n, name in enumerate(names, 1)]
     if len(set(batch.names)) < len(set(zip(files, batch.names, strict=True))):
         batch.names = [f"{file[-60:]} / {name}" for file, name in zip(files, batch.names, strict=True)]
     batch.labels.setdefault("file", files)

@@ -1,36 +1,48 @@
-"""gzip and zip: files that hold other files."""
+"""Compressed files, and zips: files that hold other files."""
 
+import bz2
 import gzip
 import io
+import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import IO, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from covband.errors import InputError
 from covband.readers.refusals import LIMIT_CODES, MAX_FILES, Limits, too_many_files, unreadable
 from covband.readers.text.encoding import BLOCK_BYTES, byte_blocks
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[BinaryIO], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh[1-9]1AY&SY", bz2.open),
+    "xz": (rb"\xfd7zXZ\0", lzma.open),
+}
+_UTF8_NAMES = 0x800
 _ENTRY_SIGNATURE = b"PK\x01\x02"
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError, ValueError)
 
 
-def without_gzip(file: BinaryIO, limits: Limits) -> BinaryIO:
+def decompressed(file: BinaryIO, limits: Limits) -> BinaryIO:
+    """What a gzip, bzip2 or xz file holds, or any other file as it is."""
     file.seek(0)
-    if file.read(2) != b"\x1f\x8b":
-        return file
-    file.seek(0)
-    try:
-        with gzip.GzipFile(fileobj=file, mode="rb") as packed:
-            return _unpacked(packed, limits)
-    except (gzip.BadGzipFile, EOFError, zlib.error):
-        raise unreadable("The gzip file is damaged or cut short. Pack or send it again.") from None
+    start = file.read(10)
+    for name, (signature, opener) in _COMPRESSIONS.items():
+        if re.match(signature, start):
+            file.seek(0)
+            try:
+                with opener(file) as packed:
+                    return _unpacked(packed, limits)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError):
+                raise unreadable(f"The {name} file is damaged or cut short. Pack or send it again.") from None
+    return file
 
 
-def _unpacked(stream: gzip.GzipFile | IO[bytes], limits: Limits) -> BinaryIO:
+def _unpacked(stream: IO[bytes], limits: Limits) -> BinaryIO:
     plain = io.BytesIO()
     while block := stream.read(BLOCK_BYTES):
         limits.count_unpacked(len(block))
@@ -85,6 +97,14 @@ def check_inner_zips(archive: zipfile.ZipFile, limits: Limits, is_wanted: Callab
             wanted = [each for each in inner if not each.is_dir() and is_wanted(each.filename)]
             survey.count_files(len(wanted) + 1)
             survey.count_unpacked(sum(each.file_size for each in wanted))
+
+
+def entry_name(entry: zipfile.ZipInfo) -> str:
+    """Many programs write UTF-8 and do not say so, and `zipfile` then reads the name as cp437."""
+    with suppress(UnicodeError):
+        if not entry.flag_bits & _UTF8_NAMES:
+            return entry.filename.encode("cp437").decode()
+    return entry.filename
 
 
 def member(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, limits: Limits) -> BinaryIO:

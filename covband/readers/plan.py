@@ -35,6 +35,8 @@ class ReadPlan:
     dialect: Dialect | None = None
     cells: dict[int, list[str]] = field(default_factory=dict, repr=False, compare=False)
     """The first cells of the file's first rows and of the table's, by row, to show to a person."""
+    cuts: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
+    """Where the table looks like one long recording, the fixes that would cut it."""
 
     def columns(self, role: Role) -> list[int]:
         """From 0."""

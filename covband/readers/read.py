@@ -5,7 +5,7 @@ import io
 import os
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -13,7 +13,8 @@ from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
-from covband.errors import InputError
+from covband.errors import Fault, InputError
+from covband.readers.channels import warn_of_channels
 from covband.readers.curve_set import CurveSet
 from covband.readers.findings import ROLES, Found, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
@@ -27,11 +28,21 @@ from covband.readers.many_files import (
     read_files,
     unwanted,
 )
-from covband.readers.packing import check_inner_zips, member, without_gzip
+from covband.readers.packing import check_inner_zips, decompressed, entry_name, member
 from covband.readers.plan import ReadPlan
-from covband.readers.refusals import Limits, one_curve, refusal
+from covband.readers.refusals import (
+    CURVES_OF_A_BATCH,
+    Limits,
+    ambiguous,
+    layout_fixes,
+    listed,
+    one_curve,
+    refusal,
+)
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
+from covband.readers.tried_fixes import with_working_fixes
+from covband.readers.unlike_curves import warn_of_unlike_curves
 from covband.readers.view_file import ViewFile
 from covband.schema.base import parse
 from covband.schema.reading import Reading, ReadOptions
@@ -41,6 +52,7 @@ Content = bytes | memoryview | BinaryIO
 Item = PathLike | tuple[str, PathLike | Content]
 
 _DEEPEST_ZIP = 2
+_OF_RECORDINGS = ("one_curve", "ambiguous_file", "repeated_x", "different_x")
 
 
 def read_curves(
@@ -50,6 +62,7 @@ def read_curves(
     max_values: int = 10_000_000,
     max_unpacked_bytes: int = 256 * 2**20,
     min_curves: int = 2,
+    pooled: bool = False,
     **read: Any,
 ) -> CurveSet:
     """Read a batch of curves from a path, from bytes, from a file opened in binary mode, or from several.
@@ -59,9 +72,10 @@ def read_curves(
 
     The format is told from the content; `name` is only recorded. `read` takes the fields of `ReadOptions`,
     such as `layout`, `sheet` and `columns`. A file that can be read in two ways raises `InputError`, which
-    names the option that settles it. So does a single curve, unless `min_curves` is 1.
+    names the option that settles it. So does a single curve, unless `min_curves` is 1. So do files of one
+    curve beside files of many, unless `min_curves` is 1 or the curves are `pooled`, as for a reference.
     """
-    return _read(source, ReadLog(), read, Limits(max_values, max_unpacked_bytes), name, min_curves)
+    return _read(source, ReadLog(), read, Limits(max_values, max_unpacked_bytes), name, min_curves, pooled)
 
 
 def plan_reading(
@@ -70,7 +84,7 @@ def plan_reading(
     """What `read_curves` would return or raise, with the plan of the table, if the file is one."""
     log = ReadLog()
     try:
-        outcome: CurveSet | InputError = _read(source, log, read, limits, None, 2)
+        outcome: CurveSet | InputError = _read(source, log, read, limits, None, 2, False)
     except InputError as error:
         outcome = error
     return log.plan, outcome
@@ -83,19 +97,70 @@ def _read(
     limits: Limits,
     name: str | None,
     min_curves: int,
+    pooled: bool,
 ) -> CurveSet:
-    options = parse(ReadOptions, read, at="/read")
+    source = _readable_again(source)
+
+    def find(reader: _Reader, log: ReadLog) -> tuple[str | None, Found]:
+        try:
+            own_name, found = reader.source(source, log)
+        except InputError as error:
+            raise _with_cuts(error, log) from None
+        _check_enough(found, min_curves, reader.options, log)
+        return own_name, found
+
+    def reader_with(changes: dict[str, Any]) -> _Reader:
+        return _Reader(
+            parse(ReadOptions, read | changes, at="/read"), replace(limits), pooled or min_curves < 2
+        )
+
+    reader = reader_with({})
     # A file's numbers may be near the limits of a float, and differences between them may overflow.
     with np.errstate(all="ignore"):
-        own_name, found = _Reader(options, limits).source(source, log)
-    if len(found.values) == 1 < min_curves:
-        raise one_curve(found.values.shape[1])
-    return _curve_set(found, name or own_name, options, log)
+        try:
+            own_name, found = find(reader, log)
+        except InputError as error:
+            if not error.fixes:
+                raise
+            refused = error.with_traceback(None)
+        else:
+            return _curve_set(found, name or own_name, reader.options, log, is_batch=min_curves > 1)
+        size = reader.limits.bytes_so_far + reader.limits.unpacked_so_far
+        raise with_working_fixes(
+            refused, lambda fix: find(reader_with(fix), ReadLog()), size, reader.limits.files_so_far
+        )
 
 
-def _curve_set(found: Found, name: str | None, options: ReadOptions, log: ReadLog) -> CurveSet:
+def _check_enough(found: Found, min_curves: int, options: ReadOptions, log: ReadLog) -> None:
+    """A few series side by side are refused only if they look like a recording, and were not asked for."""
+    count, points = found.values.shape
+    if count == 1 < min_curves:
+        raise _with_cuts(one_curve(points), log)
+    is_asked_for = options.layout or options.columns or min_curves < 2 or "files" in log.facts
+    if count < CURVES_OF_A_BATCH and log.plan and log.plan.cuts and not is_asked_for:
+        detail = f"The file holds only {count} series, of {points:,} points: {listed(found.names)}."
+        raise _with_cuts(ambiguous(detail, "layout", fix=layout_fixes("columns")), log)
+
+
+def _with_cuts(error: InputError, log: ReadLog) -> InputError:
+    """The refusal of a table that looks like one long recording offers to cut it."""
+    if not (log.plan and log.plan.cuts) or error.code not in _OF_RECORDINGS:
+        return error
+    detail = f"{error.detail} It looks like one long recording, which the read option 'cut' cuts into curves."
+    faults = [Fault("/read/cut", detail), *error.errors]
+    return InputError(error.code, detail, faults, [*log.plan.cuts, *error.fixes])
+
+
+def _curve_set(
+    found: Found, name: str | None, options: ReadOptions, log: ReadLog, *, is_batch: bool
+) -> CurveSet:
     curve_ids = unique_ids(found.names, log)
     warn_of_odd_names(found.names, curve_ids, log)
+    if "file_count" not in log.facts:
+        warn_of_channels(found, log)
+    # Whether a new sample is unlike the rest is for its check to say.
+    if is_batch and not any(warning.code == "channels" for warning in log.warnings):
+        warn_of_unlike_curves(found.values, curve_ids, log)
     if found.x is None and log.facts["format"] != "npy":
         log.notes.append("The file gives no x, so the points are taken as even steps from 0 to 1.")
     roles = {option: texts for option in ROLES if (texts := given_labels(option, found, options, log))}
@@ -133,6 +198,7 @@ def _units(option: str, labels: Sequence[str]) -> int:
 class _Reader:
     options: ReadOptions
     limits: Limits
+    pooled: bool
     precedents: list[Precedent] = field(default_factory=list)
 
     def source(self, source: PathLike | Content | Sequence[Item], log: ReadLog) -> tuple[str | None, Found]:
@@ -147,7 +213,7 @@ class _Reader:
         each = self._for_each()
         named = [NamedFile(name, partial(each._file, content)) for name, content in files]
         name = os.path.basename(os.path.abspath(folders[0])) if len(items) == 1 else None
-        return name, read_files(named, self.options, self.limits, log)
+        return name, read_files(named, self.options, self.limits, log, pooled=self.pooled)
 
     def _file(self, content: PathLike | Content, log: ReadLog, depth: int = 0) -> Found:
         # The formats bring pyarrow, which curves that come as an array do without.
@@ -160,23 +226,26 @@ class _Reader:
         digest = hashlib.sha256()
         for block in byte_blocks(file):
             digest.update(block)
+            self.limits.bytes_so_far += len(block)
         log.facts["file_sha256"] = digest.hexdigest()
-        source = Source(without_gzip(file, self.limits), self.options, self.limits, log, self.precedents)
+        source = Source(decompressed(file, self.limits), self.options, self.limits, log, self.precedents)
         if source.archive is None or not is_archive(source):
             return read_file(source)
         if depth == _DEEPEST_ZIP:
             raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
         check_inner_zips(source.archive, self.limits, lambda name: not unwanted(name, self.options))
         entries = [entry for entry in source.archive.infolist() if not entry.filename.endswith("/")]
-        entries.sort(key=lambda entry: natural_order(entry.filename))
+        entries.sort(key=lambda entry: natural_order(entry_name(entry)))
         each = self._for_each()
-        files = [NamedFile(e.filename, partial(each._member, source.archive, e, depth + 1)) for e in entries]
-        return read_files(files, self.options, self.limits, log)
+        files = [
+            NamedFile(entry_name(e), partial(each._member, source.archive, e, depth + 1)) for e in entries
+        ]
+        return read_files(files, self.options, self.limits, log, pooled=self.pooled)
 
     def _for_each(self) -> "_Reader":
         """The reader of one file among several, which knows nothing of their names or folders."""
         unset = {option: None for option in ROLES if getattr(self.options, option) in FILE_LABELS}
-        return _Reader(self.options.model_copy(update=unset), self.limits)
+        return _Reader(self.options.model_copy(update=unset), self.limits, self.pooled)
 
     def _member(self, archive: ZipFile, entry: ZipInfo, depth: int, log: ReadLog) -> Found:
         return self._file(member(archive, entry, self.limits), log, depth)
@@ -196,6 +265,13 @@ def named_files(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content
         else:
             prefix = f"{Path(os.path.relpath(item, root)).as_posix()}/" if len(items) > 1 else ""
             yield from ((prefix + name, path) for name, path in list_folder(item))
+
+
+def _readable_again(source: Any) -> Any:
+    """A refusal's fixes are tried, so a stream that cannot go back is read once and kept."""
+    if isinstance(source, list | tuple):
+        return [(item[0], _readable_again(item[1])) if isinstance(item, tuple) else item for item in source]
+    return _seekable(source) if hasattr(source, "read") else source
 
 
 def _seekable(content: Content) -> BinaryIO:

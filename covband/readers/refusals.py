@@ -10,6 +10,7 @@ from covband.errors import Fault, Fixes, InputError
 from covband.schema.base import quoted
 
 CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
+MOST_FIXES = 100
 MAX_FILES = 5_000
 LIMIT_CODES = ("too_many_values", "too_many_files", "unpacked_too_large")
 LONG_FORM_WIDTH = 24
@@ -33,6 +34,15 @@ def unreadable(detail: str, *options: str, fix: Fixes = None) -> InputError:
 def read_fix(label: str, **read: object) -> dict[str, Any]:
     """A fix that sets read options."""
     return {"label": label, "read": read}
+
+
+def layout_fixes(*layouts: str) -> list[dict[str, Any]]:
+    labels = {"rows": "Read each row as a curve", "columns": "Read each column as a curve"}
+    return [read_fix(labels[layout], layout=layout) for layout in layouts]
+
+
+def decimal_fixes(*marks: str) -> list[dict[str, Any]]:
+    return [read_fix(f"Take the {mark} as the decimal mark", decimal=mark) for mark in marks]
 
 
 def within(place: str, error: InputError) -> InputError:
@@ -73,6 +83,7 @@ class Limits:
     unpacked_bytes: int
     unpacked_so_far: int = 0
     files_so_far: int = 0
+    bytes_so_far: int = 0
 
     def check_values(self, count: int) -> None:
         if count > self.values:

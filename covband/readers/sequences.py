@@ -24,7 +24,7 @@ def first_places(flags: Flags, most: int) -> Indices:
 
 
 def holds_all_along(test: Callable[[Floats], Flags], values: Floats) -> bool:
-    """Tests a stretch at a time, which mostly ends early and needs little memory. Stretches share their ends."""
+    """Tests a stretch at a time, which needs little memory. Neighbouring stretches share a value."""
     return all(test(values[n : n + _STRETCH + 1]).all() for n in range(0, len(values), _STRETCH))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covband.readers.findings import Floats, Found
-from covband.readers.refusals import ambiguous, read_fix
+from covband.readers.refusals import ambiguous, decimal_fixes, read_fix
 from covband.readers.sequences import known
 from covband.schema.reading import ReadOptions
 
@@ -21,7 +21,10 @@ def refuse_missing_value_code(values: Floats) -> None:
                     f"The value {extreme:g} lies far from all others and may stand for a missing value. Set "
                     f"the read option 'missing' to ['{extreme:g}'] if it does, or to [] if it was measured.",
                     "missing",
-                    fix=read_fix(f"Take {extreme:g} as missing", missing=[f"{extreme:g}"]),
+                    fix=[
+                        read_fix(f"Take {extreme:g} as missing", missing=[f"{extreme:g}"]),
+                        read_fix(f"Take {extreme:g} as measured", missing=[]),
+                    ],
                 )
 
 
@@ -35,6 +38,7 @@ def refuse_doubtful_marks(found: Found, options: ReadOptions, separator: str) ->
             "Whole numbers below 1000 stand beside numbers such as 1.250, so the point may group thousands. "
             "Set the read option 'decimal' to 'comma' if it does, or to 'point' if it is the decimal mark.",
             "decimal",
+            fix=decimal_fixes("comma", "point"),
         )
     across = sample if found.layout == "rows" else found.values[:200, :_SAMPLE_VALUES].T
     if separator == "comma" and options.separator is None and _looks_split(across):
@@ -42,6 +46,7 @@ def refuse_doubtful_marks(found: Found, options: ReadOptions, separator: str) ->
             "The columns look like the two halves of numbers with a decimal comma. Save the file with "
             "semicolons or tabs, or, if each column is a number, set the read option 'separator' to 'comma'.",
             "separator",
+            fix=read_fix("Take each column as a number", separator="comma"),
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from covband.errors import InputError
 from covband.readers.findings import MOST_LISTED, Found, ReadLog
-from covband.readers.refusals import ambiguous, bad_option, read_fix, within
+from covband.readers.refusals import MOST_FIXES, ambiguous, bad_option, read_fix, within
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
 from covband.schema.reading import TableSummary
@@ -57,14 +57,14 @@ def described(tables: Sequence[Attempt]) -> str:
 def choose_table(tables: Sequence[Attempt], wanted: str | int | None, log: ReadLog, *also: str) -> Attempt:
     """The one that the read option `table` names, or the only one. The options `also` can choose too."""
     if wanted is None and len(tables) > 1:
-        first = next((index for index, table in enumerate(tables) if table.shape), 0)
-        log.plan = log.plan or tables[first].log.plan
+        likeliest = sorted(range(len(tables)), key=lambda index: not tables[index].shape)[:MOST_FIXES]
+        log.plan = log.plan or tables[likeliest[0]].log.plan
         raise ambiguous(
             f"The file holds {len(tables):,} tables: {described(tables)}. Set the read option 'table' to the "
             "label or the position of one" + "".join(f", or set the read option '{o}'" for o in also) + ".",
             "table",
             *also,
-            fix=read_fix(f"Read {quoted(tables[first].label)}", table=first + 1),
+            fix=[read_fix(f"Read {quoted(tables[index].label)}", table=index + 1) for index in likeliest],
         )
     index = 0 if wanted is None else position_of(wanted, [table.label for table in tables])
     if index is None and len(tables) == 1 and isinstance(tables[0].outcome, InputError):

@@ -51,7 +51,11 @@ class Reference:
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
         given = {"x": x, "curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        return cls(freeze(prepare_fit(as_batch(curves_of(curves, read), **given), checked), label, progress))
+        return cls(
+            freeze(
+                prepare_fit(as_batch(curves_of(curves, read, pooled=True), **given), checked), label, progress
+            )
+        )
 
     def check(
         self,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from covband.analysis.warnings.data import reader_doubts
-from covband.analysis.warnings.dependence import subjects_in_ids
+from covband.analysis.warnings.dependence import subjects_in_ids, were_cut
 from covband.batch.selection import Batch, Chosen
 from covband.reference.frozen import Frozen
 from covband.render.text import counted, in_a_row, number
@@ -118,15 +118,17 @@ def _dependence(
             names, source = list(raw.groups), "groups"
     if names is None and likeness <= TOO_ALIKE:
         return None
-    if names is None and raw.curve_ids:
+    if names is None and raw.curve_ids and not were_cut(batch):
         names = subjects_in_ids(batch, raw.curve_ids, u, likeness)
     is_enough = names and len({names[row] for row in batch.rows.tolist()}) >= fewest_subjects(options.level)
+    unless = (
+        "" if were_cut(batch) else " A file that is merely sorted looks like this too, and needs nothing."
+    )
     which = "of one group" if source == "groups" else "that follow one another"
     return ResultWarning(
         code="dependent_curves",
         message=f"Curves {which} are more alike than chance allows. {_FAILS_MORE} If they are repeats of one"
-        " sample or one day, name those as `subjects`. A file that is merely sorted looks like this too, and"
-        " needs nothing.",
+        f" sample or one day, name those as `subjects`.{unless}",
         fix=Fix(label=f"Take the subjects from the {source}", subjects=names) if is_enough else None,
     )
 

@@ -1,8 +1,8 @@
 """How a file is to be read, and the record of how it was."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, Strict
+from pydantic import AfterValidator, BeforeValidator, Field, Strict, model_validator
 
 from covband.schema.base import Number, Reply, Request, ValidUnicode, WholeFloat
 from covband.schema.preprocessing import Preprocessing
@@ -11,9 +11,25 @@ from covband.schema.warnings import ResultWarning
 Layout = Literal["rows", "columns", "long"]
 Separator = Literal["comma", "semicolon", "tab", "pipe", "space"]
 DecimalMark = Literal["point", "comma"]
-FileFormat = Literal["text", "xlsx", "json", "jcamp", "npy", "xls", "ods", "mat", "npz"]
+FileFormat = Literal[
+    "text",
+    "xlsx",
+    "json",
+    "jcamp",
+    "npy",
+    "xls",
+    "ods",
+    "mat",
+    "npz",
+    "parquet",
+    "feather",
+    "r",
+    "opus",
+    "spc",
+]
 Part = Literal["row", "column", "sheet", "block", "field", "file"]
 
+PERIOD_PATTERN = r"^([1-9][0-9]{0,5})? ?(s|min|h|d|w|y)$"
 _MARK_NAMES = {",": "comma", ";": "semicolon", "\t": "tab", "|": "pipe", " ": "space", ".": "point"}
 
 
@@ -42,6 +58,27 @@ _Wanted = Annotated[
     Field(min_length=1, max_length=1_000, fail_fast=True),
     BeforeValidator(_one_as_list, json_schema_input_type=str | float | list[str | float]),
 ]
+
+
+class Cut(Request):
+    """How one long recording is cut into curves: give `every` or `at`. Incomplete ends are set aside."""
+
+    every: Annotated[str, Strict(), Field(pattern=PERIOD_PATTERN)] | Annotated[Number, Field(gt=0)] | None = (
+        None
+    )
+    """Equal pieces: by the clock, as `1d`, `12h`, `15min`, `30s`, `1w` or `1y`, or a length in units of x."""
+    at: _Text | _Position | Annotated[list[Number], Field(min_length=2, max_length=100_000)] | None = None
+    """Cycles, each stretched to 101 points from 0 to 100: the column that marks events, or their x."""
+    mark: _Text | None = None
+    """Where that column marks several kinds of event, the one that starts a cycle."""
+
+    @model_validator(mode="after")
+    def _is_one_way(self) -> Self:
+        if (self.every is None) == (self.at is None):
+            raise ValueError("give either 'every' or 'at'")
+        if self.mark is not None and not isinstance(self.at, str | int):
+            raise ValueError("'mark' goes with a column in 'at'")
+        return self
 
 
 class ReadOptions(Request):
@@ -92,6 +129,8 @@ class ReadOptions(Request):
     """
     leg: _Position | None = None
     """Where x turns back, as in heating and cooling, the stretch between turns to read, counted from 1."""
+    cut: Cut | None = None
+    """Cut one long recording into curves: into equal pieces, or into cycles at events."""
     ignore_files: (
         Annotated[list[_Text], Field(max_length=5_000, fail_fast=True), BeforeValidator(_one_as_list)] | None
     ) = None

@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 
 from covband import read_curves
-from tests.readers.tables import assert_refused
+from tests.readers.tables import assert_refused, refusal_of, warned
 
 SAMPLES = Path(__file__).parent / "samples"
+MEASURED = {"x_column": "Dehnung", "columns": ["Spannung"]}
 CASES = [
     ("01_folder", {}, (8, 30), (1800, 1684), 0.8653),
     ("01_folder.zip", {}, (8, 30), (1800, 1684), 0.8653),
@@ -30,6 +31,18 @@ CASES = [
     ("10_archive.ts", {}, (10, 24), None, -0.9959),
     ("10_archive.tsv", {}, (12, 40), None, 0.4226),
     ("11_amplification_then_melt.txt", {"where": {"Prog#": "2"}}, (8, 14), (200_000, 720_000), 0.48),
+    ("12_quantities_per_file", {"columns": ["Push[N]"]}, (6, 18), (0.02, 0.36), -1.35),
+    ("13_second_scale.csv", {}, (9, 36), (4000, 7500), 0.1849),
+    ("15_measured_x", MEASURED | {"align": "interpolate"}, (5, 26), (0, 2), 33.9),
+    ("16_pandas_default.csv", {}, (10, 70), (0, 69), 0.44386),
+    ("17_clock_intervals.csv", {}, (9, 48), (900, 85_500), 13.881),
+    ("18_meter_records.csv", {}, (12, 48), None, 0.204),
+    ("19_timed_spectra.csv", {}, (8, 50), (430.1, 448.23), 153.5),
+    ("20_hash_ids.csv", {}, (12, 20), (400, 495), 0.987),
+    ("21_dotted_ids.csv", {}, (12, 12), (0, 11), 1.002),
+    ("22_recording_days.csv", {"cut": {"every": "1d"}}, (8, 24), (0, 23), 1.018),
+    ("22_recording_cycles.csv", {"columns": ["knee"], "cut": {"at": "heel_strike"}}, (7, 101), (0, 100), 11),
+    ("23_zip_names.zip", {}, (6, 16), (500, 560), 0.981),
 ]
 
 
@@ -47,7 +60,38 @@ def test_a_sample_reads_to_its_right_result(name, read, shape, ends, first):
         ("05_two_reads.txt", "table", "'OD:600' (12 curves of 12 points), 'Green:480,520' (12 curves"),
         ("06_unused_wells.csv", "table", "'Density' (12 curves of 12 points), 'Green'"),
         ("11_amplification_then_melt.txt", "where", "'Prog#'"),
+        ("12_quantities_per_file", "columns", "'Push[N]', 'Weight[N]', 'Twist[Nm]', 'Tilt[Nm]', 'SwayA[cm]'"),
+        ("22_recording_cycles.csv", "cut", "one long recording"),
     ],
 )
 def test_a_sample_with_a_choice_names_it(name, option, words):
     assert_refused(SAMPLES / name, "ambiguous_file", words, option=option)
+
+
+def test_the_markers_of_one_trial_are_read_with_a_warning():
+    curves = read_curves(SAMPLES / "14_sub_frame.csv")
+    assert (curves.values.shape, curves.values[0, 0], curves.x.tolist()) == (
+        (9, 30),
+        302.632,
+        [*range(1, 31)],
+    )
+    assert curves.curve_ids[2:4] == ["Rig:Dot1 / Z", "Rig:Dot2 / X"]
+    assert warned(curves.reading) == ["channels"]
+
+
+def test_names_in_a_zip_are_utf_8_though_it_does_not_say_so():
+    assert read_curves(SAMPLES / "23_zip_names.zip").curve_ids[0] == "Müller_5µg_1"
+
+
+@pytest.mark.parametrize(
+    ("name", "read", "shapes"),
+    [
+        ("12_quantities_per_file", {}, [(6, 18)] * 6),
+        ("15_measured_x", MEASURED, [(5, 26)]),
+        ("22_recording_days.csv", {}, [(8, 24)]),
+        ("22_recording_cycles.csv", {}, [(7, 101), (2, 310)]),
+    ],
+)
+def test_every_fix_of_a_sample_works(name, read, shapes):
+    fixes = refusal_of(SAMPLES / name, **read).fixes
+    assert [read_curves(SAMPLES / name, **read | fix["read"]).values.shape for fix in fixes] == shapes

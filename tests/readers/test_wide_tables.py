@@ -159,8 +159,8 @@ def test_a_curve_that_is_mostly_censored_is_not_dropped(lay_out, curve):
     assert_reads(content, with_cell(curve, slice(0, 8), np.nan), missing=["<0.01"])
 
 
-def test_a_commented_row_is_no_curve_unless_all_are():
-    reading = assert_reads(text([*in_rows(), ["#bad", *VALUES[0]]]))
+def test_a_comment_is_no_curve_but_an_id_may_start_like_one():
+    reading = assert_reads(text([*in_rows(), ["#bad", *VALUES[0, :3]]]))
     assert reading.set_aside[0].reason == "a comment"
     names = [f"#{number}" for number in range(7)]
     assert_reads(text(in_rows(ids=names)), ids=names)

@@ -26,6 +26,11 @@ _NEGLIGIBLE_CORRELATION = 0.1
 _MOST_SEARCHED_IDS = 20_000
 _TOO_NARROW = "If they are dependent, the band is too narrow and the tests reject too often."
 _NEIGHBOURS_ALIKE = f"Curves that follow one another are more alike than chance allows. {_TOO_NARROW} "
+_ADVICE = (
+    "If they are repeats of one sample, name their subjects. If they drift through a run, count neighbours as"
+    " blocks. A file that is merely sorted looks like this too, and needs nothing."
+)
+_CUT_ADVICE = "They were cut from one recording, so count neighbours as blocks."
 _ID_PARTS = re.compile(r"\d+|[^\W\d_]+")
 
 
@@ -97,7 +102,15 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
         )
     if likeness <= TOO_ALIKE:
         return None
-    return _subjects_by_id(smoothed, likeness) or _alike_neighbours(smoothed)
+    # The dates that name a recording's pieces are no subjects.
+    by_id = None if were_cut(batch) else _subjects_by_id(smoothed, likeness)
+    return by_id or _alike_neighbours(smoothed)
+
+
+def were_cut(batch: Batch) -> bool:
+    """Whether the curves are the pieces of one recording, and so neighbours in time."""
+    record = batch.raw.reading and batch.raw.reading.record
+    return bool(record and record.options.get("cut"))
 
 
 def _in_turn(smoothed: Smoothed, rows: Floats) -> Floats:
@@ -146,8 +159,7 @@ def _alike_neighbours(smoothed: Smoothed) -> ResultWarning | None:
     return ResultWarning(
         code="dependent_curves",
         message=(mild if r < _MILD_CORRELATION else _NEIGHBOURS_ALIKE)
-        + "If they are repeats of one sample, name their subjects. If they drift through a run, count"
-        " neighbours as blocks. A file that is merely sorted looks like this too, and needs nothing.",
+        + (_CUT_ADVICE if were_cut(smoothed.plan.batch) else _ADVICE),
         severity="note" if r < _MILD_CORRELATION else "warning",
         fix=_fix(smoothed, "Count neighbours as blocks", options={"block_length": "auto"}),
     )

@@ -81,7 +81,10 @@ def read_jcamp(source: Source) -> Found:
                 raise ambiguous(
                     "The file holds real and imaginary parts. Set the read option 'columns' to 'R' or 'I'.",
                     "columns",
-                    fix=read_fix("Read the real parts", columns=["R"]),
+                    fix=[
+                        read_fix("Read the real parts", columns=["R"]),
+                        read_fix("Read the imaginary parts", columns=["I"]),
+                    ],
                 )
             title = f"Spectrum {index + 1} ({quoted(table.name)})"
             try:

@@ -11,10 +11,12 @@ import numpy as np
 from covband.readers.findings import ROLES, Floats, Found, ReadLog, unique_ids
 from covband.readers.formats.json_text import decode_json
 from covband.readers.formats.source import Source
+from covband.readers.layouts.measured_x import one_leg
 from covband.readers.layouts.patterns import may_hold_x
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
+    MOST_FIXES,
     POINTS_OF_A_CURVE,
     ambiguous,
     bad_option,
@@ -227,9 +229,11 @@ class _Reader:
             raise ambiguous(
                 f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one.",
                 "columns",
-                fix=read_fix(f"Read {quoted(lists[0])}", columns=[lists[0]])
-                if 0 < len(lists[0]) <= 200
-                else None,
+                fix=[
+                    read_fix(f"Read {quoted(n)}", columns=[n])
+                    for n in lists[:MOST_FIXES]
+                    if 0 < len(n) <= 200
+                ],
             )
         id_field = next(filter(None, map(_id_field, records[:10])), None)
         for number, record in enumerate(records, 1):
@@ -260,7 +264,7 @@ class _Reader:
                 raise unreadable(f"Curve {number} needs one x for each of its {len(curve):,} values.")
             own_x = self._numbers([x], f"In curve {number}, x {{column}}", gaps=False)[0]
             values = self._numbers([curve], f"In curve {number}, value {{column}}", gaps=True)
-            pieces.append(Piece(f"curve {number}", own_x, values))
+            pieces.append(one_leg(Piece(f"curve {number}", own_x, values), self._options, self._log))
         return Found("rows", *stack(pieces, self._options, self._log), ids)
 
     def _points(self, curves: list[list[Any]], ids: list[str]) -> Found:

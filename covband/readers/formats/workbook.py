@@ -12,6 +12,7 @@ from covband.readers.layouts.several_tables import one_curve_from_each, read_gri
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
     LIMIT_CODES,
+    MOST_FIXES,
     POINTS_OF_A_CURVE,
     ambiguous,
     bad_option,
@@ -108,12 +109,14 @@ def _one_of(batches: list[_SheetOutcome], source: Source) -> _SheetOutcome:
     """Several sheets of curves are the file's tables, so `table` picks one as `sheet` does."""
     attempts = [reading.attempt for reading in batches]
     if source.options.table is None:
-        first = next((reading for reading in batches if reading.attempt.shape), batches[0])
+        likeliest = sorted(batches, key=lambda reading: not reading.attempt.shape)[:MOST_FIXES]
         raise ambiguous(
             f"The sheets {listed(a.label for a in attempts)} could each hold the curves: "
             f"{described(attempts)}. Set the read option 'sheet' to one of them.",
             "sheet",
-            fix=read_fix(f"Read the sheet {quoted(first.attempt.label)}", sheet=first.position + 1),
+            fix=[
+                read_fix(f"Read the sheet {quoted(r.attempt.label)}", sheet=r.position + 1) for r in likeliest
+            ],
         )
     attempt = choose_table(attempts, source.options.table, source.log)
     chosen = next(reading for reading in batches if reading.attempt is attempt)

@@ -1,22 +1,28 @@
 """One curve a column, with x in a column of its own."""
 
+import re
 from bisect import bisect
 
 import numpy as np
 
 from covband.readers.findings import MOST_LABELS, ROLES, Floats, Found, Labels
-from covband.readers.layouts.not_curves import not_curves
+from covband.readers.layouts.measured_x import one_leg
+from covband.readers.layouts.not_curves import NO_MEASUREMENTS, not_curves
 from covband.readers.layouts.pairs import own_x_columns, paired_x_columns, stack_column_pairs, x_columns_like
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
 from covband.readers.layouts.programs import check_one_program, names_a_program
+from covband.readers.layouts.stacking import Piece
 from covband.readers.layouts.x_column import (
     LEADING_COLUMNS,
+    SUB_FRAME,
+    check_distinct,
     find_x_columns,
     is_named_axis,
     is_one_of_a_series,
     read_x,
     x_values,
 )
+from covband.readers.plan import as_ranges
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
     ambiguous,
@@ -28,10 +34,12 @@ from covband.readers.refusals import (
 from covband.readers.sequences import is_counter, is_even, is_monotone
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import NUMBER, is_number
+from covband.readers.text.quantities import are_units
 from covband.readers.text.words import LOGGED, has_digit, names_a_curve, names_an_axis
 from covband.schema.base import quoted
 
 _MOST_BESIDE = 8
+_NUMBERED = re.compile(r"[A-Za-z]?[ _-]?\d+")
 
 
 def read_columns(table: HeadedTable) -> Found:
@@ -67,12 +75,21 @@ def read_columns(table: HeadedTable) -> Found:
         beside = [c for c in table.columns if c in table.textual or names_a_program(table, c)][:_MOST_BESIDE]
         before = [c for c in table.columns[:_MOST_BESIDE] if c < x_columns[0] and table.is_whole(c)]
         check_one_program(table, np.arange(len(x)), x, sorted({*beside, *before} - {*x_columns}))
+    if same_x and x is not None:
+        _, own, values = one_leg(
+            Piece(f"column {table.names(x_columns[:1])}", x, values), table.options, table.log
+        )
+        assert own is not None
+        if len(own) == len(x):
+            check_distinct(table, own)
+        x = own
     if given is None and columns:
         _check_one_table(table, columns, values, names, x_columns)
-        if table.options.x_column is None and len(x_columns) < 2:
-            _check_choice_of_x(table, x_column, x, columns, values)
     # Columns that were asked for are curves, whatever their names.
-    extra = not_curves(values, names if given is None else None, table.log)
+    extra = not_curves(values, x, names if given is None else None, table.log, in_columns=True)
+    if given is None and columns and table.options.x_column is None and len(x_columns) < 2:
+        rest = [index for index in range(len(columns)) if extra.get(index) not in NO_MEASUREMENTS]
+        _check_choice_of_x(table, x_column, x, [columns[i] for i in rest], values[rest] if extra else values)
     reasons |= {columns[index]: what for index, what in extra.items()}
     keep = [index for index, column in enumerate(columns) if column not in reasons]
     columns, names = [columns[index] for index in keep], [names[index] for index in keep]
@@ -86,7 +103,9 @@ def read_columns(table: HeadedTable) -> Found:
         "not a curve's values" if given is None else "not named in 'columns'",
         reasons,
     )
-    return Found("columns", values[keep] if extra else values, x, names, labels, roles)
+    return Found(
+        "columns", values[keep] if extra else values, x, names, labels, roles, _units(table, columns)
+    )
 
 
 def _x_columns(table: HeadedTable) -> list[int]:
@@ -100,6 +119,7 @@ def _x_columns(table: HeadedTable) -> list[int]:
             f"Each of the columns {table.names(candidates)} could be x. Set the read option 'x_column' to "
             "one of them.",
             "x_column",
+            fix=table.x_fixes(candidates),
         )
     return x_columns_like(table, candidates[0]) if candidates and not table.options.columns else candidates
 
@@ -131,6 +151,11 @@ def _over(cells: list[str], columns: list[int], own_x: dict[int, int]) -> list[s
     """A row's text over each curve. Where each has its own x, the name may stand over that."""
     cells = cells + [""] * (max([*columns, *own_x.values()], default=0) + 1 - len(cells))
     return [cells[c] or cells[own_x.get(c, c)] for c in columns]
+
+
+def _units(table: HeadedTable, columns: list[int]) -> list[str]:
+    rows = ([texts[column] for column in columns] for texts in table.header.captions.values())
+    return next(filter(are_units, rows), []) if len(table.header.captions) > 1 else []
 
 
 def _y_label(table: HeadedTable, columns: list[int], names: list[str]) -> str | None:
@@ -174,14 +199,21 @@ def _check_one_quantity(table: HeadedTable, columns: list[int], x_columns: list[
             first == second
             and all(first)
             and len(set(first)) > 1
-            and (in_blocks or "".join(first).upper() == "XYZ")
+            and (in_blocks or ("".join(first).upper() == "XYZ" and not _are_markers(table, columns, texts)))
         ):
             raise ambiguous(
                 f"Each trial or sample has the columns {listed(first)}. Set the read option 'columns' to one "
                 "of them.",
                 "columns",
-                fix=read_fix(f"Read the columns {quoted(first[0])}", columns=[first[0][:200]]),
+                fix=[read_fix(f"Read the columns {quoted(name)}", columns=[name[:200]]) for name in first],
             )
+
+
+def _are_markers(table: HeadedTable, columns: list[int], axes: list[str]) -> bool:
+    """Whether the names above X, Y and Z are places on a body, in one trial, and not trials or samples."""
+    rows = ([texts[c] for c in columns] for texts in table.header.captions.values() if texts is not axes)
+    names = next((texts for texts in rows if len(set(texts)) > 1 and not are_units(texts)), [])
+    return bool(names) and not any(names_a_curve(name) or _NUMBERED.fullmatch(name) for name in names)
 
 
 def _check_one_table(
@@ -199,7 +231,14 @@ def _check_one_table(
             f"Another table seems to start at column {columns[start] + 1}. Set the read option 'columns' to "
             f"those of one, such as '#{columns[0] + 1}:#{columns[start - 1] + 1}'.",
             "columns",
-            fix=read_fix("Read the first table", columns=[f"#{columns[0] + 1}:#{columns[start - 1] + 1}"]),
+            fix=[
+                read_fix("Read the first table", columns=[f"#{columns[0] + 1}:#{columns[start - 1] + 1}"]),
+                *(
+                    [read_fix("Read the second table", columns=as_ranges(columns[start : 2 * start]))]
+                    if names[:start] == names[start : 2 * start]
+                    else []
+                ),
+            ],
         )
     headed = [bool(table.captions(column)) for column in columns]
     if len(columns) > 3 and all(headed[: len(headed) // 2 - 1]) and headed[0] and not any(headed[-2:]):
@@ -229,7 +268,7 @@ def _check_choice_of_x(
                 f"Column {table.names([columns[index]])} runs evenly like x, unlike the other curves. Set "
                 "the read option 'x_column' to the column that holds x.",
                 "x_column",
-                fix=read_fix("Take it as x", x_column=columns[index] + 1) if x is None else None,
+                fix=table.x_fixes([columns[index]] if x_column is None else [columns[index], x_column]),
             )
     if x_column is None or x is None or is_named_axis(table, x_column):
         return
@@ -240,6 +279,7 @@ def _check_choice_of_x(
             f"Column {table.names([x_column])} could be x or the first curve. Set the read option 'x_column' "
             f"to {x_column + 1} if it is x, or to 0 if the file has no x.",
             "x_column",
+            fix=[*table.x_fixes([x_column]), read_fix("Take it as a curve", x_column=0)],
         )
     if table.header.row is None and len(columns) > 1 and table.options.layout is None:
         table.log.warn(
@@ -264,7 +304,11 @@ def _other_axes(table: HeadedTable, x_columns: list[int]) -> dict[int, str]:
 
 def _is_leading_axis(table: HeadedTable, column: int, x_column: int) -> bool:
     values = table.numbers(column)
-    if is_counter(values) or (column < x_column and np.ptp(values) == 0):
+    if (
+        is_counter(values)
+        or SUB_FRAME.fullmatch(table.headings[column])
+        or (column < x_column and np.ptp(values) == 0)
+    ):
         return True
     named = is_named_axis(table, column) and not is_one_of_a_series(table, column)
     return is_monotone(values) and (column < x_column or (named and is_even(values)))
@@ -275,6 +319,7 @@ def _curve_names(table: HeadedTable, columns: list[int], own_x: dict[int, int]) 
     rows = [_over(texts, columns, own_x) for texts in table.header.captions.values()]
     ranks = [
         (
+            not are_units(names),
             len(set(names) - {""}),
             names_a_curve(texts[0]),
             not any(map(str.isdigit, names[:1])),
@@ -286,6 +331,7 @@ def _curve_names(table: HeadedTable, columns: list[int], own_x: dict[int, int]) 
         return [""] * len(columns)
     best = rows[ranks.index(max(ranks))]
     joined = [
-        " / ".join(filter(None, parts)) for parts in zip(*(r for r in rows if len(set(r)) > 1), strict=True)
+        " / ".join(filter(None, parts))
+        for parts in zip(*(r for r in rows if len(set(r)) > 1 and not are_units(r)), strict=True)
     ]
     return joined if len(set(joined)) > len(set(best)) else best

@@ -1,9 +1,8 @@
 """Whether a table has its curves in rows, in columns or in long form."""
 
-import re
-
 import numpy as np
 
+from covband.errors import InputError
 from covband.readers.findings import Floats, Found, ReadLog
 from covband.readers.layouts.columns import read_columns
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
@@ -12,14 +11,15 @@ from covband.readers.layouts.long_keys import LongKeys, find_keys
 from covband.readers.layouts.pairs import paired_x_columns
 from covband.readers.layouts.patterns import roughness, smoothness
 from covband.readers.layouts.rows import read_rows
-from covband.readers.layouts.x_column import find_x_columns, is_named_axis, x_values
-from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous
+from covband.readers.layouts.x_column import SUB_FRAME, find_x_columns, is_named_axis, x_values
+from covband.readers.recordings.cutting import likely_cuts, read_recording
+from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, layout_fixes
 from covband.readers.sequences import are_fractions, is_counter, is_measured, is_monotone, is_unordered, known
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.windows import Window
 from covband.readers.text.scales import Scale
-from covband.readers.text.words import has_word, names_a_curve, names_an_axis
+from covband.readers.text.words import TIME_WORDS, has_word, names_a_curve, names_an_axis
 from covband.schema.reading import ReadOptions
 
 _WIDEST_LONG_FORM = 40
@@ -31,8 +31,8 @@ _WEAK, _STRONG = 1, 2
 _CONVINCING = _STRONG
 # Correlations of neighbouring points: above the first they lie on a curve, below the second they do not.
 _SMOOTH, _ROUGH = 0.7, 0.5
+_CLEARLY_ROUGHER = 1.25
 _VERY_SMOOTH = 0.95
-_TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date|s|secs?|seconds?|mins?|minutes?|h|hours?")
 
 Signs = dict[str, int]
 
@@ -40,6 +40,21 @@ Signs = dict[str, int]
 def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None) -> Found:
     table = HeadedTable(grid, options, log, window)
     check_row_after(table)
+    if options.cut:
+        check_last_value(table, is_long=True)
+        return read_recording(table, options.cut)
+    try:
+        found = _read_in_its_layout(table)
+    except InputError:
+        table.settle(cuts=likely_cuts(table))
+        raise
+    if len(found.values) < CURVES_OF_A_BATCH:
+        table.settle(cuts=likely_cuts(table))
+    return found
+
+
+def _read_in_its_layout(table: HeadedTable) -> Found:
+    options = table.options
     if (choices := long_form_keys(table)) or options.layout == "long":
         table.settle(layout="long")
         return read_long(table, choices)
@@ -64,7 +79,7 @@ def _heading_scale(table: HeadedTable) -> Scale | None:
 
 def _may_be_long(table: HeadedTable) -> bool:
     scale = _heading_scale(table)
-    if scale is not None and len(scale.places) >= 8:
+    if (scale is not None and len(scale.places) >= 8) or any(map(SUB_FRAME.fullmatch, table.headings[:4])):
         return False
     return len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
 
@@ -73,8 +88,12 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     """Weigh the signs of each layout. One must be convincing and the other not."""
     if table.options.x_column is not None:
         return False
-    if table.options.id_columns:
+    if table.options.id_columns or (
+        table.records and table.header.row is None and len(table.numeric) > POINTS_OF_A_CURVE
+    ):
         return True
+    if any(map(SUB_FRAME.fullmatch, table.headings[:4])):
+        return False
     if paired_x_columns(table):
         return False
     x_columns = find_x_columns(table)
@@ -87,6 +106,8 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     if height == 1 and width >= POINTS_OF_A_CURVE:
         return True
     in_rows, is_clear = for_rows >= _CONVINCING, (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING)
+    if not is_clear and scale and (by_values := _numbered_both_ways(table, scale, x_columns)) is not None:
+        return by_values
     # Headings in steps of 1 nm look like serial numbers, but under those the values do not run on smoothly.
     if scale and x_columns and (not is_clear or (not in_rows and _run_on_smoothly(table, scale))):
         by_size = _break_tie(table, scale, x_columns[0], only_for_rows=is_clear)
@@ -105,12 +126,46 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
         "holds one value.",
         "layout",
+        fix=layout_fixes(
+            *(("rows", "columns") if _rows_are_smoother(table, x_columns) else ("columns", "rows"))
+        ),
     )
+
+
+def _rows_are_smoother(table: HeadedTable, x_columns: list[int]) -> bool:
+    values = _corner(table, [column for column in table.numeric if column not in x_columns])
+    return roughness(values) <= roughness(values.T)
+
+
+def _numbered_both_ways(table: HeadedTable, scale: Scale, x_columns: list[int]) -> bool | None:
+    """Whether curves lie in rows, where pandas or R has just numbered the rows and the columns."""
+    is_numbered = all(not table.headings[c] and is_counter(x_values(table, c)) for c in x_columns)
+    if not is_numbered or scale.label or not is_counter(scale.x):
+        return None
+    values = _corner(table, scale.places)
+    across, down = roughness(values), roughness(values.T)
+    if not max(across, down) > _CLEARLY_ROUGHER * min(across, down):
+        return None
+    in_rows = across < down
+    if values.shape[in_rows] < POINTS_OF_A_CURVE:
+        return None
+    table.log.warn(
+        f"The rows and columns are only numbered, and each {'row' if in_rows else 'column'} was taken as a "
+        "curve, since the values run on more smoothly that way. If that is wrong, set the read option "
+        "'layout'.",
+        severity="note",
+        fix=layout_fixes("columns" if in_rows else "rows")[0],
+    )
+    return in_rows
 
 
 def _wording(table: HeadedTable, column: int) -> str:
     scale = None if table.holds_numbers(column) else table.first_scale(column)
     return scale.wording if scale else ""
+
+
+def _is_timed(table: HeadedTable, column: int) -> bool:
+    return any(has_word(text, TIME_WORDS) for text in [*table.captions(column), _wording(table, column)])
 
 
 def _corner(table: HeadedTable, columns: list[int]) -> Floats:
@@ -128,7 +183,7 @@ def _break_tie(table: HeadedTable, scale: Scale, column: int, *, only_for_rows: 
     Spectra are written beside a serial number or the time at which each was taken, and have many points.
     """
     down = known(x_values(table, column))
-    is_timed = any(has_word(text, _TIME_WORDS) for text in [*table.captions(column), _wording(table, column)])
+    is_timed = _is_timed(table, column)
     if scale.names_curves or not is_monotone(scale.x) or (is_named_axis(table, column) and not is_timed):
         return None
     values = _corner(table, scale.places)
@@ -200,6 +255,9 @@ def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]
     if scale is None:
         # Under headings that give no x, lab values cannot be told from points.
         return signs if table.header.row is None or x_columns else {}
+    if scale.is_time and any(is_named_axis(table, c) and not _is_timed(table, c) for c in x_columns):
+        # Beside a column such as "Wavelength", the times say when each curve was measured.
+        return signs
     measured = is_measured(scale.x) and not names_a_curve(scale.wording)
     has_unit = scale.names_curves and table.headings[scale.places[0]][0].isdigit()
     if measured and has_unit and has_named_x:

@@ -2,14 +2,23 @@
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, Floats, Found, joined_names
+from covband.readers.findings import MOST_LABELS, Floats, Found, ReadLog, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.long_keys import LEAST_FILL, Factor, LongKeys, choose_keys
+from covband.readers.layouts.measured_x import AVERAGE_REPEATS, one_leg
 from covband.readers.layouts.not_curves import not_curves
 from covband.readers.layouts.programs import check_one_program, names_a_program, several_programs
-from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.layouts.stacking import Piece, averaged, stack
 from covband.readers.layouts.x_column import certain_x
-from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal, unreadable
+from covband.readers.refusals import (
+    POINTS_OF_A_CURVE,
+    ambiguous,
+    bad_option,
+    layout_fixes,
+    read_fix,
+    refusal,
+    unreadable,
+)
 from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.words import LOGGED
@@ -25,7 +34,7 @@ def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
     found, column = _assemble(table, keys)
     used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
     table.close(used, "neither the id, x nor the value")
-    extra = not_curves(found.values, found.names, table.log)
+    extra = not_curves(found.values, found.x, found.names, table.log)
     for curve, what in extra.items():
         table.log.set_aside("row", table.body[keys.curves.first_rows[curve]], found.names[curve], what)
     return found.without(list(extra))
@@ -46,7 +55,7 @@ def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
             "id_columns",
         )
     points = keys.points if keys.x_column in table.numeric else Factor.of(x)
-    _check_no_repeats(table, keys, points, names)
+    is_measured = _is_measured(table, keys, points, x, names)
     _check_programs(table, keys, x)
     check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
     column = _value_column(table, keys)
@@ -54,8 +63,13 @@ def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
     numbers = table.block(table.body, [column])[:, 0]
     fill = len(numbers) / (keys.curves.count * points.count)
     shared_x: Floats | None = x[points.first_rows]
-    if fill < 1 and (table.options.align or fill < LEAST_FILL):
-        values, shared_x = stack(_pieces(keys.curves, names, x, numbers), table.options, table.log)
+    if is_measured or (fill < 1 and (table.options.align or fill < LEAST_FILL)):
+        pieces = [
+            one_leg(piece, table.options, table.log) for piece in _pieces(keys.curves, names, x, numbers)
+        ]
+        values, shared_x = stack(
+            [averaged(piece, table.log, rising=True) for piece in pieces], table.options, table.log
+        )
     else:
         values = np.full((keys.curves.count, points.count), np.nan)
         values[keys.curves.codes, points.codes] = numbers
@@ -91,7 +105,7 @@ def _no_x(table: HeadedTable, row: int, column: int) -> Exception:
 
 def _pieces(curves: Factor, names: list[str], x: Floats, numbers: Floats) -> list[Piece]:
     """Each curve with its own x."""
-    rows = np.split(np.lexsort((x, curves.codes)), np.cumsum(np.bincount(curves.codes))[:-1])
+    rows = np.split(np.argsort(curves.codes, kind="stable"), np.cumsum(np.bincount(curves.codes))[:-1])
     return [
         Piece(f"curve {quoted(n)}", x[own], numbers[None, own]) for n, own in zip(names, rows, strict=True)
     ]
@@ -176,12 +190,20 @@ def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, name
                 f"{quoted(names[stray])}, at the one x that {quoted(names[fits[0]])} lacks. Fix the id, or "
                 "set the read option 'id_columns' if these are two curves.",
                 "id_columns",
+                fix=read_fix(
+                    "Take them as two curves", id_columns=list(map(table.references.of, keys.id_columns))
+                ),
             )
 
 
-def _check_no_repeats(table: HeadedTable, keys: LongKeys, points: Factor, names: list[str]) -> None:
-    rows = len(table.body)
-    if (keys.pairs if points is keys.points else keys.curves.pairs(points)) < rows:
+def _is_measured(table: HeadedTable, keys: LongKeys, points: Factor, x: Floats, names: list[str]) -> bool:
+    """Whether x repeats within a curve or turns back, as the options allow. Otherwise that is refused."""
+    repeats = (keys.pairs if points is keys.points else keys.curves.pairs(points)) < len(table.body)
+    if table.options.leg or (repeats and table.options.align):
+        return True
+    own = x[keys.curves.codes == 0]
+    one_leg(Piece(f"curve {quoted(names[0])}", own, own[None]), table.options, ReadLog())
+    if repeats:
         cells = keys.curves.cells(points)
         order = np.argsort(cells, kind="stable")
         first, second = order[(np.diff(cells[order]) == 0).argmax() :][:2]
@@ -189,9 +211,13 @@ def _check_no_repeats(table: HeadedTable, keys: LongKeys, points: Factor, names:
             "repeated_x",
             f"Rows {table.body[first] + 1} and {table.body[second] + 1} have the same x for the same curve "
             f"{quoted(names[keys.curves.codes[first]])}. Remove one, or set the read option 'id_columns' to "
-            "all the columns that together name a curve.",
+            "all the columns that together name a curve. To average the values, set the read option 'align' "
+            "to 'interpolate'.",
             "id_columns",
+            "align",
+            fix=AVERAGE_REPEATS,
         )
+    return False
 
 
 def _is_logged(table: HeadedTable, keys: LongKeys, column: int) -> bool:
@@ -234,8 +260,6 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
             "option 'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
             "columns",
             "layout",
-            fix=read_fix(f"Read {table.names(candidates[:1])}", columns=[table.references.of(candidates[0])])
-            if keys.id_columns
-            else None,
+            fix=[*table.column_fixes(candidates), *([] if keys.id_columns else layout_fixes("columns"))],
         )
     return candidates[0]

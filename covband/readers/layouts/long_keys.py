@@ -7,7 +7,8 @@ from operator import mul
 import numpy as np
 
 from covband.readers.findings import Floats, Indices
-from covband.readers.layouts.x_column import is_named_axis, x_values
+from covband.readers.layouts.measured_x import runs_like_a_measured_x
+from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis, x_values
 from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, refusal
 from covband.readers.sequences import (
     are_fractions,
@@ -166,7 +167,11 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
             x = x_values(table, column)
             runs = np.split(x, starts)
             same_way = len({bool(run[-1] > run[0]) for run in runs}) == 1
-            if same_way and all(map(is_monotone, runs[:200])) and np.ptp(runs[0]) > np.ptp(x) / 2:
+            is_swept = given_x is not None or is_headed_like_x(table, column)
+            advances = (same_way and all(map(is_monotone, runs[:200]))) or (
+                is_swept and all(map(runs_like_a_measured_x, runs[:200]))
+            )
+            if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
                 points = Factor.of(x)
                 return [LongKeys(column, id_columns, points, curves, curves.pairs(points))]
     return []
@@ -316,6 +321,7 @@ def choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
         f"Each of the columns {table.names(sorted(keys.x_column for keys in choices))} could be x. Set the "
         "read option 'x_column' to one of them.",
         "x_column",
+        fix=table.x_fixes([keys.x_column for keys in choices]),
     )
 
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from covband.readers.findings import Floats, Indices, ReadLog
-from covband.readers.refusals import listed
+from covband.readers.findings import Flags, Floats, Indices, ReadLog
+from covband.readers.refusals import POINTS_OF_A_CURVE, listed
 from covband.readers.sequences import is_monotone, known
-from covband.readers.text.words import LOGGED, TEMPERATURE, TOTAL
+from covband.readers.text.quantities import name_pattern
+from covband.readers.text.words import LOGGED, TEMPERATURE, TOTAL, names_an_axis
 
 _STATISTIC = re.compile(
     rf"""(?<![^\W_])(?:{TOTAL.pattern}|mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|
@@ -19,13 +20,19 @@ _STATISTIC = re.compile(
 )
 _SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?", re.IGNORECASE)
 _CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
+_SCALE, _COUNTER, _CONSTANT = NO_MEASUREMENTS = ("another scale for x", "a counter", "never changes")
+_MOST_SCALES = 3
+# So many series at either end of a table are looked at for those.
+_OUTER_SERIES = 30
 _MOST_SUMMARIES = 200
 _COMPARED_POINTS = 50
 # Of more names than this, only the first and last are looked at. That is where tables put other things.
 _MOST_NAMES = 10_000
 
 
-def not_curves(values: Floats, names: list[str] | None, log: ReadLog) -> dict[int, str]:
+def not_curves(
+    values: Floats, x: Floats | None, names: list[str] | None, log: ReadLog, *, in_columns: bool = False
+) -> dict[int, str]:
     """The places of the series that are no curves, each with what it is. Without `names`, only empty ones."""
     starts_empty = np.flatnonzero(np.isnan(values[:, :1]).all(axis=1))
     empty = starts_empty[np.isnan(values[starts_empty]).all(axis=1)].tolist()
@@ -34,11 +41,19 @@ def not_curves(values: Floats, names: list[str] | None, log: ReadLog) -> dict[in
     ends = {*range(len(names))[: _MOST_NAMES // 2], *range(len(names))[-_MOST_NAMES // 2 :]}
     named = {index: names[index][:200] for index in sorted(ends - set(empty))}
     found = _logged(values, named) | _error_bars(values, named)
-    found |= dict.fromkeys(_summaries(values, named, [*empty, *found]), "sums up other curves")
+    bookkeeping = _bookkeeping(values, x, {i: n for i, n in named.items() if i not in found}, in_columns)
+    if bookkeeping:
+        shown = listed(names[index] or f"#{index + 1}" for index in bookkeeping)
+        log.warn(
+            f"Not read as curves, being another scale for x, a counter or a constant: {shown}.",
+            "set_aside",
+            "note",
+        )
+    found |= dict.fromkeys(_summaries(values, named, [*empty, *found, *bookkeeping]), "sums up other curves")
     if found:
         shown = listed(names[index] or f"#{index + 1}" for index in sorted(found))
         log.warn(f"Not read as curves, being summaries or an instrument's log: {shown}.", "set_aside", "note")
-    return dict(sorted((found | dict.fromkeys(empty, "has no values")).items()))
+    return dict(sorted((found | bookkeeping | dict.fromkeys(empty, "has no values")).items()))
 
 
 def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:
@@ -55,6 +70,58 @@ def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:
         elif among_numbered or np.ptp(values[index]) == 0 or is_monotone(values[index]):
             found[index] = "logged beside the curves"
     return found
+
+
+def _bookkeeping(values: Floats, x: Floats | None, named: dict[int, str], in_columns: bool) -> dict[int, str]:
+    """Series that measure nothing. One that is named as its neighbours are is a flat or a drifting sample."""
+    if values.shape[1] < POINTS_OF_A_CURVE or len(named) < 2:
+        return {}
+    places = list(named)
+    places = places[:_OUTER_SERIES] + places[_OUTER_SERIES:][-_OUTER_SERIES:]
+    patterns = Counter(name_pattern(named[index]) for index in places)
+    sample = values[places]
+    is_flat = np.fmax.reduce(sample, axis=1) == np.fmin.reduce(sample, axis=1)
+    steps = np.diff(sample, axis=1)
+    # A counter may start again.
+    counts = ((steps == 1).mean(axis=1) >= 0.5) & (
+        (steps == 1) | (sample[:, 1:] == sample.min(axis=1)[:, None])
+    ).all(axis=1)
+    runs_one_way = np.asarray((steps > 0).all(axis=1) | (steps < 0).all(axis=1))
+    found = {}
+    for place in np.flatnonzero(is_flat | counts | runs_one_way).tolist():
+        index, name = places[place], named[places[place]]
+        if name and "0" in name_pattern(name) and patterns[name_pattern(name)] > 1:
+            continue
+        if is_flat[place]:
+            if in_columns and name and is_flat.mean() <= 0.5:
+                found[index] = _CONSTANT
+        elif counts[place] and counts.mean() <= 0.5:
+            if x is not None:
+                found[index] = _COUNTER
+        elif x is not None and len(found) < _MOST_SCALES and _is_scale(name, sample, place, x, runs_one_way):
+            found[index] = _SCALE
+    return found if len(found) < len(named) else {}
+
+
+def _is_scale(name: str, sample: Floats, place: int, x: Floats, runs_one_way: Flags) -> bool:
+    """Whether a series is a function of x, where its name or its distance from the others says so too."""
+    own, others = sample[place], np.delete(sample, place, axis=0)
+    if runs_one_way.mean() > 0.5 and runs_one_way.sum() > _MOST_SCALES:
+        return False
+    low, high = np.nanquantile(others[:, :: others.shape[1] // 200 + 1], (0.2, 0.8))
+    is_apart = len(others) >= 3 and np.mean(np.abs(2 * own - low - high) > 5 * (high - low)) > 0.9
+    if not (is_apart or names_an_axis(name)):
+        return False
+    # Units convert by a factor, a reciprocal or a logarithm, and a detector is calibrated by a cubic.
+    forms = [(x, own, 3), (1 / x, own, 1), (np.log(x), own, 1), (x, np.log(own), 1), (x, 1 / own, 3)]
+    for along, across, degree in forms:
+        if np.isfinite([np.ptp(along), np.ptp(across)]).all() and np.ptp(along) > 0 < np.ptp(across):
+            powers = np.vander((along - along.min()) / np.ptp(along), degree + 1)
+            shares = (across - across.min()) / np.ptp(across)
+            misses = shares - powers @ np.linalg.lstsq(powers, shares)[0]
+            if np.abs(misses).max() <= 1e-3 + min(_last_digit(own) / np.ptp(own), 0.02):
+                return True
+    return False
 
 
 def _error_bars(values: Floats, named: dict[int, str]) -> dict[int, str]:
@@ -144,7 +211,7 @@ def _unlike_the_rest(names: list[str]) -> set[str]:
     """The few names that break the pattern of numbered ones, such as S1, S2 or the wells of a plate."""
     if len(names) < 6:
         return set()
-    shapes = [re.sub(r"(?:^-)?\d+(?:[.,]\d+)?", "0", re.sub(r"^[A-P](?=\d+$)", "A", name)) for name in names]
+    shapes = list(map(name_pattern, names))
     usual, count = Counter(shapes).most_common(1)[0]
     if "0" not in usual or len(names) - count > min(0.25 * len(names), 6):
         return set()

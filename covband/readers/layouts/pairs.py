@@ -6,8 +6,9 @@ from bisect import bisect
 import numpy as np
 
 from covband.readers.findings import Floats
+from covband.readers.layouts.measured_x import one_leg, runs_like_a_measured_x
 from covband.readers.layouts.stacking import Piece, stack
-from covband.readers.layouts.x_column import certain_x, is_named_axis, x_values
+from covband.readers.layouts.x_column import certain_x, is_headed_like_x, is_named_axis, x_values
 from covband.readers.refusals import unreadable
 from covband.readers.sequences import is_even, is_monotone, known
 from covband.readers.tables.headed import HeadedTable
@@ -59,6 +60,8 @@ def paired_x_columns(table: HeadedTable) -> list[int]:
     if len(table.numeric) < 2:
         return []
     series = _series(table)
+    if measured := _measured_pairs(table, series):
+        return measured
     for start, first in enumerate(series[:2]):
         if len(found := x_columns_like(table, first)) > 1:
             size = series.index(found[1]) - start
@@ -66,6 +69,18 @@ def paired_x_columns(table: HeadedTable) -> list[int]:
             if 1 < size <= _LARGEST_BLOCK and found == series[start::size] and is_whole:
                 return found
     return []
+
+
+def _measured_pairs(table: HeadedTable, series: list[int]) -> list[int]:
+    """As in "Strain, Stress, Strain, Stress", where each x stalls or jitters in its own way."""
+    firsts = series[::2]
+    if len(series) < 4 or len(series) % 2 or not is_headed_like_x(table, series[0]):
+        return []
+    if _same_heading(table, series[1], series[0]) or not all(
+        _same_heading(table, c, series[0]) for c in firsts
+    ):
+        return []
+    return firsts if all(runs_like_a_measured_x(known(x_values(table, c))) for c in firsts[:20]) else []
 
 
 def own_x_columns(x_columns: list[int], columns: list[int]) -> dict[int, int]:
@@ -89,7 +104,8 @@ def stack_column_pairs(table: HeadedTable, own_x: dict[int, int]) -> tuple[Float
                 f"Row {table.body[lost.argmax()] + 1} has a value in column {column + 1}, but no x in column "
                 f"{x_column + 1}. Fill it in."
             )
-        pieces.append(Piece(f"column {x_column + 1}", known(x), curve[None, ~np.isnan(x)]))
+        piece = Piece(f"column {x_column + 1}", known(x), curve[None, ~np.isnan(x)])
+        pieces.append(one_leg(piece, table.options, table.log))
     return stack(pieces, table.options, table.log, "columns")
 
 
@@ -130,6 +146,6 @@ def _scale(table: HeadedTable, column: int) -> Floats | None:
 def _same_heading(table: HeadedTable, column: int, first: int) -> bool:
     """As "Wavelength" and "Wavelength.1" are, or "x1" and "x2"."""
     own, other = (table.last_caption(c) for c in (column, first))
-    if is_named_axis(table, first):
+    if is_named_axis(table, first) or is_headed_like_x(table, first):
         own, other = (re.sub(r"[\d._ ]+", "", heading) for heading in (own, other))
     return bool(own) and own == other

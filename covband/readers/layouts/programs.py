@@ -60,7 +60,7 @@ def several_programs(table: HeadedTable, column: int, texts: list[str], first: s
         f"Column {table.names([column])} splits each run into the parts {listed(texts)}, which seem to be "
         "separate measurements. Set the read option 'where' to one of them, or to all that belong together.",
         "where",
-        fix=_keep(table, column, first),
+        fix=[_keep(table, column, text) for text in dict.fromkeys([first, *texts[:_MOST_PARTS]])],
     )
 
 

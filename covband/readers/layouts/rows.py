@@ -6,11 +6,11 @@ import numpy as np
 
 from covband.readers.findings import MOST_LABELS, Floats, Found, joined_names
 from covband.readers.layouts.glued import split_glued_labels
-from covband.readers.layouts.not_curves import not_curves
+from covband.readers.layouts.not_curves import NO_MEASUREMENTS, not_curves
 from covband.readers.layouts.pairs import stack_row_pairs
 from covband.readers.layouts.patterns import is_second_axis, second_table_start
 from covband.readers.plan import as_ranges
-from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
+from covband.readers.refusals import MOST_FIXES, POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
 from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
@@ -30,6 +30,10 @@ def read_rows(table: HeadedTable) -> Found:
             f"Row {table.body[0] + 1} could be x or the first curve. Set the read option 'header_row' to "
             f"{table.body[0] + 1} if it is x, or to 0 if the file has no x.",
             "header_row",
+            fix=[
+                read_fix("Take it as x", header_row=int(table.body[0]) + 1),
+                read_fix("Take it as a curve", header_row=0),
+            ],
         )
     glued = split_glued_labels(table)
     given_ids = table.select("id_columns")
@@ -45,8 +49,10 @@ def read_rows(table: HeadedTable) -> Found:
     _check_edge_rows(table, columns)
     values, x = stacked or (table.block(table.body, columns), x)
     names = joined_names(list(map(table.texts, id_columns)), len(values))
+    extra = not_curves(values, x, names, table.log)
     if (
         table.options.header_row is None
+        and extra.get(0) not in NO_MEASUREMENTS
         and is_second_axis(values[0], values[1:])
         and not LOGGED.fullmatch(names[0])
     ):
@@ -54,13 +60,18 @@ def read_rows(table: HeadedTable) -> Found:
             f"Row {table.body[0] + 1} runs evenly like x, unlike the rows below it. Set the read option "
             "'header_row' to the row that holds x.",
             "header_row",
+            fix=[
+                read_fix("Take it as x", header_row=int(table.body[0]) + 1),
+                read_fix(
+                    "Take it as a curve", header_row=0 if table.header.row is None else table.header.row + 1
+                ),
+            ],
         )
 
     breaks = np.flatnonzero(np.diff(table.body) > 1) + 1
     if table.options.rows is None and (start := second_table_start(values, names, breaks)):
         raise second_table(int(table.body[start - 1]) + 1, table.options)
 
-    extra = not_curves(values, names, table.log)
     table.log.facts.update(
         id_columns=list(map(table.name, id_columns)), x_label=scale and _x_label(table, scale)
     )
@@ -117,28 +128,44 @@ def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int]
         _check_no_text_among(table, numeric)
         return _without_labels(table, numeric), None
     if len(scales) > 1 and len(scales[1].places) >= min(POINTS_OF_A_CURVE, len(scales[0].places)):
-        first, second = (
-            f"{table.name(scale.places[0])}:{table.name(scale.places[-1])}" for scale in scales[:2]
-        )
+        first, second = (_span(table, scale) for scale in scales[:2])
         raise ambiguous(
             f"Each row holds more than one curve. Set the read option 'columns' to {quoted(first)} or "
             f"{quoted(second)}.",
             "columns",
-            fix=read_fix(f"Read the columns {quoted(first)}", columns=as_ranges(scales[0].places)),
+            fix=[
+                read_fix(f"Read the columns {quoted(_span(table, own))}", columns=as_ranges(own.places))
+                for own in scales[:MOST_FIXES]
+                if len(own.places) >= min(POINTS_OF_A_CURVE, len(scales[0].places))
+            ],
         )
     _check_neighbours(table, scales, numeric)
     return scales[0].places, _distinct(table, scales[0])
 
 
+def _span(table: HeadedTable, scale: Scale) -> str:
+    return f"{table.name(scale.places[0])}:{table.name(scale.places[-1])}"
+
+
 def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     """With no x in the headings, ids and classes are told by a heading such as 'id', or by being whole."""
-    fractions = len(numeric) > 4 and not any(table.is_whole(column) for column in numeric[2:-1][:20])
+    # Numbers beyond a column of text, such as the time of an update after a flag, are no points.
+    runs = np.split(numeric, np.searchsorted(numeric, [c for c in table.textual if c not in numeric]))
+    longest = max(runs, key=len).tolist()
+    among = longest if table.header.row is None and len(longest) >= POINTS_OF_A_CURVE else numeric
+    among = among[1:] if table.records and among[:1] == [0] else among
+    fractions = len(among) > 4 and not any(table.is_whole(column) for column in among[2:-1][:20])
 
     def is_label(column: int) -> bool:
         whole = fractions and table.is_whole(column) and bool(np.ptp(table.numbers(column)) > 0)
-        return whole or is_counter(table.numbers(column)) or names_a_curve(table.headings[column])
+        return (
+            whole
+            or _holds_dates(table, column)
+            or is_counter(table.numbers(column))
+            or names_a_curve(table.headings[column])
+        )
 
-    columns = list(dropwhile(is_label, numeric))
+    columns = list(dropwhile(is_label, among))
     if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):
         columns.pop()
     if len(columns) < len(numeric):
@@ -148,6 +175,16 @@ def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
             severity="note",
         )
     return columns
+
+
+def _holds_dates(table: HeadedTable, column: int) -> bool:
+    """Written as 20240131."""
+    numbers = table.numbers(column)
+    month, day = numbers // 100 % 100, numbers % 100
+    is_date = (
+        (numbers > 1900e4) & (numbers < 2100e4) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
+    )
+    return bool(is_date.all())
 
 
 def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int]) -> None:
@@ -256,7 +293,7 @@ def _drop_repeated_headers(table: HeadedTable, columns: list[int], x: Floats) ->
 def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
     """The likeliest column that tells the curves apart, or several together, or else just the likeliest."""
     taken = set(value_columns)
-    others = [column for column in table.columns if column not in taken]
+    others = [column for column in table.columns if column not in taken and (column or not table.records)]
     named = [column for column in others if names_a_curve(table.headings[column])]
     worded = [column for column in others if column in table.textual]
     before = [c for c in others[:2] if c < min(taken, default=0)]

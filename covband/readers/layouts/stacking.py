@@ -8,6 +8,7 @@ import numpy as np
 
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.refusals import read_fix, refusal
+from covband.readers.sequences import is_monotone
 from covband.schema.reading import ReadOptions
 
 # Instruments round x differently from one scan to the next. This share of a step is no difference.
@@ -49,7 +50,7 @@ def stack(
         "interpolated",
         "note",
     )
-    values = np.concatenate([_interpolated(piece, x) for piece in pieces])
+    values = np.concatenate([_interpolated(piece, x, log) for piece in pieces])
     return values, None if usual.x is None else x
 
 
@@ -88,12 +89,27 @@ def _shared_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
     return shared
 
 
-def _interpolated(piece: Piece, x: Floats) -> Floats:
+def _interpolated(piece: Piece, x: Floats, log: ReadLog) -> Floats:
+    piece = piece if piece.x is None or is_monotone(piece.x) else averaged(piece, log)
     own = _points(piece)
     order = np.argsort(own)
-    if (np.diff(own[order]) == 0).any():
-        raise refusal("repeated_x", f"In {piece.title} an x occurs twice. Remove one of its values.")
     return np.array([np.interp(x, own[order], curve[order]) for curve in piece.values])
+
+
+def averaged(piece: Piece, log: ReadLog, *, rising: bool = False) -> Piece:
+    """The curves with x in order, and with the mean of their values where an x repeats."""
+    assert piece.x is not None
+    order = np.argsort(piece.x, kind="stable")
+    x, starts = np.unique(piece.x[order], return_index=True)
+    values = piece.values[:, order]
+    if len(x) < len(order):
+        log.warn(
+            "Where an x occurs more than once in a curve, its values were averaged.", "interpolated", "note"
+        )
+        counts = np.add.reduceat(~np.isnan(values), starts, axis=1, dtype=np.int32)
+        values = np.add.reduceat(np.nan_to_num(values), starts, axis=1) / counts
+    way = slice(None, None, -1 if piece.x[-1] < piece.x[0] and not rising else 1)
+    return Piece(piece.title, x[way], values[:, way])
 
 
 def _different_x(usual: Piece, odd: list[Piece], choose_with: Sequence[str], *, can_align: bool) -> Exception:

@@ -1,6 +1,6 @@
 """Named arrays: which is the matrix of curves, which way it lies, and which vectors give x and labels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -18,13 +18,14 @@ from covband.readers.refusals import (
     Limits,
     ambiguous,
     bad_option,
+    layout_fixes,
     listed,
-    read_fix,
     refusal,
 )
 from covband.readers.sequences import is_monotone
 from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.tables.chunks import RowSource, rows_of
+from covband.readers.tables.frames import Frame, texts_as_column
 from covband.readers.tables.grid import grid_of, number_style
 from covband.readers.text.numbers import cell_text
 from covband.readers.text.words import names_a_curve, names_an_axis
@@ -33,6 +34,7 @@ from covband.schema.reading import Layout, ReadOptions
 
 Variables = Mapping[str, NDArray[Any]]
 
+_OF_TABLES = ("columns", "ignore_columns", "id_columns", "rows", "header_row", "where", "cut", "leg")
 _MOST_LAYERS = 12
 _COMPARED = 300
 _LAYOUT_ADVICE = (
@@ -41,25 +43,38 @@ _LAYOUT_ADVICE = (
 
 
 def read_variables(
-    variables: Mapping[str, NDArray[Any] | None], options: ReadOptions, limits: Limits, log: ReadLog
+    variables: Mapping[str, NDArray[Any] | None],
+    options: ReadOptions,
+    limits: Limits,
+    log: ReadLog,
+    tables: Sequence[Attempt] = (),
+    margins: Mapping[str, Variables] | None = None,
 ) -> Found:
-    """None stands for a variable that is neither real numbers nor text."""
+    """None stands for a variable that is neither real numbers nor text.
+
+    `tables` are the file's other candidates. `margins` are vectors that belong to one matrix alone.
+    """
     arrays = {name: array.squeeze() for name, array in variables.items() if array is not None}
     vectors = {name: array for name, array in arrays.items() if array.ndim == 1}
     matrices = _matrices(arrays, every=options.table is not None)
-    attempts = [
-        Attempt.at(label, partial(_read_beside, matrix, vectors, options, limits), log)
-        for label, matrix in matrices.items()
-    ] or [Attempt.at("vectors", partial(_read_vectors, vectors, options, limits), log)]
+    attempts = list(tables)
+    for label, matrix in matrices.items():
+        if not tables or _is_large(matrix):
+            beside = vectors | dict((margins or {}).get(label.partition("(")[0], {}))
+            attempts.append(Attempt.at(label, partial(_read_beside, matrix, beside, options, limits), log))
+    are_vectors = not attempts
+    if are_vectors:
+        attempts = [Attempt.at("vectors", partial(_read_vectors, vectors, options, limits), log)]
     chosen = choose_table(attempts, options.table, log)
-    if not matrices and isinstance(chosen.outcome, InputError):
+    if are_vectors and isinstance(chosen.outcome, InputError):
+        log.plan = chosen.log.plan
         raise chosen.outcome
     found = chosen.take(log, "Variable")
     used = {
         chosen.label.partition("(")[0],
         log.facts.get("x_label"),
         *found.labels,
-        *([] if matrices else vectors),
+        *(vectors if are_vectors else []),
     }
     for index, name in enumerate(variables):
         if name not in used:
@@ -70,6 +85,8 @@ def read_variables(
 
 def read_bare_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
     """A matrix alone has one curve a row, unless it is as narrow as x beside a curve."""
+    if options.cut:
+        return _as_table(rows_of(matrix.T if len(matrix) < matrix.shape[1] else matrix), options, limits, log)
     if options.layout == "long" or (options.layout is None and matrix.shape[1] <= 3 and may_hold_x(matrix)):
         return _as_table(rows_of(matrix), options, limits, log)
     if options.layout is None and _lies_in_columns(matrix):
@@ -86,18 +103,20 @@ def _matrices(arrays: Variables, *, every: bool) -> dict[str, Floats]:
             matrices[name] = array
         elif array.dtype == float and array.ndim == 3 and array.shape[2] <= _MOST_LAYERS:
             matrices |= {f"{name}(:,:,{n + 1})": array[:, :, n] for n in range(array.shape[2])}
-    large = {
-        name: matrix
-        for name, matrix in matrices.items()
-        if min(matrix.shape) >= CURVES_OF_A_BATCH and max(matrix.shape) >= POINTS_OF_A_CURVE
-    }
+    large = {name: matrix for name, matrix in matrices.items() if _is_large(matrix)}
     return large | (matrices if every or not large else {})
+
+
+def _is_large(matrix: Floats) -> bool:
+    return bool(min(matrix.shape) >= CURVES_OF_A_BATCH and max(matrix.shape) >= POINTS_OF_A_CURVE)
 
 
 def _read_beside(
     matrix: Floats, vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog
 ) -> Found:
     """A matrix with the vectors that fit its rows and its columns."""
+    if any(getattr(options, option) for option in _OF_TABLES):
+        return _as_table(rows_of(matrix), options, limits, log)
     rows, columns = matrix.shape
     x_names = [_x_name(vectors, length, options) for length in (columns, rows)]
     if options.x_column and not any(x_names):
@@ -115,10 +134,7 @@ def _read_beside(
         )
     log.facts["x_label"] = x_name
     labels = {
-        name: [
-            cell_text(item.decode(errors="replace") if isinstance(item, bytes) else item)
-            for item in vector.tolist()
-        ]
+        name: _texts(vector)
         for name, vector in vectors.items()
         if len(vector) == len(values)
         and name != x_name
@@ -161,7 +177,7 @@ def _layout(matrix: Floats, vectors: Variables, x_of_rows: str | None, x_of_colu
         f"The matrix has {len(matrix):,} rows and {matrix.shape[1]:,} columns, and the columns look "
         f"more like curves. {_LAYOUT_ADVICE}",
         "layout",
-        fix=read_fix("Read each column as a curve", layout="columns"),
+        fix=layout_fixes("columns", "rows"),
     )
 
 
@@ -173,7 +189,7 @@ def _lies_in_columns(matrix: Floats) -> bool:
 def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
     """The longest vectors are the columns of a table: x and a curve, x and many curves, or long form."""
     length = max(map(len, vectors.values()), default=0)
-    columns = {name: vector.tolist() for name, vector in vectors.items() if len(vector) == length}
+    columns = {name: vector for name, vector in vectors.items() if len(vector) == length}
     if length < POINTS_OF_A_CURVE:
         raise refusal(
             "no_curves",
@@ -187,10 +203,14 @@ def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log:
             "different_x",
             f"The vectors {listed(shorter)} are shorter than {listed(columns)}. Save one matrix.",
         )
-    options = options.model_copy(update={"header_row": 1})
-    return _as_table(
-        lambda: chain([list(columns)], zip(*columns.values(), strict=True)), options, limits, log
+    frame = Frame(
+        list(columns), [v if v.dtype == float else texts_as_column(_texts(v)) for v in columns.values()]
     )
+    return read_table(frame.grid(options, limits), frame.options(options), log)
+
+
+def _texts(vector: NDArray[Any]) -> list[str]:
+    return [cell_text(i.decode(errors="replace") if isinstance(i, bytes) else i) for i in vector.tolist()]
 
 
 def _as_table(rows: RowSource, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:

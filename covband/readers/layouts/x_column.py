@@ -5,15 +5,17 @@ import re
 import numpy as np
 
 from covband.readers.findings import Floats, Indices
+from covband.readers.layouts.measured_x import AVERAGE_REPEATS, runs_like_a_measured_x
 from covband.readers.layouts.patterns import is_second_axis
-from covband.readers.refusals import bad_option, refusal, unreadable
+from covband.readers.refusals import bad_option, read_fix, refusal, unreadable
 from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_unordered, known
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, INFINITIES, NUMBER, TEXT
-from covband.readers.text.words import has_digit, names_an_axis
+from covband.readers.text.words import SWEPT_WORDS, has_digit, has_word, names_an_axis
 from covband.schema.base import quoted
 
 LEADING_COLUMNS = 4
+SUB_FRAME = re.compile(r"sub[ _-]?frames?", re.IGNORECASE)
 _ROW_NUMBER = re.compile(r"|#|index|row|unnamed: 0", re.IGNORECASE)
 
 
@@ -39,6 +41,12 @@ def is_named_axis(table: HeadedTable, column: int) -> bool:
     return any(map(names_an_axis, table.captions(column)))
 
 
+def is_headed_like_x(table: HeadedTable, column: int) -> bool:
+    """Like an axis, or like something that an instrument sweeps and measures."""
+    is_swept = any(has_word(text, SWEPT_WORDS) for text in table.captions(column))
+    return column in table.numeric and (is_swept or is_named_axis(table, column))
+
+
 def _could_be_x(table: HeadedTable, column: int) -> bool:
     if column not in table.numeric:
         scale = table.first_scale(column)
@@ -49,6 +57,9 @@ def _could_be_x(table: HeadedTable, column: int) -> bool:
     x = known(x_values(table, column))
     if len(x) < max(len(table.body) / 2, 2):
         return False
+    is_first = column == table.columns[0] and not is_one_of_a_series(table, column)
+    if is_first and is_headed_like_x(table, column) and runs_like_a_measured_x(x):
+        return True
     if is_named_axis(table, column) and not is_one_of_a_series(table, column):
         return len(np.unique(x)) > 0.9 * len(x) and (column == table.columns[0] or not is_unordered(x))
     steps = np.diff(x)
@@ -133,10 +144,23 @@ def read_x(table: HeadedTable, column: int) -> Floats:
                 f"Row {row + 1} has values, but its x in column {table.names([column])} is {quoted(text)}. "
                 f"Fix it, or set the read option '{option}'.",
                 option,
-                fix=table.rows_fix("Leave out the last row", last=row) if row == table.body[-1] else None,
+                fix=_without_end_row(table, row, points),
             )
     table.drop_rows(dict.fromkeys(gaps.tolist(), "has no x"))
-    x = x[points]
+    return x[points] + _between_frames(table, column)
+
+
+def _between_frames(table: HeadedTable, column: int) -> Floats | float:
+    """Where several readings share a frame, the next column counts them: each is a share of a frame."""
+    if column + 1 not in table.numeric or not SUB_FRAME.fullmatch(table.headings[column + 1]):
+        return 0.0
+    counts = np.nan_to_num(table.numbers(column + 1))
+    shares: Floats = (counts - counts.min()) / (np.ptp(counts) + 1)
+    return shares
+
+
+def check_distinct(table: HeadedTable, x: Floats) -> None:
+    """Of the x of each row."""
     order = np.argsort(x, kind="stable")
     same = np.flatnonzero(np.diff(x[order]) == 0)
     if len(same):
@@ -144,11 +168,25 @@ def read_x(table: HeadedTable, column: int) -> Floats:
         raise refusal(
             "repeated_x",
             f"Rows {first} and {second} both have x = {x[order[same[0]]]:g}. Remove one, or choose one table "
-            "with the read option 'rows'. If each row holds one value, set 'layout' to 'long'.",
+            "with the read option 'rows'. If each row holds one value, set 'layout' to 'long'. If x was "
+            "measured, set the read option 'align' to 'interpolate', which averages repeats.",
             "rows",
             "layout",
+            "align",
+            fix=AVERAGE_REPEATS,
         )
-    return x
+
+
+def _without_end_row(table: HeadedTable, row: int, points: Indices) -> dict[str, object] | None:
+    first, last = (int(end) + 1 for end in table.body[points[[0, -1]]])
+    if row >= last:
+        return table.rows_fix(
+            "Leave out the last row" if row == table.body[-1] else "Leave out the last rows", last=last
+        )
+    if row >= first:
+        return None
+    header = row if table.header.row is None else table.header.row
+    return read_fix(f"Read the values from row {first} on", header_row=header + 1, rows=[first, last])
 
 
 def _describes_curves(table: HeadedTable, row: int, x_column: int, points: Indices) -> bool:
@@ -158,7 +196,18 @@ def _describes_curves(table: HeadedTable, row: int, x_column: int, points: Indic
         table.grid.values[row, columns],
         table.grid.values[np.ix_(table.body[points[:10]], np.array(columns, np.intp))],
     )
-    if table.header.row is None or row < table.body[0] or np.isnan(own).all():
+    if row < table.body[0] or np.isnan(own).all():
+        return False
+    # Doses come in equal sets, or as a series of dilutions.
+    doses = np.unique(known(own))
+    is_diluted = (
+        len(doses) > 3
+        and np.allclose(np.diff(np.log(doses[doses > 0]), 2), 0, atol=0.1)
+        and doses[-1] > 4 * doses[1] > 0
+    )
+    if is_diluted or 1 < len(doses) <= len(own) / 2 < len(np.unique(below[0])):
+        return True
+    if table.header.row is None:
         return False
     is_whole = not are_fractions(own).any() and are_fractions(below).mean() > 0.5
     jump = np.nanmax(np.abs(own - below[0]), initial=0)

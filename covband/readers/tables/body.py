@@ -16,6 +16,7 @@ from covband.readers.text.words import LOGGED
 from covband.schema.reading import ReadOptions
 
 _ROWS_OF_A_TABLE = 5
+_LAST_ROW = 10**9
 _JUDGED_ROWS = 10_000
 
 
@@ -39,10 +40,14 @@ class RowKinds:
     """How many numbers each row has in the numeric columns."""
     start: int
     """The first full row of the first real table."""
+    struck_out: Indices
+    """Comments that would otherwise be full rows."""
 
 
-def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
-    """Judge the `allowed` rows by the given columns."""
+def classify_rows(
+    grid: CellGrid, allowed: Flags, columns: Flags, *, starts_with_ids: bool = False
+) -> RowKinds:
+    """Judge the `allowed` rows by the given columns. `starts_with_ids` says so of a column of numbers."""
     kinds = grid.kinds
     is_number, is_text = kinds == NUMBER, kinds >= TEXT
     is_number[:, ~columns] = False
@@ -65,9 +70,10 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     texts = _count(is_text, numeric, axis=1)
     full = (numbers >= enough) & (numbers > texts)
     comment = kinds[:, 0] == COMMENT
-    # Where most rows of numbers start with the mark, it is part of their ids.
-    if np.count_nonzero(comment & full) > np.count_nonzero(full) / 2:
+    # The mark is part of an id, unless it stands before a number in a column of numbers.
+    if starts_with_ids or not numeric[0] or np.count_nonzero(comment & full) > np.count_nonzero(full) / 2:
         comment &= ~(full & (grid.widths == width))
+    struck_out = np.flatnonzero(comment & full & (grid.widths == width))
     full &= ~comment
     if not full.any():
         raise refusal("no_curves", "The file has a few numbers, but no table of them.")
@@ -78,7 +84,9 @@ def classify_rows(grid: CellGrid, allowed: Flags, columns: Flags) -> RowKinds:
     fitting &= allowed & ~comment
     textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
     filled = kinds.max(axis=1) != EMPTY
-    return RowKinds(numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual))
+    return RowKinds(
+        numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual), struck_out
+    )
 
 
 def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
@@ -146,7 +154,7 @@ def body_rows(
         if not rows.numbers[row] and (len(values) > 1 or len(set(texts)) == 1):
             raise second_table(row, options)
         kept[row] = True
-    body: Indices = np.arange(first, last + 1, dtype=np.int32)  # type: ignore[assignment]
+    body: Indices = np.arange(first, last + 1, dtype=np.int32)
     if not kept[first : last + 1].all():
         body = body[kept[first : last + 1]]
     if not len(body):
@@ -167,11 +175,15 @@ def _new_texts(
 
 def second_table(row: int, options: ReadOptions) -> Exception:
     first = options.rows[0] if options.rows else 1
+    last = options.rows[1] if options.rows else _LAST_ROW
     is_a_table = row - first >= _ROWS_OF_A_TABLE
     example = f", such as {first} and {row}" if is_a_table else ""
+    fixes = [read_fix(f"Read rows {first} to {row}", rows=[first, row])] if is_a_table else []
+    if row < last:
+        fixes.append(read_fix(f"Read from row {row + 1} on", rows=[row + 1, last]))
     return ambiguous(
         f"Another table seems to start at row {row + 1}. Set the read option 'rows' to the first and last "
         f"row of one table{example}, or remove what stands between the rows.",
         "rows",
-        fix=read_fix(f"Read rows {first} to {row}", rows=[first, row]) if is_a_table else None,
+        fix=fixes,
     )

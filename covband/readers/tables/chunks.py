@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 from pyarrow import csv
 
 from covband.readers.findings import Floats, Indices
@@ -130,7 +131,41 @@ class Rows:
         return _in_rows((values, kinds), self.widths())
 
 
-Chunk = Lines | Rows
+class Columns:
+    """Rows that come as columns: of floats, or of texts as objects."""
+
+    def __init__(self, columns: Sequence[NDArray[Any]]) -> None:
+        self._columns = columns
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def __iter__(self) -> Iterator[Row]:
+        return map(self.row, range(len(self)))
+
+    def row(self, index: int) -> Row:
+        return [cell if (cell := column.item(index)) == cell else None for column in self._columns]
+
+    def widths(self) -> Indices:
+        return np.full(len(self), len(self._columns))
+
+    def column(self, index: int) -> Texts:
+        cells = self._columns[index].tolist()
+        texts = {cell: cell_text(cell) for cell in set(cells) if cell == cell}
+        return as_texts(texts.get(cell, "") for cell in cells)
+
+    def convert(self, style: NumberStyle) -> Cells:
+        values = np.empty((len(self._columns), len(self)))
+        kinds = np.full(values.shape, NUMBER, np.uint8)
+        for index, column in enumerate(self._columns):
+            if column.dtype == float and not np.isinf(column).any():
+                values[index], kinds[index, np.isnan(column)] = column, EMPTY
+            else:
+                values[index], kinds[index] = convert(self.column(index), style)
+        return values.T, kinds.T
+
+
+Chunk = Lines | Rows | Columns
 ChunkSource = Callable[[], Iterable[Chunk]]
 
 
@@ -143,6 +178,10 @@ def _in_rows(cells: Cells, widths: Indices) -> Cells:
     present = np.arange(shape[1]) < widths[:, None]
     values[present], kinds[present] = cells
     return values, kinds
+
+
+def rows_in_a_chunk(width: int) -> int:
+    return max(_CHUNK_CELLS // max(width, 4), 100)
 
 
 def in_groups(rows: Iterable[Row]) -> Iterator[list[Row]]:

@@ -38,6 +38,7 @@ class CellGrid:
     kinds: NDArray[np.uint8]
     widths: NDArray[np.int32]
     style: NumberStyle
+    limits: Limits
     source: ChunkSource
     chunk_starts: list[int]
     """The first row of each chunk, and then the number of rows."""
@@ -148,7 +149,7 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
         kinds[marked], values[marked] = MISSING, np.nan
     if len(widths) and widths.min() == widths.max():
         widths = np.broadcast_to(widths[0], len(widths))
-    return CellGrid(values, kinds, widths, style, source, starts, kept_chunks, columns)
+    return CellGrid(values, kinds, widths, style, limits, source, starts, kept_chunks, columns)
 
 
 def _likely_ids(values: Floats, kinds: NDArray[np.uint8]) -> list[int]:

@@ -1,6 +1,6 @@
 """A grid with its headings and its rows of data found: what each layout is read from."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,17 +10,18 @@ import numpy as np
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.findings import MOST_LISTED, ROLES, Flags, Floats, Indices, ReadLog
 from covband.readers.plan import ReadPlan, Role
-from covband.readers.refusals import bad_option, listed, read_fix, unreadable
+from covband.readers.refusals import MOST_FIXES, bad_option, listed, read_fix, unreadable
 from covband.readers.sequences import are_fractions, as_index, holds_all_along
 from covband.readers.tables.arrow import coded
-from covband.readers.tables.body import body_rows, classify_rows, second_table
+from covband.readers.tables.body import RowKinds, body_rows, classify_rows, second_table
 from covband.readers.tables.grid import CellGrid
-from covband.readers.tables.header import find_header
+from covband.readers.tables.header import Header, find_header
+from covband.readers.tables.records import Records, find_records
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, NumberStyle, is_number, tidy
 from covband.readers.text.scales import Scale, find_scales
-from covband.readers.text.words import TOTAL
+from covband.readers.text.words import TOTAL, names_a_curve
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
@@ -38,15 +39,17 @@ def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
     return allowed
 
 
-def _wanted_by(wanted: list[str | float], style: NumberStyle) -> Callable[[str], bool]:
-    """Whether a text is among those of an entry of `where`. 2 and 2.0 are the same value."""
+def _wanted_by(wanted: list[str | float], texts: list[str], style: NumberStyle) -> list[bool]:
+    """Which texts an entry of `where` names. 2 names 2.0 too, but the id 1.1 does not name 1.10."""
 
     def value(text: str) -> str | float:
         number = style.number(text)
         return text if number is None else number
 
-    values = {value(tidy(item)) if isinstance(item, str) else item for item in wanted}
-    return lambda text: value(text) in values
+    spelled = {tidy(item) for item in wanted if isinstance(item, str)}
+    absent = spelled.difference(texts)
+    values = {*map(value, absent), *(item for item in wanted if not isinstance(item, str))}
+    return [text in spelled or value(text) in values for text in texts]
 
 
 class HeadedTable:
@@ -60,14 +63,15 @@ class HeadedTable:
         self.own_columns = window.columns
         self.allowed = allowed = allowed_rows(grid, options)
         allowed[: window.rows.start] = allowed[window.rows.stop :] = False
-        rows = classify_rows(grid, allowed, np.isin(np.arange(width), window.columns))
-        blanks = log.facts.get("separator") == "space"
-        self.header = find_header(grid, rows, allowed, options.header_row, blanks=blanks)
+        self._reasons: dict[int, str] = {}
+        self.records = find_records(grid, allowed) if window.columns.start == 0 else None
+        if self.records:
+            self._set_aside_records(self.records)
+        rows, self.header = self._rows_and_header()
         self.headings = [""] * width if self.header.row is None else self.header.captions[self.header.row]
         self.references = References(self.headings, list(self.header.captions.values()), window.columns)
         self.body = body_rows(grid, rows, self.header.row, self.header.captions, options)
         self._filled, self._width = rows.filled, rows.width
-        self._reasons: dict[int, str] = {}
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
         self._text_scales: dict[int, list[Scale]] = {}
         self._first_scales: dict[int, Scale | None] = {}
@@ -90,6 +94,38 @@ class HeadedTable:
         has_text = np.asarray((kinds >= TEXT).any(axis=0))
         self.textual = [c for c in self.columns if has_text[c] and not rows.numeric[c]]
         self._check_widths()
+        self._tell_of_struck_out(rows.struck_out)
+
+    def _rows_and_header(self) -> tuple[RowKinds, Header]:
+        grid, given = self.grid, self.options.header_row
+        columns = np.isin(np.arange(grid.kinds.shape[1]), self.own_columns)
+        blanks = self.log.facts.get("separator") == "space"
+        rows = classify_rows(grid, self.allowed, columns)
+        header = find_header(grid, rows, self.allowed, given, blanks=blanks)
+        if len(rows.struck_out) and any(names_a_curve(texts[0]) for texts in header.captions.values()):
+            rows = classify_rows(grid, self.allowed, columns, starts_with_ids=True)
+            header = find_header(grid, rows, self.allowed, given, blanks=blanks)
+        return rows, header
+
+    def _set_aside_records(self, records: Records) -> None:
+        self.allowed[records.others] = False
+        self._reasons |= dict.fromkeys(records.others[:MOST_LISTED].tolist(), "another type of record")
+        if len(records.sections):
+            self.log.warn(
+                f"The values lie in {len(records.sections):,} sections under different records, such as rows "
+                f"{records.sections[0] + 1} and {records.sections[1] + 1}, and were pooled. If they are "
+                "different meters or quantities, choose one with the read option 'rows'.",
+                fix=self.rows_fix("Read the first section", last=int(records.sections[1])),
+            )
+
+    def _tell_of_struck_out(self, rows: Indices) -> None:
+        top = self.body[0] if self.header.row is None else self.header.row
+        if len(rows := rows[rows > top]):
+            self.log.warn(
+                f"Rows of numbers that start with a comment mark were left out: {len(rows):,}, from row "
+                f"{rows[0] + 1} on. To read them, take the mark away.",
+                "set_aside",
+            )
 
     def settle(self, **decided: Any) -> None:
         """Enter fields of the plan."""
@@ -148,7 +184,7 @@ class HeadedTable:
         column = self.references.resolve(reference, "where")[0]
         self.where_columns.append(column)
         codes, texts = self.filled_down(column)
-        kept = np.array(list(map(_wanted_by(wanted, self.grid.style), texts)))[codes]
+        kept = np.array(_wanted_by(wanted, texts, self.grid.style))[codes]
         if not kept.any():
             raise bad_option(
                 "where", f"keeps no row. Column {self.names([column])} holds {listed(texts, 12)}."
@@ -166,6 +202,18 @@ class HeadedTable:
     def rows_fix(self, label: str, *, last: int) -> dict[str, Any]:
         """A fix that reads up to this row, counted from 1."""
         return read_fix(label, rows=[int(self.allowed.argmax()) + 1, last])
+
+    def column_fixes(self, columns: Sequence[int]) -> list[dict[str, Any]]:
+        """For each, the fix that takes the values from it."""
+        return [
+            read_fix(f"Read {self.names([c])}", columns=[self.references.of(c)]) for c in columns[:MOST_FIXES]
+        ]
+
+    def x_fixes(self, columns: Sequence[int]) -> list[dict[str, Any]]:
+        return [
+            read_fix(f"Take {self.names([c])} as x", x_column=self.references.of(c))
+            for c in columns[:MOST_FIXES]
+        ]
 
     def names(self, columns: Iterable[int]) -> str:
         return listed(map(self.name, columns))

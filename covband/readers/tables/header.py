@@ -11,6 +11,7 @@ from covband.readers.sequences import first_places, is_counter, is_even, is_mono
 from covband.readers.tables.body import RowKinds
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
+from covband.readers.text.quantities import are_units
 from covband.readers.text.scales import find_scales
 from covband.readers.text.words import LOGGED, has_digit, names_a_corner, names_an_axis
 
@@ -65,6 +66,8 @@ def find_header(grid: CellGrid, rows: RowKinds, allowed: Flags, given: int | Non
                 continue
         captions[row] = texts
     captions = _without_preamble(grid, rows, captions)
+    if captions and not blanks:
+        captions = _with_spanning_names(grid, rows, allowed, captions)
     if not captions:
         return Header(None, {}, doubtful)
     ranks = {row: (leading.get(row, True), _heading_rank(grid, rows, row, captions[row])) for row in captions}
@@ -126,6 +129,30 @@ def _without_preamble(grid: CellGrid, rows: RowKinds, captions: dict[int, list[s
     return {row: texts for row, texts in captions.items() if not is_preamble(row)}
 
 
+def _with_spanning_names(
+    grid: CellGrid, rows: RowKinds, allowed: Flags, captions: dict[int, list[str]]
+) -> dict[int, list[str]]:
+    """Above headings that come round, such as X, Y, Z, a name may stand over the first of each set only."""
+    top, headings = min(captions), list(captions.values())
+    if top and allowed[top - 1] and not rows.fitting[top - 1]:
+        cells = grid.row_texts([top - 1])[0]
+        captions = {top - 1: (cells + [""] * len(rows.numeric))[: len(rows.numeric)]} | captions
+    spanned = {}
+    for row, texts in captions.items():
+        starts = [column for column, text in enumerate(texts) if text and column]
+        size = starts[1] - starts[0] if len(starts) > 1 else 0
+        blocks = [slice(start, start + size) for start in starts]
+        is_regular = size > 1 and (np.diff(starts) == size).all() and blocks[-1].stop <= len(texts)
+        if is_regular and any(
+            all(own[blocks[0]]) and len({tuple(own[b]) for b in blocks}) == 1 for own in headings
+        ):
+            filled = [text for start in starts for text in [texts[start]] * size]
+            spanned[row] = [*texts[: starts[0]], *filled, *texts[blocks[-1].stop :]]
+        elif row >= top:
+            spanned[row] = texts
+    return spanned
+
+
 def _aligned(cells: list[str], grid: CellGrid, rows: RowKinds) -> list[str]:
     """Headings over their columns: NumPy puts a comment mark first, and R leaves out the corner."""
     if cells[0] in ("#", "%", "//") and len(cells) == rows.width + 1:
@@ -140,14 +167,22 @@ def _aligned(cells: list[str], grid: CellGrid, rows: RowKinds) -> list[str]:
     return (cells + [""] * len(rows.numeric))[: len(rows.numeric)]
 
 
-def _heading_rank(grid: CellGrid, rows: RowKinds, row: int, texts: list[str]) -> tuple[bool, int, bool, int]:
+def _heading_rank(
+    grid: CellGrid, rows: RowKinds, row: int, texts: list[str]
+) -> tuple[bool, bool, int, bool, int]:
     headings = {int(column): texts[column] for column in np.flatnonzero(rows.numeric)[:2000]}
     scales = find_scales(headings, grid.style)
     is_scale = any(
         len(scale.x) >= 8 and not scale.names_curves and is_monotone(scale.x) and not is_counter(scale.x)
         for scale in scales[:1]
     )
-    return is_scale, len(set(headings.values()) - {""}), not rows.fitting[row], row
+    return (
+        is_scale,
+        not are_units(list(headings.values())),
+        len(set(headings.values()) - {""}),
+        not rows.fitting[row],
+        row,
+    )
 
 
 def _is_heading(

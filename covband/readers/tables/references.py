@@ -7,6 +7,7 @@ from functools import cached_property
 
 from covband.readers.refusals import bad_option, listed
 from covband.readers.text.numbers import is_number, tidy
+from covband.readers.text.quantities import are_units
 from covband.schema.base import quoted
 
 
@@ -31,7 +32,10 @@ class References:
     @cached_property
     def _by_caption(self) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
-        for texts in [self.headings, *self.captions]:
+        # A curve may be named by several rows together, as in "Heel / X".
+        rows = [texts for texts in self.captions if not are_units(texts)]
+        joined = [" / ".join(filter(None, parts)) for parts in zip(*rows, strict=True)] if rows[1:] else []
+        for texts in [self.headings, *self.captions, joined]:
             own: dict[str, list[int]] = {}
             for column, text in enumerate(texts):
                 own.setdefault(text, []).append(column)

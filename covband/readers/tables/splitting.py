@@ -56,6 +56,8 @@ def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iter
 
     for passage in passages:
         _refuse_long_line(passage, separator, lines_read + 1)
+        if "'" in passage and '"' not in passage:
+            passage = _with_double_quotes(passage, separator)
         if (plain := _unquoted(passage, separator)) is not None:
             chunk = Lines(plain, CHARACTERS[separator])
             lines_read += len(chunk)
@@ -63,6 +65,12 @@ def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iter
         else:
             waiting.extend(io.StringIO(passage))
             yield from map(Lines.of, in_groups(rows()))
+
+
+def _with_double_quotes(passage: str, separator: Separator) -> str:
+    """Some programs put a whole cell in single quotation marks. An apostrophe elsewhere is left alone."""
+    marks = r"\s" if separator == "space" else re.escape(CHARACTERS[separator]) + r"\n"
+    return re.sub(rf"(?<![^{marks}])( ?)'([^'\n]{{0,200}})'(?![^{marks}])", r'\1"\2"', passage)
 
 
 def _unquoted(passage: str, separator: Separator) -> str | None:

@@ -13,6 +13,7 @@ from covband.readers.refusals import bad_option, refusal, unreadable
 from covband.schema.base import quoted
 
 BLOCK_BYTES = 1 << 18
+UNKNOWN_KIND = "a binary file of an unknown kind"
 _LONGEST_LINE = 1 << 24
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -91,8 +92,10 @@ def open_text(file: BinaryIO, encoding: str | None, log: ReadLog) -> TextFile:
     return text
 
 
-def binary_refusal(kind: str = "a binary file of an unknown kind") -> Exception:
-    return refusal("unsupported_file", f"This is {kind}. Export the curves as CSV, xlsx, JSON or JCAMP-DX.")
+def binary_refusal(
+    kind: str = UNKNOWN_KIND, way_out: str = "Export the curves as CSV, xlsx, JSON or JCAMP-DX."
+) -> Exception:
+    return refusal("unsupported_file", f"This is {kind}. {way_out}")
 
 
 def _known(encoding: str) -> str:

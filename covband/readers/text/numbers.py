@@ -10,7 +10,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from covband.readers.refusals import ambiguous
+from covband.readers.refusals import ambiguous, decimal_fixes
 from covband.schema.base import quoted
 from covband.schema.reading import DecimalMark
 
@@ -168,5 +168,6 @@ def detect_decimal(cells: list[str], *, semicolons: bool = False) -> tuple[Decim
             f"In numbers such as {quoted(doubtful.get(',') or doubtful['.'])} the mark may be a decimal mark "
             "or may group thousands. Set the read option 'decimal' to 'point' or 'comma'.",
             "decimal",
+            fix=decimal_fixes("point", "comma") if not semicolons else decimal_fixes("comma", "point"),
         )
     return "point", False

@@ -34,6 +34,8 @@ class Scale:
     x: Floats
     wording: str
     doubt: str | None = None
+    is_time: bool = False
+    """The texts are dates, times of day or durations."""
 
     def certain(self) -> "Scale":
         """This axis, to be used as x."""
@@ -55,7 +57,7 @@ def find_scales(texts: Mapping[int, str], style: NumberStyle) -> list[Scale]:
     """Group the texts by their wording around a number, the largest group first."""
     texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= LONGEST_HEADING}
     worded = {place: text for place, text in texts.items() if not _PLAIN.fullmatch(text)}
-    scales = [Scale(*times) for times in find_times(worded)] + _midpoints(worded)
+    scales = [Scale(*times, is_time=True) for times in find_times(worded)] + _midpoints(worded)
     timed = {place for scale in scales for place in scale.places}
     texts = {place: text for place, text in texts.items() if place not in timed}
     texts |= _with_decimal_points(texts)

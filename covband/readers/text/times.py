@@ -11,14 +11,18 @@ from covband.readers.findings import Floats
 from covband.schema.base import quoted
 
 _SECONDS, _DAYS = "time (seconds)", "date (days since 1970)"
-_DAY = 86_400
+DAY = 86_400
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:end]: n for n, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
 _FEWEST_MONTHS = 6
-_UNIT_SECONDS = {"d": _DAY, "h": 3600, "m": 60, "s": 1}
+_UNIT_SECONDS = {"d": DAY, "h": 3600, "m": 60, "s": 1}
 
 _CLOCK = re.compile(r"(\d{1,6}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,9})? ?([ap]m)?", re.ASCII | re.IGNORECASE)
+_CLOCK_INTERVAL = re.compile(
+    r"(\d\d?:\S{2,5}?(?: ?[ap]m)?) ?(?:-|~|to|bis) ?(\d\d?:.{2,8}?)(?: ?h| Uhr)?", re.IGNORECASE
+)
+_ZONE = re.compile(r" ?(?:Z|UTC|GMT|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)$", re.ASCII)
 _DURATION_PART = re.compile(
     r"(\d{1,9}(?:[.,]\d{1,9})?) ?(days?|d|hours?|hrs?|h|min(?:ute)?s?|sec(?:ond)?s?|s) ?", re.ASCII
 )
@@ -42,7 +46,7 @@ class Times(NamedTuple):
 
 
 def find_times(texts: Texts) -> Iterator[Times]:
-    for find in (_clock_times, _durations, _dates, _months):
+    for find in (_clock_times, _clock_intervals, _durations, _dates, _months):
         if (times := find(texts)).places:
             yield times
 
@@ -73,9 +77,33 @@ def _clock_times(texts: Texts) -> Times:
     clocks = {place: clock for place, text in texts.items() if (clock := _CLOCK.fullmatch(text))}
     found = {place: _seconds(clock, hours_first=False) for place, clock in clocks.items()}
     if any(clock[3] or clock[4] or clock[5] for clock in clocks.values()):
-        return _unwrapped(_times(found, _SECONDS), _DAY)
+        return _unwrapped(_times(found, _SECONDS), DAY)
     # 8:15 is 495 of its smaller unit, whichever that is.
-    return _unwrapped(_times(found, "time (minutes of h:mm, or seconds of m:ss)"), _DAY // 60)
+    return _unwrapped(_times(found, "time (minutes of h:mm, or seconds of m:ss)"), DAY // 60)
+
+
+def time_of_day(text: str) -> tuple[float, float] | None:
+    """Seconds after midnight, and the offset from UTC if the text ends with one."""
+    zone = _ZONE.search(text)
+    clock = _CLOCK.fullmatch(text[: zone.start()] if zone else text)
+    if clock is None:
+        return None
+    offset = int(f"{zone[1]}1") * (int(zone[2]) * 3600 + int(zone[3] or 0) * 60) if zone and zone[1] else 0
+    return _seconds(clock, hours_first=True), offset
+
+
+def _clock_intervals(texts: Texts) -> Times:
+    """The middles of intervals such as `00:00-00:30`. One may end after midnight, or at :29 and not :30."""
+    found: dict[int, float] = {}
+    for place, text in texts.items():
+        if (match := _CLOCK_INTERVAL.fullmatch(text)) and all(
+            ends := list(map(_CLOCK.fullmatch, match.groups()))
+        ):
+            start, end = (_seconds(clock, hours_first=True) for clock in ends if clock)
+            length = (end - start) % DAY
+            length += 1 if length % 60 == 59 else 60 if length % 300 == 240 and length > 240 else 0
+            found[place] = start + length / 2
+    return _unwrapped(_times(found, _SECONDS), DAY)
 
 
 def _durations(texts: Texts) -> Times:
@@ -94,7 +122,8 @@ def _days(moment: datetime.datetime) -> float:
     return (moment.replace(tzinfo=moment.tzinfo or datetime.UTC) - _EPOCH) / datetime.timedelta(days=1)
 
 
-def _date(text: str, *, day_first: bool) -> float | None:
+def day_number(text: str, *, day_first: bool) -> float | None:
+    """The days since 1970 of a date, which may have a time of day."""
     try:
         if _ISO_DATE.match(text) and not text.lower().endswith("m") and text[12:13] != ":":
             return _days(datetime.datetime.fromisoformat(text))
@@ -113,7 +142,7 @@ def _date(text: str, *, day_first: bool) -> float | None:
             return None
         century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
         start = datetime.datetime(century + int(year), _MONTHS.get(month.lower()) or int(month), int(day))
-        return _days(start) + _seconds(clock, hours_first=True) / _DAY
+        return _days(start) + _seconds(clock, hours_first=True) / DAY
     except (ValueError, OverflowError):
         return None
 
@@ -121,10 +150,12 @@ def _date(text: str, *, day_first: bool) -> float | None:
 def _dates(texts: Texts) -> Times:
     """Day or month comes first throughout, and a number above 12 tells which."""
     dated = {place: text for place, text in texts.items() if _ISO_DATE.match(text) or _DATE.fullmatch(text)}
-    one, other = (
-        _times({place: _date(text, day_first=day_first) for place, text in dated.items()}, _DAYS)
-        for day_first in (True, False)
-    )
+
+    def taken(*, day_first: bool) -> Times:
+        return _times({place: day_number(text, day_first=day_first) for place, text in dated.items()}, _DAYS)
+
+    one = taken(day_first=True)
+    other = one if all(text[:4].isdigit() for text in dated.values()) else taken(day_first=False)
     if len(one.places) != len(other.places):
         return max(one, other, key=lambda times: len(times.places))
     if np.array_equal(one.x, other.x):

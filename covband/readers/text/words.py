@@ -15,6 +15,11 @@ _CURVE_WORDS = re.compile(
     station|probe|muestra|amostra|[eé]chantillon|campione""",
     re.VERBOSE,
 )
+TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|mins?|minutes?|h|hours?")
+# What an instrument sweeps and measures, and so may be x though it does not go by equal steps.
+SWEPT_WORDS = re.compile(
+    r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field|[cfk]"
+)
 TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
 TEMPERATURE = re.compile(
     r"(?:T ?[(\[]?[°º].*|temp(?:[eé]ratur[ae]?)?\.?[ _]?(?:[(\[°º].*|(?:deg)? ?[CFK])?):?", re.IGNORECASE

@@ -64,10 +64,13 @@ def read_files(
         max_values=settings.max_values,
         max_unpacked_bytes=max_unpacked_bytes,
         min_curves=kind.fewest_curves,
+        pooled=kind == REFERENCE,
         **fields.read.model_dump(exclude_unset=True),
     )
+    # The client sends an array as a bare matrix, and its ids apart. The reader has none to name.
+    untold = ("unlike_the_rest",) if curves.reading.format == "npy" else ()
     added = {name: value for name, value in doubts if value}
-    added["warnings"] = [*doubts.warnings, *curves.reading.warnings]
+    added["warnings"] = [*doubts.warnings, *(w for w in curves.reading.warnings if w.code not in untold)]
     return replace(curves, reading=curves.reading.model_copy(update=added))
 
 

@@ -1,0 +1,122 @@
+"""Parquet and Feather."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from covband.readers.findings import Floats, Found
+from covband.readers.formats.source import Source
+from covband.readers.layouts.guess import read_table
+from covband.readers.refusals import Limits, refusal
+from covband.readers.sequences import is_monotone
+from covband.readers.tables.arrow import to_numpy
+from covband.readers.tables.frames import Frame, texts_as_column
+from covband.readers.text.numbers import cell_text
+
+PARQUET_SIGNATURE = b"PAR1"
+FEATHER_SIGNATURES = (b"ARROW1\0\0", b"FEA1\0\0\0\0")
+
+
+def is_parquet(source: Source) -> bool:
+    """A table of text may start with these letters too, but goes on with a printable one."""
+    return source.first_bytes.startswith(PARQUET_SIGNATURE) and source.first_bytes[4:5] in (b"\x15", b"\0")
+
+
+def read_columnar(source: Source) -> Found:
+    damaged = "The Parquet or Feather file is damaged or cut short. Save or send it again."
+    frame = source.contained(load_frame, source.limits, damaged=damaged)
+    return read_table(frame.grid(source.options, source.limits), frame.options(source.options), source.log)
+
+
+def load_frame(data: bytes, limits: Limits) -> Frame:
+    table = _table(data, limits)
+    limits.check_cells(table.num_rows * table.num_columns, table.num_columns)
+    limits.check_unpacked(table.nbytes)
+    # pandas stores its index last.
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    named = sorted(zip(table.column_names, table.columns, strict=True), key=lambda pair: pair[0] not in index)
+    frame, matrices = Frame(), {}
+    for name, chunks in named:
+        column = chunks.combine_chunks()
+        if hasattr(column, "value_lengths") and _is_numeric(column.type.value_type):
+            matrices[name] = _matrix(name, column, limits)
+        elif not pa.types.is_nested(column.type):
+            frame.add("" if name.startswith("__index_level_") else name, _cells(column))
+    x = next((m[0] for m in matrices.values() if len(matrices) > 1 and _is_one_scale(m)), None)
+    for name, matrix in matrices.items():
+        if x is None or matrix.shape[1] != len(x):
+            frame.add_curves(name, matrix, None)
+        elif (matrix != x).any():
+            frame.add_curves(name, matrix, list(map(cell_text, x.tolist())))
+    return frame
+
+
+def _table(data: bytes, limits: Limits) -> Any:
+    from pyarrow import feather, parquet
+
+    if not data.startswith(PARQUET_SIGNATURE):
+        table = feather.read_table(pa.BufferReader(data), use_threads=False)
+    else:
+        file = parquet.ParquetFile(pa.BufferReader(data), pre_buffer=False, page_checksum_verification=True)
+        limits.check_cells(file.metadata.num_rows * file.metadata.num_columns, file.metadata.num_columns)
+        table = file.read(use_threads=False)
+    table.validate(full=True)
+    return table
+
+
+def _is_numeric(kind: Any) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind))
+
+
+def _floats(column: Any) -> Floats:
+    values: Floats = to_numpy(column.cast(pa.float64(), safe=False), float).copy()
+    values[to_numpy(column.is_null().cast(pa.uint8()), np.bool_)] = np.nan
+    return values
+
+
+def _cells(column: Any) -> NDArray[Any]:
+    if pa.types.is_dictionary(column.type):
+        return np.append(_cells(column.dictionary).astype(object), "")[
+            np.nan_to_num(_floats(column.indices), nan=-1).astype(np.intp)
+        ]
+    if pa.types.is_duration(column.type):
+        return _floats(column.cast(pa.duration("ns")).cast(pa.int64())) / 1e9
+    if _is_numeric(column.type):
+        values = _floats(column)
+        # A serial number may have more digits than a float keeps.
+        if not pa.types.is_integer(column.type) or not (np.abs(values) > 2**53).any():
+            return values
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        column = pc.local_timestamp(column)
+    try:
+        texts = column.cast(pa.large_string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return texts_as_column([""] * len(column))
+    if pa.types.is_temporal(column.type):
+        texts = pc.replace_substring_regex(texts, r"\.0+$", "")
+    return _cells(texts.dictionary_encode()) if _repeats(texts) else texts_as_column(texts.to_pylist())
+
+
+def _repeats(texts: Any) -> bool:
+    """The ids of long form take far less memory as a few texts that many rows share."""
+    return bool(2 * len(texts[:10_000].unique()) < len(texts[:10_000]))
+
+
+def _matrix(name: str, column: Any, limits: Limits) -> Floats:
+    values = column.flatten()
+    limits.check_values(len(values))
+    lengths = _floats(column.value_lengths())
+    if not len(lengths) or (lengths != lengths[0]).any():
+        raise refusal(
+            "different_x",
+            f"The lists in column {name[:80]!r} differ in length. Save the curves in long form, with one "
+            "value a row.",
+        )
+    return _floats(values).reshape(len(column), int(lengths[0]))
+
+
+def _is_one_scale(matrix: Floats) -> bool:
+    return is_monotone(matrix[0]) and bool((matrix == matrix[0]).all())

@@ -1,0 +1,227 @@
+"""R's `.rda`, `.RData` and `.rds`. The library rdata parses them, and nothing in them is run."""
+
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from importlib.util import find_spec
+from math import isnan
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from covband.readers.findings import Found, ReadLog
+from covband.readers.formats.source import Source
+from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.variables import Variables, read_variables
+from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, Limits, refusal
+from covband.readers.sequences import is_counter, is_monotone
+from covband.readers.table_choice import Attempt
+from covband.readers.tables.frames import Frame, texts_as_column
+from covband.readers.text.numbers import NumberStyle, cell_text, tidy
+from covband.readers.text.scales import find_scales
+from covband.readers.text.times import DAY
+
+# A workspace, or one object in binary or in text. Each goes on with the version of the format.
+_SIGNATURE = re.compile(
+    rb"RD[XAB][23]\r?\n[XAB]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n1[39]\d{4}\r?\n"
+)
+
+
+def is_r_data(source: Source) -> bool:
+    return bool(_SIGNATURE.match(source.first_bytes))
+
+
+def read_r_data(source: Source) -> Found:
+    if find_spec("rdata") is None:
+        raise refusal(
+            "unsupported_file",
+            "This is a data file of R, and reading it takes an extra: pip install 'covband[r]'. Or export "
+            "the curves from R with write.csv.",
+        )
+    damaged = (
+        "The R file is damaged or cut short, or holds objects of an unusual kind. Save the curves alone."
+    )
+    held = source.contained(load_objects, source.limits, damaged=damaged)
+    options, limits = source.options, source.limits
+
+    def read_frame(frame: Frame, log: ReadLog) -> Found:
+        return read_table(frame.grid(options, limits), frame.options(options), log)
+
+    has_matrix = any(
+        a is not None and a.ndim > 1 and _could_be_a_batch(a.shape) for a in held.arrays.values()
+    )
+    tables = []
+    for name, frame in held.frames.items():
+        # Beside a matrix of curves, a narrow table describes them.
+        if has_matrix and len(frame.names) < POINTS_OF_A_CURVE:
+            held.arrays |= {
+                f"{name}${own}": _as_vector(c) for own, c in zip(frame.names, frame.columns, strict=True)
+            }
+        else:
+            tables.append(Attempt.at(name, partial(read_frame, frame), source.log))
+    return read_variables(held.arrays, options, limits, source.log, tables, held.margins)
+
+
+def _could_be_a_batch(shape: tuple[int, ...]) -> bool:
+    return min(shape[:2]) >= CURVES_OF_A_BATCH and max(shape[:2]) >= POINTS_OF_A_CURVE
+
+
+def _as_vector(column: NDArray[Any]) -> NDArray[Any]:
+    return np.array([text[:200] for text in column], str) if column.dtype == object else column
+
+
+@dataclass
+class Objects:
+    """What a file holds, by names such as `growth$age`."""
+
+    limits: Limits
+    arrays: dict[str, NDArray[Any] | None] = field(default_factory=dict)
+    margins: dict[str, Variables] = field(default_factory=dict)
+    """The names of each matrix's rows and columns, as x or as ids."""
+    frames: dict[str, Frame] = field(default_factory=dict)
+    cells: int = 0
+
+    def add(self, name: str, node: Any) -> None:
+        node = _resolved(node)
+        kind, attributes = node.info.type.name, _attributes(node)
+        if kind == "VEC" and "data.frame" in _texts(attributes.get("class")):
+            self.frames[name or "data"] = self._frame(node, attributes, None)
+        elif kind == "S4" and {"wavelength", "data"} <= attributes.keys():
+            # hyperSpec keeps x beside a data frame that has the spectra in one column.
+            data, x = attributes["data"], self._values(attributes["wavelength"])
+            self.frames[name or "data"] = self._frame(data, _attributes(data), x)
+        elif kind in ("VEC", "S4", "LIST"):
+            parts = (
+                _list_items(node, attributes)
+                if kind == "VEC"
+                else attributes
+                if kind == "S4"
+                else _pairs(node)
+            )
+            for own, part in parts.items():
+                self.add(f"{name}${own}" if name else own, part)
+        else:
+            self._add_array(name or "data", node, attributes)
+
+    def _add_array(self, name: str, node: Any, attributes: dict[str, Any]) -> None:
+        values = self._values(node)
+        if values is not None and "dim" in attributes:
+            values = values.reshape(attributes["dim"].value, order="F") if values.dtype == float else None
+            margins = zip(("row names", "column names"), _dimnames(attributes), strict=False)
+            self.margins[name] = {
+                side: vector for side, texts in margins if (vector := _margin(texts)) is not None
+            }
+        self.arrays[name] = None if values is None or not values.size else _as_vector(values)
+
+    def _frame(self, node: Any, attributes: dict[str, Any], x: NDArray[Any] | None) -> Frame:
+        frame, rows = Frame(), _texts(attributes.get("row.names"))
+        if rows:
+            frame.add("", texts_as_column(rows))
+        for name, column in _list_items(node, attributes).items():
+            values, own = self._values(column), _attributes(column)
+            if values is not None and "dim" in own:
+                curves = values.reshape(own["dim"].value, order="F")
+                points = [*_dimnames(own), [], []][1]
+                frame.add_curves(name, curves, points if x is None else list(map(cell_text, x.tolist())))
+            elif values is not None:
+                frame.add(name, values)
+        if len(set(map(len, frame.columns))) > 1:
+            raise ValueError("A data frame's columns differ in length.")
+        return frame
+
+    def _values(self, node: Any) -> NDArray[Any] | None:
+        """Of a vector: real numbers, or texts as objects. None for anything else."""
+        node = _resolved(node)
+        kind, attributes = node.info.type.name, _attributes(node)
+        if kind not in ("REAL", "INT", "LGL", "STR"):
+            return None
+        self.limits.check_values(len(node.value))
+        self.cells += len(node.value)
+        self.limits.check_cells(self.cells, width=1)
+        if kind == "STR":
+            return texts_as_column(_texts(node))
+        # R's NA is a NaN that signals, and adding to it makes it a plain one.
+        with np.errstate(invalid="ignore"):
+            values: NDArray[Any] = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan) + 0.0
+        classes = _texts(attributes.get("class"))
+        if "levels" in attributes:
+            levels = texts_as_column(["", *_texts(attributes["levels"])])
+            return np.asarray(levels[np.nan_to_num(values).astype(np.intp)])
+        if "Date" in classes:
+            return texts_as_column([text[:10] for text in _moments(values * DAY, "")])
+        if "POSIXct" in classes:
+            return _moments(values, "".join(_texts(attributes.get("tzone"))[:1]))
+        return values
+
+
+def load_objects(data: bytes, limits: Limits) -> Objects:
+    from rdata.parser import parse_data
+
+    is_workspace = data.startswith(b"RD")
+    top = parse_data(data, extension=".rda" if is_workspace else ".rds").object
+    named = _pairs(top) if is_workspace else {"": top}
+    held = Objects(limits)
+    for name, node in named.items():
+        # The parts of a file's only list need no prefix.
+        is_list = _resolved(node).info.type.name == "VEC" and "row.names" not in _attributes(node)
+        held.add("" if len(named) == 1 and is_list else name, node)
+    return held
+
+
+def _resolved(node: Any) -> Any:
+    return node.referenced_object or node
+
+
+def _pairs(node: Any) -> dict[str, Any]:
+    """Of a pairlist, in which R keeps attributes and a workspace."""
+    pairs = {}
+    while node is not None and node.info.type.name == "LIST":
+        pairs[_text(_resolved(node.tag).value) if node.tag else ""] = _resolved(node.value[0])
+        node = node.value[1]
+    return pairs
+
+
+def _attributes(node: Any) -> dict[str, Any]:
+    return _pairs(_resolved(node).attributes)
+
+
+def _list_items(node: Any, attributes: dict[str, Any]) -> dict[str, Any]:
+    names = _texts(attributes.get("names")) or [""] * len(node.value)
+    items: dict[str, Any] = {}
+    for number, (name, item) in enumerate(zip(names, node.value, strict=True), 1):
+        items[name if name and name not in items else f"{name}[[{number}]]"] = item
+    return items
+
+
+def _text(character: Any) -> str:
+    data: bytes = character.value or b""
+    try:
+        return tidy(data.decode())
+    except UnicodeDecodeError:
+        return tidy(data.decode("latin-1"))
+
+
+def _texts(node: Any) -> list[str]:
+    return list(map(_text, node.value)) if node is not None and node.info.type.name == "STR" else []
+
+
+def _dimnames(attributes: dict[str, Any]) -> list[list[str]]:
+    return list(map(_texts, attributes["dimnames"].value)) if "dimnames" in attributes else []
+
+
+def _margin(texts: list[str]) -> NDArray[Any] | None:
+    """Names such as `900 nm` as numbers, and others as they are. Mere numbering says nothing."""
+    for scale in find_scales(dict(enumerate(texts)), NumberStyle())[:1]:
+        if len(scale.x) == len(texts) and not scale.names_curves and is_monotone(scale.x):
+            return None if is_counter(scale.x) and not scale.label else scale.x
+    return np.array([text[:200] for text in texts], str) if texts else None
+
+
+def _moments(seconds: NDArray[Any], zone: str) -> NDArray[Any]:
+    """Seconds since 1970 as text, by the clock of their time zone. Without one, that is UTC."""
+    clock = ZoneInfo(zone) if zone else UTC
+    moments = (None if isnan(own) else datetime.fromtimestamp(own, clock) for own in seconds.tolist())
+    return texts_as_column([moment and moment.replace(tzinfo=None) for moment in moments])

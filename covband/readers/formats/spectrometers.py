@@ -1,0 +1,152 @@
+"""Bruker OPUS and Galactic SPC."""
+
+import struct
+import tempfile
+from dataclasses import dataclass
+
+import numpy as np
+
+from covband.readers.findings import Floats, Found, ReadLog
+from covband.readers.formats.source import Source
+from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.refusals import Limits, listed, read_fix, refusal, unreadable
+from covband.readers.table_choice import Attempt, choose_table
+from covband.readers.text.encoding import binary_refusal
+from covband.schema.base import quoted
+
+OPUS_SIGNATURE = b"\n\n\xfe\xfe"
+_OPUS_X_UNITS = {"WN": "Wavenumber (cm-1)", "MI": "Wavelength (µm)", "PNT": "Points", "MIN": "Time (min)"}
+# The second part of a block's type says whose it is, and the fourth what it holds.
+_SAMPLE, _REFERENCE = 1, 2
+_NO_SPECTRA = (2, 3, 7, 8)  # Interferograms, a phase and a trace.
+_SPC_BYTE_ORDERS = {0x4B: "<", 0x4C: ">"}
+_OLD_SPC = 0x4D
+_SPC_FLOATS = -128
+
+
+@dataclass(frozen=True)
+class Block:
+    label: str
+    x: Floats
+    values: Floats
+    x_label: str
+    is_result: bool
+    """It is neither one channel of the measurement, nor a step on the way."""
+    is_sample: bool
+
+
+def read_opus(source: Source) -> Found:
+    """The newest result, such as absorbance, unless the read option `table` names another block."""
+    log, wanted = source.log, source.options.table
+    damaged = "The OPUS file is damaged or cut short. Copy it again, or export it as text."
+    blocks = source.contained(load_opus, source.limits, damaged=damaged)
+    if not blocks:
+        raise refusal("no_curves", "The OPUS file holds no spectrum.")
+    tables: list[Attempt] = []
+    for block in blocks:
+        earlier = sum(other.label == block.label for other in blocks[: len(tables)])
+        found = Found("rows", block.values, _checked_x(block.x, damaged), [""] * len(block.values))
+        label = f"{block.label} (older {earlier})" if earlier else block.label
+        tables.append(Attempt(label, ReadLog({"x_label": block.x_label, "y_label": block.label}), found))
+    chosen = choose_table(tables, 1 if wanted is None else wanted, log)
+    others = [table.label for table in tables if table is not chosen]
+    if wanted is None and (others or not blocks[0].is_result):
+        has_rival = any(block.is_result for block in blocks[1:])
+        finding = "the newest result" if blocks[0].is_result else "since there is no result spectrum"
+        message = f"The OPUS block {quoted(chosen.label)} was read, {finding}."
+        message += f" The read option 'table' takes another: {listed(others)}." if others else ""
+        if has_rival or not blocks[0].is_result:
+            fix = read_fix(f"Read {quoted(others[0])}", table=others[0]) if others else None
+            log.warn(message, "set_aside", "note" if blocks[0].is_result else "warning", fix=fix)
+        else:
+            log.notes.append(message)
+    return chosen.take(log)
+
+
+def load_opus(data: bytes, limits: Limits) -> list[Block]:
+    """The results first, the newest ahead, and then the sample's channel."""
+    from brukeropus.file.block import pair_data_and_status_blocks
+    from brukeropus.file.data import Data, DataSeries
+    from brukeropus.file.directory import FileDirectory
+
+    directory = FileDirectory(data)
+    # The library passes over a block that is lost, and another would be taken in its place.
+    for block in directory.blocks + directory.parse_error_blocks:
+        is_needed = block.is_data() or block.is_data_series() or block.is_data_status()
+        if is_needed and (block.parse_error or block.start + block.size > len(data)):
+            raise ValueError("A block is cut short.")
+    blocks, count = [], 0
+    for block, status in pair_data_and_status_blocks(directory.blocks):
+        settings = status.data
+        limits.check_values(settings["npt"])
+        if settings.get("dpf", 1) != 1:
+            raise binary_refusal("an OPUS file that stores whole numbers")
+        spectrum = (DataSeries if block.is_data_series() else Data)(block, status, key="", vel=0)
+        values = np.atleast_2d(spectrum.y).astype(float)
+        limits.check_cells(count := count + values.size, width=1)
+        if values.shape[1] != len(spectrum.x):
+            raise ValueError("A block has too few values.")
+        unit, is_spectrum = str(settings.get("dxu")), block.type[3] % 32 not in _NO_SPECTRA
+        is_result = is_spectrum and block.type[1] not in (_SAMPLE, _REFERENCE)
+        is_sample = is_spectrum and block.type[1] == _SAMPLE
+        blocks.append(
+            Block(spectrum.label, spectrum.x, values, _OPUS_X_UNITS.get(unit, unit), is_result, is_sample)
+        )
+    return sorted(blocks, key=lambda block: (not block.is_result, not block.is_sample))
+
+
+def _checked_x(x: Floats, damaged: str) -> Floats:
+    if not len(x) or not np.isfinite(x).all() or (len(x) > 1 and x[0] == x[-1]):
+        raise unreadable(damaged)
+    return x
+
+
+def is_spc(source: Source) -> bool:
+    """It has no signature but its version, so the counts that follow must make sense."""
+    top = source.first_bytes
+    if len(top) < 32 or top[1] not in (*_SPC_BYTE_ORDERS, _OLD_SPC):
+        return False
+    if top[1] == _OLD_SPC:
+        points = struct.unpack_from("<f", top, 4)[0]
+        if top[3] in (0, 255) and top[4] == 0 and 2 <= points < 2**20 and points.is_integer():
+            raise binary_refusal(
+                "an SPC file in the format of before 1996", "Save it again from GRAMS, or as text."
+            )
+        return False
+    points, curves = struct.unpack_from(f"{_SPC_BYTE_ORDERS[top[1]]}4xI16xI", top)
+    return bool(top[2] < 32 and points < 2**28 and curves < 2**24)
+
+
+def read_spc(source: Source) -> Found:
+    damaged = "The SPC file is damaged or cut short. Copy it again, or export it as text."
+    pieces, x_label, y_label = source.contained(load_spc, source.limits, damaged=damaged)
+    for piece in pieces:
+        assert piece.x is not None
+        _checked_x(piece.x, damaged)
+    source.log.facts.update(x_label=x_label, y_label=y_label)
+    values, x = stack(pieces, source.options, source.log)
+    return Found("rows", values, x, [""] * len(values))
+
+
+def load_spc(data: bytes, limits: Limits) -> tuple[list[Piece], str | None, str | None]:
+    """The curves, and the units of x and of the values."""
+    from spcfile import SPCFile
+
+    # The library takes only a path.
+    with tempfile.NamedTemporaryFile() as copy:
+        copy.write(data)
+        copy.flush()
+        file = SPCFile(copy.name)
+    limits.check_values(sum(len(part.y) for part in file.subfiles))
+    # The library would scale such floats as if they were whole numbers.
+    if file.is_multifile and file.exponent == _SPC_FLOATS and any(p.exponent != _SPC_FLOATS for p in file):
+        raise ValueError("The headers disagree on how values are stored.")
+    if file.has_shared_x:
+        pieces = [Piece("the file", file[0].x, np.array([part.y for part in file]))]
+    else:
+        pieces = [Piece(f"curve {number}", part.x, part.y[None]) for number, part in enumerate(file, 1)]
+    x_label, y_label = (
+        None if code in (0, 255) else unit
+        for code, unit in ((file.x_unit_code, file.x_unit), (file.y_unit_code, file.y_unit))
+    )
+    return pieces, x_label, y_label

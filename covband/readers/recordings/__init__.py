@@ -1,0 +1,1 @@
+"""One long recording, cut into days or cycles."""

@@ -1,0 +1,62 @@
+"""Files with several types of record, each told by the code in its first cell."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from covband.readers.findings import Flags, Indices
+from covband.readers.tables.grid import CellGrid
+from covband.readers.text.numbers import EMPTY, NUMBER
+
+_MOST_TYPES = 10
+_LONGEST_CODE = 10
+_FEWEST_RECORDS = 3
+_SAMPLE_ROWS = 300
+
+
+class Records(NamedTuple):
+    others: Indices
+    """The rows of other types than that of the values."""
+    sections: Indices
+    """Those of them that head the values which follow, where they differ from one to the next."""
+
+
+def find_records(grid: CellGrid, allowed: Flags) -> Records | None:
+    """One type must hold most of the numbers, and two or more others must have other shapes."""
+    if not grid.kinds.size:
+        return None
+    # A look at the top spares most files a pass over their first column.
+    top = np.flatnonzero(allowed[:_SAMPLE_ROWS] & (grid.kinds[:_SAMPLE_ROWS, 0] != EMPTY))
+    if (
+        len(top) <= _FEWEST_RECORDS
+        or np.ptp(_lengths(grid, top)) == 0
+        or not _are_codes(grid.coded(top, 0)[1])
+    ):
+        return None
+    rows = np.flatnonzero(allowed & (grid.kinds != EMPTY).any(axis=1))
+    codes, types = grid.coded(rows, 0)
+    numbers = np.bincount(codes, np.count_nonzero(grid.kinds[rows, 1:] == NUMBER, axis=1))
+    is_main = codes == numbers.argmax()
+    if not _are_codes(types) or numbers.max() < 0.7 * numbers.sum() or is_main.sum() < _FEWEST_RECORDS:
+        return None
+    lengths = _lengths(grid, rows)
+    shortest, longest = lengths[is_main].min(), lengths[is_main].max()
+    # A type as long as the values may be their headings, or more of them.
+    is_alike = (lengths > 0.75 * shortest) & (lengths <= longest)
+    is_other = ~np.isin(codes, codes[is_alike])
+    if len(np.unique(codes[is_other])) < 2:
+        return None
+    first = int(is_main.argmax())
+    heads = rows[is_other & (codes == codes[first - 1])] if first else rows[:0]
+    differ = len(set(map(tuple, grid.each_row(heads[:_SAMPLE_ROWS])))) > 1
+    return Records(rows[is_other], heads if differ else heads[:0])
+
+
+def _lengths(grid: CellGrid, rows: Indices) -> Indices:
+    """Up to the last cell that is filled, since a spreadsheet pads every row."""
+    lengths: Indices = grid.kinds.shape[1] - (grid.kinds[rows, ::-1] != EMPTY).argmax(axis=1)
+    return lengths
+
+
+def _are_codes(texts: list[str]) -> bool:
+    return len(texts) <= _MOST_TYPES and all(len(text) <= _LONGEST_CODE and text.isalnum() for text in texts)
