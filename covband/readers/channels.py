@@ -23,7 +23,7 @@ from covband.schema.reading import ReadOptions
 
 _FILES_OF_TRIALS = 3
 _MOST_CHANNELS = 600
-_UNLIKE_SIZES = 20
+_UNLIKE_SIZES, _UNLIKE_LEVELS = 20, 3
 
 
 def warn_of_channels(found: Found, log: ReadLog) -> bool:
@@ -75,7 +75,7 @@ def refuse_pooled_channels(files: Sequence[Found], log: ReadLog, options: ReadOp
     shared = [name for name in first.names if counts[name] > max(len(files) / 2, 1)]
     is_repeated = 2 * len(shared) > len(first.names)
     finding = _evidence(first)
-    if finding is None and not (in_columns and is_repeated and _could_be_channels(shared, len(files))):
+    if finding is None and not (in_columns and is_repeated and _could_be_channels(shared, files)):
         return
     option = "columns" if in_columns else "where"
     fixes = list(islice(_choices(first, log, options), MOST_FIXES))
@@ -94,11 +94,20 @@ def refuse_pooled_channels(files: Sequence[Found], log: ReadLog, options: ReadOp
     )
 
 
-def _could_be_channels(names: Sequence[str], files: int) -> bool:
+def _could_be_channels(names: Sequence[str], files: Sequence[Found]) -> bool:
     """Of the names that every file has. Numbered ones, such as S1 and S2, are the samples of each day."""
     if len(names) < CURVES_OF_A_BATCH and not all(map(has_digit, names)):
         return True
-    return number_channels(names) or (_are_words(names) and files >= _FILES_OF_TRIALS)
+    if not any(names) and len(files) >= _FILES_OF_TRIALS:
+        return _place_sets_the_level(files)
+    return number_channels(names) or (_are_words(names) and len(files) >= _FILES_OF_TRIALS)
+
+
+def _place_sets_the_level(files: Sequence[Found]) -> bool:
+    """Whether columns without names differ far more from one another than each does from file to file."""
+    alike = (found.values for found in files[:50] if len(found.values) == len(files[0].values))
+    levels = np.array([np.nan_to_num(values).mean(axis=1) for values in alike])
+    return bool(levels.mean(axis=0).std() > _UNLIKE_LEVELS * levels.std(axis=0).mean())
 
 
 def _choices(found: Found, log: ReadLog, options: ReadOptions) -> Iterator[dict[str, Any]]:

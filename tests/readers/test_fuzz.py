@@ -1,8 +1,10 @@
 """Seeded fuzzing. FUZZ_SCALE=100 makes each test a hundred times as long."""
 
+import bz2
 import csv
 import io
 import json
+import lzma
 import os
 import random
 import zipfile
@@ -15,8 +17,9 @@ from covband.readers import preview
 from covband.readers.tables.chunks import Lines, Rows
 from covband.readers.tables.splitting import _unquoted
 from covband.readers.text.numbers import EMPTY, NumberStyle
-from covband.schema import Fix
+from covband.schema import Fix, ReadOptions
 from tests.readers import test_jcamp, test_json, test_workbooks
+from tests.readers.binary_files import COLUMNAR_FILES, R_FILES, spc
 from tests.readers.random_tables import is_faithful, write_table
 from tests.readers.tables import (
     IDS,
@@ -35,7 +38,9 @@ from tests.readers.tables import (
     zipped,
 )
 from tests.readers.test_axes import TIMES
+from tests.readers.test_binary_formats import MEASURED
 from tests.readers.test_instruments import LOGS, PAIR_HEADINGS, pairs, two_runs
+from tests.readers.test_recordings import EVENTS, WRITTEN, gait
 from tests.readers.test_samples import SAMPLES
 
 SCALE = int(os.environ.get("FUZZ_SCALE", "1"))
@@ -78,6 +83,15 @@ OPTIONS = {
     "table": [1, 2, "Green", "y"],
     "where": [{"id": "S1"}, {"#1": ["S2", "A1", 400]}, {"#3": 2}, {}],
     "align": ["interpolate"],
+    "leg": [1, 2],
+    "cut": [
+        {"every": "1d"},
+        {"every": "1y"},
+        {"every": 4},
+        {"every": 1e-300},
+        {"at": 3},
+        {"at": [0, 2, 430]},
+    ],
     "ignore_files": ["S1*", "*"],
 }
 
@@ -98,6 +112,15 @@ def overwritten(content, rng):
     for _ in range(rng.choice([1, 4, 20])):
         data[rng.randrange(len(data))] = rng.choice([0, 1, 127, 255, rng.randrange(256)])
     return bytes(data)
+
+
+def damaged(content, rng):
+    return rng.choice([overwritten, overwritten, mutated])(content, rng)
+
+
+def recording(rng):
+    content = rng.choice([*(WRITTEN[n] for n in ("ISO", "day first", "two columns", "epoch")), *GAITS])
+    return mutated(content, rng)
 
 
 def plain_table(rng):
@@ -167,6 +190,7 @@ def in_a_part(content, rng):
 TEXT_SAMPLES = [
     path.read_bytes() for path in sorted(SAMPLES.glob("*")) if path.suffix in (".csv", ".txt", ".ts")
 ]
+GAITS = list(map(gait, EVENTS.values()))
 BOOK = workbook(Data=LAYOUTS["rows"]())
 SPECTRA = [
     linked(jcamp_blocks()),
@@ -192,9 +216,15 @@ MAKERS = {
     "mat": lambda rng: mutated(mat(arrays(rng), do_compression=rng.random() < 0.3), rng),
     "xls": lambda rng: overwritten((SAMPLES / "09_growth.xls").read_bytes(), rng),
     "ods": lambda rng: in_a_part(ods(LAYOUTS["rows"]()), rng),
+    "opus": lambda rng: damaged(MEASURED[0], rng),
+    "spc": lambda rng: damaged(spc(own_x=rng.choice([None, X + VALUES])), rng),
+    "parquet and feather": lambda rng: damaged(rng.choice(list(COLUMNAR_FILES.values())), rng),
+    "r": lambda rng: damaged(rng.choice(list(R_FILES.values())), rng),
+    "r compressed": lambda rng: damaged(rng.choice([bz2, lzma]).compress(R_FILES["a list"]), rng),
+    "recording": recording,
 }
 # A file of these may end the process that parses it, and the next has to start another.
-RUNS = {"mat": 4, "xls": 10, "ods": 10}
+RUNS = {"mat": 4, "xls": 10, "ods": 10, "parquet and feather": 30, "r": 30, "r compressed": 10, "files": 50}
 
 
 def read_with_fixes(content, read):
@@ -208,7 +238,9 @@ def read_with_fixes(content, read):
             if error.fix is None or len(refusals) == 4:
                 raise
             refusals.append((error.detail, error.fix))
-            read = read | Fix(**error.fix).read
+            for fix in error.fixes:
+                ReadOptions(**Fix(**fix).read)
+            read = read | error.fix["read"]
 
 
 @pytest.mark.parametrize("kind", MAKERS)

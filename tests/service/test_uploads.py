@@ -7,6 +7,8 @@ import uuid
 import numpy as np
 import pytest
 
+from tests.readers import binary_files as binary
+from tests.readers.test_samples import SAMPLES
 from tests.service.jobs import WAIT, assert_is_result_of, curves, npy, problem, submission
 
 X = list(range(400, 560, 10))
@@ -126,3 +128,25 @@ def test_doubts_are_checked_like_any_other_field(server, warning, pointer):
     doubts = json.dumps({"warnings": [{"code": "odd_names", "message": "Odd."} | warning]})
     answer = server.http.post("/v1/jobs/upload", files={"file": npy(curves())}, data={"doubts": doubts})
     assert problem(answer, 422, "invalid_field")["errors"][0]["pointer"] == f"/doubts{pointer}"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [binary.spc(), binary.COLUMNAR_FILES["rows"], binary.COLUMNAR_FILES["Feather"], binary.R_FILES["a list"]],
+    ids=["SPC", "Parquet", "Feather", "R"],
+)
+def test_the_capped_parser_reads_binary_formats(server, content):
+    preview = upload(server, content, route="/v1/files/preview").json()
+    assert (preview["curves"], preview["x"][-1]) == (7, 455)
+    assert upload(server, content[:-30], route="/v1/files/preview").json()["code"] == "unreadable_file"
+
+
+def test_every_fix_of_a_refused_upload_can_be_sent_back(server):
+    content = (SAMPLES / "22_recording_cycles.csv").read_bytes()
+    refused = upload(server, content, route="/v1/files/preview").json()
+    assert refused["fix"] == refused["fixes"][0]
+    reads = (json.dumps(fix["read"]) for fix in refused["fixes"])
+    assert [upload(server, content, route="/v1/files/preview", read=r).json()["curves"] for r in reads] == [
+        7,
+        2,
+    ]

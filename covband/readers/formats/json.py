@@ -95,6 +95,8 @@ class _Reader:
             return found
         if _all(document, dict):
             return self._records(document, None)
+        if isinstance(document, list) and len(document) >= POINTS_OF_A_CURVE and not _is_nested(document):
+            return self._table(lambda: ([value] for value in document))
         if isinstance(document, dict) and depth < 3:
             return self._object(document, depth)
         raise refusal(

@@ -110,10 +110,9 @@ class Objects:
         values = self._values(node)
         if values is not None and "dim" in attributes:
             values = values.reshape(attributes["dim"].value, order="F") if values.dtype == float else None
-            margins = zip(("row names", "column names"), _dimnames(attributes), strict=False)
-            self.margins[name] = {
-                side: vector for side, texts in margins if (vector := _margin(texts)) is not None
-            }
+            self.margins[name] = dict(
+                filter(None, map(_margin, ("rownames", "colnames"), _dimnames(attributes)))
+            )
         self.arrays[name] = None if values is None or not values.size else _as_vector(values)
 
     def _frame(self, node: Any, attributes: dict[str, Any], x: NDArray[Any] | None) -> Frame:
@@ -212,12 +211,12 @@ def _dimnames(attributes: dict[str, Any]) -> list[list[str]]:
     return list(map(_texts, attributes["dimnames"].value)) if "dimnames" in attributes else []
 
 
-def _margin(texts: list[str]) -> NDArray[Any] | None:
-    """Names such as `900 nm` as numbers, and others as they are. Mere numbering says nothing."""
+def _margin(side: str, texts: list[str]) -> tuple[str, NDArray[Any]] | None:
+    """Names such as `900 nm` as numbers under their unit, and others as they are. Numbering says nothing."""
     for scale in find_scales(dict(enumerate(texts)), NumberStyle())[:1]:
         if len(scale.x) == len(texts) and not scale.names_curves and is_monotone(scale.x):
-            return None if is_counter(scale.x) and not scale.label else scale.x
-    return np.array([text[:200] for text in texts], str) if texts else None
+            return None if is_counter(scale.x) and not scale.label else (scale.label or side, scale.x)
+    return (side, _as_vector(texts_as_column(texts))) if texts else None
 
 
 def _moments(seconds: NDArray[Any], zone: str) -> NDArray[Any]:

@@ -14,9 +14,9 @@ from covband.readers.layouts.programs import check_one_program, names_a_program
 from covband.readers.layouts.stacking import Piece
 from covband.readers.layouts.x_column import (
     LEADING_COLUMNS,
-    SUB_FRAME,
     check_distinct,
     find_x_columns,
+    frame_column,
     is_named_axis,
     is_one_of_a_series,
     read_x,
@@ -304,11 +304,7 @@ def _other_axes(table: HeadedTable, x_columns: list[int]) -> dict[int, str]:
 
 def _is_leading_axis(table: HeadedTable, column: int, x_column: int) -> bool:
     values = table.numbers(column)
-    if (
-        is_counter(values)
-        or SUB_FRAME.fullmatch(table.headings[column])
-        or (column < x_column and np.ptp(values) == 0)
-    ):
+    if is_counter(values) or column - 1 == frame_column(table) or (column < x_column and np.ptp(values) == 0):
         return True
     named = is_named_axis(table, column) and not is_one_of_a_series(table, column)
     return is_monotone(values) and (column < x_column or (named and is_even(values)))

@@ -8,10 +8,17 @@ from covband.readers.layouts.columns import read_columns
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.long import read_long
 from covband.readers.layouts.long_keys import LongKeys, find_keys
+from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.pairs import paired_x_columns
 from covband.readers.layouts.patterns import roughness, smoothness
 from covband.readers.layouts.rows import read_rows
-from covband.readers.layouts.x_column import SUB_FRAME, find_x_columns, is_named_axis, x_values
+from covband.readers.layouts.x_column import (
+    find_x_columns,
+    frame_column,
+    is_headed_like_x,
+    is_named_axis,
+    x_values,
+)
 from covband.readers.recordings.cutting import likely_cuts, read_recording
 from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, layout_fixes
 from covband.readers.sequences import are_fractions, is_counter, is_measured, is_monotone, is_unordered, known
@@ -79,7 +86,7 @@ def _heading_scale(table: HeadedTable) -> Scale | None:
 
 def _may_be_long(table: HeadedTable) -> bool:
     scale = _heading_scale(table)
-    if (scale is not None and len(scale.places) >= 8) or any(map(SUB_FRAME.fullmatch, table.headings[:4])):
+    if (scale is not None and len(scale.places) >= 8) or frame_column(table) is not None:
         return False
     return len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
 
@@ -92,7 +99,7 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         table.records and table.header.row is None and len(table.numeric) > POINTS_OF_A_CURVE
     ):
         return True
-    if any(map(SUB_FRAME.fullmatch, table.headings[:4])):
+    if frame_column(table) is not None:
         return False
     if paired_x_columns(table):
         return False
@@ -106,8 +113,10 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     if height == 1 and width >= POINTS_OF_A_CURVE:
         return True
     in_rows, is_clear = for_rows >= _CONVINCING, (for_rows >= _CONVINCING) != (for_columns >= _CONVINCING)
-    if not is_clear and scale and (by_values := _numbered_both_ways(table, scale, x_columns)) is not None:
+    if not is_clear and (by_values := _numbered_by_a_program(table, scale, x_columns)) is not None:
         return by_values
+    if scale and x_columns and (by_days := _days_by_hours(table, scale, x_columns[0])) is not None:
+        return by_days
     # Headings in steps of 1 nm look like serial numbers, but under those the values do not run on smoothly.
     if scale and x_columns and (not is_clear or (not in_rows and _run_on_smoothly(table, scale))):
         by_size = _break_tie(table, scale, x_columns[0], only_for_rows=is_clear)
@@ -137,20 +146,28 @@ def _rows_are_smoother(table: HeadedTable, x_columns: list[int]) -> bool:
     return roughness(values) <= roughness(values.T)
 
 
-def _numbered_both_ways(table: HeadedTable, scale: Scale, x_columns: list[int]) -> bool | None:
-    """Whether curves lie in rows, where pandas or R has just numbered the rows and the columns."""
+def _days_by_hours(table: HeadedTable, scale: Scale, column: int) -> bool | None:
+    """Whether curves lie in rows, where dates go one way and times of day the other. Each day is a curve."""
+    down = None if table.holds_numbers(column) else table.first_scale(column)
+    if down and down.is_time and scale.is_time and scale.wording[:4] != down.wording[:4]:
+        return down.wording.startswith("date")
+    return None
+
+
+def _numbered_by_a_program(table: HeadedTable, scale: Scale | None, x_columns: list[int]) -> bool | None:
+    """Whether curves lie in rows, where pandas or R has just numbered the rows or the columns."""
     is_numbered = all(not table.headings[c] and is_counter(x_values(table, c)) for c in x_columns)
-    if not is_numbered or scale.label or not is_counter(scale.x):
+    if not is_numbered or not (is_counter(scale.x) if scale else x_columns and table.header.row is not None):
         return None
-    values = _corner(table, scale.places)
+    values = _corner(table, scale.places if scale else [c for c in table.numeric if c not in x_columns])
     across, down = roughness(values), roughness(values.T)
     if not max(across, down) > _CLEARLY_ROUGHER * min(across, down):
         return None
     in_rows = across < down
-    if values.shape[in_rows] < POINTS_OF_A_CURVE:
+    if values.shape[in_rows] < POINTS_OF_A_CURVE or (in_rows and not scale):
         return None
     table.log.warn(
-        f"The rows and columns are only numbered, and each {'row' if in_rows else 'column'} was taken as a "
+        f"Neither the headings nor a column gives x. Each {'row' if in_rows else 'column'} was taken as a "
         "curve, since the values run on more smoothly that way. If that is wrong, set the read option "
         "'layout'.",
         severity="note",
@@ -234,8 +251,8 @@ def _values_contradict(
         return False
     values = _corner(table, columns)
     curves = values if in_rows else values.T
-    if not in_rows and x_columns and scale and is_unordered(x_values(table, x_columns[0])):
-        return True
+    if not in_rows and x_columns and scale and is_unordered(x := x_values(table, x_columns[0])):
+        return not runs_like_a_measured_x(known(x))
     return len(curves) >= POINTS_OF_A_CURVE and smoothness(curves.T) > _SMOOTH and smoothness(curves) < _ROUGH
 
 
@@ -292,7 +309,7 @@ def _signs_of_columns(table: HeadedTable, scale: Scale | None, x_columns: list[i
     if names_a_curve(heading) and not has_names:
         return signs
     x = known(x_values(table, column))
-    if is_named_axis(table, column):
+    if is_named_axis(table, column) or (is_headed_like_x(table, column) and not is_monotone(x)):
         signs["a column headed like x"] = _STRONG
     elif scale is None and heading and not names_a_curve(heading):
         signs["a headed column in order"] = _WEAK

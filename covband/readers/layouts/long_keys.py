@@ -147,7 +147,9 @@ def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
         return False
     if any(c not in table.numeric or names_a_curve(table.headings[c]) for c in keys.id_columns):
         return True
-    if table.header.row is None and not keys.id_columns:
+    first = table.numeric[0]
+    has_own_x = is_named_axis(table, first) and is_monotone(table.numbers(first))
+    if not keys.id_columns and (table.header.row is None or has_own_x):
         return False
     is_full = len(table.body) >= 0.9 * keys.curves.count * keys.points.count
     return is_full and keys.points.count >= POINTS_OF_A_CURVE

@@ -7,7 +7,7 @@ import numpy as np
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.layouts.stacking import Piece, averaged
 from covband.readers.refusals import bad_option, read_fix, refusal
-from covband.readers.sequences import is_even, is_monotone
+from covband.readers.sequences import is_monotone
 from covband.schema.reading import ReadOptions
 
 # x has turned once it goes back by this share of its range, and by this many times its jitter.
@@ -97,10 +97,11 @@ def _goes_over_its_range_again(x: Floats, legs: list[slice], *, is_aligned: bool
         return False
     if len({bool(x[leg][-1] > x[leg][0]) for leg in legs}) > 1 and is_aligned:
         return True
-    if is_even(np.sort(x)) and len(legs) != 2:
+    steps = np.diff(np.sort(x))
+    if np.ptp(steps) < 0.1 * steps.mean() and len(legs) != 2:
         return False
-    if is_aligned and len(legs) == 1:
-        return not is_even(np.sort(x))
+    if len(legs) == 1:
+        return is_aligned
     ends = np.array([(x[leg].min(), x[leg].max()) for leg in legs])
     shared = np.minimum(ends[1:, 1], ends[:-1, 1]) - np.maximum(ends[1:, 0], ends[:-1, 0])
     overlaps = shared > np.minimum(np.ptp(ends[1:], axis=1), np.ptp(ends[:-1], axis=1)) / 2

@@ -58,7 +58,9 @@ def not_curves(
 
 def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:
     """Time, temperature, a barcode. A curve may be so named too: its values or the other names decide."""
-    logged = [index for index, name in named.items() if LOGGED.fullmatch(name)]
+    # Beside O1, the name O2 is a well or an electrode, and no gas.
+    is_well = {"O2"} if "O1" in named.values() else set()
+    logged = [index for index, name in named.items() if LOGGED.fullmatch(name) and name not in is_well]
     if not logged or len(logged) > len(named) / 2:
         return {}
     others = [name for name in named.values() if not LOGGED.fullmatch(name)]
@@ -104,16 +106,18 @@ def _bookkeeping(values: Floats, x: Floats | None, named: dict[int, str], in_col
 
 
 def _is_scale(name: str, sample: Floats, place: int, x: Floats, runs_one_way: Flags) -> bool:
-    """Whether a series is a function of x, where its name or its distance from the others says so too."""
+    """Whether a series is a function of x, as another unit for it is."""
     own, others = sample[place], np.delete(sample, place, axis=0)
     if runs_one_way.mean() > 0.5 and runs_one_way.sum() > _MOST_SCALES:
         return False
     low, high = np.nanquantile(others[:, :: others.shape[1] // 200 + 1], (0.2, 0.8))
     is_apart = len(others) >= 3 and np.mean(np.abs(2 * own - low - high) > 5 * (high - low)) > 0.9
-    if not (is_apart or names_an_axis(name)):
+    # A reciprocal or Bragg's law is evidence enough. Many true curves are near a line or a cubic.
+    forms = [(1 / x, own, 1), (np.sin(np.radians(x / 2)), 1 / own, 1)]
+    if is_apart or names_an_axis(name) or names_an_axis(name.lower()):
+        forms += [(x, own, 3), (np.log(x), own, 1), (x, np.log(own), 1), (x, 1 / own, 3)]
+    elif not name or len(others) < 3 or runs_one_way.sum() > _MOST_SCALES:
         return False
-    # Units convert by a factor, a reciprocal or a logarithm, and a detector is calibrated by a cubic.
-    forms = [(x, own, 3), (1 / x, own, 1), (np.log(x), own, 1), (x, np.log(own), 1), (x, 1 / own, 3)]
     for along, across, degree in forms:
         if np.isfinite([np.ptp(along), np.ptp(across)]).all() and np.ptp(along) > 0 < np.ptp(across):
             powers = np.vander((along - along.min()) / np.ptp(along), degree + 1)

@@ -5,17 +5,17 @@ import re
 import numpy as np
 
 from covband.readers.findings import Floats, Indices
-from covband.readers.layouts.measured_x import AVERAGE_REPEATS, runs_like_a_measured_x
+from covband.readers.layouts.measured_x import AVERAGE_REPEATS, legs_of, runs_like_a_measured_x
 from covband.readers.layouts.patterns import is_second_axis
 from covband.readers.refusals import bad_option, read_fix, refusal, unreadable
 from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_unordered, known
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, INFINITIES, NUMBER, TEXT
-from covband.readers.text.words import SWEPT_WORDS, has_digit, has_word, names_an_axis
+from covband.readers.text.words import SWEPT_WORDS, TEMPERATURE, has_digit, has_word, names_an_axis
 from covband.schema.base import quoted
 
 LEADING_COLUMNS = 4
-SUB_FRAME = re.compile(r"sub[ _-]?frames?", re.IGNORECASE)
+_SUB_FRAME = re.compile(r"sub[ _-]?frames?", re.IGNORECASE)
 _ROW_NUMBER = re.compile(r"|#|index|row|unnamed: 0", re.IGNORECASE)
 
 
@@ -43,8 +43,19 @@ def is_named_axis(table: HeadedTable, column: int) -> bool:
 
 def is_headed_like_x(table: HeadedTable, column: int) -> bool:
     """Like an axis, or like something that an instrument sweeps and measures."""
-    is_swept = any(has_word(text, SWEPT_WORDS) for text in table.captions(column))
+    is_swept = any(
+        has_word(text, SWEPT_WORDS) or TEMPERATURE.fullmatch(text) for text in table.captions(column)
+    )
     return column in table.numeric and (is_swept or is_named_axis(table, column))
+
+
+def _is_measured_x(table: HeadedTable, column: int, x: Floats) -> bool:
+    """Whether a first column sweeps a range, under a heading that fits or beside just one other column."""
+    if column != table.columns[0] or column not in table.numeric or len(table.numeric) < 2:
+        return False
+    if is_one_of_a_series(table, column) or not runs_like_a_measured_x(x):
+        return False
+    return is_headed_like_x(table, column) or (len(table.numeric) == 2 and len(legs_of(x)) == 1)
 
 
 def _could_be_x(table: HeadedTable, column: int) -> bool:
@@ -57,8 +68,7 @@ def _could_be_x(table: HeadedTable, column: int) -> bool:
     x = known(x_values(table, column))
     if len(x) < max(len(table.body) / 2, 2):
         return False
-    is_first = column == table.columns[0] and not is_one_of_a_series(table, column)
-    if is_first and is_headed_like_x(table, column) and runs_like_a_measured_x(x):
+    if _is_measured_x(table, column, x):
         return True
     if is_named_axis(table, column) and not is_one_of_a_series(table, column):
         return len(np.unique(x)) > 0.9 * len(x) and (column == table.columns[0] or not is_unordered(x))
@@ -78,6 +88,8 @@ def find_x_columns(table: HeadedTable) -> list[int]:
     if table.options.x_column is not None:
         given = table.one_column("x_column")
         return [] if given is None else [given]
+    if (frame := frame_column(table)) is not None:
+        return [frame]
     taken = set(table.select("columns") or ())
     free = [column for column in table.columns if column not in taken]
     leading = [column for column in free[:LEADING_COLUMNS] if not is_one_of_a_series(table, column)]
@@ -150,9 +162,16 @@ def read_x(table: HeadedTable, column: int) -> Floats:
     return x[points] + _between_frames(table, column)
 
 
+def frame_column(table: HeadedTable) -> int | None:
+    """The column before one that counts the readings within each frame."""
+    return next(
+        (c - 1 for c in table.numeric[1:LEADING_COLUMNS] if _SUB_FRAME.fullmatch(table.headings[c])), None
+    )
+
+
 def _between_frames(table: HeadedTable, column: int) -> Floats | float:
     """Where several readings share a frame, the next column counts them: each is a share of a frame."""
-    if column + 1 not in table.numeric or not SUB_FRAME.fullmatch(table.headings[column + 1]):
+    if column != frame_column(table):
         return 0.0
     counts = np.nan_to_num(table.numbers(column + 1))
     shares: Floats = (counts - counts.min()) / (np.ptp(counts) + 1)

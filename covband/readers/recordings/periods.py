@@ -8,7 +8,7 @@ import numpy as np
 
 from covband.readers.findings import Floats, Found, Indices, ReadLog
 from covband.readers.recordings.clock import Clock
-from covband.readers.refusals import bad_option, listed
+from covband.readers.refusals import bad_option, listed, read_fix, refusal
 from covband.readers.text.times import DAY
 from covband.schema.reading import PERIOD_PATTERN
 
@@ -80,9 +80,7 @@ def _time_line(clock: Clock, every: str | float, log: ReadLog) -> tuple[Floats, 
     """The readings' times, the period in their unit, and a time at which a piece starts."""
     if not isinstance(every, str):
         if clock.is_dated:
-            raise bad_option(
-                "cut", "needs a length of time for a recording with dates, such as '1d' or '12h'."
-            )
+            raise _needs_a_unit(clock, every)
         return clock.x, every, clock.x.min()
     match = re.fullmatch(PERIOD_PATTERN, every)
     assert match
@@ -100,6 +98,22 @@ def _time_line(clock: Clock, every: str | float, log: ReadLog) -> tuple[Floats, 
     if match[2] == "w" and clock.is_dated:
         return time, period, (time.min() - _FIRST_MONDAY) // _SECONDS["w"] * _SECONDS["w"] + _FIRST_MONDAY
     return time, period, time.min() // DAY * DAY if clock.is_dated else time.min() // period * period
+
+
+def _needs_a_unit(clock: Clock, count: float) -> Exception:
+    """Most likely the number counts readings."""
+    steps = np.diff(np.unique(clock.x))
+    seconds = round(min(count * np.median(steps), 1e15)) if len(steps) else 0
+    unit = next(unit for unit in ("d", "h", "min", "s") if seconds % _SECONDS[unit] == 0)
+    every = f"{seconds // _SECONDS[unit]}{unit}"
+    return refusal(
+        "invalid_read_option",
+        "The read option 'cut' needs a length of time for a recording with dates, such as '1d' or '12h'.",
+        "cut",
+        fix=read_fix(f"Cut every {count:g} readings, which is {every}", cut={"every": every})
+        if re.fullmatch(PERIOD_PATTERN, every)
+        else None,
+    )
 
 
 def _in_equal_years(seconds: Floats) -> Floats:

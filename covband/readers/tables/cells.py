@@ -12,6 +12,7 @@ from covband.readers.text.numbers import EMPTY, NUMBER, TEXT, NumberStyle
 Cells = tuple[Floats, NDArray[np.uint8]]
 
 _PLAIN_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+_TIMESTAMP = r"\d[\d/. T-]*:\d\d.*"
 _SWAP_MARKS = bytes.maketrans(b",.", b".,")
 
 
@@ -36,6 +37,9 @@ def convert(texts: Texts, style: NumberStyle) -> Cells:
     if not style.missing:
         # Names such as S12 may come by the million, and no number or missing value is spelled so.
         are_names = ends_in_digit & _within(first | np.uint8(32), "a", "z")
+        # So may the times of a recording.
+        if (likely & ~settled).any():
+            are_names |= matches(texts, _TIMESTAMP)
         kinds[are_names] = TEXT
         settled |= are_names
     if (rest := filled & ~settled).any():

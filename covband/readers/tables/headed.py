@@ -115,7 +115,9 @@ class HeadedTable:
                 f"The values lie in {len(records.sections):,} sections under different records, such as rows "
                 f"{records.sections[0] + 1} and {records.sections[1] + 1}, and were pooled. If they are "
                 "different meters or quantities, choose one with the read option 'rows'.",
-                fix=self.rows_fix("Read the first section", last=int(records.sections[1])),
+                fix=read_fix(
+                    "Read the first section", rows=[int(records.sections[0]) + 1, int(records.sections[1])]
+                ),
             )
 
     def _tell_of_struck_out(self, rows: Indices) -> None:

@@ -22,7 +22,7 @@ class Records(NamedTuple):
 
 
 def find_records(grid: CellGrid, allowed: Flags) -> Records | None:
-    """One type must hold most of the numbers, and two or more others must have other shapes."""
+    """One type must hold most of the numbers, and two or more rows of other types must have other shapes."""
     if not grid.kinds.size:
         return None
     # A look at the top spares most files a pass over their first column.
@@ -44,7 +44,7 @@ def find_records(grid: CellGrid, allowed: Flags) -> Records | None:
     # A type as long as the values may be their headings, or more of them.
     is_alike = (lengths > 0.75 * shortest) & (lengths <= longest)
     is_other = ~np.isin(codes, codes[is_alike])
-    if len(np.unique(codes[is_other])) < 2:
+    if np.count_nonzero(is_other) < 2:
         return None
     first = int(is_main.argmax())
     heads = rows[is_other & (codes == codes[first - 1])] if first else rows[:0]

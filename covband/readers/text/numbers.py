@@ -65,9 +65,12 @@ def cell_text(cell: object) -> str:
 
 def tidied(texts: list[str]) -> list[str]:
     """`tidy` of each. Most ids need nothing, which one look at them all shows."""
-    joined = "".join(texts)
+    joined = "|".join(["", *texts, ""])
+    has_stray_blanks = " " in joined and any(blanks in joined for blanks in ("  ", "| ", " |"))
     return (
-        texts if joined.isascii() and joined.isprintable() and " " not in joined else list(map(tidy, texts))
+        texts
+        if joined.isascii() and joined.isprintable() and not has_stray_blanks
+        else list(map(tidy, texts))
     )
 
 

@@ -18,7 +18,7 @@ _CURVE_WORDS = re.compile(
 TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|mins?|minutes?|h|hours?")
 # What an instrument sweeps and measures, and so may be x though it does not go by equal steps.
 SWEPT_WORDS = re.compile(
-    r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field|[cfk]"
+    r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field"
 )
 TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
 TEMPERATURE = re.compile(

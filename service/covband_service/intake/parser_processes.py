@@ -34,11 +34,15 @@ _STATUS = struct.Struct("=i")
 _STATUS_WAIT_SECONDS = 5
 _SOCKET_BUFFER_BYTES = 4 << 20
 _LOADED_ON_FIRST_USE = (
+    "brukeropus",
     "charset_normalizer",
     "covband.readers.formats.registry",
     "jinja2",
+    "pyarrow.feather",
+    "pyarrow.parquet",
     "python_calamine",
     "scipy.io",
+    "spcfile",
 )
 
 
