@@ -159,7 +159,10 @@ def _numbered_by_a_program(table: HeadedTable, scale: Scale | None, x_columns: l
     is_numbered = all(not table.headings[c] and is_counter(x_values(table, c)) for c in x_columns)
     if not is_numbered or not (is_counter(scale.x) if scale else x_columns and table.header.row is not None):
         return None
-    values = _corner(table, scale.places if scale else [c for c in table.numeric if c not in x_columns])
+    columns = [column for column in table.numeric if column not in x_columns]
+    if scale and len(scale.places) < len(columns):
+        return None
+    values = _corner(table, columns)
     across, down = roughness(values), roughness(values.T)
     if not max(across, down) > _CLEARLY_ROUGHER * min(across, down):
         return None
