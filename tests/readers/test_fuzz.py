@@ -224,7 +224,17 @@ MAKERS = {
     "recording": recording,
 }
 # A file of these may end the process that parses it, and the next has to start another.
-RUNS = {"mat": 4, "xls": 10, "ods": 10, "parquet and feather": 30, "r": 30, "r compressed": 10, "files": 50}
+RUNS = {
+    "mat": 4,
+    "xls": 10,
+    "ods": 10,
+    "parquet and feather": 30,
+    "r": 30,
+    "r compressed": 10,
+    "files": 50,
+    "spc": 30,
+    "opus": 30,
+}
 
 
 def read_with_fixes(content, read):

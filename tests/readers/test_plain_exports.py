@@ -139,8 +139,15 @@ def test_a_list_of_numbers_is_one_curve():
 
 
 def test_a_fix_that_leads_nowhere_is_not_offered():
-    content = text(
-        [*in_rows(), "", "Blank", *in_rows(ids=IDS[:1] * 3, values=VALUES[:3])[:2], *[["note", 1, 2]] * 2]
-    )
-    fixes = refusal_of(content).fixes
-    assert fixes and all(len(read_curves(content, **fix["read"]).values) == 7 for fix in fixes)
+    tables = [
+        *in_columns(),
+        "",
+        "Blank",
+        *in_columns(ids=["B"], values=VALUES[:1]),
+        "",
+        "Again",
+        *in_columns(),
+    ]
+    error = refusal_of(text(tables))
+    assert "3 tables" in error.detail
+    assert [fix["read"] for fix in error.fixes] == [{"table": 1}, {"table": 3}]

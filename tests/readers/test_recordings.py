@@ -153,7 +153,8 @@ def assert_cycles(curves):
 
 @pytest.mark.parametrize("kind", EVENTS)
 def test_a_recording_is_cut_at_its_events(kind):
-    assert refusal_of(content := gait(EVENTS[kind])).fix["read"] == {"cut": {"at": "event"}}
+    content = gait(EVENTS[kind])
+    assert refusal_of(content).fix["read"] == {"cut": {"at": "event"}}
     assert_cycles(read_curves(content, cut={"at": "event"}))
 
 
@@ -194,8 +195,9 @@ def test_neighbouring_days_are_counted_as_blocks(tmp_path):
 
 
 def test_the_command_offers_its_flag_and_takes_it(tmp_path, capsys):
-    assert main(["preview", path := str(drifting(tmp_path))]) != 0
+    command = ["analyze", str(drifting(tmp_path)), "--preview"]
+    assert main(command) != 0
     assert "--cut every=1d" in capsys.readouterr().err
     for flags in ["every=1d"], ["1d"]:
-        assert main(["preview", path, "--cut", *flags]) == 0
+        assert main([*command, "--cut", *flags]) == 0
         assert "91 curves" in capsys.readouterr().out
