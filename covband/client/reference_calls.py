@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from covband.batch.inputs import as_table
 from covband.client.calls import Call, Calls, Progress, Send, as_model, path_segment
 from covband.client.upload_form import BatchFields, upload_form
+from covband.errors import InputError
 from covband.schema.job import Job
 from covband.schema.reference import Check, ReferenceInfo, Trend
 from covband.schema.stored_references import CheckRequestHead, ReferencePage, ReferenceRequestHead
@@ -28,6 +29,7 @@ def reference_form(
     options: Mapping[str, Any],
     **job: str | None,
 ) -> AbstractContextManager[dict[str, Any]]:
+    # A `Reference`. Importing its class would load the statistics, which a client does not need.
     if hasattr(curves, "to_bytes") and hasattr(curves, "check"):
         curves = [("reference.covband", curves.to_bytes())]
     return upload_form(curves, batch, read, options, ReferenceRequestHead, **job)
@@ -50,8 +52,13 @@ def check_form(
 
 def _with_zone(moment: Moment) -> str | None:
     """As elsewhere in Python, a date or a time without a zone is local."""
-    if moment is None or isinstance(moment, str):
-        return moment
+    if moment is None:
+        return None
+    if isinstance(moment, str):
+        try:
+            moment = datetime.fromisoformat(moment)
+        except ValueError:
+            raise InputError("invalid_field", "Write a time as in 2026-01-05T09:30:00+01:00.") from None
     time = moment if isinstance(moment, datetime) else datetime(moment.year, moment.month, moment.day)
     # Through its timestamp, since pandas's own astimezone takes no naive time.
     return datetime.fromtimestamp(datetime.timestamp(time)).astimezone().isoformat()

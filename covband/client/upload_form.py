@@ -51,6 +51,9 @@ def upload_form(
     """
     texts = {name: text for name, text in job.items() if text is not None}
     parse(head, texts)
+    if texts.get("reference_id") == "":
+        # In a form, a blank field counts as absent, and the comparison would silently go.
+        raise InputError("invalid_field", "'reference_id' is empty. Give a reference's id, or None.")
     if options:
         texts["options"] = options_of(type(head.model_fields["options"].default), options).model_dump_json(
             exclude_unset=True

@@ -23,8 +23,11 @@ _EXAMPLE_CURVES = [
 
 def _written_as_a_date(value: object) -> object:
     # Pydantic would take 20260105 for seconds since 1970.
-    if isinstance(value, datetime) or (isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value)):
+    if isinstance(value, datetime):
         return value
+    if isinstance(value, str) and re.match(r"\d{4}-\d\d-\d\d", value):
+        # In a URL, the plus sign of a time zone arrives as a blank.
+        return re.sub(r"(:\d\d(?:\.\d+)?) (\d\d:\d\d)$", r"\1+\2", value)
     raise ValueError("write it as 2026-01-05T09:30:00Z")
 
 

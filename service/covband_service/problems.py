@@ -105,7 +105,8 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
             return Refusal(409, "trend_full", detail)
         case RequestValidationError():
             details = [
-                f"{quoted(str(each['loc'][-1]))}: {each['msg']}." for each in error.errors()[:MAX_FAULTS]
+                f"{quoted(str(each['loc'][-1]))}: {each['msg'].removeprefix('Value error, ')}."
+                for each in error.errors()[:MAX_FAULTS]
             ]
             return Refusal(422, "invalid_parameter", " ".join(details))
         case HTTPException(status_code=404):

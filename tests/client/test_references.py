@@ -63,3 +63,12 @@ def test_the_fix_for_other_x_works_and_a_lost_answer_adds_no_second_row(lab):
         fix = refusal.value.fix
         client.check(reference_id, new_curves()[0], shifted, read=fix.get("read"), **fix.get("options", {}))
         client.check(reference_id, new_curves()[0], shifted, align="interpolate")
+
+
+def test_text_is_local_time_too_and_an_empty_id_is_refused(lab):
+    with Client(lab.url, API_KEY) as client:
+        reference_id = client.create_reference(GOOD, X).id
+        client.check(reference_id, new_curves()[0], X, measured_at="2026-01-05T09:00")
+        assert client.trend(reference_id).points[0].time == datetime(2026, 1, 5, 9).astimezone()
+        with pytest.raises(InputError, match="empty"):
+            client.analyze(GOOD, X, reference_id="")

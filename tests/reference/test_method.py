@@ -110,6 +110,13 @@ def test_the_fewest_curves_fail_no_more_good_ones_than_the_level_allows():
     assert 0.025 < np.mean(shares) < 0.06
 
 
+def test_the_kept_distances_stand_for_equal_shares_of_the_subjects():
+    assert ranks.Ranks(np.arange(1.0, 101), np.ones(100)).quantiles(4).tolist() == [13, 38, 63, 88]
+    # The first subject has three curves.
+    repeated = ranks.Ranks(np.array([1.0, 2, 3, 10, 20]), np.array([1 / 3, 1 / 3, 1 / 3, 1, 1]))
+    assert repeated.quantiles(1000).tolist() == [2, 10, 20]
+
+
 def test_drift_is_rare_in_good_runs_and_is_dated_when_it_comes():
     rng = np.random.default_rng(0)
     alarms = [

@@ -254,6 +254,8 @@ def test_a_reference_and_its_trend_outlast_their_jobs_and_a_kill(tmp_path):
         reference_id = make_reference(server)
         expired = check(server, reference_id, new_curves(1, 1))
         eventually(lambda: server.http.get(expired["links"]["self"]).status_code == 404)
+        path = f"/v1/references/{reference_id}"
+        assert server.http.get(path).json()["sha256"] in server.http.get(f"{path}/report.html").text
     with Covband(tmp_path, "serve", **settings) as server:
         held = running(server, post_check(server, reference_id, curve_ids=[HELD_CURVE]).json()["id"])["id"]
     open_gate(server)

@@ -115,6 +115,18 @@ def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkey
     assert [start_next(store.worker()) for _ in queued] == queued
 
 
+def test_a_gateway_that_the_acl_hides_is_warned_of(format_1, monkeypatch):
+    (store, _), logged = format_1, []
+    monkeypatch.setattr(formats, "log", lambda event, *_, **fields: logged.append((event, fields["count"])))
+    store.client.execute_command("ACL", "SETUSER", "default", "-pubsub")
+    assert not formats.is_in_use(store.client) and not logged
+    with store.client.pubsub() as gateway:
+        gateway.subscribe("covband:ended")
+        gateway.get_message(timeout=30)
+        assert not formats.is_in_use(store.client)
+    assert logged == [("other_gateways", 1)]
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_no_migration_begins_while_a_gateway_or_a_worker_of_a_release_runs(format_1, monkeypatch, version):
     store, _ = format_1

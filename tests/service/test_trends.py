@@ -62,6 +62,17 @@ def test_periods_and_pages_agree_with_a_plain_list(server):
         problem(server.http.get(f"/v1/references/{reference_id}/trend?{wrong}"), 422, "invalid_parameter")
 
 
+def test_a_period_is_taken_as_people_write_it(server):
+    reference_id = make_reference(server)
+    check(server, reference_id, measured_at="2026-01-05T09:00:00Z")
+    path = f"/v1/references/{reference_id}/trend?from="
+    counts = [
+        server.http.get(f"{path}2026-01-05T09:30:00{zone}").json()["checked"] for zone in ("+01:00", "Z")
+    ]
+    assert counts == [1, 0]
+    assert server.http.get(f"{path}2026").json()["detail"].startswith("'from': write it as")
+
+
 def test_a_drift_says_since_when_and_the_table_is_whole(server):
     reference_id = make_reference(server)
     path = f"/v1/references/{reference_id}/trend"

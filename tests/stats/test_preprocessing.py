@@ -133,6 +133,23 @@ def test_shift_finds_each_curves_shift_and_drops_the_ends_that_it_cannot_fill(x)
     assert max(capped.preprocessing.shifts.by) == pytest.approx(3)
 
 
+def test_shift_matches_curves_to_a_mean_that_their_shifts_have_not_blurred():
+    off = np.linspace(-12, 12, 9)
+    assert np.abs(STEPS["shift"]().learn(peaks(X - off[:, None]), X) - peaks(X)).max() < 0.02
+
+
+def test_the_area_is_that_of_the_absolute_values():
+    wave = np.sin(X / 20)
+    treated = preprocess([wave, -3 * wave], X, "normalize").values
+    np.testing.assert_allclose(np.trapezoid(np.abs(treated), X), 1)
+
+
+def test_savgol_drops_a_value_whose_window_is_over_a_third_missing():
+    values = spectra()
+    values[0, 50:60] = np.nan
+    assert np.flatnonzero(np.isnan(preprocess(values, X, "savgol").values[0])).tolist() == [*range(48, 62)]
+
+
 @pytest.mark.parametrize("step", STEPS)
 def test_a_few_gaps_stay_gaps_and_hardly_move_the_other_values(step):
     values = spectra()

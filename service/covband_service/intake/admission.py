@@ -37,8 +37,11 @@ _FOR_AN_ANALYSIS = _Remedies(
     "Send fewer curves, or lower draws, lag_count, knots, tests or include.",
     "Lower surface_points or lag_count, or ask for fewer levels or parts in include.",
 )
-_FOR_A_REFERENCE = _Remedies(*["Send fewer curves, or keep fewer points with x_range."] * 2)
-_FOR_A_CHECK = _Remedies(*["Send the curves in several checks."] * 2)
+_FOR_A_REFERENCE = _Remedies(
+    "Send fewer curves, or keep fewer points with x_range.",
+    "Keep fewer curves, or fewer points with x_range.",
+)
+_FOR_A_CHECK = _Remedies("Send the curves in several checks.", "Send fewer curves in each check.")
 
 
 class Admitted(NamedTuple):

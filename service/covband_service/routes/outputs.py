@@ -13,7 +13,7 @@ from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.problems import documented
 from covband_service.routes.answers import response_of
 from covband_service.routes.parameters import JOB_ERRORS, STORE_ERRORS, SucceededJob
-from covband_service.routes.rendering import Renderer
+from covband_service.routes.rendering import REPORT_POLICY, Renderer
 from covband_worker.store.records import StoredJob
 
 router = APIRouter(
@@ -97,7 +97,4 @@ async def get_report(renderer: Renderer) -> Response:
         created_at=job.summary.created_at,
         reading=job.parsed_reading(),
     )
-    policy = {
-        "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
-    }
-    return await renderer.respond(render, "text/html", _named(job, "inline", "html") | policy)
+    return await renderer.respond(render, "text/html", _named(job, "inline", "html") | REPORT_POLICY)

@@ -4,7 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response
 from pydantic import Field
+from starlette.concurrency import run_in_threadpool
 
+from covband.render import to_html
 from covband.schema.base import Request
 from covband.schema.reference import ReferenceInfo
 from covband.schema.stored_references import ReferencePage
@@ -15,6 +17,7 @@ from covband_service.intake.tasks import SubmitFiles, SubmitJson
 from covband_service.problems import documented
 from covband_service.routes.answers import response_of
 from covband_service.routes.parameters import REFERENCE_ERRORS, STORE_ERRORS, OwnReference, ReferenceId
+from covband_service.routes.rendering import REPORT_POLICY
 from covband_service.routes.request_bodies import form_body, json_body
 from covband_service.routes.submissions import Submitter, takes_curves
 
@@ -108,6 +111,24 @@ async def get_reference_file(gateway: Gateway, reference: OwnReference) -> Respo
     # The generator holds the file, so that other requests share it for as long as it is being sent.
     pieces = (file.pieces[index] for index in range(len(file.pieces)))
     return response_of(file.size, pieces, 200, name, "application/octet-stream")
+
+
+@router.get(
+    "/{id}/report.html",
+    response_class=Response,
+    responses={
+        200: {"description": "The report.", "content": {"text/html": {"schema": {"type": "string"}}}},
+        **REFERENCE_ERRORS,
+    },
+)
+async def get_reference_report(gateway: Gateway, owner: Owner, reference: OwnReference) -> Response:
+    """Get a reference's page to sign. Unlike its job's report, this does not expire."""
+    info = await gateway.store.references.info_json(reference.id, owner=owner)
+
+    def render() -> str:
+        return to_html(ReferenceInfo.model_validate_json(info), label=reference.label, job_id=reference.id)
+
+    return Response(await run_in_threadpool(render), 200, REPORT_POLICY, "text/html")
 
 
 @router.delete(

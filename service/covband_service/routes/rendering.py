@@ -14,6 +14,10 @@ from covband_service.routes.answers import response_of, while_connected
 from covband_service.routes.parameters import SucceededJob
 from covband_worker.store.scripts import PIECE_BYTES
 
+REPORT_POLICY = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+}
+
 
 @dataclass
 class _Renderer:

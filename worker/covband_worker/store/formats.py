@@ -1,6 +1,6 @@
 """The store's format, and the migrations from those before it."""
 
-from contextlib import suppress
+import logging
 from time import sleep
 from typing import Any
 
@@ -62,12 +62,17 @@ def is_in_use(client: redis.Redis) -> bool:
 
 
 def _has_a_gateway(client: Any) -> bool:
-    """Each holds a subscription. An ACL may hide that."""
-    with suppress(redis.ResponseError):
+    """Each holds a subscription."""
+    try:
         database = str(client.get_connection_kwargs().get("db", 0))
         subscribers = client.pubsub_numsub(ENDED_CHANNEL)[0][1]
         return bool(subscribers) and any(each["db"] == database for each in client.client_list("pubsub"))
-    return False
+    except redis.ResponseError:
+        # The least ACL hides who subscribes. PUBLISH still counts them, but in all databases together.
+        if count := client.publish(ENDED_CHANNEL, ""):
+            advice = "If one of an earlier release uses this database, stop it: it would serve wrong answers."
+            log("other_gateways", logging.WARNING, count=count, advice=advice)
+        return False
 
 
 def _has_a_live_worker(client: Any) -> bool:

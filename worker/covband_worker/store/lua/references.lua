@@ -38,7 +38,14 @@ end
 -- Returns whether the check had any. Once its job has expired, only the trends know where it belongs.
 local function erase_rows(check_id, owner)
   local status, known = fields(check_id, 'status', 'reference_id')
-  for _, id in ipairs(status and {known or nil} or call('ZRANGE', references_key(owner), 0, -1)) do
+  local candidates = {}
+  if known then
+    candidates = {known}
+  elseif not status then
+    -- The job has expired, so its rows may be in any of the owner's trends.
+    candidates = call('ZRANGE', references_key(owner), 0, -1)
+  end
+  for _, id in ipairs(candidates) do
     local prefix = call('HGET', checks_key(id), check_id)
     if prefix then
       call('HINCRBY', TOTALS, 'trend_rows', 0 - remove_from(trend_key(id), prefix))
