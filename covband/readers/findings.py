@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.plan import ReadPlan
+from covband.readers.refusals import listed
 from covband.schema.reading import Layout, Part, SetAside
 from covband.schema.warnings import Fix, ResultWarning
 
@@ -67,6 +68,11 @@ class ReadLog:
                     fix=Fix(**fix) if fix else None,
                 )
             )
+
+    def point_out(self, curve_ids: list[str], message: str, code: str = "doubtful_reading") -> None:
+        """Warn of some curves, with the fix that leaves them out."""
+        fix = {"label": f"Leave out {listed(curve_ids, 3)}", "options": {"exclude": curve_ids}}
+        self.warn(message, code, fix=fix, curve_ids=curve_ids)
 
     def copy(self) -> "ReadLog":
         own = ReadLog()

@@ -25,12 +25,11 @@ def warn_of_unlike_curves(values: Floats, ids: list[str], log: ReadLog) -> None:
         unlike = np.flatnonzero(_are_unlike(values[:, :: values.shape[1] // _COMPARED_POINTS + 1]))
     odd = [ids[place] for place in unlike[:1000].tolist() if ids[place] not in named]
     if odd and len(unlike) <= _LARGEST_SHARE * len(values):
-        log.warn(
+        log.point_out(
+            odd,
             f"Read as curves, though wholly unlike the rest in size or shape: {listed(odd)}. If they are not "
             "samples, leave them out with the option 'exclude'.",
             "unlike_the_rest",
-            fix={"label": f"Leave out {listed(odd, 3)}", "options": {"exclude": odd}},
-            curve_ids=odd,
         )
 
 

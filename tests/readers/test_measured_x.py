@@ -79,3 +79,9 @@ def test_a_grid_in_another_order_does_not_turn_back(order):
     content = text(in_columns(X[order], IDS, VALUES[:, order]))
     assert_reads(content, VALUES[:, order], X[order], layout="columns")
     assert read_curves(content, layout="columns", align="interpolate").values.shape == VALUES.shape
+
+
+@pytest.mark.parametrize("names", [["hip", "knee", "ankle"], ["Temp in", "Temp out", "Temp top"]])
+def test_a_first_curve_that_rises_and_falls_is_no_x(names):
+    curves = np.round(np.sin(np.linspace(0, 6, 80)) + np.arange(3)[:, None], 4)
+    assert_reads(text([names, ["deg"] * 3, *curves.T]), curves, None, names, layout="columns")

@@ -95,7 +95,16 @@ def test_records_of_two_meters_are_not_pooled_in_silence():
 
 def test_records_may_be_told_by_letters():
     assert_reads(
-        text(["H,export,v2", "C,calibrated", *(["D", *row] for row in in_rows()[1:]), "T,7"]), x=None
+        text(
+            [
+                "Daily report of the plant",
+                "H,export,v2",
+                "C,calibrated",
+                *(["D", *row] for row in in_rows()[1:]),
+                "T,7",
+            ]
+        ),
+        x=None,
     )
 
 

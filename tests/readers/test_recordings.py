@@ -35,6 +35,8 @@ WRITTEN = {
     "ISO": csv(WEEK),
     "month first": csv(WEEK, date_format="%m/%d/%Y %I:%M %p"),
     "day first": csv(WEEK, date_format="%d/%m/%Y %H:%M", sep=";", decimal=","),
+    "month by name": csv(WEEK, date_format="%d %b %Y %H:%M"),
+    "serial days": csv(pd.DataFrame({"Date": np.round(45352 + np.arange(192) / 24, 6), "load": WEEK.load})),
     "newest first": csv(WEEK[::-1]),
     "two columns": csv(pd.DataFrame({"d": WEEK.when.dt.date, "t": WEEK.when.dt.time, "load": WEEK.load})),
     "epoch": csv(WEEK.assign(when=WEEK.when.astype("datetime64[ms]").astype("int64"))),

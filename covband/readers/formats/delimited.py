@@ -1,5 +1,6 @@
 """CSV, TSV and other text tables."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 from functools import partial
@@ -24,8 +25,13 @@ from covband.readers.tables.splitting import (
 )
 from covband.readers.text.encoding import TextFile
 from covband.readers.text.numbers import NumberStyle, patterns, tidied
+from covband.readers.text.times import MONTH_PATTERN
 from covband.schema.reading import ReadOptions, Separator
 
+# Blanks would set the day and the year of "3 Mar 2031" free.
+_WORDED_DATE = re.compile(
+    rf"\b(?:\d\d? (?:{MONTH_PATTERN})|(?:{MONTH_PATTERN}) \d\d?) \d{{4}}\b", re.IGNORECASE
+)
 _SAMPLE_LINES = 3_000
 _SAMPLE_CHARACTERS = 60_000
 
@@ -112,7 +118,8 @@ def _sample(text: TextFile, options: ReadOptions) -> list[str]:
 
 def _detect_separator(sample: list[str]) -> Separator:
     """The most trusted separator that sets many numbers free."""
-    lines = Counter(patterns([line.removesuffix("\n") for line in sample])).items()
+    shapes = Counter(patterns([line.removesuffix("\n") for line in sample]))
+    lines = [(_WORDED_DATE.sub("date", shape), count) for shape, count in shapes.items()]
     scores = {name: sum(count * numbers_split_by(line, name) for line, count in lines) for name in CHARACTERS}
     half = max(scores.values()) / 2
     # A tie is no sign against a tab, as blanks split dates too. But a comma may be the decimal mark.

@@ -202,12 +202,11 @@ def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:
     few = sum(name in telling for name in names) <= len(names) / 3
     odd = _unlike_the_rest(names) | (telling if few else set())
     if odd_ids := [curve_id for name, curve_id in zip(names, ids, strict=True) if name in odd]:
-        log.warn(
+        log.point_out(
+            odd_ids,
             f"Read as curves, though named unlike the rest: {listed(odd_ids)}. If they are not samples, "
             "leave them out with the option 'exclude'.",
             "odd_names",
-            fix={"label": f"Leave out {listed(odd_ids, 3)}", "options": {"exclude": odd_ids}},
-            curve_ids=odd_ids,
         )
 
 

@@ -11,6 +11,7 @@ from covband.readers.refusals import bad_option, read_fix, refusal, unreadable
 from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_unordered, known
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, INFINITIES, NUMBER, TEXT
+from covband.readers.text.quantities import is_unit
 from covband.readers.text.words import SWEPT_WORDS, TEMPERATURE, has_digit, has_word, names_an_axis
 from covband.schema.base import quoted
 
@@ -38,15 +39,21 @@ def certain_x(table: HeadedTable, column: int) -> Floats:
 
 
 def is_named_axis(table: HeadedTable, column: int) -> bool:
-    return any(map(names_an_axis, table.captions(column)))
+    """A unit such as mm counts, unless the next columns have it too."""
+    return any(
+        names_an_axis(texts[column])
+        and not (is_unit(texts[column]) and texts[column + 1 : column + 3] == [texts[column]] * 2)
+        for texts in table.header.captions.values()
+    )
 
 
 def is_headed_like_x(table: HeadedTable, column: int) -> bool:
     """Like an axis, or like something that an instrument sweeps and measures."""
-    is_swept = any(
-        has_word(text, SWEPT_WORDS) or TEMPERATURE.fullmatch(text) for text in table.captions(column)
-    )
-    return column in table.numeric and (is_swept or is_named_axis(table, column))
+    return column in table.numeric and (_is_swept(table, column) or is_named_axis(table, column))
+
+
+def _is_swept(table: HeadedTable, column: int) -> bool:
+    return any(has_word(text, SWEPT_WORDS) or TEMPERATURE.fullmatch(text) for text in table.captions(column))
 
 
 def _is_measured_x(table: HeadedTable, column: int, x: Floats) -> bool:
@@ -55,7 +62,11 @@ def _is_measured_x(table: HeadedTable, column: int, x: Floats) -> bool:
         return False
     if is_one_of_a_series(table, column) or not runs_like_a_measured_x(x):
         return False
-    return is_headed_like_x(table, column) or (len(table.numeric) == 2 and len(legs_of(x)) == 1)
+    if len(legs_of(x)) == 1:
+        return is_headed_like_x(table, column) or len(table.numeric) == 2
+    # A curve turns back too, so here the heading must set the column apart from the rest.
+    others = table.numeric[1:LEADING_COLUMNS]
+    return _is_swept(table, column) and sum(_is_swept(table, c) for c in others) < len(others) / 2
 
 
 def _could_be_x(table: HeadedTable, column: int) -> bool:

@@ -24,6 +24,9 @@ _UNITS = {
 }
 # Seconds since 1970 lie in this range from 1995 to 2100.
 _EPOCH_SECONDS = (8e8, 4.1e9)
+# A spreadsheet counts days, and gives these for 1970 and 2100.
+_SERIAL_DAYS = (25_569, 73_051)
+_DATE_WORDS = re.compile(r"date\w*|datum|timestamp")
 _LEADING_COLUMNS = 6
 
 
@@ -85,6 +88,8 @@ def _numbers(table: HeadedTable, rows: Indices, column: int) -> Clock:
         if _EPOCH_SECONDS[0] < x.min() / per_second and x.max() / per_second < _EPOCH_SECONDS[1]:
             return Clock([column], x / per_second, True, 1)
     captions = " ".join(table.captions(column))
+    if has_word(captions, _DATE_WORDS) and _SERIAL_DAYS[0] < x.min() and x.max() < _SERIAL_DAYS[1]:
+        return Clock([column], np.round((x - _SERIAL_DAYS[0]) * DAY), True, 1)
     seconds = next((size for words, size in _UNITS.items() if has_word(captions, re.compile(words))), None)
     return Clock([column], x, seconds=seconds)
 

@@ -111,11 +111,10 @@ def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) 
         )
     is_odd = np.abs(np.log(lengths / np.median(lengths))) > np.log(_ODD_LENGTH)
     if odd := [names[place] for place in np.setdiff1d(np.flatnonzero(is_odd), sparse)[:1000]]:
-        log.warn(
+        log.point_out(
+            odd,
             f"The cycles {listed(odd)} are far longer or shorter than the rest, so an event may be missing "
             "or false. If so, leave them out with the option 'exclude'.",
-            fix={"label": f"Leave out {listed(odd, 3)}", "options": {"exclude": odd}},
-            curve_ids=odd,
         )
     log.facts["x_label"] = "cycle (%)"
     return Found("columns", matrix, np.arange(float(POINTS)), names).without(sparse)

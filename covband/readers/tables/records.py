@@ -8,7 +8,7 @@ from covband.readers.findings import Flags, Indices
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER
 
-_MOST_TYPES = 10
+_MOST_TYPES = 16
 _LONGEST_CODE = 10
 _FEWEST_RECORDS = 3
 _SAMPLE_ROWS = 300
@@ -27,18 +27,12 @@ def find_records(grid: CellGrid, allowed: Flags) -> Records | None:
         return None
     # A look at the top spares most files a pass over their first column.
     top = np.flatnonzero(allowed[:_SAMPLE_ROWS] & (grid.kinds[:_SAMPLE_ROWS, 0] != EMPTY))
-    if (
-        len(top) <= _FEWEST_RECORDS
-        or np.ptp(_lengths(grid, top)) == 0
-        or not _are_codes(grid.coded(top, 0)[1])
-    ):
+    if len(top) <= _FEWEST_RECORDS or np.ptp(_lengths(grid, top)) == 0 or not _main_type(grid, top).any():
         return None
     rows = np.flatnonzero(allowed & (grid.kinds != EMPTY).any(axis=1))
-    codes, types = grid.coded(rows, 0)
-    numbers = np.bincount(codes, np.count_nonzero(grid.kinds[rows, 1:] == NUMBER, axis=1))
-    is_main = codes == numbers.argmax()
-    if not _are_codes(types) or numbers.max() < 0.7 * numbers.sum() or is_main.sum() < _FEWEST_RECORDS:
+    if not (is_main := _main_type(grid, rows)).any():
         return None
+    codes = grid.coded(rows, 0)[0]
     lengths = _lengths(grid, rows)
     shortest, longest = lengths[is_main].min(), lengths[is_main].max()
     # A type as long as the values may be their headings, or more of them.
@@ -47,6 +41,9 @@ def find_records(grid: CellGrid, allowed: Flags) -> Records | None:
     if np.count_nonzero(is_other) < 2:
         return None
     first = int(is_main.argmax())
+    # Titles alone, above the values, are no records.
+    if not is_other[first:].any():
+        return None
     heads = rows[is_other & (codes == codes[first - 1])] if first else rows[:0]
     differ = len(set(map(tuple, grid.each_row(heads[:_SAMPLE_ROWS])))) > 1
     return Records(rows[is_other], heads if differ else heads[:0])
@@ -58,5 +55,12 @@ def _lengths(grid: CellGrid, rows: Indices) -> Indices:
     return lengths
 
 
-def _are_codes(texts: list[str]) -> bool:
-    return len(texts) <= _MOST_TYPES and all(len(text) <= _LONGEST_CODE and text.isalnum() for text in texts)
+def _main_type(grid: CellGrid, rows: Indices) -> Flags:
+    """Which of the rows start with the code that has most of the numbers. None do if no code has."""
+    codes, types = grid.coded(rows, 0)
+    numbers = np.bincount(codes, np.count_nonzero(grid.kinds[rows, 1:] == NUMBER, axis=1))
+    is_main: Flags = codes == numbers.argmax()
+    is_code = 0 < len(types[numbers.argmax()]) <= _LONGEST_CODE and len(types) <= _MOST_TYPES
+    return is_main & bool(
+        is_code and numbers.max() >= 0.7 * numbers.sum() and is_main.sum() >= _FEWEST_RECORDS
+    )

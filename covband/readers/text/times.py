@@ -15,6 +15,7 @@ DAY = 86_400
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:end]: n for n, name in enumerate(_MONTH_NAMES.split(), 1) for end in (3, 4, None)}
+MONTH_PATTERN = "|".join(_MONTHS)
 _FEWEST_MONTHS = 6
 _UNIT_SECONDS = {"d": DAY, "h": 3600, "m": 60, "s": 1}
 

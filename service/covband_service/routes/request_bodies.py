@@ -5,7 +5,8 @@ from typing import Any
 from covband_service.intake.kinds import REFERENCE, Kind
 
 _FILE = (
-    "The curves: text, a workbook, JSON, JCAMP-DX, NumPy or MATLAB, or a zip of these. "
+    "The curves: text, a workbook, JSON, JCAMP-DX, NumPy, MATLAB, R, Parquet, Feather, OPUS or SPC, "
+    "or a zip of these. "
     "Repeat the part for several files. Files of one curve each are stacked, and others become groups."
 )
 _FILE_OF_A_REFERENCE = "The good curves, in any file that a job takes, or one saved reference."
