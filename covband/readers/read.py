@@ -20,6 +20,7 @@ from covband.readers.findings import ROLES, Found, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
 from covband.readers.labels import given_labels, suggested_columns
 from covband.readers.layouts.not_curves import warn_of_odd_names
+from covband.readers.layouts.stacking import EachByItself
 from covband.readers.many_files import (
     FILE_LABELS,
     NamedFile,
@@ -110,9 +111,8 @@ def _read(
         return own_name, found
 
     def reader_with(changes: dict[str, Any]) -> _Reader:
-        return _Reader(
-            parse(ReadOptions, read | changes, at="/read"), replace(limits), pooled or min_curves < 2
-        )
+        options = parse(EachByItself if min_curves < 2 else ReadOptions, read | changes, at="/read")
+        return _Reader(options, replace(limits), pooled or min_curves < 2)
 
     reader = reader_with({})
     # A file's numbers may be near the limits of a float, and differences between them may overflow.

@@ -14,6 +14,7 @@ from covband.batch.treated import step_refusal
 from covband.batch.treatment import StepFailed, Treated, treat
 from covband.errors import refusal
 from covband.reference.alignment import aligned
+from covband.reference.blanks import without_blanks
 from covband.reference.cost import check_cost
 from covband.reference.frozen import Frozen
 from covband.reference.pictures import reference_picture, shown_points
@@ -61,7 +62,7 @@ def prepare_check(
     frozen: Frozen, raw: RawBatch, options: CheckOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> CheckPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    chosen = Chosen(kept_rows(len(raw.values), raw.curve_ids, options.exclude), raw)
+    chosen = Chosen(kept_rows(len(raw.values), raw.curve_ids, without_blanks(raw, options.exclude)), raw)
     if not (chosen.rows.size and raw.values.size):
         raise refusal("too_few_curves", "/curves", "There is no curve to check. Send at least one.")
     curve_ids = [chosen.id_of(row) for row in range(len(chosen.rows))]

@@ -75,7 +75,9 @@ class Reference:
         """
         read = dict(read or {})
         options = options_of(CheckOptions, {"align": align or read.get("align"), "exclude": exclude})
-        if read.keys() == {"align"} and not names_files(curves):
+        if names_files(curves):
+            read |= {"align": align} if align else {}
+        elif read.keys() == {"align"}:
             read = {}
         raw = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x, curve_ids=curve_ids)
         return run_check(prepare_check(self._frozen, raw, options), progress)

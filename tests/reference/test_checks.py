@@ -91,6 +91,40 @@ def test_the_same_numbers_in_another_unit_are_refused(reference, tmp_path):
     assert refused(reference.check, path).code == "incompatible_x"
 
 
+def write_columns(path, x, **curves):
+    pd.DataFrame(curves, pd.Index(x, name="Wavelength (nm)")).to_csv(path)
+    return path
+
+
+@pytest.mark.parametrize("blank", [1, 2], ids=["inner", "last"])
+@pytest.mark.parametrize("layout", ["rows", "columns", "files"])
+def test_a_blank_sample_in_a_file_is_refused_until_it_is_left_out(reference, tmp_path, layout, blank):
+    curves = {f"s{row}": NEW[row] * (np.nan if row == blank else 1) for row in range(3)}
+    source = tmp_path / "new.csv"
+    if layout == "rows":
+        pd.DataFrame(curves, X).T.to_csv(source, index_label="id")
+    elif layout == "columns":
+        write_columns(source, X, **curves)
+    else:
+        source = [write_columns(tmp_path / f"{name}.csv", X, y=curves[name]) for name in curves]
+    error = refused(reference.check, source)
+    assert f"s{blank}" in error.detail
+    check = reference.check(source, read=error.fix.get("read"), **error.fix.get("options", {}))
+    assert len(check.curves) == 2
+
+
+def test_a_short_or_a_sparse_file_changes_no_other_verdict(reference, tmp_path):
+    faulty = write_columns(tmp_path / "a.csv", X, y=NEW[0] + 0.1 * bump(X[-3], 3))
+    short = write_columns(tmp_path / "b.csv", X[:-10], y=NEW[1, :-10])
+    together = reference.check([faulty, short], align="interpolate")
+    assert distances(together) == pytest.approx(
+        [distances(reference.check(each))[0] for each in (faulty, short)]
+    )
+    assert not together.passed
+    sparse = write_columns(tmp_path / "c.csv", X[::8], y=NEW[2, ::8])
+    assert refused(reference.check, [faulty, sparse], align="interpolate").code == "too_many_missing"
+
+
 def test_no_fix_is_offered_that_leaves_too_few_good_curves():
     good = GOOD + 1
     good[3, 7] = -1

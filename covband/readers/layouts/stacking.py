@@ -15,6 +15,12 @@ from covband.schema.reading import ReadOptions
 _SLACK = 0.01
 # And an end point is not lost to a curve that stops this share of a step before it.
 _END_SLACK = 0.1
+# In steps of the common grid.
+_COARSEST = 4
+
+
+class EachByItself(ReadOptions):
+    """The options for curves that are judged one by one. None may lose its ends because another is short."""
 
 
 class Piece(NamedTuple):
@@ -44,6 +50,13 @@ def stack(
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
         raise _different_x(usual, odd, choose_with, can_align=len(x) >= 2)
+    if isinstance(options, EachByItself) and usual.x is not None:
+        x = _all_points(usual, pieces)
+        message = (
+            f"Curves with different x were interpolated to {len(x):,} points, each within its own range."
+        )
+        log.warn(message, "interpolated", "note")
+        return np.concatenate([_where_measured(piece, x, log) for piece in pieces]), x
     log.warn(
         f"Curves were interpolated to {len(x):,} points from {x[0]:g} to {x[-1]:g}, the range that all "
         "cover. Interpolation averages noise, which lowers the variance at the shortest lags.",
@@ -87,6 +100,22 @@ def _shared_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
     slack = _END_SLACK * np.ptp(x) / len(x)
     shared: Floats = x[(x >= low - slack) & (x <= high + slack)]
     return shared
+
+
+def _all_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
+    """The usual points, and beyond their ends those of the curves that reach furthest."""
+    x, grids = np.unique(_points(usual)), [_points(piece) for piece in pieces]
+    lowest, highest = min(grids, key=np.min), max(grids, key=np.max)
+    slack = _END_SLACK * np.ptp(x) / len(x)
+    return np.unique(np.r_[lowest[lowest < x[0] - slack], x, highest[highest > x[-1] + slack]])
+
+
+def _where_measured(piece: Piece, x: Floats, log: ReadLog) -> Floats:
+    """A curve has no value beyond its ends, nor between points that lie far apart."""
+    own, steps = np.unique(_points(piece)), np.gradient(x)
+    is_inside = (x >= own[0] - _END_SLACK * steps) & (x <= own[-1] + _END_SLACK * steps)
+    around = np.diff(own, append=np.inf)[np.searchsorted(own[1:-1], x)]
+    return np.where(is_inside & (around <= _COARSEST * steps), _interpolated(piece, x, log), np.nan)
 
 
 def _interpolated(piece: Piece, x: Floats, log: ReadLog) -> Floats:
