@@ -160,10 +160,22 @@ def test_every_fix_of_a_refusal_is_a_button(page, server):
     short = "".join(curves_text().splitlines(keepends=True)[:11])
     text = f"OD600\n{curves_text()}\nGreen\n{short}"
     fixes = server.http.post("/v1/files/preview", files={"file": text}).json()["fixes"]
+    assert len(fixes) == 2
     pick_file(page, "reads.csv", text)
     expect(page.locator("#read-error > button")).to_have_text([fix["label"] for fix in fixes])
     click(page, fixes[-1]["label"])
     expect(page.locator("#read-json")).to_have_text(json.dumps(fixes[-1]["read"]).replace(" ", ""))
+
+
+def test_a_recording_is_cut_as_typed(page):
+    values = np.random.default_rng(0).normal(size=241).cumsum()
+    pick_file(page, "run.csv", "time,angle\n" + "".join(f"{at},{y:.3f}\n" for at, y in enumerate(values)))
+    expect(page.locator("#read-error")).to_contain_text("one curve")
+    page.evaluate("document.getElementById('read-details').open = true")
+    for typed, shape in (("every = 24", "10 curves of 24"), ("at = 0 50.5 100 150", "3 curves of 101")):
+        field(page, "Cut").fill(typed)
+        field(page, "Cut").press("Enter")
+        expect(page.locator("#reading")).to_contain_text(shape)
 
 
 def test_a_number_names_a_heading_and_a_hash_a_position(page):

@@ -51,7 +51,8 @@ function parseSettings(text, properties) {
   const names = Object.keys(properties);
   if (!text.includes("=")) throw new RangeError(`Write one of ${names.join(", ")}, an equals sign and a value.`);
   return Object.fromEntries(Object.entries(parsePairs(text)).map(([name, texts]) => {
-    const types = names.includes(name) ? variants(properties[name]).map(({ type }) => type) : [];
+    // A property without a type takes anything. One number then stays text, as it may be a heading.
+    const types = names.includes(name) ? variants(properties[name]).map(({ type }) => type ?? "array") : [];
     const words = texts.flatMap((each) => each.split(/\s+/));
     const type = words.length > 1 ? "array" : "number";
     if (!types.includes(type) || !words.every((word) => NUMERAL.test(word))) return [name, texts.join(", ")];
