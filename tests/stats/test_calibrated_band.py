@@ -69,6 +69,15 @@ def test_neither_noise_nor_a_cusp_biases_the_estimate_by_theory():
     assert_allclose(result.covariance, 2 - 1.5 * np.array(result.lags), atol=1e-8)
 
 
+@pytest.mark.parametrize("missing", [False, True])
+def test_the_estimate_holds_within_the_last_step(missing):
+    x = np.linspace(0, 1, 20)
+    values = with_covariance(2 - 0.5 * np.abs(x[:, None] - x), 100)
+    values[0, 9] = np.nan if missing else values[0, 9]
+    result = analyze(values, x, max_lag=0.98, tests=[], draws=19)
+    assert_allclose(result.covariance, 2 - 0.5 * np.array(result.lags), atol=0.01 if missing else 1e-6)
+
+
 def test_with_very_many_curves_the_pointwise_band_is_normal_by_theory():
     sample = unit_sample(curves=5000, points=20)
     result = analyze(sample.values, sample.x, tests=[], draws=8000, lag_count=11)

@@ -95,7 +95,8 @@ class LagMatrices:
 
 def _integrate(basis: Basis, lags: Floats) -> Matrix:
     """Exact by Gauss-Legendre: the integrand is a polynomial between the merged breakpoints t and t - h."""
-    order, shift = basis.order, lags[:, None]
+    # At a lag of the whole domain no interval is left to average over, so its limit is taken.
+    order, shift = basis.order, np.minimum(lags, 1 - 1e-8)[:, None]
     breaks = np.array([0.0, *basis.interior, 1.0])
     edges = np.sort(np.clip(np.hstack([breaks + 0 * shift, breaks - shift]), 0, 1 - shift))
     lag, piece = np.nonzero(np.diff(edges) > 1e-14)
