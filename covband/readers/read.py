@@ -183,7 +183,9 @@ def _curve_set(
         options=options.model_dump(mode="json", exclude_none=True),
         **log.facts,
     )
-    values = np.ascontiguousarray(found.values)
+    # A view would keep the whole table in memory.
+    is_part = isinstance(whole := found.values.base, np.ndarray) and whole.size > 1.5 * found.values.size
+    values = np.array(found.values, order="C", copy=is_part or None)
     return CurveSet(
         values, found.x, curve_ids, reading, roles.get("subject_column"), roles.get("group_column")
     )

@@ -119,7 +119,7 @@ def _sample(text: TextFile, options: ReadOptions) -> list[str]:
 def _detect_separator(sample: list[str]) -> Separator:
     """The most trusted separator that sets many numbers free."""
     shapes = Counter(patterns([line.removesuffix("\n") for line in sample]))
-    lines = [(_WORDED_DATE.sub("date", shape), count) for shape, count in shapes.items()]
+    lines = [(_WORDED_DATE.sub("date", shape[:80]) + shape[80:], count) for shape, count in shapes.items()]
     scores = {name: sum(count * numbers_split_by(line, name) for line, count in lines) for name in CHARACTERS}
     half = max(scores.values()) / 2
     # A tie is no sign against a tab, as blanks split dates too. But a comma may be the decimal mark.

@@ -70,6 +70,8 @@ def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
         values, shared_x = stack(
             [averaged(piece, table.log, rising=True) for piece in pieces], table.options, table.log
         )
+    elif fill == 1 and keys.curves.follows(points):
+        values = numbers.reshape(keys.curves.count, points.count)
     else:
         values = np.full((keys.curves.count, points.count), np.nan)
         values[keys.curves.codes, points.codes] = numbers

@@ -19,12 +19,13 @@ from covband.readers.sequences import (
     is_monotone,
     known,
 )
-from covband.readers.tables.arrow import encoded, to_arrow
+from covband.readers.tables.arrow import Coded, joined, to_arrow
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.words import names_a_curve
 
 _MOST_FACTORS = 12
 _SAMPLE_ROWS = 200_000
+_CODED_AT_ONCE = 100_000
 # With a smaller share of all the points than this, curves have different x rather than gaps.
 LEAST_FILL = 0.4
 _NARROW = 4
@@ -40,7 +41,8 @@ class Factor:
     @classmethod
     def of(cls, values: np.ndarray) -> "Factor":
         # Adding zero makes -0.0 and 0.0 one value.
-        codes, distinct = encoded(to_arrow(values + 0 if np.signbit(values).any() else values))
+        parts = np.array_split(values, len(values) // _CODED_AT_ONCE + 1)
+        codes, distinct = joined([Coded.of(to_arrow(part + 0)) for part in parts])
         return cls(codes, len(distinct))
 
     @classmethod
@@ -58,13 +60,20 @@ class Factor:
         places += other.codes
         return places
 
+    def follows(self, other: "Factor") -> bool:
+        """Whether the rows go through this factor in order, and through the other within each value."""
+        before, after = self.codes[:-1], self.codes[1:]
+        return bool(
+            (after >= before).all() and ((other.codes[1:] > other.codes[:-1]) | (after > before)).all()
+        )
+
     def pairs(self, other: "Factor") -> int:
         """How many combinations of the two occur."""
         if self.count == 1:
             return other.count
+        if self.follows(other):
+            return len(self.codes)
         combined = self.cells(other)
-        if (combined[1:] > combined[:-1]).all():
-            return len(combined)
         if self.count * other.count <= 8 * len(combined):
             occurs = np.zeros(self.count * other.count, bool)
             occurs[combined] = True
@@ -100,7 +109,7 @@ class Factor:
         # Codes are given in order of appearance, so each is first met after the one before it.
         codes = self.codes[: int((self.codes == self.count - 1).argmax()) + 1]
         highest = np.maximum.accumulate(codes) if (codes[1:] < codes[:-1]).any() else codes
-        return np.searchsorted(highest, np.arange(self.count, dtype=np.int32))
+        return np.searchsorted(highest, np.arange(self.count, dtype=highest.dtype))
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,29 +59,31 @@ def encoded(array: Any) -> tuple[Indices, Any]:
     return np.concatenate(codes) if codes[1:] else codes[0], parts[-1].dictionary
 
 
-class CodedTexts(NamedTuple):
-    """Some rows of a column: each row's index into their distinct texts, and those in order of appearance."""
+class Coded(NamedTuple):
+    """Some rows of a column: each row's index into their distinct cells, and those in order of appearance."""
 
     codes: NDArray[Any]
     distinct: Texts
 
     @classmethod
-    def of(cls, texts: Texts) -> "CodedTexts":
+    def of(cls, texts: Texts) -> "Coded":
         codes, distinct = encoded(texts)
         # A copy, since Arrow's dictionary keeps the room that it grew into.
         return cls(codes.astype(np.min_scalar_type(len(distinct))), pa.concat_arrays([distinct]))
 
-    def take(self, places: Indices) -> "CodedTexts":
+    def take(self, places: Indices) -> "Coded":
         """At these places, which must rise."""
         if len(places) == len(self.codes):
             return self
-        return CodedTexts.of(self.distinct.take(to_arrow(self.codes[places])))
+        return Coded.of(self.distinct.take(to_arrow(self.codes[places])))
 
 
-def joined(parts: list[CodedTexts]) -> tuple[Indices, Any]:
+def joined(parts: list[Coded]) -> tuple[Indices, Any]:
     """As `encoded` of all the rows, though only each part's distinct texts are compared."""
     merged, distinct = encoded(pa.chunked_array([part.distinct for part in parts]))
-    codes: Any = np.empty(sum(len(part.codes) for part in parts), np.int32)
+    codes: Any = np.empty(
+        sum(len(part.codes) for part in parts), np.int16 if len(distinct) < 2**15 else np.int32
+    )
     row = text = 0
     for part in parts:
         codes[row : row + len(part.codes)] = merged[text:].take(part.codes)

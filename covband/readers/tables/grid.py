@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import LONG_FORM_WIDTH, Limits
 from covband.readers.sequences import is_monotone
-from covband.readers.tables.arrow import CodedTexts, coded, joined, to_arrow
+from covband.readers.tables.arrow import Coded, coded, joined, to_arrow
 from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups
 from covband.readers.text.numbers import (
     EMPTY,
@@ -44,7 +44,7 @@ class CellGrid:
     """The first row of each chunk, and then the number of rows."""
     kept_chunks: dict[int, Chunk]
     """The first and the last, by number. Headings and footers would otherwise cost a pass over the file."""
-    kept_columns: dict[int, list[CodedTexts]]
+    kept_columns: dict[int, list[Coded]]
     """Likewise, the leading columns that seem to hold ids, chunk by chunk."""
     ends_open: bool = False
     """The last line of a text file has no line end."""
@@ -89,7 +89,7 @@ class CellGrid:
         if kept := self.kept_columns.get(column):
             parts = [kept[number].take(places) for number, places in self._places(rows)]
         else:
-            parts = [CodedTexts.of(c.column(column).take(to_arrow(at))) for c, at in self._chunks(rows)]
+            parts = [Coded.of(c.column(column).take(to_arrow(at))) for c, at in self._chunks(rows)]
         codes, distinct = joined(parts)
         cells = distinct.to_pylist()
         if (texts := tidied(cells)) == cells:
@@ -125,7 +125,7 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
     values, kinds = np.empty((most_rows, 0)), np.empty((most_rows, 0), np.uint8)
     widths, starts = np.empty(most_rows, np.int32), [0]
     kept_chunks: dict[int, Chunk] = {}
-    columns: dict[int, list[CodedTexts]] = {}
+    columns: dict[int, list[Coded]] = {}
     for number, chunk in enumerate(source()):
         starts.append(starts[-1] + len(chunk))
         rows = slice(*starts[-2:])
@@ -142,7 +142,7 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
         if number == 0 and isinstance(chunk, Lines):
             columns = {column: [] for column in _likely_ids(values[rows], kinds[rows])}
         for column, parts in columns.items():
-            parts.append(CodedTexts.of(chunk.column(column)))
+            parts.append(Coded.of(chunk.column(column)))
     values, kinds, widths = values[: starts[-1]], kinds[: starts[-1]], widths[: starts[-1]]
     if style.missing_numbers:
         marked = np.isin(values, style.missing_numbers)
