@@ -90,7 +90,7 @@ class Smoothed:
             return f"a spike or a jump at {where}"
         if self.oddness.is_size[row]:
             return f"its size, furthest {side} {mean} at {where}"
-        return f"its shape, the most standard deviations {side} {mean} at {where}"
+        return f"its shape, furthest {side} {mean} at {where} when counted in standard deviations"
 
     @cached_property
     def components(self) -> Components:

@@ -38,6 +38,7 @@ def build_trend(
         expected_failures=checked * info.false_alarms.estimate,
         drift=start is not None,
         drift_from=None if start is None else latest[start].time,
+        drift_start=None if start is None else latest[start],
         usual_distance=median(own),
         next_cursor=next_cursor,
     )

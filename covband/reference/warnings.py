@@ -89,8 +89,8 @@ def _odd(batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOpt
         code="odd_curves",
         message=f"{counted(len(rows), 'good curve')} {'lies' if len(rows) == 1 else 'lie'} far from the"
         " others:"
-        f" {in_a_row(shown)}. {effect} Nothing was left out. Leave a curve out only if it is not a good one,"
-        " since curves like it will then fail.",
+        f" {in_a_row(shown)}. {effect} No curve is dropped for being odd. Leave one out only if it is not a"
+        " good one, since curves like it will then fail.",
         severity="warning" if widens else "note",
         curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
         fix=fix and Fix.model_validate(fix),

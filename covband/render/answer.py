@@ -22,8 +22,8 @@ _MOST_FINDINGS = 3
 # By rank. The gaps' own titles give the models' verdicts, so those can wait.
 _OF_A_BATCH = ("dominant_curve", "where", "odd_curves", "replicates", "reach", "model", "noise")
 _CHECK_NOTE = (
-    "A curve fails if any of its three distances is over 1. Size runs along the good curves' main variation,"
-    " shape along what they hardly do, and local is a narrow feature. Their range is no limit."
+    "A curve fails if its distance is over 1. It can differ in size (more of the usual variation), in shape"
+    " (an unusual kind), or in one narrow place. It may leave the good curves' range and still pass."
 )
 _TREND_NOTE = "Each dot is one checked curve. It fails if its distance is over 1."
 

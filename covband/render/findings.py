@@ -1,6 +1,5 @@
 """What a result says, in a few plain sentences. Each is read off the result's own fields."""
 
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,9 +14,8 @@ from covband.render.text import (
     named,
     number,
     percent,
-    printable,
-    shortened,
 )
+from covband.render.treatment import reading_choices
 from covband.render.units import Units
 from covband.render.wording import (
     misfit_text,
@@ -30,19 +28,6 @@ from covband.render.wording import (
 from covband.schema.parts import Overview
 from covband.schema.result import Result
 
-# These choose or change values. The others only say how the file is laid out.
-_CHOOSING_READ_OPTIONS = {
-    "sheet",
-    "table",
-    "columns",
-    "ignore_columns",
-    "ignore_files",
-    "rows",
-    "where",
-    "missing",
-    "align",
-    "cut",
-}
 _MOST_EXCLUDED_NAMED = 10
 _MOSTLY_OFFSET = 0.8
 _NEGLIGIBLE_CORRELATION = 0.1
@@ -88,14 +73,8 @@ def has_signal(result: Result) -> bool:
 
 def _treatment(result: Result) -> Iterator[str]:
     settings, units = result.settings, Units.of(result)
-    if result.reading and (
-        choices := [name for name in result.reading.options if name in _CHOOSING_READ_OPTIONS]
-    ):
-        given = (
-            f"{name} {shortened(json.dumps(result.reading.options[name], ensure_ascii=False), 60)}"
-            for name in choices
-        )
-        yield printable(f"The file was read with {'; '.join(given)}.")
+    if chosen := reading_choices(result.reading):
+        yield chosen
     if excluded := list(dict.fromkeys(settings.exclude)):
         were = "was" if len(excluded) == 1 else "were"
         total, names = result.data.curves + len(excluded), listed(excluded, _MOST_EXCLUDED_NAMED)

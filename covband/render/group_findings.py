@@ -212,7 +212,8 @@ def _variance_equivalence(result: Result, comparison: Comparison) -> str:
     within = f"within a factor of {margin:g} of that of {named(comparison.reference)}"
     text = _equivalence("overall variance", within, shown)
     if any(shown.values()):
-        text += " That is about the variance alone, and says nothing of the means."
+        text += " That is about the variance alone"
+        text += "." if result.settings.mean_margin else ", and says nothing of the means."
     return text
 
 

@@ -16,14 +16,23 @@ def to_html(
     job_id: str | None = None,
     created_at: datetime | None = None,
     reading: Reading | None = None,
+    reference_id: str | None = None,
 ) -> str:
     """A report that needs no other file and runs no script. Its first page is a record to sign.
 
     For an analysis, the warnings, the tests, the included parts, the settings and, given `reading`, how the
     file was read follow. `created_at` is shown in UTC; a naive one is taken as local time.
+    `reference_id` names the stored reference that an analysis was compared with.
     """
     if isinstance(result, Result):
-        return report.to_html(result, label=label, job_id=job_id, created_at=created_at, reading=reading)
+        return report.to_html(
+            result,
+            label=label,
+            job_id=job_id,
+            created_at=created_at,
+            reading=reading,
+            reference_id=reference_id,
+        )
     return references.to_html(result, label, job_id, created_at, reading)
 
 

@@ -26,6 +26,7 @@ def to_html(
     job_id: str | None = None,
     created_at: datetime | None = None,
     reading: Reading | None = None,
+    reference_id: str | None = None,
 ) -> str:
     answer, (doubts, remarks) = answer_of(result), doubts_and_notes(result)
     return page(
@@ -33,6 +34,7 @@ def to_html(
         result=result,
         label=label,
         job_id=job_id,
+        reference_id=reference_id,
         created_at=created_at,
         reading=reading,
         reading_facts=reading and _reading_facts(reading),

@@ -1,14 +1,30 @@
 """What preprocessing did, in words, and what the treated values are called."""
 
+import json
 from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from covband.render.text import in_a_row, number
+from covband.render.text import in_a_row, number, printable, shortened
 from covband.render.units import name_and_unit, unit_of
 from covband.schema.preprocessing import Preprocessing, Shifts, StepSpec, as_step
+from covband.schema.reading import Reading, ReadRecord
 from covband.stats.arrays import Floats
+
+# These choose or change values. The others only say how the file is laid out.
+_CHOOSING_READ_OPTIONS = {
+    "sheet",
+    "table",
+    "columns",
+    "ignore_columns",
+    "ignore_files",
+    "rows",
+    "where",
+    "missing",
+    "align",
+    "cut",
+}
 
 
 class Treating(Protocol):
@@ -44,3 +60,13 @@ def preprocessing_record(
         return None
     moved = None if shifts is None else Shifts(curve_ids=list(curve_ids), by=shifts.tolist())
     return Preprocessing(description=" ".join(sentences), shifts=moved)
+
+
+def reading_choices(reading: Reading | ReadRecord | None) -> str:
+    """The read options that chose among the file's values, if there were any."""
+    given = [
+        f"{name} {shortened(json.dumps(value, ensure_ascii=False), 60)}"
+        for name, value in (reading.options if reading else {}).items()
+        if name in _CHOOSING_READ_OPTIONS
+    ]
+    return printable(f"The file was read with {'; '.join(given)}.") if given else ""

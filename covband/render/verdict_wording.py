@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 
 from covband.render.text import as_percent, counted, in_a_row, listed, named, number, percent
+from covband.render.treatment import reading_choices
 from covband.render.units import Units
 from covband.schema.reference import (
     Check,
@@ -69,7 +70,7 @@ def treatment_of(shown: Check | ReferenceInfo) -> list[str]:
     steps = shown.preprocessing.description if shown.preprocessing else ""
     if steps and isinstance(shown, ReferenceInfo):
         steps += " New curves are treated alike."
-    return list(filter(None, [steps, _left_out(shown.options.exclude)]))
+    return list(filter(None, [reading_choices(shown.reading), steps, _left_out(shown.options.exclude)]))
 
 
 def _left_out(exclude: Sequence[str]) -> str:

@@ -234,6 +234,8 @@ class Trend(_Shown):
     """Whether the period's latest 100 curves have run further from the reference than chance explains."""
     drift_from: datetime | None
     """When the drift most likely began."""
+    drift_start: TrendPoint | None = None
+    """The curve with which it began. All the curves of one check share their time."""
     usual_distance: float
     """The median distance of the reference's own curves: the centre line of the chart."""
     next_cursor: str | None = None

@@ -179,7 +179,7 @@ def test_the_answer_loses_no_finding_and_agrees_with_its_figures(seed):
     [
         *("covariance differs", "No difference in cov", "subjects in each group", "draws to reach"),
         *("leaves out 1", "Yet the band for", "includes 1", "means differ", "No difference in the mean"),
-        *("at every x", "nothing of the means", "alone makes up", "No curve is flagged", "from chance"),
+        *("at every x", "about the variance alone", "alone makes up", "No curve is flagged", "from chance"),
         *("It stays between", "little more than noise", "not rejected", "more than chance explains"),
     ],
 )

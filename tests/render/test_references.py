@@ -88,12 +88,26 @@ def trend_of(reference, distances):
     start = datetime(2030, 1, 1, tzinfo=UTC)
     points = [
         TrendPoint(
-            check_id="c", curve_id=f"s{at}", time=start + timedelta(days=at), distance=each, passed=each <= 1
+            check_id="c",
+            curve_id=f"s{at}",
+            time=start + timedelta(days=at // 7),
+            distance=each,
+            passed=each <= 1,
         )
         for at, each in enumerate(distances)
     ]
     failures = sum(not point.passed for point in points)
     return build_trend(reference.info, points, latest=points, checked=len(points), failures=failures)
+
+
+def test_a_reference_says_which_rows_of_its_file_it_took(tmp_path):
+    rows = [
+        f"s{at},{'good' if at else 'bad'},{','.join(map(str, row))}" for at, row in enumerate(spectra(30))
+    ]
+    points = ",".join(map(str, range(len(spectra(1)[0]))))
+    (tmp_path / "all.csv").write_text("\n".join([f"id,kind,{points}", *rows]))
+    made = Reference.fit(tmp_path / "all.csv", read={"where": {"kind": ["good"]}})
+    assert answer_of(made.info).treatment == ['The file was read with where {"kind": ["good"]}.']
 
 
 def test_a_drift_is_shaded_from_the_curve_that_the_words_name(reference):

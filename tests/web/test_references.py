@@ -38,17 +38,20 @@ def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     expect(page.locator("#curves-chart"), "the good curves are no new sample").to_be_empty()
 
     pick_example(page, "New spectra")
+    field(page, "Label").fill("new-spectra.csv, of Monday")
     check = server.http.get(f"/v1/jobs/{analyse(page)}").json()["check"]
     expect(page.locator("#job-title")).to_contain_text("new-spectra.csv")
     expect(page.locator("#result .headline")).to_have_text(f"fail{check['summary'].splitlines()[0]}")
     expect(page.locator("[data-series='Where new 4 differs most']")).to_have_count(3)
     assert_fits_the_screen(page)
+    expect(page.get_by_role("button", name="Change the choices")).to_be_hidden()
 
     page.get_by_role("link", name="Next sample and trend").click()
     expect(page.locator("#curves-chart"), "a sample is not checked twice by mistake").to_be_empty()
     load_curves(page, "\n".join(NEW.read_text().splitlines()[:2]), "one.csv")
     analyse(page)
     expect(page.locator(".stamp")).to_have_text("pass")
+    expect(page.locator("#job-title"), "the last sample's label is gone").to_contain_text("one.csv")
 
     ask(page, "Is this")
     expect(page.locator("#trend .findings").first).to_contain_text("1 of 5 curves failed")
@@ -80,7 +83,10 @@ def test_an_analysed_batch_becomes_a_reference_with_its_treatment(page, server):
 def test_a_saved_reference_is_stored_as_it_is(visit, server, tmp_path):
     reference = Reference.fit(read_curves(GOOD), level=0.9)
     reference.save(tmp_path / "lot.covband")
-    page = visit(f"{server.url}/#ask=reference")
+    page = visit(f"{server.url}/#ask=vary")
+    page.set_input_files("#file", tmp_path / "lot.covband")
+    page.locator("#read-status a").click()
+    expect(page.locator("#run")).to_have_text("Make the reference")
     page.set_input_files("#file", tmp_path / "lot.covband")
     expect(page.locator("#read-status")).to_contain_text("saved reference")
     assert server.http.get(f"/v1/references/{analyse(page)}").json()["sha256"] == reference.info.sha256
@@ -105,5 +111,6 @@ def test_a_batch_is_compared_with_a_stored_reference(visit, server):
     load_curves(page, GOOD.read_text().replace(",0.", ",1."), "offset.csv")
     field(page, "Compare with a stored reference").select_option(reference_id)
     expect(page.get_by_role("button", name="Add a step")).to_be_hidden()
-    analyse(page)
+    assert reference_id in server.http.get(f"/v1/jobs/{analyse(page)}/report.html").text
+    expect(page.locator("#job-title")).to_contain_text("compared with the stored reference")
     expect(page.locator(".headline")).to_contain_text("“new” and “reference” differ in their mean")

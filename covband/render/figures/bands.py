@@ -61,7 +61,9 @@ def fitted_to_estimates(figure: Plot) -> Plot:
 def with_departures(figure: Plot, curve: Curve, level: float) -> Plot:
     """Shades where the band leaves the plot's baseline, which a narrow band would not show by itself."""
     band, x = at_level(curve.bands, level), np.array(curve.x)
-    outside = (np.array(band.lower) > figure.baseline) | (np.array(band.upper) < figure.baseline)
-    turns = np.flatnonzero(np.diff(outside, prepend=False, append=False))
-    stretches = np.c_[x[turns[::2]], x[turns[1::2] - 1]].tolist()
-    return marked(figure, f"The band leaves {figure.baseline:g}", stretches)
+    stretches = []
+    # Each side by itself, since the band crosses the baseline between a stretch above and one below.
+    for outside in (np.array(band.lower) > figure.baseline, np.array(band.upper) < figure.baseline):
+        turns = np.flatnonzero(np.diff(outside, prepend=False, append=False))
+        stretches += np.c_[x[turns[::2]], x[turns[1::2] - 1]].tolist()
+    return marked(figure, f"The band leaves {figure.baseline:g}", sorted(stretches))

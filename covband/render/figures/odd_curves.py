@@ -108,12 +108,12 @@ def _where_it_is_odd(result: Result, overview: Overview, place: OddPlace) -> Plo
     """In the measure by which it is odd. A spike is shown close up, or levels and slopes would hide it."""
     units, x, rows = Units.of(result), np.array(overview.x), _deviations(result, overview)
     mean = "its group's mean" if overview.groups else "the mean"
-    what, quantity = "its size", units.to_power(f"Less {mean}", 1)
+    what, quantity = "its size", units.to_power(f"Off {mean}", 1)
     if place.way == "shape":
         what, quantity = "its shape", "Standard deviations out"
         rows = rows / np.maximum(overview.sd, 1e-6 * max(overview.sd))
     elif place.way == "spike":
-        what, quantity = "a spike or a jump", units.to_power("Less its own line", 1)
+        what, quantity = "a spike or a jump", units.to_power("Off its local slope", 1)
         near = np.abs(np.arange(len(x)) - np.abs(x - place.x).argmin()) <= _POINTS_BESIDE_A_SPIKE
         x, rows = x[near], np.array([_less_its_line(x[near], row) for row in rows[:, near]])
     own = overview.curve_ids.index(place.id)

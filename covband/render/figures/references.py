@@ -61,8 +61,10 @@ def check_plots(check: Check) -> list[Plot]:
     difference, leftover = units.to_power("Difference", 1), units.to_power("Leftover", 1)
     plots = [
         plot_along_x(units, "Over the good curves", units.y, _range(picture), *lines(curves), baseline=None),
-        plot_along_x(units, "Less their mean", difference, _range(picture, mean), *lines(curves - mean)),
-        plot_along_x(units, "Left after their usual variation", leftover, limit, *leftovers),
+        plot_along_x(
+            units, "Difference from their mean", difference, _range(picture, mean), *lines(curves - mean)
+        ),
+        plot_along_x(units, "What their usual variation does not explain", leftover, limit, *leftovers),
     ]
     where = f"Where {shortened(drawn[0].id)} differs most"
     verdicts = _ways_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
@@ -134,24 +136,30 @@ def trend_plot(trend: Trend) -> Plot:
         1 - pad, count + pad + 0.5, {at: label for label, at in labels.items()}, "Curves, by time (UTC)"
     )
     notes = [f"{point.curve_id}, {time_text(point.time)}" for point in points]
-    chart = _control_chart("The trend", across, np.array([point.distance for point in points]), notes)
     ends, usual = [across.low, across.high], trend.usual_distance
+    distances = np.array([point.distance for point in points])
+    chart = _control_chart("The trend", across, distances, notes, down_to=usual)
     median = Series("lines", "Median of the good curves", ends, [[usual] * 2], Pen("grey", 1, dash=(2, 3)))
     chart = replace(chart, series=[median, *chart.series])
-    if trend.drift_from and points and points[-1].time >= trend.drift_from:
-        start = next(place for place, point in enumerate(points) if point.time >= trend.drift_from)
+    if (first := trend.drift_start) and points and points[-1].time >= first.time:
+        start = points.index(first) if first in points else 0
         return marked(chart, "Drift", [(start + 0.5, count + 0.5)])
     return chart
 
 
 def _control_chart(
-    title: str, across: Axis, distances: Floats, notes: Sequence[str], ids: Sequence[str] = ()
+    title: str,
+    across: Axis,
+    distances: Floats,
+    notes: Sequence[str],
+    ids: Sequence[str] = (),
+    down_to: float = 1.0,
 ) -> Plot:
     """With `ids`, the furthest of the curves that fail are named."""
     name, highest = "Distance", float(distances.max(initial=1.2))
     up = axis(name, [0, 1.08 * highest], ticks=4)
     if highest > _MOST_LINEAR:
-        up = ratio_axis(name, [distances.min() / 1.2, 1.2 * highest])
+        up = ratio_axis(name, [distances.min(initial=down_to) / 1.2, 1.2 * highest])
     series = [Series("lines", "Limit", [across.low, across.high], [[1.0, 1.0]], LIMIT)]
     for verdict, pen, places in (
         ("Within the limit", Pen("blue", 4.5), np.flatnonzero(distances <= 1)),

@@ -96,5 +96,6 @@ async def get_report(renderer: Renderer) -> Response:
         job_id=job.summary.id,
         created_at=job.summary.created_at,
         reading=job.parsed_reading(),
+        reference_id=job.summary.reference_id,
     )
     return await renderer.respond(render, "text/html", _named(job, "inline", "html") | REPORT_POLICY)

@@ -40,7 +40,7 @@ register_url_convertor("not_upload", _AnyButUpload())
 
 
 def no_such_job() -> Refusal:
-    detail = "There is no such job for this key. Check the id; an ended job is erased at its expires_at."
+    detail = "There is no such job. It may have expired or been erased, or it belongs to another API key."
     return Refusal(404, "job_not_found", detail)
 
 

@@ -66,7 +66,9 @@ function marking(plan, settings, row, column, isLast) {
   }
   if (settings.x_column === column) changes.x_column = undefined;
   if (tool === "x") return { ...changes, x_column: roles[column - 1] === "x" && layout === "columns" ? 0 : column };
-  if (tool === "id") return { ...changes, id_columns: asRanges(toggled(having("id"))) };
+  // To mark what the reader had only guessed confirms it.
+  const isGuessedId = roles[column - 1] === "id" && !positions(settings.id_columns).includes(column);
+  if (tool === "id") return { ...changes, id_columns: asRanges(isGuessedId ? having("id") : toggled(having("id"))) };
   if (tool === "unused") {
     const ignored = asRanges(toggled(positions(settings.ignore_columns)));
     return { ...changes, ignore_columns: ignored.length ? ignored : undefined };

@@ -9,7 +9,7 @@ import { batchName, isSavedReference } from "./files.js";
 import { percent } from "./format.js";
 import { ownJobs } from "./job.js";
 import { apiKey } from "./key.js";
-import { buildOptions, fixOptions, forgetFixes, readChoices, reflectOptions, showOptions, writeChoices } from "./options.js";
+import { buildOptions, fixOptions, forgetFixes, forgetTheBatch, readChoices, reflectOptions, showOptions, writeChoices } from "./options.js";
 import { clearProblem, showProblem } from "./problems.js";
 import { QUESTIONS } from "./questions.js";
 import { changeSource, chosenFiles, forgetFiles, groupCount, restoreSource, setUpSource, showSource, sourceChoices } from "./source.js";
@@ -111,6 +111,7 @@ async function submit(event) {
 
 function onNewFiles() {
   nextUpload();
+  if (ownJobs.size > 0) forgetTheBatch();
   ownJobs.clear();
   forgetFixes();
   showSending(null);

@@ -96,13 +96,20 @@ async function showEnded(job, signal) {
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
   if (job.status === "failed") throw new Problem({ ...job.error, errors: [], detail: `The job failed. ${job.error.detail}` });
   const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view`, { signal });
-  const against = job.check && `checked against ${job.check.reference.label ?? "a reference"}`;
+  const against = job.reference_id && await referenceInWords(job, signal);
   if (against) byId("job-title").append(html("small", {}, html("bdi", {}, against)));
   const all = html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"),
     download("Plot (SVG)", "plot.svg"), download("Table (CSV)", "result.csv"), download("JSON", "result", "result.json"));
   const part = (name) => download("CSV", `result.csv?part=${name}`, `${name}.csv`, { class: "link", "aria-label": `Download ${name} as CSV` });
   showResult(job, view, { all, part }, ownJobs.get(job.id)?.fix);
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
+}
+
+async function referenceInWords({ check, reference_id: id }, signal) {
+  if (check) return `checked against ${check.reference.label ?? "a reference"}`;
+  // It may have been deleted since.
+  const { label } = await call(`v1/references/${encodeURIComponent(id)}`, { signal }).catch(() => ({}));
+  return `compared with the stored reference ${label ?? id}`;
 }
 
 function actions(job, download) {
@@ -116,7 +123,8 @@ function actions(job, download) {
   const next = { reference: "Check a new sample", check: "Next sample and trend" }[job.kind];
   return [
     succeeded && next && html("a", { class: "button", href: linkTo(form) }, next),
-    own && button("Change the choices", own.change),
+    // A second check of the same sample would join the trend too.
+    own && !job.check && button("Change the choices", own.change),
     own && job.result && !job.result.comparison && button("Use as a reference", own.makeReference),
     succeeded && download("Report", "report.html"),
     copyLink(),

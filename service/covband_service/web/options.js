@@ -14,6 +14,7 @@ const BLANKS = {
   label: "the file's name", x_label: "as in the file", y_label: "as in the file", measured_at: "now", reference_id: "none",
 };
 const BESIDE_THE_OPTIONS = ["label", "x_label", "y_label", "measured_at", "reference_id"];
+const ABOUT_ONE_BATCH = ["label", "x_label", "y_label", "measured_at", "x_range", "x_exclude", "domain", "max_lag", "mean_margin"];
 const SETTLED_BY_A_REFERENCE = ["preprocess", "reference"];
 
 // The forms share their fields, so that a batch keeps its treatment from one question to the next.
@@ -92,6 +93,11 @@ export function fixOptions(values) {
 export function forgetFixes() {
   for (const name of [...setByFixes, "reference"]) fields[name].write(usual(name));
   setByFixes = [];
+}
+
+/** What was said of one batch would mislabel the next. Its treatment stays, and stands in the open. */
+export function forgetTheBatch() {
+  for (const name of ABOUT_ONE_BATCH) fields[name].write(usual(name));
 }
 
 /** A changed option must not hide in the fold, and one that has no effect must not show. */

@@ -153,8 +153,9 @@ function showSettings() {
 
 export async function preview({ focus = false } = {}) {
   if (files.length === 0) return false;
-  if (isSavedReference(files) && ask === "reference") {
-    fill(byId("read-status"), "This is a saved reference. It will be stored as it is.");
+  if (isSavedReference(files)) {
+    const elsewhere = ["To store it, drop it under ", html("a", { href: "#ask=reference" }, "Make a new reference"), "."];
+    fill(byId("read-status"), "This is a saved reference. ", ask === "reference" ? "It will be stored as it is." : elsewhere);
     return false;
   }
   const signal = nextSignal();
