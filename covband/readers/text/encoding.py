@@ -12,7 +12,8 @@ from covband.readers.findings import ReadLog
 from covband.readers.refusals import bad_option, refusal, unreadable
 from covband.schema.base import quoted
 
-BLOCK_BYTES = 1 << 18
+# Arrow has a fixed cost for each block, which smaller ones make felt. Larger ones only take memory.
+BLOCK_BYTES = 1 << 19
 UNKNOWN_KIND = "a binary file of an unknown kind"
 _LONGEST_LINE = 1 << 24
 _MARKS = (
