@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from covband import analyze
+from covband import analyze, read_curves
+from tests.real_data import data_file
 from tests.stats import literal
 from tests.stats.results import codes, holds
 from tests.stats.samples import LAGS, QUICK, with_covariance
@@ -55,6 +56,13 @@ def test_noise_does_not_bias_curves_with_gaps(grid, pattern, gap):
     # A biased spline estimate would be caught and replaced, and so go unseen here.
     assert result.estimator == "spline"
     assert_allclose(result.covariance, 1, atol=1e-6)
+
+
+def test_a_sharp_turn_at_an_end_is_not_taken_for_noise():
+    """Knee angles have next to no noise, and turn sharply at the end of the cycle."""
+    knees = read_curves(data_file("curves/gait_knee.csv"))
+    result = analyze(knees, include="variance", **QUICK)
+    assert result.variance.estimate[-1] == pytest.approx(knees.values[:, -1].var(ddof=1), rel=0.1)
 
 
 @patterns
