@@ -23,9 +23,12 @@ def reference_group(batch: Batch, design: Design, options: Options) -> int | Non
             raise refusal("invalid_groups", f"/options/{asked[0]}", detail)
         return None
     if not 2 <= len(names) <= MOST_GROUPS:
-        advice = (
-            "Leave the groups out." if len(names) == 1 else "If these name samples, give them as subjects."
-        )
+        advice = "Leave the groups out."
+        if len(names) > 1:
+            advice = (
+                "If these name samples, give them as subjects. To follow many batches over time, make a"
+                " reference of the good ones, and check the others against it."
+            )
         detail = f"A comparison takes 2 to {MOST_GROUPS} groups, and this has {len(names)}. {advice}"
         raise refusal("invalid_groups", "/groups", detail)
     if options.reference is not None and options.reference not in names:

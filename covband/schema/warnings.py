@@ -19,7 +19,7 @@ WARNING_CODES = {
     "wrapped_angles": "The values seem to be angles that jump by a full turn.",
     "skewed_values": "The values are positive and skewed, and their logarithms are not.",
     "mostly_offset": "The curves differ by little else than an offset.",
-    "tied_values": "At some points, most curves have the very same value.",
+    "tied_values": "At some points, many curves have the very same value.",
     "treated_beforehand": "The curves came from `covband.preprocess`, so no option holds their steps.",
     "missing_values": "Some values are missing.",
     "points_left_out": "Points at which hardly any curve has a value were left out.",

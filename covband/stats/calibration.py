@@ -42,8 +42,10 @@ FIT_WEIGHT_UNITS = 2
 # The further bands. Set by benchmarks/parts.py.
 LEAST_SHAPE_SHARE = 0.02
 """The correlation and the variogram take kappa over 1 - min(rho), or over this. Less widens their bands."""
-CHANCE_OF_UNSEEN_CURVES = 0.05
-"""Where most curves are tied, a band allows for any share of others that a batch lacks this often."""
+CHANCE_OF_UNSEEN_CURVES = 0.002
+"""Where curves are tied, a band allows for any share of others that a batch lacks this often at one point."""
+TIED_AT_AN_EXTREME = 0.25
+"""Curves count as tied where most have one value, or where this share have the lowest or the highest."""
 FEWEST_DEPARTURES = 5
 """So many curves must differ at a point to show how far the unseen ones may."""
 LARGEST_SLOPE_BIAS = 0.02

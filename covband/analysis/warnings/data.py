@@ -222,8 +222,8 @@ def about_ties(smoothed: Smoothed) -> Iterator[ResultWarning]:
     if (tied := np.flatnonzero(unseen_curves(smoothed.curves, np.arange(len(x))).shares)).size:
         yield ResultWarning(
             code="tied_values",
-            message=f"Most curves have the very same value at {len(tied):,} of the {len(x):,} points, first"
+            message=f"Many curves have the very same value at {len(tied):,} of the {len(x):,} points, first"
             f" at x = {x[tied[0]]:.6g}. The bands there allow for rare curves that differ, which a batch of"
-            " this size may lack.",
+            " this size may lack. For sparse counts, the band of the variance can still lie too low.",
             severity="note",
         )

@@ -77,9 +77,10 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     variance, skewness = _gaussian_moments(curves, columns, each, each)
     theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess)
     terms = Terms(squares - noise, curves.design.units, theory=theory)
-    slack = unseen_curves(curves, columns).in_products(each, each)
-    if covariance.is_unsmoothed:
-        slack[1] += noise_variance
+    unseen = unseen_curves(curves, columns)
+    slack = unseen.in_products(each, each)
+    # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
+    slack[1] += noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
     return Pointwise(terms, slack)
 
 

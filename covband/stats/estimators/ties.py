@@ -1,14 +1,15 @@
-"""Points at which most curves have one and the same value, as counts do before they start.
+"""Points at which many curves have one and the same value, as counts do before they start.
 
 A batch can lack the few curves that differ there, and resampling cannot show what they would add.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, blocks
-from covband.stats.calibration import CHANCE_OF_UNSEEN_CURVES, FEWEST_DEPARTURES
+from covband.stats.arrays import Flags, Floats, Integers, blocks
+from covband.stats.calibration import CHANCE_OF_UNSEEN_CURVES, FEWEST_DEPARTURES, TIED_AT_AN_EXTREME
 from covband.stats.smoothing.centring import Centred
 
 
@@ -17,7 +18,7 @@ class Unseen:
     """The curves that a batch may lack."""
 
     shares: Floats
-    """(point,): at most 1 - 0.05^(1/G), or about 3 / G, where most curves are tied, and 0 elsewhere."""
+    """(point,): 1 - 0.002^(1/G), or about 6 / G, where curves are tied, and 0 elsewhere."""
     squares: Floats
     """(2, point): their mean squared departure from the median, split into the parts below and above it."""
 
@@ -50,7 +51,9 @@ def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
             median = np.take_along_axis(np.sort(values, axis=0), seen.sum(axis=0)[None] // 2, axis=0)
             gaps = np.where(seen, values - median, 0)
             differing = np.count_nonzero(gaps, axis=0)
+            at_an_extreme = np.maximum(*(_count_of(extreme, gaps, seen) for extreme in (np.min, np.max)))
             is_tied[block] |= 2 * differing < seen.sum(axis=0)
+            is_tied[block] |= at_an_extreme > np.maximum(TIED_AT_AN_EXTREME * seen.sum(axis=0), 2)
             departures[block] += differing
             squares[:, block] += [np.square(side(gaps, 0)).sum(axis=0) for side in (np.minimum, np.maximum)]
     known, x = departures >= min(FEWEST_DEPARTURES, departures.max()), curves.grid.points[columns]
@@ -58,3 +61,7 @@ def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
         np.interp(x, x[known], side[known] / np.maximum(departures[known], 1)) for side in squares
     ]
     return Unseen(is_tied * (1 - CHANCE_OF_UNSEEN_CURVES ** (1 / design.units)), np.array(mean_squares))
+
+
+def _count_of(extreme: Callable[..., Floats], gaps: Floats, seen: Flags) -> Integers:
+    return np.asarray(np.count_nonzero(seen & (gaps == extreme(gaps, axis=0)), axis=0))
