@@ -16,7 +16,7 @@ from covband.readers.refusals import (
     listed,
     read_fix,
 )
-from covband.readers.text.quantities import different_units, name_channels, number_channels
+from covband.readers.text.quantities import different_units, name_channels, name_pattern, number_channels
 from covband.readers.text.words import has_digit
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
@@ -96,11 +96,14 @@ def refuse_pooled_channels(files: Sequence[Found], log: ReadLog, options: ReadOp
 
 def _could_be_channels(names: Sequence[str], files: Sequence[Found]) -> bool:
     """Of the names that every file has. Numbered ones, such as S1 and S2, are the samples of each day."""
-    if len(names) < CURVES_OF_A_BATCH and not all(map(has_digit, names)):
+    # The digits of CO2 and CH4 number nothing.
+    are_unnumbered = len(set(map(name_pattern, names))) == len(names) > 1
+    if len(names) < CURVES_OF_A_BATCH and (are_unnumbered or not all(map(has_digit, names))):
         return True
     if not any(names) and len(files) >= _FILES_OF_TRIALS:
         return _place_sets_the_level(files)
-    return number_channels(names) or (_are_words(names) and len(files) >= _FILES_OF_TRIALS)
+    are_words = are_unnumbered or _are_words(names)
+    return number_channels(names) or (are_words and len(files) >= _FILES_OF_TRIALS)
 
 
 def _place_sets_the_level(files: Sequence[Found]) -> bool:

@@ -41,6 +41,18 @@ WRITTEN = {
     "two columns": csv(pd.DataFrame({"d": WEEK.when.dt.date, "t": WEEK.when.dt.time, "load": WEEK.load})),
     "epoch": csv(WEEK.assign(when=WEEK.when.astype("datetime64[ms]").astype("int64"))),
     "late by seconds": csv(WEEK.assign(when=WEEK.when + pd.to_timedelta(np.arange(192) % 7, unit="s"))),
+    "zone by name": csv(WEEK, date_format="%Y-%m-%d %H:%M:%S CET"),
+    "digits to the hour": csv(WEEK, date_format="%Y%m%d%H"),
+    "digits to the minute": csv(WEEK, date_format="%Y%m%d%H%M"),
+    "under a setting": b"Meter,123\n\n" + csv(WEEK.rename(columns={"when": "Timestamp"})),
+    "date and hour": csv(
+        pd.DataFrame({"Date": WEEK.when.dt.date, "Hour": WEEK.when.dt.hour, "load": WEEK.load})
+    ),
+    "calendar columns": csv(
+        pd.DataFrame(
+            {p: getattr(WEEK.when.dt, p) for p in ("year", "month", "day", "hour")} | {"load": WEEK.load}
+        )
+    ),
     "JSON": WEEK.to_json(orient="records", date_format="iso").encode(),
     "Parquet": WEEK.to_parquet(),
     "xlsx": workbook(A=[["when", "load"], *([t.to_pydatetime(), y] for t, y in WEEK.to_numpy())]),
@@ -57,6 +69,13 @@ def test_a_recording_is_cut_into_days(style):
 @pytest.mark.parametrize("style", sorted(WRITTEN.keys() - {"two columns"}))
 def test_its_refusal_offers_that(style):
     assert refusal_of(WRITTEN[style]).fix["read"] == {"cut": DAYS}
+
+
+@pytest.mark.parametrize("date_format", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_first_days_of_months_are_not_taken_for_days_of_january(date_format):
+    frame = pd.DataFrame({"when": pd.date_range("2010", periods=72, freq="MS"), "load": np.arange(72) / 2})
+    curves = read_curves(csv(frame, date_format=date_format), cut={"every": "1y"})
+    np.testing.assert_array_equal(curves.values, np.arange(72).reshape(6, 12) / 2)
 
 
 @pytest.mark.parametrize("date_format", [None, "%Y-%m-%d %H:%M"], ids=["with offsets", "without"])

@@ -318,7 +318,7 @@ def _curve_names(table: HeadedTable, columns: list[int], own_x: dict[int, int]) 
             not are_units(names),
             len(set(names) - {""}),
             names_a_curve(texts[0]),
-            not any(map(str.isdigit, names[:1])),
+            not any(map(is_number, names[:1])),
             texts is table.headings,
         )
         for names, texts in zip(rows, table.header.captions.values(), strict=True)

@@ -122,7 +122,10 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         by_size = _break_tie(table, scale, x_columns[0], only_for_rows=is_clear)
         if by_size is not None:
             return by_size
-    if is_clear:
+    empty = _empty_axis(table, scale)
+    if is_clear and in_rows and empty is not None:
+        finding = f"Column {table.names([empty])} is headed like x, but is empty."
+    elif is_clear:
         if not _values_contradict(table, scale, x_columns, in_rows=in_rows):
             return in_rows
         finding = f"The headings suggest one curve a {'row' if in_rows else 'column'}, but the values do not."
@@ -130,15 +133,21 @@ def _lies_in_rows(table: HeadedTable) -> bool:
         finding = "Both the headings and a column could be x."
     else:
         finding = "Neither the headings nor a column clearly gives x."
+    rows_first = empty is None and _rows_are_smoother(table, x_columns)
     raise ambiguous(
         f"{finding} The table has {height:,} rows and {width:,} columns of numbers. Set the read option "
         "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
         "holds one value.",
         "layout",
-        fix=layout_fixes(
-            *(("rows", "columns") if _rows_are_smoother(table, x_columns) else ("columns", "rows"))
-        ),
+        fix=layout_fixes(*(("rows", "columns") if rows_first else ("columns", "rows"))),
     )
+
+
+def _empty_axis(table: HeadedTable, scale: Scale | None) -> int | None:
+    """A column such as "Wavelength" without values, beside times that may say when each was measured."""
+    before = table.own_columns[: table.own_columns.index(scale.places[0])] if scale and scale.is_time else ()
+    empty = (column for column in before if column not in table.occupied and column not in table.ignored)
+    return next((column for column in empty if is_named_axis(table, column)), None)
 
 
 def _rows_are_smoother(table: HeadedTable, x_columns: list[int]) -> bool:
@@ -149,6 +158,8 @@ def _rows_are_smoother(table: HeadedTable, x_columns: list[int]) -> bool:
 def _days_by_hours(table: HeadedTable, scale: Scale, column: int) -> bool | None:
     """Whether curves lie in rows, where dates go one way and times of day the other. Each day is a curve."""
     down = None if table.holds_numbers(column) else table.first_scale(column)
+    if down and scale.wording.startswith("date") and np.array_equal(down.x, np.arange(24) + 0.5):
+        return False
     if down and down.is_time and scale.is_time and scale.wording[:4] != down.wording[:4]:
         return down.wording.startswith("date")
     return None
@@ -247,7 +258,9 @@ def _values_contradict(
     """Whether the numbers look like curves the other way only, where the headings leave room for that."""
     if not in_rows and scale is None and table.header.row is not None:
         return False
-    if in_rows and scale and not scale.names_curves and not is_counter(scale.x):
+    # Times over rows that have no names may say when each column was measured.
+    may_be_names = scale and scale.is_time and not table.textual and not x_columns
+    if in_rows and scale and not (scale.names_curves or is_counter(scale.x) or may_be_names):
         return False
     columns = [column for column in (scale.places if scale else table.numeric) if column not in x_columns]
     if min(len(columns), len(table.body)) < CURVES_OF_A_BATCH:

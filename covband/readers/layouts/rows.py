@@ -209,6 +209,13 @@ def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int
             )
             if (continues or unnamed) and (not row_names or _runs_into_the_curves(table, column)):
                 raise _stray_heading(table, column)
+            if column in lone and heading[0].isdigit() and table.headings[places[0]][0].isdigit():
+                table.log.warn(
+                    f"The heading {quoted(heading)} has another unit or wording than "
+                    f"{table.names(places[:1])}, so the columns like it were set aside. If they belong to "
+                    "the curves, write all the headings in one unit.",
+                    "set_aside",
+                )
 
 
 def _stray_heading(table: HeadedTable, column: int) -> Exception:

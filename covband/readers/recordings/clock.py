@@ -28,6 +28,8 @@ _EPOCH_SECONDS = (8e8, 4.1e9)
 _SERIAL_DAYS = (25_569, 73_051)
 _DATE_WORDS = re.compile(r"date\w*|datum|timestamp")
 _LEADING_COLUMNS = 6
+_DATE_PARTS = ("year|yr|yyyy|jahr", "month|mo|monat", "day|dy|tag")
+_TIME_PARTS = {"hour|hr|stunde|hour[ _]?ending": 3600, "minute": 60}
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,11 @@ def find_clock(table: HeadedTable, rows: Indices) -> Clock:
     for column in candidates:
         if not table.holds_numbers(column) and (clock := _stamps(table, rows, column, free)):
             return clock
+    parts = [c for words in _DATE_PARTS if (c := _headed(table, free, words)) is not None]
+    if given is None and len(parts) == len(_DATE_PARTS):
+        days = _calendar_days(*(table.grid.values[rows, column] for column in parts))
+        _check_known(table, rows, days, parts[-1])
+        return _with_hours(table, rows, free, Clock(parts, days * DAY, True, 1))
     numeric = [column for column in candidates if table.holds_numbers(column)]
     if given is None:
         numeric = (
@@ -72,6 +79,47 @@ def find_clock(table: HeadedTable, rows: Indices) -> Clock:
     )
 
 
+def _headed(table: HeadedTable, free: list[int], words: str) -> int | None:
+    numeric = (column for column in free[:_LEADING_COLUMNS] if table.holds_numbers(column))
+    return next((c for c in numeric if re.fullmatch(words, table.headings[c], re.IGNORECASE)), None)
+
+
+def _with_hours(table: HeadedTable, rows: Indices, free: list[int], dates: Clock) -> Clock:
+    """Where the dates repeat, columns of hours and minutes may tell the readings apart."""
+    columns, x = dates.columns, dates.x
+    for words, seconds in _TIME_PARTS.items() if (np.diff(x) == 0).any() else ():
+        if (column := _headed(table, free, words)) is None:
+            break
+        numbers = table.grid.values[rows, column]
+        if np.nanmax(numbers, initial=0) * seconds > DAY:
+            break
+        _check_known(table, rows, numbers, column)
+        columns, x = [*columns, column], x + seconds * numbers
+    return Clock(columns, x, True, 1)
+
+
+def _calendar_days(year: Floats, month: Floats, day: Floats) -> Floats:
+    """Since 1970, and NaN where there is no such date."""
+    is_date = (year >= 1700) & (year < 2200) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
+    months = np.where(is_date, (year - 1970) * 12 + month - 1, 0).astype("datetime64[M]")
+    first, end = (start.astype("datetime64[D]").astype(float) for start in (months, months + 1))
+    return np.where(is_date & (first + day <= end), first + day - 1, np.nan)
+
+
+def _run_together(x: Floats) -> Floats | None:
+    """The seconds since 1970 of dates such as 20240131, which may go on with hours, minutes and seconds."""
+    digits = len(f"{x[0]:.0f}")
+    if digits not in (8, 10, 12, 14) or (x % 1).any():
+        return None
+    date, time = np.divmod(x * 10 ** (14 - digits), 1e6)
+    hour, minute, second = time // 1e4, time // 100 % 100, time % 100
+    days = _calendar_days(date // 1e4, date // 100 % 100, date % 100)
+    if np.isnan(days).any() or hour.max() > 24 or max(minute.max(), second.max()) > 59:
+        return None
+    seconds: Floats = days * DAY + hour * 3600 + minute * 60 + second
+    return seconds
+
+
 def _is_timed(table: HeadedTable, column: int) -> bool:
     return any(has_word(text, TIME_WORDS) for text in table.captions(column))
 
@@ -84,6 +132,8 @@ def _advances(numbers: Floats) -> bool:
 def _numbers(table: HeadedTable, rows: Indices, column: int) -> Clock:
     x = table.grid.values[rows, column]
     _check_known(table, rows, x, column)
+    if (moments := _run_together(x)) is not None:
+        return Clock([column], moments, True, 1)
     for per_second in (1, 1e3, 1e6, 1e9):
         if _EPOCH_SECONDS[0] < x.min() / per_second and x.max() / per_second < _EPOCH_SECONDS[1]:
             return Clock([column], x / per_second, True, 1)
@@ -133,6 +183,8 @@ def _stamps(table: HeadedTable, rows: Indices, column: int, free: list[int]) -> 
     date_codes, distinct = coded(list(dates))
     days = _days(distinct)[date_codes[date_rows]]
     _check_known(table, rows, days, columns[0])
+    if len(columns) == 1 and not time:
+        return _with_hours(table, rows, free, Clock(columns, days * DAY + seconds))
     return Clock(columns, days * DAY + seconds, True, 1, offsets if offsets.any() else None)
 
 
@@ -146,11 +198,15 @@ def _is_date(text: str) -> bool:
     return any(day_number(text, day_first=day_first) is not None for day_first in (True, False))
 
 
+def _longest_gap(days: Floats) -> float:
+    return float(np.diff(np.sort(days)).max(initial=0))
+
+
 def _days(dates: list[str]) -> Floats:
-    """Day or month comes first. A recording goes on from day to day, so the shorter span is the right one."""
+    """Day or month comes first. A recording goes on steadily, so the wrong way has the longer gaps."""
     ways = [np.array([day_number(date, day_first=first) for date in dates], float) for first in (True, False)]
-    ways.sort(key=lambda days: (np.isnan(days).sum(), np.ptp(days)))
-    if np.ptp(ways[0]) == np.ptp(ways[1]) > 0 and not np.array_equal(ways[0], ways[1]):
+    ways.sort(key=lambda days: (np.isnan(days).sum(), _longest_gap(days)))
+    if _longest_gap(ways[0]) == _longest_gap(ways[1]) > 0 and not np.array_equal(ways[0], ways[1]):
         raise ambiguous(
             f"In dates such as {quoted(dates[0])} the day or the month may come first. Write them as "
             "2024-01-31."

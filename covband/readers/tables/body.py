@@ -12,12 +12,13 @@ from covband.readers.refusals import LONG_FORM_WIDTH, ambiguous, read_fix, refus
 from covband.readers.sequences import first_places
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
-from covband.readers.text.words import LOGGED
+from covband.readers.text.words import LOGGED, TIME_WORDS, has_digit, has_word
 from covband.schema.reading import ReadOptions
 
 _ROWS_OF_A_TABLE = 5
 _LAST_ROW = 10**9
 _JUDGED_ROWS = 10_000
+_LONGEST_PREAMBLE = 60
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,11 @@ def classify_rows(
     fitting[all_gaps] |= (kinds[all_gaps] >= NUMBER).any(axis=1)
     fitting &= allowed & ~comment
     textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
+    if numeric.sum() == 1 and not numeric[0]:
+        # Over times and one column of values, the headings have a single text among the numbers.
+        top = np.flatnonzero(texts[:_LONGEST_PREAMBLE] * allowed[:_LONGEST_PREAMBLE])
+        for row, cells in zip(top.tolist(), grid.row_texts(top, most=1), strict=True):
+            textual[row] |= not comment[row] and has_word(cells[0], TIME_WORDS) and not has_digit(cells[0])
     filled = kinds.max(axis=1) != EMPTY
     return RowKinds(
         numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual), struck_out

@@ -22,6 +22,19 @@ class Records(NamedTuple):
 
 
 def find_records(grid: CellGrid, allowed: Flags) -> Records | None:
+    """Among the allowed rows. One section may be too little to tell by, and then the whole file tells."""
+    if (records := _records_among(grid, allowed)) or allowed.all():
+        return records
+    if (records := _records_among(grid, np.ones_like(allowed))) is None:
+        return None
+    others, sections = (rows[allowed[rows]] for rows in records)
+    is_main = _main_type(grid, np.arange(len(allowed)))
+    if np.count_nonzero(is_main & allowed) < _FEWEST_RECORDS:
+        return None
+    return Records(others, sections if len(sections) > 1 else sections[:0])
+
+
+def _records_among(grid: CellGrid, allowed: Flags) -> Records | None:
     """One type must hold most of the numbers, and two or more rows of other types must have other shapes."""
     if not grid.kinds.size:
         return None

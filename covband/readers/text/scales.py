@@ -23,7 +23,7 @@ _UNDERSCORE_DECIMAL = re.compile(r"(?<=\d)_(?=\d)")
 _LOST_EXPONENT = re.compile(r"\de\.\d\d$")
 _INTERVAL = re.compile(r"(\d{1,9}(?:\.\d{1,9})?) ?- ?(\d{1,9}(?:\.\d{1,9})?) ?(\D*)", re.ASCII)
 _SI_POWERS = {"p": -12, "n": -9, "µ": -6, "μ": -6, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
-_SI_UNIT = re.compile(rf"([{''.join(_SI_POWERS)}]?)(Hz|eV|m|s)")
+_SI_UNIT = re.compile(rf"([{''.join(_SI_POWERS)}]?)(Hz|eV|m|s|V|M|mol/[lL]|g/(?:m?[lL]|kg))")
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,8 @@ def _midpoints(texts: Mapping[int, str]) -> list[Scale]:
     ends = np.array([(float(match[1]), float(match[2])) for match in classes.values()])
     if len(ends) < 4 or (ends[1:, 0] != ends[:-1, 1]).any():
         return []
+    if ends[-1].tolist() == [23, 0]:
+        ends[-1, 1] = 24
     return [Scale(list(classes), ends.mean(axis=1), next(iter(classes.values()))[3])]
 
 

@@ -24,6 +24,8 @@ _CLOCK_INTERVAL = re.compile(
     r"(\d\d?:\S{2,5}?(?: ?[ap]m)?) ?(?:-|~|to|bis) ?(\d\d?:.{2,8}?)(?: ?h| Uhr)?", re.IGNORECASE
 )
 _ZONE = re.compile(r" ?(?:Z|UTC|GMT|(?:UTC|GMT)?([+-])(\d\d):?(\d\d)?)$", re.ASCII)
+# A name such as CST stands for several zones, so the time is taken as it is written.
+_ZONE_NAME = re.compile(r" (?:[A-Z]{2,3}T|MES?Z|UTC)$")
 _DURATION_PART = re.compile(
     r"(\d{1,9}(?:[.,]\d{1,9})?) ?(days?|d|hours?|hrs?|h|min(?:ute)?s?|sec(?:ond)?s?|s) ?", re.ASCII
 )
@@ -85,6 +87,7 @@ def _clock_times(texts: Texts) -> Times:
 
 def time_of_day(text: str) -> tuple[float, float] | None:
     """Seconds after midnight, and the offset from UTC if the text ends with one."""
+    text = _ZONE_NAME.sub("", text)
     zone = _ZONE.search(text)
     clock = _CLOCK.fullmatch(text[: zone.start()] if zone else text)
     if clock is None:
@@ -125,6 +128,7 @@ def _days(moment: datetime.datetime) -> float:
 
 def day_number(text: str, *, day_first: bool) -> float | None:
     """The days since 1970 of a date, which may have a time of day."""
+    text = _ZONE_NAME.sub("", text) if ":" in text else text
     try:
         if _ISO_DATE.match(text) and not text.lower().endswith("m") and text[12:13] != ":":
             return _days(datetime.datetime.fromisoformat(text))
