@@ -66,7 +66,7 @@ def answering(connect):
 def test_unknown_fields_are_dropped_and_unknown_choices_kept_at_every_depth(answering, today):
     job, preview = today
     client = answering(from_later(job, new_fields=True), from_later(preview, new_fields=True))
-    read, shown = client.wait(job.id), client.preview(EXAMPLE)
+    read, shown = client.job(job.id), client.preview(EXAMPLE)
     assert (type(read), type(shown), read.created_at) == (Job, Preview, job.created_at)
     assert (read.result.settings.tests[0].model, read.result.estimator, shown.format) == (NOVEL,) * 3
     assert as_json(read) == from_later(job, new_fields=False)

@@ -31,10 +31,10 @@ def stored(server, name):
 def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     page = visit(f"{server.url}/#ask=reference")
     pick_example(page, "Good spectra")
-    field(page, "Label").fill("good lots")
+    field(page, "Label").fill("accepted spectra")
     analyse(page)
     page.get_by_role("link", name="Check a new sample").click()
-    expect(page.locator("#reference-list [aria-current]")).to_contain_text("good lots60 curves, 0 checked")
+    expect(page.locator("#reference-list [aria-current]")).to_contain_text("accepted spectra60 curves, 0 checked")
     expect(page.locator("#curves-chart"), "the good curves are no new sample").to_be_empty()
 
     pick_example(page, "New spectra")
@@ -63,7 +63,7 @@ def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     assert Reference.load(download.value.path()).info.sha256 == check["reference"]["sha256"]
     page.once("dialog", lambda dialog: dialog.accept())
     click(page, "Delete the reference")
-    expect(page.get_by_role("link", name="good lots")).to_have_count(0)
+    expect(page.get_by_role("link", name="accepted spectra")).to_have_count(0)
     assert server.http.get(f"/v1/references/{check['reference']['id']}").status_code == 404
 
 
