@@ -34,7 +34,9 @@ def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     field(page, "Label").fill("accepted spectra")
     analyse(page)
     page.get_by_role("link", name="Check a new sample").click()
-    expect(page.locator("#reference-list [aria-current]")).to_contain_text("accepted spectra60 curves, 0 checked")
+    expect(page.locator("#reference-list [aria-current]")).to_contain_text(
+        "accepted spectra60 curves, 0 checked"
+    )
     expect(page.locator("#curves-chart"), "the good curves are no new sample").to_be_empty()
 
     pick_example(page, "New spectra")

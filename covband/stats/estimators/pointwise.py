@@ -65,9 +65,11 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
         noise = with_slopes
     # Where every curve has the same value, as after a shift to a common start, there is no noise either.
     noise = noise * ((noise.mean(axis=1) > 0) & (curves.sample_variance[columns] > 1e-18))[:, None]
-    # A sharp turn at an end looks like noise. But no one point can hold more noise than all do together.
-    most = covariance.noise_variance / curves.grid.widths[columns]
-    noise *= np.minimum(1, most / (noise.mean(axis=1) + 1e-300))[:, None]
+    # A sharp turn at an end looks like noise. But an end cannot hold more noise than all points do together.
+    is_end = np.isin(columns, [0, len(points) - 1])
+    most = np.where(is_end, covariance.noise_variance / curves.grid.widths[columns], np.inf)
+    own = noise.mean(axis=1)
+    noise *= (np.minimum(own, most) / (own + 1e-300))[:, None]
     if covariance.is_unsmoothed:
         # Fine detail adds to s, so s only tells where the nugget lies.
         noise *= min(1.0, covariance.noise_variance / (noise.mean() + 1e-300))
