@@ -29,10 +29,13 @@ def spectra(curves: int, points: int) -> tuple[np.ndarray, np.ndarray]:
     return 5 + _rng.normal(1, 0.1, (curves, 9)) @ bands + _rng.normal(0, 0.01, (curves, points)), x
 
 
-def seconds(*works: Work, turns: int) -> list[float]:
+def seconds(*works: Work, turns: int, warm: bool = False) -> list[float]:
+    """With `warm`, each is run twice in a turn, since one work can empty the caches of another's knots."""
     taken = [[] for _ in works]
     for _ in range(turns + 1):
         for times, work in zip(taken, works, strict=True):
+            if warm:
+                work()
             began = time.process_time()
             work()
             times.append(time.process_time() - began)
@@ -68,7 +71,8 @@ def steps() -> None:
         with_step = partial(analyze, values, x, preprocess=specs)
         after_step = partial(analyze, treated.values, treated.x)
         turns = 1 if name == "baseline" else 5
-        both, rest, default = seconds(with_step, after_step, partial(analyze, values, x), turns=turns)
+        works = with_step, after_step, partial(analyze, values, x)
+        both, rest, default = seconds(*works, turns=turns, warm=True)
         added = peak_bytes(with_step) - peak_bytes(after_step)
         print_row(name, f"{(both - rest) / default:.2f}", f"{added / values.nbytes:.2f}")
 

@@ -212,7 +212,9 @@ def _meanwhile(
 
     def load() -> None:
         with suppress(httpx.TimeoutException):
-            server.http.send(in_pieces(server.http, path, body, headers, timeout=timeout)).raise_for_status()
+            answer = server.http.send(in_pieces(server.http, path, body, headers, timeout=timeout))
+            # On a quick machine the gzip is read in time, and its table has no x.
+            assert answer.is_success or answer.json()["code"] == "ambiguous_file", answer.text
 
     def wait(due: float, *request: str, **content: bytes) -> float:
         server.http.request(*request, **content).raise_for_status()

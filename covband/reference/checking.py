@@ -70,7 +70,8 @@ def prepare_check(
     cost = check_cost(frozen, len(curve_ids), gapped, len(ascii(curve_ids)))
     if admit:
         admit(cost)
-    check_sizes(raw.values[chosen.rows], chosen.rows, np.arange(chosen.given_points))
+    for rows in (chosen.rows[block] for block in blocks(len(chosen.rows), chosen.given_points)):
+        check_sizes(raw.values[rows], rows, np.arange(chosen.given_points))
     found = aligned(frozen, raw, chosen.rows, may_interpolate=bool(options.align) or reads_with_align(raw))
     values, blanks = found.values, np.isnan(found.values)
     gaps = blanks & frozen.is_needed

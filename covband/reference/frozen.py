@@ -74,7 +74,8 @@ class Frozen:
 
     def holds(self, curves: Floats) -> list[int]:
         """The rows that are copies of its own curves."""
-        own, sums = self._sums, np.nansum(curves, axis=1)
+        own = self._sums
+        sums = np.concatenate([np.nansum(curves[rows], axis=1) for rows in blocks(*curves.shape)])
         places = np.searchsorted(own, sums).clip(max=len(own) - 1)
         return [
             row
