@@ -99,7 +99,7 @@ def test_gaps_at_a_noisy_end_do_not_make_curves_odd():
     rng, x, flagged = np.random.default_rng(0), np.cumsum(np.linspace(1, 5, 50)) / 150, []
     for _ in range(100):
         values = unit_sample(rng, curves=40, x=x, noise=0.5).values + rng.normal(0, 2, (40, 50)) * (x > 0.9)
-        values[:3, -1] = np.nan
+        values[:4, [-3, -1]] = np.nan
         flagged.append("odd_curves" in codes(analyze(values, x, **QUICK)))
     assert_rate(flagged, 0, 0.05)
 
