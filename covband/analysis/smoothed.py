@@ -15,6 +15,7 @@ from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, Truncation, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
 from covband.stats.estimators.tails import dominant_curve, leading_scores
+from covband.stats.estimators.ties import Unseen, unseen_curves
 from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
 from covband.stats.smoothing.knots import KnotChoice, choose_knots
@@ -58,6 +59,11 @@ class Smoothed:
     @cached_property
     def scores(self) -> Floats:
         return leading_scores(self.routed.coefficients, self.smoother.basis)
+
+    @cached_property
+    def unseen(self) -> Unseen:
+        """The curves that the batch may lack, at every point."""
+        return unseen_curves(self.curves, np.arange(len(self.curves.grid)))
 
     @cached_property
     def oddness(self) -> Oddness:

@@ -4,7 +4,7 @@ from covband.analysis.cost import Job, Work, band_work
 from covband.analysis.declaration import Band
 from covband.analysis.smoothed import Smoothed
 from covband.schema.parts import MeanCurve
-from covband.stats.estimators.pointwise import mean_slack, mean_terms
+from covband.stats.estimators.pointwise import mean_terms
 from covband.stats.inference.engine import Inference
 
 _PASSES = 4
@@ -26,7 +26,5 @@ def _work(job: Job) -> list[Work]:
 
 
 DECLARED = [
-    Band(
-        "mean", lambda smoothed: (mean_terms(smoothed.curves), mean_slack(smoothed.curves)), _in_units, _work
-    )
+    Band("mean", lambda smoothed: (mean_terms(smoothed.curves), smoothed.unseen.in_mean), _in_units, _work)
 ]

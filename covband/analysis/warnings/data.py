@@ -14,7 +14,6 @@ from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import median
 from covband.stats.diagnostics.copies import duplicate_pairs
 from covband.stats.diagnostics.values import wrapped_angles
-from covband.stats.estimators.ties import unseen_curves
 from covband.stats.smoothing.gaps import widest_gap
 
 _MOST_LISTED = 1000
@@ -219,7 +218,7 @@ def about_ties(smoothed: Smoothed) -> Iterator[ResultWarning]:
     if not {"mean", "variance", "surface"} & set(smoothed.plan.options.include):
         return
     x = smoothed.plan.batch.x
-    if (tied := np.flatnonzero(unseen_curves(smoothed.curves, np.arange(len(x))).shares)).size:
+    if (tied := np.flatnonzero(smoothed.unseen.shares)).size:
         yield ResultWarning(
             code="tied_values",
             message=f"Many curves have the very same value at {len(tied):,} of the {len(x):,} points, first"

@@ -9,7 +9,7 @@ from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
 from covband.stats.calibration import LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
 from covband.stats.estimators.covariance import LagCovariance, beyond_chance, gaussian_weights
 from covband.stats.estimators.noise import local_noise
-from covband.stats.estimators.ties import unseen_curves
+from covband.stats.estimators.ties import Unseen, unseen_curves
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Bootstrap, Terms, Theory, observed_mean
@@ -23,6 +23,8 @@ class Pointwise:
     terms: Terms
     slack: Floats
     """(2, coordinate). For unseen curves, and because what was taken for noise may be fine detail."""
+    unseen: Unseen
+    """At the points."""
 
 
 def mean_terms(curves: Centred) -> Terms:
@@ -37,11 +39,6 @@ def mean_terms(curves: Centred) -> Terms:
     freedom = (len(design.unit) - 1) / (len(design.unit) - len(design.group_sizes))
     values = (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom)
     return Terms(values, design.units, bootstrap=Bootstrap(least_variance=LEAST_VARIANCE_OF_A_MEAN))
-
-
-def mean_slack(curves: Centred) -> Floats:
-    """(2, point): how far the curves that the batch may lack could move the mean."""
-    return unseen_curves(curves, np.arange(len(curves.grid))).in_mean
 
 
 def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -83,7 +80,7 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     slack = unseen.in_products(each, each)
     # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
     slack[1] += noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
-    return Pointwise(terms, slack)
+    return Pointwise(terms, slack, unseen)
 
 
 def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -96,9 +93,9 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     products[:count] = diagonal.terms.values
     variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
     terms = Terms(products, curves.design.units, theory=Theory(variance, skewness, covariance.tails.excess))
-    slack = unseen_curves(curves, columns).in_products(*pair_indices(count))
+    slack = diagonal.unseen.in_products(*pair_indices(count))
     slack[:, :count] = diagonal.slack
-    return Pointwise(terms, slack)
+    return Pointwise(terms, slack, diagonal.unseen)
 
 
 def _product_terms(
