@@ -13,6 +13,7 @@ from scipy.stats import gamma
 
 from benchmarks.studies import draw
 from covband import analyze, preprocess, read_curves, simulate
+from covband.batch.treatment import outside
 from tests.real_data import DATA
 
 
@@ -176,9 +177,7 @@ def real_population(name: str, derivative: int = 0, options: str = "{}") -> Draw
     """
     (untreated, measured), treatment = real_curves(name, derivative), json.loads(options)
     treated = preprocess(untreated, measured, treatment.get("preprocess", []))
-    kept = np.ones(len(treated.x), bool)
-    for start, end in treatment.get("x_exclude", []):
-        kept &= (treated.x < start) | (treated.x > end)
+    kept = outside(treated.x, treatment.get("x_exclude", []))
     values, x = treated.values[:, kept], treated.x[kept]
     moments = np.cov(values.T, bias=True)
     whole, shrink = analyze(values, x, tests=[], draws=19, include="variance"), 1 - 1 / len(values)

@@ -86,6 +86,10 @@ class Batch(Chosen):
     learnt: tuple[Floats, ...] = ()
     shifts: Floats | None = None
 
+    def first_sparse_x(self) -> str:
+        shown = ", ".join(f"{x:g}" for x in self.sparse_x[:5])
+        return f"{shown}, ..." if self.sparse_x.size > 5 else shown
+
     def window(self, first: float, last: float) -> dict[str, Any] | None:
         """The fix that keeps only this stretch of x, if it has enough points."""
         if np.count_nonzero((first <= self.x) & (self.x <= last)) < FEWEST_POINTS:

@@ -17,7 +17,7 @@ from covband.cli.arguments import (
 )
 from covband.cli.outputs import check_paths, deliver, output_files
 from covband.cli.printing import describe_check
-from covband.cli.runners import InProcess, runner_for
+from covband.cli.runners import SAVED_SUFFIX, InProcess, runner_for
 from covband.cli.running import Exit, progress_bar
 from covband.schema.base import parse
 from covband.schema.reference import CheckOptions
@@ -70,7 +70,7 @@ def run(arguments: argparse.Namespace) -> Exit:
         exclude = parse(CheckOptions, {"exclude": getattr(arguments, "exclude", [])}, at="/options").exclude
     check_paths(arguments)
     is_file = os.path.isfile(arguments.against)
-    if not is_file and (not arguments.url or arguments.against.lower().endswith(".covband")):
+    if not is_file and (not arguments.url or arguments.against.lower().endswith(SAVED_SUFFIX)):
         raise UsageError(
             f"Cannot read {arguments.against}: no such file. For a stored reference's id, add --url."
         )

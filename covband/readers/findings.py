@@ -22,6 +22,12 @@ MOST_LISTED = 100
 MOST_LABELS = 8
 ROLES = ("subject_column", "group_column")
 LONGEST_ID = 180
+# Reasons for setting a part aside. A check goes by them to tell a sample that is blank.
+NO_VALUES, BELOW_THE_VALUES, UNLIKE_THE_FILES = (
+    "has no values",
+    "below the values",
+    "not like the other files",
+)
 _MOST_WARNINGS = 20
 _LONGEST_NAME = 80
 

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from covband.errors import InputError
 from covband.readers.channels import refuse_pooled_channels, warn_of_channels
-from covband.readers.findings import MOST_LISTED, Found, Labels, ReadLog
+from covband.readers.findings import MOST_LISTED, UNLIKE_THE_FILES, Found, Labels, ReadLog
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
@@ -194,7 +194,7 @@ def _without_strays(
         log.plan = (faulty or failed)[0][0].log.plan
         raise _fault_in_files(faulty or failed, options, can_go_on=bool(usual))
     for file, error in failed:
-        log.set_aside("file", file.index, file.name, f"not like the other files ({error.code})")
+        log.set_aside("file", file.index, file.name, f"{UNLIKE_THE_FILES} ({error.code})")
     if failed:
         names = listed(file.name for file, _ in failed)
         alike = any(file.extension in extensions for file, _ in failed)

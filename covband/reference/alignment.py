@@ -29,7 +29,8 @@ class Aligned:
     warnings: tuple[ResultWarning, ...] = ()
 
 
-def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, may_interpolate: bool) -> Aligned:
+def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, align: bool = False) -> Aligned:
+    """Other x is interpolated if `align`, or the read option of that name, allows it."""
     points, given = raw.values.shape[1], frozen.given_x
     if raw.x is None or not frozen.has_x:
         if points != len(given):
@@ -47,7 +48,7 @@ def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, may_interpolate: b
         values[:, ~is_there] = np.nan
         return Aligned(values)
     covered = _covered(frozen, x)
-    if not may_interpolate:
+    if not (align or (raw.reading and raw.reading.options.get("align"))):
         detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
         change = {"options" if raw.reading is None else "read": {"align": "interpolate"}}
         raise refusal("different_x", "/x", detail, {"label": "Interpolate onto the reference's x", **change})

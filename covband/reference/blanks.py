@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from covband.batch.inputs import RawBatch
 from covband.errors import refusal
+from covband.readers.findings import BELOW_THE_VALUES, NO_VALUES, UNLIKE_THE_FILES
 from covband.render.text import listed
 from covband.schema.reading import Reading, SetAside
 
@@ -13,7 +14,8 @@ _PART_OF_A_CURVE = {"rows": "row", "columns": "column"}
 
 def without_blanks(raw: RawBatch, exclude: Sequence[str]) -> list[str]:
     """The rest of `exclude`. Raises `InputError` for a blank sample that it does not name."""
-    if not (reading := raw.reading):
+    reading = raw.reading
+    if not (reading and reading.set_aside):
         return list(exclude)
     ids = set(raw.curve_ids or ())
     stems = {_stem(each) for each in ids}
@@ -32,11 +34,11 @@ def _is_blank_sample(part: SetAside, reading: Reading, stems: set[str]) -> bool:
     if part.kind == "file":
         # The reader warns where such a file has the ending of the others.
         has_doubt = any(each.code == "set_aside" and each.severity == "warning" for each in reading.warnings)
-        return has_doubt and part.reason.startswith("not like the other files")
+        return has_doubt and part.reason.startswith(UNLIKE_THE_FILES)
     if part.kind != _PART_OF_A_CURVE.get(reading.layout) or not part.name:
         return False
     # A last row may also be a footer, unless it is named as the curves are.
-    return part.reason == "has no values" or (part.reason == "below the values" and _stem(part.name) in stems)
+    return part.reason == NO_VALUES or (part.reason == BELOW_THE_VALUES and _stem(part.name) in stems)
 
 
 def _stem(name: str) -> str:

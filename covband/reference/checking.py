@@ -72,7 +72,7 @@ def prepare_check(
         admit(cost)
     for rows in (chosen.rows[block] for block in blocks(len(chosen.rows), chosen.given_points)):
         check_sizes(raw.values[rows], rows, np.arange(chosen.given_points))
-    found = aligned(frozen, raw, chosen.rows, may_interpolate=bool(options.align) or reads_with_align(raw))
+    found = aligned(frozen, raw, chosen.rows, align=bool(options.align))
     values, blanks = found.values, np.isnan(found.values)
     gaps = blanks & frozen.is_needed
     _refuse_too_many_gaps(frozen, chosen, gaps, options)
@@ -88,10 +88,6 @@ def prepare_check(
         raise step_refusal(failed, steps, chosen, frozen.x, options, may_change_steps=False) from None
     record = raw.reading.record if raw.reading else None
     return CheckPlan(frozen, curve_ids, treated, gaps, options, sha256, warnings, cost, record)
-
-
-def reads_with_align(raw: RawBatch) -> bool:
-    return bool(raw.reading and raw.reading.options.get("align"))
 
 
 def _refuse_too_many_gaps(frozen: Frozen, chosen: Chosen, gaps: Flags, options: CheckOptions) -> None:

@@ -5,6 +5,7 @@ import numpy as np
 from covband.analysis.cost import Cost, Work, steps_work, total_cost
 from covband.batch.selection import Batch
 from covband.reference.frozen import Frozen
+from covband.reference.pictures import MOST_SHOWN_POINTS
 from covband.schema.reference import ReferenceOptions
 from covband.stats.arrays import Integers
 
@@ -16,7 +17,7 @@ _DECOMPOSING_A_CUBE = Work(products=4)
 _A_CHECKED_VALUE = Work(cells=25, kept=3)
 _A_VERDICT = Work(cells=15_000, kept=200, reported=16)
 _A_FILLED_VALUE_IN_A_DIRECTION = Work(cells=1)
-_DRAWN_POINTS, _DRAWN_LINES = 800, 25
+_DRAWN_LINES = 25
 _NUMBERS_OF_TEXT = 1500
 _BYTES_OF_A_FLOAT = 8
 
@@ -36,7 +37,7 @@ def fit_cost(batch: Batch, subjects: Integers, options: ReferenceOptions) -> Cos
     rank = min(curves, points)
     leaving_out = Work(products=10 * rank * float(sizes @ np.minimum(sizes, rank)))
     ids = curves * len(str(curves)) if batch.raw.curve_ids is None else len(ascii(batch.raw.curve_ids))
-    text = Work(reported=5 * min(points, _DRAWN_POINTS) + _NUMBERS_OF_TEXT + curves)
+    text = Work(reported=5 * min(points, MOST_SHOWN_POINTS) + _NUMBERS_OF_TEXT + curves)
     steps = steps_work(options.preprocess, curves, points)
     cost = total_cost(
         [_A_JOB, steps, _decomposing(curves, points), curves * _A_FITTED_CURVE, leaving_out, text]
@@ -51,7 +52,10 @@ def check_cost(frozen: Frozen, curves: int, gapped: int, id_bytes: int) -> Cost:
         _A_JOB + Work(kept=frozen.curves.size + rank * points),
         steps_work(frozen.info.options.preprocess, curves, points),
         curves * (_A_VERDICT + points * (_A_CHECKED_VALUE + rank * _A_VALUE_IN_A_DIRECTION)),
-        Work(reported=min(points, _DRAWN_POINTS) * min(5 + 2 * curves, _DRAWN_LINES) + _NUMBERS_OF_TEXT / 10),
+        Work(
+            reported=min(points, MOST_SHOWN_POINTS) * min(5 + 2 * curves, _DRAWN_LINES)
+            + _NUMBERS_OF_TEXT / 10
+        ),
     ]
     if gapped:
         works += [_decomposing(*frozen.curves.shape), gapped * points * rank * _A_FILLED_VALUE_IN_A_DIRECTION]

@@ -9,7 +9,6 @@ from covband.batch.membership import check_lengths
 from covband.batch.selection import check_sizes, kept_rows
 from covband.errors import refusal
 from covband.reference.alignment import aligned
-from covband.reference.checking import reads_with_align
 from covband.reference.frozen import Frozen
 from covband.schema.options import Options
 
@@ -37,7 +36,7 @@ def joined(frozen: Frozen, raw: RawBatch, options: Options) -> tuple[RawBatch, O
     if _REFERENCE in (raw.groups or ()):
         detail = f"The stored curves are the group {_REFERENCE!r}. Give the new ones another name."
         raise refusal("invalid_groups", "/groups", detail)
-    new = aligned(frozen, raw, np.arange(count), may_interpolate=reads_with_align(raw))
+    new = aligned(frozen, raw, np.arange(count))
     new_ids = list(raw.curve_ids or map(str, range(1, count + 1)))
     subjects = None
     if raw.subjects is not None or frozen.info.subjects < frozen.info.curves:

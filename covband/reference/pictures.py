@@ -7,12 +7,12 @@ from covband.schema.reference import ReferenceOptions, ReferencePicture
 from covband.stats.arrays import Floats, Integers, evenly_picked
 from covband.stats.reference.distances import Limits
 
-_MOST_POINTS = 800
+MOST_SHOWN_POINTS = 800
 
 
 def shown_points(points: int, needed: ArrayLike = ()) -> Integers:
     """With those that are `needed`, or thinning could lose the point at which a curve leaves its limit."""
-    return np.union1d(evenly_picked(points, _MOST_POINTS), np.asarray(needed, np.intp))
+    return np.union1d(evenly_picked(points, MOST_SHOWN_POINTS), np.asarray(needed, np.intp))
 
 
 def reference_picture(

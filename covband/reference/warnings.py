@@ -154,7 +154,7 @@ def _about_points(batch: Batch) -> Iterator[ResultWarning]:
         )
         yield _note("missing_values", message)
     if batch.sparse_x.size:
-        shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5]) + (", ..." if batch.sparse_x.size > 5 else "")
+        shown = batch.first_sparse_x()
         yield _note(
             "points_left_out", f"Points at which hardly any curve has a value are not judged: x = {shown}."
         )

@@ -188,14 +188,11 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
 def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, grid = smoothed.plan.batch, smoothed.plan.grid
     if batch.sparse_x.size:
-        shown = ", ".join(f"{x:g}" for x in batch.sparse_x[:5])
-        if batch.sparse_x.size > 5:
-            shown += ", ..."
         curves = "curves of a group" if batch.raw.groups else "curves"
         yield ResultWarning(
             code="points_left_out",
             message=f"Points at which fewer than 3 {curves} have a"
-            f" value were left out ({batch.sparse_x.size} in all): x = {shown}.",
+            f" value were left out ({batch.sparse_x.size} in all): x = {batch.first_sparse_x()}.",
             severity="note",
         )
     if stray := batch.stray_x:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from covband.readers.findings import Flags, Floats, Indices, ReadLog
+from covband.readers.findings import NO_VALUES, Flags, Floats, Indices, ReadLog
 from covband.readers.refusals import POINTS_OF_A_CURVE, listed
 from covband.readers.sequences import is_monotone, known
 from covband.readers.text.quantities import name_pattern
@@ -37,7 +37,7 @@ def not_curves(
     starts_empty = np.flatnonzero(np.isnan(values[:, :1]).all(axis=1))
     empty = starts_empty[np.isnan(values[starts_empty]).all(axis=1)].tolist()
     if names is None:
-        return dict.fromkeys(empty, "has no values")
+        return dict.fromkeys(empty, NO_VALUES)
     ends = {*range(len(names))[: _MOST_NAMES // 2], *range(len(names))[-_MOST_NAMES // 2 :]}
     named = {index: names[index][:200] for index in sorted(ends - set(empty))}
     found = _logged(values, named) | _error_bars(values, named)
@@ -53,7 +53,7 @@ def not_curves(
     if found:
         shown = listed(names[index] or f"#{index + 1}" for index in sorted(found))
         log.warn(f"Not read as curves, being summaries or an instrument's log: {shown}.", "set_aside", "note")
-    return dict(sorted((found | bookkeeping | dict.fromkeys(empty, "has no values")).items()))
+    return dict(sorted((found | bookkeeping | dict.fromkeys(empty, NO_VALUES)).items()))
 
 
 def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:

@@ -8,7 +8,16 @@ from typing import Any
 import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband.readers.findings import MOST_LISTED, ROLES, Flags, Floats, Indices, ReadLog
+from covband.readers.findings import (
+    BELOW_THE_VALUES,
+    MOST_LISTED,
+    NO_VALUES,
+    ROLES,
+    Flags,
+    Floats,
+    Indices,
+    ReadLog,
+)
 from covband.readers.plan import ReadPlan, Role
 from covband.readers.refusals import MOST_FIXES, bad_option, listed, read_fix, unreadable
 from covband.readers.sequences import are_fractions, as_index, holds_all_along
@@ -368,7 +377,7 @@ class HeadedTable:
         taken = set(used)
         for column in self.own_columns:
             if column not in taken and (self._occupied[column] or self.headings[column]):
-                why = (reasons or {}).get(column, reason if self._occupied[column] else "has no values")
+                why = (reasons or {}).get(column, reason if self._occupied[column] else NO_VALUES)
                 why = "named in 'ignore_columns'" if column in self.ignored else why
                 self.log.set_aside("column", column, self.name(column), why)
         outside = self._filled.copy()
@@ -397,4 +406,4 @@ class HeadedTable:
             return "a comment"
         if not len(self.body) or row < self.body[0]:
             return "above the values"
-        return "below the values" if row > self.body[-1] else "has no values"
+        return BELOW_THE_VALUES if row > self.body[-1] else NO_VALUES
