@@ -20,7 +20,8 @@ from threadpoolctl import threadpool_limits
 from benchmarks.studies import print_header, print_row
 from covband import analyze
 from covband.analysis import prepare, run
-from covband.batch.inputs import RawBatch, as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
+from covband.curves import CurveSet
 from covband.schema.options import Extra, Options
 from covband.stats.smoothing.knots import formula_knots
 
@@ -55,7 +56,7 @@ class Job:
         }
         return ", ".join([f"{self.curves:,} x {self.points:,}", *(name for name in traits if traits[name])])
 
-    def submission(self, *, new_grid: bool = False) -> tuple[RawBatch, Options]:
+    def submission(self, *, new_grid: bool = False) -> tuple[CurveSet, Options]:
         """On a new grid, with new lags, nothing but the resampling weights is cached."""
         x = np.linspace(0, 1, self.points) ** (1.15 if self.uneven else 1)
         x[1] += new_grid * _rng.uniform(0, 1e-6) * x[1]
@@ -155,7 +156,7 @@ def timed(work: Callable[..., object], *arguments: object) -> float:
     return time.process_time() - start
 
 
-def analysis(raw: RawBatch, options: Options) -> str:
+def analysis(raw: CurveSet, options: Options) -> str:
     """What a worker does with a job."""
     return run(prepare(raw, options)).model_dump_json()
 

@@ -12,8 +12,9 @@ from covband.version import __version__
 if TYPE_CHECKING:
     from covband.analysis import analyze, preprocess
     from covband.client import AsyncClient, Client, JobError
+    from covband.curves import CurveSet
     from covband.errors import CovbandError, InputError, ServiceError
-    from covband.readers import CurveSet, read_curves
+    from covband.readers import read_curves
     from covband.reference.public import Reference
     from covband.schema import Check, Options, Result
 
@@ -40,7 +41,8 @@ _HOMES = {
     "analysis": ("analyze", "preprocess"),
     "client": ("AsyncClient", "Client", "JobError"),
     "errors": ("CovbandError", "InputError", "ServiceError"),
-    "readers": ("CurveSet", "read_curves"),
+    "curves": ("CurveSet",),
+    "readers": ("read_curves",),
     "reference.public": ("Reference",),
     "schema": ("Check", "Options", "Result"),
 }

@@ -8,7 +8,7 @@ from typing import Any
 MAX_FAULTS = 20
 
 Fixes = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
-"""One fix, or several with the likeliest first."""
+"""The single answer, which is safe to apply unseen, or a list of choices with the likeliest first."""
 
 
 def listed_fixes(fix: Fixes) -> list[dict[str, Any]]:
@@ -31,8 +31,8 @@ class InputError(CovbandError, ValueError):
     """Curves, options or a file that cannot be analysed as they are.
 
     `code` is stable, `detail` names the cause and the fix, and `errors` lists the first places at fault.
-    `fix`, where one is known, has a `label`, and the `options` or `read` options to merge in.
-    `fixes` lists every likely answer in that form, and `fix` is the first of them.
+    `fixes` lists the likely answers. Each has a `label`, and the `options` or `read` options to merge in.
+    `fix` is set only where there is a single answer, so that it is safe to apply unseen.
     """
 
     def __init__(self, code: str, detail: str, errors: Iterable[Fault] = (), fix: Fixes = None) -> None:
@@ -40,8 +40,13 @@ class InputError(CovbandError, ValueError):
         self.detail = detail
         self.errors = tuple(islice(errors, MAX_FAULTS))
         self.fixes = listed_fixes(fix)
-        self.fix = self.fixes[0] if self.fixes else None
-        super().__init__(code, detail, self.errors, self.fixes if self.fixes[1:] else self.fix)
+        self.fix = self.fixes[0] if isinstance(fix, Mapping) else None
+        super().__init__(code, detail, self.errors, self.offer)
+
+    @property
+    def offer(self) -> Fixes:
+        """The answer or the choices, as the constructor takes them."""
+        return self.fix or self.fixes
 
     def __str__(self) -> str:
         return self.detail
@@ -68,6 +73,6 @@ class RefusalWithChoices(InputError):
     choices: Sequence[Mapping[str, Any] | None] = ()
 
 
-def refusal(code: str, pointer: str, detail: str, fix: Mapping[str, Any] | None = None) -> InputError:
+def refusal(code: str, pointer: str, detail: str, fix: Fixes = None) -> InputError:
     """The error for one wrong place."""
     return InputError(code, detail, [Fault(pointer, detail)], fix)

@@ -102,7 +102,7 @@ class Job:
     @classmethod
     def of(cls, batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Self:
         (curves, points), raw = batch.values.shape, batch.raw
-        ids = raw.curve_ids
+        ids = raw.given_ids
         record = batch.raw.reading and batch.raw.reading.record
         return cls(
             options,

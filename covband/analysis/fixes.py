@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from covband.batch.inputs import RawBatch, as_options
+from covband.batch.inputs import as_options
 from covband.batch.membership import FEWEST_SUBJECTS
 from covband.batch.selection import Batch, select_batch
+from covband.curves import CurveSet
 from covband.errors import InputError, RefusalWithChoices
 from covband.schema.options import Options
 from covband.schema.warnings import Fix, ResultWarning
 
-Check = Callable[[RawBatch, Options], object]
+Check = Callable[[CurveSet, Options], object]
 """Raises `InputError` for a submission that is refused."""
 
 _MOST_TRIALS = 8
@@ -26,7 +27,7 @@ _NO_SUBJECTS = {"subject_column": None}
 
 @dataclass(frozen=True)
 class Trials:
-    raw: RawBatch
+    raw: CurveSet
     options: Options
     check: Check
 
@@ -54,7 +55,7 @@ class Trials:
                     return fix
         return None
 
-    def _after(self, fix: Fix) -> tuple[RawBatch, Options]:
+    def _after(self, fix: Fix) -> tuple[CurveSet, Options]:
         subjects = None if fix.read == _NO_SUBJECTS else fix.subjects or self.raw.subjects
         return replace(self.raw, subjects=subjects), as_options(dict(self.options) | fix.options)
 
@@ -101,7 +102,7 @@ def _works_on_treated_curves(fix: Fix, batch: Batch, options: Options, check: Ch
     return Trials(batch.as_submission(), options, check).first_that_works([rest]) is rest
 
 
-def proposed_fixes(error: InputError, raw: RawBatch, options: Options) -> list[Fix]:
+def proposed_fixes(error: InputError, raw: CurveSet, options: Options) -> list[Fix]:
     """The best first."""
     proposals = error.choices if isinstance(error, RefusalWithChoices) else [error.fix]
     if error.code in ("group_too_small", "too_few_subjects"):

@@ -11,10 +11,10 @@ from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
 from covband.analysis.prepared import Prepared
 from covband.batch.groups import reference_group
-from covband.batch.inputs import RawBatch
 from covband.batch.membership import check_subjects
 from covband.batch.selection import Batch, select_batch
 from covband.batch.treated import treated_batch
+from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
 from covband.stats.caches import forget_if_long
@@ -32,7 +32,7 @@ _ROUNDING = 1 + 1e-9
 
 
 def prepare(
-    raw: RawBatch,
+    raw: CurveSet,
     options: Options,
     *,
     admit: Callable[[Cost], None] | None = None,
@@ -47,7 +47,7 @@ def prepare(
     raise with_working_fix(refused, Trials(raw, options, check))
 
 
-def checked(raw: RawBatch, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
+def checked(raw: CurveSet, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
     """As `prepare`, but a refusal's fix has not been tried."""
     batch = select_batch(raw, options)
     if admit and options.preprocess:

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covband.batch.inputs import RawBatch, as_batch, as_options, as_table
+from covband.batch.inputs import as_batch, as_options, as_table
 from covband.batch.selection import Chosen, check_sizes, kept_columns, kept_rows
 from covband.batch.treated import step_refusal
 from covband.batch.treatment import StepFailed, treat
+from covband.curves import CurveSet
 from covband.errors import refusal
-from covband.readers import CurveSet, preview
+from covband.readers import preview
 from covband.readers.given import curves_of
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.schema.options import TREATMENT, Options
@@ -45,8 +46,8 @@ def preprocess(
         {"preprocess": steps, "x_range": x_range, "x_exclude": x_exclude, "exclude": exclude}
     )
     raw = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x)
-    treated = _treated(raw, kept_rows(len(raw.values), raw.curve_ids, options.exclude), options)
-    if not treated.preprocessing:
+    treated = _treated(raw, kept_rows(len(raw.values), raw.given_ids, options.exclude), options)
+    if not (treated.preprocessing and treated.reading):
         return treated
     note = ResultWarning(
         code="treated_beforehand",
@@ -64,13 +65,15 @@ def treated_preview(curve_set: CurveSet, options: Options) -> Preview:
     if not any(getattr(options, name) for name in TREATMENT):
         return shown
     raw = as_batch(curve_set)
-    rows = kept_rows(len(raw.values), raw.curve_ids, options.exclude)
+    rows = kept_rows(len(raw.values), raw.given_ids, options.exclude)
     treated = _treated(raw, rows[evenly_picked(len(rows), _PREVIEWED_CURVES)], options)
-    sample = preview(treated).sample.model_copy(update={"y_label": treated.reading.y_label})
+    sample = preview(treated).sample.model_copy(
+        update={"y_label": treated.reading and treated.reading.y_label}
+    )
     return shown.model_copy(update={"sample": sample, "preprocessing": treated.preprocessing})
 
 
-def _treated(raw: RawBatch, rows: Integers, options: Options) -> CurveSet:
+def _treated(raw: CurveSet, rows: Integers, options: Options) -> CurveSet:
     chosen, points = Chosen(rows, raw), raw.values.shape[1]
     x = np.linspace(0, 1, points) if raw.x is None else raw.x
     columns = kept_columns(x, points, options.x_range)
@@ -109,7 +112,7 @@ def _treated(raw: RawBatch, rows: Integers, options: Options) -> CurveSet:
     )
 
 
-def _reading_of_a_matrix(raw: RawBatch) -> Reading:
+def _reading_of_a_matrix(raw: CurveSet) -> Reading:
     """A `CurveSet` always has a reading. Curves that came from no file are described as a NumPy matrix."""
     digest = hashlib.sha256(np.ascontiguousarray(raw.values, "<f8").data).hexdigest()
     return Reading(file_sha256=digest, format="npy", layout="rows", curves=0, points=0, missing=0)

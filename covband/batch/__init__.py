@@ -1,5 +1,5 @@
 """From what a caller gives to checked curves: inputs, selection, subjects and groups."""
 
-from covband.batch.inputs import RawBatch, as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 
-__all__ = ["RawBatch", "as_batch", "as_options"]
+__all__ = ["as_batch", "as_options"]

@@ -1,44 +1,37 @@
 """Turns what a Python caller passes into the arrays and options that an analysis takes."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from covband.curves import CurveSet, RowNumbers
 from covband.errors import Fault, InputError
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
-from covband.schema.reading import Reading
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
 
 
-@dataclass(frozen=True)
-class RawBatch:
-    """All that a caller gives beside the options, not yet checked. `values` has one curve a row."""
-
-    values: Floats
-    x: Floats | None = None
-    curve_ids: Sequence[str] | None = None
-    subjects: Sequence[str] | None = None
-    groups: Sequence[str] | None = None
-    x_label: str | None = None
-    y_label: str | None = None
-    reading: Reading | None = None
-
-
-def as_batch(curves: Any, **given: Any) -> RawBatch:
+def as_batch(curves: Any, **given: Any) -> CurveSet:
     """Take an array, nested lists, a DataFrame or a `CurveSet`. The last two bring their own x and ids.
 
-    `given` holds other fields of `RawBatch`. Each that is not None replaces the curves' own.
+    `given` holds other fields of `CurveSet`. Each that is not None replaces the curves' own.
     """
     fields, reading = {name: value for name, value in given.items() if value is not None}, None
-    if hasattr(curves, "curve_ids") and hasattr(curves, "reading"):
+    if isinstance(curves, CurveSet):
         reading = curves.reading
-        own = {name: getattr(curves, name, None) for name in ("x", "curve_ids", "subjects", "groups")}
-        labels = {name: (getattr(reading, name, None) or "")[:200] or None for name in ("x_label", "y_label")}
+        own = {
+            "x": curves.x,
+            "curve_ids": curves.given_ids,
+            "subjects": curves.subjects,
+            "groups": curves.groups,
+        }
+        labels = {
+            name: (getattr(curves, name) or getattr(reading, name, None) or "")[:200] or None
+            for name in ("x_label", "y_label")
+        }
         fields, curves = own | labels | fields, curves.values
     elif hasattr(curves, "columns") and hasattr(curves, "index"):
         if "x" not in fields:
@@ -51,8 +44,16 @@ def as_batch(curves: Any, **given: Any) -> RawBatch:
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
     x = None if head.x is None else np.array(head.x, dtype=float)
-    return RawBatch(
-        _matrix(curves), x, head.curve_ids, head.subjects, head.groups, head.x_label, head.y_label, reading
+    ids = RowNumbers(0) if head.curve_ids is None else head.curve_ids
+    return CurveSet(
+        _matrix(curves),
+        x,
+        ids,
+        reading,
+        head.subjects,
+        head.groups,
+        x_label=head.x_label,
+        y_label=head.y_label,
     )
 
 

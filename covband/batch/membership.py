@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.batch.inputs import RawBatch
+from covband.curves import CurveSet
 from covband.errors import refusal
 from covband.schema.options import Options
 from covband.stats.arrays import Integers
@@ -33,7 +33,7 @@ class Membership:
         return Design.of(count, subjects, self.groups)
 
 
-def check_lengths(raw: RawBatch) -> None:
+def check_lengths(raw: CurveSet) -> None:
     count = len(raw.values)
     for field, names in (("subjects", raw.subjects), ("groups", raw.groups)):
         if names is not None and len(names) != count:
@@ -41,7 +41,7 @@ def check_lengths(raw: RawBatch) -> None:
             raise refusal(f"invalid_{field}", f"/{field}", detail)
 
 
-def membership(raw: RawBatch, rows: Integers, options: Options) -> Membership:
+def membership(raw: CurveSet, rows: Integers, options: Options) -> Membership:
     check_lengths(raw)
     count = len(raw.values)
     if raw.subjects is not None and options.block_length:

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from covband.batch.inputs import RawBatch
 from covband.batch.membership import Membership, membership
+from covband.curves import CurveSet
 from covband.errors import MAX_FAULTS, Fault, InputError, refusal
 from covband.schema.base import quoted
 from covband.schema.options import Options
@@ -45,7 +45,7 @@ class Chosen:
 
     rows: Integers
     """Each curve's row in the submission."""
-    raw: RawBatch
+    raw: CurveSet
 
     @property
     def given_points(self) -> int:
@@ -53,7 +53,7 @@ class Chosen:
 
     def id_of(self, curve: int) -> str:
         row = int(self.rows[curve])
-        return str(row + 1) if self.raw.curve_ids is None else self.raw.curve_ids[row]
+        return str(row + 1) if self.raw.given_ids is None else self.raw.given_ids[row]
 
     def named(self, curves: Sequence[int] | Integers, most: int = 5) -> str:
         names = ", ".join(quoted(self.id_of(curve)) for curve in curves[:most])
@@ -97,7 +97,7 @@ class Batch(Chosen):
         options = {"x_range": [float(first), float(last)], "domain": None, "max_lag": None}
         return {"label": f"Keep x from {first:.10g} to {last:.10g}", "options": options}
 
-    def as_submission(self) -> RawBatch:
+    def as_submission(self) -> CurveSet:
         """One that holds these values, as they now are. An excluded row holds a kept curve's values."""
         count, values = len(self.raw.values), self.values
         if len(values) < count:
@@ -134,8 +134,8 @@ class Batch(Chosen):
         return digest.hexdigest()
 
 
-def select_batch(raw: RawBatch, options: Options) -> Batch:
-    values, x, ids = raw.values, raw.x, raw.curve_ids
+def select_batch(raw: CurveSet, options: Options) -> Batch:
+    values, x, ids = raw.values, raw.x, raw.given_ids
     count, points = values.shape
     _require_size(
         count,

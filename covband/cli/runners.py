@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import covband
+from covband.curves import CurveSet
 from covband.errors import ServiceError
-from covband.readers import CurveSet, read_curves
+from covband.readers import read_curves
 from covband.schema.job import Job
 from covband.schema.options import TREATMENT, Options
 from covband.schema.reading import Preview, Reading

@@ -10,8 +10,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from covband.batch import RawBatch, as_batch
+from covband.batch import as_batch
 from covband.batch.inputs import options_of
+from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers import named_files
 from covband.schema.base import Request, parse
@@ -73,7 +74,8 @@ def upload_form(
             if reading and doubts:
                 texts["doubts"] = reading.model_dump_json(include=doubts)
         for name in batch._fields:
-            if name in head.model_fields and (value := getattr(raw, name)) is not None:
+            value = raw.given_ids if name == "curve_ids" else getattr(raw, name)
+            if name in head.model_fields and value is not None:
                 texts[name] = (
                     value if isinstance(value, str) else json.dumps(value, default=np.ndarray.tolist)
                 )
@@ -90,7 +92,7 @@ def _are_files(curves: Any) -> bool:
     return isinstance(curves, str | os.PathLike | bytes | io.IOBase)
 
 
-def _matrix_part(raw: RawBatch) -> _Part:
+def _matrix_part(raw: CurveSet) -> _Part:
     if not raw.values.size:
         code = "too_few_points" if len(raw.values) else "too_few_curves"
         raise InputError(code, _NO_VALUES, [Fault("/curves", _NO_VALUES)])

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import listed
-from covband.schema.reading import Layout, Part, SetAside
+from covband.schema.reading import Part, SetAside
 from covband.schema.warnings import Fix, ResultWarning
 
 Floats = NDArray[np.float64]
@@ -93,33 +93,6 @@ class ReadLog:
         self.warnings += [w for w in other.warnings if w.message not in self.notes]
         self.notes += [note for note in other.notes if note not in self.notes]
         del self.warnings[_MOST_WARNINGS:], self.notes[MOST_LISTED:]
-
-
-@dataclass
-class Found:
-    """Curves as they lay in the file. `names` may be blank or repeat."""
-
-    layout: Layout
-    values: Floats
-    x: Floats | None
-    names: list[str]
-    labels: Labels = field(default_factory=dict)
-    """What the file says of each curve beside its values, by the name of the column. Ids come first."""
-    roles: Labels = field(default_factory=dict)
-    """Subjects and groups, under the names of their read options, where the reader has found them."""
-    units: list[str] = field(default_factory=list)
-    """Each curve's unit, where a table has a row of them."""
-
-    def without(self, places: Sequence[int]) -> "Found":
-        """All but the curves at these places."""
-        if not places:
-            return self
-        kept = np.delete(np.arange(len(self.values)), places).tolist()
-        labels, roles = (
-            {name: [texts[index] for index in kept] for name, texts in columns.items()}
-            for columns in (self.labels, self.roles)
-        )
-        return Found(self.layout, self.values[kept], self.x, [self.names[i] for i in kept], labels, roles)
 
 
 def shortened(texts: list[str]) -> list[str]:

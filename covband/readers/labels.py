@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from itertools import accumulate
 
-from covband.readers.findings import Found, Labels, ReadLog, shortened
+from covband.curves import CurveSet
+from covband.readers.findings import Labels, ReadLog, shortened
 from covband.readers.refusals import bad_option, listed
 from covband.readers.text.words import has_word
 from covband.schema.base import quoted
@@ -24,10 +25,10 @@ _GROUP_WORDS = re.compile(
 _REPEAT_WORDS = re.compile("rep|rep(?:licate|eat|etition)s?|trials?|scans?|cycles?")
 
 
-def given_labels(option: str, found: Found, options: ReadOptions, log: ReadLog) -> list[str] | None:
+def given_labels(option: str, found: CurveSet, options: ReadOptions, log: ReadLog) -> list[str] | None:
     """The subjects or the groups, by the name of their read option."""
     name = getattr(options, option)
-    texts = found.roles.get(option)
+    texts = found.subjects if option == "subject_column" else found.groups
     if texts is None and name is not None:
         texts = {key.casefold(): texts for key, texts in found.labels.items()}.get(str(name).casefold())
         if texts is None:
@@ -43,7 +44,7 @@ def given_labels(option: str, found: Found, options: ReadOptions, log: ReadLog) 
     if "" in texts:
         number = texts.index("") + 1
         raise bad_option(option, f"gives no {what} for curve {number:,}. Fill it in, or leave the curve out.")
-    return shortened(texts)
+    return shortened(list(texts))
 
 
 def _or_the_one_before(before: str, text: str) -> str:

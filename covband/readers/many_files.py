@@ -6,15 +6,16 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.channels import refuse_pooled_channels, warn_of_channels
-from covband.readers.findings import MOST_LISTED, UNLIKE_THE_FILES, Found, Labels, ReadLog
+from covband.readers.findings import MOST_LISTED, UNLIKE_THE_FILES, ReadLog
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
@@ -39,7 +40,7 @@ _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?
 
 class NamedFile(NamedTuple):
     name: str
-    read: Callable[[ReadLog], Found]
+    read: Callable[[ReadLog], CurveSet]
 
 
 @dataclass
@@ -57,7 +58,7 @@ class _File:
         return self.name.removeprefix(_without_extension(self.name)).lower()
 
 
-_Read = list[tuple[_File, Found]]
+_Read = list[tuple[_File, CurveSet]]
 _Failed = list[tuple[_File, InputError]]
 
 
@@ -83,7 +84,7 @@ def natural_order(name: str) -> list[str | int]:
 
 def read_files(
     files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog, *, pooled: bool
-) -> Found:
+) -> CurveSet:
     """With `pooled`, files of one curve may stand beside files of many."""
     read, failed = _read_each(files, options, limits, log)
     read = _without_strays(
@@ -115,16 +116,19 @@ def read_files(
         [Piece(file.title, found.x, found.values) for file, found in read], options, log, "ignore_files"
     )
     names = _short_names([file.name for file, _ in read])
-    batch = Found(read[0][1].layout, values, x, names, _joined(read, "labels"), _joined(read, "roles"))
-    paths = [file.name.rpartition("/")[0] for file, found in read for _ in found.names]
+    each = [found for _, found in read]
+    labels = {
+        name: texts for name in each[0].labels if (texts := _joined([one.labels.get(name) for one in each]))
+    }
+    paths = [file.name.rpartition("/")[0] for file, found in read for _ in found.curve_ids]
     folders = [path.rpartition("/")[2] for path in paths]
     # In control/raw and treated/raw, the last folder tells nothing.
     folders = folders if len(set(folders)) > 1 else paths
     if len(set(folders)) > 1:
-        batch.labels = {"folder": folders} | batch.labels
-    if not is_stack:
-        _name_by_file(batch, read, options, log)
-    return batch
+        labels = {"folder": folders} | labels
+    subjects, groups = _joined([one.subjects for one in each]), _joined([one.groups for one in each])
+    batch = CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels, layout=each[0].layout)
+    return batch if is_stack else _named_by_file(batch, read, options, log)
 
 
 def _read_each(
@@ -253,30 +257,29 @@ def _check_units(read: _Read, log: ReadLog) -> None:
             )
 
 
-def _name_by_file(batch: Found, read: _Read, options: ReadOptions, log: ReadLog) -> None:
+def _named_by_file(batch: CurveSet, read: _Read, options: ReadOptions, log: ReadLog) -> CurveSet:
     """Give each curve its file as its group, and an id that no other file uses."""
-    files = [name for name, (_, found) in zip(batch.names, read, strict=True) for _ in found.names]
+    files = [name for name, (_, found) in zip(batch.curve_ids, read, strict=True) for _ in found.curve_ids]
     own_names = (
-        found.names if len(found.names) > 1 else [file]
-        for file, (_, found) in zip(batch.names, read, strict=True)
+        found.curve_ids if len(found.curve_ids) > 1 else [file]
+        for file, (_, found) in zip(batch.curve_ids, read, strict=True)
     )
-    batch.names = [name or str(n) for names in own_names for n, name in enumerate(names, 1)]
-    if len(set(batch.names)) < len(set(zip(files, batch.names, strict=True))):
-        batch.names = [f"{file[-60:]} / {name}" for file, name in zip(files, batch.names, strict=True)]
-    batch.labels.setdefault("file", files)
-    if options.group_column is None and options.subject_column != "file":
-        batch.roles["group_column"] = files
-        log.notes.append(
-            "Each file holds several curves, and is a group. If each is a subject, set the read option "
-            "'subject_column' to 'file'."
-        )
+    ids = [name or str(n) for names in own_names for n, name in enumerate(names, 1)]
+    if len(set(ids)) < len(set(zip(files, ids, strict=True))):
+        ids = [f"{file[-60:]} / {name}" for file, name in zip(files, ids, strict=True)]
+    batch = replace(batch, curve_ids=ids, labels={**batch.labels, "file": batch.labels.get("file", files)})
+    if options.group_column is not None or options.subject_column == "file":
+        return batch
+    log.notes.append(
+        "Each file holds several curves, and is a group. If each is a subject, set the read option "
+        "'subject_column' to 'file'."
+    )
+    return replace(batch, groups=files)
 
 
-def _joined(read: _Read, attribute: str) -> Labels:
-    """The labels or roles that every file has."""
-    each: list[Labels] = [getattr(found, attribute) for _, found in read]
-    shared = [name for name in each[0] if all(name in own for own in each)]
-    return {name: [text for own in each for text in own[name]] for name in shared}
+def _joined(columns: Sequence[Sequence[str] | None]) -> list[str] | None:
+    """One column of labels from each file, unless a file lacks it."""
+    return None if None in columns else [text for column in columns for text in column or ()]
 
 
 def _without_extension(name: str) -> str:

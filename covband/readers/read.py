@@ -13,10 +13,10 @@ from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 
+from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers.channels import warn_of_channels
-from covband.readers.curve_set import CurveSet
-from covband.readers.findings import ROLES, Found, ReadLog, unique_ids
+from covband.readers.findings import ROLES, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
 from covband.readers.labels import given_labels, suggested_columns
 from covband.readers.layouts.not_curves import warn_of_odd_names
@@ -102,7 +102,7 @@ def _read(
 ) -> CurveSet:
     source = _readable_again(source)
 
-    def find(reader: _Reader, log: ReadLog) -> tuple[str | None, Found]:
+    def find(reader: _Reader, log: ReadLog) -> tuple[str | None, CurveSet]:
         try:
             own_name, found = reader.source(source, log)
         except InputError as error:
@@ -131,14 +131,14 @@ def _read(
         )
 
 
-def _check_enough(found: Found, min_curves: int, options: ReadOptions, log: ReadLog) -> None:
+def _check_enough(found: CurveSet, min_curves: int, options: ReadOptions, log: ReadLog) -> None:
     """A few series side by side are refused only if they look like a recording, and were not asked for."""
     count, points = found.values.shape
     if count == 1 < min_curves:
         raise _with_cuts(one_curve(points), log)
     is_asked_for = options.layout or options.columns or min_curves < 2 or "files" in log.facts
     if count < CURVES_OF_A_BATCH and log.plan and log.plan.cuts and not is_asked_for:
-        detail = f"The file holds only {count} series, of {points:,} points: {listed(found.names)}."
+        detail = f"The file holds only {count} series, of {points:,} points: {listed(found.curve_ids)}."
         raise _with_cuts(ambiguous(detail, "layout", fix=layout_fixes("columns")), log)
 
 
@@ -152,10 +152,10 @@ def _with_cuts(error: InputError, log: ReadLog) -> InputError:
 
 
 def _curve_set(
-    found: Found, name: str | None, options: ReadOptions, log: ReadLog, *, is_batch: bool
+    found: CurveSet, name: str | None, options: ReadOptions, log: ReadLog, *, is_batch: bool
 ) -> CurveSet:
-    curve_ids = unique_ids(found.names, log)
-    warn_of_odd_names(found.names, curve_ids, log)
+    curve_ids = unique_ids(found.curve_ids, log)
+    warn_of_odd_names(list(found.curve_ids), curve_ids, log)
     if "file_count" not in log.facts:
         warn_of_channels(found, log)
     # Whether a new sample is unlike the rest is for its check to say.
@@ -186,8 +186,9 @@ def _curve_set(
     # A view would keep the whole table in memory.
     is_part = isinstance(whole := found.values.base, np.ndarray) and whole.size > 1.5 * found.values.size
     values = np.array(found.values, order="C", copy=is_part or None)
-    return CurveSet(
-        values, found.x, curve_ids, reading, roles.get("subject_column"), roles.get("group_column")
+    subjects, groups = map(roles.get, ROLES)
+    return replace(
+        found, values=values, curve_ids=curve_ids, reading=reading, subjects=subjects, groups=groups
     )
 
 
@@ -203,7 +204,9 @@ class _Reader:
     pooled: bool
     precedents: list[Precedent] = field(default_factory=list)
 
-    def source(self, source: PathLike | Content | Sequence[Item], log: ReadLog) -> tuple[str | None, Found]:
+    def source(
+        self, source: PathLike | Content | Sequence[Item], log: ReadLog
+    ) -> tuple[str | None, CurveSet]:
         """The name to record, and the curves."""
         if not isinstance(source, list | tuple | str | os.PathLike):
             return None, self._file(cast(Content, source), log)
@@ -217,7 +220,7 @@ class _Reader:
         name = os.path.basename(os.path.abspath(folders[0])) if len(items) == 1 else None
         return name, read_files(named, self.options, self.limits, log, pooled=self.pooled)
 
-    def _file(self, content: PathLike | Content, log: ReadLog, depth: int = 0) -> Found:
+    def _file(self, content: PathLike | Content, log: ReadLog, depth: int = 0) -> CurveSet:
         # The formats bring pyarrow, which curves that come as an array do without.
         from covband.readers.formats.registry import is_archive, read_file
 
@@ -249,7 +252,7 @@ class _Reader:
         unset = {option: None for option in ROLES if getattr(self.options, option) in FILE_LABELS}
         return _Reader(self.options.model_copy(update=unset), self.limits, self.pooled)
 
-    def _member(self, archive: ZipFile, entry: ZipInfo, depth: int, log: ReadLog) -> Found:
+    def _member(self, archive: ZipFile, entry: ZipInfo, depth: int, log: ReadLog) -> CurveSet:
         return self._file(member(archive, entry, self.limits), log, depth)
 
 

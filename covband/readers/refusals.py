@@ -47,7 +47,7 @@ def decimal_fixes(*marks: str) -> list[dict[str, Any]]:
 
 def within(place: str, error: InputError) -> InputError:
     """The error of one sheet, table or file, as that of the whole."""
-    return InputError(error.code, f"{place}: {error.detail}", error.errors, error.fixes)
+    return InputError(error.code, f"{place}: {error.detail}", error.errors, error.offer)
 
 
 def bad_option(option: str, detail: str) -> InputError:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found
+from covband.curves import CurveSet
+from covband.readers.findings import Floats
 from covband.readers.refusals import ambiguous, decimal_fixes, read_fix
 from covband.readers.sequences import known
 from covband.schema.reading import ReadOptions
@@ -28,7 +29,7 @@ def refuse_missing_value_code(values: Floats) -> None:
                 )
 
 
-def refuse_doubtful_marks(found: Found, options: ReadOptions, separator: str) -> None:
+def refuse_doubtful_marks(found: CurveSet, options: ReadOptions, separator: str) -> None:
     """Points that may group thousands, and commas that may be both separator and decimal mark."""
     sample = found.values[: _SAMPLE_VALUES // found.values.shape[1] + 1]
     if options.decimal is None and any(

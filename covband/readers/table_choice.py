@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import MOST_LISTED, Found, ReadLog
+from covband.readers.findings import MOST_LISTED, ReadLog
 from covband.readers.refusals import MOST_FIXES, ambiguous, bad_option, read_fix, within
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
@@ -19,10 +20,10 @@ class Attempt:
 
     label: str
     log: ReadLog
-    outcome: Found | InputError
+    outcome: CurveSet | InputError
 
     @classmethod
-    def at(cls, label: str, read: Callable[[ReadLog], Found], log: ReadLog) -> "Attempt":
+    def at(cls, label: str, read: Callable[[ReadLog], CurveSet], log: ReadLog) -> "Attempt":
         """`log` is the whole file's, and gives what is known of it."""
         own = ReadLog(dict(log.facts))
         try:
@@ -36,10 +37,10 @@ class Attempt:
         return (
             None
             if isinstance(self.outcome, InputError)
-            else (len(self.outcome.names), self.outcome.values.shape[1])
+            else (len(self.outcome.curve_ids), self.outcome.values.shape[1])
         )
 
-    def take(self, log: ReadLog, kind: str = "Table") -> Found:
+    def take(self, log: ReadLog, kind: str = "Table") -> CurveSet:
         if isinstance(self.outcome, InputError):
             log.plan = self.log.plan
             raise within(f"{kind} {quoted(self.label)}", self.outcome)

@@ -31,4 +31,5 @@ def with_working_fixes(
                 uncovering += [] if after.code in _DEAD_ENDS else [fix]
                 continue
         working.append(fix)
-    return InputError(error.code, error.detail, error.errors, [*working, *error.fixes[count:]] or uncovering)
+    left = [*working, *error.fixes[count:]] or uncovering
+    return InputError(error.code, error.detail, error.errors, error.fix if error.fix and left else left)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.batch.inputs import RawBatch
 from covband.batch.selection import kept_columns
+from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference.frozen import MOST_MISSING, Frozen
 from covband.render.text import as_percent
@@ -29,7 +29,7 @@ class Aligned:
     warnings: tuple[ResultWarning, ...] = ()
 
 
-def aligned(frozen: Frozen, raw: RawBatch, rows: Integers, *, align: bool = False) -> Aligned:
+def aligned(frozen: Frozen, raw: CurveSet, rows: Integers, *, align: bool = False) -> Aligned:
     """Other x is interpolated if `align`, or the read option of that name, allows it."""
     points, given = raw.values.shape[1], frozen.given_x
     if raw.x is None or not frozen.has_x:
@@ -85,7 +85,7 @@ def _wrong_length(frozen: Frozen, points: int) -> InputError:
     return refusal("different_x", "/curves", detail)
 
 
-def _by_position(frozen: Frozen, raw: RawBatch) -> tuple[ResultWarning, ...]:
+def _by_position(frozen: Frozen, raw: CurveSet) -> tuple[ResultWarning, ...]:
     if (raw.x is not None) == frozen.has_x:
         return ()
     message = "The reference has no x, so the points were matched by position, in the order given."
@@ -106,7 +106,7 @@ def _both(frozen: Frozen, x: Floats) -> str:
     )
 
 
-def _check_unit(frozen: Frozen, raw: RawBatch) -> None:
+def _check_unit(frozen: Frozen, raw: CurveSet) -> None:
     ours, theirs = (_spelt(unit_of(label or "")) for label in (frozen.info.x_label, raw.x_label))
     if ours and theirs and ours != theirs:
         detail = f"The new curves' x is in {theirs}, and the reference's is in {ours}. Convert it first."

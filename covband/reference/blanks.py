@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from covband.batch.inputs import RawBatch
+from covband.curves import CurveSet
 from covband.errors import refusal
 from covband.readers.findings import BELOW_THE_VALUES, NO_VALUES, UNLIKE_THE_FILES
 from covband.render.text import listed
@@ -12,12 +12,12 @@ from covband.schema.reading import Reading, SetAside
 _PART_OF_A_CURVE = {"rows": "row", "columns": "column"}
 
 
-def without_blanks(raw: RawBatch, exclude: Sequence[str]) -> list[str]:
+def without_blanks(raw: CurveSet, exclude: Sequence[str]) -> list[str]:
     """The rest of `exclude`. Raises `InputError` for a blank sample that it does not name."""
     reading = raw.reading
     if not (reading and reading.set_aside):
         return list(exclude)
-    ids = set(raw.curve_ids or ())
+    ids = set(raw.given_ids or ())
     stems = {_stem(each) for each in ids}
     blanks = [part.name for part in reading.set_aside if _is_blank_sample(part, reading, stems)]
     if unnamed := [name for name in blanks if name not in exclude]:

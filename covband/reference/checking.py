@@ -8,10 +8,10 @@ import numpy as np
 
 from covband.analysis.cost import Cost
 from covband.analysis.stages import Progress, Stages
-from covband.batch.inputs import RawBatch
 from covband.batch.selection import Chosen, check_sizes, kept_rows
 from covband.batch.treated import step_refusal
 from covband.batch.treatment import StepFailed, Treated, treat
+from covband.curves import CurveSet
 from covband.errors import refusal
 from covband.reference.alignment import aligned
 from covband.reference.blanks import without_blanks
@@ -59,10 +59,10 @@ class CheckPlan:
 
 
 def prepare_check(
-    frozen: Frozen, raw: RawBatch, options: CheckOptions, *, admit: Callable[[Cost], None] | None = None
+    frozen: Frozen, raw: CurveSet, options: CheckOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> CheckPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    chosen = Chosen(kept_rows(len(raw.values), raw.curve_ids, without_blanks(raw, options.exclude)), raw)
+    chosen = Chosen(kept_rows(len(raw.values), raw.given_ids, without_blanks(raw, options.exclude)), raw)
     if not (chosen.rows.size and raw.values.size):
         raise refusal("too_few_curves", "/curves", "There is no curve to check. Send at least one.")
     curve_ids = [chosen.id_of(row) for row in range(len(chosen.rows))]

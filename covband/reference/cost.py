@@ -36,7 +36,7 @@ def fit_cost(batch: Batch, subjects: Integers, options: ReferenceOptions) -> Cos
     (curves, points), sizes = batch.values.shape, np.bincount(subjects)
     rank = min(curves, points)
     leaving_out = Work(products=10 * rank * float(sizes @ np.minimum(sizes, rank)))
-    ids = curves * len(str(curves)) if batch.raw.curve_ids is None else len(ascii(batch.raw.curve_ids))
+    ids = curves * len(str(curves)) if batch.raw.given_ids is None else len(ascii(batch.raw.given_ids))
     text = Work(reported=5 * min(points, MOST_SHOWN_POINTS) + _NUMBERS_OF_TEXT + curves)
     steps = steps_work(options.preprocess, curves, points)
     cost = total_cost(

@@ -7,10 +7,11 @@ import numpy as np
 
 from covband.analysis.cost import Cost
 from covband.analysis.stages import Progress, Stages
-from covband.batch.inputs import RawBatch, options_of
+from covband.batch.inputs import options_of
 from covband.batch.selection import FEWEST_CURVES, Batch, select_batch
 from covband.batch.treated import treated_batch
 from covband.batch.treatment import outside
+from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference import file
 from covband.reference.cost import fit_cost
@@ -48,7 +49,7 @@ class FitPlan:
 
 
 def prepare_fit(
-    raw: RawBatch, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
+    raw: CurveSet, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> FitPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
     try:
@@ -63,7 +64,7 @@ def prepare_fit(
     raise refused
 
 
-def _checked(raw: RawBatch, options: ReferenceOptions, admit: Callable[[Cost], None] | None) -> FitPlan:
+def _checked(raw: CurveSet, options: ReferenceOptions, admit: Callable[[Cost], None] | None) -> FitPlan:
     selection = Options(**{name: value for name, value in options if name != "level"})
     if (count := len(raw.values) - len(set(options.exclude))) < FEWEST_CURVES:
         raise _too_few(max(count, 0), "curve", options.level)

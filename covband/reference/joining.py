@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.batch.inputs import RawBatch
 from covband.batch.membership import check_lengths
 from covband.batch.selection import check_sizes, kept_rows
+from covband.curves import CurveSet
 from covband.errors import refusal
 from covband.reference.alignment import aligned
 from covband.reference.frozen import Frozen
@@ -15,7 +15,7 @@ from covband.schema.options import Options
 _REFERENCE, _NEW = "reference", "new"
 
 
-def joined(frozen: Frozen, raw: RawBatch, options: Options) -> tuple[RawBatch, Options]:
+def joined(frozen: Frozen, raw: CurveSet, options: Options) -> tuple[CurveSet, Options]:
     """The reference's curves come last, so that the new ones keep their row numbers.
 
     Steps that learn from the batch learn from both groups. What they learnt from the reference alone would
@@ -32,12 +32,12 @@ def joined(frozen: Frozen, raw: RawBatch, options: Options) -> tuple[RawBatch, O
             raise refusal("invalid_field", f"/options/{name}", detail, fix)
     check_lengths(raw)
     check_sizes(raw.values, np.arange(count), np.arange(raw.values.shape[1]))
-    kept_rows(count, raw.curve_ids, [])
+    kept_rows(count, raw.given_ids, [])
     if _REFERENCE in (raw.groups or ()):
         detail = f"The stored curves are the group {_REFERENCE!r}. Give the new ones another name."
         raise refusal("invalid_groups", "/groups", detail)
     new = aligned(frozen, raw, np.arange(count))
-    new_ids = list(raw.curve_ids or map(str, range(1, count + 1)))
+    new_ids = list(raw.given_ids or map(str, range(1, count + 1)))
     subjects = None
     if raw.subjects is not None or frozen.info.subjects < frozen.info.curves:
         subjects = [

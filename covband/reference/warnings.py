@@ -118,8 +118,8 @@ def _dependence(
             names, source = list(raw.groups), "groups"
     if names is None and likeness <= TOO_ALIKE:
         return None
-    if names is None and raw.curve_ids and not were_cut(batch):
-        names = subjects_in_ids(batch, raw.curve_ids, u, likeness)
+    if names is None and raw.given_ids and not were_cut(batch):
+        names = subjects_in_ids(batch, raw.given_ids, u, likeness)
     is_enough = names and len({names[row] for row in batch.rows.tolist()}) >= fewest_subjects(options.level)
     unless = (
         "" if were_cut(batch) else " A file that is merely sorted looks like this too, and needs nothing."

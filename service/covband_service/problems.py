@@ -79,7 +79,7 @@ def _as_refusal(error: Exception, request: Request) -> Refusal:
         case Refusal():
             return error
         case InputError():
-            return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.fixes)
+            return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.offer)
         case StoreUnavailable(cause="full"):
             detail = f"{error} Try again later, or delete jobs and references that you no longer need."
             return Refusal(503, "store_full", detail, retry_after=5)

@@ -143,7 +143,7 @@ def test_a_fix_leads_to_the_right_curves(case):
     read = dict(*given)
     error = refusal_of(content, **read)
     for _ in range(3):
-        fix = Fix(**error.fix)
+        fix = Fix(**error.fixes[0])
         assert {f"/read/{option}" for option in fix.read} & {fault.pointer for fault in error.errors}
         read |= json.loads(fix.model_dump_json())["read"]
         try:

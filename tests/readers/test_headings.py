@@ -24,13 +24,13 @@ SPECTRA = smooth_curves(8, 40)
 def test_spectra_under_timestamps_beside_an_empty_x_are_not_read_as_rows():
     content = text(in_columns([""] * 40, STAMPS, SPECTRA))
     assert_refused(content, "ambiguous_file", "'Wavelength'", "empty")
-    curves = read_curves(content, **refusal_of(content).fix["read"])
+    curves = read_curves(content, **refusal_of(content).fixes[0]["read"])
     np.testing.assert_array_equal(curves.values, SPECTRA)
 
 
 def test_nor_are_those_without_any_x():
     content = text([STAMPS, *SPECTRA.T])
-    assert refusal_of(content).fix["read"] == {"layout": "columns"}
+    assert refusal_of(content).fixes[0]["read"] == {"layout": "columns"}
     assert read_curves(text([STAMPS, *smooth_curves(40, 8)])).values.shape == (40, 8)
 
 

@@ -258,7 +258,7 @@ def two_runs(heading, parts=("2", "3"), x=TWO_RUNS, counts=range(1, 25)):
     ],
 )
 def test_two_programs_are_not_joined(table):
-    fix = refusal_of(text(table)).fix["read"]
+    fix = refusal_of(text(table)).fixes[0]["read"]
     assert_reads(text(table), x=TWO_RUNS[:12], **fix)
 
 

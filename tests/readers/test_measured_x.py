@@ -42,7 +42,7 @@ def assert_on_lines(curves, offset=0.0):
 @pytest.mark.parametrize(("x", "jitter"), [(RISING, 1.5), (RISING[::-1], 1.5), (np.round(RISING / 5) * 5, 0)])
 def test_an_x_that_stalls_or_jitters_is_read_under_align(layout, x, jitter):
     content = LAYOUTS[layout](runs(x, jitter))
-    assert refusal_of(content).fix["read"] == {"align": "interpolate"}
+    assert refusal_of(content).fixes[0]["read"] == {"align": "interpolate"}
     assert_on_lines(read_curves(content, align="interpolate"))
 
 

@@ -68,7 +68,7 @@ def test_a_recording_is_cut_into_days(style):
 
 @pytest.mark.parametrize("style", sorted(WRITTEN.keys() - {"two columns"}))
 def test_its_refusal_offers_that(style):
-    assert refusal_of(WRITTEN[style]).fix["read"] == {"cut": DAYS}
+    assert refusal_of(WRITTEN[style]).fixes[0]["read"] == {"cut": DAYS}
 
 
 @pytest.mark.parametrize("date_format", ["%d/%m/%Y", "%m/%d/%Y"])
@@ -85,7 +85,7 @@ def test_days_follow_a_change_of_the_clock(date_format, month, change):
     content, expected = csv(frame, date_format=date_format), days(24, 31, np.arange(96) / 4)
     if month == 3:
         expected[-1, 8:12] = np.nan
-    curves = read_curves(content, **refusal_of(content).fix["read"])
+    curves = read_curves(content, **refusal_of(content).fixes[0]["read"])
     np.testing.assert_allclose(curves.values, expected)
     assert f"clock seems to change on '2024-{month:02}-{change}'" in said(curves)
 
@@ -140,7 +140,7 @@ def test_a_vector_is_cut_by_its_points():
 
 
 def test_a_number_of_readings_is_offered_as_a_time():
-    assert refusal_of(csv(WEEK), cut={"every": 24}).fix["read"] == {"cut": DAYS}
+    assert refusal_of(csv(WEEK), cut={"every": 24}).fixes[0]["read"] == {"cut": DAYS}
 
 
 def test_several_meters_or_quantities_are_asked_about():
@@ -175,14 +175,14 @@ def assert_cycles(curves):
 @pytest.mark.parametrize("kind", EVENTS)
 def test_a_recording_is_cut_at_its_events(kind):
     content = gait(EVENTS[kind])
-    assert refusal_of(content).fix["read"] == {"cut": {"at": "event"}}
+    assert refusal_of(content).fixes[0]["read"] == {"cut": {"at": "event"}}
     assert_cycles(read_curves(content, cut={"at": "event"}))
 
 
 def test_events_may_be_given_or_chosen():
     content = gait(np.where(SINCE == 0, "HS", np.where(SINCE == 60, "TO", "")))
     assert_cycles(read_curves(content, cut={"at": TIME[STRIKES].tolist()}))
-    assert_cycles(read_curves(content, **refusal_of(content, cut={"at": "event"}).fix["read"]))
+    assert_cycles(read_curves(content, **refusal_of(content, cut={"at": "event"}).fixes[0]["read"]))
 
 
 def test_a_missed_event_is_pointed_out():

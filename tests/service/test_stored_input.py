@@ -7,8 +7,10 @@ import pytest
 
 import covband
 from covband.analysis import prepare, run
-from covband.batch import RawBatch, as_batch, as_options
+from covband.batch import as_batch, as_options
+from covband.curves import CurveSet
 from covband.schema import Options
+from covband.schema.submission import SubmissionHead
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.scripts import PIECE_BYTES
 from tests.service.direct import direct_store, new_job
@@ -34,9 +36,9 @@ def test_every_field_of_a_batch_comes_back(tmp_path, upload):
         worker = store.worker()
         received, options = worker.read_input(worker.claim(store.submit(job=encode(sent))), Options)
     assert options.draws == 300
-    for field in dataclasses.fields(RawBatch):
-        assert getattr(sent, field.name) is not None
-        assert np.array_equal(getattr(received, field.name), getattr(sent, field.name)), field.name
+    for name in {"values", "reading", *SubmissionHead.model_fields} - {"label", "options"}:
+        assert getattr(sent, name) is not None
+        assert np.array_equal(getattr(received, name), getattr(sent, name)), name
 
 
 @pytest.mark.parametrize("pieces", [1, 1.5, 5, 5.5, 10])
@@ -50,7 +52,7 @@ def test_a_matrix_of_many_pieces_comes_back_whole(tmp_path, pieces):
 
 @pytest.mark.parametrize("last", ["12", "13"])
 def test_ids_that_are_row_numbers_are_not_held_and_change_no_result(tmp_path, last):
-    sent = RawBatch(curves(), curve_ids=[*map(str, range(1, 12)), last])
+    sent = CurveSet(curves(), curve_ids=[*map(str, range(1, 12)), last])
     with direct_store(tmp_path) as store:
         worker = store.worker()
         received, _ = worker.read_input(worker.claim(store.submit(job=encode(sent))), Options)

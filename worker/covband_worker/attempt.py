@@ -74,7 +74,7 @@ class Attempt:
         except _Abandoned:
             return TIMED_OUT if self._overdue() else None
         except InputError as error:
-            return problem(422, error.code, error.detail, error.errors, error.fixes)
+            return problem(422, error.code, error.detail, error.errors, error.offer)
         except MemoryError:
             return NO_MEMORY
         except Exception as error:

@@ -7,8 +7,8 @@ import numpy as np
 from covband.analysis.smoothed import Smoothed
 from covband.analysis.warnings.preprocessing import adding
 from covband.analysis.warnings.results import including
-from covband.batch.inputs import RawBatch
 from covband.batch.selection import FEWEST_CURVES
+from covband.curves import CurveSet
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import median
@@ -41,7 +41,7 @@ def about_curves(
     )
 
 
-def reader_doubts(raw: RawBatch, excluded: Sequence[str]) -> Iterator[ResultWarning]:
+def reader_doubts(raw: CurveSet, excluded: Sequence[str]) -> Iterator[ResultWarning]:
     """The reader's doubts, but for those about curves that are left out already."""
     for doubt in raw.reading.warnings if raw.reading else ():
         if doubt.curve_ids and set(doubt.curve_ids) <= set(excluded):
@@ -51,7 +51,7 @@ def reader_doubts(raw: RawBatch, excluded: Sequence[str]) -> Iterator[ResultWarn
             merged = fix.model_copy(
                 update={"options": fix.options | {"exclude": list(dict.fromkeys([*excluded, *named]))}}
             )
-            fix = merged if set(named) <= set(raw.curve_ids or ()) else None
+            fix = merged if set(named) <= set(raw.given_ids or ()) else None
         yield doubt.model_copy(update={"fix": fix})
 
 

@@ -136,7 +136,7 @@ def _alike_blocks(smoothed: Smoothed) -> ResultWarning | None:
 
 def _subjects_by_id(smoothed: Smoothed, likeness: float) -> ResultWarning | None:
     batch = smoothed.plan.batch
-    ids = batch.raw.curve_ids
+    ids = batch.raw.given_ids
     if ids is None or not (subjects := subjects_in_ids(batch, ids, directions(smoothed.scores), likeness)):
         return None
     first = [quoted(name) for name, subject in zip(ids, subjects, strict=True) if subject == subjects[0]]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from covband.readers.findings import Found
+from covband.curves import CurveSet
 from covband.readers.formats.compiled import load_matlab
 from covband.readers.formats.source import Source
 from covband.readers.layouts.variables import read_bare_matrix, read_variables
@@ -27,7 +27,7 @@ _LONGEST_HEADER = 10_000
 _MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 
 
-def read_npy(source: Source) -> Found:
+def read_npy(source: Source) -> CurveSet:
     source.file.seek(0)
     array = _array(source.file, source.limits)
     if array is None or array.dtype != float or array.ndim not in (1, 2) or not array.size:
@@ -45,7 +45,7 @@ def is_npz(source: Source) -> bool:
     return len(entries) < 5 or all(entry.date_time[0] == 1980 for entry in entries)
 
 
-def read_npz(source: Source) -> Found:
+def read_npz(source: Source) -> CurveSet:
     assert source.archive is not None
     source.count_zip_entries()
     variables = {}
@@ -75,7 +75,7 @@ def is_mat(source: Source) -> bool:
     return False
 
 
-def read_mat(source: Source) -> Found:
+def read_mat(source: Source) -> CurveSet:
     damaged = "The MATLAB file is damaged or cut short. Save it again, with the flag -v7."
     try:
         for size in _compressed_sizes(source.file) if source.first_bytes.startswith(b"MATLAB") else ():

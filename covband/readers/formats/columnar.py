@@ -7,7 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from covband.readers.findings import Floats, Found
+from covband.curves import CurveSet
+from covband.readers.findings import Floats
 from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
 from covband.readers.refusals import Limits, refusal
@@ -25,7 +26,7 @@ def is_parquet(source: Source) -> bool:
     return source.first_bytes.startswith(PARQUET_SIGNATURE) and source.first_bytes[4:5] in (b"\x15", b"\0")
 
 
-def read_columnar(source: Source) -> Found:
+def read_columnar(source: Source) -> CurveSet:
     damaged = "The Parquet or Feather file is damaged or cut short. Save or send it again."
     frame = source.contained(load_frame, source.limits, damaged=damaged)
     return read_table(frame.grid(source.options, source.limits), frame.options(source.options), source.log)

@@ -8,8 +8,8 @@ from itertools import islice
 
 import numpy as np
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import Found
 from covband.readers.formats.source import Precedent, Source
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.plan import Dialect, ReadPlan
@@ -36,14 +36,14 @@ _SAMPLE_LINES = 3_000
 _SAMPLE_CHARACTERS = 60_000
 
 
-def read_delimited(source: Source) -> Found:
+def read_delimited(source: Source) -> CurveSet:
     found = _read_by_precedent(source) or _read_afresh(source)
     if found.values.size:
         refuse_doubtful_marks(found, source.options, source.log.facts["separator"])
     return found
 
 
-def _read_afresh(source: Source) -> Found:
+def _read_afresh(source: Source) -> CurveSet:
     text, options, log = source.text, source.options, source.log
     sample = _sample(text, options)
     separator = options.separator or _detect_separator(sample)
@@ -79,7 +79,7 @@ def _bare_plan(sample: list[str], separator: Separator) -> ReadPlan:
     return ReadPlan(tuple("unused" for _ in max(cells.values(), key=len, default=[])), cells=cells)
 
 
-def _read_by_precedent(source: Source) -> Found | None:
+def _read_by_precedent(source: Source) -> CurveSet | None:
     """A file of x and one curve takes the plan of an earlier one, if only the curve's values differ."""
     if not source.precedents:
         return None

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found, ReadLog
+from covband.curves import CurveSet
+from covband.readers.findings import Floats, ReadLog
 from covband.readers.formats.asdf import DataBlockError, Line, decode_ordinates, plain_numbers
 from covband.readers.formats.source import Source
 from covband.readers.layouts.stacking import Piece, stack
@@ -58,7 +59,7 @@ def is_jcamp(source: Source) -> bool:
     return bool(_START.search(source.first_text)) and len(_RECORD.findall(source.first_text)) > 1
 
 
-def read_jcamp(source: Source) -> Found:
+def read_jcamp(source: Source) -> CurveSet:
     options, limits, log = source.options, source.limits, source.log
     if options.layout not in (None, "rows"):
         raise bad_option("layout", "does not apply to JCAMP-DX. Leave it out.")
@@ -111,7 +112,7 @@ def read_jcamp(source: Source) -> Found:
         log.warn(f"The variables {listed(symbols)} were all read. The read option 'columns' picks some.")
     log.facts["x_label"] = tidy(first.x_units) or None
     log.facts["y_label"] = tidy(first.y_units) or None
-    return Found("rows", *stack(pieces, options, log, "rows"), names)
+    return CurveSet(*stack(pieces, options, log, "rows"), names)
 
 
 def _data_blocks(text: TextFile, limits: Limits) -> Iterator[_DataBlock]:

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from covband.readers.findings import ROLES, Floats, Found, ReadLog, unique_ids
+from covband.curves import CurveSet
+from covband.readers.findings import ROLES, Floats, ReadLog, unique_ids
 from covband.readers.formats.json_text import decode_json
 from covband.readers.formats.source import Source
 from covband.readers.layouts.measured_x import one_leg
@@ -44,7 +45,7 @@ _MATRIX_OPTIONS = {"missing", "decimal", "encoding", "align", "ignore_files", *R
 Matrix = list[list[Any]] | Floats
 
 
-def read_json(source: Source) -> Found:
+def read_json(source: Source) -> CurveSet:
     return _Reader(source).document(decode_json(source, _MATRIX_FIELDS))
 
 
@@ -85,7 +86,7 @@ class _Reader:
         self._source = source
         self._options, self._limits, self._log = source.options, source.limits, source.log
 
-    def document(self, document: Any, depth: int = 0) -> Found:
+    def document(self, document: Any, depth: int = 0) -> CurveSet:
         if _all(document, list):
             if any(isinstance(row[0], str) for row in document[:2] if len(row)):
                 return self._table(lambda: document)
@@ -104,7 +105,7 @@ class _Reader:
             'The JSON holds no batch of curves. Write {"curves": [[...], ...], "x": [...]}, one curve a row.',
         )
 
-    def _object(self, fields: dict[str, Any], depth: int) -> Found:
+    def _object(self, fields: dict[str, Any], depth: int) -> CurveSet:
         if isinstance(fields.get("columns"), list) and _all(fields.get("data"), list):
             index = fields.get("index")
             rows = fields["data"]
@@ -137,13 +138,13 @@ class _Reader:
         self._set_aside(fields, [inner])
         return self.document(objects[inner] if inner is not None else None, depth + 1)
 
-    def _batch(self, fields: dict[str, Any], batches: list[str]) -> Found:
+    def _batch(self, fields: dict[str, Any], batches: list[str]) -> CurveSet:
         usual = _field({name: fields[name] for name in batches}, _MATRIX_FIELDS, (list, np.ndarray))
         if self._options.table is None and (usual is not None or len(batches) == 1):
             return self._one_batch(fields, batches[0] if usual is None else usual)
         options = self._options.model_copy(update={"table": None})
 
-        def read(name: str, log: ReadLog) -> Found:
+        def read(name: str, log: ReadLog) -> CurveSet:
             return _Reader(replace(self._source, options=options, log=log))._one_batch(fields, name)
 
         attempts = [
@@ -151,7 +152,7 @@ class _Reader:
         ]
         return choose_table(attempts, self._options.table, self._log).take(self._log, "Field")
 
-    def _one_batch(self, fields: dict[str, Any], name: str) -> Found:
+    def _one_batch(self, fields: dict[str, Any], name: str) -> CurveSet:
         if _all(fields.get("x"), list):
             raise unreadable("The field 'x' holds lists. Give one list of x that all the curves share.")
         x_field, id_field = _x_field(fields), _field(fields, _ID_FIELDS)
@@ -167,29 +168,32 @@ class _Reader:
             for key, items in fields.items()
             if isinstance(items, list) and key not in (name, x_field)
         }
-        self._add_labels(found, lists)
+        found = self._with_labels(found, lists)
+        roles: dict[str, Any] = {}
         # A submission's own subjects, groups and labels are asked for.
         for option, key in _ROLE_FIELDS.items():
             if key in lists and getattr(self._options, option) is None:
                 if key not in found.labels:
                     raise unreadable(
-                        f"The field '{key}' must give one name for each of the {len(found.names):,} curves."
+                        f"The field '{key}' must give one name for each of the {len(found.values):,} curves."
                     )
-                found.roles[option] = found.labels[key]
+                roles[key] = found.labels[key]
         labels = {
             key: cell_text(fields[key])[:200]
             for key in ("x_label", "y_label")
             if isinstance(fields.get(key), str)
         }
         self._log.facts |= labels
-        self._set_aside(fields, [name, x_field, id_field, *labels, *map(_ROLE_FIELDS.get, found.roles)])
-        return found
+        self._set_aside(fields, [name, x_field, id_field, *labels, *roles])
+        return replace(found, **roles)
 
-    def _add_labels(self, found: Found, lists: dict[str, list[Any]]) -> None:
+    def _with_labels(self, found: CurveSet, lists: dict[str, list[Any]]) -> CurveSet:
         """The lists with a text or a whole number for each curve."""
+        labels = dict(found.labels)
         for name, items in lists.items():
-            if len(items) == len(found.names) and set(map(type, items)) <= {str, int}:
-                found.labels[cell_text(name)] = list(map(cell_text, items))
+            if len(items) == len(found.curve_ids) and set(map(type, items)) <= {str, int}:
+                labels[cell_text(name)] = list(map(cell_text, items))
+        return replace(found, labels=labels)
 
     def _unnamed_x(self, fields: dict[str, Any], points: int) -> str | None:
         """The list beside a matrix that has a number for each point, in order."""
@@ -204,7 +208,7 @@ class _Reader:
                 return name
         return None
 
-    def _lists(self, lists: dict[str, list[Any]]) -> Found:
+    def _lists(self, lists: dict[str, list[Any]]) -> CurveSet:
         """Each field is a column of a table."""
         first, *others = lists
         for name in others:
@@ -215,7 +219,7 @@ class _Reader:
                 )
         return self._table(lambda: chain([list(lists)], zip(*lists.values(), strict=True)), headed=True)
 
-    def _records(self, records: list[dict[str, Any]], x: list[Any] | None) -> Found:
+    def _records(self, records: list[dict[str, Any]], x: list[Any] | None) -> CurveSet:
         """Objects that are each a row of a table, or each a curve with its values in a list."""
         first = records[0]
         x_field = _x_field(first)
@@ -253,12 +257,11 @@ class _Reader:
         else:
             found = self._matrix(curves, first[x_field] if x_field else x, names)
         scalars = [name for name, value in first.items() if isinstance(value, str | int)]
-        self._add_labels(
+        return self._with_labels(
             found, {name: [record.get(name) for record in records] for name in scalars[:_MOST_FIELDS]}
         )
-        return found
 
-    def _stacked(self, curves: list[list[Any]], scales: list[Any], ids: list[str]) -> Found:
+    def _stacked(self, curves: list[list[Any]], scales: list[Any], ids: list[str]) -> CurveSet:
         """Curves that each have an x of their own."""
         pieces = []
         for number, (curve, x) in enumerate(zip(curves, scales, strict=True), 1):
@@ -267,9 +270,9 @@ class _Reader:
             own_x = self._numbers([x], f"In curve {number}, x {{column}}", gaps=False)[0]
             values = self._numbers([curve], f"In curve {number}, value {{column}}", gaps=True)
             pieces.append(one_leg(Piece(f"curve {number}", own_x, values), self._options, self._log))
-        return Found("rows", *stack(pieces, self._options, self._log), ids)
+        return CurveSet(*stack(pieces, self._options, self._log), ids)
 
-    def _points(self, curves: list[list[Any]], ids: list[str]) -> Found:
+    def _points(self, curves: list[list[Any]], ids: list[str]) -> CurveSet:
         """Curves that are lists of [x, y] or of {"x": ..., "y": ...}, which is long form."""
         first = curves[0][0]
         kind = dict if isinstance(first, dict) else list
@@ -287,7 +290,7 @@ class _Reader:
         self._options = self._options.model_copy(update=settled)
         return self._table(rows, headed=True)
 
-    def _matrix(self, rows: Matrix, x: list[Any] | None, names: list[Any] | None) -> Found:
+    def _matrix(self, rows: Matrix, x: list[Any] | None, names: list[Any] | None) -> CurveSet:
         """One curve a row, as in a submission, unless the options say otherwise."""
         given = {name for name, value in self._options if value is not None} - _MATRIX_OPTIONS
         if given - {"layout"} or self._options.layout == "long":
@@ -314,7 +317,7 @@ class _Reader:
                     else None,
                 )
         scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
-        return Found(layout, values, scale, list(map(cell_text, names or [""] * len(values))))
+        return CurveSet(values, scale, list(map(cell_text, names or [""] * len(values))), layout=layout)
 
     def _numbers(self, rows: Matrix, place: str, *, gaps: bool) -> Floats:
         if isinstance(rows, np.ndarray) and not self._options.missing:
@@ -330,7 +333,7 @@ class _Reader:
             )
         return grid.values
 
-    def _table(self, source: RowSource, *, headed: bool = False) -> Found:
+    def _table(self, source: RowSource, *, headed: bool = False) -> CurveSet:
         options = self._options
         if headed and options.header_row is None:
             options = options.model_copy(update={"header_row": 1})

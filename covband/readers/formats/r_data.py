@@ -12,7 +12,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from covband.readers.findings import Found, ReadLog
+from covband.curves import CurveSet
+from covband.readers.findings import ReadLog
 from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.variables import Variables, read_variables
@@ -34,7 +35,7 @@ def is_r_data(source: Source) -> bool:
     return bool(_SIGNATURE.match(source.first_bytes))
 
 
-def read_r_data(source: Source) -> Found:
+def read_r_data(source: Source) -> CurveSet:
     if find_spec("rdata") is None:
         raise refusal(
             "unsupported_file",
@@ -47,7 +48,7 @@ def read_r_data(source: Source) -> Found:
     held = source.contained(load_objects, source.limits, damaged=damaged)
     options, limits = source.options, source.limits
 
-    def read_frame(frame: Frame, log: ReadLog) -> Found:
+    def read_frame(frame: Frame, log: ReadLog) -> CurveSet:
         return read_table(frame.grid(options, limits), frame.options(options), log)
 
     has_matrix = any(

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from covband.readers.findings import ROLES, Found
+from covband.curves import CurveSet
+from covband.readers.findings import ROLES
 from covband.readers.formats.arrays import is_mat, is_npz, read_mat, read_npy, read_npz
 from covband.readers.formats.columnar import FEATHER_SIGNATURES, is_parquet, read_columnar
 from covband.readers.formats.delimited import read_delimited
@@ -25,7 +26,7 @@ from covband.schema.reading import FileFormat, ReadOptions
 class Format:
     name: FileFormat
     matches: Callable[[Source], bool]
-    read: Callable[[Source], Found]
+    read: Callable[[Source], CurveSet]
     options: set[str]
 
 
@@ -70,7 +71,7 @@ def is_archive(source: Source) -> bool:
     return not any(each.matches(source) for each in _ZIPPED_FORMATS)
 
 
-def read_file(source: Source) -> Found:
+def read_file(source: Source) -> CurveSet:
     if not source.first_bytes:
         raise refusal("no_curves", "The file is empty. Export it again.")
     refuse_known_format(source)

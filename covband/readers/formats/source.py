@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, BinaryIO, NamedTuple, TypeVar
 from zipfile import ZipFile
 
+from covband.curves import CurveSet
 from covband.readers.containment import Refusals, contained
-from covband.readers.findings import Found, ReadLog
+from covband.readers.findings import ReadLog
 from covband.readers.packing import ZIP_SIGNATURES, open_zip
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import STRAY_CELL, Limits, unreadable
@@ -30,7 +31,7 @@ class Precedent(NamedTuple):
 
     plan: ReadPlan
     grid: "CellGrid"
-    found: Found
+    found: CurveSet
     log: ReadLog
 
 

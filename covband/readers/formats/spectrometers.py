@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found, ReadLog
+from covband.curves import CurveSet
+from covband.readers.findings import Floats, ReadLog
 from covband.readers.formats.source import Source
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import Limits, listed, read_fix, refusal, unreadable
@@ -35,7 +36,7 @@ class Block:
     is_sample: bool
 
 
-def read_opus(source: Source) -> Found:
+def read_opus(source: Source) -> CurveSet:
     """The newest result, such as absorbance, unless the read option `table` names another block."""
     log, wanted = source.log, source.options.table
     damaged = "The OPUS file is damaged or cut short. Copy it again, or export it as text."
@@ -45,7 +46,7 @@ def read_opus(source: Source) -> Found:
     tables: list[Attempt] = []
     for block in blocks:
         earlier = sum(other.label == block.label for other in blocks[: len(tables)])
-        found = Found("rows", block.values, _checked_x(block.x, damaged), [""] * len(block.values))
+        found = CurveSet(block.values, _checked_x(block.x, damaged), [""] * len(block.values))
         label = f"{block.label} (older {earlier})" if earlier else block.label
         tables.append(Attempt(label, ReadLog({"x_label": block.x_label, "y_label": block.label}), found))
     chosen = choose_table(tables, 1 if wanted is None else wanted, log)
@@ -117,7 +118,7 @@ def is_spc(source: Source) -> bool:
     return bool(top[2] < 32 and points < 2**28 and curves < 2**24)
 
 
-def read_spc(source: Source) -> Found:
+def read_spc(source: Source) -> CurveSet:
     damaged = "The SPC file is damaged or cut short. Copy it again, or export it as text."
     pieces, x_label, y_label = source.contained(load_spc, source.limits, damaged=damaged)
     for piece in pieces:
@@ -125,7 +126,7 @@ def read_spc(source: Source) -> Found:
         _checked_x(piece.x, damaged)
     source.log.facts.update(x_label=x_label, y_label=y_label)
     values, x = stack(pieces, source.options, source.log)
-    return Found("rows", values, x, [""] * len(values))
+    return CurveSet(values, x, [""] * len(values))
 
 
 def load_spc(data: bytes, limits: Limits) -> tuple[list[Piece], str | None, str | None]:

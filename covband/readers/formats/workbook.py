@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import Found, ReadLog
+from covband.readers.findings import ReadLog
 from covband.readers.formats.compiled import list_sheets, load_sheets
 from covband.readers.formats.source import Source
 from covband.readers.layouts.several_tables import one_curve_from_each, read_grid
@@ -43,7 +44,7 @@ class _SheetOutcome(NamedTuple):
     numbers: int
 
 
-def read_workbook(source: Source) -> Found:
+def read_workbook(source: Source) -> CurveSet:
     """The one sheet that could hold a batch, or a curve from each, or else the reason of the fullest."""
     options, log = source.options, source.log
     source.count_zip_entries()
@@ -140,7 +141,7 @@ def _read_sheet(
     numbers = grid.kinds == NUMBER
     count = int(numbers.sum())
     attempt = Attempt.at(sheet.name, partial(read_grid, grid, options), source.log)
-    if isinstance(attempt.outcome, Found):
+    if isinstance(attempt.outcome, CurveSet):
         curves, points = attempt.outcome.values.shape
         return _SheetOutcome(
             index, attempt, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE, count

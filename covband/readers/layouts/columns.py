@@ -5,7 +5,8 @@ from bisect import bisect
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, ROLES, Floats, Found, Labels
+from covband.curves import CurveSet
+from covband.readers.findings import MOST_LABELS, ROLES, Floats, Labels
 from covband.readers.layouts.measured_x import one_leg
 from covband.readers.layouts.not_curves import NO_MEASUREMENTS, not_curves
 from covband.readers.layouts.pairs import own_x_columns, paired_x_columns, stack_column_pairs, x_columns_like
@@ -42,7 +43,7 @@ _MOST_BESIDE = 8
 _NUMBERED = re.compile(r"[A-Za-z]?[ _-]?\d+")
 
 
-def read_columns(table: HeadedTable) -> Found:
+def read_columns(table: HeadedTable) -> CurveSet:
     if table.options.id_columns:
         raise bad_option("id_columns", "does not apply with one curve a column, where the headings are ids.")
     x_columns = _x_columns(table)
@@ -103,8 +104,15 @@ def read_columns(table: HeadedTable) -> Found:
         "not a curve's values" if given is None else "not named in 'columns'",
         reasons,
     )
-    return Found(
-        "columns", values[keep] if extra else values, x, names, labels, roles, _units(table, columns)
+    return CurveSet(
+        values[keep] if extra else values,
+        x,
+        names,
+        subjects=roles.get("subject_column"),
+        groups=roles.get("group_column"),
+        labels=labels,
+        units=_units(table, columns),
+        layout="columns",
     )
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import Floats, Found, ReadLog
+from covband.readers.findings import Floats, ReadLog
 from covband.readers.layouts.columns import read_columns
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.long import read_long
@@ -44,7 +45,7 @@ _VERY_SMOOTH = 0.95
 Signs = dict[str, int]
 
 
-def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None) -> Found:
+def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None) -> CurveSet:
     table = HeadedTable(grid, options, log, window)
     check_row_after(table)
     if options.cut:
@@ -60,7 +61,7 @@ def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
     return found
 
 
-def _read_in_its_layout(table: HeadedTable) -> Found:
+def _read_in_its_layout(table: HeadedTable) -> CurveSet:
     options = table.options
     if (choices := long_form_keys(table)) or options.layout == "long":
         table.settle(layout="long")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, Floats, Found, ReadLog, joined_names
+from covband.curves import CurveSet
+from covband.readers.findings import MOST_LABELS, ROLES, Floats, ReadLog, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.long_keys import LEAST_FILL, Factor, LongKeys, choose_keys
 from covband.readers.layouts.measured_x import AVERAGE_REPEATS, one_leg
@@ -27,20 +28,20 @@ from covband.schema.base import quoted
 _HELD = 0.03
 
 
-def read_long(table: HeadedTable, choices: list[LongKeys]) -> Found:
+def read_long(table: HeadedTable, choices: list[LongKeys]) -> CurveSet:
     keys = choose_keys(table, choices)
     table.assign("x", [keys.x_column])
     table.assign_ids(keys.id_columns)
     found, column = _assemble(table, keys)
     used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
     table.close(used, "neither the id, x nor the value")
-    extra = not_curves(found.values, found.x, found.names, table.log)
+    extra = not_curves(found.values, found.x, list(found.curve_ids), table.log)
     for curve, what in extra.items():
-        table.log.set_aside("row", table.body[keys.curves.first_rows[curve]], found.names[curve], what)
+        table.log.set_aside("row", table.body[keys.curves.first_rows[curve]], found.curve_ids[curve], what)
     return found.without(list(extra))
 
 
-def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
+def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[CurveSet, int]:
     """The curves, and the column of their values."""
     x = certain_x(table, keys.x_column)
     if np.isnan(x).any():
@@ -85,7 +86,9 @@ def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[Found, int]:
     texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
     labels = {table.name(c): own for c, own in texts.items()}
     roles = {option: texts[c] for option, c in table.role_columns.items()}
-    return Found("long", values, shared_x, names, labels, roles), column
+    subjects, groups = map(roles.get, ROLES)
+    found = CurveSet(values, shared_x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
+    return found, column
 
 
 def _check_row_above(table: HeadedTable, keys: LongKeys) -> None:

@@ -4,7 +4,8 @@ from itertools import dropwhile
 
 import numpy as np
 
-from covband.readers.findings import MOST_LABELS, Floats, Found, joined_names
+from covband.curves import CurveSet
+from covband.readers.findings import MOST_LABELS, ROLES, Floats, joined_names
 from covband.readers.layouts.glued import split_glued_labels
 from covband.readers.layouts.not_curves import NO_MEASUREMENTS, not_curves
 from covband.readers.layouts.pairs import stack_row_pairs
@@ -22,7 +23,7 @@ from covband.schema.base import quoted
 _MOST_ID_CANDIDATES = 6
 
 
-def read_rows(table: HeadedTable) -> Found:
+def read_rows(table: HeadedTable) -> CurveSet:
     if table.options.x_column:
         raise bad_option("x_column", "does not apply with one curve a row, where the headings give x.")
     if table.header.doubtful:
@@ -82,7 +83,8 @@ def read_rows(table: HeadedTable) -> Found:
     table.drop_rows(extra)
     reason = "its heading is not a position along x" if scale else "not values"
     table.close([*taken, *table.role_columns.values()], reason)
-    return Found("rows", values, x, names, labels, roles).without(list(extra))
+    subjects, groups = map(roles.get, ROLES)
+    return CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels).without(list(extra))
 
 
 def _x_label(table: HeadedTable, scale: Scale) -> str | None:

@@ -2,8 +2,9 @@
 
 from functools import partial
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import Found, ReadLog
+from covband.readers.findings import ReadLog
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import CURVES_OF_A_BATCH, LIMIT_CODES, POINTS_OF_A_CURVE
@@ -21,7 +22,7 @@ _MOST_CELLS_PASSED = 200_000_000
 _FEWEST_ROWS_LEFT = 5
 
 
-def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
+def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> CurveSet:
     if options.table is not None:
         tables = _tables(grid, _windows(grid, options, log), options, log)
         if len(tables) < 2:
@@ -29,7 +30,7 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> Found:
             tables = [Attempt.at(label, partial(read_table, grid, options), log)]
         return choose_table(tables, options.table, log).take(log)
     whole = Attempt.at("", partial(read_table, grid, options), log)
-    if isinstance(whole.outcome, Found):
+    if isinstance(whole.outcome, CurveSet):
         log.include(whole.log)
         if len(grid.widths) - len(whole.log.rows_read) >= _FEWEST_ROWS_LEFT:
             _point_out_others(grid, whole, options, log)
@@ -71,11 +72,11 @@ def _tables(grid: CellGrid, windows: list[Window], options: ReadOptions, log: Re
     return tables
 
 
-def _is_alike(outcome: Found | InputError, error: InputError) -> bool:
+def _is_alike(outcome: CurveSet | InputError, error: InputError) -> bool:
     return isinstance(outcome, InputError) and outcome.detail == error.detail
 
 
-def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, log: ReadLog) -> Found:
+def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, log: ReadLog) -> CurveSet:
     """`kind` is what to call them. The first is recorded, and the doubts about any."""
     curves = [table.take(log if table is tables[0] else ReadLog()) for table in tables]
     for table in tables[1:]:
@@ -83,7 +84,7 @@ def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, 
     pieces = [Piece(f"{kind} {quoted(t.label)}", c.x, c.values) for t, c in zip(tables, curves, strict=True)]
     values, x = stack(pieces, options, log)
     log.notes.append(f"Each {kind} holds one curve, which is named after its {kind}.")
-    return Found(curves[0].layout, values, x, [table.label for table in tables])
+    return CurveSet(values, x, [table.label for table in tables], layout=curves[0].layout)
 
 
 def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log: ReadLog) -> None:

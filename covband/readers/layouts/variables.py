@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import Floats, Found, ReadLog
+from covband.readers.findings import Floats, ReadLog
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.patterns import may_hold_x, roughness
 from covband.readers.refusals import (
@@ -49,7 +50,7 @@ def read_variables(
     log: ReadLog,
     tables: Sequence[Attempt] = (),
     margins: Mapping[str, Variables] | None = None,
-) -> Found:
+) -> CurveSet:
     """None stands for a variable that is neither real numbers nor text.
 
     `tables` are the file's other candidates. `margins` are vectors that belong to one matrix alone.
@@ -83,7 +84,7 @@ def read_variables(
     return found
 
 
-def read_bare_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+def read_bare_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: ReadLog) -> CurveSet:
     """A matrix alone has one curve a row, unless it is as narrow as x beside a curve."""
     if options.cut:
         return _as_table(rows_of(matrix.T if len(matrix) < matrix.shape[1] else matrix), options, limits, log)
@@ -92,7 +93,7 @@ def read_bare_matrix(matrix: Floats, options: ReadOptions, limits: Limits, log: 
     if options.layout is None and _lies_in_columns(matrix):
         log.warn(f"Each row was taken as a curve, but the columns look more like curves. {_LAYOUT_ADVICE}")
     values = matrix.T if options.layout == "columns" else matrix
-    return Found(options.layout or "rows", values, None, [""] * len(values))
+    return CurveSet(values, None, [""] * len(values), layout=options.layout or "rows")
 
 
 def _matrices(arrays: Variables, *, every: bool) -> dict[str, Floats]:
@@ -113,7 +114,7 @@ def _is_large(matrix: Floats) -> bool:
 
 def _read_beside(
     matrix: Floats, vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog
-) -> Found:
+) -> CurveSet:
     """A matrix with the vectors that fit its rows and its columns."""
     if any(getattr(options, option) for option in _OF_TABLES):
         return _as_table(rows_of(matrix), options, limits, log)
@@ -144,7 +145,7 @@ def _read_beside(
     names = next((texts for texts in ids if len(set(texts)) == len(texts)), [""] * len(values))
     if options.missing:
         values = np.where(np.isin(values, number_style(list, options).missing_numbers), np.nan, values)
-    return Found(layout, values, vectors[x_name] if x_name else None, names, labels)
+    return CurveSet(values, vectors[x_name] if x_name else None, names, labels=labels, layout=layout)
 
 
 def _x_name(vectors: Variables, length: int, options: ReadOptions) -> str | None:
@@ -186,7 +187,7 @@ def _lies_in_columns(matrix: Floats) -> bool:
     return len(corner) >= POINTS_OF_A_CURVE and 2 * roughness(corner.T) < roughness(corner)
 
 
-def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log: ReadLog) -> CurveSet:
     """The longest vectors are the columns of a table: x and a curve, x and many curves, or long form."""
     length = max(map(len, vectors.values()), default=0)
     columns = {name: vector for name, vector in vectors.items() if len(vector) == length}
@@ -213,5 +214,5 @@ def _texts(vector: NDArray[Any]) -> list[str]:
     return [cell_text(i.decode(errors="replace") if isinstance(i, bytes) else i) for i in vector.tolist()]
 
 
-def _as_table(rows: RowSource, options: ReadOptions, limits: Limits, log: ReadLog) -> Found:
+def _as_table(rows: RowSource, options: ReadOptions, limits: Limits, log: ReadLog) -> CurveSet:
     return read_table(grid_of(rows, options, limits), options, log)

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import ROLES, Floats, Found
+from covband.readers.findings import ROLES, Floats
 from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
@@ -37,7 +38,7 @@ _SAMPLE_ROWS = 500
 _MOST_REPEATS = 0.1
 
 
-def read_recording(table: HeadedTable, cut: Cut) -> Found:
+def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     for option in ("id_columns", "leg", *ROLES):
         if getattr(table.options, option) is not None:
             raise bad_option(option, "does not apply to a recording that is cut. Leave it out.")

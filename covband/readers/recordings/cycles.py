@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found, Indices, ReadLog
+from covband.curves import CurveSet
+from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.recordings.periods import bridged
 from covband.readers.refusals import ambiguous, bad_option, listed, read_fix
 from covband.readers.tables.headed import HeadedTable
@@ -68,7 +69,7 @@ def cuts_at(table: HeadedTable, column: int) -> list[dict[str, object]]:
     ]
 
 
-def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) -> Found:
+def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) -> CurveSet:
     order = np.argsort(time, kind="stable")
     time, values = time[order], values[order]
     events = np.unique(events)
@@ -117,4 +118,4 @@ def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) 
             "or false. If so, leave them out with the option 'exclude'.",
         )
     log.facts["x_label"] = "cycle (%)"
-    return Found("columns", matrix, np.arange(float(POINTS)), names).without(sparse)
+    return CurveSet(matrix, np.arange(float(POINTS)), names, layout="columns").without(sparse)

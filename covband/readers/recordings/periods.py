@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covband.readers.findings import Floats, Found, Indices, ReadLog
+from covband.curves import CurveSet
+from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.recordings.clock import Clock
 from covband.readers.refusals import bad_option, listed, read_fix, refusal
 from covband.readers.text.times import DAY
@@ -34,7 +35,7 @@ class _Grid:
     """How long after the start of its piece the first point comes."""
 
 
-def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: ReadLog) -> Found:
+def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: ReadLog) -> CurveSet:
     time, period, origin = _time_line(clock, every, log)
     order = np.argsort(time, kind="stable")
     time, values = time[order] - origin, values[order]
@@ -73,7 +74,7 @@ def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: Read
         unit = next((unit for unit, size in _X_UNITS.items() if period > 3 * size), "seconds")
         unit, size = ("months", _MONTH) if grid.step == _MONTH else (unit, _X_UNITS[unit])
         x, log.facts["x_label"] = x / size, f"time ({unit})"
-    return Found("columns", matrix, x, list(map(name, pieces.tolist())))
+    return CurveSet(matrix, x, list(map(name, pieces.tolist())), layout="columns")
 
 
 def _time_line(clock: Clock, every: str | float, log: ReadLog) -> tuple[Floats, float, float]:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from covband.analysis import Cost, prepare
-from covband.batch import RawBatch, as_batch
+from covband.batch import as_batch
+from covband.curves import CurveSet
 from covband.errors import InputError, refusal
-from covband.readers import CurveSet
 from covband.reference.checking import prepare_check
 from covband.reference.file import decode
 from covband.reference.fitting import prepare_fit
@@ -89,7 +89,7 @@ class Admission:
             callback_url=head.callback_url,
         )
 
-    def _analysis(self, raw: RawBatch, head: JobRequestHead, reference: Frozen | None) -> NewJob:
+    def _analysis(self, raw: CurveSet, head: JobRequestHead, reference: Frozen | None) -> NewJob:
         settings, options = self.settings, head.options
         _check_option("draws", options.draws, "max_draws", settings.max_draws)
         _check_option("lag_count", options.lag_count, "max_lags", settings.max_lags)
@@ -98,13 +98,13 @@ class Admission:
         cost = prepare(raw, options, admit=partial(_check_cost, settings, _FOR_AN_ANALYSIS)).cost
         return _encode(raw, options, head, cost.result_bytes, reference_id=head.reference_id)
 
-    def _reference(self, raw: RawBatch, head: ReferenceRequestHead) -> NewJob:
+    def _reference(self, raw: CurveSet, head: ReferenceRequestHead) -> NewJob:
         cost = prepare_fit(
             raw, head.options, admit=partial(_check_cost, self.settings, _FOR_A_REFERENCE)
         ).cost
         return _encode(raw, head.options, head, _room_for_reference(cost.result_bytes), kind="reference")
 
-    def _check(self, raw: RawBatch, head: CheckRequestHead, reference: Frozen) -> NewJob:
+    def _check(self, raw: CurveSet, head: CheckRequestHead, reference: Frozen) -> NewJob:
         if len(raw.values) > MOST_CURVES_A_CHECK:
             detail = f"A check takes at most {MOST_CURVES_A_CHECK:,} curves. {_FOR_A_CHECK.less_work}"
             raise refusal("too_many_curves", "/curves", detail)
@@ -127,7 +127,7 @@ class Admission:
 
 
 def _encode(
-    raw: RawBatch, options: BaseModel, head: Head, result_bytes: int, **details: str | int | None
+    raw: CurveSet, options: BaseModel, head: Head, result_bytes: int, **details: str | int | None
 ) -> NewJob:
     return NewJob.encode(
         raw,

@@ -208,7 +208,7 @@ def _answer(connection: socket.socket, admission: Admission) -> None:
     try:
         answer = order.task.run(cast(messages.Buffer, order.body.obj), admission, order.max_unpacked_bytes)
     except InputError as error:
-        answer = InputError(error.code, error.detail, error.errors, error.fixes)
+        answer = InputError(error.code, error.detail, error.errors, error.offer)
     except MemoryError:
         answer = MemoryError()
     # A panic in a Rust library is no Exception.

@@ -3,8 +3,9 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from covband.curves import CurveSet
 from covband.errors import InputError, refusal
-from covband.readers import CurveSet, read_curves
+from covband.readers import read_curves
 from covband.reference.file import is_saved_reference
 from covband.schema.base import parse
 from covband.schema.options import Options
@@ -67,6 +68,7 @@ def read_files(
         pooled=kind == REFERENCE,
         **fields.read.model_dump(exclude_unset=True),
     )
+    assert curves.reading
     # The client sends an array as a bare matrix, and its ids apart. The reader has none to name.
     untold = ("unlike_the_rest",) if curves.reading.format == "npy" else ()
     added = {name: value for name, value in doubts if value}

@@ -2,37 +2,20 @@
 
 import hashlib
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, Self, TypeVar
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel
 
-from covband.batch import RawBatch
+from covband.curves import CurveSet, RowNumbers
 from covband.schema.reading import Reading
 
 MATRIX_TYPE = np.dtype("<f8")
 _LABELS = ("x_label", "y_label")
 OptionsT = TypeVar("OptionsT", bound=BaseModel)
-
-
-class _RowNumbers(Sequence[str]):
-    """The ids of a file that names no curves. As strings they can take more memory than its matrix."""
-
-    def __init__(self, count: int) -> None:
-        self._numbers = range(1, count + 1)
-
-    def __len__(self) -> int:
-        return len(self._numbers)
-
-    def __iter__(self) -> Iterator[str]:
-        return map(str, self._numbers)
-
-    def __getitem__(self, rows: Any) -> Any:
-        found = self._numbers[rows]
-        return list(map(str, found)) if isinstance(found, range) else str(found)
 
 
 class InputHead(BaseModel, Generic[OptionsT]):
@@ -52,7 +35,7 @@ class InputHead(BaseModel, Generic[OptionsT]):
     y_label: str | None = None
 
     @classmethod
-    def of(cls, raw: RawBatch, options: OptionsT) -> Self:
+    def of(cls, raw: CurveSet, options: OptionsT) -> Self:
         used = {
             name: value
             for name in ("subjects", "groups", *_LABELS)
@@ -60,18 +43,18 @@ class InputHead(BaseModel, Generic[OptionsT]):
         }
         x = None if raw.x is None else raw.x.tolist()
         return cls.model_validate(
-            {"shape": raw.values.shape, "x": x, "curve_ids": raw.curve_ids, "options": options, **used}
+            {"shape": raw.values.shape, "x": x, "curve_ids": raw.given_ids, "options": options, **used}
         )
 
-    def batch(self, values: NDArray[np.float64], reading: Reading | None) -> RawBatch:
+    def batch(self, values: NDArray[np.float64], reading: Reading | None) -> CurveSet:
         x_label, y_label = (
             getattr(self if name in self.model_fields_set else reading, name, None) for name in _LABELS
         )
         x = None if self.x is None else np.array(self.x)
-        ids: Sequence[str] | None = self.curve_ids
-        if ids and all(map(operator.eq, ids, numbers := _RowNumbers(len(ids)))):
-            ids = numbers
-        return RawBatch(values, x, ids, self.subjects, self.groups, x_label, y_label, reading)
+        ids: Sequence[str] = RowNumbers(len(values))
+        if self.curve_ids and not all(map(operator.eq, self.curve_ids, ids)):
+            ids = self.curve_ids
+        return CurveSet(values, x, ids, reading, self.subjects, self.groups, x_label=x_label, y_label=y_label)
 
 
 def head_for(options: type[OptionsT]) -> type[InputHead[OptionsT]]:
@@ -95,7 +78,7 @@ class NewJob:
     @classmethod
     def encode(
         cls,
-        raw: RawBatch,
+        raw: CurveSet,
         options: BaseModel,
         *,
         result_bytes: int,

@@ -15,7 +15,7 @@ from rq.job import Job
 from rq.serializers import JSONSerializer
 from rq.suspension import WORKERS_SUSPENDED
 
-from covband.batch import RawBatch
+from covband.curves import CurveSet
 from covband.schema.job import Problem
 from covband.schema.reading import Reading
 from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
@@ -99,7 +99,7 @@ class WorkStore:
             reference=StoredReference.decode(reference) if reference else None,
         )
 
-    def read_input(self, claim: Claim, options: type[OptionsT]) -> tuple[RawBatch, OptionsT]:
+    def read_input(self, claim: Claim, options: type[OptionsT]) -> tuple[CurveSet, OptionsT]:
         """Piece by piece, so that the matrix is in memory once. Each `read_*` may raise `InputLost`."""
         key = input_key(claim.job_id)
         head = head_for(options).model_validate_json(self._field(key, "head"))
