@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from covband.errors import InputError
 from covband.readers.formats import json_matrix
+from covband.schema.job import JobRequest
 from covband_service.intake.json_body import read_submission
 from covband_service.settings import Settings
 
@@ -26,7 +27,7 @@ def read(text, slab=1000):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(json_matrix, "_SLAB_BYTES", slab)
         patch.setattr(json_matrix, "_SEARCH_BYTES", slab + 1)
-        return read_submission(bytearray(text.encode()), LIMITS)
+        return read_submission(bytearray(text.encode()), LIMITS, JobRequest)
 
 
 @SEEDED

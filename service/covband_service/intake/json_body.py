@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 
 from covband.errors import InputError, refusal
 from covband.readers.formats.json_matrix import read_matrix
-from covband.schema.base import parse, quoted
-from covband_service.intake.kinds import ANALYSIS, Head, Kind
+from covband.schema.base import ModelT, parse, quoted
 from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings
 
@@ -30,15 +29,15 @@ _TakeList = Callable[[str, int], int | None]
 
 
 def read_submission(
-    body: Buffer, settings: Settings, kind: Kind = ANALYSIS
-) -> tuple[NDArray[np.float64], Head]:
+    body: Buffer, settings: Settings, request: type[ModelT]
+) -> tuple[NDArray[np.float64], ModelT]:
     matrices: list[NDArray[np.float64]] = []
 
     def take_list(field: str, start: int) -> int | None:
         if field != "curves":
-            if field not in kind.request.model_fields:
+            if field not in request.model_fields:
                 # Most likely the matrix under another name: say so before it runs into a limit.
-                _head(kind, {field: None})
+                _head(request, {field: None})
             return None
         if matrices:
             raise _repeated("curves")
@@ -51,16 +50,16 @@ def read_submission(
         raise InputError(
             "invalid_field", 'The body must be an object, such as {"curves": [[1.2, 1.5, ...], ...]}.'
         )
-    head = _head(kind, fields)
+    head = _head(request, fields)
     if not matrices:
         detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
         raise refusal("invalid_field", "/curves", detail)
     return matrices[0], head
 
 
-def _head(kind: Kind, fields: dict[str, Any]) -> Head:
+def _head(request: type[ModelT], fields: dict[str, Any]) -> ModelT:
     # As a whole request, so that a typo of 'curves' gets that suggestion.
-    return parse(kind.request, fields | {"curves": []})
+    return parse(request, fields | {"curves": []})
 
 
 def read_json(text: Buffer, name: str, settings: Settings) -> Any:

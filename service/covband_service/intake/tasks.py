@@ -116,7 +116,7 @@ class SubmitJson(Submit):
     def _job(
         self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
     ) -> NewJob | ReferenceWanted:
-        values, head = read_submission(body, admission.settings, self.kind)
+        values, head = read_submission(body, admission.settings, self.kind.request)
         return _wanted(head, reference) or admission.admit(values, head, reference)
 
 
