@@ -8,6 +8,7 @@ from covband import Reference
 from covband.stats.reference import ranks
 from covband.stats.reference.distances import Limits
 from covband.stats.reference.drift import find_drift
+from covband.stats.reference.variation import Variation
 from tests.reference.samples import X, bump, spectra
 
 
@@ -79,6 +80,25 @@ def test_the_distances_are_those_of_refits_without_each_subject(sizes, points):
         above = np.ceil(weights[own >= ratios.max()].sum() - 1e-9)
         assert curve.p_value == pytest.approx((1 + above) / (len(sizes) + 1))
         assert curve.passed == (ratios.max() <= 1) == (curve.p_value > 0.1 + 1e-12)
+
+
+@pytest.mark.parametrize("width", [3, 40], ids=["fewer points than directions", "more"])
+def test_a_gap_is_filled_with_its_conditional_mean(width):
+    good, curve = spectra(20), spectra(1, 1)[0]
+    gap = (np.arange(len(X)) >= 25) & (np.arange(len(X)) < 25 + width)
+    mean, variation = good.mean(axis=0), Variation.of(good, np.arange(20))
+    covariance = (good - mean).T @ (good - mean) + 1e-4 * variation.total * np.eye(len(X))
+    wanted = curve.copy()
+    weights = np.linalg.solve(covariance[np.ix_(~gap, ~gap)], (curve - mean)[~gap])
+    wanted[gap] = mean[gap] + covariance[np.ix_(gap, ~gap)] @ weights
+    np.testing.assert_allclose(variation.completed(np.where(gap, np.nan, curve), 1e-4), wanted, atol=1e-8)
+
+
+def test_good_curves_with_a_wide_gap_fail_no_more_often_than_the_reference_says():
+    x = np.linspace(X[0], X[-1], 400)
+    reference, new = Reference.fit(spectra(20, x=x), x), spectra(100, 1, x)
+    new[:, 75:115] = np.nan
+    assert reference.check(new, x).failures / len(new) <= reference.false_alarms.upper
 
 
 @pytest.mark.parametrize(

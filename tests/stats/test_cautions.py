@@ -30,11 +30,14 @@ def test_how_often_real_batches_are_warned(name, count, least, most):
     assert_rate([bool(codes & CODES) for codes in doubts], least, most)
 
 
-@pytest.mark.parametrize(("count", "severity"), [(40, "warning"), (200, "note")])
-def test_heavy_tails_warn_only_in_a_small_batch_and_never_offer_to_drop_curves(count, severity):
-    found = warning(analyze(with_large_curves(count, count // 5, 2.5), **QUICK), "heavy_tails")
-    assert found.severity == severity
-    assert found.fix is None or found.fix.options == {"include": ["curves"]}
+def test_heavy_tails_in_a_small_batch_warn_and_offer_to_rank_the_curves_not_to_drop_them():
+    found = warning(analyze(with_large_curves(40, 8, 2.5), **QUICK), "heavy_tails")
+    assert (found.severity, found.fix.options) == ("warning", {"include": ["curves"]})
+
+
+def test_heavy_tails_in_a_large_batch_are_a_note_with_nothing_to_fix():
+    found = warning(analyze(with_large_curves(200, 40, 2.5), **QUICK), "heavy_tails")
+    assert (found.severity, found.fix) == ("note", None)
 
 
 @pytest.mark.parametrize(("offset", "severity"), [(6.5, "note"), (40, "warning")])

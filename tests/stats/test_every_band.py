@@ -91,6 +91,7 @@ CASES = {
     "independent groups": Case(np.arange(42), np.repeat([0, 1], [26, 16])),
     "paired": Case(np.tile(np.arange(20), 2), np.repeat([0, 1], 20)),
     "partly paired": Case(np.r_[0:24, 10:28], np.repeat([0, 1], [24, 18])),
+    "nested": Case(np.r_[0:24, 4:20], np.repeat([0, 1], [24, 16])),
     "paired, with repeats": Case(np.r_[REPEATS, 19 - REPEATS], np.repeat([0, 1], 50)),
 }
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from covband import InputError, analyze, read_curves
+from covband.stats.design import Design
+from covband.stats.inference.pairing import Pairing
 from tests.real_data import data_file
 from tests.stats.results import after, codes, warning
 from tests.stats.samples import QUICK, labels, unit_sample
@@ -85,3 +87,19 @@ def test_pooled_classes_warn_and_their_fix_compares_them():
     assert found.severity == "warning"
     assert len(fixed.comparison.groups) == 4
     assert "ungrouped_classes" not in codes(fixed)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "pairs", "is_complete"),
+    [
+        (range(8), range(8), 8, True),
+        (range(8), range(2, 7), 5, False),
+        (range(2, 7), range(8), 5, False),
+        (range(8), range(4, 12), 4, False),
+        (range(8), range(8, 16), 0, False),
+    ],
+)
+def test_groups_are_wholly_paired_only_if_each_has_every_subject(first, second, pairs, is_complete):
+    subjects, groups = np.r_[first, second], np.repeat([0, 1], [len(first), len(second)])
+    pairing = Pairing.of(Design.of(len(subjects), subjects, groups), 1, 0)
+    assert (pairing.pairs, pairing.is_complete) == (pairs, is_complete)
