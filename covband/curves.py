@@ -1,8 +1,10 @@
 """`CurveSet`, the one type that carries curves from a reader or a caller to the statistics."""
 
+import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from covband.schema.preprocessing import Preprocessing
 from covband.schema.reading import Layout, Reading
-from covband.stats.arrays import Floats, Integers
+from covband.schema.warnings import ResultWarning
+from covband.stats.arrays import Flags, Floats, Integers, blocks
 
 
 class RowNumbers(Sequence[str]):
@@ -28,6 +31,28 @@ class RowNumbers(Sequence[str]):
     def __getitem__(self, rows: Any) -> Any:
         found = self._numbers[rows]
         return list(map(str, found)) if isinstance(found, range) else str(found)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """What choosing, aligning and treating have done to curves since they were given."""
+
+    given: "CurveSet | None" = None
+    """The curves as they were given. Of their values it keeps only the shape."""
+    rows: Integers | None = None
+    """Each curve's row among those."""
+    excluded: Sequence[str] = ()
+    """The ids that were left out."""
+    sparse_x: Sequence[float] = ()
+    """Points that were left out because hardly any curve has a value there."""
+    warnings: Sequence[ResultWarning] = ()
+    """About how the curves were brought to a reference's points."""
+    untreated: "CurveSet | None" = None
+    """The curves before `preprocess` and `x_exclude`, if there were any."""
+    learnt: tuple[Floats, ...] = ()
+    """What each step learnt from the batch."""
+    shifts: Floats | None = None
+    """How far each curve was moved along x."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +92,8 @@ class CurveSet:
     """What x is, for axes and reports."""
     y_label: str | None = field(default=None, repr=False)
     """What the values are, for axes and reports."""
+    history: History = field(default=History(), repr=False)
+    """For covband's own use, as are the properties below."""
 
     def __post_init__(self) -> None:
         if isinstance(self.curve_ids, RowNumbers):
@@ -76,6 +103,74 @@ class CurveSet:
     def given_ids(self) -> Sequence[str] | None:
         """`curve_ids`, unless they are only row numbers."""
         return None if isinstance(self.curve_ids, RowNumbers) else self.curve_ids
+
+    @property
+    def given(self) -> "CurveSet":
+        return self.history.given or self
+
+    @property
+    def given_rows(self) -> Integers:
+        return np.arange(len(self.values)) if self.history.rows is None else self.history.rows
+
+    @property
+    def given_columns(self) -> Integers:
+        """For each point, the column of the given curves that lies nearest to it."""
+        if self.x is self.given.x:
+            return np.arange(self.values.shape[-1])
+        order = np.argsort(self.given.positions, kind="stable")
+        rising = self.given.positions[order]
+        return order[np.searchsorted((rising[1:] + rising[:-1]) / 2, self.positions)]
+
+    @property
+    def positions(self) -> Floats:
+        """`x`, or even steps from 0 to 1 where that is not known."""
+        return np.linspace(0, 1, self.values.shape[-1]) if self.x is None else self.x
+
+    @cached_property
+    def group_names(self) -> list[str]:
+        return list(dict.fromkeys(self.groups or ()))
+
+    @cached_property
+    def observed(self) -> Flags | None:
+        """Whether each value is there, or None if all are."""
+        return ~np.isnan(self.values) if np.isnan(self.values.max()) else None
+
+    @property
+    def missing(self) -> int:
+        return 0 if self.observed is None else self.observed.size - int(np.count_nonzero(self.observed))
+
+    @cached_property
+    def envelope(self) -> tuple[Floats, Floats]:
+        """The lowest and the highest value at each point."""
+        return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        """The lowest and the highest of all values."""
+        lowest, highest = self.envelope
+        return float(np.fmin.reduce(lowest, None)), float(np.fmax.reduce(highest, None))
+
+    @property
+    def spread(self) -> float:
+        """The largest difference between two curves at one point."""
+        lowest, highest = self.envelope
+        return float(np.fmax.reduce(highest - lowest, None))
+
+    def sha256(self, *, with_x: bool = True) -> str:
+        digest = hashlib.sha256(self.positions.astype("<f8").tobytes() if with_x else b"")
+        for rows in blocks(len(self.values), self.values[0].size):
+            values = self.values[rows]
+            if self.observed is not None:
+                values = np.where(self.observed[rows], values, np.nan)  # NaN has many bit patterns.
+            digest.update(np.ascontiguousarray(values, "<f8").data)
+        return digest.hexdigest()
+
+    def having(self, **history: Any) -> Self:
+        """The same curves, with these fields of their `History` replaced."""
+        return replace(self, history=replace(self.history, **history))
+
+    def at_columns(self, columns: Integers) -> Self:
+        return replace(self, values=self.values.take(columns, axis=-1), x=self.positions[columns])
 
     def take(self, rows: Integers) -> Self:
         """The curves at these rows, each with all that describes it."""
@@ -91,6 +186,9 @@ class CurveSet:
             groups=self.groups and picked(self.groups),
             labels={name: picked(texts) for name, texts in self.labels.items()},
             units=self.units and picked(self.units),
+            history=replace(
+                self.history, rows=None if self.history.rows is None else self.history.rows[rows]
+            ),
         )
 
     def without(self, rows: Sequence[int]) -> Self:

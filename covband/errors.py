@@ -67,12 +67,6 @@ class ServiceError(CovbandError):
         return self.detail + (f" The job's id is {self.job_id}." if self.job_id else "")
 
 
-class RefusalWithChoices(InputError):
-    """Has several fixes to try, the best first. `prepare` passes on a plain `InputError` with one of them."""
-
-    choices: Sequence[Mapping[str, Any] | None] = ()
-
-
 def refusal(code: str, pointer: str, detail: str, fix: Fixes = None) -> InputError:
     """The error for one wrong place."""
     return InputError(code, detail, [Fault(pointer, detail)], fix)

@@ -61,9 +61,9 @@ def comparison(smoothed: Smoothed) -> Comparison | None:
     plan = smoothed.plan
     if plan.reference is None:
         return None
-    columns = evenly_picked(len(plan.batch.x), MOST_COMPARED_POINTS)
-    groups = [_group(smoothed, number, columns) for number in range(len(plan.batch.membership.group_names))]
-    reference, x = groups[plan.reference], plan.batch.x[columns]
+    columns = evenly_picked(len(plan.batch.positions), MOST_COMPARED_POINTS)
+    groups = [_group(smoothed, number, columns) for number in range(len(plan.batch.group_names))]
+    reference, x = groups[plan.reference], plan.batch.positions[columns]
     contrasts = _adjusted(
         [_contrast(smoothed, group, reference, x) for group in groups if group is not reference]
     )
@@ -84,7 +84,7 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
     mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
     return _Group(
         number,
-        smoothed.plan.batch.membership.group_names[number],
+        smoothed.plan.batch.group_names[number],
         len(curves),
         smoothed.resampler.child(number),
         covariance,
@@ -112,7 +112,7 @@ def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
             smoothed.lags, covariance_band(smoothed, group.covariance, group.resampler), 0
         ),
         variance=scales.curve(x, variance, slice(None)),
-        mean=scales.curve_of(smoothed.plan.batch.x, mean),
+        mean=scales.curve_of(smoothed.plan.batch.positions, mean),
     )
 
 
@@ -158,7 +158,7 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
             smoothed.lags, correlation, np.pad(scales.lines(correlation), ((0, 0), (1, 0)))
         ),
         variance_ratio_along_x=tested(x, along_x, ratios(along_x)),
-        mean_difference=tested(smoothed.plan.batch.x, mean, mean_lines),
+        mean_difference=tested(smoothed.plan.batch.positions, mean, mean_lines),
         mean_equivalent=None if mean_margin is None else bool(np.abs(mean_lines[1:3]).max() < mean_margin),
         subjects_needed=_subjects_needed(smoothed, group, reference, pairing.pairs),
     )

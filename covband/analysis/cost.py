@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic_core import to_json
 
-from covband.batch.selection import Batch
+from covband.curves import CurveSet
 from covband.schema.options import ModelSpec, Options
 from covband.schema.preprocessing import StepSpec, as_step
 from covband.stats.design import MOST_POOLS, Design
@@ -100,10 +100,10 @@ class Job:
     """Of the read options, as JSON."""
 
     @classmethod
-    def of(cls, batch: Batch, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Self:
-        (curves, points), raw = batch.values.shape, batch.raw
+    def of(cls, batch: CurveSet, design: Design, grid: Grid, knots: KnotPolicy, options: Options) -> Self:
+        (curves, points), raw = batch.values.shape, batch.given
         ids = raw.given_ids
-        record = batch.raw.reading and batch.raw.reading.record
+        record = batch.reading and batch.reading.record
         return cls(
             options,
             curves,

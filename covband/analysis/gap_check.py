@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS, Batch
-from covband.errors import Fault, RefusalWithChoices
-from covband.schema.options import Options
+from covband.batch.remedies import FEWEST_POINTS, exclusion, named, window
+from covband.batch.selection import FEWEST_CURVES
+from covband.curves import CurveSet
+from covband.errors import Fault, InputError
 from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.smoothing.gaps import has_wide_gap, widest_gap
 
@@ -13,29 +14,31 @@ def _ill_determined(x: Floats, observed: Flags, needed: int) -> Flags:
     return np.asarray(has_wide_gap(x, observed) | (np.count_nonzero(observed, axis=1) < needed))
 
 
-def check_gaps(batch: Batch, options: Options, observed: Flags, needed: int) -> None:
-    bad = np.flatnonzero(_ill_determined(batch.x, observed, needed))
+def check_gaps(batch: CurveSet, observed: Flags, needed: int) -> None:
+    bad = np.flatnonzero(_ill_determined(batch.positions, observed, needed))
     if not bad.size:
         return
     advice, fixes = [], []
     if len(observed) - len(bad) >= FEWEST_CURVES:
-        advice, fixes = ["leave these curves out (`exclude`)"], [batch.exclusion(bad.tolist(), options)]
-    if window := _usable_window(batch.x, observed, bad, needed):
-        advice.insert(0, f"keep only x from {window[0]:.10g} to {window[1]:.10g} (`x_range`)")
-        loses_less = np.mean((batch.x < window[0]) | (batch.x > window[1])) < len(bad) / len(observed)
-        fixes.insert(0 if loses_less else 1, batch.window(*window))
-    error = RefusalWithChoices(
+        advice, fixes = ["leave these curves out (`exclude`)"], exclusion(batch, bad.tolist())
+    if ends := _usable_window(batch.positions, observed, bad, needed):
+        advice.insert(0, f"keep only x from {ends[0]:.10g} to {ends[1]:.10g} (`x_range`)")
+        loses_less = np.mean((batch.positions < ends[0]) | (batch.positions > ends[1])) < len(bad) / len(
+            observed
+        )
+        fixes = window(batch, *ends) + fixes if loses_less else fixes + window(batch, *ends)
+    raise InputError(
         "gap_too_wide",
-        f"Too much is missing from {len(bad)} of the curves ({batch.named(bad)}). A curve needs {needed}"
-        f" values, and a gap may cover {widest_gap(len(batch.x)):.0%} of the domain, or half that at an end."
+        f"Too much is missing from {len(bad)} of the curves ({named(batch, bad)}). A curve needs {needed}"
+        f" values, and a gap may cover {widest_gap(len(batch.positions)):.0%} of the domain, or half that"
+        " at an end."
         f" To go on, {', or '.join(advice) or 'send curves with fewer gaps, or ask for fewer knots'}.",
         (
-            Fault(f"/curves/{batch.rows[row]}", f"Too much is missing from {batch.named([row])}.")
+            Fault(f"/curves/{batch.given_rows[row]}", f"Too much is missing from {named(batch, [row])}.")
             for row in bad.tolist()
         ),
+        fixes,
     )
-    error.choices = fixes
-    raise error
 
 
 def _usable_window(x: Floats, observed: Flags, bad: Integers, needed: int) -> list[float]:

@@ -3,11 +3,8 @@
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
-from covband.batch.selection import Batch
-from covband.render.treatment import preprocessing_record, treated_label
-from covband.schema.options import Options
+from covband.render.treatment import treated_label
 from covband.schema.parts import OddPlace, Overview
-from covband.schema.preprocessing import Preprocessing
 from covband.schema.result import DataSummary
 from covband.stats.arrays import evenly_picked, with_nulls
 from covband.stats.diagnostics.odd_curves import flag_limit
@@ -21,20 +18,15 @@ def data_summary(smoothed: Smoothed) -> DataSummary:
     batch = smoothed.plan.batch
     return DataSummary(
         curves=len(batch.values),
-        points=len(batch.x),
+        points=len(batch.positions),
         missing=batch.missing,
-        x_min=float(batch.x[0]),
-        x_max=float(batch.x[-1]),
+        x_min=float(batch.positions[0]),
+        x_max=float(batch.positions[-1]),
         sha256=batch.sha256(),
         subjects=smoothed.curves.design.units,
-        x_label=batch.raw.x_label,
-        y_label=treated_label(batch.raw.x_label, batch.raw.y_label, smoothed.plan.options.preprocess),
+        x_label=batch.x_label,
+        y_label=treated_label(batch.x_label, batch.y_label, smoothed.plan.options.preprocess),
     )
-
-
-def preprocessing_of(batch: Batch, options: Options) -> Preprocessing | None:
-    ids = [] if batch.shifts is None else list(map(batch.id_of, range(len(batch.rows))))
-    return preprocessing_record(options, batch.raw.x_label, batch.shifts, ids)
 
 
 def overview(smoothed: Smoothed) -> Overview:
@@ -54,12 +46,12 @@ def overview(smoothed: Smoothed) -> Overview:
     if flagged or "curves" in smoothed.plan.options.include:
         rows += [row for row in evenly_picked(len(curves), _OTHER_CURVES).tolist() if row not in flagged]
     return Overview(
-        x=batch.x[columns].tolist(),
+        x=batch.positions[columns].tolist(),
         mean=curves.mean[columns].tolist(),
         sd=sd[columns].tolist(),
-        curve_ids=[batch.id_of(row) for row in rows],
+        curve_ids=[batch.curve_ids[row] for row in rows],
         curves=with_nulls(batch.values[np.ix_(np.array(rows, np.intp), columns)]),
-        groups=[groups[batch.rows[row]] for row in rows] if (groups := batch.raw.groups) else None,
+        groups=[batch.groups[row] for row in rows] if batch.groups else None,
         odd=[_odd_place(smoothed, row) for row in flagged],
         odd_limit=flag_limit(len(curves)),
     )
@@ -68,7 +60,7 @@ def overview(smoothed: Smoothed) -> Overview:
 def _odd_place(smoothed: Smoothed, row: int) -> OddPlace:
     batch, odd = smoothed.plan.batch, smoothed.oddness
     return OddPlace(
-        id=batch.id_of(row),
-        x=float(batch.x[smoothed.odd_point(row)]),
+        id=batch.curve_ids[row],
+        x=float(batch.positions[smoothed.odd_point(row)]),
         way="spike" if odd.is_spike[row] else "size" if odd.is_size[row] else "shape",
     )

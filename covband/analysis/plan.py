@@ -6,14 +6,14 @@ from functools import partial
 import numpy as np
 
 from covband.analysis.cost import Cost, Job, estimate_cost, steps_work, total_cost
-from covband.analysis.fixes import Trials, with_working_fix
+from covband.analysis.fixes import Submission
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
-from covband.analysis.prepared import Prepared
-from covband.batch.groups import reference_group
-from covband.batch.membership import check_subjects
-from covband.batch.selection import Batch, select_batch
-from covband.batch.treated import treated_batch
+from covband.analysis.smoothed import Prepared
+from covband.batch.design import checked_design
+from covband.batch.remedies import stray_x
+from covband.batch.selection import select_batch
+from covband.batch.treatment import treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
@@ -31,38 +31,25 @@ _LONGEST_OVERHANG = 1.5
 _ROUNDING = 1 + 1e-9
 
 
-def prepare(
-    raw: CurveSet,
-    options: Options,
-    *,
-    admit: Callable[[Cost], None] | None = None,
-) -> Prepared:
+def prepare(given: CurveSet, options: Options, *, admit: Callable[[Cost], None] | None = None) -> Prepared:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    check = partial(checked, admit=admit)
-    try:
-        return check(raw, options)
-    except InputError as error:
-        # The traceback holds a copy of the curves, and each trial makes another.
-        refused = error.with_traceback(None)
-    raise with_working_fix(refused, Trials(raw, options, check))
+    return Submission(given, options, partial(checked, admit=admit)).planned()
 
 
-def checked(raw: CurveSet, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
-    """As `prepare`, but a refusal's fix has not been tried."""
-    batch = select_batch(raw, options)
+def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
+    """As `prepare`, but a refusal's fixes have not been tried."""
+    batch = select_batch(given, options.exclude, options.x_range)
     if admit and options.preprocess:
         admit(total_cost([steps_work(options.preprocess, *batch.values.shape)]))
-    batch = treated_batch(batch, options)
+    batch = treated_batch(batch, options.preprocess, options.x_exclude)
     count, points = batch.values.shape
-    design = batch.membership.design(count, None if options.block_length == "auto" else options.block_length)
-    reference = reference_group(batch, design, options)
-    check_subjects(design, options)
+    design = checked_design(batch, options)
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
-    grid = Grid.of((batch.x - start) / (end - start))
+    grid = Grid.of((batch.positions - start) / (end - start))
     job = Job.of(batch, design, grid, wanted, options)
     cost = estimate_cost(
         job, (work for name in sorted(set(options.include)) for work in PARTS[name].work(job))
@@ -70,7 +57,7 @@ def checked(raw: CurveSet, options: Options, admit: Callable[[Cost], None] | Non
     if admit:
         admit(cost)
     if batch.observed is not None:
-        check_gaps(batch, options, batch.observed, points_needed(wanted, points))
+        check_gaps(batch, batch.observed, points_needed(wanted, points))
     knots = feasible_knots(wanted, grid, int(seen.min()))
     forget_if_long(points)
     if not knots:
@@ -80,11 +67,11 @@ def checked(raw: CurveSet, options: Options, admit: Callable[[Cost], None] | Non
     if options.components and options.components > (rank := min(size, count - 1)):
         detail = f"{count} curves on {size} splines have at most {rank} components. Ask for fewer."
         raise refusal("too_many_components", "/options/components", detail)
-    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, reference, cost)
+    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, cost)
 
 
-def _domain(batch: Batch, options: Options) -> tuple[float, float]:
-    first, last = float(batch.x[0]), float(batch.x[-1])
+def _domain(batch: CurveSet, options: Options) -> tuple[float, float]:
+    first, last = float(batch.positions[0]), float(batch.positions[-1])
     start, end = options.domain or (first, last)
     if start > first or end < last:
         raise refusal(
@@ -94,7 +81,9 @@ def _domain(batch: Batch, options: Options) -> tuple[float, float]:
             " To leave points out, use x_range.",
         )
     # Past the points a spline is a wild guess. The paper's own domain starts one step before its points.
-    lowest, highest = batch.x[[0, -1]] + _LONGEST_OVERHANG * (batch.x[[0, -1]] - batch.x[[1, -2]])
+    lowest, highest = batch.positions[[0, -1]] + _LONGEST_OVERHANG * (
+        batch.positions[[0, -1]] - batch.positions[[1, -2]]
+    )
     if start < lowest or end > highest or end - start > 2 * (last - first):
         raise refusal(
             "invalid_domain",
@@ -105,9 +94,9 @@ def _domain(batch: Batch, options: Options) -> tuple[float, float]:
     return start, end
 
 
-def _max_lag(batch: Batch, span: float, options: Options) -> float:
+def _max_lag(batch: CurveSet, span: float, options: Options) -> float:
     max_lag = options.max_lag or span / 2
-    shortest = max(float(np.diff(batch.x).min()), 1e-6 * span)
+    shortest = max(float(np.diff(batch.positions).min()), 1e-6 * span)
     if not shortest / _ROUNDING <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
         raise refusal(
             "invalid_max_lag",
@@ -126,7 +115,7 @@ def _max_lag(batch: Batch, span: float, options: Options) -> float:
     return max_lag
 
 
-def _check_tests(batch: Batch, options: Options, span: float, max_lag: float) -> None:
+def _check_tests(batch: CurveSet, options: Options, span: float, max_lag: float) -> None:
     for number, spec in enumerate(options.tests):
         at = f"/options/tests/{number}"
         if spec.lags is not None and spec.lags[-1] * _ROUNDING < max_lag:
@@ -159,10 +148,11 @@ def _check_tests(batch: Batch, options: Options, span: float, max_lag: float) ->
             )
 
 
-def _undetermined(batch: Batch, options: Options, knots: int, supported: int) -> InputError:
-    if stray := batch.stray_x:
-        return refusal("too_few_points", f"/x/{stray.place}", stray.words, stray.fix)
-    cause = f"{len(batch.x)} points placed like these do not determine a spline with {knots} interior knots."
+def _undetermined(batch: CurveSet, options: Options, knots: int, supported: int) -> InputError:
+    if stray := stray_x(batch):
+        return refusal("too_few_points", f"/x/{stray.column}", stray.message, stray.fixes)
+    points = len(batch.positions)
+    cause = f"{points} points placed like these do not determine a spline with {knots} interior knots."
     if knots > supported:
         return refusal(
             "too_many_knots", "/options/knots", f"{cause} Set knots to {supported} or fewer, or to 'auto'."

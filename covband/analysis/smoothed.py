@@ -5,10 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from covband.analysis.prepared import Prepared
+from covband.analysis.cost import Cost
 from covband.analysis.scales import Scales
+from covband.batch.design import design_of
+from covband.curves import CurveSet
+from covband.schema.options import Options
 from covband.schema.result import KnotSelection
 from covband.stats.arrays import Floats
+from covband.stats.design import Design
 from covband.stats.diagnostics.dependence import block_length, neighbour_correlation
 from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
@@ -18,8 +22,34 @@ from covband.stats.estimators.tails import dominant_curve, leading_scores
 from covband.stats.estimators.ties import Unseen, unseen_curves
 from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
-from covband.stats.smoothing.knots import KnotChoice, choose_knots
+from covband.stats.smoothing.knots import KnotChoice, KnotPolicy, choose_knots
 from covband.stats.smoothing.smoother import Smoother, smoother_for
+from covband.stats.smoothing.splines import Grid
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A submission that has passed every check."""
+
+    batch: CurveSet
+    options: Options
+    domain: tuple[float, float]
+    max_lag: float
+    grid: Grid
+    knots: KnotPolicy
+    design: Design
+    """With `block_length` "auto", it has no blocks yet."""
+    cost: Cost
+
+    @property
+    def span(self) -> float:
+        return self.domain[1] - self.domain[0]
+
+    @property
+    def reference(self) -> int | None:
+        """The number of the group that the others are compared with, if there are groups."""
+        names = self.batch.group_names
+        return names.index(self.options.reference or names[0]) if names else None
 
 
 @dataclass(frozen=True)
@@ -89,7 +119,7 @@ class Smoothed:
 
     def odd_reason(self, row: int) -> str:
         point = self.odd_point(row)
-        where = f"x = {self.plan.batch.x[point]:.6g}"
+        where = f"x = {self.plan.batch.positions[point]:.6g}"
         side = "above" if self.curves.values[row, point] > 0 else "below"
         mean = "the mean" if self.plan.reference is None else "its group's mean"
         if self.oddness.is_spike[row]:
@@ -118,7 +148,7 @@ def smooth(plan: Prepared) -> Smoothed:
     length = options.block_length
     if length == "auto":
         length = _automatic_block_length(plan)
-        design = batch.membership.design(len(batch.values), length)
+        design = design_of(batch, length)
     curves = centre(plan.grid, batch.values, design)
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)

@@ -1,23 +1,25 @@
 """One analysis, as the sequence of the method's steps."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
 from covband.analysis.comparison import comparison
 from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
 from covband.analysis.fixes import with_working_fixes
-from covband.analysis.overview import data_summary, overview, preprocessing_of
+from covband.analysis.overview import data_summary, overview
 from covband.analysis.parts import PARTS
 from covband.analysis.plan import checked, prepare
-from covband.analysis.prepared import Prepared
-from covband.analysis.smoothed import Smoothed, smooth
+from covband.analysis.smoothed import Prepared, Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, preprocessing, results
 from covband.batch.inputs import as_batch, as_options
+from covband.curves import CurvesLike
 from covband.readers.given import curves_of
 from covband.render.findings import summarize
+from covband.render.treatment import preprocessing_record
+from covband.schema.keywords import AnalysisKeywords, Name
 from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
 from covband.stats.caches import forget_if_long
@@ -27,37 +29,47 @@ from covband.version import __version__
 
 
 def analyze(
-    curves: Any,
+    curves: CurvesLike,
     x: ArrayLike | None = None,
     *,
-    curve_ids: Sequence[str | int] | None = None,
-    subjects: Sequence[str | int] | None = None,
-    groups: Sequence[str | int] | None = None,
+    curve_ids: Sequence[Name] | None = None,
+    subjects: Sequence[Name] | None = None,
+    groups: Sequence[Name] | None = None,
     x_label: str | None = None,
     y_label: str | None = None,
     read: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[AnalysisKeywords],
 ) -> Result:
     """Estimate the covariance as a function of lag, with simultaneous bands and tests, in this process.
 
-    `curves` has one curve a row, with NaN or None for a missing value: an array, nested lists, a DataFrame
-    whose column names are x, what `read_curves` returns, or the path of a file. `subjects` says which curves
-    may be dependent, and `groups` which are to be compared. `options` are the fields of `covband.Options`.
-    `read` holds the read options for a path, as `read_curves` takes them.
-    `progress(share_done, stage)` is called along the way, and may raise to stop the work.
+    Args:
+        curves: One curve a row, with NaN or None for a missing value: an array, nested lists, a DataFrame
+            whose column names are x, a `CurveSet`, or the path of a file.
+        x: Where each column was measured. By default the curves' own, or else even steps from 0 to 1.
+        curve_ids: A different name for each curve. By default the curves' own, or else row numbers from 1.
+        subjects: One id for each curve. Curves of one subject may be dependent.
+        groups: One name for each curve. Two or more groups are compared.
+        x_label: What x is. A unit at its end, as in "Wavelength (nm)", goes to the axes and the summary.
+        y_label: What the values are.
+        read: The read options for a path, as `read_curves` takes them.
+        progress: Called with the share that is done and the stage. It may raise to stop the work.
+        **options: The fields of `covband.Options`.
 
-    Raises `InputError`, which names the cause and the fix, if the curves or options cannot be used.
+    Raises:
+        InputError: The curves or the options cannot be used. It names the cause and the fix.
+
+    >>> result = covband.analyze("examples/curves.csv", tests=["matern"], levels=0.9)
+    >>> len(result.lags), result.bands[0].level, result.tests[0].model
+    (101, 0.9, 'matern')
 
     The method builds on Wang, Cao, Wang and Yang, "Simultaneous confidence band for stationary covariance
     function of dense functional data".
     """
     asked = as_options(options)
-    curves = curves_of(curves, read)
-    raw = as_batch(
-        curves, x=x, curve_ids=curve_ids, subjects=subjects, groups=groups, x_label=x_label, y_label=y_label
-    )
-    return run(prepare(raw, asked), progress)
+    described = {"curve_ids": curve_ids, "subjects": subjects, "groups": groups}
+    given = as_batch(curves_of(curves, read), x=x, x_label=x_label, y_label=y_label, **described)
+    return run(prepare(given, asked), progress)
 
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
@@ -85,7 +97,7 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         further |= {"replicates": replicates(smoothed), "comparison": comparison(smoothed)}
         warnings = _warnings(smoothed, found, stationarity)
 
-    scales, band, lags = smoothed.scales, found.band, smoothed.lags
+    batch, scales, band, lags = plan.batch, smoothed.scales, found.band, smoothed.lags
     return Result(
         lags=lags.tolist(),
         covariance=(band.estimate * scales.variance).tolist(),
@@ -101,8 +113,10 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         data=data_summary(smoothed),
         overview=overview(smoothed),
         options=Settings(**dict(plan.options)),
-        reading=plan.batch.raw.reading and plan.batch.raw.reading.record,
-        preprocessing=preprocessing_of(plan.batch, plan.options),
+        reading=batch.reading and batch.reading.record,
+        preprocessing=preprocessing_record(
+            plan.options, batch.x_label, batch.history.shifts, batch.curve_ids
+        ),
         settings=_resolved(smoothed),
         knot_selection=smoothed.knot_selection,
         warnings=warnings,
@@ -115,7 +129,7 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
     options, of_units = smoothed.plan.options, list(dependence.about_units(smoothed))
     seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
     warnings = [
-        *data.reader_doubts(smoothed.plan.batch.raw, options.exclude),
+        *data.reader_doubts(smoothed.plan.batch),
         *data.about_x(smoothed),
         *data.about_values(smoothed),
         *preprocessing.about_treatment(smoothed),
@@ -139,7 +153,7 @@ def _resolved(smoothed: Smoothed) -> Settings:
         "max_lag": plan.max_lag,
         "band_shape": "skewed" if smoothed.scales.is_skewed else "symmetric",
         "block_length": smoothed.block_length,
-        "reference": None if plan.reference is None else plan.batch.membership.group_names[plan.reference],
+        "reference": None if plan.reference is None else plan.batch.group_names[plan.reference],
     }
     if plan.options.method == "paper" or "fpca" in plan.options.include:
         resolved["components"] = len(smoothed.components.eigenvalues)

@@ -1,4 +1,4 @@
-"""From what a caller gives to checked curves: inputs, selection, subjects and groups."""
+"""Functions from curves to curves: from what a caller gives, by choosing and treating, to a checked batch."""
 
 from covband.batch.inputs import as_batch, as_options
 

@@ -1,6 +1,7 @@
 """Turns what a Python caller passes into the arrays and options that an analysis takes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -19,20 +20,11 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
 
     `given` holds other fields of `CurveSet`. Each that is not None replaces the curves' own.
     """
-    fields, reading = {name: value for name, value in given.items() if value is not None}, None
+    fields = {name: value for name, value in given.items() if value is not None}
+    read = CurveSet(np.empty((0, 0)))
     if isinstance(curves, CurveSet):
-        reading = curves.reading
-        own = {
-            "x": curves.x,
-            "curve_ids": curves.given_ids,
-            "subjects": curves.subjects,
-            "groups": curves.groups,
-        }
-        labels = {
-            name: (getattr(curves, name) or getattr(reading, name, None) or "")[:200] or None
-            for name in ("x_label", "y_label")
-        }
-        fields, curves = own | labels | fields, curves.values
+        read, curves = curves, curves.values
+        fields = _fields_of(read) | fields
     elif hasattr(curves, "columns") and hasattr(curves, "index"):
         if "x" not in fields:
             fields["x"] = _x_from_columns(curves.columns)
@@ -43,18 +35,29 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
-    x = None if head.x is None else np.array(head.x, dtype=float)
-    ids = RowNumbers(0) if head.curve_ids is None else head.curve_ids
-    return CurveSet(
-        _matrix(curves),
-        x,
-        ids,
-        reading,
-        head.subjects,
-        head.groups,
+    return replace(
+        read,
+        values=_matrix(curves),
+        x=None if head.x is None else np.array(head.x, dtype=float),
+        curve_ids=RowNumbers(0) if head.curve_ids is None else head.curve_ids,
+        subjects=head.subjects,
+        groups=head.groups,
         x_label=head.x_label,
         y_label=head.y_label,
     )
+
+
+def _fields_of(curves: CurveSet) -> dict[str, Any]:
+    fields = {
+        "x": curves.x,
+        "curve_ids": curves.given_ids,
+        "subjects": curves.subjects,
+        "groups": curves.groups,
+    }
+    for name in ("x_label", "y_label"):
+        label = getattr(curves, name) or getattr(curves.reading, name, None)
+        fields[name] = label[:200] if label else None
+    return fields
 
 
 def as_table(curves: Any) -> Any:
@@ -130,10 +133,10 @@ def _matrix(curves: Any) -> Floats:
         if len(row) != len(rows[0]):
             fix = f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
             raise InputError("ragged_curves", fix, [Fault(f"/curves/{number}", fix)])
-        for place, cell in enumerate(row):
+        for column, cell in enumerate(row):
             if type(cell) is not float and cell is not None and not _is_number(cell):
-                fix = f"Value {place + 1} of curve {number + 1} is not a usable number. Use None for a gap."
-                raise InputError("invalid_curves", fix, [Fault(f"/curves/{number}/{place}", fix)])
+                fix = f"Value {column + 1} of curve {number + 1} is not a usable number. Use None for a gap."
+                raise InputError("invalid_curves", fix, [Fault(f"/curves/{number}/{column}", fix)])
     return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
 
 

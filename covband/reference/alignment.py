@@ -1,11 +1,11 @@
 """Brings new curves to a reference's points, or says why they cannot be."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from covband.batch.selection import kept_columns
+from covband.batch.selection import at_rising_x
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference.frozen import MOST_MISSING, Frozen
@@ -22,47 +22,39 @@ _WIDEST, _COARSEST = 5, 4
 _SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec": "s", r"deg": "°"}
 
 
-@dataclass(frozen=True)
-class Aligned:
-    values: Floats
-    """At the reference's `x`, with NaN where a curve has no value. The caller may overwrite it."""
-    warnings: tuple[ResultWarning, ...] = ()
+def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSet:
+    """A copy of the curves at the reference's `x`, with NaN where they have no value.
 
-
-def aligned(frozen: Frozen, raw: CurveSet, rows: Integers, *, align: bool = False) -> Aligned:
-    """Other x is interpolated if `align`, or the read option of that name, allows it."""
-    points, given = raw.values.shape[1], frozen.given_x
-    if raw.x is None or not frozen.has_x:
-        if points != len(given):
-            raise _wrong_length(frozen, points)
-        order = np.argsort(given, kind="stable")
-        columns = order[np.searchsorted(given[order], frozen.x)]
-        return Aligned(raw.values[np.ix_(rows, columns)], _by_position(frozen, raw))
-    _check_unit(frozen, raw)
-    columns = kept_columns(raw.x, points, None)
-    x = raw.x[columns]
+    Other x is interpolated if `align`, or the read option of that name, allows it.
+    """
+    if curves.x is None or not frozen.has_x:
+        return _by_position(frozen, curves)
+    _check_unit(frozen, curves)
+    curves = at_rising_x(curves)
+    x = curves.positions
     nearest, is_there = _matches(frozen.x, x)
-    is_same_grid = points > 1 and bool(_matches(x, np.sort(given))[1].all())
+    is_same_grid = len(x) > 1 and bool(_matches(x, np.sort(frozen.given_x))[1].all())
     if is_same_grid and is_there[frozen.is_needed].mean() >= 1 - MOST_MISSING:
-        values = raw.values[np.ix_(rows, columns[nearest])]
+        values = curves.values.take(nearest, axis=1)
         values[:, ~is_there] = np.nan
-        return Aligned(values)
+        return replace(curves, values=values, x=frozen.x)
     covered = _covered(frozen, x)
-    if not (align or (raw.reading and raw.reading.options.get("align"))):
+    if not (align or (curves.reading and curves.reading.options.get("align"))):
         detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
-        change = {"options" if raw.reading is None else "read": {"align": "interpolate"}}
+        change = {"options" if curves.reading is None else "read": {"align": "interpolate"}}
         raise refusal("different_x", "/x", detail, {"label": "Interpolate onto the reference's x", **change})
     if is_there.all():
-        return Aligned(raw.values[np.ix_(rows, columns[nearest])])
-    values = np.empty((len(rows), len(frozen.x)))
-    for block in blocks(len(rows), 8 * points):
-        values[block] = _interpolated(raw.values[np.ix_(rows[block], columns)], x, frozen.x)
+        return replace(curves.at_columns(nearest), x=frozen.x)
+    values = np.empty((len(curves.values), len(frozen.x)))
+    for rows in blocks(len(values), 8 * len(x)):
+        values[rows] = _interpolated(curves.values[rows], x, frozen.x)
     values[:, ~covered] = np.nan
     message = (
         "The curves were interpolated onto the reference's x, and its own curves were not."
         " That can make a good curve fail, and can hide detail between the points."
     )
-    return Aligned(values, (ResultWarning(code="interpolated", message=message, severity="note"),))
+    note = ResultWarning(code="interpolated", message=message, severity="note")
+    return replace(curves, values=values, x=frozen.x).having(warnings=[note])
 
 
 def _matches(wanted: Floats, x: Floats) -> tuple[Integers, Flags]:
@@ -85,9 +77,16 @@ def _wrong_length(frozen: Frozen, points: int) -> InputError:
     return refusal("different_x", "/curves", detail)
 
 
-def _by_position(frozen: Frozen, raw: CurveSet) -> tuple[ResultWarning, ...]:
-    if (raw.x is not None) == frozen.has_x:
-        return ()
+def _by_position(frozen: Frozen, curves: CurveSet) -> CurveSet:
+    if (points := curves.values.shape[1]) != len(frozen.given_x):
+        raise _wrong_length(frozen, points)
+    order = np.argsort(frozen.given_x, kind="stable")
+    columns = order[np.searchsorted(frozen.given_x[order], frozen.x)]
+    matched = replace(curves, values=curves.values.take(columns, axis=1), x=frozen.x)
+    # Refusals find a point's column by its x.
+    matched = matched.having(given=replace(curves.given, x=frozen.given_x))
+    if (curves.x is not None) == frozen.has_x:
+        return matched
     message = "The reference has no x, so the points were matched by position, in the order given."
     if frozen.has_x:
         first, last = frozen.given_x[[0, -1]]
@@ -95,7 +94,9 @@ def _by_position(frozen: Frozen, raw: CurveSet) -> tuple[ResultWarning, ...]:
             f"The curves have no x, so they were taken to run from {first:.6g} to {last:.6g}, as the good"
             " ones did."
         )
-    return (ResultWarning(code="matched_by_position", message=message, severity="note"),)
+    return matched.having(
+        warnings=[ResultWarning(code="matched_by_position", message=message, severity="note")]
+    )
 
 
 def _both(frozen: Frozen, x: Floats) -> str:
@@ -106,8 +107,8 @@ def _both(frozen: Frozen, x: Floats) -> str:
     )
 
 
-def _check_unit(frozen: Frozen, raw: CurveSet) -> None:
-    ours, theirs = (_spelt(unit_of(label or "")) for label in (frozen.info.x_label, raw.x_label))
+def _check_unit(frozen: Frozen, curves: CurveSet) -> None:
+    ours, theirs = (_spelt(unit_of(label or "")) for label in (frozen.info.x_label, curves.x_label))
     if ours and theirs and ours != theirs:
         detail = f"The new curves' x is in {theirs}, and the reference's is in {ours}. Convert it first."
         raise refusal("incompatible_x", "/x", detail)
@@ -118,10 +119,10 @@ def _covered(frozen: Frozen, x: Floats) -> Flags:
     remedy = "Check that it is the same kind of measurement, and give x in the reference's units."
     if len(x) < 2 or np.ptp(x) > _WIDEST * np.ptp(frozen.given_x):
         raise refusal("incompatible_x", "/x", f"{_both(frozen, x)} {remedy}")
-    steps, own_steps = np.diff(x), np.gradient(frozen.x)
+    steps, reference_steps = np.diff(x), np.gradient(frozen.x)
     around = steps[np.searchsorted(x[1:-1], frozen.x)]
     is_inside = (frozen.x >= x[0] - steps[0] / 2) & (frozen.x <= x[-1] + steps[-1] / 2)
-    covered = is_inside & (around <= _COARSEST * np.maximum(own_steps, median(own_steps)))
+    covered = is_inside & (around <= _COARSEST * np.maximum(reference_steps, median(reference_steps)))
     if covered[frozen.is_needed].mean() < 1 - MOST_MISSING:
         inside = is_inside[frozen.is_needed].mean()
         why = "are far too sparse" if inside >= 1 - MOST_MISSING else f"cover {as_percent(inside)} of it"

@@ -12,12 +12,12 @@ from covband.schema.reading import Reading, SetAside
 _PART_OF_A_CURVE = {"rows": "row", "columns": "column"}
 
 
-def without_blanks(raw: CurveSet, exclude: Sequence[str]) -> list[str]:
+def without_blanks(given: CurveSet, exclude: Sequence[str]) -> list[str]:
     """The rest of `exclude`. Raises `InputError` for a blank sample that it does not name."""
-    reading = raw.reading
+    reading = given.reading
     if not (reading and reading.set_aside):
         return list(exclude)
-    ids = set(raw.given_ids or ())
+    ids = set(given.given_ids or ())
     stems = {_stem(each) for each in ids}
     blanks = [part.name for part in reading.set_aside if _is_blank_sample(part, reading, stems)]
     if unnamed := [name for name in blanks if name not in exclude]:
@@ -26,7 +26,7 @@ def without_blanks(raw: CurveSet, exclude: Sequence[str]) -> list[str]:
             f"There are no values to judge in {listed(unnamed)}. Measure {them} again, or leave {them} out."
         )
         fix = {"label": f"Leave out {listed(unnamed, 3)}", "options": {"exclude": [*exclude, *unnamed]}}
-        raise refusal("too_many_missing", "/curves", detail, fix)
+        raise refusal("too_many_missing", "/curves", detail, [fix])
     return [name for name in exclude if name in ids or name not in blanks]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from covband.analysis.cost import Cost, Work, steps_work, total_cost
-from covband.batch.selection import Batch
+from covband.curves import CurveSet
 from covband.reference.frozen import Frozen
 from covband.reference.pictures import MOST_SHOWN_POINTS
 from covband.schema.reference import ReferenceOptions
@@ -31,12 +31,12 @@ def _decomposing(curves: int, points: int) -> Work:
     )
 
 
-def fit_cost(batch: Batch, subjects: Integers, options: ReferenceOptions) -> Cost:
+def fit_cost(batch: CurveSet, subjects: Integers, options: ReferenceOptions) -> Cost:
     """`result_bytes` is the size of the saved file."""
     (curves, points), sizes = batch.values.shape, np.bincount(subjects)
     rank = min(curves, points)
     leaving_out = Work(products=10 * rank * float(sizes @ np.minimum(sizes, rank)))
-    ids = curves * len(str(curves)) if batch.raw.given_ids is None else len(ascii(batch.raw.given_ids))
+    ids = curves * len(str(curves)) if batch.given.given_ids is None else len(ascii(batch.given.given_ids))
     text = Work(reported=5 * min(points, MOST_SHOWN_POINTS) + _NUMBERS_OF_TEXT + curves)
     steps = steps_work(options.preprocess, curves, points)
     cost = total_cost(

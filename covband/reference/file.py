@@ -12,7 +12,8 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, NonNegativeInt
 
-from covband.batch.treatment import StepFailed, treat
+from covband.batch.treatment import treat
+from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.reference.frozen import Frozen, without_gaps
 from covband.schema.reference import ReferenceInfo
@@ -92,7 +93,7 @@ def decode(content: bytes) -> Frozen:
             frozen = _frozen(_Head.model_validate(fields), body[start:])
             _check_parts(frozen)
             return replace(frozen, info=frozen.info.model_copy(update={"sha256": stated.hex(), "id": None}))
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError, StepFailed):
+    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
         raise _damaged("its parts do not fit together") from None
     detail = (
         f"This reference has format {fields['format']}, and this covband reads up to {FORMAT}. Upgrade it."
@@ -158,9 +159,7 @@ def _check_parts(frozen: Frozen) -> None:
         or not (info.distances and np.isin(frozen.x, frozen.given_x).all())
     ):
         raise ValueError
-    first, options = without_gaps(frozen.curves[:1], frozen.x).copy(), info.options
-    treated = treat(
-        first, frozen.x, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True
-    )
-    if not np.array_equal(frozen.x[treated.columns], frozen.judged_x):
+    first, options = CurveSet(without_gaps(frozen.curves[:1], frozen.x), frozen.x), info.options
+    treated = treat(first, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True)
+    if not np.array_equal(treated.positions, frozen.judged_x):
         raise ValueError

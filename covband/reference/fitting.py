@@ -2,15 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from covband.analysis.cost import Cost
+from covband.analysis.fixes import Submission
 from covband.analysis.stages import Progress, Stages
-from covband.batch.inputs import options_of
-from covband.batch.selection import FEWEST_CURVES, Batch, select_batch
-from covband.batch.treated import treated_batch
-from covband.batch.treatment import outside
+from covband.batch.design import numbered
+from covband.batch.remedies import exclusion, named
+from covband.batch.selection import FEWEST_CURVES, select_batch
+from covband.batch.treatment import outside, treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference import file
@@ -22,7 +24,6 @@ from covband.render.text import counted, percent
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.render.verdict_wording import reference_summary
 from covband.schema.curves import Interval
-from covband.schema.options import Options
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.stats.arrays import Integers
 from covband.stats.reference.distances import Limits
@@ -39,8 +40,8 @@ _LOWER_LEVELS = (0.99, 0.95, 0.9, 0.8)
 class FitPlan:
     """Good curves that have passed every check."""
 
-    untreated: Batch
-    treated: Batch
+    untreated: CurveSet
+    treated: CurveSet
     subjects: Integers
     copies: list[tuple[int, int]]
     """(first, repeat) for each curve that equals an earlier one of another subject."""
@@ -49,39 +50,29 @@ class FitPlan:
 
 
 def prepare_fit(
-    raw: CurveSet, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
+    given: CurveSet, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> FitPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    try:
-        return _checked(raw, options, admit)
-    except InputError as error:
-        refused = error.with_traceback(None)
-    if changes := refused.fix and refused.fix.get("options"):
-        try:
-            _checked(raw, options_of(ReferenceOptions, dict(options) | changes), admit)
-        except InputError:
-            raise InputError(refused.code, refused.detail, refused.errors) from None
-    raise refused
+    return Submission(given, options, partial(_checked, admit=admit)).planned()
 
 
-def _checked(raw: CurveSet, options: ReferenceOptions, admit: Callable[[Cost], None] | None) -> FitPlan:
-    selection = Options(**{name: value for name, value in options if name != "level"})
-    if (count := len(raw.values) - len(set(options.exclude))) < FEWEST_CURVES:
+def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost], None] | None) -> FitPlan:
+    if (count := len(given.values) - len(set(options.exclude))) < FEWEST_CURVES:
         raise _too_few(max(count, 0), "curve", options.level)
     # Files of many curves each come as groups. All of them are good, so they are pooled.
-    batch = select_batch(replace(raw, groups=None), selection)
-    batch = replace(batch, raw=replace(batch.raw, groups=raw.groups))
+    batch = select_batch(replace(given, groups=None), options.exclude, options.x_range)
+    batch = batch.having(given=replace(batch.given, groups=given.groups))
     subjects, copies = _independent(batch)
     if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
         raise _too_few(
-            count, "subject" if raw.subjects else "distinct curve" if copies else "curve", options.level
+            count, "subject" if given.subjects else "distinct curve" if copies else "curve", options.level
         )
-    _refuse_patchy_curves(batch, selection)
+    _refuse_patchy_curves(batch, options)
     cost = fit_cost(batch, subjects, options)
     if admit:
         admit(cost)
-    whole = replace(batch, values=without_gaps(batch.values, batch.x), observed=None)
-    treated = treated_batch(whole, selection, leave_room=True)
+    whole = replace(batch, values=without_gaps(batch.values, batch.positions))
+    treated = treated_batch(whole, options.preprocess, options.x_exclude, leave_room=True)
     return FitPlan(batch, treated, subjects, copies, options, cost)
 
 
@@ -93,20 +84,18 @@ def _too_few(count: int, noun: str, level: float) -> InputError:
     )
     lower = next((each for each in _LOWER_LEVELS if max(fewest_subjects(each), FEWEST_CURVES) <= count), None)
     detail += f", or lower the level to {lower}." if lower else "."
+    fixes = [{"label": f"Lower the level to {percent(lower)}", "options": {"level": lower}}] if lower else []
     if noun == "subject":
-        detail += " More curves of the same subjects do not help."
-    fix = lower and {"label": f"Lower the level to {percent(lower)}", "options": {"level": lower}}
-    return refusal(
-        *(("too_few_subjects", "/subjects") if noun == "subject" else ("too_few_curves", "/curves")),
-        detail,
-        fix or None,
-    )
+        return refusal(
+            "too_few_subjects", "/subjects", f"{detail} More curves of the same subjects do not help.", fixes
+        )
+    return refusal("too_few_curves", "/curves", detail, fixes)
 
 
-def _independent(batch: Batch) -> tuple[Integers, list[tuple[int, int]]]:
+def _independent(batch: CurveSet) -> tuple[Integers, list[tuple[int, int]]]:
     """Each curve's subject. A copy joins its original's, or each would vouch for the other when left out."""
-    values, given = batch.values, batch.membership.subjects
-    subjects = np.arange(len(values)) if given is None else given
+    values = batch.values
+    subjects = np.arange(len(values)) if batch.subjects is None else numbered(batch.subjects)
     sums = np.nansum(values, axis=1)
     ordered = np.sort(sums)
     firsts: dict[bytes, int] = {}
@@ -119,30 +108,30 @@ def _independent(batch: Batch) -> tuple[Integers, list[tuple[int, int]]]:
     return np.unique(merged[subjects], return_inverse=True)[1], copies
 
 
-def _refuse_patchy_curves(batch: Batch, selection: Options) -> None:
+def _refuse_patchy_curves(batch: CurveSet, options: ReferenceOptions) -> None:
     if batch.observed is None:
         return
-    needed = outside(batch.x, selection.x_exclude)
+    needed = outside(batch.positions, options.x_exclude)
     shares = np.count_nonzero(~batch.observed & needed, axis=1) / max(needed.sum(), 1)
     if rows := np.flatnonzero(shares > _MOST_MISSING_IF_GOOD).tolist():
         detail = (
             f"A good curve may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values, and"
-            f" {batch.named(rows)} {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or"
+            f" {named(batch, rows)} {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or"
             " set x_range to where all have values."
         )
         raise refusal(
-            "too_many_missing", f"/curves/{batch.rows[rows[0]]}", detail, batch.exclusion(rows, selection)
+            "too_many_missing", f"/curves/{batch.given_rows[rows[0]]}", detail, exclusion(batch, rows)
         )
 
 
 def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
-    untreated, batch, options, raw = plan.untreated, plan.treated, plan.options, plan.treated.raw
+    untreated, batch, options = plan.untreated, plan.treated, plan.options
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
         limits = Limits.of(batch.values, plan.subjects, options.level)
     ranks = Ranks(limits.own.max(axis=1), weights_of(plan.subjects))
-    lowest, highest = batch.values.min(axis=0), batch.values.max(axis=0)
+    lowest, highest = batch.envelope
     estimate, lower, upper = false_alarms(ranks.subjects, options.level)
-    curve_ids = [batch.id_of(row) for row in range(len(batch.values))]
+    curve_ids = list(batch.curve_ids)
     info = ReferenceInfo(
         label=label,
         sha256="",
@@ -150,30 +139,32 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
         subjects=ranks.subjects,
         level=options.level,
         false_alarms=Interval(estimate=estimate, lower=lower, upper=upper),
-        x_label=raw.x_label,
-        y_label=treated_label(raw.x_label, raw.y_label, options.preprocess),
+        x_label=batch.x_label,
+        y_label=treated_label(batch.x_label, batch.y_label, options.preprocess),
         summary="",
         warnings=about_reference(untreated, batch, plan.subjects, plan.copies, limits, options),
-        points=len(batch.x),
+        points=len(batch.positions),
         options=options,
-        preprocessing=preprocessing_record(options, raw.x_label, batch.shifts, curve_ids),
+        preprocessing=preprocessing_record(options, batch.x_label, batch.history.shifts, curve_ids),
         distances=ranks.quantiles(_MOST_KEPT_DISTANCES).tolist(),
-        picture=reference_picture(batch.x, lowest, highest, limits, options, shown_points(len(batch.x))),
-        reading=raw.reading,
+        picture=reference_picture(
+            batch.positions, lowest, highest, limits, options, shown_points(len(batch.positions))
+        ),
+        reading=batch.reading,
         version=__version__,
     )
     frozen = Frozen(
         info=info.model_copy(update={"summary": reference_summary(info)}),
-        given_x=np.linspace(0, 1, untreated.given_points) if raw.x is None else raw.x,
-        has_x=raw.x is not None,
-        x=untreated.x,
+        given_x=batch.given.positions,
+        has_x=batch.given.x is not None,
+        x=untreated.positions,
         # The caller may change the array that it gave.
         curves=untreated.values.copy(),
         curve_ids=curve_ids,
-        y_label=raw.y_label,
+        y_label=batch.y_label,
         subjects=plan.subjects,
-        learnt=batch.learnt,
-        judged_x=batch.x,
+        learnt=batch.history.learnt,
+        judged_x=batch.positions,
         lowest=lowest,
         highest=highest,
         limits=limits,

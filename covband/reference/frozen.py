@@ -1,12 +1,13 @@
 """All that a reference knows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from covband.batch.treatment import outside
+from covband.curves import CurveSet
 from covband.schema.reference import ReferenceInfo
 from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.filters import bridged
@@ -57,15 +58,20 @@ class Frozen:
         own = np.count_nonzero(np.isnan(self.curves) & self.is_needed, axis=1).max()
         return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(own))
 
-    def completed(self, curve: Floats) -> Floats:
-        """An untreated curve, with the likeliest values in its gaps.
+    def completed(self, curves: CurveSet) -> CurveSet:
+        """Untreated curves at `x`, with the likeliest values in their gaps.
 
         Gaps are filled before the steps, since a gap would otherwise move the mean and the scale that a step
         takes from the whole curve. The values stay within those seen, so that a logarithm still exists.
         """
-        variation, lowest, highest = self._untreated
-        filled = variation.completed(curve, _FILLING_RIDGE)
-        return np.asarray(filled.clip(np.fmin(lowest, np.nanmin(curve)), np.fmax(highest, np.nanmax(curve))))
+        if curves.observed is None:
+            return curves
+        (variation, lowest, highest), values = self._untreated, curves.values.copy()
+        for row in np.flatnonzero(~curves.observed.all(axis=1)).tolist():
+            curve = values[row]
+            bounds = np.fmin(lowest, np.nanmin(curve)), np.fmax(highest, np.nanmax(curve))
+            values[row] = variation.completed(curve, _FILLING_RIDGE).clip(*bounds)
+        return replace(curves, values=values)
 
     @cached_property
     def _untreated(self) -> tuple[Variation, Floats, Floats]:

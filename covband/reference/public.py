@@ -3,12 +3,13 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 
 from numpy.typing import ArrayLike
 
 from covband.analysis.stages import Progress
 from covband.batch.inputs import as_batch, as_table, options_of
+from covband.curves import CurvesLike
 from covband.readers.given import curves_of, names_files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
@@ -16,13 +17,23 @@ from covband.reference.fitting import freeze, prepare_fit
 from covband.reference.frozen import Frozen
 from covband.schema.base import parse
 from covband.schema.curves import Interval
+from covband.schema.keywords import Name, Names, ReferenceKeywords
 from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions
 from covband.schema.submission import SubmissionHead
 from covband.schema.warnings import ResultWarning
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 
 class Reference:
-    """A frozen batch of good curves, with its options and limits. Make one with `fit` or `load`."""
+    """A frozen batch of good curves, with its options and limits. Make one with `fit` or `load`.
+
+    >>> reference = covband.Reference.fit("examples/good-spectra.csv", preprocess="snv")
+    >>> copy = covband.Reference.from_bytes(reference.to_bytes())
+    >>> copy.info.sha256 == reference.info.sha256
+    True
+    """
 
     def __init__(self, frozen: Frozen, content: bytes | None = None) -> None:
         self._frozen, self._content = frozen, content
@@ -30,48 +41,72 @@ class Reference:
     @classmethod
     def fit(
         cls,
-        curves: Any,
+        curves: CurvesLike,
         x: ArrayLike | None = None,
-        curve_ids: Sequence[str | int] | None = None,
-        subjects: Sequence[str | int] | None = None,
+        curve_ids: Sequence[Name] | None = None,
+        subjects: Sequence[Name] | None = None,
         *,
         label: str | None = None,
         x_label: str | None = None,
         y_label: str | None = None,
         read: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
-        **options: Any,
+        **options: Unpack[ReferenceKeywords],
     ) -> Self:
         """Learn how good curves vary, and how far from them a new one may lie.
 
-        `curves` is whatever `covband.analyze` takes. `subjects` says which are repeats of one sample.
-        `options` are `level` (0.95), `preprocess`, `x_range`, `x_exclude` and `exclude`.
-        Raises `InputError`, which names the cause and the fix, if the curves or options cannot be used.
+        Args:
+            curves: The good curves, in any form that `covband.analyze` takes.
+            x: Where each column was measured. By default the curves' own.
+            curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
+            subjects: One id for each curve. Curves of one subject are repeats of one sample.
+            label: Your own name for the reference.
+            x_label: What x is, for axes and reports.
+            y_label: What the values are.
+            read: The read options for a path, as `read_curves` takes them.
+            progress: Called with the share that is done and the stage. It may raise to stop the work.
+            **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude` and `exclude`.
+
+        Raises:
+            InputError: The curves or the options cannot be used. It names the cause and the fix.
+
+        >>> covband.Reference.fit("examples/good-spectra.csv", level=0.9).info.curves
+        60
         """
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
-        given = {"x": x, "curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        return cls(
-            freeze(
-                prepare_fit(as_batch(curves_of(curves, read, pooled=True), **given), checked), label, progress
-            )
-        )
+        described = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
+        given = as_batch(curves_of(curves, read, pooled=True), x=x, **described)
+        return cls(freeze(prepare_fit(given, checked), label, progress))
 
     def check(
         self,
-        curves: Any,
+        curves: CurvesLike,
         x: ArrayLike | None = None,
-        curve_ids: Sequence[str | int] | None = None,
+        curve_ids: Sequence[Name] | None = None,
         *,
         read: Mapping[str, Any] | None = None,
         align: Literal["interpolate"] | None = None,
-        exclude: Sequence[str | int] = (),
+        exclude: Names = (),
         progress: Progress | None = None,
     ) -> Check:
         """Judge one new curve, or many: each passes or fails, and a failure says how and where.
 
-        `curves` is one curve, or whatever `covband.analyze` takes. Curves with other x than the reference's
-        need `align="interpolate"`. Raises `InputError` if a curve cannot be judged.
+        Args:
+            curves: One curve, or whatever `covband.analyze` takes.
+            x: Where each column was measured. By default the curves' own.
+            curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
+            read: The read options for a path, as `read_curves` takes them.
+            align: "interpolate" brings curves with other x to the reference's. Otherwise they are refused.
+            exclude: Leave out the curves with these ids.
+            progress: Called with the share that is done and the stage. It may raise to stop the work.
+
+        Raises:
+            InputError: A curve cannot be judged. It names the curve and the cause.
+
+        >>> reference = covband.Reference.fit("examples/good-spectra.csv", preprocess="snv")
+        >>> [curve.id for curve in reference.check("examples/new-spectra.csv").curves if not curve.passed]
+        ['new 4']
         """
         read = dict(read or {})
         options = options_of(CheckOptions, {"align": align or read.get("align"), "exclude": exclude})
@@ -79,11 +114,11 @@ class Reference:
             read |= {"align": align} if align else {}
         elif read.keys() == {"align"}:
             read = {}
-        raw = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x, curve_ids=curve_ids)
-        return run_check(prepare_check(self._frozen, raw, options), progress)
+        given = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x, curve_ids=curve_ids)
+        return run_check(prepare_check(self._frozen, given, options), progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one file that holds all of it, the good curves too. A crash leaves any earlier file whole."""
+        """Write all of it to `path`, the good curves too. A crash leaves any earlier file whole."""
         path = Path(path)
         draft = path.with_name(f".{path.name}.{os.getpid()}.part")
         try:
@@ -97,7 +132,7 @@ class Reference:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Read a saved file. Raises `InputError` if it is damaged, or is no reference."""
+        """Read the saved file at `path`. Raises `InputError` if it is damaged, or is no reference."""
         return cls.from_bytes(Path(path).read_bytes())
 
     def to_bytes(self) -> bytes:
@@ -106,7 +141,7 @@ class Reference:
 
     @classmethod
     def from_bytes(cls, content: file.Buffer) -> Self:
-        """As `load`, from the content of a saved file."""
+        """As `load`, from the `content` of a saved file."""
         content = bytes(content)
         return cls(file.decode(content), content)
 
@@ -130,9 +165,10 @@ class Reference:
         """Its odd or dependent curves, and whatever else its maker should know."""
         return self.info.warnings
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw its curves' range with matplotlib, and return the axes."""
-        return self.info.plot(ax)
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw its curves' range with matplotlib, on `ax` or in a new figure, and return the axes."""
+        axes: Axes = self.info.plot(ax)
+        return axes
 
     def __repr__(self) -> str:
         return "\n".join([self.summary, *(f"{each.code}: {each.message}" for each in self.warnings)])

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from covband.analysis.warnings.data import reader_doubts
+from covband.analysis.warnings.data import first_fix, reader_doubts
 from covband.analysis.warnings.dependence import subjects_in_ids, were_cut
-from covband.batch.selection import Batch, Chosen
+from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x
+from covband.curves import CurveSet
 from covband.reference.frozen import Frozen
 from covband.render.text import counted, in_a_row, number
 from covband.schema.base import quoted
-from covband.schema.reference import CheckOptions, ReferenceOptions
+from covband.schema.reference import ReferenceOptions
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.diagnostics.dependence import TOO_ALIKE, directions, label_likeness, neighbour_likeness
@@ -28,18 +29,18 @@ _FAILS_MORE = "If they are not independent, new good curves fail more often than
 
 
 def about_reference(
-    untreated: Batch,
-    batch: Batch,
+    untreated: CurveSet,
+    batch: CurveSet,
     subjects: Integers,
     copies: Sequence[tuple[int, int]],
     limits: Limits,
     options: ReferenceOptions,
 ) -> list[ResultWarning]:
     found = [
-        *reader_doubts(batch.raw, options.exclude),
+        *reader_doubts(batch),
         _classes(batch),
         _odd(batch, subjects, limits, options),
-        _dependence(batch, subjects, limits, options) if batch.raw.subjects is None else None,
+        _dependence(batch, subjects, limits, options) if batch.given.subjects is None else None,
         _copies(batch, copies),
         *_about_points(untreated),
     ]
@@ -52,11 +53,14 @@ def _note(code: str, message: str, curve_ids: Sequence[str] = ()) -> ResultWarni
     )
 
 
-def _classes(batch: Batch) -> ResultWarning | None:
-    raw, alike = batch.raw, "A new curve passes if it is like any of them, or like a mixture."
-    if raw.groups is not None and len(names := {raw.groups[row] for row in batch.rows.tolist()}) > 1:
+def _classes(batch: CurveSet) -> ResultWarning | None:
+    given, alike = batch.given, "A new curve passes if it is like any of them, or like a mixture."
+    if (
+        given.groups is not None
+        and len(names := {given.groups[row] for row in batch.given_rows.tolist()}) > 1
+    ):
         return _note("ungrouped_classes", f"The curves of all {len(names)} groups count as good. {alike}")
-    if raw.groups is not None or not (column := raw.reading and raw.reading.suggested_group_column):
+    if given.groups is not None or not (column := given.reading and given.reading.suggested_group_column):
         return None
     message = (
         f"The file's column {quoted(column)} names classes of curves, and all of them count as good. {alike}"
@@ -65,12 +69,14 @@ def _classes(batch: Batch) -> ResultWarning | None:
     return ResultWarning(code="ungrouped_classes", message=message)
 
 
-def _odd(batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOptions) -> ResultWarning | None:
+def _odd(
+    batch: CurveSet, subjects: Integers, limits: Limits, options: ReferenceOptions
+) -> ResultWarning | None:
     rows, times, ways = odd_curves(limits.own)
     if not rows.size:
         return None
     shown = [
-        f"{batch.named([row])} ({number(factor, 2)} times as far as the median curve, in {WAYS[way]})"
+        f"{named(batch, [row])} ({number(factor, 2)} times as far as the median curve, in {WAYS[way]})"
         for row, factor, way in zip(rows[:3], times, ways, strict=False)
     ]
     shown = [each.replace("in local", "in one place") for each in shown]
@@ -84,7 +90,7 @@ def _odd(batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOpt
         else "It changes the limits little."
     )
     left = len(np.unique(np.delete(subjects, rows)))
-    fix = batch.exclusion(rows.tolist(), options) if left >= fewest_subjects(options.level) else None
+    fixes = exclusion(batch, rows.tolist()) if left >= fewest_subjects(options.level) else []
     return ResultWarning(
         code="odd_curves",
         message=f"{counted(len(rows), 'good curve')} {'lies' if len(rows) == 1 else 'lie'} far from the"
@@ -92,16 +98,16 @@ def _odd(batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOpt
         f" {in_a_row(shown)}. {effect} No curve is dropped for being odd. Leave one out only if it is not a"
         " good one, since curves like it will then fail.",
         severity="warning" if widens else "note",
-        curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
-        fix=fix and Fix.model_validate(fix),
+        curve_ids=[batch.curve_ids[row] for row in rows[:_MOST_LISTED]],
+        fix=first_fix(fixes),
     )
 
 
 def _dependence(
-    batch: Batch, subjects: Integers, limits: Limits, options: ReferenceOptions
+    batch: CurveSet, subjects: Integers, limits: Limits, options: ReferenceOptions
 ) -> ResultWarning | None:
-    raw, variation = batch.raw, limits.variation
-    if column := raw.reading and raw.reading.suggested_subject_column:
+    given, variation = batch.given, limits.variation
+    if column := given.reading and given.reading.suggested_subject_column:
         return ResultWarning(
             code="dependent_curves",
             message=f"The file's column {quoted(column)} seems to name subjects with several curves."
@@ -112,15 +118,17 @@ def _dependence(
     scores = (batch.values @ main.T - main @ variation.mean) / np.sqrt(variation.sums[:_COMPONENTS])
     u, firsts = directions(scores), np.sort(np.unique(subjects, return_index=True)[1])
     likeness, names, source = neighbour_likeness(directions(scores[firsts])), None, "ids"
-    if raw.groups is not None:
-        labels = np.unique(np.array(raw.groups)[batch.rows], return_inverse=True)[1]
+    if given.groups is not None:
+        labels = np.unique(np.array(given.groups)[batch.given_rows], return_inverse=True)[1]
         if 1 < labels.max() + 1 < len(labels) and label_likeness(u, labels) > TOO_ALIKE:
-            names, source = list(raw.groups), "groups"
+            names, source = list(given.groups), "groups"
     if names is None and likeness <= TOO_ALIKE:
         return None
-    if names is None and raw.given_ids and not were_cut(batch):
-        names = subjects_in_ids(batch, raw.given_ids, u, likeness)
-    is_enough = names and len({names[row] for row in batch.rows.tolist()}) >= fewest_subjects(options.level)
+    if names is None and given.given_ids and not were_cut(batch):
+        names = subjects_in_ids(batch, given.given_ids, u, likeness)
+    is_enough = names and len({names[row] for row in batch.given_rows.tolist()}) >= fewest_subjects(
+        options.level
+    )
     unless = (
         "" if were_cut(batch) else " A file that is merely sorted looks like this too, and needs nothing."
     )
@@ -133,70 +141,69 @@ def _dependence(
     )
 
 
-def _copies(batch: Batch, copies: Sequence[tuple[int, int]]) -> ResultWarning | None:
+def _copies(batch: CurveSet, copies: Sequence[tuple[int, int]]) -> ResultWarning | None:
     if not copies:
         return None
     shown = ", ".join(
-        f"{batch.named([repeat])} repeats {batch.named([first])}" for first, repeat in copies[:3]
+        f"{named(batch, [repeat])} repeats {named(batch, [first])}" for first, repeat in copies[:3]
     )
     message = (
         f"Some curves are exact copies ({len(copies):,} in all): {shown}."
         " Each counts with its original, as one."
     )
-    return _note("duplicate_curves", message, [batch.id_of(repeat) for _, repeat in copies])
+    return _note("duplicate_curves", message, [batch.curve_ids[repeat] for _, repeat in copies])
 
 
-def _about_points(batch: Batch) -> Iterator[ResultWarning]:
+def _about_points(batch: CurveSet) -> Iterator[ResultWarning]:
     if batch.missing:
         message = (
             f"Values are missing ({batch.missing:,} of {batch.values.size:,})."
             " Each gap was filled along the mean curve."
         )
         yield _note("missing_values", message)
-    if batch.sparse_x.size:
-        shown = batch.first_sparse_x()
+    if batch.history.sparse_x:
+        shown = first_sparse_x(batch)
         yield _note(
             "points_left_out", f"Points at which hardly any curve has a value are not judged: x = {shown}."
         )
-    if stray := batch.stray_x:
-        yield ResultWarning(code="x_out_of_order", message=stray.words)
+    if stray := stray_x(batch):
+        yield ResultWarning(code="x_out_of_order", message=stray.message)
 
 
-def about_check(
-    frozen: Frozen, chosen: Chosen, values: Floats, gaps: Flags, options: CheckOptions
-) -> Iterator[ResultWarning]:
-    for doubt in reader_doubts(chosen.raw, options.exclude):
+def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[ResultWarning]:
+    yield from curves.history.warnings
+    for doubt in reader_doubts(curves):
         # A curve that is unlike the others is what a check is there to find, so it is not to be left out.
         yield doubt.model_copy(update={"fix": None}) if doubt.fix and doubt.fix.options else doubt
     if rows := np.flatnonzero(gaps.any(axis=1)).tolist():
-        yield _gaps(frozen.x, chosen, rows, gaps[rows])
-    if rows := frozen.holds(values):
+        yield _gaps(frozen.x, curves, rows, gaps[rows])
+    if rows := frozen.holds(curves.values):
         yield ResultWarning(
             code="own_curves",
-            message=f"The reference was made from {chosen.named(rows)}, so a pass says nothing about"
+            message=f"The reference was made from {named(curves, rows)}, so a pass says nothing about"
             f" {'it' if len(rows) == 1 else 'them'}. Check curves that it has not seen.",
-            curve_ids=[chosen.id_of(row) for row in rows[:_MOST_LISTED]],
+            curve_ids=[curves.curve_ids[row] for row in rows[:_MOST_LISTED]],
         )
 
 
-def _gaps(x: Floats, chosen: Chosen, rows: list[int], gaps: Flags) -> ResultWarning:
+def _gaps(x: Floats, curves: CurveSet, rows: list[int], gaps: Flags) -> ResultWarning:
     edges = np.diff(gaps.astype(np.int8), prepend=0, append=0)
     starts, ends = np.argwhere(edges == 1), np.argwhere(edges == -1)
     widest = int((ends - starts)[:, 1].argmax())
     (row, first), last = starts[widest], ends[widest, 1] - 1
     message = (
-        f"Values are missing in {chosen.named(rows)} ({np.count_nonzero(gaps):,} in all)."
+        f"Values are missing in {named(curves, rows)} ({np.count_nonzero(gaps):,} in all)."
         " Only the others were judged."
     )
     is_wide = last - first + 1 > max(_WIDE_GAP * len(x), 2)
     if is_wide:
         message += (
-            f" A fault in {chosen.named([rows[row]])} from x = {x[first]:.6g} to {x[last]:.6g} would go"
+            f" A fault in {named(curves, [rows[row]])} from x = {x[first]:.6g} to {x[last]:.6g} would go"
             " unseen."
         )
     return ResultWarning(
         code="missing_values",
         message=message,
         severity="warning" if is_wide else "note",
-        curve_ids=[chosen.id_of(row) for row in rows[:_MOST_LISTED]],
+        curve_ids=[curves.curve_ids[row] for row in rows[:_MOST_LISTED]],
     )

@@ -109,7 +109,7 @@ def test_a_blank_sample_in_a_file_is_refused_until_it_is_left_out(reference, tmp
         source = [write_columns(tmp_path / f"{name}.csv", X, y=curves[name]) for name in curves]
     error = refused(reference.check, source)
     assert f"s{blank}" in error.detail
-    check = reference.check(source, read=error.fix.get("read"), **error.fix.get("options", {}))
+    check = reference.check(source, read=error.fixes[0].get("read"), **error.fixes[0].get("options", {}))
     assert len(check.curves) == 2
 
 
@@ -128,8 +128,8 @@ def test_a_short_or_a_sparse_file_changes_no_other_verdict(reference, tmp_path):
 def test_no_fix_is_offered_that_leaves_too_few_good_curves():
     good = GOOD + 1
     good[3, 7] = -1
-    assert refused(Reference.fit, good[:19], X, preprocess="log").fix is None
-    assert refused(Reference.fit, good[:20], X, preprocess="log").fix["options"] == {"exclude": ["4"]}
+    assert refused(Reference.fit, good[:19], X, preprocess="log").fixes == []
+    assert refused(Reference.fit, good[:20], X, preprocess="log").fixes[0]["options"] == {"exclude": ["4"]}
     assert "at least 5 curves, and this has 4" in refused(Reference.fit, GOOD[:4], X, level=0.8).detail
 
 
@@ -205,9 +205,9 @@ def test_a_curve_that_cannot_be_judged_is_never_passed(reference, value, columns
     new[1, columns] = value
     error = refused(reference.check, new, X, list("abc"))
     assert error.code == code and "'b'" in error.detail
-    rest = reference.check(new, X, list("abc"), **error.fix["options"])
+    rest = reference.check(new, X, list("abc"), **error.fixes[0]["options"])
     assert [curve.id for curve in rest.curves] == ["a", "c"] and "Left out as asked: “b”" in rest.summary
-    assert refused(reference.check, new[1], X).fix is None
+    assert refused(reference.check, new[1], X).fixes == []
 
 
 def test_wild_values_fail_or_are_refused():
@@ -234,7 +234,7 @@ def test_other_x_is_refused_with_a_fix_that_works(reference):
 @pytest.mark.parametrize("align", [None, "interpolate"])
 def test_x_that_cannot_be_the_references_is_refused_without_a_fix(reference, x, align):
     error = refused(reference.check, NEW[0, : len(x)], x, align=align)
-    assert (error.code, error.fix) == ("incompatible_x", None) and "units" in error.detail
+    assert (error.code, error.fixes) == ("incompatible_x", []) and "units" in error.detail
 
 
 def test_without_x_the_length_must_be_the_references(reference):
@@ -255,7 +255,7 @@ def test_without_x_the_length_must_be_the_references(reference):
 def test_too_few_curves_are_refused_with_the_count_needed(count, options, words):
     error = refused(Reference.fit, GOOD[:count], X, **options)
     assert words in error.detail
-    assert Reference.fit(GOOD[:count], X, **options | error.fix["options"]).info.level < options.get(
+    assert Reference.fit(GOOD[:count], X, **options | error.fixes[0]["options"]).info.level < options.get(
         "level", 0.95
     )
     assert "at least 19 curves, and this has 2" in refused(Reference.fit, GOOD[:2], X).detail

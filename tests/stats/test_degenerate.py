@@ -68,7 +68,7 @@ def test_a_mistyped_x_is_named_and_can_be_left_out(place, typed):
         found = warning(analyze(values, x, **QUICK), "x_out_of_order")
         words, fix = found.message, found.fix
     except InputError as refusal:
-        words, fix = refusal.detail, refusal.fix
+        words, fix = refusal.detail, refusal.fixes[0]
     assert f"Point {place + 1} is at x = {typed}" in words
     fixed = after(fix, values, x=x, **QUICK)
     assert fixed.data.points == 39

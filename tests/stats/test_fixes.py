@@ -50,7 +50,7 @@ def test_a_refusals_fix_is_never_refused():
         try:
             prepare(as_batch(values, **batch), as_options(options))
         except InputError as error:
-            if fix := error.fix:
+            for fix in error.fixes:
                 batch["subjects"] = fix.get("subjects", batch.get("subjects"))
                 prepare(as_batch(values, **batch), as_options(options | fix.get("options", {})))
                 fixed[error.code] += 1
@@ -59,13 +59,13 @@ def test_a_refusals_fix_is_never_refused():
 
 def test_blocks_are_shortened_before_any_group_is_dropped():
     error = refused(walks(75), groups=np.repeat([1, 2, 3], [30, 30, 15]), block_length=5)
-    assert (error.code, error.fix["options"]) == ("group_too_small", {"block_length": 3})
+    assert (error.code, error.fixes[0]["options"]) == ("group_too_small", {"block_length": 3})
     assert "blocks, and '3' has 3" in error.detail
 
 
 def test_all_small_groups_go_at_once():
     values, groups = walks(27), np.repeat([1, 2, 3, 4], [10, 3, 10, 4])
-    result = after(refused(values, groups=groups).fix, values, groups=groups, **QUICK)
+    result = after(refused(values, groups=groups).fixes[0], values, groups=groups, **QUICK)
     assert [group.name for group in result.comparison.groups] == ["1", "3"]
 
 
@@ -75,7 +75,7 @@ def test_subjects_go_where_every_group_is_short_of_them(tmp_path):
     path.write_text("\n".join(["id,subject,group," + ",".join(map(str, range(30))), *rows]))
     read = {"subject_column": "subject", "group_column": "group"}
     error = refused(path, read=read)
-    fix = error.fix
+    fix = error.fixes[0]
     assert "subjects, and 'g0' has 2" in error.detail
     assert fix["read"] == {"subject_column": None}
     assert analyze(path, read=read | fix["read"], **QUICK).data.subjects == 24
@@ -84,7 +84,7 @@ def test_subjects_go_where_every_group_is_short_of_them(tmp_path):
 def test_a_window_is_offered_where_leaving_the_curve_out_would_starve_its_group():
     values = walks(10)
     values[0, :12] = np.nan
-    assert refused(values, groups=[1, 2] * 5).fix["options"]["x_range"][1] == 1
+    assert refused(values, groups=[1, 2] * 5).fixes[0]["options"]["x_range"][1] == 1
 
 
 def test_a_warning_offers_no_fix_that_would_be_refused():

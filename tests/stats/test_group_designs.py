@@ -38,7 +38,7 @@ def refused(curves=VALUES, **submission):
 )
 def test_a_design_that_nothing_can_fix_is_refused_with_the_reason(submission, code, pointer, words):
     refusal = refused(**submission)
-    assert (refusal.code, refusal.errors[0].pointer, refusal.fix) == (code, pointer, None)
+    assert (refusal.code, refusal.errors[0].pointer, refusal.fixes) == (code, pointer, [])
     assert words in refusal.detail
 
 
@@ -52,7 +52,7 @@ def test_a_design_that_nothing_can_fix_is_refused_with_the_reason(submission, co
 )
 def test_a_refusals_fix_works(submission, code, kept):
     refusal = refused(**submission)
-    fixed = after(refusal.fix, **{"curves": VALUES} | submission | QUICK)
+    fixed = after(refusal.fixes[0], **{"curves": VALUES} | submission | QUICK)
     assert refusal.code == code
     assert {group.name: group.curves for group in fixed.comparison.groups} == kept
 

@@ -223,7 +223,7 @@ def test_a_step_that_cannot_be_done_is_refused_with_a_fix_that_works(values, ste
     error = caught.value
     assert (error.code, error.errors[0].pointer) == ("cannot_preprocess", pointer)
     assert [word for word in words if word not in error.detail] == []
-    prepare(raw, as_options({"preprocess": steps} | error.fix["options"]))
+    prepare(raw, as_options({"preprocess": steps} | error.fixes[0]["options"]))
 
 
 @pytest.mark.parametrize(

@@ -61,4 +61,4 @@ def test_curves_that_lack_their_start_are_refused_with_fixes_that_work():
     with pytest.raises(InputError, match="x from 13 to 55") as refusal:
         run("dti_rcst")
     assert run("dti_rcst", x_range=[13, 55]).data.missing == 0
-    assert run("dti_rcst", **refusal.value.fix["options"]).data.curves == 142 - 20
+    assert run("dti_rcst", **refusal.value.fixes[0]["options"]).data.curves == 142 - 20

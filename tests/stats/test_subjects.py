@@ -164,4 +164,4 @@ def test_a_refusals_fix_works(changes, code, units):
     with pytest.raises(InputError) as refusal:
         analyze(VALUES, **changes)
     assert refusal.value.code == code
-    assert after(refusal.value.fix, VALUES, **changes, **QUICK).data.subjects == units
+    assert after(refusal.value.fixes[0], VALUES, **changes, **QUICK).data.subjects == units

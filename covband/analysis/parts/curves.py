@@ -17,7 +17,7 @@ def _scores(smoothed: Smoothed, _band: Inference) -> list[CurveScore]:
     order = np.argsort(-odd.scores, kind="stable")
     return [
         CurveScore(
-            id=batch.id_of(row),
+            id=batch.curve_ids[row],
             score=odd.scores[row],
             flagged=odd.flagged[row],
             reason=smoothed.odd_reason(row),

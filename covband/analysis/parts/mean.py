@@ -11,7 +11,7 @@ _PASSES = 4
 
 
 def _in_units(smoothed: Smoothed, band: Inference) -> MeanCurve:
-    curves, smoother, x = smoothed.curves, smoothed.smoother, smoothed.plan.batch.x
+    curves, smoother, x = smoothed.curves, smoothed.smoother, smoothed.plan.batch.positions
     lines = curves.mean + curves.scale * smoothed.scales.lines(band)
     return MeanCurve(
         x=x.tolist(),

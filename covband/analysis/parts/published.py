@@ -24,7 +24,7 @@ def fpca(smoothed: Smoothed, _band: Inference) -> Fpca:
         variance_share=components.shares.tolist(),
         eigenfunctions=(smoothed.smoother.basis.design(at) @ components.functions).T.tolist(),
         scores={
-            plan.batch.id_of(row): scores
+            plan.batch.curve_ids[row]: scores
             for block in blocks(*components.scores.shape)
             for row, scores in enumerate(components.scores[block].tolist(), block.start)
         },
@@ -49,7 +49,7 @@ def stationary_envelope(smoothed: Smoothed, band: Inference) -> StationaryEnvelo
 
 
 def surface_envelope(smoothed: Smoothed, _band: Inference) -> SurfaceEnvelope:
-    options, x, curves = smoothed.plan.options, smoothed.plan.batch.x, smoothed.curves
+    options, x, curves = smoothed.plan.options, smoothed.plan.batch.positions, smoothed.curves
     at = np.linspace(curves.grid.points[0], curves.grid.points[-1], options.surface_points)
     surface = estimate_surface(curves, at, order=options.spline_order, draws=options.draws, seed=options.seed)
     estimate, errors = surface.estimate * curves.scale**2, surface.errors * curves.scale**2

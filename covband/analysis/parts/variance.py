@@ -17,7 +17,7 @@ _PRODUCT_PASSES = ByGaps(complete=4, gapped=20)
 
 
 def _points(smoothed: Smoothed) -> Integers:
-    return evenly_picked(len(smoothed.plan.batch.x), MOST_VARIANCE_POINTS)
+    return evenly_picked(len(smoothed.plan.batch.positions), MOST_VARIANCE_POINTS)
 
 
 def _variance_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
@@ -26,7 +26,9 @@ def _variance_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
 
 
 def _variance(smoothed: Smoothed, band: Inference) -> Curve:
-    return smoothed.scales.curve(smoothed.plan.batch.x[_points(smoothed)], band, variances=slice(None))
+    return smoothed.scales.curve(
+        smoothed.plan.batch.positions[_points(smoothed)], band, variances=slice(None)
+    )
 
 
 def _variance_work(job: Job) -> list[Work]:
@@ -35,7 +37,7 @@ def _variance_work(job: Job) -> list[Work]:
 
 
 def _side(smoothed: Smoothed) -> Integers:
-    return evenly_picked(len(smoothed.plan.batch.x), smoothed.plan.options.surface_points)
+    return evenly_picked(len(smoothed.plan.batch.positions), smoothed.plan.options.surface_points)
 
 
 def _surface_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
@@ -44,7 +46,7 @@ def _surface_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
 
 
 def _surface(smoothed: Smoothed, band: Inference) -> Surface:
-    x, scales = smoothed.plan.batch.x[_side(smoothed)], smoothed.scales
+    x, scales = smoothed.plan.batch.positions[_side(smoothed)], smoothed.scales
     lines = scales.lines(band, variances=slice(len(x))) * scales.variance
     first, second = pair_indices(len(x))
     sheets = np.empty((len(lines), len(x), len(x)))

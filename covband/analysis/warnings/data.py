@@ -1,12 +1,14 @@
 """Warnings about the curves, their values and their x."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
 from covband.analysis.warnings.preprocessing import adding
 from covband.analysis.warnings.results import including
+from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x, window
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.render.text import as_percent
@@ -31,27 +33,31 @@ def about_curves(
 ) -> ResultWarning:
     """A warning whose fix leaves these curves out."""
     batch = smoothed.plan.batch
-    fix = batch.exclusion(list(rows), smoothed.plan.options)
     return ResultWarning(
         code=code,
         message=message,
         severity="warning" if doubtful else "note",
-        curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
-        fix=None if fix is None else Fix.model_validate(fix),
+        curve_ids=[batch.curve_ids[row] for row in rows[:_MOST_LISTED]],
+        fix=first_fix(exclusion(batch, rows)),
     )
 
 
-def reader_doubts(raw: CurveSet, excluded: Sequence[str]) -> Iterator[ResultWarning]:
+def first_fix(fixes: Sequence[Mapping[str, Any]]) -> Fix | None:
+    return Fix.model_validate(fixes[0]) if fixes else None
+
+
+def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
     """The reader's doubts, but for those about curves that are left out already."""
-    for doubt in raw.reading.warnings if raw.reading else ():
+    excluded = curves.history.excluded
+    for doubt in curves.reading.warnings if curves.reading else ():
         if doubt.curve_ids and set(doubt.curve_ids) <= set(excluded):
             continue
         fix = doubt.fix
-        if fix and (named := fix.options.get("exclude")):
+        if fix and (doubted := fix.options.get("exclude")):
             merged = fix.model_copy(
-                update={"options": fix.options | {"exclude": list(dict.fromkeys([*excluded, *named]))}}
+                update={"options": fix.options | {"exclude": list(dict.fromkeys([*excluded, *doubted]))}}
             )
-            fix = merged if set(named) <= set(raw.given_ids or ()) else None
+            fix = merged if set(doubted) <= set(curves.given.given_ids or ()) else None
         yield doubt.model_copy(update={"fix": fix})
 
 
@@ -59,7 +65,7 @@ def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, curves = smoothed.plan.batch, smoothed.curves
     if pairs := duplicate_pairs(batch.values, curves.design):
         shown = ", ".join(
-            f"{batch.named([repeat])} repeats {batch.named([first])}" for first, repeat in pairs[:5]
+            f"{named(batch, [repeat])} repeats {named(batch, [first])}" for first, repeat in pairs[:5]
         )
         doubtful, distinct = len(pairs) > _MOST_HARMLESS_COPIES * len(curves), len(curves) - len(pairs)
         message = f"Some curves are exact copies ({len(pairs)} in all): {shown}."
@@ -91,7 +97,7 @@ def _dominant(smoothed: Smoothed) -> ResultWarning | None:
         return None
     row, share = smoothed.dominant
     message = (
-        f"Curve {smoothed.plan.batch.named([row])} alone makes up {share:.0%} of the variance."
+        f"Curve {named(smoothed.plan.batch, [row])} alone makes up {share:.0%} of the variance."
         " Check it, and compare with a run that leaves it out."
     )
     return about_curves(smoothed, "dominant_curve", message, [row], doubtful=True)
@@ -102,7 +108,7 @@ def _odd(smoothed: Smoothed) -> ResultWarning | None:
         return None
     values, batch = smoothed.curves.values, smoothed.plan.batch
     share = float(np.square(values[odd]).sum() / np.vdot(values, values))
-    shown = [f"{batch.named([row])} ({smoothed.odd_reason(row)})" for row in odd[:3]]
+    shown = [f"{named(batch, [row])} ({smoothed.odd_reason(row)})" for row in odd[:3]]
     if len(odd) > 3:
         shown.append(f"{len(odd) - 3} more")
     differ, make = (
@@ -134,9 +140,8 @@ def _heavy_tails(smoothed: Smoothed) -> ResultWarning | None:
         )
     message += "The band may hold the truth less often than its level says, mostly by lying too low. "
     if odd:
-        message += (
-            f"Check {smoothed.plan.batch.named(odd, 3)}. If such curves are real, keep them and measure more."
-        )
+        names = named(smoothed.plan.batch, odd, 3)
+        message += f"Check {names}. If such curves are real, keep them and measure more."
     else:
         message += "Look for mixed groups, or measure more curves."
     return _to_keep(smoothed, "heavy_tails", message, doubtful=True)
@@ -148,7 +153,7 @@ def _to_keep(smoothed: Smoothed, code: str, message: str, *, doubtful: bool) -> 
         code=code,
         message=message,
         severity="warning" if doubtful else "note",
-        curve_ids=[smoothed.plan.batch.id_of(row) for row in smoothed.flagged[:_MOST_LISTED]],
+        curve_ids=[smoothed.plan.batch.curve_ids[row] for row in smoothed.flagged[:_MOST_LISTED]],
         fix=including(smoothed.plan.options, "Rank the curves by how odd they are", "curves"),
     )
 
@@ -162,15 +167,18 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
             " together. There is no covariance to model. Check that each row is one curve, in the order of"
             " x.",
         )
-    given, is_unwrapped = batch.untreated or batch, any(spec.step == "unwrap" for spec in options.preprocess)
+    given, is_unwrapped = (
+        batch.history.untreated or batch,
+        any(spec.step == "unwrap" for spec in options.preprocess),
+    )
     if not is_unwrapped and (wrapped := wrapped_angles(given.values, *given.extremes)):
         turn, rows = wrapped
         yield ResultWarning(
             code="wrapped_angles",
             message=f"The values look like angles that wrap around at {'360°' if turn == 360 else '2π'}, in"
-            f" {len(rows)} of the curves ({batch.named(rows)}). Each full turn counts as variation, so the"
+            f" {len(rows)} of the curves ({named(batch, rows)}). Each full turn counts as variation, so the"
             " variance is far too large. Add the step `unwrap`.",
-            curve_ids=[batch.id_of(row) for row in rows[:_MOST_LISTED]],
+            curve_ids=[batch.curve_ids[row] for row in rows[:_MOST_LISTED]],
             fix=adding({"step": "unwrap", "period": turn}, "Unwrap the angles", options, first=True),
         )
     if batch.missing:
@@ -187,34 +195,32 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
 
 def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, grid = smoothed.plan.batch, smoothed.plan.grid
-    if batch.sparse_x.size:
-        curves = "curves of a group" if batch.raw.groups else "curves"
+    if batch.history.sparse_x:
+        curves = "curves of a group" if batch.groups else "curves"
         yield ResultWarning(
             code="points_left_out",
             message=f"Points at which fewer than 3 {curves} have a"
-            f" value were left out ({batch.sparse_x.size} in all): x = {batch.first_sparse_x()}.",
+            f" value were left out ({len(batch.history.sparse_x)} in all): x = {first_sparse_x(batch)}.",
             severity="note",
         )
-    if stray := batch.stray_x:
-        yield ResultWarning(
-            code="x_out_of_order", message=stray.words, fix=stray.fix and Fix.model_validate(stray.fix)
-        )
+    if stray := stray_x(batch):
+        yield ResultWarning(code="x_out_of_order", message=stray.message, fix=first_fix(stray.fixes))
     steps = np.diff(grid.points)
     if steps.max() > max(widest_gap(len(grid)), 3 * median(steps)):
-        place = int(steps.argmax())
-        side = batch.x[: place + 1] if 2 * place > len(steps) else batch.x[place + 1 :]
+        x, widest = batch.positions, int(steps.argmax())
+        side = x[: widest + 1] if 2 * widest > len(steps) else x[widest + 1 :]
         yield ResultWarning(
             code="gap_in_x",
-            message=f"There are no points between x = {batch.x[place]:g} and {batch.x[place + 1]:g}. The"
+            message=f"There are no points between x = {x[widest]:g} and {x[widest + 1]:g}. The"
             " splines are a guess there, and the band does not allow for it. Analyse one side at a time.",
-            fix=Fix.model_validate(fix) if (fix := batch.window(side[0], side[-1])) else None,
+            fix=first_fix(window(batch, side[0], side[-1])),
         )
 
 
 def about_ties(smoothed: Smoothed) -> Iterator[ResultWarning]:
     if not {"mean", "variance", "surface"} & set(smoothed.plan.options.include):
         return
-    x = smoothed.plan.batch.x
+    x = smoothed.plan.batch.positions
     if (tied := np.flatnonzero(smoothed.unseen.shares)).size:
         yield ResultWarning(
             code="tied_values",

@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
-from covband.batch.membership import FEWEST_SUBJECTS
-from covband.batch.selection import Batch
+from covband.batch.design import FEWEST_SUBJECTS
+from covband.curves import CurveSet
 from covband.schema.base import quoted
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import Floats
@@ -36,15 +36,15 @@ _ID_PARTS = re.compile(r"\d+|[^\W\d_]+")
 
 def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
     yield from _too_few(smoothed)
-    raw = smoothed.plan.batch.raw
-    if raw.reading and (column := raw.reading.suggested_group_column) and raw.groups is None:
+    batch = smoothed.plan.batch
+    if batch.reading and (column := batch.reading.suggested_group_column) and batch.groups is None:
         yield ResultWarning(
             code="ungrouped_classes",
             message=f"The file's column {quoted(column)} names classes of curves, and they were pooled. Any"
             " difference between their means then counts as covariance. Compare them as groups instead.",
             fix=_fix(smoothed, f"Compare by {quoted(column)}", read={"group_column": column}),
         )
-    if raw.subjects is None and (found := _dependence(smoothed)):
+    if batch.subjects is None and (found := _dependence(smoothed)):
         yield found
 
 
@@ -93,7 +93,7 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
     likeness = neighbour_likeness(directions(_in_turn(smoothed, smoothed.scores)))
     if smoothed.block_length:
         return _alike_blocks(smoothed) if likeness > TOO_ALIKE else None
-    if column := batch.raw.reading and batch.raw.reading.suggested_subject_column:
+    if column := batch.reading and batch.reading.suggested_subject_column:
         message = f"The file's column {quoted(column)} seems to name subjects with several curves each."
         return ResultWarning(
             code="dependent_curves",
@@ -107,9 +107,9 @@ def _dependence(smoothed: Smoothed) -> ResultWarning | None:
     return by_id or _alike_neighbours(smoothed)
 
 
-def were_cut(batch: Batch) -> bool:
+def were_cut(batch: CurveSet) -> bool:
     """Whether the curves are the pieces of one recording, and so neighbours in time."""
-    record = batch.raw.reading and batch.raw.reading.record
+    record = batch.reading and batch.reading.record
     return bool(record and record.options.get("cut"))
 
 
@@ -136,7 +136,7 @@ def _alike_blocks(smoothed: Smoothed) -> ResultWarning | None:
 
 def _subjects_by_id(smoothed: Smoothed, likeness: float) -> ResultWarning | None:
     batch = smoothed.plan.batch
-    ids = batch.raw.given_ids
+    ids = batch.given.given_ids
     if ids is None or not (subjects := subjects_in_ids(batch, ids, directions(smoothed.scores), likeness)):
         return None
     first = [quoted(name) for name, subject in zip(ids, subjects, strict=True) if subject == subjects[0]]
@@ -173,14 +173,14 @@ def _fix(smoothed: Smoothed, label: str, **change: object) -> Fix:
     return fix
 
 
-def subjects_in_ids(batch: Batch, ids: Sequence[str], u: Floats, to_beat: float) -> list[str] | None:
+def subjects_in_ids(batch: CurveSet, ids: Sequence[str], u: Floats, to_beat: float) -> list[str] | None:
     """Each id less one of its words or numbers, if that explains the likeness better than the order does."""
     if len(ids) > _MOST_SEARCHED_IDS:
         return None
     best = None
     for place, count in ((-1, 2), (0, 2), (-1, 1), (-2, 1), (-3, 1), (0, 1), (1, 1), (2, 1)):
         names = _without_parts(ids, place, count)
-        labels = np.unique(np.array(names)[batch.rows], return_inverse=True)[1]
+        labels = np.unique(np.array(names)[batch.given_rows], return_inverse=True)[1]
         if FEWEST_SUBJECTS <= labels.max() + 1 <= 0.75 * len(labels):
             likeness = label_likeness(u, labels)
             if likeness > to_beat * (1 + 1e-9):

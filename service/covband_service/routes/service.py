@@ -3,7 +3,8 @@
 from fastapi import APIRouter, Response
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
-from covband.batch.selection import FEWEST_CURVES, FEWEST_POINTS
+from covband.batch.remedies import FEWEST_POINTS
+from covband.batch.selection import FEWEST_CURVES
 from covband.schema.job import Health, Limits, ModelFamily, ModelList
 from covband.stats.models.families import FAMILIES, TABLE_FORMULA
 from covband.version import __version__
