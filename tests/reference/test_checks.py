@@ -128,7 +128,8 @@ def test_a_short_or_a_sparse_file_changes_no_other_verdict(reference, tmp_path):
 def test_no_fix_is_offered_that_leaves_too_few_good_curves():
     good = GOOD + 1
     good[3, 7] = -1
-    assert refused(Reference.fit, good[:19], X, preprocess="log").fixes == []
+    offered = [fix["options"] for fix in refused(Reference.fit, good[:19], X, preprocess="log").fixes]
+    assert offered == [{"preprocess": []}, {"exclude": ["4"], "level": 0.9}]
     assert refused(Reference.fit, good[:20], X, preprocess="log").fixes[0]["options"] == {"exclude": ["4"]}
     assert "at least 5 curves, and this has 4" in refused(Reference.fit, GOOD[:4], X, level=0.8).detail
 
