@@ -16,7 +16,11 @@ def listed_fixes(fix: Fixes) -> list[dict[str, Any]]:
 
 
 class CovbandError(Exception):
-    """The base of every error that covband raises on purpose."""
+    """The base of every error that covband raises on purpose.
+
+    >>> issubclass(covband.InputError, covband.CovbandError)
+    True
+    """
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,12 @@ class InputError(CovbandError, ValueError):
     `code` is stable, `detail` names the cause and the fix, and `errors` lists the first places at fault.
     `fixes` lists the likely answers. Each has a `label`, and the `options` or `read` options to merge in.
     `fix` is set only where there is a single answer, so that it is safe to apply unseen.
+
+    >>> try:
+    ...     covband.Reference.fit(np.eye(10))
+    ... except covband.InputError as error:
+    ...     print(error.code, error.fix, error.fixes[0]["options"])
+    too_few_curves None {'level': 0.9}
     """
 
     def __init__(self, code: str, detail: str, errors: Iterable[Fault] = (), fix: Fixes = None) -> None:
@@ -57,6 +67,9 @@ class ServiceError(CovbandError):
 
     `code` is stable. `status` is the HTTP status, or None where there was no answer. `job_id` names the job
     that was being waited for, so that it can be waited for again.
+
+    >>> print(covband.ServiceError("timeout", "The job has not ended.", job_id="17"))
+    The job has not ended. The job's id is 17.
     """
 
     def __init__(self, code: str, detail: str, status: int | None = None, job_id: str | None = None) -> None:
