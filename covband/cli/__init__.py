@@ -5,7 +5,6 @@ import atexit
 import gc
 import sys
 from collections.abc import Sequence
-from importlib import import_module
 
 from covband.version import __version__
 
@@ -46,7 +45,7 @@ def _spare_garbage_collections() -> None:
     atexit.register(gc.freeze)
 
 
-def _run(arguments: list[str]) -> int:
+def _run(words: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="covband",
         description="Describe a batch of curves, compare batches, or check new samples.",
@@ -54,20 +53,19 @@ def _run(arguments: list[str]) -> int:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"covband {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     parsers = {
-        name: commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        name: subparsers.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         for name, summary in _COMMANDS.items()
     }
     # Only the chosen command is loaded, so that `analyze` needs no server, and a supervisor no statistics.
-    name = parser.parse_args(arguments[:1]).command
+    name = parser.parse_args(words[:1]).command
     if name in _ON_CURVES:
-        from covband.cli.running import run_command
+        from covband.cli import arguments, commands
 
-        command = import_module(f"covband.cli.{name}")
-        command.add_arguments(parsers[name])
-        return run_command(command.run, parser.parse_args(arguments))
+        getattr(arguments, f"for_{name}")(parsers[name])
+        return commands.run(parser.parse_args(words))
     from covband_service import server_commands
 
     server_commands.add_arguments(parsers[name], name)
-    return server_commands.run(parser.parse_args(arguments))
+    return server_commands.run(parser.parse_args(words))

@@ -1,36 +1,97 @@
-"""The arguments that the commands which take curves share."""
+"""The arguments of the commands that take curves, and their help."""
 
 import argparse
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
-from typing import Any
 
-from covband.cli.flags import BATCH_FIELDS, add_flags, flag, given_values
-from covband.errors import CovbandError, InputError
-from covband.schema.base import parse
+from covband.cli.flags import BATCH_FIELDS, add_flags, flag
+from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
+from covband.schema.reference import ReferenceOptions
 from covband.schema.submission import SubmissionHead
 
-_STANDARD_INPUT = Path("-")
-OTHER_EXITS = (
+SAVED_SUFFIX = ".covband"
+_OTHER_EXITS = (
     "2 wrong usage; 3 the file or its curves were refused; 4 the server could not be used; 130 interrupted."
 )
 
 
-class UsageError(CovbandError):
-    pass
+def for_analyze(parser: argparse.ArgumentParser) -> None:
+    parser.usage = """%(prog)s FILE [FILE ...] [--url URL] [--json] [-o PATH] [--preview] [options]
 
-
-def describe(parser: argparse.ArgumentParser, usage: str, examples: Sequence[str], exits: str) -> None:
-    parser.usage = f"%(prog)s FILE [FILE ...] {usage}\n\nexamples:\n" + "\n".join(
-        f"  {each}" for each in examples
+examples:
+  covband analyze curves.csv -o report.html
+  covband analyze spectra.csv --preprocess snv savgol:window=11,derivative=1
+  covband analyze old.csv new.csv --margin 2"""
+    parser.description = (
+        "Estimate the covariance of the curves in one or more files, with its band and tests."
     )
-    parser.epilog = f"Exit status: {exits}"
+    parser.epilog = (
+        f"Exit status: 0 done, whatever the tests say; 1 the analysis or an output failed; {_OTHER_EXITS}"
+    )
+    _add_common(parser, several_files="Files of one curve each are stacked, and files of many become groups.")
+    add = parser.add_argument
+    add(
+        "--all-tables",
+        action="store_true",
+        help="Beside an output NAME.csv, also write each part that is not by lag, as NAME.variance.csv.",
+    )
+    add("--preview", action="store_true", help="Show how the file would be read and treated, and stop.")
+    add(
+        "--options",
+        type=Path,
+        metavar="PATH",
+        help="Take options from a JSON file of options, a submission or a result. Flags override it.",
+    )
+    _add_reading(parser, BATCH_FIELDS)
+    add_flags(parser.add_argument_group("the analysis"), Options)
 
 
-def add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: str) -> None:
+def for_reference(parser: argparse.ArgumentParser) -> None:
+    parser.usage = """%(prog)s FILE [FILE ...] (-o NAME.covband | --url URL) [options]
+
+examples:
+  covband reference good.csv -o lot.covband
+  covband reference good/ --preprocess snv --level 0.99 -o lot.covband -o lot.html
+  covband reference lot.covband --url http://127.0.0.1:8000"""
+    parser.epilog = f"Exit status: 0 done; 1 an output failed; {_OTHER_EXITS}"
+    several = "All their curves count as good. A saved reference is described, or stored with --url."
+    _add_common(parser, several_files=several, outputs=f"{SAVED_SUFFIX} for the reference itself, ")
+    _add_reading(parser, ("subjects", "x_label", "y_label"))
+    add_flags(parser.add_argument_group("the reference"), ReferenceOptions)
+
+
+def for_check(parser: argparse.ArgumentParser) -> None:
+    parser.usage = """%(prog)s FILE [FILE ...] --against REFERENCE [--json] [-o PATH] [options]
+
+examples:
+  covband check sample.csv --against lot.covband
+  covband check today/ --against lot.covband -o verdicts.csv -o report.html
+  covband check sample.csv --against ID --url http://127.0.0.1:8000"""
+    exits = "0 every curve passed; 5 a curve failed; 1 the check or an output failed"
+    parser.epilog = f"Exit status: {exits}; {_OTHER_EXITS}"
+    add = parser.add_argument
+    add(
+        "--against",
+        required=True,
+        metavar="REFERENCE",
+        help="A saved reference or, with --url, a stored one's id.",
+    )
+    _add_common(parser, several_files="Each curve is judged by itself.")
+    add(
+        "--measured-at",
+        type=_time,
+        metavar="TIME",
+        help="When the curves were measured, for a server's trend, as in 2026-03-01T14:30."
+        " Local without a zone.",
+    )
+    _add_ids(parser, "exclude", "Leave out these curves.")
+    _add_reading(parser, ())
+
+
+def _add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: str = "") -> None:
     add = parser.add_argument
     add(
         "files",
@@ -56,7 +117,7 @@ def add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: 
         help=f"Also write a file, by its ending: {outputs}.json, .csv, .svg, or .html for the report."
         " May be repeated.",
     )
-    add("--label", help="Your own name for the curves, shown on the plot and in the report.")
+    add("--label", type=_label, help="Your own name for the curves, shown on the plot and in the report.")
     add("-q", "--quiet", action="store_true", help="Print neither the summary nor progress.")
     add(
         "--max-values",
@@ -67,46 +128,30 @@ def add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: 
     )
 
 
-def add_reading(parser: argparse.ArgumentParser, batch_fields: Sequence[str]) -> None:
-    add = parser.add_argument_group("about the curves, in place of what the file says").add_argument
+def _add_reading(parser: argparse.ArgumentParser, batch_fields: Sequence[str]) -> None:
+    group = parser.add_argument_group("about the curves, in place of what the file says")
     for name in batch_fields:
         text = SubmissionHead.model_fields[name].description
         if name.endswith("_label"):
-            add(flag(name), default=argparse.SUPPRESS, metavar="TEXT", help=text)
+            group.add_argument(flag(name), default=argparse.SUPPRESS, metavar="TEXT", help=text)
         else:
-            text = f"{text} Or @PATH, a file with one a line."
-            add(flag(name), default=argparse.SUPPRESS, nargs="+", action="extend", metavar="ID", help=text)
+            _add_ids(group, name, f"{text} Or @PATH, a file with one a line.")
     add_flags(parser.add_argument_group("reading the file"), ReadOptions)
 
 
-@contextmanager
-def as_usage() -> Iterator[None]:
-    """A flag's value that does not fit the schema is wrong usage, and no fault of the file."""
+def _add_ids(group: "argparse._ActionsContainer", name: str, text: str) -> None:
+    group.add_argument(
+        flag(name), default=argparse.SUPPRESS, nargs="+", action="extend", metavar="ID", help=text
+    )
+
+
+def _label(text: str) -> str:
+    """Python keeps an argument's invalid bytes as surrogates, which no output could hold."""
+    return text.encode(errors="replace").decode()
+
+
+def _time(text: str) -> datetime:
     try:
-        yield
-    except InputError as error:
-        raise UsageError(error.detail) from None
-
-
-def read_and_batch(arguments: argparse.Namespace) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The read options, and what the flags say about the curves."""
-    batch = {name: _or_from_file(value) for name, value in vars(arguments).items() if name in BATCH_FIELDS}
-    with as_usage():
-        read = given_values(arguments, ReadOptions)
-        parse(ReadOptions, read, at="/read")
-        parse(SubmissionHead, {"label": arguments.label, **batch})
-    return read, batch
-
-
-def _or_from_file(value: str | list[str]) -> str | list[str]:
-    if isinstance(value, str) or len(value) > 1 or not value[0].startswith("@"):
-        return value
-    try:
-        return [line.strip() for line in Path(value[0][1:]).read_text("utf-8-sig").strip().splitlines()]
-    except (OSError, ValueError) as error:
-        raise UsageError(f"Cannot read {value[0]} as lines of UTF-8 text ({error}).") from None
-
-
-def source_paths(arguments: argparse.Namespace) -> list[Path]:
-    """Empty for standard input."""
-    return [] if arguments.files == [_STANDARD_INPUT] else list(arguments.files)
+        return datetime.fromisoformat(text).astimezone()
+    except (ValueError, OverflowError):
+        raise argparse.ArgumentTypeError("write it as in 2026-03-01T14:30") from None

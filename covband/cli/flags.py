@@ -3,13 +3,14 @@
 import argparse
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from pydantic import BaseModel
 
-from covband.errors import InputError
-from covband.schema.base import quoted
+from covband.errors import CovbandError, InputError
+from covband.schema.base import parse, quoted
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
 
@@ -28,84 +29,92 @@ _NAME_FIELDS = {"ModelSpec": "model", "StepSpec": "step"}
 _SETTING_VERBS = "[Ss]et |[Rr]aise |[Ll]ower "
 
 
+class UsageError(CovbandError):
+    """The command was typed wrongly."""
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def add_flags(group: "argparse._ArgumentGroup", model: type[BaseModel]) -> None:
+def add_flags(group: "argparse._ActionsContainer", model: type[BaseModel]) -> None:
     for name, schema in model.model_json_schema()["properties"].items():
-        shape = next((kind for kind in _kinds(schema) if kind.get("type") == "array"), None)
-        kinds = list(_kinds(shape["items"] if shape else schema))
-        choices = [choice for kind in kinds for choice in kind.get("enum", ())]
-        text = f"{schema['description']} {_ADVICE.get(name, '')}".strip()
-        if choices and not all(f"`{choice}`" in text for choice in choices):
-            text += f" Choices: {', '.join(choices)}."
-        default = schema.get("default")
-        if default not in (None, []) and name not in _ADVICE:
-            text += f" Default: {' '.join(map(str, default)) if shape else default}."
-        settings: dict[str, Any] = {"metavar": name.split("_")[-1].upper()}
-        if shape and shape.get("minItems") == shape.get("maxItems") == 2:
-            settings = {"nargs": 2, "metavar": ("FROM", "TO")}
-        elif shape and shape["items"].get("type") == "array":
-            settings = {"nargs": "*", "action": "extend", "metavar": "FROM TO"}
-        elif name == "cut":
-            settings = {"nargs": "+", "metavar": "KEY=VALUE"}
-        elif _is_mapping(schema):
-            settings = {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}
-        elif shape:
-            settings = {
-                "nargs": "*",
-                "action": "extend",
-                "metavar": (_named_kind(shape["items"]) or name.split("_")[-1].removesuffix("s")).upper(),
-            }
-        group.add_argument(
-            flag(name),
-            default=argparse.SUPPRESS,
-            help=in_flag_terms(text).replace("`", "").replace("%", "%%"),
-            **settings,
-        )
+        settings, _ = _syntax(name, schema)
+        group.add_argument(flag(name), default=argparse.SUPPRESS, help=_help(name, schema), **settings)
 
 
 def given_values(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:
     """The model's flags that were given, typed as in JSON. What does not convert is left for validation."""
-    values: dict[str, Any] = {}
+    values = {}
     for name, schema in model.model_json_schema()["properties"].items():
-        given = getattr(arguments, name, None)
-        if given is not None and name == "cut":
-            values[name] = _cut(given)
-        elif given is not None and _is_mapping(schema):
-            values[name] = _mapping(given)
-        elif isinstance(given, list):
-            items = next(kind for kind in _kinds(schema) if kind.get("type") == "array")["items"]
-            values[name] = _items(given, items)
-        elif given is not None:
-            values[name] = _typed(given, schema)
+        if name in arguments:
+            _, convert = _syntax(name, schema)
+            values[name] = convert(getattr(arguments, name))
     return values
 
 
+def checked(model: type[BaseModel], values: dict[str, Any]) -> dict[str, Any]:
+    """A value that does not fit the schema is wrong usage, and no fault of the file."""
+    try:
+        parse(model, values)
+    except InputError as error:
+        raise UsageError(error.detail) from None
+    return values
+
+
+def _syntax(name: str, schema: Schema) -> tuple[dict[str, Any], Callable[[Any], Any]]:
+    """How argparse is to collect an option's words, and what converts them to its value."""
+    if name == "cut":
+        return {"nargs": "+", "metavar": "KEY=VALUE"}, _cut
+    if _branch(schema, "object"):
+        return {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}, _mapping
+    noun, array = name.split("_")[-1], _branch(schema, "array")
+    if not array:
+        return {"metavar": noun.upper()}, partial(_typed, schema=schema)
+    item = array["items"]
+    convert = partial(_items, schema=item)
+    if array.get("minItems") == array.get("maxItems") == 2:
+        return {"nargs": 2, "metavar": ("FROM", "TO")}, convert
+    noun = "from to" if _branch(item, "array") else _name_field(item) or noun.removesuffix("s")
+    return {"nargs": "*", "action": "extend", "metavar": noun.upper()}, convert
+
+
+def _help(name: str, schema: Schema) -> str:
+    text = f"{schema['description']} {_ADVICE.get(name, '')}".strip()
+    array, default = _branch(schema, "array"), schema.get("default")
+    choices = [choice for each in _branches(array.get("items", schema)) for choice in each.get("enum", ())]
+    if not all(f"`{choice}`" in text for choice in choices):
+        text += f" Choices: {', '.join(choices)}."
+    if default not in (None, []) and name not in _ADVICE:
+        text += f" Default: {' '.join(map(str, default)) if array else default}."
+    return in_flag_terms(text).replace("`", "").replace("%", "%%")
+
+
 def _items(texts: list[str], schema: Schema) -> list[Any]:
-    if not _takes_text(schema) and not _named_kind(schema):
+    if not _takes_text(schema) and not _name_field(schema):
         texts = [part for text in texts for part in text.split(",") if part]
     if schema.get("type") == "array":
         return [list(map(_number, texts[first : first + 2])) for first in range(0, len(texts), 2)]
     return [_typed(text, schema) for text in texts]
 
 
-def _named_kind(schema: Schema) -> str | None:
+def _name_field(schema: Schema) -> str | None:
     """For an object that is written NAME:KEY=VALUE, the field that takes the name."""
-    models = (kind.get("$ref", "").rpartition("/")[2] for kind in _kinds(schema))
+    models = (kind.get("$ref", "").rpartition("/")[2] for kind in _branches(schema))
     return next((_NAME_FIELDS[model] for model in models if model in _NAME_FIELDS), None)
 
 
-def _kinds(schema: Schema) -> Iterator[Schema]:
-    for kind in schema.get("anyOf", ()):
-        yield from _kinds(kind)
+def _branches(schema: Schema) -> Iterator[Schema]:
+    """The members of a union, or the schema itself if it is none."""
     if "anyOf" not in schema:
         yield schema
+    for each in schema.get("anyOf", ()):
+        yield from _branches(each)
 
 
-def _is_mapping(schema: Schema) -> bool:
-    return any(kind.get("type") == "object" for kind in _kinds(schema))
+def _branch(schema: Schema, json_type: str) -> Schema:
+    """The member of this type. It is empty if there is none."""
+    return next((each for each in _branches(schema) if each.get("type") == json_type), {})
 
 
 def _mapping(pairs: list[str]) -> dict[str, list[str]]:
@@ -113,7 +122,7 @@ def _mapping(pairs: list[str]) -> dict[str, list[str]]:
     for pair in pairs:
         column, has_value, value = pair.partition("=")
         if not has_value:
-            raise InputError("invalid_field", f"Write {quoted(pair)} as COLUMN=VALUE.")
+            raise UsageError(f"Write {quoted(pair)} as COLUMN=VALUE.")
         values.setdefault(column, []).append(value)
     return values
 
@@ -125,24 +134,29 @@ def _cut(words: list[str]) -> Any:
     cut: dict[str, Any] = {}
     for word in words:
         key, value = word.split("=", 1) if "=" in word else ("every", word)
-        numbers = list(map(_number, value.split(",")))
-        is_list = len(numbers) > 1 and not any(isinstance(number, str) for number in numbers)
-        cut[key] = _number(value) if key == "every" else numbers if key == "at" and is_list else value
+        numbers = [_number(part) for part in value.split(",")]
+        if key == "every":
+            cut[key] = _number(value)
+        elif key == "at" and len(numbers) > 1 and str not in map(type, numbers):
+            cut[key] = numbers
+        else:
+            cut[key] = value
     return cut
 
 
 def _takes_text(schema: Schema) -> bool:
     return any(
-        kind.get("type") == "string" and not kind.keys() & {"enum", "const"} for kind in _kinds(schema)
+        kind.get("type") == "string" and not kind.keys() & {"enum", "const"} for kind in _branches(schema)
     )
 
 
 def _typed(text: str, schema: Schema) -> Any:
-    if field := _named_kind(schema):
+    if field := _name_field(schema):
         return _named_object(text, field)
     # Ids and headings stay text, even when they are digits. Only 0, for "none", is never a heading.
     if _takes_text(schema):
-        return 0 if text == "0" and any(kind.get("minimum") == 0 for kind in _kinds(schema)) else text
+        takes_0 = any(each.get("minimum") == 0 for each in _branches(schema))
+        return 0 if text == "0" and takes_0 else text
     return _number(text)
 
 

@@ -1,7 +1,9 @@
 """What the commands print for a person."""
 
+import os
 import re
 import shutil
+import sys
 import textwrap
 from collections import defaultdict
 from collections.abc import Collection
@@ -10,16 +12,13 @@ from itertools import chain, zip_longest
 from covband.cli.fixes import describe_fix
 from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
-from covband.render.figures.description import Section
+from covband.render.figures.description import Section, Table
 from covband.render.figures.parts import sections
 from covband.render.figures.references import furthest_first, verdict_table
 from covband.render.lookup import doubts_and_notes, unit_name
 from covband.render.text import aligned, counted, percent, printable
 from covband.render.wording import LAYOUTS
-from covband.schema.reading import Preview, Reading
-from covband.schema.reference import Check, ReferenceInfo
-from covband.schema.result import Result
-from covband.schema.warnings import Fix, ResultWarning
+from covband.schema import Check, Fix, Preview, Reading, ReferenceInfo, Result
 
 _TABLE_ROWS = 6
 _MOST_NAMED = 6
@@ -28,19 +27,34 @@ _NARROW_HEADING = 11
 _TOLD_IN_THE_SUMMARY = ("comparison", "curves")
 
 
+def show(content: str | list[str]) -> None:
+    """Lines in the terminal's encoding, JSON always in UTF-8."""
+    try:
+        if isinstance(content, list):
+            print(*content, sep="\n")
+        else:
+            sys.stdout.buffer.write(content.encode() + b"\n")
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def describe_reading(reading: Reading) -> list[str]:
     facts = [f"{counted(reading.curves, 'curve')} x {reading.points:,} points"]
     layout = LAYOUTS.get(reading.layout, reading.layout)
-    facts += [f"from {reading.file_count:,} files" if reading.file_count > 1 else layout]
-    facts += [f"table {reading.table} of {len(reading.tables)}"] if reading.table and reading.tables else []
-    facts += [f"{reading.missing:,} values missing"] if reading.missing else []
-    facts += [f"sheet {reading.sheet!r}"] if reading.sheet else []
+    facts.append(f"from {reading.file_count:,} files" if reading.file_count > 1 else layout)
+    if reading.table and reading.tables:
+        facts.append(f"table {reading.table} of {len(reading.tables)}")
+    if reading.missing:
+        facts.append(f"{reading.missing:,} values missing")
+    if reading.sheet:
+        facts.append(f"sheet {reading.sheet!r}")
     lines = _paragraph(f"Read {reading.file_name or 'the input'}: {', '.join(facts)}.", indent=0)
     groups = defaultdict(list)
     for part in reading.set_aside:
-        groups[part.kind, part.reason].append(
-            f"{part.position} {textwrap.shorten(part.name, 30, placeholder='...')!r}"
-        )
+        name = textwrap.shorten(part.name, 30, placeholder="...")
+        groups[part.kind, part.reason].append(f"{part.position} {name!r}")
     for (kind, reason), names in groups.items():
         more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         plural = "s" if len(names) > 1 else ""
@@ -67,67 +81,68 @@ def describe_preview(preview: Preview) -> list[str]:
     for table in preview.tables:
         shape = f" ({table.curves:,} curves x {table.points:,} points)" if table.curves else ""
         lines += _paragraph(f"Table {table.position}: {table.label}{shape}.")
-    for heading, names in (
-        ("Curve ids", preview.curve_ids),
-        ("Subjects", preview.subjects),
-        ("Groups", preview.groups),
-    ):
+    lists = {"Curve ids": preview.curve_ids, "Subjects": preview.subjects, "Groups": preview.groups}
+    for heading, names in lists.items():
         if distinct := list(dict.fromkeys(names or ())):
             more = f", ... ({len(distinct):,} in all)" if len(distinct) > _MOST_NAMED else ""
             lines += _paragraph(f"{heading}: {', '.join(distinct[:_MOST_NAMED])}{more}.")
     if preview.preprocessing:
         lines += _paragraph(preview.preprocessing.description)
-    for role, column in (
-        ("subject", preview.suggested_subject_column),
-        ("group", preview.suggested_group_column),
-    ):
+    suggested = {"subject": preview.suggested_subject_column, "group": preview.suggested_group_column}
+    for role, column in suggested.items():
         if column:
-            lines += _fix(
-                Fix(label=f"Take {role}s from {column!r}", read={f"{role}_column": column}), (), "Suggested"
-            )
+            fix = Fix(label=f"Take {role}s from {column!r}", read={f"{role}_column": column})
+            lines += _fix(fix, (), "Suggested")
     return lines
 
 
-def describe_result(result: Result, how_read: list[str], given: Collection[str]) -> list[str]:
+def describe(
+    result: Result | Check | ReferenceInfo, how_read: list[str], given: Collection[str], ending: list[str]
+) -> list[str]:
     """Findings first, then what makes them doubtful, then the details. `given` names the command's flags."""
+    if isinstance(result, Result):
+        return _spaced([describe_result(result, how_read, given), ending])
+    warnings = _warnings(result, given)
+    if isinstance(result, Check):
+        findings = _findings(f"{'PASS' if result.passed else 'FAIL'}: {result.summary}")
+        return _spaced([findings, *warnings, _verdicts(result), how_read, ending])
+    names = [f"SHA-256 {result.sha256}", *([f"Reference {result.id}"] if result.id else [])]
+    return _spaced([_findings(result.summary), *warnings, how_read, names, ending])
+
+
+def describe_result(result: Result, how_read: list[str], given: Collection[str]) -> list[str]:
     data, settings = result.data, result.settings
     units = f" of {data.subjects:,} {unit_name(result)}" if unit_name(result) != "curves" else ""
+    smoothing = "unsmoothed" if result.estimator == "unsmoothed" else f"{result.knot_selection.chosen} knots"
     analysed = (
         f"Analysed {data.curves:,} curves{units} x {data.points:,} points, "
         f"x from {data.x_min:.10g} to {data.x_max:.10g}: {settings.method} method, "
-        f"{'unsmoothed' if result.estimator == 'unsmoothed' else f'{result.knot_selection.chosen} knots'}, "
-        f"{settings.draws:,} draws."
+        f"{smoothing}, {settings.draws:,} draws."
     )
-    doubts, notes = doubts_and_notes(result)
+    doubts, notes = _warnings(result, given)
     tables = {part.key: lines for part in sections(result) if (lines := _tabulated(part))}
     blocks = [
         _findings(result.summary or ""),
-        _warnings("WARNINGS", doubts, given),
+        doubts,
         how_read + _paragraph(analysed, indent=0),
         tables.pop("comparison", []),
         ["Covariance, with its simultaneous band", *_band_table(result)],
         _tests(result),
         *tables.values(),
         _only_drawn(result, tables),
-        _warnings("Notes", notes, given),
+        notes,
     ]
     return _spaced(blocks)
 
 
-def describe_reference(info: ReferenceInfo, how_read: list[str], given: Collection[str]) -> list[str]:
-    names = [f"SHA-256 {info.sha256}", *([f"Reference {info.id}"] if info.id else [])]
-    return _spaced([_findings(info.summary), *_doubts_and_notes(info.warnings, given), how_read, names])
-
-
-def describe_check(check: Check, how_read: list[str], given: Collection[str]) -> list[str]:
+def _verdicts(check: Check) -> list[str]:
     """Of many curves, the furthest are listed."""
     is_cut = len(check.curves) > _MOST_VERDICTS
     table = verdict_table(check, furthest_first(check)[:_MOST_VERDICTS] if is_cut else check.curves)
-    verdicts = ["Distances, where the limit is 1", *_table(table.head, table.rows, table.words)]
+    lines = ["Distances, where the limit is 1", *_table(table)]
     if is_cut:
-        verdicts += _paragraph(f"These are the {_MOST_VERDICTS} furthest. -o NAME.csv lists them all.")
-    findings = _findings(f"{'PASS' if check.passed else 'FAIL'}: {check.summary}")
-    return _spaced([findings, *_doubts_and_notes(check.warnings, given), verdicts, how_read])
+        lines += _paragraph(f"These are the {_MOST_VERDICTS} furthest. -o NAME.csv lists them all.")
+    return lines
 
 
 def _findings(summary: str) -> list[str]:
@@ -138,31 +153,28 @@ def _spaced(blocks: list[list[str]]) -> list[str]:
     return [line for block in blocks if block for line in ("", *block)][1:]
 
 
-def _doubts_and_notes(warnings: list[ResultWarning], given: Collection[str]) -> list[list[str]]:
-    return [
-        _warnings(heading, [each for each in warnings if each.severity == severity], given)
-        for heading, severity in (("WARNINGS", "warning"), ("Notes", "note"))
-    ]
-
-
-def _warnings(heading: str, warnings: list[ResultWarning], given: Collection[str]) -> list[str]:
-    lines = []
-    for warning in warnings:
-        lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
-        if warning.fix:
-            lines += _fix(warning.fix, given)
-    return [heading, *lines] if lines else []
+def _warnings(result: Result | Check | ReferenceInfo, given: Collection[str]) -> list[list[str]]:
+    """A block for the warnings, and one for the notes. Either may be empty."""
+    blocks = []
+    for heading, warnings in zip(("WARNINGS", "Notes"), doubts_and_notes(result), strict=True):
+        lines = [heading] if warnings else []
+        for warning in warnings:
+            lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
+            if warning.fix:
+                lines += _fix(warning.fix, given)
+        blocks.append(lines)
+    return blocks
 
 
 def _fix(fix: Fix, given: Collection[str], lead: str = "Fix") -> list[str]:
-    sentence, *flags = describe_fix(fix, given, lead)
+    sentence, *flags = describe_fix(fix, given, lead, ": see `fix` in the output of --json")
     # The flags are never wrapped, so that they can be pasted.
     return _paragraph(sentence, indent=4) + [" " * 6 + line for line in flags]
 
 
 def _tabulated(part: Section) -> list[str]:
     """The part's short tables, as in the report. Nothing if it has none."""
-    tables = [_table(table.head, table.rows, table.words) for table in part.tables if not table.title]
+    tables = [_table(table) for table in part.tables if not table.title]
     caption = "" if part.key in _TOLD_IN_THE_SUMMARY else part.caption
     return [part.title, *_paragraph(caption), *chain(*tables)] if tables else []
 
@@ -187,35 +199,34 @@ def _tests(result: Result) -> list[str]:
 
 def _band_table(result: Result) -> list[str]:
     last = len(result.lags) - 1
-    shown = sorted({round(step * last / (_TABLE_ROWS - 1)) for step in range(_TABLE_ROWS)})
-    head, rows = ["lag", "estimate", *(f"{percent(band.level)} band" for band in result.bands)], []
-    edges = [edge[index] for band in result.bands for edge in (band.lower, band.upper) for index in shown]
-    room = max(len(aligned(edge, edges)) for edge in edges)
-    for index in shown:
-        bands = (
-            f"{aligned(band.lower[index], edges)} to {aligned(band.upper[index], edges):>{room}}"
-            for band in result.bands
-        )
-        rows.append(
-            [aligned(result.lags[index], result.lags), aligned(result.covariance[index], edges), *bands]
-        )
-    return _table(head, rows)
+    indices = sorted({round(step * last / (_TABLE_ROWS - 1)) for step in range(_TABLE_ROWS)})
+    edges = [edge[index] for band in result.bands for edge in (band.lower, band.upper) for index in indices]
+    width = max(len(aligned(edge, edges)) for edge in edges)
+    rows = []
+    for index in indices:
+        row = [aligned(result.lags[index], result.lags), aligned(result.covariance[index], edges)]
+        for band in result.bands:
+            row.append(f"{aligned(band.lower[index], edges)} to {aligned(band.upper[index], edges):>{width}}")
+        rows.append(row)
+    head = ["lag", "estimate", *(f"{percent(band.level)} band" for band in result.bands)]
+    return _table(Table(head, rows, words=0))
 
 
-def _table(head: list[str], rows: list[list[str]], words: int = 0) -> list[str]:
-    """The first `words` columns are aligned left. Headings wrap if the table is too wide."""
-    columns = list(zip(head, *rows, strict=True))
+def _table(table: Table) -> list[str]:
+    """Headings wrap if the table is too wide."""
+    columns = list(zip(table.head, *table.rows, strict=True))
     widths = [max(map(len, column)) for column in columns]
     if sum(widths) + 3 * len(widths) > _line_width():
         widths = [
             max(map(len, [*title.split(), title[:_NARROW_HEADING], *cells])) for title, *cells in columns
         ]
-    headings = zip_longest(*map(textwrap.wrap, head, widths), fillvalue="")
-    sides = ["<"] * words + [">"] * (len(head) - words)
-    return [
-        "  " + "   ".join(map("{:{}{}}".format, map(one_line, row), sides, widths)).rstrip()
-        for row in (*headings, *rows)
-    ]
+    headings = zip_longest(*map(textwrap.wrap, table.head, widths), fillvalue="")
+    pads = [str.ljust if index < table.words else str.rjust for index in range(len(widths))]
+    lines = []
+    for row in (*headings, *table.rows):
+        cells = [pad(one_line(cell), width) for pad, cell, width in zip(pads, row, widths, strict=True)]
+        lines.append("  " + "   ".join(cells).rstrip())
+    return lines
 
 
 def _line_width() -> int:

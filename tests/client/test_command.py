@@ -113,6 +113,7 @@ def test_help_has_a_flag_for_every_option(run):
         ({"curves": [], "options": {"seed": 5}}, 5),
         ({"curves": []}, 0),
         ({"id": "a job", "result": {"settings": {"seed": 5}}}, 5),
+        ({"settings": {"seed": 4}, "options": {"seed": 5}}, 5),
     ],
 )
 def test_options_come_from_a_file_and_flags_override_it(run, tmp_path, stored, seed):
@@ -121,6 +122,12 @@ def test_options_come_from_a_file_and_flags_override_it(run, tmp_path, stored, s
         "settings"
     ]
     assert (settings["seed"], settings["draws"], settings["tests"]) == (seed, 50, [])
+
+
+@pytest.mark.parametrize("stored", [[1], {"result": None}, {"options": [1]}, {"settings": {}, "reading": 1}])
+def test_a_file_that_holds_no_options_is_wrong_usage(run, tmp_path, stored):
+    (tmp_path / "stored.json").write_text(json.dumps(stored))
+    assert "--options: cannot read" in run(EXAMPLE, "--options", "stored.json", status=2).err
 
 
 def test_a_stored_result_repeats_its_run_and_follows_other_flags(run):
@@ -134,11 +141,9 @@ def test_a_stored_result_repeats_its_run_and_follows_other_flags(run):
 
 
 @pytest.mark.parametrize("first_flags", [[], ["--components", 2]])
-@pytest.mark.parametrize("stored_by_0_1", [False, True])
-def test_a_new_share_of_variance_replaces_the_saved_components(run, tmp_path, first_flags, stored_by_0_1):
+def test_a_new_share_of_variance_replaces_the_saved_components(run, first_flags):
     paper = [EXAMPLE, "--json", "--method", "paper", "--tests", "--draws", 200]
-    first = json.loads(run(*paper, *first_flags).out)
-    (tmp_path / "first.json").write_text(json.dumps(first | ({"options": None} if stored_by_0_1 else {})))
+    first = json.loads(run(*paper, *first_flags, "-o", "first.json").out)
     again = json.loads(run(*paper, "--options", "first.json", "--variance-explained", 0.999).out)
     fresh = json.loads(run(*paper, "--variance-explained", 0.999).out)
     assert again["settings"] == fresh["settings"]
@@ -225,6 +230,34 @@ def test_refused_curves_exit_3_and_write_nothing(run, anywhere, tmp_path):
     assert list(tmp_path.iterdir()) == []
     (tmp_path / "empty.csv").touch()
     assert "empty" in run("empty.csv", status=3).err
+
+
+ROWS = {"label": "Read rows", "read": {"layout": "rows"}}
+COLUMNS = {"label": "Read columns", "read": {"layout": "columns"}}
+
+
+@pytest.mark.parametrize(
+    ("offer", "lines"),
+    [
+        (ROWS, ["Fix: Read rows. Add:", "--layout rows"]),
+        ([ROWS], ["Choice 1: Read rows. Add:", "--layout rows"]),
+        (
+            [ROWS, COLUMNS],
+            [
+                "Choice 1: Read rows. Add:",
+                "--layout rows",
+                "Choice 2: Read columns. Add:",
+                "--layout columns",
+            ],
+        ),
+    ],
+)
+def test_only_a_single_answer_is_called_the_fix_and_every_choice_is_shown(run, monkeypatch, offer, lines):
+    def refuse(*_, **__):
+        raise covband.InputError("no_curves", "Unclear.", fix=offer)
+
+    monkeypatch.setattr("covband.cli.runner.read_curves", refuse)
+    assert run(EXAMPLE, status=3).err.splitlines() == ["covband: Unclear.", *lines]
 
 
 def test_the_commands_own_limit_names_its_flag(run):
