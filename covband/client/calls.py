@@ -1,40 +1,75 @@
-"""The client's side of each call, without any input or output.
+"""The methods of both clients, each written and documented once, as a `Call`."""
 
-A call is a generator. It yields a request to send or a pause to take, and is sent back the answer. `Client`
-and `AsyncClient` only drive these, so the two cannot drift apart.
-"""
-
-import logging
 import math
-import random
-import ssl
 import time
-from collections.abc import Callable, Generator, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
 from urllib.parse import quote
 
-import httpx
-from pydantic import BaseModel
+from numpy.typing import ArrayLike
 
-from covband.client.newer_answers import read_answer
-from covband.errors import CovbandError, Fault, InputError, ServiceError
-from covband.schema.job import Job, JobPage, Limits, ModelFamily, ModelList, Problem
+from covband.client.exchange import Call, Send, T, as_model, with_retries
+from covband.client.upload_form import Files, Moment, upload_form, with_zone
+from covband.curves import CurvesLike
+from covband.errors import CovbandError, InputError, ServiceError
+from covband.schema.base import ModelT
+from covband.schema.job import (
+    CurvesRequest,
+    Job,
+    JobKind,
+    JobPage,
+    JobRequest,
+    JobStatus,
+    JobSummary,
+    Limits,
+    ModelFamily,
+    ModelList,
+)
+from covband.schema.keywords import AnalysisKeywords, CheckKeywords, ReferenceKeywords
 from covband.schema.reading import Preview
+from covband.schema.reference import Check, ReferenceInfo, Trend
 from covband.schema.result import Result
+from covband.schema.stored_references import CheckRequest, ListedReference, ReferencePage, ReferenceRequest
 
-T = TypeVar("T")
-ModelT = TypeVar("ModelT", bound=BaseModel)
+if TYPE_CHECKING:
+    from covband.reference.public import Reference
+
 Progress = Callable[[float, str], None]
+Pages = Callable[[str | None], Call[tuple[list[T], str | None]]]
+"""Given a cursor, it gets that page's items and the next cursor."""
+JobOutput = Literal["result", "result.csv", "plot.svg", "report.html"]
+TrendOutput = Literal["trend.csv", "trend.svg"]
 
-_UPLOAD = "/v1/jobs/upload"
-_RETRIED_STATUSES = frozenset({408, 429, 502, 503, 504})
-_INPUT_STATUSES = frozenset({413, 422})
 _LONG_POLL_SECONDS = 30
-_LONGEST_PAUSE_SECONDS = 5.0
 _SHORTEST_POLL_SECONDS = 0.2
-_SILENT_SECONDS = 1.0
-_log = logging.getLogger("covband.client")
+
+
+class _JobKeywords(TypedDict, total=False):
+    curve_ids: ArrayLike | None
+    x_label: str | None
+    label: str | None
+    read: Mapping[str, object] | None
+    idempotency_key: str | None
+
+
+class _BatchKeywords(_JobKeywords, total=False):
+    subjects: ArrayLike | None
+    y_label: str | None
+
+
+class AnalysisJobKeywords(_BatchKeywords, AnalysisKeywords, total=False):
+    groups: ArrayLike | None
+    reference_id: str | None
+
+
+class ReferenceJobKeywords(_BatchKeywords, ReferenceKeywords):
+    pass
+
+
+class CheckJobKeywords(_JobKeywords, CheckKeywords, total=False):
+    measured_at: Moment
 
 
 class JobError(CovbandError):
@@ -52,215 +87,390 @@ class JobError(CovbandError):
         return f"Job {self.job.id} is still {self.job.status}. Wait for it again, or cancel it."
 
 
-@dataclass(frozen=True)
-class Send:
-    method: str
-    path: str
-    wait: int = 0
-    headers: dict[str, str] = field(default_factory=dict)
-    content: dict[str, Any] = field(default_factory=dict)
+class _Waiting:
+    """How a caller waits for a job, from now on."""
 
-    def build(self, http: httpx.Client | httpx.AsyncClient) -> httpx.Request:
-        limits = http.timeout.as_dict()
-        limits["read"] = limits["read"] and limits["read"] + self.wait
-        headers = self.headers | ({"Prefer": f"wait={self.wait}"} if self.wait else {})
-        timeout = httpx.Timeout(None, **limits)
-        return http.build_request(self.method, self.path, headers=headers, timeout=timeout, **self.content)
+    def __init__(self, timeout: float | None, progress: Progress | None) -> None:
+        self.deadline = math.inf if timeout is None else time.monotonic() + timeout
+        self.progress = progress
 
-
-Answer = httpx.Response | httpx.RequestError | None
-Call = Generator[Send | float, Answer, T]
+    def poll_seconds(self) -> int:
+        """A long poll answers only when the job ends, so progress needs short ones."""
+        longest = 1 if self.progress else _LONG_POLL_SECONDS
+        return int(max(0, min(longest, self.deadline - time.monotonic())))
 
 
 @dataclass(frozen=True)
 class Calls:
     retry_seconds: float
 
-    def submit(
-        self, form: dict[str, Any], key: str, wait: int = 0, deadline: float = math.inf, path: str = _UPLOAD
-    ) -> Call[Job]:
-        send = Send("POST", path, wait, {"Idempotency-Key": key}, form)
-        return as_model(Job, (yield from self._answer(send, deadline)))
-
     def analyze(
-        self, form: dict[str, Any], key: str, timeout: float | None, progress: Progress | None
+        self,
+        curves: CurvesLike | Files,
+        x: ArrayLike | None = None,
+        *,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        **keywords: Unpack[AnalysisJobKeywords],
     ) -> Call[Result]:
-        job = yield from self.submit_and_wait(form, key, timeout, progress, _UPLOAD)
+        """Submit curves, and wait for the result that `covband.analyze` would give.
+
+        Args:
+            curves: An array, nested lists, a DataFrame or a `CurveSet`, with one curve a row. Or files,
+                which the server reads: a path, a folder, a list of paths, bytes or a binary file.
+            x: Where each point was measured. Like the ids and labels below, it replaces the curves' own.
+            timeout, progress: As for `wait`.
+            curve_ids, subjects, groups: One name for each curve.
+            x_label, y_label: What x and the values are, for axes and reports.
+            label: Your own name for the job.
+            read: How to read files, as the keywords of `covband.read_curves`.
+            reference_id: A stored reference, with whose curves these are compared.
+            idempotency_key: Your own name for this submission. With it, a repeat gets the same job even
+                after a restart of your program.
+            **keywords: The fields of `covband.Options`.
+
+        >>> client.analyze("examples/curves.csv", levels=[0.95, 0.99]).bands[1].level
+        0.99
+        """
+        job = yield from self._submit(JobRequest, curves, x, keywords, waiting=_Waiting(timeout, progress))
         assert job.result is not None
         return job.result
 
-    def submit_and_wait(
-        self, form: dict[str, Any], key: str, timeout: float | None, progress: Progress | None, path: str
+    def submit(
+        self,
+        curves: CurvesLike | Files,
+        x: ArrayLike | None = None,
+        *,
+        callback_url: str | None = None,
+        **keywords: Unpack[AnalysisJobKeywords],
     ) -> Call[Job]:
-        deadline = _deadline(timeout)
-        # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
-        job = yield from self.submit(form, key, min(1, _poll_seconds(deadline, progress)), deadline, path)
-        return (yield from self._follow(job, deadline, progress))
+        """As `analyze`, without waiting. `callback_url` gets a signed POST when the job ends.
 
-    def wait(self, job_id: str, timeout: float | None, progress: Progress | None) -> Call[Job]:
-        deadline = _deadline(timeout)
-        job = yield from self._poll(job_id, deadline, progress)
-        return (yield from self._follow(job, deadline, progress))
+        >>> job = client.submit("examples/curves.csv", label="batch 19", idempotency_key="batch-19")
+        """
+        return self._submit(JobRequest, curves, x, keywords, callback_url=callback_url)
 
-    def _follow(self, job: Job, deadline: float, progress: Progress | None) -> Call[Job]:
+    def wait(
+        self, job_id: str, *, timeout: float | None = None, progress: Progress | None = None
+    ) -> Call[Job]:
+        """Wait until a job has succeeded, and return it with its result.
+
+        Args:
+            job_id: The job's `id`.
+            timeout: The seconds after which `JobError` is raised, or `ServiceError` during an outage.
+                The job goes on.
+            progress: Called about once a second, with the share that is done and the stage.
+
+        >>> client.wait(job.id, timeout=600).status
+        'succeeded'
+        """
+        waiting = _Waiting(timeout, progress)
+        job = yield from self._poll(job_id, waiting)
+        return (yield from self._follow(job, waiting))
+
+    def job(self, job_id: str) -> Call[Job]:
+        """The job with this id, as it is now.
+
+        >>> client.job(job.id).label
+        'batch 19'
+        """
+        return self._model(Job, Send("GET", _job_path(job_id)))
+
+    def jobs(
+        self, *, status: JobStatus | None = None, label: str | None = None, kind: JobKind | None = None
+    ) -> Pages[JobSummary]:
+        """Your analyses or jobs of another `kind`, newest first. `status` and `label` must match if given.
+
+        >>> [job.status for job in client.jobs(label="batch 19")]
+        ['succeeded']
+        """
+
+        def get_page(cursor: str | None) -> Call[tuple[list[JobSummary], str | None]]:
+            query = {"status": status, "label": label, "kind": kind, "cursor": cursor}
+            page = yield from self._model(JobPage, Send("GET", "/v1/jobs", query))
+            return page.jobs, page.next_cursor
+
+        return get_page
+
+    def download(self, job_id: str, output: JobOutput, *, part: str | None = None) -> Call[bytes]:
+        """An `output` of the job with this id, which has succeeded. `part` picks a table for `result.csv`.
+
+        >>> client.download(job.id, "result.csv")[:14]
+        b'lag,covariance'
+        """
+        return self._content(Send("GET", f"{_job_path(job_id)}/{_segment(output)}", {"part": part or None}))
+
+    def cancel(self, job_id: str) -> Call[Job]:
+        """Stop the queued or running job with this id.
+
+        >>> client.cancel(job.id)  # doctest: +SKIP
+        """
+        return self._model(Job, Send("POST", f"{_job_path(job_id)}/cancel"))
+
+    def delete(self, job_id: str) -> Call[None]:
+        """Erase the job with this id, its curves and its result.
+
+        >>> client.delete(job.id)
+        """
+        yield from self._content(Send("DELETE", _job_path(job_id)))
+
+    def create_reference(
+        self,
+        curves: "CurvesLike | Files | Reference",
+        x: ArrayLike | None = None,
+        *,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        **keywords: Unpack[ReferenceJobKeywords],
+    ) -> Call[ReferenceInfo]:
+        """Make a reference on the server, and wait for it. Its `id` names it from then on.
+
+        Args:
+            curves: The good curves. A `covband.Reference`, or the path of a saved one, is stored as it is.
+            x, timeout, progress, curve_ids, subjects, x_label, y_label, label, read, idempotency_key:
+                As for `analyze`.
+            **keywords: The options of `covband.Reference.fit`.
+
+        >>> good = client.create_reference("examples/curves.csv", label="good lots", level=0.95)
+        """
+        waiting = _Waiting(timeout, progress)
+        job = yield from self._submit(ReferenceRequest, curves, x, keywords, waiting=waiting)
+        assert job.reference is not None
+        return job.reference
+
+    def submit_reference(
+        self,
+        curves: "CurvesLike | Files | Reference",
+        x: ArrayLike | None = None,
+        *,
+        callback_url: str | None = None,
+        **keywords: Unpack[ReferenceJobKeywords],
+    ) -> Call[Job]:
+        """As `create_reference`, without waiting. `callback_url` is as for `submit`.
+
+        >>> reference_id = client.submit_reference("examples/curves.csv").id
+        """
+        return self._submit(ReferenceRequest, curves, x, keywords, callback_url=callback_url)
+
+    def references(self, *, label: str | None = None) -> Pages[ListedReference]:
+        """Your references, or those with this `label`, newest first.
+
+        >>> [reference.id for reference in client.references(label="good lots")] == [good.id]
+        True
+        """
+
+        def get_page(cursor: str | None) -> Call[tuple[list[ListedReference], str | None]]:
+            query = {"label": label, "cursor": cursor}
+            page = yield from self._model(ReferencePage, Send("GET", "/v1/references", query))
+            return page.references, page.next_cursor
+
+        return get_page
+
+    def reference(self, reference_id: str) -> Call[ReferenceInfo]:
+        """The size, level, options and warnings of the reference with this id.
+
+        >>> client.reference(good.id).level
+        0.95
+        """
+        return self._model(ReferenceInfo, Send("GET", _reference_path(reference_id)))
+
+    def download_reference(self, reference_id: str) -> Call["Reference"]:
+        """The reference with this id as a `covband.Reference`, to save or to check against in process.
+
+        >>> client.download_reference(good.id).save("good.covband")
+        """
+        # Loaded here, since no other call needs the statistics.
+        from covband.reference.public import Reference
+
+        file = yield from self._content(Send("GET", f"{_reference_path(reference_id)}/file"))
+        return Reference.from_bytes(file)
+
+    def check(
+        self,
+        reference_id: str,
+        curves: CurvesLike | Files,
+        x: ArrayLike | None = None,
+        *,
+        timeout: float | None = None,
+        progress: Progress | None = None,
+        **keywords: Unpack[CheckJobKeywords],
+    ) -> Call[Check]:
+        """Judge new curves, as `covband.Reference.check` would. Each joins the reference's trend.
+
+        Args:
+            reference_id: The `id` of a stored reference.
+            curves: One curve, or many.
+            x, timeout, progress, curve_ids, x_label, label, read, idempotency_key: As for `analyze`.
+            measured_at: Their time in the trend, which is local if it has no zone. By default, now.
+            **keywords: `align` and `exclude`, as for `covband.Reference.check`.
+
+        >>> check = client.check(good.id, "examples/curves.csv", measured_at="2026-01-05T09:30")
+        """
+        waiting = _Waiting(timeout, progress)
+        job = yield from self._submit(CheckRequest, curves, x, keywords, reference_id, waiting=waiting)
+        assert job.check is not None
+        return job.check
+
+    def submit_check(
+        self,
+        reference_id: str,
+        curves: CurvesLike | Files,
+        x: ArrayLike | None = None,
+        *,
+        callback_url: str | None = None,
+        **keywords: Unpack[CheckJobKeywords],
+    ) -> Call[Job]:
+        """As `check`, without waiting. `callback_url` is as for `submit`.
+
+        >>> job = client.submit_check(good.id, "examples/curves.csv", label="lot 4711")
+        """
+        return self._submit(CheckRequest, curves, x, keywords, reference_id, callback_url=callback_url)
+
+    def trend(
+        self,
+        reference_id: str,
+        *,
+        start: Moment = None,
+        end: Moment = None,
+        limit: int | None = None,
+        cursor: str | None = None,
+    ) -> Call[Trend]:
+        """The newest curves that were checked against a reference, and the drift signal.
+
+        Args:
+            reference_id: The `id` of a stored reference.
+            start, end: Only curves from `start` to before `end`. A time without a zone is local.
+            limit: The most curves on the page. By default 200.
+            cursor: The `next_cursor` of the page before, for older curves.
+
+        >>> client.trend(good.id, start="2026-01-05", end="2026-01-06").checked == len(check.curves)
+        True
+        """
+        query = {"from": with_zone(start), "to": with_zone(end), "limit": limit, "cursor": cursor}
+        return self._model(Trend, Send("GET", f"{_reference_path(reference_id)}/trend", query))
+
+    def download_trend(
+        self, reference_id: str, output: TrendOutput, *, start: Moment = None, end: Moment = None
+    ) -> Call[bytes]:
+        """As `trend`, in the `output` of a table of the period, or a control chart of its newest curves.
+
+        >>> chart = client.download_trend(good.id, "trend.svg", start="2026-01-01")
+        """
+        query = {"from": with_zone(start), "to": with_zone(end)}
+        return self._content(Send("GET", f"{_reference_path(reference_id)}/{_segment(output)}", query))
+
+    def delete_reference(self, reference_id: str) -> Call[None]:
+        """Erase the reference with this id, and its trend. Its open checks fail.
+
+        >>> client.delete_reference(good.id)
+        """
+        yield from self._content(Send("DELETE", _reference_path(reference_id)))
+
+    def preview(
+        self,
+        /,
+        file: Files,
+        *,
+        options: AnalysisKeywords | Mapping[str, object] | None = None,
+        **read: object,
+    ) -> Call[Preview]:
+        """How the server would read a file. Nothing is stored.
+
+        Args:
+            file: A path, a folder, a list of paths, bytes or a binary file.
+            options: The options of an analysis, by which the preview's sample of curves is treated.
+            **read: The keywords of `covband.read_curves`.
+
+        >>> client.preview("examples/curves.csv", options={"preprocess": "snv"}).layout
+        'rows'
+        """
+        with upload_form(JobRequest, file, {}, read, options or {}) as form:
+            return (yield from self._model(Preview, Send("POST", "/v1/files/preview", form=form)))
+
+    def limits(self) -> Call[Limits]:
+        """The limits in force on the server.
+
+        >>> client.limits().min_points
+        8
+        """
+        return self._model(Limits, Send("GET", "/v1/limits"))
+
+    def models(self) -> Call[list[ModelFamily]]:
+        """The covariance models that the server can test.
+
+        >>> "matern" in [family.name for family in client.models()]
+        True
+        """
+        return (yield from self._model(ModelList, Send("GET", "/v1/models"))).models
+
+    def _submit(
+        self,
+        request: type[CurvesRequest],
+        curves: object,
+        x: ArrayLike | None,
+        keywords: Mapping[str, Any],
+        reference_id: str | None = None,
+        *,
+        callback_url: str | None = None,
+        waiting: _Waiting | None = None,
+    ) -> Call[Job]:
+        # What the request has no field for is taken as an option, and refused if it is none.
+        options = dict(keywords)
+        key, read = _checked_key(options.pop("idempotency_key", None)), options.pop("read", None)
+        names = request.model_fields.keys() - {"options", "callback_url"}
+        fields = {name: options.pop(name, None) for name in names} | {"x": x, "callback_url": callback_url}
+        route = request.route if reference_id is None else request.route.format(id=_segment(reference_id))
+        with upload_form(request, curves, fields, read, options) as form:
+            # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
+            wait = min(1, waiting.poll_seconds()) if waiting else 0
+            send = Send("POST", f"{route}/upload", form=form, headers={"Idempotency-Key": key}, wait=wait)
+            job = yield from self._model(Job, send, waiting.deadline if waiting else math.inf)
+        return (yield from self._follow(job, waiting)) if waiting else job
+
+    def _follow(self, job: Job, waiting: _Waiting) -> Call[Job]:
         while True:
-            if progress:
-                progress(job.progress, job.stage or job.status)
+            if waiting.progress:
+                waiting.progress(job.progress, job.stage or job.status)
             if job.status == "succeeded":
                 return job
-            asked = time.monotonic()
-            if job.ended or asked >= deadline:
+            asked_at = time.monotonic()
+            if job.ended or asked_at >= waiting.deadline:
                 raise JobError(job)
-            job = yield from self._poll(job.id, deadline, progress)
+            job = yield from self._poll(job.id, waiting)
             # A proxy may drop the Prefer header, and then each answer comes at once.
-            if not job.ended and time.monotonic() - asked < _SHORTEST_POLL_SECONDS:
+            if not job.ended and time.monotonic() - asked_at < _SHORTEST_POLL_SECONDS:
                 yield _SHORTEST_POLL_SECONDS
 
-    def _poll(self, job_id: str, deadline: float, progress: Progress | None) -> Call[Job]:
-        send = Send("GET", _job_path(job_id), _poll_seconds(deadline, progress))
+    def _poll(self, job_id: str, waiting: _Waiting) -> Call[Job]:
+        send = Send("GET", _job_path(job_id), wait=waiting.poll_seconds())
         try:
-            return as_model(Job, (yield from self._answer(send, deadline)))
+            return (yield from self._model(Job, send, waiting.deadline))
         except ServiceError as error:
             raise ServiceError(error.code, error.detail, error.status, job_id) from error.__cause__
 
-    def job(self, job_id: str) -> Call[Job]:
-        return as_model(Job, (yield from self._answer(Send("GET", _job_path(job_id)))))
+    def _model(self, model: type[ModelT], send: Send, deadline: float = math.inf) -> Call[ModelT]:
+        return as_model(model, (yield from with_retries(send, self.retry_seconds, deadline)))
 
-    def page(self, **query: str | None) -> Call[JobPage]:
-        return as_model(JobPage, (yield from self.get("/v1/jobs", query)))
-
-    def get(self, path: str, query: Mapping[str, object]) -> Call[httpx.Response]:
-        params = {name: value for name, value in query.items() if value is not None}
-        return self._answer(Send("GET", path, content={"params": params}))
-
-    def cancel(self, job_id: str) -> Call[Job]:
-        return as_model(Job, (yield from self._answer(Send("POST", f"{_job_path(job_id)}/cancel"))))
-
-    def delete(self, job_id: str) -> Call[None]:
-        yield from self._answer(Send("DELETE", _job_path(job_id)))
-
-    def download(self, job_id: str, output: str, part: str | None) -> Call[bytes]:
-        return (
-            yield from self.get(f"{_job_path(job_id)}/{path_segment(output)}", {"part": part or None})
-        ).content
-
-    def preview(self, form: dict[str, Any]) -> Call[Preview]:
-        return as_model(Preview, (yield from self._answer(Send("POST", "/v1/files/preview", content=form))))
-
-    def limits(self) -> Call[Limits]:
-        return as_model(Limits, (yield from self._answer(Send("GET", "/v1/limits"))))
-
-    def models(self) -> Call[list[ModelFamily]]:
-        return as_model(ModelList, (yield from self._answer(Send("GET", "/v1/models")))).models
-
-    def _answer(self, send: Send, deadline: float = math.inf) -> Call[httpx.Response]:
-        """Send until the answer is final. Every call may be repeated: a submission carries its key."""
-        give_up = math.inf
-        backoff, told = 0.1, False
-        while True:
-            answer = yield send
-            assert answer is not None
-            retried = give_up < math.inf
-            if isinstance(answer, httpx.Response):
-                # The answer to an earlier DELETE may have been lost after the job was erased.
-                if answer.is_success or (retried and (send.method, answer.status_code) == ("DELETE", 404)):
-                    return answer
-                failure, pause = _refusal(answer), max(_retry_after(answer), backoff)
-                if not (answer.status_code in _RETRIED_STATUSES or _awaits_a_reference(send, failure)):
-                    raise failure
-            else:
-                failure, pause = _unreachable(answer), backoff
-                if not _is_transient(answer):
-                    raise failure from answer
-            give_up = min(give_up, deadline, time.monotonic() + self.retry_seconds)
-            if time.monotonic() + pause > give_up:
-                raise failure from (answer if isinstance(answer, Exception) else None)
-            if pause >= _SILENT_SECONDS and not told:
-                _log.warning("%s Trying again for up to %.0f s.", failure, give_up - time.monotonic())
-                told = True
-            yield pause * random.uniform(1, 1.25)
-            backoff = min(2 * backoff, _LONGEST_PAUSE_SECONDS)
+    def _content(self, send: Send) -> Call[bytes]:
+        return (yield from with_retries(send, self.retry_seconds)).content
 
 
-def _deadline(timeout: float | None) -> float:
-    return math.inf if timeout is None else time.monotonic() + timeout
+def _checked_key(given: str | None) -> str:
+    key = str(uuid.uuid4()) if given is None else str(given).strip()
+    if not (0 < len(key) <= 255 and key.isascii() and key.isprintable()):
+        raise InputError("invalid_parameter", "An idempotency key is 1 to 255 printable ASCII characters.")
+    return key
 
 
-def _poll_seconds(deadline: float, progress: Progress | None) -> int:
-    """A long poll answers only when the job ends, so progress needs short ones."""
-    return int(max(0, min(1 if progress else _LONG_POLL_SECONDS, deadline - time.monotonic())))
-
-
-def path_segment(text: str) -> str:
+def _segment(text: str) -> str:
     if not text.strip("."):
         raise ValueError(f"{text!r} names no job, reference or output.")
     return quote(text, safe="")
 
 
 def _job_path(job_id: str) -> str:
-    return f"/v1/jobs/{path_segment(job_id)}"
+    return f"/v1/jobs/{_segment(job_id)}"
 
 
-def _awaits_a_reference(send: Send, failure: CovbandError) -> bool:
-    """Its job is still open, or open again after a failover. A job's own outputs are not waited for."""
-    is_output = send.method == "GET" and send.path.startswith("/v1/jobs/")
-    return isinstance(failure, ServiceError) and failure.code == "job_not_ended" and not is_output
-
-
-def _retry_after(response: httpx.Response) -> float:
-    text = response.headers.get("Retry-After", "")
-    return float(text) if text.isdecimal() else 0
-
-
-def _is_transient(error: httpx.RequestError) -> bool:
-    cause: BaseException | None = error
-    while cause is not None:
-        # A bad certificate, or a server that speaks no TLS. The other subclasses mean a lost connection.
-        if isinstance(error, httpx.ConnectError) and type(cause) in (
-            ssl.SSLError,
-            ssl.SSLCertVerificationError,
-        ):
-            return False
-        cause = cause.__cause__ or cause.__context__
-    return isinstance(error, httpx.TimeoutException | httpx.NetworkError | httpx.RemoteProtocolError)
-
-
-def _origin(url: httpx.URL) -> str:
-    return f"{url.scheme}://{url.netloc.decode()}"
-
-
-def _unreachable(error: httpx.RequestError) -> ServiceError:
-    reason = str(error) or type(error).__name__
-    detail = (
-        f"No answer from {_origin(error.request.url)} ({reason}). Check the URL, and that the server runs."
-    )
-    return ServiceError("unreachable", detail)
-
-
-def _unexpected_answer(response: httpx.Response) -> ServiceError:
-    detail = (
-        f"{_origin(response.url)} answered {response.status_code} {response.reason_phrase}, and not as "
-        "covband does. Check the URL, and any proxy in front of the server."
-    )
-    return ServiceError("unexpected_answer", detail, response.status_code)
-
-
-def _refusal(response: httpx.Response) -> CovbandError:
-    try:
-        problem = read_answer(Problem, response.content)
-    except ValueError:
-        return _unexpected_answer(response)
-    if response.status_code in _INPUT_STATUSES:
-        faults = (Fault(place.pointer, place.detail) for place in problem.errors)
-        # A server before 0.3 has only `fix`.
-        offered = problem.fixes or filter(None, [problem.fix])
-        fixes = [fix.model_dump(exclude_defaults=True) for fix in offered]
-        return InputError(problem.code, problem.detail, faults, fixes)
-    return ServiceError(problem.code, problem.detail, response.status_code)
-
-
-def as_model(model: type[ModelT], response: httpx.Response) -> ModelT:
-    try:
-        return read_answer(model, response.content)
-    except ValueError as error:
-        raise _unexpected_answer(response) from error
+def _reference_path(reference_id: str) -> str:
+    return f"/v1/references/{_segment(reference_id)}"

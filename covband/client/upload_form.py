@@ -1,85 +1,112 @@
-"""Curves or files as the multipart form that the upload route takes."""
+"""Curves or files as the multipart form that an upload route takes."""
 
 import io
 import json
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from datetime import date, datetime
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from covband.batch import as_batch
-from covband.batch.inputs import options_of
+from covband.batch.inputs import as_batch, as_table, options_of
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers import named_files
-from covband.schema.base import Request, parse
-from covband.schema.job import JobRequestHead
-from covband.schema.reading import ReaderDoubts, ReadOptions
+from covband.schema.base import parse
+from covband.schema.job import CURVE_FIELDS, CurvesRequest
+from covband.schema.reading import ReaderDoubts, Reading, ReadOptions
+from covband.schema.stored_references import CheckRequest, ReferenceRequest
 
 File = str | os.PathLike[str] | bytes | BinaryIO
 Files = File | Sequence[str | os.PathLike[str] | tuple[str, bytes | BinaryIO]]
+Moment = datetime | date | str | None
 
 _NO_VALUES = "There are no values. Give a table of numbers, one curve a row."
 _Part = tuple[str, bytes | BinaryIO]
 
 
-class BatchFields(NamedTuple):
-    """What a caller says of the curves. Each that is not None replaces their own."""
-
-    x: Any = None
-    curve_ids: Any = None
-    subjects: Any = None
-    groups: Any = None
-    x_label: str | None = None
-    y_label: str | None = None
-
-
 @contextmanager
 def upload_form(
+    request: type[CurvesRequest],
     curves: Any,
-    batch: BatchFields,
-    read: Mapping[str, Any] | None,
-    options: Mapping[str, Any],
-    head: type[Request] = JobRequestHead,
-    **job: str | None,
+    fields: Mapping[str, Any],
+    read: Mapping[str, object] | None,
+    options: Mapping[str, object],
 ) -> Iterator[dict[str, Any]]:
-    """The `data` and `files` of a request, which can be sent again for as long as the context lasts.
+    """The `data` and `files` for httpx, which can be sent again for as long as the context lasts.
 
-    `head` is the model of the route's fields. What it lacks is not sent, such as a check's groups.
+    What the request has no field for is not sent, such as the groups of a check's curves.
     """
-    texts = {name: text for name, text in job.items() if text is not None}
-    parse(head, texts)
+    # Importing `Reference` for `isinstance` would load the statistics, which a client does not need.
+    if request is ReferenceRequest and hasattr(curves, "to_bytes") and hasattr(curves, "check"):
+        curves = [("reference.covband", curves.to_bytes())]
+    if request is CheckRequest:
+        # The fix for other x is the read option `align`, and it must work for curves that are no file too.
+        if read and read.keys() == {"align"} and not isinstance(curves, str | os.PathLike):
+            options, read = {**options, **read}, None
+        curves, fields = as_table(curves), {**fields, "measured_at": with_zone(fields["measured_at"])}
+    texts = _checked_texts(request, fields, read, options)
+    described = {name: fields.get(name) for name in CURVE_FIELDS}
+    with ExitStack() as stack:
+        if _are_files(curves):
+            parts, batch = _file_parts(curves, stack), as_batch([], **described)
+        elif read:
+            raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
+        else:
+            batch = as_batch(curves, **described)
+            parts = [_matrix_part(batch)]
+            if batch.reading and (doubts := _doubts_of(batch.reading)):
+                texts["doubts"] = doubts
+        for name in request.model_fields.keys() & CURVE_FIELDS:
+            value = batch.given_ids if name == "curve_ids" else getattr(batch, name)
+            if isinstance(value, str):
+                texts[name] = value
+            elif value is not None:
+                texts[name] = json.dumps(value, default=np.ndarray.tolist)
+        yield {"data": texts, "files": [("file", (*part, "application/octet-stream")) for part in parts]}
+
+
+def with_zone(moment: Moment) -> str | None:
+    """As elsewhere in Python, a date or a time without a zone is local."""
+    if moment is None:
+        return None
+    if isinstance(moment, str):
+        try:
+            moment = datetime.fromisoformat(moment)
+        except ValueError:
+            raise InputError("invalid_field", "Write a time as in 2026-01-05T09:30:00+01:00.") from None
+    time = moment if isinstance(moment, datetime) else datetime(moment.year, moment.month, moment.day)
+    # Through its timestamp, since pandas's own astimezone takes no naive time.
+    return datetime.fromtimestamp(datetime.timestamp(time)).astimezone().isoformat()
+
+
+def _checked_texts(
+    request: type[CurvesRequest],
+    fields: Mapping[str, Any],
+    read: Mapping[str, object] | None,
+    options: Mapping[str, object],
+) -> dict[str, str]:
+    """The form's fields that do not describe the curves. A fault in them is refused before any upload."""
+    texts = {name: text for name, text in fields.items() if text is not None and name not in CURVE_FIELDS}
+    request.without_curves(texts)
     if texts.get("reference_id") == "":
         # In a form, a blank field counts as absent, and the comparison would silently go.
         raise InputError("invalid_field", "'reference_id' is empty. Give a reference's id, or None.")
     if options:
-        texts["options"] = options_of(type(head.model_fields["options"].default), options).model_dump_json(
-            exclude_unset=True
-        )
+        texts["options"] = options_of(request.options_model(), options).model_dump_json(exclude_unset=True)
     if read:
         texts["read"] = parse(ReadOptions, dict(read), at="/read").model_dump_json(exclude_unset=True)
-    with ExitStack() as stack:
-        if _are_files(curves):
-            parts, raw = _file_parts(curves, stack), as_batch([], **batch._asdict())
-        elif read:
-            raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
-        else:
-            raw = as_batch(curves, **batch._asdict())
-            parts = [_matrix_part(raw)]
-            reading = raw.reading and raw.reading.model_copy(update={"read_by_caller": raw.reading.record})
-            doubts = {name for name in ReaderDoubts.model_fields if getattr(reading, name, None)}
-            if reading and doubts:
-                texts["doubts"] = reading.model_dump_json(include=doubts)
-        for name in batch._fields:
-            value = raw.given_ids if name == "curve_ids" else getattr(raw, name)
-            if name in head.model_fields and value is not None:
-                texts[name] = (
-                    value if isinstance(value, str) else json.dumps(value, default=np.ndarray.tolist)
-                )
-        yield {"data": texts, "files": [("file", (*part, "application/octet-stream")) for part in parts]}
+    return texts
+
+
+def _doubts_of(reading: Reading) -> str | None:
+    """What the server should record of a file that the caller has read."""
+    reading = reading.model_copy(update={"read_by_caller": reading.record})
+    names = {name for name in ReaderDoubts.model_fields if getattr(reading, name)}
+    return reading.model_dump_json(include=names) if names else None
 
 
 def _are_files(curves: Any) -> bool:
@@ -92,12 +119,12 @@ def _are_files(curves: Any) -> bool:
     return isinstance(curves, str | os.PathLike | bytes | io.IOBase)
 
 
-def _matrix_part(raw: CurveSet) -> _Part:
-    if not raw.values.size:
-        code = "too_few_points" if len(raw.values) else "too_few_curves"
+def _matrix_part(batch: CurveSet) -> _Part:
+    if not batch.values.size:
+        code = "too_few_points" if len(batch.values) else "too_few_curves"
         raise InputError(code, _NO_VALUES, [Fault("/curves", _NO_VALUES)])
     matrix = io.BytesIO()
-    np.save(matrix, raw.values, allow_pickle=False)
+    np.save(matrix, batch.values, allow_pickle=False)
     return "curves.npy", matrix
 
 

@@ -1,33 +1,58 @@
 """Jobs, errors and limits, as the service takes and sends them."""
 
 from datetime import datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, Strict
 
-from covband.schema.base import Reply, ValidUnicode
+from covband.schema.base import Number, Reply, Request, ValidUnicode, parse
 from covband.schema.reading import Reading
 from covband.schema.reference import Check, ReferenceInfo
 from covband.schema.result import Result
-from covband.schema.submission import Submission, SubmissionHead
+from covband.schema.submission import CurveIds, Label, Points, Submission
 from covband.schema.warnings import Fix
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JobKind = Literal["analysis", "reference", "check"]
-CallbackUrl = Annotated[str, Strict(), Field(max_length=2000), ValidUnicode]
+CURVE_FIELDS = ("x", "curve_ids", "subjects", "groups", "x_label", "y_label")
+"""The fields of a request that describe its curves. Each replaces what their file says."""
 
 
-class JobRequestHead(SubmissionHead):
-    """All of a job request but the matrix."""
+class CurvesRequest(Request):
+    """What a request for any kind of job holds."""
 
-    callback_url: CallbackUrl | None = None
+    route: ClassVar[str]
+    """Where it is posted. `{id}` stands for a stored reference."""
+
+    curves: list[list[Number | None]]
+    x: Points | None = None
+    """Where each column was measured, in any order. Without it, points are matched by position."""
+    curve_ids: CurveIds | None = None
+    """A different name for each curve. By default, row numbers from 1."""
+    x_label: Label | None = None
+    """What x is, with its unit."""
+    label: Label | None = None
+    callback_url: Annotated[str, Strict(), Field(max_length=2000), ValidUnicode] | None = None
     """Gets a signed POST when the job ends. The operator must have allowed its host."""
-    reference_id: Annotated[str, Strict(), Field(max_length=200), ValidUnicode] | None = None
-    """A stored reference, whose curves join these as the reference group, under its preprocessing."""
+    options: Request
+
+    @classmethod
+    def without_curves(cls, fields: dict[str, Any]) -> Self:
+        """Check all but the matrix, which is too large to go through Pydantic."""
+        return parse(cls, fields | {"curves": []})
+
+    @classmethod
+    def options_model(cls) -> type[Request]:
+        return type(cls.model_fields["options"].default)
 
 
-class JobRequest(Submission, JobRequestHead):
+class JobRequest(Submission, CurvesRequest):
     """Curves measured at the same points. Only `curves` is required."""
+
+    route = "/v1/jobs"
+
+    reference_id: Label | None = None
+    """A stored reference, whose curves join these as the reference group, under its preprocessing."""
 
 
 class ProblemPlace(Reply):
@@ -55,9 +80,9 @@ class Problem(Reply):
     errors: list[ProblemPlace] = Field([])
     """The first 20 places at fault."""
     fix: Fix | None = None
-    """A change to the submission that deals with it, where one is known."""
+    """The change to the submission that deals with it, where there is a single answer."""
     fixes: list[Fix] = Field([])
-    """Every likely answer, to choose one from. `fix` is the first of them."""
+    """Every likely answer. Without `fix`, these are choices, and a person should pick one."""
 
 
 class JobLinks(Reply):
@@ -144,8 +169,7 @@ class Job(JobSummary):
     @property
     def ended(self) -> bool:
         """Whether the status is final."""
-        # A newer server may have a status that this version does not know.
-        return self.status in ("succeeded", "failed", "cancelled") or self.ended_at is not None
+        return self.status in ("succeeded", "failed", "cancelled")
 
 
 class JobPage(Reply):
@@ -194,11 +218,11 @@ class Limits(Reply):
     """The most work in a job, as estimated for one core at submission."""
     max_memory_bytes: int
     """The most memory for a job, as estimated at submission."""
-    max_result_bytes: int | None = None
+    max_result_bytes: int
     """The largest result of a job, as estimated at submission."""
     max_queued_jobs: int
     """The most jobs that may be queued or running."""
-    max_queued_jobs_per_key: int | None = None
+    max_queued_jobs_per_key: int
     """The most of them for one API key."""
     max_queued_bytes: int
     """The most input that those jobs may hold."""
@@ -216,11 +240,11 @@ class Limits(Reply):
     """The fewest points on a curve."""
     callbacks_enabled: bool
     """Whether `callback_url` may be used."""
-    max_references_per_key: int | None = None
+    max_references_per_key: int
     """The most references that one API key may keep."""
-    max_trend_rows: int | None = None
+    max_trend_rows: int
     """The most checked curves in the trend of one reference."""
-    max_curves_per_check: int | None = None
+    max_curves_per_check: int
     """The most curves in one check."""
 
 

@@ -6,10 +6,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, ConfigDict
 
-from covband.schema.base import Number, Reply, Request
-from covband.schema.job import CallbackUrl
+from covband.schema.base import Number, Reply
+from covband.schema.job import CurvesRequest
 from covband.schema.reference import CheckOptions, ReferenceOptions, ReferenceSummary
-from covband.schema.submission import CurveIds, Label, Points
+from covband.schema.submission import CurveIds, Label
 
 _EXAMPLE_X: list[Any] = list(range(400, 500, 10))
 _EXAMPLE_CURVES = [
@@ -47,24 +47,17 @@ def _with_example(**fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [{**fields, "x": _EXAMPLE_X}]})
 
 
-class _CurvesHead(Request):
-    x: Points | None = None
-    """Where each column was measured, in any order. Without it, points are matched by position."""
-    curve_ids: CurveIds | None = None
-    """A different name for each curve. By default, row numbers from 1."""
-    x_label: Label | None = None
-    """What x is, with its unit."""
-    callback_url: CallbackUrl | None = None
-    """Gets a signed POST when the job ends. The operator must have allowed its host."""
+class ReferenceRequest(CurvesRequest):
+    """Good curves, measured at the same points. Only `curves` is required."""
 
-
-class ReferenceRequestHead(_CurvesHead):
-    """All of a request for a reference but the matrix."""
-
+    route = "/v1/references"
+    model_config = _with_example(curves=_EXAMPLE_CURVES[1:], label="good lots", options={"level": 0.95})
     _misplaced: ClassVar[dict[str, str]] = {
         "groups": "All curves of a reference are good ones. Leave it out."
     }
 
+    curves: list[list[Number | None]]
+    """One curve a row, `null` for a missing value. A level of 0.95 needs 19 curves or subjects."""
     subjects: CurveIds | None = None
     """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
     y_label: Label | None = None
@@ -75,33 +68,20 @@ class ReferenceRequestHead(_CurvesHead):
     """How to make the reference."""
 
 
-class ReferenceRequest(ReferenceRequestHead):
-    """Good curves, measured at the same points. Only `curves` is required."""
+class CheckRequest(CurvesRequest):
+    """New curves to judge. Only `curves` is required."""
 
-    model_config = _with_example(curves=_EXAMPLE_CURVES[1:], label="good lots", options={"level": 0.95})
+    route = "/v1/references/{id}/checks"
+    model_config = _with_example(curves=_EXAMPLE_CURVES[:1], curve_ids=["sample 17"])
 
     curves: list[list[Number | None]]
-    """One curve a row, `null` for a missing value. A level of 0.95 needs 19 curves or subjects."""
-
-
-class CheckRequestHead(_CurvesHead):
-    """All of a request for a check but the matrix."""
-
+    """One curve a row, `null` for a missing value. One curve is a list of one row."""
     label: Label | None = None
     """Your own name for the check."""
     measured_at: Annotated[Time, AfterValidator(_plausible)] | None = None
     """When the curves were measured, with the time zone. It places them in the trend. By default, now."""
     options: CheckOptions = CheckOptions()
     """How to take the curves."""
-
-
-class CheckRequest(CheckRequestHead):
-    """New curves to judge. Only `curves` is required."""
-
-    model_config = _with_example(curves=_EXAMPLE_CURVES[:1], curve_ids=["sample 17"])
-
-    curves: list[list[Number | None]]
-    """One curve a row, `null` for a missing value. One curve is a list of one row."""
 
 
 class ListedReference(ReferenceSummary):

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
+from covband.schema.job import Limits
 from covband_service.intake.admission import Admission
 from covband_service.intake.body import Intake
 from covband_service.intake.pool import ParserPool
@@ -25,6 +26,7 @@ class Context:
     owners: dict[bytes, str]
     rate_limit: RateLimit
     intake: Intake
+    limits: Limits
     parsers: ParserPool
     metrics: Metrics
 
@@ -49,7 +51,7 @@ class Context:
             retry_seconds=settings.callback_retry_seconds,
         )
         disk_bytes = None if settings.redis_url else partial(_disk_bytes, settings)
-        intake = Intake(settings)
+        intake, admission = Intake(settings), Admission(settings, callbacks)
         return cls(
             settings=settings,
             store=JobStore(
@@ -63,7 +65,8 @@ class Context:
             owners=settings.owners(),
             rate_limit=RateLimit(settings.request_limit),
             intake=intake,
-            parsers=ParserPool(Admission(settings, callbacks)),
+            limits=admission.limits,
+            parsers=ParserPool(admission),
             metrics=Metrics(intake.held_bytes.total),
         )
 

@@ -11,7 +11,7 @@ import uvicorn
 from covband_service.app import create_app
 from covband_service.context import Context
 from covband_service.settings import Settings
-from covband_worker.warm_up import warm_up
+from covband_worker.job_kinds import warm_up
 
 # A poll needs the interpreter several times, and waits this long each time while a thread draws a report.
 _SWITCH_SECONDS = 0.001

@@ -5,11 +5,12 @@ from typing import Any
 from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
-from covband.schema.job import JobRequest, Problem
+from covband.schema.job import Problem
 from covband.schema.reading import ReaderDoubts, ReadOptions
-from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband.schema.warnings import WARNING_CODES
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
+from covband_service.problems import schema_link
+from covband_worker.job_kinds import KINDS
 
 DESCRIPTION = """\
 Send a batch of curves. Get their covariance as a function of lag, a simultaneous confidence band, and \
@@ -42,7 +43,7 @@ _CALLBACK = {
     ],
     "requestBody": {
         "required": True,
-        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/JobEvent"}}},
+        "content": {"application/json": {"schema": schema_link("JobEvent")}},
     },
     "responses": {
         "2XX": {"description": "It is delivered."},
@@ -67,9 +68,7 @@ def complete(app: FastAPI) -> None:
 def _completed(document: dict[str, Any]) -> dict[str, Any]:
     _, extra = models_json_schema(
         [
-            (JobRequest, "validation"),
-            (ReferenceRequest, "validation"),
-            (CheckRequest, "validation"),
+            *((kind.request, "validation") for kind in KINDS.values()),
             (ReadOptions, "validation"),
             (ReaderDoubts, "serialization"),
             (Problem, "serialization"),
@@ -103,9 +102,8 @@ def _describe_codes(schemas: dict[str, Any]) -> None:
     ]
     warnings = [f"- `{code}`: {text}" for code, text in WARNING_CODES.items()]
     for name, lines in (("Problem", errors), ("ResultWarning", warnings)):
-        schemas[name]["properties"]["code"]["description"] += " Later versions may add more.\n\n" + "\n".join(
-            lines
-        )
+        code = schemas[name]["properties"]["code"]
+        code["description"] += " Later versions may add more.\n\n" + "\n".join(lines)
 
 
 def _simplify_unions(node: Any) -> None:

@@ -45,9 +45,13 @@ class Refusal(CovbandError):
         return Response(self.problem.model_dump_json(), self.problem.status, self.headers, MEDIA_TYPE)
 
 
+def schema_link(name: str) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{name}"}
+
+
 def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any]]:
     """Error responses, for a route's `responses`."""
-    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    content = {MEDIA_TYPE: {"schema": schema_link("Problem")}}
     retry = {
         "Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
     }

@@ -23,6 +23,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from covband.errors import CovbandError
 
 SECRETS = ("api_keys", "callback_secret")
+MAX_WAIT_SECONDS = 60
 _MIB = 1 << 20
 _GIB = 1 << 30
 _SHORTEST_KEY = 16

@@ -6,6 +6,7 @@ import re
 import shlex
 import subprocess
 
+import httpx
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ from covband.cli.fixes import describe_fix
 from covband.cli.flags import add_flags, given_values
 from covband.cli.printing import describe_result
 from covband.schema import Fix, Options, ReadOptions, ResultWarning
+from covband_worker.failures import problem
 from tests.client.support import API_KEY, EXAMPLE, Network, assert_same_result
 from tests.service.jobs import WAIT, curves
 
@@ -170,6 +172,16 @@ def test_a_refusal_brings_its_fix_through_the_server(client, shifted):
         client.analyze(shifted)
     assert refused.value.fix["read"] == {"align": "interpolate"}
     assert client.analyze(shifted, read=refused.value.fix["read"], **QUICK).data.curves == 12
+
+
+@pytest.mark.parametrize("choices", [1, 2])
+def test_choices_never_become_a_fix_on_their_way_to_a_client(connect, choices):
+    offered = [{"label": f"Take table {n}", "read": {"table": n}} for n in range(1, choices + 1)]
+    refusal = problem(422, "ambiguous_file", "Which table?", fix=offered).model_dump_json()
+    transport = httpx.MockTransport(lambda _: httpx.Response(422, content=refusal))
+    with pytest.raises(InputError) as refused:
+        connect("http://127.0.0.1", transport=transport).preview(b"1,2")
+    assert (refused.value.fix, refused.value.fixes) == (None, offered)
 
 
 def test_the_flags_that_fix_a_refusal_can_be_pasted(run, anywhere, shifted):

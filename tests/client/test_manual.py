@@ -1,5 +1,8 @@
 """The examples of the manual, run as they are printed."""
 
+import asyncio
+import doctest
+import inspect
 import json
 import os
 import re
@@ -12,7 +15,9 @@ from pathlib import Path
 import httpx
 import pytest
 
+import covband
 from covband import Result
+from covband.client.calls import Calls
 from tests.client.support import API_KEY, CALLBACK_SECRET, ROOT
 from tests.service.harness import PATIENCE, eventually, free_port
 
@@ -163,3 +168,28 @@ def test_the_guide(monkeypatch):
     assert "The covariance differs between “new” and “old”" in printed
     assert "of the variance lies between subjects" in printed
     assert "How many curves?" in printed
+
+
+def test_the_examples_in_the_clients_docstrings(lab):
+    methods = [
+        method for name, method in vars(Calls).items() if not name.startswith("_") and callable(method)
+    ]
+    documented = [covband.Client, covband.AsyncClient, *methods]
+    assert [each for each in documented if ">>>" not in each.__doc__] == []
+    names = {"asyncio": asyncio, "covband": covband, "url": lab.url, "api_key": API_KEY}
+    text = "\n\n".join(inspect.getdoc(each) for each in documented)
+    test = doctest.DocTestParser().get_doctest(text, names, "clients", None, 0)
+    assert doctest.DocTestRunner().run(test).failed == 0
+
+
+@pytest.mark.parametrize("client", [covband.Client, covband.AsyncClient])
+def test_every_method_documents_each_of_its_parameters(client):
+    for name in [name for name in vars(Calls) if not name.startswith("_") and name != "retry_seconds"]:
+        method = getattr(client, name)
+        text = method.__doc__
+        for other in re.findall(r"^As `(\w+)`", text):
+            text += getattr(client, other).__doc__
+        parameters = set(inspect.signature(method).parameters) - {"self"}
+        if "this id" in text:
+            parameters -= {"job_id", "reference_id"}
+        assert parameters <= set(re.findall(r"\w+", text)), name

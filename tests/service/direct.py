@@ -3,8 +3,8 @@
 import asyncio
 from contextlib import ExitStack, contextmanager
 
-from covband.batch import as_options
 from covband.curves import CurveSet
+from covband.schema.job import JobRequest
 from covband_service.context import Context
 from covband_service.settings import Settings
 from covband_worker.store.connection import connect
@@ -16,8 +16,8 @@ from tests.service.jobs import curves
 
 
 def new_job(values=None, result_bytes=1000):
-    raw = CurveSet(curves() if values is None else values)
-    return NewJob.encode(raw, as_options({}), result_bytes=result_bytes, label=None, callback_url=None)
+    batch = CurveSet(curves() if values is None else values)
+    return NewJob.encode("analysis", batch, JobRequest(curves=[]), result_bytes)
 
 
 class DirectStore:

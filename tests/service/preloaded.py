@@ -9,7 +9,7 @@ import covband_service.server_commands
 import covband_worker.worker
 import tests.service.forking
 from covband_service.intake.parser_processes import load_libraries
-from covband_worker.warm_up import warm_up
+from covband_worker.job_kinds import warm_up
 
 load_libraries()
 warm_up()

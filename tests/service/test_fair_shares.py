@@ -6,6 +6,7 @@ from collections import Counter
 import pytest
 
 from covband_worker.store.errors import QueueFull
+from covband_worker.store.work import Outcome
 from tests.service.direct import direct_store, new_job, start_next
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import serve
@@ -35,7 +36,7 @@ def test_a_key_s_next_job_waits_for_at_most_one_job_a_worker_of_each_other_key(t
             else:
                 worker = rng.choice(list(pool))
                 if pool[worker]:
-                    worker.succeed(pool[worker], b"{}")
+                    worker.succeed(pool[worker], Outcome(b"{}"))
                 pool[worker] = start_next(worker) if any(queued.values()) else None
                 if started := pool[worker]:
                     assert started == queued[owners[started]].pop(0)

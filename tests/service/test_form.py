@@ -1,4 +1,4 @@
-"""The parts of a form are views of the body, whatever they hold and wherever a block ends."""
+"""The parts of a form arrive as they were sent, whatever they hold and wherever a block ends."""
 
 import httpx
 import pytest
@@ -6,7 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covband_service.intake import form
-from covband_service.intake.kinds import ANALYSIS
 
 CONTENT_TYPE = "multipart/form-data; boundary=edge"
 near_boundaries = st.sampled_from([b"\r", b"\r\n", b"\r\n--", b"\r\n--edg", b"--ed", b"-", b"1,2", b"\xff"])
@@ -20,6 +19,6 @@ def test_every_part_arrives_as_it_was_sent(files, label, block_bytes):
     request = httpx.Request("POST", "http://localhost", files=parts, headers={"Content-Type": CONTENT_TYPE})
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(form, "_BLOCK_BYTES", block_bytes)
-        found = form.read_form(bytearray(request.read()), CONTENT_TYPE, ANALYSIS.form_fields)
+        found = form.Form(bytearray(request.read()), CONTENT_TYPE, ["label"])
     assert found.files == [part for name, part in parts if name == "file"]
     assert found.fields == {"label": label}

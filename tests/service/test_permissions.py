@@ -8,6 +8,7 @@ import pytest
 from covband_worker.store import permissions
 from covband_worker.store.errors import StoreUnavailable, UnusableStore
 from covband_worker.store.startup import check_store
+from covband_worker.store.work import Outcome
 from tests.service.direct import DirectStore, direct_store, start_next
 from tests.service.harness import Covband, eventually
 from tests.service.jobs import ended, problem, submission, submit
@@ -63,14 +64,14 @@ def test_a_refused_command_stops_a_script_before_its_first_write(store):
             for step in (
                 app.submit,
                 lambda: worker.claim(queued),
-                lambda: worker.succeed(running, b"{}"),
+                lambda: worker.succeed(running, Outcome(b"{}")),
                 lambda: app.run(app.gateway.delete(queued, owner="lab")),
             ):
                 with pytest.raises(StoreUnavailable, match="ACL"):
                     step()
             assert contents(store) == before, rules
         user(store, "~* +@all")
-        assert worker.succeed(running, b"{}")
+        assert worker.succeed(running, Outcome(b"{}"))
         assert app.get(running).summary.status == "succeeded"
 
 
@@ -98,5 +99,5 @@ def test_the_sweep_ends_a_stranded_job_or_runs_it_if_it_can(tmp_path):
         assert store.get(lost).summary.error.code == "input_lost"
         for job_id in (whole, sound):
             assert start_next(worker) == job_id
-            worker.succeed(job_id, b"{}")
+            worker.succeed(job_id, Outcome(b"{}"))
         assert [store.counts().totals[name] for name in ("input_bytes", "reserved_bytes")] == [0, 0]

@@ -105,7 +105,9 @@ def test_what_cannot_be_judged_is_refused_before_it_is_a_job(server):
     few = server.http.post("/v1/references", json={"curves": GOOD[:10].tolist()})
     assert "19" in problem(few, 422, "too_few_curves")["detail"]
     reference_id, shifted = make_reference(server, x=X), [each + 3 for each in X]
-    fix = problem(post_check(server, reference_id, x=shifted), 422, "different_x")["fix"]
+    refused = problem(post_check(server, reference_id, x=shifted), 422, "different_x")
+    fix = refused["fix"]
+    assert refused["fixes"] == [fix]
     check(server, reference_id, x=shifted, options=fix["options"])
     file = as_csv(new_curves(), shifted)
     assert problem(upload(server, f"/{reference_id}/checks", file), 422, "different_x")["fix"]["read"]

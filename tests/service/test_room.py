@@ -16,6 +16,7 @@ from covband.render import to_csv, to_svg
 from covband.render.web_view import web_view
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.scripts import PIECE_BYTES
+from covband_worker.store.work import Outcome
 from tests.service.direct import direct_store, new_job, start_next
 from tests.service.harness import Covband, eventually
 from tests.service.jobs import WAIT, curves, ended, get, metrics, problem, submission, submit
@@ -41,7 +42,7 @@ def test_reserved_results_keep_the_store_within_its_memory(tmp_path):
         assert store.counts().totals["reserved_bytes"] == len(accepted) * len(result)
         assert store.counts().memory_room < len(result) + MIB
         for _ in accepted:
-            assert worker.succeed(start_next(worker), result)
+            assert worker.succeed(start_next(worker), Outcome(result))
         assert store.counts().memory_bytes < 32 * MIB
         assert store.counts().totals["reserved_bytes"] == 0
         pieces = store.client.hvals(f"covband:result:{accepted[0]}")
@@ -66,7 +67,7 @@ def test_half_a_result_is_never_served_or_left_behind(tmp_path, monkeypatch, mis
         call = worker._call
         monkeypatch.setattr(worker, "_call", lambda *arguments: (call(*arguments), interrupt())[0])
         with suppress(StoreUnavailable):
-            assert not worker.succeed(job_id, result)
+            assert not worker.succeed(job_id, Outcome(result))
         assert store.get(job_id).result is None
         assert not store.client.keys("covband:result:*")
 

@@ -10,6 +10,7 @@ from covband.analysis import prepare, run
 from covband.batch import as_batch, as_options
 from covband.curves import CurveSet
 from covband.schema import Options
+from covband.schema.job import JobRequest
 from covband.schema.submission import SubmissionHead
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.scripts import PIECE_BYTES
@@ -27,7 +28,7 @@ def upload(tmp_path):
 
 
 def encode(raw):
-    return NewJob.encode(raw, as_options({"draws": 300}), result_bytes=1, label=None, callback_url=None)
+    return NewJob.encode("analysis", raw, JobRequest(curves=[], options={"draws": 300}), 1)
 
 
 def test_every_field_of_a_batch_comes_back(tmp_path, upload):

@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 
 from covband.reference.file import decode
-from covband.schema.stored_references import CheckRequestHead, ReferenceRequestHead
 from covband_service.intake.admission import Admission
 from covband_service.settings import Settings
-from covband_worker.job_kinds import load_work
-from covband_worker.loaded_references import named
+from covband_worker.job_kinds import KINDS
 from covband_worker.store.errors import StoreUnavailable, TrendFull
+from covband_worker.store.references import named
 from covband_worker.store.trends import Period
 from tests.service.direct import direct_store
 from tests.service.jobs import curves, problem
@@ -105,41 +104,83 @@ class Bench:
         self.store, self.references = store, store.gateway.references
         self._admission = Admission(Settings(), None)
 
-    def submit(self, values, head, reference=None):
-        return self.store.submit(job=self._admission.admit(values, head, reference))
+    def submit(self, values, kind, reference=None):
+        request = KINDS[kind].request(curves=[])
+        return self.store.submit(job=self._admission.admit(KINDS[kind], values, request, reference))
 
     def work(self, job_id, name="worker"):
         """The worker, and the outcome that it has yet to store."""
         worker = self.store.worker(name)
-        return worker, load_work(worker, worker.claim(job_id))(lambda *_: None)
+        claim = worker.claim(job_id)
+        return worker, KINDS[claim.kind].load_work(worker, claim)(lambda *_: None)
 
     def reference(self, values=GOOD):
-        job_id = self.submit(values, ReferenceRequestHead())
+        job_id = self.submit(values, "reference")
         worker, outcome = self.work(job_id)
-        assert worker.succeed(job_id, *outcome)
+        assert worker.succeed(job_id, outcome)
         return named(decode(b"".join(outcome.file_pieces)), job_id, None)
 
-    def checked(self, reference):
+    def check(self, reference, values):
+        job_id = self.submit(values, "check", reference)
+        worker, outcome = self.work(job_id)
+        assert worker.succeed(job_id, outcome)
+        return job_id
+
+    def totals(self, reference):
+        """How many curves its trend holds, and how many of them failed."""
         page = {"period": Period.between(None, None), "cursor": None, "limit": 1}
-        return self.store.run(self.references.trend(reference.info.id, owner="lab", **page)).checked
+        found = self.store.run(self.references.trend(reference.info.id, owner="lab", **page))
+        return found.checked, found.failures
+
+
+@pytest.mark.parametrize("has_expired", [False, True])
+def test_an_erased_check_takes_its_rows_and_its_failures_along(tmp_path, has_expired):
+    with direct_store(tmp_path) as store:
+        bench = Bench(store)
+        reference = bench.reference()
+        bench.check(reference, new_curves(2, 1))
+        erased = bench.check(reference, new_curves(1, 3))
+        assert bench.totals(reference) == (7, 4)
+        if has_expired:
+            store.client.unlink(f"covband:job:{erased}")
+        assert store.run(store.gateway.delete(erased, owner="lab"))
+        assert bench.totals(reference) == (3, 1)
+        assert store.counts().totals["trend_rows"] == 3
+
+
+def test_a_deleted_reference_leaves_every_count_as_it_was_before_it(tmp_path):
+    with direct_store(tmp_path) as store:
+        bench = Bench(store)
+
+        def counts():
+            totals = store.counts().totals
+            return [totals[name] for name in ("references", "trend_rows", "reference_bytes")]
+
+        bench.check(bench.reference(), new_curves(2))
+        before = counts()
+        deleted = bench.reference()
+        bench.check(deleted, new_curves(3, 2))
+        assert counts()[:2] == [2, 7]
+        store.run(bench.references.delete(deleted.info.id, owner="lab"))
+        assert counts() == before
 
 
 def test_a_check_that_runs_twice_adds_its_rows_once_and_open_ones_hold_their_place(tmp_path):
     with direct_store(tmp_path, max_trend_rows=5) as store:
         bench = Bench(store)
         reference = bench.reference()
-        job_id = bench.submit(new_curves(3), CheckRequestHead(), reference)
+        job_id = bench.submit(new_curves(3), "check", reference)
         with pytest.raises(TrendFull):
-            bench.submit(new_curves(3), CheckRequestHead(), reference)
+            bench.submit(new_curves(3), "check", reference)
         slow, late_outcome = bench.work(job_id, "slow")
         store.worker("other").report_dead("slow")
         quick, outcome = bench.work(job_id, "quick")
         # The second is a repeat after an answer that was lost.
-        assert [quick.succeed(job_id, *outcome) for _ in range(2)] == [True, False]
-        assert not slow.succeed(job_id, *late_outcome)
-        assert bench.checked(reference) == 3
+        assert [quick.succeed(job_id, outcome) for _ in range(2)] == [True, False]
+        assert not slow.succeed(job_id, late_outcome)
+        assert bench.totals(reference) == (3, 0)
         for _ in range(2):
-            cancelled = bench.submit(new_curves(2), CheckRequestHead(), reference)
+            cancelled = bench.submit(new_curves(2), "check", reference)
             store.run(store.gateway.cancel(cancelled, owner="lab"))
         assert store.counts().totals["reserved_bytes"] == 0
 
@@ -147,14 +188,14 @@ def test_a_check_that_runs_twice_adds_its_rows_once_and_open_ones_hold_their_pla
 def test_no_reference_is_made_of_half_a_file_and_a_cancel_drops_its_pieces(tmp_path):
     with direct_store(tmp_path) as store:
         bench = Bench(store)
-        job_id = bench.submit(curves(40, 3500), ReferenceRequestHead())
+        job_id = bench.submit(curves(40, 3500), "reference")
         worker, outcome = bench.work(job_id)
         # As if a failover had lost the last piece.
         with pytest.raises(StoreUnavailable):
-            worker.succeed(job_id, *outcome._replace(file_pieces=outcome.file_pieces[:-1]))
+            worker.succeed(job_id, outcome._replace(file_pieces=outcome.file_pieces[:-1]))
         assert store.client.keys("covband:reference:*") == []
         store.run(store.gateway.cancel(job_id, owner="lab"))
-        assert not worker.succeed(job_id, *outcome)
+        assert not worker.succeed(job_id, outcome)
         assert store.client.keys("covband:reference-file:*") + store.client.keys("covband:references:*") == []
 
 
@@ -162,20 +203,20 @@ def test_references_and_trends_take_no_more_room_than_they_reserve_and_count_aga
     with direct_store(tmp_path) as store:
         bench = Bench(store)
         reference = bench.reference()
-        for values, head in (
-            (curves(100, 2000), ReferenceRequestHead()),
-            (new_curves(0, 3000), CheckRequestHead()),
+        for values, kind in (
+            (curves(100, 2000), "reference"),
+            (new_curves(0, 3000), "check"),
         ):
-            job_id = bench.submit(values, head, reference)
+            job_id = bench.submit(values, kind, reference)
             reserved = store.counts().totals["reserved_bytes"]
             worker, outcome = bench.work(job_id)
-            worker.succeed(job_id, *outcome)
+            worker.succeed(job_id, outcome)
             keys = [
                 key for key in store.client.keys("covband:*") if job_id.encode() in key or b":trend" in key
             ]
             assert reserved / 4 < sum(store.client.memory_usage(key, samples=0) for key in keys) < reserved
         store.client.config_set("maxmemory", store.counts().totals["reference_bytes"] + reserved)
         with pytest.raises(StoreUnavailable, match="out of memory"):
-            bench.submit(new_curves(0, 3000), CheckRequestHead(), reference)
+            bench.submit(new_curves(0, 3000), "check", reference)
         store.client.config_set("maxmemory", 1)
         store.run(bench.references.delete(reference.info.id, owner="lab"))

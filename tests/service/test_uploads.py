@@ -141,10 +141,10 @@ def test_the_capped_parser_reads_binary_formats(server, content):
     assert upload(server, content[:-30], route="/v1/files/preview").json()["code"] == "unreadable_file"
 
 
-def test_every_fix_of_a_refused_upload_can_be_sent_back(server):
+def test_choices_are_no_fix_and_each_can_be_sent_back(server):
     content = (SAMPLES / "22_recording_cycles.csv").read_bytes()
     refused = upload(server, content, route="/v1/files/preview").json()
-    assert refused["fix"] == refused["fixes"][0]
+    assert refused["fix"] is None
     reads = (json.dumps(fix["read"]) for fix in refused["fixes"])
     assert [upload(server, content, route="/v1/files/preview", read=r).json()["curves"] for r in reads] == [
         7,

@@ -65,7 +65,7 @@ def test_a_refusals_fix_is_one_click(page, spectra):
     expect(page.locator("#read-error")).to_contain_text("leaf_5")
     expect(page.locator("#read-error")).to_contain_text("“Align”")
     expect(page.locator("#read-error")).not_to_contain_text("read option")
-    page.locator("#read-error > button").first.click()
+    page.locator("#read-error button").first.click()
     expect(page.locator("#reading")).to_contain_text("120 curves")
     expect(page.locator("#read-count")).to_have_text("1 set")
 
@@ -98,7 +98,7 @@ def test_suggested_columns_are_offered_and_not_applied_unasked(page, server):
 def test_the_tables_of_a_file_are_offered(page):
     short = "".join(curves_text().splitlines(keepends=True)[:11])
     pick_file(page, "reads.csv", f"OD600\n{curves_text()}\nGreen\n{short}")
-    page.locator("#read-error > button").first.click()
+    page.locator("#read-error button").first.click()
     expect(page.locator("#reading")).to_contain_text("24 curves")
     page.locator("#offer-table").select_option(label="Green (10 curves of 20 points)")
     expect(page.locator("#reading")).to_contain_text("10 curves")
@@ -156,13 +156,15 @@ def test_a_refused_file_is_settled_by_pointing(page, server):
     )
 
 
-def test_every_fix_of_a_refusal_is_a_button(page, server):
+def test_each_choice_of_a_refusal_is_a_button_and_none_has_the_focus(page, server):
     short = "".join(curves_text().splitlines(keepends=True)[:11])
     text = f"OD600\n{curves_text()}\nGreen\n{short}"
     fixes = server.http.post("/v1/files/preview", files={"file": text}).json()["fixes"]
     assert len(fixes) == 2
     pick_file(page, "reads.csv", text)
-    expect(page.locator("#read-error > button")).to_have_text([fix["label"] for fix in fixes])
+    choices = page.locator("#read-error").get_by_role("group", name="Choices")
+    expect(choices.locator("button")).to_have_text([fix["label"] for fix in fixes])
+    expect(choices).to_be_focused()
     click(page, fixes[-1]["label"])
     expect(page.locator("#read-json")).to_have_text(json.dumps(fixes[-1]["read"]).replace(" ", ""))
 

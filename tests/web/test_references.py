@@ -101,7 +101,7 @@ def test_a_sample_with_other_x_gets_its_fix_on_a_phone(visit, server):
     expect(page.locator("#reading")).to_contain_text("4 curves")
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]
     click(page, "Check")
-    page.locator("#submit-error > button").first.click()
+    page.locator("#submit-error button").first.click()
     answered(page)
     expect(page.locator(".stamp")).to_have_text("fail")
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]

@@ -8,11 +8,10 @@ from typing import TypeVar
 from covband.errors import InputError
 from covband.schema.job import Problem
 from covband_worker.failures import CRASHED, NO_INPUT, NO_MEMORY, TIMED_OUT, problem
-from covband_worker.job_kinds import load_work
+from covband_worker.job_kinds import KINDS
 from covband_worker.logs import describe, log
 from covband_worker.store.errors import InputLost, StoreUnavailable
-from covband_worker.store.outcomes import Outcome
-from covband_worker.store.work import Claim, WorkStore
+from covband_worker.store.work import Claim, Outcome, WorkStore
 
 RETRY_SECONDS = 0.25
 _T = TypeVar("_T")
@@ -50,7 +49,7 @@ class Attempt:
         outcome = self._outcome(set_alarm)
         if isinstance(outcome, Problem):
             retry_until_store_answers(lambda: self._fail(outcome))
-        elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, *outcome)):
+        elif outcome is not None and retry_until_store_answers(lambda: self._store.succeed(job_id, outcome)):
             self.ended_as = "succeeded"
             self._log("job_succeeded", seconds=round(time.monotonic() - self._began, 3))
         else:
@@ -64,7 +63,8 @@ class Attempt:
 
     def _outcome(self, set_alarm: Callable[[float | None], None]) -> Outcome | Problem | None:
         try:
-            work = retry_until_store_answers(lambda: load_work(self._store, self._claim))
+            kind = KINDS[self._claim.kind]
+            work = retry_until_store_answers(lambda: kind.load_work(self._store, self._claim))
             # Waiting for a store that is down does not count as the job's own time.
             self._deadline = time.monotonic() + self._claim.timeout_seconds
             set_alarm(self._claim.timeout_seconds)

@@ -1,6 +1,6 @@
 """Problem documents, and those with which a job fails for no fault of its input."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 
 from covband.errors import Fault, Fixes, listed_fixes
@@ -17,7 +17,7 @@ def problem(status: int, code: str, detail: str, faults: Sequence[Fault] = (), f
         code=code,
         detail=detail,
         errors=places,
-        fix=fixes[0] if fixes else None,
+        fix=fixes[0] if isinstance(fix, Mapping) else None,
         fixes=fixes,
     )
 

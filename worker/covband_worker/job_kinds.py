@@ -1,63 +1,267 @@
-"""What a worker does for each kind of job: what it reads from the store, and what it makes of that."""
+"""The kinds of job. Each is declared here once: its request, its admission, its work and its outputs.
 
+The routes that take it, its upload form, its list in the store and its part of the OpenAPI file follow.
+"""
+
+import gc
+import json
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, TypeVar
 
-from covband.analysis import prepare, run
+import numpy as np
+from pydantic import BaseModel
+from threadpoolctl import threadpool_limits
+
+from covband.analysis import Cost, analyze, prepare, run
 from covband.analysis.stages import Progress
+from covband.curves import CurveSet
+from covband.errors import InputError, refusal
 from covband.reference.checking import prepare_check, run_check
 from covband.reference.file import decode, encode
 from covband.reference.fitting import freeze, prepare_fit
 from covband.reference.frozen import Frozen
+from covband.reference.joining import joined
+from covband.reference.public import Reference
+from covband.schema.job import CurvesRequest, JobKind, JobRequest, Limits
 from covband.schema.options import Options
-from covband.schema.reference import CheckOptions, ReferenceOptions
-from covband_worker.loaded_references import LoadedReferences, named
+from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions, ReferenceSummary
+from covband.schema.result import Result
+from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband_worker.store.errors import InputLost
-from covband_worker.store.outcomes import Outcome
-from covband_worker.store.work import Claim, WorkStore
+from covband_worker.store.inputs import NewJob
+from covband_worker.store.references import LoadedReferences, named
+from covband_worker.store.scripts import pieces_of
+from covband_worker.store.trends import as_milliseconds, room_for_rows, row_endings
+from covband_worker.store.work import Claim, Outcome, WorkStore
 
+RequestT = TypeVar("RequestT", bound=CurvesRequest)
 Work = Callable[[Progress], Outcome]
 
 _references = LoadedReferences(128 << 20)
 
 
-def load_work(store: WorkStore, claim: Claim) -> Work:
-    """Reads all that the job needs, so that the work itself never waits for the store."""
-    if claim.kind == "check":
-        return _check(store, claim)
-    if claim.kind == "reference":
-        return _saved_reference(store, claim) if claim.saved_file_bytes else _fit(store, claim)
-    return _analysis(store, claim)
+class Kind(ABC, Generic[RequestT]):
+    """The docstring of each subclass describes its routes in the OpenAPI file."""
+
+    name: JobKind
+
+    request: type[CurvesRequest]
+    noun: str
+    """Its routes are named `submit_NOUN` and `upload_NOUN`."""
+    conflict = "The job that makes the reference has not ended."
+    """Why they may answer 409."""
+    fewest_curves = 2
+    """In the files of an upload."""
+    pools_files = False
+    """Whether files of many curves each are one batch, and not groups."""
+
+    less_work: str
+    smaller_result: str
+    """What a caller should do about a job that is over a limit."""
+
+    result: type[BaseModel]
+    result_field: str
+    """The field of a `Job` that holds the result."""
+    media_type: str
+    """Of the result alone. Each kind has its own, so that a generated client can tell them apart."""
+    linked_operations: tuple[str, ...] = ()
+    """The routes that take the job's id, beside those that every job has."""
+
+    @abstractmethod
+    def admit(self, curves: CurveSet, request: RequestT, reference: Frozen | None, limits: Limits) -> NewJob:
+        """Make every check that the work would. `reference` is the stored one that the request names."""
+
+    @abstractmethod
+    def load_work(self, store: WorkStore, claim: Claim) -> Work:
+        """Read all that the job needs, so that the work itself never waits for the store."""
+
+    def _check_cost(self, limits: Limits, cost: Cost) -> None:
+        if cost.seconds > limits.max_work_seconds:
+            raise InputError(
+                "too_much_work",
+                f"This job would take about {cost.seconds:.3g} s, and this server allows "
+                f"{limits.max_work_seconds:g} s (max_work_seconds). {self.less_work}",
+            )
+        if cost.memory_bytes > limits.max_memory_bytes:
+            raise InputError(
+                "too_much_memory",
+                f"This job would need about {cost.memory_bytes:,.0f} bytes, and this server allows "
+                f"{limits.max_memory_bytes:,} (max_memory_bytes). {self.less_work}",
+            )
+        self._check_result_size(limits, cost.result_bytes)
+
+    def _check_result_size(self, limits: Limits, size: int) -> None:
+        if size > limits.max_result_bytes:
+            raise InputError(
+                "result_too_large",
+                f"This job's result would take about {size:,} bytes, and this server allows "
+                f"{limits.max_result_bytes:,} (max_result_bytes). {self.smaller_result}",
+            )
 
 
-def _analysis(store: WorkStore, claim: Claim) -> Work:
-    # The work takes the input out of this list. Where a plan holds a selection, the whole is then freed.
-    given = [store.read_input(claim, Options)]
-    return lambda progress: Outcome.of(run(prepare(*given.pop()), progress))
+class Analysis(Kind[JobRequest]):
+    """Analyse a batch of curves, or compare several."""
+
+    name = "analysis"
+    request = JobRequest
+    noun = "job"
+    less_work = "Send fewer curves, or lower draws, lag_count, knots, tests or include."
+    smaller_result = "Lower surface_points or lag_count, or ask for fewer levels or parts in include."
+    result = Result
+    result_field = "result"
+    media_type = "application/json"
+    linked_operations = ("get_result",)
+
+    def admit(
+        self, curves: CurveSet, request: JobRequest, reference: Frozen | None, limits: Limits
+    ) -> NewJob:
+        options = request.options
+        _check_option("draws", options.draws, "max_draws", limits.max_draws)
+        _check_option("lag_count", options.lag_count, "max_lags", limits.max_lags)
+        if reference:
+            curves, options = joined(reference, curves, options)
+        cost = prepare(curves, options, admit=partial(self._check_cost, limits)).cost
+        request = request.model_copy(update={"options": options})
+        return NewJob.encode(self.name, curves, request, cost.result_bytes, reference_id=request.reference_id)
+
+    def load_work(self, store: WorkStore, claim: Claim) -> Work:
+        # The work takes the input out of this list. Where a plan holds a selection, the whole is then freed.
+        given = [store.read_input(claim, Options)]
+        return lambda progress: Outcome.of(run(prepare(*given.pop()), progress))
 
 
-def _fit(store: WorkStore, claim: Claim) -> Work:
-    given = [store.read_input(claim, ReferenceOptions)]
+class NewReference(Kind[ReferenceRequest]):
+    """Make a reference from good curves, or store a saved one. The job's id is also the reference's."""
 
-    def work(progress: Progress) -> Outcome:
-        reference = freeze(prepare_fit(*given.pop()), claim.label, progress)
-        return _to_keep(reference, encode(reference), claim)
+    name = "reference"
+    request = ReferenceRequest
+    noun = "reference"
+    conflict = "This key has all the references that it may."
+    pools_files = True
+    less_work = "Send fewer curves, or keep fewer points with x_range."
+    smaller_result = "Keep fewer curves, or fewer points with x_range."
+    result = ReferenceInfo
+    result_field = "reference"
+    media_type = "application/vnd.covband.reference+json"
+    linked_operations = (
+        "get_reference",
+        "get_reference_file",
+        "submit_check",
+        "get_trend",
+        "delete_reference",
+    )
 
-    return work
+    def admit(
+        self, curves: CurveSet, request: ReferenceRequest, reference: Frozen | None, limits: Limits
+    ) -> NewJob:
+        cost = prepare_fit(curves, request.options, admit=partial(self._check_cost, limits)).cost
+        return NewJob.encode(self.name, curves, request, self._room(cost.result_bytes))
+
+    def admit_saved_file(self, file: bytes, request: CurvesRequest, limits: Limits) -> NewJob:
+        self._check_result_size(limits, len(file))
+        # This refuses a damaged file.
+        decode(file)
+        details: dict[str, str | int] = {"kind": self.name, "saved_file_bytes": len(file)}
+        room = self._room(len(file))
+        # The file takes the place of the matrix.
+        return NewJob(b"{}", memoryview(file), room, request.label, request.callback_url, details)
+
+    def load_work(self, store: WorkStore, claim: Claim) -> Work:
+        if claim.saved_file_bytes:
+            file = store.read_saved_file(claim)
+            return lambda _: self._outcome(decode(file), file, claim)
+        given = [store.read_input(claim, ReferenceOptions)]
+
+        def fit(progress: Progress) -> Outcome:
+            reference = freeze(prepare_fit(*given.pop()), claim.label, progress)
+            return self._outcome(reference, encode(reference), claim)
+
+        return fit
+
+    def _room(self, file_bytes: int) -> int:
+        """Its description is kept twice more, and the store rounds up what it allocates."""
+        return file_bytes + file_bytes // 4
+
+    def _outcome(self, reference: Frozen, file: bytes, claim: Claim) -> Outcome:
+        info = named(reference, claim.job_id, claim.label or reference.info.label).info
+        pieces = pieces_of(file)
+        record = {
+            "info": info.model_dump_json(),
+            "summary": info.model_dump_json(include=set(ReferenceSummary.model_fields)),
+            "sha256": info.sha256,
+            "file_bytes": str(len(file)),
+            "file_pieces": str(len(pieces)),
+        }
+        if info.label is not None:
+            record["label"] = info.label
+        return Outcome.of(info, file_pieces=pieces, lasting=[json.dumps(record)])
 
 
-def _saved_reference(store: WorkStore, claim: Claim) -> Work:
-    file = store.read_saved_file(claim)
-    return lambda _: _to_keep(decode(file), file, claim)
+class NewCheck(Kind[CheckRequest]):
+    """Judge one or more new curves. The job's `check` has the verdicts, and each curve joins the trend."""
+
+    name = "check"
+    request = CheckRequest
+    noun = "check"
+    conflict = "The reference is not made yet, or its trend is full."
+    fewest_curves = 1
+    less_work = "Send the curves in several checks."
+    smaller_result = "Send fewer curves in each check."
+    result = Check
+    result_field = "check"
+    media_type = "application/vnd.covband.check+json"
+
+    def admit(
+        self, curves: CurveSet, request: CheckRequest, reference: Frozen | None, limits: Limits
+    ) -> NewJob:
+        assert reference is not None
+        if len(curves.values) > limits.max_curves_per_check:
+            detail = f"A check takes at most {limits.max_curves_per_check:,} curves. {self.less_work}"
+            raise refusal("too_many_curves", "/curves", detail)
+        plan = prepare_check(reference, curves, request.options, admit=partial(self._check_cost, limits))
+        return NewJob.encode(
+            self.name,
+            curves,
+            request,
+            plan.cost.result_bytes + room_for_rows(plan.curve_ids),
+            reference_id=reference.info.id,
+            rows=len(plan.curve_ids),
+            measured_at=as_milliseconds(request.measured_at) if request.measured_at else None,
+        )
+
+    def load_work(self, store: WorkStore, claim: Claim) -> Work:
+        stored = claim.reference
+        if stored is None:
+            raise InputLost
+        reference = _references.get(stored) or _references.load(stored, store.read_reference_file(stored))
+        given = [store.read_input(claim, CheckOptions)]
+
+        def judge(progress: Progress) -> Outcome:
+            check = run_check(prepare_check(reference, *given.pop()), progress)
+            return Outcome.of(check, lasting=row_endings(check))
+
+        return judge
 
 
-def _to_keep(reference: Frozen, file: bytes, claim: Claim) -> Outcome:
-    return Outcome.of(named(reference, claim.job_id, claim.label or reference.info.label).info, file)
+KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Analysis(), NewReference(), NewCheck())}
 
 
-def _check(store: WorkStore, claim: Claim) -> Work:
-    stored = claim.reference
-    if stored is None:
-        raise InputLost
-    reference = _references.get(stored) or _references.load(stored, store.read_reference_file(stored))
-    given = [store.read_input(claim, CheckOptions)]
-    return lambda progress: Outcome.of(run_check(prepare_check(reference, *given.pop()), progress))
+def _check_option(name: str, value: int, setting: str, limit: int) -> None:
+    if value > limit:
+        detail = f"This server allows at most {limit:,} ({setting}). Lower {name}."
+        raise refusal(setting.replace("max_", "too_many_"), f"/options/{name}", detail)
+
+
+def warm_up() -> None:
+    """Load all that a job loads, and keep BLAS to one thread: the workers are the parallelism."""
+    threadpool_limits(1)
+    curves = np.random.default_rng(0).normal(size=(20, 30)).cumsum(axis=1)
+    analyze(curves, draws=200)
+    Reference.from_bytes(Reference.fit(curves).to_bytes()).check(2 * curves[:1])
+    # glibc maps each large block anew until it has freed a larger one, and a job comes in many of them.
+    bytes(16 << 20)
+    # A full collection would otherwise walk all the libraries, for longer than a small job takes.
+    gc.freeze()
+    gc.enable()

@@ -1,11 +1,10 @@
-"""Splits a multipart body into its files and fields, without copying them."""
+"""Splits a multipart body into its files and fields."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+import math
+from collections.abc import Collection
 
-from python_multipart import MultipartParser
 from python_multipart.exceptions import FormParserError
-from python_multipart.multipart import parse_options_header
+from python_multipart.multipart import Field, File, FormParser, parse_options_header
 
 from covband.errors import Fault, InputError
 from covband.readers import MAX_FILES
@@ -16,114 +15,67 @@ HOW = "Send multipart/form-data with the curves in 'file', as curl -F file=@curv
 _BLOCK_BYTES = 1 << 18
 
 
-@dataclass
 class Form:
-    files: list[tuple[str, memoryview]] = field(default_factory=list)
-    fields: dict[str, memoryview] = field(default_factory=dict)
+    """`names` are the fields that it may have beside `file`."""
 
-
-def read_form(body: Buffer, content_type: str, names: Sequence[str]) -> Form:
-    reader = _FormReader(memoryview(body), names)
-    boundary = parse_options_header(content_type)[1].get(b"boundary")
-    if not boundary:
-        raise InputError("invalid_form", f"The Content-Type has no boundary. {HOW}")
-    try:
-        parser = MultipartParser(
-            boundary,
-            {
-                "on_header_field": reader.add_to_header,
-                "on_header_value": reader.add_to_header,
-                "on_header_end": reader.end_header,
-                "on_headers_finished": reader.start_content,
-                "on_part_data": reader.add_to_content,
-                "on_part_end": reader.end_content,
-                "on_end": reader.end,
-            },
-        )
-        for block in reader.blocks():
-            parser.write(block)
-    except FormParserError:
-        raise InputError("invalid_form", f"The form is malformed. {HOW}") from None
-    # A table that is cut short would pass for one with fewer curves.
-    if not reader.has_ended:
-        raise InputError("invalid_form", "The form ends before its closing boundary. Send it again, whole.")
-    if not reader.form.files:
-        raise _no_file()
-    return reader.form
-
-
-class _FormReader:
-    """Sorts the parts as the parser finds them. Their content stays where it is in the body."""
-
-    def __init__(self, body: memoryview, names: Sequence[str]) -> None:
-        self.form = Form()
-        self.has_ended = False
+    def __init__(self, body: Buffer, content_type: str, names: Collection[str]) -> None:
+        self.files: list[tuple[str, bytes]] = []
+        self.fields: dict[str, bytes] = {}
         self._names = names
-        self._body, self._block, self._block_start = body, b"", 0
-        self._header = self._disposition = b""
-        self._name = self._file_name = ""
-        self._start: int | None = None
-        self._size, self._held_back = 0, bytearray()
-
-    def blocks(self) -> Iterator[bytes]:
-        for start in range(0, len(self._body), _BLOCK_BYTES):
-            self._block, self._block_start = bytes(self._body[start : start + _BLOCK_BYTES]), start
-            yield self._block
-
-    def add_to_header(self, data: bytes, start: int, end: int) -> None:
-        self._header += data[start:end]
-
-    def end_header(self) -> None:
-        # The name and the value come without the colon between them.
-        if self._header.lower().startswith(name := b"content-disposition"):
-            self._disposition = self._header[len(name) :]
-        self._header = b""
-
-    def start_content(self) -> None:
-        details = parse_options_header(self._disposition)[1]
-        self._disposition, self._start, self._size, self._held_back = b"", None, 0, bytearray()
-        if b"name" not in details:
-            raise InputError("invalid_form", f"A part has no name in its Content-Disposition. {HOW}")
-        name = self._name = _header_text(details[b"name"])
-        if name not in self._names:
-            detail = f"Unknown form field {quoted(name)}. The fields are {', '.join(self._names)}."
-            raise InputError("unknown_field", f"{detail} Options go in 'options', as JSON.")
-        if name in self.form.fields:
-            raise InputError("repeated_field", f"The form field '{name}' is given twice. Give it once.")
-        # A field may come from a file too, as with curl -F options=@options.json.
-        if name != "file":
-            return
-        if b"filename" not in details:
+        self._has_ended = False
+        boundary = parse_options_header(content_type)[1].get(b"boundary")
+        if not boundary:
+            raise InputError("invalid_form", f"The Content-Type has no boundary. {HOW}")
+        try:
+            # No file may be spooled to the disk, where a parser that is killed would leave it.
+            config = {"MAX_MEMORY_FILE_SIZE": math.inf}
+            callbacks = (self._on_field, self._on_file, self._on_end)
+            parser = FormParser("multipart/form-data", *callbacks, boundary=boundary, config=config)
+            for start in range(0, len(body), _BLOCK_BYTES):
+                parser.write(bytes(body[start : start + _BLOCK_BYTES]))
+        except FormParserError:
+            raise InputError("invalid_form", f"The form is malformed, or a part has no name. {HOW}") from None
+        # A table that is cut short would pass for one with fewer curves.
+        if not self._has_ended:
+            detail = "The form ends before its closing boundary. Send it again, whole."
+            raise InputError("invalid_form", detail)
+        if not self.files:
             raise _no_file()
-        if len(self.form.files) == MAX_FILES:
+
+    def _on_field(self, part: Field) -> None:
+        self._add_field(_header_text(part.field_name), part.value or b"")
+
+    def _on_file(self, part: File) -> None:
+        part.file_object.seek(0)
+        name, content = _header_text(part.field_name), part.file_object.read()
+        if name != "file":
+            # A field may come from a file too, as with curl -F options=@options.json.
+            self._add_field(name, content)
+        elif len(self.files) < MAX_FILES:
+            self.files.append((_header_text(part.file_name), content))
+        else:
             raise InputError("too_many_files", f"An upload may have {MAX_FILES:,} files. Send fewer.")
-        self._file_name = _header_text(details[b"filename"])
 
-    def add_to_content(self, data: bytes, start: int, end: int) -> None:
-        if data is self._block:
-            self._start = self._block_start + start - self._size
-        else:
-            # What began like a boundary and was none comes from the parser's own copy.
-            self._held_back += data[start:end]
-        self._size += end - start
+    def _on_end(self) -> None:
+        self._has_ended = True
 
-    def end_content(self) -> None:
-        whole = memoryview(self._held_back) if self._start is None else self._body[self._start :]
-        if self._name == "file":
-            self.form.files.append((self._file_name, whole[: self._size]))
-        else:
-            self.form.fields[self._name] = whole[: self._size]
-
-    def end(self) -> None:
-        self.has_ended = True
+    def _add_field(self, name: str, content: bytes) -> None:
+        if name == "file":
+            raise _no_file()
+        if name not in self._names:
+            detail = f"Unknown form field {quoted(name)}. The fields are file, {', '.join(self._names)}."
+            raise InputError("unknown_field", f"{detail} Options go in 'options', as JSON.")
+        if name in self.fields:
+            raise InputError("repeated_field", f"The form field '{name}' is given twice. Give it once.")
+        self.fields[name] = content
 
 
 def _no_file() -> InputError:
     return InputError("invalid_field", f"There is no file. {HOW}", [Fault("/file", HOW)])
 
 
-def _header_text(value: bytes) -> str:
+def _header_text(value: bytes | None) -> str:
     try:
-        return value.decode()
+        return (value or b"").decode()
     except UnicodeDecodeError:
-        return value.decode("latin-1")
+        return (value or b"").decode("latin-1")

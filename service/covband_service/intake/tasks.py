@@ -6,41 +6,45 @@ import json
 import zlib
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from pydantic import BaseModel
 
 from covband.analysis.treating import treated_preview
 from covband.errors import InputError
 from covband.readers.corner import read_corner
 from covband.readers.refusals import Limits
 from covband.reference.frozen import Frozen
-from covband.schema.job import JobKind
+from covband.schema.job import JobRequest
 from covband.schema.options import Options
-from covband.schema.reference import Check, ReferenceInfo
-from covband.schema.result import Result
-from covband_service.intake.admission import Admission, Admitted
-from covband_service.intake.form import HOW, read_form
+from covband_service.intake.admission import Admission
+from covband_service.intake.form import HOW, Form
 from covband_service.intake.json_body import read_submission
-from covband_service.intake.kinds import Head, Kind
 from covband_service.intake.messages import Buffer
-from covband_service.intake.upload import read_fields, read_files, saved_reference_in
-from covband_service.intake.wanted_references import (
-    LARGEST_IN_A_QUICK_PARSER,
-    OwnedReference,
-    ReferenceWanted,
-)
+from covband_service.intake.upload import PREVIEW_FIELDS, Upload, form_fields
+from covband_worker.job_kinds import Kind
 from covband_worker.store.inputs import NewJob
+from covband_worker.store.references import LoadedReferences, StoredReference
 from covband_worker.store.results import decompressed
 
 SMALL_BYTES = 4 << 20
 """A body up to this size, unpacked, never waits for a larger one."""
 
 _BLOCK_BYTES = 1 << 20
-_RESULT_MODELS: dict[JobKind, type[Result | ReferenceInfo | Check]] = {
-    "analysis": Result,
-    "reference": ReferenceInfo,
-    "check": Check,
-}
+_LARGEST_REFERENCE_IN_A_QUICK_PARSER = 48 << 20
+_references = LoadedReferences(_LARGEST_REFERENCE_IN_A_QUICK_PARSER)
 T = TypeVar("T")
+
+
+class Admitted(NamedTuple):
+    job: NewJob
+    fingerprint: str | None
+
+
+class ReferenceWanted(NamedTuple):
+    """A parser cannot reach the store. If it lacks a reference, it is given the task again with the file."""
+
+    id: str
 
 
 class Task(Generic[T]):
@@ -62,17 +66,11 @@ class BodyTask(Task[T]):
 
     content_type: str
     gzipped: bool
-    kind: Kind
-    fingerprinted: bool = False
-    reference: OwnedReference | None = None
+    kind: Kind[Any]
 
-    media_type: ClassVar[str]
-    advice: ClassVar[str]
+    media_type: ClassVar[str] = "multipart/form-data"
+    advice: ClassVar[str] = HOW
     """For a body of another media type."""
-
-    def is_small(self, body: Buffer) -> bool:
-        file_bytes = self.reference.stored.file_bytes if self.reference else 0
-        return super().is_small(body) and file_bytes <= LARGEST_IN_A_QUICK_PARSER
 
     def _unzipped(self, body: Buffer, limit: int) -> Buffer:
         if not self.gzipped:
@@ -89,13 +87,34 @@ class BodyTask(Task[T]):
         return plain
 
 
+@dataclass(frozen=True)
 class Submit(BodyTask[Admitted | ReferenceWanted]):
+    fingerprinted: bool = False
+    reference: StoredReference | None = None
+    """One that the gateway has found to be the caller's."""
+    reference_file: list[memoryview] | None = None
+
+    def is_small(self, body: Buffer) -> bool:
+        file_bytes = self.reference.file_bytes if self.reference else 0
+        return super().is_small(body) and file_bytes <= _LARGEST_REFERENCE_IN_A_QUICK_PARSER
+
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted | ReferenceWanted:
-        reference = self.reference.loaded() if self.reference else None
+        reference = self._loaded_reference()
         if self.reference and not reference:
-            return ReferenceWanted(self.reference.stored.id)
-        job = self._job(self._unzipped(body, max_unpacked_bytes), admission, reference, max_unpacked_bytes)
-        return job if isinstance(job, ReferenceWanted) else Admitted.of(job, fingerprinted=self.fingerprinted)
+            return ReferenceWanted(self.reference.id)
+        body = self._unzipped(body, max_unpacked_bytes)
+        job = self._job(body, admission, reference, max_unpacked_bytes)
+        if isinstance(job, ReferenceWanted):
+            return job
+        return Admitted(job, job.fingerprint() if self.fingerprinted else None)
+
+    def _loaded_reference(self) -> Frozen | None:
+        if self.reference is None:
+            return None
+        loaded = _references.get(self.reference)
+        if loaded is None and self.reference_file:
+            return _references.load(self.reference, b"".join(self.reference_file))
+        return loaded
 
     def _job(
         self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
@@ -103,9 +122,9 @@ class Submit(BodyTask[Admitted | ReferenceWanted]):
         raise NotImplementedError
 
 
-def _wanted(head: Head, reference: Frozen | None) -> ReferenceWanted | None:
+def _wanted(request: BaseModel, reference: Frozen | None) -> ReferenceWanted | None:
     """An analysis names its reference in its body, where the gateway has not looked."""
-    named = getattr(head, "reference_id", None)
+    named = getattr(request, "reference_id", None)
     return ReferenceWanted(named) if named is not None and reference is None else None
 
 
@@ -116,47 +135,37 @@ class SubmitJson(Submit):
     def _job(
         self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
     ) -> NewJob | ReferenceWanted:
-        values, head = read_submission(body, admission.settings, self.kind.request)
-        return _wanted(head, reference) or admission.admit(values, head, reference)
+        values, request = read_submission(body, admission.settings, self.kind.request)
+        return _wanted(request, reference) or admission.admit(self.kind, values, request, reference)
 
 
 class SubmitFiles(Submit):
-    media_type = "multipart/form-data"
-    advice = HOW
-
     def _job(
         self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
     ) -> NewJob | ReferenceWanted:
-        form = read_form(body, self.content_type, self.kind.form_fields)
-        # The fields are checked first, since that is quick.
-        fields = read_fields(form, self.kind, admission.settings)
-        if wanted := _wanted(fields.head, reference):
+        form = Form(body, self.content_type, form_fields(self.kind.request))
+        upload = Upload(form, self.kind.request, admission.settings)
+        if wanted := _wanted(upload.request, reference):
             return wanted
-        if file := saved_reference_in(form, fields, self.kind):
-            return admission.admit_saved_reference(file, fields.head)
-        curves = read_files(form, fields, self.kind, admission.settings, max_unpacked_bytes)
-        return admission.admit(curves, fields.head, reference)
+        given = upload.saved_reference(self.kind) or upload.curves(self.kind, max_unpacked_bytes)
+        return admission.admit(self.kind, given, upload.request, reference)
 
 
 class PreviewFiles(BodyTask[str]):
-    media_type = "multipart/form-data"
-    advice = HOW
+    """Reads them as for its kind of job."""
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
-        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, self.kind.form_fields)
-        fields = read_fields(form, self.kind, admission.settings)
-        curves = read_files(form, fields, self.kind, admission.settings, max_unpacked_bytes)
-        assert isinstance(fields.head.options, Options)
-        return treated_preview(curves, fields.head.options).model_dump_json()
+        form = Form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
+        upload = Upload(form, JobRequest, admission.settings)
+        assert isinstance(upload.request.options, Options)
+        curves = upload.curves(self.kind, max_unpacked_bytes)
+        return treated_preview(curves, upload.request.options).model_dump_json()
 
 
 class ShowCorner(BodyTask[str]):
-    media_type = "multipart/form-data"
-    advice = HOW
-
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
-        form = read_form(self._unzipped(body, max_unpacked_bytes), self.content_type, self.kind.form_fields)
-        read = read_fields(form, self.kind, admission.settings).read.model_dump(exclude_unset=True)
+        form = Form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
+        read = Upload(form, JobRequest, admission.settings).read
         corner = read_corner(form.files, Limits(admission.settings.max_values, max_unpacked_bytes), **read)
         return json.dumps({"corner": corner and asdict(corner)})
 
@@ -169,7 +178,7 @@ class RenderResult(Task[memoryview]):
     remedy = "Get the result as JSON, and render it with the library."
 
     render: Callable[[Any], str | bytes]
-    kind: JobKind
+    model: type[BaseModel]
     pieces: list[memoryview]
 
     def is_small(self, body: Buffer) -> bool:
@@ -179,7 +188,7 @@ class RenderResult(Task[memoryview]):
         return self.output()
 
     def output(self) -> memoryview:
-        text = self.render(_RESULT_MODELS[self.kind].model_validate_json(b"".join(decompressed(self.pieces))))
+        text = self.render(self.model.model_validate_json(b"".join(decompressed(self.pieces))))
         return memoryview(text.encode() if isinstance(text, str) else text)
 
 

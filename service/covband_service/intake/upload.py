@@ -1,79 +1,92 @@
 """Reading an upload: files of curves and the fields beside them."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.readers import read_curves
 from covband.reference.file import is_saved_reference
 from covband.schema.base import parse
+from covband.schema.job import CurvesRequest
 from covband.schema.options import Options
 from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband_service.intake.form import Form
 from covband_service.intake.json_body import read_json
-from covband_service.intake.kinds import REFERENCE, Head, Kind
 from covband_service.settings import Settings
+from covband_worker.job_kinds import Kind, NewReference
 
-_TEXT_FIELDS = ("label", "callback_url", "x_label", "y_label", "reference_id", "measured_at")
+PREVIEW_FIELDS = ("read", "options")
 _BESIDE_A_SAVED_REFERENCE = ("label", "callback_url")
 
 
-class Fields(NamedTuple):
-    """All of a form but its files."""
+@cache
+def form_fields(request: type[CurvesRequest]) -> dict[str, dict[str, Any] | str]:
+    """An upload's fields beside `file`, each with its JSON schema or its model's name.
 
-    head: Head
-    read: ReadOptions
-    doubts: ReaderDoubts
-
-
-def read_fields(form: Form, kind: Kind, settings: Settings) -> Fields:
-    parsed: dict[str, Any] = {
-        name: _text(name, content)
-        if name in _TEXT_FIELDS
-        else read_json(content, f"The field '{name}'", settings)
-        for name, part in form.fields.items()
-        # A browser sends the fields that were left blank.
-        if (content := bytes(part))
+    A string travels as it is, and all else as JSON.
+    """
+    plain = {
+        name: schema["anyOf"][0] | {"description": schema["description"]}
+        for name, schema in request.model_json_schema()["properties"].items()
+        if name not in ("curves", "options")
     }
-    read = parse(ReadOptions, parsed.pop("read", {}), at="/read")
-    doubts = _doubts(parsed.pop("doubts", {}))
-    return Fields(parse(kind.head, parsed), read, doubts)
+    return {
+        "options": request.options_model().__name__,
+        "read": "ReadOptions",
+        "doubts": "ReaderDoubts",
+    } | plain
 
 
-def saved_reference_in(form: Form, fields: Fields, kind: Kind) -> memoryview | None:
-    if not any(is_saved_reference(content) for _, content in form.files):
-        return None
-    if kind != REFERENCE or len(form.files) > 1:
-        detail = "A saved reference is no file of curves. Upload it alone, to /v1/references/upload."
-        raise refusal("unsupported_file", "/file", detail)
-    given = fields.head.model_dump(exclude_unset=True) | {"read": fields.read.model_dump(exclude_unset=True)}
-    if name := next((name for name in given if given[name] and name not in _BESIDE_A_SAVED_REFERENCE), None):
-        detail = (
-            f"A saved reference never changes, so '{name}' does not apply. Leave it out, or send the curves."
+class Upload:
+    """The fields are checked at once, since that is quick. The files are read only when they are wanted."""
+
+    def __init__(self, form: Form, request: type[CurvesRequest], settings: Settings) -> None:
+        fields: dict[str, Any] = {}
+        # A browser sends the fields that were left blank.
+        for name in filter(form.fields.get, form.fields):
+            schema = form_fields(request)[name]
+            if isinstance(schema, dict) and schema["type"] == "string":
+                fields[name] = _text(name, form.fields[name])
+            else:
+                fields[name] = read_json(form.fields[name], f"The field '{name}'", settings)
+        self.files = form.files
+        self.read = parse(ReadOptions, fields.pop("read", {}), at="/read").model_dump(exclude_unset=True)
+        self._doubts = _doubts(fields.pop("doubts", {}))
+        self.request = request.without_curves(fields)
+        self._max_values = settings.max_values
+
+    def saved_reference(self, kind: Kind[Any]) -> bytes | None:
+        if not any(is_saved_reference(content) for _, content in self.files):
+            return None
+        if len(self.files) > 1 or not isinstance(kind, NewReference):
+            detail = "A saved reference is no file of curves. Upload it alone, to /v1/references/upload."
+            raise refusal("unsupported_file", "/file", detail)
+        for name, value in (self.request.model_dump(exclude_unset=True) | {"read": self.read}).items():
+            if value and name not in _BESIDE_A_SAVED_REFERENCE:
+                detail = f"A saved reference never changes, so '{name}' does not apply."
+                raise refusal("invalid_field", f"/{name}", f"{detail} Leave it out, or send the curves.")
+        return self.files[0][1]
+
+    def curves(self, kind: Kind[Any], max_unpacked_bytes: int) -> CurveSet:
+        curves = read_curves(
+            self.files,
+            max_values=self._max_values,
+            max_unpacked_bytes=max_unpacked_bytes,
+            min_curves=kind.fewest_curves,
+            pooled=kind.pools_files,
+            **self.read,
         )
-        raise refusal("invalid_field", f"/{name}", detail)
-    return form.files[0][1]
-
-
-def read_files(
-    form: Form, fields: Fields, kind: Kind, settings: Settings, max_unpacked_bytes: int
-) -> CurveSet:
-    doubts = fields.doubts
-    curves = read_curves(
-        form.files,
-        max_values=settings.max_values,
-        max_unpacked_bytes=max_unpacked_bytes,
-        min_curves=kind.fewest_curves,
-        pooled=kind == REFERENCE,
-        **fields.read.model_dump(exclude_unset=True),
-    )
-    assert curves.reading
-    # The client sends an array as a bare matrix, and its ids apart. The reader has none to name.
-    untold = ("unlike_the_rest",) if curves.reading.format == "npy" else ()
-    added = {name: value for name, value in doubts if value}
-    added["warnings"] = [*doubts.warnings, *(w for w in curves.reading.warnings if w.code not in untold)]
-    return replace(curves, reading=curves.reading.model_copy(update=added))
+        reading = curves.reading
+        assert reading is not None
+        warnings = reading.warnings
+        if reading.format == "npy":
+            # The client sends an array as a bare matrix, and its ids apart. The reader has none to name.
+            warnings = [warning for warning in warnings if warning.code != "unlike_the_rest"]
+        from_caller = {name: value for name, value in self._doubts if value}
+        from_caller["warnings"] = [*self._doubts.warnings, *warnings]
+        return replace(curves, reading=reading.model_copy(update=from_caller))
 
 
 def _doubts(fields: object) -> ReaderDoubts:
@@ -96,6 +109,5 @@ def _text(name: str, value: bytes) -> str:
     try:
         return value.decode()
     except UnicodeDecodeError:
-        raise InputError(
-            "invalid_field", f"The field '{name}' is not UTF-8. Send it in that encoding."
-        ) from None
+        detail = f"The field '{name}' is not UTF-8. Send it in that encoding."
+        raise InputError("invalid_field", detail) from None

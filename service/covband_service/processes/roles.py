@@ -40,7 +40,7 @@ def run_gateway(
 def _run_worker(
     settings: Settings, url: str, name: str, predecessor: str | None, *, on_ready: Callable[[], object]
 ) -> None:
-    from covband_worker.warm_up import warm_up
+    from covband_worker.job_kinds import warm_up
     from covband_worker.worker import AnalysisWorker
 
     worker = AnalysisWorker(

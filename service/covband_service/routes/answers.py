@@ -1,22 +1,47 @@
-"""Answers that may be large, or long in coming."""
+"""Answers that may be large or long in coming, without holding up the gateway's other callers."""
 
 import asyncio
-from collections.abc import Awaitable, Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
 
 from anyio import CancelScope
-from fastapi import Request, Response
+from fastapi import Depends, Request, Response
 from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect
 
+from covband_service.access import Owner
+from covband_service.context import Gateway
+from covband_service.intake.tasks import RenderResult
+from covband_service.routes.parameters import SucceededJob
+from covband_worker.job_kinds import KINDS
 from covband_worker.store.records import StoredJob
-from covband_worker.store.scripts import PIECE_BYTES
+from covband_worker.store.scripts import PIECE_BYTES, pieces_of
 
 T = TypeVar("T")
+REPORT_POLICY = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+}
+
+
+def returns(
+    media_type: str, description: str, errors: Mapping[int | str, Any] | None = None, **answer: Any
+) -> dict[str, Any]:
+    """The arguments of a route that answers with a file. `answer` adds to its OpenAPI description."""
+    is_binary = media_type == "application/octet-stream"
+    schema = {"type": "string", "format": "binary"} if is_binary else {"type": "string"}
+    answer |= {"description": description, "content": {media_type: {"schema": schema}}}
+    return {"response_class": Response, "responses": {200: answer, **(errors or {})}}
+
+
+def file_name(disposition: str, item_id: str, ending: str) -> dict[str, str]:
+    """The header that names a file. It goes by id, since a label is the caller's own text."""
+    return {"Content-Disposition": f'{disposition}; filename="covband-{item_id[:8]}{ending}"'}
 
 
 def job_response(job: StoredJob, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    return response_of(*job.as_json(), status, headers)
+    return response_of(*job.as_json(KINDS[job.summary.kind].result_field), status, headers)
 
 
 def response_of(
@@ -47,3 +72,34 @@ async def while_connected(request: Request, work: Awaitable[T]) -> T:
         finally:
             gone.cancel()
     raise ClientDisconnect
+
+
+@dataclass
+class _Renderer:
+    request: Request
+    gateway: Gateway
+    owner: Owner
+    job: SucceededJob
+
+    async def respond(
+        self,
+        render: Callable[[Any], str | bytes],
+        media_type: str,
+        headers: Mapping[str, str] | None = None,
+    ) -> Response:
+        """Parsing holds the interpreter's lock, so a large result goes to a parser, with `render`."""
+        result = self.job.result
+        assert result is not None
+        model = KINDS[self.job.summary.kind].result
+        task = RenderResult(render, model, [memoryview(piece) for piece in result.pieces])
+        if result.size <= PIECE_BYTES:
+            return Response(await run_in_threadpool(task.output), 200, headers, media_type)
+        text = await while_connected(self.request, self.gateway.parsers.run(task, b"", self.owner))
+        return response_of(len(text), iter(pieces_of(text)), 200, headers, media_type)
+
+
+async def _renderer(request: Request, gateway: Gateway, owner: Owner, job: SucceededJob) -> _Renderer:
+    return _Renderer(request, gateway, owner, job)
+
+
+Renderer = Annotated[_Renderer, Depends(_renderer)]

@@ -2,37 +2,35 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
-from pydantic import Field
+from fastapi import Query, Response
 
-from covband.schema.base import Request
 from covband.schema.job import Job, JobKind, JobPage, JobStatus
-from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
+from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
 from covband_service.routes.answers import job_response
-from covband_service.routes.parameters import JOB_ERRORS, STORE_ERRORS, JobId, OwnJob, no_such_job
-
-router = APIRouter(
-    prefix="/v1/jobs", tags=["jobs"], dependencies=[NEEDS_KEY], responses=ACCESS_ERRORS | STORE_ERRORS
+from covband_service.routes.parameters import (
+    JOB_ERRORS,
+    PARAMETER_ERRORS,
+    JobId,
+    Listing,
+    OwnJob,
+    no_such_job,
+    store_router,
 )
 
+router = store_router("/v1/jobs", tags=["jobs"])
 
-class _Listing(Request):
+
+class _JobListing(Listing):
     status: JobStatus | None = None
     """Only jobs with this status."""
-    label: str | None = Field(None, max_length=200)
-    """Only jobs with exactly this label."""
-    limit: int = Field(50, ge=1, le=200)
-    """The most jobs on the page."""
-    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
-    """The `next_cursor` of the page before."""
     kind: JobKind = "analysis"
     """Only jobs of this kind."""
 
 
-@router.get("", response_description="A page of jobs.", responses=documented({422: "A parameter is wrong."}))
-async def list_jobs(gateway: Gateway, owner: Owner, listing: Annotated[_Listing, Query()]) -> JobPage:
+@router.get("", response_description="A page of jobs.", responses=PARAMETER_ERRORS)
+async def list_jobs(gateway: Gateway, owner: Owner, listing: Annotated[_JobListing, Query()]) -> JobPage:
     """List your jobs, newest first, without their results."""
     return await gateway.store.page(owner=owner, **listing.model_dump())
 

@@ -1,73 +1,37 @@
 """A job's result in each of its forms."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import Query, Response
 
 from covband.render import to_csv, to_html, to_svg
 from covband.render.table import Part
-from covband.schema.result import Result
-from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
-from covband_service.problems import documented
-from covband_service.routes.answers import response_of
-from covband_service.routes.parameters import JOB_ERRORS, STORE_ERRORS, SucceededJob
-from covband_service.routes.rendering import REPORT_POLICY, Renderer
-from covband_worker.store.records import StoredJob
+from covband_service.problems import documented, schema_link
+from covband_service.routes.answers import REPORT_POLICY, Renderer, file_name, response_of, returns
+from covband_service.routes.parameters import JOB_ERRORS, SucceededJob, store_router
+from covband_worker.job_kinds import KINDS
 
-router = APIRouter(
-    prefix="/v1/jobs/{id}",
-    tags=["results"],
-    dependencies=[NEEDS_KEY],
-    responses=ACCESS_ERRORS | STORE_ERRORS | JOB_ERRORS | documented({409: "The job has not succeeded."}),
+router = store_router(
+    "/v1/jobs/{id}", JOB_ERRORS | documented({409: "The job has not succeeded."}), tags=["results"]
 )
 
-
-def _returns(media_type: str, description: str, errors: Mapping[int, str] | None = None) -> dict[str, Any]:
-    answer = {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}
-    errors = {422: "Rendering takes more time or memory than is allowed.", **(errors or {})}
-    return {"response_class": Response, "responses": {200: answer, **documented(errors)}}
-
-
-def _named(job: StoredJob, disposition: str, extension: str) -> dict[str, str]:
-    # By id, since a label is the caller's own text.
-    return {"Content-Disposition": f'{disposition}; filename="covband-{job.summary.id[:8]}.{extension}"'}
-
-
-# Under media types of their own, so that a client generated from the OpenAPI file still returns a `Result`.
-_OTHER_RESULTS = {
-    "reference": ("application/vnd.covband.reference+json", "ReferenceInfo"),
-    "check": ("application/vnd.covband.check+json", "Check"),
-}
-_OTHER_CONTENT = {
-    media_type: {"schema": {"$ref": f"#/components/schemas/{model}"}}
-    for media_type, model in _OTHER_RESULTS.values()
-}
+_RENDER_ERRORS = documented({422: "Rendering takes more time or memory than is allowed."})
+_TABLE_ERRORS = documented(
+    {404: "There is no such job or table.", 422: "There is no such part, or rendering it is over a limit."}
+)
+_RESULTS = {kind.media_type: {"schema": schema_link(kind.result.__name__)} for kind in KINDS.values()}
 
 
 @router.get(
-    "/result",
-    response_model=Result,
-    responses={200: {"description": "The result.", "content": _OTHER_CONTENT}},
+    "/result", response_class=Response, responses={200: {"description": "The result.", "content": _RESULTS}}
 )
 async def get_result(job: SucceededJob) -> Response:
     """Get the result alone: an analysis's `Result`, a `Check`, or a reference's `ReferenceInfo`."""
-    media_type, _ = _OTHER_RESULTS.get(job.summary.kind, ("application/json", "Result"))
-    return response_of(*job.result_json(), media_type=media_type)
+    return response_of(*job.result_json(), media_type=KINDS[job.summary.kind].media_type)
 
 
-@router.get(
-    "/result.csv",
-    **_returns(
-        "text/csv",
-        "The table.",
-        {
-            404: "There is no such job or table.",
-            422: "There is no such part, or rendering it is over a limit.",
-        },
-    ),
-)
+@router.get("/result.csv", **returns("text/csv", "The table.", _TABLE_ERRORS))
 async def get_result_csv(
     renderer: Renderer,
     part: Annotated[
@@ -75,27 +39,28 @@ async def get_result_csv(
     ] = "lags",
 ) -> Response:
     """Get the estimate, the bands and the models as a table, or another part, or a check's verdicts."""
-    name = _named(renderer.job, "attachment", "csv" if part == "lags" else f"{part}.csv")
+    name = file_name("attachment", renderer.job.summary.id, ".csv" if part == "lags" else f".{part}.csv")
     return await renderer.respond(partial(to_csv, part=part), "text/csv", name)
 
 
-@router.get("/plot.svg", **_returns("image/svg+xml", "The figure."))
+@router.get("/plot.svg", **returns("image/svg+xml", "The figure.", _RENDER_ERRORS))
 async def get_plot(renderer: Renderer) -> Response:
     """Get a figure of the estimate, the bands and the models, or of a check or a reference."""
-    render = partial(to_svg, label=renderer.job.summary.label)
-    return await renderer.respond(render, "image/svg+xml", _named(renderer.job, "inline", "svg"))
+    job = renderer.job.summary
+    name = file_name("inline", job.id, ".svg")
+    return await renderer.respond(partial(to_svg, label=job.label), "image/svg+xml", name)
 
 
-@router.get("/report.html", **_returns("text/html", "The report, in one file."))
+@router.get("/report.html", **returns("text/html", "The report, in one file.", _RENDER_ERRORS))
 async def get_report(renderer: Renderer) -> Response:
     """Get a printable report for the batch record, with the data's hash, the settings and the version."""
-    job = renderer.job
+    job = renderer.job.summary
     render = partial(
         to_html,
-        label=job.summary.label,
-        job_id=job.summary.id,
-        created_at=job.summary.created_at,
-        reading=job.parsed_reading(),
-        reference_id=job.summary.reference_id,
+        label=job.label,
+        job_id=job.id,
+        created_at=job.created_at,
+        reading=renderer.job.parsed_reading(),
+        reference_id=job.reference_id,
     )
-    return await renderer.respond(render, "text/html", _named(job, "inline", "html") | REPORT_POLICY)
+    return await renderer.respond(render, "text/html", file_name("inline", job.id, ".html") | REPORT_POLICY)

@@ -1,21 +1,24 @@
-"""The parameters that several routes take: the wait, and a job or a reference by its id."""
+"""What several routes share: their errors, the wait, a page, and a job or a reference by its id."""
 
 import re
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import Depends, Header, Path, Request
+from fastapi import APIRouter, Depends, Header, Path, Request
+from pydantic import Field
 from starlette.convertors import StringConvertor, register_url_convertor
 
-from covband_service.access import Owner
+from covband.schema import base
+from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
+from covband_service.settings import MAX_WAIT_SECONDS
 from covband_worker.store.errors import NoSuchReference
 from covband_worker.store.records import StoredJob
 from covband_worker.store.references import StoredReference
 
-MAX_WAIT_SECONDS = 60
-STORE_ERRORS = documented({503: "The store is down or full, or the gateway is busy."})
+PARAMETER_ERRORS = documented({422: "A parameter is wrong."})
 JOB_ERRORS = documented({404: "This key has no such job: it never had, or it was erased or has expired."})
 REFERENCE_ERRORS = documented(
     {404: "This key has no such reference.", 409: "The job that makes the reference has not ended."}
@@ -37,6 +40,22 @@ class _AnyButUpload(StringConvertor):
 
 
 register_url_convertor("not_upload", _AnyButUpload())
+
+
+def store_router(prefix: str, errors: Mapping[int | str, Any] | None = None, **arguments: Any) -> APIRouter:
+    """For routes that need a key and the store."""
+    store_errors = documented({503: "The store is down or full, or the gateway is busy."})
+    responses = {**ACCESS_ERRORS, **store_errors, **(errors or {})}
+    return APIRouter(prefix=prefix, dependencies=[NEEDS_KEY], responses=responses, **arguments)
+
+
+class Listing(base.Request):
+    label: str | None = Field(None, max_length=200)
+    """Only those with exactly this label."""
+    limit: int = Field(50, ge=1, le=200)
+    """The most on the page."""
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
+    """The `next_cursor` of the page before."""
 
 
 def no_such_job() -> Refusal:
@@ -92,11 +111,7 @@ SucceededJob = Annotated[StoredJob, Depends(_succeeded)]
 """The caller's job, which has a result."""
 
 
-async def _reference_id(id: Annotated[str, Path(description="The reference's id.")]) -> str:
-    return id
-
-
-ReferenceId = Annotated[str, Depends(_reference_id)]
+ReferenceId = Annotated[str, Path(alias="id", description="The reference's id.")]
 
 
 async def own_reference(
@@ -118,3 +133,11 @@ async def own_reference(
 
 
 OwnReference = Annotated[StoredReference, Depends(own_reference)]
+
+
+async def _reference_info(gateway: Gateway, owner: Owner, reference: OwnReference) -> bytes:
+    return await gateway.store.references.info_json(reference.id, owner=owner)
+
+
+InfoJson = Annotated[bytes, Depends(_reference_info)]
+"""The `ReferenceInfo` of the caller's reference."""

@@ -3,17 +3,14 @@
 from fastapi import APIRouter, Response
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4
 
-from covband.batch.remedies import FEWEST_POINTS
-from covband.batch.selection import FEWEST_CURVES
 from covband.schema.job import Health, Limits, ModelFamily, ModelList
 from covband.stats.models.families import FAMILIES, TABLE_FORMULA
 from covband.version import __version__
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
-from covband_service.routes.parameters import MAX_WAIT_SECONDS
+from covband_service.routes.answers import returns
 from covband_worker.store.errors import StoreUnavailable
-from covband_worker.store.trends import MOST_CURVES_A_CHECK
 
 router = APIRouter(tags=["service"], responses={403: ACCESS_ERRORS[403]})
 
@@ -48,19 +45,7 @@ async def list_models() -> ModelList:
 )
 async def get_limits(gateway: Gateway) -> Limits:
     """Get the limits in force on this server."""
-    settings = gateway.settings
-    return Limits.model_validate(
-        settings.model_dump(include=set(Limits.model_fields))
-        | {
-            "requests_per_minute": settings.request_limit,
-            "max_queued_jobs_per_key": settings.jobs_per_key,
-            "max_wait_seconds": MAX_WAIT_SECONDS,
-            "max_curves_per_check": MOST_CURVES_A_CHECK,
-            "min_curves": FEWEST_CURVES,
-            "min_points": FEWEST_POINTS,
-            "callbacks_enabled": bool(settings.callback_hosts),
-        }
-    )
+    return gateway.limits
 
 
 @router.get("/healthz", response_description="The gateway is alive.")
@@ -85,15 +70,7 @@ async def get_readiness(gateway: Gateway) -> Health:
     return _HEALTHY
 
 
-@router.get(
-    "/metrics",
-    dependencies=[NEEDS_KEY],
-    response_class=Response,
-    responses={
-        200: {"description": "The metrics.", "content": {"text/plain": {"schema": {"type": "string"}}}},
-        **ACCESS_ERRORS,
-    },
-)
+@router.get("/metrics", dependencies=[NEEDS_KEY], **returns("text/plain", "The metrics.", ACCESS_ERRORS))
 async def get_metrics(gateway: Gateway) -> Response:
     """Get metrics in Prometheus's text format."""
     try:

@@ -14,18 +14,17 @@ from covband.render.web_view import web_view
 from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
-from covband_service.intake.kinds import PREVIEW, SAMPLE_PREVIEW
 from covband_service.intake.tasks import PreviewFiles, ShowCorner
-from covband_service.routes.parameters import OwnReference
-from covband_service.routes.rendering import Renderer
+from covband_service.routes.answers import Renderer
+from covband_service.routes.parameters import InfoJson
 from covband_service.routes.service import list_models
 from covband_service.routes.submissions import look_at_files
+from covband_service.routes.trends import OwnTrend
 from covband_service.routes.web_examples import EXAMPLES, example_text
-from covband_worker.store.trends import Period
+from covband_worker.job_kinds import KINDS
 
 router = APIRouter(include_in_schema=False)
 
-_CURVES_OF_A_TREND = 200
 _POLICY = "; ".join(
     [
         "default-src 'none'",
@@ -66,29 +65,25 @@ async def view(renderer: Renderer) -> Response:
 
 
 @router.get("/web/references/{id}/view")
-async def reference_view(gateway: Gateway, owner: Owner, reference: OwnReference) -> Response:
-    info = await gateway.store.references.info_json(reference.id, owner=owner)
+async def reference_view(info: InfoJson) -> Response:
     content = await run_in_threadpool(lambda: web_view(ReferenceInfo.model_validate_json(info)))
     return Response(content, media_type="application/json")
 
 
 @router.get("/web/references/{id}/trend")
-async def trend_view(gateway: Gateway, owner: Owner, reference: OwnReference) -> Response:
-    trend = await gateway.store.references.trend(
-        reference.id, owner=owner, period=Period.between(None, None), cursor=None, limit=_CURVES_OF_A_TREND
-    )
+async def trend_view(trend: OwnTrend) -> Response:
     return Response(await run_in_threadpool(web_view, trend), media_type="application/json")
 
 
 @router.post("/web/sample")
 async def preview_sample(request: Request, gateway: Gateway, owner: Owner) -> Response:
     """The API's preview is for a batch, and refuses a single curve."""
-    return await look_at_files(request, gateway, owner, PreviewFiles, SAMPLE_PREVIEW)
+    return await look_at_files(request, gateway, owner, PreviewFiles, KINDS["check"])
 
 
 @router.post("/web/corner")
 async def corner(request: Request, gateway: Gateway, owner: Owner) -> Response:
-    return await look_at_files(request, gateway, owner, ShowCorner, PREVIEW)
+    return await look_at_files(request, gateway, owner, ShowCorner, KINDS["analysis"])
 
 
 @router.get("/web/examples/{name}")

@@ -6,7 +6,7 @@ import { apiKey, askForKey } from "./key.js";
 export class Problem extends Error {
   constructor({ detail, code, errors = [], fix = null, fixes = [], status = 400, retryAfter = 0 }) {
     super(detail);
-    Object.assign(this, { code, errors, fixes: fixes.length || !fix ? fixes : [fix], status, retryAfter });
+    Object.assign(this, { code, errors, fix, fixes, status, retryAfter });
   }
 
   get isTransient() {

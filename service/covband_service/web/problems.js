@@ -35,9 +35,13 @@ export function showProblem(box, problem, { focus = true, atFields = () => true,
     if (field && [detail, `${pointer}: ${detail}`].includes(gist)) gist = `Check the field “${field.dataset.title}”.`;
   }
   const list = unplaced.length > 0 && html("ul", {}, unplaced.map((text) => html("li", {}, plain(text))));
-  fill(box, html("p", {}, plain(gist)), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list, actions);
+  // Only a single answer takes the focus, so that Enter cannot apply a choice unseen.
+  const choices = actions.length > 0 && !problem.fix
+    ? html("div", { role: "group", "aria-label": "Choices", tabindex: -1 }, html("p", {}, "Choose what is right for your curves:"), actions)
+    : null;
+  fill(box, html("p", {}, plain(gist)), unplaced.length > MOST_UNFOLDED ? fold("Places at fault", list) : list, choices ?? actions);
   if (!focus) return;
-  (actions[0] ?? inputs[0])?.focus({ preventScroll: true });
+  (choices ?? actions[0] ?? inputs[0])?.focus({ preventScroll: true });
   (inputs[0] ?? box).scrollIntoView({ block: inputs[0] ? "center" : "nearest" });
 }
 

@@ -47,9 +47,7 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
     job_kinds.run_check = run_check
 
     if Path(CRASH_AT_START).exists():
-        from covband_worker import warm_up
-
-        warm_up.threadpool_limits = lambda _: time.sleep(float(Path(CRASH_AT_START).read_text())) + 1
+        job_kinds.threadpool_limits = lambda _: time.sleep(float(Path(CRASH_AT_START).read_text())) + 1
     if Path(CRASH_AT_WORK).exists():
         from covband_worker.store.work import WorkStore
 

@@ -3,8 +3,9 @@
 import asyncio
 import json
 from collections.abc import Awaitable, Mapping, Sequence
-from typing import Any
+from typing import Any, get_args
 
+from covband.schema.job import JobKind
 from covband_worker.store.connection import connect_async
 from covband_worker.store.endings import Endings
 from covband_worker.store.errors import as_store_unavailable
@@ -21,7 +22,7 @@ class StoreCalls:
         self.timeout = timeout
         self.endings = Endings(self.client)
         self.scripts = {
-            (name, mode): self.client.register_script(source(name, mode))
+            (name, mode): self.client.register_script(source(name, mode, get_args(JobKind)))
             for name in ("callers", "callbacks")
             for mode in Mode
         }

@@ -3,7 +3,7 @@
 import hashlib
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Generic, Self, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from covband.curves import CurveSet, RowNumbers
+from covband.schema.job import CurvesRequest, JobKind
 from covband.schema.reading import Reading
 
 MATRIX_TYPE = np.dtype("<f8")
@@ -35,15 +36,15 @@ class InputHead(BaseModel, Generic[OptionsT]):
     y_label: str | None = None
 
     @classmethod
-    def of(cls, raw: CurveSet, options: OptionsT) -> Self:
+    def of(cls, curves: CurveSet, options: OptionsT) -> Self:
         used = {
             name: value
             for name in ("subjects", "groups", *_LABELS)
-            if (value := getattr(raw, name)) not in (None, getattr(raw.reading, name, None))
+            if (value := getattr(curves, name)) not in (None, getattr(curves.reading, name, None))
         }
-        x = None if raw.x is None else raw.x.tolist()
+        x = None if curves.x is None else curves.x.tolist()
         return cls.model_validate(
-            {"shape": raw.values.shape, "x": x, "curve_ids": raw.given_ids, "options": options, **used}
+            {"shape": curves.values.shape, "x": x, "curve_ids": curves.given_ids, "options": options, **used}
         )
 
     def batch(self, values: NDArray[np.float64], reading: Reading | None) -> CurveSet:
@@ -61,6 +62,11 @@ def head_for(options: type[OptionsT]) -> type[InputHead[OptionsT]]:
     return InputHead[options]  # type: ignore[valid-type]
 
 
+def stored_kind(kind: JobKind) -> JobKind | None:
+    """A record without a kind is an analysis."""
+    return None if kind == "analysis" else kind
+
+
 @dataclass(frozen=True)
 class NewJob:
     """A checked submission, encoded for the store. `result_bytes` is the estimated size of its result."""
@@ -70,40 +76,32 @@ class NewJob:
     result_bytes: int
     label: str | None
     callback_url: str | None
-    reading: str | None
-    details: Mapping[str, str | int] = field(default_factory=dict)
-    """Further fields of its record, such as its `kind` unless it is an analysis."""
+    details: Mapping[str, str | int]
+    """Further fields of its record."""
+    reading: str | None = None
     file_name: str | None = None
 
     @classmethod
     def encode(
         cls,
-        raw: CurveSet,
-        options: BaseModel,
-        *,
+        kind: JobKind,
+        curves: CurveSet,
+        request: CurvesRequest,
         result_bytes: int,
-        label: str | None,
-        callback_url: str | None,
-        details: Mapping[str, str | int] | None = None,
+        **details: str | int | None,
     ) -> Self:
+        head, reading = head_for(type(request.options)).of(curves, request.options), curves.reading
+        details = {"kind": stored_kind(kind), **details}
         return cls(
-            head=head_for(type(options)).of(raw, options).model_dump_json(exclude_unset=True).encode(),
-            matrix=np.ascontiguousarray(raw.values, MATRIX_TYPE).data.cast("B"),
+            head=head.model_dump_json(exclude_unset=True).encode(),
+            matrix=np.ascontiguousarray(curves.values, MATRIX_TYPE).data.cast("B"),
             result_bytes=result_bytes,
-            label=label,
-            callback_url=callback_url,
-            reading=raw.reading.model_dump_json() if raw.reading else None,
-            details=details or {},
-            file_name=(raw.reading.file_name or next(iter(raw.reading.files), None)) if raw.reading else None,
+            label=request.label,
+            callback_url=request.callback_url,
+            details={name: value for name, value in details.items() if value is not None},
+            reading=reading.model_dump_json() if reading else None,
+            file_name=(reading.file_name or next(iter(reading.files), None)) if reading else None,
         )
-
-    @classmethod
-    def of_saved_reference(
-        cls, file: memoryview, *, result_bytes: int, label: str | None, callback_url: str | None
-    ) -> Self:
-        """The file takes the place of the matrix."""
-        details: dict[str, str | int] = {"kind": "reference", "saved_file_bytes": len(file)}
-        return cls(b"{}", file, result_bytes, label, callback_url, None, details)
 
     @property
     def size(self) -> int:
@@ -111,8 +109,7 @@ class NewJob:
 
     def fingerprint(self) -> str:
         """Of the content, not of the request's bytes: a multipart boundary changes with each retry."""
-        digest = hashlib.sha256(
-            ascii((self.label, self.callback_url, *self.details.items())).encode() + self.head
-        )
+        fields = ascii((self.label, self.callback_url, *self.details.items()))
+        digest = hashlib.sha256(fields.encode() + self.head)
         digest.update(self.matrix)
         return digest.hexdigest()

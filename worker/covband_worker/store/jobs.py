@@ -23,7 +23,7 @@ from covband_worker.store.errors import (
     TooManyReferences,
     TrendFull,
 )
-from covband_worker.store.inputs import NewJob
+from covband_worker.store.inputs import NewJob, stored_kind
 from covband_worker.store.records import StoredJob
 from covband_worker.store.references import ReferenceStore
 from covband_worker.store.results import StoredResult
@@ -227,9 +227,9 @@ class JobStore:
         limit: int,
         status: JobStatus | None,
         label: str | None,
-        kind: JobKind = "analysis",
+        kind: JobKind,
     ) -> JobPage:
-        wanted = {"status": status, "label": label, "kind": None if kind == "analysis" else kind}
+        wanted = {"status": status, "label": label, "kind": stored_kind(kind)}
         records, cursor = await self._calls.page("list", owner, cursor, limit, wanted)
         return JobPage(jobs=[self._decode(flat).summary for flat in records], next_cursor=cursor)
 

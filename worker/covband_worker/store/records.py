@@ -5,13 +5,10 @@ from dataclasses import dataclass
 from itertools import chain
 from urllib.parse import urlsplit
 
-from covband.schema.job import Callback, JobLinks, JobSummary, Problem
+from covband.schema.job import Callback, Job, JobLinks, JobSummary, Problem
 from covband.schema.reading import Reading
 from covband_worker.store.results import StoredResult, decompressed
 from covband_worker.store.trends import as_time
-
-# The field of a `Job` that holds what each kind makes.
-_RESULT_FIELDS = {"analysis": b"result", "reference": b"reference", "check": b"check"}
 
 
 @dataclass(frozen=True)
@@ -55,12 +52,11 @@ class StoredJob:
         """The result's size, and its text in chunks."""
         return (self.result.size, decompressed(self.result.pieces)) if self.result else (4, iter([b"null"]))
 
-    def as_json(self) -> tuple[int, Iterator[bytes]]:
+    def as_json(self, result_field: str) -> tuple[int, Iterator[bytes]]:
         """The size and the chunks of the whole `Job`, without parsing the result and writing it out again."""
-        summary = self.summary.model_dump_json().encode()[:-1]
-        own = _RESULT_FIELDS[self.summary.kind]
-        others = b"".join(b',"%b":null' % name for name in _RESULT_FIELDS.values() if name != own)
-        start = b'%b,"reading":%b%b,"%b":' % (summary, self.reading or b"null", others, own)
+        without_result = Job.model_construct(**dict(self.summary))
+        fields = without_result.model_dump_json(exclude={"reading", result_field}).encode().removesuffix(b"}")
+        start = b'%b,"reading":%b,"%b":' % (fields, self.reading or b"null", result_field.encode())
         size, chunks = self.result_json()
         return len(start) + size + 1, chain([start], chunks, [b"}"])
 

@@ -2,11 +2,13 @@
 
 import json
 from collections.abc import AsyncIterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
+from covband.reference.file import decode
+from covband.reference.frozen import Frozen
 from covband.reference.trend import DRIFT_HISTORY, RUN, build_trend
 from covband.schema.reference import ReferenceInfo, Trend, TrendPoint
 from covband.schema.stored_references import ListedReference, ReferencePage
@@ -41,6 +43,30 @@ class StoredReference:
             int(fields["file_bytes"]),
             int(fields["file_pieces"]),
         )
+
+
+def named(reference: Frozen, reference_id: str, label: str | None) -> Frozen:
+    """As this server calls it. Its file and its checksum stay as they are."""
+    return replace(reference, info=reference.info.model_copy(update={"id": reference_id, "label": label}))
+
+
+class LoadedReferences:
+    """The latest reference, and as many before it as fit in `most_bytes`. They never change or go stale."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self._most_bytes = most_bytes
+        self._loaded: dict[StoredReference, Frozen] = {}
+
+    def get(self, stored: StoredReference) -> Frozen | None:
+        if stored in self._loaded:
+            self._loaded[stored] = self._loaded.pop(stored)
+        return self._loaded.get(stored)
+
+    def load(self, stored: StoredReference, file: bytes) -> Frozen:
+        while self._loaded and sum(each.file_bytes for each in (*self._loaded, stored)) > self._most_bytes:
+            del self._loaded[next(iter(self._loaded))]
+        self._loaded[stored] = named(decode(file), stored.id, stored.label)
+        return self._loaded[stored]
 
 
 class ReferenceStore:

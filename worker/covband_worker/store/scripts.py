@@ -1,5 +1,6 @@
 """The Lua scripts in `lua/`. A call's first argument names the operation."""
 
+from collections.abc import Sequence
 from enum import Enum
 from importlib.resources import files
 
@@ -16,7 +17,7 @@ With the server's own header it stays within 1 MiB, past which jemalloc would ta
 _PARTS = {
     "callers": ("room", "references", "callers"),
     "callbacks": ("callbacks",),
-    "workers": ("recovery", "lasting", "workers"),
+    "workers": ("recovery", "workers"),
     "startup": ("recovery", "startup"),
 }
 
@@ -31,19 +32,21 @@ class Mode(Enum):
     """Refused at its first write when the store is full."""
 
 
-def source(name: str, mode: Mode) -> str:
+def source(name: str, mode: Mode, kinds: Sequence[str] = ()) -> str:
+    """`kinds` names the kinds of job, for a script that erases jobs."""
+    kind_list = f"local KINDS = {{{', '.join(map(repr, kinds))}}}"
     dispatch = f"return dispatch({str(mode is not Mode.READ).lower()})"
-    return f"{_joined(mode, 'common', 'guard', *_PARTS[name])}\n{dispatch}"
+    return "\n".join([mode.value, kind_list, _joined("common", "guard", "lasting", *_PARTS[name]), dispatch])
 
 
 def missing_permissions_source() -> str:
-    return _joined(Mode.READ, "guard", "permissions")
+    return "\n".join([Mode.READ.value, _joined("guard"), "return missing_rules_at_start()"])
 
 
-def _joined(mode: Mode, *parts: str) -> str:
+def _joined(*parts: str) -> str:
     commands = ", ".join(f"{name} = {count}" for name, count in GUARDED.items())
     texts = [(files(__package__) / "lua" / f"{part}.lua").read_text(encoding="utf-8") for part in parts]
-    return "\n".join([mode.value, f"local COMMANDS = {{{commands}}}", *texts])
+    return "\n".join([f"local COMMANDS = {{{commands}}}", *texts])
 
 
 def input_key(job_id: str) -> str:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, count
-from typing import Any
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import redis
+from pydantic import BaseModel
 from redis.exceptions import OutOfMemoryError
 from rq.exceptions import DequeueTimeout, NoSuchJobError
 from rq.job import Job
@@ -16,7 +17,7 @@ from rq.serializers import JSONSerializer
 from rq.suspension import WORKERS_SUSPENDED
 
 from covband.curves import CurveSet
-from covband.schema.job import Problem
+from covband.schema.job import JobKind, Problem
 from covband.schema.reading import Reading
 from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
 from covband_worker.store.calls import as_dict
@@ -50,7 +51,22 @@ class Claim:
     saved_file_bytes: int
     """Not 0 where the input is a saved reference, and not curves."""
     reference: StoredReference | None
-    """What a check is against."""
+    """The stored reference that the job names."""
+
+
+class Outcome(NamedTuple):
+    """What a job has made."""
+
+    result: bytes
+    """As JSON."""
+    file_pieces: Sequence[memoryview] = ()
+    """Of a reference's saved file."""
+    lasting: Sequence[bytes | str] = ()
+    """What outlives the job, as the arguments of its kind's `keep` in `lasting.lua`."""
+
+    @classmethod
+    def of(cls, result: BaseModel, **kept: Any) -> "Outcome":
+        return cls(result.__pydantic_serializer__.to_json(result), **kept)
 
 
 class WorkStore:
@@ -61,7 +77,7 @@ class WorkStore:
         self._client = client
         self._worker = worker
         self._lease = milliseconds(lease_seconds)
-        self._script = client.register_script(source("workers", Mode.WRITE))
+        self._script = client.register_script(source("workers", Mode.WRITE, get_args(JobKind)))
         self._scan_cursor = b"0"
 
     def is_suspended(self) -> bool:
@@ -121,13 +137,11 @@ class WorkStore:
         """Extend the lease. False if the job has ended, is gone, or has passed to another worker."""
         return bool(self._call("renew", self._worker, job_id, progress, stage))
 
-    def succeed(
-        self, job_id: str, result: bytes, file_pieces: Sequence[memoryview] = (), lasting: Sequence[Any] = ()
-    ) -> bool:
-        """Store the parts of an `Outcome`. False if the job is this worker's no longer."""
-        *early, last = compressed_pieces(result)
-        steps: list[tuple[Any, ...]] = [("store_file", *piece) for piece in enumerate(file_pieces)]
-        steps += [("store_result", *piece) for piece in (*early, (*last, *lasting))]
+    def succeed(self, job_id: str, outcome: Outcome) -> bool:
+        """False if the job is this worker's no longer."""
+        *early, last = compressed_pieces(outcome.result)
+        steps: list[tuple[Any, ...]] = [("store_file", *piece) for piece in enumerate(outcome.file_pieces)]
+        steps += [("store_result", *piece) for piece in (*early, (*last, *outcome.lasting))]
         for operation, *arguments in steps:
             answer = self._call(operation, self._worker, job_id, *arguments)
             if answer == b"incomplete":

@@ -19,8 +19,9 @@ function operations.check_submission(encoded_job, encoded_limits, incoming)
     if job.idempotency and fingerprint ~= job.fingerprint then return {'conflict'} end
     return {earlier == job.id and 'stored' or 'replayed', whole_record(earlier)}
   end
-  local lack = lack_of_place(job, limits) or lack_of_room(job, limits, incoming)
-  return lack and {lack}
+  local refusal = lasting[job.kind] and lasting[job.kind].refusal(job, limits)
+  refusal = refusal or lack_of_room(job, limits, incoming)
+  return refusal and {refusal}
 end
 
 -- Drops the pieces of a large matrix that did not become a job.
@@ -41,13 +42,13 @@ function operations.submit(encoded_job, limits, head, last_index, last_piece, ..
   call('PERSIST', input_key(id))
   call('HSET', job_key(id), 'status', 'queued', 'created_at', now, flattened(job))
   if job.idempotency then call('SET', retry_key(job.owner, job.idempotency), id) end
-  -- Places in the list are unique and rise even if the clock is set back, so they serve as cursors.
-  local place = now * 1000
+  -- Scores in the list are unique and rise even if the clock is set back, so they serve as cursors.
+  local score = now * 1000
   for _, key in ipairs({list_key(job.owner, job.kind), references_key(job.owner)}) do
-    place = math.max(place, (call('ZRANGE', key, -1, -1, 'WITHSCORES')[2] or 0) + 1)
+    score = math.max(score, (call('ZRANGE', key, -1, -1, 'WITHSCORES')[2] or 0) + 1)
   end
-  call('ZADD', list_key(job.owner, job.kind), place, id)
-  reserve_place(job, place)
+  call('ZADD', list_key(job.owner, job.kind), score, id)
+  if lasting[job.kind] then lasting[job.kind].reserve(job, score) end
   index_queued(id)
   call('HINCRBY', TOTALS, 'input_bytes', job.size)
   call('HINCRBY', TOTALS, 'reserved_bytes', job.reserved)

@@ -1,4 +1,4 @@
--- Store format 3. Times are milliseconds on the store's own clock, so no other clock has to agree with it.
+-- The store's keys. Times are milliseconds on the store's own clock, so no other clock has to agree with it.
 local QUEUED = 'covband:queued'        -- job ids by time of submission
 local RUNNING = 'covband:running'      -- job ids by the end of their lease
 local EXPIRING = 'covband:expiring'    -- "<job id>:<owner>" by time of expiry
@@ -11,7 +11,10 @@ local function job_key(id) return 'covband:job:' .. id end
 local function input_key(id) return 'covband:input:' .. id end
 local function result_key(id) return 'covband:result:' .. id end
 -- A record without a kind is an analysis. Each kind has its own list, so that checks do not bury the others.
-local function list_key(owner, kind) return (kind and 'covband:' .. kind .. '-jobs:' or 'covband:list:') .. owner end
+local function list_key(owner, kind)
+  if not kind or kind == 'analysis' then return 'covband:list:' .. owner end
+  return 'covband:' .. kind .. '-jobs:' .. owner
+end
 local function queued_key(owner) return 'covband:queued:' .. owner end
 local function retry_key(owner, digest) return 'covband:idempotency:' .. owner .. ':' .. digest end
 local function references_key(owner) return 'covband:references:' .. owner end
@@ -46,6 +49,7 @@ local call = redis.call
 local clock = call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local operations = {}
+local lasting = {}  -- by kind of job, from `lasting.lua`
 
 local function fields(id, ...)
   return unpack(call('HMGET', job_key(id), ...))
@@ -107,11 +111,11 @@ local function arrange_turns()
   end
 end
 
--- `place` orders an owner's own jobs. By default it is the job's place in the owner's list.
-local function index_queued(id, place)
+-- `score` orders an owner's own jobs. By default it is the job's score in the owner's list.
+local function index_queued(id, score)
   local owner, kind, created_at = fields(id, 'owner', 'kind', 'created_at')
   call('ZADD', QUEUED, created_at, id)
-  call('ZADD', queued_key(owner), place or call('ZSCORE', list_key(owner, kind), id) or 0, id)
+  call('ZADD', queued_key(owner), score or call('ZSCORE', list_key(owner, kind), id) or 0, id)
   call('ZADD', TURNS, call('HGET', STARTS, owner) or 0, owner)
 end
 
@@ -123,20 +127,9 @@ local function unindex(id, owner)
   return call('ZREM', QUEUED, id) + call('ZREM', RUNNING, id) > 0
 end
 
--- Gives up the place that an open job held among its owner's references, or in a trend.
-local function release_place(id)
-  local kind, owner, reference_id, rows = fields(id, 'kind', 'owner', 'reference_id', 'rows')
-  if kind == 'reference' and call('EXISTS', reference_key(id)) == 0 then
-    call('ZREM', references_key(owner), id)
-    call('UNLINK', reference_file_key(id))
-  elseif kind == 'check' and call('EXISTS', reference_key(reference_id)) == 1 then
-    call('HINCRBY', reference_key(reference_id), 'awaited_rows', 0 - rows)
-  end
-end
-
 -- Takes an open job out of the queue, drops its input, and wakes whoever waits for it.
 local function close(id)
-  local status, owner, size, reserved = fields(id, 'status', 'owner', 'size', 'reserved')
+  local status, owner, kind, size, reserved = fields(id, 'status', 'owner', 'kind', 'size', 'reserved')
   if unindex(id, owner) then
     call('HINCRBY', TOTALS, 'input_bytes', 0 - size)
     call('HINCRBY', TOTALS, 'reserved_bytes', 0 - (reserved or 0))
@@ -145,7 +138,7 @@ local function close(id)
     call('LREM', QUEUE, 1, id)
     arrange_turns()
   end
-  release_place(id)
+  if lasting[kind] then lasting[kind].release(id) end
   call('UNLINK', input_key(id), rq_job_key(id))
   -- Without this a long poll is only late.
   redis.pcall('PUBLISH', ENDED, id)
@@ -171,7 +164,7 @@ local function end_job(id, status, ...)
 end
 
 local function unlist(id, owner)
-  for _, kind in ipairs({false, 'reference', 'check'}) do call('ZREM', list_key(owner, kind), id) end
+  for _, kind in ipairs(KINDS) do call('ZREM', list_key(owner, kind), id) end
   call('ZREM', EXPIRING, id .. ':' .. owner)
   for _, key in ipairs({CALLBACKS, REGISTRIES.succeeded, REGISTRIES.failed}) do call('ZREM', key, id) end
 end
@@ -184,15 +177,15 @@ local function erase_job(id, owner)
   unlist(id, owner)
 end
 
--- What `describe` gives for the ids of a list, newest first, and the place at which the next page may start.
+-- What `describe` gives for the ids of a list, newest first, and the score at which the next page may start.
 local function page_of(key, from, limit, describe)
   local entries = call('ZRANGE', key, from, '-inf', 'BYSCORE', 'REV', 'LIMIT', 0, LONGEST_SCAN + 1, 'WITHSCORES')
   local page = {}
   for index = 1, #entries, 2 do
-    local id, place = entries[index], entries[index + 1]
-    if index > 2 * LONGEST_SCAN then return {page, place} end
+    local id, score = entries[index], entries[index + 1]
+    if index > 2 * LONGEST_SCAN then return {page, score} end
     local described = describe(id)
-    if described and #page == tonumber(limit) then return {page, place} end
+    if described and #page == tonumber(limit) then return {page, score} end
     page[#page + 1] = described or nil
   end
   return {page, false}

@@ -1,5 +1,5 @@
 -- What is checked before an operation. Redis does not undo a script that fails half way.
--- `COMMANDS` is written ahead of this file, from `permissions.py`.
+-- `COMMANDS` is written ahead of this file, by `scripts.py`.
 
 local function is_allowed(...)
   -- A command that was renamed away raises an error.
@@ -23,6 +23,15 @@ local function missing_rules()
   local arguments = {key, key, key, key, key}
   for name, count in pairs(COMMANDS) do
     if not is_allowed(name, unpack(arguments, 1, count)) then missing[#missing + 1] = '+' .. name end
+  end
+  return missing
+end
+
+-- Also those of the channel, whose loss cannot stop a script half way. It calls nothing that the ACL could refuse.
+local function missing_rules_at_start()
+  local missing = missing_rules()
+  if not (is_allowed('PUBLISH', 'covband:ended', '') and is_allowed('SUBSCRIBE', 'covband:ended')) then
+    missing[#missing + 1] = '+publish +subscribe &covband:*'
   end
   return missing
 end

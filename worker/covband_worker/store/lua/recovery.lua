@@ -1,8 +1,8 @@
 -- Putting jobs back where they belong.
 
-local function requeue(id, place)
+local function requeue(id, score)
   unindex(id, fields(id, 'owner'))
-  index_queued(id, place)
+  index_queued(id, score)
   call('HDEL', job_key(id), 'progress', 'stage', 'worker')
   call('HSET', job_key(id), 'status', 'queued')
   call('UNLINK', result_key(id), reference_file_key(id))

@@ -1,31 +1,5 @@
 -- What a gateway does with references and their trends. One of another owner is one that does not exist.
 
-local function owns_reference(owner, id)
-  return call('HGET', reference_key(id), 'owner') == owner
-end
-
--- Why `job` cannot have its reference, or its rows in the trend, if it cannot.
-local function lack_of_place(job, limits)
-  if job.kind == 'reference' then
-    return call('ZCARD', references_key(job.owner)) >= limits.max_references_per_key and 'references'
-  elseif job.kind == 'check' then
-    local id = job.reference_id
-    -- A failover may have undone the end of the reference's own job, which then runs again.
-    if not owns_reference(job.owner, id) then return is_open(fields(id, 'status')) and 'incomplete' or 'no reference' end
-    local rows = call('ZCARD', trend_key(id)) + call('HGET', reference_key(id), 'awaited_rows') + job.rows
-    return rows > limits.max_trend_rows and 'trend full'
-  end
-end
-
--- `release_place` undoes this when the job closes.
-local function reserve_place(job, place)
-  if job.kind == 'reference' then
-    call('ZADD', references_key(job.owner), place, job.id)
-  elseif job.kind == 'check' then
-    call('HINCRBY', reference_key(job.reference_id), 'awaited_rows', job.rows)
-  end
-end
-
 local function remove_from(key, prefix)
   local removed = 0
   repeat

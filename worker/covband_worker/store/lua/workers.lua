@@ -59,9 +59,9 @@ function operations.claim(worker, id, lease)
     return false
   end
   call('ZADD', RUNNING, now + lease, id)
-  local kind, reference_id = fields(id, 'kind', 'reference_id')
+  local reference_id = fields(id, 'reference_id')
   local names = {'timeout', 'request_id', 'attempts', 'reading', 'kind', 'label', 'saved_file_bytes'}
-  local has_reference = kind == 'check' and call('EXISTS', reference_key(reference_id)) == 1
+  local has_reference = reference_id and call('EXISTS', reference_key(reference_id)) == 1
   return {named_values(job_key(id), names), has_reference and reference_record(reference_id)}
 end
 
@@ -90,7 +90,7 @@ function operations.store_result(worker, id, index, piece, size, ...)
   -- A failover may have lost the pieces before it.
   if call('HLEN', result_key(id)) < tonumber(index) then return 'incomplete' end
   local kind = fields(id, 'kind')
-  if size and kind and not keep[kind](id, ...) then return 'incomplete' end
+  if size and lasting[kind] and not lasting[kind].keep(id, ...) then return 'incomplete' end
   call('HSET', result_key(id), index, piece)
   if size then
     observe('run', now - fields(id, 'started_at'))
