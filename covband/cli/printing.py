@@ -14,9 +14,10 @@ from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
 from covband.render.figures.description import Section, Table
 from covband.render.figures.parts import sections
-from covband.render.figures.references import furthest_first, verdict_table
+from covband.render.figures.references import verdict_table
 from covband.render.lookup import doubts_and_notes, unit_name
 from covband.render.text import aligned, counted, percent, printable
+from covband.render.verdict_wording import furthest_first
 from covband.render.wording import LAYOUTS
 from covband.schema import Check, Fix, Preview, Reading, ReferenceInfo, Result
 
@@ -122,7 +123,7 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
     doubts, notes = _warnings(result, given)
     tables = {part.key: lines for part in sections(result) if (lines := _tabulated(part))}
     blocks = [
-        _findings(result.summary or ""),
+        _findings(result.summary),
         doubts,
         how_read + _paragraph(analysed, indent=0),
         tables.pop("comparison", []),

@@ -33,7 +33,7 @@ class Runner:
     def __init__(self, arguments: argparse.Namespace, output_suffixes: Sequence[str] = RENDERED) -> None:
         self.arguments, self._suffixes = arguments, output_suffixes
         self.read = checked(ReadOptions, given_values(arguments, ReadOptions))
-        self.batch = {
+        self.batch: dict[str, Any] = {
             name: _or_from_file(getattr(arguments, name)) for name in BATCH_FIELDS if name in arguments
         }
         checked(SubmissionHead, {"label": arguments.label, **self.batch})

@@ -6,17 +6,16 @@ from typing import Literal
 
 from covband.render.figures.batch import batch_plot, spread_plot
 from covband.render.figures.comparison import comparison_plots
-from covband.render.figures.covariance import GAP_NOTE, covariance_plot, gap_plots
+from covband.render.figures.covariance import covariance_plot, gap_note, gap_plots
 from covband.render.figures.description import Plot
 from covband.render.figures.references import check_plots, reference_plots, trend_plot
-from covband.render.findings import findings, has_signal, spread_sentences
+from covband.render.findings import findings, has_signal, spread_sentences, treatment_sentences
 from covband.render.group_findings import group_headline
-from covband.render.lookup import main_band
+from covband.render.lookup import Renderable, main_level
 from covband.render.text import percent
 from covband.render.verdict_wording import treatment_of
 from covband.render.wording import band_note
-from covband.schema.reference import Check, ReferenceInfo, Trend
-from covband.schema.result import Result
+from covband.schema import Comparison, ReferenceInfo, Result, Trend
 
 _MOST_FINDINGS = 3
 # By rank. The gaps' own titles give the models' verdicts, so those can wait.
@@ -44,9 +43,9 @@ class Answer:
     stamp: Literal["pass", "fail"] | None = None
 
 
-def answer_of(shown: Result | Check | ReferenceInfo | Trend) -> Answer:
+def answer_of(shown: Renderable) -> Answer:
     if isinstance(shown, Result):
-        return _of_an_analysis(shown)
+        return _of_a_comparison(shown, shown.comparison) if shown.comparison else _of_a_batch(shown)
     headline, *lines = shown.summary.splitlines()
     if isinstance(shown, Trend):
         return Answer(headline, lines, [trend_plot(shown)], _TREND_NOTE)
@@ -58,28 +57,34 @@ def answer_of(shown: Result | Check | ReferenceInfo | Trend) -> Answer:
     return Answer(headline, lines, check_plots(shown), _CHECK_NOTE, treatment, stamp=stamp)
 
 
-def _of_an_analysis(result: Result) -> Answer:
+def _of_a_batch(result: Result) -> Answer:
     found = findings(result)
-    treatment = [each.text for each in found if each.topic == "treatment"]
-    texts = {each.topic: each.text for each in found if each.topic != "treatment"}
-    tests: list[Plot] = []
-    if comparison := result.comparison:
-        headline, figures = group_headline(result, comparison), comparison_plots(result, comparison)
-        caption = f"Each {percent(main_band(result).level)} band holds its whole true curve at once."
-        caption += " Each p-value above a figure belongs to that figure alone."
-        margins = [
-            texts.pop(topic) for topic in ("variance_equivalence", "mean_equivalence") if topic in texts
-        ]
-        texts["margins"] = " ".join(margins)
-        ranked = [*list(texts)[:2], "margins", "dominant_curve", "odd_curves"]
-    else:
-        headline = texts.pop("spread")
-        if has_signal(result):
-            headline, *where = spread_sentences(result, "the standard deviation")
-            texts["where"] = "".join(where)
-        tests, overview = gap_plots(result, closest_only=True), result.overview
-        figures = [batch_plot(result, overview), spread_plot(result, overview)] if overview else []
-        figures.append(covariance_plot(result, with_models=not tests))
-        caption, ranked = f"{band_note(result)} {GAP_NOTE if tests else ''}".strip(), list(_OF_A_BATCH)
-    first = [texts.pop(topic) for topic in [each for each in ranked if texts.get(each)][:_MOST_FINDINGS]]
-    return Answer(headline, first, figures, caption, treatment, tests, list(filter(None, texts.values())))
+    headline = found.pop("spread")
+    if has_signal(result):
+        headline, *where = spread_sentences(result, "the standard deviation")
+        found["where"] = "".join(where)
+    gaps, overview = gap_plots(result, closest_only=True), result.overview
+    figures = [batch_plot(result, overview), spread_plot(result, overview)] if overview else []
+    figures.append(covariance_plot(result, with_models=False))
+    caption = f"{band_note(result)} {gap_note(result)}".strip()
+    leading, further = _split(found, _OF_A_BATCH)
+    return Answer(headline, leading, figures, caption, list(treatment_sentences(result)), gaps, further)
+
+
+def _of_a_comparison(result: Result, comparison: Comparison) -> Answer:
+    found = findings(result)
+    margins = [found.pop(topic, "") for topic in ("variance_equivalence", "mean_equivalence")]
+    found["margins"] = " ".join(margins).strip()
+    # The first two are about the covariances and the means, in the order of their importance.
+    leading, further = _split(found, [*list(found)[:2], "margins", "dominant_curve", "odd_curves"])
+    headline, figures = group_headline(result, comparison), comparison_plots(result, comparison)
+    caption = f"Each {percent(main_level(result))} band holds its whole true curve at once."
+    caption += " Each p-value above a figure belongs to that figure alone."
+    return Answer(headline, leading, figures, caption, list(treatment_sentences(result)), further=further)
+
+
+def _split(found: dict[str, str], ranked: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The findings on the topics that rank highest, and the rest."""
+    leading = [topic for topic in ranked if found.get(topic)][:_MOST_FINDINGS]
+    further = [text for topic, text in found.items() if text and topic not in leading]
+    return [found[topic] for topic in leading], further

@@ -2,19 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from covband.render.group_findings import group_findings
-from covband.render.lookup import at_level, dominant_curves, flagged_curves, main_band, misfit, rejects
-from covband.render.text import (
-    as_percent,
-    listed,
-    named,
-    number,
-    percent,
-)
+from covband.render.lookup import at_level, dominant_curves, flagged_curves, main_band, main_level, rejects
+from covband.render.text import as_percent, listed, named, number, percent
 from covband.render.treatment import reading_choices
 from covband.render.units import Units
 from covband.render.wording import (
@@ -36,42 +29,32 @@ _NOTABLE_RATIO = 1.25
 _SMALL_MISFIT = 0.05
 
 
-@dataclass(frozen=True)
-class Finding:
-    topic: str
-    """What it is about. Those of `treatment` say what was done to the data, and are never to be hidden."""
-    text: str
-
-
 def summarize(result: Result) -> str:
-    return "\n".join(finding.text for finding in findings(result))
+    return "\n".join([*findings(result).values(), *treatment_sentences(result)])
 
 
-def findings(result: Result) -> list[Finding]:
-    """The most important first. A test that does not reject is never said to show that there is no effect."""
+def findings(result: Result) -> dict[str, str]:
+    """By topic, the most important first. A test that does not reject is never said to show no effect."""
     found = group_findings(result, result.comparison) if result.comparison else {}
-    found["dominant_curve"] = _dominant_curve(result)
-    odd = _odd_curves(result)
+    found["dominant_curve"] = dominant_curve_sentence(result)
+    found["spread"] = " ".join(spread_sentences(result)) if has_signal(result) else _only_noise(result)
+    found["odd_curves"] = _odd_curves(result)
     if has_signal(result):
-        found |= {
-            "spread": " ".join(spread_sentences(result)),
-            "odd_curves": odd,
-            "replicates": _replicates(result),
-        }
-        found |= {"reach": _reach(result), "noise": _noise(result), "model": _closest_model(result)}
-    else:
-        found |= {"spread": _only_noise(result), "odd_curves": odd}
-    if result.curves and not odd and not dominant_curves(result):
+        found["replicates"] = _replicates(result)
+        found["reach"] = _reach(result)
+        found["noise"] = _noise(result)
+        found["model"] = _closest_model(result)
+    if result.curves and not found["odd_curves"] and not found["dominant_curve"]:
         found["no_odd_curves"] = "No curve is flagged as odd."
-    told = [*found.items(), *(("treatment", text) for text in _treatment(result))]
-    return [Finding(topic, text) for topic, text in told if text]
+    return {topic: text for topic, text in found.items() if text}
 
 
 def has_signal(result: Result) -> bool:
     return result.covariance[0] > 0 and all(warning.code != "no_signal" for warning in result.warnings)
 
 
-def _treatment(result: Result) -> Iterator[str]:
+def treatment_sentences(result: Result) -> Iterator[str]:
+    """What was done to the data, which is never to be hidden."""
     settings, units = result.settings, Units.of(result)
     if chosen := reading_choices(result.reading):
         yield chosen
@@ -80,7 +63,7 @@ def _treatment(result: Result) -> Iterator[str]:
         total, names = result.data.curves + len(excluded), listed(excluded, _MOST_EXCLUDED_NAMED)
         yield f"Of {total:,} curves, {len(excluded):,} {were} left out as asked: {names}."
     if settings.x_range:
-        first, last = units.place(result.data.x_min), units.place(result.data.x_max)
+        first, last = units.position(result.data.x_min), units.position(result.data.x_max)
         yield f"Only the points from {first} to {last} were analysed, as asked."
     if result.preprocessing:
         yield result.preprocessing.description
@@ -90,11 +73,10 @@ def spread_sentences(result: Result, subject: str = "it") -> tuple[str, ...]:
     """How much the curves vary and then, if the result can say, where. `subject` leads the second."""
     units, band, data = Units.of(result), main_band(result), result.data
     sd, lower, upper = (math.sqrt(max(0.0, at[0])) for at in (result.covariance, band.lower, band.upper))
+    mean = "the mean of their group" if result.comparison else "their mean"
     text = (
-        f"The {data.curves:,} curves vary about"
-        f" {'the mean of their group' if result.comparison else 'their mean'}"
-        f" with a standard deviation of {units.value(sd)} ({percent(band.level)} band {number(lower)} to"
-        f" {number(upper)})"
+        f"The {data.curves:,} curves vary about {mean} with a standard deviation of {units.value(sd)}"
+        f" ({percent(band.level)} band {number(lower)} to {number(upper)})"
     )
     if not result.overview:
         return (f"{text}.",)
@@ -106,18 +88,16 @@ def spread_sentences(result: Result, subject: str = "it") -> tuple[str, ...]:
 
 
 def _where_they_vary(result: Result, overview: Overview, text: str) -> str:
-    units, band = Units.of(result), main_band(result)
-    x, spread = overview.x, overview.sd
+    units, x, spread = Units.of(result), overview.x, overview.sd
     most, least = int(np.argmax(spread)), int(np.argmin(spread))
     if spread[most] <= _NOTABLE_RATIO * spread[least]:
         return f"{text} stays between {number(spread[least])} and {number(spread[most])} along x."
-    text += f" is largest at {units.place(x[most])} ({number(spread[most], 2)})"
-    smallest = f"and smallest at {units.place(x[least])} ({number(spread[least], 2)})"
+    text += f" is largest at {units.position(x[most])} ({number(spread[most], 2)})"
+    smallest = f"and smallest at {units.position(x[least])} ({number(spread[least], 2)})"
     if rejects(result, result.stationarity.p_value):
         return f"{text}, {smallest}."
-    if result.variance and max((along_x := at_level(result.variance.bands, band.level)).lower) > min(
-        along_x.upper
-    ):
+    variance_band = result.variance and at_level(result.variance.bands, main_level(result))
+    if variance_band and max(variance_band.lower) > min(variance_band.upper):
         return (
             f"{text}, {smallest}. The band of the variance shows a change along x. The test of stationarity"
             " misses it, since it looks at broad stretches and at all pairs of them at once."
@@ -130,10 +110,9 @@ def _reach(result: Result) -> str:
     correlation = np.array(result.covariance) / result.covariance[0]
 
     def falls_to(value: float) -> str:
-        after = int(np.argmax(correlation <= value))
-        return units.distance(
-            float(np.interp(value, correlation[[after, after - 1]], lags[[after, after - 1]]))
-        )
+        first_below = int(np.argmax(correlation <= value))
+        pair = [first_below, first_below - 1]
+        return units.distance(float(np.interp(value, correlation[pair], lags[pair])))
 
     lowest = int(np.argmin(correlation))
     if correlation[lowest] > 0.5:
@@ -174,22 +153,14 @@ def _noise(result: Result) -> str:
 
 
 def _only_noise(result: Result) -> str:
-    noise = result.noise_variance
-    size = (
-        f", which has a standard deviation of {Units.of(result).value(math.sqrt(noise))}"
-        if noise and noise > 0
-        else ""
-    )
-    text, band = (
-        f"The {result.data.curves:,} curves differ by little more than noise{size}.",
-        main_band(result),
-    )
+    noise, band = result.noise_variance or 0.0, main_band(result)
+    text = f"The {result.data.curves:,} curves differ by little more than noise"
+    if noise > 0:
+        text += f", which has a standard deviation of {Units.of(result).value(math.sqrt(noise))}"
     if max(band.lower[1:]) > 0 or min(band.upper[1:]) < 0:
-        return (
-            f"{text} Neighbouring points are not shown to vary together,"
-            " though the band leaves 0 at some lags."
-        )
-    return f"{text} No correlation along x is shown."
+        text += ". Neighbouring points are not shown to vary together"
+        return f"{text}, though the band leaves 0 at some lags."
+    return f"{text}. No correlation along x is shown."
 
 
 def _replicates(result: Result) -> str:
@@ -202,7 +173,7 @@ def _replicates(result: Result) -> str:
     )
 
 
-def _dominant_curve(result: Result) -> str:
+def dominant_curve_sentence(result: Result) -> str:
     dominant = dominant_curves(result)
     return f"Curve {named(dominant[0])} alone makes up much of the variance." if dominant else ""
 
@@ -218,18 +189,18 @@ def _odd_curves(result: Result) -> str:
 def _closest_model(result: Result) -> str:
     if not result.tests:
         return ""
-    gaps = [misfit(result, test) or 0.0 for test in result.tests]
-    closest = int(np.argmin(gaps))
+    misfits = [test.misfit or 0.0 for test in result.tests]
+    closest = int(np.argmin(misfits))
     name, p_value = model_names(result.tests)[closest], result.tests[closest].p_value
     name = name if name.startswith(("Matérn", "Gaussian")) else name.lower()
     text = f"The {name} model"
-    if len(gaps) > 1:
-        text += f" is the closest of {len(gaps)}, and"
-    text += f" misses {misfit_text(gaps[closest])}"
+    if len(misfits) > 1:
+        text += f" is the closest of {len(misfits)}, and"
+    text += f" misses {misfit_text(misfits[closest])}"
     evidence = p_value_text(result, p_value)
     if outcome_of(result, p_value) == "undecided":
         return f"{text}. Its test is undecided ({evidence}): there are too few draws."
     if not rejects(result, p_value):
         return f"{text}. It is not rejected ({evidence})."
-    size = "little, but more" if gaps[closest] < _SMALL_MISFIT else "more"
+    size = "little, but more" if misfits[closest] < _SMALL_MISFIT else "more"
     return f"{text}: {size} than chance explains ({evidence})."

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covband.render.lookup import at_level, main_band, rejects, significance
+from covband.render.lookup import at_level, main_level, rejects, significance
 from covband.render.text import listed, named, number_beside, percent, range_text
 from covband.render.units import Units
 from covband.render.wording import p_value_text
@@ -17,7 +17,7 @@ _NOT_PROOF = "Take that as a sign, not as proof."
 
 def group_findings(result: Result, comparison: Comparison) -> dict[str, str]:
     """By topic. A difference that is shown comes before one that is not."""
-    found = {"covariances": covariance_finding(result, comparison), "means": _means(result, comparison)}
+    found = {"covariances": _covariances(result, comparison), "means": _means(result, comparison)}
     if _differing_means(result, comparison) and not rejects(result, comparison.p_value):
         found = dict(reversed(found.items()))
     return found | {
@@ -67,7 +67,7 @@ def clearest_in_mean(result: Result, comparison: Comparison) -> Contrast:
     return min(comparison.contrasts, key=lambda each: each.mean_difference.p_value)
 
 
-def covariance_finding(result: Result, comparison: Comparison) -> str:
+def _covariances(result: Result, comparison: Comparison) -> str:
     evidence = p_value_text(result, comparison.p_value)
     clearest, groups = clearest_in_covariance(comparison), _groups(comparison)
     if rejects(result, comparison.p_value):
@@ -118,9 +118,10 @@ def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str
         )
     along_x = contrast.variance_ratio_along_x
     if rejects(result, along_x.p_value):
-        at = int(_beyond(result, along_x, is_ratio=True).argmax())
-        place, ratio = Units.of(result).place(along_x.x[at]), number_beside(along_x.estimate[at], [1], 2)
-        text += f" The difference is clearest at {place}, where the ratio is {ratio}."
+        clearest = int(_distance_from_null(result, along_x, is_ratio=True).argmax())
+        position = Units.of(result).position(along_x.x[clearest])
+        ratio = number_beside(along_x.estimate[clearest], [1], 2)
+        text += f" The difference is clearest at {position}, where the ratio is {ratio}."
     if rejects(result, contrast.correlation_difference.p_value):
         text += " The correlation differs too."
     return text
@@ -159,7 +160,7 @@ def _sign_of_a_difference(result: Result, comparison: Comparison) -> str:
             ("correlation", contrast.correlation_difference, False),
         ):
             # With a p-value of 1, the band has no width and misses by rounding alone.
-            if curve.p_value < 1 and _beyond(result, curve, is_ratio=is_ratio).max() > 0:
+            if curve.p_value < 1 and _distance_from_null(result, curve, is_ratio=is_ratio).max() > 0:
                 return (
                     f"Yet the band for the {what} of {named(contrast.group)} against {reference} leaves"
                     f" {1 if is_ratio else 0}."
@@ -171,8 +172,8 @@ def _why_they_disagree(result: Result, comparison: Comparison) -> str:
     reason = "The test is the stricter, since it allows for looking at size, correlation and place at once"
     if len(comparison.contrasts) > 1:
         reason += f", and at {len(comparison.contrasts)} comparisons"
-    if result.settings.levels[0] < main_band(result).level:
-        reason += f", and is judged at {percent(main_band(result).level)}"
+    if result.settings.levels[0] < main_level(result):
+        reason += f", and is judged at {percent(main_level(result))}"
     return f"{reason}."
 
 
@@ -184,23 +185,24 @@ def _means(result: Result, comparison: Comparison) -> str:
     if _differing_means(result, comparison):
         largest = clearest_in_mean(result, comparison)
         units, curve = Units.of(result), largest.mean_difference
-        at = int(_beyond(result, curve).argmax())
-        gap, place = curve.estimate[at], units.place(curve.x[at])
+        clearest = int(_distance_from_null(result, curve).argmax())
+        difference, position = curve.estimate[clearest], units.position(curve.x[clearest])
+        side = "above" if difference > 0 else "below"
         return (
-            f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {place},"
-            f" where {named(largest.group)} lies {units.value(abs(gap))} {'above' if gap > 0 else 'below'}"
+            f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {position},"
+            f" where {named(largest.group)} lies {units.value(abs(difference))} {side}"
             f" {named(comparison.reference)}."
         )
     evidence = p_value_text(result, min(each.mean_difference.p_value for each in comparison.contrasts))
     if remedy := _too_few_draws(result, comparison):
         return f"The test of the means is undecided ({evidence}): {remedy}"
-    if apart := [
-        each.group for each in comparison.contrasts if _beyond(result, each.mean_difference).max() > 0
-    ]:
+    distances = {
+        each.group: _distance_from_null(result, each.mean_difference) for each in comparison.contrasts
+    }
+    if names := listed([group for group, distance in distances.items() if distance.max() > 0]):
         return (
-            f"The test finds no clear difference in the mean ({evidence}). Yet the band leaves 0 for"
-            f" {listed(apart)}: the test allows for {len(comparison.contrasts)} comparisons,"
-            " and a band does not."
+            f"The test finds no clear difference in the mean ({evidence}). Yet the band leaves 0 for {names}:"
+            f" the test allows for {len(comparison.contrasts)} comparisons, and a band does not."
         )
     return f"No difference in the mean is shown ({evidence})."
 
@@ -226,20 +228,16 @@ def _mean_equivalence(result: Result, comparison: Comparison) -> str:
 
 
 def _equivalence(what: str, within: str, shown: dict[str, bool | None]) -> str:
-    groups = {
-        "is": [group for group in shown if shown[group]],
-        "is not": [group for group in shown if not shown[group]],
-    }
-    return " ".join(
-        f"The {what} of {listed(names)} {verb} shown to be {within}."
-        for verb, names in groups.items()
-        if names
-    )
+    sentences = []
+    for verb, is_shown in (("is", True), ("is not", False)):
+        if names := listed([group for group in shown if bool(shown[group]) == is_shown]):
+            sentences.append(f"The {what} of {names} {verb} shown to be {within}.")
+    return " ".join(sentences)
 
 
-def _beyond(result: Result, curve: TestedCurve, *, is_ratio: bool = False) -> Floats:
+def _distance_from_null(result: Result, curve: TestedCurve, *, is_ratio: bool = False) -> Floats:
     """How far the band lies from 0 at each point, or a ratio's from 1 in logs. Negative where it holds it."""
-    band = at_level(curve.bands, main_band(result).level)
+    band = at_level(curve.bands, main_level(result))
     edges = np.array([band.lower, band.upper])
     lower, upper = np.log(np.maximum(edges, 1e-300)) if is_ratio else edges
     return np.asarray(np.maximum(lower, -upper))

@@ -3,17 +3,13 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
+from covband.schema import Band, Check, ReferenceInfo, Result, ResultWarning, Trend
 from covband.schema.curves import CurveBand
 from covband.schema.parts import EnvelopeBand, SurfaceBand
-from covband.schema.reference import Check, ReferenceInfo
-from covband.schema.result import Band, ModelTest, Result
-from covband.schema.warnings import ResultWarning
 
-_AnyBand = TypeVar("_AnyBand", bound=CurveBand | SurfaceBand | EnvelopeBand)
-
+Renderable = Result | Check | ReferenceInfo | Trend
+_AnyBand = TypeVar("_AnyBand", bound=Band | CurveBand | SurfaceBand | EnvelopeBand)
 _USUAL_LEVEL = 0.95
-# Version 0.1 stored no severity.
-_NOTES_OF_0_1 = {"not_stationary", "fit_on_bound", "missing_values", "surface_envelope_approximate"}
 
 
 def at_level(bands: Sequence[_AnyBand], level: float) -> _AnyBand:
@@ -32,49 +28,41 @@ def dominant_curves(result: Result) -> list[str]:
     return next((warning.curve_ids for warning in result.warnings if warning.code == "dominant_curve"), [])
 
 
-def main_level(levels: Sequence[float]) -> float:
-    """The level that the verdicts use: the one nearest to 95%."""
+def main_level(result: Result) -> float:
+    """The level that the verdicts and the figures use: the one nearest to 95%."""
+    return _nearest_to_usual(result.settings.levels)
+
+
+def _nearest_to_usual(levels: Sequence[float]) -> float:
     return min(levels, key=lambda level: (round(abs(level - _USUAL_LEVEL), 12), -level))
 
 
 def main_band(result: Result) -> Band:
-    level = main_level([band.level for band in result.bands])
-    return next(band for band in result.bands if band.level == level)
+    return at_level(result.bands, main_level(result))
+
+
+def significance_at(levels: Sequence[float]) -> float:
+    """The largest p-value that rejects."""
+    return round(1 - _nearest_to_usual(levels), 12)
+
+
+def significance(result: Result) -> float:
+    return significance_at(result.settings.levels)
 
 
 def rejects(result: Result, p_value: float) -> bool:
     return p_value <= significance(result)
 
 
-def misfit(result: Result, test: ModelTest) -> float | None:
-    """As the result holds it, or worked out for a result of version 0.1."""
-    if test.misfit is not None or result.covariance[0] <= 0:
-        return test.misfit
-    return (
-        max(abs(a - b) for a, b in zip(result.covariance, test.expected, strict=True)) / result.covariance[0]
-    )
-
-
-def doubts_and_notes(
-    result: Result | Check | ReferenceInfo,
-) -> tuple[list[ResultWarning], list[ResultWarning]]:
+def doubts_and_notes(result: Renderable) -> tuple[list[ResultWarning], list[ResultWarning]]:
     """The warnings that make the result doubtful, and the others."""
-    old_notes = _NOTES_OF_0_1 if result.options is None else set()
-    doubts = [each for each in result.warnings if each.severity != "note" and each.code not in old_notes]
-    return doubts, [each for each in result.warnings if each not in doubts]
-
-
-def significance(result: Result) -> float:
-    """The largest p-value that rejects."""
-    return significance_at([band.level for band in result.bands])
-
-
-def significance_at(levels: Sequence[float]) -> float:
-    return round(1 - main_level(levels), 12)
+    warnings = [] if isinstance(result, Trend) else result.warnings
+    notes = [each for each in warnings if each.severity == "note"]
+    return [each for each in warnings if each not in notes], notes
 
 
 def unit_name(result: Result) -> str:
     """What `data.subjects` counts."""
-    if result.data.subjects in (None, result.data.curves):
+    if result.data.subjects == result.data.curves:
         return "curves"
     return "blocks" if result.settings.block_length else "subjects"

@@ -1,26 +1,36 @@
-"""A result as HTML: the printable report, and the view in a notebook."""
+"""A result as a document: the printable report, the view in a notebook, and what printing it shows."""
 
-from collections.abc import Iterable, Iterator
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
+from functools import cache
+from typing import TYPE_CHECKING
 
 from covband.render.answer import Answer, answer_of
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
-from covband.render.lookup import doubts_and_notes, main_band, unit_name
-from covband.render.pages import page, plain
-from covband.render.svg import to_svg
+from covband.render.figures.references import verdict_table
+from covband.render.lookup import Renderable, doubts_and_notes, main_band, unit_name
+from covband.render.svg import figure_svg, row_svgs, to_svg
+from covband.render.text import aligned, listed, number, percent, printable
+from covband.render.verdict_wording import false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, reading_notes, verdicts
-from covband.schema.reading import Reading
-from covband.schema.result import Result
+from covband.schema import Check, CheckedCurve, Reading, ReferenceInfo, Result
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
 
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
 _TABULATED_LAGS = 11
+_MOST_ROWS, _MOST_NAMED = 8, 12
+_PRINTED_WIDTH = 100
 
 
 def to_html(
-    result: Result,
+    result: Result | Check | ReferenceInfo,
     *,
     label: str | None = None,
     job_id: str | None = None,
@@ -28,52 +38,57 @@ def to_html(
     reading: Reading | None = None,
     reference_id: str | None = None,
 ) -> str:
-    answer, (doubts, remarks) = answer_of(result), doubts_and_notes(result)
-    return page(
-        "report.html",
-        result=result,
-        label=label,
-        job_id=job_id,
-        reference_id=reference_id,
-        created_at=created_at,
-        reading=reading,
-        reading_facts=reading and _reading_facts(reading),
-        title="Comparison report" if result.comparison else "Covariance report",
-        answer=answer,
-        unit_name=unit_name(result),
-        doubts=doubts,
-        remarks=remarks,
-        gists=WARNING_CODES,
-        band=main_band(result),
-        verdicts=verdicts(result),
-        notes=reading_notes(result),
-        tabulated_lags=evenly_picked(len(result.lags), _TABULATED_LAGS),
-        settings={
-            name: plain(value) for name, value in result.settings.model_dump(exclude_none=True).items()
-        },
-        read_options={
-            name: plain(value) for name, value in (result.reading.options if result.reading else {}).items()
-        },
-        sections=_beyond(answer, sections(result)),
-    )
+    """A report that needs no other file and runs no script. Its first page is a record to sign.
+
+    Args:
+        result: An analysis, a check or a reference. An analysis's report goes on with its warnings,
+            tests, included parts and settings.
+        label: Your own name for the curves.
+        job_id: The job that made the result.
+        created_at: When it was made. It is shown in UTC, and a naive time is taken as local.
+        reading: How the file was read, as `CurveSet.reading` has it.
+        reference_id: The stored reference that an analysis was compared with.
+
+    >>> result = covband.analyze("examples/curves.csv")
+    >>> "<title>Lot 17: covariance report</title>" in covband.render.to_html(result, label="Lot 17")
+    True
+    """
+    answer = answer_of(result)
+    if isinstance(result, Result):
+        template, values = "report.html", _of_an_analysis(result, answer, reading)
+    elif isinstance(result, Check):
+        template, values = "reference_report.html", _of_a_check(result)
+    else:
+        template, values = "reference_report.html", {"title": "Reference record", "reference": result}
+        label, reading = label or result.label, reading or result.reading
+    head = {"label": label, "job_id": job_id, "created_at": created_at, "reference_id": reference_id}
+    return _page(template, result=result, answer=answer, reading=reading, **head, **values)
 
 
-def _beyond(answer: Answer, parts: Iterable[Section]) -> Iterator[Section]:
+def _of_an_analysis(result: Result, answer: Answer, reading: Reading | None) -> dict[str, object]:
+    doubts, remarks = doubts_and_notes(result)
+    return {
+        "title": "Comparison report" if result.comparison else "Covariance report",
+        "reading_facts": reading and _reading_facts(reading),
+        "unit_name": unit_name(result),
+        "doubts": doubts,
+        "remarks": remarks,
+        "gists": WARNING_CODES,
+        "band": main_band(result),
+        "verdicts": verdicts(result),
+        "notes": reading_notes(result),
+        "tabulated_lags": evenly_picked(len(result.lags), _TABULATED_LAGS),
+        "sections": _further_sections(result, answer),
+    }
+
+
+def _further_sections(result: Result, answer: Answer) -> Iterator[Section]:
     """Without the figures that the signed page has already."""
     signed = [*answer.figures, *answer.tests]
-    for section in parts:
+    for section in sections(result):
         figures = [figure for figure in section.figures if figure not in signed]
         if figures or not section.figures or section.tables:
             yield replace(section, figures=figures)
-
-
-def notebook_html(result: Result) -> str:
-    """The findings, the doubts and the main figure, as a fragment that leaves its host's styles alone."""
-    doubts, _ = doubts_and_notes(result)
-    size = f"{result.data.curves:,} curves of {result.data.points:,} points"
-    return page(
-        "notebook.html", summary=f"{size}\n{result.summary or ''}", doubts=doubts, plot=to_svg(result)
-    )
 
 
 def _reading_facts(reading: Reading) -> dict[str, object]:
@@ -93,3 +108,85 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
         "x": reading.x_label,
         "Values": reading.y_label,
     }
+
+
+def _of_a_check(check: Check) -> dict[str, object]:
+    """It lists the furthest curves, since the CSV has them all."""
+    curves = furthest_first(check)
+    return {
+        "title": "Sample check",
+        "reference": check.reference,
+        "false_alarms": false_alarm_text(check.reference),
+        "table": verdict_table(check, curves[:_MOST_ROWS]),
+        "unlisted": _unlisted(curves[_MOST_ROWS:]),
+    }
+
+
+def _unlisted(curves: Sequence[CheckedCurve]) -> str:
+    if not curves:
+        return ""
+    failed = [curve.id for curve in curves if not curve.passed]
+    rest = f"Of the other {len(curves):,}, {listed(failed, _MOST_NAMED) or 'none'} failed."
+    return f"These are the furthest curves. {rest} The table in CSV has every verdict."
+
+
+def notebook_html(result: Renderable) -> str:
+    """The findings, the doubts and the main figure, as a fragment that leaves its host's styles alone."""
+    lines = result.summary.splitlines()
+    if isinstance(result, Result):
+        lines.insert(0, _size(result))
+    doubts, _ = doubts_and_notes(result)
+    return _page("notebook.html", lines=lines, doubts=doubts, plot=to_svg(result))
+
+
+def plain_text(result: Result) -> str:
+    band = main_band(result)
+    lines = [
+        *result.summary.splitlines(),
+        f"C(0) = {number(result.covariance[0])}, {percent(band.level)} band {number(band.lower[0])} to "
+        f"{number(band.upper[0])}; {len(result.lags)} lags up to {number(result.lags[-1])}",
+    ]
+    doubts, notes = doubts_and_notes(result)
+    parts = (*result.settings.include, "replicates", "comparison")
+    lists = {
+        "Warnings": [warning.code for warning in doubts],
+        "Notes": [warning.code for warning in notes],
+        "Parts": [name for name in parts if getattr(result, name, None)],
+    }
+    lines += [f"{title}: {', '.join(dict.fromkeys(names))}" for title, names in lists.items() if names]
+    wrapper = textwrap.TextWrapper(_PRINTED_WIDTH, initial_indent="  ", subsequent_indent="    ")
+    return printable("\n".join([f"Result for {_size(result)}", *map(wrapper.fill, lines)]))
+
+
+def _size(result: Result) -> str:
+    return f"{result.data.curves:,} curves of {result.data.points:,} points"
+
+
+def _page(template: str, /, **values: object) -> str:
+    return printable(_environment().get_template(template).render(**values))
+
+
+@cache
+def _environment() -> "Environment":
+    # Loaded here, since the command line mostly makes no HTML.
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("covband.render"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(aligned=aligned, number=number, percent=percent, svg=figure_svg)
+    environment.filters.update(plain=_plain, svgs=row_svgs, utc=_utc)
+    return environment
+
+
+def _plain(value: object) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _utc(time: datetime | None) -> str:
+    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC" if time else ""

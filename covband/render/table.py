@@ -1,39 +1,45 @@
-"""A result's numbers as tables: one with a row for each lag, and one for each part that is not by lag."""
+"""A result's numbers as tables. An analysis has one by lag, and one for each part that is not by lag."""
 
 import csv
 import io
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from covband.errors import InputError
-from covband.render.optional import optional_module
+from covband.render.lookup import Renderable
 from covband.render.text import numbered, printable
-from covband.schema.comparison import Comparison
-from covband.schema.curves import Curve, CurveBand, Interval
+from covband.schema import Check, Comparison, Curve, Interval, ReferenceInfo, Result, Trend
+from covband.schema.curves import CurveBand
 from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
-from covband.schema.result import Result
 
 Columns = dict[str, Sequence[Any]]
 
 
-def to_csv(result: Result, part: str = "lags") -> str:
-    return csv_text(_columns(result, part))
+def to_csv(result: Renderable, part: str = "lags") -> str:
+    """A table at full precision, with one header row. An apostrophe leads any id that looks like a formula.
 
+    Args:
+        result: An analysis, a reference, a check or a trend. The last two have a row for each curve.
+        part: Which table of an analysis. `lags` has a row for each lag and holds numbers alone: the estimate,
+            the bands, the tests, and every other part that is by lag or is one number, which is the same in
+            every row. Each other part, such as `variance` or `comparison`, has a table of its own.
 
-def csv_text(columns: Columns) -> str:
-    rows = ([_inert(cell) for cell in row] for row in zip(*columns.values(), strict=True))
-    table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([columns, *rows])
+    Raises:
+        InputError: If the result lacks the part.
+
+    >>> result = covband.analyze("examples/curves.csv", include="variance")
+    >>> covband.render.to_csv(result, "variance").splitlines()[0]
+    'x,variance,lower_0.95,upper_0.95'
+    """
+    columns, table = columns_of(result, part), io.StringIO()
+    writer = csv.writer(table, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(map(_inert, row) for row in zip(*columns.values(), strict=True))
     return table.getvalue()
-
-
-def to_frame(result: Result, part: str = "lags") -> Any:
-    return optional_module("pandas").DataFrame(_columns(result, part))
 
 
 def parts_of(result: Result) -> list[str]:
@@ -41,13 +47,22 @@ def parts_of(result: Result) -> list[str]:
     return ["lags", *(part for part in _TABLES if getattr(result, part))]
 
 
-def _columns(result: Result, part: str) -> Columns:
-    if part not in parts_of(result):
-        raise InputError(
-            "no_such_part",
-            f"The result has no table {part!r}. It has {', '.join(parts_of(result))}; `include` adds more.",
-        )
-    return _by_lag(result) if part == "lags" else _TABLES[part](getattr(result, part))
+def columns_of(result: Renderable, part: str) -> Columns:
+    if isinstance(result, Result):
+        if part not in parts_of(result):
+            parts = ", ".join(parts_of(result))
+            raise InputError(
+                "no_such_part", f"The result has no table {part!r}. It has {parts}; `include` adds more."
+            )
+        return _by_lag(result) if part == "lags" else _TABLES[part](getattr(result, part))
+    if part != "lags":
+        raise InputError("no_such_part", "Only an analysis has several tables. Leave out `part`.")
+    if isinstance(result, ReferenceInfo):
+        return {name: getattr(result.picture, name) for name in ("x", "mean", "lowest", "highest", "limit")}
+    if isinstance(result, Trend):
+        times = [point.time.isoformat() for point in result.points]
+        return {"time": times, **_records(result.points, "check_id", "curve_id", "distance", "passed")}
+    return _verdicts(result)
 
 
 def _inert(cell: object) -> object:
@@ -58,8 +73,7 @@ def _inert(cell: object) -> object:
 
 
 def _by_lag(result: Result) -> Columns:
-    rows = len(result.lags)
-    columns: Columns = {
+    columns: dict[str, Any] = {
         "lag": result.lags,
         "covariance": result.covariance,
         "standard_error": result.standard_error,
@@ -67,29 +81,31 @@ def _by_lag(result: Result) -> Columns:
     for band in result.bands:
         for edge in ("lower", "upper", "pointwise_lower", "pointwise_upper"):
             columns[f"{edge}_{band.level}"] = getattr(band, edge)
-    tests = dict(zip(numbered([test.model for test in result.tests], "_"), result.tests, strict=True))
-    for name, test in tests.items():
-        columns[f"{name}_values"] = test.values
-        columns[f"{name}_expected"] = test.expected
-        columns[f"{name}_p_value"] = [test.p_value] * rows
-    columns["stationarity_p_value"] = [result.stationarity.p_value] * rows
-
-    # The columns of version 0.1 end here, and keep their places.
-    curves = {name: getattr(result, name) for name in shown_curves("lag")}
-    numbers = {"noise_variance": result.noise_variance, "unsmoothed": int(result.estimator == "unsmoothed")}
-    for name, test in tests.items():
-        numbers[f"{name}_misfit"] = test.misfit
+    for name, test in zip(numbered([test.model for test in result.tests], "_"), result.tests, strict=True):
+        for field in ("values", "expected", "p_value", "misfit"):
+            columns[f"{name}_{field}"] = getattr(test, field)
         for parameter, interval in test.intervals.items():
-            numbers |= _interval(f"{name}_{parameter}", interval)
+            columns |= _interval(f"{name}_{parameter}", interval)
+    columns["stationarity_p_value"] = result.stationarity.p_value
+    for name in shown_curves("lag"):
+        if curve := getattr(result, name):
+            columns |= _banded(name, curve)
     if replicates := result.replicates:
-        curves |= {"between": replicates.between, "within": replicates.within}
-        numbers |= _interval("repeatability", replicates.repeatability)
-    if result.comparison:
-        numbers["comparison_p_value"] = result.comparison.p_value
-    for name, curve in curves.items():
-        if curve:
-            columns |= {name: curve.estimate} | _edges(curve.bands, f"{name}_")
-    return columns | {name: [value] * rows for name, value in numbers.items() if value is not None}
+        columns |= _banded("between", replicates.between) | _banded("within", replicates.within)
+        columns |= _interval("repeatability", replicates.repeatability)
+    columns["noise_variance"] = result.noise_variance
+    columns["unsmoothed"] = int(result.estimator == "unsmoothed")
+    columns["comparison_p_value"] = result.comparison and result.comparison.p_value
+    return _broadcast({name: cells for name, cells in columns.items() if cells is not None}, len(result.lags))
+
+
+def _broadcast(columns: dict[str, Any], rows: int) -> Columns:
+    """A single value is repeated in every row."""
+    return {name: cells if isinstance(cells, list) else [cells] * rows for name, cells in columns.items()}
+
+
+def _banded(name: str, curve: Curve) -> Columns:
+    return {name: curve.estimate, **_edges(curve.bands, f"{name}_")}
 
 
 def _interval(name: str, interval: Interval) -> dict[str, float | None]:
@@ -116,39 +132,61 @@ def _surface(surface: Surface) -> Columns:
     return {name: np.ravel(np.asarray(grid)).tolist() for name, grid in grids.items()}
 
 
-def _records(records: Sequence[Any]) -> Columns:
-    return {name: [getattr(record, name) for record in records] for name in type(records[0]).model_fields}
+def _records(records: Sequence[Any], *fields: str) -> Columns:
+    """A column for each of these fields, or by default for each that the records have."""
+    return {
+        name: [getattr(each, name) for each in records] for name in fields or type(records[0]).model_fields
+    }
+
+
+def _verdicts(check: Check) -> Columns:
+    starts, ends = zip(
+        *(curve.where[0] if curve.where else (None, None) for curve in check.curves), strict=True
+    )
+    return {
+        **_records(check.curves, "id", "passed", "distance", "p_value", "reason"),
+        "where_from": starts,
+        "where_to": ends,
+        **_records([curve.distances for curve in check.curves]),
+        **_records(check.curves, "missing"),
+    }
 
 
 def _comparison(comparison: Comparison) -> Columns:
     """Long form. `x` holds lags where the quantity is by lag, and is empty for the overall ratio."""
-    columns: dict[str, list[Any]] = defaultdict(list)
-    bands = comparison.groups[0].covariance.bands
-    equivalences = ["equivalent"]
+    edges = _edges(comparison.groups[0].covariance.bands)
+    names = ["group", "quantity", "x", "estimate", *edges, "p_value", "equivalent"]
     if comparison.contrasts[0].mean_equivalent is not None:
-        equivalences.append("mean_equivalent")
-
-    def add(group: str, quantity: str, own: Columns) -> None:
-        count = len(own["estimate"])
-        own = {"group": [group] * count, "quantity": [quantity] * count, **own}
-        for name in ("group", "quantity", "x", "estimate", *_edges(bands), "p_value", *equivalences):
-            columns[name] += own.get(name, [None] * count)
-
-    groups = [(each.name, each) for each in comparison.groups]
-    for group, part in groups + [(each.group, each) for each in comparison.contrasts]:
-        for quantity, value in part:
-            if isinstance(value, Curve):
-                p_values = [getattr(value, "p_value", None)] * len(value.x)
-                own = {"x": value.x, "estimate": value.estimate, **_edges(value.bands), "p_value": p_values}
-                if quantity == "mean_difference":
-                    own["mean_equivalent"] = [dict(part)["mean_equivalent"]] * len(value.x)
-                add(group, quantity, own)
-    for contrast in comparison.contrasts:
-        ratio, level = contrast.variance_ratio, bands[0].level
-        row = {"estimate": ratio.estimate, f"lower_{level}": ratio.lower, f"upper_{level}": ratio.upper}
-        row |= {"p_value": contrast.p_value, "equivalent": contrast.equivalent}
-        add(contrast.group, "variance_ratio", {name: [value] for name, value in row.items()})
+        names.append("mean_equivalent")
+    columns: dict[str, list[Any]] = {name: [] for name in names}
+    for block in _quantities(comparison):
+        for name, cells in _broadcast({name: block.get(name) for name in names}, len(block["x"])).items():
+            columns[name] += cells
     return dict(columns)
+
+
+def _quantities(comparison: Comparison) -> Iterator[dict[str, Any]]:
+    """The cells of each curve of each group and contrast, and then those of each overall ratio."""
+    parts = [(each.name, dict(each)) for each in comparison.groups]
+    parts += [(each.group, dict(each)) for each in comparison.contrasts]
+    for group, fields in parts:
+        for quantity, curve in fields.items():
+            if isinstance(curve, Curve):
+                block = {"group": group, "quantity": quantity, **dict(curve), **_edges(curve.bands)}
+                if quantity == "mean_difference":
+                    block["mean_equivalent"] = fields["mean_equivalent"]
+                yield block
+    level = comparison.groups[0].covariance.bands[0].level
+    for contrast in comparison.contrasts:
+        ratio = contrast.variance_ratio
+        block = {
+            "group": contrast.group,
+            "quantity": "variance_ratio",
+            "x": [None],
+            "estimate": ratio.estimate,
+        }
+        block |= {f"lower_{level}": ratio.lower, f"upper_{level}": ratio.upper}
+        yield block | {"p_value": contrast.p_value, "equivalent": contrast.equivalent}
 
 
 _TABLES: dict[str, Callable[[Any], Columns]] = {

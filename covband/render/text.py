@@ -28,14 +28,18 @@ def number(value: float, digits: int = 3) -> str:
     return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
 
 
-def number_beside(value: float, marks: Sequence[float], digits: int = 3) -> str:
+def digits_beside(value: float, limit: float, least: int = 2) -> int:
+    """The fewest significant digits at which the value is still at most `limit`, or still above it."""
+    return next(n for n in range(least, 18) if (float(f"{value:.{n}g}") <= limit) == (value <= limit))
+
+
+def number_beside(value: float, marks: Sequence[float], least: int = 3) -> str:
     """With more digits where rounding would carry the value on to one of `marks`, or across it."""
-    texts = (number(value, more) for more in range(digits, 18))
-    return next(
-        text
-        for text in texts
-        if all((float(text) < mark, float(text) > mark) == (value < mark, value > mark) for mark in marks)
-    )
+    for digits in range(least, 18):
+        text = number(value, digits)
+        if all((float(text) < mark, float(text) > mark) == (value < mark, value > mark) for mark in marks):
+            break
+    return text
 
 
 def aligned(value: float, column: Sequence[float]) -> str:
@@ -52,8 +56,10 @@ def as_percent(share: float) -> str:
     """A measured share, to two digits, or to as many as keep it short of 100%."""
     if share < 0.001:
         return "under 0.1%" if share > 0 else "0%"
-    rounded = (float(f"{100 * share:.{digits}g}") for digits in (2, 3, 4))
-    return f"{next((value for value in rounded if value != 100), 100):g}%"
+    for digits in (2, 3, 4):
+        if (rounded := float(f"{100 * share:.{digits}g}")) != 100:
+            break
+    return f"{rounded:g}%"
 
 
 def counted(count: int, noun: str) -> str:
@@ -76,8 +82,8 @@ def numbered(names: Sequence[str], separator: str) -> list[str]:
     """The names, with 1, 2, ... after those that occur more than once."""
     totals = Counter(names)
     return [
-        f"{name}{separator}{names[: place + 1].count(name)}" if totals[name] > 1 else name
-        for place, name in enumerate(names)
+        f"{name}{separator}{names[: index + 1].count(name)}" if totals[name] > 1 else name
+        for index, name in enumerate(names)
     ]
 
 

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from covband.render.text import in_a_row, number, printable, shortened
 from covband.render.units import name_and_unit, unit_of
+from covband.schema import Options, ReferenceOptions
 from covband.schema.preprocessing import Preprocessing, Shifts, StepSpec, as_step
 from covband.schema.reading import Reading, ReadRecord
 from covband.stats.arrays import Floats
@@ -27,30 +27,24 @@ _CHOOSING_READ_OPTIONS = {
 }
 
 
-class Treating(Protocol):
-    @property
-    def preprocess(self) -> Sequence[StepSpec]: ...
-    @property
-    def x_exclude(self) -> Sequence[Sequence[float]]: ...
-
-
 def treated_label(x_label: str | None, y_label: str | None, steps: Sequence[StepSpec]) -> str | None:
     """`Absorbance, 1st derivative (AU/nm)` from `Absorbance (AU)`."""
     name, unit = given = name_and_unit(y_label or "Value")
     for spec in steps:
         name, unit = as_step(spec).label(name, unit, unit_of(x_label or ""))
-    return y_label if (name, unit) == given else f"{name} ({unit})" if unit else name
+    if (name, unit) == given:
+        return y_label
+    return f"{name} ({unit})" if unit else name
 
 
 def preprocessing_record(
-    options: Treating, x_label: str | None, shifts: Floats | None, curve_ids: Sequence[str]
+    options: Options | ReferenceOptions, x_label: str | None, shifts: Floats | None, curve_ids: Sequence[str]
 ) -> Preprocessing | None:
     """`curve_ids` is needed only with `shifts`."""
     unit, sentences = f" {unit_of(x_label or '')}".rstrip(), []
     if options.preprocess:
-        sentences.append(
-            f"The curves were {', then '.join(as_step(spec).words() for spec in options.preprocess)}."
-        )
+        steps = ", then ".join(as_step(spec).words() for spec in options.preprocess)
+        sentences.append(f"The curves were {steps}.")
     if shifts is not None:
         sentences.append(f"The largest shift was {number(float(np.abs(shifts).max()))}{unit or ' in x'}.")
     if options.x_exclude:

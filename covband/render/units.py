@@ -18,14 +18,17 @@ WAVENUMBERS = r"wave ?number|wellenzahl|raman ?shift|1/cm|cm ?\^?\(?[-\u2212]1|c
 
 def unit_of(label: str) -> str:
     """`nm` from `Wavelength (nm)` or from `nm`."""
-    bracketed = _IN_BRACKETS.search(label)
-    return bracketed[1] if bracketed else label if _BARE_UNIT.fullmatch(label) else ""
+    if bracketed := _IN_BRACKETS.search(label):
+        return bracketed[1]
+    return label if _BARE_UNIT.fullmatch(label) else ""
 
 
 def name_and_unit(label: str) -> tuple[str, str]:
     """`Absorbance` and `AU` from `Absorbance (AU)`."""
-    unit = unit_of(label := label.strip())
-    return ("Value" if unit == label else _IN_BRACKETS.sub("", label).strip() or "Value"), unit
+    label = label.strip()
+    unit = unit_of(label)
+    name = "" if unit == label else _IN_BRACKETS.sub("", label).strip()
+    return name or "Value", unit
 
 
 @dataclass(frozen=True)
@@ -52,24 +55,21 @@ class Units:
     ) -> Self:
         x, y = (" ".join((label or "").split()) for label in (x_label, y_label))
         titles = shortened(x or "x", _LONGEST_LABEL), shortened(y or "Value", _LONGEST_LABEL)
-        return cls(
-            *titles, unit_of(x), unit_of(y), span, left_out, bool(re.search(WAVENUMBERS, x, re.IGNORECASE))
-        )
+        is_wavenumber = bool(re.search(WAVENUMBERS, x, re.IGNORECASE))
+        return cls(*titles, unit_of(x), unit_of(y), span, left_out, is_wavenumber)
 
     @property
     def lag(self) -> str:
-        return f"Lag ({self.x_unit})" if self.x_unit else "Lag" if self.x == "x" else f"Lag in {self.x}"
+        if self.x_unit:
+            return f"Lag ({self.x_unit})"
+        return "Lag" if self.x == "x" else f"Lag in {self.x}"
 
-    def squared(self, quantity: str) -> str:
-        """The title of an axis in the values' units squared."""
-        unit = self.y_unit if self.y_unit.isalpha() else f"({self.y_unit})"
-        return f"{quantity} ({unit}²)" if self.y_unit else quantity
-
-    def to_power(self, quantity: str, power: int) -> str:
-        """The title of an axis in the values' units to the power 0, 1 or 2."""
-        if power == 1 and self.y_unit:
-            return f"{quantity} ({self.y_unit})"
-        return self.squared(quantity) if power == 2 else quantity
+    def title(self, quantity: str, power: int) -> str:
+        """Of an axis in the values' unit to the power 0, 1 or 2."""
+        unit = self.y_unit
+        if power == 2 and unit:
+            unit = f"{unit}²" if unit.isalpha() else f"({unit})²"
+        return f"{quantity} ({unit})" if power and unit else quantity
 
     def value(self, value: float) -> str:
         return f"{number(value)} {self.y_unit}".rstrip()
@@ -77,15 +77,16 @@ class Units:
     def distance(self, lag: float) -> str:
         return f"{number(lag)} {self.x_unit}".rstrip()
 
-    def place(self, x: float) -> str:
+    def position(self, x: float) -> str:
         return f"{self._digits(x)} {self.x_unit}" if self.x_unit else f"{self.x} = {self._digits(x)}"
 
-    def stretch(self, first: float, last: float) -> str:
-        if self._digits(first) == self._digits(last):
-            return f"at {self.place(first)}"
+    def interval(self, first: float, last: float) -> str:
         start, end = self._digits(first), self._digits(last)
+        if start == end:
+            return f"at {self.position(first)}"
         return f"from {start} to {end} {self.x_unit}" if self.x_unit else f"from {self.x} = {start} to {end}"
 
     def _digits(self, x: float) -> str:
         """Enough to find it on the axis, however far away 0 is."""
-        return number(x, 3 + max(0, math.ceil(math.log10(abs(x) / self.span))) if x else 3)
+        spans_from_0 = max(1, abs(x) / self.span)
+        return number(x, 3 + math.ceil(math.log10(spans_from_0)))

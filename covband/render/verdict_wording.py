@@ -2,22 +2,16 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from statistics import median_high
 
-from covband.render.text import as_percent, counted, in_a_row, listed, named, number, percent
+from covband.render.text import as_percent, counted, digits_beside, in_a_row, listed, named, number, percent
 from covband.render.treatment import reading_choices
 from covband.render.units import Units
-from covband.schema.reference import (
-    Check,
-    CheckedCurve,
-    ReferenceInfo,
-    ReferencePicture,
-    ReferenceSummary,
-    Trend,
-    TrendPoint,
-)
+from covband.schema import Check, CheckedCurve, ReferenceInfo, Trend
+from covband.schema.reference import ReferencePicture, ReferenceSummary, TrendPoint
 from covband.stats.reference.drift import RUN
 
-WAY_WORDS = {
+_REASONS = {
     "size": "It varies as the good curves do, but further",
     "shape": "Its shape is unlike the good curves'",
     "local": "It has a narrow feature that the good curves lack",
@@ -32,12 +26,16 @@ def units_of(reference: ReferenceSummary, picture: ReferencePicture) -> Units:
 
 def distance_text(distance: float) -> str:
     """With as many digits as it takes to stay on its side of the limit."""
-    texts = (number(distance, digits) for digits in range(2 if distance < 1 else 3, 18))
-    return next(text for text in texts if (float(text) <= 1) == (distance <= 1))
+    return number(distance, digits_beside(distance, 1, least=2 if distance < 1 else 3))
+
+
+def furthest_first(check: Check) -> list[CheckedCurve]:
+    """In the order of the picture's curves."""
+    return sorted(check.curves, key=lambda curve: -curve.distance)
 
 
 def where_text(curve: CheckedCurve, units: Units, most: int = _MOST_NAMED) -> str:
-    return in_a_row([units.stretch(first, last) for first, last in curve.where[:most]])
+    return in_a_row([units.interval(first, last) for first, last in curve.where[:most]])
 
 
 def time_text(time: datetime) -> str:
@@ -60,7 +58,7 @@ def reference_summary(info: ReferenceInfo) -> str:
     lines = [
         f"A reference of {info.curves:,} good curves{independent}, at the {percent(info.level)} level.",
         f"It fails {false_alarm_text(info)}. More good curves would narrow that interval.",
-        f"It judges {info.points:,} points, {units.stretch(x[0], x[-1])}.",
+        f"It judges {info.points:,} points, {units.interval(x[0], x[-1])}.",
     ]
     return "\n".join([*lines, *treatment_of(info)])
 
@@ -70,32 +68,26 @@ def treatment_of(shown: Check | ReferenceInfo) -> list[str]:
     steps = shown.preprocessing.description if shown.preprocessing else ""
     if steps and isinstance(shown, ReferenceInfo):
         steps += " New curves are treated alike."
-    return list(filter(None, [reading_choices(shown.reading), steps, _left_out(shown.options.exclude)]))
-
-
-def _left_out(exclude: Sequence[str]) -> str:
-    names = list(dict.fromkeys(exclude))
-    return f"Left out as asked: {listed(names, 10)}." if names else ""
+    excluded = list(dict.fromkeys(shown.options.exclude))
+    left_out = f"Left out as asked: {listed(excluded, 10)}." if excluded else ""
+    return [line for line in (reading_choices(shown.reading), steps, left_out) if line]
 
 
 def check_summary(check: Check) -> str:
     """The first line is the answer."""
     units, count = units_of(check.reference, check.picture), len(check.curves)
-    worst = max(check.curves, key=lambda curve: curve.distance)
+    ranked = furthest_first(check)
+    worst = ranked[0]
     name, distance = named(worst.id), f"a distance of {distance_text(worst.distance)}, where the limit is 1"
-    how = f"{WAY_WORDS[worst.reason]}. It differs most {where_text(worst, units)}." if worst.where else ""
+    how = f"{_REASONS[worst.reason]}. It differs most {where_text(worst, units)}." if worst.where else ""
     if count == 1:
         lines = [f"Curve {name} {'passes' if worst.passed else 'fails'}, at {distance}.", how]
-        lines.append(
-            "" if worst.passed else f"This reference also fails {false_alarm_text(check.reference)}."
-        )
+        if not worst.passed:
+            lines.append(f"This reference also fails {false_alarm_text(check.reference)}.")
     elif check.passed:
         lines = [f"All {count:,} curves pass.", f"The furthest is {name}, at {distance}."]
     else:
-        failed = sorted(
-            (curve for curve in check.curves if not curve.passed), key=lambda curve: -curve.distance
-        )
-        names = listed([curve.id for curve in failed])
+        names = listed([curve.id for curve in ranked if not curve.passed])
         lines = [
             f"{check.failures:,} of {count:,} curves {'fails' if check.failures == 1 else 'fail'}: {names}.",
             f"The furthest is {name}, at {distance}. {how}".strip(),
@@ -106,11 +98,7 @@ def check_summary(check: Check) -> str:
 
 def _against_chance(check: Check) -> str:
     expected = f"If all were good, {number(check.expected_failures, 2)} would fail on average."
-    digits = next(
-        n
-        for n in range(2, 18)
-        if (float(number(check.p_value, n)) <= _SURPRISING) == (check.p_value <= _SURPRISING)
-    )
+    digits = digits_beside(check.p_value, _SURPRISING)
     p = "p < 0.0001" if check.p_value < 1e-4 else f"p = {number(check.p_value, digits)}"
     if check.p_value <= _SURPRISING:
         return f"{expected} So many failures are more than chance explains ({p})."
@@ -128,8 +116,8 @@ def trend_summary(trend: Trend, drifting: Sequence[TrendPoint]) -> str:
             f"Drift: the curves have run further from the reference than chance explains, from"
             f" {time_text(drifting[0].time)} (curve {named(drifting[0].curve_id)})."
         )
-        recent = sorted(point.distance for point in drifting[-10:])
-        if len(drifting) > 10 and recent[len(recent) // 2] <= trend.usual_distance:
+        recent = median_high(point.distance for point in drifting[-10:])
+        if len(drifting) > 10 and recent <= trend.usual_distance:
             signal += " The latest ten are back at their usual distance."
     return (
         f"{signal}\n{trend.failures:,} of {counted(trend.checked, 'curve')} failed. If all were good,"

@@ -4,18 +4,17 @@ from pydantic_core import to_json
 
 from covband.render.answer import answer_of
 from covband.render.figures.parts import sections
-from covband.render.figures.references import furthest_first, verdict_table
-from covband.render.lookup import doubts_and_notes
+from covband.render.figures.references import verdict_table
+from covband.render.lookup import Renderable, doubts_and_notes
 from covband.render.table import parts_of
-from covband.render.verdict_wording import distance_text
+from covband.render.verdict_wording import distance_text, furthest_first
 from covband.render.wording import reading_notes, verdicts
-from covband.schema.reference import Check, ReferenceInfo, Trend
-from covband.schema.result import Result
+from covband.schema import Check, Result, Trend
 
 _MOST_VERDICTS, _LATEST = 500, 10
 
 
-def web_view(shown: Result | Check | ReferenceInfo | Trend) -> bytes:
+def web_view(shown: Renderable) -> bytes:
     view: dict[str, object] = {"answer": answer_of(shown)}
     if isinstance(shown, Trend):
         view["latest"] = [

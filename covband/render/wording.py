@@ -4,8 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from covband.render.lookup import main_band, misfit, significance
-from covband.render.text import as_percent, interval_text, number, numbered, percent, range_text
+from covband.render.lookup import main_band, main_level, rejects, significance
+from covband.render.text import (
+    as_percent,
+    digits_beside,
+    interval_text,
+    number,
+    numbered,
+    percent,
+    range_text,
+)
 from covband.render.units import Units
 from covband.schema.parts import Replicates
 from covband.schema.result import ModelTest, Result
@@ -18,13 +26,19 @@ _TOO_FEW_DRAWS = "There are too few draws for any p-value to reach this level. R
 
 @dataclass(frozen=True)
 class Verdict:
-    """One test, judged at the result's level nearest to 95%."""
+    """One test, judged at the result's level nearest to 95%. `verdicts` returns these.
+
+    >>> verdict = covband.render.verdicts(covband.analyze("examples/curves.csv"))[-1]
+    >>> verdict.subject, verdict.outcome == "rejected", verdict.p_value <= 0.05
+    ('Stationarity', False, False)
+    """
 
     subject: str
     """What was tested, such as "Matérn model" or "Stationarity"."""
     outcome: Outcome
     """`undecided` means that the draws are too few to reject anything at this level."""
     p_value: float
+    """The test's own."""
     headline: str
     """The outcome with its level and p-value: "Rejected at the 5% level (p = 0.003)"."""
     explanation: str
@@ -34,7 +48,18 @@ class Verdict:
 
 
 def verdicts(result: Result) -> list[Verdict]:
-    """One verdict for each of `result.tests`, in their order, and then one for stationarity."""
+    """Judge each test of an analysis in plain words.
+
+    Args:
+        result: The analysis.
+
+    Returns:
+        One verdict for each of `result.tests`, in their order, and then one for stationarity.
+
+    >>> result = covband.analyze("examples/curves.csv", tests="matern")
+    >>> [verdict.subject for verdict in covband.render.verdicts(result)]
+    ['Matérn model', 'Stationarity']
+    """
     names = model_names(result.tests)
     models = [_model_verdict(result, test, name) for test, name in zip(result.tests, names, strict=True)]
     return [*models, _stationarity_verdict(result)]
@@ -45,8 +70,8 @@ def model_names(tests: Sequence[ModelTest]) -> list[str]:
     return numbered([spelling.get(test.model, test.model.capitalize()) for test in tests], " ")
 
 
-def misfit_text(gap: float) -> str:
-    return f"by up to {as_percent(max(gap, 0.001))} of the variance"
+def misfit_text(misfit: float) -> str:
+    return f"by up to {as_percent(max(misfit, 0.001))} of the variance"
 
 
 def repeatability_text(result: Result, replicates: Replicates) -> str:
@@ -60,15 +85,11 @@ def p_value_text(result: Result, p_value: float) -> str:
 
 def p_value_beside(threshold: float, p_value: float) -> str:
     """Two digits, or as many as it takes for rounding not to carry the value across the threshold."""
-    for digits in range(2, 17):
-        text = f"{p_value:.{digits}g}"
-        if (float(text) <= threshold) == (p_value <= threshold):
-            break
-    return f"p = {text}"
+    return f"p = {p_value:.{digits_beside(p_value, threshold)}g}"
 
 
 def outcome_of(result: Result, p_value: float) -> Outcome:
-    if p_value <= significance(result):
+    if rejects(result, p_value):
         return "rejected"
     return "undecided" if 1 / (result.settings.draws + 1) > significance(result) else "not rejected"
 
@@ -83,13 +104,10 @@ def _judge(result: Result, p_value: float) -> tuple[Outcome, str]:
 
 def _model_verdict(result: Result, test: ModelTest, name: str) -> Verdict:
     outcome, headline = _judge(result, test.p_value)
-    gap = misfit(result, test)
-    size = "" if gap is None else f"It misses the estimate {misfit_text(gap)}. "
+    size = "" if test.misfit is None else f"It misses the estimate {misfit_text(test.misfit)}. "
     if outcome == "rejected":
-        explanation = (
-            "The gap is more than chance explains, most clearly at lag"
-            f" {Units.of(result).distance(test.worst_lag)}."
-        )
+        lag = Units.of(result).distance(test.worst_lag)
+        explanation = f"The gap is more than chance explains, most clearly at lag {lag}."
         if test.fitted and _inside_band(result, test):
             explanation += (
                 " It stays inside the band of the covariance, but a fitted curve must come closer than that."
@@ -100,9 +118,8 @@ def _model_verdict(result: Result, test: ModelTest, name: str) -> Verdict:
             explanation += " The paper's method seldom rejects a model that was fitted to the same data."
     else:
         explanation = _TOO_FEW_DRAWS
-    return Verdict(
-        f"{name} model", outcome, test.p_value, headline, size + explanation, _parameters(result, test)
-    )
+    parameters = _parameters(result, test)
+    return Verdict(f"{name} model", outcome, test.p_value, headline, size + explanation, parameters)
 
 
 def _inside_band(result: Result, test: ModelTest) -> bool:
@@ -132,7 +149,7 @@ def _stationarity_verdict(result: Result) -> Verdict:
 
 
 def band_note(result: Result) -> str:
-    level = percent(main_band(result).level)
+    level = percent(main_level(result))
     note = f"With {level} confidence, the band holds the true covariance at every lag at once."
     if result.settings.method == "paper":
         note = f"The band aims to hold the true covariance at every lag at once with {level} confidence"

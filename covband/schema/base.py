@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
-from pydantic_core import ErrorDetails
+from pydantic.annotated_handlers import GetJsonSchemaHandler
+from pydantic_core import CoreSchema, ErrorDetails
 
 from covband.errors import MAX_FAULTS, Fault, InputError
 
@@ -13,20 +14,30 @@ _LONGEST_QUOTE = 60
 _OTHER_NAMES = {"alpha": "levels", "confidence": "levels", "models": "tests", "ids": "curve_ids"}
 
 
-class Request(BaseModel):
+class _Model(BaseModel):
+    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        """The docstring describes a model in the OpenAPI file too, where Python's example is of no use."""
+        schema = handler(core)
+        if "description" in schema:
+            schema["description"] = schema["description"].partition("\n\n>>>")[0]
+        return schema
+
+
+class Request(_Model):
     """Something that a caller sends. An unknown field is an error, so that a typo cannot pass silently."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid")
     _misplaced: ClassVar[dict[str, str]] = {}
     """For a field that callers send here by mistake, where it goes."""
 
 
-class Reply(BaseModel):
+class Reply(_Model):
     """Something that the service sends. Unknown fields are ignored, so that a later server can add some."""
 
-    model_config = ConfigDict(
-        frozen=True, use_attribute_docstrings=True, json_schema_serialization_defaults_required=True
-    )
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
 
 
 def whole_float_as_int(value: object) -> object:
@@ -66,19 +77,20 @@ def parse(model: type[ModelT], data: object, *, at: str = "") -> ModelT:
 
 
 def _fault(model: type[BaseModel], detail: ErrorDetails, at: str) -> Fault:
-    place = detail["loc"]
+    location = detail["loc"]
     message = detail["msg"].removeprefix("Value error, ")
     if detail["type"] == "extra_forbidden":
-        message = _unknown_field(_model_at(model, place[:-1]), str(place[-1])[:_LONGEST_QUOTE])
+        message = _unknown_field(_model_at(model, location[:-1]), str(location[-1])[:_LONGEST_QUOTE])
     elif detail["type"] == "model_type":
         message = "Input should be an object"
-        if required := [
-            name for name, info in _model_at(model, place).model_fields.items() if info.is_required()
-        ]:
+        required = [
+            name for name, info in _model_at(model, location).model_fields.items() if info.is_required()
+        ]
+        if required:
             message += f', such as {{"{required[0]}": ...}}'
-    elif detail["type"] == "less_than_equal" and "levels" in place:
+    elif detail["type"] == "less_than_equal" and "levels" in location:
         message += ". A level is a share: 0.95 for 95%"
-    steps = (str(step)[:_LONGEST_QUOTE].replace("~", "~0").replace("/", "~1") for step in place)
+    steps = (str(step)[:_LONGEST_QUOTE].replace("~", "~0").replace("/", "~1") for step in location)
     pointer = at + "".join(f"/{step}" for step in steps)
     return Fault(pointer.encode(errors="replace").decode(), message if message[-1] in ".?" else message + ".")
 
@@ -97,8 +109,8 @@ def _unknown_field(model: type[BaseModel], name: str) -> str:
     return f"Unknown field {quoted(name)}. The fields are {', '.join(model.model_fields)}."
 
 
-def _model_at(model: type[BaseModel], place: Sequence[int | str]) -> type[BaseModel]:
-    for step in place:
+def _model_at(model: type[BaseModel], location: Sequence[int | str]) -> type[BaseModel]:
+    for step in location:
         if isinstance(step, str) and step in model.model_fields:
             model = _model_in(model.model_fields[step].annotation) or model
     return model

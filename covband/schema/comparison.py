@@ -24,8 +24,8 @@ class Group(Reply):
     """Its covariance by lag."""
     variance: Curve
     """Its variance along x, free of noise."""
-    mean: Curve | None = None
-    """Its mean at each point. `null` in a result of version 0.2."""
+    mean: Curve | None
+    """Its mean at each point. `null` if version 0.2 computed the result."""
 
 
 class Contrast(Reply):
@@ -35,8 +35,8 @@ class Contrast(Reply):
     """The group's name."""
     paired: bool
     """Whether any subject is in both."""
-    pairs: int | None = None
-    """The number of subjects that are in both. The others count too. `null` in a result of version 0.2."""
+    pairs: int
+    """The number of subjects that are in both. The others count too."""
     p_value: float
     """For equal covariance, adjusted for the number of contrasts. A large one does not show equality."""
     variance_ratio: Interval

@@ -99,10 +99,10 @@ class ModelSpec(Request):
 
     @model_validator(mode="after")
     def _fields_suit_the_model(self) -> Self:
-        own = ("lags", "values") if self.model == "table" else FAMILIES[self.model].parameters
+        allowed = ("lags", "values") if self.model == "table" else FAMILIES[self.model].parameters
         for name, value in self:
-            if name != "model" and value is not None and name not in own:
-                raise ValueError(f"the {self.model} model has no '{name}'; it takes {', '.join(own)}")
+            if name != "model" and value is not None and name not in allowed:
+                raise ValueError(f"the {self.model} model has no '{name}'; it takes {', '.join(allowed)}")
         if self.model == "table":
             if self.lags is None or self.values is None or len(self.lags) != len(self.values):
                 raise ValueError("a table needs 'lags' and 'values' of the same length")
@@ -112,7 +112,13 @@ class ModelSpec(Request):
 
 
 class Options(Request):
-    """How to analyse the curves. Every option has a default."""
+    """How to analyse the curves. Every option has a default.
+
+    >>> options = covband.Options(levels=[0.9, 0.99], preprocess=["snv"])
+    >>> result = covband.analyze("examples/curves.csv", **options.model_dump())
+    >>> [band.level for band in result.bands]
+    [0.9, 0.99]
+    """
 
     _misplaced: ClassVar = dict.fromkeys(
         ReadOptions.model_fields,

@@ -2,8 +2,6 @@
 
 from typing import Literal
 
-from pydantic import Field
-
 from covband.schema.base import Reply
 from covband.schema.curves import Curve, CurveBand, Interval
 
@@ -34,10 +32,10 @@ class Overview(Reply):
     """One a row, `null` for a missing value."""
     groups: list[str] | None = None
     """The group of each curve shown, where there are groups."""
-    odd: list[OddPlace] = Field([])
+    odd: list[OddPlace]
     """For each curve shown that is flagged, or makes up much of the variance."""
-    odd_limit: float | None = None
-    """A curve is flagged if its score is above this. `null` in a result of version 0.2."""
+    odd_limit: float
+    """A curve is flagged if its score is above this."""
 
 
 class Replicates(Reply):
@@ -106,8 +104,8 @@ class MeanCurve(Reply):
     """The spline estimate of the mean, on the same knots as the curves. It smooths sharp peaks away."""
     sample: list[float]
     """The plain mean of the values observed at each point."""
-    bands: list[CurveBand] = Field([])
-    """Bands around `sample`, one for each level. They follow sharp peaks."""
+    bands: list[CurveBand]
+    """Bands around `sample`, one for each level. They follow sharp peaks. Version 0.1 made none."""
 
 
 class Fpca(Reply):

@@ -55,10 +55,11 @@ class StepSpec(Request):
 
     @model_validator(mode="after")
     def _settings_suit_the_step(self) -> Self:
-        own = [field.name for field in fields(STEPS[self.step])]
+        allowed = [field.name for field in fields(STEPS[self.step])]
         for name, value in self:
-            if name != "step" and value is not None and name not in own:
-                raise ValueError(f"the {self.step} step has no '{name}'; it takes {', '.join(own) or 'none'}")
+            if name != "step" and value is not None and name not in allowed:
+                takes = ", ".join(allowed) or "none"
+                raise ValueError(f"the {self.step} step has no '{name}'; it takes {takes}")
         as_step(self)
         return self
 

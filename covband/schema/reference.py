@@ -1,7 +1,8 @@
 """References, the checks of new curves against them, and the trend of those checks."""
 
+from collections.abc import Sequence
 from datetime import datetime
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -11,6 +12,10 @@ from covband.schema.options import Excluded, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
 from covband.schema.reading import Reading, ReadRecord
 from covband.schema.warnings import ResultWarning
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class ReferenceOptions(Request):
@@ -77,22 +82,31 @@ class ReferencePicture(Reply):
     """Intervals of x that are not judged, from `x_exclude`."""
 
 
-class _Shown(Reply):
+class _Drawable(Reply):
     """`render` builds on this module, so these methods load it only when they are called."""
 
-    def plot(self: Any, ax: Any = None) -> Any:
-        """Draw with matplotlib, and return the axes: a list of them for several figures."""
-        from covband.render.references import draw
+    def plot(self: Any, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | list[Axes]":
+        """Draw with matplotlib, and return the axes: a list of them for several figures.
+
+        Args:
+            ax: One axes for each figure: four for a check, two for a reference, one for a trend.
+                By default they are new.
+
+        >>> reference = covband.Reference.fit("examples/good-spectra.csv")
+        >>> reference.check("examples/new-spectra.csv").plot()[0].get_title()
+        'Over the good curves'
+        """
+        from covband.render.optional import draw
 
         return draw(self, ax)
 
     def _repr_html_(self: Any) -> str:
-        from covband.render.references import notebook_html
+        from covband.render.report import notebook_html
 
         return notebook_html(self)
 
 
-class ReferenceInfo(ReferenceSummary, _Shown):
+class ReferenceInfo(ReferenceSummary, _Drawable):
     """A frozen batch of good curves, with its options and limits."""
 
     summary: str
@@ -158,8 +172,13 @@ class CheckPicture(ReferencePicture):
     """What is left of each after the reference's usual variation, as a moving mean along x."""
 
 
-class Check(_Shown):
-    """The verdicts on one or more new curves."""
+class Check(_Drawable):
+    """The verdicts on one or more new curves.
+
+    >>> check = covband.Reference.fit("examples/good-spectra.csv").check("examples/new-spectra.csv")
+    >>> check.passed, [curve.id for curve in check.curves if not curve.passed]
+    (False, ['new 4'])
+    """
 
     summary: str
     """The answer, in a few plain sentences: one a line."""
@@ -190,9 +209,14 @@ class Check(_Shown):
     version: str
     """The version of covband that made the check."""
 
-    def to_frame(self) -> Any:
-        """The verdicts as a pandas DataFrame, a row for each curve."""
-        from covband.render.references import to_frame
+    def to_frame(self) -> "DataFrame":
+        """The verdicts, with a row for each curve. It needs pandas.
+
+        >>> reference = covband.Reference.fit("examples/good-spectra.csv")
+        >>> reference.check("examples/new-spectra.csv").to_frame()["passed"].tolist()
+        [True, True, True, False]
+        """
+        from covband.render.optional import to_frame
 
         return to_frame(self)
 
@@ -217,7 +241,7 @@ class TrendPoint(Reply):
     """The verdict."""
 
 
-class Trend(_Shown):
+class Trend(_Drawable):
     """The curves that were checked against one reference: a control chart with a drift signal."""
 
     summary: str

@@ -1,21 +1,23 @@
 """The result of an analysis. Lags and ranges are in the units of `x`, covariances in squared units."""
 
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Literal
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict
 
 from covband.schema.base import Reply
 from covband.schema.comparison import Comparison
 from covband.schema.curves import Curve, Interval
 from covband.schema.included import IncludedParts
-from covband.schema.options import BandShape, Options
-from covband.schema.parts import (
-    Overview,
-    Replicates,
-)
+from covband.schema.options import Options
+from covband.schema.parts import Overview, Replicates
 from covband.schema.preprocessing import Preprocessing
 from covband.schema.reading import ReadRecord
 from covband.schema.warnings import ResultWarning
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Band(Reply):
@@ -56,15 +58,15 @@ class ModelTest(Reply):
     """A small value speaks against the model. A large one does not prove it."""
     worst_lag: float
     """The lag of the largest gap."""
-    intervals: dict[str, Interval] = Field({})
+    intervals: dict[str, Interval]
     """For each fitted parameter that is not on a bound, if the model is right. Calibrated method only."""
-    misfit: float | None = None
+    misfit: float | None
     """The largest gap between the estimate and `expected`, as a share of the covariance at lag 0."""
-    gap: Curve | None = None
+    gap: Curve
     """The estimate less `expected`, at the tested lags.
 
     A band leaves 0 exactly when the test rejects at its level.
-    There is no band for a level that the draws are too few to reach.
+    There is no band for a level that the draws are too few to reach, nor from versions before 0.3.
     """
 
 
@@ -92,7 +94,7 @@ class DataSummary(Reply):
     """The largest x."""
     sha256: str
     """The SHA-256 of rising x, then the curves row by row, as little-endian float64."""
-    subjects: int | None = None
+    subjects: int
     """The number of independent units: subjects, blocks, or else curves."""
     x_label: str | None = None
     """What x is, for axes."""
@@ -104,9 +106,6 @@ class Settings(Options):
     """Every option as resolved. Sent as `options` with the same curves, it repeats the run."""
 
     model_config = ConfigDict(extra="ignore")
-
-    band_shape: BandShape = "symmetric"
-    """The shape of the band. A result of version 0.1 does not name it, and was symmetric."""
 
 
 class KnotSelection(Reply):
@@ -147,22 +146,28 @@ class _Essentials(Reply):
     """What a reader of this result should know."""
     version: str
     """The version of covband that computed it."""
-    summary: str | None = None
+    summary: str = ""
     """What was found, in a few plain sentences: one finding a line."""
-    estimator: Literal["spline", "unsmoothed"] = "spline"
+    estimator: Literal["spline", "unsmoothed"]
     """`unsmoothed` where the curves have detail that the splines cannot follow."""
-    noise_variance: float | None = None
+    noise_variance: float | None
     """The variance that is left over at lag 0: the nugget. `savgol` and `shift` turn some into covariance."""
-    overview: Overview | None = None
-    """A picture of the batch."""
-    options: Settings | None = None
-    """The options as they were asked for. `null` in a result of version 0.1."""
+    overview: Overview | None
+    """A picture of the batch. This and `noise_variance` are `null` if version 0.1 computed the result."""
+    options: Settings
+    """The options as they were asked for. Version 0.1 kept them only as resolved."""
     reading: ReadRecord | None = None
     """The read options and their file, if any such options were given."""
 
 
 class Result(IncludedParts, _Essentials):
-    """The covariance as a function of lag, its bands and its tests."""
+    """The covariance as a function of lag, its bands and its tests.
+
+    >>> result = covband.analyze("examples/curves.csv")
+    >>> band = result.bands[0]
+    >>> band.level, band.lower[0] < result.covariance[0] < band.upper[0]
+    (0.95, True)
+    """
 
     replicates: Replicates | None = None
     """The covariance between and within subjects, where subjects repeat."""
@@ -172,25 +177,39 @@ class Result(IncludedParts, _Essentials):
     """What `preprocess` and `x_exclude` did, where there were any."""
 
     # `render` builds on this module, so these methods load it only when they are called.
-    def to_frame(self, part: str = "lags") -> Any:
-        """A table of `covband.render.to_csv` as a pandas DataFrame: by default, a row for each lag."""
-        from covband.render.table import to_frame
+    def to_frame(self, part: str = "lags") -> "DataFrame":
+        """One of the tables of `covband.render.to_csv`. It needs pandas.
+
+        Args:
+            part: `lags` for a row for each lag, or a part that is not by lag, such as `variance`.
+
+        >>> covband.analyze("examples/curves.csv", lag_count=4).to_frame()["lag"].tolist()
+        [0.0, 49.0, 98.0, 147.0]
+        """
+        from covband.render.optional import to_frame
 
         return to_frame(self, part)
 
-    def plot(self, ax: Any = None, *, part: str = "covariance") -> Any:
+    def plot(
+        self, ax: "Axes | Sequence[Axes] | None" = None, *, part: str = "covariance"
+    ) -> "Axes | list[Axes]":
         """Draw with matplotlib, and return the axes: a list of them for a part with several figures.
 
-        `part` is `covariance`, `batch`, or a part that the result holds, such as `variance` or `comparison`.
+        Args:
+            ax: One axes for each figure of the part. By default they are new.
+            part: `covariance`, `batch`, or a part that the result holds, such as `variance` or `comparison`.
+
+        >>> covband.analyze("examples/curves.csv").plot(part="batch").get_title()
+        'The curves'
         """
-        from covband.render.pyplot import draw
+        from covband.render.optional import draw
 
         return draw(self, ax, part)
 
     def __repr__(self) -> str:
-        from covband.render.brief import brief
+        from covband.render.report import plain_text
 
-        return brief(self)
+        return plain_text(self)
 
     __str__ = __repr__
 

@@ -1,80 +1,76 @@
-"""The public interface of the installed covband, as plain data.
+"""The public interface of the installed covband, as lines of text that each state one fact.
 
-To record a release, run this file with that release's Python: `python interface.py > 0.2/interface.json`,
-and put its OpenAPI file beside it, through `python interface.py openapi.json`.
+To record a release, run this file with its Python, in its checkout: `python interface.py FOLDER`.
 """
 
 import contextlib
-import dataclasses
 import importlib
 import inspect
 import io
 import json
 import re
 import sys
+from pathlib import Path
+from typing import get_args
 
-from pydantic import BaseModel
+from covband.cli import main
+from covband_service.settings import Settings
 
-MODULES = ("covband", "covband.client", "covband.render", "covband.schema", "covband.simulate")
-COMMANDS = ("serve", "gateway", "worker", "move-store", "analyze")
-_PROSE = {"description", "summary", "title", "example", "examples", "info", "tags"}
-
-
-def parameters(function):
-    """Each as `name`, or `name=default` where the default is a plain value, by how it can be passed."""
-    found = {"positional": [], "keyword": [], "required": []}
-    for each in inspect.signature(function).parameters.values():
-        name = {each.VAR_POSITIONAL: "*", each.VAR_KEYWORD: "**"}.get(each.kind, each.name)
-        if each.default is each.empty and name == each.name:
-            found["required"].append(name)
-        if isinstance(each.default, int | float | str):
-            name += f"={each.default!r}"
-        found["keyword" if each.kind in (each.KEYWORD_ONLY, each.VAR_KEYWORD) else "positional"].append(name)
-    return found
+MODULES = ("covband", "covband.render", "covband.schema", "covband.simulate")
+COMMANDS = ("analyze", "reference", "check", "serve", "gateway", "worker", "move-store")
+# A form's `contentSchema` repeats the model of the JSON body, which is compared.
+_PROSE = {"description", "summary", "title", "example", "examples", "info", "tags", "contentSchema"}
 
 
-def _members(kind):
-    """The fields, methods and properties that covband gives a class."""
-    own = [base for base in kind.__mro__ if base.__module__.startswith("covband")]
-    names = {name for base in own for name in vars(base) if not name.startswith(("_", "model_"))}
-    if issubclass(kind, BaseModel):
-        return names | set(kind.model_fields)
-    return names | {
-        field.name for field in (dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ())
-    }
-
-
-def python_interface():
-    names, signatures = [], {}
+def facts(is_shown=lambda name: True):
+    """`is_shown` chooses among the members of classes, and among parameters."""
     for module in map(importlib.import_module, MODULES):
         for export in module.__all__:
-            value, path = getattr(module, export), f"{module.__name__}.{export}"
-            names.append(path)
-            found = {path: value}
-            if inspect.isclass(value):
-                names += [
-                    f"{path} is {base.__name__}" for base in value.__mro__ if issubclass(base, Exception)
-                ]
-                names += [f"{path}.{member}" for member in _members(value)]
-                found = {f"{path}.{member}": getattr(value, member, None) for member in _members(value)}
-                found[path] = value.__init__ if not issubclass(value, BaseModel) else None
-            signatures |= {name: parameters(each) for name, each in found.items() if inspect.isfunction(each)}
-    return {"names": sorted(names), "signatures": dict(sorted(signatures.items()))}
+            yield from _about(f"{module.__name__}.{export}", getattr(module, export), is_shown)
+    for command in COMMANDS:
+        yield from (f"covband {command} {flag}" for flag in _flags(command))
+    yield from (f"COVBAND_{name.upper()}" for name in Settings.model_fields)
 
 
-def flags(command):
-    from covband_service.cli import main
+def _about(path, value, is_shown):
+    yield path
+    if inspect.isfunction(value):
+        yield from _about_parameters(path, value, is_shown)
+    elif inspect.isclass(value):
+        yield from (f"{path} is {base.__name__}" for base in value.__mro__ if issubclass(base, Exception))
+        bases = [base for base in value.__mro__ if base.__module__.startswith("covband")]
+        members = {name for base in bases for name in (*vars(base), *inspect.get_annotations(base))}
+        for name in filter(is_shown, members):
+            if not name.startswith(("_", "model_")):
+                member = getattr(value, name, None)
+                yield from _about(f"{path}.{name}", getattr(member, "__func__", member), is_shown)
+        if path.endswith("Client"):
+            yield from _about_parameters(path, value.__init__, is_shown)
 
+
+def _about_parameters(path, function, is_shown):
+    parameters = [
+        each for each in inspect.signature(function).parameters.values() if each.name not in ("self", "cls")
+    ]
+    required = [each for each in parameters if each.default is each.empty and each.kind != each.VAR_KEYWORD]
+    yield f"{path} needs {len(required)} arguments"
+    for position, each in enumerate(parameters, 1):
+        if each.kind == each.VAR_KEYWORD:
+            for keywords in get_args(each.annotation):
+                yield from (f"{path} takes {name}" for name in filter(is_shown, keywords.__annotations__))
+        elif is_shown(each.name):
+            yield f"{path} takes {each.name}"
+            if each.kind == each.POSITIONAL_OR_KEYWORD:
+                yield f"{path} takes {each.name} as argument {position}"
+            if isinstance(each.default, int | float | str):
+                yield f"{path} has the default {each.name}={each.default!r}"
+
+
+def _flags(command):
     with contextlib.redirect_stdout(io.StringIO()) as text, contextlib.suppress(SystemExit):
         main([command, "--help"])
     lines = re.findall(r"^  (-\S+(?: \S+)*)", text.getvalue(), re.MULTILINE)
-    return sorted({flag for line in lines for flag in re.findall(r"(?:^|, )(--?[\w-]+)", line)})
-
-
-def settings():
-    from covband_service.settings import Settings
-
-    return sorted(f"{Settings.model_config['env_prefix']}{name}".upper() for name in Settings.model_fields)
+    return {flag for line in lines for flag in re.findall(r"(?:^|, )(--?[\w-]+)", line)}
 
 
 def without_prose(node, *, names=False):
@@ -88,10 +84,17 @@ def without_prose(node, *, names=False):
     return [without_prose(each) for each in node] if isinstance(node, list) else node
 
 
+def record(folder):
+    """Of the members and the parameters, only those that the user docs name in their code."""
+    pages = [Path("README.md"), *set(Path("docs").glob("*.md")) - {Path("docs/architecture.md")}]
+    code = [span for page in pages for span in re.findall(r"```.*?```|`[^`]+`", page.read_text(), re.DOTALL)]
+    shown = set(re.findall(r"\w+", " ".join(code)))
+    (folder / "interface.txt").write_text(
+        "".join(f"{fact}\n" for fact in sorted(set(facts(shown.__contains__))))
+    )
+    document = without_prose(json.loads(Path("openapi/openapi.json").read_text()))
+    (folder / "openapi.json").write_text(json.dumps(document, separators=(",", ":")) + "\n")
+
+
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        with open(sys.argv[1]) as file:
-            print(json.dumps(without_prose(json.load(file)), separators=(",", ":")))
-    else:
-        commands = {command: flags(command) for command in COMMANDS}
-        print(json.dumps({**python_interface(), "flags": commands, "settings": settings()}))
+    record(Path(sys.argv[1]))

@@ -1,10 +1,9 @@
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from covband import Result, analyze, simulate
+from covband import analyze, simulate
 
 EXTRAS = ["mean", "fpca", "stationary_envelope", "surface_envelope"]
 PARTS = ["mean", "correlation", "variogram", "variance", "surface", "curves", "planning"]
@@ -37,7 +36,7 @@ def full_result(sample):
 
 @pytest.fixture(scope="session")
 def complete():
-    """With subjects nested in two groups, a spike in one curve, units, and every part that 0.1 lacked."""
+    """With subjects nested in two groups, a spike in one curve, units, and most parts."""
     x = np.arange(400.0, 640, 10)
     draw = partial(simulate.spatial, "gaussian", x=x, range=60)
     values = np.repeat(draw(curves=48, rng=1).values, 2, axis=0) + draw(curves=96, sill=0.3, rng=2).values
@@ -57,8 +56,3 @@ def complete():
         surface_points=9,
         draws=499,
     )
-
-
-@pytest.fixture(scope="session")
-def stored_by_0_1():
-    return Result.model_validate_json((Path(__file__).parent / "result-0.1.json").read_bytes())

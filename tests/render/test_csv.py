@@ -11,7 +11,7 @@ def columns(result):
     return {name: [float(cell) for cell in cells] for name, *cells in zip(header, *rows, strict=True)}
 
 
-def test_the_columns_of_0_1_come_first_and_survive_exactly(full_result):
+def test_the_estimate_its_bands_and_its_tests_survive_exactly(full_result):
     expected = {
         "lag": full_result.lags,
         "covariance": full_result.covariance,
@@ -31,7 +31,8 @@ def test_the_columns_of_0_1_come_first_and_survive_exactly(full_result):
             f"{name}_p_value": [test.p_value] * 101,
         }
     expected["stationarity_p_value"] = [full_result.stationarity.p_value] * 101
-    assert list(columns(full_result).items())[: len(expected)] == list(expected.items())
+    table = columns(full_result)
+    assert {name: table[name] for name in expected} == expected
 
 
 def test_a_repeated_level_and_no_tests_give_one_set_of_columns(sample):

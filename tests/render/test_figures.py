@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from covband import analyze
 from covband.render import to_html, to_svg
 from covband.render.answer import answer_of
-from covband.render.figures.odd_curves import odd_curve_section
+from covband.render.figures.batch import odd_curve_section
 from covband.render.svg import figure_svg
 from covband.render.units import Units
 from tests.reference.samples import X, bump, spectra
@@ -37,11 +37,6 @@ def test_a_rejection_is_shaded_where_the_gaps_band_leaves_0(result):
         ]
         assert figure.title in texts(to_svg(result))
     assert [series.name for series in answer.figures[-1].legend] == ["95% band", "95% pointwise", "Estimate"]
-
-
-def test_a_result_without_gaps_still_draws_its_models(stored_by_0_1):
-    [figure] = answer_of(stored_by_0_1).figures
-    assert sum("p = " in series.remark for series in figure.series) == len(stored_by_0_1.tests) > 0
 
 
 def test_a_wide_band_does_not_flatten_the_standard_deviations():

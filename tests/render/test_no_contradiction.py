@@ -9,7 +9,7 @@ import pytest
 from covband import analyze
 from covband.render import verdicts
 from covband.render.answer import answer_of
-from covband.render.figures.odd_curves import odd_curve_section
+from covband.render.figures.batch import odd_curve_section
 from covband.render.findings import findings
 from covband.render.lookup import significance
 from tests.real_data import data_file
@@ -64,7 +64,7 @@ def leaves(curve, null=0.0, band=-1):
 
 def told(result):
     """The findings by topic, and the largest p-value that rejects: here the last level's."""
-    return {each.topic: each.text for each in findings(result)}, round(1 - result.settings.levels[-1], 9)
+    return findings(result), round(1 - result.settings.levels[-1], 9)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -157,7 +157,7 @@ def test_the_answer_loses_no_finding_and_agrees_with_its_figures(seed):
     answer, alpha = answer_of(result), significance(result)
     assert len(answer.findings) <= 3
     said = " ".join([answer.headline, *answer.findings, *answer.further, *answer.treatment])
-    assert all(each.text.split(". ")[0] in said for each in findings(result))
+    assert all(line.split(". ")[0] in said for line in result.summary.splitlines())
     for figure in answer.tests:
         assert (": rejected" in figure.title) == any(series.kind == "spans" for series in figure.series)
     if comparison := result.comparison:

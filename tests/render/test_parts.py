@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from covband import InputError, analyze, simulate
-from covband.render import to_csv, to_html, to_svg, verdicts
+from covband.render import to_csv, to_html
 from covband.render.figures.axis import ratio_axis
 from covband.render.figures.description import COLOURS, Plot
 from covband.render.figures.parts import sections
@@ -166,23 +166,6 @@ def test_a_ratio_axis_puts_half_and_double_equally_far_from_one():
 def test_the_web_client_knows_every_colour():
     styles = (files("covband_service") / "web" / "result.css").read_text(encoding="utf-8")
     assert set(re.findall(r"--pen-(\w+):", styles)) == set(COLOURS)
-
-
-def test_a_result_stored_by_0_1_has_no_summary_and_no_false_alarm(stored_by_0_1):
-    view, report = json.loads(web_view(stored_by_0_1)), Report(stored_by_0_1)
-    assert "duplicate_curves" in [each["code"] for each in view["doubts"]]
-    assert "not_stationary" in [each["code"] for each in view["remarks"]]
-    assert list(report.pieces)[:4] == ["header", "summary", "doubts", "figures"]
-    assert "band is symmetric" in report["values"]
-    assert "misses the estimate by up to" in verdicts(stored_by_0_1)[0].explanation
-    for text in (
-        to_html(stored_by_0_1),
-        to_svg(stored_by_0_1),
-        to_csv(stored_by_0_1),
-        repr(stored_by_0_1),
-        stored_by_0_1._repr_html_(),
-    ):
-        assert "None" not in text
 
 
 @pytest.mark.parametrize(

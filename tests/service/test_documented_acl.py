@@ -11,7 +11,6 @@ import pytest
 from covband_worker.store import permissions
 from covband_worker.store.connection import is_up
 from covband_worker.store.errors import UnusableStore
-from covband_worker.store.formats import FORMAT
 from covband_worker.store.startup import check_store
 from tests.service.harness import Covband, ExternalStore, eventually, free_port
 from tests.service.jobs import WAIT, assert_is_result_of, curves, ended, metrics, submission, submit
@@ -20,6 +19,7 @@ from tests.service.stores.make import CALLBACKS, SETTINGS
 from tests.service.test_failover import QUICK_SYNC, replica_of, wait_for_replicas
 from tests.service.test_move_store import move
 from tests.service.test_stored_formats import (
+    LATEST_SAVED,
     assert_serves_saved_jobs,
     assert_serves_saved_reference,
     copy_saved_store,
@@ -72,7 +72,7 @@ def test_a_migration_checks_first_and_needs_no_more(tmp_path):
 
 
 def test_a_move_and_every_kind_of_request_with_a_replica(tmp_path, needs):
-    entries, program = copy_saved_store(FORMAT, tmp_path), needs("redis-server")
+    entries, program = copy_saved_store(LATEST_SAVED, tmp_path), needs("redis-server")
     with (
         ExternalStore(tmp_path / "primary", *QUICK_SYNC, program=program) as store,
         replica_of(store, tmp_path / "replica", program=program),
@@ -85,7 +85,7 @@ def test_a_move_and_every_kind_of_request_with_a_replica(tmp_path, needs):
         settings = SETTINGS | CALLBACKS | {"callback_hosts": f"127.0.0.1:{free_port()}"}
         with Covband(tmp_path, "serve", redis_url=url, min_replicas=1, **settings) as server:
             assert_serves_saved_jobs(server, entries)
-            assert_serves_saved_reference(server, FORMAT)
+            assert_serves_saved_reference(server, LATEST_SAVED)
             # The saved job's callback is to a port that is not allowed here, so the attempt fails.
             eventually(lambda: server.events("callback_failed"))
             client.script_flush()

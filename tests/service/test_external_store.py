@@ -8,6 +8,7 @@ import pytest
 import redis
 
 from covband_worker.store.errors import UnusableStore
+from covband_worker.store.formats import FORMAT
 from covband_worker.store.startup import check_store
 from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
@@ -108,8 +109,8 @@ def test_a_store_that_may_lose_jobs_gets_a_warning(tmp_path, flags, fix):
 def test_a_store_of_a_later_format_or_none_at_all_is_refused(tmp_path):
     with ExternalStore(tmp_path) as store, redis.Redis.from_url(store.url, protocol=2) as client:
         assert check_store(store.url, wait_seconds=5) == []
-        assert client.set("covband:format", 4, get=True) == b"3"
-        with pytest.raises(UnusableStore, match="has format 4"):
+        assert client.set("covband:format", FORMAT + 1, get=True) == b"%d" % FORMAT
+        with pytest.raises(UnusableStore, match=f"has format {FORMAT + 1}"):
             check_store(store.url, wait_seconds=5)
     with pytest.raises(UnusableStore, match="cannot be reached"):
         check_store(store.url, wait_seconds=0)

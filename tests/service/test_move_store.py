@@ -3,11 +3,11 @@
 import pytest
 
 from covband_worker.store.errors import UnusableStore
-from covband_worker.store.formats import FORMAT
 from covband_worker.store.startup import check_store
 from tests.service.harness import Covband, ExternalStore
 from tests.service.stores.make import KEY, SETTINGS
 from tests.service.test_stored_formats import (
+    LATEST_SAVED,
     assert_serves_saved_jobs,
     assert_serves_saved_reference,
     copy_saved_store,
@@ -47,12 +47,12 @@ def test_jobs_results_and_keys_move_and_no_service_starts_on_half_a_copy(tmp_pat
 
 
 def test_references_move_and_a_target_that_holds_only_references_is_left_alone(tmp_path, needs):
-    copy_saved_store(FORMAT, tmp_path)
+    copy_saved_store(LATEST_SAVED, tmp_path)
     with ExternalStore(tmp_path / "redis", program=needs("redis-server")) as store, store.client() as client:
         assert move(tmp_path, store.url)[0] == 0
         with Covband(tmp_path, "serve", redis_url=store.url, **SETTINGS) as server:
             server.http.headers.update(KEY)
-            assert_serves_saved_reference(server, FORMAT)
+            assert_serves_saved_reference(server, LATEST_SAVED)
         assert {client.pttl(key) for key in client.keys("covband:reference:*")} == {-1}
         client.delete(*client.keys("covband:job:*"))
         status, log = move(tmp_path, store.url)

@@ -6,17 +6,23 @@ from pathlib import Path
 
 import pytest
 
-from covband_worker.store import formats
+from covband import Result
+from covband.render import to_csv, to_html, to_svg
+from covband_worker.store import formats, old_results
 from covband_worker.store.connection import is_up
 from covband_worker.store.errors import UnusableStore
 from covband_worker.store.formats import FORMAT
 from covband_worker.store.results import compressed_pieces
+from covband_worker.store.scripts import PIECE_BYTES
 from covband_worker.store.startup import check_store
 from tests.service.direct import DirectStore, start_next
 from tests.service.harness import Covband, ExternalStore, eventually
 from tests.service.jobs import assert_is_result_of, curves, ended, get, metrics, submit
 from tests.service.references import check, make_reference
 from tests.service.stores.make import KEY, SETTINGS
+
+STORES = Path(__file__).parent / "stores"
+LATEST_SAVED = 3
 
 
 def holds(now, then):
@@ -30,7 +36,7 @@ def holds(now, then):
 
 def copy_saved_store(version, folder):
     """Returns its jobs as they were seen."""
-    saved = Path(__file__).parent / f"stores/format-{version}"
+    saved = STORES / f"format-{version}"
     entries = json.loads((saved / "jobs.json").read_text())
     statuses = [entry["job"]["status"] for entry in entries]
     assert statuses == ["succeeded", "failed", "running", "cancelled", "queued", "queued"]
@@ -46,7 +52,8 @@ def assert_serves_saved_jobs(server, entries):
         else:
             assert holds(get(server, entry["job"]["id"]), entry["job"])
     succeeded, *_, retried, _ = entries
-    for output in ("result", "csv", "plot", "report"):
+    Result.model_validate_json(server.http.get(succeeded["job"]["links"]["result"]).content)
+    for output in ("csv", "plot", "report"):
         assert server.http.get(succeeded["job"]["links"][output]).status_code == 200
     assert submit(server, retried["submission"], **{"Idempotency-Key": "batch 17"}) == retried["job"]["id"]
     listed = server.http.get("/v1/jobs").json()["jobs"]
@@ -57,7 +64,7 @@ def assert_serves_saved_jobs(server, entries):
 
 def assert_serves_saved_reference(server, version):
     """Its open jobs run, and its trend has gained the row of the check among them."""
-    saved = json.loads((Path(__file__).parent / f"stores/format-{version}/reference.json").read_text())
+    saved = json.loads((STORES / f"format-{version}/reference.json").read_text())
     path = f"/v1/references/{saved['info']['id']}"
     assert holds(server.http.get(path).json(), saved["info"])
     assert server.http.get(f"{path}/file").content[-32:].hex() == saved["info"]["sha256"]
@@ -71,7 +78,7 @@ def assert_serves_saved_reference(server, version):
     assert [point["check_id"] for point in points[2:]] == [repeat["id"]] * 2
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+@pytest.mark.parametrize("version", range(1, LATEST_SAVED + 1))
 def test_ended_jobs_read_as_they_did_and_open_ones_are_run(tmp_path, version):
     entries = copy_saved_store(version, tmp_path)
     with Covband(tmp_path, "serve", **SETTINGS) as server:
@@ -107,12 +114,78 @@ def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkey
         patch.setattr(formats, "_SCRIPTS_A_SYNC", 1)
         patch.setattr(formats, "compressed_pieces", first_piece_only)
         check_store(store.url, wait_seconds=0)
-    assert store.client.get("covband:format") not in (b"1", b"2", b"3")
+    assert store.client.get("covband:format") == b"1 to 2"
     check_store(store.url, wait_seconds=0)
     assert b"".join(store.get(succeeded, "lims").result_json()[1]) == result
     assert not store.client.hexists(f"covband:job:{succeeded}", "result")
     assert store.get(stranded, "lims").summary.error.code == "input_lost"
     assert [start_next(store.worker()) for _ in queued] == queued
+
+
+def stored_result(store, job_id):
+    size, chunks = store.get(job_id, "lims").result_json()
+    text = b"".join(chunks)
+    assert size == len(text)
+    return text
+
+
+@pytest.fixture
+def format_3(tmp_path):
+    """The saved store with old results added, the text of each by its job, and the job that 0.3 ran."""
+    succeeded = copy_saved_store(3, tmp_path)[0]["job"]["id"]
+    old = {release: (STORES / f"result-{release}.json").read_bytes() for release in ("0.1", "0.2")}
+    long = json.loads(old["0.2"]) | {"summary": "Long. " * (PIECE_BYTES // 3)}
+    texts = {
+        **old,
+        "several pieces": json.dumps(long).encode(),
+        "fewer pieces": old["0.1"] + b" " * 11 * PIECE_BYTES,
+        "cut off": old["0.2"][:-9],
+        "no lags": old["0.1"].replace(b'"lags"', b'"legs"'),
+    }
+    with ExternalStore(tmp_path / "data/store", program=None) as server, DirectStore(server.url) as store:
+        eventually(lambda: is_up(server.url))
+        record = store.client.hgetall(f"covband:job:{succeeded}")
+        for job_id, text in texts.items():
+            pieces = dict(piece[:2] for piece in compressed_pieces(text))
+            sizes = {b"result_bytes": len(text), b"result_pieces": len(pieces)}
+            store.client.hset(f"covband:job:{job_id}", mapping=record | sizes)
+            store.client.hset(f"covband:result:{job_id}", mapping=pieces)
+        yield store, texts | {"0.3": stored_result(store, succeeded)}, succeeded
+
+
+def test_old_results_are_upgraded_in_a_full_store_however_often_that_is_cut_short(format_3, monkeypatch):
+    (store, texts, of_0_3), logged, upgraded = format_3, [], old_results.upgraded
+    store.client.config_set("maxmemory", 1)
+    monkeypatch.setattr(formats, "log", lambda event, *_, **fields: logged.append(fields.get("job_id")))
+    for allowed in range(0, len(texts), 2):
+        turns = iter(range(allowed))
+
+        def until_cut(text, turns=turns):
+            if next(turns, None) is None:
+                raise KeyboardInterrupt
+            return upgraded(text)
+
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(old_results, "upgraded", until_cut)
+            check_store(store.url, wait_seconds=0)
+        assert store.client.get("covband:format") == b"3 to 4"
+    check_store(store.url, wait_seconds=0)
+
+    assert store.client.get("covband:format") == b"%d" % FORMAT
+    assert holds(json.loads(stored_result(store, of_0_3)), json.loads(texts.pop("0.3")))
+    assert set(logged) == {None, "cut off", "no lags"}
+    for job_id, old in texts.items():
+        new = stored_result(store, job_id)
+        if job_id in logged:
+            assert new == old
+            continue
+        assert new == upgraded(old)
+        assert holds(json.loads(new), json.loads(old))
+        result = Result.model_validate_json(new)
+        assert all(render(result) for render in (to_csv, to_svg, to_html))
+        expires_at, pieces = store.client.hmget(f"covband:job:{job_id}", "expires_at", "result_pieces")
+        assert store.client.pexpiretime(f"covband:result:{job_id}") == int(expires_at)
+        assert store.client.hlen(f"covband:result:{job_id}") == int(pieces)
 
 
 def test_a_gateway_that_the_acl_hides_is_warned_of(format_1, monkeypatch):
@@ -127,7 +200,7 @@ def test_a_gateway_that_the_acl_hides_is_warned_of(format_1, monkeypatch):
     assert logged == [("other_gateways", 1)]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", range(1, FORMAT))
 def test_no_migration_begins_while_a_gateway_or_a_worker_of_a_release_runs(format_1, monkeypatch, version):
     store, _ = format_1
     store.client.set("covband:format", version)

@@ -36,11 +36,11 @@ class Axis:
 
     def share(self, values: ArrayLike) -> Floats:
         """0 where it starts and 1 where it ends. Far outside, a bounded stand-in."""
-        places, ends = np.asarray(values, dtype=float), np.array(self.ends)
+        positions, ends = np.asarray(values, dtype=float), np.array(self.ends)
         with np.errstate(over="ignore", divide="ignore"):
             if self.log:
-                places, ends = np.log(np.maximum(places, 0)), np.log(ends)
-            shares = (places - ends[0]) / (ends[1] - ends[0])
+                positions, ends = np.log(np.maximum(positions, 0)), np.log(ends)
+            shares = (positions - ends[0]) / (ends[1] - ends[0])
         return np.asarray(np.clip(shares, -1e9, 1e9))
 
 

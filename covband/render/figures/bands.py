@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from covband.render.figures.axis import axis
-from covband.render.figures.description import Pen, Plot, Series, marked, series_pen
-from covband.render.lookup import at_level
+from covband.render.figures.description import Pen, Plot, Series, line, series_pen, shaded
 from covband.render.text import percent, shortened
 from covband.schema.curves import Curve, CurveBand
 
@@ -18,24 +17,27 @@ _MOST_HEADROOM = 2.0
 
 
 def banded(curve: Curve, level: float, name: str = "Estimate") -> list[Series]:
-    band = at_level(curve.bands, level)
-    return [
-        Series(
-            "area", f"{percent(level)} band", curve.x, (band.lower, band.upper), Pen("slate", opacity=0.22)
-        ),
-        Series("lines", name, curve.x, [curve.estimate], Pen(width=1.6)),
-    ]
+    """The band at this level, if the curve has one, and then the estimate."""
+    estimate = line(name, curve.x, curve.estimate)
+    for band in curve.bands:
+        if band.level == level:
+            pen = Pen("slate", opacity=0.22)
+            return [
+                Series("area", f"{percent(level)} band", curve.x, (band.lower, band.upper), pen),
+                estimate,
+            ]
+    return [estimate]
 
 
 def overlaid(curves: Mapping[str, Curve], level: float) -> list[Series]:
     """Several curves, each in a band of its own colour."""
     areas, lines = [], []
-    for place, (name, curve) in enumerate(curves.items()):
-        pen = series_pen(place, len(curves))
-        area, line = banded(curve, level, shortened(name, 24))
+    for index, (name, curve) in enumerate(curves.items()):
+        pen = series_pen(index, len(curves))
+        area, estimate = banded(curve, level, shortened(name, 24))
         band_pen = Pen(pen.colour, opacity=0.16)
-        areas.append(replace(area, name=f"{line.name}, {area.name}", pen=band_pen, part_of=line.name))
-        lines.append(replace(line, pen=pen))
+        areas.append(replace(area, name=f"{estimate.name}, {area.name}", pen=band_pen, part_of=estimate.name))
+        lines.append(replace(estimate, pen=pen))
     return areas + lines if len(curves) <= _MOST_BANDS else lines
 
 
@@ -58,12 +60,14 @@ def fitted_to_estimates(figure: Plot) -> Plot:
     return replace(figure, y=axis(figure.y.name, [0, top], ticks=5)) if 0 < top < figure.y.high else figure
 
 
-def with_departures(figure: Plot, curve: Curve, level: float) -> Plot:
-    """Shades where the band leaves the plot's baseline, which a narrow band would not show by itself."""
-    band, x = at_level(curve.bands, level), np.array(curve.x)
+def with_departures(figure: Plot) -> Plot:
+    """Shades where the plot's band leaves its baseline, which a narrow band would not show by itself."""
     stretches = []
-    # Each side by itself, since the band crosses the baseline between a stretch above and one below.
-    for outside in (np.array(band.lower) > figure.baseline, np.array(band.upper) < figure.baseline):
-        turns = np.flatnonzero(np.diff(outside, prepend=False, append=False))
-        stretches += np.c_[x[turns[::2]], x[turns[1::2] - 1]].tolist()
-    return marked(figure, f"The band leaves {figure.baseline:g}", sorted(stretches))
+    for band in (series for series in figure.series if series.kind == "area"):
+        x, (lower, upper) = np.array(band.x), np.array(band.rows, dtype=float)
+        # Each side by itself, since the band crosses the baseline between a stretch above and one below.
+        for outside in (lower > figure.baseline, upper < figure.baseline):
+            changes = np.flatnonzero(np.diff(outside, prepend=False, append=False))
+            firsts, lasts = changes[::2], changes[1::2] - 1
+            stretches += np.c_[x[firsts], x[lasts]].tolist()
+    return shaded(figure, f"The band leaves {figure.baseline:g}", sorted(stretches))

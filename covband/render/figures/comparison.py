@@ -7,12 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.axis import ratio_axis
 from covband.render.figures.bands import banded, fitted_to_estimates, overlaid, square_root, with_departures
-from covband.render.figures.description import Plot, Section, Table, plot
+from covband.render.figures.description import Plot, Section, Table, plot, plot_along_x
 from covband.render.group_findings import clearest_in_covariance, clearest_in_mean, ratio_text
-from covband.render.lookup import main_band, rejects, unit_name
+from covband.render.lookup import at_level, main_level, rejects, unit_name
 from covband.render.text import interval_text, percent, shortened
 from covband.render.units import Units
 from covband.render.wording import p_value_text
@@ -26,7 +25,7 @@ _MOST_ROOM = 10
 
 
 def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Section]:
-    units, level = Units.of(result), main_band(result).level
+    units, level = Units.of(result), main_level(result)
     caption = (
         "The overall variance ratio is one number for the whole of x. The overall test of covariance weighs"
         f" size, correlation and place at once. Two {percent(level)} bands can overlap though the groups"
@@ -34,11 +33,11 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
     )
     covariances = overlaid({group.name: group.covariance for group in comparison.groups}, level)
     figures = [
-        plot("Covariance of each group", units.lag, units.squared("Covariance"), *covariances),
+        plot("Covariance of each group", units.lag, units.title("Covariance", 2), *covariances),
         _spreads(result, comparison),
     ]
     yield Section("comparison", "Comparison of groups", caption, figures, [_table(result, comparison)])
-    for place, contrast in enumerate(comparison.contrasts, 1):
+    for number, contrast in enumerate(comparison.contrasts, 1):
         title = f"{shortened(contrast.group, 40)} against {shortened(comparison.reference, 40)}"
         caption = (
             "Where a band leaves the level line, it points to a difference. Each p-value belongs to its own"
@@ -52,7 +51,7 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
             caption += " The p-values allow for the number of groups, and the bands do not."
         folded = len(comparison.contrasts) > _MOST_UNFOLDED
         figures = list(_contrast_plots(result, contrast))
-        yield Section(f"contrast_{place}", title, caption, figures, folded=folded)
+        yield Section(f"contrast_{number}", title, caption, figures, folded=folded)
     if figure := _means(result, comparison):
         caption = "Each band is for the group's true mean. Single curves lie further out."
         yield Section("group_means", figure.title, caption, [figure])
@@ -68,28 +67,22 @@ def comparison_plots(result: Result, comparison: Comparison) -> list[Plot]:
             spread = plots.covariance
         elif rejects(result, of_spread.correlation_difference.p_value):
             spread = plots.correlation
-    figures = (
-        _means(result, comparison),
-        _spreads(result, comparison),
-        _contrast_plots(result, of_mean).mean,
-        spread,
-    )
+    mean = _contrast_plots(result, of_mean).mean
+    figures = _means(result, comparison), _spreads(result, comparison), mean, spread
     return [figure for figure in figures if figure]
 
 
 def _means(result: Result, comparison: Comparison) -> Plot | None:
     if not (means := {group.name: group.mean for group in comparison.groups if group.mean}):
         return None
-    units, series = Units.of(result), overlaid(means, main_band(result).level)
+    units, series = Units.of(result), overlaid(means, main_level(result))
     return plot_along_x(units, "Mean of each group", units.y, *series, baseline=None)
 
 
 def _spreads(result: Result, comparison: Comparison) -> Plot:
     units, spreads = Units.of(result), {each.name: square_root(each.variance) for each in comparison.groups}
-    title, quantity = "Standard deviation of each group, noise aside", units.to_power("Standard deviation", 1)
-    return fitted_to_estimates(
-        plot_along_x(units, title, quantity, *overlaid(spreads, main_band(result).level))
-    )
+    title, quantity = "Standard deviation of each group, noise aside", units.title("Standard deviation", 1)
+    return fitted_to_estimates(plot_along_x(units, title, quantity, *overlaid(spreads, main_level(result))))
 
 
 class _ContrastPlots(NamedTuple):
@@ -101,49 +94,51 @@ class _ContrastPlots(NamedTuple):
 
 def _contrast_plots(result: Result, contrast: Contrast) -> _ContrastPlots:
     assert result.comparison
-    units, level = Units.of(result), main_band(result).level
+    units, level = Units.of(result), main_level(result)
     group, reference = shortened(contrast.group), shortened(result.comparison.reference)
 
-    def titled(title: str, curve: TestedCurve) -> str:
-        return f"{title} ({p_value_text(result, curve.p_value)})"
+    def drawn(title: str, y_title: str, curve: TestedCurve, along: str, word: str = "less") -> Plot:
+        title += f" ({p_value_text(result, curve.p_value)})"
+        series = banded(curve, level, f"{group} {word} {reference}")
+        if along == "lag":
+            return plot(title, units.lag, y_title, *series)
+        return plot_along_x(units, title, y_title, *series)
 
-    def by_lag(quantity: str, y_title: str, curve: TestedCurve) -> Plot:
-        series = banded(curve, level, f"{group} less {reference}")
-        figure = plot(titled(f"Difference in {quantity}, by lag alone", curve), units.lag, y_title, *series)
-        return with_departures(figure, curve, level)
-
-    ratios, means = contrast.variance_ratio_along_x, contrast.mean_difference
-    series = banded(ratios, level, f"{group} over {reference}")
-    ratio = plot_along_x(units, titled("Ratio of variances at each x", ratios), "Ratio", *series)
+    ratios = contrast.variance_ratio_along_x
+    ratio = drawn("Ratio of variances at each x", "Ratio", ratios, "x", "over")
+    band = at_level(ratios.bands, level)
     edges = np.clip(
-        np.array(series[0].rows), min(ratios.estimate) / _MOST_ROOM, max(ratios.estimate) * _MOST_ROOM
+        [band.lower, band.upper], min(ratios.estimate) / _MOST_ROOM, max(ratios.estimate) * _MOST_ROOM
     )
-    ratio = replace(ratio, y=ratio_axis("Ratio", edges), baseline=1.0)
-    series = banded(means, level, f"{group} less {reference}")
-    mean = plot_along_x(units, titled("Difference in mean", means), units.y, *series)
-    return _ContrastPlots(
-        with_departures(ratio, ratios, level),
-        with_departures(mean, means, level),
-        by_lag("covariance", units.squared("Covariance"), contrast.covariance_difference),
-        by_lag("correlation", "Correlation", contrast.correlation_difference),
+    covariance, correlation = contrast.covariance_difference, contrast.correlation_difference
+    plots = (
+        replace(ratio, y=ratio_axis("Ratio", edges), baseline=1.0),
+        drawn("Difference in mean", units.y, contrast.mean_difference, "x"),
+        drawn("Difference in covariance, by lag alone", units.title("Covariance", 2), covariance, "lag"),
+        drawn("Difference in correlation, by lag alone", "Correlation", correlation, "lag"),
     )
+    return _ContrastPlots(*map(with_departures, plots))
 
 
 def _table(result: Result, comparison: Comparison) -> Table:
-    margin, contrasts = result.settings.margin, {each.group: each for each in comparison.contrasts}
-    ratio = f"Overall variance ratio ({percent(result.settings.levels[0])} interval)"
-    counts = list(dict.fromkeys(["Curves", unit_name(result).capitalize()]))
-    head = ["Group", *counts, ratio, "Overall test of covariance", "Test of mean"]
-    margins = {"equivalent": f"Overall variance within a factor of {margin:g}"} if margin else {}
-    if mean_margin := result.settings.mean_margin:
-        margins["mean_equivalent"] = f"Mean within {mean_margin:g}"
-    head += margins.values()
+    settings, contrasts = result.settings, {each.group: each for each in comparison.contrasts}
+    counts = {"Curves": "curves"}
+    counts.setdefault(unit_name(result).capitalize(), "subjects")
+    margins = {}
+    if settings.margin:
+        margins[f"Overall variance within a factor of {settings.margin:g}"] = "equivalent"
+    if settings.mean_margin:
+        margins[f"Mean within {settings.mean_margin:g}"] = "mean_equivalent"
+    ratio = f"Overall variance ratio ({percent(settings.levels[0])} interval)"
+    head = ["Group", *counts, ratio, "Overall test of covariance", "Test of mean", *margins]
     rows = []
     for group in comparison.groups:
-        row = [group.name, f"{group.curves:,}", f"{group.subjects:,}"][: 1 + len(counts)]
+        row = [group.name, *(f"{getattr(group, field):,}" for field in counts.values())]
         if contrast := contrasts.get(group.name):
             row.append(interval_text(contrast.variance_ratio, partial(ratio_text, result)))
             row += [p_value_text(result, p) for p in (contrast.p_value, contrast.mean_difference.p_value)]
-            row += ["shown" if getattr(contrast, field) else "not shown" for field in margins]
-        rows.append([*row, "reference", "", "", "", ""][: len(head)])
+            row += ["shown" if getattr(contrast, field) else "not shown" for field in margins.values()]
+        else:
+            row += ["reference", "", ""] + [""] * len(margins)
+        rows.append(row)
     return Table(head, rows)

@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from covband.render.figures.along_x import plot_along_x
-from covband.render.figures.description import Pen, Plot, Section, Series, Table, plot, series_pen
+from covband.render.figures.description import (
+    Pen,
+    Plot,
+    Section,
+    Series,
+    Table,
+    line,
+    plot,
+    plot_along_x,
+    series_pen,
+)
 from covband.render.text import number, shortened
 from covband.render.units import Units
 from covband.schema.parts import Fpca
@@ -22,8 +31,8 @@ def component_section(fpca: Fpca, units: Units) -> Section:
     leading = fpca.eigenfunctions[:_DRAWN_COMPONENTS]
     shares = [f": {number(100 * share)}% of variance" for share in fpca.variance_share]
     lines = [
-        Series("lines", f"Component {at + 1}", fpca.x, [values], series_pen(at, len(leading)), shares[at])
-        for at, values in enumerate(leading)
+        line(f"Component {index + 1}", fpca.x, values, series_pen(index, len(leading)), shares[index])
+        for index, values in enumerate(leading)
     ]
     figures = [plot_along_x(units, "Leading eigenfunctions", "Eigenfunction", *lines), _score_plot(fpca)]
     return Section("fpca", "Principal components", caption, figures, _component_tables(fpca))
@@ -40,7 +49,7 @@ def _score_plot(fpca: Fpca) -> Plot:
     # In a large batch the outliers are all kept, and the crowd in the middle is thinned.
     crowd = outlying_first[_MOST_DOTS:]
     drawn = [*outlying_first[:_MOST_DOTS], *crowd[:: len(crowd) // _MOST_DOTS + 1]]
-    names = [shortened(ids[at]) for at in drawn[:_NAMED_CURVES]]
+    names = [shortened(ids[index]) for index in drawn[:_NAMED_CURVES]]
     dots = Series("dots", "", x[drawn].tolist(), [y[drawn].tolist()], Pen("blue", 4.8, 0.6), labels=names)
     return plot("Scores", *titles, dots, baseline=None)
 
@@ -50,8 +59,8 @@ def _component_tables(fpca: Fpca) -> list[Table]:
     components = Table(
         ["Component", "Eigenvalue", "Share of variance", "Fourth moment (3 if Gaussian)"],
         [
-            [str(place), number(eigenvalue, 4), f"{number(100 * share)}%", number(moment)]
-            for place, (eigenvalue, share, moment) in enumerate(columns, 1)
+            [str(rank), number(eigenvalue, 4), f"{number(100 * share)}%", number(moment)]
+            for rank, (eigenvalue, share, moment) in enumerate(columns, 1)
         ],
     )
     curves, title = list(fpca.scores.items()), "Scores"

@@ -7,15 +7,13 @@ import numpy as np
 
 from covband.render.figures.axis import Axis, axis
 from covband.render.figures.bands import banded, with_departures
-from covband.render.figures.description import Pen, Plot, Section, Series, plot, series_pen
-from covband.render.lookup import main_band, misfit
+from covband.render.figures.description import Pen, Plot, Section, Series, line, plot, series_pen
+from covband.render.lookup import main_band, main_level
 from covband.render.text import percent
 from covband.render.units import Units
 from covband.render.wording import model_names, outcome_of, p_value_text
-from covband.schema.curves import Curve
 from covband.schema.result import ModelTest, Result
 
-GAP_NOTE = "Each model's gap from the estimate has a band of its own. The model is rejected if that leaves 0."
 _MOST_CLOSEST = 3
 
 
@@ -25,28 +23,24 @@ def covariance_plot(result: Result, *, with_models: bool = True) -> Plot:
     lags, main, y = result.lags, main_band(result), _covariance_axis(result, tests)
     edges = {band.level: (band.lower, band.upper) for band in result.bands}
     series = [
-        Series("area", f"{percent(level)} band", lags, edges[level], Pen("slate", opacity=0.18 + 0.04 * at))
-        for at, level in enumerate(sorted(edges, reverse=True))
+        Series("area", f"{percent(level)} band", lags, edges[level], Pen("slate", opacity=0.18 + 0.04 * rank))
+        for rank, level in enumerate(sorted(edges, reverse=True))
     ]
     pointwise = (main.pointwise_lower, main.pointwise_upper)
     series += [
         Series("lines", f"{percent(main.level)} pointwise", lags, pointwise, Pen("grey", 0.8, dash=(3, 2))),
-        Series("lines", "Estimate", lags, [result.covariance], Pen(width=2.2)),
+        line("Estimate", lags, result.covariance, Pen(width=2.2)),
     ]
-    for place, (test, name) in enumerate(zip(tests, model_names(tests), strict=True)):
-        pen = series_pen(place, len(tests))
+    for index, (test, name) in enumerate(zip(tests, model_names(tests), strict=True)):
+        pen = series_pen(index, len(tests))
         off_scale = min(test.expected) > y.high or max(test.expected) < y.low
         remark = ", fitted" if test.fitted else ""
         if off_scale:
             remark += ", off scale"
-        if not test.gap:
-            remark += f": {p_value_text(result, test.p_value)}"
-        series.append(Series("lines", name, lags, [test.expected], pen, remark))
+        series.append(line(name, lags, test.expected, pen, remark))
         if test.values != test.expected:
             thin = replace(pen, width=0.9, dash=(), marker="")
-            series.append(
-                Series("lines", f"{name} formula", lags, [test.values], thin, switch="Bare formulas")
-            )
+            series.append(replace(line(f"{name} formula", lags, test.values, thin), switch="Bare formulas"))
     title = "Covariance by lag, within groups" if result.comparison else "Covariance by lag"
     if tests:
         title += ", with the models"
@@ -54,30 +48,25 @@ def covariance_plot(result: Result, *, with_models: bool = True) -> Plot:
 
 
 def gap_plots(result: Result, *, closest_only: bool = False) -> list[Plot]:
-    """In the order of the tests. A result of version 0.2 has no gaps."""
-    tests = list(zip(result.tests, model_names(result.tests), strict=True))
-    closest = sorted(tests, key=lambda each: misfit(result, each[0]) or 0.0)[:_MOST_CLOSEST]
-    return [
-        _gap_plot(result, name, test.gap, test.p_value)
-        for test, name in tests
-        if test.gap and (not closest_only or (test, name) in closest)
-    ]
+    """In the order of the tests."""
+    units, plots = Units.of(result), []
+    by_misfit = np.argsort([test.misfit or 0.0 for test in result.tests], kind="stable")
+    for index, (test, name) in enumerate(zip(result.tests, model_names(result.tests), strict=True)):
+        if not closest_only or index in by_misfit[:_MOST_CLOSEST]:
+            title = f"{name} model: {outcome_of(result, test.p_value)} ({p_value_text(result, test.p_value)})"
+            series = banded(test.gap, main_level(result), "Estimate less model")
+            plots.append(with_departures(plot(title, units.lag, units.title("Gap", 2), *series)))
+    return plots
 
 
-def _gap_plot(result: Result, name: str, gap: Curve, p_value: float) -> Plot:
-    units, level = Units.of(result), main_band(result).level
-    title = f"{name} model: {outcome_of(result, p_value)} ({p_value_text(result, p_value)})"
-    line, quantity = "Estimate less model", units.squared("Gap")
-    if all(band.level != level for band in gap.bands):
-        return plot(title, units.lag, quantity, Series("lines", line, gap.x, [gap.estimate], Pen(width=1.6)))
-    return with_departures(plot(title, units.lag, quantity, *banded(gap, level, line)), gap, level)
+def gap_note(result: Result) -> str:
+    if not any(test.gap.bands for test in result.tests):
+        return ""
+    return "Each model's gap from the estimate has a band of its own. The model is rejected if that leaves 0."
 
 
-def model_section(result: Result) -> Section | None:
-    if not result.tests:
-        return None
-    gaps = gap_plots(result)
-    return Section("models", "Models", GAP_NOTE if gaps else "", [covariance_plot(result), *gaps])
+def model_section(result: Result) -> Section:
+    return Section("models", "Models", gap_note(result), [covariance_plot(result), *gap_plots(result)])
 
 
 def _covariance_axis(result: Result, tests: Sequence[ModelTest]) -> Axis:
@@ -87,7 +76,7 @@ def _covariance_axis(result: Result, tests: Sequence[ModelTest]) -> Axis:
     reach = (high - low) / 2
     models = np.array([test.expected for test in tests]).ravel()
     near = models[(low - reach <= models) & (models <= high + reach)]
-    return axis(Units.of(result).squared("Covariance"), [low, high, *near], margin=0.03)
+    return axis(Units.of(result).title("Covariance", 2), [low, high, *near], margin=0.03)
 
 
 def footnote(result: Result) -> str:
@@ -99,8 +88,4 @@ def footnote(result: Result) -> str:
         note += " The groups are pooled."
     if any(test.expected != test.values for test in result.tests):
         note += " Models are drawn as tested: the estimate expected under each."
-    if any(test.gap for test in result.tests):
-        note += f" {GAP_NOTE}"
-    elif result.settings.method != "paper" and any(test.fitted for test in result.tests):
-        note += " A fitted model's p-value is not read off the band."
-    return note
+    return f"{note} {gap_note(result)}".strip()

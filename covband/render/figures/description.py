@@ -1,7 +1,7 @@
 """The terms in which a figure is described. The web client gets the same fields as JSON."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -9,9 +9,10 @@ import numpy as np
 
 from covband.render.figures.axis import Axis, axis, round_step
 from covband.render.units import Units
-from covband.stats.arrays import Floats
+from covband.stats.arrays import Floats, with_nulls
 
 Values = Sequence[float | None]
+Panels = Mapping[str, Sequence[Values]]
 
 # On white: three neutrals, then Okabe and Ito's colours without the yellow. The web client has dark ones too.
 COLOURS = {
@@ -53,17 +54,19 @@ class Pen:
     """Where along a line the markers stand, from 0 to 1."""
 
 
+_ESTIMATE = Pen(width=1.6)
 LIMIT = Pen("red", 1.2, dash=(8, 4))
 
 
-def series_pen(place: int, count: int) -> Pen:
+def series_pen(index: int, count: int) -> Pen:
     """One of twenty pens that differ without colour. Markers are staggered, so coinciding lines all show."""
+    offset = (index + 0.5) / count
     return Pen(
-        _SERIES_COLOURS[place % len(_SERIES_COLOURS)],
+        _SERIES_COLOURS[index % len(_SERIES_COLOURS)],
         1.7,
-        dash=_DASHES[place % len(_DASHES)],
-        marker=MARKERS[place % len(MARKERS)],
-        marker_places=tuple((at + (place + 0.5) / count) / _MARKERS_A_LINE for at in range(_MARKERS_A_LINE)),
+        dash=_DASHES[index % len(_DASHES)],
+        marker=MARKERS[index % len(MARKERS)],
+        marker_places=tuple((step + offset) / _MARKERS_A_LINE for step in range(_MARKERS_A_LINE)),
     )
 
 
@@ -87,6 +90,10 @@ class Series:
     """The name of a series whose entry in the legend stands for this one too."""
     switch: str = ""
     """Only the web client draws such a series, when the switch of this name is on."""
+
+
+def line(name: str, x: Sequence[float], values: Values, pen: Pen = _ESTIMATE, remark: str = "") -> Series:
+    return Series("lines", name, x, [values], pen, remark)
 
 
 @dataclass(frozen=True)
@@ -117,15 +124,32 @@ def plot(title: str, x_title: str, y_title: str, *series: Series, baseline: floa
     return Plot(title, x, y, series, baseline or 0.0)
 
 
-def marked(figure: Plot, name: str, stretches: Sequence[Sequence[float]]) -> Plot:
+def plot_along_x(
+    units: Units, title: str, y_title: str, *series: Series, baseline: float | None = 0.0
+) -> Plot:
+    """Wavenumbers run from high to low, and no line crosses what was left out."""
+    figure = plot(title, units.x, y_title, *(_with_gaps(each, units) for each in series), baseline=baseline)
+    return replace(figure, x=replace(figure.x, falling=units.is_wavenumber))
+
+
+def _with_gaps(series: Series, units: Units) -> Series:
+    x = np.array(series.x)
+    starts = sorted(start for start, _ in units.left_out if x[0] < start < x[-1])
+    if not starts:
+        return series
+    indices = np.searchsorted(x, starts)
+    rows = np.insert(np.array(series.rows, dtype=float).reshape(-1, len(x)), indices, np.nan, axis=1)
+    return replace(series, x=np.insert(x, indices, starts).tolist(), rows=with_nulls(rows))
+
+
+def shaded(figure: Plot, name: str, stretches: Sequence[Sequence[float]]) -> Plot:
     """With these stretches of x shaded. Each is widened a little, so that a single point shows."""
     if not stretches:
         return figure
     pad = 0.007 * (figure.x.high - figure.x.low)
     ends = np.clip(np.add(stretches, [-pad, pad]), figure.x.low, figure.x.high).ravel().tolist()
-    return replace(
-        figure, series=[*figure.series, Series("spans", name, ends, (), Pen("orange", opacity=0.17))]
-    )
+    spans = Series("spans", name, ends, (), Pen("orange", opacity=0.17))
+    return replace(figure, series=[*figure.series, spans])
 
 
 @dataclass(frozen=True)
@@ -157,13 +181,11 @@ class HeatMap:
     points: list[float]
     borders: list[float]
     """Of the cells around the points, along either side."""
-    panels: dict[str, Sequence[Values]]
+    panels: Panels
     scale: ColourScale
 
 
-def heat_map(
-    title: str, units: Units, x: list[float], panels: dict[str, Sequence[Values]], scale: ColourScale
-) -> HeatMap:
+def heat_map(title: str, units: Units, x: list[float], panels: Panels, scale: ColourScale) -> HeatMap:
     borders = [x[0], *(x[:-1] + np.diff(x) / 2).tolist(), x[-1]]
     side = replace(axis(units.x, x, ticks=4), falling=units.is_wavenumber)
     return HeatMap(title, side, side, x, borders, panels, scale)

@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.axis import axis
 from covband.render.figures.bands import banded, fitted_to_estimates, overlaid, square_root
+from covband.render.figures.batch import odd_curve_section
 from covband.render.figures.comparison import comparison_sections
 from covband.render.figures.components import component_section
 from covband.render.figures.covariance import model_section
-from covband.render.figures.description import Pen, Section, Series, Table, plot
-from covband.render.figures.odd_curves import odd_curve_section
+from covband.render.figures.description import Pen, Section, Series, Table, line, plot, plot_along_x
 from covband.render.figures.surfaces import envelope_sections, surface_details, surface_section
-from covband.render.lookup import main_band, unit_name
+from covband.render.lookup import main_level, unit_name
 from covband.render.text import number
 from covband.render.units import Units
 from covband.render.wording import repeatability_text
@@ -25,11 +24,11 @@ from covband.schema.result import Result
 
 
 def sections(result: Result) -> Iterator[Section]:
-    units, level = Units.of(result), main_band(result).level
+    units, level = Units.of(result), main_level(result)
     if result.comparison:
         yield from comparison_sections(result, result.comparison)
-    if models := model_section(result):
-        yield models
+    if result.tests:
+        yield model_section(result)
     if odd := odd_curve_section(result):
         yield odd
     yield from _plain_curves(result, shown_curves("x"), units, level)
@@ -50,11 +49,8 @@ def sections(result: Result) -> Iterator[Section]:
 
 
 def _mean(mean: MeanCurve, units: Units, level: float) -> Section:
-    if mean.bands:
-        series = banded(Curve(x=mean.x, estimate=mean.sample, bands=mean.bands), level, "Sample mean")
-    else:
-        series = [Series("lines", "Sample mean", mean.x, [mean.sample], Pen(width=1.6))]
-    spline = Series("lines", "Spline estimate", mean.x, [mean.values], Pen("red", dash=(4, 3)))
+    series = banded(Curve(x=mean.x, estimate=mean.sample, bands=mean.bands), level, "Sample mean")
+    spline = line("Spline estimate", mean.x, mean.values, Pen("red", dash=(4, 3)))
     figure = plot_along_x(units, "Mean curve", units.y, *series, spline, baseline=None)
     caption = "The band is for the true mean. Single curves lie further out." if mean.bands else ""
     return Section("mean", figure.title, caption, [figure])
@@ -66,7 +62,7 @@ def _plain_curves(
     for name, shown in declared.items():
         if not (curve := getattr(result, name)):
             continue
-        quantity = units.to_power(shown.quantity, shown.power)
+        quantity = units.title(shown.quantity, shown.power)
         series = banded(square_root(curve) if shown.as_root else curve, level)
         if shown.along == "lag":
             figure = plot(shown.title, units.lag, quantity, *series)
@@ -88,17 +84,16 @@ def _replicates(result: Result, replicates: Replicates, units: Units, level: flo
         f"{repeatability_text(result, replicates)}."
     )
     figures = [
-        plot("Between and within subjects", units.lag, units.squared("Covariance"), *series),
-        plot("Within subjects alone", units.lag, units.squared("Covariance"), *within),
+        plot("Between and within subjects", units.lag, units.title("Covariance", 2), *series),
+        plot("Within subjects alone", units.lag, units.title("Covariance", 2), *within),
     ]
     return Section("replicates", "Replicates", caption, figures)
 
 
 def _planning(rows: list[PlanningRow], counted: str, units: Units) -> Section:
     counts, widths = [float(row.subjects) for row in rows], [row.half_width for row in rows]
-    line = Series("lines", "", counts, [widths], Pen(width=1.6))
-    dots = Series("dots", "", counts, [widths], Pen(width=5))
-    figure = plot("Half width of the band", counted.capitalize(), units.squared("Half width"), line, dots)
+    series = line("", counts, widths), Series("dots", "", counts, [widths], Pen(width=5))
+    figure = plot("Half width of the band", counted.capitalize(), units.title("Half width", 2), *series)
     table = Table(
         [counted.capitalize(), "Half width", "Detectable ratio"],
         [[f"{row.subjects:,}", number(row.half_width), number(row.detectable_ratio)] for row in rows],

@@ -6,11 +6,20 @@ from datetime import UTC
 
 import numpy as np
 
-from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.axis import Axis, axis, ratio_axis
-from covband.render.figures.description import LIMIT, Pen, Plot, Series, Table, marked, series_pen
+from covband.render.figures.description import (
+    LIMIT,
+    Pen,
+    Plot,
+    Series,
+    Table,
+    line,
+    plot_along_x,
+    series_pen,
+    shaded,
+)
 from covband.render.text import number, shortened
-from covband.render.verdict_wording import distance_text, time_text, units_of, where_text
+from covband.render.verdict_wording import distance_text, furthest_first, time_text, units_of, where_text
 from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, ReferencePicture, Trend
 from covband.stats.arrays import Floats, evenly_picked, with_nulls
 
@@ -21,18 +30,18 @@ _MOST_LINEAR = 4
 _RANGE, _WITHIN = Pen("slate", opacity=0.22), Pen("green", opacity=0.2)
 
 
-def _range(picture: ReferencePicture, less: Floats | float = 0.0) -> Series:
-    edges = np.array([picture.lowest, picture.highest]) - less
+def _range(picture: ReferencePicture, centre: Floats | float = 0.0) -> Series:
+    edges = np.array([picture.lowest, picture.highest]) - centre
     return Series("area", "Range of the good curves", picture.x, edges.tolist(), _RANGE)
 
 
 def reference_plots(info: ReferenceInfo) -> list[Plot]:
     picture, units = info.picture, units_of(info, info.picture)
-    mean = Series("lines", "Mean", picture.x, [picture.mean], Pen(width=1.2))
+    mean = line("Mean", picture.x, picture.mean, Pen(width=1.2))
     around = _range(picture, np.array(picture.mean))
     return [
         plot_along_x(units, "The good curves", units.y, _range(picture), mean, baseline=None),
-        plot_along_x(units, "Their range around the mean", units.to_power("Difference", 1), around),
+        plot_along_x(units, "Their range around the mean", units.title("Difference", 1), around),
     ]
 
 
@@ -43,37 +52,31 @@ def check_plots(check: Check) -> list[Plot]:
     curves, mean = np.array(picture.curves, dtype=float), np.array(picture.mean)
 
     def lines(rows: Floats, remark: Callable[[CheckedCurve], str] = _verdict) -> list[Series]:
+        """The furthest comes last, and so lies on top."""
+        values = with_nulls(rows)
         return [
-            Series(
-                "lines",
-                shortened(curve.id),
-                picture.x,
-                with_nulls(rows[[place]]),
-                _pen(curve, place),
-                remark(curve),
-            )
-            for place, curve in reversed(list(enumerate(drawn)))
+            line(shortened(curve.id), picture.x, values[rank], _pen(curve, rank), remark(curve))
+            for rank, curve in reversed(list(enumerate(drawn)))
         ]
 
     edges = [[-each for each in picture.limit], picture.limit]
     limit = Series("area", "Limit of a narrow feature", picture.x, edges, _WITHIN)
     leftovers = lines(np.array(picture.leftovers), _verdict_on_the_leftover)
-    difference, leftover = units.to_power("Difference", 1), units.to_power("Leftover", 1)
+    difference, leftover = units.title("Difference", 1), units.title("Leftover", 1)
+    centred = _range(picture, mean), *lines(curves - mean)
     plots = [
         plot_along_x(units, "Over the good curves", units.y, _range(picture), *lines(curves), baseline=None),
-        plot_along_x(
-            units, "Difference from their mean", difference, _range(picture, mean), *lines(curves - mean)
-        ),
+        plot_along_x(units, "Difference from their mean", difference, *centred),
         plot_along_x(units, "What their usual variation does not explain", leftover, limit, *leftovers),
     ]
     where = f"Where {shortened(drawn[0].id)} differs most"
-    verdicts = _ways_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
-    return [*(marked(each, where, drawn[0].where) for each in plots), verdicts]
+    verdicts = _three_distances_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
+    return [*(shaded(each, where, drawn[0].where) for each in plots), verdicts]
 
 
-def _pen(curve: CheckedCurve, place: int) -> Pen:
-    if place:
-        return replace(series_pen(place + 1, _MOST_DRAWN), width=1.1, marker="")
+def _pen(curve: CheckedCurve, rank: int) -> Pen:
+    if rank:
+        return replace(series_pen(rank + 1, _MOST_DRAWN), width=1.1, marker="")
     return Pen("blue" if curve.passed else "red", 1.5)
 
 
@@ -86,11 +89,6 @@ def _verdict_on_the_leftover(curve: CheckedCurve) -> str:
     if curve.passed or curve.distances.local > 1:
         return _verdict(curve)
     return f": within it, but fails on {curve.reason}"
-
-
-def furthest_first(check: Check) -> list[CheckedCurve]:
-    """In the order of the picture's curves."""
-    return sorted(check.curves, key=lambda curve: -curve.distance)
 
 
 def verdict_table(check: Check, curves: Sequence[CheckedCurve]) -> Table:
@@ -110,15 +108,16 @@ def verdict_table(check: Check, curves: Sequence[CheckedCurve]) -> Table:
 
 def _distance_plot(check: Check) -> Plot:
     distances, ids = np.array([each.distance for each in check.curves]), [each.id for each in check.curves]
-    across = axis("Curve, in the order given", [1, len(ids)], ticks=5, margin=0.06)
-    across = replace(across, ticks={at: f"{at:,.0f}" for at in across.ticks if at.is_integer() and at >= 1})
-    return _control_chart("Each curve's distance", across, distances, ids, ids)
+    x_axis = axis("Curve, in the order given", [1, len(ids)], ticks=5, margin=0.06)
+    x_axis = replace(x_axis, ticks={at: f"{at:,.0f}" for at in x_axis.ticks if at.is_integer() and at >= 1})
+    return _control_chart("Each curve's distance", x_axis, distances, ids, ids)
 
 
-def _ways_plot(curve: CheckedCurve) -> Plot:
-    ways, distances = zip(*((way.capitalize(), ratio) for way, ratio in curve.distances), strict=True)
-    across = Axis(0.5, len(ways) + 0.5, {at + 1.0: way for at, way in enumerate(ways)}, "Way of differing")
-    return _control_chart("Its three distances", across, np.array(distances), ways)
+def _three_distances_plot(curve: CheckedCurve) -> Plot:
+    distances = {name.capitalize(): distance for name, distance in curve.distances}
+    ticks = {float(x): name for x, name in enumerate(distances, 1)}
+    x_axis = Axis(0.5, len(ticks) + 0.5, ticks, "Way of differing")
+    return _control_chart("Its three distances", x_axis, np.array(list(distances.values())), list(distances))
 
 
 def trend_plot(trend: Trend) -> Plot:
@@ -126,30 +125,28 @@ def trend_plot(trend: Trend) -> Plot:
     points, count = trend.points, len(trend.points)
     times = [point.time.astimezone(UTC) for point in points]
     is_short = bool(times) and (times[-1] - times[0]).days < 3
-    labels: dict[str, float] = {}
-    for place in evenly_picked(count, 5).tolist():
-        labels.setdefault(
-            f"{times[place]:%d %b %H:%M}" if is_short else f"{times[place]:%Y-%m-%d}", place + 1.0
-        )
+    pattern = "%d %b %H:%M" if is_short else "%Y-%m-%d"
+    ticks: dict[float, str] = {}
+    for index in evenly_picked(count, 5).tolist():
+        if (label := times[index].strftime(pattern)) not in ticks.values():
+            ticks[index + 1.0] = label
     pad = 0.5 + 0.06 * count
-    across = Axis(
-        1 - pad, count + pad + 0.5, {at: label for label, at in labels.items()}, "Curves, by time (UTC)"
-    )
+    x_axis = Axis(1 - pad, count + pad + 0.5, ticks, "Curves, by time (UTC)")
     notes = [f"{point.curve_id}, {time_text(point.time)}" for point in points]
-    ends, usual = [across.low, across.high], trend.usual_distance
+    ends, usual = [x_axis.low, x_axis.high], trend.usual_distance
     distances = np.array([point.distance for point in points])
-    chart = _control_chart("The trend", across, distances, notes, down_to=usual)
-    median = Series("lines", "Median of the good curves", ends, [[usual] * 2], Pen("grey", 1, dash=(2, 3)))
+    chart = _control_chart("The trend", x_axis, distances, notes, down_to=usual)
+    median = line("Median of the good curves", ends, [usual, usual], Pen("grey", 1, dash=(2, 3)))
     chart = replace(chart, series=[median, *chart.series])
     if (first := trend.drift_start) and points and points[-1].time >= first.time:
         start = points.index(first) if first in points else 0
-        return marked(chart, "Drift", [(start + 0.5, count + 0.5)])
+        return shaded(chart, "Drift", [(start + 0.5, count + 0.5)])
     return chart
 
 
 def _control_chart(
     title: str,
-    across: Axis,
+    x_axis: Axis,
     distances: Floats,
     notes: Sequence[str],
     ids: Sequence[str] = (),
@@ -157,20 +154,20 @@ def _control_chart(
 ) -> Plot:
     """With `ids`, the furthest of the curves that fail are named."""
     name, highest = "Distance", float(distances.max(initial=1.2))
-    up = axis(name, [0, 1.08 * highest], ticks=4)
+    y_axis = axis(name, [0, 1.08 * highest], ticks=4)
     if highest > _MOST_LINEAR:
-        up = ratio_axis(name, [distances.min(initial=down_to) / 1.2, 1.2 * highest])
-    series = [Series("lines", "Limit", [across.low, across.high], [[1.0, 1.0]], LIMIT)]
-    for verdict, pen, places in (
-        ("Within the limit", Pen("blue", 4.5), np.flatnonzero(distances <= 1)),
-        ("Past the limit", Pen("red", 7), np.flatnonzero(distances > 1)),
+        y_axis = ratio_axis(name, [distances.min(initial=down_to) / 1.2, 1.2 * highest])
+    series = [line("Limit", [x_axis.low, x_axis.high], [1.0, 1.0], LIMIT)]
+    furthest = np.argsort(-distances, kind="stable")
+    fails = distances[furthest] > 1
+    for verdict, pen, indices, names in (
+        ("Within the limit", Pen("blue", 4.5), furthest[~fails], ()),
+        ("Past the limit", Pen("red", 7), furthest[fails], ids),
     ):
-        places = places[np.argsort(-distances[places], kind="stable")][evenly_picked(len(places), _MOST_DOTS)]
-        if places.size:
-            labels = [shortened(ids[at]) for at in places[:_MOST_DRAWN] if ids and distances[at] > 1]
-            told = [f"{notes[at]}: distance {distance_text(distances[at])}" for at in places.tolist()]
-            heights = distances[places].clip(up.low, up.high).tolist()
-            series.append(
-                Series("dots", verdict, (places + 1.0).tolist(), [heights], pen, labels=labels, notes=told)
-            )
-    return Plot(title, across, up, series, baseline=up.low)
+        drawn = indices[evenly_picked(len(indices), _MOST_DOTS)]
+        if drawn.size:
+            x, y = (drawn + 1.0).tolist(), distances[drawn].clip(y_axis.low, y_axis.high).tolist()
+            labels = [shortened(names[index]) for index in drawn[:_MOST_DRAWN]] if names else []
+            texts = [f"{notes[index]}: distance {distance_text(distances[index])}" for index in drawn]
+            series.append(Series("dots", verdict, x, [y], pen, labels=labels, notes=texts))
+    return Plot(title, x_axis, y_axis, series, baseline=y_axis.low)

@@ -1,20 +1,18 @@
 """Covariance surfaces and their bands, as heat maps."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
-from covband.render.figures.along_x import plot_along_x
 from covband.render.figures.description import (
     ColourScale,
-    Pen,
     Section,
-    Series,
-    Values,
     colour_scale,
     heat_map,
+    line,
+    plot_along_x,
 )
-from covband.render.lookup import at_level, main_band
+from covband.render.lookup import at_level, main_level
 from covband.render.text import percent
 from covband.render.units import Units
 from covband.schema.parts import Surface, SurfaceEnvelope
@@ -32,35 +30,26 @@ _ENVELOPES = {
 
 def surface_section(surface: Surface, units: Units, level: float) -> Section:
     band = at_level(surface.bands, level)
-    edges: dict[str, Sequence[Values]] = {
-        f"Lower edge, {percent(level)}": band.lower,
-        f"Upper edge, {percent(level)}": band.upper,
-    }
-    title, quantity = "Covariance surface", units.squared("Covariance")
+    edges = {f"Lower edge, {percent(level)}": band.lower, f"Upper edge, {percent(level)}": band.upper}
+    title, quantity = "Covariance surface", units.title("Covariance", 2)
     # The upper edge can be several times the estimate, which a shared scale would leave in a few shades.
     values = np.array([band.lower, band.upper])
     scale = colour_scale(quantity, values)
+    estimate_scale = colour_scale(quantity, np.array(surface.estimate))
     figures = [
-        heat_map(
-            title,
-            units,
-            surface.x,
-            {"Estimate": surface.estimate},
-            colour_scale(quantity, np.array(surface.estimate)),
-        ),
+        heat_map(title, units, surface.x, {"Estimate": surface.estimate}, estimate_scale),
         heat_map("Band of the surface", units, surface.x, edges, scale),
     ]
     caption = (
         "The covariance of every pair of points. If only their distance mattered, each diagonal would have"
-        " one colour."
+        " one colour. The band's two edges have a colour scale of their own."
     )
-    caption += " The band's two edges have a colour scale of their own." + _remarks(values, scale)
-    return Section("surface", title, caption, figures)
+    return Section("surface", title, caption + _remarks(values, scale), figures)
 
 
 def envelope_sections(result: Result) -> Iterator[Section]:
     """Each envelope as lower edge, estimate and upper edge, all on one colour scale."""
-    units, level = Units.of(result), main_band(result).level
+    units, level = Units.of(result), main_level(result)
     names = (f"Lower {percent(level)} envelope", "Estimate", f"Upper {percent(level)} envelope")
     surfaces = {}
     for key in _ENVELOPES:
@@ -73,11 +62,11 @@ def envelope_sections(result: Result) -> Iterator[Section]:
     # An envelope often flares in a corner. Spanning that would leave the rest in a few shades.
     bulk = np.nanquantile(values, [0.005, 0.995])
     flares = np.ptp(bulk) <= 0.8 * (np.nanmax(values) - np.nanmin(values))
-    scale = colour_scale(units.squared("Covariance"), bulk if flares else values)
-    for (key, panels), own in zip(surfaces.items(), values, strict=True):
+    scale = colour_scale(units.title("Covariance", 2), bulk if flares else values)
+    for key, panels in surfaces.items():
         title, caption = _ENVELOPES[key]
         figure = heat_map(title, units, getattr(result, key).x, dict(zip(names, panels, strict=True)), scale)
-        yield Section(key, title, caption + _remarks(own, scale), [figure])
+        yield Section(key, title, caption + _remarks(np.array(panels, dtype=float), scale), [figure])
 
 
 def _remarks(values: Floats, scale: ColourScale) -> str:
@@ -93,21 +82,14 @@ def surface_details(surface: SurfaceEnvelope, units: Units) -> Section:
         f"The surface has {surface.knots} interior knots a side. Under stationarity the variance is level, "
         "and the correlation is constant along each diagonal."
     )
-    variance = Series("lines", "", surface.x, [surface.variance], Pen(width=1.6))
+    variance = line("", surface.x, surface.variance)
     error = np.sqrt(np.maximum(surface.pointwise_variance, 0.0))
-    errors = colour_scale("Standard error", error)
-    correlations = colour_scale("Correlation", np.append(np.array(surface.correlation, dtype=float), 1.0))
+    errors = {"Standard error of the surface": error.tolist()}
+    correlations = {"Sample correlation": surface.correlation}
+    up_to_1 = colour_scale("Correlation", np.append(np.array(surface.correlation, dtype=float), 1.0))
     figures = (
-        plot_along_x(units, "Diagonal of the surface", units.squared("Variance"), variance),
-        heat_map(
-            "Standard error", units, surface.x, {"Standard error of the surface": error.tolist()}, errors
-        ),
-        heat_map(
-            "Correlation",
-            units,
-            surface.correlation_x,
-            {"Sample correlation": surface.correlation},
-            correlations,
-        ),
+        plot_along_x(units, "Diagonal of the surface", units.title("Variance", 2), variance),
+        heat_map("Standard error", units, surface.x, errors, colour_scale("Standard error", error)),
+        heat_map("Correlation", units, surface.correlation_x, correlations, up_to_1),
     )
     return Section("surface_details", "Details of the surface envelope", caption, figures)

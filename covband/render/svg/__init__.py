@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from covband.errors import InputError
+from covband.render.answer import answer_of
 from covband.render.figures.covariance import covariance_plot, footnote, gap_plots
 from covband.render.figures.description import HeatMap, Plot
 from covband.render.figures.surfaces import envelope_sections
+from covband.render.lookup import Renderable
 from covband.render.svg.drawing import MUTED, Drawing
 from covband.render.svg.heat_map import draw_heat_map
 from covband.render.svg.plot import draw_plot
@@ -15,7 +17,29 @@ from covband.schema.result import Result
 _PAGE, _HALF_A_PAGE, _THREE_PANELS = 666, 320, 720
 
 
-def to_svg(result: Result, *, label: str | None = None) -> str:
+def to_svg(result: Renderable, *, label: str | None = None) -> str:
+    """The main figure as a standalone SVG. Lines differ in dash and marker too, and text stays text.
+
+    Args:
+        result: An analysis, whose figure is the covariance in its band, or a check, a reference or a trend.
+        label: A heading, such as your own name for the curves.
+
+    >>> svg = covband.render.to_svg(covband.analyze("examples/curves.csv"), label="Lot 17")
+    >>> svg.startswith("<svg"), "Lot 17" in svg
+    (True, True)
+    """
+    if isinstance(result, Result):
+        return _covariance_svg(result, label)
+    answer = answer_of(result)
+    heading = f"{label}: {answer.headline}" if label else answer.headline
+    drawing = Drawing(620, heading, font_size=12)
+    bottom = drawing.paragraph(heading, 12, 8, 14, font_weight="bold")
+    for figure in answer.figures:
+        bottom = _draw(drawing, figure, bottom + 6)
+    return drawing.finish(bottom + 6)
+
+
+def _covariance_svg(result: Result, label: str | None) -> str:
     """The estimate, its bands and each model's `expected` curve, and below them the closest models' gaps."""
     drawing = Drawing(620, "Covariance as a function of lag, with its confidence band", font_size=14)
     top = drawing.paragraph(label, 12, 8, 15, font_weight="bold") if label else 0
@@ -28,7 +52,15 @@ def to_svg(result: Result, *, label: str | None = None) -> str:
 def envelope_svg(result: Result) -> str:
     """Each included envelope as a row of heat maps (lower, estimate, upper), all on one colour scale.
 
-    The level is the one nearest to 95%. Raises `InputError` if the result includes no envelope.
+    Args:
+        result: An analysis. Its level nearest to 95% is drawn.
+
+    Raises:
+        InputError: If it includes neither `stationary_envelope` nor `surface_envelope`.
+
+    >>> result = covband.analyze("examples/curves.csv", include="stationary_envelope")
+    >>> "Stationary envelope" in covband.render.envelope_svg(result)
+    True
     """
     drawing = Drawing(_THREE_PANELS, "Covariance surfaces with their simultaneous envelopes")
     bottom = 0.0
@@ -46,32 +78,23 @@ def envelope_svg(result: Result) -> str:
 
 def row_svgs(plots: Sequence[Plot], height: float) -> list[str]:
     """Titled plots that fill a page's width together."""
-    drawings = [
-        Drawing(_PAGE / len(plots), each.title, font_size=11 if len(plots) < 3 else 10) for each in plots
-    ]
-    return [
-        drawing.finish(_draw(drawing, each, 0, height=height))
-        for drawing, each in zip(drawings, plots, strict=True)
-    ]
-
-
-def stacked_svg(plots: Sequence[Plot], heading: str) -> str:
-    """Titled plots below one another, as a standalone SVG."""
-    drawing = Drawing(620, heading, font_size=12)
-    bottom = drawing.paragraph(heading, 12, 8, 14, font_weight="bold")
-    for each in plots:
-        bottom = _draw(drawing, each, bottom + 6)
-    return drawing.finish(bottom + 6)
+    font_size = 11 if len(plots) < 3 else 10
+    return [_single_svg(each, _PAGE / len(plots), font_size, height) for each in plots]
 
 
 def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:
     """Half a page wide. The panels of a heat map stand below one another."""
     if isinstance(figure, HeatMap) and len(figure.panels) > 1:
-        return "".join(
-            figure_svg(replace(figure, panels={name: each})) for name, each in figure.panels.items()
-        )
-    drawing = Drawing(_HALF_A_PAGE, figure.title, font_size=11)
-    return drawing.finish(_draw(drawing, figure, 0, titled, 95))
+        singles = [replace(figure, panels={name: values}) for name, values in figure.panels.items()]
+        return "".join(map(figure_svg, singles))
+    return _single_svg(figure, _HALF_A_PAGE, 11, 95, titled)
+
+
+def _single_svg(
+    figure: Plot | HeatMap, width: float, font_size: int, height: float, titled: bool = True
+) -> str:
+    drawing = Drawing(width, figure.title, font_size=font_size)
+    return drawing.finish(_draw(drawing, figure, 0, titled, height))
 
 
 def _draw(

@@ -1,14 +1,20 @@
-"""An SVG document. It has presentation attributes only (no style, script or id), so it can stand anywhere."""
+"""An SVG document, and a pair of axes on it. It has no style, script or id, so it can stand anywhere."""
 
 import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 from xml.etree.ElementTree import Element, SubElement, tostring
 
+from numpy.typing import ArrayLike
+
+from covband.render.figures.axis import Axis
 from covband.render.figures.description import COLOURS, Pen
 from covband.render.text import printable
+from covband.stats.arrays import Floats
 
 INK = COLOURS["ink"]
 MUTED = "#555555"
+_TICK = 4
 
 
 class Drawing:
@@ -43,8 +49,10 @@ class Drawing:
     def stroke(self, path: str, pen: Pen) -> None:
         if path:
             line = {"stroke": COLOURS[pen.colour], "stroke_linejoin": "round"}
-            line |= {"stroke_dasharray": " ".join(map(str, pen.dash))} if pen.dash else {}
-            line |= {"stroke_opacity": coordinate(pen.opacity)} if pen.opacity < 1 else {}
+            if pen.dash:
+                line["stroke_dasharray"] = " ".join(map(str, pen.dash))
+            if pen.opacity < 1:
+                line["stroke_opacity"] = coordinate(pen.opacity)
             self.add("path", d=path, fill="none", stroke_width=pen.width, **line)
 
     def fill(self, path: str, pen: Pen) -> None:
@@ -64,6 +72,54 @@ class Drawing:
             width=width_text, height=height_text, viewBox=f"0 0 {width_text} {height_text}"
         )
         return tostring(self._root, encoding="unicode") + "\n"
+
+
+@dataclass(frozen=True)
+class Frame:
+    drawing: Drawing
+    x: Axis
+    y: Axis
+    left: float
+    top: float
+    width: float
+    height: float
+
+    @property
+    def bottom(self) -> float:
+        return self.top + self.height
+
+    @property
+    def below(self) -> float:
+        """The first free height under the x axis and its title."""
+        return self.bottom + 3.3 * self.drawing.font_size
+
+    def x_pixels(self, values: ArrayLike) -> Floats:
+        return self.left + self.width * self.x.share(values)
+
+    def y_pixels(self, values: ArrayLike) -> Floats:
+        return self.top + self.height * (1 - self.y.share(values))
+
+    def draw_axes(self, *, y_labels: bool = True) -> None:
+        drawing, size, bottom = self.drawing, self.drawing.font_size, self.bottom
+        rules = polyline([(self.left, self.top), (self.left, bottom), (self.left + self.width, bottom)])
+        for value, label in self.x.ticks.items():
+            x = float(self.x_pixels(value))
+            rules += polyline([(x, bottom), (x, bottom + _TICK)])
+            drawing.text(label, x, bottom + _TICK + 1.05 * size, "middle")
+        for value, label in self.y.ticks.items():
+            y = float(self.y_pixels(value))
+            rules += polyline([(self.left - _TICK, y), (self.left, y)])
+            if y_labels:
+                drawing.text(label, self.left - _TICK - 3, y + 0.35 * size, "end")
+        drawing.stroke(rules, Pen(width=0.8))
+        drawing.text(self.x.title, self.left + self.width / 2, bottom + 2.7 * size, "middle")
+        if y_labels:
+            x = self.left - left_margin(self.y, size) + 1.2 * size
+            drawing.text(self.y.title, -self.top - self.height / 2, x, "middle", transform="rotate(-90)")
+
+
+def left_margin(y: Axis, font_size: float) -> float:
+    return (2.3 + max(map(text_width, y.ticks.values()))) * font_size + _TICK
 
 
 def coordinate(value: float) -> str:

@@ -3,8 +3,7 @@
 import numpy as np
 
 from covband.render.figures.description import Pen, Plot, Series
-from covband.render.svg.drawing import Drawing, polyline, text_width
-from covband.render.svg.frame import Frame, left_margin
+from covband.render.svg.drawing import Drawing, Frame, left_margin, polyline, text_width
 from covband.stats.arrays import Floats
 
 _MOST_VERTICES = 2000
@@ -16,7 +15,7 @@ def draw_plot(drawing: Drawing, plot: Plot, top: float, height: float) -> float:
     left = left_margin(plot.y, drawing.font_size)
     frame = Frame(drawing, plot.x, plot.y, left, top, drawing.width - left - 16, height)
     if plot.y.low < plot.baseline < plot.y.high:
-        level = float(frame.down(plot.baseline))
+        level = float(frame.y_pixels(plot.baseline))
         drawing.stroke(polyline([(left, level), (left + frame.width, level)]), Pen("grey", 0.6))
     for series in plot.fixed_series:
         _DRAW[series.kind](frame, series)
@@ -25,50 +24,53 @@ def draw_plot(drawing: Drawing, plot: Plot, top: float, height: float) -> float:
 
 
 def _draw_lines(frame: Frame, series: Series) -> None:
-    bottom = frame.top + frame.height
     for row in np.array(series.rows, dtype=float):
-        across, down = _thinned(frame.across(series.x), frame.down(row))
-        pieces = _pieces_between(across, down, frame.top, bottom)
+        xs, ys = _thinned(frame.x_pixels(series.x), frame.y_pixels(row))
+        pieces = _clipped(xs, ys, frame.top, frame.bottom)
         frame.drawing.stroke("".join(map(polyline, pieces)), series.pen)
-        for place in series.pen.marker_places:
-            x = series.x[0] + place * (series.x[-1] - series.x[0])
-            if frame.top <= (height := float(np.interp(x, series.x, frame.down(row)))) <= bottom:
-                frame.drawing.marker(float(frame.across(x)), height, series.pen)
+        for share in series.pen.marker_places:
+            x = series.x[0] + share * (series.x[-1] - series.x[0])
+            height = float(np.interp(x, series.x, frame.y_pixels(row)))
+            if frame.top <= height <= frame.bottom:
+                frame.drawing.marker(float(frame.x_pixels(x)), height, series.pen)
 
 
 def _draw_area(frame: Frame, series: Series) -> None:
-    across = frame.across(series.x)
-    lower, upper = frame.down(np.array(series.rows, dtype=float)).clip(frame.top, frame.top + frame.height)
+    xs = frame.x_pixels(series.x)
+    lower, upper = frame.y_pixels(np.array(series.rows, dtype=float)).clip(frame.top, frame.bottom)
     known = np.flatnonzero(~np.isnan(lower + upper))
-    outlines = (
-        zip([*across[run], *across[run][::-1]], [*upper[run], *lower[run][::-1]], strict=True)
-        for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
-    )
-    frame.drawing.fill("".join(f"{polyline(outline)}z" for outline in outlines), series.pen)
+    path = ""
+    for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1):
+        upper_edge, lower_edge = np.c_[xs[run], upper[run]], np.c_[xs[run], lower[run]]
+        path += polyline([*upper_edge, *lower_edge[::-1]]) + "z"
+    frame.drawing.fill(path, series.pen)
 
 
 def _draw_spans(frame: Frame, series: Series) -> None:
-    top, bottom = frame.top, frame.top + frame.height
-    boxes = (
-        [(start, top), (end, top), (end, bottom), (start, bottom)]
-        for start, end in frame.across(series.x).reshape(-1, 2)
-    )
-    frame.drawing.fill("".join(f"{polyline(box)}z" for box in boxes), series.pen)
+    path = ""
+    for start, end in frame.x_pixels(series.x).reshape(-1, 2):
+        path += (
+            polyline([(start, frame.top), (end, frame.top), (end, frame.bottom), (start, frame.bottom)]) + "z"
+        )
+    frame.drawing.fill(path, series.pen)
 
 
 def _draw_dots(frame: Frame, series: Series) -> None:
-    points = list(zip(frame.across(series.x), frame.down(np.array(series.rows[0], dtype=float)), strict=True))
+    points = list(
+        zip(frame.x_pixels(series.x), frame.y_pixels(np.array(series.rows[0], dtype=float)), strict=True)
+    )
     for x, y in points:
         frame.drawing.dot(x, y, series.pen)
     size = frame.drawing.font_size - 2
-    taken: list[tuple[float, float, float]] = []
+    written: list[tuple[float, float, float]] = []
     for label, (x, y) in zip(series.labels, points, strict=False):
-        width = text_width(label) * size
-        left = x + 5 if x < frame.left + frame.width / 2 else x - 5 - width
-        if not any(abs(y - at) < size and left < end and start < left + width for start, end, at in taken):
-            taken.append((left, left + width, y))
-            anchor, at = ("start", x + 5) if left > x else ("end", x - 5)
-            frame.drawing.text(label, at, y + 0.35 * size, anchor, font_size=size)
+        width, is_to_the_right = text_width(label) * size, x < frame.left + frame.width / 2
+        left, right = (x + 5, x + 5 + width) if is_to_the_right else (x - 5 - width, x - 5)
+        overlaps = (abs(y - height) < size and left < end and start < right for start, end, height in written)
+        if not any(overlaps):
+            written.append((left, right, y))
+            anchor_x, anchor = (left, "start") if is_to_the_right else (right, "end")
+            frame.drawing.text(label, anchor_x, y + 0.35 * size, anchor, font_size=size)
 
 
 _DRAW = {"lines": _draw_lines, "area": _draw_area, "dots": _draw_dots, "spans": _draw_spans}
@@ -95,22 +97,20 @@ def _draw_legend(drawing: Drawing, entries: list[Series], top: float) -> float:
     return middle + 0.75 * size + 2
 
 
-def _thinned(across: Floats, down: Floats) -> tuple[Floats, Floats]:
+def _thinned(xs: Floats, ys: Floats) -> tuple[Floats, Floats]:
     """The ends, and the extremes of each stretch, so that no spike is lost."""
-    if len(across) <= _MOST_VERTICES:
-        return across, down
-    stretches = np.array_split(np.arange(len(down)), _MOST_VERTICES // 2)
-    extremes = [part[pick(down[part])] for part in stretches for pick in (np.argmin, np.argmax)]
-    kept = np.unique([0, *extremes, len(down) - 1])
-    return across[kept], down[kept]
+    if len(xs) <= _MOST_VERTICES:
+        return xs, ys
+    stretches = np.array_split(np.arange(len(ys)), _MOST_VERTICES // 2)
+    extremes = [part[pick(ys[part])] for part in stretches for pick in (np.argmin, np.argmax)]
+    kept = np.unique([0, *extremes, len(ys) - 1])
+    return xs[kept], ys[kept]
 
 
-def _pieces_between(
-    across: Floats, down: Floats, top: float, bottom: float
-) -> list[list[tuple[float, float]]]:
+def _clipped(xs: Floats, ys: Floats, top: float, bottom: float) -> list[list[tuple[float, float]]]:
     """The parts of a line between two heights. Cutting it here spares a clip path, which needs an id."""
     pieces: list[list[tuple[float, float]]] = []
-    for x0, y0, x1, y1 in zip(across, down, across[1:], down[1:], strict=False):
+    for x0, y0, x1, y1 in zip(xs, ys, xs[1:], ys[1:], strict=False):
         if np.isnan(y0 + y1) or max(y0, y1) < top or min(y0, y1) > bottom:
             continue
         ends = []

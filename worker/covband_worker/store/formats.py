@@ -1,6 +1,8 @@
 """The store's format, and the migrations from those before it."""
 
 import logging
+import zlib
+from collections.abc import Callable
 from time import sleep
 from typing import Any
 
@@ -8,15 +10,13 @@ import redis
 
 from covband_worker.logs import log
 from covband_worker.store.errors import UnusableStore
-from covband_worker.store.results import compressed_pieces
+from covband_worker.store.results import compressed_pieces, decompressed
 from covband_worker.store.scripts import ENDED_CHANNEL, Mode, source
 
-FORMAT = 3
+FORMAT = 4
 FORMAT_KEY = "covband:format"
 BEING_MOVED = "being moved"
-# covband 0.1 refuses this too, so it never meets a store that is half migrated.
-_MIGRATING = "1 to 2"
-_RELEASES = {"1": "0.1", "2": "0.2"}
+_RELEASES = {"1": "0.1", "2": "0.2", "3": "0.3"}
 _SCRIPTS_A_SYNC = 50
 _JOB_PREFIX = "covband:job:"
 # A live worker checks in once a second.
@@ -34,12 +34,15 @@ def bring_up_to_date(client: redis.Redis) -> None:
             f"covband {_RELEASES[old]} still runs on this store, and cannot read what this version writes. "
             "Stop all its gateways and workers, then start again. Queued jobs are kept."
         )
-    if read_format(client) in ("1", _MIGRATING):
-        _migrate_from_1(client, script)
-    if read_format(client) == "2":
-        # Format 3 only adds references and the kinds of job, which covband 0.2 would run as analyses.
-        log("store_migrating", to=3)
-        script(args=("change_format", "2", 3))
+    for earlier, steps in _MIGRATIONS.items():
+        # Every earlier release refuses this mark, so none meets a store that is half migrated.
+        migrating = f"{earlier} to {earlier + 1}"
+        if read_format(client) in (str(earlier), migrating):
+            log("store_migrating", to=earlier + 1)
+            script(args=("change_format", earlier, migrating))
+            for step in steps:
+                step(client, script)
+            script(args=("change_format", migrating, earlier + 1))
     found = read_format(client)
     if found == BEING_MOVED:
         raise UnusableStore(
@@ -85,14 +88,12 @@ def _has_a_live_worker(client: Any) -> bool:
     return bool(heartbeats() - before)
 
 
-def _migrate_from_1(client: Any, script: Any) -> None:
+def _move_results_and_index_jobs(client: Any, script: Any) -> None:
     """Format 1 kept a result uncompressed in its job's record, and had no queue for each owner."""
     # Imported here, since a supervisor has no other use for the schema.
     from covband_worker.failures import NO_INPUT
 
-    log("store_migrating", to=2)
-    script(args=("change_format", "1", _MIGRATING))
-    # That call has loaded the script. Given the script itself, a pipeline would need SCRIPT EXISTS.
+    # The script is loaded already. Given the script itself, a pipeline would need SCRIPT EXISTS.
     with client.pipeline(transaction=False) as batch:
         for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
             job_id = key.removeprefix(_JOB_PREFIX.encode())
@@ -103,4 +104,33 @@ def _migrate_from_1(client: Any, script: Any) -> None:
                     batch.execute()
         batch.execute()
     script(args=("recount_bytes",))
-    script(args=("change_format", _MIGRATING, 2))
+
+
+def _upgrade_results(client: Any, script: Any) -> None:
+    """Up to format 3, a result stayed as the release that computed it had written it."""
+    from covband_worker.store.old_results import upgraded
+
+    for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
+        job_id = key.decode().removeprefix(_JOB_PREFIX)
+        # Only an analysis has no kind.
+        if client.hmget(key, "status", "kind") != [b"succeeded", None]:
+            continue
+        pieces = client.hgetall(f"covband:result:{job_id}")
+        try:
+            old = b"".join(decompressed(pieces[index] for index in sorted(pieces, key=int)))
+            # There is nothing if the job has expired meanwhile.
+            new = old and upgraded(old)
+        except (ValueError, LookupError, TypeError, zlib.error) as error:
+            log("result_not_migrated", logging.WARNING, job_id=job_id, cause=type(error).__name__)
+            continue
+        if new != old:
+            script(args=("replace_result", job_id, len(new), *(piece[1] for piece in compressed_pieces(new))))
+
+
+_MIGRATIONS: dict[int, list[Callable[[Any, Any], None]]] = {
+    1: [_move_results_and_index_jobs],
+    # Format 3 only adds references and the kinds of job, which covband 0.2 would run as analyses.
+    2: [],
+    3: [_upgrade_results],
+}
+"""The steps from each format to the next. Several commands may run one at once, and again after a crash."""

@@ -25,3 +25,13 @@ function operations.move_result(id, index, piece, size)
 end
 
 operations.recount_bytes = recount_bytes
+
+-- From format 3. All the pieces come at once, so that a crash leaves the old result or the new.
+function operations.replace_result(id, size, ...)
+  local expires_at, pieces = fields(id, 'expires_at'), {...}
+  if not expires_at then return end
+  call('UNLINK', result_key(id))
+  for index, piece in ipairs(pieces) do call('HSET', result_key(id), index - 1, piece) end
+  call('PEXPIREAT', result_key(id), expires_at)
+  call('HSET', job_key(id), 'result_bytes', size, 'result_pieces', #pieces)
+end

@@ -1,23 +1,18 @@
-"""A program written against an earlier release keeps working. Its stored jobs are in test_stored_formats."""
+"""A program that follows the user docs of 0.3 keeps working. Its stored jobs are in test_stored_formats."""
 
 import json
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
 from tests.promises import interface
 
-HERE = Path(__file__).parent
-TODAY = json.loads((HERE.parents[1] / "openapi/openapi.json").read_text())
+ROOT, RECORDED = Path(__file__).parents[2], Path(__file__).parent / "0.3"
+BREAKS = {}
+"""Each loss that these tests find and that is meant, with the words by which CHANGELOG.md names it."""
+
 UPPER_BOUNDS = {"maximum", "exclusiveMaximum", "maxItems", "maxLength"}
 LOWER_BOUNDS = {"minimum", "exclusiveMinimum", "minItems", "minLength"}
-RELEASES = pytest.mark.parametrize("release", ["0.1", "0.2"])
-
-
-def recorded(release, name):
-    return json.loads((HERE / release / f"{name}.json").read_text())
 
 
 def losses(old, new, at=""):
@@ -45,9 +40,26 @@ def losses(old, new, at=""):
             yield from losses(old[key], new[key], f"{at}/{key}") if key in new else [f"{at}/{key}: gone"]
 
 
-@RELEASES
-def test_its_openapi_file_is_a_subset_of_todays(release):
-    assert list(losses(recorded(release, "openapi"), interface.without_prose(TODAY))) == []
+def what_answers_promise(old, new):
+    """`old` without what a program cannot rely on in an answer: a default, and that a field may be null."""
+    for name, schema in old["components"]["schemas"].items():
+        if schema.get("additionalProperties") is False:
+            continue
+        fields_now = new["components"]["schemas"].get(name, {}).get("properties", {})
+        for field, shape in schema.get("properties", {}).items():
+            shape.pop("default", None)
+            if shape.get("anyOf", [])[1:] == [{"type": "null"}] and "anyOf" not in fields_now.get(field, {}):
+                shape.update(shape.pop("anyOf")[0])
+    return old
+
+
+def test_nothing_is_lost_but_what_the_changelog_names():
+    today = interface.without_prose(json.loads((ROOT / "openapi/openapi.json").read_text()))
+    promised = what_answers_promise(json.loads((RECORDED / "openapi.json").read_text()), today)
+    gone = set((RECORDED / "interface.txt").read_text().splitlines()) - set(interface.facts())
+    assert sorted([*losses(promised, today), *gone]) == sorted(BREAKS)
+    changelog = " ".join((ROOT / "CHANGELOG.md").read_text(encoding="utf-8").split())
+    assert [words for words in BREAKS.values() if words not in changelog] == []
 
 
 @pytest.mark.parametrize(
@@ -68,30 +80,3 @@ def test_its_openapi_file_is_a_subset_of_todays(release):
 )
 def test_the_comparison_tells_a_loss_from_a_gain(old, wider, narrower):
     assert (any(losses(old, wider)), any(losses(old, narrower))) == (False, True)
-
-
-@RELEASES
-def test_its_exports_exist_and_take_the_same_arguments(release):
-    old, new = recorded(release, "interface"), interface.python_interface()
-    assert set(old["names"]) - set(new["names"]) == set()
-    for name, was in old["signatures"].items():
-        now = new["signatures"][name]
-        assert now["positional"][: len(was["positional"])] == was["positional"], name
-        assert set(was["keyword"]) <= {*now["keyword"], *now["positional"]}, name
-        assert set(now["required"]) <= set(was["required"]), name
-
-
-@RELEASES
-def test_its_flags_and_settings_exist(release):
-    old = recorded(release, "interface")
-    for command, flags in old["flags"].items():
-        assert set(flags) - set(interface.flags(command)) == set(), command
-    assert set(old["settings"]) - set(interface.settings()) == set()
-
-
-def test_what_installed_scripts_images_and_queued_jobs_name_exists():
-    script = (
-        "import covband_service.probe; from covband_worker.worker import run_job; "
-        "from covband_service.cli import main; main(['--version'])"
-    )
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).startswith("covband ")
