@@ -10,15 +10,13 @@ from covband.render.lookup import significance_at
 from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
 from covband.schema.curves import Interval
 from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
-from covband.stats.estimators.covariance import LagCovariance, lag_covariance
-from covband.stats.estimators.derived import correlation_terms
+from covband.stats.estimators.covariance import LagCovariance, correlation_terms, lag_covariance
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
-from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x, reaching
+from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x, widened_to
 from covband.stats.inference.engine import Inference, infer
-from covband.stats.inference.equal_covariance import GroupTerms, equal_covariance, group_terms
+from covband.stats.inference.equal_covariance import GroupTerms, equal_covariance, group_terms, units_needed
 from covband.stats.inference.pairing import Pairing
-from covband.stats.inference.reach import units_needed
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Terms
 
@@ -77,7 +75,7 @@ def comparison(smoothed: Smoothed) -> Comparison | None:
 
 def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
     design, route, curves = smoothed.curves.design, smoothed.routed.route, smoothed.curves.of_group(number)
-    rows = design.group[design.cell] == number
+    rows = design.curve_groups == number
     covariance = lag_covariance(
         curves, route, smoothed.routed.coefficients[rows], curves.terms(route.statistic, *route.widths)
     )
@@ -101,7 +99,7 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
 def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
     scales = smoothed.scales
     variance = replace(
-        infer(scales.shaped(group.variance.terms), group.resampler), slack=group.variance.slack
+        infer(scales.shaped(group.variance.terms), group.resampler), bias_bounds=group.variance.bias_bounds
     )
     mean = smoothed.curves.mean + smoothed.curves.scale * scales.lines(infer(group.mean, group.resampler))
     return Group(
@@ -134,11 +132,11 @@ def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -
     uncut, uncut_reference = group.uncut_covariance, reference.uncut_covariance
     covariance = against([each.covariance.terms for each in both])
     covariance = replace(covariance, estimate=group.covariance.estimate - reference.covariance.estimate)
-    covariance = reaching(covariance, uncut - uncut_reference)
+    covariance = widened_to(covariance, uncut - uncut_reference)
     correlation = against([correlation_terms(each.covariance) for each in both])
-    correlation = reaching(correlation, uncut[1:] / uncut[0] - uncut_reference[1:] / uncut_reference[0])
+    correlation = widened_to(correlation, uncut[1:] / uncut[0] - uncut_reference[1:] / uncut_reference[0])
     overall = against([each.overall_variance for each in both], log=True)
-    overall = reaching(overall, np.log(uncut[:1] / uncut_reference[:1]))
+    overall = widened_to(overall, np.log(uncut[:1] / uncut_reference[:1]))
     # With a floor each, the ratio of the two floors would pass for a very precise finding.
     floor = np.minimum(group.least_variance, reference.least_variance)
     one, other = (_at_least(each.variance.terms, floor) for each in both)

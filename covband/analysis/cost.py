@@ -14,10 +14,9 @@ from pydantic_core import to_json
 from covband.curves import CurveSet
 from covband.schema.options import ModelSpec, Options
 from covband.schema.preprocessing import StepSpec, as_step
-from covband.stats.design import MOST_POOLS, Design
+from covband.stats.design import MOST_CLUSTERS, Design
 from covband.stats.estimators.covariance import MOST_RECENTRED_UNITS
 from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS
-from covband.stats.inference.stationarity import MOST_RUNS
 from covband.stats.models.families import FAMILIES
 from covband.stats.smoothing.knots import KnotPolicy
 from covband.stats.smoothing.splines import Grid
@@ -86,7 +85,7 @@ class Job:
     is_even: bool
     group_sizes: list[int]
     has_repeats: bool
-    pools: int
+    clusters: int
     size: int
     """The splines of the first fit."""
     largest_size: int
@@ -112,7 +111,7 @@ class Job:
             is_even=grid.is_even,
             group_sizes=design.group_sizes.tolist(),
             has_repeats=design.has_repeats or options.block_length == "auto",
-            pools=design.pools,
+            clusters=design.clusters,
             size=knots.first + knots.order,
             largest_size=knots.most + knots.order,
             id_bytes=len(str(curves)) if ids is None else _json_bytes(ids) / len(ids),
@@ -196,14 +195,14 @@ _MOST_CACHED_DRAWS = 8000
 _CELLS_TO_DRAW_A_POOL = 12
 
 
-def band_work(job: Job, coordinates: float, pools: int | None = None, *, lines: int = 1) -> Work:
+def band_work(job: Job, coordinates: float, clusters: int | None = None, *, lines: int = 1) -> Work:
     """A bootstrap of a supremum. Each coordinate is reported `lines` times, with its x and its edges."""
-    draws, pools = job.options.draws, pools or job.pools
-    drawing = pools if draws <= _MOST_CACHED_DRAWS else pools * _CELLS_TO_DRAW_A_POOL
+    draws, clusters = job.options.draws, clusters or job.clusters
+    drawing = clusters if draws <= _MOST_CACHED_DRAWS else clusters * _CELLS_TO_DRAW_A_POOL
     return (
         _A_BAND
-        + coordinates * pools * _A_TERM
-        + draws * (_A_DRAW + coordinates * _A_PIVOT + Work(cells=drawing, products=coordinates * pools))
+        + coordinates * clusters * _A_TERM
+        + draws * (_A_DRAW + coordinates * _A_PIVOT + Work(cells=drawing, products=coordinates * clusters))
         + Work(reported=lines * coordinates * (2 + job.edges))
     )
 
@@ -215,10 +214,10 @@ _A_HELD_SHIFT = Work(kept=0.5, scratch=1)
 _DRAWS_AT_ONCE = 2000
 
 
-def lag_band_work(job: Job, pools: int | None = None) -> Work:
+def lag_band_work(job: Job, clusters: int | None = None) -> Work:
     lags, size, draws = job.options.lag_count, job.likely_size, job.options.draws
-    work = band_work(job, lags, pools) + lags * size * _GAUSSIAN_MOMENTS_OF_A_SPLINE_AT_A_LAG
-    if (pools or job.pools) > MOST_RECENTRED_UNITS:
+    work = band_work(job, lags, clusters) + lags * size * _GAUSSIAN_MOMENTS_OF_A_SPLINE_AT_A_LAG
+    if (clusters or job.clusters) > MOST_RECENTRED_UNITS:
         return work
     # With few units, each replicate is also centred at its own mean curve.
     recentring = lags * size * _RECENTRING_A_SPLINE_AT_A_LAG + size**2 * _RECENTRING_A_PAIR_OF_SPLINES
@@ -237,13 +236,13 @@ _A_VALUE_IN_A_BLOCK, _LARGEST_BLOCK = Work(scratch=8), 250_000
 
 def _curves(job: Job) -> Work:
     """The curves, their centred copy, their splines and the checks on them."""
-    runs = min(job.points, MOST_RUNS)
+    runs = min(job.points, 48)
     return (
         _AN_ANALYSIS
         + job.values * (_CHECKING_A_VALUE + Work(kept=_COPIES_OF_THE_CURVES.of(job)))
         + min(job.values, _LARGEST_BLOCK) * _A_VALUE_IN_A_BLOCK
         + job.curves * (_CHECKING_A_CURVE + job.likely_size * _A_COEFFICIENT + runs**2 * _A_PAIR_OF_RUNS)
-        + job.pools * min(job.options.draws, _MOST_CACHED_DRAWS) * _A_CACHED_COUNT
+        + job.clusters * min(job.options.draws, _MOST_CACHED_DRAWS) * _A_CACHED_COUNT
     )
 
 
@@ -288,7 +287,7 @@ def _lag_terms(job: Job, passes: int) -> Work:
     for share, size in ((1 - _SHARE_OF_FINEST_FITS, job.size), (_SHARE_OF_FINEST_FITS, job.largest_size)):
         solving = size**2 * _A_GAPPED_PAIR_OF_SPLINES + size**3 * _A_GAPPED_TRIPLE_OF_SPLINES
         a_pass += share * job.gapped * (solving + lags * size * _A_GAPPED_SPLINE_AT_A_LAG)
-    work = passes * a_pass + lags * job.pools * _A_POOL_AT_A_LAG
+    work = passes * a_pass + lags * job.clusters * _A_POOL_AT_A_LAG
     if job.gapped:
         work += _A_BLOCK_OF_GAPPED_FITS
     if job.is_even:
@@ -401,16 +400,16 @@ def _groups(job: Job) -> Iterator[Work]:
     yield job.values * Work(cells=_PASSES_OVER_GROUPS.of(job), scratch=_COPIES_OF_A_GROUP / groups)
     terms = _TERMS_KEPT_A_POINT * (job.points + compared) + _TERMS_KEPT_A_LAG * lags
     for units in job.group_sizes:
-        pools = min(units, MOST_POOLS)
+        clusters = min(units, MOST_CLUSTERS)
         yield from [
-            lag_band_work(job, pools),
-            band_work(job, compared, pools),
-            band_work(job, job.points, pools),
+            lag_band_work(job, clusters),
+            band_work(job, compared, clusters),
+            band_work(job, job.points, clusters),
         ]
-        yield _A_GROUP + Work(kept=pools * terms)
-    pools = min(max(job.group_sizes), MOST_POOLS)
+        yield _A_GROUP + Work(kept=clusters * terms)
+    clusters = min(max(job.group_sizes), MOST_CLUSTERS)
     for _ in range(groups - 1):
         # A contrast resamples both of its groups, and then permutes their units.
         for coordinates in (lags, lags, compared, job.points):
-            yield from [band_work(job, coordinates, pools), band_work(job, coordinates, pools, lines=0)]
-        yield job.options.draws * (_A_PERMUTATION + pools * _A_PERMUTED_POOL)
+            yield from [band_work(job, coordinates, clusters), band_work(job, coordinates, clusters, lines=0)]
+        yield job.options.draws * (_A_PERMUTATION + clusters * _A_PERMUTED_POOL)

@@ -39,7 +39,7 @@ def band_and_tests(smoothed: Smoothed) -> BandAndTests:
 
 def covariance_band(smoothed: Smoothed, covariance: LagCovariance, resampler: Resampler) -> Inference:
     band = infer(smoothed.scales.shaped(covariance.terms), resampler)
-    return replace(band, estimate=covariance.estimate, slack=covariance.slack)
+    return replace(band, estimate=covariance.estimate, bias_bounds=covariance.bias_bounds)
 
 
 def replicates(smoothed: Smoothed) -> Replicates | None:

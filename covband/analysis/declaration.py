@@ -26,14 +26,14 @@ class Band:
 
     name: str
     terms: Callable[[Smoothed], tuple[Terms, Floats | float]]
-    """On the unit scale, with the slack to add below and above the band."""
+    """On the unit scale, with the bias_bounds to add below and above the band."""
     in_units: Callable[[Smoothed, Inference], Reply]
     """From the band on the unit scale to the result's field."""
     work: Callable[[Job], list[Work]]
 
     def infer(self, smoothed: Smoothed) -> Inference:
-        terms, slack = self.terms(smoothed)
-        return replace(infer(smoothed.scales.shaped(terms), smoothed.resampler), slack=slack)
+        terms, bias_bounds = self.terms(smoothed)
+        return replace(infer(smoothed.scales.shaped(terms), smoothed.resampler), bias_bounds=bias_bounds)
 
     def build(self, smoothed: Smoothed, _covariance_band: Inference) -> Reply:
         return self.in_units(smoothed, self.infer(smoothed))

@@ -7,7 +7,7 @@ from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.stats.arrays import Flags, Floats, Integers
-from covband.stats.smoothing.gaps import has_wide_gap, widest_gap
+from covband.stats.smoothing.knots import has_wide_gap, widest_gap
 
 
 def _ill_determined(x: Floats, observed: Flags, needed: int) -> Flags:

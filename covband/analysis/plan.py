@@ -17,14 +17,13 @@ from covband.batch.treatment import treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
-from covband.stats.caches import forget_if_long
 from covband.stats.smoothing.knots import (
     feasible_knots,
     points_needed,
     supported_knots,
     wanted_knots,
 )
-from covband.stats.smoothing.splines import Grid
+from covband.stats.smoothing.splines import Grid, forget_if_long
 
 _LONGEST_LAG = 0.98
 _LONGEST_OVERHANG = 1.5

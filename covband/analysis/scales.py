@@ -12,7 +12,7 @@ from covband.stats.arrays import Floats, Integers
 from covband.stats.inference.engine import NEGLIGIBLE_PIVOT, Inference
 from covband.stats.inference.model_tests import TestedModel
 from covband.stats.models.families import FAMILIES, TABLE_FORMULA
-from covband.stats.models.hypotheses import Hypothesis, Parametric, Tabulated
+from covband.stats.models.fitting import Hypothesis, Parametric, Tabulated
 from covband.stats.terms import Terms
 
 Coordinates = int | slice | Integers

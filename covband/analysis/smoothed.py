@@ -16,7 +16,7 @@ from covband.stats.design import Design
 from covband.stats.diagnostics.dependence import block_length, neighbour_correlation
 from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
-from covband.stats.estimators.fpca import Components, Truncation, principal_components
+from covband.stats.estimators.fpca import Components, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
 from covband.stats.estimators.tails import dominant_curve, leading_scores
 from covband.stats.estimators.ties import Unseen, unseen_curves
@@ -113,7 +113,7 @@ class Smoothed:
     def odd_point(self, row: int) -> int:
         """Its spike, or where it lies furthest out: in standard deviations, unless it is odd by its size."""
         if self.oddness.is_spike[row]:
-            return int(self.oddness.worst[row])
+            return int(self.oddness.steepest[row])
         unit = 1 if self.oddness.is_size[row] else self.curves.sample_variance + 1e-12
         return int(np.argmax(np.square(self.curves.values[row]) / unit))
 
@@ -130,8 +130,8 @@ class Smoothed:
 
     @cached_property
     def components(self) -> Components:
-        keep = Truncation(self.plan.options.variance_explained, self.plan.options.components)
-        return principal_components(self.smoother.basis, self.routed.coefficients, keep)
+        share, count = self.plan.options.variance_explained, self.plan.options.components
+        return principal_components(self.smoother.basis, self.routed.coefficients, share, count)
 
     @property
     def knot_selection(self) -> KnotSelection:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from covband.stats.checkpoints import listening
+from covband.stats.arrays import listening
 
 Progress = Callable[[float, str], None]
 

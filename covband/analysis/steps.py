@@ -22,9 +22,9 @@ from covband.render.treatment import preprocessing_record
 from covband.schema.keywords import AnalysisKeywords, Name
 from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
-from covband.stats.caches import forget_if_long
 from covband.stats.inference.engine import Test
 from covband.stats.inference.stationarity import check_stationarity
+from covband.stats.smoothing.splines import forget_if_long
 from covband.version import __version__
 
 

@@ -132,7 +132,7 @@ def _require_values(block: Floats) -> None:
 
 def _shifted(step: Shift, curves: CurveSet, template: Floats, leave_room: bool) -> CurveSet:
     values, x = curves.values, curves.positions
-    shifts, max_shift = np.empty(len(values)), step.reach(x)
+    shifts, max_shift = np.empty(len(values)), step.shift_limit(x)
 
     def move(rows: slice) -> None:
         shifts[rows] = step.shifts(values[rows], x, template)

@@ -30,7 +30,7 @@ from covband.schema.reference import (
 )
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, blocks, with_nulls
-from covband.stats.reference.distances import WAYS
+from covband.stats.reference.distances import DISTANCE_KINDS
 from covband.stats.reference.ranks import chance_of_failures
 from covband.version import __version__
 
@@ -131,7 +131,7 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     for row, (curve_id, distance) in enumerate(
         zip(plan.curves.curve_ids[rows], distances.tolist(), strict=True)
     ):
-        reason, stretches = WAYS[ratios[row].argmax()], list[tuple[int, int]]()
+        reason, stretches = DISTANCE_KINDS[ratios[row].argmax()], list[tuple[int, int]]()
         if 1 < distance < _FURTHEST:
             reason, stretches = limits.fault(values[row], ratios[row], measured.leftovers[row])
         yield CheckedCurve(
@@ -141,7 +141,7 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
             p_value=p_values[row],
             reason=reason,
             where=[[float(x[first]), float(x[last])] for first, last in stretches[:_MOST_STRETCHES]],
-            distances=Distances(**dict(zip(WAYS, ratios[row].tolist(), strict=True))),
+            distances=Distances(**dict(zip(DISTANCE_KINDS, ratios[row].tolist(), strict=True))),
             missing=missing[row],
         )
 

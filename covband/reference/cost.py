@@ -47,7 +47,7 @@ def fit_cost(batch: CurveSet, subjects: Integers, options: ReferenceOptions) -> 
 
 
 def check_cost(frozen: Frozen, curves: int, gapped: int, id_bytes: int) -> Cost:
-    points, rank = len(frozen.x), len(frozen.limits.variation.sums)
+    points, rank = len(frozen.x), len(frozen.limits.variation.eigenvalues)
     works = [
         _A_JOB + Work(kept=frozen.curves.size + rank * points),
         steps_work(frozen.info.options.preprocess, curves, points),

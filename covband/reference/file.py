@@ -18,7 +18,7 @@ from covband.errors import InputError
 from covband.reference.frozen import Frozen, without_gaps
 from covband.schema.reference import ReferenceInfo
 from covband.stats.arrays import Floats
-from covband.stats.reference.distances import WAYS, Limits
+from covband.stats.reference.distances import DISTANCE_KINDS, Limits
 from covband.stats.reference.ranks import fewest_subjects
 from covband.stats.reference.variation import Variation
 
@@ -57,12 +57,19 @@ def encode(frozen: Frozen) -> bytes:
 
 def _pieces(frozen: Frozen) -> Iterator[Buffer]:
     limits, variation = frozen.limits, frozen.limits.variation
+    # The names and their order belong to the format.
     arrays = {
         **{name: getattr(frozen, name) for name in ("given_x", "x", "curves", "subjects", "judged_x")},
         **{f"learnt_{number}": learnt for number, learnt in enumerate(frozen.learnt)},
-        **{name: getattr(frozen, name) for name in ("lowest", "highest")},
-        **{name: getattr(variation, name) for name in ("mean", "directions", "sums", "total")},
-        **{name: getattr(limits, name) for name in ("of_ways", "leftover_sd", "own")},
+        "lowest": frozen.lowest,
+        "highest": frozen.highest,
+        "mean": variation.mean,
+        "directions": variation.directions,
+        "sums": variation.eigenvalues,
+        "total": variation.total,
+        "of_ways": limits.thresholds,
+        "leftover_sd": limits.leftover_sd,
+        "own": limits.calibration,
     }
     head = _Head(
         format=FORMAT,
@@ -141,14 +148,19 @@ def _check_parts(frozen: Frozen) -> None:
     shapes: list[tuple[Floats, tuple[int, ...]]] = [
         (frozen.curves, (curves, len(frozen.x))),
         (frozen.given_x, (frozen.given_x.size,)),
-        (limits.own, (curves, len(WAYS))),
-        (limits.of_ways, (len(WAYS),)),
-        (variation.directions, (variation.sums.size, points)),
+        (limits.calibration, (curves, len(DISTANCE_KINDS))),
+        (limits.thresholds, (len(DISTANCE_KINDS),)),
+        (variation.directions, (variation.eigenvalues.size, points)),
         *((each, (points,)) for each in (frozen.lowest, frozen.highest, variation.mean, limits.leftover_sd)),
     ]
     sizes = np.bincount(frozen.subjects)
     positive = np.r_[
-        np.diff(frozen.x), limits.of_ways, limits.leftover_sd, variation.sums, variation.total, sizes
+        np.diff(frozen.x),
+        limits.thresholds,
+        limits.leftover_sd,
+        variation.eigenvalues,
+        variation.total,
+        sizes,
     ]
     if (
         any(array.shape != shape for array, shape in shapes)

@@ -128,7 +128,7 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
     untreated, batch, options = plan.untreated, plan.treated, plan.options
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
         limits = Limits.of(batch.values, plan.subjects, options.level)
-    ranks = Ranks(limits.own.max(axis=1), weights_of(plan.subjects))
+    ranks = Ranks(limits.calibration.max(axis=1), weights_of(plan.subjects))
     lowest, highest = batch.envelope
     estimate, lower, upper = false_alarms(ranks.subjects, options.level)
     curve_ids = list(batch.curve_ids)

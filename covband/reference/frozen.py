@@ -45,7 +45,7 @@ class Frozen:
 
     @cached_property
     def ranks(self) -> Ranks:
-        return Ranks(self.limits.own.max(axis=1), weights_of(self.subjects))
+        return Ranks(self.limits.calibration.max(axis=1), weights_of(self.subjects))
 
     @cached_property
     def is_needed(self) -> Flags:

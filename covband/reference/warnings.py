@@ -15,8 +15,7 @@ from covband.schema.reference import ReferenceOptions
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.diagnostics.dependence import TOO_ALIKE, directions, label_likeness, neighbour_likeness
-from covband.stats.reference.distances import WAYS, Limits
-from covband.stats.reference.oddness import odd_curves, widening
+from covband.stats.reference.distances import DISTANCE_KINDS, Limits, odd_curves, widening
 from covband.stats.reference.ranks import fewest_subjects
 
 _MOST_LISTED = 1000
@@ -72,23 +71,20 @@ def _classes(batch: CurveSet) -> ResultWarning | None:
 def _odd(
     batch: CurveSet, subjects: Integers, limits: Limits, options: ReferenceOptions
 ) -> ResultWarning | None:
-    rows, times, ways = odd_curves(limits.own)
+    rows, times, kinds = odd_curves(limits.calibration)
     if not rows.size:
         return None
-    shown = [
-        f"{named(batch, [row])} ({number(factor, 2)} times as far as the median curve, in {WAYS[way]})"
-        for row, factor, way in zip(rows[:3], times, ways, strict=False)
-    ]
-    shown = [each.replace("in local", "in one place") for each in shown]
+    shown = []
+    for row, factor, kind in zip(rows[:3], times, kinds, strict=False):
+        respect = DISTANCE_KINDS[kind].replace("local", "one place")
+        shown.append(
+            f"{named(batch, [row])} ({number(factor, 2)} times as far as the median curve, in {respect})"
+        )
     shown += [f"{len(rows) - 3:,} more"] if len(rows) > 3 else []
-    widens = widening(limits.own, subjects, rows, options.level) > _HARMLESS_WIDENING
-    effect = (
-        "Such curves widen the limits, so that real faults can pass."
-        if widens
-        else "They change the limits little."
-        if len(rows) > 1
-        else "It changes the limits little."
-    )
+    widens = widening(limits.calibration, subjects, rows, options.level) > _HARMLESS_WIDENING
+    effect = "They change the limits little." if len(rows) > 1 else "It changes the limits little."
+    if widens:
+        effect = "Such curves widen the limits, so that real faults can pass."
     left = len(np.unique(np.delete(subjects, rows)))
     fixes = exclusion(batch, rows.tolist()) if left >= fewest_subjects(options.level) else []
     return ResultWarning(
@@ -115,7 +111,7 @@ def _dependence(
             fix=Fix(label=f"Take the subjects from {quoted(column)}", read={"subject_column": column}),
         )
     main = variation.directions[:_COMPONENTS]
-    scores = (batch.values @ main.T - main @ variation.mean) / np.sqrt(variation.sums[:_COMPONENTS])
+    scores = (batch.values @ main.T - main @ variation.mean) / np.sqrt(variation.eigenvalues[:_COMPONENTS])
     u, firsts = directions(scores), np.sort(np.unique(subjects, return_index=True)[1])
     likeness, names, source = neighbour_likeness(directions(scores[firsts])), None, "ids"
     if given.groups is not None:

@@ -1,12 +1,12 @@
-"""Array types, and the small helpers that keep large arrays out of memory."""
+"""Array types and helpers, and the blocks in which large arrays are worked through."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from covband.stats.checkpoints import checkpoint
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -17,17 +17,26 @@ Matrix = Any
 
 _BLOCK_CELLS = 1 << 19
 _MOST_DENSE_CELLS = 1 << 18
+_listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 
 
 def blocks(count: int, width: int) -> Iterator[slice]:
-    """Split `count` rows of `width` cells into blocks of a few megabytes.
-
-    Each block ends at a checkpoint, so any long loop shows progress and can be stopped.
-    """
+    """Split `count` rows of `width` cells into blocks of a few megabytes."""
     step = max(1, _BLOCK_CELLS // max(width, 1))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
-        checkpoint()
+        if listener := _listener.get():
+            listener()
+
+
+@contextmanager
+def listening(listener: Callable[[], None]) -> Iterator[None]:
+    """Call `listener` after each of the `blocks`, so that any long loop shows progress and can be stopped."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)
 
 
 def dense(matrix: Matrix) -> Floats:

@@ -11,10 +11,10 @@ TAIL_FACTOR = 11
 """The variance added for each unit of excess kurtosis. More widens the bands of heavy-tailed batches."""
 TAIL_COMPONENTS = 5
 """The principal components in which kurtosis is measured. More would dilute a heavy tail in the first."""
-BEND = 0.6
+SKEW_FACTOR = 0.6
 """a = 0.6 skewness / sqrt(G - 1). More moves both edges of a variance's band up."""
-LARGEST_BEND = 0.38
-"""Bent further, the cube root would be near its infinite slope within the band."""
+LARGEST_SKEW_FACTOR = 0.38
+"""With a larger a, the cube root would be near its infinite slope within the band."""
 CORRELATION_SHRINKAGE = 2.5
 """In standard errors. The skewness that goes with a correlation this near 0 may be due to chance."""
 
@@ -62,7 +62,7 @@ FULL_WEIGHT_DISTANCE = 2
 """In median distances. A curve further out weighs less in the mean at which its group is centred."""
 VARIANCE_OFFSET = 3
 """In standard errors: what the test adds to each variance along x before the log. At 0, counts fail it."""
-FEWEST_CARRIERS, UNITS_TO_A_CARRIER = 3, 5
+FEWEST_EFFECTIVE_UNITS, UNITS_PER_EFFECTIVE_UNIT = 3, 5
 """A ratio along x is bounded only where min(3, G / 5) units carry each variance. More leaves more open."""
 
 # Odd curves. Set by benchmarks/parts.py.

@@ -10,18 +10,19 @@ from scipy.sparse import csc_array
 
 from covband.stats.arrays import Floats, Integers
 
-MOST_POOLS = 400
-# Not a seed that anyone shuffles their curves with, which could undo the deal.
-_DEAL = 0xC0FBA2D
+MOST_CLUSTERS = 400
+# Not a seed that anyone shuffles their curves with, which could undo the random assignment.
+_ASSIGNMENT_SEED = 0xC0FBA2D
 
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A cell is one subject's curves in one group. A unit is a subject, with all its cells.
+    """Curves lie in cells, cells in units, and units in clusters. Each is numbered from 0 without holes.
 
-    Everything is numbered from 0 without holes, and cells in the order of their first curves: without repeats
-    a cell is its curve. Beyond `MOST_POOLS` units, they are dealt at random into that many pools, so that the
-    cost of resampling stops growing. Otherwise a pool is a unit.
+    - A cell is one subject's curves in one group. Cells are in the order of their first curves.
+    - A unit is a subject, with all its cells. Units are independent.
+    - A cluster is what the bootstrap draws. Up to `MOST_CLUSTERS` units, each is its design cluster. More are
+      assigned at random to that many clusters, so that the cost of resampling stops growing.
     """
 
     cell: Integers
@@ -30,21 +31,21 @@ class Design:
     """Of each cell."""
     unit: Integers
     """Of each cell."""
-    deal: Integers | None = None
-    """The pool of each unit, where a large group keeps those of the batch that it came from."""
-    keys: Floats | None = None
-    """Of each unit. Units are dealt in the order of their keys, so that the order of rows plays no part."""
+    inherited_clusters: Integers | None = None
+    """Of each unit, where a large group keeps the clusters of the batch that it came from."""
+    sort_keys: Floats | None = None
+    """Of each unit. Units get their clusters in this order, so that the order of rows plays no part."""
 
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
         """For `count` curves, from a number for each one's subject and group."""
         groups = _all(0, count) if groups is None else np.unique(groups, return_inverse=True)[1]
         if subjects is None:
-            return cls(each := np.arange(count), groups, each)
+            curves = np.arange(count)
+            return cls(curves, groups, curves)
         subjects = np.unique(subjects, return_inverse=True)[1]
-        _, firsts, cell = np.unique(
-            subjects * (groups.max() + 1) + groups, return_index=True, return_inverse=True
-        )
+        subject_and_group = subjects * (groups.max() + 1) + groups
+        _, firsts, cell = np.unique(subject_and_group, return_index=True, return_inverse=True)
         order = np.argsort(firsts)
         return cls(np.argsort(order)[cell], groups[firsts[order]], subjects[firsts[order]])
 
@@ -68,6 +69,15 @@ class Design:
         """The cells in each group."""
         return np.bincount(self.group)
 
+    @property
+    def groups(self) -> int:
+        return len(self.group_sizes)
+
+    @property
+    def curve_groups(self) -> Integers:
+        """The group of each curve."""
+        return self.group[self.cell]
+
     @cached_property
     def shares(self) -> Floats:
         """Each cell's share of its unit."""
@@ -86,50 +96,52 @@ class Design:
         return np.asarray(self.shares / (self.group_sizes - 1)[self.group])
 
     @cached_property
-    def pool(self) -> Integers:
-        """Of each cell. The deal is fixed, so that `seed` moves nothing but the draws."""
-        if self.units <= MOST_POOLS:
+    def cluster(self) -> Integers:
+        """Of each cell. The assignment is fixed, so that `seed` moves nothing but the draws."""
+        if self.units <= MOST_CLUSTERS:
             return self.unit
-        if self.deal is not None:
-            return self.deal[self.unit]
-        order = slice(None) if self.keys is None else np.argsort(self.keys)
-        dealt = np.empty(self.units, np.int16)
-        dealt[order] = np.random.default_rng(_DEAL).permutation(self.units) % MOST_POOLS
-        return np.asarray(dealt[self.unit])
+        if self.inherited_clusters is not None:
+            return self.inherited_clusters[self.unit]
+        order = slice(None) if self.sort_keys is None else np.argsort(self.sort_keys)
+        assigned = np.empty(self.units, np.int16)
+        assigned[order] = np.random.default_rng(_ASSIGNMENT_SEED).permutation(self.units) % MOST_CLUSTERS
+        return np.asarray(assigned[self.unit])
 
-    @property
-    def pools(self) -> int:
-        """P = min(G, 400), or fewer where the `deal` has fewer."""
-        return min(self.units, MOST_POOLS) if self.deal is None else int(self.deal.max()) + 1
+    @cached_property
+    def clusters(self) -> int:
+        """P = min(G, 400), or fewer where they are inherited."""
+        return int(self.cluster.max()) + 1
 
     def of_group(self, group: int) -> "Design":
-        """One group's curves. If groups share subjects, a subject's cells stay in matching pools."""
-        cells = self.cell[self.group[self.cell] == group]
-        own = Design.of(len(cells), self.unit[cells])
-        if own.units <= MOST_POOLS:
-            return own
+        """One group's curves. A subject that is in several groups has the same cluster in each."""
+        cells = self.cell[self.curve_groups == group]
+        design = Design.of(len(cells), self.unit[cells])
+        if design.units <= MOST_CLUSTERS:
+            return design
         if self.units == len(self.unit):
-            return own if self.keys is None else replace(own, keys=self.keys[np.unique(self.unit[cells])])
-        return replace(own, deal=np.unique(self._pool_of_each_unit(group), return_inverse=True)[1])
+            keys = None if self.sort_keys is None else self.sort_keys[np.unique(self.unit[cells])]
+            return replace(design, sort_keys=keys)
+        renumbered = np.unique(self._cluster_of_each_unit(group), return_inverse=True)[1]
+        return replace(design, inherited_clusters=renumbered)
 
-    def pools_of_group(self, group: int) -> Integers:
-        """For each pool of `of_group`, the batch's pool that holds it. For groups that share subjects."""
-        pools = self._pool_of_each_unit(group)
-        return pools if len(pools) <= MOST_POOLS else np.unique(pools)
+    def clusters_of_group(self, group: int) -> Integers:
+        """The batch's number for each cluster of `of_group`, where groups share subjects."""
+        clusters = self._cluster_of_each_unit(group)
+        return clusters if len(clusters) <= MOST_CLUSTERS else np.unique(clusters)
 
-    def _pool_of_each_unit(self, group: int) -> Integers:
+    def _cluster_of_each_unit(self, group: int) -> Integers:
         cells = np.flatnonzero(self.group == group)
-        return self.pool[cells[np.argsort(self.unit[cells])]]
+        return self.cluster[cells[np.argsort(self.unit[cells])]]
 
     def as_terms(self, sums: Floats) -> Floats:
-        """From each pool's sum of unit terms, (pool, coordinate), to terms whose mean is that of the units.
+        """From each cluster's sum of unit terms, (cluster, coordinate), to terms with the units' mean.
 
-        They are (coordinate, pool): mean + (sum - size x mean) P / G.
+        They are mean + (sum - size x mean) P / G, (coordinate, cluster).
         """
-        if self.units <= MOST_POOLS:
+        if self.units <= MOST_CLUSTERS:
             return np.ascontiguousarray(sums.T)
-        mean, sizes = sums.sum(axis=0)[:, None] / self.units, np.bincount(self.pool, self.shares)
-        return np.asarray(mean + (sums.T - sizes * mean) * (self.pools / self.units))
+        mean, sizes = sums.sum(axis=0)[:, None] / self.units, np.bincount(self.cluster, self.shares)
+        return np.asarray(mean + (sums.T - sizes * mean) * (self.clusters / self.units))
 
     def cell_means(self, rows: Floats) -> Floats:
         """From (curve, column) to (cell, column)."""

@@ -47,35 +47,37 @@ def savitzky_golay(block: Floats, x: Floats, window: int, order: int, derivative
         return np.asarray(savgol_filter(block, window, order, derivative, grid.step, axis=1, mode="interp"))
     firsts = np.clip(np.arange(len(x)) - window // 2, 0, len(x) - window)
     offsets = x[firsts[:, None] + np.arange(window)] - x[:, None]
-    reach = np.abs(offsets).max(axis=1, keepdims=True)
-    fits = np.linalg.pinv(np.polynomial.polynomial.polyvander(offsets / reach, order))
-    weights = fits[:, derivative] * math.factorial(derivative) / reach**derivative
-    found = np.zeros_like(block)
-    for place in range(window):
-        found += block[:, firsts + place] * weights[:, place]
-    return found
+    half_widths = np.abs(offsets).max(axis=1, keepdims=True)
+    fits = np.linalg.pinv(np.polynomial.polynomial.polyvander(offsets / half_widths, order))
+    weights = fits[:, derivative] * math.factorial(derivative) / half_widths**derivative
+    filtered = np.zeros_like(block)
+    for offset in range(window):
+        filtered += block[:, firsts + offset] * weights[:, offset]
+    return filtered
 
 
-def best_lags(block: Floats, target: Floats, most: float) -> Floats:
-    """The lag, in points and within `most` either way, at which each row correlates best with `target`.
+def best_lags(block: Floats, target: Floats, max_lag: float) -> Floats:
+    """The lag, in points and up to `max_lag` in size, at which each row correlates best with `target`.
 
     Each row's middle is set against every stretch of the target that is equally long. A parabola through
     the best three correlations gives the fraction of a point.
     """
     from scipy.fft import irfft, next_fast_len, rfft
 
-    margin = math.ceil(most - 1e-9)
+    margin = math.ceil(max_lag - 1e-9)
     middle = block[:, margin:-margin]
     middle = middle - middle.mean(axis=1, keepdims=True)
-    target, length, size = target - target.mean(), middle.shape[1], next_fast_len(len(target), real=True)
+    target = target - target.mean()
+    length, size = middle.shape[1], next_fast_len(len(target), real=True)
     products = irfft(rfft(middle, size).conj() * rfft(target, size), size)[:, : 2 * margin + 1]
     sums, squares = (np.r_[0, np.cumsum(target**power)] for power in (1, 2))
     spread = (squares[length:] - squares[:-length]) - (sums[length:] - sums[:-length]) ** 2 / length
-    fit = products / np.sqrt(np.maximum(spread, 1e-12 * squares[-1]))
-    best = fit.argmax(axis=1)
+    correlations = products / np.sqrt(np.maximum(spread, 1e-12 * squares[-1]))
+    best = correlations.argmax(axis=1)
     inner = np.clip(best, 1, 2 * margin - 1)
-    before, at, after = (fit[np.arange(len(fit)), inner + step] for step in (-1, 0, 1))
-    bend = 2 * at - before - after
-    peaks = np.where(bend > 0, inner + (after - before) / (2 * np.where(bend > 0, bend, 1)), best)
+    before, at, after = (correlations[np.arange(len(block)), inner + step] for step in (-1, 0, 1))
+    curvature = 2 * at - before - after
+    vertices = inner + (after - before) / (2 * np.where(curvature > 0, curvature, 1))
+    peaks = np.where(curvature > 0, vertices, best)
     # A flat row matches nothing, and stays where it is.
-    return np.where(np.ptp(middle, axis=1) > 0, np.clip(peaks - margin, -most, most), 0)
+    return np.where(np.ptp(middle, axis=1) > 0, np.clip(peaks - margin, -max_lag, max_lag), 0)

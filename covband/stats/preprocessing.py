@@ -38,6 +38,9 @@ class Step(ABC):
 
     bridges_gaps: ClassVar[bool] = True
     """Whether it sees missing values joined by straight lines. They are missing again afterwards."""
+    label_format: ClassVar[str] = "{}"
+    """Makes the name of the treated values from that of the given ones."""
+    keeps_unit: ClassVar[bool] = True
 
     def seconds(self, curves: int, points: int) -> float:
         """About what it takes on one core, for admission."""
@@ -55,7 +58,7 @@ class Step(ABC):
 
     def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
         """The name and the unit of the treated values."""
-        return name, unit
+        return self.label_format.format(name), unit if self.keeps_unit else ""
 
     def spoilt(self, gaps: Flags) -> Flags:
         """The values that are missing after the step."""
@@ -67,32 +70,29 @@ class Log(Step):
     """Takes the natural logarithm."""
 
     bridges_gaps = False
+    label_format = "ln {}"
+    keeps_unit = False
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
-        _refuse(
-            block <= 0, "is not above 0, so it has no logarithm", "Keep a stretch of x without such values"
-        )
+        why = "is not above 0, so it has no logarithm"
+        _refuse(block <= 0, why, "Keep a stretch of x without such values")
         return np.log(block)
 
     def words(self) -> str:
         return "turned into natural logarithms"
-
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return f"ln {name}", ""
 
 
 @dataclass(frozen=True)
 class Absorbance(Log):
     """Takes -log10, which turns transmittance or reflectance into absorbance."""
 
+    label_format = "Absorbance"
+
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         return np.asarray(super().apply(block, x, learnt) / -np.log(10))
 
     def words(self) -> str:
         return "turned into absorbance (-log10)"
-
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return "Absorbance", ""
 
 
 @dataclass(frozen=True)
@@ -104,15 +104,17 @@ class Unwrap(Step):
 
     def learn(self, values: Floats, x: Floats) -> Floats:
         """The circular mean of the first values. Curves that start at 359 and at 1 belong together."""
-        starts = _first_values(values) / self.period
+        first_seen = np.isnan(values).argmin(axis=1)
+        starts = values[np.arange(len(values)), first_seen] / self.period
         mean = np.angle(np.nansum(np.exp(2j * np.pi * starts))) / (2 * np.pi)
         return np.array([(mean + np.round(np.nanmedian(starts) - mean)) * self.period])
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         held, gaps = block, np.isnan(block)
         if gaps.any():
-            latest = np.maximum.accumulate(np.where(gaps, gaps.argmin(axis=1)[:, None], np.arange(len(x))), 1)
-            held = np.take_along_axis(block, latest, axis=1)
+            # A gap takes the last value before it, or else the curve's first.
+            columns = np.where(gaps, gaps.argmin(axis=1)[:, None], np.arange(len(x)))
+            held = np.take_along_axis(block, np.maximum.accumulate(columns, axis=1), axis=1)
         turns = np.round(np.diff(held, prepend=learnt[0]) / self.period).cumsum(axis=1)
         return np.asarray(block - self.period * turns)
 
@@ -120,13 +122,11 @@ class Unwrap(Step):
         return f"unwrapped (a full turn is {self.period:.6g})"
 
 
-def _first_values(values: Floats) -> Floats:
-    return np.asarray(values[np.arange(len(values)), np.isnan(values).argmin(axis=1)])
-
-
 @dataclass(frozen=True)
 class Center(Step):
     """Subtracts each curve's mean."""
+
+    label_format = "{}, centred"
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         return np.asarray(block - block.mean(axis=1, keepdims=True))
@@ -134,13 +134,13 @@ class Center(Step):
     def words(self) -> str:
         return "centred at their own means"
 
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return f"{name}, centred", unit
-
 
 @dataclass(frozen=True)
 class Snv(Step):
     """Subtracts each curve's mean, and divides by its standard deviation: the standard normal variate."""
+
+    label_format = "{}, SNV"
+    keeps_unit = False
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         means = block.mean(axis=1)
@@ -151,9 +151,6 @@ class Snv(Step):
 
     def words(self) -> str:
         return "centred and scaled one by one (SNV)"
-
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return f"{name}, SNV", ""
 
 
 @dataclass(frozen=True)
@@ -171,7 +168,8 @@ class Normalize(Step):
         return np.asarray(block / sizes[:, None])
 
     def words(self) -> str:
-        return f"scaled to {({'area': 'an area', 'max': 'a height', 'length': 'a length'})[self.by]} of 1"
+        size = {"area": "an area", "max": "a height", "length": "a length"}[self.by]
+        return f"scaled to {size} of 1"
 
     def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
         return f"{name}, normalised", _per("1", x_unit) if self.by == "area" else ""
@@ -188,6 +186,7 @@ class Detrend(Step):
     """Subtracts each curve's least-squares polynomial."""
 
     order: int = 1
+    label_format = "{}, detrended"
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         if len(x) < self.order + 3:
@@ -197,12 +196,8 @@ class Detrend(Step):
         return np.asarray(block - (block @ basis) @ basis.T)
 
     def words(self) -> str:
-        return (
-            "freed of a straight line" if self.order == 1 else f"freed of a polynomial of order {self.order}"
-        )
-
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return f"{name}, detrended", unit
+        trend = "a straight line" if self.order == 1 else f"a polynomial of order {self.order}"
+        return f"freed of {trend}"
 
 
 @dataclass(frozen=True)
@@ -213,6 +208,7 @@ class Baseline(Step):
     """
 
     stiffness: float | None = None
+    label_format = "{} over baseline"
 
     def seconds(self, curves: int, points: int) -> float:
         return curves * (1e-3 + points * 1.5e-6)
@@ -231,9 +227,6 @@ class Baseline(Step):
 
     def words(self) -> str:
         return "freed of a smooth baseline"
-
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return f"{name} over baseline", unit
 
 
 @dataclass(frozen=True)
@@ -285,6 +278,8 @@ class Savgol(Step):
 class Msc(Step):
     """Takes out each curve's offset and scale against the batch's mean: multiplicative scatter correction."""
 
+    label_format = "{}, MSC"
+
     def learn(self, values: Floats, x: Floats) -> Floats:
         return _mean_curve(values, x)
 
@@ -297,9 +292,6 @@ class Msc(Step):
 
     def words(self) -> str:
         return "corrected for scatter (MSC)"
-
-    def label(self, name: str, unit: str, x_unit: str) -> tuple[str, str]:
-        return f"{name}, MSC", unit
 
 
 def _mean_curve(values: Floats, x: Floats) -> Floats:
@@ -320,15 +312,15 @@ class Shift(Step):
     def seconds(self, curves: int, points: int) -> float:
         return curves * (10e-6 + points * 50e-9)
 
-    def reach(self, x: Floats) -> float:
+    def shift_limit(self, x: Floats) -> float:
         """The furthest that a curve may move."""
         span = float(x[-1] - x[0])
         step = span / (len(x) - 1)
-        reach = self.max_shift or max(0.05 * span, step)
-        if not step * (1 - 1e-9) <= reach <= span / 4:
+        limit = self.max_shift or max(0.05 * span, step)
+        if not step * (1 - 1e-9) <= limit <= span / 4:
             why = f"max_shift must be from one step ({step:.6g}) to a quarter of x ({span / 4:.6g})"
             raise Untreatable(why, "Give it in the units of x")
-        return reach
+        return limit
 
     def learn(self, values: Floats, x: Floats) -> Floats:
         """The mean is blurred by the shifts, so it is taken again from curves that were matched to it."""
@@ -337,15 +329,14 @@ class Shift(Step):
         sums = np.sum(values, axis=1, where=~np.isnan(values))
         some = bridged(values[np.argsort(sums)[evenly_picked(len(values), 100)]], x)
         shifts = self.shifts(some, x, mean)
-        moved = [
-            np.interp(x - shift, x, row) for row, shift in zip(some, shifts - shifts.mean(), strict=True)
-        ]
-        return np.asarray(np.mean(moved, axis=0))
+        return np.asarray(self.moved(some, x, shifts - shifts.mean()).mean(axis=0))
 
     def shifts(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         """How far each curve must move toward larger x."""
         grid = EvenGrid(x)
-        lags = best_lags(grid.onto(bridged(block, x)), grid.onto(learnt[None])[0], self.reach(x) / grid.step)
+        lags = best_lags(
+            grid.onto(bridged(block, x)), grid.onto(learnt[None])[0], self.shift_limit(x) / grid.step
+        )
         return lags * grid.step
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:

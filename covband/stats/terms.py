@@ -21,8 +21,8 @@ class Theory:
     heavy_tails: float = 0.0
     """kappa: the curves' excess kurtosis."""
     _: KW_ONLY
-    sure_share: Floats | float = 1.0
-    """Of the skewness: what is left of it without the part that chance could have given this batch."""
+    significant_share: Floats | float = 1.0
+    """The share of the skewness that is more than chance could have given this batch."""
     origin: float = 0.0
     """Large curves add to the estimate's distance from this value."""
 
@@ -33,21 +33,21 @@ class Bootstrap:
 
     recentring: Callable[[Singles], Singles] | None = None
     """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
-    stretch: float = 1.0
-    """Of each replicate's move, for what resampling cannot show, such as a degree of freedom lost."""
+    inflation: float = 1.0
+    """Multiplies each replicate's deviation, for what resampling misses, such as a lost degree of freedom."""
     least_variance: float = LEAST_VARIANCE
     """The share of the sample's variance that a replicate keeps."""
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """A statistic that is the mean of `values`, (coordinate, pool), over the mean of any `denominator`."""
+    """A statistic that is the mean of `values`, (coordinate, cluster), over the mean of any `denominator`."""
 
     values: Floats
     units: int
-    """G: the independent units behind the pools."""
+    """G: the independent units behind the clusters."""
     denominator: Floats | None = None
-    """(pool,), or one for each coordinate."""
+    """(cluster,), or one for each coordinate."""
     _: KW_ONLY
     theory: Theory = field(default_factory=Theory)
     bootstrap: Bootstrap = field(default_factory=Bootstrap)
@@ -62,20 +62,18 @@ class Terms:
 
     @cached_property
     def influence(self) -> Floats:
-        """(coordinate, pool): U - estimate or, for a ratio, (U - estimate x denominator) / its mean."""
+        """(coordinate, cluster): U - estimate or, for a ratio, (U - estimate x denominator) / its mean."""
         if self.denominator is None:
             return self.values - self.estimate[:, None]
-        return np.asarray(
-            (self.values - self.estimate[:, None] * self.denominator)
-            / self.denominator.mean(axis=-1, keepdims=True)
-        )
+        residuals = self.values - self.estimate[:, None] * self.denominator
+        return np.asarray(residuals / self.denominator.mean(axis=-1, keepdims=True))
 
     @cached_property
     def errors(self) -> Floats:
-        """(coordinate,): the terms' own standard error, sqrt(mean(influence^2) / (P - 1))."""
-        pools = self.values.shape[1]
-        variance = np.vecdot(self.influence, self.influence) / pools
-        return np.asarray(np.sqrt(np.maximum(variance, self.rounding**2) / (pools - 1)))
+        """(coordinate,): the empirical standard error, sqrt(mean(influence^2) / (P - 1))."""
+        clusters = self.values.shape[1]
+        variance = np.vecdot(self.influence, self.influence) / clusters
+        return np.asarray(np.sqrt(np.maximum(variance, self.rounding**2) / (clusters - 1)))
 
     def mapped(self, linear: Callable[[Matrix], Matrix], *, theory: Theory, rounding: float) -> "Terms":
         """The terms of linear(estimate), where `linear` takes (coordinate, column) in either precision.
@@ -106,7 +104,7 @@ def remembered(shifts: Callable[[Singles], Singles]) -> Callable[[Singles], Sing
 
 
 def observed_mean(sums: Floats, seen: Floats) -> Floats:
-    """Terms for sum(sums) / sum(seen), both (coordinate, pool): a mean over the units that were observed."""
+    """Terms for sum(sums) / sum(seen), both (coordinate, cluster): a mean over the observed units."""
     share = np.maximum(seen.mean(axis=1, keepdims=True), 1e-12)
     mean = sums.mean(axis=1, keepdims=True) / share
     return np.asarray(mean + (sums - mean * seen) / share)

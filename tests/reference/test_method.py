@@ -74,7 +74,7 @@ def test_the_distances_are_those_of_refits_without_each_subject(sizes, points):
     np.testing.assert_allclose(
         [list(dict(curve.distances).values()) for curve in check.curves], wanted, rtol=1e-5
     )
-    np.testing.assert_allclose(Limits.of(good, subjects, 0.9).own.max(axis=1), own, rtol=1e-5)
+    np.testing.assert_allclose(Limits.of(good, subjects, 0.9).calibration.max(axis=1), own, rtol=1e-5)
     weights = 1 / np.bincount(subjects)[subjects]
     for curve, ratios in zip(check.curves, wanted, strict=True):
         above = np.ceil(weights[own >= ratios.max()].sum() - 1e-9)

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from covband import analyze, simulate
 from covband.stats.inference.resampling import Resampler, Stream
-from covband.stats.models import minimising
+from covband.stats.models import fitting
 from covband.stats.models.families import FAMILIES
 from tests.stats import literal
 from tests.stats.results import codes, warning
@@ -140,7 +140,7 @@ def test_a_fit_on_its_bound_warns():
 def test_a_fit_that_does_not_settle_warns(monkeypatch):
     values = unit_sample().values
     assert "fit_not_converged" not in codes(analyze(values))
-    monkeypatch.setattr(minimising, "_MOST_EVALUATIONS", 1)
+    monkeypatch.setattr(fitting, "_MOST_EVALUATIONS", 1)
     assert "fit_not_converged" in codes(analyze(values))
 
 

@@ -10,10 +10,10 @@ from scipy.optimize import lsq_linear
 from covband import analyze
 from covband.analysis import prepare
 from covband.batch import as_batch, as_options
-from covband.stats import arrays, caches
-from covband.stats.inference import thinning
-from covband.stats.models.minimising import minimise
-from covband.stats.smoothing import panels
+from covband.stats import arrays
+from covband.stats.inference import resampling
+from covband.stats.models.fitting import minimise
+from covband.stats.smoothing import panels, splines
 from covband.stats.smoothing.smoother import Smoother, smoother_for
 from covband.stats.smoothing.splines import Grid
 
@@ -56,10 +56,10 @@ def test_the_size_of_the_blocks_changes_no_result(monkeypatch):
     results = []
     for cells in (1 << 18, 1 << 9):
         monkeypatch.setattr(arrays, "_BLOCK_CELLS", cells)
-        caches.forget_if_long(caches.LONGEST_KEPT_GRID + 1)
+        splines.forget_if_long(splines.LONGEST_KEPT_GRID + 1)
         result = analyze(values, x, draws=200)
         results.append([result.covariance, result.bands[0].upper, result.tests[0].expected])
-    caches.forget_if_long(caches.LONGEST_KEPT_GRID + 1)
+    splines.forget_if_long(splines.LONGEST_KEPT_GRID + 1)
     np.testing.assert_allclose(*results, atol=1e-5)
 
 
@@ -71,7 +71,7 @@ def test_a_long_grid_does_not_stay_in_memory(monkeypatch):
     values = waves(20, np.linspace(0, 1, 123))
     analyze(values, draws=200)
     assert kept()
-    monkeypatch.setattr(caches, "LONGEST_KEPT_GRID", 100)
+    monkeypatch.setattr(splines, "LONGEST_KEPT_GRID", 100)
     analyze(values, draws=200)
     assert not kept()
 
@@ -95,14 +95,14 @@ def test_thinning_keeps_the_critical_values(rough, monkeypatch):
         return [np.mean(np.subtract(band.upper, band.lower)) for band in bands]
 
     thinned = half_widths()
-    monkeypatch.setattr(thinning, "_STRIDE", 1)
+    monkeypatch.setattr(resampling, "_STRIDE", 1)
     np.testing.assert_allclose(thinned, half_widths(), rtol=0.003)
 
 
 def test_thinning_drops_a_smooth_stretch_and_keeps_a_point_that_stands_out():
     angles = np.linspace(0, 2, 101)
     influence = np.column_stack([np.cos(angles), np.sin(angles), np.arange(101) == 50])
-    kept = thinning.telling_coordinates(lambda some: influence[some] * (1 + some[:, None]), 101, 3)
+    kept = resampling.thinned_coordinates(lambda some: influence[some] * (1 + some[:, None]), 101, 3)
     assert sorted(kept) == sorted([*range(0, 101, 4), 50])
 
 

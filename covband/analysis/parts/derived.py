@@ -7,8 +7,7 @@ from covband.analysis.declaration import Band
 from covband.analysis.smoothed import Smoothed
 from covband.schema.curves import Curve
 from covband.stats.arrays import Floats
-from covband.stats.estimators.covariance import LagCovariance
-from covband.stats.estimators.derived import correlation_terms, variogram_terms
+from covband.stats.estimators.covariance import LagCovariance, correlation_terms, variogram_terms
 from covband.stats.inference.engine import Inference
 from covband.stats.terms import Terms
 
@@ -19,7 +18,7 @@ def _correlation_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
     covariance = smoothed.covariance
     terms, edges = (
         correlation_terms(covariance),
-        covariance.estimate + np.array([[-1], [1]]) * _slack(covariance),
+        covariance.estimate + np.array([[-1], [1]]) * _bias_bounds(covariance),
     )
     ratios = edges[:, None, 1:] / np.maximum(edges[:, :1], covariance.positive_variance / 100)
     return terms, np.abs(np.array([ratios.min(axis=(0, 1)), ratios.max(axis=(0, 1))]) - terms.estimate)
@@ -33,8 +32,8 @@ def _correlation(smoothed: Smoothed, band: Inference) -> Curve:
 
 
 def _variogram_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
-    slack = _slack(smoothed.covariance)
-    return variogram_terms(smoothed.covariance), slack[:, :1] + slack[::-1, 1:]
+    bias_bounds = _bias_bounds(smoothed.covariance)
+    return variogram_terms(smoothed.covariance), bias_bounds[:, :1] + bias_bounds[::-1, 1:]
 
 
 def _variogram(smoothed: Smoothed, band: Inference) -> Curve:
@@ -42,11 +41,11 @@ def _variogram(smoothed: Smoothed, band: Inference) -> Curve:
     return scales.curve_of(smoothed.lags, np.pad(scales.lines(band), _AT_LAG_ZERO) * scales.variance)
 
 
-def _slack(covariance: LagCovariance) -> Floats:
+def _bias_bounds(covariance: LagCovariance) -> Floats:
     """Differences between near lags are so precise that a move of C(0) to the sample variance matters."""
-    slack = covariance.slack.copy()
-    slack[:, 0] += abs(covariance.estimate[0] - covariance.terms.estimate[0])
-    return slack
+    bias_bounds = covariance.bias_bounds.copy()
+    bias_bounds[:, 0] += abs(covariance.estimate[0] - covariance.terms.estimate[0])
+    return bias_bounds
 
 
 DECLARED = [

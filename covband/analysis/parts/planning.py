@@ -21,7 +21,7 @@ def _rows(smoothed: Smoothed, _band: Inference) -> list[PlanningRow]:
     return [
         PlanningRow(
             subjects=units,
-            half_width=(width + covariance.slack.mean()) * scales.variance,
+            half_width=(width + covariance.bias_bounds.mean()) * scales.variance,
             detectable_ratio=detectable_ratio(covariance, units),
         )
         for units, width in zip(counts, widths, strict=True)
@@ -30,7 +30,7 @@ def _rows(smoothed: Smoothed, _band: Inference) -> list[PlanningRow]:
 
 def _work(job: Job) -> list[Work]:
     draws = job.options.draws
-    return [_THE_TABLE, draws * job.pools * _A_POOL_IN_A_DRAW, Work(cells=draws * job.options.lag_count)]
+    return [_THE_TABLE, draws * job.clusters * _A_POOL_IN_A_DRAW, Work(cells=draws * job.options.lag_count)]
 
 
 DECLARED = [Part("planning", _rows, _work)]

@@ -22,7 +22,7 @@ def _points(smoothed: Smoothed) -> Integers:
 
 def _variance_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
     found = variance_terms(smoothed.curves, _points(smoothed), smoothed.covariance)
-    return found.terms, found.slack
+    return found.terms, found.bias_bounds
 
 
 def _variance(smoothed: Smoothed, band: Inference) -> Curve:
@@ -42,7 +42,7 @@ def _side(smoothed: Smoothed) -> Integers:
 
 def _surface_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
     found = surface_terms(smoothed.curves, _side(smoothed), smoothed.covariance)
-    return found.terms, found.slack
+    return found.terms, found.bias_bounds
 
 
 def _surface(smoothed: Smoothed, band: Inference) -> Surface:

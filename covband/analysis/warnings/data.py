@@ -14,9 +14,8 @@ from covband.curves import CurveSet
 from covband.render.text import as_percent
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import median
-from covband.stats.diagnostics.copies import duplicate_pairs
-from covband.stats.diagnostics.values import wrapped_angles
-from covband.stats.smoothing.gaps import widest_gap
+from covband.stats.diagnostics.values import duplicate_pairs, wrapped_angles
+from covband.stats.smoothing.knots import widest_gap
 
 _MOST_LISTED = 1000
 _MOST_HARMLESS_COPIES = 0.15
@@ -63,7 +62,7 @@ def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
 
 def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, curves = smoothed.plan.batch, smoothed.curves
-    if pairs := duplicate_pairs(batch.values, curves.design):
+    if pairs := duplicate_pairs(batch.values, curves.design.cell):
         shown = ", ".join(
             f"{named(batch, [repeat])} repeats {named(batch, [first])}" for first, repeat in pairs[:5]
         )

@@ -51,7 +51,7 @@ def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
 def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
     design = smoothed.curves.design
     fewest = int(design.group_sizes.min())
-    where = " in the smallest group" if len(design.group_sizes) > 1 else ""
+    where = " in the smallest group" if design.groups > 1 else ""
     if design.has_repeats or where:
         what = (
             "curves"
@@ -117,7 +117,7 @@ def _in_turn(smoothed: Smoothed, rows: Floats) -> Floats:
     """A row for each curve or block, one group after another: a neighbour is the next of the same group."""
     design = smoothed.curves.design
     rows = design.cell_means(rows) if design.has_repeats else rows
-    return rows[np.argsort(design.group, kind="stable")] if len(design.group_sizes) > 1 else rows
+    return rows[np.argsort(design.group, kind="stable")] if design.groups > 1 else rows
 
 
 def _correlation(smoothed: Smoothed) -> float:

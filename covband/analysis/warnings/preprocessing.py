@@ -6,7 +6,7 @@ from typing import Any
 from covband.analysis.smoothed import Smoothed
 from covband.schema.options import Options
 from covband.schema.warnings import Fix, ResultWarning
-from covband.stats.diagnostics.offsets import grows_with_its_level, offset_share, scatter_share
+from covband.stats.diagnostics.values import grows_with_its_level, offset_share, scatter_share
 
 _NEARLY_ALL = 0.9
 # Of what is left once the offsets are gone. Where this much is the curves' scale, SNV is the better step.

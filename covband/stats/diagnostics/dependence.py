@@ -68,5 +68,8 @@ def block_length(r: float, curves: int) -> int:
     """
     longest = max(1, curves // _FEWEST_BLOCKS)
     wanted = min(max(1, round((2 * r / (1 - r * r)) ** (2 / 3) * curves ** (1 / 3))), longest)
-    near = range(wanted, min(wanted + wanted // 4 + 1, longest) + 1)
-    return next((length for length in near if -curves % length <= length // 2), wanted)
+    for length in range(wanted, min(wanted + wanted // 4 + 1, longest) + 1):
+        lacking_in_last_block = -curves % length
+        if lacking_in_last_block <= length // 2:
+            return length
+    return wanted

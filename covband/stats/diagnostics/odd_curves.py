@@ -13,15 +13,16 @@ from scipy.special import ndtri
 
 from covband.stats.arrays import Flags, Floats, Integers, median, row_dots
 from covband.stats.calibration import CHANCE_OF_A_FLAG
-from covband.stats.diagnostics.residuals import Residuals
 from covband.stats.estimators.tails import leading_scores
-from covband.stats.smoothing.centring import Centred
+from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 
 # A median absolute deviation is as steady as a standard deviation from this share of the values.
 _MAD_EFFICIENCY = 0.37
 # The quantiles at 0.5 and 0.8, on one degree of freedom.
 _CHI_SQUARE_MEDIAN, _CHI_SQUARE_UPPER = 0.455, 1.642
+# So many that a block's arrays stay in the processor's cache together.
+_ARRAYS_A_CURVE = 4
 
 
 @dataclass(frozen=True)
@@ -33,22 +34,23 @@ class Oddness:
     is_spike: Flags
     is_size: Flags
     """Whether it lies far out mainly along the first component."""
-    worst: Integers
-    """The point of its largest step, if that is a spike, or else where it lies furthest from the mean."""
+    steepest: Integers
+    """The point of its largest step, which is where a spike lies."""
 
 
 def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats) -> Oddness:
     """Each curve against the others of its own group, which may vary more than another group does."""
     design = curves.design
-    if len(design.group_sizes) == 1:
+    if design.groups == 1:
         return _in_one_group(curves, smoother, coefficients, scores, len(curves))
-    of_curves, found = design.group[design.cell], []
-    for group in range(len(design.group_sizes)):
-        own = coefficients[of_curves == group]
-        own_scores = leading_scores(own, smoother.basis)
-        found.append(astuple(_in_one_group(curves.of_group(group), smoother, own, own_scores, len(curves))))
-    places = np.argsort(np.argsort(of_curves, kind="stable"))
-    return Oddness(*(np.concatenate(field)[places] for field in zip(*found, strict=True)))
+    by_group = []
+    for group in range(design.groups):
+        in_group = coefficients[design.curve_groups == group]
+        scores = leading_scores(in_group, smoother.basis)
+        by_group.append(_in_one_group(curves.of_group(group), smoother, in_group, scores, len(curves)))
+    batch_order = np.argsort(np.argsort(design.curve_groups, kind="stable"))
+    fields = zip(*map(astuple, by_group), strict=True)
+    return Oddness(*(np.concatenate(field)[batch_order] for field in fields))
 
 
 def flag_limit(batch_size: int) -> float:
@@ -68,13 +70,13 @@ def _in_one_group(
     in_scores = _in_scores(scores, robust_freedom)
     if curves.observed is not None:
         # A spline can swing in a gap among noisy points. So a curve with gaps must be odd without that too.
-        calm_scores = leading_scores(_calmly_filled(curves, smoother), smoother.basis)
-        lesser = np.minimum(in_scores, _in_scores(calm_scores, robust_freedom))
+        filled_scores = leading_scores(_filled_by_local_means(curves, smoother), smoother.basis)
+        lesser = np.minimum(in_scores, _in_scores(filled_scores, robust_freedom))
         in_scores = np.where(curves.observed.all(axis=1), in_scores, lesser)
     is_along_first = np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2
     # A component that one curve makes by itself would hide that curve's spike.
     is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
-    rest = Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
+    rest = _Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
     in_energy = _shrunk(_by_energy(rest.energy, robust_freedom))
     step_freedom = max(len(scores) - int(is_shared.sum()) - 2, 1)
     in_step = _shrunk(_by_step(rest.largest_step, step_freedom, len(curves.grid)))
@@ -83,28 +85,28 @@ def _in_one_group(
     threshold = flag_limit(batch_size)
     is_spike = rest.is_narrow & (in_step >= np.minimum(largest, threshold))
     is_size = ~is_spike & (in_scores == largest) & is_along_first
-    worst = np.where(is_spike, rest.steepest, rest.furthest)
-    return Oddness(largest, largest > threshold, is_spike, is_size, worst)
+    return Oddness(largest, largest > threshold, is_spike, is_size, rest.steepest)
 
 
 def _in_scores(scores: Floats, freedom: float) -> Floats:
     return np.asarray(np.maximum(_shrunk(_by_leverage(scores)), _shrunk(_by_single_score(scores, freedom))))
 
 
-def _calmly_filled(curves: Centred, smoother: Smoother) -> Floats:
+def _filled_by_local_means(curves: Centred, smoother: Smoother) -> Floats:
     """The coefficients, (curve, K), with each missing value taken as a weighted mean of the values nearby."""
     splines, coefficients = smoother.splines, np.empty((len(curves), smoother.basis.size))
     for rows in curves.blocks():
         nearby = splines.at_points(rows.values @ splines) / (splines.at_points(rows.seen @ splines) + 1e-12)
-        coefficients[rows.places] = np.where(rows.seen, rows.values, nearby) @ splines @ smoother.inverse
+        coefficients[rows.indices] = np.where(rows.seen, rows.values, nearby) @ splines @ smoother.inverse
     return coefficients
 
 
 def _by_leverage(scores: Floats) -> Floats:
     """For k scores u, h = |u|^2 n / (n - 1) is Beta, and h (n - 1 - k) / (k (1 - h)) is F(k, n - 1 - k)."""
     n, k = len(scores), max(scores.shape[1], 1)
-    h, left = np.minimum(row_dots(scores, scores) * n / max(n - 1, 1), 1 - 1e-9), max(n - 1 - k, 1)
-    return _as_normal(h * left / (k * (1 - h)), k, left)
+    h = np.minimum(row_dots(scores, scores) * n / max(n - 1, 1), 1 - 1e-9)
+    freedom = max(n - 1 - k, 1)
+    return _as_normal(h * freedom / (k * (1 - h)), k, freedom)
 
 
 def _by_single_score(scores: Floats, freedom: float) -> Floats:
@@ -113,7 +115,7 @@ def _by_single_score(scores: Floats, freedom: float) -> Floats:
     for score in scores.T:
         middle, spread = _median_and_spread(score)
         largest = np.maximum(largest, np.square((score - middle) / (spread + 1e-9)))
-    return _less_the_search(_as_normal(largest, 1, freedom), max(scores.shape[1], 1))
+    return _adjusted_for_tries(_as_normal(largest, 1, freedom), max(scores.shape[1], 1))
 
 
 def _by_energy(energy: Floats, freedom: float) -> Floats:
@@ -125,7 +127,7 @@ def _by_energy(energy: Floats, freedom: float) -> Floats:
 
 def _by_step(share: Floats, freedom: int, points: int) -> Floats:
     """For a curve's `share` of all curves' squared residual steps at one point, the odds are F / freedom."""
-    return _less_the_search(_as_normal(freedom * share / (1 - share), 1, freedom), points)
+    return _adjusted_for_tries(_as_normal(freedom * share / (1 - share), 1, freedom), points)
 
 
 def _as_normal(f: Floats, first: float, second: float) -> Floats:
@@ -134,7 +136,7 @@ def _as_normal(f: Floats, first: float, second: float) -> Floats:
     return np.asarray(((1 - b) * root - (1 - a)) / np.sqrt(a + b * root * root))
 
 
-def _less_the_search(deviates: Floats, tries: int) -> Floats:
+def _adjusted_for_tries(deviates: Floats, tries: int) -> Floats:
     """sqrt(z^2 - 2 ln tries): the largest z of several deviates, brought back to the scale of one."""
     return np.asarray(np.sqrt(np.maximum(np.maximum(deviates, 0) ** 2 - 2 * math.log(tries), 0)))
 
@@ -147,3 +149,57 @@ def _shrunk(deviates: Floats) -> Floats:
 def _median_and_spread(values: Floats) -> tuple[float, float]:
     middle = median(values)
     return middle, 1.4826 * median(np.abs(values - middle))
+
+
+class _Residuals:
+    """What is left of each curve after regression on its orthonormal `scores`. Each attribute is (curve,)."""
+
+    def __init__(self, curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats) -> None:
+        self._smoother, self._coefficients, self._scores = smoother, coefficients, scores
+        count, points = curves.values.shape
+        self.energy, self.largest_step = np.empty(count), np.empty(count)
+        self.is_narrow = np.empty(count, bool)
+        self.steepest = np.empty(count, np.intp)
+        loadings, per_step = self._regress(curves)
+        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
+            self._measure(rows, loadings, per_step)
+
+    def _filled(self, rows: Rows) -> Floats:
+        return self._smoother.filled(rows.values, rows.observed, self._coefficients[rows.indices])
+
+    def _regress(self, curves: Centred) -> tuple[Floats, Floats]:
+        """The loadings, (component, point), and 1 over the residuals' sum of squares at each step."""
+        count, points = curves.values.shape
+        loadings, squared_steps = np.zeros((self._scores.shape[1], points)), np.zeros(points - 1)
+        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
+            values = self._filled(rows)
+            loadings += self._scores[rows.indices].T @ values
+            steps = np.diff(values)
+            squared_steps += np.einsum("ij,ij->j", steps, steps)
+        for loading in loadings:
+            squared_steps -= np.square(np.diff(loading))
+        # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
+        return loadings, 1 / np.maximum(squared_steps, 0.1 * median(squared_steps) + 1e-10 * count)
+
+    def _measure(self, rows: Rows, loadings: Floats, per_step: Floats) -> None:
+        at, each, points = rows.indices, np.arange(len(rows.values)), rows.values.shape[1]
+        scores = self._scores[at]
+        # 1 - leverage, by which the fit shrinks a curve's squared residuals.
+        shrinkage = np.maximum(1 - row_dots(scores, scores) - 1 / len(self._scores), 1e-3)
+        residuals = scores @ loadings
+        np.subtract(self._filled(rows), residuals, out=residuals)
+        steps = np.diff(residuals)
+        steps *= steps
+        sharpest = steps.argmax(axis=1)
+        is_sharp = steps[each, sharpest] > steps.sum(axis=1) * max(0.3, 8 / points)
+        steps *= per_step
+        if rows.observed is not None:
+            steps *= rows.observed[:, 1:] & rows.observed[:, :-1]
+        step = steps.argmax(axis=1)
+        largest = steps[each, step]
+        self.energy[at] = row_dots(residuals, residuals) / points / shrinkage
+        self.largest_step[at] = np.minimum(largest / shrinkage, 1 - 1e-9)
+        stands_out = largest > steps.mean(axis=1) * min(points / 6, 2 * math.log(points) + 4)
+        self.is_narrow[at] = is_sharp | stands_out
+        step = np.where(is_sharp, sharpest, step)
+        self.steepest[at] = step + (abs(residuals[each, step + 1]) > abs(residuals[each, step]))

@@ -1,10 +1,14 @@
-"""Signs that the values or their x are not what they seem."""
+"""Signs in the values and their x: wrapped angles, a stray x, copies, offsets and skew."""
 
 import math
 
 import numpy as np
 
-from covband.stats.arrays import Floats, blocks, median
+from covband.stats.arrays import Floats, Integers, blocks, evenly_picked, median
+
+_POINTS = 16
+# Among 20 Gaussian curves, the skewness at one point passes this about once in 50 batches.
+_STRONG_SKEW = 1.1
 
 
 def wrapped_angles(values: Floats, lowest: float, highest: float) -> tuple[float, list[int]] | None:
@@ -31,20 +35,67 @@ def wrapped_angles(values: Floats, lowest: float, highest: float) -> tuple[float
 
 def stray_point(x: Floats) -> int | None:
     """The one x, in the order given, that breaks a strict order or lies a whole span from the rest."""
-    steps = np.diff(x)
-    steps = steps * np.sign(median(steps))
-    if (backward := np.flatnonzero(steps <= 0)).size == 1:
+    rising = x * np.sign(median(np.diff(x)))
+    backward = np.flatnonzero(np.diff(rising) <= 0).tolist()
+    if len(backward) == 1:
         # Of the two points at the break, the stray is the one without which the steps are most even.
-        without = [
-            (np.diff(np.delete(x, place)) * np.sign(median(np.diff(x))), place)
-            for place in backward[0] + np.arange(2)
-        ]
-        ordered = [(float(rest.max()), int(place)) for rest, place in without if rest.min() > 0]
-        if ordered:
-            return min(ordered)[1]
+        steps_without = {point: np.diff(np.delete(rising, point)) for point in (backward[0], backward[0] + 1)}
+        suspects = [point for point, steps in steps_without.items() if steps.min() > 0]
+        if suspects:
+            return int(min(suspects, key=lambda point: steps_without[point].max()))
     order = np.argsort(x)
     gaps = np.diff(x[order])
     for end, others in ((0, gaps[1:]), (-1, gaps[:-1])):
         if gaps[end] > max(others.sum(), 10 * others.max()):
             return int(order[end])
     return None
+
+
+def duplicate_pairs(values: Floats, labels: Integers) -> list[tuple[int, int]]:
+    """(first, repeat) for each curve that equals an earlier one with another of the `labels`.
+
+    The `values` are as measured, with NaN in gaps. Centring would hide a copy in another group.
+    """
+    # Equal curves have equal sums, so only the few with a shared sum need comparing.
+    sums = np.einsum("ij->i", values)
+    gapped = np.flatnonzero(np.isnan(sums))
+    for rows in (gapped[block] for block in blocks(len(gapped), values.shape[1])):
+        sums[rows] = np.nansum(values[rows], axis=1)
+    ordered = np.sort(sums)
+    firsts: dict[int, int] = {}
+    pairs = []
+    for row in np.flatnonzero(np.isin(sums, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+        # Equal values can differ in their bytes: 0 and -0, and one NaN and another.
+        plain = np.where(np.isnan(values[row]), np.inf, values[row] + 0.0)
+        first = firsts.setdefault(hash(plain.tobytes()), row)
+        if labels[first] != labels[row] and np.array_equal(values[first], values[row], equal_nan=True):
+            pairs.append((first, row))
+    return pairs
+
+
+def offset_share(centred: Floats) -> float:
+    """The share of the variance that lies in the curves' own means."""
+    offsets = centred.mean(axis=1)
+    return float(centred.shape[1] * (offsets @ offsets) / np.vdot(centred, centred))
+
+
+def scatter_share(centred: Floats, mean: Floats) -> float:
+    """Of the variance that the offsets leave, the share that runs along the mean curve's shape."""
+    shape, offsets = mean - mean.mean(), centred.mean(axis=1)
+    left = np.vdot(centred, centred) - centred.shape[1] * (offsets @ offsets)
+    along = centred @ shape
+    has_shape = shape @ shape > left / len(centred) > 0
+    return float(along @ along / (shape @ shape) / left) if has_shape else 0.0
+
+
+def grows_with_its_level(positive: Floats) -> bool:
+    """Whether most points have a strong skew that logarithms would at least halve."""
+    values = positive[:, evenly_picked(positive.shape[1], _POINTS)]
+    before, after = _median_skewness(values), _median_skewness(np.log(values))
+    return before > _STRONG_SKEW and abs(after) < before / 2
+
+
+def _median_skewness(values: Floats) -> float:
+    z = values - np.nanmean(values, axis=0)
+    z /= np.nanmax(np.abs(z), axis=0) + 1e-300
+    return float(np.median(np.nanmean(z * z * z, axis=0) / (np.nanmean(z * z, axis=0) ** 1.5 + 1e-300)))

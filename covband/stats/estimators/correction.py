@@ -18,11 +18,11 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks, dense, row_dots
-from covband.stats.caches import grid_cache
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.noise import local_noise, local_noise_pairs
 from covband.stats.smoothing.centring import Rows
 from covband.stats.smoothing.smoother import Fits, Smoother
+from covband.stats.smoothing.splines import grid_cache
 
 # With fewer residual degrees of freedom, roughness cannot be told from noise.
 _FEWEST_RESIDUALS_FOR_ROUGHNESS = 8
@@ -33,7 +33,7 @@ class Effect:
     """What some noise or roughness adds on average, for each curve or for all alike."""
 
     on_estimate: Floats
-    """To c' M(h) c, less what it adds to C(h): (..., lag)."""
+    """To c' M(h) c, beyond what it adds to C(h): (..., lag)."""
     on_sums: Floats
     """To S: (..., 2)."""
 
@@ -101,11 +101,11 @@ class Correction:
 
     @cached_property
     def _cusp(self) -> Effect:
-        """beta and B: the effect of the covariance -|h|, less that of the noise which s takes it for."""
+        """beta and B: the effect of the covariance -|h|, minus the part that s mistakes for noise."""
         smoother, points, inverse = self.smoother, self.smoother.points, self.smoother.inverse
         products, grams = _cusp_products(smoother), np.array([smoother.gram, smoother.neighbour_gram])
         moments = inverse @ products[0] @ inverse
-        # With r = z - B c, a residual sum is that of z, less twice that of z with B c, plus that of B c.
+        # With r = z - B c, a residual sum is that of z, minus twice that of z with B c, plus that of B c.
         on_sums = np.array([0, -np.ptp(points)]) + (grams * moments - 2 * products * inverse).sum(axis=(1, 2))
         mean_s = [np.bincount(j, -distance * weight) for j, distance, weight in local_noise_pairs(points)]
         as_noise = self.noise(np.concatenate(mean_s, dtype=np.float64))
@@ -117,35 +117,30 @@ class Correction:
 
         With V in place of (B'B)^-1, noise of the variances D gives c the second moments V B'DB V.
         """
-        smoother, inverses, stiffened = self.smoother, fits.inverses, fits.stiffened
-        assert inverses is not None and stiffened is not None
+        smoother, inverses, penalised = self.smoother, fits.inverses, fits.penalised
+        assert inverses is not None and penalised is not None
         adjacent = seen[:, 1:] * seen[:, :-1]
         gram, neighbour_gram = seen @ smoother.band_products, adjacent @ smoother.neighbour_products
         in_band, at_neighbours = smoother.band_weights(inverses), inverses[:, *smoother.neighbours]
 
         def effect(moments: Floats, total: Floats, weighted: Floats, across: Floats) -> Effect:
-            """D comes as its `total`, the band of B'DB, and the like sum over neighbouring points."""
+            """`total` is tr(D), `weighted` the band of B'DB, and `across` the same for neighbours."""
             squares = total - 2 * row_dots(in_band, weighted) + row_dots(smoother.band_weights(moments), gram)
-            products = row_dots(moments[:, *smoother.neighbours], neighbour_gram) - row_dots(
-                at_neighbours, across
-            )
+            products = row_dots(moments[:, *smoother.neighbours], neighbour_gram)
+            products -= row_dots(at_neighbours, across)
             return Effect(self.matrices.traces(moments), np.column_stack([squares, products]))
 
         weighted = variances @ smoother.band_products
         across = (adjacent * (variances[:, 1:] + variances[:, :-1])) @ smoother.neighbour_products
-        noise = effect(
-            inverses @ smoother.from_band(weighted) @ inverses, variances.sum(axis=1), weighted, across
-        )
+        moments = inverses @ smoother.from_band(weighted) @ inverses
+        noise = effect(moments, variances.sum(axis=1), weighted, across)
         # V B'B V is V itself, unless V holds a penalty.
-        moments, stiff = inverses.copy(), inverses[stiffened]
-        moments[stiffened] = stiff @ smoother.from_band(gram[stiffened]) @ stiff
+        moments, with_penalty = inverses.copy(), inverses[penalised]
+        moments[penalised] = with_penalty @ smoother.from_band(gram[penalised]) @ with_penalty
         return noise, effect(moments, seen.sum(axis=1), gram, 2 * neighbour_gram)
 
 
-@grid_cache(8)
-def correction_for(smoother: Smoother, matrices: LagMatrices) -> Correction:
-    """Kept, so that the next batch on this grid finds its weights ready."""
-    return Correction(smoother, matrices)
+correction_for = grid_cache(8)(Correction)
 
 
 @grid_cache(8)
@@ -169,19 +164,17 @@ def _cusp_products(smoother: Smoother) -> Floats:
     """B'CB and B' shift CB, (2, K, K), for C[j, k] = -|x_j - x_k|. Running sums take the place of C."""
     points, design, size = smoother.points, smoother.design, smoother.basis.size
     products, splines = np.zeros((2, size, size)), smoother.local_design[1]
-    # Sums over the points to the left less those to the right, of B and of x B.
+    # Sums over the points to the left minus those to the right, of B and of x B.
     balances = -np.array([np.ones(len(points)) @ design, points @ design])
     for block in blocks(len(points), 4 * size):
         wider = slice(max(block.start - 1, 0), block.stop + 1)
-        at, alive = points[block, None], slice(splines[wider].min(), splines[wider].max() + 1)
+        at, active = points[block, None], slice(splines[wider].min(), splines[wider].max() + 1)
         ends = (int(block.start == 0), int(block.stop == len(points)))
-        padded = np.pad(dense(design[wider, alive]), (ends, (0, 0)))
+        padded = np.pad(dense(design[wider, active]), (ends, (0, 0)))
         rows = padded[1:-1]
-        sides, running = (
-            np.array([rows, (padded[:-2] + padded[2:]) / 2]).mT,
-            2 * np.cumsum([rows, at * rows], axis=1),
-        )
-        products[:, alive] += sides.sum(axis=2, keepdims=True) * balances[1] - sides @ at * balances[0]
-        products[:, alive, alive] += sides @ (running[1] - at * running[0])
-        balances[:, alive] += running[:, -1]
+        sides = np.array([rows, (padded[:-2] + padded[2:]) / 2]).mT
+        running = 2 * np.cumsum([rows, at * rows], axis=1)
+        products[:, active] += sides.sum(axis=2, keepdims=True) * balances[1] - sides @ at * balances[0]
+        products[:, active, active] += sides @ (running[1] - at * running[0])
+        balances[:, active] += running[:, -1]
     return products

@@ -1,12 +1,13 @@
-"""The covariance by lag, as terms by unit."""
+"""The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array, hstack
 
 from covband.stats.arrays import Floats, Singles, blocks
-from covband.stats.calibration import CORRELATION_SHRINKAGE
+from covband.stats.calibration import CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.routes import Route
@@ -25,11 +26,11 @@ Source = tuple[Floats, float, float]
 @dataclass(frozen=True)
 class LagCovariance:
     terms: Terms
-    """U, (lag, pool)."""
+    """U, (lag, cluster)."""
     estimate: Floats
     """(lag,): their mean, moved if need be so that C(0) lies between 0 and the sample variance."""
-    slack: Floats
-    """(2, lag): how far below and above the estimate C may lie for reasons that no more curves cure."""
+    bias_bounds: Floats
+    """(2, lag): how far C may lie below and above the estimate, however many curves there are."""
     sample_variance: float
     """R(0): the variance at each point, noise included, averaged over x."""
     tails: Kurtosis
@@ -46,7 +47,7 @@ class LagCovariance:
 
     @property
     def values(self) -> Floats:
-        """U, moved as the estimate was, (lag, pool)."""
+        """U, moved as the estimate was, (lag, cluster)."""
         return np.asarray(self.terms.influence + self.estimate[:, None])
 
     @property
@@ -54,7 +55,7 @@ class LagCovariance:
         """U(0) by itself, for a band in logs."""
         terms = self.terms
         theory = Theory(np.atleast_1d(terms.theory.variance)[:1], heavy_tails=terms.theory.heavy_tails)
-        bootstrap = Bootstrap(stretch=terms.bootstrap.stretch)
+        bootstrap = Bootstrap(inflation=terms.bootstrap.inflation)
         return Terms(self.values[:1], terms.units, theory=theory, bootstrap=bootstrap)
 
     @property
@@ -72,18 +73,20 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     """From the curves' `coefficients`, (curve, K), and the terms of the route's statistic."""
     design, matrices = curves.design, route.matrices
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
-    moments = [means.T @ means / (len(means) - len(design.group_sizes))]
-    moments += [_within_moments(coefficients, design)] if design.has_repeats else []
+    moments = [means.T @ means / (len(means) - design.groups)]
+    if design.has_repeats:
+        deviations = coefficients - means[design.cell]
+        moments.append(deviations.T @ deviations / (len(coefficients) - len(means)))
     sources = [(one, *weights) for one, weights in zip(moments, gaussian_weights(design), strict=True)]
     variance, skewness = gaussian_moments(matrices, sources)
     recentring = _recentring(matrices, means, design) if design.units <= MOST_RECENTRED_UNITS else None
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
-    stretch = 1.0 if design.has_repeats else design.units / (design.units - 1)
+    inflation = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(coefficients, route.smoother.basis, design)
     values = route.at_lags(routed)
-    sure = sure_share(values.mean(axis=1), variance / (design.units - 1))
-    theory = Theory(variance, skewness, tails.excess, sure_share=sure)
-    terms = Terms(values, design.units, theory=theory, bootstrap=Bootstrap(recentring, stretch))
+    significant = significant_share(values.mean(axis=1), variance / (design.units - 1))
+    theory = Theory(variance, skewness, tails.excess, significant_share=significant)
+    terms = Terms(values, design.units, theory=theory, bootstrap=Bootstrap(recentring, inflation))
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
     total = float(curves.sample_variance @ curves.grid.widths)
@@ -93,19 +96,19 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
     by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
-    slack = _slack(route, route.raw_part(routed).mean(axis=1), estimate, total)
-    return LagCovariance(terms, estimate, slack, total, tails, route, sources, has_signal)
+    bounds = _bias_bounds(route, route.raw_part(routed).mean(axis=1), estimate, total)
+    return LagCovariance(terms, estimate, bounds, total, tails, route, sources, has_signal)
 
 
-def sure_share(covariance: Floats, variance: Floats) -> Floats:
+def significant_share(covariance: Floats, variance: Floats) -> Floats:
     """(lag,): the share of rho(h) that is `beyond_chance`, from an estimate of C and its Gaussian variance.
 
     Where a term has the variance C(0)^2 (1 + rho^2), as one product does, that of Fisher's z is 1.
     """
     size = max(covariance[0], 1e-12)
     rho = np.clip(covariance / size, -1, 1)
-    sure = beyond_chance(rho, np.sqrt(variance / (1 + rho**2)) / size)
-    return np.asarray(np.divide(sure, rho, out=np.zeros(len(rho)), where=rho != 0))
+    significant = beyond_chance(rho, np.sqrt(variance / (1 + rho**2)) / size)
+    return np.asarray(np.divide(significant, rho, out=np.zeros(len(rho)), where=rho != 0))
 
 
 def beyond_chance(correlation: Floats, error: Floats | float) -> Floats:
@@ -123,20 +126,14 @@ def gaussian_weights(design: Design) -> list[tuple[float, float]]:
     return weights
 
 
-def _within_moments(coefficients: Floats, design: Design) -> Floats:
-    """(K, K): the covariance of the coefficients about their cell's mean."""
-    deviations = coefficients - design.cell_means(coefficients)[design.cell]
-    return np.asarray(deviations.T @ deviations / (len(design.cell) - len(design.unit)))
-
-
 def gaussian_moments(
-    matrices: LagMatrices, sources: list[Source], less_lag_zero: Floats | None = None
+    matrices: LagMatrices, sources: list[Source], lag_zero_multiples: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """The variance and the skewness, each (lag,), of a sum of independent forms c' M c with Gaussian c.
 
     A source (S, w2, w3) adds w2 2 tr((M S)^2) to the variance and w3 8 tr((M S)^3) to the third cumulant.
     Both follow from the Gaussian moments of Isserlis (1918), Biometrika 12, 134-139.
-    With `less_lag_zero`, (lag,), M is M(h) less that multiple of M(0).
+    With `lag_zero_multiples`, (lag,), M is M(h) minus that multiple of M(0).
     """
     variance, third = np.zeros((2, len(matrices.lags)))
     for moments, second_weight, third_weight in sources:
@@ -145,47 +142,47 @@ def gaussian_moments(
         for lags in blocks(len(variance), root.size):
             forms = root.T @ matrices.times(root, lags)
             forms = (forms + forms.transpose(0, 2, 1)) / 2
-            if less_lag_zero is not None:
-                forms -= less_lag_zero[lags, None, None] * (root.T @ matrices.times(root, slice(1)))
+            if lag_zero_multiples is not None:
+                forms -= lag_zero_multiples[lags, None, None] * (root.T @ matrices.times(root, slice(1)))
             variance[lags] += 2 * second_weight * np.einsum("lab,lab->l", forms, forms)
             third[lags] += 8 * third_weight * np.einsum("lab,lab->l", forms @ forms, forms)
     return variance, third / (variance**1.5 + 1e-300)
 
 
 def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callable[[Singles], Singles]:
-    """A replicate's own mean curve m* takes m*' M(h) m* from it, less the usual amount, in each group."""
-    averages, usual = [], np.zeros(len(matrices.lags))
+    """A replicate's own mean curve m* takes m*' M(h) m* from it in each group. This is net of its mean."""
+    averages, expected = [], np.zeros(len(matrices.lags))
     for group, size in enumerate(design.group_sizes):
-        weights = (
-            (design.group == group)
-            * np.sqrt(design.shares[design.group == group].sum() / design.units)
-            / size
-        )
+        in_group = design.group == group
+        weights = in_group * np.sqrt(design.shares[in_group].sum() / design.units) / size
         average = sums_by(design.unit, weights, means, design.units).T
         averages.append(average.astype(np.float32))
-        usual += matrices.traces(average @ average.T)
+        expected += matrices.traces(average @ average.T)
 
     def shifts(counts: Singles) -> Singles:
         total = sum(matrices.quadratic(average @ counts) for average in averages)
-        return np.asarray(total - usual.astype(np.float32)[:, None])
+        return np.asarray(total - expected.astype(np.float32)[:, None])
 
     return remembered(shifts)
 
 
-def _slack(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
-    """Between steps, a smooth curve leaves the straight line. Under one step nothing is measured:
-    there C lies between R(d) and R(0), and at lag 0 it is at least |R(d)| and |R(2d)|."""
+def _bias_bounds(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
+    """For the unsmoothed estimate, which joins the steps by straight lines where C may be curved.
+
+    Under one step d nothing is measured. There C lies between R(d) and R(0), and C(0) is at least the larger
+    of |R(d)| and |R(2d)|.
+    """
     if not route.is_unsmoothed:
         return np.zeros((2, len(estimate)))
     # A wave of under four steps bulges up to twice as far as the parabola through its steps.
     bulge = 2 * route.steps.bulge @ raw
-    slack = np.maximum([-bulge, bulge], 0)
+    bounds = np.maximum([-bulge, bulge], 0)
     if not route.raw.distances.is_nearly_even:
-        slack += np.interp(route.lags, route.raw.lags[2:-1], _zigzag(route.raw.lags[1:], raw[1:]))
-    unseen = slice(route.unmeasured_lags)
-    slack[:, unseen] = estimate[unseen] - raw[1], total - estimate[unseen]
-    slack[0, 0] = estimate[0] - np.abs(raw[1:3]).max()
-    return np.asarray(np.maximum(slack, 0))
+        bounds += np.interp(route.lags, route.raw.lags[2:-1], _zigzag(route.raw.lags[1:], raw[1:]))
+    unmeasured = slice(route.unmeasured_lags)
+    bounds[:, unmeasured] = estimate[unmeasured] - raw[1], total - estimate[unmeasured]
+    bounds[0, 0] = estimate[0] - np.abs(raw[1:3]).max()
+    return np.asarray(np.maximum(bounds, 0))
 
 
 def _zigzag(lags: Floats, raw: Floats) -> Floats:
@@ -195,6 +192,52 @@ def _zigzag(lags: Floats, raw: Floats) -> Floats:
     along x, R then jumps about its mean over the whole domain.
     """
     steps = np.diff(lags)
-    return np.asarray(
-        np.abs(np.diff(np.diff(raw) / steps)) * steps[1:] * steps[:-1] / (steps[1:] + steps[:-1])
+    slope_changes = np.abs(np.diff(np.diff(raw) / steps))
+    return np.asarray(slope_changes * steps[1:] * steps[:-1] / (steps[1:] + steps[:-1]))
+
+
+def variogram_terms(covariance: LagCovariance) -> Terms:
+    """U(0) - U(h), (lag, cluster). Lag 0 is left out."""
+    ones = np.ones(len(covariance.estimate))
+    variance, skewness = _contrast_moments(covariance, ones)
+    return _contrast_with_lag_zero(
+        covariance, ones, -1.0, Theory(variance, -skewness, _heavy_tails(covariance))
     )
+
+
+def correlation_terms(covariance: LagCovariance) -> Terms:
+    """The ratio of U(h) to U(0), whose influence is (U(h) - rho U(0)) / C(0), (lag, cluster), without lag 0.
+
+    1 - rho is skewed like the variogram where rho is near 1, and not at all at 0: so by rho times as much.
+    """
+    values, size = covariance.values, covariance.positive_variance
+    rho = covariance.estimate / size
+    variance = _contrast_moments(covariance, rho)[0] / size**2
+    skewness = _contrast_moments(covariance, np.ones(len(rho)))[1] * np.clip(rho[1:], -1, 1)
+    theory = Theory(variance, skewness, _heavy_tails(covariance), origin=1)
+    linear = _contrast_with_lag_zero(covariance, rho, 1 / size, theory)
+    return replace(linear, values=values[1:], denominator=values[0] + size - covariance.estimate[0])
+
+
+def _heavy_tails(covariance: LagCovariance) -> float:
+    """kappa / (1 - min rho). Where the curves differ mostly in level, their shapes are a small share of the
+    variance, and one absent large curve of another shape counts for that much more."""
+    share = 1 - covariance.estimate.min() / covariance.positive_variance
+    return covariance.tails.excess / float(np.clip(share, LEAST_SHAPE_SHARE, 1))
+
+
+def _contrast_moments(covariance: LagCovariance, multiples: Floats) -> tuple[Floats, Floats]:
+    """The variance and the skewness of U(h) - multiple x U(0)."""
+    variance, skewness = gaussian_moments(covariance.route.matrices, covariance.sources, multiples)
+    return variance[1:], skewness[1:]
+
+
+def _contrast_with_lag_zero(
+    covariance: LagCovariance, multiples: Floats, factor: float, theory: Theory
+) -> Terms:
+    """factor x (U(h) - multiple x U(0))."""
+    operator = factor * hstack([csr_array(-multiples[1:, None]), eye_array(len(multiples) - 1)], format="csr")
+    terms = covariance.terms.mapped(
+        lambda values: operator.astype(values.dtype) @ values, theory=theory, rounding=1e-7
+    )
+    return replace(terms, values=operator @ covariance.values)

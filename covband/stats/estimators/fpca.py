@@ -28,16 +28,13 @@ class Components:
         return np.asarray(np.square(self.scores * self.scores).mean(axis=0))
 
 
-@dataclass(frozen=True)
-class Truncation:
-    variance_explained: float
-    components: int | None
-
-
 def principal_components(
-    basis: Basis, coefficients: Floats, keep: Truncation, surface: Floats | None = None
+    basis: Basis, coefficients: Floats, share: float, count: int | None = None, surface: Floats | None = None
 ) -> Components:
-    """Solve the eigenproblem of `surface`, by default the covariance of `coefficients`, in L2 of [0, 1]."""
+    """Solve the eigenproblem of `surface`, by default the covariance of `coefficients`, in L2 of [0, 1].
+
+    It keeps `count` components, or else as many as explain this `share` of the variance.
+    """
     if surface is None:
         surface = coefficients.T @ coefficients / len(coefficients)
     inner = inner_products(basis)
@@ -45,7 +42,7 @@ def principal_components(
     eigenvalues, vectors = np.linalg.eigh(root.T @ surface @ root)
     eigenvalues, vectors = np.maximum(eigenvalues[::-1], 1e-30), vectors[:, ::-1]
     shares = eigenvalues / eigenvalues.sum()
-    wanted = keep.components or int(np.searchsorted(np.cumsum(shares), keep.variance_explained - 1e-12)) + 1
+    wanted = count or int(np.searchsorted(np.cumsum(shares), share - 1e-12)) + 1
     count = min(wanted, max(1, int(np.count_nonzero(shares > 1e-12))))
     functions = solve_triangular(root.T, vectors[:, :count])
     functions *= np.sign(functions[np.abs(functions).argmax(axis=0), np.arange(count)])

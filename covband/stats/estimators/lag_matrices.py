@@ -34,10 +34,6 @@ class LagMatrices:
         rows = self._stacked if whole else self._stacked[start * self.size : stop * self.size]
         return np.asarray(rows @ columns).reshape(stop - start, self.size, -1)
 
-    def bilinear(self, columns: Floats) -> Floats:
-        """columns' M(h) columns for each lag, as (lag, column, column)."""
-        return np.asarray(columns.T @ self.times(columns))
-
     def traces(self, symmetric: Floats) -> Floats:
         """tr(M(h) S), from (..., K, K) to (..., lag): the mean of c' M(h) c for second moments S."""
         if self.size <= _LARGEST_SIZE_AT_ONCE:
@@ -69,9 +65,8 @@ class LagMatrices:
     @cached_property
     def _by_pair(self) -> tuple[int, Floats]:
         """The diagonals side by side, and how many they are."""
-        weights = [
-            np.zeros((len(self.lags), self.size - offset)) for offset in range(self._diagonals[-1][0] + 1)
-        ]
+        last_offset = self._diagonals[-1][0]
+        weights = [np.zeros((len(self.lags), self.size - offset)) for offset in range(last_offset + 1)]
         for offset, lags, band in self._diagonals:
             weights[offset][lags] = band
         return len(weights), np.hstack(weights)
@@ -107,12 +102,11 @@ def _integrate(basis: Basis, lags: Floats) -> Matrix:
     shape = (len(lag), order, order)
     weighted = here.data.reshape(shape) * (half * weights / (1 - shift[lag]))[:, :, None]
     integrals = weighted.transpose(0, 2, 1) @ there.data.reshape(shape)
-    rows, columns = np.broadcast_arrays(
-        (lag[:, None] * basis.size + here.indices.reshape(shape)[:, order // 2])[:, :, None],
-        there.indices.reshape(shape)[:, order // 2][:, None, :],
-    )
-    places = (rows.ravel(), columns.ravel())
-    return coo_array((integrals.ravel(), places), shape=(len(lags) * basis.size, basis.size)).tocsr()
+    # All nodes of a piece have the same splines, and the middle one is safest from rounding.
+    first, second = (design.indices.reshape(shape)[:, order // 2] for design in (here, there))
+    rows, columns = np.broadcast_arrays((lag[:, None] * basis.size + first)[:, :, None], second[:, None, :])
+    indices = (rows.ravel(), columns.ravel())
+    return coo_array((integrals.ravel(), indices), shape=(len(lags) * basis.size, basis.size)).tocsr()
 
 
 @lru_cache(maxsize=8)

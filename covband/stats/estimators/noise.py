@@ -14,24 +14,24 @@ _LARGEST_STEP_RATIO = 2.0
 def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
     """s_j = (z_j - z_j-1)(z_j - z_j+1), (curve, point), among the observed points and 0 at the others.
 
-    Its mean is the noise variance at j, whatever the noise elsewhere and however rough the curves, less
-    about (step x slope)^2. With `slopes` each neighbour is first carried along the line through the next,
-    which takes that bias out at the price of more scatter. At an end, a step counts less the roughness
-    seen one step further in: s_0 = (z_0 - z_1)(z_0 - z_2) - (z_1 - z_2)(z_0 - z_3).
+    Its mean is the noise variance at j, whatever the noise elsewhere and however rough the curves. It is too
+    low by about (step x slope)^2. With `slopes`, z_j is compared with the line through the two points on each
+    side, which takes that bias out at the price of more scatter. An end has one side only, so the roughness
+    one step further in is subtracted: s_0 = (z_0 - z_1)(z_0 - z_2) - (z_1 - z_2)(z_0 - z_3).
     """
     shape, observed = rows.values.shape, rows.observed
     if observed is None:
         z, stops = rows.values.ravel(), np.arange(1, shape[0] + 1) * shape[1]
-        columns = None
+        seen_x = None
     else:
         z, stops = rows.values[observed], np.cumsum(np.count_nonzero(observed, axis=1))
-        columns = np.broadcast_to(points, shape)[observed]
+        seen_x = np.broadcast_to(points, shape)[observed]
     starts = np.r_[0, stops[:-1]]
     steps, noise = np.diff(z), np.empty(len(z))
     np.subtract(z[1:-1], z[2:], out=noise[1:-1])
     noise[1:-1] *= steps[:-1]
     if slopes:
-        lengths = np.abs(np.diff(np.tile(points, shape[0]) if columns is None else columns))
+        lengths = np.abs(np.diff(np.tile(points, shape[0]) if seen_x is None else seen_x))
         left = steps[1:-2] - _ratio(lengths[1:-2], lengths[:-3]) * steps[:-3]
         right = _ratio(lengths[2:-1], lengths[3:]) * steps[3:] - steps[2:-1]
         next_to_ends = np.r_[starts + 1, stops - 2]
@@ -39,9 +39,9 @@ def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
         noise[2:-2] = left * right
         noise[next_to_ends] = plain
     for ends, inward in ((starts, 1), (stops - 1, -1)):
-        places = ends + inward * np.arange(4)[:, None]
-        a, b, c, d = z[places]
-        x = points[places % shape[1]] if columns is None else columns[places]
+        indices = ends + inward * np.arange(4)[:, None]
+        a, b, c, d = z[indices]
+        x = points[indices % shape[1]] if seen_x is None else seen_x[indices]
         noise[ends] = (a - b) * (a - c) - _ratio(x[1] - x[0], x[2] - x[1]) * (b - c) * (a - d)
     if observed is None:
         return noise.reshape(shape)

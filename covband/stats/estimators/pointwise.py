@@ -21,14 +21,14 @@ MOST_COMPARED_POINTS = 150
 @dataclass(frozen=True)
 class Pointwise:
     terms: Terms
-    slack: Floats
+    bias_bounds: Floats
     """(2, coordinate). For unseen curves, and because what was taken for noise may be fine detail."""
     unseen: Unseen
     """At the points."""
 
 
 def mean_terms(curves: Centred) -> Terms:
-    """Each unit's mean z, (point, pool). They average 0, and show how far the mean curve may be off."""
+    """Each unit's mean z, (point, cluster). They average 0, and show how far the mean curve may be off."""
     design = curves.design
     # The mean is over cells, so a subject counts once for each group that it is in.
     weights = design.units / len(design.unit) / design.repeats
@@ -36,13 +36,13 @@ def mean_terms(curves: Centred) -> Terms:
     if curves.observed is not None:
         sums = observed_mean(sums, design.as_terms(curves.sums(lambda rows: rows.seen, weights)))
     # Each group's own mean takes a degree of freedom, and the standard error allows for one.
-    freedom = (len(design.unit) - 1) / (len(design.unit) - len(design.group_sizes))
+    freedom = (len(design.unit) - 1) / (len(design.unit) - design.groups)
     values = (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom)
     return Terms(values, design.units, bootstrap=Bootstrap(least_variance=LEAST_VARIANCE_OF_A_MEAN))
 
 
 def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
-    """z_j^2 - s_j at the points `columns`, (point, pool). A noise that averages below 0 is taken as 0."""
+    """z_j^2 - s_j at the points `columns`, (point, cluster). A noise that averages below 0 is taken as 0."""
     points = curves.grid.points
 
     def statistic(rows: Rows) -> Floats:
@@ -55,18 +55,17 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     noise, with_slopes = np.split(stacked, 2)
     squares = _product_terms(curves, covariance.route.coarse, lambda z: z[:, columns] ** 2, len(columns))
     whole = squares.mean(axis=1)
-    if (
-        not covariance.is_unsmoothed
-        and (with_slopes.mean() - noise.mean()) > LARGEST_SLOPE_BIAS * whole.mean()
-    ):
+    slope_bias = with_slopes.mean() - noise.mean()
+    if slope_bias > LARGEST_SLOPE_BIAS * whole.mean() and not covariance.is_unsmoothed:
         noise = with_slopes
     # Where every curve has the same value, as after a shift to a common start, there is no noise either.
-    noise = noise * ((noise.mean(axis=1) > 0) & (curves.sample_variance[columns] > 1e-18))[:, None]
+    has_noise = (noise.mean(axis=1) > 0) & (curves.sample_variance[columns] > 1e-18)
+    noise = noise * has_noise[:, None]
     # A sharp turn at an end looks like noise. But an end cannot hold more noise than all points do together.
     is_end = np.isin(columns, [0, len(points) - 1])
     most = np.where(is_end, covariance.noise_variance / curves.grid.widths[columns], np.inf)
-    own = noise.mean(axis=1)
-    noise *= (np.minimum(own, most) / (own + 1e-300))[:, None]
+    uncapped = noise.mean(axis=1)
+    noise *= (np.minimum(uncapped, most) / (uncapped + 1e-300))[:, None]
     if covariance.is_unsmoothed:
         # Fine detail adds to s, so s only tells where the nugget lies.
         noise *= min(1.0, covariance.noise_variance / (noise.mean() + 1e-300))
@@ -77,10 +76,10 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess)
     terms = Terms(squares - noise, curves.design.units, theory=theory)
     unseen = unseen_curves(curves, columns)
-    slack = unseen.in_products(each, each)
+    bias_bounds = unseen.in_products(each, each)
     # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
-    slack[1] += noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
-    return Pointwise(terms, slack, unseen)
+    bias_bounds[1] += noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
+    return Pointwise(terms, bias_bounds, unseen)
 
 
 def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -93,9 +92,9 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     products[:count] = diagonal.terms.values
     variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
     terms = Terms(products, curves.design.units, theory=Theory(variance, skewness, covariance.tails.excess))
-    slack = diagonal.unseen.in_products(*pair_indices(count))
-    slack[:, :count] = diagonal.slack
-    return Pointwise(terms, slack, diagonal.unseen)
+    bias_bounds = diagonal.unseen.in_products(*pair_indices(count))
+    bias_bounds[:, :count] = diagonal.bias_bounds
+    return Pointwise(terms, bias_bounds, diagonal.unseen)
 
 
 def _product_terms(
@@ -125,20 +124,19 @@ def _gaussian_moments(
     """Of a product of two Gaussian values: the variance v v' + c^2 and the skewness.
 
     The third cumulant is 6 c v v' + 2 c^3. There c is first shrunk by its own error: a covariance that is
-    above 0 by chance would otherwise bend its band away from 0.
+    above 0 by chance would otherwise skew its band away from 0.
     """
     design, means = curves.design, curves.cell_means.values[:, columns]
-    sources = [(means, len(means) - len(design.group_sizes))]
+    sources = [(means, len(means) - design.groups)]
     if design.has_repeats:
         sources.append((curves.values[:, columns] - means[design.cell], len(design.cell) - len(means)))
     variance, third = np.zeros((2, len(first)))
-    for (values, freedom), (second_weight, third_weight) in zip(
-        sources, gaussian_weights(design), strict=True
-    ):
-        own = np.einsum("ij,ij->j", values, values) / freedom
-        c = own if np.array_equal(first, second) else (values.T @ values)[first, second] / freedom
-        variance += second_weight * (own[first] * own[second] + c * c)
-        root = np.sqrt(own[first] * own[second]) + 1e-300
+    weights = gaussian_weights(design)
+    for (values, freedom), (second_weight, third_weight) in zip(sources, weights, strict=True):
+        v = np.einsum("ij,ij->j", values, values) / freedom
+        c = v if np.array_equal(first, second) else (values.T @ values)[first, second] / freedom
+        variance += second_weight * (v[first] * v[second] + c * c)
+        root = np.sqrt(v[first] * v[second]) + 1e-300
         c = root * beyond_chance(c / root, 1 / np.sqrt(freedom))
-        third += third_weight * (6 * c * own[first] * own[second] + 2 * c**3)
+        third += third_weight * (6 * c * v[first] * v[second] + 2 * c**3)
     return variance, third / (variance**1.5 + 1e-300)

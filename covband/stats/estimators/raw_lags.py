@@ -10,11 +10,10 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small
-from covband.stats.caches import grid_cache
 from covband.stats.estimators.lag_matrices import lag_matrices
 from covband.stats.smoothing.centring import Rows
 from covband.stats.smoothing.smoother import Smoother
-from covband.stats.smoothing.splines import Grid
+from covband.stats.smoothing.splines import Grid, grid_cache
 
 _MOST_CELLS_A_POINT = 8
 # As a share of the pairs that an even grid has at one lag.
@@ -22,6 +21,7 @@ _FEWEST_PAIRS_IN_A_BIN = 0.4
 _MOST_STEPS_WITHOUT_FFT = 40
 # The ratio of a long step to a short one.
 _NEARLY_EVEN = 1.9
+_CHECKED_LAGS = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Distances:
     """Rising from 0: one for each bin of distances."""
     weights: Floats
     """Of the points. A pair weighs their product, so that each stretch of x counts by its length."""
-    placing: Matrix | None
+    to_lattice: Matrix | None
     """(point, lattice cell), unless the grid is its own lattice."""
     binning: Matrix
     """(bin, lattice lag), scaled so that constant products of 1 give 1. The row of lag 0 is empty."""
@@ -53,25 +53,27 @@ def distances_of(grid: Grid) -> Distances:
     points, count = grid.points, len(grid)
     span, steps = points[-1] - points[0], np.diff(points)
     weights = np.minimum(grid.widths, 3 * np.median(grid.widths))
-    weights, cells, placing = weights / weights.sum(), count - 1, None
-    is_lattice, (short, long) = True, np.quantile(steps, [0.1, 0.9])
+    weights /= weights.sum()
+    cells, to_lattice, is_lattice = count - 1, None, True
     if not grid.is_even:
         cells = round(min(span / steps.min(), _MOST_CELLS_A_POINT * count))
-        places = (points - points[0]) / span * cells
-        if np.abs(places - places.round()).max() > 0.1:
+        positions = (points - points[0]) / span * cells
+        if np.abs(positions - positions.round()).max() > 0.1:
             is_lattice = False
             cells = round(min(4 * span / np.median(steps), _MOST_CELLS_A_POINT * count))
-            places = (points - points[0]) / span * cells
-        placing = csr_array((np.ones(count), places.round().astype(np.intp), np.arange(count + 1)))
-    on_lattice = weights if placing is None else weights @ placing
+            positions = (points - points[0]) / span * cells
+        to_lattice = csr_array((np.ones(count), positions.round().astype(np.intp), np.arange(count + 1)))
+    on_lattice = weights if to_lattice is None else weights @ to_lattice
     pairs = _lagged_products(on_lattice[None], None, np.arange(cells + 1))[0]
     used = np.flatnonzero(pairs[1:] > 1e-12 * pairs[0]) + 1
     shares = pairs[used] * (count - 1) / (1 - (used - 0.5) / cells)
-    bins = np.arange(1, len(used) + 1) if placing is None else _bins(shares)
+    bins = np.arange(1, len(used) + 1) if to_lattice is None else _bins(shares)
     totals = np.bincount(bins, pairs[used])
     binning = csr_array((1 / totals[bins], (bins, used)), shape=(len(totals), cells + 1))
     lags = binning @ (pairs * np.linspace(0, span, cells + 1))
-    return Distances(grid, lags, weights, placing, binning, is_lattice, bool(long <= _NEARLY_EVEN * short))
+    short, long = np.quantile(steps, [0.1, 0.9])
+    is_nearly_even = bool(long <= _NEARLY_EVEN * short)
+    return Distances(grid, lags, weights, to_lattice, binning, is_lattice, is_nearly_even)
 
 
 def _bins(shares: Floats) -> Integers:
@@ -98,7 +100,7 @@ class RawLagMeans:
         binning, points = distances.binning[bins], distances.grid.points
         self._steps = np.unique(binning.indices)
         self._binning = dense_if_small(binning[:, self._steps])
-        self._is_plain = distances.placing is None and points[0] == 0 and points[-1] == 1
+        self._is_plain = distances.to_lattice is None and points[0] == 0 and points[-1] == 1
         self.width = 4 * distances.binning.shape[1]
 
     def of(self, rows: Rows) -> Floats:
@@ -114,12 +116,13 @@ class RawLagMeans:
         return np.asarray(fine + (quadratic((one + other).T) - quadratic((one - other).T)).T / 4)
 
     def _pair_means(self, values: Floats, others: Floats | None = None) -> Floats:
-        weights, placing = self.distances.weights, self.distances.placing
+        weights, to_lattice = self.distances.weights, self.distances.to_lattice
         weighted = values * weights
         at_zero = np.vecdot(weighted, values if others is None else others)
         others = None if others is None else others * weights
-        if placing is not None:
-            weighted, others = weighted @ placing, None if others is None else others @ placing
+        if to_lattice is not None:
+            weighted = weighted @ to_lattice
+            others = None if others is None else others @ to_lattice
         means = np.asarray(self._binning @ _lagged_products(weighted, others, self._steps).T).T
         means[:, 0] = at_zero
         return means
@@ -136,3 +139,50 @@ def _lagged_products(values: Floats, others: Floats | None, steps: Integers) -> 
     spectrum = rfft(values, length)
     other = spectrum if others is None else rfft(others, length)
     return np.asarray(irfft(spectrum.real * other.real + spectrum.imag * other.imag, length)[:, steps])
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The whole steps of a grid that lie around the lags of an estimate."""
+
+    bins: Integers
+    """Of the grid's distances: rising, from 0, 1 and 2. `checked` and `joined` index this one."""
+    checked: Integers
+    """Where the splines are compared with the raw means: the first steps, then fewer up to the last lag."""
+    joined: Integers
+    """The checked steps, and the two around each lag. Lag 0, which holds the noise, is not among them."""
+    bulge: Matrix
+    """(lag, bin): from R to how far a smooth curve through it lies from the straight lines."""
+
+
+@grid_cache(4)
+def steps_around(grid: Grid, lags: tuple[float, ...]) -> Steps:
+    """For rising `lags` from 0."""
+    nodes = distances_of(grid).lags
+    last, at = len(nodes) - 1, np.minimum(lags, nodes[-1])
+    left = np.clip(np.searchsorted(nodes, at * (1 + 1e-9), side="right") - 1, 0, last - 1)
+    furthest = min(max(left[-1], 3), last)
+    spread = np.r_[1, 2, 3, np.geomspace(1, furthest, _CHECKED_LAGS), np.linspace(1, furthest, _CHECKED_LAGS)]
+    checked = np.unique(np.minimum(spread.round(), furthest).astype(np.intp))
+    joined = np.unique(np.r_[checked, np.maximum(left, 1), left + 1])
+    bulge = _bulge(at, nodes, left)
+    bins = np.unique(np.r_[0, joined, bulge.indices])
+    return Steps(bins, np.searchsorted(bins, checked), np.searchsorted(bins, joined), bulge[:, bins])
+
+
+def _bulge(lags: Floats, nodes: Floats, left: Integers) -> Matrix:
+    """A parabola through three nodes is off the line by their divided difference x (h - left)(h - right).
+
+    This is the mean for the parabolas centred on either side of each lag.
+    """
+    last, half = len(nodes) - 1, (lags - nodes[left]) * (lags - nodes[left + 1]) / 2
+    weights, columns = [], []
+    for side in (left, left + 1):
+        middle = np.clip(side, 2, max(2, last - 1))
+        three = [middle - 1, middle, np.minimum(middle + 1, last)]
+        a, b, c = nodes[three]
+        c = np.maximum(c, b + (b - a) * 1e-3)
+        weights += [half / ((a - b) * (a - c)), half / ((b - a) * (b - c)), half / ((c - a) * (c - b))]
+        columns += three
+    indices = (np.tile(np.arange(len(lags)), 6), np.concatenate(columns))
+    return csr_array((np.concatenate(weights), indices), shape=(len(lags), len(nodes)))

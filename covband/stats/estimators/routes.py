@@ -16,22 +16,20 @@ from scipy.sparse import csr_array, eye_array, vstack
 from scipy.special import stdtrit
 
 from covband.stats.arrays import Floats, Matrix
-from covband.stats.caches import grid_cache
 from covband.stats.calibration import CHANCE_OF_A_BIAS, HARMLESS_BIAS
 from covband.stats.estimators.correction import Correction, correction_for
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
-from covband.stats.estimators.raw_lags import RawLagMeans, distances_of
-from covband.stats.estimators.steps import Steps, steps_around
+from covband.stats.estimators.raw_lags import RawLagMeans, Steps, distances_of, steps_around
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.knots import formula_knots
 from covband.stats.smoothing.smoother import Smoother, smoother_for
-from covband.stats.smoothing.splines import Grid, interpolation
+from covband.stats.smoothing.splines import Grid, grid_cache, interpolation
 from covband.stats.terms import Terms
 
 # Lags that agree to this many decimals are one.
 LAG_DECIMALS = 13
 
-Origin = tuple[float, float, float]
+LagZeroWeights = tuple[float, float, float]
 """C(0) as weights on R(0), R(d) and R(2d)."""
 
 
@@ -44,13 +42,13 @@ class Route:
     coarse: Smoother
     """With few enough knots to cross any gap that is allowed."""
     lags: tuple[float, ...]
-    origin: Origin | None
-    """Given where the splines miss detail, and so cannot lead from step to step, or on to lag 0."""
+    lag_zero_weights: LagZeroWeights | None
+    """Only where the splines miss detail. C(0) must then come from the raw lag means."""
 
     @property
     def is_unsmoothed(self) -> bool:
         """Whether the curves have detail that the splines cannot follow."""
-        return self.origin is not None
+        return self.lag_zero_weights is not None
 
     @property
     def matrices(self) -> LagMatrices:
@@ -74,7 +72,7 @@ class Route:
 
     @property
     def widths(self) -> tuple[int, int]:
-        """The cells that `statistic` needs for a complete curve, and for one with gaps."""
+        """The numbers that `statistic` needs for a complete curve, and for one with gaps."""
         return max(len(self.correction.matrices.lags), self.raw.width), self.smoother.basis.size**2
 
     def statistic(self, rows: Rows) -> Floats:
@@ -82,7 +80,7 @@ class Route:
         return np.hstack([self.correction.corrected(rows, self.smoother.fit(rows)), self.raw.of(rows)])
 
     def at_lags(self, terms: Floats) -> Floats:
-        """From terms of `statistic`, (coordinate, pool), to U, (lag, pool)."""
+        """From terms of `statistic`, (coordinate, cluster), to U, (lag, cluster)."""
         return np.asarray(self.operator @ terms)
 
     def raw_part(self, terms: Matrix) -> Matrix:
@@ -91,10 +89,11 @@ class Route:
 
     def spline_at(self, lags: Floats) -> Matrix:
         """The matrix that picks S at some of its lags out of the statistic."""
-        own = self.correction.matrices.lags
-        return eye_array(len(own) + len(self.raw.lags), format="csr")[
-            np.searchsorted(own, lags.round(LAG_DECIMALS))
-        ]
+        return self._identity[np.searchsorted(self.correction.matrices.lags, lags.round(LAG_DECIMALS))]
+
+    @property
+    def _identity(self) -> Matrix:
+        return eye_array(len(self.correction.matrices.lags) + len(self.raw.lags), format="csr")
 
     @cached_property
     def operator(self) -> Matrix:
@@ -103,13 +102,14 @@ class Route:
         if not (self.raw.distances.has_whole_steps or self.is_unsmoothed):
             return self.spline_at(lags)
         at_steps = self.raw.lags[joined]
-        raw = self.raw_part(eye_array(len(self.correction.matrices.lags) + len(self.raw.lags), format="csr"))
+        raw = self.raw_part(self._identity)
         lines = interpolation(np.clip(lags, at_steps[0], at_steps[-1]), at_steps)
-        if self.origin is None:
+        if self.lag_zero_weights is None:
             return self.spline_at(lags) + lines @ (raw[joined] - self.spline_at(at_steps))
-        toward_origin = self.under_a_step[: self.unmeasured_lags, None]
-        first = csr_array(toward_origin * self.origin + (1 - toward_origin) * [0, 1, 0]) @ raw[:3]
-        return csr_array(vstack([csr_array(first), csr_array(lines[self.unmeasured_lags :] @ raw[joined])]))
+        toward_zero = self.under_a_step[: self.unmeasured_lags, None]
+        unmeasured = csr_array(toward_zero * self.lag_zero_weights + (1 - toward_zero) * [0, 1, 0]) @ raw[:3]
+        measured = lines[self.unmeasured_lags :] @ raw[joined]
+        return csr_array(vstack([csr_array(unmeasured), csr_array(measured)]))
 
     @property
     def under_a_step(self) -> Floats:
@@ -122,11 +122,7 @@ class Route:
         return int(np.count_nonzero(self.under_a_step)) if self.is_unsmoothed else 0
 
 
-@grid_cache(8)
-def _route(
-    grid: Grid, smoother: Smoother, coarse: Smoother, lags: tuple[float, ...], origin: Origin | None
-) -> Route:
-    return Route(grid, smoother, coarse, lags, origin)
+_route = grid_cache(8)(Route)
 
 
 @dataclass(frozen=True)
@@ -135,7 +131,7 @@ class Routed:
     coefficients: Floats
     """c, (curve, K)."""
     terms: Floats
-    """Of the route's statistic, (coordinate, pool)."""
+    """Of the route's statistic, (coordinate, cluster)."""
 
 
 def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: Floats) -> Routed:
@@ -148,16 +144,15 @@ def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: 
         route = _route(grid, smoother_for(grid, knots, order), coarse, tuple(lags), None)
         coefficients, spline = _spline_terms(curves, route.correction)
         terms, checked = np.vstack([spline, raw]), route.steps.checked
-        if not misses_detail(
-            route.spline_at(route.raw.lags[checked]) @ terms, raw[checked], curves.design.units
-        ):
+        spline_at_steps = route.spline_at(route.raw.lags[checked]) @ terms
+        if not _misses_detail(spline_at_steps, raw[checked], curves.design.units):
             return Routed(route, coefficients, terms)
-    origin = _origin(route.raw.lags, raw[:3].mean(axis=1))
-    return Routed(_route(grid, route.smoother, coarse, route.lags, origin), coefficients, terms)
+    lag_zero_weights = _lag_zero_weights(route.raw.lags, raw[:3].mean(axis=1))
+    return Routed(_route(grid, route.smoother, coarse, route.lags, lag_zero_weights), coefficients, terms)
 
 
-def misses_detail(spline: Floats, raw: Floats, units: int) -> bool:
-    """Whether a mean of R - S passes both chance and a harmless share of se(S). Each is (step, pool)."""
+def _misses_detail(spline: Floats, raw: Floats, units: int) -> bool:
+    """Whether a mean of R - S passes both chance and a harmless share of se(S). Each is (step, cluster)."""
     gaps = Terms(raw - spline, units, rounding=1e-7)
     sizes = np.abs(gaps.estimate)
     # Two curves copied many times have no spread in S. Gaussian curves would have at least this much.
@@ -167,27 +162,26 @@ def misses_detail(spline: Floats, raw: Floats, units: int) -> bool:
 
 
 def _spline_terms(curves: Centred, correction: Correction) -> tuple[Floats, Floats]:
-    """c, (curve, K), and the terms of S, (lag, pool)."""
+    """c, (curve, K), and the terms of S, (lag, cluster)."""
     smoother = correction.smoother
     coefficients = np.empty((len(curves), smoother.basis.size))
 
     def of_curves(rows: Rows) -> Floats:
         fits = smoother.fit(rows)
-        coefficients[rows.places] = fits.coefficients
+        coefficients[rows.indices] = fits.coefficients
         return correction.corrected(rows, fits)
 
     def of_means(rows: Rows) -> Floats:
         return correction.corrected(rows, smoother.fit(rows))
 
-    return coefficients, curves.terms(
-        of_curves, len(correction.matrices.lags), smoother.basis.size**2, of_means
-    )
+    terms = curves.terms(of_curves, len(correction.matrices.lags), smoother.basis.size**2, of_means)
+    return coefficients, terms
 
 
-def _origin(lags: Floats, raw: Floats) -> Origin:
+def _lag_zero_weights(lags: Floats, raw: Floats) -> LagZeroWeights:
     """The line through R(d) and R(2d), but at least the larger of their sizes. Neither holds any noise."""
-    reach = float(lags[1] / (lags[2] - lags[1]))
-    line: Origin = (0, 1 + reach, -reach)
+    steps_back = float(lags[1] / (lags[2] - lags[1]))
+    line: LagZeroWeights = (0, 1 + steps_back, -steps_back)
     if raw @ line >= np.abs(raw[1:]).max():
         return line
     return (0, np.sign(raw[1]), 0) if abs(raw[1]) >= abs(raw[2]) else (0, 0, np.sign(raw[2]))

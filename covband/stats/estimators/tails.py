@@ -45,13 +45,13 @@ def kurtosis(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
     in the other components. Each group is taken by itself, since a mixture of Gaussian groups with unequal
     covariances would pass for heavy tails.
     """
-    if len(design.group_sizes) == 1:
+    if design.groups == 1:
         return _mardia(coefficients, basis, design)
-    groups = (design.group[design.cell] == group for group in range(len(design.group_sizes)))
-    each = [
-        _mardia(coefficients[rows], basis, Design.of(int(rows.sum()), design.cell[rows])) for rows in groups
-    ]
-    ratios, sds = np.array([(one.ratio, one.sd) for one in each]).T
+    ratios, sds = np.empty((2, design.groups))
+    for group in range(design.groups):
+        rows = np.flatnonzero(design.curve_groups == group)
+        in_group = _mardia(coefficients[rows], basis, Design.of(len(rows), design.cell[rows]))
+        ratios[group], sds[group] = in_group.ratio, in_group.sd
     shares = design.group_sizes / len(design.group)
     return Kurtosis(float(shares @ ratios), float(np.linalg.norm(shares * sds)))
 
@@ -82,7 +82,7 @@ def _independent_curves(scores: Floats, design: Design) -> float:
 
 
 def dominant_curve(coefficients: Floats, basis: Basis) -> tuple[int, float] | None:
-    """A curve and its share of sum c' M(0) c, if over a fifth and Gaussian data give it under 1 in 100."""
+    """The largest curve and its share of sum c' M(0) c, if that is over a fifth and significant at 1%."""
     parts = (coefficients[block] for block in blocks(*coefficients.shape))
     energies = np.concatenate([row_dots(part @ inner_products(basis), part) + 1e-300 for part in parts])
     count, row = len(energies), int(energies.argmax())
@@ -101,11 +101,8 @@ def robustly_centred(curves: Centred, scores: Floats) -> Centred:
     scores = curves.design.cell_means(scores)
     deviations = np.abs(scores - np.median(scores, axis=0))
     distances = np.linalg.norm(deviations / (np.median(deviations, axis=0) + 1e-12), axis=1) + 1e-12
-    weights, means = (
-        np.minimum(1, FULL_WEIGHT_DISTANCE * np.median(distances) / distances) ** 2,
-        curves.cell_means,
-    )
+    weights = np.minimum(1, FULL_WEIGHT_DISTANCE * np.median(distances) / distances) ** 2
+    means = curves.cell_means
     offset = weights @ means.values / (weights.sum() if means.observed is None else weights @ means.observed)
-    return replace(
-        curves, values=curves.values - offset * (1 if curves.observed is None else curves.observed)
-    )
+    seen = 1 if curves.observed is None else curves.observed
+    return replace(curves, values=curves.values - offset * seen)

@@ -3,12 +3,11 @@
 A batch can lack the few curves that differ there, and resampling cannot show what they would add.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from covband.stats.arrays import Flags, Floats, Integers, blocks
+from covband.stats.arrays import Floats, Integers, blocks
 from covband.stats.calibration import CHANCE_OF_UNSEEN_CURVES, FEWEST_DEPARTURES, TIED_AT_AN_EXTREME
 from covband.stats.smoothing.centring import Centred
 
@@ -37,31 +36,27 @@ class Unseen:
 def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
     """They depart as far as the curves that do differ, there or at the nearest points with enough such."""
     design = curves.design
-    is_tied, departures, squares = (
-        np.zeros(len(columns), bool),
-        np.zeros(len(columns)),
-        np.zeros((2, len(columns))),
-    )
-    for group in range(len(design.group_sizes)):
-        rows = np.flatnonzero(design.group[design.cell] == group)
+    is_tied = np.zeros(len(columns), bool)
+    departures, squares = np.zeros(len(columns)), np.zeros((2, len(columns)))
+    for group in range(design.groups):
+        rows = np.flatnonzero(design.curve_groups == group)
         for block in blocks(len(columns), len(rows)):
             cells = np.ix_(rows, columns[block])
             seen = np.ones((len(rows), 1), bool) if curves.observed is None else curves.observed[cells]
             values = np.where(seen, curves.values[cells], np.inf)
             median = np.take_along_axis(np.sort(values, axis=0), seen.sum(axis=0)[None] // 2, axis=0)
-            gaps = np.where(seen, values - median, 0)
-            differing = np.count_nonzero(gaps, axis=0)
-            at_an_extreme = np.maximum(*(_count_of(extreme, gaps, seen) for extreme in (np.min, np.max)))
+            deviations = np.where(seen, values - median, 0)
+            differing = np.count_nonzero(deviations, axis=0)
+            at_lowest = np.count_nonzero(seen & (deviations == deviations.min(axis=0)), axis=0)
+            at_highest = np.count_nonzero(seen & (deviations == deviations.max(axis=0)), axis=0)
+            at_an_extreme = np.maximum(at_lowest, at_highest)
             is_tied[block] |= 2 * differing < seen.sum(axis=0)
             is_tied[block] |= at_an_extreme > np.maximum(TIED_AT_AN_EXTREME * seen.sum(axis=0), 2)
             departures[block] += differing
-            squares[:, block] += [np.square(side(gaps, 0)).sum(axis=0) for side in (np.minimum, np.maximum)]
+            squares[:, block] += [
+                np.square(side(deviations, 0)).sum(axis=0) for side in (np.minimum, np.maximum)
+            ]
     known, x = departures >= min(FEWEST_DEPARTURES, departures.max()), curves.grid.points[columns]
-    mean_squares = [
-        np.interp(x, x[known], side[known] / np.maximum(departures[known], 1)) for side in squares
-    ]
-    return Unseen(is_tied * (1 - CHANCE_OF_UNSEEN_CURVES ** (1 / design.units)), np.array(mean_squares))
-
-
-def _count_of(extreme: Callable[..., Floats], gaps: Floats, seen: Flags) -> Integers:
-    return np.asarray(np.count_nonzero(seen & (gaps == extreme(gaps, axis=0)), axis=0))
+    mean_squares = squares[:, known] / np.maximum(departures[known], 1)
+    shares = is_tied * (1 - CHANCE_OF_UNSEEN_CURVES ** (1 / design.units))
+    return Unseen(shares, np.array([np.interp(x, x[known], side) for side in mean_squares]))

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, row_dots
-from covband.stats.calibration import FEWEST_CARRIERS, UNITS_TO_A_CARRIER
-from covband.stats.inference.engine import Inference, infer
+from covband.stats.calibration import FEWEST_EFFECTIVE_UNITS, UNITS_PER_EFFECTIVE_UNIT
+from covband.stats.inference.engine import Inference, infer, infer_difference
 from covband.stats.inference.pairing import Pairing
 from covband.stats.inference.resampling import Resampler
 from covband.stats.terms import Bootstrap, Terms, Theory
@@ -22,9 +22,9 @@ def difference(
     share all, each subject has one term for the difference.
     """
     if not pairing.is_complete:
-        return infer(group, resampler, less=reference, pairing=pairing if pairing.pairs else None, log=log)
+        return infer_difference(group, reference, pairing, resampler, log=log)
     bootstrap = Bootstrap(
-        stretch=max(group.bootstrap.stretch, reference.bootstrap.stretch),
+        inflation=max(group.bootstrap.inflation, reference.bootstrap.inflation),
         least_variance=group.bootstrap.least_variance,
     )
     if log:
@@ -35,14 +35,14 @@ def difference(
 
 
 def has_spread(squares: Floats) -> Flags:
-    """Whether several units carry the variance at each point, from the terms of z^2, (point, pool).
+    """Whether several units carry the variance at each point, from the terms of z^2, (point, cluster).
 
     Their effective number is (sum z^2)^2 / sum z^4: a third of the units for Gaussian curves, and 1 where one
     curve differs from the rest. A variance that rests on so few may be off by any factor.
     """
-    carriers = squares.sum(axis=1) ** 2 / (row_dots(squares, squares) + 1e-300)
-    fewest = min(FEWEST_CARRIERS, squares.shape[1] / UNITS_TO_A_CARRIER)
-    return np.asarray((carriers >= fewest) & (squares.mean(axis=1) > 1e-18))
+    effective_units = squares.sum(axis=1) ** 2 / (row_dots(squares, squares) + 1e-300)
+    fewest = min(FEWEST_EFFECTIVE_UNITS, squares.shape[1] / UNITS_PER_EFFECTIVE_UNIT)
+    return np.asarray((effective_units >= fewest) & (squares.mean(axis=1) > 1e-18))
 
 
 def ratio_along_x(
@@ -58,8 +58,8 @@ def ratio_along_x(
         known,
         estimate=np.log(group.estimate / reference.estimate),
         errors=errors,
-        bends=np.zeros((2, len(errors))),
-        slack=np.where(is_known, 0, [[np.inf], [np.inf]]),
+        skew_factors=np.zeros((2, len(errors))),
+        bias_bounds=np.where(is_known, 0, [[np.inf], [np.inf]]),
     )
 
 
@@ -68,9 +68,10 @@ def _at(variances: Terms, points: Integers) -> Terms:
     return replace(variances, values=variances.values[points], theory=theory)
 
 
-def reaching(inference: Inference, estimate: Floats) -> Inference:
+def widened_to(inference: Inference, estimate: Floats) -> Inference:
     """The band, widened on one side to hold the same band around another `estimate`."""
-    return replace(inference, slack=np.maximum(np.outer([-1, 1], estimate - inference.estimate), 0))
+    shift = estimate - inference.estimate
+    return replace(inference, bias_bounds=np.maximum([-shift, shift], 0))
 
 
 def holm(p_values: Sequence[float]) -> list[float]:

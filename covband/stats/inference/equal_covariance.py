@@ -1,5 +1,6 @@
-"""The permutation test that two groups have the same covariance."""
+"""The permutation test that two groups have the same covariance, and the units that it needs."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -16,11 +17,14 @@ from covband.stats.smoothing.centring import Centred, Rows
 _TESTED_LAGS, _TESTED_POINTS = 26, 50
 # The stream of the permutations, beside those of the two bootstraps.
 _PERMUTATIONS = 2
+_STATISTICS = 3
+# Beyond this many units, the draws limit the p-value and the number of splits does not.
+_PLENTY = 40
 
 
 @dataclass(frozen=True)
 class GroupTerms:
-    """What the test compares, each (coordinate, pool). Independent noise adds to none of the first three."""
+    """What the test compares, each (coordinate, cluster). The first three are free of noise."""
 
     variance: Floats
     """One row: U(0) or, where that cannot be told from noise, the mean of `along_x`."""
@@ -41,9 +45,8 @@ def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerm
         noise = local_noise(rows, curves.grid.points)[:, columns]
         return np.hstack([rows.values[:, columns] ** 2 - noise, noise])
 
-    along_x, noise = np.split(
-        curves.observed_terms(at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns)), 2
-    )
+    both = curves.observed_terms(at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns))
+    along_x, noise = np.split(both, 2)
     by_lag = route.at_lags(curves.terms(route.statistic, *route.widths))
     first = min(route.unmeasured_lags if is_unsmoothed else 1, len(by_lag) - 1)
     variance = along_x.mean(axis=0, keepdims=True) if is_unsmoothed else by_lag[:1]
@@ -125,9 +128,8 @@ def _correlation_difference(by_lag: Floats, variance: Floats, splits: _Splits, l
     rest = by_lag - by_lag.mean(axis=1, keepdims=True) / variance.mean() * variance
     size = np.maximum(splits.means(variance), least)
     rho = splits.means(rest) / size
-    spreads = (
-        splits.means(rest**2) - 2 * rho * splits.means(rest * variance) + rho**2 * splits.means(variance**2)
-    )
+    cross = splits.means(rest * variance)
+    spreads = splits.means(rest**2) - 2 * rho * cross + rho**2 * splits.means(variance**2)
     return splits.largest_squared_t(rho, spreads / size**2)
 
 
@@ -137,10 +139,8 @@ def _splits(pairing: Pairing, resampler: Resampler, width: int) -> Iterator[_Spl
     A subject that is in both groups has its two terms swapped or left. The other units are shuffled.
     """
     one, other = pairing.group.present, pairing.reference.present
-    true, sizes = (
-        np.repeat([1.0, 0.0], [len(one), len(other)]),
-        np.array([[[len(one)]], [[len(other)]]], float),
-    )
+    true = np.repeat([1.0, 0.0], [len(one), len(other)])
+    sizes = np.array([len(one), len(other)], float)[:, None, None]
     yield _Splits(true[:, None], sizes)
     _, firsts, seconds = np.intersect1d(one, other, return_indices=True)
     lone = np.delete(np.arange(len(true)), np.r_[firsts, len(one) + seconds])
@@ -163,3 +163,26 @@ def _smallest_p_value(statistics: Floats) -> float:
     as_large = [len(row) - np.searchsorted(np.sort(row), row) for row in statistics.round(7)]
     smallest = np.min(as_large, axis=0)
     return float(np.mean(smallest <= smallest[0]))
+
+
+def _attainable_p_value(pairs: int, first: int, second: int) -> float:
+    """The p-value that the largest possible difference is sure to get, with these paired and lone units.
+
+    The true split is then the most extreme for one statistic. Each other statistic may have a most
+    extreme one of its own, and where the groups are of one size, each ties with its mirror image.
+    """
+    ties = 2 if first == second else 1
+    pairs, first, second = (min(units, _PLENTY) for units in (pairs, first, second))
+    return _STATISTICS * ties / (int(2**pairs) * math.comb(first + second, first))
+
+
+def units_needed(pairs: int, first: int, second: int, significance: float) -> int | None:
+    """The units a group needs to attain `significance`, as pairs if any are paired. None if it has them."""
+    if _attainable_p_value(pairs, first, second) <= significance:
+        return None
+    units = pairs + min(first, second)
+    while True:
+        units += 1
+        attainable = _attainable_p_value(units, 0, 0) if pairs else _attainable_p_value(0, units, units)
+        if attainable <= significance:
+            return units

@@ -1,26 +1,99 @@
-"""Tests of covariance models against the calibrated estimate."""
+"""Tests of covariance models against the calibrated estimate, and intervals for their parameters."""
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small, median
-from covband.stats.calibration import STEP_WEIGHT
+from covband.stats.calibration import FIT_WEIGHT_UNITS, STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
-from covband.stats.inference.engine import Inference, Test, infer
-from covband.stats.inference.parameters import Ends, LinearFit, parameter_intervals
+from covband.stats.inference.engine import Inference, Test, infer, pointwise_half_widths, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
-from covband.stats.models.fitting import Target
-from covband.stats.models.hypotheses import Candidate, Hypothesis, Parametric
-from covband.stats.terms import Terms, Theory
+from covband.stats.models.families import Family
+from covband.stats.models.fitting import Candidate, Fit, Hypothesis, Parametric, Target
+from covband.stats.terms import Bootstrap, Terms, Theory
 
 _FEWEST_TESTED_LAGS = 26
 _FEWEST_FITTED_LAGS = 5
+# In logs. A wider interval says nothing.
+_LARGEST_HALF_WIDTH = 10.0
+
+Ends = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class LinearFit:
+    """How fitted parameters follow the estimate to first order, for the Jacobian J and the `weighting` W."""
+
+    family: Family
+    fit: Fit
+    weighting: Matrix
+
+    @cached_property
+    def inside(self) -> list[str]:
+        """The parameters that are on no bound."""
+        return [name for name in self.fit.moving if name not in self.fit.on_bound]
+
+    @property
+    def response_inside(self) -> Floats:
+        """(W J)^+ W for the parameters `inside`, (parameter, lag)."""
+        columns = [self.fit.moving.index(name) for name in self.inside]
+        response = self._response if len(columns) == len(self._response) else self._response_of(columns)
+        return response / max(self._size, 1e-30)
+
+    def residuals(self, tested: Integers, values: NDArray[Any]) -> NDArray[Any]:
+        """(I - J (W J)^+ W) values at `tested` lags. A test of the plain values would be far too lenient."""
+        slopes = self.fit.jacobian[tested] / self._size
+        absorbed = self._response.astype(values.dtype) @ values
+        return np.asarray(values[tested] - slopes.astype(values.dtype) @ absorbed)
+
+    @cached_property
+    def _size(self) -> float:
+        """J is taken in this unit, since it may be too large or too small for single precision."""
+        return float(np.abs(self.fit.jacobian).max()) or 1.0
+
+    @cached_property
+    def _response(self) -> Floats:
+        return self._response_of(slice(None))
+
+    def _response_of(self, columns: slice | list[int]) -> Floats:
+        weighted = self.weighting @ (self.fit.jacobian[:, columns] / self._size)
+        return np.asarray(np.linalg.pinv(weighted, 1e-7) @ self.weighting)
+
+
+def parameter_intervals(
+    fits: list[LinearFit], covariance: LagCovariance, resampler: Resampler, level: float
+) -> list[dict[str, Ends]]:
+    """value x exp(-+ q se), where the terms of a log parameter are its linear response (W J)^+ W U.
+
+    That response shrinks as the curves grow, so it is resampled as a ratio to U(0). A parameter on a bound
+    gets no interval, and an end beyond a bound is None.
+    """
+    if not (responses := [each.response_inside for each in fits if each.inside]):
+        return [{} for _ in fits]
+    terms = covariance.terms
+    sizes = 1 + terms.influence[0] / covariance.positive_variance
+    bootstrap = Bootstrap(inflation=terms.bootstrap.inflation)
+    logs = Terms(np.vstack(responses) @ terms.influence, terms.units, sizes, bootstrap=bootstrap)
+    # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
+    widening = (1 + FIT_WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
+    half_widths = iter((widening * pointwise_half_widths(logs, resampler, level)).tolist())
+    return [{name: _ends(each, name, next(half_widths)) for name in each.inside} for each in fits]
+
+
+def _ends(linear: LinearFit, name: str, half_width: float) -> Ends:
+    if not half_width < _LARGEST_HALF_WIDTH:
+        return None, None
+    value, (least, most) = linear.fit.parameters[name], linear.family.parameters[name].bounds
+    lower, upper = value * math.exp(-half_width), value * math.exp(half_width)
+    return (lower if lower > least else None), (upper if upper < most else None)
 
 
 @dataclass(frozen=True)
@@ -30,7 +103,7 @@ class TestedModel:
     gap: Inference
     """What the test judges, which is 0 if the model is right."""
     gap_lags: Integers
-    """The places of its coordinates among the lags."""
+    """The index of each of its coordinates among the lags."""
     intervals: dict[str, Ends] = field(default_factory=dict)
 
 
@@ -47,34 +120,35 @@ def judge_models(
     resampler: Resampler,
     level: float,
 ) -> list[TestedModel]:
-    """A model with every parameter given is tested by the band, and a fitted one by what its fit leaves."""
+    """A model with every parameter given is tested by the band, and a fitted one by its residuals."""
     if not hypotheses:
         return []
     terms, lags = covariance.terms, route.matrices.lags
     first = max(0, min(route.unmeasured_lags, len(lags) - _FEWEST_FITTED_LAGS))
     target = Target(terms.estimate, fit_weighting(terms, band.errors, first), expectation_on(route))
     # The splines have no detail finer than a knot interval, so two lags to each are enough.
-    enough = max(
-        _FEWEST_TESTED_LAGS, math.ceil(2 * (len(route.smoother.basis.interior) + 1) * lags[-1] - 1e-6) + 1
-    )
+    knot_intervals = (len(route.smoother.basis.interior) + 1) * lags[-1]
+    enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * knot_intervals - 1e-6) + 1)
     tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
     models, fitted, weighting = [], {}, dense_if_small(target.weighting)
-    for place, model in enumerate(hypotheses):
+    for index, model in enumerate(hypotheses):
         candidate = model.candidate(lags, target)
-        if not (isinstance(model, Parametric) and (fit := candidate.fit) and fit.moving):
+        fit = candidate.fit
+        if not (isinstance(model, Parametric) and fit and fit.moving):
             # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
             models.append(tested_by_band(replace(candidate, expected=expected), band))
             continue
-        fitted[place] = linear = LinearFit(model.family, fit, weighting)
-        leaves = partial(linear.left, tested)
-        left = terms.mapped(leaves, theory=Theory(), rounding=1e-5)
-        gap = replace(infer(left, resampler), estimate=left.estimate - leaves(candidate.expected))
+        fitted[index] = linear = LinearFit(model.family, fit, weighting)
+        residuals_of = partial(linear.residuals, tested)
+        residuals = terms.mapped(residuals_of, theory=Theory(), rounding=1e-5)
+        misfit = residuals.estimate - residuals_of(candidate.expected)
+        gap = replace(infer(residuals, resampler), estimate=misfit)
         test = gap.test(0.0)
         models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst])), gap, tested))
     intervals = parameter_intervals(list(fitted.values()), covariance, resampler, level)
-    for place, own in zip(fitted, intervals, strict=True):
-        models[place] = replace(models[place], intervals=own)
+    for index, of_model in zip(fitted, intervals, strict=True):
+        models[index] = replace(models[index], intervals=of_model)
     return models
 
 

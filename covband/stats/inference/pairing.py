@@ -14,33 +14,29 @@ _LARGEST_CORRELATION = 0.9999
 
 @dataclass(frozen=True, eq=False)
 class Side:
-    """One group's part in a pairing."""
+    """One group's part in a pairing. The clusters of both groups together are the joint clusters."""
 
-    places: Integers
-    """For each of the group's own pools, its place among the pools of both groups."""
+    joint: Integers
+    """The joint cluster that holds each cluster of this group."""
 
     @property
     def present(self) -> Integers:
-        """The places that the group has, rising."""
-        return np.unique(self.places)
+        """The joint clusters in which this group has units, rising."""
+        return np.unique(self.joint)
 
     def merged(self, terms: Floats) -> Floats:
-        """From (coordinate, own pool) to (coordinate, place that is `present`), with the same mean.
+        """From (coordinate, cluster) to (coordinate, `present` joint cluster), with the same mean.
 
-        They differ only where the batch was dealt into pools, and a small group by itself was not.
+        The two differ only where the batch has more units than clusters, and this group by itself has not.
         """
-        present, labels = np.unique(self.places, return_inverse=True)
+        present, labels = np.unique(self.joint, return_inverse=True)
         mean, weights = terms.mean(axis=1), np.full(len(labels), len(present) / len(labels))
         return np.asarray((mean + sums_by(labels, weights, terms.T - mean, len(present))).T)
 
-    def counts(self, of_places: Singles) -> Singles:
-        """From how often each replicate draws each place to weights on the own pools, which average 1."""
-        own = of_places[self.places]
-        return np.asarray(own / np.maximum(own.mean(axis=0), 1e-6))
-
-    def summed(self, values: Floats, pools: int) -> Floats:
-        """From (coordinate, own pool) to (coordinate, place), with 0 where the group has no unit."""
-        return sums_by(self.places, np.ones(len(self.places)), values.T, pools).T
+    def counts(self, joint_counts: Singles) -> Singles:
+        """From how often a replicate draws each joint cluster to weights on this group's, with mean 1."""
+        counts = joint_counts[self.joint]
+        return np.asarray(counts / np.maximum(counts.mean(axis=0), 1e-6))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,21 +50,22 @@ class Pairing:
 
     @classmethod
     def of(cls, design: Design, group: int, reference: int) -> Self:
-        """Where the groups share no unit, they share no place."""
+        """Where the groups share no unit, they share no joint cluster."""
         units = [design.unit[design.group == number] for number in (group, reference)]
         pairs = len(np.intersect1d(*units))
+        is_complete = pairs == max(map(len, units))
         if pairs:
-            one, other = design.pools_of_group(group), design.pools_of_group(reference)
+            one, other = design.clusters_of_group(group), design.clusters_of_group(reference)
         else:
-            first, second = design.of_group(group).pools, design.of_group(reference).pools
+            first, second = design.of_group(group).clusters, design.of_group(reference).clusters
             one, other = np.arange(first), first + np.arange(second)
-        places = np.unique(np.r_[one, other], return_inverse=True)[1]
-        return cls(Side(places[: len(one)]), Side(places[len(one) :]), pairs, pairs == max(map(len, units)))
+        joint = np.unique(np.r_[one, other], return_inverse=True)[1]
+        return cls(Side(joint[: len(one)]), Side(joint[len(one) :]), pairs, is_complete)
 
     @property
-    def pools(self) -> int:
-        """How many places there are."""
-        return int(max(self.group.places.max(), self.reference.places.max())) + 1
+    def clusters(self) -> int:
+        """The number of joint clusters."""
+        return int(max(self.group.joint.max(), self.reference.joint.max())) + 1
 
     def correlation(self, one: Floats, other: Floats, counts: Singles) -> Singles:
         """Of the groups' estimates in each replicate, (coordinate, replicate), from their influences.
@@ -76,25 +73,23 @@ class Pairing:
         With a and b each group's influence about its mean in the replicate, it is sum(a b) over the pairs
         drawn, divided by the roots of sum(a^2) and sum(b^2) over all units drawn.
         """
-        first, second = (
-            _Drawn(side, influence, counts)
-            for side, influence in ((self.group, one), (self.reference, other))
-        )
+        first, second = _Drawn(self.group, one, counts), _Drawn(self.reference, other, counts)
         spreads = np.maximum(first.products(first), 1e-300) * np.maximum(second.products(second), 1e-300)
         correlation = first.products(second) / (np.sqrt(spreads) + 1e-300)
         return np.asarray(correlation.clip(-_LARGEST_CORRELATION, _LARGEST_CORRELATION), np.float32)
 
 
 class _Drawn:
-    """One group's influence by place, and its mean in each replicate."""
+    """One group's influence summed by joint cluster, and its mean in each replicate."""
 
     def __init__(self, side: Side, influence: Floats, counts: Singles) -> None:
-        self._counts, self._sums = counts, side.summed(influence, len(counts))
-        self._sizes = np.bincount(side.places, minlength=len(counts))
+        self._counts = counts
+        self._sums = sums_by(side.joint, np.ones(len(side.joint)), influence.T, len(counts)).T
+        self._sizes = np.bincount(side.joint, minlength=len(counts))
         self._mean = self._sums @ counts / np.maximum(self._sizes @ counts, 1)
 
     def products(self, other: Self) -> Floats:
-        """The sum over the places drawn of (sum - size x mean) times the same for `other`."""
+        """The sum over the joint clusters drawn of (sum - size x mean) times the same for `other`."""
         counts = self._counts
         return np.asarray(
             (self._sums * other._sums) @ counts

@@ -12,11 +12,9 @@ from covband.stats.estimators.fpca import Components
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.model_tests import TestedModel, tested_by_band
-from covband.stats.inference.resampling import Resampler
-from covband.stats.inference.suprema import gaussian_suprema
+from covband.stats.inference.resampling import Resampler, gaussian_suprema
 from covband.stats.models.expectation import Expectation
-from covband.stats.models.fitting import Target
-from covband.stats.models.hypotheses import Hypothesis
+from covband.stats.models.fitting import Hypothesis, Target
 
 
 def paper_band(
@@ -29,23 +27,21 @@ def paper_band(
     """
     count = len(coefficients)
     estimate = matrices.traces(coefficients.T @ coefficients / count)
-    averages = matrices.bilinear(components.loadings)
-    own, moments = np.arange(averages.shape[1]), components.fourth_moments
+    averages = components.loadings.T @ matrices.times(components.loadings)
+    k, moments = np.arange(averages.shape[1]), components.fourth_moments
     squares = np.einsum("lab,lab->l", averages, averages)
-    variance = squares + estimate**2 + averages[:, own, own] ** 2 @ (moments - 3)
+    variance = squares + estimate**2 + averages[:, k, k] ** 2 @ (moments - 3)
     # Fourth moments under 2 can drive the printed variance to zero or below.
     deviation = np.sqrt(np.maximum(variance, 0.01 * squares + 1e-24))
-    averages[:, own, own] *= np.sqrt(np.maximum(moments - 1, 0))
+    averages[:, k, k] *= np.sqrt(np.maximum(moments - 1, 0))
     process = averages.reshape(len(estimate), -1) / deviation[:, None]
     suprema = gaussian_suprema(process, resampler.draws, resampler.stream.generator())
     errors = deviation / np.sqrt(count)
-    return Inference(
-        estimate,
-        errors,
-        np.zeros(len(errors)),
-        suprema,
-        lambda level: np.full(len(errors), ndtri((1 + level) / 2)),
-    )
+
+    def pointwise(level: float) -> Floats:
+        return np.full(len(errors), ndtri((1 + level) / 2))
+
+    return Inference(estimate, errors, np.zeros(len(errors)), suprema, pointwise)
 
 
 def paper_tests(

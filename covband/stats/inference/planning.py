@@ -8,9 +8,9 @@ from scipy.special import ndtri
 
 from covband.stats.calibration import COMPARISON_DEVIATE, COMPARISON_DEVIATE_UNITS, CRITICAL_VALUE_UNITS
 from covband.stats.estimators.covariance import LagCovariance
-from covband.stats.inference.engine import bends_of, infer, standard_errors
+from covband.stats.inference.engine import infer, skew_factors_of, standard_errors
 from covband.stats.inference.resampling import Resampler
-from covband.stats.inference.skew import unstraighten
+from covband.stats.inference.skew import reskew
 from covband.stats.terms import Terms
 
 
@@ -19,7 +19,7 @@ def expected_half_widths(
 ) -> list[float]:
     """For each number G of units, the mean over lags of se (g^-1(q) - g^-1(-q)) / 2.
 
-    se and the bend are those of the pilot's terms at that G, and q goes as 1 + 6 / G from the pilot's own.
+    se and a are those of the pilot's terms at that G, and the pilot's q is scaled as 1 + 6 / G.
     A smaller batch would show less of the pilot's heavy tails.
     """
     limit = infer(terms, resampler).suprema.critical_value(level) / (1 + CRITICAL_VALUE_UNITS / terms.units)
@@ -29,7 +29,7 @@ def expected_half_widths(
         theory = replace(terms.theory, heavy_tails=terms.theory.heavy_tails * min(1, units / terms.units))
         study = replace(terms, values=values, units=units, theory=theory)
         q = limit * (1 + CRITICAL_VALUE_UNITS / units)
-        lower, upper = unstraighten(np.array([[-q], [q]]), np.sort(bends_of(study), axis=0))
+        lower, upper = reskew(np.array([[-q], [q]]), np.sort(skew_factors_of(study), axis=0))
         widths.append(float(np.mean(standard_errors(study)[0] * (upper - lower)) / 2))
     return widths
 

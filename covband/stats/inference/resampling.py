@@ -1,14 +1,20 @@
-"""Random streams, and how often each bootstrap replicate draws each unit."""
+"""Random streams, bootstrap counts, and the critical values and p-values from simulated suprema."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from covband.stats.arrays import Singles
+from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
 
 _DRAWS_AT_ONCE = 2000
+_STRIDE = 4
+# Fewer coordinates are seldom close enough together to repay the search.
+_FEWEST_THINNED = 60
+# In standard errors. On 19 real and simulated batches, a critical value fell by 0.4% at most.
+_LARGEST_DETOUR = 0.008
 
 
 @dataclass(frozen=True)
@@ -50,3 +56,62 @@ def _counts(stream: Stream, units: int, draws: int) -> Singles:
     picks = stream.generator().integers(units, size=(draws, units))
     cells = picks * draws + np.arange(draws)[:, None]
     return np.bincount(cells.ravel(), minlength=cells.size).reshape(units, draws).astype(np.float32)
+
+
+def critical_rank(level: float, draws: int) -> int:
+    """The index of order statistic ceil(level * (draws + 1)), or of the last one where draws are too few."""
+    return min(math.ceil(level * (draws + 1) - 1e-9), draws) - 1
+
+
+@dataclass(frozen=True)
+class Suprema:
+    """Simulated suprema. A p-value and a band from the same draws always agree."""
+
+    draws: Floats
+
+    def critical_value(self, level: float) -> float:
+        """q: order statistic ceil(level (B + 1)) of the B draws."""
+        rank = critical_rank(level, len(self.draws))
+        return float(np.partition(self.draws, rank)[rank])
+
+    def p_value(self, statistic: float) -> float:
+        """(1 + the number of draws at or above the statistic) / (B + 1).
+
+        Phipson and Smyth (2010), Statistical Applications in Genetics and Molecular Biology 9, article 39.
+        """
+        return (int(np.count_nonzero(self.draws >= statistic)) + 1) / (len(self.draws) + 1)
+
+
+def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> Suprema:
+    """Draws of max |process @ e|, for `process` of (coordinate, term) and independent standard normals e."""
+    suprema = np.empty(draws)
+    for block in blocks(draws, max(process.shape) // 4):
+        normals = rng.standard_normal((block.stop - block.start, process.shape[1]))
+        paths = process @ normals.T
+        suprema[block] = np.abs(paths, out=paths).max(axis=0)
+    return Suprema(suprema)
+
+
+def thinned_coordinates(influence: Callable[[Integers], Floats], count: int, clusters: int) -> Integers:
+    """The coordinates that can hold a supremum. The others need not be resampled.
+
+    They are every fourth, the last, and each whose normalised `influence` lies off the line between those.
+    A pivot on that line lies between the pivots at its ends, in every replicate.
+    """
+
+    def directions(coordinates: Integers) -> Floats:
+        rows = influence(coordinates)
+        return np.asarray(rows / np.sqrt(row_dots(rows, rows) + 1e-300)[:, None])
+
+    if count < _FEWEST_THINNED:
+        return np.arange(count)
+    ends = np.append(np.arange(0, count - 1, _STRIDE), count - 1)
+    kept = [ends]
+    for block in blocks(len(ends) - 1, 4 * _STRIDE * clusters):
+        anchors = ends[block.start : block.stop + 1]
+        between = np.arange(anchors[0], anchors[-1])
+        at_ends, left = directions(anchors), (between - anchors[0]) // _STRIDE
+        shares = ((between - anchors[left]) / np.diff(anchors)[left])[:, None]
+        detours = directions(between) - at_ends[left] - shares * np.diff(at_ends, axis=0)[left]
+        kept.append(between[row_dots(detours, detours) > _LARGEST_DETOUR**2])
+    return np.concatenate(kept)

@@ -1,33 +1,34 @@
 """A test that the covariance of two points depends on their distance alone.
 
-From each curve's products z_j z_k, less its noise, we take their least-squares fit by a function of distance
-(on an even grid, the curve's lag means) and smooth what is left. Under stationarity that has mean zero.
+Each curve's products z_j z_k, minus its noise, are fitted by a function of distance: on an even grid, the
+curve's lag means. The residuals are smoothed, and under stationarity they have mean zero.
 """
+
+import math
 
 import numpy as np
 
 from covband.stats.arrays import Floats, dense, evenly_picked, pair_indices, pair_products
-from covband.stats.caches import grid_cache
 from covband.stats.estimators.noise import local_noise
 from covband.stats.inference.engine import Test, infer
 from covband.stats.inference.resampling import Resampler
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.knots import formula_knots, supported_knots
 from covband.stats.smoothing.smoother import smoother_for
-from covband.stats.smoothing.splines import Grid, interpolation
+from covband.stats.smoothing.splines import Grid, grid_cache, interpolation
 from covband.stats.terms import Terms
 
-MOST_RUNS = 48
+_MOST_RUNS = 48
 _MOST_KNOTS = 6
 _MOST_NODES_A_RUN, _MOST_MEMBERS = 4, 8
 
 
 def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
-    """The largest studentised departure, (pair of coarse points, pool), as a share of the overall variance.
+    """The largest studentised departure at any pair of coarse points, as a share of the overall variance.
 
     As a share it does not rise and fall with the size of the few largest curves, which would hide it.
     """
-    run = -(-len(curves.grid) // MOST_RUNS)
+    run = math.ceil(len(curves.grid) / _MOST_RUNS)
     runs, contrasts = len(curves.grid) // run, _contrasts(curves.grid, run)
 
     def products(rows: Rows) -> Floats:
@@ -35,19 +36,18 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
         pairs[:runs] -= _run_means(local_noise(rows, curves.grid.points), run).T / run
         return pairs
 
+    def pairs_seen(rows: Rows) -> Floats:
+        return _pairs_and_size(rows.seen, run).T
+
     def contrasted(pairs: Floats) -> Floats:
         return np.vstack([contrasts @ pairs[:-1], pairs[-1]])
 
     width = runs**2 // 2
     if curves.observed is None:
-        # The few contrasts are far quicker to pool than the many pairs.
+        # The few contrasts are far quicker to sum than the many pairs.
         terms = curves.terms(lambda rows: contrasted(products(rows)).T, width)
     else:
-        terms = contrasted(
-            curves.observed_terms(
-                lambda rows: products(rows).T, lambda rows: _pairs_and_size(rows.seen, run).T, width
-            )
-        )
+        terms = contrasted(curves.observed_terms(lambda rows: products(rows).T, pairs_seen, width))
     departures = Terms(terms[:-1], curves.design.units, terms[-1] + 1e-12, rounding=1e-6)
     return infer(departures, resampler).test(0.0)
 

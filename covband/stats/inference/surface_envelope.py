@@ -7,13 +7,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, blocks, dense
-from covband.stats.estimators.fpca import Truncation, principal_components
-from covband.stats.inference.suprema import Suprema, gaussian_suprema
+from covband.stats.estimators.fpca import principal_components
+from covband.stats.inference.resampling import Suprema, gaussian_suprema
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.knots import supported_knots
 from covband.stats.smoothing.smoother import Smoother, smoother_for
 
-MOST_SURFACE_KNOTS = 30
+_MOST_SURFACE_KNOTS = 30
 
 
 @dataclass(frozen=True)
@@ -27,17 +27,10 @@ class PublishedSurface:
 
 def surface_knots(curves: int, order: int) -> int:
     """floor(4 n^(1/(2p)) ln ln n)."""
-    return min(int(4 * curves ** (1 / (2 * order)) * math.log(math.log(curves))), MOST_SURFACE_KNOTS)
+    return min(int(4 * curves ** (1 / (2 * order)) * math.log(math.log(curves))), _MOST_SURFACE_KNOTS)
 
 
-def estimate_surface(
-    curves: Centred,
-    at: Floats,
-    *,
-    order: int,
-    draws: int,
-    seed: int,
-) -> PublishedSurface:
+def estimate_surface(curves: Centred, at: Floats, *, order: int, draws: int, seed: int) -> PublishedSurface:
     """The surface at every pair of the points `at`, with the variance V of the paper's Remark 2."""
     points = len(curves.grid)
     # Without the diagonal, the corners swing wildly on fewer than four points to a knot interval.
@@ -45,9 +38,9 @@ def estimate_surface(
     knots = supported_knots(curves.grid, wanted, order, points)
     smoother = smoother_for(curves.grid, knots, order)
     coefficients = smoother.coefficients(curves)
-    surface = tensor_fit(curves, smoother, coefficients)
+    surface = _tensor_fit(curves, smoother, coefficients)
     # V sums over every component. Cut at 95% of the variance, the envelope covers up to 15 points less.
-    components = principal_components(smoother.basis, coefficients, Truncation(1.0, None), surface)
+    components = principal_components(smoother.basis, coefficients, share=1.0, surface=surface)
     design = dense(smoother.basis.design(at))
     loadings = design @ components.loadings
     here, there = np.triu_indices(len(at))
@@ -64,30 +57,25 @@ def estimate_surface(
     return PublishedSurface(knots, loadings.shape[1], (estimate + estimate.T) / 2, errors, suprema)
 
 
-def tensor_fit(curves: Centred, smoother: Smoother, coefficients: Floats) -> Floats:
+def _tensor_fit(curves: Centred, smoother: Smoother, coefficients: Floats) -> Floats:
     """Least squares on the sample covariances off the diagonal, which hold no noise.
 
-    The normal matrix is kron(B'B, B'B) less the diagonal's share, so no design of N^2 rows is built.
+    The normal matrix is kron(B'B, B'B) minus the diagonal's share, so no design of N^2 rows is built.
     """
     design, size, order = smoother.design, smoother.basis.size, smoother.basis.order
     products, diagonal = np.zeros((size, size)), np.zeros(len(curves.grid))
     for block in blocks(len(curves), len(curves.grid)):
-        values = curves.values[block]
-        if curves.observed is not None:
-            values = np.where(curves.observed[block], values, coefficients[block] @ design.T)
+        observed = None if curves.observed is None else curves.observed[block]
+        values = smoother.filled(curves.values[block], observed, coefficients[block])
         projected = values @ design
         products += projected.T @ projected
         diagonal += np.einsum("ij,ij->j", values, values)
-    local = smoother.basis.sparse_design(curves.grid.points)
-    splines, columns = local.data.reshape(-1, order), local.indices.reshape(-1, order)
-    pairs = csr_array(
-        (
-            (splines[:, :, None] * splines[:, None, :]).ravel(),
-            (columns[:, :, None] * size + columns[:, None, :]).ravel(),
-            np.arange(len(splines) + 1) * order**2,
-        ),
-        shape=(len(splines), size**2),
-    )
+    # Row j of `pairs` is kron(b_j, b_j): the design's row for the diagonal at point j.
+    splines, indices = smoother.local_design
+    entries = (splines[:, :, None] * splines[:, None, :]).ravel()
+    columns = (indices[:, :, None] * size + indices[:, None, :]).ravel()
+    row_starts = np.arange(len(splines) + 1) * order**2
+    pairs = csr_array((entries, columns, row_starts), shape=(len(splines), size**2))
     normal = np.kron(smoother.gram, smoother.gram) - dense(pairs.T @ pairs)
     normal[np.diag_indices_from(normal)] += 1e-13 * normal.max()
     surface = np.linalg.solve(normal, (products.ravel() - diagonal @ pairs) / len(curves)).reshape(size, size)
@@ -98,8 +86,7 @@ def sample_correlation(curves: Centred, columns: Integers) -> Floats:
     """Over the curves that have both points, and NaN where either point does not vary."""
     values = curves.values[:, columns]
     squares = values * values
-    energy = (
-        squares.sum(axis=0)[:, None] if curves.observed is None else squares.T @ curves.observed[:, columns]
-    )
+    seen = np.ones((len(values), 1)) if curves.observed is None else curves.observed[:, columns]
+    energy = squares.T @ seen
     energy = np.where(energy > 1e-20, energy, np.nan)
     return np.asarray(np.clip(values.T @ values / np.sqrt(energy * energy.T), -1, 1))

@@ -1,4 +1,4 @@
-"""What the calibrated estimate averages under a stationary covariance, which it is linear in."""
+"""The mean of the calibrated estimate under a stationary covariance. It is linear in that covariance."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +10,11 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Matrix, blocks, dense
-from covband.stats.caches import grid_cache
 from covband.stats.estimators.correction import Correction
 from covband.stats.estimators.noise import local_noise_pairs
 from covband.stats.estimators.routes import LAG_DECIMALS, Route
 from covband.stats.smoothing.smoother import Smoother
-from covband.stats.smoothing.splines import Grid, interpolation
+from covband.stats.smoothing.splines import Grid, grid_cache, interpolation
 
 _REDUCED_DISTANCES = 44
 
@@ -77,7 +76,7 @@ def _spline_expectation(grid: Grid, correction: Correction) -> Expectation:
 
 
 def _at_nodes(smoother: Smoother, nodes: Floats) -> tuple[Floats, Floats, Floats]:
-    """Shared among the nodes: B and each point's neighbours in B, (node, K), and the steps by length."""
+    """Bins onto the nodes: the rows of B and their neighbours, each (node, K), and the steps' lengths."""
     points, design = smoother.points, smoother.design
     binned, neighbours = np.zeros((2, len(nodes), smoother.basis.size))
     steps = np.zeros(len(nodes))
@@ -96,8 +95,8 @@ def _through_local_noise(correction: Correction, distances: Floats) -> Floats:
     """(lag, distance): what the correction takes from U because a covariance adds to s."""
     smoother, weights = correction.smoother, np.zeros((len(correction.matrices.lags), len(distances)))
     parts = [
-        (csr_array((weight, (place, np.arange(len(place))))) @ interpolation(distance, distances)).tocsc()
-        for place, distance, weight in local_noise_pairs(smoother.points)
+        (csr_array((weight, (point, np.arange(len(point))))) @ interpolation(distance, distances)).tocsc()
+        for point, distance, weight in local_noise_pairs(smoother.points)
     ]
     used = np.flatnonzero(sum(np.diff(part.indptr) for part in parts))
     for some in (used[block] for block in blocks(len(used), len(smoother.points))):
@@ -111,7 +110,7 @@ def expectation_on(route: Route) -> Expectation:
     """That of the route's estimate. A raw lag mean has the mean C(h) at its own distance."""
     spline = _spline_expectation(route.grid, route.correction)
     each = np.r_[spline.distances, route.raw.lags]
-    _, firsts, places = np.unique(each.round(LAG_DECIMALS), return_index=True, return_inverse=True)
-    merging = csr_array((np.ones(len(each)), places, np.arange(len(each) + 1)))
+    _, firsts, inverse = np.unique(each.round(LAG_DECIMALS), return_index=True, return_inverse=True)
+    merging = csr_array((np.ones(len(each)), inverse, np.arange(len(each) + 1)))
     of_statistic = block_diag(spline.weights, np.eye(len(route.raw.lags)))
     return Expectation(each[firsts], route.at_lags(of_statistic) @ merging)

@@ -1,18 +1,25 @@
-"""Weighted least-squares fits of a covariance family to an estimate."""
+"""Covariance models as they are put to the test, and their weighted least-squares fits to an estimate."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
+from scipy.optimize import leastsq
 
 from covband.stats.arrays import Floats, Matrix, row_dots
 from covband.stats.models.expectation import Expectation
 from covband.stats.models.families import RANGE, SILL, Family, Parameter
-from covband.stats.models.minimising import minimise
 
-_NUDGE = 1e-6
+_FINITE_DIFFERENCE = 1e-6
+_MOST_EVALUATIONS = 100
+_MOST_RESTARTS = 3
+_TOLERANCE = 1e-7
+_OUT_OF_EVALUATIONS = 5
+
+Linearised = Callable[[Floats], tuple[Floats, Floats]]
+"""From a point to its residuals, (row,), and their slopes, (parameter, row)."""
 
 
 @dataclass(frozen=True)
@@ -42,54 +49,59 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     the spherical and periodic families have several local minima.
     """
     free = tuple(parameter for parameter in family.shape if parameter.name not in given)
+    names = [parameter.name for parameter in free]
     expectation = target.expectation.reduced if family.is_smooth else target.expectation
-    aim, operator = target.weighting @ target.estimate, (target.weighting @ expectation.weights).T
+    weighted_estimate = target.weighting @ target.estimate
+    operator = (target.weighting @ expectation.weights).T
     step = target.expectation.distances[1]
-    bounds = np.array([(max(p.bounds[0], p.fewest_steps * step), p.bounds[1]) for p in free]).reshape(-1, 2).T
-    lower, upper = np.log(bounds)
-    nudges = _NUDGE * np.eye(len(free) + 1, len(free), -1)
+    smallest = np.array([max(each.bounds[0], each.fewest_steps * step) for each in free])
+    largest = np.array([each.bounds[1] for each in free])
+    lower, upper = np.log(smallest), np.log(largest)
+    # A point itself, and then a neighbour on each axis.
+    offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
 
-    def sills_and_misfits(weighted: Floats) -> tuple[Floats, Floats]:
-        best = np.maximum(weighted @ aim / (row_dots(weighted, weighted) + 1e-300), SILL.bounds[0])
-        sills = np.full(len(weighted), given["sill"]) if "sill" in given else best
-        return sills, aim - sills[:, None] * weighted
+    def sills_and_residuals(weighted: Floats) -> tuple[Floats, Floats]:
+        best = weighted @ weighted_estimate / (row_dots(weighted, weighted) + 1e-300)
+        sills = np.full(len(best), given["sill"]) if "sill" in given else np.maximum(best, SILL.bounds[0])
+        return sills, weighted_estimate - sills[:, None] * weighted
 
     @lru_cache(maxsize=1)
-    def near(*logs: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-        """Correlations and sills at a point and a neighbour on each axis; its misfits and their slopes."""
-        correlations = _correlations(family, given, free, np.exp(nudges + logs), expectation.distances)
-        sills, misfits = sills_and_misfits(correlations @ operator)
-        return correlations, sills, (misfits[0], (misfits[1:] - misfits[0]) / _NUDGE)
+    def evaluated(*logs: float) -> tuple[Floats, Floats, Floats]:
+        """The correlations, the sills and the residuals at each of the `offsets` from a point."""
+        correlations = _correlations(family, given, free, np.exp(offsets + logs), expectation.distances)
+        return correlations, *sills_and_residuals(correlations @ operator)
 
     def linearised(logs: Floats) -> tuple[Floats, Floats]:
-        return near(*logs.tolist())[2]
+        residuals = evaluated(*logs.tolist())[2]
+        return residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE
 
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, free, expectation)
-    misfits = sills_and_misfits((target.weighting @ start_curves).T)[1]
-    logs = starts[np.where((starts >= lower).all(axis=1), row_dots(misfits, misfits), np.inf).argmin()]
+    residuals = sills_and_residuals((target.weighting @ start_curves).T)[1]
+    is_allowed = (starts >= lower).all(axis=1)
+    logs = starts[np.where(is_allowed, row_dots(residuals, residuals), np.inf).argmin()]
     logs, converged = minimise(linearised, logs, lower, upper) if free else (logs, True)
 
-    correlations, sills, _ = near(*logs)
+    correlations, sills, _ = evaluated(*logs)
     curves, sill = correlations @ expectation.weights.T, float(sills[0])
-    on_bound = [p.name for p, inside in zip(free, (lower < logs) & (logs < upper), strict=True) if not inside]
-    # At an upper bound the family has reached its limiting shape, and can move no further that way.
-    slopes_of = dict(zip((p.name for p in free), sill * (curves[1:] - curves[0]) / _NUDGE, strict=True))
-    directions = {p.name: slopes_of[p.name] for p, below in zip(free, logs < upper, strict=True) if below}
+    slopes = sill * (curves[1:] - curves[0]) / _FINITE_DIFFERENCE
+    on_bound = [name for i, name in enumerate(names) if not lower[i] < logs[i] < upper[i]]
+    # At an upper bound the family has reached its limiting shape, and can move no further.
+    directions = {name: slopes[i] for i, name in enumerate(names) if logs[i] < upper[i]}
     if "sill" not in given:
         directions["sill"] = sill * curves[0]
         if sill <= SILL.bounds[0]:
             on_bound, directions = ["sill"], {}
-    found = dict(zip((p.name for p in free), np.clip(np.exp(logs), *bounds).tolist(), strict=True))
+    fitted = dict(zip(names, np.clip(np.exp(logs), smallest, largest).tolist(), strict=True))
     jacobian = np.array(list(directions.values())).reshape(-1, curves.shape[1]).T
-    return Fit({"sill": sill, **given, **found}, tuple(on_bound), converged, jacobian, tuple(directions))
+    return Fit({"sill": sill, **given, **fitted}, tuple(on_bound), converged, jacobian, tuple(directions))
 
 
 def _correlations(
     family: Family, given: Mapping[str, float], free: tuple[Parameter, ...], points: Floats, distances: Floats
 ) -> Floats:
     """(point, distance), for `points` that hold values of the `free` parameters in their rows."""
-    values = {**given, **{parameter.name: points[:, place, None] for place, parameter in enumerate(free)}}
+    values = {**given, **{parameter.name: points[:, i, None] for i, parameter in enumerate(free)}}
     return np.atleast_2d(family.function(distances, *(values[parameter.name] for parameter in family.shape)))
 
 
@@ -101,6 +113,93 @@ def _start_grid(
     expectation: Expectation,
 ) -> tuple[Floats, Floats]:
     # Next to a second parameter, a coarser grid of ranges is enough.
-    starts = np.array(list(product(*(p.starts[:: 2 if p is RANGE and len(free) > 1 else 1] for p in free))))
+    axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
+    starts = np.array(list(product(*axes)))
     correlations = _correlations(family, dict(fixed), free, starts, expectation.distances)
     return np.log(starts), expectation.weights @ correlations.T
+
+
+def minimise(linearised: Linearised, start: Floats, lower: Floats, upper: Floats) -> tuple[Floats, bool]:
+    """The point with the least sum of squared residuals, and whether the search settled.
+
+    It calls MINPACK, since SciPy's bounded methods spend far longer between the steps.
+    Beyond a bound the residuals are those at the bound, so a parameter that steps over it stays there. If
+    the sum then falls inward, the search starts again with that parameter put back.
+    """
+
+    def clipped(point: Floats) -> Floats:
+        return np.asarray(np.minimum(np.maximum(point, lower), upper))
+
+    def residuals(step: Floats, origin: Floats) -> Floats:
+        return linearised(clipped(origin + step))[0]
+
+    def slopes(step: Floats, origin: Floats) -> Floats:
+        inside = clipped(origin + step)
+        return np.asarray(linearised(inside)[1] * (inside == origin + step)[:, None])
+
+    point = start
+    for _ in range(_MOST_RESTARTS):
+        # As a step from 0 with these scales, the first one has a length of at most 1.
+        step, *_, status = leastsq(
+            residuals,
+            np.zeros(len(point)),
+            (point,),
+            slopes,
+            full_output=True,
+            col_deriv=True,
+            ftol=_TOLERANCE,
+            maxfev=_MOST_EVALUATIONS,
+            factor=1,
+            diag=np.ones(len(point)),
+        )
+        point, inside = point + step, clipped(point + step)
+        final_residuals, final_slopes = linearised(inside)
+        falls_inward = (point - inside) * (final_slopes @ final_residuals) > 0
+        if not falls_inward.any():
+            return inside, status != _OUT_OF_EVALUATIONS
+        point = np.where(falls_inward, inside, point)
+    return inside, False
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model with every parameter settled."""
+
+    values: Floats
+    expected: Floats
+    fit: Fit | None = None
+
+
+@dataclass(frozen=True)
+class Parametric:
+    family: Family
+    given: Mapping[str, float]
+
+    def candidate(self, lags: Floats, target: Target) -> Candidate:
+        """C(h) and E[estimate], each (lag,), once any free parameter is fitted."""
+        fit, expectation = None, target.expectation
+        if len(self.given) < len(self.family.parameters):
+            fit = fit_family(self.family, self.given, target)
+        parameters = fit.parameters if fit else self.given
+        expected = expectation.weights @ self.family.covariance(expectation.distances, parameters)
+        return Candidate(self.family.covariance(lags, parameters), expected, fit)
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    lags: Floats
+    values: Floats
+
+    def candidate(self, lags: Floats, target: Target) -> Candidate:
+        """C(h) and E[estimate], each (lag,)."""
+        expectation = target.expectation
+        return Candidate(self._at(lags), expectation.weights @ self._at(expectation.distances))
+
+    def _at(self, distances: Floats) -> Floats:
+        """Smoothing reaches a little past the last lag, so the table goes on there at its own slope."""
+        end = self.lags[-1]
+        values = np.interp(np.minimum(distances, 2 * end - distances), self.lags, self.values)
+        return np.asarray(np.where(distances <= end, values, 2 * self.values[-1] - values))
+
+
+Hypothesis = Parametric | Tabulated

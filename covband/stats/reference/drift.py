@@ -18,27 +18,34 @@ _ALLOWANCE = 0.5
 _LIMIT = 6.0
 
 
-def find_drift(own: Floats, distances: Floats) -> int | None:
-    """The place of the first curve of a drift, if there is one.
+def find_drift(calibration: Floats, distances: Floats) -> int | None:
+    """The index of the first curve of a drift, if there is one.
 
-    `own` is the reference's rising distances. `distances` come oldest first, and may be more than a run.
+    `calibration` is the reference's rising scores. `distances` come oldest first, and may be more than a run.
     """
     run = distances[-RUN:]
     earlier = np.tril((np.sign(run[:, None] - run) + 1) / 2, -1).sum(axis=1)
-    steps = ndtri((_below(own, run) + earlier + 0.5) / (len(own) + 1 + np.arange(len(run)))) - _ALLOWANCE
-    climbed = np.cumsum(steps)
-    alarms = np.flatnonzero(climbed - np.minimum(np.minimum.accumulate(climbed), 0) > _LIMIT)
-    return _start(own, distances[: len(distances) - len(run) + alarms[0] + 1]) if alarms.size else None
+    ranks = (_below(calibration, run) + earlier + 0.5) / (len(calibration) + 1 + np.arange(len(run)))
+    sums = np.cumsum(ndtri(ranks) - _ALLOWANCE)
+    cusum = sums - np.minimum(np.minimum.accumulate(sums), 0)
+    alarms = np.flatnonzero(cusum > _LIMIT)
+    if not alarms.size:
+        return None
+    return _start(calibration, distances[: len(distances) - len(run) + alarms[0] + 1])
 
 
-def _below(own: Floats, distances: Floats) -> Floats:
+def _below(calibration: Floats, distances: Floats) -> Floats:
     """A tie counts half."""
-    return np.asarray((np.searchsorted(own, distances) + np.searchsorted(own, distances, side="right")) / 2)
+    below, at_or_below = (
+        np.searchsorted(calibration, distances),
+        np.searchsorted(calibration, distances, side="right"),
+    )
+    return np.asarray((below + at_or_below) / 2)
 
 
-def _start(own: Floats, until_alarm: Floats) -> int:
-    """The place from which the curves stand highest in sum. It may lie before the run."""
-    scores = ndtri((_below(own, until_alarm) + 0.5) / (len(own) + 1))
+def _start(calibration: Floats, until_alarm: Floats) -> int:
+    """The change point, from which the scores have the largest sum. It may lie before the run."""
+    scores = ndtri((_below(calibration, until_alarm) + 0.5) / (len(calibration) + 1))
     # Halfway between good curves and the latest ones is the likeliest divide for a step of that size.
     divide = max(_ALLOWANCE, float(scores[-5:].mean()) / 2)
     return len(scores) - 1 - int(np.cumsum(scores[::-1] - divide).argmax())

@@ -1,7 +1,8 @@
-"""Limits, p-values and failure rates from the rank of a new distance among a reference's own.
+"""Limits, p-values and failure rates from the rank of a new distance among the calibration scores.
 
-These are conformal p-values (Vovk, Gammerman and Shafer, Algorithmic Learning in a Random World, 2005).
-They assume nothing about the curves' distribution, only that a good curve is drawn like the reference's.
+The scores are the distances of the good curves, each judged without its subject. The p-values are conformal
+(Vovk, Gammerman and Shafer, Algorithmic Learning in a Random World, 2005). They assume nothing about the
+curves' distribution, only that a good curve is drawn like the reference's.
 """
 
 import math
@@ -24,19 +25,19 @@ def failing_ranks(subjects: int, level: float) -> int:
     return math.floor((1 - level) * (subjects + 1) + _ROUNDING)
 
 
-def limit_of(own: Floats, weights: Floats, level: float) -> float:
+def limit_of(scores: Floats, weights: Floats, level: float) -> float:
     """The smallest distance that no more than k - 1 subjects pass."""
-    order = np.argsort(-own)
+    order = np.argsort(-scores)
     allowed = max(failing_ranks(round(weights.sum()), level) - 1, 0)
-    return float(own[order[np.searchsorted(np.cumsum(weights[order]), allowed + _ROUNDING)]])
+    return float(scores[order[np.searchsorted(np.cumsum(weights[order]), allowed + _ROUNDING)]])
 
 
 class Ranks:
-    """A reference's own distances, ready to rank new ones."""
+    """A reference's calibration scores, ready to rank new distances."""
 
-    def __init__(self, own: Floats, weights: Floats) -> None:
-        order = np.argsort(own)
-        self._own = own[order]
+    def __init__(self, scores: Floats, weights: Floats) -> None:
+        order = np.argsort(scores)
+        self._scores = scores[order]
         self._at_or_above = np.r_[np.cumsum(weights[order][::-1])[::-1], 0]
         self.subjects = round(weights.sum())
 
@@ -46,14 +47,15 @@ class Ranks:
         A subject with only some of its curves there counts whole, so that p is at most 1 - level exactly
         when the distance is past the limit.
         """
-        above = np.ceil(self._at_or_above[np.searchsorted(self._own, distances)] - _ROUNDING)
+        above = np.ceil(self._at_or_above[np.searchsorted(self._scores, distances)] - _ROUNDING)
         return np.asarray((1 + np.maximum(above, 0)) / (self.subjects + 1))
 
     def quantiles(self, most: int) -> Floats:
         """Rising distances that each stand for an equal share of the subjects, at most one for each."""
         count = min(most, self.subjects)
         below = self.subjects - self._at_or_above[1:]
-        return np.asarray(self._own[np.searchsorted(below, (np.arange(count) + 0.5) / count * self.subjects)])
+        midpoints = (np.arange(count) + 0.5) / count * self.subjects
+        return np.asarray(self._scores[np.searchsorted(below, midpoints)])
 
 
 def false_alarms(subjects: int, level: float) -> tuple[float, float, float]:
@@ -68,6 +70,8 @@ def chance_of_failures(failures: int, checked: int, subjects: int, level: float)
     if not failures:
         return 1.0
     k, counts = failing_ranks(subjects, level), np.arange(failures, checked + 1)
-    ways = -betaln(counts + 1, checked - counts + 1) - math.log(checked + 1)
-    logs = ways + betaln(counts + k, checked - counts + subjects + 1 - k) - betaln(k, subjects + 1 - k)
+    log_binomials = -betaln(counts + 1, checked - counts + 1) - math.log(checked + 1)
+    logs = (
+        log_binomials + betaln(counts + k, checked - counts + subjects + 1 - k) - betaln(k, subjects + 1 - k)
+    )
     return min(float(np.exp(logs).sum()), 1.0)

@@ -1,6 +1,6 @@
 """The usual variation of a set of curves, and what is left of a curve once it is taken out.
 
-Z holds the curves less their mean, each times the root of its weight. A subject's weights sum to 1.
+Z holds the curves minus their mean, each times the root of its weight. A subject's weights sum to 1.
 Everything here follows from the ridge inverse A = (Z'Z + ridge I)^-1, which needs no count of components.
 """
 
@@ -25,8 +25,7 @@ class Variation:
     mean: Floats
     directions: Floats
     """The eigenvectors of Z'Z, one a row, the largest first."""
-    sums: Floats
-    """Their eigenvalues."""
+    eigenvalues: Floats
     total: float
     """The trace of Z'Z if every curve were as far from the mean as the median one. Ridges are shares of it.
 
@@ -41,41 +40,42 @@ class Variation:
         lengths = row_dots(z, z)
         z *= np.sqrt(weights)[:, None]
         is_wide = len(z) < z.shape[1]
-        sums, vectors = np.linalg.eigh(z @ z.T if is_wide else z.T @ z)
-        kept = np.flatnonzero(sums > _NEGLIGIBLE * sums.sum())[::-1]
-        sums, vectors = sums[kept], vectors[:, kept].T
-        directions = (vectors / np.sqrt(sums)[:, None]) @ z if is_wide else vectors
-        total = max(weights.sum() * median(lengths), 1e-4 * sums.sum())
-        return cls(mean, np.ascontiguousarray(directions), sums, float(total))
+        eigenvalues, vectors = np.linalg.eigh(z @ z.T if is_wide else z.T @ z)
+        kept = np.flatnonzero(eigenvalues > _NEGLIGIBLE * eigenvalues.sum())[::-1]
+        eigenvalues, vectors = eigenvalues[kept], vectors[:, kept].T
+        directions = (vectors / np.sqrt(eigenvalues)[:, None]) @ z if is_wide else vectors
+        total = max(weights.sum() * median(lengths), 1e-4 * eigenvalues.sum())
+        return cls(mean, np.ascontiguousarray(directions), eigenvalues, float(total))
 
     def scores(self, values: Floats) -> Floats:
         return (values - self.mean) @ self.directions.T
 
     def explained(self, share: float) -> Floats:
         """For each direction, the part of a score that counts as usual under the ridge `share * total`."""
-        return self.sums / (self.sums + share * self.total)
+        return self.eigenvalues / (self.eigenvalues + share * self.total)
 
     def squared_distances(self, values: Floats, scores: Floats, share: float) -> Floats:
         """z'Az for new curves."""
         z = values - self.mean
-        return np.maximum(row_dots(z, z) - scores**2 @ self.explained(share), 0) / (share * self.total)
+        unexplained = row_dots(z, z) - scores**2 @ self.explained(share)
+        return np.maximum(unexplained, 0) / (share * self.total)
 
     def leftovers(self, values: Floats, scores: Floats, share: float) -> Floats:
-        """ridge Az for new curves: each less its usual part, in the curves' own units."""
+        """ridge Az for new curves: each minus its usual part, in the curves' own units."""
         return values - self.mean - (scores * self.explained(share)) @ self.directions
 
-    def own_squared_distances(self, scores: Floats, subjects: Integers, share: float) -> Floats:
-        """z'Az for the set's own curves, each as if its subject had not been in the set."""
+    def left_out_squared_distances(self, scores: Floats, subjects: Integers, share: float) -> Floats:
+        """z'Az for the curves of Z, each with its subject left out of Z."""
         found = np.empty(len(scores))
         for rows, g, k in self._left_out(scores, subjects, share):
             found[rows] = row_dots(g, k) * rows.shape[1] - 1 / subjects.max()
         return np.maximum(found, 0)
 
-    def own_leftovers(self, scores: Floats, subjects: Integers, share: float) -> Floats:
-        """ridge Az for the set's own curves, each as if its subject had not been in the set."""
+    def left_out_leftovers(self, scores: Floats, subjects: Integers, share: float) -> Floats:
+        """ridge Az for the curves of Z, each with its subject left out of Z."""
         ridge, found = share * self.total, np.empty((len(scores), len(self.mean)))
         for rows, _, k in self._left_out(scores, subjects, share):
-            shrunk = k[..., 1:] * (ridge * np.sqrt(rows.shape[1] / (self.sums + ridge)))
+            shrunk = k[..., 1:] * (ridge * np.sqrt(rows.shape[1] / (self.eigenvalues + ridge)))
             found[rows.ravel()] = shrunk.reshape(rows.size, -1) @ self.directions
         return found
 
@@ -88,7 +88,7 @@ class Variation:
         identity, dividing by I - GG' takes the subject out of the fit. For one curve that is 1 - leverage.
         """
         sizes, order = np.bincount(subjects), np.argsort(subjects, kind="stable")
-        root = np.sqrt(np.r_[len(sizes), self.sums + share * self.total])
+        root = np.sqrt(np.r_[len(sizes), self.eigenvalues + share * self.total])
         for size in np.unique(sizes).tolist():
             alike = order[sizes[subjects[order]] == size].reshape(-1, size)
             for block in blocks(len(alike), size * len(self.mean)):
@@ -104,10 +104,14 @@ class Variation:
     def completed(self, curve: Floats, share: float) -> Floats:
         """The curve with each NaN replaced by the value that makes z'Az smallest: its conditional mean."""
         gaps = np.isnan(curve)
-        z, usual = np.where(gaps, 0, curve - self.mean), np.sqrt(self.explained(share))[:, None]
-        at_gaps, pull = usual * self.directions[:, gaps], usual[:, 0] * (self.directions @ z)
-        if at_gaps.shape[1] <= len(at_gaps):
-            z[gaps] = np.linalg.solve(np.eye(at_gaps.shape[1]) - at_gaps.T @ at_gaps, at_gaps.T @ pull)
-        else:
-            z[gaps] = at_gaps.T @ np.linalg.solve(np.eye(len(at_gaps)) - at_gaps @ at_gaps.T, pull)
+        z = np.where(gaps, 0, curve - self.mean)
+        # ridge A = I - W'W for W = shrinkage x directions. With w its columns at the gaps, and b = Wz, the
+        # values are (I - w'w)^-1 w'b.
+        shrinkage = np.sqrt(self.explained(share))
+        w, b = shrinkage[:, None] * self.directions[:, gaps], shrinkage * (self.directions @ z)
+        rank, missing = w.shape
+        if missing <= rank:
+            z[gaps] = np.linalg.solve(np.eye(missing) - w.T @ w, w.T @ b)
+        else:  # The same, as w'(I - ww')^-1 b, from the smaller matrix.
+            z[gaps] = w.T @ np.linalg.solve(np.eye(rank) - w @ w.T, b)
         return np.where(gaps, self.mean + z, curve)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
-from covband.stats.design import MOST_POOLS, Design, sums_by
+from covband.stats.design import MOST_CLUSTERS, Design, sums_by
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import observed_mean
 
@@ -18,7 +18,8 @@ class Rows:
 
     values: Floats
     observed: Flags | None
-    places: Integers | slice
+    indices: Integers | slice
+    """Of its curves in the batch."""
 
     @cached_property
     def seen(self) -> Floats:
@@ -32,7 +33,7 @@ Statistic = Callable[[Rows], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Centred:
-    """z: curves less their group's mean, divided by `scale`, (curve, point), with 0 in each missing cell."""
+    """z: curves minus their group's mean, divided by `scale`, (curve, point), with 0 in each missing cell."""
 
     grid: Grid
     values: Floats
@@ -51,17 +52,17 @@ class Centred:
         return np.asarray(np.average(self.means, axis=0, weights=self.design.group_sizes))
 
     def blocks(self, width: int = 0, gapped_width: int = 0) -> Iterator[Rows]:
-        """Every curve once. The widths are the cells that the caller needs for a curve."""
+        """Every curve once. The caller needs `width` numbers a curve, or `gapped_width` with gaps."""
         width = max(width, len(self.grid))
         if self.observed is None:
             yield from (Rows(self.values[block], None, block) for block in blocks(len(self), width))
             return
         is_complete = self.observed.all(axis=1)
         complete, gapped = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
-        for places in (complete[block] for block in blocks(len(complete), width)):
-            yield Rows(self.values[places], None, places)
-        for places in (gapped[block] for block in blocks(len(gapped), max(width, gapped_width))):
-            yield Rows(self.values[places], self.observed[places], places)
+        for indices in (complete[block] for block in blocks(len(complete), width)):
+            yield Rows(self.values[indices], None, indices)
+        for indices in (gapped[block] for block in blocks(len(gapped), max(width, gapped_width))):
+            yield Rows(self.values[indices], self.observed[indices], indices)
 
     @cached_property
     def cell_means(self) -> "Centred":
@@ -73,18 +74,18 @@ class Centred:
         return replace(self, values=values, observed=observed, design=design)
 
     def sums(self, statistic: Statistic, weights: Floats, width: int = 0, gapped_width: int = 0) -> Floats:
-        """(pool, coordinate): the sum over each pool's curves of the statistic, times its cell's weight."""
+        """(cluster, coordinate): each cluster's sum of the statistic, with a weight for each cell."""
         design = self.design
         total: Floats | float = 0.0
         for rows in self.blocks(width, gapped_width):
-            cells = design.cell[rows.places]
-            total += sums_by(design.pool[cells], weights[cells], statistic(rows), design.pools)
+            cells = design.cell[rows.indices]
+            total += sums_by(design.cluster[cells], weights[cells], statistic(rows), design.clusters)
         return np.asarray(total)
 
     def terms(
         self, statistic: Statistic, width: int = 0, gapped_width: int = 0, for_means: Statistic | None = None
     ) -> Floats:
-        """(coordinate, pool) for a quadratic U. A cell's term is mean U(z) + U(mean z) / (G - 1).
+        """(coordinate, cluster) for a quadratic U. A cell's term is mean U(z) + U(mean z) / (G - 1).
 
         The second part undoes the centring, G being the cells in its group. Where the cells' means are not
         the curves themselves, they go to `for_means`, if that is given.
@@ -117,11 +118,10 @@ class Centred:
 
     def of_group(self, group: int) -> "Centred":
         """One group's curves, on the same scale."""
-        design = self.design
-        rows = np.flatnonzero(design.group[design.cell] == group)
+        rows = np.flatnonzero(self.design.curve_groups == group)
         observed = None if self.observed is None or self.observed[rows].all() else self.observed[rows]
-        own = design.of_group(group)
-        return Centred(self.grid, self.values[rows], self.means[[group]], self.scale, observed, own)
+        design = self.design.of_group(group)
+        return Centred(self.grid, self.values[rows], self.means[[group]], self.scale, observed, design)
 
 
 def centre(grid: Grid, values: Floats, design: Design) -> Centred:
@@ -132,25 +132,24 @@ def centre(grid: Grid, values: Floats, design: Design) -> Centred:
     observed = ~np.isnan(values) if np.isnan(values.sum()) else None
     centred = np.empty_like(values, order="C") if observed is None else np.where(observed, values, 0.0)
     values = values if observed is None else centred
-    means, seen = _cell_means(values, observed, design) if design.has_repeats else (values, observed)
-    group = design.group if design.has_repeats else design.group[design.cell]
-    members = [group == number for number in range(len(design.group_sizes))]
-    sums = np.array([member.astype(float) @ means for member in members])
+    cell_means, seen = _cell_means(values, observed, design) if design.has_repeats else (values, observed)
+    members = [design.group == group for group in range(design.groups)]
+    sums = np.array([member.astype(float) @ cell_means for member in members])
     counts = design.group_sizes[:, None] if seen is None else [seen[member].sum(axis=0) for member in members]
     means = sums / counts
     for block in blocks(*centred.shape):
-        own = means[0] if len(means) == 1 else means[design.group[design.cell[block]]]
-        np.subtract(values[block], own, out=centred[block])
+        mean = means[0] if len(means) == 1 else means[design.group[design.cell[block]]]
+        np.subtract(values[block], mean, out=centred[block])
     if observed is not None:
         centred *= observed
     scale = float(np.sqrt(np.vdot(centred, centred) / centred.size))
     centred *= 1 / scale
-    if design.units > MOST_POOLS:
-        design = replace(design, keys=_keys(centred, design))
+    if design.units > MOST_CLUSTERS:
+        design = replace(design, sort_keys=_sort_keys(centred, design))
     return Centred(grid, centred, means, scale, observed, design)
 
 
-def _keys(centred: Floats, design: Design) -> Floats:
+def _sort_keys(centred: Floats, design: Design) -> Floats:
     """For each unit, a number that depends on its curves alone. Uneven weights keep counts from tying."""
     weights = np.cos(np.arange(centred.shape[1]))
     return np.asarray(np.bincount(design.unit[design.cell], np.abs(centred @ weights)), dtype=float)
@@ -165,4 +164,5 @@ def _cell_means(values: Floats, observed: Flags | None, design: Design) -> tuple
     if observed is None:
         return means, None
     shares = design.cell_means(observed.astype(float))
-    return means / np.maximum(shares, 1e-300), None if shares.all() else shares > 0
+    seen = None if shares.all() else shares > 0
+    return means / np.maximum(shares, 1e-300), seen

@@ -1,4 +1,4 @@
-"""The policy for the number J of interior knots, for n curves of N points and K = J + p coefficients."""
+"""The number J of interior knots, for n curves of N points and K = J + p splines, and the gaps they span."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from covband.stats.arrays import Flags, Floats, blocks
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.smoother import smoother_for
 from covband.stats.smoothing.splines import Grid
@@ -53,22 +54,21 @@ def wanted_knots(rule: str | int, refine: bool, order: int, curves: int, points:
 
 
 def points_needed(wanted: KnotPolicy, points: int) -> int:
-    """K + 2 for a curve with gaps. A rule's count gives way to a short curve, down to the formula's."""
+    """The K + 2 values that a curve with gaps must have. Any rule may fall back to the formula's knots."""
     least = wanted.first if wanted.rule == "given" else min(wanted.first, formula_knots(points))
     return min(least + wanted.order + SPARE_POINTS, points)
 
 
 def feasible_knots(wanted: KnotPolicy, grid: Grid, fewest_points: int) -> KnotPolicy | None:
     """`wanted`, lowered to what the points determine: None if that leaves no count, or not the given one."""
-    order, room = wanted.order, fewest_points - wanted.order - SPARE_POINTS
-    first = (
-        wanted.first if wanted.rule == "given" else supported_knots(grid, wanted.first, order, fewest_points)
-    )
+    order, first = wanted.order, wanted.first
+    if wanted.rule != "given":
+        first = supported_knots(grid, first, order, fewest_points)
+    room = fewest_points - order - SPARE_POINTS
     if first > room or smoother_for(grid, first, order).noise_gain > _LARGEST_NOISE_GAIN:
         return None
-    return KnotPolicy(
-        wanted.rule, order, first, min(wanted.most, room) if wanted.most > wanted.first else first
-    )
+    most = min(wanted.most, room) if wanted.most > wanted.first else first
+    return KnotPolicy(wanted.rule, order, first, most)
 
 
 def supported_knots(grid: Grid, wanted: int, order: int, fewest_points: int) -> int:
@@ -90,13 +90,14 @@ def choose_knots(curves: Centred, policy: KnotPolicy) -> KnotChoice:
 
 def _refinements(grid: Grid, policy: KnotPolicy) -> Iterator[int]:
     """One at a time, since each takes a smoother to check, and the first usually does."""
-    yield (knots := policy.first)
+    knots = policy.first
+    yield knots
     while knots < policy.most:
-        if (
-            finer := supported_knots(grid, min(2 * knots + 1, policy.most), policy.order, len(grid))
-        ) <= knots:
+        finer = supported_knots(grid, min(2 * knots + 1, policy.most), policy.order, len(grid))
+        if finer <= knots:
             return
-        yield (knots := finer)
+        knots = finer
+        yield knots
 
 
 def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
@@ -113,3 +114,25 @@ def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
     if policy.rule == "gcv":
         return float(mean_square / (1 - size / points) ** 2)
     return math.log(mean_square) + size * math.log(points) / points
+
+
+def widest_gap(points: int) -> float:
+    """As a share of the domain: two of the formula's knot intervals, and at most a fifth."""
+    return min(0.2, 2 / (formula_knots(points) + 1))
+
+
+def has_wide_gap(points: Floats, observed: Flags) -> Flags:
+    """For each curve, whether a run of missing points is too wide. A run at an end counts double."""
+    span, count = points[-1] - points[0], len(points)
+    midpoints = (points[1:] + points[:-1]) / 2
+    edges = (np.r_[points[0], midpoints, points[-1]] - points[0]) / span
+    limit = widest_gap(count) * (1 + 1e-9)
+    wide = np.empty(len(observed), dtype=bool)
+    for block in blocks(len(observed), count):
+        seen = observed[block]
+        starts = np.maximum.accumulate(np.where(seen, edges[1:], 0.0), axis=1)
+        widths = edges[1:] - starts
+        widths[starts == 0] *= 2
+        widths[:, -1] *= 2
+        wide[block] = widths.max(axis=1) > limit
+    return wide

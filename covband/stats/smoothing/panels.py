@@ -63,10 +63,10 @@ class Panels:
             if stop == first + 1:
                 yield rows, self.columns[first], self.entries(rows)
                 continue
-            places = np.repeat(self.columns[first:stop], np.diff(edges[first : stop + 1]), axis=0)
-            used = slice(places.min(), places.max() + 1)
-            panel = np.zeros((len(places), used.stop - used.start))
-            panel[np.arange(len(places))[:, None], places - used.start] = self.entries(rows)
+            columns = np.repeat(self.columns[first:stop], np.diff(edges[first : stop + 1]), axis=0)
+            used = slice(columns.min(), columns.max() + 1)
+            panel = np.zeros((len(columns), used.stop - used.start))
+            panel[np.arange(len(columns))[:, None], columns - used.start] = self.entries(rows)
             yield rows, used, panel
 
 

@@ -6,10 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small
-from covband.stats.caches import LONGEST_KEPT_GRID, grid_cache
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.panels import Panels, run_starts
-from covband.stats.smoothing.splines import Basis, Grid, inner_products
+from covband.stats.smoothing.splines import LONGEST_KEPT_GRID, Basis, Grid, grid_cache, inner_products
 
 _BRIDGING_PENALTIES = (1e-3, 1e-2, 1e-1, 1.0)
 
@@ -24,8 +23,8 @@ class Fits:
     """r = z - B c, (curve, point), and 0 where a value is missing."""
     inverses: Floats | None = None
     """For curves with gaps, (curve, K, K): what takes the place of (B'B)^-1."""
-    stiffened: Flags | None = None
-    """Which of them hold a penalty."""
+    penalised: Flags | None = None
+    """Which of those hold a curvature penalty."""
 
 
 class Smoother:
@@ -53,10 +52,9 @@ class Smoother:
 
     @cached_property
     def local_design(self) -> tuple[Floats, Integers]:
-        """The values and the numbers of the p splines that are alive at each point, both (point, p)."""
-        return self._local.data.reshape(-1, self.basis.order), self._local.indices.reshape(
-            -1, self.basis.order
-        )
+        """The values and the numbers of the p splines that are not 0 at each point, both (point, p)."""
+        shape = (len(self.points), self.basis.order)
+        return self._local.data.reshape(shape), self._local.indices.reshape(shape)
 
     @cached_property
     def splines(self) -> Panels:
@@ -92,12 +90,8 @@ class Smoother:
         """B_a(x_j) B_b(x_j+1), (step, pair of `neighbours`)."""
         values, (starts, cells) = self.local_design[0], self._neighbour_runs
         here, there, pairs = values[:-1, :, None], values[1:, None, :], np.unique(cells)
-        return Panels(
-            (len(here), len(pairs)),
-            lambda at: (here[at] * there[at]).reshape(-1, cells.shape[1]),
-            starts,
-            np.searchsorted(pairs, cells),
-        )
+        shape, columns = (len(here), len(pairs)), np.searchsorted(pairs, cells)
+        return Panels(shape, lambda at: (here[at] * there[at]).reshape(-1, cells.shape[1]), starts, columns)
 
     @cached_property
     def _neighbour_runs(self) -> tuple[Integers, Integers]:
@@ -121,17 +115,17 @@ class Smoother:
 
     def fit(self, rows: Rows) -> Fits:
         """Least squares on each curve's own points."""
-        projected, inverses, stiffened = rows.values @ self.splines, None, None
+        projected, inverses, penalised = rows.values @ self.splines, None, None
         if rows.observed is None:
             coefficients = projected @ self.inverse
         else:
-            inverses, stiffened = self._bridging_inverses(rows.seen)
+            inverses, penalised = self._bridging_inverses(rows.seen)
             coefficients = (inverses @ projected[:, :, None])[:, :, 0]
         residuals = self.splines.at_points(coefficients)
         np.subtract(rows.values, residuals, out=residuals)
         if rows.observed is not None:
             residuals *= rows.seen
-        return Fits(coefficients, residuals, inverses, stiffened)
+        return Fits(coefficients, residuals, inverses, penalised)
 
     def fit_on(self, values: Floats, seen: Floats) -> Floats:
         """c, (curve, K), from the points at which `seen` is 1. One row of `seen` may serve every curve."""
@@ -142,22 +136,29 @@ class Smoother:
         """c for every curve, (curve, K)."""
         coefficients = np.empty((len(curves), self.basis.size))
         for rows in curves.blocks(gapped_width=self.basis.size**2):
-            coefficients[rows.places] = self.fit(rows).coefficients
+            coefficients[rows.indices] = self.fit(rows).coefficients
         return coefficients
 
+    def filled(self, values: Floats, observed: Flags | None, coefficients: Floats) -> Floats:
+        """The curves, with their splines' values in their gaps."""
+        if observed is None:
+            return values
+        return np.where(observed, values, self.splines.at_points(coefficients))
+
     def _bridging_inverses(self, seen: Floats) -> tuple[Floats, Flags]:
-        """(B'B + penalty)^-1 on each curve's points, stiffened just enough to cross its gaps calmly."""
+        """(B'B + penalty)^-1 on each curve's points, with the least penalty that keeps the fit steady."""
         inner, kept = inner_products(self.basis).ravel(), seen.sum(axis=1)
         limits = self.noise_gain * len(self.points) / kept + 0.25
         inverses = np.asarray(np.linalg.inv(self._grams(seen)), dtype=float)
-        stiffened = np.zeros(len(seen), dtype=bool)
+        penalised = np.zeros(len(seen), dtype=bool)
         for penalty in _BRIDGING_PENALTIES:
-            swings = ~(np.abs(inverses.reshape(len(seen), -1) @ inner) <= limits)
+            noise_gains = np.abs(inverses.reshape(len(seen), -1) @ inner)
+            swings = ~(noise_gains <= limits)  # A gain of NaN swings too.
             if not swings.any():
                 break
-            inverses[swings] = np.linalg.inv(self._grams(seen[swings]) + penalty * _bending(self.basis))
-            stiffened |= swings
-        return inverses, stiffened
+            inverses[swings] = np.linalg.inv(self._grams(seen[swings]) + penalty * _curvature(self.basis))
+            penalised |= swings
+        return inverses, penalised
 
     def _grams(self, seen: Floats) -> Floats:
         """B'B on each curve's points. The ridge keeps it invertible where a spline has no points."""
@@ -166,13 +167,13 @@ class Smoother:
 
 
 @lru_cache(maxsize=4)
-def _bending(basis: Basis) -> Floats:
-    """A penalty on the bends of the control polygon. It leaves a straight line alone."""
+def _curvature(basis: Basis) -> Floats:
+    """A penalty on the curvature of the control polygon. It leaves a straight line alone."""
     window = np.full(basis.order - 1, 1 / (basis.order - 1))
     steps = np.diff(np.convolve(basis.knots[1:-1], window, mode="valid"))
     slopes = np.diff(np.eye(basis.size), axis=0) / steps[:, None]
-    bends = np.diff(slopes, axis=0) * ((steps[1:] + steps[:-1]) / 2)[:, None]
-    return np.asarray(bends.T @ bends)
+    changes = np.diff(slopes, axis=0) * ((steps[1:] + steps[:-1]) / 2)[:, None]
+    return np.asarray(changes.T @ changes)
 
 
 def _new_smoother(grid: Grid, knots: int, order: int) -> Smoother:

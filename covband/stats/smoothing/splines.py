@@ -1,8 +1,9 @@
-"""B-spline bases on [0, 1], and the grid of points that they are fitted to."""
+"""B-spline bases on [0, 1], the grid of points that they are fitted to, and caches by grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -11,6 +12,11 @@ from scipy.sparse import csr_array
 from covband.stats.arrays import Floats, Matrix, dense_if_small
 
 _EVEN_TOLERANCE = 0.02
+LONGEST_KEPT_GRID = 50_000
+"""In points. A longer grid would sit in the caches at many megabytes a piece."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_clearers: list[Callable[[], None]] = []
 
 
 @dataclass(frozen=True)
@@ -27,7 +33,7 @@ class Basis:
         return np.concatenate([np.zeros(self.order), self.interior, np.ones(self.order)])
 
     def sparse_design(self, points: Floats) -> Matrix:
-        """One row for each point, holding the `order` splines that are alive there."""
+        """One row for each point, holding the `order` splines that are not 0 there."""
         return BSpline.design_matrix(np.clip(points, 0, 1), self.knots, self.order - 1, extrapolate=True)
 
     def design(self, points: Floats) -> Matrix:
@@ -89,3 +95,21 @@ def interpolation(points: Floats, nodes: Floats) -> Matrix:
     weights, columns = np.column_stack([1 - share, share]), np.column_stack([left, left + 1])
     rows = np.arange(0, weights.size + 1, 2)
     return csr_array((weights.ravel(), columns.ravel(), rows), shape=(len(points), len(nodes)))
+
+
+def grid_cache(size: int) -> Callable[[Function], Function]:
+    """`lru_cache` for what grows with the points. It serves the next batch on the same grid."""
+
+    def decorate(function: Function) -> Function:
+        cached = lru_cache(size)(function)
+        _clearers.append(cached.cache_clear)
+        return cast(Function, cached)
+
+    return decorate
+
+
+def forget_if_long(points: int) -> None:
+    """Empty every `grid_cache` after work on a long grid."""
+    if points > LONGEST_KEPT_GRID:
+        for clear in _clearers:
+            clear()
