@@ -1,12 +1,6 @@
 """Simulated curves with a known covariance, for power studies and for checking a band.
 
-The four processes are those of the simulation study of Wang, Cao, Wang and Yang:
-
->>> from covband import analyze, simulate
->>> sample = simulate.spatial("matern", curves=40, points=50, noise=0.1, rng=1)
->>> result = analyze(sample.values, sample.x)
->>> sample.covariance(result.lags).shape
-(101,)
+The processes are those of the simulation study of Wang, Cao, Wang and Yang.
 """
 
 import math
@@ -40,7 +34,13 @@ _FOURIER_TERMS = 106
 
 @dataclass(frozen=True)
 class Simulation:
-    """Simulated curves, and the truth behind them."""
+    """Simulated curves, and the truth behind them. `spatial` and `fourier` return one.
+
+    >>> sample = covband.simulate.spatial("matern", rng=1)
+    >>> result = covband.analyze(sample.values, sample.x, domain=sample.domain)
+    >>> sample.covariance(result.lags).shape
+    (101,)
+    """
 
     values: Floats
     """The curves as observed, one a row: mean + signal + noise."""
@@ -70,6 +70,23 @@ def fourier(
 
     Term k has variance (1/4)^floor(k/2), and the terms are sqrt(2) cos(2 pi x), sqrt(2) sin(2 pi x),
     sqrt(2) cos(4 pi x) and so on. It is not stationary: `covariance` is the average over pairs of points.
+
+    Args:
+        curves: The number of curves.
+        points: The number of points, where `x` is not given.
+        x: Your own points.
+        noise: The standard deviation of the noise, which is independent from point to point.
+        uneven_noise: Whether the noise fades along x, as in the paper.
+        tails: "gaussian"; "t8", which scales each curve to give a multivariate t with 8 degrees of freedom;
+            or "laplace", for Laplace component scores. The covariance is the same for all three.
+        rng: A seed or a NumPy generator. By default, fresh randomness.
+
+    Raises:
+        InputError: An argument cannot be used. It says which.
+
+    >>> sample = covband.simulate.fourier(curves=30, points=20, rng=1)
+    >>> sample.values.shape, round(float(sample.covariance(0)), 4)
+    ((30, 20), 1.6667)
     """
     at = _points(np.arange(1, points + 1) / points if x is None else x)
     _check_sizes(curves, noise)
@@ -97,9 +114,24 @@ def spatial(
 ) -> Simulation:
     """A stationary process with a covariance model, on even points over its effective range or at `x`.
 
-    A parameter that is left out takes its value from `PAPER_MODELS`. `tails="t8"` scales each curve to give
-    a multivariate t with 8 degrees of freedom; `"laplace"` draws the component scores from a Laplace law.
-    The covariance is the same for all three. Memory grows with the square of the points.
+    Args:
+        model: "spherical", "matern", "gaussian", "exponential" or "periodic".
+        curves: The number of curves.
+        points: The number of points, where `x` is not given. Memory grows with its square.
+        x: Your own points.
+        noise: The standard deviation of the noise, which is independent from point to point.
+        uneven_noise: Whether the noise fades along x, as in the paper.
+        tails: "gaussian", "t8" or "laplace", as for `fourier`.
+        rng: A seed or a NumPy generator. By default, fresh randomness.
+        **parameters: The model's `sill`, `range`, and any `smoothness` or `period`. One that is left out
+            takes its value from `PAPER_MODELS`.
+
+    Raises:
+        InputError: An argument cannot be used, or the model lacks a parameter.
+
+    >>> sample = covband.simulate.spatial("exponential", sill=4, range=2, x=[0, 1, 2], rng=1)
+    >>> sample.values.shape, sample.covariance([0, 2]).round(3).tolist()
+    ((40, 3), [4.0, 1.472])
     """
     parameters = _complete(model, parameters)
     at = _points(np.linspace(0, effective_range(model, **parameters), max(points, 0)) if x is None else x)
@@ -120,7 +152,15 @@ def spatial(
 
 
 def effective_range(model: str, **parameters: float) -> float:
-    """The smallest lag at which the correlation is down to 0.05. For `periodic`, one period."""
+    """The smallest lag at which the correlation is down to 0.05. For `periodic`, one period.
+
+    Args:
+        model: A model, as for `spatial`.
+        **parameters: Its parameters, as for `spatial`.
+
+    >>> round(covband.simulate.effective_range("exponential", sill=1, range=1), 3)
+    2.996
+    """
     parameters = _complete(model, parameters)
     if model == "periodic":
         return parameters["period"]
@@ -186,8 +226,8 @@ def _draw(
 def _root(model: str, parameters: tuple[tuple[str, float], ...], packed_points: bytes) -> Floats:
     """Principal components as rows. A Cholesky factor would fail on the smooth models."""
     at = np.frombuffer(packed_points)
-    distances, places = np.unique(np.abs(np.subtract.outer(at, at)), return_inverse=True)
-    variances, vectors = np.linalg.eigh(FAMILIES[model].covariance(distances, dict(parameters))[places])
+    distances, inverse = np.unique(np.abs(np.subtract.outer(at, at)), return_inverse=True)
+    variances, vectors = np.linalg.eigh(FAMILIES[model].covariance(distances, dict(parameters))[inverse])
     kept = np.flatnonzero(variances > 1e-12 * variances[-1])[::-1]
     # Libraries differ in the signs that they return, and a seed should mean the same curves everywhere.
     return np.asarray((vectors[:, kept] * np.copysign(np.sqrt(variances[kept]), vectors[0, kept])).T)

@@ -80,6 +80,7 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         curves, route, smoothed.routed.coefficients[rows], curves.terms(route.statistic, *route.widths)
     )
     mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
+    least_variance = np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns])
     return _Group(
         number,
         smoothed.plan.batch.group_names[number],
@@ -90,26 +91,21 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale),
         group_terms(robust, route, covariance.is_unsmoothed),
         has_spread(curves.terms(lambda rows: rows.values[:, columns] ** 2)),
-        np.maximum(
-            np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns]), 1e-9
-        ),
+        np.maximum(least_variance, 1e-9),
     )
 
 
 def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
     scales = smoothed.scales
-    variance = replace(
-        infer(scales.shaped(group.variance.terms), group.resampler), bias_bounds=group.variance.bias_bounds
-    )
+    variance = scales.infer(group.variance.terms, group.resampler, group.variance.bias_bounds)
+    covariance = covariance_band(smoothed, group.covariance, group.resampler)
     mean = smoothed.curves.mean + smoothed.curves.scale * scales.lines(infer(group.mean, group.resampler))
     return Group(
         name=group.name,
         curves=group.curves,
         subjects=group.covariance.terms.units,
-        covariance=scales.curve(
-            smoothed.lags, covariance_band(smoothed, group.covariance, group.resampler), 0
-        ),
-        variance=scales.curve(x, variance, slice(None)),
+        covariance=scales.curve(smoothed.lags, covariance, variances=0),
+        variance=scales.curve(x, variance, variances=slice(None)),
         mean=scales.curve_of(smoothed.plan.batch.positions, mean),
     )
 
@@ -174,8 +170,7 @@ def _adjusted(contrasts: list[Contrast]) -> list[Contrast]:
     updates: list[dict[str, object]] = [{"p_value": p} for p in holm([each.p_value for each in contrasts])]
     for name in _CURVES:
         curves = [getattr(each, name) for each in contrasts]
-        for update, curve, p_value in zip(
-            updates, curves, holm([curve.p_value for curve in curves]), strict=True
-        ):
+        p_values = holm([curve.p_value for curve in curves])
+        for update, curve, p_value in zip(updates, curves, p_values, strict=True):
             update[name] = curve.model_copy(update={"p_value": p_value})
     return [each.model_copy(update=update) for each, update in zip(contrasts, updates, strict=True)]

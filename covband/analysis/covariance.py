@@ -9,7 +9,7 @@ from covband.schema.curves import Interval
 from covband.schema.parts import Replicates
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.replicates import split_covariance
-from covband.stats.inference.engine import Inference, infer
+from covband.stats.inference.engine import Inference
 from covband.stats.inference.model_tests import TestedModel, judge_models
 from covband.stats.inference.paper import paper_band, paper_tests
 from covband.stats.inference.resampling import Resampler
@@ -38,8 +38,8 @@ def band_and_tests(smoothed: Smoothed) -> BandAndTests:
 
 
 def covariance_band(smoothed: Smoothed, covariance: LagCovariance, resampler: Resampler) -> Inference:
-    band = infer(smoothed.scales.shaped(covariance.terms), resampler)
-    return replace(band, estimate=covariance.estimate, bias_bounds=covariance.bias_bounds)
+    band = smoothed.scales.infer(covariance.terms, resampler, covariance.bias_bounds)
+    return replace(band, estimate=covariance.estimate)
 
 
 def replicates(smoothed: Smoothed) -> Replicates | None:
@@ -49,10 +49,10 @@ def replicates(smoothed: Smoothed) -> Replicates | None:
         return None
     split = split_covariance(curves, routed.route, routed.coefficients, smoothed.covariance)
     between, within = (
-        scales.curve(smoothed.lags, infer(scales.shaped(terms), smoothed.resampler), variances=0)
+        scales.curve(smoothed.lags, scales.infer(terms, smoothed.resampler), variances=0)
         for terms in (split.between, split.within)
     )
-    share = infer(scales.shaped(split.within_share), smoothed.resampler)
+    share = scales.infer(split.within_share, smoothed.resampler)
     most, least = np.clip(1 - share.band(scales.levels[0])[:, 0], 0, 1).tolist()
     repeatability = Interval(estimate=float(np.clip(1 - share.estimate[0], 0, 1)), lower=least, upper=most)
     return Replicates(between=between, within=within, repeatability=repeatability)

@@ -1,13 +1,13 @@
 """How a part of a result is declared: how it is made, and what that takes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from covband.analysis.cost import Job, Work
+from covband.analysis.cost import Cost, Job
 from covband.analysis.smoothed import Smoothed
 from covband.schema.base import Reply
 from covband.stats.arrays import Floats
-from covband.stats.inference.engine import Inference, infer
+from covband.stats.inference.engine import Inference
 from covband.stats.terms import Terms
 
 
@@ -17,7 +17,7 @@ class Part:
     """Its field in `IncludedParts`, and so its name in `include`."""
     build: Callable[[Smoothed, Inference], object]
     """The second argument is the band of the covariance."""
-    work: Callable[[Job], list[Work]]
+    cost: Callable[[Job], Cost]
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,11 @@ class Band:
 
     name: str
     terms: Callable[[Smoothed], tuple[Terms, Floats | float]]
-    """On the unit scale, with the bias_bounds to add below and above the band."""
+    """On the unit scale, with the bounds on their bias."""
     in_units: Callable[[Smoothed, Inference], Reply]
     """From the band on the unit scale to the result's field."""
-    work: Callable[[Job], list[Work]]
-
-    def infer(self, smoothed: Smoothed) -> Inference:
-        terms, bias_bounds = self.terms(smoothed)
-        return replace(infer(smoothed.scales.shaped(terms), smoothed.resampler), bias_bounds=bias_bounds)
+    cost: Callable[[Job], Cost]
 
     def build(self, smoothed: Smoothed, _covariance_band: Inference) -> Reply:
-        return self.in_units(smoothed, self.infer(smoothed))
+        terms, bias_bounds = self.terms(smoothed)
+        return self.in_units(smoothed, smoothed.scales.infer(terms, smoothed.resampler, bias_bounds))

@@ -23,10 +23,10 @@ def check_gaps(batch: CurveSet, observed: Flags, needed: int) -> None:
         advice, fixes = ["leave these curves out (`exclude`)"], exclusion(batch, bad.tolist())
     if ends := _usable_window(batch.positions, observed, bad, needed):
         advice.insert(0, f"keep only x from {ends[0]:.10g} to {ends[1]:.10g} (`x_range`)")
-        loses_less = np.mean((batch.positions < ends[0]) | (batch.positions > ends[1])) < len(bad) / len(
-            observed
-        )
-        fixes = window(batch, *ends) + fixes if loses_less else fixes + window(batch, *ends)
+        # The fix that loses the smaller share of the values comes first.
+        lost_points = np.mean((batch.positions < ends[0]) | (batch.positions > ends[1]))
+        trimming = window(batch, *ends)
+        fixes = trimming + fixes if lost_points < len(bad) / len(observed) else fixes + trimming
     raise InputError(
         "gap_too_wide",
         f"Too much is missing from {len(bad)} of the curves ({named(batch, bad)}). A curve needs {needed}"
@@ -51,9 +51,7 @@ def _usable_window(x: Floats, observed: Flags, bad: Integers, needed: int) -> li
     widest = np.argsort(starts - stops, kind="stable")[:3]
     for start, stop in [(first, last), *zip(starts[widest], stops[widest], strict=True)]:
         kept = slice(start, stop)
-        if (
-            stop - start >= max(FEWEST_POINTS, needed)
-            and not _ill_determined(x[kept], observed[:, kept], needed).any()
-        ):
+        is_long_enough = stop - start >= max(FEWEST_POINTS, needed)
+        if is_long_enough and not _ill_determined(x[kept], observed[:, kept], needed).any():
             return [float(x[start]), float(x[stop - 1])]
     return []

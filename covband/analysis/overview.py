@@ -31,16 +31,12 @@ def data_summary(smoothed: Smoothed) -> DataSummary:
 
 def overview(smoothed: Smoothed) -> Overview:
     """The flagged curves' worst points are kept, or thinning could lose a spike."""
-    batch, curves, dominant = (
-        smoothed.plan.batch,
-        smoothed.curves,
-        [smoothed.dominant[0]] if smoothed.dominant else [],
-    )
+    batch, curves = smoothed.plan.batch, smoothed.curves
+    dominant = [smoothed.dominant[0]] if smoothed.dominant else []
     flagged = list(dict.fromkeys([*dominant, *smoothed.flagged]))[:_MOST_FLAGGED]
     sd, rows = np.sqrt(curves.sample_variance) * curves.scale, list(flagged)
-    around = np.add.outer(
-        np.array([smoothed.odd_point(row) for row in flagged], np.intp), np.arange(-2, 3)
-    ).ravel()
+    odd_points = np.array([smoothed.odd_point(row) for row in flagged], np.intp)
+    around = np.add.outer(odd_points, np.arange(-2, 3)).ravel()
     kept = np.r_[evenly_picked(len(sd), _MOST_POINTS), sd.argmin(), sd.argmax(), around]
     columns = np.unique(np.clip(kept, 0, len(sd) - 1))
     if flagged or "curves" in smoothed.plan.options.include:

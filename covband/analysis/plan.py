@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from covband.analysis.cost import Cost, Job, estimate_cost, steps_work, total_cost
+from covband.analysis.cost import Cost, Job, analysis_cost, steps_cost
 from covband.analysis.fixes import Submission
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
@@ -39,7 +39,7 @@ def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | N
     """As `prepare`, but a refusal's fixes have not been tried."""
     batch = select_batch(given, options.exclude, options.x_range)
     if admit and options.preprocess:
-        admit(total_cost([steps_work(options.preprocess, *batch.values.shape)]))
+        admit(steps_cost(options.preprocess, batch))
     batch = treated_batch(batch, options.preprocess, options.x_exclude)
     count, points = batch.values.shape
     design = checked_design(batch, options)
@@ -49,10 +49,8 @@ def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | N
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
     grid = Grid.of((batch.positions - start) / (end - start))
-    job = Job.of(batch, design, grid, wanted, options)
-    cost = estimate_cost(
-        job, (work for name in sorted(set(options.include)) for work in PARTS[name].work(job))
-    )
+    job = Job(batch, design, options, splines=wanted.most + wanted.order)
+    cost = sum((PARTS[name].cost(job) for name in sorted(set(options.include))), analysis_cost(job))
     if admit:
         admit(cost)
     if batch.observed is not None:

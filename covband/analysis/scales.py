@@ -9,8 +9,9 @@ from covband.schema.curves import Curve, CurveBand, Interval
 from covband.schema.options import ModelSpec
 from covband.schema.result import Band, ModelTest
 from covband.stats.arrays import Floats, Integers
-from covband.stats.inference.engine import NEGLIGIBLE_PIVOT, Inference
+from covband.stats.inference.engine import NEGLIGIBLE_PIVOT, Inference, infer
 from covband.stats.inference.model_tests import TestedModel
+from covband.stats.inference.resampling import Resampler
 from covband.stats.models.families import FAMILIES, TABLE_FORMULA
 from covband.stats.models.fitting import Hypothesis, Parametric, Tabulated
 from covband.stats.terms import Terms
@@ -29,22 +30,26 @@ class Scales:
         """For a band of the shape that was asked for."""
         return terms if self.is_skewed else terms.symmetric()
 
+    def infer(self, terms: Terms, resampler: Resampler, bias_bounds: Floats | float = 0.0) -> Inference:
+        return replace(infer(self.shaped(terms), resampler), bias_bounds=bias_bounds)
+
     def hypothesis(self, spec: ModelSpec) -> Hypothesis:
         if spec.model == "table":
             return Tabulated(np.array(spec.lags) / self.length, np.array(spec.values) / self.variance)
-        given = {name: value / self._of(spec, name) for name, value in _given(spec).items()}
+        given = {name: value / self._unit(spec, name) for name, value in _given(spec).items()}
         return Parametric(FAMILIES[spec.model], given)
 
     def model_test(self, spec: ModelSpec, tested: TestedModel, lags: Floats, estimate: Floats) -> ModelTest:
         family, candidate, given = FAMILIES.get(spec.model), tested.candidate, _given(spec)
         names, fit = family.parameters if family else (), candidate.fit
-        fitted = {
-            name: fit.parameters[name] * self._of(spec, name) for name in names if fit and name not in given
-        }
-        intervals = {}
-        for name in (name for name in fitted if name in tested.intervals):
-            lower, upper = (end and end * self._of(spec, name) for end in tested.intervals[name])
-            intervals[name] = Interval(estimate=fitted[name], lower=lower, upper=upper)
+        fitted, intervals = {}, {}
+        for name in names:
+            if fit and name not in given:
+                fitted[name] = fit.parameters[name] * self._unit(spec, name)
+            if name in tested.intervals:
+                lower, upper = (end and end * self._unit(spec, name) for end in tested.intervals[name])
+                intervals[name] = Interval(estimate=fitted[name], lower=lower, upper=upper)
+        largest_gap = np.abs(estimate - candidate.expected).max()
         return ModelTest(
             model=spec.model,
             formula=family.formula if family else TABLE_FORMULA,
@@ -57,9 +62,7 @@ class Scales:
             worst_lag=float(lags[tested.test.worst]),
             intervals=intervals,
             gap=self._gap(lags[tested.gap_lags], tested.gap),
-            misfit=float(np.abs(estimate - candidate.expected).max() / estimate[0])
-            if estimate[0] > 1e-12
-            else None,
+            misfit=float(largest_gap / estimate[0]) if estimate[0] > 1e-12 else None,
         )
 
     def _gap(self, lags: Floats, gap: Inference) -> Curve:
@@ -103,7 +106,7 @@ class Scales:
         ]
         return Curve(x=x.tolist(), estimate=estimate, bands=bands)
 
-    def _of(self, spec: ModelSpec, name: str) -> float:
+    def _unit(self, spec: ModelSpec, name: str) -> float:
         unit = FAMILIES[spec.model].parameters[name].unit
         return {"variance": self.variance, "length": self.length, "none": 1.0}[unit]
 

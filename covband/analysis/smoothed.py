@@ -158,10 +158,8 @@ def smooth(plan: Prepared) -> Smoothed:
 
 
 def _automatic_block_length(plan: Prepared) -> int:
-    curves, smoother = (
-        centre(plan.grid, plan.batch.values, plan.design),
-        smoother_for(plan.grid, plan.knots.first, plan.knots.order),
-    )
+    curves = centre(plan.grid, plan.batch.values, plan.design)
+    smoother = smoother_for(plan.grid, plan.knots.first, plan.knots.order)
     in_groups = np.argsort(plan.design.group, kind="stable")
     r = neighbour_correlation(smoother.coefficients(curves)[in_groups], smoother.basis)
     return block_length(r, int(plan.design.group_sizes.min()))

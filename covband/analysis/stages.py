@@ -13,12 +13,14 @@ Progress = Callable[[float, str], None]
 @dataclass(frozen=True)
 class Stages:
     progress: Progress | None
-    expected_seconds: float
+    estimated_seconds: float
 
     @contextmanager
     def stage(self, name: str, start: float, end: float) -> Iterator[None]:
         """The share goes from `start` toward `end` with the clock, so it moves however long that takes."""
-        began, halfway = time.monotonic(), self.expected_seconds * (end - start) / 2 + 1e-3
+        began = time.monotonic()
+        # Most jobs take a small share of their estimate.
+        halfway = self.estimated_seconds * (end - start) / 8 + 1e-3
 
         def report() -> None:
             if self.progress:

@@ -13,7 +13,7 @@ from covband.analysis.parts import PARTS
 from covband.analysis.plan import checked, prepare
 from covband.analysis.smoothed import Prepared, Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
-from covband.analysis.warnings import data, dependence, preprocessing, results
+from covband.analysis.warnings import data, dependence, notes_last, results
 from covband.batch.inputs import as_batch, as_options
 from covband.curves import CurvesLike
 from covband.readers.given import curves_of
@@ -132,7 +132,7 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
         *data.reader_doubts(smoothed.plan.batch),
         *data.about_x(smoothed),
         *data.about_values(smoothed),
-        *preprocessing.about_treatment(smoothed),
+        *data.about_treatment(smoothed),
         *of_units,
         *data.about_copies(smoothed),
         *data.about_sizes(smoothed),
@@ -142,7 +142,7 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
         *results.about_fits(options, found.models),
         *results.about_options(options),
     ]
-    return sorted(warnings, key=lambda warning: warning.severity != "warning")
+    return notes_last(warnings)
 
 
 def _resolved(smoothed: Smoothed) -> Settings:

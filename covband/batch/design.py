@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from covband.batch.remedies import exclusion
-from covband.curves import CurveSet
+from covband.curves import CurveSet, RowNumbers
 from covband.errors import refusal
 from covband.schema.base import quoted
 from covband.schema.options import Options
@@ -106,7 +106,7 @@ def _check_group_names(names: list[str], reference: str | None) -> None:
 
 
 def _check_group(batch: CurveSet, design: Design, options: Options, group: int) -> None:
-    name, rows = batch.group_names[group], np.flatnonzero(design.group[design.cell] == group)
+    name, rows = batch.group_names[group], np.flatnonzero(design.curve_groups == group)
     can_go = len(batch.group_names) > 2 and options.reference != name
     if (size := design.group_sizes[group]) < FEWEST_SUBJECTS:
         units = "blocks" if options.block_length else "curves" if size == len(rows) else "subjects"
@@ -127,7 +127,7 @@ def _check_group(batch: CurveSet, design: Design, options: Options, group: int) 
 def _for_more_units(batch: CurveSet, design: Design, options: Options) -> list[dict[str, Any]]:
     """Shorter blocks come first: they lose no curves. Dropping the subjects may narrow the band too far."""
     fixes: list[dict[str, Any]] = []
-    groups = design.group[design.cell]
+    groups = design.curve_groups
     shorter = int(np.bincount(groups).min()) // FEWEST_SUBJECTS
     if isinstance(options.block_length, int) and shorter:
         fixes.append({"label": f"Use blocks of {shorter}", "options": {"block_length": shorter}})
@@ -139,7 +139,5 @@ def _for_more_units(batch: CurveSet, design: Design, options: Options) -> list[d
         if batch.reading and batch.reading.options.get("subject_column"):
             fixes.append({"label": label, "read": NO_SUBJECT_COLUMN})
         else:
-            fixes.append(
-                {"label": label, "subjects": [str(row + 1) for row in range(len(batch.given.values))]}
-            )
+            fixes.append({"label": label, "subjects": list(RowNumbers(len(batch.given.values)))})
     return fixes

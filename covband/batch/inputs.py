@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from covband.curves import CurveSet, RowNumbers
-from covband.errors import Fault, InputError
+from covband.errors import refusal
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
 from covband.schema.submission import SubmissionHead
@@ -112,11 +112,11 @@ def _x_from_columns(columns: Any) -> list[float]:
         try:
             x.append(float(name))
         except (TypeError, ValueError):
-            fix = (
+            detail = (
                 f"The frame's column names are taken as x, and {quoted(str(name))} is no number. Make a"
                 " column of ids the index (index_col=0) and keep only the curve's columns, or pass x."
             )
-            raise InputError("invalid_x", fix, [Fault("/x", fix)]) from None
+            raise refusal("invalid_x", "/x", detail) from None
     return x
 
 
@@ -127,16 +127,20 @@ def _matrix(curves: Any) -> Floats:
         return np.ascontiguousarray(curves, dtype=float)
     rows = _plain(curves)
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
-        fix = "Give the curves as a table of numbers, one curve a row. For a file, give its path."
-        raise InputError("invalid_curves", fix, [Fault("/curves", fix)])
+        detail = "Give the curves as a table of numbers, one curve a row. For a file, give its path."
+        raise refusal("invalid_curves", "/curves", detail)
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):
-            fix = f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
-            raise InputError("ragged_curves", fix, [Fault(f"/curves/{number}", fix)])
+            detail = (
+                f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
+            )
+            raise refusal("ragged_curves", f"/curves/{number}", detail)
         for column, cell in enumerate(row):
             if type(cell) is not float and cell is not None and not _is_number(cell):
-                fix = f"Value {column + 1} of curve {number + 1} is not a usable number. Use None for a gap."
-                raise InputError("invalid_curves", fix, [Fault(f"/curves/{number}/{column}", fix)])
+                detail = (
+                    f"Value {column + 1} of curve {number + 1} is not a usable number. Use None for a gap."
+                )
+                raise refusal("invalid_curves", f"/curves/{number}/{column}", detail)
     return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
 
 

@@ -11,7 +11,7 @@ from covband.stats.arrays import Integers
 from covband.stats.diagnostics.values import stray_point
 
 FEWEST_POINTS = 8
-_MOST_EXCLUDED = 100_000
+MOST_EXCLUDED = 100_000
 
 
 def named(curves: CurveSet, rows: Sequence[int] | Integers, most: int = 5) -> str:
@@ -22,7 +22,7 @@ def named(curves: CurveSet, rows: Sequence[int] | Integers, most: int = 5) -> st
 def exclusion(curves: CurveSet, rows: Sequence[int]) -> list[dict[str, Any]]:
     """The fix that leaves these curves out as well, unless they are too many to list."""
     excluded = curves.history.excluded
-    if len(excluded) + len(rows) > _MOST_EXCLUDED:
+    if len(excluded) + len(rows) > MOST_EXCLUDED:
         return []
     label = f"Leave out {named(curves, rows) if len(rows) == 1 else f'these {len(rows)} curves'}"
     return [{"label": label, "options": {"exclude": [*excluded, *(curves.curve_ids[row] for row in rows)]}}]

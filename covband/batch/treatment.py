@@ -97,9 +97,8 @@ def _after(step: Step, curves: CurveSet, known: Floats | None, leave_room: bool)
     def apply(rows: slice) -> None:
         gaps = np.isnan(values[rows])
         if step.bridges_gaps and gaps.any():
-            values[rows] = np.where(
-                step.spoilt(gaps), np.nan, step.apply(bridged(values[rows], x), x, learnt)
-            )
+            treated = step.apply(bridged(values[rows], x), x, learnt)
+            values[rows] = np.where(step.spoilt(gaps), np.nan, treated)
         else:
             values[rows] = step.apply(values[rows], x, learnt)
 

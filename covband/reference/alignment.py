@@ -94,9 +94,8 @@ def _by_position(frozen: Frozen, curves: CurveSet) -> CurveSet:
             f"The curves have no x, so they were taken to run from {first:.6g} to {last:.6g}, as the good"
             " ones did."
         )
-    return matched.having(
-        warnings=[ResultWarning(code="matched_by_position", message=message, severity="note")]
-    )
+    note = ResultWarning(code="matched_by_position", message=message, severity="note")
+    return matched.having(warnings=[note])
 
 
 def _both(frozen: Frozen, x: Floats) -> str:
@@ -131,9 +130,10 @@ def _covered(frozen: Frozen, x: Floats) -> Flags:
 
 
 def _spelt(unit: str) -> str:
-    return next(
-        (usual for others, usual in _SPELLINGS.items() if re.fullmatch(others, unit, re.I)), unit.lower()
-    )
+    for spellings, usual in _SPELLINGS.items():
+        if re.fullmatch(spellings, unit, re.I):
+            return usual
+    return unit.lower()
 
 
 def _interpolated(block: Floats, x: Floats, onto: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from covband.analysis.cost import Cost
 from covband.analysis.stages import Progress, Stages
+from covband.analysis.warnings import notes_last
 from covband.batch.remedies import exclusion, named
 from covband.batch.selection import check_sizes, without_excluded
 from covband.batch.treatment import treat
@@ -15,8 +16,7 @@ from covband.errors import refusal
 from covband.reference.alignment import aligned
 from covband.reference.blanks import without_blanks
 from covband.reference.cost import check_cost
-from covband.reference.frozen import Frozen
-from covband.reference.pictures import reference_picture, shown_points
+from covband.reference.frozen import Frozen, reference_picture, shown_points
 from covband.reference.warnings import about_check
 from covband.render.treatment import preprocessing_record
 from covband.render.verdict_wording import check_summary
@@ -67,7 +67,7 @@ def prepare_check(
     if not curves.values.size:
         raise refusal("too_few_curves", "/curves", "There is no curve to check. Send at least one.")
     gapped = int(np.count_nonzero(np.isnan(curves.values).any(axis=1)))
-    cost = check_cost(frozen, len(curves.values), gapped, len(ascii(list(curves.curve_ids))))
+    cost = check_cost(frozen, curves, gapped)
     if admit:
         admit(cost)
     check_sizes(curves)
@@ -107,7 +107,7 @@ def run_check(plan: CheckPlan, progress: Progress | None = None) -> Check:
         failures=failures,
         expected_failures=len(curves) * info.false_alarms.estimate,
         p_value=chance_of_failures(failures, len(curves), info.subjects, info.level),
-        warnings=sorted(plan.warnings, key=lambda warning: warning.severity != "warning"),
+        warnings=notes_last(plan.warnings),
         reference=ReferenceSummary(**{name: getattr(info, name) for name in ReferenceSummary.model_fields}),
         curves=curves,
         preprocessing=preprocessing_record(
@@ -128,14 +128,13 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     ratios = np.fmin(measured.ratios, _FURTHEST)
     distances, missing = ratios.max(axis=1), np.count_nonzero(plan.gaps[rows], axis=1).tolist()
     p_values = plan.frozen.ranks.p_values(distances).tolist()
-    for row, (curve_id, distance) in enumerate(
-        zip(plan.curves.curve_ids[rows], distances.tolist(), strict=True)
-    ):
+    curve_ids = plan.curves.curve_ids[rows]
+    for row, distance in enumerate(distances.tolist()):
         reason, stretches = DISTANCE_KINDS[ratios[row].argmax()], list[tuple[int, int]]()
         if 1 < distance < _FURTHEST:
             reason, stretches = limits.fault(values[row], ratios[row], measured.leftovers[row])
         yield CheckedCurve(
-            id=curve_id,
+            id=curve_ids[row],
             passed=distance <= 1,
             distance=distance,
             p_value=p_values[row],

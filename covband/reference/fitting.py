@@ -17,8 +17,7 @@ from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference import file
 from covband.reference.cost import fit_cost
-from covband.reference.frozen import Frozen, without_gaps
-from covband.reference.pictures import reference_picture, shown_points
+from covband.reference.frozen import Frozen, reference_picture, shown_points, without_gaps
 from covband.reference.warnings import about_reference
 from covband.render.text import counted, percent
 from covband.render.treatment import preprocessing_record, treated_label
@@ -26,6 +25,7 @@ from covband.render.verdict_wording import reference_summary
 from covband.schema.curves import Interval
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.stats.arrays import Integers
+from covband.stats.diagnostics.values import duplicate_pairs
 from covband.stats.reference.distances import Limits
 from covband.stats.reference.ranks import Ranks, false_alarms, fewest_subjects
 from covband.stats.reference.variation import weights_of
@@ -64,11 +64,10 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     batch = batch.having(given=replace(batch.given, groups=given.groups))
     subjects, copies = _independent(batch)
     if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
-        raise _too_few(
-            count, "subject" if given.subjects else "distinct curve" if copies else "curve", options.level
-        )
+        noun = "distinct curve" if copies else "curve"
+        raise _too_few(count, "subject" if given.subjects else noun, options.level)
     _refuse_patchy_curves(batch, options)
-    cost = fit_cost(batch, subjects, options)
+    cost = fit_cost(batch, options)
     if admit:
         admit(cost)
     whole = replace(batch, values=without_gaps(batch.values, batch.positions))
@@ -86,25 +85,17 @@ def _too_few(count: int, noun: str, level: float) -> InputError:
     detail += f", or lower the level to {lower}." if lower else "."
     fixes = [{"label": f"Lower the level to {percent(lower)}", "options": {"level": lower}}] if lower else []
     if noun == "subject":
-        return refusal(
-            "too_few_subjects", "/subjects", f"{detail} More curves of the same subjects do not help.", fixes
-        )
+        detail += " More curves of the same subjects do not help."
+        return refusal("too_few_subjects", "/subjects", detail, fixes)
     return refusal("too_few_curves", "/curves", detail, fixes)
 
 
 def _independent(batch: CurveSet) -> tuple[Integers, list[tuple[int, int]]]:
     """Each curve's subject. A copy joins its original's, or each would vouch for the other when left out."""
-    values = batch.values
-    subjects = np.arange(len(values)) if batch.subjects is None else numbered(batch.subjects)
-    sums = np.nansum(values, axis=1)
-    ordered = np.sort(sums)
-    firsts: dict[bytes, int] = {}
-    copies, merged = [], np.arange(len(values))
-    for row in np.flatnonzero(np.isin(sums, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
-        first = firsts.setdefault(values[row].tobytes(), row)
-        if subjects[first] != subjects[row]:
-            copies.append((first, row))
-            merged[subjects[row]] = merged[subjects[first]]
+    subjects = np.arange(len(batch.values)) if batch.subjects is None else numbered(batch.subjects)
+    copies, merged = duplicate_pairs(batch.values, subjects), np.arange(len(subjects))
+    for first, copy in copies:
+        merged[subjects[copy]] = merged[subjects[first]]
     return np.unique(merged[subjects], return_inverse=True)[1], copies
 
 

@@ -1,20 +1,22 @@
-"""All that a reference knows."""
+"""All that a reference knows, and the few points of it that its figures need."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covband.batch.treatment import outside
 from covband.curves import CurveSet
-from covband.schema.reference import ReferenceInfo
-from covband.stats.arrays import Flags, Floats, Integers, blocks
+from covband.schema.reference import ReferenceInfo, ReferenceOptions, ReferencePicture
+from covband.stats.arrays import Flags, Floats, Integers, blocks, evenly_picked
 from covband.stats.filters import bridged
 from covband.stats.reference.distances import Limits
 from covband.stats.reference.ranks import Ranks
 from covband.stats.reference.variation import Variation, weights_of
 
+MOST_SHOWN_POINTS = 800
 MOST_MISSING = 0.1
 """The share of a reference's points at which a new curve may have no value."""
 # The ridge under which gaps are filled. A smaller one would fit the good curves' noise.
@@ -55,8 +57,8 @@ class Frozen:
     @cached_property
     def most_missing(self) -> int:
         """How many needed values a new curve may lack: a tenth, or as many as a good curve does."""
-        own = np.count_nonzero(np.isnan(self.curves) & self.is_needed, axis=1).max()
-        return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(own))
+        in_good_curves = np.count_nonzero(np.isnan(self.curves) & self.is_needed, axis=1).max()
+        return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(in_good_curves))
 
     def completed(self, curves: CurveSet) -> CurveSet:
         """Untreated curves at `x`, with the likeliest values in their gaps.
@@ -79,23 +81,22 @@ class Frozen:
         return Variation.of(whole, self.subjects), whole.min(axis=0), whole.max(axis=0)
 
     def holds(self, curves: Floats) -> list[int]:
-        """The rows that are copies of its own curves."""
-        own = self._sums
+        """The rows that are copies of good curves. Equal curves have equal sums, so few need comparing."""
+        order, good_sums = self._by_sum
         sums = np.concatenate([np.nansum(curves[rows], axis=1) for rows in blocks(*curves.shape)])
-        places = np.searchsorted(own, sums).clip(max=len(own) - 1)
+        nearest = np.searchsorted(good_sums, sums).clip(max=len(good_sums) - 1)
         return [
             row
-            for row in np.flatnonzero(own[places] == sums).tolist()
-            if np.array_equal(curves[row], self.curves[self._by_sum[places[row]]], equal_nan=True)
+            for row in np.flatnonzero(good_sums[nearest] == sums).tolist()
+            if np.array_equal(curves[row], self.curves[order[nearest[row]]], equal_nan=True)
         ]
 
     @cached_property
-    def _by_sum(self) -> Integers:
-        return np.argsort(np.nansum(self.curves, axis=1))
-
-    @cached_property
-    def _sums(self) -> Floats:
-        return np.sort(np.nansum(self.curves, axis=1))
+    def _by_sum(self) -> tuple[Integers, Floats]:
+        """The good curves' rows and their sums, by rising sum."""
+        sums = np.nansum(self.curves, axis=1)
+        order = np.argsort(sums)
+        return order, sums[order]
 
 
 def without_gaps(curves: Floats, x: Floats) -> Floats:
@@ -108,3 +109,21 @@ def without_gaps(curves: Floats, x: Floats) -> Floats:
         filled = (mean + bridged(curves[rows] - mean, x)).clip(lowest, highest)
         whole[rows] = np.where(np.isnan(curves[rows]), filled, curves[rows])
     return whole
+
+
+def shown_points(points: int, needed: ArrayLike = ()) -> Integers:
+    """With those that are `needed`, or thinning could lose the point at which a curve leaves its limit."""
+    return np.union1d(evenly_picked(points, MOST_SHOWN_POINTS), np.asarray(needed, np.intp))
+
+
+def reference_picture(
+    x: Floats, lowest: Floats, highest: Floats, limits: Limits, options: ReferenceOptions, shown: Integers
+) -> ReferencePicture:
+    return ReferencePicture(
+        x=x[shown].tolist(),
+        mean=limits.variation.mean[shown].tolist(),
+        lowest=lowest[shown].tolist(),
+        highest=highest[shown].tolist(),
+        limit=limits.leftover_limit[shown].tolist(),
+        gaps=options.x_exclude,
+    )

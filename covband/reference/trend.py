@@ -28,8 +28,8 @@ def build_trend(
 
     The signal keeps no state, so an erased or a backdated check needs no repair.
     """
-    own = np.array(info.distances)
-    start = find_drift(own, np.array([point.distance for point in latest]))
+    calibration = np.array(info.distances)
+    start = find_drift(calibration, np.array([point.distance for point in latest]))
     trend = Trend(
         summary="",
         points=list(points),
@@ -39,7 +39,7 @@ def build_trend(
         drift=start is not None,
         drift_from=None if start is None else latest[start].time,
         drift_start=None if start is None else latest[start],
-        usual_distance=median(own),
+        usual_distance=median(calibration),
         next_cursor=next_cursor,
     )
     return trend.model_copy(update={"summary": trend_summary(trend, [] if start is None else latest[start:])})

@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from covband.analysis.warnings.data import first_fix, reader_doubts
+from covband.analysis.warnings import about_curves, copies_message, first_fix, notes_last
+from covband.analysis.warnings.data import reader_doubts
 from covband.analysis.warnings.dependence import subjects_in_ids, were_cut
 from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x
 from covband.curves import CurveSet
@@ -18,12 +19,12 @@ from covband.stats.diagnostics.dependence import TOO_ALIKE, directions, label_li
 from covband.stats.reference.distances import DISTANCE_KINDS, Limits, odd_curves, widening
 from covband.stats.reference.ranks import fewest_subjects
 
-_MOST_LISTED = 1000
 _COMPONENTS = 8
 # A limit that odd curves widen by less than this factor loses little.
 _HARMLESS_WIDENING = 1.25
 # A gap this wide, as a share of the points, can hide a whole peak.
 _WIDE_GAP = 0.02
+_MAY_BE_SORTED = " A file that is merely sorted looks like this too, and needs nothing."
 _FAILS_MORE = "If they are not independent, new good curves fail more often than the level says."
 
 
@@ -43,22 +44,22 @@ def about_reference(
         _copies(batch, copies),
         *_about_points(untreated),
     ]
-    return sorted(filter(None, found), key=lambda warning: warning.severity != "warning")
+    return notes_last(filter(None, found))
 
 
-def _note(code: str, message: str, curve_ids: Sequence[str] = ()) -> ResultWarning:
-    return ResultWarning(
-        code=code, message=message, severity="note", curve_ids=list(curve_ids[:_MOST_LISTED])
-    )
+def _note(code: str, message: str) -> ResultWarning:
+    return ResultWarning(code=code, message=message, severity="note")
+
+
+def _count_kept(batch: CurveSet, names: Sequence[str]) -> int:
+    """How many different `names`, one for each given curve, the kept curves have."""
+    return len({names[row] for row in batch.given_rows.tolist()})
 
 
 def _classes(batch: CurveSet) -> ResultWarning | None:
     given, alike = batch.given, "A new curve passes if it is like any of them, or like a mixture."
-    if (
-        given.groups is not None
-        and len(names := {given.groups[row] for row in batch.given_rows.tolist()}) > 1
-    ):
-        return _note("ungrouped_classes", f"The curves of all {len(names)} groups count as good. {alike}")
+    if given.groups is not None and (groups := _count_kept(batch, given.groups)) > 1:
+        return _note("ungrouped_classes", f"The curves of all {groups} groups count as good. {alike}")
     if given.groups is not None or not (column := given.reading and given.reading.suggested_group_column):
         return None
     message = (
@@ -87,16 +88,12 @@ def _odd(
         effect = "Such curves widen the limits, so that real faults can pass."
     left = len(np.unique(np.delete(subjects, rows)))
     fixes = exclusion(batch, rows.tolist()) if left >= fewest_subjects(options.level) else []
-    return ResultWarning(
-        code="odd_curves",
-        message=f"{counted(len(rows), 'good curve')} {'lies' if len(rows) == 1 else 'lie'} far from the"
-        " others:"
+    message = (
+        f"{counted(len(rows), 'good curve')} {'lies' if len(rows) == 1 else 'lie'} far from the others:"
         f" {in_a_row(shown)}. {effect} No curve is dropped for being odd. Leave one out only if it is not a"
-        " good one, since curves like it will then fail.",
-        severity="warning" if widens else "note",
-        curve_ids=[batch.curve_ids[row] for row in rows[:_MOST_LISTED]],
-        fix=first_fix(fixes),
+        " good one, since curves like it will then fail."
     )
+    return about_curves("odd_curves", message, batch, rows.tolist(), first_fix(fixes), doubtful=widens)
 
 
 def _dependence(
@@ -113,7 +110,8 @@ def _dependence(
     main = variation.directions[:_COMPONENTS]
     scores = (batch.values @ main.T - main @ variation.mean) / np.sqrt(variation.eigenvalues[:_COMPONENTS])
     u, firsts = directions(scores), np.sort(np.unique(subjects, return_index=True)[1])
-    likeness, names, source = neighbour_likeness(directions(scores[firsts])), None, "ids"
+    likeness = neighbour_likeness(directions(scores[firsts]))
+    names, source = None, "ids"
     if given.groups is not None:
         labels = np.unique(np.array(given.groups)[batch.given_rows], return_inverse=True)[1]
         if 1 < labels.max() + 1 < len(labels) and label_likeness(u, labels) > TOO_ALIKE:
@@ -122,12 +120,8 @@ def _dependence(
         return None
     if names is None and given.given_ids and not were_cut(batch):
         names = subjects_in_ids(batch, given.given_ids, u, likeness)
-    is_enough = names and len({names[row] for row in batch.given_rows.tolist()}) >= fewest_subjects(
-        options.level
-    )
-    unless = (
-        "" if were_cut(batch) else " A file that is merely sorted looks like this too, and needs nothing."
-    )
+    is_enough = names and _count_kept(batch, names) >= fewest_subjects(options.level)
+    unless = "" if were_cut(batch) else _MAY_BE_SORTED
     which = "of one group" if source == "groups" else "that follow one another"
     return ResultWarning(
         code="dependent_curves",
@@ -140,14 +134,8 @@ def _dependence(
 def _copies(batch: CurveSet, copies: Sequence[tuple[int, int]]) -> ResultWarning | None:
     if not copies:
         return None
-    shown = ", ".join(
-        f"{named(batch, [repeat])} repeats {named(batch, [first])}" for first, repeat in copies[:3]
-    )
-    message = (
-        f"Some curves are exact copies ({len(copies):,} in all): {shown}."
-        " Each counts with its original, as one."
-    )
-    return _note("duplicate_curves", message, [batch.curve_ids[repeat] for _, repeat in copies])
+    message = f"{copies_message(batch, copies, 3)} Each counts with its original, as one."
+    return about_curves("duplicate_curves", message, batch, [copy for _, copy in copies], doubtful=False)
 
 
 def _about_points(batch: CurveSet) -> Iterator[ResultWarning]:
@@ -174,12 +162,11 @@ def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[Resul
     if rows := np.flatnonzero(gaps.any(axis=1)).tolist():
         yield _gaps(frozen.x, curves, rows, gaps[rows])
     if rows := frozen.holds(curves.values):
-        yield ResultWarning(
-            code="own_curves",
-            message=f"The reference was made from {named(curves, rows)}, so a pass says nothing about"
-            f" {'it' if len(rows) == 1 else 'them'}. Check curves that it has not seen.",
-            curve_ids=[curves.curve_ids[row] for row in rows[:_MOST_LISTED]],
+        message = (
+            f"The reference was made from {named(curves, rows)}, so a pass says nothing about"
+            f" {'it' if len(rows) == 1 else 'them'}. Check curves that it has not seen."
         )
+        yield about_curves("own_curves", message, curves, rows, doubtful=True)
 
 
 def _gaps(x: Floats, curves: CurveSet, rows: list[int], gaps: Flags) -> ResultWarning:
@@ -197,9 +184,4 @@ def _gaps(x: Floats, curves: CurveSet, rows: list[int], gaps: Flags) -> ResultWa
             f" A fault in {named(curves, [rows[row]])} from x = {x[first]:.6g} to {x[last]:.6g} would go"
             " unseen."
         )
-    return ResultWarning(
-        code="missing_values",
-        message=message,
-        severity="warning" if is_wide else "note",
-        curve_ids=[curves.curve_ids[row] for row in rows[:_MOST_LISTED]],
-    )
+    return about_curves("missing_values", message, curves, rows, doubtful=is_wide)

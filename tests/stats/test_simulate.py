@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import kurtosis
 
+import covband
 from covband import InputError, simulate
 from tests.stats import literal
 
@@ -84,5 +85,5 @@ def test_bad_settings_name_the_mend(model, options, named):
         simulate.spatial(model, **options)
 
 
-def test_the_example_in_the_docstring():
-    assert doctest.testmod(simulate) == (0, 4)
+def test_the_examples_in_the_docstrings():
+    assert doctest.testmod(simulate, extraglobs={"covband": covband}) == (0, 8)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covband.analysis.cost import lag_band_work
+from covband.analysis.cost import Job
 from covband.analysis.declaration import Band
 from covband.analysis.smoothed import Smoothed
 from covband.schema.curves import Curve
@@ -16,10 +16,8 @@ _AT_LAG_ZERO = ((0, 0), (1, 0))
 
 def _correlation_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
     covariance = smoothed.covariance
-    terms, edges = (
-        correlation_terms(covariance),
-        covariance.estimate + np.array([[-1], [1]]) * _bias_bounds(covariance),
-    )
+    terms = correlation_terms(covariance)
+    edges = covariance.estimate + np.array([[-1], [1]]) * _bias_bounds(covariance)
     ratios = edges[:, None, 1:] / np.maximum(edges[:, :1], covariance.positive_variance / 100)
     return terms, np.abs(np.array([ratios.min(axis=(0, 1)), ratios.max(axis=(0, 1))]) - terms.estimate)
 
@@ -49,6 +47,6 @@ def _bias_bounds(covariance: LagCovariance) -> Floats:
 
 
 DECLARED = [
-    Band("correlation", _correlation_terms, _correlation, lambda job: [lag_band_work(job)]),
-    Band("variogram", _variogram_terms, _variogram, lambda job: [lag_band_work(job)]),
+    Band("correlation", _correlation_terms, _correlation, Job.lag_band),
+    Band("variogram", _variogram_terms, _variogram, Job.lag_band),
 ]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covband.analysis.cost import Job, Work
+from covband.analysis.cost import NUMBER, VALUE, Cost, Job, ids_cost
 from covband.analysis.declaration import Part
 from covband.analysis.smoothed import Smoothed
 from covband.schema.parts import EnvelopeBand, Fpca, StationaryEnvelope, SurfaceEnvelope
@@ -11,9 +11,6 @@ from covband.stats.inference.engine import Inference
 from covband.stats.inference.surface_envelope import estimate_surface, sample_correlation, surface_knots
 
 _EIGENFUNCTION_POINTS = 201
-_A_TERM_IN_A_DRAW, _A_TERM_AT_A_PAIR = Work(cells=10), Work(cells=8, scratch=4)
-_A_VALUE_IN_THE_SURFACE, _A_SPLINE_PRODUCT = Work(cells=8), Work(scratch=6)
-_SOLVING_PRODUCTS, _SOLVING_COPIES = 8, 16
 
 
 def fpca(smoothed: Smoothed, _band: Inference) -> Fpca:
@@ -54,6 +51,7 @@ def surface_envelope(smoothed: Smoothed, _band: Inference) -> SurfaceEnvelope:
     surface = estimate_surface(curves, at, order=options.spline_order, draws=options.draws, seed=options.seed)
     estimate, errors = surface.estimate * curves.scale**2, surface.errors * curves.scale**2
     columns = evenly_picked(len(x), len(at))
+    criticals = map(surface.suprema.critical_value, options.levels)
     return SurfaceEnvelope(
         x=np.linspace(x[0], x[-1], len(at)).tolist(),
         knots=surface.knots,
@@ -65,9 +63,7 @@ def surface_envelope(smoothed: Smoothed, _band: Inference) -> SurfaceEnvelope:
         correlation=with_nulls(sample_correlation(curves, columns)),
         bands=[
             _envelope(level, critical, estimate - critical * errors, estimate + critical * errors)
-            for level, critical in zip(
-                options.levels, map(surface.suprema.critical_value, options.levels), strict=True
-            )
+            for level, critical in zip(options.levels, criticals, strict=True)
         ],
     )
 
@@ -78,30 +74,20 @@ def _envelope(level: float, critical: float, lower: Floats, upper: Floats) -> En
     )
 
 
-def _fpca_work(job: Job) -> list[Work]:
-    kept = min(job.options.components or job.size / 2, job.curves)
-    return [Work(reported=(job.curves + _EIGENFUNCTION_POINTS) * (kept + 1) + job.all_ids)]
+def _fpca_cost(job: Job) -> Cost:
+    curves = len(job.batch.values)
+    components = min(job.options.components or job.splines, curves)
+    return (curves + _EIGENFUNCTION_POINTS) * (components + 1) * NUMBER + ids_cost(job.batch)
 
 
-def _stationary_envelope_work(job: Job) -> list[Work]:
-    return [Work(reported=job.options.surface_points**2 * (1 + job.edges))]
-
-
-def _surface_envelope_work(job: Job) -> list[Work]:
-    draws, order, pairs = job.options.draws, job.options.spline_order, job.options.surface_points**2 / 2
-    terms = (surface_knots(job.curves, order) + order) ** 2 / 2
-    return [
-        Work(cells=draws * pairs, products=draws * pairs * terms, reported=2 * pairs * (3 + job.edges))
-        + draws * terms * _A_TERM_IN_A_DRAW
-        + pairs * terms * _A_TERM_AT_A_PAIR
-        + terms**2 * Work(products=_SOLVING_PRODUCTS * terms, scratch=_SOLVING_COPIES)
-        + job.values * _A_VALUE_IN_THE_SURFACE
-        + job.points * order**2 * _A_SPLINE_PRODUCT
-    ]
+def _surface_envelope_cost(job: Job) -> Cost:
+    order, pairs = job.options.spline_order, job.options.surface_points**2 / 2
+    terms = (surface_knots(len(job.batch.values), order) + order) ** 2 / 2
+    return job.band(pairs, terms) + job.reported(2 * pairs) + (pairs + 4 * terms) * terms * VALUE
 
 
 DECLARED = [
-    Part("fpca", fpca, _fpca_work),
-    Part("stationary_envelope", stationary_envelope, _stationary_envelope_work),
-    Part("surface_envelope", surface_envelope, _surface_envelope_work),
+    Part("fpca", fpca, _fpca_cost),
+    Part("stationary_envelope", stationary_envelope, lambda job: job.reported(job.options.surface_points**2)),
+    Part("surface_envelope", surface_envelope, _surface_envelope_cost),
 ]

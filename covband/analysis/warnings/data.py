@@ -1,23 +1,28 @@
 """Warnings about the curves, their values and their x."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from covband.analysis.smoothed import Smoothed
-from covband.analysis.warnings.preprocessing import adding
-from covband.analysis.warnings.results import including
+from covband.analysis.warnings import about_curves, copies_message, first_fix, including
 from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x, window
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.render.text import as_percent
+from covband.schema.options import Options
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import median
-from covband.stats.diagnostics.values import duplicate_pairs, wrapped_angles
+from covband.stats.diagnostics.values import (
+    duplicate_pairs,
+    grows_with_its_level,
+    offset_share,
+    scatter_share,
+    wrapped_angles,
+)
 from covband.stats.smoothing.knots import widest_gap
 
-_MOST_LISTED = 1000
 _MOST_HARMLESS_COPIES = 0.15
 # Of the variance, beyond what as many ordinary curves would make up. Above it, the odd curves dominate.
 _MOST_HARMLESS_SHARE = 0.5
@@ -25,24 +30,16 @@ _MOST_HARMLESS_SHARE = 0.5
 _HEAVY_TAILS = 2.1
 # Set on soil spectra, whose band falls short with so few units. benchmarks/cautions.py measures the rule.
 _HARMFUL_KURTOSIS, _ENOUGH_FOR_HEAVY_TAILS = 1.25, 50
+_NEARLY_ALL = 0.9
+# Of what is left once the offsets are gone. Where this much is the curves' scale, SNV is the better step.
+_MUCH_SCATTER = 0.25
+_PER_CURVE_STEPS = {"center", "snv", "msc", "detrend", "baseline"}
 
 
-def about_curves(
-    smoothed: Smoothed, code: str, message: str, rows: Sequence[int], *, doubtful: bool
+def _to_leave_out(
+    batch: CurveSet, code: str, message: str, rows: list[int], *, doubtful: bool
 ) -> ResultWarning:
-    """A warning whose fix leaves these curves out."""
-    batch = smoothed.plan.batch
-    return ResultWarning(
-        code=code,
-        message=message,
-        severity="warning" if doubtful else "note",
-        curve_ids=[batch.curve_ids[row] for row in rows[:_MOST_LISTED]],
-        fix=first_fix(exclusion(batch, rows)),
-    )
-
-
-def first_fix(fixes: Sequence[Mapping[str, Any]]) -> Fix | None:
-    return Fix.model_validate(fixes[0]) if fixes else None
+    return about_curves(code, message, batch, rows, first_fix(exclusion(batch, rows)), doubtful=doubtful)
 
 
 def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
@@ -53,9 +50,8 @@ def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
             continue
         fix = doubt.fix
         if fix and (doubted := fix.options.get("exclude")):
-            merged = fix.model_copy(
-                update={"options": fix.options | {"exclude": list(dict.fromkeys([*excluded, *doubted]))}}
-            )
+            both = list(dict.fromkeys([*excluded, *doubted]))
+            merged = fix.model_copy(update={"options": fix.options | {"exclude": both}})
             fix = merged if set(doubted) <= set(curves.given.given_ids or ()) else None
         yield doubt.model_copy(update={"fix": fix})
 
@@ -63,11 +59,8 @@ def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
 def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, curves = smoothed.plan.batch, smoothed.curves
     if pairs := duplicate_pairs(batch.values, curves.design.cell):
-        shown = ", ".join(
-            f"{named(batch, [repeat])} repeats {named(batch, [first])}" for first, repeat in pairs[:5]
-        )
         doubtful, distinct = len(pairs) > _MOST_HARMLESS_COPIES * len(curves), len(curves) - len(pairs)
-        message = f"Some curves are exact copies ({len(pairs)} in all): {shown}."
+        message = copies_message(batch, pairs, 5)
         cells = curves.design.cell[np.array(pairs)]
         if np.ptp(curves.design.unit[cells], axis=1).any():
             message += (
@@ -78,8 +71,8 @@ def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
             message += " A copy in another group makes the groups look more alike than they are."
         if distinct < FEWEST_CURVES:
             message += f" Only {distinct} curves differ, which is too few for any band."
-        yield about_curves(
-            smoothed, "duplicate_curves", message, [repeat for _, repeat in pairs], doubtful=doubtful
+        yield _to_leave_out(
+            batch, "duplicate_curves", message, [copy for _, copy in pairs], doubtful=doubtful
         )
 
 
@@ -99,7 +92,7 @@ def _dominant(smoothed: Smoothed) -> ResultWarning | None:
         f"Curve {named(smoothed.plan.batch, [row])} alone makes up {share:.0%} of the variance."
         " Check it, and compare with a run that leaves it out."
     )
-    return about_curves(smoothed, "dominant_curve", message, [row], doubtful=True)
+    return _to_leave_out(smoothed.plan.batch, "dominant_curve", message, [row], doubtful=True)
 
 
 def _odd(smoothed: Smoothed) -> ResultWarning | None:
@@ -110,9 +103,8 @@ def _odd(smoothed: Smoothed) -> ResultWarning | None:
     shown = [f"{named(batch, [row])} ({smoothed.odd_reason(row)})" for row in odd[:3]]
     if len(odd) > 3:
         shown.append(f"{len(odd) - 3} more")
-    differ, make = (
-        ("One curve differs", "It makes") if len(odd) == 1 else (f"{len(odd)} curves differ", "They make")
-    )
+    differ = "One curve differs" if len(odd) == 1 else f"{len(odd)} curves differ"
+    make = "It makes" if len(odd) == 1 else "They make"
     message = f"{differ} from the rest by more than chance: {', '.join(shown)}."
     # The share of a dominant curve is told already, and is one of the variance without noise.
     if not smoothed.dominant:
@@ -120,7 +112,7 @@ def _odd(smoothed: Smoothed) -> ResultWarning | None:
     message += " Nothing was left out: check the measurement first."
     doubtful = share - len(odd) / len(values) > _MOST_HARMLESS_SHARE
     if len(odd) <= max(3, len(values) / 10):
-        return about_curves(smoothed, "odd_curves", message, odd, doubtful=doubtful)
+        return _to_leave_out(batch, "odd_curves", message, odd, doubtful=doubtful)
     message += (
         " So many point to a skewed or a mixed batch more than to faults: try the step `log`, or groups."
     )
@@ -148,13 +140,8 @@ def _heavy_tails(smoothed: Smoothed) -> ResultWarning | None:
 
 def _to_keep(smoothed: Smoothed, code: str, message: str, *, doubtful: bool) -> ResultWarning:
     """About odd curves that are likely real. Leaving them out would make the band lie lower still."""
-    return ResultWarning(
-        code=code,
-        message=message,
-        severity="warning" if doubtful else "note",
-        curve_ids=[smoothed.plan.batch.curve_ids[row] for row in smoothed.flagged[:_MOST_LISTED]],
-        fix=including(smoothed.plan.options, "Rank the curves by how odd they are", "curves"),
-    )
+    fix = including(smoothed.plan.options, "Rank the curves by how odd they are", "curves")
+    return about_curves(code, message, smoothed.plan.batch, smoothed.flagged, fix, doubtful=doubtful)
 
 
 def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
@@ -166,20 +153,17 @@ def about_values(smoothed: Smoothed) -> Iterator[ResultWarning]:
             " together. There is no covariance to model. Check that each row is one curve, in the order of"
             " x.",
         )
-    given, is_unwrapped = (
-        batch.history.untreated or batch,
-        any(spec.step == "unwrap" for spec in options.preprocess),
-    )
+    given = batch.history.untreated or batch
+    is_unwrapped = any(spec.step == "unwrap" for spec in options.preprocess)
     if not is_unwrapped and (wrapped := wrapped_angles(given.values, *given.extremes)):
         turn, rows = wrapped
-        yield ResultWarning(
-            code="wrapped_angles",
-            message=f"The values look like angles that wrap around at {'360°' if turn == 360 else '2π'}, in"
+        message = (
+            f"The values look like angles that wrap around at {'360°' if turn == 360 else '2π'}, in"
             f" {len(rows)} of the curves ({named(batch, rows)}). Each full turn counts as variation, so the"
-            " variance is far too large. Add the step `unwrap`.",
-            curve_ids=[batch.curve_ids[row] for row in rows[:_MOST_LISTED]],
-            fix=adding({"step": "unwrap", "period": turn}, "Unwrap the angles", options, first=True),
+            " variance is far too large. Add the step `unwrap`."
         )
+        fix = _adding({"step": "unwrap", "period": turn}, "Unwrap the angles", options, first=True)
+        yield about_curves("wrapped_angles", message, batch, rows, fix, doubtful=True)
     if batch.missing:
         filled = ""
         if "surface_envelope" in options.include:
@@ -227,4 +211,35 @@ def about_ties(smoothed: Smoothed) -> Iterator[ResultWarning]:
             f" at x = {x[tied[0]]:.6g}. The bands there allow for rare curves that differ, which a batch of"
             " this size may lack. For sparse counts, the band of the variance can still lie too low.",
             severity="note",
+        )
+
+
+def _adding(step: dict[str, Any], label: str, options: Options, *, first: bool) -> Fix:
+    steps = [spec.model_dump() for spec in options.preprocess]
+    return Fix(label=label, options={"preprocess": [step, *steps] if first else [*steps, step]})
+
+
+def about_treatment(smoothed: Smoothed) -> Iterator[ResultWarning]:
+    options, batch, curves = smoothed.plan.options, smoothed.plan.batch, smoothed.curves
+    steps = {spec.step for spec in options.preprocess}
+    if batch.extremes[0] > 0 and not steps and grows_with_its_level(batch.values):
+        yield ResultWarning(
+            code="skewed_values",
+            message="The values are positive and skewed: a few curves lie many times higher than most. Their"
+            " logarithms are far more even, and would suit the band better.",
+            severity="note",
+            fix=_adding({"step": "log"}, "Take logarithms", options, first=True),
+        )
+    elif not steps & _PER_CURVE_STEPS and (share := offset_share(curves.values)) >= _NEARLY_ALL:
+        has_scatter = scatter_share(curves.values, curves.mean / curves.scale) >= _MUCH_SCATTER
+        step, label = (
+            ("snv", "Take out offset and scale (SNV)") if has_scatter else ("center", "Take out the offset")
+        )
+        yield ResultWarning(
+            code="mostly_offset",
+            message=f"The curves differ mostly by an offset, which makes up {min(share, 0.99):.0%} of their"
+            " variance and hides how their shapes vary. If the offset is not what you study, take it out with"
+            " the step `center`, or with `snv`, which also takes out each curve's scale.",
+            severity="note",
+            fix=_adding({"step": step}, label, options, first=False),
         )

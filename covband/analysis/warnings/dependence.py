@@ -53,13 +53,9 @@ def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
     fewest = int(design.group_sizes.min())
     where = " in the smallest group" if design.groups > 1 else ""
     if design.has_repeats or where:
-        what = (
-            "curves"
-            if design.units == len(design.cell)
-            else "blocks"
-            if smoothed.block_length
-            else "subjects"
-        )
+        what = "blocks" if smoothed.block_length else "subjects"
+        if design.units == len(design.cell):
+            what = "curves"
         if fewest < _ENOUGH_SUBJECTS:
             more = "A longer run would give more." if smoothed.block_length else f"Measure more {what}."
             yield ResultWarning(
@@ -174,12 +170,12 @@ def _fix(smoothed: Smoothed, label: str, **change: object) -> Fix:
 
 
 def subjects_in_ids(batch: CurveSet, ids: Sequence[str], u: Floats, to_beat: float) -> list[str] | None:
-    """Each id less one of its words or numbers, if that explains the likeness better than the order does."""
+    """Each id without one of its words or numbers, if that explains the likeness better than the order."""
     if len(ids) > _MOST_SEARCHED_IDS:
         return None
     best = None
-    for place, count in ((-1, 2), (0, 2), (-1, 1), (-2, 1), (-3, 1), (0, 1), (1, 1), (2, 1)):
-        names = _without_parts(ids, place, count)
+    for index, count in ((-1, 2), (0, 2), (-1, 1), (-2, 1), (-3, 1), (0, 1), (1, 1), (2, 1)):
+        names = _without_parts(ids, index, count)
         labels = np.unique(np.array(names)[batch.given_rows], return_inverse=True)[1]
         if FEWEST_SUBJECTS <= labels.max() + 1 <= 0.75 * len(labels):
             likeness = label_likeness(u, labels)
@@ -188,15 +184,14 @@ def subjects_in_ids(batch: CurveSet, ids: Sequence[str], u: Floats, to_beat: flo
     return best
 
 
-def _without_parts(ids: Sequence[str], place: int, count: int) -> list[str]:
-    """`count` parts go: from `place` on or, counting from the end, up to it."""
+def _without_parts(ids: Sequence[str], index: int, count: int) -> list[str]:
+    """Drops `count` parts from `index` on. A negative index is that of the last part that goes."""
     names = []
     for name in ids:
         parts = list(_ID_PARTS.finditer(name))
-        first = place if place >= 0 else len(parts) + place - count + 1
+        first = index if index >= 0 else len(parts) + index - count + 1
         if first >= 0 and first + count <= len(parts):
-            name = (name[: parts[first].start()] + name[parts[first + count - 1].end() :]).strip(
-                " _-.#()"
-            ) or name
+            rest = name[: parts[first].start()] + name[parts[first + count - 1].end() :]
+            name = rest.strip(" _-.#()") or name
         names.append(name)
     return names

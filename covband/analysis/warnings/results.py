@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from covband.analysis.smoothed import Smoothed
+from covband.analysis.warnings import including
 from covband.render.lookup import significance_at
 from covband.render.wording import p_value_beside
 from covband.schema.options import Options
@@ -104,9 +105,3 @@ def about_fits(options: Options, models: list[TestedModel]) -> Iterator[ResultWa
             " conservative: a wrong model is seldom rejected. The calibrated method allows for the fit.",
             severity="note",
         )
-
-
-def including(options: Options, label: str, *parts: str) -> Fix | None:
-    if set(parts) <= set(options.include):
-        return None
-    return Fix(label=label, options={"include": list(dict.fromkeys([*options.include, *parts]))})

@@ -1,19 +1,35 @@
-"""The variance along x, and the covariance surface whose diagonal it is."""
+"""The bands along x: the mean, the variance, and the covariance surface whose diagonal that is."""
 
 import numpy as np
 
-from covband.analysis.cost import ByGaps, Job, Work, band_work
+from covband.analysis.cost import NUMBER, PRODUCT, VALUE, Cost, Job
 from covband.analysis.declaration import Band
 from covband.analysis.smoothed import Smoothed
 from covband.schema.curves import Curve
-from covband.schema.parts import Surface, SurfaceBand
+from covband.schema.parts import MeanCurve, Surface, SurfaceBand
 from covband.stats.arrays import Floats, Integers, evenly_picked, pair_indices
-from covband.stats.estimators.pointwise import MOST_VARIANCE_POINTS, surface_terms, variance_terms
+from covband.stats.estimators.pointwise import MOST_VARIANCE_POINTS, mean_terms, surface_terms, variance_terms
 from covband.stats.inference.engine import Inference
 from covband.stats.terms import Terms
 
-_NOISE_PASSES = ByGaps(complete=25, gapped=80)
-_PRODUCT_PASSES = ByGaps(complete=4, gapped=20)
+_PRODUCTS_A_PAIR = 300
+"""What one curve takes at a pair of points, if it has gaps."""
+
+
+def _mean(smoothed: Smoothed, band: Inference) -> MeanCurve:
+    curves, smoother, x = smoothed.curves, smoothed.smoother, smoothed.plan.batch.positions
+    lines = curves.mean + curves.scale * smoothed.scales.lines(band)
+    return MeanCurve(
+        x=x.tolist(),
+        values=(smoother.design @ (curves.mean @ smoother.design @ smoother.inverse)).tolist(),
+        sample=curves.mean.tolist(),
+        bands=smoothed.scales.curve_of(x, lines).bands,
+    )
+
+
+def _mean_cost(job: Job) -> Cost:
+    points = len(job.batch.positions)
+    return job.band(points) + points * NUMBER
 
 
 def _points(smoothed: Smoothed) -> Integers:
@@ -31,9 +47,8 @@ def _variance(smoothed: Smoothed, band: Inference) -> Curve:
     )
 
 
-def _variance_work(job: Job) -> list[Work]:
-    noise = Work(cells=_NOISE_PASSES.of(job) * job.values)
-    return [noise, band_work(job, min(job.points, MOST_VARIANCE_POINTS))]
+def _variance_cost(job: Job) -> Cost:
+    return job.batch.values.size * VALUE + job.band(min(len(job.batch.positions), MOST_VARIANCE_POINTS))
 
 
 def _side(smoothed: Smoothed) -> Integers:
@@ -60,13 +75,14 @@ def _surface(smoothed: Smoothed, band: Inference) -> Surface:
     )
 
 
-def _surface_work(job: Job) -> list[Work]:
-    pairs = min(job.options.surface_points, job.points) ** 2 / 2
-    cells = _NOISE_PASSES.of(job) * job.values + _PRODUCT_PASSES.of(job) * job.curves * pairs
-    return [Work(cells=cells), band_work(job, pairs, lines=2)]
+def _surface_cost(job: Job) -> Cost:
+    pairs = min(job.options.surface_points, len(job.batch.positions)) ** 2 / 2
+    products = len(job.batch.values) * _PRODUCTS_A_PAIR * PRODUCT + 2 * job.clusters * VALUE
+    return job.batch.values.size * VALUE + pairs * products + job.band(pairs) + job.reported(pairs)
 
 
 DECLARED = [
-    Band("variance", _variance_terms, _variance, _variance_work),
-    Band("surface", _surface_terms, _surface, _surface_work),
+    Band("mean", lambda smoothed: (mean_terms(smoothed.curves), smoothed.unseen.in_mean), _mean, _mean_cost),
+    Band("variance", _variance_terms, _variance, _variance_cost),
+    Band("surface", _surface_terms, _surface, _surface_cost),
 ]
