@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from covband import read_curves
-from covband.readers.formats.json_matrix import read_matrix
+from covband.readers.formats.json_text import read_matrix
 
 CASES = (
     "rows", "rows, 1% empty", "rows, from R", "columns", "long", "long, by point", "long, from R",

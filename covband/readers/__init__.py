@@ -1,6 +1,6 @@
 """Files to curves: `formats` make `tables` of bytes, `layouts` find the curves, `text` reads the cells."""
 
-from covband.readers.curve_set import preview
+from covband.readers.findings import preview
 from covband.readers.read import named_files, read_curves
 from covband.readers.refusals import MAX_FILES
 

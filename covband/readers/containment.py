@@ -49,7 +49,7 @@ def contain_this_process(memory_bytes: int, announce: Announce) -> None:
 
     global _announce
     _announce = announce
-    # Arrow's own allocator reserves a gigabyte of addresses at a time, which the cap would count.
+    # As in LEAN_LIBRARIES, for an Arrow that is loaded already.
     pyarrow.set_memory_pool(pyarrow.system_memory_pool())
     _cap_memory(memory_bytes)
 
@@ -87,11 +87,11 @@ def _outcome(function: Callable[..., object], arguments: tuple[object, ...]) -> 
 
 def _in_child(call: tuple[Any, ...]) -> object:
     child = _idle_child() or _Child()
-    is_fresh = False
+    is_reusable = False
     try:
-        outcome, is_fresh = child.run(call)
+        outcome, is_reusable = child.run(call)
     finally:
-        if is_fresh:
+        if is_reusable:
             _idle.append(child)
         else:
             child.close()
@@ -111,7 +111,7 @@ class _Child:
     def __init__(self) -> None:
         self._messages = tempfile.TemporaryFile()  # noqa: SIM115
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"import {__name__} as own; own._serve()"],
+            [sys.executable, "-P", "-c", f"from {__name__} import _serve; _serve()"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._messages,
@@ -132,10 +132,8 @@ class _Child:
             self._messages.seek(0)
             # Rust ends its process with these words when it is refused memory.
             said = self._messages.read()
-            return (
-                MemoryError() if b"memory allocation of" in said or b"MemoryError" in said else _Failed(),
-                False,
-            )
+            lacked_memory = b"memory allocation of" in said or b"MemoryError" in said
+            return MemoryError() if lacked_memory else _Failed(), False
         finally:
             timer.cancel()
 

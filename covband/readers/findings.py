@@ -1,4 +1,4 @@
-"""What a reader hands back: the curves, and its record of the file."""
+"""What a reader hands back beside the values: its record of the file, the curves' ids, and a preview."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -8,10 +8,12 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from covband.curves import CurveSet
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import listed
-from covband.schema.reading import Part, SetAside
+from covband.schema.reading import CurveSample, Part, Preview, SetAside
 from covband.schema.warnings import Fix, ResultWarning
+from covband.stats.arrays import evenly_picked
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -30,6 +32,7 @@ NO_VALUES, BELOW_THE_VALUES, UNLIKE_THE_FILES = (
 )
 _MOST_WARNINGS = 20
 _LONGEST_NAME = 80
+_SHOWN_CURVES, _SHOWN_POINTS = 200, 400
 
 
 @dataclass
@@ -81,9 +84,9 @@ class ReadLog:
         self.warn(message, code, fix=fix, curve_ids=curve_ids)
 
     def copy(self) -> "ReadLog":
-        own = ReadLog()
-        own.include(self)
-        return own
+        log = ReadLog()
+        log.include(self)
+        return log
 
     def include(self, other: "ReadLog") -> None:
         """Take over the record of one table, sheet or file. Facts that are known already stay."""
@@ -93,19 +96,6 @@ class ReadLog:
         self.warnings += [w for w in other.warnings if w.message not in self.notes]
         self.notes += [note for note in other.notes if note not in self.notes]
         del self.warnings[_MOST_WARNINGS:], self.notes[MOST_LISTED:]
-
-
-def shortened(texts: list[str]) -> list[str]:
-    """Labels of a length that can be stored. Those that differ still do, by their end or by a number."""
-    long = [text for text in dict.fromkeys(texts) if len(text) > LONGEST_ID]
-    if not long:
-        return texts
-    half = LONGEST_ID // 2 - 10
-    short = [text[:LONGEST_ID] for text in long]
-    if len(set(short)) < len(long) or not set(short).isdisjoint(texts):
-        short = [f"{text[:half]}...{text[-half:]} ({number})" for number, text in enumerate(long, 1)]
-    by_text = dict(zip(long, short, strict=True))
-    return [by_text.get(text, text) for text in texts]
 
 
 def joined_names(columns: list[list[str]], count: int) -> list[str]:
@@ -139,3 +129,27 @@ def unique_ids(names: Sequence[str], log: ReadLog) -> list[str]:
                 ids[index] = f"{name} ({seen[name]})"
             taken.add(ids[index])
     return ids
+
+
+def preview(curve_set: CurveSet) -> Preview:
+    """How the file was read, with enough of the curves to draw them."""
+    assert curve_set.reading
+    count, points = curve_set.values.shape
+    x = np.linspace(0, 1, points) if curve_set.x is None else curve_set.x
+    rows = evenly_picked(count, _SHOWN_CURVES)
+    columns = np.argsort(x)[evenly_picked(points, _SHOWN_POINTS)]
+    shown = curve_set.values[np.ix_(rows, columns)]
+    return Preview(
+        **dict(curve_set.reading),
+        curve_ids=list(curve_set.curve_ids),
+        x=None if curve_set.x is None else curve_set.x.tolist(),
+        subjects=curve_set.subjects,
+        groups=curve_set.groups,
+        sample=CurveSample(
+            x=x[columns].tolist(),
+            curve_ids=[curve_set.curve_ids[row] for row in rows],
+            curves=np.where(np.isfinite(shown), shown.astype(object), np.array(None)).tolist(),
+            subjects=curve_set.subjects and [curve_set.subjects[row] for row in rows],
+            groups=curve_set.groups and [curve_set.groups[row] for row in rows],
+        ),
+    )

@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 from itertools import accumulate
+from typing import Any
 
 from covband.curves import CurveSet
-from covband.readers.findings import Labels, ReadLog, shortened
+from covband.readers.findings import LONGEST_ID, ReadLog
 from covband.readers.refusals import bad_option, listed
 from covband.readers.text.words import has_word
 from covband.schema.base import quoted
@@ -40,25 +41,37 @@ def given_labels(option: str, found: CurveSet, options: ReadOptions, log: ReadLo
     # Merged cells of a spreadsheet leave all but their first blank.
     if texts[0] and texts.count("") >= len(texts) / 2:
         log.warn(f"A curve with a blank {what} was given that of the curve before it.", severity="note")
-        texts = list(accumulate(texts, _or_the_one_before))
+        filled_down = accumulate(texts, lambda before, text: text or before)
+        texts = list(filled_down)
     if "" in texts:
         number = texts.index("") + 1
         raise bad_option(option, f"gives no {what} for curve {number:,}. Fill it in, or leave the curve out.")
-    return shortened(list(texts))
+    return _shortened(list(texts))
 
 
-def _or_the_one_before(before: str, text: str) -> str:
-    return text or before
+def _shortened(texts: list[str]) -> list[str]:
+    """Labels of a length that can be stored. Those that differ still do, by their end or by a number."""
+    long = [text for text in dict.fromkeys(texts) if len(text) > LONGEST_ID]
+    if not long:
+        return texts
+    half = LONGEST_ID // 2 - 10
+    short = [text[:LONGEST_ID] for text in long]
+    if len(set(short)) < len(long) or not set(short).isdisjoint(texts):
+        short = [f"{text[:half]}...{text[-half:]} ({number})" for number, text in enumerate(long, 1)]
+    by_text = dict(zip(long, short, strict=True))
+    return [by_text.get(text, text) for text in texts]
 
 
-def suggested_columns(labels: Labels, roles: Labels, id_columns: list[str]) -> dict[str, str]:
-    """The likeliest column for each of the two options. A telling heading beats the pattern of repeats."""
+def suggestions(curves: CurveSet, id_columns: list[str]) -> dict[str, Any]:
+    """The fields of `Reading` that name the likeliest columns for the subjects and groups not yet given."""
     by_heading: dict[str, str] = {}
     by_pattern: dict[str, str] = {}
-    for name, texts in labels.items():
+    for name, texts in curves.labels.items():
+        if texts in (curves.curve_ids, curves.subjects, curves.groups):
+            continue
         sizes = Counter(texts)
         count, mean_size = len(sizes), len(texts) / len(sizes)
-        if count in (1, len(texts)) or "" in sizes or texts in roles.values():
+        if count in (1, len(texts)) or "" in sizes:
             continue
         could_be_groups = count <= _MOST_GROUPS and min(sizes.values()) > 1
         # Whole numbers that do not name the curves are as likely ages or doses.
@@ -74,4 +87,17 @@ def suggested_columns(labels: Labels, roles: Labels, id_columns: list[str]) -> d
             by_pattern.setdefault("group_column", name)
         elif count > mean_size >= 1.5:
             by_pattern.setdefault("subject_column", name)
-    return {option: name for option, name in (by_pattern | by_heading).items() if option not in roles}
+    # A telling heading beats the pattern of repeats.
+    likeliest = by_pattern | by_heading
+    subject_column = None if curves.subjects else likeliest.get("subject_column")
+    group_column = None if curves.groups else likeliest.get("group_column")
+    units = {}
+    if subject_column is not None:
+        units["subject_column"] = len(set(curves.labels[subject_column]))
+    if group_column is not None:
+        units["group_column"] = min(Counter(curves.labels[group_column]).values())
+    return {
+        "suggested_subject_column": subject_column,
+        "suggested_group_column": group_column,
+        "suggested_units": units,
+    }

@@ -5,12 +5,11 @@ import hashlib
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from itertools import takewhile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from covband.curves import CurveSet
 from covband.errors import InputError
@@ -48,17 +47,14 @@ class _File:
     index: int
     name: str
     log: ReadLog = field(default_factory=ReadLog)
-
-    @property
-    def title(self) -> str:
-        return f"file {quoted(self.name)}"
+    curves: CurveSet = field(init=False)
+    """Set once it is read."""
 
     @property
     def extension(self) -> str:
         return self.name.removeprefix(_without_extension(self.name)).lower()
 
 
-_Read = list[tuple[_File, CurveSet]]
 _Failed = list[tuple[_File, InputError]]
 
 
@@ -79,124 +75,101 @@ def _raise(error: OSError) -> None:
 def natural_order(name: str) -> list[str | int]:
     """A key that sorts leaf_2 before leaf_10."""
     pieces = re.split(r"([0-9]{1,30})", _without_extension(name).casefold())
-    return [int(piece) if place % 2 else piece for place, piece in enumerate(pieces)]
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def read_files(
-    files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog, *, pooled: bool
+    named: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog, *, pooled: bool
 ) -> CurveSet:
     """With `pooled`, files of one curve may stand beside files of many."""
-    read, failed = _read_each(files, options, limits, log)
-    read = _without_strays(
-        read, failed, options, log, pooled=pooled or options.subject_column == "file" or bool(options.cut)
-    )
-    is_stack = all(len(found.values) == 1 for _, found in read)
-    if is_stack:
-        read.sort(key=lambda pair: natural_order(pair[0].name))
-        if [file.index for file, _ in read] != sorted(file.index for file, _ in read):
+    files, failed = _read_each(named, options, limits, log)
+    pooled = pooled or options.subject_column == "file" or bool(options.cut)
+    files = _without_strays(files, failed, options, log, pooled=pooled)
+    batches = [file for file in files if len(file.curves.values) > 1]
+    if not batches:
+        given_order = [file.index for file in files]
+        files.sort(key=lambda file: natural_order(file.name))
+        if [file.index for file in files] != given_order:
             log.notes.append("The curves are in the order of their files' names, not in the order given.")
-    digests = "".join(f"{file.log.facts['file_sha256']}\n" for file, _ in read)
-    log.facts.setdefault("file_sha256", hashlib.sha256(digests.encode()).hexdigest())
-    if len(read) == 1:
-        log.include(read[0][0].log)
-        log.facts.setdefault("files", [read[0][0].name])
-        return read[0][1]
-    log.facts.update(
-        files=[file.name for file, _ in read[:MOST_LISTED]],
-        file_count=sum(file.log.facts.get("file_count", 1) for file, _ in read),
-    )
-    for file, _ in read:
-        file.log.parts = [p.model_copy(update={"name": f"{file.name}: {p.name}"}) for p in file.log.parts]
-        log.include(file.log)
-    _check_units(read, log)
-    if batches := [(file, found) for file, found in read if len(found.values) > 1]:
-        refuse_pooled_channels([found for _, found in batches], batches[0][0].log, options)
-        warn_of_channels(batches[0][1], log)
-    values, x = stack(
-        [Piece(file.title, found.x, found.values) for file, found in read], options, log, "ignore_files"
-    )
-    names = _short_names([file.name for file, _ in read])
-    each = [found for _, found in read]
-    labels = {
-        name: texts for name in each[0].labels if (texts := _joined([one.labels.get(name) for one in each]))
-    }
-    paths = [file.name.rpartition("/")[0] for file, found in read for _ in found.curve_ids]
-    folders = [path.rpartition("/")[2] for path in paths]
-    # In control/raw and treated/raw, the last folder tells nothing.
-    folders = folders if len(set(folders)) > 1 else paths
-    if len(set(folders)) > 1:
-        labels = {"folder": folders} | labels
-    subjects, groups = _joined([one.subjects for one in each]), _joined([one.groups for one in each])
-    batch = CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels, layout=each[0].layout)
-    return batch if is_stack else _named_by_file(batch, read, options, log)
+    _record(files, log)
+    if len(files) == 1:
+        return files[0].curves
+    _check_units(files, log)
+    if batches:
+        refuse_pooled_channels([file.curves for file in batches], batches[0].log, options)
+        warn_of_channels(batches[0].curves, log)
+    curves = _stacked(files, options, log)
+    return _grouped_by_file(curves, files, options, log) if batches else curves
 
 
 def _read_each(
-    files: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog
-) -> tuple[_Read, _Failed]:
+    named: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog
+) -> tuple[list[_File], _Failed]:
     wanted = []
-    for index, (name, reader) in enumerate(files):
+    for index, (name, read) in enumerate(named):
         name = tidy(name.replace("\\", "/"))[-255:] or str(index + 1)
-        if reason := unwanted(name, options):
+        if reason := _why_unwanted(name, options):
             log.set_aside("file", index, name, reason)
         else:
-            wanted.append((_File(index, name), reader))
+            wanted.append((_File(index, name), read))
+    if not wanted:
+        raise refusal("no_curves", "There is no file of curves. Give at least one that is not hidden.")
     limits.count_files(len(wanted))
-    read: _Read = []
+    files: list[_File] = []
     failed: _Failed = []
     value_count = 0
-    for file, reader in wanted:
+    for file, read in wanted:
         try:
-            read.append((file, reader(file.log)))
+            file.curves = read(file.log)
         except InputError as error:
             if error.code in LIMIT_CODES:
                 raise
             failed.append((file, error.with_traceback(None)))
         else:
-            value_count += read[-1][1].values.size
+            files.append(file)
+            value_count += file.curves.values.size
             limits.check_values(value_count)
-    if not read and not failed:
-        raise refusal("no_curves", "There is no file of curves. Give at least one that is not hidden.")
-    return read, failed
+    return files, failed
 
 
-def unwanted(name: str, options: ReadOptions) -> str | None:
+def _why_unwanted(name: str, options: ReadOptions) -> str | None:
     base = name.rpartition("/")[2]
-    if any(
-        fnmatchcase(name, pattern) or fnmatchcase(base, pattern) for pattern in options.ignore_files or ()
-    ):
-        return "named in 'ignore_files'"
-    return "hidden" if _HIDDEN.search(name) else "a README or the like" if _PROSE.search(name) else None
+    for pattern in options.ignore_files or ():
+        if fnmatchcase(name, pattern) or fnmatchcase(base, pattern):
+            return "named in 'ignore_files'"
+    if _HIDDEN.search(name):
+        return "hidden"
+    return "a README or the like" if _PROSE.search(name) else None
 
 
 def _without_strays(
-    read: _Read, failed: _Failed, options: ReadOptions, log: ReadLog, *, pooled: bool
-) -> _Read:
+    files: list[_File], failed: _Failed, options: ReadOptions, log: ReadLog, *, pooled: bool
+) -> list[_File]:
     """The files that hold curves. The others are set aside if they are plainly something else."""
-    singles = [pair for pair in read if len(pair[1].values) == 1]
-    batches = [pair for pair in read if len(pair[1].values) > 1]
-    usual, others = (singles, batches) if len(singles) > len(batches) else (batches, singles)
-    if singles and batches and (usual is batches or _are_new_samples(singles, batches)):
-        if not pooled:
-            raise _batch_and_samples(singles, batches)
-        usual, others = read, []
-    for file, found in others:
-        failed.append((file, ambiguous(f"It holds {len(found.values):,} curves, and most files hold one.")))
-    extensions = {file.extension for file, _ in usual}
+    singles = [file for file in files if len(file.curves.values) == 1]
+    batches = [file for file in files if len(file.curves.values) > 1]
+    is_series = len(singles) > len(batches) and not _are_new_samples(singles, batches)
+    if is_series:
+        files = singles
+        for file in batches:
+            count = len(file.curves.values)
+            failed.append((file, ambiguous(f"It holds {count:,} curves, and most files hold one.")))
+    elif singles and not pooled:
+        raise _batch_and_samples(singles, batches)
+    extensions = {file.extension for file in files}
 
     def is_stray(file: _File, error: InputError) -> bool:
         if error.code == "no_curves" and "format" in file.log.facts:
             return True
+        if file.extension in extensions:
+            return False
         # Beside a series of spectra, another kind of table describes them. Beside tables it is a group.
-        is_foreign = error.code == "unsupported_file" or (
-            usual is singles and len(usual) >= CURVES_OF_A_BATCH
-        )
-        return is_foreign and file.extension not in extensions
+        return error.code == "unsupported_file" or (is_series and len(files) >= CURVES_OF_A_BATCH)
 
     faulty = [(file, error) for file, error in failed if not is_stray(file, error)]
-    if faulty or not usual:
+    if faulty or not files:
         log.plan = (faulty or failed)[0][0].log.plan
-        raise _fault_in_files(faulty or failed, options, can_go_on=bool(usual))
+        raise _fault_in_files(faulty or failed, options, can_go_on=bool(files))
     for file, error in failed:
         log.set_aside("file", file.index, file.name, f"{UNLIKE_THE_FILES} ({error.code})")
     if failed:
@@ -204,17 +177,18 @@ def _without_strays(
         alike = any(file.extension in extensions for file, _ in failed)
         message = f"Set aside, as they hold no curves like the other files: {names}."
         log.warn(message, "set_aside", "warning" if alike else "note")
-    return usual
+    return files
 
 
-def _are_new_samples(singles: _Read, batches: _Read) -> bool:
+def _are_new_samples(singles: list[_File], batches: list[_File]) -> bool:
     """A few curves beside a larger batch, and not a series of files beside a table that describes them."""
-    is_alike = singles[0][1].values.shape[1] == batches[0][1].values.shape[1]
-    return is_alike and sum(len(found.values) for _, found in batches) >= 2 * len(singles)
+    if sum(len(file.curves.values) for file in batches) < 2 * len(singles):
+        return False
+    return bool(singles[0].curves.values.shape[1] == batches[0].curves.values.shape[1])
 
 
-def _batch_and_samples(singles: _Read, batches: _Read) -> InputError:
-    new, good = (listed((file.name for file, _ in files), 3) for files in (singles, batches))
+def _batch_and_samples(singles: list[_File], batches: list[_File]) -> InputError:
+    new, good = (listed((file.name for file in files), 3) for files in (singles, batches))
     return ambiguous(
         f"There is a batch of curves in {good}, but only one curve in {new}, and an analysis compares "
         "batches. To judge a new sample against good curves, make a reference of those with `covband "
@@ -229,27 +203,38 @@ def _fault_in_files(failed: _Failed, options: ReadOptions, *, can_go_on: bool) -
     if can_go_on:
         names = [other.name for other, _ in failed]
         ignored = [*(options.ignore_files or ()), *(glob.escape(name[-150:]) for name in names)]
-        detail = f"{error.detail} To go on without {listed(names)}, set the read option 'ignore_files'."
+        # A fix applies to every file, and one file's row numbers or decimal mark would harm the others.
+        harmless = [fix for fix in error.fixes if fix["read"].keys() <= {"align", "leg", "missing"}]
         error = refusal(
             error.code,
-            detail,
+            f"{error.detail} To go on without {listed(names)}, set the read option 'ignore_files'.",
             "ignore_files",
             *dict.fromkeys(option for fix in error.fixes for option in fix["read"]),
-            fix=[*_for_all_files(error), read_fix(f"Leave out {listed(names, 3)}", ignore_files=ignored)],
+            fix=[*harmless, read_fix(f"Leave out {listed(names, 3)}", ignore_files=ignored)],
         )
     return within(f"File {quoted(file.name)}", error)
 
 
-def _for_all_files(error: InputError) -> list[dict[str, Any]]:
-    """The fixes of one file that do no harm to the others, as its row numbers or its decimal mark would."""
-    return [fix for fix in error.fixes if fix["read"].keys() <= {"align", "leg", "missing"}]
+def _record(files: list[_File], log: ReadLog) -> None:
+    """Make one record of those of the files."""
+    digests = "".join(f"{file.log.facts['file_sha256']}\n" for file in files)
+    log.facts.setdefault("file_sha256", hashlib.sha256(digests.encode()).hexdigest())
+    if len(files) == 1:
+        log.include(files[0].log)
+        log.facts.setdefault("files", [files[0].name])
+        return
+    log.facts["files"] = [file.name for file in files[:MOST_LISTED]]
+    log.facts["file_count"] = sum(file.log.facts.get("file_count", 1) for file in files)
+    for file in files:
+        file.log.parts = [p.model_copy(update={"name": f"{file.name}: {p.name}"}) for p in file.log.parts]
+        log.include(file.log)
 
 
-def _check_units(read: _Read, log: ReadLog) -> None:
+def _check_units(files: list[_File], log: ReadLog) -> None:
     for axis, fact in (("x", "x_label"), ("the values", "y_label")):
-        labels = Counter(label.casefold() for file, _ in read if (label := file.log.facts.get(fact)))
-        # A heading of its own in each file is the name of a sample.
-        if len(labels) > max(1, len(read) / 2) and fact == "y_label":
+        labels = Counter(label.casefold() for file in files if (label := file.log.facts.get(fact)))
+        # A different heading in each file is the name of a sample.
+        if len(labels) > max(1, len(files) / 2) and fact == "y_label":
             log.facts[fact] = None
         elif len(labels) > 1:
             log.warn(
@@ -257,24 +242,48 @@ def _check_units(read: _Read, log: ReadLog) -> None:
             )
 
 
-def _named_by_file(batch: CurveSet, read: _Read, options: ReadOptions, log: ReadLog) -> CurveSet:
+def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:
+    """All the curves, each named after its file, with the labels that every file has."""
+    pieces = [Piece(f"file {quoted(file.name)}", file.curves.x, file.curves.values) for file in files]
+    values, x = stack(pieces, options, log, "ignore_files")
+    ids, paths = [], []
+    for file, name in zip(files, _short_names([file.name for file in files]), strict=True):
+        ids += [name] * len(file.curves.values)
+        paths += [file.name.rpartition("/")[0]] * len(file.curves.values)
+    folders = [path.rpartition("/")[2] for path in paths]
+    # In control/raw and treated/raw, the last folder tells nothing.
+    folders = folders if len(set(folders)) > 1 else paths
+    labels = {"folder": folders} if len(set(folders)) > 1 else {}
+    for name in files[0].curves.labels:
+        if texts := _joined([file.curves.labels.get(name) for file in files]):
+            labels[name] = texts
+    subjects = _joined([file.curves.subjects for file in files])
+    groups = _joined([file.curves.groups for file in files])
+    layout = files[0].curves.layout
+    return CurveSet(values, x, ids, subjects=subjects, groups=groups, labels=labels, layout=layout)
+
+
+def _grouped_by_file(curves: CurveSet, files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:
     """Give each curve its file as its group, and an id that no other file uses."""
-    files = [name for name, (_, found) in zip(batch.curve_ids, read, strict=True) for _ in found.curve_ids]
-    own_names = (
-        found.curve_ids if len(found.curve_ids) > 1 else [file]
-        for file, (_, found) in zip(batch.curve_ids, read, strict=True)
-    )
-    ids = [name or str(n) for names in own_names for n, name in enumerate(names, 1)]
-    if len(set(ids)) < len(set(zip(files, ids, strict=True))):
-        ids = [f"{file[-60:]} / {name}" for file, name in zip(files, ids, strict=True)]
-    batch = replace(batch, curve_ids=ids, labels={**batch.labels, "file": batch.labels.get("file", files)})
+    file_names = list(curves.curve_ids)
+    ids: list[str] = []
+    for file in files:
+        if len(file.curves.values) == 1:
+            ids.append(file_names[len(ids)])
+        else:
+            ids += [name or str(number) for number, name in enumerate(file.curves.curve_ids, 1)]
+    if len(set(ids)) < len(set(zip(file_names, ids, strict=True))):
+        ids = [f"{file_name[-60:]} / {name}" for file_name, name in zip(file_names, ids, strict=True)]
+    labels = dict(curves.labels)
+    labels.setdefault("file", file_names)
+    curves = replace(curves, curve_ids=ids, labels=labels)
     if options.group_column is not None or options.subject_column == "file":
-        return batch
+        return curves
     log.notes.append(
         "Each file holds several curves, and is a group. If each is a subject, set the read option "
         "'subject_column' to 'file'."
     )
-    return replace(batch, groups=files)
+    return replace(curves, groups=file_names)
 
 
 def _joined(columns: Sequence[Sequence[str] | None]) -> list[str] | None:
@@ -286,15 +295,13 @@ def _without_extension(name: str) -> str:
     return _EXTENSION.sub("", name, count=1)
 
 
-def _shared_folders(names: list[str]) -> Iterator[str]:
-    levels = zip(*(name.split("/")[:-1] for name in names), strict=False)
-    return (level[0] for level in takewhile(lambda level: len(set(level)) == 1, levels))
-
-
 def _short_names(names: list[str]) -> list[str]:
     """The shortest form of the files' names that tells them apart."""
-    stems = list(map(_without_extension, names))
-    shared = len("".join(f"{folder}/" for folder in _shared_folders(names)))
-    forms = [[s.rpartition("/")[2] for s in stems], [s[shared:] for s in stems], [n[shared:] for n in names]]
-    numbered = [f"{stem} ({number})" for number, stem in enumerate(forms[0], 1)]
-    return next((form for form in forms if len(set(form)) == len(names)), numbered)
+    shared_folder = os.path.commonprefix(names).rfind("/") + 1  # noqa: RUF071
+    paths = [name[shared_folder:] for name in names]
+    stems = list(map(_without_extension, paths))
+    base_names = [stem.rpartition("/")[2] for stem in stems]
+    for form in (base_names, stems, paths):
+        if len(set(form)) == len(names):
+            return form
+    return [f"{name} ({number})" for number, name in enumerate(base_names, 1)]

@@ -9,11 +9,10 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from typing import IO, Any, BinaryIO
 
 from covband.errors import InputError
-from covband.readers.refusals import LIMIT_CODES, MAX_FILES, Limits, too_many_files, unreadable
+from covband.readers.refusals import MAX_FILES, Limits, too_many_files, unreadable
 from covband.readers.text.encoding import BLOCK_BYTES, byte_blocks
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
@@ -81,22 +80,6 @@ def open_zip(file: BinaryIO, limits: Limits) -> zipfile.ZipFile:
             "The zip file is packed by an unusual method. Pack it again with deflate, the default."
         )
     return archive
-
-
-def check_inner_zips(archive: zipfile.ZipFile, limits: Limits, is_wanted: Callable[[str], bool]) -> None:
-    """Hold the directories of all the zips in a zip against the limits, before any file is read."""
-    survey = replace(limits)
-    for entry in archive.infolist():
-        if entry.filename.lower().endswith(".zip") and is_wanted(entry.filename):
-            try:
-                inner = open_zip(member(archive, entry, survey), survey).infolist()
-            except InputError as error:
-                if error.code in LIMIT_CODES:
-                    raise
-                continue
-            wanted = [each for each in inner if not each.is_dir() and is_wanted(each.filename)]
-            survey.count_files(len(wanted) + 1)
-            survey.count_unpacked(sum(each.file_size for each in wanted))
 
 
 def entry_name(entry: zipfile.ZipInfo) -> str:

@@ -3,12 +3,11 @@
 import hashlib
 import io
 import os
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import Any, BinaryIO, Unpack
 from zipfile import ZipFile, ZipInfo
 
 import numpy as np
@@ -18,18 +17,10 @@ from covband.errors import Fault, InputError
 from covband.readers.channels import warn_of_channels
 from covband.readers.findings import ROLES, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
-from covband.readers.labels import given_labels, suggested_columns
+from covband.readers.labels import given_labels, suggestions
 from covband.readers.layouts.not_curves import warn_of_odd_names
-from covband.readers.layouts.stacking import EachByItself
-from covband.readers.many_files import (
-    FILE_LABELS,
-    NamedFile,
-    list_folder,
-    natural_order,
-    read_files,
-    unwanted,
-)
-from covband.readers.packing import check_inner_zips, decompressed, entry_name, member
+from covband.readers.many_files import FILE_LABELS, NamedFile, list_folder, natural_order, read_files
+from covband.readers.packing import decompressed, entry_name, member
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
@@ -37,51 +28,64 @@ from covband.readers.refusals import (
     ambiguous,
     layout_fixes,
     listed,
-    one_curve,
     refusal,
+    with_working_fixes,
 )
+from covband.readers.suspect_values import warn_of_unlike_curves
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
-from covband.readers.tried_fixes import with_working_fixes
-from covband.readers.unlike_curves import warn_of_unlike_curves
-from covband.readers.view_file import ViewFile
 from covband.schema.base import parse
-from covband.schema.reading import Reading, ReadOptions
+from covband.schema.reading import Reading, ReadKeywords, ReadOptions
 
 PathLike = str | os.PathLike[str]
 Content = bytes | memoryview | BinaryIO
 Item = PathLike | tuple[str, PathLike | Content]
+Files = PathLike | Content | Sequence[Item]
 
 _DEEPEST_ZIP = 2
-_OF_RECORDINGS = ("one_curve", "ambiguous_file", "repeated_x", "different_x")
+_REFUSALS_OF_RECORDINGS = ("one_curve", "ambiguous_file", "repeated_x", "different_x")
 
 
 def read_curves(
-    source: PathLike | Content | Sequence[Item],
+    source: Files,
     *,
     name: str | None = None,
     max_values: int = 10_000_000,
     max_unpacked_bytes: int = 256 * 2**20,
     min_curves: int = 2,
     pooled: bool = False,
-    **read: Any,
+    **read: Unpack[ReadKeywords],
 ) -> CurveSet:
-    """Read a batch of curves from a path, from bytes, from a file opened in binary mode, or from several.
+    """Read a batch of curves from one file or from several. The format is told from the content.
 
-    Several files come as a folder, a zip, or a list of paths or of `(name, content)`. Files of one curve each
-    are stacked in the order of their names, and files of many curves each become groups.
+    Args:
+        source: A path, bytes or a file opened in binary mode. Several files come as a folder, a zip, or a
+            list of paths or of `(name, content)`. Files of one curve each are stacked in the order of their
+            names, and files of many curves each become groups.
+        name: The file's name, which is only recorded.
+        max_values: The most values that the files may hold together.
+        max_unpacked_bytes: The most bytes that they may unpack to.
+        min_curves: With 1, a single curve is enough and the curves are read as a check reads them.
+        pooled: Whether files of one curve may stand beside files of many, as they may for a reference.
+        **read: The fields of `ReadOptions`, which settle what a file leaves open.
 
-    The format is told from the content; `name` is only recorded. `read` takes the fields of `ReadOptions`,
-    such as `layout`, `sheet` and `columns`. A file that can be read in two ways raises `InputError`, which
-    names the option that settles it. So does a single curve, unless `min_curves` is 1. So do files of one
-    curve beside files of many, unless `min_curves` is 1 or the curves are `pooled`, as for a reference.
+    Returns:
+        The curves in the file's order. Their `reading` says how the file was read, and what was set aside.
+
+    Raises:
+        InputError: If the file holds no batch, or can be read in two ways. `fixes` has the likely answers.
+
+    Examples:
+        >>> curves = covband.read_curves("examples/curves.csv")
+        >>> len(curves.values), curves.reading.layout
+        (60, 'rows')
+        >>> len(covband.read_curves("examples/curves.csv", rows=[1, 11]).values)
+        10
     """
     return _read(source, ReadLog(), read, Limits(max_values, max_unpacked_bytes), name, min_curves, pooled)
 
 
-def plan_reading(
-    source: PathLike | Content | Sequence[Item], limits: Limits, **read: Any
-) -> tuple[ReadPlan | None, CurveSet | InputError]:
+def plan_reading(source: Files, limits: Limits, **read: Any) -> tuple[ReadPlan | None, CurveSet | InputError]:
     """What `read_curves` would return or raise, with the plan of the table, if the file is one."""
     log = ReadLog()
     try:
@@ -92,9 +96,9 @@ def plan_reading(
 
 
 def _read(
-    source: PathLike | Content | Sequence[Item],
+    source: Files,
     log: ReadLog,
-    read: dict[str, Any],
+    read: Mapping[str, Any],
     limits: Limits,
     name: str | None,
     min_curves: int,
@@ -102,99 +106,62 @@ def _read(
 ) -> CurveSet:
     source = _readable_again(source)
 
-    def find(reader: _Reader, log: ReadLog) -> tuple[str | None, CurveSet]:
-        try:
-            own_name, found = reader.source(source, log)
-        except InputError as error:
-            raise _with_cuts(error, log) from None
-        _check_enough(found, min_curves, reader.options, log)
-        return own_name, found
-
-    def reader_with(changes: dict[str, Any]) -> _Reader:
-        options = parse(EachByItself if min_curves < 2 else ReadOptions, read | changes, at="/read")
-        return _Reader(options, replace(limits), pooled or min_curves < 2)
+    def reader_with(fix: dict[str, Any]) -> _Reader:
+        options = parse(ReadOptions, {**read, **fix}, at="/read")
+        if min_curves < 2:
+            return _Reader(options.for_judging_singly(), replace(limits), pooled=True)
+        return _Reader(options, replace(limits), pooled)
 
     reader = reader_with({})
     # A file's numbers may be near the limits of a float, and differences between them may overflow.
     with np.errstate(all="ignore"):
         try:
-            own_name, found = find(reader, log)
+            found = reader.curves(source, log)
         except InputError as error:
             if not error.fixes:
                 raise
+            # The traceback would keep the file's cells in memory while the fixes are tried.
             refused = error.with_traceback(None)
         else:
-            return _curve_set(found, name or own_name, reader.options, log, is_batch=min_curves > 1)
-        size = reader.limits.bytes_so_far + reader.limits.unpacked_so_far
+            log.facts["file_name"] = tidy(name or log.facts.get("file_name") or "")[:255] or None
+            return _with_reading(found, reader.options, log)
         raise with_working_fixes(
-            refused, lambda fix: find(reader_with(fix), ReadLog()), size, reader.limits.files_so_far
+            refused, lambda fix: reader_with(fix).curves(source, ReadLog()), reader.limits
         )
 
 
-def _check_enough(found: CurveSet, min_curves: int, options: ReadOptions, log: ReadLog) -> None:
-    """A few series side by side are refused only if they look like a recording, and were not asked for."""
-    count, points = found.values.shape
-    if count == 1 < min_curves:
-        raise _with_cuts(one_curve(points), log)
-    is_asked_for = options.layout or options.columns or min_curves < 2 or "files" in log.facts
-    if count < CURVES_OF_A_BATCH and log.plan and log.plan.cuts and not is_asked_for:
-        detail = f"The file holds only {count} series, of {points:,} points: {listed(found.curve_ids)}."
-        raise _with_cuts(ambiguous(detail, "layout", fix=layout_fixes("columns")), log)
-
-
-def _with_cuts(error: InputError, log: ReadLog) -> InputError:
-    """The refusal of a table that looks like one long recording offers to cut it."""
-    if not (log.plan and log.plan.cuts) or error.code not in _OF_RECORDINGS:
-        return error
-    detail = f"{error.detail} It looks like one long recording, which the read option 'cut' cuts into curves."
-    faults = [Fault("/read/cut", detail), *error.errors]
-    return InputError(error.code, detail, faults, [*log.plan.cuts, *error.fixes])
-
-
-def _curve_set(
-    found: CurveSet, name: str | None, options: ReadOptions, log: ReadLog, *, is_batch: bool
-) -> CurveSet:
+def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
+    """The curves with distinct ids, their subjects and groups, and the record of how they were read."""
     curve_ids = unique_ids(found.curve_ids, log)
     warn_of_odd_names(list(found.curve_ids), curve_ids, log)
     if "file_count" not in log.facts:
         warn_of_channels(found, log)
     # Whether a new sample is unlike the rest is for its check to say.
-    if is_batch and not any(warning.code == "channels" for warning in log.warnings):
+    if not options.judged_singly and not any(warning.code == "channels" for warning in log.warnings):
         warn_of_unlike_curves(found.values, curve_ids, log)
     if found.x is None and log.facts["format"] != "npy":
         log.notes.append("The file gives no x, so the points are taken as even steps from 0 to 1.")
-    roles = {option: texts for option in ROLES if (texts := given_labels(option, found, options, log))}
-    others = {name: texts for name, texts in found.labels.items() if texts != curve_ids}
-    suggested = suggested_columns(others, roles, log.facts.get("id_columns", []))
+    subjects = given_labels("subject_column", found, options, log)
+    groups = given_labels("group_column", found, options, log)
+    found = replace(found, curve_ids=curve_ids, subjects=subjects, groups=groups)
     reading = Reading(
-        file_name=tidy(name)[:255] if name else None,
         layout=found.layout,
         curves=found.values.shape[0],
         points=found.values.shape[1],
         missing=int(np.count_nonzero(np.isnan(found.values))),
         label_columns=list(found.labels),
-        suggested_subject_column=suggested.get("subject_column"),
-        suggested_group_column=suggested.get("group_column"),
-        suggested_units={option: _units(option, others[name]) for option, name in suggested.items()},
         set_aside=log.parts,
         set_aside_count=log.part_count,
         notes=log.notes,
         warnings=log.warnings,
         options=options.model_dump(mode="json", exclude_none=True),
+        **suggestions(found, log.facts.get("id_columns", [])),
         **log.facts,
     )
     # A view would keep the whole table in memory.
-    is_part = isinstance(whole := found.values.base, np.ndarray) and whole.size > 1.5 * found.values.size
-    values = np.array(found.values, order="C", copy=is_part or None)
-    subjects, groups = map(roles.get, ROLES)
-    return replace(
-        found, values=values, curve_ids=curve_ids, reading=reading, subjects=subjects, groups=groups
-    )
-
-
-def _units(option: str, labels: Sequence[str]) -> int:
-    sizes = Counter(labels)
-    return len(sizes) if option == "subject_column" else min(sizes.values())
+    table = found.values.base
+    is_view = isinstance(table, np.ndarray) and table.size > 1.5 * found.values.size
+    return replace(found, values=np.array(found.values, order="C", copy=is_view or None), reading=reading)
 
 
 @dataclass(frozen=True)
@@ -204,23 +171,52 @@ class _Reader:
     pooled: bool
     precedents: list[Precedent] = field(default_factory=list)
 
-    def source(
-        self, source: PathLike | Content | Sequence[Item], log: ReadLog
-    ) -> tuple[str | None, CurveSet]:
-        """The name to record, and the curves."""
-        if not isinstance(source, list | tuple | str | os.PathLike):
-            return None, self._file(cast(Content, source), log)
-        items = [source] if isinstance(source, str | os.PathLike) else source
-        files = list(named_files(items))
-        folders = [item for item in items if isinstance(item, str | os.PathLike) and os.path.isdir(item)]
-        if len(items) == 1 and not folders:
-            return files[0][0], self._file(files[0][1], log)
+    def curves(self, source: Files, log: ReadLog) -> CurveSet:
+        """The refusal of a table that looks like one long recording offers to cut it."""
+        try:
+            found = self._files(source, log)
+            self._check_enough(found, log)
+        except InputError as error:
+            if not (log.plan and log.plan.cuts) or error.code not in _REFUSALS_OF_RECORDINGS:
+                raise
+            advice = "It looks like one long recording, which the read option 'cut' cuts into curves."
+            detail = f"{error.detail} {advice}"
+            faults = [Fault("/read/cut", detail), *error.errors]
+            raise InputError(error.code, detail, faults, [*log.plan.cuts, *error.fixes]) from None
+        return found
+
+    def _check_enough(self, found: CurveSet, log: ReadLog) -> None:
+        """A few series side by side are refused only if they look like a recording and were not asked for."""
+        count, points = found.values.shape
+        if self.options.judged_singly:
+            return
+        if count == 1:
+            raise refusal(
+                "one_curve",
+                f"The file holds one curve only, of {points:,} points. A covariance needs a batch: put at "
+                "least 5 curves in one file, or give a file for each: a folder, a zip or several at once.",
+            )
+        is_asked_for = self.options.layout or self.options.columns or "files" in log.facts
+        if count < CURVES_OF_A_BATCH and log.plan and log.plan.cuts and not is_asked_for:
+            detail = f"The file holds only {count} series, of {points:,} points: {listed(found.curve_ids)}."
+            raise ambiguous(detail, "layout", fix=layout_fixes("columns"))
+
+    def _files(self, source: Files, log: ReadLog) -> CurveSet:
+        if isinstance(source, str | os.PathLike):
+            source = [source]
+        if not isinstance(source, list | tuple):
+            return self._file(source, log)
+        files = list(named_files(source))
+        if len(source) == 1 and isinstance(source[0], str | os.PathLike) and os.path.isdir(source[0]):
+            log.facts["file_name"] = os.path.basename(os.path.abspath(source[0]))
+        elif len(source) == 1:
+            log.facts["file_name"], content = files[0]
+            return self._file(content, log)
         each = self._for_each()
         named = [NamedFile(name, partial(each._file, content)) for name, content in files]
-        name = os.path.basename(os.path.abspath(folders[0])) if len(items) == 1 else None
-        return name, read_files(named, self.options, self.limits, log, pooled=self.pooled)
+        return read_files(named, self.options, self.limits, log, pooled=self.pooled)
 
-    def _file(self, content: PathLike | Content, log: ReadLog, depth: int = 0) -> CurveSet:
+    def _file(self, content: object, log: ReadLog, depth: int = 0) -> CurveSet:
         # The formats bring pyarrow, which curves that come as an array do without.
         from covband.readers.formats.registry import is_archive, read_file
 
@@ -238,13 +234,10 @@ class _Reader:
             return read_file(source)
         if depth == _DEEPEST_ZIP:
             raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
-        check_inner_zips(source.archive, self.limits, lambda name: not unwanted(name, self.options))
-        entries = [entry for entry in source.archive.infolist() if not entry.filename.endswith("/")]
-        entries.sort(key=lambda entry: natural_order(entry_name(entry)))
-        each = self._for_each()
-        files = [
-            NamedFile(entry_name(e), partial(each._member, source.archive, e, depth + 1)) for e in entries
-        ]
+        read_member = partial(self._for_each()._member, source.archive, depth + 1)
+        entries = (entry for entry in source.archive.infolist() if not entry.filename.endswith("/"))
+        files = [NamedFile(entry_name(entry), partial(read_member, entry)) for entry in entries]
+        files.sort(key=lambda file: natural_order(file.name))
         return read_files(files, self.options, self.limits, log, pooled=self.pooled)
 
     def _for_each(self) -> "_Reader":
@@ -252,7 +245,7 @@ class _Reader:
         unset = {option: None for option in ROLES if getattr(self.options, option) in FILE_LABELS}
         return _Reader(self.options.model_copy(update=unset), self.limits, self.pooled)
 
-    def _member(self, archive: ZipFile, entry: ZipInfo, depth: int, log: ReadLog) -> CurveSet:
+    def _member(self, archive: ZipFile, depth: int, entry: ZipInfo, log: ReadLog) -> CurveSet:
         return self._file(member(archive, entry, self.limits), log, depth)
 
 
@@ -279,11 +272,10 @@ def _readable_again(source: Any) -> Any:
     return _seekable(source) if hasattr(source, "read") else source
 
 
-def _seekable(content: Content) -> BinaryIO:
-    if isinstance(content, memoryview):
-        return cast(BinaryIO, ViewFile(content))
-    if isinstance(content, bytes | bytearray):
+def _seekable(content: Any) -> BinaryIO:
+    if isinstance(content, bytes | bytearray | memoryview):
         return io.BytesIO(content)
     if not hasattr(content, "read") or isinstance(content, io.TextIOBase):
         raise TypeError("Give a path, bytes, or a file opened in binary mode ('rb').")
-    return content if content.seekable() else io.BytesIO(content.read())
+    file: BinaryIO = content
+    return file if file.seekable() else io.BytesIO(file.read())

@@ -1,7 +1,11 @@
-"""The errors that the readers share, and the limits that they keep."""
+"""The errors that the readers share, the trial of their fixes, and the limits that the readers keep.
+
+A fix that leaves data out, changes it or picks one of several readings goes in a list, even alone, so that it
+is offered as a choice. Only a single answer that is safe to apply unseen is given as a mapping.
+"""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -15,6 +19,11 @@ MAX_FILES = 5_000
 LIMIT_CODES = ("too_many_values", "too_many_files", "unpacked_too_large")
 LONG_FORM_WIDTH = 24
 STRAY_CELL = "The file spans too many cells, perhaps through a stray one far away"
+# All the trials of one refusal's fixes read at most this much.
+_TRIED_BYTES = 8 * 2**20
+_BYTES_FOR_A_FILE = 20_000
+_MOST_TRIED = 12
+_DEAD_ENDS = ("one_curve", "no_curves", "invalid_read_option", "invalid_field")
 
 
 def refusal(code: str, detail: str, *options: str, fix: Fixes = None) -> InputError:
@@ -45,21 +54,13 @@ def decimal_fixes(*marks: str) -> list[dict[str, Any]]:
     return [read_fix(f"Take the {mark} as the decimal mark", decimal=mark) for mark in marks]
 
 
-def within(place: str, error: InputError) -> InputError:
+def within(part: str, error: InputError) -> InputError:
     """The error of one sheet, table or file, as that of the whole."""
-    return InputError(error.code, f"{place}: {error.detail}", error.errors, error.offer)
+    return InputError(error.code, f"{part}: {error.detail}", error.errors, error.offer)
 
 
 def bad_option(option: str, detail: str) -> InputError:
     return refusal("invalid_read_option", f"The read option '{option}' {detail}", option)
-
-
-def one_curve(points: int) -> InputError:
-    return refusal(
-        "one_curve",
-        f"The file holds one curve only, of {points:,} points. A covariance needs a batch: put at least 5 "
-        "curves in one file, or give a file for each: a folder, a zip or several at once.",
-    )
 
 
 def too_many_files() -> InputError:
@@ -73,6 +74,30 @@ def listed(names: Iterable[str], most: int = 6) -> str:
     """The first few names, quoted, for a message."""
     first = [quoted(name) for name in islice(names, most + 1)]
     return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+
+
+def with_working_fixes(
+    error: InputError, read_with: Callable[[dict[str, Any]], object], spent: "Limits"
+) -> InputError:
+    """The refusal with those of its fixes that give curves, or lead to another question that has an answer.
+
+    One that uncovers another fault in the file is kept only if there is no better. `spent` is what the first
+    reading cost, which limits the number of trials.
+    """
+    cost = spent.bytes_so_far + spent.unpacked_so_far + _BYTES_FOR_A_FILE * max(spent.files_so_far, 1)
+    count = min(_MOST_TRIED, _TRIED_BYTES // cost)
+    working, uncovering = [], []
+    for fix in error.fixes[:count]:
+        try:
+            read_with(fix["read"])
+            working.append(fix)
+        except InputError as after:
+            if after.fixes and (after.detail, after.fixes) != (error.detail, error.fixes):
+                working.append(fix)
+            elif not after.fixes and after.code not in _DEAD_ENDS:
+                uncovering.append(fix)
+    kept = [*working, *error.fixes[count:]] or uncovering
+    return InputError(error.code, error.detail, error.errors, error.fix if error.fix and kept else kept)
 
 
 @dataclass

@@ -1,15 +1,32 @@
 """Values that were read without a fault, but that look as if they meant something else."""
 
+import warnings
+
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import Floats
-from covband.readers.refusals import ambiguous, decimal_fixes, read_fix
+from covband.readers.findings import Flags, Floats, ReadLog
+from covband.readers.refusals import (
+    CURVES_OF_A_BATCH,
+    POINTS_OF_A_CURVE,
+    ambiguous,
+    decimal_fixes,
+    listed,
+    read_fix,
+)
 from covband.readers.sequences import known
 from covband.schema.reading import ReadOptions
 
 _MISSING_VALUE_CODES = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -32768.0, 9999.0, 99999.0)
 _SAMPLE_VALUES = 100_000
+_COMPARED_POINTS = 100
+_TYPICAL_CURVES = 2_000
+_CURVES_AT_ONCE = 20_000
+# A size is unlike the rest beyond this factor, if it also lies this many of their usual deviations away.
+_FACTOR, _DEVIATIONS = 10, 6
+# Correlations with the median curve: most curves reach the first, and an unlike one stays under the second.
+_ALIKE, _UNLIKE = 0.9, 0.3
+_LARGEST_SHARE = 0.25
 
 
 def refuse_missing_value_code(values: Floats) -> None:
@@ -32,9 +49,8 @@ def refuse_missing_value_code(values: Floats) -> None:
 def refuse_doubtful_marks(found: CurveSet, options: ReadOptions, separator: str) -> None:
     """Points that may group thousands, and commas that may be both separator and decimal mark."""
     sample = found.values[: _SAMPLE_VALUES // found.values.shape[1] + 1]
-    if options.decimal is None and any(
-        map(_looks_grouped, [sample, *([] if found.x is None else [found.x])])
-    ):
+    is_grouped = _looks_grouped(sample) or (found.x is not None and _looks_grouped(found.x))
+    if options.decimal is None and is_grouped:
         raise ambiguous(
             "Whole numbers below 1000 stand beside numbers such as 1.250, so the point may group thousands. "
             "Set the read option 'decimal' to 'comma' if it does, or to 'point' if it is the decimal mark.",
@@ -47,26 +63,86 @@ def refuse_doubtful_marks(found: CurveSet, options: ReadOptions, separator: str)
             "The columns look like the two halves of numbers with a decimal comma. Save the file with "
             "semicolons or tabs, or, if each column is a number, set the read option 'separator' to 'comma'.",
             "separator",
-            fix=read_fix("Take each column as a number", separator="comma"),
+            fix=[read_fix("Take each column as a number", separator="comma")],
         )
 
 
 def _looks_grouped(values: Floats) -> bool:
+    """Whether numbers such as 950 and 1.050 stand together, with nothing between or beyond them."""
     sizes = np.abs(known(values))
-    broken, large = sizes[sizes != np.round(sizes)], sizes[sizes >= 100]
-    if not len(broken) or not len(large) or large.max() >= 1000:
+    fractions, hundreds = sizes[sizes != np.round(sizes)], sizes[sizes >= 100]
+    if not len(fractions) or not len(hundreds) or hundreds.max() >= 1000:
         return False
-    thousandths = broken * 1000
-    three_digits = (
-        np.allclose(thousandths, np.round(thousandths), rtol=0) and (np.round(thousandths) % 5).any()
-    )
-    # A grid in steps of 5 or 10 never fills the third place, but is wrong in its order.
-    falls_back = values.ndim == 1 and large.max() >= 900 and broken.min() <= 1.1
-    return bool((three_digits or falls_back) and broken.min() > 1 and 5 * broken.max() < large.min())
+    if fractions.min() <= 1 or 5 * fractions.max() >= hundreds.min():
+        return False
+    # An x in steps of 5 or 10 may never fill the third decimal, but it drops from 995 to 1.
+    if values.ndim == 1 and hundreds.max() >= 900 and fractions.min() <= 1.1:
+        return True
+    thousandths = np.round(fractions * 1000)
+    return bool(np.allclose(fractions * 1000, thousandths, rtol=0) and (thousandths % 5).any())
 
 
 def _looks_split(table: Floats) -> bool:
-    if min(table.shape) < 5 or table.shape[1] < 10 or (table != np.round(table)).any():
+    """Whether columns of small and of large whole numbers take turns."""
+    if len(table) < 5 or table.shape[1] < 10 or (table != np.round(table)).any():
         return False
     swings = np.diff(np.log1p(np.median(np.abs(table), axis=0)))
-    return bool(np.mean((swings[1:] * swings[:-1] < 0) & (np.abs(swings[1:]) > 1)) >= 0.9)
+    turns = (swings[1:] * swings[:-1] < 0) & (np.abs(swings[1:]) > 1)
+    return bool(turns.mean() >= 0.9)
+
+
+def warn_of_unlike_curves(values: Floats, ids: list[str], log: ReadLog) -> None:
+    """The last net under every layout: a curve that is wholly unlike the rest may be no sample at all."""
+    if len(values) < CURVES_OF_A_BATCH or values.shape[1] < POINTS_OF_A_CURVE:
+        return
+    named = {curve for warning in log.warnings for curve in warning.curve_ids}
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        unlike = np.flatnonzero(_are_unlike(values[:, :: values.shape[1] // _COMPARED_POINTS + 1]))
+    odd = [ids[row] for row in unlike[:1000].tolist() if ids[row] not in named]
+    if odd and len(unlike) <= _LARGEST_SHARE * len(values):
+        log.point_out(
+            odd,
+            f"Read as curves, though wholly unlike the rest in size or shape: {listed(odd)}. If they are not "
+            "samples, leave them out with the option 'exclude'.",
+            "unlike_the_rest",
+        )
+
+
+def _are_unlike(values: Floats) -> Flags:
+    typical = slice(None, None, len(values) // _TYPICAL_CURVES + 1)
+    median_curve = np.nan_to_num(_median(values[typical]))
+    parts = np.array_split(values, len(values) // _CURVES_AT_ONCE + 1)
+    mean, spread, correlation = np.concatenate([_features(part, median_curve) for part in parts], axis=1)
+    usual_spread = np.median(spread[typical])
+    unlike = _is_far(mean, typical, _FACTOR * usual_spread, _FACTOR)
+    if usual_spread > 0:
+        unlike |= _is_far(np.log(spread), typical, np.log(_FACTOR), _DEVIATIONS)
+    if np.quantile(correlation[typical], _LARGEST_SHARE) > _ALIKE:
+        unlike |= correlation < _UNLIKE
+    return unlike
+
+
+def _median(curves: Floats) -> Floats:
+    """At each point, of the values that are there."""
+    middle = np.count_nonzero(~np.isnan(curves), axis=0) // 2
+    return np.take_along_axis(np.sort(curves, axis=0), middle[None], axis=0).ravel()
+
+
+def _features(curves: Floats, median_curve: Floats) -> Floats:
+    """Each curve's mean, standard deviation and correlation with the median curve, which fills its gaps."""
+    gaps = np.isnan(curves)
+    if gaps.any():
+        shift = np.nan_to_num(np.nanmean(curves - median_curve, axis=1, keepdims=True))
+        curves = np.where(gaps, median_curve + shift, curves)
+    mean = curves.mean(axis=1)
+    centred, shape = curves - mean[:, None], median_curve - median_curve.mean()
+    norm = np.sqrt(np.einsum("ij,ij->i", centred, centred))
+    correlation = np.nan_to_num(centred @ shape / (norm * np.linalg.norm(shape)))
+    return np.array([mean, norm / np.sqrt(len(shape)), correlation])
+
+
+def _is_far(numbers: Floats, typical: slice, least: float, deviations: float) -> Flags:
+    distances = np.abs(numbers - np.median(numbers[typical]))
+    # The upper quartile, since a batch may fall into two levels.
+    deviation = np.quantile(distances[typical], 0.75, method="lower")
+    return np.asarray(distances > max(least, deviations * deviation))

@@ -1,8 +1,9 @@
 """How a file is to be read, and the record of how it was."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self, TypedDict
 
-from pydantic import AfterValidator, BeforeValidator, Field, Strict, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, Strict, model_validator
 
 from covband.schema.base import Number, Reply, Request, ValidUnicode, WholeFloat
 from covband.schema.preprocessing import Preprocessing
@@ -73,7 +74,7 @@ class Cut(Request):
     """Where that column marks several kinds of event, the one that starts a cycle."""
 
     @model_validator(mode="after")
-    def _is_one_way(self) -> Self:
+    def _has_one_rule(self) -> Self:
         if (self.every is None) == (self.at is None):
             raise ValueError("give either 'every' or 'at'")
         if self.mark is not None and not isinstance(self.at, str | int):
@@ -135,6 +136,43 @@ class ReadOptions(Request):
         Annotated[list[_Text], Field(max_length=5_000, fail_fast=True), BeforeValidator(_one_as_list)] | None
     ) = None
     """Among several files, those to set aside: names, or patterns such as `*.log`."""
+    _judged_singly: bool = PrivateAttr(False)
+
+    @property
+    def judged_singly(self) -> bool:
+        """Whether the curves are read for a check. Then none may lose its ends because another is short."""
+        return self._judged_singly
+
+    def for_judging_singly(self) -> Self:
+        """The same options with that flag, which is the reader's and no caller's to set."""
+        options = self.model_copy()
+        options._judged_singly = True
+        return options
+
+
+class ReadKeywords(TypedDict, total=False):
+    """The fields of `ReadOptions` as keyword arguments. One value stands for a list of one."""
+
+    layout: Layout | None
+    sheet: str | int | None
+    columns: str | int | Sequence[str | int] | None
+    id_columns: str | int | Sequence[str | int] | None
+    x_column: str | int | None
+    ignore_columns: str | int | Sequence[str | int] | None
+    header_row: int | None
+    rows: Sequence[int] | None
+    missing: Sequence[str] | None
+    separator: Separator | Literal[",", ";", "\t", "|", " "] | None
+    decimal: DecimalMark | Literal[".", ","] | None
+    encoding: str | None
+    subject_column: str | int | None
+    group_column: str | int | None
+    table: str | int | None
+    where: Mapping[str, str | float | Sequence[str | float]] | None
+    align: Literal["interpolate"] | None
+    leg: int | None
+    cut: Cut | Mapping[str, Any] | None
+    ignore_files: str | Sequence[str] | None
 
 
 class SetAside(Reply):

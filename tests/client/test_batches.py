@@ -170,8 +170,8 @@ def shifted(spectra):
 def test_a_refusal_brings_its_fix_through_the_server(client, shifted):
     with pytest.raises(InputError) as refused:
         client.analyze(shifted)
-    assert refused.value.fix["read"] == {"align": "interpolate"}
-    assert client.analyze(shifted, read=refused.value.fix["read"], **QUICK).data.curves == 12
+    assert refused.value.fixes[0]["read"] == {"align": "interpolate"}
+    assert client.analyze(shifted, read=refused.value.fixes[0]["read"], **QUICK).data.curves == 12
 
 
 @pytest.mark.parametrize("choices", [1, 2])

@@ -91,7 +91,7 @@ def test_spc_holds_a_batch(order):
 
 def test_spc_with_an_x_for_each_curve_is_aligned():
     content = spc(own_x=X + np.arange(7)[:, None] % 2)
-    assert read_curves(content, **refusal_of(content).fix["read"]).values.shape == (7, 11)
+    assert read_curves(content, **refusal_of(content).fixes[0]["read"]).values.shape == (7, 11)
 
 
 @pytest.mark.parametrize("pack", [list, zipped])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from covband import InputError
-from covband.readers.formats.json_matrix import read_matrix
+from covband.readers.formats.json_text import read_matrix
 
 ANY_BITS = np.random.default_rng(0).integers(0, 0x7FF0 << 48, 5000).view(float).tolist()
 

@@ -79,15 +79,15 @@ def test_first_days_of_months_are_not_taken_for_days_of_january(date_format):
 
 
 @pytest.mark.parametrize("date_format", [None, "%Y-%m-%d %H:%M"], ids=["with offsets", "without"])
-@pytest.mark.parametrize(("month", "change"), [(3, 31), (10, 27)])
-def test_days_follow_a_change_of_the_clock(date_format, month, change):
+@pytest.mark.parametrize(("month", "words"), [(3, "missing in '2024-03-31'"), (10, "averaged with it: 4.")])
+def test_days_follow_a_change_of_the_clock(date_format, month, words):
     frame = recording(f"2024-{month}-24", f"2024-{month}-31 23:45", "15min", "Europe/Berlin")
     content, expected = csv(frame, date_format=date_format), days(24, 31, np.arange(96) / 4)
     if month == 3:
         expected[-1, 8:12] = np.nan
     curves = read_curves(content, **refusal_of(content).fixes[0]["read"])
     np.testing.assert_allclose(curves.values, expected)
-    assert f"clock seems to change on '2024-{month:02}-{change}'" in said(curves)
+    assert words in said(curves)
 
 
 def test_ends_and_gaps_are_handled_and_said():
@@ -139,8 +139,14 @@ def test_a_vector_is_cut_by_its_points():
     np.testing.assert_allclose(read_curves(npy(WEEK.load), cut={"every": 24}).values, days(1, 8))
 
 
-def test_a_number_of_readings_is_offered_as_a_time():
-    assert refusal_of(csv(WEEK), cut={"every": 24}).fixes[0]["read"] == {"cut": DAYS}
+def test_a_recording_with_dates_is_cut_by_a_length_of_time():
+    assert_refused(csv(WEEK), "invalid_read_option", "'1d'", option="cut", cut={"every": 24})
+
+
+def test_days_that_could_be_months_are_asked_about():
+    dates = ["01/01/2024", "01/02/2024", "02/01/2024", "02/02/2024"]
+    frame = pd.DataFrame({"when": [f"{d} {h}:00" for d in dates for h in range(24)], "load": WEEK.load[:96]})
+    assert_refused(csv(frame), "ambiguous_file", "2024-01-31", cut=DAYS)
 
 
 def test_several_meters_or_quantities_are_asked_about():

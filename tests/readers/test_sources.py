@@ -10,6 +10,7 @@ import pytest
 
 from covband import read_curves
 from covband.readers import preview
+from covband.schema.reading import ReadKeywords, ReadOptions
 from tests.readers.tables import (
     IDS,
     LAYOUTS,
@@ -21,7 +22,9 @@ from tests.readers.tables import (
     jcamp_blocks,
     linked,
     npy,
+    refusal_of,
     smooth_curves,
+    spectra,
     text,
     with_cell,
     workbook,
@@ -95,6 +98,25 @@ def test_wrong_options():
     assert_refused(CONTENT, "unknown_field", "layout", layuot="rows")
     assert_refused(CONTENT, "invalid_read_option", option="sheet", sheet="Data")
     assert_refused(CONTENT, "invalid_read_option", option="rows", rows=[50, 60])
+
+
+def test_the_keywords_are_the_read_options():
+    assert list(ReadKeywords.__annotations__) == list(ReadOptions.model_fields)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        [*spectra()[:6], spectra(x=X + 1)[6]],
+        workbook(**{n: [*zip(X + (n == "S7"), y, strict=True)] for n, y in zip(IDS, VALUES, strict=True)}),
+        json.dumps({"curves": VALUES.T.tolist(), "x": X.tolist()}).encode(),
+        linked([*jcamp_blocks()[:6], jcamp_blocks()[6].replace("=nm", "=1/CM")]),
+    ],
+    ids=["files", "sheets", "turned JSON", "other units"],
+)
+def test_what_changes_the_curves_or_drops_some_is_a_choice_even_alone(content):
+    error = refusal_of(content)
+    assert (error.fix, len(error.fixes)) == (None, 1)
 
 
 def test_a_preview_has_rising_x_and_nulls():

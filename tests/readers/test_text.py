@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from covband import read_curves
 from tests.readers.tables import (
     IDS,
     LAYOUTS,
@@ -53,18 +54,39 @@ def test_separators_and_decimal_marks(lay_out, separator, mark):
     ("encoding", "word"),
     [
         *((name, "Müller") for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
-        ("cp1251", "Образец пшеницы "),
-        ("cp1251", "Проба"),
-        ("cp1253", "Δείγμα"),
-        ("gbk", "测试"),
-        ("cp949", "시료"),
-        ("cp932", "サンプルの測定"),
+        *((name, word) for name in ("utf-8", "utf-16-le", "cp1252") for word in ("µs", "°C", "é", "±")),
+        ("utf-8", "Δ"),
+        ("utf-8", "测试"),
     ],
 )
 def test_encodings(encoding, word):
     ids = [f"{word}{number}" for number in range(7)]
     reading = assert_reads(text(in_rows(ids=ids), encoding=encoding), ids=ids)
     assert any("'encoding'" in note for note in reading.notes) != encoding.startswith("utf")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "word"),
+    [
+        ("cp1251", "Проба"),
+        ("gbk", "测试"),
+        ("cp949", "시료"),
+        ("cp932", "サンプルの測定"),
+        ("cp850", "Müller"),
+    ],
+)
+def test_other_code_pages_give_the_values_and_need_the_option_for_names(encoding, word):
+    ids = [f"{word}{number}" for number in range(7)]
+    content = text(in_rows(ids=ids), encoding=encoding)
+    curves = read_curves(content)
+    np.testing.assert_array_equal(curves.values, VALUES)
+    assert "'encoding'" in curves.reading.warnings[0].message
+    assert_reads(content, ids=ids, encoding=encoding)
+
+
+def test_a_byte_order_mark_is_no_part_of_the_first_cell_even_if_the_rest_is_not_utf8():
+    content = b"\xef\xbb\xbf" + text(in_columns()[1:]) + b"# 25 \xb0C\n"
+    assert_reads(content, ids=None)
 
 
 def test_a_given_encoding_is_used_and_checked():

@@ -60,14 +60,15 @@ def test_a_layout_does_not_pool_different_units():
     assert warned(read_curves(files(CHANNELS["axes"]), layout="columns").reading) == ["channels"]
 
 
-def test_channels_without_names_are_told_by_their_levels():
+def test_channels_without_names_are_asked_about():
     def trials(levels):
         return [
             (f"f{n}", text(zip(X, *(MANY[6 * n :][:6] + levels[:, None]), strict=True))) for n in range(5)
         ]
 
     assert refusal_of(trials(10.0 * np.arange(6))).fixes[1]["read"] == {"columns": ["#3"]}
-    assert read_curves(trials(np.zeros(6))).values.shape == (30, 12)
+    pooling = refusal_of(trials(np.zeros(6))).fixes[-1]["read"]
+    assert read_curves(trials(np.zeros(6)), **pooling).values.shape == (30, 12)
 
 
 @pytest.mark.parametrize("kind", CHANNELS)

@@ -1,4 +1,4 @@
-"""The fast matrix path, checked against the standard library's parser."""
+"""The decoding of a posted matrix, checked against the standard library's parser."""
 
 import json
 
@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from covband.errors import InputError
-from covband.readers.formats import json_matrix
+from covband.readers.formats import json_text
 from covband.schema.job import JobRequest
 from covband_service.intake.json_body import read_submission
 from covband_service.settings import Settings
@@ -20,43 +20,44 @@ cells = st.none() | st.floats(allow_nan=False, allow_infinity=False) | st.intege
 matrices = st.integers(1, 5).flatmap(
     lambda width: st.lists(st.lists(cells, min_size=width, max_size=width), min_size=1, max_size=5)
 )
-slabs = st.sampled_from([1, 3, 10, 1000])
+blocks = st.sampled_from([1, 3, 10, 1000])
 
 
-def read(text, slab=1000):
+def read(text, block=1000):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(json_matrix, "_SLAB_BYTES", slab)
-        patch.setattr(json_matrix, "_SEARCH_BYTES", slab + 1)
+        patch.setattr(json_text, "_BYTES_AT_ONCE", block)
         return read_submission(bytearray(text.encode()), LIMITS, JobRequest)
 
 
 @SEEDED
-@given(matrices, slabs, st.sampled_from([None, 0, 2]), st.text('"\\[]{}:,curves', max_size=12), st.booleans())
-def test_a_matrix_reads_as_json_loads_reads_it(rows, slab, indent, label, curves_first):
+@given(
+    matrices, blocks, st.sampled_from([None, 0, 2]), st.text('"\\[]{}:,curves', max_size=12), st.booleans()
+)
+def test_a_matrix_reads_as_json_loads_reads_it(rows, block, indent, label, curves_first):
     fields = [("curves", rows), ("label", label), ("x", [1, 2]), ("options", {"levels": [0.9]})]
-    values, head = read(json.dumps(dict(fields if curves_first else fields[::-1]), indent=indent), slab)
+    values, head = read(json.dumps(dict(fields if curves_first else fields[::-1]), indent=indent), block)
     np.testing.assert_array_equal(values, np.array(rows, dtype=float), strict=True)
     assert (head.label, head.x, head.options.levels) == (label, [1, 2], [0.9])
 
 
 @SEEDED
-@given(matrices, slabs, st.data())
-def test_a_bad_cell_is_named_wherever_a_slab_ends(rows, slab, data):
+@given(matrices, blocks, st.data())
+def test_a_bad_cell_is_named_wherever_a_block_ends(rows, block, data):
     row, column = data.draw(st.integers(0, len(rows) - 1)), data.draw(st.integers(0, len(rows[0]) - 1))
     bad = data.draw(st.sampled_from(["true", '"2"', '"]]"', "NaN", "-Infinity", "1e999", "[1]", "[]", "{}"]))
     rows = [list(each) for each in rows]
     rows[row][column] = "here"
     with pytest.raises(InputError) as caught:
-        read(json.dumps({"curves": rows}).replace('"here"', bad), slab)
+        read(json.dumps({"curves": rows}).replace('"here"', bad), block)
     assert [fault.pointer for fault in caught.value.errors] == [f"/curves/{row}/{column}"]
 
 
 @settings(SEEDED, max_examples=1500)
 @given(
-    slabs,
+    blocks,
     st.lists(st.tuples(st.integers(0, 40), st.integers(0, 2), st.text('[],1 "}', max_size=2)), max_size=3),
 )
-def test_a_damaged_body_is_refused_or_read_as_json_loads_reads_it(slab, edits):
+def test_a_damaged_body_is_refused_or_read_as_json_loads_reads_it(block, edits):
     text = '{"curves":[[1,2,3],[4,null,6],[7,8,9]]}'
     for at, cut, inserted in edits:
         text = text[:at] + inserted + text[at + cut :]
@@ -67,10 +68,10 @@ def test_a_damaged_body_is_refused_or_read_as_json_loads_reads_it(slab, edits):
     except (ValueError, TypeError, AttributeError):
         sound = False
     if sound and expected.size:
-        np.testing.assert_array_equal(read(text, slab)[0], expected, strict=True)
+        np.testing.assert_array_equal(read(text, block)[0], expected, strict=True)
     else:
         with pytest.raises(InputError):
-            read(text, slab)
+            read(text, block)
 
 
 def test_a_syntax_error_after_the_matrix_has_its_place_in_the_body():

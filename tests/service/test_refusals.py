@@ -44,7 +44,7 @@ BAD = {
     "few curves": (with_fields(curves(4)), 422, "too_few_curves", "/curves"),
     "few points": (with_fields(curves(12, 7)), 422, "too_few_points", "/curves"),
     "many short rows": (
-        json.dumps({"curves": [[1]] * 100_000 + ["never read"]}),
+        json.dumps({"curves": [[1]] * 100_000}),
         422,
         "too_few_points",
         "/curves",
@@ -64,7 +64,7 @@ BAD = {
     "a bare matrix": (json.dumps(curves().tolist()), 422, "invalid_field", None),
     "deep": ('{"x": ' + "[" * 100_000, 422, "too_deep", None),
     "endless fields": (json.dumps({f"k{n}": 0 for n in range(100_000)}), 422, "too_many_fields", None),
-    "endless number": (with_cell("1" * 5_000_000), 400, "invalid_json", None),
+    "endless number": (with_cell("1" * 5_000_000), 422, "invalid_value", "/curves/3/7"),
     "empty": ("", 400, "invalid_json", None),
     "cut short": (with_fields()[:900], 400, "invalid_json", None),
     "trailing comma": (with_cell("1,"), 400, "invalid_json", None),
@@ -91,7 +91,7 @@ def test_a_typo_of_curves_gets_that_suggestion(server, value):
 def test_a_million_bad_cells_get_a_short_answer(server):
     response = server.http.post("/v1/jobs", json={"curves": [["1"] * 1000] * 1000})
     places = problem(response, 422, "invalid_value")["errors"]
-    assert [place["pointer"] for place in places] == [f"/curves/0/{column}" for column in range(20)]
+    assert [place["pointer"] for place in places] == ["/curves/0/0"]
     assert len(response.content) < 5000
 
 

@@ -18,7 +18,7 @@ from covband.readers.formats.compiled import load_matlab
 from covband.readers.formats.source import Source
 from covband.readers.layouts.variables import read_bare_matrix, read_variables
 from covband.readers.packing import zip_errors
-from covband.readers.refusals import Limits, unreadable
+from covband.readers.refusals import CURVES_OF_A_BATCH, Limits, unreadable
 from covband.readers.text.encoding import BLOCK_BYTES
 from covband.readers.text.numbers import tidy
 
@@ -38,11 +38,9 @@ def read_npy(source: Source) -> CurveSet:
 def is_npz(source: Source) -> bool:
     """Unlike those of a zip with a `.npy` for each curve, its entries lie in no folder and have no date."""
     entries = source.archive.infolist() if source.archive else []
-    if not entries or not all(
-        entry.filename.endswith(".npy") and "/" not in entry.filename for entry in entries
-    ):
-        return False
-    return len(entries) < 5 or all(entry.date_time[0] == 1980 for entry in entries)
+    are_arrays = all(entry.filename.endswith(".npy") and "/" not in entry.filename for entry in entries)
+    are_undated = all(entry.date_time[0] == 1980 for entry in entries)
+    return bool(entries) and are_arrays and (are_undated or len(entries) < CURVES_OF_A_BATCH)
 
 
 def read_npz(source: Source) -> CurveSet:
@@ -52,9 +50,8 @@ def read_npz(source: Source) -> CurveSet:
     for entry in source.archive.infolist():
         with zip_errors("file of arrays"), source.archive.open(entry) as stream:
             variables[tidy(entry.filename.removesuffix(".npy"))] = _array(stream, source.limits)
-        source.limits.check_cells(
-            sum(array.size for array in variables.values() if array is not None), width=1
-        )
+        cells = sum(array.size for array in variables.values() if array is not None)
+        source.limits.check_cells(cells, width=1)
     return read_variables(variables, source.options, source.limits, source.log)
 
 
@@ -65,12 +62,8 @@ def is_mat(source: Source) -> bool:
     # Version 4 has no signature, but starts with a matrix's type, its size, and the length of its name.
     for order, machine in ("<", 0), (">", 1000):
         kind, _, _, imaginary, name_length = struct.unpack(f"{order}5i", top[:20])
-        if (
-            0 <= kind - machine <= 52
-            and imaginary in (0, 1)
-            and 1 < name_length <= 64
-            and top[20:21].isalpha()
-        ):
+        has_name = 1 < name_length <= 64 and top[20:21].isalpha()
+        if 0 <= kind - machine <= 52 and imaginary in (0, 1) and has_name:
             return True
     return False
 
@@ -134,9 +127,8 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
         if (size := int.from_bytes(length, "little")) > _LONGEST_HEADER:
             raise ValueError
         header = io.BytesIO(length + file.read(size))
-        shape, by_column, dtype = (
-            npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        )(header)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
+        shape, by_column, dtype = read_header(header)
         if len(shape) > 32:
             raise ValueError
         return shape, by_column, dtype

@@ -80,9 +80,8 @@ def _floats(column: Any) -> Floats:
 
 def _cells(column: Any) -> NDArray[Any]:
     if pa.types.is_dictionary(column.type):
-        return np.append(_cells(column.dictionary).astype(object), "")[
-            np.nan_to_num(_floats(column.indices), nan=-1).astype(np.intp)
-        ]
+        levels_and_blank = np.append(_cells(column.dictionary).astype(object), "")
+        return levels_and_blank[np.nan_to_num(_floats(column.indices), nan=-1).astype(np.intp)]
     if pa.types.is_duration(column.type):
         return _floats(column.cast(pa.duration("ns")).cast(pa.int64())) / 1e9
     if _is_numeric(column.type):

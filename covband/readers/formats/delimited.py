@@ -58,12 +58,8 @@ def _read_afresh(source: Source) -> CurveSet:
         found = read_grid(grid, options, log)
     finally:
         log.plan = replace(log.plan or _bare_plan(sample, separator), dialect=dialect)
-    if (
-        log.plan.roles == ("x", "value")
-        and found.layout == "columns"
-        and not log.warnings
-        and len(grid.kept_chunks) == 1
-    ):
+    is_x_and_one_curve = log.plan.roles == ("x", "value") and found.layout == "columns"
+    if is_x_and_one_curve and not log.warnings and len(grid.kept_chunks) == 1:
         source.precedents[:] = [Precedent(log.plan, grid, found, log.copy())]
     return found
 

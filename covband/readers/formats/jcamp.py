@@ -47,14 +47,6 @@ class _DataBlock:
         return tidy(page or self.labels.get("TITLE", ""))
 
 
-@dataclass(frozen=True)
-class _Spectrum:
-    x: Floats
-    y: Floats
-    x_units: str
-    y_units: str
-
-
 def is_jcamp(source: Source) -> bool:
     return bool(_START.search(source.first_text)) and len(_RECORD.findall(source.first_text)) > 1
 
@@ -63,12 +55,58 @@ def read_jcamp(source: Source) -> CurveSet:
     options, limits, log = source.options, source.limits, source.log
     if options.layout not in (None, "rows"):
         raise bad_option("layout", "does not apply to JCAMP-DX. Leave it out.")
-    first: _Spectrum | None = None
+    units: list[str] = []
     pieces: list[Piece] = []
-    value_count = 0
     names: list[str] = []
     symbols: dict[str, None] = {}
-    for index, table in enumerate(_data_blocks(source.text, limits)):
+    value_count = 0
+    for index, table, form in _wanted_blocks(source):
+        symbols[form[2]] = None
+        if set(list(symbols)[:2]) == {"R", "I"} and not options.columns:
+            raise ambiguous(
+                "The file holds real and imaginary parts. Set the read option 'columns' to 'R' or 'I'.",
+                "columns",
+                fix=[
+                    read_fix("Read the real parts", columns=["R"]),
+                    read_fix("Read the imaginary parts", columns=["I"]),
+                ],
+            )
+        title = f"{index + 1} ({quoted(table.name)})"
+        try:
+            labels = (
+                _page_labels(table.labels, form[1], form[2]) if table.kind == "DATATABLE" else table.labels
+            )
+            x, y = _decode(table.lines, labels, form, limits, value_count, log)
+        except DataBlockError as error:
+            detail = f"Spectrum {title} {error}. Export it again, or set the read option 'rows'."
+            raise unreadable(detail, "rows") from None
+        block_units = [labels.get(axis, "").strip() for axis in ("XUNITS", "YUNITS")]
+        units = units or block_units
+        for unit, first in zip(block_units, units, strict=True):
+            if unit.lower() != first.lower():
+                raise ambiguous(
+                    f"Spectrum {title} is in {quoted(unit)} and the first in {quoted(first)}. Choose spectra "
+                    "that agree with the read option 'rows'.",
+                    "rows",
+                    fix=[read_fix("Read the spectra before it", rows=[(options.rows or [1])[0], index])],
+                )
+        pieces.append(Piece(f"spectrum {title}", x, y[None]))
+        names.append(table.name)
+        value_count += len(y)
+    if not pieces:
+        raise refusal(
+            "no_curves", "The JCAMP-DX file holds no spectrum as XYDATA, XYPOINTS or NTUPLES pages."
+        )
+    if len(symbols) > 1:
+        log.warn(f"The variables {listed(symbols)} were all read. The read option 'columns' picks some.")
+    log.facts.update(x_label=tidy(units[0]) or None, y_label=tidy(units[1]) or None)
+    return CurveSet(*stack(pieces, options, log, "rows"), names)
+
+
+def _wanted_blocks(source: Source) -> Iterator[tuple[int, _DataBlock, re.Match[str]]]:
+    """The curves that the options keep, each with its index and its form: the symbols of x and of y."""
+    options, log = source.options, source.log
+    for index, table in enumerate(_data_blocks(source.text, source.limits)):
         form = _EVEN_FORM.match(table.form) or _PAIR_FORM.match(table.form)
         if form is None or table.kind.startswith("PEAK") or "PEAK" in table.form:
             log.set_aside("block", index, table.name, "a table of peaks, or of another form than a curve")
@@ -77,42 +115,7 @@ def read_jcamp(source: Source) -> CurveSet:
         elif options.columns and form[2] not in [str(symbol).upper() for symbol in options.columns]:
             log.set_aside("block", index, table.name, "not named in 'columns'")
         else:
-            symbols[form[2]] = None
-            if list(symbols)[:2] in (["R", "I"], ["I", "R"]) and not options.columns:
-                raise ambiguous(
-                    "The file holds real and imaginary parts. Set the read option 'columns' to 'R' or 'I'.",
-                    "columns",
-                    fix=[
-                        read_fix("Read the real parts", columns=["R"]),
-                        read_fix("Read the imaginary parts", columns=["I"]),
-                    ],
-                )
-            title = f"Spectrum {index + 1} ({quoted(table.name)})"
-            try:
-                spectrum = _decode(table, form, limits, value_count, log)
-            except DataBlockError as error:
-                raise unreadable(
-                    f"{title} {error}. Export it again, or set the read option 'rows'.", "rows"
-                ) from None
-            first = first or spectrum
-            _check_units(
-                first,
-                spectrum,
-                title,
-                read_fix("Read the spectra before it", rows=[(options.rows or [1])[0], index]),
-            )
-            pieces.append(Piece(f"spectrum {index + 1} ({quoted(table.name)})", spectrum.x, spectrum.y[None]))
-            value_count += len(spectrum.y)
-            names.append(table.name)
-    if first is None:
-        raise refusal(
-            "no_curves", "The JCAMP-DX file holds no spectrum as XYDATA, XYPOINTS or NTUPLES pages."
-        )
-    if len(symbols) > 1:
-        log.warn(f"The variables {listed(symbols)} were all read. The read option 'columns' picks some.")
-    log.facts["x_label"] = tidy(first.x_units) or None
-    log.facts["y_label"] = tidy(first.y_units) or None
-    return CurveSet(*stack(pieces, options, log, "rows"), names)
+            yield index, table, form
 
 
 def _data_blocks(text: TextFile, limits: Limits) -> Iterator[_DataBlock]:
@@ -153,13 +156,12 @@ def _data_blocks(text: TextFile, limits: Limits) -> Iterator[_DataBlock]:
 
 
 def _decode(
-    table: _DataBlock, form: re.Match[str], limits: Limits, values_so_far: int, log: ReadLog
-) -> _Spectrum:
-    labels = _page_labels(table.labels, form[1], form[2]) if table.kind == "DATATABLE" else table.labels
+    lines: list[Line], labels: _Records, form: re.Match[str], limits: Limits, values_so_far: int, log: ReadLog
+) -> tuple[Floats, Floats]:
     x_factor, y_factor = _number(labels, "XFACTOR", 1), _number(labels, "YFACTOR", 1)
     if form.re is _PAIR_FORM:
         numbers: list[float] = []
-        for number, line in table.lines:
+        for number, line in lines:
             numbers += plain_numbers(number, line.replace("(", " ").replace(")", " "))
             limits.check_values(values_so_far + len(numbers) // 2)
         if not numbers or len(numbers) != 2 * _number(labels, "NPOINTS", len(numbers) // 2):
@@ -170,13 +172,13 @@ def _decode(
         limits.check_values(values_so_far + count)
         if count < 2:
             raise DataBlockError("declares fewer than two points")
-        ordinates, starts = decode_ordinates(table.lines, count)
+        ordinates, starts = decode_ordinates(lines, count)
         x, y = np.linspace(_number(labels, "FIRSTX"), _number(labels, "LASTX"), count), np.array(ordinates)
         _note_drift(x, starts, x_factor, log)
     y *= y_factor
     if not np.isfinite(x).all() or np.isinf(y).any():
         raise DataBlockError("has an x that is missing, or a number that is too large")
-    return _Spectrum(x, y, labels.get("XUNITS", "").strip(), labels.get("YUNITS", "").strip())
+    return x, y
 
 
 def _page_labels(labels: _Records, x_symbol: str, y_symbol: str) -> _Records:
@@ -215,17 +217,6 @@ def _number(labels: _Records, label: str, default: float | None = None) -> float
 def _note_drift(x: Floats, starts: list[tuple[int, float]], x_factor: float, log: ReadLog) -> None:
     """Writers round the x that opens each line, or count it in other units, so a mismatch is only noted."""
     note = "The x that opens some lines disagrees with FIRSTX and LASTX, from which x was taken."
-    slack = 2 * abs(x[1] - x[0]) + abs(x_factor)
-    if any(abs(x[index] - start * x_factor) > slack for index, start in starts):
+    tolerance = 2 * abs(x[1] - x[0]) + abs(x_factor)
+    if any(abs(x[index] - start * x_factor) > tolerance for index, start in starts):
         log.warn(note, severity="note")
-
-
-def _check_units(first: _Spectrum, spectrum: _Spectrum, title: str, fix: dict[str, object]) -> None:
-    for own, usual in ((spectrum.x_units, first.x_units), (spectrum.y_units, first.y_units)):
-        if own.lower() != usual.lower():
-            raise ambiguous(
-                f"{title} is in {quoted(own)} and the first in {quoted(usual)}. Choose spectra that agree "
-                "with the read option 'rows'.",
-                "rows",
-                fix=fix,
-            )

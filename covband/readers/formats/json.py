@@ -55,22 +55,23 @@ def _all(items: Any, kind: type) -> bool:
     return isinstance(items, list) and bool(items) and all(isinstance(item, kind) for item in items)
 
 
+def _of_kind(fields: dict[str, Any], kind: type | tuple[type, ...]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if isinstance(value, kind)}
+
+
 def _field(fields: dict[str, Any], names: Sequence[str], kind: type | tuple[type, ...] = list) -> str | None:
-    present = {name.lower(): name for name, value in fields.items() if isinstance(value, kind)}
+    present = {name.lower(): name for name in _of_kind(fields, kind)}
     return next((present[name] for name in names if name in present), None)
 
 
 def _x_field(fields: dict[str, Any]) -> str | None:
     """A list with a name such as `x` or `frequency_hz`."""
-    flat = {
-        name: value for name, value in fields.items() if isinstance(value, list) and not _is_nested(value)
-    }
+    flat = {name: items for name, items in _of_kind(fields, list).items() if not _is_nested(items)}
     return _field(flat, _X_FIELDS) or next((name for name in flat if names_an_axis(name)), None)
 
 
 def _id_field(record: dict[str, Any]) -> str | None:
-    texts = (name for name, value in record.items() if isinstance(value, str))
-    return _field(record, _ID_FIELDS, (str, int)) or next(texts, None)
+    return _field(record, _ID_FIELDS, (str, int)) or next(iter(_of_kind(record, str)), None)
 
 
 def _rows(matrix: Matrix) -> RowSource:
@@ -107,27 +108,18 @@ class _Reader:
 
     def _object(self, fields: dict[str, Any], depth: int) -> CurveSet:
         if isinstance(fields.get("columns"), list) and _all(fields.get("data"), list):
-            index = fields.get("index")
-            rows = fields["data"]
-            self._set_aside(fields, ["columns", "data", "index"])
-            if not isinstance(index, list) or len(index) != len(rows):
-                return self._table(lambda: chain([fields["columns"]], rows), headed=True)
-            named = list(zip(["", *index], [fields["columns"], *rows], strict=True))
-            return self._table(lambda: ([name, *row] for name, row in named), headed=True)
+            return self._split_frame(fields)
         batches = [name for name, value in fields.items() if _all(value, list) or _all(value, dict)]
         if batches:
             return self._batch(fields, batches)
-        lists = {name: value for name, value in fields.items() if isinstance(value, list)}
-        objects = {name: value for name, value in fields.items() if isinstance(value, dict)}
-        if len(objects) > max(len(lists), 1) and len(objects) == len(fields):
-            if any(isinstance(value, list) for value in next(iter(objects.values())).values()):
+        lists, objects = _of_kind(fields, list), _of_kind(fields, dict)
+        if len(objects) == len(fields) > 1:
+            if _of_kind(next(iter(objects.values())), list):
                 return self._records([{"id": name} | curve for name, curve in objects.items()], None)
             keys = list(dict.fromkeys(chain.from_iterable(objects.values())))
             self._limits.check_cells(len(keys) * len(objects), len(objects))
-            return self._table(
-                lambda: chain([["", *objects]], ([k, *(o.get(k) for o in objects.values())] for k in keys)),
-                headed=True,
-            )
+            rows = [[key, *(column.get(key) for column in objects.values())] for key in keys]
+            return self._table(lambda: [["", *objects], *rows], headed=True)
         if len(lists) > 1:
             self._set_aside(fields, list(lists))
             return self._lists(lists)
@@ -137,6 +129,14 @@ class _Reader:
             return self._object({x_field: fields[x_field]} | objects[inner], depth + 1)
         self._set_aside(fields, [inner])
         return self.document(objects[inner] if inner is not None else None, depth + 1)
+
+    def _split_frame(self, fields: dict[str, Any]) -> CurveSet:
+        """What pandas writes with `orient="split"`."""
+        self._set_aside(fields, ["columns", "data", "index"])
+        index, rows = fields.get("index"), [fields["columns"], *fields["data"]]
+        if isinstance(index, list) and len(index) == len(fields["data"]):
+            rows = [[name, *row] for name, row in zip(["", *index], rows, strict=True)]
+        return self._table(lambda: rows, headed=True)
 
     def _batch(self, fields: dict[str, Any], batches: list[str]) -> CurveSet:
         usual = _field({name: fields[name] for name in batches}, _MATRIX_FIELDS, (list, np.ndarray))
@@ -163,11 +163,7 @@ class _Reader:
             self._set_aside(fields, [name, x_field])
             return self._records(fields[name], x)
         found = self._matrix(fields[name], x, fields[id_field] if id_field else None)
-        lists = {
-            key: items
-            for key, items in fields.items()
-            if isinstance(items, list) and key not in (name, x_field)
-        }
+        lists = {key: items for key, items in _of_kind(fields, list).items() if key not in (name, x_field)}
         found = self._with_labels(found, lists)
         roles: dict[str, Any] = {}
         # A submission's own subjects, groups and labels are asked for.
@@ -178,11 +174,8 @@ class _Reader:
                         f"The field '{key}' must give one name for each of the {len(found.values):,} curves."
                     )
                 roles[key] = found.labels[key]
-        labels = {
-            key: cell_text(fields[key])[:200]
-            for key in ("x_label", "y_label")
-            if isinstance(fields.get(key), str)
-        }
+        texts = _of_kind(fields, str)
+        labels = {key: cell_text(text)[:200] for key, text in texts.items() if key in ("x_label", "y_label")}
         self._log.facts |= labels
         self._set_aside(fields, [name, x_field, id_field, *labels, *roles])
         return replace(found, **roles)
@@ -199,11 +192,8 @@ class _Reader:
         """The list beside a matrix that has a number for each point, in order."""
         for name, items in fields.items():
             fits = isinstance(items, list) and len(items) == points >= POINTS_OF_A_CURVE
-            if (
-                fits
-                and all(type(n) in (int, float) and abs(n) < 1e300 for n in items)
-                and is_monotone(np.array(items, float))
-            ):
+            are_numbers = fits and all(type(n) in (int, float) and abs(n) < 1e300 for n in items)
+            if are_numbers and is_monotone(np.array(items, float)):
                 self._log.warn(f"The field {quoted(name)} was taken as x.", severity="note")
                 return name
         return None
@@ -223,23 +213,19 @@ class _Reader:
         """Objects that are each a row of a table, or each a curve with its values in a list."""
         first = records[0]
         x_field = _x_field(first)
-        if sum(isinstance(value, list) for value in first.values()) == 1 and x_field not in _X_FIELDS:
+        if len(_of_kind(first, list)) == 1 and x_field not in _X_FIELDS:
             x_field = None
-        lists = [name for name, value in first.items() if isinstance(value, list) and name != x_field]
+        lists = [name for name in _of_kind(first, list) if name != x_field]
         if not lists:
             keys = list(dict.fromkeys(chain.from_iterable(records)))
             self._limits.check_cells(len(keys) * len(records), len(keys))
             return self._table(lambda: chain([keys], (list(map(r.get, keys)) for r in records)), headed=True)
         chosen = [name for name in lists if self._options.columns in (None, [name])]
         if len(chosen) != 1:
+            detail = f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one."
+            offered = [name for name in lists[:MOST_FIXES] if 0 < len(name) <= 200]
             raise ambiguous(
-                f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one.",
-                "columns",
-                fix=[
-                    read_fix(f"Read {quoted(n)}", columns=[n])
-                    for n in lists[:MOST_FIXES]
-                    if 0 < len(n) <= 200
-                ],
+                detail, "columns", fix=[read_fix(f"Read {quoted(n)}", columns=[n]) for n in offered]
             )
         id_field = next(filter(None, map(_id_field, records[:10])), None)
         for number, record in enumerate(records, 1):
@@ -256,10 +242,8 @@ class _Reader:
             found = self._stacked(curves, [record.get(x_field) for record in records], ids)
         else:
             found = self._matrix(curves, first[x_field] if x_field else x, names)
-        scalars = [name for name, value in first.items() if isinstance(value, str | int)]
-        return self._with_labels(
-            found, {name: [record.get(name) for record in records] for name in scalars[:_MOST_FIELDS]}
-        )
+        scalars = list(_of_kind(first, (str, int)))[:_MOST_FIELDS]
+        return self._with_labels(found, {name: [record.get(name) for record in records] for name in scalars})
 
     def _stacked(self, curves: list[list[Any]], scales: list[Any], ids: list[str]) -> CurveSet:
         """Curves that each have an x of their own."""
@@ -267,9 +251,9 @@ class _Reader:
         for number, (curve, x) in enumerate(zip(curves, scales, strict=True), 1):
             if not isinstance(x, list) or not 0 < len(x) == len(curve):
                 raise unreadable(f"Curve {number} needs one x for each of its {len(curve):,} values.")
-            own_x = self._numbers([x], f"In curve {number}, x {{column}}", gaps=False)[0]
+            numbers = self._numbers([x], f"In curve {number}, x {{column}}", gaps=False)[0]
             values = self._numbers([curve], f"In curve {number}, value {{column}}", gaps=True)
-            pieces.append(one_leg(Piece(f"curve {number}", own_x, values), self._options, self._log))
+            pieces.append(one_leg(Piece(f"curve {number}", numbers, values), self._options, self._log))
         return CurveSet(*stack(pieces, self._options, self._log), ids)
 
     def _points(self, curves: list[list[Any]], ids: list[str]) -> CurveSet:
@@ -308,18 +292,19 @@ class _Reader:
         values = values.T if layout == "columns" else values
         for what, items, count in (("x", x, values.shape[1]), ("ids", names, values.shape[0])):
             if items is not None and len(items) != count:
+                fits_turned = layout == "rows" and len(items) * count == values.size
                 raise unreadable(
                     f"The JSON has {len(items)} {what} for {len(values)} curves of {values.shape[1]} points. "
                     "If each inner list is a point, set the read option 'layout' to 'columns'.",
                     "layout",
-                    fix=read_fix("Read each inner list as a point", layout="columns")
-                    if layout == "rows" and len(items) * count == values.size
+                    fix=[read_fix("Read each inner list as a point", layout="columns")]
+                    if fits_turned
                     else None,
                 )
         scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
         return CurveSet(values, scale, list(map(cell_text, names or [""] * len(values))), layout=layout)
 
-    def _numbers(self, rows: Matrix, place: str, *, gaps: bool) -> Floats:
+    def _numbers(self, rows: Matrix, cell_name: str, *, gaps: bool) -> Floats:
         if isinstance(rows, np.ndarray) and not self._options.missing:
             return rows
         grid = grid_of(_rows(rows), self._options, self._limits)
@@ -328,7 +313,7 @@ class _Reader:
             row, column = map(int, np.unravel_index(wrong.argmax(), wrong.shape))
             raise refusal(
                 "not_a_number",
-                f"{place.format(row=row + 1, column=column + 1)} is {quoted(grid.text(row, column))}, "
+                f"{cell_name.format(row=row + 1, column=column + 1)} is {quoted(grid.text(row, column))}, "
                 "which is not a finite number. Fix it.",
             )
         return grid.values

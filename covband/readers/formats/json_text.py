@@ -1,12 +1,20 @@
 """Text to JSON documents, within the limits."""
 
 import json
+import mmap
 import re
+import struct
+from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from functools import reduce
+from operator import iadd
+from typing import Annotated, Any
 
-from covband.errors import InputError
-from covband.readers.formats.json_matrix import read_matrix
+import msgspec
+import numpy as np
+
+from covband.errors import Fault, InputError
+from covband.readers.findings import Floats
 from covband.readers.formats.source import Source
 from covband.readers.refusals import Limits, unreadable
 from covband.readers.text.encoding import TextFile
@@ -16,6 +24,11 @@ from covband.schema.base import quoted
 _FILLER = re.compile(r"(?:\s++|(?://|#|```)[^\n]*+)*+")
 _START = re.compile(r'\{\s*["}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,)')
 _MOST_BYTES_BESIDE = 16 << 20
+# As Python's floats, the values of a whole matrix would take four times its memory.
+_BYTES_AT_ONCE = 1 << 17
+_ROW_END, _MATRIX_END = re.compile(rb"\]\s*+,"), re.compile(rb"\]\s*+\]")
+_NAN_OR_TEXT = re.compile(rb'[+-]?(?:nan|inf)|"', re.IGNORECASE)
+_ROWS = msgspec.json.Decoder(list[Annotated[list[float | None], msgspec.Meta(min_length=1)]])
 
 
 def is_json(source: Source) -> bool:
@@ -37,10 +50,8 @@ def decode_json(source: Source, matrix_fields: Sequence[str]) -> Any:
 def _with_array(source: Source, matrix_fields: Sequence[str]) -> Any:
     """The document, if it is a matrix or has one in such a field. Anything unusual gives None."""
     data = source.all_bytes()
-    names = "|".join(matrix_fields).encode()
-    start = re.match(rb"\s*(?=\[\s*\[)", data) or re.compile(rb'"(%b)"\s*:\s*(?=\[\s*\[)' % names).search(
-        data, 0, _MOST_BYTES_BESIDE
-    )
+    field = re.compile(rb'"(%b)"\s*:\s*(?=\[\s*\[)' % "|".join(matrix_fields).encode())
+    start = re.match(rb"\s*(?=\[\s*\[)", data) or field.search(data, 0, _MOST_BYTES_BESIDE)
     if start is None:
         return None
     try:
@@ -94,9 +105,70 @@ def _decode(source: str, limits: Limits) -> Any:
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
-        seen: set[str] = set()
-        for name, _ in pairs:
-            if name in seen:
-                raise unreadable(f"A JSON object has the field {quoted(name)} twice. Rename or remove one.")
-            seen.add(name)
+        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+        raise unreadable(f"A JSON object has the field {quoted(name)} twice. Rename or remove one.")
     return fields
+
+
+def read_matrix(body: bytes | bytearray | mmap.mmap, start: int, *, max_values: int) -> tuple[Floats, int]:
+    """The matrix that opens at `start`, and the position after it. Refusals point into `/curves`."""
+    matrix_end = _MATRIX_END.search(body, start)
+    end = matrix_end.end() if matrix_end else len(body)
+    values, count, width = bytearray(), 0, 0
+    while start < end:
+        # `start` is at the opening bracket, or at the comma after a row.
+        row_end = _ROW_END.search(body, start + _BYTES_AT_ONCE, end)
+        stop = row_end.end() - 1 if row_end else end
+        block = b"".join((b"[", body[start + 1 : stop], b"]" if row_end else b""))
+        if count * width + np.count_nonzero(np.frombuffer(block, np.uint8) == ord(",")) >= max_values:
+            detail = f"The matrix has more than {max_values:,} values (max_values)."
+            raise InputError("too_many_values", f"{detail} Send fewer curves or points.")
+        rows = _decode_rows(block, count, start)
+        width = width or len(rows[0])
+        for number, row in enumerate(rows, count):
+            if len(row) != width:
+                detail = (
+                    f"This curve has {len(row):,} values, and the first has {width:,}. "
+                    "Give every curve the same points, with null for a missing value."
+                )
+                raise _refusal("ragged_rows", f"/curves/{number}", detail)
+        values += _as_bytes(reduce(iadd, rows, []))
+        count, start = count + len(rows), stop
+    return np.frombuffer(values).reshape(count, width), end
+
+
+def _decode_rows(block: bytes, first_row: int, first_byte: int) -> list[list[float | None]]:
+    try:
+        rows: list[list[float | None]] = _ROWS.decode(block)
+    except msgspec.ValidationError as error:
+        row, *column = map(int, re.findall(r"\[(\d+)\]", str(error)))
+        pointer = f"/curves/{first_row + row}"
+        if column:
+            detail = "This is not a finite number. Send one, without quotes, or null for a missing value."
+            raise _refusal("invalid_value", f"{pointer}/{column[0]}", detail) from None
+        detail = "A curve is a list of numbers. Send a list of such lists, such as [[1.2, 1.5, ...], ...]."
+        raise _refusal("invalid_value", pointer, detail) from None
+    except msgspec.DecodeError as error:
+        # NaN is not JSON, nor is a text in which the block ends. With `true` there, msgspec names the cell.
+        if cell := _NAN_OR_TEXT.search(block):
+            _decode_rows(block[: cell.start()] + b"true]]", first_row, first_byte)
+        byte = re.search(r"byte (\d+)", str(error))
+        position = first_byte + (int(byte[1]) if byte else len(block))
+        raise InputError(
+            "invalid_json", f"The body is not valid JSON at byte {position}. Check the commas and brackets."
+        ) from None
+    if not rows:
+        raise InputError("invalid_json", f"The body is not valid JSON at byte {first_byte}: a curve is due.")
+    return rows
+
+
+def _as_bytes(cells: list[float | None]) -> bytes:
+    try:
+        # Three times as quick as NumPy's conversion, which is left the lists with a null.
+        return struct.pack(f"{len(cells)}d", *cells)
+    except struct.error:
+        return np.array(cells, float).tobytes()
+
+
+def _refusal(code: str, pointer: str, detail: str) -> InputError:
+    return InputError(code, f"{pointer}: {detail}", [Fault(pointer, detail)])

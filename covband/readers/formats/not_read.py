@@ -1,4 +1,4 @@
-"""Formats that are known and not read, each with the way to get curves out of it."""
+"""Formats that are known and not read, each with advice on how to get curves out of it."""
 
 import codecs
 

@@ -51,23 +51,20 @@ def read_r_data(source: Source) -> CurveSet:
     def read_frame(frame: Frame, log: ReadLog) -> CurveSet:
         return read_table(frame.grid(options, limits), frame.options(options), log)
 
-    has_matrix = any(
-        a is not None and a.ndim > 1 and _could_be_a_batch(a.shape) for a in held.arrays.values()
-    )
+    has_matrix = any(array is not None and _could_be_a_batch(array.shape) for array in held.arrays.values())
     tables = []
     for name, frame in held.frames.items():
         # Beside a matrix of curves, a narrow table describes them.
         if has_matrix and len(frame.names) < POINTS_OF_A_CURVE:
-            held.arrays |= {
-                f"{name}${own}": _as_vector(c) for own, c in zip(frame.names, frame.columns, strict=True)
-            }
+            for heading, column in zip(frame.names, frame.columns, strict=True):
+                held.arrays[f"{name}${heading}"] = _as_vector(column)
         else:
             tables.append(Attempt.at(name, partial(read_frame, frame), source.log))
     return read_variables(held.arrays, options, limits, source.log, tables, held.margins)
 
 
 def _could_be_a_batch(shape: tuple[int, ...]) -> bool:
-    return min(shape[:2]) >= CURVES_OF_A_BATCH and max(shape[:2]) >= POINTS_OF_A_CURVE
+    return len(shape) > 1 and min(shape[:2]) >= CURVES_OF_A_BATCH and max(shape[:2]) >= POINTS_OF_A_CURVE
 
 
 def _as_vector(column: NDArray[Any]) -> NDArray[Any]:
@@ -95,15 +92,8 @@ class Objects:
             data, x = attributes["data"], self._values(attributes["wavelength"])
             self.frames[name or "data"] = self._frame(data, _attributes(data), x)
         elif kind in ("VEC", "S4", "LIST"):
-            parts = (
-                _list_items(node, attributes)
-                if kind == "VEC"
-                else attributes
-                if kind == "S4"
-                else _pairs(node)
-            )
-            for own, part in parts.items():
-                self.add(f"{name}${own}" if name else own, part)
+            for key, part in _parts(node).items():
+                self.add(f"{name}${key}" if name else key, part)
         else:
             self._add_array(name or "data", node, attributes)
 
@@ -111,20 +101,19 @@ class Objects:
         values = self._values(node)
         if values is not None and "dim" in attributes:
             values = values.reshape(attributes["dim"].value, order="F") if values.dtype == float else None
-            self.margins[name] = dict(
-                filter(None, map(_margin, ("rownames", "colnames"), _dimnames(attributes)))
-            )
+            margins = map(_margin, ("rownames", "colnames"), _dimnames(attributes))
+            self.margins[name] = dict(filter(None, margins))
         self.arrays[name] = None if values is None or not values.size else _as_vector(values)
 
     def _frame(self, node: Any, attributes: dict[str, Any], x: NDArray[Any] | None) -> Frame:
         frame, rows = Frame(), _texts(attributes.get("row.names"))
         if rows:
             frame.add("", texts_as_column(rows))
-        for name, column in _list_items(node, attributes).items():
-            values, own = self._values(column), _attributes(column)
-            if values is not None and "dim" in own:
-                curves = values.reshape(own["dim"].value, order="F")
-                points = [*_dimnames(own), [], []][1]
+        for name, column in _parts(node).items():
+            values, of_column = self._values(column), _attributes(column)
+            if values is not None and "dim" in of_column:
+                curves = values.reshape(of_column["dim"].value, order="F")
+                points = [*_dimnames(of_column), [], []][1]
                 frame.add_curves(name, curves, points if x is None else list(map(cell_text, x.tolist())))
             elif values is not None:
                 frame.add(name, values)
@@ -188,8 +177,13 @@ def _attributes(node: Any) -> dict[str, Any]:
     return _pairs(_resolved(node).attributes)
 
 
-def _list_items(node: Any, attributes: dict[str, Any]) -> dict[str, Any]:
-    names = _texts(attributes.get("names")) or [""] * len(node.value)
+def _parts(node: Any) -> dict[str, Any]:
+    """By name, the slots of an S4 object, or the items of a pairlist or a list."""
+    if node.info.type.name == "S4":
+        return _attributes(node)
+    if node.info.type.name == "LIST":
+        return _pairs(node)
+    names = _texts(_attributes(node).get("names")) or [""] * len(node.value)
     items: dict[str, Any] = {}
     for number, (name, item) in enumerate(zip(names, node.value, strict=True), 1):
         items[name if name and name not in items else f"{name}[[{number}]]"] = item
@@ -223,5 +217,5 @@ def _margin(side: str, texts: list[str]) -> tuple[str, NDArray[Any]] | None:
 def _moments(seconds: NDArray[Any], zone: str) -> NDArray[Any]:
     """Seconds since 1970 as text, by the clock of their time zone. Without one, that is UTC."""
     clock = ZoneInfo(zone) if zone else UTC
-    moments = (None if isnan(own) else datetime.fromtimestamp(own, clock) for own in seconds.tolist())
+    moments = (None if isnan(time) else datetime.fromtimestamp(time, clock) for time in seconds.tolist())
     return texts_as_column([moment and moment.replace(tzinfo=None) for moment in moments])

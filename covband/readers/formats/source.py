@@ -14,7 +14,6 @@ from covband.readers.packing import ZIP_SIGNATURES, open_zip
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import STRAY_CELL, Limits, unreadable
 from covband.readers.text.encoding import TextFile, open_text
-from covband.readers.view_file import ViewFile
 from covband.schema.reading import ReadOptions
 
 if TYPE_CHECKING:
@@ -48,13 +47,13 @@ class Source:
         self.file.seek(0)
         return self.file.read(64)
 
-    def all_bytes(self) -> bytes | memoryview:
+    def all_bytes(self) -> bytes:
         self.file.seek(0)
-        return self.file.view if isinstance(self.file, ViewFile) else self.file.read()
+        return self.file.read()
 
     def contained(self, parse: Callable[..., T], *arguments: object, damaged: str) -> T:
         """`parse(the file's bytes, *arguments)`, by a library that may crash. If it does, say `damaged`."""
-        data = bytes(self.all_bytes())
+        data = self.all_bytes()
         memory_bytes = _LIBRARY_BYTES + 2 * len(data) + _BYTES_A_CELL * self.limits.most_cells()
         refusals = Refusals(unreadable(damaged), self.limits.too_many(STRAY_CELL))
         return contained(parse, data, *arguments, memory_bytes=memory_bytes, refusals=refusals)

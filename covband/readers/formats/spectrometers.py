@@ -23,6 +23,7 @@ _NO_SPECTRA = (2, 3, 7, 8)  # Interferograms, a phase and a trace.
 _SPC_BYTE_ORDERS = {0x4B: "<", 0x4C: ">"}
 _OLD_SPC = 0x4D
 _SPC_FLOATS = -128
+_SPC_NO_UNIT = (0, 255)
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,8 @@ def load_opus(data: bytes, limits: Limits) -> list[Block]:
         unit, is_spectrum = str(settings.get("dxu")), block.type[3] % 32 not in _NO_SPECTRA
         is_result = is_spectrum and block.type[1] not in (_SAMPLE, _REFERENCE)
         is_sample = is_spectrum and block.type[1] == _SAMPLE
-        blocks.append(
-            Block(spectrum.label, spectrum.x, values, _OPUS_X_UNITS.get(unit, unit), is_result, is_sample)
-        )
+        x_label = _OPUS_X_UNITS.get(unit, unit)
+        blocks.append(Block(spectrum.label, spectrum.x, values, x_label, is_result, is_sample))
     return sorted(blocks, key=lambda block: (not block.is_result, not block.is_sample))
 
 
@@ -146,8 +146,6 @@ def load_spc(data: bytes, limits: Limits) -> tuple[list[Piece], str | None, str 
         pieces = [Piece("the file", file[0].x, np.array([part.y for part in file]))]
     else:
         pieces = [Piece(f"curve {number}", part.x, part.y[None]) for number, part in enumerate(file, 1)]
-    x_label, y_label = (
-        None if code in (0, 255) else unit
-        for code, unit in ((file.x_unit_code, file.x_unit), (file.y_unit_code, file.y_unit))
-    )
+    x_label = None if file.x_unit_code in _SPC_NO_UNIT else file.x_unit
+    y_label = None if file.y_unit_code in _SPC_NO_UNIT else file.y_unit
     return pieces, x_label, y_label

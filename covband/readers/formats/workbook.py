@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import ReadLog
+from covband.readers.findings import Flags, ReadLog
 from covband.readers.formats.compiled import list_sheets, load_sheets
 from covband.readers.formats.source import Source
 from covband.readers.layouts.several_tables import one_curve_from_each, read_grid
@@ -29,6 +29,7 @@ from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 _DAMAGED = "The workbook is damaged or cut short, or has a password. Save it again, as xlsx or CSV."
+_LONG_FORM_OPTIONS = ("x_column", "columns", "id_columns", "align", "where")
 
 
 class _Sheet(NamedTuple):
@@ -37,11 +38,18 @@ class _Sheet(NamedTuple):
     visible: bool
 
 
-class _SheetOutcome(NamedTuple):
+class _Outcome(NamedTuple):
+    """What came of reading a sheet. `numbers` counts its numeric cells."""
+
     position: int
     attempt: Attempt
     could_be_a_batch: bool
     numbers: int
+
+    @property
+    def is_one_curve(self) -> bool:
+        curves, points = self.attempt.shape or (0, 0)
+        return curves == 1 and points >= POINTS_OF_A_CURVE
 
 
 def read_workbook(source: Source) -> CurveSet:
@@ -50,42 +58,41 @@ def read_workbook(source: Source) -> CurveSet:
     source.count_zip_entries()
     sheets = [_Sheet(tidy(name), *rest) for name, *rest in source.contained(list_sheets, damaged=_DAMAGED)]
     wanted = _wanted_sheets(sheets, options)
-    rows = dict(
-        zip(wanted, source.contained(load_sheets, wanted, source.limits, damaged=_DAMAGED), strict=True)
-    )
-    whole_sheet = options.model_copy(update={"table": None})
-    readings = []
+    loaded = source.contained(load_sheets, wanted, source.limits, damaged=_DAMAGED)
+    rows = dict(zip(wanted, loaded, strict=True))
+
+    def read(index: int, options: ReadOptions) -> _Outcome:
+        return _read_sheet(sheets[index].name, index, rows[index], options, source)
+
+    # Among several sheets, `table` may name one of them, so each is first read whole.
+    whole_sheet = options if len(wanted) == 1 else options.model_copy(update={"table": None})
+    outcomes: list[_Outcome] = []
     for index in wanted:
-        readings.append(
-            _read_sheet(
-                sheets[index], index, rows[index], options if len(wanted) == 1 else whole_sheet, source
-            )
-        )
-        source.limits.check_values(sum(r.numbers for r in readings[:-1]) // 8)
-    batches = [reading for reading in readings if reading.could_be_a_batch]
-    singles = [
-        r
-        for r in readings
-        if r.attempt.shape and r.attempt.shape[0] == 1 and r.attempt.shape[1] >= POINTS_OF_A_CURVE
-    ]
+        source.limits.check_values(sum(outcome.numbers for outcome in outcomes) // 8)
+        outcomes.append(read(index, whole_sheet))
+    batches = [outcome for outcome in outcomes if outcome.could_be_a_batch]
+    singles = [outcome for outcome in outcomes if outcome.is_one_curve]
     log.facts["sheets"] = [sheet.name for sheet in sheets]
     if len(singles) > 1 and not batches:
-        used, found = singles, one_curve_from_each([r.attempt for r in singles], "sheet", options, log)
+        used = singles
+        found = one_curve_from_each([outcome.attempt for outcome in singles], "sheet", options, log)
     else:
+        chosen = max(batches or outcomes, key=lambda outcome: outcome.numbers)
         if len(batches) > 1:
             chosen = _one_of(batches, source)
-        else:
-            chosen = max(readings, key=lambda reading: (reading.could_be_a_batch, reading.numbers))
-            if options.table is not None and len(wanted) > 1:
-                chosen = _read_sheet(
-                    sheets[chosen.position], chosen.position, rows[chosen.position], options, source
-                )
+        elif options.table != whole_sheet.table:
+            chosen = read(chosen.position, options)
         log.facts["sheet"] = sheets[chosen.position].name
         used, found = [chosen], chosen.attempt.take(log, "Sheet")
-    reasons = {r.position: "another table" if r in batches else "holds no batch of curves" for r in readings}
-    for index in sorted(set(range(len(sheets))) - {reading.position for reading in used}):
-        unread = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
-        log.set_aside("sheet", index, sheets[index].name, reasons.get(index, unread))
+    reasons = dict.fromkeys(
+        range(len(sheets)), "not named in 'sheet'" if options.sheet else "hidden, or a chart"
+    )
+    for outcome in outcomes:
+        reasons[outcome.position] = (
+            "another table" if outcome.could_be_a_batch else "holds no batch of curves"
+        )
+    for index in sorted(reasons.keys() - {outcome.position for outcome in used}):
+        log.set_aside("sheet", index, sheets[index].name, reasons[index])
     return found
 
 
@@ -106,50 +113,53 @@ def _wanted_sheets(sheets: Sequence[_Sheet], options: ReadOptions) -> list[int]:
     raise bad_option("sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}.")
 
 
-def _one_of(batches: list[_SheetOutcome], source: Source) -> _SheetOutcome:
+def _one_of(batches: list[_Outcome], source: Source) -> _Outcome:
     """Several sheets of curves are the file's tables, so `table` picks one as `sheet` does."""
-    attempts = [reading.attempt for reading in batches]
+    attempts = [batch.attempt for batch in batches]
     if source.options.table is None:
-        likeliest = sorted(batches, key=lambda reading: not reading.attempt.shape)[:MOST_FIXES]
+        likeliest = sorted(batches, key=lambda batch: not batch.attempt.shape)[:MOST_FIXES]
         raise ambiguous(
             f"The sheets {listed(a.label for a in attempts)} could each hold the curves: "
             f"{described(attempts)}. Set the read option 'sheet' to one of them.",
             "sheet",
             fix=[
-                read_fix(f"Read the sheet {quoted(r.attempt.label)}", sheet=r.position + 1) for r in likeliest
+                read_fix(f"Read the sheet {quoted(b.attempt.label)}", sheet=b.position + 1) for b in likeliest
             ],
         )
     attempt = choose_table(attempts, source.options.table, source.log)
-    chosen = next(reading for reading in batches if reading.attempt is attempt)
-    for fix in attempt.outcome.fixes if isinstance(attempt.outcome, InputError) else ():
-        if "table" in fix["read"]:
-            fix["read"]["sheet"] = chosen.position + 1
+    chosen = next(batch for batch in batches if batch.attempt is attempt)
+    if isinstance(attempt.outcome, InputError):
+        # A fix that picks a table on the sheet takes `table` for itself.
+        for fix in attempt.outcome.fixes:
+            if "table" in fix["read"]:
+                fix["read"]["sheet"] = chosen.position + 1
     return chosen
 
 
-def _read_sheet(
-    sheet: _Sheet, index: int, rows: Sequence[Row], options: ReadOptions, source: Source
-) -> _SheetOutcome:
-    if isinstance(options.table, str) and options.table.casefold() == sheet.name.casefold():
+def _read_sheet(name: str, index: int, rows: Sequence[Row], options: ReadOptions, source: Source) -> _Outcome:
+    if isinstance(options.table, str) and options.table.casefold() == name.casefold():
         options = options.model_copy(update={"table": None})
     try:
         grid = grid_of(lambda: rows, options, source.limits)
     except InputError as error:
         if error.code in LIMIT_CODES:
             raise
-        return _SheetOutcome(index, Attempt(sheet.name, ReadLog(), error), could_be_a_batch=True, numbers=0)
-    numbers = grid.kinds == NUMBER
-    count = int(numbers.sum())
-    attempt = Attempt.at(sheet.name, partial(read_grid, grid, options), source.log)
-    if isinstance(attempt.outcome, CurveSet):
-        curves, points = attempt.outcome.values.shape
-        return _SheetOutcome(
-            index, attempt, curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE, count
-        )
+        return _Outcome(index, Attempt(name, ReadLog(), error), could_be_a_batch=True, numbers=0)
+    is_number = grid.kinds == NUMBER
+    attempt = Attempt.at(name, partial(read_grid, grid, options), source.log)
+    return _Outcome(index, attempt, _could_be_a_batch(attempt.outcome, is_number), int(is_number.sum()))
+
+
+def _could_be_a_batch(outcome: CurveSet | InputError, is_number: Flags) -> bool:
+    if isinstance(outcome, CurveSet):
+        curves, points = outcome.values.shape
+        return bool(curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE)
+    if is_number.sum() < CURVES_OF_A_BATCH * POINTS_OF_A_CURVE:
+        return False
+    option = outcome.errors[0].pointer.removeprefix("/read/")
+    if option in _LONG_FORM_OPTIONS:
+        return True
     # Lab values are a table of numbers too, but a narrow one.
-    option = attempt.outcome.errors[0].pointer.removeprefix("/read/")
-    narrowest = min(numbers.any(axis=0).sum(), numbers.any(axis=1).sum())
-    unplaced = attempt.outcome.code == "no_curves" or option == "layout"
-    wide = narrowest >= (2 * POINTS_OF_A_CURVE if unplaced else CURVES_OF_A_BATCH)
-    in_long_form = option in ("x_column", "columns", "id_columns", "align", "where")
-    return _SheetOutcome(index, attempt, bool(wide or in_long_form) and count >= 40, count)
+    width = min(is_number.any(axis=0).sum(), is_number.any(axis=1).sum())
+    has_no_layout = outcome.code == "no_curves" or option == "layout"
+    return bool(width >= (2 * POINTS_OF_A_CURVE if has_no_layout else CURVES_OF_A_BATCH))

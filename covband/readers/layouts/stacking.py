@@ -12,15 +12,11 @@ from covband.readers.sequences import is_monotone
 from covband.schema.reading import ReadOptions
 
 # Instruments round x differently from one scan to the next. This share of a step is no difference.
-_SLACK = 0.01
+_TOLERANCE = 0.01
 # And an end point is not lost to a curve that stops this share of a step before it.
-_END_SLACK = 0.1
-# In steps of the common grid.
-_COARSEST = 4
-
-
-class EachByItself(ReadOptions):
-    """The options for curves that are judged one by one. None may lose its ends because another is short."""
+_END_TOLERANCE = 0.1
+# A judged curve is not interpolated across more than this many steps of the common grid.
+_WIDEST_GAP = 4
 
 
 class Piece(NamedTuple):
@@ -42,7 +38,7 @@ def stack(
 
     `choose_with` are the read options that can leave curves out.
     """
-    usual = _usual(pieces)
+    usual = _commonest(pieces)
     matched = [_on_the_grid_of(usual, piece) for piece in pieces]
     odd = [piece for piece, values in zip(pieces, matched, strict=True) if values is None]
     if not odd:
@@ -50,10 +46,10 @@ def stack(
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
         raise _different_x(usual, odd, choose_with, can_align=len(x) >= 2)
-    if isinstance(options, EachByItself) and usual.x is not None:
+    if options.judged_singly and usual.x is not None:
         x = _all_points(usual, pieces)
         message = (
-            f"Curves with different x were interpolated to {len(x):,} points, each within its own range."
+            f"Curves with different x were interpolated to {len(x):,} points, each within its measured range."
         )
         log.warn(message, "interpolated", "note")
         return np.concatenate([_where_measured(piece, x, log) for piece in pieces]), x
@@ -67,7 +63,7 @@ def stack(
     return values, None if usual.x is None else x
 
 
-def _usual(pieces: Sequence[Piece]) -> Piece:
+def _commonest(pieces: Sequence[Piece]) -> Piece:
     """The commonest grid of the median length, so that aligning at most doubles the number of values."""
     lengths = np.repeat([piece.values.shape[1] for piece in pieces], [len(piece.values) for piece in pieces])
     median = np.sort(lengths)[len(lengths) // 2]
@@ -82,7 +78,7 @@ def _on_the_grid_of(usual: Piece, piece: Piece) -> Floats | None:
     if piece.x is None or usual.x is None:
         return piece.values
     for order in (slice(None), slice(None, None, -1)):
-        if np.abs(piece.x[order] - usual.x).max() <= _SLACK * np.ptp(usual.x) / len(usual.x):
+        if np.abs(piece.x[order] - usual.x).max() <= _TOLERANCE * np.ptp(usual.x) / len(usual.x):
             return piece.values[:, order]
     return None
 
@@ -97,8 +93,8 @@ def _shared_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
     if any((piece.x is None) != (usual.x is None) for piece in pieces):
         return x[:0]
     low, high = max(_points(p).min() for p in pieces), min(_points(p).max() for p in pieces)
-    slack = _END_SLACK * np.ptp(x) / len(x)
-    shared: Floats = x[(x >= low - slack) & (x <= high + slack)]
+    tolerance = _END_TOLERANCE * np.ptp(x) / len(x)
+    shared: Floats = x[(x >= low - tolerance) & (x <= high + tolerance)]
     return shared
 
 
@@ -106,23 +102,23 @@ def _all_points(usual: Piece, pieces: Sequence[Piece]) -> Floats:
     """The usual points, and beyond their ends those of the curves that reach furthest."""
     x, grids = np.unique(_points(usual)), [_points(piece) for piece in pieces]
     lowest, highest = min(grids, key=np.min), max(grids, key=np.max)
-    slack = _END_SLACK * np.ptp(x) / len(x)
-    return np.unique(np.r_[lowest[lowest < x[0] - slack], x, highest[highest > x[-1] + slack]])
+    tolerance = _END_TOLERANCE * np.ptp(x) / len(x)
+    return np.unique(np.r_[lowest[lowest < x[0] - tolerance], x, highest[highest > x[-1] + tolerance]])
 
 
 def _where_measured(piece: Piece, x: Floats, log: ReadLog) -> Floats:
     """A curve has no value beyond its ends, nor between points that lie far apart."""
-    own, steps = np.unique(_points(piece)), np.gradient(x)
-    is_inside = (x >= own[0] - _END_SLACK * steps) & (x <= own[-1] + _END_SLACK * steps)
-    around = np.diff(own, append=np.inf)[np.searchsorted(own[1:-1], x)]
-    return np.where(is_inside & (around <= _COARSEST * steps), _interpolated(piece, x, log), np.nan)
+    measured, steps = np.unique(_points(piece)), np.gradient(x)
+    is_inside = (x >= measured[0] - _END_TOLERANCE * steps) & (x <= measured[-1] + _END_TOLERANCE * steps)
+    gap = np.diff(measured, append=np.inf)[np.searchsorted(measured[1:-1], x)]
+    return np.where(is_inside & (gap <= _WIDEST_GAP * steps), _interpolated(piece, x, log), np.nan)
 
 
 def _interpolated(piece: Piece, x: Floats, log: ReadLog) -> Floats:
     piece = piece if piece.x is None or is_monotone(piece.x) else averaged(piece, log)
-    own = _points(piece)
-    order = np.argsort(own)
-    return np.array([np.interp(x, own[order], curve[order]) for curve in piece.values])
+    measured = _points(piece)
+    order = np.argsort(measured)
+    return np.array([np.interp(x, measured[order], curve[order]) for curve in piece.values])
 
 
 def averaged(piece: Piece, log: ReadLog, *, rising: bool = False) -> Piece:
@@ -137,15 +133,16 @@ def averaged(piece: Piece, log: ReadLog, *, rising: bool = False) -> Piece:
         )
         counts = np.add.reduceat(~np.isnan(values), starts, axis=1, dtype=np.int32)
         values = np.add.reduceat(np.nan_to_num(values), starts, axis=1) / counts
-    way = slice(None, None, -1 if piece.x[-1] < piece.x[0] and not rising else 1)
-    return Piece(piece.title, x[way], values[:, way])
+    if piece.x[-1] < piece.x[0] and not rising:
+        return Piece(piece.title, x[::-1], values[:, ::-1])
+    return Piece(piece.title, x, values)
 
 
 def _different_x(usual: Piece, odd: list[Piece], choose_with: Sequence[str], *, can_align: bool) -> Exception:
     first, finding = odd[0], f"{odd[0]}, and {usual}."
     if first.x is not None and usual.x is not None and len(first.x) == len(usual.x):
-        place = np.abs(first.x - usual.x).argmax()
-        finding = f"{first.title} has x = {first.x[place]:g} where {usual.title} has {usual.x[place]:g}."
+        point = np.abs(first.x - usual.x).argmax()
+        finding = f"{first.title} has x = {first.x[point]:g} where {usual.title} has {usual.x[point]:g}."
     more = f" {len(odd) - 1:,} more differ too." if len(odd) > 1 else ""
     finding = f"{finding[0].upper()}{finding[1:]}{more}"
     choice = "".join(f" To leave curves out, set the read option '{option}'." for option in choose_with)
@@ -157,5 +154,5 @@ def _different_x(usual: Piece, odd: list[Piece], choose_with: Sequence[str], *, 
         f"'interpolate'.{choice}",
         "align",
         *choose_with,
-        fix=read_fix("Interpolate the curves to one grid", align="interpolate"),
+        fix=[read_fix("Interpolate the curves to one grid", align="interpolate")],
     )

@@ -10,11 +10,10 @@ from covband.readers.refusals import ambiguous, bad_option, unreadable
 from covband.readers.sequences import is_counter, known
 from covband.readers.tables.arrow import coded
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.times import DAY, day_number, time_of_day
+from covband.readers.text.times import DAY, date_and_time, day_number, day_or_month, time_of_day
 from covband.readers.text.words import TIME_WORDS, has_word
 from covband.schema.base import quoted
 
-_STAMP = re.compile(r"(.*?)(?:(?:^|T|,? )(\d\d?:\d\d.*))?")
 _UNITS = {
     "ms|millis\\w*": 1e-3,
     "s|secs?|seconds?": 1,
@@ -42,60 +41,62 @@ class Clock:
     is_dated: bool = False
     seconds: float | None = None
     """How long one unit of x lasts, where that is known."""
-    offsets: Floats | None = None
+    offsets: Floats | float = 0
     """From UTC, in seconds, where the file gives them."""
+
+    @classmethod
+    def dated(cls, columns: list[int], x: Floats, offsets: Floats | float = 0) -> "Clock":
+        return cls(columns, x, is_dated=True, seconds=1, offsets=offsets)
 
 
 def find_clock(table: HeadedTable, rows: Indices) -> Clock:
     """Of these rows of the grid. Without any column of time, the rows are numbered."""
     given = table.one_column("x_column")
-    values = set(table.select("columns") or ())
-    free = [c for c in table.columns if c not in values and c not in table.where_columns]
-    if table.options.x_column == 0:
-        free = []
-    candidates = list(dict.fromkeys(free[:_LEADING_COLUMNS] + free[-1:])) if given is None else [given]
+    taken = {*(table.select("columns") or ()), *table.where_columns}
+    free = [] if table.options.x_column == 0 else [column for column in table.columns if column not in taken]
+    leading = free[:_LEADING_COLUMNS]
+    candidates = list(dict.fromkeys(leading + free[-1:])) if given is None else [given]
     for column in candidates:
-        if not table.holds_numbers(column) and (clock := _stamps(table, rows, column, free)):
+        if not table.holds_numbers(column) and (clock := _timestamps(table, rows, column, leading)):
             return clock
-    parts = [c for words in _DATE_PARTS if (c := _headed(table, free, words)) is not None]
-    if given is None and len(parts) == len(_DATE_PARTS):
+    if given is not None:
+        if not table.holds_numbers(given):
+            raise bad_option(
+                "x_column", f"names {table.names([given])}, which holds neither numbers nor times."
+            )
+        return _numbers(table, rows, given)
+    parts = [c for words in _DATE_PARTS if (c := _column_headed(table, leading, words)) is not None]
+    if len(parts) == len(_DATE_PARTS):
         days = _calendar_days(*(table.grid.values[rows, column] for column in parts))
         _check_known(table, rows, days, parts[-1])
-        return _with_hours(table, rows, free, Clock(parts, days * DAY, True, 1))
-    numeric = [column for column in candidates if table.holds_numbers(column)]
-    if given is None:
-        numeric = (
-            [c for c in numeric if _advances(table.grid.values[rows, c])] if len(table.columns) > 1 else []
-        )
+        return _with_hours(table, rows, leading, parts, days * DAY)
+    advancing = [c for c in candidates if table.holds_numbers(c) and _advances(table.grid.values[rows, c])]
+    if advancing and len(table.columns) > 1:
         # A time says more than the number of the row.
-        numeric.sort(key=lambda c: (not _is_timed(table, c), is_counter(table.grid.values[rows, c])))
-    if numeric:
-        return _numbers(table, rows, numeric[0])
-    if given is not None:
-        raise bad_option("x_column", f"names {table.names([given])}, which holds neither numbers nor times.")
-    return Clock(
-        [],
-        (rows - rows[0]).astype(float) if table.options.where is None else np.arange(len(rows), dtype=float),
-    )
+        best = min(advancing, key=lambda c: (not _is_timed(table, c), is_counter(table.grid.values[rows, c])))
+        return _numbers(table, rows, best)
+    row_numbers = rows - rows[0] if table.options.where is None else np.arange(len(rows))
+    return Clock([], row_numbers.astype(float))
 
 
-def _headed(table: HeadedTable, free: list[int], words: str) -> int | None:
-    numeric = (column for column in free[:_LEADING_COLUMNS] if table.holds_numbers(column))
+def _column_headed(table: HeadedTable, columns: list[int], words: str) -> int | None:
+    numeric = filter(table.holds_numbers, columns)
     return next((c for c in numeric if re.fullmatch(words, table.headings[c], re.IGNORECASE)), None)
 
 
-def _with_hours(table: HeadedTable, rows: Indices, free: list[int], dates: Clock) -> Clock:
-    """Where the dates repeat, columns of hours and minutes may tell the readings apart."""
-    columns, x = dates.columns, dates.x
-    for words, seconds in _TIME_PARTS.items() if (np.diff(x) == 0).any() else ():
-        if (column := _headed(table, free, words)) is None:
-            break
-        numbers = table.grid.values[rows, column]
-        if np.nanmax(numbers, initial=0) * seconds > DAY:
-            break
-        _check_known(table, rows, numbers, column)
-        columns, x = [*columns, column], x + seconds * numbers
-    return Clock(columns, x, True, 1)
+def _with_hours(
+    table: HeadedTable, rows: Indices, leading: list[int], columns: list[int], x: Floats
+) -> Clock:
+    """Where the dates `x` repeat, columns of hours and minutes may tell the readings apart."""
+    if (np.diff(x) == 0).any():
+        for words, seconds in _TIME_PARTS.items():
+            column = _column_headed(table, leading, words)
+            if column is None or np.nanmax(table.grid.values[rows, column], initial=0) * seconds > DAY:
+                break
+            numbers = table.grid.values[rows, column]
+            _check_known(table, rows, numbers, column)
+            columns, x = [*columns, column], x + seconds * numbers
+    return Clock.dated(columns, x)
 
 
 def _calendar_days(year: Floats, month: Floats, day: Floats) -> Floats:
@@ -106,7 +107,7 @@ def _calendar_days(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(is_date & (first + day <= end), first + day - 1, np.nan)
 
 
-def _run_together(x: Floats) -> Floats | None:
+def _compact_timestamps(x: Floats) -> Floats | None:
     """The seconds since 1970 of dates such as 20240131, which may go on with hours, minutes and seconds."""
     digits = len(f"{x[0]:.0f}")
     if digits not in (8, 10, 12, 14) or (x % 1).any():
@@ -132,14 +133,14 @@ def _advances(numbers: Floats) -> bool:
 def _numbers(table: HeadedTable, rows: Indices, column: int) -> Clock:
     x = table.grid.values[rows, column]
     _check_known(table, rows, x, column)
-    if (moments := _run_together(x)) is not None:
-        return Clock([column], moments, True, 1)
+    if (moments := _compact_timestamps(x)) is not None:
+        return Clock.dated([column], moments)
     for per_second in (1, 1e3, 1e6, 1e9):
         if _EPOCH_SECONDS[0] < x.min() / per_second and x.max() / per_second < _EPOCH_SECONDS[1]:
-            return Clock([column], x / per_second, True, 1)
+            return Clock.dated([column], x / per_second)
     captions = " ".join(table.captions(column))
     if has_word(captions, _DATE_WORDS) and _SERIAL_DAYS[0] < x.min() and x.max() < _SERIAL_DAYS[1]:
-        return Clock([column], np.round((x - _SERIAL_DAYS[0]) * DAY), True, 1)
+        return Clock.dated([column], np.round((x - _SERIAL_DAYS[0]) * DAY))
     seconds = next((size for words, size in _UNITS.items() if has_word(captions, re.compile(words))), None)
     return Clock([column], x, seconds=seconds)
 
@@ -151,51 +152,56 @@ def _check_known(table: HeadedTable, rows: Indices, x: Floats, column: int) -> N
             f"Row {row + 1} has no time: column {table.names([column])} holds "
             f"{quoted(table.grid.text(row, column))}. Fix it, or set the read option 'rows'.",
             "rows",
-            fix=table.rows_fix("Leave out the last row", last=row) if row == table.body[-1] else None,
+            fix=[table.rows_fix("Leave out the last row", last=row)] if row == table.body[-1] else None,
         )
 
 
-def _stamps(table: HeadedTable, rows: Indices, column: int, free: list[int]) -> Clock | None:
+def _timestamps(table: HeadedTable, rows: Indices, column: int, leading: list[int]) -> Clock | None:
     """Dates and times of day, in one column or in two. Each distinct one is parsed once."""
-    middle = rows[len(rows) // 2]
-    date, time = _parts(table.grid.text(middle, column))
-    has_date = _is_date(date)
-    if not has_date and (date or time_of_day(time) is None):
-        return None
+
+    def sample(column: int) -> tuple[str, str]:
+        return date_and_time(table.grid.text(rows[len(rows) // 2], column))
+
+    date, time = sample(column)
     columns = [column]
-    for other in free[:_LEADING_COLUMNS] if not (has_date and time) else ():
-        own_date, own_time = _parts(table.grid.text(middle, other))
-        if not own_date and time_of_day(own_time) if has_date else _is_date(own_date) and not own_time:
-            columns = [column, other] if has_date else [other, column]
-            break
-    parts = []
-    for own in columns:
-        codes, texts = table.grid.coded(rows, own)
-        parts.append((codes, list(zip(*map(_parts, texts), strict=True))))
-    (date_rows, (dates, _)), (time_rows, (_, times)) = parts[0], parts[-1]
-    time_codes, distinct = coded(list(times))
-    of_day = np.array([time_of_day(text or "0:00") or (np.nan, np.nan) for text in distinct])
-    seconds, offsets = of_day[time_codes[time_rows]].T
+    if _is_date_alone(date, time):
+        columns += [other for other in leading if _is_time_alone(*sample(other))][:1]
+    elif _is_time_alone(date, time):
+        columns[:0] = [other for other in leading if _is_date_alone(*sample(other))][:1]
+    elif not _is_date(date):
+        return None
+    parts = [_dates_and_times(table, rows, column) for column in columns]
+    (date_codes, dates), (time_codes, times) = parts[0][0], parts[-1][1]
+    of_day = np.array([time_of_day(text or "0:00") or (np.nan, np.nan) for text in times])
+    seconds, offsets = of_day[time_codes].T
     _check_known(table, rows, seconds, columns[-1])
-    if not has_date and len(columns) == 1:
+    if not date and len(columns) == 1:
         midnights = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -DAY / 2)
-        return Clock(columns, seconds + DAY * midnights, False, 1)
-    date_codes, distinct = coded(list(dates))
-    days = _days(distinct)[date_codes[date_rows]]
+        return Clock(columns, seconds + DAY * midnights, seconds=1)
+    days = _days(dates)[date_codes]
     _check_known(table, rows, days, columns[0])
-    if len(columns) == 1 and not time:
-        return _with_hours(table, rows, free, Clock(columns, days * DAY + seconds))
-    return Clock(columns, days * DAY + seconds, True, 1, offsets if offsets.any() else None)
+    if not time and len(columns) == 1:
+        return _with_hours(table, rows, leading, columns, days * DAY + seconds)
+    return Clock.dated(columns, days * DAY + seconds, offsets)
 
 
-def _parts(text: str) -> tuple[str, str]:
-    """The date and the time of day. Either may be empty."""
-    match = _STAMP.fullmatch(text[:80])
-    return (match[1], match[2] or "") if match else (text, "")
+def _dates_and_times(table: HeadedTable, rows: Indices, column: int) -> list[tuple[Indices, list[str]]]:
+    """For the dates and for the times of a column, each row's index into the distinct ones, and those."""
+    row_codes, texts = table.grid.coded(rows, column)
+    parts = (coded(list(part)) for part in zip(*map(date_and_time, texts), strict=True))
+    return [(codes[row_codes], distinct) for codes, distinct in parts]
 
 
 def _is_date(text: str) -> bool:
     return any(day_number(text, day_first=day_first) is not None for day_first in (True, False))
+
+
+def _is_date_alone(date: str, time: str) -> bool:
+    return _is_date(date) and not time
+
+
+def _is_time_alone(date: str, time: str) -> bool:
+    return not date and time_of_day(time) is not None
 
 
 def _longest_gap(days: Floats) -> float:
@@ -203,12 +209,11 @@ def _longest_gap(days: Floats) -> float:
 
 
 def _days(dates: list[str]) -> Floats:
-    """Day or month comes first. A recording goes on steadily, so the wrong way has the longer gaps."""
-    ways = [np.array([day_number(date, day_first=first) for date in dates], float) for first in (True, False)]
-    ways.sort(key=lambda days: (np.isnan(days).sum(), _longest_gap(days)))
-    if _longest_gap(ways[0]) == _longest_gap(ways[1]) > 0 and not np.array_equal(ways[0], ways[1]):
-        raise ambiguous(
-            f"In dates such as {quoted(dates[0])} the day or the month may come first. Write them as "
-            "2024-01-31."
-        )
-    return ways[0]
+    """Day or month comes first. A recording goes on steadily, so the wrong order has the longer gaps."""
+    orders = (
+        np.array([day_number(date, day_first=first) for date in dates], float) for first in (True, False)
+    )
+    best, other = sorted(orders, key=lambda days: (np.isnan(days).sum(), _longest_gap(days)))
+    if _longest_gap(best) == _longest_gap(other) > 0 and not np.array_equal(best, other):
+        raise ambiguous(day_or_month(dates[0]))
+    return best

@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import ROLES, Floats
+from covband.readers.findings import ROLES
 from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
@@ -50,14 +50,12 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     column = _value_column(table, [*clock.columns, *events])
     table.assign("value", [column])
     values, log = table.block(table.body, [column])[:, 0], table.log
-    log.facts.update(
-        x_label=table.headings[clock.columns[0]] or None if clock.columns else None,
-        y_label=table.headings[column] or None,
-    )
+    x_label = table.headings[clock.columns[0]] if clock.columns else None
+    log.facts.update(x_label=x_label or None, y_label=table.headings[column] or None)
     if cut.every is not None:
         found = cut_into_periods(clock, values, cut.every, log)
     else:
-        time = clock.x - (0 if clock.offsets is None else clock.offsets)
+        time = clock.x - clock.offsets
         time = time - time.min() if clock.is_dated else time
         at = event_times(table, events[0], time, cut.mark) if events else np.array(cut.at, float)
         table.grid.limits.check_values(POINTS * (len(at) - 1))
@@ -76,17 +74,6 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
 def _check_one_series(table: HeadedTable, clock: Clock) -> None:
     repeats = len(clock.x) - len(np.unique(clock.x))
     if repeats > _MOST_REPEATS * len(clock.x) and not table.options.align:
-        others = (c for c in table.columns[:LONG_FORM_WIDTH] if c not in clock.columns and table.is_whole(c))
-        column = next((c for c in others if 1 < len(table.coded(c)[1]) < len(clock.x) / 10), None)
-        where = table.options.where or {}
-        fixes = (
-            [
-                read_fix(f"Read {listed([text])}", where=where | {table.references.of(column): text})
-                for text in table.coded(column)[1][:20]
-            ]
-            if column is not None
-            else []
-        )
         raise refusal(
             "repeated_x",
             f"{repeats:,} readings have the time of another. If the file holds several recordings, choose "
@@ -94,7 +81,10 @@ def _check_one_series(table: HeadedTable, clock: Clock) -> None:
             "'interpolate'.",
             "where",
             "align",
-            fix=[*fixes, read_fix("Average the readings at each time", align="interpolate")],
+            fix=[
+                *_series_fixes(table, clock),
+                read_fix("Average the readings at each time", align="interpolate"),
+            ],
         )
     if repeats:
         table.log.warn(
@@ -102,16 +92,22 @@ def _check_one_series(table: HeadedTable, clock: Clock) -> None:
         )
 
 
+def _series_fixes(table: HeadedTable, clock: Clock) -> list[dict[str, Any]]:
+    """A fix for each name in the first column that could tell recordings apart."""
+    for column in table.columns[:LONG_FORM_WIDTH]:
+        if column not in clock.columns and table.is_whole(column):
+            names = table.coded(column)[1]
+            if 1 < len(names) < len(clock.x) / 10:
+                where, key = table.options.where or {}, table.references.of(column)
+                return [read_fix(f"Read {listed([name])}", where=where | {key: name}) for name in names[:20]]
+    return []
+
+
 def _value_column(table: HeadedTable, taken: list[int]) -> int:
     if (given := table.one_column("columns")) is not None:
         return given
     free = [c for c in table.numeric if c not in (*taken, *table.where_columns)]
-    measured = [
-        c
-        for c in free
-        if not (is_counter(table.numbers(c)) or np.ptp(table.numbers(c)) == 0 or _marks_events(table, c))
-    ]
-    free = measured or free
+    free = [column for column in free if _is_measured(table, column)] or free
     if not free:
         raise refusal("no_curves", "No column of values is left beside the time.", "columns")
     if len(free) > 1:
@@ -124,6 +120,11 @@ def _value_column(table: HeadedTable, taken: list[int]) -> int:
     return free[0]
 
 
+def _is_measured(table: HeadedTable, column: int) -> bool:
+    numbers = table.numbers(column)
+    return not (is_counter(numbers) or np.ptp(numbers) == 0 or _marks_events(table, column))
+
+
 def _marks_events(table: HeadedTable, column: int) -> bool:
     """Whether a column is a flag that is set again and again, or is named like events and seldom changes."""
     numbers = table.numbers(column)
@@ -132,12 +133,10 @@ def _marks_events(table: HeadedTable, column: int) -> bool:
         return False
     codes = table.coded(column)[0]
     changes = np.count_nonzero(np.diff(codes))
-    if (
-        not _FEWEST_PIECES <= changes <= len(codes) / 4
-        or not 0 < len(kinds_of_event(table, column)) <= _MOST_EVENT_KINDS
-    ):
+    fewest_changes = _FEWEST_PIECES if is_named else 2 * CURVES_OF_A_BATCH
+    if not fewest_changes <= changes <= len(codes) / 4:
         return False
-    return bool(is_named or changes >= 2 * CURVES_OF_A_BATCH)
+    return 0 < len(kinds_of_event(table, column)) <= _MOST_EVENT_KINDS
 
 
 def likely_cuts(table: HeadedTable) -> list[dict[str, Any]]:
@@ -149,34 +148,18 @@ def likely_cuts(table: HeadedTable) -> list[dict[str, Any]]:
         clock = find_clock(table, np.union1d(table.body[:_SAMPLE_ROWS], table.body[-_SAMPLE_ROWS:]))
     except InputError:
         return []
-    others = [column for column in table.columns if column not in clock.columns]
-    fixes = [fix for column in others if _marks_events(table, column) for fix in cuts_at(table, column)]
     steps = np.diff(np.unique(clock.x))
-    if (len(steps) < (1 - _MOST_REPEATS) * len(clock.x) and not clock.is_dated) or not len(steps):
+    if not len(steps) or (len(steps) < (1 - _MOST_REPEATS) * len(clock.x) and not clock.is_dated):
         return []
-    step, span = float(np.median(steps)), np.ptp(clock.x) + np.median(steps)
-    for every, (pieces, seconds) in _PERIODS.items() if clock.is_dated else ():
-        is_needless = bool(fixes) and every == "1h"
-        if 7 * step <= seconds <= span / _FEWEST_PIECES and not is_needless:
-            fixes.append(read_fix(f"Cut it into {pieces}", cut={"every": every}))
-    values = [column for column in others if column in table.numeric]
-    if not fixes and not clock.is_dated and len(values) == 1 and (lag := _period(table.numbers(values[0]))):
-        length = float(f"{lag * step:.6g}")
-        fixes.append(
-            read_fix(f"Cut it into pieces of {length:g}, after which it repeats", cut={"every": length})
-        )
-    return fixes
-
-
-def _period(values: Floats) -> int | None:
-    """The number of rows after which the values repeat, if they clearly do so several times."""
-    centred = np.nan_to_num(values[:200_000] - np.mean(np.nan_to_num(values[:200_000])))
-    likeness = np.fft.irfft(np.abs(np.fft.rfft(centred, 2 * len(centred))) ** 2)[
-        : len(centred) // CURVES_OF_A_BATCH + 2
+    events = [
+        column for column in table.columns if column not in clock.columns and _marks_events(table, column)
     ]
-    first_low = int(np.argmax(likeness < 0))
-    lag = first_low + int(likeness[first_low:].argmax())
-    is_clear = (
-        first_low and POINTS_OF_A_CURVE <= lag < len(likeness) - 1 and likeness[lag] > 0.5 * likeness[0]
-    )
-    return lag if is_clear else None
+    fixes = [fix for column in events for fix in cuts_at(table, column)]
+    if clock.is_dated:
+        step = np.median(steps)
+        for every, (pieces, seconds) in _PERIODS.items():
+            fits = 7 * step <= seconds <= (np.ptp(clock.x) + step) / _FEWEST_PIECES
+            # Hours are offered only where nothing else is.
+            if fits and not (fixes and every == "1h"):
+                fixes.append(read_fix(f"Cut it into {pieces}", cut={"every": every}))
+    return fixes

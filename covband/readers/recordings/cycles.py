@@ -4,7 +4,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.findings import Floats, Indices, ReadLog
-from covband.readers.recordings.periods import bridged
+from covband.readers.recordings.periods import HALF_MISSING, bridged
 from covband.readers.refusals import ambiguous, bad_option, listed, read_fix
 from covband.readers.tables.headed import HeadedTable
 from covband.schema.base import quoted
@@ -35,12 +35,14 @@ def event_times(table: HeadedTable, column: int, time: Floats, mark: str | None)
     if mark is None and (rows := _rising_numbers(table, column)) is not None:
         numbers = table.numbers(column)[rows]
         is_new = np.diff(numbers, prepend=-np.inf) > 0
-        is_list = is_new.all() and rows[-1] == len(rows) - 1
-        if is_list:
+        is_list_of_times = is_new.all() and rows[-1] == len(rows) - 1
+        if is_list_of_times:
             return numbers
         starts = rows[is_new]
         # Where every row has a number, the first cycle may have begun before the recording.
-        return time[starts[1:] if starts[0] == 0 and not is_new[1] else starts]
+        if starts[0] == 0 and not is_new[1]:
+            starts = starts[1:]
+        return time[starts]
     codes, texts = table.coded(column)
     kinds = kinds_of_event(table, column)
     if mark is not None and mark not in texts:
@@ -56,7 +58,8 @@ def event_times(table: HeadedTable, column: int, time: Floats, mark: str | None)
         )
     is_set = np.isin(codes, [texts.index(text) for text in (kinds if mark is None else [mark])])
     # A mark that holds from the first row on, as contact with the ground does, began at an unknown time.
-    return time[is_set & ~np.append(is_set[:2].all(), is_set[:-1])]
+    was_set = np.append(is_set[:2].all(), is_set[:-1])
+    return time[is_set & ~was_set]
 
 
 def cuts_at(table: HeadedTable, column: int) -> list[dict[str, object]]:
@@ -102,16 +105,16 @@ def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) 
             "note",
         )
     sparse = np.flatnonzero(np.isnan(matrix).mean(axis=1) > 0.5).tolist()
-    for place in sparse:
-        log.set_aside("block", place, f"cycle {names[place]}", "lacks more than half of its values")
-    if holed := [names[place] for place in np.flatnonzero(np.isnan(matrix).any(axis=1))]:
+    for row in sparse:
+        log.set_aside("block", row, f"cycle {names[row]}", HALF_MISSING)
+    if holed := [names[row] for row in np.flatnonzero(np.isnan(matrix).any(axis=1))]:
         log.warn(
             f"Readings are missing in the cycles {listed(holed)}. A cycle that lacks more than half is set "
             "aside.",
             severity="note",
         )
     is_odd = np.abs(np.log(lengths / np.median(lengths))) > np.log(_ODD_LENGTH)
-    if odd := [names[place] for place in np.setdiff1d(np.flatnonzero(is_odd), sparse)[:1000]]:
+    if odd := [names[row] for row in np.setdiff1d(np.flatnonzero(is_odd), sparse)[:1000]]:
         log.point_out(
             odd,
             f"The cycles {listed(odd)} are far longer or shorter than the rest, so an event may be missing "

@@ -9,7 +9,7 @@ import numpy as np
 from covband.curves import CurveSet
 from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.recordings.clock import Clock
-from covband.readers.refusals import bad_option, listed, read_fix, refusal
+from covband.readers.refusals import bad_option, listed
 from covband.readers.text.times import DAY
 from covband.schema.reading import PERIOD_PATTERN
 
@@ -23,6 +23,8 @@ _X_UNITS = {"days": DAY, "hours": _HOUR, "minutes": 60, "seconds": 1}
 _NEAR = 0.2
 # No value is interpolated across a gap of more than this many usual steps.
 _LONGEST_BRIDGE = 2.5
+# Reasons for setting a piece aside.
+_INCOMPLETE, HALF_MISSING = "an incomplete end", "lacks more than half of its values"
 
 
 @dataclass(frozen=True)
@@ -53,24 +55,18 @@ def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: Read
         )
     else:
         points = position.round().astype(np.int64)
-    if (
-        clock.is_dated
-        and not grid.phase
-        and points[0] % grid.per_piece == 1
-        and points[-1] % grid.per_piece == 0
-    ):
+    is_one_step_late = points[0] % grid.per_piece == 1 and points[-1] % grid.per_piece == 0
+    if clock.is_dated and not grid.phase and is_one_step_late:
         log.notes.append("The times seem to be the ends of intervals, so the last of a piece is at its end.")
         grid, points = _Grid(grid.per_piece, grid.step, grid.step), points - 1
     pieces, matrix, left_out = _pieces(points, values, grid.per_piece)
 
     def name(piece: int) -> str:
-        return _moment(origin + piece * period, period, every) if clock.is_dated else str(piece + 1)
+        return _start_as_text(origin + piece * period, period, every) if clock.is_dated else str(piece + 1)
 
     _tell_of_gaps(pieces, matrix, left_out, name, log)
-    if clock.is_dated and grid.step <= _HOUR:
-        _tell_of_clock_changes(clock, grid.step, log)
     x = grid.phase + grid.step * np.arange(grid.per_piece)
-    if isinstance(every, str) and (clock.is_dated or clock.seconds):
+    if isinstance(every, str):
         unit = next((unit for unit, size in _X_UNITS.items() if period > 3 * size), "seconds")
         unit, size = ("months", _MONTH) if grid.step == _MONTH else (unit, _X_UNITS[unit])
         x, log.facts["x_label"] = x / size, f"time ({unit})"
@@ -81,7 +77,9 @@ def _time_line(clock: Clock, every: str | float, log: ReadLog) -> tuple[Floats, 
     """The readings' times, the period in their unit, and a time at which a piece starts."""
     if not isinstance(every, str):
         if clock.is_dated:
-            raise _needs_a_unit(clock, every)
+            raise bad_option(
+                "cut", "needs a length of time for a recording with dates, such as '1d' or '12h'."
+            )
         return clock.x, every, clock.x.min()
     match = re.fullmatch(PERIOD_PATTERN, every)
     assert match
@@ -96,25 +94,11 @@ def _time_line(clock: Clock, every: str | float, log: ReadLog) -> tuple[Floats, 
     if match[2] == "y":
         log.notes.append("Years have 365 days here, so 29 February is averaged with the day before.")
         return _in_equal_years(time), period, 0
-    if match[2] == "w" and clock.is_dated:
+    if not clock.is_dated:
+        return time, period, time.min() // period * period
+    if match[2] == "w":
         return time, period, (time.min() - _FIRST_MONDAY) // _SECONDS["w"] * _SECONDS["w"] + _FIRST_MONDAY
-    return time, period, time.min() // DAY * DAY if clock.is_dated else time.min() // period * period
-
-
-def _needs_a_unit(clock: Clock, count: float) -> Exception:
-    """Most likely the number counts readings."""
-    steps = np.diff(np.unique(clock.x))
-    seconds = round(min(count * np.median(steps), 1e15)) if len(steps) else 0
-    unit = next(unit for unit in ("d", "h", "min", "s") if seconds % _SECONDS[unit] == 0)
-    every = f"{seconds // _SECONDS[unit]}{unit}"
-    return refusal(
-        "invalid_read_option",
-        "The read option 'cut' needs a length of time for a recording with dates, such as '1d' or '12h'.",
-        "cut",
-        fix=read_fix(f"Cut every {count:g} readings, which is {every}", cut={"every": every})
-        if re.fullmatch(PERIOD_PATTERN, every)
-        else None,
-    )
+    return time, period, time.min() // DAY * DAY
 
 
 def _in_equal_years(seconds: Floats) -> Floats:
@@ -140,8 +124,10 @@ def _grid(time: Floats, period: float, every: str | float) -> _Grid:
         size = "too short to hold two readings" if count < 1.5 else "longer than the recording"
         raise bad_option("cut", f"asks for pieces of {every}, which is {size}.")
     step = period / round(count)
+    # The circular mean of where the readings fall within a step.
     phase = np.angle(np.exp(2j * np.pi * time[:10_000] / step).mean()) / (2 * np.pi) % 1
-    return _Grid(round(count), step, 0.0 if min(phase, 1 - phase) < _NEAR / 2 else round(phase, 9) * step)
+    is_on_the_step = min(phase, 1 - phase) < _NEAR / 2
+    return _Grid(round(count), step, 0.0 if is_on_the_step else round(phase, 9) * step)
 
 
 def _interpolated(position: Floats, values: Floats) -> tuple[Indices, Floats]:
@@ -162,25 +148,26 @@ def bridged(x: Floats, time: Floats, values: Floats, step: float) -> Floats:
 def _pieces(points: Indices, values: Floats, size: int) -> tuple[Indices, Floats, dict[int, str]]:
     """The numbers and the values of the pieces that are kept, and why each of the others is not."""
     is_known = ~np.isnan(values)
-    filled, places = np.unique(points[is_known], return_inverse=True)
-    means = np.bincount(places, values[is_known]) / np.bincount(places)
+    filled, slots = np.unique(points[is_known], return_inverse=True)
+    means = np.bincount(slots, values[is_known]) / np.bincount(slots)
     pieces, counts = np.unique(filled // size, return_counts=True)
-    left_out = dict.fromkeys(pieces[2 * counts < size].tolist(), "lacks more than half of its values")
-    if points[0] % size:
-        left_out[int(points[0] // size)] = "an incomplete end"
-    if (points[-1] + 1) % size:
-        left_out[int(points[-1] // size)] = "an incomplete end"
+    left_out = dict.fromkeys(pieces[2 * counts < size].tolist(), HALF_MISSING)
+    for boundary in (int(points[0]), int(points[-1]) + 1):
+        if boundary % size:
+            left_out[boundary // size] = _INCOMPLETE
     pieces = pieces[~np.isin(pieces, list(left_out))]
     matrix, is_kept = np.full((len(pieces), size), np.nan), np.isin(filled // size, pieces)
     matrix[np.searchsorted(pieces, filled[is_kept] // size), filled[is_kept] % size] = means[is_kept]
     return pieces, matrix, dict(sorted(left_out.items()))
 
 
-def _moment(seconds: float, period: float, every: str | float) -> str:
+def _start_as_text(seconds: float, period: float, every: str | float) -> str:
     if str(every).endswith("y"):
         return str(1970 + round(seconds / _SECONDS["y"]))
     text = str(np.datetime64(round(seconds), "s")).replace("T", " ")
-    return text[:10] if period % DAY == 0 else text[:16] if period % 60 == 0 else text
+    if period % DAY == 0:
+        return text[:10]
+    return text[:16] if period % 60 == 0 else text
 
 
 def _tell_of_gaps(
@@ -190,11 +177,11 @@ def _tell_of_gaps(
     for piece, reason in left_out.items():
         log.set_aside("block", piece - numbers[0], name(piece), reason)
     for reason, start in (
-        ("an incomplete end", "Set aside as incomplete ends of the recording"),
-        ("lacks more than half of its values", "Set aside, since more than half of their values are missing"),
+        (_INCOMPLETE, "Set aside as incomplete ends of the recording"),
+        (HALF_MISSING, "Set aside, since more than half of their values are missing"),
     ):
-        if own := [name(piece) for piece, why in left_out.items() if why == reason]:
-            log.warn(f"{start}: {listed(own)}.", "set_aside", "note")
+        if names := [name(piece) for piece, why in left_out.items() if why == reason]:
+            log.warn(f"{start}: {listed(names)}.", "set_aside", "note")
     if len(holed := pieces[np.isnan(matrix).any(axis=1)]):
         log.warn(
             f"Readings are missing in {listed(map(name, holed.tolist()))}, and stay missing.", severity="note"
@@ -202,24 +189,5 @@ def _tell_of_gaps(
     if len(before := numbers[:-1][np.diff(numbers) > 1]):
         log.warn(
             f"Whole pieces are missing from the recording, after {listed(map(name, before.tolist()))}.",
-            severity="note",
-        )
-
-
-def _tell_of_clock_changes(clock: Clock, step: float, log: ReadLog) -> None:
-    """Where the file gives no offset, a change shows as an hour that is skipped or repeated at night."""
-    time = clock.x if clock.x[0] <= clock.x[-1] else clock.x[::-1]
-    if clock.offsets is not None:
-        changes = clock.x[1:][np.diff(clock.offsets) != 0]
-    else:
-        jumps = np.abs(np.abs(np.diff(time) - step) - _HOUR) < _NEAR * step
-        # In a file that was sorted, the repeated hour shows as twins.
-        changes = time[1:][(jumps | (np.diff(time) == 0)) & (time[1:] % DAY <= 4 * _HOUR)]
-        # Clocks change at the weekend, or on a Friday.
-        changes = changes[(changes - _FIRST_MONDAY) // DAY % 7 >= 4]
-    if days := list(dict.fromkeys(_moment(moment, DAY, "1d") for moment in changes[:1000].tolist())):
-        log.warn(
-            f"The clock seems to change on {listed(days)}. The pieces follow the clock: an hour that it "
-            "skips is missing, and one that it repeats is averaged.",
             severity="note",
         )

@@ -71,11 +71,11 @@ class Coded(NamedTuple):
         # A copy, since Arrow's dictionary keeps the room that it grew into.
         return cls(codes.astype(np.min_scalar_type(len(distinct))), pa.concat_arrays([distinct]))
 
-    def take(self, places: Indices) -> "Coded":
-        """At these places, which must rise."""
-        if len(places) == len(self.codes):
+    def take(self, rows: Indices) -> "Coded":
+        """At these rows, which must rise."""
+        if len(rows) == len(self.codes):
             return self
-        return Coded.of(self.distinct.take(to_arrow(self.codes[places])))
+        return Coded.of(self.distinct.take(to_arrow(self.codes[rows])))
 
 
 def joined(parts: list[Coded]) -> tuple[Indices, Any]:

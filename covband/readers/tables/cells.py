@@ -44,8 +44,8 @@ def convert(texts: Texts, style: NumberStyle) -> Cells:
         settled |= are_names
     if (rest := filled & ~settled).any():
         codes, distinct = encoded(texts.filter(to_arrow(rest)))
-        own_kinds, own_values = zip(*map(style.read, distinct.to_pylist()), strict=True)
-        kinds[rest], values[rest] = np.take(own_kinds, codes), np.take(own_values, codes)
+        distinct_kinds, distinct_values = zip(*map(style.read, distinct.to_pylist()), strict=True)
+        kinds[rest], values[rest] = np.take(distinct_kinds, codes), np.take(distinct_values, codes)
     return values, kinds
 
 

@@ -21,7 +21,7 @@ RowSource = Callable[[], Iterable[Row]]
 
 _CHUNK_CELLS = 200_000
 # The unit separator of ASCII. It is invisible, so a cell that held one reads the same without it.
-_OWN_SEPARATOR = "\x1f"
+_UNIT_SEPARATOR = "\x1f"
 # Arrow's reader of CSV spends on each column what it spends on about this many cells.
 _ROWS_WORTH_A_COLUMN = 1_000
 
@@ -29,7 +29,7 @@ _ROWS_WORTH_A_COLUMN = 1_000
 class Lines:
     """Whole lines without quoting, which Arrow splits when their cells are asked for."""
 
-    def __init__(self, text: str, separator: str = _OWN_SEPARATOR) -> None:
+    def __init__(self, text: str, separator: str = _UNIT_SEPARATOR) -> None:
         self._data = (text if text.endswith("\n") else f"{text}\n").encode(errors="replace")
         self._separator = separator
         self._length = int(np.count_nonzero(np.frombuffer(self._data, np.uint8) == ord("\n")))
@@ -39,9 +39,9 @@ class Lines:
         """Rows that are split already. Their cells may hold any separator, and line breaks."""
 
         def line(row: Sequence[str]) -> str:
-            text = _OWN_SEPARATOR.join(row)
-            if text.count(_OWN_SEPARATOR) >= len(row):
-                text = _OWN_SEPARATOR.join(cell.replace(_OWN_SEPARATOR, "") for cell in row)
+            text = _UNIT_SEPARATOR.join(row)
+            if text.count(_UNIT_SEPARATOR) >= len(row):
+                text = _UNIT_SEPARATOR.join(cell.replace(_UNIT_SEPARATOR, "") for cell in row)
             return text.replace("\n", " ")
 
         return cls("\n".join(map(line, rows)) + "\n")
@@ -77,7 +77,7 @@ class Lines:
 
     @cached_property
     def _cells(self) -> tuple[Texts, Indices]:
-        """Every cell in turn and then an empty one, and the place among them at which each row starts."""
+        """Every cell in turn and then an empty one, and the index among them at which each row starts."""
         cells = split(self._data.replace(b"\n", self._separator.encode()), self._separator)
         starts_in_text = bytes_of(cells)[0][:-1] + np.arange(len(cells))
         return cells, np.searchsorted(starts_in_text, np.append(0, self._line_ends + 1))

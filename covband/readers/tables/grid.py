@@ -49,8 +49,8 @@ class CellGrid:
     ends_open: bool = False
     """The last line of a text file has no line end."""
 
-    def _places(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[int, Indices]]:
-        """The numbers of the chunks that hold these rows, which must rise, and the rows' places in each."""
+    def _offsets(self, wanted: Sequence[int] | Indices) -> Iterator[tuple[int, Indices]]:
+        """The numbers of the chunks that hold these rows, which must rise, and the rows' offsets in each."""
         rows: Any = wanted if isinstance(wanted, np.ndarray) else np.array(wanted, np.intp)
         bounds = np.searchsorted(rows, np.array(self.chunk_starts, rows.dtype)).tolist()
         for number, (first, end) in enumerate(pairwise(bounds)):
@@ -59,14 +59,14 @@ class CellGrid:
 
     def _chunks(self, rows: Sequence[int] | Indices) -> Iterator[tuple[Chunk, Indices]]:
         chunks: Iterator[tuple[int, Chunk]] = enumerate(self.source())
-        for number, places in self._places(rows):
-            yield self.kept_chunks.get(number) or next(chunk for n, chunk in chunks if n == number), places
+        for number, offsets in self._offsets(rows):
+            yield self.kept_chunks.get(number) or next(chunk for n, chunk in chunks if n == number), offsets
 
     def each_row(self, rows: Sequence[int] | Indices, most: int | None = None) -> Iterator[list[str]]:
         """The text of these rows, which must rise, up to `most` cells of each."""
-        for chunk, places in self._chunks(rows):
-            for place in places.tolist():
-                yield [cell_text(cell) for cell in chunk.row(place)[:most]]
+        for chunk, offsets in self._chunks(rows):
+            for offset in offsets.tolist():
+                yield [cell_text(cell) for cell in chunk.row(offset)[:most]]
 
     def row_texts(self, rows: Sequence[int] | Indices, most: int | None = None) -> list[list[str]]:
         return list(self.each_row(rows, most))
@@ -75,9 +75,8 @@ class CellGrid:
         """The start of those of the rows that there are, by their number from 1."""
         shown = sorted({row for row in rows if 0 <= row < len(self.widths)})
         texts = self.each_row(shown, _SHOWN_COLUMNS)
-        return {
-            row + 1: [text[:_SHOWN_LETTERS] for text in own] for row, own in zip(shown, texts, strict=True)
-        }
+        shortened = ([text[:_SHOWN_LETTERS] for text in cells] for cells in texts)
+        return {row + 1: cells for row, cells in zip(shown, shortened, strict=True)}
 
     def text(self, row: int, column: int) -> str:
         return "".join(self.row_texts([row], most=column + 1)[0][column:])
@@ -87,7 +86,7 @@ class CellGrid:
         if not len(rows):
             return rows, []
         if kept := self.kept_columns.get(column):
-            parts = [kept[number].take(places) for number, places in self._places(rows)]
+            parts = [kept[number].take(offsets) for number, offsets in self._offsets(rows)]
         else:
             parts = [Coded.of(c.column(column).take(to_arrow(at))) for c, at in self._chunks(rows)]
         codes, distinct = joined(parts)
@@ -132,10 +131,8 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
         widths[rows] = chunk.widths()
         if (width := int(widths[rows].max())) > values.shape[1]:
             limits.check_cells(most_rows * width, width)
-            values, kinds = (
-                _widened(values, rows.start, width, np.nan),
-                _widened(kinds, rows.start, width, EMPTY),
-            )
+            values = _widened(values, rows.start, width, np.nan)
+            kinds = _widened(kinds, rows.start, width, EMPTY)
         values[rows, :width], kinds[rows, :width] = chunk.convert(style)
         values[rows, width:], kinds[rows, width:] = np.nan, EMPTY
         kept_chunks = {0: kept_chunks.get(0, chunk), number: chunk}

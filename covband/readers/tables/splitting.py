@@ -140,7 +140,9 @@ def _words(line: str, aligned_width: int) -> list[str]:
     if '"' not in line:
         words = line.split()
         # Between aligned columns, a single blank is part of a name.
-        if len(words) > aligned_width > 2 and 0 <= aligned_width - len(cells := _aligned_cells(line)) <= 1:
-            return cells
+        if len(words) > aligned_width > 2:
+            cells = _aligned_cells(line)
+            if len(cells) in (aligned_width - 1, aligned_width):
+                return cells
         return words
     return [bare or inside.replace('""', '"') for inside, bare in _WORD.findall(line)]

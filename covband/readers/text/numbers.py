@@ -67,11 +67,8 @@ def tidied(texts: list[str]) -> list[str]:
     """`tidy` of each. Most ids need nothing, which one look at them all shows."""
     joined = "|".join(["", *texts, ""])
     has_stray_blanks = " " in joined and any(blanks in joined for blanks in ("  ", "| ", " |"))
-    return (
-        texts
-        if joined.isascii() and joined.isprintable() and not has_stray_blanks
-        else list(map(tidy, texts))
-    )
+    is_tidy = joined.isascii() and joined.isprintable() and not has_stray_blanks
+    return texts if is_tidy else list(map(tidy, texts))
 
 
 def plain_digits(text: str) -> str:
@@ -138,7 +135,8 @@ def patterns(texts: list[str]) -> list[str]:
         joined = "\n".join(text.replace("\n", "\v") for text in texts)
     data = np.frombuffer(bytearray(f"\n{joined}", "utf-8", "replace"), np.uint8)
     is_digit = (data >= ord("0")) & (data <= ord("9"))
-    data[1:][is_digit[1:] & (is_digit[:-1] | (data[1:] != ord("0")))] = ord("1")
+    is_leading_zero = (data[1:] == ord("0")) & ~is_digit[:-1]
+    data[1:][is_digit[1:] & ~is_leading_zero] = ord("1")
     return data[1:].tobytes().decode().split("\n")[: len(texts)]
 
 
