@@ -63,7 +63,7 @@ def _run(words: list[str]) -> int:
     if name in _ON_CURVES:
         from covband.cli import arguments, commands
 
-        getattr(arguments, f"for_{name}")(parsers[name])
+        arguments.ADD_ARGUMENTS[name](parsers[name])
         return commands.run(parser.parse_args(words))
     from covband_service import server_commands
 

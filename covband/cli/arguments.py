@@ -18,7 +18,7 @@ _OTHER_EXITS = (
 )
 
 
-def for_analyze(parser: argparse.ArgumentParser) -> None:
+def _for_analyze(parser: argparse.ArgumentParser) -> None:
     parser.usage = """%(prog)s FILE [FILE ...] [--url URL] [--json] [-o PATH] [--preview] [options]
 
 examples:
@@ -49,7 +49,7 @@ examples:
     add_flags(parser.add_argument_group("the analysis"), Options)
 
 
-def for_reference(parser: argparse.ArgumentParser) -> None:
+def _for_reference(parser: argparse.ArgumentParser) -> None:
     parser.usage = """%(prog)s FILE [FILE ...] (-o NAME.covband | --url URL) [options]
 
 examples:
@@ -63,7 +63,7 @@ examples:
     add_flags(parser.add_argument_group("the reference"), ReferenceOptions)
 
 
-def for_check(parser: argparse.ArgumentParser) -> None:
+def _for_check(parser: argparse.ArgumentParser) -> None:
     parser.usage = """%(prog)s FILE [FILE ...] --against REFERENCE [--json] [-o PATH] [options]
 
 examples:
@@ -89,6 +89,9 @@ examples:
     )
     _add_ids(parser, "exclude", "Leave out these curves.")
     _add_reading(parser, ())
+
+
+ADD_ARGUMENTS = {"analyze": _for_analyze, "reference": _for_reference, "check": _for_check}
 
 
 def _add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: str = "") -> None:

@@ -88,9 +88,8 @@ def _analyze(arguments: Namespace) -> Exit:
         else:
             result = covband.analyze(runner.curves(), progress=runner.progress, **options, **runner.batch)
     if saved.sha256 not in (None, result.data.sha256):
-        print(
-            one_line(f"covband: note: These are not the values behind {arguments.options}."), file=sys.stderr
-        )
+        note = f"covband: note: These are not the values behind {arguments.options}."
+        print(one_line(note), file=sys.stderr)
     runner.deliver(result, _further_tables(runner, result) if arguments.all_tables else None)
     return Exit.DONE
 

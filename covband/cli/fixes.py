@@ -69,6 +69,7 @@ def _as_word(name: str, value: Any) -> str:
     if isinstance(value, float):
         # argparse takes -1e-05 for a flag.
         return f"{Decimal(repr(value)):f}".removesuffix(".0")
-    if isinstance(value, int) and value and "column" in name:
+    # Bare digits would be a heading. 0 stands for no column.
+    if "column" in name and isinstance(value, int) and value != 0:
         return f"#{value}"
     return str(value)

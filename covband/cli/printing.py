@@ -151,7 +151,8 @@ def _findings(summary: str) -> list[str]:
 
 
 def _spaced(blocks: list[list[str]]) -> list[str]:
-    return [line for block in blocks if block for line in ("", *block)][1:]
+    """With an empty line between any two blocks that have lines."""
+    return "\n\n".join("\n".join(block) for block in blocks if block).split("\n")
 
 
 def _warnings(result: Result | Check | ReferenceInfo, given: Collection[str]) -> list[list[str]]:

@@ -49,6 +49,7 @@ def axis(title: str, values: ArrayLike, *, ticks: int = 6, margin: float = 0.0) 
     name, finite = title, np.asarray(values, dtype=float)
     low, high = float(np.nanmin(finite)), float(np.nanmax(finite))
     if high - low <= 1e-14 * abs(high):
+        # A constant gets a tenth of its size on each side, or 1 if it is 0.
         low, high = low - (abs(low) / 10 or 1), high + (abs(high) / 10 or 1)
     low, high = low - margin * (high - low), high + margin * (high - low)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from covband.render.figures.axis import axis
-from covband.render.figures.description import Pen, Plot, Series, line, series_pen, shaded
+from covband.render.figures.description import Pen, Plot, Series
 from covband.render.text import percent, shortened
 from covband.schema.curves import Curve, CurveBand
 
@@ -18,14 +18,11 @@ _MOST_HEADROOM = 2.0
 
 def banded(curve: Curve, level: float, name: str = "Estimate") -> list[Series]:
     """The band at this level, if the curve has one, and then the estimate."""
-    estimate = line(name, curve.x, curve.estimate)
+    estimate = Series.line(name, curve.x, curve.estimate)
     for band in curve.bands:
         if band.level == level:
-            pen = Pen("slate", opacity=0.22)
-            return [
-                Series("area", f"{percent(level)} band", curve.x, (band.lower, band.upper), pen),
-                estimate,
-            ]
+            edges, pen = (band.lower, band.upper), Pen("slate", opacity=0.22)
+            return [Series("area", f"{percent(level)} band", curve.x, edges, pen), estimate]
     return [estimate]
 
 
@@ -33,7 +30,7 @@ def overlaid(curves: Mapping[str, Curve], level: float) -> list[Series]:
     """Several curves, each in a band of its own colour."""
     areas, lines = [], []
     for index, (name, curve) in enumerate(curves.items()):
-        pen = series_pen(index, len(curves))
+        pen = Pen.nth(index, len(curves))
         area, estimate = banded(curve, level, shortened(name, 24))
         band_pen = Pen(pen.colour, opacity=0.16)
         areas.append(replace(area, name=f"{estimate.name}, {area.name}", pen=band_pen, part_of=estimate.name))
@@ -70,4 +67,4 @@ def with_departures(figure: Plot) -> Plot:
             changes = np.flatnonzero(np.diff(outside, prepend=False, append=False))
             firsts, lasts = changes[::2], changes[1::2] - 1
             stretches += np.c_[x[firsts], x[lasts]].tolist()
-    return shaded(figure, f"The band leaves {figure.baseline:g}", sorted(stretches))
+    return figure.shaded(f"The band leaves {figure.baseline:g}", sorted(stretches))

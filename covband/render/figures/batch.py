@@ -6,18 +6,7 @@ import numpy as np
 
 from covband.render.figures.axis import axis
 from covband.render.figures.bands import banded, fitted_to_estimates, square_root
-from covband.render.figures.description import (
-    LIMIT,
-    Pen,
-    Plot,
-    Section,
-    Series,
-    Table,
-    line,
-    plot_along_x,
-    series_pen,
-    shaded,
-)
+from covband.render.figures.description import LIMIT, Pen, Plot, Section, Series, Table, plot_along_x
 from covband.render.findings import dominant_curve_sentence
 from covband.render.lookup import dominant_curves, flagged_curves, main_level
 from covband.render.text import counted, number_beside, shortened
@@ -41,9 +30,9 @@ def batch_plot(result: Result, overview: Overview) -> Plot:
         drawn = _some_of(len(overview.curves), result.data.curves, "curves")
         series.append(Series("lines", drawn, overview.x, overview.curves, _CROWD))
     for index, odd in enumerate(overview.odd[:_MOST_DRAWN]):
-        values, pen = overview.curves[overview.curve_ids.index(odd.id)], series_pen(index, _MOST_DRAWN)
-        series.append(line(shortened(odd.id), overview.x, values, Pen(pen.colour, 1.2)))
-    series.append(line("Mean", overview.x, overview.mean, Pen(width=1.4)))
+        values, pen = overview.curves[overview.curve_ids.index(odd.id)], Pen.nth(index, _MOST_DRAWN)
+        series.append(Series.line(shortened(odd.id), overview.x, values, Pen(pen.colour, 1.2)))
+    series.append(Series.line("Mean", overview.x, overview.mean, Pen(width=1.4)))
     return plot_along_x(units, "The curves", units.y, *series, baseline=None)
 
 
@@ -53,7 +42,7 @@ def spread_plot(result: Result, overview: Overview) -> Plot:
     if result.variance:
         area, _ = banded(square_root(result.variance), main_level(result))
         series.append(Series("area", f"{area.name}, noise aside", area.x, area.rows, area.pen))
-    series.append(line("With noise", overview.x, overview.sd))
+    series.append(Series.line("With noise", overview.x, overview.sd))
     quantity = units.title("Standard deviation", 1)
     return fitted_to_estimates(plot_along_x(units, "Their standard deviation", quantity, *series))
 
@@ -64,46 +53,41 @@ def _some_of(drawn: int, total: int, kind: str) -> str:
 
 def odd_curve_section(result: Result) -> Section | None:
     flagged, dominant = flagged_curves(result), dominant_curves(result)
-    if not flagged and not dominant and result.curves is None:
+    overview, curves = result.overview, result.curves or []
+    if not overview or not (flagged or dominant or curves):
         return None
-    limit = result.overview.odd_limit if result.overview else None
+    limit = overview.odd_limit
     sentences = [dominant_curve_sentence(result)] if dominant else []
     if flagged:
         sentences.append(f"Further from the others than chance explains: {counted(len(flagged), 'curve')}.")
-    if sentences:
-        sentences.append(
-            "None was left out. Check how they were measured, and leave out only those that are at fault."
-        )
-    else:
-        sentences.append("No curve is flagged: chance could explain how far each lies from the others.")
-    if limit:
-        sentences.append(f"In a batch of this size, a score above {limit:.3g} is flagged.")
+    advice = "None was left out. Check how they were measured, and leave out only those that are at fault."
+    all_clear = "No curve is flagged: chance could explain how far each lies from the others."
+    sentences.append(advice if sentences else all_clear)
+    sentences.append(f"In a batch of this size, a score above {limit:.3g} is flagged.")
     most = min(_MOST_LISTED, max(_LISTED_CURVES, len(flagged)))
     marks = dict.fromkeys(dominant, "dominant") | dict.fromkeys(flagged, "yes")
     rows = [
         [each.id, each.reason, _score_text(each.score, limit), marks.get(each.id, "no")]
-        for rank, each in enumerate(result.curves or ())
+        for rank, each in enumerate(curves)
         if rank < most or each.id in dominant
     ]
     tables = [Table(["Oddest curves", "Differs most by", "Score", "Flagged"], rows, words=2)] if rows else []
-    figures = []
-    if overview := result.overview:
-        figures = [_where_it_is_odd(result, overview, place) for place in overview.odd[:_MOST_DRAWN]]
-    if result.curves and limit:
-        figures.append(_scores(result.curves, limit))
+    figures = [_where_it_is_odd(result, overview, place) for place in overview.odd[:_MOST_DRAWN]]
+    if curves:
+        figures.append(_scores(curves, limit))
     return Section("curves", "Odd curves", " ".join(sentences), figures, tables)
 
 
-def _score_text(score: float, limit: float | None) -> str:
+def _score_text(score: float, limit: float) -> str:
     """Never rounded across the limit, either as it is or as it is written."""
-    return number_beside(score, [limit, float(f"{limit:.3g}")] if limit else [], 2)
+    return number_beside(score, [limit, float(f"{limit:.3g}")], 2)
 
 
 def _scores(curves: Sequence[CurveScore], limit: float) -> Plot:
     shown = curves[:_MOST_SCORES]
     title = "Curves" if len(shown) == len(curves) else f"The first {len(shown)} curves"
     x_axis = axis(f"{title}, from the oddest", [1, len(shown)], ticks=5, margin=0.03)
-    series = [line("Limit", [x_axis.low, x_axis.high], [limit, limit], LIMIT, f": {limit:.3g}")]
+    series = [Series.line("Limit", [x_axis.low, x_axis.high], [limit, limit], LIMIT, f": {limit:.3g}")]
     for name, flagged, pen in (("Not flagged", False, Pen("blue", 4.5)), ("Flagged", True, Pen("red", 7))):
         by_rank = {float(rank): each for rank, each in enumerate(shown, 1) if each.flagged == flagged}
         if members := list(by_rank.values()):
@@ -150,9 +134,8 @@ def _where_it_is_odd(result: Result, overview: Overview, place: OddPlace) -> Plo
         if each.id == place.id:
             remark = f": score {_score_text(each.score, overview.odd_limit)}, limit {overview.odd_limit:.3g}"
     others = with_nulls(rows)
-    odd_one = line(shortened(place.id), x.tolist(), others.pop(index), Pen("red", 1.6), remark)
-    crowd = Series(
-        "lines", _some_of(len(others), result.data.curves - 1, "others"), x.tolist(), others, _CROWD
-    )
+    odd_one = Series.line(shortened(place.id), x.tolist(), others.pop(index), Pen("red", 1.6), remark)
+    name = _some_of(len(others), result.data.curves - 1, "others")
+    crowd = Series("lines", name, x.tolist(), others, _CROWD)
     figure = plot_along_x(units, f"{shortened(place.id)}: {what}", quantity, crowd, odd_one)
-    return shaded(figure, f"Oddest at {units.position(place.x)}", [(place.x, place.x)])
+    return figure.shaded(f"Oddest at {units.position(place.x)}", [(place.x, place.x)])

@@ -107,12 +107,12 @@ def _contrast_plots(result: Result, contrast: Contrast) -> _ContrastPlots:
     ratios = contrast.variance_ratio_along_x
     ratio = drawn("Ratio of variances at each x", "Ratio", ratios, "x", "over")
     band = at_level(ratios.bands, level)
-    edges = np.clip(
-        [band.lower, band.upper], min(ratios.estimate) / _MOST_ROOM, max(ratios.estimate) * _MOST_ROOM
-    )
+    lowest, highest = min(ratios.estimate) / _MOST_ROOM, max(ratios.estimate) * _MOST_ROOM
     covariance, correlation = contrast.covariance_difference, contrast.correlation_difference
     plots = (
-        replace(ratio, y=ratio_axis("Ratio", edges), baseline=1.0),
+        replace(
+            ratio, y=ratio_axis("Ratio", np.clip([band.lower, band.upper], lowest, highest)), baseline=1.0
+        ),
         drawn("Difference in mean", units.y, contrast.mean_difference, "x"),
         drawn("Difference in covariance, by lag alone", units.title("Covariance", 2), covariance, "lag"),
         drawn("Difference in correlation, by lag alone", "Correlation", correlation, "lag"),

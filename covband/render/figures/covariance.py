@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.render.figures.axis import Axis, axis
 from covband.render.figures.bands import banded, with_departures
-from covband.render.figures.description import Pen, Plot, Section, Series, line, plot, series_pen
+from covband.render.figures.description import Pen, Plot, Section, Series, plot
 from covband.render.lookup import main_band, main_level
 from covband.render.text import percent
 from covband.render.units import Units
@@ -29,18 +29,20 @@ def covariance_plot(result: Result, *, with_models: bool = True) -> Plot:
     pointwise = (main.pointwise_lower, main.pointwise_upper)
     series += [
         Series("lines", f"{percent(main.level)} pointwise", lags, pointwise, Pen("grey", 0.8, dash=(3, 2))),
-        line("Estimate", lags, result.covariance, Pen(width=2.2)),
+        Series.line("Estimate", lags, result.covariance, Pen(width=2.2)),
     ]
     for index, (test, name) in enumerate(zip(tests, model_names(tests), strict=True)):
-        pen = series_pen(index, len(tests))
+        pen = Pen.nth(index, len(tests))
         off_scale = min(test.expected) > y.high or max(test.expected) < y.low
         remark = ", fitted" if test.fitted else ""
         if off_scale:
             remark += ", off scale"
-        series.append(line(name, lags, test.expected, pen, remark))
+        series.append(Series.line(name, lags, test.expected, pen, remark))
         if test.values != test.expected:
             thin = replace(pen, width=0.9, dash=(), marker="")
-            series.append(replace(line(f"{name} formula", lags, test.values, thin), switch="Bare formulas"))
+            series.append(
+                replace(Series.line(f"{name} formula", lags, test.values, thin), switch="Bare formulas")
+            )
     title = "Covariance by lag, within groups" if result.comparison else "Covariance by lag"
     if tests:
         title += ", with the models"

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
 
@@ -53,21 +53,21 @@ class Pen:
     marker_places: tuple[float, ...] = ()
     """Where along a line the markers stand, from 0 to 1."""
 
+    @classmethod
+    def nth(cls, index: int, count: int) -> Self:
+        """One of twenty pens that differ without colour. Markers are staggered, so that all lines show."""
+        offset = (index + 0.5) / count
+        return cls(
+            _SERIES_COLOURS[index % len(_SERIES_COLOURS)],
+            1.7,
+            dash=_DASHES[index % len(_DASHES)],
+            marker=MARKERS[index % len(MARKERS)],
+            marker_places=tuple((step + offset) / _MARKERS_A_LINE for step in range(_MARKERS_A_LINE)),
+        )
+
 
 _ESTIMATE = Pen(width=1.6)
 LIMIT = Pen("red", 1.2, dash=(8, 4))
-
-
-def series_pen(index: int, count: int) -> Pen:
-    """One of twenty pens that differ without colour. Markers are staggered, so coinciding lines all show."""
-    offset = (index + 0.5) / count
-    return Pen(
-        _SERIES_COLOURS[index % len(_SERIES_COLOURS)],
-        1.7,
-        dash=_DASHES[index % len(_DASHES)],
-        marker=MARKERS[index % len(MARKERS)],
-        marker_places=tuple((step + offset) / _MARKERS_A_LINE for step in range(_MARKERS_A_LINE)),
-    )
 
 
 @dataclass(frozen=True)
@@ -91,9 +91,9 @@ class Series:
     switch: str = ""
     """Only the web client draws such a series, when the switch of this name is on."""
 
-
-def line(name: str, x: Sequence[float], values: Values, pen: Pen = _ESTIMATE, remark: str = "") -> Series:
-    return Series("lines", name, x, [values], pen, remark)
+    @classmethod
+    def line(cls, name: str, x: Sequence[float], y: Values, pen: Pen = _ESTIMATE, remark: str = "") -> Self:
+        return cls("lines", name, x, [y], pen, remark)
 
 
 @dataclass(frozen=True)
@@ -113,6 +113,15 @@ class Plot:
     @property
     def legend(self) -> list[Series]:
         return [series for series in self.fixed_series if series.name and not series.part_of]
+
+    def shaded(self, name: str, stretches: Sequence[Sequence[float]]) -> Self:
+        """With these stretches of x shaded. Each is widened a little, so that a single point shows."""
+        if not stretches:
+            return self
+        pad = 0.007 * (self.x.high - self.x.low)
+        ends = np.clip(np.add(stretches, [-pad, pad]), self.x.low, self.x.high).ravel().tolist()
+        spans = Series("spans", name, ends, (), Pen("orange", opacity=0.17))
+        return replace(self, series=[*self.series, spans])
 
 
 def plot(title: str, x_title: str, y_title: str, *series: Series, baseline: float | None = 0.0) -> Plot:
@@ -140,16 +149,6 @@ def _with_gaps(series: Series, units: Units) -> Series:
     indices = np.searchsorted(x, starts)
     rows = np.insert(np.array(series.rows, dtype=float).reshape(-1, len(x)), indices, np.nan, axis=1)
     return replace(series, x=np.insert(x, indices, starts).tolist(), rows=with_nulls(rows))
-
-
-def shaded(figure: Plot, name: str, stretches: Sequence[Sequence[float]]) -> Plot:
-    """With these stretches of x shaded. Each is widened a little, so that a single point shows."""
-    if not stretches:
-        return figure
-    pad = 0.007 * (figure.x.high - figure.x.low)
-    ends = np.clip(np.add(stretches, [-pad, pad]), figure.x.low, figure.x.high).ravel().tolist()
-    spans = Series("spans", name, ends, (), Pen("orange", opacity=0.17))
-    return replace(figure, series=[*figure.series, spans])
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,7 @@ from datetime import UTC
 import numpy as np
 
 from covband.render.figures.axis import Axis, axis, ratio_axis
-from covband.render.figures.description import (
-    LIMIT,
-    Pen,
-    Plot,
-    Series,
-    Table,
-    line,
-    plot_along_x,
-    series_pen,
-    shaded,
-)
+from covband.render.figures.description import LIMIT, Pen, Plot, Series, Table, plot_along_x
 from covband.render.text import number, shortened
 from covband.render.verdict_wording import distance_text, furthest_first, time_text, units_of, where_text
 from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, ReferencePicture, Trend
@@ -37,7 +27,7 @@ def _range(picture: ReferencePicture, centre: Floats | float = 0.0) -> Series:
 
 def reference_plots(info: ReferenceInfo) -> list[Plot]:
     picture, units = info.picture, units_of(info, info.picture)
-    mean = line("Mean", picture.x, picture.mean, Pen(width=1.2))
+    mean = Series.line("Mean", picture.x, picture.mean, Pen(width=1.2))
     around = _range(picture, np.array(picture.mean))
     return [
         plot_along_x(units, "The good curves", units.y, _range(picture), mean, baseline=None),
@@ -55,7 +45,7 @@ def check_plots(check: Check) -> list[Plot]:
         """The furthest comes last, and so lies on top."""
         values = with_nulls(rows)
         return [
-            line(shortened(curve.id), picture.x, values[rank], _pen(curve, rank), remark(curve))
+            Series.line(shortened(curve.id), picture.x, values[rank], _pen(curve, rank), remark(curve))
             for rank, curve in reversed(list(enumerate(drawn)))
         ]
 
@@ -71,12 +61,12 @@ def check_plots(check: Check) -> list[Plot]:
     ]
     where = f"Where {shortened(drawn[0].id)} differs most"
     verdicts = _three_distances_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
-    return [*(shaded(each, where, drawn[0].where) for each in plots), verdicts]
+    return [*(each.shaded(where, drawn[0].where) for each in plots), verdicts]
 
 
 def _pen(curve: CheckedCurve, rank: int) -> Pen:
     if rank:
-        return replace(series_pen(rank + 1, _MOST_DRAWN), width=1.1, marker="")
+        return replace(Pen.nth(rank + 1, _MOST_DRAWN), width=1.1, marker="")
     return Pen("blue" if curve.passed else "red", 1.5)
 
 
@@ -136,11 +126,11 @@ def trend_plot(trend: Trend) -> Plot:
     ends, usual = [x_axis.low, x_axis.high], trend.usual_distance
     distances = np.array([point.distance for point in points])
     chart = _control_chart("The trend", x_axis, distances, notes, down_to=usual)
-    median = line("Median of the good curves", ends, [usual, usual], Pen("grey", 1, dash=(2, 3)))
+    median = Series.line("Median of the good curves", ends, [usual, usual], Pen("grey", 1, dash=(2, 3)))
     chart = replace(chart, series=[median, *chart.series])
     if (first := trend.drift_start) and points and points[-1].time >= first.time:
         start = points.index(first) if first in points else 0
-        return shaded(chart, "Drift", [(start + 0.5, count + 0.5)])
+        return chart.shaded("Drift", [(start + 0.5, count + 0.5)])
     return chart
 
 
@@ -157,7 +147,7 @@ def _control_chart(
     y_axis = axis(name, [0, 1.08 * highest], ticks=4)
     if highest > _MOST_LINEAR:
         y_axis = ratio_axis(name, [distances.min(initial=down_to) / 1.2, 1.2 * highest])
-    series = [line("Limit", [x_axis.low, x_axis.high], [1.0, 1.0], LIMIT)]
+    series = [Series.line("Limit", [x_axis.low, x_axis.high], [1.0, 1.0], LIMIT)]
     furthest = np.argsort(-distances, kind="stable")
     fails = distances[furthest] > 1
     for verdict, pen, indices, names in (

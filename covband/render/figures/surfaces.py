@@ -7,9 +7,9 @@ import numpy as np
 from covband.render.figures.description import (
     ColourScale,
     Section,
+    Series,
     colour_scale,
     heat_map,
-    line,
     plot_along_x,
 )
 from covband.render.lookup import at_level, main_level
@@ -82,7 +82,7 @@ def surface_details(surface: SurfaceEnvelope, units: Units) -> Section:
         f"The surface has {surface.knots} interior knots a side. Under stationarity the variance is level, "
         "and the correlation is constant along each diagonal."
     )
-    variance = line("", surface.x, surface.variance)
+    variance = Series.line("", surface.x, surface.variance)
     error = np.sqrt(np.maximum(surface.pointwise_variance, 0.0))
     errors = {"Standard error of the surface": error.tolist()}
     correlations = {"Sample correlation": surface.correlation}
