@@ -183,8 +183,8 @@ class Result(IncludedParts, _Essentials):
         Args:
             part: `lags` for a row for each lag, or a part that is not by lag, such as `variance`.
 
-        >>> covband.analyze("examples/curves.csv", lag_count=4).to_frame()["lag"].tolist()
-        [0.0, 49.0, 98.0, 147.0]
+        >>> covband.analyze("examples/curves.csv", lag_count=3, tests=[]).to_frame()["lag"].tolist()
+        [0.0, 73.5, 147.0]
         """
         from covband.render.optional import to_frame
 
