@@ -17,8 +17,9 @@ def _decomposing(curves: int, points: int) -> Cost:
 def fit_cost(batch: CurveSet, options: ReferenceOptions) -> Cost:
     """`result_bytes` is the size of the saved file."""
     curves, points = len(batch.values), len(batch.positions)
-    # The curves and the eigenvectors, and a few more numbers for each point and each curve.
-    saved = (curves + min(curves, points) + 20) * (points + 5) + len(batch.given.positions)
+    # The curves, the eigenvectors and what the steps learn, with a few more numbers for each point and curve.
+    rows = curves + min(curves, points) + len(options.preprocess) + 6
+    saved = rows * (points + 5) + len(batch.given.positions)
     cost = JOB + steps_cost(options.preprocess, batch) + _decomposing(curves, points) + saved * _SAVED_NUMBER
     return (
         cost + (5 * min(points, MOST_SHOWN_POINTS) + min(curves, 1000)) * NUMBER + 3 * ids_cost(batch.given)
