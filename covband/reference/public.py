@@ -165,10 +165,9 @@ class Reference:
         """Its odd or dependent curves, and whatever else its maker should know."""
         return self.info.warnings
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw its curves' range with matplotlib, on `ax` or in a new figure, and return the axes."""
-        axes: Axes = self.info.plot(ax)
-        return axes
+    def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | list[Axes]":
+        """Draw its two figures with matplotlib, on the two axes in `ax` or new ones, and return the axes."""
+        return self.info.plot(ax)
 
     def __repr__(self) -> str:
         return "\n".join([self.summary, *(f"{each.code}: {each.message}" for each in self.warnings)])
