@@ -16,7 +16,7 @@ from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, notes_last, results
 from covband.batch.inputs import as_batch, as_options
 from covband.curves import CurvesLike
-from covband.readers.given import curves_of
+from covband.readers import curves_of
 from covband.render.findings import summarize
 from covband.render.treatment import preprocessing_record
 from covband.schema.keywords import AnalysisKeywords, Name

@@ -12,8 +12,7 @@ from covband.batch.selection import at_rising_x, check_sizes, without_excluded
 from covband.batch.treatment import treat
 from covband.curves import CurveSet, CurvesLike, History
 from covband.errors import refusal
-from covband.readers import preview
-from covband.readers.given import curves_of
+from covband.readers import curves_of, preview
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.schema.keywords import Names, StepsLike
 from covband.schema.options import TREATMENT, Options

@@ -41,12 +41,15 @@ def given_labels(option: str, found: CurveSet, options: ReadOptions, log: ReadLo
     # Merged cells of a spreadsheet leave all but their first blank.
     if texts[0] and texts.count("") >= len(texts) / 2:
         log.warn(f"A curve with a blank {what} was given that of the curve before it.", severity="note")
-        filled_down = accumulate(texts, lambda before, text: text or before)
-        texts = list(filled_down)
+        texts = list(accumulate(texts, _or_the_one_before))
     if "" in texts:
         number = texts.index("") + 1
         raise bad_option(option, f"gives no {what} for curve {number:,}. Fill it in, or leave the curve out.")
     return _shortened(list(texts))
+
+
+def _or_the_one_before(before: str, text: str) -> str:
+    return text or before
 
 
 def _shortened(texts: list[str]) -> list[str]:

@@ -32,6 +32,8 @@ from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 FILE_LABELS = ("file", "folder")
+# A fix applies to every file, and one file's row numbers or decimal mark would harm the others.
+_OPTIONS_FOR_ALL_FILES = {"align", "leg", "missing", "layout", "x_column"}
 _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.ini)$)", re.IGNORECASE)
 _PROSE = re.compile(r"(?:^|/)_?(?:read[ _-]?me|licen[cs]e|changelog|copying)(?![a-z])[^/]*$", re.IGNORECASE)
 _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?$")
@@ -203,8 +205,7 @@ def _fault_in_files(failed: _Failed, options: ReadOptions, *, can_go_on: bool) -
     if can_go_on:
         names = [other.name for other, _ in failed]
         ignored = [*(options.ignore_files or ()), *(glob.escape(name[-150:]) for name in names)]
-        # A fix applies to every file, and one file's row numbers or decimal mark would harm the others.
-        harmless = [fix for fix in error.fixes if fix["read"].keys() <= {"align", "leg", "missing"}]
+        harmless = [fix for fix in error.fixes if fix["read"].keys() <= _OPTIONS_FOR_ALL_FILES]
         error = refusal(
             error.code,
             f"{error.detail} To go on without {listed(names)}, set the read option 'ignore_files'.",

@@ -85,6 +85,23 @@ def read_curves(
     return _read(source, ReadLog(), read, Limits(max_values, max_unpacked_bytes), name, min_curves, pooled)
 
 
+def names_files(curves: object) -> bool:
+    """Whether what a caller gives as curves is the path of a file, or a list of such."""
+    paths = curves if isinstance(curves, list | tuple) and curves else [curves]
+    return all(isinstance(path, str | os.PathLike) for path in paths)
+
+
+def curves_of(curves: Any, read: Mapping[str, Any] | None, **limits: Any) -> Any:
+    """Files are read. Anything else is returned as it is."""
+    if names_files(curves):
+        options = parse(ReadOptions, read or {}, at="/read").model_dump(exclude_unset=True)
+        return read_curves(curves, **options | limits)
+    if read:
+        detail = "'read' applies to a path, and these curves are not one."
+        raise InputError("invalid_field", detail, [Fault("/read", detail)])
+    return curves
+
+
 def plan_reading(source: Files, limits: Limits, **read: Any) -> tuple[ReadPlan | None, CurveSet | InputError]:
     """What `read_curves` would return or raise, with the plan of the table, if the file is one."""
     log = ReadLog()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from covband.analysis.stages import Progress
 from covband.batch.inputs import as_batch, as_table, options_of
 from covband.curves import CurvesLike
-from covband.readers.given import curves_of, names_files
+from covband.readers import curves_of, names_files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
 from covband.reference.fitting import freeze, prepare_fit

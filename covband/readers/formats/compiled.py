@@ -90,6 +90,7 @@ def load_matlab(data: bytes, limits: Limits) -> dict[str, NDArray[Any] | None]:
     for name, array in _variables("", {k: v for k, v in content.items() if not k.startswith("__")}):
         limits.check_values(array.size)
         limits.check_cells(cells := cells + array.size)
-        is_plain = array.dtype.kind in "fiubUS" and array.size
-        variables[name] = (array.astype(float) if array.dtype.kind in "fiu" else array) if is_plain else None
+        if array.dtype.kind in "fiu":
+            array = array.astype(float)
+        variables[name] = array if array.dtype.kind in "fbUS" and array.size else None
     return variables

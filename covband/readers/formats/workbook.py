@@ -29,7 +29,8 @@ from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 _DAMAGED = "The workbook is damaged or cut short, or has a password. Save it again, as xlsx or CSV."
-_LONG_FORM_OPTIONS = ("x_column", "columns", "id_columns", "align", "where")
+# A question about one of these is asked only of a table that looks like curves.
+_OPTIONS_OF_A_BATCH = ("x_column", "columns", "id_columns", "ignore_columns", "align", "where")
 
 
 class _Sheet(NamedTuple):
@@ -156,10 +157,10 @@ def _could_be_a_batch(outcome: CurveSet | InputError, is_number: Flags) -> bool:
         return bool(curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE)
     if is_number.sum() < CURVES_OF_A_BATCH * POINTS_OF_A_CURVE:
         return False
-    option = outcome.errors[0].pointer.removeprefix("/read/")
-    if option in _LONG_FORM_OPTIONS:
+    options = [fault.pointer.removeprefix("/read/") for fault in outcome.errors]
+    if options[0] in _OPTIONS_OF_A_BATCH:
         return True
     # Lab values are a table of numbers too, but a narrow one.
     width = min(is_number.any(axis=0).sum(), is_number.any(axis=1).sum())
-    has_no_layout = outcome.code == "no_curves" or option == "layout"
+    has_no_layout = outcome.code == "no_curves" or options == ["layout"]
     return bool(width >= (2 * POINTS_OF_A_CURVE if has_no_layout else CURVES_OF_A_BATCH))

@@ -166,7 +166,7 @@ def _parse_date(text: str, day_first: bool) -> float | None:
     if not (match := _DATE.fullmatch(text)):
         return None
     first, mark, second, third = match.groups()
-    kinds = "".join("M" if p.isalpha() else "Y" if len(p) == 4 else "N" for p in (first, second, third))
+    kinds = "".join(map(_kind_of_part, (first, second, third)))
     # No country writes the month first with points.
     if kinds.startswith("NN") and not day_first and mark != ".":
         first, second = second, first
@@ -176,6 +176,12 @@ def _parse_date(text: str, day_first: bool) -> float | None:
         return _days_since_1970(datetime.strptime(numbers, _DATE_FORMATS[kinds]))
     except (KeyError, ValueError):
         return None
+
+
+def _kind_of_part(part: str) -> str:
+    if part.isalpha():
+        return "M"
+    return "Y" if len(part) == 4 else "N"
 
 
 def _days_since_1970(moment: datetime) -> float:
