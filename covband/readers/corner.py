@@ -29,5 +29,5 @@ def read_corner(source: PathLike | Content | Sequence[Item], limits: Limits, **r
     plan, _ = plan_reading(source, limits, **read)
     if plan is None or not (width := max(map(len, plan.cells.values()), default=0)):
         return None
-    cells = {row: own + [""] * (width - len(own)) for row, own in sorted(plan.cells.items())}
+    cells = {row: texts + [""] * (width - len(texts)) for row, texts in sorted(plan.cells.items())}
     return Corner(cells, plan.roles, plan.layout, plan.header_row, plan.rows)

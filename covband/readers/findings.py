@@ -44,8 +44,6 @@ class ReadLog:
     part_count: int = 0
     notes: list[str] = field(default_factory=list)
     warnings: list[ResultWarning] = field(default_factory=list)
-    rows_read: range = range(0)
-    """From the first row of values to the last, in a table."""
     plan: ReadPlan | None = None
     """Of the table that was read, or that was refused."""
 

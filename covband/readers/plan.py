@@ -1,9 +1,11 @@
-"""How a table is read, as a value that can be printed, tested and corrected."""
+"""How a table is read, as a plain value. Guessers propose one, and `layouts.executor` reads by it."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Self
+
+from pydantic import TypeAdapter
 
 from covband.schema.reading import DecimalMark, Layout, Separator
 
@@ -21,50 +23,88 @@ class Dialect:
     """The usual number of cells, where columns are lined up with blanks."""
 
 
+class NotCurve(NamedTuple):
+    """A series that lies among the curves and is none. It goes by its name, or without one by its number."""
+
+    number: int
+    name: str
+    reason: str
+
+
 @dataclass(frozen=True)
 class ReadPlan:
-    """Rows count from 1. The plan of a refused file holds what was settled before the refusal."""
+    """Positions count from 0, except in `header_row` and `rows`, which are those of the read options.
 
-    roles: tuple[Role, ...]
-    """One for each column."""
+    The plan of a refused file holds what was settled before the refusal.
+    """
+
+    width: int
     layout: Layout | None = None
     header_row: int | None = None
     """The row of headings, or 0 if there is none. With one curve a row it gives x, and otherwise names."""
     rows: tuple[int, int] | None = None
     """The first and the last row of values."""
     dialect: Dialect | None = None
+    x_columns: tuple[int, ...] = ()
+    value_columns: tuple[int, ...] = ()
+    id_columns: tuple[int, ...] = ()
+    subject_columns: tuple[int, ...] = ()
+    group_columns: tuple[int, ...] = ()
+    caption_rows: tuple[int, ...] = ()
+    """Every row above the values that labels the columns."""
+    name_rows: tuple[int, ...] = ()
+    """Those of them that together name the curves, with one curve a column."""
+    x_rows: Literal["none", "header", "alternate"] = "none"
+    """Where x is, with one curve a row. With `alternate`, every curve lies under its own."""
+    glued_column: int | None = None
+    """A column of values whose cells hold a label too."""
+    not_curves: tuple[NotCurve, ...] = ()
     cells: dict[int, list[str]] = field(default_factory=dict, repr=False, compare=False)
-    """The first cells of the file's first rows and of the table's, by row, to show to a person."""
+    """The first cells of the file's first rows and of the table's, by row from 1, to show to a person."""
     cuts: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
     """Where the table looks like one long recording, the fixes that would cut it."""
 
+    @property
+    def roles(self) -> tuple[Role, ...]:
+        """One for each column. Of two roles of a column, the later one here is shown."""
+        roles: dict[int, Role] = {}
+        for role in ("subject", "group", "id", "x", "value"):
+            roles |= dict.fromkeys(getattr(self, f"{role}_columns"), role)
+        if self.layout == "columns":
+            roles |= {self.value_columns[series.number]: "unused" for series in self.not_curves}
+        return tuple(roles.get(column, "unused") for column in range(self.width))
+
     def columns(self, role: Role) -> list[int]:
-        """From 0."""
-        return [column for column, own in enumerate(self.roles) if own == role]
+        return [column for column, shown in enumerate(self.roles) if shown == role]
 
-    def with_role(self, role: Role, columns: Iterable[int]) -> "ReadPlan":
-        """These columns, counted from 0, and no others have the role."""
-        chosen = set(columns)
-        others = ("unused" if own == role else own for own in self.roles)
-        return replace(self, roles=tuple(role if n in chosen else own for n, own in enumerate(others)))
+    def to_json(self) -> bytes:
+        return TypeAdapter(ReadPlan).dump_json(self, exclude={"cells", "cuts"})
 
-    def options(self) -> dict[str, Any]:
-        """The read options that ask for this plan."""
-        x, subjects, groups = (self.columns(role) for role in ("x", "subject", "group"))
-        options = {
-            "layout": self.layout,
-            "header_row": self.header_row,
-            "rows": self.rows and list(self.rows),
-            "columns": as_ranges(self.columns("value")) or None,
-            "id_columns": as_ranges(self.columns("id")) or None,
-            "x_column": x[0] + 1 if x else 0 if self.layout == "columns" and "value" in self.roles else None,
-            "subject_column": subjects[0] + 1 if subjects else None,
-            "group_column": groups[0] + 1 if groups else None,
-        }
-        return {name: value for name, value in options.items() if value is not None}
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        return TypeAdapter(cls).validate_json(text)
+
+    def for_another_file(self, width: int) -> Self:
+        """The plan for a file of the same kind. Only a series that its name gives away is then no curve."""
+        plan = replace(self, width=width, not_curves=tuple(n for n in self.not_curves if n.name))
+        if self.layout != "columns":
+            return plan
+        # Further curves lie as the last ones do.
+        period = self.x_columns[1] - self.x_columns[0] if len(self.x_columns) > 1 else 1
+
+        def continued(columns: tuple[int, ...]) -> tuple[int, ...]:
+            last = [column for column in columns if column > self.value_columns[-1] - period]
+            further = {later for column in last for later in range(column + period, width, period)}
+            return tuple(sorted(further.union(column for column in columns if column < width)))
+
+        x_columns = continued(self.x_columns) if period > 1 else self.x_columns
+        return replace(plan, x_columns=x_columns, value_columns=continued(self.value_columns))
 
 
 def as_ranges(columns: Iterable[int]) -> list[str]:
     """Rising columns, counted from 0, as a read option names them."""
-    runs = ([c + 1 for _, c in run] for _, run in groupby(enumerate(columns), lambda pair: pair[1] - pair[0]))
-    return [f"#{run[0]}:#{run[-1]}" if len(run) > 1 else f"#{run[0]}" for run in runs]
+    ranges = []
+    for _, run in groupby(enumerate(columns), lambda pair: pair[1] - pair[0]):
+        first, *rest = (column + 1 for _, column in run)
+        ranges.append(f"#{first}:#{rest[-1]}" if rest else f"#{first}")
+    return ranges

@@ -5,22 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from covband.readers.findings import Flags, Floats, Indices
+from covband.readers.refusals import POINTS_OF_A_CURVE
 
 _STRETCH = 50_000
+_COMPARED_CURVES = 50
 
 
-def as_index(places: Indices) -> Indices | slice:
-    """Places that rise, as a slice if they are neighbours, since a slice copies nothing."""
-    is_run = len(places) and places[-1] - places[0] + 1 == len(places)
-    return slice(int(places[0]), int(places[-1]) + 1) if is_run else places
+def as_index(indices: Indices) -> Indices | slice:
+    """Indices that rise, as a slice if they are neighbours, since a slice copies nothing."""
+    is_run = len(indices) and indices[-1] - indices[0] + 1 == len(indices)
+    return slice(int(indices[0]), int(indices[-1]) + 1) if is_run else indices
 
 
-def first_places(flags: Flags, most: int) -> Indices:
+def first_indices(flags: Flags, most: int) -> Indices:
     """Of the first few flags that are set, without a list of a million others."""
     end = 4 * most
-    while len(places := np.flatnonzero(flags[:end])) < most and end < len(flags):
+    while len(indices := np.flatnonzero(flags[:end])) < most and end < len(flags):
         end *= 16
-    return places[:most]
+    return indices[:most]
 
 
 def holds_all_along(test: Callable[[Floats], Flags], values: Floats) -> bool:
@@ -69,3 +71,33 @@ def is_measured(values: Floats) -> bool:
     if (ordered != np.round(ordered)).any() or ordered[0] < 0:
         return True
     return is_even(ordered) and bool(np.median(np.diff(ordered)) > 1)
+
+
+def is_second_axis(candidate: Floats, others: Floats) -> bool:
+    """Whether a 'curve' runs evenly in one direction while the others do not."""
+    if len(candidate) < POINTS_OF_A_CURVE or not len(others) or not is_even(candidate):
+        return False
+    others = others[:_COMPARED_CURVES]
+    if np.mean([is_monotone(other) for other in others]) < 0.2:
+        return True
+    steps = np.abs(np.diff(candidate))
+    return bool(np.ptp(steps) <= 1e-6 * steps[0]) and not any(map(is_even, others))
+
+
+def may_hold_x(values: Floats) -> bool:
+    """Whether a bare matrix is a table with x in its first row or column, or in long form."""
+    if values.shape[1] < POINTS_OF_A_CURVE:
+        return len(values) >= POINTS_OF_A_CURVE
+    return is_second_axis(values[0], values[1:]) or is_second_axis(values[:, 0], values[:, 1:].T)
+
+
+def smoothness(values: Floats) -> float:
+    """The correlation of the columns' means with their neighbours. It is near 1 where rows are curves."""
+    means = np.nan_to_num(values).mean(axis=0)
+    return float(1 - np.mean(np.diff(means) ** 2) / (2 * means.var()))
+
+
+def roughness(values: Floats) -> float:
+    """The usual step from one value of a row to the next. It is small where rows are curves."""
+    steps = np.abs(np.diff(values, axis=1))
+    return float(np.mean(steps[np.isfinite(steps)])) if np.isfinite(steps).any() else np.inf

@@ -25,20 +25,18 @@ class Attempt:
     @classmethod
     def at(cls, label: str, read: Callable[[ReadLog], CurveSet], log: ReadLog) -> "Attempt":
         """`log` is the whole file's, and gives what is known of it."""
-        own = ReadLog(dict(log.facts))
+        table_log = ReadLog(dict(log.facts))
         try:
-            return cls(label[:80], own, read(own))
+            return cls(label[:80], table_log, read(table_log))
         except InputError as error:
-            return cls(label[:80], own, error.with_traceback(None))
+            return cls(label[:80], table_log, error.with_traceback(None))
 
     @property
     def shape(self) -> tuple[int, int] | None:
         """Curves and points."""
-        return (
-            None
-            if isinstance(self.outcome, InputError)
-            else (len(self.outcome.curve_ids), self.outcome.values.shape[1])
-        )
+        if isinstance(self.outcome, InputError):
+            return None
+        return len(self.outcome.curve_ids), self.outcome.values.shape[1]
 
     def take(self, log: ReadLog, kind: str = "Table") -> CurveSet:
         if isinstance(self.outcome, InputError):
@@ -91,13 +89,13 @@ def record_tables(tables: Sequence[Attempt], chosen: int, log: ReadLog) -> None:
 def position_of(wanted: str | int, labels: Sequence[str]) -> int | None:
     """From 0. A text is a label, or else a position, or else a part of one label."""
     text = tidy(str(wanted))
-    ways: list[Callable[[int, str], bool]] = [
+    rules: list[Callable[[int, str], bool]] = [
         lambda _, label: label == wanted,
         lambda _, label: isinstance(wanted, str) and label.casefold() == text.casefold(),
         lambda index, _: text.removeprefix("#") == str(index + 1),
         lambda _, label: not text.isdigit() and text.casefold() in label.casefold(),
     ]
-    for way in ways:
-        if matches := [index for index, label in enumerate(labels) if way(index, label)]:
+    for rule in rules:
+        if matches := [index for index, label in enumerate(labels) if rule(index, label)]:
             return matches[0] if len(matches) == 1 else None
     return None

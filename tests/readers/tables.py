@@ -116,6 +116,20 @@ def assert_refused(content, code, *words, option=None, **read):
         assert f"'{option}'" in error.detail
 
 
+def answered(content, option, **read):
+    """The read options with the first choice that sets `option`. None may be applied unseen."""
+    error = refusal_of(content, **read)
+    assert error.fix is None and f"'{option}'" in error.detail, error.detail
+    return read | next(fix["read"] for fix in error.fixes if option in fix["read"])
+
+
+def assert_offered(content, fix, *expected, **keywords):
+    """The file is asked about, and this fix, one of the choices, reads it as `assert_reads` expects."""
+    error = refusal_of(content)
+    assert error.fix is None and fix in [each["read"] for each in error.fixes], error.fixes
+    return assert_reads(content, *expected, **keywords, **fix)
+
+
 def set_aside(reading):
     return [(part.kind, part.position) for part in reading.set_aside]
 

@@ -8,6 +8,8 @@ from tests.readers.tables import (
     IDS,
     VALUES,
     X,
+    answered,
+    assert_offered,
     assert_reads,
     assert_refused,
     in_columns,
@@ -23,22 +25,21 @@ SPECTRA = smooth_curves(8, 40)
 
 def test_spectra_under_timestamps_beside_an_empty_x_are_not_read_as_rows():
     content = text(in_columns([""] * 40, STAMPS, SPECTRA))
-    assert_refused(content, "ambiguous_file", "'Wavelength'", "empty")
-    curves = read_curves(content, **refusal_of(content).fixes[0]["read"])
-    np.testing.assert_array_equal(curves.values, SPECTRA)
+    assert_offered(content, {"layout": "columns"}, SPECTRA, None, STAMPS)
 
 
 def test_nor_are_those_without_any_x():
-    content = text([STAMPS, *SPECTRA.T])
-    assert refusal_of(content).fixes[0]["read"] == {"layout": "columns"}
-    assert read_curves(text([STAMPS, *smooth_curves(40, 8)])).values.shape == (40, 8)
+    assert_offered(text([STAMPS, *SPECTRA.T]), {"layout": "columns"}, SPECTRA, None, STAMPS)
+    content = text([STAMPS, *smooth_curves(40, 8)])
+    assert read_curves(content, **answered(content, "layout")).values.shape == (40, 8)
 
 
 @pytest.mark.parametrize("midnight", ["24", "00"])
-def test_days_over_intervals_of_whole_hours_are_the_curves(midnight):
+def test_days_over_intervals_of_whole_hours_are_asked_about(midnight):
     hours = [f"{hour:02}-{hour + 1:02}" for hour in range(23)] + [f"23-{midnight}"]
     dates, values = [f"2024-03-0{day}" for day in range(1, 9)], smooth_curves(8, 24)
-    assert_reads(text(in_columns(hours, dates, values, "Uhrzeit")), values, np.arange(24) + 0.5, dates)
+    content = text(in_columns(hours, dates, values, "Uhrzeit"))
+    assert_offered(content, {"layout": "columns"}, values, np.arange(24) + 0.5, dates)
 
 
 @pytest.mark.parametrize(("small", "large"), [("nM", "µM"), ("ng/mL", "ug/mL")])
@@ -50,15 +51,17 @@ def test_doses_in_two_units_are_one_scale(small, large):
 
 def test_points_in_a_unit_that_cannot_be_converted_are_not_dropped_in_silence():
     headings = [*(f"{100 * n} ppb" for n in range(1, 10)), "1 ppm", "2 ppm", "3 ppm"]
-    warnings = read_curves(text(in_rows(headings)), layout="rows").reading.warnings
-    assert any("'1 ppm'" in warning.message for warning in warnings)
+    content = text(in_rows(headings))
+    assert_refused(content, "ambiguous_file", "'1 ppm'", layout="rows")
+    read = answered(content, "ignore_columns", layout="rows")
+    assert_reads(content, VALUES[:, :9], 100 * np.arange(1, 10), **read)
 
 
 def test_a_row_of_doses_does_not_replace_the_names():
     names, values = [f"S{n}" for n in range(8)], smooth_curves(8, 40)
     rows = in_columns(np.arange(40) / 100, names, values, "time")
     rows.insert(1, ["dose", 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3])
-    assert read_curves(text(rows)).curve_ids == names
+    assert_offered(text(rows), {"layout": "columns"}, values, np.arange(40) / 100, names)
 
 
 @pytest.mark.parametrize("gases", [["N2O", "CH4"], ["N2O", "CH4", "NH3", "SO2", "H2O"]])

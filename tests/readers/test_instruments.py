@@ -10,6 +10,8 @@ from tests.readers.tables import (
     VALUES,
     WELLS,
     X,
+    answered,
+    assert_offered,
     assert_reads,
     assert_refused,
     beside,
@@ -142,7 +144,6 @@ STATISTICS = {
     "Max": VALUES.max(axis=0),
     "Sum": VALUES.sum(axis=0),
     "Mean of all": VALUES.mean(axis=0),
-    "Durchschnitt": VALUES.mean(axis=0),
 }
 
 
@@ -150,6 +151,15 @@ STATISTICS = {
 @pytest.mark.parametrize("name", STATISTICS)
 def test_a_summary_is_dropped_for_its_values(layout, name):
     assert_reads(text(LAYOUTS[layout](ids=[*IDS, name], values=[*VALUES, STATISTICS[name].round(4)])))
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_a_last_curve_that_is_the_mean_is_asked_about(layout):
+    ids, values = [*IDS, "Durchschnitt"], [*VALUES, VALUES.mean(axis=0).round(4)]
+    content = text(LAYOUTS[layout](ids=ids, values=values))
+    leave_out, keep = refusal_of(content).fixes
+    assert_reads(content, **leave_out["read"])
+    assert_reads(content, values, ids=ids, **keep["read"])
 
 
 @pytest.mark.parametrize("glue", [":", " : ", ";", "|", " ", "\t"])
@@ -188,7 +198,8 @@ def test_two_dimensions_in_a_row_are_not_joined():
 @pytest.mark.parametrize("classes", [[1] * 10 + [-1] * 10, [0, 1, 2, 3] * 5, list(range(10)) * 2])
 def test_a_class_beside_unheaded_values(classes, last):
     values = smooth_curves(20, 30)
-    curves = read_curves(text([*y, c] if last else [c, *y] for c, y in zip(classes, values, strict=True)))
+    content = text([*y, c] if last else [c, *y] for c, y in zip(classes, values, strict=True))
+    curves = read_curves(content, **answered(content, "layout"))
     np.testing.assert_array_equal(curves.values, values)
 
 
@@ -205,13 +216,16 @@ def test_a_class_beside_unheaded_values(classes, last):
 )
 def test_hundreds_of_headings_beside_serial_numbers_or_times(x, corner, ids):
     values = smooth_curves(150, 200)
-    curves = read_curves(text(in_rows(x, ids, values, corner)))
+    content = text(in_rows(x, ids, values, corner))
+    is_plain = x[0] > x[1] and corner in ("", "accession") and ids[0]
+    curves = read_curves(content, **{} if is_plain else answered(content, "layout"))
     assert np.array_equal(curves.values, values) and np.array_equal(curves.x, x)
 
 
 def test_spectra_in_columns_under_their_elapsed_times():
     values, x = smooth_curves(40, 300), np.round(101.9 + 1.7 * np.arange(300), 1)
-    curves = read_curves(text(in_columns(x, np.round(29.94 * np.arange(40), 2), values, "")))
+    content = text(in_columns(x, np.round(29.94 * np.arange(40), 2), values, ""))
+    curves = read_curves(content, **answered(content, "layout"))
     np.testing.assert_array_equal(curves.values, values)
 
 
@@ -262,9 +276,9 @@ def test_two_programs_are_not_joined(table):
     assert_reads(text(table), x=TWO_RUNS[:12], **fix)
 
 
-def test_the_temperature_of_each_reading_is_not_the_value():
+def test_the_temperature_of_each_reading_is_asked_about():
     rows = ([*row, 72 + n % 5 / 100] for n, row in enumerate(in_long_form()[1:]))
-    assert_reads(text([["Well", "Cycle", "465-510", "Temp"], *rows]))
+    assert_offered(text([["Well", "Cycle", "465-510", "Temp"], *rows]), {"columns": ["465-510"]})
 
 
 def test_parts_of_one_curve_stay_together():
@@ -272,8 +286,8 @@ def test_parts_of_one_curve_stay_together():
     assert (
         warned(assert_reads(text(two_runs("stage", ("stance", "swing"), x)), BOTH, x, x_column="Time")) == []
     )
-    reading = assert_reads(text(two_runs("detector", ("Si", "InGaAs"))), BOTH, TWO_RUNS, x_column="Time")
-    assert reading.warnings[0].fix.read == {"where": {"detector": "Si"}}
+    detectors = text(two_runs("detector", ("Si", "InGaAs")))
+    assert_offered(detectors, {"where": {"detector": ["Si", "InGaAs"]}}, BOTH, TWO_RUNS)
     assert_reads(text(two_runs("Program")), BOTH, TWO_RUNS, where={"Program": [2, 3]}, x_column="Time")
 
 

@@ -37,7 +37,7 @@ def test_a_curve_named_by_two_columns():
     content = text(named_twice(["subject", "visit", "t", "y"], names))
     reading = assert_reads(content, NINE, ids=[f"{a} / {b}" for a, b in names])
     assert reading.id_columns == ["subject", "visit"]
-    assert_refused(content, "repeated_x", option="id_columns", id_columns="subject", layout="long")
+    assert_refused(content, "repeated_x", option="id_columns", id_columns="subject", columns="y")
 
 
 def test_a_map_with_doubled_tabs_in_its_headings():
@@ -85,7 +85,7 @@ def test_a_series_in_time_needs_its_x_where_only_time_is_a_known_word():
 
 def test_a_slip_in_an_id_makes_no_new_curve():
     content = text([HEAD, *BODY[:14], ["S 2", *BODY[14][1:]], *BODY[15:]])
-    assert_refused(content, "ambiguous_file", "Row 16", "'S2'", option="id_columns")
+    assert_refused(content, "ambiguous_file", "Row 16", option="id_columns")
 
 
 @pytest.mark.parametrize("measures", [1, 6])

@@ -1,4 +1,4 @@
-"""Files whose meaning is plain to a person are read without a question."""
+"""Files whose meaning is plain to a person are read without a question, or with the one that settles them."""
 
 import json
 
@@ -11,6 +11,8 @@ from tests.readers.tables import (
     IDS,
     VALUES,
     X,
+    answered,
+    assert_offered,
     assert_reads,
     in_columns,
     in_long_form,
@@ -34,8 +36,9 @@ NUMBERS = list(map(str, range(9)))
         (pd.DataFrame(SMOOTH.T).add_prefix("s"), [f"s{number}" for number in NUMBERS]),
     ],
 )
-def test_what_pandas_writes_by_default(frame, ids):
-    assert_reads(frame.to_csv().encode(), SMOOTH, np.arange(60), ids)
+def test_what_pandas_writes_by_default_is_read_by_the_likeliest_layout(frame, ids):
+    content = frame.to_csv().encode()
+    assert_reads(content, SMOOTH, np.arange(60), ids, **answered(content, "layout"))
 
 
 def test_a_matrix_of_noise_is_asked_about():
@@ -49,7 +52,8 @@ def test_a_matrix_of_noise_is_asked_about():
 def test_intervals_of_the_clock_give_their_middles(form, layout):
     hours = [form.format(hour, hour + 1, (hour + 1) % 24) for hour in range(24)]
     dates = [f"2024-01-{day:02}" for day in range(1, 8)]
-    assert_reads(text(layout(hours, dates, DAY, "")), DAY, 1800 + 3600 * np.arange(24), dates)
+    fix = {"layout": "rows" if layout is in_rows else "columns"}
+    assert_offered(text(layout(hours, dates, DAY, "")), fix, DAY, 1800 + 3600 * np.arange(24), dates)
 
 
 @pytest.mark.parametrize("form", ["12:0{}:10", "0{}/01/2024 10:00", "2024-01-01T10:0{}:00Z"])
@@ -117,7 +121,7 @@ def test_a_row_of_doses_needs_no_x(doses):
 def test_a_first_row_without_x_that_may_be_values_is_asked_about():
     head, *body = in_columns()
     content = text([head, ["", *VALUES[:, 0] + 0.01], *body])
-    assert_reads(content, **refusal_of(content).fix["read"])
+    assert_reads(content, **answered(content, "rows"))
 
 
 @pytest.mark.parametrize("layout", [in_rows, in_long_form])

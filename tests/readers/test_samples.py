@@ -9,11 +9,12 @@ from tests.readers.tables import assert_refused, refusal_of, warned
 
 SAMPLES = Path(__file__).parent / "samples"
 MEASURED = {"x_column": "Dehnung", "columns": ["Spannung"]}
+ROWS = {"layout": "rows"}
 CASES = [
     ("01_folder", {}, (8, 30), (1800, 1684), 0.8653),
     ("01_folder.zip", {}, (8, 30), (1800, 1684), 0.8653),
-    ("02_serial_ids.csv", {}, (8, 60), (900, 959), 0.358),
-    ("02_time_series_rows.txt", {}, (9, 40), (101.9, 170), 590),
+    ("02_serial_ids.csv", ROWS, (8, 60), (900, 959), 0.358),
+    ("02_time_series_rows.txt", ROWS, (9, 40), (101.9, 170), 590),
     ("03_xy_pairs_numbered.csv", {}, (7, 20), (300, 337.96), 3.9461),
     ("03_xy_pairs.csv", {}, (7, 20), (300, 337.96), 3.9461),
     ("03_xy_pairs.csv", {"layout": "columns"}, (7, 20), (300, 337.96), 3.9461),
@@ -29,12 +30,12 @@ CASES = [
     ("09_gait.npz", {}, (10, 21), None, 3.2403),
     ("09_growth.xls", {}, (6, 12), (0, 5.5), 0.1),
     ("10_archive.ts", {}, (10, 24), None, -0.9959),
-    ("10_archive.tsv", {}, (12, 40), None, 0.4226),
+    ("10_archive.tsv", ROWS, (12, 40), None, 0.4226),
     ("11_amplification_then_melt.txt", {"where": {"Prog#": "2"}}, (8, 14), (200_000, 720_000), 0.48),
     ("12_quantities_per_file", {"columns": ["Push[N]"]}, (6, 18), (0.02, 0.36), -1.35),
     ("13_second_scale.csv", {}, (9, 36), (4000, 7500), 0.1849),
     ("15_measured_x", MEASURED | {"align": "interpolate"}, (5, 26), (0, 2), 33.9),
-    ("16_pandas_default.csv", {}, (10, 70), (0, 69), 0.44386),
+    ("16_pandas_default.csv", ROWS, (10, 70), (0, 69), 0.44386),
     ("17_clock_intervals.csv", {}, (9, 48), (900, 85_500), 13.881),
     ("18_meter_records.csv", {}, (12, 48), None, 0.204),
     ("19_timed_spectra.csv", {}, (8, 50), (430.1, 448.23), 153.5),
@@ -68,8 +69,9 @@ def test_a_sample_with_a_choice_names_it(name, option, words):
     assert_refused(SAMPLES / name, "ambiguous_file", words, option=option)
 
 
-def test_the_markers_of_one_trial_are_read_with_a_warning():
-    curves = read_curves(SAMPLES / "14_sub_frame.csv")
+def test_the_markers_of_one_trial_are_read_with_a_warning_if_all_are_chosen():
+    path = SAMPLES / "14_sub_frame.csv"
+    curves = read_curves(path, **refusal_of(path).fixes[-1]["read"])
     assert (curves.values.shape, curves.values[0, 0], curves.x.tolist()) == (
         (9, 30),
         302.632,

@@ -106,8 +106,6 @@ def test_readings_within_a_frame_are_not_curves():
     ("name", "series", "reason"),
     [
         ("eV", np.round(1239.84 / X, 4), "another scale for x"),
-        ("Kehrwert", np.round(1e7 / X, 1), "another scale for x"),
-        ("Lage", 3 * X + 100, "another scale for x"),
         ("seq", np.arange(1001, 1013), "a counter"),
         ("gain", np.full(12, 2.5), "never changes"),
     ],
@@ -117,6 +115,24 @@ def test_a_series_that_measures_nothing_is_set_aside(name, series, reason, at_th
     before, after = ([row[:1] for row in table], [row[1:] for row in table])
     content = text(beside(table, extra) if at_the_end else beside(before, extra, after))
     assert [(part.name, part.reason) for part in assert_reads(content).set_aside] == [(name, reason)]
+
+
+@pytest.mark.parametrize("layout", [in_rows, in_columns, in_long_form])
+@pytest.mark.parametrize("position", [0, 3, 7])
+@pytest.mark.parametrize("series", [np.round(1e7 / X, 1), 3 * X + 100, np.round(300 / X, 4)])
+def test_a_series_that_may_be_another_scale_is_asked_about(series, position, layout):
+    ids, values = [*IDS[:position], "Lage", *IDS[position:]], np.insert(VALUES, position, series, axis=0)
+    content = text(layout(ids=ids, values=values))
+    error = refusal_of(content)
+    assert error.fix is None and "'Lage'" in error.detail
+    assert_reads(content, **error.fixes[0]["read"])
+    assert_reads(content, values, ids=ids, header_row=1, **error.fixes[1]["read"])
+
+
+def test_another_scale_above_too_many_rows_to_name_is_left_out_by_its_number():
+    ids, values = [f"s{n}" for n in range(1200)], smooth_curves(1200)
+    content = text(in_rows(ids=["Lage", *ids], values=[1e7 // X, *values]))
+    assert_reads(content, values, ids=ids, **refusal_of(content).fixes[0]["read"])
 
 
 UNLIKE = {

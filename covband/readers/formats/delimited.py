@@ -72,7 +72,7 @@ def _parse(source: Source, dialect: Dialect, style: NumberStyle, most_rows: int)
 def _bare_plan(sample: list[str], separator: Separator) -> ReadPlan:
     """Of a file that was refused before it had cells."""
     cells = {row: tidied(line.split(CHARACTERS[separator])[:30]) for row, line in enumerate(sample[:15], 1)}
-    return ReadPlan(tuple("unused" for _ in max(cells.values(), key=len, default=[])), cells=cells)
+    return ReadPlan(max(map(len, cells.values()), default=0), cells=cells)
 
 
 def _read_by_precedent(source: Source) -> CurveSet | None:

@@ -13,7 +13,6 @@ from covband.readers.findings import ROLES, Floats, ReadLog, unique_ids
 from covband.readers.formats.json_text import decode_json
 from covband.readers.formats.source import Source
 from covband.readers.layouts.measured_x import one_leg
-from covband.readers.layouts.patterns import may_hold_x
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
@@ -26,7 +25,7 @@ from covband.readers.refusals import (
     refusal,
     unreadable,
 )
-from covband.readers.sequences import is_monotone
+from covband.readers.sequences import is_monotone, may_hold_x
 from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.tables.chunks import RowSource, rows_of
 from covband.readers.tables.grid import grid_of

@@ -19,10 +19,10 @@ def check_row_after(table: HeadedTable) -> None:
     row = last + 1
     if row >= len(grid.widths) or not table.allowed[row] or not 0 < grid.widths[row] < grid.widths[last]:
         return
-    above, own = (cells[0] for cells in grid.row_texts([last, row], most=1))
+    above, cell = (cells[0] for cells in grid.row_texts([last, row], most=1))
     is_open = grid.ends_open and row == len(grid.widths) - 1
     both_numbers = grid.kinds[last, 0] == grid.kinds[row, 0] == NUMBER
-    if own and (own == above or (is_open and (both_numbers or _shape(above).startswith(_shape(own))))):
+    if cell and (cell == above or (is_open and (both_numbers or _shape(above).startswith(_shape(cell))))):
         raise _cut_short(table, row, f"has {grid.widths[row]} cells where most have {grid.widths[last]}")
 
 
@@ -40,7 +40,7 @@ def check_last_value(table: HeadedTable, *, is_long: bool = False, lacks_rows: b
         return
     rows = table.body[-_COMPARED_CELLS:]
     codes, texts = grid.coded(rows, column)
-    own = texts[codes[-1]]
+    cell = texts[codes[-1]]
     others = [texts[code] for code in codes[:-1][grid.kinds[rows[:-1], column] == NUMBER]]
     if not is_long and len(others) < _FEWEST_CELLS:
         others += [
@@ -49,13 +49,13 @@ def check_last_value(table: HeadedTable, *, is_long: bool = False, lacks_rows: b
     if len(others) < _FEWEST_CELLS:
         return
     if grid.kinds[row, column] != NUMBER:
-        is_short, is_sure = own in ("", "-", ".") and len(others) >= len(rows) - 1, is_long
+        is_short, is_sure = cell in ("", "-", ".") and len(others) >= len(rows) - 1, is_long
     else:
         lengths = np.array([_digits(text) for text in others])
         is_padded = np.ptp(lengths) == 0 and any(re.search(r"[.,]\d*0(?:$|[eE])", text) for text in others)
-        is_short = float(np.mean(lengths > _digits(own))) > 0.95
-        is_sure = is_padded or (is_long and _digits(own) < lengths.min())
-    finding = f"has no line end, and its last value, {quoted(own)}, is shorter than the others"
+        is_short = float(np.mean(lengths > _digits(cell))) > 0.95
+        is_sure = is_padded or (is_long and _digits(cell) < lengths.min())
+    finding = f"has no line end, and its last value, {quoted(cell)}, is shorter than the others"
     if is_short and is_sure:
         raise _cut_short(table, row, finding)
     if is_short:
@@ -77,5 +77,5 @@ def _cut_short(table: HeadedTable, row: int, finding: str) -> Exception:
         f"Row {row + 1} {finding}, so the file seems cut short. Export or copy it again; if it is whole, end "
         "it with a line break. To leave the row out, set the read option 'rows'.",
         "rows",
-        fix=table.rows_fix("Leave out the last row", last=row),
+        fix=[table.rows_fix("Leave out the last row", last=row)],
     )

@@ -1,270 +1,246 @@
-"""Long form: one value a row, beside its x and the columns that name its curve."""
+"""Guesses which columns of a table in long form give x, the curves' names and the values."""
 
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import MOST_LABELS, ROLES, Floats, ReadLog, joined_names
-from covband.readers.layouts.cut_short import check_last_value
-from covband.readers.layouts.long_keys import LEAST_FILL, Factor, LongKeys, choose_keys
-from covband.readers.layouts.measured_x import AVERAGE_REPEATS, one_leg
-from covband.readers.layouts.not_curves import not_curves
-from covband.readers.layouts.programs import check_one_program, names_a_program, several_programs
-from covband.readers.layouts.stacking import Piece, averaged, stack
-from covband.readers.layouts.x_column import certain_x
-from covband.readers.refusals import (
-    POINTS_OF_A_CURVE,
-    ambiguous,
-    bad_option,
-    layout_fixes,
-    read_fix,
-    refusal,
-    unreadable,
+from covband.readers.findings import Floats
+from covband.readers.layouts.measured_x import runs_like_a_measured_x
+from covband.readers.layouts.not_curves import propose_not_curves
+from covband.readers.layouts.pivot import LEAST_FILL, LongKeys
+from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis
+from covband.readers.profiles import pcr
+from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, layout_fixes, read_fix, refusal
+from covband.readers.sequences import (
+    are_fractions,
+    goes_up_and_down,
+    is_counter,
+    is_even,
+    is_measured,
+    is_monotone,
+    known,
 )
-from covband.readers.sequences import is_counter, is_monotone
+from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.words import LOGGED
-from covband.schema.base import quoted
+from covband.readers.text.words import names_a_curve
 
-_HELD = 0.03
-
-
-def read_long(table: HeadedTable, choices: list[LongKeys]) -> CurveSet:
-    keys = choose_keys(table, choices)
-    table.assign("x", [keys.x_column])
-    table.assign_ids(keys.id_columns)
-    found, column = _assemble(table, keys)
-    used = [keys.x_column, column, *keys.id_columns, *table.role_columns.values()]
-    table.close(used, "neither the id, x nor the value")
-    extra = not_curves(found.values, found.x, list(found.curve_ids), table.log)
-    for curve, what in extra.items():
-        table.log.set_aside("row", table.body[keys.curves.first_rows[curve]], found.curve_ids[curve], what)
-    return found.without(list(extra))
+_MOST_FACTORS = 12
+_SAMPLE_ROWS = 200_000
+_NARROW = 4
 
 
-def _assemble(table: HeadedTable, keys: LongKeys) -> tuple[CurveSet, int]:
-    """The curves, and the column of their values."""
-    x = certain_x(table, keys.x_column)
-    if np.isnan(x).any():
-        raise _no_x(table, int(table.body[np.isnan(x).argmax()]), keys.x_column)
-    _check_row_above(table, keys)
-    first_rows = table.body[keys.curves.first_rows]
-    names = _curve_names(table, keys)
-    if keys.id_columns and "" in names:
-        raise unreadable(
-            f"Row {first_rows[names.index('')] + 1} names no curve in {table.names(keys.id_columns)}. Give "
-            "every row its curve's id, or set the read option 'id_columns'.",
-            "id_columns",
-        )
-    points = keys.points if keys.x_column in table.numeric else Factor.of(x)
-    is_measured = _is_measured(table, keys, points, x, names)
-    _check_programs(table, keys, x)
-    check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys.curves, points))
-    column = _value_column(table, keys)
-    table.assign("value", [column])
-    numbers = table.block(table.body, [column])[:, 0]
-    fill = len(numbers) / (keys.curves.count * points.count)
-    shared_x: Floats | None = x[points.first_rows]
-    if is_measured or (fill < 1 and (table.options.align or fill < LEAST_FILL)):
-        pieces = [
-            one_leg(piece, table.options, table.log) for piece in _pieces(keys.curves, names, x, numbers)
-        ]
-        values, shared_x = stack(
-            [averaged(piece, table.log, rising=True) for piece in pieces], table.options, table.log
-        )
-    elif fill == 1 and keys.curves.follows(points):
-        values = numbers.reshape(keys.curves.count, points.count)
-    else:
-        values = np.full((keys.curves.count, points.count), np.nan)
-        values[keys.curves.codes, points.codes] = numbers
-        if table.options.id_columns is None:
-            _check_split_curves(table, keys, values, names)
-    label = table.headings[keys.x_column] or None
-    if keys.x_column not in table.numeric and (scale := table.text_scale(keys.x_column)[1]):
-        label = scale.label or label
-    id_columns = list(map(table.name, keys.id_columns))
-    table.log.facts.update(id_columns=id_columns, x_label=label, y_label=table.headings[column] or None)
-    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
-    labels = {table.name(c): own for c, own in texts.items()}
-    roles = {option: texts[c] for option, c in table.role_columns.items()}
-    subjects, groups = map(roles.get, ROLES)
-    found = CurveSet(values, shared_x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
-    return found, column
+def find_keys(table: HeadedTable) -> list[LongKeys]:
+    """Each choice of x under which other columns name curves that mostly share their points."""
+    given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
+    factors = _factors(table, given=[*(given_ids or ()), *(table.select("x_column") or ())])
+    if given_x is not None:
+        keys = _keys_for(table, given_x, factors, given_ids)
+        return [keys] if keys.curves.count > 1 else _unshared_keys(table) or [keys]
+    taken = [*(given_ids or ()), *table.role_columns.values()]
+    candidates = [c for c in factors if c not in taken and _could_be_x(table, c, factors[c])]
+    choices = [_keys_for(table, column, factors, given_ids) for column in candidates]
+    return [keys for keys in choices if _is_convincing(table, keys)] or _unshared_keys(table)
 
 
-def _check_row_above(table: HeadedTable, keys: LongKeys) -> None:
-    """A first row with text for its x would pass for a row of units."""
-    above = int(table.body[0]) - 1
-    if above >= 0 and table.allowed[above] and keys.id_columns:
-        own, first = table.grid.row_texts([above, above + 1])
-        if len(own) == len(first) and all(own[c] == first[c] for c in keys.id_columns):
-            raise _no_x(table, above, keys.x_column)
-
-
-def _no_x(table: HeadedTable, row: int, column: int) -> Exception:
-    return unreadable(
-        f"Row {row + 1} has no x: column {table.names([column])} holds "
-        f"{quoted(table.grid.text(row, column))}. Fix it, or set the read option 'rows'.",
-        "rows",
-    )
-
-
-def _pieces(curves: Factor, names: list[str], x: Floats, numbers: Floats) -> list[Piece]:
-    """Each curve with its own x."""
-    rows = np.split(np.argsort(curves.codes, kind="stable"), np.cumsum(np.bincount(curves.codes))[:-1])
-    return [
-        Piece(f"curve {quoted(n)}", x[own], numbers[None, own]) for n, own in zip(names, rows, strict=True)
-    ]
-
-
-def _lacks_last_rows(curves: Factor, points: Factor) -> bool:
-    """Whether just the last curve, or just the last point, is incomplete."""
-    if len(curves.codes) == curves.count * points.count:
-        return False
-    for factor, other in ((curves, points), (points, curves)):
-        incomplete = np.flatnonzero(np.bincount(factor.codes) < other.count).tolist()
-        if (
-            incomplete == [factor.codes[-1]]
-            and factor.changes < factor.count
-            and other.codes[-1] < other.count - 1
-        ):
-            return True
-    return False
-
-
-def _check_programs(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
-    for column in keys.id_columns:
-        if len(keys.id_columns) > 1 and names_a_program(table, column) and column not in table.where_columns:
-            codes, texts = table.coded(column)
-            # Parts that have all their points in common are curves alike.
-            if Factor.of(codes).pairs(keys.points) < len(texts) * keys.points.count:
-                raise several_programs(table, column, texts, texts[0])
-    first_curve = np.flatnonzero(keys.curves.codes == 0)
-    others = [column for column in table.columns if column not in (keys.x_column, *keys.id_columns)]
-    check_one_program(table, first_curve, x[first_curve], others)
-
-
-def _label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> list[int]:
-    """The columns that say one thing of each curve."""
-    others = [c for c in table.columns if c not in (keys.x_column, value_column, *keys.id_columns)]
-    others = [column for column in others if column in table.textual or table.is_whole(column)]
-    labels = []
-    for column in [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]:
-        if column in keys.id_columns:
-            labels.append(column)
+def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
+    """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
+    values = table.select("columns") or ()
+    columns = [column for column in table.columns if column not in values]
+    columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
+    factors = {}
+    for column in dict.fromkeys(given + columns[:_MOST_FACTORS]):
+        numbers, sample = table.numbers(column), table.numbers(column)[:_SAMPLE_ROWS]
+        if column not in given and _seldom_repeats(numbers):
             continue
-        numbers = table.numbers(column)
-        if not np.isnan(numbers).any() and not keys.curves.determines(numbers):
-            continue
-        if keys.curves.determines(table.filled_down(column)[0]):
-            labels.append(column)
-    for option, column in table.role_columns.items():
-        if column not in labels:
-            raise bad_option(
-                option,
-                f"names {table.names([column])}, which changes within a curve. If it tells curves apart, add "
-                "it to the read option 'id_columns'.",
-            )
-    return labels
+        is_exact = not np.isnan(numbers).any() and max(numbers.max(), -numbers.min()) <= 2**53
+        factor = Factor.of(numbers) if is_exact else Factor.of_texts(table, column)
+        # Rounded values repeat too, but unevenly and in no order.
+        is_noise = factor.count > 100 and are_fractions(sample).any() and goes_up_and_down(sample)
+        repeats = 1 < factor.count <= 0.6 * len(numbers) and not (is_noise and factor.is_unbalanced)
+        if column in given or repeats:
+            factors[column] = factor
+    # Values that are whole numbers repeat too, but some far more often than others.
+    return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_unbalanced))
 
 
-def _of_each_curve(table: HeadedTable, keys: LongKeys, column: int) -> list[str]:
-    codes, texts = table.filled_down(column)
-    return [texts[code] for code in codes[keys.curves.first_rows].tolist()]
-
-
-def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
-    for column in keys.id_columns:
-        if table.filled_down(column)[0] is not table.coded(column)[0]:
-            table.log.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
-    return joined_names(
-        [_of_each_curve(table, keys, column) for column in keys.id_columns], keys.curves.count
-    )
-
-
-def _check_split_curves(table: HeadedTable, keys: LongKeys, values: Floats, names: list[str]) -> None:
-    """A slip in an id makes a curve of one point, and a hole of just that shape in another."""
-    if values.shape[1] < POINTS_OF_A_CURVE or keys.pairs == values.size:
-        return
-    sizes = np.bincount(keys.curves.codes)
-    holed = np.flatnonzero(sizes == values.shape[1] - 1)
-    for stray in np.flatnonzero(sizes == 1)[:20]:
-        fits = holed[np.isnan(values[holed][:, ~np.isnan(values[stray])]).any(axis=1)]
-        if len(fits):
-            raise ambiguous(
-                f"Row {table.body[keys.curves.first_rows[stray]] + 1} alone names the curve "
-                f"{quoted(names[stray])}, at the one x that {quoted(names[fits[0]])} lacks. Fix the id, or "
-                "set the read option 'id_columns' if these are two curves.",
-                "id_columns",
-                fix=read_fix(
-                    "Take them as two curves", id_columns=list(map(table.references.of, keys.id_columns))
-                ),
-            )
-
-
-def _is_measured(table: HeadedTable, keys: LongKeys, points: Factor, x: Floats, names: list[str]) -> bool:
-    """Whether x repeats within a curve or turns back, as the options allow. Otherwise that is refused."""
-    repeats = (keys.pairs if points is keys.points else keys.curves.pairs(points)) < len(table.body)
-    if table.options.leg or (repeats and table.options.align):
+def _seldom_repeats(numbers: Floats) -> bool:
+    """Told from the first rows. The x of one long curve may fill them, but it keeps an order."""
+    if is_monotone(numbers[:_SAMPLE_ROWS]) and is_monotone(numbers):
         return True
-    own = x[keys.curves.codes == 0]
-    one_leg(Piece(f"curve {quoted(names[0])}", own, own[None]), table.options, ReadLog())
-    if repeats:
-        cells = keys.curves.cells(points)
-        order = np.argsort(cells, kind="stable")
-        first, second = order[(np.diff(cells[order]) == 0).argmax() :][:2]
-        raise refusal(
-            "repeated_x",
-            f"Rows {table.body[first] + 1} and {table.body[second] + 1} have the same x for the same curve "
-            f"{quoted(names[keys.curves.codes[first]])}. Remove one, or set the read option 'id_columns' to "
-            "all the columns that together name a curve. To average the values, set the read option 'align' "
-            "to 'interpolate'.",
-            "id_columns",
-            "align",
-            fix=AVERAGE_REPEATS,
-        )
-    return False
-
-
-def _is_logged(table: HeadedTable, keys: LongKeys, column: int) -> bool:
-    """Whether a column is the time of each reading, or a temperature that was held or ramped."""
-    if not LOGGED.fullmatch(table.headings[column]):
+    sample = known(numbers[:_SAMPLE_ROWS])
+    if not are_fractions(sample).any() or len(np.unique(sample)) <= 0.6 * len(sample):
         return False
-    first = table.numbers(column)[keys.curves.codes == 0]
-    return is_monotone(first) or bool(np.ptp(first) < _HELD * np.abs(first).max())
+    return len(numbers) <= _SAMPLE_ROWS or 0.01 < float(np.mean(np.diff(sample) > 0)) < 0.99
+
+
+def _could_be_x(table: HeadedTable, column: int, factor: Factor) -> bool:
+    if factor.count < 3 or names_a_curve(table.headings[column]):
+        return False
+    if column in table.numeric:
+        return True
+    scale = table.text_scale(column, None)
+    if scale is None or len(scale.positions) < 0.9 * factor.count:
+        return False
+    return is_named_axis(table, column) or not scale.names_curves
+
+
+def _keys_for(
+    table: HeadedTable, x_column: int, factors: dict[int, Factor], given_ids: list[int] | None
+) -> LongKeys:
+    """Adds columns to the ids for as long as that leaves fewer rows with the same curve and x."""
+    points = factors[x_column]
+
+    def keys_of(ids: list[int]) -> LongKeys:
+        return LongKeys(x_column, given_ids or sorted(ids), points, points.crossing(factors[c] for c in ids))
+
+    ids, keys = given_ids or [], keys_of(given_ids or [])
+    pairs = keys.pairs if ids else points.count
+    for column in [c for c in factors if c != x_column and given_ids is None]:
+        if pairs < len(table.body) and (finer := keys_of([*ids, column])).fill >= LEAST_FILL:
+            # A name splits whole curves. A column of numbers that parts a few repeated rows is not one.
+            gain = 1.02 if column in table.numeric else 1
+            if finer.pairs > gain * pairs:
+                ids, keys, pairs = [*ids, column], finer, finer.pairs
+    for column in reversed(ids[:-1]) if given_ids is None else ():
+        if (fewer := keys_of([c for c in ids if c != column])).curves.count == keys.curves.count:
+            ids, keys = [c for c in ids if c != column], fewer
+    if pairs < len(table.body) and any(map(table.holds_numbers, ids)):
+        # The ids 1.1 and 1.10 are one number, but two names.
+        return LongKeys(x_column, keys.id_columns, points, LongKeys.of(table, x_column, ids).curves)
+    return keys
+
+
+def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
+    # Under ids that were given, rows that repeat are a fault to report.
+    repeats = not table.options.id_columns and keys.pairs < 0.9 * len(table.body)
+    if keys.curves.count < 2 or repeats or keys.fill < LEAST_FILL:
+        return False
+    if len(table.numeric) <= _NARROW or table.options.layout or table.options.id_columns:
+        return True
+    # Among many columns of numbers, flat wells or classes repeat too, and some two will fit by chance.
+    wells = [scale.positions for scale in table.heading_scales if scale.names_curves]
+    if any(len(columns) > 2 and keys.x_column in columns for columns in wells):
+        return False
+    if any(c not in table.numeric or names_a_curve(table.headings[c]) for c in keys.id_columns):
+        return True
+    starts_with_x = is_named_axis(table, table.numeric[0]) and is_monotone(table.numbers(table.numeric[0]))
+    if not keys.id_columns and (table.header.row is None or starts_with_x):
+        return False
+    return keys.fill >= 0.9 and keys.points.count >= POINTS_OF_A_CURVE
+
+
+def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
+    """Long form in which each curve has an x of its own, which would pass for one curve a column."""
+    given_x, given_ids = table.select("x_column"), table.select("id_columns")
+    named = [[c] for c in table.columns[:3] if c not in table.numeric or names_a_curve(table.headings[c])]
+    for ids in [given_ids] if given_ids else named:
+        changes = np.any([np.diff(table.filled_down(column)[0]) for column in ids], axis=0)
+        if not 1 < np.count_nonzero(changes) <= len(table.body) / 4:
+            continue
+        others = [column for column in table.columns[:6] if column not in ids]
+        for column in given_x or sorted(others, key=lambda column: not is_named_axis(table, column)):
+            x = table.x_values(column)
+            runs = np.split(x, np.flatnonzero(changes) + 1)
+            rise_alike = len({bool(run[-1] > run[0]) for run in runs}) == 1
+            advances = rise_alike and all(map(is_monotone, runs[:200]))
+            if given_x or is_headed_like_x(table, column):
+                advances = advances or all(map(runs_like_a_measured_x, runs[:200]))
+            if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
+                return [LongKeys.of(table, column, ids)]
+    return []
+
+
+def propose(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
+    table.settle(layout="long")
+    keys = _choose_keys(table, choices)
+    table.assign("x", [keys.x_column])
+    table.assign("id", keys.id_columns)
+    table.assign("value", [_value_column(table, keys)])
+    # Otherwise x repeats, which the executor reports.
+    if keys.pairs == len(table.body) or table.options.align or table.options.leg:
+        _check_one_program(table, keys)
+    return keys
+
+
+def _check_one_program(table: HeadedTable, keys: LongKeys) -> None:
+    for id_column in keys.id_columns if len(keys.id_columns) > 1 else ():
+        if pcr.names_a_program(table, id_column) and id_column not in table.where_columns:
+            # Programs that have all their points in common are curves alike.
+            programs = Factor.of_texts(table, id_column)
+            if programs.pairs(keys.points) < programs.count * keys.points.count:
+                raise pcr.several_programs(table, id_column)
+    first = np.flatnonzero(keys.curves.codes == 0)
+    taken = (keys.x_column, *table.plan.value_columns, *keys.id_columns)
+    others = [column for column in table.columns if column not in taken]
+    pcr.check_one_program(table, table.body[first], table.x_values(keys.x_column)[first], others)
+
+
+def _choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
+    """The only x that is headed as one, or else the only one that runs like a scale."""
+    if not choices:
+        raise refusal(
+            "no_curves",
+            "No column repeats the same x for several curves, as long form needs. Set the read options "
+            "'x_column' and 'id_columns'.",
+            "x_column",
+            "id_columns",
+        )
+    choices = [keys for keys in choices if keys.pairs == max(other.pairs for other in choices)]
+    scales = [keys for keys in choices if _runs_like_a_scale(table, keys)]
+    if named := [keys for keys in choices if is_named_axis(table, keys.x_column)]:
+        # In "time, Raman, counts" the heading and the order of the rows disagree.
+        choices = named + [k for k in scales if k not in named and k.points.count > named[0].points.count]
+    else:
+        choices = [keys for keys in choices if keys.points.count >= POINTS_OF_A_CURVE] or choices
+    if len(choices) == 1:
+        return choices[0]
+    if len(scales := [keys for keys in scales if keys in (named or choices)]) == 1:
+        table.log.warn(
+            f"Column {table.names([scales[0].x_column])} was taken as x, since it changes from row to row. "
+            "To take another, set the read option 'x_column'.",
+            severity="note",
+        )
+        return scales[0]
+    raise table.which_x([keys.x_column for keys in choices])
+
+
+def _runs_like_a_scale(table: HeadedTable, keys: LongKeys) -> bool:
+    """Instruments write one curve after another, so x changes with every row, and its name seldom."""
+    if keys.curves.changes >= 2 * keys.curves.count:
+        return False
+    x = np.unique(table.x_values(keys.x_column)[keys.points.first_rows])
+    return is_measured(x) or (is_even(x) and not is_counter(x))
 
 
 def _value_column(table: HeadedTable, keys: LongKeys) -> int:
-    given = table.one_column("columns")
-    if given is not None:
+    if (given := table.one_column("columns")) is not None:
         return given
-
-    free = [
-        c
-        for c in table.numeric
-        if c not in (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
-    ]
-    free = [column for column in free if not is_counter(table.numbers(column))]
-    if len(free) == 1:
-        return free[0]
-    varying = [c for c in free if not any(f.determines(table.numbers(c)) for f in (keys.curves, keys.points))]
-    candidates = varying or free
-    if len(candidates) > 1:
-        measured = [column for column in candidates if not _is_logged(table, keys, column)]
-        if len(measured) == 1:
-            table.log.warn(
-                f"Column {table.names(measured)} was taken as the values. To take another, set the read "
-                "option 'columns'.",
-                severity="note",
-            )
-        candidates = measured or candidates
-    if not candidates:
+    taken = (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
+    free = [c for c in table.numeric if c not in taken and not is_counter(table.numbers(c))]
+    if len(free) > 1:
+        factors = keys.curves, keys.points
+        free = [c for c in free if not any(f.determines(table.numbers(c)) for f in factors)] or free
+    if not free:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
-    if len(candidates) > 1:
+    if len(free) > 1:
         raise ambiguous(
-            f"Each of the columns {table.names(candidates)} could hold the curves' values. Set the read "
-            "option 'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
+            f"Each of the columns {table.names(free)} could hold the curves' values. Set the read option "
+            "'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
             "columns",
             "layout",
-            fix=[*table.column_fixes(candidates), *([] if keys.id_columns else layout_fixes("columns"))],
+            fix=[*table.column_fixes(free), *([] if keys.id_columns else layout_fixes("columns"))],
         )
-    return candidates[0]
+    return free[0]
+
+
+def review(table: HeadedTable, series: CurveSet, keys: LongKeys) -> None:
+    """Complete the plan from the series that it gave. A slip in an id makes a curve of one point."""
+    if table.options.id_columns is None and keys.points.count >= POINTS_OF_A_CURVE and keys.fill < 1:
+        ids = list(map(table.references.of, keys.id_columns))
+        for row in table.body[keys.curves.first_rows[np.bincount(keys.curves.codes) == 1]]:
+            raise ambiguous(
+                f"Row {row + 1} is the only one of its curve. Fix its id in {table.names(keys.id_columns)}, "
+                "or set the read option 'id_columns' if it is a curve.",
+                "id_columns",
+                fix=[read_fix("Take it as a curve", id_columns=ids)],
+            )
+    propose_not_curves(table, series)

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from covband.readers.findings import Floats, ReadLog
+from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.layouts.stacking import Piece, averaged
 from covband.readers.refusals import bad_option, read_fix, refusal
 from covband.readers.sequences import is_monotone
@@ -15,6 +15,7 @@ _TURN_OF_RANGE, _TURN_OF_JITTER = 0.05, 6
 _FEWEST_POINTS = 4
 _MOST_TURNS = 2_000
 _MOST_OFFERED = 12
+_AVERAGE = read_fix("Average the values at each x", align="interpolate")
 
 
 def legs_of(x: Floats) -> list[slice]:
@@ -33,14 +34,14 @@ def legs_of(x: Floats) -> list[slice]:
 
 
 def _turns(x: Floats, least: float) -> list[int]:
-    """The places of the highs and lows from which x goes back by more than `least`."""
+    """The indices of the highs and lows from which x goes back by more than `least`."""
     turns: list[int] = []
-    start, way = 0, np.sign(x[np.argmax(np.abs(x - x[0]) > least)] - x[0])
+    start, direction = 0, np.sign(x[np.argmax(np.abs(x - x[0]) > least)] - x[0])
     window = 256
     while len(turns) < _MOST_TURNS:
-        ahead = way * x[start : start + window]
+        ahead = direction * x[start : start + window]
         if (is_back := np.maximum.accumulate(ahead) - ahead > least).any():
-            start, way = start + int(ahead[: is_back.argmax()].argmax()), -way
+            start, direction = start + int(ahead[: is_back.argmax()].argmax()), -direction
             turns.append(start)
         elif start + window >= len(x):
             break
@@ -83,12 +84,24 @@ def one_leg(piece: Piece, options: ReadOptions, log: ReadLog) -> Piece:
             f"In {piece.title} x stalls or jitters, so that {repeats[0]:g} and others occur more than once. "
             "To average the values at each x, set the read option 'align' to 'interpolate'.",
             "align",
-            fix=AVERAGE_REPEATS,
+            fix=_AVERAGE,
         )
     return piece
 
 
-AVERAGE_REPEATS = read_fix("Average the values at each x", align="interpolate")
+def check_distinct(points: Floats | Indices, rows: Indices, advice: str, *options: str) -> None:
+    """Refuse two `rows` that give the same point of a curve. The `advice` names the `options`."""
+    order = np.argsort(points, kind="stable")
+    if (repeats := np.diff(points[order]) == 0).any():
+        first, second = rows[order[repeats.argmax() :][:2]] + 1
+        raise refusal(
+            "repeated_x",
+            f"Rows {first} and {second} have the same x for the same curve. Remove one, or {advice}. To "
+            "average their values, set the read option 'align' to 'interpolate'.",
+            *options,
+            "align",
+            fix=[_AVERAGE],
+        )
 
 
 def _goes_over_its_range_again(x: Floats, legs: list[slice], *, is_aligned: bool) -> bool:
@@ -111,15 +124,12 @@ def _goes_over_its_range_again(x: Floats, legs: list[slice], *, is_aligned: bool
 
 def _turns_back(title: str, x: Floats, legs: list[slice]) -> Exception:
     spans = [f"from {x[leg][0]:g} to {x[leg][-1]:g}" for leg in legs[:_MOST_OFFERED]]
-    course = ", then ".join(spans[:4]) + (
-        ", and so on" if len(legs) > 4 else "" if legs[1:] else " and then back"
-    )
+    course = ", then ".join(spans[:4] if len(legs) > 1 else [*spans, "back"])
+    fixes = [read_fix(f"Read leg {n}, {span}", leg=n, align="interpolate") for n, span in enumerate(spans, 1)]
     return refusal(
         "repeated_x",
-        f"In {title} x turns back: it runs {course}. A curve has one value at each x, so set the read option "
-        "'leg' to the stretch to read, counted from 1.",
+        f"In {title} x turns back: it first runs {course}. A curve has one value at each x, so set the read "
+        "option 'leg' to the stretch to read, counted from 1.",
         "leg",
-        fix=[
-            read_fix(f"Read leg {n}, {span}", leg=n, align="interpolate") for n, span in enumerate(spans, 1)
-        ],
+        fix=fixes,
     )

@@ -3,15 +3,20 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from covband.readers.findings import NO_VALUES, Flags, Floats, Indices, ReadLog
-from covband.readers.refusals import POINTS_OF_A_CURVE, listed
-from covband.readers.sequences import is_monotone, known
+from covband.curves import CurveSet
+from covband.readers.findings import NO_VALUES, Floats, Indices, ReadLog
+from covband.readers.plan import NotCurve, as_ranges
+from covband.readers.profiles import plate_reader
+from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, listed, read_fix
+from covband.readers.sequences import is_second_axis, known
+from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.quantities import name_pattern
-from covband.readers.text.words import LOGGED, TEMPERATURE, TOTAL, names_an_axis
+from covband.readers.text.words import SPECTRAL_WORDS, TOTAL, has_word, names_an_axis
 
 _STATISTIC = re.compile(
     rf"""(?<![^\W_])(?:{TOTAL.pattern}|mean|average|avg|median|s\.?d\.?|std|st(?:d|andard)?[ ._]?dev\w*\.?|
@@ -20,157 +25,171 @@ _STATISTIC = re.compile(
 )
 _SPREAD = re.compile(r"(.+?)[ _./-]{1,3}\(?(?:sd|se|sem|std|stdev|err|error)\)?", re.IGNORECASE)
 _CONTROL = re.compile(r"(?:dark|white|ref(?:erence)?|blank|background|baseline)(?![a-z])", re.IGNORECASE)
-_SCALE, _COUNTER, _CONSTANT = NO_MEASUREMENTS = ("another scale for x", "a counter", "never changes")
 _MOST_SCALES = 3
-# So many series at either end of a table are looked at for those.
+# So many series at either end of a table are looked at for counters, constants and scales.
 _OUTER_SERIES = 30
 _MOST_SUMMARIES = 200
 _COMPARED_POINTS = 50
 # Of more names than this, only the first and last are looked at. That is where tables put other things.
 _MOST_NAMES = 10_000
+_MOST_IN_WHERE = 1_000
 
 
-def not_curves(
-    values: Floats, x: Floats | None, names: list[str] | None, log: ReadLog, *, in_columns: bool = False
-) -> dict[int, str]:
-    """The places of the series that are no curves, each with what it is. Without `names`, only empty ones."""
+def propose_not_curves(table: HeadedTable, series: CurveSet) -> set[int]:
+    """Enter in the plan, and return, the series that plainly are no curves. Ask about the doubtful ones."""
+    values, ids = series.values, series.curve_ids
     starts_empty = np.flatnonzero(np.isnan(values[:, :1]).all(axis=1))
     empty = starts_empty[np.isnan(values[starts_empty]).all(axis=1)].tolist()
-    if names is None:
-        return dict.fromkeys(empty, NO_VALUES)
-    ends = {*range(len(names))[: _MOST_NAMES // 2], *range(len(names))[-_MOST_NAMES // 2 :]}
-    named = {index: names[index][:200] for index in sorted(ends - set(empty))}
-    found = _logged(values, named) | _error_bars(values, named)
-    bookkeeping = _bookkeeping(values, x, {i: n for i, n in named.items() if i not in found}, in_columns)
-    if bookkeeping:
-        shown = listed(names[index] or f"#{index + 1}" for index in bookkeeping)
-        log.warn(
-            f"Not read as curves, being another scale for x, a counter or a constant: {shown}.",
-            "set_aside",
-            "note",
+    not_curves = [NotCurve(number, "", NO_VALUES) for number in empty]
+    table.settle(not_curves=tuple(not_curves))
+    # Columns that were asked for are curves, whatever their names.
+    if series.layout == "columns" and table.options.columns is not None:
+        return set(empty)
+    ends = {*range(len(ids))[: _MOST_NAMES // 2], *range(len(ids))[-_MOST_NAMES // 2 :]}
+    names = {number: ids[number][:200] for number in sorted(ends - set(empty))}
+    by_name = plate_reader.logged_series(values, names) | _error_bars(values, names)
+    by_values, scales = _measure_nothing(series, {n: name for n, name in names.items() if n not in by_name})
+    # Beside wavelengths, wavenumbers are no curve.
+    if has_word(table.headings[min(table.plan.x_columns, default=0)], SPECTRAL_WORDS):
+        by_name |= {n: "another scale for x" for n in scales if has_word(names[n].lower(), SPECTRAL_WORDS)}
+    taken = [*empty, *by_name, *by_values, *scales]
+    by_name |= dict.fromkeys(_summaries(values, names, taken), "sums up other curves")
+    not_curves += [NotCurve(number, "", reason) for number, reason in by_values.items()]
+    not_curves += [NotCurve(n, ids[n] if ids.count(ids[n]) == 1 else "", why) for n, why in by_name.items()]
+    table.settle(not_curves=tuple(not_curves))
+    if doubtful := [n for n in scales if n not in by_name] + _last_if_a_mean(values, [*taken, *by_name]):
+        _ask(table, series, doubtful)
+    if shown := listed(ids[number] or f"#{number + 1}" for number in sorted(by_name | by_values)):
+        message = f"Not read as curves, being summaries, scales, constants or a log: {shown}."
+        table.log.warn(message, "set_aside", "note")
+    return {other.number for other in not_curves}
+
+
+def _ask(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> None:
+    """Rows that were chosen, or that no read option can choose, are read with a warning instead."""
+    names = [series.curve_ids[number] or str(number + 1) for number in doubtful]
+    finding = f"These may be no curves, but another scale for x or a summary: {listed(names)}."
+    if series.layout == "columns":
+        columns = [table.plan.value_columns[number] for number in doubtful]
+        keep = read_fix("Read them as curves", columns=as_ranges(table.plan.columns("value")))
+        fixes = [table.ignoring(columns), keep]
+    else:
+        fixes = _fixes_by_id(table, series, doubtful) or _fixes_by_row(table, doubtful)
+    if not fixes:
+        table.log.point_out(names, f"{finding} If so, leave them out with the option 'exclude'.")
+    else:
+        option = next(iter(fixes[0]["read"]))
+        raise ambiguous(
+            f"{finding} If so, leave them out with the read option '{option}'.", option, fix=fixes
         )
-    found |= dict.fromkeys(_summaries(values, named, [*empty, *found, *bookkeeping]), "sums up other curves")
-    if found:
-        shown = listed(names[index] or f"#{index + 1}" for index in sorted(found))
-        log.warn(f"Not read as curves, being summaries or an instrument's log: {shown}.", "set_aside", "note")
-    return dict(sorted((found | bookkeeping | dict.fromkeys(empty, NO_VALUES)).items()))
 
 
-def _logged(values: Floats, named: dict[int, str]) -> dict[int, str]:
-    """Time, temperature, a barcode. A curve may be so named too: its values or the other names decide."""
-    # Beside O1, the name O2 is a well or an electrode, and no gas.
-    is_well = {"O2"} if "O1" in named.values() else set()
-    logged = [index for index, name in named.items() if LOGGED.fullmatch(name) and name not in is_well]
-    if not logged or len(logged) > len(named) / 2:
-        return {}
-    others = [name for name in named.values() if not LOGGED.fullmatch(name)]
-    among_numbered = sum(any(map(str.isdigit, name)) for name in others) >= 0.75 * len(others)
-    found = {}
-    for index in logged:
-        if TEMPERATURE.fullmatch(named[index]) and (among_numbered or len(named) >= 5):
-            found[index] = "a temperature beside the curves"
-        elif among_numbered or np.ptp(values[index]) == 0 or is_monotone(values[index]):
-            found[index] = "logged beside the curves"
-    return found
+def _fixes_by_id(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> list[dict[str, Any]]:
+    for column in table.plan.id_columns:
+        texts = series.labels.get(table.name(column), series.curve_ids)
+        odd, every = {texts[number] for number in doubtful}, list(dict.fromkeys(texts))
+        is_short = len(every) <= _MOST_IN_WHERE and max(map(len, every)) <= 200
+        is_open = column not in table.where_columns
+        if is_short and is_open and sum(text in odd for text in texts) == len(doubtful):
+            rest = [text for text in every if text not in odd]
+            return [
+                read_fix(f"Read only {listed(rest, 3)}", where=table.where_with(column, rest)),
+                read_fix("Read them as curves", where=table.where_with(column, every)),
+            ]
+    return []
 
 
-def _bookkeeping(values: Floats, x: Floats | None, named: dict[int, str], in_columns: bool) -> dict[int, str]:
-    """Series that measure nothing. One that is named as its neighbours are is a flat or a drifting sample."""
-    if values.shape[1] < POINTS_OF_A_CURVE or len(named) < 2:
-        return {}
-    places = list(named)
-    places = places[:_OUTER_SERIES] + places[_OUTER_SERIES:][-_OUTER_SERIES:]
-    patterns = Counter(name_pattern(named[index]) for index in places)
-    sample = values[places]
-    is_flat = np.fmax.reduce(sample, axis=1) == np.fmin.reduce(sample, axis=1)
+def _fixes_by_row(table: HeadedTable, doubtful: list[int]) -> list[dict[str, Any]]:
+    """For rows at either end of the table."""
+    plan = table.plan
+    if plan.layout != "rows" or table.options.rows or table.options.where or not plan.rows:
+        return []
+    rest = np.delete(np.arange(len(table.body)), [*doubtful, *(other.number for other in plan.not_curves)])
+    if not len(rest) or any(rest[0] < number < rest[-1] for number in doubtful):
+        return []
+    rows = (table.body[rest[[0, -1]]] + 1).tolist()
+    return [
+        read_fix("Leave them out", rows=rows, header_row=plan.header_row),
+        read_fix("Read them as curves", rows=list(plan.rows), header_row=plan.header_row),
+    ]
+
+
+def _measure_nothing(series: CurveSet, names: dict[int, str]) -> tuple[dict[int, str], list[int]]:
+    """The constants and counters, and the series that may be another scale for x."""
+    if series.values.shape[1] < POINTS_OF_A_CURVE or len(names) < 2:
+        return {}, []
+    numbers = list(names)[:_OUTER_SERIES] + list(names)[_OUTER_SERIES:][-_OUTER_SERIES:]
+    sample, patterns = series.values[numbers], [name_pattern(names[number]) for number in numbers]
     steps = np.diff(sample, axis=1)
-    # A counter may start again.
-    counts = ((steps == 1).mean(axis=1) >= 0.5) & (
-        (steps == 1) | (sample[:, 1:] == sample.min(axis=1)[:, None])
-    ).all(axis=1)
-    runs_one_way = np.asarray((steps > 0).all(axis=1) | (steps < 0).all(axis=1))
-    found = {}
-    for place in np.flatnonzero(is_flat | counts | runs_one_way).tolist():
-        index, name = places[place], named[places[place]]
-        if name and "0" in name_pattern(name) and patterns[name_pattern(name)] > 1:
+    is_flat = np.fmax.reduce(sample, axis=1) == np.fmin.reduce(sample, axis=1)
+    starts_again = sample[:, 1:] == sample.min(axis=1)[:, None]
+    counts = ((steps == 1).mean(axis=1) >= 0.5) & ((steps == 1) | starts_again).all(axis=1)
+    is_monotone = np.asarray((steps > 0).all(axis=1) | (steps < 0).all(axis=1))
+    never_turns = ~((steps >= 0).any(axis=1) & (steps <= 0).any(axis=1))
+    reasons, scales = {}, []
+    for index in np.flatnonzero(is_flat | counts | is_monotone).tolist():
+        number, name = numbers[index], names[numbers[index]]
+        # One that is numbered as its neighbours are is a flat or a drifting sample.
+        if "0" in patterns[index] and patterns.count(patterns[index]) > 1:
             continue
-        if is_flat[place]:
-            if in_columns and name and is_flat.mean() <= 0.5:
-                found[index] = _CONSTANT
-        elif counts[place] and counts.mean() <= 0.5:
-            if x is not None:
-                found[index] = _COUNTER
-        elif x is not None and len(found) < _MOST_SCALES and _is_scale(name, sample, place, x, runs_one_way):
-            found[index] = _SCALE
-    return found if len(found) < len(named) else {}
+        if is_flat[index]:
+            if series.layout == "columns" and name and is_flat.mean() <= 0.5:
+                reasons[number] = "never changes"
+        elif series.x is not None and counts[index] and counts.mean() <= 0.5:
+            reasons[number] = "a counter"
+        elif series.x is not None and is_monotone.sum() <= max(_MOST_SCALES, len(sample) / 2):
+            is_rare = bool(name) and never_turns.sum() <= _MOST_SCALES < len(sample)
+            if is_rare or names_an_axis(name) or names_an_axis(name.lower()) or _lies_apart(sample, index):
+                scales.append(number)
+    return (reasons, scales) if len(reasons) + len(scales) < len(names) else ({}, [])
 
 
-def _is_scale(name: str, sample: Floats, place: int, x: Floats, runs_one_way: Flags) -> bool:
-    """Whether a series is a function of x, as another unit for it is."""
-    own, others = sample[place], np.delete(sample, place, axis=0)
-    if runs_one_way.mean() > 0.5 and runs_one_way.sum() > _MOST_SCALES:
-        return False
-    low, high = np.nanquantile(others[:, :: others.shape[1] // 200 + 1], (0.2, 0.8))
-    is_apart = len(others) >= 3 and np.mean(np.abs(2 * own - low - high) > 5 * (high - low)) > 0.9
-    # A reciprocal or Bragg's law is evidence enough. Many true curves are near a line or a cubic.
-    forms = [(1 / x, own, 1), (np.sin(np.radians(x / 2)), 1 / own, 1)]
-    if is_apart or names_an_axis(name) or names_an_axis(name.lower()):
-        forms += [(x, own, 3), (np.log(x), own, 1), (x, np.log(own), 1), (x, 1 / own, 3)]
-    elif not name or len(others) < 3 or runs_one_way.sum() > _MOST_SCALES:
-        return False
-    for along, across, degree in forms:
-        if np.isfinite([np.ptp(along), np.ptp(across)]).all() and np.ptp(along) > 0 < np.ptp(across):
-            powers = np.vander((along - along.min()) / np.ptp(along), degree + 1)
-            shares = (across - across.min()) / np.ptp(across)
-            misses = shares - powers @ np.linalg.lstsq(powers, shares)[0]
-            if np.abs(misses).max() <= 1e-3 + min(_last_digit(own) / np.ptp(own), 0.02):
-                return True
-    return False
+def _lies_apart(sample: Floats, index: int) -> bool:
+    low, high = np.nanquantile(np.delete(sample, index, axis=0)[:, :: sample.shape[1] // 200 + 1], (0.2, 0.8))
+    return len(sample) > 3 and bool(np.mean(np.abs(2 * sample[index] - low - high) > 5 * (high - low)) > 0.9)
 
 
-def _error_bars(values: Floats, named: dict[int, str]) -> dict[int, str]:
-    names = set(named.values())
+def _error_bars(values: Floats, names: dict[int, str]) -> dict[int, str]:
+    every_name = set(names.values())
     return {
-        index: "the spread of another curve"
-        for index, name in named.items()
-        if (spread := _SPREAD.fullmatch(name)) and spread[1] in names and not (values[index] < 0).any()
+        number: "the spread of another curve"
+        for number, name in names.items()
+        if (spread := _SPREAD.fullmatch(name)) and spread[1] in every_name and not (values[number] < 0).any()
     }
 
 
-def _summaries(values: Floats, named: dict[int, str], taken: list[int]) -> list[int]:
-    """The curves whose values are a statistic of all the others, or of the run beside them."""
-    suspects = [index for index, name in named.items() if _STATISTIC.search(name) and index not in taken]
-    if len(suspects) > _MOST_SUMMARIES:
+def _summaries(values: Floats, names: dict[int, str], taken: list[int]) -> list[int]:
+    """The series that are named as a statistic, and are one: of all the curves, or of a run of them."""
+    suspects = [number for number, name in names.items() if _STATISTIC.search(name) and number not in taken]
+    if not 0 < len(suspects) <= _MOST_SUMMARIES:
         return []
     sample = values[:, :: values.shape[1] // _COMPARED_POINTS + 1]
-    others = np.delete(np.arange(len(values)), suspects + taken)
-    if not suspects:
-        return others[-1:].tolist() if len(others) >= 5 and _is_mean_or_total(sample, others) else []
-    samples = np.setdiff1d(others, [index for index, name in named.items() if _CONTROL.match(name)])
-    runs = np.split(others, np.unique(np.searchsorted(others, suspects)))
-    found = []
-    for batch in (batch for batch in [others, samples, *runs] if len(batch) > 1):
-        rounding = _last_digit(sample[batch[:50]])
-        for statistic, spread in _statistics(sample[batch]):
-            for index in suspects:
-                slack = 0.51 * _last_digit(sample[index]) + rounding + 0.01 * spread
-                gaps = (np.abs(sample[index] - statistic) / slack)[~np.isnan(sample[index] + statistic)]
-                if len(gaps) and (gaps <= 1).all():
-                    found.append(index)
-        suspects = [index for index in suspects if index not in found]
+    curves = np.delete(np.arange(len(values)), suspects + taken)
+    without_controls = np.setdiff1d(curves, [n for n, name in names.items() if _CONTROL.match(name)])
+    runs = np.split(curves, np.unique(np.searchsorted(curves, suspects)))
+    found: list[int] = []
+    for batch in (batch for batch in [curves, without_controls, *runs] if len(batch) > 1):
+        statistics, spreads = _statistics(sample[batch])
+        tolerance = _last_digit(sample[batch[:50]]) + 0.01 * spreads
+        for number in set(suspects).difference(found):
+            gaps = np.abs(sample[number] - statistics)
+            agree = (gaps <= tolerance + 0.51 * _last_digit(sample[number])) | np.isnan(gaps)
+            if (agree.all(axis=1) & ~np.isnan(gaps).all(axis=1)).any():
+                found.append(number)
     return found
 
 
-def _statistics(batch: Floats) -> Iterator[tuple[Floats, Floats]]:
-    """What a spreadsheet puts beside a batch, each with the size of a difference that would matter."""
+def _statistics(batch: Floats) -> tuple[Floats, Floats]:
+    """What a spreadsheet puts beside a batch, a row for each, and the size of a difference that matters."""
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        count = np.count_nonzero(~np.isnan(batch), axis=0).astype(float)
-        spread, population = np.nanstd(batch, axis=0, ddof=1), np.nanstd(batch, axis=0)
+        count = np.count_nonzero(~np.isnan(batch), axis=0)
+        deviations = sd, _ = np.nanstd(batch, axis=0, ddof=1), np.nanstd(batch, axis=0)
         centres = [f(batch, axis=0) for f in (np.nanmean, np.nanmedian, np.nanmin, np.nanmax)]
-    yield from ((statistic, spread) for statistic in (*centres, spread, population, count))
-    yield from ((s / np.sqrt(count), spread / np.sqrt(count)) for s in (spread, population))
-    yield from ((s**2, spread**2) for s in (spread, population))
-    yield centres[0] * count, spread * count
+    pairs = [(statistic, sd) for statistic in (*centres, *deviations, count)]
+    pairs += [(deviation / np.sqrt(count), sd / np.sqrt(count)) for deviation in deviations]
+    pairs += [(deviation**2, sd**2) for deviation in deviations]
+    statistics, spreads = np.stack([*pairs, (centres[0] * count, sd * count)], axis=1)
+    return statistics, spreads
 
 
 def _last_digit(values: Floats) -> float:
@@ -179,19 +198,32 @@ def _last_digit(values: Floats) -> float:
     return next((10.0**-n for n in range(10) if np.allclose(values, values.round(n), 0, 1e-12)), 1e-10)
 
 
-def _is_mean_or_total(values: Floats, places: Indices) -> bool:
-    """Whether the last curve is one, whatever its name."""
-    last, others = values[places[-1]], places[:-1]
-
-    def is_near(points: slice) -> bool:
-        total = np.nansum(values[others, points], axis=0)
-        # Between the quartiles, since one huge curve would make any other seem close to the mean.
-        ordered = np.sort(values[others[:1000], points], axis=0)
-        spread = ordered[len(ordered) * 3 // 4] - ordered[len(ordered) // 4]
-        return any((np.abs(last[points] - s) < 3e-3 * spread).all() for s in (total, total / len(others)))
-
+def _last_if_a_mean(values: Floats, taken: list[int]) -> list[int]:
+    """The last series, whatever its name, if it is the mean or the total of the others."""
+    curves = np.delete(np.arange(len(values)), taken)
+    if len(curves) < CURVES_OF_A_BATCH or values.shape[1] < POINTS_OF_A_CURVE:
+        return []
     # The first point nearly always settles it.
-    return len(last) >= 8 and is_near(slice(1)) and is_near(slice(None))
+    for points in (slice(1), slice(None, None, values.shape[1] // _COMPARED_POINTS + 1)):
+        last, others = values[curves[-1], points], values[curves[:-1], points]
+        total, ordered = np.nansum(others, axis=0), np.sort(others[:1000], axis=0)
+        # Between the quartiles, since one huge curve would make any other seem close to the mean.
+        spread = ordered[len(ordered) * 3 // 4] - ordered[len(ordered) // 4]
+        if not any((np.abs(last - each) < 3e-3 * spread).all() for each in (total, total / len(others))):
+            return []
+    return [int(curves[-1])]
+
+
+def second_table_start(series: CurveSet, breaks: Indices) -> int | None:
+    """The first series after a break that is x again, or from which on the earlier names come round again."""
+    seen: set[str] = set()
+    for start, end in pairwise([0, *breaks[:1000].tolist(), len(series.values)] if len(breaks) else []):
+        names = set(series.curve_ids[start:end]) - {""}
+        come_again = len(names) >= max(3, 0.8 * (end - start)) and len(names & seen) >= 0.8 * len(names)
+        if start and (come_again or is_second_axis(series.values[start], series.values[:start])):
+            return start
+        seen |= names
+    return None
 
 
 def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:
@@ -199,8 +231,12 @@ def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:
     if len(names) > _MOST_NAMES:
         return
     telling = {name for name in set(names) if _CONTROL.match(name) or _STATISTIC.fullmatch(name)}
-    few = sum(name in telling for name in names) <= len(names) / 3
-    odd = _unlike_the_rest(names) | (telling if few else set())
+    odd = telling if sum(name in telling for name in names) <= len(names) / 3 else set()
+    # So are the few that break the pattern of numbered names, such as S1, S2 or the wells of a plate.
+    patterns = list(map(name_pattern, names))
+    for usual, count in Counter(patterns).most_common(1):
+        if len(names) >= 6 and "0" in usual and len(names) - count <= min(0.25 * len(names), 6):
+            odd |= {name for name, pattern in zip(names, patterns, strict=True) if name and pattern != usual}
     if odd_ids := [curve_id for name, curve_id in zip(names, ids, strict=True) if name in odd]:
         log.point_out(
             odd_ids,
@@ -208,14 +244,3 @@ def warn_of_odd_names(names: list[str], ids: list[str], log: ReadLog) -> None:
             "leave them out with the option 'exclude'.",
             "odd_names",
         )
-
-
-def _unlike_the_rest(names: list[str]) -> set[str]:
-    """The few names that break the pattern of numbered ones, such as S1, S2 or the wells of a plate."""
-    if len(names) < 6:
-        return set()
-    shapes = list(map(name_pattern, names))
-    usual, count = Counter(shapes).most_common(1)[0]
-    if "0" not in usual or len(names) - count > min(0.25 * len(names), 6):
-        return set()
-    return {name for name, shape in zip(names, shapes, strict=True) if shape != usual and name}

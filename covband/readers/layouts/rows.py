@@ -1,99 +1,79 @@
-"""One curve a row, with x in the headings."""
+"""Guesses the plan of a table with one curve a row, and x in the headings."""
 
 from itertools import dropwhile
 
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import MOST_LABELS, ROLES, Floats, joined_names
-from covband.readers.layouts.glued import split_glued_labels
-from covband.readers.layouts.not_curves import NO_MEASUREMENTS, not_curves
-from covband.readers.layouts.pairs import stack_row_pairs
-from covband.readers.layouts.patterns import is_second_axis, second_table_start
+from covband.readers.layouts.executor import drop_repeated_headings, heading_scale
+from covband.readers.layouts.not_curves import propose_not_curves, second_table_start
+from covband.readers.layouts.x_column import NEAR
 from covband.readers.plan import as_ranges
-from covband.readers.refusals import MOST_FIXES, POINTS_OF_A_CURVE, ambiguous, bad_option, read_fix, refusal
-from covband.readers.sequences import is_counter, is_monotone
+from covband.readers.profiles import sktime
+from covband.readers.refusals import MOST_FIXES, POINTS_OF_A_CURVE, ambiguous, bad_option, listed, read_fix
+from covband.readers.sequences import is_counter, is_monotone, is_second_axis
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
 from covband.readers.text.scales import Scale
-from covband.readers.text.words import LOGGED, names_a_curve, names_an_axis
+from covband.readers.text.words import LOGGED, names_a_curve
 from covband.schema.base import quoted
 
 _MOST_ID_CANDIDATES = 6
 
 
-def read_rows(table: HeadedTable) -> CurveSet:
+def propose(table: HeadedTable) -> None:
+    table.settle(layout="rows")
     if table.options.x_column:
         raise bad_option("x_column", "does not apply with one curve a row, where the headings give x.")
     if table.header.doubtful:
-        raise ambiguous(
-            f"Row {table.body[0] + 1} could be x or the first curve. Set the read option 'header_row' to "
-            f"{table.body[0] + 1} if it is x, or to 0 if the file has no x.",
-            "header_row",
-            fix=[
-                read_fix("Take it as x", header_row=int(table.body[0]) + 1),
-                read_fix("Take it as a curve", header_row=0),
-            ],
-        )
-    glued = split_glued_labels(table)
+        raise _x_or_curve(table)
+    glued = sktime.split_glued_column(table)
     given_ids = table.select("id_columns")
-    labelled = [*(given_ids or ()), *table.role_columns.values(), *table.where_columns]
-    columns, scale = _value_columns(table, [column for column in labelled if column not in glued])
+    labels = {*(given_ids or ()), *table.role_columns.values(), *table.where_columns} - {*glued}
+    columns, has_x = _value_columns(table, labels)
     table.assign("value", columns)
-    x = scale.certain().x if scale else None
-    stacked = None if x is None else stack_row_pairs(table, columns, x)
-    if x is not None and not stacked:
-        _drop_repeated_headers(table, columns, x)
-    id_columns = (glued or _id_columns(table, columns)) if given_ids is None else given_ids
-    table.assign_ids(set(id_columns) - set(columns))
+    if has_x:
+        table.settle(x_rows="alternate" if _x_alternates(table) else "header")
+    if table.plan.x_rows == "header":
+        drop_repeated_headings(table)
+        # The heading of the first column, where it comes again, starts another table.
+        corner, texts = table.headings[0], table.texts(0) if table.headings[0] and columns[0] else []
+        if 0 < texts.count(corner) < len(texts) / 2:
+            raise second_table(int(table.body[texts.index(corner)]), table.options)
+    table.assign("id", (glued or _id_columns(table, columns)) if given_ids is None else given_ids)
     _check_edge_rows(table, columns)
-    values, x = stacked or (table.block(table.body, columns), x)
-    names = joined_names(list(map(table.texts, id_columns)), len(values))
-    extra = not_curves(values, x, names, table.log)
-    if (
-        table.options.header_row is None
-        and extra.get(0) not in NO_MEASUREMENTS
-        and is_second_axis(values[0], values[1:])
-        and not LOGGED.fullmatch(names[0])
-    ):
-        raise ambiguous(
-            f"Row {table.body[0] + 1} runs evenly like x, unlike the rows below it. Set the read option "
-            "'header_row' to the row that holds x.",
-            "header_row",
-            fix=[
-                read_fix("Take it as x", header_row=int(table.body[0]) + 1),
-                read_fix(
-                    "Take it as a curve", header_row=0 if table.header.row is None else table.header.row + 1
-                ),
-            ],
-        )
 
+
+def review(table: HeadedTable, series: CurveSet) -> None:
+    """Complete the plan from the series that it gave, and ask where they seem to hold a second table or x."""
     breaks = np.flatnonzero(np.diff(table.body) > 1) + 1
-    if table.options.rows is None and (start := second_table_start(values, names, breaks)):
+    if table.options.rows is None and (start := second_table_start(series, breaks)):
         raise second_table(int(table.body[start - 1]) + 1, table.options)
+    is_explained = 0 in propose_not_curves(table, series) or LOGGED.fullmatch(series.curve_ids[0])
+    may_be_x = table.options.header_row is None and not is_explained
+    if may_be_x and is_second_axis(series.values[0], series.values[1:]):
+        raise _x_or_curve(table)
 
-    table.log.facts.update(
-        id_columns=list(map(table.name, id_columns)), x_label=scale and _x_label(table, scale)
+
+def _x_or_curve(table: HeadedTable) -> Exception:
+    row, header_row = int(table.body[0]) + 1, table.plan.header_row
+    return ambiguous(
+        f"Row {row} could be x or the first curve. Set the read option 'header_row' to {row} if it is x, or "
+        f"to {header_row} if it is a curve.",
+        "header_row",
+        fix=[read_fix("Take it as x", header_row=row), read_fix("Take it as a curve", header_row=header_row)],
     )
-    taken = {*columns, *id_columns}
-    others = [c for c in table.columns if c not in taken and (c in table.textual or table.is_whole(c))]
-    labels = {table.name(column): table.texts(column) for column in (id_columns + others)[:MOST_LABELS]}
-    roles = {option: table.texts(column) for option, column in table.role_columns.items()}
-    table.drop_rows(extra)
-    reason = "its heading is not a position along x" if scale else "not values"
-    table.close([*taken, *table.role_columns.values()], reason)
-    subjects, groups = map(roles.get, ROLES)
-    return CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels).without(list(extra))
 
 
-def _x_label(table: HeadedTable, scale: Scale) -> str | None:
-    """The wording of the headings, or else a corner such as "Time [s]" over the wells."""
-    column = scale.places[0] - 1
-    if scale.label or column < 0 or not names_an_axis(table.headings[column]) or column in table.numeric:
-        return scale.label
-    below = table.first_scale(column)
-    return table.headings[column] if below is None or below.names_curves else None
+def _x_alternates(table: HeadedTable) -> bool:
+    """Whether each curve but the first lies under a row with an x of its own."""
+    if len(table.body) < 3 or len(table.body) % 2 == 0:
+        return False
+    scale = heading_scale(table)
+    top = table.grid.values[table.body[:12]][:, scale.positions]
+    is_near = np.fmax.reduce(np.abs(top - scale.x), axis=1) <= NEAR * np.ptp(scale.x)
+    return bool(is_near[1::2].all() and not is_near[::2].any())
 
 
 def _check_edge_rows(table: HeadedTable, columns: list[int]) -> None:
@@ -101,71 +81,65 @@ def _check_edge_rows(table: HeadedTable, columns: list[int]) -> None:
     if table.options.rows or table.header.row is None:
         return
     for row in (table.body[0] - 1, table.body[-1] + 1):
-        if (
-            table.header.row < row < len(table.grid.kinds)
-            and table.allowed[row]
-            and table.grid.kinds[row, 0] <= TEXT
-        ):
+        if table.header.row < row < len(table.allowed) and table.allowed[row]:
             kinds = table.grid.kinds[row, columns]
-            if (kinds == NUMBER).any() and (kinds != EMPTY).mean() > 0.8:
+            if table.grid.kinds[row, 0] <= TEXT and (kinds == NUMBER).any() and (kinds != EMPTY).mean() > 0.8:
                 table.block(np.array([row]), columns)
 
 
-def _value_columns(table: HeadedTable, id_columns: list[int]) -> tuple[list[int], Scale | None]:
-    given = table.select("columns")
-    left_out = table.ignored.union(id_columns)
-    if given is not None:
+def _value_columns(table: HeadedTable, labels: set[int]) -> tuple[list[int], bool]:
+    """With whether their headings give x."""
+    left_out = table.ignored | labels
+    if (given := table.select("columns")) is not None:
         columns = [column for column in given if column not in left_out]
-        scales = table.scales_of(columns)
-        if scales and len(scales[0].places) == len(columns):
-            return columns, _distinct(table, scales[0])
-        if scales and len(scales[0].places) > len(columns) / 2:
-            raise _stray_heading(table, min(set(columns) - set(scales[0].places)))
-        return columns, None
-    scales = table.heading_scales
-    if id_columns:
-        scales = table.scales_of(column for column in table.own_columns if column not in left_out)
+        in_scale = next((scale.positions for scale in table.scales_of(columns)), [])
+        if len(columns) / 2 < len(in_scale) < len(columns):
+            raise _stray_headings(table, sorted(set(columns) - set(in_scale)))
+        return columns, 0 < len(in_scale) == len(columns)
+    scales = table.scales_of(column for column in table.window.columns if column not in left_out)
     numeric = [column for column in table.numeric if column not in left_out]
-    if not scales or len(scales[0].places) < min(max(len(numeric) / 2, 2), POINTS_OF_A_CURVE):
-        _check_no_text_among(table, numeric)
-        return _without_labels(table, numeric), None
-    if len(scales) > 1 and len(scales[1].places) >= min(POINTS_OF_A_CURVE, len(scales[0].places)):
-        first, second = (_span(table, scale) for scale in scales[:2])
+    if not scales or len(scales[0].x) < min(max(len(numeric) / 2, 2), POINTS_OF_A_CURVE):
+        return _without_labels(table, numeric), False
+    rivals = [
+        s.positions for s in scales[:MOST_FIXES] if len(s.x) >= min(POINTS_OF_A_CURVE, len(scales[0].x))
+    ]
+    if len(rivals) > 1:
+        spans = {f"{table.name(columns[0])}:{table.name(columns[-1])}": columns for columns in rivals}
         raise ambiguous(
-            f"Each row holds more than one curve. Set the read option 'columns' to {quoted(first)} or "
-            f"{quoted(second)}.",
+            f"Each row holds more than one curve. Set the read option 'columns' to one of {listed(spans)}.",
             "columns",
-            fix=[
-                read_fix(f"Read the columns {quoted(_span(table, own))}", columns=as_ranges(own.places))
-                for own in scales[:MOST_FIXES]
-                if len(own.places) >= min(POINTS_OF_A_CURVE, len(scales[0].places))
-            ],
+            fix=[read_fix(f"Read the columns {quoted(s)}", columns=as_ranges(spans[s])) for s in spans],
         )
-    _check_neighbours(table, scales, numeric)
-    return scales[0].places, _distinct(table, scales[0])
-
-
-def _span(table: HeadedTable, scale: Scale) -> str:
-    return f"{table.name(scale.places[0])}:{table.name(scale.places[-1])}"
+    beside = sorted(set(numeric) - set(scales[0].positions))
+    if strays := [column for column in beside if _may_be_a_point(table, scales, column)]:
+        raise _stray_headings(table, strays)
+    return scales[0].positions, True
 
 
 def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     """With no x in the headings, ids and classes are told by a heading such as 'id', or by being whole."""
+    worded = [column for column in table.textual if column not in numeric]
+    splits = np.searchsorted(numeric, worded)
+    for column, before in zip(worded, splits, strict=True):
+        if min(before, len(numeric) - before) >= POINTS_OF_A_CURVE:
+            raise ambiguous(
+                f"Column {column + 1} holds text such as {quoted(table.texts(column)[0])} in the midst of "
+                "the values, so each row may hold several curves. Save one curve a row, or set the read "
+                "option 'columns'.",
+                "columns",
+            )
     # Numbers beyond a column of text, such as the time of an update after a flag, are no points.
-    runs = np.split(numeric, np.searchsorted(numeric, [c for c in table.textual if c not in numeric]))
-    longest = max(runs, key=len).tolist()
+    longest = max(np.split(numeric, splits), key=len).tolist()
     among = longest if table.header.row is None and len(longest) >= POINTS_OF_A_CURVE else numeric
-    among = among[1:] if table.records and among[:1] == [0] else among
-    fractions = len(among) > 4 and not any(table.is_whole(column) for column in among[2:-1][:20])
+    among = [column for column in among if column or not table.has_records]
+    has_fractions = len(among) > 4 and not any(map(table.is_whole, among[2:-1][:20]))
 
     def is_label(column: int) -> bool:
-        whole = fractions and table.is_whole(column) and bool(np.ptp(table.numbers(column)) > 0)
-        return (
-            whole
-            or _holds_dates(table, column)
-            or is_counter(table.numbers(column))
-            or names_a_curve(table.headings[column])
-        )
+        numbers = table.numbers(column)
+        is_class = has_fractions and table.is_whole(column) and np.ptp(numbers) > 0
+        year, month, day = numbers // 10_000, numbers // 100 % 100, numbers % 100
+        is_date = np.isin(year, range(1900, 2100)) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
+        return bool(is_class or is_date.all() or is_counter(numbers) or names_a_curve(table.headings[column]))
 
     columns = list(dropwhile(is_label, among))
     if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):
@@ -179,149 +153,53 @@ def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     return columns
 
 
-def _holds_dates(table: HeadedTable, column: int) -> bool:
-    """Written as 20240131."""
-    numbers = table.numbers(column)
-    month, day = numbers // 100 % 100, numbers % 100
-    is_date = (
-        (numbers > 1900e4) & (numbers < 2100e4) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
-    )
-    return bool(is_date.all())
-
-
-def _check_neighbours(table: HeadedTable, scales: list[Scale], numeric: list[int]) -> None:
-    """Refuse to set aside a column that looks like a point of the curve with a damaged heading."""
-    places, x = scales[0].places, scales[0].x
-    lone = {place: value for scale in scales[1:] for place, value in zip(scale.places, scale.x, strict=True)}
-    ends = {places[0] - 1: (x[0], x[0] - x[1]), places[-1] + 1: (x[-1], x[-1] - x[-2])}
-    for column in sorted(set(numeric) - set(places)):
-        if places[0] < column < places[-1]:
-            raise _stray_heading(table, column)
-        if column in ends:
-            end, step = ends[column]
-            continues = column in lone and abs(lone[column] - end - step) <= abs(step) / 2
-            heading = table.headings[column]
-            unnamed = table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
-            # Unheaded columns in front hold row names, or the coordinates of a map.
-            row_names = column < places[0] and not any(table.headings[: column + 1])
-            row_names &= (
-                (column > table.columns[0] and column - 1 in numeric)
-                or table.is_whole(column)
-                or _is_elapsed(table, column)
-            )
-            if (continues or unnamed) and (not row_names or _runs_into_the_curves(table, column)):
-                raise _stray_heading(table, column)
-            if column in lone and heading[0].isdigit() and table.headings[places[0]][0].isdigit():
-                table.log.warn(
-                    f"The heading {quoted(heading)} has another unit or wording than "
-                    f"{table.names(places[:1])}, so the columns like it were set aside. If they belong to "
-                    "the curves, write all the headings in one unit.",
-                    "set_aside",
-                )
-
-
-def _stray_heading(table: HeadedTable, column: int) -> Exception:
-    return ambiguous(
-        f"Column {column + 1} lies with the curve's values, but its heading {quoted(table.headings[column])} "
-        f"does not give x as the others do. Fix the heading, or set the read option 'ignore_columns' to "
-        f"'#{column + 1}'.",
-        "ignore_columns",
-        fix=_ignoring(table, [column]),
-    )
-
-
-def _ignoring(table: HeadedTable, columns: list[int]) -> dict[str, object]:
-    return read_fix(
-        f"Leave out {table.names(columns[:1])}{' and the like' if len(columns) > 1 else ''}",
-        ignore_columns=as_ranges(sorted({*table.ignored, *columns})),
-    )
-
-
-def _is_elapsed(table: HeadedTable, column: int) -> bool:
-    """Whether a column runs one way and apart from the next, as the time of each curve does."""
-    numbers = table.numbers(column)
-    if not is_monotone(numbers) or column + 1 >= table.grid.values.shape[1]:
+def _may_be_a_point(table: HeadedTable, scales: list[Scale], column: int) -> bool:
+    """Whether a column of numbers outside the first of the scales may just have a damaged heading."""
+    first, last, heading = scales[0].positions[0], scales[0].positions[-1], table.headings[column]
+    if column not in (first - 1, last + 1):
+        return first < column < last
+    if column == table.columns[0] and not heading and _names_rows(table, column):
         return False
-    return bool(np.abs(numbers - table.numbers(column + 1)).max() > np.ptp(numbers) / 4)
+    has_number = any(column in scale.positions for scale in scales[1:]) and not names_a_curve(heading)
+    return has_number or table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
 
 
-def _runs_into_the_curves(table: HeadedTable, column: int) -> bool:
-    """Whether a column is as near to the next as that is to the one after, and ids stand before it."""
-    own, after, second = (table.numbers(c) for c in range(column, column + 3))
-    is_first = column == table.columns[0]
-    return not is_first and bool(np.abs(own - after).sum() < 3 * np.abs(after - second).sum())
+def _stray_headings(table: HeadedTable, columns: list[int]) -> Exception:
+    as_ids = read_fix(f"Take {table.names(columns[:1])} as ids", id_columns=as_ranges(columns[:1]))
+    return ambiguous(
+        f"Column {columns[0] + 1} lies with the curve's values, but its heading "
+        f"{quoted(table.headings[columns[0]])} does not give x as the others do. Fix the heading, or set the "
+        f"read option 'ignore_columns' to '#{columns[0] + 1}'.",
+        "ignore_columns",
+        fix=[table.ignoring(columns), *([as_ids] if columns[0] in table.columns[:2] else [])],
+    )
 
 
-def _check_no_text_among(table: HeadedTable, numeric: list[int]) -> None:
-    """Text in the midst of unheaded values parts two curves, or is a value that cannot be read."""
-    for column in table.textual:
-        before = sum(other < column for other in numeric)
-        if column not in numeric and min(before, len(numeric) - before) >= POINTS_OF_A_CURVE:
-            raise ambiguous(
-                f"Column {column + 1} holds text such as {quoted(table.texts(column)[0])} in the midst of "
-                "the values, so each row may hold several curves. Save one curve a row, or set the read "
-                "option 'columns'.",
-                "columns",
-            )
-
-
-def _distinct(table: HeadedTable, scale: Scale) -> Scale:
-    seen: dict[float, int] = {}
-    for column, value in zip(scale.places, scale.x.tolist(), strict=True):
-        if seen.setdefault(value, column) != column:
-            raise refusal(
-                "repeated_x",
-                f"Columns {seen[value] + 1} and {column + 1} are both headed {quoted(table.name(column))}. "
-                "Choose one set with the read option 'columns', as in '#2:#101', or use 'ignore_columns'.",
-                "columns",
-                "ignore_columns",
-                fix=_ignoring(
-                    table, np.delete(scale.places, np.unique(scale.x, return_index=True)[1]).tolist()
-                ),
-            )
-    return scale
-
-
-def _drop_repeated_headers(table: HeadedTable, columns: list[int], x: Floats) -> None:
-    """Files that were joined end to end repeat their headings. Other headings start another table."""
-    suspects = np.flatnonzero(table.numbers(columns[0]) == x[0])
-    same = (table.grid.values[np.ix_(table.body[suspects], np.array(columns))] == x).all(axis=1)
-    table.drop_rows(dict.fromkeys(suspects[same].tolist(), "repeats the headings"))
-    if not len(table.body):
-        raise refusal("no_curves", "There are no numbers under the row of headings.")
-    corner = table.headings[0]
-    if (
-        corner
-        and columns[0] > 0
-        and corner in (texts := table.texts(0))
-        and texts.count(corner) < len(texts) / 2
-    ):
-        raise second_table(int(table.body[texts.index(corner)]), table.options)
+def _names_rows(table: HeadedTable, column: int) -> bool:
+    """Whether a column is whole or, without a heading, runs one way and apart from the next, as times do."""
+    numbers = table.numbers(column)
+    if table.headings[column] or not is_monotone(numbers):
+        return table.is_whole(column)
+    return table.is_whole(column) or np.abs(numbers - table.numbers(column + 1)).max() > np.ptp(numbers) / 4
 
 
 def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
     """The likeliest column that tells the curves apart, or several together, or else just the likeliest."""
-    taken = set(value_columns)
-    others = [column for column in table.columns if column not in taken and (column or not table.records)]
+    taken = {*value_columns, *([0] if table.has_records else [])}
+    others = [column for column in table.columns if column not in taken]
     named = [column for column in others if names_a_curve(table.headings[column])]
     worded = [column for column in others if column in table.textual]
-    before = [c for c in others[:2] if c < min(taken, default=0)]
-    # The row numbers that pandas and R put first name the curves only when nothing else does.
+    before = [column for column in others[:2] if column < min(value_columns, default=0)]
+    # Row numbers name the curves only when nothing else does.
     row_numbers = [c for c in before[:1] if is_counter(table.numbers(c)) and not table.headings[c]]
-    leading = [
-        c
-        for c in before[len(row_numbers) :][:1]
-        if c not in worded and (table.is_whole(c) or (not table.headings[c] and _is_elapsed(table, c)))
-    ]
-    counters = [column for column in leading if is_counter(table.numbers(column))]
-    ranked = [*named, *(c for c in leading if c not in counters), *worded, *counters, *row_numbers]
-    candidates = list(dict.fromkeys(ranked))[:_MOST_ID_CANDIDATES]
-    count = len(table.body)
+    leading = [c for c in before[len(row_numbers) :][:1] if c not in worded and _names_rows(table, c)]
+    serials = [column for column in leading if not is_counter(table.numbers(column))]
+    candidates = list(dict.fromkeys(named + serials + worded + leading + row_numbers))[:_MOST_ID_CANDIDATES]
     for column in candidates:
         if np.bincount(table.coded(column)[0]).max() == 1:
             return [column]
     for size in range(2, len(candidates) + 1):
         codes = np.column_stack([table.coded(column)[0] for column in candidates[:size]])
-        if len(np.unique(codes, axis=0)) == count:
+        if len(np.unique(codes, axis=0)) == len(table.body):
             return sorted(candidates[:size])
     return candidates[:1]

@@ -9,8 +9,8 @@ from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import CURVES_OF_A_BATCH, LIMIT_CODES, POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table, described, record_tables
+from covband.readers.tables.body import allowed_rows
 from covband.readers.tables.grid import CellGrid
-from covband.readers.tables.headed import allowed_rows
 from covband.readers.tables.windows import Window, find_windows
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
@@ -32,8 +32,7 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> CurveSet:
     whole = Attempt.at("", partial(read_table, grid, options), log)
     if isinstance(whole.outcome, CurveSet):
         log.include(whole.log)
-        if len(grid.widths) - len(whole.log.rows_read) >= _FEWEST_ROWS_LEFT:
-            _point_out_others(grid, whole, options, log)
+        _point_out_others(grid, whole, options, log)
         return whole.outcome
     error, log.plan = whole.outcome, whole.log.plan
     if error.code in LIMIT_CODES or (error.code == "invalid_read_option" and not options.where):
@@ -60,12 +59,9 @@ def _tables(grid: CellGrid, windows: list[Window], options: ReadOptions, log: Re
     for window in windows:
         table = Attempt.at(window.label, partial(read_table, grid, options, window=window), log)
         # Under a title alone, a table has the headings of the first.
-        if (
-            tables
-            and not table.log.facts.get("header_row")
-            and (row := tables[0].log.facts.get("header_row"))
-        ):
-            headed = options.model_copy(update={"header_row": row})
+        first_header = tables[0].log.facts.get("header_row") if tables else None
+        if first_header and not table.log.facts.get("header_row"):
+            headed = options.model_copy(update={"header_row": first_header})
             again = Attempt.at(window.label, partial(read_table, grid, headed, window=window), log)
             table = again if again.shape else table
         tables.append(table)
@@ -89,22 +85,18 @@ def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, 
 
 def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log: ReadLog) -> None:
     """A table of another width passes for a preamble or a footer of the largest."""
-    if options.rows:
+    assert whole.log.plan and whole.log.plan.rows
+    first, last = whole.log.plan.rows
+    if options.rows or len(grid.widths) - (last - first) <= _FEWEST_ROWS_LEFT:
         return
-    windows, read = _windows(grid, options, log), whole.log.rows_read
-    inside = [w.overlaps(read) for w in windows]
+    windows = _windows(grid, options, log)
+    inside = [window.rows.start < last and first <= window.rows.stop for window in windows]
     if sum(inside) != 1 or len(windows) < 2:
         return
     tables = _tables(grid, windows, options, log)
-    others = [
-        table
-        for table, is_read in zip(tables, inside, strict=True)
-        if not is_read
-        and table.shape
-        and table.shape[0] >= CURVES_OF_A_BATCH
-        and table.shape[1] >= POINTS_OF_A_CURVE
-    ]
-    if others:
+    unread = [table for table, is_read in zip(tables, inside, strict=True) if not is_read]
+    batches = [table for table in unread if table.shape and table.shape[0] >= CURVES_OF_A_BATCH]
+    if others := [table for table in batches if table.shape and table.shape[1] >= POINTS_OF_A_CURVE]:
         record_tables(tables, inside.index(True), log)
         log.warn(
             f"The file also holds {described(others)}. To read another table, set the read option 'table'.",

@@ -12,7 +12,6 @@ from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.layouts.guess import read_table
-from covband.readers.layouts.patterns import may_hold_x, roughness
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
     POINTS_OF_A_CURVE,
@@ -23,7 +22,7 @@ from covband.readers.refusals import (
     listed,
     refusal,
 )
-from covband.readers.sequences import is_monotone
+from covband.readers.sequences import is_monotone, may_hold_x, roughness
 from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.tables.chunks import RowSource, rows_of
 from covband.readers.tables.frames import Frame, texts_as_column
@@ -71,12 +70,8 @@ def read_variables(
         log.plan = chosen.log.plan
         raise chosen.outcome
     found = chosen.take(log, "Variable")
-    used = {
-        chosen.label.partition("(")[0],
-        log.facts.get("x_label"),
-        *found.labels,
-        *(vectors if are_vectors else []),
-    }
+    sources = list(vectors) if are_vectors else [chosen.label.partition("(")[0]]
+    used = {*sources, log.facts.get("x_label"), *found.labels}
     for index, name in enumerate(variables):
         if name not in used:
             reason = "neither curves, x nor labels" if name in arrays else "neither real numbers nor text"
@@ -126,7 +121,7 @@ def _read_beside(
         )
     if options.layout == "long" or (not any(x_names) and options.x_column != 0 and may_hold_x(matrix)):
         return _as_table(rows_of(matrix), options, limits, log)
-    layout = options.layout or _layout(matrix, vectors, *x_names)
+    layout = options.layout or _layout(matrix, *x_names)
     values, x_name = (matrix, x_names[0]) if layout == "rows" else (matrix.T, x_names[1])
     if x_name and not (options.x_column or names_an_axis(x_name)):
         log.warn(
@@ -134,13 +129,8 @@ def _read_beside(
             severity="note",
         )
     log.facts["x_label"] = x_name
-    labels = {
-        name: _texts(vector)
-        for name, vector in vectors.items()
-        if len(vector) == len(values)
-        and name != x_name
-        and (vector.dtype != float or (vector % 1 == 0).all())
-    }
+    fitting = {name: v for name, v in vectors.items() if len(v) == len(values) and name != x_name}
+    labels = {name: _texts(v) for name, v in fitting.items() if v.dtype != float or (v % 1 == 0).all()}
     ids = (texts for name, texts in labels.items() if names_a_curve(name) or vectors[name].dtype.kind in "US")
     names = next((texts for texts in ids if len(set(texts)) == len(texts)), [""] * len(values))
     if options.missing:
@@ -161,19 +151,13 @@ def _x_name(vectors: Variables, length: int, options: ReadOptions) -> str | None
     return next(chain(filter(names_an_axis, ordered), ordered), None)
 
 
-def _layout(matrix: Floats, vectors: Variables, x_of_rows: str | None, x_of_columns: str | None) -> Layout:
-    """MATLAB keeps curves in columns as often as in rows. A vector named as x tells, or else the values."""
+def _layout(matrix: Floats, x_of_rows: str | None, x_of_columns: str | None) -> Layout:
+    """MATLAB keeps curves in columns as often as in rows. A vector that is named as x tells which."""
     named = [bool(name and names_an_axis(name)) for name in (x_of_rows, x_of_columns)]
     if named[0] != named[1]:
         return "rows" if named[0] else "columns"
     if not _lies_in_columns(matrix):
         return "rows"
-    if (
-        len(matrix) != matrix.shape[1]
-        and not x_of_rows
-        and (x_of_columns or matrix.shape[1] in map(len, vectors.values()))
-    ):
-        return "columns"
     raise ambiguous(
         f"The matrix has {len(matrix):,} rows and {matrix.shape[1]:,} columns, and the columns look "
         f"more like curves. {_LAYOUT_ADVICE}",
@@ -197,16 +181,14 @@ def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log:
             "The file holds no matrix of real numbers. Save the curves as one, without Python objects, "
             "which are never loaded, and not as a MATLAB table.",
         )
-    if shorter := [
-        n for n, v in vectors.items() if v.dtype == float and POINTS_OF_A_CURVE <= len(v) < length
-    ]:
+    lengths = {name: len(vector) for name, vector in vectors.items() if vector.dtype == float}
+    if shorter := [name for name in lengths if POINTS_OF_A_CURVE <= lengths[name] < length]:
         raise refusal(
             "different_x",
             f"The vectors {listed(shorter)} are shorter than {listed(columns)}. Save one matrix.",
         )
-    frame = Frame(
-        list(columns), [v if v.dtype == float else texts_as_column(_texts(v)) for v in columns.values()]
-    )
+    cells = [v if v.dtype == float else texts_as_column(_texts(v)) for v in columns.values()]
+    frame = Frame(list(columns), cells)
     return read_table(frame.grid(options, limits), frame.options(options), log)
 
 

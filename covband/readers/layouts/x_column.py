@@ -1,33 +1,30 @@
-"""The column that holds x."""
+"""The column that holds x, and the later ones that give it again for their curves."""
 
 import re
 
 import numpy as np
 
-from covband.readers.findings import Floats, Indices
-from covband.readers.layouts.measured_x import AVERAGE_REPEATS, legs_of, runs_like_a_measured_x
-from covband.readers.layouts.patterns import is_second_axis
-from covband.readers.refusals import bad_option, read_fix, refusal, unreadable
-from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_unordered, known
-from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.numbers import COMMENT, EITHER_MARK, INFINITIES, NUMBER, TEXT
+from covband.readers.findings import Floats
+from covband.readers.layouts.measured_x import legs_of, runs_like_a_measured_x
+from covband.readers.profiles import vicon
+from covband.readers.refusals import bad_option, read_fix, unreadable
+from covband.readers.sequences import is_counter, is_even, is_monotone, is_second_axis, is_unordered, known
+from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable
+from covband.readers.text.numbers import COMMENT, EITHER_MARK, EMPTY, INFINITIES, NUMBER, TEXT
 from covband.readers.text.quantities import is_unit
 from covband.readers.text.words import SWEPT_WORDS, TEMPERATURE, has_digit, has_word, names_an_axis
 from covband.schema.base import quoted
 
-LEADING_COLUMNS = 4
-_SUB_FRAME = re.compile(r"sub[ _-]?frames?", re.IGNORECASE)
+# Two series give the same scale if they differ by less than this share of its range.
+NEAR = 0.02
+_LARGEST_BLOCK = 4
+_FIRST_POINTS = 12
 _ROW_NUMBER = re.compile(r"|#|index|row|unnamed: 0", re.IGNORECASE)
-
-
-def x_values(table: HeadedTable, column: int) -> Floats:
-    """A column as x, NaN where a cell gives none."""
-    return table.numbers(column) if table.holds_numbers(column) else table.text_scale(column)[0]
 
 
 def certain_x(table: HeadedTable, column: int) -> Floats:
     """The column that was chosen as x."""
-    if column not in table.numeric and (scale := table.text_scale(column)[1]):
+    if not table.holds_numbers(column) and (scale := table.text_scale(column, None)):
         scale.certain()
         # Only a number whose mark is not the file's decimal one is kept as text.
         if all(map(EITHER_MARK.fullmatch, texts := table.coded(column)[1])):
@@ -35,7 +32,7 @@ def certain_x(table: HeadedTable, column: int) -> Floats:
                 f"x = {quoted(texts[0])} was read as {scale.x[0]:g}, though the values have another decimal "
                 "mark. If that is wrong, set the read option 'decimal' to that of the values."
             )
-    return x_values(table, column)
+    return table.x_values(column)
 
 
 def is_named_axis(table: HeadedTable, column: int) -> bool:
@@ -56,6 +53,14 @@ def _is_swept(table: HeadedTable, column: int) -> bool:
     return any(has_word(text, SWEPT_WORDS) or TEMPERATURE.fullmatch(text) for text in table.captions(column))
 
 
+def is_one_of_a_series(table: HeadedTable, column: int) -> bool:
+    """Whether a column is headed as others are but for a number, such as A1 beside A2."""
+    others = (texts[column] for row, texts in table.header.captions.items() if row != table.header.row)
+    if any(names_an_axis(text) and not has_digit(text) for text in others) and column == table.columns[0]:
+        return False
+    return any(column in scale.positions and len(scale.x) > 2 for scale in table.heading_scales[:1])
+
+
 def _is_measured_x(table: HeadedTable, column: int, x: Floats) -> bool:
     """Whether a first column sweeps a range, under a heading that fits or beside just one other column."""
     if column != table.columns[0] or column not in table.numeric or len(table.numeric) < 2:
@@ -71,12 +76,12 @@ def _is_measured_x(table: HeadedTable, column: int, x: Floats) -> bool:
 
 def _could_be_x(table: HeadedTable, column: int) -> bool:
     if column not in table.numeric:
-        scale = table.first_scale(column)
+        scale = table.text_scale(column)
         # A corner such as "Time" over A1, A2 ... labels the headings, where those could be x.
-        in_headings = any(not a.names_curves and len(a.places) > 2 for a in table.heading_scales[:1])
+        in_headings = any(not s.names_curves and len(s.x) > 2 for s in table.heading_scales[:1])
         if scale is None or (scale.names_curves and (in_headings or not is_named_axis(table, column))):
             return False
-    x = known(x_values(table, column))
+    x = known(table.x_values(column))
     if len(x) < max(len(table.body) / 2, 2):
         return False
     if _is_measured_x(table, column, x):
@@ -87,42 +92,30 @@ def _could_be_x(table: HeadedTable, column: int) -> bool:
     return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.9) and (is_monotone(x) or len(x) > 20)
 
 
-def is_one_of_a_series(table: HeadedTable, column: int) -> bool:
-    others = (texts[column] for row, texts in table.header.captions.items() if row != table.header.row)
-    if any(names_an_axis(text) and not has_digit(text) for text in others) and column == table.columns[0]:
-        return False
-    return any(column in scale.places and len(scale.places) > 2 for scale in table.heading_scales[:1])
-
-
 def find_x_columns(table: HeadedTable) -> list[int]:
     """The columns that could hold x, best first. More than one means that nothing tells them apart."""
     if table.options.x_column is not None:
-        given = table.one_column("x_column")
-        return [] if given is None else [given]
-    if (frame := frame_column(table)) is not None:
+        return [] if (given := table.one_column("x_column")) is None else [given]
+    if (frame := vicon.frame_column(table)) is not None:
         return [frame]
     taken = set(table.select("columns") or ())
     free = [column for column in table.columns if column not in taken]
-    leading = [column for column in free[:LEADING_COLUMNS] if not is_one_of_a_series(table, column)]
-    named = [c for c in dict.fromkeys(leading + free[-1:]) if is_named_axis(table, c)]
-    named = [c for c in named if not is_one_of_a_series(table, c) and _could_be_x(table, c)]
-    first_numeric = next((column for column in free if column in table.numeric), -1)
-    plain = [c for c in free[:LEADING_COLUMNS] if c <= first_numeric and _could_be_x(table, c)]
-    plain = [c for c in plain if c in leading or is_even(x_values(table, c))]
-    found = sorted({*named, *plain[:1]})
-    # Of a pair such as "Wavelength, Abs, Wavelength, Abs", only the first is a candidate.
-    found = [c for c in found if c == found[0] or table.last_caption(c) != table.last_caption(found[0])]
-    # Later columns are curves that happen to have a name such as "X" or "day 3", unless they run evenly.
-    found = [
-        c for c in found if c == found[0] or is_even(known(x_values(table, c))) or _counts(table, found[0])
-    ]
-    measured = [column for column in found if not _counts(table, column)]
-    if measured:
-        return [c for c in measured if c in named] or measured
-    if len(found) == 1 and _ROW_NUMBER.fullmatch(table.headings[found[0]]):
-        return _after_row_numbers(
-            table, found[0], [c for c in table.numeric if c > found[0] and c not in taken]
-        )
+    ends = [c for c in dict.fromkeys(free[:LEADING_COLUMNS] + free[-1:]) if not is_one_of_a_series(table, c)]
+    named = [column for column in ends if is_named_axis(table, column) and _could_be_x(table, column)]
+    numeric = [column for column in table.numeric if column not in taken]
+    plain = [c for c in free[:LEADING_COLUMNS] if c <= min(numeric, default=-1) and _could_be_x(table, c)]
+    plain = [column for column in plain if column in ends or is_even(table.x_values(column))]
+    if not named and not plain:
+        return []
+    first, *later = sorted({*named, *plain[:1]})
+    x = {column: known(table.x_values(column)) for column in (first, *later)}
+    # Later columns give x again, or are curves that happen to be named "day 3", unless they run evenly.
+    later = [column for column in later if table.captions(column)[-1:] != table.captions(first)[-1:]]
+    found = [first, *(column for column in later if is_even(x[column]) or is_counter(x[first]))]
+    if measured := [column for column in found if not is_counter(x[column])]:
+        return [column for column in measured if column in named] or measured
+    if len(found) == 1 and _ROW_NUMBER.fullmatch(table.headings[first]):
+        return _after_row_numbers(table, first, [column for column in numeric if column > first])
     return found[-1:]
 
 
@@ -136,137 +129,142 @@ def _after_row_numbers(table: HeadedTable, counter: int, following: list[int]) -
     return [counter, following[0]]
 
 
-def _counts(table: HeadedTable, column: int) -> bool:
-    return is_counter(known(x_values(table, column)))
+def choose_x_columns(table: HeadedTable) -> list[int]:
+    given = table.one_column("x_column")
+    if table.options.x_column != 0 and (paired := paired_x_columns(table)) and given in (None, *paired):
+        return paired
+    candidates = find_x_columns(table)
+    if len(candidates) > 1:
+        raise table.which_x(candidates)
+    return _with_later_x(table, candidates[0]) if candidates and not table.options.columns else candidates
 
 
-def read_x(table: HeadedTable, column: int) -> Floats:
-    """Rows without an x are lab values or totals at either end, and a fault anywhere else."""
-    x = certain_x(table, column)
-    points = np.flatnonzero(~np.isnan(x))
-    if not len(points):
-        raise bad_option("x_column", f"names {table.names([column])}, which holds no numbers.")
-    gaps = np.flatnonzero(np.isnan(x))
-    suspects = [row for row in table.body[gaps[:200]].tolist() if not _repeats_header(table, row)]
-    above = int(table.body[0]) - 1
-    if above >= 0 and above != table.header.row and table.allowed[above] and not table.options.rows:
+def paired_x_columns(table: HeadedTable) -> list[int]:
+    """The columns of x, if the table is made of equal blocks such as "x, y", "y, x" or "x, y, error"."""
+    series = _series(table)
+    if len(table.numeric) < 2 or len(series) < 3:
+        return []
+    # In "Strain, Stress, Strain, Stress", each x stalls or jitters in its own way.
+    firsts = series[::2]
+    if len(series) % 2 == 0 and is_headed_like_x(table, series[0]):
+        are_alike = all(_same_heading(table, column, series[0]) for column in firsts)
+        sweep = (runs_like_a_measured_x(known(table.x_values(column))) for column in firsts[:20])
+        if are_alike and not _same_heading(table, series[1], series[0]) and all(sweep):
+            return firsts
+    for start, first in enumerate(series[:2]):
+        if len(found := _with_later_x(table, first)) > 1:
+            size = series.index(found[1]) - start
+            is_complete = (len(series) - start) % size == 0 or (size == 2 and start == 1)
+            if 1 < size <= _LARGEST_BLOCK and found == series[start::size] and is_complete:
+                return found
+    return []
+
+
+def _with_later_x(table: HeadedTable, first: int) -> list[int]:
+    """This column of x, and the later ones that hold an x too. Values stand between any two of them."""
+    x, later = table.x_values(first), [column for column in _series(table) if column > first]
+
+    def is_like_x(column: int) -> bool:
+        other = table.x_values(column)
+        if len(known(other)) < 4 or not is_monotone(known(other)):
+            return False
+        return _same_heading(table, column, first) or np.nanmax(np.abs(other - x)) <= NEAR * np.ptp(known(x))
+
+    if not later or len(known(x)) < 4 or not is_monotone(known(x)):
+        return [first]
+    # Where the first curve is like x too, as rising curves may be, only an exact copy tells.
+    only_copies = is_like_x(later[0])
+    # Most curves turn within their first points, which is quicker to see than the whole column.
+    steps = np.diff(table.grid.values[table.body[:_FIRST_POINTS]], axis=0)
+    turns = np.asarray((steps >= 0).any(axis=0) & (steps <= 0).any(axis=0))
+    found = [first]
+    for before, column in zip([first, *later], later, strict=False):
+        if turns[column] and table.holds_numbers(column):
+            continue
+        is_copy = np.array_equal(table.x_values(column), x, equal_nan=True)
+        if is_copy if only_copies else before != found[-1] and is_like_x(column):
+            found.append(column)
+    if len(found) < len(later) / 2 and len(later) % 2 and len(later) >= 5:
+        are_even = (is_even(known(table.x_values(column))) for column in [first, *later])
+        if all(is_x == (index % 2 == 0) for index, is_x in enumerate(are_even)):
+            return [first, *later[1::2]]
+    return found
+
+
+def _series(table: HeadedTable) -> list[int]:
+    """The columns of numbers or of times, ignored ones too."""
+    # Either every curve has its times, or the first column of text tells that none has.
+    texts = [column for column in table.occupied if not table.holds_numbers(column)]
+    scale = table.text_scale(texts[0]) if texts else None
+    return (
+        table.occupied
+        if scale and not scale.names_curves
+        else list(filter(table.holds_numbers, table.occupied))
+    )
+
+
+def _same_heading(table: HeadedTable, column: int, first: int) -> bool:
+    """As "Wavelength" and "Wavelength.1" are, or "x1" and "x2"."""
+    heading, other = ("".join(table.captions(c)[-1:]) for c in (column, first))
+    if is_named_axis(table, first) or is_headed_like_x(table, first):
+        heading, other = (re.sub(r"[\d._ ]+", "", text) for text in (heading, other))
+    return bool(heading) and heading == other
+
+
+def share_one_x(table: HeadedTable) -> bool:
+    first, *others = map(table.x_values, table.plan.x_columns)
+    return all(np.array_equal(first, other, equal_nan=True) for other in others)
+
+
+def drop_rows_without_x(table: HeadedTable) -> None:
+    """They are lab values or totals at either end, and a fault anywhere else."""
+    if columns := table.plan.x_columns:
+        lacks_x = np.all([np.isnan(certain_x(table, column)) for column in columns], axis=0)
+        if lacks_x.all():
+            raise bad_option("x_column", f"names {table.names(columns)}, which holds no numbers.")
+        if share_one_x(table):
+            _check_rows_without_x(table, columns[0])
+        table.drop_rows(np.flatnonzero(lacks_x), "has no x")
+
+
+def _check_rows_without_x(table: HeadedTable, column: int) -> None:
+    x, grid, header = table.x_values(column), table.grid, table.header.row
+    first, last = table.body[~np.isnan(x)][[0, -1]].tolist()
+    suspects = table.body[np.isnan(x)][:200].tolist()
+    if (above := int(table.body[0]) - 1) >= 0 and table.allowed[above] and not table.options.rows:
         suspects.insert(0, above)
-    for row, cells in zip(suspects, table.grid.row_texts(suspects, most=column + 1), strict=True):
-        text = "".join(cells[column:])
-        inside = table.body[points[0]] < row < table.body[points[-1]]
-        if not text and row < table.body[points[0]] and _describes_curves(table, row, column, points):
-            table.header.captions[row] = (table.grid.row_texts([row])[0] + [""] * len(table.headings))[
-                : len(table.headings)
-            ]
-            table.log.warn(
-                f"Row {row + 1} has no x, and was taken to describe the curves.", "set_aside", "note"
-            )
-        elif inside or _is_a_point(table, row, column, text, x[points]):
-            option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
+    for row in suspects:
+        repeats = header is not None and np.array_equal(grid.values[row], grid.values[header], equal_nan=True)
+        describes_curves = row in table.header.captions and grid.kinds[row, column] == EMPTY
+        if row == header or describes_curves or (repeats and (grid.kinds[row] == NUMBER).any()):
+            continue
+        if first < row < last or _is_a_point(table, row, column, known(x)):
+            option = "header_row" if header is None and row <= table.body[0] else "rows"
+            fixes = [table.rows_fix(f"Read the values up to row {last + 1}", last=last + 1)] * (row > last)
+            if row < first:
+                wanted = {"header_row": table.plan.header_row or row + 1, "rows": [first + 1, last + 1]}
+                fixes = [read_fix(f"Read the values from row {first + 1} on", **wanted)]
             raise unreadable(
-                f"Row {row + 1} has values, but its x in column {table.names([column])} is {quoted(text)}. "
-                f"Fix it, or set the read option '{option}'.",
+                f"Row {row + 1} has values, but its x in column {table.names([column])} is "
+                f"{quoted(grid.text(row, column))}. Fix it, or set the read option '{option}'.",
                 option,
-                fix=_without_end_row(table, row, points),
+                fix=fixes,
             )
-    table.drop_rows(dict.fromkeys(gaps.tolist(), "has no x"))
-    return x[points] + _between_frames(table, column)
 
 
-def frame_column(table: HeadedTable) -> int | None:
-    """The column before one that counts the readings within each frame."""
-    return next(
-        (c - 1 for c in table.numeric[1:LEADING_COLUMNS] if _SUB_FRAME.fullmatch(table.headings[c])), None
-    )
-
-
-def _between_frames(table: HeadedTable, column: int) -> Floats | float:
-    """Where several readings share a frame, the next column counts them: each is a share of a frame."""
-    if column != frame_column(table):
-        return 0.0
-    counts = np.nan_to_num(table.numbers(column + 1))
-    shares: Floats = (counts - counts.min()) / (np.ptp(counts) + 1)
-    return shares
-
-
-def check_distinct(table: HeadedTable, x: Floats) -> None:
-    """Of the x of each row."""
-    order = np.argsort(x, kind="stable")
-    same = np.flatnonzero(np.diff(x[order]) == 0)
-    if len(same):
-        first, second = table.body[order[same[0] : same[0] + 2]] + 1
-        raise refusal(
-            "repeated_x",
-            f"Rows {first} and {second} both have x = {x[order[same[0]]]:g}. Remove one, or choose one table "
-            "with the read option 'rows'. If each row holds one value, set 'layout' to 'long'. If x was "
-            "measured, set the read option 'align' to 'interpolate', which averages repeats.",
-            "rows",
-            "layout",
-            "align",
-            fix=AVERAGE_REPEATS,
-        )
-
-
-def _without_end_row(table: HeadedTable, row: int, points: Indices) -> dict[str, object] | None:
-    first, last = (int(end) + 1 for end in table.body[points[[0, -1]]])
-    if row >= last:
-        return table.rows_fix(
-            "Leave out the last row" if row == table.body[-1] else "Leave out the last rows", last=last
-        )
-    if row >= first:
-        return None
-    header = row if table.header.row is None else table.header.row
-    return read_fix(f"Read the values from row {first} on", header_row=header + 1, rows=[first, last])
-
-
-def _describes_curves(table: HeadedTable, row: int, x_column: int, points: Indices) -> bool:
-    """Whether a row above the first point holds replicate numbers or doses, and not values."""
-    columns = [column for column in table.numeric if column != x_column]
-    own, below = (
-        table.grid.values[row, columns],
-        table.grid.values[np.ix_(table.body[points[:10]], np.array(columns, np.intp))],
-    )
-    if row < table.body[0] or np.isnan(own).all():
-        return False
-    # Doses come in equal sets, or as a series of dilutions.
-    doses = np.unique(known(own))
-    is_diluted = (
-        len(doses) > 3
-        and np.allclose(np.diff(np.log(doses[doses > 0]), 2), 0, atol=0.1)
-        and doses[-1] > 4 * doses[1] > 0
-    )
-    if is_diluted or 1 < len(doses) <= len(own) / 2 < len(np.unique(below[0])):
-        return True
-    if table.header.row is None:
-        return False
-    is_whole = not are_fractions(own).any() and are_fractions(below).mean() > 0.5
-    jump = np.nanmax(np.abs(own - below[0]), initial=0)
-    return bool(is_whole or jump > 5 * np.nanmax(np.abs(np.diff(below, axis=0)), initial=0))
-
-
-def _repeats_header(table: HeadedTable, row: int) -> bool:
-    if table.header.row is None or not (table.grid.kinds[row] == NUMBER).any():
-        return False
-    return np.array_equal(table.grid.values[row], table.grid.values[table.header.row], equal_nan=True)
-
-
-def _is_a_point(table: HeadedTable, row: int, column: int, text: str, x: Floats) -> bool:
+def _is_a_point(table: HeadedTable, row: int, column: int, x: Floats) -> bool:
     """Whether a row at either end is a point of the curves that has lost its x, and not a lab value."""
     kinds = table.grid.kinds[row]
     if kinds[0] == COMMENT or np.mean(kinds[table.numeric] == NUMBER) < 0.5:
         return False
+    text = table.grid.text(row, column)
     if column not in table.numeric:
         return bool(re.search(r"\d\W\d", text)) or not text
-    if kinds[column] >= TEXT and text.lower() not in INFINITIES:
-        return _continues(text, x)
-    # A row that is labelled in another column, or that numbers the curves, is about the curves.
-    return not (kinds[:column] >= TEXT).any() and not is_counter(known(table.grid.values[row]))
-
-
-def _continues(text: str, x: Floats) -> bool:
-    """Whether a text at the end of the column holds the next x, mistyped."""
-    digits = re.search(r"-?\d{1,15}(?:[.,]\d{1,15})?", text)
-    if not digits or len(x) < 2:
+    if kinds[column] < TEXT or text.lower() in INFINITIES:
+        # A row that is labelled in another column, or that numbers the curves, is about the curves.
+        return not (kinds[:column] >= TEXT).any() and not is_counter(known(table.grid.values[row]))
+    # The text may hold the next x, mistyped.
+    if len(x) < 2 or not (digits := re.search(r"-?\d{1,15}(?:[.,]\d{1,15})?", text)):
         return False
-    value = float(digits[0].replace(",", "."))
-    return any(abs(value - 2 * end + inner) <= abs(end - inner) / 2 for end, inner in (x[:2], x[:-3:-1]))
+    number = float(digits[0].replace(",", "."))
+    return any(abs(number - (2 * end - inner)) <= abs(end - inner) / 2 for end, inner in (x[:2], x[:-3:-1]))

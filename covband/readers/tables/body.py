@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Indices
-from covband.readers.refusals import LONG_FORM_WIDTH, ambiguous, read_fix, refusal
-from covband.readers.sequences import first_places
+from covband.readers.refusals import LONG_FORM_WIDTH, ambiguous, bad_option, read_fix, refusal
+from covband.readers.sequences import first_indices
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
 from covband.readers.text.words import LOGGED, TIME_WORDS, has_digit, has_word
@@ -25,6 +25,8 @@ _LONGEST_PREAMBLE = 60
 class RowKinds:
     """Each row of a grid, judged by the columns that mostly hold numbers."""
 
+    allowed: Flags
+    """Rows that the read options leave to the table."""
     numeric: Flags
     """The columns that mostly hold numbers."""
     width: int
@@ -33,7 +35,7 @@ class RowKinds:
     """Rows with anything in them."""
     full: Flags
     """Rows with numbers in at least half as many cells as is usual."""
-    fitting: Flags
+    data_like: Flags
     """Rows that could be data with gaps or faults."""
     textual: Flags
     """Rows with text across the numeric columns: headings or units."""
@@ -41,15 +43,23 @@ class RowKinds:
     """How many numbers each row has in the numeric columns."""
     start: int
     """The first full row of the first real table."""
-    struck_out: Indices
+    commented_out: Indices
     """Comments that would otherwise be full rows."""
 
 
-def classify_rows(
-    grid: CellGrid, allowed: Flags, columns: Flags, *, starts_with_ids: bool = False
-) -> RowKinds:
-    """Judge the `allowed` rows by the given columns. `starts_with_ids` says so of a column of numbers."""
-    kinds = grid.kinds
+def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
+    allowed = np.ones(len(grid.widths), bool)
+    if options.rows:
+        allowed[: options.rows[0] - 1] = allowed[options.rows[1] :] = False
+        if not allowed.any():
+            raise bad_option("rows", f"starts after the last row, which is {len(allowed)}.")
+    allowed[: options.header_row or 0] = False
+    return allowed
+
+
+def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_ids: bool) -> RowKinds:
+    """Judge the `allowed` rows by a `span` of columns. `starts_with_ids` says so of a column of numbers."""
+    kinds, columns = grid.kinds, np.isin(np.arange(grid.kinds.shape[1]), span)
     is_number, is_text = kinds == NUMBER, kinds >= TEXT
     is_number[:, ~columns] = False
     counts = _count(is_number, columns, axis=1) * allowed
@@ -74,25 +84,24 @@ def classify_rows(
     # The mark is part of an id, unless it stands before a number in a column of numbers.
     if starts_with_ids or not numeric[0] or np.count_nonzero(comment & full) > np.count_nonzero(full) / 2:
         comment &= ~(full & (grid.widths == width))
-    struck_out = np.flatnonzero(comment & full & (grid.widths == width))
+    commented_out = np.flatnonzero(comment & full & (grid.widths == width))
     full &= ~comment
     if not full.any():
         raise refusal("no_curves", "The file has a few numbers, but no table of them.")
-    fitting = (numbers > texts) | is_number[:, numeric.argmax()]
+    data_like = (numbers > texts) | is_number[:, numeric.argmax()]
     del is_number, is_text, rich
     all_gaps = (_count(kinds == MISSING, numeric, axis=1) >= enough) & (texts == 0)
-    fitting[all_gaps] |= (kinds[all_gaps] >= NUMBER).any(axis=1)
-    fitting &= allowed & ~comment
-    textual = allowed & ~fitting & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
+    data_like[all_gaps] |= (kinds[all_gaps] >= NUMBER).any(axis=1)
+    data_like &= allowed & ~comment
+    textual = allowed & ~data_like & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
     if numeric.sum() == 1 and not numeric[0]:
         # Over times and one column of values, the headings have a single text among the numbers.
         top = np.flatnonzero(texts[:_LONGEST_PREAMBLE] * allowed[:_LONGEST_PREAMBLE])
         for row, cells in zip(top.tolist(), grid.row_texts(top, most=1), strict=True):
             textual[row] |= not comment[row] and has_word(cells[0], TIME_WORDS) and not has_digit(cells[0])
     filled = kinds.max(axis=1) != EMPTY
-    return RowKinds(
-        numeric, width, filled, full, fitting, textual, numbers * ~comment, _start(full, textual), struck_out
-    )
+    numbers[comment], start = 0, _start(full, textual)
+    return RowKinds(allowed, numeric, width, filled, full, data_like, textual, numbers, start, commented_out)
 
 
 def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
@@ -126,10 +135,8 @@ def _commonest(counts: NDArray[Any], among: Flags) -> int:
 def _start(full: Flags, textual: Flags) -> int:
     """Headings part the rows into stretches. The first that is long enough is taken, or the last longest."""
     tops = np.append(0, np.flatnonzero(textual))
-    sizes = np.minimum(
-        np.diff(np.searchsorted(first_places(full, _JUDGED_ROWS), np.append(tops, len(full)))),
-        _ROWS_OF_A_TABLE,
-    )
+    full_before = np.searchsorted(first_indices(full, _JUDGED_ROWS), np.append(tops, len(full)))
+    sizes = np.minimum(np.diff(full_before), _ROWS_OF_A_TABLE)
     last_best = len(sizes) - 1 - sizes[::-1].argmax()
     top = tops[sizes.argmax() if sizes.max() == _ROWS_OF_A_TABLE else last_best]
     return int(top + full[top:].argmax())
@@ -142,18 +149,18 @@ def body_rows(
     height = len(rows.full)
     first = rows.start
     if header is None:
-        while first and rows.fitting[first - 1] and grid.widths[first - 1] == rows.width:
+        while first and rows.data_like[first - 1] and grid.widths[first - 1] == rows.width:
             first -= 1
     else:
-        clean = rows.fitting & (grid.kinds[:, rows.numeric.argmax()] < TEXT) & (grid.widths >= rows.width)
+        clean = rows.data_like & (grid.kinds[:, rows.numeric.argmax()] < TEXT) & (grid.widths >= rows.width)
         clean[first:], clean[: header + 1] = True, False
         first = int(clean.argmax()) if clean.any() else height
     last = height - 1 - int(rows.full[::-1].argmax())
-    continues = rows.fitting & ((grid.widths >= rows.width) | (rows.numbers >= 2))
+    continues = rows.data_like & ((grid.widths >= rows.width) | (rows.numbers >= 2))
     last += int(np.append(continues[last + 1 :], False).argmin())
     inside = np.zeros(height, bool)
     inside[first : last + 1] = True
-    kept = inside & ~rows.textual & (rows.fitting | (rows.numbers > 0))
+    kept = inside & ~rows.textual & (rows.data_like | (rows.numbers > 0))
     for row, texts in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
         # Unlike headings, a curve that is off the scale says the same all along.
         values = {text for text, is_value in zip(texts, rows.numeric, strict=False) if is_value}
@@ -183,13 +190,12 @@ def second_table(row: int, options: ReadOptions) -> Exception:
     first = options.rows[0] if options.rows else 1
     last = options.rows[1] if options.rows else _LAST_ROW
     is_a_table = row - first >= _ROWS_OF_A_TABLE
-    example = f", such as {first} and {row}" if is_a_table else ""
     fixes = [read_fix(f"Read rows {first} to {row}", rows=[first, row])] if is_a_table else []
     if row < last:
         fixes.append(read_fix(f"Read from row {row + 1} on", rows=[row + 1, last]))
     return ambiguous(
         f"Another table seems to start at row {row + 1}. Set the read option 'rows' to the first and last "
-        f"row of one table{example}, or remove what stands between the rows.",
+        f"row of one table, or remove what stands between the rows.",
         "rows",
         fix=fixes,
     )

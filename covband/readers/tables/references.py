@@ -16,8 +16,8 @@ class References:
     headings: list[str]
     captions: list[list[str]]
     """Every row of headings, names and units."""
-    own_columns: range
-    """Those of this table, where others stand beside it."""
+    span: range
+    """The columns of this table, where others stand beside it."""
 
     def name(self, column: int) -> str:
         return self.headings[column] or f"#{column + 1}"
@@ -25,9 +25,8 @@ class References:
     def of(self, column: int) -> str:
         """What names just this column."""
         heading = self.headings[column]
-        return (
-            heading if len(heading) <= 200 and self._by_caption.get(heading) == [column] else f"#{column + 1}"
-        )
+        is_unique = len(heading) <= 200 and self._by_caption.get(heading) == [column]
+        return heading if is_unique else f"#{column + 1}"
 
     @cached_property
     def _by_caption(self) -> dict[str, list[int]]:
@@ -36,22 +35,19 @@ class References:
         rows = [texts for texts in self.captions if not are_units(texts)]
         joined = [" / ".join(filter(None, parts)) for parts in zip(*rows, strict=True)] if rows[1:] else []
         for texts in [self.headings, *self.captions, joined]:
-            own: dict[str, list[int]] = {}
+            in_row: dict[str, list[int]] = {}
             for column, text in enumerate(texts):
-                own.setdefault(text, []).append(column)
-            found = own | found
+                in_row.setdefault(text, []).append(column)
+            found = in_row | found
         found.pop("", None)
         return found
 
     def _find(self, reference: str | int) -> list[int]:
         if isinstance(reference, str):
             if named := self._by_caption.get(tidy(reference)):
-                return [column for column in named if column in self.own_columns] or named
-            if named := [
-                c
-                for c, text in enumerate(self.headings)
-                if text.casefold() == tidy(reference).casefold() != ""
-            ]:
+                return [column for column in named if column in self.span] or named
+            folded = tidy(reference).casefold()
+            if named := [c for c, text in enumerate(self.headings) if text and text.casefold() == folded]:
                 return named
             if not re.fullmatch(r"#?[0-9]{1,9}", reference.strip()):
                 return []

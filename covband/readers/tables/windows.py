@@ -24,9 +24,6 @@ class Window:
     rows: range
     columns: range
 
-    def overlaps(self, rows: range) -> bool:
-        return self.rows.start < rows.stop and rows.start < self.rows.stop
-
 
 @dataclass(frozen=True)
 class _CellCounts:
@@ -64,7 +61,7 @@ def find_windows(grid: CellGrid, allowed: Flags, joiner: str) -> list[Window]:
 
 
 def _breaks(grid: CellGrid, rows: _CellCounts, numeric: Indices) -> list[int]:
-    """The places among the rows of numbers at which a title, headings or x come again."""
+    """The indices among the rows of numbers at which a title, headings or x come again."""
     after_gap = np.flatnonzero(np.diff(numeric) > 1) + 1
     if not len(numeric) or len(after_gap) > _MOST_BREAKS:
         return []
@@ -72,16 +69,16 @@ def _breaks(grid: CellGrid, rows: _CellCounts, numeric: Indices) -> list[int]:
     column = 1 + int(np.nanargmax(first))
     alike = np.flatnonzero(grid.values[numeric, column] == first[column - 1])[1:_MOST_BREAKS].tolist()
     again = [
-        place for place in alike if np.array_equal(grid.values[numeric[place], 1:], first, equal_nan=True)
+        index for index in alike if np.array_equal(grid.values[numeric[index], 1:], first, equal_nan=True)
     ]
-    places = sorted({*after_gap.tolist(), *again})
-    corners = grid.row_texts(numeric[places], most=1)
+    indices = sorted({*after_gap.tolist(), *again})
+    corners = grid.row_texts(numeric[indices], most=1)
     breaks = []
-    for place, corner, above in zip(
-        places, corners, grid.row_texts(numeric[places] - 1, most=50), strict=True
+    for index, corner, above in zip(
+        indices, corners, grid.row_texts(numeric[indices] - 1, most=50), strict=True
     ):
-        row = numeric[place]
-        gap = slice(numeric[place - 1] + 1, row)
+        row = numeric[index]
+        gap = slice(numeric[index - 1] + 1, row)
         blank = rows.filled[gap] == 0
         is_titled = blank.any() and rows.texts[gap][blank.argmax() :].any()
         is_worded = (rows.numbers[gap] == 0) & (rows.texts[gap] >= max(2, rows.numbers[row] / 2))
@@ -90,7 +87,7 @@ def _breaks(grid: CellGrid, rows: _CellCounts, numeric: Indices) -> list[int]:
             is_worded.any() and len(set(above[1:]) - {""}) > (len(above) > 2)
         )
         if is_titled or is_headed or _is_x(grid, row, "".join(corner), first):
-            breaks.append(place)
+            breaks.append(index)
     return breaks
 
 

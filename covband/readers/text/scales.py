@@ -28,9 +28,9 @@ _SI_UNIT = re.compile(rf"([{''.join(_SI_POWERS)}]?)(Hz|eV|m|s|V|M|mol/[lL]|g/(?:
 
 @dataclass(frozen=True)
 class Scale:
-    """Texts of one pattern, such as `X1100` or `1100 nm`: their places, their numbers, and the rest."""
+    """Texts of one pattern, such as `X1100` or `1100 nm`: their positions, their numbers, and the rest."""
 
-    places: list[int]
+    positions: list[int]
     x: Floats
     wording: str
     doubt: str | None = None
@@ -55,26 +55,28 @@ class Scale:
 
 def find_scales(texts: Mapping[int, str], style: NumberStyle) -> list[Scale]:
     """Group the texts by their wording around a number, the largest group first."""
-    texts = {place: plain_digits(text) for place, text in texts.items() if 0 < len(text) <= LONGEST_HEADING}
-    worded = {place: text for place, text in texts.items() if not _PLAIN.fullmatch(text)}
+    texts = {
+        position: plain_digits(text) for position, text in texts.items() if 0 < len(text) <= LONGEST_HEADING
+    }
+    worded = {position: text for position, text in texts.items() if not _PLAIN.fullmatch(text)}
     scales = [Scale(*times, is_time=True) for times in find_times(worded)] + _midpoints(worded)
-    timed = {place for scale in scales for place in scale.places}
-    texts = {place: text for place, text in texts.items() if place not in timed}
+    timed = {position for scale in scales for position in scale.positions}
+    texts = {position: text for position, text in texts.items() if position not in timed}
     texts |= _with_decimal_points(texts)
     style = _style_for(list(texts.values()), style)
     groups: dict[tuple[str, ...], dict[int, list[float]]] = defaultdict(dict)
-    for place, text in texts.items():
+    for position, text in texts.items():
         wording, numbers = _take_apart(text, style)
         if numbers:
-            groups[wording][place] = numbers
+            groups[wording][position] = numbers
     for wording in [wording for wording in groups if wording[0].endswith(("-", "."))]:
         # Beside X5, the heading X-5 is negative, and so is X.5, as R writes it.
         if (unsigned := (wording[0][:-1], *wording[1:])) in groups and wording[0][:-1].isalpha():
-            negative = {place: [-first, *rest] for place, (first, *rest) in groups.pop(wording).items()}
+            negative = {position: [-first, *rest] for position, (first, *rest) in groups.pop(wording).items()}
             groups[unsigned] = dict(sorted((groups[unsigned] | negative).items()))
     _merge_units(groups)
     scales += [scale for wording, group in groups.items() for scale in _scales_of(wording, group)]
-    return sorted(scales, key=lambda scale: -len(scale.places))
+    return sorted(scales, key=lambda scale: -len(scale.positions))
 
 
 def _merge_units(groups: dict[tuple[str, ...], dict[int, list[float]]]) -> None:
@@ -82,18 +84,18 @@ def _merge_units(groups: dict[tuple[str, ...], dict[int, list[float]]]) -> None:
     first: dict[tuple[str, str], tuple[tuple[str, ...], int]] = {}
     for wording in list(groups):
         if len(wording) == 2 and (unit := _SI_UNIT.fullmatch(wording[1])):
-            home, power = first.setdefault((wording[0], unit[2]), (wording, _SI_POWERS[unit[1]]))
-            if home != wording:
+            target, power = first.setdefault((wording[0], unit[2]), (wording, _SI_POWERS[unit[1]]))
+            if target != wording:
                 shift = _SI_POWERS[unit[1]] - power
                 scaled = {
                     p: [float(Decimal(repr(n)).scaleb(shift))] for p, (n,) in groups.pop(wording).items()
                 }
-                groups[home] = dict(sorted((groups[home] | scaled).items()))
+                groups[target] = dict(sorted((groups[target] | scaled).items()))
 
 
 def _midpoints(texts: Mapping[int, str]) -> list[Scale]:
     """Classes such as `400-405` and `405-410`, each starting where the last one ends."""
-    classes = {place: match for place, text in texts.items() if (match := _INTERVAL.fullmatch(text))}
+    classes = {position: match for position, text in texts.items() if (match := _INTERVAL.fullmatch(text))}
     ends = np.array([(float(match[1]), float(match[2])) for match in classes.values()])
     if len(ends) < 4 or (ends[1:, 0] != ends[:-1, 1]).any():
         return []
@@ -104,12 +106,12 @@ def _midpoints(texts: Mapping[int, str]) -> list[Scale]:
 
 def _with_decimal_points(texts: Mapping[int, str]) -> dict[int, str]:
     """Tools that clean names write 402.5 as `x402_5`. Sample 402, repeat 5, would not give even steps."""
-    marked = {place: text for place, text in texts.items() if _UNDERSCORE_DECIMAL.search(text)}
+    marked = {position: text for position, text in texts.items() if _UNDERSCORE_DECIMAL.search(text)}
     if not marked or not names_an_axis(first := next(iter(marked.values()))):
         return {}
     stem = re.sub(r"[\d_]", "", first)
-    alike = (place for place, text in texts.items() if re.sub(r"[\d_]", "", text) == stem)
-    pointed = {place: _UNDERSCORE_DECIMAL.sub(".", texts[place]) for place in alike}
+    alike = (position for position, text in texts.items() if re.sub(r"[\d_]", "", text) == stem)
+    pointed = {position: _UNDERSCORE_DECIMAL.sub(".", texts[position]) for position in alike}
     numbers = [_take_apart(text, NumberStyle())[1] for text in pointed.values()]
     return pointed if all(len(n) == 1 for n in numbers) and is_even(np.sort(np.ravel(numbers))) else {}
 
@@ -147,13 +149,15 @@ def _scales_of(wording: tuple[str, ...], group: dict[int, list[float]]) -> list[
     numbers = np.array(list(group.values()))
     along = 0 if len(group) == 1 else int(np.argmax([len(set(column)) for column in numbers.T.tolist()]))
     blocks: dict[tuple[float, ...], list[int]] = defaultdict(list)
-    for place, row in group.items():
-        blocks[(*row[:along], *row[along + 1 :])].append(place)
+    for position, row in group.items():
+        blocks[(*row[:along], *row[along + 1 :])].append(position)
     scales = []
-    for others, places in blocks.items():
+    for others, positions in blocks.items():
         fillers = [*(f"{n:g}" for n in others[:along]), " ", *(f"{n:g}" for n in others[along:]), ""]
         text = "".join(piece + filler for piece, filler in zip(wording, fillers, strict=True))
         scales.append(
-            Scale(places, np.array([group[place][along] for place in places]), text.strip(" _.-=:"))
+            Scale(
+                positions, np.array([group[position][along] for position in positions]), text.strip(" _.-=:")
+            )
         )
     return scales

@@ -20,6 +20,7 @@ TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|
 SWEPT_WORDS = re.compile(
     r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field"
 )
+SPECTRAL_WORDS = re.compile(r"wave(?:length|number)s?|wellen\w*|nm|ev|raman")
 TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
 TEMPERATURE = re.compile(
     r"(?:T ?[(\[]?[°º].*|temp(?:[eé]ratur[ae]?)?\.?[ _]?(?:[(\[°º].*|(?:deg)? ?[CFK])?):?", re.IGNORECASE

@@ -1,0 +1,154 @@
+"""The executor's part for long form: one value a row, beside its x and the columns that name its curve."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from covband.curves import CurveSet
+from covband.readers.findings import MOST_LABELS, ROLES, Floats, ReadLog, joined_names
+from covband.readers.layouts.cut_short import check_last_value
+from covband.readers.layouts.measured_x import check_distinct, one_leg
+from covband.readers.layouts.stacking import Piece, averaged, stack
+from covband.readers.layouts.x_column import certain_x
+from covband.readers.refusals import bad_option, unreadable
+from covband.readers.tables.factor import Factor
+from covband.readers.tables.headed import HeadedTable
+from covband.schema.base import quoted
+
+# With a smaller share of all the points than this, curves have different x rather than gaps.
+LEAST_FILL = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class LongKeys:
+    """One way to take a table as long form: each row's point, and its curve."""
+
+    x_column: int
+    id_columns: list[int]
+    points: Factor
+    curves: Factor
+
+    @classmethod
+    def of(cls, table: HeadedTable, x_column: int, id_columns: list[int]) -> "LongKeys":
+        """Ids go by their spelling."""
+        points = Factor.of(table.x_values(x_column))
+        return cls(
+            x_column, id_columns, points, points.crossing(Factor.of_texts(table, c) for c in id_columns)
+        )
+
+    @cached_property
+    def pairs(self) -> int:
+        """How many combinations of a curve and a point occur. There are as many rows, unless x repeats."""
+        return self.curves.pairs(self.points)
+
+    @property
+    def fill(self) -> float:
+        return len(self.curves.codes) / (self.curves.count * self.points.count)
+
+
+def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
+    x, column = certain_x(table, keys.x_column), table.plan.value_columns[0]
+    _check_every_x(table, keys, x)
+    names = _curve_names(table, keys)
+    scale = None if table.holds_numbers(keys.x_column) else table.text_scale(keys.x_column, None)
+    if scale:
+        # Two texts may spell one x.
+        keys = LongKeys(keys.x_column, keys.id_columns, Factor.of(x), keys.curves)
+    curves, points, options = keys.curves, keys.points, table.options
+    is_measured = options.leg or (options.align and keys.pairs < len(x))
+    if not is_measured:
+        first_x = x[curves.codes == 0]
+        one_leg(Piece(f"curve {quoted(names[0])}", first_x, first_x[None]), options, ReadLog())
+        if keys.pairs < len(x):
+            advice = "set the read option 'id_columns' to all the columns that together name a curve"
+            check_distinct(curves.cells(points), table.body, advice, "id_columns")
+    check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys))
+    numbers = table.block(table.body, [column])[:, 0]
+    shared_x: Floats | None = x[points.first_rows]
+    if is_measured or keys.fill < (1 if options.align else LEAST_FILL):
+        pieces = [
+            one_leg(Piece(f"curve {quoted(name)}", x[rows], numbers[None, rows]), options, table.log)
+            for name, rows in zip(names, curves.rows_of_each(), strict=True)
+        ]
+        values, shared_x = stack([averaged(p, table.log, rising=True) for p in pieces], options, table.log)
+    elif keys.fill == 1 and curves.follows(points):
+        values = numbers.reshape(curves.count, points.count)
+    else:
+        values = np.full((curves.count, points.count), np.nan)
+        values[curves.codes, points.codes] = numbers
+    x_label = (scale and scale.label) or table.headings[keys.x_column]
+    table.log.facts.update(x_label=x_label or None, y_label=table.headings[column] or None)
+    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
+    labels = {table.name(c): texts[c] for c in texts}
+    subjects, groups = map({option: texts[c] for option, c in table.role_columns.items()}.get, ROLES)
+    return CurveSet(values, shared_x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
+
+
+def _check_every_x(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
+    faulty = table.body[np.isnan(x)][:1].tolist()
+    # A first row with text for its x would pass for a row of units.
+    above = int(table.body[0]) - 1
+    if above >= 0 and table.allowed[above] and keys.id_columns:
+        cells, first = table.grid.row_texts([above, above + 1])
+        if len(cells) == len(first) and all(cells[c] == first[c] for c in keys.id_columns):
+            faulty.append(above)
+    if faulty:
+        raise unreadable(
+            f"Row {faulty[0] + 1} has no x: column {table.names([keys.x_column])} holds "
+            f"{quoted(table.grid.text(faulty[0], keys.x_column))}. Fix it, or set the read option 'rows'.",
+            "rows",
+        )
+
+
+def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
+    for column in keys.id_columns:
+        if table.filled_down(column)[0] is not table.coded(column)[0]:
+            table.log.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
+    names = joined_names([_of_each_curve(table, keys, c) for c in keys.id_columns], keys.curves.count)
+    if keys.id_columns and "" in names:
+        raise unreadable(
+            f"Row {table.body[keys.curves.first_rows[names.index('')]] + 1} names no curve in "
+            f"{table.names(keys.id_columns)}. Give every row its curve's id, or set the read option "
+            "'id_columns'.",
+            "id_columns",
+        )
+    return names
+
+
+def _of_each_curve(table: HeadedTable, keys: LongKeys, column: int) -> list[str]:
+    codes, texts = table.filled_down(column)
+    return [texts[code] for code in codes[keys.curves.first_rows].tolist()]
+
+
+def _lacks_last_rows(keys: LongKeys) -> bool:
+    """Whether just the last curve, or just the last point, is incomplete."""
+    for outer, inner in () if keys.fill == 1 else ((keys.curves, keys.points), (keys.points, keys.curves)):
+        incomplete = np.flatnonzero(np.bincount(outer.codes) < inner.count).tolist()
+        stops_early = inner.codes[-1] < inner.count - 1
+        if incomplete == [outer.codes[-1]] and outer.changes < outer.count and stops_early:
+            return True
+    return False
+
+
+def _label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> list[int]:
+    """The columns that say one thing of each curve."""
+
+    def is_label(column: int) -> bool:
+        # Numbers are quicker to compare than texts, which may have to be fetched.
+        numbers = table.numbers(column)
+        may_be = np.isnan(numbers).any() or keys.curves.determines(numbers)
+        return may_be and keys.curves.determines(table.filled_down(column)[0])
+
+    others = [c for c in table.columns if c not in (keys.x_column, value_column, *keys.id_columns)]
+    others = [column for column in others if column in table.textual or table.is_whole(column)]
+    candidates = [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]
+    labels = [column for column in candidates if column in keys.id_columns or is_label(column)]
+    for option, column in table.role_columns.items():
+        if column not in labels:
+            raise bad_option(
+                option,
+                f"names {table.names([column])}, which changes within a curve. If it tells curves apart, add "
+                "it to the read option 'id_columns'.",
+            )
+    return labels

@@ -1,0 +1,1 @@
+"""What belongs to one instrument or program. The general reader calls each profile by its name."""
