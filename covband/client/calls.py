@@ -1,20 +1,18 @@
-"""The methods of both clients, each written and documented once, as a `Call`."""
+"""The methods of both clients, each written and documented once, as a coroutine."""
 
 import math
 import time
 import uuid
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack
 from urllib.parse import quote
 
 from numpy.typing import ArrayLike
 
-from covband.client.exchange import Call, Send, T, as_model, with_retries
+from covband.client.connection import Connection, as_model
 from covband.client.upload_form import Files, Moment, upload_form, with_zone
 from covband.curves import CurvesLike
 from covband.errors import CovbandError, InputError, ServiceError
-from covband.schema.base import ModelT
 from covband.schema.job import (
     CurvesRequest,
     Job,
@@ -37,8 +35,7 @@ if TYPE_CHECKING:
     from covband.reference.public import Reference
 
 Progress = Callable[[float, str], None]
-Pages = Callable[[str | None], Call[tuple[list[T], str | None]]]
-"""Given a cursor, it gets that page's items and the next cursor."""
+PageT = TypeVar("PageT", JobPage, ReferencePage)
 JobOutput = Literal["result", "result.csv", "plot.svg", "report.html"]
 TrendOutput = Literal["trend.csv", "trend.svg"]
 
@@ -100,11 +97,11 @@ class _Waiting:
         return int(max(0, min(longest, self.deadline - time.monotonic())))
 
 
-@dataclass(frozen=True)
 class Calls:
-    retry_seconds: float
+    def __init__(self, connection: Connection) -> None:
+        self._server = connection
 
-    def analyze(
+    async def analyze(
         self,
         curves: CurvesLike | Files,
         x: ArrayLike | None = None,
@@ -112,7 +109,7 @@ class Calls:
         timeout: float | None = None,
         progress: Progress | None = None,
         **keywords: Unpack[AnalysisJobKeywords],
-    ) -> Call[Result]:
+    ) -> Result:
         """Submit curves, and wait for the result that `covband.analyze` would give.
 
         Args:
@@ -132,27 +129,27 @@ class Calls:
         >>> client.analyze("examples/curves.csv", levels=[0.95, 0.99]).bands[1].level
         0.99
         """
-        job = yield from self._submit(JobRequest, curves, x, keywords, waiting=_Waiting(timeout, progress))
+        job = await self._submit(JobRequest, curves, x, keywords, waiting=_Waiting(timeout, progress))
         assert job.result is not None
         return job.result
 
-    def submit(
+    async def submit(
         self,
         curves: CurvesLike | Files,
         x: ArrayLike | None = None,
         *,
         callback_url: str | None = None,
         **keywords: Unpack[AnalysisJobKeywords],
-    ) -> Call[Job]:
+    ) -> Job:
         """As `analyze`, without waiting. `callback_url` gets a signed POST when the job ends.
 
         >>> job = client.submit("examples/curves.csv", label="batch 19", idempotency_key="batch-19")
         """
-        return self._submit(JobRequest, curves, x, keywords, callback_url=callback_url)
+        return await self._submit(JobRequest, curves, x, keywords, callback_url=callback_url)
 
-    def wait(
+    async def wait(
         self, job_id: str, *, timeout: float | None = None, progress: Progress | None = None
-    ) -> Call[Job]:
+    ) -> Job:
         """Wait until a job has succeeded, and return it with its result.
 
         Args:
@@ -165,56 +162,52 @@ class Calls:
         'succeeded'
         """
         waiting = _Waiting(timeout, progress)
-        job = yield from self._poll(job_id, waiting)
-        return (yield from self._follow(job, waiting))
+        job = await self._poll(job_id, waiting)
+        return await self._follow(job, waiting)
 
-    def job(self, job_id: str) -> Call[Job]:
+    async def job(self, job_id: str) -> Job:
         """The job with this id, as it is now.
 
         >>> client.job(job.id).label
         'batch 19'
         """
-        return self._model(Job, Send("GET", _job_path(job_id)))
+        return as_model(Job, await self._server.get(_job_path(job_id)))
 
-    def jobs(
+    async def jobs(
         self, *, status: JobStatus | None = None, label: str | None = None, kind: JobKind | None = None
-    ) -> Pages[JobSummary]:
+    ) -> AsyncIterator[JobSummary]:
         """Your analyses or jobs of another `kind`, newest first. `status` and `label` must match if given.
 
         >>> [job.status for job in client.jobs(label="batch 19")]
         ['succeeded']
         """
+        async for page in self._pages(JobPage, "/v1/jobs", status=status, label=label, kind=kind):
+            for job in page.jobs:
+                yield job
 
-        def get_page(cursor: str | None) -> Call[tuple[list[JobSummary], str | None]]:
-            query = {"status": status, "label": label, "kind": kind, "cursor": cursor}
-            page = yield from self._model(JobPage, Send("GET", "/v1/jobs", query))
-            return page.jobs, page.next_cursor
-
-        return get_page
-
-    def download(self, job_id: str, output: JobOutput, *, part: str | None = None) -> Call[bytes]:
+    async def download(self, job_id: str, output: JobOutput, *, part: str | None = None) -> bytes:
         """An `output` of the job with this id, which has succeeded. `part` picks a table for `result.csv`.
 
         >>> client.download(job.id, "result.csv")[:14]
         b'lag,covariance'
         """
-        return self._content(Send("GET", f"{_job_path(job_id)}/{_segment(output)}", {"part": part or None}))
+        return (await self._server.get(f"{_job_path(job_id)}/{_segment(output)}", part=part or None)).content
 
-    def cancel(self, job_id: str) -> Call[Job]:
+    async def cancel(self, job_id: str) -> Job:
         """Stop the queued or running job with this id.
 
         >>> client.cancel(job.id)  # doctest: +SKIP
         """
-        return self._model(Job, Send("POST", f"{_job_path(job_id)}/cancel"))
+        return as_model(Job, await self._server.request("POST", f"{_job_path(job_id)}/cancel"))
 
-    def delete(self, job_id: str) -> Call[None]:
+    async def delete(self, job_id: str) -> None:
         """Erase the job with this id, its curves and its result.
 
         >>> client.delete(job.id)
         """
-        yield from self._content(Send("DELETE", _job_path(job_id)))
+        await self._server.request("DELETE", _job_path(job_id))
 
-    def create_reference(
+    async def create_reference(
         self,
         curves: "CurvesLike | Files | Reference",
         x: ArrayLike | None = None,
@@ -222,7 +215,7 @@ class Calls:
         timeout: float | None = None,
         progress: Progress | None = None,
         **keywords: Unpack[ReferenceJobKeywords],
-    ) -> Call[ReferenceInfo]:
+    ) -> ReferenceInfo:
         """Make a reference on the server, and wait for it. Its `id` names it from then on.
 
         Args:
@@ -234,47 +227,43 @@ class Calls:
         >>> good = client.create_reference("examples/curves.csv", label="good lots", level=0.95)
         """
         waiting = _Waiting(timeout, progress)
-        job = yield from self._submit(ReferenceRequest, curves, x, keywords, waiting=waiting)
+        job = await self._submit(ReferenceRequest, curves, x, keywords, waiting=waiting)
         assert job.reference is not None
         return job.reference
 
-    def submit_reference(
+    async def submit_reference(
         self,
         curves: "CurvesLike | Files | Reference",
         x: ArrayLike | None = None,
         *,
         callback_url: str | None = None,
         **keywords: Unpack[ReferenceJobKeywords],
-    ) -> Call[Job]:
+    ) -> Job:
         """As `create_reference`, without waiting. `callback_url` is as for `submit`.
 
         >>> reference_id = client.submit_reference("examples/curves.csv").id
         """
-        return self._submit(ReferenceRequest, curves, x, keywords, callback_url=callback_url)
+        return await self._submit(ReferenceRequest, curves, x, keywords, callback_url=callback_url)
 
-    def references(self, *, label: str | None = None) -> Pages[ListedReference]:
+    async def references(self, *, label: str | None = None) -> AsyncIterator[ListedReference]:
         """Your references, or those with this `label`, newest first.
 
         >>> [reference.id for reference in client.references(label="good lots")] == [good.id]
         True
         """
+        async for page in self._pages(ReferencePage, "/v1/references", label=label):
+            for reference in page.references:
+                yield reference
 
-        def get_page(cursor: str | None) -> Call[tuple[list[ListedReference], str | None]]:
-            query = {"label": label, "cursor": cursor}
-            page = yield from self._model(ReferencePage, Send("GET", "/v1/references", query))
-            return page.references, page.next_cursor
-
-        return get_page
-
-    def reference(self, reference_id: str) -> Call[ReferenceInfo]:
+    async def reference(self, reference_id: str) -> ReferenceInfo:
         """The size, level, options and warnings of the reference with this id.
 
         >>> client.reference(good.id).level
         0.95
         """
-        return self._model(ReferenceInfo, Send("GET", _reference_path(reference_id)))
+        return as_model(ReferenceInfo, await self._server.get(_reference_path(reference_id)))
 
-    def download_reference(self, reference_id: str) -> Call["Reference"]:
+    async def download_reference(self, reference_id: str) -> "Reference":
         """The reference with this id as a `covband.Reference`, to save or to check against in process.
 
         >>> client.download_reference(good.id).save("good.covband")
@@ -282,10 +271,9 @@ class Calls:
         # Loaded here, since no other call needs the statistics.
         from covband.reference.public import Reference
 
-        file = yield from self._content(Send("GET", f"{_reference_path(reference_id)}/file"))
-        return Reference.from_bytes(file)
+        return Reference.from_bytes((await self._server.get(f"{_reference_path(reference_id)}/file")).content)
 
-    def check(
+    async def check(
         self,
         reference_id: str,
         curves: CurvesLike | Files,
@@ -294,7 +282,7 @@ class Calls:
         timeout: float | None = None,
         progress: Progress | None = None,
         **keywords: Unpack[CheckJobKeywords],
-    ) -> Call[Check]:
+    ) -> Check:
         """Judge new curves, as `covband.Reference.check` would. Each joins the reference's trend.
 
         Args:
@@ -307,11 +295,11 @@ class Calls:
         >>> check = client.check(good.id, "examples/curves.csv", measured_at="2026-01-05T09:30")
         """
         waiting = _Waiting(timeout, progress)
-        job = yield from self._submit(CheckRequest, curves, x, keywords, reference_id, waiting=waiting)
+        job = await self._submit(CheckRequest, curves, x, keywords, reference_id, waiting=waiting)
         assert job.check is not None
         return job.check
 
-    def submit_check(
+    async def submit_check(
         self,
         reference_id: str,
         curves: CurvesLike | Files,
@@ -319,14 +307,14 @@ class Calls:
         *,
         callback_url: str | None = None,
         **keywords: Unpack[CheckJobKeywords],
-    ) -> Call[Job]:
+    ) -> Job:
         """As `check`, without waiting. `callback_url` is as for `submit`.
 
         >>> job = client.submit_check(good.id, "examples/curves.csv", label="lot 4711")
         """
-        return self._submit(CheckRequest, curves, x, keywords, reference_id, callback_url=callback_url)
+        return await self._submit(CheckRequest, curves, x, keywords, reference_id, callback_url=callback_url)
 
-    def trend(
+    async def trend(
         self,
         reference_id: str,
         *,
@@ -334,7 +322,7 @@ class Calls:
         end: Moment = None,
         limit: int | None = None,
         cursor: str | None = None,
-    ) -> Call[Trend]:
+    ) -> Trend:
         """The newest curves that were checked against a reference, and the drift signal.
 
         Args:
@@ -347,33 +335,35 @@ class Calls:
         True
         """
         query = {"from": with_zone(start), "to": with_zone(end), "limit": limit, "cursor": cursor}
-        return self._model(Trend, Send("GET", f"{_reference_path(reference_id)}/trend", query))
+        return as_model(Trend, await self._server.get(f"{_reference_path(reference_id)}/trend", **query))
 
-    def download_trend(
+    async def download_trend(
         self, reference_id: str, output: TrendOutput, *, start: Moment = None, end: Moment = None
-    ) -> Call[bytes]:
+    ) -> bytes:
         """As `trend`, in the `output` of a table of the period, or a control chart of its newest curves.
 
         >>> chart = client.download_trend(good.id, "trend.svg", start="2026-01-01")
         """
         query = {"from": with_zone(start), "to": with_zone(end)}
-        return self._content(Send("GET", f"{_reference_path(reference_id)}/{_segment(output)}", query))
+        return (
+            await self._server.get(f"{_reference_path(reference_id)}/{_segment(output)}", **query)
+        ).content
 
-    def delete_reference(self, reference_id: str) -> Call[None]:
+    async def delete_reference(self, reference_id: str) -> None:
         """Erase the reference with this id, and its trend. Its open checks fail.
 
         >>> client.delete_reference(good.id)
         """
-        yield from self._content(Send("DELETE", _reference_path(reference_id)))
+        await self._server.request("DELETE", _reference_path(reference_id))
 
-    def preview(
+    async def preview(
         self,
         /,
         file: Files,
         *,
         options: AnalysisKeywords | Mapping[str, object] | None = None,
         **read: object,
-    ) -> Call[Preview]:
+    ) -> Preview:
         """How the server would read a file. Nothing is stored.
 
         Args:
@@ -385,25 +375,25 @@ class Calls:
         'rows'
         """
         with upload_form(JobRequest, file, {}, read, options or {}) as form:
-            return (yield from self._model(Preview, Send("POST", "/v1/files/preview", form=form)))
+            return as_model(Preview, await self._server.request("POST", "/v1/files/preview", **form))
 
-    def limits(self) -> Call[Limits]:
+    async def limits(self) -> Limits:
         """The limits in force on the server.
 
         >>> client.limits().min_points
         8
         """
-        return self._model(Limits, Send("GET", "/v1/limits"))
+        return as_model(Limits, await self._server.get("/v1/limits"))
 
-    def models(self) -> Call[list[ModelFamily]]:
+    async def models(self) -> list[ModelFamily]:
         """The covariance models that the server can test.
 
         >>> "matern" in [family.name for family in client.models()]
         True
         """
-        return (yield from self._model(ModelList, Send("GET", "/v1/models"))).models
+        return as_model(ModelList, await self._server.get("/v1/models")).models
 
-    def _submit(
+    async def _submit(
         self,
         request: type[CurvesRequest],
         curves: object,
@@ -413,21 +403,24 @@ class Calls:
         *,
         callback_url: str | None = None,
         waiting: _Waiting | None = None,
-    ) -> Call[Job]:
+    ) -> Job:
         # What the request has no field for is taken as an option, and refused if it is none.
         options = dict(keywords)
         key, read = _checked_key(options.pop("idempotency_key", None)), options.pop("read", None)
         names = request.model_fields.keys() - {"options", "callback_url"}
         fields = {name: options.pop(name, None) for name in names} | {"x": x, "callback_url": callback_url}
         route = request.route if reference_id is None else request.route.format(id=_segment(reference_id))
+        # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
+        wait, deadline = (min(1, waiting.poll_seconds()), waiting.deadline) if waiting else (0, math.inf)
         with upload_form(request, curves, fields, read, options) as form:
-            # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
-            wait = min(1, waiting.poll_seconds()) if waiting else 0
-            send = Send("POST", f"{route}/upload", form=form, headers={"Idempotency-Key": key}, wait=wait)
-            job = yield from self._model(Job, send, waiting.deadline if waiting else math.inf)
-        return (yield from self._follow(job, waiting)) if waiting else job
+            form["headers"] = {"Idempotency-Key": key}
+            answer = await self._server.request(
+                "POST", f"{route}/upload", wait=wait, deadline=deadline, **form
+            )
+        job = as_model(Job, answer)
+        return await self._follow(job, waiting) if waiting else job
 
-    def _follow(self, job: Job, waiting: _Waiting) -> Call[Job]:
+    async def _follow(self, job: Job, waiting: _Waiting) -> Job:
         while True:
             if waiting.progress:
                 waiting.progress(job.progress, job.stage or job.status)
@@ -436,23 +429,27 @@ class Calls:
             asked_at = time.monotonic()
             if job.ended or asked_at >= waiting.deadline:
                 raise JobError(job)
-            job = yield from self._poll(job.id, waiting)
+            job = await self._poll(job.id, waiting)
             # A proxy may drop the Prefer header, and then each answer comes at once.
             if not job.ended and time.monotonic() - asked_at < _SHORTEST_POLL_SECONDS:
-                yield _SHORTEST_POLL_SECONDS
+                await self._server.sleep(_SHORTEST_POLL_SECONDS)
 
-    def _poll(self, job_id: str, waiting: _Waiting) -> Call[Job]:
-        send = Send("GET", _job_path(job_id), wait=waiting.poll_seconds())
+    async def _poll(self, job_id: str, waiting: _Waiting) -> Job:
+        path, wait = _job_path(job_id), waiting.poll_seconds()
         try:
-            return (yield from self._model(Job, send, waiting.deadline))
+            return as_model(
+                Job, await self._server.request("GET", path, wait=wait, deadline=waiting.deadline)
+            )
         except ServiceError as error:
             raise ServiceError(error.code, error.detail, error.status, job_id) from error.__cause__
 
-    def _model(self, model: type[ModelT], send: Send, deadline: float = math.inf) -> Call[ModelT]:
-        return as_model(model, (yield from with_retries(send, self.retry_seconds, deadline)))
-
-    def _content(self, send: Send) -> Call[bytes]:
-        return (yield from with_retries(send, self.retry_seconds)).content
+    async def _pages(self, model: type[PageT], path: str, **query: str | None) -> AsyncIterator[PageT]:
+        while True:
+            page = as_model(model, await self._server.get(path, **query))
+            yield page
+            if page.next_cursor is None:
+                return
+            query["cursor"] = page.next_cursor
 
 
 def _checked_key(given: str | None) -> str:

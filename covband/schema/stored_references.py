@@ -2,23 +2,14 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict
+from pydantic import AfterValidator, BeforeValidator
 
 from covband.schema.base import Number, Reply
 from covband.schema.job import CurvesRequest
 from covband.schema.reference import CheckOptions, ReferenceOptions, ReferenceSummary
-from covband.schema.submission import CurveIds, Label
-
-_EXAMPLE_X: list[Any] = list(range(400, 500, 10))
-_EXAMPLE_CURVES = [
-    [
-        round(5 + (row * 7 % 11 - 5) * 0.1 + column * 0.2 + (row * 31 + column**2 * (row + 3)) % 23 * 0.01, 2)
-        for column in range(10)
-    ]
-    for row in range(21)
-]
+from covband.schema.submission import CurveIds, Label, with_example
 
 
 def _written_as_a_date(value: object) -> object:
@@ -43,15 +34,11 @@ def _plausible(time: datetime) -> datetime:
 Time = Annotated[datetime, BeforeValidator(_written_as_a_date)]
 
 
-def _with_example(**fields: Any) -> ConfigDict:
-    return ConfigDict(json_schema_extra={"examples": [{**fields, "x": _EXAMPLE_X}]})
-
-
 class ReferenceRequest(CurvesRequest):
     """Good curves, measured at the same points. Only `curves` is required."""
 
     route = "/v1/references"
-    model_config = _with_example(curves=_EXAMPLE_CURVES[1:], label="good lots", options={"level": 0.95})
+    model_config = with_example(range(1, 21), label="good lots", options={"level": 0.95})
     _misplaced: ClassVar[dict[str, str]] = {
         "groups": "All curves of a reference are good ones. Leave it out."
     }
@@ -72,7 +59,7 @@ class CheckRequest(CurvesRequest):
     """New curves to judge. Only `curves` is required."""
 
     route = "/v1/references/{id}/checks"
-    model_config = _with_example(curves=_EXAMPLE_CURVES[:1], curve_ids=["sample 17"])
+    model_config = with_example(range(1), curve_ids=["sample 17"])
 
     curves: list[list[Number | None]]
     """One curve a row, `null` for a missing value. One curve is a list of one row."""

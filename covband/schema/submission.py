@@ -1,6 +1,6 @@
 """A batch of curves with its options."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import ConfigDict, Field, Strict
 
@@ -10,6 +10,19 @@ from covband.schema.options import CurveId, Options
 Label = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
 Points = Annotated[list[Number], Field(fail_fast=True)]
 CurveIds = Annotated[list[CurveId], Field(fail_fast=True)]
+
+
+def with_example(rows: range, **fields: Any) -> ConfigDict:
+    """Gives a request's JSON schema an example, with these rows of a made-up batch."""
+
+    def value(row: int, column: int) -> float:
+        offset = (row * 7 % 11 - 5) * 0.1
+        noise = (row * 31 + column**2 * (row + 3)) % 23 * 0.01
+        return round(5 + offset + column * 0.2 + noise, 2)
+
+    fields["curves"] = [[value(row, column) for column in range(10)] for row in rows]
+    fields["x"] = list(range(400, 500, 10))
+    return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
 class SubmissionHead(Request):
@@ -36,26 +49,10 @@ class SubmissionHead(Request):
 class Submission(SubmissionHead):
     """Curves measured at the same points. Only `curves` is required."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {
-                    "curves": [
-                        [5.1, 5.6, 6.3, 6.6, 6.2, 5.5, 4.9, 4.4, 4.5, 5.0],
-                        [3.2, 3.4, 4.1, 4.9, 5.4, 5.2, 4.8, 4.7, 4.1, 3.6],
-                        [6.4, 6.9, 6.8, 6.1, 5.7, 5.9, 6.3, 6.6, 6.1, 5.8],
-                        [4.3, 3.9, 3.8, 4.2, 4.1, 3.5, 3.1, 3.3, 4.0, 4.6],
-                        [5.5, 5.0, 4.6, 4.7, 5.3, 6.1, 6.4, 5.9, 5.2, 5.1],
-                        [4.8, 5.3, 5.4, 5.0, 4.2, 3.9, 4.3, 5.1, 5.9, 6.4],
-                        [3.9, 4.4, 5.2, 5.9, 6.4, 6.7, 6.2, 5.6, 5.4, 4.7],
-                        [6.0, 5.4, 4.5, 3.7, 3.6, 4.2, 4.7, 4.6, 3.9, 3.4],
-                    ],
-                    "x": [400, 410, 420, 430, 440, 450, 460, 470, 480, 490],
-                    "label": "batch 17",
-                    "options": {"levels": [0.9, 0.95], "tests": [{"model": "matern", "smoothness": 1.5}]},
-                }
-            ]
-        }
+    model_config = with_example(
+        range(8),
+        label="batch 17",
+        options={"levels": [0.9, 0.95], "tests": [{"model": "matern", "smoothness": 1.5}]},
     )
 
     curves: list[list[Number | None]]

@@ -13,7 +13,7 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from covband_service.context import Gateway
-from covband_service.problems import Refusal, documented
+from covband_service.problems import Refusal, documented, problem_response
 from covband_service.settings import Settings, is_loopback, without_port
 
 ANONYMOUS = "anonymous"
@@ -41,7 +41,7 @@ async def _owner(
     if owner is None:
         cause = "This API key is not known." if credentials else "This server needs an API key."
         detail = f"{cause} Send a valid one as 'Authorization: Bearer KEY'."
-        raise Refusal(401, "unauthorized", detail, headers={"WWW-Authenticate": "Bearer"})
+        raise Refusal("unauthorized", detail)
     gateway.rate_limit.spend(owner)
     return owner
 
@@ -65,12 +65,12 @@ class CorsForListedOrigins(CORSMiddleware):
 
     def preflight_response(self, request_headers: Headers) -> Response:
         if not self.is_allowed_origin(request_headers["origin"]):
-            return _foreign_origin().response()
+            return problem_response(_foreign_origin())
         response = super().preflight_response(request_headers)
         if response.status_code == 200:
             return response
         detail = "The API takes no such method or header from another page. See /docs."
-        return Refusal(403, "origin_not_allowed", detail).response()
+        return problem_response(Refusal("origin_not_allowed", detail))
 
 
 class SameOriginGuard:
@@ -88,8 +88,8 @@ class SameOriginGuard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (refusal := self._refusal(Headers(scope=scope))):
-            scope["state"]["problem_code"] = refusal.problem.code
-            await refusal.response()(scope, receive, send)
+            scope["state"]["problem_code"] = refusal.code
+            await problem_response(refusal)(scope, receive, send)
         else:
             await self._app(scope, receive, send)
 
@@ -98,7 +98,7 @@ class SameOriginGuard:
         name = without_port(host).strip("[]")
         if not (is_loopback(name) or name in self._names or (self._any_address and _is_address(name))):
             detail = "This server does not answer to that Host. Call it by its address, or set allowed_hosts."
-            return Refusal(403, "host_not_allowed", detail)
+            return Refusal("host_not_allowed", detail)
         origin = headers.get("origin")
         if origin is not None and origin.lower() not in {f"http://{host}", f"https://{host}", *self._origins}:
             return _foreign_origin()
@@ -107,7 +107,7 @@ class SameOriginGuard:
 
 def _foreign_origin() -> Refusal:
     detail = "Pages from that Origin may not use this server. The operator can add it to cors_origins."
-    return Refusal(403, "origin_not_allowed", detail)
+    return Refusal("origin_not_allowed", detail)
 
 
 def _is_address(name: str) -> bool:

@@ -1,79 +1,81 @@
 """What the routes of one gateway share."""
 
+import math
 import shutil
-from dataclasses import dataclass
-from functools import partial
+import time
+from collections import Counter
+from contextlib import closing
 from typing import Annotated
 
 from fastapi import Depends, Request
 
-from covband.schema.job import Limits
 from covband_service.intake.admission import Admission
-from covband_service.intake.body import Intake
+from covband_service.intake.body import Body
 from covband_service.intake.pool import ParserPool
 from covband_service.metrics import Metrics
-from covband_service.rate_limit import RateLimit
+from covband_service.problems import Refusal
 from covband_service.settings import Settings
-from covband_worker.callback_rules import CallbackRules
+from covband_worker.callbacks import CallbackRules
 from covband_worker.store.jobs import JobLimits, JobStore
 
 
-@dataclass(frozen=True)
-class Context:
-    settings: Settings
-    store: JobStore
-    callbacks: CallbackRules
-    owners: dict[bytes, str]
-    rate_limit: RateLimit
-    intake: Intake
-    limits: Limits
-    parsers: ParserPool
-    metrics: Metrics
+class RateLimit:
+    """A token bucket for each owner. If it lived in the store, each poll would wait for the disk."""
 
-    @classmethod
-    def create(cls, settings: Settings, url: str) -> "Context":
-        limits = JobLimits(
-            max_queued_jobs=settings.max_queued_jobs,
-            max_queued_jobs_per_key=settings.jobs_per_key,
-            max_queued_bytes=settings.max_queued_bytes,
-            bytes_for_idle_keys=settings.max_queued_bytes // 10 if settings.is_shared else 0,
-            max_references_per_key=settings.max_references_per_key,
-            max_trend_rows=settings.max_trend_rows,
-            min_replicas=settings.min_replicas,
-            max_attempts=settings.max_attempts,
-            job_timeout_seconds=settings.job_timeout_seconds,
-            result_ttl_seconds=settings.result_ttl_seconds,
-        )
-        callbacks = CallbackRules(
+    def __init__(self, per_minute: int) -> None:
+        self._per_minute = per_minute
+        self._buckets: dict[str, tuple[float, float]] = {}
+
+    def spend(self, owner: str) -> None:
+        if not self._per_minute:
+            return
+        now, per_second = time.monotonic(), self._per_minute / 60
+        tokens, then = self._buckets.get(owner, (self._per_minute, now))
+        tokens = min(self._per_minute, tokens + (now - then) * per_second)
+        if tokens < 1:
+            detail = (
+                f"More than {self._per_minute} requests a minute. Slow down, or poll with 'Prefer: wait=30'."
+            )
+            raise Refusal("rate_limited", detail, {"Retry-After": str(math.ceil((1 - tokens) / per_second))})
+        self._buckets[owner] = (tokens - 1, now)
+
+
+class Context:
+    def __init__(self, settings: Settings, url: str) -> None:
+        self.settings = settings
+        self.callbacks = CallbackRules(
             hosts=settings.callback_hosts,
             secrets=settings.callback_secrets(),
             timeout_seconds=settings.callback_timeout_seconds,
             retry_seconds=settings.callback_retry_seconds,
         )
-        disk_bytes = None if settings.redis_url else partial(_disk_bytes, settings)
-        intake, admission = Intake(settings), Admission(settings, callbacks)
-        return cls(
-            settings=settings,
-            store=JobStore(
-                url,
-                limits,
-                timeout=settings.store_timeout_seconds,
-                disk_bytes=disk_bytes,
-                root_path=settings.root_path,
-            ),
-            callbacks=callbacks,
-            owners=settings.owners(),
-            rate_limit=RateLimit(settings.request_limit),
-            intake=intake,
-            limits=admission.limits,
-            parsers=ParserPool(admission),
-            metrics=Metrics(intake.held_bytes.total),
+        admission = Admission(settings, self.callbacks)
+        self.limits = admission.limits
+        self.parsers = ParserPool(admission)
+        job_limits = JobLimits(
+            **dict(self.limits),
+            bytes_for_idle_keys=settings.max_queued_bytes // 10 if settings.is_shared else 0,
+            min_replicas=settings.min_replicas,
+            max_attempts=settings.max_attempts,
         )
+        self.store = JobStore(
+            url,
+            job_limits,
+            timeout=settings.store_timeout_seconds,
+            disk_bytes=None if settings.redis_url else self._disk_bytes,
+            root_path=settings.root_path,
+        )
+        self.owners = settings.owners()
+        self.rate_limit = RateLimit(settings.request_limit)
+        self._body_bytes: Counter[str] = Counter()
+        self.metrics = Metrics(self._body_bytes.total)
 
+    def body_of(self, request: Request, owner: str) -> closing[Body]:
+        return closing(Body(request, owner, self.settings, self._body_bytes))
 
-def _disk_bytes(settings: Settings) -> int:
-    """How much more the embedded store may write."""
-    return shutil.disk_usage(settings.data_dir.expanduser()).free - settings.min_free_disk_bytes
+    def _disk_bytes(self) -> int:
+        """How much more the embedded store may write."""
+        return shutil.disk_usage(self.settings.data_dir.expanduser()).free - self.settings.min_free_disk_bytes
 
 
 async def _context(request: Request) -> Context:

@@ -53,16 +53,13 @@ _CALLBACK = {
 }
 
 
-def complete(app: FastAPI) -> None:
-    """Add what FastAPI cannot see, since the routes read their own bodies and send their own errors."""
-    generate = app.openapi
+class DescribedApp(FastAPI):
+    """Adds what FastAPI cannot see, since the routes read their own bodies and send their own errors."""
 
-    def document() -> dict[str, Any]:
-        if app.openapi_schema is None:
-            app.openapi_schema = _completed(generate())
-        return app.openapi_schema
-
-    app.openapi = document  # type: ignore[method-assign]
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is None:
+            self.openapi_schema = _completed(super().openapi())
+        return self.openapi_schema
 
 
 def _completed(document: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Every error as RFC 9457 problem+json."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -9,40 +9,37 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from covband.errors import MAX_FAULTS, CovbandError, Fault, Fixes, InputError
+from covband.errors import MAX_FAULTS, CovbandError, InputError, ServiceError
 from covband.schema.base import quoted
 from covband_service.error_codes import status_of
 from covband_worker.failures import problem
-from covband_worker.store.errors import (
-    IdempotencyConflict,
-    NoSuchReference,
-    QueueFull,
-    StoreUnavailable,
-    TooManyReferences,
-    TrendFull,
-)
+from covband_worker.store.errors import StoreUnavailable
 
 MEDIA_TYPE = "application/problem+json"
+_HEADERS = {
+    "unauthorized": {"WWW-Authenticate": "Bearer"},
+    "body_timeout": {"Connection": "close"},
+    "store_full": {"Retry-After": "5"},
+    "store_unavailable": {"Retry-After": "1"},
+    "queue_full": {"Retry-After": "2"},
+    "gateway_busy": {"Retry-After": "2"},
+    "no_workers": {"Retry-After": "2"},
+}
 
 
-class Refusal(CovbandError):
-    def __init__(
-        self,
-        status: int,
-        code: str,
-        detail: str,
-        faults: Sequence[Fault] = (),
-        fix: Fixes = None,
-        *,
-        retry_after: int | None = None,
-        headers: Mapping[str, str] | None = None,
-    ) -> None:
-        super().__init__(detail)
-        self.problem = problem(status, code, detail, faults, fix)
-        self.headers = dict(headers or {}) | ({"Retry-After": str(retry_after)} if retry_after else {})
+class Refusal(ServiceError):
+    """Its code settles its status, and its headers unless they are given."""
 
-    def response(self) -> Response:
-        return Response(self.problem.model_dump_json(), self.problem.status, self.headers, MEDIA_TYPE)
+    def __init__(self, code: str, detail: str, headers: Mapping[str, str] | None = None) -> None:
+        super().__init__(code, detail)
+        self.headers = headers
+
+
+def problem_response(error: InputError | ServiceError) -> Response:
+    faults, offer = (error.errors, error.offer) if isinstance(error, InputError) else ((), None)
+    body = problem(status_of(error.code), error.code, error.detail, faults, offer)
+    headers = getattr(error, "headers", None) or _HEADERS.get(error.code)
+    return Response(body.model_dump_json(), body.status, headers, MEDIA_TYPE)
 
 
 def schema_link(name: str) -> dict[str, str]:
@@ -55,14 +52,12 @@ def documented(descriptions: Mapping[int, str]) -> dict[int | str, dict[str, Any
     retry = {
         "Retry-After": {"description": "Seconds to wait before trying again.", "schema": {"type": "integer"}}
     }
-    return {
-        status: {
-            "description": text,
-            "content": content,
-            **({"headers": retry} if status in (429, 503) else {}),
-        }
-        for status, text in descriptions.items()
-    }
+    answers: dict[int | str, dict[str, Any]] = {}
+    for status, text in descriptions.items():
+        answers[status] = {"description": text, "content": content}
+        if status in (429, 503):
+            answers[status]["headers"] = retry
+    return answers
 
 
 def add_handlers(app: FastAPI) -> None:
@@ -72,66 +67,45 @@ def add_handlers(app: FastAPI) -> None:
 
 async def _handle(request: Request, error: Exception) -> Response:
     refusal = _as_refusal(error, request)
-    request.state.problem_code = refusal.problem.code
+    request.state.problem_code = refusal.code
     # The frames hold the request's body, which must not wait for the garbage collector.
     error.__traceback__ = error.__context__ = error.__cause__ = None
-    return refusal.response()
+    return problem_response(refusal)
 
 
-def _as_refusal(error: Exception, request: Request) -> Refusal:
+def _as_refusal(error: Exception, request: Request) -> InputError | ServiceError:
     match error:
-        case Refusal():
+        case InputError() | ServiceError():
             return error
-        case InputError():
-            return Refusal(status_of(error.code), error.code, error.detail, error.errors, error.offer)
         case StoreUnavailable(cause="full"):
             detail = f"{error} Try again later, or delete jobs and references that you no longer need."
-            return Refusal(503, "store_full", detail, retry_after=5)
+            return Refusal("store_full", detail)
         case StoreUnavailable():
             detail = f"{error} Try again; an Idempotency-Key makes that safe."
-            return Refusal(503, "store_unavailable", detail, retry_after=1)
-        case QueueFull():
-            return Refusal(429, "queue_full", f"{error} Try again when jobs have ended.", retry_after=2)
-        case IdempotencyConflict():
-            detail = "This Idempotency-Key belongs to a job with other content. Use a new key for each job."
-            return Refusal(422, "idempotency_conflict", detail)
-        case NoSuchReference():
-            detail = "There is no such reference for this key. Check the id, and that its job has succeeded."
-            return Refusal(404, "reference_not_found", detail)
-        case TooManyReferences():
-            detail = "This key has all the references that it may (max_references_per_key). Delete one."
-            return Refusal(409, "too_many_references", detail)
-        case TrendFull():
-            detail = (
-                "These curves would take the reference's trend past max_trend_rows. "
-                "Upload the reference's file again, which starts a new trend, or erase old checks."
-            )
-            return Refusal(409, "trend_full", detail)
+            return Refusal("store_unavailable", detail)
         case RequestValidationError():
             details = [
                 f"{quoted(str(each['loc'][-1]))}: {each['msg'].removeprefix('Value error, ')}."
                 for each in error.errors()[:MAX_FAULTS]
             ]
-            return Refusal(422, "invalid_parameter", " ".join(details))
+            return Refusal("invalid_parameter", " ".join(details))
         case HTTPException(status_code=404):
             return Refusal(
-                404, "not_found", "There is no such route. See /docs, and give a client the URL without /v1."
+                "not_found", "There is no such route. See /docs, and give a client the URL without /v1."
             )
         case HTTPException(status_code=405):
             detail = "This route does not take that method. See /docs."
-            return Refusal(405, "method_not_allowed", detail, headers={"Allow": _methods_of(request)})
+            return Refusal("method_not_allowed", detail, headers={"Allow": _methods_of(request)})
         case ClientDisconnect():
-            return Refusal(400, "incomplete_body", "The connection closed before the body was taken in.")
+            return Refusal("incomplete_body", "The connection closed before the body was taken in.")
     raise error
 
 
 def _methods_of(request: Request) -> str:
     """Starlette names only those of the first route that has the path."""
-    return ", ".join(
-        method
-        for method, routed_as in {"GET": "GET", "HEAD": "GET", "POST": "POST", "DELETE": "DELETE"}.items()
-        if any(
-            route.matches({**request.scope, "method": routed_as})[0] == Match.FULL
-            for route in request.app.routes
-        )
-    )
+
+    def is_routed(method: str) -> bool:
+        scope = {**request.scope, "method": "GET" if method == "HEAD" else method}
+        return any(route.matches(scope)[0] == Match.FULL for route in request.app.routes)
+
+    return ", ".join(filter(is_routed, ("GET", "HEAD", "POST", "DELETE")))

@@ -6,6 +6,7 @@ import ipaddress
 import math
 import os
 import re
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -286,7 +287,7 @@ class Settings(BaseSettings):
     def parser_memory(self) -> int:
         return self.parser_memory_bytes or max(12 * self.max_body_bytes, _GIB)
 
-    @property
+    @cached_property
     def is_shared(self) -> bool:
         """Whether callers of several names compete for the queue."""
         return len(set(self.owners().values())) > 1

@@ -1,5 +1,6 @@
 """Both clients against a real server, compared with the analysis in process."""
 
+import asyncio
 import gzip
 import inspect
 import subprocess
@@ -192,12 +193,35 @@ def test_threads_share_a_client(lab):
 
 def test_the_two_clients_take_the_same_arguments():
     def methods(kind):
-        public = {name: each for name, each in vars(kind).items() if name[0] != "_" or name == "__init__"}
+        public = {name: getattr(kind, name) for name in dir(kind) if name[0] != "_" or name == "__init__"}
         return {
             name: inspect.signature(each).parameters for name, each in public.items() if "close" not in name
         }
 
     assert methods(Client) == methods(AsyncClient)
+
+
+@pytest.mark.parametrize(
+    ("method", "keyword"),
+    [
+        ("analyze", "lable"),
+        ("analyze", "callback_url"),
+        ("submit", "timeout"),
+        ("create_reference", "groups"),
+    ],
+)
+def test_a_keyword_that_a_method_lacks_is_refused_before_any_upload(connect, dead_url, method, keyword):
+    with pytest.raises(InputError, match=f"Unknown field '{keyword}'"):
+        getattr(connect(dead_url), method)(EXAMPLE, **{keyword: "1"})
+
+
+def test_the_blocking_client_works_inside_an_event_loop_as_in_a_notebook(lab):
+    async def cell():
+        with Client(lab.url, API_KEY) as client:
+            ids = [client.submit(EXAMPLE, draws=200).id for _ in range(2)]
+            return client.wait(ids[0]).status, next(client.jobs()).id == ids[1]
+
+    assert asyncio.run(cell()) == ("succeeded", True)
 
 
 def test_a_client_loads_no_server_and_no_scipy(server):

@@ -184,7 +184,7 @@ def test_the_examples_in_the_clients_docstrings(lab):
 
 @pytest.mark.parametrize("client", [covband.Client, covband.AsyncClient])
 def test_every_method_documents_each_of_its_parameters(client):
-    for name in [name for name in vars(Calls) if not name.startswith("_") and name != "retry_seconds"]:
+    for name in [name for name in vars(Calls) if not name.startswith("_")]:
         method = getattr(client, name)
         text = method.__doc__
         for other in re.findall(r"^As `(\w+)`", text):

@@ -24,7 +24,7 @@ class DirectStore:
     def __init__(self, url, **settings):
         self.url, self._stack = url, ExitStack()
         self.run = self._stack.enter_context(asyncio.Runner()).run
-        self.gateway = Context.create(Settings(redis_url=url, **settings), url).store
+        self.gateway = Context(Settings(redis_url=url, **settings), url).store
         self._stack.callback(lambda: self.run(self.gateway.close()))
         self.client = self._stack.enter_context(connect(url))
 

@@ -3,7 +3,7 @@
 # ruff: noqa: F401
 
 import covband.cli
-import covband_service.gateway
+import covband_service.app
 import covband_service.processes.commands
 import covband_service.server_commands
 import covband_worker.worker

@@ -12,7 +12,7 @@ import pytest
 
 from covband.errors import InputError
 from covband_service.settings import Settings, StartupError
-from covband_worker.callback_rules import CallbackRules
+from covband_worker.callbacks import CallbackRules
 from tests.service.harness import eventually, serve
 from tests.service.jobs import ended, get, problem, submission, submit
 from tests.service.references import check, make_reference

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from covband_worker.store import permissions
 from covband_worker.store.connection import is_up
 from covband_worker.store.errors import UnusableStore
+from covband_worker.store.scripts import GUARDED
 from covband_worker.store.startup import check_store
 from tests.service.harness import Covband, ExternalStore, eventually, free_port
 from tests.service.jobs import WAIT, assert_is_result_of, curves, ended, metrics, submission, submit
@@ -25,6 +25,11 @@ from tests.service.test_stored_formats import (
     copy_saved_store,
 )
 
+PATTERNS = ("~covband:*", "~rq:*", "&covband:*")
+# Checked only at the start. The loss of one of these cannot stop a script half way.
+UNGUARDED = ("select", "script|load", "evalsha", "wait", "publish", "subscribe")
+# What `rq info`, `rq suspend` and `rq resume` send besides. covband itself sends none of them.
+FOR_RQ_TOOLS = ("del", "expire", "zrangebyscore", "zremrangebyscore")
 PAGE = (Path(__file__).parents[2] / "docs/operations.md").read_text()
 PRINTED = re.search(r"ACL SETUSER covband on >PASSWORD (.*?)\n```", PAGE, re.DOTALL)[1]
 WITHOUT_RQ_TOOLS = PRINTED.rpartition("\n")[0]
@@ -48,9 +53,9 @@ def as_user(store, rules):
 
 
 def test_the_manual_prints_what_the_code_needs_and_no_more_than_a_release_did():
-    needed = {f"+{name}" for name in (*permissions.GUARDED, *permissions.UNGUARDED)}
-    assert set(WITHOUT_RQ_TOOLS.split()) == {*permissions.PATTERNS, *needed} <= set(OF_RELEASE_0_2.split())
-    assert PRINTED.removeprefix(WITHOUT_RQ_TOOLS).split() == [f"+{name}" for name in permissions.FOR_RQ_TOOLS]
+    needed = {f"+{name}" for name in (*GUARDED, *UNGUARDED)}
+    assert set(WITHOUT_RQ_TOOLS.split()) == {*PATTERNS, *needed} <= set(OF_RELEASE_0_2.split())
+    assert PRINTED.removeprefix(WITHOUT_RQ_TOOLS).split() == [f"+{name}" for name in FOR_RQ_TOOLS]
 
 
 def test_a_migration_checks_first_and_needs_no_more(tmp_path):

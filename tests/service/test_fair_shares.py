@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from covband_worker.store.errors import QueueFull
+from covband_worker.store.errors import Refused
 from covband_worker.store.work import Outcome
 from tests.service.direct import direct_store, new_job, start_next
 from tests.service.faults.sitecustomize import HELD
@@ -54,13 +54,13 @@ def test_by_default_one_of_several_keys_gets_half_the_jobs_and_not_the_last_byte
     large = new_job(curves(60, 100))
     with direct_store(tmp_path, api_keys=KEYS, max_queued_jobs=6, max_queued_bytes=100_000) as store:
         store.submit("bulk", large)
-        with pytest.raises(QueueFull, match="kept for keys with no open job"):
+        with pytest.raises(Refused, match="kept for keys with no open job"):
             store.submit("bulk", large)
         store.submit("bench", large)
         store.run(store.gateway.cancel(store.client.lindex("rq:queue:covband", 0), owner="bench"))
         for _ in range(2):
             store.submit("bulk")
-        with pytest.raises(QueueFull, match="max_queued_jobs_per_key"):
+        with pytest.raises(Refused, match="max_queued_jobs_per_key"):
             store.submit("bulk")
 
 

@@ -5,8 +5,8 @@ from importlib.resources import files
 
 import pytest
 
-from covband_worker.store import permissions
 from covband_worker.store.errors import StoreUnavailable, UnusableStore
+from covband_worker.store.scripts import GUARDED
 from covband_worker.store.startup import check_store
 from covband_worker.store.work import Outcome
 from tests.service.direct import DirectStore, direct_store, start_next
@@ -36,7 +36,7 @@ def contents(store):
 
 
 def test_the_guard_knows_every_command_of_the_scripts():
-    assert {"time", "hset"} <= SCRIPT_COMMANDS <= set(permissions.GUARDED)
+    assert {"time", "hset"} <= SCRIPT_COMMANDS <= set(GUARDED)
 
 
 def test_the_start_names_what_is_missing(store):

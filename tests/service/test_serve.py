@@ -172,4 +172,4 @@ def test_serve_gives_up_on_a_child_that_always_crashes_and_says_why(tmp_path):
     assert not any(map(is_running, family))
     last = slow.log.splitlines()[-1]
     assert "The worker does not start" in last
-    assert "TypeError at covband_worker.warm_up:" in last
+    assert "TypeError at covband_worker.job_kinds:" in last

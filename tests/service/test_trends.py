@@ -11,7 +11,7 @@ from covband.reference.file import decode
 from covband_service.intake.admission import Admission
 from covband_service.settings import Settings
 from covband_worker.job_kinds import KINDS
-from covband_worker.store.errors import StoreUnavailable, TrendFull
+from covband_worker.store.errors import Refused, StoreUnavailable
 from covband_worker.store.references import named
 from covband_worker.store.trends import Period
 from tests.service.direct import direct_store
@@ -170,7 +170,7 @@ def test_a_check_that_runs_twice_adds_its_rows_once_and_open_ones_hold_their_pla
         bench = Bench(store)
         reference = bench.reference()
         job_id = bench.submit(new_curves(3), "check", reference)
-        with pytest.raises(TrendFull):
+        with pytest.raises(Refused, match="max_trend_rows"):
             bench.submit(new_curves(3), "check", reference)
         slow, late_outcome = bench.work(job_id, "slow")
         store.worker("other").report_dead("slow")

@@ -45,7 +45,7 @@ class Attempt:
     def run(self, set_alarm: Callable[[float | None], None]) -> None:
         """`set_alarm` is told how long the computation may take, and `None` when it is over."""
         job_id = self._claim.job_id
-        self._log("job_started", kind=self._claim.kind, attempt=self._claim.attempt)
+        self._log("job_started", kind=self._claim.kind, attempt=self._claim.attempts)
         outcome = self._outcome(set_alarm)
         if isinstance(outcome, Problem):
             retry_until_store_answers(lambda: self._fail(outcome))
@@ -66,8 +66,9 @@ class Attempt:
             kind = KINDS[self._claim.kind]
             work = retry_until_store_answers(lambda: kind.load_work(self._store, self._claim))
             # Waiting for a store that is down does not count as the job's own time.
-            self._deadline = time.monotonic() + self._claim.timeout_seconds
-            set_alarm(self._claim.timeout_seconds)
+            seconds = self._claim.timeout / 1000
+            self._deadline = time.monotonic() + seconds
+            set_alarm(seconds)
             return work(self._report)
         except InputLost:
             return NO_INPUT

@@ -4,7 +4,9 @@ import asyncio
 import json
 import logging
 import random
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 from http import HTTPStatus
@@ -12,9 +14,8 @@ from http import HTTPStatus
 import httpx
 from standardwebhooks import Webhook
 
-from covband.errors import InputError
+from covband.errors import InputError, refusal
 from covband.version import __version__
-from covband_worker.callback_rules import CallbackRules
 from covband_worker.logs import log
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.jobs import JobStore
@@ -24,6 +25,49 @@ _AT_ONCE = 64
 _LOOK_SECONDS = 0.5
 _LEASE_MARGIN_SECONDS = 5
 _LONGEST_RETRY_AFTER_SECONDS = 24 * 3600
+_POINTER = "/callback_url"
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+@dataclass(frozen=True)
+class CallbackRules:
+    """`hosts` holds names or addresses, each with or without a port.
+
+    `secrets` has those that sign for one such host, and under "" those that sign for all the others.
+    """
+
+    hosts: Sequence[str]
+    secrets: Mapping[str, Sequence[str]] = field(repr=False)
+    timeout_seconds: float
+    retry_seconds: Sequence[float]
+
+    def check(self, text: str) -> httpx.URL:
+        """The URL as the HTTP client will read it, so that what is checked is what is called."""
+        if not self.hosts:
+            detail = "This server sends no callbacks. Leave callback_url out, and poll."
+            raise refusal("callbacks_disabled", _POINTER, detail)
+        try:
+            url = httpx.URL(text)
+            url.raw_host.decode()
+        except (httpx.InvalidURL, ValueError):
+            raise refusal("invalid_field", _POINTER, "callback_url is not a valid URL. Fix it.") from None
+        if url.scheme not in _DEFAULT_PORTS or url.userinfo or not 0 <= (url.port or 0) < 65536:
+            detail = "callback_url must be http or https, with no user or password."
+            raise refusal("invalid_field", _POINTER, detail)
+        if {entry.lower() for entry in self.hosts}.isdisjoint(_host_names(url)):
+            detail = "Ask the operator to add the host of callback_url to callback_hosts."
+            raise refusal("callback_not_allowed", _POINTER, detail)
+        return url
+
+    def secrets_for(self, url: httpx.URL) -> Sequence[str]:
+        return next(self.secrets[name] for name in (*_host_names(url), "") if name in self.secrets)
+
+
+def _host_names(url: httpx.URL) -> tuple[str, str]:
+    """With its port, and without."""
+    host = url.raw_host.decode().lower()
+    host = f"[{host}]" if ":" in host else host
+    return f"{host}:{_DEFAULT_PORTS[url.scheme] if url.port is None else url.port}", host
 
 
 async def deliver_callbacks(store: JobStore, rules: CallbackRules) -> None:

@@ -20,8 +20,7 @@ from rq.utils import now
 from covband_worker.attempt import RETRY_SECONDS, Attempt, retry_until_store_answers
 from covband_worker.logs import describe, log
 from covband_worker.store.connection import connect
-from covband_worker.store.errors import StoreUnavailable
-from covband_worker.store.tls_failures import tls_advice
+from covband_worker.store.errors import StoreUnavailable, tls_advice
 from covband_worker.store.work import WorkStore
 
 _HEARTBEAT_SECONDS = 0.5
@@ -30,7 +29,7 @@ _HEARTBEATS_BEFORE_SWEEPING = 4
 # How long a computation that is no longer wanted may take to notice, before the process is given up.
 _GRACE_SECONDS = 3
 
-_current: ContextVar["AnalysisWorker"] = ContextVar("worker")
+_current: ContextVar["JobWorker"] = ContextVar("worker")
 
 
 def run_job(job_id: str) -> None:
@@ -38,7 +37,7 @@ def run_job(job_id: str) -> None:
     _current.get().attempt(job_id)
 
 
-class AnalysisWorker(SimpleWorker):
+class JobWorker(SimpleWorker):
     """RQ queues the jobs and drives the loop. The job store alone says what state a job is in.
 
     RQ's own bookkeeping is turned off: it takes minutes to notice a dead worker, quits when Redis is down,

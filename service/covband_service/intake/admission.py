@@ -13,7 +13,7 @@ from covband.reference.frozen import Frozen
 from covband.schema.job import CURVE_FIELDS, Limits
 from covband.stats.arrays import Floats
 from covband_service.settings import MAX_WAIT_SECONDS, Settings
-from covband_worker.callback_rules import CallbackRules
+from covband_worker.callbacks import CallbackRules
 from covband_worker.job_kinds import Kind, NewReference, RequestT
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.trends import MOST_CURVES_A_CHECK

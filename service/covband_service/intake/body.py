@@ -2,8 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import AsyncGenerator, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncGenerator
 
 from fastapi import Request
 
@@ -16,30 +15,19 @@ _STEP_BYTES = 1 << 16
 _SHARE_FOR_LARGE_BODIES = 7 / 8
 
 
-class Intake:
-    """The room that one gateway has for bodies."""
-
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self.held_bytes: Counter[str] = Counter()
-        self.share_of_one_key = 1 / 2 if settings.is_shared else 1
-
-    @contextmanager
-    def open(self, request: Request, owner: str) -> Iterator["Body"]:
-        body = Body(self, request, owner)
-        try:
-            yield body
-        finally:
-            body.recount(0)
-
-
 class Body:
-    def __init__(self, intake: Intake, request: Request, owner: str) -> None:
-        self._intake = intake
-        self._settings = intake.settings
+    """While it is open, its bytes count in `held_bytes`, which has all of a gateway's bodies by owner."""
+
+    def __init__(self, request: Request, owner: str, settings: Settings, held_bytes: Counter[str]) -> None:
         self._request = request
         self._owner = owner
+        self._settings = settings
+        self._held_bytes = held_bytes
         self._size = 0
+        self._share_of_one_key = 1 / 2 if settings.is_shared else 1
+
+    def close(self) -> None:
+        self.recount(0)
 
     async def read(self) -> Buffer:
         """As it was sent: a child process unzips it."""
@@ -56,13 +44,13 @@ class Body:
 
     def recount(self, size: int) -> None:
         """Count this many bytes for the request from now on."""
-        self._intake.held_bytes[self._owner] += size - self._size
+        self._held_bytes[self._owner] += size - self._size
         self._size = size
 
     async def _chunks(self) -> AsyncGenerator[bytes, None]:
         clock, timeout = asyncio.get_running_loop().time, self._settings.body_timeout_seconds
         stream = self._request.stream()
-        mark, deadline = 0, clock() + timeout
+        size_at_last_step, deadline = 0, clock() + timeout
         while True:
             try:
                 async with asyncio.timeout_at(deadline):
@@ -71,21 +59,20 @@ class Body:
                 detail = (
                     "The body arrived too slowly. Check Content-Length and the network, and send it again."
                 )
-                raise Refusal(408, "body_timeout", detail, headers={"Connection": "close"}) from None
+                raise Refusal("body_timeout", detail) from None
             if chunk is None:
                 return
             yield chunk
-            if self._size - mark >= _STEP_BYTES:
-                mark, deadline = self._size, clock() + timeout
+            if self._size - size_at_last_step >= _STEP_BYTES:
+                size_at_last_step, deadline = self._size, clock() + timeout
 
     def _hold(self, size: int, declared: int) -> None:
         check_body_size(size, self._settings.max_body_bytes)
         self.recount(size)
         share = _SHARE_FOR_LARGE_BODIES if max(size, declared) > SMALL_BYTES else 1
-        room, held = share * self._settings.max_intake_bytes, self._intake.held_bytes
+        room = share * self._settings.max_intake_bytes
         # One body alone is always let in, however small the room.
-        if held.total() > max(room, size) or held[self._owner] > max(
-            self._intake.share_of_one_key * room, size
-        ):
+        is_full = self._held_bytes.total() > max(room, size)
+        if is_full or self._held_bytes[self._owner] > max(self._share_of_one_key * room, size):
             detail = "The gateway is taking in too many large bodies at once. Try again shortly."
-            raise Refusal(503, "gateway_busy", detail, retry_after=2)
+            raise Refusal("gateway_busy", detail)

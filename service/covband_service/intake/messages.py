@@ -10,8 +10,9 @@ import mmap
 import pickle
 import socket
 import struct
-from collections.abc import Generator
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 Buffer = bytes | bytearray | mmap.mmap
@@ -42,40 +43,32 @@ def encode(message: object) -> list[bytes | memoryview]:
     return [b"".join([*map(_NUMBER.pack, numbers), text.getvalue()]), *large]
 
 
-def _decode() -> Generator[memoryview, int, Any]:
-    """Yields the room for the next bytes, and is sent how many of them came."""
-    (count,) = _NUMBER.unpack((yield from _fill(_NUMBER.size)))
-    parts = []
-    for (length,) in _NUMBER.iter_unpack((yield from _fill(count * _NUMBER.size))):
-        parts.append((yield from _fill(length)))
-    return pickle.loads(parts[0], buffers=parts[1:])
-
-
-def _fill(size: int) -> Generator[memoryview, int, Buffer]:
-    buffer, filled = new_buffer(size), 0
-    while filled < size:
-        count = yield memoryview(buffer)[filled:]
-        if not count:
-            raise EOFError
-        filled += count
-    return buffer
+async def receive_async(connection: socket.socket) -> Any:
+    return await _receive(partial(asyncio.get_running_loop().sock_recv_into, connection))
 
 
 def receive(connection: socket.socket) -> Any:
-    steps = _decode()
-    room = next(steps)
+    async def receive_into(room: memoryview) -> int:
+        return connection.recv_into(room)
+
+    # The socket blocks, so the coroutine ends in its first step.
     try:
-        while True:
-            room = steps.send(connection.recv_into(room))
+        _receive(receive_into).send(None)
     except StopIteration as done:
         return done.value
 
 
-async def receive_async(connection: socket.socket) -> Any:
-    steps, loop = _decode(), asyncio.get_running_loop()
-    room = next(steps)
-    try:
-        while True:
-            room = steps.send(await loop.sock_recv_into(connection, room))
-    except StopIteration as done:
-        return done.value
+async def _receive(receive_into: Callable[[memoryview], Awaitable[int]]) -> Any:
+    async def read(size: int) -> Buffer:
+        buffer, filled = new_buffer(size), 0
+        while filled < size:
+            count = await receive_into(memoryview(buffer)[filled:])
+            if not count:
+                raise EOFError
+            filled += count
+        return buffer
+
+    (count,) = _NUMBER.unpack(await read(_NUMBER.size))
+    lengths = _NUMBER.iter_unpack(await read(count * _NUMBER.size))
+    pickled, *buffers = [await read(length) for (length,) in lengths]
+    return pickle.loads(pickled, buffers=buffers)

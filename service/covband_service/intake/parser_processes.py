@@ -18,13 +18,12 @@ from functools import partial
 from importlib import import_module
 from itertools import count
 from pathlib import Path
-from typing import Any, NoReturn, cast
+from typing import NoReturn, cast
 
 from covband.errors import InputError
 from covband.readers.containment import Refusals, contain_this_process
 from covband_service.intake import messages
 from covband_service.intake.admission import Admission
-from covband_service.intake.tasks import Task
 from covband_worker.logs import describe
 
 # A parser's number and its memory. With memory this starts it on the attached socket. With none it kills
@@ -55,14 +54,7 @@ class ParserCrash(Exception):
 
 
 @dataclass(frozen=True)
-class Order:
-    task: Task[Any]
-    body: memoryview
-    max_unpacked_bytes: int
-
-
-@dataclass(frozen=True)
-class LastWords:
+class CrashWarning:
     """What a parser sends ahead of its answer, as it enters and leaves a library that may crash."""
 
     refusals: Refusals | None
@@ -165,7 +157,7 @@ def _run_and_exit(kept: socket.socket, action: Callable[[], None]) -> NoReturn:
 
 
 def _launch(commands: socket.socket, admission: Admission) -> None:
-    _set_own("comm", "covband-launch")
+    _set_in_proc("comm", "covband-launch")
     pids: dict[int, int] = {}
     try:
         while True:
@@ -195,18 +187,18 @@ def _kill(pid: int) -> int:
 
 
 def _parse(connection: socket.socket, admission: Admission, memory_bytes: int) -> None:
-    _set_own("comm", "covband-parser")
+    _set_in_proc("comm", "covband-parser")
     # If the machine runs out of memory, the kernel should take a parser and not the store.
-    _set_own("oom_score_adj", "1000")
-    contain_this_process(memory_bytes, lambda refusals: _send(connection, LastWords(refusals)))
+    _set_in_proc("oom_score_adj", "1000")
+    contain_this_process(memory_bytes, lambda refusals: _send(connection, CrashWarning(refusals)))
     while True:
         _answer(connection, admission)
 
 
 def _answer(connection: socket.socket, admission: Admission) -> None:
-    order: Order = messages.receive(connection)
+    task, body, max_unpacked_bytes = messages.receive(connection)
     try:
-        answer = order.task.run(cast(messages.Buffer, order.body.obj), admission, order.max_unpacked_bytes)
+        answer = task.run(cast(messages.Buffer, body.obj), admission, max_unpacked_bytes)
     except InputError as error:
         answer = InputError(error.code, error.detail, error.errors, error.offer)
     except MemoryError:
@@ -222,6 +214,6 @@ def _send(connection: socket.socket, message: object) -> None:
         connection.sendall(part)
 
 
-def _set_own(name: str, value: str) -> None:
+def _set_in_proc(name: str, value: str) -> None:
     with suppress(OSError):
         Path("/proc/self", name).write_text(value)

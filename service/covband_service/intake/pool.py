@@ -18,7 +18,7 @@ from covband.errors import InputError
 from covband.readers.containment import Refusals
 from covband_service.intake import messages
 from covband_service.intake.admission import Admission
-from covband_service.intake.parser_processes import LastWords, Launcher, Order, Parser
+from covband_service.intake.parser_processes import CrashWarning, Launcher, Parser
 from covband_service.intake.tasks import SMALL_BYTES, Task
 from covband_service.problems import Refusal
 from covband_worker.logs import log
@@ -122,7 +122,7 @@ class ParserPool:
         except ConnectionError:
             # The parser never took the whole body in, so the body is not to blame.
             detail = "The gateway could not start a process for this request. Try again shortly."
-            raise Refusal(503, "gateway_busy", detail, retry_after=2) from None
+            raise Refusal("gateway_busy", detail) from None
         except MemoryError:
             raise self._out_of_memory(task, "needs") from None
         except _ParserEnded as end:
@@ -135,7 +135,7 @@ class ParserPool:
                 "The gateway's process for this request was killed from outside. Try again shortly. "
                 "If it happens again, the gateway's machine may be short of memory."
             )
-            return Refusal(503, "gateway_busy", detail, retry_after=2)
+            return Refusal("gateway_busy", detail)
         # A compiled library that is refused memory may end the process. Those in Rust abort.
         if end.refusals:
             return end.refusals.if_memory_ends if end.status == -signal.SIGABRT else end.refusals.if_it_dies
@@ -147,18 +147,17 @@ class ParserPool:
 
     async def _run_in(self, lane: _Lane, task: Task[T], body: messages.Buffer, owner: str) -> T:
         async with lane.turns.take(owner):
-            parser = (
-                lane.idle.pop() if lane.idle else self._launcher.start_parser(lane.memory_bytes + len(body))
-            )
-            is_sound = False
+            memory_bytes = lane.memory_bytes + len(body)
+            parser = lane.idle.pop() if lane.idle else self._launcher.start_parser(memory_bytes)
+            is_reusable = False
             try:
                 async with asyncio.timeout(lane.seconds):
-                    for part in messages.encode(Order(task, memoryview(body), lane.max_unpacked_bytes)):
+                    for part in messages.encode((task, memoryview(body), lane.max_unpacked_bytes)):
                         await asyncio.get_running_loop().sock_sendall(parser.connection, part)
                     answer = await self._answer_of(parser)
-                is_sound = isinstance(answer, InputError) or not isinstance(answer, Exception)
+                is_reusable = isinstance(answer, InputError) or not isinstance(answer, Exception)
             finally:
-                if is_sound and lane.reuses_parsers:
+                if is_reusable and lane.reuses_parsers:
                     lane.idle.append(parser)
                 else:
                     self._launcher.kill_parser(parser)
@@ -168,12 +167,13 @@ class ParserPool:
         return cast(T, answer)
 
     async def _answer_of(self, parser: Parser) -> object:
-        refusals = latest = None
+        # Of the library that the parser is in now, and of the last that it entered.
+        current = latest = None
         try:
-            while isinstance(message := await messages.receive_async(parser.connection), LastWords):
-                refusals, latest = message.refusals, message.refusals or latest
+            while isinstance(message := await messages.receive_async(parser.connection), CrashWarning):
+                current, latest = message.refusals, message.refusals or latest
         except EOFError:
-            raise _ParserEnded(await self._launcher.exit_status(parser), refusals) from None
+            raise _ParserEnded(await self._launcher.exit_status(parser), current) from None
         # A library that gave up may only have lacked memory in the quick lane, so this counts as an end too.
         if latest and isinstance(message, InputError) and message.args == latest.if_it_dies.args:
             raise _ParserEnded(0, latest)

@@ -11,14 +11,16 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from pydantic import BaseModel
 
 from covband.analysis.treating import treated_preview
+from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.corner import read_corner
 from covband.readers.refusals import Limits
 from covband.reference.frozen import Frozen
 from covband.schema.job import JobRequest
 from covband.schema.options import Options
+from covband.stats.arrays import Floats
 from covband_service.intake.admission import Admission
-from covband_service.intake.form import HOW, Form
+from covband_service.intake.form import Form
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.messages import Buffer
 from covband_service.intake.upload import PREVIEW_FIELDS, Upload, form_fields
@@ -68,10 +70,6 @@ class BodyTask(Task[T]):
     gzipped: bool
     kind: Kind[Any]
 
-    media_type: ClassVar[str] = "multipart/form-data"
-    advice: ClassVar[str] = HOW
-    """For a body of another media type."""
-
     def _unzipped(self, body: Buffer, limit: int) -> Buffer:
         if not self.gzipped:
             return body
@@ -89,6 +87,8 @@ class BodyTask(Task[T]):
 
 @dataclass(frozen=True)
 class Submit(BodyTask[Admitted | ReferenceWanted]):
+    is_upload: bool = True
+    """Otherwise the body is JSON."""
     fingerprinted: bool = False
     reference: StoredReference | None = None
     """One that the gateway has found to be the caller's."""
@@ -99,56 +99,30 @@ class Submit(BodyTask[Admitted | ReferenceWanted]):
         return super().is_small(body) and file_bytes <= _LARGEST_REFERENCE_IN_A_QUICK_PARSER
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted | ReferenceWanted:
-        reference = self._loaded_reference()
-        if self.reference and not reference:
+        reference = None
+        if self.reference and not (reference := self._loaded(self.reference)):
             return ReferenceWanted(self.reference.id)
-        body = self._unzipped(body, max_unpacked_bytes)
-        job = self._job(body, admission, reference, max_unpacked_bytes)
-        if isinstance(job, ReferenceWanted):
-            return job
+        body, kind = self._unzipped(body, max_unpacked_bytes), self.kind
+        given: Floats | CurveSet | bytes
+        if self.is_upload:
+            form = Form(body, self.content_type, form_fields(kind.request))
+            upload = Upload(form, kind.request, admission.settings)
+            request = upload.request
+        else:
+            given, request = read_submission(body, admission.settings, kind.request)
+        # An analysis names its reference in its body, where the gateway has not looked.
+        if reference is None and (named := getattr(request, "reference_id", None)) is not None:
+            return ReferenceWanted(named)
+        if self.is_upload:
+            given = upload.saved_reference(kind) or upload.curves(kind, max_unpacked_bytes)
+        job = admission.admit(kind, given, request, reference)
         return Admitted(job, job.fingerprint() if self.fingerprinted else None)
 
-    def _loaded_reference(self) -> Frozen | None:
-        if self.reference is None:
-            return None
-        loaded = _references.get(self.reference)
+    def _loaded(self, stored: StoredReference) -> Frozen | None:
+        loaded = _references.get(stored)
         if loaded is None and self.reference_file:
-            return _references.load(self.reference, b"".join(self.reference_file))
+            return _references.load(stored, b"".join(self.reference_file))
         return loaded
-
-    def _job(
-        self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
-    ) -> NewJob | ReferenceWanted:
-        raise NotImplementedError
-
-
-def _wanted(request: BaseModel, reference: Frozen | None) -> ReferenceWanted | None:
-    """An analysis names its reference in its body, where the gateway has not looked."""
-    named = getattr(request, "reference_id", None)
-    return ReferenceWanted(named) if named is not None and reference is None else None
-
-
-class SubmitJson(Submit):
-    media_type = "application/json"
-    advice = "Send 'Content-Type: application/json'. For a file, add /upload to the path."
-
-    def _job(
-        self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
-    ) -> NewJob | ReferenceWanted:
-        values, request = read_submission(body, admission.settings, self.kind.request)
-        return _wanted(request, reference) or admission.admit(self.kind, values, request, reference)
-
-
-class SubmitFiles(Submit):
-    def _job(
-        self, body: Buffer, admission: Admission, reference: Frozen | None, max_unpacked_bytes: int
-    ) -> NewJob | ReferenceWanted:
-        form = Form(body, self.content_type, form_fields(self.kind.request))
-        upload = Upload(form, self.kind.request, admission.settings)
-        if wanted := _wanted(upload.request, reference):
-            return wanted
-        given = upload.saved_reference(self.kind) or upload.curves(self.kind, max_unpacked_bytes)
-        return admission.admit(self.kind, given, upload.request, reference)
 
 
 class PreviewFiles(BodyTask[str]):

@@ -87,7 +87,7 @@ class EmbeddedStore(Child):
         return is_up(self.url)
 
     def start(self) -> None:
-        cut_torn_tail(self._folder / "appendonlydir")
+        cut_torn_tail(self._folder)
         config = {
             "dir": self._folder,
             "port": 0,

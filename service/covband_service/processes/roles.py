@@ -4,7 +4,6 @@ import gc
 import json
 import logging
 import os
-import resource
 import socket
 import sys
 import threading
@@ -15,37 +14,19 @@ from covband_service.processes.children import READY
 from covband_service.settings import Settings
 from covband_worker.logs import describe, set_up_logs
 
-_OPEN_FILES = 10_240
-
 
 def set_up_logs_for(role: str, settings: Settings) -> None:
     as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
     set_up_logs(role, level=settings.log_level, as_json=as_json)
 
 
-def run_gateway(
-    settings: Settings, url: str, listener: socket.socket, *, on_ready: Callable[[], object]
-) -> None:
-    from covband_service.gateway import serve
-
-    # Each long poll is an open socket, and macOS starts with room for 256.
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-    if 0 <= soft < wanted:
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
-    serve(settings, url, listener, on_ready)
-
-
 def _run_worker(
     settings: Settings, url: str, name: str, predecessor: str | None, *, on_ready: Callable[[], object]
 ) -> None:
     from covband_worker.job_kinds import warm_up
-    from covband_worker.worker import AnalysisWorker
+    from covband_worker.worker import JobWorker
 
-    worker = AnalysisWorker(
-        url, name, lease_seconds=settings.lease_seconds, drain_seconds=settings.drain_seconds
-    )
+    worker = JobWorker(url, name, lease_seconds=settings.lease_seconds, drain_seconds=settings.drain_seconds)
     warm_up()
     worker.join(predecessor)
     on_ready()
@@ -85,7 +66,9 @@ def _main(role: str) -> None:
         os.write(0, READY)
 
     if role == "gateway":
-        run_gateway(settings, startup["url"], socket.socket(fileno=startup["sockets"][0]), on_ready=on_ready)
+        from covband_service.app import serve
+
+        serve(settings, startup["url"], socket.socket(fileno=startup["sockets"][0]), on_ready)
     else:
         _run_worker(settings, startup["url"], startup["identity"], startup["predecessor"], on_ready=on_ready)
 

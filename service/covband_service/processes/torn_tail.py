@@ -12,6 +12,7 @@ from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
 from covband_worker.logs import log
+from covband_worker.store.disk import newest_log
 
 _BEGIN = b"*1\r\n$5\r\nMULTI\r\n"
 _END = b"*1\r\n$4\r\nEXEC\r\n"
@@ -21,39 +22,30 @@ _ARGUMENT_LENGTH = re.compile(rb"\$(\d{1,10})\r\n")
 
 def cut_torn_tail(folder: Path) -> None:
     """Cut only what no caller can have been promised. Damage before a whole transaction is left alone."""
-    newest = _newest_log(folder)
+    newest = newest_log(folder)
     if newest is None or not newest.stat().st_size:
         return
     with newest.open("r+b") as file:
         with mmap(file.fileno(), 0, access=ACCESS_READ) as content:
-            sound = _sound_length(content)
-            tail = content[sound:]
+            intact = _intact_length(content)
+            tail = content[intact:]
         if not tail:
             return
         # On a full disk the repair matters more than the copy.
         with suppress(OSError):
-            (folder.parent / "torn-tail").write_bytes(tail)
-        file.truncate(sound)
+            (folder / "torn-tail").write_bytes(tail)
+        file.truncate(intact)
         os.fsync(file.fileno())
     log("torn_tail_cut", logging.WARNING, bytes=len(tail))
 
 
-def _newest_log(folder: Path) -> Path | None:
-    with suppress(FileNotFoundError):
-        manifest = (folder / "appendonly.aof.manifest").read_text(errors="replace")
-        names = re.findall(r"^file (\S+) .*type i", manifest, re.MULTILINE)
-        if names and (folder / names[-1]).exists():
-            return folder / str(names[-1])
-    return None
-
-
-def _sound_length(content: mmap) -> int:
+def _intact_length(content: mmap) -> int:
     """Up to the end of the last whole transaction, and of the whole single commands after it."""
     last_end = content.rfind(_END)
-    sound = last_end + len(_END) if last_end >= 0 else 0
-    while content[sound : sound + len(_BEGIN)] != _BEGIN and (end := _end_of_command(content, sound)):
-        sound = end
-    return sound
+    intact = last_end + len(_END) if last_end >= 0 else 0
+    while content[intact : intact + len(_BEGIN)] != _BEGIN and (end := _end_of_command(content, intact)):
+        intact = end
+    return intact
 
 
 def _end_of_command(content: mmap, start: int) -> int | None:

@@ -2,7 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 
 from anyio import CancelScope
@@ -20,6 +19,8 @@ from covband_worker.store.records import StoredJob
 from covband_worker.store.scripts import PIECE_BYTES, pieces_of
 
 T = TypeVar("T")
+_Render = Callable[[Any], str | bytes]
+_Respond = Callable[[_Render, str, Mapping[str, str]], Awaitable[Response]]
 REPORT_POLICY = {
     "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 }
@@ -74,32 +75,19 @@ async def while_connected(request: Request, work: Awaitable[T]) -> T:
     raise ClientDisconnect
 
 
-@dataclass
-class _Renderer:
-    request: Request
-    gateway: Gateway
-    owner: Owner
-    job: SucceededJob
-
-    async def respond(
-        self,
-        render: Callable[[Any], str | bytes],
-        media_type: str,
-        headers: Mapping[str, str] | None = None,
-    ) -> Response:
-        """Parsing holds the interpreter's lock, so a large result goes to a parser, with `render`."""
-        result = self.job.result
-        assert result is not None
-        model = KINDS[self.job.summary.kind].result
-        task = RenderResult(render, model, [memoryview(piece) for piece in result.pieces])
-        if result.size <= PIECE_BYTES:
+async def _renderer(request: Request, gateway: Gateway, owner: Owner, job: SucceededJob) -> _Respond:
+    async def respond(render: _Render, media_type: str, headers: Mapping[str, str]) -> Response:
+        assert job.result is not None
+        pieces = [memoryview(piece) for piece in job.result.pieces]
+        task = RenderResult(render, KINDS[job.summary.kind].result, pieces)
+        if job.result.size <= PIECE_BYTES:
             return Response(await run_in_threadpool(task.output), 200, headers, media_type)
-        text = await while_connected(self.request, self.gateway.parsers.run(task, b"", self.owner))
+        # Parsing holds the interpreter's lock, so a large result goes to a parser.
+        text = await while_connected(request, gateway.parsers.run(task, b"", owner))
         return response_of(len(text), iter(pieces_of(text)), 200, headers, media_type)
 
-
-async def _renderer(request: Request, gateway: Gateway, owner: Owner, job: SucceededJob) -> _Renderer:
-    return _Renderer(request, gateway, owner, job)
+    return respond
 
 
-Renderer = Annotated[_Renderer, Depends(_renderer)]
+Rendered = Annotated[_Respond, Depends(_renderer)]
+"""Answers with what a function makes of the result of the caller's job."""

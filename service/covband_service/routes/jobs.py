@@ -1,25 +1,46 @@
-"""Following, stopping and erasing jobs."""
+"""Following, stopping and erasing jobs, and a job's result in each of its forms."""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import Query, Response
 
+from covband.render import to_csv, to_html, to_svg
+from covband.render.table import Part
 from covband.schema.job import Job, JobKind, JobPage, JobStatus
 from covband_service.access import Owner
 from covband_service.context import Gateway
-from covband_service.problems import Refusal, documented
-from covband_service.routes.answers import job_response
+from covband_service.problems import Refusal, documented, schema_link
+from covband_service.routes.answers import (
+    REPORT_POLICY,
+    Rendered,
+    file_name,
+    job_response,
+    response_of,
+    returns,
+)
 from covband_service.routes.parameters import (
     JOB_ERRORS,
     PARAMETER_ERRORS,
     JobId,
     Listing,
     OwnJob,
+    SucceededJob,
     no_such_job,
     store_router,
 )
+from covband_worker.job_kinds import KINDS
 
 router = store_router("/v1/jobs", tags=["jobs"])
+outputs = store_router(
+    "/v1/jobs/{id}", JOB_ERRORS | documented({409: "The job has not succeeded."}), tags=["results"]
+)
+
+_RENDER_ERRORS = documented({422: "Rendering takes more time or memory than is allowed."})
+_TABLE_ERRORS = documented(
+    {404: "There is no such job or table.", 422: "There is no such part, or rendering it is over a limit."}
+)
+_RESULTS = {kind.media_type: {"schema": schema_link(kind.result.__name__)} for kind in KINDS.values()}
 
 
 class _JobListing(Listing):
@@ -53,7 +74,7 @@ async def cancel_job(gateway: Gateway, owner: Owner, job_id: JobId) -> Response:
     if job is None:
         raise no_such_job()
     if job.summary.status != "cancelled":
-        raise Refusal(409, "job_ended", f"The job has already {job.summary.status}. DELETE it to erase it.")
+        raise Refusal("job_ended", f"The job has already {job.summary.status}. DELETE it to erase it.")
     return job_response(job)
 
 
@@ -67,3 +88,45 @@ async def delete_job(gateway: Gateway, owner: Owner, job_id: JobId) -> None:
     """
     if not await gateway.store.delete(job_id, owner=owner):
         raise no_such_job()
+
+
+@outputs.get(
+    "/result", response_class=Response, responses={200: {"description": "The result.", "content": _RESULTS}}
+)
+async def get_result(job: SucceededJob) -> Response:
+    """Get the result alone: an analysis's `Result`, a `Check`, or a reference's `ReferenceInfo`."""
+    return response_of(*job.result_json(), media_type=KINDS[job.summary.kind].media_type)
+
+
+@outputs.get("/result.csv", **returns("text/csv", "The table.", _TABLE_ERRORS))
+async def get_result_csv(
+    job: SucceededJob,
+    rendered: Rendered,
+    part: Annotated[
+        Part, Query(description="`lags` has a row for each lag. The others are there if the result has them.")
+    ] = "lags",
+) -> Response:
+    """Get the estimate, the bands and the models as a table, or another part, or a check's verdicts."""
+    name = file_name("attachment", job.summary.id, ".csv" if part == "lags" else f".{part}.csv")
+    return await rendered(partial(to_csv, part=part), "text/csv", name)
+
+
+@outputs.get("/plot.svg", **returns("image/svg+xml", "The figure.", _RENDER_ERRORS))
+async def get_plot(job: SucceededJob, rendered: Rendered) -> Response:
+    """Get a figure of the estimate, the bands and the models, or of a check or a reference."""
+    name = file_name("inline", job.summary.id, ".svg")
+    return await rendered(partial(to_svg, label=job.summary.label), "image/svg+xml", name)
+
+
+@outputs.get("/report.html", **returns("text/html", "The report, in one file.", _RENDER_ERRORS))
+async def get_report(job: SucceededJob, rendered: Rendered) -> Response:
+    """Get a printable report for the batch record, with the data's hash, the settings and the version."""
+    render = partial(
+        to_html,
+        label=job.summary.label,
+        job_id=job.summary.id,
+        created_at=job.summary.created_at,
+        reading=job.parsed_reading(),
+        reference_id=job.summary.reference_id,
+    )
+    return await rendered(render, "text/html", file_name("inline", job.summary.id, ".html") | REPORT_POLICY)

@@ -14,7 +14,7 @@ from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented
 from covband_service.settings import MAX_WAIT_SECONDS
-from covband_worker.store.errors import NoSuchReference
+from covband_worker.store.errors import Refused
 from covband_worker.store.records import StoredJob
 from covband_worker.store.references import StoredReference
 
@@ -60,7 +60,7 @@ class Listing(base.Request):
 
 def no_such_job() -> Refusal:
     detail = "There is no such job. It may have expired or been erased, or it belongs to another API key."
-    return Refusal(404, "job_not_found", detail)
+    return Refusal("job_not_found", detail)
 
 
 async def _wait(
@@ -103,7 +103,7 @@ OwnJob = Annotated[StoredJob, Depends(_own_job)]
 
 async def _succeeded(job: OwnJob) -> StoredJob:
     if job.result is None:
-        raise Refusal(409, *_WHY_NO_RESULT.get(job.summary.status, _NOT_ENDED))
+        raise Refusal(*_WHY_NO_RESULT.get(job.summary.status, _NOT_ENDED))
     return job
 
 
@@ -119,16 +119,14 @@ async def own_reference(
 ) -> StoredReference:
     """If it is still being made, this waits as long as the caller prefers."""
     if not _JOB_ID.fullmatch(reference_id):
-        raise NoSuchReference
-    with suppress(NoSuchReference):
+        raise Refused("reference_not_found")
+    with suppress(Refused):
         return await gateway.store.references.get(reference_id, owner=owner)
     job = await gateway.store.get(reference_id, owner=owner)
     if job and job.summary.kind == "reference":
         job = await gateway.store.get(reference_id, owner=owner, wait=wait)
         if job and not job.ended:
-            raise Refusal(
-                409, "job_not_ended", "The reference is not made yet. Ask again with 'Prefer: wait=30'."
-            )
+            raise Refusal("job_not_ended", "The reference is not made yet. Ask again with 'Prefer: wait=30'.")
     return await gateway.store.references.get(reference_id, owner=owner)
 
 

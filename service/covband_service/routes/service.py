@@ -66,7 +66,7 @@ async def get_readiness(gateway: Gateway) -> Health:
         raise StoreUnavailable(counts.obstacle)
     if not counts.workers:
         detail = "No worker is alive. Jobs are still accepted, and wait for one: start covband worker."
-        raise Refusal(503, "no_workers", detail, retry_after=2)
+        raise Refusal("no_workers", detail)
     return _HEALTHY
 
 

@@ -2,101 +2,40 @@
 
 import re
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from typing import Annotated, Any, TypeVar
+from dataclasses import replace
+from typing import Annotated, Any
 
 from fastapi import Depends, Header, Request, Response
 
-from covband.schema.job import JobRequest
+from covband.schema.job import JobKind, JobRequest
 from covband.schema.reading import Preview
 from covband_service.access import Owner
 from covband_service.context import Gateway
+from covband_service.intake.form import HOW
 from covband_service.intake.messages import Buffer
-from covband_service.intake.tasks import Admitted, BodyTask, PreviewFiles, Submit, SubmitFiles, SubmitJson
+from covband_service.intake.tasks import Admitted, BodyTask, PreviewFiles, Submit
 from covband_service.intake.upload import PREVIEW_FIELDS
 from covband_service.problems import Refusal
 from covband_service.routes.answers import job_response, while_connected
-from covband_service.routes.parameters import OwnReference, Wait, own_reference, store_router
+from covband_service.routes.parameters import Wait, own_reference, store_router
 from covband_service.routes.submission_docs import BODY_ERRORS, form_body, json_route, upload_route
 from covband_worker.job_kinds import KINDS, Kind
 from covband_worker.store.errors import StoreUnavailable
-from covband_worker.store.records import StoredJob
 from covband_worker.store.references import StoredReference
 
-TaskT = TypeVar("TaskT", bound=BodyTask[Any])
 _QUOTED = re.compile(r'"((?:[^"\\]|\\["\\])+)"')
+_FORM, _JSON = "multipart/form-data", "application/json"
+_HOW_TO_SEND = {_FORM: HOW, _JSON: f"Send 'Content-Type: {_JSON}'. For a file, add /upload to the path."}
 
 
 async def _refuse_a_query(request: Request) -> None:
     """An option in the address would otherwise be passed over in silence."""
     if request.query_params:
         detail = "This route takes no query. Put options in the body, under 'options' or 'read'."
-        raise Refusal(422, "invalid_parameter", detail)
+        raise Refusal("invalid_parameter", detail)
 
 
-router = store_router("", BODY_ERRORS)
-
-
-def _task_for(request: Request, reader: type[TaskT], kind: Kind[Any]) -> TaskT:
-    content_type = request.headers.get("content-type", "application/json")
-    if content_type.partition(";")[0].strip().lower() != reader.media_type:
-        raise Refusal(415, "unsupported_media_type", reader.advice)
-    encoding = request.headers.get("content-encoding", "identity").strip().lower()
-    if encoding not in ("identity", "gzip", "x-gzip"):
-        raise Refusal(415, "unsupported_encoding", "Send the body plain, or with 'Content-Encoding: gzip'.")
-    return reader(content_type, gzipped=encoding != "identity", kind=kind)
-
-
-@dataclass
-class _Submitter:
-    request: Request
-    gateway: Gateway
-    owner: Owner
-    wait: Wait
-    key: str | None
-
-    async def submit(
-        self, reader: type[Submit], kind: Kind[Any], reference: StoredReference | None = None
-    ) -> Response:
-        task = _task_for(self.request, reader, kind)
-        task = replace(task, fingerprinted=self.key is not None, reference=reference)
-        job, replayed = await self._store(task)
-        self.request.state.job_id = job.summary.id
-        if self.wait and not job.ended:
-            # The job is safe whatever happens now, so its caller must learn the id.
-            with suppress(StoreUnavailable):
-                job = await self.gateway.store.get(job.summary.id, owner=self.owner, wait=self.wait) or job
-        headers = {"Location": job.summary.links.self}
-        if replayed:
-            headers["Idempotency-Replayed"] = "true"
-        return job_response(job, 200 if self.wait and job.ended else 202, headers)
-
-    async def _store(self, task: Submit) -> tuple[StoredJob, bool]:
-        with self.gateway.intake.open(self.request, self.owner) as body:
-            job, fingerprint = await while_connected(self.request, self._admit(task, await body.read()))
-            body.recount(job.size)
-            return await self.gateway.store.submit(
-                job,
-                owner=self.owner,
-                request_id=self.request.state.request_id,
-                idempotency=(self.key, fingerprint) if self.key and fingerprint else None,
-            )
-
-    async def _admit(self, task: Submit, body: Buffer) -> Admitted:
-        answer = await self.gateway.parsers.run(task, body, self.owner)
-        if isinstance(answer, Admitted):
-            return answer
-        reference = task.reference or await own_reference(self.gateway, self.owner, answer.id, self.wait)
-        file = await self.gateway.store.references.file(reference)
-        pieces = [memoryview(piece) for piece in file.pieces]
-        return await self._admit(replace(task, reference=reference, reference_file=pieces), body)
-
-
-async def _submitter(
-    request: Request,
-    gateway: Gateway,
-    owner: Owner,
-    wait: Wait,
+async def _idempotency_key(
     key: Annotated[
         str | None,
         Header(
@@ -107,31 +46,80 @@ async def _submitter(
             max_length=255,
         ),
     ] = None,
-) -> _Submitter:
+) -> str | None:
     # The IETF's draft makes it a quoted string, and most callers leave the quotes out.
-    if key and (quoted := _QUOTED.fullmatch(key)):
-        key = re.sub(r"\\(.)", r"\1", quoted[1])
-    return _Submitter(request, gateway, owner, wait, key)
+    quoted = _QUOTED.fullmatch(key or "")
+    return re.sub(r"\\(.)", r"\1", quoted[1]) if quoted else key
 
 
-Submitter = Annotated[_Submitter, Depends(_submitter)]
-_TAKES_NO_QUERY = [Depends(_refuse_a_query)]
+_Key = Annotated[str | None, Depends(_idempotency_key)]
+router = store_router("", BODY_ERRORS)
+router.dependencies.append(Depends(_refuse_a_query))
 
 
-def _add_route(kind: Kind[Any], reader: type[Submit], path: str, description: dict[str, Any]) -> None:
-    async def submit(submitter: Submitter) -> Response:
-        return await submitter.submit(reader, kind)
+def _body_format(request: Request, media_type: str) -> tuple[str, bool]:
+    """Its Content-Type, and whether it is gzipped."""
+    content_type = request.headers.get("content-type", _JSON)
+    if content_type.partition(";")[0].strip().lower() != media_type:
+        raise Refusal("unsupported_media_type", _HOW_TO_SEND[media_type])
+    encoding = request.headers.get("content-encoding", "identity").strip().lower()
+    if encoding not in ("identity", "gzip", "x-gzip"):
+        raise Refusal("unsupported_encoding", "Send the body plain, or with 'Content-Encoding: gzip'.")
+    return content_type, encoding != "identity"
 
-    async def submit_against(submitter: Submitter, reference: OwnReference) -> Response:
-        return await submitter.submit(reader, kind, reference)
 
-    endpoint = submit_against if "{id}" in path else submit
-    router.add_api_route(path, endpoint, methods=["POST"], dependencies=_TAKES_NO_QUERY, **description)
+async def _admit(gateway: Gateway, owner: str, wait: int, task: Submit, body: Buffer) -> Admitted:
+    answer = await gateway.parsers.run(task, body, owner)
+    if isinstance(answer, Admitted):
+        return answer
+    reference = task.reference or await own_reference(gateway, owner, answer.id, wait)
+    file = await gateway.store.references.file(reference)
+    task = replace(task, reference=reference, reference_file=[memoryview(piece) for piece in file.pieces])
+    return await _admit(gateway, owner, wait, task, body)
+
+
+def _add_route(kind: Kind[Any], media_type: str, path: str, description: dict[str, Any]) -> None:
+    async def no_reference() -> None:
+        return None
+
+    reference_in_path = own_reference if "{id}" in path else no_reference
+
+    async def submit(
+        request: Request,
+        gateway: Gateway,
+        owner: Owner,
+        wait: Wait,
+        key: _Key,
+        reference: Annotated[StoredReference | None, Depends(reference_in_path)],
+    ) -> Response:
+        task = Submit(*_body_format(request, media_type), kind, is_upload=media_type == _FORM)
+        task = replace(task, fingerprinted=key is not None, reference=reference)
+        with gateway.body_of(request, owner) as body:
+            admitting = _admit(gateway, owner, wait, task, await body.read())
+            new_job, fingerprint = await while_connected(request, admitting)
+            body.recount(new_job.size)
+            idempotency = (key, fingerprint) if key and fingerprint else None
+            job, replayed = await gateway.store.submit(
+                new_job, owner=owner, request_id=request.state.request_id, idempotency=idempotency
+            )
+        # The matrix must not stay in memory for the length of the wait.
+        del new_job
+        request.state.job_id = job.summary.id
+        if wait and not job.ended:
+            # The job is safe whatever happens now, so its caller must learn the id.
+            with suppress(StoreUnavailable):
+                job = await gateway.store.get(job.summary.id, owner=owner, wait=wait) or job
+        headers = {"Location": job.summary.links.self}
+        if replayed:
+            headers["Idempotency-Replayed"] = "true"
+        return job_response(job, 200 if wait and job.ended else 202, headers)
+
+    router.add_api_route(path, submit, methods=["POST"], **description)
 
 
 for _kind in KINDS.values():
-    _add_route(_kind, SubmitJson, _kind.request.route, json_route(_kind))
-    _add_route(_kind, SubmitFiles, f"{_kind.request.route}/upload", upload_route(_kind))
+    _add_route(_kind, _JSON, _kind.request.route, json_route(_kind))
+    _add_route(_kind, _FORM, f"{_kind.request.route}/upload", upload_route(_kind))
 
 
 @router.post(
@@ -139,19 +127,18 @@ for _kind in KINDS.values():
     tags=["jobs"],
     response_model=Preview,
     response_description="How the file would be read.",
-    dependencies=_TAKES_NO_QUERY,
     openapi_extra=form_body(JobRequest, PREVIEW_FIELDS),
 )
 async def preview_file(request: Request, gateway: Gateway, owner: Owner) -> Response:
     """See how a file would be read: layout, shape, ids, x, and what would be set aside. Nothing is stored."""
-    return await look_at_files(request, gateway, owner, PreviewFiles, KINDS["analysis"])
+    return await look_at_files(request, gateway, owner, PreviewFiles, "analysis")
 
 
 async def look_at_files(
-    request: Request, gateway: Gateway, owner: str, reader: type[BodyTask[str]], kind: Kind[Any]
+    request: Request, gateway: Gateway, owner: str, reader: type[BodyTask[str]], kind: JobKind
 ) -> Response:
     """Answers with the JSON that a parser makes of them."""
-    task = _task_for(request, reader, kind)
-    with gateway.intake.open(request, owner) as body:
+    task = reader(*_body_format(request, _FORM), KINDS[kind])
+    with gateway.body_of(request, owner) as body:
         content = await while_connected(request, gateway.parsers.run(task, await body.read(), owner))
-    return Response(content, media_type="application/json")
+    return Response(content, media_type=_JSON)

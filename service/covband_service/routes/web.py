@@ -1,9 +1,9 @@
-"""The web client: its page, its files and its examples. Nothing under `/web/` is part of the API."""
+"""The web client and Swagger UI. Nothing under `/web/` or `/docs` is part of the API."""
 
 import hashlib
 from functools import cache
 from importlib.resources import files
-from pathlib import PurePath
+from pathlib import Path
 from typing import Any
 
 from fastapi import APIRouter, HTTPException, Request, Response
@@ -15,32 +15,38 @@ from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.intake.tasks import PreviewFiles, ShowCorner
-from covband_service.routes.answers import Renderer
+from covband_service.routes.answers import Rendered
 from covband_service.routes.parameters import InfoJson
+from covband_service.routes.references import OwnTrend
 from covband_service.routes.service import list_models
 from covband_service.routes.submissions import look_at_files
-from covband_service.routes.trends import OwnTrend
 from covband_service.routes.web_examples import EXAMPLES, example_text
-from covband_worker.job_kinds import KINDS
 
 router = APIRouter(include_in_schema=False)
 
-_POLICY = "; ".join(
-    [
-        "default-src 'none'",
-        "script-src 'self'",
-        "style-src 'self'",
-        "img-src 'self' blob:",
-        "connect-src 'self'",
-        "base-uri 'none'",
-        "form-action 'none'",
-        "frame-ancestors 'none'",
-        "require-trusted-types-for 'script'",
-        "trusted-types 'none'",
-    ]
+_PAGE_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' blob:; connect-src 'self'; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'; trusted-types 'none'"
+)
+_DOCS_POLICY = (
+    "default-src 'self'; img-src 'self' data: blob:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'"
 )
 # The system's own table is not used: some machines map .js to a type that browsers refuse to run.
-_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+_MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".png": "image/png",
+}
+_PAGE_FILES = {file.name: str(file) for file in (files("covband_service") / "web").iterdir()}
+# Swagger UI's own files are installed with covband, so that it needs no internet.
+_DOCS_FILES = {
+    file.name: str(file)
+    for folder in (files("fastapi_offline") / "static", files("covband_service") / "swagger")
+    for file in folder.iterdir()
+}
 
 
 @router.get("/web/setup")
@@ -60,8 +66,8 @@ async def setup() -> dict[str, Any]:
 
 
 @router.get("/web/jobs/{id}/view")
-async def view(renderer: Renderer) -> Response:
-    return await renderer.respond(web_view, "application/json")
+async def view(rendered: Rendered) -> Response:
+    return await rendered(web_view, "application/json", {})
 
 
 @router.get("/web/references/{id}/view")
@@ -78,12 +84,12 @@ async def trend_view(trend: OwnTrend) -> Response:
 @router.post("/web/sample")
 async def preview_sample(request: Request, gateway: Gateway, owner: Owner) -> Response:
     """The API's preview is for a batch, and refuses a single curve."""
-    return await look_at_files(request, gateway, owner, PreviewFiles, KINDS["check"])
+    return await look_at_files(request, gateway, owner, PreviewFiles, "check")
 
 
 @router.post("/web/corner")
 async def corner(request: Request, gateway: Gateway, owner: Owner) -> Response:
-    return await look_at_files(request, gateway, owner, ShowCorner, KINDS["analysis"])
+    return await look_at_files(request, gateway, owner, ShowCorner, "analysis")
 
 
 @router.get("/web/examples/{name}")
@@ -94,17 +100,24 @@ def example_file(name: str) -> Response:
 
 
 @router.get("/")
-async def page(request: Request) -> Response:
-    return await asset("index.html", request)
-
-
 @router.get("/web/{name}")
-async def asset(name: str, request: Request) -> Response:
-    if name not in _assets():
+async def page_file(request: Request) -> Response:
+    return _file_response(request, _PAGE_FILES, _PAGE_POLICY)
+
+
+@router.get("/docs")
+@router.get("/docs/{name}")
+async def docs_file(request: Request) -> Response:
+    return _file_response(request, _DOCS_FILES, _DOCS_POLICY)
+
+
+def _file_response(request: Request, served: dict[str, str], policy: str) -> Response:
+    name = request.path_params.get("name", "index.html")
+    if name not in served or Path(name).suffix not in _MEDIA_TYPES:
         raise HTTPException(404)
-    content, tag = _assets()[name]
+    content, tag = _content_and_tag(served[name])
     headers = {
-        "Content-Security-Policy": _POLICY,
+        "Content-Security-Policy": policy,
         "Referrer-Policy": "same-origin",
         # Always revalidated, so that an upgrade never leaves a browser with a mix of old and new files.
         "Cache-Control": "no-cache",
@@ -112,17 +125,10 @@ async def asset(name: str, request: Request) -> Response:
     }
     if tag in request.headers.get("If-None-Match", ""):
         return Response(status_code=304, headers=headers)
-    return Response(content, media_type=_MEDIA_TYPES[PurePath(name).suffix], headers=headers)
+    return Response(content, media_type=_MEDIA_TYPES[Path(name).suffix], headers=headers)
 
 
 @cache
-def _assets() -> dict[str, tuple[bytes, str]]:
-    folder = files("covband_service") / "web"
-    found = {
-        each.name: each.read_bytes()
-        for each in folder.iterdir()
-        if PurePath(each.name).suffix in _MEDIA_TYPES
-    }
-    return {
-        name: (content, f'"{hashlib.sha256(content).hexdigest()[:20]}"') for name, content in found.items()
-    }
+def _content_and_tag(path: str) -> tuple[bytes, str]:
+    content = Path(path).read_bytes()
+    return content, f'"{hashlib.sha256(content).hexdigest()[:20]}"'

@@ -1,11 +1,12 @@
 // An answer as the server words and draws it: a headline, a few findings, and the figures that show them.
 
 import { button, fold, html } from "./dom.js";
+import { plain } from "./format.js";
 import { plotChart } from "./plot.js";
-import { plain } from "./words.js";
 
 // In pixels: the page's head, the findings and the legends, and then each warning.
 const [AROUND_THE_FIGURES, A_LINE] = [400, 30];
+const FIRST_SENTENCE_AND_REST = /^(.{20,}?\.) (\p{Lu}.*)$/su;
 
 const figure = (plot, height) => html("figure", {}, html("figcaption", {}, html("bdi", {}, plot.title)), plotChart(plot, height));
 const within = (low, value, high) => Math.round(Math.max(low, Math.min(value, high)));
@@ -30,7 +31,7 @@ export function answerView({ answer, doubts = [] }, onFix) {
 export function messages(listed, lead, onFix) {
   const isWarning = lead === "Warning";
   return listed.length > 0 && html("ul", { class: isWarning ? "warnings" : "remarks", "aria-label": `${lead}s` }, listed.map(({ message, fix }) => {
-    const [, first, rest] = (isWarning && plain(message).match(/^(.{20,}?\.) (\p{Lu}.*)$/su)) || [null, plain(message)];
+    const [, first = plain(message), rest] = (isWarning && plain(message).match(FIRST_SENTENCE_AND_REST)) || [];
     const gist = [isWarning && html("strong", {}, "Warning. "), first];
     const hint = fix && !onFix && ` ${fix.label}: choose the file and run it again, and this takes one click.`;
     return html("li", {},

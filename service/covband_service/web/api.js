@@ -1,6 +1,6 @@
 // Calls to the service. Paths are relative, so the page also works under a proxy's prefix.
 
-import { apiKey, askForKey } from "./key.js";
+import { apiKey, askForKey } from "./preferences.js";
 
 /** A refusal, shaped like the service's problem+json. Status 0 means that there was no answer. */
 export class Problem extends Error {

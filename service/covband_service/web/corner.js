@@ -22,8 +22,11 @@ let tool = "value";
 /** Columns count from 1. */
 function asRanges(columns) {
   const runs = [];
-  for (const column of columns) (runs.at(-1)?.[1] === column - 1 ? runs.at(-1) : runs[runs.push([column]) - 1])[1] = column;
-  return runs.map(([first, last]) => (first === last ? `#${first}` : `#${first}:#${last}`));
+  for (const column of columns) {
+    if (runs.at(-1)?.last === column - 1) runs.at(-1).last = column;
+    else runs.push({ first: column, last: column });
+  }
+  return runs.map(({ first, last }) => (first === last ? `#${first}` : `#${first}:#${last}`));
 }
 
 /** The columns that an option names by position. */
@@ -56,7 +59,7 @@ function marking(plan, settings, row, column, isLast) {
   if (tool === "heading" || tool === { rows: "x", columns: "id" }[layout]) {
     return { header_row: tool === "heading" && row === header ? 0 : row, ...(settings.rows?.[0] <= row && { rows: undefined }) };
   }
-  const having = (role) => roles.flatMap((own, at) => (own === role ? [at + 1] : []));
+  const having = (role) => roles.flatMap((each, at) => (each === role ? [at + 1] : []));
   const toggled = (columns) => (columns.includes(column) ? columns.filter((each) => each !== column) : [...columns, column].sort((a, b) => a - b));
   const changes = {};
   // A column has one role, so it leaves the options that name it.
@@ -74,7 +77,8 @@ function marking(plan, settings, row, column, isLast) {
     return { ...changes, ignore_columns: ignored.length ? ignored : undefined };
   }
   const values = having("value");
-  const [first, last] = isLast ? [Math.min(values[0] ?? column, column), column] : [column, values.at(-1) > column ? values.at(-1) : roles.length];
+  const lastSoFar = values.at(-1) > column ? values.at(-1) : roles.length;
+  const [first, last] = isLast ? [Math.min(values[0] ?? column, column), column] : [column, lastSoFar];
   const taken = new Set([settings.id_columns, settings.ignore_columns, settings.x_column].flatMap(positions));
   const span = positions(`#${first}:#${last}`).filter((each) => each === column || !taken.has(each));
   changes.columns = asRanges(layout === "long" ? [column] : span);

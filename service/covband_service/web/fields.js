@@ -2,9 +2,8 @@
 
 import { Problem } from "./api.js";
 import { fill, html } from "./dom.js";
-import { variants } from "./schema.js";
-import { asText, parseValue } from "./typed-values.js";
-import { plain, titleOf } from "./words.js";
+import { plain, titleOf } from "./format.js";
+import { asText, parseValue, variants } from "./schema.js";
 
 const CHOICES = { fpca: "principal components", curves: "odd curves", variance: "spread along x", planning: "how many curves" };
 

@@ -1,7 +1,9 @@
-// From a drop or a choice to copies of the files. A file in a folder is named by its path there.
+// Files that are dropped, chosen or downloaded. A file in a folder is named by its path there.
 
 import { Problem, call } from "./api.js";
+import { button, save } from "./dom.js";
 import { bytes, counted } from "./format.js";
+import { attempt } from "./problems.js";
 
 export const totalSize = (files) => files.reduce((sum, file) => sum + file.size, 0);
 
@@ -49,4 +51,11 @@ export async function snapshot(pending, signal) {
     throw new Problem({ detail: `${subject} ${bytes(size)}, and this server takes at most ${bytes(limits.max_body_bytes)}.` });
   }
   return Promise.all(picked.map(async ({ file, name }) => new File([await file.arrayBuffer()], name))).catch(unreadable);
+}
+
+/** Buttons for the routes under `path`, since a link cannot carry the API key. `label` names the file, and `box` gets a refusal. */
+export function downloader(path, label, box) {
+  const stem = (label ?? "").replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 50) || "covband";
+  return (title, route, name = route, attributes = {}) =>
+    button(title, attempt(box, async () => save(await call(`${path}/${route}`, { asFile: true }), `${stem}-${name}`)), attributes);
 }

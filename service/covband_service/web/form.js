@@ -1,34 +1,32 @@
 // The form of a question, and the job that it becomes.
 
-import { go } from "./address.js";
 import { Problem, call, formFields, latestOnly, multipart } from "./api.js";
-import { curlCommand } from "./curl.js";
 import { byId, copy, fill } from "./dom.js";
 import { ifReadable } from "./fields.js";
 import { batchName, isSavedReference } from "./files.js";
 import { percent } from "./format.js";
 import { ownJobs } from "./job.js";
-import { apiKey } from "./key.js";
 import { buildOptions, fixOptions, forgetFixes, forgetTheBatch, readChoices, reflectOptions, showOptions, writeChoices } from "./options.js";
+import { apiKey } from "./preferences.js";
 import { clearProblem, showProblem } from "./problems.js";
-import { QUESTIONS } from "./questions.js";
+import { QUESTIONS, go } from "./questions.js";
 import { changeSource, chosenFiles, forgetFiles, groupCount, restoreSource, setUpSource, showSource, sourceChoices } from "./source.js";
 import { reflectTreatment, setUpTreatment } from "./treatment.js";
 
 const nextUpload = latestOnly();
-let place = { ask: "vary" };
+let shownForm = { ask: "vary" };
 let sending = false;
 let unanswered = null;
 let wasChecked = false;
 
-const route = () => QUESTIONS[place.ask].route(place.reference ?? "");
+const route = () => QUESTIONS[shownForm.ask].route(shownForm.reference ?? "");
 
 function uploadFields() {
   const { options, labels } = readChoices();
   if (isSavedReference(chosenFiles())) return formFields({ label: labels.label });
   const { read, subjects } = sourceChoices();
   const label = [...batchName(chosenFiles())].slice(0, 200).join("");
-  return formFields({ options, read, subjects: place.ask === "check" ? undefined : subjects, label, ...labels });
+  return formFields({ options, read, subjects: shownForm.ask === "check" ? undefined : subjects, label, ...labels });
 }
 
 function reflectForm() {
@@ -42,7 +40,7 @@ function reflectForm() {
 
 function showSending(text) {
   sending = Boolean(text);
-  fill(byId("run"), text ?? QUESTIONS[place.ask].action).setAttribute("aria-disabled", sending);
+  fill(byId("run"), text ?? QUESTIONS[shownForm.ask].action).setAttribute("aria-disabled", sending);
 }
 
 /** After a submission that got no answer, the same one again has the same key, and so cannot make a second job. */
@@ -60,11 +58,11 @@ async function runWith(fix) {
 }
 
 /** What can be done with the job that the form now describes. Each first puts the form back as it is now. */
-function sequels() {
-  const [own, choices, source] = [place, readChoices(), sourceChoices()];
-  const reopen = (ask = own.ask) => {
+function followUps() {
+  const [origin, choices, source] = [shownForm, readChoices(), sourceChoices()];
+  const reopen = (ask = origin.ask) => {
     wasChecked = false;
-    go({ ...own, ask });
+    go({ ...origin, ask });
     writeChoices(choices);
     reflectForm();
     return restoreSource(source);
@@ -78,8 +76,8 @@ function sequels() {
 
 function whatIsMissing(fields) {
   if (chosenFiles().length === 0) return "Choose a file or an example first.";
-  if (place.ask === "check" && !place.reference) return "Choose a reference first.";
-  if (place.ask !== "differ" || groupCount() !== 1 || fields.reference_id) return null;
+  if (shownForm.ask === "check" && !shownForm.reference) return "Choose a reference first.";
+  if (shownForm.ask !== "differ" || groupCount() !== 1 || fields.reference_id) return null;
   return "These curves are all one batch. Choose the column that names the batches, or give a file for each batch.";
 }
 
@@ -90,7 +88,7 @@ async function submit(event) {
   try {
     const fields = uploadFields();
     if (whatIsMissing(fields)) throw new Problem({ detail: whatIsMissing(fields) });
-    const own = sequels();
+    const actions = followUps();
     showSending("Sending…");
     const job = await call(route(), {
       method: "POST",
@@ -101,7 +99,7 @@ async function submit(event) {
     });
     unanswered = null;
     wasChecked = job.kind === "check";
-    ownJobs.set(job.id, own);
+    ownJobs.set(job.id, actions);
     go({ job: job.id });
   } catch (problem) {
     showProblem(byId("submit-error"), problem, { onFix: runWith });
@@ -124,12 +122,12 @@ export function showForm(ask, reference) {
   // A sample that was checked must not be checked again by mistake, since it would join the trend twice.
   if (wasChecked) forgetFiles();
   wasChecked = false;
-  if (ask !== place.ask || reference !== place.reference) {
+  if (ask !== shownForm.ask || reference !== shownForm.reference) {
     nextUpload();
     sending = false;
     clearProblem(byId("submit-error"));
   }
-  place = { ask, reference };
+  shownForm = { ask, reference };
   fill(byId("question"), question.title);
   fill(byId("question-help"), question.help);
   fill(byId("source-title"), question.files);
@@ -151,4 +149,19 @@ export function setUpForm(openapi, { examples, families, wavenumbers }, beforeDr
     writeChoices(null);
     reflectForm();
   });
+}
+
+const quote = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+
+/** The key is named, never shown: commands get pasted into chats and scripts. */
+function curlCommand(route, fileNames, fields, withKey) {
+  // Unless it stands in double quotes, curl splits a file's name at commas and semicolons.
+  const source = (name) => (/^\w[\w .-]*$/.test(name) ? name : `"./${name.replace(/["\\]/g, "\\$&")}"`);
+  return [
+    `curl ${quote(new URL(route, document.baseURI).href)}`,
+    withKey && '-H "Authorization: Bearer $COVBAND_API_KEY"',
+    "-H 'Prefer: wait=60'",
+    ...fileNames.map((name) => `-F ${quote(`file=@${source(name)}`)}`),
+    ...Object.entries(fields).map(([name, text]) => `--form-string ${quote(`${name}=${text}`)}`),
+  ].filter(Boolean).join(" \\\n  ");
 }

@@ -1,16 +1,15 @@
-// The open job: the address names it, and the page follows it to its end.
+// The open job, which the address names and the page follows to its end, and the list of recent analyses.
 
-import { go, linkTo } from "./address.js";
-import { Problem, call, jobPath, latestOnly } from "./api.js";
+import { Problem, call, jobPath, latestOnly, referencePath } from "./api.js";
 import { button, byId, copy, fill, html } from "./dom.js";
-import { downloader } from "./downloads.js";
-import { percent } from "./format.js";
+import { downloader } from "./files.js";
+import { percent, time } from "./format.js";
 import { attempt, clearProblem, showProblem } from "./problems.js";
-import { formOf, markQuestion } from "./questions.js";
-import { jobName, jobTime, listRecent } from "./recent.js";
+import { formOf, go, linkTo, markQuestion } from "./questions.js";
 import { showResult } from "./result.js";
 
-const nextSignal = latestOnly();
+const RECENT_JOBS = 8;
+const [nextSignal, nextListing] = [latestOnly(), latestOnly()];
 const pause = (seconds) => new Promise((resume) => setTimeout(resume, 1000 * seconds));
 let form = { ask: "vary" };
 
@@ -108,7 +107,7 @@ async function showEnded(job, signal) {
 async function referenceInWords({ check, reference_id: id }, signal) {
   if (check) return `checked against ${check.reference.label ?? "a reference"}`;
   // It may have been deleted since.
-  const { label } = await call(`v1/references/${encodeURIComponent(id)}`, { signal }).catch(() => ({}));
+  const { label } = await call(referencePath(id), { signal }).catch(() => ({}));
   return `compared with the stored reference ${label ?? id}`;
 }
 
@@ -134,3 +133,30 @@ function actions(job, download) {
 }
 
 const copyLink = () => button("Copy link", ({ target }) => copy(location.href, target));
+
+const jobName = (job) => job.label || job.file_name || "Unlabelled job";
+const jobTime = (job) => html("time", { datetime: job.created_at }, time(job.created_at));
+
+export async function listRecent(isWanted, openId = null, cursor = null, earlier = []) {
+  const signal = nextListing();
+  byId("recent").hidden = !isWanted;
+  if (!isWanted) return;
+  const query = new URLSearchParams({ limit: RECENT_JOBS, ...(cursor && { cursor }) });
+  let page = { jobs: [] };
+  try {
+    page = await call(`v1/jobs?${query}`, { signal });
+    clearProblem(byId("recent-error"));
+  } catch (problem) {
+    showProblem(byId("recent-error"), problem, { focus: false });
+  }
+  const jobs = [...earlier, ...page.jobs];
+  const list = fill(byId("recent-jobs"), jobs.map((job) => html("li", {},
+    html("a", { href: `#job=${job.id}`, "aria-current": job.id === openId && "true" },
+      html("bdi", {}, jobName(job)),
+      html("span", { class: "status", "data-status": job.status }, job.status),
+      jobTime(job)))));
+  if (cursor) list.children[earlier.length]?.firstChild.focus();
+  byId("no-recent").hidden = jobs.length > 0 || byId("recent-error").hasChildNodes();
+  byId("older-jobs").hidden = !page.next_cursor;
+  byId("older-jobs").onclick = () => listRecent(true, openId, page.next_cursor, jobs);
+}

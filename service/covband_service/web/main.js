@@ -1,17 +1,14 @@
 // Starts the page, and shows what its address names.
 
-import { address, go } from "./address.js";
 import { call } from "./api.js";
 import { byId } from "./dom.js";
 import { setUpForm, showForm } from "./form.js";
-import { closeJob, followJob, formOfOpenJob } from "./job.js";
-import { setUpKey } from "./key.js";
+import { closeJob, followJob, formOfOpenJob, listRecent } from "./job.js";
+import { setUpKey, setUpTheme } from "./preferences.js";
 import { showProblem } from "./problems.js";
-import { QUESTIONS, markQuestion } from "./questions.js";
-import { listRecent } from "./recent.js";
+import { QUESTIONS, address, go, markQuestion } from "./questions.js";
 import { showReferences } from "./references.js";
 import { preview } from "./source.js";
-import { setUpTheme } from "./theme.js";
 
 function show() {
   const { job, ask: asked, reference } = address();

@@ -2,11 +2,11 @@
 
 import { byId, fill, html } from "./dom.js";
 import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
+import { learnOptions } from "./format.js";
 import { stepsField, testsField } from "./list-fields.js";
 import { excludeField } from "./picker.js";
 import { QUESTIONS } from "./questions.js";
 import { schemaOf } from "./schema.js";
-import { learnOptions } from "./words.js";
 
 const BLANKS = {
   reference: "the first group", margin: "none", mean_margin: "none", block_length: "none", align: "no",

@@ -1,9 +1,8 @@
 // Draws a plot that the server describes, with every value at the x under the pointer or the arrow keys.
 
-import { axes, nearestIndex, responsiveChart } from "./chart.js";
+import { axes, nearestIndex, responsiveChart, roundAxis } from "./chart.js";
 import { fill, html, svg } from "./dom.js";
 import { number } from "./format.js";
-import { roundAxis } from "./round-axis.js";
 import { ZOOM_KEYS, zoomable } from "./zoom.js";
 
 // A legend with more entries than this has a switch for each.
@@ -44,7 +43,8 @@ const MARKS = {
   dots: (frame, { x, rows: [y], pen, labels }) => x.map((_, at) => {
     const [across, down] = [frame.across(x[at]), frame.down(y[at])];
     const [shift, anchor] = across < (frame.left + frame.right) / 2 ? [5, "start"] : [-5, "end"];
-    const isCrowded = labels[at] && x.slice(0, at).some((other, before) => Math.abs(frame.across(other) - across) < 90 && Math.abs(frame.down(y[before]) - down) < 12);
+    const isNear = (_, other) => Math.abs(frame.across(x[other]) - across) < 90 && Math.abs(frame.down(y[other]) - down) < 12;
+    const isCrowded = labels[at] && x.slice(0, at).some(isNear);
     return [dot(across, down, pen), labels[at] && !isCrowded && svg("text", { x: across + shift, y: down + 4, "text-anchor": anchor }, labels[at])];
   }),
 };
@@ -72,8 +72,10 @@ export function plotChart(plot, height) {
   function heightAxis() {
     if (!zoom.isZoomed() || plot.y.log || stops[0]?.note) return plot.y;
     const values = shown().flatMap(({ x, rows }) => rows.flatMap((row) => row.filter((value, at) => value !== null && zoom.holds(x[at]))));
-    const inView = values.length ? [...values, ...(plot.y.low <= plot.baseline && plot.baseline <= plot.y.high ? [plot.baseline] : [])] : [];
-    return inView.length ? roundAxis(plot.y.name, inView.map((value) => Math.max(plot.y.low, Math.min(value, plot.y.high))), 4, 0.05) : plot.y;
+    if (values.length === 0) return plot.y;
+    const { name, low, high } = plot.y;
+    if (low <= plot.baseline && plot.baseline <= high) values.push(plot.baseline);
+    return roundAxis(name, values.map((value) => Math.max(low, Math.min(value, high))), 4, 0.05);
   }
 
   function draw(width) {

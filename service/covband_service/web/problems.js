@@ -2,7 +2,7 @@
 
 import { Problem } from "./api.js";
 import { button, fill, fold, html } from "./dom.js";
-import { plain } from "./words.js";
+import { plain } from "./format.js";
 
 const MOST_UNFOLDED = 2;
 const marks = new Map();

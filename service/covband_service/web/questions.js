@@ -1,4 +1,4 @@
-// The forms of the three questions. The third has two: one makes a reference, and one checks a sample against it.
+// The forms of the three questions, and their addresses. The third has two: one makes a reference, and one checks against it.
 
 const TREATMENT = ["preprocess", "x_range", "x_exclude"];
 
@@ -56,4 +56,15 @@ export function formOf(job) {
 export function markQuestion(ask) {
   const own = `#ask=${QUESTIONS[ask]?.link ?? ask}`;
   for (const link of document.querySelectorAll("#questions a")) link.ariaCurrent = link.hash === own ? "page" : null;
+}
+
+/** It says what the page shows: a question's form or one job, never both. So Back and bookmarks work. */
+export const address = () => Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
+
+export const linkTo = (place) => `#${new URLSearchParams(Object.entries(place).filter(([, value]) => value))}`;
+
+/** The page has changed its view by the time this returns, which setting `location.hash` would not ensure. */
+export function go(place, { replace = false } = {}) {
+  history[replace || linkTo(place) === location.hash ? "replaceState" : "pushState"](null, "", linkTo(place));
+  dispatchEvent(new HashChangeEvent("hashchange"));
 }

@@ -2,13 +2,11 @@
 
 import { answerView, messages, table } from "./answer.js";
 import { button, byId, facts, fill, fold, html } from "./dom.js";
-import { batchSize, counted, number, percent, time } from "./format.js";
+import { batchSize, counted, number, percent, plain, time, titleOf } from "./format.js";
 import { heatMapChart } from "./heat-map.js";
 import { plotChart } from "./plot.js";
 import { describeReading } from "./reading.js";
-import { tabs } from "./tabs.js";
-import { asText } from "./typed-values.js";
-import { plain, titleOf } from "./words.js";
+import { asText } from "./schema.js";
 
 /** `downloads` is {all, part(name)}. `onFix` is absent where the page no longer has the job's files. */
 export function showResult(job, view, downloads, onFix) {
@@ -98,4 +96,33 @@ function record({ id, expires_at, result, check, reference }) {
     Job: html("code", {}, id),
     "Job kept until": expires_at && time(expires_at),
   });
+}
+
+/** One stop for Tab, with the first open. `contents` maps each title to its panel, and one that is empty gets no tab. */
+function tabs(label, contents) {
+  const entries = Object.entries(contents).filter(([, content]) => [content].flat(Infinity).some(Boolean));
+  const panels = entries.map(([, content], at) =>
+    html("div", { role: "tabpanel", id: `panel-${at}`, "aria-labelledby": `tab-${at}` }, content));
+  const buttons = entries.map(([title], at) =>
+    button(title, () => open(at), { role: "tab", id: `tab-${at}`, "aria-controls": `panel-${at}`, onkeydown: (event) => step(event, at) }));
+
+  function open(wanted) {
+    buttons.forEach((tab, at) => {
+      tab.ariaSelected = String(at === wanted);
+      tab.tabIndex = at === wanted ? 0 : -1;
+      panels[at].hidden = at !== wanted;
+    });
+  }
+
+  function step(event, at) {
+    const wanted = { ArrowLeft: at - 1, ArrowRight: at + 1, Home: 0, End: -1 }[event.key];
+    if (wanted === undefined || event.altKey || event.metaKey) return;
+    event.preventDefault();
+    const next = (wanted + buttons.length) % buttons.length;
+    open(next);
+    buttons[next].focus();
+  }
+
+  open(0);
+  return [html("div", { role: "tablist", "aria-label": label }, buttons), panels];
 }

@@ -5,15 +5,13 @@ import { CAN_BE_MARKED, showCorner } from "./corner.js";
 import { button, byId, copy, fill, html, save } from "./dom.js";
 import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
 import { batchName, chosen, dropped, isSavedReference, snapshot, totalSize } from "./files.js";
-import { bytes, counted } from "./format.js";
-import { offer, offers } from "./offers.js";
+import { bytes, counted, learnOptions, plain } from "./format.js";
 import { offerGroups } from "./options.js";
 import { offerCurves } from "./picker.js";
 import { clearProblem, showProblem } from "./problems.js";
-import { describeReading } from "./reading.js";
+import { describeReading, offer, offers } from "./reading.js";
 import { schemaOf } from "./schema.js";
 import { showCurves } from "./treatment.js";
-import { learnOptions, plain } from "./words.js";
 
 const [nextSignal, nextCorner] = [latestOnly(), latestOnly()];
 const [invitation, formats] = [byId("file-name").textContent, byId("file-hint").textContent];

@@ -1,7 +1,7 @@
 // Zooming along x: by dragging across a chart, or with the keys +, − and 0.
 
+import { roundAxis } from "./chart.js";
 import { button, html } from "./dom.js";
-import { roundAxis } from "./round-axis.js";
 
 const SHORTEST_DRAG = 10;
 const NARROWEST = 1e-4;

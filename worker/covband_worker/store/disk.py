@@ -102,17 +102,21 @@ class DiskKeeper:
 
 def newest_log(folder: Path) -> Path | None:
     """The file that a store in this folder appends to."""
-    logs = folder.glob("appendonlydir/appendonly.aof.*.incr.aof")
-    return max(logs, key=lambda path: int(path.name.split(".")[2]), default=None)
+    return _last_in_manifest(folder, r"^file (\S+) .*type i")
 
 
 def snapshot_in(folder: Path) -> Path | None:
     """The log's base file, if it is a snapshot and not a list of commands."""
+    return _last_in_manifest(folder, r"^file (\S+\.rdb) .*type b")
+
+
+def _last_in_manifest(folder: Path, pattern: str) -> Path | None:
+    """If a file that it lists is missing, the server itself refuses to start, and says so."""
     with suppress(FileNotFoundError):
         manifest = (folder / "appendonlydir/appendonly.aof.manifest").read_text(errors="replace")
-        if found := re.search(r"^file (\S+\.rdb) .*type b", manifest, re.MULTILINE):
-            # The server itself refuses to start without it, and says so.
-            return path if (path := folder / "appendonlydir" / found[1]).exists() else None
+        names: list[str] = re.findall(pattern, manifest, re.MULTILINE)
+        if names and (path := folder / "appendonlydir" / names[-1]).exists():
+            return path
     return None
 
 

@@ -4,7 +4,7 @@ import hashlib
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Generic, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,10 +16,9 @@ from covband.schema.reading import Reading
 
 MATRIX_TYPE = np.dtype("<f8")
 _LABELS = ("x_label", "y_label")
-OptionsT = TypeVar("OptionsT", bound=BaseModel)
 
 
-class InputHead(BaseModel, Generic[OptionsT]):
+class InputHead(BaseModel):
     """All of a job's input but the reading and the matrix, which is stored row by row as raw `MATRIX_TYPE`.
 
     Its JSON is a part of the fingerprint, so a new field is left out unless it is used: a submission that is
@@ -29,14 +28,15 @@ class InputHead(BaseModel, Generic[OptionsT]):
     shape: tuple[int, int]
     x: list[float] | None
     curve_ids: list[str] | None
-    options: OptionsT
+    options: Any
+    """Their model depends on the kind of job."""
     subjects: list[str] | None = None
     groups: list[str] | None = None
     x_label: str | None = None
     y_label: str | None = None
 
     @classmethod
-    def of(cls, curves: CurveSet, options: OptionsT) -> Self:
+    def of(cls, curves: CurveSet, options: BaseModel) -> Self:
         used = {
             name: value
             for name in ("subjects", "groups", *_LABELS)
@@ -56,10 +56,6 @@ class InputHead(BaseModel, Generic[OptionsT]):
         if self.curve_ids and not all(map(operator.eq, self.curve_ids, ids)):
             ids = self.curve_ids
         return CurveSet(values, x, ids, reading, self.subjects, self.groups, x_label=x_label, y_label=y_label)
-
-
-def head_for(options: type[OptionsT]) -> type[InputHead[OptionsT]]:
-    return InputHead[options]  # type: ignore[valid-type]
 
 
 def stored_kind(kind: JobKind) -> JobKind | None:
@@ -90,7 +86,7 @@ class NewJob:
         result_bytes: int,
         **details: str | int | None,
     ) -> Self:
-        head, reading = head_for(type(request.options)).of(curves, request.options), curves.reading
+        head, reading = InputHead.of(curves, request.options), curves.reading
         details = {"kind": stored_kind(kind), **details}
         return cls(
             head=head.model_dump_json(exclude_unset=True).encode(),

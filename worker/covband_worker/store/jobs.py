@@ -6,72 +6,40 @@ import json
 import secrets
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
 
+from pydantic import BaseModel
 from redis.exceptions import ResponseError
 
-from covband.schema.job import JobKind, JobPage, JobStatus
+from covband.schema.job import JobKind, JobPage, JobStatus, Limits
 from covband_worker.store.calls import StoreCalls, as_dict
-from covband_worker.store.errors import (
-    IdempotencyConflict,
-    NoSuchReference,
-    QueueFull,
-    StoreUnavailable,
-    TooManyReferences,
-    TrendFull,
-)
+from covband_worker.store.errors import StoreUnavailable, error_for
 from covband_worker.store.inputs import NewJob, stored_kind
-from covband_worker.store.records import StoredJob
+from covband_worker.store.records import StoredJob, rq_job_fields
 from covband_worker.store.references import ReferenceStore
 from covband_worker.store.results import StoredResult
-from covband_worker.store.risks import risks_of
-from covband_worker.store.rq_jobs import rq_job_fields
 from covband_worker.store.scripts import Mode, input_key, milliseconds, pieces_of
+from covband_worker.store.startup import risks_of
 
 _STAGING_SECONDS = 120
 _PIECES_A_SYNC = 4
 # A wake-up can be lost with a connection that dies in silence.
 _RECHECK_SECONDS = 5
-_REFUSALS: dict[bytes, Callable[[], Exception]] = {
-    b"conflict": IdempotencyConflict,
-    b"incomplete": StoreUnavailable,
-    b"no reference": NoSuchReference,
-    b"references": TooManyReferences,
-    b"trend full": TrendFull,
-    b"store full": partial(StoreUnavailable, "full"),
-    b"replicas": partial(StoreUnavailable, "replicas"),
-    b"queue full": partial(QueueFull, "The queue is full (max_queued_jobs or max_queued_bytes)."),
-    b"share of jobs": partial(
-        QueueFull, "This key has all the open jobs that it may (max_queued_jobs_per_key)."
-    ),
-    b"share of bytes": partial(
-        QueueFull, "What is left of max_queued_bytes is kept for keys with no open job."
-    ),
-}
 
 
-@dataclass(frozen=True)
-class JobLimits:
+class JobLimits(Limits):
     """The limits under which jobs are accepted. Each job keeps its own, so workers need not know them."""
 
-    max_queued_jobs: int
-    max_queued_jobs_per_key: int
-    max_queued_bytes: int
     bytes_for_idle_keys: int
     """The last part of `max_queued_bytes`, which only a key with no open job may use."""
-    max_references_per_key: int
-    max_trend_rows: int
     min_replicas: int
     max_attempts: int
-    job_timeout_seconds: float
-    result_ttl_seconds: float
 
 
-@dataclass(frozen=True)
-class StoreCounts:
+class StoreCounts(BaseModel):
     """Counts over the whole store."""
 
     workers: int
@@ -147,8 +115,8 @@ class JobStore:
             fields["idempotency"] = hashlib.sha256(key.encode()).hexdigest()
         encoded = json.dumps({name: str(value) for name, value in fields.items() if value is not None})
         outcome, *stored = await self._write(job_id, encoded, job)
-        if outcome in _REFUSALS:
-            raise _REFUSALS[outcome]()
+        if not stored:
+            raise error_for(outcome.decode())
         accepted = await self._with_result(stored[0])
         if accepted is None:
             raise StoreUnavailable
@@ -242,12 +210,10 @@ class JobStore:
 
     async def counts(self) -> StoreCounts:
         counts = as_dict(await self._call(Mode.READ, "counts", self._encoded_limits()))
-        counts["totals"] = {name: int(value) for name, value in as_dict(counts["totals"]).items()}
-        counts["obstacle"] = counts["obstacle"] and counts["obstacle"].decode()
-        return StoreCounts(**counts)
+        return StoreCounts.model_validate(counts | {"totals": as_dict(counts["totals"])})
 
     async def risks(self) -> dict[str, bool]:
-        """Whether the store's set-up can lose a job in each of the ways that `risks.py` names."""
+        """Whether the store's set-up can lose a job in each of the ways that `startup.py` names."""
 
         async def look() -> dict[str, bool]:
             appendfsync = None
@@ -270,4 +236,4 @@ class JobStore:
 
     def _encoded_limits(self) -> str:
         disk = {"disk_bytes": self._disk_bytes()} if self._disk_bytes else {}
-        return json.dumps(asdict(self._limits) | disk)
+        return json.dumps(dict(self._limits) | disk)

@@ -1,11 +1,13 @@
-"""References and their trends, as a gateway sees them. A wrong id raises `NoSuchReference`."""
+"""References and their trends, as a gateway sees them. A wrong id raises `Refused`."""
 
 import json
 from collections.abc import AsyncIterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from weakref import WeakValueDictionary
+
+from pydantic import BaseModel
 
 from covband.reference.file import decode
 from covband.reference.frozen import Frozen
@@ -14,7 +16,7 @@ from covband.schema.reference import ReferenceInfo, Trend, TrendPoint
 from covband.schema.stored_references import ListedReference, ReferencePage
 from covband_worker.failures import REFERENCE_DELETED
 from covband_worker.store.calls import StoreCalls, as_dict
-from covband_worker.store.errors import NoSuchReference
+from covband_worker.store.errors import Refused
 from covband_worker.store.results import StoredResult
 from covband_worker.store.scripts import Mode
 from covband_worker.store.trends import Period, as_time, point_of, position_of
@@ -22,27 +24,14 @@ from covband_worker.store.trends import Period, as_time, point_of, position_of
 _ROWS_A_CALL = 2000
 
 
-@dataclass(frozen=True)
-class StoredReference:
+class StoredReference(BaseModel, frozen=True):
     """What names a reference and its file."""
 
     id: str
-    label: str | None
+    label: str | None = None
     sha256: str
     file_bytes: int
     file_pieces: int
-
-    @classmethod
-    def decode(cls, flat: list[Any]) -> "StoredReference":
-        fields = as_dict(flat)
-        label = fields["label"].decode() if "label" in fields else None
-        return cls(
-            fields["id"].decode(),
-            label,
-            fields["sha256"].decode(),
-            int(fields["file_bytes"]),
-            int(fields["file_pieces"]),
-        )
 
 
 def named(reference: Frozen, reference_id: str, label: str | None) -> Frozen:
@@ -75,18 +64,16 @@ class ReferenceStore:
         self._files: WeakValueDictionary[StoredReference, StoredResult] = WeakValueDictionary()
 
     async def get(self, reference_id: str, *, owner: str) -> StoredReference:
-        return StoredReference.decode(await self._read("get_reference", reference_id, owner))
+        return StoredReference(**as_dict(await self._read("get_reference", reference_id, owner)))
 
     async def info_json(self, reference_id: str, *, owner: str) -> bytes:
         return bytes(as_dict(await self._read("get_reference", reference_id, owner, "info"))["info"])
 
     async def file(self, reference: StoredReference) -> StoredResult:
         """Its pieces are not compressed. The requests that hold it at one time share it."""
-        file = self._files.setdefault(
-            reference, StoredResult(reference.file_bytes, reference.file_pieces, None)
-        )
+        file = self._files.setdefault(reference, StoredResult(reference.file_bytes, reference.file_pieces))
         if not await file.load(partial(self._calls.call, Mode.READ, "reference_piece", reference.id)):
-            raise NoSuchReference
+            raise Refused("reference_not_found")
         return file
 
     async def page(self, *, owner: str, cursor: str | None, limit: int, label: str | None) -> ReferencePage:
@@ -102,7 +89,7 @@ class ReferenceStore:
     async def delete(self, reference_id: str, *, owner: str) -> None:
         problem = REFERENCE_DELETED.model_dump_json()
         if not await self._calls.call(Mode.WRITE, "delete_reference", reference_id, owner, problem):
-            raise NoSuchReference
+            raise Refused("reference_not_found")
 
     async def trend(
         self, reference_id: str, *, owner: str, period: Period, cursor: str | None, limit: int
@@ -140,5 +127,5 @@ class ReferenceStore:
 
     async def _read(self, *arguments: Any) -> Any:
         if (found := await self._calls.call(Mode.READ, *arguments)) is None:
-            raise NoSuchReference
+            raise Refused("reference_not_found")
         return found

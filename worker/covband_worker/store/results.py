@@ -23,7 +23,7 @@ def decompressed(pieces: Iterable[bytes | memoryview]) -> Iterator[bytes]:
 class StoredResult:
     """Stays compressed in a gateway, where the requests that want it at one time share it."""
 
-    def __init__(self, size: int, piece_count: int, first_piece: bytes | None) -> None:
+    def __init__(self, size: int, piece_count: int, first_piece: bytes | None = None) -> None:
         self.size = size
         self._piece_count = piece_count
         self.pieces = [first_piece] if first_piece else []

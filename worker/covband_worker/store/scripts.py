@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from enum import Enum
 from importlib.resources import files
 
-from covband_worker.store.permissions import GUARDED
-
 QUEUE_NAME = "covband"
 ENDED_CHANNEL = "covband:ended"
 PIECE_BYTES = (1 << 20) - 64
@@ -20,6 +18,17 @@ _PARTS = {
     "workers": ("recovery", "workers"),
     "startup": ("recovery", "startup"),
 }
+GUARDED = {
+    "blmove": 5, "exec": 0, "exists": 1, "get": 1, "hdel": 2, "hget": 2, "hgetall": 1, "hincrby": 3,
+    "hlen": 1, "hmget": 2, "hset": 3, "info": 0, "lindex": 2, "llen": 1, "lmove": 4, "lpos": 2, "lpush": 2,
+    "lrem": 3, "multi": 0, "persist": 1, "pexpire": 2, "pexpireat": 2, "rpop": 1, "rpush": 2, "sadd": 2,
+    "scan": 1, "set": 2, "smembers": 1, "srem": 2, "time": 0, "unlink": 1, "zadd": 3, "zcard": 1,
+    "zrange": 3, "zrem": 2, "zscore": 2,
+}  # fmt: skip
+"""What the ACL must allow a script that writes. Redis answers only for a valid number of arguments.
+
+The ACL is a promise to operators: a new feature makes do with these commands.
+"""
 
 
 class Mode(Enum):

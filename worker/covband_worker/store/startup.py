@@ -1,7 +1,7 @@
-"""Checking, when a command starts, that the store can be trusted with jobs."""
+"""Whether the store can be trusted with jobs, which each command checks at its start."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import redis
@@ -14,14 +14,20 @@ from redis.exceptions import (
 )
 
 from covband_worker.store.connection import connect
-from covband_worker.store.errors import UnusableStore
+from covband_worker.store.errors import UnusableStore, tls_advice
 from covband_worker.store.formats import bring_up_to_date
-from covband_worker.store.risks import ADVICE, risks_of
 from covband_worker.store.scripts import missing_permissions_source
-from covband_worker.store.tls_failures import tls_advice
 
 OLDEST_SERVER = 7
 _Step = Callable[[redis.Redis], None]
+# The ways in which a store's set-up can lose a job that was accepted.
+_RISKS = {
+    "eviction": "Redis may evict jobs when it is full. Set maxmemory-policy to noeviction.",
+    "restart": "Redis does not persist each job, so a restart loses some. Set appendonly to yes.",
+    "power_cut": "Redis answers before it persists, so a power cut may lose jobs. Set appendfsync to always.",
+    "failover": "A failover may promote a replica that lacks accepted jobs, since min_replicas is less than "
+    "the number of replicas. Set min_replicas to that number.",
+}
 
 
 def check_store(
@@ -91,9 +97,23 @@ def _warnings(client: Any, info: dict[str, Any], min_replicas: int | None) -> li
         appendfsync = client.config_get("appendfsync").get("appendfsync")
     except redis.ResponseError:
         appendfsync = None
-    warnings = [ADVICE[name] for name, found in risks_of(info, appendfsync, min_replicas).items() if found]
+    warnings = [_RISKS[name] for name, found in risks_of(info, appendfsync, min_replicas).items() if found]
     if appendfsync is None and info.get("aof_enabled"):
         warnings.append("Redis hides its settings. Make sure that appendfsync is always.")
     if min_replicas and (replicas := info.get("connected_slaves", 0)) < min_replicas:
         warnings.append(f"Redis has {replicas} replica(s), so jobs are refused until it has min_replicas.")
     return warnings
+
+
+def risks_of(info: Mapping[str, Any], appendfsync: str | None, min_replicas: int | None) -> dict[str, bool]:
+    """Whether each risk is there, by INFO and the two settings. It is left out if its setting is unknown."""
+    risks = {
+        "eviction": info.get("maxmemory_policy", "noeviction") != "noeviction",
+        "restart": not info.get("aof_enabled"),
+    }
+    if appendfsync is not None:
+        risks["power_cut"] = appendfsync != "always"
+    if min_replicas is not None:
+        # WAIT counts any replica, so only a wait for all is sure to include the one that is promoted.
+        risks["failover"] = info.get("connected_slaves", 0) > min_replicas
+    return risks

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from itertools import chain, count
 from typing import Any, NamedTuple, get_args
 
@@ -17,15 +16,16 @@ from rq.serializers import JSONSerializer
 from rq.suspension import WORKERS_SUSPENDED
 
 from covband.curves import CurveSet
+from covband.schema.base import ModelT
 from covband.schema.job import JobKind, Problem
 from covband.schema.reading import Reading
 from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
 from covband_worker.store.calls import as_dict
 from covband_worker.store.errors import InputLost, StoreUnavailable, as_store_unavailable
-from covband_worker.store.inputs import MATRIX_TYPE, OptionsT, head_for
+from covband_worker.store.inputs import MATRIX_TYPE, InputHead
+from covband_worker.store.records import open_queue, rq_job_fields
 from covband_worker.store.references import StoredReference
 from covband_worker.store.results import compressed_pieces
-from covband_worker.store.rq_jobs import open_queue, rq_job_fields
 from covband_worker.store.scripts import Mode, input_key, milliseconds, reference_file_key, source
 
 _ERRORS = json.dumps(
@@ -37,18 +37,18 @@ _ERRORS = json.dumps(
 _DEQUEUE_SECONDS = 2
 
 
-@dataclass(frozen=True)
-class Claim:
-    """A worker's hold on a job."""
+class Claim(BaseModel, frozen=True):
+    """A worker's hold on a job, with fields of the job's record."""
 
     job_id: str
-    timeout_seconds: float
+    timeout: int
+    """In milliseconds."""
     request_id: str
-    attempt: int
-    reading: bytes | None
-    kind: str
-    label: str | None
-    saved_file_bytes: int
+    attempts: int
+    reading: bytes | None = None
+    kind: str = "analysis"
+    label: str | None = None
+    saved_file_bytes: int = 0
     """Not 0 where the input is a saved reference, and not curves."""
     reference: StoredReference | None
     """The stored reference that the job names."""
@@ -102,30 +102,21 @@ class WorkStore:
     def claim(self, job_id: str) -> Claim | None:
         if not (found := self._call("claim", self._worker, job_id, self._lease)):
             return None
-        fields, reference = as_dict(found[0]), found[1]
-        return Claim(
-            job_id=job_id,
-            timeout_seconds=int(fields["timeout"]) / 1000,
-            request_id=fields["request_id"].decode(),
-            attempt=int(fields["attempts"]),
-            reading=fields.get("reading"),
-            kind=fields.get("kind", b"analysis").decode(),
-            label=fields["label"].decode() if "label" in fields else None,
-            saved_file_bytes=int(fields.get("saved_file_bytes", 0)),
-            reference=StoredReference.decode(reference) if reference else None,
-        )
+        fields, reference = found
+        stored = StoredReference(**as_dict(reference)) if reference else None
+        return Claim(job_id=job_id, reference=stored, **as_dict(fields))
 
-    def read_input(self, claim: Claim, options: type[OptionsT]) -> tuple[CurveSet, OptionsT]:
+    def read_input(self, claim: Claim, options: type[ModelT]) -> tuple[CurveSet, ModelT]:
         """Piece by piece, so that the matrix is in memory once. Each `read_*` may raise `InputLost`."""
         key = input_key(claim.job_id)
-        head = head_for(options).model_validate_json(self._field(key, "head"))
+        head = InputHead.model_validate_json(self._field(key, "head"))
         values = np.empty(head.shape, MATRIX_TYPE)
         unfilled = values.data.cast("B")
         for piece in self._pieces(key, len(unfilled)):
             unfilled[: len(piece)] = piece
             unfilled = unfilled[len(piece) :]
         reading = Reading.model_validate_json(claim.reading) if claim.reading else None
-        return head.batch(values, reading), head.options
+        return head.batch(values, reading), options.model_validate(head.options)
 
     def read_saved_file(self, claim: Claim) -> bytes:
         return b"".join(self._pieces(input_key(claim.job_id), claim.saved_file_bytes))

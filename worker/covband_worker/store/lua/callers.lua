@@ -10,13 +10,13 @@ local function whole_record(id)
   return flat
 end
 
--- Why `job` is not to be stored, if it is not: it is there already, or there is no room.
+-- Why `job` is not to be stored, if it is not: it is there already, or there is no room. See `errors.py`.
 function operations.check_submission(encoded_job, encoded_limits, incoming)
   local job, limits = cjson.decode(encoded_job), cjson.decode(encoded_limits)
   local earlier = job.idempotency and call('GET', retry_key(job.owner, job.idempotency)) or job.id
   local status, fingerprint = fields(earlier, 'status', 'fingerprint')
   if status then
-    if job.idempotency and fingerprint ~= job.fingerprint then return {'conflict'} end
+    if job.idempotency and fingerprint ~= job.fingerprint then return {'idempotency_conflict'} end
     return {earlier == job.id and 'stored' or 'replayed', whole_record(earlier)}
   end
   local refusal = lasting[job.kind] and lasting[job.kind].refusal(job, limits)
@@ -35,7 +35,8 @@ function operations.submit(encoded_job, limits, head, last_index, last_piece, ..
   if refusal then return refusal end
   local job = cjson.decode(encoded_job)
   local id = job.id
-  if call('HLEN', input_key(id)) ~= tonumber(last_index) then return {'incomplete'} end
+  -- A failover may have lost the pieces that were sent ahead.
+  if call('HLEN', input_key(id)) ~= tonumber(last_index) then return {'down'} end
 
   -- A full store refuses this first write, and lets a script that has written go on to its end.
   call('HSET', input_key(id), 'head', head, last_index, last_piece)

@@ -11,7 +11,7 @@ local function owns_reference(owner, id)
 end
 
 function lasting.reference.refusal(job, limits)
-  return call('ZCARD', references_key(job.owner)) >= limits.max_references_per_key and 'references'
+  return call('ZCARD', references_key(job.owner)) >= limits.max_references_per_key and 'too_many_references'
 end
 
 function lasting.reference.reserve(job, score)
@@ -36,9 +36,9 @@ end
 function lasting.check.refusal(job, limits)
   local id = job.reference_id
   -- A failover may have undone the end of the reference's own job, which then runs again.
-  if not owns_reference(job.owner, id) then return is_open(fields(id, 'status')) and 'incomplete' or 'no reference' end
+  if not owns_reference(job.owner, id) then return is_open(fields(id, 'status')) and 'down' or 'reference_not_found' end
   local rows = call('ZCARD', trend_key(id)) + call('HGET', reference_key(id), 'awaited_rows') + job.rows
-  return rows > limits.max_trend_rows and 'trend full'
+  return rows > limits.max_trend_rows and 'trend_full'
 end
 
 function lasting.check.reserve(job)

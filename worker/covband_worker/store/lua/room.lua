@@ -30,10 +30,10 @@ end
 local function lack_of_room(job, limits, incoming)
   local own, input_bytes = open_jobs_of(job.owner), total('input_bytes') + job.size
   local open = call('ZCARD', QUEUED) + call('ZCARD', RUNNING)
-  if open >= limits.max_queued_jobs or input_bytes > limits.max_queued_bytes then return 'queue full' end
-  if own >= limits.max_queued_jobs_per_key then return 'share of jobs' end
-  if own > 0 and input_bytes > limits.max_queued_bytes - limits.bytes_for_idle_keys then return 'share of bytes' end
+  if open >= limits.max_queued_jobs or input_bytes > limits.max_queued_bytes then return 'queue_full' end
+  if own >= limits.max_queued_jobs_per_key then return 'queue_full:jobs' end
+  if own > 0 and input_bytes > limits.max_queued_bytes - limits.bytes_for_idle_keys then return 'queue_full:bytes' end
   local needed, _, memory, disk = incoming + job.reserved, room(limits)
-  if (memory and memory < needed) or (disk and disk < needed) then return 'store full' end
+  if (memory and memory < needed) or (disk and disk < needed) then return 'full' end
   return lacks_replicas(limits) and 'replicas'
 end

@@ -1,16 +1,17 @@
-"""Gives each request an id, a log line, a count, safe default headers, and an answer whatever goes wrong."""
+"""What every request passes through on its way to the routes."""
 
 import logging
 import re
 import secrets
 import time
+from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from covband_service.intake.parser_processes import ParserCrash
 from covband_service.metrics import Metrics
-from covband_service.problems import Refusal
+from covband_service.problems import Refusal, problem_response
 from covband_worker.logs import describe, log
 
 _REQUEST_ID = re.compile(r"[\w.:-]{1,64}", re.ASCII)
@@ -24,6 +25,8 @@ _DEFAULT_HEADERS = {
 
 
 class Observer:
+    """Gives a request an id, a log line, a count, safe default headers, and an answer whatever goes wrong."""
+
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app = app
         self._metrics = metrics
@@ -53,7 +56,7 @@ class Observer:
             log("request_crashed", logging.ERROR, request_id=request_id, **description)
             if not status:
                 detail = f"covband met a fault of its own. Give the operator the request id {request_id}."
-                await Refusal(500, "internal_error", detail).response()(scope, receive, send_with_headers)
+                await problem_response(Refusal("internal_error", detail))(scope, receive, send_with_headers)
         self._record(scope, status, time.perf_counter() - began)
 
     def _record(self, scope: Scope, status: int, seconds: float) -> None:
@@ -74,3 +77,47 @@ class Observer:
                 request_id=state["request_id"],
                 job_id=state.get("job_id"),
             )
+
+
+class UnderRootPath:
+    """A proxy may pass the prefix on or strip it, and a health check calls without it."""
+
+    def __init__(self, app: ASGIApp, root_path: str) -> None:
+        self._app = app
+        self._root_path = root_path
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            scope["root_path"] = self._root_path
+            if not f"{scope['path']}/".startswith(f"{self._root_path}/"):
+                scope["path"] = self._root_path + scope["path"]
+
+        async def send_relative(message: Message) -> None:
+            # Behind a proxy, the scheme and the host that this server sees may not be the caller's.
+            if message.get("status") == 307:
+                headers = MutableHeaders(scope=message)
+                headers["Location"] = urlsplit(headers["Location"])._replace(scheme="", netloc="").geturl()
+            await send(message)
+
+        await self._app(scope, receive, send_relative)
+
+
+class HeadAsGet:
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD":
+            await self._app(scope, receive, send)
+            return
+
+        async def send_as_head(message: Message) -> None:
+            # uvicorn shares this scope, and leaves the body out when it finds HEAD there.
+            scope["method"] = "HEAD"
+            await send(message)
+
+        scope["method"] = "GET"
+        try:
+            await self._app(scope, receive, send_as_head)
+        finally:
+            scope["method"] = "HEAD"
