@@ -1,4 +1,4 @@
-"""A result as a document: the printable report, the view in a notebook, and what printing it shows."""
+"""A result as a document: the printable report, the web client's view, a notebook's, and plain text."""
 
 import json
 import textwrap
@@ -8,16 +8,19 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import TYPE_CHECKING
 
+from pydantic_core import to_json
+
 from covband.render.answer import Answer, answer_of
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
 from covband.render.figures.references import verdict_table
 from covband.render.lookup import Renderable, doubts_and_notes, main_band, unit_name
 from covband.render.svg import figure_svg, row_svgs, to_svg
+from covband.render.table import parts_of
 from covband.render.text import aligned, listed, number, percent, printable
-from covband.render.verdict_wording import false_alarm_text, furthest_first
+from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, reading_notes, verdicts
-from covband.schema import Check, CheckedCurve, Reading, ReferenceInfo, Result
+from covband.schema import Check, CheckedCurve, Reading, ReferenceInfo, Result, Trend
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
 
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 
 _TABULATED_LAGS = 11
 _MOST_ROWS, _MOST_NAMED = 8, 12
+_MOST_VERDICTS, _LATEST = 500, 10
 _PRINTED_WIDTH = 100
 
 
@@ -128,6 +132,29 @@ def _unlisted(curves: Sequence[CheckedCurve]) -> str:
     failed = [curve.id for curve in curves if not curve.passed]
     rest = f"Of the other {len(curves):,}, {listed(failed, _MOST_NAMED) or 'none'} failed."
     return f"These are the furthest curves. {rest} The table in CSV has every verdict."
+
+
+def web_view(result: Renderable) -> bytes:
+    """What the web client shows, as JSON, so that it agrees with the plot and the report."""
+    view: dict[str, object] = {"answer": answer_of(result)}
+    if isinstance(result, Trend):
+        view["latest"] = [
+            {**dict(point), "distance": distance_text(point.distance)}
+            for point in result.points[::-1][:_LATEST]
+        ]
+        view["drawn"], view["checked"] = len(result.points), result.checked
+    else:
+        view["doubts"], view["remarks"] = doubts_and_notes(result)
+    if isinstance(result, Check):
+        view["table"] = verdict_table(result, furthest_first(result)[:_MOST_VERDICTS])
+    if isinstance(result, Result):
+        view |= {
+            "verdicts": verdicts(result),
+            "notes": reading_notes(result),
+            "sections": list(sections(result)),
+            "tables": parts_of(result),
+        }
+    return to_json(view, inf_nan_mode="null")
 
 
 def notebook_html(result: Renderable) -> str:

@@ -11,8 +11,8 @@ from covband import Result
 from covband.render import to_csv, to_html, to_svg, verdicts
 from covband.render.figures.batch import odd_curve_section
 from covband.render.figures.covariance import gap_plots
+from covband.render.report import web_view
 from covband.render.table import parts_of
-from covband.render.web_view import web_view
 from covband.stats.diagnostics.odd_curves import flag_limit
 from covband_worker.store.old_results import upgraded
 

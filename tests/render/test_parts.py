@@ -14,8 +14,8 @@ from covband.render import to_csv, to_html
 from covband.render.figures.axis import ratio_axis
 from covband.render.figures.description import COLOURS, Plot
 from covband.render.figures.parts import sections
+from covband.render.report import web_view
 from covband.render.table import parts_of
-from covband.render.web_view import web_view
 from tests.render.conftest import PARTS
 from tests.render.test_report import Report
 

@@ -13,7 +13,7 @@ import redis
 
 from covband import Result
 from covband.render import to_csv, to_svg
-from covband.render.web_view import web_view
+from covband.render.report import web_view
 from covband_worker.store.errors import StoreUnavailable
 from covband_worker.store.scripts import PIECE_BYTES
 from covband_worker.store.work import Outcome

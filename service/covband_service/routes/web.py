@@ -9,8 +9,8 @@ from typing import Any
 from fastapi import APIRouter, HTTPException, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from covband.render.report import web_view
 from covband.render.units import WAVENUMBERS
-from covband.render.web_view import web_view
 from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
