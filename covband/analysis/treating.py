@@ -1,5 +1,6 @@
 """Preprocessing without an analysis: `covband.preprocess`, and the treated curves of a preview."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -58,7 +59,16 @@ def preprocess(
         {"preprocess": steps, "x_range": x_range, "x_exclude": x_exclude, "exclude": exclude}
     )
     given = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x)
-    treated = _treated(without_excluded(given, options.exclude), options)
+    # Curves that came from no file are described as a NumPy matrix.
+    reading = given.reading or Reading(
+        file_sha256=hashlib.sha256(given.values.data).hexdigest(),
+        format="npy",
+        layout="rows",
+        curves=0,
+        points=0,
+        missing=0,
+    )
+    treated = _treated(without_excluded(replace(given, reading=reading), options.exclude), options)
     if not (treated.preprocessing and treated.reading):
         return treated
     note = ResultWarning(
@@ -82,36 +92,35 @@ def treated_preview(curve_set: CurveSet, options: Options) -> Preview:
     return shown.model_copy(update={"sample": sample, "preprocessing": treated.preprocessing})
 
 
-def _treated(kept: CurveSet, options: Options) -> CurveSet:
+def _treated(curves: CurveSet, options: Options) -> CurveSet:
     """With x in its given order, and a reading that describes the curves as they now are."""
-    chosen = at_rising_x(kept, options.x_range)
-    if not len(chosen.values) or len(chosen.positions) < _FEWEST_POINTS:
+    # Each stage replaces the last, so that at most two copies of the values are held.
+    curves = at_rising_x(curves, options.x_range)
+    if not len(curves.values) or len(curves.positions) < _FEWEST_POINTS:
         detail = (
             f"Preprocessing needs a curve of {_FEWEST_POINTS} points or more. Keep more curves or points."
         )
-        raise refusal("too_few_points" if len(chosen.values) else "too_few_curves", "/curves", detail)
-    check_sizes(chosen)
-    treated = treat(chosen, options.preprocess, options.x_exclude)
-    if not treated.values.size:
+        raise refusal("too_few_points" if len(curves.values) else "too_few_curves", "/curves", detail)
+    check_sizes(curves)
+    curves = treat(curves, options.preprocess, options.x_exclude).having(untreated=None)
+    if not curves.values.size:
         raise refusal("too_few_points", "/options/x_exclude", "`x_exclude` leaves no points. Leave out less.")
-    treated = treated.at_columns(np.argsort(treated.given_columns))
-    record = preprocessing_record(options, kept.x_label, treated.history.shifts, kept.curve_ids)
-    y_label = treated_label(kept.x_label, kept.y_label, options.preprocess)
-    # Curves that came from no file are described as a NumPy matrix.
-    reading = kept.reading or Reading(
-        file_sha256=kept.sha256(with_x=False), format="npy", layout="rows", curves=0, points=0, missing=0
-    )
+    curves = curves.at_columns(np.argsort(curves.given_columns))
+    record = preprocessing_record(options, curves.x_label, curves.history.shifts, curves.curve_ids)
+    y_label = treated_label(curves.x_label, curves.y_label, options.preprocess)
+    given, reading = curves.given, curves.reading
+    assert reading
     facts = {
-        "curves": len(treated.values),
-        "points": len(treated.positions),
-        "missing": treated.missing,
+        "curves": len(curves.values),
+        "points": len(curves.positions),
+        "missing": curves.missing,
         "y_label": y_label,
         "notes": [*reading.notes, record.description] if record else reading.notes,
     }
     return replace(
-        treated,
-        x=None if kept.x is None and treated.values.shape == kept.values.shape else treated.x,
-        curve_ids=list(kept.curve_ids),
+        curves,
+        x=None if given.x is None and len(curves.positions) == len(given.positions) else curves.x,
+        curve_ids=list(curves.curve_ids),
         reading=reading.model_copy(update=facts),
         preprocessing=record,
         y_label=y_label,

@@ -35,9 +35,13 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
+    values = _matrix(curves)
+    # A caller who has added or dropped curves with `dataclasses.replace` has outdated the file's labels.
+    if any(len(texts) not in (0, len(values)) for texts in (read.units, *read.labels.values())):
+        read = replace(read, labels={}, units=())
     return replace(
         read,
-        values=_matrix(curves),
+        values=values,
         x=None if head.x is None else np.array(head.x, dtype=float),
         curve_ids=RowNumbers(0) if head.curve_ids is None else head.curve_ids,
         subjects=head.subjects,

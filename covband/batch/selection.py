@@ -8,7 +8,7 @@ import numpy as np
 from covband.batch.design import numbered
 from covband.batch.remedies import FEWEST_POINTS
 from covband.curves import CurveSet
-from covband.errors import Fault, InputError, refusal
+from covband.errors import MAX_FAULTS, Fault, InputError, refusal
 from covband.schema.base import quoted
 from covband.stats.arrays import Integers
 
@@ -77,6 +77,13 @@ def _rows_named(given: CurveSet, exclude: Sequence[str]) -> Integers:
 
 
 def at_rising_x(curves: CurveSet, x_range: Sequence[float] | None = None) -> CurveSet:
+    order = rising_columns(curves, x_range)
+    is_unchanged = np.array_equal(order, np.arange(len(curves.positions)))
+    return replace(curves, x=curves.positions) if is_unchanged else curves.at_columns(order)
+
+
+def rising_columns(curves: CurveSet, x_range: Sequence[float] | None = None) -> Integers:
+    """The columns within `x_range`, by rising x. Refuses an x that cannot put them in order."""
     x, points = curves.positions, curves.values.shape[-1]
     if x.shape != (points,):
         detail = f"x has {x.size} values, but each curve has {points}. Give one x for each column."
@@ -96,7 +103,7 @@ def at_rising_x(curves: CurveSet, x_range: Sequence[float] | None = None) -> Cur
             f"Points {first + 1} and {second + 1} are both at x = {x[second]:.10g}."
             " Average the two columns, or drop one.",
         )
-    return replace(curves, x=x) if np.array_equal(order, np.arange(points)) else curves.at_columns(order)
+    return order
 
 
 def usable(batch: CurveSet) -> CurveSet:
@@ -139,8 +146,10 @@ def _without_sparse_points(batch: CurveSet) -> CurveSet:
 def check_sizes(curves: CurveSet) -> None:
     if not (curves.values.size and max(map(abs, curves.extremes)) > _LARGEST_VALUE):
         return
-    rows, columns = np.nonzero(abs(curves.values) > _LARGEST_VALUE)
-    rows, columns = curves.given_rows[rows], curves.given_columns[columns]
+    is_too_large = (curves.values > _LARGEST_VALUE) | (curves.values < -_LARGEST_VALUE)
+    first_rows = np.flatnonzero(is_too_large.any(axis=1))[:MAX_FAULTS]
+    rows, columns = np.nonzero(is_too_large[first_rows])
+    rows, columns = curves.given_rows[first_rows[rows]], curves.given_columns[columns]
     remedy = "Change the units, or mark a value that stands for 'no reading' as missing."
     raise InputError(
         "value_too_large",

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.batch.selection import at_rising_x
+from covband.batch.selection import rising_columns
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference.frozen import MOST_MISSING, Frozen
@@ -30,24 +30,26 @@ def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSe
     if curves.x is None or not frozen.has_x:
         return _by_position(frozen, curves)
     _check_unit(frozen, curves)
-    curves = at_rising_x(curves)
-    x = curves.positions
+    order = rising_columns(curves)
+    x = curves.x[order]
     nearest, is_there = _matches(frozen.x, x)
     is_same_grid = len(x) > 1 and bool(_matches(x, np.sort(frozen.given_x))[1].all())
     if is_same_grid and is_there[frozen.is_needed].mean() >= 1 - MOST_MISSING:
-        values = curves.values.take(nearest, axis=1)
+        values = curves.values.take(order[nearest], axis=1)
         values[:, ~is_there] = np.nan
         return replace(curves, values=values, x=frozen.x)
     covered = _covered(frozen, x)
     if not (align or (curves.reading and curves.reading.options.get("align"))):
         detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
         change = {"options" if curves.reading is None else "read": {"align": "interpolate"}}
-        raise refusal("different_x", "/x", detail, {"label": "Interpolate onto the reference's x", **change})
+        # A choice and no safe answer: interpolating can hide a fault between the reference's points.
+        choice = {"label": "Interpolate onto the reference's x", **change}
+        raise refusal("different_x", "/x", detail, [choice])
     if is_there.all():
-        return replace(curves.at_columns(nearest), x=frozen.x)
+        return replace(curves.at_columns(order[nearest]), x=frozen.x)
     values = np.empty((len(curves.values), len(frozen.x)))
     for rows in blocks(len(values), 8 * len(x)):
-        values[rows] = _interpolated(curves.values[rows], x, frozen.x)
+        values[rows] = _interpolated(curves.values[rows, order], x, frozen.x)
     values[:, ~covered] = np.nan
     message = (
         "The curves were interpolated onto the reference's x, and its own curves were not."

@@ -76,7 +76,9 @@ def prepare_check(
     _refuse_too_many_gaps(frozen, curves, gaps)
     sha256, warnings = curves.sha256(with_x=False), list(about_check(frozen, curves, gaps))
     steps, x_exclude = frozen.info.options.preprocess, frozen.info.options.x_exclude
-    curves = treat(frozen.completed(curves), steps, x_exclude, learnt=frozen.learnt, leave_room=True)
+    # Each stage replaces the last, so that at most two copies of the values are held.
+    curves = frozen.completed(curves)
+    curves = treat(curves, steps, x_exclude, learnt=frozen.learnt, leave_room=True)
     return CheckPlan(frozen, curves.having(untreated=None), gaps, options, sha256, warnings, cost)
 
 

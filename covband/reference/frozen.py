@@ -81,22 +81,17 @@ class Frozen:
         return Variation.of(whole, self.subjects), whole.min(axis=0), whole.max(axis=0)
 
     def holds(self, curves: Floats) -> list[int]:
-        """The rows that are copies of good curves. Equal curves have equal sums, so few need comparing."""
-        order, good_sums = self._by_sum
-        sums = np.concatenate([np.nansum(curves[rows], axis=1) for rows in blocks(*curves.shape)])
-        nearest = np.searchsorted(good_sums, sums).clip(max=len(good_sums) - 1)
-        return [
-            row
-            for row in np.flatnonzero(good_sums[nearest] == sums).tolist()
-            if np.array_equal(curves[row], self.curves[order[nearest[row]]], equal_nan=True)
-        ]
+        """The rows that are copies of good curves."""
+        return [row for row, curve in enumerate(curves) if _fingerprint(curve) in self._fingerprints]
 
     @cached_property
-    def _by_sum(self) -> tuple[Integers, Floats]:
-        """The good curves' rows and their sums, by rising sum."""
-        sums = np.nansum(self.curves, axis=1)
-        order = np.argsort(sums)
-        return order, sums[order]
+    def _fingerprints(self) -> set[int]:
+        return set(map(_fingerprint, self.curves))
+
+
+def _fingerprint(curve: Floats) -> int:
+    # NaN has many bit patterns, and so has 0: adding 0 makes -0 the plain one.
+    return hash(np.where(np.isnan(curve), np.nan, curve + 0.0).tobytes())
 
 
 def without_gaps(curves: Floats, x: Floats) -> Floats:

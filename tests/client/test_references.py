@@ -60,7 +60,7 @@ def test_the_fix_for_other_x_works_and_a_lost_answer_adds_no_second_row(lab):
         shifted = [each + 3 for each in X]
         with pytest.raises(InputError) as refusal:
             client.check(reference_id, new_curves()[0], shifted)
-        fix = refusal.value.fix
+        fix = refusal.value.fixes[0]
         client.check(reference_id, new_curves()[0], shifted, read=fix.get("read"), **fix.get("options", {}))
         client.check(reference_id, new_curves()[0], shifted, align="interpolate")
 

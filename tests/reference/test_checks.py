@@ -219,11 +219,18 @@ def test_wild_values_fail_or_are_refused():
     assert refused(reference.check, [], X).code == "too_few_curves"
 
 
+def test_good_curves_are_known_again_though_their_sums_are_equal():
+    ranks = np.random.default_rng(0).permuted(np.tile(np.arange(40.0), (31, 1)), axis=1)
+    check = Reference.fit(ranks[:30]).check(np.where(ranks == 0, -0.0, ranks))
+    assert warned(check)["own_curves"].curve_ids == [str(row) for row in range(1, 31)]
+
+
 def test_other_x_is_refused_with_a_fix_that_works(reference):
     x = np.linspace(990, 1310, 211)
     error = refused(reference.check, spectra(40, 1, x), x)
     assert error.code == "different_x" and "211 points from 990 to 1310" in error.detail
-    check = reference.check(spectra(40, 1, x), x, **error.fix["options"])
+    assert error.fix is None
+    check = reference.check(spectra(40, 1, x), x, **error.fixes[0]["options"])
     assert check.failures <= 4 and "interpolated" in warned(check)
     (curve,) = reference.check(
         spectra(1, 1, x) + 0.03 * bump(1120, 3, x), x, read={"align": "interpolate"}

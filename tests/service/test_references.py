@@ -106,11 +106,11 @@ def test_what_cannot_be_judged_is_refused_before_it_is_a_job(server):
     assert "19" in problem(few, 422, "too_few_curves")["detail"]
     reference_id, shifted = make_reference(server, x=X), [each + 3 for each in X]
     refused = problem(post_check(server, reference_id, x=shifted), 422, "different_x")
-    fix = refused["fix"]
-    assert refused["fixes"] == [fix]
+    (fix,) = refused["fixes"]
+    assert not refused.get("fix")
     check(server, reference_id, x=shifted, options=fix["options"])
     file = as_csv(new_curves(), shifted)
-    assert problem(upload(server, f"/{reference_id}/checks", file), 422, "different_x")["fix"]["read"]
+    assert problem(upload(server, f"/{reference_id}/checks", file), 422, "different_x")["fixes"][0]["read"]
     succeeded(upload(server, f"/{reference_id}/checks", file, read='{"align": "interpolate"}'))
     problem(post_check(server, reference_id, new_curves()[:, 1:]), 422, "different_x")
     problem(post_check(server, reference_id, subjects=["a"]), 422, "unknown_field")
