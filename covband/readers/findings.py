@@ -103,18 +103,12 @@ def joined_names(columns: list[list[str]], count: int) -> list[str]:
     return [" / ".join(filter(None, texts)) for texts in zip(*columns, strict=True)] or [""] * count
 
 
-def are_distinct(texts: Sequence[str]) -> bool:
-    """Of a million ids, sorted hashes tell it in a third of the time and memory that a set takes."""
-    hashes = np.sort(np.fromiter(map(hash, texts), np.intp, len(texts)))
-    return bool((hashes[1:] != hashes[:-1]).all()) or len(set(texts)) == len(texts)
-
-
 def unique_ids(names: Sequence[str], log: ReadLog) -> list[str]:
     """Give a blank name its curve's number, and number the names that repeat."""
     ids = list(names)
     if not all(ids) or max(map(len, ids), default=0) > LONGEST_ID:
         ids = [name[:LONGEST_ID] or str(number) for number, name in enumerate(names, 1)]
-    if are_distinct(ids):
+    if len(set(ids)) == len(ids):
         return ids
     repeated = {name for name, count in Counter(ids).items() if count > 1}
     log.notes.append("Some curves share a name, so they are numbered in the file's order: 'name (2)'.")
@@ -132,10 +126,8 @@ def unique_ids(names: Sequence[str], log: ReadLog) -> list[str]:
 def preview(curve_set: CurveSet) -> Preview:
     """How the file was read, with enough of the curves to draw them."""
     assert curve_set.reading
-    count, points = curve_set.values.shape
-    x = np.linspace(0, 1, points) if curve_set.x is None else curve_set.x
-    rows = evenly_picked(count, _SHOWN_CURVES)
-    columns = np.argsort(x)[evenly_picked(points, _SHOWN_POINTS)]
+    rows, x = evenly_picked(len(curve_set.values), _SHOWN_CURVES), curve_set.positions
+    columns = np.argsort(x)[evenly_picked(len(x), _SHOWN_POINTS)]
     shown = curve_set.values[np.ix_(rows, columns)]
     return Preview(
         **dict(curve_set.reading),

@@ -10,4 +10,3 @@ PARTS: dict[str, Part | Band] = {
     for module in iter_modules(__path__)
     for part in import_module(f"{__name__}.{module.name}").DECLARED
 }
-BANDS = {name: part for name, part in PARTS.items() if isinstance(part, Band)}
