@@ -153,6 +153,11 @@ class JobSummary(Reply):
     file_name: str | None = None
     """For an upload: the name of its file, or of the first of several."""
 
+    @property
+    def ended(self) -> bool:
+        """Whether the status is final."""
+        return self.status in ("succeeded", "failed", "cancelled")
+
 
 class Job(JobSummary):
     """Work that the service has accepted."""
@@ -165,11 +170,6 @@ class Job(JobSummary):
     """What a job of kind `reference` has made."""
     check: Check | None = None
     """The verdicts of a job of kind `check`."""
-
-    @property
-    def ended(self) -> bool:
-        """Whether the status is final."""
-        return self.status in ("succeeded", "failed", "cancelled")
 
 
 class JobPage(Reply):

@@ -13,7 +13,6 @@ from covband.errors import MAX_FAULTS, CovbandError, InputError, ServiceError
 from covband.schema.base import quoted
 from covband_service.error_codes import status_of
 from covband_worker.failures import problem
-from covband_worker.store.errors import StoreUnavailable
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {
@@ -77,12 +76,6 @@ def _as_refusal(error: Exception, request: Request) -> InputError | ServiceError
     match error:
         case InputError() | ServiceError():
             return error
-        case StoreUnavailable(cause="full"):
-            detail = f"{error} Try again later, or delete jobs and references that you no longer need."
-            return Refusal("store_full", detail)
-        case StoreUnavailable():
-            detail = f"{error} Try again; an Idempotency-Key makes that safe."
-            return Refusal("store_unavailable", detail)
         case RequestValidationError():
             details = [
                 f"{quoted(str(each['loc'][-1]))}: {each['msg'].removeprefix('Value error, ')}."

@@ -83,7 +83,7 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
         with tls_sentinel(tmp_path, port, pem) as sentinel:
             through = f"rediss+sentinel://:{PASSWORD}@127.0.0.1:{sentinel.port}/jobs?ssl_ca_certs={pem}"
             with DirectStore(through) as store:
-                assert store.get(job["id"], "anonymous").ended
+                assert store.get(job["id"], "anonymous").summary.ended
             assert check_store(through, wait_seconds=30)
         for wrong, cause in ((untrusted, "ssl_ca_certs"), (url.replace(PASSWORD, "hunter2"), "password")):
             with pytest.raises(UnusableStore, match=cause) as refusal:

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from covband_service.intake import form
+from covband_service.intake import upload
 
 CONTENT_TYPE = "multipart/form-data; boundary=edge"
 near_boundaries = st.sampled_from([b"\r", b"\r\n", b"\r\n--", b"\r\n--edg", b"--ed", b"-", b"1,2", b"\xff"])
@@ -18,7 +18,7 @@ def test_every_part_arrives_as_it_was_sent(files, label, block_bytes):
     parts = [("label", ("label", label)), *(("file", (f"{n}.csv", file)) for n, file in enumerate(files))]
     request = httpx.Request("POST", "http://localhost", files=parts, headers={"Content-Type": CONTENT_TYPE})
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(form, "_BLOCK_BYTES", block_bytes)
-        found = form.Form(bytearray(request.read()), CONTENT_TYPE, ["label"])
+        patch.setattr(upload, "_BLOCK_BYTES", block_bytes)
+        found = upload.Form(bytearray(request.read()), CONTENT_TYPE, ["label"])
     assert found.files == [part for name, part in parts if name == "file"]
     assert found.fields == {"label": label}

@@ -9,14 +9,13 @@ from covband.schema.warnings import Fix
 
 
 def problem(status: int, code: str, detail: str, faults: Sequence[Fault] = (), fix: Fixes = None) -> Problem:
-    places = [ProblemPlace(pointer=fault.pointer, detail=fault.detail) for fault in faults]
     fixes = list(map(Fix.model_validate, listed_fixes(fix)))
     return Problem(
         title=HTTPStatus(status).phrase,
         status=status,
         code=code,
         detail=detail,
-        errors=places,
+        errors=[ProblemPlace(pointer=fault.pointer, detail=fault.detail) for fault in faults],
         fix=fixes[0] if isinstance(fix, Mapping) else None,
         fixes=fixes,
     )

@@ -23,7 +23,8 @@ def describe(error: BaseException) -> dict[str, str]:
     return {"error": type(error).__name__, "at": "".join((own or places)[-1:])}
 
 
-def set_up_logs(role: str, *, level: str, as_json: bool) -> None:
+def set_up_logs(role: str, level: str, log_format: str) -> None:
+    as_json = log_format == "json" or (log_format == "auto" and not sys.stderr.isatty())
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_Formatter(role, as_json))
     # Libraries say too much below this level: httpx, for one, logs each callback's whole URL.

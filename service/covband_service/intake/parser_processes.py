@@ -13,12 +13,11 @@ import socket
 import struct
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from itertools import count
 from pathlib import Path
-from typing import NoReturn, cast
+from typing import NamedTuple, cast
 
 from covband.errors import InputError
 from covband.readers.containment import Refusals, contain_this_process
@@ -53,15 +52,13 @@ class ParserCrash(Exception):
         self.description = description
 
 
-@dataclass(frozen=True)
-class CrashWarning:
+class CrashWarning(NamedTuple):
     """What a parser sends ahead of its answer, as it enters and leaves a library that may crash."""
 
     refusals: Refusals | None
 
 
-@dataclass(frozen=True)
-class Parser:
+class Parser(NamedTuple):
     number: int
     connection: socket.socket
 
@@ -79,8 +76,7 @@ class Launcher:
         load_libraries()
         self._admission = admission
         self._numbers = count()
-        self._commands, theirs = socket.socketpair()
-        self._fork(theirs)
+        self._fork()
 
     def start_parser(self, memory_bytes: int) -> Parser:
         ours, theirs = socket.socketpair()
@@ -120,10 +116,10 @@ class Launcher:
         self._commands.close()
         with suppress(ChildProcessError):
             os.waitpid(self._pid, 0)
-        self._commands, theirs = socket.socketpair()
-        self._fork(theirs)
+        self._fork()
 
-    def _fork(self, theirs: socket.socket) -> None:
+    def _fork(self) -> None:
+        self._commands, theirs = socket.socketpair()
         with theirs:
             self._pid = _in_child(theirs, lambda: _launch(theirs, self._admission))
 
@@ -134,10 +130,6 @@ def _in_child(kept: socket.socket, action: Callable[[], None]) -> int:
         with suppress(OSError):
             os.setpgid(pid, pid)
         return pid
-    _run_and_exit(kept, action)
-
-
-def _run_and_exit(kept: socket.socket, action: Callable[[], None]) -> NoReturn:
     try:
         # Collecting an inherited socket would close a descriptor whose number is in use again.
         gc.freeze()

@@ -20,10 +20,9 @@ from covband.schema.job import JobRequest
 from covband.schema.options import Options
 from covband.stats.arrays import Floats
 from covband_service.intake.admission import Admission
-from covband_service.intake.form import Form
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.messages import Buffer
-from covband_service.intake.upload import PREVIEW_FIELDS, Upload, form_fields
+from covband_service.intake.upload import PREVIEW_FIELDS, Form, Upload, form_fields
 from covband_worker.job_kinds import Kind
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.references import LoadedReferences, StoredReference
@@ -33,8 +32,8 @@ SMALL_BYTES = 4 << 20
 """A body up to this size, unpacked, never waits for a larger one."""
 
 _BLOCK_BYTES = 1 << 20
-_LARGEST_REFERENCE_IN_A_QUICK_PARSER = 48 << 20
-_references = LoadedReferences(_LARGEST_REFERENCE_IN_A_QUICK_PARSER)
+_LARGEST_QUICK_REFERENCE_BYTES = 48 << 20
+_references = LoadedReferences(_LARGEST_QUICK_REFERENCE_BYTES)
 T = TypeVar("T")
 
 
@@ -96,7 +95,7 @@ class Submit(BodyTask[Admitted | ReferenceWanted]):
 
     def is_small(self, body: Buffer) -> bool:
         file_bytes = self.reference.file_bytes if self.reference else 0
-        return super().is_small(body) and file_bytes <= _LARGEST_REFERENCE_IN_A_QUICK_PARSER
+        return super().is_small(body) and file_bytes <= _LARGEST_QUICK_REFERENCE_BYTES
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted | ReferenceWanted:
         reference = None

@@ -9,12 +9,11 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from covband_service.processes import roles
 from covband_service.processes.children import RoleChild
 from covband_service.processes.embedded_store import EmbeddedStore
 from covband_service.processes.supervisor import Supervisor
 from covband_service.settings import Settings, StartupError
-from covband_worker.logs import log
+from covband_worker.logs import log, set_up_logs
 from covband_worker.store.moving import claim_as_target, copy_store
 from covband_worker.store.startup import check_store
 
@@ -26,12 +25,12 @@ _PORT_WAIT_SECONDS = 2
 
 
 def run_command(command: str, settings: Settings) -> None:
+    set_up_logs("gateway" if command == "gateway" else "supervisor", settings.log_level, settings.log_format)
     if command == "move-store":
         _move_store(settings)
         return
     if command != "serve" and not settings.redis_url:
         raise StartupError(f"covband {command} needs --redis-url. For the embedded store, use covband serve.")
-    roles.set_up_logs_for("gateway" if command == "gateway" else "supervisor", settings)
     if command == "worker":
         _supervise(settings, None)
         return
@@ -76,7 +75,6 @@ def _move_store(settings: Settings) -> None:
         raise StartupError("covband move-store needs --redis-url: the Redis to move to.")
     if not (settings.data_dir.expanduser() / "store/appendonlydir").is_dir():
         raise StartupError(f"There is no embedded store in {settings.data_dir}. Check --data-dir.")
-    roles.set_up_logs_for("supervisor", settings)
     with EmbeddedStore(settings) as store, Supervisor(0) as supervisor:
         if not _bring_up(store, supervisor):
             raise KeyboardInterrupt

@@ -131,7 +131,10 @@ class EmbeddedStore(Child):
         self._server = self._preferred
 
     def exit_reason(self) -> str | None:
-        lines = [line.partition(" # ")[2] or line for line in self._read_log().splitlines()]
+        lines = []
+        with suppress(OSError):
+            lines = self._log.read_text(errors="replace").splitlines()
+        lines = [line.partition(" # ")[2] or line for line in lines]
         # What follows "with args" is a part of a damaged command, which may be curves.
         relevant = [line.partition(", with args")[0] for line in lines if not line.startswith("WARNING")]
         return " ".join(relevant[-2:]) or None
@@ -139,12 +142,6 @@ class EmbeddedStore(Child):
     def is_own_fault(self, status: int) -> bool:
         # One that is killed while it loads may not fit in the machine's memory.
         return not self._disk.store_has_answered or super().is_own_fault(status)
-
-    def _read_log(self) -> str:
-        try:
-            return self._log.read_text(errors="replace")
-        except OSError:
-            return ""
 
     def _choose_servers(self) -> tuple[StoreServer, StoreServer]:
         """The best server, and the best that can read the folder as it is."""

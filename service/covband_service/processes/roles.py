@@ -7,29 +7,23 @@ import os
 import socket
 import sys
 import threading
-from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from covband_service.processes.children import READY
 from covband_service.settings import Settings
 from covband_worker.logs import describe, set_up_logs
 
 
-def set_up_logs_for(role: str, settings: Settings) -> None:
-    as_json = settings.log_format == "json" or (settings.log_format == "auto" and not sys.stderr.isatty())
-    set_up_logs(role, level=settings.log_level, as_json=as_json)
-
-
-def _run_worker(
-    settings: Settings, url: str, name: str, predecessor: str | None, *, on_ready: Callable[[], object]
-) -> None:
+def _run_worker(settings: Settings, startup: dict[str, Any]) -> None:
     from covband_worker.job_kinds import warm_up
     from covband_worker.worker import JobWorker
 
+    url, name = startup["url"], startup["identity"]
     worker = JobWorker(url, name, lease_seconds=settings.lease_seconds, drain_seconds=settings.drain_seconds)
     warm_up()
-    worker.join(predecessor)
-    on_ready()
+    worker.join(startup["predecessor"])
+    os.write(0, READY)
     worker.work()
     # RQ's loop logs an exception, and returns.
     sys.exit(0 if worker.was_told_to_stop else 1)
@@ -59,18 +53,15 @@ def _main(role: str) -> None:
         startup = json.loads(lifeline.readline() or sys.exit(1))
     threading.Thread(target=_end_with_the_supervisor, daemon=True).start()
     settings = Settings(**startup["settings"])
-    set_up_logs_for(role, settings)
+    set_up_logs(role, settings.log_level, settings.log_format)
     logging.getLogger().addHandler(_CrashReporter(logging.ERROR))
-
-    def on_ready() -> None:
-        os.write(0, READY)
-
     if role == "gateway":
         from covband_service.app import serve
 
-        serve(settings, startup["url"], socket.socket(fileno=startup["sockets"][0]), on_ready)
+        listener = socket.socket(fileno=startup["sockets"][0])
+        serve(settings, startup["url"], listener, on_ready=lambda: os.write(0, READY))
     else:
-        _run_worker(settings, startup["url"], startup["identity"], startup["predecessor"], on_ready=on_ready)
+        _run_worker(settings, startup)
 
 
 if __name__ == "__main__":

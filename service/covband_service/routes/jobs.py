@@ -8,6 +8,7 @@ from fastapi import Query, Response
 from covband.render import to_csv, to_html, to_svg
 from covband.render.table import Part
 from covband.schema.job import Job, JobKind, JobPage, JobStatus
+from covband.schema.reading import Reading
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented, schema_link
@@ -126,7 +127,7 @@ async def get_report(job: SucceededJob, rendered: Rendered) -> Response:
         label=job.summary.label,
         job_id=job.summary.id,
         created_at=job.summary.created_at,
-        reading=job.parsed_reading(),
+        reading=Reading.model_validate_json(job.reading) if job.reading else None,
         reference_id=job.summary.reference_id,
     )
     return await rendered(render, "text/html", file_name("inline", job.summary.id, ".html") | REPORT_POLICY)

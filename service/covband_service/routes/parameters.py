@@ -125,7 +125,7 @@ async def own_reference(
     job = await gateway.store.get(reference_id, owner=owner)
     if job and job.summary.kind == "reference":
         job = await gateway.store.get(reference_id, owner=owner, wait=wait)
-        if job and not job.ended:
+        if job and not job.summary.ended:
             raise Refusal("job_not_ended", "The reference is not made yet. Ask again with 'Prefer: wait=30'.")
     return await gateway.store.references.get(reference_id, owner=owner)
 

@@ -11,10 +11,9 @@ from covband.schema.job import JobKind, JobRequest
 from covband.schema.reading import Preview
 from covband_service.access import Owner
 from covband_service.context import Gateway
-from covband_service.intake.form import HOW
 from covband_service.intake.messages import Buffer
 from covband_service.intake.tasks import Admitted, BodyTask, PreviewFiles, Submit
-from covband_service.intake.upload import PREVIEW_FIELDS
+from covband_service.intake.upload import HOW, PREVIEW_FIELDS
 from covband_service.problems import Refusal
 from covband_service.routes.answers import job_response, while_connected
 from covband_service.routes.parameters import Wait, own_reference, store_router
@@ -105,14 +104,14 @@ def _add_route(kind: Kind[Any], media_type: str, path: str, description: dict[st
         # The matrix must not stay in memory for the length of the wait.
         del new_job
         request.state.job_id = job.summary.id
-        if wait and not job.ended:
+        if wait and not job.summary.ended:
             # The job is safe whatever happens now, so its caller must learn the id.
             with suppress(StoreUnavailable):
                 job = await gateway.store.get(job.summary.id, owner=owner, wait=wait) or job
         headers = {"Location": job.summary.links.self}
         if replayed:
             headers["Idempotency-Replayed"] = "true"
-        return job_response(job, 200 if wait and job.ended else 202, headers)
+        return job_response(job, 200 if wait and job.summary.ended else 202, headers)
 
     router.add_api_route(path, submit, methods=["POST"], **description)
 

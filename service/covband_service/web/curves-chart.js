@@ -1,11 +1,10 @@
 // The curves of a preview. Pointing at one names it, and a click leaves it out.
 
-import { axes, nearestIndex, responsiveChart, roundAxis } from "./chart.js";
+import { ZOOM_KEYS, axes, nearestIndex, responsiveChart, roundAxis, zoomable } from "./chart.js";
 import { fill, html, svg } from "./dom.js";
 import { counted, number } from "./format.js";
 import { choice } from "./options.js";
 import { excluded, setExcluded } from "./picker.js";
-import { ZOOM_KEYS, zoomable } from "./zoom.js";
 
 const REACH = 16;
 const GROUP_COLOURS = ["red", "blue", "green", "pink", "orange", "sky"];

@@ -1,9 +1,8 @@
 // Draws one panel of a heat map that the server describes, with the value under the pointer.
 
-import { axes, responsiveChart, share } from "./chart.js";
+import { ZOOM_KEYS, axes, responsiveChart, share, zoomable } from "./chart.js";
 import { fill, svg } from "./dom.js";
 import { number } from "./format.js";
-import { ZOOM_KEYS, zoomable } from "./zoom.js";
 
 const BAR_ROOM = 66;
 const stretchOf = (edges, value) => Math.max(0, edges.slice(0, -1).findLastIndex((edge) => edge <= value));

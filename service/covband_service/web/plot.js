@@ -1,9 +1,8 @@
 // Draws a plot that the server describes, with every value at the x under the pointer or the arrow keys.
 
-import { axes, nearestIndex, responsiveChart, roundAxis } from "./chart.js";
+import { ZOOM_KEYS, axes, nearestIndex, responsiveChart, roundAxis, zoomable } from "./chart.js";
 import { fill, html, svg } from "./dom.js";
 import { number } from "./format.js";
-import { ZOOM_KEYS, zoomable } from "./zoom.js";
 
 // A legend with more entries than this has a switch for each.
 const MOST_WITHOUT_SWITCHES = 4;

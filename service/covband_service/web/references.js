@@ -1,6 +1,5 @@
 // The stored references: their list, and the trend of the one that is chosen.
 
-import { answerView, table } from "./answer.js";
 import { call, latestOnly, referencePath } from "./api.js";
 import { button, byId, fill, fold, html } from "./dom.js";
 import { downloader } from "./files.js";
@@ -8,6 +7,7 @@ import { counted, time } from "./format.js";
 import { offerReferences } from "./options.js";
 import { attempt } from "./problems.js";
 import { go, linkTo } from "./questions.js";
+import { answerView, table } from "./result.js";
 
 const PAGE_SIZE = 50;
 const nextSignal = latestOnly();

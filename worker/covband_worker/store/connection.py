@@ -1,6 +1,6 @@
 """Clients of the store, by its URL. They find the new primary after a failover."""
 
-from typing import Any
+from typing import Any, cast
 from urllib.parse import unquote, urlsplit
 
 import redis
@@ -39,13 +39,9 @@ class _SentinelPool(redis.SentinelConnectionPool):
 def connect(url: str, *, timeout: float = 5) -> redis.Redis:
     retry = redis.retry.Retry(NoBackoff(), 1, _RECONNECT_AFTER)
     options = {"socket_timeout": timeout, "retry": retry, **_COMMON}
-    if not _names_sentinels(url):
-        return redis.Redis.from_url(url, **options)
-    name, sentinels, primary = _parse_sentinel_url(url)
-    client: redis.Redis = redis.Sentinel(**sentinels).master_for(
-        name, connection_pool_class=_SentinelPool, **options | primary
-    )
-    return client
+    if _names_sentinels(url):
+        return cast(redis.Redis, _through_sentinels(url, redis.Sentinel, _SentinelPool, options))
+    return redis.Redis.from_url(url, **options)
 
 
 def connect_async(url: str) -> redis.asyncio.Redis:
@@ -58,14 +54,10 @@ def connect_async(url: str) -> redis.asyncio.Redis:
         "retry": retry,
         **_COMMON,
     }
-    if not _names_sentinels(url):
-        return redis.asyncio.Redis.from_pool(redis.asyncio.BlockingConnectionPool.from_url(url, **options))
-    name, sentinels, primary = _parse_sentinel_url(url)
-    manager = redis.asyncio.Sentinel(**sentinels)
-    client: redis.asyncio.Redis = manager.master_for(
-        name, connection_pool_class=_BlockingSentinelPool, **options | primary
-    )
-    return client
+    if _names_sentinels(url):
+        client = _through_sentinels(url, redis.asyncio.Sentinel, _BlockingSentinelPool, options)
+        return cast(redis.asyncio.Redis, client)
+    return redis.asyncio.Redis.from_pool(redis.asyncio.BlockingConnectionPool.from_url(url, **options))
 
 
 def is_up(url: str) -> bool:
@@ -82,11 +74,8 @@ def _names_sentinels(url: str) -> bool:
     return url.lower().startswith(("redis+sentinel://", "rediss+sentinel://"))
 
 
-def _parse_sentinel_url(url: str) -> tuple[str, dict[str, Any], dict[str, Any]]:
-    """The primary's name, the arguments of `Sentinel`, and those of a connection to the primary.
-
-    The URL is `redis+sentinel://USER:PASSWORD@HOST:PORT,HOST:PORT/NAME/DATABASE?sentinel_password=...`.
-    """
+def _through_sentinels(url: str, manager: type[Any], pool: type[Any], options: dict[str, Any]) -> object:
+    """The URL is `redis+sentinel://USER:PASSWORD@HOST:PORT,HOST:PORT/NAME/DATABASE?sentinel_password=...`."""
     scheme, _, rest = url.partition("://")
     rest, _, query = rest.partition("?")
     authority, name, *database = rest.split("/")
@@ -104,4 +93,5 @@ def _parse_sentinel_url(url: str) -> tuple[str, dict[str, Any], dict[str, Any]]:
         "socket_connect_timeout": _SENTINEL_SECONDS,
     }
     addresses = [(place.hostname, place.port or _SENTINEL_PORT) for place in places]
-    return unquote(name), {"sentinels": addresses, "sentinel_kwargs": sentinel}, primary
+    sentinels = manager(addresses, sentinel_kwargs=sentinel)
+    return sentinels.master_for(unquote(name), connection_pool_class=pool, **options | primary)

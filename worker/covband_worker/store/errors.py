@@ -15,6 +15,10 @@ _CAUSES = {
     "permissions": "The job store's ACL refuses a command that covband needs.",
     "tls": "The TLS connection to the job store fails. The workers' log says how to fix it.",
 }
+_RETRY_ADVICE = {
+    "store_full": "Try again later, or delete jobs and references that you no longer need.",
+    "store_unavailable": "Try again; an Idempotency-Key makes that safe.",
+}
 _REFUSALS = {
     "queue_full": "The queue is full (max_queued_jobs or max_queued_bytes). Try again when jobs have ended.",
     "queue_full:jobs": "This key has all the open jobs that it may (max_queued_jobs_per_key). "
@@ -62,11 +66,12 @@ _TLS_ADVICE = {
 }
 
 
-class StoreUnavailable(CovbandError):
+class StoreUnavailable(ServiceError):
     """The store is down, too slow, full or refuses. The same call may work later."""
 
     def __init__(self, cause: str = "down") -> None:
-        super().__init__(_CAUSES[cause])
+        code = "store_full" if cause == "full" else "store_unavailable"
+        super().__init__(code, f"{_CAUSES[cause]} {_RETRY_ADVICE[code]}")
         self.cause = cause
 
 

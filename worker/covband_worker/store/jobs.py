@@ -14,7 +14,7 @@ from weakref import WeakValueDictionary
 from pydantic import BaseModel
 from redis.exceptions import ResponseError
 
-from covband.schema.job import JobKind, JobPage, JobStatus, Limits
+from covband.schema.job import JobKind, JobPage, Limits
 from covband_worker.store.calls import StoreCalls, as_dict
 from covband_worker.store.errors import StoreUnavailable, error_for
 from covband_worker.store.inputs import NewJob, stored_kind
@@ -171,7 +171,7 @@ class JobStore:
                 woken.clear()
                 flat = await self._call(Mode.READ, "get", job_id, owner)
                 job = await self._with_result(flat) if flat else None
-                if job is None or job.ended or clock() >= deadline or self.endings.closed:
+                if job is None or job.summary.ended or clock() >= deadline or self.endings.closed:
                     return job
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(min(deadline, clock() + _RECHECK_SECONDS)):
@@ -188,16 +188,10 @@ class JobStore:
         return replace(job, result=result) if is_whole else None
 
     async def page(
-        self,
-        *,
-        owner: str,
-        cursor: str | None,
-        limit: int,
-        status: JobStatus | None,
-        label: str | None,
-        kind: JobKind,
+        self, *, owner: str, cursor: str | None, limit: int, kind: JobKind, **wanted: str | None
     ) -> JobPage:
-        wanted = {"status": status, "label": label, "kind": stored_kind(kind)}
+        """`wanted` holds the fields that must match: `status` and `label`."""
+        wanted["kind"] = stored_kind(kind)
         records, cursor = await self._calls.page("list", owner, cursor, limit, wanted)
         return JobPage(jobs=[self._decode(flat).summary for flat in records], next_cursor=cursor)
 

@@ -14,7 +14,6 @@ from rq.serializers import JSONSerializer
 from rq.utils import now
 
 from covband.schema.job import Callback, Job, JobLinks, JobSummary, Problem
-from covband.schema.reading import Reading
 from covband_worker.store.results import StoredResult, decompressed
 from covband_worker.store.scripts import QUEUE_NAME
 from covband_worker.store.trends import as_time
@@ -52,13 +51,6 @@ class StoredJob:
             }
         )
         return cls(summary, reading, result, fields.get("callback_url"))
-
-    @property
-    def ended(self) -> bool:
-        return self.summary.ended_at is not None
-
-    def parsed_reading(self) -> Reading | None:
-        return Reading.model_validate_json(self.reading) if self.reading else None
 
     def result_json(self) -> tuple[int, Iterator[bytes]]:
         """The result's size, and its text in chunks."""

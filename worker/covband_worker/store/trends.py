@@ -5,8 +5,8 @@ in milliseconds, the check's place among its owner's checks, the check's id and 
 each of a fixed width, and then `[curve_id, distance, passed]` as JSON.
 """
 
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 from pydantic_core import from_json, to_json
 
@@ -25,8 +25,7 @@ _BYTES_A_ROW = 2 * 220
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
-@dataclass(frozen=True)
-class Period:
+class Period(NamedTuple):
     """From `start` to before `end`, each as a row would begin at that time."""
 
     start: str

@@ -167,10 +167,9 @@ class WorkStore:
             return self._script(args=arguments)
 
     def _pieces(self, key: str, size: int) -> Iterator[bytes]:
-        for index in count():
-            if size <= 0:
-                return
-            piece = self._field(key, str(index))
+        indexes = count()
+        while size > 0:
+            piece = self._field(key, str(next(indexes)))
             size -= len(piece)
             yield piece
 
