@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from io import BytesIO
+from typing import Any, cast
 
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
@@ -59,8 +60,7 @@ class Form:
         self._add_field(_header_text(part.field_name), part.value or b"")
 
     def _on_file(self, part: File) -> None:
-        part.file_object.seek(0)
-        name, content = _header_text(part.field_name), part.file_object.read()
+        name, content = _header_text(part.field_name), cast(BytesIO, part.file_object).getvalue()
         if name != "file":
             # A field may come from a file too, as with curl -F options=@options.json.
             self._add_field(name, content)
