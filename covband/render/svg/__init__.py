@@ -103,5 +103,5 @@ def _draw(
     if isinstance(figure, HeatMap):
         return draw_heat_map(drawing, figure, top)
     if titled:
-        drawing.text(figure.title, drawing.width / 2, top + 14, "middle", font_weight="bold")
+        drawing.title(figure.title, top + 14)
     return draw_plot(drawing, figure, top + (22 if titled else 6), height)

@@ -14,6 +14,8 @@ from covband.stats.arrays import Floats
 
 INK = COLOURS["ink"]
 MUTED = "#555555"
+# In DejaVu Sans, the widest of the fonts that stand in for Helvetica.
+_BOLD_WIDENING = 1.2
 _TICK = 4
 
 
@@ -38,6 +40,11 @@ class Drawing:
         self, text: str, x: float, y: float, anchor: str = "start", /, **attributes: str | float
     ) -> None:
         self.add("text", text, x=x, y=y, text_anchor=anchor, **{"fill": INK, **attributes})
+
+    def title(self, text: str, y: float) -> None:
+        """Bold and centred. A long one is set smaller, so that figures side by side stay level."""
+        size = min(self.font_size, self.width / (_BOLD_WIDENING * max(text_width(text), 1)))
+        self.text(text, self.width / 2, y, "middle", font_size=size, font_weight="bold")
 
     def paragraph(self, text: str, x: float, y: float, size: float, **attributes: str | float) -> float:
         """Write lines from the height `y` downward, and return the height below them."""
