@@ -5,13 +5,15 @@ The peers table needs `ddsimca`, from the dependency group `peers`.
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import stats
+from scipy.spatial.distance import cdist
 
 from benchmarks.studies import Table, generator, print_tables, rate
 from covband import Reference
@@ -38,9 +40,17 @@ def peaks(count: int, rng: Rng) -> np.ndarray:
     return offset + height * np.exp(-0.5 * ((GRID - at) / 0.06) ** 2) + 0.1 * gaussian(count, rng)
 
 
+def events(count: int, rng: Rng, width: float) -> np.ndarray:
+    """One at a random place in each curve."""
+    return (np.abs(GRID - rng.random((count, 1))) < width) + 0.03 * rng.normal(size=(count, len(GRID)))
+
+
 PROCESSES: dict[str, Callable[[int, Rng], np.ndarray]] = {
     "Gaussian": gaussian,
     "white noise": lambda count, rng: rng.normal(size=(count, len(GRID))),
+    "one Gaussian direction": lambda count, rng: (
+        rng.normal(size=(count, 1)) * np.sin(3 * GRID) + 0.01 * rng.normal(size=(count, len(GRID)))
+    ),
     "t(3)": lambda count, rng: gaussian(count, rng) / np.sqrt(rng.chisquare(3, (count, 1))),
     "lognormal": lambda count, rng: np.exp(gaussian(count, rng)),
     "mixture of 9 to 1": lambda count, rng: (
@@ -48,8 +58,15 @@ PROCESSES: dict[str, Callable[[int, Rng], np.ndarray]] = {
     ),
     "counts": counts,
     "peaks": peaks,
+    "one pulse": partial(events, width=0.05),
+    "one spike": partial(events, width=0.009),
 }
+TUNED_POPULATIONS = ["CBF", "Chinatown", "FiftyWords", "MoteStrain", "ProximalPhalanxOutlineAgeGroup"]
+TUNED_POPULATIONS += ["SmallKitchenAppliances", "Strawberry"]
+POPULATIONS = ["ArrowHead", "BME", "ChlorineConcentration", "ECGFiveDays", "GunPointMaleVersusFemale"]
+POPULATIONS += ["PowerCons", "ToeSegmentation1"]
 TUNED_ON = {
+    *TUNED_POPULATIONS,
     "tecator",
     "wheat_nir",
     "phoneme_aa_ao",
@@ -58,7 +75,7 @@ TUNED_ON = {
     "growth_girls",
     "mco_permea",
 }
-WITH_OTHER_CLASSES = ["oregano", "tablets", "octane", "mayonnaise", "ecg5000", "wafer"]
+WITH_OTHER_CLASSES = ["oregano", "tablets", "octane", "mayonnaise", "ecg5000", "wafer", *POPULATIONS]
 FURTHER = ["biscuit_nirc", "canadian_temperature", "gait_hip", "gait_knee", "fishoil_raman_replicates"]
 EVERY_SET = [
     *WITH_OTHER_CLASSES,
@@ -89,7 +106,7 @@ def real_set(name: str, by_subject: bool = False) -> RealSet:
     kept = is_good & ~frame.duplicated().to_numpy()
     subjects = pd.factorize(subjects[kept])[0] if by_subject else np.arange(kept.sum())
     return RealSet(
-        frame.to_numpy()[kept], frame.to_numpy()[~is_good], frame.columns.to_numpy(float), subjects
+        frame.to_numpy(float)[kept], frame.to_numpy(float)[~is_good], frame.columns.to_numpy(float), subjects
     )
 
 
@@ -130,6 +147,7 @@ class Source:
 
 
 SIZES = [(0.95, 19), (0.95, 39), (0.95, 199), (0.95, 1000), (0.99, 99), (0.99, 1000)]
+SHARES = ("fail with `keep`", "fail by default", "`false_alarms` states", "references that leave out")
 DERIVATIVE = {"step": "savgol", "derivative": 1}
 SIMULATED = [
     *map(Source, PROCESSES),
@@ -144,34 +162,87 @@ REAL += [Source("ecg5000", options={"preprocess": ["shift"]}), Source("ecg5000",
 REAL += [Source("tablets", missing=0.03, options={"preprocess": ["snv"]}), Source("tecator", missing=0.03)]
 
 
-def failed_share(source: Source, level: float, count: int, rng: Rng) -> float:
+def failed_shares(source: Source, level: float, count: int, rng: Rng) -> list[float]:
+    """With `keep`, by default, what the default reference states, and whether it left a subject out."""
     fit, new = source.draw(count, rng, max(NEW_CURVES, count // 2))
     gaps = rng.random(new.shape) < source.missing
     # A curve with more gaps than a check allows would be refused, and so neither pass nor fail.
     new = np.where(gaps & (gaps.mean(axis=1, keepdims=True) <= 0.1), np.nan, new)
     new = new[np.isnan(new).mean(axis=1) <= 0.1]
-    return (
-        Reference.fit(**fit, level=level, **source.options).check(new, fit["x"]).failures / len(new)
-        if len(new)
-        else np.nan
-    )
+    if not len(new):
+        return [np.nan] * 4
+    reference = Reference.fit(**fit, level=level, **source.options)
+    kept = default = reference.check(new, fit["x"]).failures / len(new)
+    if reference.left_out:
+        whole = Reference.fit(**fit, level=level, keep=True, **source.options)
+        kept = whole.check(new, fit["x"]).failures / len(new)
+    return [kept, default, reference.false_alarms.estimate, bool(reference.left_out)]
 
 
-def false_alarms(source: Source, runs: int) -> list[object]:
+def name_of(source: Source) -> str:
+    return f"{source}{' (tuned on)' if source.name in TUNED_ON else ''}"
+
+
+def false_alarms(source: Source, runs: int) -> list[list[object]]:
     """A large reference's own rate varies little, so it gets fewer runs."""
-    rng, cells = generator(str(source)), []
+    rng, columns = generator(str(source)), []
     for level, count in SIZES:
         if not source.has(count):
-            cells.append("")
+            columns.append([""] * len(SHARES))
             continue
-        shares = [failed_share(source, level, count, rng) for _ in range(max(runs // 20, runs * 19 // count))]
-        cells.append(f"{np.nanmean(shares):.3f} ± {np.nanstd(shares) / len(shares) ** 0.5:.3f}")
-    return [f"{source}{' (tuned on)' if source.name in TUNED_ON else ''}", *cells]
+        found = [failed_shares(source, level, count, rng) for _ in range(max(runs // 20, runs * 19 // count))]
+        means, errors = np.nanmean(found, axis=0), np.nanstd(found, axis=0) / len(found) ** 0.5
+        rates = [f"{mean:.3f} ± {error:.3f}" for mean, error in zip(means[:2], errors, strict=False)]
+        columns.append([*rates, *(f"{mean:.3f}" for mean in means[2:])])
+    return [[name_of(source), *cells] for cells in zip(SHARES, *columns, strict=True)]
+
+
+def means_by_kind(rows: list[list[Any]]) -> list[list[object]]:
+    """For the rows that share their second cell, the mean of each further column."""
+
+    def mean(cells: tuple[str, ...]) -> str:
+        numbers = [float(cell.split()[0]) for cell in cells if cell]
+        return f"{np.mean(numbers):.3f}" if numbers else ""
+
+    return [
+        ["**mean**", kind, *map(mean, zip(*(row[2:] for row in rows if row[1] == kind), strict=True))]
+        for kind in dict.fromkeys(row[1] for row in rows)
+    ]
+
+
+SHAPES = {
+    "an offset of 10": lambda share, at: np.full(len(share), 10.0),
+    "a tilt to ±10": lambda share, at: 20 * (share - 0.5),
+    "a band of 10": lambda share, at: 10 * np.exp(-0.5 * ((share - at) / 0.05) ** 2),
+    "a narrow peak of 20": lambda share, at: 20 * np.exp(-0.5 * ((share - at) / 0.01) ** 2),
+}
+
+
+def among_the_good(source: Source, runs: int) -> list[list[object]]:
+    """One of 25 curves has a fault, in the good class's standard deviations, and so have the new ones."""
+    rng, good = generator(f"among {source}"), real_set(source.name).good
+    share, caught = np.linspace(0, 1, good.shape[1]), np.empty((runs // 20, 2, len(SHAPES)))
+    for run, (column, shape) in product(range(len(caught)), enumerate(SHAPES.values())):
+        (fit, new), fault = source.draw(25, rng), good.std(axis=0).mean() * shape(share, rng.choice(share))
+        fit["curves"][0] += fault
+        for row, keep in enumerate((False, True)):
+            check = Reference.fit(**fit, keep=keep).check(new + fault, fit["x"])
+            caught[run, row, column] = check.failures / len(new)
+    return [
+        [name_of(source), option, *(f"{mean:.2f}" for mean in means)]
+        for option, means in zip(("by default", "with `keep`"), caught.mean(axis=0), strict=True)
+    ]
 
 
 # Each method gives every new curve a score that is 1 at its own nominal 5% limit.
 def ours(good: np.ndarray, new: np.ndarray, rng: Rng) -> np.ndarray:
     return np.array([curve.distance for curve in Reference.fit(good).check(new).curves])
+
+
+def nearest_neighbour(good: np.ndarray, new: np.ndarray, rng: Rng) -> np.ndarray:
+    """The Euclidean distance to the nearest good curve, with its limit from the rank among their own."""
+    own = np.sort(cdist(good, good), axis=1)[:, 1]
+    return cdist(new, good).min(axis=1) / np.sort(own)[-((len(good) + 1) // 20)]
 
 
 def components_for(good: np.ndarray, share: float = 0.95) -> int:
@@ -216,12 +287,14 @@ def lenhoff(good: np.ndarray, new: np.ndarray, rng: Rng) -> np.ndarray:
 
 METHODS = {
     "covband": ours,
+    "nearest neighbour": nearest_neighbour,
     "DD-SIMCA, 95% of variance": dd_simca(None),
     "DD-SIMCA, 2 components": dd_simca(2),
     "T² and Q": t2_and_q,
     "conformity index": lambda good, new, rng: largest_z(good, new) / 3,
     "Lenhoff's band": lenhoff,
 }
+NEAREST_SIZES = (19, 25, 40, 100)
 FAULTS = ("other classes", "narrow peak", "offset", "tilt")
 
 
@@ -265,12 +338,23 @@ def beside_peers(name: str, runs: int) -> list[list[object]]:
     return rows
 
 
-def peer_means(rows: list[list[Any]]) -> list[list[object]]:
-    kinds = dict.fromkeys(row[1] for row in rows)
-    means = {
-        kind: np.mean([list(map(float, row[2:])) for row in rows if row[1] == kind], axis=0) for kind in kinds
-    }
-    return [["**mean**", kind, *(f"{mean:.3f}" for mean in means[kind])] for kind in kinds]
+def beside_the_nearest(source: Source, runs: int) -> list[list[object]]:
+    """Other classes that are caught, at each size, with both limits moved as in `beside_peers`."""
+    real, rng, columns = real_set(source.name), generator(f"nearest {source}"), []
+    for count in NEAREST_SIZES:
+        if not source.has(count + 10):
+            columns.append(["", ""])
+            continue
+        good, others = [], []
+        for _ in range(runs * 10 // count):
+            fit, new = source.draw(count, rng)
+            curves = np.vstack([new, rng.permutation(real.others)[:NEW_CURVES]])
+            scores = np.array([score(fit["curves"], curves, rng) for score in (ours, nearest_neighbour)])
+            good.append(scores[:, : len(new)])
+            others.append(scores[:, len(new) :])
+        limits = np.quantile(np.hstack(good), 0.95, axis=1, keepdims=True)
+        columns.append([f"{share:.2f}" for share in np.mean(np.hstack(others) > limits, axis=1)])
+    return [[name_of(source), *cells] for cells in zip(METHODS, *columns, strict=False)]
 
 
 def drift(source: Source, runs: int) -> list[object]:
@@ -308,22 +392,30 @@ def main() -> None:
         "median curves to the alarm",
         "median error of its start",
     )
+    head = ("curves", "share", *sizes)
     tables = [
-        Table("Good curves that fail, simulated", ("curves", *sizes), false_alarms, SIMULATED),
-        Table("Good curves that fail, real sets", ("curves", *sizes), false_alarms, REAL if has_data else []),
+        Table("Good curves that fail, simulated", head, false_alarms, SIMULATED, means_by_kind),
         Table("Drift", columns, drift, drifting),
     ]
-    if has_data and find_spec("ddsimca"):
+    if has_data:
         sets = [*WITH_OTHER_CLASSES, *FURTHER]
-        tables.append(
+        by_size = ("curves", "method", *(f"n = {count}" for count in NEAREST_SIZES))
+        tables[1:1] = [
+            Table("Good curves that fail, real sets", head, false_alarms, REAL, means_by_kind),
             Table(
-                "Curves that fail, beside the peers",
-                ("set", "curves", *METHODS),
-                beside_peers,
-                sets,
-                peer_means,
-            )
-        )
+                "Faults caught, with one like them among 25 good curves",
+                ("curves", "option", *SHAPES),
+                among_the_good,
+                list(map(Source, sets)),
+                means_by_kind,
+            ),
+        ]
+        for which, names in (("not tuned on", WITH_OTHER_CLASSES), ("tuned on", TUNED_POPULATIONS)):
+            title = f"Other classes caught, in sets that were {which}"
+            tables.append(Table(title, by_size, beside_the_nearest, list(map(Source, names)), means_by_kind))
+        if find_spec("ddsimca"):
+            title = "Curves that fail, beside the peers"
+            tables.append(Table(title, ("set", "curves", *METHODS), beside_peers, sets, means_by_kind))
     print_tables(__doc__, 400, tables)
 
 

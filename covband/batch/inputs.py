@@ -83,9 +83,12 @@ def as_options(options: Mapping[str, Any]) -> Options:
 def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:
     """One value stands for a list of one, and a model's name for the fitted model."""
     plain = _plain(options)
-    for name in ("levels", "tests", "exclude", "include", "preprocess"):
-        if isinstance(plain.get(name), str | int | float | dict | Request):
-            plain[name] = [plain[name]]
+    for name in ("levels", "tests", "exclude", "include", "preprocess", "good", "keep"):
+        value = plain.get(name)
+        if isinstance(value, str | int | float | dict | Request) and (name, type(value)) != ("keep", bool):
+            plain[name] = [value]
+    if isinstance(plain.get("good"), list):
+        plain["good"] = [_as_name(group) for group in plain["good"]]
     if isinstance(plain.get("tests"), list):
         plain["tests"] = [{"model": test} if isinstance(test, str) else test for test in plain["tests"]]
     if isinstance(spans := plain.get("x_exclude"), list) and spans and isinstance(spans[0], Real):

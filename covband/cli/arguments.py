@@ -55,11 +55,12 @@ def _for_reference(parser: argparse.ArgumentParser) -> None:
 examples:
   covband reference good.csv -o lot.covband
   covband reference good/ --preprocess snv --level 0.99 -o lot.covband -o lot.html
+  covband reference all.csv --group-column material --good PP -o pp.covband -o pp.html
   covband reference lot.covband --url http://127.0.0.1:8000"""
     parser.epilog = f"Exit status: 0 done; 1 an output failed; {_OTHER_EXITS}"
     several = "All their curves count as good. A saved reference is described, or stored with --url."
     _add_common(parser, several_files=several, outputs=f"{SAVED_SUFFIX} for the reference itself, ")
-    _add_reading(parser, ("subjects", "x_label", "y_label"))
+    _add_reading(parser, BATCH_FIELDS)
     add_flags(parser.add_argument_group("the reference"), ReferenceOptions)
 
 

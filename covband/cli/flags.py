@@ -22,6 +22,7 @@ _ADVICE = {
     "matern:smoothness=1.5,range=40, or a JSON object. With the flag alone, no model is tested.",
     "preprocess": "Settings follow a colon, as in snv savgol:window=11,derivative=1.",
     "x_exclude": "Give the two ends of each, as in 1350 1450 1850 1950.",
+    "keep": "So does the flag alone.",
     "where": "Each is COLUMN=VALUE. Name a column again to allow it another value.",
     "cut": "Write every=1d, every=96, at=heel_strike, at=0.4,1.5,2.7 or at=event mark=HS.",
 }
@@ -76,7 +77,10 @@ def _syntax(name: str, schema: Schema) -> tuple[dict[str, Any], Callable[[Any], 
     if array.get("minItems") == array.get("maxItems") == 2:
         return {"nargs": 2, "metavar": ("FROM", "TO")}, convert
     noun = "from to" if _branch(item, "array") else _name_field(item) or noun.removesuffix("s")
-    return {"nargs": "*", "action": "extend", "metavar": noun.upper()}, convert
+    settings = {"nargs": "*", "action": "extend", "metavar": noun.upper()}
+    if _branch(schema, "boolean"):
+        return settings, lambda texts: True if texts in ([], ["true"]) else convert(texts)
+    return settings, convert
 
 
 def _help(name: str, schema: Schema) -> str:
@@ -188,7 +192,7 @@ def in_flag_terms(message: str) -> str:
 
     message = re.sub(r"(?:[Tt]he )?read options? '\w+'(?: and '\w+')?", read_flags, message)
     message = re.sub(r"^(?:/options|/read)?/(\w+)(?:/\d+)?", lambda match: flag(match[1]), message)
-    names = (*Options.model_fields, *ReadOptions.model_fields, *BATCH_FIELDS)
+    names = (*Options.model_fields, *ReadOptions.model_fields, *BATCH_FIELDS, "keep", "good")
     # These three are also the names of layouts and of a model.
     unique = "|".join(name for name in names if name not in ("rows", "columns", "table"))
     message = re.sub(rf"`({unique})`", lambda match: flag(match[1]), message)

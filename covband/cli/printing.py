@@ -14,7 +14,7 @@ from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
 from covband.render.figures.description import Section, Table
 from covband.render.figures.parts import sections
-from covband.render.figures.references import verdict_table
+from covband.render.figures.references import challenge_table, verdict_table
 from covband.render.lookup import doubts_and_notes, unit_name
 from covband.render.text import aligned, counted, percent, printable
 from covband.render.verdict_wording import furthest_first
@@ -108,7 +108,8 @@ def describe(
         findings = _findings(f"{'PASS' if result.passed else 'FAIL'}: {result.summary}")
         return _spaced([findings, *warnings, _verdicts(result), how_read, ending])
     names = [f"SHA-256 {result.sha256}", *([f"Reference {result.id}"] if result.id else [])]
-    return _spaced([_findings(result.summary), *warnings, how_read, names, ending])
+    challenges = _table(challenge_table(result)) if result.challenges else []
+    return _spaced([_findings(result.summary), *warnings, challenges, how_read, names, ending])
 
 
 def describe_result(result: Result, how_read: list[str], given: Collection[str]) -> list[str]:
@@ -164,6 +165,8 @@ def _warnings(result: Result | Check | ReferenceInfo, given: Collection[str]) ->
             lines += _paragraph(f"{warning.code}: {in_flag_terms(warning.message)}")
             if warning.fix:
                 lines += _fix(warning.fix, given)
+            for number, fix in enumerate(warning.fixes, 1):
+                lines += _fix(fix, given, f"Choice {number}")
         blocks.append(lines)
     return blocks
 

@@ -53,11 +53,11 @@ class _JobKeywords(TypedDict, total=False):
 
 class _BatchKeywords(_JobKeywords, total=False):
     subjects: ArrayLike | None
+    groups: ArrayLike | None
     y_label: str | None
 
 
 class AnalysisJobKeywords(_BatchKeywords, AnalysisKeywords, total=False):
-    groups: ArrayLike | None
     reference_id: str | None
 
 

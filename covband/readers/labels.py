@@ -95,12 +95,14 @@ def suggestions(curves: CurveSet, id_columns: list[str]) -> dict[str, Any]:
     subject_column = None if curves.subjects else likeliest.get("subject_column")
     group_column = None if curves.groups else likeliest.get("group_column")
     units = {}
+    groups = Counter(() if group_column is None else _shortened(curves.labels[group_column]))
     if subject_column is not None:
         units["subject_column"] = len(set(curves.labels[subject_column]))
     if group_column is not None:
-        units["group_column"] = min(Counter(curves.labels[group_column]).values())
+        units["group_column"] = min(groups.values())
     return {
         "suggested_subject_column": subject_column,
         "suggested_group_column": group_column,
         "suggested_units": units,
+        "suggested_groups": dict(groups),
     }

@@ -30,14 +30,12 @@ from covband.schema.reference import (
 )
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, blocks, with_nulls
-from covband.stats.reference.distances import DISTANCE_KINDS
+from covband.stats.reference.distances import DISTANCE_KINDS, FURTHEST
 from covband.stats.reference.ranks import chance_of_failures
 from covband.version import __version__
 
 _MOST_STRETCHES = 5
 _MOST_DRAWN = 10
-# Far beyond any limit. A distance must stay finite, since JSON has no infinity.
-_FURTHEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ def run_check(plan: CheckPlan, progress: Progress | None = None) -> Check:
         passed=not failures,
         failures=failures,
         expected_failures=len(curves) * info.false_alarms.estimate,
-        p_value=chance_of_failures(failures, len(curves), info.subjects, info.level),
+        p_value=chance_of_failures(failures, len(curves), info.subjects, len(info.left_out), info.level),
         warnings=notes_last(plan.warnings),
         reference=ReferenceSummary(**{name: getattr(info, name) for name in ReferenceSummary.model_fields}),
         curves=curves,
@@ -127,13 +125,13 @@ def run_check(plan: CheckPlan, progress: Progress | None = None) -> Check:
 def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     limits, x, values = plan.frozen.limits, plan.frozen.judged_x, plan.curves.values[rows]
     measured = limits.measure(values)
-    ratios = np.fmin(measured.ratios, _FURTHEST)
+    ratios = measured.ratios
     distances, missing = ratios.max(axis=1), np.count_nonzero(plan.gaps[rows], axis=1).tolist()
     p_values = plan.frozen.ranks.p_values(distances).tolist()
     curve_ids = plan.curves.curve_ids[rows]
     for row, distance in enumerate(distances.tolist()):
         reason, stretches = DISTANCE_KINDS[ratios[row].argmax()], list[tuple[int, int]]()
-        if 1 < distance < _FURTHEST:
+        if 1 < distance < FURTHEST:
             reason, stretches = limits.fault(values[row], ratios[row], measured.leftovers[row])
         yield CheckedCurve(
             id=curve_ids[row],
@@ -142,7 +140,7 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
             p_value=p_values[row],
             reason=reason,
             where=[[float(x[first]), float(x[last])] for first, last in stretches[:_MOST_STRETCHES]],
-            distances=Distances(**dict(zip(DISTANCE_KINDS, ratios[row].tolist(), strict=True))),
+            distances=Distances(**dict(zip(DISTANCE_KINDS, ratios[row].tolist(), strict=False))),
             missing=missing[row],
         )
 

@@ -1,11 +1,14 @@
 """An upper estimate of what a fit and a check will take."""
 
-from covband.analysis.cost import JOB, NUMBER, PRODUCT, VALUE, Cost, ids_cost, steps_cost
+from covband.analysis.cost import JOB, NUMBER, PRODUCT, VALUE, Cost, ids_cost, steps_cost, text_cost
 from covband.curves import CurveSet
 from covband.reference.frozen import MOST_SHOWN_POINTS, Frozen
 from covband.schema.reference import ReferenceOptions
+from covband.stats.reference.held_out import MOST_NEIGHBOURS
 
 _VERDICT = Cost(3e-4, 3000, 600)
+# One curve, set against the outlines of all that a reference may keep.
+_NEIGHBOURS = Cost(6e-5)
 _SAVED_NUMBER = Cost(0, 16, 8)
 
 
@@ -14,23 +17,34 @@ def _decomposing(curves: int, points: int) -> Cost:
     return curves * points * (2 * VALUE + 6 * min(curves, points) * PRODUCT)
 
 
-def fit_cost(batch: CurveSet, options: ReferenceOptions) -> Cost:
+def _judging(points: int, rank: int) -> Cost:
+    """One curve."""
+    return 2 * points * VALUE + 10 * rank * points * PRODUCT + _NEIGHBOURS
+
+
+def fit_cost(batch: CurveSet, challenges: CurveSet, options: ReferenceOptions) -> Cost:
     """`result_bytes` is the size of the saved file."""
     curves, points = len(batch.values), len(batch.positions)
-    # The curves, the eigenvectors and what the steps learn, with a few more numbers for each point and curve.
-    rows = curves + min(curves, points) + len(options.preprocess) + 6
-    saved = rows * (points + 5) + len(batch.given.positions)
-    cost = JOB + steps_cost(options.preprocess, batch) + _decomposing(curves, points) + saved * _SAVED_NUMBER
-    return (
-        cost + (5 * min(points, MOST_SHOWN_POINTS) + min(curves, 1000)) * NUMBER + 3 * ids_cost(batch.given)
-    )
+    rank, neighbours = min(curves, points), min(curves, MOST_NEIGHBOURS)
+    fit = steps_cost(options.preprocess, batch) + _decomposing(curves, points)
+    fit += curves * (_NEIGHBOURS + 3 * neighbours * points * PRODUCT + points * VALUE)
+    # Where a subject is left out, all is done again, in the same memory.
+    cost = JOB + fit + Cost(0 if options.keep is True else fit.seconds)
+    cost += steps_cost(options.preprocess, challenges) + len(challenges.values) * _judging(points, rank)
+    if challenges.values.size and challenges.observed is not None:
+        cost += _decomposing(curves, points) + 20 * len(challenges.values) * rank * points * PRODUCT
+    # The curves and the eigenvectors, and a few more numbers for each point, curve and neighbour.
+    saved = (curves + rank + 20) * (points + 6) + 16 * neighbours + len(batch.given.positions)
+    shown = 5 * min(points, MOST_SHOWN_POINTS) + min(curves, 1000) + 5 * len(challenges.group_names)
+    texts = text_cost([batch.subjects, challenges.group_names, options]) + ids_cost(batch.given)
+    return cost + saved * _SAVED_NUMBER + shown * NUMBER + 3 * texts
 
 
 def check_cost(frozen: Frozen, curves: CurveSet, gapped: int) -> Cost:
     count, points = len(curves.values), max(len(frozen.x), curves.values.shape[1])
-    projecting = frozen.limits.variation.directions.size * PRODUCT
-    cost = JOB + frozen.curves.size * VALUE + count * (_VERDICT + 2 * points * VALUE + 10 * projecting)
+    rank = len(frozen.limits.variation.eigenvalues)
+    cost = JOB + frozen.curves.size * VALUE + count * (_VERDICT + _judging(points, rank))
     if gapped:
-        cost += _decomposing(*frozen.curves.shape) + 20 * gapped * projecting
+        cost += _decomposing(*frozen.curves.shape) + 20 * gapped * rank * points * PRODUCT
     drawn = (5 + 2 * min(count, 10)) * min(points, MOST_SHOWN_POINTS)
     return cost + steps_cost(frozen.info.options.preprocess, curves) + drawn * NUMBER + 3 * ids_cost(curves)

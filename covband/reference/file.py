@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import BaseModel, NonNegativeInt
@@ -18,11 +19,11 @@ from covband.errors import InputError
 from covband.reference.frozen import Frozen, without_gaps
 from covband.schema.reference import ReferenceInfo
 from covband.stats.arrays import Floats
-from covband.stats.reference.distances import DISTANCE_KINDS, Limits
+from covband.stats.reference.distances import DISTANCE_KINDS, Limits, outlines_of
 from covband.stats.reference.ranks import fewest_subjects
 from covband.stats.reference.variation import Variation
 
-FORMAT = 1
+FORMAT = 2
 _SIGNATURE = b"covband reference\n"
 _CHECKSUM_BYTES = 32
 _FLOAT = np.dtype("<f8")
@@ -33,6 +34,7 @@ class _Head(BaseModel):
     format: int
     info: ReferenceInfo
     curve_ids: list[str]
+    subject_ids: list[str] | None = None
     has_x: bool
     y_label: str | None
     arrays: dict[str, list[NonNegativeInt]]
@@ -58,7 +60,7 @@ def encode(frozen: Frozen) -> bytes:
 def _pieces(frozen: Frozen) -> Iterator[Buffer]:
     limits, variation = frozen.limits, frozen.limits.variation
     # The names and their order belong to the format.
-    arrays = {
+    arrays: dict[str, Any] = {
         **{name: getattr(frozen, name) for name in ("given_x", "x", "curves", "subjects", "judged_x")},
         **{f"learnt_{number}": learnt for number, learnt in enumerate(frozen.learnt)},
         "lowest": frozen.lowest,
@@ -70,11 +72,13 @@ def _pieces(frozen: Frozen) -> Iterator[Buffer]:
         "of_ways": limits.thresholds,
         "leftover_sd": limits.leftover_sd,
         "own": limits.calibration,
+        "neighbours": limits.neighbours,
     }
     head = _Head(
-        format=FORMAT,
+        format=frozen.format,
         info=frozen.info.model_copy(update={"sha256": ""}),
         curve_ids=list(frozen.curve_ids),
+        subject_ids=frozen.subject_ids and list(frozen.subject_ids),
         has_x=frozen.has_x,
         y_label=frozen.y_label,
         arrays={name: list(np.shape(array)) for name, array in arrays.items()},
@@ -124,7 +128,9 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
     if not 0 <= arrays["subjects"].min() <= arrays["subjects"].max() < len(head.curve_ids):
         raise ValueError
     variation = Variation(arrays["mean"], arrays["directions"], arrays["sums"], float(arrays["total"]))
+    neighbours = None if head.format == 1 else arrays["neighbours"]
     return Frozen(
+        format=head.format,
         info=head.info,
         given_x=arrays["given_x"],
         has_x=head.has_x,
@@ -133,11 +139,12 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         curve_ids=head.curve_ids,
         y_label=head.y_label,
         subjects=arrays["subjects"].astype(np.intp),
+        subject_ids=head.subject_ids,
         learnt=tuple(arrays[f"learnt_{number}"] for number in range(len(head.info.options.preprocess))),
         judged_x=arrays["judged_x"],
         lowest=arrays["lowest"],
         highest=arrays["highest"],
-        limits=Limits(variation, arrays["of_ways"], arrays["leftover_sd"], arrays["own"]),
+        limits=Limits(variation, arrays["of_ways"], arrays["leftover_sd"], arrays["own"], neighbours),
     )
 
 
@@ -145,14 +152,17 @@ def _check_parts(frozen: Frozen) -> None:
     """A checksum shows only that nothing changed since some program wrote it."""
     info, limits, variation = frozen.info, frozen.limits, frozen.limits.variation
     curves, points = len(frozen.curve_ids), len(frozen.judged_x)
+    kinds = len(DISTANCE_KINDS) - (limits.neighbours is None)
     shapes: list[tuple[Floats, tuple[int, ...]]] = [
         (frozen.curves, (curves, len(frozen.x))),
         (frozen.given_x, (frozen.given_x.size,)),
-        (limits.calibration, (curves, len(DISTANCE_KINDS))),
-        (limits.thresholds, (len(DISTANCE_KINDS),)),
+        (limits.calibration, (curves, kinds)),
+        (limits.thresholds, (kinds,)),
         (variation.directions, (variation.eigenvalues.size, points)),
         *((each, (points,)) for each in (frozen.lowest, frozen.highest, variation.mean, limits.leftover_sd)),
     ]
+    if limits.neighbours is not None:
+        shapes.append((limits.neighbours, (max(len(limits.neighbours), 1), len(outlines_of(variation.mean)))))
     sizes = np.bincount(frozen.subjects)
     positive = np.r_[
         np.diff(frozen.x),
@@ -166,8 +176,9 @@ def _check_parts(frozen: Frozen) -> None:
         any(array.shape != shape for array, shape in shapes)
         or positive.min() <= 0
         or (len(frozen.subjects), len(sizes)) != (curves, info.subjects)
+        or len(frozen.subject_ids or frozen.curve_ids) != curves
         or info.level != info.options.level
-        or info.subjects < fewest_subjects(info.level)
+        or info.subjects + len(info.left_out) < fewest_subjects(info.level)
         or not (info.distances and np.isin(frozen.x, frozen.given_x).all())
     ):
         raise ValueError

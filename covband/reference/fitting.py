@@ -9,6 +9,7 @@ import numpy as np
 from covband.analysis.cost import Cost
 from covband.analysis.fixes import Submission
 from covband.analysis.stages import Progress, Stages
+from covband.analysis.warnings import notes_last
 from covband.batch.design import numbered
 from covband.batch.remedies import exclusion, named
 from covband.batch.selection import FEWEST_CURVES, select_batch
@@ -18,22 +19,32 @@ from covband.errors import InputError, refusal
 from covband.reference import file
 from covband.reference.cost import fit_cost
 from covband.reference.frozen import Frozen, reference_picture, shown_points, without_gaps
-from covband.reference.warnings import about_reference
+from covband.reference.not_good import (
+    at_points_of,
+    challenges_in,
+    judged_challenges,
+    judged_left_out,
+    kept_subjects,
+)
+from covband.reference.warnings import about_not_good, about_reference, highest_level
 from covband.render.text import counted, percent
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.render.verdict_wording import reference_summary
 from covband.schema.curves import Interval
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
-from covband.stats.arrays import Integers
+from covband.stats.arrays import Flags, Integers
 from covband.stats.diagnostics.values import duplicate_pairs
+from covband.stats.reference.calibration import calibrated, far_subjects
 from covband.stats.reference.distances import Limits
+from covband.stats.reference.held_out import uncalibrated
 from covband.stats.reference.ranks import Ranks, false_alarms, fewest_subjects
 from covband.stats.reference.variation import weights_of
 from covband.version import __version__
 
 _MOST_MISSING_IF_GOOD = 0.25
 _MOST_KEPT_DISTANCES = 1000
-_LOWER_LEVELS = (0.99, 0.95, 0.9, 0.8)
+# As many subjects as the lowest level needs.
+_FEWEST_LEFT = 4
 
 
 @dataclass(frozen=True)
@@ -45,6 +56,10 @@ class FitPlan:
     subjects: Integers
     copies: list[tuple[int, int]]
     """(first, repeat) for each curve that equals an earlier one of another subject."""
+    is_kept: Flags
+    """For each subject, whether it stays however far out it lies."""
+    challenges: CurveSet
+    """At the points of `untreated`. There may be none."""
     options: ReferenceOptions
     cost: Cost
 
@@ -59,20 +74,29 @@ def prepare_fit(
 def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost], None] | None) -> FitPlan:
     if (count := len(given.values) - len(set(options.exclude))) < FEWEST_CURVES:
         raise _too_few(max(count, 0), "curve", options.level)
-    # Files of many curves each come as groups. All of them are good, so they are pooled.
-    batch = select_batch(replace(given, groups=None), options.exclude, options.x_range)
-    batch = batch.having(given=replace(batch.given, groups=given.groups))
+    challenges = challenges_in(given, options)
+    if (count := count - len(challenges.values)) < FEWEST_CURVES:
+        raise _too_few(count, "good curve", options.level)
+    # The good groups are pooled, as files of many curves each are.
+    not_good = [*options.exclude, *challenges.curve_ids]
+    batch = select_batch(replace(given, groups=None), not_good, options.x_range)
+    batch = batch.having(given=replace(batch.given, groups=given.groups), excluded=options.exclude)
     subjects, copies = _independent(batch)
     if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
-        noun = "distinct curve" if copies else "curve"
+        noun = "distinct curve" if copies else "good curve" if options.good else "curve"
         raise _too_few(count, "subject" if given.subjects else noun, options.level)
-    _refuse_patchy_curves(batch, options)
-    cost = fit_cost(batch, options)
+    is_kept, challenges = kept_subjects(batch, subjects, options.keep), at_points_of(batch, challenges)
+    _refuse_patchy_curves(batch, "A good curve", options)
+    _refuse_patchy_curves(challenges, "A challenge", options)
+    cost = fit_cost(batch, challenges, options)
     if admit:
         admit(cost)
+    return FitPlan(batch, _treated(batch, options), subjects, copies, is_kept, challenges, options, cost)
+
+
+def _treated(batch: CurveSet, options: ReferenceOptions) -> CurveSet:
     whole = replace(batch, values=without_gaps(batch.values, batch.positions))
-    treated = treated_batch(whole, options.preprocess, options.x_exclude, leave_room=True)
-    return FitPlan(batch, treated, subjects, copies, options, cost)
+    return treated_batch(whole, options.preprocess, options.x_exclude, leave_room=True)
 
 
 def _too_few(count: int, noun: str, level: float) -> InputError:
@@ -81,7 +105,7 @@ def _too_few(count: int, noun: str, level: float) -> InputError:
         f"A reference that passes {percent(level)} of good curves needs at least {counted(needed, noun)}, and"
         f" this has {count}. Measure {max(needed - count, 1):,} more"
     )
-    lower = next((each for each in _LOWER_LEVELS if max(fewest_subjects(each), FEWEST_CURVES) <= count), None)
+    lower = highest_level(count)
     detail += f", or lower the level to {lower}." if lower else "."
     fixes = [{"label": f"Lower the level to {percent(lower)}", "options": {"level": lower}}] if lower else []
     if noun == "subject":
@@ -99,14 +123,14 @@ def _independent(batch: CurveSet) -> tuple[Integers, list[tuple[int, int]]]:
     return np.unique(merged[subjects], return_inverse=True)[1], copies
 
 
-def _refuse_patchy_curves(batch: CurveSet, options: ReferenceOptions) -> None:
-    if batch.observed is None:
+def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions) -> None:
+    if not batch.values.size or batch.observed is None:
         return
     needed = outside(batch.positions, options.x_exclude)
     shares = np.count_nonzero(~batch.observed & needed, axis=1) / max(needed.sum(), 1)
     if rows := np.flatnonzero(shares > _MOST_MISSING_IF_GOOD).tolist():
         detail = (
-            f"A good curve may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values, and"
+            f"{what} may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values, and"
             f" {named(batch, rows)} {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or"
             " set x_range to where all have values."
         )
@@ -116,12 +140,53 @@ def _refuse_patchy_curves(batch: CurveSet, options: ReferenceOptions) -> None:
 
 
 def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
-    untreated, batch, options = plan.untreated, plan.treated, plan.options
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
-        limits = Limits.of(batch.values, plan.subjects, options.level)
+        limits = uncalibrated(plan.treated.values, plan.subjects)
+        far = _far_rows(plan, limits)
+        good = _without(plan, far) if far.size else plan
+        if far.size:
+            limits = uncalibrated(good.treated.values, good.subjects)
+        limits = calibrated(limits, good.subjects, plan.options.level)
+        frozen = _frozen(good, limits, len(np.unique(plan.subjects[far])), label)
+        far_curves = plan.untreated.take(far)
+        left_out = judged_left_out(frozen, far_curves, plan.subjects[far])
+        challenges = judged_challenges(frozen, plan.challenges)
+    info = frozen.info.model_copy(update={"left_out": left_out, "challenges": challenges})
+    warnings = notes_last([*about_not_good(info, far_curves), *info.warnings])
+    info = info.model_copy(update={"warnings": warnings, "summary": reference_summary(info)})
+    checksum = file.checksum(replace(frozen, info=info))
+    return replace(frozen, info=info.model_copy(update={"sha256": checksum}))
+
+
+def _far_rows(plan: FitPlan, limits: Limits) -> Integers:
+    """The curves of the subjects that are to be left out."""
+    is_far = far_subjects(plan.treated.values, plan.subjects, limits.calibration) & ~plan.is_kept
+    is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
+    return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
+
+
+def _without(plan: FitPlan, rows: Integers) -> FitPlan:
+    """The steps learn again too, since a wrong curve may have misled them."""
+    kept = np.delete(np.arange(len(plan.subjects)), rows)
+    untreated = plan.untreated.take(kept)
+    old_numbers, subjects = np.unique(plan.subjects[kept], return_inverse=True)
+    row_of = {old: new for new, old in enumerate(kept.tolist())}
+    return replace(
+        plan,
+        untreated=untreated,
+        treated=_treated(untreated, plan.options),
+        subjects=subjects,
+        copies=[(row_of[first], row_of[copy]) for first, copy in plan.copies if copy in row_of],
+        is_kept=plan.is_kept[old_numbers],
+    )
+
+
+def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> Frozen:
+    """All that the good curves settle."""
+    untreated, batch, options = plan.untreated, plan.treated, plan.options
     ranks = Ranks(limits.calibration.max(axis=1), weights_of(plan.subjects))
     lowest, highest = batch.envelope
-    estimate, lower, upper = false_alarms(ranks.subjects, options.level)
+    estimate, lower, upper = false_alarms(ranks.subjects, left_out, options.level)
     curve_ids = list(batch.curve_ids)
     info = ReferenceInfo(
         label=label,
@@ -133,7 +198,7 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
         x_label=batch.x_label,
         y_label=treated_label(batch.x_label, batch.y_label, options.preprocess),
         summary="",
-        warnings=about_reference(untreated, batch, plan.subjects, plan.copies, limits, options),
+        warnings=about_reference(untreated, batch, plan.subjects, plan.copies, plan.is_kept, limits, options),
         points=len(batch.positions),
         options=options,
         preprocessing=preprocessing_record(options, batch.x_label, batch.history.shifts, curve_ids),
@@ -144,8 +209,9 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
         reading=batch.reading,
         version=__version__,
     )
-    frozen = Frozen(
-        info=info.model_copy(update={"summary": reference_summary(info)}),
+    return Frozen(
+        format=file.FORMAT,
+        info=info,
         given_x=batch.given.positions,
         has_x=batch.given.x is not None,
         x=untreated.positions,
@@ -154,10 +220,10 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
         curve_ids=curve_ids,
         y_label=batch.y_label,
         subjects=plan.subjects,
+        subject_ids=batch.subjects,
         learnt=batch.history.learnt,
         judged_x=batch.positions,
         lowest=lowest,
         highest=highest,
         limits=limits,
     )
-    return replace(frozen, info=frozen.info.model_copy(update={"sha256": file.checksum(frozen)}))

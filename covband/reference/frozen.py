@@ -25,6 +25,8 @@ _FILLING_RIDGE = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Frozen:
+    format: int
+    """Of its saved file."""
     info: ReferenceInfo
     given_x: Floats
     """Every x that the good curves came with, in their own order."""
@@ -38,6 +40,8 @@ class Frozen:
     y_label: str | None
     """Of the untreated curves."""
     subjects: Integers
+    subject_ids: Sequence[str] | None
+    """For each curve, if its maker gave them. Format 1 has only the numbers."""
     learnt: tuple[Floats, ...]
     judged_x: Floats
     """The points that come out of the steps and `x_exclude`."""
@@ -48,6 +52,29 @@ class Frozen:
     @cached_property
     def ranks(self) -> Ranks:
         return Ranks(self.limits.calibration.max(axis=1), weights_of(self.subjects))
+
+    @property
+    def given_columns(self) -> Integers:
+        """For each of `x`, its place in `given_x`."""
+        order = np.argsort(self.given_x, kind="stable")
+        return order[np.searchsorted(self.given_x[order], self.x)]
+
+    def as_given(self) -> CurveSet:
+        """The good curves, untreated, at `given_x`. They have no values at the points that were not kept."""
+        values = np.full((len(self.curves), len(self.given_x)), np.nan)
+        values[:, self.given_columns] = self.curves
+        subjects = self.subject_ids and list(self.subject_ids)
+        if self.format == 1 and self.info.subjects < self.info.curves:
+            subjects = [str(number + 1) for number in self.subjects.tolist()]
+        x = self.given_x.copy() if self.has_x else None
+        return CurveSet(
+            values,
+            x,
+            list(self.curve_ids),
+            subjects=subjects,
+            x_label=self.info.x_label,
+            y_label=self.y_label,
+        )
 
     @cached_property
     def is_needed(self) -> Flags:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from covband.analysis.stages import Progress
 from covband.batch.inputs import as_batch, as_table, options_of
-from covband.curves import CurvesLike
+from covband.curves import CurveSet, CurvesLike
 from covband.readers import curves_of, names_files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
@@ -18,7 +18,7 @@ from covband.reference.frozen import Frozen
 from covband.schema.base import parse
 from covband.schema.curves import Interval
 from covband.schema.keywords import Name, Names, ReferenceKeywords
-from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions
+from covband.schema.reference import Challenge, Check, CheckOptions, LeftOut, ReferenceInfo, ReferenceOptions
 from covband.schema.submission import SubmissionHead
 from covband.schema.warnings import ResultWarning
 
@@ -46,6 +46,7 @@ class Reference:
         curve_ids: Sequence[Name] | None = None,
         subjects: Sequence[Name] | None = None,
         *,
+        groups: Sequence[Name] | None = None,
         label: str | None = None,
         x_label: str | None = None,
         y_label: str | None = None,
@@ -60,12 +61,14 @@ class Reference:
             x: Where each column was measured. By default the curves' own.
             curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
             subjects: One id for each curve. Curves of one subject are repeats of one sample.
+            groups: One name for each curve. With the option `good`, the other groups are challenges.
             label: Your own name for the reference.
             x_label: What x is, for axes and reports.
             y_label: What the values are.
             read: The read options for a path, as `read_curves` takes them.
             progress: Called with the share that is done and the stage. It may raise to stop the work.
-            **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude` and `exclude`.
+            **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude`, `exclude`, `good`, and `keep` for
+                curves or subjects that are not to be left out, however far from the rest they lie.
 
         Raises:
             InputError: The curves or the options cannot be used. It names the cause and the fix.
@@ -76,7 +79,7 @@ class Reference:
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
         described = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        given = as_batch(curves_of(curves, read, pooled=True), x=x, **described)
+        given = as_batch(curves_of(curves, read, pooled=True), x=x, groups=groups, **described)
         return cls(freeze(prepare_fit(given, checked), label, progress))
 
     def check(
@@ -116,6 +119,16 @@ class Reference:
             read = {}
         given = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x, curve_ids=curve_ids)
         return run_check(prepare_check(self._frozen, given, options), progress)
+
+    def curves(self) -> CurveSet:
+        """The good curves as they were given, without those that were left out.
+
+        They have no values at points that the reference did not keep, such as those outside `x_range`.
+
+        >>> covband.Reference.fit("examples/good-spectra.csv", preprocess="snv").curves().curve_ids[0]
+        'good 1'
+        """
+        return self._frozen.as_given()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of it to `path`, the good curves too. A crash leaves any earlier file whole."""
@@ -159,6 +172,16 @@ class Reference:
     def false_alarms(self) -> Interval:
         """The share of good curves that it fails, with a 95% interval."""
         return self.info.false_alarms
+
+    @property
+    def left_out(self) -> list[LeftOut]:
+        """The subjects that lay so far from the rest that they were not taken as good."""
+        return self.info.left_out
+
+    @property
+    def challenges(self) -> list[Challenge]:
+        """For each group that is not good, how many of its curves fail."""
+        return self.info.challenges
 
     @property
     def warnings(self) -> list[ResultWarning]:

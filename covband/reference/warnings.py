@@ -1,6 +1,7 @@
 """What the maker of a reference, and the reader of a check, should know."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -8,24 +9,38 @@ from covband.analysis.warnings import about_curves, copies_message, first_fix, n
 from covband.analysis.warnings.data import reader_doubts
 from covband.analysis.warnings.dependence import subjects_in_ids, were_cut
 from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x
+from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.reference.frozen import Frozen
-from covband.render.text import counted, in_a_row, number
+from covband.render.text import counted, in_a_row, listed, number, percent
 from covband.schema.base import quoted
-from covband.schema.reference import ReferenceOptions
+from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.diagnostics.dependence import TOO_ALIKE, directions, label_likeness, neighbour_likeness
-from covband.stats.reference.distances import DISTANCE_KINDS, Limits, odd_curves, widening
+from covband.stats.reference.calibration import odd_curves
+from covband.stats.reference.distances import DISTANCE_KINDS, Limits
 from covband.stats.reference.ranks import fewest_subjects
 
 _COMPONENTS = 8
-# A limit that odd curves widen by less than this factor loses little.
-_HARMLESS_WIDENING = 1.25
+_MOST_CLASSES = 20
+_USUAL_LEVELS = (0.99, 0.95, 0.9, 0.8)
 # A gap this wide, as a share of the points, can hide a whole peak.
 _WIDE_GAP = 0.02
 _MAY_BE_SORTED = " A file that is merely sorted looks like this too, and needs nothing."
 _FAILS_MORE = "If they are not independent, new good curves fail more often than the level says."
+_OLD_LIMITS = (
+    "This reference has format 1. It keeps its verdicts, but a new one would be sounder: it would leave out a"
+    " wrong curve among the good ones, and fail curves that lie near none of them. To make it anew, make a"
+    " reference from the same good curves with the same options. In Python, `reference.curves()` gives them."
+)
+
+
+def highest_level(subjects: int) -> float | None:
+    """Of the usual ones, for so many good subjects."""
+    return next(
+        (each for each in _USUAL_LEVELS if max(fewest_subjects(each), FEWEST_CURVES) <= subjects), None
+    )
 
 
 def about_reference(
@@ -33,13 +48,14 @@ def about_reference(
     batch: CurveSet,
     subjects: Integers,
     copies: Sequence[tuple[int, int]],
+    is_kept: Flags,
     limits: Limits,
     options: ReferenceOptions,
 ) -> list[ResultWarning]:
     found = [
         *reader_doubts(batch),
-        _classes(batch),
-        _odd(batch, subjects, limits, options),
+        None if options.good else _classes(batch, options.level),
+        _odd(batch, subjects, is_kept, limits, options),
         _dependence(batch, subjects, limits, options) if batch.given.subjects is None else None,
         _copies(batch, copies),
         *_about_points(untreated),
@@ -56,21 +72,58 @@ def _count_kept(batch: CurveSet, names: Sequence[str]) -> int:
     return len({names[row] for row in batch.given_rows.tolist()})
 
 
-def _classes(batch: CurveSet) -> ResultWarning | None:
-    given, alike = batch.given, "A new curve passes if it is like any of them, or like a mixture."
-    if given.groups is not None and (groups := _count_kept(batch, given.groups)) > 1:
-        return _note("ungrouped_classes", f"The curves of all {groups} groups count as good. {alike}")
-    if given.groups is not None or not (column := given.reading and given.reading.suggested_group_column):
-        return None
-    message = (
-        f"The file's column {quoted(column)} names classes of curves, and all of them count as good. {alike}"
-        " If only one class is good, keep its rows with the read option 'where'."
+def _classes(batch: CurveSet, level: float) -> ResultWarning | None:
+    given, reading = batch.given, batch.given.reading
+    advice = (
+        "A new curve passes if it is like any of them. If only some are good, name those in `good`, and the"
+        " reference will show how many of the others it fails."
     )
-    return ResultWarning(code="ungrouped_classes", message=message)
+    if given.groups is not None:
+        sizes = Counter(given.groups[row] for row in batch.given_rows.tolist())
+        message = f"The curves of all {len(sizes)} groups count as good. {advice}"
+        fixes = _one_good_class(sizes, level, {}) if len(sizes) <= _MOST_CLASSES else []
+        note = ResultWarning(code="ungrouped_classes", message=message, severity="note", fixes=fixes)
+        return note if len(sizes) > 1 else None
+    if not (reading and (column := reading.suggested_group_column)):
+        return None
+    message = f"The file's column {quoted(column)} names classes of curves, and all count as good. {advice}"
+    fixes = _one_good_class(reading.suggested_groups, level, {"group_column": column})
+    return ResultWarning(code="ungrouped_classes", message=message, fixes=fixes)
+
+
+def _one_good_class(sizes: Mapping[str, int], level: float, read: dict[str, str]) -> list[Fix]:
+    """A choice for each class that has enough curves for some level."""
+    fixes = []
+    for name, size in sizes.items():
+        label = f"Take only {quoted(name)} as good"
+        if size >= max(fewest_subjects(level), FEWEST_CURVES):
+            fixes.append(Fix(label=label, options={"good": [name]}, read=read))
+        elif lower := highest_level(size):
+            label += f", and lower the level to {percent(lower)}"
+            fixes.append(Fix(label=label, options={"good": [name], "level": lower}, read=read))
+    return fixes
+
+
+def about_not_good(info: ReferenceInfo, far_curves: CurveSet) -> Iterator[ResultWarning]:
+    if ids := [each.id for each in info.left_out]:
+        message = (
+            f"Check why {listed(ids)} {'lies' if len(ids) == 1 else 'lie'} so far from the rest. If such"
+            " samples are good, name them in `keep`, and curves like them will pass. If they are not, name"
+            " their curves in `exclude`, and they will no longer count in the share of good curves that fail."
+        )
+        kept = info.options.keep if isinstance(info.options.keep, list) else []
+        fix = Fix(label=f"Keep {listed(ids)}", options={"keep": [*kept, *ids]})
+        yield about_curves("left_out", message, far_curves, range(len(far_curves.values)), fix, doubtful=True)
+    if names := [each.name for each in info.challenges if each.failed < each.samples]:
+        message = (
+            f"The reference passes some curves of {listed(names)}, so a pass does not rule those out. A"
+            " preprocessing step, or a range of x in which they differ more, may tell them apart."
+        )
+        yield ResultWarning(code="challenges_passed", message=message)
 
 
 def _odd(
-    batch: CurveSet, subjects: Integers, limits: Limits, options: ReferenceOptions
+    batch: CurveSet, subjects: Integers, is_kept: Flags, limits: Limits, options: ReferenceOptions
 ) -> ResultWarning | None:
     rows, times, kinds = odd_curves(limits.calibration)
     if not rows.size:
@@ -82,18 +135,15 @@ def _odd(
             f"{named(batch, [row])} ({number(factor, 2)} times as far as the median curve, in {respect})"
         )
     shown += [f"{len(rows) - 3:,} more"] if len(rows) > 3 else []
-    widens = widening(limits.calibration, subjects, rows, options.level) > _HARMLESS_WIDENING
-    effect = "They change the limits little." if len(rows) > 1 else "It changes the limits little."
-    if widens:
-        effect = "Such curves widen the limits, so that real faults can pass."
     left = len(np.unique(np.delete(subjects, rows)))
     fixes = exclusion(batch, rows.tolist()) if left >= fewest_subjects(options.level) else []
     message = (
-        f"{counted(len(rows), 'good curve')} {'lies' if len(rows) == 1 else 'lie'} far from the others:"
-        f" {in_a_row(shown)}. {effect} No curve is dropped for being odd. Leave one out only if it is not a"
-        " good one, since curves like it will then fail."
+        f"{counted(len(rows), 'good curve')} {'stands' if len(rows) == 1 else 'stand'} out from the others:"
+        f" {in_a_row(shown)}. Such curves count as usual variation, so faults like them can pass. Leave one"
+        " out only if it is not a good one, since curves like it will then fail."
     )
-    return about_curves("odd_curves", message, batch, rows.tolist(), first_fix(fixes), doubtful=widens)
+    doubtful = not is_kept[subjects[rows]].all()
+    return about_curves("odd_curves", message, batch, rows.tolist(), first_fix(fixes), doubtful=doubtful)
 
 
 def _dependence(
@@ -156,6 +206,8 @@ def _about_points(batch: CurveSet) -> Iterator[ResultWarning]:
 
 def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[ResultWarning]:
     yield from curves.history.warnings
+    if frozen.format == 1:
+        yield _note("old_reference", _OLD_LIMITS)
     for doubt in reader_doubts(curves):
         # A curve that is unlike the others is what a check is there to find, so it is not to be left out.
         yield doubt.model_copy(update={"fix": None}) if doubt.fix and doubt.fix.options else doubt

@@ -22,7 +22,8 @@ _MOST_FINDINGS = 3
 _OF_A_BATCH = ("dominant_curve", "where", "odd_curves", "replicates", "reach", "model", "noise")
 _CHECK_NOTE = (
     "A curve fails if its distance is over 1. It can differ in size (more of the usual variation), in shape"
-    " (an unusual kind), or in one narrow place. It may leave the good curves' range and still pass."
+    " (an unusual kind) or in one narrow place, or be unfamiliar (near no good curve). It may leave the good"
+    " curves' range and still pass."
 )
 _TREND_NOTE = "Each dot is one checked curve. It fails if its distance is over 1."
 

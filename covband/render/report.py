@@ -13,7 +13,7 @@ from pydantic_core import to_json
 from covband.render.answer import Answer, answer_of
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
-from covband.render.figures.references import verdict_table
+from covband.render.figures.references import challenge_table, verdict_table
 from covband.render.lookup import Renderable, doubts_and_notes, main_band, unit_name
 from covband.render.svg import figure_svg, row_svgs, to_svg
 from covband.render.table import parts_of
@@ -64,6 +64,7 @@ def to_html(
         template, values = "reference_report.html", _of_a_check(result)
     else:
         template, values = "reference_report.html", {"title": "Reference record", "reference": result}
+        values["challenges"] = challenge_table(result)
         label, reading = label or result.label, reading or result.reading
     head = {"label": label, "job_id": job_id, "created_at": created_at, "reference_id": reference_id}
     return _page(template, result=result, answer=answer, reading=reading, **head, **values)
@@ -147,6 +148,8 @@ def web_view(result: Renderable) -> bytes:
         view["doubts"], view["remarks"] = doubts_and_notes(result)
     if isinstance(result, Check):
         view["table"] = verdict_table(result, furthest_first(result)[:_MOST_VERDICTS])
+    if isinstance(result, ReferenceInfo) and result.challenges:
+        view["challenges"] = challenge_table(result)
     if isinstance(result, Result):
         view |= {
             "verdicts": verdicts(result),

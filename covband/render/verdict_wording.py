@@ -15,6 +15,7 @@ _REASONS = {
     "size": "It varies as the good curves do, but further",
     "shape": "Its shape is unlike the good curves'",
     "local": "It has a narrow feature that the good curves lack",
+    "unfamiliar": "No good curve is near it",
 }
 _SURPRISING = 0.05
 _MOST_NAMED = 3
@@ -55,12 +56,34 @@ def _share(share: float) -> str:
 def reference_summary(info: ReferenceInfo) -> str:
     units, x = units_of(info, info.picture), info.picture.x
     independent = f" ({info.subjects:,} independent)" if info.subjects < info.curves else ""
+    counting = " That counts what was left out." if info.left_out else ""
     lines = [
+        _left_out_text(info),
         f"A reference of {info.curves:,} good curves{independent}, at the {percent(info.level)} level.",
-        f"It fails {false_alarm_text(info)}. More good curves would narrow that interval.",
+        f"It fails {false_alarm_text(info)}.{counting} More good curves would narrow that interval.",
+        _challenges_text(info),
         f"It judges {info.points:,} points, {units.interval(x[0], x[-1])}.",
     ]
-    return "\n".join([*lines, *treatment_of(info)])
+    return "\n".join([*filter(None, lines), *treatment_of(info)])
+
+
+def _left_out_text(info: ReferenceInfo) -> str:
+    if not info.left_out:
+        return ""
+    names, furthest = listed([each.id for each in info.left_out], 5), distance_text(info.left_out[0].distance)
+    if len(info.left_out) == 1:
+        return f"{names} lies far from the rest, at a distance of {furthest}, and was left out."
+    return f"{names} lie far from the rest, at distances of up to {furthest}, and were left out."
+
+
+def _challenges_text(info: ReferenceInfo) -> str:
+    if not info.challenges:
+        return ""
+    weakest = sorted(info.challenges, key=lambda each: each.failed / each.samples)
+    counts = [f"{each.failed:,} of {each.samples:,} in {named(each.name)}" for each in weakest[:_MOST_NAMED]]
+    more = len(weakest) - _MOST_NAMED
+    rest = f" In the other {counted(more, 'group')} it fails as large a share or more." if more > 0 else ""
+    return f"Of the curves that should fail, it fails {in_a_row(counts)}.{rest}"
 
 
 def treatment_of(shown: Check | ReferenceInfo) -> list[str]:

@@ -30,6 +30,8 @@ class ReferenceKeywords(TreatmentKeywords, total=False):
     """The fields of `ReferenceOptions`."""
 
     level: float
+    keep: Names | bool
+    good: Names
 
 
 class CheckKeywords(TypedDict, total=False):

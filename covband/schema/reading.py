@@ -261,6 +261,8 @@ class Reading(Reply):
     """The one that seems to hold groups. It is applied only if given as `group_column`."""
     suggested_units: dict[str, int] = Field({})
     """By those two options: the number of subjects, and the number of curves in the smallest group."""
+    suggested_groups: dict[str, int] = Field({})
+    """The groups in `suggested_group_column`, each with its number of curves."""
     set_aside: list[SetAside] = Field([])
     """What was not read as curves: the first 100 parts."""
     set_aside_count: int = 0
@@ -293,6 +295,8 @@ class ReaderDoubts(Request):
     """The column that seemed to hold groups."""
     suggested_units: dict[Literal["subject_column", "group_column"], Annotated[int, Strict()]] = Field({})
     """The number of those subjects, and the number of curves in the smallest of those groups."""
+    suggested_groups: dict[Annotated[str, ValidUnicode], Annotated[int, Strict()]] = Field({}, max_length=20)
+    """Those groups, each with its number of curves."""
     read_by_caller: ReadRecord | None = None
     """The caller's file and read options, if there were any options. The result holds them."""
 

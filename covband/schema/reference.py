@@ -8,7 +8,7 @@ from pydantic import Field
 
 from covband.schema.base import Number, Reply, Request
 from covband.schema.curves import Interval
-from covband.schema.options import Excluded, Span, Spans
+from covband.schema.options import Excluded, Kept, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
 from covband.schema.reading import Reading, ReadRecord
 from covband.schema.warnings import ResultWarning
@@ -31,6 +31,10 @@ class ReferenceOptions(Request):
     """Leave out the points in these intervals, after the steps."""
     exclude: Excluded = Field([])
     """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
+    keep: Kept = Field([])
+    """The ids of curves or subjects that stay, however far from the rest they lie. `true` keeps all."""
+    good: Excluded = Field([])
+    """The groups that are good, by default all. The others are challenges: samples that should fail."""
 
 
 class CheckOptions(Request):
@@ -106,6 +110,28 @@ class _Drawable(Reply):
         return notebook_html(self)
 
 
+class LeftOut(Reply):
+    """A subject that lay so far from the rest that it was not taken as good."""
+
+    id: str
+    """The subject's id or, without subjects, the curve's."""
+    distance: float
+    """Of its furthest curve, checked against the reference. It is 1 at the limit."""
+
+
+class Challenge(Reply):
+    """How a reference judges a group that is not good."""
+
+    name: str
+    """The group's name."""
+    samples: int
+    """The number of its curves."""
+    failed: int
+    """The number of them that fail, as they should."""
+    smallest_distance: float
+    """Of the one that comes nearest to passing, or passes most easily. It is 1 at the limit."""
+
+
 class ReferenceInfo(ReferenceSummary, _Drawable):
     """A frozen batch of good curves, with its options and limits."""
 
@@ -113,6 +139,10 @@ class ReferenceInfo(ReferenceSummary, _Drawable):
     """What it is and what it promises, in a few plain sentences: one a line."""
     warnings: list[ResultWarning]
     """What its maker should know."""
+    left_out: list[LeftOut] = Field([])
+    """The furthest first. They are not among `curves` and `subjects`, but `false_alarms` counts them."""
+    challenges: list[Challenge] = Field([])
+    """One for each group that the option `good` does not name."""
     points: int
     """The number of points that it judges."""
     options: ReferenceOptions
@@ -138,6 +168,8 @@ class Distances(Reply):
     """Along the ways in which they hardly vary."""
     local: float
     """In the one narrow stretch of x where it differs most."""
+    unfamiliar: float | None = None
+    """From the nearest good curve. A reference of format 1 does not measure it."""
 
 
 class CheckedCurve(Reply):
@@ -151,8 +183,9 @@ class CheckedCurve(Reply):
     """The largest of `distances`. It is 1 at the limit."""
     p_value: float
     """The share of good curves that lie this far out. It cannot be below 1 / (subjects + 1)."""
-    reason: Literal["size", "shape", "local"]
-    """The way in which it differs most. A failure is `local` only if it keeps to a small part of x."""
+    reason: Literal["size", "shape", "local", "unfamiliar"]
+    """The way in which it differs most. A failure is `local` only if it keeps to a small part of x, and
+    `unfamiliar`, which is far from every good curve, only if it passes in the other three ways."""
     where: list[list[float]]
     """If it failed: up to five stretches `[from, to]` of x in which it differs most, worst first."""
     distances: Distances

@@ -2,7 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator
 
@@ -39,14 +39,13 @@ class ReferenceRequest(CurvesRequest):
 
     route = "/v1/references"
     model_config = with_example(range(1, 21), label="good lots", options={"level": 0.95})
-    _misplaced: ClassVar[dict[str, str]] = {
-        "groups": "All curves of a reference are good ones. Leave it out."
-    }
 
     curves: list[list[Number | None]]
     """One curve a row, `null` for a missing value. A level of 0.95 needs 19 curves or subjects."""
     subjects: CurveIds | None = None
     """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
+    groups: CurveIds | None = None
+    """One name for each curve. The option `good` says which groups are good, and by default all are."""
     y_label: Label | None = None
     """What the values are, for axes and reports."""
     label: Label | None = None

@@ -39,6 +39,9 @@ WARNING_CODES = {
     "set_aside": "Something that looked like a curve, or a whole file, was not read as one.",
     "interpolated": "Curves with different x were put on one grid.",
     "matched_by_position": "New curves were matched to a reference's points without x.",
+    "left_out": "Some curves lay so far from the rest that a reference did not take them as good.",
+    "challenges_passed": "A reference passes some curves that it should fail.",
+    "old_reference": "The reference has the limits of an earlier release.",
     "own_curves": "A reference was made from curves that were then checked against it.",
 }
 
@@ -69,3 +72,5 @@ class ResultWarning(Reply):
     """The curves that it is about: the first 1,000."""
     fix: Fix | None = None
     """A change to the submission that deals with it, where one is known."""
+    fixes: list[Fix] = Field([])
+    """In place of `fix`, the choices, where only the caller knows which is right."""

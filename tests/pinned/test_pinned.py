@@ -74,8 +74,3 @@ def test_an_analysis_gives_the_same_result(name):
 def test_a_saved_reference_gives_the_same_verdicts(name):
     reference = Reference.load(record.saved_path(name))
     assert moved(record.verdicts(reference, name), VERDICTS[name], 1e-6, 1e-7) == {}
-
-
-@pytest.mark.parametrize("name", VERDICTS)
-def test_the_same_curves_make_a_reference_with_the_same_verdicts(name):
-    assert moved(record.verdicts(record.fitted_reference(name), name), VERDICTS[name], 1e-5, 1e-7) == {}

@@ -269,16 +269,16 @@ def test_too_few_curves_are_refused_with_the_count_needed(count, options, words)
     assert "at least 19 curves, and this has 2" in refused(Reference.fit, GOOD[:2], X).detail
 
 
-def test_a_clean_reference_has_no_warning_and_an_odd_curve_is_named_and_kept(reference):
+def test_a_clean_reference_has_no_warning_and_an_odd_curve_that_stays_is_named(reference):
     assert reference.warnings == []
     good = GOOD[:30].copy()
     good[7] += 0.2 * bump(1120, 4)
-    odd = Reference.fit(good, X)
+    odd = Reference.fit(good, X, keep=True)
     warning = warned(odd)["odd_curves"]
-    assert (warning.curve_ids, warning.severity, odd.info.curves) == (["8"], "warning", 30)
-    faulty = NEW[0] + 0.03 * bump(1200, 3)
+    assert (warning.curve_ids, odd.info.curves) == (["8"], 30) and "can pass" in warning.message
+    faulty = NEW[0] + 0.03 * bump(1120, 4)
     assert odd.check(faulty, X).passed
-    assert not Reference.fit(good, X, **warning.fix.options).check(faulty, X).passed
+    assert not Reference.fit(good, X, keep=True, **warning.fix.options).check(faulty, X).passed
 
 
 def test_repeats_are_noticed_and_their_subjects_offered():
@@ -336,4 +336,4 @@ def test_octane_with_alcohol_fails_and_oreganos_dominant_curve_is_named():
     assert good.check(others).failures == 6
     assert warned(Reference.fit(octane))["ungrouped_classes"].severity == "warning"
     oregano = Reference.fit(data_file("reference/oregano.csv"), read={"where": {"group": "good"}})
-    assert 1 <= len(warned(oregano)["odd_curves"].curve_ids) <= 7
+    assert 1 <= len(oregano.left_out) <= 7

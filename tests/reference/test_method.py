@@ -1,60 +1,110 @@
 """The distances against refits that really leave a subject out, and the rates against theory."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from covband import Reference
-from covband.stats.reference import ranks
-from covband.stats.reference.distances import Limits
+from covband.stats.reference import held_out, ranks
+from covband.stats.reference.calibration import calibrated
 from covband.stats.reference.drift import find_drift
 from covband.stats.reference.variation import Variation
 from tests.reference.samples import X, bump, spectra
 
 
-def literal_distances(good, subjects, curve, total):
-    """Size, shape and the smoothed leftover, from the inverse itself."""
-    weights = np.array([1 / np.sum(subjects == subject) for subject in subjects])
+def weights_of(subjects):
+    return np.array([1 / np.sum(subjects == subject) for subject in subjects])
+
+
+def literal_fit(good, subjects, ridge):
+    """The mean and the ridge inverse itself."""
+    weights = weights_of(subjects)
     mean = np.average(good, axis=0, weights=weights)
-    sums, z = (good - mean).T @ (weights[:, None] * (good - mean)), curve - mean
-    size, shape, local = (np.linalg.inv(sums + share * total * np.eye(len(z))) for share in (0.1, 1e-5, 1e-3))
-    half = round(0.03 * len(z)) // 2
-    leftover = np.convolve(
-        np.pad(1e-3 * total * local @ z, half, "symmetric"), np.ones(2 * half + 1), "valid"
-    )
-    return np.sqrt(z @ size @ z), np.sqrt(z @ shape @ z), leftover / (2 * half + 1)
+    sums = (good - mean).T @ (weights[:, None] * (good - mean))
+    return mean, np.linalg.inv(sums + ridge * np.eye(len(mean)))
+
+
+def literal_leftovers(curves, fit, ridge):
+    (mean, inverse), half = fit, round(0.03 * curves.shape[1]) // 2
+    padded = np.pad(ridge * (curves - mean) @ inverse, [(0, 0), (half, half)], "symmetric")
+    return np.array([np.convolve(row, np.ones(2 * half + 1), "valid") for row in padded]) / (2 * half + 1)
+
+
+def outline_distances(curves, curve):
+    count = min(len(curve), 16)
+    edges = [each * len(curve) // count for each in range(count + 1)]
+    return sum(np.abs((curves - curve)[:, start:end].mean(axis=1)) for start, end in pairwise(edges))
+
+
+def literal_distances(good, subjects, used, curves):
+    """From a fit to the `used` good curves. Its ridges and its leverages are those of all of them."""
+    weights = weights_of(subjects)
+    total = weights.sum() * np.median(np.sum((good - np.average(good, axis=0, weights=weights)) ** 2, axis=1))
+    found = []
+    for share in (0.1, 1e-5):
+        mean, inverse = literal_fit(good[used], subjects[used], share * total)
+        found.append([np.sqrt(z @ inverse @ z) for z in curves - mean])
+
+    ridge = 1e-3 * total
+    (mean, inverse), fit = literal_fit(good, subjects, ridge), literal_fit(good[used], subjects[used], ridge)
+    variances = []
+    for subject in set(subjects[used]):
+        own = good[subjects == subject]
+        hat = ((own - mean) @ inverse @ (own - mean).T + 1 / weights.sum()) / len(own)
+        leftovers = np.linalg.solve(np.eye(len(own)) - hat, literal_leftovers(own, fit, ridge))
+        variances.append(np.mean(leftovers**2, axis=0))
+    variance = np.mean(variances, axis=0)
+    sd = np.sqrt(variance + 0.01 * np.median(variance))
+    found.append(np.abs(literal_leftovers(curves, fit, ridge) / sd).max(axis=1))
+
+    return np.c_[np.transpose(found), [outline_distances(good[used], curve).min() for curve in curves]]
 
 
 def literal_ratios(good, subjects, new, level):
-    count = len(set(subjects))
-    weights = np.array([1 / np.sum(subjects == subject) for subject in subjects])
-    total = count * np.median(np.sum((good - np.average(good, axis=0, weights=weights)) ** 2, axis=1))
-    own = [
-        literal_distances(good[subjects != subject], subjects[subjects != subject], curve, total)
-        for curve, subject in zip(good, subjects, strict=True)
-    ]
-    squares = weights[:, None] * np.array([each[2] for each in own]) ** 2
-    floor = 0.01 * np.median(squares.sum(axis=0))
+    count, weights, logs = len(set(subjects)), weights_of(subjects), np.empty((len(good), 4))
+    for subject in set(subjects):
+        is_own = subjects == subject
+        logs[is_own] = np.log(literal_distances(good, subjects, ~is_own, good[is_own]))
 
-    def logs_of(found, others):
-        sd = np.sqrt((squares[others].sum(axis=0) + floor) / weights[others].sum())
-        return np.log([found[0], found[1], np.abs(found[2] / sd).max()])
+    mean = np.average(good, axis=0, weights=weights)
+    logs[:, 3] = np.maximum(logs[:, 3], np.log(0.1 * np.median(outline_distances(good, mean))))
 
-    logs = np.array([logs_of(each, subjects != subject) for each, subject in zip(own, subjects, strict=True)])
+    def passed_by(values, allowed):
+        return min(value for value in values if weights[values > value].sum() <= allowed + 1e-9)
 
-    def anchored(log, others):
-        mean = np.average(logs[others], axis=0, weights=weights[others])
-        sd = np.sqrt(weights[others] @ (logs[others] - mean) ** 2 / (weights[others].sum() - 1))
-        return np.exp(log - mean - 2 * sd)
+    def tail_mean(values, rows):
+        """Of the largest values that weigh as much as 15% of all the subjects."""
+        room, total = (tail := round(0.15 * count)), 0
+        for row in sorted(np.flatnonzero(rows), key=lambda row: -values[row]):
+            total += min(weights[row], room) * values[row]
+            room -= min(weights[row], room)
+        return total / tail
 
-    scores = np.array(
-        [anchored(log, subjects != each).max() for log, each in zip(logs, subjects, strict=True)]
-    )
+    middle = np.array([passed_by(column, count / 2) for column in logs.T])
+    anchors = np.array([tail_mean(column, subjects >= 0) for column in logs.T])
+    feet = np.array([passed_by(column, round(0.15 * count)) for column in logs.T])
+    # Without its lift, a subject lies no higher than the foot of the tail.
+    lowered = [np.where((subjects == each)[:, None], np.minimum(logs, feet), logs) for each in subjects]
+    without = np.array([[tail_mean(column, subjects >= 0) for column in each.T] for each in lowered])
+    own_anchors = (anchors + without) / 2
+    excess, units = logs - own_anchors, own_anchors - middle
+    scores = np.minimum(excess / units, 1) + np.maximum(excess - units, 0) + [0, 0, 0, 0.2]
     allowed = int((1 - level) * (count + 1) + 1e-9) - 1
-    limit = min(score for score in scores if weights[scores > score].sum() <= allowed + 1e-9)
-    everyone = subjects >= 0
-    found = [logs_of(literal_distances(good, subjects, curve, total), everyone) for curve in new]
-    return np.array([anchored(log, everyone) for log in found]) / limit, scores / limit
+    shared = passed_by(np.minimum(scores, [np.inf, np.inf, np.inf, 0.75]).max(axis=1), allowed)
+    at_limit = np.array([shared, shared, shared, passed_by(scores.max(axis=1), allowed) - 0.2])
+
+    def thresholds(anchors):
+        return np.exp(anchors + np.minimum(at_limit, 1) * (anchors - middle) + np.maximum(at_limit - 1, 0))
+
+    own = (np.exp(logs) / thresholds(own_anchors)).max(axis=1)
+    limit = passed_by(own, allowed)
+    return literal_distances(good, subjects, subjects >= 0, new) / thresholds(anchors) / limit, own / limit
+
+
+def limits_of(good, subjects, level=0.95):
+    return calibrated(held_out.uncalibrated(good, subjects), subjects, level)
 
 
 @pytest.mark.parametrize(
@@ -69,12 +119,12 @@ def test_the_distances_are_those_of_refits_without_each_subject(sizes, points):
     good = spectra(len(subjects), x=x) + spectra(len(sizes), 1, x)[subjects]
     new = spectra(4, 2, x) + spectra(4, 3, x) + [[0], [0.01], [0.1], [1]] * bump(1120, 15, x)
     wanted, own = literal_ratios(good, subjects, new, 0.9)
-    reference = Reference.fit(good, x, subjects=subjects, level=0.9)
+    reference = Reference.fit(good, x, subjects=subjects, level=0.9, keep=True)
     check = reference.check(new, x)
     np.testing.assert_allclose(
         [list(dict(curve.distances).values()) for curve in check.curves], wanted, rtol=1e-5
     )
-    np.testing.assert_allclose(Limits.of(good, subjects, 0.9).calibration.max(axis=1), own, rtol=1e-5)
+    np.testing.assert_allclose(limits_of(good, subjects, 0.9).calibration.max(axis=1), own, rtol=1e-5)
     weights = 1 / np.bincount(subjects)[subjects]
     for curve, ratios in zip(check.curves, wanted, strict=True):
         above = np.ceil(weights[own >= ratios.max()].sum() - 1e-9)
@@ -106,7 +156,8 @@ def test_good_curves_with_a_wide_gap_fail_no_more_often_than_the_reference_says(
 )
 def test_the_fewest_subjects_are_the_first_that_can_fail_a_curve(level, fewest):
     assert ranks.fewest_subjects(level) == fewest
-    assert (ranks.failing_ranks(fewest - 1, level), ranks.failing_ranks(fewest, level)) == (0, 1)
+    assert 1 / (fewest + 1) <= 1 - level + 1e-12 < 1 / fewest
+    assert [ranks.failing_ranks(2 * fewest + more, level) for more in (-2, 1)] == [1, 2]
 
 
 def test_the_stated_rates_are_beta_and_beta_binomial():
@@ -125,9 +176,48 @@ def test_the_fewest_curves_fail_no_more_good_ones_than_the_level_allows():
     """White noise is hardest: its distances lie so close together that any favour to own curves shows."""
     rng, shares = np.random.default_rng(0), []
     for _ in range(600):
-        limits = Limits.of(rng.normal(size=(19, 40)), np.arange(19), 0.95)
+        limits = limits_of(rng.normal(size=(19, 40)), np.arange(19))
         shares.append(np.mean(limits.measure(rng.normal(size=(50, 40))).ratios.max(axis=1) > 1))
     assert 0.025 < np.mean(shares) < 0.06
+
+
+@pytest.mark.parametrize("width", [0.005, 0.03], ids=["a narrow peak", "a pulse"])
+def test_good_curves_with_short_events_fail_no_more_often(width):
+    """Each has its event at a random place, so most new ones have theirs where no good curve had one."""
+    rng, x, shares = np.random.default_rng(0), np.linspace(0, 1, 100), []
+    for _ in range(300):
+        curves = bump(rng.random((59, 1)), width, x) + 0.02 * rng.normal(size=(59, len(x)))
+        ratios = limits_of(curves[:19], np.arange(19)).measure(curves[19:]).ratios
+        shares.append(np.mean(ratios.max(axis=1) > 1))
+    assert 0.02 < np.mean(shares) < 0.06
+
+
+def test_a_sample_of_the_neighbours_keeps_the_level_whatever_the_order(monkeypatch):
+    monkeypatch.setattr(held_out, "MOST_NEIGHBOURS", 100)
+    x, order = X[::5], np.random.default_rng(0).permutation(2000)
+    good, subjects = spectra(2000, x=x), np.minimum(np.arange(2000), 1499)
+    limits, shuffled = limits_of(good, subjects), limits_of(good[order], subjects[order])
+    assert len(limits.neighbours) == 100 and limits.thresholds == pytest.approx(shuffled.thresholds)
+    # The standard error is 0.006, nearly all of it from the 1,500 subjects.
+    assert 0.032 < np.mean(limits.measure(spectra(10_000, 1, x)).ratios.max(axis=1) > 1) < 0.068
+
+
+def test_a_slightly_noisier_curve_does_not_blind_the_other_distances():
+    """Among noisy curves the shape hardly spreads, so this one lies dozens of its units out."""
+    x = np.linspace(X[0], X[-1], 2000)
+    good, subjects = spectra(38, x=x), np.arange(38)
+    usual = limits_of(good, subjects).thresholds
+    good[0] += 3e-3 * np.random.default_rng(1).normal(size=len(x))
+    assert np.all(limits_of(good, subjects).thresholds < 3.5 * usual)
+
+
+def test_a_gap_at_the_end_of_a_usual_direction_does_not_widen_the_other_limits():
+    good, subjects = spectra(30), np.arange(30)
+    good += 0.3 * stats.norm.ppf((subjects[:, None] + 0.5) / 30) - good.mean(axis=1, keepdims=True)
+    usual = limits_of(good, subjects).thresholds
+    good[-1] += 0.5
+    shape, local = (limits_of(good, subjects).thresholds / usual)[1:3]
+    assert shape < 1.3 and local < 1.3
 
 
 def test_the_kept_distances_stand_for_equal_shares_of_the_subjects():

@@ -60,7 +60,7 @@ def check_plots(check: Check) -> list[Plot]:
         plot_along_x(units, "What their usual variation does not explain", leftover, limit, *leftovers),
     ]
     where = f"Where {shortened(drawn[0].id)} differs most"
-    verdicts = _three_distances_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
+    verdicts = _kinds_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
     return [*(each.shaded(where, drawn[0].where) for each in plots), verdicts]
 
 
@@ -75,10 +75,22 @@ def _verdict(curve: CheckedCurve) -> str:
 
 
 def _verdict_on_the_leftover(curve: CheckedCurve) -> str:
-    """This limit is one of three, so a curve can stay within it and fail."""
+    """This limit is one of several, so a curve can stay within it and fail."""
     if curve.passed or curve.distances.local > 1:
         return _verdict(curve)
-    return f": within it, but fails on {curve.reason}"
+    return f": within it, but fails {'as' if curve.reason == 'unfamiliar' else 'on'} {curve.reason}"
+
+
+def _by_kind(curve: CheckedCurve) -> dict[str, float]:
+    return {kind.capitalize(): distance for kind, distance in curve.distances if distance is not None}
+
+
+def challenge_table(info: ReferenceInfo) -> Table:
+    rows = [
+        [each.name, f"{each.samples:,}", f"{each.failed:,}", distance_text(each.smallest_distance)]
+        for each in info.challenges
+    ]
+    return Table(["Group that should fail", "Curves", "Failed", "Smallest distance"], rows, words=1)
 
 
 def verdict_table(check: Check, curves: Sequence[CheckedCurve]) -> Table:
@@ -88,12 +100,12 @@ def verdict_table(check: Check, curves: Sequence[CheckedCurve]) -> Table:
             curve.id,
             "passes" if curve.passed else "FAILS",
             where_text(curve, units, most=1),
-            *(distance_text(ratio) for _, ratio in curve.distances),
+            *map(distance_text, _by_kind(curve).values()),
             number(curve.p_value, 3),
         ]
         for curve in curves
     ]
-    return Table(["Curve", "Verdict", "Differs most", "Size", "Shape", "Local", "p"], rows, words=3)
+    return Table(["Curve", "Verdict", "Differs most", *_by_kind(check.curves[0]), "p"], rows, words=3)
 
 
 def _distance_plot(check: Check) -> Plot:
@@ -103,11 +115,11 @@ def _distance_plot(check: Check) -> Plot:
     return _control_chart("Each curve's distance", x_axis, distances, ids, ids)
 
 
-def _three_distances_plot(curve: CheckedCurve) -> Plot:
-    distances = {name.capitalize(): distance for name, distance in curve.distances}
+def _kinds_plot(curve: CheckedCurve) -> Plot:
+    distances = _by_kind(curve)
     ticks = {float(x): name for x, name in enumerate(distances, 1)}
     x_axis = Axis(0.5, len(ticks) + 0.5, ticks, "Way of differing")
-    return _control_chart("Its three distances", x_axis, np.array(list(distances.values())), list(distances))
+    return _control_chart("Its distances", x_axis, np.array(list(distances.values())), list(distances))
 
 
 def trend_plot(trend: Trend) -> Plot:

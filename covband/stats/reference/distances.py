@@ -1,42 +1,34 @@
-"""The three kinds of distance between a curve and a reference, each measured against its threshold.
+"""The kinds of distance between a curve and a reference, each measured against its threshold.
 
-Saved references are judged by this code, and their verdicts must never change. A change to anything here
-needs a new file format, with this one kept beside it.
+Saved references of every format are judged by this code, and their verdicts must never change. A new format
+may add a kind of distance, or find its thresholds in another way.
 """
 
 from dataclasses import dataclass
-from typing import Literal, Self, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from covband.stats.arrays import Floats, Integers, blocks, median
-from covband.stats.design import sums_by
-from covband.stats.reference.ranks import limit_of
-from covband.stats.reference.variation import Variation, weights_of
+from covband.stats.arrays import Floats, Integers, blocks
+from covband.stats.reference.variation import Variation
 
-DistanceKind = Literal["size", "shape", "local"]
+DistanceKind = Literal["size", "shape", "local", "unfamiliar"]
 DISTANCE_KINDS: tuple[DistanceKind, ...] = get_args(DistanceKind)
 Stretch = tuple[int, int]
 """Its first and its last point."""
 
 # The ridges, as shares of the total variance. Only a direction with a larger share counts as usual.
-_SIZE_RIDGE, _SHAPE_RIDGE, _LOCAL_RIDGE = 0.1, 1e-5, 1e-3
+SIZE_RIDGE, SHAPE_RIDGE, LOCAL_RIDGE = 0.1, 1e-5, 1e-3
 # The leftover is averaged over this share of the points, so that a narrow peak stands out of the noise.
 _WINDOW = 0.03
-# Of the median point's variance. It keeps a point at which no good curve varies from deciding everything.
-_LEAST_VARIANCE = 0.01
-# The three log distances are aligned at this many standard deviations above their mean, near the limit.
-_ANCHOR = 2.0
+# The nearest good curve is found by its outline. Noise and small shifts would swamp a distance point by
+# point, and fine detail is what the shape and the local distance are for.
+_SEGMENTS = 16
 # A local fault covers at most this share of the points, or this many.
 _NARROW, _FEW_POINTS = 0.12, 3
-_TINY = 1e-12
-# Tukey's outer fence (Exploratory Data Analysis, 1977), on the logs of the distances.
-_FENCE = 3.0
-# With many points the distances lie so close together that a curve can pass the fence and still be ordinary.
-_LEAST_TIMES_THE_MEDIAN = 2.5
-# A distance along one or two directions spreads so widely that the fence needs a cap, in upper quartiles.
-_FURTHEST_FENCE = 3.8
+FURTHEST = 1e100
+"""Far beyond any limit. A distance must stay finite, since JSON has no infinity."""
 
 
 @dataclass(frozen=True)
@@ -51,24 +43,12 @@ class Measured:
 class Limits:
     variation: Variation
     thresholds: Floats
-    """Of each kind of distance."""
+    """Of each kind of distance. Format 1 has the first three."""
     leftover_sd: Floats
     calibration: Floats
     """(curve, kind): the ratios of the good curves, each judged without its subject."""
-
-    @classmethod
-    def of(cls, values: Floats, subjects: Integers, level: float) -> Self:
-        variation, weights = Variation.of(values, subjects), weights_of(subjects)
-        scores = variation.scores(values)
-        size = variation.left_out_squared_distances(scores, subjects, _SIZE_RIDGE)
-        shape = variation.left_out_squared_distances(scores, subjects, _SHAPE_RIDGE)
-        leftovers = _moving_mean(variation.left_out_leftovers(scores, subjects, _LOCAL_RIDGE))
-        local, leftover_sd = _left_out_local(np.square(leftovers, out=leftovers), subjects, weights)
-        logs = np.log(np.maximum(np.c_[size, shape, local], _TINY)) / 2
-        anchors, left_out_anchors = _anchors(logs, subjects, weights)
-        ratios = np.exp(logs - left_out_anchors)
-        limit = limit_of(ratios.max(axis=1), weights, level)
-        return cls(variation, np.exp(anchors) * limit, leftover_sd, ratios / limit)
+    neighbours: Floats | None
+    """The outlines of good curves, about their mean. Format 1 has none."""
 
     @property
     def leftover_limit(self) -> Floats:
@@ -78,28 +58,61 @@ class Limits:
     def measure(self, values: Floats) -> Measured:
         variation = self.variation
         scores = variation.scores(values)
-        size = variation.squared_distances(values, scores, _SIZE_RIDGE)
-        shape = variation.squared_distances(values, scores, _SHAPE_RIDGE)
-        leftovers = _moving_mean(variation.leftovers(values, scores, _LOCAL_RIDGE))
-        local = np.abs(leftovers / self.leftover_sd).max(axis=1)
-        return Measured(np.c_[np.sqrt(size), np.sqrt(shape), local] / self.thresholds, leftovers)
+        size = variation.squared_distances(values, scores, SIZE_RIDGE)
+        shape = variation.squared_distances(values, scores, SHAPE_RIDGE)
+        leftovers = moving_mean(variation.leftovers(values, scores, LOCAL_RIDGE))
+        distances = [np.sqrt(size), np.sqrt(shape), np.abs(leftovers / self.leftover_sd).max(axis=1)]
+        if self.neighbours is not None:
+            outlines = outlines_of(values - variation.mean)
+            nearest = np.empty(len(values))
+            for rows in blocks(len(values), self.neighbours.size):
+                nearest[rows] = city_block(outlines[rows], self.neighbours).min(axis=1)
+            distances.append(nearest)
+        return Measured(np.fmin(np.column_stack(distances) / self.thresholds, FURTHEST), leftovers)
 
     def fault(self, curve: Floats, ratios: Floats, leftover: Floats) -> tuple[DistanceKind, list[Stretch]]:
         """The kind of a failed curve's fault, and the stretches where it differs most, worst first."""
-        size, shape, local = ratios
-        kind = DISTANCE_KINDS[int(ratios.argmax())]
+        size, shape, local = ratios[:3]
+        # Any large fault also takes a curve from its neighbours, and the other kinds say more about it.
+        if self.neighbours is not None and max(size, shape, local) <= 1:
+            return "unfamiliar", _stretches(_from_the_nearest(curve - self.variation.mean, self.neighbours))
+        kind = DISTANCE_KINDS[int(ratios[:3].argmax())]
         scores = self.variation.scores(curve)
         if kind == "size":
-            return kind, _stretches(np.abs(_moving_mean(curve - self.variation.mean)))
+            return kind, _stretches(np.abs(moving_mean(curve - self.variation.mean)))
         if local <= 1:
-            return kind, _stretches(_moving_mean(self.variation.leftovers(curve, scores, _SHAPE_RIDGE) ** 2))
+            return kind, _stretches(moving_mean(self.variation.leftovers(curve, scores, SHAPE_RIDGE) ** 2))
         stretches = _stretches(np.abs(leftover) / self.leftover_limit, least=1.0)
         # A broad fault also leaves much at single points, but nobody would call it a narrow feature.
         width = sum(last + 1 - first for first, last in stretches)
         if kind != "local" or width > max(_NARROW * len(curve), _FEW_POINTS):
             return ("size" if size > shape else "shape"), stretches
-        sharp = np.abs(self.variation.leftovers(curve, scores, _LOCAL_RIDGE))
+        sharp = np.abs(self.variation.leftovers(curve, scores, LOCAL_RIDGE))
         return kind, [_holding_the_peak(stretch, sharp) for stretch in stretches]
+
+
+def _segment_edges(points: int) -> Integers:
+    segments = min(points, _SEGMENTS)
+    return np.arange(segments + 1) * points // segments
+
+
+def outlines_of(curves: Floats) -> Floats:
+    """Each curve's means over equal segments of its points."""
+    edges = _segment_edges(curves.shape[-1])
+    return np.asarray(np.add.reduceat(curves, edges[:-1], axis=-1) / np.diff(edges))
+
+
+def city_block(outlines: Floats, neighbours: Floats) -> Floats:
+    """(outline, neighbour): the sum of their absolute differences."""
+    differences = outlines[:, :, None] - np.ascontiguousarray(neighbours.T)
+    return np.asarray(np.abs(differences, out=differences).sum(axis=1))
+
+
+def _from_the_nearest(curve: Floats, neighbours: Floats) -> Floats:
+    """At each point, how far the centred curve's outline lies from its nearest neighbour."""
+    outline = outlines_of(curve)
+    nearest = neighbours[city_block(outline[None], neighbours).argmin()]
+    return np.repeat(np.abs(outline - nearest), np.diff(_segment_edges(len(curve))))
 
 
 def _stretches(departure: Floats, least: float = 0.0) -> list[Stretch]:
@@ -124,54 +137,5 @@ def _window(points: int) -> int:
     return round(_WINDOW * points) | 1
 
 
-def _moving_mean(rows: Floats) -> Floats:
+def moving_mean(rows: Floats) -> Floats:
     return np.asarray(uniform_filter1d(rows, _window(rows.shape[-1]), axis=-1))
-
-
-def _left_out_local(squares: Floats, subjects: Integers, weights: Floats) -> tuple[Floats, Floats]:
-    """Each curve's largest squared leftover in units of the other subjects', and the sd for new curves."""
-    count = int(subjects.max()) + 1
-    by_subject = sums_by(subjects, weights, squares, count)
-    total = by_subject.sum(axis=0)
-    total += _LEAST_VARIANCE * max(median(total), _LEAST_VARIANCE * float(total.mean()))
-    local = np.empty(len(squares))
-    for block in blocks(*squares.shape):
-        local[block] = (squares[block] / (total - by_subject[subjects[block]])).max(axis=1) * (count - 1)
-    return local, np.sqrt(total / count)
-
-
-def _anchors(logs: Floats, subjects: Integers, weights: Floats) -> tuple[Floats, Floats]:
-    """The anchors for new curves, (kind,), and for each good curve those from the other subjects.
-
-    A curve that helped to set its own anchor would look tamer than a new one. With 19 curves that alone
-    failed 8% of good curves at a level of 0.95.
-    """
-    count = int(subjects.max()) + 1
-    mean = weights @ logs / count
-    first, second = (sums_by(subjects, weights, (logs - mean) ** power, count) for power in (1, 2))
-    others_mean = -first / (count - 1)
-    others_squares = second.sum(axis=0) - second - (count - 1) * others_mean**2
-    others_sd = np.sqrt(np.maximum(others_squares, 0) / max(count - 2, 1))
-    sd = np.sqrt(second.sum(axis=0) / (count - 1))
-    return mean + _ANCHOR * sd, (mean + others_mean + _ANCHOR * others_sd)[subjects]
-
-
-def odd_curves(calibration: Floats) -> tuple[Integers, Floats, Integers]:
-    """The good curves that lie far from the rest, by `Limits.calibration`, the oddest first.
-
-    Returns their rows, how many times the median distance each has, and the kind of that distance.
-    """
-    lower, middle, upper = np.quantile(calibration, [0.25, 0.5, 0.75], axis=0)
-    fence = upper * np.minimum(upper / lower, _FURTHEST_FENCE ** (1 / _FENCE)) ** _FENCE
-    times = np.where(
-        calibration > np.maximum(fence, _LEAST_TIMES_THE_MEDIAN * middle), calibration / middle, 0
-    )
-    rows = np.flatnonzero(times.any(axis=1))
-    rows = rows[np.argsort(-times[rows].max(axis=1), kind="stable")]
-    return rows, times[rows].max(axis=1), times[rows].argmax(axis=1)
-
-
-def widening(calibration: Floats, subjects: Integers, odd: Integers, level: float) -> float:
-    """About how many times wider the limits are than without the `odd` curves."""
-    scores, weights = np.delete(calibration.max(axis=1), odd), weights_of(np.delete(subjects, odd))
-    return 1 / limit_of(scores, weights, level)

@@ -21,15 +21,21 @@ def fewest_subjects(level: float) -> int:
 
 
 def failing_ranks(subjects: int, level: float) -> int:
-    """k: a new curve fails if it is among the k furthest of the subjects and itself."""
-    return math.floor((1 - level) * (subjects + 1) + _ROUNDING)
+    """k: a new curve fails if it is among the k furthest of the subjects and itself.
+
+    Where far subjects were left out, the rest may be fewer than the level needs. The furthest still fails.
+    """
+    return max(math.floor((1 - level) * (subjects + 1) + _ROUNDING), 1)
+
+
+def passed_by(scores: Floats, weights: Floats, subjects: float) -> float:
+    """The smallest score that no more than so many subjects pass."""
+    order = np.argsort(-scores)
+    return float(scores[order[np.searchsorted(np.cumsum(weights[order]), subjects + _ROUNDING)]])
 
 
 def limit_of(scores: Floats, weights: Floats, level: float) -> float:
-    """The smallest distance that no more than k - 1 subjects pass."""
-    order = np.argsort(-scores)
-    allowed = max(failing_ranks(round(weights.sum()), level) - 1, 0)
-    return float(scores[order[np.searchsorted(np.cumsum(weights[order]), allowed + _ROUNDING)]])
+    return passed_by(scores, weights, failing_ranks(round(weights.sum()), level) - 1)
 
 
 class Ranks:
@@ -58,20 +64,27 @@ class Ranks:
         return np.asarray(self._scores[np.searchsorted(below, midpoints)])
 
 
-def false_alarms(subjects: int, level: float) -> tuple[float, float, float]:
-    """The share of good curves that a reference fails is Beta(k, n + 1 - k): its mean and 95% interval."""
+def _beta_of_failures(subjects: int, left_out: int, level: float) -> tuple[int, int]:
+    """The share of good curves that a reference fails is Beta(k, n + 1 - k).
+
+    A subject that was left out may have been a good one, and curves like it now fail. It adds 1 to k and n.
+    """
     k = failing_ranks(subjects, level)
-    lower, upper = betaincinv(k, subjects + 1 - k, np.array([0.025, 0.975]))
-    return k / (subjects + 1), float(lower), float(upper)
+    return k + left_out, subjects + 1 - k
 
 
-def chance_of_failures(failures: int, checked: int, subjects: int, level: float) -> float:
+def false_alarms(subjects: int, left_out: int, level: float) -> tuple[float, float, float]:
+    """The mean of that share, and its 95% interval."""
+    a, b = _beta_of_failures(subjects, left_out, level)
+    lower, upper = betaincinv(a, b, np.array([0.025, 0.975]))
+    return a / (a + b), float(lower), float(upper)
+
+
+def chance_of_failures(failures: int, checked: int, subjects: int, left_out: int, level: float) -> float:
     """Of this many or more among independent good curves. They share one limit, so it is beta-binomial."""
     if not failures:
         return 1.0
-    k, counts = failing_ranks(subjects, level), np.arange(failures, checked + 1)
+    (a, b), counts = _beta_of_failures(subjects, left_out, level), np.arange(failures, checked + 1)
     log_binomials = -betaln(counts + 1, checked - counts + 1) - math.log(checked + 1)
-    logs = (
-        log_binomials + betaln(counts + k, checked - counts + subjects + 1 - k) - betaln(k, subjects + 1 - k)
-    )
+    logs = log_binomials + betaln(counts + a, checked - counts + b) - betaln(a, b)
     return min(float(np.exp(logs).sum()), 1.0)

@@ -4,13 +4,12 @@ Z holds the curves minus their mean, each times the root of its weight. A subjec
 Everything here follows from the ridge inverse A = (Z'Z + ridge I)^-1, which needs no count of components.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, blocks, median, row_dots
+from covband.stats.arrays import Floats, Integers, median, row_dots
 
 # A direction with a smaller share of the variance is rounding error, and far below any ridge in use.
 _NEGLIGIBLE = 1e-12
@@ -63,43 +62,6 @@ class Variation:
     def leftovers(self, values: Floats, scores: Floats, share: float) -> Floats:
         """ridge Az for new curves: each minus its usual part, in the curves' own units."""
         return values - self.mean - (scores * self.explained(share)) @ self.directions
-
-    def left_out_squared_distances(self, scores: Floats, subjects: Integers, share: float) -> Floats:
-        """z'Az for the curves of Z, each with its subject left out of Z."""
-        found = np.empty(len(scores))
-        for rows, g, k in self._left_out(scores, subjects, share):
-            found[rows] = row_dots(g, k) * rows.shape[1] - 1 / subjects.max()
-        return np.maximum(found, 0)
-
-    def left_out_leftovers(self, scores: Floats, subjects: Integers, share: float) -> Floats:
-        """ridge Az for the curves of Z, each with its subject left out of Z."""
-        ridge, found = share * self.total, np.empty((len(scores), len(self.mean)))
-        for rows, _, k in self._left_out(scores, subjects, share):
-            shrunk = k[..., 1:] * (ridge * np.sqrt(rows.shape[1] / (self.eigenvalues + ridge)))
-            found[rows.ravel()] = shrunk.reshape(rows.size, -1) @ self.directions
-        return found
-
-    def _left_out(
-        self, scores: Floats, subjects: Integers, share: float
-    ) -> Iterator[tuple[Integers, Floats, Floats]]:
-        """For subjects with equally many curves: their rows, G, and K = (I - GG')^-1 G.
-
-        GG' is a subject's block of the hat matrix of a ridge regression with an intercept. By Woodbury's
-        identity, dividing by I - GG' takes the subject out of the fit. For one curve that is 1 - leverage.
-        """
-        sizes, order = np.bincount(subjects), np.argsort(subjects, kind="stable")
-        root = np.sqrt(np.r_[len(sizes), self.eigenvalues + share * self.total])
-        for size in np.unique(sizes).tolist():
-            alike = order[sizes[subjects[order]] == size].reshape(-1, size)
-            for block in blocks(len(alike), size * len(self.mean)):
-                rows = alike[block]
-                g = np.concatenate([np.ones((*rows.shape, 1)), scores[rows]], axis=-1) / (root * size**0.5)
-                if size == 1:
-                    yield rows, g, g / (1 - row_dots(g, g))[..., None]
-                elif size <= len(root):
-                    yield rows, g, np.linalg.solve(np.eye(size) - g @ g.mT, g)
-                else:  # The same K, as G (I - G'G)^-1, from the smaller matrix.
-                    yield rows, g, np.linalg.solve(np.eye(len(root)) - g.mT @ g, g.mT).mT
 
     def completed(self, curve: Floats, share: float) -> Floats:
         """The curve with each NaN replaced by the value that makes z'Az smallest: its conditional mean."""

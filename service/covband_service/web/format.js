@@ -22,7 +22,8 @@ export const time = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle
 
 // The service names options as programs do. The page calls each by its field's title.
 const TITLES = { exclude: "Leave curves out", subjects: "Subject column", groups: "Group column", preprocess: "Preprocessing",
-  x_exclude: "x to leave out", reference: "Reference group", reference_id: "Compare with a stored reference" };
+  x_exclude: "x to leave out", keep: "Curves to keep", good: "Good groups", reference: "Reference group",
+  reference_id: "Compare with a stored reference" };
 const options = new Set(Object.keys(TITLES));
 
 export const titleOf = (name) => TITLES[name] ?? name.replaceAll("_", " ").replace(/^(?![xy]\b)./, (first) => first.toUpperCase());

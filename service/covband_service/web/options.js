@@ -10,11 +10,11 @@ import { schemaOf } from "./schema.js";
 
 const BLANKS = {
   reference: "the first group", margin: "none", mean_margin: "none", block_length: "none", align: "no",
-  x_exclude: "none, or as in 1350 to 1450",
+  x_exclude: "none, or as in 1350 to 1450", keep: "all but the far ones", good: "all",
   label: "the file's name", x_label: "as in the file", y_label: "as in the file", measured_at: "now", reference_id: "none",
 };
 const BESIDE_THE_OPTIONS = ["label", "x_label", "y_label", "measured_at", "reference_id"];
-const ABOUT_ONE_BATCH = ["label", "x_label", "y_label", "measured_at", "x_range", "x_exclude", "domain", "max_lag", "mean_margin"];
+const ABOUT_ONE_BATCH = ["label", "x_label", "y_label", "measured_at", "x_range", "x_exclude", "domain", "max_lag", "mean_margin", "keep", "good"];
 const SETTLED_BY_A_REFERENCE = ["preprocess", "reference"];
 
 // The forms share their fields, so that a batch keeps its treatment from one question to the next.

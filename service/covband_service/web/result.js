@@ -134,7 +134,7 @@ const plotFigure = (plot, height) => html("figure", {}, html("figcaption", {}, h
 const within = (low, value, high) => Math.round(Math.max(low, Math.min(value, high)));
 
 /** `onFix` is absent where the page no longer has the files. */
-export function answerView({ answer, doubts = [] }, onFix) {
+export function answerView({ answer, doubts = [], challenges }, onFix) {
   const { stamp, headline, findings, treatment, figures, tests, caption } = answer;
   const hasTwoRows = figures.length > 3 || tests.length > 0;
   const room = innerHeight - AROUND_THE_FIGURES - A_LINE * (doubts.length + Math.sign(treatment.length));
@@ -144,6 +144,7 @@ export function answerView({ answer, doubts = [] }, onFix) {
     findings.length > 0 && html("ul", { class: "findings", "aria-label": "Findings" }, findings.map((text) => html("li", {}, text))),
     treatment.length > 0 && html("p", { class: "treatment" }, html("strong", {}, "Left out or treated. "), plain(treatment.join(" "))),
     messages(doubts, "Warning", onFix),
+    challenges && table(challenges),
     html("div", { class: "figures", "data-count": figures.length }, figures.map((plot) => plotFigure(plot, height))),
     tests.length > 0 && html("div", { class: "figures tests", "data-count": 3 }, tests.map((plot) => plotFigure(plot, 0.8 * height))),
     html("p", { class: "help" }, caption, " Drag across a chart to zoom."));
@@ -152,13 +153,13 @@ export function answerView({ answer, doubts = [] }, onFix) {
 /** A warning shows its first sentence, so that several still leave room for the figures. */
 function messages(listed, lead, onFix) {
   const isWarning = lead === "Warning";
-  return listed.length > 0 && html("ul", { class: isWarning ? "warnings" : "remarks", "aria-label": `${lead}s` }, listed.map(({ message, fix }) => {
+  return listed.length > 0 && html("ul", { class: isWarning ? "warnings" : "remarks", "aria-label": `${lead}s` }, listed.map(({ message, fix, fixes = [] }) => {
     const [, first = plain(message), rest] = (isWarning && plain(message).match(FIRST_SENTENCE_AND_REST)) || [];
     const gist = [isWarning && html("strong", {}, "Warning. "), first];
     const hint = fix && !onFix && ` ${fix.label}: choose the file and run it again, and this takes one click.`;
     return html("li", {},
       rest ? fold(gist, html("p", {}, rest, hint)) : html("p", {}, gist, hint),
-      fix && onFix && button(fix.label, () => onFix(fix)));
+      onFix && (fix ? [fix] : fixes).map((each) => button(each.label, () => onFix(each))));
   }));
 }
 

@@ -24,6 +24,7 @@ const NUMERAL = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 /** The value that typed text stands for. Throws a RangeError that says how to fix it. Bounds are the server's. */
 export function parseValue(text, schema) {
   const forms = variants(schema);
+  if (text === "true" && forms.some((form) => form.type === "boolean")) return true;
   if (forms[0].items?.type === "array") return parseIntervals(text, forms[0].items.items);
   if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));
   if (forms[0].type === "object") return forms[0].properties ? parseSettings(text, forms[0].properties) : parsePairs(text);

@@ -1,0 +1,136 @@
+"""The good curves' own distances, each as if its subject had not been among them.
+
+One eigendecomposition serves every subject. With G the scores of a subject's curves, scaled so that GG' is
+its block of the hat matrix of a ridge regression with an intercept, Woodbury's identity takes the subject
+out of the fit through K = (I - GG')^-1 G. For a single curve, that divides by 1 - leverage.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from covband.stats.arrays import Floats, Integers, blocks, median, row_dots
+from covband.stats.reference.distances import (
+    DISTANCE_KINDS,
+    LOCAL_RIDGE,
+    SHAPE_RIDGE,
+    SIZE_RIDGE,
+    Limits,
+    city_block,
+    moving_mean,
+    outlines_of,
+)
+from covband.stats.reference.variation import Variation, weights_of
+
+MOST_NEIGHBOURS = 1000
+"""So many good curves serve as neighbours, and give the leftovers' scale. Each is set against every curve."""
+# Of the median point's variance. It keeps a point at which no good curve varies from deciding everything.
+_LEAST_VARIANCE = 0.01
+# A smaller distance is rounding error.
+_TINY = 1e-6
+# As a share of a usual outline's distance from the mean. Where most curves have a twin, one that has none
+# would lie so far out that it widened every limit.
+_LEAST_NEAREST = 0.1
+
+
+def uncalibrated(values: Floats, subjects: Integers) -> Limits:
+    """Limits whose thresholds are all 1, so that `calibration` holds the distances themselves."""
+    variation = Variation.of(values, subjects)
+    scores, outlines = variation.scores(values), outlines_of(values - variation.mean)
+    neighbours = _neighbours(outlines, subjects)
+    size, shape = (_ridge_distances(variation, scores, subjects, each) for each in (SIZE_RIDGE, SHAPE_RIDGE))
+    local, leftover_sd = _local_distances(variation, scores, subjects, neighbours)
+    rounding = _TINY * np.sqrt(variation.total / values.size)
+    least = _LEAST_NEAREST * median(np.abs(outlines).sum(axis=1)) + rounding
+    nearest = np.maximum(_nearest_distances(outlines, subjects, neighbours), least)
+    distances = np.c_[np.maximum(np.c_[size, shape, local], _TINY), nearest]
+    return Limits(variation, np.ones(len(DISTANCE_KINDS)), leftover_sd, distances, outlines[neighbours])
+
+
+def _neighbours(outlines: Floats, subjects: Integers) -> Integers:
+    """The rows of all curves, or of a sample that gives each subject its share, whatever the rows' order."""
+    if len(subjects) <= MOST_NEIGHBOURS:
+        return np.arange(len(subjects))
+    order = np.argsort(row_dots(outlines, outlines))
+    shares = np.cumsum(weights_of(subjects)[order])
+    midpoints = (np.arange(MOST_NEIGHBOURS) + 0.5) / MOST_NEIGHBOURS * shares[-1]
+    return np.unique(order[np.searchsorted(shares, midpoints)])
+
+
+def _by_subject(subjects: Integers, width: int) -> Iterator[Integers]:
+    """(subject, curve): the rows of subjects with equally many curves, a block at a time."""
+    sizes, order = np.bincount(subjects), np.argsort(subjects, kind="stable")
+    for size in np.unique(sizes).tolist():
+        alike = order[sizes[subjects[order]] == size].reshape(-1, size)
+        for block in blocks(len(alike), size * width):
+            yield alike[block]
+
+
+def _woodbury(
+    variation: Variation, scores: Floats, subjects: Integers, share: float
+) -> tuple[Floats, Floats]:
+    """G times the root of each curve's weight, and K over it."""
+    ridged = np.r_[subjects.max() + 1, variation.eigenvalues + share * variation.total]
+    g = np.c_[np.ones(len(scores)), scores] / np.sqrt(ridged)
+    k = np.empty_like(g)
+    for rows in _by_subject(subjects, len(ridged)):
+        own, size = g[rows], rows.shape[1]
+        if size == 1:
+            k[rows] = own / (1 - row_dots(own, own))[..., None]
+        elif size <= len(ridged):
+            k[rows] = np.linalg.solve(np.eye(size) - own @ own.mT / size, own)
+        else:  # The same K, as G (I - G'G)^-1, from the smaller matrix.
+            k[rows] = np.linalg.solve(np.eye(len(ridged)) - own.mT @ own / size, own.mT).mT
+    g *= weights_of(subjects)[:, None]
+    return g, k
+
+
+def _ridge_distances(variation: Variation, scores: Floats, subjects: Integers, share: float) -> Floats:
+    """The root of z'Az. The intercept's part of the leverage is no distance."""
+    g, k = _woodbury(variation, scores, subjects, share)
+    return np.sqrt(np.maximum(row_dots(g, k) / weights_of(subjects) - 1 / subjects.max(), 0))
+
+
+def _local_distances(
+    variation: Variation, scores: Floats, subjects: Integers, neighbours: Integers
+) -> tuple[Floats, Floats]:
+    """Each curve's largest leftover in units of the other subjects', and that unit for new curves.
+
+    A curve's spike leaks into the others' leftovers, through the fit. It would widen the very unit that it
+    is measured in, and a new curve's would not. So the subject is taken out of the others' leftovers too:
+    that adds K_other G' E to them, where E holds the subject's own.
+    """
+    g, k = _woodbury(variation, scores, subjects, LOCAL_RIDGE)
+    ridge = LOCAL_RIDGE * variation.total
+    shrunk = variation.directions * (ridge / np.sqrt(variation.eigenvalues + ridge))[:, None]
+    leftovers = k[:, 1:] @ moving_mean(shrunk)
+    others, k_others, weights = leftovers[neighbours], k[neighbours], weights_of(subjects[neighbours])
+    squares, local = others**2, np.empty(len(scores))
+    for rows in _by_subject(subjects, max(others.shape)):
+        own = leftovers[rows]
+        shares = weights * (subjects[neighbours] != subjects[rows[:, :1]])
+        shares /= shares.sum(axis=1, keepdims=True)
+        if rows.shape[1] > g.shape[1]:
+            mended = (others + k_others @ (each.T @ e) for each, e in zip(g[rows], own, strict=True))
+            variances = np.array([share @ each**2 for share, each in zip(shares, mended, strict=True)])
+        else:  # The same square, multiplied out, so that many subjects share each matrix product.
+            leaks = (g[rows.ravel()] @ k_others.T).reshape(*rows.shape, -1)
+            weighted = leaks * shares[:, None]
+            crossed = (weighted.reshape(rows.size, -1) @ others).reshape(own.shape)
+            variances = shares @ squares + (own * (2 * crossed + (weighted @ leaks.mT) @ own)).sum(axis=1)
+        local[rows] = (np.abs(own) / _floored_sd(variances)[:, None]).max(axis=-1)
+    return local, _floored_sd(weights @ squares / weights.sum())
+
+
+def _floored_sd(variances: Floats) -> Floats:
+    variances = np.maximum(variances, 0)
+    usual = np.maximum(np.median(variances, axis=-1), _LEAST_VARIANCE * variances.mean(axis=-1))
+    return np.sqrt(variances + _LEAST_VARIANCE * usual[..., None])
+
+
+def _nearest_distances(outlines: Floats, subjects: Integers, neighbours: Integers) -> Floats:
+    nearest, candidates = np.empty(len(outlines)), outlines[neighbours]
+    for rows in blocks(len(outlines), candidates.size):
+        is_other = subjects[neighbours] != subjects[rows, None]
+        nearest[rows] = city_block(outlines[rows], candidates).min(axis=1, where=is_other, initial=np.inf)
+    return nearest
