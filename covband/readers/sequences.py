@@ -73,6 +73,12 @@ def is_measured(values: Floats) -> bool:
     return is_even(ordered) and bool(np.median(np.diff(ordered)) > 1)
 
 
+def continues(x: Floats, number: float) -> bool:
+    """Whether the number would be the next point at either end."""
+    ends = (x[:2], x[:-3:-1]) if len(x) > 1 else ()
+    return any(abs(number - (2 * end - inner)) <= abs(end - inner) / 2 for end, inner in ends)
+
+
 def is_second_axis(candidate: Floats, others: Floats) -> bool:
     """Whether a 'curve' runs evenly in one direction while the others do not."""
     if len(candidate) < POINTS_OF_A_CURVE or not len(others) or not is_even(candidate):

@@ -66,7 +66,7 @@ def test_dates_that_could_be_days_or_months_are_refused(layout):
 
 
 @pytest.mark.parametrize("place", [0, 5, 11])
-@pytest.mark.parametrize("damage", ["", "NaN", "inf", "about {}"])
+@pytest.mark.parametrize("damage", ["", "NaN", "inf", "#DIV/0!", "about {}"])
 def test_a_point_that_has_lost_its_x_is_refused(place, damage):
     x = [damage.format(value) if index == place else value for index, value in enumerate(X)]
     assert_refused(text(in_columns(x)), "unreadable_file", f"Row {place + 2}")

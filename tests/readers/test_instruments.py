@@ -122,6 +122,10 @@ def test_a_log_after_the_curves_is_set_aside_with_a_note(layout):
     assert warned(assert_reads(content, ids=WELLS)) == ["set_aside"]
 
 
+def test_equal_steps_under_cycles_are_x_whatever_their_name():
+    assert_reads(text([["Cycle", *range(1, 13)], ["Dauer", *X], *in_rows(ids=WELLS)[1:]]), ids=WELLS)
+
+
 def test_gases_among_gases_are_curves():
     names = ["argon", "helium", "neon", "CO2", "O2", "xenon", "methane"]
     assert_reads(text(in_columns(ids=names)), ids=names)

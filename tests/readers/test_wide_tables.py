@@ -9,7 +9,6 @@ from tests.readers.tables import (
     VALUES,
     WELLS,
     X,
-    assert_offered,
     assert_reads,
     assert_refused,
     beside,
@@ -33,7 +32,7 @@ wide = pytest.mark.parametrize("lay_out", [in_rows, in_columns])
 def test_lab_values_before_and_after_the_curve():
     before = [["", "protein"], *enumerate(LAB)]
     after = [["C18:1", "site"], *([value, "north"] for value in LAB)]
-    reading = assert_offered(text(beside(before, in_rows(), after)), {"ignore_columns": ["C18:1"]})
+    reading = assert_reads(text(beside(before, in_rows(), after)))
     assert reading.id_columns == ["id"]
     assert [part.name for part in reading.set_aside] == ["#1", "protein", "C18:1", "site"]
 

@@ -39,7 +39,7 @@ def read_series(table: HeadedTable, keys: LongKeys | None = None) -> tuple[Curve
 
 
 def keep_curves(table: HeadedTable, series: CurveSet, positions: Indices) -> CurveSet:
-    """The series less those that the plan says are no curves. All that was not read is recorded."""
+    """The series, without those that the plan says are no curves. All that was not read is recorded."""
     plan = table.plan
     reasons = {other.number: other.reason for other in plan.not_curves if not other.name}
     if by_name := {other.name: other.reason for other in plan.not_curves if other.name}:
@@ -82,7 +82,7 @@ def _read_rows(table: HeadedTable) -> CurveSet:
     others = [c for c in table.columns if c not in taken and (c in table.textual or table.is_whole(c))]
     labels = {table.name(c): table.texts(c) for c in [*plan.id_columns, *others][:MOST_LABELS]}
     names = joined_names(list(map(table.texts, plan.id_columns)), len(values))
-    subjects, groups = map({option: table.texts(c) for option, c in table.role_columns.items()}.get, ROLES)
+    subjects, groups = table.subjects_and_groups(table.texts)
     return CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels)
 
 

@@ -155,12 +155,10 @@ def _may_lie_in_columns(
 ) -> bool:
     """Though the signs are for rows."""
     # Times over rows that have no names, or times too, may say when each column was measured.
-    if (
-        scale
-        and scale.is_time
-        and (table.columns[0] >= scale.positions[0] or {*x_columns} & {*table.textual})
-    ):
-        return True
+    if scale and scale.is_time:
+        is_unnamed = table.columns[0] >= scale.positions[0]
+        if is_unnamed or any(column in table.textual for column in x_columns):
+            return True
     may_be_names = scale is None or scale.names_curves or is_counter(scale.x)
     return may_be_names and _look_like_curves(values.T)
 
@@ -197,7 +195,8 @@ def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]
     weight = 0
     if first is not None and names_a_curve(table.headings[first]):
         # One name all the way down is one curve in long form.
-        weight += _STRONG * (len(table.numeric) >= POINTS_OF_A_CURVE or len(table.coded(first)[1]) > 1)
+        is_one_curve = len(table.numeric) < POINTS_OF_A_CURVE and len(table.coded(first)[1]) == 1
+        weight += 0 if is_one_curve else _STRONG
     if worded and (scale or table.header.row is None) and not has_named_x:
         weight += _STRONG if len(table.coded(worded[0])[1]) > 1 else _WEAK
     if scale is None or (scale.is_time and any(_is_untimed_axis(table, column) for column in x_columns)):
@@ -224,9 +223,8 @@ def _signs_of_columns(table: HeadedTable, scale: Scale | None, x_columns: list[i
     column, width, heading = x_columns[0], len(table.numeric), table.headings[x_columns[0]]
     # Beside a name for each row, a time is when that curve was measured.
     worded = [c for c in table.textual[:4] if c not in x_columns and not is_named_axis(table, c)]
-    has_ids = (
-        scale and is_measured(scale.x) and any(len(table.coded(c)[1]) == len(table.body) for c in worded)
-    )
+    distinct = (len(table.coded(c)[1]) == len(table.body) for c in worded)
+    has_ids = scale and is_measured(scale.x) and any(distinct)
     if not has_names and (has_ids or names_a_curve(heading)):
         return weight
     x = known(table.x_values(column))

@@ -94,13 +94,15 @@ def _keys_for(
 
     ids, keys = given_ids or [], keys_of(given_ids or [])
     pairs = keys.pairs if ids else points.count
-    for column in [c for c in factors if c != x_column and given_ids is None]:
+    candidates = [column for column in factors if column != x_column] if given_ids is None else []
+    for column in candidates:
         if pairs < len(table.body) and (finer := keys_of([*ids, column])).fill >= LEAST_FILL:
             # A name splits whole curves. A column of numbers that parts a few repeated rows is not one.
             gain = 1.02 if column in table.numeric else 1
             if finer.pairs > gain * pairs:
                 ids, keys, pairs = [*ids, column], finer, finer.pairs
-    for column in reversed(ids[:-1]) if given_ids is None else ():
+    # A later column may have made an earlier one needless.
+    for column in [column for column in reversed(ids[:-1]) if column in candidates]:
         if (fewer := keys_of([c for c in ids if c != column])).curves.count == keys.curves.count:
             ids, keys = [c for c in ids if c != column], fewer
     if pairs < len(table.body) and any(map(table.holds_numbers, ids)):
@@ -162,12 +164,13 @@ def propose(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
 
 
 def _check_one_program(table: HeadedTable, keys: LongKeys) -> None:
-    for id_column in keys.id_columns if len(keys.id_columns) > 1 else ():
-        if pcr.names_a_program(table, id_column) and id_column not in table.where_columns:
+    for column in keys.id_columns:
+        is_open = len(keys.id_columns) > 1 and column not in table.where_columns
+        if is_open and pcr.names_a_program(table, column):
             # Programs that have all their points in common are curves alike.
-            programs = Factor.of_texts(table, id_column)
+            programs = Factor.of_texts(table, column)
             if programs.pairs(keys.points) < programs.count * keys.points.count:
-                raise pcr.several_programs(table, id_column)
+                raise pcr.several_programs(table, column)
     first = np.flatnonzero(keys.curves.codes == 0)
     taken = (keys.x_column, *table.plan.value_columns, *keys.id_columns)
     others = [column for column in table.columns if column not in taken]
@@ -234,13 +237,13 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
 
 def review(table: HeadedTable, series: CurveSet, keys: LongKeys) -> None:
     """Complete the plan from the series that it gave. A slip in an id makes a curve of one point."""
-    if table.options.id_columns is None and keys.points.count >= POINTS_OF_A_CURVE and keys.fill < 1:
-        ids = list(map(table.references.of, keys.id_columns))
-        for row in table.body[keys.curves.first_rows[np.bincount(keys.curves.codes) == 1]]:
-            raise ambiguous(
-                f"Row {row + 1} is the only one of its curve. Fix its id in {table.names(keys.id_columns)}, "
-                "or set the read option 'id_columns' if it is a curve.",
-                "id_columns",
-                fix=[read_fix("Take it as a curve", id_columns=ids)],
-            )
+    has_gaps = keys.fill < 1 and keys.points.count >= POINTS_OF_A_CURVE
+    may_have_slip = has_gaps and table.options.id_columns is None
+    if may_have_slip and len(lone := keys.curves.first_rows[np.bincount(keys.curves.codes) == 1]):
+        raise ambiguous(
+            f"Row {table.body[lone[0]] + 1} is the only one of its curve. Fix its id in "
+            f"{table.names(keys.id_columns)}, or set the read option 'id_columns' if it is a curve.",
+            "id_columns",
+            fix=[read_fix("Take it as a curve", id_columns=list(map(table.references.of, keys.id_columns)))],
+        )
     propose_not_curves(table, series)

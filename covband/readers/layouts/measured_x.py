@@ -84,7 +84,7 @@ def one_leg(piece: Piece, options: ReadOptions, log: ReadLog) -> Piece:
             f"In {piece.title} x stalls or jitters, so that {repeats[0]:g} and others occur more than once. "
             "To average the values at each x, set the read option 'align' to 'interpolate'.",
             "align",
-            fix=_AVERAGE,
+            fix=[_AVERAGE],
         )
     return piece
 

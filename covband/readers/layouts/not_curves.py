@@ -85,16 +85,21 @@ def _ask(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> None:
 
 
 def _fixes_by_id(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> list[dict[str, Any]]:
-    for column in table.plan.id_columns:
+    plan, name = table.plan, table.references.of
+    for column in plan.id_columns:
         texts = series.labels.get(table.name(column), series.curve_ids)
         odd, every = {texts[number] for number in doubtful}, list(dict.fromkeys(texts))
         is_short = len(every) <= _MOST_IN_WHERE and max(map(len, every)) <= 200
         is_open = column not in table.where_columns
         if is_short and is_open and sum(text in odd for text in texts) == len(doubtful):
             rest = [text for text in every if text not in odd]
+            # Fewer rows must not make the rest of the plan look different.
+            same: dict[str, Any] = {"layout": plan.layout, "id_columns": list(map(name, plan.id_columns))}
+            if plan.layout == "long":
+                same |= {"x_column": name(plan.x_columns[0]), "columns": [name(plan.value_columns[0])]}
             return [
-                read_fix(f"Read only {listed(rest, 3)}", where=table.where_with(column, rest)),
-                read_fix("Read them as curves", where=table.where_with(column, every)),
+                read_fix(f"Read only {listed(rest, 3)}", where=table.where_with(column, rest), **same),
+                read_fix("Read them as curves", where=table.where_with(column, every), **same),
             ]
     return []
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import MOST_LABELS, ROLES, Floats, ReadLog, joined_names
+from covband.readers.findings import MOST_LABELS, Floats, ReadLog, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.measured_x import check_distinct, one_leg
 from covband.readers.layouts.stacking import Piece, averaged, stack
@@ -81,7 +81,7 @@ def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     table.log.facts.update(x_label=x_label or None, y_label=table.headings[column] or None)
     texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
     labels = {table.name(c): texts[c] for c in texts}
-    subjects, groups = map({option: texts[c] for option, c in table.role_columns.items()}.get, ROLES)
+    subjects, groups = table.subjects_and_groups(texts.__getitem__)
     return CurveSet(values, shared_x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
 
 
@@ -123,7 +123,9 @@ def _of_each_curve(table: HeadedTable, keys: LongKeys, column: int) -> list[str]
 
 def _lacks_last_rows(keys: LongKeys) -> bool:
     """Whether just the last curve, or just the last point, is incomplete."""
-    for outer, inner in () if keys.fill == 1 else ((keys.curves, keys.points), (keys.points, keys.curves)):
+    if keys.fill == 1:
+        return False
+    for outer, inner in ((keys.curves, keys.points), (keys.points, keys.curves)):
         incomplete = np.flatnonzero(np.bincount(outer.codes) < inner.count).tolist()
         stops_early = inner.codes[-1] < inner.count - 1
         if incomplete == [outer.codes[-1]] and outer.changes < outer.count and stops_early:

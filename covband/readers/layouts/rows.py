@@ -11,7 +11,7 @@ from covband.readers.layouts.x_column import NEAR
 from covband.readers.plan import as_ranges
 from covband.readers.profiles import sktime
 from covband.readers.refusals import MOST_FIXES, POINTS_OF_A_CURVE, ambiguous, bad_option, listed, read_fix
-from covband.readers.sequences import is_counter, is_monotone, is_second_axis
+from covband.readers.sequences import continues, is_counter, is_monotone, is_second_axis
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
@@ -38,7 +38,8 @@ def propose(table: HeadedTable) -> None:
     if table.plan.x_rows == "header":
         drop_repeated_headings(table)
         # The heading of the first column, where it comes again, starts another table.
-        corner, texts = table.headings[0], table.texts(0) if table.headings[0] and columns[0] else []
+        corner = table.headings[0]
+        texts = table.texts(0) if corner and columns[0] > 0 else []
         if 0 < texts.count(corner) < len(texts) / 2:
             raise second_table(int(table.body[texts.index(corner)]), table.options)
     table.assign("id", (glued or _id_columns(table, columns)) if given_ids is None else given_ids)
@@ -160,8 +161,12 @@ def _may_be_a_point(table: HeadedTable, scales: list[Scale], column: int) -> boo
         return first < column < last
     if column == table.columns[0] and not heading and _names_rows(table, column):
         return False
-    has_number = any(column in scale.positions for scale in scales[1:]) and not names_a_curve(heading)
-    return has_number or table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES
+    if table.grid.style.read(heading)[0] <= MISSING or heading.lower() in INFINITIES:
+        return True
+    # "1 ppm" beside "900 ppb" may be a point in another unit, but "pH 7" is a lab value.
+    in_other_unit = heading[0].isdigit() and table.headings[first][0].isdigit()
+    numbers = [scale.x[scale.positions.index(column)] for scale in scales if column in scale.positions]
+    return any(in_other_unit or continues(scales[0].x, number) for number in numbers)
 
 
 def _stray_headings(table: HeadedTable, columns: list[int]) -> Exception:

@@ -1,4 +1,4 @@
-"""Named arrays: which is the matrix of curves, which way it lies, and which vectors give x and labels."""
+"""Named arrays: which is the matrix of curves, how it lies, and which vectors give x and labels."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial

@@ -8,7 +8,15 @@ from covband.readers.findings import Floats
 from covband.readers.layouts.measured_x import legs_of, runs_like_a_measured_x
 from covband.readers.profiles import vicon
 from covband.readers.refusals import bad_option, read_fix, unreadable
-from covband.readers.sequences import is_counter, is_even, is_monotone, is_second_axis, is_unordered, known
+from covband.readers.sequences import (
+    continues,
+    is_counter,
+    is_even,
+    is_monotone,
+    is_second_axis,
+    is_unordered,
+    known,
+)
 from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, EMPTY, INFINITIES, NUMBER, TEXT
 from covband.readers.text.quantities import is_unit
@@ -181,9 +189,12 @@ def _with_later_x(table: HeadedTable, first: int) -> list[int]:
     for before, column in zip([first, *later], later, strict=False):
         if turns[column] and table.holds_numbers(column):
             continue
-        is_copy = np.array_equal(table.x_values(column), x, equal_nan=True)
-        if is_copy if only_copies else before != found[-1] and is_like_x(column):
+        if only_copies:
+            if np.array_equal(table.x_values(column), x, equal_nan=True):
+                found.append(column)
+        elif before != found[-1] and is_like_x(column):
             found.append(column)
+    # Unheaded pairs may each have a range of their own. Then every other column runs evenly.
     if len(found) < len(later) / 2 and len(later) % 2 and len(later) >= 5:
         are_even = (is_even(known(table.x_values(column))) for column in [first, *later])
         if all(is_x == (index % 2 == 0) for index, is_x in enumerate(are_even)):
@@ -196,11 +207,9 @@ def _series(table: HeadedTable) -> list[int]:
     # Either every curve has its times, or the first column of text tells that none has.
     texts = [column for column in table.occupied if not table.holds_numbers(column)]
     scale = table.text_scale(texts[0]) if texts else None
-    return (
-        table.occupied
-        if scale and not scale.names_curves
-        else list(filter(table.holds_numbers, table.occupied))
-    )
+    if scale and not scale.names_curves:
+        return table.occupied
+    return list(filter(table.holds_numbers, table.occupied))
 
 
 def _same_heading(table: HeadedTable, column: int, first: int) -> bool:
@@ -239,17 +248,24 @@ def _check_rows_without_x(table: HeadedTable, column: int) -> None:
         if row == header or describes_curves or (repeats and (grid.kinds[row] == NUMBER).any()):
             continue
         if first < row < last or _is_a_point(table, row, column, known(x)):
-            option = "header_row" if header is None and row <= table.body[0] else "rows"
-            fixes = [table.rows_fix(f"Read the values up to row {last + 1}", last=last + 1)] * (row > last)
-            if row < first:
-                wanted = {"header_row": table.plan.header_row or row + 1, "rows": [first + 1, last + 1]}
-                fixes = [read_fix(f"Read the values from row {first + 1} on", **wanted)]
-            raise unreadable(
-                f"Row {row + 1} has values, but its x in column {table.names([column])} is "
-                f"{quoted(grid.text(row, column))}. Fix it, or set the read option '{option}'.",
-                option,
-                fix=fixes,
-            )
+            raise _lost_x(table, row, column, first + 1, last + 1)
+
+
+def _lost_x(table: HeadedTable, row: int, column: int, first: int, last: int) -> Exception:
+    """`first` and `last` are the outermost rows that have an x, counted from 1."""
+    option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
+    fixes = []
+    if row >= last:
+        fixes.append(table.rows_fix(f"Read the values up to row {last}", last=last))
+    elif row < first:
+        read = {"header_row": table.plan.header_row or row + 1, "rows": [first, last]}
+        fixes.append(read_fix(f"Read the values from row {first} on", **read))
+    return unreadable(
+        f"Row {row + 1} has values, but its x in column {table.names([column])} is "
+        f"{quoted(table.grid.text(row, column))}. Fix it, or set the read option '{option}'.",
+        option,
+        fix=fixes,
+    )
 
 
 def _is_a_point(table: HeadedTable, row: int, column: int, x: Floats) -> bool:
@@ -264,7 +280,6 @@ def _is_a_point(table: HeadedTable, row: int, column: int, x: Floats) -> bool:
         # A row that is labelled in another column, or that numbers the curves, is about the curves.
         return not (kinds[:column] >= TEXT).any() and not is_counter(known(table.grid.values[row]))
     # The text may hold the next x, mistyped.
-    if len(x) < 2 or not (digits := re.search(r"-?\d{1,15}(?:[.,]\d{1,15})?", text)):
+    if not (digits := re.search(r"-?\d{1,15}(?:[.,]\d{1,15})?", text)):
         return False
-    number = float(digits[0].replace(",", "."))
-    return any(abs(number - (2 * end - inner)) <= abs(end - inner) / 2 for end, inner in (x[:2], x[:-3:-1]))
+    return continues(x, float(digits[0].replace(",", ".")))

@@ -32,6 +32,9 @@ def leading_rows(grid: CellGrid, rows: RowKinds) -> dict[int, bool]:
         else:
             advances = is_even(numbers) or (is_logged and is_monotone(numbers))
             gives_x[row] = (is_unnumbered and is_counter(numbers)) or (is_axis and advances)
+            # Under a row of cycles, one that rises in equal steps is their time, whatever it is called.
+            if is_unnumbered and last_x >= 0 and is_even(numbers):
+                gives_x[row] |= is_counter(np.round((numbers - numbers[0]) / (numbers[1] - numbers[0]), 3))
         is_setting = is_unnumbered and bool(labels) and len(set(numbers.tolist())) == 1
         if gives_x[row]:
             last_x, is_named = row, is_axis

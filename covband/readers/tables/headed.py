@@ -1,6 +1,6 @@
 """A grid with its headings and its rows of data found: what guessers look at, and the executor reads."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -277,6 +277,10 @@ class HeadedTable:
     def role_columns(self) -> dict[str, int]:
         """The columns that `subject_column` and `group_column` name, by option."""
         return {option: column for option in ROLES if (column := self.one_column(option)) is not None}
+
+    def subjects_and_groups(self, texts_of: Callable[[int], list[str]]) -> list[list[str] | None]:
+        columns = map(self.role_columns.get, ROLES)
+        return [None if column is None else texts_of(column) for column in columns]
 
     def split_column(self, column: int, numbers: Floats, labels: list[str]) -> None:
         """Make a column of text give both these numbers and these texts."""
