@@ -42,6 +42,8 @@ class StepSpec(Request):
     """For `savgol`: which derivative to take. 0 only smooths."""
     stiffness: Annotated[Annotated[Number, Field(ge=1e-3, le=1e12)] | None, _Unset] = None
     """For `baseline`: the weight on its bending, often called lambda. By default (points / 32)^4."""
+    peaks: Annotated[Literal["up", "down", "both"] | None, _Unset] = None
+    """For `baseline`: which way the peaks point. By default that is found from the batch."""
     max_shift: Annotated[_Positive | None, _Unset] = None
     """For `shift`: the furthest that a curve may move, in the units of `x`. By default 5% of its span."""
 

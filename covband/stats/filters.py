@@ -1,13 +1,23 @@
-"""Work along x for the preprocessing steps: gaps, uneven grids, derivatives and the lag of a best match."""
+"""Work along x for the preprocessing steps: gaps, uneven grids, derivatives, baselines and best matches.
+
+A saved reference repeats these on new curves, so each is computed far more exactly than any verdict needs.
+Then no version of a library can move one.
+"""
 
 import math
 
 import numpy as np
 
-from covband.stats.arrays import Floats
+from covband.stats.arrays import Floats, blocks
 
 # In steps. Files round their x, and that must not make a grid uneven.
 _MOST_JITTER = 0.02
+_PEAK_WEIGHT = 0.01
+_MOST_BASELINE_FITS = 51
+# As a share of the curve's height.
+_SETTLED = 1e-10
+# In median distances from the baseline. Noise seldom reaches so far.
+_PEAK_DISTANCE = 4
 
 
 def bridged(block: Floats, x: Floats) -> Floats:
@@ -41,19 +51,87 @@ def savitzky_golay(block: Floats, x: Floats, window: int, order: int, derivative
 
     Savitzky and Golay, Analytical Chemistry 36, 1964. On uneven x the same fit is made at the true x.
     """
+    filtered, half = np.zeros_like(block), window // 2
     if (grid := EvenGrid(x)).is_x:
-        from scipy.signal import savgol_filter  # It is slow to load.
+        from scipy.ndimage import correlate1d
 
-        return np.asarray(savgol_filter(block, window, order, derivative, grid.step, axis=1, mode="interp"))
-    firsts = np.clip(np.arange(len(x)) - window // 2, 0, len(x) - window)
-    offsets = x[firsts[:, None] + np.arange(window)] - x[:, None]
-    half_widths = np.abs(offsets).max(axis=1, keepdims=True)
-    fits = np.linalg.pinv(np.polynomial.polynomial.polyvander(offsets / half_widths, order))
-    weights = fits[:, derivative] * math.factorial(derivative) / half_widths**derivative
-    filtered = np.zeros_like(block)
-    for offset in range(window):
-        filtered += block[:, firsts + offset] * weights[:, offset]
+        steps = np.arange(window, dtype=float)
+        weights = _polynomial_weights(steps, steps, order, derivative) / grid.step**derivative
+        correlate1d(block, weights[half], axis=1, output=filtered)
+        filtered[:, :half] = block[:, :window] @ weights[:half].T
+        filtered[:, -half:] = block[:, -window:] @ weights[-half:].T
+        return filtered
+    firsts = np.clip(np.arange(len(x)) - half, 0, len(x) - window)
+    for points in blocks(len(x), window * (order + 1)):
+        columns = firsts[points, None] + np.arange(window)
+        weights = _polynomial_weights(x[columns], x[points], order, derivative)
+        for offset in range(window):
+            filtered[:, points] += block[:, columns[:, offset]] * weights[:, offset]
     return filtered
+
+
+def _polynomial_weights(nodes: Floats, at: Floats, order: int, derivative: int) -> Floats:
+    """(point, node): from values at `nodes` to a derivative of their least-squares polynomial `at` each."""
+    basis = orthonormal_polynomials(nodes, at, order, derivative)
+    return np.asarray(math.factorial(derivative) * sum(values * taylor[:, -1:] for values, taylor in basis))
+
+
+def orthonormal_polynomials(
+    nodes: Floats, at: Floats, order: int, derivative: int = 0
+) -> list[tuple[Floats, Floats]]:
+    """For each degree, the values at `nodes`, (point, node), and the Taylor coefficients `at` each point.
+
+    Powers of x lose every digit in a wide or very uneven window, as in SciPy's own filter. So each polynomial
+    is made from the last (Brubeck, Nakatsukasa and Trefethen, SIAM Review 63, 2021).
+    """
+    offsets = nodes - at[:, None]
+    values, taylor = np.ones(offsets.shape), np.tile(np.eye(1, derivative + 1), (len(at), 1))
+    basis: list[tuple[Floats, Floats]] = []
+    for _ in range(order + 1):
+        # The second pass takes out the rounding error of the first.
+        for lower_values, lower_taylor in 2 * basis:
+            share = np.vecdot(values, lower_values)[:, None]
+            values, taylor = values - share * lower_values, taylor - share * lower_taylor
+        length = np.linalg.norm(values, axis=1, keepdims=True)
+        basis.append((values / length, taylor / length))
+        values, taylor = offsets * values / length, np.pad(taylor[:, :-1], ((0, 0), (1, 0))) / length
+    return basis
+
+
+def baseline(curve: Floats, stiffness: float, side: float) -> Floats:
+    """Least squares with a penalty on second differences, in which the peaks weigh little.
+
+    The peaks lie above the line if `side` is 1, and below it if -1. If it is 0, they are the points that lie
+    far from the line on either side.
+    """
+    from scipy.linalg import solveh_banded
+
+    penalty = np.zeros((3, len(curve)))
+    for diagonal, products in enumerate(([1, 4, 1], [-2, -2], [1])):
+        penalty[diagonal, : len(curve) - diagonal] = stiffness * np.convolve(
+            np.ones(len(curve) - 2), products
+        )
+    # The line is found from the lowest value up, which keeps the digits of a curve with a large offset.
+    lowest, settled = curve.min(), _SETTLED * np.ptp(curve)
+    curve, line, weights = curve - lowest, np.zeros(len(curve)), np.ones(len(curve))
+    for _ in range(_MOST_BASELINE_FITS):
+        # A stiff system is solved to a few digits only. Solving for the change mends the last fit's error.
+        bending = np.convolve(np.diff(line, 2), [1, -2, 1])
+        system = penalty.copy()
+        system[0] += weights
+        change = solveh_banded(
+            system, weights * (curve - line) - stiffness * bending, lower=True, check_finite=False
+        )
+        line += change
+        if np.abs(change).max() <= settled:
+            break
+        if side:
+            is_peak = side * (curve - line) > 0
+        else:
+            distances = np.abs(curve - line)
+            is_peak = distances > _PEAK_DISTANCE * np.median(distances) + settled
+        weights = np.where(is_peak, _PEAK_WEIGHT, 1 - _PEAK_WEIGHT)
+    return np.asarray(lowest + line)
 
 
 def best_lags(block: Floats, target: Floats, max_lag: float) -> Floats:

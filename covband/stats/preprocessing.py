@@ -12,10 +12,19 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, blocks, evenly_picked, row_dots
-from covband.stats.filters import EvenGrid, best_lags, bridged, savitzky_golay
+from covband.stats.filters import (
+    EvenGrid,
+    baseline,
+    best_lags,
+    bridged,
+    orthonormal_polynomials,
+    savitzky_golay,
+)
 
 # A curve whose spread is a smaller share of its size is flat but for rounding.
 _FLAT = 1e-13
+_SIDES = {"up": 1.0, "down": -1.0, "both": 0.0}
+_CURVES_TO_FIND_PEAKS = 9
 
 
 class Untreatable(Exception):
@@ -191,8 +200,7 @@ class Detrend(Step):
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
         if len(x) < self.order + 3:
             raise Untreatable(f"{len(x)} points leave too little beside this polynomial", "Lower its order")
-        unit = np.interp(x, x[[0, -1]], [-1, 1])
-        basis = np.linalg.qr(np.polynomial.legendre.legvander(unit, self.order))[0]
+        basis = np.vstack([values for values, _ in orthonormal_polynomials(x, x[:1], self.order)]).T
         return np.asarray(block - (block @ basis) @ basis.T)
 
     def words(self) -> str:
@@ -202,31 +210,48 @@ class Detrend(Step):
 
 @dataclass(frozen=True)
 class Baseline(Step):
-    """Subtracts a smooth baseline under the peaks.
+    """Subtracts a smooth baseline, and keeps the peaks that stand on it or hang from it.
 
     It is asymmetric least squares (Eilers, "Parametric time warping", Analytical Chemistry 76, 2004).
     """
 
     stiffness: float | None = None
+    peaks: Literal["up", "down", "both"] | None = None
     label_format = "{} over baseline"
 
     def seconds(self, curves: int, points: int) -> float:
-        return curves * (1e-3 + points * 1.5e-6)
+        return (curves + min(curves, _CURVES_TO_FIND_PEAKS)) * (1e-3 + points * 1.5e-6)
+
+    def learn(self, values: Floats, x: Floats) -> Floats:
+        """The side of the peaks, judged from a line through the middle of some curves. In doubt it is up."""
+        if self.peaks:
+            return np.array([_SIDES[self.peaks]])
+        some = _some_curves(values, x, _CURVES_TO_FIND_PEAKS)
+        peaks = self._peaks(some, x, _SIDES["both"])
+        # Between close peaks of one side lie valleys, so two sides count only where the rest is quiet.
+        lesser_height = min(peaks.max(axis=1).mean(), -peaks.min(axis=1).mean())
+        if np.mean(np.abs(peaks) < lesser_height / 10) > 0.8:
+            return np.array([_SIDES["both"]])
+        above, below = np.sum(peaks[peaks > 0] ** 2), np.sum(peaks[peaks < 0] ** 2)
+        return np.array([_SIDES["down" if below > 2 * above else "up"]])
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
-        import pybaselines  # It is slow to load, and no other step needs it.
+        # A reference of format 1 learnt nothing, and its peaks point up.
+        return self._peaks(block, x, learnt[0] if learnt.size else _SIDES["up"])
 
+    def _peaks(self, block: Floats, x: Floats, side: float) -> Floats:
         # The penalty on second differences must grow with the fourth power of the points to bend alike.
-        stiffness = self.stiffness or min((len(x) / 32) ** 4, 1e12)
-        grid, fitter = EvenGrid(x), pybaselines.Baseline(check_finite=False)
-        rows = grid.onto(block)
-        # The solver loses the digits of a large offset, and a flat curve leaves it no point to fit.
-        lowest = rows.min(axis=1, keepdims=True)
-        lines = [fitter.asls(row, lam=stiffness, p=0.01)[0] if row.any() else row for row in rows - lowest]
-        return np.asarray(block - lowest - grid.back(np.array(lines)))
+        stiffness, grid = self.stiffness or min((len(x) / 32) ** 4, 1e12), EvenGrid(x)
+        return block - grid.back(np.array([baseline(row, stiffness, side) for row in grid.onto(block)]))
 
     def words(self) -> str:
         return "freed of a smooth baseline"
+
+
+def _some_curves(values: Floats, x: Floats, most: int) -> Floats:
+    """Bridged. Sorting makes the choice independent of the rows' order."""
+    sums = np.sum(values, axis=1, where=~np.isnan(values))
+    return bridged(values[np.argsort(sums)[evenly_picked(len(values), most)]], x)
 
 
 @dataclass(frozen=True)
@@ -284,11 +309,11 @@ class Msc(Step):
         return _mean_curve(values, x)
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
-        shape = learnt - learnt.mean()
-        slopes = block @ shape / (shape @ shape)
+        shape, centred = learnt - learnt.mean(), block - block.mean(axis=1, keepdims=True)
+        slopes = centred @ shape / (shape @ shape)
         why = "does not rise and fall with the mean curve, so it has no scale against it"
         _refuse(slopes <= 1e-6, why, "Use snv")
-        return np.asarray((block - block.mean(axis=1, keepdims=True)) / slopes[:, None] + learnt.mean())
+        return np.asarray(centred / slopes[:, None] + learnt.mean())
 
     def words(self) -> str:
         return "corrected for scatter (MSC)"
@@ -325,9 +350,7 @@ class Shift(Step):
     def learn(self, values: Floats, x: Floats) -> Floats:
         """The mean is blurred by the shifts, so it is taken again from curves that were matched to it."""
         mean = _mean_curve(values, x)
-        # A hundred curves are enough for that. Sorting makes the choice independent of the rows' order.
-        sums = np.sum(values, axis=1, where=~np.isnan(values))
-        some = bridged(values[np.argsort(sums)[evenly_picked(len(values), 100)]], x)
+        some = _some_curves(values, x, 100)
         shifts = self.shifts(some, x, mean)
         return np.asarray(self.moved(some, x, shifts - shifts.mean()).mean(axis=0))
 

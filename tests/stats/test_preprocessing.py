@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy import signal, sparse
-from scipy.sparse.linalg import spsolve
+from scipy import signal
 
 import covband
 from covband import InputError, analyze, preprocess, render
 from covband.analysis import prepare
 from covband.batch import as_batch, as_options
 from covband.stats.preprocessing import STEPS
+from tests.real_data import data_file
 
 QUICK = {"tests": [], "draws": 99, "lag_count": 11}
 X = np.linspace(1000, 1398, 200)
@@ -28,15 +28,6 @@ def spectra(count=30, x=X, seed=0):
     offset, scale, band = rng.normal(size=(3, count, 1))
     extra = 0.02 * band * np.exp(-0.5 * ((x - 1170) / 15) ** 2)
     return 2 + 0.3 * offset + (1 + 0.1 * scale) * peaks(x) + extra + 1e-3 * rng.normal(size=(count, len(x)))
-
-
-def asymmetric_least_squares(y, stiffness):
-    second = sparse.csc_array(np.diff(np.eye(len(y)), 2, axis=0))
-    weights = np.ones(len(y))
-    for _ in range(50):
-        line = spsolve(sparse.diags_array(weights).tocsc() + stiffness * second.T @ second, weights * y)
-        weights = np.where(y > line, 0.01, 0.99)
-    return line
 
 
 def local_polynomial(y, x, window, order, derivative):
@@ -95,18 +86,30 @@ def test_savgol_is_scipys_filter_per_unit_of_x():
     np.testing.assert_allclose(preprocess(spectra(), X, {"step": "savgol", "derivative": 1}).values, wanted)
 
 
-def test_the_baseline_is_asymmetric_least_squares():
-    values = spectra(2) + np.sin(X / 200)
-    wanted = [y - asymmetric_least_squares(y, 1e5) for y in values]
-    found = preprocess(values, X, {"step": "baseline", "stiffness": 1e5}).values
-    np.testing.assert_allclose(found, wanted, atol=1e-6)
-
-
+@pytest.mark.parametrize("heights", [(1, 0), (-1, 0), (1, -0.6)], ids=["up", "down", "both"])
 @pytest.mark.parametrize("x", [X, UNEVEN, np.linspace(1000, 1398, 3000)], ids=["even", "uneven", "fine"])
-def test_the_default_baseline_leaves_the_peaks_on_any_grid(x):
-    narrow = np.exp(-0.5 * ((x - 1200) / 5) ** 2)
+def test_the_default_baseline_leaves_the_peaks_on_any_grid(x, heights):
+    narrow = heights @ np.exp(-0.5 * ((x - np.c_[[1200, 1300]]) / 5) ** 2)
     found = preprocess(narrow + 50 + np.sin(x / 150), x, "baseline").values[0]
     assert np.abs(found - narrow).max() < 0.08
+
+
+def test_a_baseline_keeps_the_dip_of_a_transmittance():
+    curves = covband.read_curves(data_file("cases/14_baseline_on_dips.csv"))
+    depths = np.median(curves.values, axis=1) - curves.values.min(axis=1)
+    treated = preprocess(curves, steps="baseline").values
+    upright = preprocess(-curves.values, curves.x, {"step": "baseline", "peaks": "up"}).values
+    np.testing.assert_allclose(treated, -upright, atol=1e-9)
+    assert np.all(-treated.min(axis=1) > 0.8 * depths)
+
+
+def test_a_reference_keeps_the_side_of_its_peaks():
+    dips = -spectra()
+    reference = covband.Reference.fit(dips, X, preprocess="baseline")
+    mirrored = covband.Reference.fit(-dips, X, preprocess={"step": "baseline", "peaks": "up"})
+    new = np.r_[-spectra(3, seed=1), spectra(9, seed=2)]
+    found, wanted = reference.check(new, X).curves, mirrored.check(-new, X).curves
+    assert [each.distance for each in found] == pytest.approx([each.distance for each in wanted])
 
 
 def test_unwrapping_brings_curves_from_both_sides_of_the_cut_together():
