@@ -21,13 +21,13 @@ PAPER = [
     for points, noise, twists in ((50, 0.1, ()), (100, 0.5, ("fading noise",)), (200, 0.5, ()))
 ]
 LATE_STARTS = [Scenario(name, curves) for name, curves in product(LATE_COUNTS, (20, 50))]
-_REAL_SETS = (
+REAL_SETS = (
     *("afm_roughness_lines", "biscuit_nirc", "canadian_temperature", "dti_rcst", "ecg5000"),
     *("fishoil_raman_replicates", "gait_hip", "gait_knee", "grf_walking", "growth_girls", "growth_sexes"),
     *("mayonnaise", "mco_permea", "octane", "oregano", "phoneme_aa_ao", "running_torque_paired", "soil_nir"),
     *("tablets", "tecator", "wafer", "wheat_nir", "wind_dublin_40day"),
 )
-TWINS = [Scenario(name, 40, derivative=order, is_twin=True) for name, order in product(_REAL_SETS, range(3))]
+TWINS = [Scenario(name, 40, derivative=order, is_twin=True) for name, order in product(REAL_SETS, range(3))]
 _DERIVATIVE, _SHIFT = {"step": "savgol", "derivative": 1}, {"step": "shift", "max_shift": 5}
 BANDS = {
     "Gaussian curves": [

@@ -103,10 +103,10 @@ def repeated(scenario: Any, runs: int, measure: Callable[[Any, int], dict]) -> d
 
 
 def holds(band: Any, truth: Any, where: Any = ...) -> bool:
-    """Whether a band holds the truth, to rounding, at every place chosen."""
+    """Whether a band holds the truth, to rounding, at every place chosen. An open edge holds any."""
     rounding = 1e-9 * np.max(np.abs(truth))
-    inside = (np.array(band.lower) - rounding <= truth) & (truth <= np.array(band.upper) + rounding)
-    return bool(np.all(inside[where]))
+    lower, upper = np.array([band.lower, band.upper], dtype=float)
+    return not np.any(((truth < lower - rounding) | (upper + rounding < truth))[where])
 
 
 def is_doubtful(result: Any) -> bool:

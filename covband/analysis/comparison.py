@@ -111,45 +111,53 @@ def _described(smoothed: Smoothed, group: _Group, x: Floats) -> Group:
 
 
 def _contrast(smoothed: Smoothed, group: _Group, reference: _Group, x: Floats) -> Contrast:
-    scales, margin, both = smoothed.scales, smoothed.plan.options.margin, (group, reference)
-    pairing = Pairing.of(smoothed.curves.design, group.number, reference.number)
+    """The two are resampled in an order that the data set, so the choice of reference changes no draw."""
+    both = sorted([group, reference], key=lambda each: (each.covariance.sample_variance, each.name))
+    (first, second), resampler = both, smoothed.resampler.child(1)
+    scales, margin = smoothed.scales, smoothed.plan.options.margin
+    pairing = Pairing.of(smoothed.curves.design, first.number, second.number)
 
     def against(terms: list[Terms], *, log: bool = False) -> Inference:
-        return difference(scales.shaped(terms[0]), scales.shaped(terms[1]), pairing, group.resampler, log=log)
+        return difference(scales.shaped(terms[0]), scales.shaped(terms[1]), pairing, resampler, log=log)
+
+    def lines(inference: Inference) -> Floats:
+        if first is group:
+            return scales.lines(inference)
+        return -np.vstack([inference.estimate, *(inference.band(level)[::-1] for level in scales.levels)])
 
     def ratios(inference: Inference) -> Floats:
-        return np.asarray(np.exp(np.clip(scales.lines(inference), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)))
+        return np.asarray(np.exp(np.clip(lines(inference), -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)))
 
-    def tested(at: Floats, inference: Inference, lines: Floats) -> TestedCurve:
-        return TestedCurve(**dict(scales.curve_of(at, lines)), p_value=inference.test(0.0).p_value)
+    def tested(at: Floats, inference: Inference, in_units: Floats) -> TestedCurve:
+        return TestedCurve(**dict(scales.curve_of(at, in_units)), p_value=inference.test(0.0).p_value)
 
     # C(0) is cut at a group's sample variance, which holds its noise. So unequal noise can cut one group's
     # and not the other's, and each band also holds the same band for the estimates as they were before.
-    uncut, uncut_reference = group.uncut_covariance, reference.uncut_covariance
+    uncut, other_uncut = first.uncut_covariance, second.uncut_covariance
     covariance = against([each.covariance.terms for each in both])
-    covariance = replace(covariance, estimate=group.covariance.estimate - reference.covariance.estimate)
-    covariance = widened_to(covariance, uncut - uncut_reference)
+    covariance = replace(covariance, estimate=first.covariance.estimate - second.covariance.estimate)
+    covariance = widened_to(covariance, uncut - other_uncut)
     correlation = against([correlation_terms(each.covariance) for each in both])
-    correlation = widened_to(correlation, uncut[1:] / uncut[0] - uncut_reference[1:] / uncut_reference[0])
+    correlation = widened_to(correlation, uncut[1:] / uncut[0] - other_uncut[1:] / other_uncut[0])
     overall = against([each.overall_variance for each in both], log=True)
-    overall = widened_to(overall, np.log(uncut[:1] / uncut_reference[:1]))
+    overall = widened_to(overall, np.log(uncut[:1] / other_uncut[:1]))
     # With a floor each, the ratio of the two floors would pass for a very precise finding.
     floor = np.minimum(group.least_variance, reference.least_variance)
     one, other = (_at_least(each.variance.terms, floor) for each in both)
-    along_x = ratio_along_x(one, other, group.has_spread & reference.has_spread, pairing, group.resampler)
+    along_x = ratio_along_x(one, other, group.has_spread & reference.has_spread, pairing, resampler)
     mean, mean_margin = against([each.mean for each in both]), smoothed.plan.options.mean_margin
-    mean_lines = scales.lines(mean) * smoothed.curves.scale
+    mean_lines = lines(mean) * smoothed.curves.scale
     ratio, lower, upper = ratios(overall)[:3, 0].tolist()
     return Contrast(
         group=group.name,
         paired=pairing.pairs > 0,
         pairs=pairing.pairs,
-        p_value=equal_covariance(group.tested, reference.tested, pairing, group.resampler),
+        p_value=equal_covariance(first.tested, second.tested, pairing, resampler),
         variance_ratio=Interval(estimate=ratio, lower=lower, upper=upper),
-        equivalent=None if margin is None else 1 / margin < lower and upper < margin,
-        covariance_difference=tested(smoothed.lags, covariance, scales.lines(covariance) * scales.variance),
+        equivalent=None if margin is None else bool(np.abs(lines(overall)[1:3]).max() < np.log(margin)),
+        covariance_difference=tested(smoothed.lags, covariance, lines(covariance) * scales.variance),
         correlation_difference=tested(
-            smoothed.lags, correlation, np.pad(scales.lines(correlation), ((0, 0), (1, 0)))
+            smoothed.lags, correlation, np.pad(lines(correlation), ((0, 0), (1, 0)))
         ),
         variance_ratio_along_x=tested(x, along_x, ratios(along_x)),
         mean_difference=tested(smoothed.plan.batch.positions, mean, mean_lines),

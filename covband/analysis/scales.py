@@ -8,7 +8,7 @@ import numpy as np
 from covband.schema.curves import Curve, CurveBand, Interval
 from covband.schema.options import ModelSpec
 from covband.schema.result import Band, ModelTest
-from covband.stats.arrays import Floats, Integers
+from covband.stats.arrays import Floats, Integers, with_nulls
 from covband.stats.inference.engine import NEGLIGIBLE_PIVOT, Inference, infer
 from covband.stats.inference.model_tests import TestedModel
 from covband.stats.inference.resampling import Resampler
@@ -99,7 +99,7 @@ class Scales:
 
     def curve_of(self, x: Floats, lines: Floats) -> Curve:
         """From `lines` that are in the user's units."""
-        estimate, *edges = lines.tolist()
+        estimate, *edges = with_nulls(lines)
         bands = [
             CurveBand(level=level, lower=lower, upper=upper)
             for level, lower, upper in zip(self.levels, edges[::2], edges[1::2], strict=True)

@@ -19,7 +19,7 @@ from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
 from covband.stats.estimators.tails import dominant_curve, leading_scores
-from covband.stats.estimators.ties import Unseen, unseen_curves
+from covband.stats.estimators.unseen import Unseen, unseen_curves
 from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
 from covband.stats.smoothing.knots import KnotChoice, KnotPolicy, choose_knots

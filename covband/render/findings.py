@@ -97,7 +97,7 @@ def _where_they_vary(result: Result, overview: Overview, text: str) -> str:
     if rejects(result, result.stationarity.p_value):
         return f"{text}, {smallest}."
     variance_band = result.variance and at_level(result.variance.bands, main_level(result))
-    if variance_band and max(variance_band.lower) > min(variance_band.upper):
+    if variance_band and np.any(np.array(variance_band.upper, dtype=float) < max(variance_band.lower)):
         return (
             f"{text}, {smallest}. The band of the variance shows a change along x. The test of stationarity"
             " misses it, since it looks at broad stretches and at all pairs of them at once."

@@ -10,8 +10,8 @@ class CurveBand(Reply):
     """The confidence level."""
     lower: list[float]
     """The lower edge at each x."""
-    upper: list[float]
-    """The upper edge at each x."""
+    upper: list[float | None]
+    """The upper edge at each x. For a variance along x, it is `null` where the data set no limit."""
 
 
 class Curve(Reply):

@@ -54,10 +54,10 @@ class SurfaceBand(Reply):
 
     level: float
     """The confidence level."""
-    lower: list[list[float]]
-    """The lower surface."""
-    upper: list[list[float]]
-    """The upper surface."""
+    lower: list[list[float | None]]
+    """The lower surface, `null` where the data set no limit."""
+    upper: list[list[float | None]]
+    """The upper surface, `null` where the data set no limit."""
 
 
 class Surface(Reply):

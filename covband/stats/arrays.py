@@ -66,9 +66,9 @@ def evenly_picked(count: int, most: int) -> Integers:
 
 
 def with_nulls(matrix: Floats) -> Any:
-    """Nested lists, with None for NaN."""
+    """Nested lists, with None for NaN and for an open edge, which is infinite."""
     cells = matrix.astype(object)
-    cells[np.isnan(matrix)] = None
+    cells[~np.isfinite(matrix)] = None
     return cells.tolist()
 
 

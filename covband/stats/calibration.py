@@ -18,6 +18,10 @@ LARGEST_SKEW_FACTOR = 0.38
 CORRELATION_SHRINKAGE = 2.5
 """In standard errors. The skewness that goes with a correlation this near 0 may be due to chance."""
 
+# The lower edge. Set by benchmarks/edges.py.
+LOWER_CRITICAL_VALUE = 3.0
+"""The largest critical value that a 95% band takes below a mean of squares. Less raises the lower edge."""
+
 # The share of the sample's variance that a replicate keeps, however alike the units that it draws. Less gives
 # t* longer tails, and so a wider band. Set by benchmarks/coverage.py and benchmarks/parts.py.
 LEAST_VARIANCE = 0.005
@@ -43,11 +47,11 @@ FIT_WEIGHT_UNITS = 2
 LEAST_SHAPE_SHARE = 0.02
 """The correlation and the variogram take kappa over 1 - min(rho), or over this. Less widens their bands."""
 CHANCE_OF_UNSEEN_CURVES = 0.002
-"""Where curves are tied, a band allows for any share of others that a batch lacks this often at one point."""
+"""A band allows for any share of unlike curves that a batch lacks this often at one point."""
 TIED_AT_AN_EXTREME = 0.25
 """Curves count as tied where most have one value, or where this share have the lowest or the highest."""
 FEWEST_DEPARTURES = 5
-"""So many curves must differ at a point to show how far the unseen ones may."""
+"""So many curves must differ from tied ones to show how far the unseen may, and so to bound a variance."""
 LARGEST_SLOPE_BIAS = 0.02
 """The share of the variance that the plain estimate of the noise may miss before it allows for slopes."""
 

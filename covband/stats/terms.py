@@ -25,6 +25,10 @@ class Theory:
     """The share of the skewness that is more than chance could have given this batch."""
     origin: float = 0.0
     """Large curves add to the estimate's distance from this value."""
+    correlation: Floats | float = 0.0
+    """rho, from 0 to 1, of the two values in a product. At 1 it is a square, which is never negative."""
+    is_by_lag: bool = False
+    """Whether the coordinates with rho near 1 all follow one variance, and so rise and fall as one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +91,8 @@ class Terms:
         return Terms(linear(self.values), self.units, theory=theory, bootstrap=bootstrap, rounding=rounding)
 
     def symmetric(self) -> "Terms":
-        """The same with a skewness of 0."""
-        return replace(self, theory=replace(self.theory, skewness=0.0))
+        """The same without what makes a band lopsided."""
+        return replace(self, theory=replace(self.theory, skewness=0.0, correlation=0.0))
 
 
 def remembered(shifts: Callable[[Singles], Singles]) -> Callable[[Singles], Singles]:

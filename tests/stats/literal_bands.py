@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import least_squares
+from scipy.stats import f
 
 from tests.stats import literal
 from tests.stats.literal_engine import Statistic, bootstrap
@@ -174,7 +175,9 @@ class Batch:
         variance, skewness = self.gaussian(self.spline_forms)
         lost = self.lost_by_centring(self.spline_forms)
         terms = self.terms(self.forms)
-        return with_sure_share(Statistic(terms, None, variance, skewness, self.kappa, lost, self.stretch))
+        statistic = Statistic(terms, None, variance, skewness, self.kappa, lost, self.stretch)
+        rho = np.clip(statistic.estimate / self.first_raw_means[0], 0, 1)
+        return with_sure_share(replace(statistic, rho=rho, is_by_lag=True))
 
     @property
     def slack(self):
@@ -234,25 +237,39 @@ class Batch:
         return self.terms(plain), self.terms(carried)
 
     def noise_at(self, points):
-        """Slopes are allowed for where they hide 2% of the variance. Unsmoothed, s adds up to the nugget."""
+        """Slopes are allowed for where they hide 2% of the variance, and over two standard errors."""
         plain, carried = (terms[:, points] for terms in self.noise)
         squares = self.terms(self._products(points, points))
-        is_steep = not self.is_unsmoothed and np.mean(carried - plain) > 0.02 * squares.mean()
+        hidden = (carried - plain).mean(axis=1)
+        is_significant = hidden.mean() > 2 * hidden.std(ddof=1) / math.sqrt(self.units)
+        is_steep = not self.is_unsmoothed and is_significant and hidden.mean() > 0.02 * squares.mean()
         noise = carried if is_steep else plain
-        noise = noise * (noise.mean(axis=0) > 0)
-        if self.is_unsmoothed:
-            noise *= min(1, (self.first_raw_means[0] - self.covariance.estimate[0]) / noise.mean())
-        return noise
+        return noise * (noise.mean(axis=0) > 0)
+
+    def rises(self, squares, signal):
+        """What absent curves like the furthest seen would add to each variance, from terms (unit, point)."""
+        (units, points), excesses, multiples = squares.shape, [0], [0]
+        once_in_a_batch = f.isf(1 / (units * points), 1, units - 2)
+        for own, without_noise in zip(squares.T, signal.T, strict=True):
+            others = ((units - 1) * own.mean() - own.max()) / (units - 2)
+            excesses.append(max(map(min, own, without_noise)) - once_in_a_batch * others)
+            multiples.append(excesses[-1] / others)
+        return (1 - 0.002 ** (1 / units)) * np.minimum(max(excesses), max(multiples) * squares.mean(axis=0))
 
     def _products(self, first, second):
         unit = np.eye(len(self.x))
         return unit[first, :, None] * unit[second, None, :]
 
     def products(self, first, second):
-        """z_j z_k, less s_j where j = k; and the slack, since what was taken for noise may be fine detail."""
+        """z_j z_k, less s_j where j = k; and the slack, for absent curves and for fine detail."""
         whole = self.terms(self._products(first, second))
         noise = np.zeros(whole.shape)
-        noise[:, first == second] = self.noise_at(first[first == second])
+        on_diagonal = first == second
+        noise[:, on_diagonal] = self.noise_at(first[on_diagonal])
+        rho = on_diagonal * np.clip(1 - noise.mean(axis=0) / whole.mean(axis=0), 0, 1)
+        if self.is_unsmoothed:
+            nugget = self.first_raw_means[0] - self.covariance.estimate[0]
+            noise *= min(1, nugget / noise[:, on_diagonal].mean())
         kept, variance, third = np.clip(1 - noise.mean(axis=0) / whole.mean(axis=0), 0, 1), 0, 0
         for (covariance, second_weight, third_weight), freedom in self.sources.values():
             c, both = covariance[first, second], covariance[first, first] * covariance[second, second]
@@ -263,7 +280,10 @@ class Batch:
             third += third_weight * (6 * shrunk * both + 2 * shrunk**3)
         skewness = third / variance**1.5 * kept**1.5
         slack = np.outer([0, self.is_unsmoothed], noise.mean(axis=0))
-        return Statistic(whole - noise, None, variance * kept**2, skewness, self.kappa), slack
+        rises = np.zeros(len(self.x))
+        rises[first[on_diagonal]] = self.rises(whole[:, on_diagonal], (whole - noise)[:, on_diagonal])
+        slack += np.sqrt(rises[first] * rises[second]) * [np.where(on_diagonal, 0, -1), np.ones(len(first))]
+        return Statistic(whole - noise, None, variance * kept**2, skewness, self.kappa, rho=rho), slack
 
     @property
     def variance(self):
@@ -290,7 +310,7 @@ class Batch:
 
     @property
     def between(self):
-        return replace(self.covariance, terms=self.covariance.terms - self.within.terms)
+        return replace(self.covariance, terms=self.covariance.terms - self.within.terms, rho=0)
 
     @property
     def within_share(self):

@@ -22,6 +22,8 @@ class Statistic:
     in_logs: bool = False
     sure_share: np.ndarray | float = 1.0
     origin: float = 0.0
+    rho: np.ndarray | float = 0.0
+    is_by_lag: bool = False
 
     def on(self, picks):
         """The estimate from these units, and each one's influence on it."""
@@ -42,12 +44,12 @@ class Statistic:
     def influence(self):
         return self.on(np.arange(self.units))[1]
 
-    def variances(self):
-        """se^2, and the same without the allowance for heavy tails."""
+    def variances(self, tail_share=1):
+        """se^2 with this share of the allowance for heavy tails, and with none of it."""
         own, w = self.influence.var(axis=0), 6 / (6 + self.units)
         steady = own + w * np.maximum(self.gaussian_variance - own, 0)
         absent = w * 11 * self.kappa * (self.gaussian_variance + (self.estimate - self.origin) ** 2)
-        return (steady + absent) / (self.units - 1), steady / (self.units - 1)
+        return (steady + tail_share * absent) / (self.units - 1), steady / (self.units - 1)
 
     def summary(self):
         """The estimate, its standard error and the bend a with its sure share, on the scale of the band."""
@@ -93,20 +95,27 @@ class Bootstrap:
     bends: np.ndarray
     pivots: np.ndarray
     """t*, (replicate, coordinate)."""
+    lower_error: np.ndarray | None = None
+    cut_weight: np.ndarray | float = 0.0
 
     def critical_value(self, level):
         """In the supremum alone, the bend is rounded to 0.02."""
         rounded = np.round(self.bends[0] * 50) / 50
         return quantile(np.abs(straightened(self.pivots, rounded)).max(axis=1), level)
 
-    def edges(self, critical):
-        """Each edge takes the bend that puts it further out."""
-        lower = np.min([unstraightened(-critical, bend) for bend in self.bends], axis=0)
-        upper = np.max([unstraightened(critical, bend) for bend in self.bends], axis=0)
-        return self.estimate + self.error * np.array([lower, upper])
+    def lower_critical_value(self, level):
+        q, factor = self.critical_value(level), min(1, 3 / self.critical_value(0.95))
+        return self.cut_weight * factor * q + (1 - self.cut_weight) * q
+
+    def edges(self, below, above):
+        """From each edge's critical value. Each takes the bend that puts it further out."""
+        lower = np.min([unstraightened(-below, bend) for bend in self.bends], axis=0)
+        upper = np.max([unstraightened(above, bend) for bend in self.bends], axis=0)
+        lower_error = self.error if self.lower_error is None else self.lower_error
+        return self.estimate + np.array([lower_error * lower, self.error * upper])
 
     def band(self, level):
-        return self.edges(self.critical_value(level))
+        return self.edges(self.lower_critical_value(level), self.critical_value(level))
 
     def pointwise(self, level):
         return quantile(np.abs(straightened(self.pivots, self.bends[0])), level)
@@ -118,7 +127,11 @@ def drawn(resampler, units):
 
 def bootstrap(statistic, resampler):
     moves, variances = statistic.replicates(drawn(resampler, statistic.units))
-    return Bootstrap(*statistic.summary(), moves / np.sqrt(variances))
+    found = Bootstrap(*statistic.summary(), moves / np.sqrt(variances))
+    if statistic.in_logs:
+        return found
+    lower_error = np.sqrt(statistic.variances((1 - statistic.rho) ** 2)[0])
+    return replace(found, lower_error=lower_error, cut_weight=statistic.rho if statistic.is_by_lag else 0)
 
 
 def independent_difference(group, reference, resampler):

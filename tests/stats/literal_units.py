@@ -46,13 +46,14 @@ def raw_lag_means(covariance, steps):
 def variance_terms(x, z):
     """(curve, point): z_j^2 less the local noise, where that averages above 0. x is even.
 
-    If the slopes of the curves hide over 2% of the variance, each neighbour is first carried along its line.
+    If slopes hide over 2% of the variance, beyond chance, each neighbour is first carried along its line.
     """
     noise = np.array([quadratic(literal.noise_forms(x), curve) for curve in z])
     carried = noise.copy()
     for j in range(2, len(x) - 2):
         carried[:, j] = (z[:, j] - 2 * z[:, j - 1] + z[:, j - 2]) * (z[:, j] - 2 * z[:, j + 1] + z[:, j + 2])
-    if np.mean(carried - noise) > 0.02 * np.mean(z**2):
+    hidden = (carried - noise).mean(axis=1)
+    if hidden.mean() > max(0.02 * np.mean(z**2), 2 * hidden.std(ddof=1) / np.sqrt(len(z))):
         noise = carried
     return (z**2 - noise * (noise.mean(axis=0) > 0)) * len(z) / (len(z) - 1)
 

@@ -25,8 +25,8 @@ def after(fix, curves, **submission):
 
 def holds(band, truth):
     """For a band, or for an interval, whose ends may be open."""
-    lower, upper = -np.inf if band.lower is None else band.lower, np.inf if band.upper is None else band.upper
-    return bool(np.all(np.less_equal(lower, truth + 1e-9) & np.less_equal(truth - 1e-9, upper)))
+    lower, upper = np.array([band.lower, band.upper], dtype=float)
+    return not np.any((truth + 1e-9 < lower) | (upper < truth - 1e-9))
 
 
 def width(band):

@@ -129,8 +129,8 @@ def test_all_bands_nest_around_their_estimates(seed):
             dump["mean"]["estimate"] = result.mean.sample
         for part in banded(dump):
             lower, upper = ([band[edge] for band in part["bands"]] for edge in ("lower", "upper"))
-            lines = np.array([*lower[::-1], part["estimate"], *upper])
-            assert np.diff(lines, axis=0).min() >= -1e-9 * np.abs(lines).max()
+            lines = np.array([*lower[::-1], part["estimate"], *upper], dtype=float)
+            assert not np.any(np.diff(lines, axis=0) < -1e-9 * np.nanmax(np.abs(lines)))
 
 
 @seeds

@@ -26,12 +26,12 @@ def test_the_band_against_a_literal_bootstrap(shape, tails):
     result = analyze(sample.values, sample.x, knots=6, lag_count=9, draws=199, tests=[], band_shape=shape)
     statistic = Batch(sample.values, np.arange(30), np.zeros(30, int), LAGS, 6).covariance
     if shape == "symmetric":
-        statistic = replace(statistic, skewness=0)
+        statistic = replace(statistic, skewness=0, rho=0)
     wanted, band = bootstrap(statistic, Resampler(Stream((0,)), 199)), result.bands[0]
     assert_allclose(result.covariance, wanted.estimate, atol=1e-6)
     assert_allclose(result.standard_error, wanted.error, rtol=1e-6)
     assert band.critical_value == pytest.approx(wanted.critical_value(0.95), rel=1e-4)
-    assert_allclose([band.lower, band.upper], wanted.edges(band.critical_value), atol=1e-5)
+    assert_allclose([band.lower, band.upper], wanted.band(0.95), atol=1e-4)
 
 
 def test_the_estimate_is_the_raw_lag_mean_at_whole_steps_though_no_bias_shows():

@@ -1,6 +1,7 @@
 """What a comparison of groups finds."""
 
 import math
+from functools import partial
 from itertools import combinations, product
 
 import numpy as np
@@ -70,11 +71,35 @@ def test_nested_subjects_against_a_literal_transcription():
         assert_allclose(group.covariance.estimate, terms.mean(axis=0), atol=1e-6)
 
 
-def test_the_other_reference_turns_the_contrast_around():
-    forward, backward = contrast(OLD, NEW), contrast(OLD, NEW, reference="b")
-    assert backward.group == "a"
-    assert backward.variance_ratio.estimate == pytest.approx(1 / forward.variance_ratio.estimate)
-    assert_allclose(backward.mean_difference.estimate, np.negative(forward.mean_difference.estimate))
+@pytest.mark.parametrize(
+    "subjects", [None, np.arange(50) % 25, np.r_[:25, 10:35]], ids=["none", "all", "some"]
+)
+def test_the_other_reference_turns_the_contrast_around_and_keeps_its_verdicts(subjects):
+    both = partial(contrast, OLD, NEW[:25], subjects=subjects)
+    forward, backward = both(), both(reference="b")
+    assert (forward.group, backward.group) == ("b", "a")
+    assert p_values(backward) == p_values(forward)
+    for name in CURVES:
+        one, other = (
+            np.array([curve.bands[0].lower, curve.estimate, curve.bands[0].upper])
+            for curve in (getattr(forward, name), getattr(backward, name))
+        )
+        assert_allclose(other[::-1], 1 / one if "ratio" in name else -one, rtol=1e-12)
+    ratio, means = forward.variance_ratio, forward.mean_difference.bands[0]
+    margins = np.array([max(ratio.upper, 1 / ratio.lower), np.abs([means.lower, means.upper]).max()])
+    for reference, factor in product("ab", (1 - 1e-9, 1 + 1e-9)):
+        margin, mean_margin = factor * margins
+        found = both(reference=reference, margin=margin, mean_margin=mean_margin)
+        assert found.equivalent == found.mean_equivalent == (factor > 1)
+
+
+def test_a_pairs_interval_is_the_same_whichever_group_comes_first_or_is_the_reference():
+    third = unit_sample(2).values
+    forward = contrast(OLD, NEW, third).variance_ratio
+    by_name = contrast(OLD, NEW, third, reference="b").variance_ratio
+    by_order = contrast(NEW, OLD, third).variance_ratio
+    for backward in (by_name, by_order):
+        assert_allclose([backward.lower, backward.upper], [1 / forward.upper, 1 / forward.lower], rtol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -86,10 +86,8 @@ def test_curves_shifted_to_a_common_start_have_no_variance_there():
         values = unit_sample(seed).values
         variance = analyze(values - values[:, :1], include="variance", **QUICK).variance
         assert variance.estimate[0] == 0
-        # The band allows for the share of other curves that 30 would lack one time in 500.
-        step = values[:, 1] - values[:, 0]
-        unseen = (1 - 0.002 ** (1 / 30)) * np.sum((step - np.sort(step)[15]) ** 2) / 29
-        assert variance.bands[0].upper[0] == pytest.approx(unseen, rel=1e-3)
+        # The curves alone cannot show that no other would differ there.
+        assert [upper is None for upper in variance.bands[0].upper] == [True] + [False] * 39
 
 
 def test_where_every_count_is_0_the_means_band_allows_for_counts_that_the_batch_lacks():

@@ -73,15 +73,16 @@ class Case:
         return self.batch.group(1), self.batch.group(0)
 
     def contrast(self, statistic):
-        """The band for the second group's statistic less the reference's."""
-        group, reference = self.second_and_reference
+        """The band for the second group's statistic less the reference's. The one that varies less leads."""
+        group, reference = sorted(self.second_and_reference, key=lambda each: each.first_raw_means[0])
         subjects = np.unique(group.subjects), np.unique(reference.subjects)
         difference = partial(partly_paired_difference, subjects=subjects)
         if np.array_equal(*subjects):
             difference = paired_difference
         elif not np.intersect1d(*subjects).size:
             difference = independent_difference
-        return difference(statistic(group), statistic(reference), DRAWS.child(1)).band(LEVEL)
+        edges = difference(statistic(group), statistic(reference), DRAWS.child(1)).band(LEVEL)
+        return edges if group is self.second_and_reference[0] else -edges[::-1]
 
 
 REPEATS = np.repeat(np.arange(20), [1, 2, 4, 3] * 5)
@@ -114,8 +115,9 @@ def covariance(batch, resampler=DRAWS):
 
 def pointwise_covariance(batch):
     found = bootstrap(batch.covariance, DRAWS)
-    critical = np.minimum(found.pointwise(LEVEL), found.critical_value(LEVEL))
-    return cut_at_lag_0(found.edges(critical) + batch.slack)
+    below = np.minimum(found.pointwise(LEVEL), found.lower_critical_value(LEVEL))
+    above = np.minimum(found.pointwise(LEVEL), found.critical_value(LEVEL))
+    return cut_at_lag_0(found.edges(below, above) + batch.slack)
 
 
 def variance(batch, resampler=DRAWS):
@@ -265,6 +267,10 @@ def test_both_edges_against_a_transcription(path, name):
     # Replicates are in single precision.
     width = wanted[1] - wanted[0] + 1e-9
     assert_allclose((found - wanted[0]) / width, (wanted - wanted[0]) / width, atol=1e-3)
+
+
+def test_some_cases_have_outliers_that_raise_the_variances_upper_edge():
+    assert sum(case.batch.variance[1][1].max() > 0 for case in CASES.values() if not case.is_unsmoothed) >= 2
 
 
 def test_every_transcription_is_of_a_declared_band():

@@ -50,8 +50,9 @@ def test_the_half_widths_of_a_heavy_tailed_pilot_against_a_transcription():
         absent = 11 * kappa * (pilot.gaussian_variance + pilot.estimate**2)
         errors = np.sqrt((own + w * (np.maximum(pilot.gaussian_variance - own, 0) + absent)) / (units - 1))
         bend, q = np.clip(0.6 * pilot.skewness / math.sqrt(units - 1), -0.38, 0.38), limit * (1 + 6 / units)
-        study = Bootstrap(0 * errors, errors, np.array([bend, bend * pilot.sure_share]), None)
-        wanted = np.mean(np.diff(study.edges(q), axis=0)) / 2
+        below = np.sqrt(errors**2 - w * absent * (1 - (1 - pilot.rho) ** 2) / (units - 1))
+        study = Bootstrap(0 * errors, errors, np.array([bend, bend * pilot.sure_share]), None, below)
+        wanted = np.mean(np.diff(study.edges(q - pilot.rho * max(q - 3, 0), q), axis=0)) / 2
         assert row.half_width == pytest.approx(wanted, rel=1e-3)
 
 

@@ -7,7 +7,7 @@ from covband.analysis.declaration import Band
 from covband.analysis.smoothed import Smoothed
 from covband.schema.curves import Curve
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
-from covband.stats.arrays import Floats, Integers, evenly_picked, pair_indices
+from covband.stats.arrays import Floats, Integers, evenly_picked, pair_indices, with_nulls
 from covband.stats.estimators.pointwise import MOST_VARIANCE_POINTS, mean_terms, surface_terms, variance_terms
 from covband.stats.inference.engine import Inference
 from covband.stats.terms import Terms
@@ -66,7 +66,7 @@ def _surface(smoothed: Smoothed, band: Inference) -> Surface:
     first, second = pair_indices(len(x))
     sheets = np.empty((len(lines), len(x), len(x)))
     sheets[:, first, second] = sheets[:, second, first] = lines
-    estimate, *edges = sheets.tolist()
+    estimate, *edges = with_nulls(sheets)
     bands = zip(scales.levels, edges[::2], edges[1::2], strict=True)
     return Surface(
         x=x.tolist(),

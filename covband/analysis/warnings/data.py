@@ -209,7 +209,7 @@ def about_ties(smoothed: Smoothed) -> Iterator[ResultWarning]:
             code="tied_values",
             message=f"Many curves have the very same value at {len(tied):,} of the {len(x):,} points, first"
             f" at x = {x[tied[0]]:.6g}. The bands there allow for rare curves that differ, which a batch of"
-            " this size may lack. For sparse counts, the band of the variance can still lie too low.",
+            " this size may lack. Where hardly any differ, the variance has no upper limit.",
             severity="note",
         )
 

@@ -1,14 +1,15 @@
 """An estimate inside its band: the shape of most figures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from covband.render.figures.axis import axis
-from covband.render.figures.description import Pen, Plot, Series
+from covband.render.figures.description import Pen, Plot, Series, Values
 from covband.render.text import percent, shortened
 from covband.schema.curves import Curve, CurveBand
+from covband.stats.arrays import Flags, with_nulls
 
 # More bands than this hide each other.
 _MOST_BANDS = 4
@@ -41,8 +42,8 @@ def overlaid(curves: Mapping[str, Curve], level: float) -> list[Series]:
 def square_root(variance: Curve) -> Curve:
     """The standard deviation. Its bands hold their level, since the root keeps the order of values."""
 
-    def root(values: Sequence[float]) -> list[float]:
-        return list(np.sqrt(np.maximum(values, 0)).tolist())
+    def root(values: Values) -> list[float]:
+        return list(with_nulls(np.sqrt(np.array(values, dtype=float).clip(0))))
 
     bands = [
         CurveBand(level=each.level, lower=root(each.lower), upper=root(each.upper)) for each in variance.bands
@@ -52,6 +53,11 @@ def square_root(variance: Curve) -> Curve:
 
 def fitted_to_estimates(figure: Plot) -> Plot:
     """For values from 0 up. A very wide band runs off the top, or it would flatten the lines inside it."""
+    if bands := [series for series in figure.series if series.kind == "area"]:
+        is_gap, has_no_upper = np.isnan(np.array([band.rows for band in bands], dtype=float)).any(axis=0)
+        # An area ends at the points beside an open stretch, so the shading reaches those.
+        is_near = np.convolve(has_no_upper & ~is_gap, [1, 1, 1], "same") > 0
+        figure = figure.shaded("No upper limit", _stretches(bands[0], is_near & ~is_gap))
     rows = (row for series in figure.series if series.kind == "lines" for row in series.rows)
     top = _MOST_HEADROOM * max(value or 0.0 for row in rows for value in row)
     return replace(figure, y=axis(figure.y.name, [0, top], ticks=5)) if 0 < top < figure.y.high else figure
@@ -61,10 +67,13 @@ def with_departures(figure: Plot) -> Plot:
     """Shades where the plot's band leaves its baseline, which a narrow band would not show by itself."""
     stretches = []
     for band in (series for series in figure.series if series.kind == "area"):
-        x, (lower, upper) = np.array(band.x), np.array(band.rows, dtype=float)
+        lower, upper = np.array(band.rows, dtype=float)
         # Each side by itself, since the band crosses the baseline between a stretch above and one below.
-        for outside in (lower > figure.baseline, upper < figure.baseline):
-            changes = np.flatnonzero(np.diff(outside, prepend=False, append=False))
-            firsts, lasts = changes[::2], changes[1::2] - 1
-            stretches += np.c_[x[firsts], x[lasts]].tolist()
+        stretches += _stretches(band, lower > figure.baseline) + _stretches(band, upper < figure.baseline)
     return figure.shaded(f"The band leaves {figure.baseline:g}", sorted(stretches))
+
+
+def _stretches(band: Series, chosen: Flags) -> list[list[float]]:
+    """The first and the last x of each run of chosen points."""
+    x, changes = np.array(band.x), np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return list(np.c_[x[changes[::2]], x[changes[1::2] - 1]].tolist())

@@ -45,7 +45,7 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
         )
         if contrast.paired:
             caption += " Subjects that are in both are compared with themselves."
-        if max(contrast.variance_ratio_along_x.bands[0].upper) > _OPEN_RATIO:
+        if np.array(contrast.variance_ratio_along_x.bands[0].upper).max() > _OPEN_RATIO:
             caption += " The ratio's band runs off the figure where too few curves vary to bound it."
         if len(comparison.contrasts) > 1:
             caption += " The p-values allow for the number of groups, and the bands do not."

@@ -33,7 +33,7 @@ def surface_section(surface: Surface, units: Units, level: float) -> Section:
     edges = {f"Lower edge, {percent(level)}": band.lower, f"Upper edge, {percent(level)}": band.upper}
     title, quantity = "Covariance surface", units.title("Covariance", 2)
     # The upper edge can be several times the estimate, which a shared scale would leave in a few shades.
-    values = np.array([band.lower, band.upper])
+    values = np.array([band.lower, band.upper], dtype=float)
     scale = colour_scale(quantity, values)
     estimate_scale = colour_scale(quantity, np.array(surface.estimate))
     figures = [
@@ -44,6 +44,8 @@ def surface_section(surface: Surface, units: Units, level: float) -> Section:
         "The covariance of every pair of points. If only their distance mattered, each diagonal would have"
         " one colour. The band's two edges have a colour scale of their own."
     )
+    if np.isnan(values).any():
+        caption += " An edge is blank where too few curves differ to set a limit."
     return Section("surface", title, caption + _remarks(values, scale), figures)
 
 

@@ -85,11 +85,14 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     tails = kurtosis(coefficients, route.smoother.basis, design)
     values = route.at_lags(routed)
     significant = significant_share(values.mean(axis=1), variance / (design.units - 1))
-    theory = Theory(variance, skewness, tails.excess, significant_share=significant)
+    total = float(curves.sample_variance @ curves.grid.widths)
+    rho = np.clip(values.mean(axis=1) / (total + 1e-300), 0, 1)
+    theory = Theory(
+        variance, skewness, tails.excess, significant_share=significant, correlation=rho, is_by_lag=True
+    )
     terms = Terms(values, design.units, theory=theory, bootstrap=Bootstrap(recentring, inflation))
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
-    total = float(curves.sample_variance @ curves.grid.widths)
     move = np.clip(terms.estimate[0], 0, total) - terms.estimate[0]
     estimate = terms.estimate + move * route.under_a_step
     estimate[0] = np.clip(estimate[0], 0, total)

@@ -9,7 +9,7 @@ from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
 from covband.stats.calibration import LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
 from covband.stats.estimators.covariance import LagCovariance, beyond_chance, gaussian_weights
 from covband.stats.estimators.noise import local_noise
-from covband.stats.estimators.ties import Unseen, unseen_curves
+from covband.stats.estimators.unseen import rises_by_outliers, unseen_curves
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Bootstrap, Terms, Theory, observed_mean
@@ -23,8 +23,8 @@ class Pointwise:
     terms: Terms
     bias_bounds: Floats
     """(2, coordinate). For unseen curves, and because what was taken for noise may be fine detail."""
-    unseen: Unseen
-    """At the points."""
+    rises: Floats
+    """(point,): how far unseen curves could raise each variance."""
 
 
 def mean_terms(curves: Centred) -> Terms:
@@ -55,8 +55,10 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     noise, with_slopes = np.split(stacked, 2)
     squares = _product_terms(curves, covariance.route.coarse, lambda z: z[:, columns] ** 2, len(columns))
     whole = squares.mean(axis=1)
-    slope_bias = with_slopes.mean() - noise.mean()
-    if slope_bias > LARGEST_SLOPE_BIAS * whole.mean() and not covariance.is_unsmoothed:
+    # Heavy noise can mimic steep slopes, and allowing for those would multiply its scatter.
+    missed = Terms((with_slopes - noise).mean(axis=0, keepdims=True), curves.design.units)
+    is_steep = missed.estimate[0] > max(LARGEST_SLOPE_BIAS * whole.mean(), 2 * missed.errors[0])
+    if is_steep and not covariance.is_unsmoothed:
         noise = with_slopes
     # Where every curve has the same value, as after a shift to a common start, there is no noise either.
     has_noise = (noise.mean(axis=1) > 0) & (curves.sample_variance[columns] > 1e-18)
@@ -66,6 +68,7 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     most = np.where(is_end, covariance.noise_variance / curves.grid.widths[columns], np.inf)
     uncapped = noise.mean(axis=1)
     noise *= (np.minimum(uncapped, most) / (uncapped + 1e-300))[:, None]
+    rho = np.clip(1 - noise.mean(axis=1) / (whole + 1e-300), 0, 1)
     if covariance.is_unsmoothed:
         # Fine detail adds to s, so s only tells where the nugget lies.
         noise *= min(1.0, covariance.noise_variance / (noise.mean() + 1e-300))
@@ -73,13 +76,13 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     kept = np.clip(1 - noise_variance / (whole + 1e-300), 0, 1)
     each = np.arange(len(columns))
     variance, skewness = _gaussian_moments(curves, columns, each, each)
-    theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess)
+    theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess, correlation=rho)
     terms = Terms(squares - noise, curves.design.units, theory=theory)
     unseen = unseen_curves(curves, columns)
-    bias_bounds = unseen.in_products(each, each)
+    rises = np.maximum(unseen.in_variance, rises_by_outliers(squares, terms.values))
     # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
-    bias_bounds[1] += noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
-    return Pointwise(terms, bias_bounds, unseen)
+    above = rises + noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
+    return Pointwise(terms, np.array([np.zeros(len(above)), above]), rises)
 
 
 def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -91,10 +94,13 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     variance, skewness = _gaussian_moments(curves, columns, *pair_indices(count))
     products[:count] = diagonal.terms.values
     variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
-    terms = Terms(products, curves.design.units, theory=Theory(variance, skewness, covariance.tails.excess))
-    bias_bounds = diagonal.unseen.in_products(*pair_indices(count))
+    rho = np.pad(diagonal.terms.theory.correlation, (0, len(products) - count))
+    theory = Theory(variance, skewness, covariance.tails.excess, correlation=rho)
+    terms = Terms(products, curves.design.units, theory=theory)
+    # The small term keeps a pair open where one point is, however certain the other.
+    bias_bounds = np.tile(pair_products(np.sqrt(diagonal.rises + 1e-300)[:, None]).T, (2, 1))
     bias_bounds[:, :count] = diagonal.bias_bounds
-    return Pointwise(terms, bias_bounds, diagonal.unseen)
+    return Pointwise(terms, bias_bounds, diagonal.rises)
 
 
 def _product_terms(

@@ -40,7 +40,8 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
     denominator = total.values[0] + max(0, 1e-3 * covariance.sample_variance - total.estimate[0])
     return Split(
         within=Terms(within, design.units, theory=Theory(variance, skewness, significant_share=significant)),
-        between=replace(total, values=total.values - within),
+        # A large curve can lower this difference, so its terms are nothing like squares.
+        between=replace(total, values=total.values - within, theory=replace(total.theory, correlation=0.0)),
         within_share=Terms(within[:1], design.units, denominator),
     )
 

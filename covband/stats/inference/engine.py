@@ -5,7 +5,7 @@ Replicates are in single precision: everything is standardised first, and Monte 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, repeat
 
 import numpy as np
@@ -15,6 +15,7 @@ from covband.stats.calibration import (
     GAUSSIAN_UNITS,
     LARGEST_SKEW_FACTOR,
     LEAST_VARIANCE_WITH_THEORY,
+    LOWER_CRITICAL_VALUE,
     SKEW_FACTOR,
     TAIL_FACTOR,
 )
@@ -50,12 +51,15 @@ class Inference:
     """From a level to the critical value of each coordinate by itself."""
     bias_bounds: Floats | float = 0.0
     """(2, coordinate): what to add below and above the band for a bias that is known only by its range."""
+    error_shares: Floats | float = 1.0
+    critical_shares: Floats | float = 1.0
+    """(2, coordinate): the shares of se and of q that each edge takes."""
 
     def edges(self, critical: Floats | float) -> Floats:
         """(2, coordinate): estimate + se g^-1(-q) and estimate + se g^-1(q), widened by the bias bounds."""
         sides = np.array([[-1.0], [1.0]])
-        pivots = reskew(sides * critical, self.skew_factors)
-        return np.asarray(self.estimate + self.errors * pivots + sides * self.bias_bounds)
+        pivots = reskew(sides * critical * self.critical_shares, self.skew_factors)
+        return np.asarray(self.estimate + self.errors * self.error_shares * pivots + sides * self.bias_bounds)
 
     def band(self, level: float) -> Floats:
         """The edges that hold at every coordinate at once."""
@@ -65,9 +69,9 @@ class Inference:
         """T = max |g((null - estimate) / se)|, net of any bias: p <= 1 - level if null leaves the band."""
         below, above = np.broadcast_to(self.bias_bounds, (2, len(self.estimate)))
         gaps = null - self.estimate
-        skew_factor = np.where(gaps < 0, self.skew_factors[0], self.skew_factors[1])
         beyond_bias = gaps - np.clip(gaps, -below, above)
-        pivots = np.abs(deskew(beyond_bias / self.errors, skew_factor))
+        t = np.broadcast_to(beyond_bias / (self.errors * self.error_shares), (2, len(gaps)))
+        pivots = np.abs(np.where(gaps < 0, *deskew(t, self.skew_factors) / self.critical_shares))
         worst = int(pivots.argmax())
         # Where nothing varies, both the gap and the draws are rounding error.
         p_value = self.suprema.p_value(pivots[worst]) if pivots[worst] > NEGLIGIBLE_PIVOT else 1.0
@@ -79,7 +83,29 @@ def infer(terms: Terms, resampler: Resampler, *, log: bool = False) -> Inference
 
     The suprema are draws of max |g(t*)|, where t* = (estimate - estimate*) / se*.
     """
-    return _Pivots(_Sample(terms, log), None, resampler).inference()
+    return with_raised_lower_edge(_Pivots(_Sample(terms, log), None, resampler).inference(), terms)
+
+
+def with_raised_lower_edge(inference: Inference, terms: Terms) -> Inference:
+    """Where the terms are nearly squares, the lower edge needs less of both se and q.
+
+    An absent large curve can only raise a variance, so the allowance for one is scaled by (1 - rho)^2. And q
+    comes from the long upper tail of t*, while the lower tail of one mean of squares is short. So by lag,
+    q is cut with the weight rho, by the factor that takes its value at 95% down to 3.
+    """
+    if not np.any(rho := terms.theory.correlation):
+        return inference
+    (errors, steady), critical_value = standard_errors(terms), inference.suprema.critical_value
+    error_share = np.sqrt(steady**2 + (errors**2 - steady**2) * (1 - rho) ** 2) / errors
+    cut = 1 - LOWER_CRITICAL_VALUE / max(critical_value(0.95), LOWER_CRITICAL_VALUE)
+    critical_share = 1 - rho * cut * terms.theory.is_by_lag
+    shares = np.array([[error_share, np.ones(len(errors))], [critical_share, np.ones(len(errors))]])
+
+    def pointwise(level: float) -> Floats:
+        # A coordinate's own quantile is not cut, except to stay inside the band.
+        return np.asarray(np.minimum(inference.pointwise(level) / shares[1], critical_value(level)))
+
+    return replace(inference, error_shares=shares[0], critical_shares=shares[1], pointwise=pointwise)
 
 
 def infer_difference(

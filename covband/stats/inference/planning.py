@@ -8,29 +8,34 @@ from scipy.special import ndtri
 
 from covband.stats.calibration import COMPARISON_DEVIATE, COMPARISON_DEVIATE_UNITS, CRITICAL_VALUE_UNITS
 from covband.stats.estimators.covariance import LagCovariance
-from covband.stats.inference.engine import infer, skew_factors_of, standard_errors
-from covband.stats.inference.resampling import Resampler
-from covband.stats.inference.skew import reskew
+from covband.stats.inference.engine import infer, skew_factors_of, standard_errors, with_raised_lower_edge
+from covband.stats.inference.resampling import Resampler, Suprema
 from covband.stats.terms import Terms
 
 
 def expected_half_widths(
     terms: Terms, counts: Sequence[int], level: float, resampler: Resampler
 ) -> list[float]:
-    """For each number G of units, the mean over lags of se (g^-1(q) - g^-1(-q)) / 2.
+    """For each number G of units, half the mean width of the band.
 
     se and a are those of the pilot's terms at that G, and the pilot's q is scaled as 1 + 6 / G.
     A smaller batch would show less of the pilot's heavy tails.
     """
-    limit = infer(terms, resampler).suprema.critical_value(level) / (1 + CRITICAL_VALUE_UNITS / terms.units)
+    pilot = infer(terms, resampler)
+    limits = pilot.suprema.draws / (1 + CRITICAL_VALUE_UNITS / terms.units)
     widths = []
     for units in counts:
         values = terms.estimate[:, None] + terms.influence * np.sqrt((terms.units - 1) / (units - 1))
         theory = replace(terms.theory, heavy_tails=terms.theory.heavy_tails * min(1, units / terms.units))
         study = replace(terms, values=values, units=units, theory=theory)
-        q = limit * (1 + CRITICAL_VALUE_UNITS / units)
-        lower, upper = reskew(np.array([[-q], [q]]), np.sort(skew_factors_of(study), axis=0))
-        widths.append(float(np.mean(standard_errors(study)[0] * (upper - lower)) / 2))
+        planned = replace(
+            pilot,
+            errors=standard_errors(study)[0],
+            skew_factors=np.sort(skew_factors_of(study), axis=0),
+            suprema=Suprema(limits * (1 + CRITICAL_VALUE_UNITS / units)),
+        )
+        lower, upper = with_raised_lower_edge(planned, study).band(level)
+        widths.append(float(np.mean(upper - lower) / 2))
     return widths
 
 

@@ -28,7 +28,7 @@ const MARKS = {
       .map((at) => row[at] !== null && marker(frame.across(x[at]), frame.down(row[at]), pen)),
   ]),
   area: (frame, { x, rows: [lower, upper], pen }) => {
-    const breaks = [-1, ...[...x.keys()].filter((at) => lower[at] === null), x.length];
+    const breaks = [-1, ...[...x.keys()].filter((at) => lower[at] === null || upper[at] === null), x.length];
     const outlines = breaks.slice(1).map((end, at) => {
       const [across, below, above] = [x, lower, upper].map((values) => values.slice(breaks[at] + 1, end));
       return across.length ? `${frame.line([...across, ...across.toReversed()], [...above, ...below.toReversed()])}z` : "";
@@ -99,8 +99,10 @@ export function plotChart(plot, height) {
       [series, series.rows.map((row) => row[nearestIndex(series.x, place)]).filter((value) => value !== null)]);
     fill(cursor, svg("path", { class: "rule", d: `M${x} ${frame.top}V${frame.bottom}` }), readings.map(([{ pen }, values]) =>
       values.map((value) => svg("circle", { cx: x, cy: frame.down(value), r: 3, fill: colour(pen) }))));
+    const inWords = ({ kind }, values) =>
+      values.map((value) => number(value)).join(" to ") + (kind === "area" && values.length === 1 ? " or more" : "");
     const rows = readings.map(([series, values]) => html("tr", {},
-      html("th", {}, swatch(series), series.name), html("td", {}, values.map((value) => number(value)).join(" to "))));
+      html("th", {}, swatch(series), series.name), html("td", {}, inWords(series, values))));
     chart.showTooltip([html("strong", {}, `At ${number(place, 5)}`), html("table", {}, rows)], x, frame.top);
   }
 

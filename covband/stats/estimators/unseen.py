@@ -1,11 +1,13 @@
-"""Points at which many curves have one and the same value, as counts do before they start.
+"""The rare curves that a batch may lack at a point, since resampling cannot show what they would add.
 
-A batch can lack the few curves that differ there, and resampling cannot show what they would add.
+There are two signs of them. Many curves have one and the same value, as counts do before they start. Or one
+curve departs far from the rest somewhere, as others may at other points.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
 from covband.stats.arrays import Floats, Integers, blocks
 from covband.stats.calibration import CHANCE_OF_UNSEEN_CURVES, FEWEST_DEPARTURES, TIED_AT_AN_EXTREME
@@ -20,17 +22,13 @@ class Unseen:
     """(point,): 1 - 0.002^(1/G), or about 6 / G, where curves are tied, and 0 elsewhere."""
     squares: Floats
     """(2, point): their mean squared departure from the median, split into the parts below and above it."""
+    in_variance: Floats
+    """(point,): how far they could raise the variance. Infinite where too few curves differ to show that."""
 
     @property
     def in_mean(self) -> Floats:
         """(2, point): how far down and up they could move the mean."""
         return np.asarray(self.shares * np.sqrt(self.squares))
-
-    def in_products(self, first: Integers, second: Integers) -> Floats:
-        """(2, pair): the same for the covariance of two points. A variance could only rise."""
-        sizes = np.sqrt(self.squares.sum(axis=0))
-        move = np.maximum(self.shares[first], self.shares[second]) * sizes[first] * sizes[second]
-        return np.array([move * (first != second), move])
 
 
 def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
@@ -58,5 +56,26 @@ def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
             ]
     known, x = departures >= min(FEWEST_DEPARTURES, departures.max()), curves.grid.points[columns]
     mean_squares = squares[:, known] / np.maximum(departures[known], 1)
-    shares = is_tied * (1 - CHANCE_OF_UNSEEN_CURVES ** (1 / design.units))
-    return Unseen(shares, np.array([np.interp(x, x[known], side) for side in mean_squares]))
+    squares = np.array([np.interp(x, x[known], side) for side in mean_squares])
+    shares = is_tied * _unseen_share(design.units)
+    rises = np.where(is_tied & (departures < FEWEST_DEPARTURES), np.inf, shares * squares.sum(axis=0))
+    return Unseen(shares, squares, rises)
+
+
+def rises_by_outliers(squares: Floats, signal: Floats) -> Floats:
+    """(point,): what unseen curves would add to the variance if they departed as far as the furthest seen.
+
+    The terms of z^2 and of its part that is not noise are each (point, cluster). Only the excess counts, over
+    the square that Gaussian curves pass once in a batch. It is carried to the other points both as it is and
+    as a multiple of the others' variance, and the smaller holds: a quiet stretch is not judged by a loud one.
+    """
+    clusters, variance = squares.shape[1], squares.mean(axis=1).clip(0)
+    of_others = np.maximum((clusters - 1) * variance - squares.max(axis=1), 1e-12) / (clusters - 2)
+    by_chance = stdtrit(clusters - 2, 0.5 / squares.size) ** 2
+    excess = np.maximum(np.minimum(squares, signal).max(axis=1) - by_chance * of_others, 0)
+    sizes = np.minimum(excess.max(), (excess / of_others).max() * variance)
+    return np.asarray(_unseen_share(clusters) * sizes)
+
+
+def _unseen_share(units: int) -> float:
+    return float(1 - CHANCE_OF_UNSEEN_CURVES ** (1 / units))
