@@ -1,7 +1,6 @@
 """A result's numbers as tables. An analysis has one by lag, and one for each part that is not by lag."""
 
-import csv
-import io
+import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,10 +16,12 @@ from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
 
 Columns = dict[str, Sequence[Any]]
+# A spreadsheet that splits at semicolons or tabs takes no notice of quotes that open after a comma.
+_BEFORE_A_FORMULA = re.compile(r'(?:^|[;\t\n])(?=[\s"]*[=+@-])')
 
 
 def to_csv(result: Renderable, part: str = "lags") -> str:
-    """A table at full precision, with one header row. An apostrophe leads any id that looks like a formula.
+    """A table at full precision, with one header row. An apostrophe leads any text that could be a formula.
 
     Args:
         result: An analysis, a reference, a check or a trend. The last two have a row for each curve.
@@ -35,11 +36,9 @@ def to_csv(result: Renderable, part: str = "lags") -> str:
     >>> covband.render.to_csv(result, "variance").splitlines()[0]
     'x,variance,lower_0.95,upper_0.95'
     """
-    columns, table = columns_of(result, part), io.StringIO()
-    writer = csv.writer(table, lineterminator="\n")
-    writer.writerow(columns)
-    writer.writerows(map(_inert, row) for row in zip(*columns.values(), strict=True))
-    return table.getvalue()
+    columns = columns_of(result, part)
+    rows = [columns, *zip(*columns.values(), strict=True)]
+    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
 
 
 def parts_of(result: Result) -> list[str]:
@@ -65,11 +64,12 @@ def columns_of(result: Renderable, part: str) -> Columns:
     return _verdicts(result)
 
 
-def _inert(cell: object) -> object:
-    if not isinstance(cell, str):
-        return cell
-    text = printable(cell).replace("\r", " ")
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+def _cell(value: object) -> str:
+    """The csv module cannot be told to quote the separators of other dialects."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = _BEFORE_A_FORMULA.sub(r"\g<0>'", printable(value).replace("\r", " "))
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"\t\n]', text) else text
 
 
 def _by_lag(result: Result) -> Columns:

@@ -1,5 +1,8 @@
 import csv
 import io
+import re
+
+import pytest
 
 from covband import analyze
 from covband.render import to_csv
@@ -44,3 +47,16 @@ def test_a_repeated_level_and_no_tests_give_one_set_of_columns(sample):
 def test_no_id_reaches_a_spreadsheet(sample):
     ids = [f"=HYPERLINK({number})" for number in range(40)]
     assert "=" not in to_csv(analyze(sample.values, curve_ids=ids, exclude=ids[:1], include=["fpca"]))
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_id_is_a_formula_whatever_the_spreadsheet_splits_at(sample, separator):
+    ids = ["lot7;=1+1;", "a\t+1", "b,=1", 'c;"=1', "d\n@e", "f; -1", 'plain; "g", h', *map(str, range(33))]
+    table = to_csv(analyze(sample.values, curve_ids=ids, include=["curves"], draws=200), "curves")
+    # In a trend, the id is not the first cell.
+    for text in (table, table.replace('\n"', '\n0,"')):
+        cells = [cell.strip() for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
+        assert not [cell for cell in cells if re.match(r"[=+@]|-1$", cell)]
+    read = [row["id"] for row in csv.DictReader(io.StringIO(table))]
+    assert {name.replace("'", "") for name in read} == set(ids)
+    assert set(ids[6:]) < set(read)
