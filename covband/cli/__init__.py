@@ -1,4 +1,4 @@
-"""The `covband` command. It loads the server's package only for the commands that run or move a service."""
+"""The `covband` command. It loads the server's package only for the commands that run or tend a service."""
 
 import argparse
 import atexit
@@ -16,6 +16,8 @@ _COMMANDS = {
     "gateway": "Run the gateway alone, on an external Redis.",
     "worker": "Run workers alone, on an external Redis.",
     "move-store": "Copy the embedded store's jobs and references to an external Redis.",
+    "backup": "Copy the store to a new folder, also while the service runs.",
+    "owners": "List who owns the stored jobs and references, or move them to another key.",
 }
 _EXAMPLES = """examples:
   covband analyze curves.csv                       How do my curves vary?

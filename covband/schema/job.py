@@ -240,6 +240,8 @@ class Limits(Reply):
     """The fewest points on a curve."""
     callbacks_enabled: bool
     """Whether `callback_url` may be used."""
+    max_stored_bytes_per_key: int | None = None
+    """The most that one API key may store. If `null`, one of several may hold as much as it leaves free."""
     max_references_per_key: int
     """The most references that one API key may keep."""
     max_trend_rows: int

@@ -14,9 +14,8 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from covband_service.context import Gateway
 from covband_service.problems import Refusal, documented, problem_response
-from covband_service.settings import Settings, is_loopback, without_port
+from covband_service.settings import ANONYMOUS, Settings, is_loopback, without_port
 
-ANONYMOUS = "anonymous"
 ACCESS_ERRORS = documented(
     {
         401: "The server has API keys, and the request has none of them.",

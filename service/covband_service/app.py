@@ -1,6 +1,7 @@
 """The FastAPI application, and a gateway that runs it under uvicorn."""
 
 import asyncio
+import logging
 import math
 import resource
 import signal
@@ -33,6 +34,8 @@ def create_app(context: Context) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         tasks = [asyncio.create_task(context.store.endings.listen())]
+        if context.settings.redis_url:
+            tasks.append(asyncio.create_task(context.store.keep_confirming()))
         if context.callbacks.hosts:
             tasks.append(asyncio.create_task(deliver_callbacks(context.store, context.callbacks)))
         yield
@@ -104,6 +107,8 @@ def serve(settings: Settings, url: str, listener: socket.socket, on_ready: Calla
         ssl_certfile=settings.tls_certificate,
         ssl_keyfile=settings.tls_key,
     )
+    # `Observer` leaves a download unfinished on purpose, and logs that itself.
+    logging.getLogger("uvicorn.error").addFilter(lambda line: "without completing" not in line.getMessage())
     warm_up()
     context.parsers.start()
     sys.setswitchinterval(_SWITCH_SECONDS)

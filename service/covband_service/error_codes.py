@@ -26,6 +26,7 @@ ERROR_CODES = {
         "job_cancelled": "The job was cancelled, so it has no result.",
         "job_ended": "It is too late to cancel.",
         "too_many_references": "This key has `max_references_per_key` of them.",
+        "share_full": "The job would take its key past `max_stored_bytes_per_key`.",
         "trend_full": "The check would take its reference's trend past `max_trend_rows`.",
     },
     413: {

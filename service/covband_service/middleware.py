@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from covband.errors import ServiceError
 from covband_service.intake.parser_processes import ParserCrash
 from covband_service.metrics import Metrics
 from covband_service.problems import Refusal, problem_response
@@ -52,8 +53,12 @@ class Observer:
         try:
             await self._app(scope, receive, send_with_headers)
         except Exception as error:
-            description = error.description if isinstance(error, ParserCrash) else describe(error)
-            log("request_crashed", logging.ERROR, request_id=request_id, **description)
+            if status and isinstance(refusal := error.__cause__, ServiceError):
+                # Too late to refuse. The connection is dropped, so no caller takes a part for the whole.
+                log("download_cut_short", logging.WARNING, request_id=request_id, code=refusal.code)
+            else:
+                description = error.description if isinstance(error, ParserCrash) else describe(error)
+                log("request_crashed", logging.ERROR, request_id=request_id, **description)
             if not status:
                 detail = f"covband met a fault of its own. Give the operator the request id {request_id}."
                 await problem_response(Refusal("internal_error", detail))(scope, receive, send_with_headers)

@@ -24,6 +24,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from covband.errors import CovbandError
 
 SECRETS = ("api_keys", "callback_secret")
+ANONYMOUS = "anonymous"
 MAX_WAIT_SECONDS = 60
 _MIB = 1 << 20
 _GIB = 1 << 30
@@ -69,6 +70,11 @@ def _can_sign(secret: str) -> bool:
         return False
 
 
+def nameless_owner(digest: bytes) -> str:
+    """Who owns what is made with a key that has no name, by the SHA-256 of its secret."""
+    return f"key-{hashlib.sha256(digest).hexdigest()[:32]}"
+
+
 def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
@@ -78,6 +84,7 @@ def is_loopback(host: str) -> bool:
 
 _Words = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 _Bytes = Annotated[NonNegativeInt, BeforeValidator(_with_unit)]
+_Risk = Literal["eviction", "restart", "power_cut", "failover"]
 _Seconds = Annotated[float, Field(gt=0, le=10**8)]
 
 
@@ -101,8 +108,10 @@ class Settings(BaseSettings):
     """Worker processes. By default one a core, and at most 4."""
     redis_url: str | None = Field(None, repr=False)
     """An external Redis or Valkey, or its sentinels (redis+sentinel://), in place of the embedded store."""
-    min_replicas: NonNegativeInt = 0
-    """How many of its replicas must hold a job before it is accepted. Give the number of all of them."""
+    min_replicas: NonNegativeInt | None = None
+    """How many of its replicas must hold a change before a caller is told of it. By default all."""
+    accept_risks: Annotated[list[_Risk], NoDecode, BeforeValidator(_split)] = []
+    """Start even on a Redis that can lose jobs in these ways: eviction, restart, power_cut."""
 
     api_keys: _Words = Field([], repr=False)
     """API keys, separated by commas. Each is NAME:SECRET or SECRET, with 16 or more characters of secret."""
@@ -139,6 +148,8 @@ class Settings(BaseSettings):
     """The most of them for one key. By default half if keys have several names, and else all."""
     max_queued_bytes: _Bytes = 2 * _GIB
     """The most input that those jobs may hold."""
+    max_stored_bytes_per_key: _Bytes | None = None
+    """The most that one key may store. By default, one of several may hold as much as it leaves free."""
     max_references_per_key: NonNegativeInt = 1000
     """The most references that one key may keep."""
     max_trend_rows: PositiveInt = 1_000_000
@@ -161,7 +172,7 @@ class Settings(BaseSettings):
     max_attempts: PositiveInt = 5
     """A job fails when this many workers have died on it."""
     result_ttl_seconds: int = Field(30 * 24 * 3600, gt=0, le=10**10)
-    """How long an ended job is kept."""
+    """How long an ended job is kept. A lower value also holds for the jobs that have already ended."""
     lease_seconds: float = Field(6, ge=2, le=3600)
     """A worker that is silent for this long loses its job to another."""
     drain_seconds: float = Field(30, ge=0, le=10**6)
@@ -280,7 +291,7 @@ class Settings(BaseSettings):
         for key in self.api_keys:
             name, _, secret = key.rpartition(":")
             digest = hashlib.sha256(secret.encode()).digest()
-            owners[digest] = name or f"key-{hashlib.sha256(digest).hexdigest()[:32]}"
+            owners[digest] = name or nameless_owner(digest)
         return owners
 
     @property
@@ -289,7 +300,7 @@ class Settings(BaseSettings):
 
     @cached_property
     def is_shared(self) -> bool:
-        """Whether callers of several names compete for the queue."""
+        """Whether callers of several names compete for the queue and the store."""
         return len(set(self.owners().values())) > 1
 
     @property

@@ -59,6 +59,6 @@ def start_next(worker):
 @contextmanager
 def direct_store(folder, *flags, program=EXTERNAL_SERVER, **settings):
     with ExternalStore(folder, "--appendfsync", "no", *flags, program=program) as server:
-        check_store(server.url, wait_seconds=30)
+        check_store(server.url, wait_seconds=30, accept_risks=["power_cut"])
         with DirectStore(server.url, **settings) as store:
             yield store

@@ -137,6 +137,13 @@ class Covband:
                     process.kill()
         self.process.wait()
 
+    def outcome(self):
+        """The exit status and all the output of a command that ends by itself."""
+        try:
+            return self.process.wait(PATIENCE), self._out.read_text() + self.log
+        finally:
+            self.close()
+
     def stop(self, number=signal.SIGTERM):
         self.process.send_signal(number)
         return self.process.wait(PATIENCE)

@@ -15,9 +15,6 @@ from covband.schema.result import Result
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 from covband_service.settings import Settings
-from tests.service.harness import Covband
-from tests.service.jobs import embedded_only, ended, get, submit
-from tests.service.references import check, make_reference, post_check, trend
 
 ROOT = Path(__file__).parents[2]
 API, OPERATIONS = ((ROOT / f"docs/{name}.md").read_text() for name in ("api", "operations"))
@@ -57,22 +54,6 @@ def test_the_curl_commands_give_a_result(server, needs, command):
     needs("curl")
     command = command.replace("http://127.0.0.1:8000", f"--noproxy '*' {server.url}")
     assert json.loads(subprocess.check_output(command, shell=True, cwd=ROOT))["status"] == "succeeded"
-
-
-@embedded_only
-def test_a_backup_of_a_running_service_restores(server, tmp_path):
-    job, checked = ended(server, submit(server)), check(server, make_reference(server))
-    rows = trend(server, checked["reference_id"])
-    backup = tmp_path / "data/store/appendonlydir"
-    backup.parent.mkdir(parents=True)
-    folders = {"DATA_DIR": str(server.settings["data_dir"]), "BACKUP": str(backup)}
-    subprocess.check_call(shell_block(OPERATIONS, "$BACKUP"), shell=True, env=os.environ | folders)
-    # A second copy into the same folder would leave the first one in force.
-    assert subprocess.call(shell_block(OPERATIONS, "$BACKUP"), shell=True, env=os.environ | folders)
-    with Covband(tmp_path, "serve", workers=0) as restored:
-        assert get(restored, job["id"]) == job
-        assert trend(restored, checked["reference_id"]) == rows
-        assert post_check(restored, checked["reference_id"]).status_code == 202
 
 
 def test_the_commands_for_a_reference_give_a_verdict_and_a_trend(server, needs):

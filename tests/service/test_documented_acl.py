@@ -12,6 +12,7 @@ from covband_worker.store.connection import is_up
 from covband_worker.store.errors import UnusableStore
 from covband_worker.store.scripts import GUARDED
 from covband_worker.store.startup import check_store
+from covband_worker.store.upkeep import upkeep_of
 from tests.service.harness import Covband, ExternalStore, eventually, free_port
 from tests.service.jobs import WAIT, assert_is_result_of, curves, ended, metrics, submission, submit
 from tests.service.references import use_every_feature
@@ -55,7 +56,9 @@ def as_user(store, rules):
 def test_the_manual_prints_what_the_code_needs_and_no_more_than_a_release_did():
     needed = {f"+{name}" for name in (*GUARDED, *UNGUARDED)}
     assert set(WITHOUT_RQ_TOOLS.split()) == {*PATTERNS, *needed} <= set(OF_RELEASE_0_2.split())
-    assert PRINTED.removeprefix(WITHOUT_RQ_TOOLS).split() == [f"+{name}" for name in FOR_RQ_TOOLS]
+    assert PRINTED.removeprefix(WITHOUT_RQ_TOOLS).split() == [
+        f"+{name}" for name in ("config|get", *FOR_RQ_TOOLS)
+    ]
 
 
 def test_a_migration_checks_first_and_needs_no_more(tmp_path):
@@ -66,7 +69,7 @@ def test_a_migration_checks_first_and_needs_no_more(tmp_path):
         for rule in sorted(set(WITHOUT_RQ_TOOLS.split()) - {"+select"}):
             rules = [each for each in WITHOUT_RQ_TOOLS.split() if each != rule]
             with pytest.raises(UnusableStore, match="ACL"), as_user(store, " ".join(rules)) as url:
-                check_store(url, wait_seconds=0, min_replicas=1)
+                check_store(url, wait_seconds=0)
             assert client.info()["aof_current_size"] == written, rule
         client.acl_log_reset()
         with (
@@ -88,7 +91,7 @@ def test_a_move_and_every_kind_of_request_with_a_replica(tmp_path, needs):
         url = url.replace("/0", "/3")
         assert move(tmp_path, url)[0] == 0
         settings = SETTINGS | CALLBACKS | {"callback_hosts": f"127.0.0.1:{free_port()}"}
-        with Covband(tmp_path, "serve", redis_url=url, min_replicas=1, **settings) as server:
+        with Covband(tmp_path, "serve", redis_url=url, **settings) as server:
             assert_serves_saved_jobs(server, entries)
             assert_serves_saved_reference(server, LATEST_SAVED)
             # The saved job's callback is to a port that is not allowed here, so the attempt fails.
@@ -104,6 +107,10 @@ def test_a_move_and_every_kind_of_request_with_a_replica(tmp_path, needs):
             assert server.http.get("/readyz").status_code == 200
             assert metrics(server)["covband_store_at_risk", "failover"] == 0
             assert server.stop() == 0
+        with upkeep_of(url) as upkeep:
+            upkeep.move("lims", "lab")
+            upkeep.apply_ttl(3600)
+            assert list(upkeep.owners()) == ["lab"]
 
 
 def test_rq_s_commands(tmp_path, needs):

@@ -1,5 +1,6 @@
 """`covband gateway` and `covband worker` on a Redis of the operator's own."""
 
+import re
 import ssl
 import subprocess
 
@@ -9,7 +10,7 @@ import redis
 
 from covband_worker.store.errors import UnusableStore
 from covband_worker.store.formats import FORMAT
-from covband_worker.store.startup import check_store
+from covband_worker.store.startup import RISKS, check_store
 from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, ExternalStore, eventually, free_port, sentinel_of
@@ -72,7 +73,7 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
         ExternalStore(
             tmp_path, *flags, "--tls-cert-file", pem, "--tls-key-file", pem, program=needs("redis-server")
         ),
-        Covband(tmp_path, "serve", redis_url=url, tls_certificate=pem) as server,
+        Covband(tmp_path, "serve", redis_url=url, tls_certificate=pem, accept_risks="power_cut") as server,
         httpx.Client(verify=ssl.create_default_context(cafile=pem), trust_env=False, timeout=90) as http,
     ):
         job = http.post(f"{server.url}/v1/jobs", json=submission(), headers=WAIT).json()
@@ -84,26 +85,34 @@ def test_tls_to_redis_with_a_password_and_tls_to_callers(tmp_path, needs):
             through = f"rediss+sentinel://:{PASSWORD}@127.0.0.1:{sentinel.port}/jobs?ssl_ca_certs={pem}"
             with DirectStore(through) as store:
                 assert store.get(job["id"], "anonymous").summary.ended
-            assert check_store(through, wait_seconds=30)
+            assert check_store(through, wait_seconds=30, accept_risks=RISKS)
         for wrong, cause in ((untrusted, "ssl_ca_certs"), (url.replace(PASSWORD, "hunter2"), "password")):
             with pytest.raises(UnusableStore, match=cause) as refusal:
                 check_store(wrong, wait_seconds=0)
             assert "hunter2" not in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    ("flags", "fix"),
-    [
-        (["--maxmemory-policy", "allkeys-lru"], "noeviction"),
-        (["--appendonly", "no"], "appendonly"),
-        (["--appendfsync", "everysec"], "appendfsync"),
-        (["--rename-command", "CONFIG", ""], "hides its settings"),
-    ],
-)
-def test_a_store_that_may_lose_jobs_gets_a_warning(tmp_path, flags, fix):
-    with ExternalStore(tmp_path, *flags) as store:
+def test_a_store_that_may_lose_jobs_is_refused_untouched_and_the_named_commands_mend_it(tmp_path):
+    (config := tmp_path / "redis.conf").write_text("appendonly no\nmaxmemory-policy allkeys-lru\n")
+    store = ExternalStore(tmp_path)
+    store.command[1:] = [config, "--bind", "127.0.0.1", "--port", str(store.port), "--dir", tmp_path]
+    with store, store.client() as client:
+        for command in ("gateway", "worker"):
+            status, refusal = Covband(tmp_path, command, redis_url=store.url).outcome()
+            assert (status, client.dbsize()) == (1, 0)
+        assert "--accept-risks eviction,restart,power_cut." in refusal
+        with pytest.raises(UnusableStore, match=r"with: CONFIG SET appendonly yes; CONFIG REWRITE"):
+            check_store(store.url, wait_seconds=5, accept_risks=["eviction", "power_cut"])
+        assert len(check_store(store.url, wait_seconds=5, accept_risks=RISKS)) == 3
+        for command in re.findall(r"CONFIG [\w -]+", refusal):
+            client.execute_command(*command.split())
+        assert check_store(store.url, wait_seconds=5) == []
+
+
+def test_a_store_that_hides_its_settings_gets_a_warning(tmp_path):
+    with ExternalStore(tmp_path, "--rename-command", "CONFIG", "") as store:
         (warning,) = check_store(store.url, wait_seconds=5)
-    assert fix in warning
+    assert "hides its settings" in warning
 
 
 def test_a_store_of_a_later_format_or_none_at_all_is_refused(tmp_path):

@@ -1,21 +1,25 @@
 """The primary changes under a running service. All on loopback; `benchmarks/chaos_failover.py` uses hosts."""
 
+import asyncio
 import signal
 import socket
 import socketserver
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 
 import pytest
 
 from covband_worker.store.errors import StoreUnavailable, UnusableStore
 from covband_worker.store.startup import check_store
+from covband_worker.store.trends import Period
 from tests.service.direct import DirectStore
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, ExternalStore, eventually, free_port, sentinel_of
 from tests.service.jobs import FAULTS, ended, get, metrics, open_gate, problem, running, submission, submit
-from tests.service.references import check, make_reference, trend
+from tests.service.references import check, make_reference, new_curves, trend
+from tests.service.test_trends import Bench
 
 QUICK_SYNC = ("--repl-diskless-sync-delay", "0")
 
@@ -101,7 +105,7 @@ def test_a_primary_that_falls_silent_is_left_by_workers_and_subscriptions(pair, 
     primary, replica = pair
     with (
         Address(primary) as address,
-        Covband(tmp_path, "serve", redis_url=address.url, min_replicas=1, variables=FAULTS) as server,
+        Covband(tmp_path, "serve", redis_url=address.url, min_replicas=0, variables=FAULTS) as server,
         replica.client() as new,
     ):
         held = running(server, submit(server, submission(seed=HELD)))["id"]
@@ -115,7 +119,7 @@ def test_a_primary_that_falls_silent_is_left_by_workers_and_subscriptions(pair, 
 
 def test_no_job_is_accepted_before_its_replica_has_it(pair):
     primary, replica = pair
-    with DirectStore(primary.url, min_replicas=1, store_timeout_seconds=1) as store, replica.client() as copy:
+    with DirectStore(primary.url, store_timeout_seconds=1) as store, replica.client() as copy:
         replica.process.send_signal(signal.SIGSTOP)
         for _ in ("stored", "replayed"):
             with pytest.raises(StoreUnavailable, match="min_replicas"):
@@ -129,6 +133,80 @@ def test_no_job_is_accepted_before_its_replica_has_it(pair):
         with pytest.raises(StoreUnavailable, match="min_replicas"):
             store.submit()
         assert store.counts().queued == 1
+        # As the manual says to do for one that is gone for good.
+        store.client.unlink("covband:replicas")
+        assert store.submit()
+
+
+@pytest.mark.parametrize("pair", ["redis"], indirect=True)
+def test_no_caller_is_told_of_a_change_that_a_failover_can_undo(pair):
+    primary, replica = pair
+    check_store(primary.url, wait_seconds=0)
+    with DirectStore(primary.url, store_timeout_seconds=1) as store, replica.client() as copy:
+        bench, gateway = Bench(store), store.gateway
+        kept, deleted = bench.reference(), bench.reference()
+        seen, erased = (bench.check(kept, new_curves()) for _ in range(2))
+        cancelled, unseen = store.submit(), bench.submit(new_curves(), "check", kept)
+        worker, verdict = bench.work(unseen)
+        changes = [
+            lambda: gateway.cancel(cancelled, owner="lab"),
+            lambda: gateway.delete(erased, owner="lab"),
+            lambda: gateway.references.delete(deleted.info.id, owner="lab"),
+        ]
+        page = {"owner": "lab", "cursor": None, "limit": 9}
+        views = [
+            *(partial(gateway.get, job_id, owner="lab") for job_id in (cancelled, erased, unseen)),
+            lambda: gateway.references.get(deleted.info.id, owner="lab"),
+            lambda: gateway.references.trend(kept.info.id, period=Period.between(None, None), **page),
+            lambda: gateway.references.page(label=None, **page),
+            lambda: gateway.page(kind="check", **page),
+        ]
+
+        def refusals(calls):
+            async def all_at_once():
+                return await asyncio.gather(*(call() for call in calls), return_exceptions=True)
+
+            return [getattr(answer, "cause", None) for answer in store.run(all_at_once())]
+
+        # The replica is still connected, and gets nothing more.
+        replica.process.send_signal(signal.SIGSTOP)
+        assert worker.succeed(unseen, verdict)
+        assert refusals(changes) == ["replicas"] * len(changes)
+        replica.kill()
+        eventually(lambda: store.counts().obstacle == "replicas")
+        assert refusals(changes + views) == ["replicas"] * len(changes + views)
+        # What the replica had confirmed is still read.
+        assert store.get(seen).result and store.run(gateway.references.get(kept.info.id, owner="lab"))
+
+        replica.start()
+        eventually(lambda: refusals(views) == [None] * len(views))
+        assert copy.hget(f"covband:job:{unseen}", "status") == b"succeeded"
+        assert not copy.exists(f"covband:job:{erased}", f"covband:reference:{deleted.info.id}")
+        assert not store.client.exists("covband:unconfirmed")
+
+
+@pytest.mark.parametrize("pair", ["valkey"], indirect=True)
+def test_a_new_primary_does_not_confirm_what_the_old_one_did(pair):
+    primary, replica = pair
+    with DirectStore(replica.url, min_replicas=0) as store, primary.client() as old:
+        store.client.replicaof("NO", "ONE")
+        confirm = partial(store.gateway._calls._confirm, replicas=0)
+        store.run(confirm(store.client.info()["master_replid"]))
+        with pytest.raises(StoreUnavailable):
+            store.run(confirm(old.info()["master_replid"]))
+
+
+@pytest.mark.parametrize("pair", ["valkey"], indirect=True)
+def test_replicas_stand_in_for_a_log_only_if_they_are_waited_for(pair):
+    primary, _ = pair
+    with primary.client() as client:
+        client.config_set("appendfsync", "everysec")
+        assert "power cut" in check_store(primary.url, wait_seconds=0)[0]
+        with pytest.raises(UnusableStore, match="appendfsync always"):
+            check_store(primary.url, wait_seconds=0, min_replicas=0)
+        client.config_set("maxmemory-policy", "allkeys-lru")
+        with pytest.raises(UnusableStore, match=r"--accept-risks eviction\.$"):
+            check_store(primary.url, wait_seconds=0)
 
 
 @pytest.mark.parametrize("pair", ["redis"], indirect=True)
@@ -136,26 +214,26 @@ def test_a_set_up_that_waits_for_only_some_replicas_is_warned_of(pair, tmp_path)
     primary, first = pair
     with replica_of(primary, tmp_path / "second", program=first.command[0]) as second:
         wait_for_replicas(primary, 2)
-        for min_replicas, at_risk in ((0, 1), (1, 1), (2, 0)):
+        for min_replicas, at_risk in ((1, 1), ("", 0)):
             with Covband(tmp_path, "gateway", redis_url=primary.url, min_replicas=min_replicas) as gateway:
                 advice = [line["advice"] for line in gateway.events("store_at_risk")]
-                assert ["Set min_replicas" in each for each in advice] == [True] * at_risk
+                assert ["min_replicas is less" in each for each in advice] == [True] * at_risk
                 assert metrics(gateway)["covband_store_at_risk", "failover"] == at_risk
-        # A worker does not know the gateways' setting.
-        with Covband(tmp_path, "worker", redis_url=primary.url) as worker:
-            assert not worker.events("store_at_risk")
-        with DirectStore(primary.url, min_replicas=2, store_timeout_seconds=1) as store:
-            second.process.send_signal(signal.SIGSTOP)
-            with pytest.raises(StoreUnavailable, match="min_replicas"):
-                store.submit()
+        second.process.send_signal(signal.SIGSTOP)
+        with DirectStore(primary.url, store_timeout_seconds=1) as store, pytest.raises(StoreUnavailable):
+            store.submit()
+        with DirectStore(primary.url, min_replicas=1) as store:
+            assert store.submit()
 
 
 def test_sentinels_lead_to_the_new_primary(tmp_path, needs):
     program, login = needs("redis-server"), ("--requirepass", "p@ss", "--masterauth", "p@ss", *QUICK_SYNC)
     with ExitStack() as stack:
         primary = stack.enter_context(ExternalStore(tmp_path / "primary", *login, program=program))
-        for name in ("one", "two"):
+        *_, away = (
             stack.enter_context(replica_of(primary, tmp_path / name, *login, program=program))
+            for name in ("one", "two")
+        )
         wait_for_replicas(primary, 2, password="p@ss")
         sentinel = stack.enter_context(
             sentinel_of(tmp_path / "sentinel", primary.port, "p@ss", "requirepass guard")
@@ -170,6 +248,18 @@ def test_sentinels_lead_to_the_new_primary(tmp_path, needs):
         ):
             with pytest.raises(UnusableStore, match=cause):
                 check_store(wrong, wait_seconds=0)
+
+        # Only the sentinel knows a replica that was away before covband's first start.
+        with sentinel.client(password="guard") as client:
+            eventually(lambda: len(client.sentinel_slaves("jobs")) == 2)
+        away.kill()
+        with primary.client(password="p@ss") as client:
+            eventually(lambda: client.info()["connected_slaves"] == 1)
+        assert "1 of 2 replica(s)" in check_store(url, wait_seconds=0)[0]
+        with DirectStore(url) as store:
+            assert store.counts().obstacle == "replicas"
+        away.start()
+        wait_for_replicas(primary, 2, password="p@ss")
 
         server = stack.enter_context(
             Covband(tmp_path, "serve", redis_url=url, min_replicas=1, variables=FAULTS)

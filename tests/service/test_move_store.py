@@ -15,11 +15,7 @@ from tests.service.test_stored_formats import (
 
 
 def move(folder, url, **settings):
-    command = Covband(folder, "move-store", "--redis-url", url, **settings)
-    try:
-        return command.process.wait(60), command.log
-    finally:
-        command.close()
+    return Covband(folder, "move-store", "--redis-url", url, **settings).outcome()
 
 
 def test_jobs_results_and_keys_move_and_no_service_starts_on_half_a_copy(tmp_path, needs):

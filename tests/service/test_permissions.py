@@ -76,7 +76,7 @@ def test_a_refused_command_stops_a_script_before_its_first_write(store):
 
 
 def test_a_permission_that_is_taken_away_shows(store, tmp_path):
-    with Covband(tmp_path, "serve", redis_url=user(store, EVERYTHING)) as server:
+    with Covband(tmp_path, "serve", redis_url=user(store, EVERYTHING), accept_risks="power_cut") as server:
         store.client.execute_command("ACL", "SETUSER", "app", "-zadd")
         for response in (server.http.get("/readyz"), server.http.post("/v1/jobs", json=submission())):
             assert "ACL" in problem(response, 503, "store_unavailable")["detail"]

@@ -20,6 +20,7 @@ from tests.service.harness import Covband, ExternalStore, eventually
 from tests.service.jobs import assert_is_result_of, curves, ended, get, metrics, submit
 from tests.service.references import check, make_reference
 from tests.service.stores.make import KEY, SETTINGS
+from tests.service.test_shares import assert_counts_what_is_stored
 
 STORES = Path(__file__).parent / "stores"
 LATEST_SAVED = 3
@@ -85,6 +86,8 @@ def test_ended_jobs_read_as_they_did_and_open_ones_are_run(tmp_path, version):
         assert_serves_saved_jobs(server, entries)
         if version >= 3:
             assert_serves_saved_reference(server, version)
+        with server.store() as client:
+            assert_counts_what_is_stored(client)
         check(server, make_reference(server))
 
 

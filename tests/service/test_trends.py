@@ -4,6 +4,7 @@ import csv
 import io
 from datetime import UTC, datetime, timedelta
 
+import httpx
 import numpy as np
 import pytest
 
@@ -15,6 +16,7 @@ from covband_worker.store.errors import Refused, StoreUnavailable
 from covband_worker.store.references import named
 from covband_worker.store.trends import Period
 from tests.service.direct import direct_store
+from tests.service.harness import eventually
 from tests.service.jobs import curves, problem
 from tests.service.references import GOOD, check, make_reference, new_curves, trend
 
@@ -95,6 +97,20 @@ def test_a_drift_says_since_when_and_the_table_is_whole(server):
     for job in drifted:
         server.http.delete(job["links"]["self"])
     assert not trend(server, reference_id)["drift"]
+
+
+def test_a_reference_that_is_deleted_during_a_download_cuts_it_short(server):
+    reference_id = make_reference(server)
+    ids = [f"{number:0200}" for number in range(10_000)]
+    for _ in range(2):
+        check(server, reference_id, new_curves(len(ids)), curve_ids=ids)
+    errors = server.events(level="error")
+    with server.http.stream("GET", f"/v1/references/{reference_id}/trend.csv") as download:
+        assert server.http.delete(f"/v1/references/{reference_id}").status_code == 204
+        with pytest.raises(httpx.RemoteProtocolError, match="incomplete"):
+            download.read()
+    eventually(lambda: server.events("download_cut_short", code="reference_not_found"))
+    assert server.events(level="error") == errors
 
 
 class Bench:

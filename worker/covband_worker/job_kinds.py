@@ -24,11 +24,13 @@ from covband.reference.fitting import freeze, prepare_fit
 from covband.reference.frozen import Frozen
 from covband.reference.joining import joined
 from covband.reference.public import Reference
+from covband.schema.base import parse
 from covband.schema.job import CurvesRequest, JobKind, JobRequest, Limits
 from covband.schema.options import Options
 from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions, ReferenceSummary
 from covband.schema.result import Result
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
+from covband.schema.submission import SubmissionHead
 from covband_worker.store.errors import InputLost
 from covband_worker.store.inputs import NewJob
 from covband_worker.store.references import LoadedReferences, named
@@ -50,7 +52,7 @@ class Kind(ABC, Generic[RequestT]):
     request: type[CurvesRequest]
     noun: str
     """Its routes are named `submit_NOUN` and `upload_NOUN`."""
-    conflict = "The job that makes the reference has not ended."
+    conflict = "The job that makes the reference has not ended, or this key's share of the store is full."
     """Why they may answer 409."""
     fewest_curves = 2
     """In the files of an upload."""
@@ -138,7 +140,7 @@ class NewReference(Kind[ReferenceRequest]):
     name = "reference"
     request = ReferenceRequest
     noun = "reference"
-    conflict = "This key has all the references that it may."
+    conflict = "This key has all the references that it may, or its share of the store is full."
     pools_files = True
     less_work = "Send fewer curves, or keep fewer points with x_range."
     smaller_result = "Keep fewer curves, or fewer points with x_range."
@@ -161,8 +163,15 @@ class NewReference(Kind[ReferenceRequest]):
 
     def admit_saved_file(self, file: bytes, request: CurvesRequest, limits: Limits) -> NewJob:
         self._check_result_size(limits, len(file))
-        # This refuses a damaged file.
-        decode(file)
+        reference = decode(file)
+        if (values := len(reference.curves) * len(reference.given_x)) > limits.max_values:
+            detail = f"This reference holds {values:,} values, and this server allows {limits.max_values:,}"
+            raise refusal("too_many_values", "/file", f"{detail} (max_values). Make it from less data.")
+        try:
+            parse(SubmissionHead, {"label": request.label or reference.info.label})
+        except InputError:
+            detail = "The saved reference's own label is too long for a server. Send a label with the file."
+            raise refusal("invalid_field", "/label", detail) from None
         details: dict[str, str | int] = {"kind": self.name, "saved_file_bytes": len(file)}
         room = self._room(len(file))
         # The file takes the place of the matrix.
@@ -205,7 +214,7 @@ class NewCheck(Kind[CheckRequest]):
     name = "check"
     request = CheckRequest
     noun = "check"
-    conflict = "The reference is not made yet, or its trend is full."
+    conflict = "The reference is not made yet, or its trend or this key's share of the store is full."
     fewest_curves = 1
     less_work = "Send the curves in several checks."
     smaller_result = "Send fewer curves in each check."

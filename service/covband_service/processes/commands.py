@@ -1,34 +1,25 @@
-"""What `covband serve`, `gateway`, `worker` and `move-store` do."""
+"""What `covband serve`, `gateway` and `worker` do."""
 
 import errno
-import logging
-import signal
 import socket
 import ssl
 import time
 from contextlib import ExitStack
-from typing import Any
 
 from covband_service.processes.children import RoleChild
 from covband_service.processes.embedded_store import EmbeddedStore
+from covband_service.processes.owners import settle_owners
+from covband_service.processes.store_commands import bring_up, check
 from covband_service.processes.supervisor import Supervisor
 from covband_service.settings import Settings, StartupError
-from covband_worker.logs import log, set_up_logs
-from covband_worker.store.moving import claim_as_target, copy_store
-from covband_worker.store.startup import check_store
+from covband_worker.store.upkeep import upkeep_of
 
-# Containers that start together give Redis a moment to come up.
-_STORE_WAIT_SECONDS = 5
 _BACKLOG = 2048
 # The gateway of a supervisor that was just killed takes a moment to notice.
 _PORT_WAIT_SECONDS = 2
 
 
 def run_command(command: str, settings: Settings) -> None:
-    set_up_logs("gateway" if command == "gateway" else "supervisor", settings.log_level, settings.log_format)
-    if command == "move-store":
-        _move_store(settings)
-        return
     if command != "serve" and not settings.redis_url:
         raise StartupError(f"covband {command} needs --redis-url. For the embedded store, use covband serve.")
     if command == "worker":
@@ -40,7 +31,8 @@ def run_command(command: str, settings: Settings) -> None:
             _supervise(settings, listener)
             return
         url = settings.redis_url or ""
-        _check(url, min_replicas=settings.min_replicas)
+        check(url, settings)
+        _settle(url, settings)
         from covband_service.app import serve
 
         serve(settings, url, listener, on_ready=lambda: _announce(settings, listener))
@@ -50,10 +42,12 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
     with ExitStack() as stack:
         store = None if settings.redis_url else stack.enter_context(EmbeddedStore(settings))
         supervisor = stack.enter_context(Supervisor(settings.drain_seconds))
-        if store and not _bring_up(store, supervisor):
+        if store and not bring_up(store, supervisor):
             return
         url = store.url if store else settings.redis_url or ""
-        _check(url, min_replicas=settings.min_replicas if listener else None)
+        check(url, settings)
+        if listener:
+            _settle(url, settings)
         workers = [RoleChild("worker", settings, url) for _ in range(settings.workers)]
         gateways = [RoleChild("gateway", settings, url, listener)] if listener else []
         children = [*gateways, *workers]
@@ -70,34 +64,13 @@ def _supervise(settings: Settings, listener: socket.socket | None) -> None:
             listener.close()
 
 
-def _move_store(settings: Settings) -> None:
-    if not settings.redis_url:
-        raise StartupError("covband move-store needs --redis-url: the Redis to move to.")
-    if not (settings.data_dir.expanduser() / "store/appendonlydir").is_dir():
-        raise StartupError(f"There is no embedded store in {settings.data_dir}. Check --data-dir.")
-    with EmbeddedStore(settings) as store, Supervisor(0) as supervisor:
-        if not _bring_up(store, supervisor):
-            raise KeyboardInterrupt
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-        check_store(store.url, wait_seconds=_STORE_WAIT_SECONDS)
-        _check(settings.redis_url, prepare=claim_as_target)
-        jobs, references = copy_store(store.url, settings.redis_url)
-    print(f"Copied {jobs:,} job(s) and {references:,} reference(s). Now start covband with --redis-url.")
-
-
-def _bring_up(store: EmbeddedStore, supervisor: Supervisor) -> bool:
-    """False if a signal says to stop."""
-    supervisor.start_store(store)
-    if not supervisor.watch(until=store.is_up):
-        return False
-    store.hand_over_to_preferred_server()
-    return supervisor.watch(until=store.is_up)
-
-
-def _check(url: str, **arguments: Any) -> None:
-    for risk in check_store(url, wait_seconds=_STORE_WAIT_SECONDS, **arguments):
-        log("store_at_risk", logging.WARNING, advice=risk)
+def _settle(url: str, settings: Settings) -> None:
+    """Bring what is stored into line with the gateway's settings."""
+    with upkeep_of(url) as store:
+        settle_owners(store, settings)
+        # A setting that was merely left out must erase nothing.
+        is_given = "result_ttl_seconds" in settings.model_fields_set
+        store.apply_ttl(settings.result_ttl_seconds if is_given else None)
 
 
 def _announce(settings: Settings, listener: socket.socket) -> None:

@@ -69,7 +69,10 @@ class EmbeddedStore(Child):
             self._preferred, self._server = self._choose_servers()
             if len(os.fsencode(self._socket)) > _LONGEST_SOCKET_PATH:
                 short = stack.enter_context(tempfile.TemporaryDirectory(prefix="covband-", dir="/tmp"))
-                self._socket = Path(short) / "socket"
+                link, self._socket = self._socket, Path(short) / "socket"
+                link.unlink(missing_ok=True)
+                link.symlink_to(self._socket)
+                stack.callback(link.unlink, missing_ok=True)
             stopped = threading.Event()
             stack.callback(stopped.set)
             threading.Thread(target=self._disk.run, args=(self.url, stopped), daemon=True).start()
@@ -81,13 +84,23 @@ class EmbeddedStore(Child):
 
     @property
     def url(self) -> str:
-        return f"unix://{quote(str(self._socket))}"
+        return f"unix://{quote(str(self._socket.resolve()))}"
+
+    def is_served(self) -> bool:
+        """Whether another command runs it. `url` then leads to that command's server."""
+        with suppress(OSError), (self._data_dir / "lock").open("rb") as lock:
+            return not _lock(lock.fileno(), 0)
+        return False
+
+    def prepare_to_stop(self) -> None:
+        self._disk.purge_before_stop(self.url)
 
     def is_up(self) -> bool:
         return is_up(self.url)
 
     def start(self) -> None:
-        cut_torn_tail(self._folder)
+        if cut := cut_torn_tail(self._folder):
+            log("torn_tail_cut", logging.WARNING, bytes=cut)
         config = {
             "dir": self._folder,
             "port": 0,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from covband_service.processes.children import Child
+from covband_service.processes.embedded_store import EmbeddedStore
 from covband_service.settings import StartupError
 from covband_worker.logs import describe, log
 
@@ -33,7 +34,7 @@ class Supervisor:
     def __init__(self, drain_seconds: float) -> None:
         self._drain_seconds = drain_seconds
         self._slots: list[_Slot] = []
-        self._store: Child | None = None
+        self._store: EmbeddedStore | None = None
         self._signals = 0
 
     def __enter__(self) -> Self:
@@ -49,9 +50,10 @@ class Supervisor:
             log("draining", seconds=self._drain_seconds)
         self._stop([slot.child for slot in self._slots if slot.child is not self._store], self._drain_seconds)
         if self._store:
+            self._store.prepare_to_stop()
             self._stop([self._store], _STORE_EXIT_SECONDS)
 
-    def start_store(self, store: Child) -> None:
+    def start_store(self, store: EmbeddedStore) -> None:
         """The store is stopped last, so that the others can finish."""
         self._store = store
         self.start([store])

@@ -4,15 +4,13 @@ The server cannot be left to it. Where a file stops inside a transaction, Redis 
 command and keeps the MULTI, which then swallows what it appends.
 """
 
-import logging
 import os
 import re
 from contextlib import suppress
 from mmap import ACCESS_READ, mmap
 from pathlib import Path
 
-from covband_worker.logs import log
-from covband_worker.store.disk import newest_log
+from covband_worker.store.disk import TORN_TAIL, newest_log
 
 _BEGIN = b"*1\r\n$5\r\nMULTI\r\n"
 _END = b"*1\r\n$4\r\nEXEC\r\n"
@@ -20,23 +18,23 @@ _ARGUMENT_COUNT = re.compile(rb"\*(\d{1,10})\r\n")
 _ARGUMENT_LENGTH = re.compile(rb"\$(\d{1,10})\r\n")
 
 
-def cut_torn_tail(folder: Path) -> None:
-    """Cut only what no caller can have been promised. Damage before a whole transaction is left alone."""
+def cut_torn_tail(folder: Path) -> int:
+    """Returns the bytes cut, of which no caller was told. Damage before a whole transaction is left alone."""
     newest = newest_log(folder)
     if newest is None or not newest.stat().st_size:
-        return
+        return 0
     with newest.open("r+b") as file:
         with mmap(file.fileno(), 0, access=ACCESS_READ) as content:
             intact = _intact_length(content)
             tail = content[intact:]
         if not tail:
-            return
+            return 0
         # On a full disk the repair matters more than the copy.
         with suppress(OSError):
-            (folder / "torn-tail").write_bytes(tail)
+            (folder / TORN_TAIL).write_bytes(tail)
         file.truncate(intact)
         os.fsync(file.fileno())
-    log("torn_tail_cut", logging.WARNING, bytes=len(tail))
+    return len(tail)
 
 
 def _intact_length(content: mmap) -> int:

@@ -11,10 +11,11 @@ from redis.exceptions import RedisError
 
 from covband.schema.job import JobKind
 from covband_worker.store.connection import connect_async
-from covband_worker.store.errors import as_store_unavailable
-from covband_worker.store.scripts import ENDED_CHANNEL, Mode, source
+from covband_worker.store.errors import StoreUnavailable, as_store_unavailable
+from covband_worker.store.scripts import ENDED_CHANNEL, GATEWAY_SCRIPTS, Mode, milliseconds, source
 
 _SCANS_A_PAGE = 100
+_CONFIRM_SECONDS = 1
 _RECONNECT_SECONDS = 0.25
 
 
@@ -75,18 +76,43 @@ class Endings:
 class StoreCalls:
     """Raises `StoreUnavailable` if the store leaves a command unanswered for `timeout` seconds."""
 
-    def __init__(self, url: str, timeout: float) -> None:
+    def __init__(self, url: str, timeout: float, min_replicas: int | None) -> None:
         self.client = connect_async(url)
-        self.timeout = timeout
+        self._timeout = timeout
         self.endings = Endings(self.client)
-        self.scripts = {
-            (name, mode): self.client.register_script(source(name, mode, get_args(JobKind)))
-            for name in ("callers", "callbacks")
+        self._scripts = {
+            (name, mode): self.client.register_script(source(name, mode, get_args(JobKind), min_replicas))
+            for name in GATEWAY_SCRIPTS
             for mode in Mode
         }
 
     async def call(self, mode: Mode, *arguments: Any, script: str = "callers") -> Any:
-        return await self.with_timeout(self.scripts[script, mode](args=arguments))
+        """The operation's answer, once the replicas hold all that it rests on. See `replicas.lua`."""
+        answer, primary, replicas = await self.with_timeout(self._scripts[script, mode](args=arguments))
+        if primary:
+            await self._confirm(primary, replicas)
+        return answer
+
+    async def keep_confirming(self) -> None:
+        """Runs until it is cancelled, so that a result can still be read if a replica then goes away."""
+        while True:
+            with suppress(StoreUnavailable):
+                await self.call(Mode.READ, "reveal_all")
+            await asyncio.sleep(_CONFIRM_SECONDS)
+
+    async def _confirm(self, primary: bytes, replicas: int) -> None:
+        script = self._scripts["callers", Mode.WRITE]
+        async with self.client.pipeline(transaction=False) as one_connection:
+            # Given the script itself, a pipeline would send SCRIPT EXISTS, which the ACL need not allow.
+            one_connection.script_load(script.script)
+            one_connection.evalsha(script.sha, 0, "touch", primary)
+            one_connection.wait(replicas, milliseconds(self._timeout * 0.8))
+            _, (number, *_), answered = await self.with_timeout(one_connection.execute())
+        if answered < replicas:
+            raise StoreUnavailable("replicas")
+        # The changes are safe now. This only spares later calls the wait.
+        with suppress(StoreUnavailable):
+            await self.call(Mode.WRITE, "confirm", primary, number)
 
     async def page(
         self, operation: str, owner: str, cursor: str | None, limit: int, wanted: Mapping[str, str | None]
@@ -107,7 +133,7 @@ class StoreCalls:
     async def with_timeout(self, answer: Awaitable[Any]) -> Any:
         with as_store_unavailable():
             try:
-                async with asyncio.timeout(self.timeout):
+                async with asyncio.timeout(self._timeout):
                     return await answer
             except TimeoutError:
                 self.endings.resubscribe()

@@ -1,5 +1,6 @@
 """Clients of the store, by its URL. They find the new primary after a failover."""
 
+from contextlib import suppress
 from typing import Any, cast
 from urllib.parse import unquote, urlsplit
 
@@ -68,6 +69,16 @@ def is_up(url: str) -> bool:
         # A store whose disk is full refuses a ping, and still answers reads.
         return "MISCONF" in str(error)
     return True
+
+
+def replicas_known_to_sentinels(client: redis.Redis) -> int:
+    """Unlike the primary, they also count those that are away. 0 for a client without sentinels."""
+    pool, counts = client.connection_pool, [0]
+    if isinstance(pool, _SentinelPool):
+        for sentinel in pool.sentinel_manager.sentinels:
+            with suppress(RedisError, KeyError):
+                counts.append(sentinel.sentinel_masters()[pool.service_name]["num-slaves"])
+    return max(counts)
 
 
 def _names_sentinels(url: str) -> bool:

@@ -13,7 +13,10 @@ from typing import Any
 
 from covband_worker.store.connection import connect
 from covband_worker.store.errors import StoreUnavailable, as_store_unavailable
+from covband_worker.store.scripts import UPKEEP_KEY, Mode, source
 
+TORN_TAIL = "torn-tail"
+"""The file that keeps what a start has cut off the log. It may hold curves, so it goes with that log."""
 _MIB = 1 << 20
 _LOOK_SECONDS = 0.5
 # For deletes, and some hours of the workers' check-ins.
@@ -21,6 +24,7 @@ _SPARE_BYTES = 16 * _MIB
 # At the server's default of 64 MB each large job would set off a rewrite, and be copied by it.
 _REWRITE_FROM_BYTES = 256 * _MIB
 _PAUSE_AFTER_FAILED_REWRITE_SECONDS = 60
+_ERASED_FOR_SECONDS = 600
 _FALLOC_FL_KEEP_SIZE = 1
 
 
@@ -33,6 +37,7 @@ class DiskKeeper:
         self._usual_config = {"appendfsync": "always", "maxmemory": memory_bytes}
         self._takes_no_jobs = False
         self._rewritten_at = 0.0
+        self._rewriting = threading.Lock()
         self.store_has_answered = False
 
     def config_for_start(self) -> dict[str, object]:
@@ -54,34 +59,54 @@ class DiskKeeper:
     def rewrite_now(self, url: str) -> bool:
         """Whether it worked. The server swaps the new log in only when that is whole and on disk."""
         client: Any
-        with suppress(StoreUnavailable), as_store_unavailable(), connect(url) as client:
-            info = client.info("memory", "persistence")
-            if info["used_memory"] >= self._free():
+        with suppress(StoreUnavailable), as_store_unavailable(), connect(url) as client, self._rewriting:
+            # One that is under way may have begun before the latest erasure.
+            if _after_any_rewrite(client)["used_memory"] >= self._free():
                 return False
-            if not info["aof_rewrite_in_progress"]:
-                client.bgrewriteaof()
-            while (info := client.info("persistence"))["aof_rewrite_in_progress"]:
-                time.sleep(0.02)
-            return bool(info["aof_last_bgrewrite_status"] == "ok")
+            self._begin_rewrite(client)
+            return bool(_after_any_rewrite(client)["aof_last_bgrewrite_status"] == "ok")
         return False
+
+    def purge_before_stop(self, url: str) -> None:
+        """A store that is stopped could not keep its deadline for erased curves."""
+        with suppress(StoreUnavailable), as_store_unavailable(), connect(url) as client:
+            if self._is_purge_due(client, time.time() + _ERASED_FOR_SECONDS):
+                self.rewrite_now(url)
 
     def _look(self, client: Any) -> None:
         if self._takes_no_jobs and self._room() > 2 * _MIB:
             client.config_set(*(part for pair in self._usual_config.items() for part in pair))
             self._takes_no_jobs = False
         self._set_aside(_SPARE_BYTES + int(client.hget("covband:totals", "reserved_bytes") or 0))
-        if self._is_worth_rewriting(client.info("memory", "persistence")):
-            self._rewritten_at = time.monotonic()
-            client.bgrewriteaof()
+        with self._rewriting:
+            if self._is_worth_rewriting(client):
+                self._begin_rewrite(client)
 
-    def _is_worth_rewriting(self, info: dict[str, Any]) -> bool:
-        """Whether half of the log is dead, it is large for its disk, and the rest fits there once more."""
+    def _is_worth_rewriting(self, client: Any) -> bool:
+        """Whether the log is due a purge, or is large and half dead. What is live must fit once more."""
+        info = client.info("memory", "persistence")
         pause = 0 if info["aof_last_bgrewrite_status"] == "ok" else _PAUSE_AFTER_FAILED_REWRITE_SECONDS
-        if info["aof_rewrite_in_progress"] or time.monotonic() < self._rewritten_at + pause:
-            return False
         live, free = info["used_memory"], self._free()
+        if info["aof_rewrite_in_progress"] or time.monotonic() < self._rewritten_at + pause or live >= free:
+            return False
         large = min(_REWRITE_FROM_BYTES, (free - self._min_free_bytes) / 4)
-        return bool(live < free and info["aof_current_size"] > max(2 * live, large))
+        return info["aof_current_size"] > max(2 * live, large) or self._is_purge_due(client, time.time())
+
+    def _is_purge_due(self, client: Any, at: float) -> bool:
+        """By `purge_within` of `common.lua`, or because the last purge was cut short and its file is left."""
+        deadline, old_log = client.hmget(UPKEEP_KEY, "purge_by", "purging")
+        if old_log and (self._folder / "appendonlydir" / old_log.decode()).exists():
+            return True
+        return bool(deadline) and int(deadline) / 1000 <= at
+
+    def _begin_rewrite(self, client: Any) -> None:
+        self._rewritten_at = time.monotonic()
+        # On a full disk the store takes no write, and needs the rewrite all the more.
+        with suppress(StoreUnavailable), as_store_unavailable():
+            if log := newest_log(self._folder):
+                client.register_script(source("startup", Mode.WRITE))(args=("begin_purge", log.name))
+        (self._folder / TORN_TAIL).unlink(missing_ok=True)
+        client.bgrewriteaof()
 
     def _set_aside(self, wanted: int) -> None:
         """Blocks beyond the log's end, which nothing else that fills the disk can take. Linux only."""
@@ -98,6 +123,12 @@ class DiskKeeper:
     def _room(self) -> int:
         log = newest_log(self._folder)
         return self._free() + (_held_beyond_end(log) if log else 0)
+
+
+def _after_any_rewrite(client: Any) -> Any:
+    while (info := client.info("memory", "persistence"))["aof_rewrite_in_progress"]:
+        time.sleep(0.02)
+    return info
 
 
 def newest_log(folder: Path) -> Path | None:

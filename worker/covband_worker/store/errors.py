@@ -11,12 +11,17 @@ _CAUSES = {
     "down": "The job store cannot be reached.",
     "full": "The job store is out of memory or disk.",
     "replica": "The job store's address leads to a replica, not to the primary.",
-    "replicas": "The job store has too few replicas to keep a job safe (min_replicas).",
+    "replicas": "A replica of the job store is away, so a failover could undo this (min_replicas).",
     "permissions": "The job store's ACL refuses a command that covband needs.",
     "tls": "The TLS connection to the job store fails. The workers' log says how to fix it.",
 }
+# Deleting a check or a reference makes room too, but takes rows of a trend with it.
+_HOW_TO_MAKE_ROOM = (
+    "Delete analyses that you no longer need, which leaves references and trends as they are. "
+    "Or ask the operator to lower result_ttl_seconds, or to"
+)
 _RETRY_ADVICE = {
-    "store_full": "Try again later, or delete jobs and references that you no longer need.",
+    "store_full": f"{_HOW_TO_MAKE_ROOM} give the store more room.",
     "store_unavailable": "Try again; an Idempotency-Key makes that safe.",
 }
 _REFUSALS = {
@@ -25,6 +30,10 @@ _REFUSALS = {
     "Try again when jobs have ended.",
     "queue_full:bytes": "What is left of max_queued_bytes is kept for keys with no open job. "
     "Try again when jobs have ended.",
+    "queue_full:share": "This key and its open jobs fill its share of the store (max_stored_bytes_per_key). "
+    "Try again when jobs have ended.",
+    "share_full": "This job would take its key past its share of the store. "
+    f"{_HOW_TO_MAKE_ROOM} raise max_stored_bytes_per_key.",
     "idempotency_conflict": "This Idempotency-Key belongs to a job with other content. "
     "Use a new key for each job.",
     "reference_not_found": "There is no such reference for this key. "

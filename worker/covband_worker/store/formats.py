@@ -127,10 +127,23 @@ def _upgrade_results(client: Any, script: Any) -> None:
             script(args=("replace_result", job_id, len(new), *(piece[1] for piece in compressed_pieces(new))))
 
 
+def _count_owners_bytes(client: Any, script: Any) -> None:
+    for_each_job(script, "count_jobs")
+    for key in client.scan_iter("covband:reference:*", 1000):
+        script(args=("count_reference", key.rpartition(b":")[2]))
+
+
+def for_each_job(script: Any, operation: str, *arguments: object) -> None:
+    """Repeat an operation that is built on `each_job` of `startup.lua`, until it has seen them all."""
+    cursor = b"0"
+    while (cursor := script(args=(operation, cursor, *arguments))) != b"0":
+        pass
+
+
 _MIGRATIONS: dict[int, list[Callable[[Any, Any], None]]] = {
     1: [_move_results_and_index_jobs],
     # Format 3 only adds references and the kinds of job, which covband 0.2 would run as analyses.
     2: [],
-    3: [_upgrade_results],
+    3: [_upgrade_results, _count_owners_bytes],
 }
 """The steps from each format to the next. Several commands may run one at once, and again after a crash."""

@@ -35,7 +35,9 @@ class JobLimits(Limits):
 
     bytes_for_idle_keys: int
     """The last part of `max_queued_bytes`, which only a key with no open job may use."""
-    min_replicas: int
+    is_shared: bool
+    """Whether keys of several names compete for the store."""
+    min_replicas: int | None
     max_attempts: int
 
 
@@ -75,13 +77,13 @@ class JobStore:
         disk_bytes: Callable[[], int] | None,
         root_path: str,
     ) -> None:
-        self._calls = StoreCalls(url, timeout)
+        self._calls = StoreCalls(url, timeout, limits.min_replicas)
         self._client, self._call = self._calls.client, self._calls.call
         self._limits = limits
         self._disk_bytes = disk_bytes
         self._decode = partial(StoredJob.decode, root_path=root_path)
         self._results: WeakValueDictionary[tuple[str, object], StoredResult] = WeakValueDictionary()
-        self.endings = self._calls.endings
+        self.endings, self.keep_confirming = self._calls.endings, self._calls.keep_confirming
         self.references = ReferenceStore(self._calls)
 
     async def close(self) -> None:
@@ -120,8 +122,6 @@ class JobStore:
         accepted = await self._with_result(stored[0])
         if accepted is None:
             raise StoreUnavailable
-        if self._limits.min_replicas:
-            await self._wait_for_replicas(accepted.summary.id)
         return accepted, outcome == b"replayed"
 
     async def _write(self, job_id: str, encoded: str, job: NewJob) -> Any:
@@ -147,20 +147,6 @@ class JobStore:
                 transaction.hset(input_key(job_id), str(index), piece)
             transaction.pexpire(input_key(job_id), milliseconds(_STAGING_SECONDS))
             await self._calls.with_timeout(transaction.execute())
-
-    async def _wait_for_replicas(self, job_id: str) -> None:
-        """A replayed job needs this too: its first caller may have been refused for want of it."""
-        script = self._calls.scripts["callers", Mode.WRITE]
-        async with self._client.pipeline(transaction=False) as one_connection:
-            # Given the script itself, a pipeline would send SCRIPT EXISTS, which the ACL need not allow.
-            one_connection.script_load(script.script)
-            one_connection.evalsha(script.sha, 0, "touch", job_id)
-            one_connection.wait(self._limits.min_replicas, milliseconds(self._calls.timeout * 0.8))
-            _, exists, replicas = await self._calls.with_timeout(one_connection.execute())
-        if not exists:
-            raise StoreUnavailable
-        if replicas < self._limits.min_replicas:
-            raise StoreUnavailable("replicas")
 
     async def get(self, job_id: str, *, owner: str, wait: float = 0) -> StoredJob | None:
         """The job, as soon as it has ended or `wait` seconds have passed."""
@@ -230,4 +216,4 @@ class JobStore:
 
     def _encoded_limits(self) -> str:
         disk = {"disk_bytes": self._disk_bytes()} if self._disk_bytes else {}
-        return json.dumps(dict(self._limits) | disk)
+        return json.dumps(self._limits.model_dump(exclude_none=True) | disk)

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 QUEUE_NAME = "covband"
 ENDED_CHANNEL = "covband:ended"
+UPKEEP_KEY = "covband:upkeep"
 PIECE_BYTES = (1 << 20) - 64
 """Inputs, results and files travel in pieces of this size, so that no one command holds up the store.
 
@@ -16,8 +17,10 @@ _PARTS = {
     "callers": ("room", "references", "callers"),
     "callbacks": ("callbacks",),
     "workers": ("recovery", "workers"),
-    "startup": ("recovery", "startup"),
+    "startup": ("recovery", "startup", "owners"),
 }
+_SHARED_PARTS = ("common", "guard", "replicas", "shares", "lifecycle", "lasting")
+GATEWAY_SCRIPTS = ("callers", "callbacks")
 GUARDED = {
     "blmove": 5, "exec": 0, "exists": 1, "get": 1, "hdel": 2, "hget": 2, "hgetall": 1, "hincrby": 3,
     "hlen": 1, "hmget": 2, "hset": 3, "info": 0, "lindex": 2, "llen": 1, "lmove": 4, "lpos": 2, "lpush": 2,
@@ -41,11 +44,13 @@ class Mode(Enum):
     """Refused at its first write when the store is full."""
 
 
-def source(name: str, mode: Mode, kinds: Sequence[str] = ()) -> str:
+def source(name: str, mode: Mode, kinds: Sequence[str] = (), min_replicas: int | None = None) -> str:
     """`kinds` names the kinds of job, for a script that erases jobs."""
     kind_list = f"local KINDS = {{{', '.join(map(repr, kinds))}}}"
-    dispatch = f"return dispatch({str(mode is not Mode.READ).lower()})"
-    return "\n".join([mode.value, kind_list, _joined("common", "guard", "lasting", *_PARTS[name]), dispatch])
+    replicas = f"local MIN_REPLICAS = {'false' if min_replicas is None else min_replicas}"
+    dispatch = f"dispatch({str(mode is not Mode.READ).lower()})"
+    answer = f"return for_gateway({dispatch})" if name in GATEWAY_SCRIPTS else f"return {dispatch}"
+    return "\n".join([mode.value, kind_list, replicas, _joined(*_SHARED_PARTS, *_PARTS[name]), answer])
 
 
 def missing_permissions_source() -> str:

@@ -1,7 +1,8 @@
 """Whether the store can be trusted with jobs, which each command checks at its start."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import redis
@@ -13,35 +14,48 @@ from redis.exceptions import (
     RedisError,
 )
 
-from covband_worker.store.connection import connect
+from covband_worker.store.connection import connect, replicas_known_to_sentinels
 from covband_worker.store.errors import UnusableStore, tls_advice
 from covband_worker.store.formats import bring_up_to_date
-from covband_worker.store.scripts import missing_permissions_source
+from covband_worker.store.scripts import Mode, missing_permissions_source, source
 
 OLDEST_SERVER = 7
 _Step = Callable[[redis.Redis], None]
-# The ways in which a store's set-up can lose a job that was accepted.
-_RISKS = {
-    "eviction": "Redis may evict jobs when it is full. Set maxmemory-policy to noeviction.",
-    "restart": "Redis does not persist each job, so a restart loses some. Set appendonly to yes.",
-    "power_cut": "Redis answers before it persists, so a power cut may lose jobs. Set appendfsync to always.",
-    "failover": "A failover may promote a replica that lacks accepted jobs, since min_replicas is less than "
-    "the number of replicas. Set min_replicas to that number.",
+# The ways in which a store's set-up can lose a job that was accepted, and the settings that mend them.
+RISKS = {
+    "eviction": "Redis may evict jobs when it is full.",
+    "restart": "Redis keeps no log, so a restart loses jobs.",
+    "power_cut": "Redis answers before it syncs its log, so a power cut may lose jobs.",
+    "failover": "A failover may lose jobs, since min_replicas is less than the number of replicas. Unset it.",
+}
+_MENDS = {
+    "eviction": "CONFIG SET maxmemory-policy noeviction",
+    "restart": "CONFIG SET appendonly yes",
+    "power_cut": "CONFIG SET appendfsync always",
 }
 
 
 def check_store(
-    url: str, *, wait_seconds: float, min_replicas: int | None = None, prepare: _Step = bring_up_to_date
+    url: str,
+    *,
+    wait_seconds: float,
+    min_replicas: int | None = None,
+    accept_risks: Collection[str] = (),
+    prepare: _Step = bring_up_to_date,
 ) -> list[str]:
-    """Refuse a store that cannot be used, `prepare` one that can, and return any warnings.
-
-    `min_replicas` is `None` for a command that accepts no jobs.
-    """
+    """Refuse a store that cannot be used or trusted, `prepare` one that can, and return any warnings."""
     deadline = time.monotonic() + wait_seconds
     while True:
         try:
             with connect(url) as client:
-                return _check(client, min_replicas, prepare)
+                _check_server(client)
+                replicas, warnings = _check_risks(client, min_replicas, accept_risks)
+                prepare(client)
+                if replicas:
+                    client.register_script(source("startup", Mode.WRITE))(
+                        args=("remember_replicas", replicas)
+                    )
+                return warnings
         except BusyLoadingError:
             pass
         except AuthenticationError:
@@ -75,7 +89,7 @@ def check_store(
         time.sleep(0.2)
 
 
-def _check(client: redis.Redis, min_replicas: int | None, prepare: _Step) -> list[str]:
+def _check_server(client: redis.Redis) -> None:
     info: Any = client.info()
     if "sentinel" in (info.get("redis_mode"), info.get("server_mode")):
         raise UnusableStore("This is a sentinel. Write --redis-url as redis+sentinel://HOST:PORT/NAME.")
@@ -86,34 +100,49 @@ def _check(client: redis.Redis, min_replicas: int | None, prepare: _Step) -> lis
     if missing:
         rules = b" ".join(sorted(missing)).decode()
         raise UnusableStore(f"The Redis user lacks permissions. Add them with: ACL SETUSER NAME {rules}")
-    if min_replicas:
-        client.wait(0, 1)
-    prepare(client)
-    return _warnings(client, info, min_replicas)
+    if info["role"] != "master":
+        raise ReadOnlyError
+    client.wait(0, 1)
 
 
-def _warnings(client: Any, info: dict[str, Any], min_replicas: int | None) -> list[str]:
-    try:
+def _check_risks(client: Any, min_replicas: int | None, accepted: Collection[str]) -> tuple[int, list[str]]:
+    """The number of replicas, with those that are away, and the warnings."""
+    info, appendfsync = client.info(), None
+    with suppress(redis.ResponseError):
         appendfsync = client.config_get("appendfsync").get("appendfsync")
-    except redis.ResponseError:
-        appendfsync = None
-    warnings = [_RISKS[name] for name, found in risks_of(info, appendfsync, min_replicas).items() if found]
+    online = sum(isinstance(each, dict) and each.get("state") == "online" for each in info.values())
+    replicas = max(online, replicas_known_to_sentinels(client), int(client.get("covband:replicas") or 0))
+    awaited = replicas if min_replicas is None else min_replicas
+    found = [name for name, is_there in risks_of(info, appendfsync, min_replicas).items() if is_there]
+    # Replicas that are waited for keep a job where the primary's log does not.
+    grave = [name for name in found if name == "eviction" or (name in _MENDS and not awaited)]
+    if refused := [name for name in grave if name not in accepted]:
+        raise UnusableStore(
+            f"{' '.join(RISKS[name] for name in refused)} Mend that in redis-cli, with: "
+            f"{'; '.join(_MENDS[name] for name in refused)}; CONFIG REWRITE. "
+            f"To go on as it is, pass --accept-risks {','.join(grave)}."
+        )
+    warnings = [f"{RISKS[name]} {_MENDS.get(name, '')}".strip() for name in found]
     if appendfsync is None and info.get("aof_enabled"):
-        warnings.append("Redis hides its settings. Make sure that appendfsync is always.")
-    if min_replicas and (replicas := info.get("connected_slaves", 0)) < min_replicas:
-        warnings.append(f"Redis has {replicas} replica(s), so jobs are refused until it has min_replicas.")
-    return warnings
+        warnings.append(
+            "Redis hides its settings. Grant +config|get, or make sure that appendfsync is always."
+        )
+    if online < awaited:
+        warnings.append(
+            f"Redis has {online} of {awaited} replica(s), so jobs are refused until the rest are back. "
+            "If one is gone for good, run SENTINEL RESET on any sentinels, and then UNLINK covband:replicas."
+        )
+    return replicas, warnings
 
 
 def risks_of(info: Mapping[str, Any], appendfsync: str | None, min_replicas: int | None) -> dict[str, bool]:
-    """Whether each risk is there, by INFO and the two settings. It is left out if its setting is unknown."""
+    """Whether each risk is there, by INFO and the two settings. `power_cut` is left out if unknown."""
     risks = {
         "eviction": info.get("maxmemory_policy", "noeviction") != "noeviction",
         "restart": not info.get("aof_enabled"),
     }
     if appendfsync is not None:
         risks["power_cut"] = appendfsync != "always"
-    if min_replicas is not None:
-        # WAIT counts any replica, so only a wait for all is sure to include the one that is promoted.
-        risks["failover"] = info.get("connected_slaves", 0) > min_replicas
+    # WAIT counts any replica, so only a wait for all is sure to include the one that is promoted.
+    risks["failover"] = min_replicas is not None and info.get("connected_slaves", 0) > min_replicas
     return risks

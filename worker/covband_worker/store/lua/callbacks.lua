@@ -1,5 +1,6 @@
 -- The schedule of callbacks. A delivery is leased, so that one which a dead gateway began is made again.
 function operations.take_due(count, lease)
+  require_replicas()
   local due = {}
   for _, id in ipairs(call('ZRANGE', CALLBACKS, '-inf', now, 'BYSCORE', 'LIMIT', 0, count)) do
     if fields(id, 'status') then

@@ -16,6 +16,7 @@ function operations.check_submission(encoded_job, encoded_limits, incoming)
   local earlier = job.idempotency and call('GET', retry_key(job.owner, job.idempotency)) or job.id
   local status, fingerprint = fields(earlier, 'status', 'fingerprint')
   if status then
+    reveal(earlier)
     if job.idempotency and fingerprint ~= job.fingerprint then return {'idempotency_conflict'} end
     return {earlier == job.id and 'stored' or 'replayed', whole_record(earlier)}
   end
@@ -56,15 +57,13 @@ function operations.submit(encoded_job, limits, head, last_index, last_piece, ..
   call('HSET', rq_job_key(id), ...)
   call('RPUSH', QUEUE, id)
   arrange_turns()
+  count_job(id)
+  changed(id)
   return {'stored', record(id, 'reading')}
 end
 
--- WAIT covers only its own connection's writes, so this makes one that comes after the job's.
-function operations.touch(id)
-  return fields(id, 'status') and call('HINCRBY', job_key(id), 'touches', 1)
-end
-
 function operations.get(id, owner)
+  reveal(id)
   return fields(id, 'owner') == owner and whole_record(id)
 end
 
@@ -74,6 +73,7 @@ end
 
 function operations.list(owner, from, limit, encoded_filter)
   local filter = cjson.decode(encoded_filter)
+  reveal(held_key(owner))
   return page_of(list_key(owner, filter.kind), from, limit, function(id)
     local status, label = fields(id, 'status', 'label')
     return status and status == (filter.status or status) and label == (filter.label or label) and record(id)
@@ -81,6 +81,8 @@ function operations.list(owner, from, limit, encoded_filter)
 end
 
 function operations.cancel(id, owner)
+  require_replicas()
+  reveal(id)
   local real_owner, status = fields(id, 'owner', 'status')
   if real_owner ~= owner then return false end
   if is_open(status) then end_job(id, 'cancelled') end
@@ -89,11 +91,15 @@ end
 
 -- A reference outlives the job that made it. A check's rows outlive its job's expiry, but not this.
 function operations.delete(id, owner)
+  require_replicas()
+  reveal(id)
   local real_owner = fields(id, 'owner')
   if real_owner and real_owner ~= owner then return false end
   local had_rows = erase_rows(id, owner)
   if real_owner then erase_job(id, owner) end
-  return (real_owner or had_rows) and 1
+  if not (real_owner or had_rows) then return false end
+  erased(owner, id)
+  return 1
 end
 
 -- As a flat list of names and values, which `StoreCounts` describes.
@@ -102,12 +108,13 @@ function operations.counts(encoded_limits)
   for _, key in ipairs(call('SMEMBERS', WORKERS)) do workers = workers + call('EXISTS', key) end
   local oldest = call('ZRANGE', QUEUED, 0, 0, 'WITHSCORES')[2] or now
   local used, memory, disk = room(limits)
+  if info('persistence'):find('aof_last_write_status:err', 1, true) then disk = 0 end
+  local is_full = math.min(memory or math.huge, disk or math.huge) < ROOM_TO_BE_READY
   return {
     'workers', workers, 'suspended', call('EXISTS', SUSPENDED),
     'queued', call('ZCARD', QUEUED), 'running', call('ZCARD', RUNNING), 'queue_age', math.max(now - oldest, 0),
     'callbacks_pending', call('ZCARD', CALLBACKS), 'totals', call('HGETALL', TOTALS),
-    'memory_bytes', used, 'memory_room', memory,
-    'disk_room', info('persistence'):find('aof_last_write_status:err', 1, true) and 0 or disk,
-    'obstacle', missing_rules()[1] and 'permissions' or lacks_replicas(limits) and 'replicas',
+    'memory_bytes', used, 'memory_room', memory, 'disk_room', disk,
+    'obstacle', missing_rules()[1] and 'permissions' or lacks_replicas and 'replicas' or is_full and 'full',
   }
 end

@@ -6,6 +6,7 @@ local CALLBACKS = 'covband:callbacks'  -- job ids by the time of the next delive
 local TURNS = 'covband:turns'          -- owners with queued jobs, by their last start
 local STARTS = 'covband:starts'        -- each owner's last start, in microseconds
 local TOTALS = 'covband:totals'        -- input_bytes, reserved_bytes, outcomes and histograms
+local UPKEEP = 'covband:upkeep'        -- when the log is due a rewrite, and the last start's keys and ttl
 local ENDED = 'covband:ended'          -- a channel
 local function job_key(id) return 'covband:job:' .. id end
 local function input_key(id) return 'covband:input:' .. id end
@@ -44,6 +45,8 @@ local LONGEST_SCAN = 1000
 local ROWS_A_COMMAND = 1000
 -- A row of a trend begins with its time.
 local TIME_DIGITS = 15
+-- How long the embedded store's log may keep what a caller has erased, and what has merely ended or expired.
+local ERASED_FOR, DROPPED_FOR = 5 * 60 * 1000, 24 * 3600 * 1000
 
 local call = redis.call
 local clock = call('TIME')
@@ -77,104 +80,14 @@ local function flattened(values)
   return unpack(flat)
 end
 
--- A job as a flat list of names and values: its summary, and any further fields named.
-local function record(id, ...)
-  local names = {unpack(SUMMARY)}
-  for _, name in ipairs({...}) do names[#names + 1] = name end
-  return {'id', id, unpack(named_values(job_key(id), names))}
-end
-
--- A reference as a flat list of names and values, with any further fields named.
-local function reference_record(id, ...)
-  local flat = named_values(reference_key(id), {'label', 'created_at', 'sha256', 'file_bytes', 'file_pieces', ...})
-  return {'id', id, 'checked', call('ZCARD', trend_key(id)), unpack(flat)}
-end
-
 local function is_open(status)
   return status == 'queued' or status == 'running'
 end
 
--- Bucket n of a histogram counts times of at most 4^n milliseconds.
-local function observe(name, milliseconds)
-  local bucket = 1
-  while 4 ^ bucket < milliseconds do bucket = bucket + 1 end
-  call('HINCRBY', TOTALS, name .. ':' .. bucket, 1)
-  call('HINCRBY', TOTALS, name .. ':sum', math.max(milliseconds, 0))
-end
-
--- Owners take turns: RQ's queue begins with the next job of each, the one whose last start is oldest first.
-local function arrange_turns()
-  local owners = call('ZRANGE', TURNS, 0, TURNS_ARRANGED - 1)
-  for index = #owners, 1, -1 do
-    local id = call('ZRANGE', queued_key(owners[index]), 0, 0)[1]
-    if id and call('LINDEX', QUEUE, 0) ~= id and call('LREM', QUEUE, 1, id) == 1 then call('LPUSH', QUEUE, id) end
-  end
-end
-
--- `score` orders an owner's own jobs. By default it is the job's score in the owner's list.
-local function index_queued(id, score)
-  local owner, kind, created_at = fields(id, 'owner', 'kind', 'created_at')
-  call('ZADD', QUEUED, created_at, id)
-  call('ZADD', queued_key(owner), score or call('ZSCORE', list_key(owner, kind), id) or 0, id)
-  call('ZADD', TURNS, call('HGET', STARTS, owner) or 0, owner)
-end
-
--- Takes a job out of the indexes of open jobs. Returns whether it was in one.
-local function unindex(id, owner)
-  call('ZREM', REGISTRIES.running, id)
-  call('ZREM', queued_key(owner), id)
-  if call('EXISTS', queued_key(owner)) == 0 then call('ZREM', TURNS, owner) end
-  return call('ZREM', QUEUED, id) + call('ZREM', RUNNING, id) > 0
-end
-
--- Takes an open job out of the queue, drops its input, and wakes whoever waits for it.
-local function close(id)
-  local status, owner, kind, size, reserved = fields(id, 'status', 'owner', 'kind', 'size', 'reserved')
-  if unindex(id, owner) then
-    call('HINCRBY', TOTALS, 'input_bytes', 0 - size)
-    call('HINCRBY', TOTALS, 'reserved_bytes', 0 - (reserved or 0))
-  end
-  if status == 'queued' then
-    call('LREM', QUEUE, 1, id)
-    arrange_turns()
-  end
-  if lasting[kind] then lasting[kind].release(id) end
-  call('UNLINK', input_key(id), rq_job_key(id))
-  -- Without this a long poll is only late.
-  redis.pcall('PUBLISH', ENDED, id)
-end
-
--- The one way in which an open job ends. Further arguments are fields to set.
-local function end_job(id, status, ...)
-  local owner, ttl, digest, callback_url = fields(id, 'owner', 'ttl', 'idempotency', 'callback_url')
-  local expires_at = now + ttl
-  close(id)
-  call('HDEL', job_key(id), 'stage', 'worker')
-  call('HSET', job_key(id), 'status', status, 'ended_at', now, 'expires_at', expires_at, ...)
-  if callback_url then
-    call('HSET', job_key(id), 'callback_due', now)
-    call('ZADD', CALLBACKS, now, id)
-  end
-  call('PEXPIREAT', job_key(id), expires_at)
-  if status == 'succeeded' then call('PEXPIREAT', result_key(id), expires_at) else call('UNLINK', result_key(id)) end
-  if digest then call('PEXPIREAT', retry_key(owner, digest), expires_at) end
-  call('ZADD', EXPIRING, expires_at, id .. ':' .. owner)
-  if REGISTRIES[status] then call('ZADD', REGISTRIES[status], expires_at / 1000, id) end
-  call('HINCRBY', TOTALS, status, 1)
-end
-
-local function unlist(id, owner)
-  for _, kind in ipairs(KINDS) do call('ZREM', list_key(owner, kind), id) end
-  call('ZREM', EXPIRING, id .. ':' .. owner)
-  for _, key in ipairs({CALLBACKS, REGISTRIES.succeeded, REGISTRIES.failed}) do call('ZREM', key, id) end
-end
-
-local function erase_job(id, owner)
-  local status, digest = fields(id, 'status', 'idempotency')
-  if is_open(status) then close(id) end
-  if digest then call('UNLINK', retry_key(owner, digest)) end
-  call('UNLINK', job_key(id), result_key(id))
-  unlist(id, owner)
+-- Asks `disk.py` to rewrite the log by then.
+local function purge_within(milliseconds)
+  local due = tonumber(call('HGET', UPKEEP, 'purge_by')) or math.huge
+  if now + milliseconds < due then call('HSET', UPKEEP, 'purge_by', now + milliseconds) end
 end
 
 -- What `describe` gives for the ids of a list, newest first, and the score at which the next page may start.

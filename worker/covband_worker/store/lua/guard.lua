@@ -42,9 +42,15 @@ local function info(section)
   return type(text) == 'string' and text or ''
 end
 
+local replication = info('replication')
+
+local function refuse(message)
+  error(redis.error_reply(message))
+end
+
 local function dispatch(writes)
   -- A replica answers a read as well, with what may be out of date.
-  if info('replication'):find('role:slave', 1, true) then return redis.error_reply('READONLY This is a replica.') end
-  if writes and missing_rules()[1] then return redis.error_reply('NOPERM A command or a key is not allowed.') end
+  if replication:find('role:slave', 1, true) then refuse('READONLY This is a replica.') end
+  if writes and missing_rules()[1] then refuse('NOPERM A command or a key is not allowed.') end
   return operations[ARGV[1]](unpack(ARGV, 2))
 end

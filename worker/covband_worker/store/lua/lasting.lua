@@ -7,6 +7,7 @@
 lasting.reference, lasting.check = {}, {}
 
 local function owns_reference(owner, id)
+  reveal(id)
   return call('HGET', reference_key(id), 'owner') == owner
 end
 
@@ -30,12 +31,13 @@ function lasting.reference.keep(id, encoded_record)
   call('HSET', reference_key(id), 'owner', owner, 'created_at', created_at, 'awaited_rows', 0, flattened(given))
   call('HINCRBY', TOTALS, 'references', 1)
   call('HINCRBY', TOTALS, 'reference_bytes', given.file_bytes)
+  count_reference(id)
   return true
 end
 
 function lasting.check.refusal(job, limits)
   local id = job.reference_id
-  -- A failover may have undone the end of the reference's own job, which then runs again.
+  -- With a low `min_replicas`, a failover may have undone the end of the reference's job, which then runs again.
   if not owns_reference(job.owner, id) then return is_open(fields(id, 'status')) and 'down' or 'reference_not_found' end
   local rows = call('ZCARD', trend_key(id)) + call('HGET', reference_key(id), 'awaited_rows') + job.rows
   return rows > limits.max_trend_rows and 'trend_full'
@@ -52,8 +54,8 @@ function lasting.check.release(id)
 end
 
 -- Returns how many there were.
-local function add_rows(key, prefix, lines)
-  local added, batch = 0, {}
+local function add_rows(reference_id, key, prefix, lines)
+  local added, bytes, batch = 0, 0, {}
   local function flush()
     if batch[1] then added = added + call('ZADD', key, unpack(batch)) end
     batch = {}
@@ -61,9 +63,11 @@ local function add_rows(key, prefix, lines)
   for line in lines:gmatch('[^\n]+') do
     batch[#batch + 1] = '0'
     batch[#batch + 1] = prefix .. line
+    bytes = bytes + #prefix + #line + BYTES_A_ROW
     if #batch == 2 * ROWS_A_COMMAND then flush() end
   end
   flush()
+  add_to_reference(reference_id, bytes)
   return added
 end
 
@@ -73,7 +77,8 @@ function lasting.check.keep(id, lines, failed_lines)
   local score = call('ZSCORE', list_key(owner, 'check'), id) or 0
   local prefix = string.format('%0' .. TIME_DIGITS .. '.0f%016.0f', measured_at or created_at, score) .. id
   call('HSET', checks_key(reference_id), id, prefix)
-  call('HINCRBY', TOTALS, 'trend_rows', add_rows(trend_key(reference_id), prefix, lines))
-  add_rows(failures_key(reference_id), prefix, failed_lines)
+  call('HINCRBY', TOTALS, 'trend_rows', add_rows(reference_id, trend_key(reference_id), prefix, lines))
+  add_rows(reference_id, failures_key(reference_id), prefix, failed_lines)
+  changed(trend_key(reference_id))
   return true
 end

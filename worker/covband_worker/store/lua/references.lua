@@ -1,10 +1,11 @@
 -- What a gateway does with references and their trends. One of another owner is one that does not exist.
 
-local function remove_from(key, prefix)
+local function remove_from(reference_id, key, prefix)
   local removed = 0
   repeat
     local rows = call('ZRANGE', key, '[' .. prefix, '(' .. prefix .. '~', 'BYLEX', 'LIMIT', 0, ROWS_A_COMMAND)
     if rows[1] then removed = removed + call('ZREM', key, unpack(rows)) end
+    add_to_reference(reference_id, 0 - bytes_of_rows(rows))
   until #rows < ROWS_A_COMMAND
   return removed
 end
@@ -22,9 +23,10 @@ local function erase_rows(check_id, owner)
   for _, id in ipairs(candidates) do
     local prefix = call('HGET', checks_key(id), check_id)
     if prefix then
-      call('HINCRBY', TOTALS, 'trend_rows', 0 - remove_from(trend_key(id), prefix))
-      remove_from(failures_key(id), prefix)
+      call('HINCRBY', TOTALS, 'trend_rows', 0 - remove_from(id, trend_key(id), prefix))
+      remove_from(id, failures_key(id), prefix)
       call('HDEL', checks_key(id), check_id)
+      changed(trend_key(id))
       return true
     end
   end
@@ -41,6 +43,7 @@ end
 
 function operations.list_references(owner, from, limit, encoded_filter)
   local wanted = cjson.decode(encoded_filter).label
+  reveal(held_key(owner))
   return page_of(references_key(owner), from, limit, function(id)
     local exists, label = unpack(call('HMGET', reference_key(id), 'owner', 'label'))
     return exists and label == (wanted or label) and reference_record(id, 'summary')
@@ -58,6 +61,8 @@ end
 
 -- With the job that made it, or is making it.
 function operations.delete_reference(id, owner, problem)
+  require_replicas()
+  reveal(id)
   if not call('ZSCORE', references_key(owner), id) then return false end
   if fields(id, 'status') then erase_job(id, owner) end
   local file_bytes = call('HGET', reference_key(id), 'file_bytes')
@@ -69,6 +74,8 @@ function operations.delete_reference(id, owner, problem)
   end
   call('UNLINK', reference_key(id), reference_file_key(id), trend_key(id), failures_key(id), checks_key(id))
   call('ZREM', references_key(owner), id)
+  hold(owner, reference_key(id), 0)
+  erased(owner, id)
   return 1
 end
 
@@ -89,6 +96,7 @@ end
 
 -- Up to `count` rows between two bounds of ZRANGE BYLEX, from the first bound on.
 function operations.trend_rows(id, owner, first, last, count, ...)
+  reveal(trend_key(id))
   return owns_reference(owner, id) and call('ZRANGE', trend_key(id), first, last, 'BYLEX', 'LIMIT', 0, count, ...)
 end
 

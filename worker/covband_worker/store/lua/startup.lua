@@ -1,4 +1,4 @@
--- Bringing the store up to the current format.
+-- Bringing the store up to the current format, and up to the settings of a start.
 local FORMAT = 'covband:format'
 
 function operations.change_format(old, new)
@@ -34,4 +34,46 @@ function operations.replace_result(id, size, ...)
   for index, piece in ipairs(pieces) do call('HSET', result_key(id), index - 1, piece) end
   call('PEXPIREAT', result_key(id), expires_at)
   call('HSET', job_key(id), 'result_bytes', size, 'result_pieces', #pieces)
+end
+
+-- For the next few of all keys. Returns the cursor to go on from.
+local function each_job(cursor, step)
+  local next_cursor, keys = unpack(call('SCAN', cursor, 'MATCH', job_key('*'), 'COUNT', 200))
+  for _, key in ipairs(keys) do step(key:sub(#job_key('') + 1)) end
+  return next_cursor
+end
+
+-- From format 3, which counted no owner's bytes, and kept erased curves in its log.
+function operations.count_jobs(cursor)
+  purge_within(ERASED_FOR)
+  return each_job(cursor, count_job)
+end
+
+function operations.count_reference(id)
+  if call('EXISTS', reference_key(id)) == 0 then return end
+  count_reference(id)
+  for _, key in ipairs({trend_key(id), failures_key(id)}) do
+    for first = 0, call('ZCARD', key) - 1, ROWS_A_COMMAND do
+      add_to_reference(id, bytes_of_rows(call('ZRANGE', key, first, first + ROWS_A_COMMAND - 1)))
+    end
+  end
+end
+
+function operations.shorten_ttl(cursor, ttl)
+  return each_job(cursor, function(id)
+    local own_ttl, ended_at = fields(id, 'ttl', 'ended_at')
+    if tonumber(own_ttl) <= tonumber(ttl) then return end
+    call('HSET', job_key(id), 'ttl', ttl)
+    if ended_at then expire_at(id, ended_at + ttl) end
+  end)
+end
+
+-- A full store refuses a plain HSET.
+function operations.note(name, value)
+  call('HSET', UPKEEP, name, value)
+end
+
+-- A rewrite begins. All that was dropped so far is off the disk once the file `log_name` is.
+function operations.begin_purge(log_name)
+  if call('HDEL', UPKEEP, 'purge_by') == 1 then call('HSET', UPKEEP, 'purging', log_name) end
 end
