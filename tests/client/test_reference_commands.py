@@ -9,6 +9,7 @@ import pytest
 
 import covband
 from tests.client.support import ROOT
+from tests.reference.samples import plastics_csv
 
 GOOD, NEW = ROOT / "examples/good-spectra.csv", ROOT / "examples/new-spectra.csv"
 STEPS = ["snv", {"step": "savgol", "window": 7, "derivative": 1}]
@@ -70,3 +71,16 @@ def test_wrong_usage_and_a_damaged_file(reference, check):
     reference(GOOD, "-o", "lot.covband")
     Path("lot.covband").write_bytes(Path("lot.covband").read_bytes()[:-1])
     assert "damaged" in check(NEW, "--against", "lot.covband", status=3).err
+
+
+def test_classes_are_offered_and_challenged_and_a_far_curve_can_be_kept(reference, anywhere):
+    Path("all.csv").write_text(plastics_csv())
+    offered = reference("all.csv", "-o", "pp.covband").out
+    assert "--good PP --group-column class" in offered and "--good PE --level 0.8" in offered
+    flags = ["all.csv", "-o", "pp.covband", "--good", "PP", "--group-column", "class"]
+    made = reference(*flags, "-o", "pp.html").out
+    assert made.startswith("“s3” lies far") and "8 of 8 in “PE”" in made and "--keep s3" in made
+    assert 'id="challenges"' in Path("pp.html").read_text(encoding="utf-8")
+    for keep in (["s3"], ["true"], []):
+        kept = json.loads(reference(*flags, "--json", "--keep", *keep).out)
+        assert (kept["curves"], kept["left_out"], kept["challenges"][0]["failed"]) == (30, [], 0)

@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 from covband import Reference, read_curves
+from tests.reference.samples import plastics_csv
 from tests.web.browser import (
     PHONE,
     analyse,
@@ -116,3 +117,14 @@ def test_a_batch_is_compared_with_a_stored_reference(visit, server):
     assert reference_id in server.http.get(f"/v1/jobs/{analyse(page)}/report.html").text
     expect(page.locator("#job-title")).to_contain_text("compared with the stored reference")
     expect(page.locator(".headline")).to_contain_text("“new” and “reference” differ in their mean")
+
+
+def test_a_class_is_chosen_as_good_and_a_far_curve_is_kept_with_a_click_each(visit, server):
+    page = visit(f"{server.url}/#ask=reference")
+    load_curves(page, plastics_csv(), "all.csv")
+    analyse(page)
+    click(page, "Take only 'PP' as good")
+    expect(page.locator("#result .headline")).to_contain_text("“s3” lies far from the rest")
+    expect(page.locator("#result .answer table")).to_contain_text("PE88")
+    click(page, "Keep “s3”")
+    expect(page.locator("#result .answer table")).to_contain_text("PE80")
