@@ -315,7 +315,7 @@ def beside_peers(name: str, runs: int) -> list[list[object]]:
     real, rng = real_set(name), generator(f"peers {name}")
     count = min(40, len(real.good) - 10)
     scores: dict[str, dict[str, list[float]]] = {method: {} for method in METHODS}
-    for _ in range(runs // 8):
+    for _ in range(runs // 16):
         fit, new = Source(name).draw(count, rng)
         kinds = {"good": new, **faulty(new, real, rng)}
         ends = np.cumsum([len(each) for each in kinds.values()])[:-1]
@@ -346,7 +346,7 @@ def beside_the_nearest(source: Source, runs: int) -> list[list[object]]:
             columns.append(["", ""])
             continue
         good, others = [], []
-        for _ in range(runs * 10 // count):
+        for _ in range(runs * 6 // count):
             fit, new = source.draw(count, rng)
             curves = np.vstack([new, rng.permutation(real.others)[:NEW_CURVES]])
             scores = np.array([score(fit["curves"], curves, rng) for score in (ours, nearest_neighbour)])
@@ -416,7 +416,7 @@ def main() -> None:
         if find_spec("ddsimca"):
             title = "Curves that fail, beside the peers"
             tables.append(Table(title, ("set", "curves", *METHODS), beside_peers, sets, means_by_kind))
-    print_tables(__doc__, 400, tables)
+    print_tables(__doc__, 200, tables)
 
 
 if __name__ == "__main__":

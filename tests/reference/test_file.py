@@ -114,10 +114,11 @@ def test_the_good_curves_come_back_as_they_were_given():
     assert Reference.fit(spectra(20)).curves().x is None
 
 
-def test_the_saved_references_use_every_step_of_their_release():
+@pytest.mark.parametrize("number", [1, 2])
+def test_the_saved_references_use_every_step_of_their_release(number):
     used = {
         spec.step
-        for path in SAVED.glob("format-1-*.covband")
+        for path in SAVED.glob(f"format-{number}-*.covband")
         for spec in Reference.load(path).info.options.preprocess
     }
     assert len(used) == 11

@@ -88,7 +88,8 @@ def _woodbury(
 def _ridge_distances(variation: Variation, scores: Floats, subjects: Integers, share: float) -> Floats:
     """The root of z'Az. The intercept's part of the leverage is no distance."""
     g, k = _woodbury(variation, scores, subjects, share)
-    return np.sqrt(np.maximum(row_dots(g, k) / weights_of(subjects) - 1 / subjects.max(), 0))
+    squares = row_dots(g, k) / weights_of(subjects) - 1 / subjects.max()
+    return np.asarray(np.sqrt(np.maximum(squares, 0)))
 
 
 def _local_distances(
@@ -125,7 +126,7 @@ def _local_distances(
 def _floored_sd(variances: Floats) -> Floats:
     variances = np.maximum(variances, 0)
     usual = np.maximum(np.median(variances, axis=-1), _LEAST_VARIANCE * variances.mean(axis=-1))
-    return np.sqrt(variances + _LEAST_VARIANCE * usual[..., None])
+    return np.asarray(np.sqrt(variances + _LEAST_VARIANCE * usual[..., None]))
 
 
 def _nearest_distances(outlines: Floats, subjects: Integers, neighbours: Integers) -> Floats:
