@@ -79,6 +79,9 @@ def _left_out_text(info: ReferenceInfo) -> str:
 def _challenges_text(info: ReferenceInfo) -> str:
     if not info.challenges:
         return ""
+    if len(info.challenges) > _MOST_NAMED and all(each.failed == each.samples for each in info.challenges):
+        total = sum(each.samples for each in info.challenges)
+        return f"It fails all {total:,} curves of the {len(info.challenges):,} groups that should fail."
     weakest = sorted(info.challenges, key=lambda each: each.failed / each.samples)
     counts = [f"{each.failed:,} of {each.samples:,} in {named(each.name)}" for each in weakest[:_MOST_NAMED]]
     more = len(weakest) - _MOST_NAMED

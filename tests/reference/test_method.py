@@ -32,6 +32,17 @@ def literal_leftovers(curves, fit, ridge):
     return np.array([np.convolve(row, np.ones(2 * half + 1), "valid") for row in padded]) / (2 * half + 1)
 
 
+def literal_variance(good, subjects, used, ridge):
+    (mean, inverse), fit = literal_fit(good, subjects, ridge), literal_fit(good[used], subjects[used], ridge)
+    variances = []
+    for subject in set(subjects[used]):
+        own = good[subjects == subject]
+        hat = ((own - mean) @ inverse @ (own - mean).T + 1 / len(set(subjects))) / len(own)
+        leftovers = np.linalg.solve(np.eye(len(own)) - hat, literal_leftovers(own, fit, ridge))
+        variances.append(np.mean(leftovers**2, axis=0))
+    return np.mean(variances, axis=0)
+
+
 def outline_distances(curves, curve):
     count = min(len(curve), 16)
     edges = [each * len(curve) // count for each in range(count + 1)]
@@ -48,15 +59,9 @@ def literal_distances(good, subjects, used, curves):
         found.append([np.sqrt(z @ inverse @ z) for z in curves - mean])
 
     ridge = 1e-3 * total
-    (mean, inverse), fit = literal_fit(good, subjects, ridge), literal_fit(good[used], subjects[used], ridge)
-    variances = []
-    for subject in set(subjects[used]):
-        own = good[subjects == subject]
-        hat = ((own - mean) @ inverse @ (own - mean).T + 1 / weights.sum()) / len(own)
-        leftovers = np.linalg.solve(np.eye(len(own)) - hat, literal_leftovers(own, fit, ridge))
-        variances.append(np.mean(leftovers**2, axis=0))
-    variance = np.mean(variances, axis=0)
-    sd = np.sqrt(variance + 0.01 * np.median(variance))
+    variance, of_all = (literal_variance(good, subjects, each, ridge) for each in (used, subjects >= 0))
+    sd = np.sqrt(variance + 0.01 * min(np.median(variance), np.median(of_all)))
+    fit = literal_fit(good[used], subjects[used], ridge)
     found.append(np.abs(literal_leftovers(curves, fit, ridge) / sd).max(axis=1))
 
     return np.c_[np.transpose(found), [outline_distances(good[used], curve).min() for curve in curves]]
@@ -190,6 +195,23 @@ def test_good_curves_with_short_events_fail_no_more_often(width):
         ratios = limits_of(curves[:19], np.arange(19)).measure(curves[19:]).ratios
         shares.append(np.mean(ratios.max(axis=1) > 1))
     assert 0.02 < np.mean(shares) < 0.06
+
+
+def test_equal_spikes_without_noise_fail_no_more_often():
+    """Nearly all their distances are tied, so the least favour to the good curves fails most new ones."""
+    rng, shares = np.random.default_rng(0), []
+    for _ in range(50):
+        spikes = np.eye(200)[rng.permutation(200)[:79]]
+        shares.append(
+            np.mean(limits_of(spikes[:39], np.arange(39)).measure(spikes[39:]).ratios.max(axis=1) > 1)
+        )
+    assert np.mean(shares) < 0.06
+
+
+def test_a_tiny_gap_among_crowded_curves_is_not_unfamiliar():
+    offsets = np.delete(np.linspace(-1, 1, 401), range(198, 203))
+    limits = limits_of(offsets[:, None] + np.zeros(20), np.arange(len(offsets)))
+    assert limits.measure(np.zeros((1, 20))).ratios.max() < 1
 
 
 def test_a_sample_of_the_neighbours_keeps_the_level_whatever_the_order(monkeypatch):

@@ -86,14 +86,17 @@ def test_gaussian_curves_are_hardly_ever_left_out(directions):
     assert sum(bool(Reference.fit(batch).left_out) for batch in batches) <= 7
 
 
-@pytest.mark.parametrize(
-    "curves",
-    [np.eye(64), np.outer(np.linspace(-1, 1, 64), (-1.0) ** np.arange(64))],
-    ids=["all equally far apart", "without an outline"],
-)
-def test_rounding_decides_no_verdict_among_tied_distances(curves):
-    reference = Reference.fit(curves[::2], keep=True)
-    assert reference.check(curves[1:-1:2]).passed and not reference.check(30 * curves[1]).passed
+def test_a_curve_that_ties_with_all_the_good_ones_passes():
+    """Each is one spike in a segment of its own, so that all lie equally far apart."""
+    spikes = 0.1 * np.eye(64)[2::4]
+    check = Reference.fit(spikes[:12], level=0.9).check(spikes[12:])
+    assert check.passed and [curve.distances.unfamiliar for curve in check.curves] == pytest.approx([1] * 4)
+
+
+def test_curves_whose_outlines_are_all_the_same_are_judged():
+    ripples = np.outer(np.linspace(-1, 1, 64), (-1.0) ** np.arange(64))
+    reference = Reference.fit(ripples[::2])
+    assert reference.check(ripples[1:-1:2]).passed and not reference.check(30 * ripples[1]).passed
 
 
 def test_curves_halfway_between_two_kinds_are_unfamiliar():

@@ -28,8 +28,8 @@ MOST_NEIGHBOURS = 1000
 _LEAST_VARIANCE = 0.01
 # A smaller distance is rounding error.
 _TINY = 1e-6
-# As a share of a usual outline's distance from the mean. Where most curves have a twin, one that has none
-# would lie so far out that it widened every limit.
+# As a share of a usual outline's distance from the mean. Without it, good curves that have near twins would
+# stretch the scale of the logs without end.
 _LEAST_NEAREST = 0.1
 
 
@@ -107,6 +107,8 @@ def _local_distances(
     leftovers = k[:, 1:] @ moving_mean(shrunk)
     others, k_others, weights = leftovers[neighbours], k[neighbours], weights_of(subjects[neighbours])
     squares, local = others**2, np.empty(len(scores))
+    variance = weights @ squares / weights.sum()
+    floor = _floor_of(variance)
     for rows in _by_subject(subjects, max(others.shape)):
         own = leftovers[rows]
         shares = weights * (subjects[neighbours] != subjects[rows[:, :1]])
@@ -119,14 +121,17 @@ def _local_distances(
             weighted = leaks * shares[:, None]
             crossed = (weighted.reshape(rows.size, -1) @ others).reshape(own.shape)
             variances = shares @ squares + (own * (2 * crossed + (weighted @ leaks.mT) @ own)).sum(axis=1)
-        local[rows] = (np.abs(own) / _floored_sd(variances)[:, None]).max(axis=-1)
-    return local, _floored_sd(weights @ squares / weights.sum())
+        # Where curves are flat but for one event each, the floor is the unit, and it falls as curves are
+        # added. A good curve's must not be higher than a new one's.
+        variances = np.maximum(variances, 0)
+        variances += np.minimum(_floor_of(variances), floor)
+        local[rows] = (np.abs(own) / np.sqrt(variances)[:, None]).max(axis=-1)
+    return local, np.sqrt(variance + floor)
 
 
-def _floored_sd(variances: Floats) -> Floats:
-    variances = np.maximum(variances, 0)
+def _floor_of(variances: Floats) -> Floats:
     usual = np.maximum(np.median(variances, axis=-1), _LEAST_VARIANCE * variances.mean(axis=-1))
-    return np.asarray(np.sqrt(variances + _LEAST_VARIANCE * usual[..., None]))
+    return np.asarray(_LEAST_VARIANCE * usual[..., None])
 
 
 def _nearest_distances(outlines: Floats, subjects: Integers, neighbours: Integers) -> Floats:
