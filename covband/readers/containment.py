@@ -12,12 +12,14 @@ import sys
 import tempfile
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, cast
 
 from covband.errors import InputError
+from covband.readers.refusals import refusal
 
 T = TypeVar("T")
 
@@ -78,10 +80,18 @@ class _Failed:
 def _outcome(function: Callable[..., object], arguments: tuple[object, ...]) -> object:
     try:
         return function(*arguments)
-    except (InputError, MemoryError, ImportError) as error:
+    except (InputError, MemoryError) as error:
         return error.with_traceback(None)
     # A panic in a Rust library is no Exception.
-    except BaseException:
+    except BaseException as error:
+        # A library that was built for another NumPy raises a ValueError while its module runs.
+        running = [frame.f_code.co_name for frame, _ in traceback.walk_tb(error.__traceback__)]
+        if isinstance(error, ImportError) or "<module>" in running:
+            return refusal(
+                "unsupported_file",
+                f"A library that this kind of file needs did not load ({str(error)[:200]}). Install covband "
+                "again, for R's files with pip install 'covband[r]', or export the curves as CSV.",
+            )
         return _Failed()
 
 

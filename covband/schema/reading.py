@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, Self, TypedDict
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, Strict, model_validator
 
@@ -46,6 +47,12 @@ def _in_order(ends: list[int]) -> list[int]:
     if ends[0] > ends[1]:
         raise ValueError("give [first, last]")
     return ends
+
+
+def _known_zone(name: str) -> str:
+    if name not in available_timezones():
+        raise ValueError("give a zone such as 'Europe/Berlin' or 'UTC'")
+    return name
 
 
 _Text = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
@@ -132,6 +139,8 @@ class ReadOptions(Request):
     """Where x turns back, as in heating and cooling, the stretch between turns to read, counted from 1."""
     cut: Cut | None = None
     """Cut one long recording into curves: into equal pieces, or into cycles at events."""
+    time_zone: Annotated[_Text, AfterValidator(_known_zone)] | None = None
+    """The zone, such as `Europe/Berlin`, of times that a file of R keeps without one."""
     ignore_files: (
         Annotated[list[_Text], Field(max_length=5_000, fail_fast=True), BeforeValidator(_one_as_list)] | None
     ) = None
@@ -172,6 +181,7 @@ class ReadKeywords(TypedDict, total=False):
     align: Literal["interpolate"] | None
     leg: int | None
     cut: Cut | Mapping[str, Any] | None
+    time_zone: str | None
     ignore_files: str | Sequence[str] | None
 
 

@@ -18,14 +18,14 @@ def feather(frame, **style):
     return file.getvalue()
 
 
-def spc(values=VALUES, own_x=None, order="<"):
-    """Of floats. `own_x` has a row for each curve."""
+def spc(values=VALUES, own_x=None, order="<", exponent=-128):
+    """Of floats. `own_x` has a row for each curve. `exponent` is that of each curve's own header."""
     flags = (4 if len(values) > 1 else 0) | (0 if own_x is None else 192)
     version = 0x4B if order == "<" else 0x4C
     head = struct.pack(f"{order}BBBbIddIBB", flags, version, 4, -128, len(X), X[0], X[-1], len(values), 3, 2)
     parts = [head.ljust(512, b"\0")]
     for number, curve in enumerate(values):
-        parts.append(struct.pack(f"{order}BbH12xI12x", 0, -128, number, len(curve)))
+        parts.append(struct.pack(f"{order}BbH12xI12x", 0, exponent, number, len(curve)))
         parts.append(np.r_[[] if own_x is None else own_x[number], curve].astype(f"{order}f4").tobytes())
     return b"".join(parts)
 
@@ -86,7 +86,17 @@ def _pairlist(items):
     return b"".join(_ints(2 | 1 << 10, 1) + _characters(k) + _node(v) for k, v in items.items()) + _ints(254)
 
 
+def _altrep(kind, state):
+    names = b"".join(_ints(2, 1) + _characters(name) for name in (kind, "base"))
+    return _ints(238) + names + _ints(2, 13, 1, 13, 254) + state + _ints(254)
+
+
 def _node(value):
+    """A range is a compact sequence, and bytes are a node already."""
+    if isinstance(value, range):
+        return _altrep("compact_intseq", _node(np.array([len(value), value.start, value.step], float)))
+    if isinstance(value, bytes):
+        return value
     value, attributes = (value.value, dict(value.attributes)) if isinstance(value, R) else (value, {})
     if value is None:
         return _ints(25 | 1 << 9) + _pairlist(attributes) if attributes else _ints(254)
@@ -101,6 +111,11 @@ def _node(value):
         kind, dtype = (14, ">f8") if value.dtype == float else (13, ">i4")
         count, data = value.size, value.astype(dtype).tobytes("F")
     return _ints(kind | bool(attributes) << 9, count) + data + (_pairlist(attributes) if attributes else b"")
+
+
+def as_character(numbers):
+    """R converts them only when the texts are needed."""
+    return _altrep("deferred_string", _ints(2) + _node(numbers) + _node(np.array([0])))
 
 
 def rds(value):

@@ -2,11 +2,15 @@
 
 import bz2
 import gzip
+import io
 import lzma
+import struct
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
+from pyarrow import parquet
 
 from covband import read_curves
 from tests.readers.binary_files import (
@@ -18,7 +22,9 @@ from tests.readers.binary_files import (
     REFERENCE,
     SAMPLE,
     R,
+    as_character,
     data_frame,
+    feather,
     opus,
     rda,
     rds,
@@ -66,15 +72,138 @@ def test_each_of_several_objects_is_offered():
     assert_reads(content, VALUES * 2, **girls["read"])
 
 
-def test_r_keeps_times_in_their_zone():
-    times = R(1709247600.0 + 3600 * np.arange(48), class_=["POSIXct", "POSIXt"], tzone=["Europe/Berlin"])
-    curves = read_curves(rds(data_frame({"when": times, "y": np.sqrt(np.arange(48))})), cut={"every": "1d"})
-    assert curves.curve_ids == ["2024-03-01", "2024-03-02"]
+def hourly(start, **zone):
+    """Two days of readings that count the hours."""
+    times = R(pd.Timestamp(start).timestamp() + 3600 * np.arange(48), class_=["POSIXct", "POSIXt"], **zone)
+    return rds(data_frame({"when": times, "y": np.arange(48) + 0.5}))
 
 
-def test_without_the_extra_the_refusal_names_it(monkeypatch):
-    monkeypatch.setattr("covband.readers.formats.r_data.find_spec", lambda name: None)
-    assert_refused(R_FILES["a list"], "unsupported_file", "covband[r]")
+TWO_DAYS = {"values": np.arange(48).reshape(2, 24) + 0.5, "x": range(24), "ids": ["2024-07-01", "2024-07-02"]}
+
+
+@pytest.mark.parametrize(
+    ("zone", "offset"), [("Europe/Berlin", "+02"), ("UTC+5", "-05"), ("GMT-1", "+01"), ("CET-1CEST", "+02")]
+)
+def test_r_keeps_times_in_their_zone(zone, offset):
+    assert_reads(hourly(f"2024-07-01 00:00{offset}:00", tzone=[zone]), **TWO_DAYS, cut={"every": "1d"})
+
+
+@pytest.mark.parametrize("zone", [{}, {"tzone": [""]}, {"tzone": ["Middle/Earth"]}])
+def test_days_are_not_cut_in_a_zone_that_is_unknown(zone):
+    content, cut = hourly("2024-07-01 00:00+09:00", **zone), {"every": "1d"}
+    assert_refused(content, "ambiguous_file", option="time_zone", cut=cut)
+    assert_reads(content, **TWO_DAYS, cut=cut, time_zone="Asia/Tokyo")
+    assert_refused(content, "invalid_field", "Europe/Berlin", cut=cut, time_zone="Tokyo")
+
+
+@pytest.mark.parametrize("x", [range(411, 399, -1), range(5, -7, -1), range(400, 412)])
+def test_a_compact_sequence_is_whole(x):
+    assert_reads(rds({"wavenumber": x, "y": VALUES}), x=x, ids=None)
+    assert_reads(rds(data_frame({"wl": x, **dict(zip(IDS, VALUES, strict=True))})), x=x)
+    assert_reads(rds(R(VALUES, dimnames=(IDS, as_character(x)))), x=x)
+
+
+@pytest.mark.parametrize("first", [101, -3, 2**53 + 1])
+def test_integer64_gives_its_integers(first):
+    ids = first + 2 * np.arange(7)
+    columns = {"id": R(ids.view(float), class_=["integer64"]), **dict(zip(FRAME, VALUES.T, strict=True))}
+    assert_reads(rds(data_frame(columns)), ids=list(map(str, ids)))
+
+
+TWO_MATRICES = {
+    "R": rds(data_frame({"id": IDS, "nir": VALUES, "raman": 2 * VALUES[:, :9]})),
+    "R, on one scale": rds(
+        data_frame(
+            {
+                "id": IDS,
+                "nir": R(VALUES, dimnames=(None, as_character(range(1, 13)))),
+                "raman": R(2 * VALUES[:, :9], dimnames=(None, as_character(range(13, 22)))),
+            }
+        )
+    ),
+    "Parquet": pd.DataFrame({"id": IDS, "nir": list(VALUES), "raman": list(2 * VALUES[:, :9])}).to_parquet(),
+}
+
+
+@pytest.mark.parametrize("kind", TWO_MATRICES)
+def test_two_matrices_of_one_table_are_not_joined(kind):
+    nir, raman = (fix["read"] for fix in refusal_of(TWO_MATRICES[kind]).fixes)
+    assert_reads(TWO_MATRICES[kind], x=range(1, 13), **nir)
+    np.testing.assert_array_equal(read_curves(TWO_MATRICES[kind], **raman).values, 2 * VALUES[:, :9])
+
+
+def test_lab_values_are_not_joined_to_a_matrix_whose_names_give_no_x():
+    worded = R(VALUES, dimnames=(None, list("abcdefghijkl")))
+    assert_reads(rds(data_frame({"id": IDS, "y": worded, "fat": VALUES[:, 0], "lab": VALUES[:, :3]})), x=None)
+
+
+@pytest.mark.parametrize("save", [pd.DataFrame.to_parquet, feather])
+@pytest.mark.parametrize("name", ["sample", None])
+def test_an_index_in_even_steps_is_kept(save, name):
+    for ids in (range(3, 10), range(2, 16, 2), range(70, 0, -10)):
+        # Without a name, steps of 2 could be an x as well.
+        read = {} if name or ids.step == 1 else {"layout": "rows"}
+        assert_reads(save(FRAME.set_axis(pd.RangeIndex(ids, name=name))), ids=list(map(str, ids)), **read)
+    assert_reads(save(pd.DataFrame(VALUES.T, pd.RangeIndex(400, 460, 5, name=name and "nm"), IDS)))
+
+
+def test_the_default_index_of_pandas_names_nothing():
+    assert_reads(FRAME.reset_index(drop=True).to_parquet(), ids=None)
+
+
+def saved(table):
+    parquet.write_table(table, file := io.BytesIO())
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        pa.array([[("lot", 1)]] * 7, pa.map_(pa.string(), pa.int8())),
+        pa.array([{"lot": [1, 2]}] * 7),
+        pa.array([["a", "b"]] * 7),
+        pa.array(["a"] * 7, pa.string_view()),
+        pa.array([b"\xff"] * 7),
+        pa.nulls(7),
+    ],
+    ids=lambda column: str(column.type),
+)
+def test_a_column_of_another_type_does_no_harm(column):
+    table = pa.Table.from_pandas(FRAME).append_column("about", column)
+    with pa.ipc.new_file(file := io.BytesIO(), table.schema) as writer:
+        writer.write(table)
+    assert_reads(file.getvalue())
+    assert_reads(saved(table))
+
+
+def test_counts_past_the_limit_are_refused_before_anything_is_built():
+    """Only the counts are there, so a reader that went on would call these files damaged."""
+    for column in (pa.array(np.zeros(2000)), pa.array([np.zeros(2000)])):
+        content = saved(pa.table({"y": column}))
+        assert_refused(content[:5] + bytes(20) + content[25:], "too_many_values", max_values=1000)
+    for kind in (16, 19):
+        assert_refused(rds(struct.pack(">2i", kind, 2_000_000)), "too_many_values", "2,000,000")
+    assert_refused(rds(as_character(range(2_000_000))), "too_many_values", "2,000,000")
+    assert_refused(rds(range(2 * 10**9)), "too_many_values", "2,000,000,000")
+
+
+@pytest.mark.parametrize(("points", "curves"), [(2**28 - 1, 7), (12, 2**24 - 1), (0, 7), (12, 0)])
+def test_false_counts_of_an_spc_file_are_damage(points, curves):
+    content = bytearray(spc())
+    content[4:8], content[24:28] = struct.pack("<I", points), struct.pack("<I", curves)
+    assert_refused(bytes(content), "unreadable_file", "damaged")
+
+
+@pytest.mark.parametrize("exponent", [0, 1, -5])
+@pytest.mark.parametrize("style", [{}, {"order": ">"}, {"own_x": np.tile(X, (7, 1))}])
+def test_spc_of_floats_ignores_the_exponent_of_a_curve(exponent, style):
+    assert_reads(spc(VALUES - 0.5, exponent=exponent, **style), (VALUES - 0.5).astype("f4"), ids=None)
+
+
+@pytest.mark.parametrize("kind", [22, 54, 23, 2, 7])
+def test_opus_takes_no_match_or_other_block_for_a_result(kind):
+    content = opus((ABSORBANCE, VALUES[0]), (SAMPLE, VALUES[1]), ((3, kind), VALUES[2]))
+    assert not assert_reads(content, SINGLE[:1], ids=None, min_curves=1).warnings
 
 
 def test_a_null_is_missing_and_a_long_number_stays_an_id():
@@ -164,6 +293,7 @@ def test_text_is_not_taken_for_one_of_these(title, encoding):
 REAL = {
     "test_spectra.0": ((1, 4819), 7498.29, 599.92, 0.5243432),
     "BF_lo_01_soil_cal.1": ((1, 1716), 3997.40, 499.67, 0.1239785),
+    "issue82_Opus_test.0": ((1, 1112), 12488, 3600, 0.998422),
     "nir.spc": ((20, 700), 1100, 2498, 0.00020048),
     "m_evenz.spc": ((32, 171), 200, 800, 0),
     "s_xy.spc": ((1, 512), 1.08667, 6.01717, 45333),

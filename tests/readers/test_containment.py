@@ -1,6 +1,7 @@
 """Parsers that crash or take too much memory."""
 
 import os
+import runpy
 import subprocess
 import sys
 
@@ -31,6 +32,14 @@ def test_a_failure_is_a_refusal_and_the_next_call_works(call, code):
         run(*call)
     assert raised.value.code == code
     assert run(os.getpid) == run(os.getpid) != os.getpid()
+
+
+@pytest.mark.parametrize("module", ["import no_such_library", "raise ValueError('dtype size changed')"])
+def test_a_library_that_does_not_load_is_no_fault_of_the_file(module, tmp_path):
+    (path := tmp_path / "library.py").write_text(module)
+    with pytest.raises(InputError, match=r"did not load .*(no_such|dtype).*covband\[r\]") as raised:
+        run(runpy.run_path, str(path))
+    assert raised.value.code == "unsupported_file"
 
 
 IN_A_CAPPED_FORK = """

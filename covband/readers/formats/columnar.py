@@ -13,7 +13,7 @@ from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
 from covband.readers.refusals import Limits, refusal
 from covband.readers.sequences import is_monotone
-from covband.readers.tables.arrow import to_numpy
+from covband.readers.tables.arrow import to_arrow, to_numpy
 from covband.readers.tables.frames import Frame, texts_as_column
 from covband.readers.text.numbers import cell_text
 
@@ -34,18 +34,24 @@ def read_columnar(source: Source) -> CurveSet:
 
 def load_frame(data: bytes, limits: Limits) -> Frame:
     table = _table(data, limits)
+    limits.check_values(table.num_rows)
     limits.check_cells(table.num_rows * table.num_columns, table.num_columns)
-    limits.check_unpacked(table.nbytes)
-    # pandas stores its index last.
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    named = sorted(zip(table.column_names, table.columns, strict=True), key=lambda pair: pair[0] not in index)
+    limits.check_unpacked(table.get_total_buffer_size())
     frame, matrices = Frame(), {}
+    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
+    for steps in (level for level in index if isinstance(level, dict)):
+        # pandas stores an index in even steps as its ends alone. Its default one says nothing.
+        numbers, name = range(steps["start"], steps["stop"], steps["step"]), cell_text(steps["name"])
+        if len(numbers) == table.num_rows and (name or numbers != range(len(numbers))):
+            frame.add(name, _cells(to_arrow(numbers.start + numbers.step * np.arange(len(numbers)))))
+    # Any other index is stored last.
+    named = sorted(zip(table.column_names, table.columns, strict=True), key=lambda pair: pair[0] not in index)
     for name, chunks in named:
         column = chunks.combine_chunks()
-        if hasattr(column, "value_lengths") and _is_numeric(column.type.value_type):
-            matrices[name] = _matrix(name, column, limits)
-        elif not pa.types.is_nested(column.type):
+        if not pa.types.is_nested(column.type):
             frame.add("" if name.startswith("__index_level_") else name, _cells(column))
+        elif _is_numeric(getattr(column.type, "value_type", pa.null())):
+            matrices[name] = _matrix(name, column, limits)
     x = next((m[0] for m in matrices.values() if len(matrices) > 1 and _is_one_scale(m)), None)
     for name, matrix in matrices.items():
         if x is None or matrix.shape[1] != len(x):
@@ -62,7 +68,11 @@ def _table(data: bytes, limits: Limits) -> Any:
         table = feather.read_table(pa.BufferReader(data), use_threads=False)
     else:
         file = parquet.ParquetFile(pa.BufferReader(data), pre_buffer=False, page_checksum_verification=True)
-        limits.check_cells(file.metadata.num_rows * file.metadata.num_columns, file.metadata.num_columns)
+        groups, width = map(file.metadata.row_group, range(file.num_row_groups)), file.metadata.num_columns
+        # A column of lists has more values than rows.
+        counts = np.array([[group.column(c).num_values for c in range(width)] for group in groups], float)
+        limits.check_values(int(counts.sum(axis=0).max(initial=0)))
+        limits.check_cells(int(counts.sum()), width)
         table = file.read(use_threads=False)
     table.validate(full=True)
     return table

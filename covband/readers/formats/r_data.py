@@ -1,10 +1,10 @@
 """R's `.rda`, `.RData` and `.rds`. The library rdata parses them, and nothing in them is run."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from functools import partial
-from importlib.util import find_spec
 from math import isnan
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -14,16 +14,18 @@ from numpy.typing import NDArray
 
 from covband.curves import CurveSet
 from covband.readers.findings import ReadLog
+from covband.readers.formats.r_parser import parse_r
 from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.variables import Variables, read_variables
-from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, Limits, refusal
+from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, Limits, ambiguous, read_fix
 from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.table_choice import Attempt
 from covband.readers.tables.frames import Frame, texts_as_column
 from covband.readers.text.numbers import NumberStyle, cell_text, tidy
 from covband.readers.text.scales import find_scales
 from covband.readers.text.times import DAY
+from covband.readers.text.words import has_digit
 
 # A workspace, or one object in binary or in text. Each goes on with the version of the format.
 _SIGNATURE = re.compile(
@@ -36,17 +38,20 @@ def is_r_data(source: Source) -> bool:
 
 
 def read_r_data(source: Source) -> CurveSet:
-    if find_spec("rdata") is None:
-        raise refusal(
-            "unsupported_file",
-            "This is a data file of R, and reading it takes an extra: pip install 'covband[r]'. Or export "
-            "the curves from R with write.csv.",
-        )
     damaged = (
         "The R file is damaged or cut short, or holds objects of an unusual kind. Save the curves alone."
     )
-    held = source.contained(load_objects, source.limits, damaged=damaged)
     options, limits = source.options, source.limits
+    held = source.contained(load_objects, limits, options.time_zone, damaged=damaged)
+    if held.lacks_a_zone and options.cut and isinstance(options.cut.every, str):
+        raise ambiguous(
+            "The file does not name the time zone of its times, so the start of a day is unknown. Set the "
+            "read option 'time_zone' to that of the recording, such as 'Europe/Berlin'.",
+            "time_zone",
+            fix=[read_fix("Take the times as UTC", time_zone="UTC")],
+        )
+    if held.lacks_a_zone:
+        source.log.notes.append("Times that name no zone are shown in UTC, unless 'time_zone' is set.")
 
     def read_frame(frame: Frame, log: ReadLog) -> CurveSet:
         return read_table(frame.grid(options, limits), frame.options(options), log)
@@ -76,6 +81,9 @@ class Objects:
     """What a file holds, by names such as `growth$age`."""
 
     limits: Limits
+    time_zone: str | None
+    """Of the times that name none."""
+    lacks_a_zone: bool = False
     arrays: dict[str, NDArray[Any] | None] = field(default_factory=dict)
     margins: dict[str, Variables] = field(default_factory=dict)
     """The names of each matrix's rows and columns, as x or as ids."""
@@ -114,7 +122,10 @@ class Objects:
             if values is not None and "dim" in of_column:
                 curves = values.reshape(of_column["dim"].value, order="F")
                 points = [*_dimnames(of_column), [], []][1]
-                frame.add_curves(name, curves, points if x is None else list(map(cell_text, x.tolist())))
+                fits_x = x is not None and len(x) == curves.shape[1]
+                frame.add_curves(
+                    name, curves, list(map(cell_text, np.ravel(x).tolist())) if fits_x else points
+                )
             elif values is not None:
                 frame.add(name, values)
         if len(set(map(len, frame.columns))) > 1:
@@ -132,27 +143,28 @@ class Objects:
         self.limits.check_cells(self.cells, width=1)
         if kind == "STR":
             return texts_as_column(_texts(node))
+        classes = _texts(attributes.get("class"))
+        if "integer64" in classes:
+            return _integers(node.value.view(np.int64))
         # R's NA is a NaN that signals, and adding to it makes it a plain one.
         with np.errstate(invalid="ignore"):
             values: NDArray[Any] = np.ma.filled(np.ma.asarray(node.value).astype(float), np.nan) + 0.0
-        classes = _texts(attributes.get("class"))
         if "levels" in attributes:
             levels = texts_as_column(["", *_texts(attributes["levels"])])
             return np.asarray(levels[np.nan_to_num(values).astype(np.intp)])
         if "Date" in classes:
-            return texts_as_column([text[:10] for text in _moments(values * DAY, "")])
+            return texts_as_column([text[:10] for text in _moments(values * DAY, UTC)])
         if "POSIXct" in classes:
-            return _moments(values, "".join(_texts(attributes.get("tzone"))[:1]))
+            zone = _zone("".join(_texts(attributes.get("tzone"))[:1])) or _zone(self.time_zone or "")
+            self.lacks_a_zone |= zone is None
+            return _moments(values, zone or UTC)
         return values
 
 
-def load_objects(data: bytes, limits: Limits) -> Objects:
-    from rdata.parser import parse_data
-
-    is_workspace = data.startswith(b"RD")
-    top = parse_data(data, extension=".rda" if is_workspace else ".rds").object
-    named = _pairs(top) if is_workspace else {"": top}
-    held = Objects(limits)
+def load_objects(data: bytes, limits: Limits, time_zone: str | None) -> Objects:
+    top = parse_r(data, limits)
+    named = _pairs(top) if data.startswith(b"RD") else {"": top}
+    held = Objects(limits, time_zone)
     for name, node in named.items():
         # The parts of a file's only list need no prefix.
         is_list = _resolved(node).info.type.name == "VEC" and "row.names" not in _attributes(node)
@@ -214,8 +226,26 @@ def _margin(side: str, texts: list[str]) -> tuple[str, NDArray[Any]] | None:
     return (side, _as_vector(texts_as_column(texts))) if texts else None
 
 
-def _moments(seconds: NDArray[Any], zone: str) -> NDArray[Any]:
-    """Seconds since 1970 as text, by the clock of their time zone. Without one, that is UTC."""
-    clock = ZoneInfo(zone) if zone else UTC
+def _integers(numbers: NDArray[np.int64]) -> NDArray[Any]:
+    """bit64 keeps them in the bits of doubles, with the lowest for NA. An id may be too long for a float."""
+    is_missing = numbers == np.iinfo(np.int64).min
+    if np.abs(numbers[~is_missing]).max(initial=0) > 2**53:
+        return np.where(is_missing, "", numbers.astype(str)).astype(object)
+    return np.where(is_missing, np.nan, numbers)
+
+
+def _zone(name: str) -> tzinfo | None:
+    """A place, or else a rule of POSIX. In that, as in R, UTC+5 lies five hours behind UTC."""
+    from dateutil.tz import tzstr
+
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name)
+    with suppress(ValueError):
+        return tzstr(name, posix_offset=True) if has_digit(name) else None
+    return None
+
+
+def _moments(seconds: NDArray[Any], clock: tzinfo) -> NDArray[Any]:
+    """Seconds since 1970 as text, by the clock of their time zone."""
     moments = (None if isnan(time) else datetime.fromtimestamp(time, clock) for time in seconds.tolist())
     return texts_as_column([moment and moment.replace(tzinfo=None) for moment in moments])

@@ -39,7 +39,7 @@ def _zip_with(*names: str) -> Callable[[Source], bool]:
 
 
 _ANY_FORMAT = {"align", "ignore_files", *ROLES}
-_TABLE = set(ReadOptions.model_fields) - {"sheet", "separator", "encoding"}
+_TABLE = set(ReadOptions.model_fields) - {"sheet", "separator", "encoding", "time_zone"}
 _WORKBOOK = _TABLE | {"sheet"}
 _VARIABLES = {"layout", "table", "x_column", "missing", "columns", "cut", "leg"}
 # The first that matches is taken. Binary formats come first, since the others refuse a binary file.
@@ -53,7 +53,7 @@ _FORMATS = (
     Format("xls", _starts_with(OLE_SIGNATURE), read_workbook, _WORKBOOK),
     Format("parquet", is_parquet, read_columnar, _TABLE - {"table"}),
     Format("feather", _starts_with(*FEATHER_SIGNATURES), read_columnar, _TABLE - {"table"}),
-    Format("r", is_r_data, read_r_data, _TABLE),
+    Format("r", is_r_data, read_r_data, _TABLE | {"time_zone"}),
     Format("opus", _starts_with(OPUS_SIGNATURE), read_opus, {"table"}),
     Format("spc", is_spc, read_spc, set()),
     Format("mat", is_mat, read_mat, _VARIABLES),

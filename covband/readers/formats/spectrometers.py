@@ -19,10 +19,12 @@ OPUS_SIGNATURE = b"\n\n\xfe\xfe"
 _OPUS_X_UNITS = {"WN": "Wavenumber (cm-1)", "MI": "Wavelength (µm)", "PNT": "Points", "MIN": "Time (min)"}
 # The second part of a block's type says whose it is, and the fourth what it holds.
 _SAMPLE, _REFERENCE = 1, 2
-_NO_SPECTRA = (2, 3, 7, 8)  # Interferograms, a phase and a trace.
+# A plain spectrum, absorbance, transmittance and so on. An interferogram or a library's match is none.
+_SPECTRA = (1, 4, 5, 6, 9, 10, 11, 12, 14, 15, 16, 17, 18, 19)
 _SPC_BYTE_ORDERS = {0x4B: "<", 0x4C: ">"}
 _OLD_SPC = 0x4D
 _SPC_FLOATS = -128
+_SPC_OWN_X, _SPC_SUBFILE_BYTES = 0x40, 32
 _SPC_NO_UNIT = (0, 255)
 
 
@@ -88,7 +90,7 @@ def load_opus(data: bytes, limits: Limits) -> list[Block]:
         limits.check_cells(count := count + values.size, width=1)
         if values.shape[1] != len(spectrum.x):
             raise ValueError("A block has too few values.")
-        unit, is_spectrum = str(settings.get("dxu")), block.type[3] % 32 not in _NO_SPECTRA
+        unit, is_spectrum = str(settings.get("dxu")), block.type[3] % 32 in _SPECTRA
         is_result = is_spectrum and block.type[1] not in (_SAMPLE, _REFERENCE)
         is_sample = is_spectrum and block.type[1] == _SAMPLE
         x_label = _OPUS_X_UNITS.get(unit, unit)
@@ -133,15 +135,23 @@ def load_spc(data: bytes, limits: Limits) -> tuple[list[Piece], str | None, str 
     """The curves, and the units of x and of the values."""
     from spcfile import SPCFile
 
-    # The library takes only a path.
+    # The library trusts the header's counts. A curve with an x of its own has its own count of points.
+    points, curves = struct.unpack_from(f"{_SPC_BYTE_ORDERS[data[1]]}4xI16xI", data)
+    points = 1 if data[0] & _SPC_OWN_X else points
+    if not points or not 0 < curves * (_SPC_SUBFILE_BYTES + 2 * points) <= len(data):
+        raise ValueError("The header counts more than the file holds.")
+    limits.check_values(curves * points)
+    limits.check_cells(curves * _SPC_SUBFILE_BYTES)
+    # It takes only a path.
     with tempfile.NamedTemporaryFile() as copy:
         copy.write(data)
         copy.flush()
         file = SPCFile(copy.name)
     limits.check_values(sum(len(part.y) for part in file.subfiles))
-    # The library would scale such floats as if they were whole numbers.
-    if file.is_multifile and file.exponent == _SPC_FLOATS and any(p.exponent != _SPC_FLOATS for p in file):
-        raise ValueError("The headers disagree on how values are stored.")
+    for part in file if file.is_multifile and file.exponent == _SPC_FLOATS and not file.y_16bit else ():
+        # In a file of floats a curve's own exponent means nothing, but the library has scaled its bits by it.
+        if part.exponent != _SPC_FLOATS:
+            part.y = np.ldexp(part.y, 32 - part.exponent).astype(np.int32).view(np.float32).astype(float)
     if file.has_shared_x:
         pieces = [Piece("the file", file[0].x, np.array([part.y for part in file]))]
     else:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Floats
-from covband.readers.refusals import Limits
+from covband.readers.plan import as_ranges
+from covband.readers.refusals import POINTS_OF_A_CURVE, Limits, ambiguous, listed, read_fix
 from covband.readers.tables.chunks import Chunk, Columns, Rows, rows_in_a_chunk
 from covband.readers.tables.grid import CellGrid, number_style, read_cells
 from covband.schema.reading import ReadOptions
@@ -20,19 +21,19 @@ class Frame:
 
     names: list[str] = field(default_factory=list)
     columns: list[NDArray[Any]] = field(default_factory=list)
-    has_curves_in_cells: bool = False
+    matrices: dict[str, range] = field(default_factory=dict)
+    """Of each column that held a whole curve in every cell, the columns that its points became."""
 
     def add(self, name: str, column: NDArray[Any]) -> None:
         self.names.append(name)
         self.columns.append(column)
 
     def add_curves(self, name: str, curves: Floats, x: Sequence[object] | None) -> None:
-        """A column that holds a whole curve in each cell becomes a column for each point."""
-        # A second such column needs its name to be told from the first.
-        prefix = f"{name} " if self.has_curves_in_cells else ""
+        self.matrices[name] = range(len(self.names), len(self.names) + curves.shape[1])
+        # The few columns of a narrow one must not pass for further points of another curve.
+        prefix = f"{name} " if curves.shape[1] < POINTS_OF_A_CURVE else ""
         for point, values in zip(x or range(1, curves.shape[1] + 1), curves.T, strict=True):
             self.add(f"{prefix}{point}", values)
-        self.has_curves_in_cells = True
 
     @property
     def height(self) -> int:
@@ -40,9 +41,22 @@ class Frame:
 
     def options(self, given: ReadOptions) -> ReadOptions:
         """With what the file settles by itself."""
-        layout = given.layout or ("rows" if self.has_curves_in_cells else None)
-        header_row = 1 if given.header_row is None else given.header_row
-        return given.model_copy(update={"layout": layout, "header_row": header_row})
+        settled: dict[str, Any] = {"header_row": 1 if given.header_row is None else given.header_row}
+        if self.matrices and given.layout != "long":
+            settled |= {"layout": given.layout or "rows", "columns": self._curve_columns(given.columns)}
+        return given.model_copy(update=settled)
+
+    def _curve_columns(self, given: Sequence[str | int] | None) -> Sequence[str | int] | None:
+        """Those of one matrix, which the read option `columns` may name. Two are never joined."""
+        wide = [name for name, points in self.matrices.items() if len(points) >= POINTS_OF_A_CURVE]
+        if not given and len(wide) > 1:
+            raise ambiguous(
+                f"Each of the columns {listed(wide)} holds curves. Set the read option 'columns' to one.",
+                "columns",
+                fix=[read_fix(f"Read {listed([name])}", columns=[name]) for name in wide],
+            )
+        points = self.matrices.get(str((given or wide or [None])[0]))
+        return as_ranges(points) if points else given
 
     def grid(self, options: ReadOptions, limits: Limits) -> CellGrid:
         """The names are its first row."""

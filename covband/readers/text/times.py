@@ -32,6 +32,7 @@ _DURATION_PART = re.compile(
     r"(\d{1,9}(?:[.,]\d{1,9})?) ?(days?|d|hours?|hrs?|h|min(?:ute)?s?|sec(?:ond)?s?|s) ?", re.ASCII
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_BASIC_ISO = re.compile(r"^(\d{4})(\d\d)(\d\d)[T :](\d\d):?(\d\d):?(\d\d)?", re.ASCII)
 _TIMESTAMP = re.compile(r"(.*?)(?:(?:^|T|,? )(\d\d?:\d\d.*))?")
 _DATE = re.compile(r"(\d{1,4}|[A-Za-z]{3,9})([-/. ])(\d\d?|[A-Za-z]{3,9}),?\2(\d{1,4})", re.ASCII)
 # By the kinds of a date's parts: Y is a number of four digits, N another number, and M the name of a month.
@@ -144,7 +145,8 @@ def _durations(texts: Texts) -> Times:
 
 def date_and_time(text: str) -> tuple[str, str]:
     """The two parts of a timestamp. Either may be empty."""
-    match = _TIMESTAMP.fullmatch(text[:80])
+    extended = _BASIC_ISO.sub(lambda m: "{}-{}-{} {}:{}:{}".format(*m.groups("00")), text[:80])
+    match = _TIMESTAMP.fullmatch(extended)
     return (match[1], match[2] or "") if match else (text, "")
 
 
@@ -196,7 +198,7 @@ def day_or_month(example: str) -> str:
 
 def _dates(texts: Texts) -> Times:
     """Day or month comes first throughout, and a number above 12 tells which."""
-    dated = {index: text for index, text in texts.items() if _DATE.match(text)}
+    dated = {index: text for index, text in texts.items() if _DATE.match(text) or _BASIC_ISO.match(text)}
 
     def parsed(*, day_first: bool) -> Times:
         return _times({index: day_number(text, day_first=day_first) for index, text in dated.items()}, _DAYS)
