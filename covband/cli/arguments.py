@@ -73,6 +73,7 @@ examples:
   covband check sample.csv --against ID --url http://127.0.0.1:8000"""
     exits = "0 every curve passed; 5 a curve failed; 1 the check or an output failed"
     parser.epilog = f"Exit status: {exits}; {_OTHER_EXITS}"
+    _add_common(parser, several_files="Each curve is judged by itself.")
     add = parser.add_argument
     add(
         "--against",
@@ -80,7 +81,6 @@ examples:
         metavar="REFERENCE",
         help="A saved reference or, with --url, a stored one's id.",
     )
-    _add_common(parser, several_files="Each curve is judged by itself.")
     add(
         "--measured-at",
         type=_time,
@@ -92,10 +92,28 @@ examples:
     _add_reading(parser, ())
 
 
+class _Once(argparse.Action):
+    """Stores a flag's value, and its name in `given_once`. Of two values, argparse would keep the last."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        found: argparse.Namespace,
+        value: object,
+        name: str | None = None,
+    ) -> None:
+        given = vars(found).setdefault("given_once", set())
+        if self.dest in given and getattr(found, self.dest) != value:
+            parser.error(f"{name} is given twice, with different values. Give it once.")
+        given.add(self.dest)
+        setattr(found, self.dest, value)
+
+
 ADD_ARGUMENTS = {"analyze": _for_analyze, "reference": _for_reference, "check": _for_check}
 
 
 def _add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: str = "") -> None:
+    parser.register("action", None, _Once)
     add = parser.add_argument
     add(
         "files",

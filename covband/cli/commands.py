@@ -145,7 +145,8 @@ def _reference(arguments: Namespace) -> Exit:
     keywords = checked(ReferenceOptions, given_values(arguments, ReferenceOptions)) | runner.batch
     save_as = runner.outputs(SAVED_SUFFIX)
     is_saved = arguments.files[0].suffix.lower() == SAVED_SUFFIX
-    if is_saved and (len(runner.paths) > 1 or runner.read or keywords):
+    ignores_label = arguments.label and not (arguments.url or runner.outputs(".html", ".svg"))
+    if is_saved and (len(runner.paths) > 1 or runner.read or keywords or ignores_label):
         raise UsageError("A saved reference never changes. Give it alone, or make a new one from its curves.")
     if not (save_as or arguments.url or is_saved):
         raise UsageError(f"Say where the reference goes: -o NAME{SAVED_SUFFIX}, or --url for a server.")
@@ -181,6 +182,8 @@ def _check(arguments: Namespace) -> Exit:
     is_file = os.path.isfile(against)
     if not is_file and (not arguments.url or against.lower().endswith(SAVED_SUFFIX)):
         raise UsageError(f"Cannot read {against}: no such file. For a stored reference's id, add --url.")
+    if is_file and arguments.url and "url" in arguments.given_once:
+        raise UsageError(f"{against} is a file, and is checked against here. Leave out --url, or give an id.")
     if is_file and arguments.measured_at:
         raise UsageError(
             "--measured-at is for the trend of a stored reference. Give its id, or leave this out."
@@ -188,7 +191,9 @@ def _check(arguments: Namespace) -> Exit:
     with runner.progress_bar():
         if is_file:
             reference = covband.Reference.load(against)
-            check = reference.check(runner.curves(min_curves=1), progress=runner.progress, **options)
+            check = reference.check(runner.curves(reference.read), progress=runner.progress, **options)
+            named = check.reference.model_copy(update={"label": check.reference.label or Path(against).name})
+            check = check.model_copy(update={"reference": named})
         else:
             job = runner.wait(
                 covband.Client.submit_check, against, measured_at=arguments.measured_at, **options

@@ -106,7 +106,8 @@ def describe(
     warnings = _warnings(result, given)
     if isinstance(result, Check):
         findings = _findings(f"{'PASS' if result.passed else 'FAIL'}: {result.summary}")
-        return _spaced([findings, *warnings, _verdicts(result), how_read, ending])
+        against = one_line(f"Reference: {result.reference.full_name}")
+        return _spaced([findings, *warnings, _verdicts(result), [*how_read, against], ending])
     names = [f"SHA-256 {result.sha256}", *([f"Reference {result.id}"] if result.id else [])]
     challenges = _table(challenge_table(result)) if result.challenges else []
     return _spaced([_findings(result.summary), *warnings, challenges, how_read, names, ending])

@@ -68,10 +68,10 @@ class Runner:
     def source(self) -> list[Path] | bytes:
         return self.paths or sys.stdin.buffer.read()
 
-    def curves(self, **read: Any) -> CurveSet:
+    def curves(self, reader: Callable[..., CurveSet] = read_curves, /, **read: Any) -> CurveSet:
         """Read in this process, with these read options beside those of the flags."""
         most = self.arguments.max_values
-        curves = read_curves(
+        curves = reader(
             self.source, max_values=most, max_unpacked_bytes=max(40 * most, 2**28), **(self.read | read)
         )
         self.reading = curves.reading
@@ -79,6 +79,10 @@ class Runner:
 
     def client(self) -> "covband.Client":
         """A mistyped URL should fail at once. Only a server that has answered is worth waiting for."""
+        if "max_values" in self.arguments.given_once:
+            raise UsageError(
+                "--max-values does not apply to a server, which has its own limit. Leave it out."
+            )
         try:
             with self._connect(retry_seconds=0.5) as impatient:
                 impatient.limits()

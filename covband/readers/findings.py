@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from covband.curves import CurveSet
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import listed
-from covband.schema.reading import CurveSample, Part, Preview, SetAside
+from covband.schema.reading import CurveSample, Part, Preview, ReadOptions, SavedPlan, SetAside
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import evenly_picked
 
@@ -24,12 +24,6 @@ MOST_LISTED = 100
 MOST_LABELS = 8
 ROLES = ("subject_column", "group_column")
 LONGEST_ID = 180
-# Reasons for setting a part aside. A check goes by them to tell a sample that is blank.
-NO_VALUES, BELOW_THE_VALUES, UNLIKE_THE_FILES = (
-    "has no values",
-    "below the values",
-    "not like the other files",
-)
 _MOST_WARNINGS = 20
 _LONGEST_NAME = 80
 _SHOWN_CURVES, _SHOWN_POINTS = 200, 400
@@ -46,6 +40,23 @@ class ReadLog:
     warnings: list[ResultWarning] = field(default_factory=list)
     plan: ReadPlan | None = None
     """Of the table that was read, or that was refused."""
+    saved_plan: SavedPlan | None = None
+    unread: list[str] = field(default_factory=list)
+    """What stood where a sample stands, and gave no curve."""
+    unmatched: list[str] = field(default_factory=list)
+    """The curves that the read option `where` left out whole."""
+    blank_names: set[str] = field(default_factory=set)
+    other_names: set[str] = field(default_factory=set)
+    """Both are for the `SavedPlan`."""
+
+    def miss(self, name: str, own_patterns: set[str], options: ReadOptions) -> None:
+        """Record an unread sample, unless the reference's files had the like, such as a column for notes.
+
+        `own_patterns` are those of its names that no curve beside it has.
+        """
+        self.blank_names |= own_patterns
+        if own_patterns.isdisjoint(options.saved_plan.blank_names):
+            self.unread.append(name[:LONGEST_ID])
 
     def set_aside(self, kind: Part, index: int, name: str, reason: str) -> None:
         """Record a part by its index from 0."""
@@ -91,6 +102,11 @@ class ReadLog:
         self.facts, self.plan = other.facts | self.facts, self.plan or other.plan
         self.parts += other.parts[: MOST_LISTED - len(self.parts)]
         self.part_count += other.part_count
+        self.saved_plan = self.saved_plan or other.saved_plan
+        self.unread += other.unread
+        self.unmatched += other.unmatched
+        self.blank_names |= other.blank_names
+        self.other_names |= other.other_names
         self.warnings += [w for w in other.warnings if w.message not in self.notes]
         self.notes += [note for note in other.notes if note not in self.notes]
         del self.warnings[_MOST_WARNINGS:], self.notes[MOST_LISTED:]

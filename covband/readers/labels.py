@@ -65,6 +65,10 @@ def _shortened(texts: list[str]) -> list[str]:
     return [by_text.get(text, text) for text in texts]
 
 
+def names_groups(heading: str) -> bool:
+    return has_word(heading, _GROUP_WORDS)
+
+
 def suggestions(curves: CurveSet, id_columns: list[str]) -> dict[str, Any]:
     """The fields of `Reading` that name the likeliest columns for the subjects and groups not yet given."""
     by_heading: dict[str, str] = {}
@@ -81,7 +85,7 @@ def suggestions(curves: CurveSet, id_columns: list[str]) -> dict[str, Any]:
         is_number = name not in id_columns and all(text.isdigit() for text in sizes)
         if has_word(name, _SUBJECT_WORDS):
             by_heading.setdefault("subject_column", name)
-        elif has_word(name, _GROUP_WORDS):
+        elif names_groups(name):
             if could_be_groups:
                 by_heading.setdefault("group_column", name)
         elif has_word(name, _REPEAT_WORDS) or is_number:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.channels import refuse_pooled_channels, warn_of_channels
-from covband.readers.findings import MOST_LISTED, UNLIKE_THE_FILES, ReadLog
+from covband.readers.findings import LONGEST_ID, MOST_LISTED, ReadLog
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
@@ -26,6 +26,7 @@ from covband.readers.refusals import (
     refusal,
     within,
 )
+from covband.readers.saved_plan import common_plan
 from covband.readers.text.encoding import UNKNOWN_KIND
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
@@ -150,7 +151,9 @@ def _without_strays(
     """The files that hold curves. The others are set aside if they are plainly something else."""
     singles = [file for file in files if len(file.curves.values) == 1]
     batches = [file for file in files if len(file.curves.values) > 1]
-    is_series = len(singles) > len(batches) and not _are_new_samples(singles, batches)
+    is_series = (
+        not options.expected and len(singles) > len(batches) and not _are_new_samples(singles, batches)
+    )
     if is_series:
         files = singles
         for file in batches:
@@ -173,7 +176,10 @@ def _without_strays(
         log.plan = (faulty or failed)[0][0].log.plan
         raise _fault_in_files(faulty or failed, options, can_go_on=bool(files))
     for file, error in failed:
-        log.set_aside("file", file.index, file.name, f"{UNLIKE_THE_FILES} ({error.code})")
+        log.set_aside("file", file.index, file.name, f"not like the other files ({error.code})")
+        has_table = file.log.plan is not None and file.log.plan.rows is not None
+        if file.extension in extensions or (has_table and error.code == "no_curves"):
+            log.unread.append(sample_name(file.name))
     if failed:
         names = listed(file.name for file, _ in failed)
         alike = any(file.extension in extensions for file, _ in failed)
@@ -225,9 +231,14 @@ def _record(files: list[_File], log: ReadLog) -> None:
         log.facts.setdefault("files", [files[0].name])
         return
     log.facts["files"] = [file.name for file in files[:MOST_LISTED]]
+    if plans := [file.log.saved_plan for file in files if file.log.saved_plan]:
+        log.saved_plan = common_plan(plans)
     log.facts["file_count"] = sum(file.log.facts.get("file_count", 1) for file in files)
     for file in files:
         file.log.parts = [p.model_copy(update={"name": f"{file.name}: {p.name}"}) for p in file.log.parts]
+        file.log.unread = [
+            f"{sample_name(file.name)[-60:]} / {name}"[:LONGEST_ID] for name in file.log.unread
+        ]
         log.include(file.log)
 
 
@@ -290,6 +301,10 @@ def _grouped_by_file(curves: CurveSet, files: list[_File], options: ReadOptions,
 def _joined(columns: Sequence[Sequence[str] | None]) -> list[str] | None:
     """One column of labels from each file, unless a file lacks it."""
     return None if None in columns else [text for column in columns for text in column or ()]
+
+
+def sample_name(file_name: str) -> str:
+    return _without_extension(file_name).rpartition("/")[2][:LONGEST_ID]
 
 
 def _without_extension(name: str) -> str:

@@ -1,11 +1,9 @@
 """How a table is read, as a plain value. Guessers propose one, and `layouts.executor` reads by it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any, Literal, NamedTuple, Self
-
-from pydantic import TypeAdapter
+from typing import Any, Literal, NamedTuple
 
 from covband.schema.reading import DecimalMark, Layout, Separator
 
@@ -24,11 +22,12 @@ class Dialect:
 
 
 class NotCurve(NamedTuple):
-    """A series that lies among the curves and is none. It goes by its name, or without one by its number."""
+    """A series that lies among the curves and is none."""
 
     number: int
-    name: str
     reason: str
+    is_lifeless: bool = False
+    """Only its values speak against it, so it may be a dead sample."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,8 @@ class ReadPlan:
     """
 
     width: int
+    usual_width: int = 0
+    """The number of cells in a row of values."""
     layout: Layout | None = None
     header_row: int | None = None
     """The row of headings, or 0 if there is none. With one curve a row it gives x, and otherwise names."""
@@ -76,29 +77,6 @@ class ReadPlan:
 
     def columns(self, role: Role) -> list[int]:
         return [column for column, shown in enumerate(self.roles) if shown == role]
-
-    def to_json(self) -> bytes:
-        return TypeAdapter(ReadPlan).dump_json(self, exclude={"cells", "cuts"})
-
-    @classmethod
-    def from_json(cls, text: str | bytes) -> Self:
-        return TypeAdapter(cls).validate_json(text)
-
-    def for_another_file(self, width: int) -> Self:
-        """The plan for a file of the same kind. Only a series that its name gives away is then no curve."""
-        plan = replace(self, width=width, not_curves=tuple(n for n in self.not_curves if n.name))
-        if self.layout != "columns":
-            return plan
-        # Further curves lie as the last ones do.
-        period = self.x_columns[1] - self.x_columns[0] if len(self.x_columns) > 1 else 1
-
-        def continued(columns: tuple[int, ...]) -> tuple[int, ...]:
-            last = [column for column in columns if column > self.value_columns[-1] - period]
-            further = {later for column in last for later in range(column + period, width, period)}
-            return tuple(sorted(further.union(column for column in columns if column < width)))
-
-        x_columns = continued(self.x_columns) if period > 1 else self.x_columns
-        return replace(plan, x_columns=x_columns, value_columns=continued(self.value_columns))
 
 
 def as_ranges(columns: Iterable[int]) -> list[str]:

@@ -19,29 +19,40 @@ from covband.readers.findings import ROLES, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
 from covband.readers.labels import given_labels, suggestions
 from covband.readers.layouts.not_curves import warn_of_odd_names
-from covband.readers.many_files import FILE_LABELS, NamedFile, list_folder, natural_order, read_files
+from covband.readers.many_files import (
+    FILE_LABELS,
+    NamedFile,
+    list_folder,
+    natural_order,
+    read_files,
+    sample_name,
+)
 from covband.readers.packing import decompressed, entry_name, member
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import (
     CURVES_OF_A_BATCH,
     Limits,
     ambiguous,
+    bad_option,
     layout_fixes,
     listed,
     refusal,
     with_working_fixes,
 )
+from covband.readers.saved_plan import plan_of_file, read_by_plan
 from covband.readers.suspect_values import warn_of_unlike_curves
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
 from covband.schema.base import parse
-from covband.schema.reading import Reading, ReadKeywords, ReadOptions
+from covband.schema.reading import Expected, Reading, ReadKeywords, ReadOptions, SavedPlan
 
 PathLike = str | os.PathLike[str]
 Content = bytes | memoryview | BinaryIO
 Item = PathLike | tuple[str, PathLike | Content]
 Files = PathLike | Content | Sequence[Item]
 
+UNNAMED = ("curves", "curves.npy")
+"""What the client calls content that has no name, and an array."""
 _DEEPEST_ZIP = 2
 _REFUSALS_OF_RECORDINGS = ("one_curve", "ambiguous_file", "repeated_x", "different_x")
 
@@ -54,6 +65,7 @@ def read_curves(
     max_unpacked_bytes: int = 256 * 2**20,
     min_curves: int = 2,
     pooled: bool = False,
+    expected: Expected | None = None,
     **read: Unpack[ReadKeywords],
 ) -> CurveSet:
     """Read a batch of curves from one file or from several. The format is told from the content.
@@ -65,8 +77,9 @@ def read_curves(
         name: The file's name, which is only recorded.
         max_values: The most values that the files may hold together.
         max_unpacked_bytes: The most bytes that they may unpack to.
-        min_curves: With 1, a single curve is enough and the curves are read as a check reads them.
+        min_curves: With 1, a single curve is enough, and no curve is cut to the range of another.
         pooled: Whether files of one curve may stand beside files of many, as they may for a reference.
+        expected: What a reference knows of its files. `Reference.read` gives it.
         **read: The fields of `ReadOptions`, which settle what a file leaves open.
 
     Returns:
@@ -82,7 +95,8 @@ def read_curves(
         >>> len(covband.read_curves("examples/curves.csv", rows=[1, 11]).values)
         10
     """
-    return _read(source, ReadLog(), read, Limits(max_values, max_unpacked_bytes), name, min_curves, pooled)
+    limits = Limits(max_values, max_unpacked_bytes)
+    return _read(source, ReadLog(), read, limits, name, min_curves, pooled, expected)
 
 
 def names_files(curves: object) -> bool:
@@ -106,7 +120,7 @@ def plan_reading(source: Files, limits: Limits, **read: Any) -> tuple[ReadPlan |
     """What `read_curves` would return or raise, with the plan of the table, if the file is one."""
     log = ReadLog()
     try:
-        outcome: CurveSet | InputError = _read(source, log, read, limits, None, 2, False)
+        outcome: CurveSet | InputError = _read(source, log, read, limits, None, 2, False, None)
     except InputError as error:
         outcome = error
     return log.plan, outcome
@@ -120,13 +134,18 @@ def _read(
     name: str | None,
     min_curves: int,
     pooled: bool,
+    expected: Expected | None,
 ) -> CurveSet:
     source = _readable_again(source)
+    if expected:
+        for option in filter(read.get, ROLES):
+            raise bad_option(option, "does not apply to a check, which judges each curve. Leave it out.")
+        read = {**read, "align": read.get("align") or expected.plan.options.get("align")}
 
     def reader_with(fix: dict[str, Any]) -> _Reader:
         options = parse(ReadOptions, {**read, **fix}, at="/read")
-        if min_curves < 2:
-            return _Reader(options.for_judging_singly(), replace(limits), pooled=True)
+        if expected or min_curves < 2:
+            return _Reader(options.for_judging_singly(expected), replace(limits), pooled=True)
         return _Reader(options, replace(limits), pooled)
 
     reader = reader_with({})
@@ -149,6 +168,8 @@ def _read(
 
 def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
     """The curves with distinct ids, their subjects and groups, and the record of how they were read."""
+    if options.expected and len(found.values) == 1 and not options.cut:
+        found = _named_after_its_file(found, options.saved_plan, log)
     curve_ids = unique_ids(found.curve_ids, log)
     warn_of_odd_names(list(found.curve_ids), curve_ids, log)
     if "file_count" not in log.facts:
@@ -171,7 +192,9 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
         set_aside_count=log.part_count,
         notes=log.notes,
         warnings=log.warnings,
-        options=options.model_dump(mode="json", exclude_none=True),
+        options=log.facts.pop("options", {}) | options.model_dump(mode="json", exclude_none=True),
+        unread_samples=list(dict.fromkeys(log.unread)),
+        plan=log.saved_plan and log.saved_plan.model_copy(update={"points": found.values.shape[1]}),
         **suggestions(found, log.facts.get("id_columns", [])),
         **log.facts,
     )
@@ -179,6 +202,15 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
     table = found.values.base
     is_view = isinstance(table, np.ndarray) and table.size > 1.5 * found.values.size
     return replace(found, values=np.array(found.values, order="C", copy=is_view or None), reading=reading)
+
+
+def _named_after_its_file(found: CurveSet, saved: SavedPlan, log: ReadLog) -> CurveSet:
+    """As it would be in a folder. A curve keeps its id where the reference's came as rows of a table."""
+    file_name = log.facts.get("files", [log.facts["file_name"]])[0]
+    has_id = found.layout != "columns" and found.curve_ids[0] not in ("", "0", "1") and not saved.one_curve
+    if has_id or not file_name or file_name in UNNAMED or "cut" in saved.options:
+        return found
+    return replace(found, curve_ids=[sample_name(file_name)])
 
 
 @dataclass(frozen=True)
@@ -235,7 +267,7 @@ class _Reader:
 
     def _file(self, content: object, log: ReadLog, depth: int = 0) -> CurveSet:
         # The formats bring pyarrow, which curves that come as an array do without.
-        from covband.readers.formats.registry import is_archive, read_file
+        from covband.readers.formats.registry import is_archive
 
         if isinstance(content, str | os.PathLike):
             with open(content, "rb") as opened:
@@ -248,7 +280,7 @@ class _Reader:
         log.facts["file_sha256"] = digest.hexdigest()
         source = Source(decompressed(file, self.limits), self.options, self.limits, log, self.precedents)
         if source.archive is None or not is_archive(source):
-            return read_file(source)
+            return _read_one(source)
         if depth == _DEEPEST_ZIP:
             raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
         read_member = partial(self._for_each()._member, source.archive, depth + 1)
@@ -264,6 +296,25 @@ class _Reader:
 
     def _member(self, archive: ZipFile, depth: int, entry: ZipInfo, log: ReadLog) -> CurveSet:
         return self._file(member(archive, entry, self.limits), log, depth)
+
+
+def _read_one(source: Source) -> CurveSet:
+    from covband.readers.formats.registry import read_file
+
+    if not source.options.expected:
+        found = read_file(source)
+        source.log.saved_plan = plan_of_file(found, source.options, source.log)
+        return found
+    unpacked, precedents = source.limits.unpacked_so_far, [source.precedents]
+
+    def read(options: ReadOptions, log: ReadLog) -> CurveSet:
+        # A file counts once, however often it is tried. A precedent holds for the first options only.
+        source.limits.unpacked_so_far = unpacked
+        return read_file(
+            Source(source.file, options, source.limits, log, precedents.pop() if precedents else [])
+        )
+
+    return read_by_plan(read, source.options, source.log)
 
 
 def named_files(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content]]:

@@ -40,8 +40,8 @@ class Attempt:
 
     def take(self, log: ReadLog, kind: str = "Table") -> CurveSet:
         if isinstance(self.outcome, InputError):
-            log.plan = self.log.plan
-            raise within(f"{kind} {quoted(self.label)}", self.outcome)
+            log.plan, log.facts = self.log.plan, self.log.facts | log.facts
+            raise within(f"{kind} {quoted(self.label)}", self.outcome) if self.label else self.outcome
         log.include(self.log)
         return self.outcome
 

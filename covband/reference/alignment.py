@@ -1,13 +1,17 @@
 """Brings new curves to a reference's points, or says why they cannot be."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from covband.batch.remedies import exclusion, named
 from covband.batch.selection import rising_columns
+from covband.batch.treatment import outside
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
+from covband.readers.layouts.stacking import MOST_CUT
 from covband.reference.frozen import MOST_MISSING, Frozen
 from covband.render.text import as_percent
 from covband.render.units import unit_of
@@ -25,8 +29,12 @@ _SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec": "s", 
 def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSet:
     """A copy of the curves at the reference's `x`, with NaN where they have no value.
 
-    Other x is interpolated if `align`, or the read option of that name, allows it.
+    Other x is interpolated if `align` or the read option of that name allows it, or if the good curves were.
     """
+    as_the_good_ones = "align" in frozen.expected.plan.options
+    align = align or as_the_good_ones or bool(curves.reading and curves.reading.options.get("align"))
+    if align and not frozen.has_x:
+        curves = _stretched(frozen, curves)
     if curves.x is None or not frozen.has_x:
         return _by_position(frozen, curves)
     _check_unit(frozen, curves)
@@ -39,7 +47,7 @@ def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSe
         values[:, ~is_there] = np.nan
         return replace(curves, values=values, x=frozen.x)
     covered = _covered(frozen, x)
-    if not (align or (curves.reading and curves.reading.options.get("align"))):
+    if not align:
         detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
         change = {"options" if curves.reading is None else "read": {"align": "interpolate"}}
         # A choice and no safe answer: interpolating can hide a fault between the reference's points.
@@ -49,14 +57,76 @@ def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSe
         return replace(curves.at_columns(order[nearest]), x=frozen.x)
     values = np.empty((len(curves.values), len(frozen.x)))
     for rows in blocks(len(values), 8 * len(x)):
-        values[rows] = _interpolated(curves.values[rows, order], x, frozen.x)
+        values[rows] = _interpolated(curves.values[rows, order], x, frozen.x, straight=as_the_good_ones)
     values[:, ~covered] = np.nan
     message = (
         "The curves were interpolated onto the reference's x, and its own curves were not."
         " That can make a good curve fail, and can hide detail between the points."
     )
+    if as_the_good_ones:
+        message = "The curves were interpolated onto the reference's x, as its own curves were."
     note = ResultWarning(code="interpolated", message=message, severity="note")
     return replace(curves, values=values, x=frozen.x).having(warnings=[note])
+
+
+def _stretched(frozen: Frozen, curves: CurveSet) -> CurveSet:
+    """To the length of the good curves, unless they are far too short for that."""
+    points, wanted = curves.values.shape[1], len(frozen.given_x)
+    if points == wanted or points * _COARSEST < wanted:
+        return curves
+    values = _interpolated(curves.values, np.linspace(0, 1, points), frozen.given_x, straight=True)
+    message = f"The curves were stretched from {points:,} points to the reference's {wanted:,}."
+    note = ResultWarning(code="interpolated", message=message, severity="note")
+    return replace(curves, values=values, x=None).having(warnings=[note])
+
+
+def beyond_the_reference(frozen: Frozen, curves: CurveSet) -> tuple[Floats, Floats]:
+    """The share of each curve that lies where the reference has no points, and the x of such values.
+
+    What its maker left out with `x_range` or `x_exclude` does not count.
+    """
+    x, options = curves.positions, frozen.info.options
+    if curves.x is None or not frozen.has_x:
+        x = np.interp(np.linspace(0, 1, len(x)), np.linspace(0, 1, len(frozen.given_x)), frozen.given_x)
+    steps, nearest = np.diff(frozen.x), np.searchsorted((frozen.x[1:] + frozen.x[:-1]) / 2, x)
+    # A point speaks for its surroundings, but not for a hole in x or for what lies past the ends.
+    reach = np.minimum(np.r_[steps[0], steps], np.r_[steps, steps[-1]])[nearest]
+    reach *= np.where((frozen.x[0] < x) & (x < frozen.x[-1]), 2, 0.5)
+    is_wanted = outside(x, options.x_exclude) & _within(x, options.x_range)
+    is_beyond = is_wanted & (np.abs(x - frozen.x[nearest]) > reach)
+    if not is_beyond.any():
+        return np.zeros(len(curves.values)), x[:0]
+    measured = ~np.isnan(curves.values) & is_wanted
+    lost = measured & is_beyond
+    return lost.sum(axis=1) / measured.sum(axis=1).clip(1), x[lost.any(axis=0)]
+
+
+def _within(x: Floats, x_range: Sequence[float] | None) -> Flags:
+    return ~outside(x, [x_range or (-np.inf, np.inf)])
+
+
+def refuse_cut_curves(given: CurveSet, batch: CurveSet, x_range: Sequence[float] | None) -> None:
+    """A reference that stops early would pass whatever happens later, so its maker must choose that."""
+    remedy = (
+        "A fault beyond that would go unseen. Choose that range with x_range, or leave out the odd curves."
+    )
+    for note in given.reading.warnings if given.reading else ():
+        if note.code == "cut_to_shared_x" and note.fix:
+            low, high = note.fix.options.get("x_range") or (0, 0)
+            first, last = x_range or (-np.inf, np.inf)
+            if (1 - MOST_CUT) * (last - first) > min(high, last) - max(low, first):
+                raise refusal("different_x", "/options/x_range", f"{note.message} {remedy}", [dict(note.fix)])
+    if batch.history.sparse_x:
+        x, (low, high) = given.positions, batch.positions[[0, -1]].tolist()
+        measured = ~np.isnan(given.values[batch.given_rows]) & _within(x, x_range)
+        shares = (measured & outside(x, [(low, high)])).sum(axis=1) / measured.sum(axis=1).clip(1)
+        if rows := np.flatnonzero(shares > MOST_CUT).tolist():
+            detail = (
+                f"Enough curves have values only from x = {low:g} to {high:g}, which cuts up to"
+                f" {as_percent(shares.max())} off {named(batch, rows)}. {remedy}"
+            )
+            fix = {"label": f"Keep x from {low:g} to {high:g}", "options": {"x_range": [low, high]}}
+            raise refusal("different_x", "/options/x_range", detail, [fix, *exclusion(batch, rows)])
 
 
 def _matches(wanted: Floats, x: Floats) -> tuple[Integers, Flags]:
@@ -97,7 +167,7 @@ def _by_position(frozen: Frozen, curves: CurveSet) -> CurveSet:
             " ones did."
         )
     note = ResultWarning(code="matched_by_position", message=message, severity="note")
-    return matched.having(warnings=[note])
+    return matched.having(warnings=[*curves.history.warnings, note])
 
 
 def _both(frozen: Frozen, x: Floats) -> str:
@@ -138,10 +208,17 @@ def _spelt(unit: str) -> str:
     return unit.lower()
 
 
-def _interpolated(block: Floats, x: Floats, onto: Floats) -> Floats:
-    """By a cubic spline, since straight lines would blunt every peak. A point next to a gap is missing."""
-    from scipy.interpolate import CubicSpline
+def _interpolated(block: Floats, x: Floats, onto: Floats, *, straight: bool) -> Floats:
+    """A point next to a gap is missing.
 
+    Straight lines blunt every peak, so they are only for curves whose reference was blunted alike.
+    """
     gaps, after = np.isnan(block), np.searchsorted(x[1:-1], onto) + 1
-    values = CubicSpline(x, np.nan_to_num(bridged(block, x)), axis=1)(onto)
+    whole = np.nan_to_num(bridged(block, x))
+    if straight:
+        values = np.array([np.interp(onto, x, curve) for curve in whole])
+    else:
+        from scipy.interpolate import CubicSpline
+
+        values = CubicSpline(x, whole, axis=1)(onto)
     return np.where(gaps[:, after - 1] | gaps[:, after], np.nan, values)

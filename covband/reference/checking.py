@@ -1,6 +1,6 @@
 """Judges new curves against a frozen reference."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +13,11 @@ from covband.batch.selection import check_sizes, without_excluded
 from covband.batch.treatment import treat
 from covband.curves import CurveSet
 from covband.errors import refusal
-from covband.reference.alignment import aligned
-from covband.reference.blanks import without_blanks
+from covband.reference.alignment import aligned, beyond_the_reference
 from covband.reference.cost import check_cost
 from covband.reference.frozen import Frozen, reference_picture, shown_points
-from covband.reference.warnings import about_check
+from covband.reference.warnings import about_check, about_the_range
+from covband.render.text import listed
 from covband.render.treatment import preprocessing_record
 from covband.render.verdict_wording import check_summary
 from covband.schema.reference import (
@@ -29,7 +29,7 @@ from covband.schema.reference import (
     ReferenceSummary,
 )
 from covband.schema.warnings import ResultWarning
-from covband.stats.arrays import Flags, blocks, with_nulls
+from covband.stats.arrays import Flags, Floats, blocks, with_nulls
 from covband.stats.reference.distances import DISTANCE_KINDS, FURTHEST
 from covband.stats.reference.ranks import chance_of_failures
 from covband.version import __version__
@@ -47,6 +47,8 @@ class CheckPlan:
     """Treated, with their gaps filled in."""
     gaps: Flags
     """(curve, point of the reference's `x`): the values that were missing."""
+    beyond: Floats
+    """The share of each curve that lies where the reference has no points."""
     options: CheckOptions
     sha256: str
     warnings: list[ResultWarning]
@@ -61,7 +63,7 @@ def prepare_check(
     frozen: Frozen, given: CurveSet, options: CheckOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> CheckPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    curves = without_excluded(given, without_blanks(given, options.exclude)).having(excluded=options.exclude)
+    curves = _every_sample(given, options.exclude)
     if not curves.values.size:
         raise refusal("too_few_curves", "/curves", "There is no curve to check. Send at least one.")
     gapped = int(np.count_nonzero(np.isnan(curves.values).any(axis=1)))
@@ -69,15 +71,30 @@ def prepare_check(
     if admit:
         admit(cost)
     check_sizes(curves)
-    curves = aligned(frozen, curves, align=bool(options.align))
+    measured, curves = curves, aligned(frozen, curves, align=bool(options.align))
     gaps = np.isnan(curves.values) & frozen.is_needed
     _refuse_too_many_gaps(frozen, curves, gaps)
     sha256, warnings = curves.sha256(with_x=False), list(about_check(frozen, curves, gaps))
+    beyond, x = beyond_the_reference(frozen, measured)
+    warnings[:0] = about_the_range(curves, beyond, x)
     steps, x_exclude = frozen.info.options.preprocess, frozen.info.options.x_exclude
     # Each stage replaces the last, so that at most two copies of the values are held.
     curves = frozen.completed(curves)
     curves = treat(curves, steps, x_exclude, learnt=frozen.learnt, leave_room=True)
-    return CheckPlan(frozen, curves.having(untreated=None), gaps, options, sha256, warnings, cost)
+    return CheckPlan(frozen, curves.having(untreated=None), gaps, beyond, options, sha256, warnings, cost)
+
+
+def _every_sample(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
+    """Whatever stood where a sample stands is judged, or is named in `exclude`, or refuses the check."""
+    unread = given.reading.unread_samples if given.reading else []
+    excluded = set(exclude)
+    if unnamed := [name for name in unread if name not in excluded]:
+        names, them = listed(unnamed, 10), "it" if len(unnamed) == 1 else "them"
+        detail = f"No values to judge were read for {names}. Measure {them} again, or leave {them} out."
+        fix = {"label": f"Leave out {listed(unnamed)}", "options": {"exclude": [*exclude, *unnamed]}}
+        raise refusal("too_many_missing", "/curves", detail, [fix])
+    absent = set(unread).difference(given.given_ids or ()) if unread else set()
+    return without_excluded(given, [name for name in exclude if name not in absent]).having(excluded=exclude)
 
 
 def _refuse_too_many_gaps(frozen: Frozen, curves: CurveSet, gaps: Flags) -> None:
@@ -128,7 +145,8 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     ratios = measured.ratios
     distances, missing = ratios.max(axis=1), np.count_nonzero(plan.gaps[rows], axis=1).tolist()
     p_values = plan.frozen.ranks.p_values(distances).tolist()
-    curve_ids = plan.curves.curve_ids[rows]
+    curve_ids, beyond = plan.curves.curve_ids[rows], plan.beyond[rows]
+    not_judged = (beyond + (1 - beyond) * missing / plan.frozen.is_needed.sum()).tolist()
     for row, distance in enumerate(distances.tolist()):
         reason, stretches = DISTANCE_KINDS[ratios[row].argmax()], list[tuple[int, int]]()
         if 1 < distance < FURTHEST:
@@ -142,6 +160,7 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
             where=[[float(x[first]), float(x[last])] for first, last in stretches[:_MOST_STRETCHES]],
             distances=Distances(**dict(zip(DISTANCE_KINDS, ratios[row].tolist(), strict=False))),
             missing=missing[row],
+            not_judged=not_judged[row],
         )
 
 

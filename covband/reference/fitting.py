@@ -17,6 +17,7 @@ from covband.batch.treatment import outside, treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference import file
+from covband.reference.alignment import refuse_cut_curves
 from covband.reference.cost import fit_cost
 from covband.reference.frozen import Frozen, reference_picture, shown_points, without_gaps
 from covband.reference.not_good import (
@@ -81,6 +82,7 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     not_good = [*options.exclude, *challenges.curve_ids]
     batch = select_batch(replace(given, groups=None), not_good, options.x_range)
     batch = batch.having(given=replace(batch.given, groups=given.groups), excluded=options.exclude)
+    refuse_cut_curves(given, batch, options.x_range)
     subjects, copies = _independent(batch)
     if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
         noun = "distinct curve" if copies else "good curve" if options.good else "curve"

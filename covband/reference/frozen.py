@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from covband.batch.treatment import outside
 from covband.curves import CurveSet
+from covband.schema.reading import Expected, SavedPlan
 from covband.schema.reference import ReferenceInfo, ReferenceOptions, ReferencePicture
 from covband.stats.arrays import Flags, Floats, Integers, blocks, evenly_picked
 from covband.stats.filters import bridged
@@ -75,6 +76,12 @@ class Frozen:
             x_label=self.info.x_label,
             y_label=self.y_label,
         )
+
+    @property
+    def expected(self) -> Expected:
+        """What the reader of a check is told. A reference of format 1, or of an array, has no plan."""
+        plan = self.info.reading and self.info.reading.plan
+        return Expected(plan or SavedPlan(), self.given_x if self.has_x else None)
 
     @cached_property
     def is_needed(self) -> Flags:

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from covband.analysis.stages import Progress
 from covband.batch.inputs import as_batch, as_table, options_of
 from covband.curves import CurveSet, CurvesLike
-from covband.readers import curves_of, names_files
+from covband.readers import curves_of, names_files, read_curves
+from covband.readers.read import Files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
 from covband.reference.fitting import freeze, prepare_fit
@@ -99,8 +100,9 @@ class Reference:
             curves: One curve, or whatever `covband.analyze` takes.
             x: Where each column was measured. By default the curves' own.
             curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
-            read: The read options for a path, as `read_curves` takes them.
-            align: "interpolate" brings curves with other x to the reference's. Otherwise they are refused.
+            read: Read options for a path. A file that is laid out as the reference's were needs none.
+            align: "interpolate" brings curves with other x to the reference's. Otherwise they are refused,
+                unless the good curves were interpolated too.
             exclude: Leave out the curves with these ids.
             progress: Called with the share that is done and the stage. It may raise to stop the work.
 
@@ -117,7 +119,8 @@ class Reference:
             read |= {"align": align} if align else {}
         elif read.keys() == {"align"}:
             read = {}
-        given = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x, curve_ids=curve_ids)
+        curves = curves_of(curves, read, expected=self._frozen.expected)
+        given = as_batch(as_table(curves), x=x, curve_ids=curve_ids)
         return run_check(prepare_check(self._frozen, given, options), progress)
 
     def curves(self) -> CurveSet:
@@ -129,6 +132,18 @@ class Reference:
         'good 1'
         """
         return self._frozen.as_given()
+
+    def read(self, source: Files, **keywords: Any) -> CurveSet:
+        """Read new samples as `check` does: by the plan of the reference's own files, where that fits.
+
+        Args:
+            source: Files, as `read_curves` takes them.
+            **keywords: Its limits and read options, which come before the plan's.
+
+        >>> covband.Reference.fit("examples/good-spectra.csv").read("examples/new-spectra.csv").curve_ids
+        ['new 1', 'new 2', 'new 3', 'new 4']
+        """
+        return read_curves(source, expected=self._frozen.expected, **keywords)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of it to `path`, the good curves too. A crash leaves any earlier file whole."""

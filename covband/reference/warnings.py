@@ -13,6 +13,7 @@ from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.reference.frozen import Frozen
 from covband.render.text import counted, in_a_row, listed, number, percent
+from covband.render.verdict_wording import TRIVIAL_SHARE
 from covband.schema.base import quoted
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.schema.warnings import Fix, ResultWarning
@@ -219,6 +220,16 @@ def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[Resul
             f" {'it' if len(rows) == 1 else 'them'}. Check curves that it has not seen."
         )
         yield about_curves("own_curves", message, curves, rows, doubtful=True)
+
+
+def about_the_range(curves: CurveSet, shares: Floats, x: Floats) -> Iterator[ResultWarning]:
+    """`shares` of the curves lie at `x`, where the reference has no points."""
+    if rows := np.flatnonzero(shares > TRIVIAL_SHARE).tolist():
+        message = (
+            f"A fault in {named(curves, rows)} would go unseen where the reference has no points, between"
+            f" x = {x.min():.6g} and {x.max():.6g}. To judge that part, make a reference that covers it."
+        )
+        yield about_curves("partly_judged", message, curves, rows, doubtful=True)
 
 
 def _gaps(x: Floats, curves: CurveSet, rows: list[int], gaps: Flags) -> ResultWarning:

@@ -102,7 +102,8 @@ def _range(result: Result, contrast: Contrast) -> str:
 def _distance_from_1(contrast: Contrast) -> float:
     """In logs, of the nearer end of the variance ratio's interval. It is negative if that includes 1."""
     ratio = contrast.variance_ratio
-    return max(math.log(ratio.lower or 1e-300), -math.log(ratio.upper or 1e300))
+    # Between paired copies the interval has no width, and may miss by rounding alone.
+    return max(math.log(ratio.lower or 1e-300), -math.log(ratio.upper or 1e300)) - 1e-9
 
 
 def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str:

@@ -31,6 +31,7 @@ _TABULATED_LAGS = 11
 _MOST_ROWS, _MOST_NAMED = 8, 12
 _MOST_VERDICTS, _LATEST = 500, 10
 _PRINTED_WIDTH = 100
+_PLAINLY_NO_SAMPLE = ("above the values", "a comment", "gives x again", "hidden")
 
 
 def to_html(
@@ -61,7 +62,7 @@ def to_html(
     if isinstance(result, Result):
         template, values = "report.html", _of_an_analysis(result, answer, reading)
     elif isinstance(result, Check):
-        template, values = "reference_report.html", _of_a_check(result)
+        template, values = "reference_report.html", _of_a_check(result, reading)
     else:
         template, values = "reference_report.html", {"title": "Reference record", "reference": result}
         values["challenges"] = challenge_table(result)
@@ -115,10 +116,13 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
     }
 
 
-def _of_a_check(check: Check) -> dict[str, object]:
+def _of_a_check(check: Check, reading: Reading | None) -> dict[str, object]:
     """It lists the furthest curves, since the CSV has them all."""
     curves = furthest_first(check)
+    parts = [part for part in reading.set_aside if part.reason not in _PLAINLY_NO_SAMPLE] if reading else []
     return {
+        "excluded": listed(list(dict.fromkeys(check.options.exclude)), _MOST_VERDICTS),
+        "set_aside": listed([part.name for part in parts if part.name], _MOST_NAMED),
         "title": "Sample check",
         "reference": check.reference,
         "false_alarms": false_alarm_text(check.reference),

@@ -148,7 +148,9 @@ def _verdicts(check: Check) -> Columns:
         "where_from": starts,
         "where_to": ends,
         **_records([curve.distances for curve in check.curves]),
-        **_records(check.curves, "missing"),
+        **_records(check.curves, "missing", "not_judged"),
+        "reference": [check.reference.label or check.reference.id] * len(starts),
+        "reference_sha256": [check.reference.sha256] * len(starts),
     }
 
 

@@ -17,6 +17,8 @@ _REASONS = {
     "local": "It has a narrow feature that the good curves lack",
     "unfamiliar": "No good curve is near it",
 }
+TRIVIAL_SHARE = 0.02
+"""So much of a curve may go unjudged without a word in its verdict."""
 _SURPRISING = 0.05
 _MOST_NAMED = 3
 
@@ -119,7 +121,27 @@ def check_summary(check: Check) -> str:
             f"The furthest is {name}, at {distance}. {how}".strip(),
             _against_chance(check),
         ]
+    lines[1:1] = _not_judged(check, units)
     return "\n".join([*filter(None, lines), *treatment_of(check)])
+
+
+def _not_judged(check: Check, units: Units) -> list[str]:
+    lines = [
+        f"Not all was judged. {each.message}" for each in check.warnings if each.code == "cut_to_shared_x"
+    ]
+    partly = [curve for curve in check.curves if curve.not_judged > TRIVIAL_SHARE]
+    if not partly:
+        return lines
+    share, names = (
+        as_percent(max(curve.not_judged for curve in partly)),
+        listed([curve.id for curve in partly]),
+    )
+    causes = ["is missing"] * any(curve.missing for curve in partly)
+    if any(each.code == "partly_judged" for each in check.warnings):
+        judged = units.interval(check.picture.x[0], check.picture.x[-1])
+        causes.insert(0, f"lies outside the reference (which runs {judged})")
+    most = "up to " if len(partly) > 1 else ""
+    return [*lines, f"Not all was judged: {most}{share} of {names} {' or '.join(causes) or 'is missing'}."]
 
 
 def _against_chance(check: Check) -> str:

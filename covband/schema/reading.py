@@ -1,7 +1,7 @@
 """How a file is to be read, and the record of how it was."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self, TypedDict
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypedDict
 from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, Strict, model_validator
@@ -89,6 +89,40 @@ class Cut(Request):
         return self
 
 
+class SavedPlan(Reply):
+    """How files of one kind are read. A reference keeps it, so that its checks need no read options."""
+
+    options: dict[str, Any] = Field({})
+    """The read options that were given, but for those that choose among samples."""
+    settled: dict[str, Any] = Field({})
+    """What was worked out from the files, as read options."""
+    headings: list[list[str]] = Field([])
+    """Such a file has one of these rows of headings. `0` stands for any number, and "" for any cell."""
+    width: int = 0
+    """It has this many columns. 0 allows any number."""
+    marks: list[str] = Field([])
+    """What else it has: its format if it is no table, its other sheets, and the label of its table."""
+    points: int = 0
+    """The number of points on each curve."""
+    one_curve: bool = False
+    """Whether each file gave one curve."""
+    blank_names: list[str] = Field([])
+    """What had no values or never changed, and was named unlike the curves. Then it is no dead sample."""
+    other_names: list[str] = Field([])
+    """The series that were no curves, such as a temperature."""
+
+
+class Expected(NamedTuple):
+    """What a reference tells the reader of a check."""
+
+    plan: SavedPlan
+    x: Any = None
+    """That of the good curves, as an array."""
+
+
+_NO_PLAN = SavedPlan()
+
+
 class ReadOptions(Request):
     """Settles what a file leaves open. Whatever is left out is worked out from the file.
 
@@ -146,16 +180,26 @@ class ReadOptions(Request):
     ) = None
     """Among several files, those to set aside: names, or patterns such as `*.log`."""
     _judged_singly: bool = PrivateAttr(False)
+    _expected: Expected | None = PrivateAttr(None)
+
+    @property
+    def expected(self) -> Expected | None:
+        """Set where the curves are read for a check."""
+        return self._expected
+
+    @property
+    def saved_plan(self) -> SavedPlan:
+        return self._expected.plan if self._expected else _NO_PLAN
 
     @property
     def judged_singly(self) -> bool:
-        """Whether the curves are read for a check. Then none may lose its ends because another is short."""
+        """Whether one curve is enough. Then none may lose its ends because another is short."""
         return self._judged_singly
 
-    def for_judging_singly(self) -> Self:
+    def for_judging_singly(self, expected: Expected | None) -> Self:
         """The same options with that flag, which is the reader's and no caller's to set."""
         options = self.model_copy()
-        options._judged_singly = True
+        options._judged_singly, options._expected = True, expected
         return options
 
 
@@ -277,6 +321,10 @@ class Reading(Reply):
     """What was not read as curves: the first 100 parts."""
     set_aside_count: int = 0
     """How many parts were set aside in all."""
+    unread_samples: list[str] = Field([])
+    """What stood where a sample stands, and gave no curve. A check is refused until `exclude` names each."""
+    plan: SavedPlan | None = None
+    """How a reference of these curves would read new files."""
     notes: list[str] = Field([])
     """What else was decided while reading, and the option that changes it."""
     warnings: list[ResultWarning] = Field([])
@@ -307,6 +355,10 @@ class ReaderDoubts(Request):
     """The number of those subjects, and the number of curves in the smallest of those groups."""
     suggested_groups: dict[Annotated[str, ValidUnicode], Annotated[int, Strict()]] = Field({}, max_length=20)
     """Those groups, each with its number of curves."""
+    unread_samples: list[Annotated[str, Strict(), ValidUnicode]] = Field([])
+    """The samples that gave no curve."""
+    plan: SavedPlan | None = None
+    """How a reference is to read new files."""
     read_by_caller: ReadRecord | None = None
     """The caller's file and read options, if there were any options. The result holds them."""
 

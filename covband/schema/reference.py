@@ -43,7 +43,7 @@ class CheckOptions(Request):
     exclude: Excluded = Field([])
     """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
     align: Literal["interpolate"] | None = None
-    """Interpolate curves with other x onto the reference's. Without it they are refused."""
+    """Interpolate curves with other x onto the reference's. It is implied if its own curves were."""
 
 
 class ReferenceSummary(Reply):
@@ -67,6 +67,11 @@ class ReferenceSummary(Reply):
     """What x is, for axes."""
     y_label: str | None = None
     """What the treated values are, for axes."""
+
+    @property
+    def full_name(self) -> str:
+        """Its label and its id, where it has them, and its checksum."""
+        return ", ".join(filter(None, [self.label, self.id, f"SHA-256 {self.sha256}"]))
 
 
 class ReferencePicture(Reply):
@@ -192,6 +197,8 @@ class CheckedCurve(Reply):
     """Its distance in each way."""
     missing: int = 0
     """The number of its values that were missing, and so were not judged."""
+    not_judged: float = 0
+    """The share of it that is missing, or lies beyond the reference and inside any `x_range`."""
 
 
 class CheckPicture(ReferencePicture):
@@ -254,7 +261,8 @@ class Check(_Drawable):
         return to_frame(self)
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary, *(f"{each.code}: {each.message}" for each in self.warnings)])
+        warnings = (f"{each.code}: {each.message}" for each in self.warnings)
+        return "\n".join([self.summary, *warnings, f"Reference: {self.reference.full_name}"])
 
     __str__ = __repr__
 

@@ -38,6 +38,8 @@ WARNING_CODES = {
     "unlike_the_rest": "A curve's size or shape is wholly unlike the others', so it may be no sample.",
     "set_aside": "Something that looked like a curve, or a whole file, was not read as one.",
     "interpolated": "Curves with different x were put on one grid.",
+    "cut_to_shared_x": "Curves lost more than a twentieth of their range, to the range that all cover.",
+    "partly_judged": "A part of some new curves lies where the reference has no points.",
     "matched_by_position": "New curves were matched to a reference's points without x.",
     "left_out": "Some curves lay so far from the rest that a reference did not take them as good.",
     "challenges_passed": "A reference passes some curves that it should fail.",

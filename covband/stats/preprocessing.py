@@ -25,6 +25,7 @@ from covband.stats.filters import (
 _FLAT = 1e-13
 _SIDES = {"up": 1.0, "down": -1.0, "both": 0.0}
 _CURVES_TO_FIND_PEAKS = 9
+_LEAST_SLOPE = 1e-6
 
 
 class Untreatable(Exception):
@@ -306,14 +307,21 @@ class Msc(Step):
     label_format = "{}, MSC"
 
     def learn(self, values: Floats, x: Floats) -> Floats:
-        return _mean_curve(values, x)
+        mean = _mean_curve(values, x)
+        slopes = [self._slopes(bridged(values[rows], x), mean) for rows in blocks(*values.shape)]
+        why = "does not rise and fall with the mean curve, so it has no scale against it"
+        _refuse(np.concatenate(slopes) <= _LEAST_SLOPE, why, "Use snv")
+        return mean
+
+    @staticmethod
+    def _slopes(block: Floats, mean: Floats) -> Floats:
+        shape = mean - mean.mean()
+        return np.asarray((block - block.mean(axis=1, keepdims=True)) @ shape / (shape @ shape))
 
     def apply(self, block: Floats, x: Floats, learnt: Floats) -> Floats:
-        shape, centred = learnt - learnt.mean(), block - block.mean(axis=1, keepdims=True)
-        slopes = centred @ shape / (shape @ shape)
-        why = "does not rise and fall with the mean curve, so it has no scale against it"
-        _refuse(slopes <= 1e-6, why, "Use snv")
-        return np.asarray(centred / slopes[:, None] + learnt.mean())
+        # A new curve of another material keeps its own way up, so that it stays unlike the mean and fails.
+        slopes = np.abs(self._slopes(block, learnt)).clip(_LEAST_SLOPE)
+        return np.asarray((block - block.mean(axis=1, keepdims=True)) / slopes[:, None] + learnt.mean())
 
     def words(self) -> str:
         return "corrected for scatter (MSC)"

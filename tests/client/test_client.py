@@ -207,7 +207,7 @@ def test_the_two_clients_take_the_same_arguments():
         ("analyze", "lable"),
         ("analyze", "callback_url"),
         ("submit", "timeout"),
-        ("create_reference", "groups"),
+        ("create_reference", "draws"),
     ],
 )
 def test_a_keyword_that_a_method_lacks_is_refused_before_any_upload(connect, dead_url, method, keyword):

@@ -131,8 +131,8 @@ def test_the_readme_prints_exactly_what_it_shows(server, monkeypatch):
     monkeypatch.delenv("COVBAND_URL")
     _, check, submit = examples("../README.md", "sh")
     verdicts, band = examples("../README.md", "text")
-    # Lines are wrapped to the terminal's width.
-    assert shell(f"{check.rstrip()} || test $? = 5").split() == verdicts.split()
+    # Lines are wrapped to the terminal's width, and the checksum depends on the machine's rounding.
+    assert re.sub(r"[0-9a-f]{64}", "…", shell(f"{check.rstrip()} || test $? = 5")).split() == verdicts.split()
     assert shell(submit.replace("http://127.0.0.1:8000", server.url)) == band
     python(*examples("../README.md", "python"))
 
@@ -141,13 +141,13 @@ def test_the_readme_prints_exactly_what_it_shows(server, monkeypatch):
 def test_the_contaminated_sample_fails_as_the_pages_say(page, monkeypatch):
     monkeypatch.delenv("COVBAND_URL")
     printed = " ".join(shell(*examples(page, "sh")).split())
-    assert re.search(r"new 4 FAILS from 1640 to 1680 nm \S+ \S+ 4\.0", printed)
+    assert re.search(r"new 4 FAILS from 1640 to 1680 nm \S+ \S+ 3\.99", printed)
     assert printed.count(" passes ") == 3
     assert printed.endswith("exit status 5")
 
 
 def test_references_and_preprocessing_in_python():
-    assert "new 4 False 4.03 [[1640.0, 1680.0]]" in python(*examples("references.md", "python"))
+    assert "new 4 False 3.99 [[1640.0, 1680.0]]" in python(*examples("references.md", "python"))
     assert "1st derivatives" in shell(*examples("preprocessing.md", "sh")).replace("\n  ", " ")
     assert python(*examples("preprocessing.md", "python")).endswith("were left out. (60, 141)\n")
 

@@ -88,9 +88,8 @@ def test_pairs_of_different_lengths_are_aligned_when_asked(headings):
     for row in table[-2:]:
         row[4:6] = "", ""
     assert_refused(text(table), "different_x", "Column 5 has 10 points", option="align")
-    assert warned(assert_reads(text(table), VALUES[:, :10], UNEVEN[:10], align="interpolate")) == [
-        "interpolated"
-    ]
+    aligned = assert_reads(text(table), VALUES[:, :10], UNEVEN[:10], align="interpolate")
+    assert warned(aligned) == ["interpolated", "cut_to_shared_x"]
 
 
 LOGS = {

@@ -4,13 +4,8 @@ import numpy as np
 import pytest
 
 from covband import InputError, read_curves
-from covband.readers.findings import ReadLog
-from covband.readers.layouts.guess import read_table
-from covband.readers.plan import ReadPlan
 from covband.readers.read import plan_reading
 from covband.readers.refusals import Limits
-from covband.readers.tables.grid import grid_of
-from covband.schema import ReadOptions
 from tests.readers.tables import (
     IDS,
     LAYOUTS,
@@ -18,7 +13,6 @@ from tests.readers.tables import (
     X,
     assert_reads,
     assert_refused,
-    beside,
     in_columns,
     in_long_form,
     in_rows,
@@ -40,55 +34,16 @@ def plan_of(content, **read):
     [("rows", ("id", *["value"] * 12)), ("columns", ("x", *["value"] * 7)), ("long", ("id", "x", "value"))],
 )
 @pytest.mark.parametrize("write", [text, lambda rows: workbook(Data=rows)])
-def test_a_plan_names_the_roles_and_comes_back_from_json(layout, roles, write):
+def test_a_plan_names_the_roles(layout, roles, write):
     table = [["Monday"], *LAYOUTS[layout]()]
     plan, _ = plan_of(write(table))
     assert (plan.layout, plan.roles, plan.header_row, plan.rows) == (layout, roles, 2, (3, len(table)))
     assert (plan.cells[1][0], plan.cells[2][0]) == ("Monday", table[1][0])
-    assert ReadPlan.from_json(plan.to_json()) == plan
 
 
 def test_a_refused_file_has_the_plan_that_was_settled():
     plan, error = plan_of(text(np.random.default_rng(0).normal(size=(9, 9)).round(3).tolist(), ";"))
     assert (error.code, plan.layout, plan.dialect.separator) == ("ambiguous_file", None, "semicolon")
-
-
-def read_like(first, table):
-    """Read a table by the stored plan of another."""
-    stored = plan_of(text(first))[0].to_json()
-    rows = [line.split(",") for line in text(table).decode().splitlines()]
-    grid = grid_of(lambda: rows, ReadOptions(), Limits(10**6, 10**7))
-    plan = ReadPlan.from_json(stored).for_another_file(grid.kinds.shape[1])
-    return read_table(grid, ReadOptions(), ReadLog(), plan=plan)
-
-
-def in_pairs(ids, values):
-    return beside(*(in_columns(ids=[name], values=[curve]) for name, curve in zip(ids, values, strict=True)))
-
-
-@pytest.mark.parametrize("lay_out", [*LAYOUTS.values(), in_pairs])
-@pytest.mark.parametrize("count", [1, 4, 11])
-@pytest.mark.parametrize("dead", [np.nan, 0.0])
-def test_a_stored_plan_reads_other_samples_and_drops_no_dead_one(lay_out, count, dead):
-    first = lay_out(ids=["Temp", *IDS, "S8"], values=[37 + np.sin(X), *VALUES, np.full(12, np.nan)])
-    names, values = list("abcdefghijk"[:count]), smooth_curves(count)
-    values[-1] = dead
-    curves = read_like(first, lay_out(ids=["Temp", *names], values=[36 + np.cos(X), *values]))
-    np.testing.assert_array_equal(curves.values, values)
-    assert (curves.curve_ids, curves.x.tolist()) == (names, X.tolist())
-
-
-def test_a_stored_plan_asks_nothing_again():
-    bare = [[str(cell) for cell in row] for row in in_rows(range(12), range(7), corner="")]
-    assert_refused(text(bare), "ambiguous_file")
-    plan, _ = plan_of(text(bare), layout="rows")
-    grid = grid_of(lambda: bare[:3], ReadOptions(), Limits(10**6, 10**7))
-    np.testing.assert_array_equal(read_table(grid, ReadOptions(), ReadLog(), plan=plan).values, VALUES[:2])
-
-
-def test_a_stored_plan_refuses_headings_that_give_no_x():
-    with pytest.raises(InputError, match="do not all give x"):
-        read_like(in_rows(), in_rows([*X[:-1], "protein"]))
 
 
 @pytest.mark.parametrize(

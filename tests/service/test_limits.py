@@ -151,6 +151,7 @@ def test_inputs_go_at_the_end_and_all_else_at_expiry(strict):
             b"covband:format",
             b"covband:starts",
             b"covband:totals",
+            b"covband:upkeep",
             b"rq:queues",
             b"rq:workers",
             b"rq:workers:covband",

@@ -120,7 +120,7 @@ def test_a_key_is_asked_for_used_and_never_shown(visit, guarded):
     view = f"/web/jobs/{job_id}/view"
     for path in (view, f"/web/references/{job_id}/view", f"/web/references/{job_id}/trend"):
         assert guarded.http.get(path).status_code == 401
-    for path in ("/web/corner", "/web/sample"):
+    for path in ("/web/corner", f"/web/references/{job_id}/sample"):
         assert guarded.http.post(path, files={"file": curves_text()}).status_code == 401
     assert guarded.http.get(view, headers={"Authorization": f"Bearer {OTHER_KEY}"}).status_code == 404
 

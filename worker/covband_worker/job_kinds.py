@@ -54,8 +54,8 @@ class Kind(ABC, Generic[RequestT]):
     """Its routes are named `submit_NOUN` and `upload_NOUN`."""
     conflict = "The job that makes the reference has not ended, or this key's share of the store is full."
     """Why they may answer 409."""
-    fewest_curves = 2
-    """In the files of an upload."""
+    reads_by_plan = False
+    """Whether the files of an upload are new samples, which are read as the reference's files were."""
     pools_files = False
     """Whether files of many curves each are one batch, and not groups."""
 
@@ -215,7 +215,7 @@ class NewCheck(Kind[CheckRequest]):
     request = CheckRequest
     noun = "check"
     conflict = "The reference is not made yet, or its trend or this key's share of the store is full."
-    fewest_curves = 1
+    reads_by_plan = True
     less_work = "Send the curves in several checks."
     smaller_result = "Send fewer curves in each check."
     result = Check

@@ -30,6 +30,7 @@ from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.tables.chunks import RowSource, rows_of
 from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import NUMBER, TEXT, cell_text
+from covband.readers.text.quantities import name_patterns
 from covband.readers.text.words import names_an_axis
 from covband.schema.base import quoted
 
@@ -121,6 +122,8 @@ class _Reader:
             return self._table(lambda: [["", *objects], *rows], headed=True)
         if len(lists) > 1:
             self._set_aside(fields, list(lists))
+            for name in _of_kind(fields, type(None)):
+                self._log.miss(cell_text(name), name_patterns([name]) - name_patterns(lists), self._options)
             return self._lists(lists)
         inner = _field(fields, _MATRIX_FIELDS, dict) or next(iter(objects), None)
         if inner is not None and lists and (x_field := _x_field(fields)):

@@ -122,10 +122,9 @@ class Objects:
             if values is not None and "dim" in of_column:
                 curves = values.reshape(of_column["dim"].value, order="F")
                 points = [*_dimnames(of_column), [], []][1]
-                fits_x = x is not None and len(x) == curves.shape[1]
-                frame.add_curves(
-                    name, curves, list(map(cell_text, np.ravel(x).tolist())) if fits_x else points
-                )
+                if x is not None and len(x) == curves.shape[1]:
+                    points = list(map(cell_text, np.ravel(x).tolist()))
+                frame.add_curves(name, curves, points)
             elif values is not None:
                 frame.add(name, values)
         if len(set(map(len, frame.columns))) > 1:

@@ -16,9 +16,11 @@ from covband.readers.formats.r_data import is_r_data, read_r_data
 from covband.readers.formats.source import Source
 from covband.readers.formats.spectrometers import OPUS_SIGNATURE, is_spc, read_opus, read_spc
 from covband.readers.formats.workbook import read_workbook
-from covband.readers.refusals import bad_option, refusal
+from covband.readers.refusals import bad_option, listed, refusal
 from covband.readers.suspect_values import refuse_missing_value_code
 from covband.readers.text.encoding import binary_refusal
+from covband.readers.text.quantities import name_pattern, name_patterns
+from covband.readers.text.words import has_digit
 from covband.schema.reading import FileFormat, ReadOptions
 
 
@@ -82,6 +84,17 @@ def read_file(source: Source) -> CurveSet:
             raise bad_option(option, f"does not apply to this file, which is {found.name}. Leave it out.")
     curves = found.read(source)
     source.limits.check_values(curves.values.size)
+    # A field or a sheet that is numbered as the curves are is one of them, whatever it holds.
+    others = [
+        part.name for part in source.log.parts if part.kind in ("field", "sheet") and has_digit(part.name)
+    ]
+    living = name_patterns(curves.curve_ids) if others else set()
+    source.log.unread += [name for name in others if name_pattern(name) in living]
+    if not curves.values.size and source.log.unread:
+        part = "column" if curves.layout == "columns" else "row"
+        raise refusal(
+            "no_curves", f"The {part} of values {listed(source.log.unread)} is empty, or holds no number."
+        )
     if not curves.values.size:
         raise refusal("no_curves", "No curves are left in the file. Check the read options.")
     if "missing" in found.options and source.options.missing is None:

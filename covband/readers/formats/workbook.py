@@ -25,6 +25,7 @@ from covband.readers.table_choice import Attempt, choose_table, described
 from covband.readers.tables.chunks import Row
 from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import NUMBER, tidy
+from covband.readers.text.quantities import name_patterns
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
@@ -85,6 +86,12 @@ def read_workbook(source: Source) -> CurveSet:
             chosen = read(chosen.position, options)
         log.facts["sheet"] = sheets[chosen.position].name
         used, found = [chosen], chosen.attempt.take(log, "Sheet")
+    living, points = name_patterns(outcome.attempt.label for outcome in used), found.values.shape[1]
+    positions = {outcome.position for outcome in used}
+    for other in (outcome for outcome in outcomes if outcome.position not in positions):
+        patterns, shape = name_patterns([other.attempt.label]), other.attempt.shape
+        if options.table is None and (shape[1] == points if shape else other.numbers >= points):
+            log.miss(other.attempt.label, patterns - living, options)
     reasons = dict.fromkeys(
         range(len(sheets)), "not named in 'sheet'" if options.sheet else "hidden, or a chart"
     )
@@ -92,7 +99,7 @@ def read_workbook(source: Source) -> CurveSet:
         reasons[outcome.position] = (
             "another table" if outcome.could_be_a_batch else "holds no batch of curves"
         )
-    for index in sorted(reasons.keys() - {outcome.position for outcome in used}):
+    for index in sorted(reasons.keys() - positions):
         log.set_aside("sheet", index, sheets[index].name, reasons[index])
     return found
 

@@ -11,6 +11,7 @@ from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.measured_x import check_distinct, one_leg
 from covband.readers.layouts.pivot import LongKeys, pivot
 from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.layouts.unread import record_columns, record_rows
 from covband.readers.layouts.x_column import certain_x, drop_rows_without_x, share_one_x
 from covband.readers.plan import ReadPlan
 from covband.readers.profiles import sktime, vicon
@@ -41,9 +42,11 @@ def read_series(table: HeadedTable, keys: LongKeys | None = None) -> tuple[Curve
 def keep_curves(table: HeadedTable, series: CurveSet, positions: Indices) -> CurveSet:
     """The series, without those that the plan says are no curves. All that was not read is recorded."""
     plan = table.plan
-    reasons = {other.number: other.reason for other in plan.not_curves if not other.name}
-    if by_name := {other.name: other.reason for other in plan.not_curves if other.name}:
-        reasons |= {n: by_name[name] for n, name in enumerate(series.curve_ids) if name in by_name}
+    reasons = {other.number: other.reason for other in plan.not_curves}
+    lifeless = {
+        int(positions[o.number]): series.curve_ids[o.number] for o in plan.not_curves if o.is_lifeless
+    }
+    table.log.other_names.update(series.curve_ids[o.number] for o in plan.not_curves if not o.is_lifeless)
     curves = series.without(sorted(reasons))
     by_position = {int(positions[number]): reasons[number] for number in sorted(reasons)}
     if plan.layout == "columns":
@@ -51,12 +54,14 @@ def keep_curves(table: HeadedTable, series: CurveSet, positions: Indices) -> Cur
         curves = _with_captions(table, curves, columns)
         by_position |= dict.fromkeys(plan.x_columns[1:], "gives x again")
         unused = "not a curve's values" if table.options.columns is None else "not named in 'columns'"
+        record_columns(table, curves, list(lifeless))
         table.close([*columns, *plan.x_columns[:1]], unused, by_position)
         return curves
     for option, column in table.role_columns.items():
         table.assign("subject" if option == "subject_column" else "group", [column])
     table.log.facts["id_columns"] = list(map(table.name, plan.id_columns))
     used = [*plan.x_columns, *plan.value_columns, *plan.id_columns, *table.role_columns.values()]
+    record_rows(table, curves, lifeless)
     table.close(used, "neither the id, x nor a value")
     for number, reason in sorted(reasons.items()):
         table.log.set_aside("row", positions[number], series.curve_ids[number], reason)

@@ -1,4 +1,4 @@
-"""A table as curves: by a plan that is guessed from it, or by one that is given."""
+"""A table as curves, by a plan that is guessed from it and from the read options."""
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from covband.readers.layouts.header import find_table
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.pivot import LongKeys
 from covband.readers.layouts.x_column import find_x_columns, is_headed_like_x, is_named_axis, paired_x_columns
-from covband.readers.plan import ReadPlan
 from covband.readers.profiles import vicon
 from covband.readers.recordings.cutting import likely_cuts, read_recording
 from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, layout_fixes
@@ -42,21 +41,13 @@ _WEAK, _STRONG = 1, 2
 _SMOOTH, _ROUGH = 0.7, 0.5
 
 
-def read_table(
-    grid: CellGrid,
-    options: ReadOptions,
-    log: ReadLog,
-    window: Window | None = None,
-    plan: ReadPlan | None = None,
-) -> CurveSet:
-    """The plan that was guessed is left in the log. With a `plan`, none is guessed."""
-    table = find_table(grid, options, log, window, plan)
+def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None = None) -> CurveSet:
+    """The plan that was guessed is left in the log."""
+    table = find_table(grid, options, log, window)
     check_row_after(table)
     if options.cut:
         check_last_value(table, is_long=True)
         return read_recording(table, options.cut)
-    if plan:
-        return keep_curves(table, *read_series(table))
     try:
         curves = _guess_and_read(table)
     except InputError:

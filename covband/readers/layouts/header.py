@@ -1,7 +1,6 @@
 """Finds a table in a grid: which rows hold its headings, and which its data."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,12 +26,10 @@ _COMMENT_MARK = re.compile(r"^(?:#+|%|//) *")
 Captions = dict[int, list[str]]
 
 
-def find_table(
-    grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None, plan: ReadPlan | None
-) -> HeadedTable:
-    """The table in the `window`, or in the whole grid. Its headings are guessed, unless a `plan` has them."""
+def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None) -> HeadedTable:
+    """The table in the `window`, or in the whole grid."""
     height, width = grid.kinds.shape
-    log.plan = replace(plan or ReadPlan(width), cells=grid.corner(range(SHOWN_ROWS)))
+    log.plan = ReadPlan(width, cells=grid.corner(range(SHOWN_ROWS)))
     window = window or Window("", range(height), range(width))
     allowed = allowed_rows(grid, options)
     allowed[: window.rows.start] = allowed[window.rows.stop :] = False
@@ -42,10 +39,8 @@ def find_table(
     by_blanks = log.facts.get("separator") == "space"
     for starts_with_ids in (False, True):
         rows = classify_rows(grid, allowed, window.columns, starts_with_ids=starts_with_ids)
-        if plan:
-            header = _given_header(grid, rows, plan.header_row or 0, plan.caption_rows)
-        elif options.header_row is not None:
-            header = _given_header(grid, rows, options.header_row, ())
+        if options.header_row is not None:
+            header = _given_header(grid, rows, options.header_row)
         else:
             header = _guess_header(grid, rows, by_blanks=by_blanks)
         # Under a heading such as "id", #2 is a name and no comment.
@@ -62,14 +57,13 @@ def find_table(
     return table
 
 
-def _given_header(grid: CellGrid, rows: RowKinds, header_row: int, caption_rows: tuple[int, ...]) -> Header:
+def _given_header(grid: CellGrid, rows: RowKinds, header_row: int) -> Header:
     """`header_row` counts from 1."""
-    wanted = sorted({header_row - 1, *caption_rows} - {-1})
-    for row in wanted:
-        if row >= len(rows.filled) or not rows.filled[row]:
-            raise bad_option("header_row", f"names row {row + 1}, which is empty.")
-    captions = {row: _aligned(grid.row_texts([row])[0], grid, rows) for row in wanted}
-    return Header(header_row - 1 if header_row else None, _with_spanning_names(captions))
+    if (row := header_row - 1) < 0:
+        return Header(None, {})
+    if row >= len(rows.filled) or not rows.filled[row]:
+        raise bad_option("header_row", f"names row {header_row}, which is empty.")
+    return Header(row, _with_spanning_names({row: _aligned(grid.row_texts([row])[0], grid, rows)}))
 
 
 def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:

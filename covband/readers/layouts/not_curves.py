@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import NO_VALUES, Floats, Indices, ReadLog
+from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.plan import NotCurve, as_ranges
 from covband.readers.profiles import plate_reader
 from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, listed, read_fix
@@ -40,7 +40,7 @@ def propose_not_curves(table: HeadedTable, series: CurveSet) -> set[int]:
     values, ids = series.values, series.curve_ids
     starts_empty = np.flatnonzero(np.isnan(values[:, :1]).all(axis=1))
     empty = starts_empty[np.isnan(values[starts_empty]).all(axis=1)].tolist()
-    not_curves = [NotCurve(number, "", NO_VALUES) for number in empty]
+    not_curves = [NotCurve(number, "has no values", is_lifeless=True) for number in empty]
     table.settle(not_curves=tuple(not_curves))
     # Columns that were asked for are curves, whatever their names.
     if series.layout == "columns" and table.options.columns is not None:
@@ -48,14 +48,19 @@ def propose_not_curves(table: HeadedTable, series: CurveSet) -> set[int]:
     ends = {*range(len(ids))[: _MOST_NAMES // 2], *range(len(ids))[-_MOST_NAMES // 2 :]}
     names = {number: ids[number][:200] for number in sorted(ends - set(empty))}
     by_name = plate_reader.logged_series(values, names) | _error_bars(values, names)
+    saved = table.options.saved_plan
+    by_name |= {n: "no curve in the reference's files" for n in names if names[n] in saved.other_names}
     by_values, scales = _measure_nothing(series, {n: name for n, name in names.items() if n not in by_name})
+    if table.options.expected:
+        # A check judges a flat sample like any other.
+        by_values = {n: why for n, why in by_values.items() if name_pattern(names[n]) in saved.blank_names}
     # Beside wavelengths, wavenumbers are no curve.
     if has_word(table.headings[min(table.plan.x_columns, default=0)], SPECTRAL_WORDS):
         by_name |= {n: "another scale for x" for n in scales if has_word(names[n].lower(), SPECTRAL_WORDS)}
     taken = [*empty, *by_name, *by_values, *scales]
     by_name |= dict.fromkeys(_summaries(values, names, taken), "sums up other curves")
-    not_curves += [NotCurve(number, "", reason) for number, reason in by_values.items()]
-    not_curves += [NotCurve(n, ids[n] if ids.count(ids[n]) == 1 else "", why) for n, why in by_name.items()]
+    not_curves += [NotCurve(number, reason, is_lifeless=True) for number, reason in by_values.items()]
+    not_curves += [NotCurve(number, reason) for number, reason in by_name.items()]
     table.settle(not_curves=tuple(not_curves))
     if doubtful := [n for n in scales if n not in by_name] + _last_if_a_mean(values, [*taken, *by_name]):
         _ask(table, series, doubtful)

@@ -64,7 +64,7 @@ def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
             advice = "set the read option 'id_columns' to all the columns that together name a curve"
             check_distinct(curves.cells(points), table.body, advice, "id_columns")
     check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys))
-    numbers = table.block(table.body, [column])[:, 0]
+    numbers = table.block(table.body, [column], curves.codes)[:, 0]
     shared_x: Floats | None = x[points.first_rows]
     if is_measured or keys.fill < (1 if options.align else LEAST_FILL):
         pieces = [

@@ -7,6 +7,7 @@ from covband.errors import InputError
 from covband.readers.findings import ReadLog
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.stacking import Piece, stack
+from covband.readers.layouts.unread import record_tables_without_values
 from covband.readers.refusals import CURVES_OF_A_BATCH, LIMIT_CODES, POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table, described, record_tables
 from covband.readers.tables.body import allowed_rows
@@ -33,6 +34,7 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> CurveSet:
     if isinstance(whole.outcome, CurveSet):
         log.include(whole.log)
         _point_out_others(grid, whole, options, log)
+        record_tables_without_values(grid, whole.outcome, [whole], options, log)
         return whole.outcome
     error, log.plan = whole.outcome, whole.log.plan
     if error.code in LIMIT_CODES or (error.code == "invalid_read_option" and not options.where):
@@ -44,7 +46,9 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> CurveSet:
         raise error
     log.plan = None
     if all(table.shape and table.shape[0] == 1 for table in tables):
-        return one_curve_from_each(tables, "table", options, log)
+        curves = one_curve_from_each(tables, "table", options, log)
+        record_tables_without_values(grid, curves, tables, options, log)
+        return curves
     return choose_table(tables, None, log, "columns" if windows[1].columns.start else "rows").take(log)
 
 
@@ -77,6 +81,7 @@ def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, 
     curves = [table.take(log if table is tables[0] else ReadLog()) for table in tables]
     for table in tables[1:]:
         log.include(ReadLog(notes=[w.message for w in table.log.warnings], warnings=table.log.warnings))
+        log.unread += table.log.unread
     pieces = [Piece(f"{kind} {quoted(t.label)}", c.x, c.values) for t, c in zip(tables, curves, strict=True)]
     values, x = stack(pieces, options, log)
     log.notes.append(f"Each {kind} holds one curve, which is named after its {kind}.")

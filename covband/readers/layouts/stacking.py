@@ -17,6 +17,8 @@ _TOLERANCE = 0.01
 _END_TOLERANCE = 0.1
 # A judged curve is not interpolated across more than this many steps of the common grid.
 _WIDEST_GAP = 4
+MOST_CUT = 0.05
+"""The share of its range that a curve may lose unremarked."""
 
 
 class Piece(NamedTuple):
@@ -46,6 +48,11 @@ def stack(
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
         raise _different_x(usual, odd, choose_with, can_align=len(x) >= 2)
+    expected = options.expected
+    if expected and "align" in expected.plan.options and (expected.x is None) == (usual.x is None):
+        # A grid on the way to the reference's would smooth twice, and tie each verdict to the other curves.
+        usual = Piece(usual.title, expected.x, np.empty((0, expected.plan.points)))
+        x = _points(usual)
     if options.judged_singly and usual.x is not None:
         x = _all_points(usual, pieces)
         message = (
@@ -59,8 +66,22 @@ def stack(
         "interpolated",
         "note",
     )
+    _note_what_is_cut(pieces, log)
     values = np.concatenate([_interpolated(piece, x, log) for piece in pieces])
     return values, None if usual.x is None else x
+
+
+def _note_what_is_cut(pieces: Sequence[Piece], log: ReadLog) -> None:
+    ends = np.array([(_points(piece).min(), _points(piece).max()) for piece in pieces])
+    spans, low, high = np.ptp(ends, axis=1), float(ends[:, 0].max()), float(ends[:, 1].min())
+    if (share := 1 - (high - low) / spans.max()) > MOST_CUT:
+        log.warn(
+            f"Only x from {low:g} to {high:g} is kept, which cuts {share:.0%} off the longest curve: "
+            f"{pieces[spans.argmax()]}, and {pieces[spans.argmin()]}.",
+            "cut_to_shared_x",
+            "note",
+            fix={"label": f"Keep x from {low:g} to {high:g}", "options": {"x_range": [low, high]}},
+        )
 
 
 def _commonest(pieces: Sequence[Piece]) -> Piece:

@@ -9,6 +9,7 @@ from covband.readers.layouts.measured_x import legs_of, runs_like_a_measured_x
 from covband.readers.profiles import vicon
 from covband.readers.refusals import bad_option, read_fix, unreadable
 from covband.readers.sequences import (
+    are_fractions,
     continues,
     is_counter,
     is_even,
@@ -20,7 +21,14 @@ from covband.readers.sequences import (
 from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, EMPTY, INFINITIES, NUMBER, TEXT
 from covband.readers.text.quantities import is_unit
-from covband.readers.text.words import SWEPT_WORDS, TEMPERATURE, has_digit, has_word, names_an_axis
+from covband.readers.text.words import (
+    SWEPT_WORDS,
+    TEMPERATURE,
+    has_digit,
+    has_word,
+    names_a_corner,
+    names_an_axis,
+)
 from covband.schema.base import quoted
 
 # Two series give the same scale if they differ by less than this share of its range.
@@ -245,27 +253,45 @@ def _check_rows_without_x(table: HeadedTable, column: int) -> None:
     for row in suspects:
         repeats = header is not None and np.array_equal(grid.values[row], grid.values[header], equal_nan=True)
         describes_curves = row in table.header.captions and grid.kinds[row, column] == EMPTY
-        if row == header or describes_curves or (repeats and (grid.kinds[row] == NUMBER).any()):
+        if describes_curves or (row != header and repeats and (grid.kinds[row] == NUMBER).any()):
             continue
-        if first < row < last or _is_a_point(table, row, column, known(x)):
+        is_point = row != header and (first < row < last or _is_a_point(table, row, column, known(x)))
+        if is_point or (row == above and _leads_into_the_curves(table, row, column)):
             raise _lost_x(table, row, column, first + 1, last + 1)
 
 
 def _lost_x(table: HeadedTable, row: int, column: int, first: int, last: int) -> Exception:
     """`first` and `last` are the outermost rows that have an x, counted from 1."""
-    option = "header_row" if table.header.row is None and row <= table.body[0] else "rows"
+    header, captions = table.header.row, table.header.captions
+    if row == header:
+        # It has passed for the names of the curves.
+        header = max(captions.keys() - {row}, default=None)
+    name = ("" if header is None else captions[header][column]) or f"#{column + 1}"
+    option = "header_row" if header is None and row <= table.body[0] else "rows"
     fixes = []
     if row >= last:
         fixes.append(table.rows_fix(f"Read the values up to row {last}", last=last))
     elif row < first:
-        read = {"header_row": table.plan.header_row or row + 1, "rows": [first, last]}
+        read = {"header_row": (row if header is None else header) + 1, "rows": [first, last]}
         fixes.append(read_fix(f"Read the values from row {first} on", **read))
     return unreadable(
-        f"Row {row + 1} has values, but its x in column {table.names([column])} is "
+        f"Row {row + 1} has values, but its x in column {quoted(name)} is "
         f"{quoted(table.grid.text(row, column))}. Fix it, or set the read option '{option}'.",
         option,
         fix=fixes,
     )
+
+
+def _leads_into_the_curves(table: HeadedTable, row: int, column: int) -> bool:
+    """Whether the row above the values has text for its x, and numbers that the curves go on from."""
+    text, is_topmost = table.grid.text(row, column), row <= min(table.header.captions, default=row)
+    is_heading = is_topmost and (names_a_corner(text) or not has_digit(text))
+    columns = [other for other in table.numeric if other != column]
+    if table.options.header_row or table.grid.kinds[row, column] < TEXT or is_heading or not columns:
+        return False
+    points = table.grid.values[np.ix_([row, *table.body[:6]], columns)]
+    steps = np.abs(np.diff(points, axis=0))
+    return bool(are_fractions(points[0]).any() and (steps[0] <= 3 * steps[1:].max(axis=0, initial=0)).all())
 
 
 def _is_a_point(table: HeadedTable, row: int, column: int, x: Floats) -> bool:

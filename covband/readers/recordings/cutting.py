@@ -8,6 +8,7 @@ import numpy as np
 from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import ROLES
+from covband.readers.layouts.unread import record_blank_stretches
 from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
@@ -67,6 +68,7 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     log.notes.append(
         f"One recording was cut into {len(found.values):,} curves, which are neighbours in time."
     )
+    record_blank_stretches(table, found.values.shape[1])
     table.close([*clock.columns, *events, column], "neither the time nor the values")
     return found
 

@@ -107,6 +107,7 @@ def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) 
     sparse = np.flatnonzero(np.isnan(matrix).mean(axis=1) > 0.5).tolist()
     for row in sparse:
         log.set_aside("block", row, f"cycle {names[row]}", HALF_MISSING)
+        log.unread.append(names[row])
     if holed := [names[row] for row in np.flatnonzero(np.isnan(matrix).any(axis=1))]:
         log.warn(
             f"Readings are missing in the cycles {listed(holed)}. A cycle that lacks more than half is set "

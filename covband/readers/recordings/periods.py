@@ -65,6 +65,8 @@ def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: Read
         return _start_as_text(origin + piece * period, period, every) if clock.is_dated else str(piece + 1)
 
     _tell_of_gaps(pieces, matrix, left_out, name, log)
+    dead = np.setdiff1d(points // grid.per_piece, pieces).tolist()
+    log.unread += [name(piece) for piece in dead if left_out.get(piece) != _INCOMPLETE]
     x = grid.phase + grid.step * np.arange(grid.per_piece)
     if isinstance(every, str):
         unit = next((unit for unit, size in _X_UNITS.items() if period > 3 * size), "seconds")

@@ -55,7 +55,8 @@ class Frame:
                 "columns",
                 fix=[read_fix(f"Read {listed([name])}", columns=[name]) for name in wide],
             )
-        points = self.matrices.get(str((given or wide or [None])[0]))
+        names = given or wide
+        points = self.matrices.get(str(names[0])) if names else None
         return as_ranges(points) if points else given
 
     def grid(self, options: ReadOptions, limits: Limits) -> CellGrid:

@@ -8,15 +8,7 @@ from typing import Any
 import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband.readers.findings import (
-    BELOW_THE_VALUES,
-    MOST_LISTED,
-    NO_VALUES,
-    ROLES,
-    Floats,
-    Indices,
-    ReadLog,
-)
+from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLog
 from covband.readers.plan import ReadPlan, Role
 from covband.readers.refusals import MOST_FIXES, ambiguous, bad_option, listed, read_fix, unreadable
 from covband.readers.sequences import are_fractions, as_index, holds_all_along
@@ -65,11 +57,12 @@ class HeadedTable:
         other_records: Indices | None,
     ) -> None:
         self.grid, self.options, self.log, self.window, self.header = grid, options, log, window, header
-        self._rows, self.allowed = rows, rows.allowed
+        self._rows, self.allowed, self.filled = rows, rows.allowed, rows.filled
         self.has_records = other_records is not None
         self.headings = [""] * len(rows.numeric) if header.row is None else header.captions[header.row]
         self.references = References(self.headings, list(header.captions.values()), window.columns)
         self.body = body_rows(grid, rows, header.row, header.captions, options)
+        self.found_rows, self.unmatched = self.body, self.body[:0]
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
         self._text_scales: dict[tuple[int, int | None], Scale | None] = {}
         self._heading_scales: dict[tuple[int, ...], list[Scale]] = {}
@@ -80,6 +73,7 @@ class HeadedTable:
         first, header_row = int(self.body[0]), 0 if header.row is None else header.row + 1
         cells = self.plan.cells | grid.corner([header_row - 1, *range(first - 3, first + SHOWN_ROWS)])
         self.settle(header_row=header_row, rows=(first + 1, int(self.body[-1]) + 1), cells=cells)
+        self.settle(usual_width=rows.width, caption_rows=tuple(header.captions))
         self.where_columns: list[int] = []
         for reference, wanted in (options.where or {}).items():
             self._keep_rows(self.references.resolve(reference, "where")[0], wanted)
@@ -154,6 +148,7 @@ class HeadedTable:
             found = f"Column {self.names([column])} holds {listed(texts, 12)}."
             raise bad_option("where", f"keeps no row. {found}")
         self._give_reason(self.body[~kept], "not matched by 'where'")
+        self.unmatched = np.append(self.unmatched, self.body[~kept])
         self.allowed[self.body[~kept]] = False
         self.body, self._coded = self.body[kept], {}
 
@@ -291,11 +286,18 @@ class HeadedTable:
         self._rows.numeric[column] = True
         self.numeric = sorted([*self.numeric, column])
 
-    def block(self, rows: Indices, columns: Sequence[int]) -> Floats:
-        """These cells as values. Text among them is an error."""
+    def block(self, rows: Indices, columns: Sequence[int], curves: Indices | None = None) -> Floats:
+        """These cells as values. Text among them is an error. In long form, `curves` has each row's."""
         chosen = np.array(columns, np.intp)
         down, across = as_index(rows), as_index(chosen) if (np.diff(chosen) > 0).all() else chosen
         is_text = self.grid.kinds[:, across][down] >= TEXT
+        if self.options.expected and is_text.any():
+            # To a check, a series without a single number is a dead sample, which it can name or leave out.
+            is_number = self.grid.kinds[:, across][down] == NUMBER
+            if curves is None:
+                is_text &= is_number.any(axis=int(self.plan.layout == "rows"), keepdims=True)
+            else:
+                is_text &= np.bincount(curves, is_number[:, 0])[curves, None] > 0
         if is_text.any():
             faulty = np.flatnonzero(is_text.any(axis=1))[:MAX_FAULTS]
             cells = [(rows[faulty[r]], chosen[c]) for r, c in np.argwhere(is_text[faulty])[:MAX_FAULTS]]
@@ -306,8 +308,11 @@ class HeadedTable:
         rows = sorted({row for row, _ in cells})
         by_row = dict(zip(rows, self.grid.row_texts(rows), strict=True))
         texts = [by_row[row][column] for row, column in cells]
+        ids = {row: " / ".join("".join(by_row[row][c : c + 1]) for c in self.plan.id_columns) for row in rows}
+        owners = {row: f" of {quoted(name)}" if name else "" for row, name in ids.items()}
         faults = [
-            f"Row {row + 1}, column {self.names([c])} holds {quoted(text)}, which is not a finite number."
+            f"Row {row + 1}, column {self.names([c])}{owners[row]} holds {quoted(text)}, which is not a "
+            "finite number."
             for (row, c), text in zip(cells, texts, strict=True)
         ]
         fixes = []
@@ -339,7 +344,7 @@ class HeadedTable:
         reasons = (reasons or {}) | dict.fromkeys(self.ignored, "named in 'ignore_columns'")
         for column in self.window.columns:
             if column not in taken and (self._occupied[column] or self.headings[column]):
-                why = reasons.get(column, reason if self._occupied[column] else NO_VALUES)
+                why = reasons.get(column, reason if self._occupied[column] else "has no values")
                 self.log.set_aside("column", column, self.name(column), why)
         outside = self._rows.filled.copy()
         outside[: self.window.rows.start] = outside[self.window.rows.stop :] = False
@@ -364,4 +369,4 @@ class HeadedTable:
             return "a comment"
         if not len(self.body) or row < self.body[0]:
             return "above the values"
-        return BELOW_THE_VALUES if row > self.body[-1] else NO_VALUES
+        return "below the values" if row > self.body[-1] else "has no values"

@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 from covband.readers.text.words import LONGEST_HEADING, has_digit, has_word
 
@@ -51,6 +52,11 @@ def _unit_in(name: str) -> tuple[str, str]:
 def name_pattern(name: str) -> str:
     """What numbered names such as S1 and S2, or the wells of a plate, have in common."""
     return re.sub(r"(?:^-)?\d+(?:[.,]\d+)?", "0", re.sub(r"^[A-P](?=\d+$)", "A", name))
+
+
+def name_patterns(names: Iterable[str]) -> set[str]:
+    """Those of the first names."""
+    return set(map(name_pattern, islice(names, _MOST_JUDGED))) - {""}
 
 
 def different_units(names: Sequence[str], units: Sequence[str]) -> list[str]:

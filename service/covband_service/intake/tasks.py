@@ -18,6 +18,7 @@ from covband.readers.refusals import Limits
 from covband.reference.frozen import Frozen
 from covband.schema.job import JobRequest
 from covband.schema.options import Options
+from covband.schema.reading import Expected
 from covband.stats.arrays import Floats
 from covband_service.intake.admission import Admission
 from covband_service.intake.json_body import read_submission
@@ -113,7 +114,8 @@ class Submit(BodyTask[Admitted | ReferenceWanted]):
         if reference is None and (named := getattr(request, "reference_id", None)) is not None:
             return ReferenceWanted(named)
         if self.is_upload:
-            given = upload.saved_reference(kind) or upload.curves(kind, max_unpacked_bytes)
+            expected = reference.expected if reference and kind.reads_by_plan else None
+            given = upload.saved_reference(kind) or upload.curves(kind, max_unpacked_bytes, expected)
         job = admission.admit(kind, given, request, reference)
         return Admitted(job, job.fingerprint() if self.fingerprinted else None)
 
@@ -124,14 +126,17 @@ class Submit(BodyTask[Admitted | ReferenceWanted]):
         return loaded
 
 
+@dataclass(frozen=True)
 class PreviewFiles(BodyTask[str]):
     """Reads them as for its kind of job."""
+
+    expected: Expected | None = None
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
         form = Form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
         upload = Upload(form, JobRequest, admission.settings)
         assert isinstance(upload.request.options, Options)
-        curves = upload.curves(self.kind, max_unpacked_bytes)
+        curves = upload.curves(self.kind, max_unpacked_bytes, self.expected)
         return treated_preview(curves, upload.request.options).model_dump_json()
 
 

@@ -17,7 +17,7 @@ from covband.reference.file import is_saved_reference
 from covband.schema.base import parse, quoted
 from covband.schema.job import CurvesRequest
 from covband.schema.options import Options
-from covband.schema.reading import ReaderDoubts, ReadOptions
+from covband.schema.reading import Expected, ReaderDoubts, ReadOptions, SavedPlan
 from covband_service.intake.json_body import read_json
 from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings
@@ -136,20 +136,28 @@ class Upload:
         if len(self.files) > 1 or not isinstance(kind, NewReference):
             detail = "A saved reference is no file of curves. Upload it alone, to /v1/references/upload."
             raise refusal("unsupported_file", "/file", detail)
-        for name, value in (self.request.model_dump(exclude_unset=True) | {"read": self.read}).items():
+        beside = {"read": self.read, "doubts": self._doubts.model_fields_set}
+        for name, value in (self.request.model_dump(exclude_unset=True) | beside).items():
             if value and name not in _BESIDE_A_SAVED_REFERENCE:
                 detail = f"A saved reference never changes, so '{name}' does not apply."
                 raise refusal("invalid_field", f"/{name}", f"{detail} Leave it out, or send the curves.")
         return self.files[0][1]
 
-    def curves(self, kind: Kind[Any], max_unpacked_bytes: int) -> CurveSet:
+    def curves(self, kind: Kind[Any], max_unpacked_bytes: int, expected: Expected | None) -> CurveSet:
+        """`expected` is for a check."""
+        read = self.read
+        if expected and [name for name, _ in self.files] == ["curves.npy"]:
+            # The client's array has one curve a row, however the reference's files lay.
+            expected = Expected(SavedPlan())
+        if align := getattr(self.request.options, "align", None):
+            read = read | {"align": align}
         curves = read_curves(
             self.files,
             max_values=self._max_values,
             max_unpacked_bytes=max_unpacked_bytes,
-            min_curves=kind.fewest_curves,
             pooled=kind.pools_files,
-            **self.read,
+            expected=expected,
+            **read,
         )
         reading = curves.reading
         assert reading is not None

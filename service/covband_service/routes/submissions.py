@@ -1,6 +1,7 @@
 """The routes that take curves in: two for each kind of job, and the preview."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any
@@ -134,7 +135,7 @@ async def preview_file(request: Request, gateway: Gateway, owner: Owner) -> Resp
 
 
 async def look_at_files(
-    request: Request, gateway: Gateway, owner: str, reader: type[BodyTask[str]], kind: JobKind
+    request: Request, gateway: Gateway, owner: str, reader: Callable[..., BodyTask[str]], kind: JobKind
 ) -> Response:
     """Answers with the JSON that a parser makes of them."""
     task = reader(*_body_format(request, _FORM), KINDS[kind])

@@ -1,7 +1,7 @@
 """The web client and Swagger UI. Nothing under `/web/` or `/docs` is part of the API."""
 
 import hashlib
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from covband.render.report import web_view
 from covband.render.units import WAVENUMBERS
+from covband.schema.reading import Expected, SavedPlan
 from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
@@ -81,10 +82,12 @@ async def trend_view(trend: OwnTrend) -> Response:
     return Response(await run_in_threadpool(web_view, trend), media_type="application/json")
 
 
-@router.post("/web/sample")
-async def preview_sample(request: Request, gateway: Gateway, owner: Owner) -> Response:
-    """The API's preview is for a batch, and refuses a single curve."""
-    return await look_at_files(request, gateway, owner, PreviewFiles, "check")
+@router.post("/web/references/{id}/sample")
+async def preview_sample(request: Request, gateway: Gateway, owner: Owner, info: InfoJson) -> Response:
+    """The files as a check against this reference would read them. The API's preview is for a batch."""
+    reading = (await run_in_threadpool(ReferenceInfo.model_validate_json, info)).reading
+    expected = Expected((reading and reading.plan) or SavedPlan())
+    return await look_at_files(request, gateway, owner, partial(PreviewFiles, expected=expected), "check")
 
 
 @router.post("/web/corner")

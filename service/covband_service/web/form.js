@@ -23,7 +23,8 @@ const route = () => QUESTIONS[shownForm.ask].route(shownForm.reference ?? "");
 
 function uploadFields() {
   const { options, labels } = readChoices();
-  if (isSavedReference(chosenFiles())) return formFields({ label: labels.label });
+  // The server refuses an option beside a saved reference, which is better than ignoring it.
+  if (isSavedReference(chosenFiles())) return formFields({ options, ...labels });
   const { read, subjects } = sourceChoices();
   const label = [...batchName(chosenFiles())].slice(0, 200).join("");
   return formFields({ options, read, subjects: shownForm.ask === "check" ? undefined : subjects, label, ...labels });
@@ -133,7 +134,7 @@ export function showForm(ask, reference) {
   fill(byId("source-title"), question.files);
   if (!sending) showSending(null);
   showOptions(ask);
-  showSource(ask);
+  showSource(ask, reference);
   reflectForm();
 }
 

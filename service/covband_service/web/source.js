@@ -19,6 +19,7 @@ let schema = { properties: {} };
 let examples = [];
 let listeners;
 let ask;
+let reference;
 let fields = {};
 let files = [];
 let subjects;
@@ -60,8 +61,11 @@ export function setUpSource(openapi, allExamples, given) {
 }
 
 /** A batch stays from one question to the next. A new sample is something else. */
-export function showSource(wanted) {
-  if (wanted === ask) return;
+export function showSource(wanted, wantedReference) {
+  const isOtherReference = wantedReference !== reference;
+  reference = wantedReference;
+  // Each reference reads a sample by its own plan.
+  if (wanted === ask) return void (isOtherReference && preview());
   const before = ask;
   ask = wanted;
   fill(byId("examples"), examples.filter(({ question }) => question === ask).map(({ title, description, path, read }) =>
@@ -150,7 +154,7 @@ function showSettings() {
 }
 
 export async function preview({ focus = false } = {}) {
-  if (files.length === 0) return false;
+  if (files.length === 0 || (ask === "check" && !reference)) return false;
   if (isSavedReference(files)) {
     const elsewhere = ["To store it, drop it under ", html("a", { href: "#ask=reference" }, "Make a new reference"), "."];
     fill(byId("read-status"), "This is a saved reference. ", ask === "reference" ? "It will be stored as it is." : elsewhere);
@@ -163,9 +167,9 @@ export async function preview({ focus = false } = {}) {
   fill(byId("read-status"), "Reading…");
   try {
     const { read } = sourceChoices();
-    const path = ask === "check" ? "web/sample" : "v1/files/preview";
+    const path = ask === "check" ? `web/references/${encodeURIComponent(reference)}/sample` : "v1/files/preview";
     show(await send(path, { read }, signal), (options, own) => send(path, { read, options }, own));
-    offerCurves(reading.curve_ids);
+    offerCurves([...reading.curve_ids, ...(ask === "check" ? reading.unread_samples : [])]);
     loadCorner();
     return true;
   } catch (problem) {
@@ -182,7 +186,7 @@ export async function preview({ focus = false } = {}) {
 async function loadCorner({ open = false } = {}) {
   if (!open && !byId("cells").open) return false;
   const key = JSON.stringify(settings());
-  const { corner } = await send("web/corner", { read: settings() }, nextCorner()).catch(() => ({}));
+  const { corner } = await send("web/corner", { read: { ...(ask === "check" && reading?.options), ...settings() } }, nextCorner()).catch(() => ({}));
   if (corner === undefined) return false;
   if (corner) byId("cells").open = true;
   showCorner(corner, settings(), (read) => changeSource({ read }, { focus: false }));
