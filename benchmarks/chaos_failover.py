@@ -8,8 +8,8 @@ three cases of failover:
 - planned: SENTINEL FAILOVER, which leaves the old primary taking writes for some seconds.
 - lagging: the replica that the sentinels prefer falls behind, and then the primary is killed.
 
-The jobs, and the faults that make it exit with 1, are those of `chaos.py`.
-With `--min-replicas 1` the last two cases lose jobs, and with 0 all three do.
+The jobs, and the faults that make it exit with 1, are those of `chaos.py`. In the first seconds of each
+failover, callers also delete and cancel, and none of that may be undone. With `--min-replicas 0` some is.
 """
 
 import argparse
@@ -19,23 +19,26 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
 import httpx
 import redis
 
-from benchmarks.chaos import Callers, Outcome, count_faults, kinds_accepted, report, result_of
+from benchmarks.chaos import Callers, Outcome, count_faults, kinds_accepted, report
 from benchmarks.chaos_hosts import Host, isolate
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, eventually
-from tests.service.jobs import FAULTS, close_gate, open_gate
+from tests.service.jobs import FAULTS, close_gate, curves, open_gate
 
 CASES = ("lost", "planned", "lagging")
 _KEY = "0123456789abcdef"
 _AUTHORIZATION = {"Authorization": f"Bearer {_KEY}"}
-_CALLERS = 7
+_CALLERS = 6
 _UNREPLICATED_SECONDS = 1.5
+_ERASURES_OF_A_KIND = 8
+_ERASING_SECONDS = 2.5
 _LONGEST_RUN_SECONDS = 1200
 _DOWN_AFTER_MILLISECONDS = 2000
 _SERVER = """
@@ -82,7 +85,7 @@ class Server:
 
 
 class Site:
-    def __init__(self, folder: Path, min_replicas: int) -> None:
+    def __init__(self, folder: Path, min_replicas: int | None) -> None:
         numbers = count(10)
 
         def hosts(kind: str, how_many: int) -> list[Host]:
@@ -101,7 +104,9 @@ class Site:
             program = [*host.prefix, sys.executable, "-m", "covband_service"]
             return Covband(folder, command, program=program, redis_url=url, variables=FAULTS, **settings)
 
-        access = {"api_keys": f"lab:{_KEY}", "requests_per_minute": 0, "min_replicas": min_replicas}
+        access = {"api_keys": f"lab:{_KEY}", "requests_per_minute": 0}
+        if min_replicas is not None:
+            access["min_replicas"] = min_replicas
         self.gateways = [start(host, "gateway", host=host.address, **access) for host in hosts("gateway", 2)]
         self.workers = {host: start(host, "worker", workers=2) for host in hosts("worker", 2)}
         self.commands = [command.ready() for command in (*self.gateways, *self.workers.values())]
@@ -164,20 +169,72 @@ class Site:
         return sum(isinstance(value, dict) and value["state"] == "online" for value in (info or {}).values())
 
 
-def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outcome:
+class Erasures:
+    """Deletes of references, checks and analyses, and a cancel, spread over the start of each failover."""
+
+    def __init__(self, callers: Callers) -> None:
+        self._callers, self._numbers = callers, count()
+        self.kept = self._make("/v1/references", 40, "references")
+        self.succeeded = 1
+        self.answered: list[tuple[str, str]] = []
+
+    def prepare(self) -> list[tuple[str, str]]:
+        """The method and the path of each request to come."""
+        paths = []
+        for _ in range(_ERASURES_OF_A_KIND):
+            paths.append(self._make("/v1/references", 40, "references"))
+            paths += [self._make(f"{self.kept}/checks", 1), self._make("/v1/jobs", 12)]
+        self.succeeded += len(paths)
+        requests = [("DELETE", path) for path in paths]
+        held = self._make("/v1/jobs", 12, wait=False, options={"seed": HELD, "draws": 200})
+        requests.insert(len(requests) // 2, ("POST", f"{held}/cancel"))
+        return requests
+
+    def send(self, request: tuple[str, str], after_seconds: float) -> None:
+        time.sleep(after_seconds)
+        # A 404 answers a repeat, and tells its caller as much as a 204.
+        status = self._callers.send(*request).status_code
+        assert status in (200, 204, 404), status
+        self.answered.append(request)
+
+    def faults(self) -> dict[str, int]:
+        deleted = [path for method, path in self.answered if method == "DELETE"]
+        cancelled = [path.removesuffix("/cancel") for method, path in self.answered if method == "POST"]
+        get = partial(self._callers.send, "GET")
+        return {
+            "deleted references and jobs that came back": sum(
+                get(path).status_code != 404 for path in deleted
+            ),
+            "rows of deleted checks that came back": get(f"{self.kept}/trend").json()["checked"],
+            "cancels undone": sum(get(path).json().get("status") != "cancelled" for path in cancelled),
+        }
+
+    def _make(self, path: str, rows: int, kept_in: str = "jobs", wait: bool = True, **fields: object) -> str:
+        name = f"to erase {next(self._numbers)}"
+        body = {"curves": curves(rows, 24).tolist(), "label": name, **fields}
+        while True:
+            headers = {"Idempotency-Key": name, "Prefer": f"wait={5 * wait}"}
+            job = self._callers.send("POST", path, json=body, headers=headers).raise_for_status().json()
+            if job["ended_at"] or not wait:
+                return f"/v1/{kept_in}/{job['id']}"
+
+
+def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int | None) -> Outcome:
     began, site = time.monotonic(), Site(folder, min_replicas)
     gateway, share = site.gateways[0], jobs / (len(cases) + 1)
     until_readable, until_ready, takeovers, open_jobs = [], [], [], []
     with (
         httpx.Client(timeout=30, trust_env=False, headers=_AUTHORIZATION) as http,
         ThreadPoolExecutor(_CALLERS) as pool,
+        ThreadPoolExecutor(3 * _ERASURES_OF_A_KIND + 1) as erasers,
     ):
         callers = Callers(http, [each.url for each in site.gateways])
-        # This job keeps a worker busy until the first loss of a machine, and that worker is then cut off.
-        (close_gate if "lost" in cases else open_gate)(gateway)
-        batches = [pool.submit(callers.submit_and_follow, range(HELD, HELD + 1)), *callers.start(pool, jobs)]
+        erasures = Erasures(callers)
+        # This job keeps a worker busy to the end. At the first loss of a machine, that worker is cut off.
+        close_gate(gateway)
+        batches = callers.start(pool, jobs)
         try:
-            held = eventually(lambda: callers.accepted.get(HELD)).rpartition("/")[2]
+            held = callers.submit(HELD).json()["id"]
             victim = eventually(lambda: site.host_running(held))
             for done, case in enumerate(cases):
                 eventually(site.is_whole)
@@ -185,57 +242,53 @@ def run(folder: Path, *, jobs: int, cases: list[str], min_replicas: int) -> Outc
                 lagging = next(server for server in site.servers if server is not primary)
                 if case == "lagging":
                     site.prefer(lagging)
+                requests = erasures.prepare()
                 callers.allowed = round((done + 1) * share)
                 eventually(lambda done=done: len(callers.submitted) >= (done + 0.3) * share)
                 open_jobs.append(len(callers.submitted) - len(callers.endings))
+                pause = _ERASING_SECONDS / len(requests)
+                erasing = [erasers.submit(erasures.send, each, n * pause) for n, each in enumerate(requests)]
                 site.fail_over(case, primary, lagging)
                 if case == "lost":
                     victim.cut_off()
                 lost_at = time.monotonic()
                 eventually(lambda primary=primary: site.primary() not in (None, primary))
-                eventually(lambda: site.all_gateways_answer("/v1/jobs?limit=1"))
+                eventually(lambda: site.all_gateways_answer(erasures.kept))
                 until_readable.append(time.monotonic() - lost_at)
                 site.bring_back(primary)
                 if case == "lost" and not takeovers:
                     eventually(lambda: gateway.http.get(f"/v1/jobs/{held}").json().get("attempts", 0) > 1)
                     takeovers.append(time.monotonic() - lost_at)
-                    open_gate(gateway)
                 eventually(lambda: site.is_whole() and site.all_gateways_answer("/readyz"))
                 until_ready.append(time.monotonic() - lost_at)
                 eventually(lambda: len(callers.endings) >= callers.allowed)
+                for request in erasing:
+                    request.result()
                 victim.reconnect()
                 if case == "lost":
                     victim = next(host for host in site.workers if host is not victim)
             callers.allowed = jobs
+            open_gate(gateway)
+            callers.submit_and_follow(range(HELD, HELD + 1))
             for batch in batches:
                 batch.result()
             seconds = time.monotonic() - began
-            # Only a 202 waits for a replica. A job whose end was lost with the primary runs again.
-            first_seen, callers.endings = (
-                callers.endings,
-                {number: callers.ending(number) for number in callers.endings},
-            )
-            faults = count_faults(callers, gateway, site.commands)
+            faults = count_faults(callers, gateway, site.commands) | erasures.faults()
         finally:
             callers.given_up = True
-    del faults["jobs that changed after their end"]
-    faults["results that changed after they were seen"] = sum(
-        result_of(job) != result_of(callers.endings[number]) for number, job in first_seen.items() if job
-    )
+    faults["ends counted by the store, less jobs"] -= erasures.succeeded
     faults["processes of covband that ended"] = sum(
         len(command.events("child_ended")) + (command.process.poll() is not None) for command in site.commands
     )
     facts = {
-        "min_replicas": min_replicas,
+        "min_replicas": "not set" if min_replicas is None else min_replicas,
         "jobs accepted": len(callers.accepted),
         "of them": kinds_accepted(callers),
         "failovers": ", ".join(cases),
         "jobs open at a failover": f"{min(open_jobs)} to {max(open_jobs)}",
+        "deletes and cancels in a failover": len(erasures.answered),
         "requests retried after a 503": callers.setbacks.count("503"),
         "jobs started more than once": sum(job["attempts"] > 1 for job in callers.endings.values() if job),
-        "jobs that ran again after their end was seen": sum(
-            bool(job) and job != first_seen[number] for number, job in callers.endings.items()
-        ),
         "from a failover until both gateways answer reads, of which the sentinels wait up to "
         f"{_DOWN_AFTER_MILLISECONDS / 1000:g} s": _listed(until_readable),
         "until the old primary is a replica, and both gateways take jobs": _listed(until_ready),
@@ -255,7 +308,7 @@ def main() -> int:
     parser.add_argument(
         "--cases", nargs="+", choices=CASES, default=list(CASES), help="one for each failover"
     )
-    parser.add_argument("--min-replicas", type=int, default=2)
+    parser.add_argument("--min-replicas", type=int, help="by default, covband's own")
     parser.add_argument("--keep", type=Path, help="a new folder in which to keep the logs")
     args = parser.parse_args()
     if not 30 * len(args.cases) <= args.jobs < HELD:
