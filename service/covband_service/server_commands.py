@@ -14,7 +14,7 @@ _SHARED = {"redis_url", "accept_risks", "drain_seconds", "log_level", "log_forma
 _OF_STORE_COMMANDS = {
     "move-store": ["data_dir", "store_binary", "redis_url", "accept_risks", "log_level", "log_format"],
     "owners": ["data_dir", "store_binary", "redis_url"],
-    "backup": ["data_dir"],
+    "backup": ["data_dir", "redis_url"],
 }
 
 
@@ -28,9 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser, command: str) -> None:
         parser.add_argument(
             "folder", type=Path, metavar="FOLDER", help="A new folder, which only you can read."
         )
-        parser.add_argument(
-            "--redis-dir", type=Path, metavar="DIR", help="Back up the Redis that has this dir."
-        )
+        parser.add_argument("--redis-dir", type=Path, metavar="DIR", help="With --redis-url: Redis's dir.")
     if command == "owners":
         summary = "Give all of one owner's jobs and references to another."
         move = parser.add_subparsers(metavar="[move]").add_parser("move", help=summary, description=summary)

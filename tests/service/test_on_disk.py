@@ -2,8 +2,10 @@
 
 import time
 
+import pytest
+
 from covband_service.processes import backup
-from covband_service.settings import Settings
+from covband_service.settings import Settings, StartupError
 from covband_worker.store.connection import is_up
 from tests.service.harness import Covband, ExternalStore, eventually
 from tests.service.jobs import curves, embedded_only, ended, get, submit
@@ -84,6 +86,11 @@ def test_a_backup_of_a_redis_outlasts_a_rewrite_and_half_a_write(tmp_path, monke
         monkeypatch.setattr(backup.shutil, "copyfileobj", copy_badly)
         monkeypatch.setattr(backup.os, "umask", lambda _: None)
         backup.back_up(Settings(redis_url=store.url), tmp_path / "backup", tmp_path / "redis")
+        # The files stay behind, and grow old.
+        client.config_set("appendonly", "no")
+        for settings, cause in ((Settings(redis_url=store.url), "keeps no log"), (Settings(), "--redis-url")):
+            with pytest.raises(StartupError, match=cause):
+                backup.back_up(settings, tmp_path / "stale", tmp_path / "redis")
     for name in ("kept", "later"):
         with ExternalStore(tmp_path / "backup/store", program=program) as store, store.client() as client:
             eventually(lambda: is_up(store.url))

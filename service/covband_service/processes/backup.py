@@ -9,6 +9,7 @@ from pathlib import Path
 
 from covband_service.processes.torn_tail import cut_torn_tail
 from covband_service.settings import Settings, StartupError
+from covband_worker.store.connection import keeps_a_log
 from covband_worker.store.disk import TORN_TAIL
 
 _MANIFEST = "appendonly.aof.manifest"
@@ -16,8 +17,13 @@ _MANIFEST = "appendonly.aof.manifest"
 
 def back_up(settings: Settings, folder: Path, redis_dir: Path | None = None) -> None:
     """`folder` becomes a data folder. It appears only once it is whole and on disk."""
-    if settings.redis_url and not redis_dir:
-        raise StartupError("To back up your own Redis, run this on its machine, with its dir as --redis-dir.")
+    if bool(settings.redis_url) != bool(redis_dir):
+        raise StartupError("To back up your own Redis, pass --redis-url and --redis-dir on its machine.")
+    if settings.redis_url and not keeps_a_log(settings.redis_url):
+        raise StartupError(
+            "That Redis does not answer or keeps no log, so its files may be out of date. "
+            "Check --redis-url, and that appendonly is yes."
+        )
     source = (redis_dir or settings.data_dir / "store").expanduser() / "appendonlydir"
     if os.path.lexists(folder):
         raise StartupError(f"{folder} exists already. Name a new folder.")

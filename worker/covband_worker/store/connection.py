@@ -71,6 +71,13 @@ def is_up(url: str) -> bool:
     return True
 
 
+def keeps_a_log(url: str) -> bool:
+    client: Any
+    with suppress(RedisError, OSError, ValueError), connect(url) as client:
+        return bool(client.info("persistence")["aof_enabled"])
+    return False
+
+
 def replicas_known_to_sentinels(client: redis.Redis) -> int:
     """Unlike the primary, they also count those that are away. 0 for a client without sentinels."""
     pool, counts = client.connection_pool, [0]

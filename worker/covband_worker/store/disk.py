@@ -24,7 +24,8 @@ _SPARE_BYTES = 16 * _MIB
 # At the server's default of 64 MB each large job would set off a rewrite, and be copied by it.
 _REWRITE_FROM_BYTES = 256 * _MIB
 _PAUSE_AFTER_FAILED_REWRITE_SECONDS = 60
-_ERASED_FOR_SECONDS = 600
+# Above `ERASED_FOR` of `common.lua`, so a stop purges after any delete.
+_PURGE_AHEAD_SECONDS = 600
 _FALLOC_FL_KEEP_SIZE = 1
 
 
@@ -70,7 +71,7 @@ class DiskKeeper:
     def purge_before_stop(self, url: str) -> None:
         """A store that is stopped could not keep its deadline for erased curves."""
         with suppress(StoreUnavailable), as_store_unavailable(), connect(url) as client:
-            if self._is_purge_due(client, time.time() + _ERASED_FOR_SECONDS):
+            if self._is_purge_due(client, time.time() + _PURGE_AHEAD_SECONDS):
                 self.rewrite_now(url)
 
     def _look(self, client: Any) -> None:

@@ -17,8 +17,8 @@ _CAUSES = {
 }
 # Deleting a check or a reference makes room too, but takes rows of a trend with it.
 _HOW_TO_MAKE_ROOM = (
-    "Delete analyses that you no longer need, which leaves references and trends as they are. "
-    "Or ask the operator to lower result_ttl_seconds, or to"
+    "Delete analyses that you no longer need, or ask the operator to lower result_ttl_seconds. "
+    "Neither touches references or trends. If those take the room, ask the operator to"
 )
 _RETRY_ADVICE = {
     "store_full": f"{_HOW_TO_MAKE_ROOM} give the store more room.",

@@ -21,7 +21,7 @@ from covband_worker.store.scripts import Mode, missing_permissions_source, sourc
 
 OLDEST_SERVER = 7
 _Step = Callable[[redis.Redis], None]
-# The ways in which a store's set-up can lose a job that was accepted, and the settings that mend them.
+# The ways in which a store's set-up can lose a job that was accepted.
 RISKS = {
     "eviction": "Redis may evict jobs when it is full.",
     "restart": "Redis keeps no log, so a restart loses jobs.",
@@ -52,9 +52,8 @@ def check_store(
                 replicas, warnings = _check_risks(client, min_replicas, accept_risks)
                 prepare(client)
                 if replicas:
-                    client.register_script(source("startup", Mode.WRITE))(
-                        args=("remember_replicas", replicas)
-                    )
+                    script = client.register_script(source("startup", Mode.WRITE))
+                    script(args=("remember_replicas", replicas))
                 return warnings
         except BusyLoadingError:
             pass
@@ -102,6 +101,7 @@ def _check_server(client: redis.Redis) -> None:
         raise UnusableStore(f"The Redis user lacks permissions. Add them with: ACL SETUSER NAME {rules}")
     if info["role"] != "master":
         raise ReadOnlyError
+    # Scripts do not use WAIT, so the check above leaves it out.
     client.wait(0, 1)
 
 
@@ -122,7 +122,7 @@ def _check_risks(client: Any, min_replicas: int | None, accepted: Collection[str
             f"{'; '.join(_MENDS[name] for name in refused)}; CONFIG REWRITE. "
             f"To go on as it is, pass --accept-risks {','.join(grave)}."
         )
-    warnings = [f"{RISKS[name]} {_MENDS.get(name, '')}".strip() for name in found]
+    warnings = [f"{RISKS[name]} Run {_MENDS[name]}." if name in _MENDS else RISKS[name] for name in found]
     if appendfsync is None and info.get("aof_enabled"):
         warnings.append(
             "Redis hides its settings. Grant +config|get, or make sure that appendfsync is always."
