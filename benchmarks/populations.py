@@ -279,10 +279,35 @@ def _subjects(sizes: Callable[[int, np.random.Generator], np.ndarray], correlati
     return repeat
 
 
-def _serial(drawn: Drawn, rng: np.random.Generator) -> Drawn:
-    shocks = drawn.signal * np.r_[1, np.full(len(drawn.signal) - 1, math.sqrt(1 - 0.7**2))][:, None]
-    values = drawn.values - drawn.signal + lfilter([1], [1, -0.7], shocks, axis=0)
-    return replace(drawn, values=values, call={**drawn.call, "block_length": "auto"})
+def _serial(correlation: float, **options: Any) -> Twist:
+    def run(drawn: Drawn, rng: np.random.Generator) -> Drawn:
+        sizes = np.r_[1, np.full(len(drawn.signal) - 1, math.sqrt(1 - correlation**2))]
+        signal = lfilter([1], [1, -correlation], drawn.signal * sizes[:, None], axis=0)
+        return replace(drawn, values=drawn.values - drawn.signal + signal, call={**drawn.call, **options})
+
+    return run
+
+
+def _unstated(drawn: Drawn, rng: np.random.Generator) -> Drawn:
+    return replace(drawn, call={name: value for name, value in drawn.call.items() if name != "subjects"})
+
+
+def _in_a_file(heading: str, name: str) -> Twist:
+    """Repeats in any order, whose subjects stand only in a file's column or in the curves' ids."""
+
+    def write(drawn: Drawn, rng: np.random.Generator) -> Drawn:
+        subjects, rows = drawn.call["subjects"], [",".join([heading, *map(str, drawn.x)])]
+        for row in rng.permutation(len(subjects)):
+            scan = np.count_nonzero(subjects[:row] == subjects[row]) + 1
+            named = name.format(row=row, subject=subjects[row], scan=scan)
+            rows.append(",".join([named, *map(str, drawn.values[row])]))
+        return replace(_unstated(drawn, rng), values=read_curves("\n".join(rows).encode()))
+
+    return write
+
+
+def _sorted_by(key: Callable[[np.ndarray], np.ndarray]) -> Twist:
+    return lambda drawn, rng: replace(drawn, values=drawn.values[np.argsort(key(drawn.values))])
 
 
 def _thinned(drawn: Drawn, rng: np.random.Generator) -> Drawn:
@@ -320,5 +345,14 @@ TWISTS: dict[str, Twist] = {
     "4 repeats at 0.1": _subjects(lambda count, _: np.full(count, 4), 0.1),
     "1 to 9 repeats at 0.5": _subjects(lambda count, rng: rng.integers(1, 10, count), 0.5),
     "1 to 9 repeats at 0": _subjects(lambda count, rng: rng.integers(1, 10, count), 0.0),
-    "AR(0.7) in automatic blocks": _serial,
+    "4 repeats at 0.9": _subjects(lambda count, _: np.full(count, 4), 0.9),
+    "4 repeats at 0.5": _subjects(lambda count, _: np.full(count, 4), 0.5),
+    "unnamed": _unstated,
+    "shuffled, named in a column": _in_a_file("id,subject", "c{row},s{subject}"),
+    "shuffled, named in the ids": _in_a_file("id", "S{subject}_{scan}"),
+    "AR(0.7) in automatic blocks": _serial(0.7, block_length="auto"),
+    "AR(0.8)": _serial(0.8),
+    "AR(0.4)": _serial(0.4),
+    "sorted by level": _sorted_by(lambda values: values.mean(axis=1)),
+    "sorted by one point": _sorted_by(lambda values: values[:, values.shape[1] // 3]),
 }

@@ -105,7 +105,7 @@ def analysis_cost(job: Job) -> Cost:
     """All but the parts that `include` adds."""
     batch, design, options, splines = job.batch, job.design, job.options, job.splines
     curves, points, lags = len(batch.values), len(batch.positions), options.lag_count
-    has_repeats = design.has_repeats or options.block_length == "auto"
+    has_repeats = design.has_repeats
 
     # The splines' products at each point take as much as order^2 more curves.
     fitting = (curves + options.spline_order**2) * (points + splines) * VALUE

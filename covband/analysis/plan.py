@@ -1,22 +1,25 @@
 """Checks that the options suit the curves, so that whatever would fail is refused before the work starts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from covband.analysis.cost import Cost, Job, analysis_cost, steps_cost
+from covband.analysis.dependence import Units, found_units, likeness_of
 from covband.analysis.fixes import Submission
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
 from covband.analysis.smoothed import Prepared
-from covband.batch.design import checked_design
+from covband.batch.design import checked_design, design_of
 from covband.batch.remedies import stray_x
 from covband.batch.selection import select_batch
 from covband.batch.treatment import treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.schema.options import Options
+from covband.stats.design import Design
 from covband.stats.smoothing.knots import (
     feasible_knots,
     points_needed,
@@ -42,7 +45,7 @@ def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | N
         admit(steps_cost(options.preprocess, batch))
     batch = treated_batch(batch, options.preprocess, options.x_exclude)
     count, points = batch.values.shape
-    design = checked_design(batch, options)
+    design, block_length, found = _units(batch, options)
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
@@ -51,6 +54,9 @@ def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | N
     grid = Grid.of((batch.positions - start) / (end - start))
     job = Job(batch, design, options, splines=wanted.most + wanted.order)
     cost = sum((PARTS[name].cost(job) for name in sorted(set(options.include))), analysis_cost(job))
+    if design.serial_correlation:
+        # It is analysed as independent curves too.
+        cost = replace(cost, seconds=2 * cost.seconds)
     if admit:
         admit(cost)
     if batch.observed is not None:
@@ -64,7 +70,20 @@ def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | N
     if options.components and options.components > (rank := min(size, count - 1)):
         detail = f"{count} curves on {size} splines have at most {rank} components. Ask for fewer."
         raise refusal("too_many_components", "/options/components", detail)
-    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, cost)
+    return Prepared(batch, options, (start, end), max_lag, grid, knots, design, cost, block_length, found)
+
+
+def _units(batch: CurveSet, options: Options) -> tuple[Design, int | None, Units | None]:
+    """The design, the length of its blocks, and any dependence that the caller did not state."""
+    design, length = checked_design(batch, options), options.block_length
+    if length == "auto":
+        length = likeness_of(batch).block_length()
+        return design_of(batch, length), length, None
+    found = None if length or batch.subjects else found_units(batch)
+    is_wanted = options.dependence == "auto" and options.method == "calibrated"
+    if found and is_wanted and found.are_enough_for_a_band(batch):
+        return found.design(batch), found.block_length, found
+    return design, length, found
 
 
 def _domain(batch: CurveSet, options: Options) -> tuple[float, float]:

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from covband.analysis.cost import Cost
+from covband.analysis.dependence import Units
 from covband.analysis.scales import Scales
-from covband.batch.design import design_of
 from covband.curves import CurveSet
 from covband.schema.options import Options
 from covband.schema.result import KnotSelection
 from covband.stats.arrays import Floats
 from covband.stats.design import Design
-from covband.stats.diagnostics.dependence import block_length, neighbour_correlation
 from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, principal_components
@@ -23,7 +22,7 @@ from covband.stats.estimators.unseen import Unseen, unseen_curves
 from covband.stats.inference.resampling import Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
 from covband.stats.smoothing.knots import KnotChoice, KnotPolicy, choose_knots
-from covband.stats.smoothing.smoother import Smoother, smoother_for
+from covband.stats.smoothing.smoother import Smoother
 from covband.stats.smoothing.splines import Grid
 
 
@@ -38,8 +37,15 @@ class Prepared:
     grid: Grid
     knots: KnotPolicy
     design: Design
-    """With `block_length` "auto", it has no blocks yet."""
     cost: Cost
+    block_length: int | None
+    found: Units | None
+    """Where the curves came as independent, and are too alike for that."""
+
+    @property
+    def allowed_for(self) -> Units | None:
+        """What was found, if the design holds it."""
+        return self.found if self.design.units < len(self.design.cell) else None
 
     @property
     def span(self) -> float:
@@ -58,10 +64,13 @@ class Smoothed:
 
     plan: Prepared
     curves: Centred
-    block_length: int | None
     knots: KnotChoice
     routed: Routed
     covariance: LagCovariance
+
+    @property
+    def block_length(self) -> int | None:
+        return self.plan.block_length
 
     @property
     def smoother(self) -> Smoother:
@@ -144,22 +153,9 @@ class Smoothed:
 
 
 def smooth(plan: Prepared) -> Smoothed:
-    options, batch, design = plan.options, plan.batch, plan.design
-    length = options.block_length
-    if length == "auto":
-        length = _automatic_block_length(plan)
-        design = design_of(batch, length)
-    curves = centre(plan.grid, batch.values, design)
+    options, curves = plan.options, centre(plan.grid, plan.batch.values, plan.design)
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)
     routed = choose_route(curves, knots.counts, options.spline_order, lags)
     covariance = lag_covariance(curves, routed.route, routed.coefficients, routed.terms)
-    return Smoothed(plan, curves, length, knots, routed, covariance)
-
-
-def _automatic_block_length(plan: Prepared) -> int:
-    curves = centre(plan.grid, plan.batch.values, plan.design)
-    smoother = smoother_for(plan.grid, plan.knots.first, plan.knots.order)
-    in_groups = np.argsort(plan.design.group, kind="stable")
-    r = neighbour_correlation(smoother.coefficients(curves)[in_groups], smoother.basis)
-    return block_length(r, int(plan.design.group_sizes.min()))
+    return Smoothed(plan, curves, knots, routed, covariance)

@@ -1,6 +1,7 @@
 """One analysis, as the sequence of the method's steps."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
@@ -14,6 +15,8 @@ from covband.analysis.plan import checked, prepare
 from covband.analysis.smoothed import Prepared, Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, notes_last, results
+from covband.analysis.widest import widest
+from covband.batch.design import design_of
 from covband.batch.inputs import as_batch, as_options
 from covband.curves import CurvesLike
 from covband.readers import curves_of
@@ -74,7 +77,10 @@ def analyze(
 
 def run(plan: Prepared, progress: Progress | None = None) -> Result:
     try:
-        result = _result(plan, progress)
+        if plan.design.serial_correlation:
+            result = _of_a_run(plan, progress)
+        else:
+            result = _result(plan, Stages(progress, plan.cost.seconds))
         # Only now is the centred copy of the curves gone, which leaves room for a trial's own.
         warnings = with_working_fixes(result.warnings, plan.batch, plan.options, checked)
         return result.model_copy(update={"warnings": warnings, "summary": summarize(result)})
@@ -82,8 +88,15 @@ def run(plan: Prepared, progress: Progress | None = None) -> Result:
         forget_if_long(len(plan.grid))
 
 
-def _result(plan: Prepared, progress: Progress | None) -> Result:
-    stage = Stages(progress, plan.cost.seconds).stage
+def _of_a_run(plan: Prepared, progress: Progress | None) -> Result:
+    """The curves may be merely sorted, so no band is narrower than it would be for independent ones."""
+    independent = replace(plan, design=design_of(plan.batch), block_length=None, found=None)
+    first_half, second_half = Stages(progress, plan.cost.seconds).parts(2)
+    return widest(_result(plan, first_half), _result(independent, second_half))
+
+
+def _result(plan: Prepared, stages: Stages) -> Result:
+    stage = stages.stage
     with stage("smoothing", 0.0, 0.3):
         smoothed = smooth(plan)
     with stage("band", 0.3, 0.6):
@@ -117,6 +130,7 @@ def _result(plan: Prepared, progress: Progress | None) -> Result:
         preprocessing=preprocessing_record(
             plan.options, batch.x_label, batch.history.shifts, batch.curve_ids
         ),
+        dependence=plan.allowed_for.record if plan.allowed_for else None,
         settings=_resolved(smoothed),
         knot_selection=smoothed.knot_selection,
         warnings=warnings,
@@ -152,7 +166,7 @@ def _resolved(smoothed: Smoothed) -> Settings:
         "domain": list(plan.domain),
         "max_lag": plan.max_lag,
         "band_shape": "skewed" if smoothed.scales.is_skewed else "symmetric",
-        "block_length": smoothed.block_length,
+        "block_length": None if plan.found else plan.block_length,
         "reference": None if plan.reference is None else plan.batch.group_names[plan.reference],
     }
     if plan.options.method == "paper" or "fpca" in plan.options.include:

@@ -29,20 +29,21 @@ def design_of(batch: CurveSet, block_length: int | None = None) -> Design:
     groups = None if batch.groups is None else numbered(batch.groups)
     subjects = None if batch.subjects is None else numbered(batch.subjects)
     if block_length:
-        turns = _turns_in_groups(batch.given)[batch.given_rows]
+        turns = turns_of(batch)
         blocks = turns // min(block_length, int(turns.max()) + 1)
         subjects = blocks if groups is None else blocks * len(batch.group_names) + groups
     return Design.of(len(batch.values), subjects, groups)
 
 
-def _turns_in_groups(curves: CurveSet) -> Integers:
-    """For each curve, how many of its group come before it."""
-    turns = np.arange(len(curves.values))
-    if curves.groups is not None:
-        groups = numbered(curves.groups)
+def turns_of(batch: CurveSet) -> Integers:
+    """For each curve, how many of its group were given before it."""
+    given = batch.given
+    turns = np.arange(len(given.values))
+    if batch.groups is not None and given.groups is not None:
+        groups = numbered(given.groups)
         order = np.argsort(groups, kind="stable")
         turns[order] = turns - np.searchsorted(groups[order], groups[order])
-    return turns
+    return turns[batch.given_rows]
 
 
 def checked_design(batch: CurveSet, options: Options) -> Design:

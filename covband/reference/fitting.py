@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from covband.analysis.cost import Cost
+from covband.analysis.dependence import Units
 from covband.analysis.fixes import Submission
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import notes_last
@@ -27,9 +28,10 @@ from covband.reference.not_good import (
     judged_left_out,
     kept_subjects,
 )
+from covband.reference.units import folds_of, units_of_good_curves
 from covband.reference.warnings import about_not_good, about_reference, highest_level
 from covband.render.text import counted, percent
-from covband.render.treatment import preprocessing_record, treated_label
+from covband.render.treatment import likeness_text, preprocessing_record, treated_label
 from covband.render.verdict_wording import reference_summary
 from covband.schema.curves import Interval
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
@@ -63,6 +65,8 @@ class FitPlan:
     """At the points of `untreated`. There may be none."""
     options: ReferenceOptions
     cost: Cost
+    found: Units | None
+    folds: Integers
 
 
 def prepare_fit(
@@ -87,13 +91,22 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
         noun = "distinct curve" if copies else "good curve" if options.good else "curve"
         raise _too_few(count, "subject" if given.subjects else noun, options.level)
-    is_kept, challenges = kept_subjects(batch, subjects, options.keep), at_points_of(batch, challenges)
+    challenges = at_points_of(batch, challenges)
     _refuse_patchy_curves(batch, "A good curve", options)
     _refuse_patchy_curves(challenges, "A challenge", options)
     cost = fit_cost(batch, challenges, options)
     if admit:
         admit(cost)
-    return FitPlan(batch, _treated(batch, options), subjects, copies, is_kept, challenges, options, cost)
+    treated = _treated(batch, options)
+    is_sought = options.dependence == "auto" and not given.subjects
+    found = units_of_good_curves(treated, fewest_subjects(options.level)) if is_sought else None
+    if found:
+        batch, treated = (replace(each, subjects=found.subjects) for each in (batch, treated))
+        subjects, copies = _independent(batch)
+        if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
+            raise _too_few(count, "subject", options.level, found)
+    is_kept, folds = kept_subjects(batch, subjects, options.keep), folds_of(subjects, found)
+    return FitPlan(batch, treated, subjects, copies, is_kept, challenges, options, cost, found, folds)
 
 
 def _treated(batch: CurveSet, options: ReferenceOptions) -> CurveSet:
@@ -101,7 +114,7 @@ def _treated(batch: CurveSet, options: ReferenceOptions) -> CurveSet:
     return treated_batch(whole, options.preprocess, options.x_exclude, leave_room=True)
 
 
-def _too_few(count: int, noun: str, level: float) -> InputError:
+def _too_few(count: int, noun: str, level: float, found: Units | None = None) -> InputError:
     needed = max(fewest_subjects(level), FEWEST_CURVES)
     detail = (
         f"A reference that passes {percent(level)} of good curves needs at least {counted(needed, noun)}, and"
@@ -110,6 +123,9 @@ def _too_few(count: int, noun: str, level: float) -> InputError:
     lower = highest_level(count)
     detail += f", or lower the level to {lower}." if lower else "."
     fixes = [{"label": f"Lower the level to {percent(lower)}", "options": {"level": lower}}] if lower else []
+    if found:
+        detail = f"{likeness_text(found.record)}, so they count as one subject. {detail}"
+        fixes.append({"label": "The curves are known to be independent", "options": {"dependence": "ignore"}})
     if noun == "subject":
         detail += " More curves of the same subjects do not help."
         return refusal("too_few_subjects", "/subjects", detail, fixes)
@@ -143,11 +159,11 @@ def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions)
 
 def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
-        limits = uncalibrated(plan.treated.values, plan.subjects)
+        limits = uncalibrated(plan.treated.values, plan.folds)
         far = _far_rows(plan, limits)
         good = _without(plan, far) if far.size else plan
         if far.size:
-            limits = uncalibrated(good.treated.values, good.subjects)
+            limits = uncalibrated(good.treated.values, good.folds)
         limits = calibrated(limits, good.subjects, plan.options.level)
         frozen = _frozen(good, limits, len(np.unique(plan.subjects[far])), label)
         far_curves = plan.untreated.take(far)
@@ -180,6 +196,7 @@ def _without(plan: FitPlan, rows: Integers) -> FitPlan:
         subjects=subjects,
         copies=[(row_of[first], row_of[copy]) for first, copy in plan.copies if copy in row_of],
         is_kept=plan.is_kept[old_numbers],
+        folds=np.unique(plan.folds[kept], return_inverse=True)[1],
     )
 
 
@@ -201,6 +218,7 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
         y_label=treated_label(batch.x_label, batch.y_label, options.preprocess),
         summary="",
         warnings=about_reference(untreated, batch, plan.subjects, plan.copies, plan.is_kept, limits, options),
+        dependence=plan.found.record if plan.found else None,
         points=len(batch.positions),
         options=options,
         preprocessing=preprocessing_record(options, batch.x_label, batch.history.shifts, curve_ids),

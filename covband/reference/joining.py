@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.batch.selection import check_sizes, without_excluded
+from covband.analysis.dependence import found_units
+from covband.batch.selection import FEWEST_CURVES, check_sizes, without_excluded
 from covband.curves import CurveSet
 from covband.errors import refusal
 from covband.reference.alignment import aligned
@@ -36,12 +37,12 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
         raise refusal("invalid_groups", "/groups", detail)
     new = aligned(frozen, new)
     new_ids = list(new.curve_ids)
-    subjects = None
-    if given.subjects is not None or frozen.info.subjects < frozen.info.curves:
-        subjects = [
-            *(given.subjects or new_ids),
-            *(f"{_REFERENCE} {each + 1}" for each in frozen.subjects.tolist()),
-        ]
+    stored_subjects = [f"{_REFERENCE} {each + 1}" for each in frozen.subjects.tolist()]
+    subjects = given.subjects
+    if subjects is None and frozen.info.subjects < frozen.info.curves:
+        # The analysis will be given subjects, and so will not look for the new curves' own.
+        found = found_units(new) if options.dependence == "auto" and count >= FEWEST_CURVES else None
+        subjects = found.subjects if found and found.are_enough_for_a_band(new) else new_ids
     reading = given.reading and given.reading.model_copy(
         update={"warnings": [*given.reading.warnings, *new.history.warnings]}
     )
@@ -50,12 +51,12 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
         values=np.vstack([new.values, frozen.curves]),
         x=frozen.x,
         curve_ids=new_ids + [f"{_REFERENCE}: {name}"[:200] for name in frozen.curve_ids],
-        subjects=subjects,
+        subjects=subjects and [*subjects, *stored_subjects],
         groups=[*(given.groups or [_NEW] * count), *[_REFERENCE] * len(frozen.curves)],
         x_label=given.x_label or frozen.info.x_label,
         y_label=given.y_label or frozen.y_label,
         reading=reading,
-        labels={},
+        labels={name: [*texts, *stored_subjects] for name, texts in given.labels.items()},
         units=(),
     )
     x_exclude = stored.x_exclude + [span for span in options.x_exclude if span not in stored.x_exclude]

@@ -7,7 +7,6 @@ import numpy as np
 
 from covband.analysis.warnings import about_curves, copies_message, first_fix, notes_last
 from covband.analysis.warnings.data import reader_doubts
-from covband.analysis.warnings.dependence import subjects_in_ids, were_cut
 from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
@@ -18,18 +17,14 @@ from covband.schema.base import quoted
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers
-from covband.stats.diagnostics.dependence import TOO_ALIKE, directions, label_likeness, neighbour_likeness
 from covband.stats.reference.calibration import odd_curves
 from covband.stats.reference.distances import DISTANCE_KINDS, Limits
 from covband.stats.reference.ranks import fewest_subjects
 
-_COMPONENTS = 8
 _MOST_CLASSES = 20
 _USUAL_LEVELS = (0.99, 0.95, 0.9, 0.8)
 # A gap this wide, as a share of the points, can hide a whole peak.
 _WIDE_GAP = 0.02
-_MAY_BE_SORTED = " A file that is merely sorted looks like this too, and needs nothing."
-_FAILS_MORE = "If they are not independent, new good curves fail more often than the level says."
 _OLD_LIMITS = (
     "This reference has format 1. It keeps its verdicts, but a new one would be sounder: it would leave out a"
     " wrong curve among the good ones, and fail curves that lie near none of them. To make it anew, make a"
@@ -57,7 +52,6 @@ def about_reference(
         *reader_doubts(batch),
         None if options.good else _classes(batch, options.level),
         _odd(batch, subjects, is_kept, limits, options),
-        _dependence(batch, subjects, limits, options) if batch.given.subjects is None else None,
         _copies(batch, copies),
         *_about_points(untreated),
     ]
@@ -66,11 +60,6 @@ def about_reference(
 
 def _note(code: str, message: str) -> ResultWarning:
     return ResultWarning(code=code, message=message, severity="note")
-
-
-def _count_kept(batch: CurveSet, names: Sequence[str]) -> int:
-    """How many different `names`, one for each given curve, the kept curves have."""
-    return len({names[row] for row in batch.given_rows.tolist()})
 
 
 def _classes(batch: CurveSet, level: float) -> ResultWarning | None:
@@ -145,41 +134,6 @@ def _odd(
     )
     doubtful = not is_kept[subjects[rows]].all()
     return about_curves("odd_curves", message, batch, rows.tolist(), first_fix(fixes), doubtful=doubtful)
-
-
-def _dependence(
-    batch: CurveSet, subjects: Integers, limits: Limits, options: ReferenceOptions
-) -> ResultWarning | None:
-    given, variation = batch.given, limits.variation
-    if column := given.reading and given.reading.suggested_subject_column:
-        return ResultWarning(
-            code="dependent_curves",
-            message=f"The file's column {quoted(column)} seems to name subjects with several curves."
-            f" {_FAILS_MORE}",
-            fix=Fix(label=f"Take the subjects from {quoted(column)}", read={"subject_column": column}),
-        )
-    main = variation.directions[:_COMPONENTS]
-    scores = (batch.values @ main.T - main @ variation.mean) / np.sqrt(variation.eigenvalues[:_COMPONENTS])
-    u, firsts = directions(scores), np.sort(np.unique(subjects, return_index=True)[1])
-    likeness = neighbour_likeness(directions(scores[firsts]))
-    names, source = None, "ids"
-    if given.groups is not None:
-        labels = np.unique(np.array(given.groups)[batch.given_rows], return_inverse=True)[1]
-        if 1 < labels.max() + 1 < len(labels) and label_likeness(u, labels) > TOO_ALIKE:
-            names, source = list(given.groups), "groups"
-    if names is None and likeness <= TOO_ALIKE:
-        return None
-    if names is None and given.given_ids and not were_cut(batch):
-        names = subjects_in_ids(batch, given.given_ids, u, likeness)
-    is_enough = names and _count_kept(batch, names) >= fewest_subjects(options.level)
-    unless = "" if were_cut(batch) else _MAY_BE_SORTED
-    which = "of one group" if source == "groups" else "that follow one another"
-    return ResultWarning(
-        code="dependent_curves",
-        message=f"Curves {which} are more alike than chance allows. {_FAILS_MORE} If they are repeats of one"
-        f" sample or one day, name those as `subjects`.{unless}",
-        fix=Fix(label=f"Take the subjects from the {source}", subjects=names) if is_enough else None,
-    )
 
 
 def _copies(batch: CurveSet, copies: Sequence[tuple[int, int]]) -> ResultWarning | None:

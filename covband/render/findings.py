@@ -8,7 +8,7 @@ import numpy as np
 from covband.render.group_findings import group_findings
 from covband.render.lookup import at_level, dominant_curves, flagged_curves, main_band, main_level, rejects
 from covband.render.text import as_percent, listed, named, number, percent
-from covband.render.treatment import reading_choices
+from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
 from covband.render.wording import (
     misfit_text,
@@ -56,8 +56,7 @@ def has_signal(result: Result) -> bool:
 def treatment_sentences(result: Result) -> Iterator[str]:
     """What was done to the data, which is never to be hidden."""
     settings, units = result.settings, Units.of(result)
-    if chosen := reading_choices(result.reading):
-        yield chosen
+    yield from filter(None, [dependence_text(result.dependence), reading_choices(result.reading)])
     if excluded := list(dict.fromkeys(settings.exclude)):
         were = "was" if len(excluded) == 1 else "were"
         total, names = result.data.curves + len(excluded), listed(excluded, _MOST_EXCLUDED_NAMED)

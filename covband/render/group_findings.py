@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from covband.render.lookup import at_level, main_level, rejects, significance
+from covband.render.lookup import at_level, main_level, rejects, significance, unit_name
 from covband.render.text import listed, named, number_beside, percent, range_text
 from covband.render.units import Units
 from covband.render.wording import p_value_text
@@ -131,7 +131,7 @@ def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str
 def _what_the_test_lacks(result: Result, comparison: Comparison) -> str:
     """Nothing, if it could have rejected. With several contrasts, it is undecided if any of them is."""
     if needed := max(each.subjects_needed or 0 for each in comparison.contrasts):
-        units = "blocks" if result.settings.block_length else "subjects"
+        units = "blocks" if unit_name(result) == "blocks" else "subjects"
         return (
             f"with so few {units}, even the largest difference may not reach the"
             f" {percent(significance(result))} level. It needs at least {needed} {units} in each group."

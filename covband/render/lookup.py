@@ -65,4 +65,4 @@ def unit_name(result: Result) -> str:
     """What `data.subjects` counts."""
     if result.data.subjects == result.data.curves:
         return "curves"
-    return "blocks" if result.settings.block_length else "subjects"
+    return "blocks" if (result.dependence or result.settings).block_length else "subjects"

@@ -8,6 +8,8 @@ import numpy as np
 from covband.render.text import in_a_row, number, printable, shortened
 from covband.render.units import name_and_unit, unit_of
 from covband.schema import Options, ReferenceOptions
+from covband.schema.base import quoted
+from covband.schema.curves import Dependence
 from covband.schema.preprocessing import Preprocessing, Shifts, StepSpec, as_step
 from covband.schema.reading import Reading, ReadRecord
 from covband.stats.arrays import Floats
@@ -54,6 +56,29 @@ def preprocessing_record(
         return None
     moved = None if shifts is None else Shifts(curve_ids=list(curve_ids), by=shifts.tolist())
     return Preprocessing(description=" ".join(sentences), shifts=moved)
+
+
+def likeness_text(found: Dependence) -> str:
+    which = {
+        "column": f"with the same {quoted(found.column or '')}",
+        "groups": "of one group",
+        "ids": "whose ids name one sample",
+        "repeats": f"in each run of {found.block_length}",
+    }.get(found.source, "that follow one another")
+    return f"Curves {which} are more alike than chance allows"
+
+
+def dependence_text(found: Dependence | None) -> str:
+    if not found:
+        return ""
+    units = f"blocks of {found.block_length}" if found.block_length else "subjects"
+    remedy = f"they were taken as {found.units:,} {units}"
+    if found.block_length == 1:
+        remedy = f"each of the {found.units:,} was judged without its neighbours"
+    return (
+        f"{likeness_text(found)}, so {remedy}. If they are known to be independent, set the option dependence"
+        " to ignore."
+    )
 
 
 def reading_choices(reading: Reading | ReadRecord | None) -> str:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from statistics import median_high
 
 from covband.render.text import as_percent, counted, digits_beside, in_a_row, listed, named, number, percent
-from covband.render.treatment import reading_choices
+from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
 from covband.schema import Check, CheckedCurve, ReferenceInfo, Trend
 from covband.schema.reference import ReferencePicture, ReferenceSummary, TrendPoint
@@ -62,6 +62,7 @@ def reference_summary(info: ReferenceInfo) -> str:
     lines = [
         _left_out_text(info),
         f"A reference of {info.curves:,} good curves{independent}, at the {percent(info.level)} level.",
+        dependence_text(info.dependence),
         f"It fails {false_alarm_text(info)}.{counting} More good curves would narrow that interval.",
         _challenges_text(info),
         f"It judges {info.points:,} points, {units.interval(x[0], x[-1])}.",

@@ -1,5 +1,7 @@
 """Estimates with their bands: the shapes that the parts of a result share."""
 
+from typing import Literal
+
 from covband.schema.base import Reply
 
 
@@ -34,3 +36,19 @@ class Interval(Reply):
     """The lower end, `null` where the data set none."""
     upper: float | None
     """The upper end, `null` where the data set none."""
+
+
+DependenceSource = Literal["column", "groups", "ids", "repeats", "neighbours"]
+
+
+class Dependence(Reply):
+    """The independent units that were found, where the curves were more alike than chance allows."""
+
+    source: DependenceSource
+    """What gave them. `repeats` and `neighbours` are blocks: of one sample's scans, or along a run."""
+    units: int
+    """How many there are."""
+    column: str | None = None
+    """The file's column of subjects, if that is the source."""
+    block_length: int | None = None
+    """The curves in each block, if they are blocks."""

@@ -6,7 +6,7 @@ Where a list is expected, one value stands for a list of one.
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
-from covband.schema.options import BandShape, KnotRule, Method, ModelName, ModelSpec
+from covband.schema.options import BandShape, DependenceRule, KnotRule, Method, ModelName, ModelSpec
 from covband.schema.preprocessing import StepSpec
 
 Name = str | int
@@ -30,6 +30,7 @@ class ReferenceKeywords(TreatmentKeywords, total=False):
     """The fields of `ReferenceOptions`."""
 
     level: float
+    dependence: DependenceRule
     keep: Names | bool
     good: Names
 
@@ -59,6 +60,7 @@ class AnalysisKeywords(TreatmentKeywords, total=False):
     include: str | Sequence[str]
     surface_points: int
     band_shape: BandShape
+    dependence: DependenceRule
     block_length: Literal["auto"] | int | None
     reference: Name | None
     margin: float | None

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     Extra = str
 else:
     Extra = Literal[*IncludedParts.model_fields]
+DependenceRule = Literal["auto", "ignore"]
 BandShape = Literal["skewed", "symmetric"]
 
 
@@ -162,6 +163,8 @@ class Options(Request):
     """Points along each side of a surface's grid."""
     band_shape: BandShape = "skewed"
     """`skewed` follows the estimate's own skew. `symmetric` reaches equally far on both sides."""
+    dependence: DependenceRule = "auto"
+    """`auto` finds subjects or blocks where none are given and curves are too alike. `ignore` does not."""
     block_length: Annotated[Literal["auto"] | _BlockLength | None, _BLOCK_ERROR, _ANY_RULE] = None
     """Runs of this many consecutive curves count as one subject. `auto` chooses the length."""
     reference: CurveId | None = None

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from covband.schema.base import Number, Reply, Request
-from covband.schema.curves import Interval
-from covband.schema.options import Excluded, Kept, Span, Spans
+from covband.schema.curves import Dependence, Interval
+from covband.schema.options import DependenceRule, Excluded, Kept, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
 from covband.schema.reading import Reading, ReadRecord
 from covband.schema.warnings import ResultWarning
@@ -35,6 +35,8 @@ class ReferenceOptions(Request):
     """The ids of curves or subjects that stay, however far from the rest they lie. `true` keeps all."""
     good: Excluded = Field([])
     """The groups that are good, by default all. The others are challenges: samples that should fail."""
+    dependence: DependenceRule = "auto"
+    """`auto` finds subjects or blocks where none are given and curves are too alike. `ignore` does not."""
 
 
 class CheckOptions(Request):
@@ -148,6 +150,8 @@ class ReferenceInfo(ReferenceSummary, _Drawable):
     """The furthest first. They are not among `curves` and `subjects`, but `false_alarms` counts them."""
     challenges: list[Challenge] = Field([])
     """One for each group that the option `good` does not name."""
+    dependence: Dependence | None = None
+    """The subjects or blocks that were found and allowed for, if any."""
     points: int
     """The number of points that it judges."""
     options: ReferenceOptions

@@ -7,7 +7,7 @@ from pydantic import ConfigDict
 
 from covband.schema.base import Reply
 from covband.schema.comparison import Comparison
-from covband.schema.curves import Curve, Interval
+from covband.schema.curves import Curve, Dependence, Interval
 from covband.schema.included import IncludedParts
 from covband.schema.options import Options
 from covband.schema.parts import Overview, Replicates
@@ -173,6 +173,8 @@ class Result(IncludedParts, _Essentials):
     """The covariance between and within subjects, where subjects repeat."""
     comparison: Comparison | None = None
     """The comparison of groups, where there are any."""
+    dependence: Dependence | None = None
+    """The subjects or blocks that were found and allowed for, if any."""
     preprocessing: Preprocessing | None = None
     """What `preprocess` and `x_exclude` did, where there were any."""
 

@@ -9,7 +9,7 @@ from covband.schema.base import Reply
 WARNING_CODES = {
     "few_curves": "There are too few curves for the level to have been checked.",
     "few_subjects": "There are too few subjects or blocks for the level to have been checked.",
-    "dependent_curves": "Neighbouring curves are too alike to be independent.",
+    "dependent_curves": "Curves or blocks are too alike to be independent, and that was not allowed for.",
     "duplicate_curves": "Some curves are exact copies of others.",
     "dominant_curve": "One curve makes up much of the variance.",
     "odd_curves": "Some curves differ from the rest by more than chance.",

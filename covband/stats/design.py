@@ -21,7 +21,7 @@ class Design:
 
     - A cell is one subject's curves in one group. Cells are in the order of their first curves.
     - A unit is a subject, with all its cells. Units are independent.
-    - A cluster is what the bootstrap draws. Up to `MOST_CLUSTERS` units, each is its design cluster. More are
+    - A cluster is what the bootstrap draws. Up to `MOST_CLUSTERS` units, each is its own cluster. More are
       assigned at random to that many clusters, so that the cost of resampling stops growing.
     """
 
@@ -35,6 +35,8 @@ class Design:
     """Of each unit, where a large group keeps the clusters of the batch that it came from."""
     sort_keys: Floats | None = None
     """Of each unit. Units get their clusters in this order, so that the order of rows plays no part."""
+    serial_correlation: float = 0.0
+    """Of neighbouring curves, where the cells are blocks of a run."""
 
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
@@ -95,6 +97,19 @@ class Design:
         """For each cell, the weight of its mean curve: its share over G - 1, for the G cells of its group."""
         return np.asarray(self.shares / (self.group_sizes - 1)[self.group])
 
+    def serial_widening(self, degree: int) -> float:
+        """By how much the blocks' scatter understates the error of a statistic of this degree in a curve.
+
+        Neighbouring blocks still correlate. In an AR(1) run, terms of degree d do so as rho^(d x distance).
+        """
+        if not self.serial_correlation:
+            return 1.0
+        rho, blocks = self.serial_correlation**degree, self.group_sizes.min()
+        sizes = self.repeats.mean() * np.array([1, blocks])
+        # The variance of the mean of so many terms, each with the variance 1.
+        of_block, of_run = (1 - rho**2 - 2 * rho * (1 - rho**sizes) / sizes) / (sizes * (1 - rho) ** 2)
+        return float(np.sqrt(of_run * (blocks - 1) / (of_block - of_run)))
+
     @cached_property
     def cluster(self) -> Integers:
         """Of each cell. The assignment is fixed, so that `seed` moves nothing but the draws."""
@@ -115,7 +130,7 @@ class Design:
     def of_group(self, group: int) -> "Design":
         """One group's curves. A subject that is in several groups has the same cluster in each."""
         cells = self.cell[self.curve_groups == group]
-        design = Design.of(len(cells), self.unit[cells])
+        design = replace(Design.of(len(cells), self.unit[cells]), serial_correlation=self.serial_correlation)
         if design.units <= MOST_CLUSTERS:
             return design
         if self.units == len(self.unit):

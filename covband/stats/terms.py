@@ -39,6 +39,8 @@ class Bootstrap:
     """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
     inflation: float = 1.0
     """Multiplies each replicate's deviation, for what resampling misses, such as a lost degree of freedom."""
+    widening: float = 1.0
+    """Multiplies the standard error, where units that are taken as independent are not quite so."""
     least_variance: float = LEAST_VARIANCE
     """The share of the sample's variance that a replicate keeps."""
 

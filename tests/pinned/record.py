@@ -145,7 +145,11 @@ def analysis_cases():
         },
         "subjects": {"curves": replicates, "subjects": labels(rows // 3), "include": ["mean", "variance"]},
         "blocks": {"curves": long[1:] + 0.8 * long[:-1], "block_length": "auto"},
-        "unheeded dependence": {"curves": long[1:] + 0.8 * long[:-1], "band_shape": "symmetric"},
+        "unheeded dependence": {
+            "curves": long[1:] + 0.8 * long[:-1],
+            "band_shape": "symmetric",
+            "dependence": "ignore",
+        },
         "gaps": {"curves": with_gaps(values), "include": ["mean", "variance"], "tests": ["gaussian"]},
         "uneven x": {"curves": process(30, 5, UNEVEN_X), "x": UNEVEN_X, "knots": "bic", "spline_order": 3},
         "a wild curve": {"curves": wild, "x_range": [1, 9], "exclude": ["2"], "knots": 6},

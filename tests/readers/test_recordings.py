@@ -221,8 +221,8 @@ def drifting(folder):
 
 def test_neighbouring_days_are_counted_as_blocks(tmp_path):
     result = covband.analyze(drifting(tmp_path), read={"cut": DAYS}, tests=[], draws=200)
-    [warning] = (w for w in result.warnings if w.code == "dependent_curves")
-    assert "cut from one recording" in warning.message and warning.fix.options == {"block_length": "auto"}
+    assert result.dependence.source == "neighbours"
+    assert f"{result.data.subjects} blocks of {result.dependence.block_length}" in result.summary
 
 
 def test_the_command_offers_its_flag_and_takes_it(tmp_path, capsys):

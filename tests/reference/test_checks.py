@@ -10,6 +10,7 @@ from covband.batch import as_batch, as_options
 from covband.reference.joining import joined
 from tests.real_data import data_file
 from tests.reference.samples import X, bump, spectra
+from tests.stats.samples import serial
 
 GOOD, NEW = spectra(60), spectra(40, 1)
 
@@ -281,13 +282,30 @@ def test_a_clean_reference_has_no_warning_and_an_odd_curve_that_stays_is_named(r
     assert not Reference.fit(good, X, keep=True, **warning.fix.options).check(faulty, X).passed
 
 
-def test_repeats_are_noticed_and_their_subjects_offered():
+def test_repeats_count_as_one_subject_unasked():
     good = np.repeat(spectra(25), 3, axis=0) + 1e-4 * np.random.default_rng(1).normal(size=(75, len(X)))
     ids = [f"sample{row // 3}_scan{row % 3}" for row in range(75)]
-    naive = Reference.fit(good, X, ids)
-    by_subject = Reference.fit(good, X, ids, warned(naive)["dependent_curves"].fix.subjects)
+    naive, by_subject = Reference.fit(good, X, ids, dependence="ignore"), Reference.fit(good, X, ids)
+    assert "taken as 25 subjects" in by_subject.summary
+    assert Reference.fit(good, X).info.distances == by_subject.info.distances
+    scattered = np.arange(30).reshape(10, 3).T.ravel()
+    with pytest.raises(InputError, match="at least 19 subjects, and this has 10") as raised:
+        Reference.fit(good[scattered], X, [ids[row] for row in scattered])
+    assert raised.value.fix is None and raised.value.fixes[1]["options"] == {"dependence": "ignore"}
     assert by_subject.info.subjects == 25 and not by_subject.warnings
     assert naive.check(NEW, X).failures > 20 > 5 > by_subject.check(NEW, X).failures
+
+
+@pytest.mark.parametrize("count", [30, 60])
+def test_the_curves_of_a_run_do_not_vouch_for_their_neighbours(count):
+    def failed(seed, **options):
+        reference = Reference.fit(serial(seed, count, 0.8), **options)
+        return reference.check(serial(seed + 99, 50, 0)).failures / 50
+
+    assert np.mean([failed(seed, dependence="ignore") for seed in range(30)]) > 0.2
+    assert np.mean([failed(seed) for seed in range(30)]) < 0.08
+    reference = Reference.fit(serial(0, count, 0.8))
+    assert Reference.from_bytes(reference.to_bytes()).info.dependence.source == "neighbours"
 
 
 def test_copies_count_once_and_own_curves_prove_nothing(reference):
@@ -317,7 +335,7 @@ def test_files_of_one_curve_and_thirty_daily_batches_are_read(tmp_path, referenc
         )
         frame.to_csv(days / f"day{day}.csv", index_label="id")
     assert len({curve.id for curve in reference.check(days).curves}) == 90
-    assert len(set(warned(Reference.fit(days))["dependent_curves"].fix.subjects)) == 30
+    assert Reference.fit(days).info.subjects == 30
 
 
 def test_a_batch_is_compared_with_the_stored_curves_under_their_preprocessing(reference):

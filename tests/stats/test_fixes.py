@@ -99,8 +99,6 @@ def test_a_warning_offers_no_fix_that_would_be_refused():
     [
         ("group", "ungrouped_classes", [15, 5], True),
         ("group", "ungrouped_classes", [16, 4], False),
-        ("subject", "dependent_curves", [4] * 5, True),
-        ("subject", "dependent_curves", [5] * 4, False),
     ],
 )
 def test_a_column_is_offered_only_if_it_gives_enough_units(heading, code, sizes, is_offered, tmp_path):

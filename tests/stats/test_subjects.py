@@ -90,14 +90,11 @@ def test_a_block_never_spans_two_groups():
 @pytest.mark.parametrize("correlation", [0.2, 0.6, 0.9])
 def test_automatic_blocks_against_carlsteins_formula(correlation):
     values = serial(0, 600, correlation)
-    smooth = literal.splines_through(X, values - values.mean(axis=0), 6)
-    products = literal.lag_average(smooth, smooth, 0, steps=201)
-    r = products.trace(1) / products.trace()
-    wanted = round((2 * r / (1 - r**2)) ** (2 / 3) * 600 ** (1 / 3))
-    # A block is lengthened until the last is at least half full.
-    while 0 < 600 % wanted < wanted / 2:
-        wanted += 1
-    assert analyze(values, block_length="auto", knots=6, **QUICK).settings.block_length == wanted
+    wanted = (2 * correlation / (1 - correlation**2)) ** (2 / 3) * 600 ** (1 / 3)
+    length = analyze(values, block_length="auto", **QUICK).settings.block_length
+    # The correlation is estimated, with a standard error of up to 0.04.
+    assert length == pytest.approx(wanted, rel=0.25)
+    assert -600 % length <= length / 2
 
 
 def test_automatic_blocks_widen_the_band_by_theory():
@@ -157,7 +154,7 @@ def test_a_refusal_names_the_place_and_the_cause(changes, code, pointer, words):
         ({"subjects": SUBJECTS, "block_length": 3}, "invalid_subjects", 16),
         ({"subjects": SUBJECTS, "method": "paper"}, "unsupported_by_method", 16),
         ({"block_length": 3, "method": "paper"}, "unsupported_by_method", 18),
-        ({"groups": labels(27, 27), "method": "paper"}, "unsupported_by_method", 54),
+        ({"groups": labels(27, 27), "method": "paper"}, "unsupported_by_method", 18),
     ],
 )
 def test_a_refusals_fix_works(changes, code, units):

@@ -58,7 +58,9 @@ def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
 
 def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, curves = smoothed.plan.batch, smoothed.curves
-    if pairs := duplicate_pairs(batch.values, curves.design.cell):
+    # A copy is a fault of the file, even where it happens to share a block with its original.
+    stated = np.arange(len(curves)) if smoothed.plan.allowed_for else curves.design.cell
+    if pairs := duplicate_pairs(batch.values, stated):
         doubtful, distinct = len(pairs) > _MOST_HARMLESS_COPIES * len(curves), len(curves) - len(pairs)
         message = copies_message(batch, pairs, 5)
         cells = curves.design.cell[np.array(pairs)]

@@ -1,37 +1,131 @@
 """Whether curves that follow one another, or that share a label, are more alike than chance allows."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, row_dots
+from covband.stats.arrays import Floats, Integers, blocks, row_dots
 from covband.stats.design import sums_by
-from covband.stats.smoothing.splines import Basis, inner_products
+from covband.stats.filters import bridged
 
-# One independent batch in a hundred passes this.
-TOO_ALIKE = 2.4
-_FEWEST_BLOCKS = 10
+# As z-scores. One independent batch in a hundred passes the first.
+TOO_ALIKE, CERTAINLY_ALIKE = 2.4, 4.0
+_SEGMENTS, _COMPONENTS = 40, 5
+_NEGLIGIBLE_CORRELATION = 0.1
+# A steady drift, or a sorted file, would otherwise widen a band without end.
+_HIGHEST_CORRELATION = 0.9
+_MOST_REPEATS = 100
+# Fewer blocks make a band very wide. More leave out too much of a short run's correlation.
+_FEWEST_BLOCKS = 6.5
 
 
-def directions(scores: Floats) -> Floats:
-    """Each curve's whitened scores at length 1, then centred, (curve, component). No outlier can dominate."""
-    unit = scores / np.sqrt(row_dots(scores, scores) + 1e-300)[:, None]
-    unit -= unit.mean(axis=0)
-    return np.asarray(unit)
+@dataclass(frozen=True)
+class Likeness:
+    """Of curves about their groups' means. A curve's neighbour is the next of its group."""
+
+    u: Floats
+    """(curve, component): whitened scores at length 1, then centred, so that no outlier can dominate."""
+    order: Integers
+    """The rows, one group after another."""
+    correlation: float
+    """Of neighbours: the larger of the scores' own and that of `u`, which weighs small components too."""
+    smallest_group: int
+
+    @classmethod
+    def of(cls, values: Floats, x: Floats, groups: Integers) -> Self:
+        """The means of a few segments of each curve are enough, and take one pass over the values."""
+        starts = np.linspace(0, len(x), min(len(x), _SEGMENTS), endpoint=False).astype(np.intp)
+        sums = [np.add.reduceat(bridged(values[rows], x), starts, axis=1) for rows in blocks(*values.shape)]
+        means, sizes = np.nan_to_num(np.vstack(sums) / np.diff(starts, append=len(x))), np.bincount(groups)
+        means -= sums_by(groups, 1 / sizes[groups], means, len(sizes))[groups]
+        variances, vectors = np.linalg.eigh(means.T @ means)
+        kept = np.flatnonzero(variances > 1e-10 * variances[-1])[-min(_COMPONENTS, len(means) // 3) :]
+        scores, order = means @ vectors[:, kept], np.argsort(groups, kind="stable")
+        u = scores / np.sqrt(variances[kept])
+        u /= np.sqrt(row_dots(u, u) + 1e-300)[:, None]
+        u -= u.mean(axis=0)
+        correlation = max(_neighbour_correlation(scores[order]), _neighbour_correlation(u[order]))
+        return cls(u, order, correlation, int(sizes.min()))
+
+    @cached_property
+    def of_neighbours(self) -> float:
+        return neighbour_likeness(self.u[self.order])
+
+    def of_labels(self, labels: Integers) -> float:
+        return label_likeness(self.u, labels)
+
+    @cached_property
+    def _products(self) -> Floats:
+        """u_i . u_i+1."""
+        return row_dots(self.u[self.order[1:]], self.u[self.order[:-1]])
+
+    def is_explained_by(self, labels: Integers) -> bool:
+        """Whether neighbours with different labels are not half as alike as curves with the same one."""
+        total, links, _ = _within_labels(self.u, labels)
+        return bool(self._products[np.diff(labels[self.order]) != 0].mean() < total / links / 2)
+
+    def repeats(self, turns: Integers) -> int | None:
+        """The number of scans of each sample, if the likeness of neighbours clearly breaks off so often."""
+        products, later_turns = self._products, turns[self.order[1:]]
+        best, to_beat = None, 3 * products.std()
+        for length in range(2, min(self.smallest_group // 5, _MOST_REPEATS) + 1):
+            is_break = later_turns % length == 0
+            across, within = products[is_break], products[~is_break]
+            if across.size and within.size and across.mean() < within.mean() / 2:
+                drop = (within.mean() - across.mean()) / math.sqrt(1 / across.size + 1 / within.size)
+                if drop > to_beat and self._ends_of_runs(later_turns, length) > within.mean() / 2:
+                    best, to_beat = length, drop
+        return best
+
+    def _ends_of_runs(self, later_turns: Integers, length: int) -> float:
+        """The mean product of each run's first and last curve. By then a drift has faded."""
+        lasts = 1 + np.flatnonzero(later_turns % length == length - 1)
+        first, last = (self.u[self.order[turns]] for turns in (np.maximum(lasts + 1 - length, 0), lasts))
+        return float(np.vdot(first, last)) / max(len(lasts), 1)
+
+    @property
+    def serial_correlation(self) -> float:
+        """`correlation`, free of the bias of a short run (Kendall 1954, Biometrika 41, 403-404)."""
+        return min(self.correlation + (1 + 3 * self.correlation) / self.smallest_group, _HIGHEST_CORRELATION)
+
+    def block_length(self, fewest_blocks: float = _FEWEST_BLOCKS) -> int:
+        """The nearest to (2 r / (1 - r^2))^(2/3) n^(1/3) whose last block is at least half full.
+
+        That is the best length for an AR(1) run in Carlstein (1986), Annals of Statistics 14, 1171-1179.
+        """
+        r, n = self.correlation, self.smallest_group
+        if r < _NEGLIGIBLE_CORRELATION:
+            return 1
+        wanted = (2 * r / (1 - r * r)) ** (2 / 3) * n ** (1 / 3)
+        lengths = np.arange(1, max(int(n / fewest_blocks), 1) + 1)
+        lengths = lengths[-n % lengths <= lengths // 2]
+        return int(lengths[np.abs(lengths - wanted).argmin()])
+
+
+def _neighbour_correlation(rows: Floats) -> float:
+    return float(np.clip(np.vdot(rows[1:], rows[:-1]) / (np.vdot(rows, rows) + 1e-300), 0, 0.999))
 
 
 def neighbour_likeness(u: Floats) -> float:
-    """T = sum u_i . u_i+1 for `directions` u, as a z-score over all orders of the curves."""
+    """T = sum u_i . u_i+1 for centred u, as a z-score over all orders of the curves."""
     count = len(u)
     return _mantel(u, 2 * float(np.vdot(u[1:], u[:-1])), 2 * (count - 1), 4 * count - 6)
 
 
 def label_likeness(u: Floats, labels: Integers) -> float:
     """T = sum u_i . u_j over the pairs with one label, as a z-score over all orders of the curves."""
+    return _mantel(u, *_within_labels(u, labels))
+
+
+def _within_labels(u: Floats, labels: Integers) -> tuple[float, float, float]:
+    """T, the number of its ordered pairs, and the sum of the squares of each curve's number of partners."""
     sizes = np.bincount(labels).astype(float)
     totals = sums_by(labels, np.ones(len(u)), u, len(sizes))
     total = float(np.vdot(totals, totals) - np.vdot(u, u))
-    return _mantel(u, total, float(sizes @ (sizes - 1)), float(sizes @ (sizes - 1) ** 2))
+    return total, float(sizes @ (sizes - 1)), float(sizes @ (sizes - 1) ** 2)
 
 
 def _mantel(u: Floats, total: float, links: float, squared_degrees: float) -> float:
@@ -52,24 +146,3 @@ def _mantel(u: Floats, total: float, links: float, squared_degrees: float) -> fl
     )
     mean = links * whole / pairs
     return (total - mean) / math.sqrt(max(second - mean**2, 1e-12))
-
-
-def neighbour_correlation(coefficients: Floats, basis: Basis) -> float:
-    """r = sum c_i' M(0) c_i+1 / sum c_i' M(0) c_i, from (curve, K), and at least 0."""
-    weighted = coefficients @ inner_products(basis)
-    ratio = np.vdot(weighted[1:], coefficients[:-1]) / (np.vdot(weighted, coefficients) + 1e-300)
-    return float(np.clip(ratio, 0, 0.999))
-
-
-def block_length(r: float, curves: int) -> int:
-    """(2 r / (1 - r^2))^(2/3) n^(1/3), changed to leave ten blocks and to avoid a short last one.
-
-    That is the best length for an AR(1) run in Carlstein (1986), Annals of Statistics 14, 1171-1179.
-    """
-    longest = max(1, curves // _FEWEST_BLOCKS)
-    wanted = min(max(1, round((2 * r / (1 - r * r)) ** (2 / 3) * curves ** (1 / 3))), longest)
-    for length in range(wanted, min(wanted + wanted // 4 + 1, longest) + 1):
-        lacking_in_last_block = -curves % length
-        if lacking_in_last_block <= length // 2:
-            return length
-    return wanted

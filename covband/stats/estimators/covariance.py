@@ -55,7 +55,7 @@ class LagCovariance:
         """U(0) by itself, for a band in logs."""
         terms = self.terms
         theory = Theory(np.atleast_1d(terms.theory.variance)[:1], heavy_tails=terms.theory.heavy_tails)
-        bootstrap = Bootstrap(inflation=terms.bootstrap.inflation)
+        bootstrap = replace(terms.bootstrap, recentring=None)
         return Terms(self.values[:1], terms.units, theory=theory, bootstrap=bootstrap)
 
     @property
@@ -90,7 +90,8 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     theory = Theory(
         variance, skewness, tails.excess, significant_share=significant, correlation=rho, is_by_lag=True
     )
-    terms = Terms(values, design.units, theory=theory, bootstrap=Bootstrap(recentring, inflation))
+    bootstrap = Bootstrap(recentring, inflation, design.serial_widening(2))
+    terms = Terms(values, design.units, theory=theory, bootstrap=bootstrap)
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
     move = np.clip(terms.estimate[0], 0, total) - terms.estimate[0]

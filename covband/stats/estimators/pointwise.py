@@ -38,7 +38,8 @@ def mean_terms(curves: Centred) -> Terms:
     # Each group's own mean takes a degree of freedom, and the standard error allows for one.
     freedom = (len(design.unit) - 1) / (len(design.unit) - design.groups)
     values = (sums - sums.mean(axis=1, keepdims=True)) * np.sqrt(freedom)
-    return Terms(values, design.units, bootstrap=Bootstrap(least_variance=LEAST_VARIANCE_OF_A_MEAN))
+    bootstrap = Bootstrap(widening=design.serial_widening(1), least_variance=LEAST_VARIANCE_OF_A_MEAN)
+    return Terms(values, design.units, bootstrap=bootstrap)
 
 
 def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
@@ -77,7 +78,8 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     each = np.arange(len(columns))
     variance, skewness = _gaussian_moments(curves, columns, each, each)
     theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess, correlation=rho)
-    terms = Terms(squares - noise, curves.design.units, theory=theory)
+    bootstrap = Bootstrap(widening=curves.design.serial_widening(2))
+    terms = Terms(squares - noise, curves.design.units, theory=theory, bootstrap=bootstrap)
     unseen = unseen_curves(curves, columns)
     rises = np.maximum(unseen.in_variance, rises_by_outliers(squares, terms.values))
     # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
@@ -96,7 +98,7 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
     rho = np.pad(diagonal.terms.theory.correlation, (0, len(products) - count))
     theory = Theory(variance, skewness, covariance.tails.excess, correlation=rho)
-    terms = Terms(products, curves.design.units, theory=theory)
+    terms = Terms(products, curves.design.units, theory=theory, bootstrap=diagonal.terms.bootstrap)
     # The small term keeps a pair open where one point is, however certain the other.
     bias_bounds = np.tile(pair_products(np.sqrt(diagonal.rises + 1e-300)[:, None]).T, (2, 1))
     bias_bounds[:, :count] = diagonal.bias_bounds

@@ -25,6 +25,7 @@ def difference(
         return infer_difference(group, reference, pairing, resampler, log=log)
     bootstrap = Bootstrap(
         inflation=max(group.bootstrap.inflation, reference.bootstrap.inflation),
+        widening=max(group.bootstrap.widening, reference.bootstrap.widening),
         least_variance=group.bootstrap.least_variance,
     )
     if log:

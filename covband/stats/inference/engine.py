@@ -162,7 +162,7 @@ class _Sample:
         errors, self._steady = standard_errors(terms)
         self._size = terms.estimate if log else np.ones(len(errors))
         self.estimate: Floats = np.log(self._size) if log else terms.estimate
-        self.errors: Floats = errors / self._size
+        self.errors: Floats = terms.bootstrap.widening * errors / self._size
         self.skew_factors = np.zeros((2, len(errors))) if log else skew_factors_of(terms)
         has_theory = np.any(terms.theory.variance)
         self._least_share = LEAST_VARIANCE_WITH_THEORY if has_theory else terms.bootstrap.least_variance

@@ -18,7 +18,7 @@ from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
 from covband.stats.models.families import Family
 from covband.stats.models.fitting import Candidate, Fit, Hypothesis, Parametric, Target
-from covband.stats.terms import Bootstrap, Terms, Theory
+from covband.stats.terms import Terms, Theory
 
 _FEWEST_TESTED_LAGS = 26
 _FEWEST_FITTED_LAGS = 5
@@ -80,7 +80,7 @@ def parameter_intervals(
         return [{} for _ in fits]
     terms = covariance.terms
     sizes = 1 + terms.influence[0] / covariance.positive_variance
-    bootstrap = Bootstrap(inflation=terms.bootstrap.inflation)
+    bootstrap = replace(terms.bootstrap, recentring=None)
     logs = Terms(np.vstack(responses) @ terms.influence, terms.units, sizes, bootstrap=bootstrap)
     # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
     widening = (1 + FIT_WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
