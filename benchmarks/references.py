@@ -373,7 +373,7 @@ def drift(source: Source, runs: int) -> list[object]:
         starts = ((end - 30, find_drift(own, run[:end])) for end in range(31, len(run) + 1))
         delay, start = next((each for each in starts if each[1] is not None), (np.inf, None))
         delays.append(delay)
-        errors += [] if start is None else [abs(start - 30)]
+        errors += [] if start is None else [abs(start.start - 30)]
     change = "another class" if len(others) else "1.5 sd higher"
     return [source, rate(alarms), change, f"{np.median(delays):g}", f"{np.median(errors):g}"]
 

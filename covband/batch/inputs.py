@@ -31,7 +31,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
         fields.setdefault("curve_ids", [str(name) for name in curves.index])
         numeric = all(dtype.kind in "fiu" for dtype in curves.dtypes)
         curves = curves.to_numpy(dtype=float if numeric else object, na_value=np.nan)
-    fields = _plain(fields)
+    fields = as_plain(fields)
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
@@ -82,7 +82,7 @@ def as_options(options: Mapping[str, Any]) -> Options:
 
 def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:
     """One value stands for a list of one, and a model's name for the fitted model."""
-    plain = _plain(options)
+    plain = as_plain(options)
     for name in ("levels", "tests", "exclude", "include", "preprocess", "good", "keep"):
         value = plain.get(name)
         if isinstance(value, str | int | float | dict | Request) and (name, type(value)) != ("keep", bool):
@@ -96,14 +96,14 @@ def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:
     return parse(model, plain, at="/options")
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
     """NumPy values, tuples and ranges as the lists and numbers of JSON."""
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     return value
 
 
@@ -132,7 +132,7 @@ def _matrix(curves: Any) -> Floats:
         curves = np.ma.filled(curves.astype(float), np.nan)
     if isinstance(curves, np.ndarray) and curves.dtype.kind in "fiu" and curves.ndim == 2:
         return np.ascontiguousarray(curves, dtype=float)
-    rows = _plain(curves)
+    rows = as_plain(curves)
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
         detail = "Give the curves as a table of numbers, one curve a row. For a file, give its path."
         raise refusal("invalid_curves", "/curves", detail)

@@ -139,9 +139,9 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
 
 
 def _verdicts(check: Check) -> list[str]:
-    """Of many curves, the furthest are listed."""
-    is_cut = len(check.curves) > _MOST_VERDICTS
-    table = verdict_table(check, furthest_first(check)[:_MOST_VERDICTS] if is_cut else check.curves)
+    """Of many samples, the furthest are listed."""
+    is_cut = len(check.samples) > _MOST_VERDICTS
+    table = verdict_table(check, furthest_first(check.samples)[:_MOST_VERDICTS] if is_cut else check.samples)
     lines = ["Distances, where the limit is 1", *_table(table)]
     if is_cut:
         lines += _paragraph(f"These are the {_MOST_VERDICTS} furthest. -o NAME.csv lists them all.")

@@ -66,6 +66,8 @@ class ReferenceJobKeywords(_BatchKeywords, ReferenceKeywords):
 
 
 class CheckJobKeywords(_JobKeywords, CheckKeywords, total=False):
+    subjects: ArrayLike | None
+    metadata: Mapping[str, str | float] | None
     measured_at: Moment
 
 

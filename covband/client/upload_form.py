@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from covband.batch.inputs import as_batch, as_table, options_of
+from covband.batch.inputs import as_batch, as_plain, as_table, options_of
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers import named_files
@@ -91,7 +91,8 @@ def _checked_texts(
 ) -> dict[str, str]:
     """The form's fields that do not describe the curves. A fault in them is refused before any upload."""
     texts = {name: text for name, text in fields.items() if text is not None and name not in CURVE_FIELDS}
-    request.without_curves(texts)
+    request.without_curves(texts := as_plain(texts))
+    texts = {name: text if isinstance(text, str) else json.dumps(text) for name, text in texts.items()}
     if texts.get("reference_id") == "":
         # In a form, a blank field counts as absent, and the comparison would silently go.
         raise InputError("invalid_field", "'reference_id' is empty. Give a reference's id, or None.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +17,20 @@ from covband.errors import refusal
 from covband.reference.alignment import aligned, beyond_the_reference
 from covband.reference.cost import check_cost
 from covband.reference.frozen import Frozen, reference_picture, shown_points
+from covband.reference.samples import about_scans, difference_in, samples_of
 from covband.reference.warnings import about_check, about_the_range
 from covband.render.text import listed
 from covband.render.treatment import preprocessing_record
-from covband.render.verdict_wording import check_summary
+from covband.render.verdict_wording import check_summary, furthest_first, scans_of
 from covband.schema.reference import (
     Check,
     CheckedCurve,
+    CheckedSample,
     CheckOptions,
     CheckPicture,
     Distances,
+    Metadata,
+    ReferenceInfo,
     ReferenceSummary,
 )
 from covband.schema.warnings import ResultWarning
@@ -63,7 +68,7 @@ def prepare_check(
     frozen: Frozen, given: CurveSet, options: CheckOptions, *, admit: Callable[[Cost], None] | None = None
 ) -> CheckPlan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
-    curves = _every_sample(given, options.exclude)
+    curves = every_sample(given, options.exclude)
     if not curves.values.size:
         raise refusal("too_few_curves", "/curves", "There is no curve to check. Send at least one.")
     gapped = int(np.count_nonzero(np.isnan(curves.values).any(axis=1)))
@@ -84,7 +89,7 @@ def prepare_check(
     return CheckPlan(frozen, curves.having(untreated=None), gaps, beyond, options, sha256, warnings, cost)
 
 
-def _every_sample(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
+def every_sample(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
     """Whatever stood where a sample stands is judged, or is named in `exclude`, or refuses the check."""
     unread = given.reading.unread_samples if given.reading else []
     excluded = set(exclude)
@@ -109,24 +114,23 @@ def _refuse_too_many_gaps(frozen: Frozen, curves: CurveSet, gaps: Flags) -> None
         raise refusal("too_many_missing", f"/curves/{curves.given_rows[rows[0]]}", detail, fixes)
 
 
-def run_check(plan: CheckPlan, progress: Progress | None = None) -> Check:
+def run_check(plan: CheckPlan, progress: Progress | None = None, metadata: Metadata | None = None) -> Check:
     info = plan.frozen.info
     with (
         Stages(progress, plan.cost.seconds).stage("checking", 0.0, 1.0),
         np.errstate(over="ignore", invalid="ignore"),
     ):
         curves = [each for rows in blocks(*plan.curves.values.shape) for each in _verdicts(plan, rows)]
-        picture = _picture(plan, curves)
-    failures = sum(not curve.passed for curve in curves)
+        samples = samples_of(curves, plan.curves.subjects)
+        picture = picture_of(plan, samples, curves)
     check = Check(
         summary="",
-        passed=not failures,
-        failures=failures,
-        expected_failures=len(curves) * info.false_alarms.estimate,
-        p_value=chance_of_failures(failures, len(curves), info.subjects, len(info.left_out), info.level),
-        warnings=notes_last(plan.warnings),
+        **_totals(info, samples),
+        warnings=notes_last([*about_scans(samples), *plan.warnings]),
         reference=ReferenceSummary(**{name: getattr(info, name) for name in ReferenceSummary.model_fields}),
+        samples=samples,
         curves=curves,
+        metadata=metadata or {},
         preprocessing=preprocessing_record(
             info.options, info.x_label, plan.curves.history.shifts, plan.curve_ids
         ),
@@ -136,6 +140,28 @@ def run_check(plan: CheckPlan, progress: Progress | None = None) -> Check:
         picture=picture,
         version=__version__,
     )
+    return check.model_copy(update={"summary": check_summary(check)})
+
+
+def _totals(info: ReferenceInfo, samples: Sequence[CheckedSample]) -> dict[str, Any]:
+    failures = sum(not sample.passed for sample in samples)
+    return {
+        "passed": not failures,
+        "failures": failures,
+        "expected_failures": len(samples) * info.false_alarms.estimate,
+        "p_value": chance_of_failures(failures, len(samples), info.subjects, len(info.left_out), info.level),
+    }
+
+
+def one_sample(check: Check, info: ReferenceInfo, sample: CheckedSample) -> Check:
+    """What the check says of one of its samples. The picture stays as it is."""
+    own = set(sample.curve_ids)
+    parts = {
+        "samples": [sample],
+        "curves": [curve for curve in check.curves if curve.id in own],
+        "warnings": [each for each in check.warnings if own.intersection(each.curve_ids or own)],
+    }
+    check = check.model_copy(update=parts | _totals(info, [sample]))
     return check.model_copy(update={"summary": check_summary(check)})
 
 
@@ -149,8 +175,10 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     not_judged = (beyond + (1 - beyond) * missing / plan.frozen.is_needed.sum()).tolist()
     for row, distance in enumerate(distances.tolist()):
         reason, stretches = DISTANCE_KINDS[ratios[row].argmax()], list[tuple[int, int]]()
+        difference = None
         if 1 < distance < FURTHEST:
             reason, stretches = limits.fault(values[row], ratios[row], measured.leftovers[row])
+            difference = difference_in(limits.variation, values[row], reason, stretches[0])
         yield CheckedCurve(
             id=curve_ids[row],
             passed=distance <= 1,
@@ -158,15 +186,18 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
             p_value=p_values[row],
             reason=reason,
             where=[[float(x[first]), float(x[last])] for first, last in stretches[:_MOST_STRETCHES]],
+            difference=difference,
             distances=Distances(**dict(zip(DISTANCE_KINDS, ratios[row].tolist(), strict=False))),
             missing=missing[row],
             not_judged=not_judged[row],
         )
 
 
-def _picture(plan: CheckPlan, curves: list[CheckedCurve]) -> CheckPicture:
+def picture_of(plan: CheckPlan, samples: list[CheckedSample], curves: list[CheckedCurve]) -> CheckPicture:
     frozen, limits = plan.frozen, plan.frozen.limits
-    rows = np.argsort([-curve.distance for curve in curves], kind="stable")[:_MOST_DRAWN]
+    drawn = [scan.id for scan in scans_of(furthest_first(samples)[:_MOST_DRAWN], curves)[:_MOST_DRAWN]]
+    row_of = {name: row for row, name in enumerate(plan.curves.curve_ids)}
+    rows = np.array([row_of[name] for name in drawn])
     values = plan.curves.values[rows]
     leftovers = limits.measure(values).leftovers
     worst = np.abs([leftovers / limits.leftover_limit, values - limits.variation.mean]).argmax(axis=-1)
@@ -177,7 +208,7 @@ def _picture(plan: CheckPlan, curves: list[CheckedCurve]) -> CheckPicture:
     )
     return CheckPicture(
         **dict(around),
-        curve_ids=[curves[row].id for row in rows],
+        curve_ids=drawn,
         curves=with_nulls(values[:, shown]),
         leftovers=leftovers[:, shown].tolist(),
     )

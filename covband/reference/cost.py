@@ -6,7 +6,7 @@ from covband.reference.frozen import MOST_SHOWN_POINTS, Frozen
 from covband.schema.reference import ReferenceOptions
 from covband.stats.reference.held_out import MOST_NEIGHBOURS
 
-_VERDICT = Cost(3e-4, 3000, 600)
+_VERDICT = Cost(4e-4, 5000, 1000)
 # One curve, set against the outlines of all that a reference may keep.
 _NEIGHBOURS = Cost(6e-5)
 _SAVED_NUMBER = Cost(0, 16, 8)
@@ -47,4 +47,4 @@ def check_cost(frozen: Frozen, curves: CurveSet, gapped: int) -> Cost:
     if gapped:
         cost += _decomposing(*frozen.curves.shape) + 20 * gapped * rank * points * PRODUCT
     drawn = (5 + 2 * min(count, 10)) * min(points, MOST_SHOWN_POINTS)
-    return cost + steps_cost(frozen.info.options.preprocess, curves) + drawn * NUMBER + 3 * ids_cost(curves)
+    return cost + steps_cost(frozen.info.options.preprocess, curves) + drawn * NUMBER + 5 * ids_cost(curves)

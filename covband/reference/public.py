@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 from numpy.typing import ArrayLike
 
 from covband.analysis.stages import Progress
-from covband.batch.inputs import as_batch, as_table, options_of
+from covband.batch.inputs import as_batch, as_plain, as_table, options_of
 from covband.curves import CurveSet, CurvesLike
 from covband.readers import curves_of, names_files, read_curves
 from covband.readers.read import Files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
+from covband.reference.extending import extended
 from covband.reference.fitting import freeze, prepare_fit
 from covband.reference.frozen import Frozen
 from covband.schema.base import parse
 from covband.schema.curves import Interval
 from covband.schema.keywords import Name, Names, ReferenceKeywords
 from covband.schema.reference import Challenge, Check, CheckOptions, LeftOut, ReferenceInfo, ReferenceOptions
+from covband.schema.stored_references import CheckRequest
 from covband.schema.submission import SubmissionHead
 from covband.schema.warnings import ResultWarning
 
@@ -88,18 +90,22 @@ class Reference:
         curves: CurvesLike,
         x: ArrayLike | None = None,
         curve_ids: Sequence[Name] | None = None,
+        subjects: Sequence[Name] | None = None,
         *,
+        metadata: Mapping[str, str | float] | None = None,
         read: Mapping[str, Any] | None = None,
         align: Literal["interpolate"] | None = None,
         exclude: Names = (),
         progress: Progress | None = None,
     ) -> Check:
-        """Judge one new curve, or many: each passes or fails, and a failure says how and where.
+        """Judge one new sample, or many: each passes or fails, and a failure says how and where.
 
         Args:
             curves: One curve, or whatever `covband.analyze` takes.
             x: Where each column was measured. By default the curves' own.
             curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
+            subjects: One id for each curve. Curves with one id are scans of one sample, and get one verdict.
+            metadata: Up to 20 names, each with a short text or a number, for the report.
             read: Read options for a path. A file that is laid out as the reference's were needs none.
             align: "interpolate" brings curves with other x to the reference's. Otherwise they are refused,
                 unless the good curves were interpolated too.
@@ -110,7 +116,7 @@ class Reference:
             InputError: A curve cannot be judged. It names the curve and the cause.
 
         >>> reference = covband.Reference.fit("examples/good-spectra.csv", preprocess="snv")
-        >>> [curve.id for curve in reference.check("examples/new-spectra.csv").curves if not curve.passed]
+        >>> [each.id for each in reference.check("examples/new-spectra.csv").samples if not each.passed]
         ['new 4']
         """
         read = dict(read or {})
@@ -120,8 +126,41 @@ class Reference:
         elif read.keys() == {"align"}:
             read = {}
         curves = curves_of(curves, read, expected=self._frozen.expected)
-        given = as_batch(as_table(curves), x=x, curve_ids=curve_ids)
-        return run_check(prepare_check(self._frozen, given, options), progress)
+        given = as_batch(as_table(curves), x=x, curve_ids=curve_ids, subjects=subjects)
+        request = CheckRequest.without_curves({"metadata": as_plain(metadata)})
+        return run_check(prepare_check(self._frozen, given, options), progress, request.metadata)
+
+    def extend(
+        self,
+        curves: CurvesLike | None = None,
+        x: ArrayLike | None = None,
+        curve_ids: Sequence[Name] | None = None,
+        subjects: Sequence[Name] | None = None,
+        *,
+        label: str | None = None,
+        read: Mapping[str, Any] | None = None,
+        progress: Progress | None = None,
+        **options: Unpack[ReferenceKeywords],
+    ) -> Self:
+        """A new reference, of this one's good curves and these. This one stays as it is.
+
+        Args:
+            curves: More good curves, as `check` takes them. With none, the same ones are fitted anew.
+            x, curve_ids, subjects, read, progress: As for `check`. An id that is taken gets a number.
+            label: By default, this one's.
+            **options: Those of `fit` that are to change, such as `level`. `exclude` names new curves.
+
+        >>> reference = covband.Reference.fit("examples/good-spectra.csv", preprocess="snv")
+        >>> reference.extend("examples/new-spectra.csv", exclude="new 4").info.curves
+        63
+        """
+        parse(SubmissionHead, {"label": label})
+        batches = []
+        if curves is not None:
+            curves = as_table(curves_of(curves, read, expected=self._frozen.expected))
+            batches.append(as_batch(curves, x=x, curve_ids=curve_ids, subjects=subjects))
+        plan = prepare_fit(*extended(self._frozen, batches, options_of(ReferenceOptions, options)))
+        return type(self)(freeze(plan, label or self.info.label, progress))
 
     def curves(self) -> CurveSet:
         """The good curves as they were given, without those that were left out.

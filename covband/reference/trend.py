@@ -1,18 +1,23 @@
-"""The trend of the curves that were checked against a reference."""
+"""The trend of the samples that were checked against a reference."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from covband.render.verdict_wording import trend_summary
-from covband.schema.reference import ReferenceInfo, Trend, TrendPoint
-from covband.stats.arrays import median
+from covband.batch.design import numbered
+from covband.reference.checking import CheckPlan
+from covband.reference.frozen import Frozen, shown_points
+from covband.reference.samples import difference_in
+from covband.render.verdict_wording import change_summary, trend_summary, units_of
+from covband.schema.curves import Curve
+from covband.schema.reference import Change, ReferenceInfo, Trend, TrendPoint
+from covband.stats.arrays import Floats, median
 from covband.stats.reference.drift import RUN, find_drift
 
-__all__ = ["DRIFT_HISTORY", "RUN", "build_trend"]
+__all__ = ["DRIFT_HISTORY", "RUN", "build_trend", "change_of", "sample_means"]
 
 DRIFT_HISTORY = 5000
-"""How far back the start of a drift is looked for, in curves."""
+"""How far back the start of a drift is looked for, in samples."""
 
 
 def build_trend(
@@ -23,13 +28,15 @@ def build_trend(
     checked: int,
     failures: int,
     next_cursor: str | None = None,
+    time_zone: str = "UTC",
 ) -> Trend:
-    """`points` is a page, and `latest` the period's newest `RUN` curves or more. Both come oldest first.
+    """`points` is a page, and `latest` the period's newest `RUN` samples or more. Both come oldest first.
 
     The signal keeps no state, so an erased or a backdated check needs no repair.
     """
     calibration = np.array(info.distances)
-    start = find_drift(calibration, np.array([point.distance for point in latest]))
+    found = find_drift(calibration, np.array([point.distance for point in latest]))
+    start = latest[found.start] if found and found.end is None else None
     trend = Trend(
         summary="",
         points=list(points),
@@ -37,9 +44,40 @@ def build_trend(
         failures=failures,
         expected_failures=checked * info.false_alarms.estimate,
         drift=start is not None,
-        drift_from=None if start is None else latest[start].time,
-        drift_start=None if start is None else latest[start],
+        drift_from=start.time if start else None,
+        drift_start=start,
         usual_distance=median(calibration),
         next_cursor=next_cursor,
+        time_zone=time_zone,
     )
-    return trend.model_copy(update={"summary": trend_summary(trend, [] if start is None else latest[start:])})
+    ended = latest[found.end - 1] if found and found.end else None
+    return trend.model_copy(update={"summary": trend_summary(trend, len(latest), ended)})
+
+
+def sample_means(plan: CheckPlan) -> dict[str, Floats]:
+    """Each sample's mean curve, as treated."""
+    ids, values = plan.curves.subjects or plan.curve_ids, plan.curves.values
+    numbers = numbered(ids)
+    return {name: values[numbers == number].mean(axis=0) for number, name in enumerate(dict.fromkeys(ids))}
+
+
+def change_of(frozen: Frozen, samples: Sequence[Floats]) -> Change:
+    """From the treated curves of a drift's samples."""
+    limits, info, x = frozen.limits, frozen.info, frozen.judged_x
+    mean, usual = np.mean(samples, axis=0), limits.variation.mean
+    # Enlarged like this, the difference of two means of good samples varies as one good sample does.
+    enlarged = usual + (mean - usual) / np.sqrt(1 / len(samples) + 1 / info.subjects)
+    measured = limits.measure(enlarged[None])
+    reason, stretches = limits.fault(enlarged, measured.ratios[0], measured.leftovers[0])
+    # The nearest good curve says nothing of a mean.
+    stretches = stretches[:5] if measured.ratios[0, :3].max() > 1 else []
+    where = [[float(x[first]), float(x[last])] for first, last in stretches]
+    size = difference_in(limits.variation, mean, reason, stretches[0]) if stretches else 0.0
+    shown = shown_points(len(x), np.ravel(stretches))
+    return Change(
+        summary=change_summary(len(samples), reason, where, size, units_of(info, info.picture)),
+        where=where,
+        difference=Curve(x=x[shown].tolist(), estimate=(mean - usual)[shown].tolist(), bands=[]),
+        x_label=info.x_label,
+        y_label=info.y_label,
+    )

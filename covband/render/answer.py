@@ -8,7 +8,7 @@ from covband.render.figures.batch import batch_plot, spread_plot
 from covband.render.figures.comparison import comparison_plots
 from covband.render.figures.covariance import covariance_plot, gap_note, gap_plots
 from covband.render.figures.description import Plot
-from covband.render.figures.references import check_plots, reference_plots, trend_plot
+from covband.render.figures.references import check_plots, reference_plots, trend_plots
 from covband.render.findings import findings, has_signal, spread_sentences, treatment_sentences
 from covband.render.group_findings import group_headline
 from covband.render.lookup import Renderable, main_level
@@ -21,11 +21,11 @@ _MOST_FINDINGS = 3
 # By rank. The gaps' own titles give the models' verdicts, so those can wait.
 _OF_A_BATCH = ("dominant_curve", "where", "odd_curves", "replicates", "reach", "model", "noise")
 _CHECK_NOTE = (
-    "A curve fails if its distance is over 1. It can differ in size (more of the usual variation), in shape"
+    "A sample fails if its distance is over 1. It can differ in size (more of the usual variation), in shape"
     " (an unusual kind) or in one narrow place, or be unfamiliar (near no good curve). It may leave the good"
     " curves' range and still pass."
 )
-_TREND_NOTE = "Each dot is one checked curve. It fails if its distance is over 1."
+_TREND_NOTE = "Each dot is one checked sample. It fails if its distance is over 1."
 
 
 @dataclass(frozen=True)
@@ -44,12 +44,14 @@ class Answer:
     stamp: Literal["pass", "fail"] | None = None
 
 
-def answer_of(shown: Renderable) -> Answer:
+def answer_of(shown: Renderable, colour_by: str | None = None) -> Answer:
+    """`colour_by` is a name in the metadata of a trend's samples."""
     if isinstance(shown, Result):
         return _of_a_comparison(shown, shown.comparison) if shown.comparison else _of_a_batch(shown)
     headline, *lines = shown.summary.splitlines()
     if isinstance(shown, Trend):
-        return Answer(headline, lines, [trend_plot(shown)], _TREND_NOTE)
+        lines[:0] = [shown.change.summary] if shown.change else []
+        return Answer(headline, lines, trend_plots(shown, colour_by), _TREND_NOTE)
     treatment = treatment_of(shown)
     lines = [line for line in lines if line not in treatment]
     if isinstance(shown, ReferenceInfo):

@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
@@ -20,7 +20,7 @@ from covband.render.table import parts_of
 from covband.render.text import aligned, listed, number, percent, printable
 from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, reading_notes, verdicts
-from covband.schema import Check, CheckedCurve, Reading, ReferenceInfo, Result, Trend
+from covband.schema import Check, Reading, ReferenceInfo, Result, Trend
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _TABULATED_LAGS = 11
-_MOST_ROWS, _MOST_NAMED = 8, 12
+_MOST_NAMED = 12
 _MOST_VERDICTS, _LATEST = 500, 10
 _PRINTED_WIDTH = 100
 _PLAINLY_NO_SAMPLE = ("above the values", "a comment", "gives x again", "hidden")
@@ -117,8 +117,6 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
 
 
 def _of_a_check(check: Check, reading: Reading | None) -> dict[str, object]:
-    """It lists the furthest curves, since the CSV has them all."""
-    curves = furthest_first(check)
     parts = [part for part in reading.set_aside if part.reason not in _PLAINLY_NO_SAMPLE] if reading else []
     return {
         "excluded": listed(list(dict.fromkeys(check.options.exclude)), _MOST_VERDICTS),
@@ -126,17 +124,8 @@ def _of_a_check(check: Check, reading: Reading | None) -> dict[str, object]:
         "title": "Sample check",
         "reference": check.reference,
         "false_alarms": false_alarm_text(check.reference),
-        "table": verdict_table(check, curves[:_MOST_ROWS]),
-        "unlisted": _unlisted(curves[_MOST_ROWS:]),
+        "table": verdict_table(check, furthest_first(check.samples)),
     }
-
-
-def _unlisted(curves: Sequence[CheckedCurve]) -> str:
-    if not curves:
-        return ""
-    failed = [curve.id for curve in curves if not curve.passed]
-    rest = f"Of the other {len(curves):,}, {listed(failed, _MOST_NAMED) or 'none'} failed."
-    return f"These are the furthest curves. {rest} The table in CSV has every verdict."
 
 
 def web_view(result: Renderable) -> bytes:
@@ -151,7 +140,7 @@ def web_view(result: Renderable) -> bytes:
     else:
         view["doubts"], view["remarks"] = doubts_and_notes(result)
     if isinstance(result, Check):
-        view["table"] = verdict_table(result, furthest_first(result)[:_MOST_VERDICTS])
+        view["table"] = verdict_table(result, furthest_first(result.samples)[:_MOST_VERDICTS])
     if isinstance(result, ReferenceInfo) and result.challenges:
         view["challenges"] = challenge_table(result)
     if isinstance(result, Result):

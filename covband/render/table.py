@@ -1,5 +1,6 @@
 """A result's numbers as tables. An analysis has one by lag, and one for each part that is not by lag."""
 
+import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -14,6 +15,7 @@ from covband.schema import Check, Comparison, Curve, Interval, ReferenceInfo, Re
 from covband.schema.curves import CurveBand
 from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
+from covband.schema.reference import CheckedCurve, TrendPoint
 
 Columns = dict[str, Sequence[Any]]
 # A spreadsheet that splits at semicolons or tabs takes no notice of quotes that open after a comma.
@@ -24,7 +26,7 @@ def to_csv(result: Renderable, part: str = "lags") -> str:
     """A table at full precision, with one header row. An apostrophe leads any text that could be a formula.
 
     Args:
-        result: An analysis, a reference, a check or a trend. The last two have a row for each curve.
+        result: An analysis, a reference, a check or a trend. A check has a row for each curve.
         part: Which table of an analysis. `lags` has a row for each lag and holds numbers alone: the estimate,
             the bands, the tests, and every other part that is by lag or is one number, which is the same in
             every row. Each other part, such as `variance` or `comparison`, has a table of its own.
@@ -59,8 +61,7 @@ def columns_of(result: Renderable, part: str) -> Columns:
     if isinstance(result, ReferenceInfo):
         return {name: getattr(result.picture, name) for name in ("x", "mean", "lowest", "highest", "limit")}
     if isinstance(result, Trend):
-        times = [point.time.isoformat() for point in result.points]
-        return {"time": times, **_records(result.points, "check_id", "curve_id", "distance", "passed")}
+        return _trend(result.points)
     return _verdicts(result)
 
 
@@ -139,18 +140,38 @@ def _records(records: Sequence[Any], *fields: str) -> Columns:
     }
 
 
+def _first_stretch(judged: Sequence[CheckedCurve | TrendPoint]) -> Columns:
+    names = enumerate(["where_from", "where_to"])
+    return {name: [each.where[0][end] if each.where else None for each in judged] for end, name in names}
+
+
+def _trend(points: Sequence[TrendPoint]) -> Columns:
+    """The metadata are one cell of JSON, so that every page has the same columns."""
+    return {
+        "time": [point.time.isoformat() for point in points],
+        **_records(points, "check_id", "curve_id", "distance", "passed", "reason"),
+        **_first_stretch(points),
+        **_records(points, "label", "file_name", "reference_id", "withdrawn"),
+        "metadata": [
+            json.dumps(each.metadata, ensure_ascii=False) if each.metadata else "" for each in points
+        ],
+    }
+
+
 def _verdicts(check: Check) -> Columns:
-    starts, ends = zip(
-        *(curve.where[0] if curve.where else (None, None) for curve in check.curves), strict=True
+    sample_of = {name: sample for sample in check.samples for name in sample.curve_ids}
+    samples = _records(
+        [sample_of[curve.id] for curve in check.curves], "id", "passed", "distance", "borderline"
     )
     return {
         **_records(check.curves, "id", "passed", "distance", "p_value", "reason"),
-        "where_from": starts,
-        "where_to": ends,
+        **_first_stretch(check.curves),
         **_records([curve.distances for curve in check.curves]),
         **_records(check.curves, "missing", "not_judged"),
-        "reference": [check.reference.label or check.reference.id] * len(starts),
-        "reference_sha256": [check.reference.sha256] * len(starts),
+        "reference": [check.reference.label or check.reference.id] * len(check.curves),
+        "reference_sha256": [check.reference.sha256] * len(check.curves),
+        **_records(check.curves, "difference"),
+        **{f"sample_{name}": cells for name, cells in samples.items()},
     }
 
 

@@ -18,7 +18,20 @@ def printable(text: str) -> str:
 
 
 def shortened(name: str, most: int = 16) -> str:
-    return name if len(name) <= most else name[: most - 1] + "…"
+    """Both ends stay, since a name often ends in its number."""
+    return name if len(name) <= most else f"{name[: (most - 1) // 2]}…{name[-(most // 2) :]}"
+
+
+def told_apart(names: Sequence[str], most: int = 16) -> dict[str, str]:
+    """Each name, shortened only so that it still differs from the others."""
+    distinct = list(dict.fromkeys(names))
+    columns = zip(*(name for name in distinct if len(name) > most), strict=False)
+    shared = next((at for at, letters in enumerate(columns) if len(set(letters)) > 1), 0)
+    for start in (0, max(shared - most // 4, 0)):
+        cut = [f"…{name[start:]}" if start and len(name) > most else name for name in distinct]
+        if len(set(short := [shortened(name, most) for name in cut])) == len(distinct):
+            return dict(zip(distinct, short, strict=True))
+    return {name: name for name in distinct}
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -87,13 +100,14 @@ def numbered(names: Sequence[str], separator: str) -> list[str]:
     ]
 
 
-def named(text: str) -> str:
+def named(text: str, among: Sequence[str] = ()) -> str:
     """A curve's or a group's name, as it stands in a sentence."""
-    return f"“{printable(shortened(' '.join(text.split()), 30))}”"
+    return listed([text], among=among)
 
 
-def listed(names: Sequence[str], most: int = 3) -> str:
-    shown = [named(name) for name in names[:most]]
+def listed(names: Sequence[str], most: int = 3, among: Sequence[str] = ()) -> str:
+    short = told_apart([*names, *among], 30)
+    shown = [f"“{printable(' '.join(short[name].split()))}”" for name in names[:most]]
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")
     return in_a_row(shown)

@@ -1,13 +1,13 @@
 """The sentences of a reference, a check and a trend."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
-from statistics import median_high
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 from covband.render.text import as_percent, counted, digits_beside, in_a_row, listed, named, number, percent
 from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
-from covband.schema import Check, CheckedCurve, ReferenceInfo, Trend
+from covband.schema import Check, CheckedCurve, CheckedSample, ReferenceInfo, Trend
 from covband.schema.reference import ReferencePicture, ReferenceSummary, TrendPoint
 from covband.stats.reference.drift import RUN
 
@@ -32,17 +32,33 @@ def distance_text(distance: float) -> str:
     return number(distance, digits_beside(distance, 1, least=2 if distance < 1 else 3))
 
 
-def furthest_first(check: Check) -> list[CheckedCurve]:
-    """In the order of the picture's curves."""
-    return sorted(check.curves, key=lambda curve: -curve.distance)
+def furthest_first(samples: Sequence[CheckedSample]) -> list[CheckedSample]:
+    return sorted(samples, key=lambda sample: -sample.distance)
 
 
-def where_text(curve: CheckedCurve, units: Units, most: int = _MOST_NAMED) -> str:
-    return in_a_row([units.interval(first, last) for first, last in curve.where[:most]])
+def scans_of(samples: Sequence[CheckedSample], curves: Sequence[CheckedCurve]) -> list[CheckedCurve]:
+    """Sample by sample, and the furthest scan of each first."""
+    by_id = {curve.id: curve for curve in curves}
+    scans = ([by_id[name] for name in sample.curve_ids] for sample in samples)
+    return [scan for own in scans for scan in sorted(own, key=lambda scan: -scan.distance)]
 
 
-def time_text(time: datetime) -> str:
-    return f"{time.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+def where_text(where: Sequence[Sequence[float]], units: Units, most: int = _MOST_NAMED) -> str:
+    return in_a_row([units.interval(first, last) for first, last in where[:most]])
+
+
+def _difference_text(difference: float, reason: str, units: Units) -> str:
+    base = "what the usual variation explains" if reason in ("shape", "local") else "the good curves' mean"
+    return f"up to {units.value(abs(difference))} {'above' if difference > 0 else 'below'} {base}"
+
+
+def time_text(time: datetime, zone: str = "UTC") -> str:
+    return f"{time.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M} {zone}"
+
+
+def sample_name(point: TrendPoint) -> str:
+    """An id alone may be the same for every sample, as a column's heading is."""
+    return ", ".join(dict.fromkeys(filter(None, [point.curve_id, point.label or point.file_name])))
 
 
 def false_alarm_text(reference: ReferenceSummary) -> str:
@@ -104,26 +120,40 @@ def treatment_of(shown: Check | ReferenceInfo) -> list[str]:
 
 def check_summary(check: Check) -> str:
     """The first line is the answer."""
-    units, count = units_of(check.reference, check.picture), len(check.curves)
-    ranked = furthest_first(check)
+    units, count = units_of(check.reference, check.picture), len(check.samples)
+    ranked, ids = furthest_first(check.samples), [sample.id for sample in check.samples]
     worst = ranked[0]
-    name, distance = named(worst.id), f"a distance of {distance_text(worst.distance)}, where the limit is 1"
-    how = f"{_REASONS[worst.reason]}. It differs most {where_text(worst, units)}." if worst.where else ""
+    name = named(worst.id, ids)
+    distance = f"a distance of {distance_text(worst.distance)}, where the limit is 1"
+    how = _how_it_differs(worst, units)
     if count == 1:
-        lines = [f"Curve {name} {'passes' if worst.passed else 'fails'}, at {distance}.", how]
+        scans = f" ({len(worst.curve_ids)} scans)" if len(worst.curve_ids) > 1 else ""
+        lines = [f"Sample {name}{scans} {'passes' if worst.passed else 'fails'}, at {distance}.", how]
         if not worst.passed:
-            lines.append(f"This reference also fails {false_alarm_text(check.reference)}.")
+            near = "It is borderline, so measure it again. " if worst.borderline else ""
+            lines.append(f"{near}This reference also fails {false_alarm_text(check.reference)}.")
     elif check.passed:
-        lines = [f"All {count:,} curves pass.", f"The furthest is {name}, at {distance}."]
+        lines = [f"All {count:,} samples pass.", f"The furthest is {name}, at {distance}."]
     else:
-        names = listed([curve.id for curve in ranked if not curve.passed])
+        names = listed([sample.id for sample in ranked if not sample.passed], among=ids)
+        near = listed([sample.id for sample in ranked if sample.borderline], among=ids)
         lines = [
-            f"{check.failures:,} of {count:,} curves {'fails' if check.failures == 1 else 'fail'}: {names}.",
+            f"{check.failures:,} of {count:,} samples {'fails' if check.failures == 1 else 'fail'}: {names}.",
             f"The furthest is {name}, at {distance}. {how}".strip(),
-            _against_chance(check),
+            _against_chance(check) + (f" Borderline, and worth measuring again: {near}." if near else ""),
         ]
     lines[1:1] = _not_judged(check, units)
     return "\n".join([*filter(None, lines), *treatment_of(check)])
+
+
+def _how_it_differs(sample: CheckedSample, units: Units) -> str:
+    if not sample.where:
+        return ""
+    text = f"{_REASONS[sample.reason]}. It differs most {where_text(sample.where, units)}."
+    if sample.difference is None:
+        return text
+    place = "There" if len(sample.where) == 1 else "In the first of these"
+    return f"{text} {place} it lies {_difference_text(sample.difference, sample.reason, units)}."
 
 
 def _not_judged(check: Check, units: Units) -> list[str]:
@@ -154,21 +184,32 @@ def _against_chance(check: Check) -> str:
     return f"{expected} The count alone is within chance ({p}), so judge each by its distance."
 
 
-def trend_summary(trend: Trend, drifting: Sequence[TrendPoint]) -> str:
-    """`drifting` holds the curves from the start of a drift on."""
+def trend_summary(trend: Trend, watched: int, ended: TrendPoint | None) -> str:
+    """The signal has looked at `watched` samples. `ended` is the last sample of an excursion that is over."""
     if not trend.checked:
-        return "No curve has been checked in this period."
-    run = f"the latest {RUN} curves" if trend.checked > RUN else counted(trend.checked, "curve")
-    signal = f"There is no sign of drift in {run}."
-    if drifting:
+        return "No sample has been checked in this period."
+    run = counted(min(watched, RUN), "sample")
+    signal = (
+        f"There is no sign of drift in {'the latest ' if trend.checked > min(watched, RUN) else ''}{run}."
+    )
+    if first := trend.drift_start:
         signal = (
-            f"Drift: the curves have run further from the reference than chance explains, from"
-            f" {time_text(drifting[0].time)} (curve {named(drifting[0].curve_id)})."
+            f"Drift: the samples have run further from the reference than chance explains, from"
+            f" {time_text(first.time, trend.time_zone)} (sample {named(sample_name(first))})."
         )
-        recent = median_high(point.distance for point in drifting[-10:])
-        if len(drifting) > 10 and recent <= trend.usual_distance:
-            signal += " The latest ten are back at their usual distance."
+    elif ended:
+        signal = f"There is no drift now. An excursion ended at {time_text(ended.time, trend.time_zone)}."
+    elif not watched:
+        signal = "No sample has been checked against this version of the reference yet."
     return (
-        f"{signal}\n{trend.failures:,} of {counted(trend.checked, 'curve')} failed. If all were good,"
+        f"{signal}\n{trend.failures:,} of {counted(trend.checked, 'sample')} failed. If all were good,"
         f" {number(trend.expected_failures, 2)} would fail on average."
     )
+
+
+def change_summary(count: int, reason: str, where: list[list[float]], difference: float, units: Units) -> str:
+    mean = f"The mean of the latest {counted(count, 'sample')}"
+    if not where:
+        return f"{mean} has hardly moved, so they scatter more than the good curves do."
+    size = _difference_text(difference, reason, units)
+    return f"{mean} has moved most {where_text(where, units, most=1)}. There it lies {size}."

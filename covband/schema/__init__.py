@@ -6,7 +6,14 @@ from covband.schema.job import Job, JobPage, Limits, Problem
 from covband.schema.options import ModelSpec, Options
 from covband.schema.preprocessing import Preprocessing, StepSpec
 from covband.schema.reading import Preview, Reading, ReadOptions
-from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, ReferenceOptions, Trend
+from covband.schema.reference import (
+    Check,
+    CheckedCurve,
+    CheckedSample,
+    ReferenceInfo,
+    ReferenceOptions,
+    Trend,
+)
 from covband.schema.result import Band, ModelTest, Result
 from covband.schema.submission import Submission
 from covband.schema.warnings import Fix, ResultWarning
@@ -15,6 +22,7 @@ __all__ = [
     "Band",
     "Check",
     "CheckedCurve",
+    "CheckedSample",
     "Comparison",
     "Curve",
     "Fix",

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, Strict
 
-from covband.schema.base import Number, Reply, Request
-from covband.schema.curves import Dependence, Interval
+from covband.schema.base import Number, Reply, Request, ValidUnicode
+from covband.schema.curves import Curve, Dependence, Interval
 from covband.schema.options import DependenceRule, Excluded, Kept, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
 from covband.schema.reading import Reading, ReadRecord
@@ -16,6 +16,12 @@ from covband.schema.warnings import ResultWarning
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+Reason = Literal["size", "shape", "local", "unfamiliar"]
+_Name = Annotated[str, Strict(), Field(min_length=1, max_length=50), ValidUnicode]
+_Text = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
+_Whole = Annotated[int, Strict(), Field(gt=-(2**53), lt=2**53)]
+Metadata = Annotated[dict[_Name, _Text | _Whole | Number], Field(max_length=20)]
 
 
 class ReferenceOptions(Request):
@@ -55,6 +61,8 @@ class ReferenceSummary(Reply):
     """Its name on a server."""
     label: str | None = None
     """Its maker's own name for it."""
+    extends: str | None = None
+    """On a server, the id of the reference that it grew from."""
     sha256: str
     """The checksum at the end of its saved file."""
     curves: int
@@ -192,11 +200,14 @@ class CheckedCurve(Reply):
     """The largest of `distances`. It is 1 at the limit."""
     p_value: float
     """The share of good curves that lie this far out. It cannot be below 1 / (subjects + 1)."""
-    reason: Literal["size", "shape", "local", "unfamiliar"]
+    reason: Reason
     """The way in which it differs most. A failure is `local` only if it keeps to a small part of x, and
     `unfamiliar`, which is far from every good curve, only if it passes in the other three ways."""
     where: list[list[float]]
     """If it failed: up to five stretches `[from, to]` of x in which it differs most, worst first."""
+    difference: float | None = None
+    """If it failed: how far it lies above (+) or below the good curves in the first stretch, at most, in the
+    treated values' units. For `shape` and `local` that is beyond what their usual variation explains."""
     distances: Distances
     """Its distance in each way."""
     missing: int = 0
@@ -205,11 +216,36 @@ class CheckedCurve(Reply):
     """The share of it that is missing, or lies beyond the reference and inside any `x_range`."""
 
 
+class CheckedSample(Reply):
+    """The verdict on one sample, from all its scans."""
+
+    id: str
+    """Its subject or, without subjects, its curve's id."""
+    curve_ids: list[str]
+    """Its scans."""
+    passed: bool
+    """Whether `distance` is at most 1."""
+    distance: float
+    """The median of its scans' distances, on a scale of ratios. It is 1 at the limit."""
+    borderline: bool
+    """Whether it fails within 1.5 times the limit, and so is worth measuring again."""
+    reason: Reason
+    """That of its middle scan."""
+    where: list[list[float]]
+    """If it failed: that of its middle scan."""
+    difference: float | None = None
+    """If it failed: that of its middle scan."""
+    scans_disagree: bool = False
+    """Whether one scan passes, and another fails at over 1.5 times that distance."""
+    measured_at: datetime | None = None
+    """On a server, the time that was given for its first scan."""
+
+
 class CheckPicture(ReferencePicture):
     """The furthest of the new curves, beside the reference."""
 
     curve_ids: list[str]
-    """Up to ten curves, the furthest first."""
+    """Up to ten curves, the furthest sample's first. There are none once a server has freed them."""
     curves: list[list[float | None]]
     """Each of them as treated, `null` for a missing value."""
     leftovers: list[list[float]]
@@ -217,29 +253,33 @@ class CheckPicture(ReferencePicture):
 
 
 class Check(_Drawable):
-    """The verdicts on one or more new curves.
+    """The verdicts on one or more new samples.
 
     >>> check = covband.Reference.fit("examples/good-spectra.csv").check("examples/new-spectra.csv")
-    >>> check.passed, [curve.id for curve in check.curves if not curve.passed]
+    >>> check.passed, [sample.id for sample in check.samples if not sample.passed]
     (False, ['new 4'])
     """
 
     summary: str
     """The answer, in a few plain sentences: one a line."""
     passed: bool
-    """Whether every curve passed."""
+    """Whether every sample passed."""
     failures: int
-    """The number of curves that failed."""
+    """The number of samples that failed."""
     expected_failures: float
     """The number that would fail on average if all were good."""
     p_value: float
-    """The chance of this many failures or more, if the curves are good and independent."""
+    """The chance of this many failures or more, if the samples are good and independent."""
     warnings: list[ResultWarning]
     """What a reader of this check should know."""
     reference: ReferenceSummary
     """What the curves were checked against."""
+    samples: list[CheckedSample]
+    """One verdict for each sample, in the order given."""
     curves: list[CheckedCurve]
     """One verdict for each curve, in the order given."""
+    metadata: Metadata = Field({})
+    """What the caller said of the samples, such as their lot."""
     preprocessing: Preprocessing | None = None
     """What was done to the curves."""
     options: CheckOptions
@@ -272,40 +312,73 @@ class Check(_Drawable):
 
 
 class TrendPoint(Reply):
-    """One checked curve."""
+    """One checked sample."""
 
     check_id: str
     """The job that checked it."""
     curve_id: str
-    """The curve's id."""
+    """The sample's id."""
     time: datetime
-    """The check's `measured_at`, or else when it was accepted."""
+    """Its `measured_at`, or else when its check was accepted."""
     distance: float
     """It is 1 at the limit."""
     passed: bool
     """The verdict."""
+    reason: Reason | None = None
+    """If it failed, how."""
+    where: list[list[float]] = Field([])
+    """If it failed, where."""
+    label: str | None = None
+    """Its check's label."""
+    file_name: str | None = None
+    """The name of its file."""
+    metadata: Metadata = Field({})
+    """Its check's metadata."""
+    reference_id: str | None = None
+    """The version of the reference that judged it."""
+    withdrawn: str | None = None
+    """If it was withdrawn from the trend, why."""
+
+
+class Change(Reply):
+    """What has changed in a drift."""
+
+    summary: str
+    """In a sentence."""
+    where: list[list[float]]
+    """Up to five stretches of x in which the mean has moved most. None if it has hardly moved."""
+    difference: Curve
+    """The mean of the samples since `drift_from`, or of their latest 100, less that of the good curves."""
+    x_label: str | None = None
+    """What x is, for axes."""
+    y_label: str | None = None
+    """What the treated values are, for axes."""
 
 
 class Trend(_Drawable):
-    """The curves that were checked against one reference: a control chart with a drift signal."""
+    """The samples that were checked against one reference: a control chart with a drift signal."""
 
     summary: str
     """What it shows, in a few plain sentences: one a line."""
     points: list[TrendPoint]
-    """One page of the curves, oldest first."""
+    """One page of the samples, oldest first."""
     checked: int
-    """The number of curves in the period that was asked for, on all pages."""
+    """The number of samples in the period that was asked for, whatever the search."""
     failures: int
     """The number of them that failed."""
     expected_failures: float
     """The number that would fail on average if all were good."""
     drift: bool
-    """Whether the period's latest 100 curves have run further from the reference than chance explains."""
+    """Whether the period's latest samples still run further from the reference than chance explains."""
     drift_from: datetime | None
     """When the drift most likely began."""
     drift_start: TrendPoint | None = None
-    """The curve with which it began. All the curves of one check share their time."""
+    """The sample with which it began."""
+    change: Change | None = None
+    """What is changing in the drift, unless the samples' curves were freed."""
     usual_distance: float
     """The median distance of the reference's own curves: the centre line of the chart."""
     next_cursor: str | None = None
-    """Send it as `cursor` for the page of older curves. `null` on the last."""
+    """Send it as `cursor` for the page of older samples. `null` on the last."""
+    time_zone: str = "UTC"
+    """The zone of the times in its summary and its chart."""

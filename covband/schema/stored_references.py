@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator
 
 from covband.schema.base import Number, Reply
 from covband.schema.job import CurvesRequest
-from covband.schema.reference import CheckOptions, ReferenceOptions, ReferenceSummary
+from covband.schema.reference import CheckOptions, Metadata, ReferenceOptions, ReferenceSummary
 from covband.schema.submission import CurveIds, Label, with_example
 
 
@@ -62,8 +62,12 @@ class CheckRequest(CurvesRequest):
 
     curves: list[list[Number | None]]
     """One curve a row, `null` for a missing value. One curve is a list of one row."""
+    subjects: CurveIds | None = None
+    """One id for each curve. Curves with one id are scans of one sample, and get one verdict."""
     label: Label | None = None
     """Your own name for the check."""
+    metadata: Metadata | None = None
+    """Up to 20 names, each with a short text or a number, such as the lot, the operator or the instrument."""
     measured_at: Annotated[Time, AfterValidator(_plausible)] | None = None
     """When the curves were measured, with the time zone. It places them in the trend. By default, now."""
     options: CheckOptions = CheckOptions()

@@ -45,6 +45,8 @@ WARNING_CODES = {
     "challenges_passed": "A reference passes some curves that it should fail.",
     "old_reference": "The reference has the limits of an earlier release.",
     "own_curves": "A reference was made from curves that were then checked against it.",
+    "scans_disagree": "Some scans of one sample pass, and others fail.",
+    "checked_before": "The very same curves were checked against this reference before.",
 }
 
 

@@ -258,7 +258,8 @@ def test_drift_is_rare_in_good_runs_and_is_dated_when_it_comes():
     for length in (30, 400):
         steps = np.r_[np.zeros(200), np.full(length, 2.0)]
         starts = [find_drift(np.sort(rng.normal(size=40)), rng.normal(steps)) for _ in range(50)]
-        assert None not in starts and np.median(np.abs(np.array(starts) - 200)) <= 2
+        assert None not in starts and np.median([abs(start - 200) for start, _ in starts]) <= 2
+        assert all(end is None for _, end in starts)
 
 
 def test_drift_is_a_cusum_of_sequential_ranks():

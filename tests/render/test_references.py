@@ -114,7 +114,7 @@ def test_a_drift_is_shaded_from_the_curve_that_the_words_name(reference):
     usual = np.random.default_rng(0).choice(reference.info.distances, 40)
     trend = trend_of(reference, [*usual, *np.linspace(1.1, 1.5, 20)])
     answer = answer_of(trend)
-    first = int(re.search(r"curve “s(\d+)”", answer.headline)[1]) + 1
+    first = int(re.search(r"sample “s(\d+)”", answer.headline)[1]) + 1
     assert series(answer.figures[0], "Drift").x == pytest.approx([first - 0.5, 60.5], abs=0.5)
     assert "Drift" not in texts(to_svg(trend_of(reference, usual)))
 

@@ -1,22 +1,42 @@
 """The figures of a reference, a check and a trend."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from datetime import UTC
+from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from covband.render.figures.axis import Axis, axis, ratio_axis
 from covband.render.figures.description import LIMIT, Pen, Plot, Series, Table, plot_along_x
-from covband.render.text import number, shortened
-from covband.render.verdict_wording import distance_text, furthest_first, time_text, units_of, where_text
-from covband.schema.reference import Check, CheckedCurve, ReferenceInfo, ReferencePicture, Trend
+from covband.render.text import number, shortened, told_apart
+from covband.render.units import Units
+from covband.render.verdict_wording import (
+    distance_text,
+    furthest_first,
+    sample_name,
+    scans_of,
+    time_text,
+    units_of,
+    where_text,
+)
+from covband.schema.reference import (
+    Change,
+    Check,
+    CheckedCurve,
+    CheckedSample,
+    ReferenceInfo,
+    ReferencePicture,
+    Trend,
+)
 from covband.stats.arrays import Floats, evenly_picked, with_nulls
 
 _MOST_DRAWN = 3
 _MOST_DOTS = 2000
 # Past this distance, a linear axis would press the curves that passed into one line.
 _MOST_LINEAR = 4
+_GROUP_COLOURS = ("blue", "orange", "green", "pink", "sky", "ink", "grey")
 _RANGE, _WITHIN = Pen("slate", opacity=0.22), Pen("green", opacity=0.2)
 
 
@@ -38,20 +58,26 @@ def reference_plots(info: ReferenceInfo) -> list[Plot]:
 def check_plots(check: Check) -> list[Plot]:
     """The furthest curves over the good ones, less their mean and less their variation; then the verdicts."""
     picture, units = check.picture, units_of(check.reference, check.picture)
-    drawn = furthest_first(check)[: max(1, min(check.failures, _MOST_DRAWN))]
-    curves, mean = np.array(picture.curves, dtype=float), np.array(picture.mean)
+    verdicts = _kinds_plot(check.curves[0]) if len(check.curves) == 1 else _distance_plot(check)
+    furthest = furthest_first(check.samples)[: max(1, min(check.failures, _MOST_DRAWN))]
+    drawn = [scan for scan in scans_of(furthest, check.curves) if scan.id in picture.curve_ids][:_MOST_DRAWN]
+    if not drawn:
+        return [verdicts]
+    places = [picture.curve_ids.index(scan.id) for scan in drawn]
+    curves, mean = np.array(picture.curves, dtype=float)[places], np.array(picture.mean)
+    short = told_apart([each.id for each in check.curves] + [each.id for each in check.samples])
 
     def lines(rows: Floats, remark: Callable[[CheckedCurve], str] = _verdict) -> list[Series]:
         """The furthest comes last, and so lies on top."""
         values = with_nulls(rows)
         return [
-            Series.line(shortened(curve.id), picture.x, values[rank], _pen(curve, rank), remark(curve))
+            Series.line(short[curve.id], picture.x, values[rank], _pen(curve, rank), remark(curve))
             for rank, curve in reversed(list(enumerate(drawn)))
         ]
 
     edges = [[-each for each in picture.limit], picture.limit]
     limit = Series("area", "Limit of a narrow feature", picture.x, edges, _WITHIN)
-    leftovers = lines(np.array(picture.leftovers), _verdict_on_the_leftover)
+    leftovers = lines(np.array(picture.leftovers)[places], _verdict_on_the_leftover)
     difference, leftover = units.title("Difference", 1), units.title("Leftover", 1)
     centred = _range(picture, mean), *lines(curves - mean)
     plots = [
@@ -59,9 +85,8 @@ def check_plots(check: Check) -> list[Plot]:
         plot_along_x(units, "Difference from their mean", difference, *centred),
         plot_along_x(units, "What their usual variation does not explain", leftover, limit, *leftovers),
     ]
-    where = f"Where {shortened(drawn[0].id)} differs most"
-    verdicts = _kinds_plot(drawn[0]) if len(check.curves) == 1 else _distance_plot(check)
-    return [*(each.shaded(where, drawn[0].where) for each in plots), verdicts]
+    where = f"Where {short[furthest[0].id]} differs most"
+    return [*(each.shaded(where, furthest[0].where) for each in plots), verdicts]
 
 
 def _pen(curve: CheckedCurve, rank: int) -> Pen:
@@ -93,26 +118,33 @@ def challenge_table(info: ReferenceInfo) -> Table:
     return Table(["Group that should fail", "Curves", "Failed", "Smallest distance"], rows, words=1)
 
 
-def verdict_table(check: Check, curves: Sequence[CheckedCurve]) -> Table:
-    units = units_of(check.reference, check.picture)
-    rows = [
-        [
-            curve.id,
-            "passes" if curve.passed else "FAILS",
-            where_text(curve, units, most=1),
-            *map(distance_text, _by_kind(curve).values()),
-            number(curve.p_value, 3),
-        ]
-        for curve in curves
-    ]
-    return Table(["Curve", "Verdict", "Differs most", *_by_kind(check.curves[0]), "p"], rows, words=3)
+def verdict_table(check: Check, samples: Sequence[CheckedSample]) -> Table:
+    """A sample of one curve shows each kind of distance, and one of several shows each scan's distance."""
+    units, by_id = units_of(check.reference, check.picture), {curve.id: curve for curve in check.curves}
+    has_scans, rows = len(check.samples) < len(check.curves), []
+    for sample in samples:
+        scans = [by_id[name] for name in sample.curve_ids]
+        verdict = "passes" if sample.passed else "FAILS, borderline" if sample.borderline else "FAILS"
+        verdict += ", scans disagree" if sample.scans_disagree else ""
+        size = (
+            f", by {'+' * (sample.difference > 0)}{units.value(sample.difference)}"
+            if sample.difference
+            else ""
+        )
+        numbers = [*map(distance_text, _by_kind(scans[0]).values()), number(scans[0].p_value, 3)]
+        if has_scans:
+            numbers = [distance_text(sample.distance), ", ".join(distance_text(s.distance) for s in scans)]
+        rows.append([sample.id, verdict, where_text(sample.where, units, most=1) + size, *numbers])
+    head = ["Distance", "Its scans"] if has_scans else [*_by_kind(check.curves[0]), "p"]
+    return Table(["Sample", "Verdict", "Differs most", *head], rows, words=3)
 
 
 def _distance_plot(check: Check) -> Plot:
-    distances, ids = np.array([each.distance for each in check.curves]), [each.id for each in check.curves]
-    x_axis = axis("Curve, in the order given", [1, len(ids)], ticks=5, margin=0.06)
+    noun, judged = ("sample", check.samples) if len(check.samples) > 1 else ("scan", check.curves)
+    distances, ids = np.array([each.distance for each in judged]), [each.id for each in judged]
+    x_axis = axis(f"{noun.capitalize()}, in the order given", [1, len(ids)], ticks=5, margin=0.06)
     x_axis = replace(x_axis, ticks={at: f"{at:,.0f}" for at in x_axis.ticks if at.is_integer() and at >= 1})
-    return _control_chart("Each curve's distance", x_axis, distances, ids, ids)
+    return _control_chart(f"Each {noun}'s distance", x_axis, distances, ids, ids)
 
 
 def _kinds_plot(curve: CheckedCurve) -> Plot:
@@ -122,10 +154,23 @@ def _kinds_plot(curve: CheckedCurve) -> Plot:
     return _control_chart("Its distances", x_axis, np.array(list(distances.values())), list(distances))
 
 
-def trend_plot(trend: Trend) -> Plot:
-    """Curves stand at even steps, since all of one check share a time."""
-    points, count = trend.points, len(trend.points)
-    times = [point.time.astimezone(UTC) for point in points]
+def trend_plots(trend: Trend, colour_by: str | None = None) -> list[Plot]:
+    chart = _trend_plot(trend, colour_by)
+    return [chart, _change_plot(trend.change)] if trend.change else [chart]
+
+
+def _change_plot(change: Change) -> Plot:
+    x = change.difference.x
+    units = Units.labelled(change.x_label, change.y_label, x[-1] - x[0])
+    line = Series.line("Their mean, less the good curves'", x, change.difference.estimate)
+    plot = plot_along_x(units, "What is changing", units.title("Difference", 1), line)
+    return plot.shaded("Where it has moved most", change.where)
+
+
+def _trend_plot(trend: Trend, colour_by: str | None) -> Plot:
+    """Samples stand at even steps, since all of one check may share a time."""
+    points, count, zone = trend.points, len(trend.points), trend.time_zone
+    times = [point.time.astimezone(ZoneInfo(zone)) for point in points]
     is_short = bool(times) and (times[-1] - times[0]).days < 3
     pattern = "%d %b %H:%M" if is_short else "%Y-%m-%d"
     ticks: dict[float, str] = {}
@@ -133,13 +178,23 @@ def trend_plot(trend: Trend) -> Plot:
         if (label := times[index].strftime(pattern)) not in ticks.values():
             ticks[index + 1.0] = label
     pad = 0.5 + 0.06 * count
-    x_axis = Axis(1 - pad, count + pad + 0.5, ticks, "Curves, by time (UTC)")
-    notes = [f"{point.curve_id}, {time_text(point.time)}" for point in points]
+    x_axis = Axis(1 - pad, count + pad + 0.5, ticks, f"Samples, by time ({zone})")
+    notes = [f"{sample_name(point)}, {time_text(point.time, zone)}" for point in points]
+    groups = (
+        [shortened(str(point.metadata.get(colour_by, "Not given")), 30) for point in points]
+        if colour_by
+        else []
+    )
     ends, usual = [x_axis.low, x_axis.high], trend.usual_distance
     distances = np.array([point.distance for point in points])
-    chart = _control_chart("The trend", x_axis, distances, notes, down_to=usual)
+    chart = _control_chart("The trend", x_axis, distances, notes, down_to=usual, groups=groups)
     median = Series.line("Median of the good curves", ends, [usual, usual], Pen("grey", 1, dash=(2, 3)))
     chart = replace(chart, series=[median, *chart.series])
+    versions = pairwise(point.reference_id for point in points)
+    if changes := [at + 1.5 for at, (before, after) in enumerate(versions) if before != after]:
+        heights = [chart.y.low, chart.y.high, None] * len(changes)
+        marks = Series.line("New version", np.repeat(changes, 3).tolist(), heights, Pen("green", 1.5))
+        chart = replace(chart, series=[*chart.series, marks])
     if (first := trend.drift_start) and points and points[-1].time >= first.time:
         start = points.index(first) if first in points else 0
         return chart.shaded("Drift", [(start + 0.5, count + 0.5)])
@@ -153,23 +208,30 @@ def _control_chart(
     notes: Sequence[str],
     ids: Sequence[str] = (),
     down_to: float = 1.0,
+    groups: Sequence[str] = (),
 ) -> Plot:
-    """With `ids`, the furthest of the curves that fail are named."""
+    """With `ids`, the furthest of the curves that fail are named. With `groups`, each has a colour."""
     name, highest = "Distance", float(distances.max(initial=1.2))
     y_axis = axis(name, [0, 1.08 * highest], ticks=4)
     if highest > _MOST_LINEAR:
         y_axis = ratio_axis(name, [distances.min(initial=down_to) / 1.2, 1.2 * highest])
     series = [Series.line("Limit", [x_axis.low, x_axis.high], [1.0, 1.0], LIMIT)]
     furthest = np.argsort(-distances, kind="stable")
-    fails = distances[furthest] > 1
-    for verdict, pen, indices, names in (
-        ("Within the limit", Pen("blue", 4.5), furthest[~fails], ()),
+    fails, short = distances[furthest] > 1, told_apart(ids)
+    kinds = [
+        ("Within the limit", Pen("blue", 4.5), furthest[~fails], ids[:0]),
         ("Past the limit", Pen("red", 7), furthest[fails], ids),
-    ):
+    ]
+    if groups:
+        commonest = [name for name, _ in Counter(groups).most_common(len(_GROUP_COLOURS) - 1)]
+        shown = np.array([name if name in commonest else "All others" for name in groups])
+        pens = zip([*sorted(commonest), "All others"], _GROUP_COLOURS, strict=False)
+        kinds = [(name, Pen(colour, 6), np.flatnonzero(shown == name), ()) for name, colour in pens]
+    for verdict, pen, indices, names in kinds:
         drawn = indices[evenly_picked(len(indices), _MOST_DOTS)]
         if drawn.size:
             x, y = (drawn + 1.0).tolist(), distances[drawn].clip(y_axis.low, y_axis.high).tolist()
-            labels = [shortened(names[index]) for index in drawn[:_MOST_DRAWN]] if names else []
+            labels = [short[names[index]] for index in drawn[:_MOST_DRAWN]] if names else []
             texts = [f"{notes[index]}: distance {distance_text(distances[index])}" for index in drawn]
             series.append(Series("dots", verdict, x, [y], pen, labels=labels, notes=texts))
     return Plot(title, x_axis, y_axis, series, baseline=y_axis.low)

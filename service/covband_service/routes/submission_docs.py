@@ -86,6 +86,8 @@ def _form_field(schema: dict[str, Any] | str) -> dict[str, Any]:
         return as_json | {"description": text, "contentSchema": schema_link(schema), "examples": [example]}
     if schema["type"] == "string":
         return field | {"description": schema["description"], "maxLength": schema.get("maxLength", 200)}
+    if schema["type"] == "object":
+        return as_json | {"description": f"{schema['description']} A JSON object."}
     text = f"{schema['description']} A JSON list, which replaces the file's own."
     return as_json | {"description": text, "contentSchema": {"type": "array", "items": schema["items"]}}
 

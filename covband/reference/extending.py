@@ -1,0 +1,67 @@
+"""The curves and the options of a reference's next version."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from covband.batch.selection import check_sizes
+from covband.curves import CurveSet
+from covband.errors import refusal
+from covband.reference.alignment import aligned
+from covband.reference.checking import every_sample
+from covband.reference.frozen import Frozen
+from covband.schema.reference import ReferenceOptions
+
+# An id may have 200 characters, with its number.
+_LONGEST_STEM = 190
+
+
+def extended(
+    frozen: Frozen, batches: Sequence[CurveSet], changes: ReferenceOptions
+) -> tuple[CurveSet, ReferenceOptions]:
+    """The good curves and then the new ones, under the reference's options and those set in `changes`."""
+    if changes.good:
+        detail = "Every curve that extends a reference counts as good. Leave out the others, and `good`."
+        raise refusal("invalid_field", "/options/good", detail)
+    old = frozen.as_given()
+    batches = [every_sample(each, changes.exclude) for each in batches if len(each.values)]
+    new = [_at_given_x(frozen, each) for each in batches]
+    # Subjects that were found, and not given, are looked for again among all the curves.
+    has_subjects = any(each.subjects for each in new) or bool(old.subjects and not frozen.info.dependence)
+    subjects = _distinct(each.subjects or each.curve_ids for each in (old, *new))
+    curves = replace(
+        old,
+        values=np.concatenate([each.values for each in (old, *new)]),
+        curve_ids=_distinct(each.curve_ids for each in (old, *new)),
+        subjects=subjects if has_subjects else None,
+        # It holds the plan by which new files are read.
+        reading=frozen.info.reading,
+    )
+    settled = {name: getattr(changes, name) for name in changes.model_fields_set}
+    settled.update(exclude=[], good=[])
+    if isinstance(kept := frozen.info.options.keep, list) and isinstance(changes.keep, list):
+        settled["keep"] = [*kept, *changes.keep]
+    return curves, frozen.info.options.model_copy(update=settled)
+
+
+def _at_given_x(frozen: Frozen, curves: CurveSet) -> CurveSet:
+    check_sizes(curves)
+    values = np.full((*curves.values.shape[:-1], len(frozen.given_x)), np.nan)
+    values[..., frozen.given_columns] = aligned(frozen, curves).values
+    return replace(curves, values=values)
+
+
+def _distinct(batches: Iterable[Sequence[str]]) -> list[str]:
+    """A name that an earlier batch has used gets a number: “1” today is not the “1” of last year."""
+    names: list[str] = []
+    for batch in batches:
+        earlier, renamed = set(names), {name: name for name in batch}
+        taken = earlier | renamed.keys()
+        for name in [name for name in renamed if name in earlier]:
+            candidates = (f"{name[:_LONGEST_STEM]} ({number})" for number in count(2))
+            renamed[name] = next(each for each in candidates if each not in taken)
+            taken.add(renamed[name])
+        names += [renamed[name] for name in batch]
+    return names
