@@ -197,6 +197,10 @@ class CurveSet:
 
 
 CurvesLike = (
-    CurveSet | ArrayLike | Sequence[Sequence[float | None]] | os.PathLike[str] | Sequence[os.PathLike[str]]
+    CurveSet
+    | ArrayLike
+    | Sequence[Sequence[float | None]]
+    | os.PathLike[str]
+    | Sequence[os.PathLike[str] | tuple[str, Any]]
 )
-"""A `CurveSet`, an array, nested lists or a DataFrame with one curve a row, or the paths of files."""
+"""A `CurveSet`, an array, nested lists or a DataFrame with one curve a row, or files."""

@@ -45,7 +45,9 @@ def describe_fix(fix: Fix, given: Collection[str], lead: str = "Fix", see: str =
 
 def _as_flag(name: str, value: Any) -> str:
     values = _as_list(value)
-    if isinstance(value, dict):
+    if name == "per_file":
+        values = [f"{file}={json.dumps(read, ensure_ascii=False)}" for file, read in value.items()]
+    elif isinstance(value, dict):
         values = [f"{column}={each}" for column, wanted in value.items() for each in _as_list(wanted)]
     elif name == "x_exclude":
         values = [end for span in value for end in span]

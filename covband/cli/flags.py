@@ -24,6 +24,7 @@ _ADVICE = {
     "x_exclude": "Give the two ends of each, as in 1350 1450 1850 1950.",
     "keep": "So does the flag alone.",
     "where": "Each is COLUMN=VALUE. Name a column again to allow it another value.",
+    "per_file": 'Write each as a.csv={"header_row": 2}, in quotes.',
     "cut": "Write every=1d, every=96, at=heel_strike, at=0.4,1.5,2.7 or at=event mark=HS.",
 }
 _NAME_FIELDS = {"ModelSpec": "model", "StepSpec": "step"}
@@ -67,6 +68,8 @@ def _syntax(name: str, schema: Schema) -> tuple[dict[str, Any], Callable[[Any], 
     """How argparse is to collect an option's words, and what converts them to its value."""
     if name == "cut":
         return {"nargs": "+", "metavar": "KEY=VALUE"}, _cut
+    if name == "per_file":
+        return {"nargs": "+", "action": "extend", "metavar": "FILE=JSON"}, _per_file
     if _branch(schema, "object"):
         return {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}, _mapping
     noun, array = name.split("_")[-1], _branch(schema, "array")
@@ -129,6 +132,11 @@ def _mapping(pairs: list[str]) -> dict[str, list[str]]:
             raise UsageError(f"Write {quoted(pair)} as COLUMN=VALUE.")
         values.setdefault(column, []).append(value)
     return values
+
+
+def _per_file(words: list[str]) -> dict[str, Any]:
+    pairs = (word.partition("={") for word in words)
+    return {name: _named_object(f"{{{options}", "") for name, _, options in pairs}
 
 
 def _cut(words: list[str]) -> Any:

@@ -7,19 +7,19 @@ from typing import Any
 
 from covband.curves import CurveSet
 from covband.readers.findings import ReadLog
-from covband.readers.refusals import CURVES_OF_A_BATCH, MOST_FIXES, ambiguous, listed, read_fix
+from covband.readers.refusals import ambiguous, listed, read_fix
+from covband.readers.sizes import MOST_FIXES
 from covband.readers.text.quantities import different_units, name_channels, name_pattern, number_channels
 from covband.readers.text.words import has_digit
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
-_FILES_OF_TRIALS = 3
 _MOST_CHANNELS = 600
 
 
 def warn_of_channels(found: CurveSet, log: ReadLog) -> None:
     """Of one file's curves."""
-    if finding := _evidence(found):
+    if finding := sign_of_channels(found):
         log.warn(
             f"The curves {listed(found.curve_ids)} {finding}, so they may be the channels of one trial and "
             "not a batch. If so, give a file for each trial, and choose one channel with the read option "
@@ -28,7 +28,7 @@ def warn_of_channels(found: CurveSet, log: ReadLog) -> None:
         )
 
 
-def _evidence(found: CurveSet) -> str | None:
+def sign_of_channels(found: CurveSet) -> str | None:
     if len(found.curve_ids) < 2 or not all(found.curve_ids[:_MOST_CHANNELS]):
         return None
     if units := different_units(found.curve_ids, found.units):
@@ -46,8 +46,8 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
     counts = Counter(name for found in files for name in set(found.curve_ids[:_MOST_CHANNELS]))
     shared = [name for name in names if counts[name] > max(len(files) / 2, 1)]
     is_repeated = 2 * len(shared) > len(names)
-    finding = _evidence(first)
-    if finding is None and not (in_columns and is_repeated and _could_be_channels(shared, len(files))):
+    finding = sign_of_channels(first)
+    if finding is None and not (in_columns and is_repeated and _could_be_channels(shared)):
         return
     option = "columns" if in_columns else "where"
     fixes = list(islice(_choices(first, log, options), MOST_FIXES))
@@ -64,16 +64,11 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
     raise ambiguous(detail, option, "layout", fix=fixes)
 
 
-def _could_be_channels(names: Sequence[str], file_count: int) -> bool:
+def _could_be_channels(names: Sequence[str]) -> bool:
     """Of the names that every file has. Numbered ones, such as S1 and S2, are the samples of each day."""
-    if number_channels(names):
-        return True
     # The digits of CO2 and CH4 number nothing.
     are_unnumbered = len(set(map(name_pattern, names))) == len(names) > 1
-    if len(names) < CURVES_OF_A_BATCH:
-        return are_unnumbered or not all(map(has_digit, names))
-    are_words = sum(map(has_digit, names)) < len(names) / 2
-    return (are_unnumbered or are_words) and file_count >= _FILES_OF_TRIALS
+    return number_channels(names) or are_unnumbered or sum(map(has_digit, names)) <= len(names) / 2
 
 
 def _choices(found: CurveSet, log: ReadLog, options: ReadOptions) -> Iterator[dict[str, Any]]:

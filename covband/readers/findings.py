@@ -77,25 +77,14 @@ class ReadLog:
         """Record a doubt, as a note and as a warning for the result."""
         if message not in self.notes and len(self.warnings) < _MOST_WARNINGS:
             self.notes.append(message)
-            self.warnings.append(
-                ResultWarning(
-                    code=code,
-                    message=message,
-                    severity=severity,
-                    curve_ids=list(curve_ids[:1000]),
-                    fix=Fix(**fix) if fix else None,
-                )
-            )
+            ids, offer = list(curve_ids[:1000]), Fix(**fix) if fix else None
+            warning = ResultWarning(code=code, message=message, severity=severity, curve_ids=ids, fix=offer)
+            self.warnings.append(warning)
 
     def point_out(self, curve_ids: list[str], message: str, code: str = "doubtful_reading") -> None:
         """Warn of some curves, with the fix that leaves them out."""
         fix = {"label": f"Leave out {listed(curve_ids, 3)}", "options": {"exclude": curve_ids}}
         self.warn(message, code, fix=fix, curve_ids=curve_ids)
-
-    def copy(self) -> "ReadLog":
-        log = ReadLog()
-        log.include(self)
-        return log
 
     def include(self, other: "ReadLog") -> None:
         """Take over the record of one table, sheet or file. Facts that are known already stay."""

@@ -41,22 +41,16 @@ def given_labels(option: str, found: CurveSet, options: ReadOptions, log: ReadLo
     # Merged cells of a spreadsheet leave all but their first blank.
     if texts[0] and texts.count("") >= len(texts) / 2:
         log.warn(f"A curve with a blank {what} was given that of the curve before it.", severity="note")
-        texts = list(accumulate(texts, _or_the_one_before))
+        texts = list(accumulate(texts[1:], lambda before, text: text or before, initial=texts[0]))
     if "" in texts:
         number = texts.index("") + 1
         raise bad_option(option, f"gives no {what} for curve {number:,}. Fill it in, or leave the curve out.")
     return _shortened(list(texts))
 
 
-def _or_the_one_before(before: str, text: str) -> str:
-    return text or before
-
-
 def _shortened(texts: list[str]) -> list[str]:
     """Labels of a length that can be stored. Those that differ still do, by their end or by a number."""
     long = [text for text in dict.fromkeys(texts) if len(text) > LONGEST_ID]
-    if not long:
-        return texts
     half = LONGEST_ID // 2 - 10
     short = [text[:LONGEST_ID] for text in long]
     if len(set(short)) < len(long) or not set(short).isdisjoint(texts):

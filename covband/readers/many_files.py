@@ -9,32 +9,23 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from covband.curves import CurveSet
-from covband.errors import InputError
+from covband.errors import Fault, InputError
 from covband.readers.channels import refuse_pooled_channels, warn_of_channels
 from covband.readers.findings import LONGEST_ID, MOST_LISTED, ReadLog
 from covband.readers.layouts.stacking import Piece, stack
-from covband.readers.refusals import (
-    CURVES_OF_A_BATCH,
-    LIMIT_CODES,
-    Limits,
-    ambiguous,
-    listed,
-    read_fix,
-    refusal,
-    within,
-)
+from covband.readers.refusals import LIMIT_CODES, Limits, ambiguous, bad_option, listed, read_fix, refusal
 from covband.readers.saved_plan import common_plan
+from covband.readers.sizes import CURVES_OF_A_BATCH
 from covband.readers.text.encoding import UNKNOWN_KIND
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
-FILE_LABELS = ("file", "folder")
-# A fix applies to every file, and one file's row numbers or decimal mark would harm the others.
-_OPTIONS_FOR_ALL_FILES = {"align", "leg", "missing", "layout", "x_column"}
+# These do no harm to a file that does not need them.
+_OPTIONS_FOR_ALL_FILES = {"align", "missing"}
 _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.ini)$)", re.IGNORECASE)
 _PROSE = re.compile(r"(?:^|/)_?(?:read[ _-]?me|licen[cs]e|changelog|copying)(?![a-z])[^/]*$", re.IGNORECASE)
 _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?$")
@@ -42,7 +33,8 @@ _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?
 
 class NamedFile(NamedTuple):
     name: str
-    read: Callable[[ReadLog], CurveSet]
+    read: Callable[[dict[str, Any], ReadLog], CurveSet]
+    """Takes the file's own read options."""
 
 
 @dataclass
@@ -108,9 +100,11 @@ def read_files(
 def _read_each(
     named: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog
 ) -> tuple[list[_File], _Failed]:
-    wanted = []
-    for index, (name, read) in enumerate(named):
-        name = tidy(name.replace("\\", "/"))[-255:] or str(index + 1)
+    wanted, per_file = [], options.per_file or {}
+    names = [tidy(file.name.replace("\\", "/"))[-255:] or str(n) for n, file in enumerate(named, 1)]
+    if unknown := sorted(per_file.keys() - names):
+        raise bad_option("per_file", f"names no file: {listed(unknown)}. There are {listed(names)}.")
+    for index, (name, (_, read)) in enumerate(zip(names, named, strict=True)):
         if reason := _why_unwanted(name, options):
             log.set_aside("file", index, name, reason)
         else:
@@ -123,7 +117,7 @@ def _read_each(
     value_count = 0
     for file, read in wanted:
         try:
-            file.curves = read(file.log)
+            file.curves = read(per_file.get(file.name, {}), file.log)
         except InputError as error:
             if error.code in LIMIT_CODES:
                 raise
@@ -208,18 +202,36 @@ def _batch_and_samples(singles: list[_File], batches: list[_File]) -> InputError
 def _fault_in_files(failed: _Failed, options: ReadOptions, *, can_go_on: bool) -> InputError:
     # An image comes as a header that can be named and as data that cannot.
     file, error = next((pair for pair in failed if UNKNOWN_KIND not in pair[1].detail), failed[0])
+    fixes = [_for_each_file(fix, failed, options, are_all=not can_go_on) for fix in error.fixes]
+    detail, faults = error.detail, error.errors
     if can_go_on:
         names = [other.name for other, _ in failed]
-        ignored = [*(options.ignore_files or ()), *(glob.escape(name[-150:]) for name in names)]
-        harmless = [fix for fix in error.fixes if fix["read"].keys() <= _OPTIONS_FOR_ALL_FILES]
-        error = refusal(
-            error.code,
-            f"{error.detail} To go on without {listed(names)}, set the read option 'ignore_files'.",
-            "ignore_files",
-            *dict.fromkeys(option for fix in error.fixes for option in fix["read"]),
-            fix=[*harmless, read_fix(f"Leave out {listed(names, 3)}", ignore_files=ignored)],
-        )
-    return within(f"File {quoted(file.name)}", error)
+        detail += f" To go on without {listed(names)}, set the read option 'ignore_files'."
+        faults = (Fault("/read/ignore_files", detail), *faults)
+        fixes.append(_without(names, options))
+    return InputError(error.code, f"File {quoted(file.name)}: {detail}", faults, fixes)
+
+
+def _for_each_file(
+    fix: dict[str, Any], failed: _Failed, options: ReadOptions, *, are_all: bool
+) -> dict[str, Any]:
+    """One file's rows, columns or ids would harm the others, so each that asks gets its own answer."""
+    answers = {
+        file.name: own["read"]
+        for file, error in failed
+        for own in error.fixes
+        if own["read"] == fix["read"] or own["label"] == fix["label"]
+    }
+    is_shared = are_all and not options.per_file and all(read == fix["read"] for read in answers.values())
+    if is_shared or fix["read"].keys() <= _OPTIONS_FOR_ALL_FILES:
+        return fix
+    given = options.per_file or {}
+    return read_fix(fix["label"], per_file=given | {n: given.get(n, {}) | answers[n] for n in answers})
+
+
+def _without(names: list[str], options: ReadOptions) -> dict[str, Any]:
+    ignored = [*(options.ignore_files or ()), *(glob.escape(name[-150:]) for name in names)]
+    return read_fix(f"Leave out {listed(names, 3)}", ignore_files=ignored)
 
 
 def _record(files: list[_File], log: ReadLog) -> None:
@@ -257,9 +269,12 @@ def _check_units(files: list[_File], log: ReadLog) -> None:
 def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:
     """All the curves, each named after its file, with the labels that every file has."""
     pieces = [Piece(f"file {quoted(file.name)}", file.curves.x, file.curves.values) for file in files]
-    values, x = stack(pieces, options, log, "ignore_files")
+    names = [file.name for file in files]
+    values, x = stack(
+        pieces, options, log, "ignore_files", lambda odd: _without([names[n] for n in odd], options)
+    )
     ids, paths = [], []
-    for file, name in zip(files, _short_names([file.name for file in files]), strict=True):
+    for file, name in zip(files, _short_names(names), strict=True):
         ids += [name] * len(file.curves.values)
         paths += [file.name.rpartition("/")[0]] * len(file.curves.values)
     folders = [path.rpartition("/")[2] for path in paths]

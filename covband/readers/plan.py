@@ -5,20 +5,9 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
-from covband.schema.reading import DecimalMark, Layout, Separator
+from covband.schema.reading import Layout
 
 Role = Literal["x", "id", "value", "subject", "group", "unused"]
-
-
-@dataclass(frozen=True)
-class Dialect:
-    """How a text file writes its cells."""
-
-    separator: Separator
-    decimal: DecimalMark | None
-    """None if it cannot be told."""
-    aligned_width: int = 0
-    """The usual number of cells, where columns are lined up with blanks."""
 
 
 class NotCurve(NamedTuple):
@@ -38,6 +27,7 @@ class ReadPlan:
     """
 
     width: int
+    height: int = 0
     usual_width: int = 0
     """The number of cells in a row of values."""
     layout: Layout | None = None
@@ -45,7 +35,6 @@ class ReadPlan:
     """The row of headings, or 0 if there is none. With one curve a row it gives x, and otherwise names."""
     rows: tuple[int, int] | None = None
     """The first and the last row of values."""
-    dialect: Dialect | None = None
     x_columns: tuple[int, ...] = ()
     value_columns: tuple[int, ...] = ()
     id_columns: tuple[int, ...] = ()
@@ -57,8 +46,6 @@ class ReadPlan:
     """Those of them that together name the curves, with one curve a column."""
     x_rows: Literal["none", "header", "alternate"] = "none"
     """Where x is, with one curve a row. With `alternate`, every curve lies under its own."""
-    glued_column: int | None = None
-    """A column of values whose cells hold a label too."""
     not_curves: tuple[NotCurve, ...] = ()
     cells: dict[int, list[str]] = field(default_factory=dict, repr=False, compare=False)
     """The first cells of the file's first rows and of the table's, by row from 1, to show to a person."""

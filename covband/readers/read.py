@@ -3,7 +3,7 @@
 import hashlib
 import io
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -14,33 +14,18 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
-from covband.readers.channels import warn_of_channels
+from covband.readers.channels import sign_of_channels, warn_of_channels
 from covband.readers.findings import ROLES, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
 from covband.readers.labels import given_labels, suggestions
 from covband.readers.layouts.not_curves import warn_of_odd_names
-from covband.readers.many_files import (
-    FILE_LABELS,
-    NamedFile,
-    list_folder,
-    natural_order,
-    read_files,
-    sample_name,
-)
+from covband.readers.many_files import NamedFile, list_folder, natural_order, read_files, sample_name
 from covband.readers.packing import decompressed, entry_name, member
 from covband.readers.plan import ReadPlan
-from covband.readers.refusals import (
-    CURVES_OF_A_BATCH,
-    Limits,
-    ambiguous,
-    bad_option,
-    layout_fixes,
-    listed,
-    refusal,
-    with_working_fixes,
-)
+from covband.readers.refusals import Limits, ambiguous, bad_option, layout_fixes, listed, refusal
 from covband.readers.saved_plan import plan_of_file, read_by_plan
-from covband.readers.suspect_values import warn_of_unlike_curves
+from covband.readers.sizes import CURVES_OF_A_BATCH
+from covband.readers.suspect_values import warn_of_unlike_curves, warn_of_unlike_ends
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
 from covband.schema.base import parse
@@ -53,7 +38,14 @@ Files = PathLike | Content | Sequence[Item]
 
 UNNAMED = ("curves", "curves.npy")
 """What the client calls content that has no name, and an array."""
+# All the trials of one refusal's fixes read at most this much.
+_TRIED_BYTES = 8 * 2**20
+_BYTES_FOR_A_FILE = 20_000
+_MOST_TRIED = 12
+_DEAD_ENDS = ("one_curve", "no_curves", "invalid_read_option", "invalid_field")
 _DEEPEST_ZIP = 2
+_FILE_LABELS = ("file", "folder")
+_CUT_ADVICE = "It looks like one long recording, which the read option 'cut' cuts into curves."
 _REFUSALS_OF_RECORDINGS = ("one_curve", "ambiguous_file", "repeated_x", "different_x")
 
 
@@ -100,9 +92,15 @@ def read_curves(
 
 
 def names_files(curves: object) -> bool:
-    """Whether what a caller gives as curves is the path of a file, or a list of such."""
-    paths = curves if isinstance(curves, list | tuple) and curves else [curves]
-    return all(isinstance(path, str | os.PathLike) for path in paths)
+    """Whether what a caller gives as curves is a file, or a list of paths or of `(name, content)`."""
+    items = curves if isinstance(curves, list | tuple) and curves else [curves]
+    return all(map(_is_file, items))
+
+
+def _is_file(item: object) -> bool:
+    if isinstance(item, tuple):
+        return len(item) == 2 and isinstance(item[0], str) and _is_file(item[1])
+    return isinstance(item, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(item, "read")
 
 
 def curves_of(curves: Any, read: Mapping[str, Any] | None, **limits: Any) -> Any:
@@ -111,7 +109,7 @@ def curves_of(curves: Any, read: Mapping[str, Any] | None, **limits: Any) -> Any
         options = parse(ReadOptions, read or {}, at="/read").model_dump(exclude_unset=True)
         return read_curves(curves, **options | limits)
     if read:
-        detail = "'read' applies to a path, and these curves are not one."
+        detail = "'read' applies to files, and these curves are none."
         raise InputError("invalid_field", detail, [Fault("/read", detail)])
     return curves
 
@@ -161,9 +159,33 @@ def _read(
         else:
             log.facts["file_name"] = tidy(name or log.facts.get("file_name") or "")[:255] or None
             return _with_reading(found, reader.options, log)
-        raise with_working_fixes(
+        raise _with_working_fixes(
             refused, lambda fix: reader_with(fix).curves(source, ReadLog()), reader.limits
         )
+
+
+def _with_working_fixes(
+    error: InputError, read_with: Callable[[dict[str, Any]], object], spent: Limits
+) -> InputError:
+    """The refusal with those of its fixes that give curves, or lead to another question that has an answer.
+
+    One that uncovers another fault in the file is kept only if there is no better. `spent` is what the first
+    reading cost, which limits the number of trials.
+    """
+    cost = spent.bytes_so_far + spent.unpacked_so_far + _BYTES_FOR_A_FILE * max(spent.files_so_far, 1)
+    count = min(_MOST_TRIED, _TRIED_BYTES // cost)
+    working, uncovering = [], []
+    for fix in error.fixes[:count]:
+        try:
+            read_with(fix["read"])
+            working.append(fix)
+        except InputError as after:
+            if after.fixes and (after.detail, after.fixes) != (error.detail, error.fixes):
+                working.append(fix)
+            elif not after.fixes and after.code not in _DEAD_ENDS:
+                uncovering.append(fix)
+    kept = [*working, *error.fixes[count:]] or uncovering
+    return InputError(error.code, error.detail, error.errors, error.fix if error.fix and kept else kept)
 
 
 def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
@@ -177,6 +199,8 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
     # Whether a new sample is unlike the rest is for its check to say.
     if not options.judged_singly and not any(warning.code == "channels" for warning in log.warnings):
         warn_of_unlike_curves(found.values, curve_ids, log)
+    if found.x is None and not (options.expected or options.columns or options.rows):
+        warn_of_unlike_ends(found, log)
     if found.x is None and log.facts["format"] != "npy":
         log.notes.append("The file gives no x, so the points are taken as even steps from 0 to 1.")
     subjects = given_labels("subject_column", found, options, log)
@@ -228,14 +252,13 @@ class _Reader:
         except InputError as error:
             if not (log.plan and log.plan.cuts) or error.code not in _REFUSALS_OF_RECORDINGS:
                 raise
-            advice = "It looks like one long recording, which the read option 'cut' cuts into curves."
-            detail = f"{error.detail} {advice}"
+            detail = f"{error.detail} {_CUT_ADVICE}"
             faults = [Fault("/read/cut", detail), *error.errors]
             raise InputError(error.code, detail, faults, [*log.plan.cuts, *error.fixes]) from None
         return found
 
     def _check_enough(self, found: CurveSet, log: ReadLog) -> None:
-        """A few series side by side are refused only if they look like a recording and were not asked for."""
+        """Series side by side that look like a recording are refused if they are few or unlike."""
         count, points = found.values.shape
         if self.options.judged_singly:
             return
@@ -246,9 +269,12 @@ class _Reader:
                 "least 5 curves in one file, or give a file for each: a folder, a zip or several at once.",
             )
         is_asked_for = self.options.layout or self.options.columns or "files" in log.facts
-        if count < CURVES_OF_A_BATCH and log.plan and log.plan.cuts and not is_asked_for:
-            detail = f"The file holds only {count} series, of {points:,} points: {listed(found.curve_ids)}."
-            raise ambiguous(detail, "layout", fix=layout_fixes("columns"))
+        if is_asked_for or not (log.plan and log.plan.cuts):
+            return
+        finding = f"The file holds {count} series, of {points:,} points: {listed(found.curve_ids)}."
+        if count < CURVES_OF_A_BATCH or sign_of_channels(found):
+            raise ambiguous(finding, "layout", fix=layout_fixes("columns"))
+        log.warn(f"{finding} Each was read as a curve. {_CUT_ADVICE}", severity="note", fix=log.plan.cuts[0])
 
     def _files(self, source: Files, log: ReadLog) -> CurveSet:
         if isinstance(source, str | os.PathLike):
@@ -261,8 +287,7 @@ class _Reader:
         elif len(source) == 1:
             log.facts["file_name"], content = files[0]
             return self._file(content, log)
-        each = self._for_each()
-        named = [NamedFile(name, partial(each._file, content)) for name, content in files]
+        named = [NamedFile(name, partial(self._among_others, content, 0)) for name, content in files]
         return read_files(named, self.options, self.limits, log, pooled=self.pooled)
 
     def _file(self, content: object, log: ReadLog, depth: int = 0) -> CurveSet:
@@ -283,19 +308,27 @@ class _Reader:
             return _read_one(source)
         if depth == _DEEPEST_ZIP:
             raise refusal("unsupported_file", "Zip files lie three deep. Unpack them.")
-        read_member = partial(self._for_each()._member, source.archive, depth + 1)
+        read = partial(self._member, source.archive, depth + 1)
         entries = (entry for entry in source.archive.infolist() if not entry.filename.endswith("/"))
-        files = [NamedFile(entry_name(entry), partial(read_member, entry)) for entry in entries]
+        files = [NamedFile(entry_name(entry), partial(read, entry)) for entry in entries]
         files.sort(key=lambda file: natural_order(file.name))
         return read_files(files, self.options, self.limits, log, pooled=self.pooled)
 
-    def _for_each(self) -> "_Reader":
-        """The reader of one file among several, which knows nothing of their names or folders."""
-        unset = {option: None for option in ROLES if getattr(self.options, option) in FILE_LABELS}
-        return _Reader(self.options.model_copy(update=unset), self.limits, self.pooled)
+    def _among_others(self, content: object, depth: int, own: dict[str, Any], log: ReadLog) -> CurveSet:
+        """One file of several, with its `own` options. It knows nothing of their names or folders."""
+        unset = {option: None for option in ROLES if getattr(self.options, option) in _FILE_LABELS}
+        given = parse(ReadOptions, {"per_file": None} | own, at="/read")
+        options = self.options.model_copy(
+            update=unset | {n: getattr(given, n) for n in given.model_fields_set}
+        )
+        return _Reader(options, self.limits, self.pooled, [] if own else self.precedents)._file(
+            content, log, depth
+        )
 
-    def _member(self, archive: ZipFile, depth: int, entry: ZipInfo, log: ReadLog) -> CurveSet:
-        return self._file(member(archive, entry, self.limits), log, depth)
+    def _member(
+        self, zipped: ZipFile, depth: int, entry: ZipInfo, own: dict[str, Any], log: ReadLog
+    ) -> CurveSet:
+        return self._among_others(member(zipped, entry, self.limits), depth, own, log)
 
 
 def _read_one(source: Source) -> CurveSet:

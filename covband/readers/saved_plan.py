@@ -46,6 +46,7 @@ def plan_of_file(curves: CurveSet, options: ReadOptions, log: ReadLog) -> SavedP
         settled=settled,
         marks=_marks(kept, log),
         width=plan.usual_width if is_fixed else 0,
+        height=plan.height,
         headings=headings,
         one_curve=one_curve,
         blank_names=sorted(log.blank_names)[:MOST_LISTED],
@@ -57,7 +58,7 @@ def _lasting_options(
     options: ReadOptions, plan: ReadPlan, log: ReadLog, *, one_curve: bool
 ) -> dict[str, Any]:
     """Without those that choose among samples, which would keep new ones from being judged."""
-    dropped = {"ignore_files", *ROLES}
+    dropped = {"ignore_files", "per_file", *ROLES}
     if options.cut:
         dropped |= {"rows", "cut"} if isinstance(options.cut.at, list) else {"rows"}
     elif not one_curve and plan.layout == "columns":
@@ -137,7 +138,8 @@ def read_by_plan(
     planned = None
     for inherited in _trials(saved):
         attempt = Attempt.at("", partial(read_with, inherited), log)
-        if _is_of_the_kind(saved, attempt):
+        has_moved = "rows" in inherited and attempt.log.plan and attempt.log.plan.height != saved.height
+        if _is_of_the_kind(saved, attempt) and not has_moved:
             if attempt.shape and (saved.width or attempt.shape[1] == saved.points):
                 return attempt.take(log)
             planned = planned or attempt

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from covband.readers.findings import Flags, Floats, Indices
-from covband.readers.refusals import POINTS_OF_A_CURVE
+from covband.readers.sizes import POINTS_OF_A_CURVE
 
 _STRETCH = 50_000
 _COMPARED_CURVES = 50
@@ -95,12 +95,6 @@ def may_hold_x(values: Floats) -> bool:
     if values.shape[1] < POINTS_OF_A_CURVE:
         return len(values) >= POINTS_OF_A_CURVE
     return is_second_axis(values[0], values[1:]) or is_second_axis(values[:, 0], values[:, 1:].T)
-
-
-def smoothness(values: Floats) -> float:
-    """The correlation of the columns' means with their neighbours. It is near 1 where rows are curves."""
-    means = np.nan_to_num(values).mean(axis=0)
-    return float(1 - np.mean(np.diff(means) ** 2) / (2 * means.var()))
 
 
 def roughness(values: Floats) -> float:

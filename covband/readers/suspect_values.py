@@ -6,15 +6,9 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.findings import Flags, Floats, ReadLog
-from covband.readers.refusals import (
-    CURVES_OF_A_BATCH,
-    POINTS_OF_A_CURVE,
-    ambiguous,
-    decimal_fixes,
-    listed,
-    read_fix,
-)
+from covband.readers.refusals import ambiguous, decimal_fixes, listed, read_fix
 from covband.readers.sequences import known
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.schema.reading import ReadOptions
 
 _MISSING_VALUE_CODES = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -32768.0, 9999.0, 99999.0)
@@ -27,6 +21,9 @@ _FACTOR, _DEVIATIONS = 10, 6
 # Correlations with the median curve: most curves reach the first, and an unlike one stays under the second.
 _ALIKE, _UNLIKE = 0.9, 0.3
 _LARGEST_SHARE = 0.25
+_COMPARED_CURVES, _MOST_AT_AN_END = 300, 30
+# A step is a jump if it is this many times as large as any before it.
+_JUMP = 5
 
 
 def refuse_missing_value_code(values: Floats) -> None:
@@ -38,7 +35,6 @@ def refuse_missing_value_code(values: Floats) -> None:
                 raise ambiguous(
                     f"The value {extreme:g} lies far from all others and may stand for a missing value. Set "
                     f"the read option 'missing' to ['{extreme:g}'] if it does, or to [] if it was measured.",
-                    "missing",
                     fix=[
                         read_fix(f"Take {extreme:g} as missing", missing=[f"{extreme:g}"]),
                         read_fix(f"Take {extreme:g} as measured", missing=[]),
@@ -54,7 +50,6 @@ def refuse_doubtful_marks(found: CurveSet, options: ReadOptions, separator: str)
         raise ambiguous(
             "Whole numbers below 1000 stand beside numbers such as 1.250, so the point may group thousands. "
             "Set the read option 'decimal' to 'comma' if it does, or to 'point' if it is the decimal mark.",
-            "decimal",
             fix=decimal_fixes("comma", "point"),
         )
     across = sample if found.layout == "rows" else found.values[:200, :_SAMPLE_VALUES].T
@@ -62,7 +57,6 @@ def refuse_doubtful_marks(found: CurveSet, options: ReadOptions, separator: str)
         raise ambiguous(
             "The columns look like the two halves of numbers with a decimal comma. Save the file with "
             "semicolons or tabs, or, if each column is a number, set the read option 'separator' to 'comma'.",
-            "separator",
             fix=[read_fix("Take each column as a number", separator="comma")],
         )
 
@@ -89,6 +83,30 @@ def _looks_split(table: Floats) -> bool:
     swings = np.diff(np.log1p(np.median(np.abs(table), axis=0)))
     turns = (swings[1:] * swings[:-1] < 0) & (np.abs(swings[1:]) > 1)
     return bool(turns.mean() >= 0.9)
+
+
+def like_points(values: Floats) -> slice:
+    """All the points but a few at either end, to which the curves jump far more than anywhere else."""
+    count, few = values.shape[1], min(values.shape[1] // 4, _MOST_AT_AN_END)
+    if count < POINTS_OF_A_CURVE or not len(values):
+        return slice(0, count)
+    steps = np.diff(values[:_COMPARED_CURVES], axis=1)
+    # A lab value of the curves' size still differs from its neighbour by another amount in each.
+    sizes = np.nan_to_num([_median(np.abs(steps)), _median(np.abs(steps - _median(steps)))])
+
+    def beyond_a_jump(sizes: Floats) -> int:
+        largest = np.maximum.accumulate(sizes[:, few:], axis=1)[:, -few - 1 : -1]
+        jumps = np.asarray(((sizes[:, -few:] > _JUMP * largest) & (largest > 0)).any(axis=0))
+        return few - int(jumps.argmax()) if jumps.any() else 0
+
+    return slice(beyond_a_jump(sizes[:, ::-1]), count - beyond_a_jump(sizes))
+
+
+def warn_of_unlike_ends(found: CurveSet, log: ReadLog) -> None:
+    """Where no read option can leave points out, as in an array."""
+    if len(x := found.positions[like_points(found.values)]) < len(found.positions):
+        fix = {"label": "Leave them out", "options": {"x_range": [x[0], x[-1]]}}
+        log.warn("A few points at an end are unlike the rest, so they may be lab values.", fix=fix)
 
 
 def warn_of_unlike_curves(values: Floats, ids: list[str], log: ReadLog) -> None:

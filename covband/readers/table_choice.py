@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import MOST_LISTED, ReadLog
-from covband.readers.refusals import MOST_FIXES, ambiguous, bad_option, read_fix, within
+from covband.readers.refusals import ambiguous, bad_option, read_fix
+from covband.readers.sizes import MOST_FIXES
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
 from covband.schema.reading import TableSummary
@@ -41,7 +42,8 @@ class Attempt:
     def take(self, log: ReadLog, kind: str = "Table") -> CurveSet:
         if isinstance(self.outcome, InputError):
             log.plan, log.facts = self.log.plan, self.log.facts | log.facts
-            raise within(f"{kind} {quoted(self.label)}", self.outcome) if self.label else self.outcome
+            error, part = self.outcome, f"{kind} {quoted(self.label)}: " if self.label else ""
+            raise InputError(error.code, part + error.detail, error.errors, error.offer)
         log.include(self.log)
         return self.outcome
 

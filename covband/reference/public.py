@@ -68,7 +68,7 @@ class Reference:
             label: Your own name for the reference.
             x_label: What x is, for axes and reports.
             y_label: What the values are.
-            read: The read options for a path, as `read_curves` takes them.
+            read: The read options for files, as `read_curves` takes them.
             progress: Called with the share that is done and the stage. It may raise to stop the work.
             **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude`, `exclude`, `good`, and `keep` for
                 curves or subjects that are not to be left out, however far from the rest they lie.
@@ -106,7 +106,7 @@ class Reference:
             curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
             subjects: One id for each curve. Curves with one id are scans of one sample, and get one verdict.
             metadata: Up to 20 names, each with a short text or a number, for the report.
-            read: Read options for a path. A file that is laid out as the reference's were needs none.
+            read: Read options for files. A file that is laid out as the reference's were needs none.
             align: "interpolate" brings curves with other x to the reference's. Otherwise they are refused,
                 unless the good curves were interpolated too.
             exclude: Leave out the curves with these ids.

@@ -21,6 +21,7 @@ _CHOOSING_READ_OPTIONS = {
     "columns",
     "ignore_columns",
     "ignore_files",
+    "per_file",
     "rows",
     "where",
     "missing",

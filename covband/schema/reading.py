@@ -56,6 +56,7 @@ def _known_zone(name: str) -> str:
 
 
 _Text = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
+_FileName = Annotated[str, Strict(), Field(min_length=1, max_length=255), ValidUnicode]
 _Position = Annotated[int, Strict(), Field(ge=1, le=10**9), WholeFloat]
 _PositionOrZero = Annotated[int, Strict(), Field(ge=0, le=10**9), WholeFloat]
 _Columns = Annotated[
@@ -100,6 +101,8 @@ class SavedPlan(Reply):
     """Such a file has one of these rows of headings. `0` stands for any number, and "" for any cell."""
     width: int = 0
     """It has this many columns. 0 allows any number."""
+    height: int = 0
+    """The read option `rows` holds only for a file with this many rows."""
     marks: list[str] = Field([])
     """What else it has: its format if it is no table, its other sheets, and the label of its table."""
     points: int = 0
@@ -179,6 +182,8 @@ class ReadOptions(Request):
         Annotated[list[_Text], Field(max_length=5_000, fail_fast=True), BeforeValidator(_one_as_list)] | None
     ) = None
     """Among several files, those to set aside: names, or patterns such as `*.log`."""
+    per_file: Annotated[dict[_FileName, dict[str, Any]], Field(max_length=5_000)] | None = None
+    """Among several files, read options for single ones, by their names. They come before the others."""
     _judged_singly: bool = PrivateAttr(False)
     _expected: Expected | None = PrivateAttr(None)
 
@@ -227,6 +232,7 @@ class ReadKeywords(TypedDict, total=False):
     cut: Cut | Mapping[str, Any] | None
     time_zone: str | None
     ignore_files: str | Sequence[str] | None
+    per_file: Mapping[str, Mapping[str, Any]] | None
 
 
 class SetAside(Reply):

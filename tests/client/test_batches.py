@@ -229,6 +229,7 @@ def test_the_flags_that_fix_a_warning_can_be_pasted(run, tmp_path):
             {"where": {"Prog#": "2", "dye": ["a b", "c"]}},
             {"where": {"Prog#": ["2"], "dye": ["a b", "c"]}},
         ),
+        ("read", {"per_file": {"T=5 b.csv": {"rows": [2, 9]}, "c.csv": {"where": {"id": ["a"]}}}}, {}),
     ],
 )
 def test_a_fix_as_flags_parses_back(part, values, as_parsed):

@@ -344,9 +344,7 @@ SPELLINGS += [
 ]
 
 
-@pytest.mark.parametrize("tall", [1, 1000], ids=["by column", "by cell"])
-def test_cells_converted_in_bulk_are_those_converted_one_by_one(tall, monkeypatch):
-    monkeypatch.setattr("covband.readers.tables.chunks._ROWS_WORTH_A_COLUMN", tall)
+def test_cells_converted_in_bulk_are_those_converted_one_by_one():
     rng = random.Random(0)
     for _ in range(400 * SCALE):
         style = NumberStyle(rng.choice(["point", "comma"]), missing=frozenset(rng.choice([[], ["s1"]])))

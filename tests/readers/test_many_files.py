@@ -16,6 +16,7 @@ from tests.readers.tables import (
     assert_reads,
     assert_refused,
     in_columns,
+    in_long_form,
     in_rows,
     jcamp_blocks,
     npy,
@@ -169,3 +170,27 @@ def test_many_spectra_beside_their_dark_and_reference():
     ]
     assert_refused(files, "ambiguous_file", "'dark', 'ref', 'sample'", option="columns")
     assert_reads(files, columns="sample")
+
+
+def with_a_mean(lay_out, ids, values):
+    return text(lay_out(ids=[*ids, "all"], values=[*values, np.mean(values, axis=0)]))
+
+
+@pytest.mark.parametrize("lay_out", [in_rows, in_columns, in_long_form])
+@pytest.mark.parametrize("asking", [1, 2, 3])
+def test_each_file_that_asks_gets_its_own_answer_and_keeps_its_curves(lay_out, asking):
+    batches = [smooth_curves(count) for count in (6, 9, 7)]
+    files = []
+    for number, values in enumerate(batches):
+        ids = [f"S{n}" for n in range(len(values))]
+        content = with_a_mean(lay_out, ids, values) if number < asking else text(lay_out(X, ids, values))
+        files.append((f"{number}.csv", content))
+    for source in (files, zipped(files)):
+        without, with_all = (fix["read"] for fix in refusal_of(source).fixes[:2])
+        np.testing.assert_array_equal(read_curves(source, **without).values, np.concatenate(batches))
+        assert len(read_curves(source, **with_all).values) == 22 + asking
+
+
+def test_options_for_a_file_must_name_one_and_fit():
+    assert_refused(spectra(), "invalid_read_option", "'S9.csv'", option="per_file", per_file={"S9.csv": {}})
+    assert "File 'S2.csv'" in refusal_of(spectra(), per_file={"S2.csv": {"rows": "all"}}).detail

@@ -43,7 +43,7 @@ def test_a_plan_names_the_roles(layout, roles, write):
 
 def test_a_refused_file_has_the_plan_that_was_settled():
     plan, error = plan_of(text(np.random.default_rng(0).normal(size=(9, 9)).round(3).tolist(), ";"))
-    assert (error.code, plan.layout, plan.dialect.separator) == ("ambiguous_file", None, "semicolon")
+    assert (error.code, plan.layout, plan.width) == ("ambiguous_file", None, 9)
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def test_the_keywords_are_the_read_options():
 @pytest.mark.parametrize(
     "content",
     [
-        [*spectra()[:6], spectra(x=X + 1)[6]],
+        [spectra()[0], spectra(x=X + 1)[1]],
         workbook(**{n: [*zip(X + (n == "S7"), y, strict=True)] for n, y in zip(IDS, VALUES, strict=True)}),
         json.dumps({"curves": VALUES.T.tolist(), "x": X.tolist()}).encode(),
         linked([*jcamp_blocks()[:6], jcamp_blocks()[6].replace("=nm", "=1/CM")]),

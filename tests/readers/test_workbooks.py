@@ -72,7 +72,7 @@ def test_the_one_visible_sheet_of_curves_is_found():
 
 def test_two_sheets_of_curves_need_a_choice():
     content = workbook(Raw=in_rows(values=VALUES * 2), Corrected=in_rows())
-    assert_refused(content, "ambiguous_file", "'Raw', 'Corrected'", option="sheet")
+    assert_refused(content, "ambiguous_file", "'Raw' (7", "'Corrected' (7", option="sheet")
     assert_reads(content, sheet="corrected")
     assert_reads(content, sheet=2)
     assert_refused(content, "invalid_read_option", option="sheet", sheet="Other")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from covband import InputError, Reference, read_curves, render
+from covband.schema.reading import Expected
 from tests.readers.tables import in_columns, in_long_form, in_rows, npy, text, workbook
 from tests.real_data import data_file
 from tests.reference.samples import spectra
@@ -241,3 +242,50 @@ def test_a_verdict_and_its_table_name_the_reference():
     check, sha256 = reference.check(NEW, X), reference.info.sha256
     assert str(check).endswith(f"Reference: lot 7, SHA-256 {sha256}")
     assert render.to_csv(check).endswith(f",lot 7,{sha256}\n")
+
+
+def test_named_contents_are_taken_as_files():
+    reference = Reference.fit(
+        [(f"{n}.csv", with_lamp(curve)) for n, curve in enumerate(GOOD)], read={"columns": 2}
+    )
+    assert [(c.id, c.passed) for c in reference.check([("lot.csv", with_lamp(NEW))]).curves] == [
+        ("lot", True)
+    ]
+    assert reference.check(with_lamp(NEW)).passed
+
+
+def test_a_good_sample_that_was_left_out_by_name_hides_no_new_one_of_that_name():
+    names = [first + second for first in "bdfg" for second in ("ab", "eb", "ib", "ob", "ub", "yb")]
+    reference = Reference.fit(text(in_columns(X, names, GOOD)), read={"ignore_columns": "bab"})
+    check = reference.check(text(in_columns(X, ["beb", "bab"], [NEW, NEW + 5])))
+    assert [curve.passed for curve in check.curves] == [True, False]
+
+
+def test_rows_by_number_do_not_hold_for_a_file_of_another_length():
+    def two_channels(curve, name, more=()):
+        return text([*more, ["Points", 31, 31], *np.r_[LAMP, curve][:, None]])
+
+    reference = reference_from(two_channels, rows=[33, 63])
+    np.testing.assert_array_equal(reference.read(two_channels(NEW, "")).values[0], NEW)
+    with pytest.raises(InputError, match="2 channels"):
+        reference.read(two_channels(NEW, "", ["Retest"]))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "exports/oceanoptics_OO_comma.txt",
+        "exports/blckpac1.jdx",
+        "exports/visual3d_left_knee_angles.txt",
+        "binary/issue82_Opus_test.0",
+        "binary/nir.spc",
+    ],
+)
+def test_one_real_file_reads_by_the_plan_of_a_folder_of_its_kind(name):
+    content = data_file(name).read_bytes()
+    alone = read_curves(content, min_curves=1)
+    read = {"layout": "columns"} if "knee" in name else {}
+    good = read_curves([("a", content), ("b", content)], **read)
+    new = read_curves([("lot 7", content)], expected=Expected(good.reading.plan, good.x))
+    np.testing.assert_array_equal(new.values, alone.values)
+    assert new.reading.unread_samples == []

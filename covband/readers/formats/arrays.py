@@ -18,11 +18,11 @@ from covband.readers.formats.compiled import load_matlab
 from covband.readers.formats.source import Source
 from covband.readers.layouts.variables import read_bare_matrix, read_variables
 from covband.readers.packing import zip_errors
-from covband.readers.refusals import CURVES_OF_A_BATCH, Limits, unreadable
+from covband.readers.refusals import Limits, unreadable
+from covband.readers.sizes import CURVES_OF_A_BATCH
 from covband.readers.text.encoding import BLOCK_BYTES
 from covband.readers.text.numbers import tidy
 
-_BLOCK_VALUES = 1 << 17
 _LONGEST_HEADER = 10_000
 _MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 
@@ -99,28 +99,26 @@ def _compressed_sizes(file: IO[bytes]) -> Iterator[int]:
 
 def _array(file: IO[bytes], limits: Limits) -> NDArray[Any] | None:
     """Real numbers as floats, truth values and text as they are, and None for anything else."""
-    shape, by_column, dtype = _header(file)
+    shape, dtype = _header(file)
     if dtype.kind not in "fiubUS" or not dtype.itemsize or min(shape, default=1) < 1:
         return None
     count = math.prod(shape)
     limits.check_values(count)
     if dtype.kind in "US":
         limits.check_unpacked(count * dtype.itemsize)
-    flat = np.empty(count, float if dtype.kind in "fiu" else dtype)
-    for start in range(0, count, _BLOCK_VALUES):
-        part = flat[start : start + _BLOCK_VALUES]
-        data = file.read(len(part) * dtype.itemsize)
-        if len(data) < len(part) * dtype.itemsize:
-            raise unreadable("The .npy file ends before its matrix does. Save or send it again.")
-        if dtype.kind == "U" and np.frombuffer(data, f"{dtype.str[0]}u4").max() > sys.maxunicode:
-            return None
-        part[:] = np.frombuffer(data, dtype)
+    file.seek(0)
+    try:
+        array: NDArray[Any] = npy.read_array(file, allow_pickle=False)
+    except ValueError:
+        raise unreadable("The .npy file ends before its matrix does. Save or send it again.") from None
     if file.read(1):
         raise unreadable("The .npy file goes on after its matrix. Save one matrix to a file.")
-    return flat.reshape(shape, order="F" if by_column else "C")
+    if dtype.kind == "U" and np.frombuffer(array.tobytes(), f"{dtype.str[0]}u4").max() > sys.maxunicode:
+        return None
+    return array.astype(float, copy=False) if dtype.kind in "fiu" else array
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     try:
         is_first_version = npy.read_magic(file) == (1, 0)
         length = file.read(2 if is_first_version else 4)
@@ -128,9 +126,9 @@ def _header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
             raise ValueError
         header = io.BytesIO(length + file.read(size))
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, by_column, dtype = read_header(header)
+        shape, _, dtype = read_header(header)
         if len(shape) > 32:
             raise ValueError
-        return shape, by_column, dtype
+        return shape, dtype
     except (ValueError, TypeError, SyntaxError, RecursionError, Warning, tokenize.TokenError):
         raise unreadable("The header of the .npy file is damaged. Save it again with numpy.save.") from None

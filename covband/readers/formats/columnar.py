@@ -13,7 +13,7 @@ from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
 from covband.readers.refusals import Limits, refusal
 from covband.readers.sequences import is_monotone
-from covband.readers.tables.arrow import to_arrow, to_numpy
+from covband.readers.tables.arrow import as_text, encoded, to_arrow, to_numpy
 from covband.readers.tables.frames import Frame, texts_as_column
 from covband.readers.text.numbers import cell_text
 
@@ -107,12 +107,9 @@ def _cells(column: Any) -> NDArray[Any]:
         return texts_as_column([""] * len(column))
     if pa.types.is_temporal(column.type):
         texts = pc.replace_substring_regex(texts, r"\.0+$", "")
-    return _cells(texts.dictionary_encode()) if _repeats(texts) else texts_as_column(texts.to_pylist())
-
-
-def _repeats(texts: Any) -> bool:
-    """The ids of long form take far less memory as a few texts that many rows share."""
-    return bool(2 * len(texts[:10_000].unique()) < len(texts[:10_000]))
+    # The ids of long form take far less memory as a few texts that many rows share.
+    codes, distinct = encoded(texts.fill_null(as_text(b"").cast(pa.large_string())[0]))
+    return texts_as_column(distinct.to_pylist())[codes]
 
 
 def _matrix(name: str, column: Any, limits: Limits) -> Floats:

@@ -1,7 +1,6 @@
 """CSV, TSV and other text tables."""
 
-import re
-from collections import Counter
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -12,26 +11,17 @@ from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.formats.source import Precedent, Source
 from covband.readers.layouts.several_tables import read_grid
-from covband.readers.plan import Dialect, ReadPlan
+from covband.readers.plan import ReadPlan
 from covband.readers.refusals import Limits
+from covband.readers.sizes import JUDGED_LINE_LENGTH
 from covband.readers.suspect_values import refuse_doubtful_marks
-from covband.readers.tables.grid import CellGrid, number_style, read_cells
-from covband.readers.tables.splitting import (
-    CHARACTERS,
-    JUDGED_LINE_LENGTH,
-    numbers_split_by,
-    split_text,
-    usual_aligned_width,
-)
+from covband.readers.tables.chunks import number_style
+from covband.readers.tables.grid import read_cells
+from covband.readers.tables.splitting import CHARACTERS, detect_separator, split_text, usual_aligned_width
 from covband.readers.text.encoding import TextFile
-from covband.readers.text.numbers import NumberStyle, patterns, tidied
-from covband.readers.text.times import MONTH_PATTERN
+from covband.readers.text.numbers import tidied
 from covband.schema.reading import ReadOptions, Separator
 
-# Blanks would set the day and the year of "3 Mar 2031" free.
-_WORDED_DATE = re.compile(
-    rf"\b(?:\d\d? (?:{MONTH_PATTERN})|(?:{MONTH_PATTERN}) \d\d?) \d{{4}}\b", re.IGNORECASE
-)
 _SAMPLE_LINES = 3_000
 _SAMPLE_CHARACTERS = 60_000
 
@@ -46,27 +36,20 @@ def read_delimited(source: Source) -> CurveSet:
 def _read_afresh(source: Source) -> CurveSet:
     text, options, log = source.text, source.options, source.log
     sample = _sample(text, options)
-    separator = options.separator or _detect_separator(sample)
+    separator = options.separator or detect_separator(sample)
     most_rows = _count_rows(text, separator, sample, source.limits)
-    dialect = Dialect(separator, None, usual_aligned_width(sample) if separator == "space" else 0)
-    chunks = partial(split_text, text, separator, dialect.aligned_width)
+    split = partial(split_text, separator=separator, aligned_width=usual_aligned_width(sample, separator))
     try:
-        style = number_style(chunks, options, semicolons=separator == "semicolon")
-        dialect = replace(dialect, decimal=style.decimal)
+        style = number_style(partial(split, text), options, semicolons=separator == "semicolon")
         log.facts.update(separator=separator, decimal=style.decimal)
-        grid = _parse(source, dialect, style, most_rows)
-        found = read_grid(grid, options, log)
+        grid = read_cells(partial(split, text), style, source.limits, most_rows)
+        found = read_grid(replace(grid, ends_open=text.ends_open()), options, log)
     finally:
-        log.plan = replace(log.plan or _bare_plan(sample, separator), dialect=dialect)
+        log.plan = log.plan or _bare_plan(sample, separator)
     is_x_and_one_curve = log.plan.roles == ("x", "value") and found.layout == "columns"
     if is_x_and_one_curve and not log.warnings and len(grid.kept_chunks) == 1:
-        source.precedents[:] = [Precedent(log.plan, grid, found, log.copy())]
+        source.precedents[:] = [Precedent(split, grid, found, deepcopy(log))]
     return found
-
-
-def _parse(source: Source, dialect: Dialect, style: NumberStyle, most_rows: int) -> CellGrid:
-    chunks = partial(split_text, source.text, dialect.separator, dialect.aligned_width)
-    return replace(read_cells(chunks, style, source.limits, most_rows), ends_open=source.text.ends_open())
 
 
 def _bare_plan(sample: list[str], separator: Separator) -> ReadPlan:
@@ -79,19 +62,19 @@ def _read_by_precedent(source: Source) -> CurveSet | None:
     """A file of x and one curve takes the plan of an earlier one, if only the curve's values differ."""
     if not source.precedents:
         return None
-    plan, earlier, found, log = source.precedents[0]
-    assert plan.dialect and plan.rows
-    height, body = len(earlier.widths), slice(plan.rows[0] - 1, plan.rows[1])
+    split, earlier, found, log = source.precedents[0]
+    assert log.plan and log.plan.rows
+    height, body = len(earlier.widths), slice(log.plan.rows[0] - 1, log.plan.rows[1])
     if sum(block.count("\n") for block in source.text.blocks()) != height:
         return None
     try:
-        grid = _parse(source, plan.dialect, earlier.style, height + 1)
+        grid = read_cells(partial(split, source.text), earlier.style, source.limits, height + 1)
     except InputError:
         return None
     outside = [*range(body.start), *range(body.stop, height)]
     if (
         np.array_equal(grid.kinds, earlier.kinds)
-        and not grid.ends_open
+        and not source.text.ends_open()
         and np.array_equal(grid.values[body, 0], found.x if found.x is not None else [])
         and grid.row_texts(outside) == earlier.row_texts(outside)
     ):
@@ -110,16 +93,6 @@ def _sample(text: TextFile, options: ReadOptions) -> list[str]:
         if size > _SAMPLE_CHARACTERS:
             break
     return sample
-
-
-def _detect_separator(sample: list[str]) -> Separator:
-    """The most trusted separator that sets many numbers free."""
-    shapes = Counter(patterns([line.removesuffix("\n") for line in sample]))
-    lines = [(_WORDED_DATE.sub("date", shape[:80]) + shape[80:], count) for shape, count in shapes.items()]
-    scores = {name: sum(count * numbers_split_by(line, name) for line, count in lines) for name in CHARACTERS}
-    half = max(scores.values()) / 2
-    # A tie is no sign against a tab, as blanks split dates too. But a comma may be the decimal mark.
-    return next((n for n, score in scores.items() if score > half or (score == half and n != "comma")), "tab")
 
 
 def _count_rows(text: TextFile, separator: Separator, sample: list[str], limits: Limits) -> int:

@@ -12,7 +12,17 @@ from covband.readers.findings import Floats, ReadLog
 from covband.readers.formats.asdf import DataBlockError, Line, decode_ordinates, plain_numbers
 from covband.readers.formats.source import Source
 from covband.readers.layouts.stacking import Piece, stack
-from covband.readers.refusals import Limits, ambiguous, bad_option, listed, read_fix, refusal, unreadable
+from covband.readers.refusals import (
+    Limits,
+    ambiguous,
+    bad_option,
+    listed,
+    one_of,
+    read_fix,
+    refusal,
+    unreadable,
+)
+from covband.readers.sizes import MOST_FIXES
 from covband.readers.text.encoding import TextFile
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
@@ -58,19 +68,15 @@ def read_jcamp(source: Source) -> CurveSet:
     units: list[str] = []
     pieces: list[Piece] = []
     names: list[str] = []
-    symbols: dict[str, None] = {}
-    value_count = 0
-    for index, table, form in _wanted_blocks(source):
-        symbols[form[2]] = None
-        if set(list(symbols)[:2]) == {"R", "I"} and not options.columns:
-            raise ambiguous(
-                "The file holds real and imaginary parts. Set the read option 'columns' to 'R' or 'I'.",
-                "columns",
-                fix=[
-                    read_fix("Read the real parts", columns=["R"]),
-                    read_fix("Read the imaginary parts", columns=["I"]),
-                ],
-            )
+    value_count, blocks = 0, list(_wanted_blocks(source))
+    symbols = list(dict.fromkeys(form[2] for _, _, form in blocks))[:MOST_FIXES]
+    if len(symbols) > 1 and not options.columns:
+        finding, every = (
+            f"The file holds the variables {listed(symbols)}.",
+            read_fix("Read them all", columns=symbols),
+        )
+        raise one_of(finding, "columns", {symbol: [symbol] for symbol in symbols}, every)
+    for index, table, form in blocks:
         title = f"{index + 1} ({quoted(table.name)})"
         try:
             labels = (
@@ -87,7 +93,6 @@ def read_jcamp(source: Source) -> CurveSet:
                 raise ambiguous(
                     f"Spectrum {title} is in {quoted(unit)} and the first in {quoted(first)}. Choose spectra "
                     "that agree with the read option 'rows'.",
-                    "rows",
                     fix=[read_fix("Read the spectra before it", rows=[(options.rows or [1])[0], index])],
                 )
         pieces.append(Piece(f"spectrum {title}", x, y[None]))
@@ -97,8 +102,6 @@ def read_jcamp(source: Source) -> CurveSet:
         raise refusal(
             "no_curves", "The JCAMP-DX file holds no spectrum as XYDATA, XYPOINTS or NTUPLES pages."
         )
-    if len(symbols) > 1:
-        log.warn(f"The variables {listed(symbols)} were all read. The read option 'columns' picks some.")
     log.facts.update(x_label=tidy(units[0]) or None, y_label=tidy(units[1]) or None)
     return CurveSet(*stack(pieces, options, log, "rows"), names)
 

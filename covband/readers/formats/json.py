@@ -15,17 +15,9 @@ from covband.readers.formats.source import Source
 from covband.readers.layouts.measured_x import one_leg
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.layouts.stacking import Piece, stack
-from covband.readers.refusals import (
-    MOST_FIXES,
-    POINTS_OF_A_CURVE,
-    ambiguous,
-    bad_option,
-    listed,
-    read_fix,
-    refusal,
-    unreadable,
-)
+from covband.readers.refusals import bad_option, layout_fixes, listed, one_of, refusal, unreadable
 from covband.readers.sequences import is_monotone, may_hold_x
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.tables.chunks import RowSource, rows_of
 from covband.readers.tables.grid import grid_of
@@ -218,17 +210,20 @@ class _Reader:
         if len(_of_kind(first, list)) == 1 and x_field not in _X_FIELDS:
             x_field = None
         lists = [name for name in _of_kind(first, list) if name != x_field]
+        for name, inner in ({} if lists else _of_kind(first, dict)).items():
+            if max(map(len, _of_kind(inner, list).values()), default=0) >= max(len(first), POINTS_OF_A_CURVE):
+                raise unreadable(
+                    f"The values lie nested in the field {quoted(name)} of each object. This layout is not "
+                    'read. Export each curve whole, as CSV or as {"x": [...], "y": [...]}.'
+                )
         if not lists:
             keys = list(dict.fromkeys(chain.from_iterable(records)))
             self._limits.check_cells(len(keys) * len(records), len(keys))
             return self._table(lambda: chain([keys], (list(map(r.get, keys)) for r in records)), headed=True)
         chosen = [name for name in lists if self._options.columns in (None, [name])]
         if len(chosen) != 1:
-            detail = f"Each curve has the lists {listed(lists)}. Set the read option 'columns' to one."
-            offered = [name for name in lists[:MOST_FIXES] if 0 < len(name) <= 200]
-            raise ambiguous(
-                detail, "columns", fix=[read_fix(f"Read {quoted(n)}", columns=[n]) for n in offered]
-            )
+            choices = {name: [name] for name in lists if 0 < len(name) <= 200}
+            raise one_of(f"Each curve has the lists {listed(lists)}.", "columns", choices)
         id_field = next(filter(None, map(_id_field, records[:10])), None)
         for number, record in enumerate(records, 1):
             if not isinstance(record.get(chosen[0]), list):
@@ -299,9 +294,7 @@ class _Reader:
                     f"The JSON has {len(items)} {what} for {len(values)} curves of {values.shape[1]} points. "
                     "If each inner list is a point, set the read option 'layout' to 'columns'.",
                     "layout",
-                    fix=[read_fix("Read each inner list as a point", layout="columns")]
-                    if fits_turned
-                    else None,
+                    fix=layout_fixes("columns") if fits_turned else None,
                 )
         scale = None if x is None else self._numbers([x], "Value {column} of x", gaps=False)[0]
         return CurveSet(values, scale, list(map(cell_text, names or [""] * len(values))), layout=layout)

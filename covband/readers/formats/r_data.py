@@ -17,9 +17,10 @@ from covband.readers.findings import ReadLog
 from covband.readers.formats.r_parser import parse_r
 from covband.readers.formats.source import Source
 from covband.readers.layouts.guess import read_table
-from covband.readers.layouts.variables import Variables, read_variables
-from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, Limits, ambiguous, read_fix
+from covband.readers.layouts.variables import Variables, is_large, read_variables
+from covband.readers.refusals import Limits, ambiguous, read_fix
 from covband.readers.sequences import is_counter, is_monotone
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt
 from covband.readers.tables.frames import Frame, texts_as_column
 from covband.readers.text.numbers import NumberStyle, cell_text, tidy
@@ -47,7 +48,6 @@ def read_r_data(source: Source) -> CurveSet:
         raise ambiguous(
             "The file does not name the time zone of its times, so the start of a day is unknown. Set the "
             "read option 'time_zone' to that of the recording, such as 'Europe/Berlin'.",
-            "time_zone",
             fix=[read_fix("Take the times as UTC", time_zone="UTC")],
         )
     if held.lacks_a_zone:
@@ -56,7 +56,7 @@ def read_r_data(source: Source) -> CurveSet:
     def read_frame(frame: Frame, log: ReadLog) -> CurveSet:
         return read_table(frame.grid(options, limits), frame.options(options), log)
 
-    has_matrix = any(array is not None and _could_be_a_batch(array.shape) for array in held.arrays.values())
+    has_matrix = any(array is not None and is_large(array) for array in held.arrays.values())
     tables = []
     for name, frame in held.frames.items():
         # Beside a matrix of curves, a narrow table describes them.
@@ -66,10 +66,6 @@ def read_r_data(source: Source) -> CurveSet:
         else:
             tables.append(Attempt.at(name, partial(read_frame, frame), source.log))
     return read_variables(held.arrays, options, limits, source.log, tables, held.margins)
-
-
-def _could_be_a_batch(shape: tuple[int, ...]) -> bool:
-    return len(shape) > 1 and min(shape[:2]) >= CURVES_OF_A_BATCH and max(shape[:2]) >= POINTS_OF_A_CURVE
 
 
 def _as_vector(column: NDArray[Any]) -> NDArray[Any]:

@@ -40,7 +40,7 @@ def _zip_with(*names: str) -> Callable[[Source], bool]:
     return lambda source: source.zip_names.issuperset(names)
 
 
-_ANY_FORMAT = {"align", "ignore_files", *ROLES}
+_ANY_FORMAT = {"align", "ignore_files", "per_file", *ROLES}
 _TABLE = set(ReadOptions.model_fields) - {"sheet", "separator", "encoding", "time_zone"}
 _WORKBOOK = _TABLE | {"sheet"}
 _VARIABLES = {"layout", "table", "x_column", "missing", "columns", "cut", "leg"}

@@ -4,14 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, BinaryIO, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple, TypeVar
 from zipfile import ZipFile
 
 from covband.curves import CurveSet
 from covband.readers.containment import Refusals, contained
 from covband.readers.findings import ReadLog
 from covband.readers.packing import ZIP_SIGNATURES, open_zip
-from covband.readers.plan import ReadPlan
 from covband.readers.refusals import STRAY_CELL, Limits, unreadable
 from covband.readers.text.encoding import TextFile, open_text
 from covband.schema.reading import ReadOptions
@@ -28,7 +27,7 @@ _BYTES_A_CELL = 120
 class Precedent(NamedTuple):
     """How an earlier file of the batch was read."""
 
-    plan: ReadPlan
+    split: Callable[[TextFile], Any]
     grid: "CellGrid"
     found: CurveSet
     log: ReadLog

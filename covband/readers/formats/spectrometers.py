@@ -2,7 +2,7 @@
 
 import struct
 import tempfile
-from dataclasses import dataclass
+from collections import Counter
 
 import numpy as np
 
@@ -10,11 +10,12 @@ from covband.curves import CurveSet
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.formats.source import Source
 from covband.readers.layouts.stacking import Piece, stack
-from covband.readers.refusals import Limits, listed, read_fix, refusal, unreadable
+from covband.readers.refusals import Limits, listed, read_fix, refusal
 from covband.readers.table_choice import Attempt, choose_table
 from covband.readers.text.encoding import binary_refusal
 from covband.schema.base import quoted
 
+_DAMAGED = "The {} file is damaged or cut short. Copy it again, or export it as text."
 OPUS_SIGNATURE = b"\n\n\xfe\xfe"
 _OPUS_X_UNITS = {"WN": "Wavenumber (cm-1)", "MI": "Wavelength (µm)", "PNT": "Points", "MIN": "Time (min)"}
 # The second part of a block's type says whose it is, and the fourth what it holds.
@@ -28,47 +29,29 @@ _SPC_OWN_X, _SPC_SUBFILE_BYTES = 0x40, 32
 _SPC_NO_UNIT = (0, 255)
 
 
-@dataclass(frozen=True)
-class Block:
-    label: str
-    x: Floats
-    values: Floats
-    x_label: str
-    is_result: bool
-    """It is neither one channel of the measurement, nor a step on the way."""
-    is_sample: bool
-
-
 def read_opus(source: Source) -> CurveSet:
     """The newest result, such as absorbance, unless the read option `table` names another block."""
     log, wanted = source.log, source.options.table
-    damaged = "The OPUS file is damaged or cut short. Copy it again, or export it as text."
-    blocks = source.contained(load_opus, source.limits, damaged=damaged)
+    blocks = source.contained(load_opus, source.limits, damaged=_DAMAGED.format("OPUS"))
     if not blocks:
         raise refusal("no_curves", "The OPUS file holds no spectrum.")
-    tables: list[Attempt] = []
-    for block in blocks:
-        earlier = sum(other.label == block.label for other in blocks[: len(tables)])
-        found = CurveSet(block.values, _checked_x(block.x, damaged), [""] * len(block.values))
-        label = f"{block.label} (older {earlier})" if earlier else block.label
-        tables.append(Attempt(label, ReadLog({"x_label": block.x_label, "y_label": block.label}), found))
+    results, tables = sum(is_result for is_result, _ in blocks), [table for _, table in blocks]
     chosen = choose_table(tables, 1 if wanted is None else wanted, log)
     others = [table.label for table in tables if table is not chosen]
-    if wanted is None and (others or not blocks[0].is_result):
-        has_rival = any(block.is_result for block in blocks[1:])
-        finding = "the newest result" if blocks[0].is_result else "since there is no result spectrum"
+    if wanted is None and (others or not results):
+        finding = "the newest result" if results else "since there is no result spectrum"
         message = f"The OPUS block {quoted(chosen.label)} was read, {finding}."
         message += f" The read option 'table' takes another: {listed(others)}." if others else ""
-        if has_rival or not blocks[0].is_result:
-            fix = read_fix(f"Read {quoted(others[0])}", table=others[0]) if others else None
-            log.warn(message, "set_aside", "note" if blocks[0].is_result else "warning", fix=fix)
-        else:
+        if results == 1:
             log.notes.append(message)
+        else:
+            fix = read_fix(f"Read {quoted(others[0])}", table=others[0]) if others else None
+            log.warn(message, "set_aside", "note" if results else "warning", fix=fix)
     return chosen.take(log)
 
 
-def load_opus(data: bytes, limits: Limits) -> list[Block]:
-    """The results first, the newest ahead, and then the sample's channel."""
+def load_opus(data: bytes, limits: Limits) -> list[tuple[bool, Attempt]]:
+    """With whether each is a result. Those come first, the newest ahead, and then the sample's channel."""
     from brukeropus.file.block import pair_data_and_status_blocks
     from brukeropus.file.data import Data, DataSeries
     from brukeropus.file.directory import FileDirectory
@@ -79,7 +62,7 @@ def load_opus(data: bytes, limits: Limits) -> list[Block]:
         is_needed = block.is_data() or block.is_data_series() or block.is_data_status()
         if is_needed and (block.parse_error or block.start + block.size > len(data)):
             raise ValueError("A block is cut short.")
-    blocks, count = [], 0
+    blocks, count, labels = [], 0, Counter[str]()
     for block, status in pair_data_and_status_blocks(directory.blocks):
         settings = status.data
         limits.check_values(settings["npt"])
@@ -93,14 +76,18 @@ def load_opus(data: bytes, limits: Limits) -> list[Block]:
         unit, is_spectrum = str(settings.get("dxu")), block.type[3] % 32 in _SPECTRA
         is_result = is_spectrum and block.type[1] not in (_SAMPLE, _REFERENCE)
         is_sample = is_spectrum and block.type[1] == _SAMPLE
-        x_label = _OPUS_X_UNITS.get(unit, unit)
-        blocks.append(Block(spectrum.label, spectrum.x, values, x_label, is_result, is_sample))
-    return sorted(blocks, key=lambda block: (not block.is_result, not block.is_sample))
+        name = spectrum.label
+        label = f"{name} (older {labels[name]})" if labels[name] else name
+        labels[name] += 1
+        log = ReadLog({"x_label": _OPUS_X_UNITS.get(unit, unit), "y_label": name})
+        found = CurveSet(values, _checked_x(spectrum.x), [""] * len(values))
+        blocks.append((is_result, is_sample, Attempt(label, log, found)))
+    return [(is_result, table) for is_result, _, table in sorted(blocks, key=lambda b: b[:2], reverse=True)]
 
 
-def _checked_x(x: Floats, damaged: str) -> Floats:
+def _checked_x(x: Floats) -> Floats:
     if not len(x) or not np.isfinite(x).all() or (len(x) > 1 and x[0] == x[-1]):
-        raise unreadable(damaged)
+        raise ValueError("x is no scale.")
     return x
 
 
@@ -121,11 +108,7 @@ def is_spc(source: Source) -> bool:
 
 
 def read_spc(source: Source) -> CurveSet:
-    damaged = "The SPC file is damaged or cut short. Copy it again, or export it as text."
-    pieces, x_label, y_label = source.contained(load_spc, source.limits, damaged=damaged)
-    for piece in pieces:
-        assert piece.x is not None
-        _checked_x(piece.x, damaged)
+    pieces, x_label, y_label = source.contained(load_spc, source.limits, damaged=_DAMAGED.format("SPC"))
     source.log.facts.update(x_label=x_label, y_label=y_label)
     values, x = stack(pieces, source.options, source.log)
     return CurveSet(values, x, [""] * len(values))
@@ -153,9 +136,9 @@ def load_spc(data: bytes, limits: Limits) -> tuple[list[Piece], str | None, str 
         if part.exponent != _SPC_FLOATS:
             part.y = np.ldexp(part.y, 32 - part.exponent).astype(np.int32).view(np.float32).astype(float)
     if file.has_shared_x:
-        pieces = [Piece("the file", file[0].x, np.array([part.y for part in file]))]
+        pieces = [Piece("the file", _checked_x(file[0].x), np.array([part.y for part in file]))]
     else:
-        pieces = [Piece(f"curve {number}", part.x, part.y[None]) for number, part in enumerate(file, 1)]
+        pieces = [Piece(f"curve {n}", _checked_x(part.x), part.y[None]) for n, part in enumerate(file, 1)]
     x_label = None if file.x_unit_code in _SPC_NO_UNIT else file.x_unit
     y_label = None if file.y_unit_code in _SPC_NO_UNIT else file.y_unit
     return pieces, x_label, y_label

@@ -10,18 +10,9 @@ from covband.readers.findings import Flags, ReadLog
 from covband.readers.formats.compiled import list_sheets, load_sheets
 from covband.readers.formats.source import Source
 from covband.readers.layouts.several_tables import one_curve_from_each, read_grid
-from covband.readers.refusals import (
-    CURVES_OF_A_BATCH,
-    LIMIT_CODES,
-    MOST_FIXES,
-    POINTS_OF_A_CURVE,
-    ambiguous,
-    bad_option,
-    listed,
-    read_fix,
-    refusal,
-)
-from covband.readers.table_choice import Attempt, choose_table, described
+from covband.readers.refusals import LIMIT_CODES, bad_option, listed, one_of, refusal
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
+from covband.readers.table_choice import Attempt, choose_table, described, position_of
 from covband.readers.tables.chunks import Row
 from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import NUMBER, tidy
@@ -88,19 +79,14 @@ def read_workbook(source: Source) -> CurveSet:
         used, found = [chosen], chosen.attempt.take(log, "Sheet")
     living, points = name_patterns(outcome.attempt.label for outcome in used), found.values.shape[1]
     positions = {outcome.position for outcome in used}
-    for other in (outcome for outcome in outcomes if outcome.position not in positions):
-        patterns, shape = name_patterns([other.attempt.label]), other.attempt.shape
-        if options.table is None and (shape[1] == points if shape else other.numbers >= points):
-            log.miss(other.attempt.label, patterns - living, options)
-    reasons = dict.fromkeys(
-        range(len(sheets)), "not named in 'sheet'" if options.sheet else "hidden, or a chart"
-    )
-    for outcome in outcomes:
-        reasons[outcome.position] = (
-            "another table" if outcome.could_be_a_batch else "holds no batch of curves"
-        )
-    for index in sorted(reasons.keys() - positions):
-        log.set_aside("sheet", index, sheets[index].name, reasons[index])
+    reasons = {}
+    for position, attempt, could_be_a_batch, numbers in (o for o in outcomes if o.position not in positions):
+        reasons[position] = "another table" if could_be_a_batch else "holds no batch of curves"
+        if options.table is None and (attempt.shape[1] == points if attempt.shape else numbers >= points):
+            log.miss(attempt.label, name_patterns([attempt.label]) - living, options)
+    unwanted = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
+    for index in sorted(set(range(len(sheets))) - positions):
+        log.set_aside("sheet", index, sheets[index].name, reasons.get(index, unwanted))
     return found
 
 
@@ -111,29 +97,20 @@ def _wanted_sheets(sheets: Sequence[_Sheet], options: ReadOptions) -> list[int]:
         if not tables:
             raise refusal("no_curves", "The workbook has no sheet of cells.")
         return [index for index in tables if sheets[index].visible] or tables
-    if isinstance(options.sheet, str):
-        for index, name in enumerate(names):
-            if name.casefold() == tidy(options.sheet).casefold():
-                return [index]
-    for index in range(len(names)):
-        if str(index + 1) == str(options.sheet):
-            return [index]
-    raise bad_option("sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}.")
+    if (index := position_of(options.sheet, names)) is None:
+        raise bad_option(
+            "sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}."
+        )
+    return [index]
 
 
 def _one_of(batches: list[_Outcome], source: Source) -> _Outcome:
     """Several sheets of curves are the file's tables, so `table` picks one as `sheet` does."""
     attempts = [batch.attempt for batch in batches]
     if source.options.table is None:
-        likeliest = sorted(batches, key=lambda batch: not batch.attempt.shape)[:MOST_FIXES]
-        raise ambiguous(
-            f"The sheets {listed(a.label for a in attempts)} could each hold the curves: "
-            f"{described(attempts)}. Set the read option 'sheet' to one of them.",
-            "sheet",
-            fix=[
-                read_fix(f"Read the sheet {quoted(b.attempt.label)}", sheet=b.position + 1) for b in likeliest
-            ],
-        )
+        likeliest = sorted(batches, key=lambda batch: not batch.attempt.shape)
+        choices = {batch.attempt.label: batch.position + 1 for batch in likeliest}
+        raise one_of(f"Several sheets could hold the curves: {described(attempts)}.", "sheet", choices)
     attempt = choose_table(attempts, source.options.table, source.log)
     chosen = next(batch for batch in batches if batch.attempt is attempt)
     if isinstance(attempt.outcome, InputError):

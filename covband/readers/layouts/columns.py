@@ -6,6 +6,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.layouts.executor import texts_over
+from covband.readers.layouts.measured_x import marker_rows
 from covband.readers.layouts.not_curves import propose_not_curves, second_table_start
 from covband.readers.layouts.x_column import (
     choose_x_columns,
@@ -15,13 +16,13 @@ from covband.readers.layouts.x_column import (
 )
 from covband.readers.plan import as_ranges
 from covband.readers.profiles import pcr, vicon
-from covband.readers.refusals import CURVES_OF_A_BATCH, ambiguous, bad_option, listed, read_fix, unreadable
+from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix, unreadable
 from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_second_axis, known
+from covband.readers.sizes import CURVES_OF_A_BATCH
 from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable, padded_row
 from covband.readers.text.numbers import EMPTY, NUMBER, is_number
 from covband.readers.text.quantities import are_units
 from covband.readers.text.words import LOGGED, has_digit, names_a_curve
-from covband.schema.base import quoted
 
 _MOST_BESIDE = 8
 
@@ -30,6 +31,11 @@ def propose(table: HeadedTable) -> None:
     table.settle(layout="columns")
     if table.options.id_columns:
         raise bad_option("id_columns", "does not apply with one curve a column, where the headings are ids.")
+    if len(table.numeric) > 1 and len(markers := marker_rows(table.numbers(table.numeric[0]))):
+        table.allowed[table.body[markers]] = False
+        table.drop_rows(markers, "a marker, and no point")
+        message = f"Rows that break the order of {table.names(table.numeric[:1])} were set aside as markers."
+        table.log.warn(message, "set_aside")
     table.assign("x", x_columns := choose_x_columns(table))
     if x_columns:
         _add_unlabelled_captions(table, x_columns[0])
@@ -104,13 +110,9 @@ def _check_one_quantity(table: HeadedTable, columns: list[int], x_columns: list[
         comes_round = first == second and all(first) and len(set(first)) > 1
         in_blocks = len(x_columns) > 1 and size < CURVES_OF_A_BATCH and not has_digit("".join(first))
         if comes_round and (in_blocks or "".join(first).upper() == "XYZ"):
-            fixes = [read_fix(f"Read the columns {quoted(name)}", columns=[name[:200]]) for name in first]
-            raise ambiguous(
-                f"The columns {listed(first)} come round again and again. Set the read option 'columns' to "
-                "one of them.",
-                "columns",
-                fix=[*fixes, read_fix("Read them all", columns=as_ranges(columns))],
-            )
+            finding = f"The columns {listed(first)} come round again and again."
+            every = read_fix("Read them all", columns=as_ranges(columns))
+            raise one_of(finding, "columns", {name: [name[:200]] for name in first}, every)
 
 
 def _name_rows(table: HeadedTable) -> tuple[int, ...]:

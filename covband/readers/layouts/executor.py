@@ -2,6 +2,7 @@
 
 from bisect import bisect
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,26 +13,25 @@ from covband.readers.layouts.measured_x import check_distinct, one_leg
 from covband.readers.layouts.pivot import LongKeys, pivot
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.unread import record_columns, record_rows
-from covband.readers.layouts.x_column import certain_x, drop_rows_without_x, share_one_x
+from covband.readers.layouts.x_column import certain_x, share_one_x
 from covband.readers.plan import ReadPlan
-from covband.readers.profiles import sktime, vicon
+from covband.readers.profiles import vicon
 from covband.readers.refusals import refusal, unreadable
 from covband.readers.sequences import known
 from covband.readers.tables.headed import HeadedTable, padded_row
 from covband.readers.text.numbers import is_number
 from covband.readers.text.quantities import are_units
 from covband.readers.text.scales import Scale
-from covband.readers.text.words import names_an_axis
+from covband.readers.text.words import names_a_curve, names_an_axis
 
 
-def read_series(table: HeadedTable, keys: LongKeys | None = None) -> tuple[CurveSet, Indices]:
+def read_series(table: HeadedTable, keys: LongKeys | None) -> tuple[CurveSet, Indices]:
     """Every series of values, curve or not, and the column or the first row of each.
 
-    `keys` are those of the plan's columns in long form, where a guesser has worked them out already.
+    `keys` are those of the plan's columns in long form.
     """
     plan = table.plan
-    if plan.layout == "long":
-        keys = keys or LongKeys.of(table, plan.x_columns[0], list(plan.id_columns))
+    if keys:
         return pivot(table, keys), table.body[keys.curves.first_rows]
     check_last_value(table)
     if plan.layout == "rows":
@@ -70,12 +70,8 @@ def keep_curves(table: HeadedTable, series: CurveSet, positions: Indices) -> Cur
 
 def _read_rows(table: HeadedTable) -> CurveSet:
     plan, columns = table.plan, list(table.plan.value_columns)
-    if plan.glued_column is not None and not table.holds_numbers(plan.glued_column):
-        sktime.split(table, plan.glued_column)
     scale = None if plan.x_rows == "none" else heading_scale(table)
     x = None if scale is None else scale.x
-    if plan.x_rows == "header":
-        drop_repeated_headings(table)
     values = table.block(table.body, columns)
     if x is not None and plan.x_rows == "alternate":
         pairs = zip(table.body[::2].tolist(), [x, *values[1::2]], values[::2], strict=True)
@@ -138,7 +134,6 @@ def _heading_label(table: HeadedTable, scale: Scale) -> str | None:
 
 def _read_columns(table: HeadedTable) -> CurveSet:
     plan, columns = table.plan, list(table.plan.value_columns)
-    drop_rows_without_x(table)
     values, x = table.block(table.body, columns).T, None
     if plan.x_columns and (share_one_x(table) or not columns):
         first = plan.x_columns[0]
@@ -165,7 +160,10 @@ def _stack_pairs(table: HeadedTable, values: Floats) -> tuple[Floats, Floats | N
             )
         piece = _piece(f"column {x_column + 1}", scales[x_column], curve)
         pieces.append(one_leg(piece, table.options, table.log))
-    return stack(pieces, table.options, table.log, "columns")
+    columns = table.plan.value_columns
+    return stack(
+        pieces, table.options, table.log, "columns", lambda odd: table.ignoring([columns[n] for n in odd])
+    )
 
 
 def _x_column_of_each(plan: ReadPlan) -> dict[int, int]:
@@ -190,8 +188,11 @@ def _with_captions(table: HeadedTable, curves: CurveSet, columns: list[int]) -> 
     facts, names = table.log.facts, curves.curve_ids
     for x_column in table.plan.x_columns[:1]:
         scale = None if table.holds_numbers(x_column) else table.text_scale(x_column, None)
-        captions = sorted(table.captions(x_column), key=lambda text: not names_an_axis(text))
-        facts["x_label"] = (scale and scale.label) or next(iter(captions), None)
+        captions = table.captions(x_column)
+        axes = filter(names_an_axis, [table.headings[x_column], *captions])
+        # Under a corner such as "Sample", the rows are about the curves.
+        corner = [text for text in captions[:1] if not names_a_curve(text)]
+        facts["x_label"] = (scale and scale.label) or next(chain(axes, corner), None)
     rows = [[texts[column] for column in columns] for texts in table.header.captions.values()]
     # The quantity stands over every curve, where something else names them.
     shared = [texts[0] for texts in rows if len(set(texts)) == 1 and texts[0] and not is_number(texts[0])]

@@ -5,7 +5,7 @@ import numpy as np
 from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import Floats, ReadLog
-from covband.readers.layouts import columns, long, rows
+from covband.readers.layouts import columns, ends, long, rows
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.executor import keep_curves, read_series
 from covband.readers.layouts.header import find_table
@@ -13,17 +13,11 @@ from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.pivot import LongKeys
 from covband.readers.layouts.x_column import find_x_columns, is_headed_like_x, is_named_axis, paired_x_columns
 from covband.readers.profiles import vicon
+from covband.readers.recordings.clock import is_timed
 from covband.readers.recordings.cutting import likely_cuts, read_recording
-from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, layout_fixes
-from covband.readers.sequences import (
-    is_counter,
-    is_measured,
-    is_monotone,
-    is_unordered,
-    known,
-    roughness,
-    smoothness,
-)
+from covband.readers.refusals import ambiguous, layout_fixes, read_fix
+from covband.readers.sequences import is_counter, is_measured, is_monotone, is_unordered, known, roughness
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.windows import Window
@@ -55,6 +49,8 @@ def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
         raise
     if len(curves.values) < CURVES_OF_A_BATCH:
         table.settle(cuts=likely_cuts(table))
+    elif curves.layout == "columns" and any(is_timed(table, column) for column in table.plan.x_columns[:1]):
+        table.settle(cuts=likely_cuts(table, at_events=False))
     return curves
 
 
@@ -75,7 +71,9 @@ def _guess_and_read(table: HeadedTable) -> CurveSet:
         rows.review(table, series)
     else:
         columns.review(table, series)
-    return keep_curves(table, series, positions)
+    curves = keep_curves(table, series, positions)
+    ends.ask_in_columns(table, curves)
+    return curves
 
 
 def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
@@ -84,7 +82,8 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
         return long.find_keys(table) if table.options.layout == "long" else []
     has_x_in_headings = any(len(scale.x) >= POINTS_OF_A_CURVE for scale in table.heading_scales[:1])
     is_tall = len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
-    if has_x_in_headings or not is_tall or vicon.frame_column(table) is not None:
+    has_no_keys = table.options.x_column == 0 and not table.options.id_columns
+    if has_x_in_headings or has_no_keys or not is_tall or vicon.frame_column(table) is not None:
         return []
     return [keys for keys in long.find_keys(table) if keys.curves.count > 1]
 
@@ -120,12 +119,15 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     # A class or an id may stand at either end of a row.
     inner = values[:, 1:-1]
     likeliest = ("rows", "columns") if roughness(inner) <= roughness(inner.T) else ("columns", "rows")
+    fixes = layout_fixes(*likeliest)
+    if not (scale or x_columns) and width < POINTS_OF_A_CURVE and long.keys_without_x(table):
+        fixes.insert(0, read_fix("Read one curve below another", layout="long", x_column=0))
     raise ambiguous(
         f"{finding} The table has {height:,} rows and {width:,} columns of numbers. Set the read option "
         "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
         "holds one value.",
         *options,
-        fix=layout_fixes(*likeliest),
+        fix=fixes,
     )
 
 
@@ -135,10 +137,16 @@ def _sample(table: HeadedTable, among: list[int], x_columns: list[int]) -> Float
     return table.grid.values[np.ix_(table.body[:_COMPARED], np.array(chosen, np.intp))]
 
 
+def _smoothness(values: Floats) -> float:
+    """The correlation of the columns' means with their neighbours. It is near 1 where rows are curves."""
+    means = np.nan_to_num(values).mean(axis=0)
+    return float(1 - np.mean(np.diff(means) ** 2) / (2 * means.var()))
+
+
 def _look_like_curves(values: Floats) -> bool:
     """Whether the rows do, and the columns do not."""
     is_large = len(values) >= CURVES_OF_A_BATCH and values.shape[1] >= POINTS_OF_A_CURVE
-    return is_large and smoothness(values) > _SMOOTH and smoothness(values.T) < _ROUGH
+    return is_large and _smoothness(values) > _SMOOTH and _smoothness(values.T) < _ROUGH
 
 
 def _may_lie_in_columns(

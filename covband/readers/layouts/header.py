@@ -7,8 +7,9 @@ import numpy as np
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.plan import ReadPlan
 from covband.readers.profiles import nem12, plate_reader, vicon
-from covband.readers.refusals import POINTS_OF_A_CURVE, bad_option
-from covband.readers.sequences import first_indices, is_counter, is_even, is_monotone
+from covband.readers.refusals import bad_option, one_of
+from covband.readers.sequences import first_indices, is_counter, is_even, is_monotone, known
+from covband.readers.sizes import MOST_FIXES, POINTS_OF_A_CURVE
 from covband.readers.tables.body import RowKinds, allowed_rows, classify_rows
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import SHOWN_ROWS, HeadedTable, Header, padded_row
@@ -16,11 +17,12 @@ from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
 from covband.readers.text.quantities import are_units
 from covband.readers.text.scales import find_scales
-from covband.readers.text.words import names_a_corner, names_a_curve
+from covband.readers.text.words import has_word, names_a_corner, names_a_curve
 from covband.schema.reading import ReadOptions
 
 _MOST_CAPTIONS = 40
 _COMPARED_ROWS = 200
+_COUNT_WORDS = re.compile("n?points|n?pts|samples|length")
 _COMMENT_MARK = re.compile(r"^(?:#+|%|//) *")
 
 Captions = dict[int, list[str]]
@@ -29,7 +31,7 @@ Captions = dict[int, list[str]]
 def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None) -> HeadedTable:
     """The table in the `window`, or in the whole grid."""
     height, width = grid.kinds.shape
-    log.plan = ReadPlan(width, cells=grid.corner(range(SHOWN_ROWS)))
+    log.plan = ReadPlan(width, height, cells=grid.corner(range(SHOWN_ROWS)))
     window = window or Window("", range(height), range(width))
     allowed = allowed_rows(grid, options)
     allowed[: window.rows.start] = allowed[window.rows.stop :] = False
@@ -47,6 +49,7 @@ def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
         if not (len(rows.commented_out) and any(names_a_curve(t[0]) for t in header.captions.values())):
             break
     table = HeadedTable(grid, options, log, window, rows, header, records)
+    _refuse_joined_channels(table)
     top = table.body[0] if header.row is None else header.row
     if len(left_out := rows.commented_out[rows.commented_out > top]):
         log.warn(
@@ -55,6 +58,25 @@ def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
             "set_aside",
         )
     return table
+
+
+def _refuse_joined_channels(table: HeadedTable) -> None:
+    """A lone column may hold several channels in turn, as a line such as "Points: 30 30" tells."""
+    grid, body = table.grid, table.body
+    if len(table.columns) > 1 or table.options.rows:
+        return
+    above = range(body[0])[-_MOST_CAPTIONS:]
+    for row, cells in zip(above, grid.row_texts(above, most=3), strict=True):
+        counts = known(grid.values[row])
+        if not has_word(" ".join(cells), _COUNT_WORDS) or counts.min(initial=np.inf) < POINTS_OF_A_CURVE:
+            continue
+        if len(counts) == 1:
+            counts = counts.repeat(len(body) // counts[0])
+        if 1 < len(counts) <= MOST_FIXES and counts.sum() == len(body):
+            parts = np.split(body + 1, counts.cumsum()[:-1].astype(int))
+            spans = {f"channel {n}": part[[0, -1]].tolist() for n, part in enumerate(parts, 1)}
+            finding = f"By row {row + 1}, the values are {len(parts)} channels in turn, and have no x."
+            raise one_of(finding, "rows", spans)
 
 
 def _given_header(grid: CellGrid, rows: RowKinds, header_row: int) -> Header:
@@ -90,6 +112,7 @@ def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:
             if not is_heading:
                 continue
         captions[row] = texts
+    captions = {row: texts for row, texts in captions.items() if not _is_setting(grid, rows, captions, row)}
     captions = {row: texts for row, texts in captions.items() if not _is_preamble(grid, rows, captions, row)}
     if not captions:
         return Header(None, {}, doubtful)
@@ -105,6 +128,18 @@ def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:
 def _with_spanning_names(captions: Captions) -> Captions:
     every_row = list(captions.values())
     return {row: vicon.spanning_names(texts, every_row) or texts for row, texts in captions.items()}
+
+
+def _is_setting(grid: CellGrid, rows: RowKinds, captions: Captions, row: int) -> bool:
+    """A line such as "Range:, 950, 1330" may span the table. It takes two signs: its mark, or lines below."""
+    spanning = {other for other, texts in captions.items() if sum(map(bool, texts)) >= min(rows.width, 3)}
+    below = [other for other in range(row + 1, rows.start)[:_MOST_CAPTIONS] if other not in spanning]
+    are_pairs = (grid.kinds[below, 0] == TEXT) & (grid.kinds[below, 1:2] != EMPTY).any(axis=1)
+    first, *others = captions[row][:3]
+    is_assigned = "=" in first or any(text.endswith("=") for text in others)
+    has_mark = is_assigned or first.endswith(":")
+    signs = int(has_mark) + (int(are_pairs.sum()) if rows.numeric[0] else 0)
+    return signs >= 2 or (is_assigned and row + 1 < rows.start)
 
 
 def _is_preamble(grid: CellGrid, rows: RowKinds, captions: Captions, row: int) -> bool:

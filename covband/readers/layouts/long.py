@@ -6,10 +6,10 @@ from covband.curves import CurveSet
 from covband.readers.findings import Floats
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.not_curves import propose_not_curves
-from covband.readers.layouts.pivot import LEAST_FILL, LongKeys
+from covband.readers.layouts.pivot import LEAST_FILL, NO_X, LongKeys
 from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis
 from covband.readers.profiles import pcr
-from covband.readers.refusals import POINTS_OF_A_CURVE, ambiguous, layout_fixes, read_fix, refusal
+from covband.readers.refusals import ambiguous, layout_fixes, read_fix, refusal
 from covband.readers.sequences import (
     are_fractions,
     goes_up_and_down,
@@ -19,6 +19,7 @@ from covband.readers.sequences import (
     is_monotone,
     known,
 )
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.words import names_a_curve
@@ -30,6 +31,8 @@ _NARROW = 4
 
 def find_keys(table: HeadedTable) -> list[LongKeys]:
     """Each choice of x under which other columns name curves that mostly share their points."""
+    if table.options.x_column == 0:
+        return keys_without_x(table)
     given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
     factors = _factors(table, given=[*(given_ids or ()), *(table.select("x_column") or ())])
     if given_x is not None:
@@ -39,6 +42,17 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
     candidates = [c for c in factors if c not in taken and _could_be_x(table, c, factors[c])]
     choices = [_keys_for(table, column, factors, given_ids) for column in candidates]
     return [keys for keys in choices if _is_convincing(table, keys)] or _unshared_keys(table)
+
+
+def keys_without_x(table: HeadedTable) -> list[LongKeys]:
+    """The ids are given, or else they are a leading column that changes only after many rows."""
+    rows = len(table.body)
+    leading = [c for c in table.columns[:1] if c in table.textual or table.is_whole(c)]
+    ids = table.select("id_columns") or leading
+    points = Factor(np.arange(rows), rows)
+    curves = points.crossing(Factor.of_texts(table, column) for column in ids)
+    are_runs = 1 < curves.count == curves.changes + 1 <= rows / POINTS_OF_A_CURVE
+    return [LongKeys(NO_X, ids, points, curves)] if are_runs or table.options.id_columns else []
 
 
 def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
@@ -154,11 +168,11 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
 def propose(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
     table.settle(layout="long")
     keys = _choose_keys(table, choices)
-    table.assign("x", [keys.x_column])
+    table.assign("x", {keys.x_column} - {NO_X})
     table.assign("id", keys.id_columns)
     table.assign("value", [_value_column(table, keys)])
     # Otherwise x repeats, which the executor reports.
-    if keys.pairs == len(table.body) or table.options.align or table.options.leg:
+    if table.plan.x_columns and (keys.pairs == len(table.body) or table.options.align or table.options.leg):
         _check_one_program(table, keys)
     return keys
 
@@ -187,6 +201,8 @@ def _choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
             "x_column",
             "id_columns",
         )
+    if len(choices) == 1:
+        return choices[0]
     choices = [keys for keys in choices if keys.pairs == max(other.pairs for other in choices)]
     scales = [keys for keys in choices if _runs_like_a_scale(table, keys)]
     if named := [keys for keys in choices if is_named_axis(table, keys.x_column)]:
@@ -220,18 +236,12 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
     taken = (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
     free = [c for c in table.numeric if c not in taken and not is_counter(table.numbers(c))]
     if len(free) > 1:
-        factors = keys.curves, keys.points
+        factors = [keys.curves] if keys.x_column == NO_X else [keys.curves, keys.points]
         free = [c for c in free if not any(f.determines(table.numbers(c)) for f in factors)] or free
     if not free:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
     if len(free) > 1:
-        raise ambiguous(
-            f"Each of the columns {table.names(free)} could hold the curves' values. Set the read option "
-            "'columns' to one of them, or, if each is a curve, set 'layout' to 'columns'.",
-            "columns",
-            "layout",
-            fix=[*table.column_fixes(free), *([] if keys.id_columns else layout_fixes("columns"))],
-        )
+        raise table.which_values(free, *([] if keys.id_columns else layout_fixes("columns")))
     return free[0]
 
 
@@ -243,7 +253,6 @@ def review(table: HeadedTable, series: CurveSet, keys: LongKeys) -> None:
         raise ambiguous(
             f"Row {table.body[lone[0]] + 1} is the only one of its curve. Fix its id in "
             f"{table.names(keys.id_columns)}, or set the read option 'id_columns' if it is a curve.",
-            "id_columns",
             fix=[read_fix("Take it as a curve", id_columns=list(map(table.references.of, keys.id_columns)))],
         )
     propose_not_curves(table, series)

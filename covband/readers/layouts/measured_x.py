@@ -13,6 +13,7 @@ from covband.schema.reading import ReadOptions
 # x has turned once it goes back by this share of its range, and by this many times its jitter.
 _TURN_OF_RANGE, _TURN_OF_JITTER = 0.05, 6
 _FEWEST_POINTS = 4
+_MARKER_STEPS = 10
 _MOST_TURNS = 2_000
 _MOST_OFFERED = 12
 _AVERAGE = read_fix("Average the values at each x", align="interpolate")
@@ -56,6 +57,17 @@ def runs_like_a_measured_x(x: Floats) -> bool:
     return bool(legs) and len(x) >= 8 * len(legs) and len(np.unique(x[legs[0]])) >= len(x[legs[0]]) / 4
 
 
+def marker_rows(x: Floats) -> Indices:
+    """Instruments mark their segments by rows with a code such as -1 for a time that otherwise rises."""
+    is_code = (x < 0) & (x % 1 == 0)
+    codes, steps = np.flatnonzero(is_code), np.diff(x[~is_code])
+    if not 0 < len(codes) <= len(x) / 5 or steps.min() < 0 or np.median(steps) <= 0 or x[~is_code][0] < 0:
+        return codes[:0]
+    # A scale may start below zero too, but in its order and by its steps.
+    gaps = np.diff(x[: codes[-1] + 2])
+    return codes if gaps.min() <= 0 or gaps.max() > _MARKER_STEPS * steps.max() else codes[:0]
+
+
 def one_leg(piece: Piece, options: ReadOptions, log: ReadLog) -> Piece:
     """The curves on the leg that `leg` names. Under `align` they get one value for each x."""
     x = piece.x
@@ -83,7 +95,6 @@ def one_leg(piece: Piece, options: ReadOptions, log: ReadLog) -> Piece:
             "repeated_x",
             f"In {piece.title} x stalls or jitters, so that {repeats[0]:g} and others occur more than once. "
             "To average the values at each x, set the read option 'align' to 'interpolate'.",
-            "align",
             fix=[_AVERAGE],
         )
     return piece

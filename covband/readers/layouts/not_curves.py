@@ -12,8 +12,9 @@ from covband.curves import CurveSet
 from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.plan import NotCurve, as_ranges
 from covband.readers.profiles import plate_reader
-from covband.readers.refusals import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, ambiguous, listed, read_fix
+from covband.readers.refusals import ambiguous, listed, read_fix
 from covband.readers.sequences import is_second_axis, known
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.quantities import name_pattern
 from covband.readers.text.words import SPECTRAL_WORDS, TOTAL, has_word, names_an_axis
@@ -103,7 +104,7 @@ def _fixes_by_id(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> l
             if plan.layout == "long":
                 same |= {"x_column": name(plan.x_columns[0]), "columns": [name(plan.value_columns[0])]}
             return [
-                read_fix(f"Read only {listed(rest, 3)}", where=table.where_with(column, rest), **same),
+                read_fix(f"Leave out {listed(sorted(odd), 3)}", where=table.where_with(column, rest), **same),
                 read_fix("Read them as curves", where=table.where_with(column, every), **same),
             ]
     return []

@@ -18,6 +18,7 @@ from covband.schema.base import quoted
 
 # With a smaller share of all the points than this, curves have different x rather than gaps.
 LEAST_FILL = 0.4
+NO_X = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class LongKeys:
     """One way to take a table as long form: each row's point, and its curve."""
 
     x_column: int
+    """NO_X where the rows of each curve just follow one another."""
     id_columns: list[int]
     points: Factor
     curves: Factor
@@ -48,8 +50,28 @@ class LongKeys:
 
 
 def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
-    x, column = certain_x(table, keys.x_column), table.plan.value_columns[0]
-    _check_every_x(table, keys, x)
+    column = table.plan.value_columns[0]
+    values, x = (_in_order if keys.x_column == NO_X else _by_x)(table, keys, column)
+    table.log.facts["y_label"] = table.headings[column] or None
+    for each in keys.id_columns:
+        if table.filled_down(each)[0] is not table.coded(each)[0]:
+            table.log.notes.append(f"An empty cell in {table.names([each])} repeats the id above it.")
+    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
+    labels, names = {table.name(c): texts[c] for c in texts}, _curve_names(table, keys)
+    subjects, groups = table.subjects_and_groups(texts.__getitem__)
+    return CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
+
+
+def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:
+    check_last_value(table, is_long=True)
+    numbers = table.block(table.body, [column], keys.curves.codes).T
+    curves = zip(_curve_names(table, keys), keys.curves.rows_of_each(), strict=True)
+    pieces = [Piece(f"curve {quoted(name)}", None, numbers[:, rows]) for name, rows in curves]
+    return stack(pieces, table.options, table.log)
+
+
+def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:
+    _check_every_x(table, keys, x := certain_x(table, keys.x_column))
     names = _curve_names(table, keys)
     scale = None if table.holds_numbers(keys.x_column) else table.text_scale(keys.x_column, None)
     if scale:
@@ -77,12 +99,8 @@ def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     else:
         values = np.full((curves.count, points.count), np.nan)
         values[curves.codes, points.codes] = numbers
-    x_label = (scale and scale.label) or table.headings[keys.x_column]
-    table.log.facts.update(x_label=x_label or None, y_label=table.headings[column] or None)
-    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
-    labels = {table.name(c): texts[c] for c in texts}
-    subjects, groups = table.subjects_and_groups(texts.__getitem__)
-    return CurveSet(values, shared_x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
+    table.log.facts["x_label"] = (scale and scale.label) or table.headings[keys.x_column] or None
+    return values, shared_x
 
 
 def _check_every_x(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
@@ -94,17 +112,10 @@ def _check_every_x(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
         if len(cells) == len(first) and all(cells[c] == first[c] for c in keys.id_columns):
             faulty.append(above)
     if faulty:
-        raise unreadable(
-            f"Row {faulty[0] + 1} has no x: column {table.names([keys.x_column])} holds "
-            f"{quoted(table.grid.text(faulty[0], keys.x_column))}. Fix it, or set the read option 'rows'.",
-            "rows",
-        )
+        raise table.lacks_x(faulty[0], keys.x_column)
 
 
 def _curve_names(table: HeadedTable, keys: LongKeys) -> list[str]:
-    for column in keys.id_columns:
-        if table.filled_down(column)[0] is not table.coded(column)[0]:
-            table.log.notes.append(f"An empty cell in {table.names([column])} repeats the id above it.")
     names = joined_names([_of_each_curve(table, keys, c) for c in keys.id_columns], keys.curves.count)
     if keys.id_columns and "" in names:
         raise unreadable(

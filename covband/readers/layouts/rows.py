@@ -5,13 +5,15 @@ from itertools import dropwhile
 import numpy as np
 
 from covband.curves import CurveSet
+from covband.readers.layouts.ends import points_in_rows
 from covband.readers.layouts.executor import drop_repeated_headings, heading_scale
 from covband.readers.layouts.not_curves import propose_not_curves, second_table_start
 from covband.readers.layouts.x_column import NEAR
 from covband.readers.plan import as_ranges
 from covband.readers.profiles import sktime
-from covband.readers.refusals import MOST_FIXES, POINTS_OF_A_CURVE, ambiguous, bad_option, listed, read_fix
+from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix
 from covband.readers.sequences import continues, is_counter, is_monotone, is_second_axis
+from covband.readers.sizes import MOST_FIXES, POINTS_OF_A_CURVE
 from covband.readers.tables.body import second_table
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, INFINITIES, MISSING, NUMBER, TEXT
@@ -62,7 +64,6 @@ def _x_or_curve(table: HeadedTable) -> Exception:
     return ambiguous(
         f"Row {row} could be x or the first curve. Set the read option 'header_row' to {row} if it is x, or "
         f"to {header_row} if it is a curve.",
-        "header_row",
         fix=[read_fix("Take it as x", header_row=row), read_fix("Take it as a curve", header_row=header_row)],
     )
 
@@ -105,16 +106,16 @@ def _value_columns(table: HeadedTable, labels: set[int]) -> tuple[list[int], boo
         s.positions for s in scales[:MOST_FIXES] if len(s.x) >= min(POINTS_OF_A_CURVE, len(scales[0].x))
     ]
     if len(rivals) > 1:
-        spans = {f"{table.name(columns[0])}:{table.name(columns[-1])}": columns for columns in rivals}
-        raise ambiguous(
-            f"Each row holds more than one curve. Set the read option 'columns' to one of {listed(spans)}.",
-            "columns",
-            fix=[read_fix(f"Read the columns {quoted(s)}", columns=as_ranges(spans[s])) for s in spans],
-        )
+        spans = {
+            f"{table.name(columns[0])}:{table.name(columns[-1])}": as_ranges(columns) for columns in rivals
+        }
+        raise one_of(f"Each row holds more than one curve: {listed(spans)}.", "columns", spans)
     beside = sorted(set(numeric) - set(scales[0].positions))
     if strays := [column for column in beside if _may_be_a_point(table, scales, column)]:
         raise _stray_headings(table, strays)
-    return scales[0].positions, True
+    # Numbered headings, as R and pandas make up, stand over lab values too.
+    is_numbered = is_counter(scales[0].x)
+    return points_in_rows(table, scales[0].positions) if is_numbered else scales[0].positions, True
 
 
 def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
@@ -145,6 +146,8 @@ def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     columns = list(dropwhile(is_label, among))
     if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):
         columns.pop()
+    # A label that was glued to a value marks the curve's end.
+    columns = columns if set(numeric) & set(table.textual) else points_in_rows(table, columns)
     if len(columns) < len(numeric):
         table.log.warn(
             f"Taken as labels and not as values: {table.names(sorted(set(numeric) - set(columns)))}. The "

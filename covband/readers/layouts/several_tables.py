@@ -3,12 +3,12 @@
 from functools import partial
 
 from covband.curves import CurveSet
-from covband.errors import InputError
 from covband.readers.findings import ReadLog
 from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.unread import record_tables_without_values
-from covband.readers.refusals import CURVES_OF_A_BATCH, LIMIT_CODES, POINTS_OF_A_CURVE
+from covband.readers.refusals import LIMIT_CODES
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table, described, record_tables
 from covband.readers.tables.body import allowed_rows
 from covband.readers.tables.grid import CellGrid
@@ -42,7 +42,7 @@ def read_grid(grid: CellGrid, options: ReadOptions, log: ReadLog) -> CurveSet:
     windows = _windows(grid, options, log)
     tables = _tables(grid, windows, options, log)
     # A fault that one of the tables has by itself comes first.
-    if len(tables) < 2 or any(_is_alike(table.outcome, error) for table in tables):
+    if len(tables) < 2 or any(getattr(table.outcome, "detail", None) == error.detail for table in tables):
         raise error
     log.plan = None
     if all(table.shape and table.shape[0] == 1 for table in tables):
@@ -70,10 +70,6 @@ def _tables(grid: CellGrid, windows: list[Window], options: ReadOptions, log: Re
             table = again if again.shape else table
         tables.append(table)
     return tables
-
-
-def _is_alike(outcome: CurveSet | InputError, error: InputError) -> bool:
-    return isinstance(outcome, InputError) and outcome.detail == error.detail
 
 
 def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, log: ReadLog) -> CurveSet:

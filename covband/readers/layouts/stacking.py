@@ -1,8 +1,8 @@
 """Curves that each came with an x of their own, put together as one matrix."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _TOLERANCE = 0.01
 _END_TOLERANCE = 0.1
 # A judged curve is not interpolated across more than this many steps of the common grid.
 _WIDEST_GAP = 4
+# A curve with less than this share of the usual range was aborted.
+_ABORTED = 0.9
 MOST_CUT = 0.05
 """The share of its range that a curve may lose unremarked."""
 
@@ -28,26 +30,39 @@ class Piece(NamedTuple):
     x: Floats | None
     values: Floats
 
+    @property
+    def span(self) -> float:
+        return self.values.shape[1] if self.x is None else float(np.ptp(self.x))
+
     def __str__(self) -> str:
         span = "and no x" if self.x is None else f"from {self.x[0]:g} to {self.x[-1]:g}"
         return f"{self.title} has {self.values.shape[1]:,} points {span}"
 
 
 def stack(
-    pieces: Sequence[Piece], options: ReadOptions, log: ReadLog, *choose_with: str
+    pieces: Sequence[Piece],
+    options: ReadOptions,
+    log: ReadLog,
+    option: str | None = None,
+    without: Callable[[list[int]], dict[str, Any]] | None = None,
 ) -> tuple[Floats, Floats | None]:
     """The values and x of all the curves. Those off the usual grid are refused, or aligned if asked.
 
-    `choose_with` are the read options that can leave curves out.
+    The read `option` can leave pieces out, and `without` gives the fix that does so, by their indices.
     """
     usual = _commonest(pieces)
     matched = [_on_the_grid_of(usual, piece) for piece in pieces]
-    odd = [piece for piece, values in zip(pieces, matched, strict=True) if values is None]
+    odd = [index for index, values in enumerate(matched) if values is None]
     if not odd:
         return np.concatenate([values for values in matched if values is not None]), usual.x
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
-        raise _different_x(usual, odd, choose_with, can_align=len(x) >= 2)
+        # Interpolation would cut every curve to the range of one that was aborted.
+        short = [index for index in odd if pieces[index].span < _ABORTED * usual.span]
+        fixes = [read_fix("Interpolate the curves to one grid", align="interpolate")] if len(x) > 1 else []
+        if without and len(short or odd) < len(pieces) / 2:
+            fixes.insert(0 if short else 1, without(short or odd))
+        raise _different_x(usual, [pieces[index] for index in short or odd], option, fixes)
     expected = options.expected
     if expected and "align" in expected.plan.options and (expected.x is None) == (usual.x is None):
         # A grid on the way to the reference's would smooth twice, and tie each verdict to the other curves.
@@ -159,21 +174,19 @@ def averaged(piece: Piece, log: ReadLog, *, rising: bool = False) -> Piece:
     return Piece(piece.title, x, values)
 
 
-def _different_x(usual: Piece, odd: list[Piece], choose_with: Sequence[str], *, can_align: bool) -> Exception:
+def _different_x(
+    usual: Piece, odd: list[Piece], option: str | None, fixes: list[dict[str, Any]]
+) -> Exception:
     first, finding = odd[0], f"{odd[0]}, and {usual}."
     if first.x is not None and usual.x is not None and len(first.x) == len(usual.x):
         point = np.abs(first.x - usual.x).argmax()
         finding = f"{first.title} has x = {first.x[point]:g} where {usual.title} has {usual.x[point]:g}."
     more = f" {len(odd) - 1:,} more differ too." if len(odd) > 1 else ""
-    finding = f"{finding[0].upper()}{finding[1:]}{more}"
-    choice = "".join(f" To leave curves out, set the read option '{option}'." for option in choose_with)
-    if not can_align:
-        return refusal("different_x", f"{finding} No range of x is common to all.{choice}", *choose_with)
-    return refusal(
-        "different_x",
-        f"{finding} The curves must share their points: set the read option 'align' to "
-        f"'interpolate'.{choice}",
-        "align",
-        *choose_with,
-        fix=[read_fix("Interpolate the curves to one grid", align="interpolate")],
-    )
+    options = ["align"] if any("align" in fix["read"] for fix in fixes) else []
+    advice = "No range of x is common to all, and the parts of one curve are not joined."
+    if options:
+        advice = "The curves must share their points: set the read option 'align' to 'interpolate'."
+    if option:
+        options.append(option)
+        advice += f" To leave curves out, set the read option '{option}'."
+    return refusal("different_x", f"{finding[0].upper()}{finding[1:]}{more} {advice}", *options, fix=fixes)

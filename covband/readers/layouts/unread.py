@@ -10,7 +10,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.findings import Indices, ReadLog, joined_names
-from covband.readers.refusals import POINTS_OF_A_CURVE
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt
 from covband.readers.tables.body import allowed_rows
 from covband.readers.tables.grid import CellGrid
@@ -32,10 +32,10 @@ def record_columns(table: HeadedTable, curves: CurveSet, lifeless: list[int]) ->
         own = name_patterns(table.captions(column)) or place
         log.miss(name or table.name(column), own - living, table.options)
     # Left out by name, a lamp's column beside S1 and S2 is another quantity. S7 is a sample.
-    are_numbered = all(map(has_digit, curves.curve_ids[:100]))
-    unchosen = table.numeric if table.options.columns and are_numbered else []
-    for column in {*table.ignored, *unchosen} - {*plan.x_columns, *plan.value_columns}:
-        log.other_names.update(text for text in [table.headings[column]] if text and not has_digit(text))
+    left_out = {*table.ignored, *(table.numeric if table.options.columns else ())} - {*plan.value_columns}
+    if all(map(has_digit, curves.curve_ids[:100])):
+        names = (table.headings[column] for column in left_out - {*plan.x_columns})
+        log.other_names.update(name for name in names if name and not has_digit(name))
 
 
 def _columns_without_numbers(table: HeadedTable) -> Iterator[int]:
@@ -105,7 +105,7 @@ def _rows_outside(table: HeadedTable, patterns: set[str]) -> Iterator[tuple[int,
     counts = Counter(names)
     for row, name in zip(rows.tolist(), names, strict=True):
         if plan.layout == "long":
-            is_point = not np.isnan(grid.values[row, plan.x_columns[0]])
+            is_point = not np.isnan(grid.values[row, list(plan.x_columns)]).any()
             is_sample = bool(name) and (counts[name] > 2 if is_point else first < row <= bottom)
         elif row < top and row in captions:
             is_sample = plan.x_rows == "none" and len({captions[row][c] for c in plan.value_columns}) == 1

@@ -12,21 +12,13 @@ from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.layouts.guess import read_table
-from covband.readers.refusals import (
-    CURVES_OF_A_BATCH,
-    POINTS_OF_A_CURVE,
-    Limits,
-    ambiguous,
-    bad_option,
-    layout_fixes,
-    listed,
-    refusal,
-)
+from covband.readers.refusals import Limits, ambiguous, bad_option, layout_fixes, listed, refusal
 from covband.readers.sequences import is_monotone, may_hold_x, roughness
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table
-from covband.readers.tables.chunks import RowSource, rows_of
+from covband.readers.tables.chunks import RowSource, number_style, rows_of
 from covband.readers.tables.frames import Frame, texts_as_column
-from covband.readers.tables.grid import grid_of, number_style
+from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import cell_text
 from covband.readers.text.words import names_a_curve, names_an_axis
 from covband.schema.base import quoted
@@ -59,7 +51,7 @@ def read_variables(
     matrices = _matrices(arrays, every=options.table is not None)
     attempts = list(tables)
     for label, matrix in matrices.items():
-        if not tables or _is_large(matrix):
+        if not tables or is_large(matrix):
             beside = vectors | dict((margins or {}).get(label.partition("(")[0], {}))
             attempts.append(Attempt.at(label, partial(_read_beside, matrix, beside, options, limits), log))
     are_vectors = not attempts
@@ -99,12 +91,13 @@ def _matrices(arrays: Variables, *, every: bool) -> dict[str, Floats]:
             matrices[name] = array
         elif array.dtype == float and array.ndim == 3 and array.shape[2] <= _MOST_LAYERS:
             matrices |= {f"{name}(:,:,{n + 1})": array[:, :, n] for n in range(array.shape[2])}
-    large = {name: matrix for name, matrix in matrices.items() if _is_large(matrix)}
+    large = {name: matrix for name, matrix in matrices.items() if is_large(matrix)}
     return large | (matrices if every or not large else {})
 
 
-def _is_large(matrix: Floats) -> bool:
-    return bool(min(matrix.shape) >= CURVES_OF_A_BATCH and max(matrix.shape) >= POINTS_OF_A_CURVE)
+def is_large(matrix: Floats) -> bool:
+    sides = matrix.shape[:2]
+    return len(sides) == 2 and min(sides) >= CURVES_OF_A_BATCH and max(sides) >= POINTS_OF_A_CURVE
 
 
 def _read_beside(
@@ -161,7 +154,6 @@ def _layout(matrix: Floats, x_of_rows: str | None, x_of_columns: str | None) -> 
     raise ambiguous(
         f"The matrix has {len(matrix):,} rows and {matrix.shape[1]:,} columns, and the columns look "
         f"more like curves. {_LAYOUT_ADVICE}",
-        "layout",
         fix=layout_fixes("columns", "rows"),
     )
 

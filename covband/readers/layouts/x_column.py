@@ -14,7 +14,6 @@ from covband.readers.sequences import (
     is_counter,
     is_even,
     is_monotone,
-    is_second_axis,
     is_unordered,
     known,
 )
@@ -44,10 +43,8 @@ def certain_x(table: HeadedTable, column: int) -> Floats:
         scale.certain()
         # Only a number whose mark is not the file's decimal one is kept as text.
         if all(map(EITHER_MARK.fullmatch, texts := table.coded(column)[1])):
-            table.log.warn(
-                f"x = {quoted(texts[0])} was read as {scale.x[0]:g}, though the values have another decimal "
-                "mark. If that is wrong, set the read option 'decimal' to that of the values."
-            )
+            finding = f"x = {quoted(texts[0])} was read as {scale.x[0]:g}."
+            table.log.warn(f"{finding} If that is wrong, set the read option 'decimal', or use one mark.")
     return table.x_values(column)
 
 
@@ -130,19 +127,11 @@ def find_x_columns(table: HeadedTable) -> list[int]:
     found = [first, *(column for column in later if is_even(x[column]) or is_counter(x[first]))]
     if measured := [column for column in found if not is_counter(x[column])]:
         return [column for column in measured if column in named] or measured
-    if len(found) == 1 and _ROW_NUMBER.fullmatch(table.headings[first]):
-        return _after_row_numbers(table, first, [column for column in numeric if column > first])
+    # After row numbers, a column that keeps an order may be x as well.
+    following = [c for c in numeric if c > first and _ROW_NUMBER.fullmatch(table.headings[first])][:2]
+    if len(found) == 1 and len(following) == 2 and not is_one_of_a_series(table, following[0]):
+        return [*(c for c in following[:1] if is_monotone(table.numbers(c))), first]
     return found[-1:]
-
-
-def _after_row_numbers(table: HeadedTable, counter: int, following: list[int]) -> list[int]:
-    """Row numbers are x only if the next column is not."""
-    values = table.grid.values[np.ix_(table.body, np.array(following[:20], np.intp))].T
-    if len(values) < 2 or not is_monotone(values[0]) or is_one_of_a_series(table, following[0]):
-        return [counter]
-    if is_second_axis(values[0], values[1:]) or not any(map(is_monotone, values[1:])):
-        return following[:1]
-    return [counter, following[0]]
 
 
 def choose_x_columns(table: HeadedTable) -> list[int]:

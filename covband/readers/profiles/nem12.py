@@ -19,11 +19,13 @@ def other_records(grid: CellGrid, allowed: Flags, log: ReadLog) -> Indices | Non
         return None
     # A look at the top spares most files a pass over their first column.
     top = np.flatnonzero(grid.kinds[:_SAMPLE_ROWS, 0] != EMPTY)
-    if len(top) <= _FEWEST_RECORDS or np.ptp(_lengths(grid, top)) == 0 or not _hold_values(grid, top).any():
+    # A file that says what it is may hold a single day.
+    fewest = 1 if len(top) and grid.text(top[0], 1).upper() == "NEM12" else _FEWEST_RECORDS
+    if len(top) <= fewest or np.ptp(_lengths(grid, top)) == 0 or _hold_values(grid, top).sum() < fewest:
         return None
     rows = np.flatnonzero((grid.kinds != EMPTY).any(axis=1))
     holds_values = _hold_values(grid, rows)
-    if np.count_nonzero(holds_values & allowed[rows]) < _FEWEST_RECORDS:
+    if np.count_nonzero(holds_values & allowed[rows]) < fewest:
         return None
     types, lengths = grid.coded(rows, 0)[0], _lengths(grid, rows)
     # A type as long as the values may be their headings, or more of them.
@@ -57,5 +59,5 @@ def _hold_values(grid: CellGrid, rows: Indices) -> Flags:
     numbers = np.bincount(types, np.count_nonzero(grid.kinds[rows, 1:] == NUMBER, axis=1))
     is_main: Flags = types == numbers.argmax()
     is_code = 0 < len(codes[numbers.argmax()]) <= _LONGEST_CODE and len(codes) <= _MOST_TYPES
-    has_most = numbers.max() >= 0.7 * numbers.sum() and is_main.sum() >= _FEWEST_RECORDS
+    has_most = numbers.max() >= 0.7 * numbers.sum()
     return is_main & bool(is_code and has_most)

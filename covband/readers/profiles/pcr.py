@@ -42,7 +42,6 @@ def several_programs(table: HeadedTable, column: int) -> Exception:
     return ambiguous(
         f"Column {table.names([column])} splits each run into the parts {listed(parts)}, which may be "
         "separate measurements. Set the read option 'where' to one of them, or to all that belong together.",
-        "where",
         fix=[*fixes, read_fix("Read the parts as one curve", where=table.where_with(column, parts))],
     )
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from covband.readers.findings import Floats
-from covband.readers.refusals import POINTS_OF_A_CURVE
 from covband.readers.sequences import are_fractions
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import EMPTY, MISSING, NUMBER
 
@@ -33,16 +33,12 @@ def split_glued_column(table: HeadedTable) -> list[int]:
         # Names such as "dose:2.5" and "2.5 mg" hold a number too, so it must also continue the curve.
         is_plain = column > numeric[0] and not is_whole and _GLUE.findall(table.texts(column)[-1])[0].strip()
         if is_plain or steps[:, 0].mean() <= _STEPS * steps[:, 1:].mean():
-            split(table, column)
+            table.split_column(column, *parts)
+            table.log.warn(
+                f"Each cell of column {column + 1} was read as a value and a label.", severity="note"
+            )
             return [column]
     return []
-
-
-def split(table: HeadedTable, column: int) -> None:
-    if parts := _taken_apart(table, column):
-        table.split_column(column, *parts)
-        table.settle(glued_column=column)
-        table.log.warn(f"Each cell of column {column + 1} was read as a value and a label.", severity="note")
 
 
 def _taken_apart(table: HeadedTable, column: int) -> tuple[Floats, list[str]] | None:

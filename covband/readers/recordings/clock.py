@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.readers.findings import Floats, Indices
-from covband.readers.refusals import ambiguous, bad_option, unreadable
+from covband.readers.refusals import ambiguous, bad_option
 from covband.readers.sequences import is_counter, known
 from covband.readers.tables.arrow import coded
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.times import DAY, date_and_time, day_number, day_or_month, time_of_day
 from covband.readers.text.words import TIME_WORDS, has_word
-from covband.schema.base import quoted
 
 _UNITS = {
     "ms|millis\\w*": 1e-3,
@@ -73,7 +72,7 @@ def find_clock(table: HeadedTable, rows: Indices) -> Clock:
     advancing = [c for c in candidates if table.holds_numbers(c) and _advances(table.grid.values[rows, c])]
     if advancing and len(table.columns) > 1:
         # A time says more than the number of the row.
-        best = min(advancing, key=lambda c: (not _is_timed(table, c), is_counter(table.grid.values[rows, c])))
+        best = min(advancing, key=lambda c: (not is_timed(table, c), is_counter(table.grid.values[rows, c])))
         return _numbers(table, rows, best)
     row_numbers = rows - rows[0] if table.options.where is None else np.arange(len(rows))
     return Clock([], row_numbers.astype(float))
@@ -121,8 +120,10 @@ def _compact_timestamps(x: Floats) -> Floats | None:
     return seconds
 
 
-def _is_timed(table: HeadedTable, column: int) -> bool:
-    return any(has_word(text, TIME_WORDS) for text in table.captions(column))
+def is_timed(table: HeadedTable, column: int) -> bool:
+    return not table.holds_numbers(column) or any(
+        has_word(text, TIME_WORDS) for text in table.captions(column)
+    )
 
 
 def _advances(numbers: Floats) -> bool:
@@ -147,29 +148,23 @@ def _numbers(table: HeadedTable, rows: Indices, column: int) -> Clock:
 
 def _check_known(table: HeadedTable, rows: Indices, x: Floats, column: int) -> None:
     if np.isnan(x).any():
-        row = int(rows[np.isnan(x).argmax()])
-        raise unreadable(
-            f"Row {row + 1} has no time: column {table.names([column])} holds "
-            f"{quoted(table.grid.text(row, column))}. Fix it, or set the read option 'rows'.",
-            "rows",
-            fix=[table.rows_fix("Leave out the last row", last=row)] if row == table.body[-1] else None,
-        )
+        raise table.lacks_x(int(rows[np.isnan(x).argmax()]), column, "time")
 
 
 def _timestamps(table: HeadedTable, rows: Indices, column: int, leading: list[int]) -> Clock | None:
     """Dates and times of day, in one column or in two. Each distinct one is parsed once."""
 
-    def sample(column: int) -> tuple[str, str]:
-        return date_and_time(table.grid.text(rows[len(rows) // 2], column))
+    def shows(column: int) -> tuple[bool, bool]:
+        """Whether a cell in the middle has a date, and whether it has a time of day."""
+        date, time = date_and_time(table.grid.text(rows[len(rows) // 2], column))
+        is_date = any(day_number(date, day_first=first) is not None for first in (True, False))
+        return is_date, bool(time) if is_date else not date and time_of_day(time) is not None
 
-    date, time = sample(column)
-    columns = [column]
-    if _is_date_alone(date, time):
-        columns += [other for other in leading if _is_time_alone(*sample(other))][:1]
-    elif _is_time_alone(date, time):
-        columns[:0] = [other for other in leading if _is_date_alone(*sample(other))][:1]
-    elif not _is_date(date):
+    date, time = shows(column)
+    if not (date or time):
         return None
+    others = [other for other in leading if date != time and shows(other) == (time, date)][:1]
+    columns = [column, *others] if date else [*others, column]
     parts = [_dates_and_times(table, rows, column) for column in columns]
     (date_codes, dates), (time_codes, times) = parts[0][0], parts[-1][1]
     of_day = np.array([time_of_day(text or "0:00") or (np.nan, np.nan) for text in times])
@@ -190,18 +185,6 @@ def _dates_and_times(table: HeadedTable, rows: Indices, column: int) -> list[tup
     row_codes, texts = table.grid.coded(rows, column)
     parts = (coded(list(part)) for part in zip(*map(date_and_time, texts), strict=True))
     return [(codes[row_codes], distinct) for codes, distinct in parts]
-
-
-def _is_date(text: str) -> bool:
-    return any(day_number(text, day_first=day_first) is not None for day_first in (True, False))
-
-
-def _is_date_alone(date: str, time: str) -> bool:
-    return _is_date(date) and not time
-
-
-def _is_time_alone(date: str, time: str) -> bool:
-    return not date and time_of_day(time) is not None
 
 
 def _longest_gap(days: Floats) -> float:

@@ -12,17 +12,9 @@ from covband.readers.layouts.unread import record_blank_stretches
 from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
-from covband.readers.refusals import (
-    CURVES_OF_A_BATCH,
-    LONG_FORM_WIDTH,
-    POINTS_OF_A_CURVE,
-    ambiguous,
-    bad_option,
-    listed,
-    read_fix,
-    refusal,
-)
+from covband.readers.refusals import bad_option, listed, read_fix, refusal
 from covband.readers.sequences import is_counter
+from covband.readers.sizes import CURVES_OF_A_BATCH, LONG_FORM_WIDTH, POINTS_OF_A_CURVE
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.times import DAY
 from covband.readers.text.words import has_word
@@ -44,6 +36,7 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
         if getattr(table.options, option) is not None:
             raise bad_option(option, "does not apply to a recording that is cut. Leave it out.")
     table.settle(layout="columns")
+    table.take_in_neighbours()
     clock = find_clock(table, table.body)
     table.assign("x", clock.columns)
     events = table.references.resolve(cut.at, "cut")[:1] if isinstance(cut.at, str | int) else []
@@ -113,12 +106,7 @@ def _value_column(table: HeadedTable, taken: list[int]) -> int:
     if not free:
         raise refusal("no_curves", "No column of values is left beside the time.", "columns")
     if len(free) > 1:
-        raise ambiguous(
-            f"Each of the columns {table.names(free)} could be the recording. Set the read option 'columns' "
-            "to one of them.",
-            "columns",
-            fix=table.column_fixes(free),
-        )
+        raise table.which_values(free)
     return free[0]
 
 
@@ -141,9 +129,11 @@ def _marks_events(table: HeadedTable, column: int) -> bool:
     return 0 < len(kinds_of_event(table, column)) <= _MOST_EVENT_KINDS
 
 
-def likely_cuts(table: HeadedTable) -> list[dict[str, Any]]:
+def likely_cuts(table: HeadedTable, *, at_events: bool = True) -> list[dict[str, Any]]:
     """The fixes that would cut the table, if it looks like one long recording."""
-    if len(table.body) < CURVES_OF_A_BATCH * POINTS_OF_A_CURVE or len(table.columns) > LONG_FORM_WIDTH:
+    if len(table.body) < CURVES_OF_A_BATCH * POINTS_OF_A_CURVE or (
+        at_events and len(table.columns) > LONG_FORM_WIDTH
+    ):
         return []
     try:
         # Both ends tell the step and the span, without the parsing of a million times.
@@ -153,10 +143,8 @@ def likely_cuts(table: HeadedTable) -> list[dict[str, Any]]:
     steps = np.diff(np.unique(clock.x))
     if not len(steps) or (len(steps) < (1 - _MOST_REPEATS) * len(clock.x) and not clock.is_dated):
         return []
-    events = [
-        column for column in table.columns if column not in clock.columns and _marks_events(table, column)
-    ]
-    fixes = [fix for column in events for fix in cuts_at(table, column)]
+    others = [column for column in table.columns if at_events and column not in clock.columns]
+    fixes = [fix for column in others if _marks_events(table, column) for fix in cuts_at(table, column)]
     if clock.is_dated:
         step = np.median(steps)
         for every, (pieces, seconds) in _PERIODS.items():

@@ -4,7 +4,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.findings import Floats, Indices, ReadLog
-from covband.readers.recordings.periods import HALF_MISSING, bridged
+from covband.readers.recordings.periods import HALF_MISSING, bridged, tell_of_gaps
 from covband.readers.refusals import ambiguous, bad_option, listed, read_fix
 from covband.readers.tables.headed import HeadedTable
 from covband.schema.base import quoted
@@ -53,7 +53,6 @@ def event_times(table: HeadedTable, column: int, time: Floats, mark: str | None)
         raise ambiguous(
             f"Column {table.names([column])} marks several kinds of event: {listed(kinds)}. In the read "
             "option 'cut', set 'mark' to the one that starts a cycle.",
-            "cut",
             fix=cuts_at(table, column),
         )
     is_set = np.isin(codes, [texts.index(text) for text in (kinds if mark is None else [mark])])
@@ -105,17 +104,11 @@ def cut_into_cycles(time: Floats, values: Floats, events: Floats, log: ReadLog) 
             "note",
         )
     sparse = np.flatnonzero(np.isnan(matrix).mean(axis=1) > 0.5).tolist()
-    for row in sparse:
-        log.set_aside("block", row, f"cycle {names[row]}", HALF_MISSING)
-        log.unread.append(names[row])
-    if holed := [names[row] for row in np.flatnonzero(np.isnan(matrix).any(axis=1))]:
-        log.warn(
-            f"Readings are missing in the cycles {listed(holed)}. A cycle that lacks more than half is set "
-            "aside.",
-            severity="note",
-        )
+    log.unread += [names[row] for row in sparse]
+    kept = np.delete(np.arange(len(matrix)), sparse)
+    tell_of_gaps(kept, matrix[kept], dict.fromkeys(sparse, HALF_MISSING), lambda row: f"cycle {row + 1}", log)
     is_odd = np.abs(np.log(lengths / np.median(lengths))) > np.log(_ODD_LENGTH)
-    if odd := [names[row] for row in np.setdiff1d(np.flatnonzero(is_odd), sparse)[:1000]]:
+    if odd := [names[row] for row in kept[is_odd[kept]][:1000]]:
         log.point_out(
             odd,
             f"The cycles {listed(odd)} are far longer or shorter than the rest, so an event may be missing "

@@ -64,7 +64,7 @@ def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: Read
     def name(piece: int) -> str:
         return _start_as_text(origin + piece * period, period, every) if clock.is_dated else str(piece + 1)
 
-    _tell_of_gaps(pieces, matrix, left_out, name, log)
+    tell_of_gaps(pieces, matrix, left_out, name, log)
     dead = np.setdiff1d(points // grid.per_piece, pieces).tolist()
     log.unread += [name(piece) for piece in dead if left_out.get(piece) != _INCOMPLETE]
     x = grid.phase + grid.step * np.arange(grid.per_piece)
@@ -172,7 +172,7 @@ def _start_as_text(seconds: float, period: float, every: str | float) -> str:
     return text[:16] if period % 60 == 0 else text
 
 
-def _tell_of_gaps(
+def tell_of_gaps(
     pieces: Indices, matrix: Floats, left_out: dict[int, str], name: Callable[[int], str], log: ReadLog
 ) -> None:
     numbers = np.union1d(pieces, list(left_out)).astype(np.int64)

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Indices
-from covband.readers.refusals import LONG_FORM_WIDTH, ambiguous, bad_option, read_fix, refusal
-from covband.readers.sequences import first_indices
+from covband.readers.refusals import ambiguous, bad_option, read_fix, refusal
+from covband.readers.sequences import first_indices, is_even
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
 from covband.readers.text.words import LOGGED, TIME_WORDS, has_digit, has_word
@@ -73,8 +74,9 @@ def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_id
     rich = counts >= enough
     numeric = _count(is_number, rich, axis=0) > _count(is_text, rich, axis=0)
     width = _commonest(grid.widths, rich)
-    # A line of settings above the table may be longer than its rows.
-    numeric[width:] &= _count(is_number[:, width:], rich, axis=0) > 1
+    # Lines of settings above the table may be longer than its rows.
+    below = int((rich & (grid.widths == width) & is_number[:, :width].any(axis=1)).argmax())
+    numeric[width:] &= _count(is_number[below:, width:], rich[below:], axis=0) > 1
     if not numeric.any():
         numeric = is_number[rich].any(axis=0)
     numbers = _count(is_number, numeric, axis=1) * allowed
@@ -93,6 +95,8 @@ def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_id
     all_gaps = (_count(kinds == MISSING, numeric, axis=1) >= enough) & (texts == 0)
     data_like[all_gaps] |= (kinds[all_gaps] >= NUMBER).any(axis=1)
     data_like &= allowed & ~comment
+    if numeric[0] and (labels := _rows_of_labels(grid, numeric, data_like)) and full[labels:].any():
+        full[:labels] = data_like[:labels] = numbers[:labels] = False
     textual = allowed & ~data_like & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
     if numeric.sum() == 1 and not numeric[0]:
         # Over times and one column of values, the headings have a single text among the numbers.
@@ -104,19 +108,28 @@ def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_id
     return RowKinds(allowed, numeric, width, filled, full, data_like, textual, numbers, start, commented_out)
 
 
+def _rows_of_labels(grid: CellGrid, numeric: Flags, data_like: Flags) -> int:
+    """How many rows at the top are no data, though they may hold numbers. x is in the first column."""
+    rows = first_indices(data_like & (grid.kinds[:, 0] == NUMBER), POINTS_OF_A_CURVE)
+    x, has_text = grid.values[rows, 0], (grid.kinds[rows] == TEXT).any(axis=1)
+    if len(rows) < POINTS_OF_A_CURVE or not is_even(x[1:]):
+        return 0
+    # In "11, UV 254", text stands beside a number that does not lead into x.
+    leads_in = 0 <= (x[1] - x[0]) / (x[2] - x[1]) <= POINTS_OF_A_CURVE
+    if has_text[0] and not (has_text[1:].any() or leads_in or numeric.sum() >= POINTS_OF_A_CURVE):
+        return int(rows[0]) + 1
+    # Whatever stands above a line such as "Gain, 8" is a setting too.
+    above = grid.kinds[: rows[0] if numeric.sum() > 2 else 0]
+    is_pair = (np.count_nonzero(above, axis=1) == 2) & (above[:, :2] == (TEXT, NUMBER)).all(axis=1)
+    return int(np.flatnonzero(is_pair).max(initial=-1)) + 1
+
+
 def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
     """In each row (axis 1) or column (axis 0), the cells that are set `among` those along it."""
     dtype = np.min_scalar_type(cells.shape[axis])
-    if cells.flags.c_contiguous or cells.shape[1] > LONG_FORM_WIDTH:
-        chosen = cells & (among if axis else among[:, None])
-        return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=dtype))
-    # A narrow table is stored by column, and NumPy is quicker with one at a time.
-    if axis == 0:
-        return np.array([np.count_nonzero(column & among) for column in cells.T])
-    counts = np.zeros(len(cells), dtype)
-    for column in np.flatnonzero(among):
-        counts += cells[:, column].view(np.uint8)
-    return counts
+    return np.asarray(
+        (cells & (among if axis else among[:, None])).view(np.uint8).sum(axis=axis, dtype=dtype)
+    )
 
 
 def _median_by_weight(counts: NDArray[Any]) -> int:

@@ -3,27 +3,26 @@
 import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
-from pyarrow import csv
 
 from covband.readers.findings import Floats, Indices
 from covband.readers.tables.arrow import Texts, as_texts, bytes_of, split, to_arrow
 from covband.readers.tables.cells import Cells, convert
-from covband.readers.text.numbers import EMPTY, NUMBER, NumberStyle, cell_text
+from covband.readers.text.numbers import EMPTY, NUMBER, NumberStyle, cell_text, detect_decimal, tidy
+from covband.schema.reading import ReadOptions
 
 Row = Sequence[Any]
 RowSource = Callable[[], Iterable[Row]]
 
 _CHUNK_CELLS = 200_000
+_SAMPLE_CELLS = 30_000
+_SAMPLE_ROWS = 5_000
 # The unit separator of ASCII. It is invisible, so a cell that held one reads the same without it.
 _UNIT_SEPARATOR = "\x1f"
-# Arrow's reader of CSV spends on each column what it spends on about this many cells.
-_ROWS_WORTH_A_COLUMN = 1_000
 
 
 class Lines:
@@ -57,18 +56,13 @@ class Lines:
         return self._data[start : self._line_ends[index]].decode().split(self._separator)
 
     def widths(self) -> Indices:
-        return np.full(len(self), len(self._columns)) if self._columns else np.diff(self._cells[1])
+        return np.diff(self._cells[1])
 
     def column(self, index: int) -> Texts:
-        if index < len(self._columns):
-            return self._columns[index]
         cells, starts = self._cells
         return cells.take(to_arrow(np.where(index < np.diff(starts), starts[:-1] + index, len(cells) - 1)))
 
     def convert(self, style: NumberStyle) -> Cells:
-        if self._columns:
-            values, kinds = zip(*(convert(column, style) for column in self._columns), strict=True)
-            return np.array(values).T, np.array(kinds).T
         return _in_rows(convert(self._cells[0][:-1], style), self.widths())
 
     @cached_property
@@ -82,48 +76,21 @@ class Lines:
         starts_in_text = bytes_of(cells)[0][:-1] + np.arange(len(cells))
         return cells, np.searchsorted(starts_in_text, np.append(0, self._line_ends + 1))
 
-    @cached_property
-    def _columns(self) -> list[Texts]:
-        """The same cells by column, which is quicker for a tall rectangle. Empty for any other shape."""
-        if len(self) < _ROWS_WORTH_A_COLUMN:
-            return []
-        names = list(map(str, range(len(next(iter(self))))))
-        try:
-            table = csv.read_csv(
-                pa.BufferReader(self._data),
-                csv.ReadOptions(column_names=names, use_threads=False, block_size=len(self._data) + 1),
-                csv.ParseOptions(delimiter=self._separator, quote_char=False),
-                csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-            )
-        except pa.ArrowInvalid:
-            return []
-        # Arrow passes over blank lines, which would shift the rows' numbers.
-        return [column.chunk(0) for column in table.columns] if len(table) == len(self) else []
 
-
-class Rows:
+class Rows(list[Row]):
     """Rows whose cells are numbers, texts, dates or anything else."""
 
-    def __init__(self, rows: Sequence[Row]) -> None:
-        self._rows = rows
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def __iter__(self) -> Iterator[Row]:
-        return iter(self._rows)
-
     def row(self, index: int) -> Row:
-        return self._rows[index]
+        return self[index]
 
     def widths(self) -> Indices:
-        return np.fromiter(map(len, self._rows), np.intp, len(self._rows))
+        return np.fromiter(map(len, self), np.intp, len(self))
 
     def column(self, index: int) -> Texts:
-        return as_texts(cell_text(row[index]) if index < len(row) else "" for row in self._rows)
+        return as_texts(cell_text(row[index]) if index < len(row) else "" for row in self)
 
     def convert(self, style: NumberStyle) -> Cells:
-        cells = list(chain.from_iterable(self._rows))
+        cells = list(chain.from_iterable(self))
         values = np.array([cell if type(cell) is float else np.nan for cell in cells], float)
         kinds = np.full(len(cells), NUMBER, np.uint8)
         if len(rest := np.flatnonzero(~np.isfinite(values))):
@@ -167,6 +134,19 @@ class Columns:
 
 Chunk = Lines | Rows | Columns
 ChunkSource = Callable[[], Iterable[Chunk]]
+
+
+def number_style(source: ChunkSource, options: ReadOptions, *, semicolons: bool = False) -> NumberStyle:
+    missing = frozenset(tidy(text).lower() for text in options.missing or ())
+    if options.decimal:
+        return NumberStyle(options.decimal, True, missing)
+    # A few cells of many rows, so that a wide row of headings cannot outvote the values.
+    first, last = options.rows or (1, None)
+    rows = chain.from_iterable(source())
+    chosen = islice(islice(rows, first - 1, last), _SAMPLE_ROWS)
+    cells = islice(chain.from_iterable(row[:: len(row) // 500 + 1] for row in chosen), _SAMPLE_CELLS)
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    return NumberStyle(*detect_decimal(texts, semicolons=semicolons), missing)
 
 
 def _in_rows(cells: Cells, widths: Indices) -> Cells:

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from covband.readers.findings import Floats
 from covband.readers.plan import as_ranges
-from covband.readers.refusals import POINTS_OF_A_CURVE, Limits, ambiguous, listed, read_fix
-from covband.readers.tables.chunks import Chunk, Columns, Rows, rows_in_a_chunk
-from covband.readers.tables.grid import CellGrid, number_style, read_cells
+from covband.readers.refusals import Limits, listed, one_of
+from covband.readers.sizes import POINTS_OF_A_CURVE
+from covband.readers.tables.chunks import Chunk, Columns, Rows, number_style, rows_in_a_chunk
+from covband.readers.tables.grid import CellGrid, read_cells
 from covband.schema.reading import ReadOptions
 
 
@@ -49,12 +50,9 @@ class Frame:
     def _curve_columns(self, given: Sequence[str | int] | None) -> Sequence[str | int] | None:
         """Those of one matrix, which the read option `columns` may name. Two are never joined."""
         wide = [name for name, points in self.matrices.items() if len(points) >= POINTS_OF_A_CURVE]
-        if not given and len(wide) > 1:
-            raise ambiguous(
-                f"Each of the columns {listed(wide)} holds curves. Set the read option 'columns' to one.",
-                "columns",
-                fix=[read_fix(f"Read {listed([name])}", columns=[name]) for name in wide],
-            )
+        if sum(name in wide for name in given or wide) > 1:
+            finding = f"Each of the columns {listed(wide)} holds curves."
+            raise one_of(finding, "columns", {name: [name] for name in wide})
         names = given or wide
         points = self.matrices.get(str(names[0])) if names else None
         return as_ranges(points) if points else given

@@ -2,31 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Floats, Indices
-from covband.readers.refusals import LONG_FORM_WIDTH, Limits
+from covband.readers.refusals import Limits
 from covband.readers.sequences import is_monotone
+from covband.readers.sizes import LONG_FORM_WIDTH
 from covband.readers.tables.arrow import Coded, coded, joined, to_arrow
-from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups
-from covband.readers.text.numbers import (
-    EMPTY,
-    MISSING,
-    TEXT,
-    NumberStyle,
-    cell_text,
-    detect_decimal,
-    tidied,
-    tidy,
-)
+from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups, number_style
+from covband.readers.text.numbers import EMPTY, MISSING, TEXT, NumberStyle, cell_text, tidied
 from covband.schema.reading import ReadOptions
 
-_SAMPLE_CELLS = 30_000
-_SAMPLE_ROWS = 5_000
 _SHOWN_COLUMNS, _SHOWN_LETTERS = 30, 80
 
 
@@ -95,19 +85,6 @@ class CellGrid:
             return codes, texts
         merged, texts = coded(texts)
         return merged.take(codes), texts
-
-
-def number_style(source: ChunkSource, options: ReadOptions, *, semicolons: bool = False) -> NumberStyle:
-    missing = frozenset(tidy(text).lower() for text in options.missing or ())
-    if options.decimal:
-        return NumberStyle(options.decimal, True, missing)
-    # A few cells of many rows, so that a wide row of headings cannot outvote the values.
-    first, last = options.rows or (1, None)
-    rows = chain.from_iterable(source())
-    chosen = islice(islice(rows, first - 1, last), _SAMPLE_ROWS)
-    cells = islice(chain.from_iterable(row[:: len(row) // 500 + 1] for row in chosen), _SAMPLE_CELLS)
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    return NumberStyle(*detect_decimal(texts, semicolons=semicolons), missing)
 
 
 def grid_of(rows: RowSource, options: ReadOptions, limits: Limits) -> CellGrid:

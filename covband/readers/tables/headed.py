@@ -10,7 +10,7 @@ import numpy as np
 from covband.errors import MAX_FAULTS, Fault, InputError
 from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLog
 from covband.readers.plan import ReadPlan, Role
-from covband.readers.refusals import MOST_FIXES, ambiguous, bad_option, listed, read_fix, unreadable
+from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix, unreadable
 from covband.readers.sequences import are_fractions, as_index, holds_all_along
 from covband.readers.tables.arrow import coded
 from covband.readers.tables.body import RowKinds, body_rows, second_table
@@ -18,6 +18,7 @@ from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, is_number, tidy
+from covband.readers.text.quantities import name_pattern
 from covband.readers.text.scales import Scale, find_scales
 from covband.readers.text.words import TOTAL
 from covband.schema.base import quoted
@@ -113,6 +114,12 @@ class HeadedTable:
         row = int(self.body[index])
         if index > 1 and row > self.body[index - 1] + 2:
             raise second_table(int(self.body[index - 1]) + 2, self.options)
+        periods = np.diff(np.flatnonzero(widths == widths[index]))
+        if len(periods) > 1 and periods.min() == periods.max() > 1:
+            raise unreadable(
+                f"Each curve seems to be wrapped over {periods[0]} lines, such as row {row + 1}. This layout "
+                "is not read. Export the curves with one a row or one a column, beside their x."
+            )
         raise unreadable(
             f"Row {row + 1} has {widths[index]} cells where most have {usual}. Give every row a cell for "
             "each column, with NA for a missing value, and put quotation marks around text that holds the "
@@ -162,10 +169,19 @@ class HeadedTable:
         """A fix that reads up to this row, counted from 1."""
         return read_fix(label, rows=[int(self.allowed.argmax()) + 1, last])
 
-    def column_fixes(self, columns: Sequence[int]) -> list[dict[str, Any]]:
-        """For each, the fix that takes the values from it."""
-        reference = self.references.of
-        return [read_fix(f"Read {self.names([c])}", columns=[reference(c)]) for c in columns[:MOST_FIXES]]
+    def which_values(self, columns: Sequence[int], *more: dict[str, Any]) -> InputError:
+        choices = {(name := self.references.of(column)): [name] for column in columns}
+        return one_of(
+            f"Each of the columns {self.names(columns)} could hold the values.", "columns", choices, *more
+        )
+
+    def lacks_x(self, row: int, column: int, what: str = "x") -> InputError:
+        return unreadable(
+            f"Row {row + 1} has no {what}: column {self.names([column])} holds "
+            f"{quoted(self.grid.text(row, column))}. Fix it, or set the read option 'rows'.",
+            "rows",
+            fix=[self.rows_fix("Leave out the last row", last=row)] if row == self.body[-1] else None,
+        )
 
     def which_x(self, columns: Sequence[int]) -> InputError:
         """The question which of these columns is x, or, of a single one, whether it is."""
@@ -327,6 +343,16 @@ class HeadedTable:
         more = f" {count:,} cells are like that." if count > 1 else ""
         pointed = [Fault(f"/read/{option}", fault) for fault in faults]
         return InputError("not_a_number", f"{faults[0]}{more} {advice}", pointed, fixes)
+
+    def take_in_neighbours(self) -> None:
+        """At either end, rows whose time is written like the next are data, whatever their values."""
+        for end, step in ((0, -1), (-1, 1)):
+            row = int(self.body[end]) + step
+            if 0 <= row < len(self.allowed) and self.allowed[row]:
+                own, next_to_it = (name_pattern(self.grid.text(each, 0)) for each in (row, row - step))
+                if own == next_to_it and own.count("0") > 1 and self.grid.widths[row] >= self._rows.width:
+                    self.body = self.found_rows = np.union1d(self.body, [row])
+                    self._coded = {}
 
     def drop_rows(self, indices: Sequence[int] | Indices, reason: str) -> None:
         """Take rows out of the body, by their index in it."""

@@ -7,15 +7,20 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 
 from covband.readers.refusals import unreadable
+from covband.readers.sizes import JUDGED_LINE_LENGTH
 from covband.readers.tables.arrow import as_text, matches
 from covband.readers.tables.chunks import Lines, in_groups
 from covband.readers.text.encoding import TextFile
-from covband.readers.text.numbers import is_number, plain_digits, without_percent
+from covband.readers.text.numbers import is_number, patterns, plain_digits, without_percent
+from covband.readers.text.times import MONTH_PATTERN
 from covband.schema.reading import Separator
 
 # In order of trust: a tab or a semicolon is seldom anything else, a comma or a blank often is.
 CHARACTERS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
-JUDGED_LINE_LENGTH = 3_000
+# Blanks would set the day and the year of "3 Mar 2031" free.
+_WORDED_DATE = re.compile(
+    rf"\b(?:\d\d? (?:{MONTH_PATTERN})|(?:{MONTH_PATTERN}) \d\d?) \d{{4}}\b", re.IGNORECASE
+)
 _MOST_COLUMNS = 1_000_000
 _RUN_TOGETHER = re.compile(r"[-+.\deE]*\d[\s,;|]+[-+.]*\d[-+.\deE\s,;|]*")
 _WIDE_GAP = re.compile(r"\s{2,}")
@@ -98,10 +103,22 @@ def _refuse_long_line(passage: str, separator: Separator, number: int) -> None:
 def _holds_rows(row: list[str], separator: Separator) -> bool:
     """Whether a cell that spans lines holds rows of numbers, as it does after a stray quotation mark."""
     inner_lines = (line for cell in row if "\n" in cell for line in cell.split("\n"))
-    return any(numbers_split_by(line[:JUDGED_LINE_LENGTH], separator) >= 2 for line in inner_lines)
+    return any(_numbers_split_by(line[:JUDGED_LINE_LENGTH], separator) >= 2 for line in inner_lines)
 
 
-def numbers_split_by(line: str, separator: Separator) -> int:
+def detect_separator(sample: list[str]) -> Separator:
+    """The most trusted separator that sets many numbers free."""
+    shapes = Counter(patterns([line.removesuffix("\n") for line in sample]))
+    lines = [(_WORDED_DATE.sub("date", shape[:80]) + shape[80:], count) for shape, count in shapes.items()]
+    scores = {
+        name: sum(count * _numbers_split_by(line, name) for line, count in lines) for name in CHARACTERS
+    }
+    half = max(scores.values()) / 2
+    # A tie is no sign against a tab, as blanks split dates too. But a comma may be the decimal mark.
+    return next((n for n, score in scores.items() if score > half or (score == half and n != "comma")), "tab")
+
+
+def _numbers_split_by(line: str, separator: Separator) -> int:
     if separator != "space" and CHARACTERS[separator] not in line:
         return 0
     cells = next(_split([line], separator))
@@ -121,9 +138,10 @@ def _split(lines: Iterable[str], separator: Separator, aligned_width: int = 0) -
     return csv.reader(lines, delimiter=CHARACTERS[separator], skipinitialspace=True)
 
 
-def usual_aligned_width(sample: list[str]) -> int:
+def usual_aligned_width(sample: list[str], separator: Separator) -> int:
     """The usual number of cells in a line, where columns are lined up with two blanks or more."""
-    counts = Counter(len(_aligned_cells(line)) for line in sample if numbers_split_by(line, "space") > 1)
+    lines = sample if separator == "space" else []
+    counts = Counter(len(_aligned_cells(line)) for line in lines if _numbers_split_by(line, "space") > 1)
     return counts.most_common(1)[0][0] if counts else 0
 
 

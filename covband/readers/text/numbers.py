@@ -168,7 +168,6 @@ def detect_decimal(cells: list[str], *, semicolons: bool = False) -> tuple[Decim
         raise ambiguous(
             f"In numbers such as {quoted(doubtful.get(',') or doubtful['.'])} the mark may be a decimal mark "
             "or may group thousands. Set the read option 'decimal' to 'point' or 'comma'.",
-            "decimal",
             fix=decimal_fixes("point", "comma") if not semicolons else decimal_fixes("comma", "point"),
         )
     return "point", False

@@ -124,6 +124,9 @@ def _style_for(texts: Sequence[str], style: NumberStyle) -> NumberStyle:
         return style
     if other == "," and all(re.search(r"(?<![\d.])[1-9]\d?\d?,\d{3}(?!\d)", text) for text in marked):
         return NumberStyle("point", grouped=True)
+    # Beside decimal commas, 1.050 is a thousand and fifty, but 902.561 is as likely a wavenumber.
+    if other == "." and marked and all(re.search(r"(?<![\d,.])[1-9]\d?\.\d{3}(?![\d.])", t) for t in marked):
+        return NumberStyle("comma", grouped=True)
     return NumberStyle()
 
 

@@ -1,7 +1,7 @@
 """Clock times, durations, dates and months as positions along x."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
@@ -61,10 +61,9 @@ class Times(NamedTuple):
     doubt: str | None = None
 
 
-def find_times(texts: Texts) -> Iterator[Times]:
-    for find in (_clock_times, _clock_intervals, _durations, _dates, _months):
-        if (times := find(texts)).indices:
-            yield times
+def find_times(texts: Texts) -> list[Times]:
+    notations = (_clock_times, _clock_intervals, _durations, _dates, _months)
+    return [times for find in notations if (times := find(texts)).indices]
 
 
 def _times(found: Mapping[int, float | None], label: str, doubt: str | None = None) -> Times:

@@ -5,7 +5,7 @@ import io
 import json
 import zlib
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
@@ -145,7 +145,7 @@ class ShowCorner(BodyTask[str]):
         form = Form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
         read = Upload(form, JobRequest, admission.settings).read
         corner = read_corner(form.files, Limits(admission.settings.max_values, max_unpacked_bytes), **read)
-        return json.dumps({"corner": corner and asdict(corner)})
+        return json.dumps({"corner": corner})
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ export function parseValue(text, schema) {
   if (text === "true" && forms.some((form) => form.type === "boolean")) return true;
   if (forms[0].items?.type === "array") return parseIntervals(text, forms[0].items.items);
   if (forms[0].type === "array") return splitList(text, forms[0].items).map((part) => parseValue(part, forms[0].items));
+  if (forms[0].additionalProperties?.type === "object") return parseJson(text);
   if (forms[0].type === "object") return forms[0].properties ? parseSettings(text, forms[0].properties) : parsePairs(text);
   // Digits stay text where text is allowed, as they may be a heading. Only 0, "none", is always a number.
   if (text === "0" && forms.some((form) => form.minimum === 0)) return 0;
@@ -43,6 +44,7 @@ export function asText(value) {
   if (Array.isArray(value?.[0])) return value.map((ends) => ends.join(" to ")).join(", ");
   if (Array.isArray(value)) return value.map((each) => (String(each).includes(",") ? `"${each}"` : each)).join(", ");
   if (value === null || typeof value !== "object") return String(value ?? "");
+  if (Object.values(value).some((each) => each?.constructor === Object)) return JSON.stringify(value);
   return asText(Object.entries(value).flatMap(([name, wanted]) => [wanted].flat().map((each) => `${name} = ${each}`)));
 }
 
@@ -52,6 +54,14 @@ function parseIntervals(text, schema) {
     if (ends.length !== 2) throw new RangeError("Write each interval with its two ends, as in “1350 to 1450, 1800 to 1950”.");
     return ends.map((end) => parseValue(end, schema));
   });
+}
+
+function parseJson(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new RangeError('Write JSON, as in {"a.csv": {"header_row": 2}}.');
+  }
 }
 
 function parsePairs(text) {

@@ -1,0 +1,6 @@
+"""The sizes by which tables are judged and questions are kept short."""
+
+CURVES_OF_A_BATCH, POINTS_OF_A_CURVE = 5, 8
+LONG_FORM_WIDTH = 24
+JUDGED_LINE_LENGTH = 3_000
+MOST_FIXES = 100
