@@ -92,12 +92,9 @@ def suggestions(curves: CurveSet, id_columns: list[str]) -> dict[str, Any]:
     likeliest = by_pattern | by_heading
     subject_column = None if curves.subjects else likeliest.get("subject_column")
     group_column = None if curves.groups else likeliest.get("group_column")
-    units = {}
     groups = Counter(() if group_column is None else _shortened(curves.labels[group_column]))
-    if subject_column is not None:
-        units["subject_column"] = len(set(curves.labels[subject_column]))
-    if group_column is not None:
-        units["group_column"] = min(groups.values())
+    units = {"subject_column": len(set(curves.labels[subject_column]))} if subject_column else {}
+    units |= {"group_column": min(groups.values())} if groups else {}
     return {
         "suggested_subject_column": subject_column,
         "suggested_group_column": group_column,

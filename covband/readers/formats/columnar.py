@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from covband.curves import CurveSet
 from covband.readers.findings import Floats
 from covband.readers.formats.source import Source
-from covband.readers.layouts.guess import read_table
+from covband.readers.layouts.variables import read_frame
 from covband.readers.refusals import Limits, refusal
 from covband.readers.sequences import is_monotone
 from covband.readers.tables.arrow import as_text, encoded, to_arrow, to_numpy
@@ -29,7 +29,7 @@ def is_parquet(source: Source) -> bool:
 def read_columnar(source: Source) -> CurveSet:
     damaged = "The Parquet or Feather file is damaged or cut short. Save or send it again."
     frame = source.contained(load_frame, source.limits, damaged=damaged)
-    return read_table(frame.grid(source.options, source.limits), frame.options(source.options), source.log)
+    return read_frame(frame, source.options, source.limits, source.log)
 
 
 def load_frame(data: bytes, limits: Limits) -> Frame:
@@ -52,7 +52,8 @@ def load_frame(data: bytes, limits: Limits) -> Frame:
             frame.add("" if name.startswith("__index_level_") else name, _cells(column))
         elif _is_numeric(getattr(column.type, "value_type", pa.null())):
             matrices[name] = _matrix(name, column, limits)
-    x = next((m[0] for m in matrices.values() if len(matrices) > 1 and _is_one_scale(m)), None)
+    scales = (m[0] for m in matrices.values() if is_monotone(m[0]) and (m == m[0]).all())
+    x = next(scales, None) if len(matrices) > 1 else None
     for name, matrix in matrices.items():
         if x is None or matrix.shape[1] != len(x):
             frame.add_curves(name, matrix, None)
@@ -123,7 +124,3 @@ def _matrix(name: str, column: Any, limits: Limits) -> Floats:
             "value a row.",
         )
     return _floats(values).reshape(len(column), int(lengths[0]))
-
-
-def _is_one_scale(matrix: Floats) -> bool:
-    return is_monotone(matrix[0]) and bool((matrix == matrix[0]).all())

@@ -177,7 +177,11 @@ def _decode(
             raise DataBlockError("declares fewer than two points")
         ordinates, starts = decode_ordinates(lines, count)
         x, y = np.linspace(_number(labels, "FIRSTX"), _number(labels, "LASTX"), count), np.array(ordinates)
-        _note_drift(x, starts, x_factor, log)
+        # Writers round the x that opens each line, or count it in other units, so a mismatch is only noted.
+        if any(abs(x[n] - start * x_factor) > 2 * abs(x[1] - x[0]) + abs(x_factor) for n, start in starts):
+            log.warn(
+                "The x that opens some lines disagrees with FIRSTX and LASTX, which gave x.", severity="note"
+            )
     y *= y_factor
     if not np.isfinite(x).all() or np.isinf(y).any():
         raise DataBlockError("has an x that is missing, or a number that is too large")
@@ -215,11 +219,3 @@ def _number(labels: _Records, label: str, default: float | None = None) -> float
     if not math.isfinite(value) or (value == 0 and label.endswith("FACTOR")):
         raise DataBlockError(f"has no usable number for {label}")
     return value
-
-
-def _note_drift(x: Floats, starts: list[tuple[int, float]], x_factor: float, log: ReadLog) -> None:
-    """Writers round the x that opens each line, or count it in other units, so a mismatch is only noted."""
-    note = "The x that opens some lines disagrees with FIRSTX and LASTX, from which x was taken."
-    tolerance = 2 * abs(x[1] - x[0]) + abs(x_factor)
-    if any(abs(x[index] - start * x_factor) > tolerance for index, start in starts):
-        log.warn(note, severity="note")

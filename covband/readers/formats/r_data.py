@@ -13,11 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.curves import CurveSet
-from covband.readers.findings import ReadLog
 from covband.readers.formats.r_parser import parse_r
 from covband.readers.formats.source import Source
-from covband.readers.layouts.guess import read_table
-from covband.readers.layouts.variables import Variables, is_large, read_variables
+from covband.readers.layouts.variables import Variables, is_large, read_frame, read_variables
 from covband.readers.refusals import Limits, ambiguous, read_fix
 from covband.readers.sequences import is_counter, is_monotone
 from covband.readers.sizes import POINTS_OF_A_CURVE
@@ -52,10 +50,6 @@ def read_r_data(source: Source) -> CurveSet:
         )
     if held.lacks_a_zone:
         source.log.notes.append("Times that name no zone are shown in UTC, unless 'time_zone' is set.")
-
-    def read_frame(frame: Frame, log: ReadLog) -> CurveSet:
-        return read_table(frame.grid(options, limits), frame.options(options), log)
-
     has_matrix = any(array is not None and is_large(array) for array in held.arrays.values())
     tables = []
     for name, frame in held.frames.items():
@@ -64,7 +58,7 @@ def read_r_data(source: Source) -> CurveSet:
             for heading, column in zip(frame.names, frame.columns, strict=True):
                 held.arrays[f"{name}${heading}"] = _as_vector(column)
         else:
-            tables.append(Attempt.at(name, partial(read_frame, frame), source.log))
+            tables.append(Attempt.at(name, partial(read_frame, frame, options, limits), source.log))
     return read_variables(held.arrays, options, limits, source.log, tables, held.margins)
 
 

@@ -64,9 +64,8 @@ class Source:
     @cached_property
     def zip_names(self) -> set[str]:
         """As a workbook's parser compares them."""
-        return (
-            {name.lower().replace("\\", "/") for name in self.archive.namelist()} if self.archive else set()
-        )
+        names = self.archive.namelist() if self.archive else ()
+        return {name.lower().replace("\\", "/") for name in names}
 
     def count_zip_entries(self) -> None:
         """Count all that a zipped format holds against the limit."""

@@ -25,12 +25,6 @@ _DAMAGED = "The workbook is damaged or cut short, or has a password. Save it aga
 _OPTIONS_OF_A_BATCH = ("x_column", "columns", "id_columns", "ignore_columns", "align", "where")
 
 
-class _Sheet(NamedTuple):
-    name: str
-    has_cells: bool
-    visible: bool
-
-
 class _Outcome(NamedTuple):
     """What came of reading a sheet. `numbers` counts its numeric cells."""
 
@@ -49,13 +43,14 @@ def read_workbook(source: Source) -> CurveSet:
     """The one sheet that could hold a batch, or a curve from each, or else the reason of the fullest."""
     options, log = source.options, source.log
     source.count_zip_entries()
-    sheets = [_Sheet(tidy(name), *rest) for name, *rest in source.contained(list_sheets, damaged=_DAMAGED)]
-    wanted = _wanted_sheets(sheets, options)
+    sheets = source.contained(list_sheets, damaged=_DAMAGED)
+    names = [tidy(name) for name, _, _ in sheets]
+    wanted = _wanted_sheets(names, sheets, options)
     loaded = source.contained(load_sheets, wanted, source.limits, damaged=_DAMAGED)
     rows = dict(zip(wanted, loaded, strict=True))
 
     def read(index: int, options: ReadOptions) -> _Outcome:
-        return _read_sheet(sheets[index].name, index, rows[index], options, source)
+        return _read_sheet(names[index], index, rows[index], options, source)
 
     # Among several sheets, `table` may name one of them, so each is first read whole.
     whole_sheet = options if len(wanted) == 1 else options.model_copy(update={"table": None})
@@ -65,7 +60,7 @@ def read_workbook(source: Source) -> CurveSet:
         outcomes.append(read(index, whole_sheet))
     batches = [outcome for outcome in outcomes if outcome.could_be_a_batch]
     singles = [outcome for outcome in outcomes if outcome.is_one_curve]
-    log.facts["sheets"] = [sheet.name for sheet in sheets]
+    log.facts["sheets"] = names
     if len(singles) > 1 and not batches:
         used = singles
         found = one_curve_from_each([outcome.attempt for outcome in singles], "sheet", options, log)
@@ -75,7 +70,7 @@ def read_workbook(source: Source) -> CurveSet:
             chosen = _one_of(batches, source)
         elif options.table != whole_sheet.table:
             chosen = read(chosen.position, options)
-        log.facts["sheet"] = sheets[chosen.position].name
+        log.facts["sheet"] = names[chosen.position]
         used, found = [chosen], chosen.attempt.take(log, "Sheet")
     living, points = name_patterns(outcome.attempt.label for outcome in used), found.values.shape[1]
     positions = {outcome.position for outcome in used}
@@ -86,17 +81,16 @@ def read_workbook(source: Source) -> CurveSet:
             log.miss(attempt.label, name_patterns([attempt.label]) - living, options)
     unwanted = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
     for index in sorted(set(range(len(sheets))) - positions):
-        log.set_aside("sheet", index, sheets[index].name, reasons.get(index, unwanted))
+        log.set_aside("sheet", index, names[index], reasons.get(index, unwanted))
     return found
 
 
-def _wanted_sheets(sheets: Sequence[_Sheet], options: ReadOptions) -> list[int]:
-    names = [sheet.name for sheet in sheets]
+def _wanted_sheets(names: list[str], sheets: list[tuple[str, bool, bool]], options: ReadOptions) -> list[int]:
     if options.sheet is None:
-        tables = [index for index, sheet in enumerate(sheets) if sheet.has_cells]
+        tables = {index: is_visible for index, (_, has_cells, is_visible) in enumerate(sheets) if has_cells}
         if not tables:
             raise refusal("no_curves", "The workbook has no sheet of cells.")
-        return [index for index in tables if sheets[index].visible] or tables
+        return [index for index in tables if tables[index]] or list(tables)
     if (index := position_of(options.sheet, names)) is None:
         raise bad_option(
             "sheet", f"names no sheet: {quoted(str(options.sheet))}. There are {listed(names, 20)}."

@@ -7,6 +7,7 @@ import numpy as np
 from covband.readers.refusals import unreadable
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import NUMBER
+from covband.readers.text.quantities import name_pattern
 from covband.schema.base import quoted
 
 _COMPARED_CELLS = 1_000
@@ -22,7 +23,8 @@ def check_row_after(table: HeadedTable) -> None:
     above, cell = (cells[0] for cells in grid.row_texts([last, row], most=1))
     is_open = grid.ends_open and row == len(grid.widths) - 1
     both_numbers = grid.kinds[last, 0] == grid.kinds[row, 0] == NUMBER
-    if cell and (cell == above or (is_open and (both_numbers or _shape(above).startswith(_shape(cell))))):
+    is_begun = both_numbers or name_pattern(above).startswith(name_pattern(cell))
+    if cell and (cell == above or (is_open and is_begun)):
         raise _cut_short(table, row, f"has {grid.widths[row]} cells where most have {grid.widths[last]}")
 
 
@@ -66,10 +68,6 @@ def _digits(number: str) -> int:
     """What orders numbers by length: their decimals, and below all of those the digits of a whole number."""
     _, mark, rest = number.replace(",", ".").rpartition(".")
     return 100 + len(rest) if mark else len(rest.lstrip("-"))
-
-
-def _shape(text: str) -> str:
-    return re.sub(r"\d+", "0", text)
 
 
 def _cut_short(table: HeadedTable, row: int, finding: str) -> Exception:

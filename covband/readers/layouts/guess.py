@@ -11,6 +11,7 @@ from covband.readers.layouts.executor import keep_curves, read_series
 from covband.readers.layouts.header import find_table
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.pivot import LongKeys
+from covband.readers.layouts.unread import record_blank_stretches
 from covband.readers.layouts.x_column import find_x_columns, is_headed_like_x, is_named_axis, paired_x_columns
 from covband.readers.profiles import vicon
 from covband.readers.recordings.clock import is_timed
@@ -41,7 +42,9 @@ def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
     check_row_after(table)
     if options.cut:
         check_last_value(table, is_long=True)
-        return read_recording(table, options.cut)
+        curves = read_recording(table, options.cut)
+        record_blank_stretches(table, curves.values.shape[1])
+        return curves
     try:
         curves = _guess_and_read(table)
     except InputError:

@@ -133,13 +133,16 @@ def _with_spanning_names(captions: Captions) -> Captions:
 def _is_setting(grid: CellGrid, rows: RowKinds, captions: Captions, row: int) -> bool:
     """A line such as "Range:, 950, 1330" may span the table. It takes two signs: its mark, or lines below."""
     spanning = {other for other, texts in captions.items() if sum(map(bool, texts)) >= min(rows.width, 3)}
+    if row not in spanning and rows.numeric[0] and grid.kinds[row, :2].tolist() == [TEXT, NUMBER]:
+        return True
     below = [other for other in range(row + 1, rows.start)[:_MOST_CAPTIONS] if other not in spanning]
     are_pairs = (grid.kinds[below, 0] == TEXT) & (grid.kinds[below, 1:2] != EMPTY).any(axis=1)
     first, *others = captions[row][:3]
     is_assigned = "=" in first or any(text.endswith("=") for text in others)
     has_mark = is_assigned or first.endswith(":")
     signs = int(has_mark) + (int(are_pairs.sum()) if rows.numeric[0] else 0)
-    return signs >= 2 or (is_assigned and row + 1 < rows.start)
+    is_short = bool(grid.widths[row] == 2 < rows.width)
+    return signs >= 2 or ((is_assigned or is_short) and bool(rows.filled[below].any()))
 
 
 def _is_preamble(grid: CellGrid, rows: RowKinds, captions: Captions, row: int) -> bool:

@@ -201,7 +201,7 @@ def _choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
             "x_column",
             "id_columns",
         )
-    if len(choices) == 1:
+    if choices[0].x_column == NO_X:
         return choices[0]
     choices = [keys for keys in choices if keys.pairs == max(other.pairs for other in choices)]
     scales = [keys for keys in choices if _runs_like_a_scale(table, keys)]

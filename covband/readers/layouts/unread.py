@@ -86,9 +86,8 @@ def _runs(rows: Indices, shortest: int) -> list[Indices]:
 def record_blank_stretches(table: HeadedTable, points: int) -> None:
     """In a recording, rows with a time and no reading are no data, though they may span a whole curve."""
     rows = _not_data(table)
-    for run in _runs(
-        rows[rows > (table.found_rows[0] if table.header.row is None else table.header.row)], points
-    ):
+    top = table.found_rows[0] if table.header.row is None else table.header.row
+    for run in _runs(rows[rows > top], points):
         table.log.unread.append(table.grid.text(run[0], min(table.plan.x_columns, default=0)))
 
 

@@ -180,7 +180,10 @@ def _read_vectors(vectors: Variables, options: ReadOptions, limits: Limits, log:
             f"The vectors {listed(shorter)} are shorter than {listed(columns)}. Save one matrix.",
         )
     cells = [v if v.dtype == float else texts_as_column(_texts(v)) for v in columns.values()]
-    frame = Frame(list(columns), cells)
+    return read_frame(Frame(list(columns), cells), options, limits, log)
+
+
+def read_frame(frame: Frame, options: ReadOptions, limits: Limits, log: ReadLog) -> CurveSet:
     return read_table(frame.grid(options, limits), frame.options(options), log)
 
 

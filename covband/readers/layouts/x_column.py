@@ -20,14 +20,7 @@ from covband.readers.sequences import (
 from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable
 from covband.readers.text.numbers import COMMENT, EITHER_MARK, EMPTY, INFINITIES, NUMBER, TEXT
 from covband.readers.text.quantities import is_unit
-from covband.readers.text.words import (
-    SWEPT_WORDS,
-    TEMPERATURE,
-    has_digit,
-    has_word,
-    names_a_corner,
-    names_an_axis,
-)
+from covband.readers.text.words import has_digit, names_a_corner, names_a_sweep, names_an_axis
 from covband.schema.base import quoted
 
 # Two series give the same scale if they differ by less than this share of its range.
@@ -59,11 +52,8 @@ def is_named_axis(table: HeadedTable, column: int) -> bool:
 
 def is_headed_like_x(table: HeadedTable, column: int) -> bool:
     """Like an axis, or like something that an instrument sweeps and measures."""
-    return column in table.numeric and (_is_swept(table, column) or is_named_axis(table, column))
-
-
-def _is_swept(table: HeadedTable, column: int) -> bool:
-    return any(has_word(text, SWEPT_WORDS) or TEMPERATURE.fullmatch(text) for text in table.captions(column))
+    is_swept = any(map(names_a_sweep, table.captions(column)))
+    return column in table.numeric and (is_swept or is_named_axis(table, column))
 
 
 def is_one_of_a_series(table: HeadedTable, column: int) -> bool:
@@ -83,8 +73,8 @@ def _is_measured_x(table: HeadedTable, column: int, x: Floats) -> bool:
     if len(legs_of(x)) == 1:
         return is_headed_like_x(table, column) or len(table.numeric) == 2
     # A curve turns back too, so here the heading must set the column apart from the rest.
-    others = table.numeric[1:LEADING_COLUMNS]
-    return _is_swept(table, column) and sum(_is_swept(table, c) for c in others) < len(others) / 2
+    own, *others = (any(map(names_a_sweep, table.captions(c))) for c in table.numeric[:LEADING_COLUMNS])
+    return own and sum(others) < len(others) / 2
 
 
 def _could_be_x(table: HeadedTable, column: int) -> bool:

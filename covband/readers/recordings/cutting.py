@@ -8,7 +8,6 @@ import numpy as np
 from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import ROLES
-from covband.readers.layouts.unread import record_blank_stretches
 from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
@@ -61,7 +60,6 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     log.notes.append(
         f"One recording was cut into {len(found.values):,} curves, which are neighbours in time."
     )
-    record_blank_stretches(table, found.values.shape[1])
     table.close([*clock.columns, *events, column], "neither the time nor the values")
     return found
 
@@ -93,8 +91,9 @@ def _series_fixes(table: HeadedTable, clock: Clock) -> list[dict[str, Any]]:
         if column not in clock.columns and table.is_whole(column):
             names = table.coded(column)[1]
             if 1 < len(names) < len(clock.x) / 10:
-                where, key = table.options.where or {}, table.references.of(column)
-                return [read_fix(f"Read {listed([name])}", where=where | {key: name}) for name in names[:20]]
+                return [
+                    read_fix(f"Read {listed([n])}", where=table.where_with(column, n)) for n in names[:20]
+                ]
     return []
 
 

@@ -36,12 +36,9 @@ class _CellCounts:
 
 def find_windows(grid: CellGrid, allowed: Flags, joiner: str) -> list[Window]:
     """Tables under one another, or else side by side. `joiner` goes between the cells of a title."""
-    rows = _CellCounts(
-        *(
-            np.count_nonzero(cells, axis=1) * allowed
-            for cells in (grid.kinds != EMPTY, grid.kinds == NUMBER, grid.kinds == TEXT)
-        )
-    )
+    sorts = (grid.kinds != EMPTY, grid.kinds == NUMBER, grid.kinds == TEXT)
+    rows = _CellCounts(*(np.count_nonzero(cells, axis=1) * allowed for cells in sorts))
+    del sorts
     numeric = np.flatnonzero((rows.numbers >= 2) & (2 * rows.numbers >= rows.texts))
     runs = np.split(numeric, _breaks(grid, rows, numeric))
     runs = [run for run in runs if len(run) >= _FEWEST_ROWS and rows.numbers[run].sum() >= _FEWEST_NUMBERS]

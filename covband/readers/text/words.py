@@ -17,7 +17,7 @@ _CURVE_WORDS = re.compile(
 )
 TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|mins?|minutes?|h|hours?")
 # What an instrument sweeps and measures, and so may be x though it does not go by equal steps.
-SWEPT_WORDS = re.compile(
+_SWEPT_WORDS = re.compile(
     r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field"
 )
 SPECTRAL_WORDS = re.compile(r"wave(?:length|number)s?|wellen\w*|nm|ev|raman")
@@ -51,6 +51,10 @@ def names_a_curve(text: str) -> bool:
     if _FILE_NAME.search(text):
         return True
     return has_word(text, _CURVE_WORDS) and not has_word(text, _AXIS_WORDS)
+
+
+def names_a_sweep(text: str) -> bool:
+    return has_word(text, _SWEPT_WORDS) or bool(TEMPERATURE.fullmatch(text))
 
 
 def has_digit(text: str) -> bool:
