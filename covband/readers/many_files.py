@@ -17,7 +17,7 @@ from covband.readers.channels import refuse_pooled_channels, warn_of_channels
 from covband.readers.findings import LONGEST_ID, MOST_LISTED, ReadLog
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import LIMIT_CODES, Limits, ambiguous, bad_option, listed, read_fix, refusal
-from covband.readers.saved_plan import common_plan
+from covband.readers.saved_plan import common_plan, has_headings
 from covband.readers.sizes import CURVES_OF_A_BATCH
 from covband.readers.text.encoding import UNKNOWN_KIND
 from covband.readers.text.numbers import tidy
@@ -171,7 +171,7 @@ def _without_strays(
         raise _fault_in_files(faulty or failed, options, can_go_on=bool(files))
     for file, error in failed:
         log.set_aside("file", file.index, file.name, f"not like the other files ({error.code})")
-        has_table = file.log.plan is not None and file.log.plan.rows is not None
+        has_table = file.log.plan and (file.log.plan.rows or has_headings(file.log.plan, options.saved_plan))
         if file.extension in extensions or (has_table and error.code == "no_curves"):
             log.unread.append(sample_name(file.name))
     if failed:

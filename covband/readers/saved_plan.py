@@ -4,6 +4,7 @@ It is kept as read options, whose meaning no release changes. A new file is read
 counts only if the file shows the same width and headings. Otherwise it is read afresh.
 """
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -101,6 +102,12 @@ def _headings(plan: ReadPlan) -> list[list[str]]:
     above = [row + 1 for row in plan.caption_rows] or [first - 1 for first in (plan.rows or ())[:1]]
     rows = [plan.cells[row] for row in above if row in plan.cells]
     return [list(map(name_pattern, cells)) for cells in [row for row in rows if not are_units(row)] or rows]
+
+
+def has_headings(plan: ReadPlan, saved: SavedPlan) -> bool:
+    """By their letters, since the separator of a file without numbers is unknown."""
+    usual = [re.findall(r"[^\W\d]", str(row)) for row in saved.headings if any(map(str.isalpha, str(row)))]
+    return any(re.findall(r"[^\W\d]", str(cells)) in usual for cells in plan.cells.values())
 
 
 def common_plan(plans: Sequence[SavedPlan]) -> SavedPlan:

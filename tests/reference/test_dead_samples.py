@@ -220,3 +220,36 @@ def test_a_day_without_readings_is_named():
     power["2026-03-03"] = np.nan
     with pytest.raises(InputError, match="2026-03-03"):
         reference.check(reference.read(power[: 24 * 4].to_csv().encode()))
+
+
+def test_a_dead_sample_whose_id_looks_like_a_comment_is_named():
+    rows = [*LAYOUTS["rows"](X, ["a"], NEW[:1]), ["#2", *[""] * len(X)], ["# a note", *[""] * len(X)]]
+    assert reference_of("rows csv").read(text(rows)).reading.unread_samples == ["#2"]
+
+
+def test_a_file_with_only_the_usual_headings_is_named_whatever_its_extension():
+    others = [("b.txt", b"Wavelength,Signal\n"), ("log.txt", b"Lamp changed\n")]
+    source = [*files("columns", "csv")(["a"], NEW[:1]), *others]
+    assert reference_of("files columns csv").read(source).reading.unread_samples == ["b"]
+
+
+@pytest.mark.parametrize("dead", [None, []])
+def test_a_list_that_is_null_or_empty_is_named(dead):
+    frame = pd.DataFrame({"id": ["a", "b"], "x": [X, X], "y": [NEW[0], dead]})
+    curves = reference_of(None).read(frame.to_parquet())
+    assert (curves.curve_ids, curves.reading.unread_samples) == (["a"], ["b"])
+
+
+def test_long_form_without_x_may_hold_one_sample():
+    def long(ids, values):
+        return text([["id", "y"], *([name, y] for name, c in zip(ids, values, strict=True) for y in c)])
+
+    reference = Reference.fit(long(range(24), GOOD), read={"layout": "long", "x_column": 0})
+    assert reference.check(long(["a"], NEW[:1])).passed
+    assert reference.read(long("ab", [NEW[0], [""] * len(X)])).reading.unread_samples == ["b"]
+
+
+@pytest.mark.parametrize(("layout", "ids"), [("long", "ab"), ("rows", "aaabb")])
+def test_dead_samples_beside_one_living_name_are_no_other_type_of_record(layout, ids):
+    values = [NEW[0] if name == "a" else [""] * len(X) for name in ids]
+    assert reference_of(None).read(text(LAYOUTS[layout](X, ids, values))).reading.unread_samples == ["b"]

@@ -52,12 +52,12 @@ def load_frame(data: bytes, limits: Limits) -> Frame:
             frame.add("" if name.startswith("__index_level_") else name, _cells(column))
         elif _is_numeric(getattr(column.type, "value_type", pa.null())):
             matrices[name] = _matrix(name, column, limits)
-    scales = (m[0] for m in matrices.values() if is_monotone(m[0]) and (m == m[0]).all())
+    scales = (m[0] for m in matrices.values() if is_monotone(m[0]) and ((m == m[0]) | np.isnan(m)).all())
     x = next(scales, None) if len(matrices) > 1 else None
     for name, matrix in matrices.items():
         if x is None or matrix.shape[1] != len(x):
             frame.add_curves(name, matrix, None)
-        elif (matrix != x).any():
+        elif ((matrix != x) & ~np.isnan(matrix)).any():
             frame.add_curves(name, matrix, list(map(cell_text, x.tolist())))
     return frame
 
@@ -114,13 +114,11 @@ def _cells(column: Any) -> NDArray[Any]:
 
 
 def _matrix(name: str, column: Any, limits: Limits) -> Floats:
-    values = column.flatten()
-    limits.check_values(len(values))
-    lengths = _floats(column.value_lengths())
-    if not len(lengths) or (lengths != lengths[0]).any():
-        raise refusal(
-            "different_x",
-            f"The lists in column {name[:80]!r} differ in length. Save the curves in long form, with one "
-            "value a row.",
-        )
-    return _floats(values).reshape(len(column), int(lengths[0]))
+    lengths = np.nan_to_num(_floats(column.value_lengths()))
+    if len(np.unique(lengths[lengths > 0])) != 1:
+        detail = f"The lists in column {name[:80]!r} differ in length. Save them with one value a row."
+        raise refusal("different_x", detail)
+    limits.check_values(len(column) * int(lengths.max()))
+    matrix = np.full((len(column), int(lengths.max())), np.nan)
+    matrix[lengths > 0] = _floats(column.flatten()).reshape(-1, matrix.shape[1])
+    return matrix

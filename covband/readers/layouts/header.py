@@ -70,8 +70,7 @@ def _refuse_joined_channels(table: HeadedTable) -> None:
         counts = known(grid.values[row])
         if not has_word(" ".join(cells), _COUNT_WORDS) or counts.min(initial=np.inf) < POINTS_OF_A_CURVE:
             continue
-        if len(counts) == 1:
-            counts = counts.repeat(len(body) // counts[0])
+        counts = counts.repeat(len(body) // counts[0]) if len(counts) == 1 else counts
         if 1 < len(counts) <= MOST_FIXES and counts.sum() == len(body):
             parts = np.split(body + 1, counts.cumsum()[:-1].astype(int))
             spans = {f"channel {n}": part[[0, -1]].tolist() for n, part in enumerate(parts, 1)}

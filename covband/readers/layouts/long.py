@@ -51,7 +51,8 @@ def keys_without_x(table: HeadedTable) -> list[LongKeys]:
     ids = table.select("id_columns") or leading
     points = Factor(np.arange(rows), rows)
     curves = points.crossing(Factor.of_texts(table, column) for column in ids)
-    are_runs = 1 < curves.count == curves.changes + 1 <= rows / POINTS_OF_A_CURVE
+    is_long = curves.count > 1 or table.options.layout == "long"
+    are_runs = ids and is_long and curves.count == curves.changes + 1 <= rows / POINTS_OF_A_CURVE
     return [LongKeys(NO_X, ids, points, curves)] if are_runs or table.options.id_columns else []
 
 

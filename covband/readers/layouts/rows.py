@@ -11,6 +11,7 @@ from covband.readers.layouts.not_curves import propose_not_curves, second_table_
 from covband.readers.layouts.x_column import NEAR
 from covband.readers.plan import as_ranges
 from covband.readers.profiles import sktime
+from covband.readers.recordings.clock import compact_timestamps
 from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix
 from covband.readers.sequences import continues, is_counter, is_monotone, is_second_axis
 from covband.readers.sizes import MOST_FIXES, POINTS_OF_A_CURVE
@@ -139,9 +140,8 @@ def _without_labels(table: HeadedTable, numeric: list[int]) -> list[int]:
     def is_label(column: int) -> bool:
         numbers = table.numbers(column)
         is_class = has_fractions and table.is_whole(column) and np.ptp(numbers) > 0
-        year, month, day = numbers // 10_000, numbers // 100 % 100, numbers % 100
-        is_date = np.isin(year, range(1900, 2100)) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
-        return bool(is_class or is_date.all() or is_counter(numbers) or names_a_curve(table.headings[column]))
+        is_date = numbers.min() > 10**7 and compact_timestamps(numbers) is not None
+        return bool(is_class or is_date or is_counter(numbers) or names_a_curve(table.headings[column]))
 
     columns = list(dropwhile(is_label, among))
     if columns and (is_label(columns[-1]) or table.headings[columns[-1]].lower() in ("class", "target")):

@@ -70,9 +70,7 @@ def stack(
         x = _points(usual)
     if options.judged_singly and usual.x is not None:
         x = _all_points(usual, pieces)
-        message = (
-            f"Curves with different x were interpolated to {len(x):,} points, each within its measured range."
-        )
+        message = f"Curves with different x were interpolated to {len(x):,} points, each within its range."
         log.warn(message, "interpolated", "note")
         return np.concatenate([_where_measured(piece, x, log) for piece in pieces]), x
     log.warn(

@@ -74,7 +74,7 @@ def _ids(table: HeadedTable, rows: Indices) -> list[str]:
 
 
 def _not_data(table: HeadedTable) -> Indices:
-    is_outside = table.filled & table.allowed & (table.grid.kinds[:, 0] != COMMENT)
+    is_outside = table.filled & table.allowed
     is_outside[table.found_rows] = False
     return np.flatnonzero(is_outside)
 
@@ -87,7 +87,7 @@ def record_blank_stretches(table: HeadedTable, points: int) -> None:
     """In a recording, rows with a time and no reading are no data, though they may span a whole curve."""
     rows = _not_data(table)
     top = table.found_rows[0] if table.header.row is None else table.header.row
-    for run in _runs(rows[rows > top], points):
+    for run in _runs(rows[(rows > top) & (table.grid.kinds[rows, 0] != COMMENT)], points):
         table.log.unread.append(table.grid.text(run[0], min(table.plan.x_columns, default=0)))
 
 
@@ -103,7 +103,9 @@ def _rows_outside(table: HeadedTable, patterns: set[str]) -> Iterator[tuple[int,
     names = _ids(table, rows)
     counts = Counter(names)
     for row, name in zip(rows.tolist(), names, strict=True):
-        if plan.layout == "long":
+        if grid.kinds[row, 0] == COMMENT:
+            is_sample = name_pattern(name) == "#0"
+        elif plan.layout == "long":
             is_point = not np.isnan(grid.values[row, list(plan.x_columns)]).any()
             is_sample = bool(name) and (counts[name] > 2 if is_point else first < row <= bottom)
         elif row < top and row in captions:

@@ -4,6 +4,7 @@ import numpy as np
 
 from covband.readers.findings import Flags, Indices, ReadLog
 from covband.readers.refusals import read_fix
+from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER
 
@@ -15,7 +16,7 @@ _SAMPLE_ROWS = 300
 
 def other_records(grid: CellGrid, allowed: Flags, log: ReadLog) -> Indices | None:
     """The rows of other types than that of the values, or None if this is no file of records."""
-    if not grid.kinds.size:
+    if grid.kinds.shape[1] < POINTS_OF_A_CURVE:
         return None
     # A look at the top spares most files a pass over their first column.
     top = np.flatnonzero(grid.kinds[:_SAMPLE_ROWS, 0] != EMPTY)
@@ -32,8 +33,9 @@ def other_records(grid: CellGrid, allowed: Flags, log: ReadLog) -> Indices | Non
     is_as_long = (lengths > 0.75 * lengths[holds_values].min()) & (lengths <= lengths[holds_values].max())
     is_other = ~np.isin(types, types[is_as_long])
     first = int(holds_values.argmax())
-    # Titles alone, above the values, are no records.
-    if np.count_nonzero(is_other) < 2 or not is_other[first:].any():
+    # Titles alone are no records, and neither are samples that lack their values, in long form or in rows.
+    is_wide = lengths[holds_values].max() >= POINTS_OF_A_CURVE and (lengths[is_other] > 1).any()
+    if np.count_nonzero(is_other) < 2 or not is_other[first:].any() or not is_wide:
         return None
     heads = rows[is_other & allowed[rows] & (types == types[first - 1])][:_SAMPLE_ROWS]
     if first and len(set(map(tuple, grid.each_row(heads)))) > 1:

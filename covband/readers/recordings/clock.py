@@ -106,7 +106,7 @@ def _calendar_days(year: Floats, month: Floats, day: Floats) -> Floats:
     return np.where(is_date & (first + day <= end), first + day - 1, np.nan)
 
 
-def _compact_timestamps(x: Floats) -> Floats | None:
+def compact_timestamps(x: Floats) -> Floats | None:
     """The seconds since 1970 of dates such as 20240131, which may go on with hours, minutes and seconds."""
     digits = len(f"{x[0]:.0f}")
     if digits not in (8, 10, 12, 14) or (x % 1).any():
@@ -134,7 +134,7 @@ def _advances(numbers: Floats) -> bool:
 def _numbers(table: HeadedTable, rows: Indices, column: int) -> Clock:
     x = table.grid.values[rows, column]
     _check_known(table, rows, x, column)
-    if (moments := _compact_timestamps(x)) is not None:
+    if (moments := compact_timestamps(x)) is not None:
         return Clock.dated([column], moments)
     for per_second in (1, 1e3, 1e6, 1e9):
         if _EPOCH_SECONDS[0] < x.min() / per_second and x.max() / per_second < _EPOCH_SECONDS[1]:
@@ -187,16 +187,13 @@ def _dates_and_times(table: HeadedTable, rows: Indices, column: int) -> list[tup
     return [(codes[row_codes], distinct) for codes, distinct in parts]
 
 
-def _longest_gap(days: Floats) -> float:
-    return float(np.diff(np.sort(days)).max(initial=0))
-
-
 def _days(dates: list[str]) -> Floats:
     """Day or month comes first. A recording goes on steadily, so the wrong order has the longer gaps."""
     orders = (
         np.array([day_number(date, day_first=first) for date in dates], float) for first in (True, False)
     )
-    best, other = sorted(orders, key=lambda days: (np.isnan(days).sum(), _longest_gap(days)))
-    if _longest_gap(best) == _longest_gap(other) > 0 and not np.array_equal(best, other):
+    ranked = [((np.isnan(days).sum(), np.diff(np.sort(days)).max(initial=0)), days) for days in orders]
+    ((_, gap), best), ((_, other_gap), other) = sorted(ranked, key=lambda pair: pair[0])
+    if gap == other_gap > 0 and not np.array_equal(best, other):
         raise ambiguous(day_or_month(dates[0]))
     return best

@@ -101,17 +101,13 @@ def _value_column(table: HeadedTable, taken: list[int]) -> int:
     if (given := table.one_column("columns")) is not None:
         return given
     free = [c for c in table.numeric if c not in (*taken, *table.where_columns)]
-    free = [column for column in free if _is_measured(table, column)] or free
+    varying = (c for c in free if np.ptp(table.numbers(c)) != 0 and not is_counter(table.numbers(c)))
+    free = [column for column in varying if not _marks_events(table, column)] or free
     if not free:
         raise refusal("no_curves", "No column of values is left beside the time.", "columns")
     if len(free) > 1:
         raise table.which_values(free)
     return free[0]
-
-
-def _is_measured(table: HeadedTable, column: int) -> bool:
-    numbers = table.numbers(column)
-    return not (is_counter(numbers) or np.ptp(numbers) == 0 or _marks_events(table, column))
 
 
 def _marks_events(table: HeadedTable, column: int) -> bool:
