@@ -3,7 +3,7 @@
 import math
 import time
 import uuid
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, TypeVar, Unpack
 from urllib.parse import quote
 
@@ -29,7 +29,13 @@ from covband.schema.keywords import AnalysisKeywords, CheckKeywords, ReferenceKe
 from covband.schema.reading import Preview
 from covband.schema.reference import Check, ReferenceInfo, Trend
 from covband.schema.result import Result
-from covband.schema.stored_references import CheckRequest, ListedReference, ReferencePage, ReferenceRequest
+from covband.schema.stored_references import (
+    CheckRequest,
+    Freed,
+    ListedReference,
+    ReferencePage,
+    ReferenceRequest,
+)
 
 if TYPE_CHECKING:
     from covband.reference.public import Reference
@@ -37,7 +43,7 @@ if TYPE_CHECKING:
 Progress = Callable[[float, str], None]
 PageT = TypeVar("PageT", JobPage, ReferencePage)
 JobOutput = Literal["result", "result.csv", "plot.svg", "report.html"]
-TrendOutput = Literal["trend.csv", "trend.svg"]
+TrendOutput = Literal["trend.csv", "trend.svg", "archive.zip"]
 
 _LONG_POLL_SECONDS = 30
 _SHORTEST_POLL_SECONDS = 0.2
@@ -61,14 +67,25 @@ class AnalysisJobKeywords(_BatchKeywords, AnalysisKeywords, total=False):
     reference_id: str | None
 
 
-class ReferenceJobKeywords(_BatchKeywords, ReferenceKeywords):
-    pass
+class ReferenceJobKeywords(_BatchKeywords, ReferenceKeywords, total=False):
+    extends: str | None
+    samples: Mapping[str, Sequence[str]] | None
+
+
+class TrendKeywords(TypedDict, total=False):
+    start: Moment
+    end: Moment
+    search: str | None
+    passed: bool | None
+    withdrawn: bool | None
+    time_zone: str | None
+    colour_by: str | None
 
 
 class CheckJobKeywords(_JobKeywords, CheckKeywords, total=False):
     subjects: ArrayLike | None
     metadata: Mapping[str, str | float] | None
-    measured_at: Moment
+    measured_at: Moment | Sequence[Moment]
 
 
 class JobError(CovbandError):
@@ -167,13 +184,13 @@ class Calls:
         job = await self._poll(job_id, waiting)
         return await self._follow(job, waiting)
 
-    async def job(self, job_id: str) -> Job:
-        """The job with this id, as it is now.
+    async def job(self, job_id: str, *, sample: str | None = None) -> Job:
+        """The job with this id, as it is now. With `sample`, its check is about that one sample.
 
         >>> client.job(job.id).label
         'batch 19'
         """
-        return as_model(Job, await self._server.get(_job_path(job_id)))
+        return as_model(Job, await self._server.get(_job_path(job_id), sample=sample))
 
     async def jobs(
         self, *, status: JobStatus | None = None, label: str | None = None, kind: JobKind | None = None
@@ -187,13 +204,18 @@ class Calls:
             for job in page.jobs:
                 yield job
 
-    async def download(self, job_id: str, output: JobOutput, *, part: str | None = None) -> bytes:
-        """An `output` of the job with this id, which has succeeded. `part` picks a table for `result.csv`.
+    async def download(
+        self, job_id: str, output: JobOutput, *, part: str | None = None, sample: str | None = None
+    ) -> bytes:
+        """An `output` of the job with this id, which has succeeded.
+
+        `part` picks a table for `result.csv`, and `sample` one sample of a check.
 
         >>> client.download(job.id, "result.csv")[:14]
         b'lag,covariance'
         """
-        return (await self._server.get(f"{_job_path(job_id)}/{_segment(output)}", part=part or None)).content
+        path = f"{_job_path(job_id)}/{_segment(output)}"
+        return (await self._server.get(path, part=part or None, sample=sample)).content
 
     async def cancel(self, job_id: str) -> Job:
         """Stop the queued or running job with this id.
@@ -211,7 +233,7 @@ class Calls:
 
     async def create_reference(
         self,
-        curves: "CurvesLike | Files | Reference",
+        curves: "CurvesLike | Files | Reference | None" = None,
         x: ArrayLike | None = None,
         *,
         timeout: float | None = None,
@@ -222,6 +244,8 @@ class Calls:
 
         Args:
             curves: The good curves. A `covband.Reference`, or the path of a saved one, is stored as it is.
+            extends: The id of a stored reference. The new one holds its curves too, and its trend goes on.
+            samples: With `extends`, the samples on record that count as good: their ids, by their check's.
             x, timeout, progress, curve_ids, subjects, x_label, y_label, label, read, idempotency_key:
                 As for `analyze`.
             **keywords: The options of `covband.Reference.fit`.
@@ -235,7 +259,7 @@ class Calls:
 
     async def submit_reference(
         self,
-        curves: "CurvesLike | Files | Reference",
+        curves: "CurvesLike | Files | Reference | None" = None,
         x: ArrayLike | None = None,
         *,
         callback_url: str | None = None,
@@ -285,14 +309,14 @@ class Calls:
         progress: Progress | None = None,
         **keywords: Unpack[CheckJobKeywords],
     ) -> Check:
-        """Judge new curves, as `covband.Reference.check` would. Each joins the reference's trend.
+        """Judge new curves, as `covband.Reference.check` would. Each sample joins the trend.
 
         Args:
             reference_id: The `id` of a stored reference.
             curves: One curve, or many.
             x, timeout, progress, curve_ids, x_label, label, read, idempotency_key: As for `analyze`.
-            measured_at: Their time in the trend, which is local if it has no zone. By default, now.
-            **keywords: `align` and `exclude`, as for `covband.Reference.check`.
+            measured_at: One time, or one for each curve. Without a zone it is local. By default, now.
+            **keywords: `subjects`, `metadata`, `align` and `exclude`, as for `covband.Reference.check`.
 
         >>> check = client.check(good.id, "examples/curves.csv", measured_at="2026-01-05T09:30")
         """
@@ -320,39 +344,68 @@ class Calls:
         self,
         reference_id: str,
         *,
-        start: Moment = None,
-        end: Moment = None,
         limit: int | None = None,
         cursor: str | None = None,
+        **keywords: Unpack[TrendKeywords],
     ) -> Trend:
-        """The newest curves that were checked against a reference, and the drift signal.
+        """The newest samples that were checked against a reference, and the drift signal.
 
         Args:
             reference_id: The `id` of a stored reference.
-            start, end: Only curves from `start` to before `end`. A time without a zone is local.
-            limit: The most curves on the page. By default 200.
-            cursor: The `next_cursor` of the page before, for older curves.
+            limit: The most samples on the page. By default 200.
+            cursor: The `next_cursor` of the page before, for older samples.
+            start, end: Only samples from `start` to before `end`. A time without a zone is local.
+            search: Only samples with this text in their id, label, file's name or metadata.
+            passed, withdrawn: Only samples with this verdict, or only those that were withdrawn.
+            time_zone, colour_by: The zone of the summary and the chart, and the metadata that colours it.
 
-        >>> client.trend(good.id, start="2026-01-05", end="2026-01-06").checked == len(check.curves)
+        >>> client.trend(good.id, start="2026-01-05", end="2026-01-06").checked == len(check.samples)
         True
         """
-        query = {"from": with_zone(start), "to": with_zone(end), "limit": limit, "cursor": cursor}
+        query = _trend_query({**keywords, "limit": limit, "cursor": cursor})
         return as_model(Trend, await self._server.get(f"{_reference_path(reference_id)}/trend", **query))
 
     async def download_trend(
-        self, reference_id: str, output: TrendOutput, *, start: Moment = None, end: Moment = None
+        self, reference_id: str, output: TrendOutput, **keywords: Unpack[TrendKeywords]
     ) -> bytes:
-        """As `trend`, in the `output` of a table of the period, or a control chart of its newest curves.
+        """As `trend`, in the `output` of a table, a chart of its newest samples, or the period's archive.
 
         >>> chart = client.download_trend(good.id, "trend.svg", start="2026-01-01")
         """
-        query = {"from": with_zone(start), "to": with_zone(end)}
-        return (
-            await self._server.get(f"{_reference_path(reference_id)}/{_segment(output)}", **query)
-        ).content
+        path = f"{_reference_path(reference_id)}/{_segment(output)}"
+        return (await self._server.get(path, **_trend_query(keywords))).content
+
+    async def withdraw(self, check_id: str, sample_id: str, reason: str) -> None:
+        """Take the sample with this id out of the trend. It stays on record, with the `reason`.
+
+        >>> row = client.trend(good.id).points[0]
+        >>> client.withdraw(row.check_id, row.curve_id, "The vial was mixed up.")
+        """
+        body = {"sample_id": sample_id, "reason": reason}
+        await self._server.request("POST", f"{_job_path(check_id)}/withdraw", json=body)
+
+    async def free_curves(self, reference_id: str, *, start: Moment = None, end: Moment) -> int:
+        """Erase the curves of the checks from `start` to before `end`, and count those. The verdicts stay.
+
+        >>> archive = client.download_trend(good.id, "archive.zip", end="2026-01-01")
+        >>> client.free_curves(good.id, end="2026-01-01")
+        0
+        """
+        query = {name: with_zone(time) for name, time in (("from", start), ("to", end)) if time}
+        answer = await self._server.request("DELETE", f"{_reference_path(reference_id)}/curves", params=query)
+        return as_model(Freed, answer).checks
+
+    async def relabel_reference(self, reference_id: str, label: str) -> ReferenceInfo:
+        """Give the reference with this id a new `label`.
+
+        >>> client.relabel_reference(good.id, "lactose").label
+        'lactose'
+        """
+        answer = await self._server.request("PATCH", _reference_path(reference_id), json={"label": label})
+        return as_model(ReferenceInfo, answer)
 
     async def delete_reference(self, reference_id: str) -> None:
-        """Erase the reference with this id, and its trend. Its open checks fail.
+        """Erase the reference with this id, its checks and its trend. Its open checks fail.
 
         >>> client.delete_reference(good.id)
         """
@@ -416,9 +469,8 @@ class Calls:
         wait, deadline = (min(1, waiting.poll_seconds()), waiting.deadline) if waiting else (0, math.inf)
         with upload_form(request, curves, fields, read, options) as form:
             form["headers"] = {"Idempotency-Key": key}
-            answer = await self._server.request(
-                "POST", f"{route}/upload", wait=wait, deadline=deadline, **form
-            )
+            route += "/upload" if "files" in form else ""
+            answer = await self._server.request("POST", route, wait=wait, deadline=deadline, **form)
         job = as_model(Job, answer)
         return await self._follow(job, waiting) if waiting else job
 
@@ -452,6 +504,11 @@ class Calls:
             if page.next_cursor is None:
                 return
             query["cursor"] = page.next_cursor
+
+
+def _trend_query(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    query = dict(keywords)
+    return {"from": with_zone(query.pop("start", None)), "to": with_zone(query.pop("end", None)), **query}
 
 
 def _checked_key(given: str | None) -> str:

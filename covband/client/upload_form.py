@@ -38,6 +38,8 @@ def upload_form(
 ) -> Iterator[dict[str, Any]]:
     """The `data` and `files` for httpx, which can be sent again for as long as the context lasts.
 
+    A reference that is extended without curves goes as `json`.
+
     What the request has no field for is not sent, such as the groups of a check's curves.
     """
     # Importing `Reference` for `isinstance` would load the statistics, which a client does not need.
@@ -47,8 +49,14 @@ def upload_form(
         # The fix for other x is the read option `align`, and it must work for curves that are no file too.
         if read and read.keys() == {"align"} and not isinstance(curves, str | os.PathLike):
             options, read = {**options, **read}, None
-        curves, fields = as_table(curves), {**fields, "measured_at": with_zone(fields["measured_at"])}
+        times = fields["measured_at"]
+        times = [with_zone(each) for each in times] if np.ndim(times) else with_zone(times)
+        curves, fields = as_table(curves), {**fields, "measured_at": times}
     texts = _checked_texts(request, fields, read, options)
+    if curves is None and "extends" in texts:
+        as_json = {name: json.loads(texts[name]) for name in ("samples", "options") if name in texts}
+        yield {"json": texts | as_json}
+        return
     described = {name: fields.get(name) for name in CURVE_FIELDS}
     with ExitStack() as stack:
         if _are_files(curves):
@@ -93,9 +101,10 @@ def _checked_texts(
     texts = {name: text for name, text in fields.items() if text is not None and name not in CURVE_FIELDS}
     request.without_curves(texts := as_plain(texts))
     texts = {name: text if isinstance(text, str) else json.dumps(text) for name, text in texts.items()}
-    if texts.get("reference_id") == "":
-        # In a form, a blank field counts as absent, and the comparison would silently go.
-        raise InputError("invalid_field", "'reference_id' is empty. Give a reference's id, or None.")
+    for name in ("reference_id", "extends"):
+        if texts.get(name) == "":
+            # In a form, a blank field counts as absent, and the reference would silently go.
+            raise InputError("invalid_field", f"'{name}' is empty. Give a reference's id, or None.")
     if options:
         texts["options"] = options_of(request.options_model(), options).model_dump_json(exclude_unset=True)
     if read:

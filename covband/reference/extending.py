@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count, repeat
 
 import numpy as np
 
@@ -21,13 +21,16 @@ _LONGEST_STEM = 190
 def extended(
     frozen: Frozen, batches: Sequence[CurveSet], changes: ReferenceOptions
 ) -> tuple[CurveSet, ReferenceOptions]:
-    """The good curves and then the new ones, under the reference's options and those set in `changes`."""
+    """The good curves and then the new ones, under the reference's options and those set in `changes`.
+
+    Its `exclude` names curves of the first batch.
+    """
     if changes.good:
         detail = "Every curve that extends a reference counts as good. Leave out the others, and `good`."
         raise refusal("invalid_field", "/options/good", detail)
     old = frozen.as_given()
-    batches = [every_sample(each, changes.exclude) for each in batches if len(each.values)]
-    new = [_at_given_x(frozen, each) for each in batches]
+    excluded = chain([changes.exclude], repeat([]))
+    new = [_at_given_x(frozen, every_sample(each, next(excluded))) for each in batches if len(each.values)]
     # Subjects that were found, and not given, are looked for again among all the curves.
     has_subjects = any(each.subjects for each in new) or bool(old.subjects and not frozen.info.dependence)
     subjects = _distinct(each.subjects or each.curve_ids for each in (old, *new))
@@ -54,14 +57,16 @@ def _at_given_x(frozen: Frozen, curves: CurveSet) -> CurveSet:
 
 
 def _distinct(batches: Iterable[Sequence[str]]) -> list[str]:
-    """A name that an earlier batch has used gets a number: “1” today is not the “1” of last year."""
+    """A name that an earlier batch has used gets a number: “1” today is not the “1” of last year.
+
+    The number comes first, since names that differ only at their end are taken for repeats of one sample.
+    """
     names: list[str] = []
     for batch in batches:
         earlier, renamed = set(names), {name: name for name in batch}
-        taken = earlier | renamed.keys()
+        taken, numbers = earlier | renamed.keys(), count(len(names) + 1)
         for name in [name for name in renamed if name in earlier]:
-            candidates = (f"{name[:_LONGEST_STEM]} ({number})" for number in count(2))
+            candidates = (f"#{number} {name[:_LONGEST_STEM]}" for number in numbers)
             renamed[name] = next(each for each in candidates if each not in taken)
-            taken.add(renamed[name])
         names += [renamed[name] for name in batch]
     return names

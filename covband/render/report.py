@@ -2,7 +2,7 @@
 
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
@@ -21,6 +21,7 @@ from covband.render.text import aligned, listed, number, percent, printable
 from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, reading_notes, verdicts
 from covband.schema import Check, Reading, ReferenceInfo, Result, Trend
+from covband.schema.job import JobSummary, Withdrawn
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 _TABULATED_LAGS = 11
 _MOST_NAMED = 12
-_MOST_VERDICTS, _LATEST = 500, 10
+_MOST_VERDICTS = 500
 _PRINTED_WIDTH = 100
 _PLAINLY_NO_SAMPLE = ("above the values", "a comment", "gives x again", "hidden")
 
@@ -42,6 +43,7 @@ def to_html(
     created_at: datetime | None = None,
     reading: Reading | None = None,
     reference_id: str | None = None,
+    withdrawn: Sequence[Withdrawn] = (),
 ) -> str:
     """A report that needs no other file and runs no script. Its first page is a record to sign.
 
@@ -53,6 +55,7 @@ def to_html(
         created_at: When it was made. It is shown in UTC, and a naive time is taken as local.
         reading: How the file was read, as `CurveSet.reading` has it.
         reference_id: The stored reference that an analysis was compared with.
+        withdrawn: The samples of a check that were withdrawn from its trend, as its job has them.
 
     >>> result = covband.analyze("examples/curves.csv")
     >>> "<title>Lot 17: covariance report</title>" in covband.render.to_html(result, label="Lot 17")
@@ -62,13 +65,18 @@ def to_html(
     if isinstance(result, Result):
         template, values = "report.html", _of_an_analysis(result, answer, reading)
     elif isinstance(result, Check):
-        template, values = "reference_report.html", _of_a_check(result, reading)
+        template, values = "reference_report.html", _of_a_check(result, reading, withdrawn)
     else:
         template, values = "reference_report.html", {"title": "Reference record", "reference": result}
         values["challenges"] = challenge_table(result)
         label, reading = label or result.label, reading or result.reading
     head = {"label": label, "job_id": job_id, "created_at": created_at, "reference_id": reference_id}
     return _page(template, result=result, answer=answer, reading=reading, **head, **values)
+
+
+def job_report(result: Result | Check | ReferenceInfo, job: JobSummary, reading: Reading | None) -> str:
+    head = {name: getattr(job, name) for name in ("label", "created_at", "reference_id", "withdrawn")}
+    return to_html(result, job_id=job.id, reading=reading, **head)
 
 
 def _of_an_analysis(result: Result, answer: Answer, reading: Reading | None) -> dict[str, object]:
@@ -116,9 +124,13 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
     }
 
 
-def _of_a_check(check: Check, reading: Reading | None) -> dict[str, object]:
+def _of_a_check(check: Check, reading: Reading | None, withdrawn: Sequence[Withdrawn]) -> dict[str, object]:
     parts = [part for part in reading.set_aside if part.reason not in _PLAINLY_NO_SAMPLE] if reading else []
+    times = sorted({each.measured_at for each in check.samples if each.measured_at})
+    ids = {each.id for each in check.samples}
     return {
+        "measured": " to ".join(map(_utc, dict.fromkeys(times[:1] + times[-1:]))),
+        "withdrawn": [each for each in withdrawn if each.sample_id in ids],
         "excluded": listed(list(dict.fromkeys(check.options.exclude)), _MOST_VERDICTS),
         "set_aside": listed([part.name for part in parts if part.name], _MOST_NAMED),
         "title": "Sample check",
@@ -128,15 +140,12 @@ def _of_a_check(check: Check, reading: Reading | None) -> dict[str, object]:
     }
 
 
-def web_view(result: Renderable) -> bytes:
+def web_view(result: Renderable, colour_by: str | None = None) -> bytes:
     """What the web client shows, as JSON, so that it agrees with the plot and the report."""
-    view: dict[str, object] = {"answer": answer_of(result)}
+    view: dict[str, object] = {"answer": answer_of(result, colour_by)}
     if isinstance(result, Trend):
-        view["latest"] = [
-            {**dict(point), "distance": distance_text(point.distance)}
-            for point in result.points[::-1][:_LATEST]
-        ]
-        view["drawn"], view["checked"] = len(result.points), result.checked
+        view["points"] = [{**dict(each), "distance": distance_text(each.distance)} for each in result.points]
+        view["checked"], view["next_cursor"] = result.checked, result.next_cursor
     else:
         view["doubts"], view["remarks"] = doubts_and_notes(result)
     if isinstance(result, Check):

@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.render.lookup import Renderable
 from covband.render.text import numbered, printable
@@ -16,6 +17,7 @@ from covband.schema.curves import CurveBand
 from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
 from covband.schema.reference import CheckedCurve, TrendPoint
+from covband.stats.arrays import with_nulls
 
 Columns = dict[str, Sequence[Any]]
 # A spreadsheet that splits at semicolons or tabs takes no notice of quotes that open after a comma.
@@ -38,8 +40,26 @@ def to_csv(result: Renderable, part: str = "lags") -> str:
     >>> covband.render.to_csv(result, "variance").splitlines()[0]
     'x,variance,lower_0.95,upper_0.95'
     """
-    columns = columns_of(result, part)
-    rows = [columns, *zip(*columns.values(), strict=True)]
+    return _table(columns_of(result, part))
+
+
+def trend_csv(points: Sequence[TrendPoint]) -> str:
+    return _table(_trend(points))
+
+
+def curves_csv(curves: CurveSet) -> str:
+    """One curve a row, as covband reads it again."""
+    labels = {"id": curves.curve_ids} | ({"subject": curves.subjects} if curves.subjects else {})
+    x = range(1, curves.values.shape[-1] + 1) if curves.x is None else curves.x.tolist()
+    rows = zip(*labels.values(), with_nulls(curves.values), strict=True)
+    return _lines([[*labels, *x], *([*row[:-1], *row[-1]] for row in rows)])
+
+
+def _table(columns: Columns) -> str:
+    return _lines([columns, *zip(*columns.values(), strict=True)])
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> str:
     return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
 
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, Strict
 
 from covband.schema.base import Number, Reply, Request, ValidUnicode, parse
+from covband.schema.options import CurveId
 from covband.schema.reading import Reading
-from covband.schema.reference import Check, ReferenceInfo
+from covband.schema.reference import Check, Metadata, ReferenceInfo
 from covband.schema.result import Result
-from covband.schema.submission import CurveIds, Label, Points, Submission
+from covband.schema.submission import CurveIds, Label, Points, Remark, Submission
 from covband.schema.warnings import Fix
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -117,6 +118,37 @@ class Callback(Reply):
     """When the next attempt is due."""
 
 
+class Verdict(Reply):
+    """A check's answer, in short."""
+
+    passed: bool
+    """Whether every sample passed."""
+    samples: int
+    """The number of its samples."""
+    failures: int
+    """The number of them that failed."""
+
+
+class Withdrawal(Request):
+    """A sample that is not to count in its trend."""
+
+    sample_id: CurveId
+    """Its `id` among the check's `samples`, which is the `curve_id` of its row."""
+    reason: Remark
+    """Why, for the record."""
+
+
+class Withdrawn(Reply):
+    """A sample that was withdrawn from its trend."""
+
+    sample_id: str
+    """Its id."""
+    reason: str
+    """Why."""
+    time: datetime
+    """When."""
+
+
 class JobSummary(Reply):
     """A job without its result."""
 
@@ -133,7 +165,7 @@ class JobSummary(Reply):
     ended_at: datetime | None = None
     """When it ended."""
     expires_at: datetime | None = None
-    """When it will be erased. Set once it has ended."""
+    """When it will be erased. Set once it has ended, but for a check that lasts as long as its reference."""
     progress: float
     """The share of the work that is done, from 0 to 1."""
     stage: str | None = None
@@ -152,6 +184,12 @@ class JobSummary(Reply):
     """The stored reference that it uses. One that makes a reference gives it its own `id`."""
     file_name: str | None = None
     """For an upload: the name of its file, or of the first of several."""
+    metadata: Metadata | None = None
+    """That of a check."""
+    verdict: Verdict | None = None
+    """For a check that has succeeded."""
+    withdrawn: list[Withdrawn] = Field([])
+    """Those of a check's samples that were withdrawn from the trend."""
 
     @property
     def ended(self) -> bool:
@@ -245,7 +283,7 @@ class Limits(Reply):
     max_references_per_key: int
     """The most references that one API key may keep."""
     max_trend_rows: int
-    """The most checked curves in the trend of one reference."""
+    """The most samples in the trend of one reference."""
     max_curves_per_check: int
     """The most curves in one check."""
 

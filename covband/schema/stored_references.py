@@ -3,13 +3,15 @@
 import re
 from datetime import UTC, datetime, timedelta
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic_core import from_json
 
-from covband.schema.base import Number, Reply
+from covband.schema.base import Number, Reply, Request
 from covband.schema.job import CurvesRequest
 from covband.schema.reference import CheckOptions, Metadata, ReferenceOptions, ReferenceSummary
-from covband.schema.submission import CurveIds, Label, with_example
+from covband.schema.submission import CurveIds, Label, Remark, with_example
 
 
 def _written_as_a_date(value: object) -> object:
@@ -31,16 +33,38 @@ def _plausible(time: datetime) -> datetime:
     return time
 
 
+def _times(value: object) -> object:
+    """A union would report each fault twice, at places that no caller knows. In a form, a list is JSON."""
+    if isinstance(value, str) and value.startswith("["):
+        value = from_json(value)
+    if isinstance(value, list):
+        return [_time(each) for each in value]
+    return None if value is None else _time(value)
+
+
+def _time(value: object) -> datetime:
+    written = _written_as_a_date(value)
+    return _plausible(written if isinstance(written, datetime) else datetime.fromisoformat(str(written)[:50]))
+
+
+def _known_zone(name: str) -> str:
+    try:
+        return ZoneInfo(name).key
+    except (LookupError, ValueError, OSError):
+        raise ValueError("name a time zone, such as Europe/Berlin") from None
+
+
 Time = Annotated[datetime, BeforeValidator(_written_as_a_date)]
+TimeZone = Annotated[str, Field(max_length=50), AfterValidator(_known_zone)]
 
 
 class ReferenceRequest(CurvesRequest):
-    """Good curves, measured at the same points. Only `curves` is required."""
+    """Good curves, measured at the same points. Only `curves` is required, unless it `extends` another."""
 
     route = "/v1/references"
     model_config = with_example(range(1, 21), label="good lots", options={"level": 0.95})
 
-    curves: list[list[Number | None]]
+    curves: list[list[Number | None]] = Field([])
     """One curve a row, `null` for a missing value. A level of 0.95 needs 19 curves or subjects."""
     subjects: CurveIds | None = None
     """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
@@ -50,6 +74,10 @@ class ReferenceRequest(CurvesRequest):
     """What the values are, for axes and reports."""
     label: Label | None = None
     """Your own name for the reference, and for its job."""
+    extends: Label | None = None
+    """A stored reference. The new one holds its curves and these, under its options. Its trend goes on."""
+    samples: Annotated[dict[Label, CurveIds], Field(max_length=500)] | None = None
+    """With `extends`: samples on record that are to count as good, as lists of ids by their check's id."""
     options: ReferenceOptions = ReferenceOptions()
     """How to make the reference."""
 
@@ -68,10 +96,24 @@ class CheckRequest(CurvesRequest):
     """Your own name for the check."""
     metadata: Metadata | None = None
     """Up to 20 names, each with a short text or a number, such as the lot, the operator or the instrument."""
-    measured_at: Annotated[Time, AfterValidator(_plausible)] | None = None
-    """When the curves were measured, with the time zone. It places them in the trend. By default, now."""
+    measured_at: Annotated[datetime | list[datetime] | None, BeforeValidator(_times)] = None
+    """When the curves were measured, with the time zone: one time, or one for each. By default, now."""
     options: CheckOptions = CheckOptions()
     """How to take the curves."""
+
+
+class ReferenceChange(Request):
+    """What can change in a stored reference."""
+
+    label: Remark
+    """Its new name. Its checksum, and the checks that were made, stay as they are."""
+
+
+class Freed(Reply):
+    """The outcome of freeing curves."""
+
+    checks: int
+    """The number of checks whose curves were erased."""
 
 
 class ListedReference(ReferenceSummary):
@@ -80,7 +122,7 @@ class ListedReference(ReferenceSummary):
     created_at: datetime
     """When its job was accepted."""
     checked: int
-    """The number of curves in its trend."""
+    """The number of samples in its trend."""
 
 
 class ReferencePage(Reply):

@@ -8,6 +8,7 @@ from covband.schema.base import Number, Request, ValidUnicode
 from covband.schema.options import CurveId, Options
 
 Label = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
+Remark = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
 Points = Annotated[list[Number], Field(fail_fast=True)]
 CurveIds = Annotated[list[CurveId], Field(fail_fast=True)]
 

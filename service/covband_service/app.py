@@ -18,7 +18,7 @@ from covband_service import openapi, problems
 from covband_service.access import CorsForListedOrigins, SameOriginGuard
 from covband_service.context import Context
 from covband_service.middleware import HeadAsGet, Observer, UnderRootPath
-from covband_service.routes import jobs, references, service, submissions, web
+from covband_service.routes import jobs, references, service, submissions, trends, web
 from covband_service.settings import Settings
 from covband_worker.callbacks import deliver_callbacks
 from covband_worker.job_kinds import warm_up
@@ -57,7 +57,7 @@ def create_app(context: Context) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.context = context
-    api = (submissions.router, jobs.router, jobs.outputs, references.router, references.trends)
+    api = (submissions.router, jobs.router, jobs.outputs, references.router, trends.router)
     for router in (*api, service.router, web.router):
         app.include_router(router)
     problems.add_handlers(app)

@@ -5,18 +5,23 @@ import shutil
 import time
 from collections import Counter
 from contextlib import closing
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, TypeVar, cast
 
 from fastapi import Depends, Request
 
 from covband_service.intake.admission import Admission
 from covband_service.intake.body import Body
+from covband_service.intake.messages import Buffer
 from covband_service.intake.pool import ParserPool
+from covband_service.intake.tasks import OnReference, ReferenceWanted, Task
 from covband_service.metrics import Metrics
 from covband_service.problems import Refusal
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
 from covband_worker.store.jobs import JobLimits, JobStore
+
+T = TypeVar("T")
 
 
 class RateLimit:
@@ -73,6 +78,16 @@ class Context:
 
     def body_of(self, request: Request, owner: str) -> closing[Body]:
         return closing(Body(request, owner, self.settings, self._body_bytes))
+
+    async def run_on_reference(self, task: Task[T | ReferenceWanted], owner: str, body: Buffer = b"") -> T:
+        """A parser that lacks the task's reference is given its file."""
+        assert isinstance(task, OnReference)
+        answer = await self.parsers.run(task, body, owner)
+        if isinstance(answer, ReferenceWanted) and task.reference:
+            file = await self.store.references.file(task.reference)
+            with_file = replace(task, reference_file=[memoryview(piece) for piece in file.pieces])
+            answer = await self.parsers.run(with_file, body, owner)
+        return cast(T, answer)
 
     def _disk_bytes(self) -> int:
         """How much more the embedded store may write."""

@@ -15,6 +15,7 @@ ERROR_CODES = {
     404: {
         "job_not_found": "This key has no such job.",
         "reference_not_found": "This key has no such reference.",
+        "sample_not_found": "This key has no such sample on record.",
         "not_found": "There is no such route.",
         "no_such_part": "The result has no such table.",
     },
@@ -25,6 +26,7 @@ ERROR_CODES = {
         "job_failed": "The job failed, so it has no result.",
         "job_cancelled": "The job was cancelled, so it has no result.",
         "job_ended": "It is too late to cancel.",
+        "curves_freed": "The sample's curves were freed.",
         "too_many_references": "This key has `max_references_per_key` of them.",
         "share_full": "The job would take its key past `max_stored_bytes_per_key`.",
         "trend_full": "The check would take its reference's trend past `max_trend_rows`.",

@@ -62,7 +62,7 @@ class Metrics(Collector):
             ("reserved_bytes", "Room reserved for their results.", store.totals.get("reserved_bytes", 0)),
             ("references", "Stored references.", store.totals.get("references", 0)),
             ("reference_bytes", "The size of their files.", store.totals.get("reference_bytes", 0)),
-            ("trend_rows", "Checked curves in their trends.", store.totals.get("trend_rows", 0)),
+            ("trend_rows", "Samples in their trends.", store.totals.get("trend_rows", 0)),
             ("store_memory_bytes", "Memory that the store uses.", store.memory_bytes),
             ("callbacks_pending", "Callbacks still to be delivered.", store.callbacks_pending),
         ):

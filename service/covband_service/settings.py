@@ -153,7 +153,7 @@ class Settings(BaseSettings):
     max_references_per_key: NonNegativeInt = 1000
     """The most references that one key may keep."""
     max_trend_rows: PositiveInt = 1_000_000
-    """The most checked curves in the trend of one reference."""
+    """The most samples in the trend of one reference."""
     max_intake_bytes: _Bytes = _GIB
     """The most bytes of request bodies that one gateway holds at once."""
     requests_per_minute: NonNegativeInt | None = None

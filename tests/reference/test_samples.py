@@ -91,7 +91,7 @@ def test_an_extended_reference_is_the_one_that_all_its_curves_would_give():
     whole = Reference.fit(np.vstack([np.delete(old, 2, 0), new[:11]]), X, subjects=subjects, **options)
     assert second.info.distances == pytest.approx(whole.info.distances)
     assert (second.info.label, second.info.curves, second.info.subjects) == ("lot", 40, 35)
-    assert second.curves().curve_ids[29:32] == ["1 (2)", "2 (2)", "3"]
+    assert second.curves().curve_ids[29:32] == ["#30 1", "#31 2", "3"]
     assert first.to_bytes() == before
     assert first.extend().info.distances == pytest.approx(first.info.distances)
     assert first.extend(new, X, level=0.95).info.level == 0.95

@@ -69,7 +69,11 @@ def assert_serves_saved_reference(server, version):
     path = f"/v1/references/{saved['info']['id']}"
     assert holds(server.http.get(path).json(), saved["info"])
     assert server.http.get(f"{path}/file").content[-32:].hex() == saved["info"]["sha256"]
-    assert holds(get(server, saved["check"]["id"]), saved["check"])
+    kept = get(server, saved["check"]["id"])
+    assert holds(kept, saved["check"] | {"expires_at": None}) and kept["verdict"]["samples"] == 2
+    name = saved["points"][1]["curve_id"]
+    assert "Distance" in server.http.get(kept["links"]["report"], params={"sample": name}).text
+    assert kept["id"] in server.http.get(f"{path}/trend", params={"search": name}).text
     fitted, copied, repeat = (ended(server, job_id) for job_id in saved["queued"])
     assert (fitted["reference"]["curves"], copied["reference"]["sha256"]) == (40, saved["info"]["sha256"])
     for now, then in zip(repeat["check"]["curves"], saved["check"]["check"]["curves"], strict=True):

@@ -13,6 +13,7 @@ from covband_service.intake.admission import Admission
 from covband_service.settings import Settings
 from covband_worker.job_kinds import KINDS
 from covband_worker.store.errors import Refused, StoreUnavailable
+from covband_worker.store.record import Wanted
 from covband_worker.store.references import named
 from covband_worker.store.trends import Period
 from tests.service.direct import direct_store
@@ -144,8 +145,9 @@ class Bench:
 
     def totals(self, reference):
         """How many curves its trend holds, and how many of them failed."""
-        page = {"period": Period.between(None, None), "cursor": None, "limit": 1}
-        found = self.store.run(self.references.trend(reference.info.id, owner="lab", **page))
+        stored = self.store.run(self.references.get(reference.info.id, owner="lab"))
+        page = (Wanted(Period.between(None, None)), None, 1, "UTC")
+        found, _ = self.store.run(self.store.gateway.record.trend(stored, "lab", *page))
         return found.checked, found.failures
 
 

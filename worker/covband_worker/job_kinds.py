@@ -6,7 +6,8 @@ The routes that take it, its upload form, its list in the store and its part of 
 import gc
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from datetime import datetime
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -27,20 +28,30 @@ from covband.reference.public import Reference
 from covband.schema.base import parse
 from covband.schema.job import CurvesRequest, JobKind, JobRequest, Limits
 from covband.schema.options import Options
-from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions, ReferenceSummary
+from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions
 from covband.schema.result import Result
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband.schema.submission import SubmissionHead
+from covband.schema.warnings import ResultWarning
 from covband_worker.store.errors import InputLost
 from covband_worker.store.inputs import NewJob
-from covband_worker.store.references import LoadedReferences, named
+from covband_worker.store.kept_checks import (
+    DIGEST_DIGITS,
+    file_names,
+    head_of,
+    lasting_parts,
+    packed_curves,
+    packed_verdicts,
+)
+from covband_worker.store.references import LoadedReferences, described, named
 from covband_worker.store.scripts import pieces_of
-from covband_worker.store.trends import as_milliseconds, room_for_rows, row_endings
+from covband_worker.store.trends import as_milliseconds, as_time, room_for_rows, rows_of
 from covband_worker.store.work import Claim, Outcome, WorkStore
 
 RequestT = TypeVar("RequestT", bound=CurvesRequest)
 Work = Callable[[Progress], Outcome]
 
+_PACKED_A_SECOND = 20e6
 _references = LoadedReferences(128 << 20)
 
 
@@ -159,7 +170,9 @@ class NewReference(Kind[ReferenceRequest]):
         self, curves: CurveSet, request: ReferenceRequest, reference: Frozen | None, limits: Limits
     ) -> NewJob:
         cost = prepare_fit(curves, request.options, admit=partial(self._check_cost, limits)).cost
-        return NewJob.encode(self.name, curves, request, self._room(cost.result_bytes))
+        return NewJob.encode(
+            self.name, curves, request, self._room(cost.result_bytes), reference_id=request.extends
+        )
 
     def admit_saved_file(self, file: bytes, request: CurvesRequest, limits: Limits) -> NewJob:
         self._check_result_size(limits, len(file))
@@ -194,22 +207,20 @@ class NewReference(Kind[ReferenceRequest]):
         return file_bytes + file_bytes // 4
 
     def _outcome(self, reference: Frozen, file: bytes, claim: Claim) -> Outcome:
-        info = named(reference, claim.job_id, claim.label or reference.info.label).info
+        lineage = " ".join(claim.reference.versions) if claim.reference else ""
+        info = named(reference, claim.job_id, claim.label or reference.info.label, lineage).info
         pieces = pieces_of(file)
-        record = {
-            "info": info.model_dump_json(),
-            "summary": info.model_dump_json(include=set(ReferenceSummary.model_fields)),
+        record = described(info) | {
+            "lineage": lineage,
             "sha256": info.sha256,
             "file_bytes": str(len(file)),
             "file_pieces": str(len(pieces)),
         }
-        if info.label is not None:
-            record["label"] = info.label
         return Outcome.of(info, file_pieces=pieces, lasting=[json.dumps(record)])
 
 
 class NewCheck(Kind[CheckRequest]):
-    """Judge one or more new curves. The job's `check` has the verdicts, and each curve joins the trend."""
+    """Judge one or more new samples. The job's `check` has the verdicts, and each sample joins the trend."""
 
     name = "check"
     request = CheckRequest
@@ -229,15 +240,23 @@ class NewCheck(Kind[CheckRequest]):
         if len(curves.values) > limits.max_curves_per_check:
             detail = f"A check takes at most {limits.max_curves_per_check:,} curves. {self.less_work}"
             raise refusal("too_many_curves", "/curves", detail)
-        plan = prepare_check(reference, curves, request.options, admit=partial(self._check_cost, limits))
+        # The curves are packed for the record, and that copy is held until the job ends.
+        packing = Cost(curves.values.nbytes / _PACKED_A_SECOND, curves.values.nbytes)
+        plan = prepare_check(
+            reference, curves, request.options, admit=lambda cost: self._check_cost(limits, cost + packing)
+        )
+        names = list(dict.fromkeys(plan.curves.subjects or plan.curve_ids))
+        longest_file_name = max(file_names(curves.curve_ids, curves.reading).values(), key=len, default="")
+        rows = room_for_rows(names, [request.label, request.metadata, longest_file_name])
         return NewJob.encode(
             self.name,
             curves,
             request,
-            plan.cost.result_bytes + room_for_rows(plan.curve_ids),
+            plan.cost.result_bytes + curves.values.nbytes + rows,
             reference_id=reference.info.id,
-            rows=len(plan.curve_ids),
-            measured_at=as_milliseconds(request.measured_at) if request.measured_at else None,
+            rows=len(names),
+            measured_at=_stored_times(request.measured_at, len(curves.values)),
+            metadata=json.dumps(request.metadata, ensure_ascii=False) if request.metadata else None,
         )
 
     def load_work(self, store: WorkStore, claim: Claim) -> Work:
@@ -246,12 +265,53 @@ class NewCheck(Kind[CheckRequest]):
             raise InputLost
         reference = _references.get(stored) or _references.load(stored, store.read_reference_file(stored))
         given = [store.read_input(claim, CheckOptions)]
+        digest = given[0][0].sha256(with_x=False)[:DIGEST_DIGITS]
+        earlier = store.earlier_check(stored, digest)
 
         def judge(progress: Progress) -> Outcome:
-            check = run_check(prepare_check(reference, *given.pop()), progress)
-            return Outcome.of(check, lasting=row_endings(check))
+            curves, options = given.pop()
+            ids, files = curves.curve_ids, file_names(curves.curve_ids, curves.reading)
+            head, pieces = head_of(curves, options, reference), packed_curves(curves)
+            plan = prepare_check(reference, curves, options)
+            del curves
+            plan.warnings.extend([_checked_before(earlier)] if earlier else [])
+            check = _with_times(run_check(plan, progress, claim.metadata), ids, claim.measured_at)
+            rows = rows_of(check, claim.job_id, claim.place, claim.created_at, claim.label, files)
+            verdicts = packed_verdicts(head, claim.reading, check)
+            lasting = lasting_parts(check, rows, verdicts, len(pieces), digest)
+            return Outcome.of(check, file_pieces=pieces, lasting=lasting)
 
         return judge
+
+
+def _stored_times(times: datetime | list[datetime] | None, curves: int) -> int | str | None:
+    if not isinstance(times, list):
+        return as_milliseconds(times) if times else None
+    if len(times) != curves:
+        detail = f"There are {len(times):,} times for {curves:,} curves. Give one for each, or one for all."
+        raise refusal("invalid_field", "/measured_at", detail)
+    return json.dumps(list(map(as_milliseconds, times)))
+
+
+def _with_times(check: Check, curve_ids: Sequence[str], times: int | list[int] | None) -> Check:
+    if times is None:
+        return check
+    time_of = dict(
+        zip(curve_ids, times if isinstance(times, list) else [times] * len(curve_ids), strict=True)
+    )
+    samples = [
+        sample.model_copy(update={"measured_at": as_time(min(time_of[name] for name in sample.curve_ids))})
+        for sample in check.samples
+    ]
+    return check.model_copy(update={"samples": samples})
+
+
+def _checked_before(check_id: str) -> ResultWarning:
+    message = (
+        "The very same curves were checked against this reference before. They now count twice in the trend,"
+        f" so withdraw or delete one check. The earlier one is {check_id}."
+    )
+    return ResultWarning(code="checked_before", message=message)
 
 
 KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Analysis(), NewReference(), NewCheck())}

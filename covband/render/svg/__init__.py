@@ -17,12 +17,13 @@ from covband.schema.result import Result
 _PAGE, _HALF_A_PAGE, _THREE_PANELS = 666, 320, 720
 
 
-def to_svg(result: Renderable, *, label: str | None = None) -> str:
+def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | None = None) -> str:
     """The main figure as a standalone SVG. Lines differ in dash and marker too, and text stays text.
 
     Args:
         result: An analysis, whose figure is the covariance in its band, or a check, a reference or a trend.
         label: A heading, such as your own name for the curves.
+        colour_by: For a trend, a name in its samples' metadata, by which the dots are coloured.
 
     >>> svg = covband.render.to_svg(covband.analyze("examples/curves.csv"), label="Lot 17")
     >>> svg.startswith("<svg"), "Lot 17" in svg
@@ -30,7 +31,7 @@ def to_svg(result: Renderable, *, label: str | None = None) -> str:
     """
     if isinstance(result, Result):
         return _covariance_svg(result, label)
-    answer = answer_of(result)
+    answer = answer_of(result, colour_by)
     heading = f"{label}: {answer.headline}" if label else answer.headline
     drawing = Drawing(620, heading, font_size=12)
     bottom = drawing.paragraph(heading, 12, 8, 14, font_weight="bold")

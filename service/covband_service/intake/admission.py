@@ -1,5 +1,6 @@
 """The checks that every submission must pass before it becomes a job. Its kind adds its own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,8 +10,10 @@ from covband.batch.remedies import FEWEST_POINTS
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.errors import InputError
+from covband.reference.extending import extended
 from covband.reference.frozen import Frozen
 from covband.schema.job import CURVE_FIELDS, Limits
+from covband.schema.stored_references import ReferenceRequest
 from covband.stats.arrays import Floats
 from covband_service.settings import MAX_WAIT_SECONDS, Settings
 from covband_worker.callbacks import CallbackRules
@@ -42,8 +45,12 @@ class Admission:
         given: Floats | CurveSet | bytes,
         request: RequestT,
         reference: Frozen | None,
+        chosen: Sequence[CurveSet] = (),
     ) -> NewJob:
-        """`given` is a posted matrix, the curves of an upload, or the file of a saved reference."""
+        """`given` is a posted matrix, the curves of an upload, or the file of a saved reference.
+
+        `chosen` are the curves on record that extend the reference.
+        """
         if request.callback_url is not None:
             self._callbacks.check(request.callback_url)
         if isinstance(given, bytes):
@@ -52,7 +59,12 @@ class Admission:
             described = {name: value for name, value in request if name in CURVE_FIELDS and value is not None}
             if request.x is not None:
                 described["x"] = np.array(request.x)
-            job = kind.admit(replace(as_batch(given), **described), request, reference, self.limits)
+            curves = replace(as_batch(given), **described)
+            if reference and isinstance(request, ReferenceRequest):
+                curves, options = extended(reference, [curves, *chosen], request.options)
+                settled = {"options": options, "label": request.label or reference.info.label}
+                request = request.model_copy(update=settled)
+            job = kind.admit(curves, request, reference, self.limits)
         if job.size > self.limits.max_queued_bytes:
             raise InputError(
                 "too_many_values",

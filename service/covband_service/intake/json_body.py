@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from covband.errors import InputError, refusal
 from covband.readers.formats.json_text import read_matrix
 from covband.schema.base import ModelT, parse, quoted
@@ -40,7 +42,7 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
         if matrices:
             raise _repeated("curves")
         if _EMPTY_LIST.match(body, start):
-            raise refusal("too_few_curves", "/curves", "There are no curves. Give one row for each.")
+            return None
         values, end = read_matrix(body, start, max_values=settings.max_values)
         matrices.append(values)
         return end
@@ -52,6 +54,10 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
         )
     # As a whole request, so that a typo of 'curves' gets that suggestion.
     head = parse(request, fields | {"curves": []})
+    if not matrices and getattr(head, "extends", None) is not None and not fields.get("curves"):
+        return np.empty((0, 0)), head
+    if fields.get("curves") == []:
+        raise refusal("too_few_curves", "/curves", "There are no curves. Give one row for each.")
     if not matrices:
         detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
         raise refusal("invalid_field", "/curves", detail)

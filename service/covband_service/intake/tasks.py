@@ -4,15 +4,15 @@ import gzip
 import io
 import json
 import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
 from covband.analysis.treating import treated_preview
 from covband.curves import CurveSet
-from covband.errors import InputError
+from covband.errors import InputError, refusal
 from covband.readers.corner import read_corner
 from covband.readers.refusals import Limits
 from covband.reference.frozen import Frozen
@@ -26,6 +26,7 @@ from covband_service.intake.messages import Buffer
 from covband_service.intake.upload import PREVIEW_FIELDS, Form, Upload, form_fields
 from covband_worker.job_kinds import Kind
 from covband_worker.store.inputs import NewJob
+from covband_worker.store.kept_checks import KeptCheck
 from covband_worker.store.references import LoadedReferences, StoredReference
 from covband_worker.store.results import decompressed
 
@@ -47,6 +48,8 @@ class ReferenceWanted(NamedTuple):
     """A parser cannot reach the store. If it lacks a reference, it is given the task again with the file."""
 
     id: str
+    check_ids: Sequence[str] = ()
+    """The checks whose curves it needs too."""
 
 
 class Task(Generic[T]):
@@ -85,22 +88,38 @@ class BodyTask(Task[T]):
         return plain
 
 
+@dataclass(frozen=True, kw_only=True)
+class OnReference:
+    """A task on what the gateway has found to be the caller's."""
+
+    reference: StoredReference | None = None
+    reference_file: list[memoryview] | None = None
+    checks: Mapping[str, KeptCheck] = field(default_factory=dict)
+
+    def holds_little(self) -> bool:
+        file_bytes = self.reference.file_bytes if self.reference else 0
+        size = sum(len(part) for each in self.checks.values() for part in (each.verdicts, *each.pieces))
+        return size <= SMALL_BYTES and file_bytes <= _LARGEST_QUICK_REFERENCE_BYTES
+
+    def loaded(self) -> Frozen | None:
+        loaded = _references.get(self.reference) if self.reference else None
+        if loaded is None and self.reference and self.reference_file:
+            return _references.load(self.reference, b"".join(self.reference_file))
+        return loaded
+
+
 @dataclass(frozen=True)
-class Submit(BodyTask[Admitted | ReferenceWanted]):
+class Submit(OnReference, BodyTask[Admitted | ReferenceWanted]):
     is_upload: bool = True
     """Otherwise the body is JSON."""
     fingerprinted: bool = False
-    reference: StoredReference | None = None
-    """One that the gateway has found to be the caller's."""
-    reference_file: list[memoryview] | None = None
 
     def is_small(self, body: Buffer) -> bool:
-        file_bytes = self.reference.file_bytes if self.reference else 0
-        return super().is_small(body) and file_bytes <= _LARGEST_QUICK_REFERENCE_BYTES
+        return super().is_small(body) and self.holds_little()
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted | ReferenceWanted:
-        reference = None
-        if self.reference and not (reference := self._loaded(self.reference)):
+        reference = self.loaded()
+        if self.reference and not reference:
             return ReferenceWanted(self.reference.id)
         body, kind = self._unzipped(body, max_unpacked_bytes), self.kind
         given: Floats | CurveSet | bytes
@@ -110,20 +129,18 @@ class Submit(BodyTask[Admitted | ReferenceWanted]):
             request = upload.request
         else:
             given, request = read_submission(body, admission.settings, kind.request)
-        # An analysis names its reference in its body, where the gateway has not looked.
-        if reference is None and (named := getattr(request, "reference_id", None)) is not None:
-            return ReferenceWanted(named)
+        # An analysis or a new version names its reference in its body, where the gateway has not looked.
+        extends, samples = getattr(request, "extends", None), getattr(request, "samples", None) or {}
+        if reference is None and (named := getattr(request, "reference_id", extends)) is not None:
+            return ReferenceWanted(named, list(samples))
+        if samples and not reference:
+            raise refusal("invalid_field", "/samples", "`samples` extend a reference. Name it in `extends`.")
         if self.is_upload:
-            expected = reference.expected if reference and kind.reads_by_plan else None
+            expected = reference.expected if reference and (kind.reads_by_plan or extends) else None
             given = upload.saved_reference(kind) or upload.curves(kind, max_unpacked_bytes, expected)
-        job = admission.admit(kind, given, request, reference)
+        chosen = [self.checks[name].curves(reference, ids) for name, ids in samples.items() if reference]
+        job = admission.admit(kind, given, request, reference, chosen)
         return Admitted(job, job.fingerprint() if self.fingerprinted else None)
-
-    def _loaded(self, stored: StoredReference) -> Frozen | None:
-        loaded = _references.get(stored)
-        if loaded is None and self.reference_file:
-            return _references.load(stored, b"".join(self.reference_file))
-        return loaded
 
 
 @dataclass(frozen=True)

@@ -155,7 +155,7 @@ class Upload:
             self.files,
             max_values=self._max_values,
             max_unpacked_bytes=max_unpacked_bytes,
-            pooled=kind.pools_files,
+            pooled=kind.pools_files and not expected,
             expected=expected,
             **read,
         )

@@ -3,11 +3,12 @@
 from functools import partial
 from typing import Annotated
 
-from fastapi import Query, Response
+from fastapi import Query, Request, Response
 
-from covband.render import to_csv, to_html, to_svg
+from covband.render import to_csv, to_svg
+from covband.render.report import job_report
 from covband.render.table import Part
-from covband.schema.job import Job, JobKind, JobPage, JobStatus
+from covband.schema.job import Job, JobKind, JobPage, JobStatus, Withdrawal
 from covband.schema.reading import Reading
 from covband_service.access import Owner
 from covband_service.context import Gateway
@@ -23,11 +24,14 @@ from covband_service.routes.answers import (
 from covband_service.routes.parameters import (
     JOB_ERRORS,
     PARAMETER_ERRORS,
+    SMALL_BODY_ERRORS,
     JobId,
     Listing,
     OwnJob,
     SucceededJob,
+    json_body,
     no_such_job,
+    small_body,
     store_router,
 )
 from covband_worker.job_kinds import KINDS
@@ -85,10 +89,23 @@ async def cancel_job(gateway: Gateway, owner: Owner, job_id: JobId) -> Response:
 async def delete_job(gateway: Gateway, owner: Owner, job_id: JobId) -> None:
     """Erase a job with its curves, its result and its Idempotency-Key, stopping it if need be.
 
-    A check's rows leave the trend, even after its job has expired. A reference outlives its job.
+    A check's rows leave the trend. A reference outlives its job.
     """
     if not await gateway.store.delete(job_id, owner=owner):
         raise no_such_job()
+
+
+@router.post(
+    "/{id}/withdraw",
+    status_code=204,
+    response_description="The sample is withdrawn.",
+    responses=JOB_ERRORS | SMALL_BODY_ERRORS,
+    openapi_extra=json_body(Withdrawal),
+)
+async def withdraw_sample(request: Request, gateway: Gateway, owner: Owner, job_id: JobId) -> None:
+    """Take one sample of a check out of the trend. It stays on record, with the first reason given."""
+    asked = await small_body(request, gateway, owner, Withdrawal)
+    await gateway.store.record.withdraw(job_id, owner, asked.sample_id, asked.reason)
 
 
 @outputs.get(
@@ -122,12 +139,6 @@ async def get_plot(job: SucceededJob, rendered: Rendered) -> Response:
 @outputs.get("/report.html", **returns("text/html", "The report, in one file.", _RENDER_ERRORS))
 async def get_report(job: SucceededJob, rendered: Rendered) -> Response:
     """Get a printable report for the batch record, with the data's hash, the settings and the version."""
-    render = partial(
-        to_html,
-        label=job.summary.label,
-        job_id=job.summary.id,
-        created_at=job.summary.created_at,
-        reading=Reading.model_validate_json(job.reading) if job.reading else None,
-        reference_id=job.summary.reference_id,
-    )
+    reading = Reading.model_validate_json(job.reading) if job.reading else None
+    render = partial(job_report, job=job.summary, reading=reading)
     return await rendered(render, "text/html", file_name("inline", job.summary.id, ".html") | REPORT_POLICY)

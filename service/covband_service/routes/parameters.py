@@ -1,29 +1,40 @@
 """What several routes share: their errors, the wait, a page, and a job or a reference by its id."""
 
+import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Header, Path, Request
+from fastapi import APIRouter, Depends, Header, Path, Query, Request
 from pydantic import Field
 from starlette.convertors import StringConvertor, register_url_convertor
 
 from covband.schema import base
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
+from covband_service.intake.json_body import read_json
+from covband_service.intake.record_tasks import RestoreCheck
 from covband_service.problems import Refusal, documented
 from covband_service.settings import MAX_WAIT_SECONDS
 from covband_worker.store.errors import Refused
 from covband_worker.store.records import StoredJob
 from covband_worker.store.references import StoredReference
+from covband_worker.store.results import StoredResult
 
 PARAMETER_ERRORS = documented({422: "A parameter is wrong."})
-JOB_ERRORS = documented({404: "This key has no such job: it never had, or it was erased or has expired."})
+JOB_ERRORS = PARAMETER_ERRORS | documented(
+    {404: "This key has no such job: it never had, or it was erased or has expired."}
+)
 REFERENCE_ERRORS = documented(
     {404: "This key has no such reference.", 409: "The job that makes the reference has not ended."}
 )
+SMALL_BODY_ERRORS = documented(
+    {400: "The body is not JSON.", 413: "It is too large.", 422: "A field is wrong."}
+)
 
+_MOST_SMALL_BYTES = 10_000
 _JOB_ID = re.compile(r"[0-9a-f]{32}")
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?(\d{1,9})', re.IGNORECASE | re.ASCII)
 _WHY_NO_RESULT = {
@@ -56,6 +67,21 @@ class Listing(base.Request):
     """The most on the page."""
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,18}$")
     """The `next_cursor` of the page before."""
+
+
+def json_body(model: type[base.Request]) -> dict[str, Any]:
+    """The description of a route that calls `small_body`."""
+    content = {"application/json": {"schema": model.model_json_schema()}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+async def small_body(request: Request, gateway: Gateway, owner: str, model: type[base.ModelT]) -> base.ModelT:
+    """FastAPI would take in a body of any size, and before it has looked at the key."""
+    with gateway.body_of(request, owner) as body:
+        content = await body.read()
+    if len(content) > _MOST_SMALL_BYTES:
+        raise Refusal("body_too_large", f"This route takes at most {_MOST_SMALL_BYTES:,} bytes.")
+    return base.parse(model, read_json(content, "The body", gateway.settings))
 
 
 def no_such_job() -> Refusal:
@@ -91,11 +117,33 @@ Wait = Annotated[int, Depends(_wait)]
 JobId = Annotated[str, Depends(_job_id)]
 
 
-async def _own_job(gateway: Gateway, owner: Owner, job_id: JobId, wait: Wait) -> StoredJob:
+async def restored(gateway: Gateway, owner: str, job: StoredJob, sample_id: str | None = None) -> StoredJob:
+    """With its whole result, or what that says of one sample. The store keeps less of a check."""
+    summary = job.summary
+    if sample_id is not None and summary.status == "succeeded" and not summary.verdict:
+        raise Refused("sample_not_found")
+    if not summary.verdict or (job.result and sample_id is None):
+        return job
+    if not (checks := await gateway.store.record.checks([summary.id], owner, math.inf)):
+        raise no_such_job()
+    reference = await gateway.store.references.get(summary.reference_id or "", owner=owner)
+    task = RestoreCheck(sample_id, reference=reference, checks=checks)
+    reading, size, pieces = await gateway.run_on_reference(task, owner)
+    return replace(job, reading=reading, result=StoredResult(size, len(pieces), *pieces))
+
+
+_Sample = Annotated[
+    str | None, Query(max_length=200, description="For a check: only this one of its samples.")
+]
+
+
+async def _own_job(
+    gateway: Gateway, owner: Owner, job_id: JobId, wait: Wait, sample: _Sample = None
+) -> StoredJob:
     job = await gateway.store.get(job_id, owner=owner, wait=wait)
     if job is None:
         raise no_such_job()
-    return job
+    return await restored(gateway, owner, job, sample)
 
 
 OwnJob = Annotated[StoredJob, Depends(_own_job)]

@@ -13,11 +13,11 @@ from covband.schema.reading import Preview
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.intake.messages import Buffer
-from covband_service.intake.tasks import Admitted, BodyTask, PreviewFiles, Submit
+from covband_service.intake.tasks import Admitted, BodyTask, PreviewFiles, ReferenceWanted, Submit
 from covband_service.intake.upload import HOW, PREVIEW_FIELDS
 from covband_service.problems import Refusal
 from covband_service.routes.answers import job_response, while_connected
-from covband_service.routes.parameters import Wait, own_reference, store_router
+from covband_service.routes.parameters import Wait, own_reference, restored, store_router
 from covband_service.routes.submission_docs import BODY_ERRORS, form_body, json_route, upload_route
 from covband_worker.job_kinds import KINDS, Kind
 from covband_worker.store.errors import StoreUnavailable
@@ -69,13 +69,15 @@ def _body_format(request: Request, media_type: str) -> tuple[str, bool]:
 
 
 async def _admit(gateway: Gateway, owner: str, wait: int, task: Submit, body: Buffer) -> Admitted:
-    answer = await gateway.parsers.run(task, body, owner)
+    answer: Admitted | ReferenceWanted = await gateway.run_on_reference(task, owner, body)
     if isinstance(answer, Admitted):
         return answer
-    reference = task.reference or await own_reference(gateway, owner, answer.id, wait)
-    file = await gateway.store.references.file(reference)
-    task = replace(task, reference=reference, reference_file=[memoryview(piece) for piece in file.pieces])
-    return await _admit(gateway, owner, wait, task, body)
+    reference = await own_reference(gateway, owner, answer.id, wait)
+    checks = await gateway.store.record.checks(answer.check_ids, owner, gateway.settings.max_body_bytes)
+    if len(checks) < len(answer.check_ids):
+        detail = "`samples` names a check that this key has not on record, or checks of over max_body_bytes."
+        raise Refusal("sample_not_found", detail)
+    return await _admit(gateway, owner, wait, replace(task, reference=reference, checks=checks), body)
 
 
 def _add_route(kind: Kind[Any], media_type: str, path: str, description: dict[str, Any]) -> None:
@@ -109,6 +111,7 @@ def _add_route(kind: Kind[Any], media_type: str, path: str, description: dict[st
             # The job is safe whatever happens now, so its caller must learn the id.
             with suppress(StoreUnavailable):
                 job = await gateway.store.get(job.summary.id, owner=owner, wait=wait) or job
+        job = await restored(gateway, owner, job)
         headers = {"Location": job.summary.links.self}
         if replayed:
             headers["Idempotency-Replayed"] = "true"

@@ -18,9 +18,9 @@ from covband_service.context import Gateway
 from covband_service.intake.tasks import PreviewFiles, ShowCorner
 from covband_service.routes.answers import Rendered
 from covband_service.routes.parameters import InfoJson
-from covband_service.routes.references import OwnTrend
 from covband_service.routes.service import list_models
 from covband_service.routes.submissions import look_at_files
+from covband_service.routes.trends import OwnTrend, PageQuery
 from covband_service.routes.web_examples import EXAMPLES, example_text
 
 router = APIRouter(include_in_schema=False)
@@ -78,8 +78,8 @@ async def reference_view(info: InfoJson) -> Response:
 
 
 @router.get("/web/references/{id}/trend")
-async def trend_view(trend: OwnTrend) -> Response:
-    return Response(await run_in_threadpool(web_view, trend), media_type="application/json")
+async def trend_view(trend: OwnTrend, page: PageQuery) -> Response:
+    return Response(await run_in_threadpool(web_view, trend, page.colour_by), media_type="application/json")
 
 
 @router.post("/web/references/{id}/sample")

@@ -18,7 +18,8 @@ _CAUSES = {
 # Deleting a check or a reference makes room too, but takes rows of a trend with it.
 _HOW_TO_MAKE_ROOM = (
     "Delete analyses that you no longer need, or ask the operator to lower result_ttl_seconds. "
-    "Neither touches references or trends. If those take the room, ask the operator to"
+    "Neither touches references or trends. If those take the room, archive old checks and free their "
+    "curves, or ask the operator to"
 )
 _RETRY_ADVICE = {
     "store_full": f"{_HOW_TO_MAKE_ROOM} give the store more room.",
@@ -38,9 +39,11 @@ _REFUSALS = {
     "Use a new key for each job.",
     "reference_not_found": "There is no such reference for this key. "
     "Check the id, and that its job has succeeded.",
+    "sample_not_found": "This key has no such check on record, or the check has no such sample. "
+    "A row of the trend has both ids.",
     "too_many_references": "This key has all the references that it may (max_references_per_key). "
     "Delete one.",
-    "trend_full": "These curves would take the reference's trend past max_trend_rows. "
+    "trend_full": "These samples would take the reference's trend past max_trend_rows. "
     "Upload the reference's file again, which starts a new trend, or erase old checks.",
 }
 # As Redis 7.0 words it, and as later servers do.

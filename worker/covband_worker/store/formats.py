@@ -3,6 +3,7 @@
 import logging
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from time import sleep
 from typing import Any
 
@@ -18,6 +19,7 @@ FORMAT_KEY = "covband:format"
 BEING_MOVED = "being moved"
 _RELEASES = {"1": "0.1", "2": "0.2", "3": "0.3"}
 _SCRIPTS_A_SYNC = 50
+_ROWS_A_SCRIPT = 1000
 _JOB_PREFIX = "covband:job:"
 # A live worker checks in once a second.
 _CHECK_IN_SECONDS = 2.5
@@ -108,23 +110,58 @@ def _move_results_and_index_jobs(client: Any, script: Any) -> None:
 
 def _upgrade_results(client: Any, script: Any) -> None:
     """Up to format 3, a result stayed as the release that computed it had written it."""
-    from covband_worker.store.old_results import upgraded
+    from covband_worker.store.old_results import upgraded, upgraded_check
 
     for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
         job_id = key.decode().removeprefix(_JOB_PREFIX)
-        # Only an analysis has no kind.
-        if client.hmget(key, "status", "kind") != [b"succeeded", None]:
+        status, kind = client.hmget(key, "status", "kind")
+        if status != b"succeeded" or kind == b"reference":
             continue
-        pieces = client.hgetall(f"covband:result:{job_id}")
         try:
-            old = b"".join(decompressed(pieces[index] for index in sorted(pieces, key=int)))
+            old = _result(client, job_id)
             # There is nothing if the job has expired meanwhile.
-            new = old and upgraded(old)
+            new = old and (upgraded_check if kind else upgraded)(old)
         except (ValueError, LookupError, TypeError, zlib.error) as error:
             log("result_not_migrated", logging.WARNING, job_id=job_id, cause=type(error).__name__)
             continue
         if new != old:
             script(args=("replace_result", job_id, len(new), *(piece[1] for piece in compressed_pieces(new))))
+
+
+def _result(client: Any, job_id: str) -> bytes:
+    pieces = client.hgetall(f"covband:result:{job_id}")
+    return b"".join(decompressed(pieces[index] for index in sorted(pieces, key=int)))
+
+
+def _make_rows_searchable(client: Any, script: Any) -> None:
+    from covband_worker.store.trends import text_of
+
+    for key in client.scan_iter("covband:trend:*", 1000):
+        for first in range(0, client.zcard(key), _ROWS_A_SCRIPT):
+            texts = map(text_of, client.zrange(key, first, first + _ROWS_A_SCRIPT - 1))
+            script(
+                args=("add_texts", key.rpartition(b":")[2], *(part for text in texts for part in (0, text)))
+            )
+
+
+def _keep_checks(client: Any, script: Any) -> None:
+    """Up to format 3 a check expired, and its curves were dropped as it ended."""
+    from covband.schema import Check, Reading
+    from covband_worker.store.kept_checks import file_names, lasting_parts, packed_verdicts
+    from covband_worker.store.trends import place_in, rows_of
+
+    for key in client.scan_iter("covband:trend-checks:*", 1000):
+        for encoded_id, starts in client.hgetall(key).items():
+            job_id = encoded_id.decode()
+            label, reading = client.hmget(_JOB_PREFIX + job_id, "label", "reading")
+            # Without a result it has expired, or is kept already. A damaged one was logged before.
+            with suppress(ValueError, zlib.error):
+                check = Check.model_validate_json(_result(client, job_id))
+                ids = [each.id for each in check.curves]
+                files = file_names(ids, reading and Reading.model_validate_json(reading))
+                rows = rows_of(check, job_id, *place_in(starts), label and label.decode(), files)
+                parts = lasting_parts(check, rows, packed_verdicts(b"", reading, check), 0, check.data_sha256)
+                script(args=("keep_check", job_id, *parts))
 
 
 def _count_owners_bytes(client: Any, script: Any) -> None:
@@ -144,6 +181,6 @@ _MIGRATIONS: dict[int, list[Callable[[Any, Any], None]]] = {
     1: [_move_results_and_index_jobs],
     # Format 3 only adds references and the kinds of job, which covband 0.2 would run as analyses.
     2: [],
-    3: [_upgrade_results, _count_owners_bytes],
+    3: [_upgrade_results, _make_rows_searchable, _count_owners_bytes, _keep_checks],
 }
 """The steps from each format to the next. Several commands may run one at once, and again after a crash."""

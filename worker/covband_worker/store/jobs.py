@@ -18,6 +18,7 @@ from covband.schema.job import JobKind, JobPage, Limits
 from covband_worker.store.calls import StoreCalls, as_dict
 from covband_worker.store.errors import StoreUnavailable, error_for
 from covband_worker.store.inputs import NewJob, stored_kind
+from covband_worker.store.record import RecordStore
 from covband_worker.store.records import StoredJob, rq_job_fields
 from covband_worker.store.references import ReferenceStore
 from covband_worker.store.results import StoredResult
@@ -84,7 +85,7 @@ class JobStore:
         self._decode = partial(StoredJob.decode, root_path=root_path)
         self._results: WeakValueDictionary[tuple[str, object], StoredResult] = WeakValueDictionary()
         self.endings, self.keep_confirming = self._calls.endings, self._calls.keep_confirming
-        self.references = ReferenceStore(self._calls)
+        self.references, self.record = ReferenceStore(self._calls), RecordStore(self._calls)
 
     async def close(self) -> None:
         await self._client.aclose()
@@ -164,14 +165,16 @@ class JobStore:
                         await woken.wait()
 
     async def _with_result(self, flat: Sequence[bytes]) -> StoredJob | None:
-        """`None` if the job is erased while its result is read."""
+        """`None` if the job is erased while its result is read. A check is then left to be restored."""
         job = self._decode(flat)
         if job.result is None:
             return job
         # After a failover a job can end a second time.
         result = self._results.setdefault((job.summary.id, job.summary.ended_at), job.result)
         is_whole = await result.load(partial(self._call, Mode.READ, "result_piece", job.summary.id))
-        return replace(job, result=result) if is_whole else None
+        if not is_whole:
+            return replace(job, result=None) if job.summary.verdict else None
+        return replace(job, result=result)
 
     async def page(
         self, *, owner: str, cursor: str | None, limit: int, kind: JobKind, **wanted: str | None

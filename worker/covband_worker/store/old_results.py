@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from covband.reference.samples import samples_of
 from covband.render.findings import summarize
-from covband.schema import Result
+from covband.schema import Check, CheckedCurve, Result
 
 _Json = dict[str, Any]
 
@@ -25,6 +26,13 @@ def upgraded(text: bytes) -> bytes:
     result = Result.model_validate(fields)
     summary = result.summary or summarize(result)
     return result.model_copy(update={"summary": summary}).model_dump_json().encode()
+
+
+def upgraded_check(text: bytes) -> bytes:
+    """In 0.3 each curve was a sample."""
+    fields = json.loads(text)
+    _add(fields, samples=samples_of([CheckedCurve.model_validate(each) for each in fields["curves"]], None))
+    return Check.model_validate(fields).model_dump_json().encode()
 
 
 def _add_fields_of_0_2(result: _Json) -> None:

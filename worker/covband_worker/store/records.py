@@ -1,5 +1,6 @@
 """A job's record as it is read from the store, and the RQ job that stands for it in the queue."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -46,6 +47,8 @@ class StoredJob:
                 **fields,
                 **{name: as_time(value) for name, value in fields.items() if name.endswith("_at")},
                 "error": Problem.model_validate_json(fields["error"]) if "error" in fields else None,
+                **{name: json.loads(fields[name]) for name in ("metadata", "verdict") if name in fields},
+                "withdrawn": json.loads(f"[{fields.get('withdrawn', '')}]"),
                 "callback": _callback(fields) if "callback_url" in fields else None,
                 "links": _links(f"{root_path}/v1/jobs/{fields['id']}"),
             }

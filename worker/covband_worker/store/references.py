@@ -1,9 +1,9 @@
-"""References and their trends, as a gateway sees them. A wrong id raises `Refused`."""
+"""References, as a gateway sees them. A wrong id raises `Refused`."""
 
 import json
-from collections.abc import AsyncIterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -11,17 +11,14 @@ from pydantic import BaseModel
 
 from covband.reference.file import decode
 from covband.reference.frozen import Frozen
-from covband.reference.trend import DRIFT_HISTORY, RUN, build_trend
-from covband.schema.reference import ReferenceInfo, Trend, TrendPoint
+from covband.schema.reference import ReferenceInfo, ReferenceSummary
 from covband.schema.stored_references import ListedReference, ReferencePage
 from covband_worker.failures import REFERENCE_DELETED
 from covband_worker.store.calls import StoreCalls, as_dict
 from covband_worker.store.errors import Refused
 from covband_worker.store.results import StoredResult
 from covband_worker.store.scripts import Mode
-from covband_worker.store.trends import Period, as_time, point_of, position_of
-
-_ROWS_A_CALL = 2000
+from covband_worker.store.trends import as_time
 
 
 class StoredReference(BaseModel, frozen=True):
@@ -32,11 +29,18 @@ class StoredReference(BaseModel, frozen=True):
     sha256: str
     file_bytes: int
     file_pieces: int
+    lineage: str = ""
+    """The ids of the references that it grew from, newest first."""
+
+    @property
+    def versions(self) -> list[str]:
+        return [self.id, *self.lineage.split()]
 
 
-def named(reference: Frozen, reference_id: str, label: str | None) -> Frozen:
+def named(reference: Frozen, reference_id: str, label: str | None, lineage: str = "") -> Frozen:
     """As this server calls it. Its file and its checksum stay as they are."""
-    return replace(reference, info=reference.info.model_copy(update={"id": reference_id, "label": label}))
+    names = {"id": reference_id, "label": label, "extends": lineage.partition(" ")[0] or None}
+    return replace(reference, info=reference.info.model_copy(update=names))
 
 
 class LoadedReferences:
@@ -54,13 +58,13 @@ class LoadedReferences:
     def load(self, stored: StoredReference, file: bytes) -> Frozen:
         while self._loaded and sum(each.file_bytes for each in (*self._loaded, stored)) > self._most_bytes:
             del self._loaded[next(iter(self._loaded))]
-        self._loaded[stored] = named(decode(file), stored.id, stored.label)
+        self._loaded[stored] = named(decode(file), stored.id, stored.label, stored.lineage)
         return self._loaded[stored]
 
 
 class ReferenceStore:
     def __init__(self, calls: StoreCalls) -> None:
-        self._calls = calls
+        self._calls, self._read = calls, partial(read_own, calls)
         self._files: WeakValueDictionary[StoredReference, StoredResult] = WeakValueDictionary()
 
     async def get(self, reference_id: str, *, owner: str) -> StoredReference:
@@ -87,45 +91,28 @@ class ReferenceStore:
         return ReferencePage(references=listed, next_cursor=cursor)
 
     async def delete(self, reference_id: str, *, owner: str) -> None:
-        problem = REFERENCE_DELETED.model_dump_json()
-        if not await self._calls.call(Mode.WRITE, "delete_reference", reference_id, owner, problem):
-            raise Refused("reference_not_found")
+        """Its checks go some at a time. If that is cut short, the reference stays until the next call."""
+        arguments = ("delete_reference", reference_id, owner, REFERENCE_DELETED.model_dump_json())
+        while await self._read(*arguments, mode=Mode.WRITE) == b"more":
+            pass
 
-    async def trend(
-        self, reference_id: str, *, owner: str, period: Period, cursor: str | None, limit: int
-    ) -> Trend:
-        """The first page holds the period's newest rows."""
-        before = min(cursor or period.end, period.end)
+    async def relabel(self, reference_id: str, *, owner: str, label: str) -> ReferenceInfo:
+        info = ReferenceInfo.model_validate_json(await self.info_json(reference_id, owner=owner))
+        info = info.model_copy(update={"label": label})
+        fields = chain.from_iterable(described(info).items())
+        await self._read("relabel", reference_id, owner, *fields, mode=Mode.WRITE)
+        return info
 
-        async def read(latest_size: int) -> Trend:
-            info, page, latest, checked, failures = await self._read(
-                "trend", reference_id, owner, period.start, period.end, before, limit + 1, latest_size
-            )
-            return build_trend(
-                ReferenceInfo.model_validate_json(info),
-                [point_of(row) for row in reversed(page[:limit])],
-                latest=[point_of(row) for row in reversed(latest)],
-                checked=checked,
-                failures=failures,
-                next_cursor=position_of(page[limit - 1]) if len(page) > limit else None,
-            )
 
-        trend = await read(RUN)
-        # A drift may have begun before the run that shows it.
-        return await read(DRIFT_HISTORY) if trend.drift and trend.checked > RUN else trend
+def described(info: ReferenceInfo) -> dict[str, str]:
+    """The fields of a reference's record that hold its label."""
+    summary = info.model_dump_json(include=set(ReferenceSummary.model_fields))
+    return {"info": info.model_dump_json(), "summary": summary} | (
+        {"label": info.label} if info.label else {}
+    )
 
-    async def all_points(
-        self, reference_id: str, *, owner: str, period: Period
-    ) -> AsyncIterator[list[TrendPoint]]:
-        """The whole period, oldest first, some at a time."""
-        first = f"[{period.start}"
-        while rows := await self._read(
-            "trend_rows", reference_id, owner, first, f"({period.end}", _ROWS_A_CALL
-        ):
-            yield [point_of(row) for row in rows]
-            first = f"({position_of(rows[-1])}~"
 
-    async def _read(self, *arguments: Any) -> Any:
-        if (found := await self._calls.call(Mode.READ, *arguments)) is None:
-            raise Refused("reference_not_found")
-        return found
+async def read_own(calls: StoreCalls, *arguments: Any, mode: Mode = Mode.READ) -> Any:
+    if (found := await calls.call(mode, *arguments)) is None:
+        raise Refused("reference_not_found")
+    return found

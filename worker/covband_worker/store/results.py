@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Awaitable, Callable, Iterable, Iterator
+from typing import Any
 
 from covband_worker.store.scripts import PIECE_BYTES
 
@@ -9,7 +10,7 @@ from covband_worker.store.scripts import PIECE_BYTES
 _LEVEL = 1
 
 
-def compressed_pieces(text: bytes) -> Iterator[tuple[int | bytes, ...]]:
+def compressed_pieces(text: bytes) -> Iterator[tuple[Any, ...]]:
     """The scripts' arguments for each piece: its index, its bytes and, with the last, the size of `text`."""
     for index, start in enumerate(range(0, len(text), PIECE_BYTES)):
         piece = zlib.compress(memoryview(text)[start : start + PIECE_BYTES], _LEVEL)
@@ -23,10 +24,10 @@ def decompressed(pieces: Iterable[bytes | memoryview]) -> Iterator[bytes]:
 class StoredResult:
     """Stays compressed in a gateway, where the requests that want it at one time share it."""
 
-    def __init__(self, size: int, piece_count: int, first_piece: bytes | None = None) -> None:
+    def __init__(self, size: int, piece_count: int, *first_pieces: bytes | None) -> None:
         self.size = size
         self._piece_count = piece_count
-        self.pieces = [first_piece] if first_piece else []
+        self.pieces = list(filter(None, first_pieces))
 
     async def load(self, fetch: Callable[[int], Awaitable[bytes | None]]) -> bool:
         """False if the result was erased meanwhile."""

@@ -14,7 +14,7 @@ With the server's own header it stays within 1 MiB, past which jemalloc would ta
 """
 
 _PARTS = {
-    "callers": ("room", "references", "callers"),
+    "callers": ("room", "references", "record", "callers"),
     "callbacks": ("callbacks",),
     "workers": ("recovery", "workers"),
     "startup": ("recovery", "startup", "owners"),

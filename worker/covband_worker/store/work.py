@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import redis
-from pydantic import BaseModel
+from pydantic import BaseModel, Json
 from redis.exceptions import OutOfMemoryError
 from rq.exceptions import DequeueTimeout, NoSuchJobError
 from rq.job import Job
@@ -19,6 +19,7 @@ from covband.curves import CurveSet
 from covband.schema.base import ModelT
 from covband.schema.job import JobKind, Problem
 from covband.schema.reading import Reading
+from covband.schema.reference import Metadata
 from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
 from covband_worker.store.calls import as_dict
 from covband_worker.store.errors import InputLost, StoreUnavailable, as_store_unavailable
@@ -50,6 +51,12 @@ class Claim(BaseModel, frozen=True):
     label: str | None = None
     saved_file_bytes: int = 0
     """Not 0 where the input is a saved reference, and not curves."""
+    metadata: Json[Metadata] | None = None
+    measured_at: Json[int | list[int]] | None = None
+    created_at: int
+    """These two are in milliseconds."""
+    place: int
+    """In its owner's list."""
     reference: StoredReference | None
     """The stored reference that the job names."""
 
@@ -60,8 +67,8 @@ class Outcome(NamedTuple):
     result: bytes
     """As JSON."""
     file_pieces: Sequence[memoryview] = ()
-    """Of a reference's saved file."""
-    lasting: Sequence[bytes | str] = ()
+    """Of a reference's saved file, or of a check's curves."""
+    lasting: Sequence[bytes | str | int] = ()
     """What outlives the job, as the arguments of its kind's `keep` in `lasting.lua`."""
 
     @classmethod
@@ -102,9 +109,9 @@ class WorkStore:
     def claim(self, job_id: str) -> Claim | None:
         if not (found := self._call("claim", self._worker, job_id, self._lease)):
             return None
-        fields, reference = found
+        fields, reference, place = found
         stored = StoredReference(**as_dict(reference)) if reference else None
-        return Claim(job_id=job_id, reference=stored, **as_dict(fields))
+        return Claim(job_id=job_id, reference=stored, place=int(float(place)), **as_dict(fields))
 
     def read_input(self, claim: Claim, options: type[ModelT]) -> tuple[CurveSet, ModelT]:
         """Piece by piece, so that the matrix is in memory once. Each `read_*` may raise `InputLost`."""
@@ -123,6 +130,11 @@ class WorkStore:
 
     def read_reference_file(self, reference: StoredReference) -> bytes:
         return b"".join(self._pieces(reference_file_key(reference.id), reference.file_bytes))
+
+    def earlier_check(self, reference: StoredReference, digest: str) -> str | None:
+        """The id of a check of the same curves."""
+        found = self._call("earlier_check", reference.id, digest)
+        return str(found.decode()) if found else None
 
     def renew(self, job_id: str, progress: float, stage: str) -> bool:
         """Extend the lease. False if the job has ended, is gone, or has passed to another worker."""

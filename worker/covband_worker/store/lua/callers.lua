@@ -2,10 +2,11 @@
 
 -- Most results are one piece, which so needs no further call.
 local function whole_record(id)
+  local first_piece = fields(id, 'result_bytes') and call('HGET', result_key(id), 0)
+  if not first_piece then return record(id, 'reading') end
   local flat = record(id, 'reading', 'result_bytes', 'result_pieces')
-  if fields(id, 'result_bytes') then
-    table.insert(flat, 'first_piece')
-    table.insert(flat, call('HGET', result_key(id), 0))
+  for _, each in ipairs({'first_piece', first_piece, unpack(named_values(result_key(id), {'reading'}))}) do
+    table.insert(flat, each)
   end
   return flat
 end
@@ -89,7 +90,7 @@ function operations.cancel(id, owner)
   return record(id, 'reading')
 end
 
--- A reference outlives the job that made it. A check's rows outlive its job's expiry, but not this.
+-- A reference outlives the job that made it. A check takes its rows along.
 function operations.delete(id, owner)
   require_replicas()
   reveal(id)

@@ -24,6 +24,11 @@ local function reference_file_key(id) return 'covband:reference-file:' .. id end
 local function trend_key(id) return 'covband:trend:' .. id end
 local function failures_key(id) return 'covband:trend-failures:' .. id end
 local function checks_key(id) return 'covband:trend-checks:' .. id end
+local function withdrawn_key(id) return 'covband:trend-withdrawn:' .. id end
+local function text_key(id) return 'covband:trend-text:' .. id end
+local function data_key(id) return 'covband:trend-data:' .. id end
+local function row_keys(id) return {trend_key(id), failures_key(id), withdrawn_key(id), text_key(id)} end
+local function check_file_key(id) return 'covband:check-file:' .. id end
 
 -- RQ's keys. Its three registries are only kept up for `rq info`.
 local QUEUE = 'rq:queue:covband'
@@ -36,15 +41,15 @@ local function rq_job_key(id) return 'rq:job:' .. id end
 local SUMMARY = {
   'status', 'label', 'created_at', 'started_at', 'ended_at', 'expires_at', 'progress', 'stage', 'attempts',
   'error', 'callback_url', 'callback_status', 'callback_attempts', 'callback_error', 'callback_due',
-  'kind', 'reference_id', 'file_name',
+  'kind', 'reference_id', 'file_name', 'metadata', 'verdict', 'withdrawn',
 }
 -- Enough for the workers that may take a job between two claims.
 local TURNS_ARRANGED = 8
 local LONGEST_SCAN = 1000
 -- Lua can unpack only some thousands of values.
 local ROWS_A_COMMAND = 1000
--- A row of a trend begins with its time.
-local TIME_DIGITS = 15
+-- A row of a trend begins with its time, and then its check's place and id.
+local TIME_DIGITS, CHECK_DIGITS, POSITION_DIGITS = 15, 48, 69
 -- How long the embedded store's log may keep what a caller has erased, and what has merely ended or expired.
 local ERASED_FOR, DROPPED_FOR = 5 * 60 * 1000, 24 * 3600 * 1000
 

@@ -1,4 +1,4 @@
--- What outlives a job: a reference, or a check's rows in a trend. A kind that leaves such a thing has four steps.
+-- What outlives a job: a reference, or a check's file and its rows in a trend. A kind that leaves such a thing has four steps.
 --   refusal(job, limits)  says why there is no room for it, if there is none.
 --   reserve(job, score)   holds its room from the job's submission.
 --   release(id)           gives up that hold when the job closes.
@@ -53,32 +53,72 @@ function lasting.check.release(id)
   if call('EXISTS', key) == 1 then call('HINCRBY', key, 'awaited_rows', 0 - rows) end
 end
 
--- Returns how many there were.
-local function add_rows(reference_id, key, prefix, lines)
-  local added, bytes, batch = 0, 0, {}
-  local function flush()
-    if batch[1] then added = added + call('ZADD', key, unpack(batch)) end
-    batch = {}
+-- The lines come in pairs: a row, and its text. `trends.py` describes both.
+local function add_rows(id, lines)
+  local keys, batches, bytes, count = {trend_key(id), failures_key(id), text_key(id)}, {{}, {}, {}}, 0, 0
+  local function flush(index)
+    if batches[index][1] then call('ZADD', keys[index], unpack(batches[index])) end
+    batches[index] = {}
   end
-  for line in lines:gmatch('[^\n]+') do
-    batch[#batch + 1] = '0'
-    batch[#batch + 1] = prefix .. line
-    bytes = bytes + #prefix + #line + BYTES_A_ROW
-    if #batch == 2 * ROWS_A_COMMAND then flush() end
+  local function add(index, row)
+    table.insert(batches[index], '0')
+    table.insert(batches[index], row)
+    bytes = bytes + #row + BYTES_A_ROW
+    if #batches[index] == 2 * ROWS_A_COMMAND then flush(index) end
   end
-  flush()
-  add_to_reference(reference_id, bytes)
-  return added
+  for row, text in lines:gmatch('([^\n]+)\n([^\n]+)') do
+    add(1, row)
+    if text:sub(POSITION_DIGITS + 1, POSITION_DIGITS + 1) == 'f' then add(2, row) end
+    add(3, text)
+    count = count + 1
+  end
+  for index = 1, #keys do flush(index) end
+  add_to_reference(id, bytes)
+  call('HINCRBY', TOTALS, 'trend_rows', count)
 end
 
--- `trends.py` describes a row. The lines lack its first three parts, which all rows of a check share.
-function lasting.check.keep(id, lines, failed_lines)
-  local reference_id, owner, measured_at, created_at = fields(id, 'reference_id', 'owner', 'measured_at', 'created_at')
-  local score = call('ZSCORE', list_key(owner, 'check'), id) or 0
-  local prefix = string.format('%0' .. TIME_DIGITS .. '.0f%016.0f', measured_at or created_at, score) .. id
-  call('HSET', checks_key(reference_id), id, prefix)
-  call('HINCRBY', TOTALS, 'trend_rows', add_rows(reference_id, trend_key(reference_id), prefix, lines))
-  add_rows(reference_id, failures_key(reference_id), prefix, failed_lines)
+-- `starts` holds each time of a check's rows, rising, and then what follows the time in all of them.
+local function prefixes_of(starts)
+  local prefixes = {}
+  for at = 1, #starts - CHECK_DIGITS, TIME_DIGITS do
+    table.insert(prefixes, starts:sub(at, at + TIME_DIGITS - 1) .. starts:sub(-CHECK_DIGITS))
+  end
+  return prefixes
+end
+
+local function rows_from(key, prefix)
+  return call('ZRANGE', key, '[' .. prefix, '(' .. prefix .. '~', 'BYLEX', 'LIMIT', 0, ROWS_A_COMMAND)
+end
+
+local function remove_rows(id, prefixes)
+  local before, bytes = call('ZCARD', trend_key(id)), 0
+  for _, key in ipairs(row_keys(id)) do
+    for _, prefix in ipairs(prefixes) do
+      repeat
+        local rows = rows_from(key, prefix)
+        if rows[1] then call('ZREM', key, unpack(rows)) end
+        bytes = bytes + bytes_of_rows(rows)
+      until #rows < ROWS_A_COMMAND
+    end
+  end
+  add_to_reference(id, 0 - bytes)
+  call('HINCRBY', TOTALS, 'trend_rows', call('ZCARD', trend_key(id)) - before)
+end
+
+-- The pieces of its curves were sent ahead. `digest` stands for them, and `verdict` is for lists of jobs.
+function lasting.check.keep(id, lines, starts, verdicts, piece_count, digest, verdict)
+  if call('HLEN', check_file_key(id)) ~= tonumber(piece_count) then return false end
+  local reference_id, reading = fields(id, 'reference_id', 'reading')
+  call('HSET', check_file_key(id), 'verdicts', verdicts)
+  if reading then call('HSET', result_key(id), 'reading', reading) end
+  -- Written anew, since a hash that has held a long value never takes its compact form again.
+  call('HDEL', job_key(id), 'reading', 'measured_at')
+  local short = call('HGETALL', job_key(id))
+  call('UNLINK', job_key(id))
+  call('HSET', job_key(id), 'digest', digest, 'verdict', verdict, unpack(short))
+  call('HSET', checks_key(reference_id), id, starts)
+  call('ZADD', data_key(reference_id), 0, digest .. id)
+  add_rows(reference_id, lines)
   changed(trend_key(reference_id))
   return true
 end

@@ -1,4 +1,5 @@
 -- A job's record, and the steps from its place in the queue to its erasure.
+local WHOLE_CHECK_FOR = 30 * 1000
 
 -- A job as a flat list of names and values: its summary, and any further fields named.
 local function record(id, ...)
@@ -8,11 +9,19 @@ local function record(id, ...)
   return {'id', id, unpack(named_values(job_key(id), names))}
 end
 
+-- The reference and those that it grew from, newest first. One of them may have been deleted.
+local function versions_of(id)
+  local versions = {id}
+  for version in (call('HGET', reference_key(id), 'lineage') or ''):gmatch('%x+') do table.insert(versions, version) end
+  return versions
+end
+
 -- A reference as a flat list of names and values, with any further fields named.
 local function reference_record(id, ...)
   reveal(id)
-  local flat = named_values(reference_key(id), {'label', 'created_at', 'sha256', 'file_bytes', 'file_pieces', ...})
-  return {'id', id, 'checked', call('ZCARD', trend_key(id)), unpack(flat)}
+  local names, checked = {'label', 'created_at', 'sha256', 'file_bytes', 'file_pieces', 'lineage', ...}, 0
+  for _, version in ipairs(versions_of(id)) do checked = checked + call('ZCARD', trend_key(version)) end
+  return {'id', id, 'checked', checked, unpack(named_values(reference_key(id), names))}
 end
 
 -- Bucket n of a histogram counts times of at most 4^n milliseconds.
@@ -66,12 +75,24 @@ local function close(id)
   redis.pcall('PUBLISH', ENDED, id)
 end
 
+-- A check outlasts its Idempotency-Key, which may then pass to another job.
+local function own_retry_key(id, owner)
+  local digest = fields(id, 'idempotency')
+  return digest and call('GET', retry_key(owner, digest)) == id and retry_key(owner, digest)
+end
+
+-- A check with a verdict never expires. Its whole result stays only until its caller will have fetched it.
 local function expire_at(id, expires_at)
-  local owner, status, digest = fields(id, 'owner', 'status', 'idempotency')
+  local owner, status, verdict = fields(id, 'owner', 'status', 'verdict')
+  local key = own_retry_key(id, owner)
+  if key then call('PEXPIREAT', key, expires_at) end
+  if verdict then
+    call('HDEL', job_key(id), 'size', 'reserved', 'rows', 'timeout', 'max_attempts', 'lease', 'request_id')
+    return call('PEXPIREAT', result_key(id), math.min(expires_at, now + WHOLE_CHECK_FOR))
+  end
   call('HSET', job_key(id), 'expires_at', expires_at)
   call('PEXPIREAT', job_key(id), expires_at)
   call('PEXPIREAT', result_key(id), expires_at)
-  if digest then call('PEXPIREAT', retry_key(owner, digest), expires_at) end
   call('ZADD', EXPIRING, expires_at, id .. ':' .. owner)
   if REGISTRIES[status] then call('ZADD', REGISTRIES[status], expires_at / 1000, id) end
 end
@@ -86,7 +107,7 @@ local function end_job(id, status, ...)
     call('HSET', job_key(id), 'callback_due', now)
     call('ZADD', CALLBACKS, now, id)
   end
-  if status ~= 'succeeded' then call('UNLINK', result_key(id)) end
+  if status ~= 'succeeded' then call('UNLINK', result_key(id), check_file_key(id)) end
   count_job(id)
   expire_at(id, now + ttl)
   call('HINCRBY', TOTALS, status, 1)
@@ -102,10 +123,10 @@ local function unlist(id, owner)
 end
 
 local function erase_job(id, owner)
-  local status, digest = fields(id, 'status', 'idempotency')
-  if is_open(status) then close(id) end
-  if digest then call('UNLINK', retry_key(owner, digest)) end
-  call('UNLINK', job_key(id), result_key(id))
+  if is_open(fields(id, 'status')) then close(id) end
+  local key = own_retry_key(id, owner)
+  if key then call('UNLINK', key) end
+  call('UNLINK', job_key(id), result_key(id), check_file_key(id))
   unlist(id, owner)
 end
 

@@ -21,19 +21,19 @@ local function move_member(from_key, to_key, id)
 end
 
 local function move_job(id, from, to)
-  local kind, digest, expires_at = fields(id, 'kind', 'idempotency', 'expires_at')
+  local kind, digest, ended_at, ttl = fields(id, 'kind', 'idempotency', 'ended_at', 'ttl')
   move_member(list_key(from, kind), list_key(to, kind), id)
   if move_member(queued_key(from), queued_key(to), id) then
     call('ZADD', TURNS, call('HGET', STARTS, to) or 0, to)
     if call('EXISTS', queued_key(from)) == 0 then call('ZREM', TURNS, from) end
   end
-  if digest then
+  if own_retry_key(id, from) then
     call('UNLINK', retry_key(from, digest))
     -- If both owners have used one Idempotency-Key, it stays with the heir's own job.
     if not call('SET', retry_key(to, digest), id, 'NX') then call('HDEL', job_key(id), 'idempotency') end
   end
   call('ZREM', EXPIRING, id .. ':' .. from)
-  if expires_at then expire_at(id, expires_at) end
+  if ended_at then expire_at(id, ended_at + ttl) end
 end
 
 -- Moves some of the items. Returns how many are left.

@@ -25,12 +25,19 @@ local function bytes_of_rows(rows)
   return #table.concat(rows) + #rows * BYTES_A_ROW
 end
 
--- An open job holds its input, and room for its result. An ended one holds the result.
+-- An open job holds its input, and room for its result. An ended one holds the result, or a check its file.
 local function count_job(id)
-  local owner, status, size, reserved, reading, pieces =
-    fields(id, 'owner', 'status', 'size', 'reserved', 'reading', 'result_pieces')
-  local function piece_bytes(index) return #(call('HGET', result_key(id), index) or '') end
+  local file = check_file_key(id)
+  local verdicts = call('HGET', file, 'verdicts')
+  local function piece_bytes(index) return #(call('HGET', verdicts and file or result_key(id), index) or '') end
+  local owner, status, size, reserved, reading, pieces, metadata, withdrawn =
+    fields(id, 'owner', 'status', 'size', 'reserved', 'reading', 'result_pieces', 'metadata', 'withdrawn')
   local bytes = is_open(status) and size + (reserved or 0) or #(reading or '')
+  bytes = bytes + #(metadata or '') + #(withdrawn or '')
+  if verdicts then
+    -- Its record is a short one. Its whole result is too brief to count.
+    bytes, pieces = bytes + #verdicts - BYTES_A_RECORD / 2, call('HLEN', file) - 1
+  end
   -- All pieces but the last are much the same size.
   if pieces then bytes = bytes + (pieces - 1) * piece_bytes(0) + piece_bytes(pieces - 1) end
   hold(owner, job_key(id), BYTES_A_RECORD + bytes)

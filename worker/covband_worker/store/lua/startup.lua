@@ -52,11 +52,29 @@ end
 function operations.count_reference(id)
   if call('EXISTS', reference_key(id)) == 0 then return end
   count_reference(id)
-  for _, key in ipairs({trend_key(id), failures_key(id)}) do
+  for _, key in ipairs(row_keys(id)) do
     for first = 0, call('ZCARD', key) - 1, ROWS_A_COMMAND do
       add_to_reference(id, bytes_of_rows(call('ZRANGE', key, first, first + ROWS_A_COMMAND - 1)))
     end
   end
+end
+
+-- From format 3, whose rows could not be searched. Further arguments are as for ZADD.
+function operations.add_texts(id, ...)
+  call('ZADD', text_key(id), ...)
+end
+
+-- From format 3, where a check expired. Further arguments are those of `lasting.check.keep`.
+function operations.keep_check(id, lines, starts, ...)
+  local owner, reference_id, expires_at = fields(id, 'owner', 'reference_id', 'expires_at')
+  if not expires_at then return end
+  remove_rows(reference_id, prefixes_of(starts))
+  call('HDEL', job_key(id), 'expires_at')
+  lasting.check.keep(id, lines, starts, ...)
+  call('UNLINK', result_key(id))
+  call('ZREM', EXPIRING, id .. ':' .. owner)
+  call('ZREM', REGISTRIES.succeeded, id)
+  count_job(id)
 end
 
 function operations.shorten_ttl(cursor, ttl)

@@ -59,10 +59,20 @@ function operations.claim(worker, id, lease)
     return false
   end
   call('ZADD', RUNNING, now + lease, id)
-  local reference_id = fields(id, 'reference_id')
-  local names = {'timeout', 'request_id', 'attempts', 'reading', 'kind', 'label', 'saved_file_bytes'}
+  local reference_id, owner, kind = fields(id, 'reference_id', 'owner', 'kind')
+  local names = {
+    'timeout', 'request_id', 'attempts', 'reading', 'kind',
+    'label', 'saved_file_bytes', 'metadata', 'measured_at', 'created_at',
+  }
   local has_reference = reference_id and call('EXISTS', reference_key(reference_id)) == 1
-  return {named_values(job_key(id), names), has_reference and reference_record(reference_id)}
+  local place = call('ZSCORE', list_key(owner, kind), id) or 0
+  return {named_values(job_key(id), names), has_reference and reference_record(reference_id), place}
+end
+
+-- The id of a check of the same curves against the reference.
+function operations.earlier_check(reference_id, digest)
+  local entry = rows_from(data_key(reference_id), digest)[1]
+  return entry and entry:sub(#digest + 1)
 end
 
 function operations.hash_field(key, name)
@@ -77,10 +87,10 @@ function operations.renew(worker, id, progress, stage)
   return 1
 end
 
--- One piece of the file of the reference that the job makes.
+-- One piece of the file of the reference that the job makes, or of the curves that it checks.
 function operations.store_file(worker, id, index, piece)
   if not holds(worker, id) then return 'not held' end
-  call('HSET', reference_file_key(id), index, piece)
+  call('HSET', fields(id, 'kind') == 'check' and check_file_key(id) or reference_file_key(id), index, piece)
   return 'stored'
 end
 
