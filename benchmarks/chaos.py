@@ -2,6 +2,8 @@
 
 A quarter of the jobs make references, and check curves against them. Exits with 1 unless every accepted job
 ends once, with the result that the library gives in process, and each checked curve is in its trend once.
+Each reference is then relabelled and extended, a sample is withdrawn and a check's curves are freed, and all
+of that must last too.
 """
 
 import argparse
@@ -16,6 +18,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import cycle, islice, pairwise
 from pathlib import Path
+from unittest.mock import ANY
 
 import httpx
 import psutil
@@ -41,6 +44,7 @@ KINDS = (
 _CALLERS = 6
 _JOBS_AT_ONCE = 3
 _PATIENCE_SECONDS = 180
+_WITHDRAWAL = {"sample_id": "1", "reason": "chaos"}
 
 
 class Cluster:
@@ -125,7 +129,9 @@ def submission(number: int) -> dict:
     if kind_of(number) != "analysis":
         points = 3500 if reference_of(number) % 60 == 3 else 50
         count = 40 if kind_of(number) == "reference" else 1 + number % 7
-        return {"curves": curves(count, points, seed=number).tolist(), "label": str(number)}
+        body = {"curves": curves(count, points, seed=number).tolist(), "label": str(number)}
+        is_old = number % _JOBS_AT_ONCE == 2
+        return body | ({"measured_at": "2020-01-01T00:00:00Z"} if is_old else {})
     shape = (40, 3500) if number % 25 == 0 else (20 + number % 60, 30 + 20 * (number % 5))
     options = {"seed": number, "method": "paper" if number % 4 == 3 else "calibrated"}
     return {"curves": curves(*shape, seed=number).tolist(), "label": str(number), "options": options}
@@ -142,6 +148,8 @@ class Callers:
     submitted: list[int] = field(default_factory=list)
     accepted: dict[int, str] = field(default_factory=dict)
     endings: dict[int, dict | None] = field(default_factory=dict)
+    versions: dict[int, str] = field(default_factory=dict)
+    """For each reference whose record was tended, the id of its next version."""
     setbacks: list[str] = field(default_factory=list)
 
     def work(self, numbers: range) -> None:
@@ -163,6 +171,40 @@ class Callers:
             self.submitted.append(number)
         for number in numbers:
             self.endings[number] = self.ending(number)
+        if (
+            kind_of(numbers[-1]) == "check"
+            and len(numbers) == _JOBS_AT_ONCE
+            and all(map(self.endings.get, numbers))
+        ):
+            self.tend_record(numbers[0])
+
+    def tend_record(self, number: int) -> None:
+        path, check = self.reference_path(number), self.endings[number + 1]
+        self.send("POST", f"{check['links']['self']}/withdraw", json=_WITHDRAWAL).raise_for_status()
+        self.send("DELETE", f"{path}/curves", params={"to": "2021-01-01"}).raise_for_status()
+        self.send("PATCH", path, json={"label": f"renamed {number}"}).raise_for_status()
+        body = {
+            "extends": path.rpartition("/")[2],
+            "samples": {check["id"]: ["1"]},
+            "label": f"next {number}",
+        }
+        made = self.send("POST", "/v1/references", json=body, headers={"Idempotency-Key": f"next {number}"})
+        while not (
+            job := self.send(
+                "GET", made.raise_for_status().headers["location"], headers={"Prefer": "wait=5"}
+            ).json()
+        )["ended_at"]:
+            pass
+        self.versions[number] = job["id"]
+
+    def as_tended(self, number: int) -> dict | None:
+        """The job's ending, with what has since been done to it."""
+        job, place = self.endings[number], number % _JOBS_AT_ONCE
+        if reference_of(number) not in self.versions or not place:
+            return job
+        if place == 1:
+            return job | {"withdrawn": [_WITHDRAWAL | {"time": ANY}]}
+        return job | {"check": job["check"] | {"picture": ANY}}
 
     def submit(self, number: int) -> httpx.Response:
         path = {"analysis": "/v1/jobs", "reference": "/v1/references"}.get(kind_of(number))
@@ -262,6 +304,7 @@ def run(folder: Path, *, jobs: int, kills: int, seed: int, **settings: object) -
         "store": EXTERNAL_SERVER or "embedded",
         "jobs accepted": len(callers.accepted),
         "of them": kinds_accepted(callers),
+        "references relabelled and extended, with a withdrawal and freed curves": len(callers.versions),
         "kills": ", ".join(f"{kind} {count}" for kind, count in Counter(kinds).most_common()),
         "jobs open at a kill": f"{min(open_jobs)} to {max(open_jobs)}",
         "requests retried after a lost connection": callers.setbacks.count("connection"),
@@ -291,10 +334,11 @@ def count_faults(callers: Callers, gateway: Covband, commands: list[Covband]) ->
         "jobs that did not succeed": sum(job["status"] != "succeeded" for job in ended.values()),
         "jobs made twice by a retry": sum(count - 1 for count in callers.labels().values()),
         "jobs that changed after their end": sum(
-            callers.ending(number) != job for number, job in ended.items()
+            callers.ending(number) != callers.as_tended(number) for number in ended
         ),
         "ends counted by the store, less jobs": int(counted["covband_jobs_ended_total", "succeeded"])
-        - len(ended),
+        - len(ended)
+        - len(callers.versions),
         "results that differ from the in-process one": sum(
             result_of(job) != _in_process(number, job) for number, job in ended.items()
         ),
@@ -310,16 +354,38 @@ def _faults_of_references(callers: Callers, ended: dict[int, dict]) -> dict[str,
         if kind_of(number) == "reference":
             path = callers.reference_path(number)
             wrong_files += callers.send("GET", f"{path}/file").content != _reference(number).to_bytes()
-            points = callers.send("GET", f"{path}/trend").json().get("points", [])
+            # The next version's trend holds this one's.
+            path = f"/v1/references/{callers.versions[number]}" if number in callers.versions else path
+            query = [{}, {"withdrawn": True}]
+            points = [
+                each
+                for q in query
+                for each in callers.send("GET", f"{path}/trend", params=q).json().get("points", [])
+            ]
             found.update((point["check_id"], point["curve_id"], point["distance"]) for point in points)
     for job in ended.values():
         if job["check"]:
             expected.update((job["id"], curve["id"], curve["distance"]) for curve in job["check"]["curves"])
     return {
         "references lost, or whose file differs from the in-process one": wrong_files,
+        "withdrawals, freed curves, labels or new versions lost": sum(
+            _undone(callers, each) for each in callers.versions
+        ),
         "rows missing from a trend": (expected - found).total(),
         "rows too many in a trend": (found - expected).total(),
     }
+
+
+def _undone(callers: Callers, number: int) -> int:
+    path = callers.reference_path(number)
+    version = callers.send("GET", f"/v1/references/{callers.versions[number]}").json()
+    lasted = [
+        len(callers.send("GET", f"{path}/trend", params={"withdrawn": True}).json()["points"]) == 1,
+        callers.ending(number + 2)["check"]["picture"]["curves"] == [],
+        callers.send("GET", path).json()["label"] == f"renamed {number}",
+        version.get("extends") == path.rpartition("/")[2],
+    ]
+    return lasted.count(False)
 
 
 def _reference(number: int) -> covband.Reference:
@@ -338,6 +404,7 @@ def _in_process(number: int, job: dict) -> dict:
         if number == made:
             return _reference(made).info.model_dump(mode="json") | {"id": job["id"]}
         check = _reference(made).check(body["curves"]).model_dump(mode="json")
+        check["samples"] = [each | {"measured_at": body.get("measured_at")} for each in check["samples"]]
         return check | {"reference": check["reference"] | {"id": job["reference_id"]}}
 
 

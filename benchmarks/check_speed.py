@@ -4,6 +4,7 @@ The two times of each ratio are interleaved.
 """
 
 import argparse
+import json
 import os
 import tempfile
 from collections.abc import Callable
@@ -15,7 +16,7 @@ import numpy as np
 from benchmarks.service_speed import as_json, fresh, ms, round_trip, timed
 from benchmarks.studies import print_header, print_row
 from tests.service.harness import Covband, serve
-from tests.service.jobs import JSON, WAIT, metrics, npy
+from tests.service.jobs import JSON, WAIT, npy
 from tests.service.references import succeeded
 
 _GOOD, _POINTS = 100, 700
@@ -27,7 +28,8 @@ class Line:
 
     def __init__(self, server: Covband, curves: np.ndarray) -> None:
         self._http, self._curves, self._rng = server.http, curves[_GOOD:], np.random.default_rng(0)
-        made = self._http.post("/v1/references/upload", files={"file": npy(curves[:_GOOD])}, headers=WAIT)
+        form = {"files": {"file": npy(curves[:_GOOD])}, "data": {"x": json.dumps(list(range(_POINTS)))}}
+        made = self._http.post("/v1/references/upload", **form, headers=WAIT)
         self._path = f"/v1/references/{succeeded(made)['id']}"
 
     def _drawn(self, count: int) -> np.ndarray:
@@ -35,8 +37,25 @@ class Line:
 
     def fill(self, curves: int) -> None:
         for done in range(0, curves, _CURVES_A_FILLING_CHECK):
-            file = npy(self._drawn(min(_CURVES_A_FILLING_CHECK, curves - done)))
-            succeeded(self._http.post(f"{self._path}/checks/upload", files={"file": file}, headers=WAIT))
+            count = min(_CURVES_A_FILLING_CHECK, curves - done)
+            ids = [f"drum {number:06}" for number in range(done, done + count)]
+            self.upload(npy(self._drawn(count)), curve_ids=json.dumps(ids))
+
+    def upload(self, file: tuple[str, bytes], **fields: str) -> None:
+        fields |= {"label": "incoming lactose", "metadata": '{"lot": 104733, "instrument": "NIR 2"}'}
+        path = f"{self._path}/checks/upload"
+        succeeded(self._http.post(path, files={"file": file}, data=fields, headers=WAIT))
+
+    def upload_an_export(self, number: int) -> None:
+        """With all the digits of each value, which is the most that a curve can take."""
+        rows = "".join(f"{x},{value}\n" for x, value in enumerate(self._drawn(1)[0].tolist()))
+        self.upload((f"Lactose_monohydrate_Lot104733_drum{number}.csv", f"x,Absorbance\n{rows}".encode()))
+
+    def search(self) -> float:
+        """For the oldest sample, so that every row is read."""
+        seconds, answer = timed(self._http.get, f"{self._path}/trend?limit=100&search=drum 000000")
+        assert len(answer.json()["points"]) == 1
+        return seconds
 
     def check(self) -> float:
         post = partial(self._http.post, content=as_json(self._drawn(1)), headers=JSON | WAIT)
@@ -56,6 +75,13 @@ def compare(name: str, measured: Callable[[], float], baseline: Callable[[], flo
     print_row(name, ms(seconds), ms(base), f"{seconds / base:.2f}")
 
 
+def lasting_bytes(server: Covband) -> int:
+    """All of the store's data, once the whole results of its checks have expired."""
+    with server.store() as store:
+        store.unlink("none", *store.keys("covband:result:*"))
+        return sum(store.memory_usage(key, samples=0) or 0 for key in store.keys("*"))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--checked", type=int, default=100_000, help="the curves in the long trend")
@@ -71,13 +97,15 @@ def main() -> None:
     ):
         new, old = Line(new_server, curves), Line(old_server, curves)
         new.fill(100)
-        before = metrics(old_server)["covband_store_memory_bytes",]
         old.fill(args.checked)
         print_header(
             "Checks and trends through HTTP (medians)", "what, over what", "time", "other time", "ratio"
         )
-        long = f"after {args.checked:,} checked curves, over after 100"
+        long = f"after {args.checked:,} samples, over after 100"
         compare(f"a page of 100 rows of the trend {long}", old.trend, new.trend, args.runs)
+        compare(
+            f"a search of {args.checked:,} samples, over a page of them", old.search, old.trend, args.runs
+        )
         compare(f"a check {long}", old.check, new.check, args.runs)
         compare(
             f"a check of one curve of {_POINTS} points against {_GOOD}, over a default job of 40 x {_POINTS}",
@@ -85,12 +113,12 @@ def main() -> None:
             lambda: round_trip(new_server.http, as_json(fresh(40, _POINTS))),
             args.runs,
         )
-        with old_server.store() as store:
-            rows = sum(store.memory_usage(key, samples=0) for key in store.keys("covband:trend*"))
-        grown = metrics(old_server)["covband_store_memory_bytes",] - before
+        before = lasting_bytes(new_server)
+        for number in range(200):
+            new.upload_an_export(number)
+        grown = (lasting_bytes(new_server) - before) / 200
         print(
-            f"\nA checked curve takes {rows / args.checked:.0f} bytes of the store's memory for good, and "
-            f"{grown / args.checked:.0f} until its job expires."
+            f"\nA check of one file of {_POINTS} points, with a label and metadata, takes {grown:,.0f} bytes."
         )
 
 

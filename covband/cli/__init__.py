@@ -12,6 +12,7 @@ _COMMANDS = {
     "analyze": "Find how curves vary, or whether batches differ, in process or through a server.",
     "reference": "Make a reference of good curves, to check new ones against.",
     "check": "Judge whether new curves are like a reference's.",
+    "trend": "Find, open, withdraw and archive the samples that a server has on record.",
     "serve": "Run the gateway, the workers and, without --redis-url, the embedded store.",
     "gateway": "Run the gateway alone, on an external Redis.",
     "worker": "Run workers alone, on an external Redis.",
@@ -26,7 +27,7 @@ _EXAMPLES = """examples:
   covband check sample.csv --against lot.covband     the good ones?
   covband serve                                    The same in a browser.
   covband COMMAND --help                           Each command's flags."""
-_ON_CURVES = ("analyze", "reference", "check")
+_ON_CURVES = ("analyze", "reference", "check", "trend")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 

@@ -13,6 +13,7 @@ from covband.schema.reference import ReferenceOptions
 from covband.schema.submission import SubmissionHead
 
 SAVED_SUFFIX = ".covband"
+_WHICH = "A saved reference or, with --url, a stored one's id or label."
 _OTHER_EXITS = (
     "2 wrong usage; 3 the file or its curves were refused; 4 the server could not be used; 130 interrupted."
 )
@@ -56,10 +57,20 @@ examples:
   covband reference good.csv -o lot.covband
   covband reference good/ --preprocess snv --level 0.99 -o lot.covband -o lot.html
   covband reference all.csv --group-column material --good PP -o pp.covband -o pp.html
-  covband reference lot.covband --url http://127.0.0.1:8000"""
+  covband reference lot.covband --url http://127.0.0.1:8000
+  covband reference more/ --extends lot.covband -o lot-2.covband"""
     parser.epilog = f"Exit status: 0 done; 1 an output failed; {_OTHER_EXITS}"
     several = "All their curves count as good. A saved reference is described, or stored with --url."
     _add_common(parser, several_files=several, outputs=f"{SAVED_SUFFIX} for the reference itself, ")
+    parser.add_argument("--extends", metavar="REFERENCE", help=f"Add the curves to these good ones. {_WHICH}")
+    parser.add_argument(
+        "--sample",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("CHECK", "SAMPLE"),
+        help="With --extends and --url: add this sample from the trend. May be repeated.",
+    )
     _add_reading(parser, BATCH_FIELDS)
     add_flags(parser.add_argument_group("the reference"), ReferenceOptions)
 
@@ -70,26 +81,79 @@ def _for_check(parser: argparse.ArgumentParser) -> None:
 examples:
   covband check sample.csv --against lot.covband
   covband check today/ --against lot.covband -o verdicts.csv -o report.html
-  covband check sample.csv --against ID --url http://127.0.0.1:8000"""
-    exits = "0 every curve passed; 5 a curve failed; 1 the check or an output failed"
+  covband check sample.csv --against lactose --metadata lot=4711 --url http://127.0.0.1:8000
+  covband check exports/ --against lot.covband --watch -o "reports/{name}.html\""""
+    exits = "0 every sample passed; 5 a sample failed; 1 the check or an output failed"
     parser.epilog = f"Exit status: {exits}; {_OTHER_EXITS}"
-    _add_common(parser, several_files="Each curve is judged by itself.")
+    _add_common(parser, several_files="Each curve is a sample, unless subjects are named.")
     add = parser.add_argument
-    add(
-        "--against",
-        required=True,
-        metavar="REFERENCE",
-        help="A saved reference or, with --url, a stored one's id.",
-    )
+    add("--against", required=True, metavar="REFERENCE", help=_WHICH)
+    add("--metadata", nargs="+", action="extend", default=[], metavar="NAME=VALUE", help="Such as lot=4711.")
     add(
         "--measured-at",
         type=_time,
+        nargs="+",
         metavar="TIME",
-        help="When the curves were measured, for a server's trend, as in 2026-03-01T14:30."
-        " Local without a zone.",
+        help="When the curves were measured, for a server's trend, as in 2026-03-01T14:30: one time, or one"
+        " for each curve. Local without a zone.",
     )
     _add_ids(parser, "exclude", "Leave out these curves.")
-    _add_reading(parser, ())
+    add = parser.add_argument_group("watching a folder").add_argument
+    add(
+        "--watch",
+        action="store_true",
+        help="Check each file of the folder once, until interrupted. {name} in an output is the file's name.",
+    )
+    add(
+        "--settle",
+        type=float,
+        default=5,
+        metavar="SECONDS",
+        help="A file is complete once it has not changed for this long. Default: %(default)s.",
+    )
+    add(
+        "--journal",
+        type=Path,
+        metavar="PATH",
+        help="The list of checked files. By default in ~/.local/state.",
+    )
+    _add_reading(parser, ("subjects",))
+
+
+def _for_trend(parser: argparse.ArgumentParser) -> None:
+    parser.usage = """%(prog)s REFERENCE --url URL [options]
+
+examples:
+  covband trend lactose --search 4711 --failed
+  covband trend lactose --check ID --sample "drum 7" -o report.html
+  covband trend lactose --check ID --sample "drum 7" --withdraw "The window was dirty."
+  covband trend lactose --to 2026-01-01 -o 2025.zip --free-curves"""
+    parser.epilog = f"Exit status: 0 done; 1 an output failed; {_OTHER_EXITS}"
+    parser.register("action", None, _Once)
+    add = parser.add_argument
+    add("reference", metavar="REFERENCE", help="A stored reference's id or label.")
+    add("--url", default=os.environ.get("COVBAND_URL"), help="The server. Also COVBAND_URL.")
+    add("--from", dest="start", type=_time, metavar="TIME", help="Only samples from this time on.")
+    add("--to", dest="end", type=_time, metavar="TIME", help="Only samples before this time.")
+    add(
+        "--search", metavar="TEXT", help="Only samples with this in their id, label, file's name or metadata."
+    )
+    add("--passed", action="store_const", const=True, help="Only samples that passed.")
+    add("--failed", dest="passed", action="store_const", const=False, help="Only samples that failed.")
+    add("--withdrawn", action="store_const", const=True, help="Only samples that were withdrawn.")
+    add("--limit", type=int, default=20, metavar="COUNT", help="List the newest so many. Default: 20.")
+    add(
+        "--time-zone", metavar="ZONE", help="For the times that are shown, as in Europe/Berlin. Default: UTC."
+    )
+    add("--colour-by", metavar="NAME", help="Colour the chart by this name in the metadata.")
+    add("--check", metavar="ID", help="Open this check, in place of the trend.")
+    add("--sample", metavar="ID", help="Open only this sample of it.")
+    add("--withdraw", metavar="REASON", help="Take that sample out of the trend. It stays on record.")
+    add("--relabel", metavar="LABEL", help="Give the reference a new label.")
+    add("--free-curves", action="store_true", help="Erase the period's curves, once its archive is written.")
+    add("--json", action="store_true", help="Print JSON, in place of the summary.")
+    outputs = "Write a .csv, an .svg or the archive, a .zip. Of a check: .html, .json, .csv or .svg."
+    add("-o", "--output", action="append", default=[], type=Path, metavar="PATH", help=outputs)
 
 
 class _Once(argparse.Action):
@@ -109,7 +173,12 @@ class _Once(argparse.Action):
         setattr(found, self.dest, value)
 
 
-ADD_ARGUMENTS = {"analyze": _for_analyze, "reference": _for_reference, "check": _for_check}
+ADD_ARGUMENTS = {
+    "analyze": _for_analyze,
+    "reference": _for_reference,
+    "check": _for_check,
+    "trend": _for_trend,
+}
 
 
 def _add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs: str = "") -> None:

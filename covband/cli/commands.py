@@ -1,4 +1,4 @@
-"""What `covband analyze`, `covband reference` and `covband check` do, and the status with which they exit."""
+"""What the commands that take curves do, and the status with which they exit."""
 
 import io
 import json
@@ -9,23 +9,26 @@ from collections.abc import Sequence
 from contextlib import suppress
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 from pydantic import AliasChoices, AliasPath, Field
 
 import covband
 from covband.cli.arguments import SAVED_SUFFIX
 from covband.cli.fixes import describe_fixes
-from covband.cli.flags import UsageError, checked, given_values, in_flag_terms
+from covband.cli.flags import UsageError, as_mapping, checked, given_values, in_flag_terms
 from covband.cli.printing import describe_preview, one_line, show
-from covband.cli.runner import RENDERED, Runner
+from covband.cli.record import run_trend
+from covband.cli.runner import RENDERED, Runner, stored_reference
+from covband.cli.watching import NewFile, Watch, usual_journal
 from covband.errors import CovbandError, InputError, ServiceError
 from covband.render.table import parts_of, to_csv
-from covband.schema import Options, Preview, ReferenceOptions, Result
+from covband.schema import Check, Options, Preview, ReferenceOptions, Result
 from covband.schema.base import Reply, parse
 from covband.schema.options import TREATMENT
 from covband.schema.reading import ReadRecord
 from covband.schema.reference import CheckOptions
+from covband.schema.stored_references import CheckRequest
 
 
 class Exit(IntEnum):
@@ -40,23 +43,26 @@ class Exit(IntEnum):
 def run(arguments: Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    if not arguments.files:
+    if not (arguments.command == "trend" or arguments.files or getattr(arguments, "extends", None)):
         advice = "Name a FILE, and put it first: after a flag that takes a list, it joins that list."
         return _fail(Exit.USAGE, advice)
+    commands = {"analyze": _analyze, "reference": _reference, "check": _check, "trend": run_trend}
     try:
-        return {"analyze": _analyze, "reference": _reference, "check": _check}[arguments.command](arguments)
-    except UsageError as error:
-        return _fail(Exit.USAGE, str(error))
-    except InputError as error:
-        advice = " Or raise --max-values." if error.code == "too_many_values" and not arguments.url else ""
-        return _fail(Exit.REFUSED, f"{error}{advice}", describe_fixes(error, vars(arguments)))
-    except ServiceError as error:
-        advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
-        return _fail(Exit.NO_SERVICE, f"{error}{advice}")
+        return commands[arguments.command](arguments) or Exit.DONE
     except (CovbandError, OSError) as error:
-        return _fail(Exit.FAILED, str(error))
+        return _report(arguments, error)
     except MemoryError:
         return _fail(Exit.FAILED, "Out of memory. Try fewer draws, lags or curves.")
+
+
+def _report(arguments: Namespace, error: Exception, lead: str = "") -> Exit:
+    if isinstance(error, InputError):
+        advice = " Or raise --max-values." if error.code == "too_many_values" and not arguments.url else ""
+        return _fail(Exit.REFUSED, f"{lead}{error}{advice}", describe_fixes(error, vars(arguments)))
+    if isinstance(error, ServiceError):
+        advice = " The key goes in COVBAND_API_KEY." if error.status == 401 else ""
+        return _fail(Exit.NO_SERVICE, f"{lead}{error}{advice}")
+    return _fail(Exit.USAGE if isinstance(error, UsageError) else Exit.FAILED, f"{lead}{error}")
 
 
 def _fail(status: Exit, message: str, fixes: Sequence[str] = ()) -> Exit:
@@ -144,14 +150,30 @@ def _reference(arguments: Namespace) -> Exit:
     runner = Runner(arguments, (SAVED_SUFFIX, *RENDERED))
     keywords = checked(ReferenceOptions, given_values(arguments, ReferenceOptions)) | runner.batch
     save_as = runner.outputs(SAVED_SUFFIX)
-    is_saved = arguments.files[0].suffix.lower() == SAVED_SUFFIX
+    is_saved = any(path.suffix.lower() == SAVED_SUFFIX for path in arguments.files[:1])
+    extends_a_file = arguments.extends is not None and _is_a_file(arguments, arguments.extends)
+    if arguments.sample and (extends_a_file or not arguments.extends):
+        raise UsageError("--sample adds a sample on record. Name its stored reference in --extends.")
+    if extends_a_file and (not save_as or "groups" in keywords or keywords.keys() & {"x_label", "y_label"}):
+        raise UsageError(
+            f"Give the new version a file, with -o NAME{SAVED_SUFFIX}, and no groups or axis labels."
+        )
+    if arguments.extends and not extends_a_file:
+        keywords |= {"extends": _stored_id(runner, arguments.extends), "samples": {}}
+        for check_id, sample_id in arguments.sample:
+            keywords["samples"].setdefault(check_id, []).append(sample_id)
     ignores_label = arguments.label and not (arguments.url or runner.outputs(".html", ".svg"))
-    if is_saved and (len(runner.paths) > 1 or runner.read or keywords or ignores_label):
+    if is_saved and (len(runner.paths) > 1 or runner.read or keywords or ignores_label or extends_a_file):
         raise UsageError("A saved reference never changes. Give it alone, or make a new one from its curves.")
     if not (save_as or arguments.url or is_saved):
         raise UsageError(f"Say where the reference goes: -o NAME{SAVED_SUFFIX}, or --url for a server.")
     with runner.progress_bar():
-        if arguments.url:
+        if extends_a_file:
+            old = covband.Reference.load(arguments.extends)
+            more = runner.curves(old.read) if arguments.files else None
+            reference = old.extend(more, label=arguments.label, progress=runner.progress, **keywords)
+            info = reference.info
+        elif arguments.url:
             job = runner.wait(covband.Client.submit_reference, **keywords)
             assert job.reference
             info = job.reference
@@ -169,36 +191,98 @@ def _reference(arguments: Namespace) -> Exit:
             info = reference.info
     for path in save_as:
         reference.save(path)
-    runner.reading = info.reading
+    runner.reading = runner.reading if extends_a_file else info.reading
     runner.deliver(info)
     if info.id and arguments.quiet and not arguments.json:
         show([info.id])
     return Exit.DONE
 
 
-def _check(arguments: Namespace) -> Exit:
-    runner, against = Runner(arguments), arguments.against
-    options = checked(CheckOptions, {"exclude": getattr(arguments, "exclude", [])})
-    is_file = os.path.isfile(against)
-    if not is_file and (not arguments.url or against.lower().endswith(SAVED_SUFFIX)):
-        raise UsageError(f"Cannot read {against}: no such file. For a stored reference's id, add --url.")
+def _is_a_file(arguments: Namespace, name: str) -> bool:
+    """Otherwise the reference is a stored one."""
+    is_file = os.path.isfile(name)
+    if not is_file and (not arguments.url or name.lower().endswith(SAVED_SUFFIX)):
+        raise UsageError(f"Cannot read {name}: no such file. For a stored reference, add --url.")
     if is_file and arguments.url and "url" in arguments.given_once:
-        raise UsageError(f"{against} is a file, and is checked against here. Leave out --url, or give an id.")
-    if is_file and arguments.measured_at:
-        raise UsageError(
-            "--measured-at is for the trend of a stored reference. Give its id, or leave this out."
-        )
+        raise UsageError(f"{name} is a file, and is used here. Leave out --url, or give an id.")
+    return is_file
+
+
+def _stored_id(runner: Runner, name: str) -> str:
+    with runner.client() as client:
+        return stored_reference(client, name)
+
+
+def _check(arguments: Namespace) -> Exit:
+    metadata = as_mapping(arguments.metadata, "NAME=VALUE")
+    if repeated := [name for name, values in metadata.items() if len(values) > 1]:
+        raise UsageError(f"--metadata gives {repeated[0]} twice. Give it once.")
+    keywords: dict[str, Any] = {"metadata": {name: value for name, (value,) in metadata.items()} or None}
+    checked(CheckRequest, {"curves": [], **keywords})
+    keywords |= checked(CheckOptions, {"exclude": getattr(arguments, "exclude", [])})
+    if times := arguments.measured_at:
+        if _is_a_file(arguments, arguments.against):
+            advice = "Give its id, or leave this out."
+            raise UsageError(f"--measured-at is for the trend of a stored reference. {advice}")
+        keywords["measured_at"] = times if len(times) > 1 else times[0]
+    if arguments.watch:
+        _watch(arguments, keywords)
+    return Exit.DONE if _judge(arguments, keywords).passed else Exit.CURVE_FAILED
+
+
+def _judge(arguments: Namespace, keywords: dict[str, Any], **for_a_server: Any) -> Check:
+    runner, against = Runner(arguments), arguments.against
+    keywords = keywords | runner.batch
     with runner.progress_bar():
-        if is_file:
+        if _is_a_file(arguments, against):
             reference = covband.Reference.load(against)
-            check = reference.check(runner.curves(reference.read), progress=runner.progress, **options)
+            check = reference.check(runner.curves(reference.read), progress=runner.progress, **keywords)
             named = check.reference.model_copy(update={"label": check.reference.label or Path(against).name})
             check = check.model_copy(update={"reference": named})
         else:
             job = runner.wait(
-                covband.Client.submit_check, against, measured_at=arguments.measured_at, **options
+                covband.Client.submit_check, _stored_id(runner, against), **keywords, **for_a_server
             )
             assert job.check
             check = job.check
     runner.deliver(check)
-    return Exit.DONE if check.passed else Exit.CURVE_FAILED
+    return check
+
+
+def _watch(arguments: Namespace, keywords: dict[str, Any]) -> NoReturn:
+    runner, folder = Runner(arguments), arguments.files[0]
+    if len(arguments.files) > 1 or not folder.is_dir() or not 0 < arguments.settle < 1e6:
+        raise UsageError("--watch takes one folder, and a --settle of more than 0 seconds.")
+    if arguments.measured_at or keywords["exclude"] or runner.batch:
+        raise UsageError("--measured-at, --exclude and --subjects are about one file. Leave them out.")
+    if not all("{name}" in path.name for path in arguments.output):
+        raise UsageError("Each file needs its own outputs. Put {name} in their names, as in {name}.html.")
+    # A wrong reference is better told at once than with the first sample.
+    if _is_a_file(arguments, arguments.against):
+        covband.Reference.load(arguments.against)
+    else:
+        with runner.client() as client:
+            client.reference(stored_reference(client, arguments.against))
+
+    def check(file: NewFile) -> list[str]:
+        name = "-".join(file.path.relative_to(folder).parts)
+        outputs = [path.with_name(path.name.replace("{name}", name)) for path in arguments.output]
+        own = Namespace(**vars(arguments) | {"files": [file.path], "output": outputs})
+        if not (arguments.json or arguments.quiet):
+            show(["", one_line(f"== {file.path}")])
+        try:
+            judged = _judge(
+                own, keywords | {"exclude": file.judged}, measured_at=file.modified, idempotency_key=file.key
+            )
+        except InputError as error:
+            # The server has checked this content already, and only the journal's line was lost.
+            if error.code == "idempotency_conflict":
+                return []
+            raise
+        return [curve.id for curve in judged.curves if not curve.missing]
+
+    journal = arguments.journal or usual_journal(folder)
+    print(one_line(f"covband: Watching {folder}. Checked files are listed in {journal}."), file=sys.stderr)
+    Watch(
+        folder, journal, arguments.settle, check, lambda path, error: _report(arguments, error, f"{path}: ")
+    ).run()

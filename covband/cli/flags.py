@@ -71,7 +71,7 @@ def _syntax(name: str, schema: Schema) -> tuple[dict[str, Any], Callable[[Any], 
     if name == "per_file":
         return {"nargs": "+", "action": "extend", "metavar": "FILE=JSON"}, _per_file
     if _branch(schema, "object"):
-        return {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}, _mapping
+        return {"nargs": "+", "action": "extend", "metavar": "COLUMN=VALUE"}, as_mapping
     noun, array = name.split("_")[-1], _branch(schema, "array")
     if not array:
         return {"metavar": noun.upper()}, partial(_typed, schema=schema)
@@ -124,12 +124,12 @@ def _branch(schema: Schema, json_type: str) -> Schema:
     return next((each for each in _branches(schema) if each.get("type") == json_type), {})
 
 
-def _mapping(pairs: list[str]) -> dict[str, list[str]]:
+def as_mapping(pairs: list[str], form: str = "COLUMN=VALUE") -> dict[str, list[str]]:
     values: dict[str, list[str]] = {}
     for pair in pairs:
         column, has_value, value = pair.partition("=")
         if not has_value:
-            raise UsageError(f"Write {quoted(pair)} as COLUMN=VALUE.")
+            raise UsageError(f"Write {quoted(pair)} as {form}.")
         values.setdefault(column, []).append(value)
     return values
 

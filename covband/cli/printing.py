@@ -17,9 +17,9 @@ from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
 from covband.render.lookup import doubts_and_notes, unit_name
 from covband.render.text import aligned, counted, percent, printable
-from covband.render.verdict_wording import furthest_first
+from covband.render.verdict_wording import distance_text, furthest_first, sample_name, time_text
 from covband.render.wording import LAYOUTS
-from covband.schema import Check, Fix, Preview, Reading, ReferenceInfo, Result
+from covband.schema import Check, Fix, Preview, Reading, ReferenceInfo, Result, Trend
 
 _TABLE_ROWS = 6
 _MOST_NAMED = 6
@@ -146,6 +146,28 @@ def _verdicts(check: Check) -> list[str]:
     if is_cut:
         lines += _paragraph(f"These are the {_MOST_VERDICTS} furthest. -o NAME.csv lists them all.")
     return lines
+
+
+def describe_trend(trend: Trend) -> list[str]:
+    rows = [
+        [
+            time_text(point.time, trend.time_zone),
+            " ".join([sample_name(point), *(f"{name}={value}" for name, value in point.metadata.items())]),
+            ("passes" if point.passed else "FAILS") + (", withdrawn" if point.withdrawn else ""),
+            point.check_id,
+            distance_text(point.distance),
+        ]
+        for point in trend.points
+    ]
+    table = _table(Table(["Time", "Sample", "Verdict", "Check", "Distance"], rows, words=4)) if rows else []
+    older = (
+        ["There are older samples. Raise --limit, or write all with -o NAME.csv."]
+        if trend.next_cursor
+        else []
+    )
+    return _spaced(
+        [_findings(trend.summary), _findings(trend.change.summary) if trend.change else [], table, older]
+    )
 
 
 def _findings(summary: str) -> list[str]:

@@ -5,6 +5,7 @@
 
 import argparse
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -78,32 +79,27 @@ class Runner:
         return curves
 
     def client(self) -> "covband.Client":
-        """A mistyped URL should fail at once. Only a server that has answered is worth waiting for."""
         if "max_values" in self.arguments.given_once:
             raise UsageError(
                 "--max-values does not apply to a server, which has its own limit. Leave it out."
             )
-        try:
-            with self._connect(retry_seconds=0.5) as impatient:
-                impatient.limits()
-        except ServiceError as error:
-            if error.status not in (429, 503):
-                raise
-        return self._connect()
-
-    def _connect(self, **settings: Any) -> "covband.Client":
-        return covband.Client(self.arguments.url, os.environ.get("COVBAND_API_KEY"), **settings)
+        return connected(self.arguments)
 
     def wait(self, submit: Callable[..., Job], *leading: str, **keywords: Any) -> Job:
         """Call `submit`, a method of `Client`, on the files, and wait for the job. Ctrl-C cancels it."""
         with self.client() as client:
             job = submit(
-                client, *leading, self.source, read=self.read, label=self.arguments.label, **keywords
+                client,
+                *leading,
+                self.source if self.arguments.files else None,
+                read=self.read,
+                label=self.arguments.label,
+                **keywords,
             )
             try:
                 job = client.wait(job.id, progress=self.progress)
             except KeyboardInterrupt:
-                with suppress(ServiceError), self._connect(retry_seconds=0.5) as impatient:
+                with suppress(ServiceError), _connect(self.arguments, retry_seconds=0.5) as impatient:
                     impatient.cancel(job.id)
                 raise
         self.reading, self._job_id, self._created_at = job.reading, job.id, job.created_at
@@ -150,6 +146,36 @@ class Runner:
         return render.to_html(
             result, label=label, job_id=self._job_id, created_at=self._created_at, reading=self.reading
         )
+
+
+def connected(arguments: argparse.Namespace) -> "covband.Client":
+    """A mistyped URL should fail at once. Only a server that has answered is worth waiting for."""
+    try:
+        with _connect(arguments, retry_seconds=0.5) as impatient:
+            impatient.limits()
+    except ServiceError as error:
+        if error.status not in (429, 503):
+            raise
+    return _connect(arguments)
+
+
+def _connect(arguments: argparse.Namespace, **settings: Any) -> "covband.Client":
+    return covband.Client(arguments.url, os.environ.get("COVBAND_API_KEY"), **settings)
+
+
+def stored_reference(client: "covband.Client", name: str) -> str:
+    """The id that a label or an id stands for. Of a reference's versions, a label names the newest."""
+    if re.fullmatch("[0-9a-f]{32}", name):
+        return name
+    listed = list(client.references(label=name))
+    earlier = {each.extends for each in listed}
+    match [each.id for each in listed if each.id and each.id not in earlier]:
+        case [only]:
+            return only
+        case []:
+            raise UsageError(f"There is no file {name}, and no stored reference has that id or label.")
+        case several:
+            raise UsageError(f"Several references are labelled {name}. Give an id: {', '.join(several[:5])}.")
 
 
 def _or_from_file(value: str | list[str]) -> str | list[str]:

@@ -73,8 +73,6 @@ class ReferenceJobKeywords(_BatchKeywords, ReferenceKeywords, total=False):
 
 
 class TrendKeywords(TypedDict, total=False):
-    start: Moment
-    end: Moment
     search: str | None
     passed: bool | None
     withdrawn: bool | None
@@ -344,6 +342,8 @@ class Calls:
         self,
         reference_id: str,
         *,
+        start: Moment = None,
+        end: Moment = None,
         limit: int | None = None,
         cursor: str | None = None,
         **keywords: Unpack[TrendKeywords],
@@ -362,18 +362,24 @@ class Calls:
         >>> client.trend(good.id, start="2026-01-05", end="2026-01-06").checked == len(check.samples)
         True
         """
-        query = _trend_query({**keywords, "limit": limit, "cursor": cursor})
+        query = {**_period(start, end), **keywords, "limit": limit, "cursor": cursor}
         return as_model(Trend, await self._server.get(f"{_reference_path(reference_id)}/trend", **query))
 
     async def download_trend(
-        self, reference_id: str, output: TrendOutput, **keywords: Unpack[TrendKeywords]
+        self,
+        reference_id: str,
+        output: TrendOutput,
+        *,
+        start: Moment = None,
+        end: Moment = None,
+        **keywords: Unpack[TrendKeywords],
     ) -> bytes:
         """As `trend`, in the `output` of a table, a chart of its newest samples, or the period's archive.
 
         >>> chart = client.download_trend(good.id, "trend.svg", start="2026-01-01")
         """
         path = f"{_reference_path(reference_id)}/{_segment(output)}"
-        return (await self._server.get(path, **_trend_query(keywords))).content
+        return (await self._server.get(path, **_period(start, end), **keywords)).content
 
     async def withdraw(self, check_id: str, sample_id: str, reason: str) -> None:
         """Take the sample with this id out of the trend. It stays on record, with the `reason`.
@@ -391,8 +397,9 @@ class Calls:
         >>> client.free_curves(good.id, end="2026-01-01")
         0
         """
-        query = {name: with_zone(time) for name, time in (("from", start), ("to", end)) if time}
-        answer = await self._server.request("DELETE", f"{_reference_path(reference_id)}/curves", params=query)
+        answer = await self._server.request(
+            "DELETE", f"{_reference_path(reference_id)}/curves", params=_period(start, end)
+        )
         return as_model(Freed, answer).checks
 
     async def relabel_reference(self, reference_id: str, label: str) -> ReferenceInfo:
@@ -506,9 +513,8 @@ class Calls:
             query["cursor"] = page.next_cursor
 
 
-def _trend_query(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    query = dict(keywords)
-    return {"from": with_zone(query.pop("start", None)), "to": with_zone(query.pop("end", None)), **query}
+def _period(start: Moment, end: Moment) -> dict[str, Any]:
+    return {name: with_zone(time) for name, time in (("from", start), ("to", end)) if time is not None}
 
 
 def _checked_key(given: str | None) -> str:

@@ -56,7 +56,7 @@ class CorsForListedOrigins(CORSMiddleware):
         super().__init__(
             app,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "HEAD", "POST", "DELETE"],
+            allow_methods=["GET", "HEAD", "POST", "DELETE", "PATCH"],
             allow_headers=["Authorization", "Content-Encoding", "Idempotency-Key", "Prefer", "X-Request-ID"],
             expose_headers=["Idempotency-Replayed", "Location", "Retry-After", "X-Request-ID"],
             allow_private_network=True,

@@ -101,4 +101,4 @@ def _methods_of(request: Request) -> str:
         scope = {**request.scope, "method": "GET" if method == "HEAD" else method}
         return any(route.matches(scope)[0] == Match.FULL for route in request.app.routes)
 
-    return ", ".join(filter(is_routed, ("GET", "HEAD", "POST", "DELETE")))
+    return ", ".join(filter(is_routed, ("GET", "HEAD", "POST", "DELETE", "PATCH")))

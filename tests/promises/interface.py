@@ -53,7 +53,8 @@ def _about_parameters(path, function, is_shown):
         each for each in inspect.signature(function).parameters.values() if each.name not in ("self", "cls")
     ]
     required = [each for each in parameters if each.default is each.empty and each.kind != each.VAR_KEYWORD]
-    yield f"{path} needs {len(required)} arguments"
+    # To need fewer is no loss.
+    yield from (f"{path} needs {count} arguments" for count in range(len(required), len(parameters) + 1))
     for position, each in enumerate(parameters, 1):
         if each.kind == each.VAR_KEYWORD:
             for keywords in get_args(each.annotation):

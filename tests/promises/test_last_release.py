@@ -8,7 +8,9 @@ import pytest
 from tests.promises import interface
 
 ROOT, RECORDED = Path(__file__).parents[2], Path(__file__).parent / "0.3"
-BREAKS = {}
+BREAKS = {
+    "/components/schemas/CheckRequest/properties/measured_at/anyOf: gone": "`measured_at` has no single type"
+}
 """Each loss that these tests find and that is meant, with the words by which CHANGELOG.md names it."""
 
 UPPER_BOUNDS = {"maximum", "exclusiveMaximum", "maxItems", "maxLength"}
@@ -30,8 +32,10 @@ def losses(old, new, at=""):
         # A union's default may stand on the choice that it belongs to.
         new = {key: each[key] for each in new.get("anyOf", ()) for key in each.keys() & {"default"}} | new
         # Only requests forbid unknown fields. An answer may promise more, and a request may not demand more.
-        if old.get("additionalProperties") is False and new.get("required") != old.get("required"):
-            yield f"{at}: now needs {new.get('required')}"
+        if old.get("additionalProperties") is False:
+            if set(new.get("required", ())) - set(old.get("required", ())):
+                yield f"{at}: now needs {new.get('required')}"
+            old = {key: value for key, value in old.items() if key != "required"}
         for key in (UPPER_BOUNDS | LOWER_BOUNDS) & new.keys():
             sign = 1 if key in UPPER_BOUNDS else -1
             if key not in old or sign * new[key] < sign * old[key]:

@@ -52,6 +52,12 @@ def use_every_feature(server):
         check(server, reference_id, values) for values in (large[:2] + 1000, large.mean(axis=0)[None])
     )
     assert trend(server, reference_id, **{"from": "2020-01-01"})["failures"] == 2
+    withdrawal = {"sample_id": "1", "reason": "wet"}
+    assert server.http.post(f"{first['links']['self']}/withdraw", json=withdrawal).status_code == 204
+    assert len(trend(server, reference_id, search="1", passed=False)["points"]) == 1
+    assert server.http.patch(path, json={"label": "large"}).status_code == 200
+    assert server.http.get(f"{path}/archive.zip").content.count(b"curves.csv") == 4
+    assert server.http.delete(f"{path}/curves?to=2100-01-01").json() == {"checks": 2}
     assert server.http.delete(first["links"]["self"]).status_code == 204
     assert trend(server, reference_id)["checked"] == 1
     copy = server.http.post(

@@ -82,7 +82,7 @@ def test_files_are_taken_and_each_job_has_its_outputs(server):
             answer = server.http.get(each["links"][output])
             assert answer.status_code == 200
             assert start in answer.text.lower()
-            assert "<b>lot" not in answer.text
+            assert output == "csv" or "<b>lot" not in answer.text
     assert "s0,False" in server.http.get(job["links"]["csv"]).text.replace("false", "False")
 
 

@@ -76,8 +76,8 @@ def test_the_count_follows_the_store_s_memory_and_ends_at_nothing(tmp_path):
         assert held(client) == counted
 
         Upkeep(client).apply_ttl(1)
-        eventually(lambda: store.worker().sweep() and client.zcard("covband:held:lab") == 1)
-        assert [store.get(job_id) for job_id in (analysis, *checks)] == [None] * 3
+        eventually(lambda: store.worker().sweep() and client.zcard("covband:held:lab") == 3)
+        assert store.get(analysis) is None and all(store.get(job_id).summary.verdict for job_id in checks)
         assert bench.totals(reference)[0] == 2000
         assert_is_near_the_memory()
         store.run(bench.references.delete(reference.info.id, owner="lab"))

@@ -225,7 +225,7 @@ def test_references_and_trends_take_no_more_room_than_they_reserve_and_count_aga
             (curves(100, 2000), "reference"),
             (new_curves(0, 3000), "check"),
         ):
-            job_id = bench.submit(values, kind, reference)
+            job_id = bench.submit(values, kind, reference if kind == "check" else None)
             reserved = store.counts().totals["reserved_bytes"]
             worker, outcome = bench.work(job_id)
             worker.succeed(job_id, outcome)

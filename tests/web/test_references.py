@@ -3,8 +3,10 @@
 from playwright.sync_api import expect
 
 from covband import Reference, read_curves
-from tests.reference.samples import plastics_csv
+from tests.reference.samples import X, bump, plastics_csv, spectra
+from tests.service.references import check, make_reference, trend
 from tests.web.browser import (
+    DESKTOP,
     PHONE,
     analyse,
     answered,
@@ -57,10 +59,10 @@ def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     expect(page.locator("#job-title"), "the last sample's label is gone").to_contain_text("one.csv")
 
     ask(page, "Is this")
-    expect(page.locator("#trend .findings").first).to_contain_text("1 of 5 curves failed")
+    expect(page.locator("#trend .findings").first).to_contain_text("1 of 5 samples failed")
     expect(chart(page, "The trend").locator("svg").first).to_be_visible()
     chart(page, "The trend").press("End")
-    expect(chart(page, "The trend").locator(".tooltip")).to_contain_text("new 1, 20")
+    expect(chart(page, "The trend").locator(".tooltip")).to_contain_text("new 1, one.csv, 20")
     with page.expect_download() as download:
         click(page, "Save the reference")
     assert Reference.load(download.value.path()).info.sha256 == check["reference"]["sha256"]
@@ -122,9 +124,63 @@ def test_a_batch_is_compared_with_a_stored_reference(visit, server):
 def test_a_class_is_chosen_as_good_and_a_far_curve_is_kept_with_a_click_each(visit, server):
     page = visit(f"{server.url}/#ask=reference")
     load_curves(page, plastics_csv(), "all.csv")
+    click(page, "Make the reference")
+    expect(page.locator("#submit-error")).to_contain_text("Choose which is good")
+    field(page, "Which class is good?").select_option(label="PP")
+    expect(page.locator("#reading")).to_contain_text("2\u00a0groups")
     analyse(page)
-    click(page, "Take only 'PP' as good")
     expect(page.locator("#result .headline")).to_contain_text("“s3” lies far from the rest")
     expect(page.locator("#result .answer table")).to_contain_text("PE88")
     click(page, "Keep “s3”")
     expect(page.locator("#result .answer table")).to_contain_text("PE80")
+
+
+def test_any_sample_is_found_opened_withdrawn_and_added_to_the_reference(visit, server):
+    lab = make_reference(server, spectra(30), x=X.tolist(), label="lactose")
+    make_reference(server, label="newer, but not used")
+    values, ids = spectra(14, seed=1), [f"drum {number}" for number in range(14)]
+    values[2] += 0.1 * bump(1200, 2)
+    check(server, lab, values, curve_ids=ids, measured_at="2026-01-05T20:30:00Z", metadata={"unit": "NIR 1"})
+    page = visit(f"{server.url}/#ask=check&reference={lab}", DESKTOP | {"timezone_id": "Asia/Tokyo"})
+    expect(page.locator("#samples")).to_contain_text("2026-01-06 05:30")
+    page.goto(f"{server.url}/#ask=check")
+    page.reload()
+    expect(page.locator("#reference-list [aria-current]")).to_contain_text("lactose")
+    expect(page.locator("#trend")).to_contain_text("by time (Asia/Tokyo)")
+    assert "UTC" not in page.locator("main").inner_text()
+
+    page.locator("#trend [data-series='Past the limit'] circle").first.click(force=True)
+    expect(page.locator("#result .headline")).to_contain_text("Sample “drum 2” fails")
+    page.once("dialog", lambda dialog: dialog.accept("dirty window"))
+    click(page, "Withdraw")
+    expect(page.locator("#result")).to_contain_text("dirty window")
+    page.get_by_role("link", name="Next sample and trend").click()
+    field(page, "Colour by").select_option("unit")
+    expect(page.locator("#trend [data-series='NIR 1'] circle")).to_have_count(13)
+    field(page, "Search").fill("DRUM 2")
+    expect(page.locator("#samples a")).to_have_text(["drum 2"])
+    expect(page.locator("#samples")).to_contain_text("withdrawn: dirty window")
+    field(page, "Search").fill("")
+    field(page, "Until").fill("2026-01-05")
+    expect(page.locator("#samples")).to_contain_text("No sample")
+    field(page, "Until").fill("2026-01-06")
+    field(page, "Tick drum 5").check()
+    with page.expect_download() as download:
+        click(page, "Page to sign")
+    assert "Reference record" in download.value.path().read_text()
+    click(page, "Add the ticked samples to the reference")
+    expect(page.locator("#result .headline")).to_contain_text("A reference of 31")
+    second = answered(page)
+
+    page.get_by_role("link", name="Check a new sample").click()
+    load_curves(
+        page, "\n".join(",".join(map(str, row)) for row in [["id", *X], ["s", *values[0]]]), "one.csv"
+    )
+    field(page, "Metadata").fill("lot=4711, note=damp, lumpy")
+    field(page, "Measured at").fill("2026-01-07T09:00")
+    analyse(page)
+    last = trend(server, second)["points"][-1]
+    assert (last["time"], last["metadata"]) == (
+        "2026-01-07T00:00:00Z",
+        {"lot": "4711", "note": "damp, lumpy"},
+    )

@@ -52,7 +52,7 @@ def _route(kind: Kind[Any], verb: str, how: str, request_body: dict[str, Any]) -
     responses = documented({409: kind.conflict})
     responses[200] = answer | {"description": "The job ended within the wait. Its status says how."}
     responses[202] = answer | {"description": "The job is accepted and on disk."}
-    if "{id}" in kind.request.route or "reference_id" in kind.request.model_fields:
+    if "{id}" in kind.request.route or {"reference_id", "extends"} & kind.request.model_fields.keys():
         responses[404] = REFERENCE_ERRORS[404]
     return {
         "name": f"{verb}_{kind.noun}",

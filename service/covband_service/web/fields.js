@@ -23,6 +23,18 @@ export function schemaField(pointer, schema, blank = "automatic") {
   return { ...control, element: html("div", place(pointer), label, control.element, help(pointer, schema)) };
 }
 
+/** A control of its own kind: `toValue` and `toText` convert between what it holds and what is sent. */
+export function convertingField(pointer, schema, attributes, toValue, toText) {
+  const input = textInput({ id: idOf(pointer), "aria-describedby": `${idOf(pointer)}-help`, ...attributes });
+  const read = () => {
+    if (input.validity.badInput) throw fault({ pointer, detail: "Give both the date and the time, or neither." });
+    return input.value.trim() ? toValue(input.value, (detail) => fault({ pointer, detail })) : undefined;
+  };
+  const label = html("label", { for: input.id }, fieldTitle(pointer));
+  const write = (value) => (input.value = value ? toText(value) : "");
+  return { read, write, element: html("div", place(pointer), label, input, help(pointer, schema)) };
+}
+
 /** Several controls under one heading. */
 export function group(pointer, schema, control) {
   const attributes = { ...place(pointer), "aria-describedby": `${idOf(pointer)}-help` };

@@ -27,7 +27,8 @@ function uploadFields() {
   if (isSavedReference(chosenFiles())) return formFields({ options, ...labels });
   const { read, subjects } = sourceChoices();
   const label = [...batchName(chosenFiles())].slice(0, 200).join("");
-  return formFields({ options, read, subjects: shownForm.ask === "check" ? undefined : subjects, label, ...labels });
+  // A new version keeps its reference's label.
+  return formFields({ options, read, subjects, label: labels.extends ? undefined : label, ...labels });
 }
 
 function reflectForm() {
@@ -78,6 +79,7 @@ function followUps() {
 function whatIsMissing(fields) {
   if (chosenFiles().length === 0) return "Choose a file or an example first.";
   if (shownForm.ask === "check" && !shownForm.reference) return "Choose a reference first.";
+  if (byId("offer-good")?.value === "" && !fields.extends) return "The file has classes. Choose which is good.";
   if (shownForm.ask !== "differ" || groupCount() !== 1 || fields.reference_id) return null;
   return "These curves are all one batch. Choose the column that names the batches, or give a file for each batch.";
 }

@@ -18,12 +18,16 @@ export function bytes(count) {
   return `${number(count / 1000 ** power, 3)} ${["bytes", "kB", "MB", "GB"][power]}`;
 }
 
-export const time = (iso) => new Date(iso).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+/** Every time on the page is in this zone, also in the server's sentences and charts. */
+export const TIME_ZONE = Intl.DateTimeFormat().resolvedOptions().timeZone;
+
+/** As the server writes one, and as a date control holds one but for the blank. */
+export const time = (iso) => new Date(new Date(iso) - 60_000 * new Date(iso).getTimezoneOffset()).toISOString().slice(0, 16).replace("T", " ");
 
 // The service names options as programs do. The page calls each by its field's title.
 const TITLES = { exclude: "Leave curves out", subjects: "Subject column", groups: "Group column", preprocess: "Preprocessing",
   x_exclude: "x to leave out", keep: "Curves to keep", good: "Good groups", reference: "Reference group",
-  reference_id: "Compare with a stored reference" };
+  extends: "Add them to a stored reference", reference_id: "Compare with a stored reference" };
 const options = new Set(Object.keys(TITLES));
 
 export const titleOf = (name) => TITLES[name] ?? name.replaceAll("_", " ").replace(/^(?![xy]\b)./, (first) => first.toUpperCase());

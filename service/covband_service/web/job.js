@@ -1,11 +1,11 @@
 // The open job, which the address names and the page follows to its end, and the list of recent analyses.
 
-import { Problem, call, jobPath, latestOnly, referencePath } from "./api.js";
+import { Problem, asJson, call, jobPath, latestOnly, referencePath } from "./api.js";
 import { button, byId, copy, fill, html } from "./dom.js";
 import { downloader } from "./files.js";
 import { percent, time } from "./format.js";
 import { attempt, clearProblem, showProblem } from "./problems.js";
-import { formOf, go, linkTo, markQuestion } from "./questions.js";
+import { address, formOf, go, linkTo, markQuestion } from "./questions.js";
 import { showResult } from "./result.js";
 
 const RECENT_JOBS = 8;
@@ -38,7 +38,7 @@ export function closeJob() {
   return nextSignal();
 }
 
-export async function followJob(id) {
+export async function followJob(id, sample) {
   const signal = closeJob();
   listRecent(false);
   fill(byId("job-title"), "Job");
@@ -46,8 +46,9 @@ export async function followJob(id) {
   showProgress("Opening the job…");
   let job;
   try {
-    job = await untilEnded(id, signal);
-    await showEnded(job, signal);
+    const query = sample ? `?${new URLSearchParams({ sample })}` : "";
+    job = await untilEnded(id, query, signal);
+    await showEnded(job, query, signal);
   } catch (problem) {
     fill(byId("job-status"));
     showProblem(byId("job-error"), problem, { onFix: ownJobs.get(id)?.fix });
@@ -71,8 +72,8 @@ async function callWithRetries(path, options) {
 
 const whyNotReady = (signal) => call("readyz", { signal }).then(() => null, (problem) => problem.message);
 
-async function untilEnded(id, signal) {
-  let job = await callWithRetries(jobPath(id), { signal });
+async function untilEnded(id, query, signal) {
+  let job = await callWithRetries(jobPath(id) + query, { signal });
   form = formOf(job);
   document.title = `${jobName(job)} · covband`;
   fill(byId("job-title"), html("bdi", {}, jobName(job)), " ", jobTime(job));
@@ -86,15 +87,16 @@ async function untilEnded(id, signal) {
   return job;
 }
 
-async function showEnded(job, signal) {
+async function showEnded(job, query, signal) {
   form = formOf(job);
   markQuestion(form.ask);
-  const download = downloader(jobPath(job.id), job.label || job.file_name, byId("job-error"));
+  const whole = downloader(jobPath(job.id), job.label || job.file_name, byId("job-error"));
+  const download = (title, route, name = route, attributes = {}) => whole(title, route + query, name, attributes);
   if (byId("job-actions").contains(document.activeElement)) revealJob();
-  fill(byId("job-actions"), actions(job, download));
+  fill(byId("job-actions"), actions(job, download, query));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
   if (job.status === "failed") throw new Problem({ ...job.error, errors: [], detail: `The job failed. ${job.error.detail}` });
-  const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view`, { signal });
+  const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view${query}`, { signal });
   const against = job.reference_id && await referenceInWords(job, signal);
   if (against) byId("job-title").append(html("small", {}, html("bdi", {}, against)));
   const all = html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"),
@@ -104,20 +106,27 @@ async function showEnded(job, signal) {
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
 }
 
-async function referenceInWords({ check, reference_id: id }, signal) {
+async function referenceInWords({ kind, check, reference_id: id }, signal) {
   if (check) return `checked against ${check.reference.label ?? "a reference"}`;
   // It may have been deleted since.
   const { label } = await call(referencePath(id), { signal }).catch(() => ({}));
-  return `compared with the stored reference ${label ?? id}`;
+  return `${kind === "reference" ? "grown from" : "compared with"} the stored reference ${label ?? id}`;
 }
 
-function actions(job, download) {
+function actions(job, download, query) {
   const [own, succeeded] = [ownJobs.get(job.id), job.status === "succeeded"];
   const erase = attempt(byId("job-error"), async () => {
-    const trend = job.kind === "check" ? " Its curves leave the trend." : "";
+    const trend = job.kind === "check" ? " Its samples leave the record. To keep one on record, withdraw it." : "";
     if (!confirm(`Delete this job and its result from the server?${trend}`)) return;
     await call(jobPath(job.id), { method: "DELETE" });
     go(form, { replace: true });
+  });
+  const [sample, ...others] = job.check?.samples ?? [];
+  const withdraw = attempt(byId("job-error"), async () => {
+    const reason = prompt(`Why is “${sample.id}” to leave the trend? It stays on record.`)?.trim();
+    if (!reason) return;
+    await call(`${jobPath(job.id)}/withdraw`, { method: "POST", ...asJson({ sample_id: sample.id, reason }) });
+    go(address(), { replace: true });
   });
   const next = { reference: "Check a new sample", check: "Next sample and trend" }[job.kind];
   return [
@@ -126,9 +135,11 @@ function actions(job, download) {
     own && !job.check && button("Change the choices", own.change),
     own && job.result && !job.result.comparison && button("Use as a reference", own.makeReference),
     succeeded && download("Report", "report.html"),
+    query !== "" && job.verdict?.samples > 1 && html("a", { class: "button", href: linkTo({ job: job.id }) }, "The whole check"),
+    sample && others.length === 0 && !job.withdrawn.some(({ sample_id: name }) => name === sample.id) && button("Withdraw", withdraw),
     copyLink(),
     // Deleting a reference's job would leave the reference, so that is done beside its trend.
-    !(succeeded && job.kind === "reference") && button("Delete", erase),
+    !(succeeded && job.kind === "reference") && !(query && job.verdict?.samples > 1) && button("Delete", erase),
   ];
 }
 

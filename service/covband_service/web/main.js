@@ -1,8 +1,9 @@
 // Starts the page, and shows what its address names.
 
 import { call } from "./api.js";
-import { byId } from "./dom.js";
+import { byId, fill } from "./dom.js";
 import { setUpForm, showForm } from "./form.js";
+import { TIME_ZONE } from "./format.js";
 import { closeJob, followJob, formOfOpenJob, listRecent } from "./job.js";
 import { setUpKey, setUpTheme } from "./preferences.js";
 import { showProblem } from "./problems.js";
@@ -11,14 +12,14 @@ import { showReferences } from "./references.js";
 import { preview } from "./source.js";
 
 function show() {
-  const { job, ask: asked, reference } = address();
+  const { job, sample, ask: asked, reference } = address();
   const ask = Object.hasOwn(QUESTIONS, asked) ? asked : "vary";
   const hadFocus = byId("job").contains(document.activeElement);
   byId("setup").hidden = Boolean(job);
   byId("job").hidden = !job;
   markQuestion(job ? null : ask);
   showReferences(job ? null : ask, reference);
-  if (job) return followJob(job);
+  if (job) return followJob(job, sample);
   closeJob();
   showForm(ask, reference);
   if (hadFocus) byId("question").focus();
@@ -35,6 +36,7 @@ async function start() {
   show();
 }
 
+fill(byId("time-zone"), `Times are in ${TIME_ZONE}.`);
 setUpTheme();
 setUpKey(() => {
   dispatchEvent(new HashChangeEvent("hashchange"));

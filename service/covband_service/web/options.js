@@ -1,8 +1,8 @@
 // A form's choices. Every option in the schema gets a field, and the question says which stand in the open.
 
 import { byId, fill, html } from "./dom.js";
-import { ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
-import { learnOptions } from "./format.js";
+import { convertingField, ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
+import { TIME_ZONE, learnOptions, time } from "./format.js";
 import { stepsField, testsField } from "./list-fields.js";
 import { excludeField } from "./picker.js";
 import { QUESTIONS } from "./questions.js";
@@ -11,10 +11,10 @@ import { schemaOf } from "./schema.js";
 const BLANKS = {
   reference: "the first group", margin: "none", mean_margin: "none", block_length: "none", align: "no",
   x_exclude: "none, or as in 1350 to 1450", keep: "all but the far ones", good: "all",
-  label: "the file's name", x_label: "as in the file", y_label: "as in the file", measured_at: "now", reference_id: "none",
+  label: "the file's name", x_label: "as in the file", y_label: "as in the file", reference_id: "none", extends: "none",
 };
-const BESIDE_THE_OPTIONS = ["label", "x_label", "y_label", "measured_at", "reference_id"];
-const ABOUT_ONE_BATCH = ["label", "x_label", "y_label", "measured_at", "x_range", "x_exclude", "domain", "max_lag", "mean_margin", "keep", "good"];
+const BESIDE_THE_OPTIONS = ["label", "x_label", "y_label", "measured_at", "metadata", "extends", "reference_id"];
+const ABOUT_ONE_BATCH = ["label", "metadata", "x_label", "y_label", "measured_at", "x_range", "x_exclude", "domain", "max_lag", "mean_margin", "keep", "good"];
 const SETTLED_BY_A_REFERENCE = ["preprocess", "reference"];
 
 // The forms share their fields, so that a batch keeps its treatment from one question to the next.
@@ -28,12 +28,27 @@ const usual = (name) => QUESTIONS[ask]?.usual?.[name];
 const isChanged = (name) => JSON.stringify(ifReadable(fields[name].read)) !== JSON.stringify(usual(name));
 const inUse = (name) => namesByQuestion[ask]?.includes(name) && !fields[name].element?.hidden;
 
+const referenceField = (pointer, { description }, blank) => schemaField(pointer, { description, enum: [] }, blank);
+
+/** A comma parts two entries only before another name, since a value may hold one. */
+function readMetadata(text, fault) {
+  const entries = text.split(/;|,(?=[^,;=]+=)/).filter((entry) => entry.trim()).map((entry) => entry.match(/^\s*([^=]*[^=\s])\s*=\s*(.*?)\s*$/)?.slice(1));
+  if (entries.includes(undefined)) throw fault("Write each as name=value, with semicolons between them.");
+  if (new Set(entries.map(([name]) => name)).size < entries.length) throw fault("Give each name once.");
+  return Object.fromEntries(entries);
+}
+
 export function buildOptions(openapi, families) {
   const special = {
     tests: (pointer, schema) => testsField(pointer, schema, families),
     preprocess: stepsField,
     exclude: excludeField,
-    reference_id: (pointer, { description }, blank) => schemaField(pointer, { description, enum: [] }, blank),
+    reference_id: referenceField,
+    extends: referenceField,
+    measured_at: (pointer) => convertingField(pointer, { description: `In ${TIME_ZONE}. By default, now.` }, { type: "datetime-local" },
+      (text) => new Date(text).toISOString(), (iso) => time(iso).replace(" ", "T")),
+    metadata: (pointer, schema) => convertingField(pointer, schema, { placeholder: "as in lot=4711; instrument=NIR 2" },
+      readMetadata, (values) => Object.entries(values).map((pair) => pair.join("=")).join("; ")),
   };
   for (const [key, { request, without = [] }] of Object.entries(QUESTIONS)) {
     const { options, ...others } = schemaOf(openapi, request).properties;
@@ -76,12 +91,17 @@ export const choice = (name) => (inUse(name) ? ifReadable(fields[name].read) ?? 
 
 export const offerGroups = (names) => suggest(fields.reference, names);
 
-export function offerReferences(references) {
-  const { element, read, write } = fields.reference_id;
-  const [select, chosen] = [element.querySelector("select"), read()];
-  fill(select, select.firstChild, references.map(({ id, name }) => html("option", { value: id }, name)));
-  write(references.some(({ id }) => id === chosen) ? chosen : undefined);
-  element.hidden = references.length === 0;
+export const chooseGood = (names) => fields.good.write(names);
+
+export function offerReferences(references, extended) {
+  for (const { element, read, write } of [fields.reference_id, fields.extends]) {
+    const [select, chosen] = [element.querySelector("select"), read()];
+    fill(select, select.firstChild, references.map(({ id, name }) => html("option", { value: id }, name)));
+    write(references.some(({ id }) => id === chosen) ? chosen : undefined);
+    element.hidden = references.length === 0;
+  }
+  if (extended) fields.extends.write(extended);
+  byId("options").dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 export function fixOptions(values) {
@@ -104,6 +124,10 @@ export function forgetTheBatch() {
 export function reflectOptions() {
   if (!ask) return;
   for (const name of SETTLED_BY_A_REFERENCE) fields[name].element.hidden = choice("reference_id") !== null;
+  // A new version keeps its treatment, and one that is left over from another batch must not replace it.
+  const isExtending = choice("extends") !== null;
+  for (const name of ["x_range", "x_exclude", "good"]) fields[name].element.hidden = isExtending;
+  fields.preprocess.element.hidden ||= isExtending;
   const changed = advanced().filter(isChanged).length;
   fill(byId("advanced-count"), changed > 0 && `${changed} changed`);
 }

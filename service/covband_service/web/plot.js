@@ -6,6 +6,7 @@ import { number } from "./format.js";
 
 // A legend with more entries than this has a switch for each.
 const MOST_WITHOUT_SWITCHES = 4;
+const NEAR_A_DOT = 16;
 
 const colour = (pen) => `var(--pen-${pen.colour})`;
 const filled = (pen) => ({ fill: colour(pen), opacity: pen.opacity });
@@ -55,8 +56,8 @@ function stopsOf(plot, readable) {
   return stops.sort((a, b) => (plot.x.falling ? b.x - a.x : a.x - b.x));
 }
 
-/** A chart with a `height` is one of an answer, whose legend stays small. */
-export function plotChart(plot, height) {
+/** A chart with a `height` is one of an answer, whose legend stays small. `onOpen` takes the x of a dot that is clicked. */
+export function plotChart(plot, height, onOpen) {
   const switchOf = (series) => series.switch || series.part_of || series.name;
   const off = new Set(plot.series.map((series) => series.switch).filter(Boolean));
   const shown = () => plot.series.filter((series) => !off.has(switchOf(series)));
@@ -109,6 +110,7 @@ export function plotChart(plot, height) {
   function onkeydown(event) {
     const steps = { ArrowLeft: -1, ArrowRight: 1, PageDown: -10, PageUp: 10, Home: -Infinity, End: Infinity };
     if (event.key === "Escape") point(null);
+    if (event.key === "Enter" && stops[current]) onOpen?.(places[current]);
     if (!(event.key in steps) || event.altKey || event.metaKey || !stops.length) return;
     event.preventDefault();
     const next = Math.max(0, Math.min(stops.length - 1, (current ?? 0) + steps[event.key]));
@@ -116,17 +118,25 @@ export function plotChart(plot, height) {
     point(next);
   }
 
+  function isOnTheDot(event) {
+    const { x } = frame.locate(event);
+    const stop = stops[current];
+    const top = event.clientY - frame.root.getBoundingClientRect().top;
+    return stop && Math.hypot(frame.across(x) - frame.across(stop.x), top - frame.down(stop.y)) < NEAR_A_DOT;
+  }
+
   const follow = (event) => frame && point(nearestIndex(places, frame.locate(event).x));
   const chart = responsiveChart({
     tabindex: 0,
     role: "application",
-    "aria-label": `${plot.title}. The left and right arrow keys read out its values. ${ZOOM_KEYS}`,
+    "aria-label": `${plot.title}. The left and right arrow keys read out its values. ${onOpen ? "Enter opens one. " : ""}${ZOOM_KEYS}`,
     onpointerdown: follow,
     onpointermove: follow,
     onpointerleave: (event) => event.pointerType !== "touch" && point(null),
     onfocus: () => point(current ?? Math.max(0, places.findIndex(zoom.holds))),
     onblur: () => point(null),
     onkeydown,
+    onclick: (event) => onOpen && !zoom.wasDrag() && isOnTheDot(event) && onOpen(places[current]),
   }, draw);
   const zoom = zoomable(chart, { whole: () => plot.x, frame: () => frame, focus: stops.length ? () => places[current] : undefined });
 

@@ -33,16 +33,16 @@ export const QUESTIONS = {
     action: "Make the reference",
     request: "ReferenceRequest",
     route: () => "v1/references/upload",
-    open: [...TREATMENT, "level", "label"],
+    open: ["extends", ...TREATMENT, "level", "label"],
   },
   check: {
     title: "Is this sample like my reference?",
-    help: "Choose a reference, and drop one new curve or many. Each passes or fails, and joins the trend.",
+    help: "Choose a reference, and drop one new sample or many. Each passes or fails, and joins the trend.",
     files: "New sample",
     action: "Check",
     request: "CheckRequest",
     route: (reference) => `v1/references/${encodeURIComponent(reference)}/checks/upload`,
-    open: ["label"],
+    open: ["label", "metadata", "measured_at"],
   },
 };
 

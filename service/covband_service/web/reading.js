@@ -2,6 +2,7 @@
 
 import { button, facts, fold, html } from "./dom.js";
 import { batchSize, counted, plain } from "./format.js";
+import { choice, chooseGood } from "./options.js";
 
 const LAYOUTS = { rows: "one curve a row", columns: "one curve a column", long: "long form" };
 
@@ -50,10 +51,26 @@ export function offers(ask, reading, settings, change) {
     reading.tables.map((table) => html("option", { value: table.position, selected: table.position === reading.table },
       table.label, table.curves !== null && ` (${batchSize(table)})`)));
   const column = settings.subject_column ?? reading?.suggested_subject_column;
-  const repeats = column != null && ask !== "check" &&
-    offer("offer-repeats", `Curves with the same “${column}” are repeats of one subject`, "subject_column" in settings,
+  const repeats = column != null &&
+    offer("offer-repeats", `Curves with the same “${column}” are ${ask === "check" ? "scans of one sample" : "repeats of one subject"}`, "subject_column" in settings,
       ({ target }) => change({ subject_column: target.checked ? column : undefined }));
-  return [tables, ask === "differ" ? groupMenu(reading, settings, change) : ask === "vary" && groupHint(reading), repeats];
+  return [tables, ask === "differ" ? groupMenu(reading, settings, change) : ask === "vary" && groupHint(reading),
+    ask === "reference" && goodMenu(reading, settings, change), repeats];
+}
+
+/** Nothing is chosen at first: a reference of all classes would pass the very samples that it is to catch. */
+function goodMenu(reading, settings, change) {
+  const column = settings.group_column ?? reading?.suggested_group_column;
+  const names = reading?.groups ? [...new Set(reading.groups)] : Object.keys(reading?.suggested_groups ?? {});
+  const good = choice("good") ?? [];
+  const chosen = settings.group_column == null ? null : good.length === 1 ? names.indexOf(good[0]) : "all";
+  const choose = (value) => {
+    chooseGood(value in names ? [names[value]] : undefined);
+    change({ group_column: value ? column : undefined });
+  };
+  const option = (value, text) => html("option", { value, selected: value === chosen }, text);
+  return column != null && names.length > 1 && menu("offer-good", "Which class is good?", choose,
+    [option("", "choose"), names.map((name, at) => option(at, name)), option("all", good.length > 1 ? good.join(", ") : "all of them")]);
 }
 
 function groupMenu(reading, { group_column: chosen }, change) {

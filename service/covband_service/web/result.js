@@ -4,6 +4,7 @@ import { button, byId, facts, fill, fold, html } from "./dom.js";
 import { batchSize, counted, number, percent, plain, time, titleOf } from "./format.js";
 import { heatMapChart } from "./heat-map.js";
 import { plotChart } from "./plot.js";
+import { linkTo } from "./questions.js";
 import { describeReading } from "./reading.js";
 import { asText } from "./schema.js";
 
@@ -14,14 +15,18 @@ const FIRST_SENTENCE_AND_REST = /^(.{20,}?\.) (\p{Lu}.*)$/su;
 /** `downloads` is {all, part(name)}. `onFix` is absent where the page no longer has the job's files. */
 export function showResult(job, view, downloads, onFix) {
   const { further } = view.answer;
-  const unlisted = job.check && job.check.curves.length > view.table.rows.length;
+  const unlisted = job.check && job.check.samples.length > view.table.rows.length;
   fill(byId("result"), tabs("Parts of the result", {
-    Answer: answerView(view, onFix),
+    Answer: [
+      job.withdrawn.filter(({ sample_id: name }) => job.check.samples.some(({ id }) => id === name)).map(({ sample_id: name, reason, time: when }) =>
+        html("p", { class: "treatment" }, html("strong", {}, "Withdrawn. "), html("bdi", {}, name), ` left the trend at ${time(when)}: `, html("bdi", {}, reason))),
+      answerView(view, onFix),
+    ],
     ...(job.result && analysisTabs(view, downloads, onFix)),
-    "Every curve": view.table && [
+    "Every sample": view.table && [
       html("p", { class: "help" }, "The furthest come first. Each distance is 1 at its limit.",
         unlisted && ` These are ${view.table.rows.length} of them, and the table in CSV has all.`),
-      table(view.table),
+      table({ ...view.table, rows: view.table.rows.map(([sample, ...cells]) => [html("a", { href: linkTo({ job: job.id, sample }) }, sample), ...cells]) }),
     ],
     [`Notes (${further.length + view.remarks.length})`]: [
       further.length > 0 && html("ul", { class: "further", "aria-label": "Further findings" }, further.map((text) => html("li", {}, text))),
@@ -80,9 +85,11 @@ function section({ key, title, caption, figures, tables, folded }, download, act
 const settingsOf = (options) => Object.fromEntries(Object.entries(options).map(([name, value]) =>
   [titleOf(name), ["tests", "preprocess"].includes(name) ? value.map((each) => each.model ?? each.step).join(", ") : asText(value)]));
 
-function record({ id, expires_at, result, check, reference }) {
+function record({ id, expires_at, metadata, result, check, reference }) {
   const against = check?.reference ?? reference;
   return facts({
+    ...metadata,
+    Measured: check?.samples[0].measured_at && time(check.samples[0].measured_at),
     ...(result && {
       Analysed: `${batchSize(result.data)}, ${result.data.missing} missing`,
       "Independent units": result.data.subjects,
@@ -130,11 +137,11 @@ function tabs(label, contents) {
   return [html("div", { role: "tablist", "aria-label": label }, buttons), panels];
 }
 
-const plotFigure = (plot, height) => html("figure", {}, html("figcaption", {}, html("bdi", {}, plot.title)), plotChart(plot, height));
+const plotFigure = (plot, height, onOpen) => html("figure", {}, html("figcaption", {}, html("bdi", {}, plot.title)), plotChart(plot, height, onOpen));
 const within = (low, value, high) => Math.round(Math.max(low, Math.min(value, high)));
 
-/** `onFix` is absent where the page no longer has the files. */
-export function answerView({ answer, doubts = [], challenges }, onFix) {
+/** `onFix` is absent where the page no longer has the files. `onOpen` is for the first figure's dots. */
+export function answerView({ answer, doubts = [], challenges }, onFix, onOpen) {
   const { stamp, headline, findings, treatment, figures, tests, caption } = answer;
   const hasTwoRows = figures.length > 3 || tests.length > 0;
   const room = innerHeight - AROUND_THE_FIGURES - A_LINE * (doubts.length + Math.sign(treatment.length));
@@ -145,7 +152,7 @@ export function answerView({ answer, doubts = [], challenges }, onFix) {
     treatment.length > 0 && html("p", { class: "treatment" }, html("strong", {}, "Left out or treated. "), plain(treatment.join(" "))),
     messages(doubts, "Warning", onFix),
     challenges && table(challenges),
-    html("div", { class: "figures", "data-count": figures.length }, figures.map((plot) => plotFigure(plot, height))),
+    html("div", { class: "figures", "data-count": figures.length }, figures.map((plot, at) => plotFigure(plot, height, at === 0 ? onOpen : undefined))),
     tests.length > 0 && html("div", { class: "figures tests", "data-count": 3 }, tests.map((plot) => plotFigure(plot, 0.8 * height))),
     html("p", { class: "help" }, caption, " Drag across a chart to zoom."));
 }

@@ -38,11 +38,11 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
 
     real_check = job_kinds.run_check
 
-    def run_check(plan, progress=None):
+    def run_check(plan, progress, metadata):
         while plan.curve_ids[0] == HELD_CURVE and not Path(GATE).exists():
             progress(0.25, "held")
             time.sleep(0.02)
-        return real_check(plan, progress)
+        return real_check(plan, progress, metadata)
 
     job_kinds.run_check = run_check
 

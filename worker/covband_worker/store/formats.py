@@ -114,8 +114,8 @@ def _upgrade_results(client: Any, script: Any) -> None:
 
     for key in client.scan_iter(f"{_JOB_PREFIX}*", 1000):
         job_id = key.decode().removeprefix(_JOB_PREFIX)
-        status, kind = client.hmget(key, "status", "kind")
-        if status != b"succeeded" or kind == b"reference":
+        status, kind, verdict = client.hmget(key, "status", "kind", "verdict")
+        if status != b"succeeded" or kind == b"reference" or verdict:
             continue
         try:
             old = _result(client, job_id)
