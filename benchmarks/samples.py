@@ -37,13 +37,14 @@ def simulated(case: tuple[str, float, int], runs: int) -> list[object]:
 def real(case: tuple[str, bool], runs: int) -> list[object]:
     (name, has_repeats), rng = case, generator(f"samples {case}")
     data, by_scan, by_sample, split = real_set(name, by_subject=True), [], [], []
-    count = data.subjects.max() + 1
+    count, stated = data.subjects.max() + 1, []
     for _ in range(runs):
         is_old = rng.permutation(count)[data.subjects] < min(_GOOD, max(19, count * 2 // 3))
         rows = rng.permutation(np.flatnonzero(is_old))
         rows = rows if has_repeats else rows[np.unique(data.subjects[rows], return_index=True)[1]]
         reference = Reference.fit(data.good[rows], data.x, subjects=data.subjects[rows])
         check = reference.check(data.good[~is_old], data.x, subjects=data.subjects[~is_old])
+        stated.append(reference.false_alarms.estimate)
         by_scan += [curve.distance for curve in check.curves]
         by_sample += [sample.distance for sample in check.samples]
         split += [sample.scans_disagree for sample in check.samples]
@@ -52,6 +53,7 @@ def real(case: tuple[str, bool], runs: int) -> list[object]:
         name,
         scans,
         "yes" if has_repeats else "no",
+        f"{np.mean(stated):.3f}",
         shares(by_scan),
         shares(by_sample),
         f"{np.mean(split):.3f}",
@@ -68,12 +70,20 @@ def main() -> None:
         "curves",
         "the scan's share of the variance",
         "scans in the reference",
-        *(f"{n} scans" for n in SCANS),
+        *(f"scans: {n}" for n in SCANS),
     )
     tables = [Table(f"Good samples {what}, simulated", head, simulated, cases)]
     if DATA.exists():
-        names = ("fishoil_raman_replicates", "mayonnaise", "grf_walking", "phoneme_aa_ao")
-        head = ("curves", "scans a sample", "repeats in the reference", "scans", "samples", "scans disagree")
+        names = ("fishoil_raman_replicates", "grf_walking", "phoneme_aa_ao")
+        head = (
+            "curves",
+            "scans a sample",
+            "repeats in the reference",
+            "stated",
+            "scans",
+            "samples",
+            "scans disagree",
+        )
         cases = [(name, has_repeats) for name in names for has_repeats in (False, True)]
         tables.append(Table(f"Good samples {what}, real sets", head, real, cases))
     print_tables(__doc__, 100, tables)

@@ -151,7 +151,7 @@ def _verdicts(check: Check) -> list[str]:
 def describe_trend(trend: Trend) -> list[str]:
     rows = [
         [
-            time_text(point.time, trend.time_zone),
+            time_text(point.time, trend.time_zone).rpartition(" ")[0],
             " ".join([sample_name(point), *(f"{name}={value}" for name, value in point.metadata.items())]),
             ("passes" if point.passed else "FAILS") + (", withdrawn" if point.withdrawn else ""),
             point.check_id,
@@ -159,7 +159,11 @@ def describe_trend(trend: Trend) -> list[str]:
         ]
         for point in trend.points
     ]
-    table = _table(Table(["Time", "Sample", "Verdict", "Check", "Distance"], rows, words=4)) if rows else []
+    table = (
+        _table(Table([trend.time_zone, "Sample", "Verdict", "Check", "Distance"], rows, words=4))
+        if rows
+        else []
+    )
     older = (
         ["There are older samples. Raise --limit, or write all with -o NAME.csv."]
         if trend.next_cursor

@@ -136,8 +136,8 @@ def _read(
 ) -> CurveSet:
     source = _readable_again(source)
     if expected:
-        for option in filter(read.get, ROLES):
-            raise bad_option(option, "does not apply to a check, which judges each curve. Leave it out.")
+        if read.get("group_column"):
+            raise bad_option("group_column", "does not apply to a check or a new version. Leave it out.")
         read = {**read, "align": read.get("align") or expected.plan.options.get("align")}
 
     def reader_with(fix: dict[str, Any]) -> _Reader:

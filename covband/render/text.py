@@ -100,13 +100,13 @@ def numbered(names: Sequence[str], separator: str) -> list[str]:
     ]
 
 
-def named(text: str, among: Sequence[str] = ()) -> str:
+def named(text: str, among: Sequence[str] = (), letters: int = 30) -> str:
     """A curve's or a group's name, as it stands in a sentence."""
-    return listed([text], among=among)
+    return listed([text], among=among, letters=letters)
 
 
-def listed(names: Sequence[str], most: int = 3, among: Sequence[str] = ()) -> str:
-    short = told_apart([*names, *among], 30)
+def listed(names: Sequence[str], most: int = 3, among: Sequence[str] = (), letters: int = 30) -> str:
+    short = told_apart([*names, *among], letters)
     shown = [f"“{printable(' '.join(short[name].split()))}”" for name in names[:most]]
     if len(names) > most:
         shown.append(f"{len(names) - most:,} more")

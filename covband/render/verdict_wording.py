@@ -21,6 +21,8 @@ TRIVIAL_SHARE = 0.02
 """So much of a curve may go unjudged without a word in its verdict."""
 _SURPRISING = 0.05
 _MOST_NAMED = 3
+# With no other names beside it, there is no telling which part of a name matters.
+_WHOLE_NAME = 80
 
 
 def units_of(reference: ReferenceSummary, picture: ReferencePicture) -> Units:
@@ -58,7 +60,12 @@ def time_text(time: datetime, zone: str = "UTC") -> str:
 
 def sample_name(point: TrendPoint) -> str:
     """An id alone may be the same for every sample, as a column's heading is."""
-    return ", ".join(dict.fromkeys(filter(None, [point.curve_id, point.label or point.file_name])))
+    source = point.label or point.file_name or point.curve_id
+    return (
+        point.curve_id
+        if point.curve_id in (source, source.rpartition(".")[0])
+        else f"{point.curve_id}, {source}"
+    )
 
 
 def false_alarm_text(reference: ReferenceSummary) -> str:
@@ -123,7 +130,7 @@ def check_summary(check: Check) -> str:
     units, count = units_of(check.reference, check.picture), len(check.samples)
     ranked, ids = furthest_first(check.samples), [sample.id for sample in check.samples]
     worst = ranked[0]
-    name = named(worst.id, ids)
+    name = named(worst.id, ids) if count > 1 else named(worst.id, letters=_WHOLE_NAME)
     distance = f"a distance of {distance_text(worst.distance)}, where the limit is 1"
     how = _how_it_differs(worst, units)
     if count == 1:
@@ -195,7 +202,8 @@ def trend_summary(trend: Trend, watched: int, ended: TrendPoint | None) -> str:
     if first := trend.drift_start:
         signal = (
             f"Drift: the samples have run further from the reference than chance explains, from"
-            f" {time_text(first.time, trend.time_zone)} (sample {named(sample_name(first))})."
+            f" {time_text(first.time, trend.time_zone)}"
+            f" (sample {named(sample_name(first), letters=_WHOLE_NAME)})."
         )
     elif ended:
         signal = f"There is no drift now. An excursion ended at {time_text(ended.time, trend.time_zone)}."

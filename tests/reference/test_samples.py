@@ -131,3 +131,15 @@ def test_a_change_shows_in_the_mean_of_samples_that_each_pass(reference):
     assert change.where[0][0] <= 1200 <= change.where[0][1] < 1215 and "AU above" in change.summary
     assert change.difference.estimate == pytest.approx(drifted.mean(axis=0) - spectra(60).mean(axis=0))
     assert change_of(reference._frozen, good).where == []
+
+
+def test_a_column_or_the_files_say_which_scans_belong_together(reference, tmp_path):
+    for name, seed in (("a", 7), ("b", 8)):
+        rows = [
+            ["id", "vial", *X],
+            *([f"{name}{at}", name + "xxy"[at], *row] for at, row in enumerate(spectra(3, seed))),
+        ]
+        (tmp_path / f"{name}.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    for source, column, sizes in ((tmp_path / "a.csv", "vial", [2, 1]), (tmp_path, "file", [3, 3])):
+        check = reference.check(source, read={"subject_column": column})
+        assert [len(each.curve_ids) for each in check.samples] == sizes

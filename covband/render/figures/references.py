@@ -36,7 +36,7 @@ _MOST_DRAWN = 3
 _MOST_DOTS = 2000
 # Past this distance, a linear axis would press the curves that passed into one line.
 _MOST_LINEAR = 4
-_GROUP_COLOURS = ("blue", "orange", "green", "pink", "sky", "ink", "grey")
+_GROUP_COLOURS = ("blue", "red", "green", "pink", "ink", "sky", "grey")
 _RANGE, _WITHIN = Pen("slate", opacity=0.22), Pen("green", opacity=0.2)
 
 

@@ -91,8 +91,6 @@ export const choice = (name) => (inUse(name) ? ifReadable(fields[name].read) ?? 
 
 export const offerGroups = (names) => suggest(fields.reference, names);
 
-export const chooseGood = (names) => fields.good.write(names);
-
 export function offerReferences(references, extended) {
   for (const { element, read, write } of [fields.reference_id, fields.extends]) {
     const [select, chosen] = [element.querySelector("select"), read()];

@@ -2,7 +2,7 @@
 
 import { button, facts, fold, html } from "./dom.js";
 import { batchSize, counted, plain } from "./format.js";
-import { choice, chooseGood } from "./options.js";
+import { choice, fixOptions } from "./options.js";
 
 const LAYOUTS = { rows: "one curve a row", columns: "one curve a column", long: "long form" };
 
@@ -65,7 +65,7 @@ function goodMenu(reading, settings, change) {
   const good = choice("good") ?? [];
   const chosen = settings.group_column == null ? null : good.length === 1 ? names.indexOf(good[0]) : "all";
   const choose = (value) => {
-    chooseGood(value in names ? [names[value]] : undefined);
+    fixOptions({ good: value in names ? [names[value]] : undefined });
     change({ group_column: value ? column : undefined });
   };
   const option = (value, text) => html("option", { value, selected: value === chosen }, text);

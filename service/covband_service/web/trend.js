@@ -37,7 +37,7 @@ export async function showTrend({ id, name, label }, signal) {
     return trend;
   }
 
-  const control = (title, input) => html("label", {}, title, input);
+  const control = (title, input) => html("div", {}, html("label", { for: (input.id = `trend-${input.name}`) }, title), input);
   const input = (key, type, more) => html("input", { name: key, type, value: asked[key], ...more });
   const search = (event) => {
     event.preventDefault();
@@ -77,7 +77,7 @@ function sampleTable(points, chosen) {
     const { check_id: job, curve_id: name, label, file_name: file, metadata, passed, withdrawn } = point;
     const key = `${job} ${name}`;
     const tick = ({ target }) => (target.checked ? chosen.set(key, point) : chosen.delete(key));
-    const about = [...new Set([label, file, ...Object.entries(metadata).map((pair) => pair.join("="))])].filter((each) => each && each !== name);
+    const about = [...new Set([label, file, ...Object.entries(metadata).map((pair) => pair.join("="))])].filter((each) => each && ![each, each.replace(/\.\w+$/, "")].includes(name));
     return [
       withdrawn ? "" : html("input", { type: "checkbox", "aria-label": `Tick ${name}`, checked: chosen.has(key), onchange: tick }),
       [html("a", { href: linkTo(placeOf(point)) }, name), about.length > 0 && html("small", {}, about.join(", "))],
