@@ -5,6 +5,7 @@ import numpy as np
 from benchmarks.references import PROCESSES, real_set
 from benchmarks.studies import Table, generator, print_tables
 from covband import Reference
+from covband.reference.warnings import highest_level
 from tests.real_data import DATA
 
 SCANS = (1, 2, 3, 5)
@@ -38,11 +39,14 @@ def real(case: tuple[str, bool], runs: int) -> list[object]:
     (name, has_repeats), rng = case, generator(f"samples {case}")
     data, by_scan, by_sample, split = real_set(name, by_subject=True), [], [], []
     count, stated = data.subjects.max() + 1, []
+    good = min(_GOOD, count * 2 // 3)
     for _ in range(runs):
-        is_old = rng.permutation(count)[data.subjects] < min(_GOOD, max(19, count * 2 // 3))
+        is_old = rng.permutation(count)[data.subjects] < good
         rows = rng.permutation(np.flatnonzero(is_old))
         rows = rows if has_repeats else rows[np.unique(data.subjects[rows], return_index=True)[1]]
-        reference = Reference.fit(data.good[rows], data.x, subjects=data.subjects[rows])
+        reference = Reference.fit(
+            data.good[rows], data.x, subjects=data.subjects[rows], level=highest_level(good)
+        )
         check = reference.check(data.good[~is_old], data.x, subjects=data.subjects[~is_old])
         stated.append(reference.false_alarms.estimate)
         by_scan += [curve.distance for curve in check.curves]
@@ -61,7 +65,7 @@ def real(case: tuple[str, bool], runs: int) -> list[object]:
 
 
 def main() -> None:
-    what = "that fail at a level of 0.95 (and that lie beyond 1.5 times the limit)"
+    what = "that fail (and that lie beyond 1.5 times the limit)"
     processes = ("Gaussian", "t(3)", "lognormal", "one spike")
     cases = [
         (name, share, repeats) for name in processes for share, repeats in ((0.1, 1), (0.1, 3), (1.0, 1))
@@ -72,9 +76,9 @@ def main() -> None:
         "scans in the reference",
         *(f"scans: {n}" for n in SCANS),
     )
-    tables = [Table(f"Good samples {what}, simulated", head, simulated, cases)]
+    tables = [Table(f"Good samples {what}, simulated at a level of 0.95", head, simulated, cases)]
     if DATA.exists():
-        names = ("fishoil_raman_replicates", "grf_walking", "phoneme_aa_ao")
+        names = ("fishoil_raman_replicates", "mayonnaise", "grf_walking", "phoneme_aa_ao")
         head = (
             "curves",
             "scans a sample",
@@ -85,7 +89,9 @@ def main() -> None:
             "scans disagree",
         )
         cases = [(name, has_repeats) for name in names for has_repeats in (False, True)]
-        tables.append(Table(f"Good samples {what}, real sets", head, real, cases))
+        tables.append(
+            Table(f"Good samples {what}, real sets at the highest level that they allow", head, real, cases)
+        )
     print_tables(__doc__, 100, tables)
 
 

@@ -355,9 +355,8 @@ class Calls:
             limit: The most samples on the page. By default 200.
             cursor: The `next_cursor` of the page before, for older samples.
             start, end: Only samples from `start` to before `end`. A time without a zone is local.
-            search: Only samples with this text in their id, label, file's name or metadata.
-            passed, withdrawn: Only samples with this verdict, or only those that were withdrawn.
-            time_zone, colour_by: The zone of the summary and the chart, and the metadata that colours it.
+            **keywords: `search` finds text in the id, label, file's name or metadata. `passed` and
+                `withdrawn` choose by verdict. `time_zone` and `colour_by` are for the summary and the chart.
 
         >>> client.trend(good.id, start="2026-01-05", end="2026-01-06").checked == len(check.samples)
         True
@@ -375,6 +374,8 @@ class Calls:
         **keywords: Unpack[TrendKeywords],
     ) -> bytes:
         """As `trend`, in the `output` of a table, a chart of its newest samples, or the period's archive.
+
+        The archive takes `start` and `end`, and no further keywords.
 
         >>> chart = client.download_trend(good.id, "trend.svg", start="2026-01-01")
         """

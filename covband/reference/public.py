@@ -20,6 +20,7 @@ from covband.reference.frozen import Frozen
 from covband.schema.base import parse
 from covband.schema.curves import Interval
 from covband.schema.keywords import Name, Names, ReferenceKeywords
+from covband.schema.reading import ReadKeywords
 from covband.schema.reference import Challenge, Check, CheckOptions, LeftOut, ReferenceInfo, ReferenceOptions
 from covband.schema.stored_references import CheckRequest
 from covband.schema.submission import SubmissionHead
@@ -27,6 +28,12 @@ from covband.schema.warnings import ResultWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class ReadLimits(ReadKeywords, total=False):
+    name: str | None
+    max_values: int
+    max_unpacked_bytes: int
 
 
 class Reference:
@@ -172,7 +179,7 @@ class Reference:
         """
         return self._frozen.as_given()
 
-    def read(self, source: Files, **keywords: Any) -> CurveSet:
+    def read(self, source: Files, **keywords: Unpack[ReadLimits]) -> CurveSet:
         """Read new samples as `check` does: by the plan of the reference's own files, where that fits.
 
         Args:

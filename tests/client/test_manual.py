@@ -141,7 +141,7 @@ def test_the_readme_prints_exactly_what_it_shows(server, monkeypatch):
 def test_the_contaminated_sample_fails_as_the_pages_say(page, monkeypatch):
     monkeypatch.delenv("COVBAND_URL")
     printed = " ".join(shell(*examples(page, "sh")).split())
-    assert re.search(r"new 4 FAILS from 1640 to 1680 nm \S+ \S+ 3\.99", printed)
+    assert re.search(r"new 4 FAILS from 1640 to 1680 nm, by \+0\.056\d \S+ \S+ 3\.99", printed)
     assert printed.count(" passes ") == 3
     assert printed.endswith("exit status 5")
 
