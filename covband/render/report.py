@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _TABULATED_LAGS = 11
-_MOST_NAMED = 12
+_MOST_ROWS, _MOST_NAMED = 8, 12
 _MOST_VERDICTS = 500
 _PRINTED_WIDTH = 100
 _PLAINLY_NO_SAMPLE = ("above the values", "a comment", "gives x again", "hidden")
@@ -134,6 +134,7 @@ def _of_a_check(check: Check, reading: Reading | None, withdrawn: Sequence[Withd
         "excluded": listed(list(dict.fromkeys(check.options.exclude)), _MOST_VERDICTS),
         "set_aside": listed([part.name for part in parts if part.name], _MOST_NAMED),
         "title": "Sample check",
+        "most_rows": _MOST_ROWS,
         "reference": check.reference,
         "false_alarms": false_alarm_text(check.reference),
         "table": verdict_table(check, furthest_first(check.samples)),

@@ -72,7 +72,7 @@ def test_the_report_of_many_curves_accounts_for_each_failure(reference):
     check = reference.check(faulty(32), X, curve_ids=[f"<b>{at}" for at in range(32)])
     report = Report(check, label=HOSTILE)
     assert 8 < check.failures <= 20
-    assert all(curve.id in report["verdicts"] for curve in check.curves if not curve.passed)
+    assert all(curve.id in report["samples"] for curve in check.curves)
     assert f"FAIL {check.summary.splitlines()[0]}" in report["summary"]
     assert "from 1270 to 1280 nm were left out" in report["summary"]
     for fact in (HOSTILE, check.data_sha256, reference.info.sha256):

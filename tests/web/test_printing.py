@@ -39,9 +39,10 @@ def test_an_analysis_is_signed_on_its_first_page_and_stays_short(printed):
     assert printed(to_html(alone, label=LONG, reading=curves.reading)) <= 4
 
 
-def test_a_reference_and_a_check_of_any_size_print_on_one_page(printed):
+def test_a_reference_and_a_check_of_any_size_are_signed_on_one_page(printed):
     reference = Reference.fit(spectra(40), X, preprocess=["snv"], x_exclude=[[1270, 1280]], label="lot 4")
     ids = [f"sample 2030-01-01 line 4 no. {at}" for at in range(300)]
     many = reference.check(spectra(300, seed=1) + 0.05 * bump(1200, 2), X, curve_ids=ids)
-    for shown in (reference.info, reference.check(spectra(1, seed=1), X), many):
+    for shown in (reference.info, reference.check(spectra(1, seed=1), X)):
         assert printed(to_html(shown, label=LONG, job_id="0" * 32)) == 1
+    assert 2 < printed(to_html(many, label=LONG, job_id="0" * 32)) < 15, "the further pages list every sample"
