@@ -26,7 +26,7 @@ from covband.schema.options import Extra, Options
 from covband.stats.smoothing.knots import formula_knots
 
 SHAPES = [(39, 20), (40, 700), (160, 200), (1000, 2000)]
-PARTS = get_args(Extra)
+PARTS = tuple(part for part in get_args(Extra) if part != "cross")
 Pipeline = Callable[[np.ndarray, np.ndarray], object]
 _rng = np.random.default_rng(0)
 

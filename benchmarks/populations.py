@@ -39,6 +39,7 @@ class Drawn:
         return analyze(self.values, self.x, **{**self.call, **options})
 
 
+_WHOLE_SET = {"tests": [], "draws": 19, "include": "variance", "dependence": "ignore"}
 MODELS = (*simulate.PAPER_MODELS, "exponential", "periodic")
 Twist = Callable[[Drawn, np.random.Generator], Drawn]
 
@@ -144,7 +145,7 @@ class LateCounts:
         values = rng.poisson(self.rate * rng.gamma(2, 0.5, (curves, 1)) * (x >= starts))
         started = gamma.cdf(x - self.earliest, self.delay_shape, scale=self.delay_scale)
         moments = self.rate**2 * (1.5 * np.minimum.outer(started, started) - np.outer(started, started))
-        drawn = _on_a_grid(values.astype(float), x, self.rate * started, moments)
+        drawn = on_a_grid(values.astype(float), x, self.rate * started, moments)
         return replace(drawn, call={"lag_count": self.points // 2 + 1})
 
 
@@ -170,23 +171,27 @@ def real_curves(name: str, derivative: int) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def real_population(name: str, derivative: int = 0, options: str = "{}") -> Drawn:
-    """The truth is the set's own mean and covariance matrix, after any treatment in `options`, as JSON.
+    """After any treatment in `options`, as JSON."""
+    (untreated, measured), treatment = real_curves(name, derivative), json.loads(options)
+    treated = preprocess(untreated, measured, treatment.get("preprocess", []))
+    kept = outside(treated.x, treatment.get("x_exclude", []))
+    return replace(population_of(treated.values[:, kept], treated.x[kept]), values=untreated, x=measured)
+
+
+def population_of(values: np.ndarray, x: np.ndarray) -> Drawn:
+    """The truth is the set's own mean and covariance matrix.
 
     Noise is no part of the truth, and cannot be known in a real set. So the diagonal is covband's own
     noise-free variance of the whole set.
     """
-    (untreated, measured), treatment = real_curves(name, derivative), json.loads(options)
-    treated = preprocess(untreated, measured, treatment.get("preprocess", []))
-    kept = outside(treated.x, treatment.get("x_exclude", []))
-    values, x = treated.values[:, kept], treated.x[kept]
     moments = np.cov(values.T, bias=True)
-    whole, shrink = analyze(values, x, tests=[], draws=19, include="variance"), 1 - 1 / len(values)
+    whole, shrink = analyze(values, x, **_WHOLE_SET), 1 - 1 / len(values)
     np.fill_diagonal(moments, np.interp(x, whole.variance.x, whole.variance.estimate) * shrink)
-    drawn = _on_a_grid(untreated, x, values.mean(axis=0), moments)
-    return replace(drawn, x=measured, smooth_covariance=np.array(whole.covariance) * shrink)
+    drawn = on_a_grid(values, x, values.mean(axis=0), moments)
+    return replace(drawn, smooth_covariance=np.array(whole.covariance) * shrink)
 
 
-def _on_a_grid(values: np.ndarray, x: np.ndarray, mean: np.ndarray, moments: np.ndarray) -> Drawn:
+def on_a_grid(values: np.ndarray, x: np.ndarray, mean: np.ndarray, moments: np.ndarray) -> Drawn:
     """For a population whose `mean` and `moments` are known at the points, and taken as straight between."""
     even = x if _is_even(x) else np.linspace(x[0], x[-1], 8 * len(x))
     spreading = np.array([np.interp(even, x, point) for point in np.eye(len(x))])

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from covband.errors import CovbandError, InputError, ServiceError
     from covband.readers import read_curves
     from covband.reference.public import Reference
-    from covband.schema import Check, Options, Result
+    from covband.schema import ChannelAnalysis, Check, Options, Result
 
 __all__ = [
     "AsyncClient",
+    "ChannelAnalysis",
     "Check",
     "Client",
     "CovbandError",
@@ -44,7 +45,7 @@ _HOMES = {
     "curves": ("CurveSet",),
     "readers": ("read_curves",),
     "reference.public": ("Reference",),
-    "schema": ("Check", "Options", "Result"),
+    "schema": ("ChannelAnalysis", "Check", "Options", "Result"),
 }
 
 

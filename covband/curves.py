@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from covband.errors import refusal
 from covband.schema.preprocessing import Preprocessing
 from covband.schema.reading import Layout, Reading
 from covband.schema.warnings import ResultWarning
@@ -82,6 +83,8 @@ class CurveSet:
     """What `covband.preprocess` did, and how far `shift` moved each curve."""
     channels: Sequence[str] = field(default=(), repr=False)
     """The channels' names, where each curve has several."""
+    durations: Floats | None = field(default=None, repr=False)
+    """How long each sample took, in its own x or in steps, if it was stretched to run from 0 to 100."""
     labels: Mapping[str, list[str]] = field(default_factory=dict, repr=False)
     """What the file says of each curve beside its values, by the name of the column. Ids come first."""
     units: Sequence[str] = field(default=(), repr=False)
@@ -103,6 +106,12 @@ class CurveSet:
     def given_ids(self) -> Sequence[str] | None:
         """`curve_ids`, unless they are only row numbers."""
         return None if isinstance(self.curve_ids, RowNumbers) else self.curve_ids
+
+    @property
+    def likely_subjects(self) -> dict[str, list[str]]:
+        """Of the `labels`, the column that seems to name subjects, if there is one."""
+        column = self.reading and self.reading.suggested_subject_column
+        return {name: texts for name, texts in self.labels.items() if name == column}
 
     @property
     def given(self) -> "CurveSet":
@@ -134,6 +143,12 @@ class CurveSet:
     def observed(self) -> Flags | None:
         """Whether each value is there, or None if all are."""
         return ~np.isnan(self.values) if np.isnan(self.values.max()) else None
+
+    @property
+    def gaps(self) -> Flags:
+        """(curve, point): whether a value is missing, in any channel."""
+        is_missing = np.isnan(self.values)
+        return np.asarray(is_missing.any(axis=1)) if self.channels else is_missing
 
     @property
     def missing(self) -> int:
@@ -184,6 +199,7 @@ class CurveSet:
             curve_ids=picked(self.curve_ids),
             subjects=self.subjects and picked(self.subjects),
             groups=self.groups and picked(self.groups),
+            durations=None if self.durations is None else self.durations[rows],
             labels={name: picked(texts) for name, texts in self.labels.items()},
             units=self.units and picked(self.units),
             history=replace(
@@ -196,11 +212,22 @@ class CurveSet:
         return self.take(np.delete(np.arange(len(self.values)), rows)) if rows else self
 
 
+def stacked_samples(samples: Sequence[Floats]) -> Floats:
+    """From a matrix of channels for each sample, to [sample][channel][point]."""
+    for number, sample in enumerate(samples):
+        if sample.shape != samples[0].shape:
+            sizes = [f"{len(each)} channels of {each.shape[1]:,} points" for each in (sample, samples[0])]
+            detail = f"Sample {number + 1} has {sizes[0]}, and the first has {sizes[1]}. Give all the same."
+            raise refusal("ragged_curves", f"/curves/{number}", detail)
+    return np.array(samples)
+
+
 CurvesLike = (
     CurveSet
+    | Mapping[str, Any]
     | ArrayLike
     | Sequence[Sequence[float | None]]
     | os.PathLike[str]
     | Sequence[os.PathLike[str] | tuple[str, Any]]
 )
-"""A `CurveSet`, an array, nested lists or a DataFrame with one curve a row, or files."""
+"""A `CurveSet`, an array, nested lists or a DataFrame with one curve a row, a dict of channels, or files."""

@@ -4,6 +4,7 @@ The knots and the odd curves are not known yet, so the estimate is for the most 
 `benchmarks/library_speed.py` sets it beside the truth.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -94,7 +95,8 @@ def ids_cost(curves: CurveSet) -> Cost:
 
 def steps_cost(steps: Sequence[StepSpec], curves: CurveSet) -> Cost:
     """Preprocessing, with its one copy of the curves. `shift` reports how far it moved each."""
-    seconds = sum(as_step(spec).seconds(*curves.values.shape) for spec in steps)
+    count = math.prod(curves.values.shape[:-1])
+    seconds = sum(as_step(spec).seconds(count, curves.values.shape[-1]) for spec in steps)
     cost = Cost(seconds, curves.values.nbytes if steps else 0)
     if any(spec.step == "shift" for spec in steps):
         cost += len(curves.values) * NUMBER + ids_cost(curves)
@@ -102,7 +104,7 @@ def steps_cost(steps: Sequence[StepSpec], curves: CurveSet) -> Cost:
 
 
 def analysis_cost(job: Job) -> Cost:
-    """All but the parts that `include` adds."""
+    """Of one channel, without the parts that `include` adds."""
     batch, design, options, splines = job.batch, job.design, job.options, job.splines
     curves, points, lags = len(batch.values), len(batch.positions), options.lag_count
     has_repeats = design.has_repeats
@@ -115,7 +117,7 @@ def analysis_cost(job: Job) -> Cost:
         fitting += gapped * (points * VALUE + splines**2 * _INVERSE * PRODUCT)
     # Subjects' means are fitted as curves too, and groups are fitted again, about two centres.
     fits = (2 if has_repeats else 1) + (2 if design.groups > 1 else 0)
-    cost = JOB + steps_cost(options.preprocess, batch) + fits * fitting
+    cost = steps_cost(options.preprocess, batch) + fits * fitting
 
     # At each lag there is a matrix of splines by splines, each cluster's term, and each start of a fit.
     starts = len(options.tests) * _STARTS_OF_A_FIT

@@ -1,6 +1,7 @@
 """The band for the covariance by lag and its model tests, by either method; and its split by subjects."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,26 +16,26 @@ from covband.stats.inference.paper import paper_band, paper_tests
 from covband.stats.inference.resampling import Resampler
 
 
-@dataclass(frozen=True)
-class BandAndTests:
-    band: Inference
-    models: list[TestedModel]
-    noise_variance: float
+def main_band(smoothed: Smoothed) -> Inference:
+    if smoothed.plan.options.method == "paper":
+        routed = smoothed.routed
+        return paper_band(routed.coefficients, smoothed.components, routed.route.matrices, smoothed.resampler)
+    return smoothed.jointly("covariance", covariance_band(smoothed, smoothed.covariance, smoothed.resampler))
 
 
-def band_and_tests(smoothed: Smoothed) -> BandAndTests:
-    options, route, covariance = smoothed.plan.options, smoothed.routed.route, smoothed.covariance
+def tested_models(smoothed: Smoothed, band: Inference) -> list[TestedModel]:
+    options, route = smoothed.plan.options, smoothed.routed.route
     hypotheses = [smoothed.scales.hypothesis(spec) for spec in options.tests]
     if options.method == "paper":
-        band = paper_band(
-            smoothed.routed.coefficients, smoothed.components, route.matrices, smoothed.resampler
-        )
-        count = len(smoothed.curves)
-        noise = max(covariance.sample_variance - float(band.estimate[0]) * count / (count - 1), 0.0)
-        return BandAndTests(band, paper_tests(band, route.matrices, hypotheses), noise)
-    band = covariance_band(smoothed, covariance, smoothed.resampler)
-    models = judge_models(hypotheses, route, covariance, band, smoothed.resampler, options.levels[0])
-    return BandAndTests(band, models, covariance.noise_variance)
+        return paper_tests(band, route.matrices, hypotheses)
+    return judge_models(hypotheses, route, smoothed.covariance, band, smoothed.resampler, options.levels[0])
+
+
+def noise_variance(smoothed: Smoothed, band: Inference) -> float:
+    covariance, count = smoothed.covariance, len(smoothed.curves)
+    if smoothed.plan.options.method == "paper":
+        return max(covariance.sample_variance - float(band.estimate[0]) * count / (count - 1), 0.0)
+    return covariance.noise_variance
 
 
 def covariance_band(smoothed: Smoothed, covariance: LagCovariance, resampler: Resampler) -> Inference:
@@ -42,17 +43,23 @@ def covariance_band(smoothed: Smoothed, covariance: LagCovariance, resampler: Re
     return replace(band, estimate=covariance.estimate)
 
 
-def replicates(smoothed: Smoothed) -> Replicates | None:
+def started_replicates(smoothed: Smoothed) -> Callable[[], Replicates | None]:
     """Where at least two subjects repeat. Blocks of a run are no repeats of anything."""
     curves, routed, scales = smoothed.curves, smoothed.routed, smoothed.scales
     if smoothed.block_length or np.count_nonzero(curves.design.repeats > 1) < 2:
-        return None
+        return lambda: None
     split = split_covariance(curves, routed.route, routed.coefficients, smoothed.covariance)
-    between, within = (
-        scales.curve(smoothed.lags, scales.infer(terms, smoothed.resampler), variances=0)
-        for terms in (split.between, split.within)
+    between, within, share = (
+        smoothed.jointly(("replicates", number), scales.infer(terms, smoothed.resampler))
+        for number, terms in enumerate((split.between, split.within, split.within_share))
     )
-    share = scales.infer(split.within_share, smoothed.resampler)
-    most, least = np.clip(1 - share.band(scales.levels[0])[:, 0], 0, 1).tolist()
-    repeatability = Interval(estimate=float(np.clip(1 - share.estimate[0], 0, 1)), lower=least, upper=most)
-    return Replicates(between=between, within=within, repeatability=repeatability)
+
+    def finish() -> Replicates:
+        most, least = np.clip(1 - share.band(scales.levels[0])[:, 0], 0, 1).tolist()
+        return Replicates(
+            between=scales.curve(smoothed.lags, between, variances=0),
+            within=scales.curve(smoothed.lags, within, variances=0),
+            repeatability=Interval(estimate=np.clip(1 - share.estimate[0], 0, 1), lower=least, upper=most),
+        )
+
+    return finish

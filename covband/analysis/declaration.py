@@ -1,7 +1,12 @@
-"""How a part of a result is declared: how it is made, and what that takes."""
+"""How a part of a result is declared: how it is made, and what that takes.
+
+A part is made in two steps. `started` resamples it, and returns the function that finishes it. By the time
+that is called, every channel has started, so that a band can hold for them all.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from covband.analysis.cost import Cost, Job
 from covband.analysis.smoothed import Smoothed
@@ -19,6 +24,9 @@ class Part:
     """The second argument is the band of the covariance."""
     cost: Callable[[Job], Cost]
 
+    def started(self, smoothed: Smoothed, covariance_band: Inference) -> Callable[[], object]:
+        return partial(self.build, smoothed, covariance_band)
+
 
 @dataclass(frozen=True)
 class Band:
@@ -31,6 +39,7 @@ class Band:
     """From the band on the unit scale to the result's field."""
     cost: Callable[[Job], Cost]
 
-    def build(self, smoothed: Smoothed, _covariance_band: Inference) -> Reply:
+    def started(self, smoothed: Smoothed, _covariance_band: Inference) -> Callable[[], object]:
         terms, bias_bounds = self.terms(smoothed)
-        return self.in_units(smoothed, smoothed.scales.infer(terms, smoothed.resampler, bias_bounds))
+        band = smoothed.jointly(self.name, smoothed.scales.infer(terms, smoothed.resampler, bias_bounds))
+        return partial(self.in_units, smoothed, band)

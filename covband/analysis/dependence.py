@@ -53,8 +53,7 @@ def found_units(batch: CurveSet) -> Units | None:
     Subjects that are too few for a band are returned only if no other units are found.
     """
     likeness, by_column = likeness_of(batch), None
-    if (column := batch.reading and batch.reading.suggested_subject_column) and column in batch.labels:
-        names = batch.labels[column]
+    for column, names in batch.likely_subjects.items():
         if (z := likeness.of_labels(numbered(names))) > TOO_ALIKE:
             by_column = Units("column", names, z, column)
             if by_column.are_enough_for_a_band(batch):

@@ -12,6 +12,7 @@ from covband.batch.design import FEWEST_SUBJECTS, NO_SUBJECT_COLUMN
 from covband.batch.inputs import options_of
 from covband.curves import CurveSet
 from covband.errors import InputError
+from covband.readers.refusals import STRETCH
 from covband.schema.base import Request
 from covband.schema.options import Options
 from covband.schema.warnings import Fix, ResultWarning
@@ -20,6 +21,9 @@ OptionsT = TypeVar("OptionsT", bound=Request)
 PlanT = TypeVar("PlanT")
 
 _MOST_TRIALS = 6
+# These refusals also offer to stretch the curves, if their reader has left one of these notes.
+_OF_SHORT_CURVES = ("gap_too_wide", "too_many_missing", "different_x")
+_OF_UNEQUAL_LENGTHS = ("unequal_lengths", "cut_to_shared_x")
 # What a warning adds to these is never refused, so most results need no trial.
 _ONLY_MORE_WORK = {"include", "draws"}
 
@@ -39,9 +43,12 @@ class Submission(Generic[OptionsT, PlanT]):
             # The traceback holds a copy of the curves, and each trial makes another.
             refused = error.with_traceback(None)
         proposals = list(map(Fix.model_validate, refused.fixes))
+        if self.given.reading and refused.code in _OF_SHORT_CURVES:
+            notes = (each for each in self.given.reading.warnings if each.code in _OF_UNEQUAL_LENGTHS)
+            proposals += [Fix.model_validate(STRETCH)] * any(notes)
         working = sorted(filter(None, map(self.completed, proposals)), key=lambda fix: fix not in proposals)
         fixes = [{"options": {}, **fix.model_dump(exclude_defaults=True)} for fix in working]
-        is_the_answer = refused.fix and working == proposals
+        is_the_answer = refused.fix and working == proposals[:1]
         raise InputError(refused.code, refused.detail, refused.errors, fixes[0] if is_the_answer else fixes)
 
     def completed(self, proposal: Fix) -> Fix | None:

@@ -6,12 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from covband.analysis.cost import Cost, Job, analysis_cost, steps_cost
+from covband.analysis.cost import JOB, Cost, Job, analysis_cost, steps_cost
+from covband.analysis.cross import checked_pairs, pair_cost
 from covband.analysis.dependence import Units, found_units, likeness_of
 from covband.analysis.fixes import Submission
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
-from covband.analysis.smoothed import Prepared
+from covband.analysis.smoothed import Plan, Prepared
+from covband.batch.channels import each_channel, in_channel, side_by_side
 from covband.batch.design import checked_design, design_of
 from covband.batch.remedies import stray_x
 from covband.batch.selection import select_batch
@@ -33,32 +35,60 @@ _LONGEST_OVERHANG = 1.5
 _ROUNDING = 1 + 1e-9
 
 
-def prepare(given: CurveSet, options: Options, *, admit: Callable[[Cost], None] | None = None) -> Prepared:
+Admit = Callable[[Cost], None]
+_Units = tuple[Design, int | None, Units | None]
+"""The design, the length of its blocks, and any dependence that the caller did not state."""
+
+
+def prepare(given: CurveSet, options: Options, *, admit: Admit | None = None) -> Plan:
     """Make every check, or raise `InputError`. `admit` sees the cost before any heavy step, and may raise."""
     return Submission(given, options, partial(checked, admit=admit)).planned()
 
 
-def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | None = None) -> Prepared:
+def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Plan:
     """As `prepare`, but a refusal's fixes have not been tried."""
-    batch = select_batch(given, options.exclude, options.x_range)
-    if admit and options.preprocess:
-        admit(steps_cost(options.preprocess, batch))
-    batch = treated_batch(batch, options.preprocess, options.x_exclude)
-    count, points = batch.values.shape
-    design, block_length, found = _units(batch, options)
+    pairs, count = checked_pairs(given.channels, options), max(len(given.channels), 1)
+    if count > 1 and options.method == "paper":
+        detail = "The paper's method is for one channel. Use the calibrated method."
+        fix = {"label": "Use the calibrated method", "options": {"method": "calibrated"}}
+        raise refusal("unsupported_by_method", "/channels", detail, fix)
+    batches = []
+    for number, channel in enumerate(each_channel(given)):
+        with in_channel(given, number):
+            batch = select_batch(channel, options.exclude, options.x_range)
+            if admit and options.preprocess:
+                admit(count * steps_cost(options.preprocess, batch))
+            batches.append(batch := treated_batch(batch, options.preprocess, options.x_exclude))
+            design = checked_design(batch, options)
+    units = _units(side_by_side(batches), design, options)
+
+    def cost_of(job: Job) -> Cost:
+        parts = (PARTS[name].cost(job) for name in sorted(PARTS.keys() & options.include))
+        # The channels are worked in the same blocks, one after another.
+        cost = replace(count * JOB, memory_bytes=JOB.memory_bytes)
+        cost += count * sum(parts, analysis_cost(job)) + len(pairs) * pair_cost(job)
+        # A run is analysed as independent curves too.
+        cost = replace(cost, seconds=2 * cost.seconds) if job.design.serial_correlation else cost
+        if admit:
+            admit(cost)
+        return cost
+
+    channels = []
+    for number, batch in enumerate(batches):
+        with in_channel(given, number):
+            channels.append(_prepared(batch, options, units, cost_of))
+    return Plan(channels, given.channels, pairs, channels[0].cost)
+
+
+def _prepared(batch: CurveSet, options: Options, units: _Units, cost_of: Callable[[Job], Cost]) -> Prepared:
+    (count, points), (design, block_length, found) = batch.values.shape, units
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
     seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
     grid = Grid.of((batch.positions - start) / (end - start))
-    job = Job(batch, design, options, splines=wanted.most + wanted.order)
-    cost = sum((PARTS[name].cost(job) for name in sorted(set(options.include))), analysis_cost(job))
-    if design.serial_correlation:
-        # It is analysed as independent curves too.
-        cost = replace(cost, seconds=2 * cost.seconds)
-    if admit:
-        admit(cost)
+    cost = cost_of(Job(batch, design, options, splines=wanted.most + wanted.order))
     if batch.observed is not None:
         check_gaps(batch, batch.observed, points_needed(wanted, points))
     knots = feasible_knots(wanted, grid, int(seen.min()))
@@ -73,9 +103,8 @@ def checked(given: CurveSet, options: Options, admit: Callable[[Cost], None] | N
     return Prepared(batch, options, (start, end), max_lag, grid, knots, design, cost, block_length, found)
 
 
-def _units(batch: CurveSet, options: Options) -> tuple[Design, int | None, Units | None]:
-    """The design, the length of its blocks, and any dependence that the caller did not state."""
-    design, length = checked_design(batch, options), options.block_length
+def _units(batch: CurveSet, design: Design, options: Options) -> _Units:
+    length = options.block_length
     if length == "auto":
         length = likeness_of(batch).block_length()
         return design_of(batch, length), length, None

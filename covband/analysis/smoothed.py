@@ -1,6 +1,7 @@
 """The first step: centred curves, their units, their splines and the route to the covariance."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -19,7 +20,8 @@ from covband.stats.estimators.fpca import Components, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
 from covband.stats.estimators.tails import dominant_curve, leading_scores
 from covband.stats.estimators.unseen import Unseen, unseen_curves
-from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.inference.engine import Inference
+from covband.stats.inference.resampling import Family, Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
 from covband.stats.smoothing.knots import KnotChoice, KnotPolicy, choose_knots
 from covband.stats.smoothing.smoother import Smoother
@@ -28,7 +30,7 @@ from covband.stats.smoothing.splines import Grid
 
 @dataclass(frozen=True)
 class Prepared:
-    """A submission that has passed every check."""
+    """One channel of a submission that has passed every check."""
 
     batch: CurveSet
     options: Options
@@ -59,6 +61,17 @@ class Prepared:
 
 
 @dataclass(frozen=True)
+class Plan:
+    """A checked submission. Curves without channels have one `Prepared`, and no names."""
+
+    channels: list[Prepared]
+    names: Sequence[str]
+    pairs: list[tuple[int, int]]
+    """The channels whose cross-covariance is wanted."""
+    cost: Cost
+
+
+@dataclass(frozen=True)
 class Smoothed:
     """What every part of a result starts from."""
 
@@ -67,6 +80,12 @@ class Smoothed:
     knots: KnotChoice
     routed: Routed
     covariance: LagCovariance
+    family: Family
+    """The channels whose bands hold together."""
+
+    def jointly(self, name: Hashable, inference: Inference) -> Inference:
+        """The band, as wide as it must be to hold together with every other of this name."""
+        return replace(inference, suprema=self.family.joined(name, inference.suprema))
 
     @property
     def block_length(self) -> int | None:
@@ -152,10 +171,14 @@ class Smoothed:
         )
 
 
-def smooth(plan: Prepared) -> Smoothed:
-    options, curves = plan.options, centre(plan.grid, plan.batch.values, plan.design)
+def smooth(plan: Prepared, family: Family) -> Smoothed:
+    options, curves = (
+        plan.options,
+        centre(plan.grid, plan.batch.values, replace(plan.design, channels=family.size)),
+    )
+    curves = replace(curves, design=family.agreed("clusters", curves.design))
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)
     routed = choose_route(curves, knots.counts, options.spline_order, lags)
     covariance = lag_covariance(curves, routed.route, routed.coefficients, routed.terms)
-    return Smoothed(plan, curves, knots, routed, covariance)
+    return Smoothed(plan, curves, knots, routed, covariance, family)

@@ -1,18 +1,21 @@
 """One analysis, as the sequence of the method's steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Unpack
+from itertools import repeat
+from typing import Any, NamedTuple, Unpack
 
 from numpy.typing import ArrayLike
 
-from covband.analysis.comparison import comparison
-from covband.analysis.covariance import BandAndTests, band_and_tests, replicates
+from covband.analysis.channels import gathered
+from covband.analysis.comparison import started_comparison
+from covband.analysis.covariance import main_band, noise_variance, started_replicates, tested_models
+from covband.analysis.cross import cross_covariances
 from covband.analysis.fixes import with_working_fixes
 from covband.analysis.overview import data_summary, overview
 from covband.analysis.parts import PARTS
 from covband.analysis.plan import checked, prepare
-from covband.analysis.smoothed import Prepared, Smoothed, smooth
+from covband.analysis.smoothed import Plan, Prepared, Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, notes_last, results
 from covband.analysis.widest import widest
@@ -22,10 +25,13 @@ from covband.curves import CurvesLike
 from covband.readers import curves_of
 from covband.render.findings import summarize
 from covband.render.treatment import preprocessing_record
+from covband.schema.channels import ChannelAnalysis, CrossCovariance
 from covband.schema.keywords import AnalysisKeywords, Name
 from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
-from covband.stats.inference.engine import Test
+from covband.stats.inference.engine import Inference, Test
+from covband.stats.inference.model_tests import TestedModel
+from covband.stats.inference.resampling import Family
 from covband.stats.inference.stationarity import check_stationarity
 from covband.stats.smoothing.splines import forget_if_long
 from covband.version import __version__
@@ -38,26 +44,32 @@ def analyze(
     curve_ids: Sequence[Name] | None = None,
     subjects: Sequence[Name] | None = None,
     groups: Sequence[Name] | None = None,
+    channels: Sequence[Name] | None = None,
     x_label: str | None = None,
     y_label: str | None = None,
     read: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     **options: Unpack[AnalysisKeywords],
-) -> Result:
+) -> Result | ChannelAnalysis:
     """Estimate the covariance as a function of lag, with simultaneous bands and tests, in this process.
 
     Args:
         curves: One curve a row, with NaN or None for a missing value: an array, nested lists, a DataFrame
-            whose column names are x, a `CurveSet`, or the path of a file.
+            whose column names are x, a `CurveSet`, or the path of a file. Samples with several channels come
+            as [sample][channel][point], or as a dict from each channel's name to its matrix.
         x: Where each column was measured. By default the curves' own, or else even steps from 0 to 1.
         curve_ids: A different name for each curve. By default the curves' own, or else row numbers from 1.
         subjects: One id for each curve. Curves of one subject may be dependent.
         groups: One name for each curve. Two or more groups are compared.
+        channels: A name for each channel, with any unit at its end, as in "Knee (deg)".
         x_label: What x is. A unit at its end, as in "Wavelength (nm)", goes to the axes and the summary.
         y_label: What the values are.
         read: The read options for a path, as `read_curves` takes them.
         progress: Called with the share that is done and the stage. It may raise to stop the work.
         **options: The fields of `covband.Options`.
+
+    Returns:
+        A `Result`, or a `ChannelAnalysis` for samples with channels.
 
     Raises:
         InputError: The curves or the options cannot be used. It names the cause and the fix.
@@ -70,47 +82,80 @@ def analyze(
     function of dense functional data".
     """
     asked = as_options(options)
-    described = {"curve_ids": curve_ids, "subjects": subjects, "groups": groups}
-    given = as_batch(curves_of(curves, read), x=x, x_label=x_label, y_label=y_label, **described)
+    described = {"curve_ids": curve_ids, "subjects": subjects, "groups": groups, "channels": channels}
+    given = as_batch(curves_of(curves, read, channels), x=x, x_label=x_label, y_label=y_label, **described)
     return run(prepare(given, asked), progress)
 
 
-def run(plan: Prepared, progress: Progress | None = None) -> Result:
+def run(plan: Plan, progress: Progress | None = None) -> Result | ChannelAnalysis:
+    stages = Stages(progress, plan.cost.seconds)
     try:
-        if plan.design.serial_correlation:
-            result = _of_a_run(plan, progress)
+        if plan.channels[0].design.serial_correlation:
+            results, cross = _of_a_run(plan, stages)
         else:
-            result = _result(plan, Stages(progress, plan.cost.seconds))
+            results, cross = _results(plan, stages)
         # Only now is the centred copy of the curves gone, which leaves room for a trial's own.
-        warnings = with_working_fixes(result.warnings, plan.batch, plan.options, checked)
-        return result.model_copy(update={"warnings": warnings, "summary": summarize(result)})
+        results = [_in_words(*both) for both in zip(results, plan.channels, strict=True)]
+        return gathered(plan.names, results, cross) if plan.names else results[0]
     finally:
-        forget_if_long(len(plan.grid))
+        forget_if_long(len(plan.channels[0].grid))
 
 
-def _of_a_run(plan: Prepared, progress: Progress | None) -> Result:
+def _in_words(result: Result, plan: Prepared) -> Result:
+    options = plan.options
+    # A fix is tried on this channel alone.
+    alone = {"include": [name for name in options.include if name in PARTS], "pairs": []}
+    warnings = with_working_fixes(result.warnings, plan.batch, options.model_copy(update=alone), checked)
+    return result.model_copy(update={"warnings": warnings, "summary": summarize(result)})
+
+
+def _of_a_run(plan: Plan, stages: Stages) -> tuple[list[Result], list[CrossCovariance]]:
     """The curves may be merely sorted, so no band is narrower than it would be for independent ones."""
-    independent = replace(plan, design=design_of(plan.batch), block_length=None, found=None)
-    first_half, second_half = Stages(progress, plan.cost.seconds).parts(2)
-    return widest(_result(plan, first_half), _result(independent, second_half))
+    design = design_of(plan.channels[0].batch)
+    channels = [replace(each, design=design, block_length=None, found=None) for each in plan.channels]
+    independent = replace(plan, channels=channels)
+    (results, cross), (others, other_cross) = map(_results, (plan, independent), stages.parts(2))
+    return list(map(widest, results, others)), list(map(widest, cross, other_cross))
 
 
-def _result(plan: Prepared, stages: Stages) -> Result:
-    stage = stages.stage
-    with stage("smoothing", 0.0, 0.3):
-        smoothed = smooth(plan)
-    with stage("band", 0.3, 0.6):
-        found = band_and_tests(smoothed)
-    with stage("stationarity", 0.6, 0.7):
+def _results(plan: Plan, stages: Stages) -> tuple[list[Result], list[CrossCovariance]]:
+    """Every channel is resampled before any band is read off, so that the bands hold together."""
+    family, (starting, finishing) = Family(len(plan.channels)), stages.parts(2)
+    started = list(map(_started, plan.channels, repeat(family), starting.parts(family.size)))
+    *of_channels, of_pairs = finishing.parts(family.size + 1)
+    results = list(map(_result, started, of_channels))
+    with of_pairs.stage("finishing", 0.0, 1.0):
+        return results, cross_covariances(plan.names, [each.smoothed for each in started], plan.pairs)
+
+
+class _Started(NamedTuple):
+    smoothed: Smoothed
+    band: Inference
+    parts: dict[str, Callable[[], Any]]
+    """What finishes each further field of the result."""
+
+
+def _started(plan: Prepared, family: Family, stages: Stages) -> _Started:
+    with stages.stage("smoothing", 0.0, 0.6):
+        smoothed = smooth(plan, family)
+    with stages.stage("band", 0.6, 1.0):
+        band = main_band(smoothed)
+        parts = {name: PARTS[name].started(smoothed, band) for name in PARTS if name in plan.options.include}
+        parts |= {"replicates": started_replicates(smoothed), "comparison": started_comparison(smoothed)}
+    return _Started(smoothed, band, parts)
+
+
+def _result(started: _Started, stages: Stages) -> Result:
+    smoothed, band, plan = started.smoothed, started.band, started.smoothed.plan
+    with stages.stage("band", 0.0, 0.5):
+        models = tested_models(smoothed, band)
+    with stages.stage("stationarity", 0.5, 0.7):
         stationarity = check_stationarity(smoothed.curves, smoothed.resampler)
-    with stage("finishing", 0.7, 1.0):
-        further: dict[str, Any] = {
-            name: PARTS[name].build(smoothed, found.band) for name in dict.fromkeys(plan.options.include)
-        }
-        further |= {"replicates": replicates(smoothed), "comparison": comparison(smoothed)}
-        warnings = _warnings(smoothed, found, stationarity)
+    with stages.stage("finishing", 0.7, 1.0):
+        further = {name: finish() for name, finish in started.parts.items()}
+        warnings = _warnings(smoothed, models, stationarity)
 
-    batch, scales, band, lags = plan.batch, smoothed.scales, found.band, smoothed.lags
+    batch, scales, lags = plan.batch, smoothed.scales, smoothed.lags
     return Result(
         lags=lags.tolist(),
         covariance=(band.estimate * scales.variance).tolist(),
@@ -118,11 +163,11 @@ def _result(plan: Prepared, stages: Stages) -> Result:
         bands=[scales.band(level, band) for level in scales.levels],
         tests=[
             scales.model_test(spec, model, lags, band.estimate)
-            for spec, model in zip(plan.options.tests, found.models, strict=True)
+            for spec, model in zip(plan.options.tests, models, strict=True)
         ],
         stationarity=Stationarity(statistic=stationarity.statistic, p_value=stationarity.p_value),
         estimator="unsmoothed" if smoothed.is_unsmoothed else "spline",
-        noise_variance=found.noise_variance * scales.variance,
+        noise_variance=noise_variance(smoothed, band) * scales.variance,
         data=data_summary(smoothed),
         overview=overview(smoothed),
         options=Settings(**dict(plan.options)),
@@ -139,7 +184,7 @@ def _result(plan: Prepared, stages: Stages) -> Result:
     )
 
 
-def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> list[ResultWarning]:
+def _warnings(smoothed: Smoothed, models: list[TestedModel], stationarity: Test) -> list[ResultWarning]:
     options, of_units = smoothed.plan.options, list(dependence.about_units(smoothed))
     seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
     warnings = [
@@ -153,7 +198,7 @@ def _warnings(smoothed: Smoothed, found: BandAndTests, stationarity: Test) -> li
         *data.about_ties(smoothed),
         *results.about_route(smoothed),
         *results.about_stationarity(options, stationarity, seems_dependent),
-        *results.about_fits(options, found.models),
+        *results.about_fits(options, models),
         *results.about_options(options),
     ]
     return notes_last(warnings)

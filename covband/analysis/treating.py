@@ -88,7 +88,8 @@ def treated_preview(curve_set: CurveSet, options: Options) -> Preview:
         return shown
     kept = without_excluded(as_batch(curve_set), options.exclude)
     treated = _treated(kept.take(evenly_picked(len(kept.values), _PREVIEWED_CURVES)), options)
-    sample = preview(treated).sample.model_copy(update={"y_label": treated.y_label})
+    y_label = treated_label(kept.x_label, shown.sample.y_label or kept.y_label, options.preprocess)
+    sample = preview(treated).sample.model_copy(update={"y_label": y_label})
     return shown.model_copy(update={"sample": sample, "preprocessing": treated.preprocessing})
 
 

@@ -33,6 +33,8 @@ def _merged(name: str, first: Any, second: Any) -> Any:
     if name in _OUTERMOST:
         edges = _OUTERMOST[name](np.array([first], float), np.array([second], float))
         return with_nulls(edges)[0]
+    if name == "leads":
+        return first if first == second else None
     if first is None or second is None:
         return first
     if name in _WEAKER:

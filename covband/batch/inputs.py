@@ -1,16 +1,17 @@
 """Turns what a Python caller passes into the arrays and options that an analysis takes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from covband.curves import CurveSet, RowNumbers
+from covband.curves import CurveSet, RowNumbers, stacked_samples
 from covband.errors import refusal
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
+from covband.schema.reading import MOST_CHANNELS
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
 
@@ -22,6 +23,8 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     """
     fields = {name: value for name, value in given.items() if value is not None}
     read = CurveSet(np.empty((0, 0)))
+    if isinstance(curves, Mapping):
+        curves = _of_channels(curves, fields.get("x"))
     if isinstance(curves, CurveSet):
         read, curves = curves, curves.values
         fields = _fields_of(read) | fields
@@ -35,7 +38,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
-    values = _matrix(curves)
+    values = _values(curves)
     # A caller who has added or dropped curves with `dataclasses.replace` has outdated the file's labels.
     if any(len(texts) not in (0, len(values)) for texts in (read.units, *read.labels.values())):
         read = replace(read, labels={}, units=())
@@ -46,9 +49,43 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
         curve_ids=RowNumbers(0) if head.curve_ids is None else head.curve_ids,
         subjects=head.subjects,
         groups=head.groups,
+        channels=channel_names(values, head.channels),
         x_label=head.x_label,
         y_label=head.y_label,
     )
+
+
+def _of_channels(matrices: Mapping[Any, Any], x: Any) -> CurveSet:
+    """Each is whatever one channel may be. They must agree in what they say of the samples and the points."""
+    channels = [as_batch(as_table(each), x=x) for each in matrices.values()]
+    if not channels or any(each.channels for each in channels):
+        raise refusal("invalid_channels", "/curves", "Give a matrix for each channel, one sample a row.")
+    first, names = channels[0], list(map(str, matrices))
+    for name, other in zip(names, channels, strict=True):
+        differences = {
+            "shape": other.values.shape != first.values.shape,
+            "x": not np.array_equal(other.positions, first.positions),
+            "order of samples": list(other.curve_ids) != list(first.curve_ids),
+        }
+        for what in filter(differences.get, differences):
+            detail = f"The channel {quoted(name)} differs from {quoted(names[0])} in its {what}. Match them."
+            raise refusal("invalid_channels", "/curves", detail)
+    values = np.stack([each.values for each in channels], axis=1)
+    return replace(first, values=values, channels=names, y_label=None, reading=None)
+
+
+def channel_names(values: Floats, names: Sequence[str] | None) -> Sequence[str]:
+    """By default, numbers from 1."""
+    count = values.shape[1] if values.ndim == 3 else 0
+    if names is None and count <= MOST_CHANNELS:
+        return list(RowNumbers(count)) or ()
+    if names is None or len(set(names)) != len(names) or len(names) != count:
+        detail = (
+            f"The curves have {count or 'no'} channels. Give up to {MOST_CHANNELS}, as"
+            " [sample][channel][point], and a different name for each."
+        )
+        raise refusal("invalid_channels", "/channels", detail)
+    return names
 
 
 def _fields_of(curves: CurveSet) -> dict[str, Any]:
@@ -57,6 +94,7 @@ def _fields_of(curves: CurveSet) -> dict[str, Any]:
         "curve_ids": curves.given_ids,
         "subjects": curves.subjects,
         "groups": curves.groups,
+        "channels": curves.channels or None,
     }
     for name in ("x_label", "y_label"):
         label = getattr(curves, name) or getattr(curves.reading, name, None)
@@ -91,6 +129,8 @@ def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:
         plain["good"] = [_as_name(group) for group in plain["good"]]
     if isinstance(plain.get("tests"), list):
         plain["tests"] = [{"model": test} if isinstance(test, str) else test for test in plain["tests"]]
+    if isinstance(pairs := plain.get("pairs"), list) and pairs and not isinstance(pairs[0], list):
+        plain["pairs"] = [pairs]
     if isinstance(spans := plain.get("x_exclude"), list) and spans and isinstance(spans[0], Real):
         plain["x_exclude"] = [spans]
     return parse(model, plain, at="/options")
@@ -127,27 +167,33 @@ def _x_from_columns(columns: Any) -> list[float]:
     return x
 
 
-def _matrix(curves: Any) -> Floats:
+def _values(curves: Any) -> Floats:
     if isinstance(curves, np.ma.MaskedArray) and curves.dtype.kind in "fiu":
         curves = np.ma.filled(curves.astype(float), np.nan)
-    if isinstance(curves, np.ndarray) and curves.dtype.kind in "fiu" and curves.ndim == 2:
+    if isinstance(curves, np.ndarray) and curves.dtype.kind in "fiu" and curves.ndim in (2, 3):
         return np.ascontiguousarray(curves, dtype=float)
-    rows = as_plain(curves)
+    match rows := as_plain(curves):
+        case [[[*_], *_], *_]:
+            return stacked_samples([_matrix(each, f"/curves/{number}") for number, each in enumerate(rows)])
+    return _matrix(rows, "/curves")
+
+
+def _matrix(rows: Any, at: str) -> Floats:
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
         detail = "Give the curves as a table of numbers, one curve a row. For a file, give its path."
-        raise refusal("invalid_curves", "/curves", detail)
+        raise refusal("invalid_curves", at, detail)
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):
             detail = (
                 f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
             )
-            raise refusal("ragged_curves", f"/curves/{number}", detail)
+            raise refusal("ragged_curves", f"{at}/{number}", detail)
         for column, cell in enumerate(row):
             if type(cell) is not float and cell is not None and not _is_number(cell):
                 detail = (
                     f"Value {column + 1} of curve {number + 1} is not a usable number. Use None for a gap."
                 )
-                raise refusal("invalid_curves", f"/curves/{number}/{column}", detail)
+                raise refusal("invalid_curves", f"{at}/{number}/{column}", detail)
     return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
 
 

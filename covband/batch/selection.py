@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from covband.batch.channels import each_channel, in_channel
 from covband.batch.design import numbered
 from covband.batch.remedies import FEWEST_POINTS
 from covband.curves import CurveSet
@@ -146,6 +147,10 @@ def _without_sparse_points(batch: CurveSet) -> CurveSet:
 def check_sizes(curves: CurveSet) -> None:
     if not (curves.values.size and max(map(abs, curves.extremes)) > _LARGEST_VALUE):
         return
+    if curves.channels:
+        for number, channel in enumerate(each_channel(curves)):
+            with in_channel(curves, number):
+                check_sizes(channel)
     is_too_large = (curves.values > _LARGEST_VALUE) | (curves.values < -_LARGEST_VALUE)
     first_rows = np.flatnonzero(is_too_large.any(axis=1))[:MAX_FAULTS]
     rows, columns = np.nonzero(is_too_large[first_rows])

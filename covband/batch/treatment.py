@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from covband.batch.channels import by_channel
 from covband.batch.remedies import FEWEST_POINTS, exclusion, named
 from covband.batch.selection import usable
 from covband.curves import CurveSet
@@ -40,6 +41,13 @@ def treat(
     """
     if not (steps or x_exclude):
         return curves
+    if curves.channels:
+
+        def of_channel(channel: CurveSet, number: int) -> CurveSet:
+            own = learnt and learnt[number * len(steps) :]
+            return treat(channel, steps, x_exclude, learnt=own, leave_room=leave_room)
+
+        return by_channel(curves, of_channel)
     # All the steps work in this one copy.
     treated = replace(curves, values=curves.values.copy()).having(untreated=curves)
     for number, step in enumerate(map(as_step, steps)):

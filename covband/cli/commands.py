@@ -23,7 +23,7 @@ from covband.cli.runner import RENDERED, Runner, stored_reference
 from covband.cli.watching import NewFile, Watch, usual_journal
 from covband.errors import CovbandError, InputError, ServiceError
 from covband.render.table import parts_of, to_csv
-from covband.schema import Check, Options, Preview, ReferenceOptions, Result
+from covband.schema import ChannelAnalysis, Check, Options, Preview, ReferenceOptions, Result
 from covband.schema.base import Reply, parse
 from covband.schema.options import TREATMENT
 from covband.schema.reading import ReadRecord
@@ -89,11 +89,12 @@ def _analyze(arguments: Namespace) -> Exit:
         return Exit.DONE
     with runner.progress_bar():
         if arguments.url:
-            result = runner.wait(covband.Client.submit, **options, **runner.batch).result
+            job = runner.wait(covband.Client.submit, **options, **runner.batch)
+            result = job.result or job.channel_analysis
             assert result
         else:
             result = covband.analyze(runner.curves(), progress=runner.progress, **options, **runner.batch)
-    if saved.sha256 not in (None, result.data.sha256):
+    if saved.sha256 not in (None, result.data.sha256 if isinstance(result, Result) else result.sha256):
         note = f"covband: note: These are not the values behind {arguments.options}."
         print(one_line(note), file=sys.stderr)
     runner.deliver(result, _further_tables(runner, result) if arguments.all_tables else None)
@@ -104,13 +105,17 @@ class _SavedRun(Reply):
     """What `--options` takes from a saved submission or result."""
 
     options: dict[str, Any] = Field({}, validation_alias=AliasChoices("options", "settings"))
-    sha256: str | None = Field(None, validation_alias=AliasPath("data", "sha256"))
+    sha256: str | None = Field(None, validation_alias=AliasChoices("sha256", AliasPath("data", "sha256")))
     reading: ReadRecord | None = None
 
 
 def _read_saved(path: Path) -> _SavedRun:
     try:
         match json.loads(path.read_bytes()):
+            case {"channel_analysis": {"channels": [{"result": saved}, *_]} as whole} | (
+                {"channels": [{"result": saved}, *_]} as whole
+            ):
+                return parse(_SavedRun, saved | {"sha256": whole.get("sha256")})
             case {"result": saved} | ({"curves": _} | {"settings": _} | {"options": _} as saved):
                 return parse(_SavedRun, saved)
             case options:
@@ -137,7 +142,7 @@ def _preview(runner: Runner, read: dict[str, Any], options: dict[str, Any]) -> P
     return treated_preview(runner.curves(**read), Options(**options))
 
 
-def _further_tables(runner: Runner, result: Result) -> dict[Path, str]:
+def _further_tables(runner: Runner, result: Result | ChannelAnalysis) -> dict[Path, str]:
     tables = {}
     for path in runner.outputs(".csv"):
         for part in parts_of(result)[1:]:

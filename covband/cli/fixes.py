@@ -44,6 +44,8 @@ def describe_fix(fix: Fix, given: Collection[str], lead: str = "Fix", see: str =
 
 
 def _as_flag(name: str, value: Any) -> str:
+    if value is True:
+        return flag(name)
     values = _as_list(value)
     if name == "per_file":
         values = [f"{file}={json.dumps(read, ensure_ascii=False)}" for file, read in value.items()]

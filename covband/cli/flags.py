@@ -22,6 +22,8 @@ _ADVICE = {
     "matern:smoothness=1.5,range=40, or a JSON object. With the flag alone, no model is tested.",
     "preprocess": "Settings follow a colon, as in snv savgol:window=11,derivative=1.",
     "x_exclude": "Give the two ends of each, as in 1350 1450 1850 1950.",
+    "pairs": "Write them one after another, as in hip knee hip ankle.",
+    "channels": "So does the flag alone.",
     "keep": "So does the flag alone.",
     "where": "Each is COLUMN=VALUE. Name a column again to allow it another value.",
     "per_file": 'Write each as a.csv={"header_row": 2}, in quotes.',
@@ -79,7 +81,7 @@ def _syntax(name: str, schema: Schema) -> tuple[dict[str, Any], Callable[[Any], 
     convert = partial(_items, schema=item)
     if array.get("minItems") == array.get("maxItems") == 2:
         return {"nargs": 2, "metavar": ("FROM", "TO")}, convert
-    noun = "from to" if _branch(item, "array") else _name_field(item) or noun.removesuffix("s")
+    noun = "from to" if name == "x_exclude" else _name_field(item) or noun.removesuffix("s")
     settings = {"nargs": "*", "action": "extend", "metavar": noun.upper()}
     if _branch(schema, "boolean"):
         return settings, lambda texts: True if texts in ([], ["true"]) else convert(texts)
@@ -98,10 +100,11 @@ def _help(name: str, schema: Schema) -> str:
 
 
 def _items(texts: list[str], schema: Schema) -> list[Any]:
+    if schema.get("type") == "array":
+        items = _items(texts, schema["items"])
+        return [items[first : first + 2] for first in range(0, len(items), 2)]
     if not _takes_text(schema) and not _name_field(schema):
         texts = [part for text in texts for part in text.split(",") if part]
-    if schema.get("type") == "array":
-        return [list(map(_number, texts[first : first + 2])) for first in range(0, len(texts), 2)]
     return [_typed(text, schema) for text in texts]
 
 

@@ -12,14 +12,15 @@ from itertools import chain, zip_longest
 from covband.cli.fixes import describe_fix
 from covband.cli.flags import in_flag_terms
 from covband.render import verdicts
+from covband.render.figures.channels import channel_sections
 from covband.render.figures.description import Section, Table
 from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
-from covband.render.lookup import doubts_and_notes, unit_name
+from covband.render.lookup import Renderable, doubts_and_notes, unit_name
 from covband.render.text import aligned, counted, percent, printable
 from covband.render.verdict_wording import distance_text, furthest_first, sample_name, time_text
 from covband.render.wording import LAYOUTS
-from covband.schema import Check, Fix, Preview, Reading, ReferenceInfo, Result, Trend
+from covband.schema import ChannelAnalysis, Check, Fix, Preview, Reading, ReferenceInfo, Result, Trend
 
 _TABLE_ROWS = 6
 _MOST_NAMED = 6
@@ -42,7 +43,10 @@ def show(content: str | list[str]) -> None:
 
 
 def describe_reading(reading: Reading) -> list[str]:
-    facts = [f"{counted(reading.curves, 'curve')} x {reading.points:,} points"]
+    curves = counted(reading.curves, "curve")
+    if reading.channels:
+        curves = f"{counted(reading.curves, 'sample')} x {counted(len(reading.channels), 'channel')}"
+    facts = [f"{curves} x {reading.points:,} points"]
     layout = LAYOUTS.get(reading.layout, reading.layout)
     facts.append(f"from {reading.file_count:,} files" if reading.file_count > 1 else layout)
     if reading.table and reading.tables:
@@ -82,9 +86,10 @@ def describe_preview(preview: Preview) -> list[str]:
     for table in preview.tables:
         shape = f" ({table.curves:,} curves x {table.points:,} points)" if table.curves else ""
         lines += _paragraph(f"Table {table.position}: {table.label}{shape}.")
-    lists = {"Curve ids": preview.curve_ids, "Subjects": preview.subjects, "Groups": preview.groups}
+    lists = {"Curve ids": preview.curve_ids, "Channels": preview.channels}
+    lists |= {"Subjects": preview.subjects or [], "Groups": preview.groups or []}
     for heading, names in lists.items():
-        if distinct := list(dict.fromkeys(names or ())):
+        if distinct := list(dict.fromkeys(names)):
             more = f", ... ({len(distinct):,} in all)" if len(distinct) > _MOST_NAMED else ""
             lines += _paragraph(f"{heading}: {', '.join(distinct[:_MOST_NAMED])}{more}.")
     if preview.preprocessing:
@@ -98,12 +103,18 @@ def describe_preview(preview: Preview) -> list[str]:
 
 
 def describe(
-    result: Result | Check | ReferenceInfo, how_read: list[str], given: Collection[str], ending: list[str]
+    result: Result | ChannelAnalysis | Check | ReferenceInfo,
+    how_read: list[str],
+    given: Collection[str],
+    ending: list[str],
 ) -> list[str]:
     """Findings first, then what makes them doubtful, then the details. `given` names the command's flags."""
     if isinstance(result, Result):
         return _spaced([describe_result(result, how_read, given), ending])
     warnings = _warnings(result, given)
+    if isinstance(result, ChannelAnalysis):
+        tables = map(_tabulated, channel_sections(result))
+        return _spaced([_findings(result.summary), warnings[0], how_read, *tables, warnings[1], ending])
     if isinstance(result, Check):
         findings = _findings(f"{'PASS' if result.passed else 'FAIL'}: {result.summary}")
         against = one_line(f"Reference: {result.reference.full_name}")
@@ -183,7 +194,7 @@ def _spaced(blocks: list[list[str]]) -> list[str]:
     return "\n\n".join("\n".join(block) for block in blocks if block).split("\n")
 
 
-def _warnings(result: Result | Check | ReferenceInfo, given: Collection[str]) -> list[list[str]]:
+def _warnings(result: Renderable, given: Collection[str]) -> list[list[str]]:
     """A block for the warnings, and one for the notes. Either may be empty."""
     blocks = []
     for heading, warnings in zip(("WARNINGS", "Notes"), doubts_and_notes(result), strict=True):

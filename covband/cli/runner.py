@@ -21,7 +21,7 @@ from covband.cli.printing import describe, describe_reading, one_line, show
 from covband.curves import CurveSet
 from covband.errors import ServiceError
 from covband.readers import read_curves
-from covband.schema import Check, Job, Reading, ReadOptions, ReferenceInfo, Result
+from covband.schema import ChannelAnalysis, Check, Job, Reading, ReadOptions, ReferenceInfo, Result
 from covband.schema.submission import SubmissionHead
 
 RENDERED = (".json", ".csv", ".svg", ".html")
@@ -117,7 +117,9 @@ class Runner:
         finally:
             print("\r\x1b[K", end="", file=sys.stderr, flush=True)
 
-    def deliver(self, result: Result | ReferenceInfo | Check, tables: dict[Path, str] | None = None) -> None:
+    def deliver(
+        self, result: Result | ChannelAnalysis | ReferenceInfo | Check, tables: dict[Path, str] | None = None
+    ) -> None:
         """Write the outputs and any further `tables`, and print the result."""
         arguments, reading = self.arguments, self.reading
         files = {path: self._rendered(result, path) for path in self.outputs(*RENDERED)} | (tables or {})
@@ -134,7 +136,7 @@ class Runner:
             ending += [f"Wrote {path}" for path in dict.fromkeys([*arguments.output, *files])]
             show(describe(result, how_read, vars(arguments), ending))
 
-    def _rendered(self, result: Result | ReferenceInfo | Check, path: Path) -> str:
+    def _rendered(self, result: Result | ChannelAnalysis | ReferenceInfo | Check, path: Path) -> str:
         label = self.arguments.label
         match path.suffix.lower():
             case ".json":

@@ -13,6 +13,7 @@ from covband.client.connection import Connection, as_model
 from covband.client.upload_form import Files, Moment, upload_form, with_zone
 from covband.curves import CurvesLike
 from covband.errors import CovbandError, InputError, ServiceError
+from covband.schema.channels import ChannelAnalysis
 from covband.schema.job import (
     CurvesRequest,
     Job,
@@ -51,6 +52,7 @@ _SHORTEST_POLL_SECONDS = 0.2
 
 class _JobKeywords(TypedDict, total=False):
     curve_ids: ArrayLike | None
+    channels: ArrayLike | None
     x_label: str | None
     label: str | None
     read: Mapping[str, object] | None
@@ -126,7 +128,7 @@ class Calls:
         timeout: float | None = None,
         progress: Progress | None = None,
         **keywords: Unpack[AnalysisJobKeywords],
-    ) -> Result:
+    ) -> Result | ChannelAnalysis:
         """Submit curves, and wait for the result that `covband.analyze` would give.
 
         Args:
@@ -135,6 +137,7 @@ class Calls:
             x: Where each point was measured. Like the ids and labels below, it replaces the curves' own.
             timeout, progress: As for `wait`.
             curve_ids, subjects, groups: One name for each curve.
+            channels: A name for each channel, of curves that are [sample][channel][point].
             x_label, y_label: What x and the values are, for axes and reports.
             label: Your own name for the job.
             read: How to read files, as the keywords of `covband.read_curves`.
@@ -147,8 +150,9 @@ class Calls:
         0.99
         """
         job = await self._submit(JobRequest, curves, x, keywords, waiting=_Waiting(timeout, progress))
-        assert job.result is not None
-        return job.result
+        result = job.result or job.channel_analysis
+        assert result is not None
+        return result
 
     async def submit(
         self,

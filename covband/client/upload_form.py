@@ -17,7 +17,7 @@ from covband.errors import Fault, InputError
 from covband.readers import named_files
 from covband.schema.base import parse
 from covband.schema.job import CURVE_FIELDS, CurvesRequest
-from covband.schema.reading import ReaderDoubts, Reading, ReadOptions
+from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 
 File = str | os.PathLike[str] | bytes | BinaryIO
@@ -60,19 +60,21 @@ def upload_form(
     described = {name: fields.get(name) for name in CURVE_FIELDS}
     with ExitStack() as stack:
         if _are_files(curves):
-            parts, batch = _file_parts(curves, stack), as_batch([], **described)
+            parts, batch = _file_parts(curves, stack), as_batch(_no_values(fields), **described)
         elif read:
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
         else:
             batch = as_batch(curves, **described)
             parts = [_matrix_part(batch)]
-            if batch.reading and (doubts := _doubts_of(batch.reading)):
+            if doubts := _doubts_of(batch):
                 texts["doubts"] = doubts
+            if batch.channels:
+                texts["read"] = json.dumps({"channels": True})
         for name in request.model_fields.keys() & CURVE_FIELDS:
             value = batch.given_ids if name == "curve_ids" else getattr(batch, name)
             if isinstance(value, str):
                 texts[name] = value
-            elif value is not None:
+            elif value is not None and len(value):
                 texts[name] = json.dumps(value, default=np.ndarray.tolist)
         yield {"data": texts, "files": [("file", (*part, "application/octet-stream")) for part in parts]}
 
@@ -112,11 +114,20 @@ def _checked_texts(
     return texts
 
 
-def _doubts_of(reading: Reading) -> str | None:
-    """What the server should record of a file that the caller has read."""
-    reading = reading.model_copy(update={"read_by_caller": reading.record})
-    names = {name for name in ReaderDoubts.model_fields if getattr(reading, name)}
-    return reading.model_dump_json(include=names) if names else None
+def _no_values(fields: Mapping[str, Any]) -> Any:
+    """Stands in for the curves of a file, so that what describes them can be checked here."""
+    return [] if fields.get("channels") is None else np.empty((0, len(fields["channels"]), 0))
+
+
+def _doubts_of(batch: CurveSet) -> str | None:
+    """What the server should know of a file that the caller has read."""
+    known: dict[str, Any] = (
+        dict(batch.reading) | {"read_by_caller": batch.reading.record} if batch.reading else {}
+    )
+    known["suggested_subjects"] = next(iter(batch.likely_subjects.values()), None)
+    known["durations"] = None if batch.durations is None else batch.durations.tolist()
+    doubts = {name: known[name] for name in ReaderDoubts.model_fields if known.get(name)}
+    return ReaderDoubts.model_construct(**doubts).model_dump_json(include=set(doubts)) if doubts else None
 
 
 def _are_files(curves: Any) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from covband.curves import CurveSet
 from covband.readers.findings import ReadLog
-from covband.readers.refusals import ambiguous, listed, read_fix
+from covband.readers.refusals import ALL_CHANNELS, ambiguous, listed, read_fix
 from covband.readers.sizes import MOST_FIXES
 from covband.readers.text.quantities import different_units, name_channels, name_pattern, number_channels
 from covband.readers.text.words import has_digit
@@ -22,14 +22,13 @@ def warn_of_channels(found: CurveSet, log: ReadLog) -> None:
     if finding := sign_of_channels(found):
         log.warn(
             f"The curves {listed(found.curve_ids)} {finding}, so they may be the channels of one trial and "
-            "not a batch. If so, give a file for each trial, and choose one channel with the read option "
-            "'columns'.",
+            "not a batch. If so, give a file for each trial, and set the read option 'channels'.",
             "channels",
         )
 
 
 def sign_of_channels(found: CurveSet) -> str | None:
-    if len(found.curve_ids) < 2 or not all(found.curve_ids[:_MOST_CHANNELS]):
+    if found.channels or len(found.curve_ids) < 2 or not all(found.curve_ids[:_MOST_CHANNELS]):
         return None
     if units := different_units(found.curve_ids, found.units):
         return f"have different units ({listed(units)})"
@@ -41,7 +40,12 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
     first, names = files[0], files[0].curve_ids
     in_columns = first.layout == "columns"
     has_units = bool(different_units(names, first.units))
-    if options.cut or (options.columns and in_columns) or (options.layout and not has_units):
+    if (
+        options.cut
+        or first.channels
+        or (options.columns and in_columns)
+        or (options.layout and not has_units)
+    ):
         return
     counts = Counter(name for found in files for name in set(found.curve_ids[:_MOST_CHANNELS]))
     shared = [name for name in names if counts[name] > max(len(files) / 2, 1)]
@@ -50,12 +54,12 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
     if finding is None and not (in_columns and is_repeated and _could_be_channels(shared)):
         return
     option = "columns" if in_columns else "where"
-    fixes = list(islice(_choices(first, log, options), MOST_FIXES))
+    fixes = [*islice(_choices(first, log, options), MOST_FIXES), ALL_CHANNELS]
     named = f": {listed(names, 12)}" if all(names) else ""
     detail = (
         f"Each file holds {'the same ' if is_repeated else ''}{len(names)} series of values, which "
         f"{finding or 'may be different quantities'}{named}. Set the read option '{option}' to the one that "
-        "is each file's curve."
+        "is each file's curve, or 'channels' to take them all."
     )
     if has_units:
         raise ambiguous(detail, option, fix=fixes)

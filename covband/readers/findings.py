@@ -24,6 +24,8 @@ MOST_LISTED = 100
 MOST_LABELS = 8
 ROLES = ("subject_column", "group_column")
 LONGEST_ID = 180
+CHANNEL = ""
+"""The label that holds each series' channel, where a long table has a column for each."""
 _MOST_WARNINGS = 20
 _LONGEST_NAME = 80
 _SHOWN_CURVES, _SHOWN_POINTS = 200, 400
@@ -133,7 +135,7 @@ def preview(curve_set: CurveSet) -> Preview:
     assert curve_set.reading
     rows, x = evenly_picked(len(curve_set.values), _SHOWN_CURVES), curve_set.positions
     columns = np.argsort(x)[evenly_picked(len(x), _SHOWN_POINTS)]
-    shown = curve_set.values[np.ix_(rows, columns)]
+    shown = (curve_set.values[:, 0] if curve_set.channels else curve_set.values)[np.ix_(rows, columns)]
     return Preview(
         **dict(curve_set.reading),
         curve_ids=list(curve_set.curve_ids),
@@ -142,6 +144,7 @@ def preview(curve_set: CurveSet) -> Preview:
         groups=curve_set.groups,
         sample=CurveSample(
             x=x[columns].tolist(),
+            y_label=next(iter(curve_set.channels), None),
             curve_ids=[curve_set.curve_ids[row] for row in rows],
             curves=np.where(np.isfinite(shown), shown.astype(object), np.array(None)).tolist(),
             subjects=curve_set.subjects and [curve_set.subjects[row] for row in rows],

@@ -15,6 +15,7 @@ from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers.channels import refuse_pooled_channels, warn_of_channels
 from covband.readers.findings import LONGEST_ID, MOST_LISTED, ReadLog
+from covband.readers.gathering import with_channels_of
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import LIMIT_CODES, Limits, ambiguous, bad_option, listed, read_fix, refusal
 from covband.readers.saved_plan import common_plan, has_headings
@@ -25,7 +26,7 @@ from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 # These do no harm to a file that does not need them.
-_OPTIONS_FOR_ALL_FILES = {"align", "missing"}
+_OPTIONS_FOR_ALL_FILES = {"align", "channels", "missing"}
 _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.ini)$)", re.IGNORECASE)
 _PROSE = re.compile(r"(?:^|/)_?(?:read[ _-]?me|licen[cs]e|changelog|copying)(?![a-z])[^/]*$", re.IGNORECASE)
 _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?$")
@@ -268,7 +269,11 @@ def _check_units(files: list[_File], log: ReadLog) -> None:
 
 def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:
     """All the curves, each named after its file, with the labels that every file has."""
-    pieces = [Piece(f"file {quoted(file.name)}", file.curves.x, file.curves.values) for file in files]
+    first, pieces = files[0].curves, []
+    for file in files:
+        title = f"file {quoted(file.name)}"
+        values = with_channels_of(first, file.curves, title).values
+        pieces.append(Piece(title, file.curves.x, values.reshape(-1, values.shape[-1])))
     names = [file.name for file in files]
     values, x = stack(
         pieces, options, log, "ignore_files", lambda odd: _without([names[n] for n in odd], options)
@@ -286,8 +291,9 @@ def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet
             labels[name] = texts
     subjects = _joined([file.curves.subjects for file in files])
     groups = _joined([file.curves.groups for file in files])
-    layout = files[0].curves.layout
-    return CurveSet(values, x, ids, subjects=subjects, groups=groups, labels=labels, layout=layout)
+    values = values.reshape(len(ids), *first.values.shape[1:-1], -1)
+    curves = CurveSet(values, x, ids, subjects=subjects, groups=groups, labels=labels, layout=first.layout)
+    return replace(curves, channels=first.channels)
 
 
 def _grouped_by_file(curves: CurveSet, files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:

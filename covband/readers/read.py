@@ -17,6 +17,7 @@ from covband.errors import Fault, InputError
 from covband.readers.channels import sign_of_channels, warn_of_channels
 from covband.readers.findings import ROLES, ReadLog, unique_ids
 from covband.readers.formats.source import Precedent, Source
+from covband.readers.gathering import aligned_in_time
 from covband.readers.labels import given_labels, suggestions
 from covband.readers.layouts.not_curves import warn_of_odd_names
 from covband.readers.many_files import NamedFile, list_folder, natural_order, read_files, sample_name
@@ -103,10 +104,11 @@ def _is_file(item: object) -> bool:
     return isinstance(item, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(item, "read")
 
 
-def curves_of(curves: Any, read: Mapping[str, Any] | None, **limits: Any) -> Any:
-    """Files are read. Anything else is returned as it is."""
+def curves_of(curves: Any, read: Mapping[str, Any] | None, channels: Any = None, **limits: Any) -> Any:
+    """Files are read, with any `channels` that the caller named. Anything else is returned as it is."""
     if names_files(curves):
-        options = parse(ReadOptions, read or {}, at="/read").model_dump(exclude_unset=True)
+        named = {} if channels is None else {"channels": list(channels)}
+        options = parse(ReadOptions, named | dict(read or {}), at="/read").model_dump(exclude_unset=True)
         return read_curves(curves, **options | limits)
     if read:
         detail = "'read' applies to files, and these curves are none."
@@ -138,7 +140,8 @@ def _read(
     if expected:
         if read.get("group_column"):
             raise bad_option("group_column", "does not apply to a check or a new version. Leave it out.")
-        read = {**read, "align": read.get("align") or expected.plan.options.get("align")}
+        saved = {name: read.get(name) or expected.plan.options.get(name) for name in ("align", "channels")}
+        read = {**read, **saved}
 
     def reader_with(fix: dict[str, Any]) -> _Reader:
         options = parse(ReadOptions, {**read, **fix}, at="/read")
@@ -194,10 +197,13 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
         found = _named_after_its_file(found, options.saved_plan, log)
     curve_ids = unique_ids(found.curve_ids, log)
     warn_of_odd_names(list(found.curve_ids), curve_ids, log)
+    found = aligned_in_time(found, options, log)
     if "file_count" not in log.facts:
         warn_of_channels(found, log)
     # Whether a new sample is unlike the rest is for its check to say.
-    if not options.judged_singly and not any(warning.code == "channels" for warning in log.warnings):
+    if not (options.judged_singly or found.channels) and not any(
+        warning.code == "channels" for warning in log.warnings
+    ):
         warn_of_unlike_curves(found.values, curve_ids, log)
     if found.x is None and not (options.expected or options.columns or options.rows):
         warn_of_unlike_ends(found, log)
@@ -209,7 +215,8 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
     reading = Reading(
         layout=found.layout,
         curves=found.values.shape[0],
-        points=found.values.shape[1],
+        points=found.values.shape[-1],
+        channels=found.channels,
         missing=int(np.count_nonzero(np.isnan(found.values))),
         label_columns=list(found.labels),
         set_aside=log.parts,
@@ -218,7 +225,7 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
         warnings=log.warnings,
         options=log.facts.pop("options", {}) | options.model_dump(mode="json", exclude_none=True),
         unread_samples=list(dict.fromkeys(log.unread)),
-        plan=log.saved_plan and log.saved_plan.model_copy(update={"points": found.values.shape[1]}),
+        plan=log.saved_plan and log.saved_plan.model_copy(update={"points": found.values.shape[-1]}),
         **suggestions(found, log.facts.get("id_columns", [])),
         **log.facts,
     )
@@ -259,7 +266,7 @@ class _Reader:
 
     def _check_enough(self, found: CurveSet, log: ReadLog) -> None:
         """Series side by side that look like a recording are refused if they are few or unlike."""
-        count, points = found.values.shape
+        count, points = len(found.values), found.values.shape[-1]
         if self.options.judged_singly:
             return
         if count == 1:
@@ -268,7 +275,7 @@ class _Reader:
                 f"The file holds one curve only, of {points:,} points. A covariance needs a batch: put at "
                 "least 5 curves in one file, or give a file for each: a folder, a zip or several at once.",
             )
-        is_asked_for = self.options.layout or self.options.columns or "files" in log.facts
+        is_asked_for = found.channels or self.options.layout or self.options.columns or "files" in log.facts
         if is_asked_for or not (log.plan and log.plan.cuts):
             return
         finding = f"The file holds {count} series, of {points:,} points: {listed(found.curve_ids)}."

@@ -39,6 +39,10 @@ def read_fix(label: str, **read: object) -> dict[str, Any]:
     return {"label": label, "read": read}
 
 
+ALL_CHANNELS = read_fix("Take them all, as the channels of each sample", channels=True)
+STRETCH = read_fix("Stretch each sample to run from 0 to 100", align="stretch")
+
+
 def one_of(finding: str, option: str, choices: Mapping[str, object], *more: dict[str, Any]) -> InputError:
     """The question which of several to read. `choices` has the option's value for each, by its name."""
     fixes = [

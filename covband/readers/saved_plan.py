@@ -34,6 +34,12 @@ def plan_of_file(curves: CurveSet, options: ReadOptions, log: ReadLog) -> SavedP
     one_curve = len(curves.values) == 1 or (plan.layout == "columns" and len(values) == 1)
     kept = _lasting_options(options, plan, log, one_curve=one_curve)
     settled = {} if options.cut or log.facts["format"] in _OF_VARIABLES else _as_options(plan, log)
+    if curves.channels:
+        kept["channels"] = list(curves.channels)
+    if plan.layout == "long" and curves.channels:
+        # The channels go by their names, and a single sample does not show which columns are ids.
+        settled.pop("columns", None)
+        settled |= {"id_columns": as_ranges(plan.id_columns)} if plan.id_columns else {}
     headings = _headings(plan)
     is_fixed = one_curve or bool({"columns", "ignore_columns"} & {*kept, *settled})
     if plan.layout == "columns" and not one_curve:
@@ -78,11 +84,12 @@ def _lasting_options(
 
 def _as_options(plan: ReadPlan, log: ReadLog) -> dict[str, Any]:
     settled: dict[str, Any] = {"layout": plan.layout} | {name: log.facts.get(name) for name in _LAST_RESORT}
-    if plan.x_columns:
-        settled["x_column"] = plan.x_columns[0] + 1
     if plan.layout == "long" or (plan.layout == "rows" and plan.x_rows == "none"):
         settled["columns"] = as_ranges(plan.value_columns)
-    return {name: value for name, value in settled.items() if value}
+    settled = {name: value for name, value in settled.items() if value}
+    if plan.x_columns or plan.layout == "long":
+        settled["x_column"] = min(plan.x_columns, default=-1) + 1
+    return settled
 
 
 def _table_label(log: ReadLog) -> str:

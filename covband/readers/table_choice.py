@@ -37,7 +37,7 @@ class Attempt:
         """Curves and points."""
         if isinstance(self.outcome, InputError):
             return None
-        return len(self.outcome.curve_ids), self.outcome.values.shape[1]
+        return len(self.outcome.curve_ids), self.outcome.values.shape[-1]
 
     def take(self, log: ReadLog, kind: str = "Table") -> CurveSet:
         if isinstance(self.outcome, InputError):

@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 
+from covband.batch.channels import by_channel
 from covband.batch.remedies import exclusion, named
 from covband.batch.selection import rising_columns
 from covband.batch.treatment import outside
@@ -13,11 +15,11 @@ from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.readers.layouts.stacking import MOST_CUT
 from covband.reference.frozen import MOST_MISSING, Frozen
-from covband.render.text import as_percent
+from covband.render.text import as_percent, listed
 from covband.render.units import unit_of
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers, blocks, median
-from covband.stats.filters import bridged
+from covband.stats.filters import bridged, stretched
 
 # In steps. Files round their x differently.
 _SAME_POINT = 0.02
@@ -31,7 +33,62 @@ def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSe
 
     Other x is interpolated if `align` or the read option of that name allows it, or if the good curves were.
     """
-    as_the_good_ones = "align" in frozen.expected.plan.options
+    curves = _with_its_channels(frozen, _with_durations(frozen, curves))
+    return by_channel(curves, lambda channel, _: _aligned(frozen, channel, align))
+
+
+def _with_its_channels(frozen: Frozen, curves: CurveSet) -> CurveSet:
+    """In the reference's order. A channel that it lacks is named, since a pass says nothing about it."""
+    wanted, given = frozen.info.channels, list(curves.channels)
+    if wanted == given:
+        return curves
+    if not wanted:
+        detail = (
+            f"The reference has no channels, and these samples have {listed(given, 12)}. Give one of them."
+        )
+        raise refusal("invalid_channels", "/channels", detail)
+    if missing := [name for name in wanted if name not in given]:
+        detail = (
+            f"The reference judges the channels {listed(wanted, 12)}, and these samples lack"
+            f" {listed(missing, 12) if given else 'channels'}. Give them all, by name."
+        )
+        raise refusal("invalid_channels", "/channels", detail)
+    matched = replace(curves, values=curves.values[:, list(map(given.index, wanted))], channels=wanted)
+    if others := [name for name in given if name not in wanted]:
+        return _noting(matched, "partly_judged", f"The reference does not have {listed(others)}.", "warning")
+    return matched
+
+
+def _with_durations(frozen: Frozen, curves: CurveSet) -> CurveSet:
+    """A reference of stretched samples stretches new ones too, unless they are at its points already."""
+    if frozen.durations is None or curves.durations is not None:
+        return curves
+    x, points = curves.x, curves.values.shape[-1]
+    if points == len(frozen.given_x) and (x is None or np.allclose(x, frozen.given_x)):
+        return _noting(
+            curves, "partly_judged", "The samples came stretched, without their durations.", "warning"
+        )
+    order = rising_columns(curves)
+    x = np.arange(points, dtype=float) if x is None else x[order]
+    samples = [stretched(x, sample[..., order], len(frozen.given_x)) for sample in curves.values]
+    values, durations = map(np.array, zip(*samples, strict=True))
+    if rows := np.flatnonzero(durations == 0).tolist():
+        detail = f"There are too few values to stretch {named(curves, rows)}. Measure again."
+        raise refusal(
+            "too_many_missing", f"/curves/{curves.given_rows[rows[0]]}", detail, exclusion(curves, rows)
+        )
+    return replace(curves, values=values, x=frozen.given_x, durations=durations, x_label=None)
+
+
+def _noting(
+    curves: CurveSet, code: str, message: str, severity: Literal["note", "warning"] = "note"
+) -> CurveSet:
+    note = ResultWarning(code=code, message=message, severity=severity)
+    return curves.having(warnings=[*curves.history.warnings, note])
+
+
+def _aligned(frozen: Frozen, curves: CurveSet, align: bool) -> CurveSet:
+    as_the_good_ones = "align" in frozen.expected.plan.options or frozen.durations is not None
     align = align or as_the_good_ones or bool(curves.reading and curves.reading.options.get("align"))
     if align and not frozen.has_x:
         curves = _stretched(frozen, curves)
@@ -65,8 +122,7 @@ def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSe
     )
     if as_the_good_ones:
         message = "The curves were interpolated onto the reference's x, as its own curves were."
-    note = ResultWarning(code="interpolated", message=message, severity="note")
-    return replace(curves, values=values, x=frozen.x).having(warnings=[note])
+    return _noting(replace(curves, values=values, x=frozen.x), "interpolated", message)
 
 
 def _stretched(frozen: Frozen, curves: CurveSet) -> CurveSet:
@@ -76,8 +132,7 @@ def _stretched(frozen: Frozen, curves: CurveSet) -> CurveSet:
         return curves
     values = _interpolated(curves.values, np.linspace(0, 1, points), frozen.given_x, straight=True)
     message = f"The curves were stretched from {points:,} points to the reference's {wanted:,}."
-    note = ResultWarning(code="interpolated", message=message, severity="note")
-    return replace(curves, values=values, x=None).having(warnings=[note])
+    return _noting(replace(curves, values=values, x=None), "interpolated", message)
 
 
 def beyond_the_reference(frozen: Frozen, curves: CurveSet) -> tuple[Floats, Floats]:
@@ -86,6 +141,8 @@ def beyond_the_reference(frozen: Frozen, curves: CurveSet) -> tuple[Floats, Floa
     What its maker left out with `x_range` or `x_exclude` does not count.
     """
     x, options = curves.positions, frozen.info.options
+    if frozen.durations is not None:
+        return np.zeros(len(curves.values)), x[:0]
     if curves.x is None or not frozen.has_x:
         x = np.interp(np.linspace(0, 1, len(x)), np.linspace(0, 1, len(frozen.given_x)), frozen.given_x)
     steps, nearest = np.diff(frozen.x), np.searchsorted((frozen.x[1:] + frozen.x[:-1]) / 2, x)
@@ -96,7 +153,7 @@ def beyond_the_reference(frozen: Frozen, curves: CurveSet) -> tuple[Floats, Floa
     is_beyond = is_wanted & (np.abs(x - frozen.x[nearest]) > reach)
     if not is_beyond.any():
         return np.zeros(len(curves.values)), x[:0]
-    measured = ~np.isnan(curves.values) & is_wanted
+    measured = ~curves.gaps & is_wanted
     lost = measured & is_beyond
     return lost.sum(axis=1) / measured.sum(axis=1).clip(1), x[lost.any(axis=0)]
 
@@ -118,7 +175,7 @@ def refuse_cut_curves(given: CurveSet, batch: CurveSet, x_range: Sequence[float]
                 raise refusal("different_x", "/options/x_range", f"{note.message} {remedy}", [dict(note.fix)])
     if batch.history.sparse_x:
         x, (low, high) = given.positions, batch.positions[[0, -1]].tolist()
-        measured = ~np.isnan(given.values[batch.given_rows]) & _within(x, x_range)
+        measured = ~given.gaps[batch.given_rows] & _within(x, x_range)
         shares = (measured & outside(x, [(low, high)])).sum(axis=1) / measured.sum(axis=1).clip(1)
         if rows := np.flatnonzero(shares > MOST_CUT).tolist():
             detail = (
@@ -166,8 +223,7 @@ def _by_position(frozen: Frozen, curves: CurveSet) -> CurveSet:
             f"The curves have no x, so they were taken to run from {first:.6g} to {last:.6g}, as the good"
             " ones did."
         )
-    note = ResultWarning(code="matched_by_position", message=message, severity="note")
-    return matched.having(warnings=[*curves.history.warnings, note])
+    return _noting(matched, "matched_by_position", message)
 
 
 def _both(frozen: Frozen, x: Floats) -> str:

@@ -16,8 +16,9 @@ from covband.curves import CurveSet
 from covband.errors import refusal
 from covband.reference.alignment import aligned, beyond_the_reference
 from covband.reference.cost import check_cost
-from covband.reference.frozen import Frozen, reference_picture, shown_points
-from covband.reference.samples import about_scans, difference_in, samples_of
+from covband.reference.frozen import Frozen
+from covband.reference.pictures import reference_picture, shown_points
+from covband.reference.samples import about_scans, samples_of
 from covband.reference.warnings import about_check, about_the_range
 from covband.render.text import listed
 from covband.render.treatment import preprocessing_record
@@ -35,11 +36,10 @@ from covband.schema.reference import (
 )
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, Floats, blocks, with_nulls
-from covband.stats.reference.distances import DISTANCE_KINDS, FURTHEST
+from covband.stats.reference.distances import DISTANCE_KINDS, FURTHEST, Fault
 from covband.stats.reference.ranks import chance_of_failures
 from covband.version import __version__
 
-_MOST_STRETCHES = 5
 _MOST_DRAWN = 10
 
 
@@ -51,7 +51,7 @@ class CheckPlan:
     curves: CurveSet
     """Treated, with their gaps filled in."""
     gaps: Flags
-    """(curve, point of the reference's `x`): the values that were missing."""
+    """(curve, point of the reference's `x`): where a value was missing, in any channel."""
     beyond: Floats
     """The share of each curve that lies where the reference has no points."""
     options: CheckOptions
@@ -71,13 +71,13 @@ def prepare_check(
     curves = every_sample(given, options.exclude)
     if not curves.values.size:
         raise refusal("too_few_curves", "/curves", "There is no curve to check. Send at least one.")
-    gapped = int(np.count_nonzero(np.isnan(curves.values).any(axis=1)))
+    gapped = int(np.count_nonzero(curves.gaps.any(axis=1)))
     cost = check_cost(frozen, curves, gapped)
     if admit:
         admit(cost)
     check_sizes(curves)
     measured, curves = curves, aligned(frozen, curves, align=bool(options.align))
-    gaps = np.isnan(curves.values) & frozen.is_needed
+    gaps = curves.gaps & frozen.is_needed
     _refuse_too_many_gaps(frozen, curves, gaps)
     sha256, warnings = curves.sha256(with_x=False), list(about_check(frozen, curves, gaps))
     beyond, x = beyond_the_reference(frozen, measured)
@@ -105,13 +105,21 @@ def every_sample(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
 def _refuse_too_many_gaps(frozen: Frozen, curves: CurveSet, gaps: Flags) -> None:
     missing, points = np.count_nonzero(gaps, axis=1), frozen.is_needed.sum()
     if missing.any() and (rows := np.flatnonzero(missing > frozen.most_missing).tolist()):
+        lack, them = ("lacks", "it") if len(rows) == 1 else ("lack up to", "them")
         detail = (
             f"A curve can be judged if it lacks at most {frozen.most_missing:,} of the reference's"
-            f" {points:,} points. {named(curves, rows)} {'lacks' if len(rows) == 1 else 'lack up to'}"
-            f" {missing.max():,}. Measure {'it' if len(rows) == 1 else 'them'} again."
+            f" {points:,} points. {named(curves, rows)} {lack} {missing.max():,}{_in_channels(curves, rows)}."
+            f" Measure {them} again."
         )
         fixes = exclusion(curves, rows) if len(rows) < len(missing) else []
         raise refusal("too_many_missing", f"/curves/{curves.given_rows[rows[0]]}", detail, fixes)
+
+
+def _in_channels(curves: CurveSet, rows: list[int]) -> str:
+    if not curves.channels:
+        return ""
+    gapped = np.flatnonzero(np.isnan(curves.values[rows]).any(axis=(0, 2)))
+    return f", in {listed([curves.channels[each] for each in gapped.tolist()])}"
 
 
 def run_check(plan: CheckPlan, progress: Progress | None = None, metadata: Metadata | None = None) -> Check:
@@ -120,7 +128,9 @@ def run_check(plan: CheckPlan, progress: Progress | None = None, metadata: Metad
         Stages(progress, plan.cost.seconds).stage("checking", 0.0, 1.0),
         np.errstate(over="ignore", invalid="ignore"),
     ):
-        curves = [each for rows in blocks(*plan.curves.values.shape) for each in _verdicts(plan, rows)]
+        curves = [
+            each for rows in blocks(len(plan.gaps), plan.frozen.lowest.size) for each in _verdicts(plan, rows)
+        ]
         samples = samples_of(curves, plan.curves.subjects)
         picture = picture_of(plan, samples, curves)
     check = Check(
@@ -166,27 +176,28 @@ def one_sample(check: Check, info: ReferenceInfo, sample: CheckedSample) -> Chec
 
 
 def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
-    limits, x, values = plan.frozen.limits, plan.frozen.judged_x, plan.curves.values[rows]
-    measured = limits.measure(values)
+    frozen, durations = plan.frozen, plan.curves.durations
+    values, measured = frozen.measure(plan.curves, rows)
     ratios = measured.ratios
     distances, missing = ratios.max(axis=1), np.count_nonzero(plan.gaps[rows], axis=1).tolist()
     p_values = plan.frozen.ranks.p_values(distances).tolist()
     curve_ids, beyond = plan.curves.curve_ids[rows], plan.beyond[rows]
     not_judged = (beyond + (1 - beyond) * missing / plan.frozen.is_needed.sum()).tolist()
+    channels = np.abs(measured.leftovers / frozen.limits.leftover_limit).max(axis=2).argmax(axis=1).tolist()
     for row, distance in enumerate(distances.tolist()):
-        reason, stretches = DISTANCE_KINDS[ratios[row].argmax()], list[tuple[int, int]]()
-        difference = None
+        fault = Fault(DISTANCE_KINDS[ratios[row].argmax()], channels[row], [])
         if 1 < distance < FURTHEST:
-            reason, stretches = limits.fault(values[row], ratios[row], measured.leftovers[row])
-            difference = difference_in(limits.variation, values[row], reason, stretches[0])
+            fault = frozen.limits.fault(values[row], ratios[row], measured.leftovers[row])
+        finding = frozen.finding(values[row], fault)
+        if distance > 1 and fault.kind == "duration" and durations is not None:
+            finding["difference"] = durations[rows][row] - frozen.limits.usual_duration
         yield CheckedCurve(
             id=curve_ids[row],
             passed=distance <= 1,
             distance=distance,
             p_value=p_values[row],
-            reason=reason,
-            where=[[float(x[first]), float(x[last])] for first, last in stretches[:_MOST_STRETCHES]],
-            difference=difference,
+            reason=fault.kind,
+            **finding,
             distances=Distances(**dict(zip(DISTANCE_KINDS, ratios[row].tolist(), strict=False))),
             missing=missing[row],
             not_judged=not_judged[row],
@@ -195,20 +206,19 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
 
 def picture_of(plan: CheckPlan, samples: list[CheckedSample], curves: list[CheckedCurve]) -> CheckPicture:
     frozen, limits = plan.frozen, plan.frozen.limits
-    drawn = [scan.id for scan in scans_of(furthest_first(samples)[:_MOST_DRAWN], curves)[:_MOST_DRAWN]]
+    drawn = scans_of(furthest_first(samples)[:_MOST_DRAWN], curves)[:_MOST_DRAWN]
     row_of = {name: row for row, name in enumerate(plan.curves.curve_ids)}
-    rows = np.array([row_of[name] for name in drawn])
-    values = plan.curves.values[rows]
-    leftovers = limits.measure(values).leftovers
-    worst = np.abs([leftovers / limits.leftover_limit, values - limits.variation.mean]).argmax(axis=-1)
-    shown = shown_points(len(frozen.judged_x), worst.ravel())
-    values[plan.gaps[rows][:, np.searchsorted(frozen.x, frozen.judged_x)]] = np.nan
-    around = reference_picture(
-        frozen.judged_x, frozen.lowest, frozen.highest, limits, frozen.info.options, shown
-    )
+    rows = np.array([row_of[scan.id] for scan in drawn])
+    name = furthest_first(samples)[0].channel
+    channel = frozen.info.channels.index(name) if name else 0
+    judged, measured = frozen.measure(plan.curves, rows)
+    departures = measured.leftovers / limits.leftover_limit, limits.split(judged - limits.variation.mean)
+    shown = shown_points(len(frozen.judged_x), np.abs(departures)[:, :, channel].argmax(axis=-1).ravel())
+    gaps = plan.gaps[rows][:, None, np.searchsorted(frozen.x, frozen.judged_x)]
+    values = np.where(gaps, np.nan, plan.curves.values[rows].reshape(measured.leftovers.shape))
     return CheckPicture(
-        **dict(around),
-        curve_ids=drawn,
-        curves=with_nulls(values[:, shown]),
-        leftovers=leftovers[:, shown].tolist(),
+        **dict(reference_picture(frozen, shown, channel, values[0])),
+        curve_ids=[scan.id for scan in drawn],
+        curves=with_nulls(values[:, channel, shown]),
+        leftovers=frozen.in_own_units(measured.leftovers)[:, channel, shown].tolist(),
     )

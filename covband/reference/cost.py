@@ -2,7 +2,8 @@
 
 from covband.analysis.cost import JOB, NUMBER, PRODUCT, VALUE, Cost, ids_cost, steps_cost, text_cost
 from covband.curves import CurveSet
-from covband.reference.frozen import MOST_SHOWN_POINTS, Frozen
+from covband.reference.frozen import Frozen
+from covband.reference.pictures import MOST_SHOWN_POINTS, MOST_SMALL_POINTS
 from covband.schema.reference import ReferenceOptions
 from covband.stats.reference.held_out import MOST_NEIGHBOURS
 
@@ -24,27 +25,39 @@ def _judging(points: int, rank: int) -> Cost:
 
 def fit_cost(batch: CurveSet, challenges: CurveSet, options: ReferenceOptions) -> Cost:
     """`result_bytes` is the size of the saved file."""
-    curves, points = len(batch.values), len(batch.positions)
+    curves, points, channels = len(batch.values), int(batch.values[0].size), len(batch.channels)
     rank, neighbours = min(curves, points), min(curves, MOST_NEIGHBOURS)
-    fit = steps_cost(options.preprocess, batch) + _decomposing(curves, points)
-    fit += curves * (_NEIGHBOURS + 3 * neighbours * points * PRODUCT + points * VALUE)
+    # Several channels are fitted together, and each by itself.
+    fits = 1 + (channels > 1)
+    fit = steps_cost(options.preprocess, batch) + fits * _decomposing(curves, points)
+    fit += curves * (max(channels, 1) * _NEIGHBOURS + 3 * neighbours * points * PRODUCT + points * VALUE)
     # Where a subject is left out, all is done again, in the same memory.
     cost = JOB + fit + Cost(0 if options.keep is True else fit.seconds)
     cost += steps_cost(options.preprocess, challenges) + len(challenges.values) * _judging(points, rank)
     if challenges.values.size and challenges.observed is not None:
         cost += _decomposing(curves, points) + 20 * len(challenges.values) * rank * points * PRODUCT
     # The curves and the eigenvectors, and a few more numbers for each point, curve and neighbour.
-    saved = (curves + rank + 20) * (points + 6) + 16 * neighbours + len(batch.given.positions)
-    shown = 5 * min(points, MOST_SHOWN_POINTS) + min(curves, 1000) + 5 * len(challenges.group_names)
+    saved = (curves + fits * rank + 20) * (points + 6) + 16 * max(channels, 1) * neighbours
+    saved += len(batch.given.positions)
+    shown = (
+        5 * min(points, MOST_SHOWN_POINTS)
+        + 4 * channels * MOST_SMALL_POINTS
+        + min(curves, 1000)
+        + 5 * len(challenges.group_names)
+    )
     texts = text_cost([batch.subjects, challenges.group_names, options]) + ids_cost(batch.given)
     return cost + saved * _SAVED_NUMBER + shown * NUMBER + 3 * texts
 
 
 def check_cost(frozen: Frozen, curves: CurveSet, gapped: int) -> Cost:
-    count, points = len(curves.values), max(len(frozen.x), curves.values.shape[1])
+    count, points = len(curves.values), max(frozen.curves[0].size, curves.values[0].size)
     rank = len(frozen.limits.variation.eigenvalues)
     cost = JOB + frozen.curves.size * VALUE + count * (_VERDICT + _judging(points, rank))
     if gapped:
-        cost += _decomposing(*frozen.curves.shape) + 20 * gapped * rank * points * PRODUCT
-    drawn = (5 + 2 * min(count, 10)) * min(points, MOST_SHOWN_POINTS)
+        cost += (
+            _decomposing(len(frozen.curves), frozen.curves[0].size) + 20 * gapped * rank * points * PRODUCT
+        )
+    drawn = (5 + 2 * min(count, 10)) * min(points, MOST_SHOWN_POINTS) + 4 * len(
+        curves.channels
+    ) * MOST_SMALL_POINTS
     return cost + steps_cost(frozen.info.options.preprocess, curves) + drawn * NUMBER + 5 * ids_cost(curves)

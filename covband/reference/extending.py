@@ -13,6 +13,7 @@ from covband.reference.alignment import aligned
 from covband.reference.checking import every_sample
 from covband.reference.frozen import Frozen
 from covband.schema.reference import ReferenceOptions
+from covband.stats.arrays import Floats
 
 # An id may have 200 characters, with its number.
 _LONGEST_STEM = 190
@@ -38,6 +39,7 @@ def extended(
         old,
         values=np.concatenate([each.values for each in (old, *new)]),
         curve_ids=_distinct(each.curve_ids for each in (old, *new)),
+        durations=_durations([old, *new]),
         subjects=subjects if has_subjects else None,
         # It holds the plan by which new files are read.
         reading=frozen.info.reading,
@@ -51,9 +53,22 @@ def extended(
 
 def _at_given_x(frozen: Frozen, curves: CurveSet) -> CurveSet:
     check_sizes(curves)
+    curves = aligned(frozen, curves)
     values = np.full((*curves.values.shape[:-1], len(frozen.given_x)), np.nan)
-    values[..., frozen.given_columns] = aligned(frozen, curves).values
+    values[..., frozen.given_columns] = curves.values
     return replace(curves, values=values)
+
+
+def _durations(batches: Sequence[CurveSet]) -> Floats | None:
+    if batches[0].durations is None:
+        return None
+    known = [each.durations for each in batches if each.durations is not None]
+    if len(known) < len(batches):
+        detail = (
+            "The reference judges durations, and these samples came without. Give them as they were measured."
+        )
+        raise refusal("invalid_curves", "/curves", detail)
+    return np.concatenate(known)
 
 
 def _distinct(batches: Iterable[Sequence[str]]) -> list[str]:

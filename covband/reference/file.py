@@ -27,6 +27,7 @@ FORMAT = 2
 _SIGNATURE = b"covband reference\n"
 _CHECKSUM_BYTES = 32
 _FLOAT = np.dtype("<f8")
+_OF_A_VARIATION = ("mean", "directions", "sums", "total")
 Buffer = bytes | bytearray | memoryview
 
 
@@ -58,22 +59,25 @@ def encode(frozen: Frozen) -> bytes:
 
 
 def _pieces(frozen: Frozen) -> Iterator[Buffer]:
-    limits, variation = frozen.limits, frozen.limits.variation
+    limits = frozen.limits
     # The names and their order belong to the format.
     arrays: dict[str, Any] = {
         **{name: getattr(frozen, name) for name in ("given_x", "x", "curves", "subjects", "judged_x")},
         **{f"learnt_{number}": learnt for number, learnt in enumerate(frozen.learnt)},
         "lowest": frozen.lowest,
         "highest": frozen.highest,
-        "mean": variation.mean,
-        "directions": variation.directions,
-        "sums": variation.eigenvalues,
-        "total": variation.total,
+        **_arrays_of(limits.variation, ""),
         "of_ways": limits.thresholds,
         "leftover_sd": limits.leftover_sd,
         "own": limits.calibration,
         "neighbours": limits.neighbours,
     }
+    if frozen.durations is not None:
+        arrays["durations"] = frozen.durations
+    if frozen.sizes is not None:
+        arrays["sizes"] = frozen.sizes
+        for number, own in enumerate(limits.of_channels):
+            arrays |= _arrays_of(own, f"_{number}")
     head = _Head(
         format=frozen.format,
         info=frozen.info.model_copy(update={"sha256": ""}),
@@ -88,6 +92,16 @@ def _pieces(frozen: Frozen) -> Iterator[Buffer]:
     yield line + b" " * (-(len(line) + 1) % _FLOAT.itemsize) + b"\n"
     for array in arrays.values():
         yield np.ascontiguousarray(array, _FLOAT).reshape(-1).view(np.uint8).data
+
+
+def _arrays_of(variation: Variation, ending: str) -> dict[str, Any]:
+    parts = variation.mean, variation.directions, variation.eigenvalues, variation.total
+    return {name + ending: part for name, part in zip(_OF_A_VARIATION, parts, strict=True)}
+
+
+def _variation(arrays: dict[str, Floats], ending: str) -> Variation:
+    mean, directions, eigenvalues, total = (arrays[name + ending] for name in _OF_A_VARIATION)
+    return Variation(mean, directions, eigenvalues, float(total))
 
 
 def decode(content: bytes) -> Frozen:
@@ -127,8 +141,17 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         raise ValueError
     if not 0 <= arrays["subjects"].min() <= arrays["subjects"].max() < len(head.curve_ids):
         raise ValueError
-    variation = Variation(arrays["mean"], arrays["directions"], arrays["sums"], float(arrays["total"]))
-    neighbours = None if head.format == 1 else arrays["neighbours"]
+    variation, channels = _variation(arrays, ""), max(len(head.info.channels), 1)
+    limits = Limits(
+        variation,
+        [_variation(arrays, f"_{number}") for number in range(channels)] if channels > 1 else [variation],
+        arrays["of_ways"],
+        arrays["leftover_sd"],
+        arrays["own"],
+        None if head.format == 1 else arrays["neighbours"],
+        head.info.usual_duration,
+    )
+    steps = channels * len(head.info.options.preprocess)
     return Frozen(
         format=head.format,
         info=head.info,
@@ -136,45 +159,51 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         has_x=head.has_x,
         x=arrays["x"],
         curves=arrays["curves"],
+        durations=None if head.info.usual_duration is None else arrays["durations"],
         curve_ids=head.curve_ids,
         y_label=head.y_label,
         subjects=arrays["subjects"].astype(np.intp),
         subject_ids=head.subject_ids,
-        learnt=tuple(arrays[f"learnt_{number}"] for number in range(len(head.info.options.preprocess))),
+        learnt=tuple(arrays[f"learnt_{number}"] for number in range(steps)),
         judged_x=arrays["judged_x"],
         lowest=arrays["lowest"],
         highest=arrays["highest"],
-        limits=Limits(variation, arrays["of_ways"], arrays["leftover_sd"], arrays["own"], neighbours),
+        sizes=arrays["sizes"] if channels > 1 else None,
+        limits=limits,
     )
 
 
 def _check_parts(frozen: Frozen) -> None:
     """A checksum shows only that nothing changed since some program wrote it."""
-    info, limits, variation = frozen.info, frozen.limits, frozen.limits.variation
-    curves, points = len(frozen.curve_ids), len(frozen.judged_x)
-    kinds = len(DISTANCE_KINDS) - (limits.neighbours is None)
-    shapes: list[tuple[Floats, tuple[int, ...]]] = [
-        (frozen.curves, (curves, len(frozen.x))),
+    info, limits, sizes = frozen.info, frozen.limits, np.bincount(frozen.subjects)
+    curves, points, channels = len(frozen.curve_ids), len(frozen.judged_x), len(limits.of_channels)
+    kinds = len(DISTANCE_KINDS) - (limits.neighbours is None) - (frozen.durations is None)
+    by_channel = (channels,) if info.channels else ()
+    variations = [(limits.variation, channels * points), *((each, points) for each in limits.of_channels)]
+    shapes: list[tuple[Floats | None, tuple[int, ...]]] = [
+        (frozen.curves, (curves, *by_channel, len(frozen.x))),
         (frozen.given_x, (frozen.given_x.size,)),
+        (frozen.durations, (curves,)),
+        (frozen.sizes, (channels,)),
+        (frozen.lowest, (*by_channel, points)),
+        (frozen.highest, (*by_channel, points)),
         (limits.calibration, (curves, kinds)),
         (limits.thresholds, (kinds,)),
-        (variation.directions, (variation.eigenvalues.size, points)),
-        *((each, (points,)) for each in (frozen.lowest, frozen.highest, variation.mean, limits.leftover_sd)),
+        (limits.leftover_sd, (channels * points,)),
+        *((each.mean, (width,)) for each, width in variations),
+        *((each.directions, (each.eigenvalues.size, width)) for each, width in variations),
     ]
     if limits.neighbours is not None:
-        shapes.append((limits.neighbours, (max(len(limits.neighbours), 1), len(outlines_of(variation.mean)))))
-    sizes = np.bincount(frozen.subjects)
-    positive = np.r_[
-        np.diff(frozen.x),
-        limits.thresholds,
-        limits.leftover_sd,
-        variation.eigenvalues,
-        variation.total,
-        sizes,
-    ]
+        outline = outlines_of(limits.split(limits.variation.mean))
+        shapes.append((limits.neighbours, (max(len(limits.neighbours), 1), len(outline))))
+    positive: list[Any] = [np.diff(frozen.x), limits.thresholds, limits.leftover_sd, sizes]
+    positive += [frozen.durations, frozen.sizes, info.usual_duration]
+    positive += [np.r_[each.eigenvalues, each.total] for each, _ in variations]
     if (
-        any(array.shape != shape for array, shape in shapes)
-        or positive.min() <= 0
+        any(array.shape != shape for array, shape in shapes if array is not None)
+        or any(np.min(each) <= 0 for each in positive if each is not None)
+        or not len(info.channels) == len(set(info.channels)) == len(info.channel_labels)
+        or (info.channels and info.picture.channel not in info.channels)
         or (len(frozen.subjects), len(sizes)) != (curves, info.subjects)
         or len(frozen.subject_ids or frozen.curve_ids) != curves
         or info.level != info.options.level
@@ -182,7 +211,7 @@ def _check_parts(frozen: Frozen) -> None:
         or not (info.distances and np.isin(frozen.x, frozen.given_x).all())
     ):
         raise ValueError
-    first, options = CurveSet(without_gaps(frozen.curves[:1], frozen.x), frozen.x), info.options
+    first, options = without_gaps(CurveSet(frozen.curves[:1], frozen.x, channels=info.channels)), info.options
     treated = treat(first, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True)
     if not np.array_equal(treated.positions, frozen.judged_x):
         raise ValueError

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from covband.analysis.dependence import Units
 from covband.analysis.fixes import Submission
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import notes_last
+from covband.batch.channels import by_channel, channel_labels, each_channel, side_by_side, usual_size
 from covband.batch.design import numbered
 from covband.batch.remedies import exclusion, named
 from covband.batch.selection import FEWEST_CURVES, select_batch
@@ -20,7 +21,7 @@ from covband.errors import InputError, refusal
 from covband.reference import file
 from covband.reference.alignment import refuse_cut_curves
 from covband.reference.cost import fit_cost
-from covband.reference.frozen import Frozen, reference_picture, shown_points, without_gaps
+from covband.reference.frozen import Frozen, as_judged, without_gaps
 from covband.reference.not_good import (
     at_points_of,
     challenges_in,
@@ -28,14 +29,15 @@ from covband.reference.not_good import (
     judged_left_out,
     kept_subjects,
 )
+from covband.reference.pictures import reference_picture, shown_points
 from covband.reference.units import folds_of, units_of_good_curves
 from covband.reference.warnings import about_not_good, about_reference, highest_level
 from covband.render.text import counted, percent
 from covband.render.treatment import likeness_text, preprocessing_record, treated_label
 from covband.render.verdict_wording import reference_summary
 from covband.schema.curves import Interval
-from covband.schema.reference import ReferenceInfo, ReferenceOptions
-from covband.stats.arrays import Flags, Integers
+from covband.schema.reference import ReferenceInfo, ReferenceOptions, ReferencePicture
+from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.diagnostics.values import duplicate_pairs
 from covband.stats.reference.calibration import calibrated, far_subjects
 from covband.stats.reference.distances import Limits
@@ -48,6 +50,7 @@ _MOST_MISSING_IF_GOOD = 0.25
 _MOST_KEPT_DISTANCES = 1000
 # As many subjects as the lowest level needs.
 _FEWEST_LEFT = 4
+_NO_PICTURE = ReferencePicture(x=[], mean=[], lowest=[], highest=[], limit=[])
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,16 @@ class FitPlan:
     found: Units | None
     folds: Integers
 
+    @cached_property
+    def sizes(self) -> Floats | None:
+        """Of the channels, if there are several."""
+        channels = each_channel(self.treated)
+        return np.array([usual_size(each.values) for each in channels]) if len(channels) > 1 else None
+
+    def uncalibrated(self) -> Limits:
+        values, channels = as_judged(self.treated.values, self.sizes), max(len(self.treated.channels), 1)
+        return uncalibrated(values, self.folds, channels, self.treated.durations)
+
 
 def prepare_fit(
     given: CurveSet, options: ReferenceOptions, *, admit: Callable[[Cost], None] | None = None
@@ -84,7 +97,9 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
         raise _too_few(count, "good curve", options.level)
     # The good groups are pooled, as files of many curves each are.
     not_good = [*options.exclude, *challenges.curve_ids]
-    batch = select_batch(replace(given, groups=None), not_good, options.x_range)
+    batch = by_channel(
+        replace(given, groups=None), lambda each, _: select_batch(each, not_good, options.x_range)
+    )
     batch = batch.having(given=replace(batch.given, groups=given.groups), excluded=options.exclude)
     refuse_cut_curves(given, batch, options.x_range)
     subjects, copies = _independent(batch)
@@ -98,8 +113,9 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     if admit:
         admit(cost)
     treated = _treated(batch, options)
+    needed = fewest_subjects(options.level)
     is_sought = options.dependence == "auto" and not given.subjects
-    found = units_of_good_curves(treated, fewest_subjects(options.level)) if is_sought else None
+    found = units_of_good_curves(side_by_side(each_channel(treated)), needed) if is_sought else None
     if found:
         batch, treated = (replace(each, subjects=found.subjects) for each in (batch, treated))
         subjects, copies = _independent(batch)
@@ -110,8 +126,10 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
 
 
 def _treated(batch: CurveSet, options: ReferenceOptions) -> CurveSet:
-    whole = replace(batch, values=without_gaps(batch.values, batch.positions))
-    return treated_batch(whole, options.preprocess, options.x_exclude, leave_room=True)
+    steps, x_exclude = options.preprocess, options.x_exclude
+    return by_channel(
+        without_gaps(batch), lambda each, _: treated_batch(each, steps, x_exclude, leave_room=True)
+    )
 
 
 def _too_few(count: int, noun: str, level: float, found: Units | None = None) -> InputError:
@@ -135,7 +153,7 @@ def _too_few(count: int, noun: str, level: float, found: Units | None = None) ->
 def _independent(batch: CurveSet) -> tuple[Integers, list[tuple[int, int]]]:
     """Each curve's subject. A copy joins its original's, or each would vouch for the other when left out."""
     subjects = np.arange(len(batch.values)) if batch.subjects is None else numbered(batch.subjects)
-    copies, merged = duplicate_pairs(batch.values, subjects), np.arange(len(subjects))
+    copies, merged = duplicate_pairs(as_judged(batch.values, None), subjects), np.arange(len(subjects))
     for first, copy in copies:
         merged[subjects[copy]] = merged[subjects[first]]
     return np.unique(merged[subjects], return_inverse=True)[1], copies
@@ -145,7 +163,7 @@ def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions)
     if not batch.values.size or batch.observed is None:
         return
     needed = outside(batch.positions, options.x_exclude)
-    shares = np.count_nonzero(~batch.observed & needed, axis=1) / max(needed.sum(), 1)
+    shares = np.count_nonzero(batch.gaps & needed, axis=1) / max(needed.sum(), 1)
     if rows := np.flatnonzero(shares > _MOST_MISSING_IF_GOOD).tolist():
         detail = (
             f"{what} may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values, and"
@@ -159,17 +177,18 @@ def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions)
 
 def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
-        limits = uncalibrated(plan.treated.values, plan.folds)
+        limits = plan.uncalibrated()
         far = _far_rows(plan, limits)
         good = _without(plan, far) if far.size else plan
         if far.size:
-            limits = uncalibrated(good.treated.values, good.folds)
+            limits = good.uncalibrated()
         limits = calibrated(limits, good.subjects, plan.options.level)
         frozen = _frozen(good, limits, len(np.unique(plan.subjects[far])), label)
         far_curves = plan.untreated.take(far)
         left_out = judged_left_out(frozen, far_curves, plan.subjects[far])
         challenges = judged_challenges(frozen, plan.challenges)
-    info = frozen.info.model_copy(update={"left_out": left_out, "challenges": challenges})
+    picture = reference_picture(frozen, shown_points(len(frozen.judged_x)))
+    info = frozen.info.model_copy(update={"left_out": left_out, "challenges": challenges, "picture": picture})
     warnings = notes_last([*about_not_good(info, far_curves), *info.warnings])
     info = info.model_copy(update={"warnings": warnings, "summary": reference_summary(info)})
     checksum = file.checksum(replace(frozen, info=info))
@@ -178,7 +197,10 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
 
 def _far_rows(plan: FitPlan, limits: Limits) -> Integers:
     """The curves of the subjects that are to be left out."""
-    is_far = far_subjects(plan.treated.values, plan.subjects, limits.calibration) & ~plan.is_kept
+    is_far = (
+        far_subjects(as_judged(plan.treated.values, plan.sizes), plan.subjects, limits.calibration)
+        & ~plan.is_kept
+    )
     is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
     return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
 
@@ -216,6 +238,11 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
         false_alarms=Interval(estimate=estimate, lower=lower, upper=upper),
         x_label=batch.x_label,
         y_label=treated_label(batch.x_label, batch.y_label, options.preprocess),
+        channels=batch.channels,
+        channel_labels=[
+            treated_label(batch.x_label, each, options.preprocess) for each in channel_labels(batch)
+        ],
+        usual_duration=limits.usual_duration,
         summary="",
         warnings=about_reference(untreated, batch, plan.subjects, plan.copies, plan.is_kept, limits, options),
         dependence=plan.found.record if plan.found else None,
@@ -223,9 +250,7 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
         options=options,
         preprocessing=preprocessing_record(options, batch.x_label, batch.history.shifts, curve_ids),
         distances=ranks.quantiles(_MOST_KEPT_DISTANCES).tolist(),
-        picture=reference_picture(
-            batch.positions, lowest, highest, limits, options, shown_points(len(batch.positions))
-        ),
+        picture=_NO_PICTURE,
         reading=batch.reading,
         version=__version__,
     )
@@ -237,6 +262,7 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
         x=untreated.positions,
         # The caller may change the array that it gave.
         curves=untreated.values.copy(),
+        durations=batch.durations,
         curve_ids=curve_ids,
         y_label=batch.y_label,
         subjects=plan.subjects,
@@ -245,5 +271,6 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
         judged_x=batch.positions,
         lowest=lowest,
         highest=highest,
+        sizes=plan.sizes,
         limits=limits,
     )

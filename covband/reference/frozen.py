@@ -1,23 +1,24 @@
-"""All that a reference knows, and the few points of it that its figures need."""
+"""All that a reference knows."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from covband.batch.channels import by_channel, each_channel
 from covband.batch.treatment import outside
 from covband.curves import CurveSet
-from covband.schema.reading import Expected, SavedPlan
-from covband.schema.reference import ReferenceInfo, ReferenceOptions, ReferencePicture
-from covband.stats.arrays import Flags, Floats, Integers, blocks, evenly_picked
+from covband.schema.reading import Expected
+from covband.schema.reference import ReferenceInfo
+from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.filters import bridged
-from covband.stats.reference.distances import Limits
+from covband.stats.reference.distances import Fault, Limits, Measured
 from covband.stats.reference.ranks import Ranks
 from covband.stats.reference.variation import Variation, weights_of
 
-MOST_SHOWN_POINTS = 800
+_MOST_STRETCHES = 5
 MOST_MISSING = 0.1
 """The share of a reference's points at which a new curve may have no value."""
 # The ridge under which gaps are filled. A smaller one would fit the good curves' noise.
@@ -36,7 +37,8 @@ class Frozen:
     x: Floats
     """The points that go into the steps, rising."""
     curves: Floats
-    """The good curves at `x`, untreated."""
+    """The good curves at `x`, untreated. With channels, [sample][channel][point]."""
+    durations: Floats | None
     curve_ids: Sequence[str]
     y_label: str | None
     """Of the untreated curves."""
@@ -48,7 +50,35 @@ class Frozen:
     """The points that come out of the steps and `x_exclude`."""
     lowest: Floats
     highest: Floats
+    """Both are of the treated curves, in their own units."""
+    sizes: Floats | None
+    """What each of several channels is divided by, so that none counts for more through its unit."""
     limits: Limits
+
+    def in_own_units(self, values: Floats) -> Floats:
+        """From (..., channel, point) as the limits have them."""
+        return values if self.sizes is None else values * self.sizes[:, None]
+
+    def measure(self, curves: CurveSet, rows: slice | Integers) -> tuple[Floats, Measured]:
+        """These of the treated curves as the limits take them, and their distances."""
+        values = as_judged(curves.values[rows], self.sizes)
+        return values, self.limits.measure(
+            values, None if curves.durations is None else curves.durations[rows]
+        )
+
+    def finding(self, curve: Floats, fault: Fault) -> dict[str, Any]:
+        """The fields that say where a curve differs and by how much, in its channel's own units."""
+        ends = self.judged_x[np.array(fault.stretches[:_MOST_STRETCHES], np.intp)]
+        size = 1.0 if self.sizes is None else float(self.sizes[fault.channel])
+        return {
+            "channel": self.info.channels[fault.channel] if self.info.channels else None,
+            "where": ends.tolist(),
+            "difference": size * self.limits.difference(curve, fault) if fault.stretches else None,
+        }
+
+    @property
+    def _good(self) -> CurveSet:
+        return CurveSet(self.curves, self.x, channels=self.info.channels)
 
     @cached_property
     def ranks(self) -> Ranks:
@@ -62,8 +92,8 @@ class Frozen:
 
     def as_given(self) -> CurveSet:
         """The good curves, untreated, at `given_x`. They have no values at the points that were not kept."""
-        values = np.full((len(self.curves), len(self.given_x)), np.nan)
-        values[:, self.given_columns] = self.curves
+        values = np.full((*self.curves.shape[:-1], len(self.given_x)), np.nan)
+        values[..., self.given_columns] = self.curves
         subjects = self.subject_ids and list(self.subject_ids)
         if self.format == 1 and self.info.subjects < self.info.curves:
             subjects = [str(number + 1) for number in self.subjects.tolist()]
@@ -73,15 +103,16 @@ class Frozen:
             x,
             list(self.curve_ids),
             subjects=subjects,
+            channels=self.info.channels or (),
+            durations=self.durations,
             x_label=self.info.x_label,
             y_label=self.y_label,
         )
 
     @property
     def expected(self) -> Expected:
-        """What the reader of a check is told. A reference of format 1, or of an array, has no plan."""
-        plan = self.info.reading and self.info.reading.plan
-        return Expected(plan or SavedPlan(), self.given_x if self.has_x else None)
+        """What the reader of a check is told."""
+        return Expected(self.info.read_plan, self.given_x if self.has_x else None)
 
     @cached_property
     def is_needed(self) -> Flags:
@@ -91,7 +122,7 @@ class Frozen:
     @cached_property
     def most_missing(self) -> int:
         """How many needed values a new curve may lack: a tenth, or as many as a good curve does."""
-        in_good_curves = np.count_nonzero(np.isnan(self.curves) & self.is_needed, axis=1).max()
+        in_good_curves = np.count_nonzero(self._good.gaps & self.is_needed, axis=1).max()
         return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(in_good_curves))
 
     def completed(self, curves: CurveSet) -> CurveSet:
@@ -100,19 +131,20 @@ class Frozen:
         Gaps are filled before the steps, since a gap would otherwise move the mean and the scale that a step
         takes from the whole curve. The values stay within those seen, so that a logarithm still exists.
         """
-        if curves.observed is None:
-            return curves
-        (variation, lowest, highest), values = self._untreated, curves.values.copy()
-        for row in np.flatnonzero(~curves.observed.all(axis=1)).tolist():
+        return curves if curves.observed is None else by_channel(curves, self._completed)
+
+    def _completed(self, curves: CurveSet, channel: int) -> CurveSet:
+        (variation, lowest, highest), values = self._untreated[channel], curves.values.copy()
+        for row in np.flatnonzero(curves.gaps.any(axis=1)).tolist():
             curve = values[row]
             bounds = np.fmin(lowest, np.nanmin(curve)), np.fmax(highest, np.nanmax(curve))
             values[row] = variation.completed(curve, _FILLING_RIDGE).clip(*bounds)
         return replace(curves, values=values)
 
     @cached_property
-    def _untreated(self) -> tuple[Variation, Floats, Floats]:
-        whole = without_gaps(self.curves, self.x)
-        return Variation.of(whole, self.subjects), whole.min(axis=0), whole.max(axis=0)
+    def _untreated(self) -> list[tuple[Variation, Floats, Floats]]:
+        channels = (without_gaps(each).values for each in each_channel(self._good))
+        return [(Variation.of(each, self.subjects), each.min(axis=0), each.max(axis=0)) for each in channels]
 
     def holds(self, curves: Floats) -> list[int]:
         """The rows that are copies of good curves."""
@@ -128,31 +160,21 @@ def _fingerprint(curve: Floats) -> int:
     return hash(np.where(np.isnan(curve), np.nan, curve + 0.0).tobytes())
 
 
-def without_gaps(curves: Floats, x: Floats) -> Floats:
-    """Each gap follows the mean curve, at the distance that its two ends have from it."""
-    if not np.isnan(curves).any():
-        return curves
-    whole, lowest, highest = curves.copy(), np.nanmin(curves), np.nanmax(curves)
+def as_judged(values: Floats, sizes: Floats | None) -> Floats:
+    """Each sample's channels side by side, each divided by its size."""
+    return (values if sizes is None else values / sizes[:, None]).reshape(len(values), -1)
+
+
+def without_gaps(batch: CurveSet) -> CurveSet:
+    """Each gap follows its channel's mean curve, at the distance that its two ends have from it."""
+    if batch.observed is None:
+        return batch
+    if batch.channels:
+        return by_channel(batch, lambda channel, _: without_gaps(channel))
+    curves, x = batch.values, batch.positions
     mean = np.sum([bridged(curves[rows], x).sum(axis=0) for rows in blocks(*curves.shape)], 0) / len(curves)
+    whole = curves.copy()
     for rows in blocks(*curves.shape):
-        filled = (mean + bridged(curves[rows] - mean, x)).clip(lowest, highest)
+        filled = (mean + bridged(curves[rows] - mean, x)).clip(*batch.extremes)
         whole[rows] = np.where(np.isnan(curves[rows]), filled, curves[rows])
-    return whole
-
-
-def shown_points(points: int, needed: ArrayLike = ()) -> Integers:
-    """With those that are `needed`, or thinning could lose the point at which a curve leaves its limit."""
-    return np.union1d(evenly_picked(points, MOST_SHOWN_POINTS), np.asarray(needed, np.intp))
-
-
-def reference_picture(
-    x: Floats, lowest: Floats, highest: Floats, limits: Limits, options: ReferenceOptions, shown: Integers
-) -> ReferencePicture:
-    return ReferencePicture(
-        x=x[shown].tolist(),
-        mean=limits.variation.mean[shown].tolist(),
-        lowest=lowest[shown].tolist(),
-        highest=highest[shown].tolist(),
-        limit=limits.leftover_limit[shown].tolist(),
-        gaps=options.x_exclude,
-    )
+    return replace(batch, values=whole)

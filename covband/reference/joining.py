@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from covband.analysis.dependence import found_units
+from covband.batch.channels import each_channel, side_by_side
 from covband.batch.selection import FEWEST_CURVES, check_sizes, without_excluded
 from covband.curves import CurveSet
 from covband.errors import refusal
@@ -41,7 +42,11 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
     subjects = given.subjects
     if subjects is None and frozen.info.subjects < frozen.info.curves:
         # The analysis will be given subjects, and so will not look for the new curves' own.
-        found = found_units(new) if options.dependence == "auto" and count >= FEWEST_CURVES else None
+        found = (
+            found_units(side_by_side(each_channel(new)))
+            if options.dependence == "auto" and count >= FEWEST_CURVES
+            else None
+        )
         subjects = found.subjects if found and found.are_enough_for_a_band(new) else new_ids
     reading = given.reading and given.reading.model_copy(
         update={"warnings": [*given.reading.warnings, *new.history.warnings]}
@@ -53,11 +58,13 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
         curve_ids=new_ids + [f"{_REFERENCE}: {name}"[:200] for name in frozen.curve_ids],
         subjects=subjects and [*subjects, *stored_subjects],
         groups=[*(given.groups or [_NEW] * count), *[_REFERENCE] * len(frozen.curves)],
-        x_label=given.x_label or frozen.info.x_label,
+        x_label=new.x_label or frozen.info.x_label,
         y_label=given.y_label or frozen.y_label,
         reading=reading,
         labels={name: [*texts, *stored_subjects] for name, texts in given.labels.items()},
         units=(),
+        channels=new.channels,
+        durations=None,
     )
     x_exclude = stored.x_exclude + [span for span in options.x_exclude if span not in stored.x_exclude]
     settled = {"preprocess": stored.preprocess, "x_exclude": x_exclude, "reference": _REFERENCE}

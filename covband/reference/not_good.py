@@ -69,9 +69,11 @@ def _distances(frozen: Frozen, curves: CurveSet) -> Floats:
     """Those that a check would give, for untreated curves at the reference's x."""
     options = frozen.info.options
     whole = frozen.completed(replace(curves, x=frozen.x))
-    values = treat(whole, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True).values
+    treated = treat(whole, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True)
     with np.errstate(over="ignore", invalid="ignore"):
-        ratios = [frozen.limits.measure(values[rows]).ratios for rows in blocks(*values.shape)]
+        ratios = [
+            frozen.measure(treated, rows)[1].ratios for rows in blocks(len(curves.values), frozen.lowest.size)
+        ]
     return np.asarray(np.vstack(ratios).max(axis=1))
 
 

@@ -57,6 +57,7 @@ class Reference:
         subjects: Sequence[Name] | None = None,
         *,
         groups: Sequence[Name] | None = None,
+        channels: Sequence[Name] | None = None,
         label: str | None = None,
         x_label: str | None = None,
         y_label: str | None = None,
@@ -72,6 +73,7 @@ class Reference:
             curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
             subjects: One id for each curve. Curves of one subject are repeats of one sample.
             groups: One name for each curve. With the option `good`, the other groups are challenges.
+            channels: A name for each channel, of curves that are [sample][channel][point].
             label: Your own name for the reference.
             x_label: What x is, for axes and reports.
             y_label: What the values are.
@@ -89,7 +91,9 @@ class Reference:
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
         described = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        given = as_batch(curves_of(curves, read, pooled=True), x=x, groups=groups, **described)
+        given = as_batch(
+            curves_of(curves, read, channels, pooled=True), x=x, groups=groups, channels=channels, **described
+        )
         return cls(freeze(prepare_fit(given, checked), label, progress))
 
     def check(
@@ -99,6 +103,7 @@ class Reference:
         curve_ids: Sequence[Name] | None = None,
         subjects: Sequence[Name] | None = None,
         *,
+        channels: Sequence[Name] | None = None,
         metadata: Mapping[str, str | float] | None = None,
         read: Mapping[str, Any] | None = None,
         align: Literal["interpolate"] | None = None,
@@ -112,6 +117,7 @@ class Reference:
             x: Where each column was measured. By default the curves' own.
             curve_ids: A different name for each curve. By default the curves' own, or row numbers from 1.
             subjects: One id for each curve. Curves with one id are scans of one sample, and get one verdict.
+            channels: As for `fit`. They are matched with the reference's by name.
             metadata: Up to 20 names, each with a short text or a number, for the report.
             read: Read options for files. A file that is laid out as the reference's were needs none.
             align: "interpolate" brings curves with other x to the reference's. Otherwise they are refused,
@@ -133,7 +139,7 @@ class Reference:
         elif read.keys() == {"align"}:
             read = {}
         curves = curves_of(curves, read, expected=self._frozen.expected)
-        given = as_batch(as_table(curves), x=x, curve_ids=curve_ids, subjects=subjects)
+        given = as_batch(as_table(curves), x=x, curve_ids=curve_ids, subjects=subjects, channels=channels)
         request = CheckRequest.without_curves({"metadata": as_plain(metadata)})
         return run_check(prepare_check(self._frozen, given, options), progress, request.metadata)
 

@@ -6,9 +6,6 @@ from statistics import geometric_mean
 from covband.render.text import listed
 from covband.schema.reference import CheckedCurve, CheckedSample
 from covband.schema.warnings import ResultWarning
-from covband.stats.arrays import Floats
-from covband.stats.reference.distances import LOCAL_RIDGE, Stretch
-from covband.stats.reference.variation import Variation
 
 BORDERLINE = 1.5
 _MOST_IDS = 1000
@@ -41,19 +38,11 @@ def _sample(name: str, scans: list[CheckedCurve]) -> CheckedSample:
         distance=distance,
         borderline=1 < distance <= BORDERLINE,
         reason=middle.reason,
+        channel=middle.channel,
         where=middle.where if distance > 1 else [],
         difference=middle.difference if distance > 1 else None,
         scans_disagree=is_split and furthest.distance > BORDERLINE * nearest.distance,
     )
-
-
-def difference_in(variation: Variation, curve: Floats, reason: str, stretch: Stretch) -> float:
-    """The largest in the stretch, with its sign. The usual variation could hide an unusual one's sign."""
-    departure = curve - variation.mean
-    if reason in ("shape", "local"):
-        departure = variation.leftovers(curve, variation.scores(curve), LOCAL_RIDGE)
-    within = departure[stretch[0] : stretch[1] + 1]
-    return float(within[abs(within).argmax()])
 
 
 def about_scans(samples: Sequence[CheckedSample]) -> Iterator[ResultWarning]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from covband.batch.design import numbered
 from covband.reference.checking import CheckPlan
-from covband.reference.frozen import Frozen, shown_points
-from covband.reference.samples import difference_in
+from covband.reference.frozen import Frozen, as_judged
+from covband.reference.pictures import shown_points
 from covband.render.verdict_wording import change_summary, trend_summary, units_of
 from covband.schema.curves import Curve
 from covband.schema.reference import Change, ReferenceInfo, Trend, TrendPoint
@@ -64,20 +64,20 @@ def sample_means(plan: CheckPlan) -> dict[str, Floats]:
 def change_of(frozen: Frozen, samples: Sequence[Floats]) -> Change:
     """From the treated curves of a drift's samples."""
     limits, info, x = frozen.limits, frozen.info, frozen.judged_x
-    mean, usual = np.mean(samples, axis=0), limits.variation.mean
+    [mean], usual = as_judged(np.mean(samples, axis=0)[None], frozen.sizes), limits.variation.mean
     # Enlarged like this, the difference of two means of good samples varies as one good sample does.
     enlarged = usual + (mean - usual) / np.sqrt(1 / len(samples) + 1 / info.subjects)
     measured = limits.measure(enlarged[None])
-    reason, stretches = limits.fault(enlarged, measured.ratios[0], measured.leftovers[0])
+    fault = limits.fault(enlarged, measured.ratios[0], measured.leftovers[0])
     # The nearest good curve says nothing of a mean.
-    stretches = stretches[:5] if measured.ratios[0, :3].max() > 1 else []
-    where = [[float(x[first]), float(x[last])] for first, last in stretches]
-    size = difference_in(limits.variation, mean, reason, stretches[0]) if stretches else 0.0
-    shown = shown_points(len(x), np.ravel(stretches))
+    fault = fault if measured.ratios[0, :3].max() > 1 else fault._replace(stretches=[])
+    finding, shown = frozen.finding(mean, fault), shown_points(len(x), np.ravel(fault.stretches))
+    channel, difference = finding["channel"], frozen.in_own_units(limits.split(mean - usual))[fault.channel]
     return Change(
-        summary=change_summary(len(samples), reason, where, size, units_of(info, info.picture)),
-        where=where,
-        difference=Curve(x=x[shown].tolist(), estimate=(mean - usual)[shown].tolist(), bands=[]),
+        summary=change_summary(len(samples), fault.kind, units_of(info, info.picture, channel), **finding),
+        channel=channel,
+        where=finding["where"],
+        difference=Curve(x=x[shown].tolist(), estimate=difference[shown].tolist(), bands=[]),
         x_label=info.x_label,
-        y_label=info.y_label,
+        y_label=info.y_label_of(channel),
     )

@@ -4,20 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from covband.render.channel_findings import channel_findings
 from covband.render.figures.batch import batch_plot, spread_plot
+from covband.render.figures.channels import main_plots, small_plots
 from covband.render.figures.comparison import comparison_plots
 from covband.render.figures.covariance import covariance_plot, gap_note, gap_plots
 from covband.render.figures.description import Plot
-from covband.render.figures.references import check_plots, reference_plots, trend_plots
+from covband.render.figures.references import channel_plots, check_plots, reference_plots, trend_plots
 from covband.render.findings import findings, has_signal, spread_sentences, treatment_sentences
 from covband.render.group_findings import group_headline
 from covband.render.lookup import Renderable, main_level
 from covband.render.text import percent
 from covband.render.verdict_wording import treatment_of
 from covband.render.wording import band_note
-from covband.schema import Comparison, ReferenceInfo, Result, Trend
+from covband.schema import ChannelAnalysis, Comparison, ReferenceInfo, Result, Trend
 
 _MOST_FINDINGS = 3
+_MOST_SMALL_PLOTS = 12
 # By rank. The gaps' own titles give the models' verdicts, so those can wait.
 _OF_A_BATCH = ("dominant_curve", "where", "odd_curves", "replicates", "reach", "model", "noise")
 _CHECK_NOTE = (
@@ -42,22 +45,27 @@ class Answer:
     further: Sequence[str] = ()
     """The findings that did not fit."""
     stamp: Literal["pass", "fail"] | None = None
+    channels: Sequence[Plot] = ()
+    """A small figure for each channel, or for the first of very many."""
 
 
 def answer_of(shown: Renderable, colour_by: str | None = None) -> Answer:
     """`colour_by` is a name in the metadata of a trend's samples."""
     if isinstance(shown, Result):
         return _of_a_comparison(shown, shown.comparison) if shown.comparison else _of_a_batch(shown)
+    if isinstance(shown, ChannelAnalysis):
+        return _of_channels(shown)
     headline, *lines = shown.summary.splitlines()
     if isinstance(shown, Trend):
         lines[:0] = [shown.change.summary] if shown.change else []
         return Answer(headline, lines, trend_plots(shown, colour_by), _TREND_NOTE)
     treatment = treatment_of(shown)
     lines = [line for line in lines if line not in treatment]
+    channels = channel_plots(shown)[:_MOST_SMALL_PLOTS]
     if isinstance(shown, ReferenceInfo):
-        return Answer(headline, lines, reference_plots(shown), treatment=treatment)
+        return Answer(headline, lines, reference_plots(shown), treatment=treatment, channels=channels)
     stamp: Literal["pass", "fail"] = "pass" if shown.passed else "fail"
-    return Answer(headline, lines, check_plots(shown), _CHECK_NOTE, treatment, stamp=stamp)
+    return Answer(headline, lines, check_plots(shown), _CHECK_NOTE, treatment, stamp=stamp, channels=channels)
 
 
 def _of_a_batch(result: Result) -> Answer:
@@ -84,6 +92,19 @@ def _of_a_comparison(result: Result, comparison: Comparison) -> Answer:
     caption = f"Each {percent(main_level(result))} band holds its whole true curve at once."
     caption += " Each p-value above a figure belongs to that figure alone."
     return Answer(headline, leading, figures, caption, list(treatment_sentences(result)), further=further)
+
+
+def _of_channels(analysis: ChannelAnalysis) -> Answer:
+    result, (headline, *rest) = analysis.channels[0].result, channel_findings(analysis)
+    return Answer(
+        headline,
+        rest[:_MOST_FINDINGS],
+        main_plots(analysis),
+        f"Each {percent(main_level(result))} band holds its whole true curve, in all channels at once.",
+        list(treatment_sentences(result)),
+        further=rest[_MOST_FINDINGS:],
+        channels=small_plots(analysis)[:_MOST_SMALL_PLOTS],
+    )
 
 
 def _split(found: dict[str, str], ranked: Sequence[str]) -> tuple[list[str], list[str]]:

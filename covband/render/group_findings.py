@@ -33,7 +33,7 @@ def ratio_text(result: Result, ratio: float) -> str:
 
 
 def group_headline(result: Result, comparison: Comparison) -> str:
-    groups = _groups(comparison)
+    groups = groups_named(comparison)
     subject = groups[0].upper() + groups[1:]
     in_mean, in_spread = bool(_differing_means(result, comparison)), rejects(result, comparison.p_value)
     if in_mean and in_spread:
@@ -50,7 +50,7 @@ def group_headline(result: Result, comparison: Comparison) -> str:
     return f"There is no clear difference between {groups}. That does not show that they are alike."
 
 
-def _groups(comparison: Comparison) -> str:
+def groups_named(comparison: Comparison) -> str:
     if len(comparison.contrasts) > 1:
         return f"the {len(comparison.groups)} groups"
     return f"{named(comparison.contrasts[0].group)} and {named(comparison.reference)}"
@@ -69,7 +69,7 @@ def clearest_in_mean(result: Result, comparison: Comparison) -> Contrast:
 
 def _covariances(result: Result, comparison: Comparison) -> str:
     evidence = p_value_text(result, comparison.p_value)
-    clearest, groups = clearest_in_covariance(comparison), _groups(comparison)
+    clearest, groups = clearest_in_covariance(comparison), groups_named(comparison)
     if rejects(result, comparison.p_value):
         return (
             f"The covariance differs between {groups} ({evidence}). {_how_much(result, comparison, clearest)}"

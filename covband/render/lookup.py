@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from covband.schema import Band, Check, ReferenceInfo, Result, ResultWarning, Trend
+from covband.schema import Band, ChannelAnalysis, Check, ReferenceInfo, Result, ResultWarning, Trend
 from covband.schema.curves import CurveBand
 from covband.schema.parts import EnvelopeBand, SurfaceBand
 
-Renderable = Result | Check | ReferenceInfo | Trend
+Renderable = Result | ChannelAnalysis | Check | ReferenceInfo | Trend
 _AnyBand = TypeVar("_AnyBand", bound=Band | CurveBand | SurfaceBand | EnvelopeBand)
 _USUAL_LEVEL = 0.95
 

@@ -41,7 +41,7 @@ def to_frame(result: Renderable, part: str = "lags") -> Any:
 
 def draw(result: Renderable, ax: Any, part: str = "") -> "Axes | list[Axes]":
     """Draw on `ax`, or on new axes. Return the axes, or a list of them if there are several."""
-    figures = _figures(result, part) if isinstance(result, Result) else answer_of(result).figures
+    figures = _figures(result, part) if isinstance(result, Result) else _of_the_answer(result)
     panels = [
         (figure, name)
         for figure in figures
@@ -67,6 +67,11 @@ def draw(result: Renderable, ax: Any, part: str = "") -> "Axes | list[Axes]":
         _set_ticks(each.xaxis, figure.x)
         _set_ticks(each.yaxis, figure.y)
     return axes if len(axes) > 1 else axes[0]
+
+
+def _of_the_answer(result: Renderable) -> list[Plot]:
+    answer = answer_of(result)
+    return [*answer.figures, *answer.channels]
 
 
 def _figures(result: Result, part: str) -> Sequence[Plot | HeatMap]:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from pydantic_core import to_json
 
 from covband.render.answer import Answer, answer_of
+from covband.render.figures.channels import channel_sections, single_sections
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
@@ -20,7 +21,7 @@ from covband.render.table import parts_of
 from covband.render.text import aligned, listed, number, percent, printable
 from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, reading_notes, verdicts
-from covband.schema import Check, Reading, ReferenceInfo, Result, Trend
+from covband.schema import ChannelAnalysis, Check, Reading, ReferenceInfo, Result, Trend
 from covband.schema.job import JobSummary, Withdrawn
 from covband.schema.warnings import WARNING_CODES
 from covband.stats.arrays import evenly_picked
@@ -36,7 +37,7 @@ _PLAINLY_NO_SAMPLE = ("above the values", "a comment", "gives x again", "hidden"
 
 
 def to_html(
-    result: Result | Check | ReferenceInfo,
+    result: Result | ChannelAnalysis | Check | ReferenceInfo,
     *,
     label: str | None = None,
     job_id: str | None = None,
@@ -64,6 +65,9 @@ def to_html(
     answer = answer_of(result)
     if isinstance(result, Result):
         template, values = "report.html", _of_an_analysis(result, answer, reading)
+    elif isinstance(result, ChannelAnalysis):
+        template, values = "report.html", _of_channels(result, answer, reading)
+        result = result.channels[0].result
     elif isinstance(result, Check):
         template, values = "reference_report.html", _of_a_check(result, reading, withdrawn)
     else:
@@ -85,6 +89,8 @@ def _of_an_analysis(result: Result, answer: Answer, reading: Reading | None) -> 
         "title": "Comparison report" if result.comparison else "Covariance report",
         "reading_facts": reading and _reading_facts(reading),
         "unit_name": unit_name(result),
+        "channels": [],
+        "sha256": result.data.sha256,
         "doubts": doubts,
         "remarks": remarks,
         "gists": WARNING_CODES,
@@ -93,6 +99,18 @@ def _of_an_analysis(result: Result, answer: Answer, reading: Reading | None) -> 
         "notes": reading_notes(result),
         "tabulated_lags": evenly_picked(len(result.lags), _TABULATED_LAGS),
         "sections": _further_sections(result, answer),
+    }
+
+
+def _of_channels(analysis: ChannelAnalysis, answer: Answer, reading: Reading | None) -> dict[str, object]:
+    """The first channel gives the sizes and the settings."""
+    doubts, remarks = doubts_and_notes(analysis)
+    return _of_an_analysis(analysis.channels[0].result, answer, reading) | {
+        "channels": analysis.channels,
+        "sha256": analysis.sha256,
+        "doubts": doubts,
+        "remarks": remarks,
+        "sections": [*channel_sections(analysis), *single_sections(analysis)],
     }
 
 
@@ -141,8 +159,10 @@ def _of_a_check(check: Check, reading: Reading | None, withdrawn: Sequence[Withd
     }
 
 
-def web_view(result: Renderable, colour_by: str | None = None) -> bytes:
+def web_view(result: Renderable, colour_by: str | None = None, channel: str | None = None) -> bytes:
     """What the web client shows, as JSON, so that it agrees with the plot and the report."""
+    if isinstance(result, ChannelAnalysis):
+        result = next((each.result for each in result.channels if each.name == channel), result)
     view: dict[str, object] = {"answer": answer_of(result, colour_by)}
     if isinstance(result, Trend):
         view["points"] = [{**dict(each), "distance": distance_text(each.distance)} for each in result.points]
@@ -160,6 +180,8 @@ def web_view(result: Renderable, colour_by: str | None = None) -> bytes:
             "sections": list(sections(result)),
             "tables": parts_of(result),
         }
+    if isinstance(result, ChannelAnalysis):
+        view |= {"sections": list(channel_sections(result)), "tables": parts_of(result)}
     return to_json(view, inf_nan_mode="null")
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,11 +12,11 @@ from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.render.lookup import Renderable
 from covband.render.text import numbered, printable
-from covband.schema import Check, Comparison, Curve, Interval, ReferenceInfo, Result, Trend
+from covband.schema import ChannelAnalysis, Check, Comparison, Curve, Interval, ReferenceInfo, Result, Trend
 from covband.schema.curves import CurveBand
 from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
-from covband.schema.reference import CheckedCurve, TrendPoint
+from covband.schema.reference import CheckedCurve, Distances, TrendPoint
 from covband.stats.arrays import with_nulls
 
 Columns = dict[str, Sequence[Any]]
@@ -32,6 +32,7 @@ def to_csv(result: Renderable, part: str = "lags") -> str:
         part: Which table of an analysis. `lags` has a row for each lag and holds numbers alone: the estimate,
             the bands, the tests, and every other part that is by lag or is one number, which is the same in
             every row. Each other part, such as `variance` or `comparison`, has a table of its own.
+            Channels stand below one another, and `cross` has their cross-covariance.
 
     Raises:
         InputError: If the result lacks the part.
@@ -48,10 +49,15 @@ def trend_csv(points: Sequence[TrendPoint]) -> str:
 
 
 def curves_csv(curves: CurveSet) -> str:
-    """One curve a row, as covband reads it again."""
-    labels = {"id": curves.curve_ids} | ({"subject": curves.subjects} if curves.subjects else {})
-    x = range(1, curves.values.shape[-1] + 1) if curves.x is None else curves.x.tolist()
-    rows = zip(*labels.values(), with_nulls(curves.values), strict=True)
+    """One curve a row, as covband reads it again. A sample with channels has a row for each."""
+    durations = None if curves.durations is None else curves.durations.tolist()
+    known = {"id": curves.curve_ids, "subject": curves.subjects, "duration": durations}
+    count, points = len(curves.channels) or 1, curves.values.shape[-1]
+    labels = {name: [each for each in cells for _ in range(count)] for name, cells in known.items() if cells}
+    if curves.channels:
+        labels["channel"] = list(curves.channels) * len(curves.values)
+    x = range(1, points + 1) if curves.x is None else curves.x.tolist()
+    rows = zip(*labels.values(), with_nulls(curves.values.reshape(-1, points)), strict=True)
     return _lines([[*labels, *x], *([*row[:-1], *row[-1]] for row in rows)])
 
 
@@ -63,26 +69,58 @@ def _lines(rows: Iterable[Iterable[object]]) -> str:
     return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
 
 
-def parts_of(result: Result) -> list[str]:
+def parts_of(result: Result | ChannelAnalysis) -> list[str]:
     """The tables that the result can give."""
+    if isinstance(result, ChannelAnalysis):
+        return parts_of(result.channels[0].result) + ["cross"] * bool(result.cross)
     return ["lags", *(part for part in _TABLES if getattr(result, part))]
 
 
 def columns_of(result: Renderable, part: str) -> Columns:
-    if isinstance(result, Result):
+    if isinstance(result, Result | ChannelAnalysis):
         if part not in parts_of(result):
             parts = ", ".join(parts_of(result))
             raise InputError(
                 "no_such_part", f"The result has no table {part!r}. It has {parts}; `include` adds more."
             )
+        if isinstance(result, ChannelAnalysis):
+            return _of_channels(result, part)
         return _by_lag(result) if part == "lags" else _TABLES[part](getattr(result, part))
     if part != "lags":
         raise InputError("no_such_part", "Only an analysis has several tables. Leave out `part`.")
+    if isinstance(result, ReferenceInfo) and result.channels:
+        small = [each.model_dump() for each in result.picture.channels]
+        return _below_one_another(
+            [{"channel": each.pop("name"), "mean": each.pop("curve")} | each for each in small]
+        )
     if isinstance(result, ReferenceInfo):
         return {name: getattr(result.picture, name) for name in ("x", "mean", "lowest", "highest", "limit")}
     if isinstance(result, Trend):
         return _trend(result.points)
     return _verdicts(result)
+
+
+def _of_channels(analysis: ChannelAnalysis, part: str) -> Columns:
+    if part == "cross":
+        tables = [
+            {"first": pair.first, "second": pair.second, "lag": pair.covariance.x}
+            | _banded("covariance", pair.covariance)
+            | pair.model_dump(exclude={"covariance"})
+            for pair in analysis.cross
+        ]
+    else:
+        tables = [{"channel": each.name} | columns_of(each.result, part) for each in analysis.channels]
+    return _below_one_another(tables)
+
+
+def _below_one_another(tables: Sequence[Mapping[str, Any]]) -> Columns:
+    """A column that one lacks, such as a model's interval, is empty there."""
+    columns: dict[str, list[Any]] = {name: [] for table in tables for name in table}
+    for table in tables:
+        rows = max(len(cells) for cells in table.values() if isinstance(cells, list))
+        for name, cells in _broadcast({name: table.get(name) for name in columns}, rows).items():
+            columns[name] += cells
+    return dict(columns)
 
 
 def _cell(value: object) -> str:
@@ -175,6 +213,7 @@ def _trend(points: Sequence[TrendPoint]) -> Columns:
         "metadata": [
             json.dumps(each.metadata, ensure_ascii=False) if each.metadata else "" for each in points
         ],
+        **_records(points, "channel"),
     }
 
 
@@ -183,15 +222,17 @@ def _verdicts(check: Check) -> Columns:
     samples = _records(
         [sample_of[curve.id] for curve in check.curves], "id", "passed", "distance", "borderline"
     )
+    kinds = [kind for kind in Distances.model_fields if kind != "duration" or check.reference.usual_duration]
     return {
         **_records(check.curves, "id", "passed", "distance", "p_value", "reason"),
         **_first_stretch(check.curves),
-        **_records([curve.distances for curve in check.curves]),
+        **_records([curve.distances for curve in check.curves], *kinds),
         **_records(check.curves, "missing", "not_judged"),
         "reference": [check.reference.label or check.reference.id] * len(check.curves),
         "reference_sha256": [check.reference.sha256] * len(check.curves),
         **_records(check.curves, "difference"),
         **{f"sample_{name}": cells for name, cells in samples.items()},
+        **(_records(check.curves, "channel") if check.reference.channels else {}),
     }
 
 
@@ -243,4 +284,4 @@ _TABLES: dict[str, Callable[[Any], Columns]] = {
 if TYPE_CHECKING:
     Part = str
 else:
-    Part = Literal["lags", *_TABLES]
+    Part = Literal["lags", *_TABLES, "cross"]

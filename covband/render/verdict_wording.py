@@ -25,8 +25,10 @@ _MOST_NAMED = 3
 _WHOLE_NAME = 80
 
 
-def units_of(reference: ReferenceSummary, picture: ReferencePicture) -> Units:
-    return Units.labelled(reference.x_label, reference.y_label, picture.x[-1] - picture.x[0], picture.gaps)
+def units_of(reference: ReferenceSummary, picture: ReferencePicture, channel: str | None = None) -> Units:
+    """Of that channel, or else of the one that the picture shows."""
+    y_label = reference.y_label_of(channel or picture.channel)
+    return Units.labelled(reference.x_label, y_label, picture.x[-1] - picture.x[0], picture.gaps)
 
 
 def distance_text(distance: float) -> str:
@@ -81,6 +83,7 @@ def _share(share: float) -> str:
 def reference_summary(info: ReferenceInfo) -> str:
     units, x = units_of(info, info.picture), info.picture.x
     independent = f" ({info.subjects:,} independent)" if info.subjects < info.curves else ""
+    channels = f", in each of {listed(info.channels, 5)}" if info.channels else ""
     counting = " That counts what was left out." if info.left_out else ""
     lines = [
         _left_out_text(info),
@@ -88,7 +91,10 @@ def reference_summary(info: ReferenceInfo) -> str:
         dependence_text(info.dependence),
         f"It fails {false_alarm_text(info)}.{counting} More good curves would narrow that interval.",
         _challenges_text(info),
-        f"It judges {info.points:,} points, {units.interval(x[0], x[-1])}.",
+        f"It judges {info.points:,} points, {units.interval(x[0], x[-1])}{channels}.",
+        f"It also judges the duration, which is about {number(usual)}."
+        if (usual := info.usual_duration)
+        else "",
     ]
     return "\n".join([*filter(None, lines), *treatment_of(info)])
 
@@ -132,7 +138,7 @@ def check_summary(check: Check) -> str:
     worst = ranked[0]
     name = named(worst.id, ids) if count > 1 else named(worst.id, letters=_WHOLE_NAME)
     distance = f"a distance of {distance_text(worst.distance)}, where the limit is 1"
-    how = _how_it_differs(worst, units)
+    how = _how_it_differs(check, worst)
     if count == 1:
         scans = f" ({len(worst.curve_ids)} scans)" if len(worst.curve_ids) > 1 else ""
         lines = [f"Sample {name}{scans} {'passes' if worst.passed else 'fails'}, at {distance}.", how]
@@ -153,10 +159,24 @@ def check_summary(check: Check) -> str:
     return "\n".join([*filter(None, lines), *treatment_of(check)])
 
 
-def _how_it_differs(sample: CheckedSample, units: Units) -> str:
+def place_text(
+    where: Sequence[Sequence[float]], channel: str | None, units: Units, most: int = _MOST_NAMED
+) -> str:
+    return f"{f'in {named(channel)}, ' if channel and where else ''}{where_text(where, units, most)}"
+
+
+def duration_text(reference: ReferenceSummary, difference: float) -> str:
+    usual = reference.usual_duration or 0.0
+    return f"took {number(usual + difference)}, where good ones take about {number(usual)}"
+
+
+def _how_it_differs(check: Check, sample: CheckedSample) -> str:
+    if sample.reason == "duration" and sample.difference:
+        return f"It {duration_text(check.reference, sample.difference)}."
     if not sample.where:
         return ""
-    text = f"{_REASONS[sample.reason]}. It differs most {where_text(sample.where, units)}."
+    units = units_of(check.reference, check.picture, sample.channel)
+    text = f"{_REASONS[sample.reason]}. It differs most {place_text(sample.where, sample.channel, units)}."
     if sample.difference is None:
         return text
     place = "There" if len(sample.where) == 1 else "In the first of these"
@@ -165,7 +185,9 @@ def _how_it_differs(sample: CheckedSample, units: Units) -> str:
 
 def _not_judged(check: Check, units: Units) -> list[str]:
     lines = [
-        f"Not all was judged. {each.message}" for each in check.warnings if each.code == "cut_to_shared_x"
+        f"Not all was judged. {each.message}"
+        for each in check.warnings
+        if each.code == "cut_to_shared_x" or (each.code == "partly_judged" and not each.curve_ids)
     ]
     partly = [curve for curve in check.curves if curve.not_judged > TRIVIAL_SHARE]
     if not partly:
@@ -175,7 +197,7 @@ def _not_judged(check: Check, units: Units) -> list[str]:
         listed([curve.id for curve in partly]),
     )
     causes = ["is missing"] * any(curve.missing for curve in partly)
-    if any(each.code == "partly_judged" for each in check.warnings):
+    if any(each.code == "partly_judged" and each.curve_ids for each in check.warnings):
         judged = units.interval(check.picture.x[0], check.picture.x[-1])
         causes.insert(0, f"lies outside the reference (which runs {judged})")
     most = "up to " if len(partly) > 1 else ""
@@ -215,9 +237,17 @@ def trend_summary(trend: Trend, watched: int, ended: TrendPoint | None) -> str:
     )
 
 
-def change_summary(count: int, reason: str, where: list[list[float]], difference: float, units: Units) -> str:
+def change_summary(
+    count: int,
+    reason: str,
+    units: Units,
+    *,
+    channel: str | None,
+    where: list[list[float]],
+    difference: float | None,
+) -> str:
     mean = f"The mean of the latest {counted(count, 'sample')}"
-    if not where:
+    if difference is None:
         return f"{mean} has hardly moved, so they scatter more than the good curves do."
     size = _difference_text(difference, reason, units)
-    return f"{mean} has moved most {where_text(where, units, most=1)}. There it lies {size}."
+    return f"{mean} has moved most {place_text(where, channel, units, most=1)}. There it lies {size}."

@@ -1,5 +1,6 @@
 """The Pydantic models of what callers send and get. Import them from here; the modules are internal."""
 
+from covband.schema.channels import ChannelAnalysis
 from covband.schema.comparison import Comparison
 from covband.schema.curves import Curve, Interval
 from covband.schema.job import Job, JobPage, Limits, Problem
@@ -20,6 +21,7 @@ from covband.schema.warnings import Fix, ResultWarning
 
 __all__ = [
     "Band",
+    "ChannelAnalysis",
     "Check",
     "CheckedCurve",
     "CheckedSample",

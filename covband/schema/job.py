@@ -5,17 +5,18 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, Strict
 
-from covband.schema.base import Number, Reply, Request, ValidUnicode, parse
+from covband.schema.base import Reply, Request, ValidUnicode, parse
+from covband.schema.channels import ChannelAnalysis
 from covband.schema.options import CurveId
 from covband.schema.reading import Reading
 from covband.schema.reference import Check, Metadata, ReferenceInfo
 from covband.schema.result import Result
-from covband.schema.submission import CurveIds, Label, Points, Remark, Submission
+from covband.schema.submission import ChannelNames, CurveIds, Curves, Label, Points, Remark, Submission
 from covband.schema.warnings import Fix
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 JobKind = Literal["analysis", "reference", "check"]
-CURVE_FIELDS = ("x", "curve_ids", "subjects", "groups", "x_label", "y_label")
+CURVE_FIELDS = ("x", "curve_ids", "subjects", "groups", "channels", "x_label", "y_label")
 """The fields of a request that describe its curves. Each replaces what their file says."""
 
 
@@ -25,11 +26,13 @@ class CurvesRequest(Request):
     route: ClassVar[str]
     """Where it is posted. `{id}` stands for a stored reference."""
 
-    curves: list[list[Number | None]]
+    curves: Curves
     x: Points | None = None
     """Where each column was measured, in any order. Without it, points are matched by position."""
     curve_ids: CurveIds | None = None
     """A different name for each curve. By default, row numbers from 1."""
+    channels: ChannelNames | None = None
+    """A name for each channel, where `curves` is [sample][channel][point]."""
     x_label: Label | None = None
     """What x is, with its unit."""
     label: Label | None = None
@@ -184,6 +187,8 @@ class JobSummary(Reply):
     """The stored reference that it uses. One that makes a reference gives it its own `id`."""
     file_name: str | None = None
     """For an upload: the name of its file, or of the first of several."""
+    channels: int | None = None
+    """For an analysis of samples with channels, their number."""
     metadata: Metadata | None = None
     """That of a check."""
     verdict: Verdict | None = None
@@ -204,6 +209,8 @@ class Job(JobSummary):
     """For an upload: how the file was read, and what was set aside."""
     result: Result | None = None
     """The result of an analysis, once it has succeeded."""
+    channel_analysis: ChannelAnalysis | None = None
+    """In its place, that of samples with channels."""
     reference: ReferenceInfo | None = None
     """What a job of kind `reference` has made."""
     check: Check | None = None

@@ -58,6 +58,7 @@ class AnalysisKeywords(TreatmentKeywords, total=False):
     seed: int
     tests: _Test | Sequence[_Test]
     include: str | Sequence[str]
+    pairs: Sequence[Sequence[Name]]
     surface_points: int
     band_shape: BandShape
     dependence: DependenceRule

@@ -32,7 +32,7 @@ KnotRule = Literal["auto", "formula", "gcv", "bic"]
 if TYPE_CHECKING:
     Extra = str
 else:
-    Extra = Literal[*IncludedParts.model_fields]
+    Extra = Literal[*IncludedParts.model_fields, "cross"]
 DependenceRule = Literal["auto", "ignore"]
 BandShape = Literal["skewed", "symmetric"]
 
@@ -158,7 +158,9 @@ class Options(Request):
     )
     """The covariance models to test. By default spherical, Matérn and Gaussian, each fitted."""
     include: list[Extra] = Field([], max_length=20)
-    """Further parts of the result."""
+    """Further parts of the result. `cross` is the cross-covariance of channels."""
+    pairs: list[Annotated[list[CurveId], Field(min_length=2, max_length=2)]] = Field([], max_length=1000)
+    """The pairs of channels for `cross`, each as two names. By default all pairs."""
     surface_points: Annotated[int, Strict(), Field(ge=5, le=101), WholeFloat] = 41
     """Points along each side of a surface's grid."""
     band_shape: BandShape = "skewed"

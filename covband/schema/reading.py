@@ -69,6 +69,11 @@ _Wanted = Annotated[
 ]
 
 
+MOST_CHANNELS = 200
+_Names = Annotated[list[_Text], Field(min_length=1, max_length=MOST_CHANNELS), BeforeValidator(_one_as_list)]
+_Channels = Annotated[Annotated[bool, Strict()] | _Names, Field(union_mode="left_to_right")]
+
+
 class Cut(Request):
     """How one long recording is cut into curves: give `every` or `at`. Incomplete ends are set aside."""
 
@@ -167,8 +172,10 @@ class ReadOptions(Request):
     """One of several tables or variables, by label or by position from 1."""
     where: Annotated[dict[_Text, _Wanted], Field(max_length=20)] | None = None
     """Keep the rows that have this value, or one of these values, in each column that is named."""
-    align: Literal["interpolate"] | None = None
-    """Put curves with different x on one grid. Without it they are refused.
+    channels: _Channels | None = None
+    """Samples have several channels: these columns, or these values of a column of ids. `true` takes all."""
+    align: Literal["interpolate", "stretch"] | None = None
+    """Put curves with different x on one grid, or `stretch` each sample from 0 to 100 and keep its duration.
 
     Where a measured x stalls or jitters, the values at each x are averaged.
     """
@@ -227,7 +234,8 @@ class ReadKeywords(TypedDict, total=False):
     group_column: str | int | None
     table: str | int | None
     where: Mapping[str, str | float | Sequence[str | float]] | None
-    align: Literal["interpolate"] | None
+    channels: str | Sequence[str] | bool | None
+    align: Literal["interpolate", "stretch"] | None
     leg: int | None
     cut: Cut | Mapping[str, Any] | None
     time_zone: str | None
@@ -285,6 +293,8 @@ class Reading(Reply):
     """The number of curves."""
     points: int
     """The number of points on each."""
+    channels: list[str] = Field([])
+    """The channels of each sample, if there are any."""
     missing: int
     """The number of missing values."""
     encoding: str | None = None
@@ -367,6 +377,10 @@ class ReaderDoubts(Request):
     """How a reference is to read new files."""
     read_by_caller: ReadRecord | None = None
     """The caller's file and read options, if there were any options. The result holds them."""
+    suggested_subjects: list[Annotated[str, Strict(), Field(max_length=1000), ValidUnicode]] = Field([])
+    """What `suggested_subject_column` holds for each curve."""
+    durations: list[Annotated[Number, Field(gt=0)]] = Field([])
+    """How long each sample took, if the samples were stretched."""
 
 
 class CurveSample(Reply):

@@ -10,14 +10,14 @@ from covband.schema.base import Number, Reply, Request, ValidUnicode
 from covband.schema.curves import Curve, Dependence, Interval
 from covband.schema.options import DependenceRule, Excluded, Kept, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
-from covband.schema.reading import Reading, ReadRecord
+from covband.schema.reading import Reading, ReadRecord, SavedPlan
 from covband.schema.warnings import ResultWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-Reason = Literal["size", "shape", "local", "unfamiliar"]
+Reason = Literal["size", "shape", "local", "unfamiliar", "duration"]
 _Name = Annotated[str, Strict(), Field(min_length=1, max_length=50), ValidUnicode]
 _Text = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
 _Whole = Annotated[int, Strict(), Field(gt=-(2**53), lt=2**53)]
@@ -77,11 +77,35 @@ class ReferenceSummary(Reply):
     """What x is, for axes."""
     y_label: str | None = None
     """What the treated values are, for axes."""
+    channels: list[str] = Field([])
+    """The channels that each sample must have, if there are any."""
+    channel_labels: list[str] = Field([])
+    """What each channel's treated values are, for axes."""
+    usual_duration: float | None = None
+    """The geometric mean of the good samples' durations, if they were stretched."""
+
+    def y_label_of(self, channel: str | None) -> str | None:
+        return self.channel_labels[self.channels.index(channel)] if channel else self.y_label
 
     @property
     def full_name(self) -> str:
         """Its label and its id, where it has them, and its checksum."""
         return ", ".join(filter(None, [self.label, self.id, f"SHA-256 {self.sha256}"]))
+
+
+class ChannelPicture(Reply):
+    """One channel in its own units, at enough points for a small figure."""
+
+    name: str
+    """Its name."""
+    x: list[float]
+    """The points, rising."""
+    lowest: list[float]
+    """The lowest value of any good curve."""
+    highest: list[float]
+    """The highest value of any good curve."""
+    curve: list[float | None]
+    """The furthest of the checked curves or, for a reference, the mean."""
 
 
 class ReferencePicture(Reply):
@@ -99,6 +123,10 @@ class ReferencePicture(Reply):
     """A curve whose leftover passes this, up or down, has failed."""
     gaps: list[list[float]] = Field([])
     """Intervals of x that are not judged, from `x_exclude`."""
+    channel: str | None = None
+    """The channel that this shows. For a check, it is the one in which the furthest sample differs most."""
+    channels: list[ChannelPicture] = Field([])
+    """Every channel, at fewer points."""
 
 
 class _Drawable(Reply):
@@ -175,6 +203,13 @@ class ReferenceInfo(ReferenceSummary, _Drawable):
     version: str
     """The version of covband that made it."""
 
+    @property
+    def read_plan(self) -> SavedPlan:
+        """A reference of format 1, or of an array, knows no more of files than what its samples need."""
+        plan = (self.reading and self.reading.plan) or SavedPlan()
+        needs = {"channels": self.channels, "align": self.usual_duration and "stretch"}
+        return plan.model_copy(update={"options": plan.options | {n: v for n, v in needs.items() if v}})
+
 
 class Distances(Reply):
     """How far a curve lies from the reference in each way, over the limit for that way."""
@@ -187,6 +222,8 @@ class Distances(Reply):
     """In the one narrow stretch of x where it differs most."""
     unfamiliar: float | None = None
     """From the nearest good curve. A reference of format 1 does not measure it."""
+    duration: float | None = Field(None, exclude_if=lambda value: value is None)
+    """In how long it took, as a ratio to the usual duration. Only stretched samples have one."""
 
 
 class CheckedCurve(Reply):
@@ -203,11 +240,14 @@ class CheckedCurve(Reply):
     reason: Reason
     """The way in which it differs most. A failure is `local` only if it keeps to a small part of x, and
     `unfamiliar`, which is far from every good curve, only if it passes in the other three ways."""
+    channel: str | None = None
+    """The channel that differs most, to which `where` and `difference` refer."""
     where: list[list[float]]
     """If it failed: up to five stretches `[from, to]` of x in which it differs most, worst first."""
     difference: float | None = None
     """If it failed: how far it lies above (+) or below the good curves in the first stretch, at most, in the
-    treated values' units. For `shape` and `local` that is beyond what their usual variation explains."""
+    treated values' units. For `shape` and `local` that is beyond what their usual variation explains.
+    For `duration` it is how much longer it took than is usual."""
     distances: Distances
     """Its distance in each way."""
     missing: int = 0
@@ -230,6 +270,8 @@ class CheckedSample(Reply):
     borderline: bool
     """Whether it fails within 1.5 times the limit, and so is worth measuring again."""
     reason: Reason
+    """That of its middle scan."""
+    channel: str | None = None
     """That of its middle scan."""
     where: list[list[float]]
     """If it failed: that of its middle scan."""
@@ -328,6 +370,8 @@ class TrendPoint(Reply):
     """If it failed, how."""
     where: list[list[float]] = Field([])
     """If it failed, where."""
+    channel: str | None = None
+    """If it failed, the channel in which it differs most."""
     label: str | None = None
     """Its check's label."""
     file_name: str | None = None
@@ -345,6 +389,8 @@ class Change(Reply):
 
     summary: str
     """In a sentence."""
+    channel: str | None = None
+    """The channel that has moved most, which the rest is about."""
     where: list[list[float]]
     """Up to five stretches of x in which the mean has moved most. None if it has hardly moved."""
     difference: Curve

@@ -6,11 +6,14 @@ from pydantic import ConfigDict, Field, Strict
 
 from covband.schema.base import Number, Request, ValidUnicode
 from covband.schema.options import CurveId, Options
+from covband.schema.reading import MOST_CHANNELS
 
 Label = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
 Remark = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
 Points = Annotated[list[Number], Field(fail_fast=True)]
 CurveIds = Annotated[list[CurveId], Field(fail_fast=True)]
+ChannelNames = Annotated[list[CurveId], Field(min_length=1, max_length=MOST_CHANNELS)]
+Curves = list[list[Number | None]] | list[list[list[Number | None]]]
 
 
 def with_example(rows: range, **fields: Any) -> ConfigDict:
@@ -37,6 +40,8 @@ class SubmissionHead(Request):
     """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
     groups: CurveIds | None = None
     """One name for each curve. Two or more groups are compared, and each is centred at its own mean."""
+    channels: ChannelNames | None = None
+    """A name for each channel, where `curves` is [sample][channel][point]. It may end in a unit."""
     x_label: Label | None = None
     """What x is, for axes and reports."""
     y_label: Label | None = None
@@ -56,5 +61,5 @@ class Submission(SubmissionHead):
         options={"levels": [0.9, 0.95], "tests": [{"model": "matern", "smoothness": 1.5}]},
     )
 
-    curves: list[list[Number | None]]
-    """One curve a row, `null` for a missing value. At least 5 curves and 8 points."""
+    curves: Curves
+    """One curve a row, or [sample][channel][point]. `null` is a missing value. At least 5 x 8 values."""

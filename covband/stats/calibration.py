@@ -9,6 +9,8 @@ GAUSSIAN_UNITS = 6
 """Gaussian theory has the weight w = 6 / (6 + G) in a standard error. More widens small batches' bands."""
 TAIL_FACTOR = 11
 """The variance added for each unit of excess kurtosis. More widens the bands of heavy-tailed batches."""
+CHANNEL_TAIL_FACTOR = 2
+"""With C channels it is 1 + 2 ln C times as much, since any of them may lack its large curves."""
 TAIL_COMPONENTS = 5
 """The principal components in which kurtosis is measured. More would dilute a heavy tail in the first."""
 SKEW_FACTOR = 0.6

@@ -37,6 +37,8 @@ class Design:
     """Of each unit. Units get their clusters in this order, so that the order of rows plays no part."""
     serial_correlation: float = 0.0
     """Of neighbouring curves, where the cells are blocks of a run."""
+    channels: int = 1
+    """How many have this design, and are to be covered together."""
 
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
@@ -130,7 +132,8 @@ class Design:
     def of_group(self, group: int) -> "Design":
         """One group's curves. A subject that is in several groups has the same cluster in each."""
         cells = self.cell[self.curve_groups == group]
-        design = replace(Design.of(len(cells), self.unit[cells]), serial_correlation=self.serial_correlation)
+        design = Design.of(len(cells), self.unit[cells])
+        design = replace(design, serial_correlation=self.serial_correlation, channels=self.channels)
         if design.units <= MOST_CLUSTERS:
             return design
         if self.units == len(self.unit):

@@ -159,3 +159,15 @@ def best_lags(block: Floats, target: Floats, max_lag: float) -> Floats:
     peaks = np.where(curvature > 0, vertices, best)
     # A flat row matches nothing, and stays where it is.
     return np.where(np.ptp(middle, axis=1) > 0, np.clip(peaks - margin, -max_lag, max_lag), 0)
+
+
+def stretched(x: Floats, values: Floats, points: int) -> tuple[Floats, float]:
+    """A sample at so many even steps from its first value to its last, by straight lines, and its duration.
+
+    `x` rises, and `values` is (..., point). A point beside a missing value is missing.
+    """
+    measured = x[~np.isnan(values.reshape(-1, len(x))).all(axis=0)]
+    start, end = (measured if measured.size else x[:1])[[0, -1]]
+    places = np.interp(np.linspace(start, end, points), x, np.arange(len(x))).round(9)
+    left, right, share = np.floor(places).astype(np.intp), np.ceil(places).astype(np.intp), places % 1
+    return values[..., left] * (1 - share) + values[..., right] * share, float(end - start)

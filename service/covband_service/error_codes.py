@@ -58,6 +58,7 @@ ERROR_CODES = {
         "invalid_x": "`x` does not fit the curves.",
         "repeated_x": "Two points have the same x.",
         "invalid_curve_ids": "`curve_ids` does not fit the curves.",
+        "invalid_channels": "`channels` or `pairs` does not fit the curves, or a check lacks a channel.",
         "invalid_subjects": "`subjects` or `block_length` does not fit the curves.",
         "invalid_groups": "`groups`, `reference` or `margin` does not fit the curves.",
         "too_few_subjects": "There are too few subjects or blocks.",

@@ -26,7 +26,9 @@ def test_curves_in_columns():
     assert_reads(npy(VALUES.T), x=None, ids=None, layout="columns")
 
 
-@pytest.mark.parametrize("array", [VALUES.astype(object), VALUES > 0, VALUES * 1j, VALUES[None], VALUES[:0]])
+@pytest.mark.parametrize(
+    "array", [VALUES.astype(object), VALUES > 0, VALUES * 1j, VALUES[None, None], VALUES[:0]]
+)
 def test_only_a_real_matrix_is_read(array):
     assert_refused(npy(array, allow_pickle=True), "unreadable_file", "matrix of real numbers")
 

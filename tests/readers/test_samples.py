@@ -88,7 +88,7 @@ def test_names_in_a_zip_are_utf_8_though_it_does_not_say_so():
 @pytest.mark.parametrize(
     ("name", "read", "shapes"),
     [
-        ("12_quantities_per_file", {}, [(6, 18)] * 6),
+        ("12_quantities_per_file", {}, [(6, 18)] * 6 + [(6, 6, 18)]),
         ("15_measured_x", MEASURED, [(5, 26)]),
         ("22_recording_days.csv", {}, [(8, 24)]),
         ("22_recording_cycles.csv", {}, [(7, 101), (2, 310)]),

@@ -44,7 +44,9 @@ def test_each_channel_of_many_trials_is_offered(kind):
     error = refusal_of(trials := files((CHANNELS | ONLY_IF_REPEATED)[kind]))
     for channel, fix in enumerate(error.fixes[:6]):
         np.testing.assert_array_equal(read_curves(trials, **fix["read"]).values, MANY[channel:30:6])
-    assert len(error.fixes) == (6 if kind in ("units", "suffixes") else 7)
+    assert len(error.fixes) == (7 if kind in ("units", "suffixes") else 8)
+    [together] = [fix["read"] for fix in error.fixes if "channels" in fix["read"]]
+    np.testing.assert_array_equal(read_curves(trials, **together).values, MANY[:30].reshape(5, 6, -1))
 
 
 @pytest.mark.parametrize("layout", [in_rows, in_long_form])

@@ -215,7 +215,9 @@ def test_a_curve_that_cannot_be_judged_is_never_passed(reference, value, columns
 def test_wild_values_fail_or_are_refused():
     reference = Reference.fit(GOOD * 1e-60, X)
     check = reference.check(NEW[0] * 1e74, X)
-    assert not check.passed and "null" not in check.curves[0].model_dump_json(exclude={"difference"})
+    assert not check.passed and "null" not in check.curves[0].model_dump_json(
+        exclude={"difference", "channel"}
+    )
     assert refused(reference.check, NEW[0] * np.inf, X).code == "value_too_large"
     assert refused(reference.check, [], X).code == "too_few_curves"
 

@@ -127,7 +127,7 @@ def test_the_distances_are_those_of_refits_without_each_subject(sizes, points):
     reference = Reference.fit(good, x, subjects=subjects, level=0.9, keep=True)
     check = reference.check(new, x)
     np.testing.assert_allclose(
-        [list(dict(curve.distances).values()) for curve in check.curves], wanted, rtol=1e-5
+        [list(curve.distances.model_dump().values()) for curve in check.curves], wanted, rtol=1e-5
     )
     np.testing.assert_allclose(limits_of(good, subjects, 0.9).calibration.max(axis=1), own, rtol=1e-5)
     weights = 1 / np.bincount(subjects)[subjects]

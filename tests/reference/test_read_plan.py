@@ -241,7 +241,7 @@ def test_a_verdict_and_its_table_name_the_reference():
     reference = Reference.fit(GOOD, X, label="lot 7")
     check, sha256 = reference.check(NEW, X), reference.info.sha256
     assert str(check).endswith(f"Reference: lot 7, SHA-256 {sha256}")
-    assert render.to_csv(check).endswith(f",lot 7,{sha256}\n")
+    assert f",lot 7,{sha256}," in render.to_csv(check)
 
 
 def test_named_contents_are_taken_as_files():

@@ -1,7 +1,6 @@
 """The estimated cost errs high, and admits the largest ordinary jobs. The benchmarks have the times."""
 
 import tracemalloc
-from typing import get_args
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ from covband.batch.inputs import as_batch, as_options
 from covband.reference.checking import prepare_check
 from covband.reference.file import decode
 from covband.reference.fitting import prepare_fit
-from covband.schema.options import Extra
+from covband.schema.included import IncludedParts
 from covband.schema.reference import CheckOptions, ReferenceOptions
 
 ROWS = np.arange(100)
@@ -48,11 +47,17 @@ def estimated_over_true_size(points, given, options, spike=0):
         (20, {"curve_ids": ESCAPED_IDS}, {"include": ["curves"], "exclude": ESCAPED_IDS[:30]}),
         (20, {"groups": ESCAPED_IDS[:20] * 5}, {"lag_count": 5, "tests": []}),
         (20, {"x_label": ESCAPED_IDS[0], "y_label": ESCAPED_IDS[1]}, {"lag_count": 5, "tests": []}),
-        *((50, {}, {"include": part, "levels": LEVELS, "tests": []}) for part in get_args(Extra)),
+        *((50, {}, {"include": part, "levels": LEVELS, "tests": []}) for part in IncludedParts.model_fields),
     ],
 )
 def test_the_size_of_a_result_is_estimated_on_the_high_side(points, given, options):
     assert 1 <= estimated_over_true_size(points, given, options) <= 8
+
+
+def test_the_size_of_channels_and_their_pairs_is_estimated_on_the_high_side():
+    values = np.random.default_rng(0).standard_normal((20, 6, 210)).cumsum(axis=2)
+    plan = prepare(as_batch(values), as_options({"draws": 99, "include": "cross", "tests": []}))
+    assert 1 <= plan.cost.result_bytes / len(run(plan).model_dump_json().encode()) <= 8
 
 
 def test_the_overview_that_an_odd_curve_adds_is_foreseen():

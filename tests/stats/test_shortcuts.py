@@ -81,7 +81,7 @@ def test_a_selection_does_not_keep_the_whole_matrix():
     whole, plan = weakref.ref(raw.values), prepare(raw, as_options({"exclude": ["3"]}))
     del raw
     assert whole() is None
-    assert plan.batch.values.shape == (19, 30)
+    assert plan.channels[0].batch.values.shape == (19, 30)
 
 
 @pytest.mark.parametrize("rough", [0, 1], ids=["smooth", "rough"])

@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from datetime import datetime
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import BaseModel
@@ -26,7 +26,8 @@ from covband.reference.frozen import Frozen
 from covband.reference.joining import joined
 from covband.reference.public import Reference
 from covband.schema.base import parse
-from covband.schema.job import CurvesRequest, JobKind, JobRequest, Limits
+from covband.schema.channels import ChannelAnalysis
+from covband.schema.job import CurvesRequest, JobKind, JobRequest, JobSummary, Limits
 from covband.schema.options import Options
 from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions
 from covband.schema.result import Result
@@ -55,6 +56,16 @@ _PACKED_A_SECOND = 20e6
 _references = LoadedReferences(128 << 20)
 
 
+class Output(NamedTuple):
+    """What a job makes."""
+
+    model: type[BaseModel]
+    field: str
+    """The field of a `Job` that holds it."""
+    media_type: str
+    """Of it alone. Each has its own, so that a generated client can tell them apart."""
+
+
 class Kind(ABC, Generic[RequestT]):
     """The docstring of each subclass describes its routes in the OpenAPI file."""
 
@@ -74,11 +85,7 @@ class Kind(ABC, Generic[RequestT]):
     smaller_result: str
     """What a caller should do about a job that is over a limit."""
 
-    result: type[BaseModel]
-    result_field: str
-    """The field of a `Job` that holds the result."""
-    media_type: str
-    """Of the result alone. Each kind has its own, so that a generated client can tell them apart."""
+    output: Output
     linked_operations: tuple[str, ...] = ()
     """The routes that take the job's id, beside those that every job has."""
 
@@ -122,9 +129,7 @@ class Analysis(Kind[JobRequest]):
     noun = "job"
     less_work = "Send fewer curves, or lower draws, lag_count, knots, tests or include."
     smaller_result = "Lower surface_points or lag_count, or ask for fewer levels or parts in include."
-    result = Result
-    result_field = "result"
-    media_type = "application/json"
+    output = Output(Result, "result", "application/json")
     linked_operations = ("get_result",)
 
     def admit(
@@ -137,7 +142,8 @@ class Analysis(Kind[JobRequest]):
             curves, options = joined(reference, curves, options)
         cost = prepare(curves, options, admit=partial(self._check_cost, limits)).cost
         request = request.model_copy(update={"options": options})
-        return NewJob.encode(self.name, curves, request, cost.result_bytes, reference_id=request.reference_id)
+        details = {"reference_id": request.reference_id, "channels": len(curves.channels) or None}
+        return NewJob.encode(self.name, curves, request, cost.result_bytes, **details)
 
     def load_work(self, store: WorkStore, claim: Claim) -> Work:
         # The work takes the input out of this list. Where a plan holds a selection, the whole is then freed.
@@ -155,9 +161,7 @@ class NewReference(Kind[ReferenceRequest]):
     pools_files = True
     less_work = "Send fewer curves, or keep fewer points with x_range."
     smaller_result = "Keep fewer curves, or fewer points with x_range."
-    result = ReferenceInfo
-    result_field = "reference"
-    media_type = "application/vnd.covband.reference+json"
+    output = Output(ReferenceInfo, "reference", "application/vnd.covband.reference+json")
     linked_operations = (
         "get_reference",
         "get_reference_file",
@@ -229,9 +233,7 @@ class NewCheck(Kind[CheckRequest]):
     reads_by_plan = True
     less_work = "Send the curves in several checks."
     smaller_result = "Send fewer curves in each check."
-    result = Check
-    result_field = "check"
-    media_type = "application/vnd.covband.check+json"
+    output = Output(Check, "check", "application/vnd.covband.check+json")
 
     def admit(
         self, curves: CurveSet, request: CheckRequest, reference: Frozen | None, limits: Limits
@@ -315,6 +317,12 @@ def _checked_before(check_id: str) -> ResultWarning:
 
 
 KINDS: dict[str, Kind[Any]] = {kind.name: kind for kind in (Analysis(), NewReference(), NewCheck())}
+_OF_CHANNELS = Output(ChannelAnalysis, "channel_analysis", "application/vnd.covband.channels+json")
+OUTPUTS = [*(kind.output for kind in KINDS.values()), _OF_CHANNELS]
+
+
+def output_of(job: JobSummary) -> Output:
+    return _OF_CHANNELS if job.channels else KINDS[job.kind].output
 
 
 def _check_option(name: str, value: int, setting: str, limit: int) -> None:

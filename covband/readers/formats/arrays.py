@@ -13,12 +13,12 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from covband.curves import CurveSet
+from covband.curves import CurveSet, RowNumbers
 from covband.readers.formats.compiled import load_matlab
 from covband.readers.formats.source import Source
 from covband.readers.layouts.variables import read_bare_matrix, read_variables
 from covband.readers.packing import zip_errors
-from covband.readers.refusals import Limits, unreadable
+from covband.readers.refusals import ALL_CHANNELS, Limits, unreadable
 from covband.readers.sizes import CURVES_OF_A_BATCH
 from covband.readers.text.encoding import BLOCK_BYTES
 from covband.readers.text.numbers import tidy
@@ -30,8 +30,13 @@ _MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 def read_npy(source: Source) -> CurveSet:
     source.file.seek(0)
     array = _array(source.file, source.limits)
-    if array is None or array.dtype != float or array.ndim not in (1, 2) or not array.size:
+    if array is None or array.dtype != float or array.ndim not in (1, 2, 3) or not array.size:
         raise unreadable("A .npy file must hold a matrix of real numbers, with one curve a row.")
+    if array.ndim == 3:
+        if not source.options.channels:
+            detail = "The array has three axes. If they are [sample][channel][point], set 'channels'."
+            raise unreadable(detail, "channels", fix=[ALL_CHANNELS])
+        return CurveSet(array, None, [""] * len(array), channels=list(RowNumbers(array.shape[1])))
     return read_bare_matrix(np.atleast_2d(array), source.options, source.limits, source.log)
 
 

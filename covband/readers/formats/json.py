@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from covband.curves import CurveSet
-from covband.readers.findings import ROLES, Floats, ReadLog, unique_ids
+from covband.curves import CurveSet, RowNumbers
+from covband.readers.findings import CHANNEL, ROLES, Floats, ReadLog, unique_ids
 from covband.readers.formats.json_text import decode_json
 from covband.readers.formats.source import Source
+from covband.readers.gathering import as_samples
 from covband.readers.layouts.measured_x import one_leg
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.layouts.stacking import Piece, stack
@@ -32,7 +33,7 @@ _ID_FIELDS = ("curve_ids", "ids", "id", "names", "name", "labels", "label", "sam
 _MOST_FIELDS = 100
 _ROLE_FIELDS = dict(zip(ROLES, ("subjects", "groups"), strict=True))
 # These leave a matrix a matrix. Any other has it read as a table.
-_MATRIX_OPTIONS = {"missing", "decimal", "encoding", "align", "ignore_files", *ROLES}
+_MATRIX_OPTIONS = {"missing", "decimal", "encoding", "align", "channels", "ignore_files", *ROLES}
 
 Matrix = list[list[Any]] | Floats
 
@@ -98,7 +99,35 @@ class _Reader:
             'The JSON holds no batch of curves. Write {"curves": [[...], ...], "x": [...]}, one curve a row.',
         )
 
+    def _samples(self, fields: dict[str, Any]) -> CurveSet:
+        """A submission whose curves are [sample][channel][point], as one long table of its series."""
+        samples = fields["curves"]
+        names = fields.get("channels") or list(RowNumbers(len(samples[0])))
+        ids = fields.get("curve_ids") or list(RowNumbers(len(samples)))
+        if not isinstance(names, list) or {*map(len, samples)} != {len(names)} or len(ids) != len(samples):
+            raise unreadable(
+                "Every sample needs a list for each of the 'channels', and one of the 'curve_ids'."
+            )
+        per_series = {
+            name: [each for each in items for _ in names]
+            for name, items in (
+                {"curve_ids": ids} | {f: fields.get(f) for f in _ROLE_FIELDS.values()}
+            ).items()
+            if isinstance(items, list)
+        }
+        series = self._object({"x": fields.get("x"), "curves": [*chain(*samples)], **per_series}, 1)
+        series = replace(series, labels={CHANNEL: list(map(cell_text, names)) * len(samples)})
+        return as_samples(
+            series, self._options.model_copy(update={"channels": self._options.channels or True}), self._log
+        )
+
     def _object(self, fields: dict[str, Any], depth: int) -> CurveSet:
+        if (
+            isinstance(samples := fields.get("curves"), list)
+            and _all(samples, list)
+            and _all(samples[0], list)
+        ):
+            return self._samples(fields)
         if isinstance(fields.get("columns"), list) and _all(fields.get("data"), list):
             return self._split_frame(fields)
         batches = [name for name, value in fields.items() if _all(value, list) or _all(value, dict)]

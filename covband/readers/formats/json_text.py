@@ -110,8 +110,10 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def read_matrix(body: bytes | bytearray | mmap.mmap, start: int, *, max_values: int) -> tuple[Floats, int]:
-    """The matrix that opens at `start`, and the position after it. Refusals point into `/curves`."""
+def read_matrix(
+    body: bytes | bytearray | mmap.mmap, start: int, *, max_values: int, at: str = "/curves"
+) -> tuple[Floats, int]:
+    """The matrix that opens at `start`, and the position after it. Refusals point into `at`."""
     matrix_end = _MATRIX_END.search(body, start)
     end = matrix_end.end() if matrix_end else len(body)
     values, count, width = bytearray(), 0, 0
@@ -123,7 +125,7 @@ def read_matrix(body: bytes | bytearray | mmap.mmap, start: int, *, max_values: 
         if count * width + np.count_nonzero(np.frombuffer(block, np.uint8) == ord(",")) >= max_values:
             detail = f"The matrix has more than {max_values:,} values (max_values)."
             raise InputError("too_many_values", f"{detail} Send fewer curves or points.")
-        rows = _decode_rows(block, count, start)
+        rows = _decode_rows(block, at, count, start)
         width = width or len(rows[0])
         for number, row in enumerate(rows, count):
             if len(row) != width:
@@ -131,18 +133,18 @@ def read_matrix(body: bytes | bytearray | mmap.mmap, start: int, *, max_values: 
                     f"This curve has {len(row):,} values, and the first has {width:,}. "
                     "Give every curve the same points, with null for a missing value."
                 )
-                raise _refusal("ragged_rows", f"/curves/{number}", detail)
+                raise _refusal("ragged_rows", f"{at}/{number}", detail)
         values += _as_bytes(reduce(iadd, rows, []))
         count, start = count + len(rows), stop
     return np.frombuffer(values).reshape(count, width), end
 
 
-def _decode_rows(block: bytes, first_row: int, first_byte: int) -> list[list[float | None]]:
+def _decode_rows(block: bytes, at: str, first_row: int, first_byte: int) -> list[list[float | None]]:
     try:
         rows: list[list[float | None]] = _ROWS.decode(block)
     except msgspec.ValidationError as error:
         row, *column = map(int, re.findall(r"\[(\d+)\]", str(error)))
-        pointer = f"/curves/{first_row + row}"
+        pointer = f"{at}/{first_row + row}"
         if column:
             detail = "This is not a finite number. Send one, without quotes, or null for a missing value."
             raise _refusal("invalid_value", f"{pointer}/{column[0]}", detail) from None
@@ -151,7 +153,7 @@ def _decode_rows(block: bytes, first_row: int, first_byte: int) -> list[list[flo
     except msgspec.DecodeError as error:
         # NaN is not JSON, nor is a text in which the block ends. With `true` there, msgspec names the cell.
         if cell := _NAN_OR_TEXT.search(block):
-            _decode_rows(block[: cell.start()] + b"true]]", first_row, first_byte)
+            _decode_rows(block[: cell.start()] + b"true]]", at, first_row, first_byte)
         byte = re.search(r"byte (\d+)", str(error))
         position = first_byte + (int(byte[1]) if byte else len(block))
         raise InputError(

@@ -16,6 +16,7 @@ from covband.readers.formats.r_data import is_r_data, read_r_data
 from covband.readers.formats.source import Source
 from covband.readers.formats.spectrometers import OPUS_SIGNATURE, is_spc, read_opus, read_spc
 from covband.readers.formats.workbook import read_workbook
+from covband.readers.gathering import as_samples
 from covband.readers.refusals import bad_option, listed, refusal
 from covband.readers.suspect_values import refuse_missing_value_code
 from covband.readers.text.encoding import binary_refusal
@@ -40,7 +41,7 @@ def _zip_with(*names: str) -> Callable[[Source], bool]:
     return lambda source: source.zip_names.issuperset(names)
 
 
-_ANY_FORMAT = {"align", "ignore_files", "per_file", *ROLES}
+_ANY_FORMAT = {"align", "channels", "ignore_files", "per_file", *ROLES}
 _TABLE = set(ReadOptions.model_fields) - {"sheet", "separator", "encoding", "time_zone"}
 _WORKBOOK = _TABLE | {"sheet"}
 _VARIABLES = {"layout", "table", "x_column", "missing", "columns", "cut", "leg"}
@@ -98,5 +99,5 @@ def read_file(source: Source) -> CurveSet:
     if not curves.values.size:
         raise refusal("no_curves", "No curves are left in the file. Check the read options.")
     if "missing" in found.options and source.options.missing is None:
-        refuse_missing_value_code(curves.values)
-    return curves
+        refuse_missing_value_code(curves.values.reshape(-1, curves.values.shape[-1]))
+    return as_samples(curves, source.options, source.log)

@@ -42,7 +42,8 @@ def propose(table: HeadedTable) -> None:
     drop_rows_without_x(table)
     if (columns := table.select("columns")) is None:
         columns = _curve_columns(table, x_columns)
-        _check_one_quantity(table, columns, x_columns)
+        if not table.options.channels:
+            _check_one_quantity(table, columns, x_columns)
     taken = {*x_columns, *table.ignored, *table.where_columns}
     table.assign("value", [column for column in columns if column not in taken])
     table.settle(name_rows=_name_rows(table))

@@ -41,7 +41,9 @@ def _unnamed(table: HeadedTable, columns: list[int]) -> list[int]:
 
 
 def ask_in_columns(table: HeadedTable, curves: CurveSet) -> None:
-    is_open = curves.x is None and not (table.options.rows or table.options.expected)
+    is_open = curves.x is None and not (
+        table.options.rows or table.options.expected or table.options.channels
+    )
     if curves.layout != "columns" or not is_open or len(curves.values) < CURVES_OF_A_BATCH:
         return
     rows, header_row = table.body.tolist(), table.plan.header_row

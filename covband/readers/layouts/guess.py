@@ -83,12 +83,24 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
     """The ways to take the table as long form. There is none if it is, or is said to be, wide."""
     if table.options.layout is not None:
         return long.find_keys(table) if table.options.layout == "long" else []
-    has_x_in_headings = any(len(scale.x) >= POINTS_OF_A_CURVE for scale in table.heading_scales[:1])
+    # Headings such as muscle1 to muscle10 may number channels, and no points.
+    has_x_in_headings = any(
+        len(scale.x) >= POINTS_OF_A_CURVE and not _may_number_channels(table, scale)
+        for scale in table.heading_scales[:1]
+    )
     is_tall = len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
-    has_no_keys = table.options.x_column == 0 and not table.options.id_columns
+    has_no_keys = table.options.x_column == 0 and not (table.options.id_columns or table.options.channels)
     if has_x_in_headings or has_no_keys or not is_tall or vicon.frame_column(table) is not None:
         return []
-    return [keys for keys in long.find_keys(table) if keys.curves.count > 1]
+    choices = [keys for keys in long.find_keys(table) if keys.curves.count > 1]
+    if not choices and table.options.channels and names_a_curve(table.headings[table.columns[0]]):
+        return long.keys_without_x(table)
+    return choices
+
+
+def _may_number_channels(table: HeadedTable, scale: Scale) -> bool:
+    is_numbered = is_counter(scale.x) and len(scale.wording) > 1 and not names_an_axis(scale.wording)
+    return is_numbered and len(table.body) > POINTS_OF_A_CURVE * len(table.coded(table.columns[0])[1])
 
 
 def _lies_in_rows(table: HeadedTable) -> bool:

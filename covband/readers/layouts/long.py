@@ -9,7 +9,7 @@ from covband.readers.layouts.not_curves import propose_not_curves
 from covband.readers.layouts.pivot import LEAST_FILL, NO_X, LongKeys
 from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis
 from covband.readers.profiles import pcr
-from covband.readers.refusals import ambiguous, layout_fixes, read_fix, refusal
+from covband.readers.refusals import ALL_CHANNELS, ambiguous, layout_fixes, read_fix, refusal
 from covband.readers.sequences import (
     are_fractions,
     goes_up_and_down,
@@ -58,7 +58,7 @@ def keys_without_x(table: HeadedTable) -> list[LongKeys]:
 
 def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
     """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
-    values = table.select("columns") or ()
+    values = table.select("columns") or _named_channels(table)
     columns = [column for column in table.columns if column not in values]
     columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
     factors = {}
@@ -171,7 +171,7 @@ def propose(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
     keys = _choose_keys(table, choices)
     table.assign("x", {keys.x_column} - {NO_X})
     table.assign("id", keys.id_columns)
-    table.assign("value", [_value_column(table, keys)])
+    table.assign("value", _value_columns(table, keys))
     # Otherwise x repeats, which the executor reports.
     if table.plan.x_columns and (keys.pairs == len(table.body) or table.options.align or table.options.leg):
         _check_one_program(table, keys)
@@ -231,9 +231,12 @@ def _runs_like_a_scale(table: HeadedTable, keys: LongKeys) -> bool:
     return is_measured(x) or (is_even(x) and not is_counter(x))
 
 
-def _value_column(table: HeadedTable, keys: LongKeys) -> int:
+def _value_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
+    """There is one, unless each is a channel."""
     if (given := table.one_column("columns")) is not None:
-        return given
+        return [given]
+    if named := _named_channels(table):
+        return named
     taken = (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
     free = [c for c in table.numeric if c not in taken and not is_counter(table.numbers(c))]
     if len(free) > 1:
@@ -241,9 +244,17 @@ def _value_column(table: HeadedTable, keys: LongKeys) -> int:
         free = [c for c in free if not any(f.determines(table.numbers(c)) for f in factors)] or free
     if not free:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
-    if len(free) > 1:
-        raise table.which_values(free, *([] if keys.id_columns else layout_fixes("columns")))
-    return free[0]
+    if len(free) > 1 and not table.options.channels:
+        others = layout_fixes("rows") if table.heading_scales else []
+        raise table.which_values(
+            free, ALL_CHANNELS, *(others if keys.id_columns else layout_fixes("columns"))
+        )
+    return free
+
+
+def _named_channels(table: HeadedTable) -> list[int]:
+    asked = table.options.channels
+    return [c for c in table.columns if table.name(c) in asked] if isinstance(asked, list) else []
 
 
 def review(table: HeadedTable, series: CurveSet, keys: LongKeys) -> None:

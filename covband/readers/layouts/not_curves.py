@@ -38,6 +38,9 @@ _MOST_IN_WHERE = 1_000
 
 def propose_not_curves(table: HeadedTable, series: CurveSet) -> set[int]:
     """Enter in the plan, and return, the series that plainly are no curves. Ask about the doubtful ones."""
+    if table.options.channels:
+        # A channel may be flat, logged or dead, and still belongs to its sample.
+        return set(range(len(series.values)))
     values, ids = series.values, series.curve_ids
     starts_empty = np.flatnonzero(np.isnan(values[:, :1]).all(axis=1))
     empty = starts_empty[np.isnan(values[starts_empty]).all(axis=1)].tolist()

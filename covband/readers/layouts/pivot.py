@@ -1,12 +1,12 @@
 """The executor's part for long form: one value a row, beside its x and the columns that name its curve."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import MOST_LABELS, Floats, ReadLog, joined_names
+from covband.readers.findings import CHANNEL, MOST_LABELS, Floats, ReadLog, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.measured_x import check_distinct, one_leg
 from covband.readers.layouts.stacking import Piece, averaged, stack
@@ -50,16 +50,30 @@ class LongKeys:
 
 
 def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
-    column = table.plan.value_columns[0]
-    values, x = (_in_order if keys.x_column == NO_X else _by_x)(table, keys, column)
-    table.log.facts["y_label"] = table.headings[column] or None
+    columns = table.plan.value_columns
+    matrices, xs = zip(
+        *((_in_order if keys.x_column == NO_X else _by_x)(table, keys, c) for c in columns), strict=True
+    )
+    table.log.facts["y_label"] = None if has_a_column_a_channel(table) else table.headings[columns[0]] or None
     for each in keys.id_columns:
         if table.filled_down(each)[0] is not table.coded(each)[0]:
             table.log.notes.append(f"An empty cell in {table.names([each])} repeats the id above it.")
-    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys, column)}
+    texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys)}
     labels, names = {table.name(c): texts[c] for c in texts}, _curve_names(table, keys)
     subjects, groups = table.subjects_and_groups(texts.__getitem__)
-    return CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels, layout="long")
+    curves = CurveSet(
+        matrices[0], xs[0], names, subjects=subjects, groups=groups, labels=labels, layout="long"
+    )
+    if not has_a_column_a_channel(table):
+        return curves
+    series = curves.take(np.tile(np.arange(len(names)), len(columns)))
+    channels = [table.name(column) for column in columns for _ in names]
+    return replace(series, values=np.concatenate(matrices), labels={**series.labels, CHANNEL: channels})
+
+
+def has_a_column_a_channel(table: HeadedTable) -> bool:
+    columns, asked = table.plan.value_columns, table.options.channels
+    return len(columns) > 1 or asked == [table.name(columns[0])]
 
 
 def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:
@@ -144,7 +158,7 @@ def _lacks_last_rows(keys: LongKeys) -> bool:
     return False
 
 
-def _label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> list[int]:
+def _label_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
     """The columns that say one thing of each curve."""
 
     def is_label(column: int) -> bool:
@@ -153,7 +167,9 @@ def _label_columns(table: HeadedTable, keys: LongKeys, value_column: int) -> lis
         may_be = np.isnan(numbers).any() or keys.curves.determines(numbers)
         return may_be and keys.curves.determines(table.filled_down(column)[0])
 
-    others = [c for c in table.columns if c not in (keys.x_column, value_column, *keys.id_columns)]
+    others = [
+        c for c in table.columns if c not in (keys.x_column, *table.plan.value_columns, *keys.id_columns)
+    ]
     others = [column for column in others if column in table.textual or table.is_whole(column)]
     candidates = [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]
     labels = [column for column in candidates if column in keys.id_columns or is_label(column)]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from covband.readers.findings import Floats, ReadLog
-from covband.readers.refusals import read_fix, refusal
+from covband.readers.refusals import STRETCH, read_fix, refusal
 from covband.readers.sequences import is_monotone
+from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
 # Instruments round x differently from one scan to the next. This share of a step is no difference.
@@ -19,6 +20,8 @@ _END_TOLERANCE = 0.1
 _WIDEST_GAP = 4
 # A curve with less than this share of the usual range was aborted.
 _ABORTED = 0.9
+# One with this many times the usual range is no trial like the others.
+_LONGEST = 20
 MOST_CUT = 0.05
 """The share of its range that a curve may lose unremarked."""
 
@@ -55,6 +58,8 @@ def stack(
     odd = [index for index, values in enumerate(matched) if values is None]
     if not odd:
         return np.concatenate([values for values in matched if values is not None]), usual.x
+    if options.align == "stretch":
+        return _from_their_starts(usual, pieces, log)
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
         # Interpolation would cut every curve to the range of one that was aborted.
@@ -62,6 +67,8 @@ def stack(
         fixes = [read_fix("Interpolate the curves to one grid", align="interpolate")] if len(x) > 1 else []
         if without and len(short or odd) < len(pieces) / 2:
             fixes.insert(0 if short else 1, without(short or odd))
+        if len({piece.values.shape[1] for piece in pieces}) > 1:
+            fixes.append(STRETCH)
         raise _different_x(usual, [pieces[index] for index in short or odd], option, fixes)
     expected = options.expected
     if expected and "align" in expected.plan.options and (expected.x is None) == (usual.x is None):
@@ -82,6 +89,21 @@ def stack(
     _note_what_is_cut(pieces, log)
     values = np.concatenate([_interpolated(piece, x, log) for piece in pieces])
     return values, None if usual.x is None else x
+
+
+def _from_their_starts(usual: Piece, pieces: Sequence[Piece], log: ReadLog) -> tuple[Floats, Floats | None]:
+    """In the usual steps, with no values after each one's end. They are stretched once all are together."""
+    step = 1.0 if usual.x is None else float(np.median(np.abs(np.diff(usual.x))))
+    for piece in pieces:
+        if (piece.x is None) != (usual.x is None) or not 0 < piece.span < _LONGEST * usual.span:
+            raise refusal("different_x", f"The {piece}, and the {usual}. That is too unlike to stretch.")
+    x = step * np.arange(round(max(piece.span for piece in pieces) / step) + 1, dtype=np.float64)
+    blocks = []
+    for piece in pieces:
+        own = np.arange(piece.span, dtype=float) if piece.x is None else piece.x - piece.x.min()
+        values = _interpolated(piece._replace(x=own), x, log)
+        blocks.append(np.where(x <= own.max() + step / 2, values, np.nan))
+    return np.concatenate(blocks), None if usual.x is None else x
 
 
 def _note_what_is_cut(pieces: Sequence[Piece], log: ReadLog) -> None:
@@ -180,10 +202,11 @@ def _different_x(
         point = np.abs(first.x - usual.x).argmax()
         finding = f"{first.title} has x = {first.x[point]:g} where {usual.title} has {usual.x[point]:g}."
     more = f" {len(odd) - 1:,} more differ too." if len(odd) > 1 else ""
-    options = ["align"] if any("align" in fix["read"] for fix in fixes) else []
+    ways = [quoted(fix["read"]["align"]) for fix in fixes if "align" in fix["read"]]
+    options = ["align"] if ways else []
     advice = "No range of x is common to all, and the parts of one curve are not joined."
     if options:
-        advice = "The curves must share their points: set the read option 'align' to 'interpolate'."
+        advice = f"The curves must share their points: set the read option 'align' to {' or '.join(ways)}."
     if option:
         options.append(option)
         advice += f" To leave curves out, set the read option '{option}'."

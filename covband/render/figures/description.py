@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from covband.render.figures.axis import Axis, axis, round_step
+from covband.render.text import shortened
 from covband.render.units import Units
 from covband.stats.arrays import Floats, with_nulls
 
@@ -113,6 +114,19 @@ class Plot:
     @property
     def legend(self) -> list[Series]:
         return [series for series in self.fixed_series if series.name and not series.part_of]
+
+    def as_small(self, name: str, remark: str = "") -> Self:
+        """One of many, for a channel. It has no legend, and its axes keep only their powers of ten."""
+        series = [
+            replace(each, part_of=name, pen=replace(each.pen, marker="", marker_places=()))
+            for each in self.series
+        ]
+        x, y = (
+            replace(each, title=each.title.removeprefix(each.name), ticks=dict([*each.ticks.items()][::2]))
+            for each in (self.x, self.y)
+        )
+        title = ": ".join(filter(None, [shortened(name, 22), remark]))
+        return replace(self, title=title, x=replace(x, name=""), y=replace(y, name=""), series=series)
 
     def shaded(self, name: str, stretches: Sequence[Sequence[float]]) -> Self:
         """With these stretches of x shaded. Each is widened a little, so that a single point shows."""

@@ -14,15 +14,17 @@ from covband.render.text import number, shortened, told_apart
 from covband.render.units import Units
 from covband.render.verdict_wording import (
     distance_text,
+    duration_text,
     furthest_first,
+    place_text,
     sample_name,
     scans_of,
     time_text,
     units_of,
-    where_text,
 )
 from covband.schema.reference import (
     Change,
+    ChannelPicture,
     Check,
     CheckedCurve,
     CheckedSample,
@@ -40,13 +42,15 @@ _GROUP_COLOURS = ("blue", "red", "green", "pink", "ink", "sky", "grey")
 _RANGE, _WITHIN = Pen("slate", opacity=0.22), Pen("green", opacity=0.2)
 
 
-def _range(picture: ReferencePicture, centre: Floats | float = 0.0) -> Series:
+def _range(picture: ReferencePicture | ChannelPicture, centre: Floats | float = 0.0) -> Series:
     edges = np.array([picture.lowest, picture.highest]) - centre
     return Series("area", "Range of the good curves", picture.x, edges.tolist(), _RANGE)
 
 
 def reference_plots(info: ReferenceInfo) -> list[Plot]:
     picture, units = info.picture, units_of(info, info.picture)
+    if info.channels:
+        return []
     mean = Series.line("Mean", picture.x, picture.mean, Pen(width=1.2))
     around = _range(picture, np.array(picture.mean))
     return [
@@ -86,7 +90,11 @@ def check_plots(check: Check) -> list[Plot]:
         plot_along_x(units, "What their usual variation does not explain", leftover, limit, *leftovers),
     ]
     where = f"Where {short[furthest[0].id]} differs most"
-    return [*(each.shaded(where, furthest[0].where) for each in plots), verdicts]
+    plots = [each.shaded(where, furthest[0].where) for each in plots]
+    if picture.channel:
+        # The small figures show it over the good curves already.
+        plots = [replace(each, title=f"{shortened(picture.channel, 24)}: {each.title}") for each in plots[1:]]
+    return [*plots, verdicts]
 
 
 def _pen(curve: CheckedCurve, rank: int) -> Pen:
@@ -120,23 +128,42 @@ def challenge_table(info: ReferenceInfo) -> Table:
 
 def verdict_table(check: Check, samples: Sequence[CheckedSample]) -> Table:
     """A sample of one curve shows each kind of distance, and one of several shows each scan's distance."""
-    units, by_id = units_of(check.reference, check.picture), {curve.id: curve for curve in check.curves}
+    by_id = {curve.id: curve for curve in check.curves}
     has_scans, rows = len(check.samples) < len(check.curves), []
     for sample in samples:
         scans = [by_id[name] for name in sample.curve_ids]
         verdict = "passes" if sample.passed else "FAILS, borderline" if sample.borderline else "FAILS"
         verdict += ", scans disagree" if sample.scans_disagree else ""
-        size = (
-            f", by {'+' * (sample.difference > 0)}{units.value(sample.difference)}"
-            if sample.difference
-            else ""
-        )
         numbers = [*map(distance_text, _by_kind(scans[0]).values()), number(scans[0].p_value, 3)]
         if has_scans:
             numbers = [distance_text(sample.distance), ", ".join(distance_text(s.distance) for s in scans)]
-        rows.append([sample.id, verdict, where_text(sample.where, units, most=1) + size, *numbers])
+        rows.append([sample.id, verdict, _differs_most(check, sample), *numbers])
     head = ["Distance", "Its scans"] if has_scans else [*_by_kind(check.curves[0]), "p"]
     return Table(["Sample", "Verdict", "Differs most", *head], rows, words=3)
+
+
+def _differs_most(check: Check, sample: CheckedSample) -> str:
+    if sample.reason == "duration" and sample.difference:
+        return duration_text(check.reference, sample.difference)
+    units, size = units_of(check.reference, check.picture, sample.channel), sample.difference
+    place = place_text(sample.where, sample.channel, units, most=1)
+    return f"{place}, by {'+' * (size > 0)}{units.value(size)}" if size else place
+
+
+def channel_plots(shown: Check | ReferenceInfo) -> list[Plot]:
+    """Each channel in its own units, the one that differs most first."""
+    reference, picture = shown.reference if isinstance(shown, Check) else shown, shown.picture
+    has_failed = isinstance(shown, Check) and bool(furthest_first(shown.samples)[0].where)
+    plots = []
+    for each in sorted(picture.channels, key=lambda each: each.name != picture.channel):
+        is_at_fault, units = (
+            has_failed and each.name == picture.channel,
+            units_of(reference, picture, each.name),
+        )
+        curve = Series.line(each.name, each.x, each.curve, Pen("red" if is_at_fault else "blue", 1.3))
+        plot = plot_along_x(units, each.name, units.y, _range(each), curve, baseline=None)
+        plots.append(plot.as_small(each.name, "differs most" * is_at_fault))
+    return plots
 
 
 def _distance_plot(check: Check) -> Plot:

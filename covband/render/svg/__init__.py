@@ -37,6 +37,8 @@ def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | Non
     bottom = drawing.paragraph(heading, 12, 8, 14, font_weight="bold")
     for figure in answer.figures:
         bottom = _draw(drawing, figure, bottom + 6)
+    for figure in answer.channels:
+        bottom = _draw(drawing, figure, bottom, height=70)
     return drawing.finish(bottom + 6)
 
 
@@ -77,10 +79,11 @@ def envelope_svg(result: Result) -> str:
     return drawing.finish(bottom)
 
 
-def row_svgs(plots: Sequence[Plot], height: float) -> list[str]:
-    """Titled plots that fill a page's width together."""
-    font_size = 11 if len(plots) < 3 else 10
-    return [_single_svg(each, _PAGE / len(plots), font_size, height) for each in plots]
+def row_svgs(plots: Sequence[Plot], height: float, in_a_row: int = 0) -> list[str]:
+    """Titled plots that fill a page's width together, or that would if they were `in_a_row`."""
+    in_a_row = in_a_row or len(plots)
+    font_size = 11 if in_a_row < 3 else 10
+    return [_single_svg(each, _PAGE / in_a_row, font_size, height) for each in plots]
 
 
 def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:

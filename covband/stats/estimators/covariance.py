@@ -1,5 +1,6 @@
 """The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
 from covband.stats.arrays import Floats, Singles, blocks
-from covband.stats.calibration import CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
+from covband.stats.calibration import CHANNEL_TAIL_FACTOR, CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.routes import Route
@@ -39,6 +40,11 @@ class LagCovariance:
     """The cells' means and, with repeats, the curves about them."""
     has_signal: bool
     """Whether C(0) is more than noise alone could give."""
+
+    @property
+    def heavy_tails(self) -> float:
+        """kappa, as the bands allow for it."""
+        return self.terms.theory.heavy_tails
 
     @property
     def is_unsmoothed(self) -> bool:
@@ -87,9 +93,8 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     significant = significant_share(values.mean(axis=1), variance / (design.units - 1))
     total = float(curves.sample_variance @ curves.grid.widths)
     rho = np.clip(values.mean(axis=1) / (total + 1e-300), 0, 1)
-    theory = Theory(
-        variance, skewness, tails.excess, significant_share=significant, correlation=rho, is_by_lag=True
-    )
+    kappa = tails.excess * (1 + CHANNEL_TAIL_FACTOR * math.log(design.channels))
+    theory = Theory(variance, skewness, kappa, significant_share=significant, correlation=rho, is_by_lag=True)
     bootstrap = Bootstrap(recentring, inflation, design.serial_widening(2))
     terms = Terms(values, design.units, theory=theory, bootstrap=bootstrap)
 
@@ -227,7 +232,7 @@ def _heavy_tails(covariance: LagCovariance) -> float:
     """kappa / (1 - min rho). Where the curves differ mostly in level, their shapes are a small share of the
     variance, and one absent large curve of another shape counts for that much more."""
     share = 1 - covariance.estimate.min() / covariance.positive_variance
-    return covariance.tails.excess / float(np.clip(share, LEAST_SHAPE_SHARE, 1))
+    return covariance.heavy_tails / float(np.clip(share, LEAST_SHAPE_SHARE, 1))
 
 
 def _contrast_moments(covariance: LagCovariance, multiples: Floats) -> tuple[Floats, Floats]:

@@ -77,7 +77,7 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     kept = np.clip(1 - noise_variance / (whole + 1e-300), 0, 1)
     each = np.arange(len(columns))
     variance, skewness = _gaussian_moments(curves, columns, each, each)
-    theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.tails.excess, correlation=rho)
+    theory = Theory(variance * kept**2, skewness * kept**1.5, covariance.heavy_tails, correlation=rho)
     bootstrap = Bootstrap(widening=curves.design.serial_widening(2))
     terms = Terms(squares - noise, curves.design.units, theory=theory, bootstrap=bootstrap)
     unseen = unseen_curves(curves, columns)
@@ -97,7 +97,7 @@ def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance)
     products[:count] = diagonal.terms.values
     variance[:count], skewness[:count] = diagonal.terms.theory.variance, diagonal.terms.theory.skewness
     rho = np.pad(diagonal.terms.theory.correlation, (0, len(products) - count))
-    theory = Theory(variance, skewness, covariance.tails.excess, correlation=rho)
+    theory = Theory(variance, skewness, covariance.heavy_tails, correlation=rho)
     terms = Terms(products, curves.design.units, theory=theory, bootstrap=diagonal.terms.bootstrap)
     # The small term keeps a pair open where one point is, however certain the other.
     bias_bounds = np.tile(pair_products(np.sqrt(diagonal.rises + 1e-300)[:, None]).T, (2, 1))

@@ -9,7 +9,7 @@ from covband.stats.arrays import Flags, Floats, Integers, row_dots
 from covband.stats.calibration import FEWEST_EFFECTIVE_UNITS, UNITS_PER_EFFECTIVE_UNIT
 from covband.stats.inference.engine import Inference, infer, infer_difference
 from covband.stats.inference.pairing import Pairing
-from covband.stats.inference.resampling import Resampler
+from covband.stats.inference.resampling import Resampler, Suprema
 from covband.stats.terms import Bootstrap, Terms, Theory
 
 
@@ -59,6 +59,7 @@ def ratio_along_x(
         known,
         estimate=np.log(group.estimate / reference.estimate),
         errors=errors,
+        suprema=Suprema(known.suprema.draws * is_known.any()),
         skew_factors=np.zeros((2, len(errors))),
         bias_bounds=np.where(is_known, 0, [[np.inf], [np.inf]]),
     )

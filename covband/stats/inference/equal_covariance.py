@@ -74,12 +74,12 @@ class _Splits:
         return np.asarray(((estimates[0] - estimates[1]) ** 2 / np.maximum(variances, 1e-12)).max(axis=0))
 
 
-def equal_covariance(
+def permuted_statistics(
     group: GroupTerms, reference: GroupTerms, pairing: Pairing, resampler: Resampler
-) -> float:
-    """The p-value of the smallest of three p-values, all from the same permutations of the units.
+) -> Floats:
+    """(statistic, split): three statistics, for the true split and then for permutations of the units.
 
-    The three statistics are studentised: the log ratio of the variances, the largest difference in
+    They are studentised: the log ratio of the variances, the largest difference in
     correlation, and the largest log ratio of the variances along x. Each unit was centred in its own group,
     so the means play no part.
     """
@@ -111,7 +111,8 @@ def equal_covariance(
     observed, *permuted = map(statistics, _splits(pairing, resampler, width))
     # The true groups were centred, which costs both the estimate and its error a degree of freedom.
     centring = (1 - 1 / min(len(pairing.group.present), len(pairing.reference.present))) ** 2
-    return _smallest_p_value(np.hstack([centring * np.array(observed), *permuted]))
+    # Rounding must not break the ties that a small or a degenerate batch has.
+    return np.hstack([centring * np.array(observed), *permuted]).round(7)
 
 
 def _log_ratio(variances: Floats, splits: _Splits, least: float) -> Floats:
@@ -154,15 +155,15 @@ def _splits(pairing: Pairing, resampler: Resampler, width: int) -> Iterator[_Spl
         yield _Splits(is_first.T, sizes)
 
 
-def _smallest_p_value(statistics: Floats) -> float:
-    """The share of splits whose smallest p-value is at most the first's, from (statistic, split).
+def extremeness(statistics: Floats, channels: int) -> Floats:
+    """(split,): how extreme its most extreme statistic is among all the splits.
 
-    This is Tippett's combination in Pesarin and Salmaso (2010), "Permutation Tests for Complex Data".
+    For one channel that goes by rank, which is Tippett's combination in Pesarin and Salmaso (2010),
+    "Permutation Tests for Complex Data". Among many channels, too many splits would tie for the first rank.
     """
-    # Rounding must not break the ties that a small or a degenerate batch has.
-    as_large = [len(row) - np.searchsorted(np.sort(row), row) for row in statistics.round(7)]
-    smallest = np.min(as_large, axis=0)
-    return float(np.mean(smallest <= smallest[0]))
+    if channels > 1:
+        return np.asarray((statistics / (np.quantile(statistics, 0.95, axis=1)[:, None] + 1e-7)).max(axis=0))
+    return np.asarray(np.max([np.searchsorted(np.sort(row), row) for row in statistics], axis=0), float)
 
 
 def _attainable_p_value(pairs: int, first: int, second: int) -> float:

@@ -1,13 +1,16 @@
 """Random streams, bootstrap counts, and the critical values and p-values from simulated suprema."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
+
+T = TypeVar("T")
 
 _DRAWS_AT_ONCE = 2000
 _STRIDE = 4
@@ -80,6 +83,25 @@ class Suprema:
         Phipson and Smyth (2010), Statistical Applications in Genetics and Molecular Biology 9, article 39.
         """
         return (int(np.count_nonzero(self.draws >= statistic)) + 1) / (len(self.draws) + 1)
+
+
+class Family:
+    """Makes bands hold together, such as one band in every channel. They must draw the same replicates."""
+
+    def __init__(self, size: int = 1) -> None:
+        self.size = size
+        self._suprema: dict[Hashable, Suprema] = {}
+        self._first: dict[Hashable, Any] = {}
+
+    def joined(self, name: Hashable, suprema: Suprema) -> Suprema:
+        """The largest draws of all that join under this name. Read it only once all have joined."""
+        shared = self._suprema.setdefault(name, Suprema(suprema.draws.copy()))
+        np.maximum(shared.draws, suprema.draws, out=shared.draws)
+        return shared
+
+    def agreed(self, name: Hashable, choice: T) -> T:
+        """The first member's, for a choice that settles which draw goes to which unit."""
+        return cast(T, self._first.setdefault(name, choice))
 
 
 def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> Suprema:

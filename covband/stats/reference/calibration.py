@@ -93,14 +93,14 @@ def _units(anchors: Floats, middle: Floats) -> Floats:
 def far_subjects(values: Floats, subjects: Integers, distances: Floats) -> Flags:
     """For each subject, whether one of its curves is too far out to be taken as good.
 
-    The shape and the local distance find a lone curve. A few alike vouch for one another in those, but not
-    in their distance from the median curve. The size and the nearest neighbour would add only false finds:
-    along one or two directions, Gaussian curves often leave such gaps.
+    The shape, the local distance and any duration find a lone curve. A few alike vouch for one another,
+    but not in their distance from the median curve. The size and the nearest neighbour would add only false
+    finds: along one or two directions, Gaussian curves often leave such gaps.
     """
     count = int(subjects.max()) + 1
     centre = np.median(sums_by(subjects, weights_of(subjects), values, count), axis=0)
     from_centre = [np.linalg.norm(values[rows] - centre, axis=1) for rows in blocks(*values.shape)]
-    telling = distances[:, [DISTANCE_KINDS.index("shape"), DISTANCE_KINDS.index("local")]]
+    telling = np.delete(distances, [DISTANCE_KINDS.index("size"), DISTANCE_KINDS.index("unfamiliar")], axis=1)
     logs = np.log(np.c_[telling, np.concatenate(from_centre) + np.finfo(float).tiny])
     furthest = np.full((count, logs.shape[1]), -np.inf)
     np.maximum.at(furthest, subjects, logs)

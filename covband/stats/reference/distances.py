@@ -5,15 +5,15 @@ may add a kind of distance, or find its thresholds in another way.
 """
 
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from covband.stats.arrays import Floats, Integers, blocks
+from covband.stats.arrays import Floats, Integers, blocks, row_dots
 from covband.stats.reference.variation import Variation
 
-DistanceKind = Literal["size", "shape", "local", "unfamiliar"]
+DistanceKind = Literal["size", "shape", "local", "unfamiliar", "duration"]
 DISTANCE_KINDS: tuple[DistanceKind, ...] = get_args(DistanceKind)
 Stretch = tuple[int, int]
 """Its first and its last point."""
@@ -36,59 +36,107 @@ class Measured:
     ratios: Floats
     """(curve, kind): each distance over its threshold."""
     leftovers: Floats
-    """(curve, point): what the usual variation does not explain, after the moving mean."""
+    """(curve, channel, point): what the usual variation does not explain, after the moving mean."""
+
+
+class Fault(NamedTuple):
+    kind: DistanceKind
+    channel: int
+    stretches: list[Stretch]
+    """Where that channel differs most, worst first."""
 
 
 @dataclass(frozen=True)
 class Limits:
+    """They judge curves whose channels lie side by side, each divided by its usual size."""
+
     variation: Variation
+    of_channels: list[Variation]
+    """Each by itself. Among the others, a channel's narrow peak would go unseen."""
     thresholds: Floats
-    """Of each kind of distance. Format 1 has the first three."""
+    """Of each kind of distance. Format 1 has the first three, and only stretched samples have the last."""
     leftover_sd: Floats
     calibration: Floats
     """(curve, kind): the ratios of the good curves, each judged without its subject."""
     neighbours: Floats | None
     """The outlines of good curves, about their mean. Format 1 has none."""
+    usual_duration: float | None = None
+
+    def split(self, curves: Floats) -> Floats:
+        """From (..., point of any channel) to (..., channel, point)."""
+        return curves.reshape(*curves.shape[:-1], len(self.of_channels), -1)
 
     @property
     def leftover_limit(self) -> Floats:
-        """A curve whose leftover passes this at any point has failed."""
-        return np.asarray(self.leftover_sd * self.thresholds[DISTANCE_KINDS.index("local")])
+        """(channel, point): a curve whose leftover passes this anywhere has failed."""
+        return np.asarray(self.split(self.leftover_sd) * self.thresholds[DISTANCE_KINDS.index("local")])
 
-    def measure(self, values: Floats) -> Measured:
+    def measure(self, values: Floats, durations: Floats | None = None) -> Measured:
         variation = self.variation
         scores = variation.scores(values)
         size = variation.squared_distances(values, scores, SIZE_RIDGE)
         shape = variation.squared_distances(values, scores, SHAPE_RIDGE)
-        leftovers = moving_mean(variation.leftovers(values, scores, LOCAL_RIDGE))
-        distances = [np.sqrt(size), np.sqrt(shape), np.abs(leftovers / self.leftover_sd).max(axis=1)]
+        leftovers = moving_mean(self._own_leftovers(values))
+        local = np.abs(leftovers / self.split(self.leftover_sd)).max(axis=(1, 2))
+        distances = [np.sqrt(size), np.sqrt(shape), local]
         if self.neighbours is not None:
-            outlines = outlines_of(values - variation.mean)
+            outlines = outlines_of(self.split(values - variation.mean))
             nearest = np.empty(len(values))
             for rows in blocks(len(values), self.neighbours.size):
                 nearest[rows] = city_block(outlines[rows], self.neighbours).min(axis=1)
             distances.append(nearest)
-        return Measured(np.fmin(np.column_stack(distances) / self.thresholds, FURTHEST), leftovers)
+        if self.usual_duration and durations is not None:
+            distances.append(np.abs(np.log(durations / self.usual_duration)))
+        ratios = np.column_stack(distances) / self.thresholds[: len(distances)]
+        return Measured(np.fmin(ratios, FURTHEST), leftovers)
 
-    def fault(self, curve: Floats, ratios: Floats, leftover: Floats) -> tuple[DistanceKind, list[Stretch]]:
-        """The kind of a failed curve's fault, and the stretches where it differs most, worst first."""
+    def _own_leftovers(self, values: Floats) -> Floats:
+        channels = zip(self.of_channels, np.moveaxis(self.split(values), -2, 0), strict=True)
+        return np.stack([own.leftovers(each, own.scores(each), LOCAL_RIDGE) for own, each in channels], -2)
+
+    def fault(self, curve: Floats, ratios: Floats, leftover: Floats) -> Fault:
+        """Of a failed curve, from what was measured of it."""
         size, shape, local = ratios[:3]
+        centred, over_the_limit = (
+            self.split(curve - self.variation.mean),
+            np.abs(leftover) / self.leftover_limit,
+        )
+        worst = int(over_the_limit.max(axis=1).argmax())
+        if DISTANCE_KINDS[ratios.argmax()] == "duration":
+            return Fault("duration", worst, [])
         # Any large fault also takes a curve from its neighbours, and the other kinds say more about it.
         if self.neighbours is not None and max(size, shape, local) <= 1:
-            return "unfamiliar", _stretches(_from_the_nearest(curve - self.variation.mean, self.neighbours))
+            return _widest("unfamiliar", _from_the_nearest(centred, self.neighbours))
         kind = DISTANCE_KINDS[int(ratios[:3].argmax())]
-        scores = self.variation.scores(curve)
         if kind == "size":
-            return kind, _stretches(np.abs(moving_mean(curve - self.variation.mean)))
+            return _widest(kind, np.abs(moving_mean(centred)))
         if local <= 1:
-            return kind, _stretches(moving_mean(self.variation.leftovers(curve, scores, SHAPE_RIDGE) ** 2))
-        stretches = _stretches(np.abs(leftover) / self.leftover_limit, least=1.0)
+            unexplained = self.variation.leftovers(curve, self.variation.scores(curve), SHAPE_RIDGE)
+            return _widest(kind, moving_mean(self.split(unexplained) ** 2))
+        stretches = _stretches(over_the_limit[worst], least=1.0)
         # A broad fault also leaves much at single points, but nobody would call it a narrow feature.
         width = sum(last + 1 - first for first, last in stretches)
-        if kind != "local" or width > max(_NARROW * len(curve), _FEW_POINTS):
-            return ("size" if size > shape else "shape"), stretches
-        sharp = np.abs(self.variation.leftovers(curve, scores, LOCAL_RIDGE))
-        return kind, [_holding_the_peak(stretch, sharp) for stretch in stretches]
+        if kind != "local" or width > max(_NARROW * centred.shape[1], _FEW_POINTS):
+            return Fault("size" if size > shape else "shape", worst, stretches)
+        sharp = np.abs(self._own_leftovers(curve)[worst])
+        return Fault(kind, worst, [_holding_the_peak(stretch, sharp) for stretch in stretches])
+
+    def difference(self, curve: Floats, fault: Fault) -> float:
+        """The largest in the first stretch, with its sign, which the usual variation could hide."""
+        departure = self.split(curve - self.variation.mean)
+        if fault.kind == "local":
+            departure = self._own_leftovers(curve)
+        elif fault.kind == "shape":
+            departure = self.split(self.variation.leftovers(curve, self.variation.scores(curve), LOCAL_RIDGE))
+        first, last = fault.stretches[0]
+        within = departure[fault.channel, first : last + 1]
+        return float(within[abs(within).argmax()])
+
+
+def _widest(kind: DistanceKind, departures: Floats) -> Fault:
+    """In the channel that departs most as a whole."""
+    channel = int(row_dots(departures, departures).argmax())
+    return Fault(kind, channel, _stretches(departures[channel]))
 
 
 def _segment_edges(points: int) -> Integers:
@@ -97,9 +145,10 @@ def _segment_edges(points: int) -> Integers:
 
 
 def outlines_of(curves: Floats) -> Floats:
-    """Each curve's means over equal segments of its points."""
+    """From (..., channel, point) to the means over equal segments of each channel, side by side."""
     edges = _segment_edges(curves.shape[-1])
-    return np.asarray(np.add.reduceat(curves, edges[:-1], axis=-1) / np.diff(edges))
+    means = np.add.reduceat(curves, edges[:-1], axis=-1) / np.diff(edges)
+    return np.asarray(means.reshape(*curves.shape[:-2], -1))
 
 
 def city_block(outlines: Floats, neighbours: Floats) -> Floats:
@@ -109,10 +158,11 @@ def city_block(outlines: Floats, neighbours: Floats) -> Floats:
 
 
 def _from_the_nearest(curve: Floats, neighbours: Floats) -> Floats:
-    """At each point, how far the centred curve's outline lies from its nearest neighbour."""
+    """(channel, point): how far the centred curve's outline lies from its nearest neighbour."""
     outline = outlines_of(curve)
     nearest = neighbours[city_block(outline[None], neighbours).argmin()]
-    return np.repeat(np.abs(outline - nearest), np.diff(_segment_edges(len(curve))))
+    differences = np.abs(outline - nearest).reshape(len(curve), -1)
+    return np.repeat(differences, np.diff(_segment_edges(curve.shape[1])), axis=1)
 
 
 def _stretches(departure: Floats, least: float = 0.0) -> list[Stretch]:

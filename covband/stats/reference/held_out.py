@@ -11,7 +11,6 @@ import numpy as np
 
 from covband.stats.arrays import Floats, Integers, blocks, median, row_dots
 from covband.stats.reference.distances import (
-    DISTANCE_KINDS,
     LOCAL_RIDGE,
     SHAPE_RIDGE,
     SIZE_RIDGE,
@@ -31,20 +30,57 @@ _TINY = 1e-6
 # As a share of a usual outline's distance from the mean. Without it, good curves that have near twins would
 # stretch the scale of the logs without end.
 _LEAST_NEAREST = 0.1
+# In logs. Good samples that all took equally long must not fail one that took a step longer.
+_LEAST_DURATION = 0.02
 
 
-def uncalibrated(values: Floats, subjects: Integers) -> Limits:
+def uncalibrated(
+    values: Floats, subjects: Integers, channels: int = 1, durations: Floats | None = None
+) -> Limits:
     """Limits whose thresholds are all 1, so that `calibration` holds the distances themselves."""
     variation = Variation.of(values, subjects)
-    scores, outlines = variation.scores(values), outlines_of(values - variation.mean)
+    scores = variation.scores(values)
+    outlines = outlines_of((values - variation.mean).reshape(len(values), channels, -1))
     neighbours = _neighbours(outlines, subjects)
     size, shape = (_ridge_distances(variation, scores, subjects, each) for each in (SIZE_RIDGE, SHAPE_RIDGE))
-    local, leftover_sd = _local_distances(variation, scores, subjects, neighbours)
+    fits = (
+        [(variation, scores)]
+        if channels == 1
+        else [_fit(each, subjects) for each in np.hsplit(values, channels)]
+    )
+    local, leftover_sds = zip(*(_local_distances(*fit, subjects, neighbours) for fit in fits), strict=True)
     rounding = _TINY * np.sqrt(variation.total / values.size)
     least = _LEAST_NEAREST * median(np.abs(outlines).sum(axis=1)) + rounding
     nearest = np.maximum(_nearest_distances(outlines, subjects, neighbours), least)
-    distances = np.c_[np.maximum(np.c_[size, shape, local], _TINY), nearest]
-    return Limits(variation, np.ones(len(DISTANCE_KINDS)), leftover_sd, distances, outlines[neighbours])
+    distances, usual_duration = (
+        np.c_[np.maximum(np.c_[size, shape, np.max(local, axis=0)], _TINY), nearest],
+        None,
+    )
+    if durations is not None:
+        of_duration, usual_duration = _duration_distances(durations, subjects)
+        distances = np.c_[distances, of_duration]
+    return Limits(
+        variation,
+        [own for own, _ in fits],
+        np.ones(distances.shape[1]),
+        np.concatenate(leftover_sds),
+        distances,
+        outlines[neighbours],
+        usual_duration,
+    )
+
+
+def _fit(values: Floats, subjects: Integers) -> tuple[Variation, Floats]:
+    variation = Variation.of(values, subjects)
+    return variation, variation.scores(values)
+
+
+def _duration_distances(durations: Floats, subjects: Integers) -> tuple[Floats, float]:
+    """How far each log duration lies from the mean of the other subjects', and the usual duration."""
+    logs = np.log(durations)
+    means = np.bincount(subjects, weights_of(subjects) * logs)
+    of_others = (means.sum() - means) / (len(means) - 1)
+    return np.maximum(np.abs(logs - of_others[subjects]), _LEAST_DURATION), float(np.exp(means.mean()))
 
 
 def _neighbours(outlines: Floats, subjects: Integers) -> Integers:

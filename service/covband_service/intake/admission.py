@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.batch import as_batch
+from covband.batch.inputs import as_batch, channel_names
 from covband.batch.remedies import FEWEST_POINTS
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
@@ -60,6 +60,7 @@ class Admission:
             if request.x is not None:
                 described["x"] = np.array(request.x)
             curves = replace(as_batch(given), **described)
+            curves = replace(curves, channels=channel_names(curves.values, curves.channels or None))
             if reference and isinstance(request, ReferenceRequest):
                 curves, options = extended(reference, [curves, *chosen], request.options)
                 settled = {"options": options, "label": request.label or reference.info.label}

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from covband.curves import stacked_samples
 from covband.errors import InputError, refusal
 from covband.readers.formats.json_text import read_matrix
 from covband.schema.base import ModelT, parse, quoted
@@ -19,6 +20,9 @@ _MOST_TOKENS = 2000
 _WHERE = "The matrix goes in 'curves', as a list of rows."
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 _EMPTY_LIST = re.compile(rb"\[\s*+\]")
+_THREE_DEEP = re.compile(rb"\[\s*+\[\s*+\[")
+_FIRST_SAMPLE, _NEXT_SAMPLE = re.compile(rb"\[\s*+"), re.compile(rb"\s*+,\s*+(?=\[)")
+_CLOSING = re.compile(rb"\s*+\]")
 _STRING = rb'"(?:[^"\\]++|\\.)*+"'
 # Skips to the next bracket, brace or field name. It never backtracks.
 _NEXT_TOKEN = re.compile(
@@ -43,7 +47,8 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
             raise _repeated("curves")
         if _EMPTY_LIST.match(body, start):
             return None
-        values, end = read_matrix(body, start, max_values=settings.max_values)
+        read = _read_samples if _THREE_DEEP.match(body, start) else read_matrix
+        values, end = read(body, start, max_values=settings.max_values)
         matrices.append(values)
         return end
 
@@ -62,6 +67,21 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
         detail = "Give the curves as a list of rows of numbers, such as [[1.2, 1.5, ...], [0.9, 1.1, ...]]."
         raise refusal("invalid_field", "/curves", detail)
     return matrices[0], head
+
+
+def _read_samples(body: Buffer, start: int, *, max_values: int) -> tuple[Floats, int]:
+    """[sample][channel][point], and the position after it."""
+    samples: list[Floats] = []
+    while opening := (_NEXT_SAMPLE if samples else _FIRST_SAMPLE).match(body, start):
+        if samples and (len(samples) + 1) * samples[0].size > max_values:
+            detail = f"The samples have more than {max_values:,} values (max_values)."
+            raise InputError("too_many_values", f"{detail} Send fewer samples, channels or points.")
+        sample, start = read_matrix(body, opening.end(), max_values=max_values, at=f"/curves/{len(samples)}")
+        samples.append(sample)
+    if not (closing := _CLOSING.match(body, start)):
+        detail = "A sample is a list of channels, each a list of numbers. Check the commas and brackets."
+        raise refusal("invalid_value", f"/curves/{len(samples)}", detail)
+    return stacked_samples(samples), closing.end()
 
 
 def read_json(body: Buffer, name: str, settings: Settings, take_list: _TakeList | None = None) -> Any:

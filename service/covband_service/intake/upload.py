@@ -7,6 +7,7 @@ from functools import cache
 from io import BytesIO
 from typing import Any, cast
 
+import numpy as np
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field, File, FormParser, parse_options_header
 
@@ -145,7 +146,7 @@ class Upload:
 
     def curves(self, kind: Kind[Any], max_unpacked_bytes: int, expected: Expected | None) -> CurveSet:
         """`expected` is for a check."""
-        read = self.read
+        read: dict[str, Any] = {"channels": self.request.channels} | self.read
         if expected and [name for name, _ in self.files] == ["curves.npy"]:
             # The client's array has one curve a row, however the reference's files lay.
             expected = Expected(SavedPlan())
@@ -167,7 +168,19 @@ class Upload:
             warnings = [warning for warning in warnings if warning.code != "unlike_the_rest"]
         from_caller = {name: value for name, value in self._doubts if value}
         from_caller["warnings"] = [*self._doubts.warnings, *warnings]
+        if subjects := _for_each_curve(from_caller, "suggested_subjects", curves):
+            curves = replace(curves, labels={self._doubts.suggested_subject_column or "": subjects})
+        if durations := _for_each_curve(from_caller, "durations", curves):
+            curves = replace(curves, durations=np.array(durations, float))
         return replace(curves, reading=reading.model_copy(update=from_caller))
+
+
+def _for_each_curve(doubts: dict[str, Any], name: str, curves: CurveSet) -> list[Any]:
+    """Takes that list out of the doubts."""
+    items: list[Any] = doubts.pop(name, [])
+    if len(items) not in (0, len(curves.values)):
+        raise refusal("invalid_field", f"/doubts/{name}", "Give one for each curve, or leave it out.")
+    return items
 
 
 def _doubts(fields: object) -> ReaderDoubts:

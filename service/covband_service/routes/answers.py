@@ -14,7 +14,7 @@ from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.intake.tasks import RenderResult
 from covband_service.routes.parameters import SucceededJob
-from covband_worker.job_kinds import KINDS
+from covband_worker.job_kinds import output_of
 from covband_worker.store.records import StoredJob
 from covband_worker.store.scripts import PIECE_BYTES, pieces_of
 
@@ -42,7 +42,7 @@ def file_name(disposition: str, item_id: str, ending: str) -> dict[str, str]:
 
 
 def job_response(job: StoredJob, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
-    return response_of(*job.as_json(KINDS[job.summary.kind].result_field), status, headers)
+    return response_of(*job.as_json(output_of(job.summary).field), status, headers)
 
 
 def response_of(
@@ -79,7 +79,7 @@ async def _renderer(request: Request, gateway: Gateway, owner: Owner, job: Succe
     async def respond(render: _Render, media_type: str, headers: Mapping[str, str]) -> Response:
         assert job.result is not None
         pieces = [memoryview(piece) for piece in job.result.pieces]
-        task = RenderResult(render, KINDS[job.summary.kind].result, pieces)
+        task = RenderResult(render, output_of(job.summary).model, pieces)
         if job.result.size <= PIECE_BYTES:
             return Response(await run_in_threadpool(task.output), 200, headers, media_type)
         # Parsing holds the interpreter's lock, so a large result goes to a parser.

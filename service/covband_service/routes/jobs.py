@@ -34,7 +34,7 @@ from covband_service.routes.parameters import (
     small_body,
     store_router,
 )
-from covband_worker.job_kinds import KINDS
+from covband_worker.job_kinds import OUTPUTS, output_of
 
 router = store_router("/v1/jobs", tags=["jobs"])
 outputs = store_router(
@@ -45,7 +45,7 @@ _RENDER_ERRORS = documented({422: "Rendering takes more time or memory than is a
 _TABLE_ERRORS = documented(
     {404: "There is no such job or table.", 422: "There is no such part, or rendering it is over a limit."}
 )
-_RESULTS = {kind.media_type: {"schema": schema_link(kind.result.__name__)} for kind in KINDS.values()}
+_RESULTS = {each.media_type: {"schema": schema_link(each.model.__name__)} for each in OUTPUTS}
 
 
 class _JobListing(Listing):
@@ -112,8 +112,8 @@ async def withdraw_sample(request: Request, gateway: Gateway, owner: Owner, job_
     "/result", response_class=Response, responses={200: {"description": "The result.", "content": _RESULTS}}
 )
 async def get_result(job: SucceededJob) -> Response:
-    """Get the result alone: an analysis's `Result`, a `Check`, or a reference's `ReferenceInfo`."""
-    return response_of(*job.result_json(), media_type=KINDS[job.summary.kind].media_type)
+    """Get the result alone: a `Result`, a `ChannelAnalysis`, a `Check`, or a reference's `ReferenceInfo`."""
+    return response_of(*job.result_json(), media_type=output_of(job.summary).media_type)
 
 
 @outputs.get("/result.csv", **returns("text/csv", "The table.", _TABLE_ERRORS))

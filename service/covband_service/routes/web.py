@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from covband.render.report import web_view
 from covband.render.units import WAVENUMBERS
-from covband.schema.reading import Expected, SavedPlan
+from covband.schema.reading import Expected
 from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
@@ -67,8 +67,8 @@ async def setup() -> dict[str, Any]:
 
 
 @router.get("/web/jobs/{id}/view")
-async def view(rendered: Rendered) -> Response:
-    return await rendered(web_view, "application/json", {})
+async def view(rendered: Rendered, channel: str | None = None) -> Response:
+    return await rendered(partial(web_view, channel=channel), "application/json", {})
 
 
 @router.get("/web/references/{id}/view")
@@ -85,8 +85,7 @@ async def trend_view(trend: OwnTrend, page: PageQuery) -> Response:
 @router.post("/web/references/{id}/sample")
 async def preview_sample(request: Request, gateway: Gateway, owner: Owner, info: InfoJson) -> Response:
     """The files as a check against this reference would read them. The API's preview is for a batch."""
-    reading = (await run_in_threadpool(ReferenceInfo.model_validate_json, info)).reading
-    expected = Expected((reading and reading.plan) or SavedPlan())
+    expected = Expected((await run_in_threadpool(ReferenceInfo.model_validate_json, info)).read_plan)
     return await look_at_files(request, gateway, owner, partial(PreviewFiles, expected=expected), "check")
 
 

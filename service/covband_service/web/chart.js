@@ -28,7 +28,7 @@ const fitted = (text, room) => ((CHARACTER_WIDTH - 1) * text.length > room ? { t
 /** Axes of the given size. Marks go into `plot`, which cuts off what lies outside. */
 export function axes(width, height, x, y) {
   const [xTicks, yTicks] = [ticksOf(x), ticksOf(y)];
-  const [left, top, right, bottom] = [widest(yTicks) + 28, 8, width - 14, height - 38];
+  const [left, top, right, bottom] = [widest(yTicks) + (y.title ? 28 : 10), 8, width - 14, height - (x.title ? 38 : 22)];
   const labelEvery = Math.ceil(((widest(xTicks) + 6) * xTicks.length) / (right - left));
   const across = (value) => left + (right - left) * share(x, value);
   const down = (value) => bottom - (bottom - top) * share(y, value);

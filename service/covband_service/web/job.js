@@ -96,13 +96,24 @@ async function showEnded(job, query, signal) {
   fill(byId("job-actions"), actions(job, download, query));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
   if (job.status === "failed") throw new Problem({ ...job.error, errors: [], detail: `The job failed. ${job.error.detail}` });
-  const view = await callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view${query}`, { signal });
+  const viewOf = (channel) =>
+    callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view${channel ? `?${new URLSearchParams({ channel })}` : query}`, { signal });
+  const view = await viewOf();
   const against = job.reference_id && await referenceInWords(job, signal);
   if (against) byId("job-title").append(html("small", {}, html("bdi", {}, against)));
   const all = html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"),
     download("Plot (SVG)", "plot.svg"), download("Table (CSV)", "result.csv"), download("JSON", "result", "result.json"));
   const part = (name) => download("CSV", `result.csv?part=${name}`, `${name}.csv`, { class: "link", "aria-label": `Download ${name} as CSV` });
-  showResult(job, view, { all, part }, ownJobs.get(job.id)?.fix);
+  const channels = job.channel_analysis?.channels;
+  const show = (result, shown) => showResult({ ...job, result }, shown, { all, part }, ownJobs.get(job.id)?.fix, choice);
+  const onchange = attempt(byId("job-error"), async () => {
+    const channel = channels[choice.selectedIndex - 1];
+    show(channel?.result, channel ? await viewOf(channel.name) : view);
+    choice.focus();
+  });
+  const choice = channels && html("select", { class: "channel-choice", "aria-label": "Channel", onchange },
+    ["All channels", ...channels.map(({ name }) => name)].map((name) => html("option", {}, name)));
+  show(job.result, view);
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
 }
 
@@ -133,7 +144,7 @@ function actions(job, download, query) {
     succeeded && next && html("a", { class: "button", href: linkTo(form) }, next),
     // A second check of the same sample would join the trend too.
     own && !job.check && button("Change the choices", own.change),
-    own && job.result && !job.result.comparison && button("Use as a reference", own.makeReference),
+    own && job.kind === "analysis" && succeeded && !(job.result ?? job.channel_analysis).comparison && button("Use as a reference", own.makeReference),
     succeeded && download("Report", "report.html"),
     query !== "" && job.verdict?.samples > 1 && html("a", { class: "button", href: linkTo({ job: job.id }) }, "The whole check"),
     sample && others.length === 0 && !job.withdrawn.some(({ sample_id: name }) => name === sample.id) && button("Withdraw", withdraw),

@@ -48,7 +48,7 @@ export const QUESTIONS = {
 
 /** The address of the form that makes jobs like this one. */
 export function formOf(job) {
-  if (job.kind === "analysis") return { ask: job.result?.comparison ? "differ" : "vary" };
+  if (job.kind === "analysis") return { ask: (job.result ?? job.channel_analysis)?.comparison ? "differ" : "vary" };
   if (job.kind === "check") return { ask: "check", reference: job.reference_id };
   return job.status === "succeeded" ? { ask: "check", reference: job.id } : { ask: "reference" };
 }

@@ -12,17 +12,19 @@ import { asText } from "./schema.js";
 const [AROUND_THE_FIGURES, A_LINE] = [400, 30];
 const FIRST_SENTENCE_AND_REST = /^(.{20,}?\.) (\p{Lu}.*)$/su;
 
-/** `downloads` is {all, part(name)}. `onFix` is absent where the page no longer has the job's files. */
-export function showResult(job, view, downloads, onFix) {
+/** `downloads` is {all, part(name)}. `onFix` is absent where the page no longer has the job's files. `beside` stands by the tabs. */
+export function showResult(job, view, downloads, onFix, beside) {
   const { further } = view.answer;
   const unlisted = job.check && job.check.samples.length > view.table.rows.length;
-  fill(byId("result"), tabs("Parts of the result", {
+  fill(byId("result"), beside, tabs("Parts of the result", {
     Answer: [
       job.withdrawn.filter(({ sample_id: name }) => job.check.samples.some(({ id }) => id === name)).map(({ sample_id: name, reason, time: when }) =>
         html("p", { class: "treatment" }, html("strong", {}, "Withdrawn. "), html("bdi", {}, name), ` left the trend at ${time(when)}: `, html("bdi", {}, reason))),
       answerView(view, onFix),
     ],
     ...(job.result && analysisTabs(view, downloads, onFix)),
+    Channels: !job.result && job.channel_analysis && html("div", { class: "sections" },
+      view.sections.map((each) => section(each, view.tables.includes(each.key) && downloads.part(each.key)))),
     "Every sample": view.table && [
       html("p", { class: "help" }, "The furthest come first. Each distance is 1 at its limit.",
         unlisted && ` These are ${view.table.rows.length} of them, and the table in CSV has all.`),
@@ -85,7 +87,8 @@ function section({ key, title, caption, figures, tables, folded }, download, act
 const settingsOf = (options) => Object.fromEntries(Object.entries(options).map(([name, value]) =>
   [titleOf(name), ["tests", "preprocess"].includes(name) ? value.map((each) => each.model ?? each.step).join(", ") : asText(value)]));
 
-function record({ id, expires_at, metadata, result, check, reference }) {
+function record({ id, expires_at, metadata, result: shown, channel_analysis: analysis, check, reference }) {
+  const result = shown ?? analysis?.channels[0].result;
   const against = check?.reference ?? reference;
   return facts({
     ...metadata,
@@ -101,7 +104,7 @@ function record({ id, expires_at, metadata, result, check, reference }) {
       "Reference SHA-256": html("code", {}, against.sha256),
     }),
     ...settingsOf(result?.settings ?? (check ?? reference).options),
-    "Data SHA-256": reference ? null : html("code", {}, result?.data.sha256 ?? check.data_sha256),
+    "Data SHA-256": reference ? null : html("code", {}, analysis?.sha256 ?? result?.data.sha256 ?? check.data_sha256),
     Version: (result ?? check ?? reference).version,
     Job: html("code", {}, id),
     "Job kept until": expires_at && time(expires_at),
@@ -142,8 +145,8 @@ const within = (low, value, high) => Math.round(Math.max(low, Math.min(value, hi
 
 /** `onFix` is absent where the page no longer has the files. `onOpen` is for the first figure's dots. */
 export function answerView({ answer, doubts = [], challenges }, onFix, onOpen) {
-  const { stamp, headline, findings, treatment, figures, tests, caption } = answer;
-  const hasTwoRows = figures.length > 3 || tests.length > 0;
+  const { stamp, headline, findings, treatment, figures, tests, channels, caption } = answer;
+  const hasTwoRows = figures.length > 3 || tests.length + channels.length > 0;
   const room = innerHeight - AROUND_THE_FIGURES - A_LINE * (doubts.length + Math.sign(treatment.length));
   const height = hasTwoRows ? within(165, room / 2, 280) : 270;
   return html("div", { class: "answer" },
@@ -154,6 +157,7 @@ export function answerView({ answer, doubts = [], challenges }, onFix, onOpen) {
     challenges && table(challenges),
     html("div", { class: "figures", "data-count": figures.length }, figures.map((plot, at) => plotFigure(plot, height, at === 0 ? onOpen : undefined))),
     tests.length > 0 && html("div", { class: "figures tests", "data-count": 3 }, tests.map((plot) => plotFigure(plot, 0.8 * height))),
+    channels.length > 0 && html("div", { class: "figures channels" }, channels.map((plot) => plotFigure(plot, channels.length > 6 ? 95 : 140))),
     html("p", { class: "help" }, caption, " Drag across a chart to zoom."));
 }
 

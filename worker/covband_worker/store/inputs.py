@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from covband.curves import CurveSet, RowNumbers
 from covband.schema.job import CurvesRequest, JobKind
@@ -25,7 +25,7 @@ class InputHead(BaseModel):
     retried across an upgrade must still find its job. A label that is the reading's own is left out too.
     """
 
-    shape: tuple[int, int]
+    shape: tuple[int, ...]
     x: list[float] | None
     curve_ids: list[str] | None
     options: Any
@@ -34,6 +34,10 @@ class InputHead(BaseModel):
     groups: list[str] | None = None
     x_label: str | None = None
     y_label: str | None = None
+    channels: list[str] = Field([])
+    durations: list[float] | None = None
+    labels: dict[str, list[str]] = Field({})
+    """Only the column that may name subjects."""
 
     @classmethod
     def of(cls, curves: CurveSet, options: BaseModel) -> Self:
@@ -42,6 +46,12 @@ class InputHead(BaseModel):
             for name in ("subjects", "groups", *_LABELS)
             if (value := getattr(curves, name)) not in (None, getattr(curves.reading, name, None))
         }
+        further = {
+            "channels": curves.channels,
+            "durations": None if curves.durations is None else curves.durations.tolist(),
+            "labels": curves.likely_subjects,
+        }
+        used |= {name: value for name, value in further.items() if value}
         x = None if curves.x is None else curves.x.tolist()
         return cls.model_validate(
             {"shape": curves.values.shape, "x": x, "curve_ids": curves.given_ids, "options": options, **used}
@@ -55,7 +65,19 @@ class InputHead(BaseModel):
         ids: Sequence[str] = RowNumbers(len(values))
         if self.curve_ids and not all(map(operator.eq, self.curve_ids, ids)):
             ids = self.curve_ids
-        return CurveSet(values, x, ids, reading, self.subjects, self.groups, x_label=x_label, y_label=y_label)
+        return CurveSet(
+            values,
+            x,
+            ids,
+            reading,
+            self.subjects,
+            self.groups,
+            channels=self.channels or (),
+            durations=None if self.durations is None else np.array(self.durations),
+            labels=self.labels,
+            x_label=x_label,
+            y_label=y_label,
+        )
 
 
 def stored_kind(kind: JobKind) -> JobKind | None:

@@ -73,7 +73,7 @@ def rows_of(
             "file_name": file_names.get(sample.curve_ids[0]),
             "metadata": check.metadata,
         }
-        fault = {} if sample.passed else {"reason": sample.reason, "where": sample.where}
+        fault = {} if sample.passed else sample.model_dump(include={"reason", "where", "channel"})
         given = {name: each for name, each in (*further.items(), *fault.items()) if each}
         row = f"{time}{of_check}{number:0{_NUMBER_DIGITS}}".encode()
         row += to_json([sample.id, sample.distance, sample.passed, given])

@@ -41,7 +41,7 @@ local function rq_job_key(id) return 'rq:job:' .. id end
 local SUMMARY = {
   'status', 'label', 'created_at', 'started_at', 'ended_at', 'expires_at', 'progress', 'stage', 'attempts',
   'error', 'callback_url', 'callback_status', 'callback_attempts', 'callback_error', 'callback_due',
-  'kind', 'reference_id', 'file_name', 'metadata', 'verdict', 'withdrawn',
+  'kind', 'channels', 'reference_id', 'file_name', 'metadata', 'verdict', 'withdrawn',
 }
 -- Enough for the workers that may take a job between two claims.
 local TURNS_ARRANGED = 8

@@ -1,0 +1,134 @@
+"""Gathers a file's series into samples with several channels, and stretches samples of unequal length."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from covband.curves import CurveSet
+from covband.readers.findings import CHANNEL, ReadLog, joined_names
+from covband.readers.refusals import STRETCH, ambiguous, bad_option, listed, read_fix, refusal
+from covband.readers.sequences import is_counter
+from covband.readers.text.words import has_word, names_a_curve
+from covband.schema.base import quoted
+from covband.schema.reading import MOST_CHANNELS, ReadOptions
+from covband.stats.filters import stretched
+
+_CHANNEL_WORDS = re.compile("(?:channel|kanal|sensor|variable|signal|quantit|joint|lead|muscle|tag)\\w*|axis")
+_UNEQUAL = 0.95
+
+
+def as_samples(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
+    """A series that a sample lacks is all missing, so that whatever uses the sample names it."""
+    if found.channels or not options.channels:
+        return found
+    asked = [] if options.channels is True else options.channels
+    names, samples = _channel_and_sample_of_each(found, asked, log)
+    if not asked:
+        # A column of frames or of row numbers measures nothing.
+        first_rows = {name: row for row, name in reversed(list(enumerate(names)))}
+        asked = [name for name in dict.fromkeys(names) if not is_counter(found.values[first_rows[name]])]
+    channels = [_named(name, names, found.curve_ids) for name in asked]
+    if not 0 < len(set(channels)) == len(channels) <= MOST_CHANNELS:
+        raise bad_option(
+            "channels", f"takes 1 to {MOST_CHANNELS} different channels, and this has {len(channels)}."
+        )
+    rows = {(sample, name): row for row, (sample, name) in enumerate(zip(samples, names, strict=True))}
+    if len(rows) < len(names):
+        raise ambiguous(f"Two series of one sample have the same name, among {listed(names)}. Rename one.")
+    for position, name in enumerate(dict.fromkeys(names)):
+        if name not in channels:
+            log.set_aside("block", position, name, "not taken as a channel")
+    firsts = {sample: row for row, sample in reversed(list(enumerate(samples)))}
+    ids = list(dict.fromkeys(samples))
+    places = np.array([[rows.get((sample, name), -1) for name in channels] for sample in ids])
+    values = found.values[places]
+    values[places < 0] = np.nan
+    of_samples = found.take(np.array([firsts[sample] for sample in ids]))
+    labels = {name: texts for name, texts in of_samples.labels.items() if found.labels[name] is not names}
+    return replace(of_samples, values=values, curve_ids=ids, channels=channels, labels=labels, units=())
+
+
+def _channel_and_sample_of_each(
+    found: CurveSet, asked: Sequence[str], log: ReadLog
+) -> tuple[Sequence[str], Sequence[str]]:
+    count, id_columns = len(found.values), [c for c in log.facts.get("id_columns", []) if c in found.labels]
+    if CHANNEL in found.labels:
+        return found.labels[CHANNEL], found.curve_ids
+    if not id_columns:
+        # The file is one trial.
+        pairs = zip(found.curve_ids, found.units or [""] * count, strict=True)
+        names = [f"{name} ({unit})" if unit and unit not in name else name for name, unit in pairs]
+        return [name or str(number) for number, name in enumerate(names, 1)], [""] * count
+    if asked:
+        columns = [column for column in id_columns if asked[0] in found.labels[column]]
+    else:
+        columns = [column for column in id_columns if has_word(column, _CHANNEL_WORDS)]
+        columns = columns or [column for column in id_columns if not names_a_curve(column)]
+    if len(columns) > 1 or (not asked and not columns):
+        choices = [(column, list(dict.fromkeys(found.labels[column]))) for column in id_columns]
+        fixes = [read_fix(f"Take the channels from {quoted(c)}", channels=names) for c, names in choices]
+        detail = f"It is not clear which of {listed(id_columns)} names channels. List them in 'channels'."
+        raise ambiguous(detail, "channels", fix=[fix for fix in fixes if len(fix["read"]["channels"]) <= 30])
+    column = (columns or id_columns)[-1]
+    # In a file of one sample, its own name tells no rows apart, and so is among the other labels.
+    others = [c for c in id_columns if c != column]
+    others = others or [c for c in found.labels if c != column and names_a_curve(c)][:1]
+    return found.labels[column], joined_names([found.labels[c] for c in others], count)
+
+
+def _named(wanted: str, names: Sequence[str], ids: Sequence[str]) -> str:
+    """A channel may be asked for without the unit that stands under its heading."""
+    for texts in (names, ids):
+        if wanted in texts:
+            return names[texts.index(wanted)]
+    detail = f"There is no channel {quoted(wanted)}. The file has {listed(dict.fromkeys(names), 12)}."
+    raise refusal("invalid_channels", detail, "channels")
+
+
+def with_channels_of(first: CurveSet, other: CurveSet, title: str) -> CurveSet:
+    """Another file's channels, in the order of the first's."""
+    if set(first.channels) != set(other.channels):
+        shared = [name for name in first.channels if name in other.channels]
+        odd = listed(sorted(set(first.channels) ^ set(other.channels)))
+        fixes = [read_fix("Take the channels that both have", channels=shared)] if shared else []
+        detail = f"The {title} differs from the first in the channels {odd}. Every sample needs them all."
+        raise refusal("invalid_channels", detail, "channels", fix=fixes)
+    order = [other.channels.index(name) for name in first.channels]
+    return replace(other, values=other.values[:, order]) if order else other
+
+
+def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
+    """Stretched, if that was asked for. Otherwise it is offered where some samples stop early."""
+    x = np.arange(found.values.shape[-1], dtype=float) if found.x is None else found.x
+    if options.align != "stretch":
+        if not (options.expected or options.cut) and _some_stop_early(found):
+            message = "Some curves stop before the others. If they are trials or batches, stretch them."
+            log.warn(message, "unequal_lengths", "note", fix=STRETCH)
+        return found
+    order, expected = np.argsort(x), options.expected
+    lengths = np.count_nonzero(~np.isnan(found.values.reshape(len(found.values), -1, len(x))[:, 0]), axis=1)
+    # Whole percents are points, and the usual sample loses no detail.
+    points = 100 * max(math.ceil((np.median(lengths) - 1) / 100), 1) + 1
+    if expected and expected.plan.options.get("align") == "stretch" and expected.plan.points:
+        points = expected.plan.points
+    samples = [stretched(x[order], sample[..., order], points) for sample in found.values]
+    values = np.array([curves for curves, _ in samples])
+    durations = np.array([duration for _, duration in samples])
+    if short := [found.curve_ids[row] or f"#{row + 1}" for row in np.flatnonzero(durations == 0).tolist()]:
+        raise refusal("too_few_points", f"There are too few values to stretch {listed(short)}. Take it out.")
+    unit = log.facts.get("x_label") or ("steps" if found.x is None else "x")
+    log.notes.append(
+        f"Each sample was stretched to {points:,} points from 0 to 100. "
+        f"They took from {durations.min():g} to {durations.max():g}, in {unit}."
+    )
+    log.facts["x_label"] = "Progress (%)"
+    return replace(found, values=values, x=np.linspace(0, 100, points), durations=durations)
+
+
+def _some_stop_early(found: CurveSet) -> bool:
+    start = int(_UNEQUAL * found.values.shape[-1])
+    is_empty = np.isnan(found.values[..., start:]).all(axis=-1).reshape(len(found.values), -1).all(axis=1)
+    return bool(is_empty.any()) and start < found.values.shape[-1] - 1

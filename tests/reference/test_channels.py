@@ -1,0 +1,172 @@
+"""One verdict on a sample with several channels, from files of any form and of any length."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from covband import InputError, Reference, read_curves, render
+from covband.cli import main
+from covband.render.table import curves_csv
+from tests.readers.tables import in_columns, refusal_of, text
+from tests.real_data import data_file
+from tests.reference.samples import bump, spectra
+
+X = np.linspace(1000, 1300, 31)
+NAMES = ["flow", "heat", "speed"]
+UNITS = np.array([1, 1e4, 1e-3])[:, None]
+
+
+def samples(count, seed=0, channels=3):
+    return np.stack([spectra(count, 100 * seed + channel, X) for channel in range(channels)], axis=1)
+
+
+GOOD = samples(40)
+USUAL = GOOD[:20].mean(axis=0)
+FAULTY = USUAL + np.outer([0, 0.2, 0], bump(1200, 8, X))
+
+
+def by_column(values, ids):
+    rows = [
+        [name, x, *sample[:, at]] for name, sample in zip(ids, values, strict=True) for at, x in enumerate(X)
+    ]
+    return [("all.csv", text([["batch", "time", *NAMES], *rows]))]
+
+
+def by_name(values, ids):
+    rows = [
+        [name, channel, x, value]
+        for name, sample in zip(ids, values, strict=True)
+        for channel, curve in zip(NAMES, sample, strict=True)
+        for x, value in zip(X, curve, strict=True)
+    ]
+    return [("all.csv", text([["batch", "sensor", "time", "value"], *rows]))]
+
+
+def by_row(values, ids):
+    rows = [
+        [name, *each]
+        for name, sample in zip(ids, values, strict=True)
+        for each in zip(NAMES, *sample.T, strict=True)
+    ]
+    return [("all.csv", text([["batch", "sensor", *X], *rows]))]
+
+
+def by_file(values, ids):
+    """Every other file has its columns in the opposite order."""
+    orders = [slice(None, None, 1 - 2 * (row % 2)) for row in range(len(ids))]
+    return [
+        (f"{name}.csv", text(in_columns(X, NAMES[order], sample[order], "time")))
+        for name, sample, order in zip(ids, values, orders, strict=True)
+    ]
+
+
+FORMS = [by_column, by_name, by_row, by_file]
+IDS = [f"lot{number:02}" for number in range(40)]
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_of_file_gives_the_samples_and_a_new_one_needs_no_option(form):
+    curves = read_curves(form(GOOD, IDS), channels=True)
+    assert (list(curves.channels), list(curves.curve_ids)) == (NAMES, IDS)
+    assert_allclose(curves.values, GOOD)
+    assert_allclose(read_curves(form(GOOD, IDS), channels=["speed", "flow"]).values, GOOD[:, [2, 0]])
+    reference = Reference.fit(curves)
+    for sample, channel in [(USUAL, None), (FAULTY, "heat")]:
+        [verdict] = reference.check(form([sample], ["new"])).curves
+        assert (verdict.id, verdict.passed) == ("new", channel is None)
+        assert verdict.passed or verdict.channel == channel
+
+
+@pytest.mark.parametrize("form", [by_column, by_file])
+def test_a_refusal_that_lists_channels_offers_them_all(form):
+    fixes = [fix["read"] for fix in refusal_of(form(GOOD * UNITS, IDS)).fixes]
+    assert {"channels": True} in fixes
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("kept", [slice(0, 2), slice(0, 3)], ids=["absent", "empty"])
+def test_a_sample_without_one_channel_is_refused_by_its_name(form, kept, monkeypatch):
+    reference = Reference.fit(read_curves(form(GOOD, IDS), channels=True))
+    monkeypatch.setitem(globals(), "NAMES", NAMES[kept])
+    dead = USUAL * np.array([[1], [1], [np.nan]])
+    with pytest.raises(InputError, match="speed"):
+        reference.check(form([dead[kept]], ["new"]))
+
+
+def test_a_verdict_names_the_channel_and_the_place_whatever_the_units_and_the_order():
+    plain = Reference.fit(GOOD, X, channels=NAMES).check([USUAL, FAULTY], X, channels=NAMES)
+    reference = Reference.fit(GOOD * UNITS + 7 * UNITS, X, channels=NAMES)
+    new = np.array([USUAL, FAULTY]) * UNITS + 7 * UNITS
+    check = reference.check({name: new[:, at] for at, name in reversed(list(enumerate(NAMES)))}, X)
+    assert_allclose(*([curve.distance for curve in each.curves] for each in (plain, check)), rtol=1e-5)
+    good, bad = check.curves
+    assert good.passed and (bad.passed, bad.channel) == (False, "heat")
+    assert bad.where[0][0] <= 1200 <= bad.where[0][1] and "heat" in check.summary
+    assert bad.difference == pytest.approx(1e4 * plain.curves[1].difference) == pytest.approx(2000, rel=0.2)
+    assert render.to_csv(check).splitlines()[2].endswith(",heat")
+    assert all(name in render.to_svg(check) and name in render.to_html(check) for name in NAMES)
+    assert Reference.from_bytes(reference.to_bytes()).check(new, X, channels=NAMES).curves == check.curves
+
+
+def test_a_step_applies_to_each_channel():
+    reference = Reference.fit(GOOD, X, preprocess="center")
+    assert_allclose(*(reference.check([each], X).curves[0].distance for each in (FAULTY, FAULTY + UNITS)))
+
+
+def test_good_samples_of_twelve_channels_fail_as_seldom_as_those_of_one():
+    failed = [
+        not curve.passed
+        for seed in range(30)
+        for curve in Reference.fit(samples(39, seed, 12), X).check(samples(10, 99 + seed, 12), X).curves
+    ]
+    assert 0.01 < np.mean(failed) < 0.09
+
+
+def batch(sample, steps):
+    """The same course, logged once a minute for so many minutes."""
+    progress = np.linspace(X[0], X[-1], steps + 1)
+    return text(in_columns(np.arange(steps + 1.0), NAMES, [np.interp(progress, X, c) for c in sample], "min"))
+
+
+BATCHES = [(f"{name}.csv", batch(GOOD[row], 90 + row % 21)) for row, name in enumerate(IDS)]
+
+
+def test_unequal_lengths_are_offered_stretching():
+    assert {"align": "stretch"} in [fix["read"] for fix in refusal_of(BATCHES, channels=True).fixes]
+    curves = read_curves(BATCHES, channels=True, align="stretch")
+    assert (curves.x[0], curves.x[-1]) == (0, 100)
+    assert_allclose(curves.durations, 90 + np.arange(40) % 21)
+    assert_allclose(curves.values[..., [0, 50, 100]], GOOD[..., [0, 15, 30]], atol=0.02)
+
+
+@pytest.mark.parametrize("read", [{"channels": True}, {"columns": ["heat"]}], ids=["three", "one"])
+def test_a_batch_of_the_right_shape_that_took_twice_as_long_fails(read):
+    reference = Reference.fit(read_curves(BATCHES, align="stretch", **read))
+    reference = Reference.from_bytes(reference.to_bytes())
+    assert reference.check([("usual.csv", batch(USUAL, 100))]).passed
+    check = reference.check([("slow.csv", batch(USUAL, 200))])
+    [slow] = check.curves
+    assert (slow.passed, slow.reason) == (False, "duration") and slow.difference == pytest.approx(100, abs=2)
+    assert "took" in check.summary and "<svg" in render.to_svg(check)
+    extended = reference.extend([("more.csv", batch(USUAL, 104))])
+    assert extended.info.curves == reference.info.curves + 1
+    assert extended.check([("slow.csv", batch(USUAL, 200))]).curves[0].reason == "duration"
+
+
+def test_an_archive_s_table_reads_again():
+    curves = read_curves(BATCHES[:6], channels=True, align="stretch")
+    again = read_curves(curves_csv(curves).encode(), channels=True)
+    assert (list(again.channels), list(again.curve_ids)) == (NAMES, IDS[:6])
+    assert_allclose(again.values, curves.values)
+
+
+@pytest.mark.parametrize("name", ["nylon", "dryer"])
+def test_real_batches_take_one_command_to_a_reference_and_one_to_a_check(name, tmp_path, capsys):
+    path, saved = data_file(f"channels/{name}.csv"), str(tmp_path / "good.covband")
+    assert main(["reference", str(path), "--channels", "--align", "stretch", "--output", saved]) == 0
+    heading, *rows = path.read_text().splitlines()
+    own = [row for row in rows if row.partition(",")[0] == rows[-1].partition(",")[0]]
+    (tmp_path / "new.csv").write_text("\n".join([heading, *own]))
+    capsys.readouterr()
+    assert main(["check", str(tmp_path / "new.csv"), "--against", saved]) in (0, 1)
+    assert "10 channels" in capsys.readouterr().out

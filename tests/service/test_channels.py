@@ -1,0 +1,73 @@
+"""Samples with several channels through the service: the analysis, the verdict and the record."""
+
+import io
+import zipfile
+
+import numpy as np
+
+import covband
+from tests.reference.test_channels import BATCHES, FAULTY, GOOD, NAMES, USUAL, X, batch
+from tests.service.jobs import WAIT, get, problem
+from tests.service.references import check, make_reference, succeeded, trend
+from tests.service.test_record import let_time_pass
+from tests.service.test_references import upload
+from tests.stats.samples import QUICK
+
+
+def test_a_job_holds_the_analysis_that_the_library_gives(server):
+    body = {"curves": GOOD.tolist(), "x": X.tolist(), "channels": NAMES, "options": QUICK}
+    job = succeeded(server.http.post("/v1/jobs", json=body, headers=WAIT))
+    wanted = covband.analyze(GOOD, X, channels=NAMES, **QUICK)
+    assert job["result"] is None and job["channels"] == 3
+    assert job["channel_analysis"]["summary"] == wanted.summary
+    with covband.Client(server.url) as client:
+        served = client.analyze(dict(zip(NAMES, GOOD.swapaxes(0, 1), strict=True)), X, **QUICK)
+    np.testing.assert_allclose(
+        served.channels[2].result.covariance.estimate, wanted.channels[2].result.covariance.estimate
+    )
+    for route in ("report.html", "result.csv", "plot.svg"):
+        assert "speed" in server.http.get(f"/v1/jobs/{job['id']}/{route}").text
+    body["curves"][3].pop()
+    assert problem(server.http.post("/v1/jobs", json=body))["errors"][0]["pointer"] == "/curves/3"
+
+
+def test_the_record_names_the_channel_of_a_fault_and_of_a_drift(server):
+    lab = make_reference(server, GOOD, x=X.tolist(), channels=NAMES)
+    new = (
+        np.random.default_rng(0).dirichlet(np.ones(40), 20) @ GOOD.reshape(40, -1) + (FAULTY - USUAL).ravel()
+    )
+    new = new.reshape(20, 3, -1)[:, ::-1]
+    job = check(server, lab, new, x=X.tolist(), channels=NAMES[::-1])
+    let_time_pass(server, job)
+    assert get(server, job["id"]) == job
+    found = trend(server, lab)
+    assert {point["channel"] for point in found["points"]} == {"heat"} == {found["change"]["channel"]}
+    archive = zipfile.ZipFile(io.BytesIO(server.http.get(f"/v1/references/{lab}/archive.zip").content))
+    [table] = [name for name in archive.namelist() if name.endswith("curves.csv") and job["id"] in name]
+    np.testing.assert_array_equal(covband.read_curves(archive.read(table), channels=True).values, new)
+
+
+def test_a_stored_reference_judges_durations_from_files_and_from_arrays(server):
+    with covband.Client(server.url) as client:
+        lab = client.create_reference(covband.read_curves(BATCHES, channels=True, align="stretch"))
+        slow = [("slow.csv", batch(USUAL, 200))]
+        as_measured = covband.read_curves(slow, channels=True, min_curves=1)
+        stretched = covband.read_curves(slow, channels=True, align="stretch", min_curves=1)
+        assert [client.check(lab.id, each).curves[0].reason for each in (as_measured, stretched)] == [
+            "duration"
+        ] * 2
+    job = succeeded(upload(server, f"/{lab.id}/checks", slow[0]))
+    let_time_pass(server, job)
+    assert get(server, job["id"]) == job and job["check"]["curves"][0]["reason"] == "duration"
+
+
+def test_an_upload_s_column_of_subjects_reaches_the_worker(server):
+    rng = np.random.default_rng(0)
+    order = rng.permutation(40)
+    scans = (np.repeat(GOOD[:10, 0], 4, axis=0) + rng.normal(0, 2e-3, (40, len(X))))[order]
+    rows = [["scan", "subject", *X], *([f"r{at}", f"P{order[at] // 4}", *scans[at]] for at in range(40))]
+    table = "\n".join(",".join(map(str, row)) for row in rows).encode()
+    job = succeeded(server.http.post("/v1/jobs/upload", files={"file": ("scans.csv", table)}, headers=WAIT))
+    assert job["result"]["data"]["subjects"] == 10
+    with covband.Client(server.url) as client:
+        assert client.analyze(covband.read_curves(table), **QUICK).data.subjects == 10
