@@ -23,7 +23,7 @@ class _Example:
     x_unit: str = ""
     labels: dict[str, list[str]] = field(default_factory=dict)
     """Further columns, by heading."""
-    read: dict[str, str] = field(default_factory=dict)
+    read: dict[str, str | bool] = field(default_factory=dict)
     question: str = "vary"
     """The form that offers it: a key of `QUESTIONS` in the page's questions.js."""
 
@@ -97,6 +97,11 @@ EXAMPLES = {
         "The covariance changes along x",
         np.linspace(0, 1, 51),
         lambda x: simulate.fourier(curves=160, x=x, rng=1).values,
+    ),
+    "joints.csv": _Example(
+        "Three channels",
+        "Trials of gait with the hip, the knee and the load. The knee follows the hip.",
+        read={"channels": True},
     ),
     "good-spectra.csv": _Example("Good spectra", "60 spectra of good samples", question="reference"),
     "new-spectra.csv": _Example(
