@@ -176,7 +176,10 @@ class Callers:
             and len(numbers) == _JOBS_AT_ONCE
             and all(map(self.endings.get, numbers))
         ):
-            self.tend_record(numbers[0])
+            # If a step is refused, what it rests on was lost. That is counted at the end.
+            self.versions[numbers[0]] = "lost"
+            with suppress(httpx.HTTPStatusError, KeyError):
+                self.tend_record(numbers[0])
 
     def tend_record(self, number: int) -> None:
         path, check = self.reference_path(number), self.endings[number + 1]
@@ -380,9 +383,9 @@ def _undone(callers: Callers, number: int) -> int:
     path = callers.reference_path(number)
     version = callers.send("GET", f"/v1/references/{callers.versions[number]}").json()
     lasted = [
-        len(callers.send("GET", f"{path}/trend", params={"withdrawn": True}).json()["points"]) == 1,
-        callers.ending(number + 2)["check"]["picture"]["curves"] == [],
-        callers.send("GET", path).json()["label"] == f"renamed {number}",
+        len(callers.send("GET", f"{path}/trend", params={"withdrawn": True}).json().get("points", ())) == 1,
+        (result_of(callers.ending(number + 2)) or {}).get("picture", {}).get("curves") == [],
+        callers.send("GET", path).json().get("label") == f"renamed {number}",
         version.get("extends") == path.rpartition("/")[2],
     ]
     return lasted.count(False)

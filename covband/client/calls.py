@@ -387,7 +387,7 @@ class Calls:
         return (await self._server.get(path, **_period(start, end), **keywords)).content
 
     async def withdraw(self, check_id: str, sample_id: str, reason: str) -> None:
-        """Take the sample with this id out of the trend. It stays on record, with the `reason`.
+        """Take the sample `sample_id` of the check `check_id` out of the trend. The `reason` goes on record.
 
         >>> row = client.trend(good.id).points[0]
         >>> client.withdraw(row.check_id, row.curve_id, "The vial was mixed up.")

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _TABULATED_LAGS = 11
-_MOST_ROWS, _MOST_NAMED = 8, 12
+_MOST_ROWS, _MOST_NAMED = 6, 12
 _MOST_VERDICTS = 500
 _PRINTED_WIDTH = 100
 _PLAINLY_NO_SAMPLE = ("above the values", "a comment", "gives x again", "hidden")
