@@ -13,7 +13,7 @@ import pandas as pd
 
 from benchmarks.populations import Drawn, on_a_grid, population_of
 from benchmarks.studies import Table, generator, holds, print_tables, rate, with_error
-from covband import CurveSet, analyze, read_curves
+from covband import CurveSet, Reference, analyze, read_curves
 from tests.real_data import DATA
 
 X = np.linspace(0, 1, 41)
@@ -21,6 +21,7 @@ KERNEL = np.exp(-np.abs(X[:, None] - X) / 0.3) * (1 + np.abs(X[:, None] - X) / 0
 ROOT = np.linalg.cholesky(KERNEL + 1e-10 * np.eye(len(X)))
 QUICK = {"tests": [], "draws": 499, "lag_count": 21}
 REAL = ("gait", "air", "muscles", "knee_paired", "nylon", "dryer")
+LARGER_REFERENCES = (("air", 39), ("air", 200), ("nylon", 39), ("dryer", 39))
 
 
 @cache
@@ -199,6 +200,42 @@ def delays(case: tuple[int, int], runs: int) -> list[object]:
     return [count, steps, rate(related), rate(right), rate(wrong), f"{np.median(errors):g}"]
 
 
+def split(source: Source, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Good samples for a reference, and up to 30 others."""
+    if source.name not in REAL:
+        return source.draw(rng), source.draw(rng, 30)
+    shuffled = rng.permutation(real_samples(source.name)[0])
+    return shuffled[: source.curves], shuffled[source.curves :][:30]
+
+
+def failing(reference: Reference, samples: np.ndarray) -> np.ndarray:
+    return np.array([not curve.passed for curve in reference.check(samples).curves])
+
+
+def verdicts(source: Source, runs: int) -> list[object]:
+    """The planted peak lies in one channel, and is three of that channel's standard deviations high."""
+    rng, found = generator(f"verdicts {source} {source.curves}"), []
+    for _ in range(runs // 2):
+        good, new = split(source, rng)
+        reference, kept = Reference.fit(good), Reference.fit(good, keep=True)
+        channels, progress = rng.integers(good.shape[1], size=len(new)), np.linspace(0, 1, good.shape[2])
+        peaks = 3 * np.exp(-0.5 * ((progress - rng.uniform(0.1, 0.9, (len(new), 1))) / 0.02) ** 2)
+        faulty = new.copy()
+        faulty[np.arange(len(new)), channels] += (
+            peaks * np.sqrt(good.var(axis=0).mean(axis=1))[channels, None]
+        )
+        judged = reference.check(faulty).curves
+        caught = np.array([not curve.passed for curve in judged])
+        is_named = [
+            curve.channel == str(channel + 1) for curve, channel in zip(judged, channels, strict=True)
+        ]
+        shares = failing(reference, new), failing(kept, new), caught, caught & is_named
+        found.append([*map(np.mean, shares), reference.false_alarms.estimate])
+    default, with_keep, caught, named, stated = np.transpose(found)
+    shares = with_error(default), rate(stated), with_error(with_keep), rate(caught), rate(named)
+    return [source, source.curves, *shares]
+
+
 def gaussian(curves: int, channels: int, correlation: float) -> Source:
     return Source("Gaussian", curves, channels, correlation)
 
@@ -210,7 +247,16 @@ def main() -> None:
     crossed = [
         gaussian(*each) for each in ((20, 2, 0.6), (40, 2, 0), (40, 2, 0.6), (40, 2, 0.95), (160, 2, 0.6))
     ]
+    judged = [gaussian(19, 3, 0.5), gaussian(39, 3, 0), gaussian(39, 10, 0.5), gaussian(39, 30, 0.3)]
+    judged += [gaussian(200, 30, 0.3), *(Source(name, 19) for name in real if name != "knee_paired")]
+    judged += [Source(name, count) for name, count in LARGER_REFERENCES if name in real]
     tables = [
+        Table(
+            "Verdicts",
+            (*case, "good ones that fail", "as stated", "with `keep`", "a peak caught", "in its channel"),
+            verdicts,
+            judged,
+        ),
         Table(
             "Bands that hold for all channels at once",
             (*case, "covariance", "mean", "variance"),

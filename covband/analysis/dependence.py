@@ -43,6 +43,11 @@ class Units:
         return bool(self.design(batch).group_sizes.min() >= FEWEST_SUBJECTS)
 
 
+def may_be_sorted(design: Design, found: Units | None) -> bool:
+    """Whether the units come from the curves' order, which sorting can make look like dependence."""
+    return bool(design.serial_correlation or (found and found.source == "repeats"))
+
+
 def likeness_of(batch: CurveSet) -> Likeness:
     return Likeness.of(batch.values, batch.positions, design_of(batch).curve_groups)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from covband.analysis.cost import JOB, Cost, Job, analysis_cost, steps_cost
 from covband.analysis.cross import checked_pairs, pair_cost
-from covband.analysis.dependence import Units, found_units, likeness_of
+from covband.analysis.dependence import Units, found_units, likeness_of, may_be_sorted
 from covband.analysis.fixes import Submission
 from covband.analysis.gap_check import check_gaps
 from covband.analysis.parts import PARTS
@@ -60,15 +60,16 @@ def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Pl
                 admit(count * steps_cost(options.preprocess, batch))
             batches.append(batch := treated_batch(batch, options.preprocess, options.x_exclude))
             design = checked_design(batch, options)
-    units = _units(side_by_side(batches), design, options)
+    *_, found = units = _units(side_by_side(batches), design, options)
 
     def cost_of(job: Job) -> Cost:
         parts = (PARTS[name].cost(job) for name in sorted(PARTS.keys() & options.include))
         # The channels are worked in the same blocks, one after another.
         cost = replace(count * JOB, memory_bytes=JOB.memory_bytes)
         cost += count * sum(parts, analysis_cost(job)) + len(pairs) * pair_cost(job)
-        # A run is analysed as independent curves too.
-        cost = replace(cost, seconds=2 * cost.seconds) if job.design.serial_correlation else cost
+        if may_be_sorted(job.design, found):
+            # They are analysed as independent curves too.
+            cost = replace(cost, seconds=2 * cost.seconds)
         if admit:
             admit(cost)
         return cost

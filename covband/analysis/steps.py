@@ -11,6 +11,7 @@ from covband.analysis.channels import gathered
 from covband.analysis.comparison import started_comparison
 from covband.analysis.covariance import main_band, noise_variance, started_replicates, tested_models
 from covband.analysis.cross import cross_covariances
+from covband.analysis.dependence import may_be_sorted
 from covband.analysis.fixes import with_working_fixes
 from covband.analysis.overview import data_summary, overview
 from covband.analysis.parts import PARTS
@@ -90,7 +91,7 @@ def analyze(
 def run(plan: Plan, progress: Progress | None = None) -> Result | ChannelAnalysis:
     stages = Stages(progress, plan.cost.seconds)
     try:
-        if plan.channels[0].design.serial_correlation:
+        if may_be_sorted(plan.channels[0].design, plan.channels[0].found):
             results, cross = _of_a_run(plan, stages)
         else:
             results, cross = _results(plan, stages)

@@ -101,6 +101,17 @@ def edges_of(result):
     return np.hstack([np.array([each.bands[0].lower, each.bands[0].upper], float) for each in curves])
 
 
+def test_a_sorted_file_that_looks_like_repeats_gets_no_narrower_band():
+    """About one sorted batch in a hundred does."""
+    values = simulate.fourier(curves=100, rng=32).values
+    result, plain = (
+        analyze(values[np.argsort(values[:, 15])], dependence=rule, **QUICK) for rule in ("auto", "ignore")
+    )
+    assert result.dependence.source == "repeats"
+    assert (np.array(result.bands[0].lower) <= plain.bands[0].lower).all()
+    assert (np.array(result.bands[0].upper) >= plain.bands[0].upper).all()
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_sorted_file_gets_no_narrower_band_and_no_smaller_p_value(seed):
     values = simulate.fourier(curves=160, rng=seed).values
