@@ -69,10 +69,10 @@ class Runner:
     def source(self) -> list[Path] | bytes:
         return self.paths or sys.stdin.buffer.read()
 
-    def curves(self, reader: Callable[..., CurveSet] = read_curves, /, **read: Any) -> CurveSet:
+    def curves(self, reader: Callable[..., CurveSet] | None = None, /, **read: Any) -> CurveSet:
         """Read in this process, with these read options beside those of the flags."""
         most = self.arguments.max_values
-        curves = reader(
+        curves = (reader or read_curves)(
             self.source, max_values=most, max_unpacked_bytes=max(40 * most, 2**28), **(self.read | read)
         )
         self.reading = curves.reading

@@ -396,7 +396,9 @@ class Calls:
         await self._server.request("POST", f"{_job_path(check_id)}/withdraw", json=body)
 
     async def free_curves(self, reference_id: str, *, start: Moment = None, end: Moment) -> int:
-        """Erase the curves of the checks from `start` to before `end`, and count those. The verdicts stay.
+        """Erase the curves on record under the reference with this id, from `start` to before `end`.
+
+        Returns the number of those checks. Their verdicts stay.
 
         >>> archive = client.download_trend(good.id, "archive.zip", end="2026-01-01")
         >>> client.free_curves(good.id, end="2026-01-01")
