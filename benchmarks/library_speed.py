@@ -19,7 +19,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.studies import print_header, print_row
 from covband import analyze
-from covband.analysis import prepare, run
+from covband.analysis.plan import prepare
+from covband.analysis.steps import run
 from covband.batch.inputs import as_batch, as_options
 from covband.curves import CurveSet
 from covband.schema.options import Extra, Options

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 from covband.version import __version__
 
 if TYPE_CHECKING:
-    from covband.analysis import analyze, preprocess
+    from covband.analysis.steps import analyze
+    from covband.analysis.treating import preprocess
     from covband.client import AsyncClient, Client, JobError
     from covband.curves import CurveSet
     from covband.errors import CovbandError, InputError, ServiceError
@@ -39,7 +40,8 @@ __all__ = [
 
 # Loaded on first use: a client should not wait for SciPy, nor a worker for httpx.
 _HOMES = {
-    "analysis": ("analyze", "preprocess"),
+    "analysis.steps": ("analyze",),
+    "analysis.treating": ("preprocess",),
     "client": ("AsyncClient", "Client", "JobError"),
     "errors": ("CovbandError", "InputError", "ServiceError"),
     "curves": ("CurveSet",),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covband.analysis.cost import MOST_COMPARED_POINTS
 from covband.analysis.covariance import covariance_band
 from covband.analysis.scales import Scales
 from covband.analysis.smoothed import Smoothed
@@ -14,7 +15,7 @@ from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
 from covband.schema.curves import Interval
 from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, correlation_terms, lag_covariance
-from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS, Pointwise, mean_terms, variance_terms
+from covband.stats.estimators.pointwise import Pointwise, mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
 from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x, widened_to
 from covband.stats.inference.engine import Inference, infer

@@ -15,7 +15,9 @@ from covband.curves import CurveSet
 from covband.schema.options import Options
 from covband.schema.preprocessing import StepSpec, as_step
 from covband.stats.design import MOST_CLUSTERS, Design
-from covband.stats.estimators.pointwise import MOST_COMPARED_POINTS
+
+MOST_COMPARED_POINTS = 150
+"""At which the variances of groups are set side by side."""
 
 
 @dataclass(frozen=True)

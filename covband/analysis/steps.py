@@ -18,7 +18,7 @@ from covband.analysis.parts import PARTS
 from covband.analysis.plan import checked, prepare
 from covband.analysis.smoothed import Plan, Prepared, Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
-from covband.analysis.warnings import data, dependence, notes_last, results
+from covband.analysis.warnings import data, dependence, notes_last, reader_doubts, results
 from covband.analysis.widest import widest
 from covband.batch.design import design_of
 from covband.batch.inputs import as_batch, as_options
@@ -189,7 +189,7 @@ def _warnings(smoothed: Smoothed, models: list[TestedModel], stationarity: Test)
     options, of_units = smoothed.plan.options, list(dependence.about_units(smoothed))
     seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
     warnings = [
-        *data.reader_doubts(smoothed.plan.batch),
+        *reader_doubts(smoothed.plan.batch),
         *data.about_x(smoothed),
         *data.about_values(smoothed),
         *data.about_treatment(smoothed),

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from covband.analysis.warnings import about_curves, copies_message, first_fix, notes_last
-from covband.analysis.warnings.data import reader_doubts
+from covband.analysis.warnings import about_curves, copies_message, first_fix, notes_last, reader_doubts
 from covband.batch.remedies import exclusion, first_sparse_x, named, stray_x
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet

@@ -173,6 +173,16 @@ def test_analyze_loads_only_what_it_uses():
     assert packages & {"scipy", *unused} == {"scipy"}
 
 
+def test_a_check_does_not_wait_for_what_only_an_analysis_needs(tmp_path):
+    saved = tmp_path / "lot.covband"
+    saved.write_bytes(covband.Reference.fit(EXAMPLE).to_bytes())
+    script = "import sys, covband.cli; covband.cli.main(sys.argv[1:]); print(*sys.modules)"
+    command = [sys.executable, "-c", script, "check", EXAMPLE, "--against", saved, "-q"]
+    loaded = set(subprocess.check_output(command, text=True).split())
+    assert "covband.reference.checking" in loaded
+    assert not loaded & {"scipy.interpolate", "scipy.optimize", "covband.analysis.steps"}
+
+
 def test_preview_shows_the_reading(run, anywhere):
     assert "x runs from 400 to 694." in run(EXAMPLE, "--preview").out
     shown = json.loads(run(EXAMPLE, "--preview", "--json", "--columns", "400:460", "--id-columns", "#1").out)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from covband import InputError, Reference, preprocess
-from covband.analysis import prepare, run
+from covband.analysis.plan import prepare
+from covband.analysis.steps import run
 from covband.batch import as_batch, as_options
 from covband.reference.joining import joined
 from tests.real_data import data_file

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import covband
-from covband.analysis import prepare, run
+from covband.analysis.plan import prepare
+from covband.analysis.steps import run
 from covband.batch import as_batch, as_options
 from covband.curves import CurveSet
 from covband.schema import Options

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from covband import Reference
-from covband.analysis import prepare, run
+from covband.analysis.plan import prepare
+from covband.analysis.steps import run
 from covband.batch.inputs import as_batch, as_options
 from covband.reference.checking import prepare_check
 from covband.reference.file import decode

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from covband import InputError, analyze
-from covband.analysis import prepare
+from covband.analysis.plan import prepare
 from covband.batch import as_batch, as_options
 from tests.stats.results import after, warning
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import lsq_linear
 
 from covband import analyze
-from covband.analysis import prepare
+from covband.analysis.plan import prepare
 from covband.batch import as_batch, as_options
 from covband.stats import arrays
 from covband.stats.inference import resampling

@@ -15,8 +15,10 @@ import numpy as np
 from pydantic import BaseModel
 from threadpoolctl import threadpool_limits
 
-from covband.analysis import Cost, analyze, prepare, run
+from covband.analysis.cost import Cost
+from covband.analysis.plan import prepare
 from covband.analysis.stages import Progress
+from covband.analysis.steps import analyze, run
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference.checking import prepare_check, run_check

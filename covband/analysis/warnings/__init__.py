@@ -3,7 +3,7 @@
 A `warning` makes the result doubtful, and a `note` does not. A message holds no API syntax: its `fix` does.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from covband.batch.remedies import named
@@ -22,6 +22,20 @@ def about_curves(
     return ResultWarning(
         code=code, message=message, severity="warning" if doubtful else "note", curve_ids=ids, fix=fix
     )
+
+
+def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
+    """The reader's doubts, but for those about curves that are left out already."""
+    excluded = curves.history.excluded
+    for doubt in curves.reading.warnings if curves.reading else ():
+        if doubt.curve_ids and set(doubt.curve_ids) <= set(excluded):
+            continue
+        fix = doubt.fix
+        if fix and (doubted := fix.options.get("exclude")):
+            both = list(dict.fromkeys([*excluded, *doubted]))
+            merged = fix.model_copy(update={"options": fix.options | {"exclude": both}})
+            fix = merged if set(doubted) <= set(curves.given.given_ids or ()) else None
+        yield doubt.model_copy(update={"fix": fix})
 
 
 def notes_last(warnings: Iterable[ResultWarning]) -> list[ResultWarning]:

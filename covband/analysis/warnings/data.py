@@ -42,20 +42,6 @@ def _to_leave_out(
     return about_curves(code, message, batch, rows, first_fix(exclusion(batch, rows)), doubtful=doubtful)
 
 
-def reader_doubts(curves: CurveSet) -> Iterator[ResultWarning]:
-    """The reader's doubts, but for those about curves that are left out already."""
-    excluded = curves.history.excluded
-    for doubt in curves.reading.warnings if curves.reading else ():
-        if doubt.curve_ids and set(doubt.curve_ids) <= set(excluded):
-            continue
-        fix = doubt.fix
-        if fix and (doubted := fix.options.get("exclude")):
-            both = list(dict.fromkeys([*excluded, *doubted]))
-            merged = fix.model_copy(update={"options": fix.options | {"exclude": both}})
-            fix = merged if set(doubted) <= set(curves.given.given_ids or ()) else None
-        yield doubt.model_copy(update={"fix": fix})
-
-
 def about_copies(smoothed: Smoothed) -> Iterator[ResultWarning]:
     batch, curves = smoothed.plan.batch, smoothed.curves
     # A copy is a fault of the file, even where it happens to share a block with its original.

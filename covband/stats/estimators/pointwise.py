@@ -15,7 +15,6 @@ from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Bootstrap, Terms, Theory, observed_mean
 
 MOST_VARIANCE_POINTS = 500
-MOST_COMPARED_POINTS = 150
 
 
 @dataclass(frozen=True)
