@@ -22,7 +22,7 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
     real_run = job_kinds.run
 
     def run(plan, progress=None):
-        seed = plan.options.seed
+        seed = plan.channels[0].options.seed
         while seed == HELD and not Path(GATE).exists():
             progress(0.25, "held")
             time.sleep(0.02)
@@ -31,7 +31,7 @@ if sys.orig_argv[-2:] == ["covband_service.processes.roles", "worker"]:
         if seed == NEVER_YIELDS:
             time.sleep(600)
         if seed == RAISES:
-            raise RuntimeError(f"a fault that quotes data: {plan.batch.values[0, 0]}")
+            raise RuntimeError(f"a fault that quotes data: {plan.channels[0].batch.values[0, 0]}")
         return real_run(plan, progress)
 
     job_kinds.run = run
