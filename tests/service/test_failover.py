@@ -12,6 +12,7 @@ from functools import partial
 import pytest
 
 from covband_worker.store.errors import StoreUnavailable, UnusableStore
+from covband_worker.store.record import Wanted
 from covband_worker.store.startup import check_store
 from covband_worker.store.trends import Period
 from tests.service.direct import DirectStore
@@ -148,6 +149,7 @@ def test_no_caller_is_told_of_a_change_that_a_failover_can_undo(pair):
         seen, erased = (bench.check(kept, new_curves()) for _ in range(2))
         cancelled, unseen = store.submit(), bench.submit(new_curves(), "check", kept)
         worker, verdict = bench.work(unseen)
+        stored = store.run(gateway.references.get(kept.info.id, owner="lab"))
         changes = [
             lambda: gateway.cancel(cancelled, owner="lab"),
             lambda: gateway.delete(erased, owner="lab"),
@@ -157,7 +159,7 @@ def test_no_caller_is_told_of_a_change_that_a_failover_can_undo(pair):
         views = [
             *(partial(gateway.get, job_id, owner="lab") for job_id in (cancelled, erased, unseen)),
             lambda: gateway.references.get(deleted.info.id, owner="lab"),
-            lambda: gateway.references.trend(kept.info.id, period=Period.between(None, None), **page),
+            lambda: gateway.record.trend(stored, "lab", Wanted(Period.between(None, None)), None, 9, "UTC"),
             lambda: gateway.references.page(label=None, **page),
             lambda: gateway.page(kind="check", **page),
         ]
