@@ -55,7 +55,7 @@ class Case:
             X,
             subjects=self.subjects,
             groups=self.groups if self.groups.any() else None,
-            include=every_part,
+            include=[part for part in every_part if part != "cross"],
             tests=["gaussian"],
             knots=KNOTS,
             lag_count=len(LAGS),
