@@ -173,4 +173,7 @@ def _all(value: float, count: int) -> NDArray[Any]:
 
 def sums_by(labels: Integers, weights: Floats, rows: Floats, count: int) -> Floats:
     """(label, column): the sum of weight x row over the rows with each of `count` labels."""
+    if count == len(rows) and (labels[1:] > labels[:-1]).all():
+        # Each row is its own sum, as in most batches. Making the sparse matrix would take longer than this.
+        return np.asarray(weights[:, None] * rows)
     return np.asarray(csc_array((weights, labels, np.arange(len(rows) + 1)), (count, len(rows))) @ rows)

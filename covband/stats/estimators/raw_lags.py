@@ -9,7 +9,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small
+from covband.stats.arrays import Floats, Integers, Matrix
 from covband.stats.estimators.lag_matrices import lag_matrices
 from covband.stats.smoothing.centring import Rows
 from covband.stats.smoothing.smoother import Smoother
@@ -64,13 +64,13 @@ def distances_of(grid: Grid) -> Distances:
             positions = (points - points[0]) / span * cells
         to_lattice = csr_array((np.ones(count), positions.round().astype(np.intp), np.arange(count + 1)))
     on_lattice = weights if to_lattice is None else weights @ to_lattice
-    pairs = _lagged_products(on_lattice[None], None, np.arange(cells + 1))[0]
+    pairs = _lagged_products(on_lattice[None], None, np.arange(cells + 1))[:, 0]
     used = np.flatnonzero(pairs[1:] > 1e-12 * pairs[0]) + 1
     shares = pairs[used] * (count - 1) / (1 - (used - 0.5) / cells)
     bins = np.arange(1, len(used) + 1) if to_lattice is None else _bins(shares)
     totals = np.bincount(bins, pairs[used])
     binning = csr_array((1 / totals[bins], (bins, used)), shape=(len(totals), cells + 1))
-    lags = binning @ (pairs * np.linspace(0, span, cells + 1))
+    lags = np.asarray(binning @ (pairs * np.linspace(0, span, cells + 1)))
     short, long = np.quantile(steps, [0.1, 0.9])
     is_nearly_even = bool(long <= _NEARLY_EVEN * short)
     return Distances(grid, lags, weights, to_lattice, binning, is_lattice, is_nearly_even)
@@ -99,7 +99,7 @@ class RawLagMeans:
         self.distances, self.lags, self._coarse = distances, distances.lags[bins], coarse
         binning, points = distances.binning[bins], distances.grid.points
         self._steps = np.unique(binning.indices)
-        self._binning = dense_if_small(binning[:, self._steps])
+        self._binning = binning[:, self._steps]
         self._is_plain = distances.to_lattice is None and points[0] == 0 and points[-1] == 1
         self.width = 4 * distances.binning.shape[1]
 
@@ -123,22 +123,23 @@ class RawLagMeans:
         if to_lattice is not None:
             weighted = weighted @ to_lattice
             others = None if others is None else others @ to_lattice
-        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._steps).T).T
+        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._steps)).T
         means[:, 0] = at_zero
         return means
 
 
 def _lagged_products(values: Floats, others: Floats | None, steps: Integers) -> Floats:
-    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for k in the rising `steps`, (row, k). Without `others`, w is v."""
+    """sum_j (v_j w_j+k + w_j v_j+k) / 2 for k in the rising `steps`, (k, row). Without `others`, w is v."""
     count = values.shape[1]
     if len(steps) <= _MOST_STEPS_WITHOUT_FFT:
         pairs = [(values, values)] if others is None else [(values, others), (others, values)]
         sums = [[np.vecdot(v[:, : count - k], w[:, k:]) for k in steps.tolist()] for v, w in pairs]
-        return np.asarray(np.mean(sums, axis=0).T)
+        return np.asarray(np.mean(sums, axis=0))
     length = next_fast_len(count + int(steps[-1]), real=True)
     spectrum = rfft(values, length)
-    other = spectrum if others is None else rfft(others, length)
-    return np.asarray(irfft(spectrum.real * other.real + spectrum.imag * other.imag, length)[:, steps])
+    spectrum *= (spectrum if others is None else rfft(others, length)).conj()
+    spectrum.imag = 0
+    return np.asarray(irfft(spectrum, length).T[steps])
 
 
 @dataclass(frozen=True)

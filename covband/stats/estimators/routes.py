@@ -87,25 +87,22 @@ class Route:
         """From terms of `statistic` to those of R."""
         return terms[len(self.correction.matrices.lags) :]
 
-    def spline_at(self, lags: Floats) -> Matrix:
-        """The matrix that picks S at some of its lags out of the statistic."""
-        return self._identity[np.searchsorted(self.correction.matrices.lags, lags.round(LAG_DECIMALS))]
-
-    @property
-    def _identity(self) -> Matrix:
-        return eye_array(len(self.correction.matrices.lags) + len(self.raw.lags), format="csr")
+    def spline_at(self, terms: Matrix, lags: Floats) -> Matrix:
+        """From terms of `statistic` to those of S at some of its lags."""
+        return terms[np.searchsorted(self.correction.matrices.lags, lags.round(LAG_DECIMALS))]
 
     @cached_property
     def operator(self) -> Matrix:
         """(lag, coordinate)."""
         lags, joined = np.array(self.lags), self.steps.joined
+        every = eye_array(len(self.correction.matrices.lags) + len(self.raw.lags), format="csr")
         if not (self.raw.distances.has_whole_steps or self.is_unsmoothed):
-            return self.spline_at(lags)
+            return self.spline_at(every, lags)
         at_steps = self.raw.lags[joined]
-        raw = self.raw_part(self._identity)
+        raw = self.raw_part(every)
         lines = interpolation(np.clip(lags, at_steps[0], at_steps[-1]), at_steps)
         if self.lag_zero_weights is None:
-            return self.spline_at(lags) + lines @ (raw[joined] - self.spline_at(at_steps))
+            return self.spline_at(every, lags) + lines @ (raw[joined] - self.spline_at(every, at_steps))
         toward_zero = self.under_a_step[: self.unmeasured_lags, None]
         unmeasured = csr_array(toward_zero * self.lag_zero_weights + (1 - toward_zero) * [0, 1, 0]) @ raw[:3]
         measured = lines[self.unmeasured_lags :] @ raw[joined]
@@ -144,7 +141,7 @@ def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: 
         route = _route(grid, smoother_for(grid, knots, order), coarse, tuple(lags), None)
         coefficients, spline = _spline_terms(curves, route.correction)
         terms, checked = np.vstack([spline, raw]), route.steps.checked
-        spline_at_steps = route.spline_at(route.raw.lags[checked]) @ terms
+        spline_at_steps = route.spline_at(terms, route.raw.lags[checked])
         if not _misses_detail(spline_at_steps, raw[checked], curves.design.units):
             return Routed(route, coefficients, terms)
     lag_zero_weights = _lag_zero_weights(route.raw.lags, raw[:3].mean(axis=1))

@@ -6,6 +6,7 @@ Replicates are in single precision: everything is standardised first, and Monte 
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import islice, repeat
 
 import numpy as np
@@ -121,7 +122,12 @@ def infer_difference(
 def pointwise_half_widths(terms: Terms, resampler: Resampler, level: float) -> Floats:
     """q se for each coordinate by itself, (coordinate,), for terms without a skewness."""
     pivots = _Pivots(_Sample(terms, log=False), None, resampler)
-    return pivots.quantiles(level, np.arange(len(pivots.errors))) * pivots.errors
+    return _quantiles(pivots.sizes(np.arange(len(pivots.errors))), level) * pivots.errors
+
+
+def _quantiles(draws: Singles, level: float) -> Floats:
+    rank = critical_rank(level, draws.shape[1])
+    return np.partition(draws, rank, axis=1)[:, rank].astype(float)
 
 
 def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
@@ -235,12 +241,12 @@ class _Pivots:
         self.skew_factor = self.skew_factors[0]
 
     def inference(self) -> Inference:
-        suprema = self._suprema()
+        # A few coordinates joined by lines follow the quantile's slow change, and not the draws.
+        suprema, some = self._suprema(), evenly_picked(len(self.errors), _POINTWISE_COORDINATES)
+        sizes = cache(lambda: self.sizes(some))
 
         def pointwise(level: float) -> Floats:
-            # A few coordinates joined by lines follow the quantile's slow change, and not the draws.
-            some = evenly_picked(len(self.errors), _POINTWISE_COORDINATES)
-            quantiles = np.interp(np.arange(len(self.errors)), some, self.quantiles(level, some))
+            quantiles = np.interp(np.arange(len(self.errors)), some, _quantiles(sizes(), level))
             return np.minimum(quantiles, suprema.critical_value(level))
 
         return Inference(self.estimate, self.errors, np.sort(self.skew_factors, axis=0), suprema, pointwise)
@@ -262,13 +268,10 @@ class _Pivots:
                 np.maximum(largest[-1], draws, out=largest[-1])
         return Suprema(np.concatenate(largest))
 
-    def quantiles(self, level: float, coordinates: Integers) -> Floats:
-        """Of |g(t*)| at each of the coordinates by itself."""
+    def sizes(self, coordinates: Integers) -> Singles:
+        """|g(t*)|, (coordinate, replicate)."""
         draws = np.hstack([self._draws(coordinates, *counts) for counts in islice(self._counts(), 5)])
-        draws = np.abs(deskew(draws, self.skew_factor[coordinates, None].astype(np.float32)))
-        rank = critical_rank(level, draws.shape[1])
-        draws.partition(rank, axis=1)
-        return np.asarray(draws[:, rank], dtype=float)
+        return np.asarray(np.abs(deskew(draws, self.skew_factor[coordinates, None].astype(np.float32))))
 
     def _counts(self) -> Iterator[tuple[Singles, Singles | None]]:
         others = self._resampler.child(0).counts(self._second.clusters) if self._second else repeat(None)
