@@ -9,6 +9,7 @@ import os
 import tempfile
 from collections.abc import Callable
 from functools import partial
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -26,9 +27,10 @@ _CURVES_A_FILLING_CHECK = 1000
 class Line:
     """A reference on a server, and good curves to check against it. `fresh` has other waves at each call."""
 
-    def __init__(self, server: Covband, curves: np.ndarray) -> None:
-        self._http, self._curves, self._rng = server.http, curves[_GOOD:], np.random.default_rng(0)
-        form = {"files": {"file": npy(curves[:_GOOD])}, "data": {"x": json.dumps(list(range(_POINTS)))}}
+    def __init__(self, server: Covband, curves: np.ndarray, good: int = _GOOD) -> None:
+        self._http, self._curves, self._rng = server.http, curves[good:], np.random.default_rng(0)
+        x = json.dumps(list(range(curves.shape[1])))
+        form = {"files": {"file": npy(curves[:good])}, "data": {"x": x}}
         made = self._http.post("/v1/references/upload", **form, headers=WAIT)
         self._path = f"/v1/references/{succeeded(made)['id']}"
 
@@ -57,8 +59,11 @@ class Line:
         assert len(answer.json()["points"]) == 1
         return seconds
 
-    def check(self) -> float:
-        post = partial(self._http.post, content=as_json(self._drawn(1)), headers=JSON | WAIT)
+    def check(self, *, gap: bool = False) -> float:
+        (curve,) = self._drawn(1).tolist()
+        if gap:
+            curve[self._rng.integers(len(curve))] = None
+        post = partial(self._http.post, content=json.dumps({"curves": [curve]}), headers=JSON | WAIT)
         seconds, answer = timed(post, f"{self._path}/checks")
         succeeded(answer)
         return seconds
@@ -113,10 +118,19 @@ def main() -> None:
             lambda: round_trip(new_server.http, as_json(fresh(40, _POINTS))),
             args.runs,
         )
+        large = Line(old_server, fresh(10_100, _POINTS), 10_000)
+        compare(f"a check against 10,000 curves, over against {_GOOD}", large.check, new.check, args.runs)
+        wide = cycle([Line(old_server, fresh(1100, 2000), 1000) for _ in range(2)])
+        compare(
+            "a check with a gap, in turn against two of 1,000 x 2,000, over the same",
+            lambda: next(wide).check(gap=True),
+            new.check,
+            args.runs,
+        )
         before = lasting_bytes(new_server)
-        for number in range(200):
+        for number in range(args.runs):
             new.upload_an_export(number)
-        grown = (lasting_bytes(new_server) - before) / 200
+        grown = (lasting_bytes(new_server) - before) / args.runs
         print(
             f"\nA check of one file of {_POINTS} points, with a label and metadata, takes {grown:,.0f} bytes."
         )

@@ -51,12 +51,11 @@ def fit_cost(batch: CurveSet, challenges: CurveSet, options: ReferenceOptions) -
 
 def check_cost(frozen: Frozen, curves: CurveSet, gapped: int) -> Cost:
     count, points = len(curves.values), max(frozen.curves[0].size, curves.values[0].size)
-    rank = len(frozen.limits.variation.eigenvalues)
-    cost = JOB + frozen.curves.size * VALUE + count * (_VERDICT + _judging(points, rank))
+    good, width = frozen.info.curves, int(frozen.curves[0].size)
+    rank = min(good, width)
+    cost = JOB + good * width * VALUE + count * (_VERDICT + _judging(points, rank))
     if gapped:
-        cost += (
-            _decomposing(len(frozen.curves), frozen.curves[0].size) + 20 * gapped * rank * points * PRODUCT
-        )
+        cost += _decomposing(good, width) + 20 * gapped * rank * points * PRODUCT
     drawn = (5 + 2 * min(count, 10)) * min(points, MOST_SHOWN_POINTS) + 4 * len(
         curves.channels
     ) * MOST_SMALL_POINTS

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -114,6 +114,13 @@ class Frozen:
         """What the reader of a check is told."""
         return Expected(self.info.read_plan, self.given_x if self.has_x else None)
 
+    def for_admission(self) -> "Frozen":
+        """Enough to refuse what `prepare_check` would, however many the good curves are. It cannot judge."""
+        # A few curves fill a gap less well, but within the same bounds. The most gapped sets `most_missing`.
+        rows = np.unique([0, len(self.curves) - 1, self._missing.argmax()])
+        few = replace(self, curves=self.curves[rows], subjects=self.subjects[rows], curve_ids=())
+        return replace(few, subject_ids=None, limits=cast(Limits, None))
+
     @cached_property
     def is_needed(self) -> Flags:
         """For each of `x`. A new curve may be blank inside `x_exclude`."""
@@ -122,8 +129,11 @@ class Frozen:
     @cached_property
     def most_missing(self) -> int:
         """How many needed values a new curve may lack: a tenth, or as many as a good curve does."""
-        in_good_curves = np.count_nonzero(self._good.gaps & self.is_needed, axis=1).max()
-        return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(in_good_curves))
+        return max(int(MOST_MISSING * self.is_needed.sum()), 1, int(self._missing.max()))
+
+    @property
+    def _missing(self) -> Integers:
+        return np.asarray(np.count_nonzero(self._good.gaps & self.is_needed, axis=1))
 
     def completed(self, curves: CurveSet) -> CurveSet:
         """Untreated curves at `x`, with the likeliest values in their gaps.

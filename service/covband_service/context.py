@@ -10,17 +10,21 @@ from typing import Annotated, TypeVar, cast
 
 from fastapi import Depends, Request
 
+from covband.reference.frozen import Frozen
 from covband_service.intake.admission import Admission
 from covband_service.intake.body import Body
 from covband_service.intake.messages import Buffer
 from covband_service.intake.pool import ParserPool
+from covband_service.intake.record_tasks import Abridge
 from covband_service.intake.tasks import OnReference, ReferenceWanted, Task
 from covband_service.metrics import Metrics
 from covband_service.problems import Refusal
 from covband_service.settings import Settings
 from covband_worker.callbacks import CallbackRules
 from covband_worker.store.jobs import JobLimits, JobStore
+from covband_worker.store.references import LoadedReferences, StoredReference
 
+_ABRIDGED_BYTES = 16 << 20
 T = TypeVar("T")
 
 
@@ -71,6 +75,7 @@ class Context:
             disk_bytes=None if settings.redis_url else self._disk_bytes,
             root_path=settings.root_path,
         )
+        self._abridged = LoadedReferences(_ABRIDGED_BYTES)
         self.owners = settings.owners()
         self.rate_limit = RateLimit(settings.request_limit)
         self._body_bytes: Counter[str] = Counter()
@@ -88,6 +93,12 @@ class Context:
             with_file = replace(task, reference_file=[memoryview(piece) for piece in file.pieces])
             answer = await self.parsers.run(with_file, body, owner)
         return cast(T, answer)
+
+    async def abridged(self, reference: StoredReference, owner: str) -> Frozen:
+        """Kept here, so that a check costs a parser the same whatever the size of its reference."""
+        return self._abridged.get(reference) or self._abridged.keep(
+            reference, *await self.run_on_reference(Abridge(reference=reference), owner)
+        )
 
     def _disk_bytes(self) -> int:
         """How much more the embedded store may write."""

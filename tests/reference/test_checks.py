@@ -8,7 +8,10 @@ from covband import InputError, Reference, preprocess
 from covband.analysis.plan import prepare
 from covband.analysis.steps import run
 from covband.batch import as_batch, as_options
+from covband.reference.checking import prepare_check
+from covband.reference.file import decode
 from covband.reference.joining import joined
+from covband.schema.reference import CheckOptions
 from tests.real_data import data_file
 from tests.reference.samples import X, bump, spectra
 from tests.stats.samples import serial
@@ -33,6 +36,30 @@ def distances(check):
 
 def warned(shown):
     return {warning.code: warning for warning in shown.warnings}
+
+
+@pytest.mark.parametrize("steps", [[], ["snv"], ["log", "msc"]])
+def test_what_admits_a_check_refuses_as_the_whole_reference_does(steps):
+    good, most = GOOD + 2, len(X) // 7
+    good[30, :most] = np.nan
+    whole = decode(Reference.fit(good, X, preprocess=steps, keep=True).to_bytes())
+    abridged = whole.for_admission()
+    assert len(abridged.curves) == 3
+
+    def outcome(frozen, curve):
+        try:
+            return prepare_check(frozen, as_batch(curve[None], x=X), CheckOptions()).cost
+        except InputError as error:
+            return error.code, error.detail
+
+    outcomes = []
+    for missing in (0, 1, most, most + 1):
+        for curve in (NEW[0] + 2, NEW[0] - 9, np.ones(len(X))):
+            gapped = np.where(np.arange(len(X)) < missing, np.nan, curve)
+            outcomes.append(outcome(whole, gapped))
+            assert outcome(abridged, gapped) == outcomes[-1]
+    assert outcomes[6].seconds > 0
+    assert outcomes[9][0] == "too_many_missing"
 
 
 @pytest.mark.parametrize("at", [1004, 1070, 1120, 1201, 1290])

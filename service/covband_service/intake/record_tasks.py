@@ -1,5 +1,6 @@
-"""What a parser does with checks that are on record. That takes their reference."""
+"""What a parser does with a stored reference, and with the checks that are on record with it."""
 
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeVar
@@ -36,6 +37,16 @@ class _OnChecks(OnReference, Task[T | ReferenceWanted]):
 
     def output(self, reference: Frozen) -> T:
         raise NotImplementedError
+
+
+class Abridge(_OnChecks[tuple[Frozen, int]]):
+    """Gives what the admission of a check needs of the reference, and its size."""
+
+    work = "Opening this reference"
+
+    def output(self, reference: Frozen) -> tuple[Frozen, int]:
+        abridged = reference.for_admission()
+        return abridged, len(pickle.dumps(abridged))
 
 
 @dataclass(frozen=True)

@@ -113,12 +113,15 @@ class Submit(OnReference, BodyTask[Admitted | ReferenceWanted]):
     is_upload: bool = True
     """Otherwise the body is JSON."""
     fingerprinted: bool = False
+    abridged: Frozen | None = None
+    """For a check, this stands in for the reference."""
 
     def is_small(self, body: Buffer) -> bool:
-        return super().is_small(body) and self.holds_little()
+        is_light = self.abridged.curves.nbytes <= SMALL_BYTES if self.abridged else self.holds_little()
+        return super().is_small(body) and is_light
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> Admitted | ReferenceWanted:
-        reference = self.loaded()
+        reference = self.abridged or self.loaded()
         if self.reference and not reference:
             return ReferenceWanted(self.reference.id)
         body, kind = self._unzipped(body, max_unpacked_bytes), self.kind

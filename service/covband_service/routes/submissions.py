@@ -69,6 +69,8 @@ def _body_format(request: Request, media_type: str) -> tuple[str, bool]:
 
 
 async def _admit(gateway: Gateway, owner: str, wait: int, task: Submit, body: Buffer) -> Admitted:
+    if task.reference and task.kind.reads_by_plan:
+        task = replace(task, abridged=await gateway.abridged(task.reference, owner))
     answer: Admitted | ReferenceWanted = await gateway.run_on_reference(task, owner, body)
     if isinstance(answer, Admitted):
         return answer

@@ -48,18 +48,26 @@ class LoadedReferences:
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
-        self._loaded: dict[StoredReference, Frozen] = {}
+        self._loaded: dict[StoredReference, tuple[Frozen, int]] = {}
 
     def get(self, stored: StoredReference) -> Frozen | None:
-        if stored in self._loaded:
-            self._loaded[stored] = self._loaded.pop(stored)
-        return self._loaded.get(stored)
+        if stored not in self._loaded:
+            return None
+        self._loaded[stored] = self._loaded.pop(stored)
+        return self._loaded[stored][0]
 
     def load(self, stored: StoredReference, file: bytes) -> Frozen:
-        while self._loaded and sum(each.file_bytes for each in (*self._loaded, stored)) > self._most_bytes:
+        self._make_room(len(file))
+        return self.keep(stored, named(decode(file), stored.id, stored.label, stored.lineage), len(file))
+
+    def keep(self, stored: StoredReference, reference: Frozen, size: int) -> Frozen:
+        self._make_room(size)
+        self._loaded[stored] = reference, size
+        return reference
+
+    def _make_room(self, needed: int) -> None:
+        while self._loaded and needed + sum(size for _, size in self._loaded.values()) > self._most_bytes:
             del self._loaded[next(iter(self._loaded))]
-        self._loaded[stored] = named(decode(file), stored.id, stored.label, stored.lineage)
-        return self._loaded[stored]
 
 
 class ReferenceStore:
