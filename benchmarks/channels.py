@@ -20,6 +20,8 @@ X = np.linspace(0, 1, 41)
 KERNEL = np.exp(-np.abs(X[:, None] - X) / 0.3) * (1 + np.abs(X[:, None] - X) / 0.3)
 ROOT = np.linalg.cholesky(KERNEL + 1e-10 * np.eye(len(X)))
 QUICK = {"tests": [], "draws": 499, "lag_count": 21}
+# A permutation test holds its level with any number of draws.
+COMPARING = QUICK | {"draws": 199, "lag_count": 11}
 REAL = ("gait", "air", "muscles", "knee_paired", "nylon", "dryer")
 LARGER_REFERENCES = (("air", 39), ("air", 200), ("nylon", 39), ("dryer", 39))
 
@@ -127,7 +129,7 @@ def sizes(case: tuple[Source, bool], runs: int) -> list[object]:
     rng = generator(f"sizes {source} {is_paired}")
     for run in range(runs):
         values, design = two_groups(source, is_paired, rng)
-        comparison = analyze(values, source.x, seed=run, **design, **QUICK).comparison
+        comparison = analyze(values, source.x, seed=run, **design, **COMPARING).comparison
         p_values.append([comparison.mean_p_value, comparison.covariance_p_value])
     kind = "paired" if is_paired else "independent"
     return [source, source.curves, kind, *map(with_error, np.transpose(p_values) <= 0.05)]
@@ -152,9 +154,9 @@ def power(case: tuple[Source, str], runs: int) -> list[object]:
     for run in range(runs // 2):
         values, design = two_groups(source, False, rng)
         values[count:] += source.units * SHIFTS[shift](source.channels)
-        ours = analyze(values, X, seed=run, **design, **QUICK).comparison.mean_p_value
+        ours = analyze(values, X, seed=run, **design, **COMPARING).comparison.mean_p_value
         alone = [
-            analyze(each, X, seed=run, **design, **QUICK).comparison for each in values.transpose(1, 0, 2)
+            analyze(each, X, seed=run, **design, **COMPARING).comparison for each in values.transpose(1, 0, 2)
         ]
         bonferroni = source.channels * min(each.contrasts[0].mean_difference.p_value for each in alone)
         fields = np.split((values / source.units).transpose(0, 2, 1), 2)
@@ -204,7 +206,7 @@ def split(source: Source, rng: np.random.Generator) -> tuple[np.ndarray, np.ndar
     """Good samples for a reference, and up to 30 others."""
     if source.name not in REAL:
         return source.draw(rng), source.draw(rng, 30)
-    shuffled = rng.permutation(real_samples(source.name)[0])
+    shuffled = rng.permutation(np.unique(real_samples(source.name)[0], axis=0))
     return shuffled[: source.curves], shuffled[source.curves :][:30]
 
 
@@ -287,7 +289,7 @@ def main() -> None:
         tables.append(
             Table("Power", (*case, "shift", "covband", "Bonferroni", "spm1d's Hotelling"), power, cases)
         )
-    print_tables(__doc__, 400, tables)
+    print_tables(__doc__, 300, tables)
 
 
 if __name__ == "__main__":
