@@ -23,7 +23,7 @@ def test_a_job_holds_the_analysis_that_the_library_gives(server):
     with covband.Client(server.url) as client:
         served = client.analyze(dict(zip(NAMES, GOOD.swapaxes(0, 1), strict=True)), X, **QUICK)
     np.testing.assert_allclose(
-        served.channels[2].result.covariance.estimate, wanted.channels[2].result.covariance.estimate
+        served.channels[2].result.covariance, wanted.channels[2].result.covariance
     )
     for route in ("report.html", "result.csv", "plot.svg"):
         assert "speed" in server.http.get(f"/v1/jobs/{job['id']}/{route}").text

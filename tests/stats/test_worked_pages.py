@@ -30,13 +30,14 @@ def cells(line):
 @pytest.mark.parametrize(
     ("page", "data", "rows"),
     [
-        ("gait.md", "curves/gait_hip.csv", 8),
-        ("biscuit.md", "curves/biscuit_nirc.csv", 7),
-        ("growth.md", "structured/growth_sexes.csv", 6),
+        ("gait.md", ["curves/gait_hip.csv", "curves/gait_knee.csv"], 9),
+        ("biscuit.md", ["curves/biscuit_nirc.csv"], 7),
+        ("growth.md", ["structured/growth_sexes.csv"], 6),
     ],
 )
 def test_a_worked_example(page, data, rows, tmp_path, monkeypatch, capsys):
-    (tmp_path / Path(data).name).symlink_to(data_file(data))
+    for name in data:
+        (tmp_path / Path(name).name).symlink_to(data_file(name))
     text = run_page(page, tmp_path, monkeypatch)
     shown = [cells(line) for line in text.splitlines() if line.startswith("| ")]
     printed = capsys.readouterr().out.splitlines()
