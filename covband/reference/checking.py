@@ -77,10 +77,11 @@ def prepare_check(
         admit(cost)
     check_sizes(curves)
     measured, curves = curves, aligned(frozen, curves, align=bool(options.align))
+    beyond, x = beyond_the_reference(frozen, measured)
+    del measured
     gaps = curves.gaps & frozen.is_needed
     _refuse_too_many_gaps(frozen, curves, gaps)
     sha256, warnings = curves.sha256(with_x=False), list(about_check(frozen, curves, gaps))
-    beyond, x = beyond_the_reference(frozen, measured)
     warnings[:0] = about_the_range(curves, beyond, x)
     steps, x_exclude = frozen.info.options.preprocess, frozen.info.options.x_exclude
     # Each stage replaces the last, so that at most two copies of the values are held.

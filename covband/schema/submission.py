@@ -13,7 +13,7 @@ Remark = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnic
 Points = Annotated[list[Number], Field(fail_fast=True)]
 CurveIds = Annotated[list[CurveId], Field(fail_fast=True)]
 ChannelNames = Annotated[list[CurveId], Field(min_length=1, max_length=MOST_CHANNELS)]
-Curves = list[list[Number | None]] | list[list[list[Number | None]]]
+Curves = list[list[Number | list[Number | None] | None]]
 
 
 def with_example(rows: range, **fields: Any) -> ConfigDict:

@@ -90,7 +90,7 @@ ERROR_CODES = {
         "no_curves": "The file holds no curves.",
         "one_curve": "The file holds one curve, and a batch is needed.",
         "not_a_number": "A cell of the file is not a number.",
-        "ragged_curves": "The file's curves differ in length.",
+        "ragged_curves": "The file's curves, or the samples' channels, differ in length or in number.",
         "different_x": "The curves differ in x. The read option `align` puts them on one grid.",
         "callbacks_disabled": "The operator has allowed no callbacks.",
         "callback_not_allowed": "The operator has not listed the callback's host.",

@@ -9,7 +9,11 @@ from tests.promises import interface
 
 ROOT, RECORDED = Path(__file__).parents[2], Path(__file__).parent / "0.3"
 BREAKS = {
-    "/components/schemas/CheckRequest/properties/measured_at/anyOf: gone": "`measured_at` has no single type"
+    "/components/schemas/CheckRequest/properties/measured_at/anyOf: gone": "`measured_at` has no single type",
+    "/components/schemas/JobRequest/properties/curves/items/items/anyOf: gone": "`curves` has no single type",
+    "/components/schemas/ReadOptions/properties/align/anyOf: {'const': 'interpolate', 'type': 'string'}": (
+        "`align` has two values"
+    ),
 }
 """Each loss that these tests find and that is meant, with the words by which CHANGELOG.md names it."""
 

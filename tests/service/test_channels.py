@@ -22,13 +22,14 @@ def test_a_job_holds_the_analysis_that_the_library_gives(server):
     assert job["channel_analysis"]["summary"] == wanted.summary
     with covband.Client(server.url) as client:
         served = client.analyze(dict(zip(NAMES, GOOD.swapaxes(0, 1), strict=True)), X, **QUICK)
-    np.testing.assert_allclose(
-        served.channels[2].result.covariance, wanted.channels[2].result.covariance
-    )
+    np.testing.assert_allclose(served.channels[2].result.covariance, wanted.channels[2].result.covariance)
     for route in ("report.html", "result.csv", "plot.svg"):
         assert "speed" in server.http.get(f"/v1/jobs/{job['id']}/{route}").text
     body["curves"][3].pop()
-    assert problem(server.http.post("/v1/jobs", json=body))["errors"][0]["pointer"] == "/curves/3"
+    assert (
+        problem(server.http.post("/v1/jobs", json=body), 422, "ragged_curves")["errors"][0]["pointer"]
+        == "/curves/3"
+    )
 
 
 def test_the_record_names_the_channel_of_a_fault_and_of_a_drift(server):
