@@ -16,6 +16,7 @@ from covband import InputError, read_curves
 from covband.readers import preview
 from covband.readers.tables.chunks import Lines, Rows
 from covband.readers.tables.splitting import _unquoted
+from covband.readers.tables.typed import typed_cells
 from covband.readers.text.numbers import EMPTY, NumberStyle
 from covband.schema import Fix, ReadOptions
 from tests.readers import test_jcamp, test_json, test_workbooks
@@ -364,3 +365,40 @@ def test_cells_converted_in_bulk_are_those_converted_one_by_one():
             values, kinds = chunk.convert(style)
             np.testing.assert_array_equal(np.dstack([kinds, values]), one_by_one, str(rows))
             assert chunk.widths().tolist() == list(map(len, rows))
+
+
+def test_typed_columns_hold_what_their_cells_do_one_by_one(monkeypatch):
+    monkeypatch.setattr("covband.readers.tables.typed._ROWS_WORTH_A_COLUMN", 1)
+    rng, style, taken = random.Random(0), NumberStyle(), 0
+    for odd in [*SPELLINGS, "", "NA", "nan", "nan(1)", "1e999", " 2 ", "5.", "+5", "0x10", "1_0"] * 4:
+        rows = [[f"s{n // 2}", str(n), repr(rng.gauss(0, 1))] for n in range(4)]
+        rng.choice(rows)[rng.randrange(3)] = odd
+        rng.choice(rows)[2] = rng.choice(["", "NA", "7"])
+        lines = ["\t".join(row) for row in rows]
+        if any(line.count("\t") != 2 for line in lines):
+            continue
+        if typed := typed_cells(Lines("\n".join(lines), "\t"), 3, [0], style):
+            (values, kinds), coded = typed
+            one_by_one = [list(map(style.read, row)) for row in rows]
+            np.testing.assert_array_equal(np.dstack([kinds, values]), one_by_one, str(rows))
+            assert [coded[0].distinct[code].as_py() for code in coded[0].codes] == [row[0] for row in rows]
+            taken += 1
+    assert taken > 40
+    for irregular in ("a\t1\t2\n\nb\t2\t3\n", "a\t1\t2\nb\t2\n", "a\t1\t2\nb\t2\t3\t4\n"):
+        assert typed_cells(Lines(irregular, "\t"), 3, [0], style) is None
+
+
+@pytest.mark.parametrize("gap", ["", "NA", "n/a"])
+@pytest.mark.parametrize("ids", ["s{}", "{}.10"])
+def test_a_long_table_of_many_chunks_is_read_exactly(monkeypatch, gap, ids):
+    monkeypatch.setattr("covband.readers.text.encoding.BLOCK_BYTES", 40_000)
+    values, names = np.random.default_rng(0).normal(size=(60, 150)), [ids.format(n) for n in range(60)]
+    values[[20, 41], [7, 90]] = np.nan
+    rows = (
+        f"{name},{400 + 2 * point},{repr(value).replace('nan', gap)}\n"
+        for name, curve in zip(names, values.tolist(), strict=True)
+        for point, value in enumerate(curve)
+    )
+    found = read_curves(f"id,nm,value\n{''.join(rows)}\nEnd of data\n".encode())
+    np.testing.assert_array_equal(found.values, values)
+    assert (found.curve_ids, found.x.tolist()) == (names, list(range(400, 700, 2)))

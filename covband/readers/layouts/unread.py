@@ -10,6 +10,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.findings import Indices, ReadLog, joined_names
+from covband.readers.sequences import as_index
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt
 from covband.readers.tables.body import allowed_rows
@@ -75,7 +76,7 @@ def _ids(table: HeadedTable, rows: Indices) -> list[str]:
 
 def _not_data(table: HeadedTable) -> Indices:
     is_outside = table.filled & table.allowed
-    is_outside[table.found_rows] = False
+    is_outside[as_index(table.found_rows)] = False
     return np.flatnonzero(is_outside)
 
 

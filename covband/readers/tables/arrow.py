@@ -24,7 +24,7 @@ def to_numpy(array: Any, dtype: type) -> NDArray[Any]:
     return np.frombuffer(array.buffers()[1] or b"", dtype, array.offset + len(array))[array.offset :]
 
 
-def texts_from(offsets: NDArray[np.int32], data: bytes) -> Texts:
+def texts_from(offsets: NDArray[np.int32], data: bytes | memoryview) -> Texts:
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
 
 
@@ -38,12 +38,9 @@ def as_text(data: bytes) -> Texts:
     return texts_from(np.array([0, len(data)], np.int32), data)
 
 
-def split(data: bytes, mark: str) -> Texts:
-    return pc.split_pattern(as_text(data), mark).values
-
-
 def as_texts(texts: Iterable[str]) -> Texts:
-    return split("\n".join(text.replace("\n", " ") for text in texts).encode(errors="replace"), "\n")
+    lines = "\n".join(text.replace("\n", " ") for text in texts)
+    return pc.split_pattern(as_text(lines.encode(errors="replace")), "\n").values
 
 
 def matches(texts: Texts, pattern: str) -> Flags:
@@ -67,7 +64,10 @@ class Coded(NamedTuple):
 
     @classmethod
     def of(cls, texts: Texts) -> "Coded":
-        codes, distinct = encoded(texts)
+        return cls.compact(*encoded(texts))
+
+    @classmethod
+    def compact(cls, codes: Indices, distinct: Texts) -> "Coded":
         # A copy, since Arrow's dictionary keeps the room that it grew into.
         return cls(codes.astype(np.min_scalar_type(len(distinct))), pa.concat_arrays([distinct]))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from covband.readers.findings import Flags, Indices
 from covband.readers.refusals import ambiguous, bad_option, read_fix, refusal
 from covband.readers.sequences import first_indices, is_even
-from covband.readers.sizes import POINTS_OF_A_CURVE
+from covband.readers.sizes import LONG_FORM_WIDTH, POINTS_OF_A_CURVE
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
 from covband.readers.text.words import LOGGED, TIME_WORDS, has_digit, has_word
@@ -127,9 +128,15 @@ def _rows_of_labels(grid: CellGrid, numeric: Flags, data_like: Flags) -> int:
 def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
     """In each row (axis 1) or column (axis 0), the cells that are set `among` those along it."""
     dtype = np.min_scalar_type(cells.shape[axis])
-    return np.asarray(
-        (cells & (among if axis else among[:, None])).view(np.uint8).sum(axis=axis, dtype=dtype)
-    )
+    if cells.shape[1] <= LONG_FORM_WIDTH:
+        # Column by column is several times as quick for a narrow table.
+        if axis:
+            return sum(
+                (column.view(np.uint8) for column in compress(cells.T, among)), np.zeros(len(cells), dtype)
+            )
+        return np.array([np.count_nonzero(column & among) for column in cells.T], dtype)
+    chosen = cells & (among if axis else among[:, None])
+    return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=dtype))
 
 
 def _median_by_weight(counts: NDArray[Any]) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.readers.findings import Floats, Indices
-from covband.readers.tables.arrow import Texts, as_texts, bytes_of, split, to_arrow
+from covband.readers.tables.arrow import Texts, as_texts, texts_from, to_arrow, to_numpy
 from covband.readers.tables.cells import Cells, convert
 from covband.readers.text.numbers import EMPTY, NUMBER, NumberStyle, cell_text, detect_decimal, tidy
 from covband.schema.reading import ReadOptions
@@ -29,9 +29,9 @@ class Lines:
     """Whole lines without quoting, which Arrow splits when their cells are asked for."""
 
     def __init__(self, text: str, separator: str = _UNIT_SEPARATOR) -> None:
-        self._data = (text if text.endswith("\n") else f"{text}\n").encode(errors="replace")
-        self._separator = separator
-        self._length = int(np.count_nonzero(np.frombuffer(self._data, np.uint8) == ord("\n")))
+        self.data = (text if text.endswith("\n") else f"{text}\n").encode(errors="replace")
+        self.separator = separator
+        self._length = int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[str]]) -> "Lines":
@@ -49,11 +49,11 @@ class Lines:
         return self._length
 
     def __iter__(self) -> Iterator[Row]:
-        return (line[:-1].decode().split(self._separator) for line in io.BytesIO(self._data))
+        return (line[:-1].decode().split(self.separator) for line in io.BytesIO(self.data))
 
     def row(self, index: int) -> Row:
         start = self._line_ends[index - 1] + 1 if index else 0
-        return self._data[start : self._line_ends[index]].decode().split(self._separator)
+        return self.data[start : self._line_ends[index]].decode().split(self.separator)
 
     def widths(self) -> Indices:
         return np.diff(self._cells[1])
@@ -67,14 +67,18 @@ class Lines:
 
     @cached_property
     def _line_ends(self) -> Indices:
-        return np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord("\n"))
+        return np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
 
     @cached_property
     def _cells(self) -> tuple[Texts, Indices]:
         """Every cell in turn and then an empty one, and the index among them at which each row starts."""
-        cells = split(self._data.replace(b"\n", self._separator.encode()), self._separator)
-        starts_in_text = bytes_of(cells)[0][:-1] + np.arange(len(cells))
-        return cells, np.searchsorted(starts_in_text, np.append(0, self._line_ends + 1))
+        data = np.frombuffer(self.data, np.uint8)
+        is_end = (data == ord(self.separator)) | (data == ord("\n"))
+        ends = np.flatnonzero(is_end)
+        offsets = np.empty(len(ends) + 2, np.int32)
+        offsets[0], offsets[1:-1], offsets[-1] = 0, ends - np.arange(len(ends)), len(data) - len(ends)
+        cells = texts_from(offsets, to_numpy(to_arrow(data).filter(to_arrow(~is_end)), np.uint8).data)
+        return cells, np.append(0, np.flatnonzero(data[ends] == ord("\n")) + 1)
 
 
 class Rows(list[Row]):

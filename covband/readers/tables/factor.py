@@ -42,8 +42,10 @@ class Factor:
         rows, factors = len(self.codes), list(ids)
         if factors:
             return reduce(mul, factors)
-        if rows % self.count == 0 and (self.codes == np.arange(rows) % self.count).all():
-            return Factor(np.arange(rows) // self.count, rows // self.count)
+        if rows % self.count == 0 and (self.codes.reshape(-1, self.count) == np.arange(self.count)).all():
+            return Factor(
+                np.arange(rows // self.count, dtype=np.int32).repeat(self.count), rows // self.count
+            )
         return Factor(np.broadcast_to(np.intp(0), rows), 1)
 
     def cells(self, other: "Factor") -> Indices:

@@ -14,6 +14,7 @@ from covband.readers.sequences import is_monotone
 from covband.readers.sizes import LONG_FORM_WIDTH
 from covband.readers.tables.arrow import Coded, coded, joined, to_arrow
 from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups, number_style
+from covband.readers.tables.typed import typed_cells
 from covband.readers.text.numbers import EMPTY, MISSING, TEXT, NumberStyle, cell_text, tidied
 from covband.schema.reading import ReadOptions
 
@@ -102,21 +103,26 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
     widths, starts = np.empty(most_rows, np.int32), [0]
     kept_chunks: dict[int, Chunk] = {}
     columns: dict[int, list[Coded]] = {}
+    typed = None
     for number, chunk in enumerate(source()):
         starts.append(starts[-1] + len(chunk))
         rows = slice(*starts[-2:])
-        widths[rows] = chunk.widths()
+        # A table that has once been found irregular is not tried again.
+        is_regular = number > 0 and (number == 1 or typed is not None)
+        width = int(widths[rows.start - 1]) if number else 0
+        typed = typed_cells(chunk, width, columns, style) if is_regular and isinstance(chunk, Lines) else None
+        widths[rows] = width if typed else chunk.widths()
         if (width := int(widths[rows].max())) > values.shape[1]:
             limits.check_cells(most_rows * width, width)
             values = _widened(values, rows.start, width, np.nan)
             kinds = _widened(kinds, rows.start, width, EMPTY)
-        values[rows, :width], kinds[rows, :width] = chunk.convert(style)
+        values[rows, :width], kinds[rows, :width] = typed[0] if typed else chunk.convert(style)
         values[rows, width:], kinds[rows, width:] = np.nan, EMPTY
         kept_chunks = {0: kept_chunks.get(0, chunk), number: chunk}
         if number == 0 and isinstance(chunk, Lines):
             columns = {column: [] for column in _likely_ids(values[rows], kinds[rows])}
         for column, parts in columns.items():
-            parts.append(Coded.of(chunk.column(column)))
+            parts.append(typed[1][column] if typed else Coded.of(chunk.column(column)))
     values, kinds, widths = values[: starts[-1]], kinds[: starts[-1]], widths[: starts[-1]]
     if style.missing_numbers:
         marked = np.isin(values, style.missing_numbers)
