@@ -43,9 +43,7 @@ class Factor:
         if factors:
             return reduce(mul, factors)
         if rows % self.count == 0 and (self.codes.reshape(-1, self.count) == np.arange(self.count)).all():
-            return Factor(
-                np.arange(rows // self.count, dtype=np.int32).repeat(self.count), rows // self.count
-            )
+            return Factor(np.arange(rows // self.count).repeat(self.count), rows // self.count)
         return Factor(np.broadcast_to(np.intp(0), rows), 1)
 
     def cells(self, other: "Factor") -> Indices:
