@@ -9,6 +9,7 @@ import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from importlib.util import find_spec
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -114,8 +115,27 @@ def growth() -> None:
         )
 
 
+def channels() -> None:
+    print_header("C channels, over C times one channel", "work", "C", "time", "memory")
+
+    def works_of(count: int, curves: int, points: int) -> dict[str, Work]:
+        good, new = (np.stack([spectra(size, points)[0] for _ in range(count)], 1) for size in (curves, 1))
+        if count == 1:
+            good, new = good[:, 0], new[:, 0]
+        check = partial(Reference.fit(good).check, new)
+        return {"an analysis": partial(analyze, good), "a check": check}
+
+    for shape, count in product(((40, 100), (100, 700)), (2, 10)):
+        several, one = works_of(count, *shape), works_of(1, *shape)
+        for name, work in several.items():
+            first, second = seconds(work, one[name], turns=7 if name == "an analysis" else 50)
+            ratios = first / second, peak_bytes(work) / peak_bytes(one[name])
+            print_row(f"{name} at {shape[0]} x {shape[1]}", count, *(f"{r / count:.2f}" for r in ratios))
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
         steps()
         fits_and_checks()
         growth()
+        channels()
