@@ -62,7 +62,8 @@ def median(values: Floats) -> float:
 
 def evenly_picked(count: int, most: int) -> Integers:
     """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+    picked = min(count, most)
+    return (np.arange(picked) * ((count - 1) / max(picked - 1, 1))).round().astype(np.intp)
 
 
 def with_nulls(matrix: Floats) -> Any:

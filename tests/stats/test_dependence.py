@@ -8,7 +8,7 @@ import pytest
 
 from covband import analyze, simulate
 from covband.stats.design import Design
-from covband.stats.diagnostics.dependence import label_likeness, neighbour_likeness
+from covband.stats.diagnostics.dependence import Likeness
 from tests.real_data import data_file
 from tests.stats.results import after, assert_rate, codes, holds, warning, width
 from tests.stats.samples import LAGS, QUICK, labels, replicated, serial, unit_sample
@@ -23,7 +23,8 @@ def test_mantels_moments_against_every_permutation(names):
     links = np.eye(7, k=1) if names is None else np.triu(np.equal.outer(names, names), 1)
     orders = np.array(list(permutations(range(7))))
     sums = np.einsum("ij,oia,oja->o", links, u[orders], u[orders])
-    found = neighbour_likeness(u) if names is None else label_likeness(u, np.array(names))
+    likeness = Likeness(u, np.arange(7), 0.0, 7)
+    found = likeness.of_neighbours if names is None else likeness.of_labels(np.array(names))
     assert found == pytest.approx((sums[0] - sums.mean()) / sums.std())
 
 

@@ -52,10 +52,12 @@ class Likeness:
 
     @cached_property
     def of_neighbours(self) -> float:
-        return neighbour_likeness(self.u[self.order])
+        """T = sum u_i . u_i+1, as a z-score over all orders of the curves."""
+        return _mantel(self.u, 2 * float(self._products.sum()), 2 * (len(self.u) - 1), 4 * len(self.u) - 6)
 
     def of_labels(self, labels: Integers) -> float:
-        return label_likeness(self.u, labels)
+        """The same for T = sum u_i . u_j over the pairs with one label."""
+        return _mantel(self.u, *_within_labels(self.u, labels))
 
     @cached_property
     def _products(self) -> Floats:
@@ -107,17 +109,6 @@ class Likeness:
 
 def _neighbour_correlation(rows: Floats) -> float:
     return float(np.clip(np.vdot(rows[1:], rows[:-1]) / (np.vdot(rows, rows) + 1e-300), 0, 0.999))
-
-
-def neighbour_likeness(u: Floats) -> float:
-    """T = sum u_i . u_i+1 for centred u, as a z-score over all orders of the curves."""
-    count = len(u)
-    return _mantel(u, 2 * float(np.vdot(u[1:], u[:-1])), 2 * (count - 1), 4 * count - 6)
-
-
-def label_likeness(u: Floats, labels: Integers) -> float:
-    """T = sum u_i . u_j over the pairs with one label, as a z-score over all orders of the curves."""
-    return _mantel(u, *_within_labels(u, labels))
 
 
 def _within_labels(u: Floats, labels: Integers) -> tuple[float, float, float]:

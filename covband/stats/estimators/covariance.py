@@ -1,13 +1,13 @@
 """The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
-from covband.stats.arrays import Floats, Singles, blocks
+from covband.stats.arrays import Floats, Integers, Singles, blocks
 from covband.stats.calibration import CHANNEL_TAIL_FACTOR, CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
@@ -79,11 +79,7 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     """From the curves' `coefficients`, (curve, K), and the terms of the route's statistic."""
     design, matrices = curves.design, route.matrices
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
-    moments = [means.T @ means / (len(means) - design.groups)]
-    if design.has_repeats:
-        deviations = coefficients - means[design.cell]
-        moments.append(deviations.T @ deviations / (len(coefficients) - len(means)))
-    sources = [(one, *weights) for one, weights in zip(moments, gaussian_weights(design), strict=True)]
+    sources = [(z.T @ z / n, w2, w3) for z, n, w2, w3 in gaussian_sources(design, coefficients, means)]
     variance, skewness = gaussian_moments(matrices, sources)
     recentring = _recentring(matrices, means, design) if design.units <= MOST_RECENTRED_UNITS else None
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
@@ -126,13 +122,15 @@ def beyond_chance(correlation: Floats, error: Floats | float) -> Floats:
     return np.asarray(np.tanh(np.sign(z) * np.maximum(np.abs(z) - CORRELATION_SHRINKAGE * error, 0)))
 
 
-def gaussian_weights(design: Design) -> list[tuple[float, float]]:
-    """(w2, w3) for a cell's mean; then, with r repeats, (r - 1) / r^2 and (r - 1) / r^3 for the rest."""
-    r, cells = design.repeats, len(design.unit) / design.units
-    weights = [(1 / cells, 1 / cells**2)]
+def gaussian_sources(
+    design: Design, values: Floats, means: Floats, columns: Integers | slice = slice(None)
+) -> Iterator[tuple[Floats, int, float, float]]:
+    """(rows, degrees of freedom, w2, w3) of the cells' `means`; then, with repeats, of the rest."""
+    r, cells, means = design.repeats, len(design.unit) / design.units, means[:, columns]
+    yield means, len(means) - design.groups, 1 / cells, 1 / cells**2
     if design.has_repeats:
-        weights.append((float(np.mean((r - 1) / r**2)) / cells, float(np.mean((r - 1) / r**3)) / cells**2))
-    return weights
+        w2, w3 = float(np.mean((r - 1) / r**2)) / cells, float(np.mean((r - 1) / r**3)) / cells**2
+        yield values[:, columns] - means[design.cell], len(values) - len(means), w2, w3
 
 
 def gaussian_moments(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
-from covband.stats.estimators.covariance import beyond_chance, gaussian_weights
+from covband.stats.estimators.covariance import beyond_chance, gaussian_sources
 from covband.stats.smoothing.centring import Centred
 from covband.stats.terms import Bootstrap, Terms, Theory
 
@@ -79,12 +79,8 @@ def _gaussian_moments(pair: Centred, steps: Integers) -> tuple[Floats, Floats]:
     With a root R of that covariance, a term is e' F e for standard normal e, where F[a, b] is the lag mean of
     R's rows a and b. Its cumulants are 2 tr(F^2) and 8 tr(F^3).
     """
-    design, means = pair.design, pair.cell_means.values
-    sources = [(means, len(means) - design.groups)]
-    if design.has_repeats:
-        sources.append((pair.values - means[design.cell], len(design.cell) - len(means)))
     variance, third = np.zeros((2, len(steps)))
-    for (rows, freedom), weights in zip(sources, gaussian_weights(design), strict=True):
+    for rows, freedom, *weights in gaussian_sources(pair.design, pair.values, pair.cell_means.values):
         some = rows[evenly_picked(len(rows), _GAUSSIAN_CURVES)]
         leading = np.linalg.eigh(some @ some.T)[1][:, -_GAUSSIAN_COMPONENTS:]
         first, second = np.hsplit(leading.T @ some * np.sqrt(len(rows) / len(some) / freedom), 2)

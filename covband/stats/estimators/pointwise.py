@@ -7,7 +7,7 @@ import numpy as np
 
 from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
 from covband.stats.calibration import LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
-from covband.stats.estimators.covariance import LagCovariance, beyond_chance, gaussian_weights
+from covband.stats.estimators.covariance import LagCovariance, beyond_chance, gaussian_sources
 from covband.stats.estimators.noise import local_noise
 from covband.stats.estimators.unseen import rises_by_outliers, unseen_curves
 from covband.stats.smoothing.centring import Centred, Rows
@@ -133,13 +133,9 @@ def _gaussian_moments(
     The third cumulant is 6 c v v' + 2 c^3. There c is first shrunk by its own error: a covariance that is
     above 0 by chance would otherwise skew its band away from 0.
     """
-    design, means = curves.design, curves.cell_means.values[:, columns]
-    sources = [(means, len(means) - design.groups)]
-    if design.has_repeats:
-        sources.append((curves.values[:, columns] - means[design.cell], len(design.cell) - len(means)))
+    sources = gaussian_sources(curves.design, curves.values, curves.cell_means.values, columns)
     variance, third = np.zeros((2, len(first)))
-    weights = gaussian_weights(design)
-    for (values, freedom), (second_weight, third_weight) in zip(sources, weights, strict=True):
+    for values, freedom, second_weight, third_weight in sources:
         v = np.einsum("ij,ij->j", values, values) / freedom
         c = v if np.array_equal(first, second) else (values.T @ values)[first, second] / freedom
         variance += second_weight * (v[first] * v[second] + c * c)

@@ -7,7 +7,7 @@ Replicates are in single precision: everything is standardised first, and Monte 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import islice, repeat
+from itertools import accumulate, islice, pairwise, repeat
 
 import numpy as np
 
@@ -185,7 +185,8 @@ class _Sample:
         scale = (unit * self._size)[coordinates, None]
         drops = -terms.influence[coordinates] / scale
         if terms.denominator is None:
-            deviations, variances = _resampled_mean(drops, counts)
+            deviations, variances = _drawn_means(counts, drops, drops * drops)
+            variances -= deviations * deviations
         else:
             sizes = terms.denominator[None] if terms.denominator.ndim == 1 else terms.denominator[coordinates]
             deviations, variances = _resampled_ratio(
@@ -205,25 +206,22 @@ class _Sample:
         return np.asarray(-np.log(ratios) / log_unit), variances / ratios**2
 
 
-def _drawn_mean(values: Floats, counts: Singles) -> Singles:
-    """mean*, over the clusters drawn. From (coordinate, cluster) to (coordinate, replicate)."""
-    return (values / len(counts)).astype(np.float32) @ counts
-
-
-def _resampled_mean(d: Floats, counts: Singles) -> tuple[Singles, Singles]:
-    """m = mean*(d), and mean*((d - m)^2)."""
-    m, spread = _drawn_mean(d, counts), _drawn_mean(d * d, counts)
-    spread -= m * m
-    return m, spread
+def _drawn_means(counts: Singles, *values: Floats) -> list[Singles]:
+    """mean* of each, over the clusters drawn. From (coordinate, cluster) to (coordinate, replicate)."""
+    # In one product, since most of the time of a small one goes into reading the counts.
+    means = (np.concatenate(values) / len(counts)).astype(np.float32) @ counts
+    return [means[start:stop] for start, stop in pairwise(accumulate(map(len, values), initial=0))]
 
 
 def _resampled_ratio(d: Floats, sizes: Floats, counts: Singles, least: float) -> tuple[Singles, Singles]:
     """m = mean*(d) / mean*(s), and mean*((d - m s)^2) / mean*(s)^2, where s is `sizes` over their mean."""
     s = sizes / sizes.mean(axis=1, keepdims=True)
-    size, square = np.maximum(_drawn_mean(s, counts), least), np.maximum(_drawn_mean(s * s, counts), 1e-6)
-    m = _drawn_mean(d, counts) / size
-    spread = _drawn_mean(d * d, counts) + m * (m * square - _drawn_mean(2 * d * s, counts))
-    return np.asarray(m), spread / size**2
+    size, square, m, spread, cross = _drawn_means(counts, s, s * s, d, d * d, 2 * d * s)
+    size = np.maximum(size, least)
+    m /= size
+    spread += m * (m * np.maximum(square, 1e-6) - cross)
+    spread /= size**2
+    return m, spread
 
 
 class _Pivots:

@@ -66,14 +66,14 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         return sills, weighted_estimate - sills[:, None] * weighted
 
     @lru_cache(maxsize=1)
-    def evaluated(*logs: float) -> tuple[Floats, Floats, Floats]:
-        """The correlations, the sills and the residuals at each of the `offsets` from a point."""
+    def evaluated(*logs: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+        """The correlations and the sills at the `offsets` from a point; its residuals and their slopes."""
         correlations = _correlations(family, given, free, np.exp(offsets + logs), expectation.distances)
-        return correlations, *sills_and_residuals(correlations @ operator)
+        sills, residuals = sills_and_residuals(correlations @ operator)
+        return correlations, sills, (residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE)
 
     def linearised(logs: Floats) -> tuple[Floats, Floats]:
-        residuals = evaluated(*logs.tolist())[2]
-        return residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE
+        return evaluated(*logs.tolist())[2]
 
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, free, expectation)
