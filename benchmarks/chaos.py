@@ -184,7 +184,9 @@ class Callers:
     def tend_record(self, number: int) -> None:
         path, check = self.reference_path(number), self.endings[number + 1]
         self.send("POST", f"{check['links']['self']}/withdraw", json=_WITHDRAWAL).raise_for_status()
-        self.send("DELETE", f"{path}/curves", params={"to": "2021-01-01"}).raise_for_status()
+        archive = self.send("GET", f"{path}/archive.zip", params={"to": "2021-01-01"}).raise_for_status()
+        receipt = archive.content[-80:].decode()
+        self.send("DELETE", f"{path}/curves", params={"receipt": receipt}).raise_for_status()
         self.send("PATCH", path, json={"label": f"renamed {number}"}).raise_for_status()
         body = {
             "extends": path.rpartition("/")[2],

@@ -27,21 +27,19 @@ def run_trend(arguments: Namespace) -> None:
             client.relabel_reference(reference_id, arguments.relabel)
         if arguments.withdraw:
             client.withdraw(arguments.check, arguments.sample, arguments.withdraw)
-        lines = []
+        lines, archive = [], b""
         for path in arguments.output:
             output = outputs[path.suffix.lower()]
             if arguments.check:
-                _write(path, client.download(arguments.check, output, sample=arguments.sample))
+                content = client.download(arguments.check, output, sample=arguments.sample)
+            elif output == "archive.zip":
+                content = archive = client.download_trend(reference_id, output, **period)
             else:
-                _write(
-                    path,
-                    client.download_trend(
-                        reference_id, output, **(period if output == "archive.zip" else query)
-                    ),
-                )
+                content = client.download_trend(reference_id, output, **query)
+            _write(path, content)
             lines.append(f"Wrote {path}")
         if arguments.free_curves:
-            lines.append(f"Freed the curves of {client.free_curves(reference_id, **period):,} check(s).")
+            lines.append(f"Freed the curves of {client.free_curves(reference_id, archive):,} check(s).")
         _print(client, reference_id, arguments, query, lines)
 
 

@@ -46,6 +46,7 @@ PageT = TypeVar("PageT", JobPage, ReferencePage)
 JobOutput = Literal["result", "result.csv", "plot.svg", "report.html"]
 TrendOutput = Literal["trend.csv", "trend.svg", "archive.zip"]
 
+_RECEIPT_BYTES = 80
 _LONG_POLL_SECONDS = 30
 _SHORTEST_POLL_SECONDS = 0.2
 
@@ -395,18 +396,17 @@ class Calls:
         body = {"sample_id": sample_id, "reason": reason}
         await self._server.request("POST", f"{_job_path(check_id)}/withdraw", json=body)
 
-    async def free_curves(self, reference_id: str, *, start: Moment = None, end: Moment) -> int:
-        """Erase the curves on record under the reference with this id, from `start` to before `end`.
+    async def free_curves(self, reference_id: str, archive: bytes) -> int:
+        """Erase the curves that this `archive` holds from the reference with this id. Save it first.
 
         Returns the number of those checks. Their verdicts stay.
 
         >>> archive = client.download_trend(good.id, "archive.zip", end="2026-01-01")
-        >>> client.free_curves(good.id, end="2026-01-01")
+        >>> client.free_curves(good.id, archive)
         0
         """
-        answer = await self._server.request(
-            "DELETE", f"{_reference_path(reference_id)}/curves", params=_period(start, end)
-        )
+        query = {"receipt": archive[-_RECEIPT_BYTES:].decode("latin-1")}
+        answer = await self._server.request("DELETE", f"{_reference_path(reference_id)}/curves", params=query)
         return as_model(Freed, answer).checks
 
     async def relabel_reference(self, reference_id: str, label: str) -> ReferenceInfo:

@@ -108,9 +108,9 @@ def test_a_period_is_archived_and_its_curves_are_freed(server, lab):
     old = check(server, lab, values, x=X.tolist(), curve_ids=["p", "q"], measured_at=day(1))
     astride = check(server, lab, inside(2, 5), measured_at=[day(1), day(9)])
     check(server, lab, inside(1, 6), measured_at=day(9))
-    archive = zipfile.ZipFile(
-        io.BytesIO(server.http.get(f"{path}/archive.zip", params={"to": day(5)}).content)
-    )
+    content = server.http.get(f"{path}/archive.zip", params={"to": day(5)}).content
+    archive, query = zipfile.ZipFile(io.BytesIO(content)), {"receipt": content[-80:].decode()}
+    backdated = check(server, lab, inside(1, 7), measured_at=day(2))
     assert len(archive.namelist()) == 8 and len(archive.read("trend.csv").splitlines()) == 4
     folder = f"checks/2026-01-02_000000Z_{old['id']}"
     assert json.loads(archive.read(f"{folder}/job.json")) == old
@@ -118,12 +118,12 @@ def test_a_period_is_archived_and_its_curves_are_freed(server, lab):
     reference = covband.Reference.from_bytes(archive.read(f"reference-{lab}.covband"))
     assert np.array_equal(reference.read(archive.read(f"{folder}/curves.csv")).values, values)
 
-    problem(server.http.delete(f"{path}/curves"), 422, "invalid_parameter")
+    for wrong in ({"to": day(5)}, {"receipt": query["receipt"].replace(lab, old["id"])}):
+        problem(server.http.delete(f"{path}/curves", params=wrong), 422, "invalid_parameter")
     rows = trend(server, lab)
-    assert [server.http.delete(f"{path}/curves", params={"to": day(5)}).json()["checks"] for _ in "12"] == [
-        1,
-        0,
-    ]
+    assert [server.http.delete(f"{path}/curves", params=query).json()["checks"] for _ in "12"] == [1, 0]
+    let_time_pass(server, backdated)
+    assert get(server, backdated["id"]) == backdated
     freed = get(server, old["id"])["check"]
     assert (freed["samples"], freed["picture"]["curves"]) == (old["check"]["samples"], [])
     assert trend(server, lab) == rows and get(server, astride["id"]) == astride

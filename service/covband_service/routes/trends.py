@@ -59,9 +59,9 @@ class _Period(Request):
         return Period.between(start, end)
 
 
-class _ClosedPeriod(_Period):
-    to: Time
-    """Only checks whose samples all lie before this time."""
+class _Archived(Request):
+    receipt: str = Field(pattern="^[0-9a-f]{32}(-[0-9]{15}){3}$")
+    """The comment of the archive's zip file, which is its last 80 bytes."""
 
 
 class _Page(_Period):
@@ -172,6 +172,8 @@ async def _archive(
 ) -> AsyncIterator[bytes]:
     store, pipe, versions, folders = gateway.store, _Pipe(), {}, dict[str, str]()
     with zipfile.ZipFile(pipe, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        # It is the last thing sent, so a download that was cut short frees nothing.
+        archive.comment = (await store.record.receipt(reference, wanted.period)).encode()
         with archive.open("trend.csv", "w", force_zip64=True) as table:
             async for text in _whole_table(gateway, owner, reference, wanted):
                 table.write(text.encode())
@@ -202,7 +204,9 @@ async def _archive(
 
 @router.delete("/curves", response_description="How many checks' curves were freed.")
 async def free_curves(
-    gateway: Gateway, owner: Owner, reference: OwnReference, query: Annotated[_ClosedPeriod, Query()]
+    gateway: Gateway, owner: Owner, reference: OwnReference, query: Annotated[_Archived, Query()]
 ) -> Freed:
-    """Erase the curves of a period's checks, once you have its archive. Their rows and verdicts stay."""
-    return Freed(checks=await gateway.store.record.free_curves(reference, owner, query.period))
+    """Erase the curves that an archive holds. Their rows and verdicts stay."""
+    if not query.receipt.startswith(reference.id):
+        raise Refusal("invalid_parameter", f"That archive is of the reference {query.receipt[:32]}.")
+    return Freed(checks=await gateway.store.record.free_curves(reference, owner, query.receipt))

@@ -106,9 +106,10 @@ async function rename(id, old) {
 async function free(path) {
   if (!asked.to) throw new Problem({ detail: "Choose the period first, with at least its last day." });
   const [when, until] = [query(period()), `${asked.from ? `from ${asked.from} ` : ""}until ${asked.to}`];
-  save(await call(`${path}/archive.zip?${when}`, { asFile: true }), `covband archive ${until}.zip`);
+  const archive = await call(`${path}/archive.zip?${when}`, { asFile: true });
+  save(archive, `covband archive ${until}.zip`);
   if (!confirm(`Once the archive is saved: erase the curves of every check ${until} from the server? Their verdicts stay.`)) return;
-  const { checks } = await call(`${path}/curves?${when}`, { method: "DELETE" });
+  const { checks } = await call(`${path}/curves?receipt=${await archive.slice(-80).text()}`, { method: "DELETE" });
   alert(`The curves of ${counted(checks, "check")} were freed.`);
 }
 

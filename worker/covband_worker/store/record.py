@@ -1,6 +1,6 @@
 """The samples on record under a reference, as a gateway sees them. A wrong id raises `Refused`."""
 
-from collections.abc import AsyncIterator, Iterable, Sequence
+from collections.abc import AsyncIterator, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -111,12 +111,16 @@ class RecordStore:
         ):
             raise Refused("sample_not_found")
 
-    async def free_curves(self, reference: StoredReference, owner: str, period: Period) -> int:
-        """Of the checks that lie wholly in the period. Returns how many had theirs until now."""
-        freed = 0
-        async for points in self.all_points(reference, owner, Wanted(period, withdrawn=None)):
-            ids: Sequence[str] = list(dict.fromkeys(point.check_id for point in points))
+    async def receipt(self, reference: StoredReference, period: Period) -> str:
+        """For an archive that is begun now, and so holds each check of the period that has ended."""
+        return "-".join([reference.id, *period, f"{await self._calls.call(Mode.READ, 'time'):015}"])
+
+    async def free_curves(self, reference: StoredReference, owner: str, receipt: str) -> int:
+        """Of the checks that its archive holds whole. Returns how many had theirs until now."""
+        freed, (_, start, end, time) = 0, receipt.split("-")
+        async for points in self.all_points(reference, owner, Wanted(Period(start, end), withdrawn=None)):
+            ids = list(dict.fromkeys(point.check_id for point in points))
             for at in range(0, len(ids), _CHECKS_A_CALL):
                 batch = ids[at : at + _CHECKS_A_CALL]
-                freed += await self._calls.call(Mode.WRITE, "free_curves", owner, *period, *batch)
+                freed += await self._calls.call(Mode.WRITE, "free_curves", owner, start, end, time, *batch)
         return freed

@@ -118,8 +118,10 @@ function operations.withdraw(check_id, owner, sample, reason)
   return 1
 end
 
--- Further arguments are checks. Returns how many of them lay wholly in the period, and had curves.
-function operations.free_curves(owner, from, to, ...)
+function operations.time() return now end
+
+-- Further arguments are checks. Returns how many of them had curves, and lay wholly in the period's archive.
+function operations.free_curves(owner, from, to, archived_at, ...)
   require_replicas()
   local freed = 0
   for _, check_id in ipairs({...}) do
@@ -127,7 +129,8 @@ function operations.free_curves(owner, from, to, ...)
     local id, prefixes = place_of_check(check_id, owner)
     local key = check_file_key(check_id)
     local function time(index) return tonumber(prefixes[index]:sub(1, TIME_DIGITS)) end
-    if id and call('HLEN', key) > 1 and time(1) >= tonumber(from) and time(#prefixes) < tonumber(to) then
+    local is_archived = id and call('HLEN', key) > 1 and fields(check_id, 'ended_at') - archived_at < 0
+    if is_archived and time(1) >= tonumber(from) and time(#prefixes) < tonumber(to) then
       for index = 0, call('HLEN', key) - 2 do call('HDEL', key, index) end
       call('UNLINK', result_key(check_id))
       count_job(check_id)
