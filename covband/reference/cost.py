@@ -38,14 +38,16 @@ def fit_cost(batch: CurveSet, challenges: CurveSet, options: ReferenceOptions) -
         cost += _decomposing(curves, points) + 20 * len(challenges.values) * rank * points * PRODUCT
     # The curves and the eigenvectors, and a few more numbers for each point, curve and neighbour.
     saved = (curves + fits * rank + 20) * (points + 6) + 16 * max(channels, 1) * neighbours
-    saved += len(batch.given.positions)
+    saved += len(batch.given.positions) + len(challenges.values) * (points + 1)
     shown = (
         5 * min(points, MOST_SHOWN_POINTS)
         + 4 * channels * MOST_SMALL_POINTS
         + min(curves, 1000)
         + 5 * len(challenges.group_names)
     )
-    texts = text_cost([batch.subjects, challenges.group_names, options]) + ids_cost(batch.given)
+    texts = text_cost([batch.subjects, challenges.subjects, challenges.groups, options]) + ids_cost(
+        batch.given
+    )
     return cost + saved * _SAVED_NUMBER + shown * NUMBER + 3 * texts
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from itertools import chain, count, repeat
+from itertools import chain, count, cycle, repeat
 
 import numpy as np
 
@@ -22,41 +22,55 @@ _LONGEST_STEM = 190
 def extended(
     frozen: Frozen, batches: Sequence[CurveSet], changes: ReferenceOptions
 ) -> tuple[CurveSet, ReferenceOptions]:
-    """The good curves and then the new ones, under the reference's options and those set in `changes`.
+    """All that the reference was made of and then the new curves, under its options and those in `changes`.
 
-    Its `exclude` names curves of the first batch.
+    What it left out is weighed again, and its challenges are judged again. An id in `exclude` names a curve
+    of the first batch or, if that has none such, one of the reference.
     """
     if changes.good:
         detail = "Every curve that extends a reference counts as good. Leave out the others, and `good`."
         raise refusal("invalid_field", "/options/good", detail)
-    old = frozen.as_given()
-    excluded = chain([changes.exclude], repeat([]))
-    new = [_at_given_x(frozen, every_sample(each, next(excluded))) for each in batches if len(each.values)]
+    old, others, options = frozen.as_given(), frozen.not_good, frozen.info.options
+    own = [old, replace(others, values=frozen.at_given_x(others.values))] if others else [old]
+    given = [replace(each, groups=None) for each in batches if len(each.values)]
+    of_own = {name for each in own for name in each.curve_ids}.difference(given[0].curve_ids if given else ())
+    excluded = chain([[name for name in changes.exclude if name not in of_own]], repeat([]))
+    new = [_at_given_x(frozen, every_sample(each, next(excluded))) for each in given]
     # Subjects that were found, and not given, are looked for again among all the curves.
     has_subjects = any(each.subjects for each in new) or bool(old.subjects and not frozen.info.dependence)
-    subjects = _distinct(each.subjects or each.curve_ids for each in (old, *new))
+    whole = together([*own, *new])
+    # The good groups are pooled, so it does not matter which of them a curve is said to be in.
+    good = cycle(options.good)
     curves = replace(
-        old,
-        values=np.concatenate([each.values for each in (old, *new)]),
-        curve_ids=_distinct(each.curve_ids for each in (old, *new)),
-        durations=_durations([old, *new]),
-        subjects=subjects if has_subjects else None,
+        whole,
+        subjects=whole.subjects if has_subjects else None,
+        groups=[name or next(good) for name in whole.groups or ()] if options.good else None,
         # It holds the plan by which new files are read.
         reading=frozen.info.reading,
     )
-    settled = {name: getattr(changes, name) for name in changes.model_fields_set}
-    settled.update(exclude=[], good=[])
-    if isinstance(kept := frozen.info.options.keep, list) and isinstance(changes.keep, list):
-        settled["keep"] = [*kept, *changes.keep]
-    return curves, frozen.info.options.model_copy(update=settled)
+    settled = {name: getattr(changes, name) for name in changes.model_fields_set - {"good"}}
+    settled["exclude"] = [name for name in changes.exclude if name in of_own or not given]
+    if isinstance(options.keep, list) and isinstance(changes.keep, list):
+        settled["keep"] = [*options.keep, *changes.keep]
+    return curves, options.model_copy(update=settled)
+
+
+def together(batches: Sequence[CurveSet]) -> CurveSet:
+    """A curve without a subject is its own, and one without a group is in a group without a name."""
+    return replace(
+        batches[0],
+        values=np.concatenate([each.values for each in batches]),
+        curve_ids=_distinct(each.curve_ids for each in batches),
+        durations=_durations(batches),
+        subjects=_distinct(each.subjects or each.curve_ids for each in batches),
+        groups=[name for each in batches for name in each.groups or [""] * len(each.values)],
+    )
 
 
 def _at_given_x(frozen: Frozen, curves: CurveSet) -> CurveSet:
     check_sizes(curves)
     curves = aligned(frozen, curves)
-    values = np.full((*curves.values.shape[:-1], len(frozen.given_x)), np.nan)
-    values[..., frozen.given_columns] = curves.values
-    return replace(curves, values=values)
+    return replace(curves, values=frozen.at_given_x(curves.values))
 
 
 def _durations(batches: Sequence[CurveSet]) -> Floats | None:

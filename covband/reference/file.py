@@ -36,6 +36,8 @@ class _Head(BaseModel):
     info: ReferenceInfo
     curve_ids: list[str]
     subject_ids: list[str] | None = None
+    not_good: list[tuple[str, str, str]] = []
+    """Each such curve's id, subject and group."""
     has_x: bool
     y_label: str | None
     arrays: dict[str, list[NonNegativeInt]]
@@ -78,11 +80,18 @@ def _pieces(frozen: Frozen) -> Iterator[Buffer]:
         arrays["sizes"] = frozen.sizes
         for number, own in enumerate(limits.of_channels):
             arrays |= _arrays_of(own, f"_{number}")
+    names = []
+    if others := frozen.not_good:
+        names = list(zip(others.curve_ids, others.subjects or (), others.groups or (), strict=True))
+        arrays["not_good"] = others.values
+        if others.durations is not None:
+            arrays["not_good_durations"] = others.durations
     head = _Head(
         format=frozen.format,
         info=frozen.info.model_copy(update={"sha256": ""}),
         curve_ids=list(frozen.curve_ids),
         subject_ids=frozen.subject_ids and list(frozen.subject_ids),
+        not_good=names,
         has_x=frozen.has_x,
         y_label=frozen.y_label,
         arrays={name: list(np.shape(array)) for name, array in arrays.items()},
@@ -136,7 +145,7 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
     for name, shape in head.arrays.items():
         arrays[name] = numbers[done : (done := done + math.prod(shape))].reshape(shape)
     if done != len(numbers) or not all(
-        np.isfinite(arrays[name]).all() for name in arrays.keys() - {"curves"}
+        np.isfinite(arrays[name]).all() for name in arrays.keys() - {"curves", "not_good"}
     ):
         raise ValueError
     if not 0 <= arrays["subjects"].min() <= arrays["subjects"].max() < len(head.curve_ids):
@@ -164,6 +173,7 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         y_label=head.y_label,
         subjects=arrays["subjects"].astype(np.intp),
         subject_ids=head.subject_ids,
+        not_good=_not_good(head, arrays) if head.not_good else None,
         learnt=tuple(arrays[f"learnt_{number}"] for number in range(steps)),
         judged_x=arrays["judged_x"],
         lowest=arrays["lowest"],
@@ -171,6 +181,13 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         sizes=arrays["sizes"] if channels > 1 else None,
         limits=limits,
     )
+
+
+def _not_good(head: _Head, arrays: dict[str, Floats]) -> CurveSet:
+    ids, subjects, groups = zip(*head.not_good, strict=True)
+    values = arrays["not_good"].reshape(len(ids), *arrays["curves"].shape[1:])
+    durations = None if head.info.usual_duration is None else arrays["not_good_durations"].reshape(len(ids))
+    return CurveSet(values, None, ids, subjects=subjects, groups=groups, durations=durations)
 
 
 def _check_parts(frozen: Frozen) -> None:

@@ -21,6 +21,7 @@ from covband.errors import InputError, refusal
 from covband.reference import file
 from covband.reference.alignment import refuse_cut_curves
 from covband.reference.cost import fit_cost
+from covband.reference.extending import together
 from covband.reference.frozen import Frozen, as_judged, without_gaps
 from covband.reference.not_good import (
     at_points_of,
@@ -191,6 +192,8 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
     info = frozen.info.model_copy(update={"left_out": left_out, "challenges": challenges, "picture": picture})
     warnings = notes_last([*about_not_good(info, far_curves), *info.warnings])
     info = info.model_copy(update={"warnings": warnings, "summary": reference_summary(info)})
+    if far.size or challenges:
+        frozen = replace(frozen, not_good=together([replace(far_curves, groups=None), plan.challenges]))
     checksum = file.checksum(replace(frozen, info=info))
     return replace(frozen, info=info.model_copy(update={"sha256": checksum}))
 
@@ -267,6 +270,7 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
         y_label=batch.y_label,
         subjects=plan.subjects,
         subject_ids=batch.subjects,
+        not_good=None,
         learnt=batch.history.learnt,
         judged_x=batch.positions,
         lowest=lowest,

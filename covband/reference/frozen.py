@@ -45,6 +45,8 @@ class Frozen:
     subjects: Integers
     subject_ids: Sequence[str] | None
     """For each curve, if its maker gave them. Format 1 has only the numbers."""
+    not_good: CurveSet | None
+    """For the next version: the challenges and, in a group without a name, the curves that were left out."""
     learnt: tuple[Floats, ...]
     judged_x: Floats
     """The points that come out of the steps and `x_exclude`."""
@@ -90,16 +92,19 @@ class Frozen:
         order = np.argsort(self.given_x, kind="stable")
         return order[np.searchsorted(self.given_x[order], self.x)]
 
+    def at_given_x(self, values: Floats) -> Floats:
+        spread = np.full((*values.shape[:-1], len(self.given_x)), np.nan)
+        spread[..., self.given_columns] = values
+        return spread
+
     def as_given(self) -> CurveSet:
         """The good curves, untreated, at `given_x`. They have no values at the points that were not kept."""
-        values = np.full((*self.curves.shape[:-1], len(self.given_x)), np.nan)
-        values[..., self.given_columns] = self.curves
         subjects = self.subject_ids and list(self.subject_ids)
         if self.format == 1 and self.info.subjects < self.info.curves:
             subjects = [str(number + 1) for number in self.subjects.tolist()]
         x = self.given_x.copy() if self.has_x else None
         return CurveSet(
-            values,
+            self.at_given_x(self.curves),
             x,
             list(self.curve_ids),
             subjects=subjects,
@@ -119,7 +124,7 @@ class Frozen:
         # A few curves fill a gap less well, but within the same bounds. The most gapped sets `most_missing`.
         rows = np.unique([0, len(self.curves) - 1, self._missing.argmax()])
         few = replace(self, curves=self.curves[rows], subjects=self.subjects[rows], curve_ids=())
-        return replace(few, subject_ids=None, limits=cast(Limits, None))
+        return replace(few, subject_ids=None, not_good=None, limits=cast(Limits, None))
 
     @cached_property
     def is_needed(self) -> Flags:

@@ -161,7 +161,7 @@ class Reference:
             curves: More good curves, as `check` takes them. With none, the same ones are fitted anew.
             x, curve_ids, subjects, read, progress: As for `check`. An id that is taken gets a number.
             label: By default, this one's.
-            **options: Those of `fit` that are to change, such as `level`. `exclude` names new curves.
+            **options: Those of `fit` that are to change, such as `level`. `exclude` names new or old curves.
 
         >>> reference = covband.Reference.fit("examples/good-spectra.csv", preprocess="snv")
         >>> reference.extend("examples/new-spectra.csv", exclude="new 4").info.curves

@@ -99,6 +99,25 @@ def test_an_extended_reference_is_the_one_that_all_its_curves_would_give():
         first.extend(new, X + 0.7)
 
 
+@pytest.mark.parametrize("subjects", [None, np.arange(66) // 2])
+def test_a_new_version_weighs_again_what_was_left_out_and_judges_the_challenges(subjects):
+    values, new = spectra(66), spectra(12, seed=5)
+    values[3] += bump(1200, 2)
+    values[60:] += np.linspace(0, 0.1, 6)[:, None] * bump(1100, 2)
+    values[63, 20] = np.nan
+    groups, options = np.repeat(list("abyz"), [30, 30, 2, 4]), {"good": ["a", "b"], "x_range": [1020, 1280]}
+    first = Reference.from_bytes(
+        Reference.fit(values, X, None, subjects, groups=groups, **options).to_bytes()
+    )
+    third = Reference.from_bytes(first.extend(new[:6], X).to_bytes()).extend(new[6:], X)
+    subjects = None if subjects is None else [*subjects, *range(100, 112)]
+    whole = Reference.fit(np.vstack([values, new]), X, None, subjects, groups=[*groups, *"a" * 12], **options)
+    assert [each.id for each in third.left_out] == [each.id for each in first.left_out] != []
+    assert (third.false_alarms, third.info.options) == (whole.false_alarms, whole.info.options)
+    assert [dict(each) for each in third.challenges] == [pytest.approx(dict(one)) for one in whole.challenges]
+    assert third.extend(exclude="4").left_out == third.extend(keep=first.left_out[0].id).left_out == []
+
+
 def test_a_drift_is_dated_from_itself_and_one_that_has_ended_is_none(reference):
     rng, errors, ended = np.random.default_rng(0), [], []
     for old in [10, 30, 150] * 20:
