@@ -1,6 +1,6 @@
-"""`covband analyze examples/curves.csv` from start to end, beside the same command of another installation.
+"""Commands from start to end, beside a Python that only imports NumPy, `scipy.linalg` and Pydantic.
 
-The two take turns, so that a machine whose speed drifts treats them alike.
+They take turns, so that a machine whose speed drifts treats them alike.
 """
 
 import argparse
@@ -8,39 +8,46 @@ import os
 import statistics
 import subprocess
 import sys
-import time
+import tempfile
 from pathlib import Path
 from resource import RUSAGE_CHILDREN, getrusage
 
 from benchmarks.studies import print_header, print_row
 
-EXAMPLE = Path(__file__).parents[1] / "examples/curves.csv"
+EXAMPLES = Path(__file__).parents[1] / "examples"
+COVBAND = Path(sys.executable).with_name("covband")
+IMPORTS = [sys.executable, "-c", "import numpy, scipy.linalg, pydantic"]
 
 
-def timed(program: Path) -> tuple[float, float]:
-    """The seconds of one run: by the clock, and of the processor."""
-    variables = {name: value for name, value in os.environ.items() if not name.startswith("COVBAND_")}
-    before, start = getrusage(RUSAGE_CHILDREN), time.perf_counter()
-    subprocess.run([program, "analyze", EXAMPLE], env=variables, stdout=subprocess.DEVNULL, check=True)
-    elapsed, after = time.perf_counter() - start, getrusage(RUSAGE_CHILDREN)
-    return elapsed, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+def timed(command: list[str | Path]) -> float:
+    """The processor time of one run on one thread, with bytecode cached as an installation has it."""
+    unwanted = ("COVBAND_", "PYTHONDONTWRITEBYTECODE")
+    variables = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
+    before = getrusage(RUSAGE_CHILDREN)
+    done = subprocess.run(command, env=variables | {"OPENBLAS_NUM_THREADS": "1"}, stdout=subprocess.DEVNULL)
+    after = getrusage(RUSAGE_CHILDREN)
+    # One of the example's samples fails its check.
+    assert done.returncode in (0, 5), command
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("other", type=Path, help="the other `covband` program, such as an earlier release's")
-    parser.add_argument("--runs", type=int, default=15)
-    arguments = parser.parse_args()
-    programs = Path(sys.executable).with_name("covband"), arguments.other
-    # The first run fills the caches of bytecode and of the disk.
-    _, *pairs = [[timed(program) for program in programs] for _ in range(1 + arguments.runs)]
-    print_header("The command line", "median time", "this version", "the other", "ratio")
-    for column, name in enumerate(("by the clock", "of the processor")):
-        ours, theirs = ([pair[side][column] for pair in pairs] for side in (0, 1))
-        ratio = statistics.median(own / other for own, other in zip(ours, theirs, strict=True))
-        print_row(
-            name, f"{statistics.median(ours):.2f} s", f"{statistics.median(theirs):.2f} s", f"{ratio:.2f}"
-        )
+    parser.add_argument("--runs", type=int, default=9)
+    runs = parser.parse_args().runs
+    print_header("The command line", "command", "time", "the imports", "ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        saved = Path(folder, "lot.covband")
+        timed([COVBAND, "reference", EXAMPLES / "good-spectra.csv", "--preprocess", "snv", "-o", saved])
+        commands: dict[str, list[str | Path]] = {
+            "check": [EXAMPLES / "new-spectra.csv", "--against", saved],
+            "analyze": [EXAMPLES / "curves.csv"],
+        }
+        for name, words in commands.items():
+            # The first run fills the caches of bytecode and of the disk.
+            _, *pairs = [(timed([COVBAND, name, *words]), timed([*IMPORTS])) for _ in range(1 + runs)]
+            ours, imports = map(statistics.median, zip(*pairs, strict=True))
+            print_row(name, f"{ours:.2f} s", f"{imports:.2f} s", f"{ours / imports:.1f}")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from importlib.util import find_spec
 from typing import Any, get_args
 
 import numpy as np
+from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
 from benchmarks.studies import print_header, print_row
@@ -42,6 +43,9 @@ class Job:
     """With detail that no spline follows, which takes the unsmoothed route."""
     repeats: int = 1
     groups: int = 1
+    channels: int = 1
+    serial: bool = False
+    """Each curve resembles the one before it, which the analysis finds and allows for."""
     include: tuple[str, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)
 
@@ -52,6 +56,8 @@ class Job:
             "rough": self.rough,
             f"{self.repeats} curves a subject": self.repeats > 1,
             f"{self.groups} groups": self.groups > 1,
+            f"{self.channels} channels": self.channels > 1,
+            "a run of alike curves": self.serial,
             "every part" if self.include == PARTS else ", ".join(self.include): self.include,
             ", ".join(f"{name} {value}" for name, value in self.options.items()): self.options,
         }
@@ -65,6 +71,10 @@ class Job:
         if self.rough:
             steps = _rng.standard_normal((self.curves, self.points + 2))
             values += steps[:, 2:] + steps[:, 1:-1] + steps[:, :-2]
+        if self.serial:
+            values = lfilter([1], [1, -0.6], values, axis=0)
+        if self.channels > 1:
+            values = np.stack([values + fresh_curves(self.curves, x) for _ in range(self.channels)], axis=1)
         if self.missing:
             values[_rng.random(values.shape) < self.missing] = np.nan
         subjects = rows // self.repeats if self.repeats > 1 else None
@@ -83,6 +93,8 @@ SLOWER_PATHS = [
     (Job(100, 700), Job(100, 700, repeats=4)),
     (Job(100, 700), Job(100, 700, uneven=True)),
     (Job(100, 700), Job(100, 700, rough=True)),
+    (Job(100, 700), Job(100, 700, serial=True)),
+    (Job(100, 700), Job(100, 700, channels=3)),
 ]
 GROWING = [
     Job(100, 200),
@@ -90,6 +102,8 @@ GROWING = [
     Job(400, 500, missing=0.01),
     Job(400, 500, repeats=4),
     Job(400, 250, groups=2),
+    Job(400, 250, serial=True),
+    Job(100, 100, channels=3, include=("cross",)),
     *(Job(400, 250, include=(part,)) for part in PARTS),
 ]
 EXTREMES = [Job(1_000_000, 10), Job(100_000, 100), Job(10, 1_000_000)]
