@@ -190,7 +190,7 @@ def _check_tests(batch: CurveSet, options: Options, span: float, max_lag: float)
                 "too_few_lags",
                 "/options/lag_count",
                 f"Fitting and testing the {spec.model} model takes at least {free + 2} lags."
-                " Raise lag_count, or set tests to [].",
+                " Raise lag_count, or test no models.",
             )
 
 

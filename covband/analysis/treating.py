@@ -81,15 +81,15 @@ def preprocess(
     return replace(treated, reading=reading)
 
 
-def treated_preview(curve_set: CurveSet, options: Options) -> Preview:
+def treated_preview(curve_set: CurveSet, options: Options, channel: int = 0) -> Preview:
     """Only the curves that are shown are treated, so that a preview stays quick."""
-    shown = preview(curve_set)
+    shown = preview(curve_set, channel)
     if not any(getattr(options, name) for name in TREATMENT):
         return shown
     kept = without_excluded(as_batch(curve_set), options.exclude)
     treated = _treated(kept.take(evenly_picked(len(kept.values), _PREVIEWED_CURVES)), options)
     y_label = treated_label(kept.x_label, shown.sample.y_label or kept.y_label, options.preprocess)
-    sample = preview(treated).sample.model_copy(update={"y_label": y_label})
+    sample = preview(treated, channel).sample.model_copy(update={"y_label": y_label})
     return shown.model_copy(update={"sample": sample, "preprocessing": treated.preprocessing})
 
 

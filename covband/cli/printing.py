@@ -16,7 +16,7 @@ from covband.render.figures.channels import channel_sections
 from covband.render.figures.description import Section, Table
 from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
-from covband.render.lookup import Renderable, doubts_and_notes, unit_name
+from covband.render.lookup import Renderable, doubts_and_notes, unit_name, wants_models, without_fits
 from covband.render.text import aligned, counted, percent, printable
 from covband.render.verdict_wording import distance_text, furthest_first, sample_name, time_text
 from covband.render.wording import LAYOUTS
@@ -133,7 +133,8 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         f"x from {data.x_min:.10g} to {data.x_max:.10g}: {settings.method} method, "
         f"{smoothing}, {settings.draws:,} draws."
     )
-    doubts, notes = _warnings(result, given)
+    with_models = wants_models(result) or "tests" in given
+    doubts, notes = _warnings(result if with_models else without_fits(result), given)
     tables = {part.key: lines for part in sections(result) if (lines := _tabulated(part))}
     blocks = [
         _findings(result.summary),
@@ -141,7 +142,7 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         how_read + _paragraph(analysed, indent=0),
         tables.pop("comparison", []),
         ["Covariance, with its simultaneous band", *_band_table(result)],
-        _tests(result),
+        _tests(result) if with_models else [],
         *tables.values(),
         _only_drawn(result, tables),
         notes,

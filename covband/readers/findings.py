@@ -130,12 +130,13 @@ def unique_ids(names: Sequence[str], log: ReadLog) -> list[str]:
     return ids
 
 
-def preview(curve_set: CurveSet) -> Preview:
-    """How the file was read, with enough of the curves to draw them."""
+def preview(curve_set: CurveSet, channel: int = 0) -> Preview:
+    """How the file was read, with enough of the curves, in one channel, to draw them."""
     assert curve_set.reading
+    channel %= len(curve_set.channels) or 1
     rows, x = evenly_picked(len(curve_set.values), _SHOWN_CURVES), curve_set.positions
     columns = np.argsort(x)[evenly_picked(len(x), _SHOWN_POINTS)]
-    shown = (curve_set.values[:, 0] if curve_set.channels else curve_set.values)[np.ix_(rows, columns)]
+    shown = (curve_set.values[:, channel] if curve_set.channels else curve_set.values)[np.ix_(rows, columns)]
     return Preview(
         **dict(curve_set.reading),
         curve_ids=list(curve_set.curve_ids),
@@ -144,7 +145,7 @@ def preview(curve_set: CurveSet) -> Preview:
         groups=curve_set.groups,
         sample=CurveSample(
             x=x[columns].tolist(),
-            y_label=next(iter(curve_set.channels), None),
+            y_label=curve_set.channels[channel] if curve_set.channels else None,
             curve_ids=[curve_set.curve_ids[row] for row in rows],
             curves=np.where(np.isfinite(shown), shown.astype(object), np.array(None)).tolist(),
             subjects=curve_set.subjects and [curve_set.subjects[row] for row in rows],

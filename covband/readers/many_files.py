@@ -194,9 +194,9 @@ def _batch_and_samples(singles: list[_File], batches: list[_File]) -> InputError
     new, good = (listed((file.name for file in files), 3) for files in (singles, batches))
     return ambiguous(
         f"There is a batch of curves in {good}, but only one curve in {new}, and an analysis compares "
-        "batches. To judge a new sample against good curves, make a reference of those with `covband "
-        "reference`, and then run `covband check` on the sample. In Python these are Reference.fit and its "
-        "check, and in the service /v1/references and its checks."
+        "batches. To judge a new sample against good curves, make a reference of those, and check the sample "
+        "against it. In Python that is Reference.fit and its check, in a shell `covband reference` and "
+        "`covband check`, and in the service /v1/references and its checks."
     )
 
 

@@ -48,7 +48,7 @@ class ReadPlan:
     """Where x is, with one curve a row. With `alternate`, every curve lies under its own."""
     not_curves: tuple[NotCurve, ...] = ()
     cells: dict[int, list[str]] = field(default_factory=dict, repr=False, compare=False)
-    """The first cells of the file's first rows and of the table's, by row from 1, to show to a person."""
+    """Both ends of the first and last rows of the file and the table, by row from 1, to show to a person."""
     cuts: list[dict[str, Any]] = field(default_factory=list, repr=False, compare=False)
     """Where the table looks like one long recording, the fixes that would cut it."""
 

@@ -18,6 +18,7 @@ from covband.readers.labels import names_groups
 from covband.readers.plan import ReadPlan, as_ranges
 from covband.readers.refusals import LIMIT_CODES, listed
 from covband.readers.table_choice import Attempt
+from covband.readers.tables.grid import SHOWN_COLUMNS
 from covband.readers.text.quantities import are_units, name_pattern
 from covband.schema.base import parse
 from covband.schema.reading import ReadOptions, SavedPlan
@@ -107,14 +108,14 @@ def _marks(options: dict[str, Any], log: ReadLog) -> list[str]:
 def _headings(plan: ReadPlan) -> list[list[str]]:
     """The start of each row of headings, or else of the row above the values. Numbers in them may change."""
     above = [row + 1 for row in plan.caption_rows] or [first - 1 for first in (plan.rows or ())[:1]]
-    rows = [plan.cells[row] for row in above if row in plan.cells]
+    rows = [plan.cells[row][:SHOWN_COLUMNS] for row in above if row in plan.cells]
     return [list(map(name_pattern, cells)) for cells in [row for row in rows if not are_units(row)] or rows]
 
 
 def has_headings(plan: ReadPlan, saved: SavedPlan) -> bool:
     """By their letters, since the separator of a file without numbers is unknown."""
     usual = [re.findall(r"[^\W\d]", str(row)) for row in saved.headings if any(map(str.isalpha, str(row)))]
-    return any(re.findall(r"[^\W\d]", str(cells)) in usual for cells in plan.cells.values())
+    return any(re.findall(r"[^\W\d]", str(row[:SHOWN_COLUMNS])) in usual for row in plan.cells.values())
 
 
 def common_plan(plans: Sequence[SavedPlan]) -> SavedPlan:

@@ -115,7 +115,7 @@ def _variation(arrays: dict[str, Floats], ending: str) -> Variation:
 
 def decode(content: bytes) -> Frozen:
     if not is_saved_reference(content):
-        detail = "This is not a saved reference. Make one from good curves with `covband reference`."
+        detail = "This is not a saved reference. Make one from good curves."
         raise InputError("not_a_reference", detail)
     body, stated = memoryview(content)[:-_CHECKSUM_BYTES], content[-_CHECKSUM_BYTES:]
     if hashlib.sha256(body).digest() != stated:

@@ -11,7 +11,7 @@ from covband.render.figures.comparison import comparison_plots
 from covband.render.figures.covariance import covariance_plot, gap_note, gap_plots
 from covband.render.figures.description import Plot
 from covband.render.figures.references import channel_plots, check_plots, reference_plots, trend_plots
-from covband.render.findings import findings, has_signal, spread_sentences, treatment_sentences
+from covband.render.findings import design_text, findings, has_signal, spread_sentences, treatment_sentences
 from covband.render.group_findings import group_headline
 from covband.render.lookup import Renderable, main_level
 from covband.render.text import percent
@@ -47,6 +47,8 @@ class Answer:
     stamp: Literal["pass", "fail"] | None = None
     channels: Sequence[Plot] = ()
     """A small figure for each channel, or for the first of very many."""
+    design: str = ""
+    """The numbers of subjects and of curves in each group, and any pairing."""
 
 
 def answer_of(shown: Renderable, colour_by: str | None = None) -> Answer:
@@ -60,7 +62,10 @@ def answer_of(shown: Renderable, colour_by: str | None = None) -> Answer:
         lines[:0] = [shown.change.summary] if shown.change else []
         return Answer(headline, lines, trend_plots(shown, colour_by), _TREND_NOTE)
     treatment = treatment_of(shown)
-    lines = [line for line in lines if line not in treatment]
+    # A summary that 0.3 stored has its own words for the read options.
+    lines = [
+        line for line in lines if line not in treatment and not line.startswith("The file was read with")
+    ]
     channels = channel_plots(shown)[:_MOST_SMALL_PLOTS]
     if isinstance(shown, ReferenceInfo):
         return Answer(headline, lines, reference_plots(shown), treatment=treatment, channels=channels)
@@ -79,7 +84,8 @@ def _of_a_batch(result: Result) -> Answer:
     figures.append(covariance_plot(result, with_models=False))
     caption = f"{band_note(result)} {gap_note(result)}".strip()
     leading, further = _split(found, _OF_A_BATCH)
-    return Answer(headline, leading, figures, caption, list(treatment_sentences(result)), gaps, further)
+    treatment = list(treatment_sentences(result))
+    return Answer(headline, leading, figures, caption, treatment, gaps, further, design=design_text(result))
 
 
 def _of_a_comparison(result: Result, comparison: Comparison) -> Answer:
@@ -87,11 +93,12 @@ def _of_a_comparison(result: Result, comparison: Comparison) -> Answer:
     margins = [found.pop(topic, "") for topic in ("variance_equivalence", "mean_equivalence")]
     found["margins"] = " ".join(margins).strip()
     # The first two are about the covariances and the means, in the order of their importance.
-    leading, further = _split(found, [*list(found)[:2], "margins", "dominant_curve", "odd_curves"])
+    leading, further = _split(found, ["margins", *list(found)[:2], "dominant_curve", "odd_curves"])
     headline, figures = group_headline(result, comparison), comparison_plots(result, comparison)
     caption = f"Each {percent(main_level(result))} band holds its whole true curve at once."
     caption += " Each p-value above a figure belongs to that figure alone."
-    return Answer(headline, leading, figures, caption, list(treatment_sentences(result)), further=further)
+    treatment, design = list(treatment_sentences(result)), design_text(result)
+    return Answer(headline, leading, figures, caption, treatment, further=further, design=design)
 
 
 def _of_channels(analysis: ChannelAnalysis) -> Answer:
@@ -104,6 +111,7 @@ def _of_channels(analysis: ChannelAnalysis) -> Answer:
         list(treatment_sentences(result)),
         further=rest[_MOST_FINDINGS:],
         channels=small_plots(analysis)[:_MOST_SMALL_PLOTS],
+        design=design_text(result, "samples"),
     )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from covband.render.findings import spread_sentences, treatment_sentences
-from covband.render.group_findings import group_findings, groups_named
+from covband.render.group_findings import group_findings, groups_named, margins_of, outside_the_margins
 from covband.render.lookup import dominant_curves, flagged_curves, main_band, rejects
 from covband.render.text import counted, in_a_row, listed, named, number
 from covband.render.units import Units
@@ -24,12 +24,13 @@ def mean_p_value(comparison: Comparison) -> float:
 
 
 def main_channel(analysis: ChannelAnalysis) -> ChannelResult:
-    """The one in which the groups differ most clearly, or else the one with the most odd samples."""
+    """The one that misses a margin or in which groups differ most, or else has the most odd samples."""
 
     def rank(channel: ChannelResult) -> list[float]:
         result = channel.result
         if result.comparison:
-            return sorted([mean_p_value(result.comparison), result.comparison.p_value])
+            p_values = sorted([mean_p_value(result.comparison), result.comparison.p_value])
+            return [not outside_the_margins(result), *p_values]
         return [-len(dominant_curves(result)), -len(flagged_curves(result))]
 
     return min(analysis.channels, key=rank)
@@ -66,18 +67,11 @@ def _of_groups(analysis: ChannelAnalysis, overall: ChannelComparison) -> Iterato
 
 
 def _margins(analysis: ChannelAnalysis) -> str:
-    settings = analysis.channels[0].result.settings
-    if not (settings.margin or settings.mean_margin):
+    if not (margins := list(margins_of(analysis.channels[0].result))):
         return ""
-    missed = [
-        each.name
-        for each in analysis.channels
-        for comparison in [each.result.comparison]
-        if comparison and any(False in (one.equivalent, one.mean_equivalent) for one in comparison.contrasts)
-    ]
-    if missed:
+    if missed := [each.name for each in analysis.channels if outside_the_margins(each.result)]:
         return f"The groups are not shown to lie within the margins in {listed(missed)}."
-    return "The groups lie within the margins in every channel."
+    return f"The groups lie within the margins in every channel, in {' and in '.join(margins)}."
 
 
 def _of_pairs(analysis: ChannelAnalysis) -> Iterator[str]:

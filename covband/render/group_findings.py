@@ -1,18 +1,20 @@
 """What a comparison of groups shows, in words. Where a test and a band disagree, they say so, and why."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from covband.render.lookup import at_level, main_level, rejects, significance, unit_name
-from covband.render.text import listed, named, number_beside, percent, range_text
+from covband.render.text import counted, in_a_row, listed, named, number_beside, percent, range_text
 from covband.render.units import Units
 from covband.render.wording import p_value_text
 from covband.schema.comparison import Comparison, Contrast, TestedCurve
 from covband.schema.result import Result
-from covband.stats.arrays import Floats
+from covband.stats.arrays import Floats, runs_of
 
 _NOT_PROOF = "Take that as a sign, not as proof."
+_MOST_STRETCHES = 2
 
 
 def group_findings(result: Result, comparison: Comparison) -> dict[str, str]:
@@ -36,6 +38,12 @@ def group_headline(result: Result, comparison: Comparison) -> str:
     groups = groups_named(comparison)
     subject = groups[0].upper() + groups[1:]
     in_mean, in_spread = bool(_differing_means(result, comparison)), rejects(result, comparison.p_value)
+    if verdict := _equivalence_verdict(result, comparison):
+        if in_mean and not result.settings.mean_margin:
+            return f"{verdict} The means differ, and have no margin."
+        if in_spread and not result.settings.margin:
+            return f"{verdict} They differ in how they vary, which has no margin."
+        return verdict
     if in_mean and in_spread:
         return f"{subject} differ in their mean, and in how they vary."
     if in_spread:
@@ -50,6 +58,30 @@ def group_headline(result: Result, comparison: Comparison) -> str:
     return f"There is no clear difference between {groups}. That does not show that they are alike."
 
 
+def _equivalence_verdict(result: Result, comparison: Comparison) -> str:
+    if not (margins := margins_of(result)):
+        return ""
+    contrasts, reference = comparison.contrasts, named(comparison.reference)
+    missed = [what for what, field in margins.items() if not all(getattr(each, field) for each in contrasts)]
+    groups = [each.group for each in outside_the_margins(result) or contrasts]
+    subject = f"{listed(groups)} {'are' if len(groups) > 1 else 'is'}"
+    if not missed:
+        return f"{subject} shown to be equivalent to {reference} in {' and in '.join(margins)}."
+    met = "".join(f" The margin for the {what} is met." for what in margins if what not in missed)
+    return f"{subject} not shown to be equivalent to {reference} in {' or in '.join(missed)}.{met}"
+
+
+def margins_of(result: Result) -> dict[str, str]:
+    """What has a margin, and the field of a contrast that says whether it is met."""
+    mean = {"mean": "mean_equivalent"} if result.settings.mean_margin else {}
+    return mean | ({"overall variance": "equivalent"} if result.settings.margin else {})
+
+
+def outside_the_margins(result: Result) -> list[Contrast]:
+    contrasts = result.comparison.contrasts if result.comparison else []
+    return [each for each in contrasts if False in (each.equivalent, each.mean_equivalent)]
+
+
 def groups_named(comparison: Comparison) -> str:
     if len(comparison.contrasts) > 1:
         return f"the {len(comparison.groups)} groups"
@@ -58,6 +90,17 @@ def groups_named(comparison: Comparison) -> str:
 
 def clearest_in_covariance(comparison: Comparison) -> Contrast:
     return min(comparison.contrasts, key=lambda each: (each.p_value, -_distance_from_1(each)))
+
+
+def furthest_in_variance(comparison: Comparison) -> Contrast:
+    """The one that needs the widest margin."""
+    return max(comparison.contrasts, key=lambda each: max(map(abs, _log_interval(each))))
+
+
+def furthest_in_mean(comparison: Comparison) -> Contrast:
+    bands = {each.group: each.mean_difference.bands[0] for each in comparison.contrasts}
+    reach = {group: np.abs(np.array([band.lower, band.upper])).max() for group, band in bands.items()}
+    return max(comparison.contrasts, key=lambda each: reach[each.group])
 
 
 def clearest_in_mean(result: Result, comparison: Comparison) -> Contrast:
@@ -101,9 +144,13 @@ def _range(result: Result, contrast: Contrast) -> str:
 
 def _distance_from_1(contrast: Contrast) -> float:
     """In logs, of the nearer end of the variance ratio's interval. It is negative if that includes 1."""
-    ratio = contrast.variance_ratio
+    lower, upper = _log_interval(contrast)
     # Between paired copies the interval has no width, and may miss by rounding alone.
-    return max(math.log(ratio.lower or 1e-300), -math.log(ratio.upper or 1e300)) - 1e-9
+    return max(lower, -upper) - 1e-9
+
+
+def _log_interval(contrast: Contrast) -> tuple[float, float]:
+    return math.log(contrast.variance_ratio.lower or 1e-300), math.log(contrast.variance_ratio.upper or 1e300)
 
 
 def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str:
@@ -119,10 +166,8 @@ def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str
         )
     along_x = contrast.variance_ratio_along_x
     if rejects(result, along_x.p_value):
-        clearest = int(_distance_from_null(result, along_x, is_ratio=True).argmax())
-        position = Units.of(result).position(along_x.x[clearest])
-        ratio = number_beside(along_x.estimate[clearest], [1], 2)
-        text += f" The difference is clearest at {position}, where the ratio is {ratio}."
+        where = _stretches(result, along_x, _factor_text, null=1)
+        text += f" The variance of {named(contrast.group)} is {where}."
     if rejects(result, contrast.correlation_difference.p_value):
         text += " The correlation differs too."
     return text
@@ -183,16 +228,15 @@ def _differing_means(result: Result, comparison: Comparison) -> list[Contrast]:
 
 
 def _means(result: Result, comparison: Comparison) -> str:
-    if _differing_means(result, comparison):
+    if differing := _differing_means(result, comparison):
         largest = clearest_in_mean(result, comparison)
         units, curve = Units.of(result), largest.mean_difference
-        clearest = int(_distance_from_null(result, curve).argmax())
-        difference, position = curve.estimate[clearest], units.position(curve.x[clearest])
-        side = "above" if difference > 0 else "below"
+        where = _stretches(result, curve, lambda size: units.value(abs(size)))
+        others = listed([each.group for each in differing if each is not largest])
+        also = f" The mean differs for {others} too." if others else ""
         return (
-            f"The means differ ({p_value_text(result, curve.p_value)}), most clearly at {position},"
-            f" where {named(largest.group)} lies {units.value(abs(difference))} {side}"
-            f" {named(comparison.reference)}."
+            f"The means differ ({p_value_text(result, curve.p_value)}). Compared with"
+            f" {named(comparison.reference)}, {named(largest.group)} is {where}.{also}"
         )
     evidence = p_value_text(result, min(each.mean_difference.p_value for each in comparison.contrasts))
     if remedy := _too_few_draws(result, comparison):
@@ -206,6 +250,33 @@ def _means(result: Result, comparison: Comparison) -> str:
             f" the test allows for {len(comparison.contrasts)} comparisons, and a band does not."
         )
     return f"No difference in the mean is shown ({evidence})."
+
+
+def _factor_text(ratio: float) -> str:
+    return f"a factor of {number_beside(max(ratio, 1 / max(ratio, 1e-300)), [1], 2)}"
+
+
+def _stretches(result: Result, curve: TestedCurve, write: Callable[[float], str], null: float = 0) -> str:
+    """Where the band lies above `null` and where below, each with its peak. The largest comes first."""
+    units, estimate = Units.of(result), np.array(curve.estimate)
+    distance = _distance_from_null(result, curve, is_ratio=bool(null))
+    size = np.abs(np.log(np.maximum(estimate, 1e-300)) if null else estimate)
+    # A band that was widened after its test may only come near to `null`.
+    is_shown = (distance > 0) | (distance == distance.max())
+    sides = {}
+    for word, is_on_this_side in (("higher", estimate > null), ("lower", estimate < null)):
+        runs = runs_of(is_shown & is_on_this_side)
+        peaks = {first + int(size[first : last + 1].argmax()): (first, last) for first, last in runs}
+        ranked = sorted(peaks, key=lambda peak: -size[peak])
+        places = [
+            f"{units.interval(*(curve.x[end] for end in peaks[peak]))} (by up to {write(estimate[peak])})"
+            for peak in ranked[:_MOST_STRETCHES]
+        ]
+        if rest := ranked[_MOST_STRETCHES:]:
+            places.append(f"in {counted(len(rest), 'other place')}")
+        if ranked:
+            sides[f"{word} {in_a_row(places)}"] = size[ranked[0]]
+    return ", and ".join(sorted(sides, key=lambda side: -sides[side]))
 
 
 def _variance_equivalence(result: Result, comparison: Comparison) -> str:

@@ -6,18 +6,26 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from pydantic_core import to_json
 
+from covband.errors import InputError
 from covband.render.answer import Answer, answer_of
 from covband.render.figures.channels import channel_sections, single_sections
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
-from covband.render.lookup import Renderable, doubts_and_notes, main_band, unit_name
-from covband.render.svg import figure_svg, row_svgs, to_svg
-from covband.render.table import parts_of
+from covband.render.lookup import (
+    Renderable,
+    doubts_and_notes,
+    main_band,
+    unit_name,
+    wants_models,
+    without_fits,
+)
+from covband.render.svg import figure_svg, row_svgs, to_svg, whole_svg
+from covband.render.table import figure_csv, parts_of
 from covband.render.text import aligned, listed, number, percent, printable
 from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, reading_notes, verdicts
@@ -159,11 +167,16 @@ def _of_a_check(check: Check, reading: Reading | None, withdrawn: Sequence[Withd
     }
 
 
-def web_view(result: Renderable, colour_by: str | None = None, channel: str | None = None) -> bytes:
-    """What the web client shows, as JSON, so that it agrees with the plot and the report."""
+def web_view(
+    result: Renderable, colour_by: str | None = None, channel: str | None = None, figure: str | None = None
+) -> bytes:
+    """What the web client shows, as JSON, so that it agrees with the plot and the report.
+
+    Or one `figure` of that as a file, named by its row in the answer or its section: `tests-0.csv`.
+    """
     if isinstance(result, ChannelAnalysis):
         result = next((each.result for each in result.channels if each.name == channel), result)
-    view: dict[str, object] = {"answer": answer_of(result, colour_by)}
+    view: dict[str, Any] = {"answer": answer_of(result, colour_by)}
     if isinstance(result, Trend):
         view["points"] = [{**dict(each), "distance": distance_text(each.distance)} for each in result.points]
         view["checked"], view["next_cursor"] = result.checked, result.next_cursor
@@ -182,7 +195,18 @@ def web_view(result: Renderable, colour_by: str | None = None, channel: str | No
         }
     if isinstance(result, ChannelAnalysis):
         view |= {"sections": list(channel_sections(result)), "tables": parts_of(result)}
+    if figure:
+        return _figure_file(view["answer"], view.get("sections", []), figure).encode()
     return to_json(view, inf_nan_mode="null")
+
+
+def _figure_file(answer: Answer, parts: Sequence[Section], wanted: str) -> str:
+    rows = {"answer": answer.figures, "tests": answer.tests, "small": answer.channels}
+    for key, figures in (rows | {each.key: each.figures for each in parts}).items():
+        for at, figure in enumerate(figures):
+            if write := {f"{key}-{at}.csv": figure_csv, f"{key}-{at}.svg": whole_svg}.get(wanted):
+                return write(figure)
+    raise InputError("no_such_part", "The result has no such figure.")
 
 
 def notebook_html(result: Renderable) -> str:
@@ -201,7 +225,7 @@ def plain_text(result: Result) -> str:
         f"C(0) = {number(result.covariance[0])}, {percent(band.level)} band {number(band.lower[0])} to "
         f"{number(band.upper[0])}; {len(result.lags)} lags up to {number(result.lags[-1])}",
     ]
-    doubts, notes = doubts_and_notes(result)
+    doubts, notes = doubts_and_notes(result if wants_models(result) else without_fits(result))
     parts = (*result.settings.include, "replicates", "comparison")
     lists = {
         "Warnings": [warning.code for warning in doubts],

@@ -4,12 +4,14 @@ import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from covband.curves import CurveSet
 from covband.errors import InputError
+from covband.render.figures.description import HeatMap, Plot
 from covband.render.lookup import Renderable
 from covband.render.text import numbered, printable
 from covband.schema import ChannelAnalysis, Check, Comparison, Curve, Interval, ReferenceInfo, Result, Trend
@@ -46,6 +48,25 @@ def to_csv(result: Renderable, part: str = "lags") -> str:
 
 def trend_csv(points: Sequence[TrendPoint]) -> str:
     return _table(_trend(points))
+
+
+def figure_csv(figure: Plot | HeatMap) -> str:
+    """The numbers that a figure shows. Each column of x is followed by the series that are drawn at it."""
+    x_name = figure.x.name or figure.x.title
+    if isinstance(figure, HeatMap):
+        first, second = np.meshgrid(figure.points, figure.points)
+        grids = {f"{x_name} across": first, f"{x_name} up": second, **figure.panels}
+        return _table({name: np.ravel(np.asarray(grid)).tolist() for name, grid in grids.items()})
+    blocks: dict[tuple[float, ...], list[list[object]]] = {}
+    for series in (each for each in figure.series if each.rows):
+        columns = blocks.setdefault(tuple(series.x), [[x_name, *series.x]])
+        name = ": ".join(filter(None, [figure.y.name or figure.y.title, series.name]))
+        names = numbered([name] * len(series.rows), ", ")
+        if series.kind == "area":
+            names = [f"{name}, lower", f"{name}, upper"]
+        columns += [[head, *row] for head, row in zip(names, series.rows, strict=True)]
+        columns += [["Which", *series.notes]] * bool(series.notes)
+    return _lines(zip_longest(*(column for columns in blocks.values() for column in columns)))
 
 
 def curves_csv(curves: CurveSet) -> str:

@@ -113,5 +113,5 @@ def listed(names: Sequence[str], most: int = 3, among: Sequence[str] = (), lette
     return in_a_row(shown)
 
 
-def in_a_row(phrases: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
+def in_a_row(phrases: Sequence[str], joint: str = "and") -> str:
+    return f" {joint} ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))

@@ -1,11 +1,12 @@
 """What preprocessing did, in words, and what the treated values are called."""
 
-import json
+import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from covband.render.text import in_a_row, number, printable, shortened
+from covband.render.text import in_a_row, named, number, printable, shortened
 from covband.render.units import name_and_unit, unit_of
 from covband.schema import Options, ReferenceOptions
 from covband.schema.base import quoted
@@ -15,19 +16,25 @@ from covband.schema.reading import Reading, ReadRecord
 from covband.stats.arrays import Floats
 
 # These choose or change values. The others only say how the file is laid out.
-_CHOOSING_READ_OPTIONS = {
-    "sheet",
-    "table",
-    "columns",
-    "ignore_columns",
-    "ignore_files",
-    "per_file",
-    "rows",
-    "where",
-    "missing",
-    "align",
-    "cut",
+_CHOICES = {
+    "sheet": "Only sheet {} was read.",
+    "table": "Only table {} was read.",
+    "columns": "The values were taken from column {}.",
+    "ignore_columns": "Column {} was set aside.",
+    "ignore_files": "The files that match {} were set aside.",
+    "per_file": "Separate read options were given for {}.",
+    "rows": "Only the rows {} were read.",
+    "where": "Only the rows where {} were read.",
+    "missing": "Missing values were taken to be written as {}.",
+    "align": "The curves were {}.",
+    "cut": "The recording was cut {}.",
 }
+_ALIGNED = {
+    "interpolate": "interpolated on to one grid of x",
+    "stretch": "each stretched in x, to run from 0 to 100",
+}
+_TO_THE_END = 10**9
+_MOST_NAMED = 6
 
 
 def treated_label(x_label: str | None, y_label: str | None, steps: Sequence[StepSpec]) -> str | None:
@@ -84,9 +91,35 @@ def dependence_text(found: Dependence | None) -> str:
 
 def reading_choices(reading: Reading | ReadRecord | None) -> str:
     """The read options that chose among the file's values, if there were any."""
-    given = [
-        f"{name} {shortened(json.dumps(value, ensure_ascii=False), 60)}"
-        for name, value in (reading.options if reading else {}).items()
-        if name in _CHOOSING_READ_OPTIONS
+    given = reading.options if reading else {}
+    return " ".join(_choice(name, value) for name, value in given.items() if name in _CHOICES and value)
+
+
+def _choice(name: str, value: Any) -> str:
+    sentence, words = _CHOICES[name], _items(value)
+    match name, value:
+        case "rows", [int(first), int(last)]:
+            words = f"from {first} on" if last >= _TO_THE_END else f"from {first} to {last}"
+        case "where", dict():
+            words = in_a_row([f"{named(column)} is {_items(each, 'or')}" for column, each in value.items()])
+        case "align", str():
+            words = _ALIGNED.get(value, words)
+        case "cut", {"every": str() | int() | float() as length}:
+            words = f"into pieces of {length}"
+        case "cut", {"at": events}:
+            words = f"into cycles at {_items(events)}"
+        case "columns" | "ignore_columns", _ if " and " in words or " to " in words:
+            sentence = sentence.replace("olumn", "olumns").replace(" was ", " were ")
+    return printable(sentence.format(words))
+
+
+def _items(value: Any, joint: str = "and") -> str:
+    """Names stand in quotes, and positions do not."""
+    items = list(value) if isinstance(value, list | dict) else [value]
+    words = [
+        named(each)
+        if isinstance(each, str) and not re.fullmatch(r"#\d+(:#\d+)?", each)
+        else shortened(str(each).replace("#", "").replace(":", " to "), 30)
+        for each in items[:_MOST_NAMED]
     ]
-    return printable(f"The file was read with {'; '.join(given)}.") if given else ""
+    return in_a_row(words + [f"{len(items) - _MOST_NAMED:,} more"] * (len(items) > _MOST_NAMED), joint)

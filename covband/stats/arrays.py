@@ -88,3 +88,9 @@ def pair_indices(count: int) -> tuple[Integers, Integers]:
     """The two rows behind each of `pair_products`."""
     offsets, second = np.triu_indices(count)
     return second - offsets, second
+
+
+def runs_of(chosen: Flags) -> Integers:
+    """A row for each run of chosen points, with the index of its first and of its last."""
+    changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
+    return np.column_stack([changes[::2], changes[1::2] - 1])

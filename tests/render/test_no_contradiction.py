@@ -161,6 +161,15 @@ def test_the_answer_loses_no_finding_and_agrees_with_its_figures(seed):
     for figure in answer.tests:
         assert (": rejected" in figure.title) == any(series.kind == "spans" for series in figure.series)
     if comparison := result.comparison:
+        contrasts, settings = comparison.contrasts, result.settings
+        are_met = all(each.equivalent and each.mean_equivalent for each in contrasts)
+        assert "equivalent to" in answer.headline
+        assert ("not shown" not in answer.headline) == are_met
+        reach = np.abs(answer.figures[2].series[0].rows).max()
+        if len(settings.levels) == 1:
+            assert (reach < settings.mean_margin) == all(each.mean_equivalent for each in contrasts)
+        no_margins = settings.model_copy(update={"margin": None, "mean_margin": None})
+        answer = answer_of(result.model_copy(update={"settings": no_margins}))
         shown = answer.headline.partition(". ")[0] if " differ in " in answer.headline else ""
         assert ("how they vary" in shown) == (comparison.p_value <= alpha)
         means = min(each.mean_difference.p_value for each in comparison.contrasts)

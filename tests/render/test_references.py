@@ -107,7 +107,7 @@ def test_a_reference_says_which_rows_of_its_file_it_took(tmp_path):
     points = ",".join(map(str, range(len(spectra(1)[0]))))
     (tmp_path / "all.csv").write_text("\n".join([f"id,kind,{points}", *rows]))
     made = Reference.fit(tmp_path / "all.csv", read={"where": {"kind": ["good"]}})
-    assert answer_of(made.info).treatment == ['The file was read with where {"kind": ["good"]}.']
+    assert answer_of(made.info).treatment == ["Only the rows where “kind” is “good” were read."]
 
 
 def test_a_drift_is_shaded_from_the_curve_that_the_words_name(reference):

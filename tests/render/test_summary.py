@@ -87,7 +87,7 @@ def test_groups_come_first_with_how_much_and_where(complete):
     assert ratio == pytest.approx(complete.comparison.contrasts[0].variance_ratio.estimate, rel=0.01)
     assert 1 < low < ratio < high
     assert "is not shown to be within a factor of 1.5" in complete.summary
-    assert figures("most clearly at 500 nm, where “-<b>new$_$” lies # mV above “old”", complete.summary) == [
+    assert figures("“-<b>new$_$” is higher at 500 nm (by up to # mV)", complete.summary) == [
         pytest.approx(12, abs=2)
     ]
     assert "“=c7”" in complete.summary

@@ -6,6 +6,8 @@ import pytest
 
 from covband import InputError, analyze, read_curves
 from covband.render import to_html
+from covband.render.treatment import reading_choices
+from covband.schema.reading import ReadRecord
 
 BATCHES = Path(__file__).parents[2] / "examples" / "two-batches.csv"
 QUICK = {"tests": [], "draws": 200, "lag_count": 6}
@@ -24,7 +26,7 @@ def test_the_record_alone_repeats_a_run_with_read_options():
     result = analyze(BATCHES, read={"where": {"batch": "new"}}, **QUICK)
     assert result.data.curves == 40
     assert result.reading.options == {"where": {"batch": ["new"]}}
-    assert 'The file was read with where {"batch": ["new"]}.' in result.summary
+    assert "Only the rows where “batch” is “new” were read." in result.summary
     assert "<dt>where</dt>" in to_html(result)
     assert analyze(BATCHES, read=result.reading.options, **dict(result.options)) == result
     assert read_curves(BATCHES, layout="rows").reading.options == {"layout": "rows"}
@@ -35,3 +37,23 @@ def test_read_takes_only_read_options_and_only_for_a_path(curves, read):
     with pytest.raises(InputError) as caught:
         analyze(curves, read=read)
     assert caught.value.errors[0].pointer.startswith("/read")
+
+
+@pytest.mark.parametrize(
+    ("read", "words"),
+    [
+        (
+            {"align": "stretch", "layout": "long"},
+            "The curves were each stretched in x, to run from 0 to 100.",
+        ),
+        ({"columns": ["#3:#14"]}, "The values were taken from columns 3 to 14."),
+        ({"ignore_columns": ["fat"]}, "Column “fat” was set aside."),
+        ({"ignore_columns": ["fat", 2]}, "Columns “fat” and 2 were set aside."),
+        ({"rows": [4, 10**9], "sheet": 2}, "Only the rows from 4 on were read. Only sheet 2 was read."),
+        ({"where": {"lot": ["A", "B"]}}, "Only the rows where “lot” is “A” or “B” were read."),
+        ({"cut": {"every": "1d"}}, "The recording was cut into pieces of 1d."),
+        ({"cut": {"at": "heel"}}, "The recording was cut into cycles at “heel”."),
+    ],
+)
+def test_read_options_are_told_in_plain_words(read, words):
+    assert reading_choices(ReadRecord(file_sha256="0" * 64, options=read)) == words

@@ -80,6 +80,18 @@ def analyse(page):
     return answered(page)
 
 
+def assert_fits_the_screen(page):
+    expect(page.locator(".answer .chart:not(:has(svg))")).to_have_count(0)
+    assert page.evaluate("scrollY") == 0
+    expect(page.locator("#result .answer")).to_be_in_viewport(ratio=1)
+
+
+def downloaded(page, name):
+    with page.expect_download() as download:
+        click(page, name)
+    return download.value.path().read_bytes().decode()
+
+
 def chart(page, title):
     return page.get_by_role("application", name=title).filter(visible=True)
 

@@ -49,9 +49,15 @@ def test_a_drop_of_one_file_of_several_or_of_a_folder(page, server, spectra, tmp
     drop(page, *sorted(spectra.iterdir())[:7])
     expect(page.locator("#reading")).to_contain_text("7 curves of 12 points, from 7 files")
     assert page.text_content("#curl").count("-F 'file=@leaf_") == 7
+    assert re.search(r"label=leaf_1.dpt, leaf_\d+.dpt and 5 others", page.text_content("#curl"))
 
     (spectra / ".DS_Store").write_bytes(b"\0\1")
-    drop(page, spectra)
+    held = []
+    page.route("**/web/preview", lambda route: held.append(route), times=1)
+    with page.expect_request("**/web/preview"):
+        drop(page, spectra)
+    expect(page.locator("#file-progress"), "a folder shows that it is being read").to_be_visible()
+    held[0].continue_()
     expect(page.locator("#reading")).to_contain_text("120 curves of 12 points, from 120 files")
     job = server.http.get(f"/v1/jobs/{analyse(page)}").json()
     assert (job["label"], job["result"]["data"]["curves"]) == ("leaves", 120)
@@ -65,8 +71,9 @@ def test_a_refusals_fix_is_one_click(page, spectra):
     expect(page.locator("#read-error")).to_contain_text("leaf_5")
     expect(page.locator("#read-error")).to_contain_text("“Align”")
     expect(page.locator("#read-error")).not_to_contain_text("read option")
-    page.locator("#read-error button").first.click()
+    page.locator("#read-error button").first.press("Enter")
     expect(page.locator("#reading")).to_contain_text("120 curves")
+    expect(page.locator("#run")).to_be_focused()
     expect(page.locator("#read-count")).to_have_text("1 set")
 
 
@@ -124,17 +131,17 @@ def test_a_refused_file_is_settled_by_pointing(page, server):
     pick_file(page, "bare.csv", text)
     expect(page.locator("#read-error")).not_to_be_empty()
 
-    def mark(tool, cell, sets, **how):
+    def mark(tool, cell, sets):
         page.locator("#corner").get_by_label(tool, exact=True).check()
-        page.locator(f"#cell-{cell}").click(**how)
+        page.locator(f"#cell-{cell}").click()
         expect(page.locator("#corner")).to_have_attribute("data-read", re.compile(re.escape(sets)))
 
     field(page, "a row").check()
     expect(page.locator("#corner")).to_have_attribute("data-read", re.compile("rows"))
     mark("x", "2-5", '"header_row":2')
     mark("Ids", "4-1", '"id_columns":["#1"]')
-    mark("Values", "4-3", '"columns":["#3:#14"]')
-    mark("Values", "4-13", '"columns":["#3:#13"]', modifiers=["Shift"])
+    mark("First value", "4-3", '"columns":["#3:#14"]')
+    mark("Last column", "6-13", '"columns":["#3:#13"]')
     field(page, "Leave out").check()
     page.locator("#cell-4-13").focus()
     for key in ("ArrowLeft", "ArrowDown", "Enter"):
@@ -154,6 +161,23 @@ def test_a_refused_file_is_settled_by_pointing(page, server):
         table[3:, columns].tolist(),
         table[1, columns].tolist(),
     )
+
+    head, *rows = curves_text().splitlines()
+    load_curves(page, "\n".join([head, *rows, *(f"t{row}" for row in rows)]))
+    unfold(page, "Point at")
+    mark("Last row", "47-2", '"rows":[2,47]')
+    mark("First value", "4-3", '"rows":[4,47]')
+    expect(page.locator("#curves-chart .chart"), "x stays").to_have_accessible_name(
+        re.compile("^44 curves, for x from 410 to 590")
+    )
+    mark("Leave out", "4-21", '"ignore_columns":["#21"]')
+    marks = page.text_content("#read-json")
+    ask(page, "Is this")
+    expect(page.locator("#question")).to_contain_text("Is this")
+    ask(page, "Do these")
+    page.reload()
+    expect(page.locator("#reading")).to_contain_text("44 curves of 18 points")
+    expect(page.locator("#read-json"), "the file and its marks outlast both").to_have_text(marks)
 
 
 def test_each_choice_of_a_refusal_is_a_button_and_none_has_the_focus(page, server):
@@ -179,6 +203,20 @@ def test_a_recording_is_cut_as_typed(page):
         field(page, "Cut").press("Enter")
         expect(page.locator("#reading")).to_contain_text(shape)
 
+    rows = (
+        f"2030-01-{1 + at // 24:02} {at % 24:02}:00,{at % 7},{y:.3f},{-y:.1f}\n"
+        for at, y in enumerate(values)
+    )
+    pick_file(page, "plate.csv", "time,Fx,Fy,Fz\n" + "".join(rows))
+    page.locator("#cell-5-3").click()
+    expect(page.locator("#read-json"), "a click takes one channel").to_have_text('{"columns":["#3"]}')
+    expect(page.locator("#read-error")).to_contain_text("one curve")
+    page.evaluate("document.getElementById('read-details').open = true")
+    for typed, told in (("1d", "10 curves"), ("daily", "such as 1d"), ("every = 12 hours", "20 curves")):
+        field(page, "Cut").fill(typed)
+        field(page, "Cut").press("Enter")
+        expect(page.locator("#reading, .fault").filter(has_text=told)).to_be_visible()
+
 
 def test_a_number_names_a_heading_and_a_hash_a_position(page):
     load_curves(page)
@@ -197,15 +235,23 @@ def test_a_file_without_curves_gets_the_readers_reason(page):
 
 def test_curves_are_left_out_by_click_and_by_list(page, server):
     pick_example(page, "Outlier")
+    click(page, "Add a step")
+    field(page, "Step 1").select_option("center")
+    expect(page.locator("#curves-chart:not(.stale) .treatment")).to_contain_text("cent")
+    page.locator("#curves-chart .chart").press("+")
     drifting = page.locator("#curves-chart .curve").nth(11)
     x, y = drifting.evaluate("""(path) => {
-      const nearTheEnd = path.getPointAtLength(0.97 * path.getTotalLength());
-      const { x, y } = nearTheEnd.matrixTransform(path.getScreenCTM());
+      const nearTheEdge = path.getPointAtLength(0.72 * path.getTotalLength());
+      const { x, y } = nearTheEdge.matrixTransform(path.getScreenCTM());
       return [x, y];
     }""")
     page.mouse.move(x, y)
     expect(page.locator("#curves-chart .tooltip")).to_contain_text("curve12: ")
-    page.mouse.click(x, y)
+    for left_out in (1, 0, 1):
+        page.mouse.click(x, y)
+        expect(page.locator("#curves-chart:not(.stale) .curve:not(.pointed)")).to_have_count(30)
+        expect(page.locator("#curves-chart .excluded")).to_have_count(left_out)
+    expect(page.get_by_role("button", name="Show all"), "the zoom stays").to_be_visible()
     unfold(page, "Leave curves out")
     expect(field(page, "curve12")).to_be_checked()
     field(page, "Find a curve").fill("curve3")

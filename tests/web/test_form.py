@@ -24,7 +24,7 @@ def test_every_option_has_a_field_with_the_schemas_help(page):
         for name, declared in model.model_fields.items():
             place = page.locator(f'[data-pointer="/{part}/{name}"]')
             expect(place).to_have_count(1)
-            if name not in ("exclude", "preprocess"):
+            if name not in ("exclude", "preprocess", "pairs"):
                 expect(place).to_contain_text(max(re.split(r"`.*?`|\w+_\w+", declared.description), key=len))
     expect(page.locator('[data-pointer="/options/lag_count"]')).to_contain_text("from 0 to “Max lag”")
     assert "`" not in page.text_content("main")
@@ -103,6 +103,7 @@ def test_steps_come_from_the_schema_and_are_previewed_on_the_curves(page, server
     assert result["settings"]["preprocess"] == [{"step": "savgol", "window": 11, "order": 2, "derivative": 1}]
     assert result["settings"]["x_exclude"] == [[450, 470], [500, 510]]
     expect(page.locator(".answer .treatment")).to_contain_text(result["preprocessing"]["description"])
+    expect(page.locator("#result dl").first).to_contain_text("savgol (window 11, order 2, derivative 1)")
 
 
 def test_errors_stand_at_their_fields(page):

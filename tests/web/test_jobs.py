@@ -26,6 +26,9 @@ def enter_key(page, key):
 def test_a_link_reopens_a_job_until_it_is_deleted(page, visit):
     load_curves(page)
     field(page, "Label").fill("first")
+    field(page, "x to leave out").fill("450 to 470")
+    unfold(page, "Leave curves out")
+    field(page, "s3").check()
     analyse(page)
     click(page, "Copy link")
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
@@ -42,10 +45,24 @@ def test_a_link_reopens_a_job_until_it_is_deleted(page, visit):
 
     other = visit(link)
     expect(other.locator("#job-title")).to_contain_text("first")
+    click(other, "Use these settings")
+    load_curves(other)
+    expect(field(other, "x to leave out")).to_have_value("450 to 470")
+    expect(other.locator("#picker-count")).to_have_text("1 of 24 left out")
+    expect(other.locator("#advanced-count")).to_be_empty()
+    other.go_back()
     other.once("dialog", lambda dialog: dialog.accept())
     click(other, "Delete")
     expect(other.locator("#setup")).to_be_visible()
     expect(other.get_by_role("link", name="first")).to_have_count(0)
+    click(page, "Change the choices")
+    field(page, "Label").fill("third")
+    load_curves(page, name="next.csv")
+    expect(page.locator("#options-note")).to_contain_text("for the file before: x to leave out.")
+    expect(field(page, "Label"), "what was typed for this file stays").to_have_value("third")
+    expect(field(page, "x to leave out")).to_have_value("")
+    click(page, "Put back")
+    expect(field(page, "x to leave out")).to_have_value("450 to 470")
     page.goto(link)
     expect(page.locator("#job-error")).to_contain_text("no such job")
     expect(page.locator("#result")).to_be_empty()
@@ -72,6 +89,10 @@ def test_recent_jobs_page_back_to_older_ones(visit, server):
     expect(page.locator("#recent-jobs bdi")).to_have_text(labels[:8])
     click(page, "Show older jobs")
     expect(page.locator("#recent-jobs bdi")).to_contain_text(labels)
+    page.get_by_role("link", name="run 0").click()
+    expect(page.locator("#recent-jobs [aria-current]"), "the list stays long").to_contain_text("run 0")
+    field(page, "Find an analysis").fill("RUN")
+    expect(page.locator("#recent-jobs bdi")).to_have_text(labels)
 
 
 def test_a_lost_answer_and_a_second_try_make_one_job(page, server):
@@ -154,6 +175,10 @@ def test_a_waiting_job_can_be_cancelled_and_another_outlives_an_outage(visit, gu
         click(page, "Change the choices")
         click(page, "Analyse")
         expect(page.locator("#job-status")).to_contain_text("worker")
+        waiting = visit(guarded.url)
+        expect(waiting.locator("#key")).to_be_focused()
+        enter_key(waiting, KEY)
+        expect(waiting.locator("#recent-jobs .status").first).to_have_text("queued")
         page.context.set_offline(True)
         expect(page.locator("#job-status")).to_contain_text("Trying again")
     finally:
@@ -161,6 +186,7 @@ def test_a_waiting_job_can_be_cancelled_and_another_outlives_an_outage(visit, gu
     page.context.set_offline(False)
     expect(page.locator(".answer")).to_be_visible()
     expect(page.locator("#recent-jobs .status")).to_contain_text(["succeeded", "cancelled"])
+    expect(waiting.locator("#recent-jobs .status").first, "a list follows it").to_have_text("succeeded")
 
 
 def test_a_failed_job_says_why(browser, visit, tmp_path):
@@ -172,4 +198,5 @@ def test_a_failed_job_says_why(browser, visit, tmp_path):
         click(page, "Analyse")
         expect(page.locator("#job-error")).to_contain_text("The job failed.")
         [job] = server.http.get("/v1/jobs").json()["jobs"]
-        expect(page.locator("#job-error")).to_contain_text(job["error"]["detail"])
+        expect(page.locator("#job-error")).to_contain_text(job["error"]["detail"].split(". ")[-1])
+        expect(page.locator("#job-error")).not_to_contain_text("/v1/")

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from covband.render import to_csv, to_svg, verdicts
 from covband.render.answer import answer_of
+from covband.render.table import figure_csv
 from covband.schema.result import Result
 from tests.render.svg_reading import HOSTILE, texts, tick_values
 from tests.web.browser import (
@@ -15,9 +16,11 @@ from tests.web.browser import (
     analyse,
     answered,
     ask,
+    assert_fits_the_screen,
     chart,
     click,
     curves_text,
+    downloaded,
     field,
     load_curves,
     open_tab,
@@ -54,12 +57,6 @@ def values_at(result, at, formulas=False):
     for test in result.tests:
         lines += [test.expected, test.values] if formulas else [test.expected]
     return pytest.approx([line[at] for line in lines], rel=1e-3, abs=0)
-
-
-def assert_fits_the_screen(page):
-    expect(page.locator(".answer .chart:not(:has(svg))")).to_have_count(0)
-    assert page.evaluate("scrollY") == 0
-    expect(page.locator("#result .answer")).to_be_in_viewport(ratio=1)
 
 
 def test_from_an_example_to_verdicts_warnings_and_downloads(page, server):
@@ -217,6 +214,8 @@ def test_a_phone_shows_everything_without_sideways_scrolling(visit, server):
     assert set(controls) == {' "'}, "every control has a name"
 
     analyse(page)
+    for name in ("Copy link", "Delete"):
+        expect(page.get_by_role("button", name=name)).to_be_in_viewport(ratio=1)
     chart(page, "Covariance by lag").tap()
     expect(chart(page, "Covariance by lag").locator(".tooltip")).to_contain_text("Estimate")
     for tab in page.get_by_role("tab").all():
@@ -270,7 +269,7 @@ def test_a_warnings_fix_is_one_click(page, server, visit):
     for text in (form, *page.locator(".answer, .remarks, .verdicts").all_text_contents()):
         assert not re.search(r"[`\[{]|\w_\w", text), "no API syntax is shown"
     by_link = visit(page.url)
-    expect(by_link.locator("#result")).to_contain_text(f"{fix.label}: choose the file")
+    expect(by_link.locator("#result")).to_contain_text(f"{fix.label}: press “Use these settings”")
 
     open_tab(page, "Notes")
     click(page, fix.label)
@@ -341,9 +340,21 @@ def test_two_batches_are_compared_first_and_each_part_downloads(page, server):
     assert value == pytest.approx(result.surface.estimate[row][column], rel=1e-3)
 
     open_tab(page, "Groups")
-    with page.expect_download() as download:
-        click(page, "Download comparison as CSV")
-    assert download.value.path().read_bytes().decode() == to_csv(result, "comparison")
+    spreads = downloaded(page, "Download “Standard deviation of each group, noise aside” as CSV")
+    assert spreads == figure_csv(answer_of(result).figures[1])
+    open_tab(page, "Record")
+    assert downloaded(page, "Table (CSV)") == to_csv(result, "comparison")
+
+
+def test_a_fix_that_adds_a_figure_opens_on_it(page):
+    pick_example(page, "Not stationary")
+    unfold(page, "Advanced")
+    field(page, "surface").uncheck()
+    field(page, "Draws").fill("99")
+    analyse(page)
+    open_tab(page, "Notes")
+    click(page, "Show where it changes")
+    expect(page.locator("[data-part=surface]")).to_be_in_viewport()
 
 
 def test_dark_mode_follows_the_system_until_the_reader_chooses(visit, server):

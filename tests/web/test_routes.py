@@ -45,7 +45,7 @@ def test_each_example_shows_what_its_title_says(server):
     results = {
         each["title"]: analyze(read_curves(server.http.get(each["path"]).content))
         for each in examples
-        if each["question"] == "vary"
+        if each["question"] == "vary" and not each["read"]
     }
     p_values = {
         title: {test.model: test.p_value for test in result.tests} for title, result in results.items()

@@ -31,7 +31,7 @@ Captions = dict[int, list[str]]
 def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Window | None) -> HeadedTable:
     """The table in the `window`, or in the whole grid."""
     height, width = grid.kinds.shape
-    log.plan = ReadPlan(width, height, cells=grid.corner(range(SHOWN_ROWS)))
+    log.plan = ReadPlan(width, height, cells=grid.corner([*range(SHOWN_ROWS), *range(height)[-SHOWN_ROWS:]]))
     window = window or Window("", range(height), range(width))
     allowed = allowed_rows(grid, options)
     allowed[: window.rows.start] = allowed[window.rows.stop :] = False

@@ -18,7 +18,7 @@ from covband.readers.tables.typed import typed_cells
 from covband.readers.text.numbers import EMPTY, MISSING, TEXT, NumberStyle, cell_text, tidied
 from covband.schema.reading import ReadOptions
 
-_SHOWN_COLUMNS, _SHOWN_LETTERS = 30, 80
+SHOWN_COLUMNS, _SHOWN_LETTERS = 30, 80
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,12 @@ class CellGrid:
         return list(self.each_row(rows, most))
 
     def corner(self, rows: Iterable[int]) -> dict[int, list[str]]:
-        """The start of those of the rows that there are, by their number from 1."""
+        """Both ends of those of the rows that there are, by their number from 1."""
         shown = sorted({row for row in rows if 0 <= row < len(self.widths)})
-        texts = self.each_row(shown, _SHOWN_COLUMNS)
-        shortened = ([text[:_SHOWN_LETTERS] for text in cells] for cells in texts)
-        return {row + 1: cells for row, cells in zip(shown, shortened, strict=True)}
+        whole = (chunk.row(offset) for chunk, offsets in self._chunks(shown) for offset in offsets.tolist())
+        columns = shown_columns(self.kinds.shape[1])
+        ends = ([cell_text(row[at])[:_SHOWN_LETTERS] for at in columns if at < len(row)] for row in whole)
+        return {row + 1: cells for row, cells in zip(shown, ends, strict=True)}
 
     def text(self, row: int, column: int) -> str:
         return "".join(self.row_texts([row], most=column + 1)[0][column:])
@@ -86,6 +87,10 @@ class CellGrid:
             return codes, texts
         merged, texts = coded(texts)
         return merged.take(codes), texts
+
+
+def shown_columns(width: int) -> list[int]:
+    return sorted({*range(width)[:SHOWN_COLUMNS], *range(width)[-SHOWN_COLUMNS:]})
 
 
 def grid_of(rows: RowSource, options: ReadOptions, limits: Limits) -> CellGrid:

@@ -72,8 +72,10 @@ class HeadedTable:
             self._give_reason(other_records, "another type of record")
         self._drop_total()
         first, header_row = int(self.body[0]), 0 if header.row is None else header.row + 1
-        cells = self.plan.cells | grid.corner([header_row - 1, *range(first - 3, first + SHOWN_ROWS)])
-        self.settle(header_row=header_row, rows=(first + 1, int(self.body[-1]) + 1), cells=cells)
+        end = int(self.body[-1]) + 1
+        shown = [header_row - 1, *range(first - 3, first + SHOWN_ROWS), *range(end - 3, end + 3)]
+        cells = self.plan.cells | grid.corner(row for row in shown if row + 1 not in self.plan.cells)
+        self.settle(header_row=header_row, rows=(first + 1, end), cells=cells)
         self.settle(usual_width=rows.width, caption_rows=tuple(header.captions))
         self.where_columns: list[int] = []
         for reference, wanted in (options.where or {}).items():

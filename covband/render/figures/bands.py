@@ -9,7 +9,7 @@ from covband.render.figures.axis import axis
 from covband.render.figures.description import Pen, Plot, Series, Values
 from covband.render.text import percent, shortened
 from covband.schema.curves import Curve, CurveBand
-from covband.stats.arrays import Flags, with_nulls
+from covband.stats.arrays import Flags, runs_of, with_nulls
 
 # More bands than this hide each other.
 _MOST_BANDS = 4
@@ -75,5 +75,4 @@ def with_departures(figure: Plot) -> Plot:
 
 def _stretches(band: Series, chosen: Flags) -> list[list[float]]:
     """The first and the last x of each run of chosen points."""
-    x, changes = np.array(band.x), np.flatnonzero(np.diff(chosen, prepend=False, append=False))
-    return list(np.c_[x[changes[::2]], x[changes[1::2] - 1]].tolist())
+    return list(np.array(band.x)[runs_of(chosen)].tolist())

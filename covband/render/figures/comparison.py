@@ -7,10 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covband.render.figures.axis import ratio_axis
+from covband.render.figures.axis import axis, ratio_axis
 from covband.render.figures.bands import banded, fitted_to_estimates, overlaid, square_root, with_departures
-from covband.render.figures.description import Plot, Section, Table, plot, plot_along_x
-from covband.render.group_findings import clearest_in_covariance, clearest_in_mean, ratio_text
+from covband.render.figures.description import LIMIT, Pen, Plot, Section, Series, Table, plot, plot_along_x
+from covband.render.group_findings import (
+    clearest_in_covariance,
+    clearest_in_mean,
+    furthest_in_mean,
+    furthest_in_variance,
+    ratio_text,
+)
 from covband.render.lookup import at_level, main_level, rejects, unit_name
 from covband.render.text import interval_text, percent, shortened
 from covband.render.units import Units
@@ -22,6 +28,7 @@ _OPEN_RATIO = 1e12
 _MOST_UNFOLDED = 2
 # A ratio's axis follows its band by this factor beyond the estimate, and no further.
 _MOST_ROOM = 10
+_JUDGED = Pen("blue", 1.4)
 
 
 def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Section]:
@@ -59,10 +66,12 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
 
 def comparison_plots(result: Result, comparison: Comparison) -> list[Plot]:
     """Each group's mean and spread, and then where the groups that the findings name differ."""
-    of_mean, of_spread = clearest_in_mean(result, comparison), clearest_in_covariance(comparison)
+    margin, mean_margin = result.settings.margin, result.settings.mean_margin
+    of_mean = furthest_in_mean(comparison) if mean_margin else clearest_in_mean(result, comparison)
+    of_spread = furthest_in_variance(comparison) if margin else clearest_in_covariance(comparison)
     plots = _contrast_plots(result, of_spread)
     spread = plots.ratio
-    if not rejects(result, of_spread.variance_ratio_along_x.p_value):
+    if not margin and not rejects(result, of_spread.variance_ratio_along_x.p_value):
         if rejects(result, of_spread.covariance_difference.p_value):
             spread = plots.covariance
         elif rejects(result, of_spread.correlation_difference.p_value):
@@ -117,7 +126,40 @@ def _contrast_plots(result: Result, contrast: Contrast) -> _ContrastPlots:
         drawn("Difference in covariance, by lag alone", units.title("Covariance", 2), covariance, "lag"),
         drawn("Difference in correlation, by lag alone", "Correlation", correlation, "lag"),
     )
-    return _ContrastPlots(*map(with_departures, plots))
+    ratio, mean, *by_lag = map(with_departures, plots)
+    return _ContrastPlots(
+        _with_margin(result, contrast, ratio), _with_mean_margin(result, contrast, mean), *by_lag
+    )
+
+
+def _with_margin(result: Result, contrast: Contrast, figure: Plot) -> Plot:
+    """The margin is for the overall ratio, so that interval is drawn too."""
+    if not (margin := result.settings.margin):
+        return figure
+    ratio = contrast.variance_ratio
+    ends, limits = [ratio.lower or 1 / _OPEN_RATIO, ratio.upper or _OPEN_RATIO], [1 / margin, margin]
+    name = f"Overall, {percent(result.settings.levels[0])} interval"
+    figure = _with_levels(figure, name, ends, _JUDGED)
+    figure = _with_levels(figure, f"Its margin, {margin:g}", limits, LIMIT)
+    return replace(figure, y=ratio_axis("Ratio", [figure.y.low, figure.y.high, *limits, *ends]))
+
+
+def _with_mean_margin(result: Result, contrast: Contrast, figure: Plot) -> Plot:
+    if not (margin := result.settings.mean_margin):
+        return figure
+    curve, band = contrast.mean_difference, contrast.mean_difference.bands[0]
+    figure = _with_levels(figure, f"Margin, ±{margin:g}", [-margin, margin], LIMIT)
+    if band.level != main_level(result):
+        name, edges = f"{percent(band.level)} band, for the margin", (band.lower, band.upper)
+        figure = replace(figure, series=[*figure.series, Series("lines", name, curve.x, edges, _JUDGED)])
+    span = np.array([figure.y.low, figure.y.high, -margin, margin, *band.lower, *band.upper])
+    return replace(figure, y=axis(figure.y.name, span, ticks=5, margin=0.04))
+
+
+def _with_levels(figure: Plot, name: str, heights: list[float], pen: Pen) -> Plot:
+    x = figure.series[0].x
+    lines = Series("lines", name, x, [[height] * len(x) for height in heights], pen)
+    return replace(figure, series=[*figure.series, lines])
 
 
 def _table(result: Result, comparison: Comparison) -> Table:

@@ -86,8 +86,6 @@ def footnote(result: Result) -> str:
     data = result.data
     note = f"{data.curves:,} curves of {data.points:,} points; {result.settings.method} method."
     note += " The band is simultaneous."
-    if result.comparison:
-        note += " The groups are pooled."
     if any(test.expected != test.values for test in result.tests):
         note += " Models are drawn as tested: the estimate expected under each."
     return f"{note} {gap_note(result)}".strip()

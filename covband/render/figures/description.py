@@ -126,7 +126,7 @@ class Plot:
             for each in (self.x, self.y)
         )
         title = ": ".join(filter(None, [shortened(name, 22), remark]))
-        return replace(self, title=title, x=replace(x, name=""), y=replace(y, name=""), series=series)
+        return replace(self, title=title, x=x, y=y, series=series)
 
     def shaded(self, name: str, stretches: Sequence[Sequence[float]]) -> Self:
         """With these stretches of x shaded. Each is widened a little, so that a single point shows."""

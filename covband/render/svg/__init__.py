@@ -21,7 +21,7 @@ def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | Non
     """The main figure as a standalone SVG. Lines differ in dash and marker too, and text stays text.
 
     Args:
-        result: An analysis, whose figure is the covariance in its band, or a check, a reference or a trend.
+        result: An analysis of one batch gives the covariance in its band. Others give their answer's figures.
         label: A heading, such as your own name for the curves.
         colour_by: For a trend, a name in its samples' metadata, by which the dots are coloured.
 
@@ -29,7 +29,7 @@ def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | Non
     >>> svg.startswith("<svg"), "Lot 17" in svg
     (True, True)
     """
-    if isinstance(result, Result):
+    if isinstance(result, Result) and not result.comparison:
         return _covariance_svg(result, label)
     answer = answer_of(result, colour_by)
     heading = f"{label}: {answer.headline}" if label else answer.headline
@@ -92,6 +92,11 @@ def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:
         singles = [replace(figure, panels={name: values}) for name, values in figure.panels.items()]
         return "".join(map(figure_svg, singles))
     return _single_svg(figure, _HALF_A_PAGE, 11, 95, titled)
+
+
+def whole_svg(figure: Plot | HeatMap) -> str:
+    """One figure as a file of its own."""
+    return _single_svg(figure, _THREE_PANELS if isinstance(figure, HeatMap) else 620, 13, 290)
 
 
 def _single_svg(

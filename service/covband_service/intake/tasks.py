@@ -151,13 +151,14 @@ class PreviewFiles(BodyTask[str]):
     """Reads them as for its kind of job."""
 
     expected: Expected | None = None
+    channel: int = 0
 
     def run(self, body: Buffer, admission: Admission, max_unpacked_bytes: int) -> str:
         form = Form(self._unzipped(body, max_unpacked_bytes), self.content_type, PREVIEW_FIELDS)
         upload = Upload(form, JobRequest, admission.settings)
         assert isinstance(upload.request.options, Options)
         curves = upload.curves(self.kind, max_unpacked_bytes, self.expected)
-        return treated_preview(curves, upload.request.options).model_dump_json()
+        return treated_preview(curves, upload.request.options, self.channel).model_dump_json()
 
 
 class ShowCorner(BodyTask[str]):

@@ -135,7 +135,7 @@ class Upload:
         if not any(is_saved_reference(content) for _, content in self.files):
             return None
         if len(self.files) > 1 or not isinstance(kind, NewReference):
-            detail = "A saved reference is no file of curves. Upload it alone, to /v1/references/upload."
+            detail = "This is a saved reference. Upload it alone, as a reference (/v1/references/upload)."
             raise refusal("unsupported_file", "/file", detail)
         beside = {"read": self.read, "doubts": self._doubts.model_fields_set}
         for name, value in (self.request.model_dump(exclude_unset=True) | beside).items():

@@ -66,27 +66,44 @@ async def setup() -> dict[str, Any]:
     return {"examples": examples, "families": (await list_models()).models, "wavenumbers": WAVENUMBERS}
 
 
+def _view_type(figure: str | None) -> str:
+    """A figure is only ever saved, so no browser is to open it as part of this site."""
+    return "application/octet-stream" if figure else "application/json"
+
+
 @router.get("/web/jobs/{id}/view")
-async def view(rendered: Rendered, channel: str | None = None) -> Response:
-    return await rendered(partial(web_view, channel=channel), "application/json", {})
+async def view(rendered: Rendered, channel: str | None = None, figure: str | None = None) -> Response:
+    return await rendered(partial(web_view, channel=channel, figure=figure), _view_type(figure), {})
 
 
 @router.get("/web/references/{id}/view")
-async def reference_view(info: InfoJson) -> Response:
-    content = await run_in_threadpool(lambda: web_view(ReferenceInfo.model_validate_json(info)))
-    return Response(content, media_type="application/json")
+async def reference_view(info: InfoJson, figure: str | None = None) -> Response:
+    shown = await run_in_threadpool(ReferenceInfo.model_validate_json, info)
+    content = await run_in_threadpool(web_view, shown, figure=figure)
+    return Response(content, media_type=_view_type(figure))
 
 
 @router.get("/web/references/{id}/trend")
-async def trend_view(trend: OwnTrend, page: PageQuery) -> Response:
-    return Response(await run_in_threadpool(web_view, trend, page.colour_by), media_type="application/json")
+@router.get("/web/references/{id}/trend/{figure}")
+async def trend_view(request: Request, trend: OwnTrend, page: PageQuery) -> Response:
+    figure = request.path_params.get("figure")
+    content = await run_in_threadpool(web_view, trend, page.colour_by, figure=figure)
+    return Response(content, media_type=_view_type(figure))
+
+
+@router.post("/web/preview")
+async def preview(request: Request, gateway: Gateway, owner: Owner, channel: int = 0) -> Response:
+    return await look_at_files(request, gateway, owner, partial(PreviewFiles, channel=channel), "analysis")
 
 
 @router.post("/web/references/{id}/sample")
-async def preview_sample(request: Request, gateway: Gateway, owner: Owner, info: InfoJson) -> Response:
+async def preview_sample(
+    request: Request, gateway: Gateway, owner: Owner, info: InfoJson, channel: int = 0
+) -> Response:
     """The files as a check against this reference would read them. The API's preview is for a batch."""
     expected = Expected((await run_in_threadpool(ReferenceInfo.model_validate_json, info)).read_plan)
-    return await look_at_files(request, gateway, owner, partial(PreviewFiles, expected=expected), "check")
+    reader = partial(PreviewFiles, expected=expected, channel=channel)
+    return await look_at_files(request, gateway, owner, reader, "check")
 
 
 @router.post("/web/corner")

@@ -29,7 +29,9 @@ const fitted = (text, room) => ((CHARACTER_WIDTH - 1) * text.length > room ? { t
 export function axes(width, height, x, y) {
   const [xTicks, yTicks] = [ticksOf(x), ticksOf(y)];
   const [left, top, right, bottom] = [widest(yTicks) + (y.title ? 28 : 10), 8, width - 14, height - (x.title ? 38 : 22)];
-  const labelEvery = Math.ceil(((widest(xTicks) + 6) * xTicks.length) / (right - left));
+  // A number that is left out can be guessed from its neighbours, and a word cannot.
+  const [room, areWords] = [(right - left) / xTicks.length, xTicks.every(({ label }) => /^\p{L}+$/u.test(label))];
+  const labelEvery = areWords ? 1 : Math.ceil((widest(xTicks) + 6) / room);
   const across = (value) => left + (right - left) * share(x, value);
   const down = (value) => bottom - (bottom - top) * share(y, value);
   const box = { x: left, y: top, width: Math.max(1, right - left), height: bottom - top };
@@ -42,7 +44,7 @@ export function axes(width, height, x, y) {
     ]),
     xTicks.map(({ value, label }, at) => [
       svg("path", { class: "rule", d: `M${across(value)} ${bottom}v4` }),
-      at % labelEvery === 0 && svg("text", { x: across(value), y: bottom + 17, ...centred }, label),
+      at % labelEvery === 0 && svg("text", { x: across(value), y: bottom + 17, ...centred, ...(areWords && fitted(label, room - 2)) }, label),
     ]),
     plot,
     svg("path", { class: "rule", d: `M${left} ${bottom}H${right}` }),
@@ -184,7 +186,7 @@ export function zoomable({ element, redraw, showTooltip }, { whole, frame, focus
     /** An axis without a `name` has labels of its own, such as dates, and keeps those that are in view. */
     axis(base = whole()) {
       if (!range) return base;
-      if (base.name) return { ...roundAxis(base.name, range, 5), falling: base.falling };
+      if (base.name) return { ...roundAxis(base.title.startsWith(base.name) ? base.name : "", range, 5), falling: base.falling };
       const ticks = Object.entries(base.ticks).filter(([value]) => this.holds(Number(value)));
       return { ...base, low: range[0], high: range[1], ticks: Object.fromEntries(ticks) };
     },

@@ -9,14 +9,17 @@ import { excluded, setExcluded } from "./picker.js";
 const REACH = 16;
 const GROUP_COLOURS = ["red", "blue", "green", "pink", "orange", "sky"];
 
-/** `labels()` gives {x, y, falling}, which follow the form. */
+/** `labels()` gives {x, y, falling}, which follow the form. `show` takes other curves of the same files, and keeps the zoom. */
 export function curvesChart(preview, labels) {
-  const { x, curves, curve_ids: ids, groups } = preview.sample;
+  let x, curves, ids, groups;
   const groupNames = [...new Set(preview.groups ?? [])];
   const colourOf = (group) => `var(--pen-${group == null ? "blue" : GROUP_COLOURS[groupNames.indexOf(group) % GROUP_COLOURS.length]})`;
   const highlight = svg("path", { class: "curve pointed" });
   let frame;
   let drawn = "";
+  let height;
+  // After a click the curves stay where they are until the pointer leaves, so that a second click finds the same one.
+  let heldHeight = null;
 
   const xTitle = () => (preview.x ? labels().x || "x" : "x (none in the file: even steps from 0 to 1)");
   const whole = () => ({ ...roundAxis(xTitle(), x, 8), falling: labels().falling });
@@ -24,7 +27,8 @@ export function curvesChart(preview, labels) {
   function draw(width) {
     const kept = curves.filter((_, at) => !excluded.has(ids[at]));
     const inView = (kept.length ? kept : curves).flatMap((curve) => curve.filter((value, at) => value !== null && zoom.holds(x[at])));
-    frame = axes(width, width < 500 ? 230 : 340, zoom.axis(), roundAxis(labels().y || "Value", inView.length ? inView : curves.flat(), 5, 0.04));
+    height = heldHeight ?? roundAxis(labels().y || "Value", inView.length ? inView : curves.flat(), 5, 0.04);
+    frame = axes(width, width < 500 ? 230 : 340, zoom.axis(), height);
     const opacity = Math.max(0.25, Math.min(0.9, 3 / Math.sqrt(curves.length)));
     const paths = curves.map((curve, at) => svg("path", {
       class: excluded.has(ids[at]) ? "curve excluded" : "curve",
@@ -61,29 +65,38 @@ export function curvesChart(preview, labels) {
     chart.showTooltip([html("strong", {}, html("bdi", {}, id)), text], frame.across(x[found.point]), frame.down(value) - 40);
   }
 
+  function release() {
+    if (!heldHeight) return;
+    heldHeight = null;
+    chart.redraw();
+  }
+
   let touched = false;
   const chart = responsiveChart({
     tabindex: 0,
     role: "img",
-    "aria-label": `${counted(curves.length, "curve")}, for x from ${number(x[0])} to ${number(x.at(-1))}. ${ZOOM_KEYS}`,
     onpointerdown: (event) => (touched = event.pointerType === "touch"),
     onpointermove: (event) => frame && point(pointedAt(event)),
-    onpointerleave: () => point(null),
+    onpointerleave: () => {
+      point(null);
+      release();
+    },
     onclick: (event) => {
-      if (zoom.wasDrag() || event.target.matches("button")) return;
+      if (zoom.wasDrag() || event.target.matches("button")) return release();
       const found = pointedAt(event);
       // A finger is too blunt to choose by: a tap only names the curve.
-      if (found && !touched) setExcluded([ids[found.curve]], !excluded.has(ids[found.curve]));
+      if (found && !touched) {
+        heldHeight = height;
+        setExcluded([ids[found.curve]], !excluded.has(ids[found.curve]));
+      }
       point(found);
     },
   }, draw);
   const zoom = zoomable(chart, { whole, frame: () => frame });
 
-  const thinned = !preview.preprocessing && (curves.length < preview.curves || x.length < preview.points);
+  const [treated, thinned] = [html("div", {}), html("span", {})];
   const caption = html("p", { class: "help caption" },
-    thinned && `Drawn: ${counted(curves.length, "curve")} at ${counted(x.length, "point")}. The analysis is not thinned. `,
-    html("span", { class: "with-mouse" }, "Point at a curve for its name; click it to leave it out. "), "Drag to zoom.");
-  const treated = preview.preprocessing && html("p", { class: "treatment" }, preview.preprocessing.description);
+    thinned, html("span", { class: "with-mouse" }, "Point at a curve for its name; click it to leave it out. "), "Drag to zoom.");
   const legend = groupNames.length <= GROUP_COLOURS.length && html("div", { class: "legend" }, groupNames.map((name) =>
     html("span", { class: "choice" }, svg("svg", { width: 20, height: 4 }, svg("rect", { width: 20, height: 4, fill: colourOf(name) })),
       html("bdi", {}, name))));
@@ -93,5 +106,14 @@ export function curvesChart(preview, labels) {
     if (wanted !== drawn) chart.redraw();
     drawn = wanted;
   }
-  return { element: [treated, chart.element, legend, caption], redraw };
+
+  function show({ sample, preprocessing }) {
+    ({ x, curves, curve_ids: ids, groups } = sample);
+    const isThinned = !preprocessing && (curves.length < preview.curves || x.length < preview.points);
+    fill(thinned, isThinned && `Drawn: ${counted(curves.length, "curve")} at ${counted(x.length, "point")}. The analysis is not thinned. `);
+    fill(treated, preprocessing && html("p", { class: "treatment" }, preprocessing.description));
+    chart.element.ariaLabel = `${counted(curves.length, "curve")}, for x from ${number(x[0])} to ${number(x.at(-1))}. ${ZOOM_KEYS}`;
+    chart.redraw();
+  }
+  return { element: [treated, chart.element, legend, caption], redraw, show };
 }

@@ -5,7 +5,7 @@ import { fill, html } from "./dom.js";
 import { plain, titleOf } from "./format.js";
 import { asText, parseValue, variants } from "./schema.js";
 
-const CHOICES = { fpca: "principal components", curves: "odd curves", variance: "spread along x", planning: "how many curves" };
+const CHOICES = { cross: "cross-covariance", fpca: "principal components", curves: "odd curves", variance: "spread along x", planning: "how many curves" };
 
 const idOf = (pointer) => pointer.slice(1).replaceAll("/", "-");
 

@@ -9,11 +9,11 @@ export const totalSize = (files) => files.reduce((sum, file) => sum + file.size,
 
 export const isSavedReference = (files) => files.length === 1 && files[0].name.endsWith(".covband");
 
-/** One file's name, a folder's, or a count. */
+/** The names of the folders that hold them all, or else of the files. Of many, the first two. */
 export function batchName(files) {
   if (files.length <= 1) return files[0]?.name ?? "";
-  const folders = new Set(files.map(({ name }) => name.slice(0, name.indexOf("/") + 1)));
-  return (folders.size === 1 && [...folders][0].slice(0, -1)) || counted(files.length, "file");
+  const names = [...new Set(files.map(({ name }) => name.split("/")[0]))];
+  return names.length > 3 ? `${names[0]}, ${names[1]} and ${counted(names.length - 2, "other")}` : new Intl.ListFormat("en-GB").format(names);
 }
 
 export const chosen = (input) => [...input.files].map((file) => ({ file, name: file.webkitRelativePath || file.name }));
@@ -36,12 +36,13 @@ async function filesIn(entry) {
 }
 
 /** Copies, so that what is analysed is what was shown, even if a file changes on disk. */
-export async function snapshot(pending, signal) {
+export async function snapshot(pending, signal, onCount) {
   const unreadable = () => {
     throw new Problem({ detail: "The browser could not read that. Check that it is still there and may be opened." });
   };
   const picked = await Promise.resolve(pending).catch(unreadable);
   if (picked.length === 0) throw new Problem({ detail: "The folder has no files." });
+  onCount(picked.length);
   picked.sort((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
   // A browser reports a refusal in mid-upload as a lost connection, so the size is checked here.
   const limits = await call("v1/limits", { signal }).catch(() => null);
@@ -55,7 +56,14 @@ export async function snapshot(pending, signal) {
 
 /** Buttons for the routes under `path`, since a link cannot carry the API key. `label` names the file, and `box` gets a refusal. */
 export function downloader(path, label, box) {
-  const stem = (label ?? "").replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 50) || "covband";
+  const stem = slug(label ?? "") || "covband";
   return (title, route, name = route, attributes = {}) =>
     button(title, attempt(box, async () => save(await call(`${path}/${route}`, { asFile: true }), `${stem}-${name}`)), attributes);
 }
+
+/** Buttons for the figures of a view. `routeOf` takes the name of a figure's file. */
+export const figureDownloader = (download, routeOf) => (name, title, kind) =>
+  download(kind.toUpperCase(), routeOf(`${name}.${kind}`), `${slug(title.replace(/\(p = .*/, ""))}.${kind}`,
+    { class: "link", "aria-label": `Download “${title}” as ${kind.toUpperCase()}` });
+
+const slug = (text) => text.replace(/[^\p{L}\p{N}]+/gu, "-").replace(/^-|-$/g, "").slice(0, 50);

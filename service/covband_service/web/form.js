@@ -1,16 +1,18 @@
 // The form of a question, and the job that it becomes.
 
 import { Problem, call, formFields, latestOnly, multipart } from "./api.js";
-import { byId, copy, fill } from "./dom.js";
+import { byId, copy, fill, html } from "./dom.js";
+import { draft, eraseOldFiles, keepDraft } from "./draft.js";
 import { ifReadable } from "./fields.js";
 import { batchName, isSavedReference } from "./files.js";
 import { percent } from "./format.js";
-import { ownJobs } from "./job.js";
-import { buildOptions, fixOptions, forgetFixes, forgetTheBatch, readChoices, reflectOptions, showOptions, writeChoices } from "./options.js";
+import { buildOptions, fixOptions, forgetTheBatch, markAsSent, optionsState, readChoices, reflectOptions, restoreOptions, showNote,
+  showOptions, typeChoices, writeChoices } from "./options.js";
 import { apiKey } from "./preferences.js";
 import { clearProblem, showProblem } from "./problems.js";
-import { QUESTIONS, go } from "./questions.js";
-import { changeSource, chosenFiles, forgetFiles, groupCount, restoreSource, setUpSource, showSource, sourceChoices } from "./source.js";
+import { QUESTIONS, formOf, go } from "./questions.js";
+import { awaitFile, changeSource, chosenFiles, forgetFiles, groupCount, restoreFiles, restoreSource, setUpSource, showSource,
+  sourceChoices, sourceState } from "./source.js";
 import { reflectTreatment, setUpTreatment } from "./treatment.js";
 
 const nextUpload = latestOnly();
@@ -18,6 +20,8 @@ let shownForm = { ask: "vary" };
 let sending = false;
 let unanswered = null;
 let wasChecked = false;
+// By id, the form of each job that was made from the files that the page now holds: {origin, choices, source, addedParts}.
+let ownJobs = {};
 
 const route = () => QUESTIONS[shownForm.ask].route(shownForm.reference ?? "");
 
@@ -54,14 +58,16 @@ function idempotencyKey(fields) {
 
 async function runWith(fix) {
   if ((fix.subjects || Object.keys(fix.read).length > 0) && !(await changeSource(fix))) return;
+  const before = readChoices().options.include ?? [];
   fixOptions(fix.options);
   reflectForm();
-  await submit();
+  await submit(fix.options.include?.filter((part) => !before.includes(part)));
 }
 
-/** What can be done with the job that the form now describes. Each first puts the form back as it is now. */
-function followUps() {
-  const [origin, choices, source] = [shownForm, readChoices(), sourceChoices()];
+/** What can be done with a job whose files the page holds. Each first puts the form back as it was for that job. */
+export function followUps(id) {
+  if (!Object.hasOwn(ownJobs, id)) return undefined;
+  const { origin, choices, source, addedParts } = ownJobs[id];
   const reopen = (ask = origin.ask) => {
     wasChecked = false;
     go({ ...origin, ask });
@@ -70,10 +76,27 @@ function followUps() {
     return restoreSource(source);
   };
   return {
+    addedParts,
     change: () => reopen(),
     fix: (fix) => reopen().then(() => runWith(fix)),
     makeReference: () => reopen("reference").then(() => submit()),
   };
+}
+
+/** For any other job. The server has its settings, and not its files. */
+export function takeSettings(job) {
+  const made = job.reference ?? job.result ?? job.channel_analysis.channels[0].result;
+  const { exclude: leftOut, ...options } = made.options;
+  // An axis's name was typed if it is not the file's. Steps rename the values, too.
+  const typed = (name) => (made.data?.[name] === job.reading?.[name] ? null : made.data?.[name]);
+  const labels = { reference_id: job.reference_id, x_label: typed("x_label"), y_label: options.preprocess.length > 0 ? null : typed("y_label") };
+  go(job.reference ? { ask: "reference" } : formOf(job));
+  const { exclude } = ifReadable(readChoices)?.options ?? {};
+  typeChoices({ options: { ...options, exclude }, labels }, job.reading?.channels ?? []);
+  const isHeld = awaitFile({ name: job.file_name, read: job.reading?.options ?? {}, leftOut });
+  const again = !isHeld && job.file_name && [" Drop “", html("bdi", {}, job.file_name), "” to read it as it was read then, or any other file."];
+  showNote("These are that job's settings.", again);
+  reflectForm();
 }
 
 function whatIsMissing(fields) {
@@ -84,14 +107,14 @@ function whatIsMissing(fields) {
   return "These curves are all one batch. Choose the column that names the batches, or give a file for each batch.";
 }
 
-async function submit(event) {
-  event?.preventDefault();
+/** The job will open on `addedParts`, which a fix has asked for. */
+async function submit(addedParts) {
   if (sending) return;
   clearProblem(byId("submit-error"));
   try {
     const fields = uploadFields();
     if (whatIsMissing(fields)) throw new Problem({ detail: whatIsMissing(fields) });
-    const actions = followUps();
+    const asSent = { origin: shownForm, choices: readChoices(), source: sourceChoices(), addedParts };
     showSending("Sending…");
     const job = await call(route(), {
       method: "POST",
@@ -102,7 +125,8 @@ async function submit(event) {
     });
     unanswered = null;
     wasChecked = job.kind === "check";
-    ownJobs.set(job.id, actions);
+    ownJobs[job.id] = asSent;
+    markAsSent();
     go({ job: job.id });
   } catch (problem) {
     showProblem(byId("submit-error"), problem, { onFix: runWith });
@@ -112,9 +136,11 @@ async function submit(event) {
 
 function onNewFiles() {
   nextUpload();
-  if (ownJobs.size > 0) forgetTheBatch();
-  ownJobs.clear();
-  forgetFixes();
+  // A sample's jobs and a batch's do not share their files.
+  const isOfTheseFiles = ([, { origin }]) => (origin.ask === "check") === (shownForm.ask === "check");
+  forgetTheBatch(Object.entries(ownJobs).some(isOfTheseFiles));
+  ownJobs = Object.fromEntries(Object.entries(ownJobs).filter((each) => !isOfTheseFiles(each)));
+  reflectForm();
   showSending(null);
   unanswered = null;
   clearProblem(byId("submit-error"));
@@ -123,7 +149,10 @@ function onNewFiles() {
 export function showForm(ask, reference) {
   const question = QUESTIONS[ask];
   // A sample that was checked must not be checked again by mistake, since it would join the trend twice.
-  if (wasChecked) forgetFiles();
+  if (wasChecked) {
+    forgetFiles();
+    showNote();
+  }
   wasChecked = false;
   if (ask !== shownForm.ask || reference !== shownForm.reference) {
     nextUpload();
@@ -140,12 +169,22 @@ export function showForm(ask, reference) {
   reflectForm();
 }
 
-export function setUpForm(openapi, { examples, families, wavenumbers }, beforeDrop) {
+export async function setUpForm(openapi, { examples, families, wavenumbers }, beforeDrop) {
   setUpSource(openapi, examples, { onNewFiles, beforeDrop });
   setUpTreatment(wavenumbers);
   buildOptions(openapi, families);
+  await eraseOldFiles();
+  if (draft.options) {
+    ({ shownForm, wasChecked, ownJobs } = draft);
+    restoreOptions(draft.options);
+    await restoreFiles(draft.source);
+  }
+  addEventListener("pagehide", () => optionsState().ask && keepDraft({ shownForm, wasChecked, ownJobs, options: optionsState(), source: sourceState() }));
   document.addEventListener("input", ({ target }) => byId("setup").contains(target) && reflectForm());
-  byId("options").addEventListener("submit", submit);
+  byId("options").addEventListener("submit", (event) => {
+    event.preventDefault();
+    submit();
+  });
   byId("copy-curl").addEventListener("click", ({ target }) => copy(byId("curl").textContent, target));
   byId("reset-options").addEventListener("click", () => {
     clearProblem(byId("submit-error"));

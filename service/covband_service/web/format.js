@@ -11,7 +11,9 @@ export const percent = (share) => `${Number((100 * share).toPrecision(10))}%`;
 
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 
-export const batchSize = ({ curves, points }) => `${counted(curves, "curve")} of ${counted(points, "point")}`;
+export const batchSize = ({ curves, points, channels }) => (channels?.length
+  ? `${counted(curves, "sample")} of ${counted(channels.length, "channel")} and ${counted(points, "point")}`
+  : `${counted(curves, "curve")} of ${counted(points, "point")}`);
 
 export function bytes(count) {
   const power = Math.min(3, Math.floor(Math.log10(count || 1) / 3));
@@ -27,6 +29,7 @@ export const time = (iso) => new Date(new Date(iso) - 60_000 * new Date(iso).get
 // The service names options as programs do. The page calls each by its field's title.
 const TITLES = { exclude: "Leave curves out", subjects: "Subject column", groups: "Group column", preprocess: "Preprocessing",
   x_exclude: "x to leave out", keep: "Curves to keep", good: "Good groups", reference: "Reference group",
+  pairs: "Pairs of channels",
   extends: "Add them to a stored reference", reference_id: "Compare with a stored reference" };
 const options = new Set(Object.keys(TITLES));
 
@@ -38,7 +41,11 @@ export function learnOptions(schema) {
 
 const named = (name) => (name === "x" ? name : `“${options.has(name) ? titleOf(name) : name}”`);
 
+/** A message as a person on the page needs it: without what it adds for programs, and with the fields' titles. */
 export const plain = (text = "") => text
+  .replace(/ In Python\b.*?\.(?= \p{Lu}|$)| \([^()]*\/v1\/[^()]*\)/gu, "")
+  .replace(/ to \[('[^\]]*')?\]/g, (_, items) => ` to ${items?.replaceAll("'", "") ?? '""'}`)
+  .replace(/\boption ([a-z_]+) to\b/g, "option '$1' to")
   .replace(/(?:\b[Tt]he )?\b(?:read )?options? ('\w+'(?:(?:,| and| or) '\w+')*)/g, (_, names) => names.replaceAll("'", "`"))
   .replace(/`([^`]+)`|(?<![\w'“])'([a-z]+(?:_[a-z]+)+)'|(?<![\w'“])([a-z]+(?:_[a-z]+)+)\b/g, (whole, marked, quoted, bare) =>
     (marked || options.has(quoted ?? bare) ? named(marked ?? quoted ?? bare) : whole));

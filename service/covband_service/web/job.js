@@ -1,20 +1,19 @@
-// The open job, which the address names and the page follows to its end, and the list of recent analyses.
+// The open job, which the address names and the page follows to its end.
 
 import { Problem, asJson, call, jobPath, latestOnly, referencePath } from "./api.js";
 import { button, byId, copy, fill, html } from "./dom.js";
-import { downloader } from "./files.js";
-import { percent, time } from "./format.js";
+import { downloader, figureDownloader } from "./files.js";
+import { followUps, takeSettings } from "./form.js";
+import { percent } from "./format.js";
 import { attempt, clearProblem, showProblem } from "./problems.js";
 import { address, formOf, go, linkTo, markQuestion } from "./questions.js";
-import { showResult } from "./result.js";
+import { jobName, jobTime, listRecent } from "./recent.js";
+import { revealPart, showResult } from "./result.js";
 
-const RECENT_JOBS = 8;
-const [nextSignal, nextListing] = [latestOnly(), latestOnly()];
+const TABLES = { lags: "pooled covariance", curves: "odd curves", cross: "cross-covariance" };
+const nextSignal = latestOnly();
 const pause = (seconds) => new Promise((resume) => setTimeout(resume, 1000 * seconds));
 let form = { ask: "vary" };
-
-/** For each job made from the files that the page now holds: {change, fix, makeReference}. */
-export const ownJobs = new Map();
 
 export const formOfOpenJob = () => form;
 
@@ -51,7 +50,7 @@ export async function followJob(id, sample) {
     await showEnded(job, query, signal);
   } catch (problem) {
     fill(byId("job-status"));
-    showProblem(byId("job-error"), problem, { onFix: ownJobs.get(id)?.fix });
+    showProblem(byId("job-error"), problem, { onFix: followUps(id)?.fix });
   }
   byId("progress").hidden = true;
   await listRecent(!job || job.kind === "analysis", id);
@@ -96,25 +95,44 @@ async function showEnded(job, query, signal) {
   fill(byId("job-actions"), actions(job, download, query));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");
   if (job.status === "failed") throw new Problem({ ...job.error, errors: [], detail: `The job failed. ${job.error.detail}` });
-  const viewOf = (channel) =>
-    callWithRetries(`web/jobs/${encodeURIComponent(job.id)}/view${channel ? `?${new URLSearchParams({ channel })}` : query}`, { signal });
+  const viewPath = `web/jobs/${encodeURIComponent(job.id)}`;
+  const viewRoute = (more) => `view?${new URLSearchParams([...new URLSearchParams(query), ...Object.entries(more).filter(([, value]) => value)])}`;
+  const viewOf = (channel) => callWithRetries(`${viewPath}/${viewRoute({ channel })}`, { signal });
   const view = await viewOf();
   const against = job.reference_id && await referenceInWords(job, signal);
   if (against) byId("job-title").append(html("small", {}, html("bdi", {}, against)));
-  const all = html("div", { class: "chips downloads", role: "group", "aria-label": "Download" }, html("span", {}, "Download"),
-    download("Plot (SVG)", "plot.svg"), download("Table (CSV)", "result.csv"), download("JSON", "result", "result.json"));
-  const part = (name) => download("CSV", `result.csv?part=${name}`, `${name}.csv`, { class: "link", "aria-label": `Download ${name} as CSV` });
+  const all = downloads(view.tables ?? [], download);
   const channels = job.channel_analysis?.channels;
-  const show = (result, shown) => showResult({ ...job, result }, shown, { all, part }, ownJobs.get(job.id)?.fix, choice);
+  const show = (result, shown, channel) => {
+    const named = downloader(viewPath, [jobName(job), channel].join(" "), byId("job-error"));
+    const figure = figureDownloader(named, (file) => viewRoute({ channel, figure: file }));
+    showResult({ ...job, result }, shown, { all, figure }, followUps(job.id)?.fix, choice);
+  };
   const onchange = attempt(byId("job-error"), async () => {
     const channel = channels[choice.selectedIndex - 1];
-    show(channel?.result, channel ? await viewOf(channel.name) : view);
+    show(channel?.result, channel ? await viewOf(channel.name) : view, channel?.name);
     choice.focus();
   });
   const choice = channels && html("select", { class: "channel-choice", "aria-label": "Channel", onchange },
     ["All channels", ...channels.map(({ name }) => name)].map((name) => html("option", {}, name)));
   show(job.result, view);
+  revealPart(followUps(job.id)?.addedParts ?? []);
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
+}
+
+/** The main table is the one that answers the job's question. */
+function downloads(tables, download) {
+  const table = (title, name) => download(title, `result.csv?part=${name}`, `${name}.csv`);
+  const [main, ...others] = tables.toSorted((a, b) => (b === "comparison") - (a === "comparison"));
+  const group = (title, buttons) => html("div", { class: "chips downloads", role: "group", "aria-label": title }, html("span", {}, title), buttons);
+  return [
+    group("Download", [
+      download("Plot (SVG)", "plot.svg"),
+      main === "comparison" ? table("Table (CSV)", main) : download("Table (CSV)", "result.csv"),
+      download("JSON", "result", "result.json"),
+    ]),
+    others.length > 0 && group("Further tables", others.map((name) => table(TABLES[name] ?? name, name))),
+  ];
 }
 
 async function referenceInWords({ kind, check, reference_id: id }, signal) {
@@ -125,7 +143,7 @@ async function referenceInWords({ kind, check, reference_id: id }, signal) {
 }
 
 function actions(job, download, query) {
-  const [own, succeeded] = [ownJobs.get(job.id), job.status === "succeeded"];
+  const [own, succeeded] = [followUps(job.id), job.status === "succeeded"];
   const erase = attempt(byId("job-error"), async () => {
     const trend = job.kind === "check" ? " Its samples leave the record. To keep one on record, withdraw it." : "";
     if (!confirm(`Delete this job and its result from the server?${trend}`)) return;
@@ -144,6 +162,7 @@ function actions(job, download, query) {
     succeeded && next && html("a", { class: "button", href: linkTo(form) }, next),
     // A second check of the same sample would join the trend too.
     own && !job.check && button("Change the choices", own.change),
+    !own && succeeded && !job.check && button("Use these settings", () => takeSettings(job)),
     own && job.kind === "analysis" && succeeded && !(job.result ?? job.channel_analysis).comparison && button("Use as a reference", own.makeReference),
     succeeded && download("Report", "report.html"),
     query !== "" && job.verdict?.samples > 1 && html("a", { class: "button", href: linkTo({ job: job.id }) }, "The whole check"),
@@ -155,30 +174,3 @@ function actions(job, download, query) {
 }
 
 const copyLink = () => button("Copy link", ({ target }) => copy(location.href, target));
-
-const jobName = (job) => job.label || job.file_name || "Unlabelled job";
-const jobTime = (job) => html("time", { datetime: job.created_at }, time(job.created_at));
-
-export async function listRecent(isWanted, openId = null, cursor = null, earlier = []) {
-  const signal = nextListing();
-  byId("recent").hidden = !isWanted;
-  if (!isWanted) return;
-  const query = new URLSearchParams({ limit: RECENT_JOBS, ...(cursor && { cursor }) });
-  let page = { jobs: [] };
-  try {
-    page = await call(`v1/jobs?${query}`, { signal });
-    clearProblem(byId("recent-error"));
-  } catch (problem) {
-    showProblem(byId("recent-error"), problem, { focus: false });
-  }
-  const jobs = [...earlier, ...page.jobs];
-  const list = fill(byId("recent-jobs"), jobs.map((job) => html("li", {},
-    html("a", { href: `#job=${job.id}`, "aria-current": job.id === openId && "true" },
-      html("bdi", {}, jobName(job)),
-      html("span", { class: "status", "data-status": job.status }, job.status),
-      jobTime(job)))));
-  if (cursor) list.children[earlier.length]?.firstChild.focus();
-  byId("no-recent").hidden = jobs.length > 0 || byId("recent-error").hasChildNodes();
-  byId("older-jobs").hidden = !page.next_cursor;
-  byId("older-jobs").onclick = () => listRecent(true, openId, page.next_cursor, jobs);
-}

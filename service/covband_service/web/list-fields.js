@@ -86,3 +86,40 @@ function listField(pointer, schema, { key, properties, kinds, first }) {
   };
   return group(pointer, schema, { element: [list, add], read, write });
 }
+
+/** Pairs of channels, each chosen from two menus. `offer` takes the channels' names. */
+export function pairsField(pointer, schema) {
+  const list = html("div", {});
+  let [names, pairs] = [[], []];
+  const add = button("Add a pair", () => {
+    const unused = names.flatMap((first, at) => names.slice(at + 1).map((second) => [first, second]))
+      .find((pair) => !pairs.some((each) => pair.every((name) => each.includes(name))));
+    change([...pairs, unused ?? names.slice(0, 2)]);
+    list.lastChild.firstChild.focus();
+  }, { class: "link" });
+
+  function drawPair(pair, at) {
+    const menu = (name, side) => html("select",
+      { "aria-label": `${side ? "Second" : "First"} channel of pair ${at + 1}`, oninput: ({ target }) => (pair[side] = target.value) },
+      names.map((each) => html("option", { value: each, selected: each === name }, each)));
+    const remove = button("×", () => (change(pairs.toSpliced(at, 1)), add.focus()), { class: "remove", "aria-label": `Remove pair ${at + 1}` });
+    return html("div", { class: "entry channels", "data-pointer": `${pointer}/${at}`, "data-title": `Pair ${at + 1}` }, pair.map(menu), remove);
+  }
+
+  function write(wanted = []) {
+    pairs = structuredClone(wanted);
+    fill(list, pairs.map(drawPair));
+  }
+
+  function change(wanted) {
+    write(wanted);
+    list.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+
+  function offer(channels) {
+    names = channels;
+    write(pairs.filter((pair) => pair.every((name) => names.includes(name))));
+  }
+  const own = { ...schema, description: "Whose cross-covariance is estimated. Without any, it is that of all pairs." };
+  return group(pointer, own, { element: [list, add], read: () => (pairs.length > 0 ? structuredClone(pairs) : undefined), write, offer });
+}

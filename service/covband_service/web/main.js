@@ -4,10 +4,11 @@ import { call } from "./api.js";
 import { byId, fill } from "./dom.js";
 import { setUpForm, showForm } from "./form.js";
 import { TIME_ZONE } from "./format.js";
-import { closeJob, followJob, formOfOpenJob, listRecent } from "./job.js";
+import { closeJob, followJob, formOfOpenJob } from "./job.js";
 import { setUpKey, setUpTheme } from "./preferences.js";
 import { showProblem } from "./problems.js";
 import { QUESTIONS, address, go, markQuestion } from "./questions.js";
+import { listRecent, setUpRecent } from "./recent.js";
 import { showReferences } from "./references.js";
 import { preview } from "./source.js";
 
@@ -31,7 +32,8 @@ const leaveJob = () => address().job && go(formOfOpenJob());
 
 async function start() {
   const [openapi, setup] = await Promise.all([call("openapi.json"), call("web/setup")]);
-  setUpForm(openapi, setup, leaveJob);
+  await setUpForm(openapi, setup, leaveJob);
+  setUpRecent();
   addEventListener("hashchange", show);
   show();
 }

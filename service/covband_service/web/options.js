@@ -1,9 +1,9 @@
 // A form's choices. Every option in the schema gets a field, and the question says which stand in the open.
 
-import { byId, fill, html } from "./dom.js";
+import { button, byId, fill, html } from "./dom.js";
 import { convertingField, ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
-import { TIME_ZONE, learnOptions, time } from "./format.js";
-import { stepsField, testsField } from "./list-fields.js";
+import { TIME_ZONE, learnOptions, time, titleOf } from "./format.js";
+import { pairsField, stepsField, testsField } from "./list-fields.js";
 import { excludeField } from "./picker.js";
 import { QUESTIONS } from "./questions.js";
 import { schemaOf } from "./schema.js";
@@ -15,6 +15,8 @@ const BLANKS = {
 };
 const BESIDE_THE_OPTIONS = ["label", "x_label", "y_label", "measured_at", "metadata", "extends", "reference_id"];
 const ABOUT_ONE_BATCH = ["label", "metadata", "x_label", "y_label", "measured_at", "x_range", "x_exclude", "domain", "max_lag", "mean_margin", "keep", "good"];
+// With more, the pairs are too many to be of use unasked.
+const MOST_CHANNELS_CROSSED = 5;
 const SETTLED_BY_A_REFERENCE = ["preprocess", "reference"];
 
 // The forms share their fields, so that a batch keeps its treatment from one question to the next.
@@ -22,13 +24,30 @@ const fields = {};
 const namesByQuestion = {};
 let ask = null;
 let setByFixes = [];
+let channels = [];
+// What was typed since the last job was sent is meant for the next file.
+const typed = new Set();
+// The labels of a batch while a sample's form is shown, and the other way round.
+let otherLabels = {};
 
 const advanced = () => namesByQuestion[ask].filter((name) => !QUESTIONS[ask].open.includes(name) && fields[name].element);
-const usual = (name) => QUESTIONS[ask]?.usual?.[name];
+const isCrossed = () => ask === "vary" && channels.length > 1 && channels.length <= MOST_CHANNELS_CROSSED;
+const usual = (name) => (name === "include" && isCrossed() ? [...QUESTIONS[ask].usual.include, "cross"] : QUESTIONS[ask]?.usual?.[name]);
+const crossBox = () => fields.include.element.querySelector("[value=cross]");
+const valuesOf = (names) => Object.fromEntries(names.map((name) => [name, ifReadable(fields[name].read) ?? null]));
 const isChanged = (name) => JSON.stringify(ifReadable(fields[name].read)) !== JSON.stringify(usual(name));
 const inUse = (name) => namesByQuestion[ask]?.includes(name) && !fields[name].element?.hidden;
 
-const referenceField = (pointer, { description }, blank) => schemaField(pointer, { description, enum: [] }, blank);
+/** A choice may be written before the references are listed, and then waits for them. */
+function referenceField(pointer, { description }, blank) {
+  const field = schemaField(pointer, { description, enum: [] }, blank);
+  const select = field.element.querySelector("select");
+  const write = (id) => {
+    if (id && ![...select.options].some(({ value }) => value === id)) select.append(html("option", { value: id }, id));
+    field.write(id);
+  };
+  return { ...field, write };
+}
 
 /** A comma parts two entries only before another name, since a value may hold one. */
 function readMetadata(text, fault) {
@@ -43,6 +62,7 @@ export function buildOptions(openapi, families) {
     tests: (pointer, schema) => testsField(pointer, schema, families),
     preprocess: stepsField,
     exclude: excludeField,
+    pairs: pairsField,
     reference_id: referenceField,
     extends: referenceField,
     measured_at: (pointer) => convertingField(pointer, { description: `In ${TIME_ZONE}. By default, now.` }, { type: "datetime-local" },
@@ -60,14 +80,33 @@ export function buildOptions(openapi, families) {
     for (const [name, pointer, schema] of own) fields[name] ??= (special[name] ?? schemaField)(pointer, schema, BLANKS[name]);
     namesByQuestion[key] = own.map(([name]) => name).filter((name) => !without.includes(name));
   }
+  for (const [name, { element }] of Object.entries(fields)) {
+    element?.addEventListener("input", ({ target }) => target.matches("input, select") && typed.add(name));
+  }
+  fields.pairs.element.addEventListener("input", () => (crossBox().checked ||= Boolean(fields.pairs.read())));
   offerReferences([]);
+}
+
+/** All that the fields hold, for `restoreOptions` after a reload. */
+export const optionsState = () => ({ ask, channels, otherLabels, setByFixes, typed: [...typed], values: valuesOf(Object.keys(fields).filter((name) => name !== "exclude")) });
+
+export function restoreOptions(state) {
+  showOptions(state.ask);
+  offerChannels(state.channels);
+  ({ otherLabels, setByFixes } = state);
+  for (const name of state.typed) typed.add(name);
+  writeFields(fields, Object.fromEntries(Object.entries(state.values).filter(([name]) => name in fields)));
 }
 
 export function showOptions(wanted) {
   if (wanted === ask) return;
   const untouched = Object.keys({ ...QUESTIONS[ask]?.usual, ...QUESTIONS[wanted].usual }).filter((name) => !isChanged(name));
   // A new sample is not the batch, and must not take its name.
-  if ([ask, wanted].includes("check")) for (const name of BESIDE_THE_OPTIONS) fields[name].write(undefined);
+  if (ask && [ask, wanted].includes("check")) {
+    const labels = valuesOf(BESIDE_THE_OPTIONS);
+    for (const name of BESIDE_THE_OPTIONS) fields[name].write(otherLabels[name] ?? undefined);
+    otherLabels = labels;
+  }
   ask = wanted;
   for (const name of untouched) fields[name].write(usual(name));
   fill(byId("basic-options"), QUESTIONS[ask].open.map((name) => fields[name].element));
@@ -82,8 +121,27 @@ export function readChoices() {
 
 /** Takes what `readChoices` gave, or null for the defaults. */
 export function writeChoices(choices) {
-  const values = choices ? { ...choices.options, ...choices.labels } : QUESTIONS[ask].usual ?? {};
-  for (const name of namesByQuestion[ask]) fields[name].write(values[name]);
+  const values = { ...choices?.options, ...choices?.labels };
+  for (const name of namesByQuestion[ask]) fields[name].write(choices ? values[name] ?? undefined : usual(name));
+  showNote();
+}
+
+/** A job's settings stand as if they had been typed, so the next file keeps them. */
+export function typeChoices(choices, jobChannels) {
+  offerChannels(jobChannels);
+  writeChoices(choices);
+  for (const name of namesByQuestion[ask]) typed.add(name);
+}
+
+export const showNote = (...content) => fill(byId("options-note"), content);
+
+/** The cross-covariance is refused without channels, so it follows the file. */
+export function offerChannels(names) {
+  if (JSON.stringify(names) === JSON.stringify(channels)) return;
+  channels = names;
+  fields.pairs.offer(names);
+  crossBox().checked = isCrossed() || Boolean(fields.pairs.read());
+  byId("options").dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 /** One choice, or null if this form lacks it or it cannot be read. */
@@ -104,18 +162,34 @@ export function offerReferences(references, extended) {
 
 export function fixOptions(values) {
   setByFixes.push(...Object.keys(values));
+  for (const name of Object.keys(values)) typed.delete(name);
   writeFields(fields, values);
 }
 
-/** A fix was meant for one file, and must not shape the next one's result unseen. */
-export function forgetFixes() {
-  for (const name of [...setByFixes, "reference"]) fields[name].write(usual(name));
-  setByFixes = [];
+export function markAsSent() {
+  typed.clear();
+  showNote();
 }
 
-/** What was said of one batch would mislabel the next. Its treatment stays, and stands in the open. */
-export function forgetTheBatch() {
-  for (const name of ABOUT_ONE_BATCH) fields[name].write(usual(name));
+/**
+ * A fix was meant for one file, and what a job said of its batch would mislabel the next. The treatment stays, and so
+ * does whatever was typed since. What goes is named, and can be put back.
+ */
+export function forgetTheBatch(wasSent) {
+  const names = [...new Set([...setByFixes, "reference", ...(wasSent ? ABOUT_ONE_BATCH : [])])]
+    .filter((name) => name !== "exclude" && !typed.has(name) && isChanged(name));
+  const [before, shown] = [valuesOf(names), names.filter((name) => namesByQuestion[ask].includes(name))];
+  for (const name of names) fields[name].write(usual(name));
+  setByFixes = [];
+  if (shown.length === 0) return;
+  const putBack = button("Put back", () => {
+    writeFields(fields, before);
+    for (const name of names) typed.add(name);
+    showNote();
+    byId("options").dispatchEvent(new Event("input", { bubbles: true }));
+    byId("run").focus({ preventScroll: true });
+  }, { class: "link" });
+  showNote(`Cleared, as they were for the file before: ${shown.map(titleOf).join(", ")}. `, putBack);
 }
 
 /** A changed option must not hide in the fold, and one that has no effect must not show. */
@@ -126,6 +200,7 @@ export function reflectOptions() {
   const isExtending = choice("extends") !== null;
   for (const name of ["x_range", "x_exclude", "good"]) fields[name].element.hidden = isExtending;
   fields.preprocess.element.hidden ||= isExtending;
+  fields.pairs.element.hidden = crossBox().parentElement.hidden = channels.length < 2;
   const changed = advanced().filter(isChanged).length;
   fill(byId("advanced-count"), changed > 0 && `${changed} changed`);
 }

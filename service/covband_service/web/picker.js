@@ -22,7 +22,9 @@ export function excludeField(pointer) {
     excluded.clear();
     setExcluded(leftOut, true);
   };
-  return { read: () => (excluded.size ? ids.filter((id) => excluded.has(id)) : undefined), write };
+  // Until the files have been read again, their ids are unknown.
+  const inOrder = () => (ids.length > 0 ? ids.filter((id) => excluded.has(id)) : [...excluded]);
+  return { read: () => (excluded.size ? inOrder() : undefined), write };
 }
 
 export function offerCurves(curveIds) {

@@ -56,7 +56,7 @@ function stopsOf(plot, readable) {
   return stops.sort((a, b) => (plot.x.falling ? b.x - a.x : a.x - b.x));
 }
 
-/** A chart with a `height` is one of an answer, whose legend stays small. `onOpen` takes the x of a dot that is clicked. */
+/** A chart with a `height()` is one of an answer, whose legend stays small. `onOpen` takes the x of a dot that is clicked. */
 export function plotChart(plot, height, onOpen) {
   const switchOf = (series) => series.switch || series.part_of || series.name;
   const off = new Set(plot.series.map((series) => series.switch).filter(Boolean));
@@ -79,7 +79,7 @@ export function plotChart(plot, height, onOpen) {
   }
 
   function draw(width) {
-    frame = axes(width, Math.round(height ?? Math.max(210, Math.min(280, width * 0.42))), zoom.axis(), heightAxis());
+    frame = axes(width, Math.round(height?.() ?? Math.max(210, Math.min(280, width * 0.42))), zoom.axis(), heightAxis());
     const baseline = frame.line([plot.x.low, plot.x.high], [plot.baseline, plot.baseline]);
     fill(frame.plot, svg("path", { class: "rule", d: baseline }),
       shown().map((series) => svg("g", { "data-series": series.name }, MARKS[series.kind](frame, series))), fill(cursor));

@@ -1,7 +1,7 @@
 // Showing a refusal where it arose. A field offers itself with `data-pointer`, its JSON pointer in a request.
 
 import { Problem } from "./api.js";
-import { button, fill, fold, html } from "./dom.js";
+import { button, byId, fill, fold, html } from "./dom.js";
 import { plain } from "./format.js";
 
 const MOST_UNFOLDED = 2;
@@ -19,11 +19,17 @@ export const attempt = (box, action) => async () => {
   await action().catch((problem) => showProblem(box, problem));
 };
 
+/** The button goes with its message. Unless the next message takes the focus, that goes on to the form's own button. */
+export const fixButton = (fix, onFix) => button(fix.label, async () => {
+  await onFix(fix);
+  if (document.activeElement === document.body) byId("run").focus({ preventScroll: true });
+});
+
 /** Each fault that `atFields` allows goes beside its field. `box` gets the gist, the other faults, and a button for each fix. */
 export function showProblem(box, problem, { focus = true, atFields = () => true, onFix } = {}) {
   if (!(problem instanceof Problem)) throw problem;
   clearProblem(box);
-  const actions = onFix ? problem.fixes.map((fix) => button(fix.label, () => onFix(fix))) : [];
+  const actions = onFix ? problem.fixes.map((fix) => fixButton(fix, onFix)) : [];
   const inputs = [];
   const unplaced = [];
   let gist = problem.message;

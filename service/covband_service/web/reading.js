@@ -1,8 +1,9 @@
 // How a file was read, in words, and offers to take up what it holds beside its curves: subjects, groups and tables.
 
-import { button, facts, fold, html } from "./dom.js";
+import { facts, fold, html } from "./dom.js";
 import { batchSize, counted, plain } from "./format.js";
 import { choice, fixOptions } from "./options.js";
+import { fixButton } from "./problems.js";
 
 const LAYOUTS = { rows: "one curve a row", columns: "one curve a column", long: "long form" };
 
@@ -14,7 +15,7 @@ export function describeReading(reading, onFix) {
   const doubts = new Set(reading.warnings?.filter(({ severity }) => severity === "warning").map(({ message }) => message));
   const action = (note) => {
     const fix = onFix && reading.warnings.find(({ message }) => message === note)?.fix;
-    return fix && Object.keys(fix.read).length > 0 && [" ", button(fix.label, () => onFix(fix))];
+    return fix && Object.keys(fix.read).length > 0 && [" ", fixButton(fix, onFix)];
   };
   const unlisted = reading.set_aside_count - reading.set_aside.length;
   return html("div", { class: "reading" },

@@ -74,10 +74,10 @@ function parsePairs(text) {
   return Object.fromEntries(pairs);
 }
 
-/** An object with declared properties, as in “every = 1d” or “at = 0.4 1.5 2.6”. */
+/** An object with declared properties, as in “every = 1d” or “at = 0.4 1.5 2.6”. A bare value is the first property. */
 function parseSettings(text, properties) {
   const names = Object.keys(properties);
-  if (!text.includes("=")) throw new RangeError(`Write one of ${names.join(", ")}, an equals sign and a value.`);
+  if (!text.includes("=")) return parseSettings(`${names[0]} = ${text}`, properties);
   return Object.fromEntries(Object.entries(parsePairs(text)).map(([name, texts]) => {
     // A property without a type takes anything. One number then stays text, as it may be a heading.
     const types = names.includes(name) ? variants(properties[name]).map(({ type }) => type ?? "array") : [];

@@ -2,7 +2,7 @@
 
 import { Problem, asJson, call, latestOnly, referencePath } from "./api.js";
 import { button, byId, fill, fold, html, save } from "./dom.js";
-import { downloader } from "./files.js";
+import { downloader, figureDownloader } from "./files.js";
 import { TIME_ZONE, counted, time } from "./format.js";
 import { attempt } from "./problems.js";
 import { go, linkTo } from "./questions.js";
@@ -25,13 +25,15 @@ export async function showTrend({ id, name, label }, signal) {
   const [box, chart, rows] = [html("div", { class: "problem", role: "alert" }), html("div", {}), html("div", { id: "samples" })];
   const colours = html("select", { name: "colour" });
   const chosen = new Map();
+  const figures = (routeOf) => figureDownloader(downloader(view, name, box), routeOf);
 
   async function load(cursor, earlier = []) {
     const trend = await call(`${view}/trend?${query({ ...filters(), cursor })}`, { signal: AbortSignal.any([signal, nextSignal()]) });
     const points = [...earlier, ...trend.points.toReversed()];
     const names = new Set([asked.colour ?? "", "", ...points.flatMap(({ metadata }) => Object.keys(metadata))]);
     fill(colours, [...names].sort().map((each) => html("option", { value: each, selected: each === asked.colour }, each || "verdict")));
-    if (!cursor) fill(chart, points.length > 0 && answerView(trend, undefined, (x) => go(placeOf(trend.points[x - 1]))));
+    if (!cursor) fill(chart, points.length > 0 && answerView(trend, figures((file) => `trend/${file}?${query(filters())}`),
+      { onOpen: (x) => go(placeOf(trend.points[x - 1])) }));
     fill(rows, points.length > 0 ? sampleTable(points, chosen) : html("p", { class: "help" }, "No sample is on record for this."),
       trend.next_cursor && button("Show older samples", attempt(box, () => load(trend.next_cursor, points)), { class: "link" }));
     return trend;
@@ -52,7 +54,7 @@ export async function showTrend({ id, name, label }, signal) {
 
   const [trend, about] = await Promise.all([load().catch(() => ((asked = {}), load())), call(`${view}/view`, { signal })]);
   const details = fold(["About this reference", about.doubts.length > 0 && html("span", { class: "count" }, counted(about.doubts.length, "warning"))],
-    answerView(about));
+    answerView(about, figures((file) => `view?figure=${file}`)));
   details.open = trend.checked === 0;
   const download = (title, route, values, file = route) => {
     const current = () => downloader(path, name, box)(title, `${route}?${query(values())}`, file).click();

@@ -1,0 +1,39 @@
+// What the forms hold, kept over a reload. Choices last as long as the tab. Files are too large for that storage, so
+// they go to the browser's database under a name that only this tab knows, and any later visit erases old ones.
+
+import { withStorage } from "./dom.js";
+
+const [ITEM, STORE] = ["covband-draft", "files"];
+const HOURS_KEPT = 12;
+
+export const draft = withStorage(() => JSON.parse(sessionStorage.getItem(ITEM))) ?? {};
+
+export function keepDraft(values) {
+  withStorage(() => sessionStorage.setItem(ITEM, JSON.stringify(Object.assign(draft, values))));
+}
+
+const outcome = (request) => new Promise((resolve, reject) => Object.assign(request, { onsuccess: () => resolve(request.result), onerror: reject }));
+
+/** Resolves to nothing where the browser has no room or blocks storage. The files then last as long as the page. */
+async function withFiles(action) {
+  try {
+    const opening = indexedDB.open("covband");
+    opening.onupgradeneeded = () => opening.result.createObjectStore(STORE);
+    const database = await outcome(opening);
+    return await outcome(action(database.transaction(STORE, "readwrite").objectStore(STORE))).finally(() => database.close());
+  } catch {
+    return undefined;
+  }
+}
+
+/** Returns the key for `keptFiles`. Keys begin with the time, so that old ones are a range. */
+export function keepFiles(files, earlierKey) {
+  const key = files.length > 0 ? [Date.now(), Math.random()] : undefined;
+  if (earlierKey) withFiles((store) => store.delete(earlierKey));
+  if (key) withFiles((store) => store.put(files, key));
+  return key;
+}
+
+export const keptFiles = async (key) => (key && await withFiles((store) => store.get(key))) ?? [];
+
+export const eraseOldFiles = () => withFiles((store) => store.delete(IDBKeyRange.upperBound([Date.now() - HOURS_KEPT * 3600_000])));
