@@ -5,7 +5,6 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import covband
 from covband.cli.flags import UsageError
 from covband.cli.printing import describe, describe_trend, one_line, show
 from covband.cli.runner import connected, stored_reference
@@ -40,7 +39,14 @@ def run_trend(arguments: Namespace) -> None:
             lines.append(f"Wrote {path}")
         if arguments.free_curves:
             lines.append(f"Freed the curves of {client.free_curves(reference_id, archive):,} check(s).")
-        _print(client, reference_id, arguments, query, lines)
+        if not arguments.check:
+            trend = client.trend(reference_id, limit=arguments.limit, **query)
+            return show(trend.model_dump_json() if arguments.json else [*describe_trend(trend), *lines])
+        job = client.job(arguments.check, sample=arguments.sample)
+    if not job.check:
+        raise UsageError("--check names a job that is no check, or has no verdict.")
+    withdrawn = [one_line(f"Withdrawn: {each.sample_id}: {each.reason}") for each in job.withdrawn]
+    return show(job.model_dump_json() if arguments.json else describe(job.check, [], (), withdrawn + lines))
 
 
 def _check_usage(arguments: Namespace, suffixes: set[str], outputs: dict[str, Any]) -> None:
@@ -67,20 +73,3 @@ def _write(path: Path, content: bytes) -> None:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())
-
-
-def _print(
-    client: "covband.Client",
-    reference_id: str,
-    arguments: Namespace,
-    query: dict[str, Any],
-    ending: list[str],
-) -> None:
-    if not arguments.check:
-        trend = client.trend(reference_id, limit=arguments.limit, **query)
-        return show(trend.model_dump_json() if arguments.json else [*describe_trend(trend), *ending])
-    job = client.job(arguments.check, sample=arguments.sample)
-    if not job.check:
-        raise UsageError("--check names a job that is no check, or has no verdict.")
-    withdrawn = [one_line(f"Withdrawn: {each.sample_id}: {each.reason}") for each in job.withdrawn]
-    return show(job.model_dump_json() if arguments.json else describe(job.check, [], (), withdrawn + ending))

@@ -98,9 +98,13 @@ class Runner:
             )
             try:
                 job = client.wait(job.id, progress=self.progress)
-            except KeyboardInterrupt:
+            except (KeyboardInterrupt, covband.JobError) as error:
                 with suppress(ServiceError), _connect(self.arguments, retry_seconds=0.5) as impatient:
-                    impatient.cancel(job.id)
+                    if isinstance(error, KeyboardInterrupt):
+                        impatient.cancel(job.id)
+                    # Its key would give the same ended job at each later try.
+                    if "idempotency_key" in keywords:
+                        impatient.delete(job.id)
                 raise
         self.reading, self._job_id, self._created_at = job.reading, job.id, job.created_at
         return job

@@ -11,6 +11,7 @@ from typing import Annotated, TypeVar, cast
 from fastapi import Depends, Request
 
 from covband.reference.frozen import Frozen
+from covband.schema.reference import Change
 from covband_service.intake.admission import Admission
 from covband_service.intake.body import Body
 from covband_service.intake.messages import Buffer
@@ -76,6 +77,8 @@ class Context:
             root_path=settings.root_path,
         )
         self._abridged = LoadedReferences(_ABRIDGED_BYTES)
+        self.changes: dict[str, tuple[dict[str, set[str]], Change | None]] = {}
+        """By reference: the samples of its latest drift, by their checks, and what was changing in them."""
         self.owners = settings.owners()
         self.rate_limit = RateLimit(settings.request_limit)
         self._body_bytes: Counter[str] = Counter()

@@ -6,6 +6,7 @@ import time
 import zipfile
 from functools import partial
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
@@ -92,6 +93,17 @@ def test_the_record_is_kept_and_used_by_label(run, watch, server):
     assert client.reference(second).label == "renamed"
     client.check(second, NEW, measured_at=["2026-03-01", "2026-03-02", "2026-03-03", "2026-03-04"])
     assert client.trend(second, start="2026-03-02", end="2026-03-04").checked == 2
+
+
+def test_a_file_whose_check_was_interrupted_is_checked_at_the_next_start(run, watch, server, monkeypatch):
+    against = run(GOOD, "--url", server.url, "--quiet", name="reference").out.strip()
+    Path("in/day.csv").write_text(HEAD + ROWS[0])
+    with server.store() as store, monkeypatch.context() as patch:
+        store.set("rq:suspended", 1)
+        patch.setattr(covband.Client, "wait", Mock(side_effect=KeyboardInterrupt))
+        stopped = watch("--against", against, "--url", server.url)
+        store.unlink("rq:suspended")
+    assert (judged(stopped), judged(watch("--against", against, "--url", server.url))) == ([], [["new 1"]])
 
 
 def test_a_saved_reference_is_extended_into_a_new_file(run):

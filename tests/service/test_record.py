@@ -103,6 +103,19 @@ def test_samples_are_found_and_withdrawn_and_a_repeat_is_pointed_out(server, lab
     assert trend(server, lab, withdrawn=True)["points"] == []
 
 
+def test_each_row_names_its_own_file_among_files_of_several_curves(server, lab):
+    names = ["late.csv", "early.csv"]
+    files = [("file", (name, as_csv(inside(2, seed), X)[1])) for seed, name in enumerate(names)]
+    for read in ("{}", '{"subject_column": "file"}'):
+        succeeded(
+            server.http.post(
+                f"/v1/references/{lab}/checks/upload", files=files, data={"read": read}, headers=WAIT
+            )
+        )
+    rows = trend(server, lab)["points"]
+    assert len(rows) == 6 and all(f"{row['curve_id'].split()[0]}.csv" == row["file_name"] for row in rows)
+
+
 def test_a_period_is_archived_and_its_curves_are_freed(server, lab):
     values, path = inside(2, 4) + PEAK, f"/v1/references/{lab}"
     old = check(server, lab, values, x=X.tolist(), curve_ids=["p", "q"], measured_at=day(1))
@@ -148,6 +161,8 @@ def test_a_drift_says_what_changes_and_a_new_version_carries_the_trend_on(server
     problem(server.http.get(f"/v1/references/{lab}/trend?time_zone=../x"), 422, "invalid_parameter")
 
     body = {"extends": lab, "samples": {job["id"]: [str(each) for each in range(1, 11)] for job in jobs}}
+    other = make_reference(server, GOOD, x=(X + 500).tolist())
+    problem(server.http.post("/v1/references", json=body | {"extends": other}), 404, "sample_not_found")
     second = succeeded(server.http.post("/v1/references", json=body, headers=WAIT))["reference"]
     whole = covband.Reference.fit(np.vstack([GOOD, drifted[:10], drifted[12:22]]), X, preprocess="center")
     assert (second["extends"], second["label"]) == (lab, "lactose")
@@ -159,15 +174,22 @@ def test_a_drift_says_what_changes_and_a_new_version_carries_the_trend_on(server
     assert (pages[0]["checked"], pages[0]["drift"]) == (25, False)
     assert "New version" in server.http.get(f"/v1/references/{third}/trend.svg").text
     assert trend(server, lab, time_zone="Asia/Tokyo") == found
+    server.http.post(f"{jobs[1]['links']['self']}/withdraw", json={"sample_id": "12", "reason": "spilt"})
+    expected = drifted[:-1].mean(axis=0) - GOOD.mean(axis=0)
+    assert trend(server, lab)["change"]["difference"]["estimate"] == pytest.approx(expected - expected.mean())
 
     assert (
         server.http.patch(f"/v1/references/{third}", json={"label": "renamed"}).json()["label"] == "renamed"
     )
     (listed,) = server.http.get("/v1/references?label=renamed").json()["references"]
-    assert (listed["id"], listed["label"], listed["checked"]) == (third, "renamed", 25)
-    assert check(server, third, inside(1, 10))["check"]["reference"]["label"] == "renamed"
+    assert (listed["id"], listed["label"], listed["checked"]) == (third, "renamed", 24)
+    again = check(server, third, drifted[:12])["check"]
+    assert again["reference"]["label"] == "renamed"
+    assert [each["code"] for each in again["warnings"] if jobs[0]["id"] in each["message"]] == [
+        "checked_before"
+    ]
     server.http.delete(f"/v1/references/{lab}")
-    assert len(trend(server, third)["points"]) == 2
+    assert len(trend(server, third)["points"]) == 13
     problem(server.http.get(jobs[0]["links"]["self"]), 404, "job_not_found")
 
 
@@ -185,10 +207,11 @@ def test_a_check_takes_at_most_10_kb_moves_with_its_owner_and_goes_with_its_refe
         checks = [bench.check(reference, curve[None]) for curve in values[40:]]
         assert 5000 < (memory() - before) / 30 < 10_000
         assert held(client)["lab"] - counted == pytest.approx(memory() - before, rel=0.2)
+        stored = store.run(bench.references.get(reference.info.id, owner="lab"))
         Upkeep(client).apply_ttl(1)
         Upkeep(client).move("lab", "heir")
         assert client.pttl(f"covband:job:{checks[0]}") == client.pttl(f"covband:check-file:{checks[0]}") == -1
-        assert store.run(record.checks(checks, "lab", 1e9)) == {}
+        assert store.run(record.checks(stored, checks, "lab")) == {}
         with pytest.raises(Refused):
             store.run(record.withdraw(checks[0], "lab", "1", "not mine"))
         store.run(record.withdraw(checks[0], "heir", "1", "mine"))

@@ -250,7 +250,7 @@ class NewCheck(Kind[CheckRequest]):
             reference, curves, request.options, admit=lambda cost: self._check_cost(limits, cost + packing)
         )
         names = list(dict.fromkeys(plan.curves.subjects or plan.curve_ids))
-        longest_file_name = max(file_names(curves.curve_ids, curves.reading).values(), key=len, default="")
+        longest_file_name = max(file_names(curves).values(), key=len, default="")
         rows = room_for_rows(names, [request.label, request.metadata, longest_file_name])
         return NewJob.encode(
             self.name,
@@ -274,7 +274,7 @@ class NewCheck(Kind[CheckRequest]):
 
         def judge(progress: Progress) -> Outcome:
             curves, options = given.pop()
-            ids, files = curves.curve_ids, file_names(curves.curve_ids, curves.reading)
+            ids, files = curves.curve_ids, file_names(curves)
             head, pieces = head_of(curves, options, reference), packed_curves(curves)
             plan = prepare_check(reference, curves, options)
             del curves
@@ -312,7 +312,7 @@ def _with_times(check: Check, curve_ids: Sequence[str], times: int | list[int] |
 
 def _checked_before(check_id: str) -> ResultWarning:
     message = (
-        "The very same curves were checked against this reference before. They now count twice in the trend,"
+        "The very same curves were checked before. They now count twice in the trend,"
         f" so withdraw or delete one check. The earlier one is {check_id}."
     )
     return ResultWarning(code="checked_before", message=message)

@@ -69,10 +69,8 @@ class ArchiveCheck(_OnChecks[dict[str, str]]):
 
     def output(self, reference: Frozen) -> dict[str, str]:
         kept = self.checks[self.job.id]
-        check, reading = (
-            kept.check(reference),
-            Reading.model_validate_json(kept.reading) if kept.reading else None,
-        )
+        check = kept.check(reference)
+        reading = Reading.model_validate_json(kept.reading) if kept.reading else None
         files = {
             "job.json": Job(**dict(self.job), reading=reading, check=check).model_dump_json(),
             "report.html": job_report(check, self.job, reading),

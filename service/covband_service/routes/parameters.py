@@ -1,6 +1,5 @@
 """What several routes share: their errors, the wait, a page, and a job or a reference by its id."""
 
-import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -124,9 +123,9 @@ async def restored(gateway: Gateway, owner: str, job: StoredJob, sample_id: str 
         raise Refused("sample_not_found")
     if not summary.verdict or (job.result and sample_id is None):
         return job
-    if not (checks := await gateway.store.record.checks([summary.id], owner, math.inf)):
-        raise no_such_job()
     reference = await gateway.store.references.get(summary.reference_id or "", owner=owner)
+    if not (checks := await gateway.store.record.checks(reference, [summary.id], owner)):
+        raise no_such_job()
     task = RestoreCheck(sample_id, reference=reference, checks=checks)
     reading, size, pieces = await gateway.run_on_reference(task, owner)
     return replace(job, reading=reading, result=StoredResult(size, len(pieces), *pieces))

@@ -75,9 +75,10 @@ async def _admit(gateway: Gateway, owner: str, wait: int, task: Submit, body: Bu
     if isinstance(answer, Admitted):
         return answer
     reference = await own_reference(gateway, owner, answer.id, wait)
-    checks = await gateway.store.record.checks(answer.check_ids, owner, gateway.settings.max_body_bytes)
+    most_bytes = gateway.settings.max_body_bytes
+    checks = await gateway.store.record.checks(reference, answer.check_ids, owner, most_bytes)
     if len(checks) < len(answer.check_ids):
-        detail = "`samples` names a check that this key has not on record, or checks of over max_body_bytes."
+        detail = "`samples` names a check that is not in this reference's trend, or over max_body_bytes."
         raise Refusal("sample_not_found", detail)
     return await _admit(gateway, owner, wait, replace(task, reference=reference, checks=checks), body)
 

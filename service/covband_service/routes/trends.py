@@ -1,7 +1,6 @@
 """The samples on record under a reference: its trend in each form, their archive, and their curves."""
 
 import io
-import math
 import zipfile
 from collections.abc import AsyncIterator
 from contextlib import suppress
@@ -34,6 +33,7 @@ router = store_router("/v1/references/{id}", REFERENCE_ERRORS | PARAMETER_ERRORS
 
 _USUAL_PAGE = 200
 _MOST_BYTES_FOR_A_CHANGE = 32 << 20
+_MOST_CHANGES = 50
 _HEADERS = {
     "Next-Cursor": {
         "description": "The `cursor` for the page of older samples, if any.",
@@ -95,12 +95,18 @@ async def _trend(gateway: Gateway, owner: Owner, reference: OwnReference, page: 
     sample_ids: dict[str, set[str]] = {}
     for point in reversed(drifting):
         sample_ids.setdefault(point.check_id, set()).add(point.curve_id)
-    if checks := await record.checks(sample_ids, owner, _MOST_BYTES_FOR_A_CHANGE):
+    if not sample_ids:
+        return trend
+    known_for, change = gateway.changes.get(reference.id, (None, None))
+    if known_for != sample_ids:
+        checks, change = await record.checks(reference, sample_ids, owner, _MOST_BYTES_FOR_A_CHANGE), None
         # A trend without its change is better than none.
         with suppress(InputError):
             task = FindChange(sample_ids, reference=reference, checks=checks)
-            return trend.model_copy(update={"change": await gateway.run_on_reference(task, owner)})
-    return trend
+            change = await gateway.run_on_reference(task, owner)
+        latest = list(gateway.changes.items())[-_MOST_CHANGES:]
+        gateway.changes = dict(latest) | {reference.id: (sample_ids, change)}
+    return trend.model_copy(update={"change": change})
 
 
 OwnTrend = Annotated[Trend, Depends(_trend)]
@@ -188,14 +194,10 @@ async def _archive(
             for point in points:
                 folders.setdefault(point.check_id, f"checks/{point.time:%Y-%m-%d_%H%M%SZ}_{point.check_id}")
         for check_id, folder in folders.items():
-            job, checks = (
-                await store.get(check_id, owner=owner),
-                await store.record.checks([check_id], owner, math.inf),
-            )
-            if job and checks:
-                task = ArchiveCheck(
-                    job.summary, reference=versions[job.summary.reference_id or ""], checks=checks
-                )
+            job = await store.get(check_id, owner=owner)
+            if job and (checks := await store.record.checks(reference, [check_id], owner)):
+                judge = versions[job.summary.reference_id or ""]
+                task = ArchiveCheck(job.summary, reference=judge, checks=checks)
                 for name, text in (await gateway.run_on_reference(task, owner)).items():
                     await run_in_threadpool(archive.writestr, f"{folder}/{name}", text)
                 yield pipe.drain()

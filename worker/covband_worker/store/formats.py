@@ -146,6 +146,9 @@ def _make_rows_searchable(client: Any, script: Any) -> None:
 
 def _keep_checks(client: Any, script: Any) -> None:
     """Up to format 3 a check expired, and its curves were dropped as it ended."""
+    import numpy as np
+
+    from covband.curves import CurveSet
     from covband.schema import Check, Reading
     from covband_worker.store.kept_checks import file_names, lasting_parts, packed_verdicts
     from covband_worker.store.trends import place_in, rows_of
@@ -157,8 +160,8 @@ def _keep_checks(client: Any, script: Any) -> None:
             # Without a result it has expired, or is kept already. A damaged one was logged before.
             with suppress(ValueError, zlib.error):
                 check = Check.model_validate_json(_result(client, job_id))
-                ids = [each.id for each in check.curves]
-                files = file_names(ids, reading and Reading.model_validate_json(reading))
+                read = reading and Reading.model_validate_json(reading)
+                files = file_names(CurveSet(np.empty(0), None, [each.id for each in check.curves], read))
                 rows = rows_of(check, job_id, *place_in(starts), label and label.decode(), files)
                 parts = lasting_parts(check, rows, packed_verdicts(b"", reading, check), 0, check.data_sha256)
                 script(args=("keep_check", job_id, *parts))

@@ -171,7 +171,7 @@ class JobStore:
             return job
         # After a failover a job can end a second time.
         result = self._results.setdefault((job.summary.id, job.summary.ended_at), job.result)
-        is_whole = await result.load(partial(self._call, Mode.READ, "result_piece", job.summary.id))
+        is_whole = await result.load(partial(self._call, Mode.READ, "piece", "result", job.summary.id))
         if not is_whole:
             return replace(job, result=None) if job.summary.verdict else None
         return replace(job, result=result)

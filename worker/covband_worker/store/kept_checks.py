@@ -13,6 +13,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.errors import InputError
+from covband.readers.many_files import sample_name
 from covband.reference.alignment import aligned
 from covband.reference.checking import CheckPlan, one_sample, picture_of, prepare_check
 from covband.reference.frozen import Frozen
@@ -55,10 +56,17 @@ def lasting_parts(
     return [*rows, verdicts, piece_count, digest[:DIGEST_DIGITS], verdict.model_dump_json()]
 
 
-def file_names(curve_ids: Sequence[str], reading: Reading | None) -> dict[str, str]:
+def file_names(curves: CurveSet) -> dict[str, str]:
     """For each curve whose file is known. A client's array is no file."""
-    if reading and len(reading.files) == len(curve_ids):
+    curve_ids, reading = curves.curve_ids, curves.reading
+    if reading and len(reading.files) == reading.curves == len(curve_ids):
         return dict(zip(curve_ids, reading.files, strict=True))
+    if reading and reading.file_count > 1:
+        # The reader names each curve after its file or, where files hold several, its subject or its group.
+        groups = None if "group_column" in reading.options else curves.groups
+        stems = curves.subjects if reading.options.get("subject_column") == "file" else groups
+        by_stem, folder = {sample_name(name): name for name in reading.files}, reading.file_name or ""
+        return {name: by_stem.get((stems or curve_ids)[at], folder) for at, name in enumerate(curve_ids)}
     name = reading and reading.file_name
     return dict.fromkeys(curve_ids, name) if name and name != "curves.npy" else {}
 

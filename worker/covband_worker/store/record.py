@@ -1,5 +1,6 @@
 """The samples on record under a reference, as a gateway sees them. A wrong id raises `Refused`."""
 
+import math
 from collections.abc import AsyncIterator, Iterable
 from functools import partial
 from typing import NamedTuple
@@ -91,16 +92,16 @@ class RecordStore:
             found += [(row, version) for row in own]
         return sorted(found, reverse=not is_rising)[:count]
 
-    async def checks(self, check_ids: Iterable[str], owner: str, most_bytes: float) -> dict[str, KeptCheck]:
-        """Those that are the owner's and on record, until they pass `most_bytes`."""
-        found = {}
+    async def checks(
+        self, reference: StoredReference, check_ids: Iterable[str], owner: str, most_bytes: float = math.inf
+    ) -> dict[str, KeptCheck]:
+        """Those that are the owner's and in the reference's trend, until they pass `most_bytes`."""
+        found, call = {}, partial(self._calls.call, Mode.READ)
         for check_id in check_ids:
-            if most_bytes > 0 and (
-                stored := await self._calls.call(Mode.READ, "kept_check", check_id, owner)
-            ):
+            if most_bytes > 0 and (stored := await call("kept_check", check_id, owner, *reference.versions)):
                 verdicts, piece_count, first_piece = stored
                 curves = StoredResult(0, piece_count, first_piece)
-                is_whole = await curves.load(partial(self._calls.call, Mode.READ, "check_piece", check_id))
+                is_whole = await curves.load(partial(call, "piece", "check", check_id))
                 found[check_id] = KeptCheck(verdicts, curves.pieces if is_whole else [])
                 most_bytes -= len(verdicts) + sum(map(len, curves.pieces))
         return found

@@ -84,7 +84,7 @@ class ReferenceStore:
     async def file(self, reference: StoredReference) -> StoredResult:
         """Its pieces are not compressed. The requests that hold it at one time share it."""
         file = self._files.setdefault(reference, StoredResult(reference.file_bytes, reference.file_pieces))
-        if not await file.load(partial(self._calls.call, Mode.READ, "reference_piece", reference.id)):
+        if not await file.load(partial(self._calls.call, Mode.READ, "piece", "reference", reference.id)):
             raise Refused("reference_not_found")
         return file
 

@@ -68,8 +68,9 @@ function operations.get(id, owner)
   return fields(id, 'owner') == owner and whole_record(id)
 end
 
-function operations.result_piece(id, index)
-  return call('HGET', result_key(id), index)
+function operations.piece(whole, id, index)
+  local keys = {result = result_key(id), reference = reference_file_key(id), check = check_file_key(id)}
+  return call('HGET', keys[whole], index)
 end
 
 function operations.list(owner, from, limit, encoded_filter)

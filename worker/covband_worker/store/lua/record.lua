@@ -77,15 +77,13 @@ function operations.find_rows(id, owner, version, sets, text, verdict, first, la
   return {rows, first}
 end
 
-function operations.kept_check(id, owner)
+-- Further arguments are the references that it may be a check against.
+function operations.kept_check(id, owner, ...)
   reveal(id)
-  local key = check_file_key(id)
-  local verdicts = fields(id, 'owner') == owner and call('HGET', key, 'verdicts')
-  return verdicts and {verdicts, call('HLEN', key) - 1, call('HGET', key, 0)}
-end
-
-function operations.check_piece(id, index)
-  return call('HGET', check_file_key(id), index)
+  local key, real_owner, reference_id = check_file_key(id), fields(id, 'owner', 'reference_id')
+  local verdicts = real_owner == owner and call('HGET', key, 'verdicts')
+  if not (verdicts and table.concat({...}, ' '):find(reference_id)) then return false end
+  return {verdicts, call('HLEN', key) - 1, call('HGET', key, 0)}
 end
 
 local function row_of_sample(key, prefixes, sample)

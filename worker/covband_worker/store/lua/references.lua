@@ -6,10 +6,6 @@ function operations.get_reference(id, owner, ...)
   return owns_reference(owner, id) and reference_record(id, ...)
 end
 
-function operations.reference_piece(id, index)
-  return call('HGET', reference_file_key(id), index)
-end
-
 function operations.list_references(owner, from, limit, encoded_filter)
   local wanted = cjson.decode(encoded_filter).label
   reveal(held_key(owner))

@@ -69,10 +69,12 @@ function operations.claim(worker, id, lease)
   return {named_values(job_key(id), names), has_reference and reference_record(reference_id), place}
 end
 
--- The id of a check of the same curves against the reference.
+-- The id of a check of the same curves in the reference's trend.
 function operations.earlier_check(reference_id, digest)
-  local entry = rows_from(data_key(reference_id), digest)[1]
-  return entry and entry:sub(#digest + 1)
+  for _, version in ipairs(versions_of(reference_id)) do
+    local entry = rows_from(data_key(version), digest)[1]
+    if entry then return entry:sub(#digest + 1) end
+  end
 end
 
 function operations.hash_field(key, name)
