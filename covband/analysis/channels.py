@@ -38,7 +38,8 @@ def _comparison(channels: Sequence[ChannelResult]) -> ChannelComparison | None:
     if not p_values:
         return None
     of_means, of_covariances = zip(*p_values.values(), strict=True)
-    differing = [name for name in p_values if rejects(channels[0].result, min(p_values[name]))]
+    # Either of two tests can name a channel, so they share the error rate.
+    differing = [name for name in p_values if rejects(channels[0].result, 2 * min(p_values[name]))]
     return ChannelComparison(
         mean_p_value=min(of_means),
         covariance_p_value=min(of_covariances),

@@ -72,6 +72,8 @@ def _started(name: str, other_name: str, first: Smoothed, second: Smoothed) -> C
     step, is_wanted = nodes[1] - nodes[0], outside(nodes, options.x_exclude)
     longest = int(np.clip(first.plan.max_lag / step + 1e-6, 1, len(nodes) - 1))
     forward = evenly_picked(longest + 1, options.lag_count)
+    # A lag that no two points span would give rounding error, which can pass for a finding.
+    forward = forward[[(is_wanted[each:] & is_wanted[: len(nodes) - each]).any() for each in forward]]
     steps = np.r_[-forward[:0:-1], forward]
     one, other = (on_nodes(each.curves, each.plan.batch.positions, nodes, is_wanted) for each in both)
     found = cross_covariance(one, other, steps, max(each.covariance.heavy_tails for each in both))

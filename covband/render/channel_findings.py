@@ -53,15 +53,18 @@ def _of_groups(analysis: ChannelAnalysis, overall: ChannelComparison) -> Iterato
     groups, margins = groups_named(result.comparison), _margins(analysis)
     if margins:
         yield margins
+    is_shown = rejects(result, min(overall.mean_p_value, overall.covariance_p_value))
     if differing := overall.differing:
         yield f"There is a difference between {groups} in {len(differing)} of {count}: {listed(differing)}."
+    elif is_shown:
+        yield f"There is a sign of a difference between {groups}, too weak to name one of the {count}."
     else:
         yield f"No difference between {groups} is shown in any of the {count}."
     tests = []
     for what, p_value in (("means", overall.mean_p_value), ("covariances", overall.covariance_p_value)):
         outcome = "differ" if rejects(result, p_value) else "are not shown to differ"
         tests.append(f"{what} {outcome} ({p_value_text(result, p_value)})")
-    caveat = "" if overall.differing or margins else " That does not show that the groups are alike."
+    caveat = "" if is_shown or margins else " That does not show that the groups are alike."
     yield f"Over all channels, the {tests[0]}, and the {tests[1]}.{caveat}"
     yield f"In {named(main.name)}: {next(iter(group_findings(result, result.comparison).values()))}"
 

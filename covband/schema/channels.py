@@ -32,7 +32,7 @@ class ChannelComparison(Reply):
     covariance_p_value: float
     """For an equal covariance within each channel."""
     differing: list[str]
-    """The channels in which either test rejects, the clearest first. Each test's error rate is over all."""
+    """The channels that differ, the clearest first. The error rate holds over all, and over both tests."""
 
 
 class CrossCovariance(Reply):

@@ -1,12 +1,17 @@
 """Samples with several channels: one analysis, one comparison, and the cross-covariance."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 from covband import InputError, analyze, render
+from covband.analysis.channels import gathered
 from covband.batch.inputs import as_batch
+from covband.render.figures.channels import small_plots
+from covband.render.svg.drawing import text_width
 from covband.stats.design import Design
 from covband.stats.estimators.cross import cross_covariance
 from covband.stats.smoothing.centring import centre
@@ -199,3 +204,36 @@ def test_the_outputs_hold_every_channel():
     report = render.to_html(analysis)
     assert "<knee>" not in report and "&lt;knee&gt;" in report and analysis.sha256 in report
     assert "Standard deviation (deg)" in report
+
+
+def test_the_two_tests_share_the_error_rate_of_naming_a_channel():
+    analysis = analyze(samples(count=40), groups=labels(20, 20), **QUICK)
+    for p_value, differing, words in [(0.02, ["hip"], "in 1 of 3"), (0.04, [], "too weak to name")]:
+        results = [each.result for each in analysis.channels]
+        comparison = results[0].comparison.model_copy(update={"p_value": p_value})
+        results[0] = results[0].model_copy(update={"comparison": comparison})
+        found = gathered(NAMES, results, [])
+        assert found.comparison.differing == differing and words in found.summary
+
+
+def test_points_that_are_left_out_give_no_lag_and_do_not_raise_the_correlation():
+    rng = np.random.default_rng(0)
+    levels = rng.normal(size=(60, 1, 1)) + rng.normal(size=(60, 2, 1))
+    values = levels + rng.normal(0, 0.05, (60, 2, 30))
+    [pair] = analyze(values, np.arange(30), include="cross", x_exclude=[8, 20], **QUICK).cross
+    assert pair.peak_correlation == pytest.approx(np.corrcoef(levels[..., 0].T)[0, 1], abs=0.03)
+    assert not set(pair.covariance.x) & set(range(9, 14))
+
+
+def test_a_figure_s_heading_fits_in_bold_and_its_small_figures_are_drawn_alike():
+    values = samples()
+    values[3, 0, 5] += 30
+    analysis = analyze(values, channels=NAMES, **QUICK)
+    assert analysis.channels[0].result.overview.curves
+    assert {
+        len(each.rows) for plot in small_plots(analysis) for each in plot.series if each.kind == "lines"
+    } == {1}
+    lines = re.findall(
+        r'font-size="14" font-weight="bold">([^<]*)', render.to_svg(analysis, label="long " * 40)
+    )
+    assert len(lines) > 2 and max(map(text_width, lines)) * 14 * 1.2 < 620

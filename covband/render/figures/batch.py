@@ -6,7 +6,7 @@ import numpy as np
 
 from covband.render.figures.axis import axis
 from covband.render.figures.bands import banded, fitted_to_estimates, square_root
-from covband.render.figures.description import LIMIT, Pen, Plot, Section, Series, Table, plot_along_x
+from covband.render.figures.description import CROWD, LIMIT, Pen, Plot, Section, Series, Table, plot_along_x
 from covband.render.findings import dominant_curve_sentence
 from covband.render.lookup import dominant_curves, flagged_curves, main_level
 from covband.render.text import counted, number_beside, shortened
@@ -15,7 +15,6 @@ from covband.schema.parts import CurveScore, OddPlace, Overview
 from covband.schema.result import Result
 from covband.stats.arrays import Floats, with_nulls
 
-_CROWD = Pen("grey", 0.7, 0.45)
 _LISTED_CURVES, _MOST_LISTED = 5, 20
 _MOST_DRAWN, _MOST_SCORES = 3, 100
 _POINTS_BESIDE_A_SPIKE = 8
@@ -28,7 +27,7 @@ def batch_plot(result: Result, overview: Overview) -> Plot:
     series = [Series("area", name, overview.x, edges, Pen("green", opacity=0.2))]
     if overview.curves:
         drawn = _some_of(len(overview.curves), result.data.curves, "curves")
-        series.append(Series("lines", drawn, overview.x, overview.curves, _CROWD))
+        series.append(Series("lines", drawn, overview.x, overview.curves, CROWD))
     for index, odd in enumerate(overview.odd[:_MOST_DRAWN]):
         values, pen = overview.curves[overview.curve_ids.index(odd.id)], Pen.nth(index, _MOST_DRAWN)
         series.append(Series.line(shortened(odd.id), overview.x, values, Pen(pen.colour, 1.2)))
@@ -136,6 +135,6 @@ def _where_it_is_odd(result: Result, overview: Overview, place: OddPlace) -> Plo
     others = with_nulls(rows)
     odd_one = Series.line(shortened(place.id), x.tolist(), others.pop(index), Pen("red", 1.6), remark)
     name = _some_of(len(others), result.data.curves - 1, "others")
-    crowd = Series("lines", name, x.tolist(), others, _CROWD)
+    crowd = Series("lines", name, x.tolist(), others, CROWD)
     figure = plot_along_x(units, f"{shortened(place.id)}: {what}", quantity, crowd, odd_one)
     return figure.shaded(f"Oddest at {units.position(place.x)}", [(place.x, place.x)])

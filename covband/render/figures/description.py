@@ -68,6 +68,7 @@ class Pen:
 
 
 _ESTIMATE = Pen(width=1.6)
+CROWD = Pen("grey", 0.7, 0.45)
 LIMIT = Pen("red", 1.2, dash=(8, 4))
 
 
@@ -116,10 +117,11 @@ class Plot:
         return [series for series in self.fixed_series if series.name and not series.part_of]
 
     def as_small(self, name: str, remark: str = "") -> Self:
-        """One of many, for a channel. It has no legend, and its axes keep only their powers of ten."""
+        """One of many, for a channel. It has no legend or crowd, and its axes keep only powers of ten."""
         series = [
             replace(each, part_of=name, pen=replace(each.pen, marker="", marker_places=()))
             for each in self.series
+            if each.pen != CROWD
         ]
         x, y = (
             replace(each, title=each.title.removeprefix(each.name), ticks=dict([*each.ticks.items()][::2]))

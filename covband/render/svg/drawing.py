@@ -48,7 +48,8 @@ class Drawing:
 
     def paragraph(self, text: str, x: float, y: float, size: float, **attributes: str | float) -> float:
         """Write lines from the height `y` downward, and return the height below them."""
-        for line in _wrap(text, (self.width - 2 * x) / size):
+        widening = _BOLD_WIDENING if attributes.get("font_weight") == "bold" else 1
+        for line in _wrap(text, (self.width - 2 * x) / (size * widening)):
             self.text(line, x, y + size, font_size=size, **attributes)
             y += 1.3 * size
         return y

@@ -55,7 +55,9 @@ def cross_covariance(first: Centred, second: Centred, steps: Integers, heavy_tai
         lambda rows: lag_means(rows.values), lambda rows: lag_means(rows.seen), 6 * nodes
     )
     variance, skewness = _gaussian_moments(pair, steps)
-    size = np.sqrt(np.mean(first.values**2) * np.mean(second.values**2)) * design.units / (design.units - 1)
+    # A missing value stands as 0, and must not count towards a variance.
+    squares = np.mean(first.values**2, where=seen[0]) * np.mean(second.values**2, where=seen[1])
+    size = np.sqrt(squares) * design.units / (design.units - 1)
     correlation = np.clip(values.mean(axis=1) / size, -1, 1)
     # As for the covariance, a correlation that is there by chance must not skew its band away from 0.
     error = np.sqrt(variance / (design.units - 1) / (1 + correlation**2)) / size
