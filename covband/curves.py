@@ -130,6 +130,11 @@ class CurveSet:
         rising = self.given.positions[order]
         return order[np.searchsorted((rising[1:] + rising[:-1]) / 2, self.positions)]
 
+    def most_missing(self, among: Flags) -> Integers:
+        """How many of these points each curve lacks, in the channel that lacks most."""
+        counts = np.count_nonzero(np.isnan(self.values) & among, axis=-1)
+        return np.asarray(counts.max(axis=1) if self.channels else counts)
+
     @property
     def positions(self) -> Floats:
         """`x`, or even steps from 0 to 1 where that is not known."""

@@ -21,9 +21,8 @@ from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, notes_last, reader_doubts, results
 from covband.analysis.widest import widest
 from covband.batch.design import design_of
-from covband.batch.inputs import as_batch, as_options
+from covband.batch.inputs import as_options, read_batch
 from covband.curves import CurvesLike
-from covband.readers import curves_of
 from covband.render.findings import summarize
 from covband.render.treatment import preprocessing_record
 from covband.schema.channels import ChannelAnalysis, CrossCovariance
@@ -84,7 +83,7 @@ def analyze(
     """
     asked = as_options(options)
     described = {"curve_ids": curve_ids, "subjects": subjects, "groups": groups, "channels": channels}
-    given = as_batch(curves_of(curves, read, channels), x=x, x_label=x_label, y_label=y_label, **described)
+    given = read_batch(curves, read, pooled=False, x=x, x_label=x_label, y_label=y_label, **described)
     return run(prepare(given, asked), progress)
 
 

@@ -75,6 +75,7 @@ def usual_size(values: Floats) -> float:
 
     Where most curves lie on the mean, as counts may, the mean squared distance holds it up.
     """
+    values = values[~np.isnan(values).all(axis=1)]
     squares = np.nanmean((values - np.nanmean(values, axis=0)) ** 2, axis=1)
     return float(np.sqrt(max(median(squares), 1e-4 * squares.mean())))
 

@@ -9,9 +9,12 @@ import numpy as np
 
 from covband.curves import CurveSet, RowNumbers, stacked_samples
 from covband.errors import refusal
+from covband.readers import curves_of, names_files
+from covband.readers.findings import ReadLog
+from covband.readers.gathering import PROGRESS, aligned_in_time
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
-from covband.schema.reading import MOST_CHANNELS
+from covband.schema.reading import MOST_CHANNELS, ReadOptions
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
 
@@ -21,7 +24,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
 
     `given` holds other fields of `CurveSet`. Each that is not None replaces the curves' own.
     """
-    fields = {name: value for name, value in given.items() if value is not None}
+    fields = {name: value for name, value in given.items() if value is not None and value is not True}
     read = CurveSet(np.empty((0, 0)))
     if isinstance(curves, Mapping):
         curves = _of_channels(curves, fields.get("x"))
@@ -53,6 +56,14 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
         x_label=head.x_label,
         y_label=head.y_label,
     )
+
+
+def read_batch(curves: Any, read: Any, *, pooled: bool, **given: Any) -> CurveSet:
+    """Files are read. Of the read options, only stretching applies to other curves too."""
+    if read != {"align": "stretch"} or names_files(curves):
+        return as_batch(curves_of(curves, read, given["channels"], pooled=pooled), **given)
+    batch = aligned_in_time(as_batch(curves, **given), ReadOptions(align="stretch"), ReadLog())
+    return replace(batch, x_label=PROGRESS)
 
 
 def _of_channels(matrices: Mapping[Any, Any], x: Any) -> CurveSet:

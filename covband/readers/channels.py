@@ -22,7 +22,7 @@ def warn_of_channels(found: CurveSet, log: ReadLog) -> None:
     if finding := sign_of_channels(found):
         log.warn(
             f"The curves {listed(found.curve_ids)} {finding}, so they may be the channels of one trial and "
-            "not a batch. If so, give a file for each trial, and set the read option 'channels'.",
+            "not a batch. If so, set the read option 'channels', and give several trials.",
             "channels",
         )
 
@@ -59,7 +59,7 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
     detail = (
         f"Each file holds {'the same ' if is_repeated else ''}{len(names)} series of values, which "
         f"{finding or 'may be different quantities'}{named}. Set the read option '{option}' to the one that "
-        "is each file's curve, or 'channels' to take them all."
+        "is each file's curve, or the read option 'channels' to take them all."
     )
     if has_units:
         raise ambiguous(detail, option, fix=fixes)

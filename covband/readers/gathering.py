@@ -11,6 +11,7 @@ from covband.curves import CurveSet
 from covband.readers.findings import CHANNEL, ReadLog, joined_names
 from covband.readers.refusals import STRETCH, ambiguous, bad_option, listed, read_fix, refusal
 from covband.readers.sequences import is_counter
+from covband.readers.text.quantities import with_unit
 from covband.readers.text.words import has_word, names_a_curve
 from covband.schema.base import quoted
 from covband.schema.reading import MOST_CHANNELS, ReadOptions
@@ -18,6 +19,7 @@ from covband.stats.filters import stretched
 
 _CHANNEL_WORDS = re.compile("(?:channel|kanal|sensor|variable|signal|quantit|joint|lead|muscle|tag)\\w*|axis")
 _UNEQUAL = 0.95
+PROGRESS = "Progress (%)"
 
 
 def as_samples(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
@@ -59,8 +61,7 @@ def _channel_and_sample_of_each(
         return found.labels[CHANNEL], found.curve_ids
     if not id_columns:
         # The file is one trial.
-        pairs = zip(found.curve_ids, found.units or [""] * count, strict=True)
-        names = [f"{name} ({unit})" if unit and unit not in name else name for name, unit in pairs]
+        names = map(with_unit, found.curve_ids, found.units or [""] * count)
         return [name or str(number) for number, name in enumerate(names, 1)], [""] * count
     if asked:
         columns = [column for column in id_columns if asked[0] in found.labels[column]]
@@ -84,7 +85,9 @@ def _named(wanted: str, names: Sequence[str], ids: Sequence[str]) -> str:
     for texts in (names, ids):
         if wanted in texts:
             return names[texts.index(wanted)]
-    detail = f"There is no channel {quoted(wanted)}. The file has {listed(dict.fromkeys(names), 12)}."
+    if len(longer := {name for name in names if name.startswith(f"{wanted} (")}) == 1:
+        return longer.pop()
+    detail = f"The file has no values of {quoted(wanted)}. It has {listed(dict.fromkeys(names), 12)}."
     raise refusal("invalid_channels", detail, "channels")
 
 
@@ -117,6 +120,7 @@ def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> Curv
     samples = [stretched(x[order], sample[..., order], points) for sample in found.values]
     values = np.array([curves for curves, _ in samples])
     durations = np.array([duration for _, duration in samples])
+    durations = durations if found.durations is None else found.durations
     if short := [found.curve_ids[row] or f"#{row + 1}" for row in np.flatnonzero(durations == 0).tolist()]:
         raise refusal("too_few_points", f"There are too few values to stretch {listed(short)}. Take it out.")
     unit = log.facts.get("x_label") or ("steps" if found.x is None else "x")
@@ -124,7 +128,7 @@ def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> Curv
         f"Each sample was stretched to {points:,} points from 0 to 100. "
         f"They took from {durations.min():g} to {durations.max():g}, in {unit}."
     )
-    log.facts["x_label"] = "Progress (%)"
+    log.facts.update(x_label=PROGRESS, duration_label="rows (steps)" if found.x is None else unit)
     return replace(found, values=values, x=np.linspace(0, 100, points), durations=durations)
 
 

@@ -107,7 +107,7 @@ def _is_file(item: object) -> bool:
 def curves_of(curves: Any, read: Mapping[str, Any] | None, channels: Any = None, **limits: Any) -> Any:
     """Files are read, with any `channels` that the caller named. Anything else is returned as it is."""
     if names_files(curves):
-        named = {} if channels is None else {"channels": list(channels)}
+        named = {} if channels is None else {"channels": list(channels) if np.ndim(channels) else channels}
         options = parse(ReadOptions, named | dict(read or {}), at="/read").model_dump(exclude_unset=True)
         return read_curves(curves, **options | limits)
     if read:

@@ -60,14 +60,14 @@ def _with_its_channels(frozen: Frozen, curves: CurveSet) -> CurveSet:
 
 
 def _with_durations(frozen: Frozen, curves: CurveSet) -> CurveSet:
-    """A reference of stretched samples stretches new ones too, unless they are at its points already."""
-    if frozen.durations is None or curves.durations is not None:
+    """A reference of stretched samples stretches new ones too. Having its number of points proves nothing."""
+    if frozen.durations is None:
+        return curves
+    ours, theirs = (each.duration_label if each else None for each in (frozen.info.reading, curves.reading))
+    _check_unit(ours, curves.x_label if curves.durations is None else theirs)
+    if curves.durations is not None:
         return curves
     x, points = curves.x, curves.values.shape[-1]
-    if points == len(frozen.given_x) and (x is None or np.allclose(x, frozen.given_x)):
-        return _noting(
-            curves, "partly_judged", "The samples came stretched, without their durations.", "warning"
-        )
     order = rising_columns(curves)
     x = np.arange(points, dtype=float) if x is None else x[order]
     samples = [stretched(x, sample[..., order], len(frozen.given_x)) for sample in curves.values]
@@ -94,7 +94,7 @@ def _aligned(frozen: Frozen, curves: CurveSet, align: bool) -> CurveSet:
         curves = _stretched(frozen, curves)
     if curves.x is None or not frozen.has_x:
         return _by_position(frozen, curves)
-    _check_unit(frozen, curves)
+    _check_unit(frozen.info.x_label, curves.x_label)
     order = rising_columns(curves)
     x = curves.x[order]
     nearest, is_there = _matches(frozen.x, x)
@@ -234,8 +234,8 @@ def _both(frozen: Frozen, x: Floats) -> str:
     )
 
 
-def _check_unit(frozen: Frozen, curves: CurveSet) -> None:
-    ours, theirs = (_spelt(unit_of(label or "")) for label in (frozen.info.x_label, curves.x_label))
+def _check_unit(of_the_reference: str | None, of_the_curves: str | None) -> None:
+    ours, theirs = (_spelt(unit_of(label or "")) for label in (of_the_reference, of_the_curves))
     if ours and theirs and ours != theirs:
         detail = f"The new curves' x is in {theirs}, and the reference's is in {ours}. Convert it first."
         raise refusal("incompatible_x", "/x", detail)

@@ -80,7 +80,7 @@ def prepare_check(
     beyond, x = beyond_the_reference(frozen, measured)
     del measured
     gaps = curves.gaps & frozen.is_needed
-    _refuse_too_many_gaps(frozen, curves, gaps)
+    _refuse_too_many_gaps(frozen, curves)
     sha256, warnings = curves.sha256(with_x=False), list(about_check(frozen, curves, gaps))
     warnings[:0] = about_the_range(curves, beyond, x)
     steps, x_exclude = frozen.info.options.preprocess, frozen.info.options.x_exclude
@@ -103,8 +103,8 @@ def every_sample(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
     return without_excluded(given, [name for name in exclude if name not in absent]).having(excluded=exclude)
 
 
-def _refuse_too_many_gaps(frozen: Frozen, curves: CurveSet, gaps: Flags) -> None:
-    missing, points = np.count_nonzero(gaps, axis=1), frozen.is_needed.sum()
+def _refuse_too_many_gaps(frozen: Frozen, curves: CurveSet) -> None:
+    missing, points = curves.most_missing(frozen.is_needed), frozen.is_needed.sum()
     if missing.any() and (rows := np.flatnonzero(missing > frozen.most_missing).tolist()):
         lack, them = ("lacks", "it") if len(rows) == 1 else ("lack up to", "them")
         detail = (

@@ -14,7 +14,7 @@ from covband.analysis.warnings import notes_last
 from covband.batch.channels import by_channel, channel_labels, each_channel, side_by_side, usual_size
 from covband.batch.design import numbered
 from covband.batch.remedies import exclusion, named
-from covband.batch.selection import FEWEST_CURVES, select_batch
+from covband.batch.selection import FEWEST_CURVES, select_batch, usable
 from covband.batch.treatment import outside, treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
@@ -164,10 +164,11 @@ def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions)
     if not batch.values.size or batch.observed is None:
         return
     needed = outside(batch.positions, options.x_exclude)
-    shares = np.count_nonzero(batch.gaps & needed, axis=1) / max(needed.sum(), 1)
+    shares = batch.most_missing(needed) / max(needed.sum(), 1)
     if rows := np.flatnonzero(shares > _MOST_MISSING_IF_GOOD).tolist():
         detail = (
-            f"{what} may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values, and"
+            f"{what} may lack at most {percent(_MOST_MISSING_IF_GOOD)} of its values"
+            f"{' in each channel' * bool(batch.channels)}, and"
             f" {named(batch, rows)} {'lacks' if len(rows) == 1 else 'lack'} more. Leave out such curves, or"
             " set x_range to where all have values."
         )
@@ -212,6 +213,8 @@ def _without(plan: FitPlan, rows: Integers) -> FitPlan:
     """The steps learn again too, since a wrong curve may have misled them."""
     kept = np.delete(np.arange(len(plan.subjects)), rows)
     untreated = plan.untreated.take(kept)
+    # A channel in which only they varied would have no scale.
+    by_channel(untreated, lambda each, _: usable(each))
     old_numbers, subjects = np.unique(plan.subjects[kept], return_inverse=True)
     row_of = {old: new for new, old in enumerate(kept.tolist())}
     return replace(

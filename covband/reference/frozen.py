@@ -138,7 +138,7 @@ class Frozen:
 
     @property
     def _missing(self) -> Integers:
-        return np.asarray(np.count_nonzero(self._good.gaps & self.is_needed, axis=1))
+        return self._good.most_missing(self.is_needed)
 
     def completed(self, curves: CurveSet) -> CurveSet:
         """Untreated curves at `x`, with the likeliest values in their gaps.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 from numpy.typing import ArrayLike
 
 from covband.analysis.stages import Progress
-from covband.batch.inputs import as_batch, as_plain, as_table, options_of
+from covband.batch.inputs import as_batch, as_plain, as_table, options_of, read_batch
 from covband.curves import CurveSet, CurvesLike
 from covband.readers import curves_of, names_files, read_curves
 from covband.readers.read import Files
@@ -91,9 +91,7 @@ class Reference:
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
         described = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        given = as_batch(
-            curves_of(curves, read, channels, pooled=True), x=x, groups=groups, channels=channels, **described
-        )
+        given = read_batch(curves, read, pooled=True, x=x, groups=groups, channels=channels, **described)
         return cls(freeze(prepare_fit(given, checked), label, progress))
 
     def check(
@@ -150,6 +148,7 @@ class Reference:
         curve_ids: Sequence[Name] | None = None,
         subjects: Sequence[Name] | None = None,
         *,
+        channels: Sequence[Name] | None = None,
         label: str | None = None,
         read: Mapping[str, Any] | None = None,
         progress: Progress | None = None,
@@ -159,7 +158,7 @@ class Reference:
 
         Args:
             curves: More good curves, as `check` takes them. With none, the same ones are fitted anew.
-            x, curve_ids, subjects, read, progress: As for `check`. An id that is taken gets a number.
+            x, curve_ids, subjects, channels, read, progress: As for `check`. A taken id gets a number.
             label: By default, this one's.
             **options: Those of `fit` that are to change, such as `level`. `exclude` names new or old curves.
 
@@ -171,7 +170,7 @@ class Reference:
         batches = []
         if curves is not None:
             curves = as_table(curves_of(curves, read, expected=self._frozen.expected))
-            batches.append(as_batch(curves, x=x, curve_ids=curve_ids, subjects=subjects))
+            batches.append(as_batch(curves, x=x, curve_ids=curve_ids, subjects=subjects, channels=channels))
         plan = prepare_fit(*extended(self._frozen, batches, options_of(ReferenceOptions, options)))
         return type(self)(freeze(plan, label or self.info.label, progress))
 

@@ -324,6 +324,8 @@ class Reading(Reply):
     """The columns that named the curves."""
     x_label: str | None = None
     """The heading or the unit of x, where the file gave one."""
+    duration_label: str | None = None
+    """What x was before the samples were stretched, and so what their durations are measured in."""
     y_label: str | None = None
     """The heading or the unit of the values, where the file gave one."""
     files: list[str] = Field([])

@@ -1,5 +1,7 @@
 """One verdict on a sample with several channels, from files of any form and of any length."""
 
+import json
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -13,6 +15,7 @@ from tests.reference.samples import bump, spectra
 
 X = np.linspace(1000, 1300, 31)
 NAMES = ["flow", "heat", "speed"]
+STRETCH = {"align": "stretch"}
 UNITS = np.array([1, 1e4, 1e-3])[:, None]
 
 
@@ -170,3 +173,80 @@ def test_real_batches_take_one_command_to_a_reference_and_one_to_a_check(name, t
     capsys.readouterr()
     assert main(["check", str(tmp_path / "new.csv"), "--against", saved]) in (0, 1)
     assert "10 channels" in capsys.readouterr().out
+
+
+def test_a_duration_in_another_unit_is_refused():
+    reference = Reference.from_bytes(Reference.fit(BATCHES, channels=True, read=STRETCH).to_bytes())
+    with pytest.raises(InputError, match="x is in h, and the reference's is in min"):
+        reference.check([("hours.csv", batch(USUAL, 100).replace(b"min", b"h"))])
+
+
+def test_arrays_and_json_are_stretched_and_a_sample_of_101_points_has_a_duration_too():
+    def course(sample, steps):
+        return [np.interp(np.linspace(X[0], X[-1], steps + 1), X, each).tolist() for each in sample]
+
+    steps = 45 + np.arange(40) % 11
+    ragged = list(map(course, GOOD, steps))
+    filled = [[each + [None] * (56 - len(each)) for each in sample] for sample in ragged]
+    document = json.dumps({"curves": ragged, "channels": NAMES}).encode()
+    assert [fix["read"] for fix in refusal_of(document).fixes] == [STRETCH]
+    for curves in (filled, document):
+        reference = Reference.fit(curves, channels=NAMES, read=STRETCH)
+        assert reference.info.usual_duration == pytest.approx(np.exp(np.log(steps).mean()), rel=0.01)
+        [slow] = reference.check([course(USUAL, 100)], channels=NAMES).curves
+        assert (slow.passed, slow.reason) == (False, "duration")
+    assert reference.extend([course(USUAL, 50)], channels=NAMES).info.curves == reference.info.curves + 1
+
+
+def test_a_clock_that_runs_on_from_batch_to_batch_is_no_channel():
+    rows = [
+        [name, 1000 * row + 5 * at, *GOOD[row, :, at]]
+        for row, name in enumerate(IDS)
+        for at in range(25 + row % 6)
+    ]
+    curves = read_curves(text([["batch", "Time (min)", *NAMES], *rows]), channels=True, **STRETCH)
+    assert list(curves.channels) == NAMES
+    assert_allclose(curves.durations, 5 * (24 + np.arange(40) % 6))
+
+
+def test_a_row_of_units_names_a_long_table_s_channels_and_must_stay():
+    def table(values, ids, heat):
+        heading, rest = by_column(values, ids)[0][1].split(b"\n", 1)
+        return b"\n".join([heading, f",s,mL,{heat},rpm".encode(), rest])
+
+    reference = Reference.fit(table(GOOD, IDS, "K"), channels=True)
+    assert reference.info.channels == ["flow (mL)", "heat (K)", "speed (rpm)"]
+    assert read_curves(table(GOOD, IDS, "K"), channels=["heat"]).channels == ["heat (K)"]
+    assert reference.check(table([USUAL], ["new"], "K")).passed
+    with pytest.raises(InputError, match=r"heat \(K\).*heat \(°C\)"):
+        reference.check(table([USUAL], ["new"], "°C"))
+
+
+def test_a_recording_is_cut_in_every_channel():
+    def recording(values):
+        series = np.hstack(values)
+        return text(in_columns(np.arange(series.shape[1]), NAMES, series, "time"))
+
+    assert {"channels": True} in [fix["read"] for fix in refusal_of(recording(GOOD), cut={"every": 31}).fixes]
+    curves = read_curves(recording(GOOD), channels=True, cut={"every": 31})
+    assert_allclose(curves.values, GOOD)
+    usual, faulty = Reference.fit(curves).check(recording([USUAL, FAULTY])).curves
+    assert usual.passed and (faulty.passed, faulty.channel) == (False, "heat")
+    cycles = read_curves(recording(GOOD), channels=["speed", "flow"], cut={"at": [0, 31, 62]})
+    assert_allclose(cycles.values[..., 0], GOOD[:2, [2, 0], 0])
+
+
+def test_the_gaps_of_several_channels_do_not_add_up():
+    good, new = samples(40, channels=12), samples(20, channels=12).mean(axis=0)
+    for channel in range(12):
+        new[channel, 2 * channel + 1] = good[0, channel, 2 * channel + 1] = np.nan
+    assert Reference.fit(good[1:], X).check([new], X).passed
+    assert Reference.fit(good, X).info.curves == 40
+
+
+def test_a_channel_in_which_only_a_far_sample_varies_is_refused():
+    good = GOOD.copy()
+    good[:, 1] = 3
+    good[4, 1, 5] = 4
+    with pytest.raises(InputError, match="heat"):
+        Reference.fit(good, X, channels=NAMES)

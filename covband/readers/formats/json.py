@@ -16,7 +16,7 @@ from covband.readers.gathering import as_samples
 from covband.readers.layouts.measured_x import one_leg
 from covband.readers.layouts.several_tables import read_grid
 from covband.readers.layouts.stacking import Piece, stack
-from covband.readers.refusals import bad_option, layout_fixes, listed, one_of, refusal, unreadable
+from covband.readers.refusals import STRETCH, bad_option, layout_fixes, listed, one_of, refusal, unreadable
 from covband.readers.sequences import is_monotone, may_hold_x
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table
@@ -307,11 +307,15 @@ class _Reader:
             if x is not None or names is not None:
                 raise bad_option(min(given), "does not apply to JSON that names its curves and its x.")
             return self._table(_rows(rows))
+        if self._options.align == "stretch" and isinstance(rows, list):
+            self._limits.check_values(len(rows) * (longest := max(map(len, rows))))
+            rows = [[*row, *[None] * (longest - len(row))] for row in rows]
         for number, row in enumerate(rows if isinstance(rows, list) else (), 1):
             if len(row) != len(rows[0]):
                 raise unreadable(
                     f"Row {number} has {len(row)} values and the first has {len(rows[0])}. Write null for a "
-                    "missing value."
+                    "missing value.",
+                    fix=[STRETCH],
                 )
         values = self._numbers(rows, "Row {row}, value {column}", gaps=True)
         layout = self._options.layout or "rows"

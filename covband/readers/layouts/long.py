@@ -58,7 +58,7 @@ def keys_without_x(table: HeadedTable) -> list[LongKeys]:
 
 def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
     """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
-    values = table.select("columns") or _named_channels(table)
+    values = table.select("columns") or table.named_channels()
     columns = [column for column in table.columns if column not in values]
     columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
     factors = {}
@@ -161,7 +161,9 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
             advances = rise_alike and all(map(is_monotone, runs[:200]))
             if given_x or is_headed_like_x(table, column):
                 advances = advances or all(map(runs_like_a_measured_x, runs[:200]))
-            if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
+            # A clock may run on from batch to batch, since stretching counts from the start of each.
+            is_a_clock = table.options.align == "stretch" and (given_x or is_named_axis(table, column))
+            if advances and (is_a_clock or np.ptp(runs[0]) > np.ptp(x) / 2):
                 return [LongKeys.of(table, column, ids)]
     return []
 
@@ -235,7 +237,7 @@ def _value_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
     """There is one, unless each is a channel."""
     if (given := table.one_column("columns")) is not None:
         return [given]
-    if named := _named_channels(table):
+    if named := table.named_channels():
         return named
     taken = (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
     free = [c for c in table.numeric if c not in taken and not is_counter(table.numbers(c))]
@@ -250,11 +252,6 @@ def _value_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
             free, ALL_CHANNELS, *(others if keys.id_columns else layout_fixes("columns"))
         )
     return free
-
-
-def _named_channels(table: HeadedTable) -> list[int]:
-    asked = table.options.channels
-    return [c for c in table.columns if table.name(c) in asked] if isinstance(asked, list) else []
 
 
 def review(table: HeadedTable, series: CurveSet, keys: LongKeys) -> None:

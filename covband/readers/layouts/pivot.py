@@ -67,13 +67,13 @@ def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     if not has_a_column_a_channel(table):
         return curves
     series = curves.take(np.tile(np.arange(len(names)), len(columns)))
-    channels = [table.name(column) for column in columns for _ in names]
+    channels = [name for name in map(table.channel_name, columns) for _ in names]
     return replace(series, values=np.concatenate(matrices), labels={**series.labels, CHANNEL: channels})
 
 
 def has_a_column_a_channel(table: HeadedTable) -> bool:
-    columns, asked = table.plan.value_columns, table.options.channels
-    return len(columns) > 1 or asked == [table.name(columns[0])]
+    columns = table.plan.value_columns
+    return len(columns) > 1 or table.named_channels() == list(columns)
 
 
 def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:

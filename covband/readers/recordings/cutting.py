@@ -1,17 +1,18 @@
 """The read option `cut`, and the signs that a table is a recording which needs it."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.readers.findings import ROLES
+from covband.readers.findings import CHANNEL, ROLES
 from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
-from covband.readers.refusals import bad_option, listed, read_fix, refusal
+from covband.readers.refusals import ALL_CHANNELS, bad_option, listed, read_fix, refusal
 from covband.readers.sequences import is_counter
 from covband.readers.sizes import CURVES_OF_A_BATCH, LONG_FORM_WIDTH, POINTS_OF_A_CURVE
 from covband.readers.tables.headed import HeadedTable
@@ -40,19 +41,22 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     table.assign("x", clock.columns)
     events = table.references.resolve(cut.at, "cut")[:1] if isinstance(cut.at, str | int) else []
     _check_one_series(table, clock)
-    column = _value_column(table, [*clock.columns, *events])
-    table.assign("value", [column])
-    values, log = table.block(table.body, [column])[:, 0], table.log
+    columns = _value_columns(table, [*clock.columns, *events])
+    table.assign("value", columns)
+    series, log, has_channels = table.block(table.body, columns).T, table.log, table.options.channels
     x_label = table.headings[clock.columns[0]] if clock.columns else None
-    log.facts.update(x_label=x_label or None, y_label=table.headings[column] or None)
+    log.facts.update(
+        x_label=x_label or None, y_label=None if has_channels else table.headings[columns[0]] or None
+    )
     if cut.every is not None:
-        found = cut_into_periods(clock, values, cut.every, log)
+        parts = [cut_into_periods(clock, values, cut.every, log) for values in series]
     else:
         time = clock.x - clock.offsets
         time = time - time.min() if clock.is_dated else time
         at = event_times(table, events[0], time, cut.mark) if events else np.array(cut.at, float)
-        table.grid.limits.check_values(POINTS * (len(at) - 1))
-        found = cut_into_cycles(time, values, at, log)
+        table.grid.limits.check_values(POINTS * (len(at) - 1) * len(columns))
+        parts = [cut_into_cycles(time, values, at, log) for values in series]
+    found = parts[0]
     if not len(found.values):
         raise refusal(
             "no_curves", "The recording holds no complete piece. Check the read option 'cut'.", "cut"
@@ -60,8 +64,12 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     log.notes.append(
         f"One recording was cut into {len(found.values):,} curves, which are neighbours in time."
     )
-    table.close([*clock.columns, *events, column], "neither the time nor the values")
-    return found
+    table.close([*clock.columns, *events, *columns], "neither the time nor the values")
+    if not has_channels:
+        return found
+    ids = [name for part in parts for name in part.curve_ids]
+    names = [table.channel_name(c) for c, part in zip(columns, parts, strict=True) for _ in part.values]
+    return replace(found, values=np.vstack([p.values for p in parts]), curve_ids=ids, labels={CHANNEL: names})
 
 
 def _check_one_series(table: HeadedTable, clock: Clock) -> None:
@@ -97,17 +105,19 @@ def _series_fixes(table: HeadedTable, clock: Clock) -> list[dict[str, Any]]:
     return []
 
 
-def _value_column(table: HeadedTable, taken: list[int]) -> int:
+def _value_columns(table: HeadedTable, taken: list[int]) -> list[int]:
     if (given := table.one_column("columns")) is not None:
-        return given
+        return [given]
+    if named := table.named_channels():
+        return named
     free = [c for c in table.numeric if c not in (*taken, *table.where_columns)]
     varying = (c for c in free if np.ptp(table.numbers(c)) != 0 and not is_counter(table.numbers(c)))
     free = [column for column in varying if not _marks_events(table, column)] or free
     if not free:
         raise refusal("no_curves", "No column of values is left beside the time.", "columns")
-    if len(free) > 1:
-        raise table.which_values(free)
-    return free[0]
+    if len(free) > 1 and not table.options.channels:
+        raise table.which_values(free, ALL_CHANNELS)
+    return free
 
 
 def _marks_events(table: HeadedTable, column: int) -> bool:

@@ -18,7 +18,7 @@ from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, is_number, tidy
-from covband.readers.text.quantities import name_pattern
+from covband.readers.text.quantities import are_units, name_pattern, with_unit
 from covband.readers.text.scales import Scale, find_scales
 from covband.readers.text.words import TOTAL
 from covband.schema.base import quoted
@@ -163,6 +163,16 @@ class HeadedTable:
 
     def name(self, column: int) -> str:
         return self.references.name(column)
+
+    def channel_name(self, column: int) -> str:
+        units = next(filter(are_units, list(self.header.captions.values())[1:]), None)
+        return with_unit(self.name(column), units[column] if units else "")
+
+    def named_channels(self) -> list[int]:
+        """Whatever their units, so that a refusal can name a unit that has changed."""
+        asked = set(self.options.channels) if isinstance(self.options.channels, list) else set()
+        stems = {name.partition(" (")[0] for name in asked.difference(self.headings)}
+        return [c for c in self.columns if self.name(c) in asked or self.name(c).partition(" (")[0] in stems]
 
     def names(self, columns: Iterable[int]) -> str:
         return listed(map(self.name, columns))

@@ -41,6 +41,11 @@ def are_units(texts: Sequence[str]) -> bool:
     return bracketed or (bool(filled) and sum(map(is_unit, filled)) >= 0.75 * len(filled))
 
 
+def with_unit(name: str, unit: str) -> str:
+    unit = unit.strip("[]()")
+    return f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name
+
+
 def _unit_in(name: str) -> tuple[str, str]:
     """The name without its unit, and that."""
     for pattern in (_BRACKETED, _SUFFIXED):
