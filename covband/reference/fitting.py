@@ -116,13 +116,14 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     treated = _treated(batch, options)
     needed = fewest_subjects(options.level)
     is_sought = options.dependence == "auto" and not given.subjects
-    found = units_of_good_curves(side_by_side(each_channel(treated)), needed) if is_sought else None
+    joined = side_by_side(each_channel(treated)) if is_sought else treated
+    found = units_of_good_curves(joined, needed) if is_sought else None
     if found:
         batch, treated = (replace(each, subjects=found.subjects) for each in (batch, treated))
         subjects, copies = _independent(batch)
         if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
             raise _too_few(count, "subject", options.level, found)
-    is_kept, folds = kept_subjects(batch, subjects, options.keep), folds_of(subjects, found)
+    is_kept, folds = kept_subjects(batch, subjects, options.keep), folds_of(joined, subjects, found)
     return FitPlan(batch, treated, subjects, copies, is_kept, challenges, options, cost, found, folds)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from covband.analysis.dependence import Units, found_units, in_blocks, likeness_of
-from covband.batch.design import numbered
+from covband.batch.design import FEWEST_SUBJECTS, numbered
 from covband.curves import CurveSet
 from covband.stats.arrays import Integers
 from covband.stats.diagnostics.dependence import CERTAINLY_ALIKE, TOO_ALIKE
@@ -34,13 +34,26 @@ def units_of_good_curves(batch: CurveSet, needed: int) -> Units | None:
     is_certain = found.z > CERTAINLY_ALIKE and not may_be_sorted
     if found.source != "neighbours" and (found.record.units >= needed or is_certain):
         return found
+    if batch.groups is None and (starts := _starts_of_kinds(batch)):
+        kinds = np.searchsorted(starts, np.arange(len(batch.values)), "right")
+        batch = replace(batch, groups=kinds.astype(str).tolist())
+        if (likeness := likeness_of(batch)).of_neighbours <= TOO_ALIKE:
+            return None
     return in_blocks(batch, "neighbours", likeness.block_length(needed), likeness)
 
 
-def folds_of(subjects: Integers, found: Units | None) -> Integers:
+def _starts_of_kinds(batch: CurveSet) -> list[int]:
+    """Of a few kinds that follow one another. Held out whole, one would set limits that pass anything."""
+    jumps = likeness_of(batch).jumps().tolist()
+    return jumps if len(jumps) + 1 < FEWEST_SUBJECTS else []
+
+
+def folds_of(batch: CurveSet, subjects: Integers, found: Units | None) -> Integers:
     """Each curve is judged without its fold: its subject or, since neighbours would vouch, its stretch."""
     if not found or found.source != "neighbours":
         return subjects
     count, memory = int(subjects.max()) + 1, 1 / (1 - found.serial_correlation)
-    folds = int(np.clip(len(subjects) / (_MEMORIES * memory), 2, min(count, _MOST_FOLDS)))
-    return subjects * folds // count
+    edges = np.unique([0, *subjects[_starts_of_kinds(batch)], count])
+    kinds, sizes = np.searchsorted(edges, subjects, "right") - 1, np.diff(edges)
+    folds = int(np.clip(len(subjects) / (len(sizes) * _MEMORIES * memory), 2, min(count, _MOST_FOLDS)))
+    return np.unique((subjects - edges[kinds]) * folds // sizes[kinds], return_inverse=True)[1]

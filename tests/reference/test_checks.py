@@ -338,6 +338,17 @@ def test_the_curves_of_a_run_do_not_vouch_for_their_neighbours(count):
     assert Reference.from_bytes(reference.to_bytes()).info.dependence.source == "neighbours"
 
 
+@pytest.mark.parametrize("correlation", [0, 0.8])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_file_that_is_sorted_by_kind_does_not_blind_the_reference(seed, correlation):
+    good = serial(seed, 40, correlation)
+    other_kind = 30 * good.std() * bump(0.3, 0.05, np.linspace(0, 1, good.shape[1]))
+    good[20:] += other_kind
+    reference, new = Reference.fit(good), serial(seed + 99, 20, 0)
+    assert reference.check(new + other_kind / 2).failures == 20
+    assert reference.check(np.vstack([new, new + other_kind])).failures < 20
+
+
 def test_copies_count_once_and_own_curves_prove_nothing(reference):
     doubled = Reference.fit(np.vstack([GOOD, GOOD]), X, preprocess="snv")
     assert (doubled.info.curves, doubled.info.subjects) == (120, 60) and "duplicate_curves" in warned(doubled)

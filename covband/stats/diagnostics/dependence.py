@@ -20,6 +20,8 @@ _HIGHEST_CORRELATION = 0.9
 _MOST_REPEATS = 100
 # Fewer blocks make a band very wide. More leave out too much of a short run's correlation.
 _FEWEST_BLOCKS = 6.5
+# In median steps from one curve to the next.
+_JUMP = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ class Likeness:
     correlation: float
     """Of neighbours: the larger of the scores' own and that of `u`, which weighs small components too."""
     smallest_group: int
+    scores: Floats
 
     @classmethod
     def of(cls, values: Floats, x: Floats, groups: Integers) -> Self:
@@ -48,7 +51,7 @@ class Likeness:
         u /= np.sqrt(row_dots(u, u) + 1e-300)[:, None]
         u -= u.mean(axis=0)
         correlation = max(_neighbour_correlation(scores[order]), _neighbour_correlation(u[order]))
-        return cls(u, order, correlation, int(sizes.min()))
+        return cls(u, order, correlation, int(sizes.min()), scores)
 
     @cached_property
     def of_neighbours(self) -> float:
@@ -87,6 +90,18 @@ class Likeness:
         lasts = 1 + np.flatnonzero(later_turns % length == length - 1)
         first, last = (self.u[self.order[turns]] for turns in (np.maximum(lasts + 1 - length, 0), lasts))
         return float(np.vdot(first, last)) / max(len(lasts), 1)
+
+    def jumps(self) -> Integers:
+        """The rows at which the curves change all at once and for good, unlike a run or an outlier."""
+        scores = self.scores
+        steps, strides = scores[2:-1] - scores[1:-2], scores[3:] - scores[:-3]
+        usual = steps
+        # The largest steps would widen the unit that they are measured in.
+        for _ in range(3):
+            precision = np.linalg.pinv(usual.T @ usual)
+            squares, lasting = (row_dots(each @ precision, each) for each in (steps, strides))
+            usual = steps[squares <= np.quantile(squares, 0.9)]
+        return 2 + np.flatnonzero(np.minimum(squares, lasting) > _JUMP**2 * np.median(squares))
 
     @property
     def serial_correlation(self) -> float:
