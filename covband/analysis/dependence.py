@@ -29,6 +29,7 @@ class Units:
     block_length: int | None = None
     serial_correlation: float = 0.0
     """Of neighbouring curves, where the source is `neighbours`."""
+    kind_starts: Sequence[int] = ()
 
     @property
     def record(self) -> Dependence:

@@ -209,9 +209,7 @@ def _wrong_length(frozen: Frozen, points: int) -> InputError:
 def _by_position(frozen: Frozen, curves: CurveSet) -> CurveSet:
     if (points := curves.values.shape[1]) != len(frozen.given_x):
         raise _wrong_length(frozen, points)
-    order = np.argsort(frozen.given_x, kind="stable")
-    columns = order[np.searchsorted(frozen.given_x[order], frozen.x)]
-    matched = replace(curves, values=curves.values.take(columns, axis=1), x=frozen.x)
+    matched = replace(curves, values=curves.values.take(frozen.given_columns, axis=1), x=frozen.x)
     # Refusals find a point's column by its x.
     matched = matched.having(given=replace(curves.given, x=frozen.given_x))
     if (curves.x is not None) == frozen.has_x:

@@ -116,14 +116,13 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     treated = _treated(batch, options)
     needed = fewest_subjects(options.level)
     is_sought = options.dependence == "auto" and not given.subjects
-    joined = side_by_side(each_channel(treated)) if is_sought else treated
-    found = units_of_good_curves(joined, needed) if is_sought else None
+    found = units_of_good_curves(side_by_side(each_channel(treated)), needed) if is_sought else None
     if found:
         batch, treated = (replace(each, subjects=found.subjects) for each in (batch, treated))
         subjects, copies = _independent(batch)
         if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
             raise _too_few(count, "subject", options.level, found)
-    is_kept, folds = kept_subjects(batch, subjects, options.keep), folds_of(joined, subjects, found)
+    is_kept, folds = kept_subjects(batch, subjects, options.keep), folds_of(subjects, found)
     return FitPlan(batch, treated, subjects, copies, is_kept, challenges, options, cost, found, folds)
 
 
@@ -202,10 +201,8 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
 
 def _far_rows(plan: FitPlan, limits: Limits) -> Integers:
     """The curves of the subjects that are to be left out."""
-    is_far = (
-        far_subjects(as_judged(plan.treated.values, plan.sizes), plan.subjects, limits.calibration)
-        & ~plan.is_kept
-    )
+    values = as_judged(plan.treated.values, plan.sizes)
+    is_far = far_subjects(values, plan.subjects, limits.calibration) & ~plan.is_kept
     is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
     return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
 

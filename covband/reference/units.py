@@ -34,26 +34,24 @@ def units_of_good_curves(batch: CurveSet, needed: int) -> Units | None:
     is_certain = found.z > CERTAINLY_ALIKE and not may_be_sorted
     if found.source != "neighbours" and (found.record.units >= needed or is_certain):
         return found
-    if batch.groups is None and (starts := _starts_of_kinds(batch)):
+    # Held out whole, one of a few kinds that follow one another would set limits that pass anything.
+    jumps = likeness_of(replace(batch, groups=None)).jumps().tolist()
+    starts = jumps if len(jumps) + 1 < FEWEST_SUBJECTS else []
+    if starts and batch.groups is None:
         kinds = np.searchsorted(starts, np.arange(len(batch.values)), "right")
         batch = replace(batch, groups=kinds.astype(str).tolist())
         if (likeness := likeness_of(batch)).of_neighbours <= TOO_ALIKE:
             return None
-    return in_blocks(batch, "neighbours", likeness.block_length(needed), likeness)
+    blocks = in_blocks(batch, "neighbours", likeness.block_length(needed), likeness)
+    return replace(blocks, kind_starts=starts)
 
 
-def _starts_of_kinds(batch: CurveSet) -> list[int]:
-    """Of a few kinds that follow one another. Held out whole, one would set limits that pass anything."""
-    jumps = likeness_of(batch).jumps().tolist()
-    return jumps if len(jumps) + 1 < FEWEST_SUBJECTS else []
-
-
-def folds_of(batch: CurveSet, subjects: Integers, found: Units | None) -> Integers:
+def folds_of(subjects: Integers, found: Units | None) -> Integers:
     """Each curve is judged without its fold: its subject or, since neighbours would vouch, its stretch."""
     if not found or found.source != "neighbours":
         return subjects
     count, memory = int(subjects.max()) + 1, 1 / (1 - found.serial_correlation)
-    edges = np.unique([0, *subjects[_starts_of_kinds(batch)], count])
+    edges = np.unique([0, *subjects[list(found.kind_starts)], count])
     kinds, sizes = np.searchsorted(edges, subjects, "right") - 1, np.diff(edges)
     folds = int(np.clip(len(subjects) / (len(sizes) * _MEMORIES * memory), 2, min(count, _MOST_FOLDS)))
     return np.unique((subjects - edges[kinds]) * folds // sizes[kinds], return_inverse=True)[1]

@@ -93,8 +93,7 @@ class Likeness:
 
     def jumps(self) -> Integers:
         """The rows at which the curves change all at once and for good, unlike a run or an outlier."""
-        scores = self.scores
-        steps, strides = scores[2:-1] - scores[1:-2], scores[3:] - scores[:-3]
+        steps, strides = self.scores[2:-1] - self.scores[1:-2], self.scores[3:] - self.scores[:-3]
         usual = steps
         # The largest steps would widen the unit that they are measured in.
         for _ in range(3):

@@ -52,10 +52,8 @@ def uncalibrated(
     rounding = _TINY * np.sqrt(variation.total / values.size)
     least = _LEAST_NEAREST * median(np.abs(outlines).sum(axis=1)) + rounding
     nearest = np.maximum(_nearest_distances(outlines, subjects, neighbours), least)
-    distances, usual_duration = (
-        np.c_[np.maximum(np.c_[size, shape, np.max(local, axis=0)], _TINY), nearest],
-        None,
-    )
+    distances = np.c_[np.maximum(np.c_[size, shape, np.max(local, axis=0)], _TINY), nearest]
+    usual_duration = None
     if durations is not None:
         of_duration, usual_duration = _duration_distances(durations, subjects)
         distances = np.c_[distances, of_duration]
