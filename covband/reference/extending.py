@@ -6,10 +6,12 @@ from itertools import chain, count, cycle, repeat
 
 import numpy as np
 
+from covband.batch.remedies import named
 from covband.batch.selection import check_sizes
 from covband.curves import CurveSet
 from covband.errors import refusal
-from covband.reference.alignment import aligned
+from covband.readers.layouts.stacking import MOST_CUT
+from covband.reference.alignment import aligned, beyond_the_reference
 from covband.reference.checking import every_sample
 from covband.reference.frozen import Frozen
 from covband.schema.reference import ReferenceOptions
@@ -35,9 +37,13 @@ def extended(
     given = [replace(each, groups=None) for each in batches if len(each.values)]
     of_own = {name for each in own for name in each.curve_ids}.difference(given[0].curve_ids if given else ())
     excluded = chain([[name for name in changes.exclude if name not in of_own]], repeat([]))
-    new = [_at_given_x(frozen, every_sample(each, next(excluded))) for each in given]
-    # Subjects that were found, and not given, are looked for again among all the curves.
-    has_subjects = any(each.subjects for each in new) or bool(old.subjects and not frozen.info.dependence)
+    new = [_at_given_x(frozen, every_sample(each, next(excluded)), changes) for each in given]
+    # Subjects that the ids or the order showed are looked for again. A file's column is not there to search.
+    found, reading = frozen.info.dependence, frozen.info.reading
+    is_lasting = not found or (found.source in ("column", "groups") and changes.dependence == "auto")
+    has_subjects = any(each.subjects for each in new) or bool(old.subjects and is_lasting)
+    column = str(reading and reading.options.get("subject_column", reading.suggested_subject_column))
+    new = [replace(each, subjects=each.subjects or each.labels.get(column)) for each in new]
     whole = together([*own, *new])
     # The good groups are pooled, so it does not matter which of them a curve is said to be in.
     good = cycle(options.good)
@@ -46,7 +52,7 @@ def extended(
         subjects=whole.subjects if has_subjects else None,
         groups=[name or next(good) for name in whole.groups or ()] if options.good else None,
         # It holds the plan by which new files are read.
-        reading=frozen.info.reading,
+        reading=reading,
     )
     settled = {name: getattr(changes, name) for name in changes.model_fields_set - {"good"}}
     settled["exclude"] = [name for name in changes.exclude if name in of_own or not given]
@@ -67,9 +73,14 @@ def together(batches: Sequence[CurveSet]) -> CurveSet:
     )
 
 
-def _at_given_x(frozen: Frozen, curves: CurveSet) -> CurveSet:
+def _at_given_x(frozen: Frozen, curves: CurveSet, changes: ReferenceOptions) -> CurveSet:
     check_sizes(curves)
-    curves = aligned(frozen, curves)
+    measured, curves = curves, aligned(frozen, curves)
+    shares, (low, high) = beyond_the_reference(frozen, measured)[0], frozen.x[[0, -1]].tolist()
+    if not changes.x_range and (rows := np.flatnonzero(shares > MOST_CUT).tolist()):
+        detail = f"The reference runs from x = {low:g} to {high:g}, which would cut {named(curves, rows)}."
+        fix = {"label": f"Keep x from {low:g} to {high:g}", "options": {"x_range": [low, high]}}
+        raise refusal("different_x", "/options/x_range", f"{detail} Choose that range with x_range.", [fix])
     return replace(curves, values=frozen.at_given_x(curves.values))
 
 

@@ -27,7 +27,7 @@ _WIDE_GAP = 0.02
 _OLD_LIMITS = (
     "This reference has format 1. It keeps its verdicts, but a new one would be sounder: it would leave out a"
     " wrong curve among the good ones, and fail curves that lie near none of them. To make it anew, make a"
-    " reference from the same good curves with the same options. In Python, `reference.curves()` gives them."
+    " reference from the same files with the same options, or extend this one with no new curves."
 )
 
 

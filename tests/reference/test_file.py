@@ -94,8 +94,8 @@ def test_a_saved_reference_keeps_its_verdicts(path):
 def test_a_check_against_format_1_says_how_to_make_it_anew_and_that_works(path):
     kept, old = json.loads(path.with_suffix(".json").read_text()), Reference.load(path)
     (note,) = [each for each in old.check(kept["curves"], kept["x"]).warnings if each.code == "old_reference"]
-    assert "`reference.curves()`" in note.message and old.to_bytes() == path.read_bytes()
-    new = Reference.fit(old.curves(), **old.info.options.model_dump(exclude={"exclude"}) | {"keep": True})
+    assert "extend this one" in note.message and old.to_bytes() == path.read_bytes()
+    new = old.extend(keep=True)
     assert (new.info.curves, new.info.subjects) == (old.info.curves, old.info.subjects)
     assert new.info.picture.mean == pytest.approx(old.info.picture.mean)
     assert "old_reference" not in [each.code for each in new.check(kept["curves"], kept["x"]).warnings]

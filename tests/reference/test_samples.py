@@ -162,3 +162,30 @@ def test_a_column_or_the_files_say_which_scans_belong_together(reference, tmp_pa
     for source, column, sizes in ((tmp_path / "a.csv", "vial", [2, 1]), (tmp_path, "file", [3, 3])):
         check = reference.check(source, read={"subject_column": column})
         assert [len(each.curve_ids) for each in check.samples] == sizes
+
+
+def scans_csv(subjects, seed):
+    """Three scans of each subject, in no order."""
+    rng = np.random.default_rng(seed)
+    curves = np.repeat(spectra(len(subjects), seed), 3, axis=0) + rng.normal(
+        0, 1e-4, (3 * len(subjects), 150)
+    )
+    rows = [[f"c{row}", subjects[row // 3], *curves[row]] for row in rng.permutation(len(curves))]
+    return "".join(",".join(map(str, row)) + "\n" for row in [["id", "subject", *X], *rows]).encode()
+
+
+@pytest.mark.parametrize("read", [{}, {"subject_column": "subject"}])
+def test_a_new_version_keeps_the_subjects_of_a_column(read):
+    first = Reference.fit(scans_csv([f"s{each}" for each in range(25)], 0), read=read, keep=["s1"])
+    assert first.extend().info.distances == pytest.approx(first.info.distances)
+    second = first.extend(scans_csv(["a", "b", "c", "d"], 1))
+    assert second.extend(scans_csv(["e", "f"], 2)).info.subjects == 31
+
+
+def test_a_new_version_cuts_no_curve_unasked():
+    first = Reference.fit(spectra(30)[:, :100], X[:100])
+    read = {"align": "interpolate"}
+    longer = "".join(f"{x},{y}\n" for x, y in zip(X, spectra(1, 1)[0], strict=True)).encode()
+    with pytest.raises(InputError, match="would cut") as raised:
+        first.extend(longer, read=read)
+    assert first.extend(longer, read=read, **raised.value.fixes[0]["options"]).info.curves == 31
