@@ -92,7 +92,9 @@ def judged_left_out(frozen: Frozen, curves: CurveSet, subjects: Integers) -> lis
     """One for each subject, by its furthest curve."""
     if not subjects.size:
         return []
-    distances, ids = _distances(frozen, curves), curves.subjects or curves.curve_ids
+    # A block bears the name of its first curve, which need not be the far one.
+    is_block = frozen.info.dependence and frozen.info.dependence.block_length
+    distances, ids = _distances(frozen, curves), (not is_block and curves.subjects) or curves.curve_ids
     order = np.argsort(-distances, kind="stable")
     furthest = order[np.sort(np.unique(subjects[order], return_index=True)[1])]
     return [LeftOut(id=ids[row], distance=distances[row]) for row in furthest.tolist()]

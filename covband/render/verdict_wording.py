@@ -103,9 +103,11 @@ def _left_out_text(info: ReferenceInfo) -> str:
     if not info.left_out:
         return ""
     names, furthest = listed([each.id for each in info.left_out], 5), distance_text(info.left_out[0].distance)
+    length = (info.dependence and info.dependence.block_length) or 1
+    whole = f" Such a curve takes its whole block of {length} with it." if length > 1 else ""
     if len(info.left_out) == 1:
-        return f"{names} lies far from the rest, at a distance of {furthest}, and was left out."
-    return f"{names} lie far from the rest, at distances of up to {furthest}, and were left out."
+        return f"{names} lies far from the rest, at a distance of {furthest}, and was left out.{whole}"
+    return f"{names} lie far from the rest, at distances of up to {furthest}, and were left out.{whole}"
 
 
 def _challenges_text(info: ReferenceInfo) -> str:
@@ -192,10 +194,8 @@ def _not_judged(check: Check, units: Units) -> list[str]:
     partly = [curve for curve in check.curves if curve.not_judged > TRIVIAL_SHARE]
     if not partly:
         return lines
-    share, names = (
-        as_percent(max(curve.not_judged for curve in partly)),
-        listed([curve.id for curve in partly]),
-    )
+    share = as_percent(max(curve.not_judged for curve in partly))
+    names = listed([curve.id for curve in partly])
     causes = ["is missing"] * any(curve.missing for curve in partly)
     if any(each.code == "partly_judged" and each.curve_ids for each in check.warnings):
         judged = units.interval(check.picture.x[0], check.picture.x[-1])

@@ -157,7 +157,7 @@ class LeftOut(Reply):
     """A subject that lay so far from the rest that it was not taken as good."""
 
     id: str
-    """The subject's id or, without subjects, the curve's."""
+    """The subject's id or, without subjects, the curve's. A block goes by its furthest curve."""
     distance: float
     """Of its furthest curve, checked against the reference. It is 1 at the limit."""
 

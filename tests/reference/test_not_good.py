@@ -168,3 +168,11 @@ def test_a_challenge_without_values_is_refused_and_never_counted():
         Reference.fit(mixed, X, groups=GROUPS, good="PP", exclude=1)
     assert caught.value.errors[0].pointer == "/curves/35"
     assert caught.value.fixes[0]["options"] == {"exclude": ["1", "36"]}
+
+
+def test_a_block_that_is_left_out_goes_by_its_far_curve():
+    good = np.repeat(spectra(25), 3, axis=0) + 1e-4 * np.random.default_rng(1).normal(size=(75, len(X)))
+    good[10] += FAULTS["a narrow peak"]
+    reference = Reference.fit(good, X)
+    assert [each.id for each in reference.left_out] == ["11"] and "block of 3 with it" in reference.summary
+    assert Reference.fit(good, X, **reference.warnings[0].fix.options).info.curves == 75
