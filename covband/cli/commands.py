@@ -22,6 +22,7 @@ from covband.cli.record import run_trend
 from covband.cli.runner import RENDERED, Runner, stored_reference
 from covband.cli.watching import NewFile, Watch, usual_journal
 from covband.errors import CovbandError, InputError, ServiceError
+from covband.readers.many_files import is_ignored
 from covband.render.table import parts_of, to_csv
 from covband.schema import ChannelAnalysis, Check, Options, Preview, ReferenceOptions, Result
 from covband.schema.base import Reply, parse
@@ -232,6 +233,8 @@ def _check(arguments: Namespace) -> Exit:
         keywords["measured_at"] = times if len(times) > 1 else times[0]
     if arguments.watch:
         _watch(arguments, keywords)
+    if arguments.given_once & {"settle", "journal"}:
+        raise UsageError("--settle and --journal are for --watch. Add that, or leave them out.")
     return Exit.DONE if _judge(arguments, keywords).passed else Exit.CURVE_FAILED
 
 
@@ -270,6 +273,8 @@ def _watch(arguments: Namespace, keywords: dict[str, Any]) -> NoReturn:
             client.reference(stored_reference(client, arguments.against))
 
     def check(file: NewFile) -> list[str]:
+        if is_ignored(file.path.relative_to(folder).as_posix(), runner.read.get("ignore_files", ())):
+            return []
         name = "-".join(file.path.relative_to(folder).parts)
         outputs = [path.with_name(path.name.replace("{name}", name)) for path in arguments.output]
         own = Namespace(**vars(arguments) | {"files": [file.path], "output": outputs})

@@ -130,11 +130,13 @@ def _read_each(
     return files, failed
 
 
+def is_ignored(name: str, patterns: Sequence[str]) -> bool:
+    return any(fnmatchcase(form, pattern) for form in (name, name.rpartition("/")[2]) for pattern in patterns)
+
+
 def _why_unwanted(name: str, options: ReadOptions) -> str | None:
-    base = name.rpartition("/")[2]
-    for pattern in options.ignore_files or ():
-        if fnmatchcase(name, pattern) or fnmatchcase(base, pattern):
-            return "named in 'ignore_files'"
+    if is_ignored(name, options.ignore_files or ()):
+        return "named in 'ignore_files'"
     if _HIDDEN.search(name):
         return "hidden"
     return "a README or the like" if _PROSE.search(name) else None

@@ -61,6 +61,17 @@ def test_each_file_is_checked_once_when_it_is_complete(run, watch, anywhere):
     assert judged(watch("--against", against)) == []
 
 
+def test_no_flag_about_files_or_watching_is_ignored(run, watch):
+    run(GOOD, "-o", "lot.covband", name="reference")
+    Path("in/a.csv").write_text(HEAD + ROWS[0])
+    Path("in/blank.csv").write_text(HEAD + ROWS[3])
+    assert judged(watch("--against", "lot.covband", "--ignore-files", "blank*")) == [["new 1"]]
+    check = partial(run, "in/a.csv", "--against", "lot.covband", name="check")
+    assert "--watch" in check("--settle", 1, status=2).err
+    assert "--watch" in check("--journal", "seen", status=2).err
+    assert "--per-file" in check("--per-file", 'a.csv={"x_column": 2}', status=3).err
+
+
 def test_the_record_is_kept_and_used_by_label(run, watch, server):
     url, client = server.url, covband.Client(server.url)
     command = partial(run, "--url", url)

@@ -41,8 +41,8 @@ def _zip_with(*names: str) -> Callable[[Source], bool]:
     return lambda source: source.zip_names.issuperset(names)
 
 
-_ANY_FORMAT = {"align", "channels", "ignore_files", "per_file", *ROLES}
-_TABLE = set(ReadOptions.model_fields) - {"sheet", "separator", "encoding", "time_zone"}
+_ANY_FORMAT = {"align", "channels", "ignore_files", *ROLES}
+_TABLE = set(ReadOptions.model_fields) - {"per_file", "sheet", "separator", "encoding", "time_zone"}
 _WORKBOOK = _TABLE | {"sheet"}
 _VARIABLES = {"layout", "table", "x_column", "missing", "columns", "cut", "leg"}
 # The first that matches is taken. Binary formats come first, since the others refuse a binary file.
