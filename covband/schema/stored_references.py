@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import from_json
 
-from covband.schema.base import Number, Reply, Request
+from covband.schema.base import Reply, Request
 from covband.schema.job import CurvesRequest
 from covband.schema.reference import CheckOptions, Metadata, ReferenceOptions, ReferenceSummary
-from covband.schema.submission import CurveIds, Label, Remark, with_example
+from covband.schema.submission import CurveIds, Curves, Label, Remark, with_example
 
 
 def _written_as_a_date(value: object) -> object:
@@ -64,7 +64,7 @@ class ReferenceRequest(CurvesRequest):
     route = "/v1/references"
     model_config = with_example(range(1, 21), label="good lots", options={"level": 0.95})
 
-    curves: list[list[Number | None]] = Field([])
+    curves: Curves = Field([])
     """One curve a row, `null` for a missing value. A level of 0.95 needs 19 curves or subjects."""
     subjects: CurveIds | None = None
     """One id for each curve. Curves of one subject, such as scans of one sample, may be dependent."""
@@ -88,7 +88,7 @@ class CheckRequest(CurvesRequest):
     route = "/v1/references/{id}/checks"
     model_config = with_example(range(1), curve_ids=["sample 17"])
 
-    curves: list[list[Number | None]]
+    curves: Curves
     """One curve a row, `null` for a missing value. One curve is a list of one row."""
     subjects: CurveIds | None = None
     """One id for each curve. Curves with one id are scans of one sample, and get one verdict."""

@@ -10,7 +10,12 @@ from tests.promises import interface
 ROOT, RECORDED = Path(__file__).parents[2], Path(__file__).parent / "0.3"
 BREAKS = {
     "/components/schemas/CheckRequest/properties/measured_at/anyOf: gone": "`measured_at` has no single type",
-    "/components/schemas/JobRequest/properties/curves/items/items/anyOf: gone": "`curves` has no single type",
+    **{
+        f"/components/schemas/{kind}Request/properties/curves/items/items/anyOf: gone": (
+            "`curves` has no single type"
+        )
+        for kind in ("Job", "Reference", "Check")
+    },
     "/components/schemas/ReadOptions/properties/align/anyOf: {'const': 'interpolate', 'type': 'string'}": (
         "`align` has two values"
     ),
