@@ -28,7 +28,10 @@ from covband.schema.reading import ReadOptions
 # These do no harm to a file that does not need them.
 _OPTIONS_FOR_ALL_FILES = {"align", "channels", "missing"}
 _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.ini)$)", re.IGNORECASE)
-_PROSE = re.compile(r"(?:^|/)_?(?:read[ _-]?me|licen[cs]e|changelog|copying)(?![a-z])[^/]*$", re.IGNORECASE)
+# Only the bare words count, since a sample may well be called "License plate 7".
+_PROSE = re.compile(
+    r"(?:^|/)_?(?:read[ _-]?me(?![a-z])[^/]*|(?:licen[cs]e|changelog|copying)(?:\.\w+)?)$", re.IGNORECASE
+)
 _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?$")
 
 

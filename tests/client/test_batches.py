@@ -185,9 +185,10 @@ def test_choices_never_become_a_fix_on_their_way_to_a_client(connect, choices):
 
 
 def test_the_flags_that_fix_a_refusal_can_be_pasted(run, anywhere, shifted):
-    flags = run(shifted, status=3).err.splitlines()[-1]
-    assert flags == "--align interpolate"
-    assert "12 curves" in run(shifted, *shlex.split(flags), *QUICK_FLAGS).out
+    choices = [line for line in run(shifted, status=3).err.splitlines() if line.startswith("--")]
+    for flags, size in {"--align interpolate": 12, "--ignore-files 'blätt 5.csv'": 11}.items():
+        assert flags in choices
+        assert f"{size} curves" in run(shifted, *shlex.split(flags), *QUICK_FLAGS).out
 
 
 def test_only_a_warning_raises_the_alarm():

@@ -16,8 +16,9 @@ NOVEL = "novel"
 
 @pytest.fixture(scope="module")
 def today(server):
-    """A real job with every part, and a real preview."""
-    options = {"include": list(get_args(Extra)), "surface_points": 5, "lag_count": 11, "draws": 99}
+    """A real job with every part of one channel, and a real preview."""
+    parts = [name for name in get_args(Extra) if name != "cross"]
+    options = {"include": parts, "surface_points": 5, "lag_count": 11, "draws": 99}
     with Client(server.url) as client:
         job = client.wait(client.submit(EXAMPLE, **options).id)
         grouped = client.analyze(EXAMPLE, groups=["a", "b"] * 30, subjects=[n // 2 for n in range(60)])

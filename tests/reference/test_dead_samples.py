@@ -253,3 +253,10 @@ def test_long_form_without_x_may_hold_one_sample():
 def test_dead_samples_beside_one_living_name_are_no_other_type_of_record(layout, ids):
     values = [NEW[0] if name == "a" else [""] * len(X) for name in ids]
     assert reference_of(None).read(text(LAYOUTS[layout](X, ids, values))).reading.unread_samples == ["b"]
+
+
+def test_a_sample_whose_name_begins_like_a_licence_file_is_judged():
+    good = spectra(20, x=X)
+    files = [(f"{name}.csv", text(zip(X, good[0] + 9, strict=True))) for name in ("a", "License plate 7")]
+    check = Reference.fit(good, X).check([*files, ("LICENSE.txt", b"All rights reserved.")])
+    assert [sample.id for sample in check.samples] == ["a", "License plate 7"]

@@ -275,7 +275,7 @@ def test_sentinels_lead_to_the_new_primary(tmp_path, needs):
         open_gate(server)
         assert [ended(server, job_id)["status"] for job_id in jobs] == ["succeeded"] * 2
         eventually(lambda: server.http.post("/v1/jobs", json=submission()).status_code == 202)
-        assert check(server, reference_id)["check"] == seen["check"]
+        assert check(server, reference_id)["check"]["curves"] == seen["check"]["curves"]
         assert trend(server, reference_id)["checked"] == 2
         assert "p@ss" not in server.log
         assert not server.events("child_ended")

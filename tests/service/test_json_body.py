@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from covband.errors import InputError
@@ -45,6 +45,8 @@ def test_a_matrix_reads_as_json_loads_reads_it(rows, block, indent, label, curve
 def test_a_bad_cell_is_named_wherever_a_block_ends(rows, block, data):
     row, column = data.draw(st.integers(0, len(rows) - 1)), data.draw(st.integers(0, len(rows[0]) - 1))
     bad = data.draw(st.sampled_from(["true", '"2"', '"]]"', "NaN", "-Infinity", "1e999", "[1]", "[]", "{}"]))
+    # A list in the first cell is the first channel of the first sample.
+    assume(row or column or not bad.startswith("["))
     rows = [list(each) for each in rows]
     rows[row][column] = "here"
     with pytest.raises(InputError) as caught:

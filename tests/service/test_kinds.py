@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import pytest
 
 from covband.schema.job import Job, JobKind, JobSummary
-from covband_worker.job_kinds import KINDS
+from covband_worker.job_kinds import KINDS, OUTPUTS
 from covband_worker.store.work import Outcome
 from tests.service.direct import direct_store, new_job
 
@@ -17,8 +17,8 @@ class NovelSummary(JobSummary):
 
 def test_the_schema_names_each_kind_and_holds_its_result():
     assert tuple(KINDS) == get_args(JobKind)
-    for kind in KINDS.values():
-        assert Job.model_fields[kind.result_field].annotation == kind.result | None
+    for output in OUTPUTS:
+        assert Job.model_fields[output.field].annotation == output.model | None
 
 
 @pytest.mark.parametrize("kind", KINDS.values(), ids=KINDS)
