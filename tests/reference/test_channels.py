@@ -212,10 +212,10 @@ def test_a_clock_that_runs_on_from_batch_to_batch_is_no_channel():
 def test_a_row_of_units_names_a_long_table_s_channels_and_must_stay():
     def table(values, ids, heat):
         heading, rest = by_column(values, ids)[0][1].split(b"\n", 1)
-        return b"\n".join([heading, f",s,mL,{heat},rpm".encode(), rest])
+        return b"\n".join([heading, f",s,mL,{heat},[-]".encode(), rest])
 
     reference = Reference.fit(table(GOOD, IDS, "K"), channels=True)
-    assert reference.info.channels == ["flow (mL)", "heat (K)", "speed (rpm)"]
+    assert reference.info.channels == ["flow (mL)", "heat (K)", "speed"]
     assert read_curves(table(GOOD, IDS, "K"), channels=["heat"]).channels == ["heat (K)"]
     assert reference.check(table([USUAL], ["new"], "K")).passed
     with pytest.raises(InputError, match=r"heat \(K\).*heat \(°C\)"):

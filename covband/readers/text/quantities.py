@@ -42,7 +42,7 @@ def are_units(texts: Sequence[str]) -> bool:
 
 
 def with_unit(name: str, unit: str) -> str:
-    unit = unit.strip("[]()")
+    unit = unit.strip("[]()-")
     return f"{name} ({unit})" if unit and not name.endswith((f"({unit})", f"[{unit}]")) else name
 
 
