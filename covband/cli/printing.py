@@ -16,10 +16,10 @@ from covband.render.figures.channels import channel_sections
 from covband.render.figures.description import Section, Table
 from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
-from covband.render.lookup import Renderable, doubts_and_notes, unit_name, wants_models, without_fits
+from covband.render.lookup import Renderable, doubts_and_notes, unit_name
 from covband.render.text import aligned, counted, percent, printable
 from covband.render.verdict_wording import distance_text, furthest_first, sample_name, time_text
-from covband.render.wording import LAYOUTS
+from covband.render.wording import LAYOUTS, as_asked
 from covband.schema import ChannelAnalysis, Check, Fix, Preview, Reading, ReferenceInfo, Result, Trend
 
 _TABLE_ROWS = 6
@@ -133,8 +133,8 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         f"x from {data.x_min:.10g} to {data.x_max:.10g}: {settings.method} method, "
         f"{smoothing}, {settings.draws:,} draws."
     )
-    with_models = wants_models(result) or "tests" in given
-    doubts, notes = _warnings(result if with_models else without_fits(result), given)
+    result = result if "tests" in given else as_asked(result)
+    doubts, notes = _warnings(result, given)
     tables = {part.key: lines for part in sections(result) if (lines := _tabulated(part))}
     blocks = [
         _findings(result.summary),
@@ -142,7 +142,7 @@ def describe_result(result: Result, how_read: list[str], given: Collection[str])
         how_read + _paragraph(analysed, indent=0),
         tables.pop("comparison", []),
         ["Covariance, with its simultaneous band", *_band_table(result)],
-        _tests(result) if with_models else [],
+        _tests(result),
         *tables.values(),
         _only_drawn(result, tables),
         notes,

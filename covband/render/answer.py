@@ -11,8 +11,8 @@ from covband.render.figures.comparison import comparison_plots
 from covband.render.figures.covariance import covariance_plot, gap_note, gap_plots
 from covband.render.figures.description import Plot
 from covband.render.figures.references import channel_plots, check_plots, reference_plots, trend_plots
-from covband.render.findings import design_text, findings, has_signal, spread_sentences, treatment_sentences
-from covband.render.group_findings import group_headline
+from covband.render.findings import findings, has_signal, spread_sentences, treatment_sentences
+from covband.render.group_findings import design_text, group_headline
 from covband.render.lookup import Renderable, main_level
 from covband.render.text import percent
 from covband.render.verdict_wording import treatment_of
@@ -63,9 +63,7 @@ def answer_of(shown: Renderable, colour_by: str | None = None) -> Answer:
         return Answer(headline, lines, trend_plots(shown, colour_by), _TREND_NOTE)
     treatment = treatment_of(shown)
     # A summary that 0.3 stored has its own words for the read options.
-    lines = [
-        line for line in lines if line not in treatment and not line.startswith("The file was read with")
-    ]
+    lines = [line for line in lines if not line.startswith((*treatment, "The file was read with"))]
     channels = channel_plots(shown)[:_MOST_SMALL_PLOTS]
     if isinstance(shown, ReferenceInfo):
         return Answer(headline, lines, reference_plots(shown), treatment=treatment, channels=channels)

@@ -6,20 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from covband.render.group_findings import group_findings
-from covband.render.lookup import (
-    at_level,
-    dominant_curves,
-    flagged_curves,
-    main_band,
-    main_level,
-    rejects,
-    unit_name,
-    wants_models,
-)
-from covband.render.text import as_percent, in_a_row, listed, named, number, percent
+from covband.render.lookup import at_level, dominant_curves, flagged_curves, main_band, main_level, rejects
+from covband.render.text import as_percent, listed, named, number, percent
 from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
 from covband.render.wording import (
+    as_asked,
     misfit_text,
     model_names,
     outcome_of,
@@ -31,7 +23,6 @@ from covband.schema.parts import Overview
 from covband.schema.result import Result
 
 _MOST_EXCLUDED_NAMED = 10
-_MOST_GROUPS_NAMED = 4
 _MOSTLY_OFFSET = 0.8
 _NEGLIGIBLE_CORRELATION = 0.1
 _NOTABLE_NOISE = 0.05
@@ -53,7 +44,7 @@ def findings(result: Result) -> dict[str, str]:
         found["replicates"] = _replicates(result)
         found["reach"] = _reach(result)
         found["noise"] = _noise(result)
-        found["model"] = _closest_model(result) if wants_models(result) else ""
+        found["model"] = _closest_model(as_asked(result))
     if result.curves and not found["odd_curves"] and not found["dominant_curve"]:
         found["no_odd_curves"] = "No curve is flagged as odd."
     return {topic: text for topic, text in found.items() if text}
@@ -61,20 +52,6 @@ def findings(result: Result) -> dict[str, str]:
 
 def has_signal(result: Result) -> bool:
     return result.covariance[0] > 0 and all(warning.code != "no_signal" for warning in result.warnings)
-
-
-def design_text(result: Result, noun: str = "curves") -> str:
-    """The sizes of the groups, the number of subjects, and whether groups are paired."""
-    data, units, comparison, sentences = result.data, unit_name(result), result.comparison, []
-    if units == "subjects":
-        sentences.append(f"The {data.curves:,} {noun} are of {data.subjects:,} subjects.")
-    if comparison and len(comparison.groups) <= _MOST_GROUPS_NAMED:
-        sizes = in_a_row([f"{each.curves:,} in {named(each.name)}" for each in comparison.groups])
-        sentences.append(f"There are {sizes.replace(' ', f' {noun} ', 1)}.")
-    if pairs := sorted({each.pairs for each in comparison.contrasts if each.paired} if comparison else ()):
-        count = f"{'up to ' * (len(pairs) > 1)}{pairs[-1]:,}"
-        sentences.append(f"The groups are paired: {count} {units} are compared with themselves.")
-    return " ".join(sentences)
 
 
 def treatment_sentences(result: Result) -> Iterator[str]:

@@ -1,7 +1,6 @@
 """What a comparison of groups shows, in words. Where a test and a band disagree, they say so, and why."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from covband.schema.result import Result
 from covband.stats.arrays import Floats, runs_of
 
 _NOT_PROOF = "Take that as a sign, not as proof."
-_MOST_STRETCHES = 2
+_MOST_STRETCHES, _MOST_GROUPS_NAMED = 2, 4
 
 
 def group_findings(result: Result, comparison: Comparison) -> dict[str, str]:
@@ -34,16 +33,28 @@ def ratio_text(result: Result, ratio: float) -> str:
     return number_beside(ratio, (1 / margin, 1, margin))
 
 
+def design_text(result: Result, noun: str = "curves") -> str:
+    """How many curves and subjects there are, and whether groups are paired."""
+    data, units, comparison = result.data, unit_name(result), result.comparison
+    text = f"The {data.curves:,} {noun} are of {data.subjects:,} subjects. " * (units == "subjects")
+    if comparison:
+        sizes = [f"{named(each.name)} has {each.curves:,}" for each in comparison.groups]
+        text += f"Of the {noun}, {in_a_row(sizes)}." * (len(sizes) <= _MOST_GROUPS_NAMED)
+        if pairs := max(each.pairs for each in comparison.contrasts):
+            most = "up to " * any(each.pairs < pairs for each in comparison.contrasts)
+            text += f" The groups are paired: {most}{pairs:,} {units} are compared with themselves."
+    return text.strip()
+
+
 def group_headline(result: Result, comparison: Comparison) -> str:
     groups = groups_named(comparison)
     subject = groups[0].upper() + groups[1:]
     in_mean, in_spread = bool(_differing_means(result, comparison)), rejects(result, comparison.p_value)
-    if verdict := _equivalence_verdict(result, comparison):
-        if in_mean and not result.settings.mean_margin:
-            return f"{verdict} The means differ, and have no margin."
-        if in_spread and not result.settings.margin:
-            return f"{verdict} They differ in how they vary, which has no margin."
-        return verdict
+    if margins := margins_of(result):
+        differing = {"mean": in_mean, "overall variance": in_spread}
+        unlimited = any(differs and what not in margins for what, differs in differing.items())
+        other = "how they vary" if "mean" in margins else "their mean"
+        return _verdict(result, comparison) + f" They differ in {other}, which has no margin." * unlimited
     if in_mean and in_spread:
         return f"{subject} differ in their mean, and in how they vary."
     if in_spread:
@@ -58,10 +69,8 @@ def group_headline(result: Result, comparison: Comparison) -> str:
     return f"There is no clear difference between {groups}. That does not show that they are alike."
 
 
-def _equivalence_verdict(result: Result, comparison: Comparison) -> str:
-    if not (margins := margins_of(result)):
-        return ""
-    contrasts, reference = comparison.contrasts, named(comparison.reference)
+def _verdict(result: Result, comparison: Comparison) -> str:
+    margins, contrasts, reference = margins_of(result), comparison.contrasts, named(comparison.reference)
     missed = [what for what, field in margins.items() if not all(getattr(each, field) for each in contrasts)]
     groups = [each.group for each in outside_the_margins(result) or contrasts]
     subject = f"{listed(groups)} {'are' if len(groups) > 1 else 'is'}"
@@ -90,17 +99,6 @@ def groups_named(comparison: Comparison) -> str:
 
 def clearest_in_covariance(comparison: Comparison) -> Contrast:
     return min(comparison.contrasts, key=lambda each: (each.p_value, -_distance_from_1(each)))
-
-
-def furthest_in_variance(comparison: Comparison) -> Contrast:
-    """The one that needs the widest margin."""
-    return max(comparison.contrasts, key=lambda each: max(map(abs, _log_interval(each))))
-
-
-def furthest_in_mean(comparison: Comparison) -> Contrast:
-    bands = {each.group: each.mean_difference.bands[0] for each in comparison.contrasts}
-    reach = {group: np.abs(np.array([band.lower, band.upper])).max() for group, band in bands.items()}
-    return max(comparison.contrasts, key=lambda each: reach[each.group])
 
 
 def clearest_in_mean(result: Result, comparison: Comparison) -> Contrast:
@@ -144,13 +142,9 @@ def _range(result: Result, contrast: Contrast) -> str:
 
 def _distance_from_1(contrast: Contrast) -> float:
     """In logs, of the nearer end of the variance ratio's interval. It is negative if that includes 1."""
-    lower, upper = _log_interval(contrast)
+    ratio = contrast.variance_ratio
     # Between paired copies the interval has no width, and may miss by rounding alone.
-    return max(lower, -upper) - 1e-9
-
-
-def _log_interval(contrast: Contrast) -> tuple[float, float]:
-    return math.log(contrast.variance_ratio.lower or 1e-300), math.log(contrast.variance_ratio.upper or 1e300)
+    return max(math.log(ratio.lower or 1e-300), -math.log(ratio.upper or 1e300)) - 1e-9
 
 
 def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str:
@@ -166,8 +160,7 @@ def _how_much(result: Result, comparison: Comparison, contrast: Contrast) -> str
         )
     along_x = contrast.variance_ratio_along_x
     if rejects(result, along_x.p_value):
-        where = _stretches(result, along_x, _factor_text, null=1)
-        text += f" The variance of {named(contrast.group)} is {where}."
+        text += f" The variance of {named(contrast.group)} is {_stretches(result, along_x, is_ratio=True)}."
     if rejects(result, contrast.correlation_difference.p_value):
         text += " The correlation differs too."
     return text
@@ -230,13 +223,12 @@ def _differing_means(result: Result, comparison: Comparison) -> list[Contrast]:
 def _means(result: Result, comparison: Comparison) -> str:
     if differing := _differing_means(result, comparison):
         largest = clearest_in_mean(result, comparison)
-        units, curve = Units.of(result), largest.mean_difference
-        where = _stretches(result, curve, lambda size: units.value(abs(size)))
+        curve = largest.mean_difference
         others = listed([each.group for each in differing if each is not largest])
         also = f" The mean differs for {others} too." if others else ""
         return (
             f"The means differ ({p_value_text(result, curve.p_value)}). Compared with"
-            f" {named(comparison.reference)}, {named(largest.group)} is {where}.{also}"
+            f" {named(comparison.reference)}, {named(largest.group)} is {_stretches(result, curve)}.{also}"
         )
     evidence = p_value_text(result, min(each.mean_difference.p_value for each in comparison.contrasts))
     if remedy := _too_few_draws(result, comparison):
@@ -252,31 +244,23 @@ def _means(result: Result, comparison: Comparison) -> str:
     return f"No difference in the mean is shown ({evidence})."
 
 
-def _factor_text(ratio: float) -> str:
-    return f"a factor of {number_beside(max(ratio, 1 / max(ratio, 1e-300)), [1], 2)}"
-
-
-def _stretches(result: Result, curve: TestedCurve, write: Callable[[float], str], null: float = 0) -> str:
-    """Where the band lies above `null` and where below, each with its peak. The largest comes first."""
-    units, estimate = Units.of(result), np.array(curve.estimate)
-    distance = _distance_from_null(result, curve, is_ratio=bool(null))
-    size = np.abs(np.log(np.maximum(estimate, 1e-300)) if null else estimate)
-    # A band that was widened after its test may only come near to `null`.
-    is_shown = (distance > 0) | (distance == distance.max())
-    sides = {}
-    for word, is_on_this_side in (("higher", estimate > null), ("lower", estimate < null)):
-        runs = runs_of(is_shown & is_on_this_side)
-        peaks = {first + int(size[first : last + 1].argmax()): (first, last) for first, last in runs}
-        ranked = sorted(peaks, key=lambda peak: -size[peak])
-        places = [
-            f"{units.interval(*(curve.x[end] for end in peaks[peak]))} (by up to {write(estimate[peak])})"
-            for peak in ranked[:_MOST_STRETCHES]
-        ]
-        if rest := ranked[_MOST_STRETCHES:]:
+def _stretches(result: Result, curve: TestedCurve, *, is_ratio: bool = False) -> str:
+    """Where the band shows the curve to be higher and where lower, and by how much. The largest is first."""
+    units, distance = Units.of(result), _distance_from_null(result, curve, is_ratio=is_ratio)
+    gap = np.log(np.maximum(curve.estimate, 1e-300)) if is_ratio else np.array(curve.estimate)
+    # A band that was widened after its test may leave the line nowhere.
+    is_shown, sides = (distance > 0) | (distance == distance.max()), {}
+    for word, size in (("higher", gap), ("lower", -gap)):
+        ends, places = runs_of(is_shown & (size > 0)), []
+        runs = sorted((-size[first : last + 1].max(), first, last) for first, last in ends)
+        for peak, first, last in runs[:_MOST_STRETCHES]:
+            by = f"a factor of {number_beside(math.exp(-peak), [1], 2)}" if is_ratio else units.value(-peak)
+            places.append(f"{units.interval(curve.x[first], curve.x[last])} (by up to {by})")
+        if rest := runs[_MOST_STRETCHES:]:
             places.append(f"in {counted(len(rest), 'other place')}")
-        if ranked:
-            sides[f"{word} {in_a_row(places)}"] = size[ranked[0]]
-    return ", and ".join(sorted(sides, key=lambda side: -sides[side]))
+        if runs:
+            sides[f"{word} {in_a_row(places)}"] = runs[0]
+    return ", and ".join(sorted(sides, key=sides.__getitem__))
 
 
 def _variance_equivalence(result: Result, comparison: Comparison) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
-from covband.schema import Band, ChannelAnalysis, Check, Options, ReferenceInfo, Result, ResultWarning, Trend
+from covband.schema import Band, ChannelAnalysis, Check, ReferenceInfo, Result, ResultWarning, Trend
 from covband.schema.curves import CurveBand
 from covband.schema.parts import EnvelopeBand, SurfaceBand
 
@@ -52,16 +52,6 @@ def significance(result: Result) -> float:
 
 def rejects(result: Result, p_value: float) -> bool:
     return p_value <= significance(result)
-
-
-def wants_models(result: Result) -> bool:
-    """The default models say nothing of whether groups differ, so a comparison's summary leaves them out."""
-    return not result.comparison or result.settings.tests != Options.model_fields["tests"].default
-
-
-def without_fits(result: Result) -> Result:
-    warnings = [each for each in result.warnings if not each.code.startswith("fit_")]
-    return result.model_copy(update={"warnings": warnings})
 
 
 def doubts_and_notes(result: Renderable) -> tuple[list[ResultWarning], list[ResultWarning]]:

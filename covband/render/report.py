@@ -16,19 +16,12 @@ from covband.render.figures.channels import channel_sections, single_sections
 from covband.render.figures.description import Section
 from covband.render.figures.parts import sections
 from covband.render.figures.references import challenge_table, verdict_table
-from covband.render.lookup import (
-    Renderable,
-    doubts_and_notes,
-    main_band,
-    unit_name,
-    wants_models,
-    without_fits,
-)
+from covband.render.lookup import Renderable, doubts_and_notes, main_band, unit_name
 from covband.render.svg import figure_svg, row_svgs, to_svg, whole_svg
 from covband.render.table import figure_csv, parts_of
 from covband.render.text import aligned, listed, number, percent, printable
 from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
-from covband.render.wording import LAYOUTS, reading_notes, verdicts
+from covband.render.wording import LAYOUTS, as_asked, reading_notes, verdicts
 from covband.schema import ChannelAnalysis, Check, Reading, ReferenceInfo, Result, Trend
 from covband.schema.job import JobSummary, Withdrawn
 from covband.schema.warnings import WARNING_CODES
@@ -225,7 +218,7 @@ def plain_text(result: Result) -> str:
         f"C(0) = {number(result.covariance[0])}, {percent(band.level)} band {number(band.lower[0])} to "
         f"{number(band.upper[0])}; {len(result.lags)} lags up to {number(result.lags[-1])}",
     ]
-    doubts, notes = doubts_and_notes(result if wants_models(result) else without_fits(result))
+    doubts, notes = doubts_and_notes(as_asked(result))
     parts = (*result.settings.include, "replicates", "comparison")
     lists = {
         "Warnings": [warning.code for warning in doubts],

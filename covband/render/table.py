@@ -263,11 +263,7 @@ def _comparison(comparison: Comparison) -> Columns:
     names = ["group", "quantity", "x", "estimate", *edges, "p_value", "equivalent"]
     if comparison.contrasts[0].mean_equivalent is not None:
         names.append("mean_equivalent")
-    columns: dict[str, list[Any]] = {name: [] for name in names}
-    for block in _quantities(comparison):
-        for name, cells in _broadcast({name: block.get(name) for name in names}, len(block["x"])).items():
-            columns[name] += cells
-    return dict(columns)
+    return _below_one_another([{name: each.get(name) for name in names} for each in _quantities(comparison)])
 
 
 def _quantities(comparison: Comparison) -> Iterator[dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covband.render.text import in_a_row, named, number, printable, shortened
+from covband.render.text import in_a_row, named, number, printable
 from covband.render.units import name_and_unit, unit_of
 from covband.schema import Options, ReferenceOptions
 from covband.schema.base import quoted
@@ -19,8 +19,8 @@ from covband.stats.arrays import Floats
 _CHOICES = {
     "sheet": "Only sheet {} was read.",
     "table": "Only table {} was read.",
-    "columns": "The values were taken from column {}.",
-    "ignore_columns": "Column {} was set aside.",
+    "columns": "These columns gave the values: {}.",
+    "ignore_columns": "These columns were set aside: {}.",
     "ignore_files": "The files that match {} were set aside.",
     "per_file": "Separate read options were given for {}.",
     "rows": "Only the rows {} were read.",
@@ -29,12 +29,8 @@ _CHOICES = {
     "align": "The curves were {}.",
     "cut": "The recording was cut {}.",
 }
-_ALIGNED = {
-    "interpolate": "interpolated on to one grid of x",
-    "stretch": "each stretched in x, to run from 0 to 100",
-}
-_TO_THE_END = 10**9
-_MOST_NAMED = 6
+_ALIGNED = {"interpolate": "put on one grid of x", "stretch": "each stretched in x, to run from 0 to 100"}
+_TO_THE_END, _MOST_NAMED = 10**9, 6
 
 
 def treated_label(x_label: str | None, y_label: str | None, steps: Sequence[StepSpec]) -> str | None:
@@ -92,34 +88,25 @@ def dependence_text(found: Dependence | None) -> str:
 def reading_choices(reading: Reading | ReadRecord | None) -> str:
     """The read options that chose among the file's values, if there were any."""
     given = reading.options if reading else {}
-    return " ".join(_choice(name, value) for name, value in given.items() if name in _CHOICES and value)
+    chosen = [(_CHOICES[name], _words(name, given[name])) for name in _CHOICES if given.get(name)]
+    return printable(" ".join(sentence.format(words) for sentence, words in chosen))
 
 
-def _choice(name: str, value: Any) -> str:
-    sentence, words = _CHOICES[name], _items(value)
+def _words(name: str, value: Any, joint: str = "and") -> str:
     match name, value:
         case "rows", [int(first), int(last)]:
-            words = f"from {first} on" if last >= _TO_THE_END else f"from {first} to {last}"
+            return f"from {first} on" if last >= _TO_THE_END else f"from {first} to {last}"
         case "where", dict():
-            words = in_a_row([f"{named(column)} is {_items(each, 'or')}" for column, each in value.items()])
-        case "align", str():
-            words = _ALIGNED.get(value, words)
+            return in_a_row([f"{named(key)} is {_words('', each, 'or')}" for key, each in value.items()])
+        case "align", "interpolate" | "stretch":
+            return _ALIGNED[value]
         case "cut", {"every": str() | int() | float() as length}:
-            words = f"into pieces of {length}"
+            return f"into pieces of {length}"
         case "cut", {"at": events}:
-            words = f"into cycles at {_items(events)}"
-        case "columns" | "ignore_columns", _ if " and " in words or " to " in words:
-            sentence = sentence.replace("olumn", "olumns").replace(" was ", " were ")
-    return printable(sentence.format(words))
-
-
-def _items(value: Any, joint: str = "and") -> str:
-    """Names stand in quotes, and positions do not."""
-    items = list(value) if isinstance(value, list | dict) else [value]
-    words = [
-        named(each)
-        if isinstance(each, str) and not re.fullmatch(r"#\d+(:#\d+)?", each)
-        else shortened(str(each).replace("#", "").replace(":", " to "), 30)
-        for each in items[:_MOST_NAMED]
-    ]
-    return in_a_row(words + [f"{len(items) - _MOST_NAMED:,} more"] * (len(items) > _MOST_NAMED), joint)
+            return f"into cycles at {_words('', events)}"
+        case _, list() | dict():
+            more = [f"{len(value) - _MOST_NAMED:,} more"] * (len(value) > _MOST_NAMED)
+            return in_a_row([_words("", each) for each in list(value)[:_MOST_NAMED]] + more, joint)
+        case _, str() if not re.fullmatch(r"#\d+(:#\d+)?", value):
+            return named(value)
+    return str(value).replace("#", "").replace(":", " to ")

@@ -15,6 +15,7 @@ from covband.render.text import (
     range_text,
 )
 from covband.render.units import Units
+from covband.schema.options import Options
 from covband.schema.parts import Replicates
 from covband.schema.result import ModelTest, Result
 
@@ -63,6 +64,14 @@ def verdicts(result: Result) -> list[Verdict]:
     names = model_names(result.tests)
     models = [_model_verdict(result, test, name) for test, name in zip(result.tests, names, strict=True)]
     return [*models, _stationarity_verdict(result)]
+
+
+def as_asked(result: Result) -> Result:
+    """The default models say nothing of whether groups differ, so a comparison's summary leaves them out."""
+    if not result.comparison or result.settings.tests != Options.model_fields["tests"].default:
+        return result
+    warnings = [each for each in result.warnings if not each.code.startswith("fit_")]
+    return result.model_copy(update={"tests": [], "warnings": warnings})
 
 
 def model_names(tests: Sequence[ModelTest]) -> list[str]:

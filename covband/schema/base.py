@@ -4,17 +4,7 @@ import difflib
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    Strict,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    WrapValidator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
 from pydantic.annotated_handlers import GetJsonSchemaHandler
 from pydantic_core import CoreSchema, ErrorDetails
 
@@ -68,18 +58,6 @@ ValidUnicode = AfterValidator(_encodable)
 Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
-
-
-def one_error(message: str) -> WrapValidator:
-    """In place of an error for each branch of a union."""
-
-    def validate(value: object, handler: ValidatorFunctionWrapHandler) -> object:
-        try:
-            return handler(value)
-        except ValidationError:
-            raise ValueError(message) from None
-
-    return WrapValidator(validate)
 
 
 def quoted(text: str) -> str:

@@ -9,10 +9,13 @@ from pydantic import (
     Field,
     SerializeAsAny,
     Strict,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 
-from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, one_error, whole_float_as_int
+from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, whole_float_as_int
 from covband.schema.included import IncludedParts
 from covband.schema.preprocessing import Steps
 from covband.schema.reading import ReadOptions
@@ -45,8 +48,20 @@ def _ascending(ends: list[float]) -> list[float]:
     return sorted(ends)
 
 
-_KNOTS_ERROR = one_error(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}")
-_BLOCK_ERROR = one_error("give 'auto' or a number of curves from 1 up")
+def _one_error(message: str) -> WrapValidator:
+    """In place of an error for each branch of a union."""
+
+    def validate(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise ValueError(message) from None
+
+    return WrapValidator(validate)
+
+
+_KNOTS_ERROR = _one_error(f"give 'auto', 'formula', 'gcv', 'bic' or a count from 0 to {MAX_KNOTS}")
+_BLOCK_ERROR = _one_error("give 'auto' or a number of curves from 1 up")
 # A client keeps a newer server's rule, and Pydantic would warn when it writes that as part of a union.
 _ANY_RULE = SerializeAsAny()  # type: ignore[type-arg]
 _IdText = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]
@@ -55,7 +70,7 @@ _Positive = Annotated[Number, Field(gt=0)]
 Span = Annotated[list[Number], Field(min_length=2, max_length=2), AfterValidator(_ascending)]
 Spans = Annotated[list[Span], Field(max_length=100)]
 Excluded = Annotated[list[CurveId], Field(max_length=100_000, fail_fast=True)]
-Kept = Annotated[Excluded | Annotated[bool, Strict()], one_error("give a list of ids, or true for all")]
+Kept = Annotated[Excluded | Annotated[bool, Strict()], _one_error("give a list of ids, or true for all")]
 _KnotCount = Annotated[int, Strict(), Field(ge=0, le=MAX_KNOTS), WholeFloat]
 _BlockLength = Annotated[int, Strict(), Field(ge=1, le=10**9), WholeFloat]
 _TableColumn = Annotated[list[Number], Field(min_length=2, max_length=_MAX_TABLE_ROWS, fail_fast=True)]

@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, Strict, model_validator
 
-from covband.schema.base import Number, Reply, Request, ValidUnicode, WholeFloat, one_error
+from covband.schema.base import Number, Reply, Request, ValidUnicode, WholeFloat
 from covband.schema.preprocessing import Preprocessing
 from covband.schema.warnings import ResultWarning
 
@@ -75,22 +75,23 @@ _Names = Annotated[list[_Text], Field(min_length=1, max_length=MOST_CHANNELS), B
 _Channels = Annotated[Annotated[bool, Strict()] | _Names, Field(union_mode="left_to_right")]
 
 
-def _short_period(value: object) -> object:
+def _as_period(value: object) -> object:
     """`1d` from `1 day`."""
     words = r"(?i)(?<![a-z])(?:(s)ec(?:ond)?|(min)(?:ute)?|(h)(?:ou)?r|(d)ay|(w)eek|(y)ear)s?$"
-    if not isinstance(value, str):
-        return value
-    return re.sub(words, lambda word: word[word.lastindex or 0].lower(), value)
+    if isinstance(value, str):
+        value = re.sub(words, lambda word: word[word.lastindex or 0].lower(), value)
+        if not re.fullmatch(PERIOD_PATTERN, value):
+            raise ValueError("Give a whole length of time, such as 1d or 15min, or a number in units of x")
+    return value
 
 
-_Period = Annotated[str, Strict(), Field(pattern=PERIOD_PATTERN), BeforeValidator(_short_period)]
-_PERIOD_ERROR = one_error("give a whole length of time, such as 1d, 12h or 15min, or a number in units of x")
+_Period = Annotated[str, Strict(), Field(pattern=PERIOD_PATTERN)] | Annotated[Number, Field(gt=0)]
 
 
 class Cut(Request):
     """How one long recording is cut into curves: give `every` or `at`. Incomplete ends are set aside."""
 
-    every: Annotated[_Period | Annotated[Number, Field(gt=0)] | None, _PERIOD_ERROR] = None
+    every: Annotated[_Period | None, BeforeValidator(_as_period)] = None
     """Equal pieces: by the clock, as `1d`, `12h`, `15min`, `30s`, `1w` or `1y`, or a length in units of x."""
     at: _Text | _Position | Annotated[list[Number], Field(min_length=2, max_length=100_000)] | None = None
     """Cycles, each stretched to 101 points from 0 to 100: the column that marks events, or their x."""

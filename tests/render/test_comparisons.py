@@ -40,7 +40,8 @@ def test_the_headline_is_the_verdict_on_the_margins(within):
         "“b” is not shown to be equivalent to “a” in mean. The margin for the overall variance is met."
     )
     assert answer_of(compared(margin=2, tests=[])).headline == (
-        "“b” is shown to be equivalent to “a” in overall variance. The means differ, and have no margin."
+        "“b” is shown to be equivalent to “a” in overall variance. "
+        "They differ in their mean, which has no margin."
     )
 
 
@@ -58,7 +59,7 @@ def test_each_stretch_is_named_with_its_direction_and_so_is_the_pairing(within):
     stretches = "“b” is lower from x = 20 to 29 (by up to 3), and higher from x = 5 to 9 (by up to 1)."
     assert stretches in within.summary
     assert answer_of(within).design == (
-        "The 60 curves are of 30 subjects. There are 30 curves in “a” and 30 in “b”."
+        "The 60 curves are of 30 subjects. Of the curves, “a” has 30 and “b” has 30."
         " The groups are paired: 30 subjects are compared with themselves."
     )
     assert answer_of(within).design in to_html(within)

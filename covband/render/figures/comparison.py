@@ -6,17 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from covband.render.figures.axis import axis, ratio_axis
 from covband.render.figures.bands import banded, fitted_to_estimates, overlaid, square_root, with_departures
 from covband.render.figures.description import LIMIT, Pen, Plot, Section, Series, Table, plot, plot_along_x
-from covband.render.group_findings import (
-    clearest_in_covariance,
-    clearest_in_mean,
-    furthest_in_mean,
-    furthest_in_variance,
-    ratio_text,
-)
+from covband.render.group_findings import clearest_in_covariance, clearest_in_mean, ratio_text
 from covband.render.lookup import at_level, main_level, rejects, unit_name
 from covband.render.text import interval_text, percent, shortened
 from covband.render.units import Units
@@ -66,12 +61,13 @@ def comparison_sections(result: Result, comparison: Comparison) -> Iterator[Sect
 
 def comparison_plots(result: Result, comparison: Comparison) -> list[Plot]:
     """Each group's mean and spread, and then where the groups that the findings name differ."""
-    margin, mean_margin = result.settings.margin, result.settings.mean_margin
-    of_mean = furthest_in_mean(comparison) if mean_margin else clearest_in_mean(result, comparison)
-    of_spread = furthest_in_variance(comparison) if margin else clearest_in_covariance(comparison)
+    of_mean, of_spread = clearest_in_mean(result, comparison), clearest_in_covariance(comparison)
+    # A group that misses its margin is what the headline is about.
+    of_mean = next((each for each in comparison.contrasts if each.mean_equivalent is False), of_mean)
+    of_spread = next((each for each in comparison.contrasts if each.equivalent is False), of_spread)
     plots = _contrast_plots(result, of_spread)
     spread = plots.ratio
-    if not margin and not rejects(result, of_spread.variance_ratio_along_x.p_value):
+    if not (result.settings.margin or rejects(result, of_spread.variance_ratio_along_x.p_value)):
         if rejects(result, of_spread.covariance_difference.p_value):
             spread = plots.covariance
         elif rejects(result, of_spread.correlation_difference.p_value):
@@ -126,40 +122,32 @@ def _contrast_plots(result: Result, contrast: Contrast) -> _ContrastPlots:
         drawn("Difference in covariance, by lag alone", units.title("Covariance", 2), covariance, "lag"),
         drawn("Difference in correlation, by lag alone", "Correlation", correlation, "lag"),
     )
-    ratio, mean, *by_lag = map(with_departures, plots)
-    return _ContrastPlots(
-        _with_margin(result, contrast, ratio), _with_mean_margin(result, contrast, mean), *by_lag
-    )
+    return _with_margins(result, contrast, _ContrastPlots(*map(with_departures, plots)))
 
 
-def _with_margin(result: Result, contrast: Contrast, figure: Plot) -> Plot:
-    """The margin is for the overall ratio, so that interval is drawn too."""
-    if not (margin := result.settings.margin):
-        return figure
-    ratio = contrast.variance_ratio
-    ends, limits = [ratio.lower or 1 / _OPEN_RATIO, ratio.upper or _OPEN_RATIO], [1 / margin, margin]
-    name = f"Overall, {percent(result.settings.levels[0])} interval"
-    figure = _with_levels(figure, name, ends, _JUDGED)
-    figure = _with_levels(figure, f"Its margin, {margin:g}", limits, LIMIT)
-    return replace(figure, y=ratio_axis("Ratio", [figure.y.low, figure.y.high, *limits, *ends]))
+def _with_margins(result: Result, contrast: Contrast, plots: _ContrastPlots) -> _ContrastPlots:
+    """Each beside what it judges, at the first level: the overall ratio's interval, and the mean's band."""
+    ratio, mean, band = plots.ratio, plots.mean, contrast.mean_difference.bands[0]
+    if margin := result.settings.margin:
+        ends = [contrast.variance_ratio.lower or 0.0, contrast.variance_ratio.upper or _OPEN_RATIO]
+        ratio = _with_lines(ratio, f"Overall, {percent(band.level)} interval", ends, _JUDGED)
+        ratio = _with_lines(ratio, f"Its margin, {margin:g}", [1 / margin, margin], LIMIT)
+    if margin := result.settings.mean_margin:
+        mean = _with_lines(mean, f"Margin, ±{margin:g}", [-margin, margin], LIMIT)
+        if band.level != main_level(result):
+            x, own = mean.series[0].x, contrast.mean_difference.x
+            edges = [np.interp(x, own, np.array(each)) for each in (band.lower, band.upper)]
+            mean = _with_lines(mean, f"{percent(band.level)} band, for the margin", edges, _JUDGED)
+    return plots._replace(ratio=ratio, mean=mean)
 
 
-def _with_mean_margin(result: Result, contrast: Contrast, figure: Plot) -> Plot:
-    if not (margin := result.settings.mean_margin):
-        return figure
-    curve, band = contrast.mean_difference, contrast.mean_difference.bands[0]
-    figure = _with_levels(figure, f"Margin, ±{margin:g}", [-margin, margin], LIMIT)
-    if band.level != main_level(result):
-        name, edges = f"{percent(band.level)} band, for the margin", (band.lower, band.upper)
-        figure = replace(figure, series=[*figure.series, Series("lines", name, curve.x, edges, _JUDGED)])
-    span = np.array([figure.y.low, figure.y.high, -margin, margin, *band.lower, *band.upper])
-    return replace(figure, y=axis(figure.y.name, span, ticks=5, margin=0.04))
-
-
-def _with_levels(figure: Plot, name: str, heights: list[float], pen: Pen) -> Plot:
-    x = figure.series[0].x
-    lines = Series("lines", name, x, [[height] * len(x) for height in heights], pen)
-    return replace(figure, series=[*figure.series, lines])
+def _with_lines(figure: Plot, name: str, heights: ArrayLike, pen: Pen) -> Plot:
+    """Two lines, each at one height or at one for each x. The axis grows to hold them."""
+    x, y = figure.series[0].x, figure.y
+    rows = np.broadcast_to(np.reshape(heights, (2, -1)), (2, len(x)))
+    span = np.append(rows, y.ends)
+    y = ratio_axis(y.title, span) if y.log else axis(y.name, span, ticks=5, margin=0.04)
+    return replace(figure, y=y, series=[*figure.series, Series("lines", name, x, rows.tolist(), pen)])
 
 
 def _table(result: Result, comparison: Comparison) -> Table:

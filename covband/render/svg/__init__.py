@@ -95,7 +95,6 @@ def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:
 
 
 def whole_svg(figure: Plot | HeatMap) -> str:
-    """One figure as a file of its own."""
     return _single_svg(figure, _THREE_PANELS if isinstance(figure, HeatMap) else 620, 13, 290)
 
 
