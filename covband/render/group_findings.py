@@ -13,7 +13,7 @@ from covband.schema.result import Result
 from covband.stats.arrays import Floats, runs_of
 
 _NOT_PROOF = "Take that as a sign, not as proof."
-_MOST_STRETCHES, _MOST_GROUPS_NAMED = 2, 4
+_MOST_STRETCHES, _MOST_GROUPS_NAMED = 3, 4
 
 
 def group_findings(result: Result, comparison: Comparison) -> dict[str, str]:

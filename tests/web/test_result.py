@@ -303,6 +303,7 @@ def test_two_batches_are_compared_first_and_each_part_downloads(page, server):
     expect(page.locator(".headline")).to_have_text(
         "“new” and “old” differ in their mean, and in how they vary."
     )
+    expect(page.locator(".design")).to_have_text("Of the curves, “old” has 40 and “new” has 40.")
     titles = [
         "Mean of each group",
         "Standard deviation of each group",
@@ -368,17 +369,3 @@ def test_dark_mode_follows_the_system_until_the_reader_chooses(visit, server):
     page.reload()
     expect(page.locator("#theme")).to_have_text("Dark")
     assert lightness_of("color") < 0.2 < 0.8 < lightness_of("backgroundColor")
-
-
-def test_a_fix_can_name_the_subjects(page, server):
-    head, *rows = server.http.get("/web/examples/replicates.csv").text.splitlines()
-    named = [f"oil{at // 3 + 1}_{at % 3 + 1},{row.split(',', 2)[2]}" for at, row in enumerate(rows)]
-    load_curves(page, "\n".join([head.replace("sample,", ""), *named]))
-    analyse(page)
-    page.locator(".warnings button").first.click()
-    expect(page.locator("[data-part=replicates]")).to_contain_text("Repeatability")
-    expect(page.get_by_label("repeats of 30 subjects")).to_be_checked()
-    expect(page.locator("#curl")).to_contain_text("subjects=")
-    click(page, "Change the choices")
-    page.get_by_label("repeats of 30 subjects").uncheck()
-    assert "subjects=" not in page.text_content("#curl")

@@ -20,7 +20,7 @@ let shownForm = { ask: "vary" };
 let sending = false;
 let unanswered = null;
 let wasChecked = false;
-// By id, the form of each job that was made from the files that the page now holds: {origin, choices, source, addedParts}.
+// By id, the form of each job that was made from the files that the page now holds: {origin, choices, source, added}.
 let ownJobs = {};
 
 const route = () => QUESTIONS[shownForm.ask].route(shownForm.reference ?? "");
@@ -61,13 +61,13 @@ async function runWith(fix) {
   const before = readChoices().options.include ?? [];
   fixOptions(fix.options);
   reflectForm();
-  await submit(fix.options.include?.filter((part) => !before.includes(part)));
+  await submit({ parts: fix.options.include?.filter((part) => !before.includes(part)), channel: fix.channel });
 }
 
 /** What can be done with a job whose files the page holds. Each first puts the form back as it was for that job. */
 export function followUps(id) {
   if (!Object.hasOwn(ownJobs, id)) return undefined;
-  const { origin, choices, source, addedParts } = ownJobs[id];
+  const { origin, choices, source, added } = ownJobs[id];
   const reopen = (ask = origin.ask) => {
     wasChecked = false;
     go({ ...origin, ask });
@@ -76,7 +76,7 @@ export function followUps(id) {
     return restoreSource(source);
   };
   return {
-    addedParts,
+    added,
     change: () => reopen(),
     fix: (fix) => reopen().then(() => runWith(fix)),
     makeReference: () => reopen("reference").then(() => submit()),
@@ -107,14 +107,14 @@ function whatIsMissing(fields) {
   return "These curves are all one batch. Choose the column that names the batches, or give a file for each batch.";
 }
 
-/** The job will open on `addedParts`, which a fix has asked for. */
-async function submit(addedParts) {
+/** The job will open on the parts that a fix has `added`: {parts, channel}. */
+async function submit(added) {
   if (sending) return;
   clearProblem(byId("submit-error"));
   try {
     const fields = uploadFields();
     if (whatIsMissing(fields)) throw new Problem({ detail: whatIsMissing(fields) });
-    const asSent = { origin: shownForm, choices: readChoices(), source: sourceChoices(), addedParts };
+    const asSent = { origin: shownForm, choices: readChoices(), source: sourceChoices(), added };
     showSending("Sending…");
     const job = await call(route(), {
       method: "POST",

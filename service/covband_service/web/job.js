@@ -106,17 +106,25 @@ async function showEnded(job, query, signal) {
   const show = (result, shown, channel) => {
     const named = downloader(viewPath, [jobName(job), channel].join(" "), byId("job-error"));
     const figure = figureDownloader(named, (file) => viewRoute({ channel, figure: file }));
-    showResult({ ...job, result }, shown, { all, figure }, followUps(job.id)?.fix, choice);
+    // What a fix adds is then shown in the channel that it was offered for.
+    const offering = ({ label }) => channels?.find((each) => each.result.warnings.some(({ fix }) => fix?.label === label))?.name;
+    const own = followUps(job.id);
+    showResult({ ...job, result }, shown, { all, figure }, own && ((fix) => own.fix({ ...fix, channel: channel ?? offering(fix) })), choice);
   };
-  const onchange = attempt(byId("job-error"), async () => {
+  const showChosen = attempt(byId("job-error"), async () => {
     const channel = channels[choice.selectedIndex - 1];
     show(channel?.result, channel ? await viewOf(channel.name) : view, channel?.name);
     choice.focus();
   });
-  const choice = channels && html("select", { class: "channel-choice", "aria-label": "Channel", onchange },
+  const choice = channels && html("select", { class: "channel-choice", "aria-label": "Channel", onchange: showChosen },
     ["All channels", ...channels.map(({ name }) => name)].map((name) => html("option", {}, name)));
   show(job.result, view);
-  revealPart(followUps(job.id)?.addedParts ?? []);
+  const { parts = [], channel: about } = followUps(job.id)?.added ?? {};
+  if (parts.length > 0 && about) {
+    choice.selectedIndex = 1 + channels.findIndex(({ name }) => name === about);
+    await showChosen();
+  }
+  revealPart(parts);
   fill(byId("job-status"), "The result is ready.").classList.add("unseen");
 }
 

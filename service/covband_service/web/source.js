@@ -285,7 +285,7 @@ function showOffers() {
   const [taken, focused] = [subjects, byId("offers").querySelector(":focus")?.id];
   fill(byId("offers"),
     offers(ask, reading, settings(), (read) => changeSource({ read })),
-    taken && offer("offer-subjects", `The curves are repeats of ${counted(new Set(taken).size, "subject")}, told by their names`,
+    taken && offer("offer-subjects", "Each curve is a subject of its own",
       true, ({ target }) => (subjects = target.checked ? taken : undefined)));
   if (focused) byId(focused)?.focus();
 }
