@@ -169,7 +169,11 @@ def test_the_answer_loses_no_finding_and_agrees_with_its_figures(seed):
         if len(settings.levels) == 1:
             assert (reach < settings.mean_margin) == all(each.mean_equivalent for each in contrasts)
         no_margins = settings.model_copy(update={"margin": None, "mean_margin": None})
-        answer = answer_of(result.model_copy(update={"settings": no_margins}))
+        unjudged = [
+            each.model_copy(update={"equivalent": None, "mean_equivalent": None}) for each in contrasts
+        ]
+        comparison = comparison.model_copy(update={"contrasts": unjudged})
+        answer = answer_of(result.model_copy(update={"settings": no_margins, "comparison": comparison}))
         shown = answer.headline.partition(". ")[0] if " differ in " in answer.headline else ""
         assert ("how they vary" in shown) == (comparison.p_value <= alpha)
         means = min(each.mean_difference.p_value for each in comparison.contrasts)

@@ -40,11 +40,18 @@ def test_the_example_shows_its_cross_covariance_and_each_channel(page):
     expect(page.locator(".answer figcaption").first).to_have_text("The curves")
     assert "Knee (deg): Mean" in downloaded(page, "Download “The curves” as CSV").splitlines()[0]
 
+    link = page.url
     click(page, "Change the choices")
+    sent = page.text_content("#curl")
     pick_example(page, "Rough")
     expect(page.locator("#reading")).to_contain_text("60 curves")
     expect(page.locator("#curl"), "both are refused without channels").not_to_contain_text("cross")
     assert "pairs" not in page.text_content("#curl")
+
+    page.goto(link)
+    click(page, "Use these settings")
+    pick_example(page, "Three channels")
+    expect(page.locator("#curl")).to_have_text(sent)
 
 
 def runs(lengths, seed, spike=0.0):

@@ -87,9 +87,9 @@ export function followUps(id) {
 export function takeSettings(job) {
   const made = job.reference ?? job.result ?? job.channel_analysis.channels[0].result;
   const { exclude: leftOut, ...options } = made.options;
-  // An axis's name was typed if it is not the file's. Steps rename the values, too.
+  // An axis's name was typed if it is not the file's. Steps and channels name the values, too.
   const typed = (name) => (made.data?.[name] === job.reading?.[name] ? null : made.data?.[name]);
-  const labels = { reference_id: job.reference_id, x_label: typed("x_label"), y_label: options.preprocess.length > 0 ? null : typed("y_label") };
+  const labels = { reference_id: job.reference_id, x_label: typed("x_label"), y_label: options.preprocess.length > 0 || job.channel_analysis ? null : typed("y_label") };
   go(job.reference ? { ask: "reference" } : formOf(job));
   const { exclude } = ifReadable(readChoices)?.options ?? {};
   typeChoices({ options: { ...options, exclude }, labels }, job.reading?.channels ?? []);

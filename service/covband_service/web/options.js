@@ -181,7 +181,7 @@ export function forgetTheBatch(wasSent) {
   const [before, shown] = [valuesOf(names), names.filter((name) => namesByQuestion[ask].includes(name))];
   for (const name of names) fields[name].write(usual(name));
   setByFixes = [];
-  if (shown.length === 0) return;
+  if (shown.length === 0) return void showNote();
   const putBack = button("Put back", () => {
     writeFields(fields, before);
     for (const name of names) typed.add(name);
