@@ -91,6 +91,8 @@ function listField(pointer, schema, { key, properties, kinds, first }) {
 export function pairsField(pointer, schema) {
   const list = html("div", {});
   let [names, pairs] = [[], []];
+  // Pairs of channels that this file lacks wait for one that has them.
+  let waiting = [];
   const add = button("Add a pair", () => {
     const unused = names.flatMap((first, at) => names.slice(at + 1).map((second) => [first, second]))
       .find((pair) => !pairs.some((each) => pair.every((name) => each.includes(name))));
@@ -107,7 +109,8 @@ export function pairsField(pointer, schema) {
   }
 
   function write(wanted = []) {
-    pairs = structuredClone(wanted);
+    const isOffered = (pair) => pair.every((name) => names.includes(name));
+    [pairs, waiting] = [structuredClone(wanted.filter(isOffered)), wanted.filter((pair) => !isOffered(pair))];
     fill(list, pairs.map(drawPair));
   }
 
@@ -118,7 +121,7 @@ export function pairsField(pointer, schema) {
 
   function offer(channels) {
     names = channels;
-    write(pairs.filter((pair) => pair.every((name) => names.includes(name))));
+    write([...pairs, ...waiting]);
   }
   const own = { ...schema, description: "Whose cross-covariance is estimated. Without any, it is that of all pairs." };
   return group(pointer, own, { element: [list, add], read: () => (pairs.length > 0 ? structuredClone(pairs) : undefined), write, offer });
