@@ -78,12 +78,14 @@ class Coded(NamedTuple):
         return Coded.of(self.distinct.take(to_arrow(self.codes[rows])))
 
 
+def code_type(levels: int) -> Any:
+    return np.int16 if levels < 2**15 else np.int32
+
+
 def joined(parts: list[Coded]) -> tuple[Indices, Any]:
     """As `encoded` of all the rows, though only each part's distinct texts are compared."""
     merged, distinct = encoded(pa.chunked_array([part.distinct for part in parts]))
-    codes: Any = np.empty(
-        sum(len(part.codes) for part in parts), np.int16 if len(distinct) < 2**15 else np.int32
-    )
+    codes = np.empty(sum(len(part.codes) for part in parts), code_type(len(distinct)))
     row = text = 0
     for part in parts:
         codes[row : row + len(part.codes)] = merged[text:].take(part.codes)

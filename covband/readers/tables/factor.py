@@ -8,7 +8,7 @@ from operator import mul
 import numpy as np
 
 from covband.readers.findings import Indices
-from covband.readers.tables.arrow import Coded, joined, to_arrow
+from covband.readers.tables.arrow import Coded, code_type, joined, to_arrow
 from covband.readers.tables.headed import HeadedTable
 
 # NumPy copies codes to wider ones before it uses them, so they are used a part at a time.
@@ -43,7 +43,8 @@ class Factor:
         if factors:
             return reduce(mul, factors)
         if rows % self.count == 0 and (self.codes.reshape(-1, self.count) == np.arange(self.count)).all():
-            return Factor(np.arange(rows // self.count).repeat(self.count), rows // self.count)
+            rounds = rows // self.count
+            return Factor(np.arange(rounds, dtype=code_type(rounds)).repeat(self.count), rounds)
         return Factor(np.broadcast_to(np.intp(0), rows), 1)
 
     def cells(self, other: "Factor") -> Indices:
