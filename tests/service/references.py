@@ -56,8 +56,10 @@ def use_every_feature(server):
     assert server.http.post(f"{first['links']['self']}/withdraw", json=withdrawal).status_code == 204
     assert len(trend(server, reference_id, search="1", passed=False)["points"]) == 1
     assert server.http.patch(path, json={"label": "large"}).status_code == 200
-    assert server.http.get(f"{path}/archive.zip").content.count(b"curves.csv") == 4
-    assert server.http.delete(f"{path}/curves?to=2100-01-01").json() == {"checks": 2}
+    archive = server.http.get(f"{path}/archive.zip").content
+    assert archive.count(b"curves.csv") == 4
+    freed = server.http.delete(f"{path}/curves", params={"receipt": archive[-80:].decode()})
+    assert freed.json() == {"checks": 2}
     assert server.http.delete(first["links"]["self"]).status_code == 204
     assert trend(server, reference_id)["checked"] == 1
     copy = server.http.post(

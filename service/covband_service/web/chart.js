@@ -76,8 +76,8 @@ export function responsiveChart(attributes, draw) {
   const element = html("div", { class: "chart", ...attributes }, canvas, tooltip);
   let width = 0;
   const redraw = () => width > 0 && fill(canvas, draw(width));
+  // It is never disconnected, since a chart may join the page long after it is made. It goes with its element.
   const observer = new ResizeObserver(() => requestAnimationFrame(() => {
-    if (!element.isConnected) observer.disconnect();
     if (element.clientWidth === width) return;
     width = element.clientWidth;
     fill(tooltip);
