@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from covband import InputError, analyze, render
+from covband import InputError, analyze, read_curves, render
 from covband.analysis.channels import gathered
 from covband.batch.inputs import as_batch
 from covband.render.figures.channels import small_plots
@@ -16,6 +16,7 @@ from covband.stats.design import Design
 from covband.stats.estimators.cross import cross_covariance
 from covband.stats.smoothing.centring import centre
 from covband.stats.smoothing.splines import Grid
+from tests.real_data import data_file
 from tests.stats.results import assert_rate, holds, width
 from tests.stats.samples import LAGS, QUICK, X, labels, replicated, serial, unit_sample, with_gaps
 
@@ -237,3 +238,12 @@ def test_a_figure_s_heading_fits_in_bold_and_its_small_figures_are_drawn_alike()
         r'font-size="14" font-weight="bold">([^<]*)', render.to_svg(analysis, label="long " * 40)
     )
     assert len(lines) > 2 and max(map(text_width, lines)) * 14 * 1.2 < 620
+
+
+def test_equal_groups_of_a_skewed_muscle_force_seldom_differ_in_their_variances_along_x(monkeypatch):
+    """That statistic is taken alone, since the other two would dilute its faults."""
+    monkeypatch.setattr("covband.analysis.comparison.extremeness", lambda statistics, _: statistics[2])
+    forces = read_curves(data_file("channels/muscles.csv"), columns=["muscle6"]).values
+    options = QUICK | {"groups": labels(20, 20), "draws": 199, "dependence": "ignore"}
+    draws = np.random.default_rng(0).integers(len(forces), size=(150, 40))
+    assert_rate([analyze(forces[rows], **options).comparison.p_value <= 0.05 for rows in draws], 0, 0.05)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,17 @@ class GroupTerms:
     is_unsmoothed: bool
 
 
+def _about_the_medians(curves: Centred) -> Centred:
+    """As in Brown and Forsythe's test. A curve that is far at one point shifts a mean there, and so raises
+    the squares of its whole group, which no permutation of them repeats.
+    """
+    cells = curves.cell_means
+    if cells.observed is None:
+        return replace(curves, values=curves.values - np.median(cells.values, axis=0))
+    medians = np.ma.median(np.ma.masked_array(cells.values, ~cells.observed), axis=0).filled(0)
+    return replace(curves, values=np.where(curves.observed, curves.values - medians, 0))
+
+
 def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerms:
     """Every group gets the same formulas. A choice made for each by itself would tell their units apart."""
     columns = evenly_picked(len(curves.grid), _TESTED_POINTS)
@@ -45,7 +56,7 @@ def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerm
         noise = local_noise(rows, curves.grid.points)[:, columns]
         return np.hstack([rows.values[:, columns] ** 2 - noise, noise])
 
-    both = curves.observed_terms(at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns))
+    both = _about_the_medians(curves).observed_terms(at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns))
     along_x, noise = np.split(both, 2)
     by_lag = route.at_lags(curves.terms(route.statistic, *route.widths))
     first = min(route.unmeasured_lags if is_unsmoothed else 1, len(by_lag) - 1)
