@@ -19,6 +19,7 @@ from covband.analysis.plan import checked, prepare
 from covband.analysis.smoothed import Plan, Prepared, Smoothed, smooth
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, notes_last, reader_doubts, results
+from covband.analysis.warnings.durations import about_durations
 from covband.analysis.widest import widest
 from covband.batch.design import design_of
 from covband.batch.inputs import as_options, read_batch
@@ -189,6 +190,7 @@ def _warnings(smoothed: Smoothed, models: list[TestedModel], stationarity: Test)
     seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
     warnings = [
         *reader_doubts(smoothed.plan.batch),
+        *about_durations(smoothed.plan),
         *data.about_x(smoothed),
         *data.about_values(smoothed),
         *data.about_treatment(smoothed),

@@ -51,6 +51,7 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
     reading = given.reading and given.reading.model_copy(
         update={"warnings": [*given.reading.warnings, *new.history.warnings]}
     )
+    are_timed = new.durations is not None and frozen.durations is not None
     batch = replace(
         given,
         values=np.vstack([new.values, frozen.curves]),
@@ -64,7 +65,7 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
         labels={name: [*texts, *stored_subjects] for name, texts in given.labels.items()},
         units=(),
         channels=new.channels,
-        durations=None,
+        durations=np.r_[new.durations, frozen.durations] if are_timed else None,
     )
     x_exclude = stored.x_exclude + [span for span in options.x_exclude if span not in stored.x_exclude]
     settled = {"preprocess": stored.preprocess, "x_exclude": x_exclude, "reference": _REFERENCE}

@@ -39,6 +39,7 @@ WARNING_CODES = {
     "set_aside": "Something that looked like a curve, or a whole file, was not read as one.",
     "interpolated": "Curves with different x were put on one grid.",
     "unequal_lengths": "Some curves stop before the others.",
+    "durations_differ": "Stretched groups differ in how long their samples took.",
     "cut_to_shared_x": "Curves lost more than a twentieth of their range, to the range that all cover.",
     "partly_judged": "A reference cannot judge a part of some new curves, a channel or their duration.",
     "matched_by_position": "New curves were matched to a reference's points without x.",

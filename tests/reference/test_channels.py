@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from covband import InputError, Reference, read_curves, render
+from covband import InputError, Reference, analyze, read_curves, render
 from covband.cli import main
 from covband.render.table import curves_csv
 from tests.readers.tables import in_columns, refusal_of, text
@@ -250,3 +250,12 @@ def test_a_channel_in_which_only_a_far_sample_varies_is_refused():
     good[4, 1, 5] = 4
     with pytest.raises(InputError, match="heat"):
         Reference.fit(good, X, channels=NAMES)
+
+
+@pytest.mark.parametrize(("slower", "is_said"), [(1, False), (2, True)])
+def test_a_comparison_says_that_one_group_took_longer(slower, is_said):
+    files = [(f"{row}.csv", batch(GOOD[row], (90 + row % 20) * slower ** (row // 20))) for row in range(40)]
+    curves = read_curves(files, channels=True, align="stretch")
+    analysis = analyze(curves, groups=["ab"[int(row) // 20] for row in curves.curve_ids], tests=[], draws=99)
+    messages = [each.message for each in analysis.warnings if each.code == "durations_differ"]
+    assert ["2 times as long" in each for each in messages] == [True] * is_said

@@ -57,6 +57,10 @@ def test_a_stored_reference_judges_durations_from_files_and_from_arrays(server):
         assert [client.check(lab.id, each).curves[0].reason for each in (as_measured, stretched)] == [
             "duration"
         ] * 2
+    slow_batch = [("file", (f"{row}.csv", batch(GOOD[row], 200 + row))) for row in range(8)]
+    form = {"reference_id": lab.id, "read": '{"channels": true, "align": "stretch"}'}
+    compared = succeeded(server.http.post("/v1/jobs/upload", files=slow_batch, data=form, headers=WAIT))
+    assert "durations_differ" in [each["code"] for each in compared["channel_analysis"]["warnings"]]
     job = succeeded(upload(server, f"/{lab.id}/checks", slow[0]))
     let_time_pass(server, job)
     assert get(server, job["id"]) == job and job["check"]["curves"][0]["reason"] == "duration"

@@ -56,7 +56,9 @@ def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerm
         noise = local_noise(rows, curves.grid.points)[:, columns]
         return np.hstack([rows.values[:, columns] ** 2 - noise, noise])
 
-    both = _about_the_medians(curves).observed_terms(at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns))
+    both = _about_the_medians(curves).observed_terms(
+        at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns)
+    )
     along_x, noise = np.split(both, 2)
     by_lag = route.at_lags(curves.terms(route.statistic, *route.widths))
     first = min(route.unmeasured_lags if is_unsmoothed else 1, len(by_lag) - 1)
