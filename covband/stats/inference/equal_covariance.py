@@ -43,9 +43,11 @@ def _about_the_medians(curves: Centred) -> Centred:
     """
     cells = curves.cell_means
     if cells.observed is None:
-        return replace(curves, values=curves.values - np.median(cells.values, axis=0))
-    medians = np.ma.median(np.ma.masked_array(cells.values, ~cells.observed), axis=0).filled(0)
-    return replace(curves, values=np.where(curves.observed, curves.values - medians, 0))
+        medians = np.median(cells.values, axis=0)
+    else:
+        medians = np.nanmedian(np.where(cells.observed, cells.values, np.nan), axis=0)
+    seen = 1 if curves.observed is None else curves.observed
+    return replace(curves, values=curves.values - medians * seen)
 
 
 def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerms:
