@@ -183,7 +183,8 @@ def _started_contrast(
         smoothed.jointly(("contrast", group.number, number), band)
         for number, band in enumerate(_differences(first, second, scales, pairing, resampler))
     )
-    splits = extremeness(permuted_statistics(first.tested, second.tested, pairing, resampler), family.size)
+    statistics = permuted_statistics(first.tested, second.tested, pairing, resampler, family.size)
+    splits = extremeness(statistics, family.size)
     permuted = family.joined(("test", group.number), Suprema(splits[1:]))
 
     def lines(inference: Inference) -> Floats:

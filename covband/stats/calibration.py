@@ -74,3 +74,6 @@ FEWEST_EFFECTIVE_UNITS, UNITS_PER_EFFECTIVE_UNIT = 3, 5
 # Odd curves. Set by benchmarks/parts.py.
 CHANCE_OF_A_FLAG = 0.012
 """That one of the four distances flags any curve of a clean Gaussian batch."""
+
+TRIMMED_SHARE = 0.25
+"""Of a group's values at each end, left out of the centre about which its variance along x is tested."""

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.stats import trim_mean
 
 from tests.stats import literal
 
@@ -75,9 +76,9 @@ def permutation_test(x, groups, lags, knots, assignments):
     forms, by_lag, squares, noise = literal.corrected_forms(x, lags, knots)[0], [], [], []
     for z in robustly_centred(x, groups, knots):
         by_lag += [quadratic(forms, curve) * len(z) / (len(z) - 1) for curve in z]
-        about_medians = z - np.median(z, axis=0)
-        squares += list(about_medians**2 * len(z) / (len(z) - 1))
-        noise += [quadratic(literal.noise_forms(x), each) * len(z) / (len(z) - 1) for each in about_medians]
+        about_trimmed = z - trim_mean(z, 0.25)
+        squares += list(about_trimmed**2 * len(z) / (len(z) - 1))
+        noise += [quadratic(literal.noise_forms(x), each) * len(z) / (len(z) - 1) for each in about_trimmed]
     by_lag, along_x = np.array(by_lag), np.subtract(squares, noise) + np.maximum(np.mean(noise, axis=0), 0)
     along_x += 3 * along_x.std(axis=0) / math.sqrt(len(along_x))
 

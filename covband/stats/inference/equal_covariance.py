@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from covband.stats.arrays import Floats, blocks, evenly_picked
-from covband.stats.calibration import VARIANCE_OFFSET
+from covband.stats.calibration import TRIMMED_SHARE, VARIANCE_OFFSET
 from covband.stats.estimators.noise import local_noise
 from covband.stats.estimators.routes import Route
 from covband.stats.inference.pairing import Pairing
@@ -37,17 +37,19 @@ class GroupTerms:
     is_unsmoothed: bool
 
 
-def _about_the_medians(curves: Centred) -> Centred:
-    """As in Brown and Forsythe's test. A curve that is far at one point shifts a mean there, and so raises
-    the squares of its whole group, which no permutation of them repeats.
+def _about_trimmed_means(curves: Centred) -> Centred:
+    """A curve that is far at one point shifts the mean there, and so raises the squares of its whole group.
+
+    A median would jump between the two modes of counts, and mark a group in the same way.
     """
     cells = curves.cell_means
-    if cells.observed is None:
-        medians = np.median(cells.values, axis=0)
-    else:
-        medians = np.nanmedian(np.where(cells.observed, cells.values, np.nan), axis=0)
+    values = cells.values if cells.observed is None else np.where(cells.observed, cells.values, np.nan)
+    counts, ranks = np.count_nonzero(~np.isnan(values), axis=0), np.arange(len(values))[:, None]
+    cut = np.floor(TRIMMED_SHARE * counts)
+    # Missing values sort to the end.
+    centres = np.sort(values, axis=0).mean(axis=0, where=(cut <= ranks) & (ranks < counts - cut))
     seen = 1 if curves.observed is None else curves.observed
-    return replace(curves, values=curves.values - medians * seen)
+    return replace(curves, values=curves.values - centres * seen)
 
 
 def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerms:
@@ -58,7 +60,7 @@ def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerm
         noise = local_noise(rows, curves.grid.points)[:, columns]
         return np.hstack([rows.values[:, columns] ** 2 - noise, noise])
 
-    both = _about_the_medians(curves).observed_terms(
+    both = _about_trimmed_means(curves).observed_terms(
         at_points, lambda rows: np.tile(rows.seen[:, columns], 2), 2 * len(columns)
     )
     along_x, noise = np.split(both, 2)
@@ -90,7 +92,7 @@ class _Splits:
 
 
 def permuted_statistics(
-    group: GroupTerms, reference: GroupTerms, pairing: Pairing, resampler: Resampler
+    group: GroupTerms, reference: GroupTerms, pairing: Pairing, resampler: Resampler, channels: int = 1
 ) -> Floats:
     """(statistic, split): three statistics, for the true split and then for permutations of the units.
 
@@ -126,6 +128,8 @@ def permuted_statistics(
     observed, *permuted = map(statistics, _splits(pairing, resampler, width))
     # The true groups were centred, which costs both the estimate and its error a degree of freedom.
     centring = (1 - 1 / min(len(pairing.group.present), len(pairing.reference.present))) ** 2
+    # The largest over several channels lies far out, where centring leaves a deeper mark on skewed curves.
+    centring **= 1 if channels == 1 else 2
     # Rounding must not break the ties that a small or a degenerate batch has.
     return np.hstack([centring * np.array(observed), *permuted]).round(7)
 
