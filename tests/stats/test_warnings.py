@@ -3,8 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import ttest_ind
 
-from covband import analyze, simulate
+from covband import CurveSet, analyze, simulate
 from covband.schema.warnings import WARNING_CODES
 from tests.stats.results import after, codes, warning
 from tests.stats.samples import QUICK, unit_sample
@@ -128,6 +129,17 @@ def test_one_cause_makes_one_warning_and_warnings_come_before_notes():
     first, *others = analyze(values, **QUICK).warnings
     assert (first.code, first.severity, first.curve_ids) == ("dominant_curve", "warning", ["12"])
     assert {other.severity for other in others} == {"note"}
+
+
+def test_durations_differ_where_welchs_test_says_so():
+    values, groups, rng = unit_sample().values, np.arange(30) // 12 > 0, np.random.default_rng(0)
+    said, wanted = [], []
+    for shift in np.linspace(0, 0.3, 16):
+        logs = rng.normal(shift * groups, 0.1 + 0.1 * groups)
+        result = analyze(CurveSet(values, durations=np.exp(logs)), groups=groups.astype(int), **QUICK)
+        said.append("durations_differ" in codes(result))
+        wanted.append(ttest_ind(logs[groups], logs[~groups], equal_var=False).pvalue <= 0.05)
+    assert said == wanted and 0 < sum(said) < 16
 
 
 def test_every_code_that_the_analysis_raises_is_listed_and_tested():

@@ -59,7 +59,9 @@ def test_from_good_curves_to_a_verdict_and_the_trend(visit, server):
     expect(page.locator("#job-title"), "the last sample's label is gone").to_contain_text("one.csv")
 
     # The trend's chart is made while the page still waits for the reference, and joins it some frames later.
-    page.route("**/web/references/*/view", lambda route: (page.wait_for_timeout(700), route.continue_()))
+    page.route(
+        "**/web/references/*/view", lambda route: (page.wait_for_timeout(700), route.continue_()), times=1
+    )
     ask(page, "Is this")
     expect(page.locator("#trend .findings").first).to_contain_text("1 of 5 samples failed")
     expect(chart(page, "The trend").locator("svg").first).to_be_visible()
