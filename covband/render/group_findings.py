@@ -72,12 +72,24 @@ def group_headline(result: Result, comparison: Comparison) -> str:
 def _verdict(result: Result, comparison: Comparison) -> str:
     margins, contrasts, reference = margins_of(result), comparison.contrasts, named(comparison.reference)
     missed = [what for what, field in margins.items() if not all(getattr(each, field) for each in contrasts)]
-    groups = [each.group for each in outside_the_margins(result) or contrasts]
-    subject = f"{listed(groups)} {'are' if len(groups) > 1 else 'is'}"
     if not missed:
+        subject = _are([each.group for each in contrasts])
         return f"{subject} shown to be equivalent to {reference} in {' and in '.join(margins)}."
     met = "".join(f" The margin for the {what} is met." for what in margins if what not in missed)
-    return f"{subject} not shown to be equivalent to {reference} in {' or in '.join(missed)}.{met}"
+    # Groups that miss the same margins share a sentence.
+    by_margins: dict[str, list[str]] = {}
+    for each in outside_the_margins(result):
+        own = " or in ".join(what for what in missed if not getattr(each, margins[what]))
+        by_margins.setdefault(own, []).append(each.group)
+    sentences = [
+        f"{_are(names)} not shown to be equivalent to {reference} in {own}."
+        for own, names in by_margins.items()
+    ]
+    return " ".join(sentences) + met
+
+
+def _are(groups: list[str]) -> str:
+    return f"{listed(groups)} {'are' if len(groups) > 1 else 'is'}"
 
 
 def margins_of(result: Result) -> dict[str, str]:

@@ -89,3 +89,13 @@ def test_a_figures_table_holds_the_numbers_that_it_shows(within):
     assert web_view(within, figure="surface-1.svg").startswith(b"<svg")
     with pytest.raises(InputError, match="no such figure"):
         web_view(within, figure="answer-4.csv")
+
+
+def test_each_of_three_groups_is_named_for_the_margins_that_it_misses():
+    base = np.random.default_rng(0).normal(size=(60, 1)) * np.linspace(1, 2, 12)
+    base += np.random.default_rng(1).normal(0, 0.1, base.shape)
+    values, groups = np.vstack([base, base + 30, 3 * base]), np.repeat(["ref", "a", "b"], 60)
+    result = analyze(values, groups=groups, margin=4, mean_margin=10, tests=[], draws=99)
+    headline = answer_of(result).headline
+    assert "“a” is not shown to be equivalent to “ref” in mean. " in headline
+    assert "“b” is not shown to be equivalent to “ref” in overall variance." in headline

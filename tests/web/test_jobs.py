@@ -138,6 +138,9 @@ def test_a_key_is_asked_for_used_and_never_shown(visit, guarded):
     enter_key(page, OTHER_KEY)
     expect(page.locator("#job-error")).to_contain_text("no such job")
     assert OTHER_KEY in page.evaluate("JSON.stringify(localStorage)")
+    page.locator("#questions").get_by_role("link", name="How do").click()
+    expect(page.locator("#run")).to_be_visible()
+    expect(page.locator("#setup"), "the other key's file is gone").not_to_contain_text("plate.csv")
     view = f"/web/jobs/{job_id}/view"
     for path in (view, f"/web/references/{job_id}/view", f"/web/references/{job_id}/trend"):
         assert guarded.http.get(path).status_code == 401

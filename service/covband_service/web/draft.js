@@ -8,8 +8,18 @@ const HOURS_KEPT = 12;
 
 export const draft = withStorage(() => JSON.parse(sessionStorage.getItem(ITEM))) ?? {};
 
+let isErased = false;
+
 export function keepDraft(values) {
-  withStorage(() => sessionStorage.setItem(ITEM, JSON.stringify(Object.assign(draft, values))));
+  if (!isErased) withStorage(() => sessionStorage.setItem(ITEM, JSON.stringify(Object.assign(draft, values))));
+}
+
+/** Leaves nothing of one key's work for the next person at this browser. */
+export async function startAfresh() {
+  isErased = true;
+  withStorage(() => sessionStorage.removeItem(ITEM));
+  await withFiles((store) => store.clear());
+  location.reload();
 }
 
 const outcome = (request) => new Promise((resolve, reject) => Object.assign(request, { onsuccess: () => resolve(request.result), onerror: reject }));

@@ -42,7 +42,14 @@ export function learnOptions(schema) {
 const named = (name) => (name === "x" ? name : `“${options.has(name) ? titleOf(name) : name}”`);
 
 /** A message as a person on the page needs it: without what it adds for programs, and with the fields' titles. */
-export const plain = (text = "") => text
+export function plain(text = "") {
+  // Users' own names stand in “quotes”, and stay as they are.
+  const names = text.match(/“[^”]*”/g) ?? [];
+  let count = 0;
+  return forAPerson(text.replace(/“[^”]*”/g, () => `“\0${count++}”`)).replace(/“\0(\d+)”/g, (_, at) => names[at]);
+}
+
+const forAPerson = (text) => text
   .replace(/ In Python\b.*?\.(?= \p{Lu}|$)| \([^()]*\/v1\/[^()]*\)/gu, "")
   .replace(/ to \[('[^\]]*')?\]/g, (_, items) => ` to ${items?.replaceAll("'", "") ?? '""'}`)
   .replace(/\boption ([a-z_]+) to\b/g, "option '$1' to")

@@ -28,7 +28,7 @@ let channels = [];
 // What was typed since the last job was sent is meant for the next file.
 const typed = new Set();
 // The labels of a batch while a sample's form is shown, and the other way round.
-let otherLabels = {};
+let [otherLabels, otherTyped] = [{}, []];
 
 const advanced = () => namesByQuestion[ask].filter((name) => !QUESTIONS[ask].open.includes(name) && fields[name].element);
 const isCrossed = () => ask === "vary" && channels.length > 1 && channels.length <= MOST_CHANNELS_CROSSED;
@@ -88,12 +88,12 @@ export function buildOptions(openapi, families) {
 }
 
 /** All that the fields hold, for `restoreOptions` after a reload. */
-export const optionsState = () => ({ ask, channels, otherLabels, setByFixes, typed: [...typed], values: valuesOf(Object.keys(fields).filter((name) => name !== "exclude")) });
+export const optionsState = () => ({ ask, channels, otherLabels, otherTyped, setByFixes, typed: [...typed], values: valuesOf(Object.keys(fields).filter((name) => name !== "exclude")) });
 
 export function restoreOptions(state) {
   showOptions(state.ask);
   offerChannels(state.channels);
-  ({ otherLabels, setByFixes } = state);
+  ({ otherLabels, otherTyped, setByFixes } = state);
   for (const name of state.typed) typed.add(name);
   writeFields(fields, Object.fromEntries(Object.entries(state.values).filter(([name]) => name in fields)));
 }
@@ -105,7 +105,9 @@ export function showOptions(wanted) {
   if (ask && [ask, wanted].includes("check")) {
     const labels = valuesOf(BESIDE_THE_OPTIONS);
     for (const name of BESIDE_THE_OPTIONS) fields[name].write(otherLabels[name] ?? undefined);
-    otherLabels = labels;
+    const typedHere = BESIDE_THE_OPTIONS.filter((name) => typed.delete(name));
+    for (const name of otherTyped) typed.add(name);
+    [otherLabels, otherTyped] = [labels, typedHere];
   }
   ask = wanted;
   for (const name of untouched) fields[name].write(usual(name));
@@ -177,7 +179,9 @@ export function markAsSent() {
  */
 export function forgetTheBatch(wasSent) {
   const names = [...new Set([...setByFixes, "reference", ...(wasSent ? ABOUT_ONE_BATCH : [])])]
-    .filter((name) => name !== "exclude" && !typed.has(name) && isChanged(name));
+    .filter((name) => name !== "exclude" && !typed.has(name) && isChanged(name))
+    // A new sample leaves the batch's choices alone.
+    .filter((name) => ask !== "check" || namesByQuestion.check.includes(name));
   const [before, shown] = [valuesOf(names), names.filter((name) => namesByQuestion[ask].includes(name))];
   for (const name of names) fields[name].write(usual(name));
   setByFixes = [];

@@ -1,11 +1,13 @@
 // What the browser keeps for its user: the API key and the theme.
 
 import { byId, fill, withStorage } from "./dom.js";
+import { startAfresh } from "./draft.js";
 
 const KEY_ITEM = "covband-api-key";
 const THEME_ITEM = "covband-theme";
 
 // It lasts as long as the tab, unless its owner asks for it to be remembered.
+let refusedKey;
 let key = withStorage(() => sessionStorage.getItem(KEY_ITEM) ?? localStorage.getItem(KEY_ITEM)) ?? "";
 
 export const apiKey = () => key;
@@ -17,6 +19,7 @@ function show(shown) {
 }
 
 export function askForKey() {
+  refusedKey = key;
   fill(byId("key-error"), key ? "The server does not know this key." : "This server needs an API key.");
   show(true);
 }
@@ -32,6 +35,8 @@ export function setUpKey(onChange) {
       fill(byId("key-error"), "A key has only ASCII characters. Copy it again.");
       return;
     }
+    // A key that the server refused was mistyped, and the work is still the same person's.
+    const isAnotherUser = key !== "" && typed !== key && key !== refusedKey;
     key = typed;
     withStorage(() => {
       for (const storage of [sessionStorage, localStorage]) storage.removeItem(KEY_ITEM);
@@ -40,7 +45,8 @@ export function setUpKey(onChange) {
     fill(byId("key-error"));
     show(false);
     byId("key-toggle").focus();
-    onChange();
+    if (isAnotherUser) startAfresh();
+    else onChange();
   });
 }
 
