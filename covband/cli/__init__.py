@@ -28,7 +28,7 @@ _EXAMPLES = """examples:
   covband serve                                    The same in a browser.
   covband COMMAND --help                           Each command's flags."""
 _ON_CURVES = ("analyze", "reference", "check", "trend")
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

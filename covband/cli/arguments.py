@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from covband.cli.flags import BATCH_FIELDS, add_flags, flag
+from covband.schema.base import description_of
 from covband.schema.options import Options
 from covband.schema.reading import ReadOptions
 from covband.schema.reference import ReferenceOptions
@@ -222,7 +223,7 @@ def _add_common(parser: argparse.ArgumentParser, *, several_files: str, outputs:
 def _add_reading(parser: argparse.ArgumentParser, batch_fields: Sequence[str]) -> None:
     group = parser.add_argument_group("about the curves, in place of what the file says")
     for name in batch_fields:
-        text = SubmissionHead.model_fields[name].description
+        text = description_of(SubmissionHead, name)
         if name.endswith("_label"):
             group.add_argument(flag(name), default=argparse.SUPPRESS, metavar="TEXT", help=text)
         else:

@@ -4,7 +4,7 @@ import argparse
 import json
 import re
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from pydantic import BaseModel
@@ -41,8 +41,13 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+@cache
+def _fields(model: type[BaseModel]) -> dict[str, Schema]:
+    return dict(model.model_json_schema()["properties"])
+
+
 def add_flags(group: "argparse._ActionsContainer", model: type[BaseModel]) -> None:
-    for name, schema in model.model_json_schema()["properties"].items():
+    for name, schema in _fields(model).items():
         settings, _ = _syntax(name, schema)
         group.add_argument(flag(name), default=argparse.SUPPRESS, help=_help(name, schema), **settings)
 
@@ -50,7 +55,7 @@ def add_flags(group: "argparse._ActionsContainer", model: type[BaseModel]) -> No
 def given_values(arguments: argparse.Namespace, model: type[BaseModel]) -> dict[str, Any]:
     """The model's flags that were given, typed as in JSON. What does not convert is left for validation."""
     values = {}
-    for name, schema in model.model_json_schema()["properties"].items():
+    for name, schema in _fields(model).items():
         if name in arguments:
             _, convert = _syntax(name, schema)
             values[name] = convert(getattr(arguments, name))

@@ -1,7 +1,12 @@
 """What every model shares: strict scalars, and validation errors turned into `InputError`."""
 
+import ast
 import difflib
+import inspect
+import sys
 from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any, ClassVar, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, Strict, ValidationError
@@ -15,7 +20,7 @@ _OTHER_NAMES = {"alpha": "levels", "confidence": "levels", "models": "tests", "i
 
 
 class _Model(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, defer_build=True)
 
     @classmethod
     def __get_pydantic_json_schema__(cls, core: CoreSchema, handler: GetJsonSchemaHandler) -> dict[str, Any]:
@@ -23,7 +28,29 @@ class _Model(BaseModel):
         schema = handler(core)
         if "description" in schema:
             schema["description"] = schema["description"].partition("\n\n>>>")[0]
+        for name, field in handler.resolve_ref_schema(schema)["properties"].items():
+            if text := description_of(cls, name):
+                field.setdefault("description", text)
         return schema
+
+
+def description_of(model: type[BaseModel], field: str) -> str | None:
+    """The field's docstring. Pydantic would read them all at import, in a sixth of a short command's time."""
+    declaring = next((each for each in model.__mro__ if field in inspect.get_annotations(each)), model)
+    return _docstrings(declaring.__module__).get((declaring.__name__, field))
+
+
+@cache
+def _docstrings(module: str) -> dict[tuple[str, str], str]:
+    """By the names of the class and of the field."""
+    found = {}
+    statements = ast.parse(inspect.getsource(sys.modules[module])).body
+    for model in (each for each in statements if isinstance(each, ast.ClassDef)):
+        for pair in pairwise(model.body):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(field)), ast.Expr(ast.Constant(str(text))):
+                    found[model.name, field] = inspect.cleandoc(text)
+    return found
 
 
 class Request(_Model):

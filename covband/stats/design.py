@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array
 
 from covband.stats.arrays import Floats, Integers
 
@@ -176,4 +175,7 @@ def sums_by(labels: Integers, weights: Floats, rows: Floats, count: int) -> Floa
     if count == len(rows) and (labels[1:] > labels[:-1]).all():
         # Each row is its own sum, as in most batches. Making the sparse matrix would take longer than this.
         return np.asarray(weights[:, None] * rows)
+    # Imported here, so that a check does not wait for SciPy.
+    from scipy.sparse import csc_array
+
     return np.asarray(csc_array((weights, labels, np.arange(len(rows) + 1)), (count, len(rows))) @ rows)

@@ -180,7 +180,7 @@ def test_a_check_does_not_wait_for_what_only_an_analysis_needs(tmp_path):
     command = [sys.executable, "-c", script, "check", EXAMPLE, "--against", saved, "-q"]
     loaded = set(subprocess.check_output(command, text=True).split())
     assert "covband.reference.checking" in loaded
-    assert not loaded & {"scipy.interpolate", "scipy.optimize", "covband.analysis.steps"}
+    assert not loaded & {"scipy", "covband.analysis.steps"}
 
 
 def test_preview_shows_the_reading(run, anywhere):

@@ -21,11 +21,13 @@ def test_every_option_has_a_field_with_the_schemas_help(page):
     ask(page, "Do these")
     expect(field(page, "Margin")).to_be_visible()
     for part, model in (("options", Options), ("read", ReadOptions)):
-        for name, declared in model.model_fields.items():
+        for name, declared in model.model_json_schema()["properties"].items():
             place = page.locator(f'[data-pointer="/{part}/{name}"]')
             expect(place).to_have_count(1)
             if name not in ("exclude", "preprocess", "pairs"):
-                expect(place).to_contain_text(max(re.split(r"`.*?`|\w+_\w+", declared.description), key=len))
+                expect(place).to_contain_text(
+                    max(re.split(r"`.*?`|\w+_\w+", declared["description"]), key=len)
+                )
     expect(page.locator('[data-pointer="/options/lag_count"]')).to_contain_text("from 0 to “Max lag”")
     assert "`" not in page.text_content("main")
     expect(field(page, "Draws")).to_be_hidden()

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from covband.stats.arrays import Floats, Integers, blocks, row_dots
 from covband.stats.reference.variation import Variation
@@ -188,4 +187,9 @@ def _window(points: int) -> int:
 
 
 def moving_mean(rows: Floats) -> Floats:
-    return np.asarray(uniform_filter1d(rows, _window(rows.shape[-1]), axis=-1))
+    """The ends are mirrored. It equals `uniform_filter1d`, and spares a check the loading of SciPy."""
+    window = _window(rows.shape[-1])
+    half = window // 2
+    padded = np.concatenate([rows[..., :half][..., ::-1], rows, rows[..., ::-1][..., :half]], axis=-1)
+    padded[..., window:] -= padded[..., :-window]
+    return np.cumsum(padded, axis=-1)[..., window - 1 :] / window

@@ -8,7 +8,6 @@ curves' distribution, only that a good curve is drawn like the reference's.
 import math
 
 import numpy as np
-from scipy.special import betaincinv, betaln
 
 from covband.stats.arrays import Floats
 
@@ -75,6 +74,9 @@ def _beta_of_failures(subjects: int, left_out: int, level: float) -> tuple[int, 
 
 def false_alarms(subjects: int, left_out: int, level: float) -> tuple[float, float, float]:
     """The mean of that share, and its 95% interval."""
+    # Imported here, so that a check does not wait for SciPy.
+    from scipy.special import betaincinv
+
     a, b = _beta_of_failures(subjects, left_out, level)
     lower, upper = betaincinv(a, b, np.array([0.025, 0.975]))
     return a / (a + b), float(lower), float(upper)
@@ -82,9 +84,9 @@ def false_alarms(subjects: int, left_out: int, level: float) -> tuple[float, flo
 
 def chance_of_failures(failures: int, checked: int, subjects: int, left_out: int, level: float) -> float:
     """Of this many or more among independent good curves. They share one limit, so it is beta-binomial."""
-    if not failures:
-        return 1.0
-    (a, b), counts = _beta_of_failures(subjects, left_out, level), np.arange(failures, checked + 1)
-    log_binomials = -betaln(counts + 1, checked - counts + 1) - math.log(checked + 1)
-    logs = log_binomials + betaln(counts + a, checked - counts + b) - betaln(a, b)
-    return min(float(np.exp(logs).sum()), 1.0)
+    (a, b), counts = _beta_of_failures(subjects, left_out, level), np.arange(checked)
+    # Each count's chance follows from that of the count before it.
+    steps = (checked - counts) / (counts + 1) * (counts + a) / (checked - counts - 1 + b)
+    logs = np.r_[0, np.cumsum(np.log(steps))]
+    chances = np.exp(logs - logs.max())
+    return min(float(chances[failures:].sum() / chances.sum()), 1.0)

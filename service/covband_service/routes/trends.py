@@ -15,7 +15,6 @@ from starlette.concurrency import run_in_threadpool
 from covband.errors import InputError
 from covband.render import to_csv, to_svg
 from covband.render.table import trend_csv
-from covband.schema.base import Request
 from covband.schema.reference import Trend
 from covband.schema.stored_references import Freed, Time, TimeZone
 from covband_service.access import Owner
@@ -23,7 +22,13 @@ from covband_service.context import Context, Gateway
 from covband_service.intake.record_tasks import ArchiveCheck, FindChange
 from covband_service.problems import Refusal
 from covband_service.routes.answers import file_name, returns
-from covband_service.routes.parameters import PARAMETER_ERRORS, REFERENCE_ERRORS, OwnReference, store_router
+from covband_service.routes.parameters import (
+    PARAMETER_ERRORS,
+    REFERENCE_ERRORS,
+    OwnReference,
+    QueryModel,
+    store_router,
+)
 from covband_worker.store.errors import Refused
 from covband_worker.store.record import Wanted
 from covband_worker.store.references import StoredReference
@@ -42,7 +47,7 @@ _HEADERS = {
 }
 
 
-class _Period(Request):
+class _Period(QueryModel):
     start: Time | None = Field(None, alias="from")
     """Only samples from this time on. A date, or a time without a zone, is in UTC."""
     to: Time | None = None
@@ -59,7 +64,7 @@ class _Period(Request):
         return Period.between(start, end)
 
 
-class _Archived(Request):
+class _Archived(QueryModel):
     receipt: str = Field(pattern="^[0-9a-f]{32}(-[0-9]{15}){3}$")
     """The comment of the archive's zip file, which is its last 80 bytes."""
 
