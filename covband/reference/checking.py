@@ -188,7 +188,7 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     for row, distance in enumerate(distances.tolist()):
         fault = Fault(DISTANCE_KINDS[ratios[row].argmax()], channels[row], [])
         if 1 < distance < FURTHEST:
-            fault = frozen.limits.fault(values[row], ratios[row], measured.leftovers[row])
+            fault = frozen.limits.fault(values[row], ratios[row])
         finding = frozen.finding(values[row], fault)
         if distance > 1 and fault.kind == "duration" and durations is not None:
             finding["difference"] = durations[rows][row] - frozen.limits.usual_duration

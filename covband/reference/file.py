@@ -19,7 +19,13 @@ from covband.errors import InputError
 from covband.reference.frozen import Frozen, without_gaps
 from covband.schema.reference import ReferenceInfo
 from covband.stats.arrays import Floats
-from covband.stats.reference.distances import DISTANCE_KINDS, Limits, outlines_of
+from covband.stats.reference.distances import (
+    DISTANCE_KINDS,
+    PEAK_FILTER,
+    PEAK_FILTER_OF_FORMAT_1,
+    Limits,
+    outlines_of,
+)
 from covband.stats.reference.ranks import fewest_subjects
 from covband.stats.reference.variation import Variation
 
@@ -159,6 +165,7 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         arrays["own"],
         None if head.format == 1 else arrays["neighbours"],
         head.info.usual_duration,
+        PEAK_FILTER_OF_FORMAT_1 if head.format == 1 else PEAK_FILTER,
     )
     steps = channels * len(head.info.options.preprocess)
     return Frozen(

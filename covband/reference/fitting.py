@@ -42,7 +42,7 @@ from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.diagnostics.values import duplicate_pairs
 from covband.stats.reference.calibration import calibrated, far_subjects
 from covband.stats.reference.distances import Limits
-from covband.stats.reference.held_out import uncalibrated
+from covband.stats.reference.held_out import HeldOut, held_out
 from covband.stats.reference.ranks import Ranks, false_alarms, fewest_subjects
 from covband.stats.reference.variation import weights_of
 from covband.version import __version__
@@ -78,9 +78,9 @@ class FitPlan:
         channels = each_channel(self.treated)
         return np.array([usual_size(each.values) for each in channels]) if len(channels) > 1 else None
 
-    def uncalibrated(self) -> Limits:
+    def held_out(self) -> HeldOut:
         values, channels = as_judged(self.treated.values, self.sizes), max(len(self.treated.channels), 1)
-        return uncalibrated(values, self.folds, channels, self.treated.durations)
+        return held_out(values, self.folds, channels, self.treated.durations)
 
 
 def prepare_fit(
@@ -179,13 +179,14 @@ def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions)
 
 def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
-        limits = plan.uncalibrated()
-        far = _far_rows(plan, limits)
+        limits, loneliness = plan.held_out()
+        far = _far_rows(plan, loneliness)
         good = _without(plan, far) if far.size else plan
         if far.size:
-            limits = good.uncalibrated()
-        limits = calibrated(limits, good.subjects, plan.options.level)
-        frozen = _frozen(good, limits, len(np.unique(plan.subjects[far])), label)
+            limits = good.held_out().limits
+        far_count = len(np.unique(plan.subjects[far]))
+        limits = calibrated(limits, good.subjects, plan.options.level, far_count)
+        frozen = _frozen(good, limits, far_count, label)
         far_curves = plan.untreated.take(far)
         left_out = judged_left_out(frozen, far_curves, plan.subjects[far])
         challenges = judged_challenges(frozen, plan.challenges)
@@ -199,10 +200,10 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
     return replace(frozen, info=info.model_copy(update={"sha256": checksum}))
 
 
-def _far_rows(plan: FitPlan, limits: Limits) -> Integers:
+def _far_rows(plan: FitPlan, loneliness: Floats) -> Integers:
     """The curves of the subjects that are to be left out."""
     values = as_judged(plan.treated.values, plan.sizes)
-    is_far = far_subjects(values, plan.subjects, limits.calibration) & ~plan.is_kept
+    is_far = far_subjects(values, plan.subjects, loneliness) & ~plan.is_kept
     is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
     return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
 

@@ -84,7 +84,9 @@ class Frozen:
 
     @cached_property
     def ranks(self) -> Ranks:
-        return Ranks(self.limits.calibration.max(axis=1), weights_of(self.subjects))
+        """The subjects that were left out rank with the furthest of the rest, and at least at the limit."""
+        scores, weights = self.limits.calibration.max(axis=1), weights_of(self.subjects)
+        return Ranks(np.r_[scores, max(scores.max(), 1)], np.r_[weights, len(self.info.left_out)])
 
     @property
     def given_columns(self) -> Integers:

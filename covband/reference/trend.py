@@ -67,10 +67,10 @@ def change_of(frozen: Frozen, samples: Sequence[Floats]) -> Change:
     [mean], usual = as_judged(np.mean(samples, axis=0)[None], frozen.sizes), limits.variation.mean
     # Enlarged like this, the difference of two means of good samples varies as one good sample does.
     enlarged = usual + (mean - usual) / np.sqrt(1 / len(samples) + 1 / info.subjects)
-    measured = limits.measure(enlarged[None])
-    fault = limits.fault(enlarged, measured.ratios[0], measured.leftovers[0])
+    [ratios] = limits.measure(enlarged[None]).ratios
+    fault = limits.fault(enlarged, ratios)
     # The nearest good curve says nothing of a mean.
-    fault = fault if measured.ratios[0, :3].max() > 1 else fault._replace(stretches=[])
+    fault = fault if ratios[:3].max() > 1 else fault._replace(stretches=[])
     finding, shown = frozen.finding(mean, fault), shown_points(len(x), np.ravel(fault.stretches))
     channel, difference = finding["channel"], frozen.in_own_units(limits.split(mean - usual))[fault.channel]
     return Change(

@@ -87,17 +87,17 @@ def test_each_way_of_differing_is_named():
 
 def test_a_broad_fault_is_not_called_narrow():
     (verdict,) = Reference.fit(GOOD, X).check(NEW[0] + (X - X.mean()) ** 2 / 2e5, X).curves
-    assert verdict.distances.local == verdict.distance > 1
-    assert verdict.reason != "local"
+    assert verdict.distances.local > 1 and verdict.reason != "local"
 
 
-def test_a_spike_of_one_point_lies_inside_its_stretch():
+@pytest.mark.parametrize("height", [0.02, 50])
+def test_a_spike_of_one_point_lies_inside_its_stretch(height):
     plain, places = Reference.fit(GOOD, X), np.arange(10, len(X) - 10)
-    spiked = spectra(len(places), 2) + 0.02 * np.eye(len(X))[places]
+    spiked = spectra(len(places), 2) + height * np.eye(len(X))[places]
     found = [
         any(first <= X[place] <= last for first, last in verdict.where)
         for place, verdict in zip(places, plain.check(spiked, X).curves, strict=True)
-        if verdict.reason == "local" and verdict.distance > 1.2
+        if verdict.reason == "local" and verdict.distances.local > 1.2
     ]
     assert len(found) > 30 and all(found)
 

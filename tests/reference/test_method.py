@@ -27,7 +27,7 @@ def literal_fit(good, subjects, ridge):
 
 
 def literal_leftovers(curves, fit, ridge):
-    (mean, inverse), half = fit, round(0.03 * curves.shape[1]) // 2
+    (mean, inverse), half = fit, round(0.015 * curves.shape[1]) // 2
     padded = np.pad(ridge * (curves - mean) @ inverse, [(0, 0), (half, half)], "symmetric")
     return np.array([np.convolve(row, np.ones(2 * half + 1), "valid") for row in padded]) / (2 * half + 1)
 
@@ -62,7 +62,8 @@ def literal_distances(good, subjects, used, curves):
     variance, of_all = (literal_variance(good, subjects, each, ridge) for each in (used, subjects >= 0))
     sd = np.sqrt(variance + 0.01 * min(np.median(variance), np.median(of_all)))
     fit = literal_fit(good[used], subjects[used], ridge)
-    found.append(np.abs(literal_leftovers(curves, fit, ridge) / sd).max(axis=1))
+    sizes = np.abs(literal_leftovers(curves, fit, ridge) / sd)
+    found.append([each.max() / np.clip(np.median(each) / 0.6745, 1, 9) ** 0.5 for each in sizes])
 
     return np.c_[np.transpose(found), [outline_distances(good[used], curve).min() for curve in curves]]
 
@@ -109,12 +110,12 @@ def literal_ratios(good, subjects, new, level):
 
 
 def limits_of(good, subjects, level=0.95):
-    return calibrated(held_out.uncalibrated(good, subjects), subjects, level)
+    return calibrated(held_out.held_out(good, subjects).limits, subjects, level)
 
 
 @pytest.mark.parametrize(
     ("sizes", "points"),
-    [([1] * 25, 100), ([1] * 45, 12), ([1, 2, 3, 5] * 5, 70), ([1, 14] * 10, 9)],
+    [([1] * 25, 140), ([1] * 45, 12), ([1, 2, 3, 5] * 5, 70), ([1, 14] * 10, 9)],
     ids=["wide", "tall", "subjects", "subjects larger than the points"],
 )
 def test_the_distances_are_those_of_refits_without_each_subject(sizes, points):

@@ -41,24 +41,40 @@ def test_a_wrong_curve_is_left_out_and_curves_like_it_fail(fault):
     assert not kept.left_out and kept.check(faulty, X).failures < 10
 
 
-def test_leaving_out_gives_the_limits_of_excluding_but_counts_in_the_false_alarms():
-    good, new = with_a_fault(41, 7, "a band"), spectra(20, 1)
-    good[30], new[:3] = good[20], new[:3] + FAULTS["a band"]
-    left, excluded = (Reference.fit(good, X, preprocess="msc", exclude=each) for each in ([], ["8"]))
+def test_a_curve_that_is_left_out_holds_the_furthest_rank():
+    """Two of 41 subjects may fail. So the limits are those of the other 40 at a level that fails one."""
+    good, new = with_a_fault(42, 7, "a band"), spectra(200, 1, noise=2.4e-3)
+    good[30] = good[20]
+    left = Reference.fit(good, X, preprocess="msc")
+    excluded = Reference.fit(good, X, preprocess="msc", exclude=["8"], level=0.975)
     check = Reference.from_bytes(left.to_bytes()).check(new, X)
     assert distances(check) == pytest.approx(distances(excluded.check(new, X)))
+    assert 0 < check.failures < 200 and all(each.passed == (each.p_value > 0.05) for each in check.curves)
     assert warned(left)["duplicate_curves"].curve_ids == ["31"]
     share = left.false_alarms
     assert (share.estimate, share.lower, share.upper) == pytest.approx(
-        (3 / 41, *stats.beta(3, 38).interval(0.95))
+        (2 / 42, *stats.beta(2, 40).interval(0.95))
     )
-    assert check.p_value == pytest.approx(stats.betabinom(20, 3, 38).sf(check.failures - 1))
+    assert check.p_value == pytest.approx(stats.betabinom(200, 2, 40).sf(check.failures - 1))
 
 
-def test_the_fewest_curves_may_lose_one():
+def test_the_fewest_curves_may_lose_one_and_then_the_limit_lies_beyond_the_rest():
     reference = Reference.from_bytes(Reference.fit(with_a_fault(19, 0), X).to_bytes())
     assert (reference.info.subjects, reference.false_alarms.estimate) == (18, pytest.approx(2 / 20))
-    assert not reference.check(spectra(1, 1) + FAULTS["a narrow peak"], X).passed
+    assert max(reference.info.distances) == pytest.approx(1 / 1.2)
+    check = reference.check(spectra(100, 1) + np.linspace(0, 1, 100)[:, None] * FAULTS["a narrow peak"], X)
+    assert check.curves[0].passed and not check.curves[-1].passed
+    assert all(each.passed == (each.p_value > 0.05) for each in check.curves)
+
+
+def test_a_wrong_band_is_left_out_among_curves_that_differ_more_as_a_whole():
+    """Some are very noisy, which hides the band from the shape and from the leftovers."""
+    rng, x, found = np.random.default_rng(0), np.linspace(0, 1, 100), []
+    for _ in range(20):
+        good = rng.normal(size=(25, 100)) * rng.lognormal(0, 0.5, size=(25, 1))
+        good[0] += 9 * bump(0.5, 0.04, x)
+        found.append("1" in [each.id for each in Reference.fit(good).left_out])
+    assert np.mean(found) >= 0.8
 
 
 def test_wrong_curves_that_are_alike_do_not_vouch_for_one_another():

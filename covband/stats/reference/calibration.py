@@ -6,8 +6,8 @@ import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.design import sums_by
-from covband.stats.reference.distances import DISTANCE_KINDS, Limits
-from covband.stats.reference.ranks import limit_of, passed_by
+from covband.stats.reference.distances import DISTANCE_KINDS, Limits, moving_mean
+from covband.stats.reference.ranks import failing_ranks, passed_by
 from covband.stats.reference.variation import weights_of
 
 # The share of the subjects that make up a distance's upper tail.
@@ -18,8 +18,12 @@ _HEAD_START, _HIGHEST_SHARED = 0.2, 0.75
 # A subject is far if it lies this many times as far out as that tail, or, down to the least factor, this many
 # units beyond it. So a kind that hardly spreads, as among noisy curves, needs a smaller factor.
 _FAR, _LEAST_FACTOR = 3.0, 1.7
+# The share of the points over which a departure from the median curve is averaged.
+_BAND = 0.06
 # With fewer subjects the tail is unsure, and the margin grows in proportion.
 _SURE = 25
+# The limit lies this far beyond the furthest good subject, if those left out have taken every failing rank.
+_BEYOND_THE_FURTHEST = 1.2
 # A new curve that ties with the one at the limit passes, however it is rounded.
 _ROUNDING = 1e-9
 # Tukey's outer fence (Exploratory Data Analysis, 1977), on the logs of the distances.
@@ -34,34 +38,36 @@ def _tail_count(subjects: int) -> int:
     return max(round(_TAIL * subjects), 2)
 
 
-def calibrated(limits: Limits, subjects: Integers, level: float) -> Limits:
+def calibrated(limits: Limits, subjects: Integers, level: float, left_out: int = 0) -> Limits:
     """With thresholds that, all together, pass the share `level` of good curves.
 
     Each kind's log distances are scored from an anchor, the mean of their upper tail, in units of its height
     over their median. That gives each kind a like share of the failures, however long its tail is.
+    The subjects that were `left_out` may have been good, so they hold the furthest ranks.
     """
     logs, weights = np.log(limits.calibration), weights_of(subjects)
     count = int(subjects.max()) + 1
-    tail = _tail_count(count)
+    tail, ranks = _tail_count(count), failing_ranks(count + left_out, level) - left_out
+    beyond = max(ranks - 1, 0)
     middle, foot = (_passed_by(logs, weights, above) for above in (count / 2, tail))
     lifts = sums_by(subjects, weights, np.maximum(logs - foot, 0), count) / tail
     anchors = foot + lifts.sum(axis=0)
     # Scored from an anchor that it has lifted, a subject looks tamer than a new one, and 6% of good curves
     # fail against 19 at a level of 0.95. Scored without its lift, under 3% do. So half of it is taken off.
     own_anchors = anchors - lifts[subjects] / 2
-    limit_scores = _limit_scores(_scores(logs, own_anchors, middle), weights, level)
+    limit_scores = _limit_scores(_scores(logs, own_anchors, middle), weights, beyond)
     ratios = np.exp(logs - _logs_at(limit_scores, own_anchors, middle))
-    limit = limit_of(ratios.max(axis=1), weights, level)
+    limit = passed_by(ratios.max(axis=1), weights, beyond) * (1 if ranks > 0 else _BEYOND_THE_FURTHEST)
     thresholds = limit * np.exp(_logs_at(limit_scores, anchors, middle) + _ROUNDING)
     return replace(limits, thresholds=thresholds, calibration=ratios / limit)
 
 
-def _limit_scores(scores: Floats, weights: Floats, level: float) -> Floats:
-    """The score at which each kind fails."""
+def _limit_scores(scores: Floats, weights: Floats, beyond: int) -> Floats:
+    """The score at which each kind fails, if so many subjects may lie `beyond` the limit."""
     is_nearest = np.arange(scores.shape[1]) == DISTANCE_KINDS.index("unfamiliar")
     others, nearest = scores[:, ~is_nearest].max(axis=1), scores[:, is_nearest].max(axis=1) + _HEAD_START
-    of_nearest = limit_of(np.maximum(others, nearest), weights, level) - _HEAD_START
-    of_others = limit_of(np.maximum(others, np.minimum(nearest, _HIGHEST_SHARED)), weights, level)
+    of_nearest = passed_by(np.maximum(others, nearest), weights, beyond) - _HEAD_START
+    of_others = passed_by(np.maximum(others, np.minimum(nearest, _HIGHEST_SHARED)), weights, beyond)
     return np.where(is_nearest, of_nearest, of_others)
 
 
@@ -90,24 +96,27 @@ def _units(anchors: Floats, middle: Floats) -> Floats:
     return np.maximum(anchors - middle, 1e-6)
 
 
-def far_subjects(values: Floats, subjects: Integers, distances: Floats) -> Flags:
+def far_subjects(values: Floats, subjects: Integers, loneliness: Floats) -> Flags:
     """For each subject, whether one of its curves is too far out to be taken as good.
 
-    The shape, the local distance and any duration find a lone curve. A few alike vouch for one another,
-    but not in their distance from the median curve. The size and the nearest neighbour would add only false
-    finds: along one or two directions, Gaussian curves often leave such gaps.
+    A few alike are not lonely, since they vouch for one another. But they lie far from the median curve.
     """
     count = int(subjects.max()) + 1
     centre = np.median(sums_by(subjects, weights_of(subjects), values, count), axis=0)
-    from_centre = [np.linalg.norm(values[rows] - centre, axis=1) for rows in blocks(*values.shape)]
-    telling = np.delete(distances, [DISTANCE_KINDS.index("size"), DISTANCE_KINDS.index("unfamiliar")], axis=1)
-    logs = np.log(np.c_[telling, np.concatenate(from_centre) + np.finfo(float).tiny])
+    from_centre = [_sizes(values[rows] - centre) for rows in blocks(*values.shape)]
+    logs = np.log(np.c_[loneliness, np.concatenate(from_centre) + np.finfo(float).tiny])
     furthest = np.full((count, logs.shape[1]), -np.inf)
     np.maximum.at(furthest, subjects, logs)
     # The very furthest is no part of the tail here, or it would raise its own bar.
     anchors = np.sort(furthest, axis=0)[-_tail_count(count) - 1 : -1].mean(axis=0)
     margins = np.clip(_FAR * (anchors - np.median(furthest, axis=0)), np.log(_LEAST_FACTOR), np.log(_FAR))
     return np.asarray((furthest > anchors + margins * max(_SURE / count, 1)).any(axis=1))
+
+
+def _sizes(departures: Floats) -> Floats:
+    """(curve, 2): as a whole, and at its furthest band."""
+    furthest_band = np.abs(moving_mean(departures, _BAND)).max(axis=1)
+    return np.column_stack([np.linalg.norm(departures, axis=1), furthest_band])
 
 
 def odd_curves(calibration: Floats) -> tuple[Integers, Floats, Integers]:

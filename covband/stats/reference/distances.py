@@ -19,8 +19,9 @@ Stretch = tuple[int, int]
 
 # The ridges, as shares of the total variance. Only a direction with a larger share counts as usual.
 SIZE_RIDGE, SHAPE_RIDGE, LOCAL_RIDGE = 0.1, 1e-5, 1e-3
-# The leftover is averaged over this share of the points, so that a narrow peak stands out of the noise.
+# A fault's place is told to within this share of the points.
 _WINDOW = 0.03
+_MEDIAN_OF_A_STANDARD_SIZE = 0.6745
 # The nearest good curve is found by its outline. Noise and small shifts would swamp a distance point by
 # point, and fine detail is what the shape and the local distance are for.
 _SEGMENTS = 16
@@ -31,11 +32,35 @@ FURTHEST = 1e100
 
 
 @dataclass(frozen=True)
+class PeakFilter:
+    """What makes a narrow peak stand out of a curve's leftover."""
+
+    window: float = 0.015
+    """The leftover is averaged over this share of the points."""
+    most_noise: float = 3.0
+    """A leftover that is large all along is divided by the root of its median size, up to this much.
+
+    One such good curve would lift the limit over every peak. The whole size would hide broad faults.
+    """
+
+    def averaged(self, leftovers: Floats) -> Floats:
+        return moving_mean(leftovers, self.window)
+
+    def noise(self, sizes: Floats) -> Floats:
+        """(..., 1): the divisor, from the absolute leftovers in units of the good curves'."""
+        usual = np.median(sizes, axis=-1, keepdims=True) / _MEDIAN_OF_A_STANDARD_SIZE
+        return np.asarray(np.fmin(np.sqrt(np.fmax(usual, 1)), self.most_noise))
+
+
+PEAK_FILTER, PEAK_FILTER_OF_FORMAT_1 = PeakFilter(), PeakFilter(0.03, 1.0)
+
+
+@dataclass(frozen=True)
 class Measured:
     ratios: Floats
     """(curve, kind): each distance over its threshold."""
     leftovers: Floats
-    """(curve, channel, point): what the usual variation does not explain, after the moving mean."""
+    """(curve, channel, point): what the usual variation does not explain, after the peak filter."""
 
 
 class Fault(NamedTuple):
@@ -60,6 +85,7 @@ class Limits:
     neighbours: Floats | None
     """The outlines of good curves, about their mean. Format 1 has none."""
     usual_duration: float | None = None
+    peak_filter: PeakFilter = PEAK_FILTER
 
     def split(self, curves: Floats) -> Floats:
         """From (..., point of any channel) to (..., channel, point)."""
@@ -75,8 +101,9 @@ class Limits:
         scores = variation.scores(values)
         size = variation.squared_distances(values, scores, SIZE_RIDGE)
         shape = variation.squared_distances(values, scores, SHAPE_RIDGE)
-        leftovers = moving_mean(self._own_leftovers(values))
-        local = np.abs(leftovers / self.split(self.leftover_sd)).max(axis=(1, 2))
+        leftovers, sd = self.peak_filter.averaged(self._own_leftovers(values)), self.split(self.leftover_sd)
+        leftovers /= self.peak_filter.noise(np.abs(leftovers / sd))
+        local = np.abs(leftovers / sd).max(axis=(1, 2))
         distances = [np.sqrt(size), np.sqrt(shape), local]
         if self.neighbours is not None:
             outlines = outlines_of(self.split(values - variation.mean))
@@ -93,20 +120,19 @@ class Limits:
         channels = zip(self.of_channels, np.moveaxis(self.split(values), -2, 0), strict=True)
         return np.stack([own.leftovers(each, own.scores(each), LOCAL_RIDGE) for own, each in channels], -2)
 
-    def fault(self, curve: Floats, ratios: Floats, leftover: Floats) -> Fault:
+    def fault(self, curve: Floats, ratios: Floats) -> Fault:
         """Of a failed curve, from what was measured of it."""
-        size, shape, local = ratios[:3]
-        centred, over_the_limit = (
-            self.split(curve - self.variation.mean),
-            np.abs(leftover) / self.leftover_limit,
-        )
+        centred, leftovers = self.split(curve - self.variation.mean), self._own_leftovers(curve)
+        # Not divided by the filter's noise. A tall spike raises that, by leaking into the whole leftover.
+        over_the_limit = np.abs(self.peak_filter.averaged(leftovers)) / self.leftover_limit
+        size, shape, local = *ratios[:2], over_the_limit.max()
         worst = int(over_the_limit.max(axis=1).argmax())
         if DISTANCE_KINDS[ratios.argmax()] == "duration":
             return Fault("duration", worst, [])
         # Any large fault also takes a curve from its neighbours, and the other kinds say more about it.
-        if self.neighbours is not None and max(size, shape, local) <= 1:
+        if self.neighbours is not None and ratios[:3].max() <= 1:
             return _widest("unfamiliar", _from_the_nearest(centred, self.neighbours))
-        kind = DISTANCE_KINDS[int(ratios[:3].argmax())]
+        kind = DISTANCE_KINDS[int(np.argmax([size, shape, local]))]
         if kind == "size":
             return _widest(kind, np.abs(moving_mean(centred)))
         if local <= 1:
@@ -117,7 +143,7 @@ class Limits:
         width = sum(last + 1 - first for first, last in stretches)
         if kind != "local" or width > max(_NARROW * centred.shape[1], _FEW_POINTS):
             return Fault("size" if size > shape else "shape", worst, stretches)
-        sharp = np.abs(self._own_leftovers(curve)[worst])
+        sharp = np.abs(leftovers[worst])
         return Fault(kind, worst, [_holding_the_peak(stretch, sharp) for stretch in stretches])
 
     def difference(self, curve: Floats, fault: Fault) -> float:
@@ -181,14 +207,14 @@ def _holding_the_peak(stretch: Stretch, sharp: Floats) -> Stretch:
     return min(first, peak), max(last, peak)
 
 
-def _window(points: int) -> int:
+def _window(points: int, share: float = _WINDOW) -> int:
     """Odd, so that the mean does not move a peak."""
-    return round(_WINDOW * points) | 1
+    return round(share * points) | 1
 
 
-def moving_mean(rows: Floats) -> Floats:
+def moving_mean(rows: Floats, share: float = _WINDOW) -> Floats:
     """The ends are mirrored. It equals `uniform_filter1d`, and spares a check the loading of SciPy."""
-    window = _window(rows.shape[-1])
+    window = _window(rows.shape[-1], share)
     half = window // 2
     padded = np.concatenate([rows[..., :half][..., ::-1], rows, rows[..., ::-1][..., :half]], axis=-1)
     padded[..., window:] -= padded[..., :-window]

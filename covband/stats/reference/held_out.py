@@ -6,17 +6,18 @@ out of the fit through K = (I - GG')^-1 G. For a single curve, that divides by 1
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, blocks, median, row_dots
 from covband.stats.reference.distances import (
     LOCAL_RIDGE,
+    PEAK_FILTER,
     SHAPE_RIDGE,
     SIZE_RIDGE,
     Limits,
     city_block,
-    moving_mean,
     outlines_of,
 )
 from covband.stats.reference.variation import Variation, weights_of
@@ -34,10 +35,18 @@ _LEAST_NEAREST = 0.1
 _LEAST_DURATION = 0.02
 
 
-def uncalibrated(
+class HeldOut(NamedTuple):
+    limits: Limits
+    """Their thresholds are all 1, so that `calibration` holds the distances themselves."""
+    loneliness: Floats
+    """(curve, kind): the distances that find a lone curve, which are the shape, the largest leftover, however
+    broad, and any duration. The size and the nearest neighbour would add only false finds: along one or two
+    directions, Gaussian curves often leave such gaps."""
+
+
+def held_out(
     values: Floats, subjects: Integers, channels: int = 1, durations: Floats | None = None
-) -> Limits:
-    """Limits whose thresholds are all 1, so that `calibration` holds the distances themselves."""
+) -> HeldOut:
     variation = Variation.of(values, subjects)
     scores = variation.scores(values)
     outlines = outlines_of((values - variation.mean).reshape(len(values), channels, -1))
@@ -52,12 +61,12 @@ def uncalibrated(
     rounding = _TINY * np.sqrt(variation.total / values.size)
     least = _LEAST_NEAREST * median(np.abs(outlines).sum(axis=1)) + rounding
     nearest = np.maximum(_nearest_distances(outlines, subjects, neighbours), least)
-    distances = np.c_[np.maximum(np.c_[size, shape, np.max(local, axis=0)], _TINY), nearest]
-    usual_duration = None
+    size, shape, peak, largest = np.maximum([size, shape, *np.max(local, axis=0)], _TINY)
+    of_duration, usual_duration = np.empty((len(values), 0)), None
     if durations is not None:
         of_duration, usual_duration = _duration_distances(durations, subjects)
-        distances = np.c_[distances, of_duration]
-    return Limits(
+    distances = np.c_[size, shape, peak, nearest, of_duration]
+    limits = Limits(
         variation,
         [own for own, _ in fits],
         np.ones(distances.shape[1]),
@@ -66,6 +75,7 @@ def uncalibrated(
         outlines[neighbours],
         usual_duration,
     )
+    return HeldOut(limits, np.c_[shape, largest, of_duration])
 
 
 def _fit(values: Floats, subjects: Integers) -> tuple[Variation, Floats]:
@@ -131,6 +141,8 @@ def _local_distances(
 ) -> tuple[Floats, Floats]:
     """Each curve's largest leftover in units of the other subjects', and that unit for new curves.
 
+    The first is (2, curve): over the peak filter's noise, and as it is.
+
     A curve's spike leaks into the others' leftovers, through the fit. It would widen the very unit that it
     is measured in, and a new curve's would not. So the subject is taken out of the others' leftovers too:
     that adds K_other G' E to them, where E holds the subject's own.
@@ -138,9 +150,9 @@ def _local_distances(
     g, k = _woodbury(variation, scores, subjects, LOCAL_RIDGE)
     ridge = LOCAL_RIDGE * variation.total
     shrunk = variation.directions * (ridge / np.sqrt(variation.eigenvalues + ridge))[:, None]
-    leftovers = k[:, 1:] @ moving_mean(shrunk)
+    leftovers = k[:, 1:] @ PEAK_FILTER.averaged(shrunk)
     others, k_others, weights = leftovers[neighbours], k[neighbours], weights_of(subjects[neighbours])
-    squares, local = others**2, np.empty(len(scores))
+    squares, local = others**2, np.empty((2, len(scores)))
     variance = weights @ squares / weights.sum()
     floor = _floor_of(variance)
     for rows in _by_subject(subjects, max(others.shape)):
@@ -159,7 +171,9 @@ def _local_distances(
         # added. A good curve's must not be higher than a new one's.
         variances = np.maximum(variances, 0)
         variances += np.minimum(_floor_of(variances), floor)
-        local[rows] = (np.abs(own) / np.sqrt(variances)[:, None]).max(axis=-1)
+        sizes = np.abs(own) / np.sqrt(variances)[:, None]
+        largest = sizes.max(axis=-1)
+        local[:, rows] = largest / PEAK_FILTER.noise(sizes)[..., 0], largest
     return local, np.sqrt(variance + floor)
 
 

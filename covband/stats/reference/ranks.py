@@ -20,21 +20,14 @@ def fewest_subjects(level: float) -> int:
 
 
 def failing_ranks(subjects: int, level: float) -> int:
-    """k: a new curve fails if it is among the k furthest of the subjects and itself.
-
-    Where far subjects were left out, the rest may be fewer than the level needs. The furthest still fails.
-    """
-    return max(math.floor((1 - level) * (subjects + 1) + _ROUNDING), 1)
+    """k: a new curve fails if it is among the k furthest of the subjects and itself."""
+    return math.floor((1 - level) * (subjects + 1) + _ROUNDING)
 
 
 def passed_by(scores: Floats, weights: Floats, subjects: float) -> float:
     """The smallest score that no more than so many subjects pass."""
     order = np.argsort(-scores)
     return float(scores[order[np.searchsorted(np.cumsum(weights[order]), subjects + _ROUNDING)]])
-
-
-def limit_of(scores: Floats, weights: Floats, level: float) -> float:
-    return passed_by(scores, weights, failing_ranks(round(weights.sum()), level) - 1)
 
 
 class Ranks:
@@ -64,12 +57,13 @@ class Ranks:
 
 
 def _beta_of_failures(subjects: int, left_out: int, level: float) -> tuple[int, int]:
-    """The share of good curves that a reference fails is Beta(k, n + 1 - k).
+    """The share of good curves that a reference fails is Beta(k, n + 1 - k), where n counts all subjects.
 
-    A subject that was left out may have been a good one, and curves like it now fail. It adds 1 to k and n.
+    A subject that was left out may have been a good one, and curves like it now fail. So k is at least one
+    more than their number.
     """
-    k = failing_ranks(subjects, level)
-    return k + left_out, subjects + 1 - k
+    k = max(failing_ranks(subjects + left_out, level), left_out + 1)
+    return k, subjects + left_out + 1 - k
 
 
 def false_alarms(subjects: int, left_out: int, level: float) -> tuple[float, float, float]:
