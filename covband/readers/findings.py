@@ -17,6 +17,7 @@ from covband.stats.arrays import evenly_picked
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Selection = Indices | slice
 Labels = dict[str, list[str]]
 Flags = NDArray[np.bool_]
 

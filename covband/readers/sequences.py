@@ -1,20 +1,21 @@
 """How a series of numbers runs: like a counter, like a scale, or at random."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from covband.readers.findings import Flags, Floats, Indices
+from covband.readers.findings import Flags, Floats, Indices, Selection
 from covband.readers.sizes import POINTS_OF_A_CURVE
 
 _STRETCH = 50_000
 _COMPARED_CURVES = 50
 
 
-def as_index(indices: Indices) -> Indices | slice:
+def as_index(indices: Sequence[int] | Indices) -> Selection:
     """Indices that rise, as a slice if they are neighbours, since a slice copies nothing."""
-    is_run = len(indices) and indices[-1] - indices[0] + 1 == len(indices)
-    return slice(int(indices[0]), int(indices[-1]) + 1) if is_run else indices
+    if len(indices) and indices[-1] - indices[0] + 1 == len(indices):
+        return slice(int(indices[0]), int(indices[-1]) + 1)
+    return indices if isinstance(indices, np.ndarray) else np.array(indices, np.intp)
 
 
 def first_indices(flags: Flags, most: int) -> Indices:
@@ -39,8 +40,12 @@ def are_fractions(values: Floats) -> Flags:
     return np.abs(values - values.round()) > 0
 
 
+def are_whole(values: Floats) -> bool:
+    return holds_all_along(lambda stretch: ~are_fractions(stretch), values)
+
+
 def goes_up_and_down(values: Floats) -> bool:
-    return 0.3 < float(np.mean(np.diff(values) > 0)) < 0.7
+    return 0.3 < float(np.mean(values[1:] > values[:-1])) < 0.7
 
 
 def is_monotone(values: Floats) -> bool:

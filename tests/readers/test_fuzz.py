@@ -8,16 +8,18 @@ import lzma
 import os
 import random
 import zipfile
+from itertools import product
 
 import numpy as np
 import pytest
 
 from covband import InputError, read_curves
 from covband.readers import preview
+from covband.readers.refusals import Limits
 from covband.readers.tables.chunks import Lines, Rows
+from covband.readers.tables.grid import read_cells
 from covband.readers.tables.splitting import _unquoted
-from covband.readers.tables.typed import typed_cells
-from covband.readers.text.numbers import EMPTY, NumberStyle
+from covband.readers.text.numbers import EMPTY, NumberStyle, tidy
 from covband.schema import Fix, ReadOptions
 from tests.readers import test_jcamp, test_json, test_workbooks
 from tests.readers.binary_files import COLUMNAR_FILES, R_FILES, spc
@@ -367,25 +369,36 @@ def test_cells_converted_in_bulk_are_those_converted_one_by_one():
             assert chunk.widths().tolist() == list(map(len, rows))
 
 
-def test_typed_columns_hold_what_their_cells_do_one_by_one(monkeypatch):
-    monkeypatch.setattr("covband.readers.tables.typed._ROWS_WORTH_A_COLUMN", 1)
-    rng, style, taken = random.Random(0), NumberStyle(), 0
-    for odd in [*SPELLINGS, "", "NA", "nan", "nan(1)", "1e999", " 2 ", "5.", "+5", "0x10", "1_0"] * 4:
-        rows = [[f"s{n // 2}", str(n), repr(rng.gauss(0, 1))] for n in range(4)]
-        rng.choice(rows)[rng.randrange(3)] = odd
-        rng.choice(rows)[2] = rng.choice(["", "NA", "7"])
-        lines = ["\t".join(row) for row in rows]
-        if any(line.count("\t") != 2 for line in lines):
-            continue
-        if typed := typed_cells(Lines("\n".join(lines), "\t"), 3, [0], style):
-            (values, kinds), coded = typed
-            one_by_one = [list(map(style.read, row)) for row in rows]
-            np.testing.assert_array_equal(np.dstack([kinds, values]), one_by_one, str(rows))
-            assert [coded[0].distinct[code].as_py() for code in coded[0].codes] == [row[0] for row in rows]
-            taken += 1
-    assert taken > 40
-    for irregular in ("a\t1\t2\n\nb\t2\t3\n", "a\t1\t2\nb\t2\n", "a\t1\t2\nb\t2\t3\t4\n"):
-        assert typed_cells(Lines(irregular, "\t"), 3, [0], style) is None
+def test_a_grid_holds_what_its_cells_do_one_by_one_whichever_columns_it_codes():
+    rng, style = random.Random(0), NumberStyle(missing=frozenset(["-999"]))
+    for odd in [
+        *SPELLINGS,
+        "",
+        "NA",
+        "nan(1)",
+        "1e999",
+        " 2 ",
+        "5.",
+        "-0",
+        "0x10",
+        "-999.0",
+        "s1\0",
+        "s" * 9,
+    ]:
+        rows = [[f"s{n // 6}", str(n % 2), repr(rng.gauss(0, 1))] for n in range(24)]
+        for column in range(3):
+            rng.choice(rows[12:])[column] = odd.replace("\t", " ")
+        rng.choice(rows[12:])[rng.choice([1, 3]) :] = rng.choice([[], ["late"]])
+        parts = [Lines("".join("\t".join(row) + "\n" for row in rows[n : n + 12]), "\t") for n in (0, 12)]
+        grid = read_cells(parts.copy, style, Limits(1000, 0), len(rows))
+        assert list(grid.values.coded) == [0, 1]
+        rows = [row + [""] * (grid.kinds.shape[1] - len(row)) for row in rows]
+        one_by_one = [[style.read(cell.replace("-999.0", "NA")) for cell in row] for row in rows]
+        np.testing.assert_array_equal(np.dstack([grid.kinds, grid.values.block(range(24))]), one_by_one)
+        for chosen, column in product([np.arange(24), np.arange(7, 20), np.arange(1, 24, 3)], range(3)):
+            codes, texts = grid.coded(chosen, column)
+            expected = [tidy(rows[row][column]) for row in chosen]
+            assert ([texts[code] for code in codes], texts) == (expected, list(dict.fromkeys(expected)))
 
 
 @pytest.mark.parametrize("gap", ["", "NA", "n/a"])

@@ -1,5 +1,6 @@
 """CSV, TSV and other text tables."""
 
+import io
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -40,7 +41,7 @@ def _read_afresh(source: Source) -> CurveSet:
     most_rows = _count_rows(text, separator, sample, source.limits)
     split = partial(split_text, separator=separator, aligned_width=usual_aligned_width(sample, separator))
     try:
-        style = number_style(partial(split, text), options, semicolons=separator == "semicolon")
+        style = number_style(split(text), options, semicolons=separator == "semicolon")
         log.facts.update(separator=separator, decimal=style.decimal)
         grid = read_cells(partial(split, text), style, source.limits, most_rows)
         found = read_grid(replace(grid, ends_open=text.ends_open()), options, log)
@@ -64,7 +65,7 @@ def _read_by_precedent(source: Source) -> CurveSet | None:
         return None
     split, earlier, found, log = source.precedents[0]
     assert log.plan and log.plan.rows
-    height, body = len(earlier.widths), slice(log.plan.rows[0] - 1, log.plan.rows[1])
+    height, body = len(earlier.widths), range(log.plan.rows[0] - 1, log.plan.rows[1])
     if sum(block.count("\n") for block in source.text.blocks()) != height:
         return None
     try:
@@ -75,11 +76,11 @@ def _read_by_precedent(source: Source) -> CurveSet | None:
     if (
         np.array_equal(grid.kinds, earlier.kinds)
         and not source.text.ends_open()
-        and np.array_equal(grid.values[body, 0], found.x if found.x is not None else [])
+        and np.array_equal(grid.values.column(body, 0), found.x if found.x is not None else [])
         and grid.row_texts(outside) == earlier.row_texts(outside)
     ):
         source.log.include(log)
-        return replace(found, values=grid.values[None, body, 1].copy())
+        return replace(found, values=grid.values.column(body, 1)[None].copy())
     return None
 
 
@@ -100,10 +101,11 @@ def _count_rows(text: TextFile, separator: Separator, sample: list[str], limits:
     character = "\n" if separator == "space" else CHARACTERS[separator]
     counts = sorted(line.count(character) for line in sample)
     width = counts[len(counts) // 2] if counts else 0
+    may_be_too_wide = text.file.seek(0, io.SEEK_END) > limits.most_cells(width)
     lines = marks = 0
     for block in text.blocks():
         characters = np.frombuffer(block.encode(errors="replace"), np.uint8)
         lines += int(np.count_nonzero(characters == ord("\n")))
-        marks += int(np.count_nonzero(characters == ord(character)))
+        marks += int(np.count_nonzero(characters == ord(character))) if may_be_too_wide else 0
         limits.check_cells(max(lines, marks), width)
     return lines + 1

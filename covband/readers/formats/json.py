@@ -344,7 +344,7 @@ class _Reader:
                 f"{cell_name.format(row=row + 1, column=column + 1)} is {quoted(grid.text(row, column))}, "
                 "which is not a finite number. Fix it.",
             )
-        return grid.values
+        return grid.values.block(np.arange(len(grid.kinds)))
 
     def _table(self, source: RowSource, *, headed: bool = False) -> CurveSet:
         options = self._options

@@ -58,9 +58,9 @@ def _add_unlabelled_captions(table: HeadedTable, x_column: int) -> None:
     """Rows without x above the first point hold replicate numbers or doses, if they are unlike the values."""
     first = int(np.isnan(table.x_values(x_column)).argmin())
     columns = np.array([column for column in table.numeric if column != x_column], np.intp)
-    points = table.grid.values[np.ix_(table.body[first : first + 10], columns)]
+    points = table.grid.values.block(table.body[first : first + 10], columns)
     for row in table.body[: min(first, _MOST_BESIDE)].tolist():
-        numbers = table.grid.values[row, columns]
+        numbers = table.grid.values.row(row)[columns]
         if np.isnan(numbers).all() or table.grid.kinds[row, x_column] != EMPTY:
             continue
         come_in_sets = 1 < len(np.unique(known(numbers))) <= len(columns) / 2 < len(np.unique(points[0]))

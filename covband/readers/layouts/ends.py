@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from covband.curves import CurveSet
 from covband.readers.plan import as_ranges
 from covband.readers.refusals import ambiguous, read_fix
@@ -17,7 +15,7 @@ from covband.readers.tables.headed import HeadedTable, padded_row
 def points_in_rows(table: HeadedTable, columns: list[int]) -> list[int]:
     """Those of the columns that are points. Where names and values disagree, the user is asked."""
     by_name = _unnamed(table, columns)
-    by_size = columns[like_points(table.grid.values[np.ix_(table.body[:300], np.array(columns, np.intp))])]
+    by_size = columns[like_points(table.grid.values.block(table.body[:300], columns))]
     # A merged heading stands over the first point.
     if by_name in (by_size, by_size[1:]):
         return by_size

@@ -117,7 +117,7 @@ def drop_repeated_headings(table: HeadedTable) -> None:
     """Files that were joined end to end repeat their headings."""
     scale = heading_scale(table)
     suspects = np.flatnonzero(table.numbers(scale.positions[0]) == scale.x[0])
-    repeats = (table.grid.values[table.body[suspects]][:, scale.positions] == scale.x).all(axis=1)
+    repeats = (table.grid.values.block(table.body[suspects], scale.positions) == scale.x).all(axis=1)
     table.drop_rows(suspects[repeats], "repeats the headings")
     if not len(table.body):
         raise refusal("no_curves", "There are no numbers under the row of headings.")

@@ -149,7 +149,7 @@ def _lies_in_rows(table: HeadedTable) -> bool:
 def _sample(table: HeadedTable, among: list[int], x_columns: list[int]) -> Floats:
     """Enough of the values to judge them by."""
     chosen = [column for column in among if column not in x_columns][:_COMPARED]
-    return table.grid.values[np.ix_(table.body[:_COMPARED], np.array(chosen, np.intp))]
+    return table.grid.values.block(table.body[:_COMPARED], chosen)
 
 
 def _smoothness(values: Floats) -> float:

@@ -10,7 +10,7 @@ from covband.readers.profiles import nem12, plate_reader, vicon
 from covband.readers.refusals import bad_option, one_of
 from covband.readers.sequences import first_indices, is_counter, is_even, is_monotone, known
 from covband.readers.sizes import MOST_FIXES, POINTS_OF_A_CURVE
-from covband.readers.tables.body import RowKinds, allowed_rows, classify_rows
+from covband.readers.tables.body import RowKinds, allowed_rows, classify_rows, find_body
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import SHOWN_ROWS, HeadedTable, Header, padded_row
 from covband.readers.tables.windows import Window
@@ -48,10 +48,13 @@ def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
         # Under a heading such as "id", #2 is a name and no comment.
         if not (len(rows.commented_out) and any(names_a_curve(t[0]) for t in header.captions.values())):
             break
-    table = HeadedTable(grid, options, log, window, rows, header, records)
+    body, commented_out = find_body(grid, rows, header.row, header.captions, options), rows.commented_out
+    # In long form, the flags of each row take nearly as much memory as its value.
+    del rows
+    table = HeadedTable(grid, options, log, window, body, header, records)
     _refuse_joined_channels(table)
     top = table.body[0] if header.row is None else header.row
-    if len(left_out := rows.commented_out[rows.commented_out > top]):
+    if len(left_out := commented_out[commented_out > top]):
         log.warn(
             f"Rows of numbers that start with a comment mark were left out: {len(left_out):,}, from row "
             f"{left_out[0] + 1} on. To read them, take the mark away.",
@@ -67,7 +70,7 @@ def _refuse_joined_channels(table: HeadedTable) -> None:
         return
     above = range(body[0])[-_MOST_CAPTIONS:]
     for row, cells in zip(above, grid.row_texts(above, most=3), strict=True):
-        counts = known(grid.values[row])
+        counts = known(grid.values.row(row))
         if not has_word(" ".join(cells), _COUNT_WORDS) or counts.min(initial=np.inf) < POINTS_OF_A_CURVE:
             continue
         counts = counts.repeat(len(body) // counts[0]) if len(counts) == 1 else counts
@@ -93,7 +96,7 @@ def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:
     text_rows = int(np.append(starts_with_text[rows.start :][:_MOST_CAPTIONS], False).argmin())
     leading = plate_reader.leading_rows(grid, rows)
     end = max(rows.start + max(text_rows, 1), max(leading, default=0) + 1)
-    nearby = np.flatnonzero((rows.filled & rows.allowed)[:end])[-_MOST_CAPTIONS:]
+    nearby = np.flatnonzero(rows.filled[:end] & rows.allowed[:end])[-_MOST_CAPTIONS:]
     numeric = np.flatnonzero(rows.numeric)
     nearby = nearby[(grid.kinds[nearby] != EMPTY).sum(axis=1) >= len(numeric) // 2]
     captions: Captions = {}
@@ -120,6 +123,8 @@ def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:
         names = vicon.spanning_names(padded_row(grid, above), list(captions.values()))
         captions = ({above: names} if names else {}) | captions
     captions = _with_spanning_names(captions)
+    if len(captions) == 1:
+        return Header(min(captions), captions)
     ranks = {row: (leading.get(row, True), _heading_rank(grid, rows, row, captions[row])) for row in captions}
     return Header(max(ranks, key=ranks.__getitem__), captions)
 
@@ -185,7 +190,7 @@ def _is_heading(
     if not len(below):
         return False
     columns = np.flatnonzero(rows.numeric & (grid.kinds[row] == NUMBER))
-    numbers, data = grid.values[row, columns], grid.values[np.ix_(below, columns)]
+    numbers, data = grid.values.row(row)[columns], grid.values.block(below, columns)
     if grid.widths[row] != rows.width and is_even(numbers):
         return True
     # A number in the corner may head a column of x or of ids, so the rest is judged without it.
@@ -203,7 +208,7 @@ def _is_heading(
     has_blank_corner = grid.kinds[row, 0] == EMPTY and (grid.kinds[below, 0] != EMPTY).all()
     has_text_over_numbers = ((grid.kinds[row] >= TEXT) & (grid.kinds[below] == NUMBER).all(axis=0)).any()
     if has_blank_corner or has_text_over_numbers:
-        is_over_ids_or_x = (grid.kinds[below, 0] >= TEXT).all() or is_monotone(grid.values[below, 0])
+        is_over_ids_or_x = (grid.kinds[below, 0] >= TEXT).all() or is_monotone(grid.values.column(below, 0))
         return True if is_over_ids_or_x or is_ordered or is_apart or is_short else None
     if is_ordered and len(numbers) > POINTS_OF_A_CURVE and np.mean([is_monotone(d[1:]) for d in data]) < 0.1:
         return True

@@ -3,7 +3,6 @@
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import Floats
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.not_curves import propose_not_curves
 from covband.readers.layouts.pivot import LEAST_FILL, NO_X, LongKeys
@@ -11,7 +10,7 @@ from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis
 from covband.readers.profiles import pcr
 from covband.readers.refusals import ALL_CHANNELS, ambiguous, layout_fixes, read_fix, refusal
 from covband.readers.sequences import (
-    are_fractions,
+    are_whole,
     goes_up_and_down,
     is_counter,
     is_even,
@@ -63,28 +62,27 @@ def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
     columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
     factors = {}
     for column in dict.fromkeys(given + columns[:_MOST_FACTORS]):
-        numbers, sample = table.numbers(column), table.numbers(column)[:_SAMPLE_ROWS]
-        if column not in given and _seldom_repeats(numbers):
+        if column not in given and _seldom_repeats(table, column):
             continue
-        is_exact = not np.isnan(numbers).any() and max(numbers.max(), -numbers.min()) <= 2**53
-        factor = Factor.of(numbers) if is_exact else Factor.of_texts(table, column)
+        factor, sample = Factor.of_cells(table, column), table.numbers(column, slice(_SAMPLE_ROWS))
         # Rounded values repeat too, but unevenly and in no order.
-        is_noise = factor.count > 100 and are_fractions(sample).any() and goes_up_and_down(sample)
-        repeats = 1 < factor.count <= 0.6 * len(numbers) and not (is_noise and factor.is_unbalanced)
+        is_noise = factor.count > 100 and goes_up_and_down(sample) and not are_whole(sample)
+        repeats = 1 < factor.count <= 0.6 * len(table.body) and not (is_noise and factor.is_unbalanced)
         if column in given or repeats:
             factors[column] = factor
     # Values that are whole numbers repeat too, but some far more often than others.
     return dict(sorted(factors.items(), key=lambda item: item[0] in table.numeric and item[1].is_unbalanced))
 
 
-def _seldom_repeats(numbers: Floats) -> bool:
+def _seldom_repeats(table: HeadedTable, column: int) -> bool:
     """Told from the first rows. The x of one long curve may fill them, but it keeps an order."""
-    if is_monotone(numbers[:_SAMPLE_ROWS]) and is_monotone(numbers):
+    first = table.numbers(column, slice(_SAMPLE_ROWS))
+    if is_monotone(first) and is_monotone(table.numbers(column)):
         return True
-    sample = known(numbers[:_SAMPLE_ROWS])
-    if not are_fractions(sample).any() or len(np.unique(sample)) <= 0.6 * len(sample):
+    sample = known(first)
+    if are_whole(sample) or len(np.unique(sample)) <= 0.6 * len(sample):
         return False
-    return len(numbers) <= _SAMPLE_ROWS or 0.01 < float(np.mean(np.diff(sample) > 0)) < 0.99
+    return len(table.body) <= _SAMPLE_ROWS or 0.01 < float(np.mean(np.diff(sample) > 0)) < 0.99
 
 
 def _could_be_x(table: HeadedTable, column: int, factor: Factor) -> bool:
@@ -107,8 +105,8 @@ def _keys_for(
     def keys_of(ids: list[int]) -> LongKeys:
         return LongKeys(x_column, given_ids or sorted(ids), points, points.crossing(factors[c] for c in ids))
 
-    ids, keys = given_ids or [], keys_of(given_ids or [])
-    pairs = keys.pairs if ids else points.count
+    ids, keys = given_ids or [], keys_of(given_ids) if given_ids else None
+    pairs = keys.pairs if keys else points.count
     candidates = [column for column in factors if column != x_column] if given_ids is None else []
     for column in candidates:
         if pairs < len(table.body) and (finer := keys_of([*ids, column])).fill >= LEAST_FILL:
@@ -116,6 +114,7 @@ def _keys_for(
             gain = 1.02 if column in table.numeric else 1
             if finer.pairs > gain * pairs:
                 ids, keys, pairs = [*ids, column], finer, finer.pairs
+    keys = keys or keys_of([])
     # A later column may have made an earlier one needless.
     for column in [column for column in reversed(ids[:-1]) if column in candidates]:
         if (fewer := keys_of([c for c in ids if c != column])).curves.count == keys.curves.count:
@@ -191,7 +190,7 @@ def _check_one_program(table: HeadedTable, keys: LongKeys) -> None:
     first = np.flatnonzero(keys.curves.codes == 0)
     taken = (keys.x_column, *table.plan.value_columns, *keys.id_columns)
     others = [column for column in table.columns if column not in taken]
-    pcr.check_one_program(table, table.body[first], table.x_values(keys.x_column)[first], others)
+    pcr.check_one_program(table, table.body[first], table.x_values(keys.x_column, first), others)
 
 
 def _choose_keys(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:
@@ -229,7 +228,7 @@ def _runs_like_a_scale(table: HeadedTable, keys: LongKeys) -> bool:
     """Instruments write one curve after another, so x changes with every row, and its name seldom."""
     if keys.curves.changes >= 2 * keys.curves.count:
         return False
-    x = np.unique(table.x_values(keys.x_column)[keys.points.first_rows])
+    x = np.unique(table.x_values(keys.x_column, keys.points.first_rows))
     return is_measured(x) or (is_even(x) and not is_counter(x))
 
 

@@ -12,8 +12,10 @@ from covband.readers.layouts.measured_x import check_distinct, one_leg
 from covband.readers.layouts.stacking import Piece, averaged, stack
 from covband.readers.layouts.x_column import certain_x
 from covband.readers.refusals import bad_option, unreadable
+from covband.readers.sequences import as_index, first_indices
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
+from covband.readers.text.numbers import NUMBER
 from covband.schema.base import quoted
 
 # With a smaller share of all the points than this, curves have different x rather than gaps.
@@ -85,24 +87,25 @@ def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, 
 
 
 def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:
-    _check_every_x(table, keys, x := certain_x(table, keys.x_column))
+    _check_every_x(table, keys)
     names = _curve_names(table, keys)
     scale = None if table.holds_numbers(keys.x_column) else table.text_scale(keys.x_column, None)
     if scale:
         # Two texts may spell one x.
-        keys = LongKeys(keys.x_column, keys.id_columns, Factor.of(x), keys.curves)
+        keys = LongKeys(keys.x_column, keys.id_columns, Factor.of(table.x_values(keys.x_column)), keys.curves)
     curves, points, options = keys.curves, keys.points, table.options
-    is_measured = options.leg or (options.align and keys.pairs < len(x))
+    is_measured = options.leg or (options.align and keys.pairs < len(table.body))
     if not is_measured:
-        first_x = x[curves.codes == 0]
+        first_x = table.x_values(keys.x_column, np.flatnonzero(curves.codes == 0))
         one_leg(Piece(f"curve {quoted(names[0])}", first_x, first_x[None]), options, ReadLog())
-        if keys.pairs < len(x):
+        if keys.pairs < len(table.body):
             advice = "set the read option 'id_columns' to all the columns that together name a curve"
             check_distinct(curves.cells(points), table.body, advice, "id_columns")
     check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys))
     numbers = table.block(table.body, [column], curves.codes)[:, 0]
-    shared_x: Floats | None = x[points.first_rows]
+    shared_x: Floats | None = table.x_values(keys.x_column, points.first_rows)
     if is_measured or keys.fill < (1 if options.align else LEAST_FILL):
+        x = table.x_values(keys.x_column)
         pieces = [
             one_leg(Piece(f"curve {quoted(name)}", x[rows], numbers[None, rows]), options, table.log)
             for name, rows in zip(names, curves.rows_of_each(), strict=True)
@@ -117,8 +120,12 @@ def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floa
     return values, shared_x
 
 
-def _check_every_x(table: HeadedTable, keys: LongKeys, x: Floats) -> None:
-    faulty = table.body[np.isnan(x)][:1].tolist()
+def _check_every_x(table: HeadedTable, keys: LongKeys) -> None:
+    if table.holds_numbers(keys.x_column):
+        lacks_x = table.grid.kinds[as_index(table.body), keys.x_column] != NUMBER
+    else:
+        lacks_x = np.isnan(certain_x(table, keys.x_column))
+    faulty = table.body[first_indices(lacks_x, 1)].tolist()
     # A first row with text for its x would pass for a row of units.
     above = int(table.body[0]) - 1
     if above >= 0 and table.allowed[above] and keys.id_columns:

@@ -74,7 +74,7 @@ def _x_alternates(table: HeadedTable) -> bool:
     if len(table.body) < 3 or len(table.body) % 2 == 0:
         return False
     scale = heading_scale(table)
-    top = table.grid.values[table.body[:12]][:, scale.positions]
+    top = table.grid.values.block(table.body[:12], scale.positions)
     is_near = np.fmax.reduce(np.abs(top - scale.x), axis=1) <= NEAR * np.ptp(scale.x)
     return bool(is_near[1::2].all() and not is_near[::2].any())
 

@@ -16,7 +16,7 @@ from covband.readers.table_choice import Attempt
 from covband.readers.tables.body import allowed_rows
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.numbers import COMMENT, EMPTY
+from covband.readers.text.numbers import COMMENT, EMPTY, NUMBER
 from covband.readers.text.quantities import are_units, name_pattern, name_patterns
 from covband.readers.text.words import LOGGED, has_digit, names_a_corner
 from covband.schema.reading import ReadOptions
@@ -107,7 +107,7 @@ def _rows_outside(table: HeadedTable, patterns: set[str]) -> Iterator[tuple[int,
         if grid.kinds[row, 0] == COMMENT:
             is_sample = name_pattern(name) == "#0"
         elif plan.layout == "long":
-            is_point = not np.isnan(grid.values[row, list(plan.x_columns)]).any()
+            is_point = (grid.kinds[row, list(plan.x_columns)] == NUMBER).all()
             is_sample = bool(name) and (counts[name] > 2 if is_point else first < row <= bottom)
         elif row < top and row in captions:
             is_sample = plan.x_rows == "none" and len({captions[row][c] for c in plan.value_columns}) == 1
@@ -139,7 +139,7 @@ def record_tables_without_values(
     for first, last in (plan.rows for plan in plans if plan.rows):
         is_outside[first - 1 : last] = False
     rows = np.flatnonzero(is_outside)
-    rows = rows[np.isin(grid.values[rows, column], curves.x)]
+    rows = rows[np.isin(grid.values.column(rows, column), curves.x)]
     for run in _runs(rows, POINTS_OF_A_CURVE):
         above, cells = grid.row_texts([max(run[0] - 1, 0), run[0]], most=column + 2)
         name = " ".join(cells[:column]) or "".join(above[column + 1 :]) or f"row {run[0] + 1}"

@@ -127,7 +127,7 @@ def _read_beside(
     ids = (texts for name, texts in labels.items() if names_a_curve(name) or vectors[name].dtype.kind in "US")
     names = next((texts for texts in ids if len(set(texts)) == len(texts)), [""] * len(values))
     if options.missing:
-        values = np.where(np.isin(values, number_style(list, options).missing_numbers), np.nan, values)
+        values = np.where(np.isin(values, number_style([], options).missing_numbers), np.nan, values)
     return CurveSet(values, vectors[x_name] if x_name else None, names, labels=labels, layout=layout)
 
 

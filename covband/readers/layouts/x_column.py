@@ -170,7 +170,7 @@ def _with_later_x(table: HeadedTable, first: int) -> list[int]:
     # Where the first curve is like x too, as rising curves may be, only an exact copy tells.
     only_copies = is_like_x(later[0])
     # Most curves turn within their first points, which is quicker to see than the whole column.
-    steps = np.diff(table.grid.values[table.body[:_FIRST_POINTS]], axis=0)
+    steps = np.diff(table.grid.values.block(table.body[:_FIRST_POINTS]), axis=0)
     turns = np.asarray((steps >= 0).any(axis=0) & (steps <= 0).any(axis=0))
     found = [first]
     for before, column in zip([first, *later], later, strict=False):
@@ -229,8 +229,9 @@ def _check_rows_without_x(table: HeadedTable, column: int) -> None:
     suspects = table.body[np.isnan(x)][:200].tolist()
     if (above := int(table.body[0]) - 1) >= 0 and table.allowed[above] and not table.options.rows:
         suspects.insert(0, above)
+    headings = grid.values.row(header or 0)
     for row in suspects:
-        repeats = header is not None and np.array_equal(grid.values[row], grid.values[header], equal_nan=True)
+        repeats = header is not None and np.array_equal(grid.values.row(row), headings, equal_nan=True)
         describes_curves = row in table.header.captions and grid.kinds[row, column] == EMPTY
         if describes_curves or (row != header and repeats and (grid.kinds[row] == NUMBER).any()):
             continue
@@ -268,7 +269,7 @@ def _leads_into_the_curves(table: HeadedTable, row: int, column: int) -> bool:
     columns = [other for other in table.numeric if other != column]
     if table.options.header_row or table.grid.kinds[row, column] < TEXT or is_heading or not columns:
         return False
-    points = table.grid.values[np.ix_([row, *table.body[:6]], columns)]
+    points = table.grid.values.block([row, *table.body[:6]], columns)
     steps = np.abs(np.diff(points, axis=0))
     return bool(are_fractions(points[0]).any() and (steps[0] <= 3 * steps[1:].max(axis=0, initial=0)).all())
 
@@ -283,7 +284,7 @@ def _is_a_point(table: HeadedTable, row: int, column: int, x: Floats) -> bool:
         return bool(re.search(r"\d\W\d", text)) or not text
     if kinds[column] < TEXT or text.lower() in INFINITIES:
         # A row that is labelled in another column, or that numbers the curves, is about the curves.
-        return not (kinds[:column] >= TEXT).any() and not is_counter(known(table.grid.values[row]))
+        return not (kinds[:column] >= TEXT).any() and not is_counter(known(table.grid.values.row(row)))
     # The text may hold the next x, mistyped.
     if not (digits := re.search(r"-?\d{1,15}(?:[.,]\d{1,15})?", text)):
         return False

@@ -23,7 +23,7 @@ def leading_rows(grid: CellGrid, rows: RowKinds) -> dict[int, bool]:
     gives_x: dict[int, bool] = {}
     last_x, is_named = -1, False
     for row, cells in zip(first.tolist(), grid.row_texts(first, most=columns[3] + 1), strict=True):
-        labels, numbers = cells[: columns[0]], known(grid.values[row, columns])
+        labels, numbers = cells[: columns[0]], known(grid.values.row(row)[columns])
         is_unnumbered = not has_digit("".join(labels))
         is_axis = is_unnumbered and any(map(names_an_axis, labels))
         is_logged = any(map(LOGGED.fullmatch, labels))

@@ -66,13 +66,17 @@ def find_clock(table: HeadedTable, rows: Indices) -> Clock:
         return _numbers(table, rows, given)
     parts = [c for words in _DATE_PARTS if (c := _column_headed(table, leading, words)) is not None]
     if len(parts) == len(_DATE_PARTS):
-        days = _calendar_days(*(table.grid.values[rows, column] for column in parts))
+        days = _calendar_days(*(table.grid.values.column(rows, column) for column in parts))
         _check_known(table, rows, days, parts[-1])
         return _with_hours(table, rows, leading, parts, days * DAY)
-    advancing = [c for c in candidates if table.holds_numbers(c) and _advances(table.grid.values[rows, c])]
+    advancing = [
+        c for c in candidates if table.holds_numbers(c) and _advances(table.grid.values.column(rows, c))
+    ]
     if advancing and len(table.columns) > 1:
         # A time says more than the number of the row.
-        best = min(advancing, key=lambda c: (not is_timed(table, c), is_counter(table.grid.values[rows, c])))
+        best = min(
+            advancing, key=lambda c: (not is_timed(table, c), is_counter(table.grid.values.column(rows, c)))
+        )
         return _numbers(table, rows, best)
     row_numbers = rows - rows[0] if table.options.where is None else np.arange(len(rows))
     return Clock([], row_numbers.astype(float))
@@ -90,9 +94,9 @@ def _with_hours(
     if (np.diff(x) == 0).any():
         for words, seconds in _TIME_PARTS.items():
             column = _column_headed(table, leading, words)
-            if column is None or np.nanmax(table.grid.values[rows, column], initial=0) * seconds > DAY:
+            if column is None or np.nanmax(table.grid.values.column(rows, column), initial=0) * seconds > DAY:
                 break
-            numbers = table.grid.values[rows, column]
+            numbers = table.grid.values.column(rows, column)
             _check_known(table, rows, numbers, column)
             columns, x = [*columns, column], x + seconds * numbers
     return Clock.dated(columns, x)
@@ -132,7 +136,7 @@ def _advances(numbers: Floats) -> bool:
 
 
 def _numbers(table: HeadedTable, rows: Indices, column: int) -> Clock:
-    x = table.grid.values[rows, column]
+    x = table.grid.values.column(rows, column)
     _check_known(table, rows, x, column)
     if (moments := compact_timestamps(x)) is not None:
         return Clock.dated([column], moments)

@@ -9,9 +9,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from covband.readers.findings import Flags, Indices
+from covband.readers.sequences import as_index
 
 Texts = Any
 """An Arrow array of strings."""
+# NumPy copies codes to wider ones before it uses them, so they are used a part at a time.
+ROWS_AT_ONCE = 100_000
 
 
 def to_arrow(values: NDArray[Any]) -> Any:
@@ -26,12 +29,6 @@ def to_numpy(array: Any, dtype: type) -> NDArray[Any]:
 
 def texts_from(offsets: NDArray[np.int32], data: bytes | memoryview) -> Texts:
     return pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data))
-
-
-def bytes_of(texts: Texts) -> tuple[NDArray[np.int32], NDArray[np.uint8]]:
-    """Where each text starts and the last ends, and the bytes in which they do."""
-    _, offsets, data = texts.buffers()
-    return np.frombuffer(offsets, np.int32, len(texts) + 1, 4 * texts.offset), np.frombuffer(data, np.uint8)
 
 
 def as_text(data: bytes) -> Texts:
@@ -60,37 +57,56 @@ class Coded(NamedTuple):
     """Some rows of a column: each row's index into their distinct cells, and those in order of appearance."""
 
     codes: NDArray[Any]
-    distinct: Texts
+    distinct: Any
+    """An Arrow array of texts or of numbers."""
 
     @classmethod
-    def of(cls, texts: Texts) -> "Coded":
-        return cls.compact(*encoded(texts))
-
-    @classmethod
-    def compact(cls, codes: Indices, distinct: Texts) -> "Coded":
+    def of(cls, cells: Any) -> "Coded":
+        codes, distinct = encoded(cells)
         # A copy, since Arrow's dictionary keeps the room that it grew into.
         return cls(codes.astype(np.min_scalar_type(len(distinct))), pa.concat_arrays([distinct]))
 
+    @classmethod
+    def of_numbers(cls, values: NDArray[Any]) -> "Coded":
+        if len(values) > ROWS_AT_ONCE:
+            return joined(list(map(cls.of_numbers, np.array_split(values, len(values) // ROWS_AT_ONCE + 1))))
+        # Where they come in runs, as ids do, only the first of each run is looked up.
+        is_new = np.append(True, values[1:] != values[:-1])
+        if 2 * np.count_nonzero(is_new) > len(values):
+            return cls.of(to_arrow(values))
+        codes, distinct = cls.of(to_arrow(values[firsts := np.flatnonzero(is_new)]))
+        return cls(codes.repeat(np.diff(firsts, append=len(values))), distinct)
+
     def take(self, rows: Indices) -> "Coded":
         """At these rows, which must rise."""
-        if len(rows) == len(self.codes):
-            return self
-        return Coded.of(self.distinct.take(to_arrow(self.codes[rows])))
+        codes = self.codes[at := as_index(rows)]
+        if isinstance(at, slice) and (self.codes[: at.start] < 0).all() and codes.min() >= 0:
+            return Coded(codes, self.distinct[: int(codes.max()) + 1])
+        codes, used = Coded.of_numbers(codes)
+        places = to_numpy(used.cast(pa.int64()), np.int64) % len(self.distinct)
+        return Coded(codes, self.distinct.take(to_arrow(places)))
+
+    def with_headings_last(self) -> "Coded":
+        """In place, rare cells at the top get negative codes. The rows below are then taken as they are."""
+        counts = np.bincount(self.codes[:ROWS_AT_ONCE])
+        rare = int((2 * counts >= np.median(counts)).argmax())
+        self.codes[:] -= rare
+        return Coded(self.codes, pa.concat_arrays([self.distinct[rare:], self.distinct[:rare]]))
 
 
 def code_type(levels: int) -> Any:
     return np.int16 if levels < 2**15 else np.int32
 
 
-def joined(parts: list[Coded]) -> tuple[Indices, Any]:
-    """As `encoded` of all the rows, though only each part's distinct texts are compared."""
+def joined(parts: list[Coded]) -> Coded:
+    """Of all their rows, though only each part's distinct cells are compared."""
     merged, distinct = encoded(pa.chunked_array([part.distinct for part in parts]))
     codes = np.empty(sum(len(part.codes) for part in parts), code_type(len(distinct)))
-    row = text = 0
+    merged, row, cell = merged.astype(codes.dtype), 0, 0
     for part in parts:
-        codes[row : row + len(part.codes)] = merged[text:].take(part.codes)
-        row, text = row + len(part.codes), text + len(part.distinct)
-    return codes, distinct
+        codes[row : row + len(part.codes)] = merged[cell:].take(part.codes)
+        row, cell = row + len(part.codes), cell + len(part.distinct)
+    return Coded(codes, distinct)
 
 
 def coded(texts: list[str]) -> tuple[Indices, list[str]]:

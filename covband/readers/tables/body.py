@@ -1,9 +1,11 @@
 """Where a table's numbers lie among titles, comments and footers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial, reduce
 from itertools import compress
-from typing import Any
+from operator import iadd
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +23,8 @@ _ROWS_OF_A_TABLE = 5
 _LAST_ROW = 10**9
 _JUDGED_ROWS = 10_000
 _LONGEST_PREAMBLE = 60
+_is_number, _is_missing = partial(np.equal, NUMBER), partial(np.equal, MISSING)
+_is_text = partial(np.less_equal, TEXT)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,21 @@ class RowKinds:
     """Comments that would otherwise be full rows."""
 
 
+class Body(NamedTuple):
+    """What a table keeps of `RowKinds`, with its rows of data: those of the `span` that are not `skipped`."""
+
+    allowed: Flags
+    filled: Flags
+    numeric: Flags
+    width: int
+    span: range
+    skipped: Indices
+
+    def rows(self) -> Indices:
+        rows: Indices = np.arange(self.span.start, self.span.stop, dtype=np.int32)
+        return np.delete(rows, self.skipped) if len(self.skipped) else rows
+
+
 def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
     allowed = np.ones(len(grid.widths), bool)
     if options.rows:
@@ -62,9 +81,7 @@ def allowed_rows(grid: CellGrid, options: ReadOptions) -> Flags:
 def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_ids: bool) -> RowKinds:
     """Judge the `allowed` rows by a `span` of columns. `starts_with_ids` says so of a column of numbers."""
     kinds, columns = grid.kinds, np.isin(np.arange(grid.kinds.shape[1]), span)
-    is_number, is_text = kinds == NUMBER, kinds >= TEXT
-    is_number[:, ~columns] = False
-    counts = _count(is_number, columns, axis=1) * allowed
+    counts = _count(kinds, _is_number, columns, axis=1) * allowed
     if not counts.any():
         raise refusal(
             "no_curves",
@@ -73,15 +90,19 @@ def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_id
     usual = _median_by_weight(counts)
     enough = max(min(usual, 2), (usual + 1) // 2)
     rich = counts >= enough
-    numeric = _count(is_number, rich, axis=0) > _count(is_text, rich, axis=0)
+    in_rich_rows = _count(kinds, _is_number, rich, axis=0) * columns
+    numeric = in_rich_rows > _count(kinds, _is_text, rich, axis=0)
     width = _commonest(grid.widths, rich)
     # Lines of settings above the table may be longer than its rows.
-    below = int((rich & (grid.widths == width) & is_number[:, :width].any(axis=1)).argmax())
-    numeric[width:] &= _count(is_number[below:, width:], rich[below:], axis=0) > 1
+    has_numbers = _count(kinds[:, :width], _is_number, columns[:width], axis=1) > 0
+    below = int((rich & (grid.widths == width) & has_numbers).argmax())
+    numeric[width:] &= _count(kinds[below:, width:], _is_number, rich[below:], axis=0) > 1
+    del counts, rich, has_numbers
     if not numeric.any():
-        numeric = is_number[rich].any(axis=0)
-    numbers = _count(is_number, numeric, axis=1) * allowed
-    texts = _count(is_text, numeric, axis=1)
+        numeric = in_rich_rows > 0
+    numbers = _count(kinds, _is_number, numeric, axis=1) * allowed
+    texts = _count(kinds, _is_text, numeric, axis=1)
+    all_gaps = np.flatnonzero((_count(kinds, _is_missing, numeric, axis=1) >= enough) & (texts == 0))
     full = (numbers >= enough) & (numbers > texts)
     comment = kinds[:, 0] == COMMENT
     # The mark is part of an id, unless it stands before a number in a column of numbers.
@@ -91,28 +112,29 @@ def classify_rows(grid: CellGrid, allowed: Flags, span: range, *, starts_with_id
     full &= ~comment
     if not full.any():
         raise refusal("no_curves", "The file has a few numbers, but no table of them.")
-    data_like = (numbers > texts) | is_number[:, numeric.argmax()]
-    del is_number, is_text, rich
-    all_gaps = (_count(kinds == MISSING, numeric, axis=1) >= enough) & (texts == 0)
+    data_like = (numbers > texts) | _is_number(kinds[:, numeric.argmax()])
     data_like[all_gaps] |= (kinds[all_gaps] >= NUMBER).any(axis=1)
     data_like &= allowed & ~comment
     if numeric[0] and (labels := _rows_of_labels(grid, numeric, data_like)) and full[labels:].any():
         full[:labels] = data_like[:labels] = numbers[:labels] = False
-    textual = allowed & ~data_like & ~comment & (texts >= max(2, numeric[:width].sum() / 2))
+    textual = texts >= max(2, (int(numeric[:width].sum()) + 1) // 2)
+    textual[data_like] = textual[comment] = False
+    textual &= allowed
     if numeric.sum() == 1 and not numeric[0]:
         # Over times and one column of values, the headings have a single text among the numbers.
         top = np.flatnonzero(texts[:_LONGEST_PREAMBLE] * allowed[:_LONGEST_PREAMBLE])
         for row, cells in zip(top.tolist(), grid.row_texts(top, most=1), strict=True):
             textual[row] |= not comment[row] and has_word(cells[0], TIME_WORDS) and not has_digit(cells[0])
-    filled = kinds.max(axis=1) != EMPTY
-    numbers[comment], start = 0, _start(full, textual)
+    numbers[comment] = 0
+    del texts, comment
+    filled, start = kinds.max(axis=1) != EMPTY, _start(full, textual)
     return RowKinds(allowed, numeric, width, filled, full, data_like, textual, numbers, start, commented_out)
 
 
 def _rows_of_labels(grid: CellGrid, numeric: Flags, data_like: Flags) -> int:
     """How many rows at the top are no data, though they may hold numbers. x is in the first column."""
     rows = first_indices(data_like & (grid.kinds[:, 0] == NUMBER), POINTS_OF_A_CURVE)
-    x, has_text = grid.values[rows, 0], (grid.kinds[rows] == TEXT).any(axis=1)
+    x, has_text = grid.values.column(rows, 0), (grid.kinds[rows] == TEXT).any(axis=1)
     if len(rows) < POINTS_OF_A_CURVE or not is_even(x[1:]):
         return 0
     # In "11, UV 254", text stands beside a number that does not lead into x.
@@ -125,18 +147,17 @@ def _rows_of_labels(grid: CellGrid, numeric: Flags, data_like: Flags) -> int:
     return int(np.flatnonzero(is_pair).max(initial=-1)) + 1
 
 
-def _count(cells: Flags, among: Flags, *, axis: int) -> NDArray[Any]:
-    """In each row (axis 1) or column (axis 0), the cells that are set `among` those along it."""
-    dtype = np.min_scalar_type(cells.shape[axis])
-    if cells.shape[1] <= LONG_FORM_WIDTH:
-        # Column by column is several times as quick for a narrow table.
-        if axis:
-            return sum(
-                (column.view(np.uint8) for column in compress(cells.T, among)), np.zeros(len(cells), dtype)
-            )
-        return np.array([np.count_nonzero(column & among) for column in cells.T], dtype)
-    chosen = cells & (among if axis else among[:, None])
-    return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=dtype))
+def _count(kinds: NDArray[np.uint8], test: Callable[..., Flags], among: Flags, *, axis: int) -> NDArray[Any]:
+    """In each row (axis 1) or column (axis 0), the cells that pass the test `among` those along it."""
+    dtype = np.min_scalar_type(kinds.shape[axis])
+    if kinds.shape[1] > LONG_FORM_WIDTH:
+        chosen = test(kinds) & (among if axis else among[:, None])
+        return np.asarray(chosen.view(np.uint8).sum(axis=axis, dtype=dtype))
+    # Column by column is several times as quick for a narrow table.
+    if axis:
+        columns = (test(column).view(np.uint8) for column in compress(kinds.T, among))
+        return reduce(iadd, columns, np.zeros(len(kinds), dtype))
+    return np.array([np.count_nonzero(test(column) & among) for column in kinds.T], dtype)
 
 
 def _median_by_weight(counts: NDArray[Any]) -> int:
@@ -162,9 +183,9 @@ def _start(full: Flags, textual: Flags) -> int:
     return int(top + full[top:].argmax())
 
 
-def body_rows(
+def find_body(
     grid: CellGrid, rows: RowKinds, header: int | None, captions: dict[int, list[str]], options: ReadOptions
-) -> Indices:
+) -> Body:
     """The rows of data under the header. A row that may be data is kept, so that its fault is reported."""
     height = len(rows.full)
     first = rows.start
@@ -172,27 +193,27 @@ def body_rows(
         while first and rows.data_like[first - 1] and grid.widths[first - 1] == rows.width:
             first -= 1
     else:
-        clean = rows.data_like & (grid.kinds[:, rows.numeric.argmax()] < TEXT) & (grid.widths >= rows.width)
-        clean[first:], clean[: header + 1] = True, False
-        first = int(clean.argmax()) if clean.any() else height
+        above = slice(header + 1, first)
+        is_clean = (grid.kinds[above, rows.numeric.argmax()] < TEXT) & (grid.widths[above] >= rows.width)
+        first = header + 1 + int(np.append(rows.data_like[above] & is_clean, True).argmax())
     last = height - 1 - int(rows.full[::-1].argmax())
-    continues = rows.data_like & ((grid.widths >= rows.width) | (rows.numbers >= 2))
-    last += int(np.append(continues[last + 1 :], False).argmin())
-    inside = np.zeros(height, bool)
-    inside[first : last + 1] = True
-    kept = inside & ~rows.textual & (rows.data_like | (rows.numbers > 0))
-    for row, texts in _new_texts(grid, np.flatnonzero(inside & rows.textual), captions):
+    below = slice(last + 1, None)
+    continues = rows.data_like[below] & ((grid.widths[below] >= rows.width) | (rows.numbers[below] >= 2))
+    last += int(np.append(continues, False).argmin())
+    inside = slice(first, last + 1)
+    kept = rows.numbers > 0
+    kept |= rows.data_like
+    kept[rows.textual] = False
+    for row, texts in _new_texts(grid, first + np.flatnonzero(rows.textual[inside]), captions):
         # Unlike headings, a curve that is off the scale says the same all along.
         values = {text for text, is_value in zip(texts, rows.numeric, strict=False) if is_value}
         if not rows.numbers[row] and (len(values) > 1 or len(set(texts)) == 1):
             raise second_table(row, options)
         kept[row] = True
-    body: Indices = np.arange(first, last + 1, dtype=np.int32)
-    if not kept[first : last + 1].all():
-        body = body[kept[first : last + 1]]
-    if not len(body):
+    if not kept[inside].any():
         raise refusal("no_curves", "There are no numbers under the row of headings.", "header_row")
-    return body
+    skipped = np.flatnonzero(~kept[inside])
+    return Body(rows.allowed, rows.filled, rows.numeric, rows.width, range(first, last + 1), skipped)
 
 
 def _new_texts(

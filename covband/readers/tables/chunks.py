@@ -1,17 +1,18 @@
 """A file's rows, some thousands of cells at a time: lines of text, or the cells of a sheet or of JSON."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
-from covband.readers.findings import Floats, Indices
-from covband.readers.tables.arrow import Texts, as_texts, texts_from, to_arrow, to_numpy
-from covband.readers.tables.cells import Cells, convert
+from covband.readers.findings import Floats, Indices, Selection
+from covband.readers.tables.arrow import Coded, Texts, as_texts
+from covband.readers.tables.cells import Cells, convert, patterns
+from covband.readers.tables.spans import WORD_BYTES, Spans
 from covband.readers.text.numbers import EMPTY, NUMBER, NumberStyle, cell_text, detect_decimal, tidy
 from covband.schema.reading import ReadOptions
 
@@ -21,12 +22,13 @@ RowSource = Callable[[], Iterable[Row]]
 _CHUNK_CELLS = 200_000
 _SAMPLE_CELLS = 30_000
 _SAMPLE_ROWS = 5_000
+_SAMPLE_OF_A_ROW = 500
 # The unit separator of ASCII. It is invisible, so a cell that held one reads the same without it.
 _UNIT_SEPARATOR = "\x1f"
 
 
 class Lines:
-    """Whole lines without quoting, which Arrow splits when their cells are asked for."""
+    """Whole lines without quoting, which are split when their cells are asked for."""
 
     def __init__(self, text: str, separator: str = _UNIT_SEPARATOR) -> None:
         self.data = (text if text.endswith("\n") else f"{text}\n").encode(errors="replace")
@@ -48,37 +50,65 @@ class Lines:
     def __len__(self) -> int:
         return self._length
 
-    def __iter__(self) -> Iterator[Row]:
-        return (line[:-1].decode().split(self.separator) for line in io.BytesIO(self.data))
-
     def row(self, index: int) -> Row:
         start = self._line_ends[index - 1] + 1 if index else 0
         return self.data[start : self._line_ends[index]].decode().split(self.separator)
 
     def widths(self) -> Indices:
-        return np.diff(self._cells[1])
+        return np.full(len(self), self._shared_width) if self._shared_width else np.diff(self._row_starts)
 
-    def column(self, index: int) -> Texts:
-        cells, starts = self._cells
-        return cells.take(to_arrow(np.where(index < np.diff(starts), starts[:-1] + index, len(cells) - 1)))
+    def coded(self, index: int) -> Coded:
+        if index < self._shared_width:
+            return self._spans(slice(index, index + 1)).coded()
+        (data, marks), rows = self._marked, self._row_starts
+        # A row that is too short gets an empty cell at its end.
+        before, after = (marks[np.minimum(rows[:-1] + step, rows[1:])] for step in (index, index + 1))
+        return Spans(data, np.minimum(before + 1, after), after).coded()
 
-    def convert(self, style: NumberStyle) -> Cells:
-        return _in_rows(convert(self._cells[0][:-1], style), self.widths())
+    def convert(self, style: NumberStyle, columns: Selection = slice(None)) -> Cells:
+        if self._shared_width:
+            values, kinds = convert(self._spans(columns), style)
+            return values.reshape(len(self), -1), kinds.reshape(len(self), -1)
+        data, marks = self._marked
+        values, kinds = _in_rows(convert(Spans(data, marks[:-1] + 1, marks[1:]), style), self.widths())
+        return values[:, columns], kinds[:, columns]
+
+    def sample(self, rows: slice) -> Texts:
+        (data, marks), widths = self._marked, self.widths()[rows]
+        steps = widths // _SAMPLE_OF_A_ROW + 1
+        counts = -(-widths // steps)
+        places = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+        cells = (self.widths().cumsum()[rows] - widths).repeat(counts) + places * steps.repeat(counts)
+        return Spans(data, marks[cells] + 1, marks[cells + 1]).texts()
+
+    def _spans(self, columns: Selection) -> Spans:
+        """Row by row, where all rows have one width."""
+        data, marks = self._marked
+        before, after = (each.reshape(len(self), -1)[:, columns] for each in (marks[:-1], marks[1:]))
+        return Spans(data, (before + 1).ravel(), after.reshape(-1))
 
     @cached_property
     def _line_ends(self) -> Indices:
         return np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
 
     @cached_property
-    def _cells(self) -> tuple[Texts, Indices]:
-        """Every cell in turn and then an empty one, and the index among them at which each row starts."""
-        data = np.frombuffer(self.data, np.uint8)
-        is_end = (data == ord(self.separator)) | (data == ord("\n"))
-        ends = np.flatnonzero(is_end)
-        offsets = np.empty(len(ends) + 2, np.int32)
-        offsets[0], offsets[1:-1], offsets[-1] = 0, ends - np.arange(len(ends)), len(data) - len(ends)
-        cells = texts_from(offsets, to_numpy(to_arrow(data).filter(to_arrow(~is_end)), np.uint8).data)
-        return cells, np.append(0, np.flatnonzero(data[ends] == ord("\n")) + 1)
+    def _marked(self) -> tuple[NDArray[np.uint8], Indices]:
+        """The text after a line end, and where its separators and line ends are. Cells lie between them."""
+        data = np.frombuffer(b"".join([b"\n", self.data, bytes(WORD_BYTES)]), np.uint8)
+        return data, np.flatnonzero((data == ord(self.separator)) | (data == ord("\n")))
+
+    @cached_property
+    def _shared_width(self) -> int:
+        """The number of cells that every row has, or 0 if they differ."""
+        data, marks = self._marked
+        width, spare = divmod(len(marks) - 1, len(self))
+        return 0 if spare or (data.take(marks[::width]) != ord("\n")).any() else width
+
+    @cached_property
+    def _row_starts(self) -> Indices:
+        """The index among the marks of each line end."""
+        data, marks = self._marked
+        return np.flatnonzero(data.take(marks) == ord("\n"))
 
 
 class Rows(list[Row]):
@@ -90,15 +120,21 @@ class Rows(list[Row]):
     def widths(self) -> Indices:
         return np.fromiter(map(len, self), np.intp, len(self))
 
-    def column(self, index: int) -> Texts:
-        return as_texts(cell_text(row[index]) if index < len(row) else "" for row in self)
+    def coded(self, index: int) -> Coded:
+        return Coded.of(as_texts(cell_text(row[index]) if index < len(row) else "" for row in self))
+
+    def sample(self, rows: slice) -> Texts:
+        cells = chain.from_iterable(row[:: len(row) // _SAMPLE_OF_A_ROW + 1] for row in self[rows])
+        # A line break must not pass for a blank between thousands.
+        return as_texts(cell.replace("\n", "\v") if isinstance(cell, str) else "" for cell in cells)
 
     def convert(self, style: NumberStyle) -> Cells:
         cells = list(chain.from_iterable(self))
         values = np.array([cell if type(cell) is float else np.nan for cell in cells], float)
         kinds = np.full(len(cells), NUMBER, np.uint8)
         if len(rest := np.flatnonzero(~np.isfinite(values))):
-            values[rest], kinds[rest] = convert(as_texts(cell_text(cells[n]) for n in rest.tolist()), style)
+            texts = as_texts(cell_text(cells[n]) for n in rest.tolist())
+            values[rest], kinds[rest] = convert(Spans.of(texts), style)
         return _in_rows((values, kinds), self.widths())
 
 
@@ -111,16 +147,16 @@ class Columns:
     def __len__(self) -> int:
         return len(self._columns[0])
 
-    def __iter__(self) -> Iterator[Row]:
-        return map(self.row, range(len(self)))
-
     def row(self, index: int) -> Row:
         return [cell if (cell := column.item(index)) == cell else None for column in self._columns]
 
     def widths(self) -> Indices:
         return np.full(len(self), len(self._columns))
 
-    def column(self, index: int) -> Texts:
+    def coded(self, index: int) -> Coded:
+        return Coded.of(self._texts(index))
+
+    def _texts(self, index: int) -> Texts:
         cells = self._columns[index].tolist()
         texts = {cell: cell_text(cell) for cell in set(cells) if cell == cell}
         return as_texts(texts.get(cell, "") for cell in cells)
@@ -132,7 +168,7 @@ class Columns:
             if column.dtype == float and not np.isinf(column).any():
                 values[index], kinds[index, np.isnan(column)] = column, EMPTY
             else:
-                values[index], kinds[index] = convert(self.column(index), style)
+                values[index], kinds[index] = convert(Spans.of(self._texts(index)), style)
         return values.T, kinds.T
 
 
@@ -140,17 +176,23 @@ Chunk = Lines | Rows | Columns
 ChunkSource = Callable[[], Iterable[Chunk]]
 
 
-def number_style(source: ChunkSource, options: ReadOptions, *, semicolons: bool = False) -> NumberStyle:
+def number_style(
+    chunks: Iterable[Lines | Rows], options: ReadOptions, *, semicolons: bool = False
+) -> NumberStyle:
     missing = frozenset(tidy(text).lower() for text in options.missing or ())
     if options.decimal:
         return NumberStyle(options.decimal, True, missing)
     # A few cells of many rows, so that a wide row of headings cannot outvote the values.
-    first, last = options.rows or (1, None)
-    rows = chain.from_iterable(source())
-    chosen = islice(islice(rows, first - 1, last), _SAMPLE_ROWS)
-    cells = islice(chain.from_iterable(row[:: len(row) // 500 + 1] for row in chosen), _SAMPLE_CELLS)
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    return NumberStyle(*detect_decimal(texts, semicolons=semicolons), missing)
+    first, last = options.rows or (1, _SAMPLE_ROWS)
+    start, stop, samples = first - 1, min(last, first - 1 + _SAMPLE_ROWS), []
+    for chunk in chunks:
+        if start < len(chunk):
+            samples.append(chunk.sample(slice(max(start, 0), stop)))
+        start, stop = start - len(chunk), stop - len(chunk)
+        if stop <= 0 or sum(map(len, samples)) >= _SAMPLE_CELLS:
+            break
+    cells = patterns(pa.concat_arrays(samples)[:_SAMPLE_CELLS]) if samples else []
+    return NumberStyle(*detect_decimal(cells, semicolons=semicolons), missing)
 
 
 def _in_rows(cells: Cells, widths: Indices) -> Cells:

@@ -8,11 +8,10 @@ from operator import mul
 import numpy as np
 
 from covband.readers.findings import Indices
-from covband.readers.tables.arrow import Coded, code_type, joined, to_arrow
+from covband.readers.sequences import as_index
+from covband.readers.tables.arrow import ROWS_AT_ONCE, Coded, code_type
 from covband.readers.tables.headed import HeadedTable
-
-# NumPy copies codes to wider ones before it uses them, so they are used a part at a time.
-_ROWS_AT_ONCE = 100_000
+from covband.readers.text.numbers import NUMBER
 
 
 @dataclass(frozen=True)
@@ -25,14 +24,22 @@ class Factor:
     @classmethod
     def of(cls, values: np.ndarray) -> "Factor":
         # Adding zero makes -0.0 and 0.0 one value.
-        parts = np.array_split(values, len(values) // _ROWS_AT_ONCE + 1)
-        codes, distinct = joined([Coded.of(to_arrow(part + 0)) for part in parts])
+        codes, distinct = Coded.of_numbers(values + 0)
         return cls(codes, len(distinct))
 
     @classmethod
     def of_texts(cls, table: HeadedTable, column: int) -> "Factor":
         codes, texts = table.filled_down(column)
         return cls.of(codes) if "" in texts else cls(codes, int(codes.max()) + 1)
+
+    @classmethod
+    def of_cells(cls, table: HeadedTable, column: int) -> "Factor":
+        """By their numbers if floats hold them all exactly, and otherwise by their texts."""
+        if (table.grid.kinds[as_index(table.body), column] == NUMBER).all():
+            codes, numbers = table.grid.coded_numbers(table.body, column)
+            if np.abs(numbers).max() <= 2**53:
+                return cls(codes, len(numbers))
+        return cls.of_texts(table, column)
 
     def __mul__(self, other: "Factor") -> "Factor":
         return other if self.count == 1 else Factor.of(self.cells(other))
@@ -83,7 +90,7 @@ class Factor:
         return np.split(np.argsort(self.codes, kind="stable"), np.cumsum(np.bincount(self.codes))[:-1])
 
     def _parts(self) -> list[slice]:
-        return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(self.codes), _ROWS_AT_ONCE)]
+        return [slice(start, start + ROWS_AT_ONCE) for start in range(0, len(self.codes), ROWS_AT_ONCE)]
 
     @cached_property
     def changes(self) -> int:

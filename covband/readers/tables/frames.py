@@ -66,9 +66,7 @@ class Frame:
             for start in range(0, self.height, step):
                 yield Columns([column[start : start + step] for column in self.columns])
 
-        def texts() -> list[Chunk]:
-            return [Rows([column[:200].tolist()]) for column in self.columns[:200] if column.dtype == object]
-
+        texts = [Rows([column[:200].tolist()]) for column in self.columns[:200] if column.dtype == object]
         return read_cells(chunks, number_style(texts, options), limits, self.height + 1)
 
 

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from covband.errors import MAX_FAULTS, Fault, InputError
-from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLog
+from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLog, Selection
 from covband.readers.plan import ReadPlan, Role
 from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix, unreadable
-from covband.readers.sequences import are_fractions, as_index, holds_all_along
+from covband.readers.sequences import are_whole, as_index
 from covband.readers.tables.arrow import coded
-from covband.readers.tables.body import RowKinds, body_rows, second_table
+from covband.readers.tables.body import Body, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
-from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT, is_number, tidy
+from covband.readers.text.numbers import COMMENT, EMPTY, NUMBER, TEXT, is_number, tidy
 from covband.readers.text.quantities import are_units, name_pattern, with_unit
 from covband.readers.text.scales import Scale, find_scales
 from covband.readers.text.words import TOTAL
@@ -53,16 +53,16 @@ class HeadedTable:
         options: ReadOptions,
         log: ReadLog,
         window: Window,
-        rows: RowKinds,
+        body: Body,
         header: Header,
         other_records: Indices | None,
     ) -> None:
         self.grid, self.options, self.log, self.window, self.header = grid, options, log, window, header
-        self._rows, self.allowed, self.filled = rows, rows.allowed, rows.filled
+        self.allowed, self.filled, self._holds_numbers = body.allowed, body.filled, body.numeric
         self.has_records = other_records is not None
-        self.headings = [""] * len(rows.numeric) if header.row is None else header.captions[header.row]
+        self.headings = [""] * len(body.numeric) if header.row is None else header.captions[header.row]
         self.references = References(self.headings, list(header.captions.values()), window.columns)
-        self.body = body_rows(grid, rows, header.row, header.captions, options)
+        self.body = body.rows()
         self.found_rows, self.unmatched = self.body, self.body[:0]
         self._coded: dict[int, tuple[Indices, list[str]]] = {}
         self._text_scales: dict[tuple[int, int | None], Scale | None] = {}
@@ -76,19 +76,18 @@ class HeadedTable:
         shown = [header_row - 1, *range(first - 3, first + SHOWN_ROWS), *range(end - 3, end + 3)]
         cells = self.plan.cells | grid.corner(row for row in shown if row + 1 not in self.plan.cells)
         self.settle(header_row=header_row, rows=(first + 1, end), cells=cells)
-        self.settle(usual_width=rows.width, caption_rows=tuple(header.captions))
+        self.settle(usual_width=body.width, caption_rows=tuple(header.captions))
         self.where_columns: list[int] = []
         for reference, wanted in (options.where or {}).items():
             self._keep_rows(self.references.resolve(reference, "where")[0], wanted)
 
-        kinds = grid.kinds[as_index(self.body)]
+        highest = grid.kinds[as_index(self.body)].max(axis=0)
         self.ignored = set(self.select("ignore_columns") or ())
-        self._occupied = np.asarray((kinds != EMPTY).any(axis=0))
+        self._occupied = highest != EMPTY
         self.occupied = [c for c in np.flatnonzero(self._occupied).tolist() if c in window.columns]
         self.columns = [c for c in self.occupied if c not in self.ignored]
-        self.numeric = [c for c in self.columns if rows.numeric[c]]
-        has_text = np.asarray((kinds >= TEXT).any(axis=0))
-        self.textual = [c for c in self.columns if has_text[c] and not rows.numeric[c]]
+        self.numeric = [c for c in self.columns if body.numeric[c]]
+        self.textual = [c for c in self.columns if highest[c] >= TEXT and not body.numeric[c]]
         self._check_widths()
 
     @property
@@ -105,7 +104,7 @@ class HeadedTable:
 
     def _check_widths(self) -> None:
         """A row with too few or too many cells has lost its alignment with the headings."""
-        usual, widths = self._rows.width, self.grid.widths[as_index(self.body)]
+        usual, widths = self.plan.usual_width, self.grid.widths[as_index(self.body)]
         last_needed = max(self.numeric[-1:] or np.flatnonzero(self._occupied[:usual]).tolist() or [0])
         is_wrong = widths <= min(last_needed, usual - 1)
         if not any(self.headings[usual:]):
@@ -136,11 +135,11 @@ class HeadedTable:
         labels = [self.grid.text(last, c) for c in np.flatnonzero(self.grid.kinds[last] == TEXT)[:1]]
         if len(self.body) <= 2 or not any(map(TOTAL.fullmatch, labels)):
             return
-        columns = np.flatnonzero(self._rows.numeric & (self.grid.kinds[last] == NUMBER))[:50]
+        columns = np.flatnonzero(self._holds_numbers & (self.grid.kinds[last] == NUMBER))[:50]
         # A formula may take in the headings, or the tables above.
         for rows in (self.body[:-1], np.flatnonzero(self.allowed[:last]), np.arange(last)):
-            above = self.grid.values[np.ix_(rows, columns)]
-            gaps = np.abs(self.grid.values[last, columns] - np.nansum(above, axis=0))
+            above = self.grid.values.block(rows, columns)
+            gaps = np.abs(self.grid.values.row(last)[columns] - np.nansum(above, axis=0))
             if 2 * np.count_nonzero(gaps <= 1e-3 * np.nansum(np.abs(above), axis=0)) >= len(columns):
                 self.drop_rows([len(self.body) - 1], "a total")
                 return
@@ -218,8 +217,9 @@ class HeadedTable:
         """All that stands above a column."""
         return [texts[column] for texts in self.header.captions.values() if texts[column]]
 
-    def numbers(self, column: int) -> Floats:
-        return self.grid.values[as_index(self.body), column]
+    def numbers(self, column: int, at: Selection = slice(None)) -> Floats:
+        """`at` takes some rows of the body only, in their order."""
+        return self.grid.values.column(self.body[at], column)
 
     def coded(self, column: int) -> tuple[Indices, list[str]]:
         """Each row's index into a column's distinct texts, and those."""
@@ -262,22 +262,22 @@ class HeadedTable:
             self._text_scales[column, most] = scales[0] if scales else None
         return self._text_scales[column, most]
 
-    def x_values(self, column: int) -> Floats:
+    def x_values(self, column: int, at: Selection = slice(None)) -> Floats:
         """A column of numbers or of texts as x, NaN where a cell gives none."""
         if self.holds_numbers(column):
-            return self.numbers(column)
+            return self.numbers(column, at)
         codes, texts = self.coded(column)
         x = np.full(len(texts), np.nan)
         if scale := self.text_scale(column, None):
             x[scale.positions] = scale.x
-        return x[codes]
+        return x[codes[at]]
 
     def holds_numbers(self, column: int) -> bool:
         """Like `column in self.numeric`, but quick, and for ignored columns too."""
-        return bool(self._rows.numeric[column])
+        return bool(self._holds_numbers[column])
 
     def is_whole(self, column: int) -> bool:
-        return holds_all_along(lambda numbers: ~are_fractions(numbers), self.numbers(column))
+        return are_whole(self.numbers(column))
 
     def is_empty(self, column: int) -> bool:
         return not (self._occupied[column] or self.captions(column))
@@ -307,11 +307,9 @@ class HeadedTable:
 
     def split_column(self, column: int, numbers: Floats, labels: list[str]) -> None:
         """Make a column of text give both these numbers and these texts."""
-        self.grid = replace(self.grid, values=self.grid.values.copy(), kinds=self.grid.kinds.copy())
-        self.grid.values[self.body, column] = numbers
-        self.grid.kinds[self.body, column] = np.where(np.isnan(numbers), MISSING, NUMBER)
+        self.grid = self.grid.with_numbers(self.body, column, numbers)
         self._coded[column] = coded(labels)
-        self._rows.numeric[column] = True
+        self._holds_numbers[column] = True
         self.numeric = sorted([*self.numeric, column])
 
     def block(self, rows: Indices, columns: Sequence[int], curves: Indices | None = None) -> Floats:
@@ -330,7 +328,7 @@ class HeadedTable:
             faulty = np.flatnonzero(is_text.any(axis=1))[:MAX_FAULTS]
             cells = [(rows[faulty[r]], chosen[c]) for r, c in np.argwhere(is_text[faulty])[:MAX_FAULTS]]
             raise self._not_numbers(cells, int(is_text.sum()))
-        return self.grid.values[:, across][down]
+        return self.grid.values.block(rows, chosen)
 
     def _not_numbers(self, cells: list[tuple[int, int]], count: int) -> InputError:
         rows = sorted({row for row, _ in cells})
@@ -362,7 +360,11 @@ class HeadedTable:
             row = int(self.body[end]) + step
             if 0 <= row < len(self.allowed) and self.allowed[row]:
                 own, next_to_it = (name_pattern(self.grid.text(each, 0)) for each in (row, row - step))
-                if own == next_to_it and own.count("0") > 1 and self.grid.widths[row] >= self._rows.width:
+                if (
+                    own == next_to_it
+                    and own.count("0") > 1
+                    and self.grid.widths[row] >= self.plan.usual_width
+                ):
                     self.body = self.found_rows = np.union1d(self.body, [row])
                     self._coded = {}
 
@@ -384,7 +386,7 @@ class HeadedTable:
             if column not in taken and (self._occupied[column] or self.headings[column]):
                 why = reasons.get(column, reason if self._occupied[column] else "has no values")
                 self.log.set_aside("column", column, self.name(column), why)
-        outside = self._rows.filled.copy()
+        outside = self.filled.copy()
         outside[: self.window.rows.start] = outside[self.window.rows.stop :] = False
         outside[as_index(self.body)] = False
         if len(self.body):

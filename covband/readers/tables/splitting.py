@@ -8,10 +8,11 @@ from collections.abc import Iterable, Iterator
 
 from covband.readers.refusals import unreadable
 from covband.readers.sizes import JUDGED_LINE_LENGTH
-from covband.readers.tables.arrow import as_text, matches
+from covband.readers.tables.arrow import as_text, as_texts, matches
+from covband.readers.tables.cells import patterns
 from covband.readers.tables.chunks import Lines, in_groups
 from covband.readers.text.encoding import TextFile
-from covband.readers.text.numbers import is_number, patterns, plain_digits, without_percent
+from covband.readers.text.numbers import is_number, plain_digits, without_percent
 from covband.readers.text.times import MONTH_PATTERN
 from covband.schema.reading import Separator
 
@@ -108,8 +109,8 @@ def _holds_rows(row: list[str], separator: Separator) -> bool:
 
 def detect_separator(sample: list[str]) -> Separator:
     """The most trusted separator that sets many numbers free."""
-    shapes = Counter(patterns([line.removesuffix("\n") for line in sample]))
-    lines = [(_WORDED_DATE.sub("date", shape[:80]) + shape[80:], count) for shape, count in shapes.items()]
+    shapes = patterns(as_texts(line.removesuffix("\n") for line in sample))
+    lines = [(_WORDED_DATE.sub("date", shape[:80]) + shape[80:], count) for shape, count, _ in shapes]
     scores = {
         name: sum(count * _numbers_split_by(line, name) for line, count in lines) for name in CHARACTERS
     }

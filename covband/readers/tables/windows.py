@@ -62,12 +62,11 @@ def _breaks(grid: CellGrid, rows: _CellCounts, numeric: Indices) -> list[int]:
     after_gap = np.flatnonzero(np.diff(numeric) > 1) + 1
     if not len(numeric) or len(after_gap) > _MOST_BREAKS:
         return []
-    first = grid.values[numeric[0], 1:]
+    first = grid.values.row(numeric[0])[1:]
     column = 1 + int(np.nanargmax(first))
-    alike = np.flatnonzero(grid.values[numeric, column] == first[column - 1])[1:_MOST_BREAKS].tolist()
-    again = [
-        index for index in alike if np.array_equal(grid.values[numeric[index], 1:], first, equal_nan=True)
-    ]
+    alike = np.flatnonzero(grid.values.column(numeric, column) == first[column - 1])[1:_MOST_BREAKS].tolist()
+    candidates = zip(alike, grid.values.block(numeric[alike])[:, 1:], strict=True)
+    again = [index for index, numbers in candidates if np.array_equal(numbers, first, equal_nan=True)]
     indices = sorted({*after_gap.tolist(), *again})
     corners = grid.row_texts(numeric[indices], most=1)
     breaks = []
@@ -89,7 +88,7 @@ def _breaks(grid: CellGrid, rows: _CellCounts, numeric: Indices) -> list[int]:
 
 
 def _is_x(grid: CellGrid, row: int, corner: str, first_row: Floats) -> bool:
-    numbers = grid.values[row, 1:]
+    numbers = grid.values.row(row)[1:]
     scale = known(numbers)
     if len(scale) < 4 or not is_monotone(scale) or grid.kinds[row, 0] == NUMBER:
         return False

@@ -4,11 +4,9 @@ import datetime
 import math
 import re
 import unicodedata
-from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
-
-import numpy as np
+from typing import NamedTuple
 
 from covband.readers.refusals import ambiguous, decimal_fixes
 from covband.schema.base import quoted
@@ -128,29 +126,24 @@ def is_number(text: str) -> bool:
     return len(text) <= _LONGEST_NUMBER and any(pattern.fullmatch(text) for pattern in _PATTERNS.values())
 
 
-def patterns(texts: list[str]) -> list[str]:
-    """The texts with 1 for each digit but a leading zero. They read as the texts do, and few differ."""
-    joined = "\n".join(texts)
-    if joined.count("\n") >= len(texts):
-        joined = "\n".join(text.replace("\n", "\v") for text in texts)
-    data = np.frombuffer(bytearray(f"\n{joined}", "utf-8", "replace"), np.uint8)
-    is_digit = (data >= ord("0")) & (data <= ord("9"))
-    is_leading_zero = (data[1:] == ord("0")) & ~is_digit[:-1]
-    data[1:][is_digit[1:] & ~is_leading_zero] = ord("1")
-    return data[1:].tobytes().decode().split("\n")[: len(texts)]
+class Pattern(NamedTuple):
+    """Texts with 1 for each digit but a leading zero. They read as the texts do, and few differ."""
+
+    shape: str
+    times: int
+    first: str
 
 
-def detect_decimal(cells: list[str], *, semicolons: bool = False) -> tuple[DecimalMark, bool]:
+def detect_decimal(cells: list[Pattern], *, semicolons: bool = False) -> tuple[DecimalMark, bool]:
     """The decimal mark that the cells use, and whether they also group thousands with the other mark."""
     votes = {"point": 0, "comma": 0}
     grouped = {"point": False, "comma": False}
     doubtful: dict[str, str] = {}
     has_whole_numbers = False
-    shapes = patterns(cells)
-    for shape, count in Counter(shapes).items():
+    for shape, count, first in cells:
         text = without_percent(plain_digits(shape.strip()))
         if EITHER_MARK.fullmatch(text):
-            doubtful.setdefault(text[-4], cells[shapes.index(shape)].strip())
+            doubtful.setdefault(text[-4], first.strip())
         elif "." in text or "," in text:
             for mark, other in (("point", ","), ("comma", ".")):
                 if len(text) <= _LONGEST_NUMBER and _PATTERNS[mark].fullmatch(text):

@@ -24,6 +24,7 @@ _QUANTITY_WORDS = re.compile(
 # Fx, acc_y, HeelZ and "Toe / X", but not a name such as Roy.
 _COMPONENT = re.compile(r"(|[A-Za-z]|Co[PpMm]|CO[PM]|.*[\W_\d]|.*[a-z](?=[XYZ]))([XYZxyz])(\d?)")
 _ELECTRODE = re.compile(r"(?:Fp|FP|AF|FC|CP|PO|FT|TP|[FCPOT])(?:[1-9]|z)")
+_PLATE_ROW, _NUMBER = re.compile(r"^[A-P](?=\d+$)"), re.compile(r"(?:^-)?\d+(?:[.,]\d+)?")
 _MOST_JUDGED = 600
 
 
@@ -56,7 +57,7 @@ def _unit_in(name: str) -> tuple[str, str]:
 
 def name_pattern(name: str) -> str:
     """What numbered names such as S1 and S2, or the wells of a plate, have in common."""
-    return re.sub(r"(?:^-)?\d+(?:[.,]\d+)?", "0", re.sub(r"^[A-P](?=\d+$)", "A", name))
+    return _NUMBER.sub("0", _PLATE_ROW.sub("A", name))
 
 
 def name_patterns(names: Iterable[str]) -> set[str]:
