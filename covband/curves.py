@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -54,6 +54,8 @@ class History:
     """What each step learnt from the batch."""
     shifts: Floats | None = None
     """How far each curve was moved along x."""
+    own_x: Floats | None = None
+    """While they are read, the x of each value of curves that are to be stretched from different grids."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -208,9 +210,16 @@ class CurveSet:
             labels={name: picked(texts) for name, texts in self.labels.items()},
             units=self.units and picked(self.units),
             history=replace(
-                self.history, rows=None if self.history.rows is None else self.history.rows[rows]
+                self.history,
+                rows=None if self.history.rows is None else self.history.rows[rows],
+                own_x=None if self.history.own_x is None else self.history.own_x[rows],
             ),
         )
+
+    def by_series(self, arrange: Callable[[Floats], Floats]) -> Self:
+        """With the series of values arranged in another way, and any x of their own alike."""
+        own_x = None if self.history.own_x is None else arrange(self.history.own_x)
+        return replace(self, values=arrange(self.values)).having(own_x=own_x)
 
     def without(self, rows: Sequence[int]) -> Self:
         """All but the curves at these rows."""

@@ -171,6 +171,8 @@ def _reference(arguments: Namespace) -> Exit:
     ignores_label = arguments.label and not (arguments.url or runner.outputs(".html", ".svg"))
     if is_saved and (len(runner.paths) > 1 or runner.read or keywords or ignores_label or extends_a_file):
         raise UsageError("A saved reference never changes. Give it alone, or make a new one from its curves.")
+    if (is_saved or not arguments.files) and (runner.read or "max_values" in arguments.given_once):
+        raise UsageError("No curves are read here, so --max-values and read options do not apply.")
     if not (save_as or arguments.url or is_saved):
         raise UsageError(f"Say where the reference goes: -o NAME{SAVED_SUFFIX}, or --url for a server.")
     with runner.progress_bar():
@@ -278,6 +280,8 @@ def _watch(arguments: Namespace, keywords: dict[str, Any]) -> NoReturn:
         name = "-".join(file.path.relative_to(folder).parts)
         outputs = [path.with_name(path.name.replace("{name}", name)) for path in arguments.output]
         own = Namespace(**vars(arguments) | {"files": [file.path], "output": outputs})
+        if file.path.suffix.lower() != ".zip":
+            vars(own).pop("ignore_files", None)
         if not (arguments.json or arguments.quiet):
             show(["", one_line(f"== {file.path}")])
         try:

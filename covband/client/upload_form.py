@@ -156,12 +156,12 @@ def _file_parts(source: Any, stack: ExitStack) -> list[_Part]:
     parts: list[_Part] = []
     if not isinstance(source, list | tuple | str | os.PathLike):
         source = [(_name(getattr(source, "name", None)), source)]
-    for name, each in named_files(source if isinstance(source, list | tuple) else [source]):
+    for name, each in named_files(items := source if isinstance(source, list | tuple) else [source]):
         if not isinstance(each, str | os.PathLike):
             parts.append((name, _content(each)))
         else:
             # The reading lists a hidden file as set aside, and what it holds need not leave this machine.
-            is_hidden = Path(each).name.startswith(".") and source != [each]
+            is_hidden = Path(each).name.startswith(".") and each not in items
             parts.append((name, b"" if is_hidden else Path(each).read_bytes()))
     if not parts:
         raise InputError("no_curves", "The folder holds no files.")

@@ -7,12 +7,13 @@ from typing import Any
 
 from covband.curves import CurveSet
 from covband.readers.findings import ReadLog
+from covband.readers.labels import names_groups
 from covband.readers.refusals import ALL_CHANNELS, ambiguous, listed, read_fix
-from covband.readers.sizes import MOST_FIXES
+from covband.readers.sizes import CURVES_OF_A_BATCH, MOST_FIXES
 from covband.readers.text.quantities import different_units, name_channels, name_pattern, number_channels
-from covband.readers.text.words import has_digit
+from covband.readers.text.words import CHANNEL_WORDS, has_digit, has_word, names_a_curve
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.reading import MOST_CHANNELS, ReadOptions
 
 _MOST_CHANNELS = 600
 
@@ -66,6 +67,42 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
     detail += f" If they are all curves of one quantity, set the read option 'layout' to '{first.layout}'."
     fixes.append(read_fix("Take them all as curves of one quantity", layout=first.layout))
     raise ambiguous(detail, option, "layout", fix=fixes)
+
+
+def refuse_channels_in_a_column(found: CurveSet, log: ReadLog, options: ReadOptions) -> None:
+    """Of one table, in which a column that helps to name the curves may name each sample's sensors."""
+    columns = [column for column in log.facts.get("id_columns", []) if column in found.labels]
+    if options.channels or options.expected or options.cut or options.id_columns:
+        return
+    for column in sorted(columns, key=lambda column: not has_word(column, CHANNEL_WORDS)):
+        texts = found.labels[column]
+        names = list(dict.fromkeys(texts))
+        is_chosen = column in (options.where or ()) or texts in (found.subjects, found.groups)
+        if is_chosen or not 1 < len(names) <= MOST_CHANNELS:
+            continue
+        unit_of = dict(zip(texts, found.units, strict=False))
+        units = [unit_of[name] for name in names if name in unit_of]
+        # Alone, such a column is a trial's, of which a warning speaks, or it names like sensors.
+        is_crossed = len(columns) > 1 and not (names_groups(column) or names_a_curve(column))
+        are_few = len(names) < CURVES_OF_A_BATCH or _could_be_channels(names)
+        if (is_crossed or units) and (distinct := different_units(names, units)):
+            finding = f"have different units ({listed(distinct)})"
+        elif is_crossed and (name_channels(names) or (has_word(column, CHANNEL_WORDS) and are_few)):
+            finding = "may be different quantities"
+        else:
+            continue
+        where = options.where or {}
+        fixes = [read_fix(f"Read {quoted(name)}", where=where | {column: name}) for name in names]
+        every = read_fix("Take them all as curves of one quantity", id_columns=columns)
+        raise ambiguous(
+            f"Column {quoted(column)} names {listed(names, 12)}, which {finding}. Set the read option "
+            "'channels' to take them all, as the channels of each sample, or 'where' to read one. If they "
+            f"are one quantity, set 'id_columns' to {listed(columns)}.",
+            "channels",
+            "where",
+            "id_columns",
+            fix=[ALL_CHANNELS, *fixes, every],
+        )
 
 
 def _could_be_channels(names: Sequence[str]) -> bool:

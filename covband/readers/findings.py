@@ -21,7 +21,7 @@ Selection = Indices | slice
 Labels = dict[str, list[str]]
 Flags = NDArray[np.bool_]
 
-MOST_LISTED = 100
+MOST_LISTED, MOST_UNJUDGED = 100, 30
 MOST_LABELS = 8
 ROLES = ("subject_column", "group_column")
 LONGEST_ID = 180
@@ -83,6 +83,10 @@ class ReadLog:
             ids, offer = list(curve_ids[:1000]), Fix(**fix) if fix else None
             warning = ResultWarning(code=code, message=message, severity=severity, curve_ids=ids, fix=offer)
             self.warnings.append(warning)
+
+    def note_unjudged(self, parts: str, names: Sequence[str]) -> None:
+        """A verdict names what it passed over, even if that seems to be no sample."""
+        self.warn(f"These {parts} were set aside: {listed(names, MOST_UNJUDGED)}.", "set_aside", "note")
 
     def point_out(self, curve_ids: list[str], message: str, code: str = "doubtful_reading") -> None:
         """Warn of some curves, with the fix that leaves them out."""

@@ -1,7 +1,6 @@
 """Gathers a file's series into samples with several channels, and stretches samples of unequal length."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,12 +11,11 @@ from covband.readers.findings import CHANNEL, ReadLog, joined_names
 from covband.readers.refusals import STRETCH, ambiguous, bad_option, listed, read_fix, refusal
 from covband.readers.sequences import is_counter
 from covband.readers.text.quantities import with_unit
-from covband.readers.text.words import has_word, names_a_curve
+from covband.readers.text.words import CHANNEL_WORDS, has_word, names_a_curve
 from covband.schema.base import quoted
 from covband.schema.reading import MOST_CHANNELS, ReadOptions
 from covband.stats.filters import stretched
 
-_CHANNEL_WORDS = re.compile("(?:channel|kanal|sensor|variable|signal|quantit|joint|lead|muscle|tag)\\w*|axis")
 _UNEQUAL = 0.95
 PROGRESS = "Progress (%)"
 
@@ -27,7 +25,7 @@ def as_samples(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
     if found.channels or not options.channels:
         return found
     asked = [] if options.channels is True else options.channels
-    names, samples = _channel_and_sample_of_each(found, asked, log)
+    column, names, samples = _channel_and_sample_of_each(found, asked, log)
     if not asked:
         # A column of frames or of row numbers measures nothing.
         first_rows = {name: row for row, name in reversed(list(enumerate(names)))}
@@ -46,27 +44,29 @@ def as_samples(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
     firsts = {sample: row for row, sample in reversed(list(enumerate(samples)))}
     ids = list(dict.fromkeys(samples))
     places = np.array([[rows.get((sample, name), -1) for name in channels] for sample in ids])
-    values = found.values[places]
-    values[places < 0] = np.nan
+    gathered = found.by_series(lambda series: np.where(places[..., None] < 0, np.nan, series[places]))
     of_samples = found.take(np.array([firsts[sample] for sample in ids]))
-    labels = {name: texts for name, texts in of_samples.labels.items() if found.labels[name] is not names}
-    return replace(of_samples, values=values, curve_ids=ids, channels=channels, labels=labels, units=())
+    labels = {n: texts for n, texts in of_samples.labels.items() if n != column and texts != of_samples.units}
+    of_samples = replace(of_samples, values=gathered.values, history=gathered.history)
+    return replace(of_samples, curve_ids=ids, channels=channels, labels=labels, units=())
 
 
 def _channel_and_sample_of_each(
     found: CurveSet, asked: Sequence[str], log: ReadLog
-) -> tuple[Sequence[str], Sequence[str]]:
+) -> tuple[str, Sequence[str], Sequence[str]]:
+    """After the label that gave the channels."""
     count, id_columns = len(found.values), [c for c in log.facts.get("id_columns", []) if c in found.labels]
     if CHANNEL in found.labels:
-        return found.labels[CHANNEL], found.curve_ids
+        return CHANNEL, found.labels[CHANNEL], found.curve_ids
     if not id_columns:
         # The file is one trial.
         names = map(with_unit, found.curve_ids, found.units or [""] * count)
-        return [name or str(number) for number, name in enumerate(names, 1)], [""] * count
+        return CHANNEL, [name or str(number) for number, name in enumerate(names, 1)], [""] * count
     if asked:
-        columns = [column for column in id_columns if asked[0] in found.labels[column]]
+        spellings = asked[0], asked[0].rpartition(" (")[0] or asked[0]
+        columns = [column for column in id_columns if any(each in found.labels[column] for each in spellings)]
     else:
-        columns = [column for column in id_columns if has_word(column, _CHANNEL_WORDS)]
+        columns = [column for column in id_columns if has_word(column, CHANNEL_WORDS)]
         columns = columns or [column for column in id_columns if not names_a_curve(column)]
     if len(columns) > 1 or (not asked and not columns):
         choices = [(column, list(dict.fromkeys(found.labels[column]))) for column in id_columns]
@@ -77,7 +77,18 @@ def _channel_and_sample_of_each(
     # In a file of one sample, its own name tells no rows apart, and so is among the other labels.
     others = [c for c in id_columns if c != column]
     others = others or [c for c in found.labels if c != column and names_a_curve(c)][:1]
-    return found.labels[column], joined_names([found.labels[c] for c in others], count)
+    channels = _with_units(found.labels[column], found.units)
+    return column, channels, joined_names([found.labels[c] for c in others], count)
+
+
+def _with_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
+    """A channel is named with its unit, which some of its series may leave blank."""
+    unit_of: dict[str, str] = {}
+    for name, unit in zip(names, units, strict=False):
+        if unit not in ("", name) and unit_of.setdefault(name, unit) != unit:
+            both = f"{quoted(unit_of[name])} and in {quoted(unit)}"
+            raise refusal("invalid_channels", f"The channel {quoted(name)} comes in {both}. Use one unit.")
+    return [with_unit(name, unit_of.get(name, "")) for name in names]
 
 
 def _named(wanted: str, names: Sequence[str], ids: Sequence[str]) -> str:
@@ -100,36 +111,39 @@ def with_channels_of(first: CurveSet, other: CurveSet, title: str) -> CurveSet:
         detail = f"The {title} differs from the first in the channels {odd}. Every sample needs them all."
         raise refusal("invalid_channels", detail, "channels", fix=fixes)
     order = [other.channels.index(name) for name in first.channels]
-    return replace(other, values=other.values[:, order]) if order else other
+    return other.by_series(lambda series: series[:, order]) if order else other
 
 
 def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
     """Stretched, if that was asked for. Otherwise it is offered where some samples stop early."""
-    x = np.arange(found.values.shape[-1], dtype=float) if found.x is None else found.x
-    if options.align != "stretch":
+    if options.align != "stretch" and found.durations is None:
         if not (options.expected or options.cut) and _some_stop_early(found):
             message = "Some curves stop before the others. If they are trials or batches, stretch them."
             log.warn(message, "unequal_lengths", "note", fix=STRETCH)
         return found
-    order, expected = np.argsort(x), options.expected
-    lengths = np.count_nonzero(~np.isnan(found.values.reshape(len(found.values), -1, len(x))[:, 0]), axis=1)
+    x, values, expected = found.history.own_x, found.values, options.expected
+    if x is None:
+        x = np.arange(values.shape[-1], dtype=float) if found.x is None else found.x
+        x, values = np.sort(x), values[..., np.argsort(x)]
+    lengths = np.count_nonzero(~np.isnan(values.reshape(len(values), -1, values.shape[-1])[:, 0]), axis=1)
     # Whole percents are points, and the usual sample loses no detail.
     points = 100 * max(math.ceil((np.median(lengths) - 1) / 100), 1) + 1
     if expected and expected.plan.options.get("align") == "stretch" and expected.plan.points:
         points = expected.plan.points
-    samples = [stretched(x[order], sample[..., order], points) for sample in found.values]
-    values = np.array([curves for curves, _ in samples])
-    durations = np.array([duration for _, duration in samples])
-    durations = durations if found.durations is None else found.durations
-    if short := [found.curve_ids[row] or f"#{row + 1}" for row in np.flatnonzero(durations == 0).tolist()]:
+    values, durations, too_short = stretched(x, values, points)
+    if short := [found.curve_ids[row] or f"#{row + 1}" for row in too_short]:
         raise refusal("too_few_points", f"There are too few values to stretch {listed(short)}. Take it out.")
+    if found.durations is not None:
+        durations = np.where(np.isnan(found.durations), durations, found.durations)
     unit = log.facts.get("x_label") or ("steps" if found.x is None else "x")
     log.notes.append(
         f"Each sample was stretched to {points:,} points from 0 to 100. "
         f"They took from {durations.min():g} to {durations.max():g}, in {unit}."
     )
     log.facts.update(x_label=PROGRESS, duration_label="rows (steps)" if found.x is None else unit)
-    return replace(found, values=values, x=np.linspace(0, 100, points), durations=durations)
+    return replace(found, values=values, x=np.linspace(0, 100, points), durations=durations).having(
+        own_x=None
+    )
 
 
 def _some_stop_early(found: CurveSet) -> bool:

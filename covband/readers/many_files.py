@@ -11,10 +11,12 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers.channels import refuse_pooled_channels, warn_of_channels
-from covband.readers.findings import LONGEST_ID, MOST_LISTED, ReadLog
+from covband.readers.findings import LONGEST_ID, MOST_LISTED, MOST_UNJUDGED, ReadLog
 from covband.readers.gathering import with_channels_of
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.refusals import LIMIT_CODES, Limits, ambiguous, bad_option, listed, read_fix, refusal
@@ -22,6 +24,7 @@ from covband.readers.saved_plan import common_plan, has_headings
 from covband.readers.sizes import CURVES_OF_A_BATCH
 from covband.readers.text.encoding import UNKNOWN_KIND
 from covband.readers.text.numbers import tidy
+from covband.readers.text.quantities import name_patterns
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
 
@@ -32,6 +35,9 @@ _HIDDEN = re.compile(r"(?:^|/)(?:\.[^./]|~\$|__MACOSX/|(?:thumbs\.db|desktop\.in
 _PROSE = re.compile(
     r"(?:^|/)_?(?:read[ _-]?me(?![a-z])[^/]*|(?:licen[cs]e|changelog|copying)(?:\.\w+)?)$", re.IGNORECASE
 )
+_FOR_PEOPLE = re.compile(
+    r"\.(?:png|jpe?g|gif|bmp|tiff?|svg|heic|pdf|docx?|odt|rtf|pptx?|html?|md|lnk|covband)"
+)
 _EXTENSION = re.compile(r"(?<=[^/])(?:\.\d*[A-Za-z]\w{0,5})?(?:\.gz|\.bz2|\.xz)?$")
 
 
@@ -39,12 +45,15 @@ class NamedFile(NamedTuple):
     name: str
     read: Callable[[dict[str, Any], ReadLog], CurveSet]
     """Takes the file's own read options."""
+    is_singled_out: bool = False
+    """The caller named this very file, and not a folder or a zip that holds it."""
 
 
 @dataclass
 class _File:
     index: int
     name: str
+    is_singled_out: bool
     log: ReadLog = field(default_factory=ReadLog)
     curves: CurveSet = field(init=False)
     """Set once it is read."""
@@ -104,15 +113,21 @@ def read_files(
 def _read_each(
     named: Sequence[NamedFile], options: ReadOptions, limits: Limits, log: ReadLog
 ) -> tuple[list[_File], _Failed]:
-    wanted, per_file = [], options.per_file or {}
+    wanted, passed_over, per_file = [], [], options.per_file or {}
     names = [tidy(file.name.replace("\\", "/"))[-255:] or str(n) for n, file in enumerate(named, 1)]
     if unknown := sorted(per_file.keys() - names):
         raise bad_option("per_file", f"names no file: {listed(unknown)}. There are {listed(names)}.")
-    for index, (name, (_, read)) in enumerate(zip(names, named, strict=True)):
-        if reason := _why_unwanted(name, options):
+    for index, (name, (_, read, is_singled_out)) in enumerate(zip(names, named, strict=True)):
+        reason = "hidden" if _HIDDEN.search(name) else "a README or the like" if _PROSE.search(name) else None
+        if is_ignored(name, options.ignore_files or ()):
+            log.set_aside("file", index, name, "named in 'ignore_files'")
+        elif reason and not (options.expected and is_singled_out):
             log.set_aside("file", index, name, reason)
+            passed_over.append(name)
         else:
-            wanted.append((_File(index, name), read))
+            wanted.append((_File(index, name, is_singled_out), read))
+    if options.expected and passed_over:
+        log.note_unjudged("files", sorted(passed_over, key=lambda name: bool(_HIDDEN.search(name))))
     if not wanted:
         raise refusal("no_curves", "There is no file of curves. Give at least one that is not hidden.")
     limits.count_files(len(wanted))
@@ -135,14 +150,6 @@ def _read_each(
 
 def is_ignored(name: str, patterns: Sequence[str]) -> bool:
     return any(fnmatchcase(form, pattern) for form in (name, name.rpartition("/")[2]) for pattern in patterns)
-
-
-def _why_unwanted(name: str, options: ReadOptions) -> str | None:
-    if is_ignored(name, options.ignore_files or ()):
-        return "named in 'ignore_files'"
-    if _HIDDEN.search(name):
-        return "hidden"
-    return "a README or the like" if _PROSE.search(name) else None
 
 
 def _without_strays(
@@ -175,13 +182,19 @@ def _without_strays(
     if faulty or not files:
         log.plan = (faulty or failed)[0][0].log.plan
         raise _fault_in_files(faulty or failed, options, can_go_on=bool(files))
+    judged = {sample_name(file.name) for file in files} if failed else set()
+    living = name_patterns(judged)
     for file, error in failed:
         log.set_aside("file", file.index, file.name, f"not like the other files ({error.code})")
+        name = sample_name(file.name)
         has_table = file.log.plan and (file.log.plan.rows or has_headings(file.log.plan, options.saved_plan))
-        if file.extension in extensions or (has_table and error.code == "no_curves"):
-            log.unread.append(sample_name(file.name))
+        if file.is_singled_out or file.extension in extensions or (has_table and error.code == "no_curves"):
+            log.unread.append(file.name[-LONGEST_ID:] if name in judged else name)
+        # Beside a sample's export may lie the instrument's own file of it, or its settings.
+        elif name not in judged and not _FOR_PEOPLE.fullmatch(file.extension):
+            log.miss(name, name_patterns([name]) - living, options)
     if failed:
-        names = listed(file.name for file, _ in failed)
+        names = listed((file.name for file, _ in failed), MOST_UNJUDGED if options.expected else 6)
         alike = any(file.extension in extensions for file, _ in failed)
         message = f"Set aside, as they hold no curves like the other files: {names}."
         log.warn(message, "set_aside", "warning" if alike else "note")
@@ -244,13 +257,13 @@ def _record(files: list[_File], log: ReadLog) -> None:
     """Make one record of those of the files."""
     digests = "".join(f"{file.log.facts['file_sha256']}\n" for file in files)
     log.facts.setdefault("file_sha256", hashlib.sha256(digests.encode()).hexdigest())
+    if plans := [file.log.saved_plan for file in files if file.log.saved_plan]:
+        log.saved_plan = common_plan(plans, log.blank_names)
     if len(files) == 1:
         log.include(files[0].log)
         log.facts.setdefault("files", [files[0].name])
         return
     log.facts["files"] = [file.name for file in files[:MOST_LISTED]]
-    if plans := [file.log.saved_plan for file in files if file.log.saved_plan]:
-        log.saved_plan = common_plan(plans)
     log.facts["file_count"] = sum(file.log.facts.get("file_count", 1) for file in files)
     for file in files:
         file.log.parts = [p.model_copy(update={"name": f"{file.name}: {p.name}"}) for p in file.log.parts]
@@ -274,13 +287,10 @@ def _check_units(files: list[_File], log: ReadLog) -> None:
 
 def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:
     """All the curves, each named after its file, with the labels that every file has."""
-    first, pieces = files[0].curves, []
-    for file in files:
-        title = f"file {quoted(file.name)}"
-        values = with_channels_of(first, file.curves, title).values
-        pieces.append(Piece(title, file.curves.x, values.reshape(-1, values.shape[-1])))
-    names = [file.name for file in files]
-    values, x = stack(
+    first, names = files[0].curves, [file.name for file in files]
+    titles = [f"file {quoted(name)}" for name in names]
+    pieces = [Piece.of(t, with_channels_of(first, f.curves, t)) for t, f in zip(titles, files, strict=True)]
+    found = stack(
         pieces, options, log, "ignore_files", lambda odd: _without([names[n] for n in odd], options)
     )
     ids, paths = [], []
@@ -296,9 +306,13 @@ def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet
             labels[name] = texts
     subjects = _joined([file.curves.subjects for file in files])
     groups = _joined([file.curves.groups for file in files])
-    values = values.reshape(len(ids), *first.values.shape[1:-1], -1)
-    curves = CurveSet(values, x, ids, subjects=subjects, groups=groups, labels=labels, layout=first.layout)
-    return replace(curves, channels=first.channels)
+    found = found.by_series(lambda series: series.reshape(len(ids), *first.values.shape[1:-1], -1))
+    if any(file.curves.durations is not None for file in files):
+        # The others' are measured when they are stretched.
+        each = (np.full(len(f.curves.values), f.curves.durations, float) for f in files)
+        found = replace(found, durations=np.concatenate(list(each)))
+    found = replace(found, curve_ids=ids, subjects=subjects, groups=groups, labels=labels)
+    return replace(found, layout=first.layout, channels=first.channels)
 
 
 def _grouped_by_file(curves: CurveSet, files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet:

@@ -39,6 +39,8 @@ Files = PathLike | Content | Sequence[Item]
 
 UNNAMED = ("curves", "curves.npy")
 """What the client calls content that has no name, and an array."""
+IN_A_FOLDER = "./"
+"""Starts the name of a file that was found in a folder, so that a server too can tell it from a named one."""
 # All the trials of one refusal's fixes read at most this much.
 _TRIED_BYTES = 8 * 2**20
 _BYTES_FOR_A_FILE = 20_000
@@ -255,6 +257,10 @@ class _Reader:
         """The refusal of a table that looks like one long recording offers to cut it."""
         try:
             found = self._files(source, log)
+            if self.options.ignore_files and "files" not in log.facts:
+                raise bad_option(
+                    "ignore_files", "chooses among several files, and here is one. Leave it out."
+                )
             self._check_enough(found, log)
         except InputError as error:
             if not (log.plan and log.plan.cuts) or error.code not in _REFUSALS_OF_RECORDINGS:
@@ -292,9 +298,18 @@ class _Reader:
         if len(source) == 1 and isinstance(source[0], str | os.PathLike) and os.path.isdir(source[0]):
             log.facts["file_name"] = os.path.basename(os.path.abspath(source[0]))
         elif len(source) == 1:
-            log.facts["file_name"], content = files[0]
-            return self._file(content, log)
-        named = [NamedFile(name, partial(self._among_others, content, 0)) for name, content in files]
+            log.facts["file_name"] = files[0][0].removeprefix(IN_A_FOLDER)
+            if not files[0][0].startswith(IN_A_FOLDER):
+                return self._file(files[0][1], log)
+        given = set(map(id, source))
+        named = [
+            NamedFile(
+                name.removeprefix(IN_A_FOLDER),
+                partial(self._among_others, content, 0),
+                is_singled_out="/" not in name or id(content) in given,
+            )
+            for name, content in files
+        ]
         return read_files(named, self.options, self.limits, log, pooled=self.pooled)
 
     def _file(self, content: object, log: ReadLog, depth: int = 0) -> CurveSet:
@@ -369,7 +384,7 @@ def named_files(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content
         elif not os.path.isdir(item):
             yield Path(os.path.relpath(item, root)).as_posix(), item
         else:
-            prefix = f"{Path(os.path.relpath(item, root)).as_posix()}/" if len(items) > 1 else ""
+            prefix = f"{Path(os.path.relpath(item, root)).as_posix()}/" if len(items) > 1 else IN_A_FOLDER
             yield from ((prefix + name, path) for name, path in list_folder(item))
 
 

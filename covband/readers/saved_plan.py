@@ -35,6 +35,8 @@ def plan_of_file(curves: CurveSet, options: ReadOptions, log: ReadLog) -> SavedP
     one_curve = len(curves.values) == 1 or (plan.layout == "columns" and len(values) == 1)
     kept = _lasting_options(options, plan, log, one_curve=one_curve)
     settled = {} if options.cut or log.facts["format"] in _OF_VARIABLES else _as_options(plan, log)
+    if curves.durations is not None:
+        kept["align"] = "stretch"
     if curves.channels:
         kept["channels"] = list(curves.channels)
     if plan.layout == "long" and curves.channels:
@@ -118,14 +120,17 @@ def has_headings(plan: ReadPlan, saved: SavedPlan) -> bool:
     return any(re.findall(r"[^\W\d]", str(row[:SHOWN_COLUMNS])) in usual for row in plan.cells.values())
 
 
-def common_plan(plans: Sequence[SavedPlan]) -> SavedPlan:
-    """That of the commonest kind of file, with the headings that all of that kind share."""
+def common_plan(plans: Sequence[SavedPlan], strays: set[str]) -> SavedPlan:
+    """That of the commonest kind of file, with the headings that all of that kind share.
+
+    `strays` are the patterns of the names of files beside them that held no curves.
+    """
     kinds = [repr((plan.options, plan.marks, plan.width, len(plan.headings))) for plan in plans]
     commonest = Counter(kinds).most_common(1)[0][0]
     alike = [plan for plan, kind in zip(plans, kinds, strict=True) if kind == commonest]
     shared: dict[str, Any] = {
-        name: sorted({text for plan in alike for text in getattr(plan, name)})[:MOST_LISTED]
-        for name in ("blank_names", "other_names")
+        name: sorted(more.union(*(getattr(plan, name) for plan in alike)))[:MOST_LISTED]
+        for name, more in {"blank_names": strays, "other_names": set()}.items()
     }
     shared["headings"] = [
         [texts[0] if len(set(texts)) == 1 else "" for texts in zip(*rows, strict=False)]

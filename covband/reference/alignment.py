@@ -18,11 +18,9 @@ from covband.reference.frozen import MOST_MISSING, Frozen
 from covband.render.text import as_percent, listed
 from covband.render.units import unit_of
 from covband.schema.warnings import ResultWarning
-from covband.stats.arrays import Flags, Floats, Integers, blocks, median
-from covband.stats.filters import bridged, stretched
+from covband.stats.arrays import Flags, Floats, blocks, median
+from covband.stats.filters import bridged, matching_points, stretched
 
-# In steps. Files round their x differently.
-_SAME_POINT = 0.02
 # Beyond these ratios of span and of step, x is in other units, or too coarse to show the same detail.
 _WIDEST, _COARSEST = 5, 4
 _SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec": "s", r"deg": "°"}
@@ -70,9 +68,8 @@ def _with_durations(frozen: Frozen, curves: CurveSet) -> CurveSet:
     x, points = curves.x, curves.values.shape[-1]
     order = rising_columns(curves)
     x = np.arange(points, dtype=float) if x is None else x[order]
-    samples = [stretched(x, sample[..., order], len(frozen.given_x)) for sample in curves.values]
-    values, durations = map(np.array, zip(*samples, strict=True))
-    if rows := np.flatnonzero(durations == 0).tolist():
+    values, durations, rows = stretched(x, curves.values[..., order], len(frozen.given_x))
+    if rows:
         detail = f"There are too few values to stretch {named(curves, rows)}. Measure again."
         raise refusal(
             "too_many_missing", f"/curves/{curves.given_rows[rows[0]]}", detail, exclusion(curves, rows)
@@ -91,14 +88,14 @@ def _aligned(frozen: Frozen, curves: CurveSet, align: bool) -> CurveSet:
     as_the_good_ones = "align" in frozen.expected.plan.options or frozen.durations is not None
     align = align or as_the_good_ones or bool(curves.reading and curves.reading.options.get("align"))
     if align and not frozen.has_x:
-        curves = _stretched(frozen, curves)
+        curves = _at_its_length(frozen, curves)
     if curves.x is None or not frozen.has_x:
         return _by_position(frozen, curves)
     _check_unit(frozen.info.x_label, curves.x_label)
     order = rising_columns(curves)
     x = curves.x[order]
-    nearest, is_there = _matches(frozen.x, x)
-    is_same_grid = len(x) > 1 and bool(_matches(x, np.sort(frozen.given_x))[1].all())
+    nearest, is_there = matching_points(frozen.x, x)
+    is_same_grid = len(x) > 1 and bool(matching_points(x, np.sort(frozen.given_x))[1].all())
     if is_same_grid and is_there[frozen.is_needed].mean() >= 1 - MOST_MISSING:
         values = curves.values.take(order[nearest], axis=1)
         values[:, ~is_there] = np.nan
@@ -125,7 +122,7 @@ def _aligned(frozen: Frozen, curves: CurveSet, align: bool) -> CurveSet:
     return _noting(replace(curves, values=values, x=frozen.x), "interpolated", message)
 
 
-def _stretched(frozen: Frozen, curves: CurveSet) -> CurveSet:
+def _at_its_length(frozen: Frozen, curves: CurveSet) -> CurveSet:
     """To the length of the good curves, unless they are far too short for that."""
     points, wanted = curves.values.shape[1], len(frozen.given_x)
     if points == wanted or points * _COARSEST < wanted:
@@ -184,13 +181,6 @@ def refuse_cut_curves(given: CurveSet, batch: CurveSet, x_range: Sequence[float]
             )
             fix = {"label": f"Keep x from {low:g} to {high:g}", "options": {"x_range": [low, high]}}
             raise refusal("different_x", "/options/x_range", detail, [fix, *exclusion(batch, rows)])
-
-
-def _matches(wanted: Floats, x: Floats) -> tuple[Integers, Flags]:
-    """For each of the rising `wanted`: the nearest of the rising `x`, and whether it is the same point."""
-    nearest = np.searchsorted((x[1:] + x[:-1]) / 2, wanted)
-    steps = np.diff(wanted, prepend=-np.inf, append=np.inf)
-    return nearest, np.abs(x[nearest] - wanted) <= _SAME_POINT * np.minimum(steps[1:], steps[:-1])
 
 
 def _wrong_length(frozen: Frozen, points: int) -> InputError:

@@ -5,10 +5,11 @@ Then no version of a library can move one.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from covband.stats.arrays import Floats, blocks
+from covband.stats.arrays import Flags, Floats, Integers, blocks
 
 # In steps. Files round their x, and that must not make a grid uneven.
 _MOST_JITTER = 0.02
@@ -161,13 +162,43 @@ def best_lags(block: Floats, target: Floats, max_lag: float) -> Floats:
     return np.where(np.ptp(middle, axis=1) > 0, np.clip(peaks - margin, -max_lag, max_lag), 0)
 
 
-def stretched(x: Floats, values: Floats, points: int) -> tuple[Floats, float]:
-    """A sample at so many even steps from its first value to its last, by straight lines, and its duration.
+class Stretched(NamedTuple):
+    values: Floats
+    durations: Floats
+    too_short: list[int]
+    """The samples with values at fewer than two x."""
 
-    `x` rises, and `values` is (..., point). A point beside a missing value is missing.
+
+def stretched(x: Floats, values: Floats, points: int) -> Stretched:
+    """Each sample at so many even steps from its first value to its last, by straight lines.
+
+    `values` is (sample, point) or (sample, channel, point). `x` rises. All share it, or else each value has
+    its own, with NaN after the end of a series. A point beside a missing value is missing.
     """
-    measured = x[~np.isnan(values.reshape(-1, len(x))).all(axis=0)]
-    start, end = (measured if measured.size else x[:1])[[0, -1]]
-    places = np.interp(np.linspace(start, end, points), x, np.arange(len(x))).round(9)
+    shape = len(values), -1, values.shape[-1]
+    result, durations = np.full((*values.shape[:-1], points), np.nan), np.zeros(len(values))
+    samples = zip(np.broadcast_to(x, values.shape).reshape(shape), values.reshape(shape), strict=True)
+    for number, (scales, sample) in enumerate(samples):
+        if not (measured := scales[~np.isnan(sample)]).size:
+            continue
+        onto, durations[number] = np.linspace(measured.min(), measured.max(), points), np.ptp(measured)
+        for scale, series, target in zip(scales, sample, result[number].reshape(-1, points), strict=True):
+            target[:] = _at_places(scale[~np.isnan(scale)], series, onto)
+    return Stretched(result, durations, np.flatnonzero(durations == 0).tolist())
+
+
+def _at_places(x: Floats, series: Floats, onto: Floats) -> Floats:
+    """A channel that is read at its own times holds its first and last value for one of its steps."""
+    if len(x) < 2:
+        return np.full(len(onto), np.nan)
+    places = np.interp(onto, x, np.arange(len(x))).round(9)
     left, right, share = np.floor(places).astype(np.intp), np.ceil(places).astype(np.intp), places % 1
-    return values[..., left] * (1 - share) + values[..., right] * share, float(end - start)
+    is_reached = (onto >= 2 * x[0] - x[1]) & (onto <= 2 * x[-1] - x[-2])
+    return np.where(is_reached, series[left] * (1 - share) + series[right] * share, np.nan)
+
+
+def matching_points(wanted: Floats, x: Floats) -> tuple[Integers, Flags]:
+    """For each of the rising `wanted`: the nearest of the rising `x`, and whether it is the same point."""
+    nearest = np.searchsorted((x[1:] + x[:-1]) / 2, wanted)
+    steps = np.diff(wanted, prepend=-np.inf, append=np.inf)
+    return nearest, np.abs(x[nearest] - wanted) <= _MOST_JITTER * np.minimum(steps[1:], steps[:-1])

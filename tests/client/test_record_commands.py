@@ -70,6 +70,19 @@ def test_no_flag_about_files_or_watching_is_ignored(run, watch):
     assert "--watch" in check("--settle", 1, status=2).err
     assert "--watch" in check("--journal", "seen", status=2).err
     assert "--per-file" in check("--per-file", 'a.csv={"x_column": 2}', status=3).err
+    assert "--ignore-files" in check("--ignore-files", "blank*", status=3).err
+    assert "--max-values" in run("lot.covband", "--max-values", 9, name="reference", status=2).err
+    extend = ["--extends", "lot.covband", "-o", "next.covband", "--layout", "rows"]
+    assert "read options" in run(*extend, name="reference", status=2).err
+
+
+def test_a_picture_is_set_aside_in_a_folder_and_refused_by_name(run, watch, anywhere):
+    against = run(GOOD, "-o", "lot.covband", "--quiet", name="reference").out.strip() or "lot.covband"
+    Path("in/a.csv").write_text(HEAD + ROWS[0])
+    Path("in/bench.png").write_bytes(b"\x89PNG\0")
+    check = partial(run, name="check")
+    assert "bench.png" in check("in", "--against", against, "--ignore-files", "blank*").out
+    assert "bench" in check("in/a.csv", "in/bench.png", "--against", against, status=3).err
 
 
 def test_the_record_is_kept_and_used_by_label(run, watch, server):

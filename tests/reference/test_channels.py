@@ -161,6 +161,12 @@ def test_an_archive_s_table_reads_again():
     again = read_curves(curves_csv(curves).encode(), channels=True)
     assert (list(again.channels), list(again.curve_ids)) == (NAMES, IDS[:6])
     assert_allclose(again.values, curves.values)
+    assert_allclose(again.durations, curves.durations)
+    assert not again.reading.set_aside and again.reading.plan.options["align"] == "stretch"
+    mixed = [("archive.csv", curves_csv(curves).encode()), BATCHES[6]]
+    alone = read_curves(BATCHES[6:8], channels=True, align="stretch").durations[0]
+    together = read_curves(mixed, channels=True, align="stretch", pooled=True)
+    assert_allclose(together.durations, [*curves.durations, alone])
 
 
 @pytest.mark.parametrize("name", ["nylon", "dryer"])

@@ -228,9 +228,83 @@ def test_a_dead_sample_whose_id_looks_like_a_comment_is_named():
 
 
 def test_a_file_with_only_the_usual_headings_is_named_whatever_its_extension():
-    others = [("b.txt", b"Wavelength,Signal\n"), ("log.txt", b"Lamp changed\n")]
-    source = [*files("columns", "csv")(["a"], NEW[:1]), *others]
+    source = zipped([*files("columns", "csv")(["a"], NEW[:1]), ("b.md", b"Wavelength,Signal\n")])
     assert reference_of("files columns csv").read(source).reading.unread_samples == ["b"]
+
+
+DEAD_FILES = {"b.json": b"{}", "c.txt": b"Lamp failed\n", "d.spa": b"Spectral Data File\0\0"}
+NO_SAMPLES = {"README.txt": b"Lot 7", "bench.png": b"\x89PNG\0", ".DS_Store": b"\0", "a.spa": b"L~S \0"}
+
+
+def folder_with(path, others):
+    for name, content in [*files("columns", "csv")(["a", "z"], NEW[:2]), *others.items()]:
+        (path / name).write_bytes(content)
+    return path
+
+
+def test_in_a_folder_a_file_without_a_curve_is_a_dead_sample_unless_it_is_plainly_none(tmp_path):
+    reference, folder = reference_of(None), folder_with(tmp_path, DEAD_FILES | NO_SAMPLES)
+    with pytest.raises(InputError, match="No values to judge") as raised:
+        reference.check(folder)
+    assert raised.value.fixes[0]["options"] == {"exclude": ["b", "c", "d"]}
+    check = reference.check(folder, exclude=["b", "c", "d"])
+    said = " ".join(warning.message for warning in check.warnings)
+    assert check.passed and all(name in said for name in NO_SAMPLES)
+
+
+@pytest.mark.parametrize("name", [*DEAD_FILES, *NO_SAMPLES])
+def test_a_file_that_is_named_is_judged_or_refused(tmp_path, name):
+    folder = folder_with(tmp_path, {name: (DEAD_FILES | NO_SAMPLES)[name]})
+    (elsewhere := tmp_path / "more").mkdir()
+    paths = [folder / "a.csv", (folder / name).rename(elsewhere / name)]
+    for source in (paths, [(path.name, path.read_bytes()) for path in paths]):
+        with pytest.raises(InputError, match=name if name == "a.spa" else name.rpartition(".")[0] or name):
+            reference_of(None).check(source)
+
+
+def test_a_log_is_no_dead_sample_where_the_good_files_had_it():
+    def folder(ids, values, *others):
+        return zipped([*files("columns", "csv")(ids, values), *((name, b"No data") for name in others)])
+
+    good = folder([f"S{number}" for number in range(24)], GOOD, "log 1.txt", "S24.txt")
+    new = Reference.fit(good).read(folder(["S30"], NEW[:1], "log 2.txt", "S31.txt"))
+    assert new.reading.unread_samples == ["S31"]
+
+
+def test_a_hidden_sheet_is_named_and_refuses_the_check_if_it_holds_samples():
+    def book(ids, values, **more):
+        return workbook(hidden=list(more), Data=in_columns(X, ids, values), **more)
+
+    old, reference = in_columns(X, ["q"], NEW[:1] + 9), reference_of(None)
+    with pytest.raises(InputError, match="Old"):
+        reference.check(book("ab", NEW[:2], Old=old))
+    check = reference.check(book("ab", NEW[:2], Setup=[["Gain", 8]]))
+    assert check.passed and "'Setup'" in " ".join(warning.message for warning in check.warnings)
+    had_it = Reference.fit(book([f"G{number}" for number in range(24)], GOOD, Old=old))
+    assert had_it.check(book("ab", NEW[:2], Old=old)).passed
+
+
+def test_a_short_file_beside_a_full_one_is_treated_as_it_is_alone():
+    def file(name, points):
+        return f"{name}.csv", text(in_columns(X[points], ["Signal"], [NEW[0, points]]))
+
+    reference, full = reference_of("files columns csv"), file("full", slice(None))
+    for short in (file("short", slice(-1)), file("short", slice(None, 0, -1))):
+        alone = [reference.check([each]).curves[0] for each in (full, short)]
+        together = reference.check([full, short]).curves
+        assert [(c.id, c.missing) for c in together] == [("full", 0), ("short", 1)]
+        assert [c.distance for c in together] == pytest.approx([c.distance for c in alone])
+    with pytest.raises(InputError, match="aborted") as raised:
+        reference.check([full, file("aborted", slice(9))])
+    assert (
+        len(reference.check([full, file("aborted", slice(9))], **raised.value.fixes[0]["options"]).curves)
+        == 1
+    )
+    shifted = "moved.csv", text(in_columns(X - 1, ["Signal"], NEW[:1]))
+    with pytest.raises(InputError, match="moved") as raised:
+        reference.check([full, shifted])
+    counts = [len(reference.check([full, shifted], read=fix["read"]).curves) for fix in raised.value.fixes]
+    assert counts == [2, 1]
 
 
 @pytest.mark.parametrize("dead", [None, []])
@@ -258,5 +332,5 @@ def test_dead_samples_beside_one_living_name_are_no_other_type_of_record(layout,
 def test_a_sample_whose_name_begins_like_a_licence_file_is_judged():
     good = spectra(20, x=X)
     files = [(f"{name}.csv", text(zip(X, good[0] + 9, strict=True))) for name in ("a", "License plate 7")]
-    check = Reference.fit(good, X).check([*files, ("LICENSE.txt", b"All rights reserved.")])
+    check = Reference.fit(good, X).check(zipped([*files, ("LICENSE.txt", b"All rights reserved.")]))
     assert [sample.id for sample in check.samples] == ["a", "License plate 7"]

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def read_jcamp(source: Source) -> CurveSet:
             "no_curves", "The JCAMP-DX file holds no spectrum as XYDATA, XYPOINTS or NTUPLES pages."
         )
     log.facts.update(x_label=tidy(units[0]) or None, y_label=tidy(units[1]) or None)
-    return CurveSet(*stack(pieces, options, log, "rows"), names)
+    return replace(stack(pieces, options, log, "rows"), curve_ids=names)
 
 
 def _wanted_blocks(source: Source) -> Iterator[tuple[int, _DataBlock, re.Match[str]]]:

@@ -280,7 +280,7 @@ class _Reader:
             numbers = self._numbers([x], f"In curve {number}, x {{column}}", gaps=False)[0]
             values = self._numbers([curve], f"In curve {number}, value {{column}}", gaps=True)
             pieces.append(one_leg(Piece(f"curve {number}", numbers, values), self._options, self._log))
-        return CurveSet(*stack(pieces, self._options, self._log), ids)
+        return replace(stack(pieces, self._options, self._log), curve_ids=ids)
 
     def _points(self, curves: list[list[Any]], ids: list[str]) -> CurveSet:
         """Curves that are lists of [x, y] or of {"x": ..., "y": ...}, which is long form."""

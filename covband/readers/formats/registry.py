@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from covband.curves import CurveSet
+from covband.readers.channels import refuse_channels_in_a_column
 from covband.readers.findings import ROLES
 from covband.readers.formats.arrays import is_mat, is_npz, read_mat, read_npy, read_npz
 from covband.readers.formats.columnar import FEATHER_SIGNATURES, is_parquet, read_columnar
@@ -100,4 +101,5 @@ def read_file(source: Source) -> CurveSet:
         raise refusal("no_curves", "No curves are left in the file. Check the read options.")
     if "missing" in found.options and source.options.missing is None:
         refuse_missing_value_code(curves.values.reshape(-1, curves.values.shape[-1]))
+    refuse_channels_in_a_column(curves, source.log, source.options)
     return as_samples(curves, source.options, source.log)

@@ -3,6 +3,7 @@
 import struct
 import tempfile
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 
@@ -110,8 +111,8 @@ def is_spc(source: Source) -> bool:
 def read_spc(source: Source) -> CurveSet:
     pieces, x_label, y_label = source.contained(load_spc, source.limits, damaged=_DAMAGED.format("SPC"))
     source.log.facts.update(x_label=x_label, y_label=y_label)
-    values, x = stack(pieces, source.options, source.log)
-    return CurveSet(values, x, [""] * len(values))
+    found = stack(pieces, source.options, source.log)
+    return replace(found, curve_ids=[""] * len(found.values))
 
 
 def load_spc(data: bytes, limits: Limits) -> tuple[list[Piece], str | None, str | None]:

@@ -46,8 +46,11 @@ def read_workbook(source: Source) -> CurveSet:
     sheets = source.contained(list_sheets, damaged=_DAMAGED)
     names = [tidy(name) for name, _, _ in sheets]
     wanted = _wanted_sheets(names, sheets, options)
-    loaded = source.contained(load_sheets, wanted, source.limits, damaged=_DAMAGED)
-    rows = dict(zip(wanted, loaded, strict=True))
+    hidden = [] if options.sheet else [n for n, sheet in enumerate(sheets) if sheet[1] and n not in wanted]
+    # A check takes no curves from a hidden sheet either, but must know whether it holds some.
+    looked_at = wanted + (hidden if options.expected else [])
+    loaded = source.contained(load_sheets, looked_at, source.limits, damaged=_DAMAGED)
+    rows = dict(zip(looked_at, loaded, strict=True))
 
     def read(index: int, options: ReadOptions) -> _Outcome:
         return _read_sheet(names[index], index, rows[index], options, source)
@@ -55,17 +58,18 @@ def read_workbook(source: Source) -> CurveSet:
     # Among several sheets, `table` may name one of them, so each is first read whole.
     whole_sheet = options if len(wanted) == 1 else options.model_copy(update={"table": None})
     outcomes: list[_Outcome] = []
-    for index in wanted:
+    for index in looked_at:
         source.limits.check_values(sum(outcome.numbers for outcome in outcomes) // 8)
         outcomes.append(read(index, whole_sheet))
-    batches = [outcome for outcome in outcomes if outcome.could_be_a_batch]
-    singles = [outcome for outcome in outcomes if outcome.is_one_curve]
+    shown = outcomes[: len(wanted)]
+    batches = [outcome for outcome in shown if outcome.could_be_a_batch]
+    singles = [outcome for outcome in shown if outcome.is_one_curve]
     log.facts["sheets"] = names
     if len(singles) > 1 and not batches:
         used = singles
         found = one_curve_from_each([outcome.attempt for outcome in singles], "sheet", options, log)
     else:
-        chosen = max(batches or outcomes, key=lambda outcome: outcome.numbers)
+        chosen = max(batches or shown, key=lambda outcome: outcome.numbers)
         if len(batches) > 1:
             chosen = _one_of(batches, source)
         elif options.table != whole_sheet.table:
@@ -76,12 +80,16 @@ def read_workbook(source: Source) -> CurveSet:
     positions = {outcome.position for outcome in used}
     reasons = {}
     for position, attempt, could_be_a_batch, numbers in (o for o in outcomes if o.position not in positions):
-        reasons[position] = "another table" if could_be_a_batch else "holds no batch of curves"
+        if position in wanted:
+            reasons[position] = "another table" if could_be_a_batch else "holds no batch of curves"
         if options.table is None and (attempt.shape[1] == points if attempt.shape else numbers >= points):
             log.miss(attempt.label, name_patterns([attempt.label]) - living, options)
     unwanted = "not named in 'sheet'" if options.sheet else "hidden, or a chart"
-    for index in sorted(set(range(len(sheets))) - positions):
+    for index in (others := sorted(set(range(len(sheets))) - positions)):
         log.set_aside("sheet", index, names[index], reasons.get(index, unwanted))
+    log.blank_names |= name_patterns(names[index] for index in hidden) - living
+    if options.expected and others:
+        log.note_unjudged("sheets", [names[index] for index in others])
     return found
 
 

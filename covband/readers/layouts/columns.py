@@ -100,7 +100,9 @@ def _is_other_axis(table: HeadedTable, column: int, x_columns: list[int]) -> boo
     x_leads = x_columns[-1] < table.numeric[-1] and x_columns[0] in table.columns[:LEADING_COLUMNS]
     if column < x_columns[0] and (x_leads or len(table.numeric) <= 2):
         return is_monotone(numbers) or np.ptp(numbers) == 0
-    return is_named_axis(table, column) and not is_one_of_a_series(table, column) and is_even(numbers)
+    is_alone = {*table.numeric} <= {column, *x_columns}
+    is_axis = is_named_axis(table, column) and not is_one_of_a_series(table, column) and is_even(numbers)
+    return is_axis and not is_alone
 
 
 def _check_one_quantity(table: HeadedTable, columns: list[int], x_columns: list[int]) -> None:

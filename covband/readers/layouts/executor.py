@@ -61,6 +61,10 @@ def keep_curves(table: HeadedTable, series: CurveSet, positions: Indices) -> Cur
         table.assign("subject" if option == "subject_column" else "group", [column])
     table.log.facts["id_columns"] = list(map(table.name, plan.id_columns))
     used = [*plan.x_columns, *plan.value_columns, *plan.id_columns, *table.role_columns.values()]
+    used += [] if curves.durations is None else [table.headings.index("duration")]
+    for column in [column for column in table.textual if table.holds_units(column)][:1]:
+        curves = replace(curves, units=curves.labels.get(table.name(column), ()))
+        used += [column] if table.options.channels and curves.units else []
     record_rows(table, curves, lifeless)
     table.close(used, "neither the id, x nor a value")
     for number, reason in sorted(reasons.items()):
@@ -72,19 +76,32 @@ def _read_rows(table: HeadedTable) -> CurveSet:
     plan, columns = table.plan, list(table.plan.value_columns)
     scale = None if plan.x_rows == "none" else heading_scale(table)
     x = None if scale is None else scale.x
-    values = table.block(table.body, columns)
+    found = CurveSet(values := table.block(table.body, columns), x)
     if x is not None and plan.x_rows == "alternate":
         pairs = zip(table.body[::2].tolist(), [x, *values[1::2]], values[::2], strict=True)
         pieces = [_piece(f"row {row + 1}", its_x, curve) for row, its_x, curve in pairs]
         table.drop_rows(np.arange(1, len(values), 2), "the x of the next curve")
-        values, x = stack(pieces, table.options, table.log, "rows")
-    table.log.facts["x_label"] = scale and _heading_label(table, scale)
+        found = stack(pieces, table.options, table.log, "rows")
+    durations = _durations(table, x)
+    table.log.facts["x_label"] = _heading_label(table, scale) if scale and durations is None else None
     taken = {*columns, *plan.id_columns}
     others = [c for c in table.columns if c not in taken and (c in table.textual or table.is_whole(c))]
     labels = {table.name(c): table.texts(c) for c in [*plan.id_columns, *others][:MOST_LABELS]}
-    names = joined_names(list(map(table.texts, plan.id_columns)), len(values))
+    names = joined_names(list(map(table.texts, plan.id_columns)), len(found.values))
     subjects, groups = table.subjects_and_groups(table.texts)
-    return CurveSet(values, x, names, subjects=subjects, groups=groups, labels=labels)
+    return replace(
+        found, curve_ids=names, subjects=subjects, groups=groups, labels=labels, durations=durations
+    )
+
+
+def _durations(table: HeadedTable, x: Floats | None) -> Floats | None:
+    """Of samples that were stretched already, as those in covband's own archive were."""
+    if x is None or "duration" not in table.headings or not np.allclose(x, np.linspace(0, 100, len(x))):
+        return None
+    column = table.headings.index("duration")
+    if column not in table.numeric or len(x) % 100 != 1 or not (table.numbers(column) > 0).all():
+        return None
+    return table.numbers(column).copy()
 
 
 def _piece(title: str, x: Floats, curve: Floats) -> Piece:
@@ -134,22 +151,23 @@ def _heading_label(table: HeadedTable, scale: Scale) -> str | None:
 
 def _read_columns(table: HeadedTable) -> CurveSet:
     plan, columns = table.plan, list(table.plan.value_columns)
-    values, x = table.block(table.body, columns).T, None
+    found = CurveSet(values := table.block(table.body, columns).T)
     if plan.x_columns and (share_one_x(table) or not columns):
         first = plan.x_columns[0]
         x = certain_x(table, first) + vicon.share_of_frame(table, first)
-        _, x, values = one_leg(Piece(f"column {table.names([first])}", x, values), table.options, table.log)
-        if x is not None and len(x) == len(table.body):
+        leg = one_leg(Piece(f"column {table.names([first])}", x, values), table.options, table.log)
+        found = CurveSet(leg.values, leg.x)
+        if leg.x is not None and len(leg.x) == len(table.body):
             advice = "choose one table with the read option 'rows', or set 'layout' to 'long'"
-            check_distinct(x, table.body, advice, "rows", "layout")
+            check_distinct(leg.x, table.body, advice, "rows", "layout")
     elif plan.x_columns:
-        values, x = _stack_pairs(table, values)
+        found = _stack_pairs(table, values)
     name_rows = [texts_over(plan, table.header.captions[row], columns) for row in plan.name_rows]
-    return CurveSet(values, x, joined_names(name_rows, len(columns)), layout="columns")
+    return replace(found, curve_ids=joined_names(name_rows, len(columns)), layout="columns")
 
 
-def _stack_pairs(table: HeadedTable, values: Floats) -> tuple[Floats, Floats | None]:
-    """The values and x of curves whose columns of x differ."""
+def _stack_pairs(table: HeadedTable, values: Floats) -> CurveSet:
+    """Curves whose columns of x differ."""
     scales = {column: certain_x(table, column) for column in table.plan.x_columns}
     pieces = []
     for (column, x_column), curve in zip(_x_column_of_each(table.plan).items(), values, strict=True):

@@ -59,7 +59,9 @@ def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
     """The columns whose values repeat, as an id's and an x's do, the likeliest ids first."""
     values = table.select("columns") or table.named_channels()
     columns = [column for column in table.columns if column not in values]
-    columns.sort(key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric))
+    columns.sort(
+        key=lambda c: (not names_a_curve(table.headings[c]), c in table.numeric, table.holds_units(c))
+    )
     factors = {}
     for column in dict.fromkeys(given + columns[:_MOST_FACTORS]):
         if column not in given and _seldom_repeats(table, column):

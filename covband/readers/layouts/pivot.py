@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import CHANNEL, MOST_LABELS, Floats, ReadLog, joined_names
+from covband.readers.findings import CHANNEL, MOST_LABELS, ReadLog, joined_names
 from covband.readers.layouts.cut_short import check_last_value
 from covband.readers.layouts.measured_x import check_distinct, one_leg
 from covband.readers.layouts.stacking import Piece, averaged, stack
@@ -53,9 +53,7 @@ class LongKeys:
 
 def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     columns = table.plan.value_columns
-    matrices, xs = zip(
-        *((_in_order if keys.x_column == NO_X else _by_x)(table, keys, c) for c in columns), strict=True
-    )
+    parts = [(_in_order if keys.x_column == NO_X else _by_x)(table, keys, column) for column in columns]
     table.log.facts["y_label"] = None if has_a_column_a_channel(table) else table.headings[columns[0]] or None
     for each in keys.id_columns:
         if table.filled_down(each)[0] is not table.coded(each)[0]:
@@ -63,14 +61,15 @@ def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     texts = {c: _of_each_curve(table, keys, c) for c in _label_columns(table, keys)}
     labels, names = {table.name(c): texts[c] for c in texts}, _curve_names(table, keys)
     subjects, groups = table.subjects_and_groups(texts.__getitem__)
-    curves = CurveSet(
-        matrices[0], xs[0], names, subjects=subjects, groups=groups, labels=labels, layout="long"
+    curves = replace(
+        parts[0], curve_ids=names, subjects=subjects, groups=groups, labels=labels, layout="long"
     )
     if not has_a_column_a_channel(table):
         return curves
     series = curves.take(np.tile(np.arange(len(names)), len(columns)))
     channels = [name for name in map(table.channel_name, columns) for _ in names]
-    return replace(series, values=np.concatenate(matrices), labels={**series.labels, CHANNEL: channels})
+    values = np.concatenate([part.values for part in parts])
+    return replace(series, values=values, labels={**series.labels, CHANNEL: channels})
 
 
 def has_a_column_a_channel(table: HeadedTable) -> bool:
@@ -78,7 +77,7 @@ def has_a_column_a_channel(table: HeadedTable) -> bool:
     return len(columns) > 1 or table.named_channels() == list(columns)
 
 
-def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:
+def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> CurveSet:
     check_last_value(table, is_long=True)
     numbers = table.block(table.body, [column], keys.curves.codes).T
     curves = zip(_curve_names(table, keys), keys.curves.rows_of_each(), strict=True)
@@ -86,7 +85,7 @@ def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, 
     return stack(pieces, table.options, table.log)
 
 
-def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floats | None]:
+def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> CurveSet:
     _check_every_x(table, keys)
     names = _curve_names(table, keys)
     scale = None if table.holds_numbers(keys.x_column) else table.text_scale(keys.x_column, None)
@@ -103,21 +102,20 @@ def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> tuple[Floats, Floa
             check_distinct(curves.cells(points), table.body, advice, "id_columns")
     check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys))
     numbers = table.block(table.body, [column], curves.codes)[:, 0]
-    shared_x: Floats | None = table.x_values(keys.x_column, points.first_rows)
+    table.log.facts["x_label"] = (scale and scale.label) or table.headings[keys.x_column] or None
     if is_measured or keys.fill < (1 if options.align else LEAST_FILL):
         x = table.x_values(keys.x_column)
         pieces = [
             one_leg(Piece(f"curve {quoted(name)}", x[rows], numbers[None, rows]), options, table.log)
             for name, rows in zip(names, curves.rows_of_each(), strict=True)
         ]
-        values, shared_x = stack([averaged(p, table.log, rising=True) for p in pieces], options, table.log)
-    elif keys.fill == 1 and curves.follows(points):
+        return stack([averaged(piece, table.log, rising=True) for piece in pieces], options, table.log)
+    if keys.fill == 1 and curves.follows(points):
         values = numbers.reshape(curves.count, points.count)
     else:
         values = np.full((curves.count, points.count), np.nan)
         values[curves.codes, points.codes] = numbers
-    table.log.facts["x_label"] = (scale and scale.label) or table.headings[keys.x_column] or None
-    return values, shared_x
+    return CurveSet(values, table.x_values(keys.x_column, points.first_rows))
 
 
 def _check_every_x(table: HeadedTable, keys: LongKeys) -> None:

@@ -196,7 +196,7 @@ def _id_columns(table: HeadedTable, value_columns: list[int]) -> list[int]:
     taken = {*value_columns, *([0] if table.has_records else [])}
     others = [column for column in table.columns if column not in taken]
     named = [column for column in others if names_a_curve(table.headings[column])]
-    worded = [column for column in others if column in table.textual]
+    worded = sorted((column for column in others if column in table.textual), key=table.holds_units)
     before = [column for column in others[:2] if column < min(value_columns, default=0)]
     # Row numbers name the curves only when nothing else does.
     row_numbers = [c for c in before[:1] if is_counter(table.numbers(c)) and not table.headings[c]]

@@ -1,5 +1,6 @@
 """A grid as curves: the whole of it if it is one table, and otherwise the table that is asked for."""
 
+from dataclasses import replace
 from functools import partial
 
 from covband.curves import CurveSet
@@ -78,10 +79,10 @@ def one_curve_from_each(tables: list[Attempt], kind: str, options: ReadOptions, 
     for table in tables[1:]:
         log.include(ReadLog(notes=[w.message for w in table.log.warnings], warnings=table.log.warnings))
         log.unread += table.log.unread
-    pieces = [Piece(f"{kind} {quoted(t.label)}", c.x, c.values) for t, c in zip(tables, curves, strict=True)]
-    values, x = stack(pieces, options, log)
+    pieces = [Piece.of(f"{kind} {quoted(t.label)}", c) for t, c in zip(tables, curves, strict=True)]
+    found = stack(pieces, options, log)
     log.notes.append(f"Each {kind} holds one curve, which is named after its {kind}.")
-    return CurveSet(values, x, [table.label for table in tables], layout=curves[0].layout)
+    return replace(found, curve_ids=[table.label for table in tables], layout=curves[0].layout)
 
 
 def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log: ReadLog) -> None:

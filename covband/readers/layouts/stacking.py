@@ -6,11 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from covband.curves import CurveSet
 from covband.readers.findings import Floats, ReadLog
 from covband.readers.refusals import STRETCH, read_fix, refusal
 from covband.readers.sequences import is_monotone
 from covband.schema.base import quoted
 from covband.schema.reading import ReadOptions
+from covband.stats.filters import matching_points
 
 # Instruments round x differently from one scan to the next. This share of a step is no difference.
 _TOLERANCE = 0.01
@@ -22,6 +24,7 @@ _WIDEST_GAP = 4
 _ABORTED = 0.9
 # One with this many times the usual range is no trial like the others.
 _LONGEST = 20
+_MOST_PADDED = 10_000_000
 MOST_CUT = 0.05
 """The share of its range that a curve may lose unremarked."""
 
@@ -32,6 +35,15 @@ class Piece(NamedTuple):
     title: str
     x: Floats | None
     values: Floats
+    own_x: Floats | None = None
+    """As in a `History`."""
+
+    @classmethod
+    def of(cls, title: str, curves: CurveSet) -> "Piece":
+        shape, own_x = (-1, curves.values.shape[-1]), curves.history.own_x
+        return cls(
+            title, curves.x, curves.values.reshape(shape), None if own_x is None else own_x.reshape(shape)
+        )
 
     @property
     def span(self) -> float:
@@ -48,29 +60,32 @@ def stack(
     log: ReadLog,
     option: str | None = None,
     without: Callable[[list[int]], dict[str, Any]] | None = None,
-) -> tuple[Floats, Floats | None]:
-    """The values and x of all the curves. Those off the usual grid are refused, or aligned if asked.
+) -> CurveSet:
+    """All the curves, as yet without names. Those off the usual grid are refused, or aligned if asked.
 
     The read `option` can leave pieces out, and `without` gives the fix that does so, by their indices.
     """
-    usual = _commonest(pieces)
+    expected = options.expected
+    as_expected = [piece for piece in pieces if piece.values.shape[1] == options.saved_plan.points]
+    usual = _commonest(as_expected if as_expected and not options.align else pieces)
     matched = [_on_the_grid_of(usual, piece) for piece in pieces]
     odd = [index for index, values in enumerate(matched) if values is None]
-    if not odd:
-        return np.concatenate([values for values in matched if values is not None]), usual.x
+    if not odd and all(piece.own_x is None for piece in pieces):
+        return CurveSet(np.concatenate([values for values in matched if values is not None]), usual.x)
     if options.align == "stretch":
-        return _from_their_starts(usual, pieces, log)
+        return _with_their_own_x(usual, pieces, log)
+    if expected and expected.x is not None and not options.align and (placed := _at(expected.x, pieces)):
+        return placed
     x = _shared_points(usual, pieces)
     if len(x) < 2 or not options.align:
         # Interpolation would cut every curve to the range of one that was aborted.
         short = [index for index in odd if pieces[index].span < _ABORTED * usual.span]
         fixes = [read_fix("Interpolate the curves to one grid", align="interpolate")] if len(x) > 1 else []
-        if without and len(short or odd) < len(pieces) / 2:
+        if without and len(short or odd) < (len(pieces) if expected else len(pieces) / 2):
             fixes.insert(0 if short else 1, without(short or odd))
-        if len({piece.values.shape[1] for piece in pieces}) > 1:
+        if len({piece.values.shape[1] for piece in pieces}) > 1 and not expected:
             fixes.append(STRETCH)
         raise _different_x(usual, [pieces[index] for index in short or odd], option, fixes)
-    expected = options.expected
     if expected and "align" in expected.plan.options and (expected.x is None) == (usual.x is None):
         # A grid on the way to the reference's would smooth twice, and tie each verdict to the other curves.
         usual = Piece(usual.title, expected.x, np.empty((0, expected.plan.points)))
@@ -79,7 +94,7 @@ def stack(
         x = _all_points(usual, pieces)
         message = f"Curves with different x were interpolated to {len(x):,} points, each within its range."
         log.warn(message, "interpolated", "note")
-        return np.concatenate([_where_measured(piece, x, log) for piece in pieces]), x
+        return CurveSet(np.concatenate([_where_measured(piece, x, log) for piece in pieces]), x)
     log.warn(
         f"Curves were interpolated to {len(x):,} points from {x[0]:g} to {x[-1]:g}, the range that all "
         "cover. Interpolation averages noise, which lowers the variance at the shortest lags.",
@@ -88,22 +103,38 @@ def stack(
     )
     _note_what_is_cut(pieces, log)
     values = np.concatenate([_interpolated(piece, x, log) for piece in pieces])
-    return values, None if usual.x is None else x
+    return CurveSet(values, None if usual.x is None else x)
 
 
-def _from_their_starts(usual: Piece, pieces: Sequence[Piece], log: ReadLog) -> tuple[Floats, Floats | None]:
-    """In the usual steps, with no values after each one's end. They are stretched once all are together."""
-    step = 1.0 if usual.x is None else float(np.median(np.abs(np.diff(usual.x))))
+def _at(x: Floats, pieces: Sequence[Piece]) -> CurveSet | None:
+    """At a reference's x, if they have no other. Each lacks what it would lack if it were checked alone."""
+    x, blocks = np.sort(x), []
     for piece in pieces:
-        if (piece.x is None) != (usual.x is None) or not 0 < piece.span < _LONGEST * usual.span:
+        order = np.argsort(_points(piece))
+        places, is_there = matching_points(_points(piece)[order], x)
+        if piece.x is None or not is_there.all():
+            return None
+        blocks.append(np.full((len(piece.values), len(x)), np.nan))
+        blocks[-1][:, places] = piece.values[:, order]
+    return CurveSet(np.concatenate(blocks), x)
+
+
+def _with_their_own_x(usual: Piece, pieces: Sequence[Piece], log: ReadLog) -> CurveSet:
+    """Filled up with NaN. They are stretched later, since a sample's channels must share its ends."""
+    shape = sum(len(piece.values) for piece in pieces), max(piece.values.shape[1] for piece in pieces)
+    most_points = max(_LONGEST * usual.values.shape[1], _MOST_PADDED // shape[0])
+    for piece in pieces:
+        is_alike = (piece.x is None) == (usual.x is None) and 0 < piece.span < _LONGEST * usual.span
+        if not is_alike or piece.values.shape[1] > most_points:
             raise refusal("different_x", f"The {piece}, and the {usual}. That is too unlike to stretch.")
-    x = step * np.arange(round(max(piece.span for piece in pieces) / step) + 1, dtype=np.float64)
-    blocks = []
+    values, own_x, end = np.full(shape, np.nan), np.full(shape, np.nan), 0
     for piece in pieces:
-        own = np.arange(piece.span, dtype=float) if piece.x is None else piece.x - piece.x.min()
-        values = _interpolated(piece._replace(x=own), x, log)
-        blocks.append(np.where(x <= own.max() + step / 2, values, np.nan))
-    return np.concatenate(blocks), None if usual.x is None else x
+        piece = piece if piece.x is None or piece.own_x is not None else averaged(piece, log, rising=True)
+        at = slice(end, end := end + len(piece.values)), slice(points := piece.values.shape[1])
+        scale = np.arange(points) if piece.x is None else piece.x
+        values[at], own_x[at] = piece.values, scale if piece.own_x is None else piece.own_x
+    x = None if usual.x is None else np.linspace(0, max(piece.span for piece in pieces), shape[1])
+    return CurveSet(values, x).having(own_x=own_x)
 
 
 def _note_what_is_cut(pieces: Sequence[Piece], log: ReadLog) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from covband.readers.findings import Floats
 from covband.readers.layouts.measured_x import legs_of, runs_like_a_measured_x
 from covband.readers.profiles import vicon
+from covband.readers.recordings.clock import is_timed
 from covband.readers.refusals import bad_option, read_fix, unreadable
 from covband.readers.sequences import (
     are_fractions,
@@ -114,8 +115,13 @@ def find_x_columns(table: HeadedTable) -> list[int]:
     x = {column: known(table.x_values(column)) for column in (first, *later)}
     # Later columns give x again, or are curves that happen to be named "day 3", unless they run evenly.
     later = [column for column in later if table.captions(column)[-1:] != table.captions(first)[-1:]]
-    found = [first, *(column for column in later if is_even(x[column]) or is_counter(x[first]))]
-    if measured := [column for column in found if not is_counter(x[column])]:
+    # In "t, T" both are headed like an axis, but one must be the curve.
+    if first in named and len(table.numeric) == 2 and first in table.numeric and is_even(x[first]):
+        later = []
+    # Whole seconds from 0 are a time, and no row numbers.
+    counters = [c for c in x if is_counter(x[c]) and not (later and c == first and is_timed(table, c))]
+    found = [first, *(column for column in later if is_even(x[column]) or first in counters)]
+    if measured := [column for column in found if column not in counters]:
         return [column for column in measured if column in named] or measured
     # After row numbers, a column that keeps an order may be x as well.
     following = [c for c in numeric if c > first and _ROW_NUMBER.fullmatch(table.headings[first])][:2]

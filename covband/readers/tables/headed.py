@@ -18,7 +18,7 @@ from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.references import References
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import COMMENT, EMPTY, NUMBER, TEXT, is_number, tidy
-from covband.readers.text.quantities import are_units, name_pattern, with_unit
+from covband.readers.text.quantities import UNIT_HEADING, are_units, is_unit, name_pattern, with_unit
 from covband.readers.text.scales import Scale, find_scales
 from covband.readers.text.words import TOTAL
 from covband.schema.base import quoted
@@ -275,6 +275,13 @@ class HeadedTable:
     def holds_numbers(self, column: int) -> bool:
         """Like `column in self.numeric`, but quick, and for ignored columns too."""
         return bool(self._holds_numbers[column])
+
+    def holds_units(self, column: int) -> bool:
+        """A column headed `unit` may also name machines or subjects."""
+        if not UNIT_HEADING.fullmatch(self.headings[column]) or self.holds_numbers(column):
+            return False
+        texts = list(filter(None, self.coded(column)[1]))
+        return 2 * sum(map(is_unit, texts)) >= len(texts) > 0
 
     def is_whole(self, column: int) -> bool:
         return are_whole(self.numbers(column))

@@ -12,6 +12,9 @@ _ONE_UNIT = r"""(?:[pnµμumcdhkMG]?(?:m|s|g|N|Nm|Nmm|V|A|W|Wh|VA|var|J|Pa|bar|H
     |%|°|[°º]\ ?[CF]|deg(?:rees?)?|deg\ ?[CF]|K|min|sec|h|rpm|bpm|ppm|ppb|psi|mmHg|lbf?|in|dB|BW|px|lx|lux
     |a\.?u\.?|AU|mAU|counts?|cps|RFU|OD)(?:\^?-?[123]|[²³]|⁻¹)?"""
 _UNIT = re.compile(rf"(?:1/)?{_ONE_UNIT}(?:[/*·. _]{_ONE_UNIT}){{0,3}}", re.VERBOSE)
+UNIT_HEADING = re.compile(
+    r"(?:eng\w*[ _]?)?units?(?:[ _]of[ _]measure\w*)?|uom|einheit|unit[éà]|unidad", re.I
+)
 _BRACKETED = re.compile(r"(.*?) ?[(\[{] ?([^()\[\]{}]*?) ?[)\]}]")
 _SUFFIXED = re.compile(r"(.*?[^\W_])(?: ?/ ?|_| in |, )(\S{1,12})")
 _QUANTITY_WORDS = re.compile(
