@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from covband.readers.read import Files, plan_reading
+from covband.readers.read import plan_reading
 from covband.readers.refusals import Limits
+from covband.readers.sources import Files
 from covband.readers.tables.grid import shown_columns
 
 

@@ -8,7 +8,6 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,20 +63,6 @@ class _File:
 
 
 _Failed = list[tuple[_File, InputError]]
-
-
-def list_folder(folder: str | os.PathLike[str]) -> list[tuple[str, Path]]:
-    """The files in a folder and below it, by their relative names. Hidden folders are not entered."""
-    files = []
-    for directory, subfolders, names in os.walk(folder, onerror=_raise):
-        subfolders[:] = [name for name in subfolders if not name.startswith(".")]
-        paths = (Path(directory, name) for name in names)
-        files += [(path.relative_to(folder).as_posix(), path) for path in paths if path.is_file()]
-    return sorted(files, key=lambda file: natural_order(file[0]))
-
-
-def _raise(error: OSError) -> None:
-    raise error
 
 
 def natural_order(name: str) -> list[str | int]:

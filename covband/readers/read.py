@@ -1,13 +1,11 @@
 """From paths, bytes or open files to checked curves."""
 
 import hashlib
-import io
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
-from typing import Any, BinaryIO, Unpack
+from typing import Any, Unpack
 from zipfile import ZipFile, ZipInfo
 
 import numpy as np
@@ -20,27 +18,21 @@ from covband.readers.formats.source import Precedent, Source
 from covband.readers.gathering import aligned_in_time
 from covband.readers.labels import given_labels, suggestions
 from covband.readers.layouts.not_curves import warn_of_odd_names
-from covband.readers.many_files import NamedFile, list_folder, natural_order, read_files, sample_name
+from covband.readers.many_files import NamedFile, natural_order, read_files, sample_name
 from covband.readers.packing import decompressed, entry_name, member
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import Limits, ambiguous, bad_option, layout_fixes, listed, refusal
 from covband.readers.saved_plan import plan_of_file, read_by_plan
 from covband.readers.sizes import CURVES_OF_A_BATCH
+from covband.readers.sources import IN_A_FOLDER, Files, named_files, names_files, readable_again, seekable
 from covband.readers.suspect_values import warn_of_unlike_curves, warn_of_unlike_ends
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
 from covband.schema.base import parse
 from covband.schema.reading import Expected, Reading, ReadKeywords, ReadOptions, SavedPlan
 
-PathLike = str | os.PathLike[str]
-Content = bytes | memoryview | BinaryIO
-Item = PathLike | tuple[str, PathLike | Content]
-Files = PathLike | Content | Sequence[Item]
-
 UNNAMED = ("curves", "curves.npy")
 """What the client calls content that has no name, and an array."""
-IN_A_FOLDER = "./"
-"""Starts the name of a file that was found in a folder, so that a server too can tell it from a named one."""
 # All the trials of one refusal's fixes read at most this much.
 _TRIED_BYTES = 8 * 2**20
 _BYTES_FOR_A_FILE = 20_000
@@ -94,18 +86,6 @@ def read_curves(
     return _read(source, ReadLog(), read, limits, name, min_curves, pooled, expected)
 
 
-def names_files(curves: object) -> bool:
-    """Whether what a caller gives as curves is a file, or a list of paths or of `(name, content)`."""
-    items = curves if isinstance(curves, list | tuple) and curves else [curves]
-    return all(map(_is_file, items))
-
-
-def _is_file(item: object) -> bool:
-    if isinstance(item, tuple):
-        return len(item) == 2 and isinstance(item[0], str) and _is_file(item[1])
-    return isinstance(item, str | os.PathLike | bytes | bytearray | memoryview) or hasattr(item, "read")
-
-
 def curves_of(curves: Any, read: Mapping[str, Any] | None, channels: Any = None, **limits: Any) -> Any:
     """Files are read, with any `channels` that the caller named. Anything else is returned as it is."""
     if names_files(curves):
@@ -138,7 +118,7 @@ def _read(
     pooled: bool,
     expected: Expected | None,
 ) -> CurveSet:
-    source = _readable_again(source)
+    source = readable_again(source)
     if expected:
         if read.get("group_column"):
             raise bad_option("group_column", "does not apply to a check or a new version. Leave it out.")
@@ -319,7 +299,7 @@ class _Reader:
         if isinstance(content, str | os.PathLike):
             with open(content, "rb") as opened:
                 return self._file(opened, log)
-        file = _seekable(content)
+        file = seekable(content)
         digest = hashlib.sha256()
         for block in byte_blocks(file):
             digest.update(block)
@@ -370,35 +350,3 @@ def _read_one(source: Source) -> CurveSet:
         )
 
     return read_by_plan(read, source.options, source.log)
-
-
-def named_files(items: Sequence[Item]) -> Iterator[tuple[str, PathLike | Content]]:
-    """Every file, a path being named from the folder that all the paths share."""
-    paths = [os.path.abspath(item) for item in items if isinstance(item, str | os.PathLike)]
-    root = os.path.commonpath(list(map(os.path.dirname, paths))) if paths else ""
-    for item in items:
-        if isinstance(item, tuple):
-            yield item
-        elif not isinstance(item, str | os.PathLike):
-            raise TypeError("In a list, give each file as a path or as a pair of its name and its content.")
-        elif not os.path.isdir(item):
-            yield Path(os.path.relpath(item, root)).as_posix(), item
-        else:
-            prefix = f"{Path(os.path.relpath(item, root)).as_posix()}/" if len(items) > 1 else IN_A_FOLDER
-            yield from ((prefix + name, path) for name, path in list_folder(item))
-
-
-def _readable_again(source: Any) -> Any:
-    """A refusal's fixes are tried, so a stream that cannot go back is read once and kept."""
-    if isinstance(source, list | tuple):
-        return [(item[0], _readable_again(item[1])) if isinstance(item, tuple) else item for item in source]
-    return _seekable(source) if hasattr(source, "read") else source
-
-
-def _seekable(content: Any) -> BinaryIO:
-    if isinstance(content, bytes | bytearray | memoryview):
-        return io.BytesIO(content)
-    if not hasattr(content, "read") or isinstance(content, io.TextIOBase):
-        raise TypeError("Give a path, bytes, or a file opened in binary mode ('rb').")
-    file: BinaryIO = content
-    return file if file.seekable() else io.BytesIO(file.read())

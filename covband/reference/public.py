@@ -11,7 +11,7 @@ from covband.analysis.stages import Progress
 from covband.batch.inputs import as_batch, as_plain, as_table, options_of, read_batch
 from covband.curves import CurveSet, CurvesLike
 from covband.readers import curves_of, names_files, read_curves
-from covband.readers.read import Files
+from covband.readers.sources import Files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
 from covband.reference.extending import extended

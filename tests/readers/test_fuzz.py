@@ -369,7 +369,8 @@ def test_cells_converted_in_bulk_are_those_converted_one_by_one():
             assert chunk.widths().tolist() == list(map(len, rows))
 
 
-def test_a_grid_holds_what_its_cells_do_one_by_one_whichever_columns_it_codes():
+def test_a_grid_holds_what_its_cells_do_one_by_one_whichever_columns_it_codes(monkeypatch):
+    monkeypatch.setattr("covband.readers.tables.grid._ROWS_WORTH_CODING", 1)
     rng, style = random.Random(0), NumberStyle(missing=frozenset(["-999"]))
     for odd in [
         *SPELLINGS,

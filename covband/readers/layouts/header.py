@@ -196,7 +196,9 @@ def _is_heading(
     # A number in the corner may head a column of x or of ids, so the rest is judged without it.
     is_short = len(numbers) < 5
     is_ordered = not is_short and is_monotone(numbers[1:])
-    alone_is_even = is_ordered and is_even(numbers[1:]) and np.mean([is_even(d[1:]) for d in data]) < 0.5
+    steps = np.diff(data[:, 1:])
+    ordered = data[(steps > 0).all(axis=1) | (steps < 0).all(axis=1), 1:]
+    alone_is_even = is_ordered and is_even(numbers[1:]) and sum(map(is_even, ordered)) < len(data) / 2
     is_apart = not is_short and _stands_apart(numbers, data)
     if under_captions:
         return bool(alone_is_even and is_apart)
@@ -210,7 +212,7 @@ def _is_heading(
     if has_blank_corner or has_text_over_numbers:
         is_over_ids_or_x = (grid.kinds[below, 0] >= TEXT).all() or is_monotone(grid.values.column(below, 0))
         return True if is_over_ids_or_x or is_ordered or is_apart or is_short else None
-    if is_ordered and len(numbers) > POINTS_OF_A_CURVE and np.mean([is_monotone(d[1:]) for d in data]) < 0.1:
+    if is_ordered and len(numbers) > POINTS_OF_A_CURVE and len(ordered) / len(data) < 0.1:
         return True
     could_be_x = is_apart or (is_ordered and len(numbers) >= POINTS_OF_A_CURVE)
     return None if could_be_x else False

@@ -236,10 +236,8 @@ def _runs_like_a_scale(table: HeadedTable, keys: LongKeys) -> bool:
 
 def _value_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
     """There is one, unless each is a channel."""
-    if (given := table.one_column("columns")) is not None:
-        return [given]
-    if named := table.named_channels():
-        return named
+    if given := table.given_value_columns():
+        return given
     taken = (keys.x_column, *keys.id_columns, *table.role_columns.values(), *table.where_columns)
     free = [c for c in table.numeric if c not in taken and not is_counter(table.numbers(c))]
     if len(free) > 1:

@@ -106,10 +106,8 @@ def _series_fixes(table: HeadedTable, clock: Clock) -> list[dict[str, Any]]:
 
 
 def _value_columns(table: HeadedTable, taken: list[int]) -> list[int]:
-    if (given := table.one_column("columns")) is not None:
-        return [given]
-    if named := table.named_channels():
-        return named
+    if given := table.given_value_columns():
+        return given
     free = [c for c in table.numeric if c not in (*taken, *table.where_columns)]
     varying = (c for c in free if np.ptp(table.numbers(c)) != 0 and not is_counter(table.numbers(c)))
     free = [column for column in varying if not _marks_events(table, column)] or free

@@ -31,9 +31,10 @@ class Lines:
     """Whole lines without quoting, which are split when their cells are asked for."""
 
     def __init__(self, text: str, separator: str = _UNIT_SEPARATOR) -> None:
-        self.data = (text if text.endswith("\n") else f"{text}\n").encode(errors="replace")
-        self.separator = separator
-        self._length = int(np.count_nonzero(np.frombuffer(self.data, np.uint8) == ord("\n")))
+        # With a line end in front, every cell lies between two marks.
+        padded = "".join(["\n", text, "" if text.endswith("\n") else "\n", "\0" * WORD_BYTES])
+        self._data, self._separator = np.frombuffer(padded.encode(errors="replace"), np.uint8), separator
+        self._length = int(np.count_nonzero(self._data == ord("\n"))) - 1
 
     @classmethod
     def of(cls, rows: Iterable[Sequence[str]]) -> "Lines":
@@ -51,64 +52,59 @@ class Lines:
         return self._length
 
     def row(self, index: int) -> Row:
-        start = self._line_ends[index - 1] + 1 if index else 0
-        return self.data[start : self._line_ends[index]].decode().split(self.separator)
+        start, end = self._marks[self._row_starts[index : index + 2]]
+        return self._data[start + 1 : end].tobytes().decode().split(self._separator)
 
     def widths(self) -> Indices:
         return np.full(len(self), self._shared_width) if self._shared_width else np.diff(self._row_starts)
 
     def coded(self, index: int) -> Coded:
         if index < self._shared_width:
-            return self._spans(slice(index, index + 1)).coded()
-        (data, marks), rows = self._marked, self._row_starts
+            return self._columns(slice(index, index + 1)).coded()
         # A row that is too short gets an empty cell at its end.
-        before, after = (marks[np.minimum(rows[:-1] + step, rows[1:])] for step in (index, index + 1))
-        return Spans(data, np.minimum(before + 1, after), after).coded()
+        starts, ends = self._row_starts[:-1], self._row_starts[1:]
+        before, after = (self._marks[np.minimum(starts + step, ends)] for step in (index, index + 1))
+        return Spans(self._data, np.minimum(before + 1, after), after).coded()
 
     def convert(self, style: NumberStyle, columns: Selection = slice(None)) -> Cells:
         if self._shared_width:
-            values, kinds = convert(self._spans(columns), style)
+            values, kinds = convert(self._columns(columns), style)
             return values.reshape(len(self), -1), kinds.reshape(len(self), -1)
-        data, marks = self._marked
-        values, kinds = _in_rows(convert(Spans(data, marks[:-1] + 1, marks[1:]), style), self.widths())
+        values, kinds = _in_rows(convert(self._cells(slice(None)), style), self.widths())
         return values[:, columns], kinds[:, columns]
 
     def sample(self, rows: slice) -> Texts:
-        (data, marks), widths = self._marked, self.widths()[rows]
+        widths = self.widths()[rows]
         steps = widths // _SAMPLE_OF_A_ROW + 1
         counts = -(-widths // steps)
         places = np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
-        cells = (self.widths().cumsum()[rows] - widths).repeat(counts) + places * steps.repeat(counts)
-        return Spans(data, marks[cells] + 1, marks[cells + 1]).texts()
+        return self._cells(self._row_starts[:-1][rows].repeat(counts) + places * steps.repeat(counts)).texts()
 
-    def _spans(self, columns: Selection) -> Spans:
+    def _cells(self, chosen: Selection) -> Spans:
+        return Spans(self._data, self._marks[:-1][chosen] + 1, self._marks[1:][chosen])
+
+    def _columns(self, chosen: Selection) -> Spans:
         """Row by row, where all rows have one width."""
-        data, marks = self._marked
-        before, after = (each.reshape(len(self), -1)[:, columns] for each in (marks[:-1], marks[1:]))
-        return Spans(data, (before + 1).ravel(), after.reshape(-1))
+        before, after = (
+            ends.reshape(len(self), -1)[:, chosen] for ends in (self._marks[:-1], self._marks[1:])
+        )
+        return Spans(self._data, (before + 1).ravel(), after.reshape(-1))
 
     @cached_property
-    def _line_ends(self) -> Indices:
-        return np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
-
-    @cached_property
-    def _marked(self) -> tuple[NDArray[np.uint8], Indices]:
-        """The text after a line end, and where its separators and line ends are. Cells lie between them."""
-        data = np.frombuffer(b"".join([b"\n", self.data, bytes(WORD_BYTES)]), np.uint8)
-        return data, np.flatnonzero((data == ord(self.separator)) | (data == ord("\n")))
+    def _marks(self) -> Indices:
+        """Where the separators and the line ends are."""
+        return np.flatnonzero((self._data == ord(self._separator)) | (self._data == ord("\n")))
 
     @cached_property
     def _shared_width(self) -> int:
         """The number of cells that every row has, or 0 if they differ."""
-        data, marks = self._marked
-        width, spare = divmod(len(marks) - 1, len(self))
-        return 0 if spare or (data.take(marks[::width]) != ord("\n")).any() else width
+        width, spare = divmod(len(self._marks) - 1, len(self))
+        return 0 if spare or (self._data.take(self._marks[::width]) != ord("\n")).any() else width
 
     @cached_property
     def _row_starts(self) -> Indices:
         """The index among the marks of each line end."""
-        data, marks = self._marked
-        return np.flatnonzero(data.take(marks) == ord("\n"))
+        return np.flatnonzero(self._data.take(self._marks) == ord("\n"))
 
 
 class Rows(list[Row]):

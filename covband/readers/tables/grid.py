@@ -22,7 +22,7 @@ from covband.readers.text.numbers import EMPTY, MISSING, NUMBER, TEXT, NumberSty
 from covband.schema.reading import ReadOptions
 
 SHOWN_COLUMNS, _SHOWN_LETTERS = 30, 80
-_REPEATS_OF_A_KEY = 3
+_REPEATS_OF_A_KEY, _ROWS_WORTH_CODING = 3, 60
 
 
 @dataclass(frozen=True)
@@ -168,11 +168,10 @@ def _with_missing(cells: Cells, style: NumberStyle) -> Cells:
 
 def _likely_keys(lines: Lines, width: int, style: NumberStyle) -> list[int]:
     """The leading columns of text, and those of a narrow table whose cells repeat as an id's or an x's do."""
+    is_tall = width <= LONG_FORM_WIDTH and len(lines) >= _ROWS_WORTH_CODING
 
     def repeats(column: int) -> bool:
-        return width <= LONG_FORM_WIDTH and _REPEATS_OF_A_KEY * len(lines.coded(column).distinct) <= len(
-            lines
-        )
+        return is_tall and _REPEATS_OF_A_KEY * len(lines.coded(column).distinct) <= len(lines)
 
     cells = lines.row(len(lines) // 2)[:LONG_FORM_WIDTH]
     return [column for column, cell in enumerate(cells) if style.read(cell)[0] >= TEXT or repeats(column)]

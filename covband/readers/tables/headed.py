@@ -173,6 +173,10 @@ class HeadedTable:
         stems = {name.partition(" (")[0] for name in asked.difference(self.headings)}
         return [c for c in self.columns if self.name(c) in asked or self.name(c).partition(" (")[0] in stems]
 
+    def given_value_columns(self) -> list[int]:
+        """Where a table has one column of values, or one for each channel."""
+        return self.named_channels() if (given := self.one_column("columns")) is None else [given]
+
     def names(self, columns: Iterable[int]) -> str:
         return listed(map(self.name, columns))
 

@@ -52,7 +52,7 @@ def with_unit(name: str, unit: str) -> str:
 
 def _unit_in(name: str) -> tuple[str, str]:
     """The name without its unit, and that."""
-    for pattern in (_BRACKETED, _SUFFIXED):
+    for pattern in () if name.isalnum() else (_BRACKETED, _SUFFIXED):
         if (match := pattern.fullmatch(name[:LONGEST_HEADING])) and is_unit(match[2]):
             return match[1], match[2]
     return name, ""
