@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from covband.schema.comparison import Comparison, Contrast, Group, TestedCurve
 from covband.schema.curves import Interval
 from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, correlation_terms, lag_covariance
-from covband.stats.estimators.pointwise import Pointwise, mean_terms, variance_terms
+from covband.stats.estimators.pointwise import mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
-from covband.stats.inference.contrasts import difference, has_spread, holm, ratio_along_x, widened_to
-from covband.stats.inference.engine import Inference, infer
+from covband.stats.inference.contrasts import difference, has_spread, holm, widened_to
+from covband.stats.inference.engine import Inference, Sample
 from covband.stats.inference.equal_covariance import (
     GroupTerms,
     extremeness,
@@ -39,10 +40,10 @@ class _Group:
     number: int
     name: str
     curves: int
-    resampler: Resampler
     covariance: LagCovariance
-    variance: Pointwise
-    mean: Terms
+    samples: list[list[Sample]]
+    """Of the variance, the covariance and the mean: as the first group of a contrast, and as the second."""
+    variance_bias: Floats
     tested: GroupTerms
     has_spread: Flags
     """(point,): whether several units carry the variance."""
@@ -72,8 +73,8 @@ def started_comparison(smoothed: Smoothed) -> Callable[[], Comparison | None]:
     columns = evenly_picked(len(plan.batch.positions), MOST_COMPARED_POINTS)
     groups = [_group(smoothed, number, columns) for number in range(len(plan.batch.group_names))]
     reference, x = groups[plan.reference], plan.batch.positions[columns]
-    started_groups = [_started_group(smoothed, group, x) for group in groups]
     started = [_started_contrast(smoothed, each, reference, x) for each in groups if each is not reference]
+    started_groups = [_started_group(smoothed, each, _first(smoothed, groups), x) for each in groups]
     name = reference.name
 
     def finish() -> Comparison:
@@ -91,31 +92,42 @@ def started_comparison(smoothed: Smoothed) -> Callable[[], Comparison | None]:
 def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
     design, route, curves = smoothed.curves.design, smoothed.routed.route, smoothed.curves.of_group(number)
     rows = design.curve_groups == number
-    covariance = lag_covariance(
-        curves, route, smoothed.routed.coefficients[rows], curves.terms(route.statistic, *route.widths)
-    )
+    if design.clusters == len(design.unit):
+        # Each cell is a cluster, so the batch's terms are the group's too.
+        terms = smoothed.routed.terms[:, np.sort(design.unit[design.group == number])]
+    else:
+        terms = curves.terms(route.statistic, *route.widths)
+    covariance = lag_covariance(curves, route, smoothed.routed.coefficients[rows], terms)
     mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
+    mean = replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale)
+    variance = variance_terms(curves, columns, covariance)
+    shaped = list(map(smoothed.scales.shaped, (variance.terms, covariance.terms, mean)))
     least_variance = np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns])
     return _Group(
         number,
         smoothed.plan.batch.group_names[number],
         len(curves),
-        smoothed.resampler.child(number),
         covariance,
-        variance_terms(curves, columns, covariance),
-        replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale),
+        [[Sample(terms, smoothed.resampler.child(turn)) for terms in shaped] for turn in (0, 1)],
+        variance.bias_bounds,
         group_terms(robust, route, covariance.is_unsmoothed),
         has_spread(curves.terms(lambda rows: rows.values[:, columns] ** 2)),
         np.maximum(least_variance, 1e-9),
     )
 
 
-def _started_group(smoothed: Smoothed, group: _Group, x: Floats) -> Callable[[], Group]:
-    scales, curves = smoothed.scales, smoothed.curves
+def _first(smoothed: Smoothed, groups: list[_Group]) -> int:
+    """The number of the one that varies least. So neither the reference nor the file's order moves a draw."""
+    least = min(groups, key=lambda each: (each.covariance.sample_variance, each.name))
+    return smoothed.family.once(frozenset(each.number for each in groups), lambda: least.number)
+
+
+def _started_group(smoothed: Smoothed, group: _Group, first: int, x: Floats) -> Callable[[], Group]:
+    scales, curves, samples = smoothed.scales, smoothed.curves, group.samples[group.number != first]
     own_bands = (
-        scales.infer(group.variance.terms, group.resampler, group.variance.bias_bounds),
-        covariance_band(smoothed, group.covariance, group.resampler),
-        infer(group.mean, group.resampler),
+        replace(samples[0].inference(), bias_bounds=group.variance_bias),
+        covariance_band(group.covariance, samples[1]),
+        samples[2].inference(),
     )
     variance, covariance, mean = (
         smoothed.jointly(("group", group.number, number), band) for number, band in enumerate(own_bands)
@@ -143,42 +155,39 @@ class _Differences(NamedTuple):
 def _differences(
     first: _Group, second: _Group, scales: Scales, pairing: Pairing, resampler: Resampler
 ) -> _Differences:
-    both = (first, second)
-
-    def against(terms: list[Terms], *, log: bool = False) -> Inference:
-        return difference(scales.shaped(terms[0]), scales.shaped(terms[1]), pairing, resampler, log=log)
-
+    against = partial(difference, pairing=pairing, resampler=resampler)
+    variances, covariances, means = zip(first.samples[0], second.samples[1], strict=True)
+    both = [(first, means[0].resampler), (second, means[1].resampler)]
     # C(0) is cut at a group's sample variance, which holds its noise. So unequal noise can cut one group's
     # and not the other's, and each band also holds the same band for the estimates as they were before.
     uncut, other_uncut = first.uncut_covariance, second.uncut_covariance
-    covariance = against([each.covariance.terms for each in both])
+    covariance = against(covariances, beside=covariances)
     covariance = replace(covariance, estimate=first.covariance.estimate - second.covariance.estimate)
-    correlation = against([correlation_terms(each.covariance) for each in both])
-    overall = against([each.overall_variance for each in both], log=True)
+    correlation = against(
+        [Sample(scales.shaped(correlation_terms(each.covariance)), own) for each, own in both]
+    )
+    overall = against([Sample(each.overall_variance, own, log=True) for each, own in both])
     # With a floor each, the ratio of the two floors would pass for a very precise finding.
     floor = np.minimum(first.least_variance, second.least_variance)
-    one, other = (_at_least(each.variance.terms, floor) for each in both)
+    logs = [Sample(_at_least(each.terms, floor), each.resampler, log=True, source=each) for each in variances]
+    is_known = first.has_spread & second.has_spread
+    along_x = against(logs, beside=variances, among=is_known)
     return _Differences(
         widened_to(covariance, uncut - other_uncut),
         widened_to(correlation, uncut[1:] / uncut[0] - other_uncut[1:] / other_uncut[0]),
         widened_to(overall, np.log(uncut[:1] / other_uncut[:1])),
-        ratio_along_x(one, other, first.has_spread & second.has_spread, pairing, resampler),
-        against([each.mean for each in both]),
+        replace(along_x, bias_bounds=np.where(is_known, 0, [[np.inf], [np.inf]])),
+        against(means, beside=means),
     )
 
 
 def _started_contrast(
     smoothed: Smoothed, group: _Group, reference: _Group, x: Floats
 ) -> Callable[[], Contrast]:
-    """The two are resampled in an order that the data set, so the choice of reference changes no draw."""
     scales, options, family = smoothed.scales, smoothed.plan.options, smoothed.family
-    ranks = [(each.covariance.sample_variance, each.name) for each in (group, reference)]
-    is_first = family.agreed(("order", group.number), ranks[0] < ranks[1])
+    is_first, resampler = _first(smoothed, [group, reference]) == group.number, smoothed.resampler.child(1)
     first, second = (group, reference) if is_first else (reference, group)
-    pairing, resampler = (
-        Pairing.of(smoothed.curves.design, first.number, second.number),
-        smoothed.resampler.child(1),
-    )
+    pairing = Pairing.of(smoothed.curves.design, first.number, second.number)
     covariance, correlation, overall, along_x, mean = (
         smoothed.jointly(("contrast", group.number, number), band)
         for number, band in enumerate(_differences(first, second, scales, pairing, resampler))

@@ -10,17 +10,17 @@ from covband.schema.curves import Interval
 from covband.schema.parts import Replicates
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.replicates import split_covariance
-from covband.stats.inference.engine import Inference
+from covband.stats.inference.engine import Inference, Sample
 from covband.stats.inference.model_tests import TestedModel, judge_models
 from covband.stats.inference.paper import paper_band, paper_tests
-from covband.stats.inference.resampling import Resampler
 
 
 def main_band(smoothed: Smoothed) -> Inference:
     if smoothed.plan.options.method == "paper":
         routed = smoothed.routed
         return paper_band(routed.coefficients, smoothed.components, routed.route.matrices, smoothed.resampler)
-    return smoothed.jointly("covariance", covariance_band(smoothed, smoothed.covariance, smoothed.resampler))
+    sample = Sample(smoothed.scales.shaped(smoothed.covariance.terms), smoothed.resampler)
+    return smoothed.jointly("covariance", covariance_band(smoothed.covariance, sample))
 
 
 def tested_models(smoothed: Smoothed, band: Inference) -> list[TestedModel]:
@@ -38,15 +38,14 @@ def noise_variance(smoothed: Smoothed, band: Inference) -> float:
     return covariance.noise_variance
 
 
-def covariance_band(smoothed: Smoothed, covariance: LagCovariance, resampler: Resampler) -> Inference:
-    band = smoothed.scales.infer(covariance.terms, resampler, covariance.bias_bounds)
-    return replace(band, estimate=covariance.estimate)
+def covariance_band(covariance: LagCovariance, sample: Sample) -> Inference:
+    return replace(sample.inference(), estimate=covariance.estimate, bias_bounds=covariance.bias_bounds)
 
 
 def started_replicates(smoothed: Smoothed) -> Callable[[], Replicates | None]:
     """Where at least two subjects repeat. Blocks of a run are no repeats of anything."""
     curves, routed, scales = smoothed.curves, smoothed.routed, smoothed.scales
-    if smoothed.block_length or np.count_nonzero(curves.design.repeats > 1) < 2:
+    if smoothed.plan.block_length or np.count_nonzero(curves.design.repeats > 1) < 2:
         return lambda: None
     split = split_covariance(curves, routed.route, routed.coefficients, smoothed.covariance)
     between, within, share = (

@@ -112,4 +112,4 @@ class Scales:
 
 
 def _given(spec: ModelSpec) -> dict[str, float]:
-    return {name: value for name, value in spec if isinstance(value, float | int)}
+    return {name: value for name, value in vars(spec).items() if isinstance(value, float | int)}

@@ -88,10 +88,6 @@ class Smoothed:
         return replace(inference, suprema=self.family.joined(name, inference.suprema))
 
     @property
-    def block_length(self) -> int | None:
-        return self.plan.block_length
-
-    @property
     def smoother(self) -> Smoother:
         return self.routed.route.smoother
 
@@ -172,11 +168,9 @@ class Smoothed:
 
 
 def smooth(plan: Prepared, family: Family) -> Smoothed:
-    options, curves = (
-        plan.options,
-        centre(plan.grid, plan.batch.values, replace(plan.design, channels=family.size)),
-    )
-    curves = replace(curves, design=family.agreed("clusters", curves.design))
+    options, batch = plan.options, plan.batch
+    curves = centre(plan.grid, batch.values, replace(plan.design, channels=family.size), batch.observed)
+    curves = replace(curves, design=family.once("clusters", lambda: curves.design))
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)
     routed = choose_route(curves, knots.counts, options.spline_order, lags)

@@ -171,7 +171,7 @@ def _result(started: _Started, stages: Stages) -> Result:
         noise_variance=noise_variance(smoothed, band) * scales.variance,
         data=data_summary(smoothed),
         overview=overview(smoothed),
-        options=Settings(**dict(plan.options)),
+        options=Settings(**vars(plan.options)),
         reading=batch.reading and batch.reading.record,
         preprocessing=preprocessing_record(
             plan.options, batch.x_label, batch.history.shifts, batch.curve_ids
@@ -190,7 +190,7 @@ def _warnings(smoothed: Smoothed, models: list[TestedModel], stationarity: Test)
     seems_dependent = any(warning.code == "dependent_curves" for warning in of_units)
     warnings = [
         *reader_doubts(smoothed.plan.batch),
-        *about_durations(smoothed.plan),
+        *smoothed.family.once("durations", lambda: list(about_durations(smoothed.plan))),
         *data.about_x(smoothed),
         *data.about_values(smoothed),
         *data.about_treatment(smoothed),
@@ -218,4 +218,4 @@ def _resolved(smoothed: Smoothed) -> Settings:
     }
     if plan.options.method == "paper" or "fpca" in plan.options.include:
         resolved["components"] = len(smoothed.components.eigenvalues)
-    return Settings(**dict(plan.options) | resolved)
+    return Settings(**vars(plan.options) | resolved)

@@ -30,6 +30,7 @@ _ADVICE = {
     "cut": "Write every=1d, every=96, at=heel_strike, at=0.4,1.5,2.7 or at=event mark=HS.",
 }
 _NAME_FIELDS = {"ModelSpec": "model", "StepSpec": "step"}
+_fields = cache(lambda model: model.model_json_schema()["properties"])
 _SETTING_VERBS = "[Ss]et |[Rr]aise |[Ll]ower "
 
 
@@ -39,11 +40,6 @@ class UsageError(CovbandError):
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
-
-
-@cache
-def _fields(model: type[BaseModel]) -> dict[str, Schema]:
-    return dict(model.model_json_schema()["properties"])
 
 
 def add_flags(group: "argparse._ActionsContainer", model: type[BaseModel]) -> None:

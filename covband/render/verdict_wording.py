@@ -9,7 +9,6 @@ from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
 from covband.schema import Check, CheckedCurve, CheckedSample, ReferenceInfo, Trend
 from covband.schema.reference import ReferencePicture, ReferenceSummary, TrendPoint
-from covband.stats.reference.drift import RUN
 
 _REASONS = {
     "size": "It varies as the good curves do, but further",
@@ -215,6 +214,8 @@ def _against_chance(check: Check) -> str:
 
 def trend_summary(trend: Trend, watched: int, ended: TrendPoint | None) -> str:
     """The signal has looked at `watched` samples. `ended` is the last sample of an excursion that is over."""
+    from covband.stats.reference.drift import RUN  # Only here, so that a check does not wait for SciPy.
+
     if not trend.checked:
         return "No sample has been checked in this period."
     run = counted(min(watched, RUN), "sample")

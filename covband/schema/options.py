@@ -102,7 +102,7 @@ class ModelSpec(Request):
     @model_validator(mode="after")
     def _fields_suit_the_model(self) -> Self:
         allowed = ("lags", "values") if self.model == "table" else FAMILIES[self.model].parameters
-        for name, value in self:
+        for name, value in vars(self).items():
             if name != "model" and value is not None and name not in allowed:
                 raise ValueError(f"the {self.model} model has no '{name}'; it takes {', '.join(allowed)}")
         if self.model == "table":

@@ -68,16 +68,18 @@ def evenly_picked(count: int, most: int) -> Integers:
 
 def with_nulls(matrix: Floats) -> Any:
     """Nested lists, with None for NaN and for an open edge, which is infinite."""
+    if np.isfinite(matrix).all():
+        return matrix.tolist()
     cells = matrix.astype(object)
     cells[~np.isfinite(matrix)] = None
     return cells.tolist()
 
 
-def pair_products(rows: NDArray[Any], offsets: int | None = None) -> NDArray[Any]:
-    """rows[j] * rows[j + d] for every j, first with d = 0, then with d = 1, and so on up to `offsets`."""
+def pair_products(rows: NDArray[Any], offsets: int | None = None, spare: int = 0) -> NDArray[Any]:
+    """rows[j] * rows[j + d] for every j, with d = 0, 1, ... up to `offsets`, and then `spare` empty rows."""
     count, done = len(rows), 0
     lengths = range(count, count - (offsets or count), -1)
-    products = np.empty((sum(lengths), rows.shape[1]), rows.dtype)
+    products = np.empty((sum(lengths) + spare, rows.shape[1]), rows.dtype)
     for length in lengths:
         np.multiply(rows[:length], rows[count - length :], out=products[done : done + length])
         done += length

@@ -1,7 +1,9 @@
 """Which curves belong together, and how their terms become terms by independent unit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from operator import matmul
 from typing import Any, Self
 
 import numpy as np
@@ -128,8 +130,12 @@ class Design:
         """P = min(G, 400), or fewer where they are inherited."""
         return int(self.cluster.max()) + 1
 
-    def of_group(self, group: int) -> "Design":
-        """One group's curves. A subject that is in several groups has the same cluster in each."""
+    @cached_property
+    def by_group(self) -> list["Design"]:
+        """Of each group's curves. A subject that is in several groups has the same cluster in each."""
+        return list(map(self._of_group, range(self.groups)))
+
+    def _of_group(self, group: int) -> "Design":
         cells = self.cell[self.curve_groups == group]
         design = Design.of(len(cells), self.unit[cells])
         design = replace(design, serial_correlation=self.serial_correlation, channels=self.channels)
@@ -142,7 +148,7 @@ class Design:
         return replace(design, inherited_clusters=renumbered)
 
     def clusters_of_group(self, group: int) -> Integers:
-        """The batch's number for each cluster of `of_group`, where groups share subjects."""
+        """The batch's number for each cluster of `by_group`, where groups share subjects."""
         clusters = self._cluster_of_each_unit(group)
         return clusters if len(clusters) <= MOST_CLUSTERS else np.unique(clusters)
 
@@ -172,10 +178,15 @@ def _all(value: float, count: int) -> NDArray[Any]:
 
 def sums_by(labels: Integers, weights: Floats, rows: Floats, count: int) -> Floats:
     """(label, column): the sum of weight x row over the rows with each of `count` labels."""
-    if count == len(rows) and (labels[1:] > labels[:-1]).all():
-        # Each row is its own sum, as in most batches. Making the sparse matrix would take longer than this.
-        return np.asarray(weights[:, None] * rows)
-    # Imported here, so that a check does not wait for SciPy.
-    from scipy.sparse import csc_array
+    return summing(labels, weights, count)(rows)
 
-    return np.asarray(csc_array((weights, labels, np.arange(len(rows) + 1)), (count, len(rows))) @ rows)
+
+def summing(labels: Integers, weights: Floats, count: int) -> Callable[[Floats], Floats]:
+    """`sums_by` for any rows. The plain cases skip the sparse matrix, which takes long to make."""
+    if count == len(labels) and (labels[1:] > labels[:-1]).all():
+        return partial(np.multiply, weights[:, None])
+    if count == 1:
+        return partial(np.matmul, weights[None])
+    from scipy.sparse import csc_array  # Only here, so that a check does not wait for SciPy.
+
+    return partial(matmul, csc_array((weights, labels, np.arange(len(labels) + 1)), (count, len(labels))))

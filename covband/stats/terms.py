@@ -1,12 +1,13 @@
 """Terms by unit: what every estimator gives, and what the band engine takes."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Matrix, Singles
+from covband.stats.arrays import Floats, Singles
 from covband.stats.calibration import LEAST_VARIANCE
 
 
@@ -31,12 +32,19 @@ class Theory:
     """Whether the coordinates with rho near 1 all follow one variance, and so rise and fall as one."""
 
 
+class Recentring(NamedTuple):
+    """weights @ features(counts) is what each replicate loses by being centred at its own mean."""
+
+    weights: Floats
+    """(coordinate, feature)."""
+    features: Callable[[Singles], Singles]
+
+
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
     """How a replicate differs from a plain resample of the terms."""
 
-    recentring: Callable[[Singles], Singles] | None = None
-    """From counts to what each replicate loses by being centred at its own mean, (coordinate, replicate)."""
+    recentring: Recentring | None = None
     inflation: float = 1.0
     """Multiplies each replicate's deviation, for what resampling misses, such as a lost degree of freedom."""
     widening: float = 1.0
@@ -55,8 +63,8 @@ class Terms:
     denominator: Floats | None = None
     """(cluster,), or one for each coordinate."""
     _: KW_ONLY
-    theory: Theory = field(default_factory=Theory)
-    bootstrap: Bootstrap = field(default_factory=Bootstrap)
+    theory: Theory = Theory()
+    bootstrap: Bootstrap = Bootstrap()
     rounding: float = 1e-9
     """A deviation under this is rounding error."""
 
@@ -81,32 +89,20 @@ class Terms:
         variance = np.vecdot(self.influence, self.influence) / clusters
         return np.asarray(np.sqrt(np.maximum(variance, self.rounding**2) / (clusters - 1)))
 
-    def mapped(self, linear: Callable[[Matrix], Matrix], *, theory: Theory, rounding: float) -> "Terms":
-        """The terms of linear(estimate), where `linear` takes (coordinate, column) in either precision.
+    def mapped(self, linear: Callable[[Floats], Floats], *, theory: Theory, rounding: float) -> "Terms":
+        """The terms of linear(estimate), where `linear` takes (coordinate, column).
 
         A variance and a skewness do not follow a linear map, so the caller gives the new `theory`.
         """
         assert self.denominator is None, "a ratio is not linear in its terms"
-        shifts = self.bootstrap.recentring
-        recentring = remembered(lambda counts: linear(shifts(counts))) if shifts else None
-        bootstrap = replace(self.bootstrap, recentring=recentring)
+        bootstrap = self.bootstrap
+        if old := bootstrap.recentring:
+            bootstrap = replace(bootstrap, recentring=Recentring(linear(old.weights), old.features))
         return Terms(linear(self.values), self.units, theory=theory, bootstrap=bootstrap, rounding=rounding)
 
     def symmetric(self) -> "Terms":
         """The same without what makes a band lopsided."""
         return replace(self, theory=replace(self.theory, skewness=0.0, correlation=0.0))
-
-
-def remembered(shifts: Callable[[Singles], Singles]) -> Callable[[Singles], Singles]:
-    """Keeps the answer for the last counts, which each block of coordinates and each test asks for again."""
-    last: list[Singles] = []
-
-    def recall(counts: Singles) -> Singles:
-        if not last or last[0] is not counts:
-            last[:] = counts, shifts(counts)
-        return last[1]
-
-    return recall
 
 
 def observed_mean(sums: Floats, seen: Floats) -> Floats:

@@ -122,7 +122,7 @@ class Bootstrap:
 
 
 def drawn(resampler, units):
-    return np.hstack(list(resampler.counts(units))).T.astype(int)
+    return np.hstack([resampler.counts(units, each) for each in resampler.starts]).T.astype(int)
 
 
 def bootstrap(statistic, resampler):
@@ -134,13 +134,13 @@ def bootstrap(statistic, resampler):
     return replace(found, lower_error=lower_error, cut_weight=statistic.rho if statistic.is_by_lag else 0)
 
 
-def independent_difference(group, reference, resampler):
+def independent_difference(group, reference, resampler, other_resampler):
     """Each is resampled by itself. Third cumulants subtract, and variances add."""
     (one, one_error, one_bend), (other, other_error, other_bend) = group.summary(), reference.summary()
     error = np.sqrt(one_error**2 + other_error**2)
     bend = (one_bend * one_error**3 - other_bend * other_error**3) / error**3
     moves, variances = group.replicates(drawn(resampler, group.units))
-    other_moves, other_variances = reference.replicates(drawn(resampler.child(0), reference.units))
+    other_moves, other_variances = reference.replicates(drawn(other_resampler, reference.units))
     return Bootstrap(one - other, error, bend, (moves - other_moves) / np.sqrt(variances + other_variances))
 
 
@@ -164,7 +164,7 @@ def partly_paired_difference(group, reference, resampler, subjects):
         a, b = influences
         return counts @ (a * b) / np.sqrt(counts @ a**2 * (counts @ b**2))
 
-    apart, counts = independent_difference(group, reference, resampler), drawn(resampler, units)
+    apart, counts = independent_difference(group, reference, resampler, resampler), drawn(resampler, units)
     shared = correlation(np.ones(units)) * group.summary()[1] * reference.summary()[1]
     moves, variances = group.replicates(counts[:, subjects[0]])
     other_moves, other_variances = reference.replicates(counts[:, subjects[1]])

@@ -42,5 +42,5 @@ def assert_rate(events, least, most):
 
 def resamples(units, draws):
     """The units that each replicate of seed 0 draws, (replicate, unit)."""
-    counts = next(Resampler(Stream((0,)), draws).counts(units))
+    counts = Resampler(Stream((0,)), draws).counts(units, 0)
     return np.array([np.repeat(np.arange(units), column.astype(int)) for column in counts.T])

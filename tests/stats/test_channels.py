@@ -122,7 +122,7 @@ def test_the_cross_covariance_against_the_mean_of_the_plain_covariances(has_gaps
 
 def test_the_gaussian_variance_of_a_cross_term_against_its_scatter():
     values = delayed(0, 200, 3)
-    first, second = (centre(Grid.of(X), values[:, number], Design.of(200)) for number in (0, 1))
+    first, second = (centre(Grid.of(X), values[:, number], Design.of(200), None) for number in (0, 1))
     terms = cross_covariance(first, second, np.array([-10, 0, 3]), 0.0).terms
     many = delayed(1, 20_000, 3) / np.array([first.scale, second.scale])[:, None]
     true = [

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import f
 
 from covband import analyze, read_curves
+from covband.stats.inference import equal_covariance
 from covband.stats.inference.resampling import Stream
 from tests.real_data import data_file
 from tests.stats import literal, literal_units
@@ -127,6 +128,7 @@ def test_the_permutations_do_not_depend_on_the_size_of_a_block(subjects, monkeyp
     new = unit_sample(1, curves=25).values
     whole = contrast(OLD, new, subjects=subjects, draws=999).p_value
     monkeypatch.setattr("covband.stats.arrays._BLOCK_CELLS", 5000)
+    equal_covariance._permutations.cache_clear()
     assert contrast(OLD, new, subjects=subjects, draws=999).p_value == whole
 
 

@@ -76,12 +76,14 @@ class Case:
         """The band for the second group's statistic less the reference's. The one that varies less leads."""
         group, reference = sorted(self.second_and_reference, key=lambda each: each.first_raw_means[0])
         subjects = np.unique(group.subjects), np.unique(reference.subjects)
-        difference = partial(partly_paired_difference, subjects=subjects)
+        difference = partial(partly_paired_difference, resampler=DRAWS.child(1), subjects=subjects)
         if np.array_equal(*subjects):
-            difference = paired_difference
+            difference = partial(paired_difference, resampler=DRAWS.child(1))
         elif not np.intersect1d(*subjects).size:
-            difference = independent_difference
-        edges = difference(statistic(group), statistic(reference), DRAWS.child(1)).band(LEVEL)
+            difference = partial(
+                independent_difference, resampler=DRAWS.child(0), other_resampler=DRAWS.child(1)
+            )
+        edges = difference(statistic(group), statistic(reference)).band(LEVEL)
         return edges if group is self.second_and_reference[0] else -edges[::-1]
 
 
@@ -178,7 +180,12 @@ def of_batch(edges):
 
 
 def of_each_group(edges, case):
-    return np.stack([edges(case.batch.group(number), DRAWS.child(number)) for number in (0, 1)], axis=1)
+    """The one that varies less has the first stream."""
+    groups = case.second_and_reference[::-1]
+    turns = np.argsort([group.first_raw_means[0] for group in groups]).tolist()
+    return np.stack(
+        [edges(group, DRAWS.child(turn)) for group, turn in zip(groups, turns, strict=True)], axis=1
+    )
 
 
 TRANSCRIPTIONS = {

@@ -73,7 +73,7 @@ def test_a_fitted_test_against_a_literal_transcription(seed):
     sample, draws = unit_sample(seed, model="gaussian", curves=12), 999
     options = {"knots": 6, "lag_count": 11, "draws": draws, "tests": [{"model": "gaussian"}]}
     test = analyze(sample.values, sample.x, **options).tests[0]
-    counts = next(Resampler(Stream((0,)), draws).counts(12))
+    counts = Resampler(Stream((0,)), draws).counts(12, 0)
     lags = np.linspace(0, 0.5, 11)
     fit, statistic, p_value = literal.fitted_test(
         sample.x, sample.values, lags, 6, "gaussian", [2, 0.4], counts

@@ -102,8 +102,11 @@ def test_thinning_keeps_the_critical_values(rough, monkeypatch):
 def test_thinning_drops_a_smooth_stretch_and_keeps_a_point_that_stands_out():
     angles = np.linspace(0, 2, 101)
     influence = np.column_stack([np.cos(angles), np.sin(angles), np.arange(101) == 50])
-    kept = resampling.thinned_coordinates(lambda some: influence[some] * (1 + some[:, None]), 101, 3)
-    assert sorted(kept) == sorted([*range(0, 101, 4), 50])
+    products = resampling.neighbour_products(influence * np.arange(1, 102)[:, None])
+    assert set(np.flatnonzero(resampling.thinned(lambda: products, 101))) == {*range(0, 101, 4), 50}
+    # Where an end of a line is left out, the points on it must stand for themselves.
+    kept = resampling.thinned(lambda: products, 101, among=np.arange(101) < 91)
+    assert set(np.flatnonzero(kept)) == {*range(0, 91, 4), 50, 89, 90}
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -26,7 +26,7 @@ def about_units(smoothed: Smoothed) -> Iterator[ResultWarning]:
             " difference between their means then counts as covariance. Compare them as groups instead.",
             fix=_fix(smoothed, f"Compare by {quoted(column)}", read={"group_column": column}),
         )
-    if found := _alike_blocks(smoothed) if smoothed.block_length else _not_allowed_for(smoothed):
+    if found := _alike_blocks(smoothed) if smoothed.plan.block_length else _not_allowed_for(smoothed):
         yield found
 
 
@@ -35,11 +35,11 @@ def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
     fewest = int(design.group_sizes.min())
     where = " in the smallest group" if design.groups > 1 else ""
     if design.has_repeats or where:
-        what = "blocks" if smoothed.block_length else "subjects"
+        what = "blocks" if smoothed.plan.block_length else "subjects"
         if design.units == len(design.cell):
             what = "curves"
         if fewest < _ENOUGH_SUBJECTS:
-            more = "A longer run would give more." if smoothed.block_length else f"Measure more {what}."
+            more = "A longer run would give more." if smoothed.plan.block_length else f"Measure more {what}."
             yield ResultWarning(
                 code="few_subjects",
                 message=f"There are only {fewest} independent {what}{where}. Levels are checked from"
@@ -56,7 +56,7 @@ def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
             severity="note" if is_checked else "warning",
         )
     repeating = len(np.unique(design.unit[design.repeats > 1]))
-    if not smoothed.block_length and 2 <= repeating < _ENOUGH_SUBJECTS <= fewest:
+    if not smoothed.plan.block_length and 2 <= repeating < _ENOUGH_SUBJECTS <= fewest:
         yield ResultWarning(
             code="few_subjects",
             message=f"Only {repeating} subjects have several curves, so the split between and within"
@@ -89,8 +89,8 @@ def _alike_blocks(smoothed: Smoothed) -> ResultWarning | None:
         return None
     return ResultWarning(
         code="dependent_curves",
-        message=f"Blocks of {smoothed.block_length} are still more alike than chance allows. {_TOO_NARROW}"
-        " Set a higher `block_length` if that leaves enough blocks, or measure a longer run.",
+        message=f"Blocks of {smoothed.plan.block_length} are still more alike than chance allows."
+        f" {_TOO_NARROW} Set a higher `block_length` if that leaves enough blocks, or measure a longer run.",
     )
 
 

@@ -21,7 +21,7 @@ def about_durations(plan: Prepared) -> Iterator[ResultWarning]:
     significance = significance_at(plan.options.levels) / (len(names) - 1)
     for group, name in enumerate(names):
         own = logs[plan.design.group == group]
-        if _welch_p_value(own, usual) <= significance:
+        if group != plan.reference and _welch_p_value(own, usual) <= significance:
             message = (
                 f"The samples of {named(name)} took {number(np.exp(own.mean() - usual.mean()))} times as long"
                 f" as those of {named(names[plan.reference])}, which is more than chance explains. The bands"

@@ -40,9 +40,12 @@ class Likeness:
     @classmethod
     def of(cls, values: Floats, x: Floats, groups: Integers) -> Self:
         """The means of a few segments of each curve are enough, and take one pass over the values."""
-        starts = np.linspace(0, len(x), min(len(x), _SEGMENTS), endpoint=False).astype(np.intp)
-        sums = [np.add.reduceat(bridged(values[rows], x), starts, axis=1) for rows in blocks(*values.shape)]
-        means, sizes = np.nan_to_num(np.vstack(sums) / np.diff(starts, append=len(x))), np.bincount(groups)
+        edges = np.linspace(0, len(x), min(len(x), _SEGMENTS) + 1).astype(np.intp)
+        sums, sizes = np.add.reduceat(values, edges[:-1], axis=1), np.bincount(groups)
+        gapped = np.flatnonzero(np.isnan(sums).any(axis=1))
+        for rows in (gapped[block] for block in blocks(len(gapped), len(x))):
+            sums[rows] = np.nan_to_num(np.add.reduceat(bridged(values[rows], x), edges[:-1], axis=1))
+        means = sums / np.diff(edges)
         means -= sums_by(groups, 1 / sizes[groups], means, len(sizes))[groups]
         variances, vectors = np.linalg.eigh(means.T @ means)
         kept = np.flatnonzero(variances > 1e-10 * variances[-1])[-min(_COMPONENTS, len(means) // 3) :]

@@ -6,7 +6,7 @@ batch spreads more widely than that, as real ones do.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -22,11 +22,10 @@ _MAD_EFFICIENCY = 0.37
 # The quantiles at 0.5 and 0.8, on one degree of freedom.
 _CHI_SQUARE_MEDIAN, _CHI_SQUARE_UPPER = 0.455, 1.642
 # So many that a block's arrays stay in the processor's cache together.
-_ARRAYS_A_CURVE = 4
+_ARRAYS_A_CURVE = 2
 
 
-@dataclass(frozen=True)
-class Oddness:
+class Oddness(NamedTuple):
     """Each is (curve,)."""
 
     scores: Floats
@@ -49,7 +48,7 @@ def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: F
         scores = leading_scores(in_group, smoother.basis)
         by_group.append(_in_one_group(curves.of_group(group), smoother, in_group, scores, len(curves)))
     batch_order = np.argsort(np.argsort(design.curve_groups, kind="stable"))
-    fields = zip(*map(astuple, by_group), strict=True)
+    fields = zip(*by_group, strict=True)
     return Oddness(*(np.concatenate(field)[batch_order] for field in fields))
 
 
@@ -120,7 +119,7 @@ def _by_single_score(scores: Floats, freedom: float) -> Floats:
 
 def _by_energy(energy: Floats, freedom: float) -> Floats:
     """Its upper tail is at worst that of chi-square on one degree of freedom, to which it is scaled."""
-    middle, upper = np.quantile(energy, [0.5, 0.8])
+    middle, upper = np.interp([0.5, 0.8], np.arange(len(energy)) / (len(energy) - 1), np.sort(energy))
     slope = (_CHI_SQUARE_UPPER - _CHI_SQUARE_MEDIAN) / max(upper - middle, 1e-9)
     return _as_normal(np.maximum(_CHI_SQUARE_MEDIAN + slope * (energy - middle), 0), 1, freedom)
 
@@ -171,13 +170,14 @@ class _Residuals:
         """The loadings, (component, point), and 1 over the residuals' sum of squares at each step."""
         count, points = curves.values.shape
         loadings, squared_steps = np.zeros((self._scores.shape[1], points)), np.zeros(points - 1)
-        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
+        for rows in curves.blocks():
             values = self._filled(rows)
             loadings += self._scores[rows.indices].T @ values
-            steps = np.diff(values)
-            squared_steps += np.einsum("ij,ij->j", steps, steps)
-        for loading in loadings:
-            squared_steps -= np.square(np.diff(loading))
+            squares = np.einsum("ij,ij->j", values, values)
+            squared_steps += (
+                squares[1:] + squares[:-1] - 2 * np.einsum("ij,ij->j", values[:, 1:], values[:, :-1])
+            )
+        squared_steps -= np.square(np.diff(loadings)).sum(axis=0)
         # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
         return loadings, 1 / np.maximum(squared_steps, 0.1 * median(squared_steps) + 1e-10 * count)
 
@@ -188,10 +188,10 @@ class _Residuals:
         shrinkage = np.maximum(1 - row_dots(scores, scores) - 1 / len(self._scores), 1e-3)
         residuals = scores @ loadings
         np.subtract(self._filled(rows), residuals, out=residuals)
-        steps = np.diff(residuals)
+        steps, ones = residuals[:, 1:] - residuals[:, :-1], np.ones(points - 1)
         steps *= steps
         sharpest = steps.argmax(axis=1)
-        is_sharp = steps[each, sharpest] > steps.sum(axis=1) * max(0.3, 8 / points)
+        is_sharp = steps[each, sharpest] > steps @ ones * max(0.3, 8 / points)
         steps *= per_step
         if rows.observed is not None:
             steps *= rows.observed[:, 1:] & rows.observed[:, :-1]
@@ -199,7 +199,7 @@ class _Residuals:
         largest = steps[each, step]
         self.energy[at] = row_dots(residuals, residuals) / points / shrinkage
         self.largest_step[at] = np.minimum(largest / shrinkage, 1 - 1e-9)
-        stands_out = largest > steps.mean(axis=1) * min(points / 6, 2 * math.log(points) + 4)
+        stands_out = largest > steps @ ones / len(ones) * min(points / 6, 2 * math.log(points) + 4)
         self.is_narrow[at] = is_sharp | stands_out
         step = np.where(is_sharp, sharpest, step)
         self.steepest[at] = step + (abs(residuals[each, step + 1]) > abs(residuals[each, step]))

@@ -35,8 +35,8 @@ def wrapped_angles(values: Floats, lowest: float, highest: float) -> tuple[float
 
 def stray_point(x: Floats) -> int | None:
     """The one x, in the order given, that breaks a strict order or lies a whole span from the rest."""
-    rising = x * np.sign(median(np.diff(x)))
-    backward = np.flatnonzero(np.diff(rising) <= 0).tolist()
+    rising = x * np.sign(median(x[1:] - x[:-1]))
+    backward = np.flatnonzero(rising[1:] <= rising[:-1]).tolist()
     if len(backward) == 1:
         # Of the two points at the break, the stray is the one without which the steps are most even.
         steps_without = {point: np.diff(np.delete(rising, point)) for point in (backward[0], backward[0] + 1)}
@@ -64,7 +64,8 @@ def duplicate_pairs(values: Floats, labels: Integers) -> list[tuple[int, int]]:
     ordered = np.sort(sums)
     firsts: dict[int, int] = {}
     pairs = []
-    for row in np.flatnonzero(np.isin(sums, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+    shared = ordered[1:][ordered[1:] == ordered[:-1]]
+    for row in np.flatnonzero(np.isin(sums, shared)).tolist() if shared.size else ():
         # Equal values can differ in their bytes: 0 and -0, and one NaN and another.
         plain = np.where(np.isnan(values[row]), np.inf, values[row] + 0.0)
         first = firsts.setdefault(hash(plain.tobytes()), row)
@@ -74,9 +75,9 @@ def duplicate_pairs(values: Floats, labels: Integers) -> list[tuple[int, int]]:
 
 
 def offset_share(centred: Floats) -> float:
-    """The share of the variance that lies in the curves' own means."""
-    offsets = centred.mean(axis=1)
-    return float(centred.shape[1] * (offsets @ offsets) / np.vdot(centred, centred))
+    """The share of the variance that lies in the curves' own means, where their mean square is 1."""
+    sums = centred @ np.ones(centred.shape[1])
+    return float(sums @ sums / (centred.shape[1] * centred.size))
 
 
 def scatter_share(centred: Floats, mean: Floats) -> float:

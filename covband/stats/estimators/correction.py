@@ -46,23 +46,23 @@ class Correction:
     matrices: LagMatrices
 
     def corrected(self, rows: Rows, fits: Fits) -> Floats:
-        """U(h), (curve, lag)."""
+        """U(h), (curve, lag), pooled."""
         s, r = local_noise(rows, self.smoother.points), fits.residuals
         sums = np.column_stack([row_dots(r, r), row_dots(r[:, 1:], r[:, :-1])])
         if rows.observed is None:
-            noise = self.noise(s)
-            rest = (sums - noise.on_sums) @ self.sum_weights
+            noise = self.noise(rows.pooled(s))
+            rest = (rows.pooled(sums) - noise.on_sums) @ self.sum_weights + noise.on_estimate
         else:
             noise, unit = self._noise_with_gaps(rows.seen, fits, s)
             rest = self._level_and_roughness(sums - noise.on_sums, unit, rows.seen)
+            rest = rows.pooled(rest + noise.on_estimate)
         plain = self.matrices.quadratic(np.ascontiguousarray(fits.coefficients.T)).T
-        rest += noise.on_estimate
-        return np.asarray(np.subtract(plain, rest, out=rest))
+        return np.asarray(np.subtract(rows.pooled(plain), rest, out=rest))
 
     def noise(self, variances: Floats) -> Effect:
         """Of noise with these `variances`, (..., point), on a complete curve."""
         on_estimate = variances @ self.smoother.band_products @ self._band_in_estimate
-        return Effect(on_estimate, variances @ _noise_in_sums(self.smoother))
+        return Effect(on_estimate, row_dots(variances[..., None, :], _noise_in_sums(self.smoother)))
 
     @cached_property
     def sum_weights(self) -> Floats:
@@ -140,12 +140,9 @@ class Correction:
         return noise, effect(moments, seen.sum(axis=1), gram, 2 * neighbour_gram)
 
 
-correction_for = grid_cache(8)(Correction)
-
-
 @grid_cache(8)
 def _noise_in_sums(smoother: Smoother) -> Floats:
-    """A_j, (point, 2): the diagonals of R'R and of R' shift R, for R = I - B (B'B)^-1 B'."""
+    """A_j, (2, point): the diagonals of R'R and of R' shift R, for R = I - B (B'B)^-1 B'."""
     inverse, (values, splines) = smoother.inverse, smoother.local_design
     both = smoother.band_weights(np.array([-inverse, inverse @ smoother.neighbour_gram @ inverse]))
     squares, products = diagonals = smoother.band_products.at_points(both)
@@ -156,7 +153,7 @@ def _noise_in_sums(smoother: Smoother) -> Floats:
         across = np.einsum("ja,jab,jb->j", values[here], between, values[there])
         products[here] -= across
         products[there] -= across
-    return diagonals.T
+    return diagonals
 
 
 @grid_cache(8)

@@ -1,20 +1,21 @@
 """The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array, hstack
 
-from covband.stats.arrays import Floats, Integers, Singles, blocks
+from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
 from covband.stats.calibration import CHANNEL_TAIL_FACTOR, CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.routes import Route
 from covband.stats.estimators.tails import Kurtosis, kurtosis
 from covband.stats.smoothing.centring import Centred
-from covband.stats.terms import Bootstrap, Terms, Theory, remembered
+from covband.stats.terms import Bootstrap, Recentring, Terms, Theory
 
 _MOST_GAUSSIAN_COMPONENTS = 24
 # With more, a replicate's own mean curve moves the critical value by under a hundredth.
@@ -80,28 +81,29 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     design, matrices = curves.design, route.matrices
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
     sources = [(z.T @ z / n, w2, w3) for z, n, w2, w3 in gaussian_sources(design, coefficients, means)]
-    variance, skewness = gaussian_moments(matrices, sources)
+    (variance,), (skewness,) = gaussian_moments(matrices, sources)
     recentring = _recentring(matrices, means, design) if design.units <= MOST_RECENTRED_UNITS else None
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     inflation = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(coefficients, route.smoother.basis, design)
     values = route.at_lags(routed)
-    significant = significant_share(values.mean(axis=1), variance / (design.units - 1))
+    mean = values.mean(axis=1)
+    significant = significant_share(mean, variance / (design.units - 1))
     total = float(curves.sample_variance @ curves.grid.widths)
-    rho = np.clip(values.mean(axis=1) / (total + 1e-300), 0, 1)
+    rho = (mean / (total + 1e-300)).clip(0, 1)
     kappa = tails.excess * (1 + CHANNEL_TAIL_FACTOR * math.log(design.channels))
     theory = Theory(variance, skewness, kappa, significant_share=significant, correlation=rho, is_by_lag=True)
     bootstrap = Bootstrap(recentring, inflation, design.serial_widening(2))
     terms = Terms(values, design.units, theory=theory, bootstrap=bootstrap)
 
     # Noise has no negative variance, and cannot exceed the whole. Too much or too little of it was taken out.
-    move = np.clip(terms.estimate[0], 0, total) - terms.estimate[0]
+    move = min(max(terms.estimate[0], 0), total) - terms.estimate[0]
     estimate = terms.estimate + move * route.under_a_step
-    estimate[0] = np.clip(estimate[0], 0, total)
+    estimate[0] = min(max(estimate[0], 0), total)
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
     by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
-    bounds = _bias_bounds(route, route.raw_part(routed).mean(axis=1), estimate, total)
+    bounds = _bias_bounds(route, route.raw_part(routed), estimate, total)
     return LagCovariance(terms, estimate, bounds, total, tails, route, sources, has_signal)
 
 
@@ -134,46 +136,56 @@ def gaussian_sources(
 
 
 def gaussian_moments(
-    matrices: LagMatrices, sources: list[Source], lag_zero_multiples: Floats | None = None
+    matrices: LagMatrices, sources: list[Source], lag_zero_multiples: Sequence[Floats] = ()
 ) -> tuple[Floats, Floats]:
-    """The variance and the skewness, each (lag,), of a sum of independent forms c' M c with Gaussian c.
+    """The variance and the skewness, each (1, lag), of a sum of independent forms c' M c with Gaussian c.
 
     A source (S, w2, w3) adds w2 2 tr((M S)^2) to the variance and w3 8 tr((M S)^3) to the third cumulant.
     Both follow from the Gaussian moments of Isserlis (1918), Biometrika 12, 134-139.
-    With `lag_zero_multiples`, (lag,), M is M(h) minus that multiple of M(0).
+    Each of any `lag_zero_multiples`, (lag,), has its own row, where M is M(h) minus that multiple of M(0).
     """
-    variance, third = np.zeros((2, len(matrices.lags)))
-    for moments, second_weight, third_weight in sources:
+    cumulants = np.zeros((2, len(lag_zero_multiples) or 1, len(matrices.lags)))
+    for moments, w2, w3 in sources:
         variances, vectors = np.linalg.eigh(moments)
         root = (vectors * np.sqrt(np.maximum(variances, 0)))[:, -_MOST_GAUSSIAN_COMPONENTS:]
-        for lags in blocks(len(variance), root.size):
+        for lags in blocks(len(matrices.lags), root.size):
             forms = root.T @ matrices.times(root, lags)
-            forms = (forms + forms.transpose(0, 2, 1)) / 2
-            if lag_zero_multiples is not None:
-                forms -= lag_zero_multiples[lags, None, None] * (root.T @ matrices.times(root, slice(1)))
-            variance[lags] += 2 * second_weight * np.einsum("lab,lab->l", forms, forms)
-            third[lags] += 8 * third_weight * np.einsum("lab,lab->l", forms @ forms, forms)
-    return variance, third / (variance**1.5 + 1e-300)
+            if not lags.start:
+                at_zero = forms[0]
+            shifted = [forms - multiples[lags, None, None] * at_zero for multiples in lag_zero_multiples]
+            for row, each in enumerate(shifted or [forms]):
+                cumulants[:, row, lags] += form_cumulants(each, w2, w3)
+    return cumulants[0], cumulants[1] / (cumulants[0] ** 1.5 + 1e-300)
 
 
-def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Callable[[Singles], Singles]:
+def form_cumulants(forms: Floats, second_weight: float, third_weight: float) -> Floats:
+    """(2, lag): w2 2 tr(F^2) and w3 8 tr(F^3), for the symmetric part F of each form."""
+    twice = forms + forms.mT
+    flat = twice.reshape(len(forms), -1)
+    third = row_dots((twice @ twice).reshape(flat.shape), flat)
+    return np.array([second_weight / 2 * row_dots(flat, flat), third_weight * third])
+
+
+def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Recentring:
     """A replicate's own mean curve m* takes m*' M(h) m* from it in each group. This is net of its mean."""
-    averages, expected = [], np.zeros(len(matrices.lags))
+    (by_lag, products), averages = matrices.factors, []
     for group, size in enumerate(design.group_sizes):
         in_group = design.group == group
         weights = in_group * np.sqrt(design.shares[in_group].sum() / design.units) / size
-        average = sums_by(design.unit, weights, means, design.units).T
-        averages.append(average.astype(np.float32))
-        expected += matrices.traces(average @ average.T)
+        averages.append(sums_by(design.unit, weights, means, design.units).T.astype(np.float32))
+    last: list[Singles] = []
 
-    def shifts(counts: Singles) -> Singles:
-        total = sum(matrices.quadratic(average @ counts) for average in averages)
-        return np.asarray(total - expected.astype(np.float32)[:, None])
+    def features(counts: Singles) -> Singles:
+        # Each block of coordinates and each test asks for the same counts again.
+        if not last or last[0] is not counts:
+            last[:] = counts, reduce(iadd, (products(average @ counts) for average in averages))
+            last[1] -= products(np.hstack(averages)).sum(axis=1, keepdims=True)
+        return last[1]
 
-    return remembered(shifts)
+    return Recentring(by_lag, features)
 
 
-def _bias_bounds(route: Route, raw: Floats, estimate: Floats, total: float) -> Floats:
+def _bias_bounds(route: Route, raw_terms: Floats, estimate: Floats, total: float) -> Floats:
     """For the unsmoothed estimate, which joins the steps by straight lines where C may be curved.
 
     Under one step d nothing is measured. There C lies between R(d) and R(0), and C(0) is at least the larger
@@ -181,6 +193,7 @@ def _bias_bounds(route: Route, raw: Floats, estimate: Floats, total: float) -> F
     """
     if not route.is_unsmoothed:
         return np.zeros((2, len(estimate)))
+    raw = raw_terms.mean(axis=1)
     # A wave of under four steps bulges up to twice as far as the parabola through its steps.
     bulge = 2 * route.steps.bulge @ raw
     bounds = np.maximum([-bulge, bulge], 0)
@@ -206,7 +219,7 @@ def _zigzag(lags: Floats, raw: Floats) -> Floats:
 def variogram_terms(covariance: LagCovariance) -> Terms:
     """U(0) - U(h), (lag, cluster). Lag 0 is left out."""
     ones = np.ones(len(covariance.estimate))
-    variance, skewness = _contrast_moments(covariance, ones)
+    (variance,), (skewness,) = _contrast_moments(covariance, ones)
     return _contrast_with_lag_zero(
         covariance, ones, -1.0, Theory(variance, -skewness, _heavy_tails(covariance))
     )
@@ -219,9 +232,10 @@ def correlation_terms(covariance: LagCovariance) -> Terms:
     """
     values, size = covariance.values, covariance.positive_variance
     rho = covariance.estimate / size
-    variance = _contrast_moments(covariance, rho)[0] / size**2
-    skewness = _contrast_moments(covariance, np.ones(len(rho)))[1] * np.clip(rho[1:], -1, 1)
-    theory = Theory(variance, skewness, _heavy_tails(covariance), origin=1)
+    (variance, _), (_, skewness) = _contrast_moments(covariance, rho, np.ones(len(rho)))
+    theory = Theory(
+        variance / size**2, skewness * np.clip(rho[1:], -1, 1), _heavy_tails(covariance), origin=1
+    )
     linear = _contrast_with_lag_zero(covariance, rho, 1 / size, theory)
     return replace(linear, values=values[1:], denominator=values[0] + size - covariance.estimate[0])
 
@@ -233,18 +247,19 @@ def _heavy_tails(covariance: LagCovariance) -> float:
     return covariance.heavy_tails / float(np.clip(share, LEAST_SHAPE_SHARE, 1))
 
 
-def _contrast_moments(covariance: LagCovariance, multiples: Floats) -> tuple[Floats, Floats]:
-    """The variance and the skewness of U(h) - multiple x U(0)."""
+def _contrast_moments(covariance: LagCovariance, *multiples: Floats) -> tuple[Floats, Floats]:
+    """The variance and the skewness of U(h) - multiple x U(0), for each of the `multiples`."""
     variance, skewness = gaussian_moments(covariance.route.matrices, covariance.sources, multiples)
-    return variance[1:], skewness[1:]
+    return variance[:, 1:], skewness[:, 1:]
 
 
 def _contrast_with_lag_zero(
     covariance: LagCovariance, multiples: Floats, factor: float, theory: Theory
 ) -> Terms:
     """factor x (U(h) - multiple x U(0))."""
-    operator = factor * hstack([csr_array(-multiples[1:, None]), eye_array(len(multiples) - 1)], format="csr")
-    terms = covariance.terms.mapped(
-        lambda values: operator.astype(values.dtype) @ values, theory=theory, rounding=1e-7
-    )
-    return replace(terms, values=operator @ covariance.values)
+
+    def contrast(values: Floats) -> Floats:
+        return np.asarray(factor * (values[1:] - multiples[1:, None] * values[0]))
+
+    terms = covariance.terms.mapped(contrast, theory=theory, rounding=1e-7)
+    return replace(terms, values=contrast(covariance.values))

@@ -1,6 +1,6 @@
 """Functional principal components of a covariance surface that is given in spline coefficients."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -9,8 +9,7 @@ from covband.stats.arrays import Floats
 from covband.stats.smoothing.splines import Basis, inner_products
 
 
-@dataclass(frozen=True)
-class Components:
+class Components(NamedTuple):
     eigenvalues: Floats
     shares: Floats
     functions: Floats

@@ -4,28 +4,29 @@ A spline with coefficients c has the lag average c' M(h) c, so no matrix of poin
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, vstack
+from scipy.sparse import coo_array, eye_array, kron, vstack
 from scipy.special import roots_legendre
 
 from covband.stats.arrays import Floats, Matrix, blocks, pair_products
 from covband.stats.smoothing.splines import Basis
 
 # Up to here one product with all the diagonals beats skipping their zeros: by a third, on many short curves.
-_LARGEST_SIZE_AT_ONCE = 24
+_LARGEST_SIZE_AT_ONCE = 28
 
 
 class LagMatrices:
-    def __init__(self, basis: Basis, lags: Floats) -> None:
-        self.lags = lags
-        self.size = basis.size
-        cells_per_lag = 2 * basis.size * basis.order**2
-        parts = [_integrate(basis, lags[block]) for block in blocks(len(lags), cells_per_lag)]
-        self._stacked: Matrix = vstack(parts, format="csr")
+    def __init__(self, lags: Floats, stacked: Matrix) -> None:
+        """`stacked` holds one sparse M(h) below another."""
+        self.lags, self._stacked, self.size = lags, stacked, int(stacked.shape[1])
+
+    def combined(self, weights: Matrix) -> "LagMatrices":
+        """Sums of these matrices, and of their lags, by the sparse `weights`, (sum, lag)."""
+        return LagMatrices(weights @ self.lags, kron(weights, eye_array(self.size), "csr") @ self._stacked)
 
     def times(self, columns: NDArray[Any], lags: slice = slice(None)) -> NDArray[Any]:
         """M(h) @ columns for each lag, as (lag, size, column)."""
@@ -36,17 +37,15 @@ class LagMatrices:
 
     def traces(self, symmetric: Floats) -> Floats:
         """tr(M(h) S), from (..., K, K) to (..., lag): the mean of c' M(h) c for second moments S."""
-        if self.size <= _LARGEST_SIZE_AT_ONCE:
-            return np.asarray(symmetric.reshape(*symmetric.shape[:-2], -1) @ self._flat.T)
         stack = symmetric.reshape(-1, self.size, self.size)
         sums = self._by_diagonal(lambda offset: stack.diagonal(offset, 1, 2).copy().T)
         return np.asarray(sums.T.reshape(*symmetric.shape[:-2], -1))
 
     def quadratic(self, columns: NDArray[Any]) -> NDArray[Any]:
-        """c' M(h) c for each column c, as (lag, column) and in the columns' own precision."""
+        """c' M(h) c for each column c, as (lag, column)."""
         if self.size <= _LARGEST_SIZE_AT_ONCE:
-            offsets, weights = self._by_pair
-            return np.asarray(weights.astype(columns.dtype, copy=False) @ pair_products(columns, offsets))
+            weights, features = self.factors
+            return np.asarray(weights @ features(columns))
         return self._by_diagonal(lambda offset: columns[: self.size - offset] * columns[offset:])
 
     def _by_diagonal(self, diagonal: Callable[[int], NDArray[Any]]) -> NDArray[Any]:
@@ -59,17 +58,15 @@ class LagMatrices:
         return np.asarray(sums)
 
     @cached_property
-    def _flat(self) -> Floats:
-        return np.asarray(self._stacked.toarray().reshape(len(self.lags), -1))
-
-    @cached_property
-    def _by_pair(self) -> tuple[int, Floats]:
-        """The diagonals side by side, and how many they are."""
+    def factors(self) -> tuple[Floats, Callable[[NDArray[Any]], NDArray[Any]]]:
+        """W and f with c' M(h) c = W f(c), where f keeps the precision of c."""
+        if self.size > _LARGEST_SIZE_AT_ONCE:
+            return np.eye(len(self.lags)), self.quadratic
         last_offset = self._diagonals[-1][0]
         weights = [np.zeros((len(self.lags), self.size - offset)) for offset in range(last_offset + 1)]
         for offset, lags, band in self._diagonals:
             weights[offset][lags] = band
-        return len(weights), np.hstack(weights)
+        return np.hstack(weights), partial(pair_products, offsets=len(weights))
 
     @cached_property
     def _diagonals(self) -> list[tuple[int, slice, Floats]]:
@@ -112,4 +109,6 @@ def _integrate(basis: Basis, lags: Floats) -> Matrix:
 @lru_cache(maxsize=8)
 def lag_matrices(basis: Basis, lags: tuple[float, ...]) -> LagMatrices:
     """M(h), each (K, K), at `lags`."""
-    return LagMatrices(basis, np.array(lags))
+    at = np.array(lags)
+    parts = [_integrate(basis, at[block]) for block in blocks(len(at), 2 * basis.size * basis.order**2)]
+    return LagMatrices(at, vstack(parts, format="csr"))

@@ -26,10 +26,9 @@ def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
     else:
         z, stops = rows.values[observed], np.cumsum(np.count_nonzero(observed, axis=1))
         seen_x = np.broadcast_to(points, shape)[observed]
-    starts = np.r_[0, stops[:-1]]
-    steps, noise = np.diff(z), np.empty(len(z))
-    np.subtract(z[1:-1], z[2:], out=noise[1:-1])
-    noise[1:-1] *= steps[:-1]
+    starts = np.append(0, stops[:-1])
+    steps, noise = z[1:] - z[:-1], np.empty(len(z))
+    np.negative(np.multiply(steps[1:], steps[:-1], out=noise[1:-1]), out=noise[1:-1])
     if slopes:
         lengths = np.abs(np.diff(np.tile(points, shape[0]) if seen_x is None else seen_x))
         left = steps[1:-2] - _ratio(lengths[1:-2], lengths[:-3]) * steps[:-3]
@@ -38,11 +37,11 @@ def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
         plain = noise[next_to_ends]
         noise[2:-2] = left * right
         noise[next_to_ends] = plain
-    for ends, inward in ((starts, 1), (stops - 1, -1)):
-        indices = ends + inward * np.arange(4)[:, None]
-        a, b, c, d = z[indices]
-        x = points[indices % shape[1]] if seen_x is None else seen_x[indices]
-        noise[ends] = (a - b) * (a - c) - _ratio(x[1] - x[0], x[2] - x[1]) * (b - c) * (a - d)
+    inward = np.arange(4)[:, None]
+    indices = np.hstack([starts + inward, stops - 1 - inward])
+    a, b, c, d = z[indices]
+    x = points[indices % shape[1]] if seen_x is None else seen_x[indices]
+    noise[indices[0]] = (a - b) * (a - c) - _ratio(x[1] - x[0], x[2] - x[1]) * (b - c) * (a - d)
     if observed is None:
         return noise.reshape(shape)
     spread = np.zeros(shape)

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from covband.stats.arrays import Floats, Integers, Matrix
 from covband.stats.estimators.lag_matrices import lag_matrices
-from covband.stats.smoothing.centring import Rows
+from covband.stats.smoothing.centring import Pooled, Rows
 from covband.stats.smoothing.smoother import Smoother
-from covband.stats.smoothing.splines import Grid, grid_cache
+from covband.stats.smoothing.splines import Grid, grid_cache, interpolation
 
 _MOST_CELLS_A_POINT = 8
 # As a share of the pairs that an even grid has at one lag.
@@ -64,7 +64,7 @@ def distances_of(grid: Grid) -> Distances:
             positions = (points - points[0]) / span * cells
         to_lattice = csr_array((np.ones(count), positions.round().astype(np.intp), np.arange(count + 1)))
     on_lattice = weights if to_lattice is None else weights @ to_lattice
-    pairs = _lagged_products(on_lattice[None], None, np.arange(cells + 1))[:, 0]
+    pairs = _lagged_products(on_lattice[None], None, np.arange(cells + 1), np.asarray)[:, 0]
     used = np.flatnonzero(pairs[1:] > 1e-12 * pairs[0]) + 1
     shares = pairs[used] * (count - 1) / (1 - (used - 0.5) / cells)
     bins = np.arange(1, len(used) + 1) if to_lattice is None else _bins(shares)
@@ -101,21 +101,23 @@ class RawLagMeans:
         self._steps = np.unique(binning.indices)
         self._binning = binning[:, self._steps]
         self._is_plain = distances.to_lattice is None and points[0] == 0 and points[-1] == 1
-        self.width = 4 * distances.binning.shape[1]
+        self.width = 3 * distances.binning.shape[1]
 
     def of(self, rows: Rows) -> Floats:
-        """R(h), (curve, bin)."""
+        """R(h), (curve, bin), pooled."""
         if self._is_plain and rows.observed is None:
-            return self._pair_means(rows.values)
+            return self._pair_means(rows.values, pooled=rows.pooled)
         seen = np.ones((1, rows.values.shape[1])) if rows.observed is None else rows.seen
         odd = seen * (np.cumsum(seen, axis=1, dtype=np.intp) & 1)
         one, other = (self._coarse.fit_on(rows.values, half) for half in (odd, seen - odd))
         smooth = self._pair_means(*(self._coarse.splines.at_points(half) * seen for half in (one, other)))
         fine = (self._pair_means(rows.values) - smooth) / np.maximum(self._pair_means(seen), 0.1)
         quadratic = lag_matrices(self._coarse.basis, tuple(self.lags)).quadratic
-        return np.asarray(fine + (quadratic((one + other).T) - quadratic((one - other).T)).T / 4)
+        return rows.pooled(fine + (quadratic((one + other).T) - quadratic((one - other).T)).T / 4)
 
-    def _pair_means(self, values: Floats, others: Floats | None = None) -> Floats:
+    def _pair_means(
+        self, values: Floats, others: Floats | None = None, *, pooled: Pooled = np.asarray
+    ) -> Floats:
         weights, to_lattice = self.distances.weights, self.distances.to_lattice
         weighted = values * weights
         at_zero = np.vecdot(weighted, values if others is None else others)
@@ -123,23 +125,22 @@ class RawLagMeans:
         if to_lattice is not None:
             weighted = weighted @ to_lattice
             others = None if others is None else others @ to_lattice
-        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._steps)).T
-        means[:, 0] = at_zero
+        means = np.asarray(self._binning @ _lagged_products(weighted, others, self._steps, pooled)).T
+        means[:, :1] = pooled(at_zero[:, None])
         return means
 
 
-def _lagged_products(values: Floats, others: Floats | None, steps: Integers) -> Floats:
+def _lagged_products(values: Floats, others: Floats | None, steps: Integers, pooled: Pooled) -> Floats:
     """sum_j (v_j w_j+k + w_j v_j+k) / 2 for k in the rising `steps`, (k, row). Without `others`, w is v."""
     count = values.shape[1]
     if len(steps) <= _MOST_STEPS_WITHOUT_FFT:
         pairs = [(values, values)] if others is None else [(values, others), (others, values)]
         sums = [[np.vecdot(v[:, : count - k], w[:, k:]) for k in steps.tolist()] for v, w in pairs]
-        return np.asarray(np.mean(sums, axis=0))
+        return pooled(np.mean(sums, axis=0).T).T
     length = next_fast_len(count + int(steps[-1]), real=True)
-    spectrum = rfft(values, length)
-    spectrum *= (spectrum if others is None else rfft(others, length)).conj()
-    spectrum.imag = 0
-    return np.asarray(irfft(spectrum, length).T[steps])
+    parts = rfft(values, length).view(np.float64)
+    parts *= parts if others is None else rfft(others, length).view(np.float64)
+    return np.asarray(irfft(pooled(parts[:, ::2] + parts[:, 1::2]), length).take(steps, axis=1).T)
 
 
 @dataclass(frozen=True)
@@ -147,11 +148,11 @@ class Steps:
     """The whole steps of a grid that lie around the lags of an estimate."""
 
     bins: Integers
-    """Of the grid's distances: rising, from 0, 1 and 2. `checked` and `joined` index this one."""
+    """Of the grid's distances: rising, from 0, 1 and 2. `checked` indexes this one."""
     checked: Integers
     """Where the splines are compared with the raw means: the first steps, then fewer up to the last lag."""
-    joined: Integers
-    """The checked steps, and the two around each lag. Lag 0, which holds the noise, is not among them."""
+    lines: Matrix
+    """(lag, bin): joins the steps by straight lines. Lag 0 holds the noise, so the first step stands in."""
     bulge: Matrix
     """(lag, bin): from R to how far a smooth curve through it lies from the straight lines."""
 
@@ -168,7 +169,9 @@ def steps_around(grid: Grid, lags: tuple[float, ...]) -> Steps:
     joined = np.unique(np.r_[checked, np.maximum(left, 1), left + 1])
     bulge = _bulge(at, nodes, left)
     bins = np.unique(np.r_[0, joined, bulge.indices])
-    return Steps(bins, np.searchsorted(bins, checked), np.searchsorted(bins, joined), bulge[:, bins])
+    lines = interpolation(np.clip(lags, nodes[joined[0]], nodes[joined[-1]]), nodes[joined])
+    of_bins = eye_array(len(bins), format="csr")[np.searchsorted(bins, joined)]
+    return Steps(bins, np.searchsorted(bins, checked), lines @ of_bins, bulge[:, bins])
 
 
 def _bulge(lags: Floats, nodes: Floats, left: Integers) -> Matrix:

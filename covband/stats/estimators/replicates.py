@@ -33,7 +33,7 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
 
     share, freedom = repeated.sum() / design.units, r[r > 1] - 1.0
     source = (covariance.sources[1][0], np.mean(1 / freedom) / share, np.mean(1 / freedom**2) / share**2)
-    variance, skewness = gaussian_moments(route.matrices, [source])
+    (variance,), (skewness,) = gaussian_moments(route.matrices, [source])
     variance *= design.units / len(r)
     significant = significant_share(within.mean(axis=1), variance / (design.units - 1))
     # Where there is no signal, the denominator is kept from 0.

@@ -10,20 +10,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 from scipy.special import stdtrit
 
-from covband.stats.arrays import Floats, Matrix
+from covband.stats.arrays import Floats, Integers, Matrix
 from covband.stats.calibration import CHANCE_OF_A_BIAS, HARMLESS_BIAS
-from covband.stats.estimators.correction import Correction, correction_for
+from covband.stats.estimators.correction import Correction
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
 from covband.stats.estimators.raw_lags import RawLagMeans, Steps, distances_of, steps_around
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.knots import formula_knots
 from covband.stats.smoothing.smoother import Smoother, smoother_for
-from covband.stats.smoothing.splines import Grid, grid_cache, interpolation
+from covband.stats.smoothing.splines import Grid, grid_cache
 from covband.stats.terms import Terms
 
 # Lags that agree to this many decimals are one.
@@ -35,7 +36,7 @@ LagZeroWeights = tuple[float, float, float]
 
 @dataclass(frozen=True, eq=False)
 class Route:
-    """How a curve becomes U(h) at `lags`. Its `statistic` holds S at some lags, and then R at some steps."""
+    """How a curve becomes U(h) at `lags`. Its `statistic` holds a `SplinePart`, then R at some steps."""
 
     grid: Grid
     smoother: Smoother
@@ -50,12 +51,12 @@ class Route:
         """Whether the curves have detail that the splines cannot follow."""
         return self.lag_zero_weights is not None
 
-    @property
+    @cached_property
     def matrices(self) -> LagMatrices:
         """M(h) at `lags`."""
         return lag_matrices(self.smoother.basis, self.lags)
 
-    @property
+    @cached_property
     def steps(self) -> Steps:
         """The whole steps at which R is taken."""
         return steps_around(self.grid, self.lags)
@@ -65,19 +66,17 @@ class Route:
         return RawLagMeans(distances_of(self.grid), self.steps.bins, self.coarse)
 
     @cached_property
-    def correction(self) -> Correction:
-        """Gives S at `lags` and at the steps whose gaps are joined."""
-        needed = np.r_[self.lags, self.raw.lags[self.steps.joined]].round(LAG_DECIMALS)
-        return correction_for(self.smoother, lag_matrices(self.smoother.basis, tuple(np.unique(needed))))
+    def spline(self) -> "SplinePart":
+        return _spline_part(self.grid, self.smoother, self.lags)
 
     @property
     def widths(self) -> tuple[int, int]:
         """The numbers that `statistic` needs for a complete curve, and for one with gaps."""
-        return max(len(self.correction.matrices.lags), self.raw.width), self.smoother.basis.size**2
+        return max(len(self.spline.correction.matrices.lags), self.raw.width), self.smoother.basis.size**2
 
     def statistic(self, rows: Rows) -> Floats:
         """(curve, coordinate). `at_lags` takes it from there."""
-        return np.hstack([self.correction.corrected(rows, self.smoother.fit(rows)), self.raw.of(rows)])
+        return np.hstack([self.spline.correction.corrected(rows, self.smoother.fit(rows)), self.raw.of(rows)])
 
     def at_lags(self, terms: Floats) -> Floats:
         """From terms of `statistic`, (coordinate, cluster), to U, (lag, cluster)."""
@@ -85,30 +84,22 @@ class Route:
 
     def raw_part(self, terms: Matrix) -> Matrix:
         """From terms of `statistic` to those of R."""
-        return terms[len(self.correction.matrices.lags) :]
-
-    def spline_at(self, terms: Matrix, lags: Floats) -> Matrix:
-        """From terms of `statistic` to those of S at some of its lags."""
-        return terms[np.searchsorted(self.correction.matrices.lags, lags.round(LAG_DECIMALS))]
+        return terms[-len(self.raw.lags) :]
 
     @cached_property
     def operator(self) -> Matrix:
         """(lag, coordinate)."""
-        lags, joined = np.array(self.lags), self.steps.joined
-        every = eye_array(len(self.correction.matrices.lags) + len(self.raw.lags), format="csr")
-        if not (self.raw.distances.has_whole_steps or self.is_unsmoothed):
-            return self.spline_at(every, lags)
-        at_steps = self.raw.lags[joined]
-        raw = self.raw_part(every)
-        lines = interpolation(np.clip(lags, at_steps[0], at_steps[-1]), at_steps)
+        every = eye_array(len(self.spline.correction.matrices.lags) + len(self.raw.lags), format="csr")
+        raw, lines = self.raw_part(every), self.steps.lines
         if self.lag_zero_weights is None:
-            return self.spline_at(every, lags) + lines @ (raw[joined] - self.spline_at(every, at_steps))
+            shape = every[self.spline.at_lags]
+            return shape + lines @ raw if self.raw.distances.has_whole_steps else shape
         toward_zero = self.under_a_step[: self.unmeasured_lags, None]
         unmeasured = csr_array(toward_zero * self.lag_zero_weights + (1 - toward_zero) * [0, 1, 0]) @ raw[:3]
-        measured = lines[self.unmeasured_lags :] @ raw[joined]
+        measured = lines[self.unmeasured_lags :] @ raw
         return csr_array(vstack([csr_array(unmeasured), csr_array(measured)]))
 
-    @property
+    @cached_property
     def under_a_step(self) -> Floats:
         """(lag,): 1 at lag 0, falling to 0 at the first step."""
         return np.asarray(np.maximum(1 - np.array(self.lags) / self.raw.lags[1], 0).round(9))
@@ -122,8 +113,33 @@ class Route:
 _route = grid_cache(8)(Route)
 
 
-@dataclass(frozen=True)
-class Routed:
+class SplinePart(NamedTuple):
+    """S - L S at each lag, or S alone without whole steps, and S at each checked step."""
+
+    correction: Correction
+    at_lags: Integers
+    at_checked: Integers
+    """Where the two kinds lie among its coordinates."""
+
+
+@grid_cache(8)
+def _spline_part(grid: Grid, smoother: Smoother, lags: tuple[float, ...]) -> SplinePart:
+    """S is linear in M(h), so L is applied to the matrices, and no curve needs S at the steps between."""
+    steps, distances = steps_around(grid, lags), distances_of(grid)
+    needed, at = np.unique(np.r_[lags, distances.lags[steps.bins]].round(LAG_DECIMALS), return_inverse=True)
+    every = eye_array(len(needed), format="csr")
+    shape, at_steps = every[at[: len(lags)]], at[len(lags) :]
+    if distances.has_whole_steps:
+        shape = shape - steps.lines @ every[at_steps]
+    # By rising lag, each diagonal of the matrices is filled for one run of them.
+    order = np.argsort(np.r_[at[: len(lags)], at_steps[steps.checked]], kind="stable")
+    weights = vstack([shape, every[at_steps[steps.checked]]], format="csr")[order]
+    used = np.unique(weights.indices)
+    matrices = lag_matrices(smoother.basis, tuple(needed[used])).combined(weights[:, used])
+    return SplinePart(Correction(smoother, matrices), *np.split(np.argsort(order), [len(lags)]))
+
+
+class Routed(NamedTuple):
     route: Route
     coefficients: Floats
     """c, (curve, K)."""
@@ -133,16 +149,15 @@ class Routed:
 
 def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: Floats) -> Routed:
     """With the first of `knot_counts` at which the splines follow the raw lag means, or else the last."""
-    grid, first = curves.grid, next(knot_counts)
+    grid, first, at = curves.grid, next(knot_counts), tuple(lags.tolist())
     coarse = smoother_for(grid, min(first, formula_knots(len(grid))), order)
-    means = _route(grid, smoother_for(grid, first, order), coarse, tuple(lags), None).raw
+    means = _route(grid, smoother_for(grid, first, order), coarse, at, None).raw
     raw = curves.terms(means.of, means.width, coarse.basis.size**2)
     for knots in chain([first], knot_counts):
-        route = _route(grid, smoother_for(grid, knots, order), coarse, tuple(lags), None)
-        coefficients, spline = _spline_terms(curves, route.correction)
-        terms, checked = np.vstack([spline, raw]), route.steps.checked
-        spline_at_steps = route.spline_at(terms, route.raw.lags[checked])
-        if not _misses_detail(spline_at_steps, raw[checked], curves.design.units):
+        route = _route(grid, smoother_for(grid, knots, order), coarse, at, None)
+        coefficients, spline = _spline_terms(curves, route.spline.correction)
+        terms = np.vstack([spline, raw])
+        if not _misses_detail(spline[route.spline.at_checked], raw[route.steps.checked], curves.design.units):
             return Routed(route, coefficients, terms)
     lag_zero_weights = _lag_zero_weights(route.raw.lags, raw[:3].mean(axis=1))
     return Routed(_route(grid, route.smoother, coarse, route.lags, lag_zero_weights), coefficients, terms)

@@ -48,9 +48,8 @@ def kurtosis(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
     if design.groups == 1:
         return _mardia(coefficients, basis, design)
     ratios, sds = np.empty((2, design.groups))
-    for group in range(design.groups):
-        rows = np.flatnonzero(design.curve_groups == group)
-        in_group = _mardia(coefficients[rows], basis, Design.of(len(rows), design.cell[rows]))
+    for group, own in enumerate(design.by_group):
+        in_group = _mardia(coefficients[design.curve_groups == group], basis, own)
         ratios[group], sds[group] = in_group.ratio, in_group.sd
     shares = design.group_sizes / len(design.group)
     return Kurtosis(float(shares @ ratios), float(np.linalg.norm(shares * sds)))

@@ -5,34 +5,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.stats.arrays import Flags, Floats, Integers, row_dots
+from covband.stats.arrays import Flags, Floats, row_dots
 from covband.stats.calibration import FEWEST_EFFECTIVE_UNITS, UNITS_PER_EFFECTIVE_UNIT
-from covband.stats.inference.engine import Inference, infer, infer_difference
+from covband.stats.inference.engine import Difference, Inference, Sample, SharedDifference
 from covband.stats.inference.pairing import Pairing
-from covband.stats.inference.resampling import Resampler, Suprema
-from covband.stats.terms import Bootstrap, Terms, Theory
+from covband.stats.inference.resampling import Resampler
+from covband.stats.terms import Bootstrap, Terms
 
 
 def difference(
-    group: Terms, reference: Terms, pairing: Pairing, resampler: Resampler, *, log: bool = False
+    samples: Sequence[Sample],
+    pairing: Pairing,
+    resampler: Resampler,
+    beside: Sequence[Sample] = (),
+    among: Flags | None = None,
 ) -> Inference:
-    """The band for group - reference, or with `log` for the log of their ratio.
+    """The band for one sample less the other. It holds `among` some coordinates, or at all.
 
-    Independent groups are resampled each by itself, and groups that share subjects by subject. Where they
-    share all, each subject has one term for the difference.
+    Independent groups keep their own replicates, which also serve the bands `beside`. Groups that share
+    subjects are resampled by subject. Where they share all, each subject has one term for the difference.
     """
+    group, reference = samples
+    if not pairing.pairs:
+        return Difference(group, reference).inference(beside, among)
     if not pairing.is_complete:
-        return infer_difference(group, reference, pairing, resampler, log=log)
+        return SharedDifference(group, reference, pairing, resampler).inference(among=among)
+    one, other = group.terms, reference.terms
     bootstrap = Bootstrap(
-        inflation=max(group.bootstrap.inflation, reference.bootstrap.inflation),
-        widening=max(group.bootstrap.widening, reference.bootstrap.widening),
-        least_variance=group.bootstrap.least_variance,
+        inflation=max(one.bootstrap.inflation, other.bootstrap.inflation),
+        widening=max(one.bootstrap.widening, other.bootstrap.widening),
+        least_variance=one.bootstrap.least_variance,
     )
-    if log:
-        ratio = Terms(group.values, group.units, reference.values, bootstrap=bootstrap)
-        return infer(ratio, resampler, log=True)
-    one, other = (terms.estimate[:, None] + terms.influence for terms in (group, reference))
-    return infer(Terms(one - other, group.units, bootstrap=bootstrap), resampler)
+    if group.log:
+        terms = Terms(one.values, one.units, other.values, bootstrap=bootstrap)
+    else:
+        first, second = (each.estimate[:, None] + each.influence for each in (one, other))
+        terms = Terms(first - second, one.units, bootstrap=bootstrap)
+    return Sample(terms, resampler, log=group.log).inference(among=among)
 
 
 def has_spread(squares: Floats) -> Flags:
@@ -44,30 +53,6 @@ def has_spread(squares: Floats) -> Flags:
     effective_units = squares.sum(axis=1) ** 2 / (row_dots(squares, squares) + 1e-300)
     fewest = min(FEWEST_EFFECTIVE_UNITS, squares.shape[1] / UNITS_PER_EFFECTIVE_UNIT)
     return np.asarray((effective_units >= fewest) & (squares.mean(axis=1) > 1e-18))
-
-
-def ratio_along_x(
-    group: Terms, reference: Terms, is_known: Flags, pairing: Pairing, resampler: Resampler
-) -> Inference:
-    """The band for the log ratio of two variances. It has no edges where the ratio is not known."""
-    # Where it is known nowhere, the draws decide nothing.
-    points = np.flatnonzero(is_known) if is_known.any() else np.arange(1)
-    known = difference(_at(group, points), _at(reference, points), pairing, resampler, log=True)
-    errors = np.ones(len(is_known))
-    errors[points] = known.errors
-    return replace(
-        known,
-        estimate=np.log(group.estimate / reference.estimate),
-        errors=errors,
-        suprema=Suprema(known.suprema.draws * is_known.any()),
-        skew_factors=np.zeros((2, len(errors))),
-        bias_bounds=np.where(is_known, 0, [[np.inf], [np.inf]]),
-    )
-
-
-def _at(variances: Terms, points: Integers) -> Terms:
-    theory = Theory(np.asarray(variances.theory.variance)[points], heavy_tails=variances.theory.heavy_tails)
-    return replace(variances, values=variances.values[points], theory=theory)
 
 
 def widened_to(inference: Inference, estimate: Floats) -> Inference:

@@ -4,14 +4,14 @@ The bootstrap is that of Davison and Hinkley (1997), "Bootstrap Methods and thei
 Replicates are in single precision: everything is standardised first, and Monte Carlo error is far larger.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from itertools import accumulate, islice, pairwise, repeat
+from itertools import accumulate, pairwise
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, Singles, blocks, evenly_picked
+from covband.stats.arrays import Flags, Floats, Integers, Matrix, Singles, blocks, evenly_picked
 from covband.stats.calibration import (
     GAUSSIAN_UNITS,
     LARGEST_SKEW_FACTOR,
@@ -21,18 +21,18 @@ from covband.stats.calibration import (
     TAIL_FACTOR,
 )
 from covband.stats.inference.pairing import Pairing
-from covband.stats.inference.resampling import Resampler, Suprema, critical_rank, thinned_coordinates
+from covband.stats.inference.resampling import Resampler, Suprema, critical_rank, neighbour_products, thinned
 from covband.stats.inference.skew import deskew, largest_deskewed, reskew
 from covband.stats.terms import Terms
 
 # Terms minus their noise can average 0 or less in a resample, which has no log.
 _LEAST_RATIO = 0.01
 NEGLIGIBLE_PIVOT = 0.01
-_POINTWISE_COORDINATES = 9
+_SIDES = np.array([[-1.0], [1.0]])
+_POINTWISE_COORDINATES, _POINTWISE_BLOCKS = 9, 5
 
 
-@dataclass(frozen=True)
-class Test:
+class Test(NamedTuple):
     statistic: float
     p_value: float
     worst: int
@@ -58,9 +58,10 @@ class Inference:
 
     def edges(self, critical: Floats | float) -> Floats:
         """(2, coordinate): estimate + se g^-1(-q) and estimate + se g^-1(q), widened by the bias bounds."""
-        sides = np.array([[-1.0], [1.0]])
-        pivots = reskew(sides * critical * self.critical_shares, self.skew_factors)
-        return np.asarray(self.estimate + self.errors * self.error_shares * pivots + sides * self.bias_bounds)
+        pivots = reskew(_SIDES * critical * self.critical_shares, self.skew_factors)
+        return np.asarray(
+            self.estimate + self.errors * self.error_shares * pivots + _SIDES * self.bias_bounds
+        )
 
     def band(self, level: float) -> Floats:
         """The edges that hold at every coordinate at once."""
@@ -68,10 +69,8 @@ class Inference:
 
     def test(self, null: Floats | float) -> Test:
         """T = max |g((null - estimate) / se)|, net of any bias: p <= 1 - level if null leaves the band."""
-        below, above = np.broadcast_to(self.bias_bounds, (2, len(self.estimate)))
-        gaps = null - self.estimate
-        beyond_bias = gaps - np.clip(gaps, -below, above)
-        t = np.broadcast_to(beyond_bias / (self.errors * self.error_shares), (2, len(gaps)))
+        gaps, bounds = null - self.estimate, _SIDES * self.bias_bounds
+        t = np.array([gaps - gaps.clip(*bounds)] * 2) / (self.errors * self.error_shares)
         pivots = np.abs(np.where(gaps < 0, *deskew(t, self.skew_factors) / self.critical_shares))
         worst = int(pivots.argmax())
         # Where nothing varies, both the gap and the draws are rounding error.
@@ -79,12 +78,9 @@ class Inference:
         return Test(float(pivots[worst]), p_value, worst)
 
 
-def infer(terms: Terms, resampler: Resampler, *, log: bool = False) -> Inference:
-    """The band for the estimate of `terms`, or with `log` for its logarithm.
-
-    The suprema are draws of max |g(t*)|, where t* = (estimate - estimate*) / se*.
-    """
-    return with_raised_lower_edge(_Pivots(_Sample(terms, log), None, resampler).inference(), terms)
+def infer(terms: Terms, resampler: Resampler) -> Inference:
+    """The band for the estimate of `terms`."""
+    return Sample(terms, resampler).inference()
 
 
 def with_raised_lower_edge(inference: Inference, terms: Terms) -> Inference:
@@ -94,7 +90,7 @@ def with_raised_lower_edge(inference: Inference, terms: Terms) -> Inference:
     comes from the long upper tail of t*, while the lower tail of one mean of squares is short. So by lag,
     q is cut with the weight rho, by the factor that takes its value at 95% down to 3.
     """
-    if not np.any(rho := terms.theory.correlation):
+    if not np.count_nonzero(rho := terms.theory.correlation):
         return inference
     (errors, steady), critical_value = standard_errors(terms), inference.suprema.critical_value
     error_share = np.sqrt(steady**2 + (errors**2 - steady**2) * (1 - rho) ** 2) / errors
@@ -107,27 +103,6 @@ def with_raised_lower_edge(inference: Inference, terms: Terms) -> Inference:
         return np.asarray(np.minimum(inference.pointwise(level) / shares[1], critical_value(level)))
 
     return replace(inference, error_shares=shares[0], critical_shares=shares[1], pointwise=pointwise)
-
-
-def infer_difference(
-    group: Terms, reference: Terms, pairing: Pairing, resampler: Resampler, *, log: bool = False
-) -> Inference:
-    """As `infer`, for the difference of two estimates that share none of their units, or only some."""
-    first, second = _Sample(group, log), _Sample(reference, log)
-    if pairing.pairs:
-        return _SharedPivots(first, second, resampler, pairing).inference()
-    return _Pivots(first, second, resampler).inference()
-
-
-def pointwise_half_widths(terms: Terms, resampler: Resampler, level: float) -> Floats:
-    """q se for each coordinate by itself, (coordinate,), for terms without a skewness."""
-    pivots = _Pivots(_Sample(terms, log=False), None, resampler)
-    return _quantiles(pivots.sizes(np.arange(len(pivots.errors))), level) * pivots.errors
-
-
-def _quantiles(draws: Singles, level: float) -> Floats:
-    rank = critical_rank(level, draws.shape[1])
-    return np.partition(draws, rank, axis=1)[:, rank].astype(float)
 
 
 def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
@@ -153,161 +128,212 @@ def skew_factors_of(terms: Terms) -> Floats:
     A covariance that is high by chance also looks skewed, and that skew would lift its lower edge further
     above the truth. So each edge takes whichever of the two puts it further out.
     """
-    skewness = np.zeros(len(terms.values)) + terms.theory.skewness
-    skew_factor = (SKEW_FACTOR * skewness / np.sqrt(terms.units - 1)).clip(
-        -LARGEST_SKEW_FACTOR, LARGEST_SKEW_FACTOR
-    )
+    wanted = np.zeros(len(terms.values)) + SKEW_FACTOR / (terms.units - 1) ** 0.5 * terms.theory.skewness
+    skew_factor = wanted.clip(-LARGEST_SKEW_FACTOR, LARGEST_SKEW_FACTOR)
     return np.array([skew_factor, skew_factor * terms.theory.significant_share])
 
 
-class _Sample:
-    """One set of terms, ready to be resampled."""
+Replicates = tuple[Singles, Singles]
+"""estimate - estimate* and se*^2, each (coordinate, replicate), in a unit that suits single precision."""
 
-    def __init__(self, terms: Terms, log: bool) -> None:
-        self._terms, self._log, self.clusters = terms, log, terms.values.shape[1]
+
+class _Block(NamedTuple):
+    """Some coordinates in one of a resampler's blocks, and the samples that were resampled there already."""
+
+    coordinates: Integers
+    start: int
+    drawn: dict["Sample", Replicates]
+
+
+class Pivots(Protocol):
+    """t* = (estimate - estimate*) / se*, at each coordinate and in each replicate."""
+
+    estimate: Floats
+    errors: Floats
+    skew_factors: Floats
+    resampler: Resampler
+    _suprema: Suprema | None = None
+
+    def _replicates(self, block: _Block) -> Replicates:
+        """Other pivots may share them, so they must not be changed."""
+
+    def _neighbour_products(self) -> Floats:
+        """Of what drawing each cluster once more adds to `estimate`."""
+
+    def inference(self, beside: Sequence["Pivots"] = (), among: Flags | None = None) -> Inference:
+        """The suprema are draws of max |g(t*)|, over all coordinates or those `among`.
+
+        The pivots `beside` are drawn on the way, so that a sample that they share is resampled once.
+        """
+        if not self._suprema:
+            wanted = [(self, among), *((each, None) for each in beside if not each._suprema)]
+            for (each, _), drawn in zip(wanted, _draw(wanted), strict=True):
+                each._suprema = drawn
+        return self._with(cast(Suprema, self._suprema), np.arange(len(self.errors)))
+
+    def in_parts(self, count: int) -> list[Inference]:
+        """A band for each of so many equal runs of coordinates. One large product is the quickest."""
+        parts = list(np.eye(count, dtype=bool).repeat(len(self.errors) // count, axis=1))
+        return list(map(self._with, _draw([(self, part) for part in parts]), map(np.flatnonzero, parts)))
+
+    def _with(self, suprema: Suprema, at: Integers) -> Inference:
+        def pointwise(level: float) -> Floats:
+            # A few coordinates joined by lines follow the quantile's slow change, and not the draws.
+            some = at[evenly_picked(len(at), _POINTWISE_COORDINATES)]
+            return np.minimum(np.interp(at, some, self.quantiles(some, level)), suprema.critical_value(level))
+
+        skew_factors = np.sort(self.skew_factors[:, at], axis=0)
+        return Inference(self.estimate[at], self.errors[at], skew_factors, suprema, pointwise)
+
+    def quantiles(self, coordinates: Integers, level: float) -> Floats:
+        """Of |g(t*)|, for each of these coordinates by itself."""
+        starts = self.resampler.starts[:_POINTWISE_BLOCKS]
+        drawn = (self._replicates(_Block(coordinates, start, {})) for start in starts)
+        draws = np.hstack([deviations / np.sqrt(variances) for deviations, variances in drawn])
+        sizes = np.abs(deskew(draws, self.skew_factors[0, coordinates, None].astype(np.float32)))
+        rank = critical_rank(level, sizes.shape[1])
+        return np.partition(sizes, rank, axis=1)[:, rank].astype(float)
+
+
+def _draw(wanted: Sequence[tuple[Pivots, Flags | None]]) -> list[Suprema]:
+    """For pivots at the same coordinates, each among some of them or all."""
+    first = wanted[0][0]
+    kept = [thinned(each._neighbour_products, len(each.errors), among) for each, among in wanted]
+    # Coordinates with a like skew share their cube roots.
+    by_skew = first.skew_factors[0].argsort(kind="stable")
+    needed = by_skew[np.logical_or.reduce(kept)[by_skew]]
+    largest = np.zeros((len(wanted), first.resampler.draws))
+    for start, stop in pairwise([*first.resampler.starts, first.resampler.draws]):
+        for some in (needed[rows] for rows in blocks(len(needed), 3 * (stop - start))):
+            block = _Block(some, start, {})
+            for (each, _), is_kept, so_far in zip(wanted, kept, largest[:, start:stop], strict=True):
+                found = largest_deskewed(*each._replicates(block), each.skew_factors[0, some], is_kept[some])
+                np.maximum(so_far, found, out=so_far)
+    return list(map(Suprema, largest))
+
+
+class Sample(Pivots):
+    """For the estimate of `terms`, in multiples of its standard error, or with `log` for its logarithm.
+
+    Terms that differ from a `source`'s only by a constant at each coordinate take its replicates.
+    """
+
+    def __init__(
+        self, terms: Terms, resampler: Resampler, *, log: bool = False, source: "Sample | None" = None
+    ) -> None:
+        self.terms, self.resampler, self.log, self._source = terms, resampler, log, source
         errors, self._steady = standard_errors(terms)
-        self._size = terms.estimate if log else np.ones(len(errors))
-        self.estimate: Floats = np.log(self._size) if log else terms.estimate
-        self.errors: Floats = terms.bootstrap.widening * errors / self._size
+        self._unit: Floats = source._unit if source else errors
+        self.estimate = np.log(terms.estimate) if log else terms.estimate
+        self.errors = terms.bootstrap.widening * errors / (terms.estimate if log else 1)
         self.skew_factors = np.zeros((2, len(errors))) if log else skew_factors_of(terms)
-        has_theory = np.any(terms.theory.variance)
-        self._least_share = LEAST_VARIANCE_WITH_THEORY if has_theory else terms.bootstrap.least_variance
 
-    def influence(self, coordinates: Integers) -> Floats:
-        """What drawing a cluster once more adds to `estimate`, (coordinate, cluster)."""
-        return np.asarray(
-            self._terms.influence[coordinates] / (self._size[coordinates, None] * self.clusters)
-        )
+    def inference(self, beside: Sequence[Pivots] = (), among: Flags | None = None) -> Inference:
+        return with_raised_lower_edge(super().inference(beside, among), self.terms)
 
-    def replicates(self, coordinates: Integers, counts: Singles, unit: Floats) -> tuple[Singles, Singles]:
-        """estimate - estimate* and se*^2, each (coordinate, replicate), in multiples of `unit`."""
-        terms, bootstrap = self._terms, self._terms.bootstrap
-        scale = (unit * self._size)[coordinates, None]
-        drops = -terms.influence[coordinates] / scale
-        if terms.denominator is None:
-            deviations, variances = _drawn_means(counts, drops, drops * drops)
-            variances -= deviations * deviations
-        else:
-            sizes = terms.denominator[None] if terms.denominator.ndim == 1 else terms.denominator[coordinates]
-            deviations, variances = _resampled_ratio(
-                drops, sizes, counts, _LEAST_RATIO if self._log else 1e-6
-            )
-        variances /= self.clusters - 1
-        least = self._least_share * (self._steady[coordinates, None] / scale) ** 2
-        np.maximum(variances, least.astype(np.float32), out=variances)
-        if bootstrap.recentring:
-            deviations += bootstrap.recentring(counts)[coordinates] * (1 / scale).astype(np.float32)
-        deviations *= np.float32(bootstrap.inflation)
-        if not self._log:
+    def _neighbour_products(self) -> Floats:
+        influence = self.terms.influence / self.terms.estimate[:, None] if self.log else self.terms.influence
+        return np.asarray(neighbour_products(influence) / influence.shape[1] ** 2)
+
+    def _replicates(self, block: _Block) -> Replicates:
+        source, coordinates = self._source or self, block.coordinates
+        if source not in block.drawn:
+            counts = self.resampler.counts(self.terms.values.shape[1], block.start)
+            block.drawn[source] = source._resampled(coordinates, counts)
+        deviations, variances = block.drawn[source]
+        if not self.log:
             return deviations, variances
         # With r = estimate* / estimate, the log moves by -ln r, and its standard error is se* / r.
-        log_unit = unit[coordinates, None].astype(np.float32)
-        ratios = np.maximum(1 - deviations * log_unit, np.float32(_LEAST_RATIO))
-        return np.asarray(-np.log(ratios) / log_unit), variances / ratios**2
+        unit = (self._unit[coordinates] / self.terms.estimate[coordinates]).astype(np.float32)[:, None]
+        inverses = 1 / (1 - deviations * unit).clip(_LEAST_RATIO, np.inf)
+        return np.log(inverses), variances * np.square(unit * inverses)
+
+    def _resampled(self, coordinates: Integers, counts: Singles) -> Replicates:
+        terms, bootstrap, unit = self.terms, self.terms.bootstrap, self._unit[coordinates, None]
+        drops = (terms.influence[coordinates] * (-bootstrap.inflation / unit)).astype(np.float32)
+        if terms.denominator is None:
+            deviations, variances = _drawn_means(counts, drops, drops * drops)
+            variances -= np.square(deviations)
+        else:
+            sizes = terms.denominator[None] if terms.denominator.ndim == 1 else terms.denominator[coordinates]
+            deviations, variances = _resampled_ratio(drops, sizes, counts, _LEAST_RATIO if self.log else 1e-6)
+        variances *= 1 / ((len(counts) - 1) * float(bootstrap.inflation) ** 2)
+        has_theory = np.count_nonzero(terms.theory.variance)
+        least = LEAST_VARIANCE_WITH_THEORY if has_theory else bootstrap.least_variance
+        floors = least * np.square(self._steady[coordinates, None] / unit)
+        np.maximum(variances, floors.astype(np.float32), out=variances)
+        if recentring := bootstrap.recentring:
+            weights = recentring.weights[coordinates] * (bootstrap.inflation / unit)
+            deviations += weights.astype(np.float32) @ recentring.features(counts)
+        return deviations, variances
 
 
-def _drawn_means(counts: Singles, *values: Floats) -> list[Singles]:
+def _drawn_means(counts: Singles, *values: Matrix) -> list[Singles]:
     """mean* of each, over the clusters drawn. From (coordinate, cluster) to (coordinate, replicate)."""
     # In one product, since most of the time of a small one goes into reading the counts.
-    means = (np.concatenate(values) / len(counts)).astype(np.float32) @ counts
+    means: Singles = np.concatenate(values, dtype=np.float32) / np.float32(len(counts)) @ counts
     return [means[start:stop] for start, stop in pairwise(accumulate(map(len, values), initial=0))]
 
 
-def _resampled_ratio(d: Floats, sizes: Floats, counts: Singles, least: float) -> tuple[Singles, Singles]:
+def _resampled_ratio(d: Singles, sizes: Floats, counts: Singles, least: float) -> Replicates:
     """m = mean*(d) / mean*(s), and mean*((d - m s)^2) / mean*(s)^2, where s is `sizes` over their mean."""
     s = sizes / sizes.mean(axis=1, keepdims=True)
     size, square, m, spread, cross = _drawn_means(counts, s, s * s, d, d * d, 2 * d * s)
     size = np.maximum(size, least)
     m /= size
-    spread += m * (m * np.maximum(square, 1e-6) - cross)
+    cross -= m * np.maximum(square, 1e-6)
+    cross *= m
+    spread -= cross
     spread /= size**2
     return m, spread
 
 
-class _Pivots:
-    """t* for one sample, or for its difference from a second that is independent of it."""
+class Difference(Pivots):
+    """For the difference of two independent samples, each with its own replicates."""
 
-    def __init__(self, first: _Sample, second: _Sample | None, resampler: Resampler) -> None:
-        self._first, self._second, self._resampler = first, second, resampler
-        self.estimate, self.errors, self.skew_factors = first.estimate, first.errors, first.skew_factors
-        if second:
-            # Variances add, and third cumulants subtract.
-            self.estimate = first.estimate - second.estimate
-            self.errors = np.hypot(first.errors, second.errors)
-            cumulants = first.skew_factors * first.errors**3 - second.skew_factors * second.errors**3
-            self.skew_factors = cumulants / self.errors**3
-        self.skew_factor = self.skew_factors[0]
+    def __init__(self, first: Sample, second: Sample) -> None:
+        self._first, self._second, self.resampler = first, second, first.resampler
+        # Variances add, and third cumulants subtract.
+        self.estimate = first.estimate - second.estimate
+        self.errors = np.hypot(first.errors, second.errors)
+        cumulants = first.skew_factors * first.errors**3 - second.skew_factors * second.errors**3
+        self.skew_factors = cumulants / self.errors**3
 
-    def inference(self) -> Inference:
-        # A few coordinates joined by lines follow the quantile's slow change, and not the draws.
-        suprema, some = self._suprema(), evenly_picked(len(self.errors), _POINTWISE_COORDINATES)
-        sizes = cache(lambda: self.sizes(some))
+    def _neighbour_products(self) -> Floats:
+        return self._first._neighbour_products() + self._second._neighbour_products()
 
-        def pointwise(level: float) -> Floats:
-            quantiles = np.interp(np.arange(len(self.errors)), some, _quantiles(sizes(), level))
-            return np.minimum(quantiles, suprema.critical_value(level))
+    def _replicates(self, block: _Block) -> Replicates:
+        one, other = self._in_one_unit(block)
+        return np.subtract(one[0], other[0], out=other[0]), np.add(one[1], other[1], out=other[1])
 
-        return Inference(self.estimate, self.errors, np.sort(self.skew_factors, axis=0), suprema, pointwise)
-
-    def _suprema(self) -> Suprema:
-        """Draws of max |g(t*)|."""
-        samples = [self._first, self._second] if self._second else [self._first]
-
-        def influence(coordinates: Integers) -> Floats:
-            return np.hstack([sample.influence(coordinates) for sample in samples])
-
-        kept = thinned_coordinates(influence, len(self.errors), sum(sample.clusters for sample in samples))
-        by_skew = kept[np.argsort(self.skew_factor[kept])]
-        largest = []
-        for counts, other_counts in self._counts():
-            largest.append(np.zeros(counts.shape[1]))
-            for some in (by_skew[block] for block in blocks(len(by_skew), 4 * counts.shape[1])):
-                draws = largest_deskewed(self._draws(some, counts, other_counts), self.skew_factor[some])
-                np.maximum(largest[-1], draws, out=largest[-1])
-        return Suprema(np.concatenate(largest))
-
-    def sizes(self, coordinates: Integers) -> Singles:
-        """|g(t*)|, (coordinate, replicate)."""
-        draws = np.hstack([self._draws(coordinates, *counts) for counts in islice(self._counts(), 5)])
-        return np.asarray(np.abs(deskew(draws, self.skew_factor[coordinates, None].astype(np.float32))))
-
-    def _counts(self) -> Iterator[tuple[Singles, Singles | None]]:
-        others = self._resampler.child(0).counts(self._second.clusters) if self._second else repeat(None)
-        return zip(self._resampler.counts(self._first.clusters), others, strict=False)
-
-    def _draws(self, coordinates: Integers, counts: Singles, other_counts: Singles | None) -> Singles:
-        """t*, (coordinate, replicate)."""
-        deviations, variances = self._first.replicates(coordinates, counts, self.errors)
-        if self._second and other_counts is not None:
-            other_deviations, other_variances = self._second.replicates(
-                coordinates, other_counts, self.errors
-            )
-            deviations -= other_deviations
-            variances += other_variances
-        deviations /= np.sqrt(variances, out=variances)
-        return deviations
+    def _in_one_unit(self, block: _Block) -> list[Replicates]:
+        """Both samples' replicates, as new arrays."""
+        drawn = [each._replicates(block) for each in (self._first, self._second)]
+        units = np.array([each._unit[block.coordinates, None] for each in (self._first, self._second)])
+        shares = (units / units.max(axis=0)).astype(np.float32)
+        return (
+            drawn if self._first.log else [(d * s, v * s**2) for (d, v), s in zip(drawn, shares, strict=True)]
+        )
 
 
-class _SharedPivots(_Pivots):
-    """t* for the difference of two samples that share some units. Replicates are drawn from all the units."""
+class SharedDifference(Difference):
+    """For two samples that share some units. Replicates are drawn from all the units."""
 
-    def __init__(self, first: _Sample, second: _Sample, resampler: Resampler, pairing: Pairing) -> None:
-        super().__init__(first, second, resampler)
-        self._other, self._pairing = second, pairing
+    def __init__(self, first: Sample, second: Sample, pairing: Pairing, resampler: Resampler) -> None:
+        super().__init__(first, second)
+        self._pairing, self.resampler = pairing, resampler
         every, once = np.arange(len(self.errors)), np.ones((pairing.clusters, 1), np.float32)
         shared = self._correlation(every, once)[:, 0] * first.errors * second.errors
         self.errors = np.sqrt(self.errors**2 - 2 * shared)
 
     def _correlation(self, coordinates: Integers, counts: Singles) -> Singles:
-        first, second = self._first.influence(coordinates), self._other.influence(coordinates)
+        first, second = (each.terms.influence[coordinates] for each in (self._first, self._second))
         return self._pairing.correlation(first, second, counts)
 
-    def _counts(self) -> Iterator[tuple[Singles, Singles | None]]:
-        return zip(self._resampler.counts(self._pairing.clusters), repeat(None))
-
-    def _draws(self, coordinates: Integers, counts: Singles, other_counts: Singles | None) -> Singles:
-        in_group, in_reference = self._pairing.group.counts(counts), self._pairing.reference.counts(counts)
-        deviations, variances = self._first.replicates(coordinates, in_group, self.errors)
-        other_deviations, other_variances = self._other.replicates(coordinates, in_reference, self.errors)
-        shared = self._correlation(coordinates, counts) * np.sqrt(variances) * np.sqrt(other_variances)
-        return np.asarray((deviations - other_deviations) / np.sqrt(variances + other_variances - 2 * shared))
+    def _replicates(self, block: _Block) -> Replicates:
+        counts = self.resampler.counts(self._pairing.clusters, block.start)
+        for sample, side in ((self._first, self._pairing.group), (self._second, self._pairing.reference)):
+            block.drawn[sample._source or sample] = sample._resampled(block.coordinates, side.counts(counts))
+        one, other = self._in_one_unit(block)
+        shared = self._correlation(block.coordinates, counts) * np.sqrt(one[1]) * np.sqrt(other[1])
+        return one[0] - other[0], np.asarray(one[1] + other[1] - 2 * shared)

@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from covband.stats.arrays import Floats, blocks, evenly_picked
 from covband.stats.calibration import TRIMMED_SHARE, VARIANCE_OFFSET
@@ -22,8 +25,7 @@ _STATISTICS = 3
 _PLENTY = 40
 
 
-@dataclass(frozen=True)
-class GroupTerms:
+class GroupTerms(NamedTuple):
     """What the test compares, each (coordinate, cluster). The first three are free of noise."""
 
     variance: Floats
@@ -47,9 +49,9 @@ def _about_trimmed_means(curves: Centred) -> Centred:
     counts, ranks = np.count_nonzero(~np.isnan(values), axis=0), np.arange(len(values))[:, None]
     cut = np.floor(TRIMMED_SHARE * counts)
     # Missing values sort to the end.
-    centres = np.sort(values, axis=0).mean(axis=0, where=(cut <= ranks) & (ranks < counts - cut))
+    middle = np.where((cut <= ranks) & (ranks < counts - cut), np.sort(values, axis=0), 0)
     seen = 1 if curves.observed is None else curves.observed
-    return replace(curves, values=curves.values - centres * seen)
+    return replace(curves, values=curves.values - middle.sum(axis=0) / (counts - 2 * cut) * seen)
 
 
 def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerms:
@@ -71,8 +73,7 @@ def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerm
     return GroupTerms(variance, by_lag[lags], along_x, noise, is_unsmoothed)
 
 
-@dataclass(frozen=True)
-class _Splits:
+class _Splits(NamedTuple):
     """Some ways to divide the units into two groups."""
 
     is_first: Floats
@@ -82,13 +83,14 @@ class _Splits:
 
     def means(self, terms: Floats) -> Floats:
         """From (coordinate, unit) to each group's mean, (group, coordinate, split)."""
-        first = terms @ self.is_first
-        return np.array([first, terms.sum(axis=1, keepdims=True) - first]) / self.sizes
+        sums = np.empty((2, len(terms), self.is_first.shape[1]))
+        np.subtract(terms.sum(axis=1, keepdims=True), np.matmul(terms, self.is_first, sums[0]), sums[1])
+        return np.asarray(np.multiply(sums, 1 / self.sizes, sums))
 
-    def largest_squared_t(self, estimates: Floats, spreads: Floats) -> Floats:
-        """(split,), from each group's `estimates` and the variances of their terms, shaped as `means` are."""
-        variances = (spreads / (self.sizes - 1)).sum(axis=0)
-        return np.asarray(((estimates[0] - estimates[1]) ** 2 / np.maximum(variances, 1e-12)).max(axis=0))
+    def largest_squared_t(self, differences: Floats, spreads: Floats) -> Floats:
+        """(split,), from the `differences` and the variances of each group's terms, shaped as `means`."""
+        variances = np.tensordot(1 / (self.sizes.ravel() - 1), spreads, 1)
+        return np.asarray((differences**2 / variances.clip(1e-12, np.inf)).max(axis=0))
 
 
 def permuted_statistics(
@@ -138,8 +140,8 @@ def _log_ratio(variances: Floats, splits: _Splits, least: float) -> Floats:
     """t^2 for ln mean(U), whose influence is U / mean(U) - 1."""
     means = splits.means(variances)
     spreads = splits.means(variances**2) - means**2
-    means = np.maximum(means, least)
-    return splits.largest_squared_t(np.log(means), spreads / means**2)
+    means = means.clip(least, np.inf)
+    return splits.largest_squared_t(np.log(means[0] / means[1]), spreads / means**2)
 
 
 def _correlation_difference(by_lag: Floats, variance: Floats, splits: _Splits, least: float) -> Floats:
@@ -148,9 +150,9 @@ def _correlation_difference(by_lag: Floats, variance: Floats, splits: _Splits, l
     rest = by_lag - by_lag.mean(axis=1, keepdims=True) / variance.mean() * variance
     size = np.maximum(splits.means(variance), least)
     rho = splits.means(rest) / size
-    cross = splits.means(rest * variance)
-    spreads = splits.means(rest**2) - 2 * rho * cross + rho**2 * splits.means(variance**2)
-    return splits.largest_squared_t(rho, spreads / size**2)
+    cross = splits.means(2 * rest * variance)
+    spreads = splits.means(rest**2) + rho * (rho * splits.means(variance**2) - cross)
+    return splits.largest_squared_t(rho[0] - rho[1], spreads / size**2)
 
 
 def _splits(pairing: Pairing, resampler: Resampler, width: int) -> Iterator[_Splits]:
@@ -159,19 +161,27 @@ def _splits(pairing: Pairing, resampler: Resampler, width: int) -> Iterator[_Spl
     A subject that is in both groups has its two terms swapped or left. The other units are shuffled.
     """
     one, other = pairing.group.present, pairing.reference.present
-    true = np.repeat([1.0, 0.0], [len(one), len(other)])
-    sizes = np.array([len(one), len(other)], float)[:, None, None]
-    yield _Splits(true[:, None], sizes)
+    true, sizes = np.repeat([1.0, 0.0], [len(one), len(other)]), np.array([len(one), len(other)], float)
+    yield _Splits(true[:, None], sizes[:, None, None])
+    packed = _permutations(resampler, tuple(one.tolist()), tuple(other.tolist()))
+    for block in blocks(resampler.draws, 4 * width):
+        is_first = np.unpackbits(packed[block], axis=1, count=len(true))
+        yield _Splits(is_first.T.astype(float), sizes[:, None, None])
+
+
+@lru_cache(maxsize=2)
+def _permutations(resampler: Resampler, one: tuple[int, ...], other: tuple[int, ...]) -> NDArray[np.uint8]:
+    """(split, unit) as packed bits: whether it is in the first group. Channels and contrasts share them."""
     _, firsts, seconds = np.intersect1d(one, other, return_indices=True)
-    lone = np.delete(np.arange(len(true)), np.r_[firsts, len(one) + seconds])
+    lone = np.delete(np.arange(len(one) + len(other)), np.r_[firsts, len(one) + seconds])
     # Each generator fills one split after another, so the size of a block changes none of them.
     swaps, shuffles = (resampler.stream.child(_PERMUTATIONS).child(kind).generator() for kind in (0, 1))
-    for block in blocks(resampler.draws, 4 * width):
-        is_first = np.empty((block.stop - block.start, len(true)))
-        is_first[:, firsts] = swaps.random((len(is_first), len(firsts))) < 0.5
-        is_first[:, len(one) + seconds] = 1 - is_first[:, firsts]
-        is_first[:, lone] = shuffles.permuted(np.tile(true[lone], (len(is_first), 1)), axis=1)
-        yield _Splits(is_first.T, sizes)
+    is_first = np.empty((resampler.draws, len(one) + len(other)), bool)
+    for some in (is_first[block] for block in blocks(*is_first.shape)):
+        some[:, firsts] = swaps.random((len(some), len(firsts))) < 0.5
+        some[:, len(one) + seconds] = ~some[:, firsts]
+        some[:, lone] = shuffles.permuted(np.tile(lone, (len(some), 1)), axis=1) < len(one)
+    return np.packbits(is_first, axis=1)
 
 
 def extremeness(statistics: Floats, channels: int) -> Floats:

@@ -2,18 +2,16 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
-from typing import Any
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small, median
 from covband.stats.calibration import FIT_WEIGHT_UNITS, STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
-from covband.stats.inference.engine import Inference, Test, infer, pointwise_half_widths, standard_errors
+from covband.stats.inference.engine import Inference, Sample, Test, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
 from covband.stats.models.families import Family
@@ -48,15 +46,13 @@ class LinearFit:
         response = self._response if len(columns) == len(self._response) else self._response_of(columns)
         return response / max(self._size, 1e-30)
 
-    def residuals(self, tested: Integers, values: NDArray[Any]) -> NDArray[Any]:
+    def residuals(self, tested: Integers, values: Floats) -> Floats:
         """(I - J (W J)^+ W) values at `tested` lags. A test of the plain values would be far too lenient."""
-        slopes = self.fit.jacobian[tested] / self._size
-        absorbed = self._response.astype(values.dtype) @ values
-        return np.asarray(values[tested] - slopes.astype(values.dtype) @ absorbed)
+        return np.asarray(values[tested] - self.fit.jacobian[tested] / self._size @ (self._response @ values))
 
     @cached_property
     def _size(self) -> float:
-        """J is taken in this unit, since it may be too large or too small for single precision."""
+        """J is taken in this unit, since it may be very large or very small."""
         return float(np.abs(self.fit.jacobian).max()) or 1.0
 
     @cached_property
@@ -81,10 +77,11 @@ def parameter_intervals(
     terms = covariance.terms
     sizes = 1 + terms.influence[0] / covariance.positive_variance
     bootstrap = replace(terms.bootstrap, recentring=None)
-    logs = Terms(np.vstack(responses) @ terms.influence, terms.units, sizes, bootstrap=bootstrap)
+    values = np.concatenate(responses) @ terms.influence
+    logs = Sample(Terms(values, terms.units, sizes, bootstrap=bootstrap), resampler)
     # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
     widening = (1 + FIT_WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
-    half_widths = iter((widening * pointwise_half_widths(logs, resampler, level)).tolist())
+    half_widths = iter((widening * logs.errors * logs.quantiles(np.arange(len(logs.errors)), level)).tolist())
     return [{name: _ends(each, name, next(half_widths)) for name in each.inside} for each in fits]
 
 
@@ -130,26 +127,28 @@ def judge_models(
     knot_intervals = (len(route.smoother.basis.interior) + 1) * lags[-1]
     enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * knot_intervals - 1e-6) + 1)
     tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
-    models, fitted, weighting = [], {}, dense_if_small(target.weighting)
-    for index, model in enumerate(hypotheses):
-        candidate = model.candidate(lags, target)
-        fit = candidate.fit
-        if not (isinstance(model, Parametric) and fit and fit.moving):
+    candidates = [model.candidate(lags, target) for model in hypotheses]
+    models, fitted, weighting = {}, {}, dense_if_small(target.weighting)
+    for index, (model, candidate) in enumerate(zip(hypotheses, candidates, strict=True)):
+        if isinstance(model, Parametric) and candidate.fit and candidate.fit.moving:
+            fitted[index] = LinearFit(model.family, candidate.fit, weighting)
+        else:
             # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
-            models.append(tested_by_band(replace(candidate, expected=expected), band))
-            continue
-        fitted[index] = linear = LinearFit(model.family, fit, weighting)
-        residuals_of = partial(linear.residuals, tested)
-        residuals = terms.mapped(residuals_of, theory=Theory(), rounding=1e-5)
-        misfit = residuals.estimate - residuals_of(candidate.expected)
-        gap = replace(infer(residuals, resampler), estimate=misfit)
-        test = gap.test(0.0)
-        models.append(TestedModel(candidate, replace(test, worst=int(tested[test.worst])), gap, tested))
-    intervals = parameter_intervals(list(fitted.values()), covariance, resampler, level)
-    for index, of_model in zip(fitted, intervals, strict=True):
-        models[index] = replace(models[index], intervals=of_model)
-    return models
+            models[index] = tested_by_band(replace(candidate, expected=expected), band)
+    if fits := list(fitted.values()):
+        residuals = terms.mapped(
+            lambda u: np.concatenate([fit.residuals(tested, u) for fit in fits]),
+            theory=Theory(),
+            rounding=1e-5,
+        )
+        gaps = Sample(residuals, resampler).in_parts(len(fits))
+        intervals = parameter_intervals(fits, covariance, resampler, level)
+        for index, fit, gap, ends in zip(fitted, fits, gaps, intervals, strict=True):
+            gap = replace(gap, estimate=gap.estimate - fit.residuals(tested, candidates[index].expected))
+            test = (found := gap.test(0.0))._replace(worst=int(tested[found.worst]))
+            models[index] = TestedModel(candidates[index], test, gap, tested, ends)
+    return [models[index] for index in range(len(hypotheses))]
 
 
 def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:

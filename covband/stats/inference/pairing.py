@@ -1,6 +1,7 @@
 """How the units of two groups match: all of them, some, or none."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -19,7 +20,7 @@ class Side:
     joint: Integers
     """The joint cluster that holds each cluster of this group."""
 
-    @property
+    @cached_property
     def present(self) -> Integers:
         """The joint clusters in which this group has units, rising."""
         return np.unique(self.joint)
@@ -57,7 +58,7 @@ class Pairing:
         if pairs:
             one, other = design.clusters_of_group(group), design.clusters_of_group(reference)
         else:
-            first, second = design.of_group(group).clusters, design.of_group(reference).clusters
+            first, second = design.by_group[group].clusters, design.by_group[reference].clusters
             one, other = np.arange(first), first + np.arange(second)
         joint = np.unique(np.r_[one, other], return_inverse=True)[1]
         return cls(Side(joint[: len(one)]), Side(joint[len(one) :]), pairs, is_complete)

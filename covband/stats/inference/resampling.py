@@ -1,14 +1,14 @@
 """Random streams, bootstrap counts, and the critical values and p-values from simulated suprema."""
 
 import math
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
+from covband.stats.arrays import Flags, Floats, Integers, Singles, blocks, row_dots
 
 T = TypeVar("T")
 
@@ -47,16 +47,20 @@ class Resampler:
         """As many replicates, independent of these."""
         return Resampler(self.stream.child(number + 1), self.draws)
 
-    def counts(self, units: int) -> Iterator[Singles]:
-        """Multinomial(G; 1/G, ..., 1/G) counts for G `units`, in blocks of (unit, replicate)."""
-        for number, start in enumerate(range(0, self.draws, _DRAWS_AT_ONCE)):
-            size = min(_DRAWS_AT_ONCE, self.draws - start)
-            yield _counts(self.stream.child(0).child(number), units, size)
+    @property
+    def starts(self) -> range:
+        """Of the blocks in which the replicates come."""
+        return range(0, self.draws, _DRAWS_AT_ONCE)
+
+    def counts(self, units: int, start: int) -> Singles:
+        """Multinomial(G; 1/G, ..., 1/G) counts for G `units` in one block, (unit, replicate)."""
+        path = (*self.stream.path, 0, start // _DRAWS_AT_ONCE)
+        return _counts(path, units, min(_DRAWS_AT_ONCE, self.draws - start))
 
 
 @lru_cache(maxsize=4)
-def _counts(stream: Stream, units: int, draws: int) -> Singles:
-    picks = stream.generator().integers(units, size=(draws, units))
+def _counts(path: tuple[int, ...], units: int, draws: int) -> Singles:
+    picks = Stream(path).generator().integers(units, size=(draws, units))
     cells = picks * draws + np.arange(draws)[:, None]
     return np.bincount(cells.ravel(), minlength=cells.size).reshape(units, draws).astype(np.float32)
 
@@ -99,9 +103,11 @@ class Family:
         np.maximum(shared.draws, suprema.draws, out=shared.draws)
         return shared
 
-    def agreed(self, name: Hashable, choice: T) -> T:
-        """The first member's, for a choice that settles which draw goes to which unit."""
-        return cast(T, self._first.setdefault(name, choice))
+    def once(self, name: Hashable, find: Callable[[], T]) -> T:
+        """What the first member finds, for what all have in common or must agree on."""
+        if name not in self._first:
+            self._first[name] = find()
+        return cast(T, self._first[name])
 
 
 def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> Suprema:
@@ -114,26 +120,32 @@ def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> S
     return Suprema(suprema)
 
 
-def thinned_coordinates(influence: Callable[[Integers], Floats], count: int, clusters: int) -> Integers:
-    """The coordinates that can hold a supremum. The others need not be resampled.
+def _neighbours(count: int) -> Integers:
+    """(3, coordinate): each itself, and the two that it lies between among every fourth and the last."""
+    each = np.arange(count)
+    left = each - each % _STRIDE
+    return np.array([each, left, np.minimum(left + _STRIDE, count - 1)])
 
-    They are every fourth, the last, and each whose normalised `influence` lies off the line between those.
+
+def neighbour_products(influence: Floats) -> Floats:
+    """(3, coordinate): the inner products of each row of `influence` with those of its `_neighbours`."""
+    neighbours, some = _neighbours(len(influence)), blocks(len(influence), 3 * influence.shape[1])
+    return np.hstack([row_dots(influence[rows], influence[neighbours[:, rows]]) for rows in some])
+
+
+def thinned(products: Callable[[], Floats], count: int, among: Flags | None = None) -> Flags:
+    """Which coordinates can hold a supremum, from their `neighbour_products`. The rest need no resampling.
+
+    They are every fourth, the last, and each whose normalised influence lies off the line between those.
     A pivot on that line lies between the pivots at its ends, in every replicate.
     """
-
-    def directions(coordinates: Integers) -> Floats:
-        rows = influence(coordinates)
-        return np.asarray(rows / np.sqrt(row_dots(rows, rows) + 1e-300)[:, None])
-
-    if count < _FEWEST_THINNED:
-        return np.arange(count)
-    ends = np.append(np.arange(0, count - 1, _STRIDE), count - 1)
-    kept = [ends]
-    for block in blocks(len(ends) - 1, 4 * _STRIDE * clusters):
-        anchors = ends[block.start : block.stop + 1]
-        between = np.arange(anchors[0], anchors[-1])
-        at_ends, left = directions(anchors), (between - anchors[0]) // _STRIDE
-        shares = ((between - anchors[left]) / np.diff(anchors)[left])[:, None]
-        detours = directions(between) - at_ends[left] - shares * np.diff(at_ends, axis=0)[left]
-        kept.append(between[row_dots(detours, detours) > _LARGEST_DETOUR**2])
-    return np.concatenate(kept)
+    among = np.ones(count, bool) if among is None else among
+    if np.count_nonzero(among) < _FEWEST_THINNED:
+        return among
+    (each, left, right), found = _neighbours(count), products()
+    lengths = np.sqrt(found[0] + 1e-300)
+    to_left, to_right = found[1] / (lengths * lengths[left]), found[2] / (lengths * lengths[right])
+    s = (each - left) / np.maximum(right - left, 1)
+    squared_detours = 2 * (1 - (1 - s) * to_left - s * to_right - s * (1 - s) * (1 - to_right[left]))
+    is_between = (left < each) & (each < right) & among[left] & among[right]
+    return np.asarray(among & ~(is_between & (squared_detours <= _LARGEST_DETOUR**2)))

@@ -45,7 +45,7 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
     width = runs**2 // 2
     if curves.observed is None:
         # The few contrasts are far quicker to sum than the many pairs.
-        terms = curves.terms(lambda rows: contrasted(products(rows)).T, width)
+        terms = curves.terms(lambda rows: contrasted(rows.pooled(products(rows).T).T).T, width)
     else:
         terms = contrasted(curves.observed_terms(lambda rows: products(rows).T, pairs_seen, width))
     departures = Terms(terms[:-1], curves.design.units, terms[-1] + 1e-12, rounding=1e-6)
@@ -55,7 +55,9 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
 def _pairs_and_size(values: Floats, run: int) -> Floats:
     """The products of the means of runs, (pair, curve), and in a last row their mean square."""
     means = np.ascontiguousarray(_run_means(values, run).T)
-    return np.vstack([pair_products(means), np.mean(means * means, axis=0)])
+    pairs = pair_products(means, spare=1)
+    pairs[-1] = pairs[: len(means)].mean(axis=0)
+    return pairs
 
 
 def _runs(rows: Floats, run: int) -> Floats:
@@ -65,7 +67,7 @@ def _runs(rows: Floats, run: int) -> Floats:
 
 
 def _run_means(rows: Floats, run: int) -> Floats:
-    return np.asarray(np.einsum("ijk->ij", _runs(rows, run)) / run)
+    return np.asarray(_runs(rows, run) @ np.full(run, 1 / run))
 
 
 @grid_cache(8)

@@ -1,7 +1,7 @@
 """The covariance surface by tensor-product splines, with the envelope of Cao, Wang, Li and Yang (2016)."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -16,8 +16,7 @@ from covband.stats.smoothing.smoother import Smoother, smoother_for
 _MOST_SURFACE_KNOTS = 30
 
 
-@dataclass(frozen=True)
-class PublishedSurface:
+class PublishedSurface(NamedTuple):
     knots: int
     components: int
     estimate: Floats

@@ -108,7 +108,7 @@ def _through_local_noise(correction: Correction, distances: Floats) -> Floats:
 @grid_cache(8)
 def expectation_on(route: Route) -> Expectation:
     """That of the route's estimate. A raw lag mean has the mean C(h) at its own distance."""
-    spline = _spline_expectation(route.grid, route.correction)
+    spline = _spline_expectation(route.grid, route.spline.correction)
     each = np.r_[spline.distances, route.raw.lags]
     _, firsts, inverse = np.unique(each.round(LAG_DECIMALS), return_index=True, return_inverse=True)
     merging = csr_array((np.ones(len(each)), inverse, np.arange(len(each) + 1)))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import leastsq
@@ -18,12 +19,11 @@ _MOST_RESTARTS = 3
 _TOLERANCE = 1e-7
 _OUT_OF_EVALUATIONS = 5
 
-Linearised = Callable[[Floats], tuple[Floats, Floats]]
+Linearised = Callable[[list[float]], tuple[Floats, Floats]]
 """From a point to its residuals, (row,), and their slopes, (parameter, row)."""
 
 
-@dataclass(frozen=True)
-class Target:
+class Target(NamedTuple):
     """A fit makes |W (estimate - expected)| small, for W = `weighting`, (row, lag)."""
 
     estimate: Floats
@@ -31,8 +31,7 @@ class Target:
     expectation: Expectation
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     parameters: dict[str, float]
     on_bound: tuple[str, ...]
     converged: bool
@@ -61,7 +60,7 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
 
     def sills_and_residuals(weighted: Floats) -> tuple[Floats, Floats]:
-        best = weighted @ weighted_estimate / (row_dots(weighted, weighted) + 1e-300)
+        best = weighted.dot(weighted_estimate) / (row_dots(weighted, weighted) + 1e-300)
         sills = np.full(len(best), given["sill"]) if "sill" in given else np.maximum(best, SILL.bounds[0])
         return sills, weighted_estimate - sills[:, None] * weighted
 
@@ -72,17 +71,14 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         sills, residuals = sills_and_residuals(correlations @ operator)
         return correlations, sills, (residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE)
 
-    def linearised(logs: Floats) -> tuple[Floats, Floats]:
-        return evaluated(*logs.tolist())[2]
-
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, free, expectation)
     residuals = sills_and_residuals((target.weighting @ start_curves).T)[1]
     is_allowed = (starts >= lower).all(axis=1)
     logs = starts[np.where(is_allowed, row_dots(residuals, residuals), np.inf).argmin()]
-    logs, converged = minimise(linearised, logs, lower, upper) if free else (logs, True)
+    logs, converged = minimise(lambda at: evaluated(*at)[2], logs, lower, upper) if free else (logs, True)
 
-    correlations, sills, _ = evaluated(*logs)
+    correlations, sills, _ = evaluated(*logs.tolist())
     curves, sill = correlations @ expectation.weights.T, float(sills[0])
     slopes = sill * (curves[1:] - curves[0]) / _FINITE_DIFFERENCE
     on_bound = [name for i, name in enumerate(names) if not lower[i] < logs[i] < upper[i]]
@@ -92,7 +88,7 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         directions["sill"] = sill * curves[0]
         if sill <= SILL.bounds[0]:
             on_bound, directions = ["sill"], {}
-    fitted = dict(zip(names, np.clip(np.exp(logs), smallest, largest).tolist(), strict=True))
+    fitted = dict(zip(names, np.exp(logs).clip(smallest, largest).tolist(), strict=True))
     jacobian = np.array(list(directions.values())).reshape(-1, curves.shape[1]).T
     return Fit({"sill": sill, **given, **fitted}, tuple(on_bound), converged, jacobian, tuple(directions))
 
@@ -127,15 +123,18 @@ def minimise(linearised: Linearised, start: Floats, lower: Floats, upper: Floats
     the sum then falls inward, the search starts again with that parameter put back.
     """
 
-    def clipped(point: Floats) -> Floats:
-        return np.asarray(np.minimum(np.maximum(point, lower), upper))
+    bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))
+
+    def clipped(point: list[float]) -> list[float]:
+        return [min(max(value, least), most) for value, (least, most) in zip(point, bounds, strict=True)]
 
     def residuals(step: Floats, origin: Floats) -> Floats:
-        return linearised(clipped(origin + step))[0]
+        return linearised(clipped((origin + step).tolist()))[0]
 
     def slopes(step: Floats, origin: Floats) -> Floats:
-        inside = clipped(origin + step)
-        return np.asarray(linearised(inside)[1] * (inside == origin + step)[:, None])
+        inside = clipped(point := (origin + step).tolist())
+        found = linearised(inside)[1]
+        return found if inside == point else np.asarray(found * np.equal(inside, point)[:, None])
 
     point = start
     for _ in range(_MOST_RESTARTS):
@@ -152,8 +151,9 @@ def minimise(linearised: Linearised, start: Floats, lower: Floats, upper: Floats
             factor=1,
             diag=np.ones(len(point)),
         )
-        point, inside = point + step, clipped(point + step)
-        final_residuals, final_slopes = linearised(inside)
+        point = point + step
+        inside = point.clip(lower, upper)
+        final_residuals, final_slopes = linearised(inside.tolist())
         falls_inward = (point - inside) * (final_slopes @ final_residuals) > 0
         if not falls_inward.any():
             return inside, status != _OUT_OF_EVALUATIONS

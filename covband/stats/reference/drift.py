@@ -8,6 +8,7 @@ cumulative sum (Page, "Continuous inspection schemes", Biometrika 41, 1954).
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from covband.stats.arrays import Floats
 
@@ -31,7 +32,7 @@ def find_drift(calibration: Floats, distances: Floats) -> Drift | None:
     `calibration` is the reference's rising scores. `distances` come oldest first, and may be more than a run.
     """
     # Unlike the sequential ranks, these do not get used to a drift that lasts.
-    scores = _normal_scores((_below(calibration, distances) + 0.5) / (len(calibration) + 1))
+    scores = ndtri((_below(calibration, distances) + 0.5) / (len(calibration) + 1))
     first, found = max(len(distances) - RUN, 0), None
     while (alarm := _first_alarm(calibration, distances[first:])) is not None:
         alarm += first
@@ -50,16 +51,9 @@ def find_drift(calibration: Floats, distances: Floats) -> Drift | None:
 def _first_alarm(calibration: Floats, run: Floats) -> int | None:
     earlier = np.tril((np.sign(run[:, None] - run) + 1) / 2, -1).sum(axis=1)
     ranks = (_below(calibration, run) + earlier + 0.5) / (len(calibration) + 1 + np.arange(len(run)))
-    sums = np.cumsum(_normal_scores(ranks) - _ALLOWANCE)
+    sums = np.cumsum(ndtri(ranks) - _ALLOWANCE)
     alarms = np.flatnonzero(sums - np.minimum(np.minimum.accumulate(sums), 0) > _LIMIT)
     return int(alarms[0]) if alarms.size else None
-
-
-def _normal_scores(shares: Floats) -> Floats:
-    # Imported here, so that a check does not wait for SciPy.
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri(shares))
 
 
 def _below(calibration: Floats, distances: Floats) -> Floats:

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, blocks
-from covband.stats.design import MOST_CLUSTERS, Design, sums_by
+from covband.stats.design import MOST_CLUSTERS, Design, summing
 from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import observed_mean
+
+Pooled = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,8 @@ class Rows:
     observed: Flags | None
     indices: Integers | slice
     """Of its curves in the batch."""
+    pooled: Pooled = np.asarray
+    """Sums by cluster, where curves share one. A statistic calls it to do its linear steps on fewer rows."""
 
     @cached_property
     def seen(self) -> Floats:
@@ -28,7 +32,7 @@ class Rows:
 
 
 Statistic = Callable[[Rows], Floats]
-"""From a block to (curve, coordinate)."""
+"""From a block to (curve, coordinate), or to that `pooled`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,19 +50,21 @@ class Centred:
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
+    @cached_property
     def mean(self) -> Floats:
         """(point,): the mean of all cells' mean curves, in the units of the data."""
-        return np.asarray(np.average(self.means, axis=0, weights=self.design.group_sizes))
+        return np.asarray(self.design.group_sizes / len(self.design.group) @ self.means)
 
-    def blocks(self, width: int = 0, gapped_width: int = 0) -> Iterator[Rows]:
+    def blocks(self, width: int = 0, gapped_width: int = 0, order: Integers | None = None) -> Iterator[Rows]:
         """Every curve once. The caller needs `width` numbers a curve, or `gapped_width` with gaps."""
         width = max(width, len(self.grid))
         if self.observed is None:
-            yield from (Rows(self.values[block], None, block) for block in blocks(len(self), width))
+            for some in (block if order is None else order[block] for block in blocks(len(self), width)):
+                yield Rows(self.values[some], None, some)
             return
-        is_complete = self.observed.all(axis=1)
-        complete, gapped = np.flatnonzero(is_complete), np.flatnonzero(~is_complete)
+        order = np.arange(len(self)) if order is None else order
+        is_complete = np.asarray(self.observed.all(axis=1))[order]
+        complete, gapped = order[is_complete], order[~is_complete]
         for indices in (complete[block] for block in blocks(len(complete), width)):
             yield Rows(self.values[indices], None, indices)
         for indices in (gapped[block] for block in blocks(len(gapped), max(width, gapped_width))):
@@ -75,11 +81,16 @@ class Centred:
 
     def sums(self, statistic: Statistic, weights: Floats, width: int = 0, gapped_width: int = 0) -> Floats:
         """(cluster, coordinate): each cluster's sum of the statistic, with a weight for each cell."""
-        design = self.design
-        total: Floats | float = 0.0
-        for rows in self.blocks(width, gapped_width):
-            cells = design.cell[rows.indices]
-            total += sums_by(design.cluster[cells], weights[cells], statistic(rows), design.clusters)
+        clusters, total = self.design.cluster[self.design.cell], None
+        order = clusters.argsort(kind="stable") if len(self) > self.design.clusters else None
+        for rows in self.blocks(width, gapped_width, order):
+            labels = clusters[rows.indices]
+            is_first = np.concatenate([[True], labels[1:] != labels[:-1]])
+            of_rows, reached = weights[self.design.cell[rows.indices]], labels[is_first]
+            pooled = summing(is_first.cumsum() - 1, of_rows, len(reached))
+            sums = statistic(replace(rows, pooled=pooled) if len(reached) < len(labels) else rows)
+            total = np.zeros((self.design.clusters, sums.shape[1])) if total is None else total
+            total[reached] += pooled(sums) if len(sums) == len(labels) else sums
         return np.asarray(total)
 
     def terms(
@@ -120,16 +131,15 @@ class Centred:
         """One group's curves, on the same scale."""
         rows = np.flatnonzero(self.design.curve_groups == group)
         observed = None if self.observed is None or self.observed[rows].all() else self.observed[rows]
-        design = self.design.of_group(group)
+        design = self.design.by_group[group]
         return Centred(self.grid, self.values[rows], self.means[[group]], self.scale, observed, design)
 
 
-def centre(grid: Grid, values: Floats, design: Design) -> Centred:
+def centre(grid: Grid, values: Floats, design: Design, observed: Flags | None) -> Centred:
     """z = (Y - mean) / scale, where a group's mean is that of its cells' means, and the scale is z's size.
 
     It comes before smoothing, so that a spiky mean curve costs nothing in fit.
     """
-    observed = ~np.isnan(values) if np.isnan(values.sum()) else None
     centred = np.empty_like(values, order="C") if observed is None else np.where(observed, values, 0.0)
     values = values if observed is None else centred
     cell_means, seen = _cell_means(values, observed, design) if design.has_repeats else (values, observed)

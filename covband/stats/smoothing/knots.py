@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ _COMFORTABLE_NOISE_GAIN = 2.0
 _MOST_REFINED_KNOTS = 120
 
 
-@dataclass(frozen=True)
-class KnotPolicy:
+class KnotPolicy(NamedTuple):
     """A rule's count `first`, and the `most` that refinement could make of it."""
 
     rule: str
@@ -28,8 +27,7 @@ class KnotPolicy:
     most: int
 
 
-@dataclass(frozen=True)
-class KnotChoice:
+class KnotChoice(NamedTuple):
     """The `counts` to try in turn, and what a criterion made of its `candidates`."""
 
     counts: Iterator[int]

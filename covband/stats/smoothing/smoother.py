@@ -1,7 +1,7 @@
 """Least-squares splines through centred curves, each on the points where it was observed."""
 
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,7 @@ from covband.stats.smoothing.splines import LONGEST_KEPT_GRID, Basis, Grid, grid
 _BRIDGING_PENALTIES = (1e-3, 1e-2, 1e-1, 1.0)
 
 
-@dataclass(frozen=True)
-class Fits:
+class Fits(NamedTuple):
     """The splines of a block of curves."""
 
     coefficients: Floats

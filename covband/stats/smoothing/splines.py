@@ -68,7 +68,7 @@ class Grid:
     def widths(self) -> Floats:
         """The trapezoid rule's weights, (point,), which sum to 1."""
         steps = np.diff(self.points)
-        return np.asarray((np.r_[0, steps] + np.r_[steps, 0]) / (2 * steps.sum()))
+        return np.asarray(np.convolve(steps, [0.5, 0.5]) / steps.sum())
 
     def basis(self, knots: int, order: int) -> Basis:
         """Knots equally spaced on an even grid, and at quantiles of the points on an uneven one."""
