@@ -100,7 +100,7 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
     covariance = lag_covariance(curves, route, smoothed.routed.coefficients[rows], terms)
     mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
     mean = replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale)
-    variance = variance_terms(curves, columns, covariance)
+    variance = variance_terms(curves, columns, covariance, smoothed.far)
     shaped = list(map(smoothed.scales.shaped, (variance.terms, covariance.terms, mean)))
     least_variance = np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns])
     return _Group(
@@ -126,8 +126,8 @@ def _started_group(smoothed: Smoothed, group: _Group, first: int, x: Floats) -> 
     scales, curves, samples = smoothed.scales, smoothed.curves, group.samples[group.number != first]
     own_bands = (
         replace(samples[0].inference(), bias_bounds=group.variance_bias),
-        covariance_band(group.covariance, samples[1]),
-        samples[2].inference(),
+        covariance_band(smoothed, group.covariance, samples[1]),
+        replace(samples[2].inference(), bias_bounds=smoothed.far.in_mean(group.covariance.terms.units)),
     )
     variance, covariance, mean = (
         smoothed.jointly(("group", group.number, number), band) for number, band in enumerate(own_bands)

@@ -20,7 +20,7 @@ def main_band(smoothed: Smoothed) -> Inference:
         routed = smoothed.routed
         return paper_band(routed.coefficients, smoothed.components, routed.route.matrices, smoothed.resampler)
     sample = Sample(smoothed.scales.shaped(smoothed.covariance.terms), smoothed.resampler)
-    return smoothed.jointly("covariance", covariance_band(smoothed.covariance, sample))
+    return smoothed.jointly("covariance", covariance_band(smoothed, smoothed.covariance, sample))
 
 
 def tested_models(smoothed: Smoothed, band: Inference) -> list[TestedModel]:
@@ -38,8 +38,12 @@ def noise_variance(smoothed: Smoothed, band: Inference) -> float:
     return covariance.noise_variance
 
 
-def covariance_band(covariance: LagCovariance, sample: Sample) -> Inference:
-    return replace(sample.inference(), estimate=covariance.estimate, bias_bounds=covariance.bias_bounds)
+def covariance_band(smoothed: Smoothed, covariance: LagCovariance, sample: Sample) -> Inference:
+    bias_bounds = covariance.bias_bounds
+    # The kurtosis alone allows for one channel's far curves, but not for those of several at once.
+    if smoothed.shared_far:
+        bias_bounds = bias_bounds + smoothed.shared_far.in_covariance(covariance.terms)
+    return replace(sample.inference(), estimate=covariance.estimate, bias_bounds=bias_bounds)
 
 
 def started_replicates(smoothed: Smoothed) -> Callable[[], Replicates | None]:

@@ -19,7 +19,7 @@ from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
 from covband.stats.estimators.tails import dominant_curve, leading_scores
-from covband.stats.estimators.unseen import Unseen, unseen_curves
+from covband.stats.estimators.unseen import Excess, FarCurves, Unseen, far_curves, unseen_curves
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.resampling import Family, Resampler, Stream
 from covband.stats.smoothing.centring import Centred, centre
@@ -82,6 +82,7 @@ class Smoothed:
     covariance: LagCovariance
     family: Family
     """The channels whose bands hold together."""
+    shared_far: FarCurves | None = None
 
     def jointly(self, name: Hashable, inference: Inference) -> Inference:
         """The band, as wide as it must be to hold together with every other of this name."""
@@ -118,6 +119,10 @@ class Smoothed:
     def unseen(self) -> Unseen:
         """The curves that the batch may lack, at every point."""
         return unseen_curves(self.curves, np.arange(len(self.curves.grid)))
+
+    @cached_property
+    def far(self) -> FarCurves:
+        return self.shared_far or far_curves(self.curves)
 
     @cached_property
     def oddness(self) -> Oddness:
@@ -165,6 +170,16 @@ class Smoothed:
             candidates=self.knots.candidates,
             criterion=self.knots.criterion,
         )
+
+
+def smoothed_channels(channels: Sequence[Prepared]) -> list[Smoothed]:
+    """A far curve in any channel is a sign of them in all."""
+    family = Family(len(channels))
+    smoothed = [smooth(each, family) for each in channels]
+    if family.size == 1:
+        return smoothed
+    excess = Excess(*np.max([each.far.excess for each in smoothed], axis=0))
+    return [replace(each, shared_far=replace(each.far, excess=excess)) for each in smoothed]
 
 
 def smooth(plan: Prepared, family: Family) -> Smoothed:

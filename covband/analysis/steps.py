@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
 from typing import Any, NamedTuple, Unpack
 
 from numpy.typing import ArrayLike
@@ -16,7 +15,7 @@ from covband.analysis.fixes import with_working_fixes
 from covband.analysis.overview import data_summary, overview
 from covband.analysis.parts import PARTS
 from covband.analysis.plan import checked, prepare
-from covband.analysis.smoothed import Plan, Prepared, Smoothed, smooth
+from covband.analysis.smoothed import Plan, Prepared, Smoothed, smoothed_channels
 from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import data, dependence, notes_last, reader_doubts, results
 from covband.analysis.warnings.durations import about_durations
@@ -32,7 +31,6 @@ from covband.schema.result import Result, Settings, Stationarity
 from covband.schema.warnings import ResultWarning
 from covband.stats.inference.engine import Inference, Test
 from covband.stats.inference.model_tests import TestedModel
-from covband.stats.inference.resampling import Family
 from covband.stats.inference.stationarity import check_stationarity
 from covband.stats.smoothing.splines import forget_if_long
 from covband.version import __version__
@@ -121,12 +119,14 @@ def _of_a_run(plan: Plan, stages: Stages) -> tuple[list[Result], list[CrossCovar
 
 def _results(plan: Plan, stages: Stages) -> tuple[list[Result], list[CrossCovariance]]:
     """Every channel is resampled before any band is read off, so that the bands hold together."""
-    family, (starting, finishing) = Family(len(plan.channels)), stages.parts(2)
-    started = list(map(_started, plan.channels, repeat(family), starting.parts(family.size)))
-    *of_channels, of_pairs = finishing.parts(family.size + 1)
+    smoothing, starting, finishing = stages.parts(3)
+    with smoothing.stage("smoothing", 0.0, 1.0):
+        smoothed = smoothed_channels(plan.channels)
+    started = list(map(_started, smoothed, starting.parts(len(smoothed))))
+    *of_channels, of_pairs = finishing.parts(len(smoothed) + 1)
     results = list(map(_result, started, of_channels))
     with of_pairs.stage("finishing", 0.0, 1.0):
-        return results, cross_covariances(plan.names, [each.smoothed for each in started], plan.pairs)
+        return results, cross_covariances(plan.names, smoothed, plan.pairs)
 
 
 class _Started(NamedTuple):
@@ -136,12 +136,10 @@ class _Started(NamedTuple):
     """What finishes each further field of the result."""
 
 
-def _started(plan: Prepared, family: Family, stages: Stages) -> _Started:
-    with stages.stage("smoothing", 0.0, 0.6):
-        smoothed = smooth(plan, family)
-    with stages.stage("band", 0.6, 1.0):
-        band = main_band(smoothed)
-        parts = {name: PARTS[name].started(smoothed, band) for name in PARTS if name in plan.options.include}
+def _started(smoothed: Smoothed, stages: Stages) -> _Started:
+    with stages.stage("band", 0.0, 1.0):
+        band, include = main_band(smoothed), smoothed.plan.options.include
+        parts = {name: PARTS[name].started(smoothed, band) for name in PARTS if name in include}
         parts |= {"replicates": started_replicates(smoothed), "comparison": started_comparison(smoothed)}
     return _Started(smoothed, band, parts)
 

@@ -10,7 +10,7 @@ GAUSSIAN_UNITS = 6
 TAIL_FACTOR = 11
 """The variance added for each unit of excess kurtosis. More widens the bands of heavy-tailed batches."""
 CHANNEL_TAIL_FACTOR = 2
-"""With C channels it is 1 + 2 ln C times as much, since any of them may lack its large curves."""
+"""With C channels it is 1 + 2 ln C times as much, and so is the square of an unseen far curve."""
 TAIL_COMPONENTS = 5
 """The principal components in which kurtosis is measured. More would dilute a heavy tail in the first."""
 SKEW_FACTOR = 0.6
@@ -54,6 +54,16 @@ TIED_AT_AN_EXTREME = 0.25
 """Curves count as tied where most have one value, or where this share have the lowest or the highest."""
 FEWEST_DEPARTURES = 5
 """So many curves must differ from tied ones to show how far the unseen may, and so to bound a variance."""
+CHANCE_OF_A_FAR_CURVE = 0.1
+"""That a batch of Gaussian curves seems to hold one, in any channel."""
+FAR_CURVES = 2
+"""A band allows for so many unseen curves that depart as far as the furthest seen."""
+FAR_MULTIPLE = 4
+"""Over the variance at its point, an unseen curve's square is at most this many times the furthest seen."""
+FAR_SHARE_OF_X = 0.08
+"""Over which they depart, for the covariance's band in several channels. Set by benchmarks/channels.py."""
+FAR_SHARE_OF_NOISE = 0.02
+"""Of what they add to one variance, so much may be taken for the noise of the points beside it."""
 LARGEST_SLOPE_BIAS = 0.02
 """The share of the variance that the plain estimate of the noise may miss before it allows for slopes."""
 

@@ -6,6 +6,7 @@ Each quadratic statistic is a stack of matrices Q, so that a centred curve z con
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -67,6 +68,7 @@ class Batch:
     def __init__(self, values, subjects, groups, lags, knots, is_unsmoothed=False):
         self.values, self.subjects, self.groups = values, subjects, groups
         self.lags, self.knots, self.is_unsmoothed = lags, knots, is_unsmoothed
+        self.whole = self
         self.x, self.cells, self.means = np.linspace(0, 1, values.shape[1]), [], []
         units = list(np.unique(subjects))
         for group in np.unique(groups):
@@ -84,7 +86,9 @@ class Batch:
 
     def group(self, number):
         rows = self.groups == number
-        return Batch(self.values[rows], self.subjects[rows], self.groups[rows], self.lags, self.knots)
+        group = Batch(self.values[rows], self.subjects[rows], self.groups[rows], self.lags, self.knots)
+        group.whole = self
+        return group
 
     def by_unit(self, of_cell):
         """(unit, coordinate): the mean over each unit's cells."""
@@ -256,6 +260,28 @@ class Batch:
             multiples.append(excesses[-1] / others)
         return (1 - 0.002 ** (1 / units)) * np.minimum(max(excesses), max(multiples) * squares.mean(axis=0))
 
+    @cached_property
+    def far_squares(self):
+        """(2, point): of the unseen curves below and above, from the cells' means at pairs of points."""
+        z, points = np.array([cell.mean for cell in self.cells]), len(self.x)
+        count, variance = len(z), self.terms(self._products(*np.diag_indices(points))).mean(axis=0)
+        undone = count / (count - 1)
+        of_means = self.by_unit(lambda cell: cell.mean**2 / (1 - 1 / self.sizes[cell.group])).mean(axis=0)
+        others = ((count - 1) * of_means - undone * (z**2).max(axis=0)) / (count - 2)
+        by_chance = f.isf(0.1 / (count * points), 1, count - 2) / undone
+        largest, excess, multiple = np.zeros((2, 1)), 0, 0
+        for j, curve, side in product(range(points - 1), z, (0, 1)):
+            square = max(min(curve[j : j + 2] * (2 * side - 1)), 0) ** 2
+            largest[side] = max(largest[side, 0], square)
+            beyond = square - by_chance * min(others[j : j + 2])
+            excess, multiple = max(excess, beyond), max(multiple, beyond / min(others[j : j + 2]))
+        nearby = [variance[max(j - 1, 0) : j + 2].max() for j in range(points)]
+        return np.minimum(excess / largest.max() * largest, 4 * multiple * np.array(nearby))
+
+    @property
+    def mean_slack(self):
+        return 2 / self.units * np.sqrt(self.whole.far_squares) * [[-1], [1]]
+
     def _products(self, first, second):
         unit = np.eye(len(self.x))
         return unit[first, :, None] * unit[second, None, :]
@@ -282,6 +308,9 @@ class Batch:
         slack = np.outer([0, self.is_unsmoothed], noise.mean(axis=0))
         rises = np.zeros(len(self.x))
         rises[first[on_diagonal]] = self.rises(whole[:, on_diagonal], (whole - noise)[:, on_diagonal])
+        by_far_curves = 2 / self.units * self.whole.far_squares.max(axis=0)
+        rises = np.maximum(rises, by_far_curves)
+        slack[0] -= 0.02 * by_far_curves[first] * on_diagonal
         slack += np.sqrt(rises[first] * rises[second]) * [np.where(on_diagonal, 0, -1), np.ones(len(first))]
         return Statistic(whole - noise, None, variance * kept**2, skewness, self.kappa, rho=rho), slack
 

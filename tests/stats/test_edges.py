@@ -104,6 +104,32 @@ def test_the_variance_is_covered_where_a_batch_lacks_the_pulses_that_it_has_else
     assert_rate(hits, 0.9, 1)
 
 
+def switches(rng, count):
+    """Each curve steps up once. One in twenty does so long before the rest."""
+    at = np.where(rng.random((count, 1)) < 0.05, 0.2, rng.uniform(0.55, 0.9, (count, 1)))
+    return 50.0 * (at <= X) + rng.normal(size=(count, len(X)))
+
+
+def test_the_mean_is_covered_where_a_batch_lacks_the_early_switches():
+    truth = 50 * (0.05 * (X >= 0.2) + 0.95 * np.clip((X - 0.55) / 0.35, 0, 1))
+    batches = (switches(np.random.default_rng(run), 30) for run in range(100))
+    assert_rate(
+        [holds(analyze(each, include="mean", **QUICK).mean.bands[0], truth) for each in batches], 0.9, 1
+    )
+
+
+def test_a_far_curve_in_one_channel_widens_the_bands_of_the_others():
+    values = np.stack([unit_sample(seed).values for seed in (0, 1)], axis=1)
+    with_pulse = values.copy()
+    with_pulse[0, 1, 5:8] += 40
+    plain, wider = (
+        analyze(each, include=["mean", "variance"], **QUICK).channels[0].result
+        for each in (values, with_pulse)
+    )
+    for one, other in ((plain, wider), (plain.mean, wider.mean), (plain.variance, wider.variance)):
+        assert width(other.bands[0]).mean() > 1.05 * width(one.bands[0]).mean()
+
+
 def test_a_far_curve_in_a_loud_stretch_does_not_swamp_a_quiet_one():
     values = unit_sample(noise=0).signal * np.exp(8 * X)
     values[0] += 12 * np.exp(8 * X) * np.exp(-(((X - 0.9) / 0.1) ** 2))

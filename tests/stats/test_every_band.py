@@ -193,7 +193,7 @@ TRANSCRIPTIONS = {
     "bands.pointwise_lower": of_batch(pointwise_covariance),
     "tests.intervals.lower": of_batch(parameters),
     "tests.gap.bands.lower": of_batch(lambda batch: batch.fitted_gap("gaussian", [2, 1], DRAWS, LEVEL)),
-    "mean.bands.lower": of_batch(lambda batch: band(batch.mean)),
+    "mean.bands.lower": of_batch(lambda batch: band(batch.mean) + batch.mean_slack),
     "variance.bands.lower": of_batch(variance),
     "surface.bands.lower": of_batch(surface),
     "correlation.bands.lower": of_batch(correlation),
@@ -208,7 +208,7 @@ TRANSCRIPTIONS = {
     ),
     "comparison.groups.covariance.bands.lower": partial(of_each_group, covariance),
     "comparison.groups.mean.bands.lower": partial(
-        of_each_group, lambda group, draws: band(group.mean, draws)
+        of_each_group, lambda group, draws: band(group.mean, draws) + group.mean_slack
     ),
     "comparison.groups.variance.bands.lower": partial(of_each_group, variance),
     "comparison.contrasts.variance_ratio.lower": lambda case: np.exp(
@@ -278,6 +278,10 @@ def test_both_edges_against_a_transcription(path, name):
 
 def test_some_cases_have_outliers_that_raise_the_variances_upper_edge():
     assert sum(case.batch.variance[1][1].max() > 0 for case in CASES.values() if not case.is_unsmoothed) >= 2
+
+
+def test_some_cases_have_far_curves_that_widen_the_means_band():
+    assert sum(case.batch.mean_slack.any() for case in CASES.values()) >= 1
 
 
 def test_every_transcription_is_of_a_declared_band():

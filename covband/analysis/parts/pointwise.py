@@ -16,6 +16,11 @@ _PRODUCTS_A_PAIR = 300
 """What one curve takes at a pair of points, if it has gaps."""
 
 
+def _mean_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
+    terms = mean_terms(smoothed.curves)
+    return terms, smoothed.unseen.in_mean + smoothed.far.in_mean(terms.units)
+
+
 def _mean(smoothed: Smoothed, band: Inference) -> MeanCurve:
     curves, smoother, x = smoothed.curves, smoothed.smoother, smoothed.plan.batch.positions
     lines = curves.mean + curves.scale * smoothed.scales.lines(band)
@@ -37,7 +42,7 @@ def _points(smoothed: Smoothed) -> Integers:
 
 
 def _variance_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
-    found = variance_terms(smoothed.curves, _points(smoothed), smoothed.covariance)
+    found = variance_terms(smoothed.curves, _points(smoothed), smoothed.covariance, smoothed.far)
     return found.terms, found.bias_bounds
 
 
@@ -56,7 +61,7 @@ def _side(smoothed: Smoothed) -> Integers:
 
 
 def _surface_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
-    found = surface_terms(smoothed.curves, _side(smoothed), smoothed.covariance)
+    found = surface_terms(smoothed.curves, _side(smoothed), smoothed.covariance, smoothed.far)
     return found.terms, found.bias_bounds
 
 
@@ -82,7 +87,7 @@ def _surface_cost(job: Job) -> Cost:
 
 
 DECLARED = [
-    Band("mean", lambda smoothed: (mean_terms(smoothed.curves), smoothed.unseen.in_mean), _mean, _mean_cost),
+    Band("mean", _mean_terms, _mean, _mean_cost),
     Band("variance", _variance_terms, _variance, _variance_cost),
     Band("surface", _surface_terms, _surface, _surface_cost),
 ]

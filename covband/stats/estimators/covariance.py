@@ -1,6 +1,5 @@
 """The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -9,11 +8,11 @@ from operator import iadd
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
-from covband.stats.calibration import CHANNEL_TAIL_FACTOR, CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
+from covband.stats.calibration import CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
 from covband.stats.estimators.routes import Route
-from covband.stats.estimators.tails import Kurtosis, kurtosis
+from covband.stats.estimators.tails import Kurtosis, channel_factor, kurtosis
 from covband.stats.smoothing.centring import Centred
 from covband.stats.terms import Bootstrap, Recentring, Terms, Theory
 
@@ -91,7 +90,7 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     significant = significant_share(mean, variance / (design.units - 1))
     total = float(curves.sample_variance @ curves.grid.widths)
     rho = (mean / (total + 1e-300)).clip(0, 1)
-    kappa = tails.excess * (1 + CHANNEL_TAIL_FACTOR * math.log(design.channels))
+    kappa = tails.excess * channel_factor(design)
     theory = Theory(variance, skewness, kappa, significant_share=significant, correlation=rho, is_by_lag=True)
     bootstrap = Bootstrap(recentring, inflation, design.serial_widening(2))
     terms = Terms(values, design.units, theory=theory, bootstrap=bootstrap)

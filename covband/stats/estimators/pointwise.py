@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from covband.stats.arrays import Floats, Integers, pair_indices, pair_products
-from covband.stats.calibration import LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
+from covband.stats.calibration import FAR_SHARE_OF_NOISE, LARGEST_SLOPE_BIAS, LEAST_VARIANCE_OF_A_MEAN
 from covband.stats.estimators.covariance import LagCovariance, beyond_chance, gaussian_sources
 from covband.stats.estimators.noise import local_noise
-from covband.stats.estimators.unseen import rises_by_outliers, unseen_curves
+from covband.stats.estimators.unseen import FarCurves, rises_by_outliers, unseen_curves
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.terms import Bootstrap, Terms, Theory, observed_mean
@@ -41,7 +41,9 @@ def mean_terms(curves: Centred) -> Terms:
     return Terms(values, design.units, bootstrap=bootstrap)
 
 
-def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
+def variance_terms(
+    curves: Centred, columns: Integers, covariance: LagCovariance, far: FarCurves
+) -> Pointwise:
     """z_j^2 - s_j at the points `columns`, (point, cluster). A noise that averages below 0 is taken as 0."""
     points = curves.grid.points
 
@@ -80,15 +82,16 @@ def variance_terms(curves: Centred, columns: Integers, covariance: LagCovariance
     bootstrap = Bootstrap(widening=curves.design.serial_widening(2))
     terms = Terms(squares - noise, curves.design.units, theory=theory, bootstrap=bootstrap)
     unseen = unseen_curves(curves, columns)
-    rises = np.maximum(unseen.in_variance, rises_by_outliers(squares, terms.values))
+    by_far_curves = far.in_variance(terms.units)[columns]
+    rises = np.max([unseen.in_variance, rises_by_outliers(squares, terms.values), by_far_curves], axis=0)
     # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
     above = rises + noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)
-    return Pointwise(terms, np.array([np.zeros(len(above)), above]), rises)
+    return Pointwise(terms, np.array([FAR_SHARE_OF_NOISE * by_far_curves, above]), rises)
 
 
-def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance) -> Pointwise:
+def surface_terms(curves: Centred, columns: Integers, covariance: LagCovariance, far: FarCurves) -> Pointwise:
     """z_j z_k for the pairs of `columns` in the order of `pair_indices`, and on the diagonal the variance."""
-    count, diagonal = len(columns), variance_terms(curves, columns, covariance)
+    count, diagonal = len(columns), variance_terms(curves, columns, covariance, far)
     products = _product_terms(
         curves, covariance.route.coarse, lambda z: pair_products(z[:, columns].T).T, count**2 // 2
     )

@@ -1,12 +1,13 @@
 """How heavy the tails of a batch are, from the scores of its leading components."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import betainccinv
 
 from covband.stats.arrays import Floats, blocks, row_dots
-from covband.stats.calibration import FULL_WEIGHT_DISTANCE, TAIL_COMPONENTS
+from covband.stats.calibration import CHANNEL_TAIL_FACTOR, FULL_WEIGHT_DISTANCE, TAIL_COMPONENTS
 from covband.stats.design import Design
 from covband.stats.smoothing.centring import Centred
 from covband.stats.smoothing.splines import Basis, inner_products
@@ -27,6 +28,11 @@ class Kurtosis:
     def excess(self) -> float:
         """kappa = max(ratio - 1 - sd, 0)."""
         return max(self.ratio - 1 - self.sd, 0.0)
+
+
+def channel_factor(design: Design) -> float:
+    """What the allowances for absent curves are multiplied by, since any of the channels may lack them."""
+    return 1 + CHANNEL_TAIL_FACTOR * math.log(design.channels)
 
 
 def leading_scores(coefficients: Floats, basis: Basis, units: int | None = None) -> Floats:

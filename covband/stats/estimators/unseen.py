@@ -5,13 +5,27 @@ curve departs far from the rest somewhere, as others may at other points.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from covband.stats.arrays import Floats, Integers, blocks
-from covband.stats.calibration import CHANCE_OF_UNSEEN_CURVES, FEWEST_DEPARTURES, TIED_AT_AN_EXTREME
+from covband.stats.calibration import (
+    CHANCE_OF_A_FAR_CURVE,
+    CHANCE_OF_UNSEEN_CURVES,
+    FAR_CURVES,
+    FAR_MULTIPLE,
+    FAR_SHARE_OF_X,
+    FEWEST_DEPARTURES,
+    TIED_AT_AN_EXTREME,
+)
+from covband.stats.estimators.tails import channel_factor
 from covband.stats.smoothing.centring import Centred
+from covband.stats.terms import Terms
+
+_NO_VARIANCE = 1e-12
 
 
 @dataclass(frozen=True)
@@ -70,11 +84,82 @@ def rises_by_outliers(squares: Floats, signal: Floats) -> Floats:
     as a multiple of the others' variance, and the smaller holds: a quiet stretch is not judged by a loud one.
     """
     clusters, variance = squares.shape[1], squares.mean(axis=1).clip(0)
-    of_others = np.maximum((clusters - 1) * variance - squares.max(axis=1), 1e-12) / (clusters - 2)
-    by_chance = stdtrit(clusters - 2, 0.5 / squares.size) ** 2
+    of_others, by_chance = _by_chance(variance, squares.max(axis=1), clusters, 1.0)
     excess = np.maximum(np.minimum(squares, signal).max(axis=1) - by_chance * of_others, 0)
     sizes = np.minimum(excess.max(), (excess / of_others).max() * variance)
     return np.asarray(_unseen_share(clusters) * sizes)
+
+
+def _by_chance(variance: Floats, largest: Floats, count: int, chance: float) -> tuple[Floats, float]:
+    """The variance without each point's `largest` square, and the multiple of it that Gaussian curves reach.
+
+    They pass it somewhere `chance` times a batch.
+    """
+    of_others = np.maximum((count - 1) * variance - largest, _NO_VARIANCE) / (count - 2)
+    return of_others, float(stdtrit(count - 2, chance / 2 / (count * len(variance))) ** 2)
+
+
+class Excess(NamedTuple):
+    """How far the furthest curve's square lies beyond chance."""
+
+    share: float = 0.0
+    """Of the largest square at any point."""
+    multiple: float = 0.0
+    """Of the other curves' variance at its own point."""
+
+
+@dataclass(frozen=True)
+class FarCurves:
+    """Where one curve departs far from the rest, unseen ones may do so at any x, and in any channel.
+
+    A switch that comes early does that. Its point need not vary at all in the batch that lacks it.
+    """
+
+    curves: Centred
+    largest: Floats
+    """(2, 1): the largest squared departure below the mean, and above it."""
+    excess: Excess
+
+    @property
+    def _squares(self) -> Floats:
+        """(2, point): those of an unseen curve. A quiet stretch is not judged by a loud one."""
+        # Curves that all start from one value are no quieter there than a step later.
+        padded = np.pad(np.maximum(self.curves.sample_variance, _NO_VARIANCE), 1)
+        variance = sliding_window_view(padded, 3).max(axis=1)
+        by_own_variance = FAR_MULTIPLE * self.excess.multiple * variance
+        squares = np.minimum(self.excess.share * self.largest, by_own_variance)
+        return np.asarray(channel_factor(self.curves.design) * squares)
+
+    def in_mean(self, units: int) -> Floats:
+        """(2, point): how far down and up they could move the mean."""
+        return np.asarray(FAR_CURVES / units * np.sqrt(self._squares))
+
+    def in_variance(self, units: int) -> Floats:
+        return np.asarray(FAR_CURVES / units * self._squares.max(axis=0))
+
+    def in_covariance(self, terms: Terms) -> Floats:
+        """(2, lag). They can lower it only where its terms are no squares."""
+        rise = FAR_SHARE_OF_X * self.in_variance(terms.units).max()
+        return np.asarray(rise * (1 - np.outer([1, 0], terms.theory.correlation)))
+
+
+def far_curves(curves: Centred) -> FarCurves:
+    """Among the cells' means. A departure counts if it lasts for two points, since a lone spike is noise."""
+    means, count = curves.cell_means, len(curves.design.unit)
+    largest, lasting = np.zeros(len(curves.grid)), np.zeros((2, len(curves.grid) - 1))
+    for z in (means.values[rows] for rows in blocks(*means.values.shape)):
+        here, further = z[:, :-1], z[:, 1:]
+        np.maximum(largest, np.square(z).max(axis=0), out=largest)
+        sides = -np.maximum(here, further).min(axis=0), np.minimum(here, further).max(axis=0)
+        np.maximum(lasting, sides, out=lasting)
+    # A curve has drawn the mean toward itself.
+    squares, undone = lasting**2, count / (count - 1)
+    chance = CHANCE_OF_A_FAR_CURVE / curves.design.channels
+    of_others, by_chance = _by_chance(means.sample_variance, undone * largest, count, chance)
+    of_others = np.minimum(of_others[:-1], of_others[1:])
+    excesses = np.maximum(squares.max(axis=0) - by_chance / undone * of_others, 0)
+    excess = Excess(excesses.max() / (squares.max() + 1e-300), (excesses / of_others).max())
+    return FarCurves(curves, squares.max(axis=1, keepdims=True), excess)
 
 
 def _unseen_share(units: int) -> float:
