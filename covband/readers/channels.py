@@ -72,7 +72,9 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
 def refuse_channels_in_a_column(found: CurveSet, log: ReadLog, options: ReadOptions) -> None:
     """Of one table, in which a column that helps to name the curves may name each sample's sensors."""
     columns = [column for column in log.facts.get("id_columns", []) if column in found.labels]
-    if options.channels or options.expected or options.cut or options.id_columns:
+    is_settled = options.channels or options.expected or options.cut or options.id_columns
+    # Alone and without units, such a column is one trial's, of which a warning speaks, or names like sensors.
+    if is_settled or not (columns[1:] or found.units):
         return
     for column in sorted(columns, key=lambda column: not has_word(column, CHANNEL_WORDS)):
         texts = found.labels[column]
@@ -82,7 +84,6 @@ def refuse_channels_in_a_column(found: CurveSet, log: ReadLog, options: ReadOpti
             continue
         unit_of = dict(zip(texts, found.units, strict=False))
         units = [unit_of[name] for name in names if name in unit_of]
-        # Alone, such a column is a trial's, of which a warning speaks, or it names like sensors.
         is_crossed = len(columns) > 1 and not (names_groups(column) or names_a_curve(column))
         are_few = len(names) < CURVES_OF_A_BATCH or _could_be_channels(names)
         if (is_crossed or units) and (distinct := different_units(names, units)):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from covband.readers.findings import Floats, Indices
 from covband.readers.refusals import Limits
 from covband.readers.sequences import as_index
-from covband.readers.sizes import LONG_FORM_WIDTH
+from covband.readers.sizes import LONG_FORM_WIDTH, POINTS_OF_A_CURVE
 from covband.readers.tables.arrow import Coded, coded, encoded, joined, to_arrow, to_numpy
 from covband.readers.tables.cells import Cells, convert
 from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSource, in_groups, number_style
@@ -136,7 +136,7 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
         if number == 0 and isinstance(chunk, Lines):
             keys = _likely_keys(chunk, width, style)
             # The first column of a wide table may name its rows by numbers.
-            parts = {column: [] for column in (keys if width <= LONG_FORM_WIDTH else [0, *keys])}
+            parts = {column: [] for column in (keys if width < POINTS_OF_A_CURVE else [0, *keys])}
             # One array for the codes of all chunks, since the system never gets many small ones back.
             codes = {column: np.empty(most_rows, np.int32) for column in parts}
         for column in parts:
@@ -168,7 +168,7 @@ def _with_missing(cells: Cells, style: NumberStyle) -> Cells:
 
 def _likely_keys(lines: Lines, width: int, style: NumberStyle) -> list[int]:
     """The leading columns of text, and those of a narrow table whose cells repeat as an id's or an x's do."""
-    is_tall = width <= LONG_FORM_WIDTH and len(lines) >= _ROWS_WORTH_CODING
+    is_tall = width < POINTS_OF_A_CURVE and len(lines) >= _ROWS_WORTH_CODING
 
     def repeats(column: int) -> bool:
         return is_tall and _REPEATS_OF_A_KEY * len(lines.coded(column).distinct) <= len(lines)
