@@ -17,14 +17,17 @@ from benchmarks.studies import print_header, print_row
 EXAMPLES = Path(__file__).parents[1] / "examples"
 COVBAND = Path(sys.executable).with_name("covband")
 IMPORTS = [sys.executable, "-c", "import numpy, scipy.linalg, pydantic"]
+_UNWANTED = ("COVBAND_", "PYTHONDONTWRITEBYTECODE")
+AS_INSTALLED = {name: value for name, value in os.environ.items() if not name.startswith(_UNWANTED)}
+"""The variables of a command, which caches its bytecode as an installation does."""
 
 
 def timed(command: list[str | Path]) -> float:
-    """The processor time of one run on one thread, with bytecode cached as an installation has it."""
-    unwanted = ("COVBAND_", "PYTHONDONTWRITEBYTECODE")
-    variables = {name: value for name, value in os.environ.items() if not name.startswith(unwanted)}
+    """The processor time of one run on one thread."""
     before = getrusage(RUSAGE_CHILDREN)
-    done = subprocess.run(command, env=variables | {"OPENBLAS_NUM_THREADS": "1"}, stdout=subprocess.DEVNULL)
+    done = subprocess.run(
+        command, env=AS_INSTALLED | {"OPENBLAS_NUM_THREADS": "1"}, stdout=subprocess.DEVNULL
+    )
     after = getrusage(RUSAGE_CHILDREN)
     # One of the example's samples fails its check.
     assert done.returncode in (0, 5), command
