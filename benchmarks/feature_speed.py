@@ -1,6 +1,7 @@
 """A lab's tasks from files, through the library, the command, HTTP and the page, at two sizes.
 
-Times go by the clock, from the file on disk to the answer. Every run has other curves. The page needs Chromium.
+Times go by the clock, from the file on disk to the answer. Every run has other curves.
+The page needs Chromium.
 """
 
 import argparse
@@ -164,7 +165,7 @@ class Lab:
             work(_source(files), read=task.read, **task.options)
 
     def command(self, task: Task, files: list[Path]) -> None:
-        words = {"check": ["--against", self._saved], "reference": ["-o", files[0].parent / "new.covband"]}
+        words = {"check": ["--against", self._saved], "reference": ["-o", self._folder / "new.covband"]}
         flags = words.get(task.command, [])
         for name, value in (task.read | task.options).items():
             flags += [f"--{name.replace('_', '-')}", *([] if value is True else np.atleast_1d(value))]

@@ -18,6 +18,7 @@ from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, correlation_terms, lag_covariance
 from covband.stats.estimators.pointwise import mean_terms, variance_terms
 from covband.stats.estimators.tails import robustly_centred
+from covband.stats.estimators.unseen import FarCurves, far_curves
 from covband.stats.inference.contrasts import difference, has_spread, holm, widened_to
 from covband.stats.inference.engine import Inference, Sample
 from covband.stats.inference.equal_covariance import (
@@ -44,6 +45,7 @@ class _Group:
     samples: list[list[Sample]]
     """Of the variance, the covariance and the mean: as the first group of a contrast, and as the second."""
     variance_bias: Floats
+    far: FarCurves
     tested: GroupTerms
     has_spread: Flags
     """(point,): whether several units carry the variance."""
@@ -100,7 +102,8 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
     covariance = lag_covariance(curves, route, smoothed.routed.coefficients[rows], terms)
     mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
     mean = replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale)
-    variance = variance_terms(curves, columns, covariance, smoothed.far)
+    far = far_curves(curves)
+    variance = variance_terms(curves, columns, covariance, far)
     shaped = list(map(smoothed.scales.shaped, (variance.terms, covariance.terms, mean)))
     least_variance = np.minimum(1e-3 * covariance.positive_variance, 0.1 * curves.sample_variance[columns])
     return _Group(
@@ -110,6 +113,7 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         covariance,
         [[Sample(terms, smoothed.resampler.child(turn)) for terms in shaped] for turn in (0, 1)],
         variance.bias_bounds,
+        far,
         group_terms(robust, route, covariance.is_unsmoothed),
         has_spread(curves.terms(lambda rows: rows.values[:, columns] ** 2)),
         np.maximum(least_variance, 1e-9),
@@ -126,8 +130,8 @@ def _started_group(smoothed: Smoothed, group: _Group, first: int, x: Floats) -> 
     scales, curves, samples = smoothed.scales, smoothed.curves, group.samples[group.number != first]
     own_bands = (
         replace(samples[0].inference(), bias_bounds=group.variance_bias),
-        covariance_band(smoothed, group.covariance, samples[1]),
-        replace(samples[2].inference(), bias_bounds=smoothed.far.in_mean(group.covariance.terms.units)),
+        covariance_band(group.covariance, samples[1], group.far if smoothed.family.size > 1 else None),
+        replace(samples[2].inference(), bias_bounds=group.far.in_mean),
     )
     variance, covariance, mean = (
         smoothed.jointly(("group", group.number, number), band) for number, band in enumerate(own_bands)

@@ -10,6 +10,7 @@ from covband.schema.curves import Interval
 from covband.schema.parts import Replicates
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.replicates import split_covariance
+from covband.stats.estimators.unseen import FarCurves
 from covband.stats.inference.engine import Inference, Sample
 from covband.stats.inference.model_tests import TestedModel, judge_models
 from covband.stats.inference.paper import paper_band, paper_tests
@@ -20,7 +21,7 @@ def main_band(smoothed: Smoothed) -> Inference:
         routed = smoothed.routed
         return paper_band(routed.coefficients, smoothed.components, routed.route.matrices, smoothed.resampler)
     sample = Sample(smoothed.scales.shaped(smoothed.covariance.terms), smoothed.resampler)
-    return smoothed.jointly("covariance", covariance_band(smoothed, smoothed.covariance, sample))
+    return smoothed.jointly("covariance", covariance_band(smoothed.covariance, sample, smoothed.shared_far))
 
 
 def tested_models(smoothed: Smoothed, band: Inference) -> list[TestedModel]:
@@ -38,11 +39,9 @@ def noise_variance(smoothed: Smoothed, band: Inference) -> float:
     return covariance.noise_variance
 
 
-def covariance_band(smoothed: Smoothed, covariance: LagCovariance, sample: Sample) -> Inference:
-    bias_bounds = covariance.bias_bounds
-    # The kurtosis alone allows for one channel's far curves, but not for those of several at once.
-    if smoothed.shared_far:
-        bias_bounds = bias_bounds + smoothed.shared_far.in_covariance(covariance.terms)
+def covariance_band(covariance: LagCovariance, sample: Sample, far: FarCurves | None) -> Inference:
+    """The kurtosis alone allows for one channel's far curves. For several at once, `far` is needed too."""
+    bias_bounds = covariance.bias_bounds + (far.in_covariance(covariance.terms) if far else 0)
     return replace(sample.inference(), estimate=covariance.estimate, bias_bounds=bias_bounds)
 
 

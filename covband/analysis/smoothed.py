@@ -83,6 +83,7 @@ class Smoothed:
     family: Family
     """The channels whose bands hold together."""
     shared_far: FarCurves | None = None
+    """Only with several channels."""
 
     def jointly(self, name: Hashable, inference: Inference) -> Inference:
         """The band, as wide as it must be to hold together with every other of this name."""

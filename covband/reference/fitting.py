@@ -26,6 +26,7 @@ from covband.reference.frozen import Frozen, as_judged, without_gaps
 from covband.reference.not_good import (
     at_points_of,
     challenges_in,
+    distances_from,
     judged_challenges,
     judged_left_out,
     kept_subjects,
@@ -180,15 +181,14 @@ def _refuse_patchy_curves(batch: CurveSet, what: str, options: ReferenceOptions)
 def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = None) -> Frozen:
     with Stages(progress, plan.cost.seconds).stage("fitting", 0.0, 1.0):
         limits, loneliness = plan.held_out()
-        far = _far_rows(plan, loneliness)
-        good = _without(plan, far) if far.size else plan
-        if far.size:
-            limits = good.held_out().limits
-        far_count = len(np.unique(plan.subjects[far]))
-        limits = calibrated(limits, good.subjects, plan.options.level, far_count)
-        frozen = _frozen(good, limits, far_count, label)
+        far = _far_rows(plan, limits, loneliness)
+        frozen, distances = _frozen_without(plan, far, limits, label)
+        # A subject that passes among the others would change no limit, and nobody would call it far.
+        if not (fails := np.isin(plan.subjects[far], plan.subjects[far[distances > 1]])).all():
+            far = far[fails]
+            frozen, distances = _frozen_without(plan, far, limits, label)
         far_curves = plan.untreated.take(far)
-        left_out = judged_left_out(frozen, far_curves, plan.subjects[far])
+        left_out = judged_left_out(frozen, far_curves, plan.subjects[far], distances)
         challenges = judged_challenges(frozen, plan.challenges)
     picture = reference_picture(frozen, shown_points(len(frozen.judged_x)))
     info = frozen.info.model_copy(update={"left_out": left_out, "challenges": challenges, "picture": picture})
@@ -200,12 +200,20 @@ def freeze(plan: FitPlan, label: str | None = None, progress: Progress | None = 
     return replace(frozen, info=info.model_copy(update={"sha256": checksum}))
 
 
-def _far_rows(plan: FitPlan, loneliness: Floats) -> Integers:
+def _far_rows(plan: FitPlan, limits: Limits, loneliness: Floats) -> Integers:
     """The curves of the subjects that are to be left out."""
-    values = as_judged(plan.treated.values, plan.sizes)
+    values = limits.split(as_judged(plan.treated.values, plan.sizes))
     is_far = far_subjects(values, plan.subjects, loneliness) & ~plan.is_kept
     is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
     return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
+
+
+def _frozen_without(plan: FitPlan, far: Integers, of_all: Limits, label: str | None) -> tuple[Frozen, Floats]:
+    """And the distances of those rows from it."""
+    good, count = _without(plan, far) if far.size else plan, len(np.unique(plan.subjects[far]))
+    limits = good.held_out().limits if far.size else of_all
+    frozen = _frozen(good, calibrated(limits, good.subjects, plan.options.level, count), count, label)
+    return frozen, distances_from(frozen, plan.untreated.take(far)) if far.size else np.empty(0)
 
 
 def _without(plan: FitPlan, rows: Integers) -> FitPlan:

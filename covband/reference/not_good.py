@@ -65,7 +65,7 @@ def kept_subjects(batch: CurveSet, subjects: Integers, keep: Sequence[str] | boo
     return is_kept
 
 
-def _distances(frozen: Frozen, curves: CurveSet) -> Floats:
+def distances_from(frozen: Frozen, curves: CurveSet) -> Floats:
     """Those that a check would give, for untreated curves at the reference's x."""
     options = frozen.info.options
     whole = frozen.completed(replace(curves, x=frozen.x))
@@ -80,7 +80,7 @@ def _distances(frozen: Frozen, curves: CurveSet) -> Floats:
 def judged_challenges(frozen: Frozen, curves: CurveSet) -> list[Challenge]:
     if not curves.groups:
         return []
-    distances, groups = _distances(frozen, curves), numbered(curves.groups)
+    distances, groups = distances_from(frozen, curves), numbered(curves.groups)
     by_group = np.split(distances[np.argsort(groups)], np.cumsum(np.bincount(groups))[:-1])
     return [
         Challenge(name=name, samples=len(each), failed=int((each > 1).sum()), smallest_distance=each.min())
@@ -88,13 +88,13 @@ def judged_challenges(frozen: Frozen, curves: CurveSet) -> list[Challenge]:
     ]
 
 
-def judged_left_out(frozen: Frozen, curves: CurveSet, subjects: Integers) -> list[LeftOut]:
+def judged_left_out(frozen: Frozen, curves: CurveSet, subjects: Integers, distances: Floats) -> list[LeftOut]:
     """One for each subject, by its furthest curve."""
     if not subjects.size:
         return []
     # A block bears the name of its first curve, which need not be the far one.
     is_block = frozen.info.dependence and frozen.info.dependence.block_length
-    distances, ids = _distances(frozen, curves), (not is_block and curves.subjects) or curves.curve_ids
+    ids = (not is_block and curves.subjects) or curves.curve_ids
     order = np.argsort(-distances, kind="stable")
     furthest = order[np.sort(np.unique(subjects[order], return_index=True)[1])]
     return [LeftOut(id=ids[row], distance=distances[row]) for row in furthest.tolist()]

@@ -61,10 +61,26 @@ def test_a_curve_that_is_left_out_holds_the_furthest_rank():
 def test_the_fewest_curves_may_lose_one_and_then_the_limit_lies_beyond_the_rest():
     reference = Reference.from_bytes(Reference.fit(with_a_fault(19, 0), X).to_bytes())
     assert (reference.info.subjects, reference.false_alarms.estimate) == (18, pytest.approx(2 / 20))
-    assert max(reference.info.distances) == pytest.approx(1 / 1.2)
+    assert 1 / 1.2 < max(reference.info.distances) < 0.99
     check = reference.check(spectra(100, 1) + np.linspace(0, 1, 100)[:, None] * FAULTS["a narrow peak"], X)
     assert check.curves[0].passed and not check.curves[-1].passed
     assert all(each.passed == (each.p_value > 0.05) for each in check.curves)
+
+
+def test_the_limit_goes_only_as_far_beyond_the_rest_as_the_level_needs():
+    """Of 31 subjects and a new one, 1.6 may fail. One is left out, so 0.6 of the furthest's share remains."""
+    good, new = with_a_fault(31, 0, "an offset"), spectra(20, 1)
+    left, clean = Reference.fit(good, X), Reference.fit(good[1:], X)
+    logs = np.log(clean.info.distances)
+    factor = 0.6 ** (logs[-4:].mean() - logs[-5])
+    assert distances(left.check(new, X)) == pytest.approx(factor * distances(clean.check(new, X)))
+
+
+def test_whatever_is_left_out_fails():
+    rng = np.random.default_rng(0)
+    batches = rng.normal(size=(60, 25, 30)).cumsum(axis=2) / rng.chisquare(3, (60, 25, 1))
+    left_out = [each.distance for batch in batches for each in Reference.fit(batch).left_out]
+    assert len(left_out) > 5 and min(left_out) > 1
 
 
 def test_a_wrong_band_is_left_out_among_curves_that_differ_more_as_a_whole():

@@ -68,7 +68,6 @@ class Batch:
     def __init__(self, values, subjects, groups, lags, knots, is_unsmoothed=False):
         self.values, self.subjects, self.groups = values, subjects, groups
         self.lags, self.knots, self.is_unsmoothed = lags, knots, is_unsmoothed
-        self.whole = self
         self.x, self.cells, self.means = np.linspace(0, 1, values.shape[1]), [], []
         units = list(np.unique(subjects))
         for group in np.unique(groups):
@@ -86,9 +85,7 @@ class Batch:
 
     def group(self, number):
         rows = self.groups == number
-        group = Batch(self.values[rows], self.subjects[rows], self.groups[rows], self.lags, self.knots)
-        group.whole = self
-        return group
+        return Batch(self.values[rows], self.subjects[rows], self.groups[rows], self.lags, self.knots)
 
     def by_unit(self, of_cell):
         """(unit, coordinate): the mean over each unit's cells."""
@@ -280,7 +277,7 @@ class Batch:
 
     @property
     def mean_slack(self):
-        return 2 / self.units * np.sqrt(self.whole.far_squares) * [[-1], [1]]
+        return 2 / self.units * np.sqrt(self.far_squares) * [[-1], [1]]
 
     def _products(self, first, second):
         unit = np.eye(len(self.x))
@@ -308,7 +305,7 @@ class Batch:
         slack = np.outer([0, self.is_unsmoothed], noise.mean(axis=0))
         rises = np.zeros(len(self.x))
         rises[first[on_diagonal]] = self.rises(whole[:, on_diagonal], (whole - noise)[:, on_diagonal])
-        by_far_curves = 2 / self.units * self.whole.far_squares.max(axis=0)
+        by_far_curves = 2 / self.units * self.far_squares.max(axis=0)
         rises = np.maximum(rises, by_far_curves)
         slack[0] -= 0.02 * by_far_curves[first] * on_diagonal
         slack += np.sqrt(rises[first] * rises[second]) * [np.where(on_diagonal, 0, -1), np.ones(len(first))]

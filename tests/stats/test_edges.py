@@ -130,6 +130,15 @@ def test_a_far_curve_in_one_channel_widens_the_bands_of_the_others():
         assert width(other.bands[0]).mean() > 1.05 * width(one.bands[0]).mean()
 
 
+def test_a_loud_group_does_not_widen_the_bands_of_a_quiet_one():
+    quiet, loud = unit_sample(0, curves=60).values, unit_sample(1, curves=15).values
+    widths = []
+    for factor in (1.5, 5):
+        result = analyze(np.vstack([quiet, factor * loud]), groups=labels(60, 15), knots=8, **QUICK)
+        widths.append(width(result.comparison.groups[0].mean.bands[0]))
+    np.testing.assert_allclose(*widths, rtol=1e-3)
+
+
 def test_a_far_curve_in_a_loud_stretch_does_not_swamp_a_quiet_one():
     values = unit_sample(noise=0).signal * np.exp(8 * X)
     values[0] += 12 * np.exp(8 * X) * np.exp(-(((X - 0.9) / 0.1) ** 2))

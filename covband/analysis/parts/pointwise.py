@@ -17,8 +17,7 @@ _PRODUCTS_A_PAIR = 300
 
 
 def _mean_terms(smoothed: Smoothed) -> tuple[Terms, Floats]:
-    terms = mean_terms(smoothed.curves)
-    return terms, smoothed.unseen.in_mean + smoothed.far.in_mean(terms.units)
+    return mean_terms(smoothed.curves), smoothed.unseen.in_mean + smoothed.far.in_mean
 
 
 def _mean(smoothed: Smoothed, band: Inference) -> MeanCurve:

@@ -82,7 +82,7 @@ def variance_terms(
     bootstrap = Bootstrap(widening=curves.design.serial_widening(2))
     terms = Terms(squares - noise, curves.design.units, theory=theory, bootstrap=bootstrap)
     unseen = unseen_curves(curves, columns)
-    by_far_curves = far.in_variance(terms.units)[columns]
+    by_far_curves = far.in_variance[columns]
     rises = np.max([unseen.in_variance, rises_by_outliers(squares, terms.values), by_far_curves], axis=0)
     # What was taken for noise may be fine detail or, among tied curves, the start of a rare one.
     above = rises + noise_variance * (covariance.is_unsmoothed or unseen.shares > 0)

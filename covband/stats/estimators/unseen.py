@@ -130,16 +130,18 @@ class FarCurves:
         squares = np.minimum(self.excess.share * self.largest, by_own_variance)
         return np.asarray(channel_factor(self.curves.design) * squares)
 
-    def in_mean(self, units: int) -> Floats:
+    @property
+    def in_mean(self) -> Floats:
         """(2, point): how far down and up they could move the mean."""
-        return np.asarray(FAR_CURVES / units * np.sqrt(self._squares))
+        return np.asarray(FAR_CURVES / self.curves.design.units * np.sqrt(self._squares))
 
-    def in_variance(self, units: int) -> Floats:
-        return np.asarray(FAR_CURVES / units * self._squares.max(axis=0))
+    @property
+    def in_variance(self) -> Floats:
+        return np.asarray(FAR_CURVES / self.curves.design.units * self._squares.max(axis=0))
 
     def in_covariance(self, terms: Terms) -> Floats:
         """(2, lag). They can lower it only where its terms are no squares."""
-        rise = FAR_SHARE_OF_X * self.in_variance(terms.units).max()
+        rise = FAR_SHARE_OF_X * self.in_variance.max()
         return np.asarray(rise * (1 - np.outer([1, 0], terms.theory.correlation)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.design import sums_by
 from covband.stats.reference.distances import DISTANCE_KINDS, Limits, moving_mean
-from covband.stats.reference.ranks import failing_ranks, passed_by
+from covband.stats.reference.ranks import limit_rank, passed_by
 from covband.stats.reference.variation import weights_of
 
 # The share of the subjects that make up a distance's upper tail.
@@ -22,8 +22,8 @@ _FAR, _LEAST_FACTOR = 3.0, 1.7
 _BAND = 0.06
 # With fewer subjects the tail is unsure, and the margin grows in proportion.
 _SURE = 25
-# The limit lies this far beyond the furthest good subject, if those left out have taken every failing rank.
-_BEYOND_THE_FURTHEST = 1.2
+# The limit lies at most this far beyond the furthest good subject.
+_MOST_BEYOND = 1.2
 # A new curve that ties with the one at the limit passes, however it is rounded.
 _ROUNDING = 1e-9
 # Tukey's outer fence (Exploratory Data Analysis, 1977), on the logs of the distances.
@@ -47,8 +47,7 @@ def calibrated(limits: Limits, subjects: Integers, level: float, left_out: int =
     """
     logs, weights = np.log(limits.calibration), weights_of(subjects)
     count = int(subjects.max()) + 1
-    tail, ranks = _tail_count(count), failing_ranks(count + left_out, level) - left_out
-    beyond = max(ranks - 1, 0)
+    tail, beyond = _tail_count(count), limit_rank(count, left_out, level) - 1
     middle, foot = (_passed_by(logs, weights, above) for above in (count / 2, tail))
     lifts = sums_by(subjects, weights, np.maximum(logs - foot, 0), count) / tail
     anchors = foot + lifts.sum(axis=0)
@@ -57,9 +56,20 @@ def calibrated(limits: Limits, subjects: Integers, level: float, left_out: int =
     own_anchors = anchors - lifts[subjects] / 2
     limit_scores = _limit_scores(_scores(logs, own_anchors, middle), weights, beyond)
     ratios = np.exp(logs - _logs_at(limit_scores, own_anchors, middle))
-    limit = passed_by(ratios.max(axis=1), weights, beyond) * (1 if ranks > 0 else _BEYOND_THE_FURTHEST)
+    scores, allowed = ratios.max(axis=1), (1 - level) * (count + left_out + 1) - left_out
+    limit = passed_by(scores, weights, beyond) * _extension(np.log(scores), weights, allowed)
     thresholds = limit * np.exp(_logs_at(limit_scores, anchors, middle) + _ROUNDING)
     return replace(limits, thresholds=thresholds, calibration=ratios / limit)
+
+
+def _extension(logs: Floats, weights: Floats, allowed: float) -> float:
+    """How far the limit lies beyond the furthest subject, if less than one rank is `allowed` to fail.
+
+    The tail of the logs is taken as exponential, and is followed for at most its mean length.
+    """
+    tail = _tail_count(round(weights.sum()))
+    length = weights @ np.maximum(logs - passed_by(logs, weights, tail), 0) / tail
+    return min(float(np.clip(allowed + _ROUNDING, 1 / np.e, 1) ** -length), _MOST_BEYOND)
 
 
 def _limit_scores(scores: Floats, weights: Floats, beyond: int) -> Floats:
@@ -99,11 +109,13 @@ def _units(anchors: Floats, middle: Floats) -> Floats:
 def far_subjects(values: Floats, subjects: Integers, loneliness: Floats) -> Flags:
     """For each subject, whether one of its curves is too far out to be taken as good.
 
-    A few alike are not lonely, since they vouch for one another. But they lie far from the median curve.
+    `values` is (curve, channel, point). A few alike are not lonely, since they vouch for one another.
+    But they lie far from the median curve.
     """
     count = int(subjects.max()) + 1
-    centre = np.median(sums_by(subjects, weights_of(subjects), values, count), axis=0)
-    from_centre = [_sizes(values[rows] - centre) for rows in blocks(*values.shape)]
+    means = sums_by(subjects, weights_of(subjects), values.reshape(len(values), -1), count)
+    centre = np.median(means, axis=0).reshape(values.shape[1:])
+    from_centre = [_sizes(values[rows] - centre) for rows in blocks(len(values), centre.size)]
     logs = np.log(np.c_[loneliness, np.concatenate(from_centre) + np.finfo(float).tiny])
     furthest = np.full((count, logs.shape[1]), -np.inf)
     np.maximum.at(furthest, subjects, logs)
@@ -115,8 +127,8 @@ def far_subjects(values: Floats, subjects: Integers, loneliness: Floats) -> Flag
 
 def _sizes(departures: Floats) -> Floats:
     """(curve, 2): as a whole, and at its furthest band."""
-    furthest_band = np.abs(moving_mean(departures, _BAND)).max(axis=1)
-    return np.column_stack([np.linalg.norm(departures, axis=1), furthest_band])
+    furthest_band = np.abs(moving_mean(departures, _BAND)).max(axis=(1, 2))
+    return np.column_stack([np.linalg.norm(departures, axis=(1, 2)), furthest_band])
 
 
 def odd_curves(calibration: Floats) -> tuple[Integers, Floats, Integers]:

@@ -125,7 +125,7 @@ class Limits:
         centred, leftovers = self.split(curve - self.variation.mean), self._own_leftovers(curve)
         # Not divided by the filter's noise. A tall spike raises that, by leaking into the whole leftover.
         over_the_limit = np.abs(self.peak_filter.averaged(leftovers)) / self.leftover_limit
-        size, shape, local = *ratios[:2], over_the_limit.max()
+        size, shape, local = *ratios[:2], over_the_limit.max() if ratios[2] > 1 else ratios[2]
         worst = int(over_the_limit.max(axis=1).argmax())
         if DISTANCE_KINDS[ratios.argmax()] == "duration":
             return Fault("duration", worst, [])

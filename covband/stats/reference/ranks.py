@@ -24,6 +24,11 @@ def failing_ranks(subjects: int, level: float) -> int:
     return math.floor((1 - level) * (subjects + 1) + _ROUNDING)
 
 
+def limit_rank(subjects: int, left_out: int, level: float) -> int:
+    """From the furthest of the `subjects`. Those left out may have been good, and rank before them."""
+    return max(failing_ranks(subjects + left_out, level) - left_out, 1)
+
+
 def passed_by(scores: Floats, weights: Floats, subjects: float) -> float:
     """The smallest score that no more than so many subjects pass."""
     order = np.argsort(-scores)
@@ -59,10 +64,9 @@ class Ranks:
 def _beta_of_failures(subjects: int, left_out: int, level: float) -> tuple[int, int]:
     """The share of good curves that a reference fails is Beta(k, n + 1 - k), where n counts all subjects.
 
-    A subject that was left out may have been a good one, and curves like it now fail. So k is at least one
-    more than their number.
+    Curves like a subject that was left out now fail, so k counts those too.
     """
-    k = max(failing_ranks(subjects + left_out, level), left_out + 1)
+    k = left_out + limit_rank(subjects, left_out, level)
     return k, subjects + left_out + 1 - k
 
 
