@@ -6,7 +6,7 @@ from covband.batch.remedies import FEWEST_POINTS, exclusion, named, window
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
-from covband.stats.arrays import Flags, Floats, Integers
+from covband.stats.arrays import Flags, Floats, Integers, runs_of
 from covband.stats.smoothing.knots import has_wide_gap, widest_gap
 
 
@@ -43,8 +43,7 @@ def check_gaps(batch: CurveSet, observed: Flags, needed: int) -> None:
 
 def _usable_window(x: Floats, observed: Flags, bad: Integers, needed: int) -> list[float]:
     """The widest stretch in which the refused curves have every value and no other curve is refused."""
-    whole = np.concatenate([[False], observed[bad].all(axis=0), [False]])
-    starts, stops = np.flatnonzero(np.diff(whole)).reshape(-1, 2).T
+    starts, stops = (runs_of(np.asarray(observed[bad].all(axis=0))) + np.array([0, 1])).T
     # Where the refused curves also have scattered gaps, trimming their missing ends may do.
     first = int(observed[bad].argmax(axis=1).max())
     last = len(x) - int(observed[bad, ::-1].argmax(axis=1).max())

@@ -93,10 +93,6 @@ class Smoothed:
     def smoother(self) -> Smoother:
         return self.routed.route.smoother
 
-    @property
-    def is_unsmoothed(self) -> bool:
-        return self.plan.options.method == "calibrated" and self.covariance.is_unsmoothed
-
     @cached_property
     def scales(self) -> Scales:
         options = self.plan.options

@@ -155,6 +155,7 @@ def _result(started: _Started, stages: Stages) -> Result:
         warnings = _warnings(smoothed, models, stationarity)
 
     batch, scales, lags = plan.batch, smoothed.scales, smoothed.lags
+    is_unsmoothed = plan.options.method == "calibrated" and smoothed.covariance.is_unsmoothed
     return Result(
         lags=lags.tolist(),
         covariance=(band.estimate * scales.variance).tolist(),
@@ -165,7 +166,7 @@ def _result(started: _Started, stages: Stages) -> Result:
             for spec, model in zip(plan.options.tests, models, strict=True)
         ],
         stationarity=Stationarity(statistic=stationarity.statistic, p_value=stationarity.p_value),
-        estimator="unsmoothed" if smoothed.is_unsmoothed else "spline",
+        estimator="unsmoothed" if is_unsmoothed else "spline",
         noise_variance=noise_variance(smoothed, band) * scales.variance,
         data=data_summary(smoothed),
         overview=overview(smoothed),

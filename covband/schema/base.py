@@ -3,6 +3,7 @@
 import ast
 import difflib
 import inspect
+import linecache
 import sys
 from collections.abc import Sequence
 from functools import cache
@@ -16,6 +17,7 @@ from pydantic_core import CoreSchema, ErrorDetails
 from covband.errors import MAX_FAULTS, Fault, InputError
 
 _LONGEST_QUOTE = 60
+_parsed = cache(lambda path: ast.parse("".join(linecache.getlines(path))))
 _OTHER_NAMES = {"alpha": "levels", "confidence": "levels", "models": "tests", "ids": "curve_ids"}
 
 
@@ -37,20 +39,13 @@ class _Model(BaseModel):
 def description_of(model: type[BaseModel], field: str) -> str | None:
     """The field's docstring. Pydantic would read them all at import, in a sixth of a short command's time."""
     declaring = next((each for each in model.__mro__ if field in inspect.get_annotations(each)), model)
-    return _docstrings(declaring.__module__).get((declaring.__name__, field))
-
-
-@cache
-def _docstrings(module: str) -> dict[tuple[str, str], str]:
-    """By the names of the class and of the field."""
-    found = {}
-    statements = ast.parse(inspect.getsource(sys.modules[module])).body
-    for model in (each for each in statements if isinstance(each, ast.ClassDef)):
-        for pair in pairwise(model.body):
-            match pair:
-                case ast.AnnAssign(target=ast.Name(field)), ast.Expr(ast.Constant(str(text))):
-                    found[model.name, field] = inspect.cleandoc(text)
-    return found
+    source = _parsed(getattr(sys.modules[declaring.__module__], "__file__", ""))
+    bodies = {each.name: each.body for each in source.body if isinstance(each, ast.ClassDef)}
+    for pair in pairwise(bodies.get(declaring.__name__, ())):
+        match pair:
+            case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))) if name == field:
+                return inspect.cleandoc(text)
+    return None
 
 
 class Request(_Model):
@@ -59,6 +54,10 @@ class Request(_Model):
     model_config = ConfigDict(extra="forbid")
     _misplaced: ClassVar[dict[str, str]] = {}
     """For a field that callers send here by mistake, where it goes."""
+
+
+class QueryModel(Request, use_attribute_docstrings=True, defer_build=False):
+    """A URL's parameters. FastAPI takes their descriptions from the fields, and not from the JSON schema."""
 
 
 class Reply(_Model):

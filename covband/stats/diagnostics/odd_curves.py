@@ -21,8 +21,6 @@ from covband.stats.smoothing.smoother import Smoother
 _MAD_EFFICIENCY = 0.37
 # The quantiles at 0.5 and 0.8, on one degree of freedom.
 _CHI_SQUARE_MEDIAN, _CHI_SQUARE_UPPER = 0.455, 1.642
-# So many that a block's arrays stay in the processor's cache together.
-_ARRAYS_A_CURVE = 2
 
 
 class Oddness(NamedTuple):
@@ -160,7 +158,7 @@ class _Residuals:
         self.is_narrow = np.empty(count, bool)
         self.steepest = np.empty(count, np.intp)
         loadings, per_step = self._regress(curves)
-        for rows in curves.blocks(_ARRAYS_A_CURVE * points):
+        for rows in curves.blocks(2 * points):
             self._measure(rows, loadings, per_step)
 
     def _filled(self, rows: Rows) -> Floats:

@@ -47,8 +47,7 @@ class Correction:
 
     def corrected(self, rows: Rows, fits: Fits) -> Floats:
         """U(h), (curve, lag), pooled."""
-        s, r = local_noise(rows, self.smoother.points), fits.residuals
-        sums = np.column_stack([row_dots(r, r), row_dots(r[:, 1:], r[:, :-1])])
+        s, sums = local_noise(rows, self.smoother.points), fits.residual_sums
         if rows.observed is None:
             noise = self.noise(rows.pooled(s))
             rest = (rows.pooled(sums) - noise.on_sums) @ self.sum_weights + noise.on_estimate

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
@@ -102,7 +100,7 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
     by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
-    bounds = _bias_bounds(route, route.raw_part(routed), estimate, total)
+    bounds = _bias_bounds(route, routed, estimate, total)
     return LagCovariance(terms, estimate, bounds, total, tails, route, sources, has_signal)
 
 
@@ -172,19 +170,19 @@ def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Recentr
         in_group = design.group == group
         weights = in_group * np.sqrt(design.shares[in_group].sum() / design.units) / size
         averages.append(sums_by(design.unit, weights, means, design.units).T.astype(np.float32))
+    expected = products(np.hstack(averages)).sum(axis=1, keepdims=True)
     last: list[Singles] = []
 
     def features(counts: Singles) -> Singles:
         # Each block of coordinates and each test asks for the same counts again.
         if not last or last[0] is not counts:
-            last[:] = counts, reduce(iadd, (products(average @ counts) for average in averages))
-            last[1] -= products(np.hstack(averages)).sum(axis=1, keepdims=True)
+            last[:] = counts, sum((products(each @ counts) for each in averages), -expected)
         return last[1]
 
     return Recentring(by_lag, features)
 
 
-def _bias_bounds(route: Route, raw_terms: Floats, estimate: Floats, total: float) -> Floats:
+def _bias_bounds(route: Route, routed: Floats, estimate: Floats, total: float) -> Floats:
     """For the unsmoothed estimate, which joins the steps by straight lines where C may be curved.
 
     Under one step d nothing is measured. There C lies between R(d) and R(0), and C(0) is at least the larger
@@ -192,7 +190,7 @@ def _bias_bounds(route: Route, raw_terms: Floats, estimate: Floats, total: float
     """
     if not route.is_unsmoothed:
         return np.zeros((2, len(estimate)))
-    raw = raw_terms.mean(axis=1)
+    raw = routed[-len(route.raw.lags) :].mean(axis=1)
     # A wave of under four steps bulges up to twice as far as the parabola through its steps.
     bulge = 2 * route.steps.bulge @ raw
     bounds = np.maximum([-bulge, bulge], 0)

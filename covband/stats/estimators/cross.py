@@ -93,6 +93,4 @@ def _gaussian_moments(pair: Centred, steps: Integers) -> tuple[Floats, Floats]:
 def asymmetry_terms(terms: Terms) -> Terms:
     """C(h) - C(-h) for each h above 0, from lags that lie evenly about 0."""
     half = len(terms.values) // 2
-    return Terms(
-        terms.values[half + 1 :] - terms.values[half - 1 :: -1], terms.units, bootstrap=terms.bootstrap
-    )
+    return terms.mapped(lambda u: u[half + 1 :] - u[half - 1 :: -1], theory=Theory(), rounding=terms.rounding)

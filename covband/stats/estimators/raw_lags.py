@@ -37,14 +37,10 @@ class Distances:
     """(point, lattice cell), unless the grid is its own lattice."""
     binning: Matrix
     """(bin, lattice lag), scaled so that constant products of 1 give 1. The row of lag 0 is empty."""
-    is_lattice: bool
-    """Whether the grid is even, or an even one with holes."""
+    has_whole_steps: bool
+    """Whether the grid is even, nearly so, or an even one with holes."""
     is_nearly_even: bool
     """If not, each bin's pairs lie in other stretches of x, so R is noisy and only roughly unbiased."""
-
-    @property
-    def has_whole_steps(self) -> bool:
-        return self.is_lattice or self.is_nearly_even
 
 
 @grid_cache(4)
@@ -73,7 +69,7 @@ def distances_of(grid: Grid) -> Distances:
     lags = np.asarray(binning @ (pairs * np.linspace(0, span, cells + 1)))
     short, long = np.quantile(steps, [0.1, 0.9])
     is_nearly_even = bool(long <= _NEARLY_EVEN * short)
-    return Distances(grid, lags, weights, to_lattice, binning, is_lattice, is_nearly_even)
+    return Distances(grid, lags, weights, to_lattice, binning, is_lattice or is_nearly_even, is_nearly_even)
 
 
 def _bins(shares: Floats) -> Integers:
@@ -101,7 +97,7 @@ class RawLagMeans:
         self._steps = np.unique(binning.indices)
         self._binning = binning[:, self._steps]
         self._is_plain = distances.to_lattice is None and points[0] == 0 and points[-1] == 1
-        self.width = 3 * distances.binning.shape[1]
+        self.width = 2 * distances.binning.shape[1]
 
     def of(self, rows: Rows) -> Floats:
         """R(h), (curve, bin), pooled."""

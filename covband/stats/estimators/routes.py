@@ -82,15 +82,11 @@ class Route:
         """From terms of `statistic`, (coordinate, cluster), to U, (lag, cluster)."""
         return np.asarray(self.operator @ terms)
 
-    def raw_part(self, terms: Matrix) -> Matrix:
-        """From terms of `statistic` to those of R."""
-        return terms[-len(self.raw.lags) :]
-
     @cached_property
     def operator(self) -> Matrix:
         """(lag, coordinate)."""
         every = eye_array(len(self.spline.correction.matrices.lags) + len(self.raw.lags), format="csr")
-        raw, lines = self.raw_part(every), self.steps.lines
+        raw, lines = every[-len(self.raw.lags) :], self.steps.lines
         if self.lag_zero_weights is None:
             shape = every[self.spline.at_lags]
             return shape + lines @ raw if self.raw.distances.has_whole_steps else shape
@@ -180,14 +176,11 @@ def _spline_terms(curves: Centred, correction: Correction) -> tuple[Floats, Floa
 
     def of_curves(rows: Rows) -> Floats:
         fits = smoother.fit(rows)
+        # Those of the cells' means, which come first, are overwritten.
         coefficients[rows.indices] = fits.coefficients
         return correction.corrected(rows, fits)
 
-    def of_means(rows: Rows) -> Floats:
-        return correction.corrected(rows, smoother.fit(rows))
-
-    terms = curves.terms(of_curves, len(correction.matrices.lags), smoother.basis.size**2, of_means)
-    return coefficients, terms
+    return coefficients, curves.terms(of_curves, len(correction.matrices.lags), smoother.basis.size**2)
 
 
 def _lag_zero_weights(lags: Floats, raw: Floats) -> LagZeroWeights:

@@ -204,7 +204,7 @@ def _draw(wanted: Sequence[tuple[Pivots, Flags | None]]) -> list[Suprema]:
     needed = by_skew[np.logical_or.reduce(kept)[by_skew]]
     largest = np.zeros((len(wanted), first.resampler.draws))
     for start, stop in pairwise([*first.resampler.starts, first.resampler.draws]):
-        for some in (needed[rows] for rows in blocks(len(needed), 3 * (stop - start))):
+        for some in (needed[rows] for rows in blocks(len(needed), 2 * (stop - start))):
             block = _Block(some, start, {})
             for (each, _), is_kept, so_far in zip(wanted, kept, largest[:, start:stop], strict=True):
                 found = largest_deskewed(*each._replicates(block), each.skew_factors[0, some], is_kept[some])
@@ -306,14 +306,14 @@ class Difference(Pivots):
         one, other = self._in_one_unit(block)
         return np.subtract(one[0], other[0], out=other[0]), np.add(one[1], other[1], out=other[1])
 
-    def _in_one_unit(self, block: _Block) -> list[Replicates]:
-        """Both samples' replicates, as new arrays."""
-        drawn = [each._replicates(block) for each in (self._first, self._second)]
-        units = np.array([each._unit[block.coordinates, None] for each in (self._first, self._second)])
-        shares = (units / units.max(axis=0)).astype(np.float32)
-        return (
-            drawn if self._first.log else [(d * s, v * s**2) for (d, v), s in zip(drawn, shares, strict=True)]
-        )
+    def _in_one_unit(self, block: _Block) -> tuple[Replicates, Replicates]:
+        """Both samples' replicates, in the first's unit. The second's are new arrays."""
+        first, second, at = self._first, self._second, block.coordinates
+        one, other = first._replicates(block), second._replicates(block)
+        # The replicates of a ratio can be so large already that single precision would overflow.
+        precision: type = np.float32 if second.terms.denominator is None else np.float64
+        factor: Singles = (second._unit[at, None] / first._unit[at, None]).clip(1e-12, 1e12).astype(precision)
+        return one, other if first.log else (other[0] * factor, other[1] * factor**2)
 
 
 class SharedDifference(Difference):

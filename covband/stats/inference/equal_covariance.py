@@ -161,12 +161,12 @@ def _splits(pairing: Pairing, resampler: Resampler, width: int) -> Iterator[_Spl
     A subject that is in both groups has its two terms swapped or left. The other units are shuffled.
     """
     one, other = pairing.group.present, pairing.reference.present
-    true, sizes = np.repeat([1.0, 0.0], [len(one), len(other)]), np.array([len(one), len(other)], float)
-    yield _Splits(true[:, None], sizes[:, None, None])
+    true = np.repeat([1.0, 0.0], [len(one), len(other)])
+    sizes = np.array([len(one), len(other)], float)[:, None, None]
+    yield _Splits(true[:, None], sizes)
     packed = _permutations(resampler, tuple(one.tolist()), tuple(other.tolist()))
-    for block in blocks(resampler.draws, 4 * width):
-        is_first = np.unpackbits(packed[block], axis=1, count=len(true))
-        yield _Splits(is_first.T.astype(float), sizes[:, None, None])
+    for block in blocks(resampler.draws, 2 * width):
+        yield _Splits(np.unpackbits(packed[block], axis=1, count=len(true)).T.astype(float), sizes)
 
 
 @lru_cache(maxsize=2)

@@ -2,12 +2,10 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, Matrix, dense_if_small, median
+from covband.stats.arrays import Floats, Integers, Matrix, median
 from covband.stats.calibration import FIT_WEIGHT_UNITS, STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
@@ -26,42 +24,25 @@ _LARGEST_HALF_WIDTH = 10.0
 Ends = tuple[float | None, float | None]
 
 
-@dataclass(frozen=True)
 class LinearFit:
     """How fitted parameters follow the estimate to first order, for the Jacobian J and the `weighting` W."""
 
-    family: Family
-    fit: Fit
-    weighting: Matrix
-
-    @cached_property
-    def inside(self) -> list[str]:
-        """The parameters that are on no bound."""
-        return [name for name in self.fit.moving if name not in self.fit.on_bound]
-
-    @property
-    def response_inside(self) -> Floats:
-        """(W J)^+ W for the parameters `inside`, (parameter, lag)."""
-        columns = [self.fit.moving.index(name) for name in self.inside]
-        response = self._response if len(columns) == len(self._response) else self._response_of(columns)
-        return response / max(self._size, 1e-30)
+    def __init__(self, family: Family, fit: Fit, weighting: Matrix) -> None:
+        self.family, self.fit = family, fit
+        # J is taken in this unit, since it may be very large or very small.
+        size = float(np.abs(fit.jacobian).max()) or 1.0
+        self._slopes = fit.jacobian / size
+        weighted = weighting @ self._slopes
+        self._response = response = np.linalg.pinv(weighted, 1e-7) @ weighting
+        self.inside = [name for name in fit.moving if name not in fit.on_bound]
+        if len(self.inside) < len(fit.moving):
+            response = np.linalg.pinv(weighted[:, np.isin(fit.moving, self.inside)], 1e-7) @ weighting
+        self.response_inside = response / max(size, 1e-30)
+        """(W J)^+ W for the parameters `inside`, which are on no bound: (parameter, lag)."""
 
     def residuals(self, tested: Integers, values: Floats) -> Floats:
         """(I - J (W J)^+ W) values at `tested` lags. A test of the plain values would be far too lenient."""
-        return np.asarray(values[tested] - self.fit.jacobian[tested] / self._size @ (self._response @ values))
-
-    @cached_property
-    def _size(self) -> float:
-        """J is taken in this unit, since it may be very large or very small."""
-        return float(np.abs(self.fit.jacobian).max()) or 1.0
-
-    @cached_property
-    def _response(self) -> Floats:
-        return self._response_of(slice(None))
-
-    def _response_of(self, columns: slice | list[int]) -> Floats:
-        weighted = self.weighting @ (self.fit.jacobian[:, columns] / self._size)
-        return np.asarray(np.linalg.pinv(weighted, 1e-7) @ self.weighting)
+        return np.asarray(values[tested] - self._slopes[tested] @ (self._response @ values))
 
 
 def parameter_intervals(
@@ -122,16 +103,16 @@ def judge_models(
         return []
     terms, lags = covariance.terms, route.matrices.lags
     first = max(0, min(route.unmeasured_lags, len(lags) - _FEWEST_FITTED_LAGS))
-    target = Target(terms.estimate, fit_weighting(terms, band.errors, first), expectation_on(route))
+    target = Target(terms.estimate, _Weighting(terms, band.errors, first), expectation_on(route))
     # The splines have no detail finer than a knot interval, so two lags to each are enough.
     knot_intervals = (len(route.smoother.basis.interior) + 1) * lags[-1]
     enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * knot_intervals - 1e-6) + 1)
     tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
     candidates = [model.candidate(lags, target) for model in hypotheses]
-    models, fitted, weighting = {}, {}, dense_if_small(target.weighting)
+    models, fitted = {}, {}
     for index, (model, candidate) in enumerate(zip(hypotheses, candidates, strict=True)):
         if isinstance(model, Parametric) and candidate.fit and candidate.fit.moving:
-            fitted[index] = LinearFit(model.family, candidate.fit, weighting)
+            fitted[index] = LinearFit(model.family, candidate.fit, target.weighting)
         else:
             # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
@@ -151,17 +132,33 @@ def judge_models(
     return [models[index] for index in range(len(hypotheses))]
 
 
-def fit_weighting(terms: Terms, errors: Floats, first: int) -> Matrix:
+class _Weighting:
     """W, (2 lags - 1, lag): 1 / se(h) for the values from lag `first` on, then 0.3 / se for their steps.
 
     The values move together, and alone they fix a model's shape so loosely that a true Matérn model is
     rejected twice as often as it should be. The steps are far less correlated.
     """
-    lags = np.arange(len(errors))
-    steps = Terms(np.diff(terms.values, axis=0), terms.units).errors
-    # Steps that hardly vary, as those of pure offsets, must not outweigh the values and pull the sill to 0.
-    steps = np.maximum(steps, np.maximum(0.1 * median(steps), 0.1 * errors[1:] / len(steps)))
-    step_weights = STEP_WEIGHT / steps * (lags[:-1] >= first)
-    weights = np.concatenate([(lags >= first) / errors, np.outer(step_weights, [-1, 1]).ravel()])
-    columns = np.concatenate([lags, np.column_stack([lags[:-1], lags[1:]]).ravel()])
-    return csr_array((weights, columns, np.concatenate([lags, len(lags) + 2 * lags])))
+
+    # Makes NumPy leave `array @ weighting` to this class.
+    __array_ufunc__ = None
+
+    def __init__(self, terms: Terms, errors: Floats, first: int) -> None:
+        steps = Terms(terms.values[1:] - terms.values[:-1], terms.units).errors
+        # Steps that hardly vary, as of pure offsets, must not outweigh the values and pull the sill to 0.
+        steps = np.maximum(steps, 0.1 * np.maximum(median(steps), errors[1:] / len(steps)))
+        self._of_values, self._of_steps = 1 / errors, STEP_WEIGHT / steps
+        self._of_values[:first] = self._of_steps[:first] = 0
+
+    def __matmul__(self, values: Floats) -> Floats:
+        return np.concatenate(
+            [values.T * self._of_values, (values[1:] - values[:-1]).T * self._of_steps], -1
+        ).T
+
+    def __rmatmul__(self, rows: Floats) -> Floats:
+        values, steps = (
+            rows[:, : len(self._of_values)] * self._of_values,
+            rows[:, len(self._of_values) :] * self._of_steps,
+        )
+        values[:, 1:] += steps
+        values[:, :-1] -= steps
+        return values

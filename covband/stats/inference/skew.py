@@ -36,7 +36,7 @@ def largest_deskewed(deviations: Singles, variances: Singles, skew_factor: Float
     """
     rows = is_kept.nonzero()[0]
     if not np.count_nonzero(skew_factor[rows]):
-        at = slice(None) if len(rows) == len(is_kept) else rows
+        at = slice(rows[0], rows[-1] + 1) if len(rows) and rows[-1] - rows[0] < len(rows) else rows
         squares = np.square(deviations[at])
         squares /= variances[at]
         return np.asarray(np.sqrt(squares.max(axis=0, initial=0)))

@@ -32,8 +32,11 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
     runs, contrasts = len(curves.grid) // run, _contrasts(curves.grid, run)
 
     def products(rows: Rows) -> Floats:
-        pairs = _pairs_and_size(rows.values, run)
-        pairs[:runs] -= _run_means(local_noise(rows, curves.grid.points), run).T / run
+        noise, pairs = (
+            _run_means(local_noise(rows, curves.grid.points), run),
+            _pairs_and_size(rows.values, run),
+        )
+        pairs[:runs] -= noise.T / run
         return pairs
 
     def pairs_seen(rows: Rows) -> Floats:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Integers, blocks, dense
+from covband.stats.arrays import Floats, Integers, dense
 from covband.stats.estimators.fpca import principal_components
 from covband.stats.inference.resampling import Suprema, gaussian_suprema
 from covband.stats.smoothing.centring import Centred
@@ -63,9 +63,8 @@ def _tensor_fit(curves: Centred, smoother: Smoother, coefficients: Floats) -> Fl
     """
     design, size, order = smoother.design, smoother.basis.size, smoother.basis.order
     products, diagonal = np.zeros((size, size)), np.zeros(len(curves.grid))
-    for block in blocks(len(curves), len(curves.grid)):
-        observed = None if curves.observed is None else curves.observed[block]
-        values = smoother.filled(curves.values[block], observed, coefficients[block])
+    for rows in curves.blocks():
+        values = smoother.filled(rows.values, rows.observed, coefficients[rows.indices])
         projected = values @ design
         products += projected.T @ projected
         diagonal += np.einsum("ij,ij->j", values, values)

@@ -181,8 +181,8 @@ class Parametric:
         if len(self.given) < len(self.family.parameters):
             fit = fit_family(self.family, self.given, target)
         parameters = fit.parameters if fit else self.given
-        expected = expectation.weights @ self.family.covariance(expectation.distances, parameters)
-        return Candidate(self.family.covariance(lags, parameters), expected, fit)
+        values = self.family.covariance(np.concatenate([lags, expectation.distances]), parameters)
+        return Candidate(values[: len(lags)], expectation.weights @ values[len(lags) :], fit)
 
 
 @dataclass(frozen=True)

@@ -93,18 +93,15 @@ class Centred:
             total[reached] += pooled(sums) if len(sums) == len(labels) else sums
         return np.asarray(total)
 
-    def terms(
-        self, statistic: Statistic, width: int = 0, gapped_width: int = 0, for_means: Statistic | None = None
-    ) -> Floats:
+    def terms(self, statistic: Statistic, width: int = 0, gapped_width: int = 0) -> Floats:
         """(coordinate, cluster) for a quadratic U. A cell's term is mean U(z) + U(mean z) / (G - 1).
 
-        The second part undoes the centring, G being the cells in its group. Where the cells' means are not
-        the curves themselves, they go to `for_means`, if that is given.
+        The second part undoes the centring, G being the cells in its group. The curves themselves come last.
         """
         design, of_curves, of_means = self.design, self.design.curve_weights, self.design.mean_weights
         if not design.has_repeats:
             return design.as_terms(self.sums(statistic, of_curves + of_means, width, gapped_width))
-        sums = self.cell_means.sums(for_means or statistic, of_means, width, gapped_width)
+        sums = self.cell_means.sums(statistic, of_means, width, gapped_width)
         return design.as_terms(sums + self.sums(statistic, of_curves, width, gapped_width))
 
     def observed_terms(self, statistic: Statistic, seen: Statistic, width: int = 0) -> Floats:

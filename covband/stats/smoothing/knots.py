@@ -106,9 +106,9 @@ def _criterion(curves: Centred, knots: int, policy: KnotPolicy) -> float:
     cells = curves.values.size if curves.observed is None else int(np.count_nonzero(curves.observed))
     points, size = cells / len(curves), knots + policy.order
     smoother = smoother_for(curves.grid, knots, policy.order)
-    residuals = (smoother.fit(rows).residuals for rows in curves.blocks(gapped_width=size**2))
+    squares = (smoother.fit(rows).residual_sums[:, 0].sum() for rows in curves.blocks(gapped_width=size**2))
     # The floor keeps rounding error from choosing among exact fits.
-    mean_square = max(sum(np.vdot(block, block) for block in residuals) / cells, 1e-24) * curves.scale**2
+    mean_square = max(sum(squares) / cells, 1e-24) * curves.scale**2
     if policy.rule == "gcv":
         return float(mean_square / (1 - size / points) ** 2)
     return math.log(mean_square) + size * math.log(points) / points

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small
+from covband.stats.arrays import Flags, Floats, Integers, blocks, dense, dense_if_small, row_dots
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.panels import Panels, run_starts
 from covband.stats.smoothing.splines import LONGEST_KEPT_GRID, Basis, Grid, grid_cache, inner_products
@@ -18,8 +18,8 @@ class Fits(NamedTuple):
 
     coefficients: Floats
     """c, (curve, K)."""
-    residuals: Floats
-    """r = z - B c, (curve, point), and 0 where a value is missing."""
+    residual_sums: Floats
+    """(curve, 2): sum r_j^2 and sum r_j r_j+1, for r = z - B c, which is 0 where a value is missing."""
     inverses: Floats | None = None
     """For curves with gaps, (curve, K, K): what takes the place of (B'B)^-1."""
     penalised: Flags | None = None
@@ -124,7 +124,8 @@ class Smoother:
         np.subtract(rows.values, residuals, out=residuals)
         if rows.observed is not None:
             residuals *= rows.seen
-        return Fits(coefficients, residuals, inverses, penalised)
+        sums = np.array([row_dots(residuals, residuals), row_dots(residuals[:, 1:], residuals[:, :-1])])
+        return Fits(coefficients, sums.T, inverses, penalised)
 
     def fit_on(self, values: Floats, seen: Floats) -> Floats:
         """c, (curve, K), from the points at which `seen` is 1. One row of `seen` may serve every curve."""

@@ -59,11 +59,7 @@ def store_router(prefix: str, errors: Mapping[int | str, Any] | None = None, **a
     return APIRouter(prefix=prefix, dependencies=[NEEDS_KEY], responses=responses, **arguments)
 
 
-class QueryModel(base.Request, use_attribute_docstrings=True, defer_build=False):
-    """FastAPI takes a parameter's description from its field, and not from the model's JSON schema."""
-
-
-class Listing(QueryModel):
+class Listing(base.QueryModel):
     label: str | None = Field(None, max_length=200)
     """Only those with exactly this label."""
     limit: int = Field(50, ge=1, le=200)

@@ -15,6 +15,7 @@ from starlette.concurrency import run_in_threadpool
 from covband.errors import InputError
 from covband.render import to_csv, to_svg
 from covband.render.table import trend_csv
+from covband.schema.base import QueryModel
 from covband.schema.reference import Trend
 from covband.schema.stored_references import Freed, Time, TimeZone
 from covband_service.access import Owner
@@ -22,13 +23,7 @@ from covband_service.context import Context, Gateway
 from covband_service.intake.record_tasks import ArchiveCheck, FindChange
 from covband_service.problems import Refusal
 from covband_service.routes.answers import file_name, returns
-from covband_service.routes.parameters import (
-    PARAMETER_ERRORS,
-    REFERENCE_ERRORS,
-    OwnReference,
-    QueryModel,
-    store_router,
-)
+from covband_service.routes.parameters import PARAMETER_ERRORS, REFERENCE_ERRORS, OwnReference, store_router
 from covband_worker.store.errors import Refused
 from covband_worker.store.record import Wanted
 from covband_worker.store.references import StoredReference
