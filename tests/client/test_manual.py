@@ -141,13 +141,13 @@ def test_the_readme_prints_exactly_what_it_shows(server, monkeypatch):
 def test_the_contaminated_sample_fails_as_the_pages_say(page, monkeypatch):
     monkeypatch.delenv("COVBAND_URL")
     printed = " ".join(shell(*examples(page, "sh")).split())
-    assert re.search(r"new 4 FAILS from 1640 to 1680 nm, by \+0\.056\d \S+ \S+ 3\.99", printed)
+    assert re.search(r"new 4 FAILS from 1640 to 1670 nm, by \+0\.056\d \S+ \S+ 3\.45", printed)
     assert printed.count(" passes ") == 3
     assert printed.endswith("exit status 5")
 
 
 def test_references_and_preprocessing_in_python():
-    assert "new 4 False 3.99 [[1640.0, 1680.0]]" in python(*examples("references.md", "python"))
+    assert "new 4 False 3.45 [[1640.0, 1670.0]]" in python(*examples("references.md", "python"))
     assert "1st derivatives" in shell(*examples("preprocessing.md", "sh")).replace("\n  ", " ")
     assert python(*examples("preprocessing.md", "python")).endswith("were left out. (60, 141)\n")
 
@@ -158,7 +158,7 @@ def test_r():
         pytest.skip("R with httr and jsonlite is not installed")
     Path("example.R").write_text(*examples("integration.md", "r"), encoding="utf-8")
     printed = shell("Rscript example.R")
-    assert "1640 to 1680" in printed
+    assert "1640 to 1670" in printed
     assert "covariance" in printed
 
 

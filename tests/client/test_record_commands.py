@@ -113,8 +113,8 @@ def test_the_record_is_kept_and_used_by_label(run, watch, server):
     trend("-o", "old.zip", status=2)
     client.create_reference(GOOD, label="by label")
     assert "Several" in trend(status=2).err
-    command(second, "--relabel", "renamed", name="trend")
-    assert client.reference(second).label == "renamed"
+    command(second, "--relabel", "relabelled", name="trend")
+    assert client.reference(second).label == "relabelled"
     client.check(second, NEW, measured_at=["2026-03-01", "2026-03-02", "2026-03-03", "2026-03-04"])
     assert client.trend(second, start="2026-03-02", end="2026-03-04").checked == 2
 

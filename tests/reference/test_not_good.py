@@ -61,7 +61,7 @@ def test_a_curve_that_is_left_out_holds_the_furthest_rank():
 def test_the_fewest_curves_may_lose_one_and_then_the_limit_lies_beyond_the_rest():
     reference = Reference.from_bytes(Reference.fit(with_a_fault(19, 0), X).to_bytes())
     assert (reference.info.subjects, reference.false_alarms.estimate) == (18, pytest.approx(2 / 20))
-    assert 1 / 1.2 < max(reference.info.distances) < 0.99
+    assert max(reference.info.distances) == pytest.approx(1 / 1.3)
     check = reference.check(spectra(100, 1) + np.linspace(0, 1, 100)[:, None] * FAULTS["a narrow peak"], X)
     assert check.curves[0].passed and not check.curves[-1].passed
     assert all(each.passed == (each.p_value > 0.05) for each in check.curves)

@@ -23,7 +23,7 @@ _BAND = 0.06
 # With fewer subjects the tail is unsure, and the margin grows in proportion.
 _SURE = 25
 # The limit lies at most this far beyond the furthest good subject.
-_MOST_BEYOND = 1.2
+_MOST_BEYOND = 1.3
 # A new curve that ties with the one at the limit passes, however it is rounded.
 _ROUNDING = 1e-9
 # Tukey's outer fence (Exploratory Data Analysis, 1977), on the logs of the distances.
@@ -65,11 +65,11 @@ def calibrated(limits: Limits, subjects: Integers, level: float, left_out: int =
 def _extension(logs: Floats, weights: Floats, allowed: float) -> float:
     """How far the limit lies beyond the furthest subject, if less than one rank is `allowed` to fail.
 
-    The tail of the logs is taken as exponential, and is followed for at most its mean length.
+    The tail of the logs is taken as exponential.
     """
     tail = _tail_count(round(weights.sum()))
     length = weights @ np.maximum(logs - passed_by(logs, weights, tail), 0) / tail
-    return min(float(np.clip(allowed + _ROUNDING, 1 / np.e, 1) ** -length), _MOST_BEYOND)
+    return min(float(np.clip(allowed + _ROUNDING, _ROUNDING, 1) ** -length), _MOST_BEYOND)
 
 
 def _limit_scores(scores: Floats, weights: Floats, beyond: int) -> Floats:
@@ -127,7 +127,8 @@ def far_subjects(values: Floats, subjects: Integers, loneliness: Floats) -> Flag
 
 def _sizes(departures: Floats) -> Floats:
     """(curve, 2): as a whole, and at its furthest band."""
-    furthest_band = np.abs(moving_mean(departures, _BAND)).max(axis=(1, 2))
+    # Among many channels, some good curve is nearly always alone in one. So their mean counts.
+    furthest_band = np.abs(moving_mean(departures, _BAND)).max(axis=2).mean(axis=1)
     return np.column_stack([np.linalg.norm(departures, axis=(1, 2)), furthest_band])
 
 
