@@ -15,7 +15,7 @@ Flags = NDArray[np.bool_]
 Matrix = Any
 """A dense or a sparse matrix: code that takes one uses only what both offer."""
 
-_BLOCK_CELLS = 1 << 19
+_BLOCK_CELLS = 3 << 17
 _MOST_DENSE_CELLS = 1 << 18
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 
