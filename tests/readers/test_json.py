@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from covband import read_curves
 from tests.readers.tables import (
     IDS,
     VALUES,
@@ -105,3 +106,15 @@ def test_records_count_by_their_values():
 def test_a_matrix_within_a_text_or_another_field_is_not_taken_for_the_curves():
     assert_reads(dumped({"last run": {"curves": [[1, 2], [3, 4]]}, **SHAPES["submission"]}))
     assert_reads(dumped({"note": '"curves": [[1, 2]]', **SHAPES["submission"]}))
+
+
+@pytest.mark.parametrize("ids", [5, True, "abcdef"])
+def test_samples_with_channels_need_a_list_of_ids(ids):
+    content = json.dumps({"curves": [[curve, curve] for curve in MATRIX], "curve_ids": ids}).encode()
+    assert_refused(content, "unreadable_file", "'curve_ids'")
+
+
+def test_samples_with_channels_keep_the_names_of_their_axes():
+    document = {"curves": [[curve, curve] for curve in MATRIX], "x_label": "nm", "y_label": "force"}
+    reading = read_curves(json.dumps(document).encode()).reading
+    assert (reading.x_label, reading.y_label, reading.set_aside) == ("nm", "force", [])

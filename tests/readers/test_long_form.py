@@ -8,6 +8,7 @@ import pytest
 from tests.readers.tables import (
     VALUES,
     X,
+    answered,
     assert_reads,
     assert_refused,
     in_long_form,
@@ -125,3 +126,10 @@ def test_a_wider_table_above_gives_no_curves_of_one_point():
     )
     assert_refused(content, "ambiguous_file", "'Blanks'", "'Samples'", option="table")
     assert_reads(content, many, ids=[f"s{n}" for n in range(60)], table="Samples")
+
+
+def test_a_mean_below_curves_without_x_is_asked_about():
+    ids, values = [f"s{number}" for number in range(10)], np.vstack([NINE, NINE.mean(axis=0)])
+    content = text([[name, value] for name, _, value in in_long_form(ids=ids, values=values)])
+    read = answered(content, "where", layout="long", x_column=0)
+    assert_reads(content, NINE, None, ids[:9], **read)

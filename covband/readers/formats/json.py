@@ -30,6 +30,7 @@ from covband.schema.base import quoted
 _MATRIX_FIELDS = ("curves", "spectra", "values", "y", "data")
 _X_FIELDS = ("x", "wavelengths", "wavelength", "wavenumbers", "wavenumber", "time", "times", "t", "argvals")
 _ID_FIELDS = ("curve_ids", "ids", "id", "names", "name", "labels", "label", "samples", "sample")
+_LABEL_FIELDS = ("x_label", "y_label")
 _MOST_FIELDS = 100
 _ROLE_FIELDS = dict(zip(ROLES, ("subjects", "groups"), strict=True))
 # These leave a matrix a matrix. Any other has it read as a table.
@@ -104,29 +105,22 @@ class _Reader:
         samples = fields["curves"]
         names = fields.get("channels") or list(RowNumbers(len(samples[0])))
         ids = fields.get("curve_ids") or list(RowNumbers(len(samples)))
-        if not isinstance(names, list) or {*map(len, samples)} != {len(names)} or len(ids) != len(samples):
+        are_lists = isinstance(names, list) and isinstance(ids, list)
+        if not are_lists or {*map(len, samples)} != {len(names)} or len(ids) != len(samples):
             raise unreadable(
                 "Every sample needs a list for each of the 'channels', and one of the 'curve_ids'."
             )
-        per_series = {
-            name: [each for each in items for _ in names]
-            for name, items in (
-                {"curve_ids": ids} | {f: fields.get(f) for f in _ROLE_FIELDS.values()}
-            ).items()
-            if isinstance(items, list)
-        }
-        series = self._object({"x": fields.get("x"), "curves": [*chain(*samples)], **per_series}, 1)
+        per_sample = _of_kind({"curve_ids": ids} | {f: fields.get(f) for f in _ROLE_FIELDS.values()}, list)
+        per_series = {name: [each for each in items for _ in names] for name, items in per_sample.items()}
+        shared = {name: fields[name] for name in ("x", *_LABEL_FIELDS) if name in fields}
+        series = self._object({**shared, "curves": [*chain(*samples)], **per_series}, 1)
         series = replace(series, labels={CHANNEL: list(map(cell_text, names)) * len(samples)})
-        return as_samples(
-            series, self._options.model_copy(update={"channels": self._options.channels or True}), self._log
-        )
+        options = self._options.model_copy(update={"channels": self._options.channels or True})
+        return as_samples(series, options, self._log)
 
     def _object(self, fields: dict[str, Any], depth: int) -> CurveSet:
-        if (
-            isinstance(samples := fields.get("curves"), list)
-            and _all(samples, list)
-            and _all(samples[0], list)
-        ):
+        curves = fields.get("curves")
+        if isinstance(curves, list) and _all(curves, list) and _all(curves[0], list):
             return self._samples(fields)
         if isinstance(fields.get("columns"), list) and _all(fields.get("data"), list):
             return self._split_frame(fields)
@@ -198,7 +192,7 @@ class _Reader:
                     )
                 roles[key] = found.labels[key]
         texts = _of_kind(fields, str)
-        labels = {key: cell_text(text)[:200] for key, text in texts.items() if key in ("x_label", "y_label")}
+        labels = {key: cell_text(text)[:200] for key, text in texts.items() if key in _LABEL_FIELDS}
         self._log.facts |= labels
         self._set_aside(fields, [name, x_field, id_field, *labels, *roles])
         return replace(found, **roles)

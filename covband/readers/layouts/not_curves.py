@@ -84,13 +84,11 @@ def _ask(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> None:
         fixes = [table.ignoring(columns), keep]
     else:
         fixes = _fixes_by_id(table, series, doubtful) or _fixes_by_row(table, doubtful)
-    if not fixes:
-        table.log.point_out(names, f"{finding} If so, leave them out with the option 'exclude'.")
-    else:
+    if fixes:
         option = next(iter(fixes[0]["read"]))
-        raise ambiguous(
-            f"{finding} If so, leave them out with the read option '{option}'.", option, fix=fixes
-        )
+        advice = f"If so, leave them out with the read option '{option}'."
+        raise ambiguous(f"{finding} {advice}", option, fix=fixes)
+    table.log.point_out(names, f"{finding} If so, leave them out with the option 'exclude'.")
 
 
 def _fixes_by_id(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> list[dict[str, Any]]:
@@ -105,7 +103,8 @@ def _fixes_by_id(table: HeadedTable, series: CurveSet, doubtful: list[int]) -> l
             # Fewer rows must not make the rest of the plan look different.
             same: dict[str, Any] = {"layout": plan.layout, "id_columns": list(map(name, plan.id_columns))}
             if plan.layout == "long":
-                same |= {"x_column": name(plan.x_columns[0]), "columns": [name(plan.value_columns[0])]}
+                x_column = name(plan.x_columns[0]) if plan.x_columns else 0
+                same |= {"x_column": x_column, "columns": [name(plan.value_columns[0])]}
             return [
                 read_fix(f"Leave out {listed(sorted(odd), 3)}", where=table.where_with(column, rest), **same),
                 read_fix("Read them as curves", where=table.where_with(column, every), **same),
