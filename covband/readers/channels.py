@@ -9,13 +9,11 @@ from covband.curves import CurveSet
 from covband.readers.findings import ReadLog
 from covband.readers.labels import names_groups
 from covband.readers.refusals import ALL_CHANNELS, ambiguous, listed, read_fix
-from covband.readers.sizes import CURVES_OF_A_BATCH, MOST_FIXES
+from covband.readers.sizes import CURVES_OF_A_BATCH, JUDGED_NAMES, MOST_FIXES
 from covband.readers.text.quantities import different_units, name_channels, name_pattern, number_channels
 from covband.readers.text.words import CHANNEL_WORDS, has_digit, has_word, names_a_curve
 from covband.schema.base import quoted
 from covband.schema.reading import MOST_CHANNELS, ReadOptions
-
-_MOST_CHANNELS = 600
 
 
 def warn_of_channels(found: CurveSet, log: ReadLog) -> None:
@@ -29,7 +27,7 @@ def warn_of_channels(found: CurveSet, log: ReadLog) -> None:
 
 
 def sign_of_channels(found: CurveSet) -> str | None:
-    if found.channels or len(found.curve_ids) < 2 or not all(found.curve_ids[:_MOST_CHANNELS]):
+    if found.channels or len(found.curve_ids) < 2 or not all(found.curve_ids[:JUDGED_NAMES]):
         return None
     if units := different_units(found.curve_ids, found.units):
         return f"have different units ({listed(units)})"
@@ -48,7 +46,7 @@ def refuse_pooled_channels(files: Sequence[CurveSet], log: ReadLog, options: Rea
         or (options.layout and not has_units)
     ):
         return
-    counts = Counter(name for found in files for name in set(found.curve_ids[:_MOST_CHANNELS]))
+    counts = Counter(name for found in files for name in set(found.curve_ids[:JUDGED_NAMES]))
     shared = [name for name in names if counts[name] > max(len(files) / 2, 1)]
     is_repeated = 2 * len(shared) > len(names)
     finding = sign_of_channels(first)

@@ -286,7 +286,7 @@ def _stacked(files: list[_File], options: ReadOptions, log: ReadLog) -> CurveSet
     # In control/raw and treated/raw, the last folder tells nothing.
     folders = folders if len(set(folders)) > 1 else paths
     labels = {"folder": folders} if len(set(folders)) > 1 else {}
-    for name in files[0].curves.labels:
+    for name in first.labels:
         if texts := _joined([file.curves.labels.get(name) for file in files]):
             labels[name] = texts
     subjects = _joined([file.curves.subjects for file in files])

@@ -31,8 +31,8 @@ from covband.readers.text.numbers import tidy
 from covband.schema.base import parse
 from covband.schema.reading import Expected, Reading, ReadKeywords, ReadOptions, SavedPlan
 
-UNNAMED = ("curves", "curves.npy")
-"""What the client calls content that has no name, and an array."""
+# What the client calls content that has no name, and an array.
+_UNNAMED = ("curves", "curves.npy")
 # All the trials of one refusal's fixes read at most this much.
 _TRIED_BYTES = 8 * 2**20
 _BYTES_FOR_A_FILE = 20_000
@@ -182,10 +182,9 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
     found = aligned_in_time(found, options, log)
     if "file_count" not in log.facts:
         warn_of_channels(found, log)
+    may_be_channels = found.channels or any(warning.code == "channels" for warning in log.warnings)
     # Whether a new sample is unlike the rest is for its check to say.
-    if not (options.judged_singly or found.channels) and not any(
-        warning.code == "channels" for warning in log.warnings
-    ):
+    if not (options.judged_singly or may_be_channels):
         warn_of_unlike_curves(found.values, curve_ids, log)
     if found.x is None and not (options.expected or options.columns or options.rows):
         warn_of_unlike_ends(found, log)
@@ -221,7 +220,7 @@ def _named_after_its_file(found: CurveSet, saved: SavedPlan, log: ReadLog) -> Cu
     """As it would be in a folder. A curve keeps its id where the reference's came as rows of a table."""
     file_name = log.facts.get("files", [log.facts["file_name"]])[0]
     has_id = found.layout != "columns" and found.curve_ids[0] not in ("", "0", "1") and not saved.one_curve
-    if has_id or not file_name or file_name in UNNAMED or "cut" in saved.options:
+    if has_id or not file_name or file_name in _UNNAMED or "cut" in saved.options:
         return found
     return replace(found, curve_ids=[sample_name(file_name)])
 
@@ -323,9 +322,8 @@ class _Reader:
         options = self.options.model_copy(
             update=unset | {n: getattr(given, n) for n in given.model_fields_set}
         )
-        return _Reader(options, self.limits, self.pooled, [] if own else self.precedents)._file(
-            content, log, depth
-        )
+        reader = replace(self, options=options, precedents=[] if own else self.precedents)
+        return reader._file(content, log, depth)
 
     def _member(
         self, zipped: ZipFile, depth: int, entry: ZipInfo, own: dict[str, Any], log: ReadLog

@@ -26,6 +26,12 @@ def first_indices(flags: Flags, most: int) -> Indices:
     return indices[:most]
 
 
+def runs_of(indices: Indices, shortest: int) -> list[Indices]:
+    """The stretches of neighbours among indices that rise."""
+    runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+    return [run for run in runs if len(run) >= shortest]
+
+
 def holds_all_along(test: Callable[[Floats], Flags], values: Floats) -> bool:
     """Tests a stretch at a time, which needs little memory. Neighbouring stretches share a value."""
     return all(test(values[n : n + _STRETCH + 1]).all() for n in range(0, len(values), _STRETCH))

@@ -7,7 +7,7 @@ from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.readers.findings import MOST_LISTED, ReadLog
 from covband.readers.refusals import ambiguous, bad_option, read_fix
-from covband.readers.sizes import MOST_FIXES
+from covband.readers.sizes import CURVES_OF_A_BATCH, MOST_FIXES, POINTS_OF_A_CURVE
 from covband.readers.text.numbers import tidy
 from covband.schema.base import quoted
 from covband.schema.reading import TableSummary
@@ -38,6 +38,11 @@ class Attempt:
         if isinstance(self.outcome, InputError):
             return None
         return len(self.outcome.curve_ids), self.outcome.values.shape[-1]
+
+    @property
+    def is_a_batch(self) -> bool:
+        curves, points = self.shape or (0, 0)
+        return curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE
 
     def take(self, log: ReadLog, kind: str = "Table") -> CurveSet:
         if isinstance(self.outcome, InputError):

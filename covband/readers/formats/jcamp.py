@@ -71,17 +71,13 @@ def read_jcamp(source: Source) -> CurveSet:
     value_count, blocks = 0, list(_wanted_blocks(source))
     symbols = list(dict.fromkeys(form[2] for _, _, form in blocks))[:MOST_FIXES]
     if len(symbols) > 1 and not options.columns:
-        finding, every = (
-            f"The file holds the variables {listed(symbols)}.",
-            read_fix("Read them all", columns=symbols),
-        )
+        finding = f"The file holds the variables {listed(symbols)}."
+        every = read_fix("Read them all", columns=symbols)
         raise one_of(finding, "columns", {symbol: [symbol] for symbol in symbols}, every)
     for index, table, form in blocks:
         title = f"{index + 1} ({quoted(table.name)})"
         try:
-            labels = (
-                _page_labels(table.labels, form[1], form[2]) if table.kind == "DATATABLE" else table.labels
-            )
+            labels = _page_labels(table.labels, form) if table.kind == "DATATABLE" else table.labels
             x, y = _decode(table.lines, labels, form, limits, value_count, log)
         except DataBlockError as error:
             detail = f"Spectrum {title} {error}. Export it again, or set the read option 'rows'."
@@ -188,8 +184,9 @@ def _decode(
     return x, y
 
 
-def _page_labels(labels: _Records, x_symbol: str, y_symbol: str) -> _Records:
+def _page_labels(labels: _Records, form: re.Match[str]) -> _Records:
     """NTUPLES lists an attribute for all variables in one label. Give them the names that XYDATA uses."""
+    x_symbol, y_symbol = form.groups()
     symbols = [symbol.strip().upper() for symbol in labels.get("SYMBOL", "").split(",")]
     if x_symbol not in symbols or y_symbol not in symbols:
         raise DataBlockError("uses a variable that ##SYMBOL= does not list")

@@ -70,7 +70,7 @@ _FORMATS = (
 
 def is_archive(source: Source) -> bool:
     """Whether a zip holds other files, and is not a format that is packed as one."""
-    if source.zip_names & {"[content_types].xml"} and "xl/workbook.xml" not in source.zip_names:
+    if "[content_types].xml" in source.zip_names and "xl/workbook.xml" not in source.zip_names:
         raise binary_refusal("an Office document, or a workbook that is not xlsx")
     return not any(each.matches(source) for each in _ZIPPED_FORMATS)
 

@@ -134,13 +134,12 @@ def _read_sheet(name: str, index: int, rows: Sequence[Row], options: ReadOptions
         return _Outcome(index, Attempt(name, ReadLog(), error), could_be_a_batch=True, numbers=0)
     is_number = grid.kinds == NUMBER
     attempt = Attempt.at(name, partial(read_grid, grid, options), source.log)
-    return _Outcome(index, attempt, _could_be_a_batch(attempt.outcome, is_number), int(is_number.sum()))
+    return _Outcome(index, attempt, _could_be_a_batch(attempt, is_number), int(is_number.sum()))
 
 
-def _could_be_a_batch(outcome: CurveSet | InputError, is_number: Flags) -> bool:
-    if isinstance(outcome, CurveSet):
-        curves, points = outcome.values.shape
-        return bool(curves >= CURVES_OF_A_BATCH and points >= POINTS_OF_A_CURVE)
+def _could_be_a_batch(attempt: Attempt, is_number: Flags) -> bool:
+    if isinstance(outcome := attempt.outcome, CurveSet):
+        return attempt.is_a_batch
     if is_number.sum() < CURVES_OF_A_BATCH * POINTS_OF_A_CURVE:
         return False
     options = [fault.pointer.removeprefix("/read/") for fault in outcome.errors]

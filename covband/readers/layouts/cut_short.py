@@ -75,5 +75,5 @@ def _cut_short(table: HeadedTable, row: int, finding: str) -> Exception:
         f"Row {row + 1} {finding}, so the file seems cut short. Export or copy it again; if it is whole, end "
         "it with a line break. To leave the row out, set the read option 'rows'.",
         "rows",
-        fix=[table.rows_fix("Leave out the last row", last=row)],
+        fix=[table.rows_fix(row)],
     )

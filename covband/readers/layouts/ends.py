@@ -39,10 +39,9 @@ def _unnamed(table: HeadedTable, columns: list[int]) -> list[int]:
 
 
 def ask_in_columns(table: HeadedTable, curves: CurveSet) -> None:
-    is_open = curves.x is None and not (
-        table.options.rows or table.options.expected or table.options.channels
-    )
-    if curves.layout != "columns" or not is_open or len(curves.values) < CURVES_OF_A_BATCH:
+    options = table.options
+    is_settled = curves.x is not None or options.rows or options.expected or options.channels
+    if curves.layout != "columns" or is_settled or len(curves.values) < CURVES_OF_A_BATCH:
         return
     rows, header_row = table.body.tolist(), table.plan.header_row
     if (points := rows[like_points(curves.values)]) != rows:

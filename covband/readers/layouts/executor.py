@@ -85,7 +85,7 @@ def _read_rows(table: HeadedTable) -> CurveSet:
     durations = _durations(table, x)
     table.log.facts["x_label"] = _heading_label(table, scale) if scale and durations is None else None
     taken = {*columns, *plan.id_columns}
-    others = [c for c in table.columns if c not in taken and (c in table.textual or table.is_whole(c))]
+    others = [c for c in table.columns if c not in taken and table.could_label(c)]
     labels = {table.name(c): table.texts(c) for c in [*plan.id_columns, *others][:MOST_LABELS]}
     names = joined_names(list(map(table.texts, plan.id_columns)), len(found.values))
     subjects, groups = table.subjects_and_groups(table.texts)
@@ -205,7 +205,7 @@ def _with_captions(table: HeadedTable, curves: CurveSet, columns: list[int]) -> 
         return curves
     facts, names = table.log.facts, curves.curve_ids
     for x_column in table.plan.x_columns[:1]:
-        scale = None if table.holds_numbers(x_column) else table.text_scale(x_column, None)
+        scale = table.x_scale(x_column)
         captions = table.captions(x_column)
         axes = filter(names_an_axis, [table.headings[x_column], *captions])
         # Under a corner such as "Sample", the rows are about the curves.

@@ -108,9 +108,8 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     height, width = len(table.body), len(table.numeric)
     if table.options.x_column is not None:
         return False
-    if table.options.id_columns or (
-        table.has_records and table.header.row is None and width > POINTS_OF_A_CURVE
-    ):
+    has_bare_records = table.has_records and table.header.row is None and width > POINTS_OF_A_CURVE
+    if table.options.id_columns or has_bare_records:
         return True
     if vicon.frame_column(table) is not None or paired_x_columns(table):
         return False

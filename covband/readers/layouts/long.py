@@ -46,8 +46,7 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
 def keys_without_x(table: HeadedTable) -> list[LongKeys]:
     """The ids are given, or else they are a leading column that changes only after many rows."""
     rows = len(table.body)
-    leading = [c for c in table.columns[:1] if c in table.textual or table.is_whole(c)]
-    ids = table.select("id_columns") or leading
+    ids = table.select("id_columns") or list(filter(table.could_label, table.columns[:1]))
     points = Factor(np.arange(rows), rows)
     curves = points.crossing(Factor.of_texts(table, column) for column in ids)
     is_long = curves.count > 1 or table.options.layout == "long"
@@ -92,7 +91,7 @@ def _could_be_x(table: HeadedTable, column: int, factor: Factor) -> bool:
         return False
     if column in table.numeric:
         return True
-    scale = table.text_scale(column, None)
+    scale = table.x_scale(column)
     if scale is None or len(scale.positions) < 0.9 * factor.count:
         return False
     return is_named_axis(table, column) or not scale.names_curves
@@ -246,10 +245,9 @@ def _value_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
     if not free:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
     if len(free) > 1 and not table.options.channels:
-        others = layout_fixes("rows") if table.heading_scales else []
-        raise table.which_values(
-            free, ALL_CHANNELS, *(others if keys.id_columns else layout_fixes("columns"))
-        )
+        in_rows = layout_fixes("rows") if table.heading_scales else []
+        others = in_rows if keys.id_columns else layout_fixes("columns")
+        raise table.which_values(free, ALL_CHANNELS, *others)
     return free
 
 

@@ -54,7 +54,8 @@ class LongKeys:
 def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     columns = table.plan.value_columns
     parts = [(_in_order if keys.x_column == NO_X else _by_x)(table, keys, column) for column in columns]
-    table.log.facts["y_label"] = None if has_a_column_a_channel(table) else table.headings[columns[0]] or None
+    are_channels = len(columns) > 1 or table.named_channels() == list(columns)
+    table.log.facts["y_label"] = None if are_channels else table.headings[columns[0]] or None
     for each in keys.id_columns:
         if table.filled_down(each)[0] is not table.coded(each)[0]:
             table.log.notes.append(f"An empty cell in {table.names([each])} repeats the id above it.")
@@ -64,17 +65,12 @@ def pivot(table: HeadedTable, keys: LongKeys) -> CurveSet:
     curves = replace(
         parts[0], curve_ids=names, subjects=subjects, groups=groups, labels=labels, layout="long"
     )
-    if not has_a_column_a_channel(table):
+    if not are_channels:
         return curves
     series = curves.take(np.tile(np.arange(len(names)), len(columns)))
     channels = [name for name in map(table.channel_name, columns) for _ in names]
     values = np.concatenate([part.values for part in parts])
     return replace(series, values=values, labels={**series.labels, CHANNEL: channels})
-
-
-def has_a_column_a_channel(table: HeadedTable) -> bool:
-    columns = table.plan.value_columns
-    return len(columns) > 1 or table.named_channels() == list(columns)
 
 
 def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> CurveSet:
@@ -88,10 +84,9 @@ def _in_order(table: HeadedTable, keys: LongKeys, column: int) -> CurveSet:
 def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> CurveSet:
     _check_every_x(table, keys)
     names = _curve_names(table, keys)
-    scale = None if table.holds_numbers(keys.x_column) else table.text_scale(keys.x_column, None)
-    if scale:
+    if scale := table.x_scale(keys.x_column):
         # Two texts may spell one x.
-        keys = LongKeys(keys.x_column, keys.id_columns, Factor.of(table.x_values(keys.x_column)), keys.curves)
+        keys = replace(keys, points=Factor.of(table.x_values(keys.x_column)))
     curves, points, options = keys.curves, keys.points, table.options
     is_measured = options.leg or (options.align and keys.pairs < len(table.body))
     if not is_measured:
@@ -172,10 +167,8 @@ def _label_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
         may_be = np.isnan(numbers).any() or keys.curves.determines(numbers)
         return may_be and keys.curves.determines(table.filled_down(column)[0])
 
-    others = [
-        c for c in table.columns if c not in (keys.x_column, *table.plan.value_columns, *keys.id_columns)
-    ]
-    others = [column for column in others if column in table.textual or table.is_whole(column)]
+    taken = (keys.x_column, *table.plan.value_columns, *keys.id_columns)
+    others = [column for column in table.columns if column not in taken and table.could_label(column)]
     candidates = [*(keys.id_columns + others)[:MOST_LABELS], *table.role_columns.values()]
     labels = [column for column in candidates if column in keys.id_columns or is_label(column)]
     for option, column in table.role_columns.items():

@@ -9,7 +9,6 @@ from covband.readers.layouts.guess import read_table
 from covband.readers.layouts.stacking import Piece, stack
 from covband.readers.layouts.unread import record_tables_without_values
 from covband.readers.refusals import LIMIT_CODES
-from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt, choose_table, described, record_tables
 from covband.readers.tables.body import allowed_rows
 from covband.readers.tables.grid import CellGrid
@@ -97,8 +96,7 @@ def _point_out_others(grid: CellGrid, whole: Attempt, options: ReadOptions, log:
         return
     tables = _tables(grid, windows, options, log)
     unread = [table for table, is_read in zip(tables, inside, strict=True) if not is_read]
-    batches = [table for table in unread if table.shape and table.shape[0] >= CURVES_OF_A_BATCH]
-    if others := [table for table in batches if table.shape and table.shape[1] >= POINTS_OF_A_CURVE]:
+    if others := [table for table in unread if table.is_a_batch]:
         record_tables(tables, inside.index(True), log)
         log.warn(
             f"The file also holds {described(others)}. To read another table, set the read option 'table'.",

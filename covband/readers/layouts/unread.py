@@ -10,7 +10,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.findings import Indices, ReadLog, joined_names
-from covband.readers.sequences import as_index
+from covband.readers.sequences import as_index, runs_of
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.table_choice import Attempt
 from covband.readers.tables.body import allowed_rows
@@ -80,15 +80,11 @@ def _not_data(table: HeadedTable) -> Indices:
     return np.flatnonzero(is_outside)
 
 
-def _runs(rows: Indices, shortest: int) -> list[Indices]:
-    return [run for run in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1) if len(run) >= shortest]
-
-
 def record_blank_stretches(table: HeadedTable, points: int) -> None:
     """In a recording, rows with a time and no reading are no data, though they may span a whole curve."""
     rows = _not_data(table)
     top = table.found_rows[0] if table.header.row is None else table.header.row
-    for run in _runs(rows[(rows > top) & (table.grid.kinds[rows, 0] != COMMENT)], points):
+    for run in runs_of(rows[(rows > top) & (table.grid.kinds[rows, 0] != COMMENT)], points):
         table.log.unread.append(table.grid.text(run[0], min(table.plan.x_columns, default=0)))
 
 
@@ -140,7 +136,7 @@ def record_tables_without_values(
         is_outside[first - 1 : last] = False
     rows = np.flatnonzero(is_outside)
     rows = rows[np.isin(grid.values.column(rows, column), curves.x)]
-    for run in _runs(rows, POINTS_OF_A_CURVE):
+    for run in runs_of(rows, POINTS_OF_A_CURVE):
         above, cells = grid.row_texts([max(run[0] - 1, 0), run[0]], most=column + 2)
         name = " ".join(cells[:column]) or "".join(above[column + 1 :]) or f"row {run[0] + 1}"
         log.miss(name, name_patterns([name]) - name_patterns(curves.curve_ids), options)

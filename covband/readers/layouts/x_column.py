@@ -33,7 +33,7 @@ _ROW_NUMBER = re.compile(r"|#|index|row|unnamed: 0", re.IGNORECASE)
 
 def certain_x(table: HeadedTable, column: int) -> Floats:
     """The column that was chosen as x."""
-    if not table.holds_numbers(column) and (scale := table.text_scale(column, None)):
+    if scale := table.x_scale(column):
         scale.certain()
         # Only a number whose mark is not the file's decimal one is kept as text.
         if all(map(EITHER_MARK.fullmatch, texts := table.coded(column)[1])):
@@ -256,7 +256,7 @@ def _lost_x(table: HeadedTable, row: int, column: int, first: int, last: int) ->
     option = "header_row" if header is None and row <= table.body[0] else "rows"
     fixes = []
     if row >= last:
-        fixes.append(table.rows_fix(f"Read the values up to row {last}", last=last))
+        fixes.append(table.rows_fix(last, f"Read the values up to row {last}"))
     elif row < first:
         read = {"header_row": (row if header is None else header) + 1, "rows": [first, last]}
         fixes.append(read_fix(f"Read the values from row {first} on", **read))

@@ -37,7 +37,8 @@ def other_records(grid: CellGrid, allowed: Flags, log: ReadLog) -> Indices | Non
     is_wide = lengths[holds_values].max() >= POINTS_OF_A_CURVE and (lengths[is_other] > 1).any()
     if np.count_nonzero(is_other) < 2 or not is_other[first:].any() or not is_wide:
         return None
-    heads = rows[is_other & allowed[rows] & (types == types[first - 1])][:_SAMPLE_ROWS]
+    is_other &= allowed[rows]
+    heads = rows[is_other & (types == types[first - 1])][:_SAMPLE_ROWS]
     if first and len(set(map(tuple, grid.each_row(heads)))) > 1:
         log.warn(
             f"The values lie in sections under different records, such as rows {heads[0] + 1} and "
@@ -45,8 +46,7 @@ def other_records(grid: CellGrid, allowed: Flags, log: ReadLog) -> Indices | Non
             "the read option 'rows'.",
             fix=read_fix("Read the first section", rows=[int(heads[0]) + 1, int(heads[1])]),
         )
-    others: Indices = rows[is_other & allowed[rows]]
-    return others
+    return rows[is_other]
 
 
 def _lengths(grid: CellGrid, rows: Indices) -> Indices:

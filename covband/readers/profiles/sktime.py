@@ -8,7 +8,7 @@ from covband.readers.findings import Floats
 from covband.readers.sequences import are_fractions
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.numbers import EMPTY, MISSING, NUMBER
+from covband.readers.text.numbers import TEXT
 
 _GLUE = re.compile(r"\s*[:;|#=\s]\s*")
 # A value belongs to the curve if it is typically within this many of its usual steps.
@@ -51,7 +51,7 @@ def _taken_apart(table: HeadedTable, column: int) -> tuple[Floats, list[str]] | 
         glue = glues[0 if is_last else -1]
         before, after = text[: glue.start()], text[glue.end() :]
         kind, number = table.grid.style.read(before if is_last else after)
-        if kind not in (EMPTY, MISSING, NUMBER):
+        if kind >= TEXT:
             return None
         numbers.append(number)
         labels.append(after if is_last else before)

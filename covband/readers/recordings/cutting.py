@@ -13,7 +13,7 @@ from covband.readers.recordings.clock import Clock, find_clock
 from covband.readers.recordings.cycles import POINTS, cut_into_cycles, cuts_at, event_times, kinds_of_event
 from covband.readers.recordings.periods import cut_into_periods
 from covband.readers.refusals import ALL_CHANNELS, bad_option, listed, read_fix, refusal
-from covband.readers.sequences import is_counter
+from covband.readers.sequences import is_counter, known
 from covband.readers.sizes import CURVES_OF_A_BATCH, LONG_FORM_WIDTH, POINTS_OF_A_CURVE
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.times import DAY
@@ -44,10 +44,8 @@ def read_recording(table: HeadedTable, cut: Cut) -> CurveSet:
     columns = _value_columns(table, [*clock.columns, *events])
     table.assign("value", columns)
     series, log, has_channels = table.block(table.body, columns).T, table.log, table.options.channels
-    x_label = table.headings[clock.columns[0]] if clock.columns else None
-    log.facts.update(
-        x_label=x_label or None, y_label=None if has_channels else table.headings[columns[0]] or None
-    )
+    log.facts["x_label"] = (table.headings[clock.columns[0]] or None) if clock.columns else None
+    log.facts["y_label"] = None if has_channels else table.headings[columns[0]] or None
     if cut.every is not None:
         parts = [cut_into_periods(clock, values, cut.every, log) for values in series]
     else:
@@ -122,7 +120,7 @@ def _marks_events(table: HeadedTable, column: int) -> bool:
     """Whether a column is a flag that is set again and again, or is named like events and seldom changes."""
     numbers = table.numbers(column)
     is_named = has_word(table.headings[column], _EVENT_WORDS)
-    if not is_named and not np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
+    if not is_named and not np.isin(known(numbers), (0, 1)).all():
         return False
     codes = table.coded(column)[0]
     changes = np.count_nonzero(np.diff(codes))

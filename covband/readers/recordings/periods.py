@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: Read
     grid = _grid(time, period, every)
     position = (time - grid.phase) / grid.step
     if np.mean(np.abs(position - position.round()) < _NEAR) < 0.95:
-        grid = _Grid(grid.per_piece, grid.step, 0.0)
+        grid = replace(grid, phase=0.0)
         points, values = _interpolated(time / grid.step, values)
         log.warn(
             f"The readings do not fall on equal steps of the period, so they were interpolated to "
@@ -58,7 +58,7 @@ def cut_into_periods(clock: Clock, values: Floats, every: str | float, log: Read
     is_one_step_late = points[0] % grid.per_piece == 1 and points[-1] % grid.per_piece == 0
     if clock.is_dated and not grid.phase and is_one_step_late:
         log.notes.append("The times seem to be the ends of intervals, so the last of a piece is at its end.")
-        grid, points = _Grid(grid.per_piece, grid.step, grid.step), points - 1
+        grid, points = replace(grid, phase=grid.step), points - 1
     pieces, matrix, left_out = _pieces(points, values, grid.per_piece)
 
     def name(piece: int) -> str:

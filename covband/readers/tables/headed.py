@@ -126,7 +126,7 @@ class HeadedTable:
             "each column, with NA for a missing value, and put quotation marks around text that holds the "
             "separator. To read a part of the file, set the read option 'rows'.",
             "rows",
-            fix=[self.rows_fix("Leave out the last row", last=row)] if 0 < index == len(widths) - 1 else [],
+            fix=[self.rows_fix(row)] if 0 < index == len(widths) - 1 else [],
         )
 
     def _drop_total(self) -> None:
@@ -180,7 +180,7 @@ class HeadedTable:
     def names(self, columns: Iterable[int]) -> str:
         return listed(map(self.name, columns))
 
-    def rows_fix(self, label: str, *, last: int) -> dict[str, Any]:
+    def rows_fix(self, last: int, label: str = "Leave out the last row") -> dict[str, Any]:
         """A fix that reads up to this row, counted from 1."""
         return read_fix(label, rows=[int(self.allowed.argmax()) + 1, last])
 
@@ -195,7 +195,7 @@ class HeadedTable:
             f"Row {row + 1} has no {what}: column {self.names([column])} holds "
             f"{quoted(self.grid.text(row, column))}. Fix it, or set the read option 'rows'.",
             "rows",
-            fix=[self.rows_fix("Leave out the last row", last=row)] if row == self.body[-1] else None,
+            fix=[self.rows_fix(row)] if row == self.body[-1] else None,
         )
 
     def which_x(self, columns: Sequence[int]) -> InputError:
@@ -266,13 +266,17 @@ class HeadedTable:
             self._text_scales[column, most] = scales[0] if scales else None
         return self._text_scales[column, most]
 
+    def x_scale(self, column: int) -> Scale | None:
+        """The scale that all of a column's texts spell, unless it holds numbers."""
+        return None if self.holds_numbers(column) else self.text_scale(column, None)
+
     def x_values(self, column: int, at: Selection = slice(None)) -> Floats:
         """A column of numbers or of texts as x, NaN where a cell gives none."""
         if self.holds_numbers(column):
             return self.numbers(column, at)
         codes, texts = self.coded(column)
         x = np.full(len(texts), np.nan)
-        if scale := self.text_scale(column, None):
+        if scale := self.x_scale(column):
             x[scale.positions] = scale.x
         return x[codes[at]]
 
@@ -289,6 +293,9 @@ class HeadedTable:
 
     def is_whole(self, column: int) -> bool:
         return are_whole(self.numbers(column))
+
+    def could_label(self, column: int) -> bool:
+        return column in self.textual or self.is_whole(column)
 
     def is_empty(self, column: int) -> bool:
         return not (self._occupied[column] or self.captions(column))
@@ -371,11 +378,8 @@ class HeadedTable:
             row = int(self.body[end]) + step
             if 0 <= row < len(self.allowed) and self.allowed[row]:
                 own, next_to_it = (name_pattern(self.grid.text(each, 0)) for each in (row, row - step))
-                if (
-                    own == next_to_it
-                    and own.count("0") > 1
-                    and self.grid.widths[row] >= self.plan.usual_width
-                ):
+                is_complete = self.grid.widths[row] >= self.plan.usual_width
+                if own == next_to_it and own.count("0") > 1 and is_complete:
                     self.body = self.found_rows = np.union1d(self.body, [row])
                     self._coded = {}
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from covband.readers.findings import Flags, Floats, Indices
-from covband.readers.sequences import is_even, is_monotone, known
+from covband.readers.sequences import is_even, is_monotone, known, runs_of
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
 from covband.readers.text.words import names_a_corner
@@ -114,8 +114,7 @@ def _top(rows: _CellCounts, run: Indices, earliest: int) -> tuple[int, int | Non
 def _alongside(grid: CellGrid, run: Indices, title: int | None, joiner: str) -> list[Window]:
     """Tables with an empty column between them."""
     used = np.flatnonzero((grid.kinds[run] != EMPTY).any(axis=0))
-    blocks = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1)
-    spans = [range(block[0], block[-1] + 1) for block in blocks if len(block) >= _FEWEST_COLUMNS_ALONGSIDE]
+    spans = [range(block[0], block[-1] + 1) for block in runs_of(used, _FEWEST_COLUMNS_ALONGSIDE)]
     if len(spans) < 2:
         return []
     cells = [] if title is None else grid.row_texts([title])[0]

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
+from covband.readers.sizes import JUDGED_NAMES
 from covband.readers.text.words import LONGEST_HEADING, has_digit, has_word
 
 _ONE_UNIT = r"""(?:[pnµμumcdhkMG]?(?:m|s|g|N|Nm|Nmm|V|A|W|Wh|VA|var|J|Pa|bar|Hz|T|S|Ω|[Oo]hms?
@@ -28,7 +29,6 @@ _QUANTITY_WORDS = re.compile(
 _COMPONENT = re.compile(r"(|[A-Za-z]|Co[PpMm]|CO[PM]|.*[\W_\d]|.*[a-z](?=[XYZ]))([XYZxyz])(\d?)")
 _ELECTRODE = re.compile(r"(?:Fp|FP|AF|FC|CP|PO|FT|TP|[FCPOT])(?:[1-9]|z)")
 _PLATE_ROW, _NUMBER = re.compile(r"^[A-P](?=\d+$)"), re.compile(r"(?:^-)?\d+(?:[.,]\d+)?")
-_MOST_JUDGED = 600
 
 
 def is_unit(text: str) -> bool:
@@ -38,11 +38,9 @@ def is_unit(text: str) -> bool:
 
 def are_units(texts: Sequence[str]) -> bool:
     """Whether a row holds units. Wells and grades are named A and K too, so most must be one."""
-    filled = [text for text in texts[:_MOST_JUDGED] if text and text not in ("-", "[]", "()", "[-]", "(-)")]
-    bracketed = bool(filled) and all(
-        text[0] + text[-1] in ("[]", "()") and not text[1:-1].isdigit() for text in filled
-    )
-    return bracketed or (bool(filled) and sum(map(is_unit, filled)) >= 0.75 * len(filled))
+    filled = [text for text in texts[:JUDGED_NAMES] if text and text not in ("-", "[]", "()", "[-]", "(-)")]
+    bracketed = all(text[0] + text[-1] in ("[]", "()") and not text[1:-1].isdigit() for text in filled)
+    return bool(filled) and (bracketed or sum(map(is_unit, filled)) >= 0.75 * len(filled))
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -65,13 +63,13 @@ def name_pattern(name: str) -> str:
 
 def name_patterns(names: Iterable[str]) -> set[str]:
     """Those of the first names."""
-    return set(map(name_pattern, islice(names, _MOST_JUDGED))) - {""}
+    return set(map(name_pattern, islice(names, JUDGED_NAMES))) - {""}
 
 
 def different_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
     """The units of the series, if they are not all one. `units` is the table's row of them, if it has one."""
     if not any(units):
-        stems, units = zip(*map(_unit_in, names[:_MOST_JUDGED]), strict=True)
+        stems, units = zip(*map(_unit_in, names[:JUDGED_NAMES]), strict=True)
         # In "5 (mM)" and "500 (µM)" the unit belongs to a dose, and in "S1_A" and "S1_N" it is none.
         if sum(map(bool, units)) < len(units) / 2 or (
             all(map(has_digit, stems)) and len(set(map(name_pattern, stems))) == 1
@@ -83,7 +81,7 @@ def different_units(names: Sequence[str], units: Sequence[str]) -> list[str]:
 
 def name_channels(names: Sequence[str]) -> bool:
     """Whether the names are those of different quantities, of the axes in space, or of electrodes."""
-    stems = [_unit_in(name)[0] for name in names[:_MOST_JUDGED]]
+    stems = [_unit_in(name)[0] for name in names[:JUDGED_NAMES]]
     axes = Counter((m[1], m[3]) for stem in set(stems) if (m := _COMPONENT.fullmatch(stem[-40:])))
     if sum(count for count in axes.values() if count > 1) >= len(set(stems)) / 2:
         return True
@@ -101,4 +99,4 @@ def name_channels(names: Sequence[str]) -> bool:
 
 def number_channels(names: Sequence[str]) -> bool:
     """Whether the names are like EMG1 and EMG2. They may be trials, unless each file has them again."""
-    return all(has_word(name, _QUANTITY_WORDS) for name in names[:_MOST_JUDGED])
+    return all(has_word(name, _QUANTITY_WORDS) for name in names[:JUDGED_NAMES])
