@@ -56,6 +56,10 @@ class History:
     """How far each curve was moved along x."""
     own_x: Floats | None = None
     """While they are read, the x of each value of curves that are to be stretched from different grids."""
+    lengths: Sequence[int] = ()
+    """Each sample's number of points, if they differed, and so the shorter ones were filled up with NaN."""
+    may_be_stretched: bool = False
+    """Whether a refusal may offer stretching, since no reference settles their points."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +91,8 @@ class CurveSet:
     """The channels' names, where each curve has several."""
     durations: Floats | None = field(default=None, repr=False)
     """How long each sample took, in its own x or in steps, if it was stretched to run from 0 to 100."""
+    duration_label: str | None = field(default=None, repr=False)
+    """What x was before that, and so what the durations are measured in."""
     labels: Mapping[str, list[str]] = field(default_factory=dict, repr=False)
     """What the file says of each curve beside its values, by the name of the column. Ids come first."""
     units: Sequence[str] = field(default=(), repr=False)
@@ -226,14 +232,22 @@ class CurveSet:
         return self.take(np.delete(np.arange(len(self.values)), rows)) if rows else self
 
 
-def stacked_samples(samples: Sequence[Floats]) -> Floats:
-    """From a matrix of channels for each sample, to [sample][channel][point]."""
-    for number, sample in enumerate(samples):
-        if sample.shape != samples[0].shape:
-            sizes = [f"{len(each)} channels of {each.shape[1]:,} points" for each in (sample, samples[0])]
-            detail = f"Sample {number + 1} has {sizes[0]}, and the first has {sizes[1]}. Give all the same."
+def filled_up(values: Floats, lengths: Sequence[int], channels: Sequence[int] = ()) -> CurveSet:
+    """From series that follow one another in `values`. `channels` has the number of them in each sample."""
+    width, shape = max(lengths, default=0), (len(channels), channels[0]) if channels else (len(lengths),)
+    for number, count in enumerate(channels):
+        if count != channels[0]:
+            detail = f"Sample {number + 1} has {count} channels, and the first has {channels[0]}. Match them."
             raise refusal("ragged_curves", f"/curves/{number}", detail)
-    return np.array(samples)
+    if values.size == len(lengths) * width:
+        return CurveSet(values.reshape(*shape, width))
+    by_sample = np.reshape(lengths, (shape[0], -1))
+    for number in np.flatnonzero(np.ptp(by_sample, axis=1))[:1]:
+        detail = f"The channels of sample {number + 1} differ in length. Give them the same points."
+        raise refusal("ragged_curves", f"/curves/{number}", detail)
+    filled = np.full((*shape, width), np.nan)
+    filled[np.arange(width) < np.reshape(lengths, (*shape, 1))] = values
+    return CurveSet(filled, history=History(lengths=by_sample[:, 0].tolist()))
 
 
 CurvesLike = (

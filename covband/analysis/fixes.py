@@ -12,6 +12,7 @@ from covband.batch.design import FEWEST_SUBJECTS, NO_SUBJECT_COLUMN
 from covband.batch.inputs import options_of
 from covband.curves import CurveSet
 from covband.errors import InputError
+from covband.readers.gathering import some_stop_early
 from covband.readers.refusals import STRETCH
 from covband.schema.base import Request
 from covband.schema.options import Options
@@ -21,7 +22,7 @@ OptionsT = TypeVar("OptionsT", bound=Request)
 PlanT = TypeVar("PlanT")
 
 _MOST_TRIALS = 6
-# These refusals also offer to stretch the curves, if their reader has left one of these notes.
+# These refusals also offer to stretch the curves, if some stop early, as these notes of a reader say.
 _OF_SHORT_CURVES = ("gap_too_wide", "too_many_missing", "different_x")
 _OF_UNEQUAL_LENGTHS = ("unequal_lengths", "cut_to_shared_x")
 # What a warning adds to these is never refused, so most results need no trial.
@@ -46,6 +47,8 @@ class Submission(Generic[OptionsT, PlanT]):
         if self.given.reading and refused.code in _OF_SHORT_CURVES:
             notes = (each for each in self.given.reading.warnings if each.code in _OF_UNEQUAL_LENGTHS)
             proposals += [Fix.model_validate(STRETCH)] * any(notes)
+        elif self.given.history.may_be_stretched and refused.code in _OF_SHORT_CURVES:
+            proposals += [Fix.model_validate(STRETCH)] * some_stop_early(self.given)
         working = sorted(filter(None, map(self.completed, proposals)), key=lambda fix: fix not in proposals)
         fixes = [{"options": {}, **fix.model_dump(exclude_defaults=True)} for fix in working]
         is_the_answer = refused.fix and working == proposals[:1]

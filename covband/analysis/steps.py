@@ -63,7 +63,7 @@ def analyze(
         channels: A name for each channel, with any unit at its end, as in "Knee (deg)".
         x_label: What x is. A unit at its end, as in "Wavelength (nm)", goes to the axes and the summary.
         y_label: What the values are.
-        read: The read options for a path, as `read_curves` takes them.
+        read: The read options for a path. `{"align": "stretch"}` applies to lists and arrays too.
         progress: Called with the share that is done and the stage. It may raise to stop the work.
         **options: The fields of `covband.Options`.
 
@@ -82,7 +82,8 @@ def analyze(
     """
     asked = as_options(options)
     described = {"curve_ids": curve_ids, "subjects": subjects, "groups": groups, "channels": channels}
-    given = read_batch(curves, read, pooled=False, x=x, x_label=x_label, y_label=y_label, **described)
+    reader = {"channels": channels}
+    given = read_batch(curves, read, None, reader, x=x, x_label=x_label, y_label=y_label, **described)
     return run(prepare(given, asked), progress)
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covband.batch.inputs import as_batch, as_options, as_table
+from covband.batch.inputs import as_batch, as_options, as_table, read_batch
 from covband.batch.selection import at_rising_x, check_sizes, without_excluded
 from covband.batch.treatment import treat
 from covband.curves import CurveSet, CurvesLike, History
 from covband.errors import refusal
-from covband.readers import curves_of, preview
+from covband.readers import preview
 from covband.render.treatment import preprocessing_record, treated_label
 from covband.schema.keywords import Names, StepsLike
 from covband.schema.options import TREATMENT, Options
@@ -58,7 +58,7 @@ def preprocess(
     options = as_options(
         {"preprocess": steps, "x_range": x_range, "x_exclude": x_exclude, "exclude": exclude}
     )
-    given = as_batch(as_table(curves_of(curves, read, min_curves=1)), x=x)
+    given = read_batch(as_table(curves), read, None, {"min_curves": 1}, x=x)
     # Curves that came from no file are described as a NumPy matrix.
     reading = given.reading or Reading(
         file_sha256=hashlib.sha256(given.values.data).hexdigest(),

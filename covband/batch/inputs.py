@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from covband.curves import CurveSet, RowNumbers, stacked_samples
+from covband.batch.selection import rising_columns
+from covband.curves import CurveSet, RowNumbers, filled_up
 from covband.errors import refusal
 from covband.readers import curves_of, names_files
 from covband.readers.findings import ReadLog
 from covband.readers.gathering import PROGRESS, aligned_in_time
+from covband.readers.refusals import STRETCH
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
 from covband.schema.reading import MOST_CHANNELS, ReadOptions
+from covband.schema.reference import ReferenceSummary
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats
 
@@ -23,6 +27,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     """Take an array, nested lists, a DataFrame or a `CurveSet`. The last two bring their own x and ids.
 
     `given` holds other fields of `CurveSet`. Each that is not None replaces the curves' own.
+    Lists of unequal length are filled up, so a caller's must go on to `of_one_length`.
     """
     fields = {name: value for name, value in given.items() if value is not None and value is not True}
     read = CurveSet(np.empty((0, 0)))
@@ -41,7 +46,8 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
-    values = _values(curves)
+    listed = _values(curves)
+    values, read = listed.values, read.having(lengths=listed.history.lengths or read.history.lengths)
     # A caller who has added or dropped curves with `dataclasses.replace` has outdated the file's labels.
     if any(len(texts) not in (0, len(values)) for texts in (read.units, *read.labels.values())):
         read = replace(read, labels={}, units=())
@@ -58,12 +64,30 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     )
 
 
-def read_batch(curves: Any, read: Any, *, pooled: bool, **given: Any) -> CurveSet:
-    """Files are read. Of the read options, only stretching applies to other curves too."""
-    if read != {"align": "stretch"} or names_files(curves):
-        return as_batch(curves_of(curves, read, given["channels"], pooled=pooled), **given)
-    batch = aligned_in_time(as_batch(curves, **given), ReadOptions(align="stretch"), ReadLog())
-    return replace(batch, x_label=PROGRESS)
+def read_batch(
+    curves: Any, read: Any, reference: ReferenceSummary | None, reader: Mapping[str, Any], **given: Any
+) -> CurveSet:
+    """Files are read, and `reader` has the further keywords of `curves_of`. Other curves can be stretched."""
+    if read != STRETCH["read"] or names_files(curves):
+        curves = curves_of(curves, read, **reader)
+    return of_one_length(as_batch(curves, **given), read == STRETCH["read"], reference)
+
+
+def of_one_length(
+    batch: CurveSet, stretch: bool, reference: ReferenceSummary | None, code: str = "ragged_curves"
+) -> CurveSet:
+    """Stretches samples, or refuses unequal ones with `code`. A stretched reference sees to them itself."""
+    if batch.durations is not None or (reference and reference.usual_duration):
+        return batch
+    if stretch and batch.values.size:
+        rising_columns(batch)
+        return replace(aligned_in_time(batch, ReadOptions(align="stretch"), ReadLog()), x_label=PROGRESS)
+    if lengths := batch.history.lengths:
+        row = next(row for row, length in enumerate(lengths) if length != lengths[0])
+        detail = f"Curve {row + 1} has {lengths[row]:,} values, and the first has {lengths[0]:,}."
+        detail += " Use null or None for a gap." + " Stretch trials or batches with 'read'." * (not reference)
+        raise refusal(code, f"/curves/{row}", detail, None if reference else [STRETCH])
+    return batch.having(may_be_stretched=not reference)
 
 
 def _of_channels(matrices: Mapping[Any, Any], x: Any) -> CurveSet:
@@ -75,6 +99,7 @@ def _of_channels(matrices: Mapping[Any, Any], x: Any) -> CurveSet:
     for name, other in zip(names, channels, strict=True):
         differences = {
             "shape": other.values.shape != first.values.shape,
+            "samples' lengths": other.history.lengths != first.history.lengths,
             "x": not np.array_equal(other.positions, first.positions),
             "order of samples": list(other.curve_ids) != list(first.curve_ids),
         }
@@ -118,7 +143,7 @@ def as_table(curves: Any) -> Any:
     if hasattr(curves, "to_frame") and not hasattr(curves, "columns"):
         return curves.to_frame(1 if curves.name is None else curves.name).T
     if isinstance(curves, np.ndarray):
-        return curves[None] if curves.ndim == 1 else curves
+        return curves[None] if curves.ndim == 1 and not np.ndim(next(iter(curves), 0)) else curves
     is_vector = (
         isinstance(curves, list | tuple) and curves and (curves[0] is None or isinstance(curves[0], Real))
     )
@@ -150,7 +175,7 @@ def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:
 def as_plain(value: Any) -> Any:
     """NumPy values, tuples and ranges as the lists and numbers of JSON."""
     if hasattr(value, "tolist"):
-        return value.tolist()
+        return as_plain(value.tolist()) if getattr(value, "dtype", None) == "O" else value.tolist()
     if isinstance(value, Mapping):
         return {key: as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
@@ -178,34 +203,32 @@ def _x_from_columns(columns: Any) -> list[float]:
     return x
 
 
-def _values(curves: Any) -> Floats:
+def _values(curves: Any) -> CurveSet:
     if isinstance(curves, np.ma.MaskedArray) and curves.dtype.kind in "fiu":
         curves = np.ma.filled(curves.astype(float), np.nan)
     if isinstance(curves, np.ndarray) and curves.dtype.kind in "fiu" and curves.ndim in (2, 3):
-        return np.ascontiguousarray(curves, dtype=float)
-    match rows := as_plain(curves):
+        return CurveSet(np.ascontiguousarray(curves, dtype=float))
+    match given := as_plain(curves):
         case [[[*_], *_], *_]:
-            return stacked_samples([_matrix(each, f"/curves/{number}") for number, each in enumerate(rows)])
-    return _matrix(rows, "/curves")
+            rows = [row for at, sample in enumerate(given) for row in _rows(sample, f"/curves/{at}")]
+            channels = list(map(len, given))
+        case _:
+            rows, channels = _rows(given, "/curves"), []
+    return filled_up(np.fromiter(chain.from_iterable(rows), float), list(map(len, rows)), channels)
 
 
-def _matrix(rows: Any, at: str) -> Floats:
+def _rows(rows: Any, at: str) -> list[list[float | None]]:
     if not isinstance(rows, list) or not all(isinstance(row, list) for row in rows):
         detail = "Give the curves as a table of numbers, one curve a row. For a file, give its path."
         raise refusal("invalid_curves", at, detail)
     for number, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            detail = (
-                f"Curve {number + 1} has {len(row)} values, the first {len(rows[0])}. Use None for a gap."
-            )
-            raise refusal("ragged_curves", f"{at}/{number}", detail)
         for column, cell in enumerate(row):
             if type(cell) is not float and cell is not None and not _is_number(cell):
                 detail = (
                     f"Value {column + 1} of curve {number + 1} is not a usable number. Use None for a gap."
                 )
                 raise refusal("invalid_curves", f"{at}/{number}/{column}", detail)
-    return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)
+    return rows
 
 
 def _is_number(cell: Any) -> bool:

@@ -14,6 +14,7 @@ from covband.schema.base import quoted
 from covband.stats.arrays import Integers
 
 FEWEST_CURVES = 5
+ROUNDING = 1e-13
 # Standard errors square the covariance, and float64 ends near 1e308.
 _LARGEST_VALUE = 1e75
 _SMALLEST_VARIATION = 1e-70
@@ -111,7 +112,7 @@ def usable(batch: CurveSet) -> CurveSet:
     """Drops the points at which too few curves have a value, and refuses values that give no covariance."""
     batch = _without_sparse_points(batch)
     check_sizes(batch)
-    if batch.spread <= 1e-13 * max(map(abs, batch.extremes)):
+    if batch.spread <= ROUNDING * max(map(abs, batch.extremes)):
         detail = "The curves are all the same, so there is no covariance. Send curves that differ."
         raise refusal("no_variation", "/curves", detail)
     if batch.spread < _SMALLEST_VARIATION:

@@ -141,7 +141,7 @@ class Calls:
             channels: A name for each channel, of curves that are [sample][channel][point].
             x_label, y_label: What x and the values are, for axes and reports.
             label: Your own name for the job.
-            read: How to read files, as the keywords of `covband.read_curves`.
+            read: How to read files, as the keywords of `covband.read_curves`. Arrays can be stretched.
             reference_id: A stored reference, with whose curves these are compared.
             idempotency_key: Your own name for this submission. With it, a repeat gets the same job even
                 after a restart of your program.
@@ -443,7 +443,7 @@ class Calls:
         >>> client.preview("examples/curves.csv", options={"preprocess": "snv"}).layout
         'rows'
         """
-        with upload_form(JobRequest, file, {}, read, options or {}) as form:
+        async with upload_form(JobRequest, file, {}, read, options or {}) as form:
             return as_model(Preview, await self._server.request("POST", "/v1/files/preview", **form))
 
     async def limits(self) -> Limits:
@@ -481,7 +481,9 @@ class Calls:
         route = request.route if reference_id is None else request.route.format(id=_segment(reference_id))
         # Only a short wait: until the answer comes, an outage leaves the caller without the job's id.
         wait, deadline = (min(1, waiting.poll_seconds()), waiting.deadline) if waiting else (0, math.inf)
-        with upload_form(request, curves, fields, read, options) as form:
+        named = reference_id or fields.get("reference_id") or fields.get("extends")
+        reference = (lambda: self.reference(str(named))) if named else None
+        async with upload_form(request, curves, fields, read, options, reference) as form:
             form["headers"] = {"Idempotency-Key": key}
             route += "/upload" if "files" in form else ""
             answer = await self._server.request("POST", route, wait=wait, deadline=deadline, **form)

@@ -3,21 +3,22 @@
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import ExitStack, asynccontextmanager
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
-from covband.batch.inputs import as_batch, as_plain, as_table, options_of
+from covband.batch.inputs import as_batch, as_plain, as_table, of_one_length, options_of
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers import named_files
 from covband.schema.base import parse
 from covband.schema.job import CURVE_FIELDS, CurvesRequest
 from covband.schema.reading import ReaderDoubts, ReadOptions
+from covband.schema.reference import ReferenceSummary
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 
 File = str | os.PathLike[str] | bytes | BinaryIO
@@ -28,17 +29,18 @@ _NO_VALUES = "There are no values. Give a table of numbers, one curve a row."
 _Part = tuple[str, bytes | BinaryIO]
 
 
-@contextmanager
-def upload_form(
+@asynccontextmanager
+async def upload_form(
     request: type[CurvesRequest],
     curves: Any,
     fields: Mapping[str, Any],
     read: Mapping[str, object] | None,
     options: Mapping[str, object],
-) -> Iterator[dict[str, Any]]:
+    reference: Callable[[], Awaitable[ReferenceSummary]] | None = None,
+) -> AsyncIterator[dict[str, Any]]:
     """The `data` and `files` for httpx, which can be sent again for as long as the context lasts.
 
-    A reference that is extended without curves goes as `json`.
+    A reference that is extended without curves goes as `json`. `reference` fetches the one that is named.
 
     What the request has no field for is not sent, such as the groups of a check's curves.
     """
@@ -47,7 +49,7 @@ def upload_form(
         curves = [("reference.covband", curves.to_bytes())]
     if request is CheckRequest:
         # The fix for other x is the read option `align`, and it must work for curves that are no file too.
-        if read and read.keys() == {"align"} and not isinstance(curves, str | os.PathLike):
+        if read == {"align": "interpolate"} and not isinstance(curves, str | os.PathLike):
             options, read = {**options, **read}, None
         times = fields["measured_at"]
         times = [with_zone(each) for each in times] if np.ndim(times) else with_zone(times)
@@ -61,10 +63,13 @@ def upload_form(
     with ExitStack() as stack:
         if _are_files(curves):
             parts, batch = _file_parts(curves, stack), as_batch(_no_values(fields), **described)
-        elif read:
+        elif read and read not in ({"align": "stretch"}, {"align": None}):
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
         else:
             batch = as_batch(curves, **described)
+            named = await reference() if reference and (read or batch.history.lengths) else None
+            batch = of_one_length(batch, read == {"align": "stretch"}, named)
+            texts.pop("read", None)
             parts = [_matrix_part(batch)]
             if doubts := _doubts_of(batch):
                 texts["doubts"] = doubts
@@ -126,6 +131,7 @@ def _doubts_of(batch: CurveSet) -> str | None:
     )
     known["suggested_subjects"] = next(iter(batch.likely_subjects.values()), None)
     known["durations"] = None if batch.durations is None else batch.durations.tolist()
+    known["duration_label"] = batch.duration_label
     doubts = {name: known[name] for name in ReaderDoubts.model_fields if known.get(name)}
     return ReaderDoubts.model_construct(**doubts).model_dump_json(include=set(doubts)) if doubts else None
 

@@ -18,6 +18,7 @@ from covband.stats.filters import stretched
 
 _UNEQUAL = 0.95
 PROGRESS = "Progress (%)"
+STEPS = "Points (steps)"
 
 
 def as_samples(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
@@ -117,7 +118,7 @@ def with_channels_of(first: CurveSet, other: CurveSet, title: str) -> CurveSet:
 def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
     """Stretched, if that was asked for. Otherwise it is offered where some samples stop early."""
     if options.align != "stretch" and found.durations is None:
-        if not (options.expected or options.cut) and _some_stop_early(found):
+        if not (options.expected or options.cut) and some_stop_early(found):
             message = "Some curves stop before the others. If they are trials or batches, stretch them."
             log.warn(message, "unequal_lengths", "note", fix=STRETCH)
         return found
@@ -140,13 +141,14 @@ def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> Curv
         f"Each sample was stretched to {points:,} points from 0 to 100. "
         f"They took from {durations.min():g} to {durations.max():g}, in {unit}."
     )
-    log.facts.update(x_label=PROGRESS, duration_label="rows (steps)" if found.x is None else unit)
-    return replace(found, values=values, x=np.linspace(0, 100, points), durations=durations).having(
-        own_x=None
-    )
+    label = STEPS if found.x is None else log.facts.get("x_label") or found.x_label or "x"
+    log.facts["x_label"] = PROGRESS
+    found = replace(found.having(own_x=None, lengths=()), values=values, x=np.linspace(0, 100, points))
+    # An archive's durations come without their unit.
+    return replace(found, durations=durations, duration_label=None if label == PROGRESS else label[:200])
 
 
-def _some_stop_early(found: CurveSet) -> bool:
+def some_stop_early(found: CurveSet) -> bool:
     start = int(_UNEQUAL * found.values.shape[-1])
     is_empty = np.isnan(found.values[..., start:]).all(axis=-1).reshape(len(found.values), -1).all(axis=1)
     return bool(is_empty.any()) and start < found.values.shape[-1] - 1

@@ -1,7 +1,7 @@
 """Brings new curves to a reference's points, or says why they cannot be."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Literal
 
@@ -13,17 +13,19 @@ from covband.batch.selection import rising_columns
 from covband.batch.treatment import outside
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
+from covband.readers.gathering import STEPS
 from covband.readers.layouts.stacking import MOST_CUT
 from covband.reference.frozen import MOST_MISSING, Frozen
 from covband.render.text import as_percent, listed
-from covband.render.units import unit_of
+from covband.render.units import duration_unit, unit_of
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, Floats, blocks, median
 from covband.stats.filters import bridged, matching_points, stretched
 
 # Beyond these ratios of span and of step, x is in other units, or too coarse to show the same detail.
 _WIDEST, _COARSEST = 5, 4
-_SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec": "s", r"deg": "°"}
+_SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec(onds)?": "s", r"deg": "°"}
+_SPELLINGS |= {"minutes": "min", "hours": "h", "days": "d"}
 
 
 def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSet:
@@ -61,8 +63,13 @@ def _with_durations(frozen: Frozen, curves: CurveSet) -> CurveSet:
     """A reference of stretched samples stretches new ones too. Having its number of points proves nothing."""
     if frozen.durations is None:
         return curves
-    ours, theirs = (each.duration_label if each else None for each in (frozen.info.reading, curves.reading))
-    _check_unit(ours, curves.x_label if curves.durations is None else theirs)
+    ours, theirs = frozen.info.duration_label, curves.duration_label
+    if curves.durations is None:
+        theirs = STEPS if curves.x is None else curves.x_label or "x"
+    if ours and theirs and (ours == STEPS) != (theirs == STEPS):
+        cause = "came without x. Leave it out" if ours == STEPS else "came with x. Give it"
+        raise refusal("incompatible_x", "/x", f"The good samples {cause} here too, to compare durations.")
+    _check_unit(ours, theirs, duration_unit)
     if curves.durations is not None:
         return curves
     x, points = curves.x, curves.values.shape[-1]
@@ -222,8 +229,8 @@ def _both(frozen: Frozen, x: Floats) -> str:
     )
 
 
-def _check_unit(of_the_reference: str | None, of_the_curves: str | None) -> None:
-    ours, theirs = (_spelt(unit_of(label or "")) for label in (of_the_reference, of_the_curves))
+def _check_unit(of_good: str | None, of_new: str | None, unit: Callable[[str], str] = unit_of) -> None:
+    ours, theirs = (_spelt(unit(label or "")) for label in (of_good, of_new))
     if ours and theirs and ours != theirs:
         detail = f"The new curves' x is in {theirs}, and the reference's is in {ours}. Convert it first."
         raise refusal("incompatible_x", "/x", detail)

@@ -14,7 +14,7 @@ from covband.analysis.warnings import notes_last
 from covband.batch.channels import by_channel, channel_labels, each_channel, side_by_side, usual_size
 from covband.batch.design import numbered
 from covband.batch.remedies import exclusion, named
-from covband.batch.selection import FEWEST_CURVES, select_batch, usable
+from covband.batch.selection import FEWEST_CURVES, ROUNDING, select_batch, usable
 from covband.batch.treatment import outside, treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
@@ -34,7 +34,7 @@ from covband.reference.not_good import (
 from covband.reference.pictures import reference_picture, shown_points
 from covband.reference.units import folds_of, units_of_good_curves
 from covband.reference.warnings import about_not_good, about_reference, highest_level
-from covband.render.text import counted, percent
+from covband.render.text import counted, listed, percent
 from covband.render.treatment import likeness_text, preprocessing_record, treated_label
 from covband.render.verdict_wording import reference_summary
 from covband.schema.curves import Interval
@@ -220,8 +220,7 @@ def _without(plan: FitPlan, rows: Integers) -> FitPlan:
     """The steps learn again too, since a wrong curve may have misled them."""
     kept = np.delete(np.arange(len(plan.subjects)), rows)
     untreated = plan.untreated.take(kept)
-    # A channel in which only they varied would have no scale.
-    by_channel(untreated, lambda each, _: usable(each))
+    by_channel(untreated, partial(_varied, plan, rows))
     old_numbers, subjects = np.unique(plan.subjects[kept], return_inverse=True)
     row_of = {old: new for new, old in enumerate(kept.tolist())}
     return replace(
@@ -233,6 +232,20 @@ def _without(plan: FitPlan, rows: Integers) -> FitPlan:
         is_kept=plan.is_kept[old_numbers],
         folds=np.unique(plan.folds[kept], return_inverse=True)[1],
     )
+
+
+def _varied(plan: FitPlan, far: Integers, rest: CurveSet, channel: int) -> CurveSet:
+    """A channel in which only the far curves varied would have no scale without them."""
+    if rest.spread > ROUNDING * max(map(abs, rest.extremes)):
+        return usable(rest)
+    batch = each_channel(plan.untreated)[channel]
+    rows = far[(np.abs(batch.values[far] - rest.envelope[0]) > rest.spread).any(axis=1)].tolist()
+    is_block = plan.found and plan.found.record.block_length
+    ids = list(dict.fromkeys(((not is_block and batch.subjects) or batch.curve_ids)[row] for row in rows))
+    detail = f"The curves are all the same but for {listed(ids)}, and what lies so far out is left out."
+    kept = plan.options.keep if isinstance(plan.options.keep, list) else []
+    fix = {"label": f"Keep {listed(ids)}", "options": {"keep": [*kept, *ids]}}
+    raise refusal("no_variation", "/curves", f"{detail} If it is good, name it in `keep`.", [fix])
 
 
 def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> Frozen:
@@ -256,6 +269,7 @@ def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> 
             treated_label(batch.x_label, each, options.preprocess) for each in channel_labels(batch)
         ],
         usual_duration=limits.usual_duration,
+        duration_label=batch.duration_label,
         summary="",
         warnings=about_reference(untreated, batch, plan.subjects, plan.copies, plan.is_kept, limits, options),
         dependence=plan.found.record if plan.found else None,

@@ -112,6 +112,7 @@ class Frozen:
             subjects=subjects,
             channels=self.info.channels or (),
             durations=self.durations,
+            duration_label=self.info.duration_label,
             x_label=self.info.x_label,
             y_label=self.y_label,
         )

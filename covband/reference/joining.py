@@ -48,10 +48,10 @@ def joined(frozen: Frozen, given: CurveSet, options: Options) -> tuple[CurveSet,
             else None
         )
         subjects = found.subjects if found and found.are_enough_for_a_band(new) else new_ids
-    reading = given.reading and given.reading.model_copy(
-        update={"warnings": [*given.reading.warnings, *new.history.warnings]}
-    )
     are_timed = new.durations is not None and frozen.durations is not None
+    notes = [*(given.reading.warnings if given.reading else ()), *new.history.warnings]
+    notes = [each for each in notes if not (are_timed and each.code == "unequal_lengths")]
+    reading = given.reading and given.reading.model_copy(update={"warnings": notes})
     batch = replace(
         given,
         values=np.vstack([new.values, frozen.curves]),

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self, Unpack
 from numpy.typing import ArrayLike
 
 from covband.analysis.stages import Progress
-from covband.batch.inputs import as_batch, as_plain, as_table, options_of, read_batch
+from covband.batch.inputs import as_plain, as_table, options_of, read_batch
 from covband.curves import CurveSet, CurvesLike
-from covband.readers import curves_of, names_files, read_curves
+from covband.readers import names_files, read_curves
 from covband.readers.sources import Files
 from covband.reference import file
 from covband.reference.checking import prepare_check, run_check
@@ -77,7 +77,7 @@ class Reference:
             label: Your own name for the reference.
             x_label: What x is, for axes and reports.
             y_label: What the values are.
-            read: The read options for files, as `read_curves` takes them.
+            read: The read options for files. `{"align": "stretch"}` applies to lists and arrays too.
             progress: Called with the share that is done and the stage. It may raise to stop the work.
             **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude`, `exclude`, `good`, and `keep` for
                 curves or subjects that are not to be left out, however far from the rest they lie.
@@ -91,7 +91,8 @@ class Reference:
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
         described = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        given = read_batch(curves, read, pooled=True, x=x, groups=groups, channels=channels, **described)
+        reader = {"channels": channels, "pooled": True}
+        given = read_batch(curves, read, None, reader, x=x, groups=groups, channels=channels, **described)
         return cls(freeze(prepare_fit(given, checked), label, progress))
 
     def check(
@@ -131,13 +132,13 @@ class Reference:
         ['new 4']
         """
         read = dict(read or {})
-        options = options_of(CheckOptions, {"align": align or read.get("align"), "exclude": exclude})
+        asked = None if read.get("align") == "stretch" else read.get("align")
+        options = options_of(CheckOptions, {"align": align or asked, "exclude": exclude})
         if names_files(curves):
             read |= {"align": align} if align else {}
-        elif read.keys() == {"align"}:
+        elif read == {"align": asked}:
             read = {}
-        curves = curves_of(curves, read, expected=self._frozen.expected)
-        given = as_batch(as_table(curves), x=x, curve_ids=curve_ids, subjects=subjects, channels=channels)
+        given = self._new(curves, read, x=x, curve_ids=curve_ids, subjects=subjects, channels=channels)
         request = CheckRequest.without_curves({"metadata": as_plain(metadata)})
         return run_check(prepare_check(self._frozen, given, options), progress, request.metadata)
 
@@ -167,12 +168,13 @@ class Reference:
         63
         """
         parse(SubmissionHead, {"label": label})
-        batches = []
-        if curves is not None:
-            curves = as_table(curves_of(curves, read, expected=self._frozen.expected))
-            batches.append(as_batch(curves, x=x, curve_ids=curve_ids, subjects=subjects, channels=channels))
+        described = {"x": x, "curve_ids": curve_ids, "subjects": subjects, "channels": channels}
+        batches = [] if curves is None else [self._new(curves, read, **described)]
         plan = prepare_fit(*extended(self._frozen, batches, options_of(ReferenceOptions, options)))
         return type(self)(freeze(plan, label or self.info.label, progress))
+
+    def _new(self, curves: CurvesLike, read: Mapping[str, Any] | None, **given: Any) -> CurveSet:
+        return read_batch(as_table(curves), read, self.info, {"expected": self._frozen.expected}, **given)
 
     def curves(self) -> CurveSet:
         """The good curves as they were given, without those that were left out.

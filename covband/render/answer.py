@@ -16,7 +16,7 @@ from covband.render.group_findings import design_text, group_headline
 from covband.render.lookup import Renderable, main_level
 from covband.render.text import percent
 from covband.render.verdict_wording import treatment_of
-from covband.render.wording import band_note
+from covband.render.wording import after_durations, band_note
 from covband.schema import ChannelAnalysis, Comparison, ReferenceInfo, Result, Trend
 
 _MOST_FINDINGS = 3
@@ -92,7 +92,8 @@ def _of_a_comparison(result: Result, comparison: Comparison) -> Answer:
     found["margins"] = " ".join(margins).strip()
     # The first two are about the covariances and the means, in the order of their importance.
     leading, further = _split(found, ["margins", *list(found)[:2], "dominant_curve", "odd_curves"])
-    headline, figures = group_headline(result, comparison), comparison_plots(result, comparison)
+    headline = after_durations(result, group_headline(result, comparison))
+    figures = comparison_plots(result, comparison)
     caption = f"Each {percent(main_level(result))} band holds its whole true curve at once."
     caption += " Each p-value above a figure belongs to that figure alone."
     treatment, design = list(treatment_sentences(result)), design_text(result)

@@ -8,7 +8,7 @@ from covband.render.group_findings import group_findings, groups_named, margins_
 from covband.render.lookup import dominant_curves, flagged_curves, main_band, rejects
 from covband.render.text import counted, in_a_row, listed, named, number
 from covband.render.units import Units
-from covband.render.wording import p_value_text
+from covband.render.wording import after_durations, p_value_text
 from covband.schema.channels import ChannelAnalysis, ChannelComparison, ChannelResult, CrossCovariance
 from covband.schema.comparison import Comparison
 
@@ -43,7 +43,8 @@ def clearest_pairs(analysis: ChannelAnalysis) -> list[CrossCovariance]:
 def channel_findings(analysis: ChannelAnalysis) -> list[str]:
     """The first is the answer."""
     of_groups = _of_groups(analysis, analysis.comparison) if analysis.comparison else []
-    return list(filter(None, [*of_groups, *_of_pairs(analysis), *_of_spread(analysis), _odd(analysis)]))
+    first, *rest = filter(None, [*of_groups, *_of_pairs(analysis), *_of_spread(analysis), _odd(analysis)])
+    return [after_durations(analysis.channels[0].result, first), *rest]
 
 
 def _of_groups(analysis: ChannelAnalysis, overall: ChannelComparison) -> Iterator[str]:

@@ -11,6 +11,7 @@ from covband.render.text import as_percent, listed, named, number, percent
 from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
 from covband.render.wording import (
+    after_durations,
     as_asked,
     misfit_text,
     model_names,
@@ -31,7 +32,7 @@ _SMALL_MISFIT = 0.05
 
 
 def summarize(result: Result) -> str:
-    return "\n".join([*findings(result).values(), *treatment_sentences(result)])
+    return after_durations(result, "\n".join([*findings(result).values(), *treatment_sentences(result)]))
 
 
 def findings(result: Result) -> dict[str, str]:

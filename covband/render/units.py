@@ -12,6 +12,7 @@ from covband.schema.result import Result
 _LONGEST_LABEL = 40
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,12})[)\]]$")
 _BARE_UNIT = re.compile(r"[nµμumck]?m|1/cm|cm\^?-1|cm⁻¹|m?s|sec|min|h|[kMG]?Hz|ppm|k?eV|°C?|deg|%|m?V|AU")
+_TIME_WORD = re.compile(r"(?:^|[ _/])(m?s|sec|min|h|seconds|minutes|hours|days)$", re.IGNORECASE)
 WAVENUMBERS = r"wave ?number|wellenzahl|raman ?shift|1/cm|cm ?\^?\(?[-\u2212]1|cm⁻¹"
 """Finds them in a label, whatever its case. The web client uses it too."""
 
@@ -21,6 +22,11 @@ def unit_of(label: str) -> str:
     if bracketed := _IN_BRACKETS.search(label):
         return bracketed[1]
     return label if _BARE_UNIT.fullmatch(label) else ""
+
+
+def duration_unit(label: str) -> str:
+    """Also `min` from `time_min`, and `hours` from `Elapsed hours`."""
+    return unit_of(label) or "".join(_TIME_WORD.findall(label))
 
 
 def name_and_unit(label: str) -> tuple[str, str]:

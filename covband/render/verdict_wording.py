@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from covband.render.text import as_percent, counted, digits_beside, in_a_row, listed, named, number, percent
 from covband.render.treatment import dependence_text, reading_choices
-from covband.render.units import Units
+from covband.render.units import Units, duration_unit
 from covband.schema import Check, CheckedCurve, CheckedSample, ReferenceInfo, Trend
 from covband.schema.reference import ReferencePicture, ReferenceSummary, TrendPoint
 
@@ -91,9 +91,7 @@ def reference_summary(info: ReferenceInfo) -> str:
         f"It fails {false_alarm_text(info)}.{counting} More good curves would narrow that interval.",
         _challenges_text(info),
         f"It judges {info.points:,} points, {units.interval(x[0], x[-1])}{channels}.",
-        f"It also judges the duration, which is about {number(usual)}."
-        if (usual := info.usual_duration)
-        else "",
+        f"It also judges the duration, which is about {_lasting(info, 0)}." if info.usual_duration else "",
     ]
     return "\n".join([*filter(None, lines), *treatment_of(info)])
 
@@ -167,8 +165,12 @@ def place_text(
 
 
 def duration_text(reference: ReferenceSummary, difference: float) -> str:
-    usual = reference.usual_duration or 0.0
-    return f"took {number(usual + difference)}, where good ones take about {number(usual)}"
+    return f"took {_lasting(reference, difference)}, where good ones take about {_lasting(reference, 0)}"
+
+
+def _lasting(reference: ReferenceSummary, difference: float) -> str:
+    unit = duration_unit(reference.duration_label or "")
+    return f"{number((reference.usual_duration or 0) + difference)} {unit}".rstrip()
 
 
 def _how_it_differs(check: Check, sample: CheckedSample) -> str:

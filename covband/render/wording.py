@@ -22,6 +22,7 @@ from covband.schema.result import ModelTest, Result
 Outcome = Literal["rejected", "not rejected", "undecided"]
 
 LAYOUTS = {"rows": "one curve a row", "columns": "one curve a column", "long": "long form"}
+SHAPES_ONLY = " The bands and tests compare the stretched shapes, and do not see that."
 _TOO_FEW_DRAWS = "There are too few draws for any p-value to reach this level. Raise `draws`."
 
 
@@ -77,6 +78,13 @@ def as_asked(result: Result) -> Result:
 def model_names(tests: Sequence[ModelTest]) -> list[str]:
     spelling = {"matern": "Matérn", "table": "Tabulated"}
     return numbered([spelling.get(test.model, test.model.capitalize()) for test in tests], " ")
+
+
+def after_durations(result: Result, headline: str) -> str:
+    """No test of stretched curves sees that a group took longer, so that is said first."""
+    messages = (each.message for each in result.warnings if each.code == "durations_differ")
+    said = " ".join(message.removesuffix(SHAPES_ONLY) for message in messages)
+    return f"{said} Once all are stretched, {headline[0].lower()}{headline[1:]}" if said else headline
 
 
 def misfit_text(misfit: float) -> str:

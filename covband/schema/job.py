@@ -20,6 +20,13 @@ CURVE_FIELDS = ("x", "curve_ids", "subjects", "groups", "channels", "x_label", "
 """The fields of a request that describe its curves. Each replaces what their file says."""
 
 
+class Stretching(Request):
+    """The one read option that applies to curves in JSON."""
+
+    align: Literal["stretch"] | None = None
+    """Put each sample on x from 0 to 100, and keep its duration. Samples may then differ in length."""
+
+
 class CurvesRequest(Request):
     """What a request for any kind of job holds."""
 
@@ -39,6 +46,8 @@ class CurvesRequest(Request):
     callback_url: Annotated[str, Strict(), Field(max_length=2000), ValidUnicode] | None = None
     """Gets a signed POST when the job ends. The operator must have allowed its host."""
     options: Request
+    read: Stretching | None = None
+    """For trials or batches of unequal length. `x` is then that of the longest sample."""
 
     @classmethod
     def without_curves(cls, fields: dict[str, Any]) -> Self:

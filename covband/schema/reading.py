@@ -325,8 +325,6 @@ class Reading(Reply):
     """The columns that named the curves."""
     x_label: str | None = None
     """The heading or the unit of x, where the file gave one."""
-    duration_label: str | None = None
-    """What x was before the samples were stretched, and so what their durations are measured in."""
     y_label: str | None = None
     """The heading or the unit of the values, where the file gave one."""
     files: list[str] = Field([])
@@ -395,6 +393,8 @@ class ReaderDoubts(Request):
     """What `suggested_subject_column` holds for each curve."""
     durations: list[Annotated[Number, Field(gt=0)]] = Field([])
     """How long each sample took, if the samples were stretched."""
+    duration_label: Annotated[str, Strict(), Field(max_length=200), ValidUnicode] | None = None
+    """What x was before that."""
 
 
 class CurveSample(Reply):

@@ -83,6 +83,8 @@ class ReferenceSummary(Reply):
     """What each channel's treated values are, for axes."""
     usual_duration: float | None = None
     """The geometric mean of the good samples' durations, if they were stretched."""
+    duration_label: str | None = None
+    """What x was before that, and so what durations are measured in."""
 
     def y_label_of(self, channel: str | None) -> str | None:
         return self.channel_labels[self.channels.index(channel)] if channel else self.y_label

@@ -60,7 +60,7 @@ class Fix(Reply):
     options: dict[str, Any] = Field({})
     """Options to merge into the submission's."""
     read: dict[str, Any] = Field({})
-    """Read options to merge into the upload's."""
+    """Read options to merge into the submission's."""
     subjects: list[str] | None = None
     """The subject of each submitted curve, to send as `subjects`."""
 

@@ -50,7 +50,7 @@ ERROR_CODES = {
         "invalid_parameter": "A header or a query does not fit the schema.",
         "invalid_value": "A cell is not a finite number or `null`.",
         "value_too_large": "A value is beyond 1e75.",
-        "ragged_rows": "The rows of `curves` differ in length.",
+        "ragged_rows": "The rows of `curves` differ in length, and are not to be stretched.",
         "too_few_curves": "There are too few curves.",
         "too_few_points": "There are too few points.",
         "no_variation": "The curves are all the same.",

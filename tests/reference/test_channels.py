@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from covband import InputError, Reference, analyze, read_curves, render
 from covband.cli import main
+from covband.render.answer import answer_of
 from covband.render.table import curves_csv
 from tests.readers.tables import in_columns, refusal_of, text
 from tests.real_data import data_file
@@ -150,7 +151,9 @@ def test_a_batch_of_the_right_shape_that_took_twice_as_long_fails(read):
     check = reference.check([("slow.csv", batch(USUAL, 200))])
     [slow] = check.curves
     assert (slow.passed, slow.reason) == (False, "duration") and slow.difference == pytest.approx(100, abs=2)
-    assert "took" in check.summary and "<svg" in render.to_svg(check)
+    assert "about 99.4 min." in reference.summary
+    assert "took 200 min, where good ones take about 99.4 min" in check.summary
+    assert render.to_html(check).count("took 200 min") == 2 and "<svg" in render.to_svg(check)
     extended = reference.extend([("more.csv", batch(USUAL, 104))])
     assert extended.info.curves == reference.info.curves + 1
     assert extended.check([("slow.csv", batch(USUAL, 200))]).curves[0].reason == "duration"
@@ -254,8 +257,12 @@ def test_a_channel_in_which_only_a_far_sample_varies_is_refused():
     good = GOOD.copy()
     good[:, 1] = 3
     good[4, 1, 5] = 4
-    with pytest.raises(InputError, match="heat"):
+    good[7, 0] += 50 * bump(1200, 8, X)
+    with pytest.raises(InputError, match="'heat': The curves are all the same but for “5”") as caught:
         Reference.fit(good, X, channels=NAMES)
+    [fix] = caught.value.fixes
+    assert fix["options"] == {"keep": ["5"]}
+    assert [each.id for each in Reference.fit(good, X, channels=NAMES, **fix["options"]).left_out] == ["8"]
 
 
 @pytest.mark.parametrize(("slower", "is_said"), [(1, False), (2, True)])
@@ -265,3 +272,6 @@ def test_a_comparison_says_that_one_group_took_longer(slower, is_said):
     analysis = analyze(curves, groups=["ab"[int(row) // 20] for row in curves.curve_ids], tests=[], draws=99)
     messages = [each.message for each in analysis.warnings if each.code == "durations_differ"]
     assert ["2 times as long" in each for each in messages] == [True] * is_said
+    for shown in (analysis, analysis.channels[0].result):
+        for first in (shown.summary.splitlines()[0], answer_of(shown).headline):
+            assert first.startswith("The samples of “b” took 2 times as long") == is_said

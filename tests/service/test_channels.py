@@ -6,7 +6,8 @@ import zipfile
 import numpy as np
 
 import covband
-from tests.reference.test_channels import BATCHES, FAULTY, GOOD, NAMES, USUAL, X, batch
+from tests.reference.test_channels import BATCHES, FAULTY, GOOD, NAMES, STRETCH, USUAL, X, batch
+from tests.reference.test_lengths import FILLED, LISTS, MINUTES, NEW, SAMPLES, refused
 from tests.service.jobs import WAIT, get, problem
 from tests.service.references import check, make_reference, succeeded, trend
 from tests.service.test_record import let_time_pass
@@ -76,3 +77,44 @@ def test_an_upload_s_column_of_subjects_reaches_the_worker(server):
     assert job["result"]["data"]["subjects"] == 10
     with covband.Client(server.url) as client:
         assert client.analyze(covband.read_curves(table), **QUICK).data.subjects == 10
+
+
+def test_json_of_unequal_lengths_is_stretched_as_the_library_does_it(server):
+    def post(route, samples, /, **fields):
+        body = {"curves": [each.tolist() for each in samples], "x_label": "Time (min)", **fields}
+        body["x"] = (5.0 * np.arange(max(each.shape[-1] for each in samples))).tolist()
+        return server.http.post(route, json=body, headers=WAIT)
+
+    [fix] = problem(post("/v1/references", SAMPLES), 422, "ragged_curves")["fixes"]
+    lab = succeeded(post("/v1/references", SAMPLES, read=fix["read"]))["reference"]
+    wanted = covband.Reference.fit(SAMPLES, MINUTES, x_label="Time (min)", read=STRETCH)
+    assert lab["summary"] == wanted.summary and " min." in lab["summary"]
+    job = succeeded(post(f"/v1/references/{lab['id']}/checks", NEW))
+    assert [each["passed"] for each in job["check"]["curves"]] == [True, False]
+    assert "took 600 min" in server.http.get(f"/v1/jobs/{job['id']}/report.html").text
+    grown = succeeded(post("/v1/references", SAMPLES[:2], extends=lab["id"], samples={job["id"]: ["1"]}))
+    assert grown["reference"]["curves"] + len(grown["reference"]["left_out"]) == 23
+
+    rows = [each[0] for each in SAMPLES]
+    [fix] = problem(post("/v1/jobs", rows), 422, "ragged_rows")["fixes"]
+    result = succeeded(post("/v1/jobs", rows, read=fix["read"], options=QUICK))["result"]
+    assert result["summary"] == covband.analyze(LISTS, MINUTES, read=STRETCH, **QUICK).summary
+    gapped = problem(server.http.post("/v1/jobs", json={"curves": FILLED}), 422, "gap_too_wide")
+    assert STRETCH in [each.get("read") for each in gapped["fixes"]]
+    plain = f"/v1/references/{make_reference(server)}/checks"
+    assert not problem(post(plain, rows), 422, "ragged_rows").get("fixes")
+
+
+def test_a_client_sends_lists_of_unequal_length(server):
+    with covband.Client(server.url) as client:
+        [fix] = refused(client.create_reference, LISTS).fixes
+        lab = client.create_reference(LISTS, MINUTES, x_label="Time (min)", read=fix["read"])
+        assert lab.summary == covband.Reference.fit(LISTS, MINUTES, x_label="min", read=STRETCH).summary
+        for read in (None, STRETCH):
+            checked = client.check(lab.id, [each[0] for each in NEW], 5.0 * np.arange(121), read=read)
+            assert [each.reason for each in checked.curves if not each.passed] == ["duration"]
+        compared = client.analyze(LISTS, 2 * MINUTES, reference_id=lab.id, **QUICK)
+        assert compared.summary.startswith("The samples of “new” took 2 times as long")
+        assert "unequal_lengths" not in [each.code for each in compared.warnings]
+        error = refused(client.check, make_reference(server), LISTS)
+        assert (error.code, error.fixes) == ("ragged_curves", [])

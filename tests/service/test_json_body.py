@@ -7,6 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
+from covband.batch.inputs import of_one_length
 from covband.errors import InputError
 from covband.readers.formats import json_text
 from covband.schema.job import JobRequest
@@ -26,7 +27,8 @@ blocks = st.sampled_from([1, 3, 10, 1000])
 def read(text, block=1000):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(json_text, "_BYTES_AT_ONCE", block)
-        return read_submission(bytearray(text.encode()), LIMITS, JobRequest)
+        batch, head = read_submission(bytearray(text.encode()), LIMITS, JobRequest)
+    return of_one_length(batch, False, None).values, head
 
 
 @SEEDED

@@ -8,6 +8,7 @@ from scipy.special import stdtr
 from covband.analysis.smoothed import Prepared
 from covband.render.lookup import significance_at
 from covband.render.text import named, number
+from covband.render.wording import SHAPES_ONLY
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Floats
 
@@ -24,10 +25,9 @@ def about_durations(plan: Prepared) -> Iterator[ResultWarning]:
         if group != plan.reference and _welch_p_value(own, usual) <= significance:
             message = (
                 f"The samples of {named(name)} took {number(np.exp(own.mean() - usual.mean()))} times as long"
-                f" as those of {named(names[plan.reference])}, which is more than chance explains. The bands"
-                " and tests compare the stretched shapes, and do not see that."
+                f" as those of {named(names[plan.reference])}, which is more than chance explains."
             )
-            yield ResultWarning(code="durations_differ", message=message)
+            yield ResultWarning(code="durations_differ", message=message + SHAPES_ONLY)
 
 
 def _welch_p_value(first: Floats, second: Floats) -> float:

@@ -110,33 +110,34 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return fields
 
 
-def read_matrix(
+def read_matrix(body: bytes | bytearray | mmap.mmap, start: int, *, max_values: int) -> tuple[Floats, int]:
+    """The matrix that opens at `start`, and the position after it."""
+    values, lengths, end = read_rows(body, start, max_values=max_values)
+    if len(set(lengths)) > 1:
+        raise _refusal("ragged_rows", "/curves", "Give every curve the same points.")
+    return values.reshape(len(lengths), -1), end
+
+
+def read_rows(
     body: bytes | bytearray | mmap.mmap, start: int, *, max_values: int, at: str = "/curves"
-) -> tuple[Floats, int]:
-    """The matrix that opens at `start`, and the position after it. Refusals point into `at`."""
+) -> tuple[Floats, list[int], int]:
+    """The rows' values in one line, their lengths, and the position after them. Refusals point into `at`."""
     matrix_end = _MATRIX_END.search(body, start)
     end = matrix_end.end() if matrix_end else len(body)
-    values, count, width = bytearray(), 0, 0
+    values, lengths = bytearray(), list[int]()
     while start < end:
         # `start` is at the opening bracket, or at the comma after a row.
         row_end = _ROW_END.search(body, start + _BYTES_AT_ONCE, end)
         stop = row_end.end() - 1 if row_end else end
         block = b"".join((b"[", body[start + 1 : stop], b"]" if row_end else b""))
-        if count * width + np.count_nonzero(np.frombuffer(block, np.uint8) == ord(",")) >= max_values:
+        if len(values) // 8 + np.count_nonzero(np.frombuffer(block, np.uint8) == ord(",")) >= max_values:
             detail = f"The matrix has more than {max_values:,} values (max_values)."
             raise InputError("too_many_values", f"{detail} Send fewer curves or points.")
-        rows = _decode_rows(block, at, count, start)
-        width = width or len(rows[0])
-        for number, row in enumerate(rows, count):
-            if len(row) != width:
-                detail = (
-                    f"This curve has {len(row):,} values, and the first has {width:,}. "
-                    "Give every curve the same points, with null for a missing value."
-                )
-                raise _refusal("ragged_rows", f"{at}/{number}", detail)
+        rows = _decode_rows(block, at, len(lengths), start)
+        lengths += map(len, rows)
         values += _as_bytes(reduce(iadd, rows, []))
-        count, start = count + len(rows), stop
-    return np.frombuffer(values).reshape(count, width), end
+        start = stop
+    return np.frombuffer(values), lengths, end
 
 
 def _decode_rows(block: bytes, at: str, first_row: int, first_byte: int) -> list[list[float | None]]:

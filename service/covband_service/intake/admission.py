@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from covband.batch.inputs import as_batch, channel_names
+from covband.batch.inputs import as_batch, channel_names, of_one_length
 from covband.batch.remedies import FEWEST_POINTS
 from covband.batch.selection import FEWEST_CURVES
 from covband.curves import CurveSet
@@ -15,6 +15,7 @@ from covband.reference.frozen import Frozen
 from covband.schema.job import CURVE_FIELDS, Limits
 from covband.schema.stored_references import ReferenceRequest
 from covband.stats.arrays import Floats
+from covband_service.intake.json_body import check_values
 from covband_service.settings import MAX_WAIT_SECONDS, Settings
 from covband_worker.callbacks import CallbackRules
 from covband_worker.job_kinds import Kind, NewReference, RequestT
@@ -61,6 +62,10 @@ class Admission:
                 described["x"] = np.array(request.x)
             curves = replace(as_batch(given), **described)
             curves = replace(curves, channels=channel_names(curves.values, curves.channels or None))
+            if stretch := bool(request.read and request.read.align):
+                check_values(curves.values[..., :1].size * 101, self.limits.max_values, " at 101 points each")
+            code = "ragged_curves" if curves.channels else "ragged_rows"
+            curves = of_one_length(curves, stretch, reference.info if reference else None, code)
             if reference and isinstance(request, ReferenceRequest):
                 curves, options = extended(reference, [curves, *chosen], request.options)
                 settled = {"options": options, "label": request.label or reference.info.label}

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from covband.curves import stacked_samples
+from covband.curves import CurveSet, filled_up
 from covband.errors import InputError, refusal
-from covband.readers.formats.json_text import read_matrix
+from covband.readers.formats.json_text import read_rows
 from covband.schema.base import ModelT, parse, quoted
 from covband.stats.arrays import Floats
 from covband_service.intake.messages import Buffer
@@ -33,9 +33,9 @@ _NEXT_TOKEN = re.compile(
 _TakeList = Callable[[str, int], int | None]
 
 
-def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> tuple[Floats, ModelT]:
+def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> tuple[CurveSet, ModelT]:
     """The matrix, and the request with all its other fields."""
-    matrices: list[Floats] = []
+    matrices: list[CurveSet] = []
 
     def take_list(field: str, start: int) -> int | None:
         if field not in request.model_fields:
@@ -47,9 +47,10 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
             raise _repeated("curves")
         if _EMPTY_LIST.match(body, start):
             return None
-        read = _read_samples if _THREE_DEEP.match(body, start) else read_matrix
-        values, end = read(body, start, max_values=settings.max_values)
-        matrices.append(values)
+        read = _read_samples if _THREE_DEEP.match(body, start) else read_rows
+        values, lengths, end, *channels = read(body, start, max_values=settings.max_values)
+        check_values(len(lengths) * max(lengths), settings.max_values, ", with the short ones filled up")
+        matrices.append(filled_up(values, lengths, *channels))
         return end
 
     fields = read_json(body, "The body", settings, take_list)
@@ -60,7 +61,7 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
     # As a whole request, so that a typo of 'curves' gets that suggestion.
     head = parse(request, fields | {"curves": []})
     if not matrices and getattr(head, "extends", None) is not None and not fields.get("curves"):
-        return np.empty((0, 0)), head
+        return CurveSet(np.empty((0, 0))), head
     if fields.get("curves") == []:
         raise refusal("too_few_curves", "/curves", "There are no curves. Give one row for each.")
     if not matrices:
@@ -69,19 +70,25 @@ def read_submission(body: Buffer, settings: Settings, request: type[ModelT]) -> 
     return matrices[0], head
 
 
-def _read_samples(body: Buffer, start: int, *, max_values: int) -> tuple[Floats, int]:
-    """[sample][channel][point], and the position after it."""
-    samples: list[Floats] = []
+def check_values(count: int, max_values: int, when: str = "") -> None:
+    if count > max_values:
+        detail = f"The samples have more than {max_values:,} values (max_values){when}."
+        raise InputError("too_many_values", f"{detail} Send fewer samples, channels or points.")
+
+
+def _read_samples(body: Buffer, start: int, *, max_values: int) -> tuple[Floats, list[int], int, list[int]]:
+    """As `read_rows`, for [sample][channel][point], and then each sample's number of channels."""
+    samples, lengths, channels, count = list[Floats](), list[int](), list[int](), 0
     while opening := (_NEXT_SAMPLE if samples else _FIRST_SAMPLE).match(body, start):
-        if samples and (len(samples) + 1) * samples[0].size > max_values:
-            detail = f"The samples have more than {max_values:,} values (max_values)."
-            raise InputError("too_many_values", f"{detail} Send fewer samples, channels or points.")
-        sample, start = read_matrix(body, opening.end(), max_values=max_values, at=f"/curves/{len(samples)}")
-        samples.append(sample)
+        flat, own, start = read_rows(body, opening.end(), max_values=max_values, at=f"/curves/{len(samples)}")
+        check_values(count := count + flat.size, max_values)
+        samples.append(flat)
+        lengths += own
+        channels.append(len(own))
     if not (closing := _CLOSING.match(body, start)):
         detail = "A sample is a list of channels, each a list of numbers. Check the commas and brackets."
         raise refusal("invalid_value", f"/curves/{len(samples)}", detail)
-    return stacked_samples(samples), closing.end()
+    return np.concatenate(samples), lengths, closing.end(), channels
 
 
 def read_json(body: Buffer, name: str, settings: Settings, take_list: _TakeList | None = None) -> Any:

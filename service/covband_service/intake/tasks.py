@@ -19,7 +19,6 @@ from covband.reference.frozen import Frozen
 from covband.schema.job import JobRequest
 from covband.schema.options import Options
 from covband.schema.reading import Expected
-from covband.stats.arrays import Floats
 from covband_service.intake.admission import Admission
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.messages import Buffer
@@ -125,7 +124,7 @@ class Submit(OnReference, BodyTask[Admitted | ReferenceWanted]):
         if self.reference and not reference:
             return ReferenceWanted(self.reference.id)
         body, kind = self._unzipped(body, max_unpacked_bytes), self.kind
-        given: Floats | CurveSet | bytes
+        given: CurveSet | bytes
         if self.is_upload:
             form = Form(body, self.content_type, form_fields(kind.request))
             upload = Upload(form, kind.request, admission.settings)

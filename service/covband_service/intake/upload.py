@@ -104,7 +104,7 @@ def form_fields(request: type[CurvesRequest]) -> dict[str, dict[str, Any] | str]
     plain = {
         name: schema["anyOf"][0] | {"description": schema["description"]}
         for name, schema in request.model_json_schema()["properties"].items()
-        if name not in ("curves", "options")
+        if name not in ("curves", "options", "read")
     }
     return {
         "options": request.options_model().__name__,
@@ -170,8 +170,9 @@ class Upload:
         from_caller["warnings"] = [*self._doubts.warnings, *warnings]
         if subjects := _for_each_curve(from_caller, "suggested_subjects", curves):
             curves = replace(curves, labels={self._doubts.suggested_subject_column or "": subjects})
+        label = from_caller.pop("duration_label", None)
         if durations := _for_each_curve(from_caller, "durations", curves):
-            curves = replace(curves, durations=np.array(durations, float))
+            curves = replace(curves, durations=np.array(durations, float), duration_label=label)
         return replace(curves, reading=reading.model_copy(update=from_caller))
 
 

@@ -36,6 +36,7 @@ class InputHead(BaseModel):
     y_label: str | None = None
     channels: list[str] = Field([])
     durations: list[float] | None = None
+    duration_label: str | None = None
     labels: dict[str, list[str]] = Field({})
     """Only the column that may name subjects."""
 
@@ -49,6 +50,7 @@ class InputHead(BaseModel):
         further = {
             "channels": curves.channels,
             "durations": None if curves.durations is None else curves.durations.tolist(),
+            "duration_label": curves.duration_label,
             "labels": curves.likely_subjects,
         }
         used |= {name: value for name, value in further.items() if value}
@@ -74,6 +76,7 @@ class InputHead(BaseModel):
             self.groups,
             channels=self.channels or (),
             durations=None if self.durations is None else np.array(self.durations),
+            duration_label=self.duration_label,
             labels=self.labels,
             x_label=x_label,
             y_label=y_label,
