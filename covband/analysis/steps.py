@@ -82,8 +82,7 @@ def analyze(
     """
     asked = as_options(options)
     described = {"curve_ids": curve_ids, "subjects": subjects, "groups": groups, "channels": channels}
-    reader = {"channels": channels}
-    given = read_batch(curves, read, None, reader, x=x, x_label=x_label, y_label=y_label, **described)
+    given = read_batch(curves, read, None, {}, x=x, x_label=x_label, y_label=y_label, **described)
     return run(prepare(given, asked), progress)
 
 

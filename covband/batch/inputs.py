@@ -27,7 +27,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     """Take an array, nested lists, a DataFrame or a `CurveSet`. The last two bring their own x and ids.
 
     `given` holds other fields of `CurveSet`. Each that is not None replaces the curves' own.
-    Lists of unequal length are filled up, so a caller's must go on to `of_one_length`.
+    Lists of unequal length are filled up, and are for `of_one_length` to stretch or refuse.
     """
     fields = {name: value for name, value in given.items() if value is not None and value is not True}
     read = CurveSet(np.empty((0, 0)))
@@ -65,12 +65,12 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
 
 
 def read_batch(
-    curves: Any, read: Any, reference: ReferenceSummary | None, reader: Mapping[str, Any], **given: Any
+    curves: Any, read: Any, against: ReferenceSummary | None, reader: Mapping[str, Any], **given: Any
 ) -> CurveSet:
-    """Files are read, and `reader` has the further keywords of `curves_of`. Other curves can be stretched."""
+    """Files are read, and `reader` has further keywords for that. Other curves can be stretched."""
     if read != STRETCH["read"] or names_files(curves):
-        curves = curves_of(curves, read, **reader)
-    return of_one_length(as_batch(curves, **given), read == STRETCH["read"], reference)
+        curves = curves_of(curves, read, None if against else given.get("channels"), **reader)
+    return of_one_length(as_batch(curves, **given), read == STRETCH["read"], against)
 
 
 def of_one_length(

@@ -90,9 +90,10 @@ class Reference:
         """
         checked = options_of(ReferenceOptions, options)
         parse(SubmissionHead, {"label": label})
-        described = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
-        reader = {"channels": channels, "pooled": True}
-        given = read_batch(curves, read, None, reader, x=x, groups=groups, channels=channels, **described)
+        more = {"curve_ids": curve_ids, "subjects": subjects, "x_label": x_label, "y_label": y_label}
+        given = read_batch(
+            curves, read, None, {"pooled": True}, x=x, groups=groups, channels=channels, **more
+        )
         return cls(freeze(prepare_fit(given, checked), label, progress))
 
     def check(

@@ -12,7 +12,7 @@ from covband.schema.result import Result
 _LONGEST_LABEL = 40
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]{1,12})[)\]]$")
 _BARE_UNIT = re.compile(r"[nµμumck]?m|1/cm|cm\^?-1|cm⁻¹|m?s|sec|min|h|[kMG]?Hz|ppm|k?eV|°C?|deg|%|m?V|AU")
-_TIME_WORD = re.compile(r"(?:^|[ _/])(m?s|sec|min|h|seconds|minutes|hours|days)$", re.IGNORECASE)
+_TIME_WORD = re.compile(r"(?:^|[ _/(])(m?s|sec|min|h|seconds|minutes|hours|days|months)(?: since .*)?$", re.I)
 WAVENUMBERS = r"wave ?number|wellenzahl|raman ?shift|1/cm|cm ?\^?\(?[-\u2212]1|cm⁻¹"
 """Finds them in a label, whatever its case. The web client uses it too."""
 
@@ -25,7 +25,7 @@ def unit_of(label: str) -> str:
 
 
 def duration_unit(label: str) -> str:
-    """Also `min` from `time_min`, and `hours` from `Elapsed hours`."""
+    """Also `min` from `time_min`, and `hours` from `time (hours since 1970)`."""
     return unit_of(label) or "".join(_TIME_WORD.findall(label))
 
 

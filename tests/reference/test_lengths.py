@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from covband import CurveSet, InputError, Reference, analyze, preprocess
+from covband.render.units import duration_unit
 from tests.reference.test_channels import GOOD, NAMES, STRETCH, USUAL, X
 
 
@@ -79,3 +80,17 @@ def test_what_stretching_would_misread_is_refused():
     assert "steps." in counted.summary
     assert refused(timed.check, LISTS).code == refused(counted.check, LISTS, MINUTES).code == "incompatible_x"
     assert "x is in h" in refused(timed.check, CurveSet(SAMPLES[0][:1], MINUTES[:31], x_label="hours")).detail
+
+
+@pytest.mark.parametrize(
+    ("label", "unit"),
+    [
+        ("Time [h]", "h"),
+        ("time_min", "min"),
+        ("date (days since 1970)", "days"),
+        ("time", ""),
+        ("depths", ""),
+    ],
+)
+def test_the_unit_of_a_duration(label, unit):
+    assert duration_unit(label) == unit

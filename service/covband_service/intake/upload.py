@@ -166,13 +166,14 @@ class Upload:
         if reading.format == "npy":
             # The client sends an array as a bare matrix, and its ids apart. The reader has none to name.
             warnings = [warning for warning in warnings if warning.code != "unlike_the_rest"]
-        from_caller = {name: value for name, value in self._doubts if value}
+        from_caller = {name: value for name, value in self._doubts if value and name != "duration_label"}
         from_caller["warnings"] = [*self._doubts.warnings, *warnings]
         if subjects := _for_each_curve(from_caller, "suggested_subjects", curves):
             curves = replace(curves, labels={self._doubts.suggested_subject_column or "": subjects})
-        label = from_caller.pop("duration_label", None)
         if durations := _for_each_curve(from_caller, "durations", curves):
-            curves = replace(curves, durations=np.array(durations, float), duration_label=label)
+            curves = replace(
+                curves, durations=np.array(durations, float), duration_label=self._doubts.duration_label
+            )
         return replace(curves, reading=reading.model_copy(update=from_caller))
 
 
