@@ -242,10 +242,15 @@ def _varied(plan: FitPlan, far: Integers, rest: CurveSet, channel: int) -> Curve
     rows = far[(np.abs(batch.values[far] - rest.envelope[0]) > rest.spread).any(axis=1)].tolist()
     is_block = plan.found and plan.found.record.block_length
     ids = list(dict.fromkeys(((not is_block and batch.subjects) or batch.curve_ids)[row] for row in rows))
-    detail = f"The curves are all the same but for {listed(ids)}, and what lies so far out is left out."
     kept = plan.options.keep if isinstance(plan.options.keep, list) else []
     fix = {"label": f"Keep {listed(ids)}", "options": {"keep": [*kept, *ids]}}
-    raise refusal("no_variation", "/curves", f"{detail} If it is good, name it in `keep`.", [fix])
+    # Among fewer, a kept curve that is like no other would set the limit, and any fault would pass.
+    needed = fewest_subjects(1 - (1 - plan.options.level) / (len({*plan.subjects[far]}) + len(kept) + 1))
+    detail = (
+        f"The curves are all the same but for {listed(ids)}, and what lies so far out is left out. Send"
+        f" curves that vary or, given {needed:,} good samples or more, name it in `keep`."
+    )
+    raise refusal("no_variation", "/curves", detail, [fix] * (len(plan.is_kept) >= needed))
 
 
 def _frozen(plan: FitPlan, limits: Limits, left_out: int, label: str | None) -> Frozen:

@@ -257,12 +257,18 @@ def test_a_channel_in_which_only_a_far_sample_varies_is_refused():
     good = GOOD.copy()
     good[:, 1] = 3
     good[4, 1, 5] = 4
-    good[7, 0] += 50 * bump(1200, 8, X)
-    with pytest.raises(InputError, match="'heat': The curves are all the same but for “5”") as caught:
-        Reference.fit(good, X, channels=NAMES)
-    [fix] = caught.value.fixes
-    assert fix["options"] == {"keep": ["5"]}
-    assert [each.id for each in Reference.fit(good, X, channels=NAMES, **fix["options"]).left_out] == ["8"]
+    fixes = {}
+    for count in (38, 39):
+        with pytest.raises(InputError, match="'heat': The curves are all the same but for “5”") as caught:
+            Reference.fit(good[:count], X, channels=NAMES)
+        fixes[count] = [fix["options"] for fix in caught.value.fixes]
+    assert fixes == {38: [], 39: [{"keep": ["5"]}]}
+    new = np.array([USUAL, USUAL + bump(1200, 8, X)])
+    new[:, 1] = 3
+    assert [each.passed for each in Reference.fit(good[:39], X, keep="5").check(new, X).curves] == [
+        True,
+        False,
+    ]
 
 
 @pytest.mark.parametrize(("slower", "is_said"), [(1, False), (2, True)])
