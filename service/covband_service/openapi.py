@@ -123,7 +123,7 @@ def _callback_schemas(summary: dict[str, Any]) -> dict[str, Any]:
     event = {
         "type": {"type": "string", "enum": kinds, "description": "How the job ended."},
         "timestamp": {"type": "string", "format": "date-time", "description": "When it ended."},
-        "data": {"$ref": "#/components/schemas/EndedJob", "description": "The job."},
+        "data": schema_link("EndedJob") | {"description": "The job."},
     }
     return {
         name: {"type": "object", "description": text, "properties": fields, "required": list(fields)}

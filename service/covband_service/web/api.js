@@ -55,6 +55,8 @@ function refusal(request, reply) {
 export const jobPath = (id) => `v1/jobs/${encodeURIComponent(id)}`;
 export const referencePath = (id) => `v1/references/${encodeURIComponent(id)}`;
 
+export const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value !== undefined && value !== ""));
+
 export const asJson = (fields) => ({ body: JSON.stringify(fields), headers: { "Content-Type": "application/json" } });
 
 export function multipart(files, fields) {

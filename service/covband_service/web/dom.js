@@ -21,6 +21,9 @@ export function fill(element, ...children) {
   return element;
 }
 
+/** Tells the form of a change that was not typed. */
+export const announceInput = (element) => element.dispatchEvent(new Event("input", { bubbles: true }));
+
 export const button = (text, onclick, attributes = {}) =>
   html("button", { type: "button", onclick, ...attributes }, text);
 

@@ -57,7 +57,7 @@ export async function snapshot(pending, signal, onCount) {
 /** Buttons for the routes under `path`, since a link cannot carry the API key. `label` names the file, and `box` gets a refusal. */
 export function downloader(path, label, box) {
   const stem = slug(label ?? "") || "covband";
-  return (title, route, name = route, attributes = {}) =>
+  return (title, route, name = route, attributes) =>
     button(title, attempt(box, async () => save(await call(`${path}/${route}`, { asFile: true }), `${stem}-${name}`)), attributes);
 }
 

@@ -90,7 +90,7 @@ async function showEnded(job, query, signal) {
   form = formOf(job);
   markQuestion(form.ask);
   const whole = downloader(jobPath(job.id), job.label || job.file_name, byId("job-error"));
-  const download = (title, route, name = route, attributes = {}) => whole(title, route + query, name, attributes);
+  const download = (title, route, name = route) => whole(title, route + query, name);
   if (byId("job-actions").contains(document.activeElement)) revealJob();
   fill(byId("job-actions"), actions(job, download, query));
   if (job.status === "cancelled") return fill(byId("job-status"), "This job was cancelled.");

@@ -1,6 +1,6 @@
 // Options that are lists, in which each entry is of some kind and has that kind's settings: models and steps.
 
-import { button, fill, html } from "./dom.js";
+import { announceInput, button, fill, html } from "./dom.js";
 import { group, readFields, schemaField, unlessDefault } from "./fields.js";
 import { variants } from "./schema.js";
 
@@ -75,7 +75,7 @@ function listField(pointer, schema, { key, properties, kinds, first }) {
     fill(list, rows.map(drawRow));
     add.disabled = rows.length >= schema.maxItems;
     focused?.focus();
-    list.dispatchEvent(new Event("input", { bubbles: true }));
+    announceInput(list);
   }
 
   changed();
@@ -116,7 +116,7 @@ export function pairsField(pointer, schema) {
 
   function change(wanted) {
     write(wanted);
-    list.dispatchEvent(new Event("input", { bubbles: true }));
+    announceInput(list);
   }
 
   function offer(channels) {

@@ -1,6 +1,6 @@
 // A form's choices. Every option in the schema gets a field, and the question says which stand in the open.
 
-import { button, byId, fill, html } from "./dom.js";
+import { announceInput, button, byId, fill, html } from "./dom.js";
 import { convertingField, ifReadable, readFields, schemaField, suggest, writeFields } from "./fields.js";
 import { TIME_ZONE, learnOptions, time, titleOf } from "./format.js";
 import { pairsField, stepsField, testsField } from "./list-fields.js";
@@ -143,7 +143,7 @@ export function offerChannels(names) {
   channels = names;
   fields.pairs.offer(names);
   crossBox().checked = isCrossed() || Boolean(fields.pairs.read());
-  byId("options").dispatchEvent(new Event("input", { bubbles: true }));
+  announceInput(byId("options"));
 }
 
 /** One choice, or null if this form lacks it or it cannot be read. */
@@ -159,7 +159,7 @@ export function offerReferences(references, extended) {
     element.hidden = references.length === 0;
   }
   if (extended) fields.extends.write(extended);
-  byId("options").dispatchEvent(new Event("input", { bubbles: true }));
+  announceInput(byId("options"));
 }
 
 export function fixOptions(values) {
@@ -190,7 +190,7 @@ export function forgetTheBatch(wasSent) {
     writeFields(fields, before);
     for (const name of names) typed.add(name);
     showNote();
-    byId("options").dispatchEvent(new Event("input", { bubbles: true }));
+    announceInput(byId("options"));
     byId("run").focus({ preventScroll: true });
   }, { class: "link" });
   showNote(`Cleared, as they were for the file before: ${shown.map(titleOf).join(", ")}. `, putBack);

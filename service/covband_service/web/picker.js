@@ -1,6 +1,6 @@
 // Which curves are left out.
 
-import { button, byId, fill, html } from "./dom.js";
+import { announceInput, button, byId, fill, html } from "./dom.js";
 import { counted } from "./format.js";
 
 const MOST_LISTED = 300;
@@ -40,7 +40,7 @@ export function setExcluded(changed, out) {
   for (const id of changed) out ? excluded.add(id) : excluded.delete(id);
   for (const box of boxes.querySelectorAll("input")) box.checked = excluded.has(box.value);
   fill(byId("picker-count"), excluded.size > 0 && `${excluded.size} of ${ids.length} left out`);
-  byId("picker").dispatchEvent(new Event("input", { bubbles: true }));
+  announceInput(byId("picker"));
 }
 
 /** The list is one stop for Tab, however long it is. The arrow keys move within it. */

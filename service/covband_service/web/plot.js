@@ -49,8 +49,10 @@ const MARKS = {
   }),
 };
 
+const readable = (series) => ["lines", "area"].includes(series.kind) && series.rows.length <= 2;
+
 /** Where the pointer and the arrow keys stop, from left to right: at each dot that has a note, or else at each x. */
-function stopsOf(plot, readable) {
+function stopsOf(plot) {
   const dots = plot.series.flatMap(({ x, rows, notes }) => notes.map((note, at) => ({ x: x[at], y: rows[0][at], note })));
   const stops = dots.length ? dots : plot.series.findLast((series) => readable(series) && !series.switch)?.x.map((x) => ({ x })) ?? [];
   return stops.sort((a, b) => (plot.x.falling ? b.x - a.x : a.x - b.x));
@@ -61,8 +63,7 @@ export function plotChart(plot, height, onOpen) {
   const switchOf = (series) => series.switch || series.part_of || series.name;
   const off = new Set(plot.series.map((series) => series.switch).filter(Boolean));
   const shown = () => plot.series.filter((series) => !off.has(switchOf(series)));
-  const readable = (series) => ["lines", "area"].includes(series.kind) && series.rows.length <= 2;
-  const stops = stopsOf(plot, readable);
+  const stops = stopsOf(plot);
   const places = stops.map(({ x }) => x);
   const cursor = svg("g", {});
   let frame;

@@ -6,8 +6,8 @@ import { startAfresh } from "./draft.js";
 const KEY_ITEM = "covband-api-key";
 const THEME_ITEM = "covband-theme";
 
-// It lasts as long as the tab, unless its owner asks for it to be remembered.
 let refusedKey;
+// It lasts as long as the tab, unless its owner asks for it to be remembered.
 let key = withStorage(() => sessionStorage.getItem(KEY_ITEM) ?? localStorage.getItem(KEY_ITEM)) ?? "";
 
 export const apiKey = () => key;

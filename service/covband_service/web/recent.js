@@ -1,6 +1,6 @@
 // The list of recent analyses. It keeps its length and its search, and follows the jobs that have not ended.
 
-import { call, latestOnly } from "./api.js";
+import { call, latestOnly, query } from "./api.js";
 import { byId, fill, html } from "./dom.js";
 import { time } from "./format.js";
 import { clearProblem, showProblem } from "./problems.js";
@@ -31,7 +31,7 @@ async function findJobs(words, signal) {
   const found = [];
   let cursor;
   do {
-    const page = await call(`v1/jobs?${new URLSearchParams({ limit, ...(cursor && { cursor }) })}`, { signal });
+    const page = await call(`v1/jobs?${query({ limit, cursor })}`, { signal });
     found.push(...page.jobs.filter(matches));
     cursor = page.next_cursor;
   } while (cursor && found.length <= wanted);

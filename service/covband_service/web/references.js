@@ -1,6 +1,6 @@
 // The stored references: their list, and which of them is chosen.
 
-import { call, latestOnly, referencePath } from "./api.js";
+import { call, latestOnly, query, referencePath } from "./api.js";
 import { byId, fill, html, withStorage } from "./dom.js";
 import { counted, time } from "./format.js";
 import { offerReferences } from "./options.js";
@@ -30,7 +30,7 @@ async function named(reference, signal) {
 }
 
 async function loadPage(signal, cursor) {
-  const page = await call(`v1/references?${new URLSearchParams({ limit: PAGE_SIZE, ...(cursor && { cursor }) })}`, { signal });
+  const page = await call(`v1/references?${query({ limit: PAGE_SIZE, cursor })}`, { signal });
   const references = await Promise.all(page.references.map((each) => named(each, signal)));
   for (const each of references) if (references.some((other) => other.extends === each.id)) each.name += " (earlier version)";
   return { ...page, references };

@@ -16,8 +16,8 @@ import { showCurves } from "./treatment.js";
 
 const [nextSignal, nextCorner] = [latestOnly(), latestOnly()];
 const [invitation, formats] = [byId("file-name").textContent, byId("file-hint").textContent];
-let schema = { properties: {} };
-let examples = [];
+let schema;
+let examples;
 let listeners;
 let ask;
 let reference;
@@ -126,9 +126,7 @@ export function showSource(wanted, wantedReference) {
   else if (!takeSuggestedGroups()) showOffers();
 }
 
-export function forgetFiles() {
-  replaceFiles({ files: [] });
-}
+export const forgetFiles = () => replaceFiles({ files: [] });
 
 function replaceFiles(next) {
   hold({ ...next, filesKey: keepFiles(next.files, filesKey) });

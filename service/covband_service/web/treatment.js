@@ -2,7 +2,7 @@
 
 import { latestOnly } from "./api.js";
 import { curvesChart } from "./curves-chart.js";
-import { byId, fill, html } from "./dom.js";
+import { announceInput, byId, fill, html } from "./dom.js";
 import { choice, fixOptions } from "./options.js";
 import { excluded } from "./picker.js";
 import { clearProblem, showProblem } from "./problems.js";
@@ -83,6 +83,6 @@ function refused(problem) {
   draw(source.reading);
   showProblem(byId("treatment-error"), problem, { focus: false, atFields: () => false, onFix: (fix) => {
     fixOptions(fix.options);
-    byId("options").dispatchEvent(new Event("input", { bubbles: true }));
+    announceInput(byId("options"));
   } });
 }

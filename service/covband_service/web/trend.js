@@ -1,6 +1,6 @@
 // A reference's trend: its chart, the search for its samples, and what can be done with them.
 
-import { Problem, asJson, call, latestOnly, referencePath } from "./api.js";
+import { Problem, asJson, call, latestOnly, query, referencePath } from "./api.js";
 import { button, byId, fill, fold, html, save } from "./dom.js";
 import { downloader, figureDownloader } from "./files.js";
 import { TIME_ZONE, counted, time } from "./format.js";
@@ -17,7 +17,6 @@ const placeOf = ({ check_id: job, curve_id: sample }) => ({ job, sample });
 const midnight = (day, later = 0) => day && new Date(...day.split("-").map((part, at) => Number(part) + [0, -1, later][at])).toISOString();
 const period = () => ({ from: midnight(asked.from), to: midnight(asked.to, 1) });
 const filters = () => ({ ...period(), search: asked.search, ...VERDICTS[asked.verdict], colour_by: asked.colour, time_zone: TIME_ZONE });
-const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value !== undefined && value !== ""));
 
 export async function showTrend({ id, name, label }, signal) {
   if (searched !== id) [searched, asked] = [id, {}];

@@ -174,7 +174,7 @@ def _count_owners_bytes(client: Any, script: Any) -> None:
 
 
 def for_each_job(script: Any, operation: str, *arguments: object) -> None:
-    """Repeat an operation that is built on `each_job` of `startup.lua`, until it has seen them all."""
+    """Repeat an operation that is built on `each_job` of `recovery.lua`, until it has seen them all."""
     cursor = b"0"
     while (cursor := script(args=(operation, cursor, *arguments))) != b"0":
         pass

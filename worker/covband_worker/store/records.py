@@ -15,6 +15,7 @@ from rq.serializers import JSONSerializer
 from rq.utils import now
 
 from covband.schema.job import Callback, Job, JobLinks, JobSummary, Problem
+from covband_worker.store.calls import as_dict
 from covband_worker.store.results import StoredResult, decompressed
 from covband_worker.store.scripts import QUEUE_NAME
 from covband_worker.store.trends import as_time
@@ -34,12 +35,12 @@ class StoredJob:
 
     @classmethod
     def decode(cls, flat: Sequence[bytes], root_path: str) -> "StoredJob":
-        raw = dict(zip(flat[::2], flat[1::2], strict=True))
+        raw = as_dict(flat)
         reading, size, first_piece = (
-            raw.pop(name, None) for name in (b"reading", b"result_bytes", b"first_piece")
+            raw.pop(name, None) for name in ("reading", "result_bytes", "first_piece")
         )
-        result = StoredResult(int(size), int(raw.pop(b"result_pieces")), first_piece) if size else None
-        fields = {name.decode(): value.decode() for name, value in raw.items()}
+        result = StoredResult(int(size), int(raw.pop("result_pieces")), first_piece) if size else None
+        fields = {name: value.decode() for name, value in raw.items()}
         summary = JobSummary.model_validate(
             {
                 "progress": 0,

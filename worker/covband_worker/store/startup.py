@@ -20,7 +20,6 @@ from covband_worker.store.formats import bring_up_to_date
 from covband_worker.store.scripts import Mode, missing_permissions_source, source
 
 OLDEST_SERVER = 7
-_Step = Callable[[redis.Redis], None]
 # The ways in which a store's set-up can lose a job that was accepted.
 RISKS = {
     "eviction": "Redis may evict jobs when it is full.",
@@ -41,7 +40,7 @@ def check_store(
     wait_seconds: float,
     min_replicas: int | None = None,
     accept_risks: Collection[str] = (),
-    prepare: _Step = bring_up_to_date,
+    prepare: Callable[[redis.Redis], None] = bring_up_to_date,
 ) -> list[str]:
     """Refuse a store that cannot be used or trusted, `prepare` one that can, and return any warnings."""
     deadline = time.monotonic() + wait_seconds

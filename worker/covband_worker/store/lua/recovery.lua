@@ -1,5 +1,12 @@
 -- Putting jobs back where they belong.
 
+-- For the jobs among the next `count` or so of all keys. Returns the cursor to go on from.
+local function each_job(cursor, count, step)
+  local next_cursor, keys = unpack(call('SCAN', cursor, 'MATCH', job_key('*'), 'COUNT', count))
+  for _, key in ipairs(keys) do step(key:sub(#job_key('') + 1)) end
+  return next_cursor
+end
+
 local function requeue(id, score)
   unindex(id, fields(id, 'owner'))
   index_queued(id, score)

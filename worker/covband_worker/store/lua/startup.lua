@@ -1,5 +1,6 @@
 -- Bringing the store up to the current format, and up to the settings of a start.
 local FORMAT = 'covband:format'
+local KEYS_A_STEP = 200
 
 function operations.change_format(old, new)
   if (call('GET', FORMAT) or '') == old then call('SET', FORMAT, new) end
@@ -36,17 +37,10 @@ function operations.replace_result(id, size, ...)
   call('HSET', job_key(id), 'result_bytes', size, 'result_pieces', #pieces)
 end
 
--- For the next few of all keys. Returns the cursor to go on from.
-local function each_job(cursor, step)
-  local next_cursor, keys = unpack(call('SCAN', cursor, 'MATCH', job_key('*'), 'COUNT', 200))
-  for _, key in ipairs(keys) do step(key:sub(#job_key('') + 1)) end
-  return next_cursor
-end
-
 -- From format 3, which counted no owner's bytes, and kept erased curves in its log.
 function operations.count_jobs(cursor)
   purge_within(ERASED_FOR)
-  return each_job(cursor, count_job)
+  return each_job(cursor, KEYS_A_STEP, count_job)
 end
 
 function operations.count_reference(id)
@@ -78,7 +72,7 @@ function operations.keep_check(id, lines, starts, ...)
 end
 
 function operations.shorten_ttl(cursor, ttl)
-  return each_job(cursor, function(id)
+  return each_job(cursor, KEYS_A_STEP, function(id)
     local own_ttl, ended_at = fields(id, 'ttl', 'ended_at')
     if tonumber(own_ttl) <= tonumber(ttl) then return end
     call('HSET', job_key(id), 'ttl', ttl)

@@ -143,12 +143,10 @@ end
 
 -- Looks at the next few of all keys. Returns the cursor to go on from, and the jobs that were stranded.
 local function scan_for_stranded(cursor, no_input_error)
-  local next_cursor, keys = unpack(call('SCAN', cursor, 'MATCH', job_key('*'), 'COUNT', LONGEST_SWEEP))
   local stranded = {}
-  for _, key in ipairs(keys) do
-    local id = key:sub(#job_key('') + 1)
+  local next_cursor = each_job(cursor, LONGEST_SWEEP, function(id)
     if recover_if_stranded(id, no_input_error) then stranded[#stranded + 1] = id end
-  end
+  end)
   if stranded[1] then recount_bytes() end
   return next_cursor, stranded
 end
