@@ -149,6 +149,27 @@ def test_a_key_is_asked_for_used_and_never_shown(visit, guarded):
     assert guarded.http.get(view, headers={"Authorization": f"Bearer {OTHER_KEY}"}).status_code == 404
 
 
+@pytest.mark.parametrize("is_away", [False, True])
+def test_a_key_that_is_changed_in_another_tab_clears_this_one(visit, guarded, is_away):
+    page = visit(guarded.url)
+    field(page, "Remember it on this device").check()
+    enter_key(page, KEY)
+    load_curves(page)
+    field(page, "Label").fill("of the first key")
+    if is_away:
+        page.goto(f"{guarded.url}/healthz")
+    other_tab = page.context.new_page()
+    other_tab.goto(guarded.url)
+    click(other_tab, "API key")
+    with other_tab.expect_navigation():
+        enter_key(other_tab, OTHER_KEY)
+    if is_away:
+        page.go_back()
+    expect(page.locator("#key")).to_have_value(OTHER_KEY)
+    expect(field(page, "Label")).to_have_value("")
+    expect(page.locator("#file-name")).to_contain_text("Drop files")
+
+
 def test_a_file_over_the_limit_is_refused_before_it_is_sent(visit, guarded):
     page = visit(guarded.url)
     expect(page.locator("#key")).to_be_focused()

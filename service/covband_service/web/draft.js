@@ -6,7 +6,12 @@ import { withStorage } from "./dom.js";
 const [ITEM, STORE] = ["covband-draft", "files"];
 const HOURS_KEPT = 12;
 
-export const draft = withStorage(() => JSON.parse(sessionStorage.getItem(ITEM))) ?? {};
+// It changes with the API key, and so tells every tab, even one that is asleep, that its work is another person's.
+const USER_ITEM = "covband-user";
+const currentUser = () => withStorage(() => localStorage.getItem(USER_ITEM));
+
+const kept = withStorage(() => JSON.parse(sessionStorage.getItem(ITEM)));
+export const draft = kept?.user === currentUser() ? kept : { user: currentUser() };
 
 let isErased = false;
 
@@ -14,13 +19,20 @@ export function keepDraft(values) {
   if (!isErased) withStorage(() => sessionStorage.setItem(ITEM, JSON.stringify(Object.assign(draft, values))));
 }
 
-/** Leaves nothing of one key's work for the next person at this browser. */
-export async function startAfresh() {
+function reloadWithoutDraft() {
   isErased = true;
   withStorage(() => sessionStorage.removeItem(ITEM));
-  await withFiles((store) => store.clear());
   location.reload();
 }
+
+/** Leaves nothing of one key's work, in any tab, for the next person at this browser. */
+export async function startAfresh() {
+  withStorage(() => localStorage.setItem(USER_ITEM, Math.random()));
+  await withFiles((store) => store.clear());
+  reloadWithoutDraft();
+}
+
+for (const type of ["storage", "pageshow"]) addEventListener(type, () => draft.user !== currentUser() && reloadWithoutDraft());
 
 const outcome = (request) => new Promise((resolve, reject) => Object.assign(request, { onsuccess: () => resolve(request.result), onerror: reject }));
 
