@@ -13,7 +13,8 @@ import pytest
 import covband
 from covband import render, simulate
 from covband.schema import Options, keywords
-from covband.schema.reference import CheckOptions, ReferenceOptions
+from covband.schema.check import CheckOptions
+from covband.schema.reference import ReferenceOptions
 
 ROOT = Path(__file__).parents[1]
 PUBLIC = {

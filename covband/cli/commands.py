@@ -26,9 +26,9 @@ from covband.readers.many_files import is_ignored
 from covband.render.table import parts_of, to_csv
 from covband.schema import ChannelAnalysis, Check, Options, Preview, ReferenceOptions, Result
 from covband.schema.base import Reply, parse
+from covband.schema.check import CheckOptions
 from covband.schema.options import TREATMENT
 from covband.schema.reading import ReadRecord
-from covband.schema.reference import CheckOptions
 from covband.schema.stored_references import CheckRequest
 
 
@@ -160,7 +160,7 @@ def _reference(arguments: Namespace) -> Exit:
     extends_a_file = arguments.extends is not None and _is_a_file(arguments, arguments.extends)
     if arguments.sample and (extends_a_file or not arguments.extends):
         raise UsageError("--sample adds a sample on record. Name its stored reference in --extends.")
-    if extends_a_file and (not save_as or "groups" in keywords or keywords.keys() & {"x_label", "y_label"}):
+    if extends_a_file and (not save_as or keywords.keys() & {"groups", "x_label", "y_label"}):
         raise UsageError(
             f"Give the new version a file, with -o NAME{SAVED_SUFFIX}, and no groups or axis labels."
         )

@@ -14,6 +14,7 @@ from covband.client.upload_form import Files, Moment, upload_form, with_zone
 from covband.curves import CurvesLike
 from covband.errors import CovbandError, InputError, ServiceError
 from covband.schema.channels import ChannelAnalysis
+from covband.schema.check import Check
 from covband.schema.job import (
     CurvesRequest,
     Job,
@@ -28,7 +29,7 @@ from covband.schema.job import (
 )
 from covband.schema.keywords import AnalysisKeywords, CheckKeywords, ReferenceKeywords
 from covband.schema.reading import Preview
-from covband.schema.reference import Check, ReferenceInfo, Trend
+from covband.schema.reference import ReferenceInfo
 from covband.schema.result import Result
 from covband.schema.stored_references import (
     CheckRequest,
@@ -37,6 +38,7 @@ from covband.schema.stored_references import (
     ReferencePage,
     ReferenceRequest,
 )
+from covband.schema.trend import Trend
 
 if TYPE_CHECKING:
     from covband.reference.public import Reference

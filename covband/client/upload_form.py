@@ -14,7 +14,7 @@ import numpy as np
 from covband.batch.inputs import as_batch, as_plain, as_table, of_one_length, options_of
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
-from covband.readers import named_files
+from covband.readers import named_files, names_files
 from covband.schema.base import parse
 from covband.schema.job import CURVE_FIELDS, CurvesRequest
 from covband.schema.reading import ReaderDoubts, ReadOptions
@@ -61,7 +61,7 @@ async def upload_form(
         return
     described = {name: fields.get(name) for name in CURVE_FIELDS}
     with ExitStack() as stack:
-        if _are_files(curves):
+        if names_files(curves):
             parts, batch = _file_parts(curves, stack), as_batch(_no_values(fields), **described)
         elif read and read not in ({"align": "stretch"}, {"align": None}):
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
@@ -106,7 +106,8 @@ def _checked_texts(
 ) -> dict[str, str]:
     """The form's fields that do not describe the curves. A fault in them is refused before any upload."""
     texts = {name: text for name, text in fields.items() if text is not None and name not in CURVE_FIELDS}
-    request.without_curves(texts := as_plain(texts))
+    texts = as_plain(texts)
+    request.without_curves(texts)
     texts = {name: text if isinstance(text, str) else json.dumps(text) for name, text in texts.items()}
     for name in ("reference_id", "extends"):
         if texts.get(name) == "":
@@ -136,16 +137,6 @@ def _doubts_of(batch: CurveSet) -> str | None:
     return ReaderDoubts.model_construct(**doubts).model_dump_json(include=set(doubts)) if doubts else None
 
 
-def _are_files(curves: Any) -> bool:
-    if isinstance(curves, list | tuple) and curves:
-        first = curves[0]
-        is_named_file = (
-            isinstance(first, tuple) and len(first) == 2 and isinstance(first[1], bytes | io.IOBase)
-        )
-        return is_named_file or isinstance(first, str | os.PathLike)
-    return isinstance(curves, str | os.PathLike | bytes | io.IOBase)
-
-
 def _matrix_part(batch: CurveSet) -> _Part:
     if not batch.values.size:
         code = "too_few_points" if len(batch.values) else "too_few_curves"
@@ -162,12 +153,13 @@ def _file_parts(source: Any, stack: ExitStack) -> list[_Part]:
     parts: list[_Part] = []
     if not isinstance(source, list | tuple | str | os.PathLike):
         source = [(_name(getattr(source, "name", None)), source)]
-    for name, each in named_files(items := source if isinstance(source, list | tuple) else [source]):
+    items = source if isinstance(source, list | tuple) else [source]
+    for name, each in named_files(items):
         if not isinstance(each, str | os.PathLike):
             parts.append((name, _content(each)))
         else:
             # The reading lists a hidden file as set aside, and what it holds need not leave this machine.
-            is_hidden = Path(each).name.startswith(".") and each not in items
+            is_hidden = Path(name).name.startswith(".") and each not in items
             parts.append((name, b"" if is_hidden else Path(each).read_bytes()))
     if not parts:
         raise InputError("no_curves", "The folder holds no files.")
@@ -178,7 +170,7 @@ def _content(source: Any) -> bytes:
     if isinstance(source, io.TextIOBase):
         raise TypeError("Give a path, bytes, or a file opened in binary mode ('rb').")
     # A pipe can be read once, and httpx takes a wrong length from a file that unpacks as it is read.
-    return source if isinstance(source, bytes) else bytes(source.read())
+    return bytes(source.read() if hasattr(source, "read") else source)
 
 
 def _name(path: object) -> str:

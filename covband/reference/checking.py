@@ -11,19 +11,19 @@ from covband.analysis.stages import Progress, Stages
 from covband.analysis.warnings import notes_last
 from covband.batch.remedies import exclusion, named
 from covband.batch.selection import check_sizes, without_excluded
-from covband.batch.treatment import treat
 from covband.curves import CurveSet
 from covband.errors import refusal
-from covband.reference.alignment import aligned, beyond_the_reference
+from covband.reference.alignment import aligned
+from covband.reference.beyond import beyond_the_reference
 from covband.reference.cost import check_cost
 from covband.reference.frozen import Frozen
-from covband.reference.pictures import reference_picture, shown_points
+from covband.reference.pictures import MOST_SHOWN_CURVES, reference_picture, shown_points
 from covband.reference.samples import about_scans, samples_of
 from covband.reference.warnings import about_check, about_the_range
 from covband.render.text import listed
 from covband.render.treatment import preprocessing_record
 from covband.render.verdict_wording import check_summary, furthest_first, scans_of
-from covband.schema.reference import (
+from covband.schema.check import (
     Check,
     CheckedCurve,
     CheckedSample,
@@ -31,16 +31,13 @@ from covband.schema.reference import (
     CheckPicture,
     Distances,
     Metadata,
-    ReferenceInfo,
-    ReferenceSummary,
 )
+from covband.schema.reference import ReferenceInfo, ReferenceSummary
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, Floats, blocks, with_nulls
 from covband.stats.reference.distances import DISTANCE_KINDS, FURTHEST, Fault
 from covband.stats.reference.ranks import chance_of_failures
 from covband.version import __version__
-
-_MOST_DRAWN = 10
 
 
 @dataclass(frozen=True)
@@ -83,10 +80,9 @@ def prepare_check(
     _refuse_too_many_gaps(frozen, curves)
     sha256, warnings = curves.sha256(with_x=False), list(about_check(frozen, curves, gaps))
     warnings[:0] = about_the_range(curves, beyond, x)
-    steps, x_exclude = frozen.info.options.preprocess, frozen.info.options.x_exclude
     # Each stage replaces the last, so that at most two copies of the values are held.
     curves = frozen.completed(curves)
-    curves = treat(curves, steps, x_exclude, learnt=frozen.learnt, leave_room=True)
+    curves = frozen.treated(curves)
     return CheckPlan(frozen, curves.having(untreated=None), gaps, beyond, options, sha256, warnings, cost)
 
 
@@ -181,9 +177,9 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
     values, measured = frozen.measure(plan.curves, rows)
     ratios = measured.ratios
     distances, missing = ratios.max(axis=1), np.count_nonzero(plan.gaps[rows], axis=1).tolist()
-    p_values = plan.frozen.ranks.p_values(distances).tolist()
+    p_values = frozen.ranks.p_values(distances).tolist()
     curve_ids, beyond = plan.curves.curve_ids[rows], plan.beyond[rows]
-    not_judged = (beyond + (1 - beyond) * missing / plan.frozen.is_needed.sum()).tolist()
+    not_judged = (beyond + (1 - beyond) * missing / frozen.is_needed.sum()).tolist()
     channels = np.abs(measured.leftovers / frozen.limits.leftover_limit).max(axis=2).argmax(axis=1).tolist()
     for row, distance in enumerate(distances.tolist()):
         fault = Fault(DISTANCE_KINDS[ratios[row].argmax()], channels[row], [])
@@ -207,7 +203,7 @@ def _verdicts(plan: CheckPlan, rows: slice) -> Iterator[CheckedCurve]:
 
 def picture_of(plan: CheckPlan, samples: list[CheckedSample], curves: list[CheckedCurve]) -> CheckPicture:
     frozen, limits = plan.frozen, plan.frozen.limits
-    drawn = scans_of(furthest_first(samples)[:_MOST_DRAWN], curves)[:_MOST_DRAWN]
+    drawn = scans_of(furthest_first(samples)[:MOST_SHOWN_CURVES], curves)[:MOST_SHOWN_CURVES]
     row_of = {name: row for row, name in enumerate(plan.curves.curve_ids)}
     rows = np.array([row_of[scan.id] for scan in drawn])
     name = furthest_first(samples)[0].channel

@@ -3,7 +3,7 @@
 from covband.analysis.cost import JOB, NUMBER, PRODUCT, VALUE, Cost, ids_cost, steps_cost, text_cost
 from covband.curves import CurveSet
 from covband.reference.frozen import Frozen
-from covband.reference.pictures import MOST_SHOWN_POINTS, MOST_SMALL_POINTS
+from covband.reference.pictures import MOST_SHOWN_CURVES, MOST_SHOWN_POINTS, MOST_SMALL_POINTS
 from covband.schema.reference import ReferenceOptions
 from covband.stats.reference.held_out import MOST_NEIGHBOURS
 
@@ -23,6 +23,10 @@ def _judging(points: int, rank: int) -> Cost:
     return 2 * points * VALUE + 10 * rank * points * PRODUCT + _NEIGHBOURS
 
 
+def _picture_numbers(points: int, channels: int, curves: int) -> int:
+    return (5 + 2 * curves) * min(points, MOST_SHOWN_POINTS) + 4 * channels * MOST_SMALL_POINTS
+
+
 def fit_cost(batch: CurveSet, challenges: CurveSet, options: ReferenceOptions) -> Cost:
     """`result_bytes` is the size of the saved file."""
     curves, points, channels = len(batch.values), int(batch.values[0].size), len(batch.channels)
@@ -39,15 +43,9 @@ def fit_cost(batch: CurveSet, challenges: CurveSet, options: ReferenceOptions) -
     # The curves and the eigenvectors, and a few more numbers for each point, curve and neighbour.
     saved = (curves + fits * rank + 20) * (points + 6) + 16 * max(channels, 1) * neighbours
     saved += len(batch.given.positions) + len(challenges.values) * (points + 1)
-    shown = (
-        5 * min(points, MOST_SHOWN_POINTS)
-        + 4 * channels * MOST_SMALL_POINTS
-        + min(curves, 1000)
-        + 5 * len(challenges.group_names)
-    )
-    texts = text_cost([batch.subjects, challenges.subjects, challenges.groups, options]) + ids_cost(
-        batch.given
-    )
+    shown = _picture_numbers(points, channels, 0) + min(curves, 1000) + 5 * len(challenges.group_names)
+    texts = text_cost([batch.subjects, challenges.subjects, challenges.groups, options])
+    texts += ids_cost(batch.given)
     return cost + saved * _SAVED_NUMBER + shown * NUMBER + 3 * texts
 
 
@@ -58,7 +56,5 @@ def check_cost(frozen: Frozen, curves: CurveSet, gapped: int) -> Cost:
     cost = JOB + good * width * VALUE + count * (_VERDICT + _judging(points, rank))
     if gapped:
         cost += _decomposing(good, width) + 20 * gapped * rank * points * PRODUCT
-    drawn = (5 + 2 * min(count, 10)) * min(points, MOST_SHOWN_POINTS) + 4 * len(
-        curves.channels
-    ) * MOST_SMALL_POINTS
+    drawn = _picture_numbers(points, len(curves.channels), min(count, MOST_SHOWN_CURVES))
     return cost + steps_cost(frozen.info.options.preprocess, curves) + drawn * NUMBER + 5 * ids_cost(curves)

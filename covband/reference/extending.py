@@ -6,12 +6,11 @@ from itertools import chain, count, cycle, repeat
 
 import numpy as np
 
-from covband.batch.remedies import named
 from covband.batch.selection import check_sizes
 from covband.curves import CurveSet
 from covband.errors import refusal
-from covband.readers.layouts.stacking import MOST_CUT
-from covband.reference.alignment import aligned, beyond_the_reference
+from covband.reference.alignment import aligned
+from covband.reference.beyond import refuse_cut_additions
 from covband.reference.checking import every_sample
 from covband.reference.frozen import Frozen
 from covband.schema.reference import ReferenceOptions
@@ -75,13 +74,10 @@ def together(batches: Sequence[CurveSet]) -> CurveSet:
 
 def _at_given_x(frozen: Frozen, curves: CurveSet, changes: ReferenceOptions) -> CurveSet:
     check_sizes(curves)
-    measured, curves = curves, aligned(frozen, curves)
-    shares, (low, high) = beyond_the_reference(frozen, measured)[0], frozen.x[[0, -1]].tolist()
-    if not changes.x_range and (rows := np.flatnonzero(shares > MOST_CUT).tolist()):
-        detail = f"The reference runs from x = {low:g} to {high:g}, which would cut {named(curves, rows)}."
-        fix = {"label": f"Keep x from {low:g} to {high:g}", "options": {"x_range": [low, high]}}
-        raise refusal("different_x", "/options/x_range", f"{detail} Choose that range with x_range.", [fix])
-    return replace(curves, values=frozen.at_given_x(curves.values))
+    matched = aligned(frozen, curves)
+    if not changes.x_range:
+        refuse_cut_additions(frozen, curves)
+    return replace(matched, values=frozen.at_given_x(matched.values))
 
 
 def _durations(batches: Sequence[CurveSet]) -> Floats | None:

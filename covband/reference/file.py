@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, NonNegativeInt
 
-from covband.batch.treatment import treat
 from covband.curves import CurveSet
 from covband.errors import InputError
 from covband.reference.frozen import Frozen, without_gaps
@@ -235,7 +234,6 @@ def _check_parts(frozen: Frozen) -> None:
         or not (info.distances and np.isin(frozen.x, frozen.given_x).all())
     ):
         raise ValueError
-    first, options = without_gaps(CurveSet(frozen.curves[:1], frozen.x, channels=info.channels)), info.options
-    treated = treat(first, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True)
-    if not np.array_equal(treated.positions, frozen.judged_x):
+    first = without_gaps(CurveSet(frozen.curves[:1], frozen.x, channels=info.channels))
+    if not np.array_equal(frozen.treated(first).positions, frozen.judged_x):
         raise ValueError

@@ -19,7 +19,7 @@ from covband.batch.treatment import outside, treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference import file
-from covband.reference.alignment import refuse_cut_curves
+from covband.reference.beyond import refuse_cut_curves
 from covband.reference.cost import fit_cost
 from covband.reference.extending import together
 from covband.reference.frozen import Frozen, as_judged, without_gaps
@@ -33,7 +33,7 @@ from covband.reference.not_good import (
 )
 from covband.reference.pictures import reference_picture, shown_points
 from covband.reference.units import folds_of, units_of_good_curves
-from covband.reference.warnings import about_not_good, about_reference, highest_level
+from covband.reference.warnings import about_not_good, about_reference, fewest_good, highest_level
 from covband.render.text import counted, listed, percent
 from covband.render.treatment import likeness_text, preprocessing_record, treated_label
 from covband.render.verdict_wording import reference_summary
@@ -104,8 +104,9 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     )
     batch = batch.having(given=replace(batch.given, groups=given.groups), excluded=options.exclude)
     refuse_cut_curves(given, batch, options.x_range)
+    needed = fewest_subjects(options.level)
     subjects, copies = _independent(batch)
-    if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
+    if (count := int(subjects.max()) + 1) < needed:
         noun = "distinct curve" if copies else "good curve" if options.good else "curve"
         raise _too_few(count, "subject" if given.subjects else noun, options.level)
     challenges = at_points_of(batch, challenges)
@@ -115,13 +116,12 @@ def _checked(given: CurveSet, options: ReferenceOptions, admit: Callable[[Cost],
     if admit:
         admit(cost)
     treated = _treated(batch, options)
-    needed = fewest_subjects(options.level)
     is_sought = options.dependence == "auto" and not given.subjects
     found = units_of_good_curves(side_by_side(each_channel(treated)), needed) if is_sought else None
     if found:
         batch, treated = (replace(each, subjects=found.subjects) for each in (batch, treated))
         subjects, copies = _independent(batch)
-        if (count := int(subjects.max()) + 1) < fewest_subjects(options.level):
+        if (count := int(subjects.max()) + 1) < needed:
             raise _too_few(count, "subject", options.level, found)
     is_kept, folds = kept_subjects(batch, subjects, options.keep), folds_of(subjects, found)
     return FitPlan(batch, treated, subjects, copies, is_kept, challenges, options, cost, found, folds)
@@ -135,7 +135,7 @@ def _treated(batch: CurveSet, options: ReferenceOptions) -> CurveSet:
 
 
 def _too_few(count: int, noun: str, level: float, found: Units | None = None) -> InputError:
-    needed = max(fewest_subjects(level), FEWEST_CURVES)
+    needed = fewest_good(level)
     detail = (
         f"A reference that passes {percent(level)} of good curves needs at least {counted(needed, noun)}, and"
         f" this has {count}. Measure {max(needed - count, 1):,} more"

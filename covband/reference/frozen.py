@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from covband.batch.channels import by_channel, each_channel
-from covband.batch.treatment import outside
+from covband.batch.treatment import outside, treat
 from covband.curves import CurveSet
 from covband.schema.reading import Expected
 from covband.schema.reference import ReferenceInfo
@@ -60,6 +60,11 @@ class Frozen:
     def in_own_units(self, values: Floats) -> Floats:
         """From (..., channel, point) as the limits have them."""
         return values if self.sizes is None else values * self.sizes[:, None]
+
+    def treated(self, curves: CurveSet) -> CurveSet:
+        """Whole curves at `x`, after the steps as the good curves taught them."""
+        options = self.info.options
+        return treat(curves, options.preprocess, options.x_exclude, learnt=self.learnt, leave_room=True)
 
     def measure(self, curves: CurveSet, rows: slice | Integers) -> tuple[Floats, Measured]:
         """These of the treated curves as the limits take them, and their distances."""

@@ -7,7 +7,6 @@ import numpy as np
 
 from covband.batch.design import numbered
 from covband.batch.selection import at_rising_x, check_sizes, without_excluded
-from covband.batch.treatment import treat
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
 from covband.reference.frozen import Frozen
@@ -67,9 +66,7 @@ def kept_subjects(batch: CurveSet, subjects: Integers, keep: Sequence[str] | boo
 
 def distances_from(frozen: Frozen, curves: CurveSet) -> Floats:
     """Those that a check would give, for untreated curves at the reference's x."""
-    options = frozen.info.options
-    whole = frozen.completed(replace(curves, x=frozen.x))
-    treated = treat(whole, options.preprocess, options.x_exclude, learnt=frozen.learnt, leave_room=True)
+    treated = frozen.treated(frozen.completed(replace(curves, x=frozen.x)))
     with np.errstate(over="ignore", invalid="ignore"):
         ratios = [
             frozen.measure(treated, rows)[1].ratios for rows in blocks(len(curves.values), frozen.lowest.size)

@@ -8,6 +8,7 @@ from covband.schema.reference import ChannelPicture, ReferencePicture
 from covband.stats.arrays import Floats, Integers, evenly_picked, with_nulls
 
 MOST_SHOWN_POINTS, MOST_SMALL_POINTS = 800, 150
+MOST_SHOWN_CURVES = 10
 
 
 def shown_points(points: int, needed: ArrayLike = (), most: int = MOST_SHOWN_POINTS) -> Integers:

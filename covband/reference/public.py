@@ -18,10 +18,11 @@ from covband.reference.extending import extended
 from covband.reference.fitting import freeze, prepare_fit
 from covband.reference.frozen import Frozen
 from covband.schema.base import parse
+from covband.schema.check import Check, CheckOptions
 from covband.schema.curves import Interval
 from covband.schema.keywords import Name, Names, ReferenceKeywords
 from covband.schema.reading import ReadKeywords
-from covband.schema.reference import Challenge, Check, CheckOptions, LeftOut, ReferenceInfo, ReferenceOptions
+from covband.schema.reference import Challenge, LeftOut, ReferenceInfo, ReferenceOptions
 from covband.schema.stored_references import CheckRequest
 from covband.schema.submission import SubmissionHead
 from covband.schema.warnings import ResultWarning
@@ -79,8 +80,8 @@ class Reference:
             y_label: What the values are.
             read: The read options for files. `{"align": "stretch"}` applies to lists and arrays too.
             progress: Called with the share that is done and the stage. It may raise to stop the work.
-            **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude`, `exclude`, `good`, and `keep` for
-                curves or subjects that are not to be left out, however far from the rest they lie.
+            **options: `level` (0.95), `preprocess`, `x_range`, `x_exclude`, `exclude`, `good`, `dependence`,
+                and `keep` for curves or subjects that stay, however far from the rest they lie.
 
         Raises:
             InputError: The curves or the options cannot be used. It names the cause and the fix.
@@ -258,7 +259,7 @@ class Reference:
         return self.info.warnings
 
     def plot(self, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | list[Axes]":
-        """Draw its two figures with matplotlib, on the two axes in `ax` or new ones, and return the axes."""
+        """Draw its two figures, or one for each channel, on the axes in `ax` or new ones. Return the axes."""
         return self.info.plot(ax)
 
     def __repr__(self) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from statistics import geometric_mean
 
 from covband.render.text import listed
-from covband.schema.reference import CheckedCurve, CheckedSample
+from covband.schema.check import CheckedCurve, CheckedSample
 from covband.schema.warnings import ResultWarning
 
 BORDERLINE = 1.5

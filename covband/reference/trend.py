@@ -10,7 +10,8 @@ from covband.reference.frozen import Frozen, as_judged
 from covband.reference.pictures import shown_points
 from covband.render.verdict_wording import change_summary, trend_summary, units_of
 from covband.schema.curves import Curve
-from covband.schema.reference import Change, ReferenceInfo, Trend, TrendPoint
+from covband.schema.reference import ReferenceInfo
+from covband.schema.trend import Change, Trend, TrendPoint
 from covband.stats.arrays import Floats, median
 from covband.stats.reference.drift import RUN, find_drift
 
@@ -51,7 +52,7 @@ def build_trend(
         time_zone=time_zone,
     )
     ended = latest[found.end - 1] if found and found.end else None
-    return trend.model_copy(update={"summary": trend_summary(trend, len(latest), ended)})
+    return trend.model_copy(update={"summary": trend_summary(trend, min(len(latest), RUN), ended)})
 
 
 def sample_means(plan: CheckPlan) -> dict[str, Floats]:

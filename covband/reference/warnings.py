@@ -31,11 +31,13 @@ _OLD_LIMITS = (
 )
 
 
+def fewest_good(level: float) -> int:
+    return max(fewest_subjects(level), FEWEST_CURVES)
+
+
 def highest_level(subjects: int) -> float | None:
     """Of the usual ones, for so many good subjects."""
-    return next(
-        (each for each in _USUAL_LEVELS if max(fewest_subjects(each), FEWEST_CURVES) <= subjects), None
-    )
+    return next((each for each in _USUAL_LEVELS if fewest_good(each) <= subjects), None)
 
 
 def about_reference(
@@ -85,7 +87,7 @@ def _one_good_class(sizes: Mapping[str, int], level: float, read: dict[str, str]
     fixes = []
     for name, size in sizes.items():
         label = f"Take only {quoted(name)} as good"
-        if size >= max(fewest_subjects(level), FEWEST_CURVES):
+        if size >= fewest_good(level):
             fixes.append(Fix(label=label, options={"good": [name]}, read=read))
         elif lower := highest_level(size):
             label += f", and lower the level to {percent(lower)}"

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 from covband.render.channel_findings import channel_findings
-from covband.render.figures.batch import batch_plot, spread_plot
+from covband.render.figures.batch import batch_plots
 from covband.render.figures.channels import main_plots, small_plots
 from covband.render.figures.comparison import comparison_plots
-from covband.render.figures.covariance import covariance_plot, gap_note, gap_plots
+from covband.render.figures.covariance import gap_note, gap_plots
 from covband.render.figures.description import Plot
 from covband.render.figures.references import channel_plots, check_plots, reference_plots, trend_plots
 from covband.render.findings import findings, has_signal, spread_sentences, treatment_sentences
@@ -77,9 +77,7 @@ def _of_a_batch(result: Result) -> Answer:
     if has_signal(result):
         headline, *where = spread_sentences(result, "the standard deviation")
         found["where"] = "".join(where)
-    gaps, overview = gap_plots(result, closest_only=True), result.overview
-    figures = [batch_plot(result, overview), spread_plot(result, overview)] if overview else []
-    figures.append(covariance_plot(result, with_models=False))
+    figures, gaps = batch_plots(result), gap_plots(result, closest_only=True)
     caption = f"{band_note(result)} {gap_note(result)}".strip()
     leading, further = _split(found, _OF_A_BATCH)
     treatment = list(treatment_sentences(result))

@@ -1,11 +1,10 @@
 """What an analysis of several channels says, in words."""
 
-import math
 from collections.abc import Iterator
 
 from covband.render.findings import spread_sentences, treatment_sentences
 from covband.render.group_findings import group_findings, groups_named, margins_of, outside_the_margins
-from covband.render.lookup import dominant_curves, flagged_curves, main_band, rejects
+from covband.render.lookup import dominant_curves, flagged_curves, rejects, standard_deviation
 from covband.render.text import counted, in_a_row, listed, named, number
 from covband.render.units import Units
 from covband.render.wording import after_durations, p_value_text
@@ -116,9 +115,8 @@ def _of_spread(analysis: ChannelAnalysis) -> Iterator[str]:
 
 
 def spread_text(channel: ChannelResult) -> str:
-    result, band = channel.result, main_band(channel.result)
-    sd, lower, upper = (math.sqrt(max(0.0, at[0])) for at in (result.covariance, band.lower, band.upper))
-    return f"{Units.of(result).value(sd)} ({number(lower)} to {number(upper)})"
+    sd, lower, upper = standard_deviation(channel.result)
+    return f"{Units.of(channel.result).value(sd)} ({number(lower)} to {number(upper)})"
 
 
 def _odd(analysis: ChannelAnalysis) -> str:

@@ -6,7 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from covband.render.group_findings import group_findings
-from covband.render.lookup import at_level, dominant_curves, flagged_curves, main_band, main_level, rejects
+from covband.render.lookup import (
+    at_level,
+    dominant_curves,
+    flagged_curves,
+    main_band,
+    main_level,
+    rejects,
+    standard_deviation,
+)
 from covband.render.text import as_percent, listed, named, number, percent
 from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units
@@ -72,12 +80,12 @@ def treatment_sentences(result: Result) -> Iterator[str]:
 
 def spread_sentences(result: Result, subject: str = "it") -> tuple[str, ...]:
     """How much the curves vary and then, if the result can say, where. `subject` leads the second."""
-    units, band, data = Units.of(result), main_band(result), result.data
-    sd, lower, upper = (math.sqrt(max(0.0, at[0])) for at in (result.covariance, band.lower, band.upper))
+    units, data = Units.of(result), result.data
+    sd, lower, upper = standard_deviation(result)
     mean = "the mean of their group" if result.comparison else "their mean"
     text = (
         f"The {data.curves:,} curves vary about {mean} with a standard deviation of {units.value(sd)}"
-        f" ({percent(band.level)} band {number(lower)} to {number(upper)})"
+        f" ({percent(main_level(result))} band {number(lower)} to {number(upper)})"
     )
     if not result.overview:
         return (f"{text}.",)

@@ -1,5 +1,6 @@
 """What every output reads off a result in the same way."""
 
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -39,6 +40,12 @@ def _nearest_to_usual(levels: Sequence[float]) -> float:
 
 def main_band(result: Result) -> Band:
     return at_level(result.bands, main_level(result))
+
+
+def standard_deviation(result: Result) -> list[float]:
+    """Free of noise: the estimate, and the two ends of its band."""
+    band = main_band(result)
+    return [math.sqrt(max(0.0, at[0])) for at in (result.covariance, band.lower, band.upper)]
 
 
 def significance_at(levels: Sequence[float]) -> float:

@@ -15,10 +15,11 @@ from covband.render.figures.description import HeatMap, Plot
 from covband.render.lookup import Renderable
 from covband.render.text import numbered, printable
 from covband.schema import ChannelAnalysis, Check, Comparison, Curve, Interval, ReferenceInfo, Result, Trend
+from covband.schema.check import CheckedCurve, Distances
 from covband.schema.curves import CurveBand
 from covband.schema.included import shown_curves
 from covband.schema.parts import MeanCurve, Surface, SurfaceBand
-from covband.schema.reference import CheckedCurve, Distances, TrendPoint
+from covband.schema.trend import TrendPoint
 from covband.stats.arrays import with_nulls
 
 Columns = dict[str, Sequence[Any]]
@@ -55,8 +56,7 @@ def figure_csv(figure: Plot | HeatMap) -> str:
     x_name = figure.x.name or figure.x.title
     if isinstance(figure, HeatMap):
         first, second = np.meshgrid(figure.points, figure.points)
-        grids = {f"{x_name} across": first, f"{x_name} up": second, **figure.panels}
-        return _table({name: np.ravel(np.asarray(grid)).tolist() for name, grid in grids.items()})
+        return _table(_flat({f"{x_name} across": first, f"{x_name} up": second, **figure.panels}))
     blocks: dict[tuple[float, ...], list[list[object]]] = {}
     for series in (each for each in figure.series if each.rows):
         columns = blocks.setdefault(tuple(series.x), [[x_name, *series.x]])
@@ -208,7 +208,10 @@ def _along_x(name: str, curve: Curve) -> Columns:
 
 def _surface(surface: Surface) -> Columns:
     first, second = np.meshgrid(surface.x, surface.x, indexing="ij")
-    grids = {"x_1": first, "x_2": second, "covariance": surface.estimate, **_edges(surface.bands)}
+    return _flat({"x_1": first, "x_2": second, "covariance": surface.estimate, **_edges(surface.bands)})
+
+
+def _flat(grids: Mapping[str, Any]) -> Columns:
     return {name: np.ravel(np.asarray(grid)).tolist() for name, grid in grids.items()}
 
 

@@ -8,7 +8,8 @@ from covband.render.text import as_percent, counted, digits_beside, in_a_row, li
 from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units, duration_unit
 from covband.schema import Check, CheckedCurve, CheckedSample, ReferenceInfo, Trend
-from covband.schema.reference import ReferencePicture, ReferenceSummary, TrendPoint
+from covband.schema.reference import ReferencePicture, ReferenceSummary
+from covband.schema.trend import TrendPoint
 
 _REASONS = {
     "size": "It varies as the good curves do, but further",
@@ -44,10 +45,6 @@ def scans_of(samples: Sequence[CheckedSample], curves: Sequence[CheckedCurve]) -
     by_id = {curve.id: curve for curve in curves}
     scans = ([by_id[name] for name in sample.curve_ids] for sample in samples)
     return [scan for own in scans for scan in sorted(own, key=lambda scan: -scan.distance)]
-
-
-def where_text(where: Sequence[Sequence[float]], units: Units, most: int = _MOST_NAMED) -> str:
-    return in_a_row([units.interval(first, last) for first, last in where[:most]])
 
 
 def _difference_text(difference: float, reason: str, units: Units) -> str:
@@ -161,7 +158,8 @@ def check_summary(check: Check) -> str:
 def place_text(
     where: Sequence[Sequence[float]], channel: str | None, units: Units, most: int = _MOST_NAMED
 ) -> str:
-    return f"{f'in {named(channel)}, ' if channel and where else ''}{where_text(where, units, most)}"
+    stretches = in_a_row([units.interval(first, last) for first, last in where[:most]])
+    return f"in {named(channel)}, {stretches}" if channel and where else stretches
 
 
 def duration_text(reference: ReferenceSummary, difference: float) -> str:
@@ -216,14 +214,10 @@ def _against_chance(check: Check) -> str:
 
 def trend_summary(trend: Trend, watched: int, ended: TrendPoint | None) -> str:
     """The signal has looked at `watched` samples. `ended` is the last sample of an excursion that is over."""
-    from covband.stats.reference.drift import RUN  # Only here, so that a check does not wait for SciPy.
-
     if not trend.checked:
         return "No sample has been checked in this period."
-    run = counted(min(watched, RUN), "sample")
-    signal = (
-        f"There is no sign of drift in {'the latest ' if trend.checked > min(watched, RUN) else ''}{run}."
-    )
+    run = counted(watched, "sample")
+    signal = f"There is no sign of drift in {'the latest ' if trend.checked > watched else ''}{run}."
     if first := trend.drift_start:
         signal = (
             f"Drift: the samples have run further from the reference than chance explains, from"

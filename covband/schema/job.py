@@ -7,9 +7,10 @@ from pydantic import Field, Strict
 
 from covband.schema.base import Reply, Request, ValidUnicode, parse
 from covband.schema.channels import ChannelAnalysis
+from covband.schema.check import Check, Metadata
 from covband.schema.options import CurveId
 from covband.schema.reading import Reading
-from covband.schema.reference import Check, Metadata, ReferenceInfo
+from covband.schema.reference import ReferenceInfo
 from covband.schema.result import Result
 from covband.schema.submission import ChannelNames, CurveIds, Curves, Label, Points, Remark, Submission
 from covband.schema.warnings import Fix

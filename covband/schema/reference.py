@@ -1,27 +1,19 @@
-"""References, the checks of new curves against them, and the trend of those checks."""
+"""A reference's options, and what it says of itself."""
 
 from collections.abc import Sequence
-from datetime import datetime
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field, Strict
+from pydantic import Field
 
-from covband.schema.base import Number, Reply, Request, ValidUnicode
-from covband.schema.curves import Curve, Dependence, Interval
+from covband.schema.base import Number, Reply, Request
+from covband.schema.curves import Dependence, Interval
 from covband.schema.options import DependenceRule, Excluded, Kept, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
-from covband.schema.reading import Reading, ReadRecord, SavedPlan
+from covband.schema.reading import Reading, SavedPlan
 from covband.schema.warnings import ResultWarning
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from pandas import DataFrame
-
-Reason = Literal["size", "shape", "local", "unfamiliar", "duration"]
-_Name = Annotated[str, Strict(), Field(min_length=1, max_length=50), ValidUnicode]
-_Text = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
-_Whole = Annotated[int, Strict(), Field(gt=-(2**53), lt=2**53)]
-Metadata = Annotated[dict[_Name, _Text | _Whole | Number], Field(max_length=20)]
 
 
 class ReferenceOptions(Request):
@@ -43,15 +35,6 @@ class ReferenceOptions(Request):
     """The groups that are good, by default all. The others are challenges: samples that should fail."""
     dependence: DependenceRule = "auto"
     """`auto` finds subjects or blocks where none are given and curves are too alike. `ignore` does not."""
-
-
-class CheckOptions(Request):
-    """How to take the new curves. The reference settles all else."""
-
-    exclude: Excluded = Field([])
-    """Leave out the curves with these ids. Without `curve_ids`, an id is a row number from 1."""
-    align: Literal["interpolate"] | None = None
-    """Interpolate curves with other x onto the reference's. It is implied if its own curves were."""
 
 
 class ReferenceSummary(Reply):
@@ -131,15 +114,15 @@ class ReferencePicture(Reply):
     """Every channel, at fewer points."""
 
 
-class _Drawable(Reply):
+class Drawable(Reply):
     """`render` builds on this module, so these methods load it only when they are called."""
 
     def plot(self: Any, ax: "Axes | Sequence[Axes] | None" = None) -> "Axes | list[Axes]":
         """Draw with matplotlib, and return the axes: a list of them for several figures.
 
         Args:
-            ax: One axes for each figure: four for a check, two for a reference, one for a trend.
-                By default they are new.
+            ax: One axes for each figure. Without channels, a check has four and a reference two. A trend has
+                one, and a second if it shows what is changing. By default they are new.
 
         >>> reference = covband.Reference.fit("examples/good-spectra.csv")
         >>> reference.check("examples/new-spectra.csv").plot()[0].get_title()
@@ -177,7 +160,7 @@ class Challenge(Reply):
     """Of the one that comes nearest to passing, or passes most easily. It is 1 at the limit."""
 
 
-class ReferenceInfo(ReferenceSummary, _Drawable):
+class ReferenceInfo(ReferenceSummary, Drawable):
     """A frozen batch of good curves, with its options and limits."""
 
     summary: str
@@ -211,222 +194,3 @@ class ReferenceInfo(ReferenceSummary, _Drawable):
         plan = (self.reading and self.reading.plan) or SavedPlan()
         needs = {"channels": self.channels, "align": self.usual_duration and "stretch"}
         return plan.model_copy(update={"options": plan.options | {n: v for n, v in needs.items() if v}})
-
-
-class Distances(Reply):
-    """How far a curve lies from the reference in each way, over the limit for that way."""
-
-    size: float
-    """Along the ways in which the good curves vary most."""
-    shape: float
-    """Along the ways in which they hardly vary."""
-    local: float
-    """In the one narrow stretch of x where it differs most."""
-    unfamiliar: float | None = None
-    """From the nearest good curve. A reference of format 1 does not measure it."""
-    duration: float | None = Field(None, exclude_if=lambda value: value is None)
-    """In how long it took, as a ratio to the usual duration. Only stretched samples have one."""
-
-
-class CheckedCurve(Reply):
-    """The verdict on one curve."""
-
-    id: str
-    """The curve's id."""
-    passed: bool
-    """Whether `distance` is at most 1."""
-    distance: float
-    """The largest of `distances`. It is 1 at the limit."""
-    p_value: float
-    """The share of good curves that lie this far out. It cannot be below 1 / (subjects + 1)."""
-    reason: Reason
-    """The way in which it differs most. A failure is `local` only if it keeps to a small part of x, and
-    `unfamiliar`, which is far from every good curve, only if it passes in the other three ways."""
-    channel: str | None = None
-    """The channel that differs most, to which `where` and `difference` refer."""
-    where: list[list[float]]
-    """If it failed: up to five stretches `[from, to]` of x in which it differs most, worst first."""
-    difference: float | None = None
-    """If it failed: how far it lies above (+) or below the good curves in the first stretch, at most, in the
-    treated values' units. For `shape` and `local` that is beyond what their usual variation explains.
-    For `duration` it is how much longer it took than is usual."""
-    distances: Distances
-    """Its distance in each way."""
-    missing: int = 0
-    """The number of its values that were missing, and so were not judged."""
-    not_judged: float = 0
-    """The share of it that is missing, or lies beyond the reference and inside any `x_range`."""
-
-
-class CheckedSample(Reply):
-    """The verdict on one sample, from all its scans."""
-
-    id: str
-    """Its subject or, without subjects, its curve's id."""
-    curve_ids: list[str]
-    """Its scans."""
-    passed: bool
-    """Whether `distance` is at most 1."""
-    distance: float
-    """The median of its scans' distances, on a scale of ratios. It is 1 at the limit."""
-    borderline: bool
-    """Whether it fails within 1.5 times the limit, and so is worth measuring again."""
-    reason: Reason
-    """That of its middle scan."""
-    channel: str | None = None
-    """That of its middle scan."""
-    where: list[list[float]]
-    """If it failed: that of its middle scan."""
-    difference: float | None = None
-    """If it failed: that of its middle scan."""
-    scans_disagree: bool = False
-    """Whether one scan passes, and another fails at over 1.5 times that distance."""
-    measured_at: datetime | None = None
-    """On a server, the time that was given for its first scan."""
-
-
-class CheckPicture(ReferencePicture):
-    """The furthest of the new curves, beside the reference."""
-
-    curve_ids: list[str]
-    """Up to ten curves, the furthest sample's first. There are none once a server has freed them."""
-    curves: list[list[float | None]]
-    """Each of them as treated, `null` for a missing value."""
-    leftovers: list[list[float]]
-    """What is left of each after the reference's usual variation, as a moving mean along x."""
-
-
-class Check(_Drawable):
-    """The verdicts on one or more new samples.
-
-    >>> check = covband.Reference.fit("examples/good-spectra.csv").check("examples/new-spectra.csv")
-    >>> check.passed, [sample.id for sample in check.samples if not sample.passed]
-    (False, ['new 4'])
-    """
-
-    summary: str
-    """The answer, in a few plain sentences: one a line."""
-    passed: bool
-    """Whether every sample passed."""
-    failures: int
-    """The number of samples that failed."""
-    expected_failures: float
-    """The number that would fail on average if all were good."""
-    p_value: float
-    """The chance of this many failures or more, if the samples are good and independent."""
-    warnings: list[ResultWarning]
-    """What a reader of this check should know."""
-    reference: ReferenceSummary
-    """What the curves were checked against."""
-    samples: list[CheckedSample]
-    """One verdict for each sample, in the order given."""
-    curves: list[CheckedCurve]
-    """One verdict for each curve, in the order given."""
-    metadata: Metadata = Field({})
-    """What the caller said of the samples, such as their lot."""
-    preprocessing: Preprocessing | None = None
-    """What was done to the curves."""
-    options: CheckOptions
-    """The options of this check."""
-    reading: ReadRecord | None = None
-    """If read options were given: those, and the checksum of their file."""
-    data_sha256: str
-    """The SHA-256 of the new curves at the reference's x, row by row, as little-endian float64."""
-    picture: CheckPicture
-    """What the figures need."""
-    version: str
-    """The version of covband that made the check."""
-
-    def to_frame(self) -> "DataFrame":
-        """The verdicts, with a row for each curve. It needs pandas.
-
-        >>> reference = covband.Reference.fit("examples/good-spectra.csv")
-        >>> reference.check("examples/new-spectra.csv").to_frame()["passed"].tolist()
-        [True, True, True, False]
-        """
-        from covband.render.optional import to_frame
-
-        return to_frame(self)
-
-    def __repr__(self) -> str:
-        warnings = (f"{each.code}: {each.message}" for each in self.warnings)
-        return "\n".join([self.summary, *warnings, f"Reference: {self.reference.full_name}"])
-
-    __str__ = __repr__
-
-
-class TrendPoint(Reply):
-    """One checked sample."""
-
-    check_id: str
-    """The job that checked it."""
-    curve_id: str
-    """The sample's id."""
-    time: datetime
-    """Its `measured_at`, or else when its check was accepted."""
-    distance: float
-    """It is 1 at the limit."""
-    passed: bool
-    """The verdict."""
-    reason: Reason | None = None
-    """If it failed, how."""
-    where: list[list[float]] = Field([])
-    """If it failed, where."""
-    channel: str | None = None
-    """If it failed, the channel in which it differs most."""
-    label: str | None = None
-    """Its check's label."""
-    file_name: str | None = None
-    """The name of its file."""
-    metadata: Metadata = Field({})
-    """Its check's metadata."""
-    reference_id: str | None = None
-    """The version of the reference that judged it."""
-    withdrawn: str | None = None
-    """If it was withdrawn from the trend, why."""
-
-
-class Change(Reply):
-    """What has changed in a drift."""
-
-    summary: str
-    """In a sentence."""
-    channel: str | None = None
-    """The channel that has moved most, which the rest is about."""
-    where: list[list[float]]
-    """Up to five stretches of x in which the mean has moved most. None if it has hardly moved."""
-    difference: Curve
-    """The mean of the samples since `drift_from`, or of their latest 100, less that of the good curves."""
-    x_label: str | None = None
-    """What x is, for axes."""
-    y_label: str | None = None
-    """What the treated values are, for axes."""
-
-
-class Trend(_Drawable):
-    """The samples that were checked against one reference: a control chart with a drift signal."""
-
-    summary: str
-    """What it shows, in a few plain sentences: one a line."""
-    points: list[TrendPoint]
-    """One page of the samples, oldest first."""
-    checked: int
-    """The number of samples in the period that was asked for, whatever the search."""
-    failures: int
-    """The number of them that failed."""
-    expected_failures: float
-    """The number that would fail on average if all were good."""
-    drift: bool
-    """Whether the period's latest samples still run further from the reference than chance explains."""
-    drift_from: datetime | None
-    """When the drift most likely began."""
-    drift_start: TrendPoint | None = None
-    """The sample with which it began."""
-    change: Change | None = None
-    """What is changing in the drift, unless the samples' curves were freed."""
-    usual_distance: float
-    """The median distance of the reference's own curves: the centre line of the chart."""
-    next_cursor: str | None = None
-    """Send it as `cursor` for the page of older samples. `null` on the last."""
-    time_zone: str = "UTC"
-    """The zone of the times in its summary and its chart."""

@@ -9,8 +9,9 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from pydantic_core import from_json
 
 from covband.schema.base import Reply, Request
+from covband.schema.check import CheckOptions, Metadata
 from covband.schema.job import CurvesRequest
-from covband.schema.reference import CheckOptions, Metadata, ReferenceOptions, ReferenceSummary
+from covband.schema.reference import ReferenceOptions, ReferenceSummary
 from covband.schema.submission import CurveIds, Curves, Label, Remark, with_example
 
 

@@ -11,7 +11,7 @@ from typing import Annotated, TypeVar, cast
 from fastapi import Depends, Request
 
 from covband.reference.frozen import Frozen
-from covband.schema.reference import Change
+from covband.schema.trend import Change
 from covband_service.intake.admission import Admission
 from covband_service.intake.body import Body
 from covband_service.intake.messages import Buffer

@@ -2,9 +2,11 @@
 
 import asyncio
 import gzip
+import hashlib
 import inspect
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -63,6 +65,15 @@ def test_a_file_may_be_a_path_bytes_or_open(client, tmp_path):
             assert_same_result(client.analyze(source, **QUICK), expected)
     with EXAMPLE.open() as text, pytest.raises(TypeError, match="binary mode"):
         client.analyze(text)
+
+
+def test_whatever_is_a_file_in_process_is_one_for_the_client(client):
+    content = EXAMPLE.read_bytes()
+    with tempfile.NamedTemporaryFile() as wrapped:
+        wrapped.write(content)
+        wrapped.seek(0)
+        for source in (wrapped, bytearray(content), memoryview(content), [("lot 7.csv", EXAMPLE)]):
+            assert client.preview(source).file_sha256 == hashlib.sha256(content).hexdigest()
 
 
 def test_read_options_reach_the_server(client):

@@ -7,11 +7,11 @@ import pytest
 from covband import InputError, Reference, preprocess
 from covband.analysis.plan import prepare
 from covband.analysis.steps import run
-from covband.batch import as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 from covband.reference.checking import prepare_check
 from covband.reference.file import decode
 from covband.reference.joining import joined
-from covband.schema.reference import CheckOptions
+from covband.schema.check import CheckOptions
 from tests.real_data import data_file
 from tests.reference.samples import X, bump, spectra
 from tests.stats.samples import serial

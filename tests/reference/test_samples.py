@@ -9,7 +9,7 @@ from covband import InputError, Reference
 from covband.reference.trend import build_trend, change_of
 from covband.render import to_csv, to_html, to_svg
 from covband.render.text import told_apart
-from covband.schema.reference import TrendPoint
+from covband.schema.trend import TrendPoint
 from covband.stats.reference.drift import find_drift
 from tests.reference.samples import X, bump, spectra
 

@@ -15,7 +15,7 @@ from covband.reference.trend import build_trend
 from covband.render import to_csv, to_html, to_svg
 from covband.render.answer import answer_of
 from covband.render.report import web_view
-from covband.schema.reference import TrendPoint
+from covband.schema.trend import TrendPoint
 from tests.reference.samples import bump, spectra
 from tests.render.svg_reading import HOSTILE, texts
 from tests.render.test_report import Report

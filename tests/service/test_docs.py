@@ -8,11 +8,13 @@ from pathlib import Path
 
 import pytest
 
+from covband.schema.check import Check
 from covband.schema.job import Job, JobRequest
 from covband.schema.options import Options
-from covband.schema.reference import Check, ReferenceInfo, Trend
+from covband.schema.reference import ReferenceInfo
 from covband.schema.result import Result
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
+from covband.schema.trend import Trend
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 from covband_service.settings import Settings
 

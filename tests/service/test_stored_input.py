@@ -8,7 +8,7 @@ import pytest
 import covband
 from covband.analysis.plan import prepare
 from covband.analysis.steps import run
-from covband.batch import as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 from covband.curves import CurveSet
 from covband.schema import Options
 from covband.schema.job import JobRequest

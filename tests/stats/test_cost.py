@@ -12,8 +12,9 @@ from covband.batch.inputs import as_batch, as_options
 from covband.reference.checking import prepare_check
 from covband.reference.file import decode
 from covband.reference.fitting import prepare_fit
+from covband.schema.check import CheckOptions
 from covband.schema.included import IncludedParts
-from covband.schema.reference import CheckOptions, ReferenceOptions
+from covband.schema.reference import ReferenceOptions
 
 ROWS = np.arange(100)
 LONG_IDS = [f"{row:ü>150}" for row in ROWS]

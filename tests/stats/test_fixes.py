@@ -7,7 +7,7 @@ import pytest
 
 from covband import InputError, analyze
 from covband.analysis.plan import prepare
-from covband.batch import as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 from tests.stats.results import after, warning
 
 QUICK = {"tests": [], "draws": 200, "lag_count": 6}

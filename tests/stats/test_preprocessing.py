@@ -7,7 +7,7 @@ from scipy import signal
 import covband
 from covband import InputError, analyze, preprocess, render
 from covband.analysis.plan import prepare
-from covband.batch import as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 from covband.stats.preprocessing import STEPS
 from tests.real_data import data_file
 

@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 
 from covband import analyze
 from covband.analysis.plan import prepare
-from covband.batch import as_batch, as_options
+from covband.batch.inputs import as_batch, as_options
 from covband.stats import arrays
 from covband.stats.inference import resampling
 from covband.stats.models.fitting import minimise

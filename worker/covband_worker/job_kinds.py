@@ -29,9 +29,10 @@ from covband.reference.joining import joined
 from covband.reference.public import Reference
 from covband.schema.base import parse
 from covband.schema.channels import ChannelAnalysis
+from covband.schema.check import Check, CheckOptions
 from covband.schema.job import CurvesRequest, JobKind, JobRequest, JobSummary, Limits
 from covband.schema.options import Options
-from covband.schema.reference import Check, CheckOptions, ReferenceInfo, ReferenceOptions
+from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.schema.result import Result
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 from covband.schema.submission import SubmissionHead

@@ -6,6 +6,7 @@ import numpy as np
 
 from covband.render.figures.axis import axis
 from covband.render.figures.bands import banded, fitted_to_estimates, square_root
+from covband.render.figures.covariance import covariance_plot
 from covband.render.figures.description import CROWD, LIMIT, Pen, Plot, Section, Series, Table, plot_along_x
 from covband.render.findings import dominant_curve_sentence
 from covband.render.lookup import dominant_curves, flagged_curves, main_level
@@ -18,6 +19,13 @@ from covband.stats.arrays import Floats, with_nulls
 _LISTED_CURVES, _MOST_LISTED = 5, 20
 _MOST_DRAWN, _MOST_SCORES = 3, 100
 _POINTS_BESIDE_A_SPIKE = 8
+
+
+def batch_plots(result: Result) -> list[Plot]:
+    """The figures that say how one batch varies."""
+    overview = result.overview
+    curves = [batch_plot(result, overview), _spread_plot(result, overview)] if overview else []
+    return [*curves, covariance_plot(result, with_models=False)]
 
 
 def batch_plot(result: Result, overview: Overview) -> Plot:
@@ -35,7 +43,7 @@ def batch_plot(result: Result, overview: Overview) -> Plot:
     return plot_along_x(units, "The curves", units.y, *series, baseline=None)
 
 
-def spread_plot(result: Result, overview: Overview) -> Plot:
+def _spread_plot(result: Result, overview: Overview) -> Plot:
     """The line is what the findings quote. The band, where there is one, is for the curves without noise."""
     units, series = Units.of(result), []
     if result.variance:

@@ -3,16 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from covband.render.channel_findings import (
-    clearest_pairs,
-    main_channel,
-    mean_p_value,
-    spread_text,
-)
+from covband.render.channel_findings import clearest_pairs, main_channel, mean_p_value, spread_text
 from covband.render.figures.bands import banded, with_departures
-from covband.render.figures.batch import batch_plot, spread_plot
+from covband.render.figures.batch import batch_plots
 from covband.render.figures.comparison import comparison_plots
-from covband.render.figures.covariance import covariance_plot
 from covband.render.figures.description import Plot, Section, Table, plot
 from covband.render.lookup import flagged_curves, main_level, rejects
 from covband.render.text import number, percent, shortened
@@ -26,15 +20,7 @@ _MOST_DRAWN_PAIRS = 12
 def _plots_of(channel: ChannelResult) -> list[Plot]:
     """The curves themselves come first, and what the findings are about comes last."""
     result = channel.result
-    if result.comparison:
-        return comparison_plots(result, result.comparison)
-    assert result.overview
-    overview = result.overview
-    return [
-        batch_plot(result, overview),
-        spread_plot(result, overview),
-        covariance_plot(result, with_models=False),
-    ]
+    return comparison_plots(result, result.comparison) if result.comparison else batch_plots(result)
 
 
 def main_plots(analysis: ChannelAnalysis) -> list[Plot]:

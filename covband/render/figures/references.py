@@ -22,16 +22,9 @@ from covband.render.verdict_wording import (
     time_text,
     units_of,
 )
-from covband.schema.reference import (
-    Change,
-    ChannelPicture,
-    Check,
-    CheckedCurve,
-    CheckedSample,
-    ReferenceInfo,
-    ReferencePicture,
-    Trend,
-)
+from covband.schema.check import Check, CheckedCurve, CheckedSample
+from covband.schema.reference import ChannelPicture, ReferenceInfo, ReferencePicture
+from covband.schema.trend import Change, Trend
 from covband.stats.arrays import Floats, evenly_picked, with_nulls
 
 _MOST_DRAWN = 3
@@ -123,7 +116,7 @@ def challenge_table(info: ReferenceInfo) -> Table:
         [each.name, f"{each.samples:,}", f"{each.failed:,}", distance_text(each.smallest_distance)]
         for each in info.challenges
     ]
-    return Table(["Group that should fail", "Curves", "Failed", "Smallest distance"], rows, words=1)
+    return Table(["Group that should fail", "Curves", "Failed", "Smallest distance"], rows)
 
 
 def verdict_table(check: Check, samples: Sequence[CheckedSample]) -> Table:
@@ -156,10 +149,8 @@ def channel_plots(shown: Check | ReferenceInfo) -> list[Plot]:
     has_failed = isinstance(shown, Check) and bool(furthest_first(shown.samples)[0].where)
     plots = []
     for each in sorted(picture.channels, key=lambda each: each.name != picture.channel):
-        is_at_fault, units = (
-            has_failed and each.name == picture.channel,
-            units_of(reference, picture, each.name),
-        )
+        is_at_fault = has_failed and each.name == picture.channel
+        units = units_of(reference, picture, each.name)
         curve = Series.line(each.name, each.x, each.curve, Pen("red" if is_at_fault else "blue", 1.3))
         plot = plot_along_x(units, each.name, units.y, _range(each), curve, baseline=None)
         plots.append(plot.as_small(each.name, "differs most" * is_at_fault))

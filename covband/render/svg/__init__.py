@@ -15,6 +15,8 @@ from covband.render.svg.plot import draw_plot
 from covband.schema.result import Result
 
 _PAGE, _HALF_A_PAGE, _THREE_PANELS = 666, 320, 720
+_ALONE = 620
+"""The width of a figure that is a file of its own."""
 
 
 def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | None = None) -> str:
@@ -33,7 +35,7 @@ def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | Non
         return _covariance_svg(result, label)
     answer = answer_of(result, colour_by)
     heading = f"{label}: {answer.headline}" if label else answer.headline
-    drawing = Drawing(620, heading, font_size=12)
+    drawing = Drawing(_ALONE, heading, font_size=12)
     bottom = drawing.paragraph(heading, 12, 8, 14, font_weight="bold")
     for figure in answer.figures:
         bottom = _draw(drawing, figure, bottom + 6)
@@ -44,7 +46,7 @@ def to_svg(result: Renderable, *, label: str | None = None, colour_by: str | Non
 
 def _covariance_svg(result: Result, label: str | None) -> str:
     """The estimate, its bands and each model's `expected` curve, and below them the closest models' gaps."""
-    drawing = Drawing(620, "Covariance as a function of lag, with its confidence band", font_size=14)
+    drawing = Drawing(_ALONE, "Covariance as a function of lag, with its confidence band", font_size=14)
     top = drawing.paragraph(label, 12, 8, 15, font_weight="bold") if label else 0
     bottom = draw_plot(drawing, covariance_plot(result), top + 14, 290)
     for gap in gap_plots(result, closest_only=True):
@@ -95,7 +97,7 @@ def figure_svg(figure: Plot | HeatMap, *, titled: bool = True) -> str:
 
 
 def whole_svg(figure: Plot | HeatMap) -> str:
-    return _single_svg(figure, _THREE_PANELS if isinstance(figure, HeatMap) else 620, 13, 290)
+    return _single_svg(figure, _THREE_PANELS if isinstance(figure, HeatMap) else _ALONE, 13, 290)
 
 
 def _single_svg(

@@ -11,7 +11,7 @@ from covband.render.report import job_report
 from covband.render.table import curves_csv
 from covband.schema.job import Job, JobSummary
 from covband.schema.reading import Reading
-from covband.schema.reference import Change
+from covband.schema.trend import Change
 from covband_service.intake.admission import Admission
 from covband_service.intake.messages import Buffer
 from covband_service.intake.tasks import OnReference, ReferenceWanted, Task

@@ -16,8 +16,8 @@ from covband.errors import InputError
 from covband.render import to_csv, to_svg
 from covband.render.table import trend_csv
 from covband.schema.base import QueryModel
-from covband.schema.reference import Trend
 from covband.schema.stored_references import Freed, Time, TimeZone
+from covband.schema.trend import Trend
 from covband_service.access import Owner
 from covband_service.context import Context, Gateway
 from covband_service.intake.record_tasks import ArchiveCheck, FindChange

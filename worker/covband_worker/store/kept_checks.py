@@ -18,9 +18,9 @@ from covband.reference.alignment import aligned
 from covband.reference.checking import CheckPlan, one_sample, picture_of, prepare_check
 from covband.reference.frozen import Frozen
 from covband.schema.base import quoted
+from covband.schema.check import Check, CheckOptions, CheckPicture
 from covband.schema.job import Verdict
 from covband.schema.reading import Reading
-from covband.schema.reference import Check, CheckOptions, CheckPicture
 from covband_worker.store.inputs import MATRIX_TYPE, InputHead
 from covband_worker.store.scripts import pieces_of
 

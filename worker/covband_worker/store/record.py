@@ -8,7 +8,8 @@ from typing import NamedTuple
 from pydantic_core import to_json
 
 from covband.reference.trend import DRIFT_HISTORY, RUN, build_trend
-from covband.schema.reference import ReferenceInfo, Trend, TrendPoint
+from covband.schema.reference import ReferenceInfo
+from covband.schema.trend import Trend, TrendPoint
 from covband_worker.store.calls import StoreCalls
 from covband_worker.store.errors import Refused
 from covband_worker.store.kept_checks import KeptCheck

@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json, to_json
 
-from covband.schema.reference import Check, TrendPoint
+from covband.schema.check import Check
+from covband.schema.trend import TrendPoint
 
 MOST_CURVES_A_CHECK = 100_000
 """A check's rows are added, and erased, by one script, which holds up the store meanwhile."""

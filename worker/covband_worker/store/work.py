@@ -17,9 +17,9 @@ from rq.suspension import WORKERS_SUSPENDED
 
 from covband.curves import CurveSet
 from covband.schema.base import ModelT
+from covband.schema.check import Metadata
 from covband.schema.job import JobKind, Problem
 from covband.schema.reading import Reading
-from covband.schema.reference import Metadata
 from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
 from covband_worker.store.calls import as_dict
 from covband_worker.store.errors import InputLost, StoreUnavailable, as_store_unavailable
