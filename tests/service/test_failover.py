@@ -92,6 +92,7 @@ def test_open_connections_follow_a_failover_and_a_replica_is_named(pair, tmp_pat
         for response in (server.http.get("/readyz"), server.http.post("/v1/jobs", json=submission())):
             assert "leads to a replica" in problem(response, 503, "store_unavailable")["detail"]
 
+        wait_for_replicas(replica, 1)
         address.target = replica
         # Not one more request is refused.
         new = list(pool.map(lambda _: submit(server), range(8)))
