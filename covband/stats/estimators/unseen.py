@@ -118,6 +118,8 @@ class FarCurves:
     curves: Centred
     largest: Floats
     """(2, 1): the largest squared departure below the mean, and above it."""
+    ends: Floats
+    """(2, 1): the batch's lowest and highest value, over its scale."""
     excess: Excess
 
     @property
@@ -132,8 +134,14 @@ class FarCurves:
 
     @property
     def in_mean(self) -> Floats:
-        """(2, point): how far down and up they could move the mean."""
-        return np.asarray(FAR_CURVES / self.curves.design.units * np.sqrt(self._squares))
+        """(2, point): how far down and up they could move the mean.
+
+        An end on which all curves lie somewhere is a bound, as 0 is for counts, and no curve passes it.
+        """
+        room = np.abs(self.curves.mean / self.curves.scale - self.ends)
+        is_bound = room.min(axis=1, keepdims=True) ** 2 < _NO_VARIANCE
+        departures = np.minimum(np.sqrt(self._squares), np.where(is_bound, room, np.inf))
+        return np.asarray(FAR_CURVES / self.curves.design.units * departures)
 
     @property
     def in_variance(self) -> Floats:
@@ -148,12 +156,14 @@ class FarCurves:
 def far_curves(curves: Centred) -> FarCurves:
     """Among the cells' means. A departure counts if it lasts for two points, since a lone spike is noise."""
     means, count = curves.cell_means, len(curves.design.unit)
-    largest, lasting = np.zeros(len(curves.grid)), np.zeros((2, len(curves.grid) - 1))
+    lasting = np.zeros((2, len(curves.grid) - 1))
     for z in (means.values[rows] for rows in blocks(*means.values.shape)):
         here, further = z[:, :-1], z[:, 1:]
-        np.maximum(largest, np.square(z).max(axis=0), out=largest)
         sides = -np.maximum(here, further).min(axis=0), np.minimum(here, further).max(axis=0)
         np.maximum(lasting, sides, out=lasting)
+    envelope = np.array([means.values.min(axis=0), means.values.max(axis=0)])
+    largest, values = np.square(envelope).max(axis=0), curves.mean / curves.scale + envelope
+    ends = np.array([[values.min()], [values.max()]])
     # A curve has drawn the mean toward itself.
     squares, undone = lasting**2, count / (count - 1)
     chance = CHANCE_OF_A_FAR_CURVE / curves.design.channels
@@ -161,7 +171,7 @@ def far_curves(curves: Centred) -> FarCurves:
     of_others = np.minimum(of_others[:-1], of_others[1:])
     excesses = np.maximum(squares.max(axis=0) - by_chance / undone * of_others, 0)
     excess = Excess(excesses.max() / (squares.max() + 1e-300), (excesses / of_others).max())
-    return FarCurves(curves, squares.max(axis=1, keepdims=True), excess)
+    return FarCurves(curves, squares.max(axis=1, keepdims=True), ends, excess)
 
 
 def _unseen_share(units: int) -> float:
