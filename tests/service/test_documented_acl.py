@@ -15,7 +15,18 @@ from covband_worker.store.startup import check_store
 from covband_worker.store.upkeep import upkeep_of
 from tests.service.faults.sitecustomize import HELD
 from tests.service.harness import Covband, ExternalStore, eventually, free_port
-from tests.service.jobs import FAULTS, WAIT, assert_is_result_of, curves, ended, metrics, submission, submit
+from tests.service.jobs import (
+    FAULTS,
+    WAIT,
+    assert_is_result_of,
+    close_gate,
+    curves,
+    ended,
+    metrics,
+    open_gate,
+    submission,
+    submit,
+)
 from tests.service.references import use_every_feature
 from tests.service.stores.make import CALLBACKS, SETTINGS
 from tests.service.test_failover import QUICK_SYNC, replica_of, wait_for_replicas
@@ -93,6 +104,8 @@ def test_a_move_and_every_kind_of_request_with_a_replica(tmp_path, needs):
         assert move(tmp_path, url)[0] == 0
         settings = SETTINGS | CALLBACKS | {"callback_hosts": f"127.0.0.1:{free_port()}"}
         with Covband(tmp_path, "serve", redis_url=url, variables=FAULTS, **settings) as server:
+            # One of the saved jobs waits at the gate.
+            open_gate(server)
             assert_serves_saved_jobs(server, entries)
             assert_serves_saved_reference(server, LATEST_SAVED)
             # The saved job's callback is to a port that is not allowed here, so the attempt fails.
@@ -103,6 +116,7 @@ def test_a_move_and_every_kind_of_request_with_a_replica(tmp_path, needs):
             assert_is_result_of(job["result"], large)
             assert submit(server, large, **{"Idempotency-Key": "k"}) == job["id"]
             assert server.http.delete(job["links"]["self"]).status_code == 204
+            close_gate(server)
             held = submit(server, submission(seed=HELD))
             assert server.http.post(f"/v1/jobs/{held}/cancel").status_code == 200
             use_every_feature(server)
