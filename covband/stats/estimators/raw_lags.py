@@ -6,7 +6,7 @@ From one step on they are unbiased under any independent noise and any fine deta
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from scipy.fft import dct, next_fast_len, rfft
 from scipy.sparse import csr_array, eye_array
 
 from covband.stats.arrays import Floats, Integers, Matrix
@@ -133,10 +133,12 @@ def _lagged_products(values: Floats, others: Floats | None, steps: Integers, poo
         pairs = [(values, values)] if others is None else [(values, others), (others, values)]
         sums = [[np.vecdot(v[:, : count - k], w[:, k:]) for k in steps.tolist()] for v, w in pairs]
         return pooled(np.mean(sums, axis=0).T).T
-    length = next_fast_len(count + int(steps[-1]), real=True)
+    length = 2 * next_fast_len((count + int(steps[-1]) + 1) // 2, real=True)
     parts = rfft(values, length).view(np.float64)
     parts *= parts if others is None else rfft(others, length).view(np.float64)
-    return np.asarray(irfft(pooled(parts[:, ::2] + parts[:, 1::2]), length).take(steps, axis=1).T)
+    # The inverse transform of a real spectrum is a cosine transform.
+    at_every_step = dct(pooled(parts[:, ::2] + parts[:, 1::2]), 1, overwrite_x=True)
+    return np.asarray(at_every_step.take(steps, axis=1).T / length)
 
 
 @dataclass(frozen=True)

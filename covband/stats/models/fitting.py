@@ -35,6 +35,8 @@ class Fit(NamedTuple):
     parameters: dict[str, float]
     on_bound: tuple[str, ...]
     converged: bool
+    expected: Floats
+    """(lag,): E[estimate] under the fitted model."""
     jacobian: Floats
     """(lag, parameter): the expected curve's slope in the log of each parameter that is free to move."""
     moving: tuple[str, ...]
@@ -51,7 +53,6 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     names = [parameter.name for parameter in free]
     expectation = target.expectation.reduced if family.is_smooth else target.expectation
     weighted_estimate = target.weighting @ target.estimate
-    operator = (target.weighting @ expectation.weights).T
     step = target.expectation.distances[1]
     smallest = np.array([max(each.bounds[0], each.fewest_steps * step) for each in free])
     largest = np.array([each.bounds[1] for each in free])
@@ -59,27 +60,28 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     # A point itself, and then a neighbour on each axis.
     offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
 
-    def sills_and_residuals(weighted: Floats) -> tuple[Floats, Floats]:
+    def sills_and_residuals(curves: Floats) -> tuple[Floats, Floats]:
+        weighted = (target.weighting @ curves.T).T
         best = weighted.dot(weighted_estimate) / (row_dots(weighted, weighted) + 1e-300)
         sills = np.full(len(best), given["sill"]) if "sill" in given else np.maximum(best, SILL.bounds[0])
         return sills, weighted_estimate - sills[:, None] * weighted
 
     @lru_cache(maxsize=1)
     def evaluated(*logs: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-        """The correlations and the sills at the `offsets` from a point; its residuals and their slopes."""
-        correlations = _correlations(family, given, free, np.exp(offsets + logs), expectation.distances)
-        sills, residuals = sills_and_residuals(correlations @ operator)
-        return correlations, sills, (residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE)
+        """E[correlation] and the sills at the `offsets` from a point; its residuals and their slopes."""
+        curves = _expected_correlations(family, given, free, np.exp(offsets + logs), expectation)
+        sills, residuals = sills_and_residuals(curves)
+        return curves, sills, (residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE)
 
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
     starts, start_curves = _start_grid(family, fixed, free, expectation)
-    residuals = sills_and_residuals((target.weighting @ start_curves).T)[1]
+    residuals = sills_and_residuals(start_curves)[1]
     is_allowed = (starts >= lower).all(axis=1)
     logs = starts[np.where(is_allowed, row_dots(residuals, residuals), np.inf).argmin()]
     logs, converged = minimise(lambda at: evaluated(*at)[2], logs, lower, upper) if free else (logs, True)
 
-    correlations, sills, _ = evaluated(*logs.tolist())
-    curves, sill = correlations @ expectation.weights.T, float(sills[0])
+    curves, sills, _ = evaluated(*logs.tolist())
+    sill = float(sills[0])
     slopes = sill * (curves[1:] - curves[0]) / _FINITE_DIFFERENCE
     on_bound = [name for i, name in enumerate(names) if not lower[i] < logs[i] < upper[i]]
     # At an upper bound the family has reached its limiting shape, and can move no further.
@@ -90,15 +92,17 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
             on_bound, directions = ["sill"], {}
     fitted = dict(zip(names, np.exp(logs).clip(smallest, largest).tolist(), strict=True))
     jacobian = np.array(list(directions.values())).reshape(-1, curves.shape[1]).T
-    return Fit({"sill": sill, **given, **fitted}, tuple(on_bound), converged, jacobian, tuple(directions))
+    parameters = {"sill": sill, **given, **fitted}
+    return Fit(parameters, tuple(on_bound), converged, sill * curves[0], jacobian, tuple(directions))
 
 
-def _correlations(
-    family: Family, given: Mapping[str, float], free: tuple[Parameter, ...], points: Floats, distances: Floats
+def _expected_correlations(
+    family: Family, given: Mapping[str, float], free: tuple[Parameter, ...], points: Floats, of: Expectation
 ) -> Floats:
-    """(point, distance), for `points` that hold values of the `free` parameters in their rows."""
+    """(point, lag), for `points` that hold values of the `free` parameters in their rows."""
     values = {**given, **{parameter.name: points[:, i, None] for i, parameter in enumerate(free)}}
-    return np.atleast_2d(family.function(distances, *(values[parameter.name] for parameter in family.shape)))
+    correlations = family.function(of.distances, *(values[parameter.name] for parameter in family.shape))
+    return np.asarray(correlations.reshape(len(points), -1) @ of.weights.T)
 
 
 @lru_cache(maxsize=24)
@@ -111,8 +115,7 @@ def _start_grid(
     # Next to a second parameter, a coarser grid of ranges is enough.
     axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
     starts = np.array(list(product(*axes)))
-    correlations = _correlations(family, dict(fixed), free, starts, expectation.distances)
-    return np.log(starts), expectation.weights @ correlations.T
+    return np.log(starts), _expected_correlations(family, dict(fixed), free, starts, expectation)
 
 
 def minimise(linearised: Linearised, start: Floats, lower: Floats, upper: Floats) -> tuple[Floats, bool]:
@@ -177,12 +180,11 @@ class Parametric:
 
     def candidate(self, lags: Floats, target: Target) -> Candidate:
         """C(h) and E[estimate], each (lag,), once any free parameter is fitted."""
-        fit, expectation = None, target.expectation
         if len(self.given) < len(self.family.parameters):
             fit = fit_family(self.family, self.given, target)
-        parameters = fit.parameters if fit else self.given
-        values = self.family.covariance(np.concatenate([lags, expectation.distances]), parameters)
-        return Candidate(values[: len(lags)], expectation.weights @ values[len(lags) :], fit)
+            return Candidate(self.family.covariance(lags, fit.parameters), fit.expected, fit)
+        at_distances = self.family.covariance(target.expectation.distances, self.given)
+        return Candidate(self.family.covariance(lags, self.given), target.expectation.weights @ at_distances)
 
 
 @dataclass(frozen=True)
