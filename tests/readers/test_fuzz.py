@@ -16,9 +16,9 @@ import pytest
 from covband import InputError, read_curves
 from covband.readers import preview
 from covband.readers.refusals import Limits
+from covband.readers.tables.arrow import Coded
 from covband.readers.tables.chunks import Lines, Rows
 from covband.readers.tables.grid import read_cells
-from covband.readers.tables.splitting import _unquoted
 from covband.readers.text.numbers import EMPTY, NumberStyle, tidy
 from covband.schema import Fix, ReadOptions
 from tests.readers import test_jcamp, test_json, test_workbooks
@@ -304,10 +304,10 @@ def test_the_quick_way_of_splitting_agrees_with_the_csv_module():
     rng, quick = random.Random(0), 0
     for _ in range(5000 * SCALE):
         passage = "".join(rng.choices(['"', ",", ",", "\n", "a", '"a"', '""'], k=rng.randrange(1, 9))) + "\n"
-        if (plain := _unquoted(passage, "comma")) is not None:
+        if (lines := Lines(passage, ",")).unquote():
             quick += '"' in passage
             expected = [row or [""] for row in csv.reader(io.StringIO(passage))]
-            assert [line.split(",") for line in plain[:-1].split("\n")] == expected
+            assert [lines.row(n) for n in range(len(lines))] == expected
     assert quick > 100
 
 
@@ -400,6 +400,35 @@ def test_a_grid_holds_what_its_cells_do_one_by_one_whichever_columns_it_codes(mo
             codes, texts = grid.coded(chosen, column)
             expected = [tidy(rows[row][column]) for row in chosen]
             assert ([texts[code] for code in codes], texts) == (expected, list(dict.fromkeys(expected)))
+
+
+def test_quotation_marks_are_dropped_only_where_a_csv_parser_would_drop_them():
+    rng, style, dropped = random.Random(0), NumberStyle(), 0
+    whole, odd = ['"a"', '"1.5"', '""', "", "2", "b"], ['"', '"a', 'a"', '"""', '"a""b"', '"1,5"', ' "a"']
+    for _ in range(500):
+        rows = [rng.choices(whole, k=rng.choice([3, 3, 3, 2])) for _ in range(3)]
+        for _ in range(faults := rng.choice([0, 0, 1, 2])):
+            rng.choice(rows)[rng.randrange(2)] = rng.choice(odd)
+        text = "\n".join(map(",".join, rows))
+        lines, parsed = Lines(text, ","), list(csv.reader(io.StringIO(text)))
+        assert lines.unquote() == (not faults), text
+        if not faults:
+            dropped += 1
+            assert [lines.row(n) for n in range(3)] == parsed
+            np.testing.assert_array_equal(lines.convert(style), Rows(parsed).convert(style))
+            for column in range(3):
+                codes, distinct = lines.coded(column)
+                assert [distinct[code].as_py() for code in codes] == [[*row, ""][column] for row in parsed]
+    assert dropped > 200
+
+
+@pytest.mark.parametrize("round_", [[4], [4, 2], [4, 2, 7, 1], [4, 2, 4, 1], [4, 4, 2, 1, 7]])
+def test_rounds_of_numbers_are_coded_exactly_wherever_they_end_or_slip(round_):
+    for length, slip in product(range(1, 16), range(16)):
+        values = [9 if n == slip else round_[n % len(round_)] for n in range(length)]
+        codes, distinct = Coded.of_numbers(np.array(values))
+        levels = list(dict.fromkeys(values))
+        assert (codes.tolist(), distinct.to_pylist()) == (list(map(levels.index, values)), levels)
 
 
 @pytest.mark.parametrize("gap", ["", "NA", "n/a"])

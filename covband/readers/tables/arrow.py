@@ -72,10 +72,15 @@ class Coded(NamedTuple):
             return joined(list(map(cls.of_numbers, np.array_split(values, len(values) // ROWS_AT_ONCE + 1))))
         # Where they come in runs, as ids do, only the first of each run is looked up.
         is_new = np.append(True, values[1:] != values[:-1])
-        if 2 * np.count_nonzero(is_new) > len(values):
-            return cls.of(to_arrow(values))
-        codes, distinct = cls.of(to_arrow(values[firsts := np.flatnonzero(is_new)]))
-        return cls(codes.repeat(np.diff(firsts, append=len(values))), distinct)
+        if 2 * np.count_nonzero(is_new) <= len(values):
+            codes, distinct = cls.of(to_arrow(values[firsts := np.flatnonzero(is_new)]))
+            return cls(codes.repeat(np.diff(firsts, append=len(values))), distinct)
+        # Where they come in rounds, as x does, only the first round is.
+        period = int(np.append(False, values[1:] == values[:1]).argmax())
+        if period and np.array_equal(values[period:], values[:-period]):
+            codes, distinct = cls.of(to_arrow(values[:period]))
+            return cls(np.tile(codes, len(values) // period + 1)[: len(values)], distinct)
+        return cls.of(to_arrow(values))
 
     def take(self, rows: Indices) -> "Coded":
         """At these rows, which must rise."""

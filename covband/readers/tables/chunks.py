@@ -28,12 +28,13 @@ _UNIT_SEPARATOR = "\x1f"
 
 
 class Lines:
-    """Whole lines without quoting, which are split when their cells are asked for."""
+    """Whole lines, which are split at every separator when their cells are asked for."""
 
     def __init__(self, text: str, separator: str = _UNIT_SEPARATOR) -> None:
         # With a line end in front, every cell lies between two marks.
         padded = "".join(["\n", text, "" if text.endswith("\n") else "\n", "\0" * WORD_BYTES])
         self._data, self._separator = np.frombuffer(padded.encode(errors="replace"), np.uint8), separator
+        self._is_quoted = False
         self._length = int(np.count_nonzero(self._data == ord("\n"))) - 1
 
     @classmethod
@@ -48,12 +49,20 @@ class Lines:
 
         return cls("\n".join(map(line, rows)) + "\n")
 
+    def unquote(self) -> bool:
+        """Drop the quotation marks, if each pair encloses a whole cell. Otherwise it takes a CSV parser."""
+        is_mark, before, after = self._data == ord('"'), self._marks[:-1], self._marks[1:]
+        enclosed = is_mark[1:].take(before) & is_mark.take(after - 1) & (after - before > 2)
+        self._is_quoted = bool(2 * np.count_nonzero(enclosed) == np.count_nonzero(is_mark))
+        return self._is_quoted
+
     def __len__(self) -> int:
         return self._length
 
     def row(self, index: int) -> Row:
         start, end = self._marks[self._row_starts[index : index + 2]]
-        return self._data[start + 1 : end].tobytes().decode().split(self._separator)
+        line = self._data[start + 1 : end].tobytes().decode()
+        return (line.replace('"', "") if self._is_quoted else line).split(self._separator)
 
     def widths(self) -> Indices:
         return np.full(len(self), self._shared_width) if self._shared_width else np.diff(self._row_starts)
@@ -64,7 +73,7 @@ class Lines:
         # A row that is too short gets an empty cell at its end.
         starts, ends = self._row_starts[:-1], self._row_starts[1:]
         before, after = (self._marks[np.minimum(starts + step, ends)] for step in (index, index + 1))
-        return Spans(self._data, np.minimum(before + 1, after), after).coded()
+        return self._spans(np.minimum(before + 1, after), after).coded()
 
     def convert(self, style: NumberStyle, columns: Selection = slice(None)) -> Cells:
         if self._shared_width:
@@ -81,14 +90,19 @@ class Lines:
         return self._cells(self._row_starts[:-1][rows].repeat(counts) + places * steps.repeat(counts)).texts()
 
     def _cells(self, chosen: Selection) -> Spans:
-        return Spans(self._data, self._marks[:-1][chosen] + 1, self._marks[1:][chosen])
+        return self._spans(self._marks[:-1][chosen] + 1, self._marks[1:][chosen])
 
     def _columns(self, chosen: Selection) -> Spans:
         """Row by row, where all rows have one width."""
-        before, after = (
-            ends.reshape(len(self), -1)[:, chosen] for ends in (self._marks[:-1], self._marks[1:])
-        )
-        return Spans(self._data, (before + 1).ravel(), after.reshape(-1))
+        rows = (marks.reshape(len(self), -1) for marks in (self._marks[:-1], self._marks[1:]))
+        # Indexing by an array would store the cells by column, and they would have to be copied again.
+        before, after = (row[:, chosen] if isinstance(chosen, slice) else row.take(chosen, 1) for row in rows)
+        return self._spans((before + 1).ravel(), after.reshape(-1))
+
+    def _spans(self, starts: Indices, ends: Indices) -> Spans:
+        if self._is_quoted and (enclosed := self._data.take(starts) == ord('"')).any():
+            starts, ends = starts + enclosed, ends - enclosed
+        return Spans(self._data, starts, ends)
 
     @cached_property
     def _marks(self) -> Indices:

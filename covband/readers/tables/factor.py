@@ -42,6 +42,8 @@ class Factor:
         return cls.of_texts(table, column)
 
     def __mul__(self, other: "Factor") -> "Factor":
+        if self.count > 1 and self.follows(other):
+            return Factor(np.arange(len(self.codes), dtype=np.int32), len(self.codes))
         return other if self.count == 1 else Factor.of(self.cells(other))
 
     def crossing(self, ids: Iterable["Factor"]) -> "Factor":

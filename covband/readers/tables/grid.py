@@ -152,7 +152,10 @@ def read_cells(source: ChunkSource, style: NumberStyle, limits: Limits, most_row
     texts = {column: joined(parts.pop(column)).with_headings_last() for column in list(parts)}
     for key in keys:
         numbers, sorts = _with_missing(convert(Spans.of(texts[key].distinct), style), style)
-        kinds[:, key], values.coded[key] = sorts[texts[key].codes], (texts[key].codes, numbers)
+        own = texts[key].codes
+        # Under its headings a column is mostly of one kind, which spares a look-up for each row.
+        odd = np.flatnonzero(own < 0) if (sorts[: int(own.max()) + 1] == sorts[0]).all() else slice(None)
+        kinds[:, key], kinds[odd, key], values.coded[key] = sorts[0], sorts[own[odd]], (own, numbers)
     if len(chunks) > 1:
         pa.default_memory_pool().release_unused()
     return CellGrid(values, kinds, widths[: starts[-1]], style, limits, source, starts, chunks, texts)

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 
 from covband.readers.refusals import unreadable
 from covband.readers.sizes import JUDGED_LINE_LENGTH
-from covband.readers.tables.arrow import as_text, as_texts, matches
+from covband.readers.tables.arrow import as_texts
 from covband.readers.tables.cells import patterns
 from covband.readers.tables.chunks import Lines, in_groups
 from covband.readers.text.encoding import TextFile
@@ -64,8 +64,8 @@ def split_text(text: TextFile, separator: Separator, aligned_width: int) -> Iter
         _refuse_long_line(passage, separator, lines_read + 1)
         if "'" in passage and '"' not in passage:
             passage = _with_double_quotes(passage, separator)
-        if (plain := _unquoted(passage, separator)) is not None:
-            chunk = Lines(plain, CHARACTERS[separator])
+        chunk = Lines(passage, CHARACTERS[separator])
+        if separator != "space" and ('"' not in passage or chunk.unquote()):
             lines_read += len(chunk)
             yield chunk
         else:
@@ -77,19 +77,6 @@ def _with_double_quotes(passage: str, separator: Separator) -> str:
     """Some programs put a whole cell in single quotation marks. An apostrophe elsewhere is left alone."""
     marks = r"\s" if separator == "space" else re.escape(CHARACTERS[separator]) + r"\n"
     return re.sub(rf"(?<![^{marks}])( ?)'([^'\n]{{0,200}})'(?![^{marks}])", r'\1"\2"', passage)
-
-
-def _unquoted(passage: str, separator: Separator) -> str | None:
-    """The passage as text that can simply be split, or None where it takes a CSV parser."""
-    if separator == "space":
-        return None
-    if '"' not in passage:
-        return passage
-    marks = f"{CHARACTERS[separator]}\n"
-    cell = f'(?:"[^"{marks}]*"|[^"{marks}]*)'
-    data = passage.encode(errors="replace")
-    is_plain = matches(as_text(data), f"(?:{cell}[{marks}])*{cell}")[0]
-    return data.translate(None, b'"').decode() if is_plain else None
 
 
 def _refuse_long_line(passage: str, separator: Separator, number: int) -> None:
