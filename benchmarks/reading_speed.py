@@ -1,6 +1,7 @@
 """Time and memory to read a large file in each layout, beside a plain parser of the same file."""
 
 import argparse
+import hashlib
 import json
 import multiprocessing
 import resource
@@ -14,6 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 from covband import read_curves
 from covband.readers.formats.json_text import read_matrix
@@ -104,12 +107,41 @@ def measure(path: Path, case: str, options: dict[str, object]) -> tuple[float, f
     return ours, ours / theirs, memory / matrix_bytes
 
 
+def parse_barely(path: Path) -> object:
+    """Arrow's reader at its quickest: told the types, and with no quoting, gaps or check of the text."""
+    types = {"id": pa.dictionary(pa.int32(), pa.string()), "nm": pa.int32(), "value": pa.float64()}
+    converting = csv.ConvertOptions(column_types=types, null_values=[], check_utf8=False)
+    return csv.read_csv(
+        path, csv.ReadOptions(use_threads=False), csv.ParseOptions(quote_char=False), converting
+    )
+
+
+def checksum(path: Path) -> object:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256")
+
+
+def print_floor(curves: int, points: int) -> None:
+    """What any reader of long form pays before it looks for curves."""
+    steps = (pd.read_csv, parse_barely, checksum, read_curves)
+    with tempfile.TemporaryDirectory() as folder:
+        write(path := Path(folder, "curves"), "long", curves, points)
+        best = np.min([[cpu_seconds(step, path) for step in steps] for _ in range(3 * REPEATS)], axis=0)
+    print("| step | CPU seconds | over pandas |\n|---|---|---|")
+    for step, seconds in zip(steps, best, strict=True):
+        print(f"| {step.__name__} | {seconds:.3f} | {seconds / best[0]:.2f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--curves", type=int, default=5_000)
     parser.add_argument("--points", type=int, default=2_000)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
+    parser.add_argument("--floor", action="store_true", help=print_floor.__doc__)
     given = parser.parse_args()
+    if given.floor:
+        print_floor(given.curves, given.points)
+        return
     print(
         "| file | MB | CPU seconds | over the plain parser | memory over the matrix |\n|---|---|---|---|---|"
     )
