@@ -52,6 +52,8 @@ _MOST_MISSING_IF_GOOD = 0.25
 _MOST_KEPT_DISTANCES = 1000
 # As many subjects as the lowest level needs.
 _FEWEST_LEFT = 4
+# Among fewer, lone good curves are too common to be taken for far ones.
+_FEWEST_HALVED = 80
 _NO_PICTURE = ReferencePicture(x=[], mean=[], lowest=[], highest=[], limit=[])
 
 
@@ -79,9 +81,9 @@ class FitPlan:
         channels = each_channel(self.treated)
         return np.array([usual_size(each.values) for each in channels]) if len(channels) > 1 else None
 
-    def held_out(self) -> HeldOut:
+    def held_out(self, folds: Integers | None = None) -> HeldOut:
         values, channels = as_judged(self.treated.values, self.sizes), max(len(self.treated.channels), 1)
-        return held_out(values, self.folds, channels, self.treated.durations)
+        return held_out(values, self.folds if folds is None else folds, channels, self.treated.durations)
 
 
 def prepare_fit(
@@ -204,6 +206,11 @@ def _far_rows(plan: FitPlan, limits: Limits, loneliness: Floats) -> Integers:
     """The curves of the subjects that are to be left out."""
     values = limits.split(as_judged(plan.treated.values, plan.sizes))
     is_far = far_subjects(values, plan.subjects, loneliness) & ~plan.is_kept
+    if is_far.any() and len(is_far) >= _FEWEST_HALVED:
+        # Where each curve has an event at a place of its own, chance leaves a few alone, and new ones would
+        # fail all around them. Half of the curves leave many alone, so only a wrong one is still far.
+        halves = np.bincount(plan.folds, loneliness[:, 0]).argsort().argsort()[plan.folds] % 2
+        is_far &= far_subjects(values, plan.subjects, plan.held_out(halves).loneliness)
     is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
     return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
 

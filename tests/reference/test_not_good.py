@@ -41,6 +41,15 @@ def test_a_wrong_curve_is_left_out_and_curves_like_it_fail(fault):
     assert not kept.left_out and kept.check(faulty, X).failures < 10
 
 
+def test_good_curves_that_chance_leaves_alone_stay_and_a_wrong_one_among_as_many_goes():
+    """Each has a spike somewhere. Without the two or three that share theirs with none, 9% would fail."""
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 60)
+    for _ in range(10):
+        good = (np.abs(x - rng.random((200, 1))) < 0.009) + 0.03 * rng.normal(size=(200, len(x)))
+        assert not Reference.fit(good).left_out
+    assert [each.id for each in Reference.fit(with_a_fault(200, 7), X).left_out] == ["8"]
+
+
 def test_a_curve_that_is_left_out_holds_the_furthest_rank():
     """Two of 41 subjects may fail. So the limits are those of the other 40 at a level that fails one."""
     good, new = with_a_fault(42, 7, "a band"), spectra(200, 1, noise=2.4e-3)
