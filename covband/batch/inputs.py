@@ -13,7 +13,7 @@ from covband.curves import CurveSet, RowNumbers, filled_up
 from covband.errors import refusal
 from covband.readers import curves_of, names_files
 from covband.readers.findings import ReadLog
-from covband.readers.gathering import PROGRESS, aligned_in_time
+from covband.readers.gathering import PROGRESS, STEPS, aligned_in_time
 from covband.readers.refusals import STRETCH
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
@@ -46,6 +46,9 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(SubmissionHead, fields)
+    if read.durations is not None and read.x is not None and head.x != read.x.tolist():
+        detail = "Stretched samples run from 0 to 100, so x does not apply. Put it in their file."
+        raise refusal("invalid_x", "/x", detail)
     listed = _values(curves)
     values, read = listed.values, read.having(lengths=listed.history.lengths or read.history.lengths)
     # A caller who has added or dropped curves with `dataclasses.replace` has outdated the file's labels.
@@ -77,6 +80,10 @@ def of_one_length(
     batch: CurveSet, stretch: bool, reference: ReferenceSummary | None, code: str = "ragged_curves"
 ) -> CurveSet:
     """Stretches samples, or refuses unequal ones with `code`. A stretched reference sees to them itself."""
+    if batch.durations is not None and "%" not in (batch.x_label or PROGRESS):
+        # A name such as "Time (min)" is that of x before the reader stretched it.
+        label = STEPS if batch.duration_label == STEPS else batch.x_label
+        return replace(batch, x_label=PROGRESS, duration_label=label)
     if batch.durations is not None or (reference and reference.usual_duration):
         return batch
     if stretch and batch.values.size:

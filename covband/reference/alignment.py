@@ -64,7 +64,8 @@ def _with_durations(frozen: Frozen, curves: CurveSet) -> CurveSet:
     ours, theirs = frozen.info.duration_label, curves.duration_label
     if curves.durations is None:
         theirs = STEPS if curves.x is None else curves.x_label or "x"
-    if ours and theirs and (ours == STEPS) != (theirs == STEPS):
+    # An archive's table numbers the steps of samples that had no x.
+    if ours and theirs and (ours, theirs) != (STEPS, "step") and (ours == STEPS) != (theirs == STEPS):
         cause = "came without x. Leave it out" if ours == STEPS else "came with x. Give it"
         raise refusal("incompatible_x", "/x", f"The good samples {cause} here too, to compare durations.")
     _check_unit(ours, theirs, duration_unit)

@@ -19,7 +19,7 @@ from covband.reference.cost import check_cost
 from covband.reference.frozen import Frozen
 from covband.reference.pictures import MOST_SHOWN_CURVES, reference_picture, shown_points
 from covband.reference.samples import about_scans, samples_of
-from covband.reference.warnings import about_check, about_the_range
+from covband.reference.warnings import about_check, about_passes, about_the_range
 from covband.render.text import listed
 from covband.render.treatment import preprocessing_record
 from covband.render.verdict_wording import check_summary, furthest_first, scans_of
@@ -130,10 +130,11 @@ def run_check(plan: CheckPlan, progress: Progress | None = None, metadata: Metad
         ]
         samples = samples_of(curves, plan.curves.subjects)
         picture = picture_of(plan, samples, curves)
+        doubts = list(about_passes(plan.frozen, plan.curves, [each.passed for each in curves]))
     check = Check(
         summary="",
         **_totals(info, samples),
-        warnings=notes_last([*about_scans(samples), *plan.warnings]),
+        warnings=notes_last([*doubts, *about_scans(samples), *plan.warnings]),
         reference=ReferenceSummary(**{name: getattr(info, name) for name in ReferenceSummary.model_fields}),
         samples=samples,
         curves=curves,

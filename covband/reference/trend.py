@@ -1,6 +1,7 @@
 """The trend of the samples that were checked against a reference."""
 
 from collections.abc import Sequence
+from statistics import geometric_mean
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from covband.batch.design import numbered
 from covband.reference.checking import CheckPlan
 from covband.reference.frozen import Frozen, as_judged
 from covband.reference.pictures import shown_points
-from covband.render.verdict_wording import change_summary, trend_summary, units_of
+from covband.render.verdict_wording import change_summary, duration_text, trend_summary, units_of
 from covband.schema.curves import Curve
 from covband.schema.reference import ReferenceInfo
 from covband.schema.trend import Change, Trend, TrendPoint
@@ -62,20 +63,26 @@ def sample_means(plan: CheckPlan) -> dict[str, Floats]:
     return {name: values[numbers == number].mean(axis=0) for number, name in enumerate(dict.fromkeys(ids))}
 
 
-def change_of(frozen: Frozen, samples: Sequence[Floats]) -> Change:
-    """From the treated curves of a drift's samples."""
+def change_of(frozen: Frozen, samples: Sequence[Floats], durations: Sequence[float] = ()) -> Change:
+    """From the treated curves of a drift's samples, and any durations of their scans."""
     limits, info, x = frozen.limits, frozen.info, frozen.judged_x
     [mean], usual = as_judged(np.mean(samples, axis=0)[None], frozen.sizes), limits.variation.mean
     # Enlarged like this, the difference of two means of good samples varies as one good sample does.
-    enlarged = usual + (mean - usual) / np.sqrt(1 / len(samples) + 1 / info.subjects)
+    share = np.sqrt(1 / len(samples) + 1 / info.subjects)
+    enlarged, lasted = usual + (mean - usual) / share, None
+    if durations and info.usual_duration:
+        took = geometric_mean(durations)
+        if abs(np.log(took / info.usual_duration)) > share * limits.thresholds[-1]:
+            lasted = duration_text(info, took - info.usual_duration)
     [ratios] = limits.measure(enlarged[None]).ratios
     fault = limits.fault(enlarged, ratios)
     # The nearest good curve says nothing of a mean.
     fault = fault if ratios[:3].max() > 1 else fault._replace(stretches=[])
     finding, shown = frozen.finding(mean, fault), shown_points(len(x), np.ravel(fault.stretches))
     channel, difference = finding["channel"], frozen.in_own_units(limits.split(mean - usual))[fault.channel]
+    units = units_of(info, info.picture, channel)
     return Change(
-        summary=change_summary(len(samples), fault.kind, units_of(info, info.picture, channel), **finding),
+        summary=change_summary(len(samples), fault.kind, units, lasted, **finding),
         channel=channel,
         where=finding["where"],
         difference=Curve(x=x[shown].tolist(), estimate=difference[shown].tolist(), bands=[]),

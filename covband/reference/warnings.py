@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _MOST_CLASSES = 20
 _USUAL_LEVELS = (0.99, 0.95, 0.9, 0.8)
 # A gap this wide, as a share of the points, can hide a whole peak.
 _WIDE_GAP = 0.02
+# As a share of the span from the good curves' lowest value to their highest.
+_FAR_OUTSIDE = 0.5
 _OLD_LIMITS = (
     "This reference has format 1. It keeps its verdicts, but a new one would be sounder: it would leave out a"
     " wrong curve among the good ones, and fail curves that lie near none of them. To make it anew, make a"
@@ -175,6 +178,21 @@ def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[Resul
             f" {'it' if len(rows) == 1 else 'them'}. Check curves that it has not seen."
         )
         yield about_curves("own_curves", message, curves, rows, doubtful=True)
+
+
+def about_passes(frozen: Frozen, curves: CurveSet, passed: Sequence[bool]) -> Iterator[ResultWarning]:
+    """Good curves that differ much, as in the timing of a step, can widen the limits past all sense."""
+    low, high = frozen.lowest.min(axis=-1), frozen.highest.max(axis=-1)
+    excess = np.maximum(curves.values.max(axis=-1) - high, low - curves.values.min(axis=-1))
+    is_far = (excess > _FAR_OUTSIDE * (high - low)).reshape(len(passed), -1) & np.c_[passed]
+    if rows := np.flatnonzero(is_far.any(axis=1)).tolist():
+        channels = list(compress(curves.channels, is_far.any(axis=0)))
+        message = (
+            f"Do not trust the pass of {named(curves, rows)}. Some values lie far outside all that the good"
+            f" curves have{f' in {listed(channels)}' if channels else ''}. Those differ so much among"
+            " themselves that the limits are wide."
+        )
+        yield about_curves("odd_curves", message, curves, rows, doubtful=True)
 
 
 def about_the_range(curves: CurveSet, shares: Floats, x: Floats) -> Iterator[ResultWarning]:

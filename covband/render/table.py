@@ -77,7 +77,7 @@ def curves_csv(curves: CurveSet) -> str:
     labels = {name: [each for each in cells for _ in range(count)] for name, cells in known.items() if cells}
     if curves.channels:
         labels["channel"] = list(curves.channels) * len(curves.values)
-    x = range(1, points + 1) if curves.x is None else curves.x.tolist()
+    x = [f"step {at + 1}" for at in range(points)] if curves.x is None else curves.x.tolist()
     rows = zip(*labels.values(), with_nulls(curves.values.reshape(-1, points)), strict=True)
     return _lines([[*labels, *x], *([*row[:-1], *row[-1]] for row in rows)])
 

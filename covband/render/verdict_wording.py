@@ -238,13 +238,15 @@ def change_summary(
     count: int,
     reason: str,
     units: Units,
+    lasted: str | None,
     *,
     channel: str | None,
     where: list[list[float]],
     difference: float | None,
 ) -> str:
-    mean = f"The mean of the latest {counted(count, 'sample')}"
+    latest = f"latest {counted(count, 'sample')}"
+    mean = f"On average the {latest} {lasted}. Their mean curve" if lasted else f"The mean of the {latest}"
     if difference is None:
-        return f"{mean} has hardly moved, so they scatter more than the good curves do."
+        return f"{mean} has hardly moved{'' if lasted else ', so they scatter more than the good curves do'}."
     size = _difference_text(difference, reason, units)
     return f"{mean} has moved most {place_text(where, channel, units, most=1)}. There it lies {size}."

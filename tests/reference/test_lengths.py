@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from covband import CurveSet, InputError, Reference, analyze, preprocess
+from covband.render.table import curves_csv
 from covband.render.units import duration_unit
-from tests.reference.test_channels import GOOD, NAMES, STRETCH, USUAL, X
+from tests.reference.test_channels import BATCHES, GOOD, NAMES, STRETCH, USUAL, X
 
 
 def course(sample, steps):
@@ -94,3 +95,36 @@ def test_what_stretching_would_misread_is_refused():
 )
 def test_the_unit_of_a_duration(label, unit):
     assert duration_unit(label) == unit
+
+
+def test_a_name_for_the_x_of_stretched_files_is_that_of_their_durations():
+    read = {"channels": True, **STRETCH}
+    timed, named = (Reference.fit(BATCHES, read=read, x_label=x) for x in ("Time (min)", "Cycle (%)"))
+    assert (timed.info.x_label, timed.info.duration_label) == ("Progress (%)", "Time (min)")
+    assert (named.info.x_label, named.info.duration_label) == ("Cycle (%)", "min")
+    assert timed.check(BATCHES[:1]).passed and named.check(BATCHES[:1]).passed
+    assert refused(Reference.fit, BATCHES, np.arange(101) / 2, read=read).code == "invalid_x"
+
+
+@pytest.mark.parametrize("channels", [NAMES, None])
+def test_an_archive_of_samples_without_x_gets_the_same_verdicts(channels):
+    form = FORMS["channels" if channels else "lists"]
+    reference = Reference.fit(form(SAMPLES), channels=channels, read=STRETCH, keep=True)
+    values = np.array(form(NEW[1:]))
+    archived = curves_csv(CurveSet(values, curve_ids=["slow"], channels=channels or ()))
+    again, first = reference.check(archived.encode()), reference.check(values, channels=channels)
+    assert again.curves[0].distances == first.curves[0].distances
+
+
+def test_a_pass_far_outside_the_good_curves_is_doubted():
+    """A step at differing times leaves hardly any limit on a narrow feature."""
+    rng, x = np.random.default_rng(0), np.arange(200)
+    good = (x > rng.normal(100, 25, (40, 2, 1))) + rng.normal(0, 0.002, (40, 2, 200))
+    reference = Reference.fit(good, channels=NAMES[:2], keep=True)
+    new = np.repeat(np.median(good, axis=0)[None], 3, axis=0)
+    new[1, 1, 120] = 1.7
+    new[2, 0] += 100
+    check = reference.check(new, channels=NAMES[:2])
+    assert [each.passed for each in check.curves] == [True, True, False]
+    [doubt] = check.warnings
+    assert (doubt.code, doubt.curve_ids) == ("odd_curves", ["2"]) and "in “heat”" in doubt.message

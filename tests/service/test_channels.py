@@ -118,3 +118,13 @@ def test_a_client_sends_lists_of_unequal_length(server):
         assert "unequal_lengths" not in [each.code for each in compared.warnings]
         error = refused(client.check, make_reference(server), LISTS)
         assert (error.code, error.fixes) == ("ragged_curves", [])
+
+
+def test_a_drift_in_duration_is_named_as_such(server):
+    with covband.Client(server.url) as client:
+        lab = client.create_reference(BATCHES, read={"channels": True, **STRETCH}, x_label="Time (min)")
+        client.check(lab.id, [(f"slow {at}.csv", batch(GOOD[at], 130)) for at in range(20)])
+        found = client.trend(lab.id)
+        assert refused(client.check, lab.id, BATCHES[:1], np.arange(101.0) / 2).code == "invalid_x"
+    assert "took 130 min" in found.change.summary and "scatter" not in found.change.summary
+    assert f"{found.change.channel}: What is changing" in covband.render.to_svg(found)

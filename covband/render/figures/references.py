@@ -181,7 +181,8 @@ def _change_plot(change: Change) -> Plot:
     x = change.difference.x
     units = Units.labelled(change.x_label, change.y_label, x[-1] - x[0])
     line = Series.line("Their mean, less the good curves'", x, change.difference.estimate)
-    plot = plot_along_x(units, "What is changing", units.title("Difference", 1), line)
+    title = f"{shortened(change.channel, 24)}: What is changing" if change.channel else "What is changing"
+    plot = plot_along_x(units, title, units.title("Difference", 1), line)
     return plot.shaded("Where it has moved most", change.where)
 
 

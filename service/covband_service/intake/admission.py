@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from covband.batch.inputs import as_batch, channel_names, of_one_length
 from covband.batch.remedies import FEWEST_POINTS
 from covband.batch.selection import FEWEST_CURVES
@@ -58,9 +56,7 @@ class Admission:
             job = NewReference().admit_saved_file(given, request, self.limits)
         else:
             described = {name: value for name, value in request if name in CURVE_FIELDS and value is not None}
-            if request.x is not None:
-                described["x"] = np.array(request.x)
-            curves = replace(as_batch(given), **described)
+            curves = replace(as_batch(given, x=described.pop("x", None)), **described)
             curves = replace(curves, channels=channel_names(curves.values, curves.channels or None))
             if stretch := bool(request.read and request.read.align):
                 check_values(curves.values[..., :1].size * 101, self.limits.max_values, " at 101 points each")

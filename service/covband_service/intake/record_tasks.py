@@ -12,6 +12,7 @@ from covband.render.table import curves_csv
 from covband.schema.job import Job, JobSummary
 from covband.schema.reading import Reading
 from covband.schema.trend import Change
+from covband.stats.arrays import Floats
 from covband_service.intake.admission import Admission
 from covband_service.intake.messages import Buffer
 from covband_service.intake.tasks import OnReference, ReferenceWanted, Task
@@ -87,5 +88,8 @@ class FindChange(_OnChecks[Change | None]):
         plans = (
             kept.plan(reference, self.sample_ids[name]) for name, kept in self.checks.items() if kept.pieces
         )
-        means = [mean for plan in plans for mean in sample_means(plan).values()]
-        return change_of(reference, means) if means else None
+        means, durations = list[Floats](), list[float]()
+        for plan in plans:
+            means += sample_means(plan).values()
+            durations += [] if plan.curves.durations is None else plan.curves.durations.tolist()
+        return change_of(reference, means, durations) if means else None
