@@ -15,7 +15,7 @@ from pydantic import BaseModel, NonNegativeInt
 
 from covband.curves import CurveSet
 from covband.errors import InputError
-from covband.reference.frozen import Frozen, without_gaps
+from covband.reference.frozen import Frozen, as_judged, without_gaps
 from covband.schema.reference import ReferenceInfo
 from covband.stats.arrays import Floats
 from covband.stats.reference.distances import (
@@ -156,6 +156,7 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
     if not 0 <= arrays["subjects"].min() <= arrays["subjects"].max() < len(head.curve_ids):
         raise ValueError
     variation, channels = _variation(arrays, ""), max(len(head.info.channels), 1)
+    sizes = arrays["sizes"] if channels > 1 else None
     limits = Limits(
         variation,
         [_variation(arrays, f"_{number}") for number in range(channels)] if channels > 1 else [variation],
@@ -163,6 +164,7 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         arrays["leftover_sd"],
         arrays["own"],
         None if head.format == 1 else arrays["neighbours"],
+        None if head.format == 1 else as_judged(np.array([arrays["lowest"], arrays["highest"]]), sizes),
         head.info.usual_duration,
         PEAK_FILTER_OF_FORMAT_1 if head.format == 1 else PEAK_FILTER,
     )
@@ -184,7 +186,7 @@ def _frozen(head: _Head, data: memoryview) -> Frozen:
         judged_x=arrays["judged_x"],
         lowest=arrays["lowest"],
         highest=arrays["highest"],
-        sizes=arrays["sizes"] if channels > 1 else None,
+        sizes=sizes,
         limits=limits,
     )
 

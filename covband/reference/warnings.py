@@ -18,7 +18,7 @@ from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers
 from covband.stats.reference.calibration import odd_curves
-from covband.stats.reference.distances import DISTANCE_KINDS, Limits
+from covband.stats.reference.distances import DISTANCE_KINDS, Limits, outside_range
 from covband.stats.reference.ranks import fewest_subjects
 
 _MOST_CLASSES = 20
@@ -181,10 +181,10 @@ def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[Resul
 
 
 def about_passes(frozen: Frozen, curves: CurveSet, passed: Sequence[bool]) -> Iterator[ResultWarning]:
-    """Good curves that differ much, as in the timing of a step, can widen the limits past all sense."""
-    low, high = frozen.lowest.min(axis=-1), frozen.highest.max(axis=-1)
-    excess = np.maximum(curves.values.max(axis=-1) - high, low - curves.values.min(axis=-1))
-    is_far = (excess > _FAR_OUTSIDE * (high - low)).reshape(len(passed), -1) & np.c_[passed]
+    """Failing these too would fail 5% more of some good curves, such as muscle forces."""
+    ends = np.stack([curves.values.min(axis=-1), curves.values.max(axis=-1)], axis=-1)
+    excess = outside_range(ends, frozen.lowest, frozen.highest).max(axis=-1)
+    is_far = (excess > _FAR_OUTSIDE).reshape(len(passed), -1) & np.c_[passed]
     if rows := np.flatnonzero(is_far.any(axis=1)).tolist():
         channels = list(compress(curves.channels, is_far.any(axis=0)))
         message = (

@@ -180,8 +180,23 @@ def test_real_batches_take_one_command_to_a_reference_and_one_to_a_check(name, t
     own = [row for row in rows if row.partition(",")[0] == rows[-1].partition(",")[0]]
     (tmp_path / "new.csv").write_text("\n".join([heading, *own]))
     capsys.readouterr()
-    assert main(["check", str(tmp_path / "new.csv"), "--against", saved]) in (0, 1)
+    assert main(["check", str(tmp_path / "new.csv"), "--against", saved]) in (0, 5)
     assert "10 channels" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("change", [200, -200])
+def test_a_value_further_outside_the_good_range_than_it_is_wide_fails_however_wide_the_limits(change):
+    """The good batches stay between 6 and 87 degrees, but their steps come at differing times."""
+    good = read_curves(data_file("channels/dryer.csv"), channels=True, align="stretch")
+    fitted, channel, new = Reference.fit(good), good.channels.index("DryerTemp"), good.take(np.array([30]))
+    new.values[0, channel, 100:104] += change
+    low, high = good.values[:, channel].min(), good.values[:, channel].max()
+    outside = max(new.values[0, channel].max() - high, low - new.values[0, channel].min()) / (high - low)
+    for reference in (fitted, Reference.from_bytes(fitted.to_bytes())):
+        [verdict] = reference.check(new).curves
+        assert (verdict.passed, verdict.reason, verdict.channel) == (False, "size", "DryerTemp")
+        assert verdict.difference == pytest.approx(change, rel=0.2)
+        assert verdict.where == [[50, 51.5]] and verdict.distance == pytest.approx(outside)
 
 
 def test_a_duration_in_another_unit_is_refused():

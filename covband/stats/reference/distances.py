@@ -84,6 +84,8 @@ class Limits:
     """(curve, kind): the ratios of the good curves, each judged without its subject."""
     neighbours: Floats | None
     """The outlines of good curves, about their mean. Format 1 has none."""
+    envelope: Floats | None
+    """The good curves' lowest and highest value at each point. Format 1 does not judge by it."""
     usual_duration: float | None = None
     peak_filter: PeakFilter = PEAK_FILTER
 
@@ -114,7 +116,14 @@ class Limits:
         if self.usual_duration and durations is not None:
             distances.append(np.abs(np.log(durations / self.usual_duration)))
         ratios = np.column_stack(distances) / self.thresholds[: len(distances)]
+        ratios[:, 0] = np.maximum(ratios[:, 0], self._outside(values).max(axis=(1, 2)))
         return Measured(np.fmin(ratios, FURTHEST), leftovers)
+
+    def _outside(self, values: Floats) -> Floats:
+        """It bounds the limits, which good curves with steps at differing times widen past all sense."""
+        if self.envelope is None:
+            return np.zeros_like(self.split(values))
+        return outside_range(self.split(values), *self.split(self.envelope))
 
     def _own_leftovers(self, values: Floats) -> Floats:
         channels = zip(self.of_channels, np.moveaxis(self.split(values), -2, 0), strict=True)
@@ -129,6 +138,8 @@ class Limits:
         worst = int(over_the_limit.max(axis=1).argmax())
         if DISTANCE_KINDS[ratios.argmax()] == "duration":
             return Fault("duration", worst, [])
+        if (outside := self._outside(curve)).max() >= ratios.max():
+            return _widest("size", outside.clip(0))
         # Any large fault also takes a curve from its neighbours, and the other kinds say more about it.
         if self.neighbours is not None and ratios[:3].max() <= 1:
             return _widest("unfamiliar", _from_the_nearest(centred, self.neighbours))
@@ -156,6 +167,12 @@ class Limits:
         first, last = fault.stretches[0]
         within = departure[fault.channel, first : last + 1]
         return float(within[abs(within).argmax()])
+
+
+def outside_range(values: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """How far each value lies outside the whole range of its channel's good curves, over that range."""
+    low, high = lowest.min(axis=-1, keepdims=True), highest.max(axis=-1, keepdims=True)
+    return np.asarray(np.maximum(values - high, low - values) / (high - low))
 
 
 def _widest(kind: DistanceKind, departures: Floats) -> Fault:

@@ -73,6 +73,7 @@ def held_out(
         np.concatenate(leftover_sds),
         distances,
         outlines[neighbours],
+        np.array([values.min(axis=0), values.max(axis=0)]),
         usual_duration,
     )
     return HeldOut(limits, np.c_[shape, largest, of_duration])
