@@ -217,7 +217,8 @@ def failing(reference: Reference, samples: np.ndarray) -> np.ndarray:
 def verdicts(source: Source, runs: int) -> list[object]:
     """The planted peak lies in one channel, and is three of that channel's standard deviations high."""
     rng, found = generator(f"verdicts {source} {source.curves}"), []
-    for _ in range(runs // 2):
+    # One reference's rate varies widely, so it takes many to tell 5% from 6%.
+    for _ in range(5 * runs // 2):
         good, new = split(source, rng)
         reference, kept = Reference.fit(good), Reference.fit(good, keep=True)
         channels, progress = rng.integers(good.shape[1], size=len(new)), np.linspace(0, 1, good.shape[2])
@@ -245,7 +246,7 @@ def gaussian(curves: int, channels: int, correlation: float) -> Source:
 def main() -> None:
     case, real = ("samples from", "n"), REAL if DATA.exists() else ()
     banded = [gaussian(40, 2, 0.8), gaussian(40, 3, 0), gaussian(40, 10, 0.5), gaussian(160, 3, 0.5)]
-    compared = [gaussian(15, 3, 0.5), gaussian(20, 10, 0.3), *(Source(name, 20) for name in real[:3])]
+    compared = [gaussian(15, 3, 0.5), gaussian(20, 10, 0.3), *(Source(name, 20) for name in real)]
     crossed = [
         gaussian(*each) for each in ((20, 2, 0.6), (40, 2, 0), (40, 2, 0.6), (40, 2, 0.95), (160, 2, 0.6))
     ]
