@@ -115,6 +115,32 @@ def with_channels_of(first: CurveSet, other: CurveSet, title: str) -> CurveSet:
     return other.by_series(lambda series: series[:, order]) if order else other
 
 
+def with_blanks_as_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
+    """A sample's own rows say how long it ran, even if they are empty. Those that fill up a table do not.
+
+    Until it is stretched, such a row holds infinity, so that it counts as measured.
+    """
+    own_x, saved = found.history.own_x, options.saved_plan
+    if options.align != "stretch":
+        return found
+    for row in np.nonzero(np.isinf(found.values))[0][:1]:
+        raise refusal("not_a_number", f"Sample {row + 1} holds a value that is infinite. Mark it as missing.")
+    if found.layout == "rows" or (found.x is None and found.layout != "long"):
+        return found
+    is_blank = np.isnan(found.values)
+    if own_x is not None:
+        is_blank &= ~np.isnan(own_x)
+    elif found.layout == "columns":
+        if len(found.values) > 1 or (saved.settled.get("layout") == "columns" and not saved.one_curve):
+            return found
+    elif 0 < len(stops := [row for row, each in enumerate(is_blank) if each[..., -1].all()]) < len(is_blank):
+        # All have the rows of the longest, as in a wide table that was melted.
+        if short := listed(found.curve_ids[row] for row in stops if not is_blank[row].all()):
+            log.warn(f"The empty last rows of {short} were taken to fill up the table, and not as time.")
+        return found
+    return replace(found, values=np.where(is_blank, np.inf, found.values))
+
+
 def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
     """Stretched, if that was asked for. Otherwise it is offered where some samples stop early."""
     if options.align != "stretch" and found.durations is None:
@@ -132,8 +158,13 @@ def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> Curv
     if expected and expected.plan.options.get("align") == "stretch" and expected.plan.points:
         points = expected.plan.points
     values, durations, too_short = stretched(x, values, points)
-    if short := [found.curve_ids[row] or f"#{row + 1}" for row in too_short]:
-        raise refusal("too_few_points", f"There are too few values to stretch {listed(short)}. Take it out.")
+    if len(too_short) == len(values):
+        short = listed(name or f"#{row}" for row, name in enumerate(found.curve_ids, 1))
+        raise refusal("too_few_points", f"There are too few values to stretch {short}. Measure again.")
+    # Whatever uses a sample without values names it, and `exclude` lifts that. Its duration is never used.
+    values[too_short], durations[too_short] = np.nan, durations.max()
+    if log.facts.get("format"):
+        values[np.isinf(values)] = np.nan
     if found.durations is not None:
         durations = np.where(np.isnan(found.durations), durations, found.durations)
     unit = log.facts.get("x_label") or ("steps" if found.x is None else "x")

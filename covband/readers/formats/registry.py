@@ -17,7 +17,7 @@ from covband.readers.formats.r_data import is_r_data, read_r_data
 from covband.readers.formats.source import Source
 from covband.readers.formats.spectrometers import OPUS_SIGNATURE, is_spc, read_opus, read_spc
 from covband.readers.formats.workbook import read_workbook
-from covband.readers.gathering import as_samples
+from covband.readers.gathering import as_samples, with_blanks_as_time
 from covband.readers.refusals import bad_option, listed, refusal
 from covband.readers.suspect_values import refuse_missing_value_code
 from covband.readers.text.encoding import binary_refusal
@@ -102,4 +102,5 @@ def read_file(source: Source) -> CurveSet:
     if "missing" in found.options and source.options.missing is None:
         refuse_missing_value_code(curves.values.reshape(-1, curves.values.shape[-1]))
     refuse_channels_in_a_column(curves, source.log, source.options)
-    return as_samples(curves, source.options, source.log)
+    curves = as_samples(curves, source.options, source.log)
+    return with_blanks_as_time(curves, source.options, source.log)

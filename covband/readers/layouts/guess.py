@@ -16,12 +16,21 @@ from covband.readers.layouts.x_column import find_x_columns, is_headed_like_x, i
 from covband.readers.profiles import vicon
 from covband.readers.recordings.clock import is_timed
 from covband.readers.recordings.cutting import likely_cuts, read_recording
-from covband.readers.refusals import ambiguous, layout_fixes, read_fix
-from covband.readers.sequences import is_counter, is_measured, is_monotone, is_unordered, known, roughness
+from covband.readers.refusals import ALL_CHANNELS, ambiguous, layout_fixes, read_fix
+from covband.readers.sequences import (
+    is_counter,
+    is_even,
+    is_measured,
+    is_monotone,
+    is_unordered,
+    known,
+    roughness,
+)
 from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.windows import Window
+from covband.readers.text.numbers import is_number
 from covband.readers.text.scales import Scale
 from covband.readers.text.words import TIME_WORDS, has_word, names_a_curve, names_an_axis
 from covband.schema.reading import ReadOptions
@@ -92,10 +101,15 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
     has_no_keys = table.options.x_column == 0 and not (table.options.id_columns or table.options.channels)
     if has_x_in_headings or has_no_keys or not is_tall or vicon.frame_column(table) is not None:
         return []
-    choices = [keys for keys in long.find_keys(table) if keys.curves.count > 1]
-    if not choices and table.options.channels and names_a_curve(table.headings[table.columns[0]]):
-        return long.keys_without_x(table)
-    return choices
+    channels = table.options.channels
+    choices = [
+        keys for keys in long.find_keys(table) if keys.curves.count > 1 or (channels and keys.id_columns)
+    ]
+    return choices or (_named_runs(table) if channels else [])
+
+
+def _named_runs(table: HeadedTable) -> list[LongKeys]:
+    return [keys for keys in long.keys_without_x(table) if names_a_curve(table.headings[keys.id_columns[0]])]
 
 
 def _may_number_channels(table: HeadedTable, scale: Scale) -> bool:
@@ -112,6 +126,10 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     if table.options.id_columns or has_bare_records:
         return True
     if vicon.frame_column(table) is not None or paired_x_columns(table):
+        return False
+    # Channels that were asked for by their headings are columns, here of a single sample.
+    named = [column for column in table.named_channels() if not is_number(table.headings[column])]
+    if named and all(keys.id_columns[0] in named for keys in long.keys_without_x(table)):
         return False
     if min(height, width) == 1 and max(height, width) >= POINTS_OF_A_CURVE:
         return height == 1
@@ -133,13 +151,20 @@ def _lies_in_rows(table: HeadedTable) -> bool:
     # A class or an id may stand at either end of a row.
     inner = values[:, 1:-1]
     likeliest = ("rows", "columns") if roughness(inner) <= roughness(inner.T) else ("columns", "rows")
-    fixes = layout_fixes(*likeliest)
+    fixes, or_channels = layout_fixes(*likeliest), ""
     if not (scale or x_columns) and width < POINTS_OF_A_CURVE and long.keys_without_x(table):
-        fixes.insert(0, read_fix("Read one curve below another", layout="long", x_column=0))
+        times = [c for c in table.numeric if has_word(table.headings[c], TIME_WORDS)]
+        x_column = next(
+            (table.references.of(c) for c in times if is_even(table.numbers(c, slice(POINTS_OF_A_CURVE)))), 0
+        )
+        fixes.insert(0, read_fix("Read one curve below another", layout="long", x_column=x_column))
+    elif not table.options.channels and width <= _WIDEST_LONG_FORM and _named_runs(table):
+        or_channels = " If the columns are sensors, and the samples lie one below another, set 'channels'."
+        fixes.insert(0, ALL_CHANNELS)
     raise ambiguous(
         f"{finding} The table has {height:,} rows and {width:,} columns of numbers. Set the read option "
         "'layout' to 'rows' if each row is a curve, to 'columns' if each column is, or to 'long' if each row "
-        "holds one value.",
+        f"holds one value.{or_channels}",
         *options,
         fix=fixes,
     )

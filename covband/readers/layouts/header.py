@@ -15,7 +15,7 @@ from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import SHOWN_ROWS, HeadedTable, Header, padded_row
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
-from covband.readers.text.quantities import are_units
+from covband.readers.text.quantities import are_units, name_pattern, name_patterns
 from covband.readers.text.scales import find_scales
 from covband.readers.text.words import has_word, names_a_corner, names_a_curve
 from covband.schema.reading import ReadOptions
@@ -41,6 +41,8 @@ def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
     by_blanks = log.facts.get("separator") == "space"
     for starts_with_ids in (False, True):
         rows = classify_rows(grid, allowed, window.columns, starts_with_ids=starts_with_ids)
+        if options.align == "stretch":
+            _take_in_blank_rows(grid, rows)
         if options.header_row is not None:
             header = _given_header(grid, rows, options.header_row)
         else:
@@ -61,6 +63,15 @@ def find_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
             "set_aside",
         )
     return table
+
+
+def _take_in_blank_rows(grid: CellGrid, rows: RowKinds) -> None:
+    """A row without a number still says that its sample ran, if it has an id or a time like the others'."""
+    blank = np.flatnonzero(rows.allowed & ~rows.data_like & ~rows.textual & (grid.widths >= rows.width))
+    for column in np.flatnonzero(~rows.numeric[: rows.width])[:2] if len(blank) else ():
+        usual = name_patterns(grid.coded(np.flatnonzero(rows.full), column)[1])
+        codes, texts = grid.coded(blank, column)
+        rows.data_like[blank] |= np.array([name_pattern(text) in usual for text in texts])[codes]
 
 
 def _refuse_joined_channels(table: HeadedTable) -> None:
@@ -96,8 +107,9 @@ def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:
     text_rows = int(np.append(starts_with_text[rows.start :][:_MOST_CAPTIONS], False).argmin())
     leading = plate_reader.leading_rows(grid, rows)
     end = max(rows.start + max(text_rows, 1), max(leading, default=0) + 1)
-    nearby = np.flatnonzero(rows.filled[:end] & rows.allowed[:end])[-_MOST_CAPTIONS:]
     numeric = np.flatnonzero(rows.numeric)
+    has_gaps = rows.data_like[:end] & ~rows.full[:end] & (grid.kinds[:end, numeric] < TEXT).all(axis=1)
+    nearby = np.flatnonzero(rows.filled[:end] & rows.allowed[:end] & ~has_gaps)[-_MOST_CAPTIONS:]
     nearby = nearby[(grid.kinds[nearby] != EMPTY).sum(axis=1) >= len(numeric) // 2]
     captions: Captions = {}
     doubtful = False
@@ -105,8 +117,7 @@ def _guess_header(grid: CellGrid, rows: RowKinds, *, by_blanks: bool) -> Header:
         texts = _aligned(cells, grid, rows)
         is_sparse = sum(bool(texts[c]) for c in numeric) < max(min(2, len(numeric)), len(numeric) // 2)
         is_prose = by_blanks and abs(len(cells) - rows.width) > 1
-        has_gaps = rows.data_like[row] and not rows.full[row] and (grid.kinds[row, numeric] < TEXT).all()
-        if is_sparse or is_prose or has_gaps:
+        if is_sparse or is_prose:
             continue
         if rows.full[row] and not starts_with_text[row] and row not in leading:
             is_heading = _is_heading(grid, rows, row, texts, under_captions=bool(captions))

@@ -1,5 +1,8 @@
 """Guesses which columns of a table in long form give x, the curves' names and the values."""
 
+from functools import reduce
+from operator import mul
+
 import numpy as np
 
 from covband.curves import CurveSet
@@ -21,7 +24,7 @@ from covband.readers.sequences import (
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.words import names_a_curve
+from covband.readers.text.words import TIME_WORDS, has_digit, has_word, names_a_curve
 
 _MOST_FACTORS = 12
 _SAMPLE_ROWS = 200_000
@@ -32,6 +35,8 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
     """Each choice of x under which other columns name curves that mostly share their points."""
     if table.options.x_column == 0:
         return keys_without_x(table)
+    if (table.options.channels or table.options.align == "stretch") and (timed := _timed_samples(table)):
+        return timed
     given_x, given_ids = table.one_column("x_column"), table.select("id_columns")
     factors = _factors(table, given=[*(given_ids or ()), *(table.select("x_column") or ())])
     if given_x is not None:
@@ -44,14 +49,63 @@ def find_keys(table: HeadedTable) -> list[LongKeys]:
 
 
 def keys_without_x(table: HeadedTable) -> list[LongKeys]:
-    """The ids are given, or else they are a leading column that changes only after many rows."""
+    """The ids are given, or else they are a named or leading column that changes only after many rows."""
     rows = len(table.body)
-    ids = table.select("id_columns") or list(filter(table.could_label, table.columns[:1]))
+    likeliest = [c for c in table.columns if _names_samples(table, c)] or table.columns
+    ids = table.select("id_columns") or list(filter(table.could_label, likeliest[:1]))
     points = Factor(np.arange(rows), rows)
     curves = points.crossing(Factor.of_texts(table, column) for column in ids)
-    is_long = curves.count > 1 or table.options.layout == "long"
+    is_one_sample = table.options.channels and _names_samples(table, likeliest[0])
+    is_long = curves.count > 1 or table.options.layout == "long" or is_one_sample
     are_runs = ids and is_long and curves.count == curves.changes + 1 <= rows / POINTS_OF_A_CURVE
     return [LongKeys(NO_X, ids, points, curves)] if are_runs or table.options.id_columns else []
+
+
+def _names_samples(table: HeadedTable, column: int) -> bool:
+    """Among columns of numbers, "Probe 1" and "Batch pressure" are channels."""
+    heading = table.headings[column]
+    is_plain = not has_digit(heading) and names_a_curve("".join(heading.replace("_", " ").split()[-1:]))
+    return names_a_curve(heading) and (is_plain or column in (table.columns[0], *table.textual))
+
+
+def _timed_samples(table: HeadedTable) -> list[LongKeys]:
+    """Samples one below another, each with a time that advances. They may be few, and share no point."""
+    free = [c for c in table.columns if c not in (*table.named_channels(), *table.role_columns.values())]
+    given_ids, found = table.select("id_columns"), []
+    for ids in (
+        [given_ids]
+        if given_ids
+        else [[c] for c in free if table.could_label(c) and not is_named_axis(table, c)]
+    ):
+        samples = reduce(mul, (Factor.of_texts(table, column) for column in ids))
+        are_runs = samples.count == samples.changes + 1 <= len(table.body) / POINTS_OF_A_CURVE
+        if not are_runs or (samples.count == 1 and not table.options.channels):
+            continue
+        is_named, is_within = given_ids or _names_samples(table, ids[0]), np.diff(samples.codes) == 0
+        for column in table.select("x_column") or [c for c in free if c not in ids]:
+            others = {*table.columns} - {column, *ids}
+            # Beside a single column of values, one of text may name its channels.
+            if len(others.intersection(table.numeric)) < 1 + bool(others.intersection(table.textual)):
+                continue
+            steps = np.diff(x := table.x_values(column))
+            if (steps[is_within] < 0).any() or np.mean(steps[is_within] > 0) < 0.9:
+                continue
+            scale = table.x_scale(column)
+            is_time = scale.is_time if scale else has_word(table.headings[column], TIME_WORDS)
+            signs = is_time, is_named_axis(table, column)
+            is_x = any(signs) or bool(table.options.x_column)
+            is_numbering = not is_x and (scale or is_counter(x))
+            # A clock may run on from one sample to the next, but so it does through the phases of one.
+            starts_again = is_x and samples.count > 1 and (steps[~is_within] < 0).all()
+            if starts_again or (is_named and not is_numbering):
+                is_regular = is_even(x[samples.codes == 0])
+                found.append(((is_x, is_regular, signs, samples.count, bool(is_named)), column, ids))
+    if not found:
+        return []
+    signs_of_x, column, ids = max(found, key=lambda each: each[0])
+    if not any(signs_of_x[:2]):
+        raise table.which_x([column])
+    return [LongKeys.of(table, column, ids)]
 
 
 def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
@@ -241,7 +295,13 @@ def _value_columns(table: HeadedTable, keys: LongKeys) -> list[int]:
     free = [c for c in table.numeric if c not in taken and not is_counter(table.numbers(c))]
     if len(free) > 1:
         factors = [keys.curves] if keys.x_column == NO_X else [keys.curves, keys.points]
-        free = [c for c in free if not any(f.determines(table.numbers(c)) for f in factors)] or free
+        if table.options.channels:
+            # One sample, or points that hardly repeat, would make any flat channel look like a label.
+            factors = [each for each in factors if 1 < each.count <= 0.6 * len(table.body)]
+        varied = [c for c in free if not any(f.determines(table.numbers(c)) for f in factors)]
+        # A lone column of values would leave it to the ids to name the channels.
+        has_no_others = table.options.channels and all(_names_samples(table, c) for c in keys.id_columns)
+        free = varied if len(varied) > bool(has_no_others) else free
     if not free:
         raise refusal("no_curves", "No column of values is left beside the ids and x.", "columns")
     if len(free) > 1 and not table.options.channels:

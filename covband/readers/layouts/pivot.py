@@ -95,7 +95,7 @@ def _by_x(table: HeadedTable, keys: LongKeys, column: int) -> CurveSet:
         if keys.pairs < len(table.body):
             advice = "set the read option 'id_columns' to all the columns that together name a curve"
             check_distinct(curves.cells(points), table.body, advice, "id_columns")
-    check_last_value(table, is_long=True, lacks_rows=_lacks_last_rows(keys))
+    check_last_value(table, is_long=True, lacks_rows=options.align != "stretch" and _lacks_last_rows(keys))
     numbers = table.block(table.body, [column], curves.codes)[:, 0]
     table.log.facts["x_label"] = (scale and scale.label) or table.headings[keys.x_column] or None
     if is_measured or keys.fill < (1 if options.align else LEAST_FILL):

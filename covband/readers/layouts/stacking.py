@@ -124,7 +124,7 @@ def _with_their_own_x(usual: Piece, pieces: Sequence[Piece], log: ReadLog) -> Cu
     shape = sum(len(piece.values) for piece in pieces), max(piece.values.shape[1] for piece in pieces)
     most_points = max(_LONGEST * usual.values.shape[1], _MOST_PADDED // shape[0])
     for piece in pieces:
-        is_alike = (piece.x is None) == (usual.x is None) and 0 < piece.span < _LONGEST * usual.span
+        is_alike = (piece.x is None) == (usual.x is None) and piece.span < _LONGEST * usual.span
         if not is_alike or piece.values.shape[1] > most_points:
             raise refusal("different_x", f"The {piece}, and the {usual}. That is too unlike to stretch.")
     values, own_x, end = np.full(shape, np.nan), np.full(shape, np.nan), 0

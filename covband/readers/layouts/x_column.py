@@ -102,7 +102,7 @@ def find_x_columns(table: HeadedTable) -> list[int]:
         return [] if (given := table.one_column("x_column")) is None else [given]
     if (frame := vicon.frame_column(table)) is not None:
         return [frame]
-    taken = set(table.select("columns") or ())
+    taken = set(table.select("columns") or table.named_channels())
     free = [column for column in table.columns if column not in taken]
     ends = [c for c in dict.fromkeys(free[:LEADING_COLUMNS] + free[-1:]) if not is_one_of_a_series(table, c)]
     named = [column for column in ends if is_named_axis(table, column) and _could_be_x(table, column)]
