@@ -5,8 +5,12 @@ import pytest
 from scipy.stats import gamma
 
 from covband import analyze, read_curves
+from covband.stats.design import Design
+from covband.stats.estimators.unseen import far_curves
 from covband.stats.inference.engine import infer
 from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.smoothing.centring import centre
+from covband.stats.smoothing.splines import Grid
 from covband.stats.terms import Terms, Theory
 from tests.real_data import data_file
 from tests.stats.results import assert_rate, holds, width
@@ -152,3 +156,15 @@ def test_heavy_noise_is_not_taken_for_steep_slopes():
         for run in range(150)
     )
     assert_rate([holds(result.variance.bands[0], 2) for result in runs], 0.95, 1)
+
+
+@pytest.mark.parametrize("groups", [None, labels(15, 15)], ids=["one group", "two groups"])
+def test_unseen_far_curves_do_not_take_a_mean_below_the_floor_of_counts(groups):
+    rng = np.random.default_rng(0)
+    values = rng.poisson(np.repeat([[2.0], [30.0]], 15, axis=0) * (X > 0.3) * rng.gamma(4, 1 / 4, (30, 1)))
+    values[0, -6:] += 300
+    values[-1, -6:] = 0
+    curves = centre(Grid.of(X), values.astype(float), Design.of(30, groups=groups), None)
+    below, above = far_curves(curves).in_mean[:, X <= 0.3]
+    assert below == pytest.approx(0, abs=1e-12)
+    assert above.max() > 0.01

@@ -155,15 +155,15 @@ class FarCurves:
 
 def far_curves(curves: Centred) -> FarCurves:
     """Among the cells' means. A departure counts if it lasts for two points, since a lone spike is noise."""
-    means, count = curves.cell_means, len(curves.design.unit)
-    lasting = np.zeros((2, len(curves.grid) - 1))
-    for z in (means.values[rows] for rows in blocks(*means.values.shape)):
-        here, further = z[:, :-1], z[:, 1:]
+    means, count, centres = curves.cell_means, len(curves.design.unit), curves.means / curves.scale
+    largest, lasting, ends = np.zeros(len(curves.grid)), np.zeros((2, len(curves.grid) - 1)), []
+    for rows in blocks(*means.values.shape):
+        z = means.values[rows]
+        here, further, values = z[:, :-1], z[:, 1:], z + centres[curves.design.group[rows]]
         sides = -np.maximum(here, further).min(axis=0), np.minimum(here, further).max(axis=0)
         np.maximum(lasting, sides, out=lasting)
-    envelope = np.array([means.values.min(axis=0), means.values.max(axis=0)])
-    largest, values = np.square(envelope).max(axis=0), curves.mean / curves.scale + envelope
-    ends = np.array([[values.min()], [values.max()]])
+        np.maximum(largest, np.square(z).max(axis=0), out=largest)
+        ends += [values.min(), values.max()]
     # A curve has drawn the mean toward itself.
     squares, undone = lasting**2, count / (count - 1)
     chance = CHANCE_OF_A_FAR_CURVE / curves.design.channels
@@ -171,7 +171,7 @@ def far_curves(curves: Centred) -> FarCurves:
     of_others = np.minimum(of_others[:-1], of_others[1:])
     excesses = np.maximum(squares.max(axis=0) - by_chance / undone * of_others, 0)
     excess = Excess(excesses.max() / (squares.max() + 1e-300), (excesses / of_others).max())
-    return FarCurves(curves, squares.max(axis=1, keepdims=True), ends, excess)
+    return FarCurves(curves, squares.max(axis=1, keepdims=True), np.array([[min(ends)], [max(ends)]]), excess)
 
 
 def _unseen_share(units: int) -> float:
