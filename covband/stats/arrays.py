@@ -75,11 +75,11 @@ def with_nulls(matrix: Floats) -> Any:
     return cells.tolist()
 
 
-def pair_products(rows: NDArray[Any], offsets: int | None = None, spare: int = 0) -> NDArray[Any]:
-    """rows[j] * rows[j + d] for every j, with d = 0, 1, ... up to `offsets`, and then `spare` empty rows."""
+def pair_products(rows: NDArray[Any], offsets: int | None = None) -> NDArray[Any]:
+    """rows[j] * rows[j + d] for every j, with d = 0, 1, ... up to `offsets`."""
     count, done = len(rows), 0
     lengths = range(count, count - (offsets or count), -1)
-    products = np.empty((sum(lengths) + spare, rows.shape[1]), rows.dtype)
+    products = np.empty((sum(lengths), rows.shape[1]), rows.dtype)
     for length in lengths:
         np.multiply(rows[:length], rows[count - length :], out=products[done : done + length])
         done += length

@@ -5,6 +5,7 @@ curve's lag means. The residuals are smoothed, and under stationarity they have 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -29,38 +30,25 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
     As a share it does not rise and fall with the size of the few largest curves, which would hide it.
     """
     run = math.ceil(len(curves.grid) / _MOST_RUNS)
-    runs, contrasts = len(curves.grid) // run, _contrasts(curves.grid, run)
+    contrasts, products_of = _contrasts(curves.grid, run, curves.observed is None)
 
-    def products(rows: Rows) -> Floats:
-        noise, pairs = (
-            _run_means(local_noise(rows, curves.grid.points), run),
-            _pairs_and_size(rows.values, run),
-        )
-        pairs[:runs] -= noise.T / run
-        return pairs
+    def size_and_products(values: Floats) -> Floats:
+        """(curve, coordinate): the mean square of the runs' means, and then their products."""
+        means = np.ascontiguousarray(_run_means(values, run).T)
+        products = products_of(means)
+        return np.vstack([products[: len(means)].mean(axis=0), products]).T
 
-    def pairs_seen(rows: Rows) -> Floats:
-        return _pairs_and_size(rows.seen, run).T
+    def without_noise(rows: Rows) -> Floats:
+        noise = _run_means(local_noise(rows, curves.grid.points), run)
+        products = size_and_products(rows.values)
+        products[:, 1 : 1 + noise.shape[1]] -= noise / run
+        return products
 
-    def contrasted(pairs: Floats) -> Floats:
-        return np.vstack([contrasts @ pairs[:-1], pairs[-1]])
-
-    width = runs**2 // 2
-    if curves.observed is None:
-        # The few contrasts are far quicker to sum than the many pairs.
-        terms = curves.terms(lambda rows: contrasted(rows.pooled(products(rows).T).T).T, width)
-    else:
-        terms = contrasted(curves.observed_terms(lambda rows: products(rows).T, pairs_seen, width))
-    departures = Terms(terms[:-1], curves.design.units, terms[-1] + 1e-12, rounding=1e-6)
+    terms = curves.observed_terms(
+        without_noise, lambda rows: size_and_products(rows.seen), contrasts.shape[1]
+    )
+    departures = Terms(contrasts @ terms[1:], curves.design.units, terms[0] + 1e-12, rounding=1e-6)
     return infer(departures, resampler).test(0.0)
-
-
-def _pairs_and_size(values: Floats, run: int) -> Floats:
-    """The products of the means of runs, (pair, curve), and in a last row their mean square."""
-    means = np.ascontiguousarray(_run_means(values, run).T)
-    pairs = pair_products(means, spare=1)
-    pairs[-1] = pairs[: len(means)].mean(axis=0)
-    return pairs
 
 
 def _runs(rows: Floats, run: int) -> Floats:
@@ -74,8 +62,8 @@ def _run_means(rows: Floats, run: int) -> Floats:
 
 
 @grid_cache(8)
-def _contrasts(measured: Grid, run: int) -> Floats:
-    """From the products of all pairs of runs to departures from stationarity."""
+def _contrasts(measured: Grid, run: int, is_complete: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """W and f, where W f(means of runs) are the departures from stationarity. f begins with the squares."""
     members = _runs(measured.points[None], run)[0]
     middles = members.mean(axis=1)
     grid = Grid.of((middles - middles[0]) / (middles[-1] - middles[0]))
@@ -86,7 +74,7 @@ def _contrasts(measured: Grid, run: int) -> Floats:
     coarse = np.interp(np.linspace(0, 1, knots + 4), np.linspace(0, 1, count), points)
     smoothing = dense(smoother.basis.design(coarse)) @ smoother.inverse @ dense(smoother.design).T
     first, second = pair_indices(count)
-    here, there = (smoothing[side] for side in np.triu_indices(len(coarse)))
+    here, there = (smoothing[side] for side in pair_indices(len(coarse)))
     apart = first != second
     weights = here[:, first] * there[:, second] + apart * here[:, second] * there[:, first]
     by_distance = np.eye(count)[second - first] if grid.is_even else _stationary_products(members)
@@ -96,7 +84,15 @@ def _contrasts(measured: Grid, run: int) -> Floats:
         by_distance = np.column_stack([by_distance, np.eye(len(first), count)])
     vectors, lengths, _ = np.linalg.svd(by_distance, full_matrices=False)
     stationary = vectors[:, lengths > 1e-8 * lengths[0]]
-    return np.asarray(weights - weights @ stationary @ stationary.T)
+    fitted = weights @ stationary @ stationary.T
+    if not (is_complete and grid.is_even):
+        return weights - fitted, pair_products
+    # The fit weighs all pairs at one distance alike, and their sum follows from a squared Hartley transform.
+    angles = np.outer(np.arange(2 * count), np.arange(count)) * np.pi / count
+    squared = np.vstack([np.eye(count), np.eye(count), np.cos(angles) + np.sin(angles)])
+    of_waves = fitted[:, apart & (first == 0)] @ np.cos(angles).T[1:] / (2 * count)
+    merged = np.hstack([(weights - fitted)[:, :count], -weights[:, :count], -of_waves, np.eye(len(weights))])
+    return merged, lambda means: np.vstack([np.square(squared @ means), pair_products(smoothing @ means)])
 
 
 def _stationary_products(members: Floats) -> Floats:
