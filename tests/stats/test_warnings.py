@@ -152,3 +152,12 @@ def test_every_code_that_the_analysis_raises_is_listed_and_tested():
     assert len(raised) > 20
     assert raised <= set(WARNING_CODES)
     assert [code for code in raised if f'"{code}"' not in tests] == []
+
+
+def test_gaps_do_not_hide_that_curves_differ_by_an_offset():
+    rng = np.random.default_rng(0)
+    values = 10 * rng.standard_normal((40, 1)) + rng.standard_normal((40, 200))
+    gapped = np.where(rng.random(values.shape) < 0.15, np.nan, values)
+    assert warning(analyze(gapped, **QUICK), "mostly_offset") == warning(
+        analyze(values, **QUICK), "mostly_offset"
+    )

@@ -17,7 +17,6 @@ from covband.stats.arrays import median
 from covband.stats.diagnostics.values import (
     duplicate_pairs,
     grows_with_its_level,
-    offset_share,
     scatter_share,
     wrapped_angles,
 )
@@ -207,6 +206,14 @@ def _adding(step: dict[str, Any], label: str, options: Options, *, first: bool) 
     return Fix(label=label, options={"preprocess": [step, *steps] if first else [*steps, step]})
 
 
+def _offset_share(smoothed: Smoothed) -> float:
+    """Of the variance, what lies in the curves' own means. A spline has its curve's mean, and no gaps."""
+    sums = smoothed.routed.coefficients @ smoothed.smoother.gram.sum(axis=0)
+    # The centred curves have a mean square of 1, with each missing value counted as 0.
+    seen = 1 - smoothed.plan.batch.missing / smoothed.curves.values.size
+    return float(np.mean(sums**2)) / len(smoothed.curves.grid) ** 2 * seen
+
+
 def about_treatment(smoothed: Smoothed) -> Iterator[ResultWarning]:
     options, batch, curves = smoothed.plan.options, smoothed.plan.batch, smoothed.curves
     steps = {spec.step for spec in options.preprocess}
@@ -218,7 +225,7 @@ def about_treatment(smoothed: Smoothed) -> Iterator[ResultWarning]:
             severity="note",
             fix=_adding({"step": "log"}, "Take logarithms", options, first=True),
         )
-    elif not steps & _PER_CURVE_STEPS and (share := offset_share(curves.values)) >= _NEARLY_ALL:
+    elif not steps & _PER_CURVE_STEPS and (share := _offset_share(smoothed)) >= _NEARLY_ALL:
         has_scatter = scatter_share(curves.values, curves.mean / curves.scale) >= _MUCH_SCATTER
         step, label = (
             ("snv", "Take out offset and scale (SNV)") if has_scatter else ("center", "Take out the offset")

@@ -148,6 +148,14 @@ def _median_and_spread(values: Floats) -> tuple[float, float]:
     return middle, 1.4826 * median(np.abs(values - middle))
 
 
+def _steps(rows: Floats) -> Floats:
+    """From each point to the next, and 0 from the last. One flat pass takes half the time of `np.diff`."""
+    steps, flat = np.empty(rows.shape), rows.ravel()
+    np.subtract(flat[1:], flat[:-1], out=steps.ravel()[:-1])
+    steps[:, -1] = 0
+    return steps
+
+
 class _Residuals:
     """What is left of each curve after regression on its orthonormal `scores`. Each attribute is (curve,)."""
 
@@ -167,17 +175,14 @@ class _Residuals:
     def _regress(self, curves: Centred) -> tuple[Floats, Floats]:
         """The loadings, (component, point), and 1 over the residuals' sum of squares at each step."""
         count, points = curves.values.shape
-        loadings, squared_steps = np.zeros((self._scores.shape[1], points)), np.zeros(points - 1)
-        for rows in curves.blocks():
+        loadings, squared_steps = np.zeros((self._scores.shape[1], points)), np.zeros(points)
+        for rows in curves.blocks(2 * points):
             values = self._filled(rows)
             loadings += self._scores[rows.indices].T @ values
-            squares = np.einsum("ij,ij->j", values, values)
-            squared_steps += (
-                squares[1:] + squares[:-1] - 2 * np.einsum("ij,ij->j", values[:, 1:], values[:, :-1])
-            )
-        squared_steps -= np.square(np.diff(loadings)).sum(axis=0)
+            squared_steps += np.einsum("ij,ij->j", *[_steps(values)] * 2)
+        squared_steps -= np.square(_steps(loadings)).sum(axis=0)
         # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
-        return loadings, 1 / np.maximum(squared_steps, 0.1 * median(squared_steps) + 1e-10 * count)
+        return loadings, 1 / np.maximum(squared_steps, 0.1 * median(squared_steps[:-1]) + 1e-10 * count)
 
     def _measure(self, rows: Rows, loadings: Floats, per_step: Floats) -> None:
         at, each, points = rows.indices, np.arange(len(rows.values)), rows.values.shape[1]
@@ -186,18 +191,18 @@ class _Residuals:
         shrinkage = np.maximum(1 - row_dots(scores, scores) - 1 / len(self._scores), 1e-3)
         residuals = scores @ loadings
         np.subtract(self._filled(rows), residuals, out=residuals)
-        steps, ones = residuals[:, 1:] - residuals[:, :-1], np.ones(points - 1)
+        steps, ones = _steps(residuals), np.ones(points)
         steps *= steps
         sharpest = steps.argmax(axis=1)
         is_sharp = steps[each, sharpest] > steps @ ones * max(0.3, 8 / points)
         steps *= per_step
         if rows.observed is not None:
-            steps *= rows.observed[:, 1:] & rows.observed[:, :-1]
+            steps[:, :-1] *= rows.observed[:, 1:] & rows.observed[:, :-1]
         step = steps.argmax(axis=1)
         largest = steps[each, step]
         self.energy[at] = row_dots(residuals, residuals) / points / shrinkage
         self.largest_step[at] = np.minimum(largest / shrinkage, 1 - 1e-9)
-        stands_out = largest > steps @ ones / len(ones) * min(points / 6, 2 * math.log(points) + 4)
+        stands_out = largest > steps @ ones / (points - 1) * min(points / 6, 2 * math.log(points) + 4)
         self.is_narrow[at] = is_sharp | stands_out
         step = np.where(is_sharp, sharpest, step)
         self.steepest[at] = step + (abs(residuals[each, step + 1]) > abs(residuals[each, step]))

@@ -56,11 +56,9 @@ def duplicate_pairs(values: Floats, labels: Integers) -> list[tuple[int, int]]:
 
     The `values` are as measured, with NaN in gaps. Centring would hide a copy in another group.
     """
-    # Equal curves have equal sums, so only the few with a shared sum need comparing.
-    sums = np.einsum("ij->i", values)
-    gapped = np.flatnonzero(np.isnan(sums))
-    for rows in (gapped[block] for block in blocks(len(gapped), values.shape[1])):
-        sums[rows] = np.nansum(values[rows], axis=1)
+    # Equal curves have equal sums, even at a few points, so only those with a shared sum need comparing.
+    columns = evenly_picked(values.shape[1], _POINTS)
+    sums = np.concatenate([np.nansum(values[rows, columns], axis=1) for rows in blocks(len(values), _POINTS)])
     ordered = np.sort(sums)
     firsts: dict[int, int] = {}
     pairs = []
@@ -72,12 +70,6 @@ def duplicate_pairs(values: Floats, labels: Integers) -> list[tuple[int, int]]:
         if labels[first] != labels[row] and np.array_equal(values[first], values[row], equal_nan=True):
             pairs.append((first, row))
     return pairs
-
-
-def offset_share(centred: Floats) -> float:
-    """The share of the variance that lies in the curves' own means, where their mean square is 1."""
-    sums = centred @ np.ones(centred.shape[1])
-    return float(sums @ sums / (centred.shape[1] * centred.size))
 
 
 def scatter_share(centred: Floats, mean: Floats) -> float:

@@ -34,11 +34,11 @@ class Panels:
     __array_ufunc__ = None
 
     def __rmatmul__(self, values: Floats) -> Floats:
-        """From (..., point) to (..., column)."""
-        sums = np.zeros((*values.shape[:-1], self.shape[1]))
+        """From (point,) to (column,), or from (curve, point) to (curve, column)."""
+        sums = np.zeros((self.shape[1], *values.shape[:-1]))
         for rows, columns, panel in self._panels:
-            sums[..., columns] += values[..., rows] @ panel
-        return sums
+            sums[columns] += panel.T @ values.T[rows]
+        return sums.T
 
     def at_points(self, weights: Floats) -> Floats:
         """weights @ matrix', from (curve, column) to (curve, point)."""
