@@ -1,11 +1,11 @@
 """The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, Singles, blocks, row_dots
+from covband.stats.arrays import Floats, Integers, Singles, blocks, pair_indices, pair_products, row_dots
 from covband.stats.calibration import CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
@@ -17,9 +17,11 @@ from covband.stats.terms import Bootstrap, Recentring, Terms, Theory
 _MOST_GAUSSIAN_COMPONENTS = 24
 # With more, a replicate's own mean curve moves the critical value by under a hundredth.
 MOST_RECENTRED_UNITS = 100
+# The others move a critical value by at most 0.4% on average, even where dozens are equally large.
+_RECENTRED_COMPONENTS = 12
 
 Source = tuple[Floats, float, float]
-"""(S, w2, w3): Gaussian coefficients with the covariance S, and the weights of their two cumulants."""
+"""(F, w2, w3): e' F e, (lag, component, component), for Gaussian scores e, and its two cumulants' weights."""
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,15 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     """From the curves' `coefficients`, (curve, K), and the terms of the route's statistic."""
     design, matrices = curves.design, route.matrices
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
-    sources = [(z.T @ z / n, w2, w3) for z, n, w2, w3 in gaussian_sources(design, coefficients, means)]
-    (variance,), (skewness,) = gaussian_moments(matrices, sources)
-    recentring = _recentring(matrices, means, design) if design.units <= MOST_RECENTRED_UNITS else None
+    sources: list[Source] = []
+    recentring = None
+    for rows, freedom, w2, w3 in gaussian_sources(design, coefficients, means):
+        to_scores, forms = _in_components(matrices, rows.T @ rows / freedom)
+        # The cells' means come first.
+        if not sources and design.units <= MOST_RECENTRED_UNITS:
+            recentring = _recentring(forms, rows @ to_scores[:, -_RECENTRED_COMPONENTS:], design)
+        sources.append((forms, w2, w3))
+    variance, skewness = gaussian_moments(sources)
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     inflation = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(coefficients, route.smoother.basis, design)
@@ -132,51 +140,48 @@ def gaussian_sources(
         yield values[:, columns] - means[design.cell], len(values) - len(means), w2, w3
 
 
-def gaussian_moments(
-    matrices: LagMatrices, sources: list[Source], lag_zero_multiples: Sequence[Floats] = ()
-) -> tuple[Floats, Floats]:
-    """The variance and the skewness, each (1, lag), of a sum of independent forms c' M c with Gaussian c.
+def _in_components(matrices: LagMatrices, moments: Floats) -> tuple[Floats, Floats]:
+    """From c to its leading whitened scores e, the largest last; and F, with which e' F e is c' M(h) c."""
+    variances, vectors = (each[..., -_MOST_GAUSSIAN_COMPONENTS:] for each in np.linalg.eigh(moments))
+    root = vectors * np.sqrt(np.maximum(variances, 0))
+    forms = [root.T @ matrices.times(root, lags) for lags in blocks(len(matrices.lags), root.size)]
+    return root / np.maximum(variances, 1e-30), np.concatenate(forms)
 
-    A source (S, w2, w3) adds w2 2 tr((M S)^2) to the variance and w3 8 tr((M S)^3) to the third cumulant.
+
+def gaussian_moments(sources: list[Source], multiples: Floats | None = None) -> tuple[Floats, Floats]:
+    """The variance and the skewness, each (lag,), of a sum of independent forms e' F e with Gaussian e.
+
+    With F made symmetric, a source adds w2 2 tr(F^2) to the variance and w3 8 tr(F^3) to the third cumulant.
     Both follow from the Gaussian moments of Isserlis (1918), Biometrika 12, 134-139.
-    Each of any `lag_zero_multiples`, (lag,), has its own row, where M is M(h) minus that multiple of M(0).
+    With `multiples`, (lag,), the form is F(h) minus that multiple of F(0), and lag 0 is left out.
     """
-    cumulants = np.zeros((2, len(lag_zero_multiples) or 1, len(matrices.lags)))
-    for moments, w2, w3 in sources:
-        variances, vectors = np.linalg.eigh(moments)
-        root = (vectors * np.sqrt(np.maximum(variances, 0)))[:, -_MOST_GAUSSIAN_COMPONENTS:]
-        for lags in blocks(len(matrices.lags), root.size):
-            forms = root.T @ matrices.times(root, lags)
-            if not lags.start:
-                at_zero = forms[0]
-            shifted = [forms - multiples[lags, None, None] * at_zero for multiples in lag_zero_multiples]
-            for row, each in enumerate(shifted or [forms]):
-                cumulants[:, row, lags] += form_cumulants(each, w2, w3)
-    return cumulants[0], cumulants[1] / (cumulants[0] ** 1.5 + 1e-300)
+    cumulants = np.zeros((2, len(sources[0][0])))
+    for forms, w2, w3 in sources:
+        for lags in blocks(len(forms), forms[0].size):
+            some = forms[lags] if multiples is None else forms[lags] - multiples[lags, None, None] * forms[0]
+            twice = some + some.mT
+            flat, squared = twice.reshape(len(some), -1), (twice @ twice).reshape(len(some), -1)
+            cumulants[:, lags] += w2 / 2 * row_dots(flat, flat), w3 * row_dots(squared, flat)
+    variance, third = cumulants if multiples is None else cumulants[:, 1:]
+    return variance, third / (variance**1.5 + 1e-300)
 
 
-def form_cumulants(forms: Floats, second_weight: float, third_weight: float) -> Floats:
-    """(2, lag): w2 2 tr(F^2) and w3 8 tr(F^3), for the symmetric part F of each form."""
-    twice = forms + forms.mT
-    flat = twice.reshape(len(forms), -1)
-    third = row_dots((twice @ twice).reshape(flat.shape), flat)
-    return np.array([second_weight / 2 * row_dots(flat, flat), third_weight * third])
-
-
-def _recentring(matrices: LagMatrices, means: Floats, design: Design) -> Recentring:
+def _recentring(forms: Floats, scores: Floats, design: Design) -> Recentring:
     """A replicate's own mean curve m* takes m*' M(h) m* from it in each group. This is net of its mean."""
-    (by_lag, products), averages = matrices.factors, []
+    # The scores are the last of the components.
+    first, second = np.subtract(pair_indices(scores.shape[1]), scores.shape[1])
+    by_lag, averages = forms[:, first, second] + (first < second) * forms[:, second, first], []
     for group, size in enumerate(design.group_sizes):
         in_group = design.group == group
         weights = in_group * np.sqrt(design.shares[in_group].sum() / design.units) / size
-        averages.append(sums_by(design.unit, weights, means, design.units).T.astype(np.float32))
-    expected = products(np.hstack(averages)).sum(axis=1, keepdims=True)
+        averages.append(sums_by(design.unit, weights, scores, design.units).T.astype(np.float32))
+    expected = pair_products(np.hstack(averages)).sum(axis=1, keepdims=True)
     last: list[Singles] = []
 
     def features(counts: Singles) -> Singles:
         # Each block of coordinates and each test asks for the same counts again.
         if not last or last[0] is not counts:
-            last[:] = counts, sum((products(each @ counts) for each in averages), -expected)
+            last[:] = counts, sum((pair_products(each @ counts) for each in averages), -expected)
         return last[1]
 
     return Recentring(by_lag, features)
@@ -216,7 +221,7 @@ def _zigzag(lags: Floats, raw: Floats) -> Floats:
 def variogram_terms(covariance: LagCovariance) -> Terms:
     """U(0) - U(h), (lag, cluster). Lag 0 is left out."""
     ones = np.ones(len(covariance.estimate))
-    (variance,), (skewness,) = _contrast_moments(covariance, ones)
+    variance, skewness = gaussian_moments(covariance.sources, ones)
     return _contrast_with_lag_zero(
         covariance, ones, -1.0, Theory(variance, -skewness, _heavy_tails(covariance))
     )
@@ -229,7 +234,8 @@ def correlation_terms(covariance: LagCovariance) -> Terms:
     """
     values, size = covariance.values, covariance.positive_variance
     rho = covariance.estimate / size
-    (variance, _), (_, skewness) = _contrast_moments(covariance, rho, np.ones(len(rho)))
+    variance = gaussian_moments(covariance.sources, rho)[0]
+    skewness = gaussian_moments(covariance.sources, np.ones(len(rho)))[1]
     theory = Theory(
         variance / size**2, skewness * np.clip(rho[1:], -1, 1), _heavy_tails(covariance), origin=1
     )
@@ -242,12 +248,6 @@ def _heavy_tails(covariance: LagCovariance) -> float:
     variance, and one absent large curve of another shape counts for that much more."""
     share = 1 - covariance.estimate.min() / covariance.positive_variance
     return covariance.heavy_tails / float(np.clip(share, LEAST_SHAPE_SHARE, 1))
-
-
-def _contrast_moments(covariance: LagCovariance, *multiples: Floats) -> tuple[Floats, Floats]:
-    """The variance and the skewness of U(h) - multiple x U(0), for each of the `multiples`."""
-    variance, skewness = gaussian_moments(covariance.route.matrices, covariance.sources, multiples)
-    return variance[:, 1:], skewness[:, 1:]
 
 
 def _contrast_with_lag_zero(

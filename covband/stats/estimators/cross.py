@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
-from covband.stats.estimators.covariance import beyond_chance, form_cumulants, gaussian_sources
+from covband.stats.estimators.covariance import beyond_chance, gaussian_moments, gaussian_sources
 from covband.stats.smoothing.centring import Centred
 from covband.stats.terms import Bootstrap, Terms, Theory
 
@@ -81,13 +81,13 @@ def _gaussian_moments(pair: Centred, steps: Integers) -> tuple[Floats, Floats]:
     With a root R of that covariance, a term is e' F e for standard normal e, where F[a, b] is the lag mean of
     R's rows a and b.
     """
-    cumulants = np.zeros((2, len(steps)))
+    sources = []
     for rows, freedom, w2, w3 in gaussian_sources(pair.design, pair.values, pair.cell_means.values):
         some = rows[evenly_picked(len(rows), _GAUSSIAN_CURVES)]
         leading = np.linalg.eigh(some @ some.T)[1][:, -_GAUSSIAN_COMPONENTS:]
         first, second = np.hsplit(leading.T @ some * np.sqrt(len(rows) / len(some) / freedom), 2)
-        cumulants += form_cumulants(_lag_means(first[:, None], second[None], steps).T, w2, w3)
-    return cumulants[0], cumulants[1] / (cumulants[0] ** 1.5 + 1e-300)
+        sources.append((_lag_means(first[:, None], second[None], steps).T, w2, w3))
+    return gaussian_moments(sources)
 
 
 def asymmetry_terms(terms: Terms) -> Terms:

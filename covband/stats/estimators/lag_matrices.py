@@ -4,11 +4,9 @@ A spline with coefficients c has the lag average c' M(h) c, so no matrix of poin
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
-from typing import Any
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array, eye_array, kron, vstack
 from scipy.special import roots_legendre
 
@@ -28,7 +26,7 @@ class LagMatrices:
         """Sums of these matrices, and of their lags, by the sparse `weights`, (sum, lag)."""
         return LagMatrices(weights @ self.lags, kron(weights, eye_array(self.size), "csr") @ self._stacked)
 
-    def times(self, columns: NDArray[Any], lags: slice = slice(None)) -> NDArray[Any]:
+    def times(self, columns: Floats, lags: slice = slice(None)) -> Floats:
         """M(h) @ columns for each lag, as (lag, size, column)."""
         start, stop, _ = lags.indices(len(self.lags))
         whole = stop - start == len(self.lags)
@@ -41,32 +39,29 @@ class LagMatrices:
         sums = self._by_diagonal(lambda offset: stack.diagonal(offset, 1, 2).copy().T)
         return np.asarray(sums.T.reshape(*symmetric.shape[:-2], -1))
 
-    def quadratic(self, columns: NDArray[Any]) -> NDArray[Any]:
+    def quadratic(self, columns: Floats) -> Floats:
         """c' M(h) c for each column c, as (lag, column)."""
         if self.size <= _LARGEST_SIZE_AT_ONCE:
-            weights, features = self.factors
-            return np.asarray(weights @ features(columns))
+            return np.asarray(self._of_pairs @ pair_products(columns, self._diagonals[-1][0] + 1))
         return self._by_diagonal(lambda offset: columns[: self.size - offset] * columns[offset:])
 
-    def _by_diagonal(self, diagonal: Callable[[int], NDArray[Any]]) -> NDArray[Any]:
+    def _by_diagonal(self, diagonal: Callable[[int], Floats]) -> Floats:
         """tr(M(h) S), (lag, matrix), from each `diagonal` of some symmetric matrices, (entry, matrix)."""
         sums = None
         for offset, lags, band in self._diagonals:
             cells = diagonal(offset)
-            sums = np.zeros((len(self.lags), cells.shape[1]), cells.dtype) if sums is None else sums
-            sums[lags] += band.astype(cells.dtype, copy=False) @ cells
+            sums = np.zeros((len(self.lags), cells.shape[1])) if sums is None else sums
+            sums[lags] += band @ cells
         return np.asarray(sums)
 
     @cached_property
-    def factors(self) -> tuple[Floats, Callable[[NDArray[Any]], NDArray[Any]]]:
-        """W and f with c' M(h) c = W f(c), where f keeps the precision of c."""
-        if self.size > _LARGEST_SIZE_AT_ONCE:
-            return np.eye(len(self.lags)), self.quadratic
+    def _of_pairs(self) -> Floats:
+        """(lag, pair): the weights of the `pair_products` of c."""
         last_offset = self._diagonals[-1][0]
         weights = [np.zeros((len(self.lags), self.size - offset)) for offset in range(last_offset + 1)]
         for offset, lags, band in self._diagonals:
             weights[offset][lags] = band
-        return np.hstack(weights), partial(pair_products, offsets=len(weights))
+        return np.hstack(weights)
 
     @cached_property
     def _diagonals(self) -> list[tuple[int, slice, Floats]]:

@@ -32,8 +32,8 @@ def split_covariance(curves: Centred, route: Route, coefficients: Floats, covari
     within = observed_mean(route.at_lags(design.as_terms(sums)), design.as_terms(seen))
 
     share, freedom = repeated.sum() / design.units, r[r > 1] - 1.0
-    source = (covariance.sources[1][0], np.mean(1 / freedom) / share, np.mean(1 / freedom**2) / share**2)
-    (variance,), (skewness,) = gaussian_moments(route.matrices, [source])
+    w2, w3 = float(np.mean(1 / freedom)) / share, float(np.mean(1 / freedom**2)) / share**2
+    variance, skewness = gaussian_moments([(covariance.sources[1][0], w2, w3)])
     variance *= design.units / len(r)
     significant = significant_share(within.mean(axis=1), variance / (design.units - 1))
     # Where there is no signal, the denominator is kept from 0.
