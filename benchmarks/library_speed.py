@@ -202,7 +202,7 @@ def against_peers() -> None:
     pipelines: list[Pipeline] = [analyze, peer_pipeline, analyze, partial(peer_pipeline, nugget=False)]
     for curves, points in SHAPES:
         x, times = np.linspace(0, 1, points), []
-        for _ in range(22 if curves < 1000 else 3):
+        for _ in range(42 if curves < 1000 else 8):
             values = fresh_curves(curves, x)
             times.append([timed(pipeline, values, x) for pipeline in pipelines])
         ours, peers, ours_again, trimmed = map(statistics.median, zip(*times[1:], strict=True))
