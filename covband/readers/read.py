@@ -186,7 +186,7 @@ def _with_reading(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveS
     # Whether a new sample is unlike the rest is for its check to say.
     if not (options.judged_singly or may_be_channels):
         warn_of_unlike_curves(found.values, curve_ids, log)
-    if found.x is None and not (options.expected or options.columns or options.rows):
+    if found.x is None and not (found.channels or options.expected or options.columns or options.rows):
         warn_of_unlike_ends(found, log)
     if found.x is None and log.facts["format"] != "npy":
         log.notes.append("The file gives no x, so the points are taken as even steps from 0 to 1.")

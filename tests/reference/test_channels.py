@@ -199,6 +199,17 @@ def test_a_value_further_outside_the_good_range_than_it_is_wide_fails_however_wi
         assert verdict.where == [[50, 51.5]] and verdict.distance == pytest.approx(outside)
 
 
+def test_the_channel_whose_value_fails_is_named_and_not_one_that_strays_for_longer():
+    good = read_curves(data_file("channels/dryer.csv"), channels=True, align="stretch")
+    fitted, new = Reference.fit(good), good.take(np.array([30]))
+    broad, narrow = map(good.channels.index, ("DryerPressure", "DryerTemp"))
+    new.values[0, broad, 60:160] = good.values[:, broad].max() + 0.3 * np.ptp(good.values[:, broad])
+    assert fitted.check(new).passed
+    new.values[0, narrow, 100:102] += 200
+    [verdict] = fitted.check(new).curves
+    assert (verdict.passed, verdict.channel, verdict.where) == (False, "DryerTemp", [[50, 50.5]])
+
+
 def test_a_duration_in_another_unit_is_refused():
     reference = Reference.from_bytes(Reference.fit(BATCHES, channels=True, read=STRETCH).to_bytes())
     with pytest.raises(InputError, match="x is in h, and the reference's is in min"):

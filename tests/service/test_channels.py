@@ -4,8 +4,11 @@ import io
 import zipfile
 
 import numpy as np
+import pytest
 
 import covband
+from tests.readers.tables import text
+from tests.readers.test_batches import rows_of
 from tests.reference.test_channels import BATCHES, FAULTY, GOOD, NAMES, STRETCH, USUAL, X, batch
 from tests.reference.test_lengths import FILLED, LISTS, MINUTES, NEW, SAMPLES, refused
 from tests.service.jobs import WAIT, get, problem
@@ -128,3 +131,18 @@ def test_a_drift_in_duration_is_named_as_such(server):
         assert refused(client.check, lab.id, BATCHES[:1], np.arange(101.0) / 2).code == "invalid_x"
     assert "took 130 min" in found.change.summary and "scatter" not in found.change.summary
     assert f"{found.change.channel}: What is changing" in covband.render.to_svg(found)
+
+
+@pytest.mark.parametrize("channels", [2, 10])
+def test_a_client_s_channels_are_not_taken_for_points(server, channels):
+    good = np.random.default_rng(0).normal(size=(30, channels, 40))
+    with covband.Client(server.url) as client:
+        assert client.create_reference(good).warnings == covband.Reference.fit(good).info.warnings
+
+
+def test_stretched_samples_of_a_client_are_not_offered_stretching(server):
+    content = text(rows_of([40, 41, 42] * 10, blank=lambda batch, _: batch == 3))
+    good = covband.read_curves(content, channels=True, align="stretch")
+    with covband.Client(server.url) as client:
+        [fix] = refused(client.create_reference, good).fixes
+        assert not client.create_reference(good, **fix["options"]).warnings

@@ -139,7 +139,8 @@ class Limits:
         if DISTANCE_KINDS[ratios.argmax()] == "duration":
             return Fault("duration", worst, [])
         if (outside := self._outside(curve)).max() >= ratios.max():
-            return _widest("size", outside.clip(0))
+            furthest = int(outside.max(axis=1).argmax())
+            return Fault("size", furthest, _stretches(outside[furthest].clip(0)))
         # Any large fault also takes a curve from its neighbours, and the other kinds say more about it.
         if self.neighbours is not None and ratios[:3].max() <= 1:
             return _widest("unfamiliar", _from_the_nearest(centred, self.neighbours))

@@ -166,6 +166,9 @@ class Upload:
         if reading.format == "npy":
             # The client sends an array as a bare matrix, and its ids apart. The reader has none to name.
             warnings = [warning for warning in warnings if warning.code != "unlike_the_rest"]
+        if self._doubts.durations:
+            # The caller has stretched them, so one that stops early lacks values.
+            warnings = [warning for warning in warnings if warning.code != "unequal_lengths"]
         from_caller = {name: value for name, value in self._doubts if value and name != "duration_label"}
         from_caller["warnings"] = [*self._doubts.warnings, *warnings]
         if subjects := _for_each_curve(from_caller, "suggested_subjects", curves):
