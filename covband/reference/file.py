@@ -223,6 +223,7 @@ def _check_parts(frozen: Frozen) -> None:
         shapes.append((limits.neighbours, (max(len(limits.neighbours), 1), len(outline))))
     positive: list[Any] = [np.diff(frozen.x), limits.thresholds, limits.leftover_sd, sizes]
     positive += [frozen.durations, frozen.sizes, info.usual_duration]
+    positive.append(frozen.highest.max(axis=-1) - frozen.lowest.min(axis=-1))
     positive += [np.r_[each.eigenvalues, each.total] for each, _ in variations]
     if (
         any(array.shape != shape for array, shape in shapes if array is not None)

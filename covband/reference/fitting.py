@@ -54,6 +54,8 @@ _MOST_KEPT_DISTANCES = 1000
 _FEWEST_LEFT = 4
 # Among fewer, lone good curves are too common to be taken for far ones.
 _FEWEST_HALVED = 80
+# Heavy-tailed curves grow a little lonelier in halves too, which would hide a wrong one among them.
+_MUCH_LONELIER = 1.5
 _NO_PICTURE = ReferencePicture(x=[], mean=[], lowest=[], highest=[], limit=[])
 
 
@@ -208,9 +210,12 @@ def _far_rows(plan: FitPlan, limits: Limits, loneliness: Floats) -> Integers:
     is_far = far_subjects(values, plan.subjects, loneliness) & ~plan.is_kept
     if is_far.any() and len(is_far) >= _FEWEST_HALVED:
         # Where each curve has an event at a place of its own, chance leaves a few alone, and new ones would
-        # fail all around them. Half of the curves leave many alone, so only a wrong one is still far.
+        # fail all around them. Half of such curves leave many alone, so only a wrong one is still far.
         halves = np.bincount(plan.folds, loneliness[:, 0]).argsort().argsort()[plan.folds] % 2
-        is_far &= far_subjects(values, plan.subjects, plan.held_out(halves).loneliness)
+        in_halves = plan.held_out(halves).loneliness
+        among_all, among_half = np.quantile([loneliness[:, 1], in_halves[:, 1]], 0.95, axis=1)
+        if among_half > _MUCH_LONELIER * among_all:
+            is_far &= far_subjects(values, plan.subjects, in_halves)
     is_enough_left = np.count_nonzero(~is_far) >= _FEWEST_LEFT
     return np.flatnonzero(is_far[plan.subjects] & is_enough_left)
 

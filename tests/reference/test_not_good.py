@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from covband import InputError, Reference
+from covband import InputError, Reference, read_curves
 from covband.render import to_html
+from tests.real_data import data_file
 from tests.reference.samples import X, bump, spectra
 
 FAULTS = {"a narrow peak": 0.05 * bump(1120, 3), "a band": 0.2 * bump(1200, 25), "an offset": 1.5}
@@ -48,6 +49,16 @@ def test_good_curves_that_chance_leaves_alone_stay_and_a_wrong_one_among_as_many
         good = (np.abs(x - rng.random((200, 1))) < 0.009) + 0.03 * rng.normal(size=(200, len(x)))
         assert not Reference.fit(good).left_out
     assert [each.id for each in Reference.fit(with_a_fault(200, 7), X).left_out] == ["8"]
+
+
+def test_a_wrong_curve_among_many_heavy_tailed_ones_is_mostly_left_out():
+    """Heartbeats are a little lonelier in halves, and judged so it would go in only 1 draw of 20."""
+    beats, rng, found = read_curves(data_file("reference/ecg5000.csv")), np.random.default_rng(0), 0
+    for _ in range(20):
+        good = rng.permutation(beats.values[np.array(beats.labels["group"]) == "good"])[:100]
+        good[0, good.shape[1] // 2 :] = 0
+        found += "1" in [each.id for each in Reference.fit(good).left_out]
+    assert found >= 8
 
 
 def test_a_curve_that_is_left_out_holds_the_furthest_rank():
