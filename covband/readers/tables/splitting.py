@@ -5,6 +5,8 @@ import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import repeat
 
 from covband.readers.refusals import unreadable
 from covband.readers.sizes import JUDGED_LINE_LENGTH
@@ -97,7 +99,7 @@ def _holds_rows(row: list[str], separator: Separator) -> bool:
 def detect_separator(sample: list[str]) -> Separator:
     """The most trusted separator that sets many numbers free."""
     shapes = patterns(as_texts(line.removesuffix("\n") for line in sample))
-    lines = [(_WORDED_DATE.sub("date", shape[:80]) + shape[80:], count) for shape, count, _ in shapes]
+    lines = [(_without_worded_dates(shape), count) for shape, count, _ in shapes]
     scores = {
         name: sum(count * _numbers_split_by(line, name) for line, count in lines) for name in CHARACTERS
     }
@@ -106,18 +108,24 @@ def detect_separator(sample: list[str]) -> Separator:
     return next((n for n, score in scores.items() if score > half or (score == half and n != "comma")), "tab")
 
 
+def _without_worded_dates(line: str) -> str:
+    return _WORDED_DATE.sub("date", line[:80]) + line[80:] if " " in line else line
+
+
 def _numbers_split_by(line: str, separator: Separator) -> int:
     if separator != "space" and CHARACTERS[separator] not in line:
         return 0
     cells = next(_split([line], separator))
-    count = 0
-    for written, times in Counter(cells).items():
-        cell = without_percent(plain_digits(written.strip()))
-        if is_number(cell) and not (separator == "comma" and " " in cell):
-            count += times
-        elif _runs_together(cell):
-            count -= 2 * times
-    return max(count, 0) if len(cells) > 1 else 0
+    return max(sum(map(_worth, cells, repeat(separator))), 0) if len(cells) > 1 else 0
+
+
+@lru_cache(maxsize=512)
+def _worth(written: str, separator: Separator) -> int:
+    """Toward the separator that gives this cell. Lines of a thousand shapes have cells of a few."""
+    cell = without_percent(plain_digits(written.strip()))
+    if is_number(cell) and not (separator == "comma" and " " in cell):
+        return 1
+    return -2 if _runs_together(cell) else 0
 
 
 def _split(lines: Iterable[str], separator: Separator, aligned_width: int = 0) -> Iterator[list[str]]:
