@@ -14,7 +14,6 @@ from covband.schema.base import quoted
 from covband.stats.arrays import Integers
 
 FEWEST_CURVES = 5
-ROUNDING = 1e-13
 # Standard errors square the covariance, and float64 ends near 1e308.
 _LARGEST_VALUE = 1e75
 _SMALLEST_VARIATION = 1e-70
@@ -108,11 +107,16 @@ def rising_columns(curves: CurveSet, x_range: Sequence[float] | None = None) -> 
     return order
 
 
+def are_all_the_same(batch: CurveSet) -> bool:
+    """But for rounding."""
+    return batch.spread <= 1e-13 * max(map(abs, batch.extremes))
+
+
 def usable(batch: CurveSet) -> CurveSet:
     """Drops the points at which too few curves have a value, and refuses values that give no covariance."""
     batch = _without_sparse_points(batch)
     check_sizes(batch)
-    if batch.spread <= ROUNDING * max(map(abs, batch.extremes)):
+    if are_all_the_same(batch):
         detail = "The curves are all the same, so there is no covariance. Send curves that differ."
         raise refusal("no_variation", "/curves", detail)
     if batch.spread < _SMALLEST_VARIATION:

@@ -15,6 +15,7 @@ from covband.batch.inputs import as_batch, as_plain, as_table, of_one_length, op
 from covband.curves import CurveSet
 from covband.errors import Fault, InputError
 from covband.readers import named_files, names_files
+from covband.readers.refusals import STRETCH
 from covband.schema.base import parse
 from covband.schema.job import CURVE_FIELDS, CurvesRequest
 from covband.schema.reading import ReaderDoubts, ReadOptions
@@ -63,12 +64,12 @@ async def upload_form(
     with ExitStack() as stack:
         if names_files(curves):
             parts, batch = _file_parts(curves, stack), as_batch(_no_values(fields), **described)
-        elif read and read not in ({"align": "stretch"}, {"align": None}):
+        elif read and read not in (STRETCH["read"], {"align": None}):
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
         else:
             batch = as_batch(curves, **described)
             named = await reference() if reference and (read or batch.history.lengths) else None
-            batch = of_one_length(batch, read == {"align": "stretch"}, named)
+            batch = of_one_length(batch, read == STRETCH["read"], named)
             texts.pop("read", None)
             parts = [_matrix_part(batch)]
             if doubts := _doubts_of(batch):

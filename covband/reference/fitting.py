@@ -14,7 +14,7 @@ from covband.analysis.warnings import notes_last
 from covband.batch.channels import by_channel, channel_labels, each_channel, side_by_side, usual_size
 from covband.batch.design import numbered
 from covband.batch.remedies import exclusion, named
-from covband.batch.selection import FEWEST_CURVES, ROUNDING, select_batch, usable
+from covband.batch.selection import FEWEST_CURVES, are_all_the_same, select_batch, usable
 from covband.batch.treatment import outside, treated_batch
 from covband.curves import CurveSet
 from covband.errors import InputError, refusal
@@ -248,7 +248,7 @@ def _without(plan: FitPlan, rows: Integers) -> FitPlan:
 
 def _varied(plan: FitPlan, far: Integers, rest: CurveSet, channel: int) -> CurveSet:
     """A channel in which only the far curves varied would have no scale without them."""
-    if rest.spread > ROUNDING * max(map(abs, rest.extremes)):
+    if not are_all_the_same(rest):
         return usable(rest)
     batch = each_channel(plan.untreated)[channel]
     rows = far[(np.abs(batch.values[far] - rest.envelope[0]) > rest.spread).any(axis=1)].tolist()

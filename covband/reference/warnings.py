@@ -181,7 +181,7 @@ def about_check(frozen: Frozen, curves: CurveSet, gaps: Flags) -> Iterator[Resul
 
 
 def about_passes(frozen: Frozen, curves: CurveSet, passed: Sequence[bool]) -> Iterator[ResultWarning]:
-    """Failing these too would fail 5% more of some good curves, such as muscle forces."""
+    """Doubts a pass far outside the good range. To fail it would fail 5% more of good muscle forces."""
     ends = np.stack([curves.values.min(axis=-1), curves.values.max(axis=-1)], axis=-1)
     excess = outside_range(ends, frozen.lowest, frozen.highest).max(axis=-1)
     is_far = (excess > _FAR_OUTSIDE).reshape(len(passed), -1) & np.c_[passed]

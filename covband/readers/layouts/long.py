@@ -57,8 +57,13 @@ def keys_without_x(table: HeadedTable) -> list[LongKeys]:
     curves = points.crossing(Factor.of_texts(table, column) for column in ids)
     is_one_sample = table.options.channels and _names_samples(table, likeliest[0])
     is_long = curves.count > 1 or table.options.layout == "long" or is_one_sample
-    are_runs = ids and is_long and curves.count == curves.changes + 1 <= rows / POINTS_OF_A_CURVE
+    are_runs = ids and is_long and _lie_in_runs(curves)
     return [LongKeys(NO_X, ids, points, curves)] if are_runs or table.options.id_columns else []
+
+
+def _lie_in_runs(samples: Factor) -> bool:
+    """Each sample's rows follow one another, and on average they are enough for a curve."""
+    return samples.count == samples.changes + 1 <= len(samples.codes) / POINTS_OF_A_CURVE
 
 
 def _names_samples(table: HeadedTable, column: int) -> bool:
@@ -78,8 +83,7 @@ def _timed_samples(table: HeadedTable) -> list[LongKeys]:
         else [[c] for c in free if table.could_label(c) and not is_named_axis(table, c)]
     ):
         samples = reduce(mul, (Factor.of_texts(table, column) for column in ids))
-        are_runs = samples.count == samples.changes + 1 <= len(table.body) / POINTS_OF_A_CURVE
-        if not are_runs or (samples.count == 1 and not table.options.channels):
+        if not _lie_in_runs(samples) or (samples.count == 1 and not table.options.channels):
             continue
         is_named, is_within = given_ids or _names_samples(table, ids[0]), np.diff(samples.codes) == 0
         for column in table.select("x_column") or [c for c in free if c not in ids]:
