@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from covband.batch.selection import rising_columns
+from covband.batch.selection import check_sizes, rising_columns
 from covband.curves import CurveSet, RowNumbers, filled_up
 from covband.errors import refusal
 from covband.readers import curves_of, names_files
@@ -88,6 +88,9 @@ def of_one_length(
         return batch
     if stretch and batch.values.size:
         rising_columns(batch)
+        # Stretching would make a gap of it. Finite values are checked later, when `exclude` has applied.
+        if np.isinf(batch.values).any():
+            check_sizes(batch)
         return replace(aligned_in_time(batch, ReadOptions(align="stretch"), ReadLog()), x_label=PROGRESS)
     if lengths := batch.history.lengths:
         row = next(row for row, length in enumerate(lengths) if length != lengths[0])

@@ -142,7 +142,10 @@ def with_blanks_as_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> 
 
 
 def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
-    """Stretched, if that was asked for. Otherwise it is offered where some samples stop early."""
+    """Stretched, if that was asked for. Otherwise it is offered where some samples stop early.
+
+    Infinity stands for an empty row, so the caller has refused any that came as a value.
+    """
     if options.align != "stretch" and found.durations is None:
         if not (options.expected or options.cut) and some_stop_early(found):
             message = "Some curves stop before the others. If they are trials or batches, stretch them."
@@ -163,8 +166,7 @@ def aligned_in_time(found: CurveSet, options: ReadOptions, log: ReadLog) -> Curv
         raise refusal("too_few_points", f"There are too few values to stretch {short}. Measure again.")
     # Whatever uses a sample without values names it, and `exclude` lifts that. Its duration is never used.
     values[too_short], durations[too_short] = np.nan, durations.max()
-    if log.facts.get("format"):
-        values[np.isinf(values)] = np.nan
+    values[np.isinf(values)] = np.nan
     if found.durations is not None:
         durations = np.where(np.isnan(found.durations), durations, found.durations)
     unit = log.facts.get("x_label") or ("steps" if found.x is None else "x")

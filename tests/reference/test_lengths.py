@@ -61,6 +61,15 @@ def test_curves_that_stop_early_are_offered_stretching(call):
     assert not any(fix.get("read") for fix in refused(call, gapped).fixes)
 
 
+@pytest.mark.parametrize("call", [Reference.fit, analyze, preprocess])
+@pytest.mark.parametrize("points", [90, 101])
+def test_stretching_does_not_make_a_gap_of_an_infinite_value(call, points):
+    values = np.random.default_rng(0).normal(size=(30, points))
+    values[2, 4] = np.inf
+    error = refused(call, values, read=STRETCH)
+    assert (error.code, error.errors[0].pointer) == ("value_too_large", "/curves/2/4")
+
+
 def test_filling_up_changes_nothing():
     assert_allclose(preprocess(LISTS, read=STRETCH).values, preprocess(FILLED, read=STRETCH).values)
 
