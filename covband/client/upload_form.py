@@ -27,6 +27,7 @@ Files = File | Sequence[str | os.PathLike[str] | tuple[str, bytes | BinaryIO]]
 Moment = datetime | date | str | None
 
 _NO_VALUES = "There are no values. Give a table of numbers, one curve a row."
+_INTERPOLATE = {"align": "interpolate"}
 _Part = tuple[str, bytes | BinaryIO]
 
 
@@ -49,9 +50,6 @@ async def upload_form(
     if request is ReferenceRequest and hasattr(curves, "to_bytes") and hasattr(curves, "check"):
         curves = [("reference.covband", curves.to_bytes())]
     if request is CheckRequest:
-        # The fix for other x is the read option `align`, and it must work for curves that are no file too.
-        if read == {"align": "interpolate"} and not isinstance(curves, str | os.PathLike):
-            options, read = {**options, **read}, None
         times = fields["measured_at"]
         times = [with_zone(each) for each in times] if np.ndim(times) else with_zone(times)
         curves, fields = as_table(curves), {**fields, "measured_at": times}
@@ -61,21 +59,23 @@ async def upload_form(
         yield {"json": texts | as_json}
         return
     described = {name: fields.get(name) for name in CURVE_FIELDS}
+    # The server reads an array as a file, so its fix for other x than a reference's is this read option.
+    aligning = _INTERPOLATE if reference and read == _INTERPOLATE else {}
     with ExitStack() as stack:
         if names_files(curves):
             parts, batch = _file_parts(curves, stack), as_batch(_no_values(fields), **described)
-        elif read and read not in (STRETCH["read"], {"align": None}):
+        elif read and read not in (STRETCH["read"], aligning, {"align": None}):
             raise InputError("invalid_field", "'read' applies to a file, and these curves are not one.")
         else:
-            batch = as_batch(curves, **described)
-            named = await reference() if reference and (read or batch.history.lengths) else None
-            batch = of_one_length(batch, read == STRETCH["read"], named)
+            batch, stretch = as_batch(curves, **described), read == STRETCH["read"]
+            named = await reference() if reference and (stretch or batch.history.lengths) else None
+            batch = of_one_length(batch, stretch, named)
             texts.pop("read", None)
             parts = [_matrix_part(batch)]
             if doubts := _doubts_of(batch):
                 texts["doubts"] = doubts
-            if batch.channels:
-                texts["read"] = json.dumps({"channels": True})
+            if of_the_matrix := ({"channels": True} if batch.channels else {}) | aligning:
+                texts["read"] = json.dumps(of_the_matrix)
         for name in request.model_fields.keys() & CURVE_FIELDS:
             value = batch.given_ids if name == "curve_ids" else getattr(batch, name)
             if isinstance(value, str):

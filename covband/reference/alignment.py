@@ -26,10 +26,11 @@ _SPELLINGS = {r"1/cm|cm\^?-1|cm⁻¹": "cm-1", r"[µμu]m": "µm", r"sec(onds)?"
 _SPELLINGS |= {"minutes": "min", "hours": "h", "days": "d"}
 
 
-def aligned(frozen: Frozen, curves: CurveSet, *, align: bool = False) -> CurveSet:
+def aligned(frozen: Frozen, curves: CurveSet, *, align: bool | None = None) -> CurveSet:
     """A copy of the curves at the reference's `x`, with NaN where they have no value.
 
     Other x is interpolated if `align` or the read option of that name allows it, or if the good curves were.
+    `align` is None where there is no such option to offer, since only a check has one.
     """
     curves = _with_its_channels(frozen, _with_durations(frozen, curves))
     return by_channel(curves, lambda channel, _: _aligned(frozen, channel, align))
@@ -90,10 +91,10 @@ def _noting(
     return curves.having(warnings=[*curves.history.warnings, note])
 
 
-def _aligned(frozen: Frozen, curves: CurveSet, align: bool) -> CurveSet:
+def _aligned(frozen: Frozen, curves: CurveSet, align: bool | None) -> CurveSet:
     as_the_good_ones = "align" in frozen.expected.plan.options
-    align = align or as_the_good_ones or bool(curves.reading and curves.reading.options.get("align"))
-    if align and not frozen.has_x:
+    is_allowed = align or as_the_good_ones or bool(curves.reading and curves.reading.options.get("align"))
+    if is_allowed and not frozen.has_x:
         curves = _at_its_length(frozen, curves)
     if curves.x is None or not frozen.has_x:
         return _by_position(frozen, curves)
@@ -107,12 +108,14 @@ def _aligned(frozen: Frozen, curves: CurveSet, align: bool) -> CurveSet:
         values[:, ~is_there] = np.nan
         return replace(curves, values=values, x=frozen.x)
     covered = _covered(frozen, x)
-    if not align:
-        detail = f"{_both(frozen, x)} Interpolate them onto the reference's points with `align`."
+    if not is_allowed:
+        detail = f"{_both(frozen, x)} Interpolate them onto the reference's points"
+        if align is None and curves.reading is None:
+            raise refusal("different_x", "/x", f"{detail}, or give a file and the read option 'align'.")
         change = {"options" if curves.reading is None else "read": {"align": "interpolate"}}
         # A choice and no safe answer: interpolating can hide a fault between the reference's points.
         choice = {"label": "Interpolate onto the reference's x", **change}
-        raise refusal("different_x", "/x", detail, [choice])
+        raise refusal("different_x", "/x", f"{detail} with `align`.", [choice])
     if is_there.all():
         return replace(curves.at_columns(order[nearest]), x=frozen.x)
     values = np.empty((len(curves.values), len(frozen.x)))

@@ -1,6 +1,7 @@
 """The clients' methods for references, checks and trends."""
 
 from datetime import UTC, date, datetime
+from functools import partial
 
 import httpx
 import pandas as pd
@@ -63,6 +64,20 @@ def test_the_fix_for_other_x_works_and_a_lost_answer_adds_no_second_row(lab):
         fix = refusal.value.fixes[0]
         client.check(reference_id, new_curves()[0], shifted, read=fix.get("read"), **fix.get("options", {}))
         client.check(reference_id, new_curves()[0], shifted, align="interpolate")
+
+
+def test_the_fix_for_other_x_works_for_an_array_that_extends_a_reference_or_is_compared_with_it(lab):
+    shifted = [each + 0.4 * (X[1] - X[0]) for each in X]
+    with Client(lab.url, API_KEY) as client:
+        reference_id = client.create_reference(GOOD, X).id
+        extend = partial(client.create_reference, extends=reference_id)
+        compare = partial(client.analyze, reference_id=reference_id, tests=[], draws=99)
+        for call in (extend, compare):
+            with pytest.raises(InputError, match="align") as refusal:
+                call(GOOD, shifted)
+            call(GOOD, shifted, read=refusal.value.fixes[0]["read"])
+        with pytest.raises(InputError, match="applies to a file"):
+            client.create_reference(GOOD, X, read={"align": "interpolate"})
 
 
 def test_text_is_local_time_too_and_an_empty_id_is_refused(lab):

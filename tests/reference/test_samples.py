@@ -95,8 +95,10 @@ def test_an_extended_reference_is_the_one_that_all_its_curves_would_give():
     assert first.to_bytes() == before
     assert first.extend().info.distances == pytest.approx(first.info.distances)
     assert first.extend(new, X, level=0.95).info.level == 0.95
-    with pytest.raises(InputError, match="align"):
+    with pytest.raises(InputError, match="align") as raised:
         first.extend(new, X + 0.7)
+    # Only a check has the option, and only files have the read option.
+    assert raised.value.fixes == []
 
 
 @pytest.mark.parametrize("subjects", [None, np.arange(66) // 2])
