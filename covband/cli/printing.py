@@ -47,8 +47,7 @@ def describe_reading(reading: Reading) -> list[str]:
     if reading.channels:
         curves = f"{counted(reading.curves, 'sample')} x {counted(len(reading.channels), 'channel')}"
     facts = [f"{curves} x {reading.points:,} points"]
-    layout = LAYOUTS.get(reading.layout, reading.layout)
-    facts.append(f"from {reading.file_count:,} files" if reading.file_count > 1 else layout)
+    facts.append(f"from {reading.file_count:,} files" if reading.file_count > 1 else LAYOUTS[reading.layout])
     if reading.table and reading.tables:
         facts.append(f"table {reading.table} of {len(reading.tables)}")
     if reading.missing:

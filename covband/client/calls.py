@@ -10,9 +10,10 @@ from urllib.parse import quote
 from numpy.typing import ArrayLike
 
 from covband.client.connection import Connection, as_model
-from covband.client.upload_form import Files, Moment, upload_form, with_zone
+from covband.client.upload_form import Moment, upload_form, with_zone
 from covband.curves import CurvesLike
 from covband.errors import CovbandError, InputError, ServiceError
+from covband.readers.sources import Files
 from covband.schema.channels import ChannelAnalysis
 from covband.schema.check import Check
 from covband.schema.job import (
@@ -525,7 +526,7 @@ class Calls:
 
 
 def _period(start: Moment, end: Moment) -> dict[str, Any]:
-    return {name: with_zone(time) for name, time in (("from", start), ("to", end)) if time is not None}
+    return {"from": with_zone(start), "to": with_zone(end)}
 
 
 def _checked_key(given: str | None) -> str:

@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import ExitStack, asynccontextmanager
 from datetime import date, datetime
 from pathlib import Path
@@ -22,8 +22,6 @@ from covband.schema.reading import ReaderDoubts, ReadOptions
 from covband.schema.reference import ReferenceSummary
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 
-File = str | os.PathLike[str] | bytes | BinaryIO
-Files = File | Sequence[str | os.PathLike[str] | tuple[str, bytes | BinaryIO]]
 Moment = datetime | date | str | None
 
 _NO_VALUES = "There are no values. Give a table of numbers, one curve a row."

@@ -131,7 +131,7 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
         "Table": next((table.label for table in reading.tables if table.position == reading.table), None),
         "Format": reading.format,
         "Sheet": reading.sheet,
-        "Layout": LAYOUTS.get(reading.layout, reading.layout),
+        "Layout": LAYOUTS[reading.layout],
         "Read": f"{reading.curves:,} curves of {reading.points:,} points, {reading.missing:,} values missing",
         "Encoding": reading.encoding,
         "Separator": reading.separator,

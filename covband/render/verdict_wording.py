@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from covband.render.text import as_percent, counted, digits_beside, in_a_row, listed, named, number, percent
 from covband.render.treatment import dependence_text, reading_choices
 from covband.render.units import Units, duration_unit
+from covband.render.wording import p_value_beside
 from covband.schema import Check, CheckedCurve, CheckedSample, ReferenceInfo, Trend
 from covband.schema.reference import ReferencePicture, ReferenceSummary
 from covband.schema.trend import TrendPoint
@@ -205,8 +206,7 @@ def _not_judged(check: Check, units: Units) -> list[str]:
 
 def _against_chance(check: Check) -> str:
     expected = f"If all were good, {number(check.expected_failures, 2)} would fail on average."
-    digits = digits_beside(check.p_value, _SURPRISING)
-    p = "p < 0.0001" if check.p_value < 1e-4 else f"p = {number(check.p_value, digits)}"
+    p = "p < 0.0001" if check.p_value < 1e-4 else p_value_beside(_SURPRISING, check.p_value)
     if check.p_value <= _SURPRISING:
         return f"{expected} So many failures are more than chance explains ({p})."
     return f"{expected} The count alone is within chance ({p}), so judge each by its distance."

@@ -1,7 +1,6 @@
 """The channels as small figures, the one that matters as large ones, and the pairs that move together."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from covband.render.channel_findings import clearest_pairs, main_channel, mean_p_value, spread_text
 from covband.render.figures.bands import banded, with_departures
@@ -25,9 +24,7 @@ def _plots_of(channel: ChannelResult) -> list[Plot]:
 
 def main_plots(analysis: ChannelAnalysis) -> list[Plot]:
     channel = main_channel(analysis)
-    plots = [
-        replace(each, title=f"{shortened(channel.name, 24)}: {each.title}") for each in _plots_of(channel)
-    ]
+    plots = [each.of_channel(channel.name) for each in _plots_of(channel)]
     if analysis.cross:
         return [cross_plot(analysis, clearest_pairs(analysis)[0]), plots[-1 - bool(analysis.comparison)]]
     return plots[-2:]

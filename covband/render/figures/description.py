@@ -116,6 +116,10 @@ class Plot:
     def legend(self) -> list[Series]:
         return [series for series in self.fixed_series if series.name and not series.part_of]
 
+    def of_channel(self, name: str | None) -> Self:
+        """With the channel before its title, if there is one."""
+        return replace(self, title=f"{shortened(name, 24)}: {self.title}") if name else self
+
     def as_small(self, name: str, remark: str = "") -> Self:
         """One of many, for a channel. It has no legend or crowd, and its axes keep only powers of ten."""
         series = [

@@ -86,7 +86,7 @@ def check_plots(check: Check) -> list[Plot]:
     plots = [each.shaded(where, furthest[0].where) for each in plots]
     if picture.channel:
         # The small figures show it over the good curves already.
-        plots = [replace(each, title=f"{shortened(picture.channel, 24)}: {each.title}") for each in plots[1:]]
+        plots = [each.of_channel(picture.channel) for each in plots[1:]]
     return [*plots, verdicts]
 
 
@@ -181,9 +181,8 @@ def _change_plot(change: Change) -> Plot:
     x = change.difference.x
     units = Units.labelled(change.x_label, change.y_label, x[-1] - x[0])
     line = Series.line("Their mean, less the good curves'", x, change.difference.estimate)
-    title = f"{shortened(change.channel, 24)}: What is changing" if change.channel else "What is changing"
-    plot = plot_along_x(units, title, units.title("Difference", 1), line)
-    return plot.shaded("Where it has moved most", change.where)
+    plot = plot_along_x(units, "What is changing", units.title("Difference", 1), line)
+    return plot.of_channel(change.channel).shaded("Where it has moved most", change.where)
 
 
 def _trend_plot(trend: Trend, colour_by: str | None) -> Plot:
