@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from covband.errors import refusal
 from covband.schema.preprocessing import Preprocessing
-from covband.schema.reading import Layout, Reading
+from covband.schema.read_options import Layout
+from covband.schema.reading import Reading
 from covband.schema.warnings import ResultWarning
 from covband.stats.arrays import Flags, Floats, Integers, blocks
 

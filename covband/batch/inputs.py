@@ -17,7 +17,7 @@ from covband.readers.gathering import PROGRESS, STEPS, aligned_in_time
 from covband.readers.refusals import STRETCH
 from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
-from covband.schema.reading import MOST_CHANNELS, ReadOptions
+from covband.schema.read_options import MOST_CHANNELS, ReadOptions
 from covband.schema.reference import ReferenceSummary
 from covband.schema.submission import SubmissionHead
 from covband.stats.arrays import Floats

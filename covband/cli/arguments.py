@@ -9,7 +9,7 @@ from pathlib import Path
 from covband.cli.flags import BATCH_FIELDS, add_flags, flag
 from covband.schema.base import description_of
 from covband.schema.options import Options
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 from covband.schema.reference import ReferenceOptions
 from covband.schema.submission import SubmissionHead
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel
 from covband.errors import CovbandError, InputError
 from covband.schema.base import parse, quoted
 from covband.schema.options import Options
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 Schema = dict[str, Any]
 BATCH_FIELDS = ("subjects", "groups", "x_label", "y_label")

@@ -18,7 +18,8 @@ from covband.readers import named_files, names_files
 from covband.readers.refusals import STRETCH
 from covband.schema.base import parse
 from covband.schema.job import CURVE_FIELDS, CurvesRequest
-from covband.schema.reading import ReaderDoubts, ReadOptions
+from covband.schema.read_options import ReadOptions
+from covband.schema.reading import ReaderDoubts
 from covband.schema.reference import ReferenceSummary
 from covband.schema.stored_references import CheckRequest, ReferenceRequest
 

@@ -13,7 +13,7 @@ from covband.readers.sizes import CURVES_OF_A_BATCH, JUDGED_NAMES, MOST_FIXES
 from covband.readers.text.quantities import different_units, name_channels, name_pattern, number_channels
 from covband.readers.text.words import CHANNEL_WORDS, has_digit, has_word, names_a_curve
 from covband.schema.base import quoted
-from covband.schema.reading import MOST_CHANNELS, ReadOptions
+from covband.schema.read_options import MOST_CHANNELS, ReadOptions
 
 
 def warn_of_channels(found: CurveSet, log: ReadLog) -> None:

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from covband.curves import CurveSet
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import listed
-from covband.schema.reading import CurveSample, Part, Preview, ReadOptions, SavedPlan, SetAside
+from covband.schema.read_options import ReadOptions, SavedPlan
+from covband.schema.reading import CurveSample, Part, Preview, SetAside
 from covband.schema.warnings import Fix, ResultWarning
 from covband.stats.arrays import evenly_picked
 

@@ -13,7 +13,7 @@ from covband.readers.sequences import is_counter
 from covband.readers.text.quantities import with_unit
 from covband.readers.text.words import CHANNEL_WORDS, has_word, names_a_curve
 from covband.schema.base import quoted
-from covband.schema.reading import MOST_CHANNELS, ReadOptions
+from covband.schema.read_options import MOST_CHANNELS, ReadOptions
 from covband.stats.filters import stretched
 
 _UNEQUAL = 0.95

@@ -10,7 +10,7 @@ from covband.readers.findings import LONGEST_ID, ReadLog
 from covband.readers.refusals import bad_option, listed
 from covband.readers.text.words import has_word
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 _MOST_GROUPS = 20
 _SUBJECT_WORDS = re.compile(

@@ -25,7 +25,7 @@ from covband.readers.text.encoding import UNKNOWN_KIND
 from covband.readers.text.numbers import tidy
 from covband.readers.text.quantities import name_patterns
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 # These do no harm to a file that does not need them.
 _OPTIONS_FOR_ALL_FILES = {"align", "channels", "missing"}

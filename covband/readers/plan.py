@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, Literal, NamedTuple
 
-from covband.schema.reading import Layout
+from covband.schema.read_options import Layout
 
 Role = Literal["x", "id", "value", "subject", "group", "unused"]
 

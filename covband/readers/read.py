@@ -29,7 +29,8 @@ from covband.readers.suspect_values import warn_of_unlike_curves, warn_of_unlike
 from covband.readers.text.encoding import byte_blocks
 from covband.readers.text.numbers import tidy
 from covband.schema.base import parse
-from covband.schema.reading import Expected, Reading, ReadKeywords, ReadOptions, SavedPlan
+from covband.schema.read_options import Expected, ReadKeywords, ReadOptions, SavedPlan
+from covband.schema.reading import Reading
 
 # What the client calls content that has no name, and an array.
 _UNNAMED = ("curves", "curves.npy")

@@ -21,7 +21,7 @@ from covband.readers.table_choice import Attempt
 from covband.readers.tables.grid import SHOWN_COLUMNS
 from covband.readers.text.quantities import are_units, name_pattern
 from covband.schema.base import parse
-from covband.schema.reading import ReadOptions, SavedPlan
+from covband.schema.read_options import ReadOptions, SavedPlan
 
 # A table in these is one reading among several, so its columns are no read options.
 _OF_VARIABLES = ("json", "mat", "npz", "npy")

@@ -9,7 +9,7 @@ from covband.readers.findings import Flags, Floats, ReadLog
 from covband.readers.refusals import ambiguous, decimal_fixes, listed, read_fix
 from covband.readers.sequences import known
 from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 _MISSING_VALUE_CODES = (-999.0, -9999.0, -99999.0, -999.25, -999.9, -9999.9, -32768.0, 9999.0, 99999.0)
 _SAMPLE_VALUES = 100_000

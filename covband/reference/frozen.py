@@ -10,7 +10,7 @@ import numpy as np
 from covband.batch.channels import by_channel, each_channel
 from covband.batch.treatment import outside, treat
 from covband.curves import CurveSet
-from covband.schema.reading import Expected
+from covband.schema.read_options import Expected
 from covband.schema.reference import ReferenceInfo
 from covband.stats.arrays import Flags, Floats, Integers, blocks
 from covband.stats.filters import bridged

@@ -21,7 +21,7 @@ from covband.schema.base import parse
 from covband.schema.check import Check, CheckOptions
 from covband.schema.curves import Interval
 from covband.schema.keywords import Name, Names, ReferenceKeywords
-from covband.schema.reading import ReadKeywords
+from covband.schema.read_options import ReadKeywords
 from covband.schema.reference import Challenge, LeftOut, ReferenceInfo, ReferenceOptions
 from covband.schema.stored_references import CheckRequest
 from covband.schema.submission import SubmissionHead

@@ -7,7 +7,8 @@ from covband.schema.curves import Curve, Interval
 from covband.schema.job import Job, JobPage, Limits, Problem
 from covband.schema.options import ModelSpec, Options
 from covband.schema.preprocessing import Preprocessing, StepSpec
-from covband.schema.reading import Preview, Reading, ReadOptions
+from covband.schema.read_options import ReadOptions
+from covband.schema.reading import Preview, Reading
 from covband.schema.reference import ReferenceInfo, ReferenceOptions
 from covband.schema.result import Band, ModelTest, Result
 from covband.schema.submission import Submission

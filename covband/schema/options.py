@@ -18,7 +18,7 @@ from pydantic import (
 from covband.schema.base import Number, Request, ValidUnicode, WholeFloat, whole_float_as_int
 from covband.schema.included import IncludedParts
 from covband.schema.preprocessing import Steps
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 from covband.stats.models.families import FAMILIES, SMOOTHNESS
 
 MAX_KNOTS = 200

@@ -9,7 +9,8 @@ from covband.schema.base import Number, Reply, Request
 from covband.schema.curves import Dependence, Interval
 from covband.schema.options import DependenceRule, Excluded, Kept, Span, Spans
 from covband.schema.preprocessing import Preprocessing, Steps
-from covband.schema.reading import Reading, SavedPlan
+from covband.schema.read_options import SavedPlan
+from covband.schema.reading import Reading
 from covband.schema.warnings import ResultWarning
 
 if TYPE_CHECKING:

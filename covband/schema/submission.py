@@ -6,7 +6,7 @@ from pydantic import ConfigDict, Field, Strict
 
 from covband.schema.base import Number, Request, ValidUnicode
 from covband.schema.options import CurveId, Options
-from covband.schema.reading import MOST_CHANNELS
+from covband.schema.read_options import MOST_CHANNELS
 
 Label = Annotated[str, Strict(), Field(max_length=200), ValidUnicode]
 Remark = Annotated[str, Strict(), Field(min_length=1, max_length=200), ValidUnicode]

@@ -6,7 +6,8 @@ from fastapi import FastAPI
 from pydantic.json_schema import models_json_schema
 
 from covband.schema.job import Problem
-from covband.schema.reading import ReaderDoubts, ReadOptions
+from covband.schema.read_options import ReadOptions
+from covband.schema.reading import ReaderDoubts
 from covband.schema.warnings import WARNING_CODES
 from covband_service.error_codes import ERROR_CODES, JOB_ERROR_CODES
 from covband_service.problems import schema_link

@@ -10,7 +10,7 @@ import pytest
 
 from covband import read_curves
 from covband.readers import preview
-from covband.schema.reading import ReadKeywords, ReadOptions
+from covband.schema.read_options import ReadKeywords, ReadOptions
 from tests.readers.tables import (
     IDS,
     LAYOUTS,

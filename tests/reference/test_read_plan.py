@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from covband import InputError, Reference, read_curves, render
-from covband.schema.reading import Expected
+from covband.schema.read_options import Expected
 from tests.readers.tables import in_columns, in_long_form, in_rows, npy, text, workbook
 from tests.real_data import data_file
 from tests.reference.samples import spectra

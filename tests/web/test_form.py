@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 from covband.schema.options import Options
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 from covband.stats.preprocessing import STEPS
 from tests.web.browser import analyse, ask, click, curves_text, field, load_curves, unfold
 

@@ -21,7 +21,7 @@ from covband.readers.tables.grid import read_cells
 from covband.readers.tables.splitting import CHARACTERS, detect_separator, split_text, usual_aligned_width
 from covband.readers.text.encoding import TextFile
 from covband.readers.text.numbers import tidied
-from covband.schema.reading import ReadOptions, Separator
+from covband.schema.read_options import ReadOptions, Separator
 
 _SAMPLE_LINES = 3_000
 _SAMPLE_CHARACTERS = 60_000

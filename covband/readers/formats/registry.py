@@ -23,7 +23,8 @@ from covband.readers.suspect_values import refuse_missing_value_code
 from covband.readers.text.encoding import binary_refusal
 from covband.readers.text.quantities import name_pattern, name_patterns
 from covband.readers.text.words import has_digit
-from covband.schema.reading import FileFormat, ReadOptions
+from covband.schema.read_options import ReadOptions
+from covband.schema.reading import FileFormat
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from covband.readers.findings import ReadLog
 from covband.readers.packing import ZIP_SIGNATURES, open_zip
 from covband.readers.refusals import STRAY_CELL, Limits, unreadable
 from covband.readers.text.encoding import TextFile, open_text
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 if TYPE_CHECKING:
     from covband.readers.tables.grid import CellGrid

@@ -18,7 +18,7 @@ from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import NUMBER, tidy
 from covband.readers.text.quantities import name_patterns
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 _DAMAGED = "The workbook is damaged or cut short, or has a password. Save it again, as xlsx or CSV."
 # A question about one of these is asked only of a table that looks like curves.

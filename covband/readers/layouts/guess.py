@@ -33,7 +33,7 @@ from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import is_number
 from covband.readers.text.scales import Scale
 from covband.readers.text.words import TIME_WORDS, has_word, names_a_curve, names_an_axis
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 _WIDEST_LONG_FORM = 40
 _FEWEST_LONG_ROWS = 12

@@ -18,7 +18,7 @@ from covband.readers.text.numbers import EMPTY, NUMBER, TEXT
 from covband.readers.text.quantities import are_units, name_pattern, name_patterns
 from covband.readers.text.scales import find_scales
 from covband.readers.text.words import has_word, names_a_corner, names_a_curve
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 _MOST_CAPTIONS = 40
 _COMPARED_ROWS = 200

@@ -8,7 +8,7 @@ from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.layouts.stacking import Piece, averaged
 from covband.readers.refusals import bad_option, read_fix, refusal
 from covband.readers.sequences import is_monotone
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 # x has turned once it goes back by this share of its range, and by this many times its jitter.
 _TURN_OF_RANGE, _TURN_OF_JITTER = 0.05, 6

@@ -14,7 +14,7 @@ from covband.readers.tables.body import allowed_rows
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.windows import Window, find_windows
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 # Each table is read in a pass over the whole grid. Beyond these, the read option 'rows' must choose.
 _MOST_TABLES = 500

@@ -11,7 +11,7 @@ from covband.readers.findings import Floats, ReadLog
 from covband.readers.refusals import STRETCH, read_fix, refusal
 from covband.readers.sequences import is_monotone
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 from covband.stats.filters import matching_points
 
 # Instruments round x differently from one scan to the next. This share of a step is no difference.

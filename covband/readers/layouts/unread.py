@@ -19,7 +19,7 @@ from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.numbers import COMMENT, EMPTY, NUMBER
 from covband.readers.text.quantities import are_units, name_pattern, name_patterns
 from covband.readers.text.words import LOGGED, has_digit, names_a_corner
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 
 def record_columns(table: HeadedTable, curves: CurveSet, lifeless: list[int]) -> None:

@@ -22,7 +22,7 @@ from covband.readers.tables.grid import grid_of
 from covband.readers.text.numbers import cell_text
 from covband.readers.text.words import names_a_curve, names_an_axis
 from covband.schema.base import quoted
-from covband.schema.reading import Layout, ReadOptions
+from covband.schema.read_options import Layout, ReadOptions
 
 Variables = Mapping[str, NDArray[Any]]
 

@@ -18,7 +18,7 @@ from covband.readers.sizes import CURVES_OF_A_BATCH, LONG_FORM_WIDTH, POINTS_OF_
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.times import DAY
 from covband.readers.text.words import has_word
-from covband.schema.reading import Cut
+from covband.schema.read_options import Cut
 
 _EVENT_WORDS = re.compile(
     "events?|strikes?|contact|trigger|marks?|markers?|beats?|cycles?|strides?|steps?|onset|hs|ic"

@@ -11,7 +11,7 @@ from covband.readers.findings import Floats, Indices, ReadLog
 from covband.readers.recordings.clock import Clock
 from covband.readers.refusals import bad_option, listed
 from covband.readers.text.times import DAY
-from covband.schema.reading import PERIOD_PATTERN
+from covband.schema.read_options import PERIOD_PATTERN
 
 _HOUR = 3600
 _SECONDS = {"s": 1, "min": 60, "h": _HOUR, "d": DAY, "w": 7 * DAY, "y": 365 * DAY}

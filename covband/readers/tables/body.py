@@ -17,7 +17,7 @@ from covband.readers.sizes import LONG_FORM_WIDTH, POINTS_OF_A_CURVE
 from covband.readers.tables.grid import CellGrid
 from covband.readers.text.numbers import COMMENT, EMPTY, MISSING, NUMBER, TEXT
 from covband.readers.text.words import LOGGED, TIME_WORDS, has_digit, has_word
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 _ROWS_OF_A_TABLE = 5
 _LAST_ROW = 10**9

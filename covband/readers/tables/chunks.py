@@ -14,7 +14,7 @@ from covband.readers.tables.arrow import Coded, Texts, as_texts
 from covband.readers.tables.cells import Cells, convert, patterns
 from covband.readers.tables.spans import WORD_BYTES, Spans
 from covband.readers.text.numbers import EMPTY, NUMBER, NumberStyle, cell_text, detect_decimal, tidy
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 Row = Sequence[Any]
 RowSource = Callable[[], Iterable[Row]]

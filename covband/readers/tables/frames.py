@@ -13,7 +13,7 @@ from covband.readers.refusals import Limits, listed, one_of
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.chunks import Chunk, Columns, Rows, number_style, rows_in_a_chunk
 from covband.readers.tables.grid import CellGrid, read_cells
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 
 @dataclass

@@ -19,7 +19,7 @@ from covband.readers.tables.chunks import Chunk, ChunkSource, Lines, Rows, RowSo
 from covband.readers.tables.spans import Spans
 from covband.readers.tables.values import Positions, Values
 from covband.readers.text.numbers import EMPTY, MISSING, NUMBER, TEXT, NumberStyle, cell_text, tidied
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 SHOWN_COLUMNS, _SHOWN_LETTERS = 30, 80
 _REPEATS_OF_A_KEY, _ROWS_WORTH_CODING = 3, 60

@@ -22,7 +22,7 @@ from covband.readers.text.quantities import UNIT_HEADING, are_units, is_unit, na
 from covband.readers.text.scales import Scale, find_scales
 from covband.readers.text.words import TOTAL
 from covband.schema.base import quoted
-from covband.schema.reading import ReadOptions
+from covband.schema.read_options import ReadOptions
 
 SHOWN_ROWS = 15
 # x is looked for among so many columns.

@@ -16,7 +16,7 @@ from covband.readers.tables.chunks import Lines, in_groups
 from covband.readers.text.encoding import TextFile
 from covband.readers.text.numbers import is_number, plain_digits, without_percent
 from covband.readers.text.times import MONTH_PATTERN
-from covband.schema.reading import Separator
+from covband.schema.read_options import Separator
 
 # In order of trust: a tab or a semicolon is seldom anything else, a comma or a blank often is.
 CHARACTERS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from covband.readers.refusals import ambiguous, decimal_fixes
 from covband.schema.base import quoted
-from covband.schema.reading import DecimalMark
+from covband.schema.read_options import DecimalMark
 
 EMPTY, MISSING, NUMBER, TEXT, COMMENT = range(5)
 

@@ -18,7 +18,7 @@ from covband.readers.refusals import Limits
 from covband.reference.frozen import Frozen
 from covband.schema.job import JobRequest
 from covband.schema.options import Options
-from covband.schema.reading import Expected
+from covband.schema.read_options import Expected
 from covband_service.intake.admission import Admission
 from covband_service.intake.json_body import read_submission
 from covband_service.intake.messages import Buffer

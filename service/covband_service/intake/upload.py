@@ -18,7 +18,8 @@ from covband.reference.file import is_saved_reference
 from covband.schema.base import parse, quoted
 from covband.schema.job import CurvesRequest
 from covband.schema.options import Options
-from covband.schema.reading import Expected, ReaderDoubts, ReadOptions, SavedPlan
+from covband.schema.read_options import Expected, ReadOptions, SavedPlan
+from covband.schema.reading import ReaderDoubts
 from covband_service.intake.json_body import read_json
 from covband_service.intake.messages import Buffer
 from covband_service.settings import Settings

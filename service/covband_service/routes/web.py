@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 
 from covband.render.report import web_view
 from covband.render.units import WAVENUMBERS
-from covband.schema.reading import Expected
+from covband.schema.read_options import Expected
 from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
