@@ -6,10 +6,9 @@ from functools import cached_property, lru_cache
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
-from scipy.interpolate import BSpline
 from scipy.sparse import csr_array
 
-from covband.stats.arrays import Floats, Matrix, dense_if_small
+from covband.stats.arrays import Floats, Matrix, blocks, dense_if_small
 
 _EVEN_TOLERANCE = 0.02
 LONGEST_KEPT_GRID = 50_000
@@ -33,8 +32,26 @@ class Basis:
         return np.concatenate([np.zeros(self.order), self.interior, np.ones(self.order)])
 
     def sparse_design(self, points: Floats) -> Matrix:
-        """One row for each point, holding the `order` splines that are not 0 there."""
-        return BSpline.design_matrix(np.clip(points, 0, 1), self.knots, self.order - 1, extrapolate=True)
+        """One row for each point, holding the `order` splines that are not 0 there.
+
+        By the recurrence of de Boor (1972), Journal of Approximation Theory 6, 50-62. SciPy has it too, in a
+        package that takes longer to load than most analyses take to run.
+        """
+        order, points = self.order, np.clip(points, 0, 1)
+        firsts = np.searchsorted(self.interior, points, side="right")
+        columns = np.add.outer(firsts, np.arange(order), dtype=np.int32)
+        values = np.zeros(columns.shape)
+        for block in blocks(len(points), 8 * order):
+            x, first, rows = points[block], firsts[block], values[block].T
+            rows[0] = 1
+            for degree in range(1, order):
+                at = first + np.arange(order, order + degree)[:, None]
+                right, left = self.knots[at] - x, x - self.knots[at - degree]
+                shares = rows[:degree] / (right + left)
+                rows[:degree] = right * shares
+                rows[1 : degree + 1] += left * shares
+        starts = np.arange(0, values.size + 1, order, dtype=np.int32)
+        return csr_array((values.ravel(), columns.ravel(), starts), shape=(len(points), self.size))
 
     def design(self, points: Floats) -> Matrix:
         """B[j, a] = B_a(x_j), (point, K)."""
