@@ -7,7 +7,6 @@ from scipy.optimize import least_squares
 
 from covband import analyze, simulate
 from covband.stats.inference.resampling import Resampler, Stream
-from covband.stats.models import fitting
 from covband.stats.models.families import FAMILIES
 from tests.stats import literal
 from tests.stats.results import codes, warning
@@ -137,10 +136,18 @@ def test_a_fit_on_its_bound_warns():
     assert "smoothness" in warning(result, "fit_on_bound").message
 
 
+def test_no_sill_is_fitted_to_rounding_error():
+    """A range under one step leaves no trace in the estimate, so any sill would fit."""
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        result = analyze(rng.standard_normal((30, 60)), tests=list(TRUE), draws=19)
+        assert max(test.parameters["sill"] for test in result.tests) < 110
+
+
 def test_a_fit_that_does_not_settle_warns(monkeypatch):
     values = unit_sample().values
     assert "fit_not_converged" not in codes(analyze(values))
-    monkeypatch.setattr(fitting, "_MOST_EVALUATIONS", 1)
+    monkeypatch.setattr("covband.stats.models.least_squares._MOST_STEPS", 1)
     assert "fit_not_converged" in codes(analyze(values))
 
 

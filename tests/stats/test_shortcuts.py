@@ -5,6 +5,7 @@ import weakref
 
 import numpy as np
 import pytest
+from scipy.interpolate import BSpline
 from scipy.optimize import lsq_linear
 
 from covband import analyze
@@ -12,7 +13,7 @@ from covband.analysis.plan import prepare
 from covband.batch.inputs import as_batch, as_options
 from covband.stats import arrays
 from covband.stats.inference import resampling
-from covband.stats.models.fitting import minimise
+from covband.stats.models.least_squares import Linearised, minimise
 from covband.stats.smoothing import panels, splines
 from covband.stats.smoothing.smoother import Smoother, smoother_for
 from covband.stats.smoothing.splines import Grid
@@ -22,6 +23,16 @@ def waves(count, x):
     rng = np.random.default_rng(0)
     smooth = rng.standard_normal((count, 6)) @ np.cos(np.outer(np.arange(6), 3 * x))
     return smooth + 0.1 * rng.standard_normal(smooth.shape)
+
+
+@pytest.mark.parametrize("order", range(2, 7))
+@pytest.mark.parametrize("knots", [0, 1, 9])
+def test_the_splines_are_scipys(order, knots):
+    rng = np.random.default_rng(0)
+    basis = splines.Basis(tuple(np.sort(rng.random(knots))), order)
+    x = np.r_[0, 1, basis.interior, rng.random(50)]
+    expected = BSpline.design_matrix(x, basis.knots, order - 1).toarray()
+    np.testing.assert_allclose(basis.design(x), expected, atol=1e-14)
 
 
 @pytest.mark.parametrize(("points", "knots"), [(20, 4), (500, 40), (1000, 3), (1000, 12)])
@@ -114,7 +125,11 @@ def test_a_bounded_search_ends_where_scipys_does(seed):
     rng = np.random.default_rng(seed)
     # Nearly parallel slopes send the first steps over bounds that the answer is not on.
     slopes, aim = rng.standard_normal(8) + 0.2 * rng.standard_normal((3, 8)), 2 * rng.standard_normal(8)
-    bounds = np.full(3, -1.0), np.full(3, 1.0)
-    found, settled = minimise(lambda point: (point @ slopes - aim, slopes), np.zeros(3), *bounds)
+
+    def linearised(point):
+        residuals = point @ slopes - aim
+        return Linearised(residuals @ residuals, list(-slopes @ residuals), (slopes @ slopes.T).tolist())
+
+    found, settled = minimise(linearised, [0.0] * 3, [(-1.0, 1.0)] * 3)
     assert settled
-    np.testing.assert_allclose(found, lsq_linear(slopes.T, aim, bounds, method="bvls").x, atol=1e-4)
+    np.testing.assert_allclose(found, lsq_linear(slopes.T, aim, (-1, 1), method="bvls").x, atol=1e-4)

@@ -5,15 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, Matrix, median
+from covband.stats.arrays import Floats, Integers, Matrix, evenly_picked, median
 from covband.stats.calibration import FIT_WEIGHT_UNITS, STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
 from covband.stats.inference.engine import Inference, Sample, Test, standard_errors
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
-from covband.stats.models.families import Family
-from covband.stats.models.fitting import Candidate, Fit, Hypothesis, Parametric, Target
+from covband.stats.models.fitting import Candidate, Fit, Hypothesis, Target
 from covband.stats.terms import Terms, Theory
 
 _FEWEST_TESTED_LAGS = 26
@@ -24,52 +23,58 @@ _LARGEST_HALF_WIDTH = 10.0
 Ends = tuple[float | None, float | None]
 
 
-class LinearFit:
-    """How fitted parameters follow the estimate to first order, for the Jacobian J and the `weighting` W."""
+class LinearFits:
+    """How fitted parameters follow the estimate to first order, for each Jacobian J and the `weighting` W."""
 
-    def __init__(self, family: Family, fit: Fit, weighting: Matrix) -> None:
-        self.family, self.fit = family, fit
-        # J is taken in this unit, since it may be very large or very small.
-        size = float(np.abs(fit.jacobian).max()) or 1.0
-        self._slopes = fit.jacobian / size
-        weighted = weighting @ self._slopes
-        self._response = response = np.linalg.pinv(weighted, 1e-7) @ weighting
-        self.inside = [name for name in fit.moving if name not in fit.on_bound]
-        if len(self.inside) < len(fit.moving):
-            response = np.linalg.pinv(weighted[:, np.isin(fit.moving, self.inside)], 1e-7) @ weighting
-        self.response_inside = response / max(size, 1e-30)
-        """(W J)^+ W for the parameters `inside`, which are on no bound: (parameter, lag)."""
+    def __init__(self, fits: list[Fit], weighting: Matrix, tested: Integers) -> None:
+        # J is filled up with zeros, and taken in a unit of its own, since it may be very large or small.
+        slopes = np.zeros((len(fits), max(len(fit.moving) for fit in fits), len(fits[0].expected)))
+        is_inside = np.zeros(slopes.shape[:2], bool)
+        for number, fit in enumerate(fits):
+            slopes[number, : len(fit.moving)] = fit.jacobian.T
+            is_inside[number, : len(fit.moving)] = [name in fit.inside for name in fit.moving]
+        sizes = np.abs(slopes).max(axis=(1, 2), keepdims=True) + 1e-30
+        slopes /= sizes
+        weighted = (weighting @ slopes.T).T
+        self._response = response = np.linalg.pinv(weighted.mT, 1e-7) @ weighting
+        if any(fit.inside != fit.moving for fit in fits):
+            response = np.linalg.pinv(weighted.mT * is_inside[:, None], 1e-7) @ weighting
+        self._tested, self._tested_slopes = tested, slopes.mT[:, tested]
+        self.response_inside = (response / sizes)[is_inside]
+        """(W J)^+ W for the parameters that are on no bound, one fit after another: (parameter, lag)."""
 
-    def residuals(self, tested: Integers, values: Floats) -> Floats:
-        """(I - J (W J)^+ W) values at `tested` lags. A test of the plain values would be far too lenient."""
-        return np.asarray(values[tested] - self._slopes[tested] @ (self._response @ values))
+    def residuals(self, values: Floats) -> Floats:
+        """(I - J (W J)^+ W) values at the tested lags. A test of the plain values would be far too lenient.
+
+        From (lag, column), or that for each fit, to (fit and tested lag, column).
+        """
+        residuals = values[..., self._tested, :] - self._tested_slopes @ (self._response @ values)
+        return np.asarray(residuals.reshape(-1, values.shape[-1]))
 
 
-def parameter_intervals(
-    fits: list[LinearFit], covariance: LagCovariance, resampler: Resampler, level: float
-) -> list[dict[str, Ends]]:
-    """value x exp(-+ q se), where the terms of a log parameter are its linear response (W J)^+ W U.
+def log_half_widths(
+    responses: Floats, covariance: LagCovariance, resampler: Resampler, level: float
+) -> list[float]:
+    """q se for each log parameter, whose terms are its linear response (W J)^+ W U.
 
-    That response shrinks as the curves grow, so it is resampled as a ratio to U(0). A parameter on a bound
-    gets no interval, and an end beyond a bound is None.
+    That response shrinks as the curves grow, so it is resampled as a ratio to U(0).
     """
-    if not (responses := [each.response_inside for each in fits if each.inside]):
-        return [{} for _ in fits]
+    if not len(responses):
+        return []
     terms = covariance.terms
     sizes = 1 + terms.influence[0] / covariance.positive_variance
     bootstrap = replace(terms.bootstrap, recentring=None)
-    values = np.concatenate(responses) @ terms.influence
-    logs = Sample(Terms(values, terms.units, sizes, bootstrap=bootstrap), resampler)
+    logs = Sample(Terms(responses @ terms.influence, terms.units, sizes, bootstrap=bootstrap), resampler)
     # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
     widening = (1 + FIT_WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
-    half_widths = iter((widening * logs.errors * logs.quantiles(np.arange(len(logs.errors)), level)).tolist())
-    return [{name: _ends(each, name, next(half_widths)) for name in each.inside} for each in fits]
+    return list((widening * logs.errors * logs.quantiles(np.arange(len(responses)), level)).tolist())
 
 
-def _ends(linear: LinearFit, name: str, half_width: float) -> Ends:
+def _ends(fit: Fit, name: str, half_width: float) -> Ends:
+    """value x exp(-+ half_width). An end beyond a bound is None."""
     if not half_width < _LARGEST_HALF_WIDTH:
         return None, None
-    value, (least, most) = linear.fit.parameters[name], linear.family.parameters[name].bounds
+    value, (least, most) = fit.parameters[name], fit.family.parameters[name].bounds
     lower, upper = value * math.exp(-half_width), value * math.exp(half_width)
     return (lower if lower > least else None), (upper if upper < most else None)
 
@@ -107,27 +112,26 @@ def judge_models(
     # The splines have no detail finer than a knot interval, so two lags to each are enough.
     knot_intervals = (len(route.smoother.basis.interior) + 1) * lags[-1]
     enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * knot_intervals - 1e-6) + 1)
-    tested = np.linspace(first, len(lags) - 1, min(len(lags) - first, enough)).round().astype(np.intp)
+    tested = first + evenly_picked(len(lags) - first, enough)
     candidates = [model.candidate(lags, target) for model in hypotheses]
     models, fitted = {}, {}
-    for index, (model, candidate) in enumerate(zip(hypotheses, candidates, strict=True)):
-        if isinstance(model, Parametric) and candidate.fit and candidate.fit.moving:
-            fitted[index] = LinearFit(model.family, candidate.fit, target.weighting)
+    for index, candidate in enumerate(candidates):
+        if candidate.fit and candidate.fit.moving:
+            fitted[index] = candidate.fit
         else:
             # Like the estimate and the band, what is expected of them at lag 0 is cut at 0.
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
             models[index] = tested_by_band(replace(candidate, expected=expected), band)
     if fits := list(fitted.values()):
-        residuals = terms.mapped(
-            lambda u: np.concatenate([fit.residuals(tested, u) for fit in fits]),
-            theory=Theory(),
-            rounding=1e-5,
-        )
-        gaps = Sample(residuals, resampler).in_parts(len(fits))
-        intervals = parameter_intervals(fits, covariance, resampler, level)
-        for index, fit, gap, ends in zip(fitted, fits, gaps, intervals, strict=True):
-            gap = replace(gap, estimate=gap.estimate - fit.residuals(tested, candidates[index].expected))
-            test = (found := gap.test(0.0))._replace(worst=int(tested[found.worst]))
+        linear = LinearFits(fits, target.weighting, tested)
+        residuals = terms.mapped(linear.residuals, theory=Theory(), rounding=1e-5)
+        of_models = linear.residuals(np.array([fit.expected for fit in fits])[:, :, None])
+        gaps = Sample(replace(residuals, values=residuals.values - of_models), resampler).in_parts(len(fits))
+        half_widths = iter(log_half_widths(linear.response_inside, covariance, resampler, level))
+        for (index, fit), gap in zip(fitted.items(), gaps, strict=True):
+            statistic, p_value, worst = gap.test(0.0)
+            ends = {name: _ends(fit, name, next(half_widths)) for name in fit.inside}
+            test = Test(statistic, p_value, int(tested[worst]))
             models[index] = TestedModel(candidates[index], test, gap, tested, ends)
     return [models[index] for index in range(len(hypotheses))]
 
@@ -155,10 +159,8 @@ class _Weighting:
         ).T
 
     def __rmatmul__(self, rows: Floats) -> Floats:
-        values, steps = (
-            rows[:, : len(self._of_values)] * self._of_values,
-            rows[:, len(self._of_values) :] * self._of_steps,
-        )
-        values[:, 1:] += steps
-        values[:, :-1] -= steps
+        lags = len(self._of_values)
+        values, steps = rows[..., :lags] * self._of_values, rows[..., lags:] * self._of_steps
+        values[..., 1:] += steps
+        values[..., :-1] -= steps
         return values

@@ -22,7 +22,7 @@ class Parameter:
     """A fitted value is at least this many steps of x."""
 
 
-SILL = Parameter("sill", "variance", (1e-9, np.inf))
+SILL = Parameter("sill", "variance", (1e-9, 100.0))
 RANGE = Parameter("range", "length", (1e-3, 100.0), tuple(np.geomspace(0.01, 30, 25)))
 SMOOTHNESS = Parameter("smoothness", "none", (0.3, 50.0), (0.5, 1.2, 3.0, 10.0))
 # A period under two steps cannot be told from a longer one.

@@ -1,26 +1,23 @@
 """Covariance models as they are put to the test, and their weighted least-squares fits to an estimate."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import leastsq
 
-from covband.stats.arrays import Floats, Matrix, row_dots
+from covband.stats.arrays import Floats, Matrix
 from covband.stats.models.expectation import Expectation
-from covband.stats.models.families import RANGE, SILL, Family, Parameter
+from covband.stats.models.families import RANGE, SILL, Family
+from covband.stats.models.least_squares import Linearised, minimise
 
-_FINITE_DIFFERENCE = 1e-6
-_MOST_EVALUATIONS = 100
-_MOST_RESTARTS = 3
-_TOLERANCE = 1e-7
-_OUT_OF_EVALUATIONS = 5
-
-Linearised = Callable[[list[float]], tuple[Floats, Floats]]
-"""From a point to its residuals, (row,), and their slopes, (parameter, row)."""
+_FINITE_DIFFERENCE = 1e-5
+# Added to |W f|^2. A model with a range under one step leaves only rounding error in the estimate, which no
+# sill must blow up into a fit.
+_RIDGE = 1e-6
 
 
 class Target(NamedTuple):
@@ -32,6 +29,7 @@ class Target(NamedTuple):
 
 
 class Fit(NamedTuple):
+    family: Family
     parameters: dict[str, float]
     on_bound: tuple[str, ...]
     converged: bool
@@ -42,6 +40,11 @@ class Fit(NamedTuple):
     moving: tuple[str, ...]
     """The names of those parameters."""
 
+    @property
+    def inside(self) -> tuple[str, ...]:
+        """Those of them that are on no bound, and so get an interval."""
+        return tuple(name for name in self.moving if name not in self.on_bound)
+
 
 def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fit:
     """Minimise |W (estimate - sill E[correlation])| over the parameters that are not `given`.
@@ -49,119 +52,89 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     The sill is linear and is solved for. The others go by their logs from the best point of a grid, because
     the spherical and periodic families have several local minima.
     """
-    free = tuple(parameter for parameter in family.shape if parameter.name not in given)
-    names = [parameter.name for parameter in free]
     expectation = target.expectation.reduced if family.is_smooth else target.expectation
-    weighted_estimate = target.weighting @ target.estimate
-    step = target.expectation.distances[1]
-    smallest = np.array([max(each.bounds[0], each.fewest_steps * step) for each in free])
-    largest = np.array([each.bounds[1] for each in free])
-    lower, upper = np.log(smallest), np.log(largest)
-    # A point itself, and then a neighbour on each axis.
-    offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
-
-    def sills_and_residuals(curves: Floats) -> tuple[Floats, Floats]:
-        weighted = (target.weighting @ curves.T).T
-        best = weighted.dot(weighted_estimate) / (row_dots(weighted, weighted) + 1e-300)
-        sills = np.full(len(best), given["sill"]) if "sill" in given else np.maximum(best, SILL.bounds[0])
-        return sills, weighted_estimate - sills[:, None] * weighted
-
-    @lru_cache(maxsize=1)
-    def evaluated(*logs: float) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
-        """E[correlation] and the sills at the `offsets` from a point; its residuals and their slopes."""
-        curves = _expected_correlations(family, given, free, np.exp(offsets + logs), expectation)
-        sills, residuals = sills_and_residuals(curves)
-        return curves, sills, (residuals[0], (residuals[1:] - residuals[0]) / _FINITE_DIFFERENCE)
-
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
-    starts, start_curves = _start_grid(family, fixed, free, expectation)
-    residuals = sills_and_residuals(start_curves)[1]
-    is_allowed = (starts >= lower).all(axis=1)
-    logs = starts[np.where(is_allowed, row_dots(residuals, residuals), np.inf).argmin()]
-    logs, converged = minimise(lambda at: evaluated(*at)[2], logs, lower, upper) if free else (logs, True)
+    search, y = _search(family, fixed, expectation), target.weighting @ target.estimate
+    least_sill, most_sill = (given["sill"],) * 2 if "sill" in given else SILL.bounds
+    yy, evaluated = float(y @ y), {}
 
-    curves, sills, _ = evaluated(*logs.tolist())
-    sill = float(sills[0])
-    slopes = sill * (curves[1:] - curves[0]) / _FINITE_DIFFERENCE
-    on_bound = [name for i, name in enumerate(names) if not lower[i] < logs[i] < upper[i]]
-    # At an upper bound the family has reached its limiting shape, and can move no further.
-    directions = {name: slopes[i] for i, name in enumerate(names) if logs[i] < upper[i]}
-    if "sill" not in given:
-        directions["sill"] = sill * curves[0]
-        if sill <= SILL.bounds[0]:
-            on_bound, directions = ["sill"], {}
-    fitted = dict(zip(names, np.exp(logs).clip(smallest, largest).tolist(), strict=True))
-    jacobian = np.array(list(directions.values())).reshape(-1, curves.shape[1]).T
-    parameters = {"sill": sill, **given, **fitted}
-    return Fit(parameters, tuple(on_bound), converged, sill * curves[0], jacobian, tuple(directions))
-
-
-def _expected_correlations(
-    family: Family, given: Mapping[str, float], free: tuple[Parameter, ...], points: Floats, of: Expectation
-) -> Floats:
-    """(point, lag), for `points` that hold values of the `free` parameters in their rows."""
-    values = {**given, **{parameter.name: points[:, i, None] for i, parameter in enumerate(free)}}
-    correlations = family.function(of.distances, *(values[parameter.name] for parameter in family.shape))
-    return np.asarray(correlations.reshape(len(points), -1) @ of.weights.T)
-
-
-@lru_cache(maxsize=24)
-def _start_grid(
-    family: Family,
-    fixed: tuple[tuple[str, float], ...],
-    free: tuple[Parameter, ...],
-    expectation: Expectation,
-) -> tuple[Floats, Floats]:
-    # Next to a second parameter, a coarser grid of ranges is enough.
-    axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
-    starts = np.array(list(product(*axes)))
-    return np.log(starts), _expected_correlations(family, dict(fixed), free, starts, expectation)
-
-
-def minimise(linearised: Linearised, start: Floats, lower: Floats, upper: Floats) -> tuple[Floats, bool]:
-    """The point with the least sum of squared residuals, and whether the search settled.
-
-    It calls MINPACK, since SciPy's bounded methods spend far longer between the steps.
-    Beyond a bound the residuals are those at the bound, so a parameter that steps over it stays there. If
-    the sum then falls inward, the search starts again with that parameter put back.
-    """
-
-    bounds = list(zip(lower.tolist(), upper.tolist(), strict=True))
-
-    def clipped(point: list[float]) -> list[float]:
-        return [min(max(value, least), most) for value, (least, most) in zip(point, bounds, strict=True)]
-
-    def residuals(step: Floats, origin: Floats) -> Floats:
-        return linearised(clipped((origin + step).tolist()))[0]
-
-    def slopes(step: Floats, origin: Floats) -> Floats:
-        inside = clipped(point := (origin + step).tolist())
-        found = linearised(inside)[1]
-        return found if inside == point else np.asarray(found * np.equal(inside, point)[:, None])
-
-    point = start
-    for _ in range(_MOST_RESTARTS):
-        # As a step from 0 with these scales, the first one has a length of at most 1.
-        step, *_, status = leastsq(
-            residuals,
-            np.zeros(len(point)),
-            (point,),
-            slopes,
-            full_output=True,
-            col_deriv=True,
-            ftol=_TOLERANCE,
-            maxfev=_MOST_EVALUATIONS,
-            factor=1,
-            diag=np.ones(len(point)),
+    def linearised(logs: list[float]) -> Linearised:
+        """For r = y - sill f. The sill follows f, and takes up the part of each slope along f."""
+        curves = search.with_slopes(logs)
+        weighted = target.weighting @ curves.T
+        (ff, *jf), *jj = np.dot(weighted.T, weighted).tolist()
+        fy, *jy = np.dot(y, weighted).tolist()
+        sill = min(max(fy / (ff + _RIDGE), least_sill), most_sill)
+        evaluated[*logs] = curves, sill
+        # A model without a sill has no shape to fit.
+        scale = sill if "sill" in given or sill > least_sill else 0.0
+        along = 1 / (ff + _RIDGE) if sill < most_sill else 0.0
+        return Linearised(
+            yy - sill * (2 * fy - sill * ff),
+            [scale * (with_y - sill * with_f) for with_y, with_f in zip(jy, jf, strict=True)],
+            [[scale**2 * (row[k + 1] - along * row[0] * jf[k]) for k in range(len(jf))] for row in jj],
         )
-        point = point + step
-        inside = point.clip(lower, upper)
-        final_residuals, final_slopes = linearised(inside.tolist())
-        falls_inward = (point - inside) * (final_slopes @ final_residuals) > 0
-        if not falls_inward.any():
-            return inside, status != _OUT_OF_EVALUATIONS
-        point = np.where(falls_inward, inside, point)
-    return inside, False
+
+    at_starts = target.weighting @ search.at_starts
+    ff, fy = np.vecdot(at_starts.T, at_starts.T) + _RIDGE, y @ at_starts
+    sills = np.minimum(np.maximum(fy / ff, least_sill), most_sill)
+    start = search.starts[(sills * (sills * ff - 2 * fy)).argmin()].tolist()
+    logs, converged = minimise(linearised, start, search.log_bounds)
+
+    curves, sill = evaluated[*logs]
+    curves = sill * curves
+    parameters, on_bound, moving = {"sill": sill, **given}, [], {}
+    for row, (name, (least, most)) in enumerate(search.bounds.items(), 1):
+        log = logs[row - 1]
+        parameters[name] = min(max(math.exp(log), least), most)
+        if log in search.log_bounds[row - 1]:
+            on_bound.append(name)
+        # At an upper bound the family has reached its limiting shape, and can move no further.
+        if log < math.log(most):
+            moving[name] = row
+    if "sill" not in given:
+        moving["sill"] = 0
+        if sill == most_sill:
+            on_bound.append("sill")
+        if sill == least_sill:
+            on_bound, moving = ["sill"], {}
+    jacobian = curves[list(moving.values())].T
+    return Fit(family, parameters, tuple(on_bound), converged, curves[0], jacobian, tuple(moving))
+
+
+class _Search:
+    """What all fits of one model on one grid share. A point holds the logs of the free shape parameters."""
+
+    def __init__(
+        self, family: Family, fixed: tuple[tuple[str, float], ...], expectation: Expectation
+    ) -> None:
+        self._family, self._fixed, self._expectation = family, dict(fixed), expectation
+        free, step = [each for each in family.shape if each.name not in self._fixed], expectation.distances[1]
+        self.bounds = {
+            each.name: (max(each.bounds[0], each.fewest_steps * float(step)), each.bounds[1]) for each in free
+        }
+        self.log_bounds = [(math.log(least), math.log(most)) for least, most in self.bounds.values()]
+        # A point itself and a neighbour on each axis, and the map from those to the value and its slopes.
+        self._offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
+        self._differences = np.linalg.inv(np.column_stack([np.ones(len(free) + 1), self._offsets]))
+        # Next to a second parameter, a coarser grid of ranges is enough.
+        axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
+        starts = np.log(list(product(*axes)))
+        self.starts = np.maximum(starts, [least for least, _ in self.log_bounds])
+        self.at_starts = self._expected(self.starts).T
+
+    def with_slopes(self, point: list[float]) -> Floats:
+        """E[correlation], and then its slope in each parameter: (1 + parameter, lag)."""
+        return np.asarray(np.dot(self._differences, self._expected(self._offsets + point)))
+
+    def _expected(self, points: Floats) -> Floats:
+        """E[correlation], (point, lag)."""
+        values = self._fixed | dict(zip(self.bounds, np.exp(points).T[:, :, None], strict=True))
+        correlations = self._family.correlation(self._expectation.distances, values)
+        return np.asarray(correlations.reshape(len(points), -1) @ self._expectation.weights.T)
+
+
+_search = lru_cache(maxsize=24)(_Search)
 
 
 @dataclass(frozen=True)
