@@ -35,10 +35,10 @@ def overview(smoothed: Smoothed) -> Overview:
     dominant = [smoothed.dominant[0]] if smoothed.dominant else []
     flagged = list(dict.fromkeys([*dominant, *smoothed.flagged]))[:_MOST_FLAGGED]
     sd, rows = np.sqrt(curves.sample_variance) * curves.scale, list(flagged)
-    odd_points = np.array([smoothed.odd_point(row) for row in flagged], np.intp)
-    around = np.add.outer(odd_points, np.arange(-2, 3)).ravel()
-    kept = np.r_[evenly_picked(len(sd), _MOST_POINTS), sd.argmin(), sd.argmax(), around]
-    columns = np.unique(np.clip(kept, 0, len(sd) - 1))
+    columns = np.zeros(len(sd), bool)
+    columns[evenly_picked(len(sd), _MOST_POINTS)] = columns[sd.argmin()] = columns[sd.argmax()] = True
+    for point in map(smoothed.odd_point, flagged):
+        columns[max(point - 2, 0) : point + 3] = True
     if flagged or "curves" in smoothed.plan.options.include:
         rows += [row for row in evenly_picked(len(curves), _OTHER_CURVES).tolist() if row not in flagged]
     return Overview(
@@ -46,7 +46,7 @@ def overview(smoothed: Smoothed) -> Overview:
         mean=curves.mean[columns].tolist(),
         sd=sd[columns].tolist(),
         curve_ids=[batch.curve_ids[row] for row in rows],
-        curves=with_nulls(batch.values[np.ix_(np.array(rows, np.intp), columns)]),
+        curves=[with_nulls(batch.values[row, columns]) for row in rows],
         groups=[batch.groups[row] for row in rows] if batch.groups else None,
         odd=[_odd_place(smoothed, row) for row in flagged],
         odd_limit=flag_limit(len(curves)),

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -60,7 +60,8 @@ def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Pl
                 admit(count * steps_cost(options.preprocess, batch))
             batches.append(batch := treated_batch(batch, options.preprocess, options.x_exclude))
             design = checked_design(batch, options)
-    *_, found = units = _units(side_by_side(batches), design, options)
+    design, block_length, found = _units(side_by_side(batches), design, options)
+    units = (replace(design, channels=count) if count > 1 else design), block_length, found
 
     def cost_of(job: Job) -> Cost:
         parts = (PARTS[name].cost(job) for name in sorted(PARTS.keys() & options.include))
@@ -70,32 +71,38 @@ def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Pl
         if may_be_sorted(job.design, found):
             # They are analysed as independent curves too.
             cost = replace(cost, seconds=2 * cost.seconds)
+        return cost
+
+    def admitted(job: Job) -> Callable[[], Cost]:
+        cost = cache(partial(cost_of, job))
         if admit:
-            admit(cost)
+            admit(cost())
         return cost
 
     channels = []
     for number, batch in enumerate(batches):
         with in_channel(given, number):
-            channels.append(_prepared(batch, options, units, cost_of))
-    return Plan(channels, given.channels, pairs, channels[0].cost)
+            channels.append(_prepared(batch, options, units, admitted))
+    return Plan(channels, given.channels, pairs)
 
 
-def _prepared(batch: CurveSet, options: Options, units: _Units, cost_of: Callable[[Job], Cost]) -> Prepared:
+def _prepared(
+    batch: CurveSet, options: Options, units: _Units, admitted: Callable[[Job], Callable[[], Cost]]
+) -> Prepared:
     (count, points), (design, block_length, found) = batch.values.shape, units
     start, end = _domain(batch, options)
     max_lag = _max_lag(batch, end - start, options)
     _check_tests(batch, options, end - start, max_lag)
-    seen = np.full(1, points) if batch.observed is None else np.count_nonzero(batch.observed, axis=1)
+    fewest = points if batch.observed is None else int(np.count_nonzero(batch.observed, axis=1).min())
     wanted = wanted_knots(options.knots, options.method == "calibrated", options.spline_order, count, points)
     grid = Grid.of((batch.positions - start) / (end - start))
-    cost = cost_of(Job(batch, design, options, splines=wanted.most + wanted.order))
+    cost = admitted(Job(batch, design, options, splines=wanted.most + wanted.order))
     if batch.observed is not None:
         check_gaps(batch, batch.observed, points_needed(wanted, points))
-    knots = feasible_knots(wanted, grid, int(seen.min()))
+    knots = feasible_knots(wanted, grid, fewest)
     forget_if_long(points)
     if not knots:
-        supported = supported_knots(grid, wanted.first, wanted.order, int(seen.min()))
+        supported = supported_knots(grid, wanted.first, wanted.order, fewest)
         raise _undetermined(batch, options, wanted.first if wanted.rule == "given" else supported, supported)
     size = knots.first + knots.order
     if options.components and options.components > (rank := min(size, count - 1)):
@@ -118,7 +125,9 @@ def _units(batch: CurveSet, design: Design, options: Options) -> _Units:
 
 def _domain(batch: CurveSet, options: Options) -> tuple[float, float]:
     first, last = float(batch.positions[0]), float(batch.positions[-1])
-    start, end = options.domain or (first, last)
+    if not options.domain:
+        return first, last
+    start, end = options.domain
     if start > first or end < last:
         raise refusal(
             "invalid_domain",
@@ -142,7 +151,7 @@ def _domain(batch: CurveSet, options: Options) -> tuple[float, float]:
 
 def _max_lag(batch: CurveSet, span: float, options: Options) -> float:
     max_lag = options.max_lag or span / 2
-    shortest = max(float(np.diff(batch.positions).min()), 1e-6 * span)
+    shortest = max(float((batch.positions[1:] - batch.positions[:-1]).min()), 1e-6 * span)
     if not shortest / _ROUNDING <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
         raise refusal(
             "invalid_max_lag",

@@ -1,6 +1,6 @@
 """The first step: centred curves, their units, their splines and the route to the covariance."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -39,7 +39,8 @@ class Prepared:
     grid: Grid
     knots: KnotPolicy
     design: Design
-    cost: Cost
+    cost: Callable[[], Cost]
+    """Of all the channels. It is worked out when first asked for."""
     block_length: int | None
     found: Units | None
     """Where the curves came as independent, and are too alike for that."""
@@ -68,7 +69,10 @@ class Plan:
     names: Sequence[str]
     pairs: list[tuple[int, int]]
     """The channels whose cross-covariance is wanted."""
-    cost: Cost
+
+    @property
+    def cost(self) -> Cost:
+        return self.channels[0].cost()
 
 
 @dataclass(frozen=True)
@@ -128,8 +132,7 @@ class Smoothed:
     @cached_property
     def flagged(self) -> list[int]:
         """The odd curves, oddest first."""
-        rows = np.flatnonzero(self.oddness.flagged)
-        return list(rows[np.argsort(-self.oddness.scores[rows], kind="stable")].tolist())
+        return sorted(self.oddness.flagged.nonzero()[0].tolist(), key=lambda row: -self.oddness.scores[row])
 
     @cached_property
     def dominant(self) -> tuple[int, float] | None:
@@ -181,7 +184,7 @@ def smoothed_channels(channels: Sequence[Prepared]) -> list[Smoothed]:
 
 def smooth(plan: Prepared, family: Family) -> Smoothed:
     options, batch = plan.options, plan.batch
-    curves = centre(plan.grid, batch.values, replace(plan.design, channels=family.size), batch.observed)
+    curves = centre(plan.grid, batch.values, plan.design, batch.observed)
     curves = replace(curves, design=family.once("clusters", lambda: curves.design))
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)

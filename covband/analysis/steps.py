@@ -87,7 +87,7 @@ def analyze(
 
 
 def run(plan: Plan, progress: Progress | None = None) -> Result | ChannelAnalysis:
-    stages = Stages(progress, plan.cost.seconds)
+    stages = Stages(progress, plan.cost.seconds if progress else 0)
     try:
         if may_be_sorted(plan.channels[0].design, plan.channels[0].found):
             results, cross = _of_a_run(plan, stages)
@@ -110,7 +110,7 @@ def _in_words(result: Result, plan: Prepared) -> Result:
 
 def _of_a_run(plan: Plan, stages: Stages) -> tuple[list[Result], list[CrossCovariance]]:
     """The curves may be merely sorted, so no band is narrower than it would be for independent ones."""
-    design = design_of(plan.channels[0].batch)
+    design = replace(design_of(plan.channels[0].batch), channels=len(plan.channels))
     channels = [replace(each, design=design, block_length=None, found=None) for each in plan.channels]
     independent = replace(plan, channels=channels)
     (results, cross), (others, other_cross) = map(_results, (plan, independent), stages.parts(2))

@@ -19,7 +19,7 @@ from covband.schema.base import ModelT, Request, parse, quoted
 from covband.schema.options import Options
 from covband.schema.read_options import MOST_CHANNELS, ReadOptions
 from covband.schema.reference import ReferenceSummary
-from covband.schema.submission import SubmissionHead
+from covband.schema.submission import Description
 from covband.stats.arrays import Floats
 
 
@@ -45,7 +45,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     fields = as_plain(fields)
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
-    head = parse(SubmissionHead, fields)
+    head = parse(Description, fields)
     if read.durations is not None and read.x is not None and head.x != read.x.tolist():
         detail = "Stretched samples run from 0 to 100, so x does not apply. Put it in their file."
         raise refusal("invalid_x", "/x", detail)

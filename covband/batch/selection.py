@@ -26,8 +26,9 @@ def select_batch(given: CurveSet, exclude: Sequence[str], x_range: Sequence[floa
         given, ("/curves", "Send more curves, one a row."), ("/curves", "Check that each row is one curve.")
     )
     batch = at_rising_x(without_excluded(given, exclude), x_range)
-    widen = f"Widen x_range: x runs from {given.positions.min():.10g} to {given.positions.max():.10g}."
-    _require_size(batch, ("/options/exclude", "Exclude fewer curves."), ("/options/x_range", widen))
+    if exclude or x_range:
+        widen = f"Widen x_range: x runs from {given.positions.min():.10g} to {given.positions.max():.10g}."
+        _require_size(batch, ("/options/exclude", "Exclude fewer curves."), ("/options/x_range", widen))
     return usable(batch)
 
 
@@ -80,7 +81,9 @@ def _rows_named(given: CurveSet, exclude: Sequence[str]) -> Integers:
 def at_rising_x(curves: CurveSet, x_range: Sequence[float] | None = None) -> CurveSet:
     order = rising_columns(curves, x_range)
     is_unchanged = np.array_equal(order, np.arange(len(curves.positions)))
-    return replace(curves, x=curves.positions) if is_unchanged else curves.at_columns(order)
+    if not is_unchanged:
+        return curves.at_columns(order)
+    return replace(curves, x=curves.positions) if curves.x is None else curves
 
 
 def rising_columns(curves: CurveSet, x_range: Sequence[float] | None = None) -> Integers:
@@ -95,7 +98,7 @@ def rising_columns(curves: CurveSet, x_range: Sequence[float] | None = None) -> 
     order = np.argsort(x, kind="stable")
     if x_range is not None:
         order = order[(x[order] >= x_range[0]) & (x[order] <= x_range[1])]
-    steps = np.diff(x[order])
+    steps = x[order[1:]] - x[order[:-1]]
     if (repeats := np.flatnonzero(steps <= max(1e-12 * steps.sum(), _SMALLEST_VARIATION))).size:
         first, second = sorted(order[repeats[0] : repeats[0] + 2])
         raise refusal(

@@ -29,8 +29,8 @@ def with_example(rows: range, **fields: Any) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": [fields]})
 
 
-class SubmissionHead(Request):
-    """All of a submission but the matrix, which is too large to go through Pydantic."""
+class Description(Request):
+    """What a caller says of the curves."""
 
     x: Points | None = None
     """Where each column was measured, in any order. By default, even steps from 0 to 1."""
@@ -46,6 +46,11 @@ class SubmissionHead(Request):
     """What x is, for axes and reports."""
     y_label: Label | None = None
     """What the values are, for axes and reports."""
+
+
+class SubmissionHead(Description):
+    """All of a submission but the matrix, which is too large to go through Pydantic."""
+
     label: Label | None = None
     """Your own name for the job."""
     options: Options = Options()

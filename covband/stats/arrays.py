@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,10 +55,17 @@ def row_dots(left: Floats, right: Floats) -> Floats:
     return np.asarray(np.vecdot(left, right))
 
 
+def medians(values: Floats) -> Floats:
+    """Along the last axis, which is kept. `np.median` takes several times as long."""
+    ordered, count = values.copy(), values.shape[-1]
+    ordered.partition(half := count // 2)
+    upper = ordered[..., half : half + 1]
+    return upper if count % 2 else (upper + np.maximum.reduce(ordered[..., :half], -1, keepdims=True)) / 2
+
+
 def median(values: Floats) -> float:
-    """Of a vector. `np.median` takes several times as long."""
-    ordered = np.partition(values, half := len(values) // 2)
-    return float(ordered[half] if len(values) % 2 else (ordered[half] + ordered[:half].max()) / 2)
+    """Of a vector."""
+    return float(medians(values)[0])
 
 
 def evenly_picked(count: int, most: int) -> Integers:
@@ -86,6 +94,7 @@ def pair_products(rows: NDArray[Any], offsets: int | None = None) -> NDArray[Any
     return products
 
 
+@lru_cache(maxsize=8)
 def pair_indices(count: int) -> tuple[Integers, Integers]:
     """The two rows behind each of `pair_products`."""
     offsets, second = np.triu_indices(count)

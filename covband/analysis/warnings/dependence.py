@@ -55,7 +55,7 @@ def _too_few(smoothed: Smoothed) -> Iterator[ResultWarning]:
             message=f"There are only {fewest} curves. {level}, and the tests can detect little.",
             severity="note" if is_checked else "warning",
         )
-    repeating = len(np.unique(design.unit[design.repeats > 1]))
+    repeating = len(np.unique(design.unit[design.repeats > 1])) if design.has_repeats else 0
     if not smoothed.plan.block_length and 2 <= repeating < _ENOUGH_SUBJECTS <= fewest:
         yield ResultWarning(
             code="few_subjects",

@@ -40,12 +40,13 @@ class Likeness:
     @classmethod
     def of(cls, values: Floats, x: Floats, groups: Integers) -> Self:
         """The means of a few segments of each curve are enough, and take one pass over the values."""
-        edges = np.linspace(0, len(x), min(len(x), _SEGMENTS) + 1).astype(np.intp)
+        segments = min(len(x), _SEGMENTS)
+        edges = np.arange(segments + 1) * len(x) // segments
         sums, sizes = np.add.reduceat(values, edges[:-1], axis=1), np.bincount(groups)
         gapped = np.flatnonzero(np.isnan(sums).any(axis=1))
         for rows in (gapped[block] for block in blocks(len(gapped), len(x))):
             sums[rows] = np.nan_to_num(np.add.reduceat(bridged(values[rows], x), edges[:-1], axis=1))
-        means = sums / np.diff(edges)
+        means = sums / (edges[1:] - edges[:-1])
         means -= sums_by(groups, 1 / sizes[groups], means, len(sizes))[groups]
         variances, vectors = np.linalg.eigh(means.T @ means)
         kept = np.flatnonzero(variances > 1e-10 * variances[-1])[-min(_COMPONENTS, len(means) // 3) :]
@@ -125,7 +126,7 @@ class Likeness:
 
 
 def _neighbour_correlation(rows: Floats) -> float:
-    return float(np.clip(np.vdot(rows[1:], rows[:-1]) / (np.vdot(rows, rows) + 1e-300), 0, 0.999))
+    return min(max(float(np.vdot(rows[1:], rows[:-1]) / (np.vdot(rows, rows) + 1e-300)), 0.0), 0.999)
 
 
 def _within_labels(u: Floats, labels: Integers) -> tuple[float, float, float]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from covband.stats.arrays import Flags, Floats, Integers, median, row_dots
+from covband.stats.arrays import Flags, Floats, Integers, blocks, median, medians, row_dots
 from covband.stats.calibration import CHANCE_OF_A_FLAG
 from covband.stats.estimators.tails import leading_scores
 from covband.stats.smoothing.centring import Centred, Rows
@@ -70,13 +70,14 @@ def _in_one_group(
         filled_scores = leading_scores(_filled_by_local_means(curves, smoother), smoother.basis)
         lesser = np.minimum(in_scores, _in_scores(filled_scores, robust_freedom))
         in_scores = np.where(curves.observed.all(axis=1), in_scores, lesser)
-    is_along_first = np.square(scores[:, :1]).sum(axis=1) > row_dots(scores, scores) / 2
+    is_along_first = row_dots(scores[:, :1], scores[:, :1]) > row_dots(scores, scores) / 2
     # A component that one curve makes by itself would hide that curve's spike.
-    is_shared = np.array([np.square(score).max() < 0.5 for score in scores.T], dtype=bool)
+    is_shared = np.square(scores.T, order="C").max(axis=1) < 0.5
     rest = _Residuals(curves, smoother, coefficients, scores if is_shared.all() else scores[:, is_shared])
-    in_energy = _shrunk(_by_energy(rest.energy, robust_freedom))
     step_freedom = max(len(scores) - int(is_shared.sum()) - 2, 1)
-    in_step = _shrunk(_by_step(rest.largest_step, step_freedom, len(curves.grid)))
+    in_energy, in_step = _shrunk(
+        _by_energy(rest.energy, robust_freedom), _by_step(rest.largest_step, step_freedom, len(curves.grid))
+    )
 
     largest = np.maximum(in_scores, np.maximum(in_energy, in_step))
     threshold = flag_limit(batch_size)
@@ -86,7 +87,7 @@ def _in_one_group(
 
 
 def _in_scores(scores: Floats, freedom: float) -> Floats:
-    return np.asarray(np.maximum(_shrunk(_by_leverage(scores)), _shrunk(_by_single_score(scores, freedom))))
+    return np.asarray(np.maximum(*_shrunk(_by_leverage(scores), _by_single_score(scores, freedom))))
 
 
 def _filled_by_local_means(curves: Centred, smoother: Smoother) -> Floats:
@@ -109,9 +110,9 @@ def _by_leverage(scores: Floats) -> Floats:
 def _by_single_score(scores: Floats, freedom: float) -> Floats:
     """A score's squared distance from the median, in robust standard deviations, is about F(1, freedom)."""
     largest = np.zeros(len(scores))
-    for score in scores.T:
-        middle, spread = _median_and_spread(score)
-        largest = np.maximum(largest, np.square((score - middle) / (spread + 1e-9)))
+    for some in (scores.T[block] for block in blocks(*scores.T.shape)):
+        middle, spread = _median_and_spread(some)
+        largest = np.maximum(largest, np.square((some - middle) / (spread + 1e-9)).max(axis=0))
     return _adjusted_for_tries(_as_normal(largest, 1, freedom), max(scores.shape[1], 1))
 
 
@@ -138,14 +139,17 @@ def _adjusted_for_tries(deviates: Floats, tries: int) -> Floats:
     return np.asarray(np.sqrt(np.maximum(np.maximum(deviates, 0) ** 2 - 2 * math.log(tries), 0)))
 
 
-def _shrunk(deviates: Floats) -> Floats:
-    middle, spread = _median_and_spread(deviates)
-    return (deviates - max(middle, 0)) / max(spread, 1)
+def _shrunk(*deviates: Floats) -> Floats:
+    rows = np.array(deviates)
+    middle, spread = _median_and_spread(rows)
+    rows -= np.maximum(middle, 0)
+    rows /= np.maximum(spread, 1)
+    return rows
 
 
-def _median_and_spread(values: Floats) -> tuple[float, float]:
-    middle = median(values)
-    return middle, 1.4826 * median(np.abs(values - middle))
+def _median_and_spread(rows: Floats) -> tuple[Floats, Floats]:
+    middle = medians(rows)
+    return middle, 1.4826 * medians(np.abs(rows - middle))
 
 
 def _steps(rows: Floats) -> Floats:

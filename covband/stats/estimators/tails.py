@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import betainccinv
@@ -35,12 +36,17 @@ def channel_factor(design: Design) -> float:
     return 1 + CHANNEL_TAIL_FACTOR * math.log(design.channels)
 
 
+@lru_cache(maxsize=8)
+def _root(basis: Basis) -> Floats:
+    return np.asarray(np.linalg.cholesky(inner_products(basis)))
+
+
 def leading_scores(coefficients: Floats, basis: Basis, units: int | None = None) -> Floats:
     """Orthonormal columns, (curve, component): the scores of min(5, units / 3) principal components."""
-    root = np.linalg.cholesky(inner_products(basis))
+    root = _root(basis)
     variances, vectors = np.linalg.eigh(root.T @ (coefficients.T @ coefficients) @ root)
-    kept = np.flatnonzero(variances > 1e-10 * variances[-1] + 1e-20)[::-1]
-    kept = kept[: min(TAIL_COMPONENTS, max(1, (units or len(coefficients)) // 3))]
+    most = min(TAIL_COMPONENTS, max(1, (units or len(coefficients)) // 3))
+    kept = (variances > 1e-10 * variances[-1] + 1e-20).nonzero()[0][::-1][:most]
     return np.asarray(coefficients @ (root @ vectors[:, kept] / np.sqrt(variances[kept])))
 
 
