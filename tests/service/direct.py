@@ -53,7 +53,7 @@ class DirectStore:
 
 def start_next(worker):
     """Take the next job from RQ's queue, as a worker does."""
-    return worker.claim(worker.dequeue().id).job_id
+    return worker.wait_and_claim().job_id
 
 
 @contextmanager

@@ -148,7 +148,7 @@ def test_no_caller_is_told_of_a_change_that_a_failover_can_undo(pair):
         bench, gateway = Bench(store), store.gateway
         kept, deleted = bench.reference(), bench.reference()
         seen, erased = (bench.check(kept, new_curves()) for _ in range(2))
-        cancelled, unseen = store.submit(), bench.submit(new_curves(), "check", kept)
+        unseen, cancelled = bench.submit(new_curves(), "check", kept), store.submit()
         worker, verdict = bench.work(unseen)
         stored = store.run(gateway.references.get(kept.info.id, owner="lab"))
         changes = [

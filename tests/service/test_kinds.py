@@ -35,7 +35,7 @@ def test_the_store_runs_and_erases_a_new_kind_without_a_change_to_its_scripts(tm
     monkeypatch.setattr("covband_worker.store.records.JobSummary", NovelSummary)
     with direct_store(tmp_path) as store:
         job_id, worker = store.submit(job=replace(new_job(), details={"kind": "novel"})), store.worker()
-        assert worker.claim(job_id).kind == "novel"
+        assert worker.claim().kind == "novel"
         assert worker.succeed(job_id, Outcome(b"{}"))
         assert store.client.zrange("covband:novel-jobs:lab", 0, -1) == [job_id.encode()]
         store.run(store.gateway.delete(job_id, owner="lab"))

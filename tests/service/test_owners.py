@@ -85,7 +85,7 @@ def test_a_move_merges_open_and_ended_jobs_with_the_heir_s_own(store):
     listed = [each.decode() for each in store.client.zrange("covband:list:new", 0, -1)]
     assert sorted(listed) == sorted([clash, running, own, *queued])
     assert worker.succeed(running, Outcome(b"{}"))
-    assert {start_next(worker) for _ in range(3)} == {own, *queued[:2]}
+    assert {start_next(store.worker(name)) for name in "abc"} == {own, *queued[:2]}
     assert store.run(store.gateway.delete(clash, owner="new"))
     assert store.submit("new", key="both") == own
     assert store.client.zrange("covband:expiring", 0, -1) == [f"{running}:new".encode()]

@@ -63,7 +63,7 @@ def test_a_refused_command_stops_a_script_before_its_first_write(store):
             user(store, rules)
             for step in (
                 app.submit,
-                lambda: worker.claim(queued),
+                app.worker("idle").claim,
                 lambda: worker.succeed(running, Outcome(b"{}")),
                 lambda: app.run(app.gateway.delete(queued, owner="lab")),
             ):
@@ -88,7 +88,7 @@ def test_a_permission_that_is_taken_away_shows(store, tmp_path):
 def test_the_sweep_ends_a_stranded_job_or_runs_it_if_it_can(tmp_path):
     with direct_store(tmp_path) as store:
         lost, whole, sound, worker = store.submit(), store.submit(), store.submit(), store.worker()
-        assert [start_next(worker), start_next(worker)] == [lost, whole]
+        assert [start_next(store.worker(name)) for name in ("a", "b")] == [lost, whole]
         # As a refused PUBLISH left it in 0.1, whose worker then tried again and again.
         store.client.zrem("covband:running", lost, whole)
         store.client.delete(f"covband:input:{lost}", f"rq:job:{lost}")
@@ -99,5 +99,5 @@ def test_the_sweep_ends_a_stranded_job_or_runs_it_if_it_can(tmp_path):
         assert store.get(lost).summary.error.code == "input_lost"
         for job_id in (whole, sound):
             assert start_next(worker) == job_id
-            worker.succeed(job_id, Outcome(b"{}"))
+            assert worker.succeed(job_id, Outcome(b"{}"))
         assert [store.counts().totals[name] for name in ("input_bytes", "reserved_bytes")] == [0, 0]

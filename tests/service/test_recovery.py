@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.service.direct import direct_store
 from tests.service.faults.sitecustomize import HELD, KILLS_ITS_WORKER
 from tests.service.harness import eventually
 from tests.service.jobs import (
@@ -111,6 +112,25 @@ def test_a_job_that_falls_out_of_the_queue_is_put_back(faulty, mishap):
             store.lmove("rq:queue:covband", "rq:queue:covband:intermediate")
     open_gate(faulty)
     assert ended(faulty, job_id)["status"] == "succeeded"
+
+
+def test_a_claim_whose_answer_was_lost_is_given_again_and_counts_once(tmp_path):
+    with direct_store(tmp_path) as store:
+        first, second, worker = store.submit(), store.submit(), store.worker()
+        claims = [worker.wait_and_claim() for _ in range(2)]
+        assert [(claim.job_id, claim.attempts) for claim in claims] == [(first, 1)] * 2
+        assert store.worker("other").claim().job_id == second
+
+
+def test_a_worker_that_waits_has_claimed_a_job_by_the_time_it_is_accepted(tmp_path):
+    with direct_store(tmp_path) as store, ThreadPoolExecutor(1) as pool:
+        worker = store.worker()
+        assert worker.claim() is None
+        waiting = pool.submit(eventually, worker.wait_and_claim)
+        eventually(lambda: store.client.info("clients")["blocked_clients"])
+        job_id = store.submit()
+        assert store.get(job_id).summary.status == "running"
+        assert waiting.result().job_id == job_id
 
 
 def test_metrics_follow_the_jobs(faulty):

@@ -47,8 +47,7 @@ def test_rq_info_counts_and_rq_suspend_holds_jobs_back(faulty):
 def test_a_worker_that_was_waiting_starts_no_job_after_a_suspend(tmp_path):
     with direct_store(tmp_path) as store:
         job_id, worker = store.submit(), store.worker()
-        taken = worker.dequeue()
         suspension.suspend(store.client)
-        assert worker.claim(taken.id) is None
+        assert worker.wait_and_claim() is None
         suspension.resume(store.client)
         assert start_next(worker) == job_id

@@ -126,7 +126,7 @@ def test_a_migration_that_was_cut_short_goes_on_in_a_full_store(format_1, monkey
     assert b"".join(store.get(succeeded, "lims").result_json()[1]) == result
     assert not store.client.hexists(f"covband:job:{succeeded}", "result")
     assert store.get(stranded, "lims").summary.error.code == "input_lost"
-    assert [start_next(store.worker()) for _ in queued] == queued
+    assert [start_next(store.worker(name)) for name in queued] == queued
 
 
 def stored_result(store, job_id):

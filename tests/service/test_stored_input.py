@@ -35,8 +35,9 @@ def encode(raw):
 def test_every_field_of_a_batch_comes_back(tmp_path, upload):
     sent = dataclasses.replace(upload, subjects=list("aabbccddeeff"), groups=list("AB" * 6), y_label="force")
     with direct_store(tmp_path) as store:
+        store.submit(job=encode(sent))
         worker = store.worker()
-        received, options = worker.read_input(worker.claim(store.submit(job=encode(sent))), Options)
+        received, options = worker.read_input(worker.claim(), Options)
     assert options.draws == 300
     for name in {"values", "reading", *SubmissionHead.model_fields} - {"label", "options"}:
         assert getattr(sent, name) is not None
@@ -47,8 +48,9 @@ def test_every_field_of_a_batch_comes_back(tmp_path, upload):
 def test_a_matrix_of_many_pieces_comes_back_whole(tmp_path, pieces):
     values = curves(int(pieces * 128), PIECE_BYTES // (8 * 128))
     with direct_store(tmp_path) as store:
+        store.submit(job=new_job(values))
         worker = store.worker()
-        received, _ = worker.read_input(worker.claim(store.submit(job=new_job(values))), Options)
+        received, _ = worker.read_input(worker.claim(), Options)
     assert np.array_equal(received.values, values)
 
 
@@ -56,8 +58,9 @@ def test_a_matrix_of_many_pieces_comes_back_whole(tmp_path, pieces):
 def test_ids_that_are_row_numbers_are_not_held_and_change_no_result(tmp_path, last):
     sent = CurveSet(curves(), curve_ids=[*map(str, range(1, 12)), last])
     with direct_store(tmp_path) as store:
+        store.submit(job=encode(sent))
         worker = store.worker()
-        received, _ = worker.read_input(worker.claim(store.submit(job=encode(sent))), Options)
+        received, _ = worker.read_input(worker.claim(), Options)
     assert isinstance(received.curve_ids, list) == (last == "13")
     assert list(received.curve_ids) == received.curve_ids[:] == sent.curve_ids
     options = as_options({"draws": 200, "exclude": ["3"], "include": ["curves", "fpca"]})

@@ -128,7 +128,8 @@ class Bench:
     def work(self, job_id, name="worker"):
         """The worker, and the outcome that it has yet to store."""
         worker = self.store.worker(name)
-        claim = worker.claim(job_id)
+        claim = worker.claim()
+        assert claim.job_id == job_id
         return worker, KINDS[claim.kind].load_work(worker, claim)(lambda *_: None)
 
     def reference(self, values=GOOD):

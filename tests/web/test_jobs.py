@@ -5,7 +5,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.service.harness import serve
+from tests.service.harness import eventually, serve
 from tests.web.browser import analyse, click, curves_text, field, load_curves, open_tab, pick_file, unfold
 
 KEY, OTHER_KEY = "a-key-for-these-tests-only", "another-key-for-these-tests"
@@ -190,6 +190,9 @@ def test_a_waiting_job_can_be_cancelled_and_another_outlives_an_outage(visit, gu
     worker = guarded.child("worker")
     worker.suspend()
     try:
+        # Until its wait is over, the store would still give the worker a job.
+        with guarded.store() as store:
+            eventually(lambda: not store.info("clients")["blocked_clients"])
         click(page, "Analyse")
         expect(page.locator("#job-status")).to_contain_text("worker")
         expect(page.locator("#progress")).to_be_visible()

@@ -83,17 +83,16 @@ async def deliver_callbacks(store: JobStore, rules: CallbackRules) -> None:
     lease = rules.timeout_seconds + _LEASE_MARGIN_SECONDS
     under_way: set[asyncio.Task[None]] = set()
     async with client, asyncio.TaskGroup() as tasks:
-        with store.endings.watch(None) as woken:
-            while True:
-                woken.clear()
-                with suppress(StoreUnavailable):
-                    for job in await store.take_due_callbacks(_AT_ONCE - len(under_way), lease=lease):
-                        task = tasks.create_task(_deliver(store, rules, client, job))
-                        under_way.add(task)
-                        task.add_done_callback(under_way.discard)
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(_LOOK_SECONDS):
-                        await woken.wait()
+        while True:
+            woken = store.endings.watch(None)
+            with suppress(StoreUnavailable):
+                for job in await store.take_due_callbacks(_AT_ONCE - len(under_way), lease=lease):
+                    task = tasks.create_task(_deliver(store, rules, client, job))
+                    under_way.add(task)
+                    task.add_done_callback(under_way.discard)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LOOK_SECONDS):
+                    await woken.wait()
 
 
 async def _deliver(store: JobStore, rules: CallbackRules, client: httpx.AsyncClient, job: StoredJob) -> None:

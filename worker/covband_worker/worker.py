@@ -33,8 +33,8 @@ _current: ContextVar["JobWorker"] = ContextVar("worker")
 
 
 def run_job(job_id: str) -> None:
-    """The function that each RQ job names."""
-    _current.get().attempt(job_id)
+    """The function that each RQ job names. The worker has claimed that job by now."""
+    _current.get().run_attempt()
 
 
 class JobWorker(SimpleWorker):
@@ -75,14 +75,12 @@ class JobWorker(SimpleWorker):
         """RQ lengthens the client's timeout to this. At its own 7 minutes a lost primary goes unnoticed."""
         return 0
 
-    def attempt(self, job_id: str) -> None:
-        claim = retry_until_store_answers(lambda: self._store.claim(job_id))
-        if claim is not None:
-            self._attempt = Attempt(self._store, claim)
-            self._attempt.run(self._set_alarm)
-            self.successful_job_count += self._attempt.ended_as == "succeeded"
-            self.failed_job_count += self._attempt.ended_as == "failed"
-            self._attempt = None
+    def run_attempt(self) -> None:
+        assert self._attempt is not None
+        self._attempt.run(self._set_alarm)
+        self.successful_job_count += self._attempt.ended_as == "succeeded"
+        self.failed_job_count += self._attempt.ended_as == "failed"
+        self._attempt = None
 
     @property
     def was_told_to_stop(self) -> bool:
@@ -103,9 +101,11 @@ class JobWorker(SimpleWorker):
                 self._state = "suspended" if self._store.is_suspended() else "idle"
                 if self._state == "suspended":
                     time.sleep(RETRY_SECONDS)
-                elif job := self._store.dequeue():
-                    self._state = "busy"
-                    return job, self._store.queue
+                elif claim := self._store.wait_and_claim():
+                    self._state, self._attempt = "busy", Attempt(self._store, claim)
+                    # What the store holds of RQ's job follows from the id, so it is not read.
+                    queue = self._store.queue
+                    return queue.create_job(run_job, args=(claim.job_id,), job_id=claim.job_id), queue
             except StoreUnavailable:
                 time.sleep(RETRY_SECONDS)
         return None

@@ -104,7 +104,7 @@ def _add_route(kind: Kind[Any], media_type: str, path: str, description: dict[st
             new_job, fingerprint = await while_connected(request, admitting)
             body.recount(new_job.size)
             idempotency = (key, fingerprint) if key and fingerprint else None
-            job, replayed = await gateway.store.submit(
+            job, replayed, woken = await gateway.store.submit(
                 new_job, owner=owner, request_id=request.state.request_id, idempotency=idempotency
             )
         # The matrix must not stay in memory for the length of the wait.
@@ -113,7 +113,7 @@ def _add_route(kind: Kind[Any], media_type: str, path: str, description: dict[st
         if wait and not job.summary.ended:
             # The job is safe whatever happens now, so its caller must learn the id.
             with suppress(StoreUnavailable):
-                job = await gateway.store.get(job.summary.id, owner=owner, wait=wait) or job
+                job = await gateway.store.get(job.summary.id, owner=owner, wait=wait, woken=woken) or job
         job = await restored(gateway, owner, job)
         headers = {"Location": job.summary.links.self}
         if replayed:

@@ -2,9 +2,10 @@
 
 import asyncio
 import json
-from collections.abc import Awaitable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Awaitable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, get_args
+from weakref import WeakValueDictionary
 
 from redis.asyncio import Redis
 from redis.exceptions import RedisError
@@ -24,21 +25,13 @@ class Endings:
 
     def __init__(self, client: Redis) -> None:
         self._client = client
-        self._watchers: dict[str | None, set[asyncio.Event]] = {}
+        self._watchers: WeakValueDictionary[str | None, asyncio.Event] = WeakValueDictionary()
         self._listening: asyncio.Timeout | None = None
         self.closed = False
 
-    @contextmanager
-    def watch(self, job_id: str | None) -> Iterator[asyncio.Event]:
-        """An event that is set when this job (or, for `None`, any job) may have ended."""
-        event = asyncio.Event()
-        self._watchers.setdefault(job_id, set()).add(event)
-        try:
-            yield event
-        finally:
-            self._watchers[job_id].remove(event)
-            if not self._watchers[job_id]:
-                del self._watchers[job_id]
+    def watch(self, job_id: str | None) -> asyncio.Event:
+        """An event that is set when this job (or, for `None`, any job) may have ended since this call."""
+        return self._watchers.setdefault(job_id, asyncio.Event())
 
     async def listen(self) -> None:
         """Runs until it is cancelled, across outages of the store."""
@@ -69,7 +62,7 @@ class Endings:
 
     def _wake(self, *job_ids: str | None) -> None:
         for job_id in job_ids:
-            for event in self._watchers.get(job_id, ()):
+            if event := self._watchers.pop(job_id, None):
                 event.set()
 
 

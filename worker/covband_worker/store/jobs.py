@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from pydantic import BaseModel
@@ -19,7 +19,7 @@ from covband_worker.store.calls import StoreCalls, as_dict
 from covband_worker.store.errors import StoreUnavailable, error_for
 from covband_worker.store.inputs import NewJob, stored_kind
 from covband_worker.store.record import RecordStore
-from covband_worker.store.records import StoredJob, rq_job_fields
+from covband_worker.store.records import StoredJob
 from covband_worker.store.references import ReferenceStore
 from covband_worker.store.results import StoredResult
 from covband_worker.store.scripts import Mode, input_key, milliseconds, pieces_of
@@ -62,6 +62,14 @@ class StoreCounts(BaseModel):
     """The cause, as `StoreUnavailable` names it, if a store that answers takes no job."""
 
 
+class Accepted(NamedTuple):
+    job: StoredJob
+    is_replayed: bool
+    """Whether it is an earlier job with the same Idempotency-Key."""
+    woken: asyncio.Event | None
+    """For `JobStore.get`. A new job has been watched from before it was stored."""
+
+
 class JobStore:
     """Every method raises `StoreUnavailable` if the store leaves a command unanswered for `timeout` seconds.
 
@@ -82,7 +90,7 @@ class JobStore:
         self._client, self._call = self._calls.client, self._calls.call
         self._limits = limits
         self._disk_bytes = disk_bytes
-        self._decode = partial(StoredJob.decode, root_path=root_path)
+        self._decode = partial(StoredJob.decode, root_path)
         self._results: WeakValueDictionary[tuple[str, object], StoredResult] = WeakValueDictionary()
         self.endings, self.keep_confirming = self._calls.endings, self._calls.keep_confirming
         self.references, self.record = ReferenceStore(self._calls), RecordStore(self._calls)
@@ -92,12 +100,10 @@ class JobStore:
 
     async def submit(
         self, job: NewJob, *, owner: str, request_id: str, idempotency: tuple[str, str] | None
-    ) -> tuple[StoredJob, bool]:
-        """Store and queue a job. `idempotency` is the caller's key and the job's fingerprint.
-
-        Returns the job, and whether it is an earlier one with the same key.
-        """
+    ) -> Accepted:
+        """Store and queue a job. `idempotency` is the caller's key and the job's fingerprint."""
         job_id = secrets.token_hex(16)
+        woken = self.endings.watch(job_id)
         fields = {
             "id": job_id,
             "owner": owner,
@@ -123,12 +129,13 @@ class JobStore:
         accepted = await self._with_result(stored[0])
         if accepted is None:
             raise StoreUnavailable
-        return accepted, outcome == b"replayed"
+        is_replayed = outcome == b"replayed"
+        return Accepted(accepted, is_replayed, None if is_replayed else woken)
 
     async def _write(self, job_id: str, encoded: str, job: NewJob) -> Any:
         entry = (encoded, self._encoded_limits())
         *early, last = pieces_of(job.matrix)
-        submit = ("submit", *entry, job.head, len(early), last, *rq_job_fields(job_id))
+        submit = ("submit", *entry, job.head, len(early), last)
         if not early:
             return await self._call(Mode.GROW, *submit)
         if refusal := await self._call(Mode.READ, "check_submission", *entry, job.size):
@@ -149,24 +156,29 @@ class JobStore:
             transaction.pexpire(input_key(job_id), milliseconds(_STAGING_SECONDS))
             await self._calls.with_timeout(transaction.execute())
 
-    async def get(self, job_id: str, *, owner: str, wait: float = 0) -> StoredJob | None:
-        """The job, as soon as it has ended or `wait` seconds have passed."""
+    async def get(
+        self, job_id: str, *, owner: str, wait: float = 0, woken: asyncio.Event | None = None
+    ) -> StoredJob | None:
+        """The job, as soon as it has ended or `wait` seconds have passed.
+
+        `woken` has watched it since it was last seen open, so until that is set there is nothing to read.
+        """
         clock = asyncio.get_running_loop().time
         deadline = clock() + wait
-        with self.endings.watch(job_id) as woken:
-            while True:
-                woken.clear()
-                flat = await self._call(Mode.READ, "get", job_id, owner)
-                job = await self._with_result(flat) if flat else None
-                if job is None or job.summary.ended or clock() >= deadline or self.endings.closed:
-                    return job
+        while True:
+            if woken and not self.endings.closed:
                 with suppress(TimeoutError):
                     async with asyncio.timeout_at(min(deadline, clock() + _RECHECK_SECONDS)):
                         await woken.wait()
+            woken = self.endings.watch(job_id)
+            found = await self._call(Mode.READ, "get", job_id, owner)
+            job = await self._with_result(found) if found else None
+            if job is None or job.summary.ended or clock() >= deadline or self.endings.closed:
+                return job
 
-    async def _with_result(self, flat: Sequence[bytes]) -> StoredJob | None:
+    async def _with_result(self, found: Sequence[Any]) -> StoredJob | None:
         """`None` if the job is erased while its result is read. A check is then left to be restored."""
-        job = self._decode(flat)
+        job = self._decode(*found)
         if job.result is None:
             return job
         # After a failover a job can end a second time.
@@ -182,11 +194,11 @@ class JobStore:
         """`wanted` holds the fields that must match: `status` and `label`."""
         wanted["kind"] = stored_kind(kind)
         records, cursor = await self._calls.page("list", owner, cursor, limit, wanted)
-        return JobPage(jobs=[self._decode(flat).summary for flat in records], next_cursor=cursor)
+        return JobPage(jobs=[self._decode(*found).summary for found in records], next_cursor=cursor)
 
     async def cancel(self, job_id: str, *, owner: str) -> StoredJob | None:
-        flat = await self._call(Mode.WRITE, "cancel", job_id, owner)
-        return self._decode(flat) if flat else None
+        found = await self._call(Mode.WRITE, "cancel", job_id, owner)
+        return self._decode(*found) if found else None
 
     async def delete(self, job_id: str, *, owner: str) -> bool:
         return bool(await self._call(Mode.WRITE, "delete", job_id, owner))
@@ -209,7 +221,7 @@ class JobStore:
 
     async def take_due_callbacks(self, count: int, *, lease: float) -> list[StoredJob]:
         due = await self._call(Mode.WRITE, "take_due", count, milliseconds(lease), script="callbacks")
-        return [self._decode(flat) for flat in due]
+        return [self._decode(*found) for found in due]
 
     async def record_callback_attempt(
         self, job_id: str, *, failure: str | None, retry_in: float | None

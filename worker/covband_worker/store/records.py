@@ -1,27 +1,14 @@
-"""A job's record as it is read from the store, and the RQ job that stands for it in the queue."""
+"""A job's record as it is read from the store."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from itertools import chain
-from typing import Any
 from urllib.parse import urlsplit
 
-import redis
-from rq import Queue
-from rq.job import JobStatus
-from rq.serializers import JSONSerializer
-from rq.utils import now
-
 from covband.schema.job import Callback, Job, JobLinks, JobSummary, Problem
-from covband_worker.store.calls import as_dict
 from covband_worker.store.results import StoredResult, decompressed
-from covband_worker.store.scripts import QUEUE_NAME
 from covband_worker.store.trends import as_time
-
-# Queued jobs hold this name, so it is a part of the store format.
-_RQ_FUNCTION = "covband_worker.worker.run_job"
 
 
 @dataclass(frozen=True)
@@ -34,13 +21,18 @@ class StoredJob:
     callback_url: str | None
 
     @classmethod
-    def decode(cls, flat: Sequence[bytes], root_path: str) -> "StoredJob":
-        raw = as_dict(flat)
-        reading, size, first_piece = (
-            raw.pop(name, None) for name in ("reading", "result_bytes", "first_piece")
-        )
-        result = StoredResult(int(size), int(raw.pop("result_pieces")), first_piece) if size else None
-        fields = {name: value.decode() for name, value in raw.items()}
+    def decode(
+        cls,
+        root_path: str,
+        encoded: bytes,
+        reading: bytes | None = None,
+        size: bytes | None = None,
+        piece_count: bytes = b"0",
+        first_piece: bytes | None = None,
+    ) -> "StoredJob":
+        """After `root_path` comes what `record` of `lifecycle.lua` gives."""
+        result = StoredResult(int(size), int(piece_count), first_piece) if size else None
+        fields = json.loads(encoded)
         summary = JobSummary.model_validate(
             {
                 "progress": 0,
@@ -91,23 +83,3 @@ def _links(path: str) -> JobLinks:
         report=f"{path}/report.html",
         cancel=f"{path}/cancel",
     )
-
-
-def open_queue(client: redis.Redis) -> Queue:
-    return Queue(QUEUE_NAME, connection=client, serializer=JSONSerializer)
-
-
-def rq_job_fields(job_id: str) -> list[Any]:
-    """What RQ's `enqueue` would write, for a script that writes it together with the input and the record."""
-    # The job store enforces the time limit, which RQ's own cannot do inside a long matrix product.
-    job = _unconnected_queue().create_job(
-        _RQ_FUNCTION, args=(job_id,), job_id=job_id, timeout=-1, status=JobStatus.QUEUED
-    )
-    job.enqueued_at = now()
-    return [part for name, value in job.to_dict().items() if value != "" for part in (name, value)]
-
-
-@cache
-def _unconnected_queue() -> Queue:
-    # RQ demands a client, though making a job sends nothing.
-    return open_queue(redis.Redis(unix_socket_path="/dev/null"))

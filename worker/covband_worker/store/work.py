@@ -2,16 +2,13 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from itertools import chain, count
 from typing import Any, NamedTuple, get_args
 
 import numpy as np
 import redis
 from pydantic import BaseModel, Json
-from redis.exceptions import OutOfMemoryError
-from rq.exceptions import DequeueTimeout, NoSuchJobError
-from rq.job import Job
+from rq import Queue
 from rq.serializers import JSONSerializer
 from rq.suspension import WORKERS_SUSPENDED
 
@@ -24,10 +21,9 @@ from covband_worker.failures import NO_INPUT, TIMED_OUT, WORKERS_LOST
 from covband_worker.store.calls import as_dict
 from covband_worker.store.errors import InputLost, StoreUnavailable, as_store_unavailable
 from covband_worker.store.inputs import MATRIX_TYPE, InputHead
-from covband_worker.store.records import open_queue, rq_job_fields
 from covband_worker.store.references import StoredReference
 from covband_worker.store.results import compressed_pieces
-from covband_worker.store.scripts import Mode, input_key, milliseconds, reference_file_key, source
+from covband_worker.store.scripts import QUEUE_NAME, Mode, input_key, milliseconds, reference_file_key, source
 
 _ERRORS = json.dumps(
     {
@@ -80,7 +76,7 @@ class WorkStore:
     """Every method may be repeated after it has raised `StoreUnavailable`."""
 
     def __init__(self, client: redis.Redis, worker: str, *, lease_seconds: float) -> None:
-        self.queue = open_queue(client)
+        self.queue = Queue(QUEUE_NAME, connection=client, serializer=JSONSerializer)
         self._client = client
         self._worker = worker
         self._lease = milliseconds(lease_seconds)
@@ -92,34 +88,35 @@ class WorkStore:
         with as_store_unavailable():
             return bool(self._client.exists(WORKERS_SUSPENDED))
 
-    def dequeue(self) -> Job | None:
-        """Wait a short while for the next RQ job. It counts as queued until it is claimed."""
-        with as_store_unavailable(), suppress(DequeueTimeout, NoSuchJobError):
-            try:
-                found = self.queue.dequeue_any(
-                    [self.queue], _DEQUEUE_SECONDS, connection=self._client, serializer=JSONSerializer
-                )
-            except OutOfMemoryError:
-                if job_id := self._call("take"):
-                    return Job.fetch(job_id.decode(), connection=self._client, serializer=JSONSerializer)
-                raise
-            return found[0] if found else None
-        return None
+    def wait_and_claim(self) -> Claim | None:
+        """Wait a short while for a job.
 
-    def claim(self, job_id: str) -> Claim | None:
-        if not (found := self._call("claim", self._worker, job_id, self._lease)):
-            return None
-        fields, reference, place = found
-        stored = StoredReference(**as_dict(reference)) if reference else None
-        return Claim(job_id=job_id, reference=stored, place=int(float(place)), **as_dict(fields))
+        The claim is sent along with the wait. So the store makes it as soon as a job arrives, and syncs it to
+        its disk together with the submission.
+        """
+        with as_store_unavailable(), self._client.pipeline(transaction=False) as both:
+            both.blmove(self.queue.key, self.queue.intermediate_queue_key, _DEQUEUE_SECONDS)
+            both.evalsha(self._script.sha, 0, "claim", self._worker, self._lease)
+            waited, found = both.execute(raise_on_error=False)
+            # Sent alone, the claim loads a script that the store lacks, and finds a new primary.
+            claim = self.claim() if isinstance(found, Exception) else _as_claim(found)
+            # A full store refuses the wait and not the claim, since working off the queue makes room.
+            if claim is None and isinstance(waited, Exception):
+                raise waited
+            return claim
+
+    def claim(self) -> Claim | None:
+        """Start the next job, if there is one."""
+        return _as_claim(self._call("claim", self._worker, self._lease))
 
     def read_input(self, claim: Claim, options: type[ModelT]) -> tuple[CurveSet, ModelT]:
         """Piece by piece, so that the matrix is in memory once. Each `read_*` may raise `InputLost`."""
         key = input_key(claim.job_id)
-        head = InputHead.model_validate_json(self._field(key, "head"))
+        encoded_head, first = self._fields(key, "head", "0")
+        head = InputHead.model_validate_json(encoded_head)
         values = np.empty(head.shape, MATRIX_TYPE)
         unfilled = values.data.cast("B")
-        for piece in self._pieces(key, len(unfilled)):
+        for piece in chain([first], self._pieces(key, len(unfilled) - len(first), start=1)):
             unfilled[: len(piece)] = piece
             unfilled = unfilled[len(piece) :]
         reading = Reading.model_validate_json(claim.reading) if claim.reading else None
@@ -169,26 +166,34 @@ class WorkStore:
 
     def sweep(self) -> tuple[list[str], list[str]]:
         """Trim the indexes, and recover jobs. Returns those whose lease had ended, and those in no index."""
-        rescued, forgotten, self._scan_cursor, stranded = self._call("sweep", _ERRORS, self._scan_cursor)
-        for job_id in forgotten:
-            self._call("restore", job_id, *rq_job_fields(job_id.decode()))
+        rescued, self._scan_cursor, stranded = self._call("sweep", _ERRORS, self._scan_cursor)
         return [job_id.decode() for job_id in rescued], [job_id.decode() for job_id in stranded]
 
     def _call(self, *arguments: Any) -> Any:
         with as_store_unavailable():
             return self._script(args=arguments)
 
-    def _pieces(self, key: str, size: int) -> Iterator[bytes]:
-        indexes = count()
+    def _pieces(self, key: str, size: int, start: int = 0) -> Iterator[bytes]:
+        indexes = count(start)
         while size > 0:
-            piece = self._field(key, str(next(indexes)))
+            (piece,) = self._fields(key, str(next(indexes)))
             size -= len(piece)
             yield piece
 
-    def _field(self, key: str, name: str) -> Any:
+    def _fields(self, key: str, *names: str) -> Any:
         with as_store_unavailable():
+            found: Any = self._client.hmget(key, names)
+        if None in found:
             # Only a script makes sure that "not there" is the primary's answer.
-            found = self._client.hget(key, name) or self._call("hash_field", key, name)
-        if found is None:
+            found = self._call("hash_fields", key, *names)
+        if None in found:
             raise InputLost
         return found
+
+
+def _as_claim(found: Any) -> Claim | None:
+    if not found:
+        return None
+    job_id, fields, reference, place = found
+    stored = StoredReference(**as_dict(reference)) if reference else None
+    return Claim(job_id=job_id, reference=stored, place=int(float(place)), **as_dict(fields))

@@ -2,13 +2,10 @@
 
 -- Most results are one piece, which so needs no further call.
 local function whole_record(id)
-  local first_piece = fields(id, 'result_bytes') and call('HGET', result_key(id), 0)
-  if not first_piece then return record(id, 'reading') end
-  local flat = record(id, 'reading', 'result_bytes', 'result_pieces')
-  for _, each in ipairs({'first_piece', first_piece, unpack(named_values(result_key(id), {'reading'}))}) do
-    table.insert(flat, each)
-  end
-  return flat
+  local reading, size, pieces = fields(id, 'reading', 'result_bytes', 'result_pieces')
+  local first_piece, check_reading = unpack(call('HMGET', result_key(id), 0, 'reading'))
+  if not (size and first_piece) then return record(id, reading) end
+  return record(id, check_reading or reading, size, pieces, first_piece)
 end
 
 -- Why `job` is not to be stored, if it is not: it is there already, or there is no room. See `errors.py`.
@@ -31,8 +28,7 @@ function operations.unstage(id)
   if call('EXISTS', job_key(id)) == 0 then call('UNLINK', input_key(id)) end
 end
 
--- Further arguments are the fields of the RQ job.
-function operations.submit(encoded_job, limits, head, last_index, last_piece, ...)
+function operations.submit(encoded_job, limits, head, last_index, last_piece)
   local refusal = operations.check_submission(encoded_job, limits, #head + #last_piece)
   if refusal then return refusal end
   local job = cjson.decode(encoded_job)
@@ -55,12 +51,11 @@ function operations.submit(encoded_job, limits, head, last_index, last_piece, ..
   index_queued(id)
   call('HINCRBY', TOTALS, 'input_bytes', job.size)
   call('HINCRBY', TOTALS, 'reserved_bytes', job.reserved)
-  call('HSET', rq_job_key(id), ...)
-  call('RPUSH', QUEUE, id)
+  enqueue(id)
   arrange_turns()
   count_job(id)
   changed(id)
-  return {'stored', record(id, 'reading')}
+  return {'stored', record(id, job.reading)}
 end
 
 function operations.get(id, owner)
@@ -88,7 +83,7 @@ function operations.cancel(id, owner)
   local real_owner, status = fields(id, 'owner', 'status')
   if real_owner ~= owner then return false end
   if is_open(status) then end_job(id, 'cancelled') end
-  return record(id, 'reading')
+  return record(id, fields(id, 'reading'))
 end
 
 -- A reference outlives the job that made it. A check takes its rows along.

@@ -1,12 +1,12 @@
 -- A job's record, and the steps from its place in the queue to its erasure.
 local WHOLE_CHECK_FOR = 30 * 1000
 
--- A job as a flat list of names and values: its summary, and any further fields named.
+-- A job's summary as one text, which a gateway reads much sooner than a list of many. Then any further values.
 local function record(id, ...)
   reveal(id)
-  local names = {unpack(SUMMARY)}
-  for _, name in ipairs({...}) do names[#names + 1] = name end
-  return {'id', id, unpack(named_values(job_key(id), names))}
+  local summary = {id = id}
+  for index, value in ipairs(call('HMGET', job_key(id), unpack(SUMMARY))) do summary[SUMMARY[index]] = value or nil end
+  return {cjson.encode(summary), ...}
 end
 
 -- The reference and those that it grew from, newest first. One of them may have been deleted.
@@ -30,6 +30,13 @@ local function observe(name, milliseconds)
   while 4 ^ bucket < milliseconds do bucket = bucket + 1 end
   call('HINCRBY', TOTALS, name .. ':' .. bucket, 1)
   call('HINCRBY', TOTALS, name .. ':sum', math.max(milliseconds, 0))
+end
+
+-- Writes the fields that RQ needs to read a job. Its timeout is off: that cannot stop a long matrix product.
+local function enqueue(id)
+  local data = '["covband_worker.worker.run_job", null, ["' .. id .. '"], {}]'
+  call('HSET', rq_job_key(id), 'data', data, 'origin', 'covband', 'status', 'queued', 'timeout', -1)
+  call('RPUSH', QUEUE, id)
 end
 
 -- Owners take turns: RQ's queue begins with the next job of each, the one whose last start is oldest first.

@@ -13,7 +13,7 @@ local function requeue(id, score)
   call('HDEL', job_key(id), 'progress', 'stage', 'worker')
   call('HSET', job_key(id), 'status', 'queued')
   call('UNLINK', result_key(id), reference_file_key(id), check_file_key(id))
-  if not call('LPOS', QUEUE, id) then call('RPUSH', QUEUE, id) end
+  if not call('LPOS', QUEUE, id) then enqueue(id) end
   arrange_turns()
 end
 

@@ -39,7 +39,8 @@ local function count_job(id)
     bytes, pieces = bytes + #verdicts - BYTES_A_RECORD / 2, call('HLEN', file) - 1
   end
   -- All pieces but the last are much the same size.
-  if pieces then bytes = bytes + (pieces - 1) * piece_bytes(0) + piece_bytes(pieces - 1) end
+  if pieces then bytes = bytes + piece_bytes(pieces - 1) end
+  if pieces and pieces - 1 > 0 then bytes = bytes + (pieces - 1) * piece_bytes(0) end
   hold(owner, job_key(id), BYTES_A_RECORD + bytes)
 end
 

@@ -21,15 +21,18 @@ local function rescue(id, errors)
   end
 end
 
+local function jobs_of(worker)
+  local ids = {}
+  for _, id in ipairs(call('ZRANGE', RUNNING, 0, -1)) do
+    if holds(worker, id) then ids[#ids + 1] = id end
+  end
+  return ids
+end
+
 local function unregister(worker_key)
   call('UNLINK', worker_key)
   call('SREM', WORKERS, worker_key)
   call('SREM', 'rq:workers', worker_key)
-end
-
--- A full store refuses RQ's own dequeue, though working off the queue is what makes room.
-function operations.take()
-  return call('LMOVE', QUEUE, TAKEN, 'LEFT', 'RIGHT')
 end
 
 local function start(worker, id, lease)
@@ -44,20 +47,29 @@ local function start(worker, id, lease)
   if call('HINCRBY', job_key(id), 'attempts', 1) == 1 then observe('wait', now - created_at) end
 end
 
-function operations.claim(worker, id, lease)
-  local was_taken = call('LREM', TAKEN, 1, id) == 1
+-- A worker's wait has moved the next job to TAKEN, unless the store is full and has refused that.
+local function start_next(worker, lease)
+  local list = call('EXISTS', TAKEN) == 1 and TAKEN or QUEUE
+  local id = call('LINDEX', list, 0)
+  if not id then return false end
+  call('LREM', list, 1, id)
   local status = fields(id, 'status')
-  if status == 'queued' then
-    if call('EXISTS', SUSPENDED) == 1 then
-      if was_taken then call('LPUSH', QUEUE, id) end
-      return false
-    end
-    if not was_taken then call('LREM', QUEUE, 1, id) end
-    start(worker, id, lease)
-  elseif not holds(worker, id) then
+  if status ~= 'queued' then
     if not is_open(status) then call('UNLINK', rq_job_key(id)) end
     return false
   end
+  if call('EXISTS', SUSPENDED) == 1 then
+    call('LPUSH', QUEUE, id)
+    return false
+  end
+  start(worker, id, lease)
+  return id
+end
+
+-- A worker that holds a job already has not heard the answer to its last claim.
+function operations.claim(worker, lease)
+  local id = jobs_of(worker)[1] or start_next(worker, lease)
+  if not id then return false end
   call('ZADD', RUNNING, now + lease, id)
   local reference_id, owner, kind = fields(id, 'reference_id', 'owner', 'kind')
   local names = {
@@ -66,7 +78,7 @@ function operations.claim(worker, id, lease)
   }
   local has_reference = reference_id and call('EXISTS', reference_key(reference_id)) == 1
   local place = call('ZSCORE', list_key(owner, kind), id) or 0
-  return {named_values(job_key(id), names), has_reference and reference_record(reference_id), place}
+  return {id, named_values(job_key(id), names), has_reference and reference_record(reference_id), place}
 end
 
 -- The id of a check of the same curves in the reference's trend.
@@ -77,8 +89,8 @@ function operations.earlier_check(reference_id, digest)
   end
 end
 
-function operations.hash_field(key, name)
-  return call('HGET', key, name)
+function operations.hash_fields(key, ...)
+  return call('HMGET', key, ...)
 end
 
 -- Returns whether the worker still holds the job.
@@ -131,14 +143,11 @@ end
 -- A worker leaves by its own wish (no `errors`), or its successor reports it dead. Returns its jobs.
 function operations.retire(worker, errors)
   unregister('rq:worker:' .. worker)
-  local held = {}
-  for _, id in ipairs(call('ZRANGE', RUNNING, 0, -1)) do
-    if holds(worker, id) then
-      if errors then rescue(id, cjson.decode(errors)) else requeue(id) end
-      held[#held + 1] = id
-    end
+  local ids = jobs_of(worker)
+  for _, id in ipairs(ids) do
+    if errors then rescue(id, cjson.decode(errors)) else requeue(id) end
   end
-  return held
+  return ids
 end
 
 -- Looks at the next few of all keys. Returns the cursor to go on from, and the jobs that were stranded.
@@ -152,16 +161,16 @@ local function scan_for_stranded(cursor, no_input_error)
 end
 
 -- Needs no lock: any number of workers may sweep.
--- Returns the rescued jobs, those that RQ has forgotten, the next cursor, and the jobs that were stranded.
+-- Returns the rescued jobs, the next cursor, and the jobs that were stranded.
 function operations.sweep(encoded_errors, cursor)
   local errors = cjson.decode(encoded_errors)
   local rescued = call('ZRANGE', RUNNING, '-inf', now, 'BYSCORE', 'LIMIT', 0, LONGEST_SWEEP)
   for _, id in ipairs(rescued) do rescue(id, errors) end
 
-  -- Dequeued but not claimed. If its worker is alive after all, only one claim will succeed.
+  -- Dequeued, but the claim that was to follow has failed.
   for _ = 1, call('LLEN', TAKEN) do
     local id = call('RPOP', TAKEN)
-    if fields(id, 'status') == 'queued' and call('EXISTS', rq_job_key(id)) == 1 then call('LPUSH', QUEUE, id) end
+    if fields(id, 'status') == 'queued' then call('LPUSH', QUEUE, id) end
   end
 
   for _, entry in ipairs(call('ZRANGE', EXPIRING, '-inf', '(' .. now, 'BYSCORE', 'LIMIT', 0, LONGEST_SWEEP)) do
@@ -170,13 +179,9 @@ function operations.sweep(encoded_errors, cursor)
   for _, key in ipairs(call('SMEMBERS', WORKERS)) do
     if call('EXISTS', key) == 0 then unregister(key) end
   end
-  local forgotten = call('LLEN', QUEUE) == 0 and call('ZRANGE', QUEUED, 0, LONGEST_SWEEP) or {}
-  return {rescued, forgotten, scan_for_stranded(cursor, errors.no_input)}
-end
-
--- Hands RQ a job that it has forgotten. Further arguments are the fields of the RQ job.
-function operations.restore(id, ...)
-  if fields(id, 'status') ~= 'queued' then return end
-  call('HSET', rq_job_key(id), ...)
-  if not call('LPOS', QUEUE, id) then call('RPUSH', QUEUE, id) end
+  -- Those that RQ has forgotten.
+  for _, id in ipairs(call('LLEN', QUEUE) == 0 and call('ZRANGE', QUEUED, 0, LONGEST_SWEEP) or {}) do
+    if fields(id, 'status') == 'queued' then enqueue(id) end
+  end
+  return {rescued, scan_for_stranded(cursor, errors.no_input)}
 end
