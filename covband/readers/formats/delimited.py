@@ -103,9 +103,13 @@ def _count_rows(text: TextFile, separator: Separator, sample: list[str], limits:
     width = counts[len(counts) // 2] if counts else 0
     may_be_too_wide = text.file.seek(0, io.SEEK_END) > limits.most_cells(width)
     lines = marks = 0
-    for block in text.blocks():
+    for block in text.blocks(translate=False):
         characters = np.frombuffer(block.encode(errors="replace"), np.uint8)
-        lines += int(np.count_nonzero(characters == ord("\n")))
+        is_line_end = characters == ord("\n")
+        if "\r" in block:
+            # Unless a line feed follows, a carriage return ends a line too.
+            is_line_end |= (characters == ord("\r")) & ~np.append(is_line_end[1:], False)
+        lines += int(np.count_nonzero(is_line_end))
         marks += int(np.count_nonzero(characters == ord(character))) if may_be_too_wide else 0
         limits.check_cells(max(lines, marks), width)
     return lines + 1

@@ -72,7 +72,7 @@ def _with_array(source: Source, matrix_fields: Sequence[str]) -> Any:
 def _check_size(text: TextFile, limits: Limits) -> None:
     """Refuse by counting what cannot be within the limit. As in a table, a short record has one value."""
     items = containers = 0
-    for block in text.blocks():
+    for block in text.blocks(translate=False):
         items += block.count(",")
         containers += block.count("[") + block.count("{")
         limits.check_cells(items, width=items // max(containers, 1))

@@ -33,16 +33,16 @@ class TextFile:
     encoding: str
     errors: str = "strict"
 
-    def blocks(self) -> Iterator[str]:
-        """The text in pieces, with every line end as a line feed."""
-        decoder = codecs.getincrementaldecoder(self.encoding)(self.errors)
-        newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
+    def blocks(self, *, translate: bool = True) -> Iterator[str]:
+        """The text in pieces. To `translate` each line end to a line feed takes far longer than decoding."""
+        plain = codecs.getincrementaldecoder(self.encoding)(self.errors)
+        decoder = io.IncrementalNewlineDecoder(plain, translate=True) if translate else plain
         offset = 0
         while True:
             self.file.seek(offset)
             data = self.file.read(BLOCK_BYTES)
             try:
-                text = newlines.decode(data if offset else data.removeprefix(codecs.BOM_UTF8), final=not data)
+                text = decoder.decode(data if offset else data.removeprefix(codecs.BOM_UTF8), final=not data)
             except UnicodeError:
                 raise unreadable(
                     f"The file is not valid {self.encoding}. Set the read option 'encoding' to the one that "
