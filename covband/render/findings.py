@@ -65,14 +65,14 @@ def has_signal(result: Result) -> bool:
 
 def treatment_sentences(result: Result) -> Iterator[str]:
     """What was done to the data, which is never to be hidden."""
-    settings, units = result.settings, Units.of(result)
+    settings = result.settings
     yield from filter(None, [dependence_text(result.dependence), reading_choices(result.reading)])
     if excluded := list(dict.fromkeys(settings.exclude)):
         were = "was" if len(excluded) == 1 else "were"
         total, names = result.data.curves + len(excluded), listed(excluded, _MOST_EXCLUDED_NAMED)
         yield f"Of {total:,} curves, {len(excluded):,} {were} left out as asked: {names}."
     if settings.x_range:
-        first, last = units.position(result.data.x_min), units.position(result.data.x_max)
+        first, last = map(Units.of(result).position, (result.data.x_min, result.data.x_max))
         yield f"Only the points from {first} to {last} were analysed, as asked."
     if result.preprocessing:
         yield result.preprocessing.description
@@ -92,13 +92,13 @@ def spread_sentences(result: Result, subject: str = "it") -> tuple[str, ...]:
     spread = result.overview.sd
     # The overview's spread includes noise, and C(0) does not.
     if (result.noise_variance or 0.0) > _NOTABLE_NOISE * result.covariance[0] or sd < min(spread):
-        return f"{text}, noise aside.", _where_they_vary(result, result.overview, f"With noise, {subject}")
-    return f"{text}.", _where_they_vary(result, result.overview, subject.capitalize())
+        text, subject = f"{text}, noise aside", f"with noise, {subject}"
+    return f"{text}.", _where_they_vary(result, units, result.overview, subject.capitalize())
 
 
-def _where_they_vary(result: Result, overview: Overview, text: str) -> str:
-    units, x, spread = Units.of(result), overview.x, overview.sd
-    most, least = int(np.argmax(spread)), int(np.argmin(spread))
+def _where_they_vary(result: Result, units: Units, overview: Overview, text: str) -> str:
+    x, spread = overview.x, overview.sd
+    most, least = spread.index(max(spread)), spread.index(min(spread))
     if spread[most] <= _NOTABLE_RATIO * spread[least]:
         return f"{text} stays between {number(spread[least])} and {number(spread[most])} along x."
     text += f" is largest at {units.position(x[most])} ({number(spread[most], 2)})"
@@ -119,11 +119,11 @@ def _reach(result: Result) -> str:
     correlation = np.array(result.covariance) / result.covariance[0]
 
     def falls_to(value: float) -> str:
-        first_below = int(np.argmax(correlation <= value))
+        first_below = int((correlation <= value).argmax())
         pair = [first_below, first_below - 1]
         return units.distance(float(np.interp(value, correlation[pair], lags[pair])))
 
-    lowest = int(np.argmin(correlation))
+    lowest = int(correlation.argmin())
     if correlation[lowest] > 0.5:
         text = (
             f"Correlation reaches far: it stays at {_floored(correlation[lowest])} or more up to the largest"
@@ -199,7 +199,7 @@ def _closest_model(result: Result) -> str:
     if not result.tests:
         return ""
     misfits = [test.misfit or 0.0 for test in result.tests]
-    closest = int(np.argmin(misfits))
+    closest = misfits.index(min(misfits))
     name, p_value = model_names(result.tests)[closest], result.tests[closest].p_value
     name = name if name.startswith(("Matérn", "Gaussian")) else name.lower()
     text = f"The {name} model"

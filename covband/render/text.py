@@ -38,7 +38,8 @@ def number(value: float, digits: int = 3) -> str:
     """Rounded to `digits` significant digits, with an exponent only where it saves space."""
     if 10**digits <= abs(value) < 1e6:
         return f"{value:.0f}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", f"{value + 0.0:.{digits}g}")
+    mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if exponent else mantissa
 
 
 def digits_beside(value: float, limit: float, least: int = 2) -> int:

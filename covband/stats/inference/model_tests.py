@@ -150,17 +150,15 @@ class _Weighting:
         steps = Terms(terms.values[1:] - terms.values[:-1], terms.units).errors
         # Steps that hardly vary, as of pure offsets, must not outweigh the values and pull the sill to 0.
         steps = np.maximum(steps, 0.1 * np.maximum(median(steps), errors[1:] / len(steps)))
-        self._of_values, self._of_steps = 1 / errors, STEP_WEIGHT / steps
-        self._of_values[:first] = self._of_steps[:first] = 0
+        self._lags, self._weights = len(errors), np.concatenate([1 / errors, STEP_WEIGHT / steps])
+        self._weights[:first] = self._weights[self._lags : self._lags + first] = 0
 
     def __matmul__(self, values: Floats) -> Floats:
-        return np.concatenate(
-            [values.T * self._of_values, (values[1:] - values[:-1]).T * self._of_steps], -1
-        ).T
+        return np.asarray(np.concatenate([values, values[1:] - values[:-1]]).T * self._weights).T
 
     def __rmatmul__(self, rows: Floats) -> Floats:
-        lags = len(self._of_values)
-        values, steps = rows[..., :lags] * self._of_values, rows[..., lags:] * self._of_steps
+        weighted = rows * self._weights
+        values, steps = weighted[..., : self._lags], weighted[..., self._lags :]
         values[..., 1:] += steps
         values[..., :-1] -= steps
         return values

@@ -25,6 +25,8 @@ def deskew(t: NDArray[Any], skew_factor: NDArray[Any]) -> NDArray[Any]:
 
 def reskew(u: NDArray[Any], skew_factor: NDArray[Any]) -> NDArray[Any]:
     """g^-1(u) = ((1 + a u / 3)^3 - 1) / a."""
+    if not np.count_nonzero(skew_factor):
+        return u
     third = skew_factor * u / 3
     return np.asarray(u * (1 + third + third * third / 3))
 

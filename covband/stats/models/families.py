@@ -65,7 +65,7 @@ def _matern(lags: Floats, length: float, order: float) -> Floats:
 
     u = np.minimum(np.maximum(2 * np.sqrt(order) / length * lags, 1e-300), 1e6)
     # In logs, as u^v and K_v(u) overflow separately. Where even `kve` overflows, the value is 1.
-    logs = (1 - order) * np.log(2) - gammaln(order) + order * np.log(u) + np.log(kve(order, u)) - u
+    logs = order * np.log(u / 2) + np.log(2 * kve(order, u)) - (u + gammaln(order))
     return np.asarray(np.exp(np.minimum(logs, 0.0)))
 
 
