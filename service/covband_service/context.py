@@ -64,7 +64,6 @@ class Context:
         self.parsers = ParserPool(admission)
         job_limits = JobLimits(
             **dict(self.limits),
-            bytes_for_idle_keys=settings.max_queued_bytes // 10 if settings.is_shared else 0,
             is_shared=settings.is_shared,
             min_replicas=settings.min_replicas,
             max_attempts=settings.max_attempts,

@@ -12,7 +12,6 @@ from covband.reference.extending import extended
 from covband.reference.frozen import Frozen
 from covband.schema.job import CURVE_FIELDS, Limits
 from covband.schema.stored_references import ReferenceRequest
-from covband.stats.arrays import Floats
 from covband_service.intake.json_body import check_values
 from covband_service.settings import MAX_WAIT_SECONDS, Settings
 from covband_worker.callbacks import CallbackRules
@@ -41,12 +40,12 @@ class Admission:
     def admit(
         self,
         kind: Kind[RequestT],
-        given: Floats | CurveSet | bytes,
+        given: CurveSet | bytes,
         request: RequestT,
         reference: Frozen | None,
         chosen: Sequence[CurveSet] = (),
     ) -> NewJob:
-        """`given` is a posted matrix, the curves of an upload, or the file of a saved reference.
+        """`given` is the curves, or the file of a saved reference.
 
         `chosen` are the curves on record that extend the reference.
         """

@@ -8,9 +8,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request
 from pydantic import Field
+from starlette.concurrency import run_in_threadpool
 from starlette.convertors import StringConvertor, register_url_convertor
 
 from covband.schema import base
+from covband.schema.reference import ReferenceInfo
 from covband_service.access import ACCESS_ERRORS, NEEDS_KEY, Owner
 from covband_service.context import Gateway
 from covband_service.intake.json_body import read_json
@@ -180,9 +182,9 @@ async def own_reference(
 OwnReference = Annotated[StoredReference, Depends(own_reference)]
 
 
-async def _reference_info(gateway: Gateway, owner: Owner, reference: OwnReference) -> bytes:
-    return await gateway.store.references.info_json(reference.id, owner=owner)
+async def _reference_info(gateway: Gateway, owner: Owner, reference: OwnReference) -> ReferenceInfo:
+    text = await gateway.store.references.info_json(reference.id, owner=owner)
+    return await run_in_threadpool(ReferenceInfo.model_validate_json, text)
 
 
-InfoJson = Annotated[bytes, Depends(_reference_info)]
-"""The `ReferenceInfo` of the caller's reference."""
+OwnInfo = Annotated[ReferenceInfo, Depends(_reference_info)]

@@ -15,8 +15,8 @@ from covband_service.routes.parameters import (
     PARAMETER_ERRORS,
     REFERENCE_ERRORS,
     SMALL_BODY_ERRORS,
-    InfoJson,
     Listing,
+    OwnInfo,
     OwnReference,
     ReferenceId,
     json_body,
@@ -41,8 +41,9 @@ async def list_references(
     response_description="The reference.",
     responses=REFERENCE_ERRORS,
 )
-async def get_reference(info: InfoJson) -> Response:
+async def get_reference(gateway: Gateway, owner: Owner, reference: OwnReference) -> Response:
     """Get a reference's size, level, options and warnings. It never expires, and only its label changes."""
+    info = await gateway.store.references.info_json(reference.id, owner=owner)
     return Response(info, media_type="application/json")
 
 
@@ -57,13 +58,10 @@ async def get_reference_file(gateway: Gateway, reference: OwnReference) -> Respo
 
 
 @router.get("/{id}/report.html", **returns("text/html", "The report.", REFERENCE_ERRORS))
-async def get_reference_report(reference: OwnReference, info: InfoJson) -> Response:
+async def get_reference_report(reference: OwnReference, info: OwnInfo) -> Response:
     """Get a reference's page to sign. Unlike its job's report, this does not expire."""
-
-    def render() -> str:
-        return to_html(ReferenceInfo.model_validate_json(info), label=reference.label, job_id=reference.id)
-
-    return Response(await run_in_threadpool(render), 200, REPORT_POLICY, "text/html")
+    page = await run_in_threadpool(to_html, info, label=reference.label, job_id=reference.id)
+    return Response(page, 200, REPORT_POLICY, "text/html")
 
 
 @router.delete(

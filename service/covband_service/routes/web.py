@@ -12,12 +12,11 @@ from starlette.concurrency import run_in_threadpool
 from covband.render.report import web_view
 from covband.render.units import WAVENUMBERS
 from covband.schema.read_options import Expected
-from covband.schema.reference import ReferenceInfo
 from covband_service.access import Owner
 from covband_service.context import Gateway
 from covband_service.intake.tasks import PreviewFiles, ShowCorner
 from covband_service.routes.answers import Rendered
-from covband_service.routes.parameters import InfoJson
+from covband_service.routes.parameters import OwnInfo
 from covband_service.routes.service import list_models
 from covband_service.routes.submissions import look_at_files
 from covband_service.routes.trends import OwnTrend, PageQuery
@@ -77,9 +76,8 @@ async def view(rendered: Rendered, channel: str | None = None, figure: str | Non
 
 
 @router.get("/web/references/{id}/view")
-async def reference_view(info: InfoJson, figure: str | None = None) -> Response:
-    shown = await run_in_threadpool(ReferenceInfo.model_validate_json, info)
-    content = await run_in_threadpool(web_view, shown, figure=figure)
+async def reference_view(info: OwnInfo, figure: str | None = None) -> Response:
+    content = await run_in_threadpool(web_view, info, figure=figure)
     return Response(content, media_type=_view_type(figure))
 
 
@@ -98,11 +96,10 @@ async def preview(request: Request, gateway: Gateway, owner: Owner, channel: int
 
 @router.post("/web/references/{id}/sample")
 async def preview_sample(
-    request: Request, gateway: Gateway, owner: Owner, info: InfoJson, channel: int = 0
+    request: Request, gateway: Gateway, owner: Owner, info: OwnInfo, channel: int = 0
 ) -> Response:
     """The files as a check against this reference would read them. The API's preview is for a batch."""
-    expected = Expected((await run_in_threadpool(ReferenceInfo.model_validate_json, info)).read_plan)
-    reader = partial(PreviewFiles, expected=expected, channel=channel)
+    reader = partial(PreviewFiles, expected=Expected(info.read_plan), channel=channel)
     return await look_at_files(request, gateway, owner, reader, "check")
 
 

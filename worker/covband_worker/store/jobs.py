@@ -34,8 +34,6 @@ _RECHECK_SECONDS = 5
 class JobLimits(Limits):
     """The limits under which jobs are accepted. Each job keeps its own, so workers need not know them."""
 
-    bytes_for_idle_keys: int
-    """The last part of `max_queued_bytes`, which only a key with no open job may use."""
     is_shared: bool
     """Whether keys of several names compete for the store."""
     min_replicas: int | None

@@ -32,7 +32,8 @@ local function lack_of_room(job, limits, incoming)
   local open = call('ZCARD', QUEUED) + call('ZCARD', RUNNING)
   if open >= limits.max_queued_jobs or input_bytes > limits.max_queued_bytes then return 'queue_full' end
   if own >= limits.max_queued_jobs_per_key then return 'queue_full:jobs' end
-  if own > 0 and input_bytes > limits.max_queued_bytes - limits.bytes_for_idle_keys then return 'queue_full:bytes' end
+  -- The last tenth is kept for keys with no open job.
+  if limits.is_shared and own > 0 and input_bytes > 0.9 * limits.max_queued_bytes then return 'queue_full:bytes' end
   local needed, _, memory, disk, machine = incoming + job.reserved, room(limits)
   if (memory and memory < needed) or (disk and disk < needed) then return 'full' end
   -- By default a key may hold as much as it leaves free, so some room is left however many keys take theirs.
