@@ -6,7 +6,7 @@ from operator import mul
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.layouts.measured_x import runs_like_a_measured_x
+from covband.readers.layouts.measured_x import legs_of, runs_like_a_measured_x
 from covband.readers.layouts.not_curves import propose_not_curves
 from covband.readers.layouts.pivot import LEAST_FILL, NO_X, LongKeys
 from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis
@@ -57,11 +57,11 @@ def keys_without_x(table: HeadedTable) -> list[LongKeys]:
     curves = points.crossing(Factor.of_texts(table, column) for column in ids)
     is_one_sample = table.options.channels and _names_samples(table, likeliest[0])
     is_long = curves.count > 1 or table.options.layout == "long" or is_one_sample
-    are_runs = ids and is_long and _lie_in_runs(curves)
+    are_runs = ids and is_long and lie_in_runs(curves)
     return [LongKeys(NO_X, ids, points, curves)] if are_runs or table.options.id_columns else []
 
 
-def _lie_in_runs(samples: Factor) -> bool:
+def lie_in_runs(samples: Factor) -> bool:
     """Each sample's rows follow one another, and on average they are enough for a curve."""
     return samples.count == samples.changes + 1 <= len(samples.codes) / POINTS_OF_A_CURVE
 
@@ -83,7 +83,7 @@ def _timed_samples(table: HeadedTable) -> list[LongKeys]:
         else [[c] for c in free if table.could_label(c) and not is_named_axis(table, c)]
     ):
         samples = reduce(mul, (Factor.of_texts(table, column) for column in ids))
-        if not _lie_in_runs(samples) or (samples.count == 1 and not table.options.channels):
+        if not lie_in_runs(samples) or (samples.count == 1 and not table.options.channels):
             continue
         is_named, is_within = given_ids or _names_samples(table, ids[0]), np.diff(samples.codes) == 0
         for column in table.select("x_column") or [c for c in free if c not in ids]:
@@ -212,6 +212,7 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
         if not 1 < np.count_nonzero(changes) <= len(table.body) / 4:
             continue
         others = [column for column in table.columns[:6] if column not in ids]
+        by_clock: list[LongKeys] = []
         for column in given_x or sorted(others, key=lambda column: not is_named_axis(table, column)):
             x = table.x_values(column)
             runs = np.split(x, np.flatnonzero(changes) + 1)
@@ -219,10 +220,19 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
             advances = rise_alike and all(map(is_monotone, runs[:200]))
             if given_x or is_headed_like_x(table, column):
                 advances = advances or all(map(runs_like_a_measured_x, runs[:200]))
+            if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
+                # Beside a clock, x can only be what was swept one way, such as strain, with values to spare.
+                is_swept = (is_headed_like_x(table, column) or table.options.align) and len(others) > 2
+                beats_a_clock = table.options.leg or (is_swept and len(legs_of(runs[0])) == 1)
+                return by_clock if by_clock and not beats_a_clock else [LongKeys.of(table, column, ids)]
             # A clock may run on from batch to batch, since stretching counts from the start of each.
-            is_a_clock = table.options.align == "stretch" and (given_x or is_named_axis(table, column))
-            if advances and (is_a_clock or np.ptp(runs[0]) > np.ptp(x) / 2):
-                return [LongKeys.of(table, column, ids)]
+            if advances and not by_clock and (given_x or is_named_axis(table, column)):
+                by_clock = [LongKeys.of(table, column, ids)]
+                if table.options.align == "stretch":
+                    return by_clock
+        # It also runs on through the phases of one batch, and of a table with one curve a column.
+        if by_clock and (given_ids or (_names_samples(table, ids[0]) and len(table.numeric) <= _NARROW)):
+            return by_clock
     return []
 
 
