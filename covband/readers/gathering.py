@@ -68,12 +68,22 @@ def _channel_and_sample_of_each(
         columns = [column for column in id_columns if any(each in found.labels[column] for each in spellings)]
     else:
         columns = [column for column in id_columns if has_word(column, CHANNEL_WORDS)]
-        columns = columns or [column for column in id_columns if not names_a_curve(column)]
+        # The channels of a sample are measured side by side, and batches one after another.
+        x = found.history.own_x
+        if x is None or count == 1 or (np.nanmin(x[1:], axis=1) <= np.nanmax(x[:-1], axis=1)).any():
+            columns = columns or [column for column in id_columns if not names_a_curve(column)]
     if len(columns) > 1 or (not asked and not columns):
         choices = [(column, list(dict.fromkeys(found.labels[column]))) for column in id_columns]
-        fixes = [read_fix(f"Take the channels from {quoted(c)}", channels=names) for c, names in choices]
+        fixes = [
+            read_fix(f"Take the channels from {quoted(c)}", channels=n) for c, n in choices if not n[30:]
+        ]
         detail = f"It is not clear which of {listed(id_columns)} names channels. List them in 'channels'."
-        raise ambiguous(detail, "channels", fix=[fix for fix in fixes if len(fix["read"]["channels"]) <= 30])
+        if not columns:
+            lone = "column of values" if found.layout == "long" else "curve in a row"
+            detail = f"There is only one {lone}, and {listed(id_columns)} may name samples."
+            detail += " Leave out the read option 'channels', or list in it the names that are channels."
+            fixes.insert(0, read_fix("Read one curve for each sample", channels=None))
+        raise ambiguous(detail, "channels", fix=fixes)
     column = (columns or id_columns)[-1]
     # In a file of one sample, its own name tells no rows apart, and so is among the other labels.
     others = [c for c in id_columns if c != column]
