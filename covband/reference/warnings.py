@@ -57,7 +57,7 @@ def about_reference(
         None if options.good else _classes(batch, options.level),
         _odd(batch, subjects, is_kept, limits, options),
         _copies(batch, copies),
-        *_about_points(untreated),
+        *_about_gaps(untreated),
     ]
     return notes_last(filter(None, found))
 
@@ -147,7 +147,9 @@ def _copies(batch: CurveSet, copies: Sequence[tuple[int, int]]) -> ResultWarning
     return about_curves("duplicate_curves", message, batch, [copy for _, copy in copies], doubtful=False)
 
 
-def _about_points(batch: CurveSet) -> Iterator[ResultWarning]:
+def _about_gaps(batch: CurveSet) -> Iterator[ResultWarning]:
+    if batch.reading and (unread := batch.reading.unread_samples):
+        yield _note("set_aside", f"The reference is made without {listed(unread)}, which gave no curve.")
     if batch.missing:
         message = (
             f"Values are missing ({batch.missing:,} of {batch.values.size:,})."
