@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from covband.curves import CurveSet
+from covband.errors import InputError
 from covband.readers.plan import ReadPlan
 from covband.readers.refusals import listed
 from covband.schema.read_options import ReadOptions, SavedPlan
@@ -45,6 +46,8 @@ class ReadLog:
     plan: ReadPlan | None = None
     """Of the table that was read, or that was refused."""
     saved_plan: SavedPlan | None = None
+    question: InputError | None = None
+    """To be asked if this table is the whole batch. Where it may be one sample, a warning does instead."""
     unread: list[str] = field(default_factory=list)
     """What stood where a sample stands, and gave no curve."""
     unmatched: list[str] = field(default_factory=list)
@@ -100,6 +103,7 @@ class ReadLog:
         self.parts += other.parts[: MOST_LISTED - len(self.parts)]
         self.part_count += other.part_count
         self.saved_plan = self.saved_plan or other.saved_plan
+        self.question = self.question or other.question
         self.unread += other.unread
         self.unmatched += other.unmatched
         self.blank_names |= other.blank_names

@@ -255,6 +255,8 @@ class _Reader:
         count, points = len(found.values), found.values.shape[-1]
         if self.options.judged_singly:
             return
+        if log.question and not self.options.layout and log.facts.get("file_count", 1) == 1:
+            raise log.question
         if count == 1:
             raise refusal(
                 "one_curve",

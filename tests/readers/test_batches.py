@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from covband import InputError, Reference, read_curves
-from tests.readers.tables import assert_refused, in_columns, refusal_of, text
+from tests.readers.tables import answered, assert_refused, in_columns, refusal_of, text
 
 READ = {"channels": True, "align": "stretch"}
 TAGS = [f"Tag{number:02}" for number in range(1, 11)]
@@ -153,3 +153,120 @@ def test_numbered_sensors_without_a_time_are_offered_as_channels_and_then_stretc
     read |= refusal_of(content).fixes[0]["read"]
     read |= refusal_of(content, **read).fixes[-1]["read"]
     assert read == READ and read_curves(content, **read).channels == TAGS
+
+
+LENGTHS = [50 + 7 * number % 10 for number in range(12)]
+SENSORS = ["Temp (C)", "Pressure (bar)"]
+IDS = {"numbers": [str(101 + n) for n in range(12)], "texts": [f"C{n}" for n in range(12)]}
+
+
+def plant_log(heading, ids=IDS["numbers"], sensors=1, lengths=LENGTHS, seed=0):
+    """The clock runs on from batch to batch. The temperature rises and falls, and the pressure rises."""
+    rng, rows = np.random.default_rng(seed), [[heading, "Time (min)", *SENSORS[:sensors]]]
+    for name, length in zip(ids, lengths, strict=True):
+        for share in np.arange(length) / length:
+            values = [20 + 50 * np.sin(3 * share) + rng.normal(0, 0.5), 1 + share + rng.normal(0, 0.002)]
+            rows.append([name, len(rows) - 1, *np.round(values[:sensors], 3)])
+    return rows
+
+
+def assert_are_the_batches(rows, **read):
+    found = read_curves(text(rows), **read)
+    firsts = [rows[row] for row in np.cumsum([1, *LENGTHS[:-1]])]
+    assert found.curve_ids == [row[0] for row in firsts]
+    assert_allclose(found.durations, np.array(LENGTHS) - 1)
+    assert_allclose(found.values[..., 0].reshape(12, -1), [row[2:] for row in firsts])
+
+
+@pytest.mark.parametrize(("heading", "ids"), [("Batch", "numbers"), ("Batch", "texts"), ("Charge", "texts")])
+@pytest.mark.parametrize("sensors", [1, 2])
+def test_batches_under_one_clock_are_offered_to_be_stretched(heading, ids, sensors):
+    rows = plant_log(heading, IDS[ids], sensors)
+    read = answered(text(rows), "columns") if sensors == 2 else {}
+    assert_refused(text(rows), "different_x", "50 points from 0 to 49", **read)
+    read = {"channels": True} if sensors == 2 else {}
+    assert_are_the_batches(rows, **answered(text(rows), "align", **read))
+
+
+@pytest.mark.parametrize("course", [lambda share: 20 + 50 * share, lambda share: share * 997 % 1])
+def test_a_lone_column_beside_a_clock_holds_the_values_however_it_runs(course):
+    head, *rows = plant_log("Batch", IDS["texts"])
+    values = course(np.concatenate([np.arange(length) / length for length in LENGTHS])).round(6)
+    rows = [head, *([*row[:2], value] for row, value in zip(rows, values, strict=True))]
+    assert_are_the_batches(rows, **answered(text(rows), "align"))
+
+
+@pytest.mark.parametrize("heading", ["Strain", "Dose"])
+def test_what_is_swept_beside_a_clock_stays_x(heading):
+    _, *rows = plant_log("Batch", sensors=2)
+    content = text([["Specimen", "Time", heading, "Stress"], *([*row[:2], row[3], row[2]] for row in rows)])
+    read = answered(content, "align") if heading == "Strain" else {"align": "interpolate"}
+    assert read_curves(content, **read).reading.x_label == heading
+
+
+def test_named_phases_beside_many_curves_are_no_samples():
+    _, *rows = plant_log("Batch", IDS["texts"])
+    rows = [[row[1], row[0], *(row[2] + np.arange(6))] for row in rows]
+    content = text([["Time", "Phase name", *TAGS[:6]], *rows])
+    assert read_curves(content).curve_ids == TAGS[:6]
+
+
+@pytest.mark.parametrize("read", [{}, {"align": "stretch"}, READ], ids=str)
+@pytest.mark.parametrize("order", [(0, 1, 2, 3), (1, 0, 2, 3)])
+def test_whole_numbers_in_long_runs_are_asked_about(read, order):
+    content = columns_of(plant_log("Charge", sensors=2), order)
+    assert_refused(content, "ambiguous_file", "'Charge'", option="id_columns", **read)
+    as_ids = answered(content, "id_columns", **read) | {"channels": True}
+    assert read_curves(content, **as_ids).curve_ids == IDS["numbers"]
+    assert_are_the_batches(plant_log("Charge", sensors=2), **as_ids)
+
+
+def test_whole_numbers_in_long_runs_may_be_left_out_or_kept():
+    content = text(plant_log("Step", sensors=2))
+    *_, without, kept = (fix["read"] for fix in refusal_of(content).fixes)
+    assert read_curves(content, **without).curve_ids == SENSORS
+    assert read_curves(content, **kept).curve_ids == ["Step", *SENSORS]
+
+
+@pytest.mark.parametrize("read", [{"min_curves": 1}, {"layout": "columns"}], ids=str)
+def test_where_a_file_may_be_one_sample_its_steps_are_pointed_out(read):
+    rows = plant_log("Charge", sensors=2)
+    read = read | (READ if "min_curves" in read else {})
+    doubt = read_curves(text(rows), **read).reading.warnings[0]
+    assert (doubt.code, doubt.severity) == ("doubtful_reading", "warning") and "'Charge'" in doubt.message
+    assert_are_the_batches(rows, **read | READ | doubt.fix.read)
+
+
+def test_the_phases_of_a_file_for_each_batch_stay_a_channel():
+    logs = [plant_log("Phase", [1, 2, 3], 2, [20, 20 + n % 5, 20], seed=n) for n in range(21)]
+    files, channels = [(f"{n}.csv", text(rows)) for n, rows in enumerate(logs)], ["Phase", *SENSORS]
+    assert not read_curves(files, align="stretch", channels=channels).reading.warnings
+    new = Reference.fit(files[1:], read=READ).read(files[:1])
+    assert new.channels == channels and not new.reading.warnings
+
+
+@pytest.mark.parametrize(("names", "last"), [(["Control", "Low", "High"], 0), (["S1", "S2", "S3"], 1)])
+def test_counts_that_rise_in_steps_are_curves(names, last):
+    rows = [[hour / 2, hour // 20, hour // 15, hour // 10 + last * (hour % 2)] for hour in range(60)]
+    found = read_curves(text([["Time", *names], *rows]))
+    assert found.curve_ids == names and not found.reading.warnings
+
+
+@pytest.mark.parametrize(("heading", "ids"), [("Batch", "numbers"), ("Charge", "texts")])
+@pytest.mark.parametrize("least", [1, 2])
+def test_one_column_of_values_is_offered_without_channels(heading, ids, least):
+    rows, read = plant_log(heading, IDS[ids]), READ | {"min_curves": least}
+    assert_refused(text(rows), "ambiguous_file", "only one column of values", option="channels", **read)
+    assert_are_the_batches(rows, **answered(text(rows), "channels", **read))
+
+
+def test_series_that_overlap_in_time_are_the_channels_of_one_sample():
+    rows = [[name, step / 2, np.sin(step)] for name, n in (("pH", 40), ("Flow", 30)) for step in range(n)]
+    found = read_curves(text([["Parameter", "Time", "Value"], *rows]), min_curves=1, **READ)
+    assert found.channels == ["pH", "Flow"]
+
+
+def test_a_reference_names_the_batch_that_had_no_values():
+    rows = rows_of(GOOD, names=["a"], blank=lambda batch, _: batch == 3)
+    info = Reference.fit(text(rows), read={"align": "stretch"}).info
+    assert [each.code for each in info.warnings if "“B3”" in each.message] == ["set_aside"]

@@ -6,6 +6,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.layouts.executor import texts_over
+from covband.readers.layouts.long import lie_in_runs
 from covband.readers.layouts.measured_x import marker_rows
 from covband.readers.layouts.not_curves import propose_not_curves, second_table_start
 from covband.readers.layouts.x_column import (
@@ -19,6 +20,7 @@ from covband.readers.profiles import pcr, vicon
 from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix, unreadable
 from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_second_axis, known
 from covband.readers.sizes import CURVES_OF_A_BATCH
+from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable, padded_row
 from covband.readers.text.numbers import EMPTY, NUMBER, is_number
 from covband.readers.text.quantities import are_units
@@ -144,6 +146,27 @@ def review(table: HeadedTable, series: CurveSet) -> None:
     explained = propose_not_curves(table, series)
     if is_guessed and table.options.x_column is None and len(table.plan.x_columns) < 2:
         _check_choice_of_x(table, series, explained)
+    if is_guessed and not table.named_channels() and not (table.options.expected and table.options.layout):
+        _doubt_steps(table, table.plan.columns("value"))
+
+
+def _doubt_steps(table: HeadedTable, columns: list[int]) -> None:
+    """A first curve that only steps to new whole numbers, unlike the last, may be the ids of long form."""
+    ends = [Factor.of_cells(table, c) if table.is_whole(c) else None for c in columns[:1] + columns[-1:]]
+    steps = [bool(end and end.count > 1 and lie_in_runs(end)) for end in ends]
+    if steps != [True, False] or is_one_of_a_series(table, columns[0]):
+        return
+    name, x_column = table.names(columns[:1]), next(map(table.references.of, table.plan.x_columns), 0)
+    ids = {"layout": "long", "id_columns": [table.references.of(columns[0])], "x_column": x_column}
+    fix = read_fix(f"Take {name} as the ids, and stretch each sample", **ids, align="stretch")
+    finding = (
+        f"Column {name} keeps each whole number for many rows, and never returns to one. If it names samples,"
+        " set the read option 'id_columns'. If it is a step or a set point, name it in 'ignore_columns', or"
+        f" list all that are to be read in '{'channels' if table.options.channels else 'columns'}'."
+    )
+    table.log.warn(finding, fix=fix)
+    keep = read_fix("Read it as a curve", columns=as_ranges(columns))
+    table.log.question = ambiguous(finding, "id_columns", fix=[fix, table.ignoring(columns[:1]), keep])
 
 
 def _check_one_table(table: HeadedTable, series: CurveSet) -> None:
