@@ -19,6 +19,7 @@ from covband.stats.filters import stretched
 _UNEQUAL = 0.95
 PROGRESS = "Progress (%)"
 STEPS = "Points (steps)"
+_MOST_NAMES_IN_A_FIX = 30
 
 
 def as_samples(found: CurveSet, options: ReadOptions, log: ReadLog) -> CurveSet:
@@ -74,9 +75,8 @@ def _channel_and_sample_of_each(
             columns = columns or [column for column in id_columns if not names_a_curve(column)]
     if len(columns) > 1 or (not asked and not columns):
         choices = [(column, list(dict.fromkeys(found.labels[column]))) for column in id_columns]
-        fixes = [
-            read_fix(f"Take the channels from {quoted(c)}", channels=n) for c, n in choices if not n[30:]
-        ]
+        few = [(column, names) for column, names in choices if len(names) <= _MOST_NAMES_IN_A_FIX]
+        fixes = [read_fix(f"Take the channels from {quoted(c)}", channels=names) for c, names in few]
         detail = f"It is not clear which of {listed(id_columns)} names channels. List them in 'channels'."
         if not columns:
             lone = "column of values" if found.layout == "long" else "curve in a row"

@@ -200,15 +200,16 @@ def test_a_lone_column_beside_a_clock_holds_the_values_however_it_runs(course):
 def test_what_is_swept_beside_a_clock_stays_x(heading):
     _, *rows = plant_log("Batch", sensors=2)
     content = text([["Specimen", "Time", heading, "Stress"], *([*row[:2], row[3], row[2]] for row in rows)])
-    read = answered(content, "align") if heading == "Strain" else {"align": "interpolate"}
-    assert read_curves(content, **read).reading.x_label == heading
+    read = {"columns": "Stress"}
+    assert read_curves(content, **answered(content, "align", **read)).reading.x_label == heading
 
 
-def test_named_phases_beside_many_curves_are_no_samples():
+@pytest.mark.parametrize(("heading", "count"), [("Phase name", 6), ("Run", 3)])
+def test_named_phases_beside_curves_are_no_samples(heading, count):
     _, *rows = plant_log("Batch", IDS["texts"])
-    rows = [[row[1], row[0], *(row[2] + np.arange(6))] for row in rows]
-    content = text([["Time", "Phase name", *TAGS[:6]], *rows])
-    assert read_curves(content).curve_ids == TAGS[:6]
+    rows = [[row[1], row[0], *(row[2] + np.arange(count))] for row in rows]
+    content = text([["Time", heading, *TAGS[:count]], *rows])
+    assert read_curves(content).curve_ids == TAGS[:count]
 
 
 @pytest.mark.parametrize("read", [{}, {"align": "stretch"}, READ], ids=str)
@@ -245,7 +246,7 @@ def test_the_phases_of_a_file_for_each_batch_stay_a_channel():
     assert new.channels == channels and not new.reading.warnings
 
 
-@pytest.mark.parametrize(("names", "last"), [(["Control", "Low", "High"], 0), (["S1", "S2", "S3"], 1)])
+@pytest.mark.parametrize(("names", "last"), [(["Control", "Low", "High"], 1), (["S1", "S2", "S3"], 0.5)])
 def test_counts_that_rise_in_steps_are_curves(names, last):
     rows = [[hour / 2, hour // 20, hour // 15, hour // 10 + last * (hour % 2)] for hour in range(60)]
     found = read_curves(text([["Time", *names], *rows]))

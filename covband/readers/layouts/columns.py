@@ -151,10 +151,11 @@ def review(table: HeadedTable, series: CurveSet) -> None:
 
 
 def _doubt_steps(table: HeadedTable, columns: list[int]) -> None:
-    """A first curve that only steps to new whole numbers, unlike the last, may be the ids of long form."""
-    ends = [Factor.of_cells(table, c) if table.is_whole(c) else None for c in columns[:1] + columns[-1:]]
-    steps = [bool(end and end.count > 1 and lie_in_runs(end)) for end in ends]
-    if steps != [True, False] or is_one_of_a_series(table, columns[0]):
+    """A first curve that only steps to new whole numbers may be long form's ids, unless all are counts."""
+    if not columns or table.is_whole(columns[-1]) or not table.is_whole(columns[0]):
+        return
+    steps = Factor.of_cells(table, columns[0])
+    if steps.count == 1 or not lie_in_runs(steps) or is_one_of_a_series(table, columns[0]):
         return
     name, x_column = table.names(columns[:1]), next(map(table.references.of, table.plan.x_columns), 0)
     ids = {"layout": "long", "id_columns": [table.references.of(columns[0])], "x_column": x_column}

@@ -222,16 +222,16 @@ def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
                 advances = advances or all(map(runs_like_a_measured_x, runs[:200]))
             if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
                 # Beside a clock, x can only be what was swept one way, such as strain, with values to spare.
-                is_swept = (is_headed_like_x(table, column) or table.options.align) and len(others) > 2
-                beats_a_clock = table.options.leg or (is_swept and len(legs_of(runs[0])) == 1)
+                beats_a_clock = table.options.leg or (len(others) > 2 and len(legs_of(runs[0])) == 1)
                 return by_clock if by_clock and not beats_a_clock else [LongKeys.of(table, column, ids)]
             # A clock may run on from batch to batch, since stretching counts from the start of each.
             if advances and not by_clock and (given_x or is_named_axis(table, column)):
                 by_clock = [LongKeys.of(table, column, ids)]
                 if table.options.align == "stretch":
                     return by_clock
-        # It also runs on through the phases of one batch, and of a table with one curve a column.
-        if by_clock and (given_ids or (_names_samples(table, ids[0]) and len(table.numeric) <= _NARROW)):
+        # A clock also runs on through the phases of one batch, so the ids must be known to name samples.
+        are_samples = ids[0] == table.columns[0] and _names_samples(table, ids[0])
+        if by_clock and (given_ids or (are_samples and len(table.numeric) <= _NARROW)):
             return by_clock
     return []
 
