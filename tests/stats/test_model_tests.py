@@ -136,12 +136,28 @@ def test_a_fit_on_its_bound_warns():
     assert "smoothness" in warning(result, "fit_on_bound").message
 
 
+def test_on_smooth_curves_a_matern_fit_settles_and_does_not_stop_short_of_its_bound():
+    """Its valley is narrow and curved there. The test and the intervals depend on reaching the bound."""
+    x, rng = np.linspace(0, 1, 50), np.random.default_rng(0)
+    root = np.linalg.cholesky(literal.model(x[:, None] - x, "gaussian", 1, 3) + 1e-9 * np.eye(50))
+    for _ in range(100):
+        result = analyze(rng.standard_normal((40, 50)) @ root.T, tests="matern", draws=19)
+        assert "fit_not_converged" not in codes(result)
+        assert not 49 < result.tests[0].parameters["smoothness"] < 49.999
+
+
 def test_no_sill_is_fitted_to_rounding_error():
     """A range under one step leaves no trace in the estimate, so any sill would fit."""
     rng = np.random.default_rng(0)
     for _ in range(30):
         result = analyze(rng.standard_normal((30, 60)), tests=list(TRUE), draws=19)
         assert max(test.parameters["sill"] for test in result.tests) < 110
+
+
+def test_a_model_that_leaves_no_trace_gets_no_sill_and_a_note():
+    result = analyze(unit_sample().values, tests=[{"model": "gaussian", "range": 1e-4}], draws=19)
+    assert result.tests[0].parameters["sill"] < 1e-7
+    assert "sill" in warning(result, "fit_on_bound").message
 
 
 def test_a_fit_that_does_not_settle_warns(monkeypatch):

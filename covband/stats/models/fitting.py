@@ -15,9 +15,9 @@ from covband.stats.models.families import RANGE, SILL, Family
 from covband.stats.models.least_squares import Linearised, minimise
 
 _FINITE_DIFFERENCE = 1e-5
-# Added to |W f|^2. A model with a range under one step leaves only rounding error in the estimate, which no
-# sill must blow up into a fit.
-_RIDGE = 1e-6
+# A model with a range far under one step leaves only rounding error in the estimate. Below this |W f|^2 it
+# gets no sill.
+_FAINTEST = 1e-12
 
 
 class Target(NamedTuple):
@@ -64,11 +64,11 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         weighted = target.weighting @ curves.T
         (ff, *jf), *jj = np.dot(weighted.T, weighted).tolist()
         fy, *jy = np.dot(y, weighted).tolist()
-        sill = min(max(fy / (ff + _RIDGE), least_sill), most_sill)
+        sill = min(max(fy / ff if ff > _FAINTEST else 0.0, least_sill), most_sill)
         evaluated[*logs] = curves, sill
         # A model without a sill has no shape to fit.
         scale = sill if "sill" in given or sill > least_sill else 0.0
-        along = 1 / (ff + _RIDGE) if sill < most_sill else 0.0
+        along = 1 / ff if least_sill < sill < most_sill else 0.0
         return Linearised(
             yy - sill * (2 * fy - sill * ff),
             [scale * (with_y - sill * with_f) for with_y, with_f in zip(jy, jf, strict=True)],
@@ -76,8 +76,8 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
         )
 
     at_starts = target.weighting @ search.at_starts
-    ff, fy = np.vecdot(at_starts.T, at_starts.T) + _RIDGE, y @ at_starts
-    sills = np.minimum(np.maximum(fy / ff, least_sill), most_sill)
+    ff, fy = np.vecdot(at_starts.T, at_starts.T), y @ at_starts
+    sills = np.minimum(np.maximum(fy / np.where(ff > _FAINTEST, ff, np.inf), least_sill), most_sill)
     start = search.starts[(sills * (sills * ff - 2 * fy)).argmin()].tolist()
     logs, converged = minimise(linearised, start, search.log_bounds)
 

@@ -1,19 +1,21 @@
-"""Bounded least squares in a few parameters. SciPy's solvers spend longer between the steps than in them.
+"""Bounded least squares in a few parameters. SciPy's solvers take longer to load than most jobs take to run.
 
-The steps are those of Levenberg (1944), Quarterly of Applied Mathematics 2, 164-168.
+The trust region is that of Moré (1978), "The Levenberg-Marquardt algorithm: implementation and theory",
+Lecture Notes in Mathematics 630, 105-116.
 """
 
 import math
 from collections.abc import Callable, Sequence
+from operator import mul
 from typing import NamedTuple
 
 from scipy.linalg.lapack import dposv
 
 _MOST_STEPS = 100
-# For a step's length times the share of the sum of squares that it was to gain. The gain alone would end the
-# search in a flat valley, short of the bound that it leads to.
-_TOLERANCE = 1e-8
-_FIRST_RADIUS, _SHORTEST_STEP = 4.0, 1e-8
+# A step is the last if its length, times the share of the sum of squares that it should gain, is under this.
+# So the long steps through a flat valley go on, though each gains little.
+_TOLERANCE = 1e-9
+_SHORTEST_STEP = 1e-8
 
 Bounds = Sequence[tuple[float, float]]
 
@@ -28,40 +30,65 @@ class Linearised(NamedTuple):
     curvature: list[list[float]]
     """J'J."""
 
+    def gain(self, step: list[float]) -> float:
+        """r'r - |r + J step|^2."""
+        rows = zip(step, self.descent, self.curvature, strict=True)
+        return sum(by * (2 * down - _dot(row, step)) for by, down, row in rows)
+
 
 def minimise(
     linearised: Callable[[list[float]], Linearised], point: list[float], bounds: Bounds
 ) -> tuple[list[float], bool]:
     """From a start to the point with the least sum of squared residuals, and whether the search settled."""
-    here, radius = linearised(point), _FIRST_RADIUS
+    here, radius = linearised(point), 1.0
     for _ in range(_MOST_STEPS):
-        step, foreseen = _step(here, point, bounds, radius)
+        trial = _trial(here, point, bounds, radius)
+        step = [to - at for to, at in zip(trial, point, strict=True)]
         if not (length := math.hypot(*step)) > _SHORTEST_STEP:
             return point, True
-        trial = [
-            min(max(at + by, low), high) for at, by, (low, high) in zip(point, step, bounds, strict=True)
-        ]
-        gained = here.squares - (there := linearised(trial)).squares
-        if gained > 0:
+        foreseen, there = here.gain(step), linearised(trial)
+        if (gained := here.squares - there.squares) > 0:
             point, here = trial, there
+            if any(by and to in ends for by, to, ends in zip(step, trial, bounds, strict=True)):
+                # A step that a bound has cut short tells nothing of the next.
+                continue
         if foreseen * length <= _TOLERANCE * here.squares:
             return point, True
-        radius = 8 * radius if gained > foreseen / 4 else length / 2
+        radius = 3 * length if gained > foreseen / 2 else length / 2
     return point, False
 
 
-def _step(here: Linearised, point: list[float], bounds: Bounds, radius: float) -> tuple[list[float], float]:
-    """-(J'J + damping)^-1 J'r, and what it should gain.
+def _trial(here: Linearised, point: list[float], bounds: Bounds, radius: float) -> list[float]:
+    """A step stops at the first bound that it meets. A parameter is held where it would leave its bound."""
 
-    The damping |J'r| / radius keeps the step within the radius, and fades near the minimum. A parameter is
-    held where it lies on a bound and the sum falls outward.
-    """
-    step = [0.0] * len(point)
-    free = [i for i, (low, high) in enumerate(bounds) if point[i] != (high if here.descent[i] > 0 else low)]
+    def end(i: int, direction: float) -> float:
+        return bounds[i][1 if direction > 0 else 0]
+
+    free = [i for i, down in enumerate(here.descent) if point[i] != end(i, down)]
+    step = _step(here, free, radius)
+    while leaving := [i for i, by in step.items() if point[i] == end(i, by)]:
+        step = _step(here, [i for i in step if i not in leaving], radius)
+    rooms = {i: (end(i, by) - point[i]) / by for i, by in step.items() if by}
+    share = min([1.0, *rooms.values()])
+    moved = {i: end(i, step[i]) if room == share else point[i] + share * step[i] for i, room in rooms.items()}
+    return [moved.get(i, at) for i, at in enumerate(point)]
+
+
+def _step(here: Linearised, free: list[int], radius: float) -> dict[int, float]:
+    """-(J'J + damping)^-1 J'r in the `free` parameters, with the least damping that keeps to the radius."""
     descent = [here.descent[i] for i in free]
-    if not (damping := math.hypot(*descent) / radius):
-        return step, 0.0
-    damped = [[here.curvature[i][j] + damping * (i == j) for j in free] for i in free]
-    for i, move in zip(free, dposv(damped, descent)[1].tolist(), strict=True):
-        step[i] = move
-    return step, sum(move * (down + damping * move) for move, down in zip(step, here.descent, strict=True))
+    if not any(descent):
+        return {}
+    # This much keeps the matrix positive in spite of rounding.
+    damping = 1e-13 * sum(abs(here.curvature[i][i]) for i in free) + 1e-6 * math.hypot(*descent)
+    while True:
+        damped = [[here.curvature[i][j] + damping * (i == j) for j in free] for i in free]
+        step = dposv(damped, descent)[1].tolist()
+        if not (length := math.hypot(*step)) > 1.1 * radius:
+            return dict(zip(free, step, strict=True))
+        # Newton's method for 1 / length = 1 / radius.
+        damping += (length / radius - 1) * length**2 / _dot(step, dposv(damped, step)[1].tolist())
+
+
+def _dot(left: list[float], right: list[float]) -> float:
+    return float(sum(map(mul, left, right)))
