@@ -32,6 +32,9 @@ class Theory:
     """Whether the coordinates with rho near 1 all follow one variance, and so rise and fall as one."""
 
 
+NO_THEORY = Theory()
+
+
 class Recentring(NamedTuple):
     """weights @ features(counts) is what each replicate loses by being centred at its own mean."""
 
@@ -63,7 +66,7 @@ class Terms:
     denominator: Floats | None = None
     """(cluster,), or one for each coordinate."""
     _: KW_ONLY
-    theory: Theory = Theory()
+    theory: Theory = NO_THEORY
     bootstrap: Bootstrap = Bootstrap()
     rounding: float = 1e-9
     """A deviation under this is rounding error."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -181,7 +183,8 @@ def _recentring(forms: Floats, scores: Floats, design: Design) -> Recentring:
     def features(counts: Singles) -> Singles:
         # Each block of coordinates and each test asks for the same counts again.
         if not last or last[0] is not counts:
-            last[:] = counts, sum((pair_products(each @ counts) for each in averages), -expected)
+            products = reduce(iadd, (pair_products(each @ counts) for each in averages))
+            last[:] = counts, np.subtract(products, expected, out=products)
         return last[1]
 
     return Recentring(by_lag, features)

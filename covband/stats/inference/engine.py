@@ -23,7 +23,7 @@ from covband.stats.calibration import (
 from covband.stats.inference.pairing import Pairing
 from covband.stats.inference.resampling import Resampler, Suprema, critical_rank, neighbour_products, thinned
 from covband.stats.inference.skew import deskew, largest_deskewed, reskew
-from covband.stats.terms import Terms
+from covband.stats.terms import NO_THEORY, Terms
 
 # Terms minus their noise can average 0 or less in a resample, which has no log.
 _LEAST_RATIO = 0.01
@@ -115,6 +115,8 @@ def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
     Returns se, and se for kappa = 0.
     """
     theory, freedom = terms.theory, terms.units - 1
+    if theory is NO_THEORY:
+        return terms.errors, terms.errors
     v, weight = terms.errors**2, GAUSSIAN_UNITS / (GAUSSIAN_UNITS + terms.units)
     steady = v + weight * np.maximum(theory.variance / freedom - v, 0)
     mean_square = theory.variance + (terms.estimate - theory.origin) ** 2
@@ -128,6 +130,8 @@ def skew_factors_of(terms: Terms) -> Floats:
     A covariance that is high by chance also looks skewed, and that skew would lift its lower edge further
     above the truth. So each edge takes whichever of the two puts it further out.
     """
+    if terms.theory is NO_THEORY:
+        return np.zeros((2, len(terms.values)))
     wanted = np.zeros(len(terms.values)) + SKEW_FACTOR / (terms.units - 1) ** 0.5 * terms.theory.skewness
     skew_factor = wanted.clip(-LARGEST_SKEW_FACTOR, LARGEST_SKEW_FACTOR)
     return np.array([skew_factor, skew_factor * terms.theory.significant_share])

@@ -13,7 +13,7 @@ from covband.stats.inference.engine import Inference, Sample, Test, standard_err
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
 from covband.stats.models.fitting import Candidate, Fit, Hypothesis, Target
-from covband.stats.terms import Terms, Theory
+from covband.stats.terms import NO_THEORY, Terms
 
 _FEWEST_TESTED_LAGS = 26
 _FEWEST_FITTED_LAGS = 5
@@ -124,7 +124,7 @@ def judge_models(
             models[index] = tested_by_band(replace(candidate, expected=expected), band)
     if fits := list(fitted.values()):
         linear = LinearFits(fits, target.weighting, tested)
-        residuals = terms.mapped(linear.residuals, theory=Theory(), rounding=1e-5)
+        residuals = terms.mapped(linear.residuals, theory=NO_THEORY, rounding=1e-5)
         of_models = linear.residuals(np.array([fit.expected for fit in fits])[:, :, None])
         gaps = Sample(replace(residuals, values=residuals.values - of_models), resampler).in_parts(len(fits))
         half_widths = iter(log_half_widths(linear.response_inside, covariance, resampler, level))

@@ -121,7 +121,7 @@ class _Search:
         axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
         starts = np.log(list(product(*axes)))
         self.starts = np.maximum(starts, [least for least, _ in self.log_bounds])
-        self.at_starts = self._expected(self.starts).T
+        self.at_starts = np.ascontiguousarray(self._expected(self.starts).T)
 
     def with_slopes(self, point: list[float]) -> Floats:
         """E[correlation], and then its slope in each parameter: (1 + parameter, lag)."""
