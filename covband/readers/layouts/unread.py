@@ -59,7 +59,8 @@ def _columns_without_numbers(table: HeadedTable) -> Iterator[int]:
 def record_rows(table: HeadedTable, curves: CurveSet, lifeless: dict[int, str]) -> None:
     """With one curve a row, or in long form. `lifeless` has the names of such series by their first rows."""
     plan, log, living = table.plan, table.log, set(curves.curve_ids)
-    log.unmatched = [name for name in dict.fromkeys(_ids(table, table.unmatched)) if name not in living]
+    unmatched = dict.fromkeys(_ids(table, table.unmatched, by_run=True))
+    log.unmatched = [name for name in unmatched if name not in living]
     patterns = name_patterns(curves.curve_ids)
     outside = dict(_rows_outside(table, patterns))
     cells = zip(outside.items(), table.grid.each_row(list(outside)), strict=True)
@@ -69,9 +70,15 @@ def record_rows(table: HeadedTable, curves: CurveSet, lifeless: dict[int, str]) 
             log.miss(name or f"row {row + 1}", name_patterns([name]) - patterns, table.options)
 
 
-def _ids(table: HeadedTable, rows: Indices) -> list[str]:
-    columns = (table.grid.coded(rows, column) for column in table.plan.id_columns)
-    return joined_names([[texts[code] for code in codes.tolist()] for codes, texts in columns], len(rows))
+def _ids(table: HeadedTable, rows: Indices, *, by_run: bool = False) -> list[str]:
+    """One for each row or, since long form may have millions of rows, for each run of the same id."""
+    columns = [table.grid.coded(rows, column) for column in table.plan.id_columns]
+    is_named = np.full(len(rows), not by_run)
+    is_named[:1] = True
+    for codes, _ in columns:
+        is_named[1:] |= codes[1:] != codes[:-1]
+    names = [[texts[code] for code in codes[is_named].tolist()] for codes, texts in columns]
+    return joined_names(names, int(is_named.sum()))
 
 
 def _not_data(table: HeadedTable) -> Indices:
