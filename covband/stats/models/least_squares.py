@@ -1,7 +1,7 @@
 """Bounded least squares in a few parameters. SciPy's solvers take longer to load than most jobs take to run.
 
-The damping for a trust region is found as in Moré (1978), "The Levenberg-Marquardt algorithm: implementation and theory",
-Lecture Notes in Mathematics 630, 105-116.
+The damping for a trust region is found as in Moré (1978), "The Levenberg-Marquardt algorithm: implementation
+and theory", Lecture Notes in Mathematics 630, 105-116.
 """
 
 import math
