@@ -60,8 +60,7 @@ def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Pl
                 admit(count * steps_cost(options.preprocess, batch))
             batches.append(batch := treated_batch(batch, options.preprocess, options.x_exclude))
             design = checked_design(batch, options)
-    design, block_length, found = _units(side_by_side(batches), design, options)
-    units = (replace(design, channels=count) if count > 1 else design), block_length, found
+    *_, found = units = _units(side_by_side(batches), design, options)
 
     def cost_of(job: Job) -> Cost:
         parts = (PARTS[name].cost(job) for name in sorted(PARTS.keys() & options.include))
@@ -151,7 +150,7 @@ def _domain(batch: CurveSet, options: Options) -> tuple[float, float]:
 
 def _max_lag(batch: CurveSet, span: float, options: Options) -> float:
     max_lag = options.max_lag or span / 2
-    shortest = max(float((batch.positions[1:] - batch.positions[:-1]).min()), 1e-6 * span)
+    shortest = max(float(np.diff(batch.positions).min()), 1e-6 * span)
     if not shortest / _ROUNDING <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
         raise refusal(
             "invalid_max_lag",

@@ -184,7 +184,7 @@ def smoothed_channels(channels: Sequence[Prepared]) -> list[Smoothed]:
 
 def smooth(plan: Prepared, family: Family) -> Smoothed:
     options, batch = plan.options, plan.batch
-    curves = centre(plan.grid, batch.values, plan.design, batch.observed)
+    curves = centre(plan.grid, batch.values, replace(plan.design, channels=family.size), batch.observed)
     curves = replace(curves, design=family.once("clusters", lambda: curves.design))
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)

@@ -110,7 +110,7 @@ def _in_words(result: Result, plan: Prepared) -> Result:
 
 def _of_a_run(plan: Plan, stages: Stages) -> tuple[list[Result], list[CrossCovariance]]:
     """The curves may be merely sorted, so no band is narrower than it would be for independent ones."""
-    design = replace(design_of(plan.channels[0].batch), channels=len(plan.channels))
+    design = design_of(plan.channels[0].batch)
     channels = [replace(each, design=design, block_length=None, found=None) for each in plan.channels]
     independent = replace(plan, channels=channels)
     (results, cross), (others, other_cross) = map(_results, (plan, independent), stages.parts(2))

@@ -80,8 +80,7 @@ def _rows_named(given: CurveSet, exclude: Sequence[str]) -> Integers:
 
 def at_rising_x(curves: CurveSet, x_range: Sequence[float] | None = None) -> CurveSet:
     order = rising_columns(curves, x_range)
-    is_unchanged = np.array_equal(order, np.arange(len(curves.positions)))
-    if not is_unchanged:
+    if not np.array_equal(order, np.arange(len(curves.positions))):
         return curves.at_columns(order)
     return replace(curves, x=curves.positions) if curves.x is None else curves
 
@@ -98,7 +97,7 @@ def rising_columns(curves: CurveSet, x_range: Sequence[float] | None = None) -> 
     order = np.argsort(x, kind="stable")
     if x_range is not None:
         order = order[(x[order] >= x_range[0]) & (x[order] <= x_range[1])]
-    steps = x[order[1:]] - x[order[:-1]]
+    steps = np.diff(x[order])
     if (repeats := np.flatnonzero(steps <= max(1e-12 * steps.sum(), _SMALLEST_VARIATION))).size:
         first, second = sorted(order[repeats[0] : repeats[0] + 2])
         raise refusal(

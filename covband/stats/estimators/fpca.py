@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from covband.stats.arrays import Floats
-from covband.stats.smoothing.splines import Basis, inner_products
+from covband.stats.smoothing.splines import Basis, inner_products, inner_products_root
 
 
 class Components(NamedTuple):
@@ -36,8 +36,7 @@ def principal_components(
     """
     if surface is None:
         surface = coefficients.T @ coefficients / len(coefficients)
-    inner = inner_products(basis)
-    root = np.linalg.cholesky(inner)
+    inner, root = inner_products(basis), inner_products_root(basis)
     eigenvalues, vectors = np.linalg.eigh(root.T @ surface @ root)
     eigenvalues, vectors = np.maximum(eigenvalues[::-1], 1e-30), vectors[:, ::-1]
     shares = eigenvalues / eigenvalues.sum()

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from scipy.special import betainccinv
@@ -11,7 +10,7 @@ from covband.stats.arrays import Floats, blocks, row_dots
 from covband.stats.calibration import CHANNEL_TAIL_FACTOR, FULL_WEIGHT_DISTANCE, TAIL_COMPONENTS
 from covband.stats.design import Design
 from covband.stats.smoothing.centring import Centred
-from covband.stats.smoothing.splines import Basis, inner_products
+from covband.stats.smoothing.splines import Basis, inner_products, inner_products_root
 
 
 @dataclass(frozen=True)
@@ -36,14 +35,9 @@ def channel_factor(design: Design) -> float:
     return 1 + CHANNEL_TAIL_FACTOR * math.log(design.channels)
 
 
-@lru_cache(maxsize=8)
-def _root(basis: Basis) -> Floats:
-    return np.asarray(np.linalg.cholesky(inner_products(basis)))
-
-
 def leading_scores(coefficients: Floats, basis: Basis, units: int | None = None) -> Floats:
     """Orthonormal columns, (curve, component): the scores of min(5, units / 3) principal components."""
-    root = _root(basis)
+    root = inner_products_root(basis)
     variances, vectors = np.linalg.eigh(root.T @ (coefficients.T @ coefficients) @ root)
     most = min(TAIL_COMPONENTS, max(1, (units or len(coefficients)) // 3))
     kept = (variances > 1e-10 * variances[-1] + 1e-20).nonzero()[0][::-1][:most]

@@ -84,17 +84,13 @@ class Centred:
         clusters, total = self.design.cluster[self.design.cell], None
         order = clusters.argsort(kind="stable") if len(self) > self.design.clusters else None
         for rows in self.blocks(width, gapped_width, order):
-            reached, of_rows = clusters[rows.indices], weights[self.design.cell[rows.indices]]
-            if order is None:
-                sums = of_rows[:, None] * statistic(rows)
-            else:
-                is_first = np.concatenate([[True], reached[1:] != reached[:-1]])
-                reached = reached[is_first]
-                pooled = summing(is_first.cumsum() - 1, of_rows, len(reached))
-                sums = statistic(replace(rows, pooled=pooled) if len(reached) < len(of_rows) else rows)
-                sums = pooled(sums) if len(sums) == len(of_rows) else sums
+            labels = clusters[rows.indices]
+            is_first = np.concatenate([[True], labels[1:] != labels[:-1]])
+            of_rows, reached = weights[self.design.cell[rows.indices]], labels[is_first]
+            pooled = summing(is_first.cumsum() - 1, of_rows, len(reached))
+            sums = statistic(replace(rows, pooled=pooled) if len(reached) < len(labels) else rows)
             total = np.zeros((self.design.clusters, sums.shape[1])) if total is None else total
-            total[reached] += sums
+            total[reached] += pooled(sums) if len(sums) == len(labels) else sums
         return np.asarray(total)
 
     def terms(self, statistic: Statistic, width: int = 0, gapped_width: int = 0) -> Floats:

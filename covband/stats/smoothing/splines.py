@@ -105,6 +105,12 @@ def inner_products(basis: Basis) -> Floats:
     return np.asarray(design.T * (half * weights).ravel() @ design)
 
 
+@lru_cache(maxsize=8)
+def inner_products_root(basis: Basis) -> Floats:
+    """L, (K, K): lower triangular, with L L' = M(0)."""
+    return np.asarray(np.linalg.cholesky(inner_products(basis)))
+
+
 def interpolation(points: Floats, nodes: Floats) -> Matrix:
     """The sparse matrix that carries values at rising `nodes` to `points` along straight lines."""
     left = np.clip(np.searchsorted(nodes, points, side="right") - 1, 0, len(nodes) - 2)
