@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebpts1, chebvander
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
@@ -13,10 +12,9 @@ from covband.stats.arrays import Floats, Matrix, blocks, dense
 from covband.stats.estimators.correction import Correction
 from covband.stats.estimators.noise import local_noise_pairs
 from covband.stats.estimators.routes import LAG_DECIMALS, Route
+from covband.stats.models.families import mixed_ranges
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.smoothing.splines import Grid, grid_cache, interpolation
-
-_REDUCED_DISTANCES = 44
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,15 +25,10 @@ class Expectation:
     weights: Matrix
 
     @cached_property
-    def reduced(self) -> "Expectation":
-        """The same on a few distances, to about 1e-5, for a covariance that is smooth in log distance."""
-        if len(self.distances) <= _REDUCED_DISTANCES + 1:
-            return self
-        logs = np.log(self.distances[1:])
-        scaled, nodes = 2 * (logs - logs[0]) / np.ptp(logs) - 1, chebpts1(_REDUCED_DISTANCES)
-        basis_here, basis_at_nodes = (chebvander(at, _REDUCED_DISTANCES - 1) for at in (scaled, nodes))
-        spread = block_diag([1.0], basis_here @ np.linalg.inv(basis_at_nodes))
-        return Expectation(np.r_[0, np.exp(logs[0] + (nodes + 1) / 2 * np.ptp(logs))], self.weights @ spread)
+    def of_gaussians(self) -> "Expectation":
+        """For a mixture of Gaussian models: their ranges stand for the distances, and their shares for C."""
+        ranges = mixed_ranges(self.distances[1])
+        return Expectation(ranges, self.weights @ np.exp(-np.square(self.distances[:, None] / ranges)))
 
 
 def _spline_expectation(grid: Grid, correction: Correction) -> Expectation:

@@ -27,6 +27,8 @@ RANGE = Parameter("range", "length", (1e-3, 100.0), tuple(np.geomspace(0.01, 30,
 SMOOTHNESS = Parameter("smoothness", "none", (0.3, 50.0), (0.5, 1.2, 3.0, 10.0))
 # A period under two steps cannot be told from a longer one.
 PERIOD = Parameter("period", "length", (0.02, 20.0), tuple(1 / np.r_[0.1, 0.25:50:0.25]), fewest_steps=2)
+# In logs. It resolves the narrowest mixture, that of the largest smoothness.
+_RANGE_SPACING = 1 / 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +39,8 @@ class Family:
     function: Callable[..., Floats]
     """The correlation, from the lags and the `shape` parameters in order."""
     shape: tuple[Parameter, ...] = (RANGE,)
-    is_smooth: bool = True
-    """In the logarithm of the lag, so that a few lags determine the rest."""
+    shares: Callable[..., Floats] | None = None
+    """Where it is slow to compute: its shares of the Gaussian models with `mixed_ranges`, given those."""
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
@@ -69,13 +71,31 @@ def _matern(lags: Floats, length: float, order: float) -> Floats:
     return np.asarray(np.exp(np.minimum(logs, 0.0)))
 
 
+def mixed_ranges(step: float) -> Floats:
+    """From a range that is lost under one `step` to the longest that a fitted mixture has any share of."""
+    return np.exp(np.arange(np.log(step / 6), np.log(30 * RANGE.bounds[1]), _RANGE_SPACING))
+
+
+def _matern_shares(ranges: Floats, length: Floats, order: Floats) -> Floats:
+    """A Matérn model is the mean of Gaussian ones over g = order (range / length)^2, which is Gamma(order).
+
+    That is integral 10.32.10 of the NIST Handbook of Mathematical Functions. The trapezoid rule takes it to
+    about 1e-10, and the shortest range stands for all that are shorter.
+    """
+    from scipy.special import gammaln
+
+    g = order / length**2 * np.square(ranges)
+    shares: Floats = 2 * _RANGE_SPACING * np.exp(order * np.log(g) - g - gammaln(order))
+    shares[..., 0] += 1 - shares.sum(axis=-1)
+    return shares
+
+
 _FAMILIES = (
     Family(
         "spherical",
         "sill * (1 - 1.5 h/range + 0.5 (h/range)^3) for h <= range, else 0",
         "Rough curves whose points are unrelated beyond the range.",
         _spherical,
-        is_smooth=False,
     ),
     Family(
         "matern",
@@ -83,6 +103,7 @@ _FAMILIES = (
         "Curves of any roughness: exponential at smoothness 0.5, Gaussian as it grows.",
         _matern,
         (RANGE, SMOOTHNESS),
+        _matern_shares,
     ),
     Family(
         "gaussian",
@@ -102,7 +123,6 @@ _FAMILIES = (
         "Smooth curves that repeat: the Gaussian model wrapped around a circle.",
         lambda h, length, period: np.exp(-np.square(period / np.pi * np.sin(np.pi / period * h) / length)),
         (RANGE, PERIOD),
-        is_smooth=False,
     ),
 )
 FAMILIES = {family.name: family for family in _FAMILIES}

@@ -52,9 +52,8 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     The sill is linear and is solved for. The others go by their logs from the best point of a grid, because
     the spherical and periodic families have several local minima.
     """
-    expectation = target.expectation.reduced if family.is_smooth else target.expectation
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
-    search, y = _search(family, fixed, expectation), target.weighting @ target.estimate
+    search, y = _search(family, fixed, target.expectation), target.weighting @ target.estimate
     least_sill, most_sill = (given["sill"],) * 2 if "sill" in given else SILL.bounds
     yy, evaluated = float(y @ y), {}
 
@@ -108,7 +107,11 @@ class _Search:
     def __init__(
         self, family: Family, fixed: tuple[tuple[str, float], ...], expectation: Expectation
     ) -> None:
-        self._family, self._fixed, self._expectation = family, dict(fixed), expectation
+        self._family, self._fixed = family, dict(fixed)
+        self._function, self._expectation = family.function, expectation
+        # A given range may lie beyond those of the mixture.
+        if family.shares and RANGE.name not in self._fixed:
+            self._function, self._expectation = family.shares, expectation.of_gaussians
         free, step = [each for each in family.shape if each.name not in self._fixed], expectation.distances[1]
         self.bounds = {
             each.name: (max(each.bounds[0], each.fewest_steps * float(step)), each.bounds[1]) for each in free
@@ -130,8 +133,8 @@ class _Search:
     def _expected(self, points: Floats) -> Floats:
         """E[correlation], (point, lag)."""
         values = self._fixed | dict(zip(self.bounds, np.exp(points).T[:, :, None], strict=True))
-        correlations = self._family.correlation(self._expectation.distances, values)
-        return np.asarray(correlations.reshape(len(points), -1) @ self._expectation.weights.T)
+        found = self._function(self._expectation.distances, *[values[each.name] for each in self._family.shape])
+        return np.asarray(found.reshape(len(points), -1) @ self._expectation.weights.T)
 
 
 _search = lru_cache(maxsize=24)(_Search)
