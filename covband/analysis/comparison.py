@@ -17,7 +17,8 @@ from covband.schema.curves import Interval
 from covband.stats.arrays import Flags, Floats, Integers, evenly_picked
 from covband.stats.estimators.covariance import LagCovariance, correlation_terms, lag_covariance
 from covband.stats.estimators.pointwise import mean_terms, variance_terms
-from covband.stats.estimators.tails import robustly_centred
+from covband.stats.estimators.routes import Routed
+from covband.stats.estimators.tails import leading_scores, robustly_centred
 from covband.stats.estimators.unseen import FarCurves, far_curves
 from covband.stats.inference.contrasts import difference, has_spread, holm, widened_to
 from covband.stats.inference.engine import Inference, Sample
@@ -73,7 +74,8 @@ def started_comparison(smoothed: Smoothed) -> Callable[[], Comparison | None]:
     if plan.reference is None:
         return lambda: None
     columns = evenly_picked(len(plan.batch.positions), MOST_COMPARED_POINTS)
-    groups = [_group(smoothed, number, columns) for number in range(len(plan.batch.group_names))]
+    scores = leading_scores(smoothed.routed.coefficients, smoothed.smoother.basis)
+    groups = [_group(smoothed, number, columns, scores) for number in range(len(plan.batch.group_names))]
     reference, x = groups[plan.reference], plan.batch.positions[columns]
     started = [_started_contrast(smoothed, each, reference, x) for each in groups if each is not reference]
     started_groups = [_started_group(smoothed, each, _first(smoothed, groups), x) for each in groups]
@@ -91,7 +93,7 @@ def started_comparison(smoothed: Smoothed) -> Callable[[], Comparison | None]:
     return finish
 
 
-def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
+def _group(smoothed: Smoothed, number: int, columns: Integers, scores: Floats) -> _Group:
     design, route, curves = smoothed.curves.design, smoothed.routed.route, smoothed.curves.of_group(number)
     rows = design.curve_groups == number
     if design.clusters == len(design.unit):
@@ -99,8 +101,9 @@ def _group(smoothed: Smoothed, number: int, columns: Integers) -> _Group:
         terms = smoothed.routed.terms[:, np.sort(design.unit[design.group == number])]
     else:
         terms = curves.terms(route.statistic, *route.widths)
-    covariance = lag_covariance(curves, route, smoothed.routed.coefficients[rows], terms)
-    mean, robust = mean_terms(curves), robustly_centred(curves, smoothed.scores[rows])
+    routed = Routed(route, smoothed.routed.coefficients[rows], terms, [smoothed.routed.scores[number]])
+    covariance = lag_covariance(curves, routed)
+    mean, robust = mean_terms(curves), robustly_centred(curves, scores[rows])
     mean = replace(mean, values=mean.values + (curves.mean - smoothed.curves.mean)[:, None] / curves.scale)
     far = far_curves(curves)
     variance = variance_terms(curves, columns, covariance, far)

@@ -18,7 +18,7 @@ from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
 from covband.stats.estimators.fpca import Components, principal_components
 from covband.stats.estimators.routes import Routed, choose_route
-from covband.stats.estimators.tails import dominant_curve, leading_scores
+from covband.stats.estimators.tails import dominant_curve
 from covband.stats.estimators.unseen import Excess, FarCurves, Unseen, far_curves, unseen_curves
 from covband.stats.inference.engine import Inference
 from covband.stats.inference.resampling import Family, Resampler, Stream
@@ -113,10 +113,6 @@ class Smoothed:
         return np.linspace(0, self.plan.max_lag, self.plan.options.lag_count)
 
     @cached_property
-    def scores(self) -> Floats:
-        return leading_scores(self.routed.coefficients, self.smoother.basis)
-
-    @cached_property
     def unseen(self) -> Unseen:
         """The curves that the batch may lack, at every point."""
         return unseen_curves(self.curves, np.arange(len(self.curves.grid)))
@@ -127,7 +123,7 @@ class Smoothed:
 
     @cached_property
     def oddness(self) -> Oddness:
-        return oddness(self.curves, self.smoother, self.routed.coefficients, self.scores)
+        return oddness(self.curves, self.smoother, self.routed.coefficients, self.routed.scores)
 
     @cached_property
     def flagged(self) -> list[int]:
@@ -184,10 +180,11 @@ def smoothed_channels(channels: Sequence[Prepared]) -> list[Smoothed]:
 
 def smooth(plan: Prepared, family: Family) -> Smoothed:
     options, batch = plan.options, plan.batch
-    curves = centre(plan.grid, batch.values, replace(plan.design, channels=family.size), batch.observed)
-    curves = replace(curves, design=family.once("clusters", lambda: curves.design))
+    curves = centre(plan.grid, batch.values, plan.design, batch.observed)
+    if family.size > 1:
+        design = family.once("clusters", lambda: replace(curves.design, channels=family.size))
+        curves = replace(curves, design=design)
     knots = choose_knots(curves, plan.knots)
     lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)
     routed = choose_route(curves, knots.counts, options.spline_order, lags)
-    covariance = lag_covariance(curves, routed.route, routed.coefficients, routed.terms)
-    return Smoothed(plan, curves, knots, routed, covariance, family)
+    return Smoothed(plan, curves, knots, routed, lag_covariance(curves, routed), family)

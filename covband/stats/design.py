@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from operator import matmul
 from typing import Any, Self
 
@@ -131,6 +131,11 @@ class Design:
         return int(self.cluster.max()) + 1
 
     @cached_property
+    def is_plain(self) -> bool:
+        """Whether each curve is a cluster, with the number of its row."""
+        return self.clusters == len(self.cell) and bool((self.cluster[1:] > self.cluster[:-1]).all())
+
+    @cached_property
     def by_group(self) -> list["Design"]:
         """Of each group's curves. A subject that is in several groups has the same cluster in each."""
         return list(map(self._of_group, range(self.groups)))
@@ -171,6 +176,7 @@ class Design:
         return sums_by(self.cell, 1 / self.repeats[self.cell], rows, len(self.unit))
 
 
+@lru_cache(maxsize=16, typed=True)
 def _all(value: float, count: int) -> NDArray[Any]:
     """`count` times the value, in the memory of one."""
     return np.broadcast_to(value, count)

@@ -35,16 +35,18 @@ class Oddness(NamedTuple):
     """The point of its largest step, which is where a spike lies."""
 
 
-def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: Floats) -> Oddness:
-    """Each curve against the others of its own group, which may vary more than another group does."""
+def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: list[Floats]) -> Oddness:
+    """Each curve against the others of its own group, which may vary more than another group does.
+
+    The `scores` are each group's leading ones.
+    """
     design = curves.design
     if design.groups == 1:
-        return _in_one_group(curves, smoother, coefficients, scores, len(curves))
+        return _in_one_group(curves, smoother, coefficients, scores[0], len(curves))
     by_group = []
-    for group in range(design.groups):
+    for group, own in enumerate(scores):
         in_group = coefficients[design.curve_groups == group]
-        scores = leading_scores(in_group, smoother.basis)
-        by_group.append(_in_one_group(curves.of_group(group), smoother, in_group, scores, len(curves)))
+        by_group.append(_in_one_group(curves.of_group(group), smoother, in_group, own, len(curves)))
     batch_order = np.argsort(np.argsort(design.curve_groups, kind="stable"))
     fields = zip(*by_group, strict=True)
     return Oddness(*(np.concatenate(field)[batch_order] for field in fields))
@@ -63,6 +65,9 @@ def _in_one_group(
     They are the leverage; the largest single score, from the median, which several odd curves cannot mask;
     the size of what the components leave; and the largest step in that.
     """
+    if curves.design.has_repeats:
+        # Here each curve counts alike, however many its subject has.
+        scores = leading_scores(coefficients, smoother.basis)
     robust_freedom = _MAD_EFFICIENCY * curves.design.units
     in_scores = _in_scores(scores, robust_freedom)
     if curves.observed is not None:

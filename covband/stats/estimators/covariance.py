@@ -11,7 +11,7 @@ from covband.stats.arrays import Floats, Integers, Singles, blocks, pair_indices
 from covband.stats.calibration import CORRELATION_SHRINKAGE, LEAST_SHAPE_SHARE
 from covband.stats.design import Design, sums_by
 from covband.stats.estimators.lag_matrices import LagMatrices
-from covband.stats.estimators.routes import Route
+from covband.stats.estimators.routes import Route, Routed
 from covband.stats.estimators.tails import Kurtosis, channel_factor, kurtosis
 from covband.stats.smoothing.centring import Centred
 from covband.stats.terms import Bootstrap, Recentring, Terms, Theory
@@ -23,7 +23,7 @@ MOST_RECENTRED_UNITS = 100
 _RECENTRED_COMPONENTS = 12
 
 Source = tuple[Floats, float, float]
-"""(F, w2, w3): e' F e, (lag, component, component), for Gaussian scores e, and its two cumulants' weights."""
+"""(F, w2, w3): a symmetric F, (lag, component, component), and the weights of two cumulants of e' F e."""
 
 
 @dataclass(frozen=True)
@@ -77,14 +77,13 @@ class LagCovariance:
         return max(self.sample_variance - float(self.estimate[0]), 0.0)
 
 
-def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: Floats) -> LagCovariance:
-    """From the curves' `coefficients`, (curve, K), and the terms of the route's statistic."""
-    design, matrices = curves.design, route.matrices
+def lag_covariance(curves: Centred, routed: Routed) -> LagCovariance:
+    design, route, coefficients = curves.design, routed.route, routed.coefficients
     means = design.cell_means(coefficients) if design.has_repeats else coefficients
     sources: list[Source] = []
     recentring = None
     for rows, freedom, w2, w3 in gaussian_sources(design, coefficients, means):
-        to_scores, forms = _in_components(matrices, rows.T @ rows / freedom)
+        to_scores, forms = _in_components(route.matrices, rows.T @ rows / freedom)
         # The cells' means come first.
         if not sources and design.units <= MOST_RECENTRED_UNITS:
             recentring = _recentring(forms, rows @ to_scores[:, -_RECENTRED_COMPONENTS:], design)
@@ -92,9 +91,9 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     variance, skewness = gaussian_moments(sources)
     # With repeats, the centring touches only the part of a term that comes from its subject's mean.
     inflation = 1.0 if design.has_repeats else design.units / (design.units - 1)
-    tails = kurtosis(coefficients, route.smoother.basis, design)
-    values = route.at_lags(routed)
-    mean = values.mean(axis=1)
+    tails = kurtosis(routed.scores, design)
+    values = route.at_lags(routed.terms)
+    mean = values.sum(axis=1) / values.shape[1]
     significant = significant_share(mean, variance / (design.units - 1))
     total = float(curves.sample_variance @ curves.grid.widths)
     rho = (mean / (total + 1e-300)).clip(0, 1)
@@ -108,9 +107,9 @@ def lag_covariance(curves: Centred, route: Route, coefficients: Floats, routed: 
     estimate = terms.estimate + move * route.under_a_step
     estimate[0] = min(max(estimate[0], 0), total)
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
-    by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
+    by_chance = np.linalg.norm(curves.sample_variance) * (5 / len(curves)) ** 0.5 / len(curves.grid)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
-    bounds = _bias_bounds(route, routed, estimate, total)
+    bounds = _bias_bounds(route, routed.terms, estimate, total)
     return LagCovariance(terms, estimate, bounds, total, tails, route, sources, has_signal)
 
 
@@ -146,33 +145,42 @@ def _in_components(matrices: LagMatrices, moments: Floats) -> tuple[Floats, Floa
     """From c to its leading whitened scores e, the largest last; and F, with which e' F e is c' M(h) c."""
     variances, vectors = (each[..., -_MOST_GAUSSIAN_COMPONENTS:] for each in np.linalg.eigh(moments))
     root = vectors * np.sqrt(np.maximum(variances, 0))
-    forms = [root.T @ matrices.times(root, lags) for lags in blocks(len(matrices.lags), root.size)]
-    return root / np.maximum(variances, 1e-30), np.concatenate(forms)
+    forms = np.empty((len(matrices.lags), len(variances), len(variances)))
+    for lags in blocks(len(forms), root.size):
+        half = root.T @ matrices.times(root / 2, lags)
+        np.add(half, half.mT, out=forms[lags])
+    return root / np.maximum(variances, 1e-30), forms
 
 
-def gaussian_moments(sources: list[Source], multiples: Floats | None = None) -> tuple[Floats, Floats]:
+def gaussian_moments(sources: list[Source]) -> tuple[Floats, Floats]:
     """The variance and the skewness, each (lag,), of a sum of independent forms e' F e with Gaussian e.
 
-    With F made symmetric, a source adds w2 2 tr(F^2) to the variance and w3 8 tr(F^3) to the third cumulant.
-    Both follow from the Gaussian moments of Isserlis (1918), Biometrika 12, 134-139.
-    With `multiples`, (lag,), the form is F(h) minus that multiple of F(0), and lag 0 is left out.
+    A source adds w2 2 tr(F^2) to the variance and w3 8 tr(F^3) to the third cumulant. Both follow from the
+    Gaussian moments of Isserlis (1918), Biometrika 12, 134-139.
     """
-    cumulants = np.zeros((2, len(sources[0][0])))
-    for forms, w2, w3 in sources:
-        for lags in blocks(len(forms), forms[0].size):
-            some = forms[lags] if multiples is None else forms[lags] - multiples[lags, None, None] * forms[0]
-            twice = some + some.mT
-            flat, squared = twice.reshape(len(some), -1), (twice @ twice).reshape(len(some), -1)
-            cumulants[:, lags] += w2 / 2 * row_dots(flat, flat), w3 * row_dots(squared, flat)
-    variance, third = cumulants if multiples is None else cumulants[:, 1:]
+    variance = _gaussian_variance(sources)
+    third = sum(8 * w3 * _trace_of_product(forms @ forms, forms) for forms, _, w3 in sources)
     return variance, third / (variance**1.5 + 1e-300)
+
+
+def _gaussian_variance(sources: list[Source]) -> Floats:
+    return np.asarray(sum(2 * w2 * _trace_of_product(forms, forms) for forms, w2, _ in sources))
+
+
+def _trace_of_product(left: Floats, right: Floats) -> Floats:
+    return row_dots(left.reshape(len(left), -1), right.reshape(len(right), -1))
+
+
+def _less_lag_zero(sources: list[Source], multiples: Floats | float = 1.0) -> list[Source]:
+    """F(h) minus these `multiples` of F(0), at the lags beyond 0."""
+    return [(forms[1:] - np.multiply.outer(multiples, forms[0]), w2, w3) for forms, w2, w3 in sources]
 
 
 def _recentring(forms: Floats, scores: Floats, design: Design) -> Recentring:
     """A replicate's own mean curve m* takes m*' M(h) m* from it in each group. This is net of its mean."""
     # The scores are the last of the components.
     first, second = np.subtract(pair_indices(scores.shape[1]), scores.shape[1])
-    by_lag, averages = forms[:, first, second] + (first < second) * forms[:, second, first], []
+    by_lag, averages = forms[:, first, second] * (1 + (first < second)), []
     for group, size in enumerate(design.group_sizes):
         in_group = design.group == group
         weights = in_group * np.sqrt(design.shares[in_group].sum() / design.units) / size
@@ -223,11 +231,9 @@ def _zigzag(lags: Floats, raw: Floats) -> Floats:
 
 def variogram_terms(covariance: LagCovariance) -> Terms:
     """U(0) - U(h), (lag, cluster). Lag 0 is left out."""
-    ones = np.ones(len(covariance.estimate))
-    variance, skewness = gaussian_moments(covariance.sources, ones)
-    return _contrast_with_lag_zero(
-        covariance, ones, -1.0, Theory(variance, -skewness, _heavy_tails(covariance))
-    )
+    variance, skewness = gaussian_moments(_less_lag_zero(covariance.sources))
+    theory = Theory(variance, -skewness, _heavy_tails(covariance))
+    return _contrast_with_lag_zero(covariance, np.ones(len(covariance.estimate)), -1.0, theory)
 
 
 def correlation_terms(covariance: LagCovariance) -> Terms:
@@ -237,8 +243,8 @@ def correlation_terms(covariance: LagCovariance) -> Terms:
     """
     values, size = covariance.values, covariance.positive_variance
     rho = covariance.estimate / size
-    variance = gaussian_moments(covariance.sources, rho)[0]
-    skewness = gaussian_moments(covariance.sources, np.ones(len(rho)))[1]
+    variance = _gaussian_variance(_less_lag_zero(covariance.sources, rho[1:]))
+    skewness = gaussian_moments(_less_lag_zero(covariance.sources))[1]
     theory = Theory(
         variance / size**2, skewness * np.clip(rho[1:], -1, 1), _heavy_tails(covariance), origin=1
     )

@@ -86,7 +86,8 @@ def _gaussian_moments(pair: Centred, steps: Integers) -> tuple[Floats, Floats]:
         some = rows[evenly_picked(len(rows), _GAUSSIAN_CURVES)]
         leading = np.linalg.eigh(some @ some.T)[1][:, -_GAUSSIAN_COMPONENTS:]
         first, second = np.hsplit(leading.T @ some * np.sqrt(len(rows) / len(some) / freedom), 2)
-        sources.append((_lag_means(first[:, None], second[None], steps).T, w2, w3))
+        forms = _lag_means(first[:, None], second[None], steps).T
+        sources.append(((forms + forms.mT) / 2, w2, w3))
     return gaussian_moments(sources)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array, eye_array, kron, vstack
 from scipy.special import roots_legendre
 
-from covband.stats.arrays import Floats, Matrix, blocks, pair_products
+from covband.stats.arrays import Floats, Matrix, blocks, dense_if_small, pair_products
 from covband.stats.smoothing.splines import Basis
 
 # Up to here one product with all the diagonals beats skipping their zeros: by a third, on many short curves.
@@ -30,8 +30,12 @@ class LagMatrices:
         """M(h) @ columns for each lag, as (lag, size, column)."""
         start, stop, _ = lags.indices(len(self.lags))
         whole = stop - start == len(self.lags)
-        rows = self._stacked if whole else self._stacked[start * self.size : stop * self.size]
+        rows = self._rows if whole else self._rows[start * self.size : stop * self.size]
         return np.asarray(rows @ columns).reshape(stop - start, self.size, -1)
+
+    @cached_property
+    def _rows(self) -> Matrix:
+        return dense_if_small(self._stacked)
 
     def traces(self, symmetric: Floats) -> Floats:
         """tr(M(h) S), from (..., K, K) to (..., lag): the mean of c' M(h) c for second moments S."""

@@ -21,6 +21,7 @@ from covband.stats.calibration import CHANCE_OF_A_BIAS, HARMLESS_BIAS
 from covband.stats.estimators.correction import Correction
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
 from covband.stats.estimators.raw_lags import RawLagMeans, Steps, distances_of, steps_around
+from covband.stats.estimators.tails import scores_by_group
 from covband.stats.smoothing.centring import Centred, Rows
 from covband.stats.smoothing.knots import formula_knots
 from covband.stats.smoothing.smoother import Smoother, smoother_for
@@ -141,6 +142,8 @@ class Routed(NamedTuple):
     """c, (curve, K)."""
     terms: Floats
     """Of the route's statistic, (coordinate, cluster)."""
+    scores: list[Floats]
+    """The `scores_by_group`."""
 
 
 def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: Floats) -> Routed:
@@ -152,21 +155,25 @@ def choose_route(curves: Centred, knot_counts: Iterator[int], order: int, lags: 
     for knots in chain([first], knot_counts):
         route = _route(grid, smoother_for(grid, knots, order), coarse, at, None)
         coefficients, spline = _spline_terms(curves, route.spline.correction)
-        terms = np.vstack([spline, raw])
         if not _misses_detail(spline[route.spline.at_checked], raw[route.steps.checked], curves.design.units):
-            return Routed(route, coefficients, terms)
-    lag_zero_weights = _lag_zero_weights(route.raw.lags, raw[:3].mean(axis=1))
-    return Routed(_route(grid, route.smoother, coarse, route.lags, lag_zero_weights), coefficients, terms)
+            break
+    else:
+        lag_zero_weights = _lag_zero_weights(route.raw.lags, raw[:3].mean(axis=1))
+        route = _route(grid, route.smoother, coarse, route.lags, lag_zero_weights)
+    scores = scores_by_group(coefficients, route.smoother.basis, curves.design)
+    return Routed(route, coefficients, np.concatenate([spline, raw]), scores)
 
 
 def _misses_detail(spline: Floats, raw: Floats, units: int) -> bool:
     """Whether a mean of R - S passes both chance and a harmless share of se(S). Each is (step, cluster)."""
     gaps = Terms(raw - spline, units, rounding=1e-7)
     sizes = np.abs(gaps.estimate)
+    is_significant = sizes > stdtrit(raw.shape[1] - 1, 1 - CHANCE_OF_A_BIAS) * gaps.errors
+    if not is_significant.any():
+        return False
     # Two curves copied many times have no spread in S. Gaussian curves would have at least this much.
     errors = np.maximum(Terms(spline, units).errors, 0.1 * np.abs(raw.mean(axis=1)).max() / np.sqrt(units))
-    by_chance = stdtrit(raw.shape[1] - 1, 1 - CHANCE_OF_A_BIAS) * gaps.errors
-    return bool(np.any((sizes > by_chance) & (sizes - 1.5 * gaps.errors > HARMLESS_BIAS * errors)))
+    return bool(np.any(is_significant & (sizes - 1.5 * gaps.errors > HARMLESS_BIAS * errors)))
 
 
 def _spline_terms(curves: Centred, correction: Correction) -> tuple[Floats, Floats]:

@@ -1,7 +1,8 @@
 """How heavy the tails of a batch are, from the scores of its leading components."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 from scipy.special import betainccinv
@@ -44,28 +45,37 @@ def leading_scores(coefficients: Floats, basis: Basis, units: int | None = None)
     return np.asarray(coefficients @ (root @ vectors[:, kept] / np.sqrt(variances[kept])))
 
 
-def kurtosis(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
-    """From the centred curves' `coefficients`, (curve, K).
+def scores_by_group(coefficients: Floats, basis: Basis, design: Design) -> list[Floats]:
+    """The `leading_scores` of each group by itself. A curve of a cell with r repeats counts 1 / r."""
+    if design.groups > 1:
+        members = (coefficients[design.curve_groups == group] for group in range(design.groups))
+        return [scores_by_group(rows, basis, own)[0] for rows, own in zip(members, design.by_group, strict=True)]
+    weights = _weights(design)
+    return [leading_scores((coefficients - weights.T @ coefficients) * np.sqrt(weights), basis, design.units)]
+
+
+def _weights(design: Design) -> Floats:
+    return np.asarray(1 / (design.units * design.repeats[design.cell, None]))
+
+
+def kurtosis(scores: Sequence[Floats], design: Design) -> Kurtosis:
+    """From the `scores_by_group`.
 
     The few large curves that drive the estimate may be absent from a small batch, but heavy tails still show
     in the other components. Each group is taken by itself, since a mixture of Gaussian groups with unequal
     covariances would pass for heavy tails.
     """
     if design.groups == 1:
-        return _mardia(coefficients, basis, design)
-    ratios, sds = np.empty((2, design.groups))
-    for group, own in enumerate(design.by_group):
-        in_group = _mardia(coefficients[design.curve_groups == group], basis, own)
-        ratios[group], sds[group] = in_group.ratio, in_group.sd
+        return _mardia(scores[0], design)
+    ratios, sds = np.transpose([astuple(each) for each in map(_mardia, scores, design.by_group)])
     shares = design.group_sizes / len(design.group)
     return Kurtosis(float(shares @ ratios), float(np.linalg.norm(shares * sds)))
 
 
-def _mardia(coefficients: Floats, basis: Basis, design: Design) -> Kurtosis:
+def _mardia(scores: Floats, design: Design) -> Kurtosis:
     """b = mean |u|^4 for k whitened scores u, over E[b] = k (k + 2) (n - 1) / (n + 1). Cells weigh alike."""
-    weights = 1 / (design.units * design.repeats[design.cell, None])
-    scores = leading_scores((coefficients - weights.T @ coefficients) * np.sqrt(weights), basis, design.units)
-    scores /= np.sqrt(weights)
+    weights = _weights(design)
+    scores = scores / np.sqrt(weights)
     if not (k := scores.shape[1]):
         return Kurtosis(1.0, 1.0)
     n = _independent_curves(scores, design) if design.has_repeats else design.units
