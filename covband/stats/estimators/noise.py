@@ -26,19 +26,20 @@ def local_noise(rows: Rows, points: Floats, *, slopes: bool = False) -> Floats:
     else:
         z, stops = rows.values[observed], np.cumsum(np.count_nonzero(observed, axis=1))
         seen_x = np.broadcast_to(points, shape)[observed]
-    starts = np.append(0, stops[:-1])
+    starts = np.concatenate([[0], stops[:-1]])
     steps, noise = z[1:] - z[:-1], np.empty(len(z))
     np.negative(np.multiply(steps[1:], steps[:-1], out=noise[1:-1]), out=noise[1:-1])
     if slopes:
-        lengths = np.abs(np.diff(np.tile(points, shape[0]) if seen_x is None else seen_x))
-        left = steps[1:-2] - _ratio(lengths[1:-2], lengths[:-3]) * steps[:-3]
-        right = _ratio(lengths[2:-1], lengths[3:]) * steps[3:] - steps[2:-1]
+        # Complete curves all have the steps of the first.
+        lengths = np.abs(np.diff(np.append(points, points[:4]) if seen_x is None else seen_x))
+        left = steps[1:-2] - np.resize(_ratio(lengths[1:-2], lengths[:-3]), len(z) - 4) * steps[:-3]
+        right = np.resize(_ratio(lengths[2:-1], lengths[3:]), len(z) - 4) * steps[3:] - steps[2:-1]
         next_to_ends = np.r_[starts + 1, stops - 2]
         plain = noise[next_to_ends]
         noise[2:-2] = left * right
         noise[next_to_ends] = plain
     inward = np.arange(4)[:, None]
-    indices = np.hstack([starts + inward, stops - 1 - inward])
+    indices = np.concatenate([starts + inward, stops - 1 - inward], axis=1)
     a, b, c, d = z[indices]
     x = points[indices % shape[1]] if seen_x is None else seen_x[indices]
     noise[indices[0]] = (a - b) * (a - c) - _ratio(x[1] - x[0], x[2] - x[1]) * (b - c) * (a - d)

@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 
 import numpy as np
 from scipy.special import betainccinv
 
-from covband.stats.arrays import Floats, blocks, row_dots
+from covband.stats.arrays import Floats, blocks, median, medians, row_dots
 from covband.stats.calibration import CHANNEL_TAIL_FACTOR, FULL_WEIGHT_DISTANCE, TAIL_COMPONENTS
 from covband.stats.design import Design
 from covband.stats.smoothing.centring import Centred
@@ -113,11 +113,10 @@ def robustly_centred(curves: Centred, scores: Floats) -> Centred:
     The distance is that of its `scores`, (curve, component), from their median, in median deviations. About
     the plain mean, one large curve leaves its mark on every other curve of its group.
     """
-    scores = curves.design.cell_means(scores)
-    deviations = np.abs(scores - np.median(scores, axis=0))
-    distances = np.linalg.norm(deviations / (np.median(deviations, axis=0) + 1e-12), axis=1) + 1e-12
-    weights = np.minimum(1, FULL_WEIGHT_DISTANCE * np.median(distances) / distances) ** 2
+    scores = curves.design.cell_means(scores).T
+    deviations = np.abs(scores - medians(scores))
+    distances = np.linalg.norm(deviations / (medians(deviations) + 1e-12), axis=0) + 1e-12
+    weights = np.minimum(1, FULL_WEIGHT_DISTANCE * median(distances) / distances) ** 2
     means = curves.cell_means
     offset = weights @ means.values / (weights.sum() if means.observed is None else weights @ means.observed)
-    seen = 1 if curves.observed is None else curves.observed
-    return replace(curves, values=curves.values - offset * seen)
+    return curves.less(offset)

@@ -4,11 +4,12 @@ There are two signs of them. Many curves have one and the same value, as counts 
 curve departs far from the rest somewhere, as others may at other points.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from covband.stats.arrays import Floats, Integers, blocks
@@ -47,33 +48,34 @@ class Unseen:
 
 def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
     """They depart as far as the curves that do differ, there or at the nearest points with enough such."""
-    design = curves.design
     is_tied = np.zeros(len(columns), bool)
+    for block, ordered, counts in _ordered(curves, columns):
+        middle, highest = np.take_along_axis(ordered, np.array([counts // 2, counts - 1]), axis=0)
+        at_middle, *at_extremes = ((ordered == each).sum(axis=0) for each in (middle, ordered[0], highest))
+        is_tied[block] |= 2 * at_middle > counts
+        is_tied[block] |= np.maximum(*at_extremes) > np.maximum(TIED_AT_AN_EXTREME * counts, 2)
     departures, squares = np.zeros(len(columns)), np.zeros((2, len(columns)))
-    for group in range(design.groups):
-        rows = np.flatnonzero(design.curve_groups == group)
-        for block in blocks(len(columns), len(rows)):
-            cells = np.ix_(rows, columns[block])
-            seen = np.ones((len(rows), 1), bool) if curves.observed is None else curves.observed[cells]
-            values = np.where(seen, curves.values[cells], np.inf)
-            median = np.take_along_axis(np.sort(values, axis=0), seen.sum(axis=0)[None] // 2, axis=0)
-            deviations = np.where(seen, values - median, 0)
-            differing = np.count_nonzero(deviations, axis=0)
-            at_lowest = np.count_nonzero(seen & (deviations == deviations.min(axis=0)), axis=0)
-            at_highest = np.count_nonzero(seen & (deviations == deviations.max(axis=0)), axis=0)
-            at_an_extreme = np.maximum(at_lowest, at_highest)
-            is_tied[block] |= 2 * differing < seen.sum(axis=0)
-            is_tied[block] |= at_an_extreme > np.maximum(TIED_AT_AN_EXTREME * seen.sum(axis=0), 2)
-            departures[block] += differing
-            squares[:, block] += [
-                np.square(side(deviations, 0)).sum(axis=0) for side in (np.minimum, np.maximum)
-            ]
+    for block, ordered, counts in _ordered(curves, columns) if is_tied.any() else ():
+        deviations = np.nan_to_num(ordered - np.take_along_axis(ordered, counts[None] // 2, axis=0))
+        departures[block] += np.count_nonzero(deviations, axis=0)
+        squares[:, block] += [np.square(side(deviations, 0)).sum(axis=0) for side in (np.minimum, np.maximum)]
     known, x = departures >= min(FEWEST_DEPARTURES, departures.max()), curves.grid.points[columns]
     mean_squares = squares[:, known] / np.maximum(departures[known], 1)
     squares = np.array([np.interp(x, x[known], side) for side in mean_squares])
-    shares = is_tied * _unseen_share(design.units)
+    shares = is_tied * _unseen_share(curves.design.units)
     rises = np.where(is_tied & (departures < FEWEST_DEPARTURES), np.inf, shares * squares.sum(axis=0))
     return Unseen(shares, squares, rises)
+
+
+def _ordered(curves: Centred, columns: Integers) -> Iterator[tuple[slice, Floats, Integers]]:
+    """For each group and block of `columns`: each column's rising values, then NaN for its gaps; and counts."""
+    for group in range(curves.design.groups):
+        rows = np.flatnonzero(curves.design.curve_groups == group)
+        for block in blocks(len(columns), len(rows)):
+            values = curves.values[:, columns[block]][rows]
+            if curves.observed is not None:
+                values[~curves.observed[:, columns[block]][rows]] = np.nan
+            yield block, np.sort(values, axis=0), np.count_nonzero(values == values, axis=0)
 
 
 def rises_by_outliers(squares: Floats, signal: Floats) -> Floats:
@@ -122,12 +124,12 @@ class FarCurves:
     """(2, 1): the batch's lowest and highest value, over its scale."""
     excess: Excess
 
-    @property
+    @cached_property
     def _squares(self) -> Floats:
         """(2, point): those of an unseen curve. A quiet stretch is not judged by a loud one."""
         # Curves that all start from one value are no quieter there than a step later.
-        padded = np.pad(np.maximum(self.curves.sample_variance, _NO_VARIANCE), 1)
-        variance = sliding_window_view(padded, 3).max(axis=1)
+        padded = np.concatenate([[0], self.curves.sample_variance, [0]]).clip(_NO_VARIANCE)
+        variance = np.maximum.reduce([padded[:-2], padded[1:-1], padded[2:]])
         by_own_variance = FAR_MULTIPLE * self.excess.multiple * variance
         squares = np.minimum(self.excess.share * self.largest, by_own_variance)
         return np.asarray(channel_factor(self.curves.design) * squares)
@@ -156,18 +158,18 @@ class FarCurves:
 def far_curves(curves: Centred) -> FarCurves:
     """Among the cells' means. A departure counts if it lasts for two points, since a lone spike is noise."""
     means, count, centres = curves.cell_means, len(curves.design.unit), curves.means / curves.scale
-    largest, lasting, ends = np.zeros(len(curves.grid)), np.zeros((2, len(curves.grid) - 1)), []
+    furthest, lasting, ends = np.zeros(len(curves.grid)), np.zeros((2, len(curves.grid) - 1)), []
     for rows in blocks(*means.values.shape):
         z = means.values[rows]
         here, further, values = z[:, :-1], z[:, 1:], z + centres[curves.design.group[rows]]
         sides = -np.maximum(here, further).min(axis=0), np.minimum(here, further).max(axis=0)
         np.maximum(lasting, sides, out=lasting)
-        np.maximum(largest, np.square(z).max(axis=0), out=largest)
+        furthest = np.maximum.reduce([furthest, z.max(axis=0), -z.min(axis=0)])
         ends += [values.min(), values.max()]
     # A curve has drawn the mean toward itself.
     squares, undone = lasting**2, count / (count - 1)
     chance = CHANCE_OF_A_FAR_CURVE / curves.design.channels
-    of_others, by_chance = _by_chance(means.sample_variance, undone * largest, count, chance)
+    of_others, by_chance = _by_chance(means.sample_variance, undone * furthest**2, count, chance)
     of_others = np.minimum(of_others[:-1], of_others[1:])
     excesses = np.maximum(squares.max(axis=0) - by_chance / undone * of_others, 0)
     excess = Excess(excesses.max() / (squares.max() + 1e-300), (excesses / of_others).max())

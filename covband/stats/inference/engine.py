@@ -1,7 +1,7 @@
 """The one band engine: a studentised bootstrap of a supremum, for any smooth function of means by unit.
 
 The bootstrap is that of Davison and Hinkley (1997), "Bootstrap Methods and their Application".
-Replicates are in single precision: everything is standardised first, and Monte Carlo error is far larger.
+Replicates are in single precision, since Monte Carlo error is far larger than its rounding.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
-from covband.stats.arrays import Flags, Floats, Integers, Matrix, Singles, blocks, evenly_picked
+from covband.stats.arrays import Flags, Floats, Integers, Singles, blocks, evenly_picked
 from covband.stats.calibration import (
     GAUSSIAN_UNITS,
     LARGEST_SKEW_FACTOR,
@@ -27,6 +27,8 @@ from covband.stats.terms import NO_THEORY, Terms
 
 # Terms minus their noise can average 0 or less in a resample, which has no log.
 _LEAST_RATIO = 0.01
+# The curves have a variance of 1. The replicates of far larger terms could overflow single precision.
+_LARGEST_SINGLE = 1e3
 NEGLIGIBLE_PIVOT = 0.01
 _SIDES = np.array([[-1.0], [1.0]])
 _POINTWISE_COORDINATES, _POINTWISE_BLOCKS = 9, 5
@@ -138,7 +140,7 @@ def skew_factors_of(terms: Terms) -> Floats:
 
 
 Replicates = tuple[Singles, Singles]
-"""estimate - estimate* and se*^2, each (coordinate, replicate), in a unit that suits single precision."""
+"""estimate - estimate* and se*^2, each (coordinate, replicate)."""
 
 
 class _Block(NamedTuple):
@@ -186,7 +188,8 @@ class Pivots(Protocol):
             some = at[evenly_picked(len(at), _POINTWISE_COORDINATES)]
             return np.minimum(np.interp(at, some, self.quantiles(some, level)), suprema.critical_value(level))
 
-        skew_factors = np.sort(self.skew_factors[:, at], axis=0)
+        both = self.skew_factors[:, at]
+        skew_factors = np.array([np.minimum(*both), np.maximum(*both)])
         return Inference(self.estimate[at], self.errors[at], skew_factors, suprema, pointwise)
 
     def quantiles(self, coordinates: Integers, level: float) -> Floats:
@@ -217,7 +220,7 @@ def _draw(wanted: Sequence[tuple[Pivots, Flags | None]]) -> list[Suprema]:
 
 
 class Sample(Pivots):
-    """For the estimate of `terms`, in multiples of its standard error, or with `log` for its logarithm.
+    """For the estimate of `terms`, or with `log` for its logarithm.
 
     Terms that differ from a `source`'s only by a constant at each coordinate take its replicates.
     """
@@ -227,7 +230,8 @@ class Sample(Pivots):
     ) -> None:
         self.terms, self.resampler, self.log, self._source = terms, resampler, log, source
         errors, self._steady = standard_errors(terms)
-        self._unit: Floats = source._unit if source else errors
+        is_large = (np.abs(terms.estimate) + errors * terms.values.shape[1]).max() > _LARGEST_SINGLE
+        self._precision: type = np.float64 if is_large else np.float32
         self.estimate = np.log(terms.estimate) if log else terms.estimate
         self.errors = terms.bootstrap.widening * errors / (terms.estimate if log else 1)
         self.skew_factors = np.zeros((2, len(errors))) if log else skew_factors_of(terms)
@@ -247,14 +251,14 @@ class Sample(Pivots):
         deviations, variances = block.drawn[source]
         if not self.log:
             return deviations, variances
-        # With r = estimate* / estimate, the log moves by -ln r, and its standard error is se* / r.
-        unit = (self._unit[coordinates] / self.terms.estimate[coordinates]).astype(np.float32)[:, None]
-        inverses = 1 / (1 - deviations * unit).clip(_LEAST_RATIO, np.inf)
-        return np.log(inverses), variances * np.square(unit * inverses)
+        # The standard error of ln estimate* is se* / estimate*.
+        estimate = self.terms.estimate[coordinates, None].astype(deviations.dtype)
+        drawn = np.maximum(estimate - deviations, _LEAST_RATIO * estimate)
+        return np.log(estimate / drawn), variances / np.square(drawn, out=drawn)
 
     def _resampled(self, coordinates: Integers, counts: Singles) -> Replicates:
-        terms, bootstrap, unit = self.terms, self.terms.bootstrap, self._unit[coordinates, None]
-        drops = (terms.influence[coordinates] * (-bootstrap.inflation / unit)).astype(np.float32)
+        terms, bootstrap = self.terms, self.terms.bootstrap
+        drops = (terms.influence[coordinates] * -bootstrap.inflation).astype(self._precision)
         if terms.denominator is None:
             deviations, variances = _drawn_means(counts, drops, drops * drops)
             variances -= np.square(deviations)
@@ -264,24 +268,24 @@ class Sample(Pivots):
         variances *= 1 / ((len(counts) - 1) * float(bootstrap.inflation) ** 2)
         has_theory = np.count_nonzero(terms.theory.variance)
         least = LEAST_VARIANCE_WITH_THEORY if has_theory else bootstrap.least_variance
-        floors = least * np.square(self._steady[coordinates, None] / unit)
-        np.maximum(variances, floors.astype(np.float32), out=variances)
+        floors = least * np.square(self._steady[coordinates, None])
+        np.maximum(variances, floors.astype(drops.dtype), out=variances)
         if recentring := bootstrap.recentring:
-            weights = recentring.weights[coordinates] * (bootstrap.inflation / unit)
-            deviations += weights.astype(np.float32) @ recentring.features(counts)
+            weights = recentring.weights[coordinates] * bootstrap.inflation
+            deviations += weights.astype(drops.dtype) @ recentring.features(counts)
         return deviations, variances
 
 
-def _drawn_means(counts: Singles, *values: Matrix) -> list[Singles]:
+def _drawn_means(counts: Singles, *values: Singles) -> list[Singles]:
     """mean* of each, over the clusters drawn. From (coordinate, cluster) to (coordinate, replicate)."""
     # In one product, since most of the time of a small one goes into reading the counts.
-    means: Singles = np.concatenate(values, dtype=np.float32) / np.float32(len(counts)) @ counts
+    means: Singles = np.concatenate(values) / len(counts) @ counts
     return [means[start:stop] for start, stop in pairwise(accumulate(map(len, values), initial=0))]
 
 
 def _resampled_ratio(d: Singles, sizes: Floats, counts: Singles, least: float) -> Replicates:
     """m = mean*(d) / mean*(s), and mean*((d - m s)^2) / mean*(s)^2, where s is `sizes` over their mean."""
-    s = sizes / sizes.mean(axis=1, keepdims=True)
+    s = (sizes * (sizes.shape[1] / sizes.sum(axis=1, keepdims=True))).astype(d.dtype)
     size, square, m, spread, cross = _drawn_means(counts, s, s * s, d, d * d, 2 * d * s)
     size = np.maximum(size, least)
     m /= size
@@ -307,17 +311,8 @@ class Difference(Pivots):
         return self._first._neighbour_products() + self._second._neighbour_products()
 
     def _replicates(self, block: _Block) -> Replicates:
-        one, other = self._in_one_unit(block)
-        return np.subtract(one[0], other[0], out=other[0]), np.add(one[1], other[1], out=other[1])
-
-    def _in_one_unit(self, block: _Block) -> tuple[Replicates, Replicates]:
-        """Both samples' replicates, in the first's unit. The second's are new arrays."""
-        first, second, at = self._first, self._second, block.coordinates
-        one, other = first._replicates(block), second._replicates(block)
-        # The replicates of a ratio can be so large already that single precision would overflow.
-        precision: type = np.float32 if second.terms.denominator is None else np.float64
-        factor: Singles = (second._unit[at, None] / first._unit[at, None]).clip(1e-12, 1e12).astype(precision)
-        return one, other if first.log else (other[0] * factor, other[1] * factor**2)
+        one, other = self._first._replicates(block), self._second._replicates(block)
+        return one[0] - other[0], one[1] + other[1]
 
 
 class SharedDifference(Difference):
@@ -338,6 +333,6 @@ class SharedDifference(Difference):
         counts = self.resampler.counts(self._pairing.clusters, block.start)
         for sample, side in ((self._first, self._pairing.group), (self._second, self._pairing.reference)):
             block.drawn[sample._source or sample] = sample._resampled(block.coordinates, side.counts(counts))
-        one, other = self._in_one_unit(block)
+        one, other = self._first._replicates(block), self._second._replicates(block)
         shared = self._correlation(block.coordinates, counts) * np.sqrt(one[1]) * np.sqrt(other[1])
         return one[0] - other[0], np.asarray(one[1] + other[1] - 2 * shared)

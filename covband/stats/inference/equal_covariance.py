@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -46,12 +45,11 @@ def _about_trimmed_means(curves: Centred) -> Centred:
     """
     cells = curves.cell_means
     values = cells.values if cells.observed is None else np.where(cells.observed, cells.values, np.nan)
-    counts, ranks = np.count_nonzero(~np.isnan(values), axis=0), np.arange(len(values))[:, None]
-    cut = np.floor(TRIMMED_SHARE * counts)
+    counts = len(values) if cells.observed is None else np.count_nonzero(cells.observed, axis=0)
+    cut, ranks = np.floor(TRIMMED_SHARE * counts), np.arange(len(values))[:, None]
     # Missing values sort to the end.
-    middle = np.where((cut <= ranks) & (ranks < counts - cut), np.sort(values, axis=0), 0)
-    seen = 1 if curves.observed is None else curves.observed
-    return replace(curves, values=curves.values - middle.sum(axis=0) / (counts - 2 * cut) * seen)
+    middle = np.sort(values, axis=0).sum(axis=0, where=(cut <= ranks) & (ranks < counts - cut))
+    return curves.less(middle / (counts - 2 * cut))
 
 
 def group_terms(curves: Centred, route: Route, is_unsmoothed: bool) -> GroupTerms:
@@ -81,11 +79,13 @@ class _Splits(NamedTuple):
     sizes: Floats
     """The units in each group, (group, 1, 1)."""
 
-    def means(self, terms: Floats) -> Floats:
-        """From (coordinate, unit) to each group's mean, (group, coordinate, split)."""
-        sums = np.empty((2, len(terms), self.is_first.shape[1]))
-        np.subtract(terms.sum(axis=1, keepdims=True), np.matmul(terms, self.is_first, sums[0]), sums[1])
-        return np.asarray(np.multiply(sums, 1 / self.sizes, sums))
+    def means(self, *terms: Floats) -> list[Floats]:
+        """From each (coordinate, unit) to each group's mean, (group, coordinate, split), in one product."""
+        rows = np.concatenate(terms)
+        sums = np.empty((2, len(rows), self.is_first.shape[1]))
+        np.subtract(rows.sum(axis=1, keepdims=True), np.matmul(rows, self.is_first, sums[0]), sums[1])
+        sums *= 1 / self.sizes
+        return np.split(sums, np.cumsum([len(each) for each in terms[:-1]]), axis=1)
 
     def largest_squared_t(self, differences: Floats, spreads: Floats) -> Floats:
         """(split,), from the `differences` and the variances of each group's terms, shaped as `means`."""
@@ -138,20 +138,19 @@ def permuted_statistics(
 
 def _log_ratio(variances: Floats, splits: _Splits, least: float) -> Floats:
     """t^2 for ln mean(U), whose influence is U / mean(U) - 1."""
-    means = splits.means(variances)
-    spreads = splits.means(variances**2) - means**2
-    means = means.clip(least, np.inf)
-    return splits.largest_squared_t(np.log(means[0] / means[1]), spreads / means**2)
+    means, spreads = splits.means(variances, variances**2)
+    spreads -= means**2
+    spreads /= means.clip(least, np.inf, out=means) ** 2
+    return splits.largest_squared_t(np.log(means[0] / means[1]), spreads)
 
 
 def _correlation_difference(by_lag: Floats, variance: Floats, splits: _Splits, least: float) -> Floats:
     """t^2 for rho = mean(U(h)) / mean(U(0)), whose influence is (U(h) - rho U(0)) / mean(U(0))."""
     # Subtract the pooled rho U(0) first, so that the variance below does not lose its digits.
     rest = by_lag - by_lag.mean(axis=1, keepdims=True) / variance.mean() * variance
-    size = np.maximum(splits.means(variance), least)
-    rho = splits.means(rest) / size
-    cross = splits.means(2 * rest * variance)
-    spreads = splits.means(rest**2) + rho * (rho * splits.means(variance**2) - cross)
+    size, square, rho, spreads, cross = splits.means(variance, variance**2, rest, rest**2, 2 * rest * variance)
+    rho /= size.clip(least, np.inf, out=size)
+    spreads += rho * (rho * square - cross)
     return splits.largest_squared_t(rho[0] - rho[1], spreads / size**2)
 
 
@@ -192,7 +191,8 @@ def extremeness(statistics: Floats, channels: int) -> Floats:
     """
     if channels > 1:
         return np.asarray((statistics / (np.quantile(statistics, 0.95, axis=1)[:, None] + 1e-7)).max(axis=0))
-    return np.asarray(np.max([np.searchsorted(np.sort(row), row) for row in statistics], axis=0), float)
+    ranked = (np.unique(row, return_inverse=True, return_counts=True) for row in statistics)
+    return np.asarray(np.max([(counts.cumsum() - counts)[at] for _, at, counts in ranked], axis=0), float)
 
 
 def _attainable_p_value(pairs: int, first: int, second: int) -> float:

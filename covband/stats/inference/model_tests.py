@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Integers, Matrix, evenly_picked, median
+from covband.stats.arrays import Floats, Integers, evenly_picked, median
 from covband.stats.calibration import FIT_WEIGHT_UNITS, STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
@@ -26,7 +26,7 @@ Ends = tuple[float | None, float | None]
 class LinearFits:
     """How fitted parameters follow the estimate to first order, for each Jacobian J and the `weighting` W."""
 
-    def __init__(self, fits: list[Fit], weighting: Matrix, tested: Integers) -> None:
+    def __init__(self, fits: list[Fit], weighting: "_Weighting", tested: Integers) -> None:
         # J is filled up with zeros, and taken in a unit of its own, since it may be very large or small.
         slopes = np.zeros((len(fits), max(len(fit.moving) for fit in fits), len(fits[0].expected)))
         is_inside = np.zeros(slopes.shape[:2], bool)
@@ -35,10 +35,10 @@ class LinearFits:
             is_inside[number, : len(fit.moving)] = [name in fit.inside for name in fit.moving]
         sizes = np.abs(slopes).max(axis=(1, 2), keepdims=True) + 1e-30
         slopes /= sizes
-        weighted = (weighting @ slopes.T).T
-        self._response = response = np.linalg.pinv(weighted.mT, 1e-7) @ weighting
+        weighted = weighting(slopes).mT
+        self._response = response = weighting.after(np.linalg.pinv(weighted, 1e-7))
         if any(fit.inside != fit.moving for fit in fits):
-            response = np.linalg.pinv(weighted.mT * is_inside[:, None], 1e-7) @ weighting
+            response = weighting.after(np.linalg.pinv(weighted * is_inside[:, None], 1e-7))
         self._tested, self._tested_slopes = tested, slopes.mT[:, tested]
         self.response_inside = (response / sizes)[is_inside]
         """(W J)^+ W for the parameters that are on no bound, one fit after another: (parameter, lag)."""
@@ -108,7 +108,8 @@ def judge_models(
         return []
     terms, lags = covariance.terms, route.matrices.lags
     first = max(0, min(route.unmeasured_lags, len(lags) - _FEWEST_FITTED_LAGS))
-    target = Target(terms.estimate, _Weighting(terms, band.errors, first), expectation_on(route))
+    weighting = _Weighting(terms, band.errors, first)
+    target = Target(terms.estimate, weighting, expectation_on(route))
     # The splines have no detail finer than a knot interval, so two lags to each are enough.
     knot_intervals = (len(route.smoother.basis.interior) + 1) * lags[-1]
     enough = max(_FEWEST_TESTED_LAGS, math.ceil(2 * knot_intervals - 1e-6) + 1)
@@ -123,7 +124,7 @@ def judge_models(
             expected = np.r_[max(candidate.expected[0], 0), candidate.expected[1:]]
             models[index] = tested_by_band(replace(candidate, expected=expected), band)
     if fits := list(fitted.values()):
-        linear = LinearFits(fits, target.weighting, tested)
+        linear = LinearFits(fits, weighting, tested)
         residuals = terms.mapped(linear.residuals, theory=NO_THEORY, rounding=1e-5)
         of_models = linear.residuals(np.array([fit.expected for fit in fits])[:, :, None])
         gaps = Sample(replace(residuals, values=residuals.values - of_models), resampler).in_parts(len(fits))
@@ -143,9 +144,6 @@ class _Weighting:
     rejected twice as often as it should be. The steps are far less correlated.
     """
 
-    # Makes NumPy leave `array @ weighting` to this class.
-    __array_ufunc__ = None
-
     def __init__(self, terms: Terms, errors: Floats, first: int) -> None:
         steps = Terms(terms.values[1:] - terms.values[:-1], terms.units).errors
         # Steps that hardly vary, as of pure offsets, must not outweigh the values and pull the sill to 0.
@@ -153,10 +151,12 @@ class _Weighting:
         self._lags, self._weights = len(errors), np.concatenate([1 / errors, STEP_WEIGHT / steps])
         self._weights[:first] = self._weights[self._lags : self._lags + first] = 0
 
-    def __matmul__(self, values: Floats) -> Floats:
-        return np.asarray(np.concatenate([values, values[1:] - values[:-1]]).T * self._weights).T
+    def __call__(self, values: Floats) -> Floats:
+        """W v for each v along the last axis."""
+        return np.concatenate([values, values[..., 1:] - values[..., :-1]], axis=-1) * self._weights
 
-    def __rmatmul__(self, rows: Floats) -> Floats:
+    def after(self, rows: Floats) -> Floats:
+        """rows W: what they do after W, as one map."""
         weighted = rows * self._weights
         values, steps = weighted[..., : self._lags], weighted[..., self._lags :]
         values[..., 1:] += steps

@@ -30,7 +30,9 @@ class Side:
 
         The two differ only where the batch has more units than clusters, and this group by itself has not.
         """
-        present, labels = np.unique(self.joint, return_inverse=True)
+        if np.array_equal(self.present, self.joint):
+            return terms
+        present, labels = self.present, np.searchsorted(self.present, self.joint)
         mean, weights = terms.mean(axis=1), np.full(len(labels), len(present) / len(labels))
         return np.asarray((mean + sums_by(labels, weights, terms.T - mean, len(present))).T)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.sparse import diags_array, eye_array
+from scipy.sparse import eye_array
 from scipy.special import ndtri
 
 from covband.stats.arrays import Floats, dense_if_small
@@ -48,7 +48,7 @@ def paper_tests(
     band: Inference, matrices: LagMatrices, hypotheses: Sequence[Hypothesis]
 ) -> list[TestedModel]:
     """max |estimate - C(h)| / se against the band's suprema, for C fitted with the weights 1 / se."""
-    target = Target(band.estimate, dense_if_small(diags_array(1 / band.errors)), _bare(matrices))
+    target = Target(band.estimate, lambda values: values / band.errors, _bare(matrices))
     candidates = (model.candidate(matrices.lags, target) for model in hypotheses)
     return [tested_by_band(candidate, band) for candidate in candidates]
 

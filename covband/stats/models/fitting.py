@@ -1,7 +1,7 @@
 """Covariance models as they are put to the test, and their weighted least-squares fits to an estimate."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covband.stats.arrays import Floats, Matrix
+from covband.stats.arrays import Floats
 from covband.stats.models.expectation import Expectation
 from covband.stats.models.families import RANGE, SILL, Family
 from covband.stats.models.least_squares import Linearised, minimise
@@ -21,10 +21,10 @@ _FAINTEST = 1e-12
 
 
 class Target(NamedTuple):
-    """A fit makes |W (estimate - expected)| small, for W = `weighting`, (row, lag)."""
+    """A fit makes |W (estimate - expected)| small, where `weighting` applies W along the last axis."""
 
     estimate: Floats
-    weighting: Matrix
+    weighting: Callable[[Floats], Floats]
     expectation: Expectation
 
 
@@ -53,16 +53,16 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     the spherical and periodic families have several local minima.
     """
     fixed = tuple((name, value) for name, value in given.items() if name != "sill")
-    search, y = _search(family, fixed, target.expectation), target.weighting @ target.estimate
+    search, y = _search(family, fixed, target.expectation), target.weighting(target.estimate)
     least_sill, most_sill = (given["sill"],) * 2 if "sill" in given else SILL.bounds
     yy, evaluated = float(y @ y), {}
 
     def linearised(logs: list[float]) -> Linearised:
         """For r = y - sill f. The sill follows f, and takes up the part of each slope along f."""
         curves = search.with_slopes(logs)
-        weighted = target.weighting @ curves.T
-        (ff, *jf), *jj = np.dot(weighted.T, weighted).tolist()
-        fy, *jy = np.dot(y, weighted).tolist()
+        weighted = target.weighting(curves)
+        (ff, *jf), *jj = weighted.dot(weighted.T).tolist()
+        fy, *jy = weighted.dot(y).tolist()
         sill = min(max(fy / ff if ff > _FAINTEST else 0.0, least_sill), most_sill)
         evaluated[*logs] = curves, sill
         # A model without a sill has no shape to fit.
@@ -74,8 +74,8 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
             [[scale**2 * (row[k + 1] - along * row[0] * jf[k]) for k in range(len(jf))] for row in jj],
         )
 
-    at_starts = target.weighting @ search.at_starts
-    ff, fy = np.vecdot(at_starts.T, at_starts.T), y @ at_starts
+    at_starts = target.weighting(search.at_starts)
+    ff, fy = np.vecdot(at_starts, at_starts), at_starts @ y
     sills = np.minimum(np.maximum(fy / np.where(ff > _FAINTEST, ff, np.inf), least_sill), most_sill)
     start = search.starts[(sills * (sills * ff - 2 * fy)).argmin()].tolist()
     logs, converged = minimise(linearised, start, search.log_bounds)
@@ -124,11 +124,11 @@ class _Search:
         axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
         starts = np.log(list(product(*axes)))
         self.starts = np.maximum(starts, [least for least, _ in self.log_bounds])
-        self.at_starts = np.ascontiguousarray(self._expected(self.starts).T)
+        self.at_starts = self._expected(self.starts)
 
     def with_slopes(self, point: list[float]) -> Floats:
         """E[correlation], and then its slope in each parameter: (1 + parameter, lag)."""
-        return np.asarray(np.dot(self._differences, self._expected(self._offsets + point)))
+        return np.asarray(self._differences.dot(self._expected(self._offsets + point)))
 
     def _expected(self, points: Floats) -> Floats:
         """E[correlation], (point, lag)."""

@@ -126,6 +126,10 @@ class Centred:
             return np.asarray(squares / design.units)
         return np.asarray(squares / np.einsum("i,ij->j", of_curves[design.cell], self.observed))
 
+    def less(self, curve: Floats) -> "Centred":
+        """The curves about another centre, (point,)."""
+        return replace(self, values=self.values - (curve if self.observed is None else curve * self.observed))
+
     def of_group(self, group: int) -> "Centred":
         """One group's curves, on the same scale."""
         rows = np.flatnonzero(self.design.curve_groups == group)
