@@ -35,10 +35,10 @@ class LinearFits:
             is_inside[number, : len(fit.moving)] = [name in fit.inside for name in fit.moving]
         sizes = np.abs(slopes).max(axis=(1, 2), keepdims=True) + 1e-30
         slopes /= sizes
-        weighted = weighting(slopes).mT
-        self._response = response = weighting.after(np.linalg.pinv(weighted, 1e-7))
+        weighted = weighting(slopes)
+        self._response = response = weighting.after(_left_inverse(weighted))
         if any(fit.inside != fit.moving for fit in fits):
-            response = weighting.after(np.linalg.pinv(weighted * is_inside[:, None], 1e-7))
+            response = weighting.after(_left_inverse(weighted * is_inside[:, :, None]))
         self._tested, self._tested_slopes = tested, slopes.mT[:, tested]
         self.response_inside = (response / sizes)[is_inside]
         """(W J)^+ W for the parameters that are on no bound, one fit after another: (parameter, lag)."""
@@ -50,6 +50,13 @@ class LinearFits:
         """
         residuals = values[..., self._tested, :] - self._tested_slopes @ (self._response @ values)
         return np.asarray(residuals.reshape(-1, values.shape[-1]))
+
+
+def _left_inverse(rows: Floats) -> Floats:
+    """A^+ for each A' in a stack. The ridge leaves out any direction that is 10^7 times fainter than A."""
+    products = rows @ rows.mT
+    ridge = 1e-14 * products.trace(axis1=1, axis2=2) + 1e-300
+    return np.asarray(np.linalg.inv(products + np.multiply.outer(ridge, np.eye(rows.shape[1]))) @ rows)
 
 
 def log_half_widths(

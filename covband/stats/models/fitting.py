@@ -132,8 +132,9 @@ class _Search:
 
     def _expected(self, points: Floats) -> Floats:
         """E[correlation], (point, lag)."""
-        values = self._fixed | dict(zip(self.bounds, np.exp(points).T[:, :, None], strict=True))
-        found = self._function(self._expectation.distances, *[values[each.name] for each in self._family.shape])
+        free = iter(np.exp(points.T[:, :, None]))
+        shape = [self._fixed.get(each.name) or next(free) for each in self._family.shape]
+        found = self._function(self._expectation.distances, *shape)
         return np.asarray(found.reshape(len(points), -1) @ self._expectation.weights.T)
 
 
