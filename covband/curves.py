@@ -173,13 +173,13 @@ class CurveSet:
         """The lowest and the highest value at each point."""
         return np.fmin.reduce(self.values), np.fmax.reduce(self.values)
 
-    @property
+    @cached_property
     def extremes(self) -> tuple[float, float]:
         """The lowest and the highest of all values."""
         lowest, highest = self.envelope
         return float(np.fmin.reduce(lowest, None)), float(np.fmax.reduce(highest, None))
 
-    @property
+    @cached_property
     def spread(self) -> float:
         """The largest difference between two curves at one point."""
         lowest, highest = self.envelope

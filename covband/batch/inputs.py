@@ -50,7 +50,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
         detail = "Stretched samples run from 0 to 100, so x does not apply. Put it in their file."
         raise refusal("invalid_x", "/x", detail)
     listed = _values(curves)
-    values, read = listed.values, read.having(lengths=listed.history.lengths or read.history.lengths)
+    values, lengths = listed.values, listed.history.lengths
     # A caller who has added or dropped curves with `dataclasses.replace` has outdated the file's labels.
     if any(len(texts) not in (0, len(values)) for texts in (read.units, *read.labels.values())):
         read = replace(read, labels={}, units=())
@@ -64,6 +64,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
         channels=channel_names(values, head.channels),
         x_label=head.x_label,
         y_label=head.y_label,
+        history=replace(read.history, lengths=lengths) if lengths else read.history,
     )
 
 

@@ -54,7 +54,9 @@ def without_excluded(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
         if names is not None and len(names) != count:
             detail = f"There are {len(names)} {noun} for {count} curves. Give one for each row."
             raise refusal(f"invalid_{field}", f"/{field}", detail)
-    rows = np.delete(np.arange(count), _rows_named(given, exclude))
+    is_kept = np.ones(count, bool)
+    is_kept[_rows_named(given, exclude)] = False
+    rows = is_kept.nonzero()[0]
     # The history must not keep the given values in memory.
     outline = replace(given, values=np.broadcast_to(np.nan, given.values.shape))
     kept = given.take(rows) if exclude else given

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covband.stats.arrays import Floats, Singles
-from covband.stats.calibration import LEAST_VARIANCE
+from covband.stats.calibration import GAUSSIAN_UNITS, LEAST_VARIANCE, TAIL_FACTOR
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +91,25 @@ class Terms:
         clusters = self.values.shape[1]
         variance = np.vecdot(self.influence, self.influence) / clusters
         return np.asarray(np.sqrt(np.maximum(variance, self.rounding**2) / (clusters - 1)))
+
+    @cached_property
+    def standard_errors(self) -> tuple[Floats, Floats]:
+        """se^2 = v + w (max(v_Gauss - v, 0) + 11 kappa (v_Gauss + estimate^2 / (G - 1))).
+
+        v is the empirical variance of the estimate, and w = 6 / (6 + G). A small sample that lacks large
+        curves understates both the estimate and v, which resampling cannot show. The variance that Gaussian
+        curves would give is steadier, and the excess kurtosis kappa tells how large the absent curves may be.
+
+        They are se, and se for kappa = 0.
+        """
+        theory, freedom = self.theory, self.units - 1
+        if theory is NO_THEORY:
+            return self.errors, self.errors
+        v, weight = self.errors**2, GAUSSIAN_UNITS / (GAUSSIAN_UNITS + self.units)
+        steady = v + weight * np.maximum(theory.variance / freedom - v, 0)
+        mean_square = theory.variance + (self.estimate - theory.origin) ** 2
+        absent = TAIL_FACTOR * theory.heavy_tails * mean_square / freedom
+        return np.sqrt(steady + weight * absent), np.sqrt(steady)
 
     def mapped(self, linear: Callable[[Floats], Floats], *, theory: Theory, rounding: float) -> "Terms":
         """The terms of linear(estimate), where `linear` takes (coordinate, column).

@@ -49,7 +49,9 @@ def scores_by_group(coefficients: Floats, basis: Basis, design: Design) -> list[
     """The `leading_scores` of each group by itself. A curve of a cell with r repeats counts 1 / r."""
     if design.groups > 1:
         members = (coefficients[design.curve_groups == group] for group in range(design.groups))
-        return [scores_by_group(rows, basis, own)[0] for rows, own in zip(members, design.by_group, strict=True)]
+        return [
+            scores_by_group(rows, basis, own)[0] for rows, own in zip(members, design.by_group, strict=True)
+        ]
     weights = _weights(design)
     return [leading_scores((coefficients - weights.T @ coefficients) * np.sqrt(weights), basis, design.units)]
 

@@ -13,12 +13,10 @@ import numpy as np
 
 from covband.stats.arrays import Flags, Floats, Integers, Singles, blocks, evenly_picked
 from covband.stats.calibration import (
-    GAUSSIAN_UNITS,
     LARGEST_SKEW_FACTOR,
     LEAST_VARIANCE_WITH_THEORY,
     LOWER_CRITICAL_VALUE,
     SKEW_FACTOR,
-    TAIL_FACTOR,
 )
 from covband.stats.inference.pairing import Pairing
 from covband.stats.inference.resampling import Resampler, Suprema, critical_rank, neighbour_products, thinned
@@ -94,7 +92,7 @@ def with_raised_lower_edge(inference: Inference, terms: Terms) -> Inference:
     """
     if not np.count_nonzero(rho := terms.theory.correlation):
         return inference
-    (errors, steady), critical_value = standard_errors(terms), inference.suprema.critical_value
+    (errors, steady), critical_value = terms.standard_errors, inference.suprema.critical_value
     error_share = np.sqrt(steady**2 + (errors**2 - steady**2) * (1 - rho) ** 2) / errors
     cut = 1 - LOWER_CRITICAL_VALUE / max(critical_value(0.95), LOWER_CRITICAL_VALUE)
     critical_share = 1 - rho * cut * terms.theory.is_by_lag
@@ -105,25 +103,6 @@ def with_raised_lower_edge(inference: Inference, terms: Terms) -> Inference:
         return np.asarray(np.minimum(inference.pointwise(level) / shares[1], critical_value(level)))
 
     return replace(inference, error_shares=shares[0], critical_shares=shares[1], pointwise=pointwise)
-
-
-def standard_errors(terms: Terms) -> tuple[Floats, Floats]:
-    """se^2 = v + w (max(v_Gauss - v, 0) + 11 kappa (v_Gauss + estimate^2 / (G - 1))).
-
-    v is the empirical variance of the estimate, and w = 6 / (6 + G). A small sample that lacks large curves
-    understates both the estimate and v, which resampling cannot show. The variance that Gaussian curves would
-    give is steadier, and the excess kurtosis kappa tells how large the absent curves may be.
-
-    Returns se, and se for kappa = 0.
-    """
-    theory, freedom = terms.theory, terms.units - 1
-    if theory is NO_THEORY:
-        return terms.errors, terms.errors
-    v, weight = terms.errors**2, GAUSSIAN_UNITS / (GAUSSIAN_UNITS + terms.units)
-    steady = v + weight * np.maximum(theory.variance / freedom - v, 0)
-    mean_square = theory.variance + (terms.estimate - theory.origin) ** 2
-    absent = TAIL_FACTOR * theory.heavy_tails * mean_square / freedom
-    return np.sqrt(steady + weight * absent), np.sqrt(steady)
 
 
 def skew_factors_of(terms: Terms) -> Floats:
@@ -229,7 +208,7 @@ class Sample(Pivots):
         self, terms: Terms, resampler: Resampler, *, log: bool = False, source: "Sample | None" = None
     ) -> None:
         self.terms, self.resampler, self.log, self._source = terms, resampler, log, source
-        errors, self._steady = standard_errors(terms)
+        errors, self._steady = terms.standard_errors
         is_large = (np.abs(terms.estimate) + errors * terms.values.shape[1]).max() > _LARGEST_SINGLE
         self._precision: type = np.float64 if is_large else np.float32
         self.estimate = np.log(terms.estimate) if log else terms.estimate

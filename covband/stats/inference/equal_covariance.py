@@ -148,7 +148,9 @@ def _correlation_difference(by_lag: Floats, variance: Floats, splits: _Splits, l
     """t^2 for rho = mean(U(h)) / mean(U(0)), whose influence is (U(h) - rho U(0)) / mean(U(0))."""
     # Subtract the pooled rho U(0) first, so that the variance below does not lose its digits.
     rest = by_lag - by_lag.mean(axis=1, keepdims=True) / variance.mean() * variance
-    size, square, rho, spreads, cross = splits.means(variance, variance**2, rest, rest**2, 2 * rest * variance)
+    size, square, rho, spreads, cross = splits.means(
+        variance, variance**2, rest, rest**2, 2 * rest * variance
+    )
     rho /= size.clip(least, np.inf, out=size)
     spreads += rho * (rho * square - cross)
     return splits.largest_squared_t(rho[0] - rho[1], spreads / size**2)

@@ -9,7 +9,7 @@ from covband.stats.arrays import Floats, Integers, evenly_picked, median
 from covband.stats.calibration import FIT_WEIGHT_UNITS, STEP_WEIGHT
 from covband.stats.estimators.covariance import LagCovariance
 from covband.stats.estimators.routes import Route
-from covband.stats.inference.engine import Inference, Sample, Test, standard_errors
+from covband.stats.inference.engine import Inference, Sample, Test
 from covband.stats.inference.resampling import Resampler
 from covband.stats.models.expectation import expectation_on
 from covband.stats.models.fitting import Candidate, Fit, Hypothesis, Target
@@ -73,7 +73,7 @@ def log_half_widths(
     bootstrap = replace(terms.bootstrap, recentring=None)
     logs = Sample(Terms(responses @ terms.influence, terms.units, sizes, bootstrap=bootstrap), resampler)
     # The weights of the fit are estimates too, and the band's allowance for absent large curves carries over.
-    widening = (1 + FIT_WEIGHT_UNITS / terms.units) * standard_errors(terms)[0][0] / terms.errors[0]
+    widening = (1 + FIT_WEIGHT_UNITS / terms.units) * terms.standard_errors[0][0] / terms.errors[0]
     return list((widening * logs.errors * logs.quantiles(np.arange(len(responses)), level)).tolist())
 
 

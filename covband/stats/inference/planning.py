@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from covband.stats.calibration import COMPARISON_DEVIATE, COMPARISON_DEVIATE_UNITS, CRITICAL_VALUE_UNITS
 from covband.stats.estimators.covariance import LagCovariance
-from covband.stats.inference.engine import infer, skew_factors_of, standard_errors, with_raised_lower_edge
+from covband.stats.inference.engine import infer, skew_factors_of, with_raised_lower_edge
 from covband.stats.inference.resampling import Resampler, Suprema
 from covband.stats.terms import Terms
 
@@ -30,7 +30,7 @@ def expected_half_widths(
         study = replace(terms, values=values, units=units, theory=theory)
         planned = replace(
             pilot,
-            errors=standard_errors(study)[0],
+            errors=study.standard_errors[0],
             skew_factors=np.sort(skew_factors_of(study), axis=0),
             suprema=Suprema(limits * (1 + CRITICAL_VALUE_UNITS / units)),
         )
@@ -45,6 +45,6 @@ def detectable_ratio(covariance: LagCovariance, units: int) -> float:
     A comparison takes the smallest of three p-values, so its deviate at 5% is well above 1.96.
     """
     terms = covariance.terms
-    spread = standard_errors(terms)[1][0] * np.sqrt(terms.units - 1) / covariance.positive_variance
+    spread = terms.standard_errors[1][0] * np.sqrt(terms.units - 1) / covariance.positive_variance
     deviate = COMPARISON_DEVIATE + COMPARISON_DEVIATE_UNITS / units + ndtri(0.8)
     return float(np.exp(min(deviate * np.sqrt(2 / (units - 1)) * spread, 50)))

@@ -18,7 +18,7 @@ def deskew(t: NDArray[Any], skew_factor: NDArray[Any]) -> NDArray[Any]:
     if not np.count_nonzero(skew_factor):
         return t
     cube = 1 + skew_factor * t
-    # Three times as fast as `np.cbrt`.
+    # `np.cbrt` takes over ten times as long on a processor without AVX-512.
     root = np.copysign(np.exp(np.log(np.abs(cube) + 1e-30) / 3), cube)
     return np.asarray(3 * t / ((root + 1) * root + 1))
 

@@ -82,7 +82,9 @@ class Centred:
     def sums(self, statistic: Statistic, weights: Floats, width: int = 0, gapped_width: int = 0) -> Floats:
         """(cluster, coordinate): each cluster's sum of the statistic, with a weight for each cell."""
         if self.design.is_plain and self.observed is None:
-            return np.concatenate([statistic(rows) * weights[rows.indices, None] for rows in self.blocks(width)])
+            return np.concatenate(
+                [statistic(rows) * weights[rows.indices, None] for rows in self.blocks(width)]
+            )
         clusters, total = self.design.cluster[self.design.cell], None
         order = clusters.argsort(kind="stable") if len(self) > self.design.clusters else None
         for rows in self.blocks(width, gapped_width, order):
