@@ -69,11 +69,11 @@ class Scales:
         """Each band leaves 0 exactly when the test rejects, so a level at which it cannot has none."""
         levels = [level for level in self.levels if gap.suprema.p_value(np.inf) <= round(1 - level, 12)]
         edges = (gap.edges(max(gap.suprema.critical_value(level), NEGLIGIBLE_PIVOT)) for level in levels)
-        return _curve(lags, np.vstack([gap.estimate, *edges]) * self.variance, levels)
+        return _curve(lags, np.concatenate([[gap.estimate], *edges]) * self.variance, levels)
 
     def band(self, level: float, inference: Inference) -> Band:
         critical = inference.suprema.critical_value(level)
-        edges = np.vstack([inference.edges(critical), inference.edges(inference.pointwise(level))])
+        edges = np.concatenate([inference.edges(critical), inference.edges(inference.pointwise(level))])
         if self.is_skewed:
             edges[:, 0] = np.maximum(edges[:, 0], 0)
         lower, upper, pointwise_lower, pointwise_upper = (edges * self.variance).tolist()

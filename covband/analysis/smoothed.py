@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -26,6 +26,8 @@ from covband.stats.smoothing.centring import Centred, centre
 from covband.stats.smoothing.knots import KnotChoice, KnotPolicy, choose_knots
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.smoothing.splines import Grid
+
+_even_lags = lru_cache(maxsize=8)(partial(np.linspace, 0))
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class Smoothed:
     @cached_property
     def lags(self) -> Floats:
         """In the units of x."""
-        return np.linspace(0, self.plan.max_lag, self.plan.options.lag_count)
+        return _even_lags(self.plan.max_lag, self.plan.options.lag_count)
 
     @cached_property
     def unseen(self) -> Unseen:
@@ -185,6 +187,6 @@ def smooth(plan: Prepared, family: Family) -> Smoothed:
         design = family.once("clusters", lambda: replace(curves.design, channels=family.size))
         curves = replace(curves, design=design)
     knots = choose_knots(curves, plan.knots)
-    lags = np.linspace(0, plan.max_lag / plan.span, options.lag_count)
+    lags = _even_lags(plan.max_lag / plan.span, options.lag_count)
     routed = choose_route(curves, knots.counts, options.spline_order, lags)
     return Smoothed(plan, curves, knots, routed, lag_covariance(curves, routed), family)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 from numbers import Real
 from typing import Any
@@ -161,8 +162,11 @@ def as_table(curves: Any) -> Any:
     return [curves] if is_vector else curves
 
 
+_default_options = cache(Options)
+
+
 def as_options(options: Mapping[str, Any]) -> Options:
-    return options_of(Options, options)
+    return options_of(Options, options) if options else _default_options()
 
 
 def options_of(model: type[ModelT], options: Mapping[str, Any]) -> ModelT:

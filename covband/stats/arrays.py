@@ -68,6 +68,7 @@ def median(values: Floats) -> float:
     return float(medians(values)[0])
 
 
+@lru_cache(maxsize=32)
 def evenly_picked(count: int, most: int) -> Integers:
     """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
     picked = min(count, most)

@@ -83,7 +83,7 @@ class Terms:
         if self.denominator is None:
             return self.values - self.estimate[:, None]
         residuals = self.values - self.estimate[:, None] * self.denominator
-        return np.asarray(residuals / self.denominator.mean(axis=-1, keepdims=True))
+        return np.asarray(residuals * (residuals.shape[1] / self.denominator.sum(axis=-1, keepdims=True)))
 
     @cached_property
     def errors(self) -> Floats:

@@ -173,6 +173,8 @@ def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
             f" value were left out ({len(batch.history.sparse_x)} in all): x = {first_sparse_x(batch)}.",
             severity="note",
         )
+    if grid.is_even and batch.x is batch.given.x:
+        return
     if stray := stray_x(batch):
         yield ResultWarning(code="x_out_of_order", message=stray.message, fix=first_fix(stray.fixes))
     steps = np.diff(grid.points)
@@ -211,7 +213,7 @@ def _offset_share(smoothed: Smoothed) -> float:
     sums = smoothed.routed.coefficients @ smoothed.smoother.gram.sum(axis=0)
     # The centred curves have a mean square of 1, with each missing value counted as 0.
     seen = 1 - smoothed.plan.batch.missing / smoothed.curves.values.size
-    return float(np.mean(sums**2)) / len(smoothed.curves.grid) ** 2 * seen
+    return float(sums @ sums) / len(sums) / len(smoothed.curves.grid) ** 2 * seen
 
 
 def about_treatment(smoothed: Smoothed) -> Iterator[ResultWarning]:

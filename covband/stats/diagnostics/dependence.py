@@ -53,7 +53,7 @@ class Likeness:
         scores, order = means @ vectors[:, kept], np.argsort(groups, kind="stable")
         u = scores / np.sqrt(variances[kept])
         u /= np.sqrt(row_dots(u, u) + 1e-300)[:, None]
-        u -= u.mean(axis=0)
+        u -= u.sum(axis=0) / len(u)
         correlation = max(_neighbour_correlation(scores[order]), _neighbour_correlation(u[order]))
         return cls(u, order, correlation, int(sizes.min()), scores)
 

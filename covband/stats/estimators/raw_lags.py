@@ -132,7 +132,7 @@ def _lagged_products(values: Floats, others: Floats | None, steps: Integers, poo
     if len(steps) <= _MOST_STEPS_WITHOUT_FFT:
         pairs = [(values, values)] if others is None else [(values, others), (others, values)]
         sums = [[np.vecdot(v[:, : count - k], w[:, k:]) for k in steps.tolist()] for v, w in pairs]
-        return pooled(np.mean(sums, axis=0).T).T
+        return pooled(np.add.reduce(sums).T / len(pairs)).T
     length = 2 * next_fast_len((count + int(steps[-1]) + 1) // 2, real=True)
     parts = rfft(values, length).view(np.float64)
     parts *= parts if others is None else rfft(others, length).view(np.float64)

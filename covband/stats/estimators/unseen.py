@@ -68,7 +68,7 @@ def unseen_curves(curves: Centred, columns: Integers) -> Unseen:
 
 
 def _ordered(curves: Centred, columns: Integers) -> Iterator[tuple[slice, Floats, Integers]]:
-    """For each group and block of `columns`: each column's rising values, then NaN for its gaps; and counts."""
+    """For each group and block of `columns`: each one's values, rising and then NaN, and their number."""
     for group in range(curves.design.groups):
         rows = np.flatnonzero(curves.design.curve_groups == group)
         for block in blocks(len(columns), len(rows)):

@@ -175,7 +175,7 @@ class Pivots(Protocol):
         """Of |g(t*)|, for each of these coordinates by itself."""
         starts = self.resampler.starts[:_POINTWISE_BLOCKS]
         drawn = (self._replicates(_Block(coordinates, start, {})) for start in starts)
-        draws = np.hstack([deviations / np.sqrt(variances) for deviations, variances in drawn])
+        draws = np.concatenate([deviations / np.sqrt(variances) for deviations, variances in drawn], 1)
         sizes = np.abs(deskew(draws, self.skew_factors[0, coordinates, None].astype(np.float32)))
         rank = critical_rank(level, sizes.shape[1])
         return np.partition(sizes, rank, axis=1)[:, rank].astype(float)

@@ -120,6 +120,7 @@ def gaussian_suprema(process: Floats, draws: int, rng: np.random.Generator) -> S
     return Suprema(suprema)
 
 
+@lru_cache(maxsize=4)
 def _neighbours(count: int) -> Integers:
     """(3, coordinate): each itself, and the two that it lies between among every fourth and the last."""
     each = np.arange(count)
@@ -130,7 +131,7 @@ def _neighbours(count: int) -> Integers:
 def neighbour_products(influence: Floats) -> Floats:
     """(3, coordinate): the inner products of each row of `influence` with those of its `_neighbours`."""
     neighbours, some = _neighbours(len(influence)), blocks(len(influence), 3 * influence.shape[1])
-    return np.hstack([row_dots(influence[rows], influence[neighbours[:, rows]]) for rows in some])
+    return np.concatenate([row_dots(influence[rows], influence[neighbours[:, rows]]) for rows in some], 1)
 
 
 def thinned(products: Callable[[], Floats], count: int, among: Flags | None = None) -> Flags:

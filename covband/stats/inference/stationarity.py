@@ -36,7 +36,7 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
         """(curve, coordinate): the mean square of the runs' means, and then their products."""
         means = np.ascontiguousarray(_run_means(values, run).T)
         products = products_of(means)
-        return np.vstack([products[: len(means)].mean(axis=0), products]).T
+        return np.concatenate([products[None, : len(means)].sum(axis=1) / len(means), products]).T
 
     def without_noise(rows: Rows) -> Floats:
         noise = _run_means(local_noise(rows, curves.grid.points), run)
@@ -92,7 +92,7 @@ def _contrasts(measured: Grid, run: int, is_complete: bool) -> tuple[Floats, Cal
     squared = np.vstack([np.eye(count), np.eye(count), np.cos(angles) + np.sin(angles)])
     of_waves = fitted[:, apart & (first == 0)] @ np.cos(angles).T[1:] / (2 * count)
     merged = np.hstack([(weights - fitted)[:, :count], -weights[:, :count], -of_waves, np.eye(len(weights))])
-    return merged, lambda means: np.vstack([np.square(squared @ means), pair_products(smoothing @ means)])
+    return merged, lambda means: np.concatenate([np.square(squared @ means), pair_products(smoothing @ means)])
 
 
 def _stationary_products(members: Floats) -> Floats:

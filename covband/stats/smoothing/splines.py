@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -64,9 +64,9 @@ class Grid:
 
     packed: bytes = field(repr=False)
 
-    @classmethod
-    def of(cls, points: Floats) -> Self:
-        return cls(points.tobytes())
+    @staticmethod
+    def of(points: Floats) -> "Grid":
+        return _grid(points.tobytes())
 
     @cached_property
     def points(self) -> Floats:
@@ -129,6 +129,10 @@ def grid_cache(size: int) -> Callable[[Function], Function]:
         return cast(Function, cached)
 
     return decorate
+
+
+# The same object for the same points, so that it keeps what it has worked out.
+_grid = grid_cache(8)(Grid)
 
 
 def forget_if_long(points: int) -> None:
