@@ -176,9 +176,12 @@ class Pivots(Protocol):
         starts = self.resampler.starts[:_POINTWISE_BLOCKS]
         drawn = (self._replicates(_Block(coordinates, start, {})) for start in starts)
         draws = np.concatenate([deviations / np.sqrt(variances) for deviations, variances in drawn], 1)
-        sizes = np.abs(deskew(draws, self.skew_factors[0, coordinates, None].astype(np.float32)))
-        rank = critical_rank(level, sizes.shape[1])
-        return np.partition(sizes, rank, axis=1)[:, rank].astype(float)
+        draws.sort()
+        # g rises, so the largest sizes lie at the two ends.
+        beyond = draws.shape[1] - critical_rank(level, draws.shape[1])
+        ends = np.concatenate([draws[:, :beyond], draws[:, beyond:][:, -beyond:]], axis=1)
+        sizes = np.abs(deskew(ends, self.skew_factors[0, coordinates, None].astype(np.float32)))
+        return np.sort(sizes)[:, -beyond].astype(float)
 
 
 def _draw(wanted: Sequence[tuple[Pivots, Flags | None]]) -> list[Suprema]:

@@ -92,7 +92,9 @@ def _contrasts(measured: Grid, run: int, is_complete: bool) -> tuple[Floats, Cal
     squared = np.vstack([np.eye(count), np.eye(count), np.cos(angles) + np.sin(angles)])
     of_waves = fitted[:, apart & (first == 0)] @ np.cos(angles).T[1:] / (2 * count)
     merged = np.hstack([(weights - fitted)[:, :count], -weights[:, :count], -of_waves, np.eye(len(weights))])
-    return merged, lambda means: np.concatenate([np.square(squared @ means), pair_products(smoothing @ means)])
+    return merged, lambda means: np.concatenate(
+        [np.square(squared @ means), pair_products(smoothing @ means)]
+    )
 
 
 def _stationary_products(members: Floats) -> Floats:
