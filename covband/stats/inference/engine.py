@@ -240,7 +240,7 @@ class Sample(Pivots):
 
     def _resampled(self, coordinates: Integers, counts: Singles) -> Replicates:
         terms, bootstrap = self.terms, self.terms.bootstrap
-        drops = (terms.influence[coordinates] * -bootstrap.inflation).astype(self._precision)
+        drops: Singles = (terms.influence[coordinates] * -bootstrap.inflation).astype(self._precision)
         if terms.denominator is None:
             deviations, variances = _drawn_means(counts, drops, drops * drops)
             variances -= np.square(deviations)
@@ -261,7 +261,7 @@ class Sample(Pivots):
 def _drawn_means(counts: Singles, *values: Singles) -> list[Singles]:
     """mean* of each, over the clusters drawn. From (coordinate, cluster) to (coordinate, replicate)."""
     # In one product, since most of the time of a small one goes into reading the counts.
-    means: Singles = np.concatenate(values) / len(counts) @ counts
+    means: Singles = np.concatenate(values) / np.float32(len(counts)) @ counts
     return [means[start:stop] for start, stop in pairwise(accumulate(map(len, values), initial=0))]
 
 

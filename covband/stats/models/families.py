@@ -73,7 +73,8 @@ def _matern(lags: Floats, length: float, order: float) -> Floats:
 
 def mixed_ranges(step: float) -> Floats:
     """From a range that is lost under one `step` to the longest that a fitted mixture has any share of."""
-    return np.exp(np.arange(np.log(step / 6), np.log(30 * RANGE.bounds[1]), _RANGE_SPACING))
+    logs = np.arange(np.log(step / 6), np.log(30 * RANGE.bounds[1]), _RANGE_SPACING)
+    return np.asarray(np.exp(logs))
 
 
 def _matern_shares(ranges: Floats, length: Floats, order: Floats) -> Floats:
