@@ -12,6 +12,7 @@ from covband import InputError, Reference, read_curves
 from tests.readers.tables import answered, assert_refused, in_columns, refusal_of, text
 
 READ = {"channels": True, "align": "stretch"}
+ORDERS = [(0, 1, 2, 3), (1, 0, 2, 3), (1, 2, 0, 3), (1, 2, 3, 0)]
 TAGS = [f"Tag{number:02}" for number in range(1, 11)]
 GOOD = [38 + number % 5 for number in range(30)]
 CLOCKS = {
@@ -213,7 +214,7 @@ def test_named_phases_beside_curves_are_no_samples(heading, count):
 
 
 @pytest.mark.parametrize("read", [{}, {"align": "stretch"}, READ], ids=str)
-@pytest.mark.parametrize("order", [(0, 1, 2, 3), (1, 0, 2, 3)])
+@pytest.mark.parametrize("order", ORDERS, ids=str)
 def test_whole_numbers_in_long_runs_are_asked_about(read, order):
     content = columns_of(plant_log("Charge", sensors=2), order)
     assert_refused(content, "ambiguous_file", "'Charge'", option="id_columns", **read)
@@ -244,6 +245,36 @@ def test_the_phases_of_a_file_for_each_batch_stay_a_channel():
     assert not read_curves(files, align="stretch", channels=channels).reading.warnings
     new = Reference.fit(files[1:], read=READ).read(files[:1])
     assert new.channels == channels and not new.reading.warnings
+
+
+@pytest.mark.parametrize("order", ORDERS, ids=str)
+@pytest.mark.parametrize(
+    ("heading", "texts"),
+    [
+        ("Phase", ["P1", "P2", "P3", "P4"]),
+        ("Doing", ["heat", "hold", "cool", "drain"]),
+        ("Date", ["2026-01-05", "2026-01-06", "2026-01-07", "2026-01-08"]),
+        ("Crew", ["A1", "A2", "A1", "A2"]),
+        ("Remark", ["", "dose 1", "", "dose 2"]),
+    ],
+)
+def test_texts_that_change_during_a_batch_do_not_cut_it_up(heading, texts, order):
+    logs = [plant_log(heading, texts, 2, [20, 20 + n, 20, 15], seed=n) for n in range(6)]
+    found = read_curves([(f"B{n}.csv", columns_of(rows, order)) for n, rows in enumerate(logs)], **READ)
+    assert found.channels == SENSORS and found.durations.tolist() == [74 + n for n in range(6)]
+
+
+@pytest.mark.parametrize("order", ORDERS, ids=str)
+def test_serial_names_under_one_clock_are_batches_in_any_column(order):
+    found = read_curves(columns_of(plant_log("Charge", IDS["texts"], 2), order), **READ)
+    assert found.curve_ids == IDS["texts"] and found.channels == SENSORS
+
+
+def test_whole_numbers_in_long_runs_are_asked_about_beside_a_count():
+    head, *rows = plant_log("Charge", sensors=2)
+    assert_refused(
+        text([head, *([*row[:3], round(10_000 * row[3])] for row in rows)]), "ambiguous_file", "'Charge'"
+    )
 
 
 @pytest.mark.parametrize(("names", "last"), [(["Control", "Low", "High"], 1), (["S1", "S2", "S3"], 0.5)])

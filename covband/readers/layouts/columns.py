@@ -151,14 +151,18 @@ def review(table: HeadedTable, series: CurveSet) -> None:
 
 
 def _doubt_steps(table: HeadedTable, columns: list[int]) -> None:
-    """A first curve that only steps to new whole numbers may be long form's ids, unless all are counts."""
-    if not columns or table.is_whole(columns[-1]) or not table.is_whole(columns[0]):
+    """A curve that only steps to new whole numbers may be long form's ids, unless all curves are counts."""
+
+    def only_steps(column: int) -> bool:
+        steps = Factor.of_cells(table, column)
+        return steps.count > 1 and lie_in_runs(steps) and not is_one_of_a_series(table, column)
+
+    outer = columns[:_MOST_BESIDE] + columns[_MOST_BESIDE:][-_MOST_BESIDE:]
+    whole = list(filter(table.is_whole, outer))
+    if whole == outer or (column := next(filter(only_steps, whole), None)) is None:
         return
-    steps = Factor.of_cells(table, columns[0])
-    if steps.count == 1 or not lie_in_runs(steps) or is_one_of_a_series(table, columns[0]):
-        return
-    name, x_column = table.names(columns[:1]), next(map(table.references.of, table.plan.x_columns), 0)
-    ids = {"layout": "long", "id_columns": [table.references.of(columns[0])], "x_column": x_column}
+    name, x_column = table.names([column]), next(map(table.references.of, table.plan.x_columns), 0)
+    ids = {"layout": "long", "id_columns": [table.references.of(column)], "x_column": x_column}
     fix = read_fix(f"Take {name} as the ids, and stretch each sample", **ids, align="stretch")
     finding = (
         f"Column {name} keeps each whole number for many rows, and never returns to one. If it names samples,"
@@ -167,7 +171,7 @@ def _doubt_steps(table: HeadedTable, columns: list[int]) -> None:
     )
     table.log.warn(finding, fix=fix)
     keep = read_fix("Read it as a curve", columns=as_ranges(columns))
-    table.log.question = ambiguous(finding, "id_columns", fix=[fix, table.ignoring(columns[:1]), keep])
+    table.log.question = ambiguous(finding, "id_columns", fix=[fix, table.ignoring([column]), keep])
 
 
 def _check_one_table(table: HeadedTable, series: CurveSet) -> None:

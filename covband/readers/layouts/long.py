@@ -24,7 +24,7 @@ from covband.readers.sequences import (
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.words import TIME_WORDS, has_digit, has_word, names_a_curve
+from covband.readers.text.words import PHASE_WORDS, TIME_WORDS, has_digit, has_word, names_a_curve
 
 _MOST_FACTORS = 12
 _SAMPLE_ROWS = 200_000
@@ -205,35 +205,50 @@ def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
 
 def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
     """Long form in which each curve has an x of its own, which would pass for one curve a column."""
+    given_ids = table.select("id_columns")
+    outer = dict.fromkeys(table.columns[:3] + table.textual[-1:])
+    named = [[c] for c in outer if c not in table.numeric or names_a_curve(table.headings[c])]
+    found = (_with_own_x(table, ids) for ids in ([given_ids] if given_ids else named))
+    return next(([keys] for keys in found if keys), [])
+
+
+def _with_own_x(table: HeadedTable, ids: list[int]) -> LongKeys | None:
+    """x starts again with each curve, or is a clock that runs on. Stretching counts from each start."""
+    changes = np.any([np.diff(table.filled_down(column)[0]) for column in ids], axis=0)
+    if not 1 < np.count_nonzero(changes) <= len(table.body) / 4:
+        return None
     given_x, given_ids = table.select("x_column"), table.select("id_columns")
-    named = [[c] for c in table.columns[:3] if c not in table.numeric or names_a_curve(table.headings[c])]
-    for ids in [given_ids] if given_ids else named:
-        changes = np.any([np.diff(table.filled_down(column)[0]) for column in ids], axis=0)
-        if not 1 < np.count_nonzero(changes) <= len(table.body) / 4:
-            continue
-        others = [column for column in table.columns[:6] if column not in ids]
-        by_clock: list[LongKeys] = []
-        for column in given_x or sorted(others, key=lambda column: not is_named_axis(table, column)):
-            x = table.x_values(column)
-            runs = np.split(x, np.flatnonzero(changes) + 1)
-            rise_alike = len({bool(run[-1] > run[0]) for run in runs}) == 1
-            advances = rise_alike and all(map(is_monotone, runs[:200]))
-            if given_x or is_headed_like_x(table, column):
-                advances = advances or all(map(runs_like_a_measured_x, runs[:200]))
-            if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
-                # Beside a clock, x can only be what was swept one way, such as strain, with values to spare.
-                beats_a_clock = table.options.leg or (len(others) > 2 and len(legs_of(runs[0])) == 1)
-                return by_clock if by_clock and not beats_a_clock else [LongKeys.of(table, column, ids)]
-            # A clock may run on from batch to batch, since stretching counts from the start of each.
-            if advances and not by_clock and (given_x or is_named_axis(table, column)):
-                by_clock = [LongKeys.of(table, column, ids)]
-                if table.options.align == "stretch":
-                    return by_clock
-        # A clock also runs on through the phases of one batch, so the ids must be known to name samples.
-        are_samples = ids[0] == table.columns[0] and _names_samples(table, ids[0])
-        if by_clock and (given_ids or (are_samples and len(table.numeric) <= _NARROW)):
-            return by_clock
-    return []
+    others, clock = [column for column in table.columns[:6] if column not in ids], None
+    is_long = table.options.align == "stretch"
+    for column in given_x or sorted(others, key=lambda column: not is_named_axis(table, column)):
+        x = table.x_values(column)
+        runs = np.split(x, np.flatnonzero(changes) + 1)
+        rise_alike = len({bool(run[-1] > run[0]) for run in runs}) == 1
+        advances = rise_alike and all(map(is_monotone, runs[:200]))
+        if given_x or is_headed_like_x(table, column):
+            advances = advances or all(map(runs_like_a_measured_x, runs[:200]))
+        if advances and np.ptp(runs[0]) > np.ptp(x) / 2:
+            # Beside a clock, x can only be what was swept one way, such as strain, with values to spare.
+            if clock is None or table.options.leg or (len(others) > 2 and len(legs_of(runs[0])) == 1):
+                return LongKeys.of(table, column, ids)
+            is_long = True
+        elif advances and clock is None and (given_x or is_named_axis(table, column)):
+            clock = column
+        if is_long and clock is not None:
+            break
+    leads = ids[0] == table.columns[0] and _names_samples(table, ids[0]) and len(table.numeric) <= _NARROW
+    if clock is not None and (given_ids or ((is_long or leads) and _are_no_phases(table, ids[0]))):
+        return LongKeys.of(table, clock, ids)
+    return None
+
+
+def _are_no_phases(table: HeadedTable, column: int) -> bool:
+    """A clock also runs on through a batch's phases, days and events. Samples are headed or numbered."""
+    heading, scale = table.headings[column], table.x_scale(column)
+    if has_word(heading, PHASE_WORDS) or (scale and scale.is_time):
+        return False
+    is_serial = all(map(has_digit, table.coded(column)[1])) and lie_in_runs(Factor.of_texts(table, column))
+    return names_a_curve(heading) or is_serial
 
 
 def propose(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:

@@ -20,6 +20,7 @@ TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|
 _SWEPT_WORDS = re.compile(
     r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field"
 )
+PHASE_WORDS = re.compile(r"phases?|stages?|steps?|state|status|mode|operation|segment|schritt")
 CHANNEL_WORDS = re.compile("(?:channel|kanal|sensor|variable|signal|quantit|joint|lead|muscle|tag)\\w*|axis")
 SPECTRAL_WORDS = re.compile(r"wave(?:length|number)s?|wellen\w*|nm|ev|raman")
 TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
