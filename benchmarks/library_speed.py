@@ -90,6 +90,10 @@ SLOWER_PATHS = [
     (Job(2000, 1000), Job(2000, 1000, missing=0.01)),
     (Job(100, 700), Job(100, 700, include=PARTS)),
     (Job(100, 700), Job(200, 700, groups=2)),
+    *(
+        (Job(100, 700, options={"draws": draws}), Job(200, 700, groups=2, options={"draws": draws}))
+        for draws in (19, 8000)
+    ),
     (Job(100, 700), Job(100, 700, repeats=4)),
     (Job(100, 700), Job(100, 700, uneven=True)),
     (Job(100, 700), Job(100, 700, rough=True)),

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 
 from covband import analyze, simulate
 from covband.stats.inference.resampling import Resampler, Stream
-from covband.stats.models.families import FAMILIES
+from covband.stats.models.families import FAMILIES, RANGE, mixed_ranges
 from tests.stats import literal
 from tests.stats.results import codes, warning
 from tests.stats.samples import unit_sample, with_covariance
@@ -37,6 +37,15 @@ def test_matern_against_its_closed_forms_and_its_limit():
     assert_allclose(matern(1.5), (1 + np.sqrt(6) * H) * np.exp(-np.sqrt(6) * H), atol=1e-12)
     assert_allclose(matern(50), np.exp(-(H**2)), atol=0.006)
     assert_allclose(matern(50, np.array([0, 1e-200, 1e-9, 1e9])), [1, 1, 1, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("step", [1e-6, 1e-3, 1 / 7])
+@pytest.mark.parametrize("smoothness", [0.05, 0.3, 1.7, 12.0, 50.0])
+def test_the_mixture_of_gaussians_is_the_matern_model_at_every_fitted_range(step, smoothness):
+    matern, ranges, lags = FAMILIES["matern"], mixed_ranges(step), np.r_[0, np.geomspace(step, 1, 30)]
+    for length in np.geomspace(*RANGE.bounds, 23):
+        mixed = np.exp(-np.square(lags[:, None] / ranges)) @ matern.shares(ranges, length, smoothness)
+        assert_allclose(mixed, matern.function(lags, length, smoothness), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("model", TRUE)

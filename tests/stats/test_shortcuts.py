@@ -87,6 +87,17 @@ def test_a_long_grid_does_not_stay_in_memory(monkeypatch):
     assert not kept()
 
 
+def test_editing_a_result_changes_no_later_analysis():
+    values = np.random.default_rng(0).normal(size=(12, 20)).cumsum(axis=1)
+    first = analyze(values)
+    before = first.model_dump_json()
+    for options in (first.options, first.settings):
+        options.levels.append(0.5)
+        options.tests.clear()
+    first.lags.reverse()
+    assert analyze(values).model_dump_json() == before
+
+
 def test_a_selection_does_not_keep_the_whole_matrix():
     raw = as_batch(waves(20, np.linspace(0, 1, 30)))
     whole, plan = weakref.ref(raw.values), prepare(raw, as_options({"exclude": ["3"]}))
