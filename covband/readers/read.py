@@ -322,9 +322,7 @@ class _Reader:
         """One file of several, with its `own` options. It knows nothing of their names or folders."""
         unset = {option: None for option in ROLES if getattr(self.options, option) in _FILE_LABELS}
         given = parse(ReadOptions, {"per_file": None} | own, at="/read")
-        options = self.options.model_copy(
-            update=unset | {n: getattr(given, n) for n in given.model_fields_set}
-        )
+        options = self.options.among_others(unset | {n: getattr(given, n) for n in given.model_fields_set})
         reader = replace(self, options=options, precedents=[] if own else self.precedents)
         return reader._file(content, log, depth)
 

@@ -185,6 +185,7 @@ class ReadOptions(Request):
     per_file: Annotated[dict[_FileName, dict[str, Any]], Field(max_length=5_000)] | None = None
     """Among several files, read options for single ones, by their names. They come before the others."""
     _judged_singly: bool = PrivateAttr(False)
+    _among_others: bool = PrivateAttr(False)
     _expected: Expected | None = PrivateAttr(None)
 
     @property
@@ -200,6 +201,17 @@ class ReadOptions(Request):
     def judged_singly(self) -> bool:
         """Whether one curve is enough. Then none may lose its ends because another is short."""
         return self._judged_singly
+
+    @property
+    def may_be_one_sample(self) -> bool:
+        """Whether a whole file could be one. A reference's long form says otherwise."""
+        return (self._judged_singly or self._among_others) and self.saved_plan.settled.get("layout") != "long"
+
+    def among_others(self, own: dict[str, Any]) -> Self:
+        """For one file of several, with its `own` options."""
+        options = self.model_copy(update=own)
+        options._among_others = True
+        return options
 
     def for_judging_singly(self, expected: Expected | None) -> Self:
         """The same options with that flag, which is the reader's and no caller's to set."""

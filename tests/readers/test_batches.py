@@ -230,9 +230,12 @@ def test_whole_numbers_in_long_runs_may_be_left_out_or_kept():
     assert read_curves(content, **kept).curve_ids == ["Step", *SENSORS]
 
 
-@pytest.mark.parametrize("read", [{"min_curves": 1}, {"layout": "columns"}], ids=str)
-def test_where_a_file_may_be_one_sample_its_steps_are_pointed_out(read):
-    rows = plant_log("Charge", sensors=2)
+@pytest.mark.parametrize(
+    ("read", "ids"),
+    [({"min_curves": 1}, "numbers"), ({"min_curves": 1}, "texts"), ({"layout": "columns"}, "numbers")],
+)
+def test_where_a_file_may_be_one_sample_its_steps_are_pointed_out(read, ids):
+    rows = plant_log("Charge", IDS[ids], sensors=2)
     read = read | (READ if "min_curves" in read else {})
     doubt = read_curves(text(rows), **read).reading.warnings[0]
     assert (doubt.code, doubt.severity) == ("doubtful_reading", "warning") and "'Charge'" in doubt.message
@@ -249,25 +252,57 @@ def test_the_phases_of_a_file_for_each_batch_stay_a_channel():
 
 @pytest.mark.parametrize("order", ORDERS, ids=str)
 @pytest.mark.parametrize(
-    ("heading", "texts"),
+    ("heading", "texts", "could_be_ids"),
     [
-        ("Phase", ["P1", "P2", "P3", "P4"]),
-        ("Doing", ["heat", "hold", "cool", "drain"]),
-        ("Date", ["2026-01-05", "2026-01-06", "2026-01-07", "2026-01-08"]),
-        ("Crew", ["A1", "A2", "A1", "A2"]),
-        ("Remark", ["", "dose 1", "", "dose 2"]),
+        ("Phase", ["P1", "P2", "P3", "P4"], False),
+        ("Step name", ["heat", "hold", "cool", "drain"], False),
+        ("Doing", ["heat", "hold", "cool", "drain"], True),
+        ("Gas", ["N2", "O2", "CO2", "H2"], True),
+        ("Date", ["2026-01-05", "2026-01-06", "2026-01-07", "2026-01-08"], False),
+        ("Operator ID", ["ann", "bob", "ann", "cy"], False),
+        ("Remark", ["", "dose 1", "", "dose 2"], False),
     ],
 )
-def test_texts_that_change_during_a_batch_do_not_cut_it_up(heading, texts, order):
-    logs = [plant_log(heading, texts, 2, [20, 20 + n, 20, 15], seed=n) for n in range(6)]
-    found = read_curves([(f"B{n}.csv", columns_of(rows, order)) for n, rows in enumerate(logs)], **READ)
-    assert found.channels == SENSORS and found.durations.tolist() == [74 + n for n in range(6)]
+def test_texts_that_change_during_a_batch_do_not_cut_it_up(heading, texts, could_be_ids, order):
+    logs = [plant_log(heading, texts, 2, [20, 20 + n % 5, 20, 15], seed=n) for n in range(21)]
+    files = [(f"B{n}.csv", columns_of(rows, order)) for n, rows in enumerate(logs)]
+    # A first column that is headed like ids may also name curves in rows, which is asked about.
+    read = READ | ({"layout": "columns"} if heading == "Operator ID" and order[0] == 0 else {})
+    found = read_curves(files[:5], **read)
+    assert found.channels == SENSORS and found.durations.tolist() == [74, 75, 76, 77, 78]
+    assert [heading in each.message for each in found.reading.warnings] == [True] * could_be_ids
+    new = Reference.fit(files[1:], read=read).read(files[:1])
+    assert new.durations.tolist() == [74] and not new.reading.warnings
 
 
 @pytest.mark.parametrize("order", ORDERS, ids=str)
-def test_serial_names_under_one_clock_are_batches_in_any_column(order):
-    found = read_curves(columns_of(plant_log("Charge", IDS["texts"], 2), order), **READ)
-    assert found.curve_ids == IDS["texts"] and found.channels == SENSORS
+@pytest.mark.parametrize("ids", [IDS["texts"], list("ABCDEFGHIJKL")], ids=["serial", "letters"])
+def test_a_lone_file_under_one_clock_holds_batches_or_is_asked_about(ids, order):
+    content = columns_of(plant_log("Charge", ids, 2), order)
+    found = read_curves(content, **answered(content, "id_columns", **READ) if order[-1] == 0 else READ)
+    assert found.curve_ids == ids and found.channels == SENSORS
+
+
+@pytest.mark.parametrize("sensors", [1, 2])
+def test_a_check_finds_batches_under_one_clock_where_its_reference_did(sensors):
+    read = READ if sensors == 2 else {"align": "stretch"}
+    good = plant_log("Charge", [f"K{n}" for n in range(30)], sensors, GOOD)
+    new = plant_log("Charge", ["N1", "N2", "N3"], sensors, GOOD[:3])
+    assert Reference.fit(text(good), read=read).read(text(new)).curve_ids == ["N1", "N2", "N3"]
+
+
+def test_files_of_several_batches_under_an_unknown_heading_are_pointed_out():
+    logs = [plant_log("Charge", [f"K{month}{n}" for n in range(12)], 2, seed=month) for month in range(2)]
+    files = [(f"{month}.csv", text(rows)) for month, rows in enumerate(logs)]
+    (doubt,) = read_curves(files, **READ).reading.warnings
+    assert doubt.severity == "warning" and len(read_curves(files, **READ | doubt.fix.read).values) == 24
+
+
+@pytest.mark.parametrize("steps", [lambda row: int(row < 30), lambda row: 100 - 10 * (row // 15)])
+def test_a_blank_or_a_count_of_survivors_among_curves_is_a_curve(steps):
+    rows = [[row / 2, *(np.sin(row / 9) + np.arange(4) / 7).round(3), steps(row)] for row in range(60)]
+    names = ["WT", "KO", "Rescue", "Drug", "Vehicle"]
+    assert read_curves(text([["Time", *names], *rows])).curve_ids == names
 
 
 def test_whole_numbers_in_long_runs_are_asked_about_beside_a_count():
@@ -284,8 +319,9 @@ def test_counts_that_rise_in_steps_are_curves(names, last):
     assert found.curve_ids == names and not found.reading.warnings
 
 
-@pytest.mark.parametrize(("heading", "ids"), [("Batch", "numbers"), ("Charge", "texts")])
-@pytest.mark.parametrize("least", [1, 2])
+@pytest.mark.parametrize(
+    ("heading", "ids", "least"), [("Batch", "numbers", 1), ("Batch", "numbers", 2), ("Charge", "texts", 2)]
+)
 def test_one_column_of_values_is_offered_without_channels(heading, ids, least):
     rows, read = plant_log(heading, IDS[ids]), READ | {"min_curves": least}
     assert_refused(text(rows), "ambiguous_file", "only one column of values", option="channels", **read)

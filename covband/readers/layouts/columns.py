@@ -6,7 +6,7 @@ import numpy as np
 
 from covband.curves import CurveSet
 from covband.readers.layouts.executor import texts_over
-from covband.readers.layouts.long import lie_in_runs
+from covband.readers.layouts.hidden_ids import doubt_labels, doubt_steps
 from covband.readers.layouts.measured_x import marker_rows
 from covband.readers.layouts.not_curves import propose_not_curves, second_table_start
 from covband.readers.layouts.x_column import (
@@ -20,7 +20,6 @@ from covband.readers.profiles import pcr, vicon
 from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix, unreadable
 from covband.readers.sequences import are_fractions, is_counter, is_even, is_monotone, is_second_axis, known
 from covband.readers.sizes import CURVES_OF_A_BATCH
-from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import LEADING_COLUMNS, HeadedTable, padded_row
 from covband.readers.text.numbers import EMPTY, NUMBER, is_number
 from covband.readers.text.quantities import are_units
@@ -146,32 +145,12 @@ def review(table: HeadedTable, series: CurveSet) -> None:
     explained = propose_not_curves(table, series)
     if is_guessed and table.options.x_column is None and len(table.plan.x_columns) < 2:
         _check_choice_of_x(table, series, explained)
-    if is_guessed and not table.named_channels() and not (table.options.expected and table.options.layout):
-        _doubt_steps(table, table.plan.columns("value"))
-
-
-def _doubt_steps(table: HeadedTable, columns: list[int]) -> None:
-    """A curve that only steps to new whole numbers may be long form's ids, unless all curves are counts."""
-
-    def only_steps(column: int) -> bool:
-        steps = Factor.of_cells(table, column)
-        return steps.count > 1 and lie_in_runs(steps) and not is_one_of_a_series(table, column)
-
-    outer = columns[:_MOST_BESIDE] + columns[_MOST_BESIDE:][-_MOST_BESIDE:]
-    whole = list(filter(table.is_whole, outer))
-    if whole == outer or (column := next(filter(only_steps, whole), None)) is None:
+    if table.options.expected and table.options.layout:
         return
-    name, x_column = table.names([column]), next(map(table.references.of, table.plan.x_columns), 0)
-    ids = {"layout": "long", "id_columns": [table.references.of(column)], "x_column": x_column}
-    fix = read_fix(f"Take {name} as the ids, and stretch each sample", **ids, align="stretch")
-    finding = (
-        f"Column {name} keeps each whole number for many rows, and never returns to one. If it names samples,"
-        " set the read option 'id_columns'. If it is a step or a set point, name it in 'ignore_columns', or"
-        f" list all that are to be read in '{'channels' if table.options.channels else 'columns'}'."
-    )
-    table.log.warn(finding, fix=fix)
-    keep = read_fix("Read it as a curve", columns=as_ranges(columns))
-    table.log.question = ambiguous(finding, "id_columns", fix=[fix, table.ignoring([column]), keep])
+    if table.options.channels or (table.options.align == "stretch" and len(series.values) == 1):
+        doubt_labels(table)
+    if is_guessed and not table.named_channels():
+        doubt_steps(table, table.plan.columns("value"))
 
 
 def _check_one_table(table: HeadedTable, series: CurveSet) -> None:

@@ -26,16 +26,15 @@ from covband.readers.sequences import (
     known,
     roughness,
 )
-from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE
+from covband.readers.sizes import CURVES_OF_A_BATCH, POINTS_OF_A_CURVE, WIDEST_LONG_FORM
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.tables.windows import Window
 from covband.readers.text.numbers import is_number
 from covband.readers.text.scales import Scale
-from covband.readers.text.words import TIME_WORDS, has_word, names_a_curve, names_an_axis
+from covband.readers.text.words import TIME_WORDS, has_word, names_a_curve, names_an_axis, names_ids
 from covband.schema.read_options import ReadOptions
 
-_WIDEST_LONG_FORM = 40
 _FEWEST_LONG_ROWS = 12
 _COMPARED = 300
 _LONG_SCALE = 100
@@ -97,7 +96,7 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
         len(scale.x) >= POINTS_OF_A_CURVE and not _may_number_channels(table, scale)
         for scale in table.heading_scales[:1]
     )
-    is_tall = len(table.numeric) <= _WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
+    is_tall = len(table.numeric) <= WIDEST_LONG_FORM and len(table.body) >= _FEWEST_LONG_ROWS
     has_no_keys = table.options.x_column == 0 and not (table.options.id_columns or table.options.channels)
     if has_x_in_headings or has_no_keys or not is_tall or vicon.frame_column(table) is not None:
         return []
@@ -109,7 +108,7 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
 
 
 def _named_runs(table: HeadedTable) -> list[LongKeys]:
-    return [keys for keys in long.keys_without_x(table) if names_a_curve(table.headings[keys.id_columns[0]])]
+    return [keys for keys in long.keys_without_x(table) if names_ids(table.headings[keys.id_columns[0]])]
 
 
 def _may_number_channels(table: HeadedTable, scale: Scale) -> bool:
@@ -158,7 +157,7 @@ def _lies_in_rows(table: HeadedTable) -> bool:
             (table.references.of(c) for c in times if is_even(table.numbers(c, slice(POINTS_OF_A_CURVE)))), 0
         )
         fixes.insert(0, read_fix("Read one curve below another", layout="long", x_column=x_column))
-    elif not table.options.channels and width <= _WIDEST_LONG_FORM and _named_runs(table):
+    elif not table.options.channels and width <= WIDEST_LONG_FORM and _named_runs(table):
         or_channels = " If the columns are sensors, and the samples lie one below another, set 'channels'."
         fixes.insert(0, ALL_CHANNELS)
     raise ambiguous(
@@ -231,7 +230,7 @@ def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]
     worded = [column for column in table.textual if column not in x_columns]
     has_named_x = any(is_named_axis(table, column) for column in x_columns)
     weight = 0
-    if first is not None and names_a_curve(table.headings[first]):
+    if first is not None and names_ids(table.headings[first]):
         # One name all the way down is one curve in long form.
         is_one_curve = len(table.numeric) < POINTS_OF_A_CURVE and len(table.coded(first)[1]) == 1
         weight += 0 if is_one_curve else _STRONG

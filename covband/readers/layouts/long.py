@@ -24,7 +24,7 @@ from covband.readers.sequences import (
 from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.words import PHASE_WORDS, TIME_WORDS, has_digit, has_word, names_a_curve
+from covband.readers.text.words import TIME_WORDS, has_digit, has_word, names_a_curve, names_ids, names_phases
 
 _MOST_FACTORS = 12
 _SAMPLE_ROWS = 200_000
@@ -70,7 +70,7 @@ def _names_samples(table: HeadedTable, column: int) -> bool:
     """Among columns of numbers, "Probe 1" and "Batch pressure" are channels."""
     heading = table.headings[column]
     is_plain = not has_digit(heading) and names_a_curve("".join(heading.replace("_", " ").split()[-1:]))
-    return names_a_curve(heading) and (is_plain or column in (table.columns[0], *table.textual))
+    return names_ids(heading) and (is_plain or column in (table.columns[0], *table.textual))
 
 
 def _timed_samples(table: HeadedTable) -> list[LongKeys]:
@@ -206,8 +206,7 @@ def _is_convincing(table: HeadedTable, keys: LongKeys) -> bool:
 def _unshared_keys(table: HeadedTable) -> list[LongKeys]:
     """Long form in which each curve has an x of its own, which would pass for one curve a column."""
     given_ids = table.select("id_columns")
-    outer = dict.fromkeys(table.columns[:3] + table.textual[-1:])
-    named = [[c] for c in outer if c not in table.numeric or names_a_curve(table.headings[c])]
+    named = [[c] for c in table.columns[:3] if c not in table.numeric or names_a_curve(table.headings[c])]
     found = (_with_own_x(table, ids) for ids in ([given_ids] if given_ids else named))
     return next(([keys] for keys in found if keys), [])
 
@@ -219,7 +218,7 @@ def _with_own_x(table: HeadedTable, ids: list[int]) -> LongKeys | None:
         return None
     given_x, given_ids = table.select("x_column"), table.select("id_columns")
     others, clock = [column for column in table.columns[:6] if column not in ids], None
-    is_long = table.options.align == "stretch"
+    is_stretched, has_rival = table.options.align == "stretch", False
     for column in given_x or sorted(others, key=lambda column: not is_named_axis(table, column)):
         x = table.x_values(column)
         runs = np.split(x, np.flatnonzero(changes) + 1)
@@ -231,24 +230,21 @@ def _with_own_x(table: HeadedTable, ids: list[int]) -> LongKeys | None:
             # Beside a clock, x can only be what was swept one way, such as strain, with values to spare.
             if clock is None or table.options.leg or (len(others) > 2 and len(legs_of(runs[0])) == 1):
                 return LongKeys.of(table, column, ids)
-            is_long = True
+            has_rival = True
         elif advances and clock is None and (given_x or is_named_axis(table, column)):
             clock = column
-        if is_long and clock is not None:
+        if (is_stretched or has_rival) and clock is not None:
             break
-    leads = ids[0] == table.columns[0] and _names_samples(table, ids[0]) and len(table.numeric) <= _NARROW
-    if clock is not None and (given_ids or ((is_long or leads) and _are_no_phases(table, ids[0]))):
-        return LongKeys.of(table, clock, ids)
-    return None
-
-
-def _are_no_phases(table: HeadedTable, column: int) -> bool:
-    """A clock also runs on through a batch's phases, days and events. Samples are headed or numbered."""
-    heading, scale = table.headings[column], table.x_scale(column)
-    if has_word(heading, PHASE_WORDS) or (scale and scale.is_time):
-        return False
-    is_serial = all(map(has_digit, table.coded(column)[1])) and lie_in_runs(Factor.of_texts(table, column))
-    return names_a_curve(heading) or is_serial
+    if clock is None:
+        return None
+    # A clock also runs on through the phases of one batch, so something must show that these are samples.
+    is_named = _names_samples(table, ids[0])
+    must_be_several = not (table.options.may_be_one_sample or names_phases(table.headings[ids[0]]))
+    if is_stretched or has_rival:
+        are_samples = must_be_several or (is_named and lie_in_runs(Factor.of_texts(table, ids[0])))
+    else:
+        are_samples = is_named and ids[0] == table.columns[0] and len(table.numeric) <= _NARROW
+    return LongKeys.of(table, clock, ids) if given_ids or are_samples else None
 
 
 def propose(table: HeadedTable, choices: list[LongKeys]) -> LongKeys:

@@ -20,7 +20,7 @@ TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|
 _SWEPT_WORDS = re.compile(
     r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field"
 )
-PHASE_WORDS = re.compile(r"phases?|stages?|steps?|state|status|mode|operation|segment|schritt")
+_PHASE_WORDS = re.compile(r"phases?|stages?|steps?|events?|state|status|\w*schritt")
 CHANNEL_WORDS = re.compile("(?:channel|kanal|sensor|variable|signal|quantit|joint|lead|muscle|tag)\\w*|axis")
 SPECTRAL_WORDS = re.compile(r"wave(?:length|number)s?|wellen\w*|nm|ev|raman")
 TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
@@ -47,6 +47,16 @@ def has_word(text: str, vocabulary: re.Pattern[str]) -> bool:
 
 def names_an_axis(text: str) -> bool:
     return has_word(text, _AXIS_WORDS) and not has_word(text, _CURVE_WORDS)
+
+
+def names_phases(text: str) -> bool:
+    """Whether a heading tells of the steps or the events within one sample."""
+    return has_word(text, _PHASE_WORDS)
+
+
+def names_ids(text: str) -> bool:
+    """Of a column: "Batch name" does, and "Step name" does not."""
+    return names_a_curve(text) and not names_phases(text)
 
 
 def names_a_curve(text: str) -> bool:

@@ -65,8 +65,8 @@ def _in_one_group(
     They are the leverage; the largest single score, from the median, which several odd curves cannot mask;
     the size of what the components leave; and the largest step in that.
     """
-    if curves.design.has_repeats:
-        # Here each curve counts alike, however many its subject has.
+    if curves.design.has_repeats or curves.observed is not None:
+        # The group's scores weigh the curves by their subjects, and move to the mean of any filled gaps.
         scores = leading_scores(coefficients, smoother.basis)
     robust_freedom = _MAD_EFFICIENCY * curves.design.units
     in_scores = _in_scores(scores, robust_freedom)

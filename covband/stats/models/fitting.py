@@ -133,7 +133,9 @@ class _Search:
     def _expected(self, points: Floats) -> Floats:
         """E[correlation], (point, lag)."""
         free = iter(np.exp(points.T[:, :, None]))
-        shape = [self._fixed.get(each.name) or next(free) for each in self._family.shape]
+        shape = [
+            next(free) if each.name in self.bounds else self._fixed[each.name] for each in self._family.shape
+        ]
         found = self._function(self._expectation.distances, *shape)
         return np.asarray(found.reshape(len(points), -1) @ self._expectation.weights.T)
 
