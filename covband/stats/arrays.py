@@ -70,7 +70,10 @@ def median(values: Floats) -> float:
 
 @lru_cache(maxsize=32)
 def evenly_picked(count: int, most: int) -> Integers:
-    """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
+    """At most `most` of the numbers below `count`, evenly spread, with the first and the last.
+
+    Callers share the array, and must not change it.
+    """
     picked = min(count, most)
     return (np.arange(picked) * ((count - 1) / max(picked - 1, 1))).round().astype(np.intp)
 

@@ -173,6 +173,7 @@ def about_x(smoothed: Smoothed) -> Iterator[ResultWarning]:
             f" value were left out ({len(batch.history.sparse_x)} in all): x = {first_sparse_x(batch)}.",
             severity="note",
         )
+    # An x that came in even, rising steps has no stray point and no gap.
     if grid.is_even and batch.x is batch.given.x:
         return
     if stray := stray_x(batch):

@@ -21,9 +21,7 @@ def doubt_steps(table: HeadedTable, columns: list[int]) -> None:
         steps, numbers = Factor.of_cells(table, column), table.numbers(column)
         # Among the curves, one that falls or has two levels is more likely a count of survivors or a blank.
         could_number = column == columns[0] or (steps.count > 2 and numbers[-1] > numbers[0])
-        return (
-            could_number and steps.count > 1 and lie_in_runs(steps) and not is_one_of_a_series(table, column)
-        )
+        return could_number and _could_be_ids(steps) and not is_one_of_a_series(table, column)
 
     whole = list(filter(table.is_whole, judged := columns[:WIDEST_LONG_FORM]))
     if whole != judged and (column := next(filter(only_steps, whole), None)) is not None:
@@ -38,14 +36,14 @@ def doubt_labels(table: HeadedTable) -> None:
     for column in table.textual[:_MOST_LABELS]:
         if column in taken or names_phases(table.headings[column]):
             continue
-        labels = Factor.of_texts(table, column)
-        if (
-            labels.count > 1
-            and lie_in_runs(labels)
-            and not ((scale := table.x_scale(column)) and scale.is_time)
-        ):
+        scale = table.x_scale(column)
+        if _could_be_ids(Factor.of_texts(table, column)) and not (scale and scale.is_time):
             _doubt(table, column, "text", "")
             return
+
+
+def _could_be_ids(cells: Factor) -> bool:
+    return cells.count > 1 and lie_in_runs(cells)
 
 
 def _doubt(table: HeadedTable, column: int, cell: str, advice: str, *more_fixes: dict[str, Any]) -> None:

@@ -40,7 +40,7 @@ class Family:
     """The correlation, from the lags and the `shape` parameters in order."""
     shape: tuple[Parameter, ...] = (RANGE,)
     shares: Callable[..., Floats] | None = None
-    """Where it is slow to compute: its shares of the Gaussian models with `mixed_ranges`, given those."""
+    """For a quicker fit: the model as a mixture of Gaussian ones, from their ranges and the `shape`."""
 
     @cached_property
     def parameters(self) -> dict[str, Parameter]:
