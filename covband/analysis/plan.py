@@ -150,7 +150,7 @@ def _domain(batch: CurveSet, options: Options) -> tuple[float, float]:
 
 def _max_lag(batch: CurveSet, span: float, options: Options) -> float:
     max_lag = options.max_lag or span / 2
-    shortest = max(float(np.diff(batch.positions).min()), 1e-6 * span)
+    shortest = max(float((batch.positions[1:] - batch.positions[:-1]).min()), 1e-6 * span)
     if not shortest / _ROUNDING <= max_lag <= _LONGEST_LAG * span * _ROUNDING:
         raise refusal(
             "invalid_max_lag",

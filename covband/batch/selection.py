@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -18,6 +19,7 @@ FEWEST_CURVES = 5
 _LARGEST_VALUE = 1e75
 _SMALLEST_VARIATION = 1e-70
 _FEWEST_VALUES_AT_A_POINT = 3
+_blank = lru_cache(maxsize=4)(partial(np.broadcast_to, np.nan))
 
 
 def select_batch(given: CurveSet, exclude: Sequence[str], x_range: Sequence[float] | None) -> CurveSet:
@@ -58,7 +60,7 @@ def without_excluded(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
     is_kept[_rows_named(given, exclude)] = False
     rows = is_kept.nonzero()[0]
     # The history must not keep the given values in memory.
-    outline = replace(given, values=np.broadcast_to(np.nan, given.values.shape))
+    outline = replace(given, values=_blank(given.values.shape))
     kept = given.take(rows) if exclude else given
     return kept.having(given=outline, rows=rows, excluded=exclude)
 
@@ -93,14 +95,14 @@ def rising_columns(curves: CurveSet, x_range: Sequence[float] | None = None) -> 
     if x.shape != (points,):
         detail = f"x has {x.size} values, but each curve has {points}. Give one x for each column."
         raise refusal("invalid_x", "/x", detail)
-    if (wild := np.flatnonzero(~(np.abs(x) <= _LARGEST_VALUE))).size:
+    if (wild := (~(np.abs(x) <= _LARGEST_VALUE)).nonzero()[0]).size:
         detail = f"Each x must be a finite number no larger than {_LARGEST_VALUE:g}. Change its units."
         raise refusal("invalid_x", f"/x/{wild[0]}", detail)
-    order = np.argsort(x, kind="stable")
+    order = x.argsort(kind="stable")
     if x_range is not None:
         order = order[(x[order] >= x_range[0]) & (x[order] <= x_range[1])]
-    steps = np.diff(x[order])
-    if (repeats := np.flatnonzero(steps <= max(1e-12 * steps.sum(), _SMALLEST_VARIATION))).size:
+    steps = x[order[1:]] - x[order[:-1]]
+    if (repeats := (steps <= max(1e-12 * steps.sum(), _SMALLEST_VARIATION)).nonzero()[0]).size:
         first, second = sorted(order[repeats[0] : repeats[0] + 2])
         raise refusal(
             "repeated_x",

@@ -18,6 +18,8 @@ Matrix = Any
 
 _BLOCK_CELLS = 3 << 17
 _MOST_DENSE_CELLS = 1 << 18
+FEW_CELLS = 1 << 14
+"""The most for a dense form of a matrix that has only an entry or two in each row."""
 _listener: ContextVar[Callable[[], None] | None] = ContextVar("listener", default=None)
 
 
@@ -45,9 +47,9 @@ def dense(matrix: Matrix) -> Floats:
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
-def dense_if_small(sparse: Matrix) -> Matrix:
+def dense_if_small(sparse: Matrix, most_cells: int = _MOST_DENSE_CELLS) -> Matrix:
     """The matrix in whichever form multiplies faster."""
-    return sparse.toarray() if sparse.shape[0] * sparse.shape[1] <= _MOST_DENSE_CELLS else sparse
+    return dense(sparse) if sparse.shape[0] * sparse.shape[1] <= most_cells else sparse
 
 
 def row_dots(left: Floats, right: Floats) -> Floats:

@@ -43,14 +43,14 @@ class Likeness:
         segments = min(len(x), _SEGMENTS)
         edges = np.arange(segments + 1) * len(x) // segments
         sums, sizes = np.add.reduceat(values, edges[:-1], axis=1), np.bincount(groups)
-        gapped = np.flatnonzero(np.isnan(sums).any(axis=1))
+        gapped = np.isnan(sums).any(axis=1).nonzero()[0]
         for rows in (gapped[block] for block in blocks(len(gapped), len(x))):
             sums[rows] = np.nan_to_num(np.add.reduceat(bridged(values[rows], x), edges[:-1], axis=1))
         means = sums / (edges[1:] - edges[:-1])
         means -= sums_by(groups, 1 / sizes[groups], means, len(sizes))[groups]
         variances, vectors = np.linalg.eigh(means.T @ means)
-        kept = np.flatnonzero(variances > 1e-10 * variances[-1])[-min(_COMPONENTS, len(means) // 3) :]
-        scores, order = means @ vectors[:, kept], np.argsort(groups, kind="stable")
+        kept = (variances > 1e-10 * variances[-1]).nonzero()[0][-min(_COMPONENTS, len(means) // 3) :]
+        scores, order = means @ vectors[:, kept], groups.argsort(kind="stable")
         u = scores / np.sqrt(variances[kept])
         u /= np.sqrt(row_dots(u, u) + 1e-300)[:, None]
         u -= u.sum(axis=0) / len(u)

@@ -58,7 +58,8 @@ def duplicate_pairs(values: Floats, labels: Integers) -> list[tuple[int, int]]:
     """
     # Equal curves have equal sums, even at a few points, so only those with a shared sum need comparing.
     columns = evenly_picked(values.shape[1], _POINTS)
-    sums = np.concatenate([np.nansum(values[rows, columns], axis=1) for rows in blocks(len(values), _POINTS)])
+    parts = (values[rows, columns] for rows in blocks(len(values), _POINTS))
+    sums = np.concatenate([np.where(np.isnan(part), 0, part).sum(axis=1) for part in parts])
     ordered = np.sort(sums)
     firsts: dict[int, int] = {}
     pairs = []

@@ -107,7 +107,7 @@ def lag_covariance(curves: Centred, routed: Routed) -> LagCovariance:
     estimate = terms.estimate + move * route.under_a_step
     estimate[0] = min(max(estimate[0], 0), total)
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
-    by_chance = np.linalg.norm(curves.sample_variance) * (5 / len(curves)) ** 0.5 / len(curves.grid)
+    by_chance = (5 * curves.sample_variance @ curves.sample_variance / len(curves)) ** 0.5 / len(curves.grid)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
     bounds = _bias_bounds(route, routed.terms, estimate, total)
     return LagCovariance(terms, estimate, bounds, total, tails, route, sources, has_signal)
@@ -119,14 +119,14 @@ def significant_share(covariance: Floats, variance: Floats) -> Floats:
     Where a term has the variance C(0)^2 (1 + rho^2), as one product does, that of Fisher's z is 1.
     """
     size = max(covariance[0], 1e-12)
-    rho = np.clip(covariance / size, -1, 1)
+    rho = (covariance / size).clip(-1, 1)
     significant = beyond_chance(rho, np.sqrt(variance / (1 + rho**2)) / size)
     return np.asarray(np.divide(significant, rho, out=np.zeros(len(rho)), where=rho != 0))
 
 
 def beyond_chance(correlation: Floats, error: Floats | float) -> Floats:
     """The correlation, moved toward 0 by up to 2.5 times the standard `error` of Fisher's z = atanh(rho)."""
-    z = np.arctanh(np.clip(correlation, -1 + 1e-9, 1 - 1e-9))
+    z = np.arctanh(correlation.clip(-1 + 1e-9, 1 - 1e-9))
     return np.asarray(np.tanh(np.sign(z) * np.maximum(np.abs(z) - CORRELATION_SHRINKAGE * error, 0)))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.fft import dct, next_fast_len, rfft
 from scipy.sparse import csr_array, eye_array
 
-from covband.stats.arrays import Floats, Integers, Matrix
+from covband.stats.arrays import FEW_CELLS, Floats, Integers, Matrix, dense_if_small
 from covband.stats.estimators.lag_matrices import lag_matrices
 from covband.stats.smoothing.centring import Pooled, Rows
 from covband.stats.smoothing.smoother import Smoother
@@ -95,7 +95,7 @@ class RawLagMeans:
         self.distances, self.lags, self._coarse = distances, distances.lags[bins], coarse
         binning, points = distances.binning[bins], distances.grid.points
         self._steps = np.unique(binning.indices)
-        self._binning = binning[:, self._steps]
+        self._binning = dense_if_small(binning[:, self._steps], FEW_CELLS)
         self._is_plain = distances.to_lattice is None and points[0] == 0 and points[-1] == 1
         self.width = 2 * distances.binning.shape[1]
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, vstack
 from scipy.special import stdtrit
 
-from covband.stats.arrays import Floats, Integers, Matrix
+from covband.stats.arrays import FEW_CELLS, Floats, Integers, Matrix, dense_if_small
 from covband.stats.calibration import CHANCE_OF_A_BIAS, HARMLESS_BIAS
 from covband.stats.estimators.correction import Correction
 from covband.stats.estimators.lag_matrices import LagMatrices, lag_matrices
@@ -86,6 +86,9 @@ class Route:
     @cached_property
     def operator(self) -> Matrix:
         """(lag, coordinate)."""
+        return dense_if_small(self._sparse_operator(), FEW_CELLS)
+
+    def _sparse_operator(self) -> Matrix:
         every = eye_array(len(self.spline.correction.matrices.lags) + len(self.raw.lags), format="csr")
         raw, lines = every[-len(self.raw.lags) :], self.steps.lines
         if self.lag_zero_weights is None:

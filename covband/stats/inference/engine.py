@@ -159,7 +159,13 @@ class Pivots(Protocol):
     def in_parts(self, count: int) -> list[Inference]:
         """A band for each of so many equal runs of coordinates. One large product is the quickest."""
         parts = list(np.eye(count, dtype=bool).repeat(len(self.errors) // count, axis=1))
-        return list(map(self._with, _draw([(self, part) for part in parts]), map(np.flatnonzero, parts)))
+        return list(
+            map(
+                self._with,
+                _draw([(self, part) for part in parts]),
+                np.arange(len(self.errors)).reshape(count, -1),
+            )
+        )
 
     def _with(self, suprema: Suprema, at: Integers) -> Inference:
         def pointwise(level: float) -> Floats:
