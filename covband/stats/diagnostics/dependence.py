@@ -43,7 +43,7 @@ class Likeness:
         segments = min(len(x), _SEGMENTS)
         edges = np.arange(segments + 1) * len(x) // segments
         sums, sizes = np.add.reduceat(values, edges[:-1], axis=1), np.bincount(groups)
-        gapped = np.isnan(sums).any(axis=1).nonzero()[0]
+        gapped = np.flatnonzero(np.isnan(sums).any(axis=1))
         for rows in (gapped[block] for block in blocks(len(gapped), len(x))):
             sums[rows] = np.nan_to_num(np.add.reduceat(bridged(values[rows], x), edges[:-1], axis=1))
         means = sums / (edges[1:] - edges[:-1])
