@@ -291,6 +291,12 @@ def test_a_check_finds_batches_under_one_clock_where_its_reference_did(sensors):
     assert Reference.fit(text(good), read=read).read(text(new)).curve_ids == ["N1", "N2", "N3"]
 
 
+def test_numbered_events_in_rows_are_curves():
+    values = np.random.default_rng(0).normal(size=(6, 12)).round(3)
+    content = text([["Event ID", *range(1, 13)], *([7 * n % 11, *row] for n, row in enumerate(values))])
+    assert_allclose(read_curves(content).values, values)
+
+
 def test_files_of_several_batches_under_an_unknown_heading_are_pointed_out():
     logs = [plant_log("Charge", [f"K{month}{n}" for n in range(12)], 2, seed=month) for month in range(2)]
     files = [(f"{month}.csv", text(rows)) for month, rows in enumerate(logs)]

@@ -230,7 +230,9 @@ def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]
     worded = [column for column in table.textual if column not in x_columns]
     has_named_x = any(is_named_axis(table, column) for column in x_columns)
     weight = 0
-    if first is not None and names_ids(table.headings[first]):
+    # "Event ID" may name curves in rows, but beside channels it tells of one sample's phases.
+    names_rows = names_ids if table.options.channels else names_a_curve
+    if first is not None and names_rows(table.headings[first]):
         # One name all the way down is one curve in long form.
         is_one_curve = len(table.numeric) < POINTS_OF_A_CURVE and len(table.coded(first)[1]) == 1
         weight += 0 if is_one_curve else _STRONG
