@@ -69,11 +69,11 @@ class Scales:
         """Each band leaves 0 exactly when the test rejects, so a level at which it cannot has none."""
         levels = [level for level in self.levels if gap.suprema.p_value(np.inf) <= round(1 - level, 12)]
         edges = (gap.edges(max(gap.suprema.critical_value(level), NEGLIGIBLE_PIVOT)) for level in levels)
-        return _curve(lags, np.concatenate([[gap.estimate], *edges]) * self.variance, levels)
+        return replace(self, levels=levels).curve_of(lags, np.vstack([gap.estimate, *edges]) * self.variance)
 
     def band(self, level: float, inference: Inference) -> Band:
         critical = inference.suprema.critical_value(level)
-        edges = np.concatenate([inference.edges(critical), inference.edges(inference.pointwise(level))])
+        edges = np.vstack([inference.edges(critical), inference.edges(inference.pointwise(level))])
         if self.is_skewed:
             edges[:, 0] = np.maximum(edges[:, 0], 0)
         lower, upper, pointwise_lower, pointwise_upper = (edges * self.variance).tolist()
@@ -99,20 +99,16 @@ class Scales:
 
     def curve_of(self, x: Floats, lines: Floats) -> Curve:
         """From `lines` that are in the user's units."""
-        return _curve(x, lines, self.levels)
+        estimate, *edges = with_nulls(lines)
+        bands = [
+            CurveBand(level=level, lower=lower, upper=upper)
+            for level, lower, upper in zip(self.levels, edges[::2], edges[1::2], strict=True)
+        ]
+        return Curve(x=x.tolist(), estimate=estimate, bands=bands)
 
     def _unit(self, spec: ModelSpec, name: str) -> float:
         unit = FAMILIES[spec.model].parameters[name].unit
         return {"variance": self.variance, "length": self.length, "none": 1.0}[unit]
-
-
-def _curve(x: Floats, lines: Floats, levels: Sequence[float]) -> Curve:
-    estimate, *edges = with_nulls(lines)
-    bands = [
-        CurveBand(level=level, lower=lower, upper=upper)
-        for level, lower, upper in zip(levels, edges[::2], edges[1::2], strict=True)
-    ]
-    return Curve(x=x.tolist(), estimate=estimate, bands=bands)
 
 
 def _given(spec: ModelSpec) -> dict[str, float]:

@@ -72,10 +72,10 @@ def _ordered(curves: Centred, columns: Integers) -> Iterator[tuple[slice, Floats
     for group in range(curves.design.groups):
         rows = np.flatnonzero(curves.design.curve_groups == group)
         for block in blocks(len(columns), len(rows)):
-            values = curves.values[:, columns[block]][rows]
+            values = curves.values[cells := np.ix_(rows, columns[block])]
             if curves.observed is not None:
-                values[~curves.observed[:, columns[block]][rows]] = np.nan
-            yield block, np.sort(values, axis=0), np.count_nonzero(values == values, axis=0)
+                values[~curves.observed[cells]] = np.nan
+            yield block, np.sort(values, axis=0), np.count_nonzero(~np.isnan(values), axis=0)
 
 
 def rises_by_outliers(squares: Floats, signal: Floats) -> Floats:

@@ -159,13 +159,7 @@ class Pivots(Protocol):
     def in_parts(self, count: int) -> list[Inference]:
         """A band for each of so many equal runs of coordinates. One large product is the quickest."""
         parts = list(np.eye(count, dtype=bool).repeat(len(self.errors) // count, axis=1))
-        return list(
-            map(
-                self._with,
-                _draw([(self, part) for part in parts]),
-                np.arange(len(self.errors)).reshape(count, -1),
-            )
-        )
+        return list(map(self._with, _draw([(self, part) for part in parts]), map(np.flatnonzero, parts)))
 
     def _with(self, suprema: Suprema, at: Integers) -> Inference:
         def pointwise(level: float) -> Floats:
@@ -173,8 +167,7 @@ class Pivots(Protocol):
             some = at[evenly_picked(len(at), _POINTWISE_COORDINATES)]
             return np.minimum(np.interp(at, some, self.quantiles(some, level)), suprema.critical_value(level))
 
-        both = self.skew_factors[:, at]
-        skew_factors = np.array([np.minimum(*both), np.maximum(*both)])
+        skew_factors = np.sort(self.skew_factors[:, at], axis=0)
         return Inference(self.estimate[at], self.errors[at], skew_factors, suprema, pointwise)
 
     def quantiles(self, coordinates: Integers, level: float) -> Floats:
@@ -273,7 +266,7 @@ def _drawn_means(counts: Singles, *values: Singles) -> list[Singles]:
 
 def _resampled_ratio(d: Singles, sizes: Floats, counts: Singles, least: float) -> Replicates:
     """m = mean*(d) / mean*(s), and mean*((d - m s)^2) / mean*(s)^2, where s is `sizes` over their mean."""
-    s = (sizes * (sizes.shape[1] / sizes.sum(axis=1, keepdims=True))).astype(d.dtype)
+    s = (sizes / sizes.mean(axis=1, keepdims=True)).astype(d.dtype)
     size, square, m, spread, cross = _drawn_means(counts, s, s * s, d, d * d, 2 * d * s)
     size = np.maximum(size, least)
     m /= size
