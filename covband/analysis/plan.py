@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -73,7 +73,7 @@ def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Pl
         return cost
 
     def admitted(job: Job) -> Callable[[], Cost]:
-        cost = cache(partial(cost_of, job))
+        cost = partial(cost_of, job)
         if admit:
             admit(cost())
         return cost

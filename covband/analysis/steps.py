@@ -102,9 +102,10 @@ def run(plan: Plan, progress: Progress | None = None) -> Result | ChannelAnalysi
 
 def _in_words(result: Result, plan: Prepared) -> Result:
     options = plan.options
-    # A fix is tried on this channel alone.
-    alone = {"include": [name for name in options.include if name in PARTS], "pairs": []}
-    warnings = with_working_fixes(result.warnings, plan.batch, options.model_copy(update=alone), checked)
+    if "cross" in options.include:
+        # A fix is tried on this channel alone.
+        options = options.model_copy(update={"include": [*PARTS.keys() & options.include], "pairs": []})
+    warnings = with_working_fixes(result.warnings, plan.batch, options, checked)
     return result.model_copy(update={"warnings": warnings, "summary": summarize(result)})
 
 

@@ -61,7 +61,7 @@ class Units:
     ) -> Self:
         x, y = (" ".join((label or "").split()) for label in (x_label, y_label))
         titles = shortened(x or "x", _LONGEST_LABEL), shortened(y or "Value", _LONGEST_LABEL)
-        is_wavenumber = bool(re.search(WAVENUMBERS, x, re.IGNORECASE))
+        is_wavenumber = bool(x and re.search(WAVENUMBERS, x, re.IGNORECASE))
         return cls(*titles, unit_of(x), unit_of(y), span, left_out, is_wavenumber)
 
     @property

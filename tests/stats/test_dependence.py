@@ -23,7 +23,7 @@ def test_mantels_moments_against_every_permutation(names):
     links = np.eye(7, k=1) if names is None else np.triu(np.equal.outer(names, names), 1)
     orders = np.array(list(permutations(range(7))))
     sums = np.einsum("ij,oia,oja->o", links, u[orders], u[orders])
-    likeness = Likeness(u, np.arange(7), 0.0, 7, u)
+    likeness = Likeness(u, np.arange(7), 7, u)
     found = likeness.of_neighbours if names is None else likeness.of_labels(np.array(names))
     assert found == pytest.approx((sums[0] - sums.mean()) / sums.std())
 

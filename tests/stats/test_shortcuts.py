@@ -139,7 +139,7 @@ def test_a_bounded_search_ends_where_scipys_does(seed):
 
     def linearised(point):
         residuals = point @ slopes - aim
-        return Linearised(residuals @ residuals, list(-slopes @ residuals), (slopes @ slopes.T).tolist())
+        return Linearised(residuals @ residuals, (-slopes @ residuals).tolist(), (slopes @ slopes.T).tolist())
 
     found, settled = minimise(linearised, [0.0] * 3, [(-1.0, 1.0)] * 3)
     assert settled

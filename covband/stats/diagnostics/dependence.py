@@ -32,8 +32,6 @@ class Likeness:
     """(curve, component): whitened scores at length 1, then centred, so that no outlier can dominate."""
     order: Integers
     """The rows, one group after another."""
-    correlation: float
-    """Of neighbours: the larger of the scores' own and that of `u`, which weighs small components too."""
     smallest_group: int
     scores: Floats
 
@@ -54,8 +52,12 @@ class Likeness:
         u = scores / np.sqrt(variances[kept])
         u /= np.sqrt(row_dots(u, u) + 1e-300)[:, None]
         u -= u.sum(axis=0) / len(u)
-        correlation = max(_neighbour_correlation(scores[order]), _neighbour_correlation(u[order]))
-        return cls(u, order, correlation, int(sizes.min()), scores)
+        return cls(u, order, int(sizes.min()), scores)
+
+    @property
+    def correlation(self) -> float:
+        """Of neighbours: the larger of the scores' own and that of `u`, which weighs small components too."""
+        return max(_neighbour_correlation(each[self.order]) for each in (self.scores, self.u))
 
     @cached_property
     def of_neighbours(self) -> float:

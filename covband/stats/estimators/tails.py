@@ -103,10 +103,11 @@ def dominant_curve(coefficients: Floats, basis: Basis) -> tuple[int, float] | No
     parts = (coefficients[block] for block in blocks(*coefficients.shape))
     energies = np.concatenate([row_dots(part @ inner_products(basis), part) + 1e-300 for part in parts])
     count, row = len(energies), int(energies.argmax())
-    share = float(energies[row] / energies.sum())
+    if (share := float(energies[row] / energies.sum())) <= 0.2:
+        return None
     # The energies are close to a multiple of chi-square. Its degrees of freedom are 1 at worst.
     by_chance = betainccinv(0.5, (count - 2) / 2, 0.01 / count) * (count - 1) / count
-    return (row, share) if share > max(0.2, by_chance) else None
+    return (row, share) if share > by_chance else None
 
 
 def robustly_centred(curves: Centred, scores: Floats) -> Centred:

@@ -69,9 +69,9 @@ class Inference:
 
     def test(self, null: Floats | float) -> Test:
         """T = max |g((null - estimate) / se)|, net of any bias: p <= 1 - level if null leaves the band."""
-        gaps, bounds = null - self.estimate, _SIDES * self.bias_bounds
-        t = np.array([gaps - gaps.clip(*bounds)] * 2) / (self.errors * self.error_shares)
-        pivots = np.abs(np.where(gaps < 0, *deskew(t, self.skew_factors) / self.critical_shares))
+        beyond = np.maximum(_SIDES * (null - self.estimate) - self.bias_bounds, 0)
+        t = _SIDES * beyond / (self.errors * self.error_shares)
+        pivots = np.maximum(*np.abs(deskew(t, self.skew_factors)) / self.critical_shares)
         worst = int(pivots.argmax())
         # Where nothing varies, both the gap and the draws are rounding error.
         p_value = self.suprema.p_value(pivots[worst]) if pivots[worst] > NEGLIGIBLE_PIVOT else 1.0
@@ -154,21 +154,25 @@ class Pivots(Protocol):
             wanted = [(self, among), *((each, None) for each in beside if not each._suprema)]
             for (each, _), drawn in zip(wanted, _draw(wanted), strict=True):
                 each._suprema = drawn
-        return self._with(cast(Suprema, self._suprema), np.arange(len(self.errors)))
+        return self._with(cast(Suprema, self._suprema), slice(None))
 
     def in_parts(self, count: int) -> list[Inference]:
         """A band for each of so many equal runs of coordinates. One large product is the quickest."""
-        parts = list(np.eye(count, dtype=bool).repeat(len(self.errors) // count, axis=1))
-        return list(map(self._with, _draw([(self, part) for part in parts]), map(np.flatnonzero, parts)))
+        size = len(self.errors) // count
+        part_of = np.arange(len(self.errors)) // size
+        drawn = _draw([(self, part_of == part) for part in range(count)])
+        return [self._with(each, slice(part * size, (part + 1) * size)) for part, each in enumerate(drawn)]
 
-    def _with(self, suprema: Suprema, at: Integers) -> Inference:
+    def _with(self, suprema: Suprema, part: slice) -> Inference:
         def pointwise(level: float) -> Floats:
             # A few coordinates joined by lines follow the quantile's slow change, and not the draws.
+            at = np.arange(len(self.errors))[part]
             some = at[evenly_picked(len(at), _POINTWISE_COORDINATES)]
             return np.minimum(np.interp(at, some, self.quantiles(some, level)), suprema.critical_value(level))
 
-        skew_factors = np.sort(self.skew_factors[:, at], axis=0)
-        return Inference(self.estimate[at], self.errors[at], skew_factors, suprema, pointwise)
+        whole, significant = self.skew_factors[0, part], self.skew_factors[1, part]
+        skew_factors = np.array([np.minimum(whole, significant), np.maximum(whole, significant)])
+        return Inference(self.estimate[part], self.errors[part], skew_factors, suprema, pointwise)
 
     def quantiles(self, coordinates: Integers, level: float) -> Floats:
         """Of |g(t*)|, for each of these coordinates by itself."""
@@ -190,7 +194,7 @@ def _draw(wanted: Sequence[tuple[Pivots, Flags | None]]) -> list[Suprema]:
     # Coordinates with a like skew share their cube roots.
     by_skew = first.skew_factors[0].argsort(kind="stable")
     needed = by_skew[np.logical_or.reduce(kept)[by_skew]]
-    largest = np.zeros((len(wanted), first.resampler.draws))
+    largest = np.zeros((len(wanted), first.resampler.draws), np.float32)
     for start, stop in pairwise([*first.resampler.starts, first.resampler.draws]):
         for some in (needed[rows] for rows in blocks(len(needed), 2 * (stop - start))):
             block = _Block(some, start, {})
@@ -247,7 +251,7 @@ class Sample(Pivots):
             sizes = terms.denominator[None] if terms.denominator.ndim == 1 else terms.denominator[coordinates]
             deviations, variances = _resampled_ratio(drops, sizes, counts, _LEAST_RATIO if self.log else 1e-6)
         variances *= 1 / ((len(counts) - 1) * float(bootstrap.inflation) ** 2)
-        has_theory = np.count_nonzero(terms.theory.variance)
+        has_theory = terms.theory is not NO_THEORY and np.count_nonzero(terms.theory.variance)
         least = LEAST_VARIANCE_WITH_THEORY if has_theory else bootstrap.least_variance
         floors = least * np.square(self._steady[coordinates, None])
         np.maximum(variances, floors.astype(drops.dtype), out=variances)

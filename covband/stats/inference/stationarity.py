@@ -6,6 +6,7 @@ curve's lag means. The residuals are smoothed, and under stationarity they have 
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
     As a share it does not rise and fall with the size of the few largest curves, which would hide it.
     """
     run = math.ceil(len(curves.grid) / _MOST_RUNS)
-    contrasts, products_of = _contrasts(curves.grid, run, curves.observed is None)
+    contrasts, products_of, has_squares = _contrasts(curves.grid, run, curves.observed is None)
 
     def size_and_products(values: Floats) -> Floats:
         """(curve, coordinate): the mean square of the runs' means, and then their products."""
@@ -39,9 +40,10 @@ def check_stationarity(curves: Centred, resampler: Resampler) -> Test:
         return np.concatenate([products[None, : len(means)].sum(axis=1) / len(means), products]).T
 
     def without_noise(rows: Rows) -> Floats:
-        noise = _run_means(local_noise(rows, curves.grid.points), run)
         products = size_and_products(rows.values)
-        products[:, 1 : 1 + noise.shape[1]] -= noise / run
+        if has_squares:
+            noise = _run_means(local_noise(rows, curves.grid.points), run)
+            products[:, 1 : 1 + noise.shape[1]] -= noise / run
         return products
 
     terms = curves.observed_terms(
@@ -61,9 +63,18 @@ def _run_means(rows: Floats, run: int) -> Floats:
     return np.asarray(_runs(rows, run) @ np.full(run, 1 / run))
 
 
+class _Contrasts(NamedTuple):
+    """W and f, where W f(means of runs) are the departures from stationarity."""
+
+    weights: Floats
+    products_of: Callable[[Floats], Floats]
+    """It begins with the squares, which alone hold noise."""
+    has_squares: bool
+    """Whether W gives them any weight."""
+
+
 @grid_cache(8)
-def _contrasts(measured: Grid, run: int, is_complete: bool) -> tuple[Floats, Callable[[Floats], Floats]]:
-    """W and f, where W f(means of runs) are the departures from stationarity. f begins with the squares."""
+def _contrasts(measured: Grid, run: int, is_complete: bool) -> _Contrasts:
     members = _runs(measured.points[None], run)[0]
     middles = members.mean(axis=1)
     grid = Grid.of((middles - middles[0]) / (middles[-1] - middles[0]))
@@ -78,7 +89,7 @@ def _contrasts(measured: Grid, run: int, is_complete: bool) -> tuple[Floats, Cal
     apart = first != second
     weights = here[:, first] * there[:, second] + apart * here[:, second] * there[:, first]
     by_distance = np.eye(count)[second - first] if grid.is_even else _stationary_products(members)
-    if run == 1 or not grid.is_even:
+    if not (has_squares := run > 1 and grid.is_even):
         # The squares go. That of one point tells nothing that its neighbours do not, but for its noise. On an
         # uneven grid, the estimate of that noise takes in unequal shares of any fine detail.
         by_distance = np.column_stack([by_distance, np.eye(len(first), count)])
@@ -86,15 +97,17 @@ def _contrasts(measured: Grid, run: int, is_complete: bool) -> tuple[Floats, Cal
     stationary = vectors[:, lengths > 1e-8 * lengths[0]]
     fitted = weights @ stationary @ stationary.T
     if not (is_complete and grid.is_even):
-        return weights - fitted, pair_products
+        return _Contrasts(weights - fitted, pair_products, has_squares)
     # The fit weighs all pairs at one distance alike, and their sum follows from a squared Hartley transform.
     angles = np.outer(np.arange(2 * count), np.arange(count)) * np.pi / count
     squared = np.vstack([np.eye(count), np.eye(count), np.cos(angles) + np.sin(angles)])
     of_waves = fitted[:, apart & (first == 0)] @ np.cos(angles).T[1:] / (2 * count)
     merged = np.hstack([(weights - fitted)[:, :count], -weights[:, :count], -of_waves, np.eye(len(weights))])
-    return merged, lambda means: np.concatenate(
-        [np.square(squared @ means), pair_products(smoothing @ means)]
-    )
+
+    def products_of(means: Floats) -> Floats:
+        return np.concatenate([np.square(squared @ means), pair_products(smoothing @ means)])
+
+    return _Contrasts(merged, products_of, has_squares)
 
 
 def _stationary_products(members: Floats) -> Floats:

@@ -39,11 +39,8 @@ class Fit(NamedTuple):
     """(lag, parameter): the expected curve's slope in the log of each parameter that is free to move."""
     moving: tuple[str, ...]
     """The names of those parameters."""
-
-    @property
-    def inside(self) -> tuple[str, ...]:
-        """Those of them that are on no bound, and so get an interval."""
-        return tuple(name for name in self.moving if name not in self.on_bound)
+    inside: tuple[str, ...]
+    """Those of them that are on no bound, and so get an interval."""
 
 
 def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fit:
@@ -97,8 +94,9 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
             on_bound.append("sill")
         if sill == least_sill:
             on_bound, moving = ["sill"], {}
-    jacobian = curves[list(moving.values())].T
-    return Fit(family, parameters, tuple(on_bound), converged, curves[0], jacobian, tuple(moving))
+    jacobian = curves.take(list(moving.values()), axis=0).T
+    inside = tuple(name for name in moving if name not in on_bound)
+    return Fit(family, parameters, tuple(on_bound), converged, curves[0], jacobian, tuple(moving), inside)
 
 
 class _Search:

@@ -6,7 +6,7 @@ and theory", Lecture Notes in Mathematics 630, 105-116.
 
 import math
 from collections.abc import Callable, Sequence
-from operator import mul
+from operator import mul, sub
 from typing import NamedTuple
 
 from scipy.linalg.lapack import dposv
@@ -43,7 +43,7 @@ def minimise(
     here, radius = linearised(point), 1.0
     for _ in range(_MOST_STEPS):
         trial = _trial(here, point, bounds, radius)
-        step = [to - at for to, at in zip(trial, point, strict=True)]
+        step = list(map(sub, trial, point))
         if not (length := math.hypot(*step)) > _SHORTEST_STEP:
             return point, True
         foreseen, there = here.gain(step), linearised(trial)
@@ -60,18 +60,17 @@ def minimise(
 
 def _trial(here: Linearised, point: list[float], bounds: Bounds, radius: float) -> list[float]:
     """A step stops at the first bound that it meets. A parameter is held where it would leave its bound."""
-
-    def end(i: int, direction: float) -> float:
-        return bounds[i][1 if direction > 0 else 0]
-
-    free = [i for i, down in enumerate(here.descent) if point[i] != end(i, down)]
-    step = _step(here, free, radius)
-    while leaving := [i for i, by in step.items() if point[i] == end(i, by)]:
-        step = _step(here, [i for i in step if i not in leaving], radius)
-    rooms = {i: (end(i, by) - point[i]) / by for i, by in step.items() if by}
-    share = min([1.0, *rooms.values()])
-    moved = {i: end(i, step[i]) if room == share else point[i] + share * step[i] for i, room in rooms.items()}
-    return [moved.get(i, at) for i, at in enumerate(point)]
+    free = [i for i, down in enumerate(here.descent) if point[i] != bounds[i][down > 0]]
+    while True:
+        step = _step(here, free, radius)
+        rooms = {i: (bounds[i][by > 0] - point[i]) / by for i, by in step.items() if by}
+        if share := min([1.0, *rooms.values()]):
+            break
+        free = [i for i in step if rooms.get(i) != 0]
+    trial = point.copy()
+    for i, room in rooms.items():
+        trial[i] = bounds[i][step[i] > 0] if room == share else point[i] + share * step[i]
+    return trial
 
 
 def _step(here: Linearised, free: list[int], radius: float) -> dict[int, float]:
