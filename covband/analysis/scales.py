@@ -67,13 +67,17 @@ class Scales:
 
     def _gap(self, lags: Floats, gap: Inference) -> Curve:
         """Each band leaves 0 exactly when the test rejects, so a level at which it cannot has none."""
-        levels = [level for level in self.levels if gap.suprema.p_value(np.inf) <= round(1 - level, 12)]
-        edges = (gap.edges(max(gap.suprema.critical_value(level), NEGLIGIBLE_PIVOT)) for level in levels)
-        return replace(self, levels=levels).curve_of(lags, np.vstack([gap.estimate, *edges]) * self.variance)
+        bands, least_p_value = [], 1 / (len(gap.suprema.draws) + 1)
+        for level in self.levels:
+            if least_p_value <= round(1 - level, 12):
+                edges = gap.edges(max(gap.suprema.critical_value(level), NEGLIGIBLE_PIVOT))
+                lower, upper = (edges * self.variance).tolist()
+                bands.append(CurveBand(level=level, lower=lower, upper=upper))
+        return Curve(x=lags.tolist(), estimate=(gap.estimate * self.variance).tolist(), bands=bands)
 
     def band(self, level: float, inference: Inference) -> Band:
         critical = inference.suprema.critical_value(level)
-        edges = np.vstack([inference.edges(critical), inference.edges(inference.pointwise(level))])
+        edges = np.concatenate([inference.edges(critical), inference.edges(inference.pointwise(level))])
         if self.is_skewed:
             edges[:, 0] = np.maximum(edges[:, 0], 0)
         lower, upper, pointwise_lower, pointwise_upper = (edges * self.variance).tolist()
@@ -112,4 +116,5 @@ class Scales:
 
 
 def _given(spec: ModelSpec) -> dict[str, float]:
-    return {name: value for name, value in vars(spec).items() if isinstance(value, float | int)}
+    names = FAMILIES[spec.model].parameters if spec.model in FAMILIES else ()
+    return {name: value for name in names if (value := getattr(spec, name)) is not None}

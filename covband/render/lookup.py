@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TypeVar
 
 from covband.schema import Band, ChannelAnalysis, Check, ReferenceInfo, Result, ResultWarning, Trend
@@ -31,10 +32,11 @@ def dominant_curves(result: Result) -> list[str]:
 
 def main_level(result: Result) -> float:
     """The level that the verdicts and the figures use: the one nearest to 95%."""
-    return _nearest_to_usual(result.settings.levels)
+    return _nearest_to_usual(tuple(result.settings.levels))
 
 
-def _nearest_to_usual(levels: Sequence[float]) -> float:
+@lru_cache(maxsize=8)
+def _nearest_to_usual(levels: tuple[float, ...]) -> float:
     return min(levels, key=lambda level: (round(abs(level - _USUAL_LEVEL), 12), -level))
 
 
@@ -50,7 +52,7 @@ def standard_deviation(result: Result) -> list[float]:
 
 def significance_at(levels: Sequence[float]) -> float:
     """The largest p-value that rejects."""
-    return round(1 - _nearest_to_usual(levels), 12)
+    return round(1 - _nearest_to_usual(tuple(levels)), 12)
 
 
 def significance(result: Result) -> float:

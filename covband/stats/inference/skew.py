@@ -43,7 +43,8 @@ def largest_deskewed(deviations: Singles, variances: Singles, skew_factor: Float
         squares /= variances[at]
         return np.asarray(np.sqrt(squares.max(axis=0, initial=0)))
     rows = rows[skew_factor[rows].argsort()]
-    t, rounded = deviations[rows] / np.sqrt(variances[rows]), np.rint(skew_factor[rows] * 50) / 50
+    t, errors, rounded = deviations[rows], variances[rows], np.rint(skew_factor[rows] * 50) / 50
+    t /= np.sqrt(errors, out=errors)
     starts = [0, *(1 + (rounded[1:] != rounded[:-1]).nonzero()[0]).tolist()]
     extremes = np.array([(t[a:b].min(axis=0), t[a:b].max(axis=0)) for a, b in pairwise([*starts, len(t)])])
     return np.asarray(np.abs(deskew(extremes, rounded[starts, None, None].astype(t.dtype))).max(axis=(0, 1)))
