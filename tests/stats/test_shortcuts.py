@@ -131,16 +131,30 @@ def test_thinning_drops_a_smooth_stretch_and_keeps_a_point_that_stands_out():
     assert set(np.flatnonzero(kept)) == {*range(0, 91, 4), 50, 89, 90}
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(40))
 def test_a_bounded_search_ends_where_scipys_does(seed):
     rng = np.random.default_rng(seed)
     # Nearly parallel slopes send the first steps over bounds that the answer is not on.
-    slopes, aim = rng.standard_normal(8) + 0.2 * rng.standard_normal((3, 8)), 2 * rng.standard_normal(8)
-
-    def linearised(point):
-        residuals = point @ slopes - aim
-        return Linearised(residuals @ residuals, (-slopes @ residuals).tolist(), (slopes @ slopes.T).tolist())
-
-    found, settled = minimise(linearised, [0.0] * 3, [(-1.0, 1.0)] * 3)
+    slopes, aim = rng.standard_normal(8) + 0.2 * rng.standard_normal((2, 8)), 2 * rng.standard_normal(8)
+    found, settled = minimise(linear_problem(slopes, aim), (0.0, 0.0), [(-1.0, 1.0)] * 2)
     assert settled
     np.testing.assert_allclose(found, lsq_linear(slopes.T, aim, (-1, 1), method="bvls").x, atol=1e-4)
+
+
+@pytest.mark.parametrize("size", [1e-150, 1.0, 1e150])
+@pytest.mark.parametrize("second", [0, 1, -3], ids=["no slope", "the same slope", "a parallel slope"])
+def test_a_search_with_one_direction_reaches_the_aim_in_any_unit(size, second):
+    direction = np.array([1.0, 2.0, -1.0])
+    problem = linear_problem(size * np.outer([1, second], direction), size * (0.7 * direction + [1, 0, 1]))
+    found, settled = minimise(problem, (0.0, 0.0), [(-1.0, 1.0)] * 2)
+    assert settled
+    assert found[0] + second * found[1] == pytest.approx(0.7, abs=1e-4)
+    assert second or found[1] == 0
+
+
+def linear_problem(slopes, aim):
+    def linearised(point):
+        residuals, ((a, b), (_, c)) = point @ slopes - aim, (slopes @ slopes.T).tolist()
+        return Linearised(float(residuals @ residuals), (-slopes @ residuals).tolist(), (a, b, c))
+
+    return linearised

@@ -1,10 +1,11 @@
 """Covariance models as they are put to the test, and their weighted least-squares fits to an estimate."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from covband.stats.arrays import Floats
 from covband.stats.models.expectation import Expectation
 from covband.stats.models.families import RANGE, SILL, Family
-from covband.stats.models.least_squares import Linearised, minimise
+from covband.stats.models.least_squares import Linearised, Pair, minimise
 
 _FINITE_DIFFERENCE = 1e-5
 # A model with a range far under one step leaves only rounding error in the estimate. Below this |W f|^2 it
@@ -54,30 +55,34 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     least_sill, most_sill = (given["sill"],) * 2 if "sill" in given else SILL.bounds
     yy, evaluated = float(y @ y), {}
 
-    def linearised(logs: list[float]) -> Linearised:
-        """For r = y - sill f. The sill follows f, and takes up the part of each slope along f."""
+    def linearised(logs: Pair) -> Linearised:
+        """For r = y - sill f. The sill follows f, and takes up the part of its slopes p and q along f."""
         curves = search.with_slopes(logs)
         weighted = target.weighting(curves)
-        (ff, *jf), *jj = weighted.dot(weighted.T).tolist()
-        fy, *jy = weighted.dot(y).tolist()
+        (ff, fp, fq), (_, pp, pq), (_, _, qq) = weighted.dot(weighted.T).tolist()
+        fy, py, qy = weighted.dot(y).tolist()
         sill = min(max(fy / ff if ff > _FAINTEST else 0.0, least_sill), most_sill)
-        evaluated[*logs] = curves, sill
+        evaluated[logs] = curves, sill
         # A model without a sill has no shape to fit.
         scale = sill if "sill" in given or sill > least_sill else 0.0
-        along = 1 / ff if least_sill < sill < most_sill else 0.0
+        along, square = 1 / ff if least_sill < sill < most_sill else 0.0, scale * scale
         return Linearised(
             yy - sill * (2 * fy - sill * ff),
-            [scale * (with_y - sill * with_f) for with_y, with_f in zip(jy, jf, strict=True)],
-            [[scale**2 * (row[k + 1] - along * row[0] * jf[k]) for k in range(len(jf))] for row in jj],
+            (scale * (py - sill * fp), scale * (qy - sill * fq)),
+            (
+                square * (pp - along * fp * fp),
+                square * (pq - along * fp * fq),
+                square * (qq - along * fq * fq),
+            ),
         )
 
     at_starts = target.weighting(search.at_starts)
     ff, fy = np.vecdot(at_starts, at_starts), at_starts @ y
     sills = np.minimum(np.maximum(fy / np.where(ff > _FAINTEST, ff, np.inf), least_sill), most_sill)
-    start = search.starts[(sills * (sills * ff - 2 * fy)).argmin()].tolist()
+    start = search.starts[(sills * (sills * ff - 2 * fy)).argmin()]
     logs, converged = minimise(linearised, start, search.log_bounds)
 
-    curves, sill = evaluated[*logs]
+    curves, sill = evaluated[logs]
     curves = sill * curves
     parameters, on_bound, moving = {"sill": sill, **given}, [], {}
     for row, (name, (least, most)) in enumerate(search.bounds.items(), 1):
@@ -100,7 +105,10 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
 
 
 class _Search:
-    """What all fits of one model on one grid share. A point holds the logs of the free shape parameters."""
+    """What all fits of one model on one grid share.
+
+    A point holds the logs of the free shape parameters, filled up to a pair with zeros that have no slope.
+    """
 
     def __init__(
         self, family: Family, fixed: tuple[tuple[str, float], ...], expectation: Expectation
@@ -114,28 +122,33 @@ class _Search:
         self.bounds = {
             each.name: (max(each.bounds[0], each.fewest_steps * float(step)), each.bounds[1]) for each in free
         }
-        self.log_bounds = [(math.log(least), math.log(most)) for least, most in self.bounds.values()]
+        filling = (0.0,) * (2 - len(free))
+        self.log_bounds = [tuple(map(math.log, ends)) for ends in self.bounds.values()]
         # A point itself and a neighbour on each axis, and the map from those to the value and its slopes.
-        self._offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
-        self._differences = np.linalg.inv(np.column_stack([np.ones(len(free) + 1), self._offsets]))
+        offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
+        self._factors = list(np.exp(offsets.T[:, :, None]))
+        self._differences = np.zeros((3, len(offsets)))
+        self._differences[: len(offsets)] = np.linalg.inv(np.column_stack([np.ones(len(offsets)), offsets]))
         # Next to a second parameter, a coarser grid of ranges is enough.
         axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
-        starts = np.log(list(product(*axes)))
-        self.starts = np.maximum(starts, [least for least, _ in self.log_bounds])
-        self.at_starts = self._expected(self.starts)
+        starts = np.maximum(np.log(list(product(*axes))), [least for least, _ in self.log_bounds])
+        self.starts = [(*start, *filling) for start in starts.tolist()]
+        self.at_starts = self._expected(iter(np.exp(starts.T[:, :, None])))
+        self.log_bounds += [(0.0, 0.0)] * len(filling)
 
-    def with_slopes(self, point: list[float]) -> Floats:
-        """E[correlation], and then its slope in each parameter: (1 + parameter, lag)."""
-        return np.asarray(self._differences.dot(self._expected(self._offsets + point)))
+    def with_slopes(self, point: Pair) -> Floats:
+        """E[correlation], and then its slope in each parameter: (3, lag)."""
+        return np.asarray(
+            self._differences.dot(self._expected(map(mul, self._factors, map(math.exp, point))))
+        )
 
-    def _expected(self, points: Floats) -> Floats:
-        """E[correlation], (point, lag)."""
-        free = iter(np.exp(points.T[:, :, None]))
+    def _expected(self, free: Iterator[Floats]) -> Floats:
+        """E[correlation], (point, lag), from a column for each free parameter."""
         shape = [
             next(free) if each.name in self.bounds else self._fixed[each.name] for each in self._family.shape
         ]
         found = self._function(self._expectation.distances, *shape)
-        return np.asarray(found.reshape(len(points), -1) @ self._expectation.weights.T)
+        return np.asarray(found.reshape(-1, found.shape[-1]) @ self._expectation.weights.T)
 
 
 _search = lru_cache(maxsize=24)(_Search)
