@@ -185,7 +185,7 @@ def _recentring(forms: Floats, scores: Floats, design: Design) -> Recentring:
         in_group = design.group == group
         weights = in_group * np.sqrt(design.shares[in_group].sum() / design.units) / size
         averages.append(sums_by(design.unit, weights, scores, design.units).T.astype(np.float32))
-    expected = sum(each @ each.T for each in averages)[first, second, None]
+    expected = reduce(iadd, (each @ each.T for each in averages))[first, second, None]
     last: list[Singles] = []
 
     def features(counts: Singles) -> Singles:

@@ -194,7 +194,7 @@ def _draw(wanted: Sequence[tuple[Pivots, Flags | None]]) -> list[Suprema]:
     # Coordinates with a like skew share their cube roots.
     by_skew = first.skew_factors[0].argsort(kind="stable")
     needed = by_skew[np.logical_or.reduce(kept)[by_skew]]
-    largest = np.zeros((len(wanted), first.resampler.draws), np.float32)
+    largest = np.zeros((len(wanted), first.resampler.draws))
     for start, stop in pairwise([*first.resampler.starts, first.resampler.draws]):
         for some in (needed[rows] for rows in blocks(len(needed), 2 * (stop - start))):
             block = _Block(some, start, {})
