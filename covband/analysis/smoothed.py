@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from covband.analysis.scales import Scales
 from covband.curves import CurveSet
 from covband.schema.options import Options
 from covband.schema.result import KnotSelection
-from covband.stats.arrays import Floats
+from covband.stats.arrays import Floats, read_only
 from covband.stats.design import Design
 from covband.stats.diagnostics.odd_curves import Oddness, oddness
 from covband.stats.estimators.covariance import LagCovariance, lag_covariance
@@ -27,7 +27,10 @@ from covband.stats.smoothing.knots import KnotChoice, KnotPolicy, choose_knots
 from covband.stats.smoothing.smoother import Smoother
 from covband.stats.smoothing.splines import Grid
 
-_even_lags = lru_cache(maxsize=8)(partial(np.linspace, 0))
+
+@lru_cache(maxsize=8)
+def _even_lags(largest: float, count: int) -> Floats:
+    return read_only(np.linspace(0, largest, count))
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,14 +11,13 @@ from covband.batch.remedies import FEWEST_POINTS
 from covband.curves import CurveSet
 from covband.errors import MAX_FAULTS, Fault, InputError, refusal
 from covband.schema.base import quoted
-from covband.stats.arrays import Integers
+from covband.stats.arrays import Integers, constant
 
 FEWEST_CURVES = 5
 # Standard errors square the covariance, and float64 ends near 1e308.
 _LARGEST_VALUE = 1e75
 _SMALLEST_VARIATION = 1e-70
 _FEWEST_VALUES_AT_A_POINT = 3
-_blank = lru_cache(maxsize=4)(partial(np.broadcast_to, np.nan))
 
 
 def select_batch(given: CurveSet, exclude: Sequence[str], x_range: Sequence[float] | None) -> CurveSet:
@@ -60,7 +58,7 @@ def without_excluded(given: CurveSet, exclude: Sequence[str]) -> CurveSet:
     is_kept[_rows_named(given, exclude)] = False
     rows = is_kept.nonzero()[0]
     # The history must not keep the given values in memory.
-    outline = replace(given, values=_blank(given.values.shape))
+    outline = replace(given, values=constant(np.nan, given.values.shape))
     kept = given.take(rows) if exclude else given
     return kept.having(given=outline, rows=rows, excluded=exclude)
 

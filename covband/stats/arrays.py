@@ -70,14 +70,23 @@ def median(values: Floats) -> float:
     return float(medians(values)[0])
 
 
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """For a cached array, where one caller's change would reach every later analysis."""
+    array.flags.writeable = False
+    return array
+
+
+@lru_cache(maxsize=16, typed=True)
+def constant(value: float, shape: int | tuple[int, ...]) -> NDArray[Any]:
+    """The value in every cell, in the memory of one."""
+    return np.broadcast_to(value, shape)
+
+
 @lru_cache(maxsize=32)
 def evenly_picked(count: int, most: int) -> Integers:
-    """At most `most` of the numbers below `count`, evenly spread, with the first and the last.
-
-    Callers share the array, and must not change it.
-    """
+    """At most `most` of the numbers below `count`, evenly spread, with the first and the last."""
     picked = min(count, most)
-    return (np.arange(picked) * ((count - 1) / max(picked - 1, 1))).round().astype(np.intp)
+    return read_only((np.arange(picked) * ((count - 1) / max(picked - 1, 1))).round().astype(np.intp))
 
 
 def with_nulls(matrix: Floats) -> Any:
@@ -104,7 +113,7 @@ def pair_products(rows: NDArray[Any], offsets: int | None = None) -> NDArray[Any
 def pair_indices(count: int) -> tuple[Integers, Integers]:
     """The two rows behind each of `pair_products`."""
     offsets, second = np.triu_indices(count)
-    return second - offsets, second
+    return read_only(second - offsets), read_only(second)
 
 
 def runs_of(chosen: Flags) -> Integers:

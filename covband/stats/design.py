@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from operator import matmul
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from covband.stats.arrays import Floats, Integers
+from covband.stats.arrays import Floats, Integers, constant
 
 MOST_CLUSTERS = 400
 # Not a seed that anyone shuffles their curves with, which could undo the random assignment.
@@ -44,7 +43,7 @@ class Design:
     @classmethod
     def of(cls, count: int, subjects: Integers | None = None, groups: Integers | None = None) -> Self:
         """For `count` curves, from a number for each one's subject and group."""
-        groups = _all(0, count) if groups is None else np.unique(groups, return_inverse=True)[1]
+        groups = constant(0, count) if groups is None else np.unique(groups, return_inverse=True)[1]
         if subjects is None:
             curves = np.arange(count)
             return cls(curves, groups, curves)
@@ -62,7 +61,7 @@ class Design:
     @cached_property
     def repeats(self) -> Integers:
         """r: the curves in each cell."""
-        return np.bincount(self.cell) if self.has_repeats else _all(1, len(self.cell))
+        return np.bincount(self.cell) if self.has_repeats else constant(1, len(self.cell))
 
     @property
     def has_repeats(self) -> bool:
@@ -87,7 +86,7 @@ class Design:
     def shares(self) -> Floats:
         """Each cell's share of its unit."""
         if self.units == len(self.unit):
-            return _all(1.0, self.units)
+            return constant(1.0, self.units)
         return np.asarray(1 / np.bincount(self.unit)[self.unit])
 
     @property
@@ -174,12 +173,6 @@ class Design:
     def cell_means(self, rows: Floats) -> Floats:
         """From (curve, column) to (cell, column)."""
         return sums_by(self.cell, 1 / self.repeats[self.cell], rows, len(self.unit))
-
-
-@lru_cache(maxsize=16, typed=True)
-def _all(value: float, count: int) -> NDArray[Any]:
-    """`count` times the value, in the memory of one."""
-    return np.broadcast_to(value, count)
 
 
 def sums_by(labels: Integers, weights: Floats, rows: Floats, count: int) -> Floats:

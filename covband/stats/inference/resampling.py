@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from covband.stats.arrays import Flags, Floats, Integers, Singles, blocks, row_dots
+from covband.stats.arrays import Flags, Floats, Integers, Singles, blocks, read_only, row_dots
 
 T = TypeVar("T")
 
@@ -62,7 +62,8 @@ class Resampler:
 def _counts(path: tuple[int, ...], units: int, draws: int) -> Singles:
     picks = Stream(path).generator().integers(units, size=(draws, units))
     cells = picks * draws + np.arange(draws)[:, None]
-    return np.bincount(cells.ravel(), minlength=cells.size).reshape(units, draws).astype(np.float32)
+    counts = np.bincount(cells.ravel(), minlength=cells.size).reshape(units, draws)
+    return read_only(counts.astype(np.float32))
 
 
 def critical_rank(level: float, draws: int) -> int:
@@ -125,7 +126,7 @@ def _neighbours(count: int) -> Integers:
     """(3, coordinate): each itself, and the two that it lies between among every fourth and the last."""
     each = np.arange(count)
     left = each - each % _STRIDE
-    return np.array([each, left, np.minimum(left + _STRIDE, count - 1)])
+    return read_only(np.array([each, left, np.minimum(left + _STRIDE, count - 1)]))
 
 
 def neighbour_products(influence: Floats) -> Floats:
