@@ -344,3 +344,96 @@ def test_a_reference_names_the_batch_that_had_no_values():
     rows = rows_of(GOOD, names=["a"], blank=lambda batch, _: batch == 3)
     info = Reference.fit(text(rows), read={"align": "stretch"}).info
     assert [each.code for each in info.warnings if "“B3”" in each.message] == ["set_aside"]
+
+
+def stepped_files(heading, *, timer=False, clock=True, batch=False, sensors=2, count=5):
+    """A file for each batch, of 40 + its number of minutes in three steps."""
+    files = []
+    for number in range(count):
+        rows = [["Timestamp", "Batch ID", heading, "Timer (min)", *SENSORS]]
+        steps = zip(["Heat", "Hold", "Cool"], [12, 17 + number, 12], strict=True)
+        for minute, (name, own) in enumerate((name, own) for name, length in steps for own in range(length)):
+            level = {"Heat": own / 12, "Hold": 1, "Cool": 1 - own / 12}[name]
+            values = np.random.default_rng([number, minute]).normal(level, 0.02, 2).round(3)
+            rows.append(
+                [f"2026-01-05 {minute // 60:02}:{minute % 60:02}:00", f"B{number}", name, own, *values]
+            )
+        order = np.flatnonzero([clock, batch, True, timer, True, sensors == 2])
+        files.append((f"B{number}.csv", columns_of(rows, order)))
+    return files
+
+
+@pytest.mark.parametrize(("timer", "batch"), list(product([False, True], repeat=2)))
+@pytest.mark.parametrize(
+    "heading",
+    ["Phase", "Step name", "Segment name", "Operation name", "Operator ID", "Recipe ID", "Run mode"],
+)
+def test_steps_under_one_clock_do_not_cut_a_batch_up(heading, timer, batch):
+    files = stepped_files(heading, timer=timer, batch=batch)
+    found = read_curves(files, align="stretch", channels=SENSORS)
+    assert found.curve_ids == ["B0", "B1", "B2", "B3", "B4"]
+    assert_allclose(found.durations / found.durations[0], np.arange(40, 45) / 40, rtol=1e-6)
+
+
+def test_a_batch_that_never_cooled_fails():
+    *good, (name, content) = stepped_files("Phase", timer=True, batch=True, count=25)
+    reference = Reference.fit(good, read={"align": "stretch", "channels": SENSORS})
+    check = reference.check([(name, b"".join(row for row in content.splitlines(True) if b"Cool" not in row))])
+    assert [each.passed for each in check.curves] == [False]
+
+
+@pytest.mark.parametrize("sensors", [1, 2])
+def test_a_cut_by_a_column_that_may_name_steps_is_pointed_out(sensors):
+    read = READ if sensors == 2 else {"align": "stretch"}
+    files = stepped_files("Zone ID", sensors=sensors)
+    (doubt,) = read_curves(files, **read).reading.warnings
+    assert doubt.severity == "warning" and len(read_curves(files, **read | doubt.fix.read).values) == 5
+    assert not read_curves(files, **read, id_columns=["Zone ID"]).reading.warnings
+    (doubt,) = read_curves(stepped_files("Phase", timer=True, clock=False), **READ).reading.warnings
+    assert "a time that runs through" in doubt.message
+
+
+def test_a_timer_that_is_named_as_x_makes_each_step_a_sample():
+    files = stepped_files("Phase", timer=True)
+    assert len(read_curves(files, align="stretch", channels=SENSORS, x_column="Timer (min)").values) == 15
+
+
+def test_steps_in_the_first_column_name_no_rows():
+    logs = [plant_log("Step name", ["heat", "hold", "cool"], 1, [20, 20 + n, 20]) for n in range(5)]
+    found = read_curves([(f"{n}.csv", text(rows)) for n, rows in enumerate(logs)], align="stretch")
+    assert found.durations.tolist() == [59, 60, 61, 62, 63]
+
+
+@pytest.mark.parametrize("heading", ["Stage 2 batch", "Stage lot no"])
+def test_the_last_noun_of_a_heading_tells_batches_from_stages(heading):
+    logs = [plant_log(heading, [f"K{month}{n}" for n in range(12)], 2, seed=month) for month in range(2)]
+    found = read_curves([(f"{month}.csv", text(rows)) for month, rows in enumerate(logs)], **READ)
+    assert len(found.values) == 24 and not found.reading.warnings
+
+
+@pytest.mark.parametrize("order", ORDERS, ids=str)
+@pytest.mark.parametrize("idle", ["", "idle", "CIP", "0"])
+@pytest.mark.parametrize("ids", [["L1", "L2", "L3"], ["301", "302", "303"]], ids=["texts", "numbers"])
+@pytest.mark.parametrize("pause", [3, 70])
+def test_idle_rows_between_batches_are_set_aside(pause, ids, idle, order):
+    names = [idle, ids[0], idle, ids[1], idle, ids[2]]
+    head, *rows = plant_log("Batch", names, 2, [pause, 20, pause, 24, pause, 22])
+    clean = read_curves(columns_of([head, *(row for row in rows if row[0] != idle)], order), **READ)
+    found = read_curves(columns_of([head, *rows], order), **READ)
+    assert found.curve_ids == ids and found.durations.tolist() == [19, 23, 21]
+    assert_allclose(found.values, clean.values)
+    assert [each.code for each in found.reading.warnings] == ["set_aside"]
+
+
+def test_a_batch_without_an_id_and_with_its_own_time_is_not_taken_for_idle():
+    head, *rows = rows_of([30, 31, 32, 33])
+    content = text([head, *(["" if row[0] == "B2" else row[0], *row[1:]] for row in rows)])
+    assert "names no curve" in refusal_of(content, **READ).detail
+
+
+def test_listed_channels_keep_the_clock():
+    minutes = np.r_[0:60, 60:300:10]
+    stamps = [f"2026-01-05 {minute // 60:02}:{minute % 60:02}:00" for minute in minutes]
+    rows = [["Timestamp", *SENSORS], *zip(stamps, minutes + 0.5, np.cos(minutes).round(3), strict=True)]
+    found = read_curves([(f"{n}.csv", text(rows)) for n in range(2)], align="stretch", channels=SENSORS)
+    assert_allclose(found.values[0, 0], np.linspace(0.5, 290.5, found.values.shape[-1]), rtol=1e-6)

@@ -189,7 +189,7 @@ def _check_choice_of_x(table: HeadedTable, series: CurveSet, explained: set[int]
         column = table.plan.value_columns[number]
         # A logged time, or a well that drifts evenly, is no rival to a column that is headed as x.
         is_log_or_well = LOGGED.fullmatch(table.name(column)) or is_one_of_a_series(table, column)
-        is_known = is_named if is_log_or_well else number in explained
+        is_known = (is_named if is_log_or_well else number in explained) or column in table.named_channels()
         if not is_known and is_second_axis(values[number], values[:-1] if number else values[1:]):
             raise table.which_x([column, *x_columns])
     if x is None or is_named:

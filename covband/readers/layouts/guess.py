@@ -9,6 +9,7 @@ from covband.readers.layouts import columns, ends, long, rows
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.executor import keep_curves, read_series
 from covband.readers.layouts.header import find_table
+from covband.readers.layouts.hidden_ids import drop_idle_rows
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.pivot import LongKeys
 from covband.readers.layouts.unread import record_blank_stretches
@@ -68,6 +69,8 @@ def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
 def _guess_and_read(table: HeadedTable) -> CurveSet:
     """Which series are no curves shows in their values, so that part of the plan is proposed last."""
     keys, layout = None, table.options.layout
+    if (table.options.channels or table.options.align == "stretch") and layout in (None, "long"):
+        drop_idle_rows(table)
     if (choices := _long_form_keys(table)) or layout == "long":
         keys = long.propose(table, choices)
     elif layout == "rows" or (layout is None and _lies_in_rows(table)):
@@ -104,6 +107,8 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
     choices = [
         keys for keys in long.find_keys(table) if keys.curves.count > 1 or (channels and keys.id_columns)
     ]
+    if any(long.cuts_one_sample(table, keys.id_columns, keys.curves) for keys in choices):
+        return []
     return choices or (_named_runs(table) if channels else [])
 
 
@@ -233,9 +238,10 @@ def _signs_of_rows(table: HeadedTable, scale: Scale | None, x_columns: list[int]
     # "Event ID" may name curves in rows, but beside channels it tells of one sample's phases.
     names_rows = names_ids if table.options.channels else names_a_curve
     if first is not None and names_rows(table.headings[first]):
-        # One name all the way down is one curve in long form.
-        is_one_curve = len(table.numeric) < POINTS_OF_A_CURVE and len(table.coded(first)[1]) == 1
-        weight += 0 if is_one_curve else _STRONG
+        # Beside a few numbers, a name that holds for many rows is that of a curve in long form, or of a step.
+        most_names = max(len(table.body) / POINTS_OF_A_CURVE, 1)
+        hold_on = len(table.numeric) < POINTS_OF_A_CURVE and len(table.coded(first)[1]) <= most_names
+        weight += 0 if hold_on else _STRONG
     if worded and (scale or table.header.row is None) and not has_named_x:
         weight += _STRONG if len(table.coded(worded[0])[1]) > 1 else _WEAK
     if scale is None or (scale.is_time and any(_is_untimed_axis(table, column) for column in x_columns)):

@@ -1,17 +1,51 @@
-"""Doubts a table that was read one curve a column, where a column may name samples one below another."""
+"""Finds the columns that may name samples one below another, though they are no plain ids."""
 
+import re
 from typing import Any
 
-from covband.readers.layouts.long import lie_in_runs
+import numpy as np
+
+from covband.readers.layouts.long import has_running_clock, lie_in_runs
 from covband.readers.layouts.x_column import is_one_of_a_series
 from covband.readers.plan import as_ranges
-from covband.readers.refusals import ambiguous, read_fix
-from covband.readers.sizes import WIDEST_LONG_FORM
+from covband.readers.refusals import ambiguous, listed, read_fix
+from covband.readers.sizes import POINTS_OF_A_CURVE, WIDEST_LONG_FORM
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.words import names_phases
+from covband.readers.text.words import has_digit, names_batches, names_phases
 
 _MOST_LABELS = 8
+_NO_SAMPLE = re.compile(r"-*|idle|none|null|n/?a|standby|no[ _](?:batch|lot)", re.IGNORECASE)
+
+
+def drop_idle_rows(table: HeadedTable) -> None:
+    """A plant's log goes on between batches, with a blank, a word or a 0 in the place of their ids."""
+    if len(table.numeric) > WIDEST_LONG_FORM or len(table.body) < 2 * POINTS_OF_A_CURVE:
+        return
+    named = [column for column in table.columns if names_batches(table.headings[column])]
+    for column in table.select("id_columns") or named[:_MOST_LABELS]:
+        codes, texts = table.coded(column)
+        if len(texts) > len(codes) / POINTS_OF_A_CURVE or column in table.named_channels():
+            continue
+        runs = np.bincount(codes[np.append(True, codes[1:] != codes[:-1])])
+        is_numbered = np.array([has_digit(text) and text != "0" for text in texts])
+        # Among numbered batches, a word that returns names none. A 0 that does not may be the first.
+        is_idle = (runs > 1) & ~is_numbered & is_numbered.any()
+        is_idle |= [bool(_NO_SAMPLE.fullmatch(text)) for text in texts]
+        if is_idle.all() or not is_idle.any() or runs[~is_idle].max() > 1:
+            continue
+        # An id in a batch's first row alone holds for the blanks below it.
+        if np.median(np.bincount(codes)[~is_idle]) >= POINTS_OF_A_CURVE and has_running_clock(
+            table, [column]
+        ):
+            words = listed(texts[code] for code in np.flatnonzero(is_idle))
+            table.drop_rows(np.flatnonzero(is_idle[codes]), "between samples")
+            table.log.warn(
+                f"Rows with {words} in column {table.names([column])} were set aside, as lying between"
+                " samples. If a file is one sample, name that column in 'ignore_columns'.",
+                "set_aside",
+            )
+            return
 
 
 def doubt_steps(table: HeadedTable, columns: list[int]) -> None:

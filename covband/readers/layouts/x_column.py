@@ -107,7 +107,8 @@ def find_x_columns(table: HeadedTable) -> list[int]:
     ends = [c for c in dict.fromkeys(free[:LEADING_COLUMNS] + free[-1:]) if not is_one_of_a_series(table, c)]
     named = [column for column in ends if is_named_axis(table, column) and _could_be_x(table, column)]
     numeric = [column for column in table.numeric if column not in taken]
-    plain = [c for c in free[:LEADING_COLUMNS] if c <= min(numeric, default=-1) and _could_be_x(table, c)]
+    first_numeric = min(numeric or table.numeric, default=-1)
+    plain = [c for c in free[:LEADING_COLUMNS] if c <= first_numeric and _could_be_x(table, c)]
     plain = [column for column in plain if column in ends or is_even(table.x_values(column))]
     if not named and not plain:
         return []

@@ -15,12 +15,17 @@ _CURVE_WORDS = re.compile(
     station|probe|muestra|amostra|[eé]chantillon|campione""",
     re.VERBOSE,
 )
+_BATCH_WORDS = re.compile(r"batch|lot|runs?|trials?")
+_NAME_WORDS = re.compile(r"ids?|identifier|names?|labels?|no|nr|num|number|code")
 TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|mins?|minutes?|h|hours?")
 # What an instrument sweeps and measures, and so may be x though it does not go by equal steps.
 _SWEPT_WORDS = re.compile(
     r"temp\w*|strain|dehnung|displacement|extension|elongation|deflection|weg|potential|voltage|field"
 )
 _PHASE_WORDS = re.compile(r"phases?|stages?|steps?|events?|state|status|\w*schritt")
+_PASSING_WORDS = re.compile(
+    rf"{_PHASE_WORDS.pattern}|segments?|operations?|procedure|recipe|modes?|operators?|users?|shifts?"
+)
 CHANNEL_WORDS = re.compile("(?:channel|kanal|sensor|variable|signal|quantit|joint|lead|muscle|tag)\\w*|axis")
 SPECTRAL_WORDS = re.compile(r"wave(?:length|number)s?|wellen\w*|nm|ev|raman")
 TOTAL = re.compile(r"(?:(?:grand[ ]|sub)?totals?|sum|summe|gesamt|合计|合計)[ ]?:?", re.IGNORECASE)
@@ -51,7 +56,24 @@ def names_an_axis(text: str) -> bool:
 
 def names_phases(text: str) -> bool:
     """Whether a heading tells of the steps or the events within one sample."""
-    return has_word(text, _PHASE_WORDS)
+    return has_word(text, _PHASE_WORDS) and not surely_names_samples(text)
+
+
+def may_change_within_a_sample(text: str) -> bool:
+    """Like phases. But some of these, such as the segments of a body, also name curves of their own."""
+    return has_word(text, _PASSING_WORDS) and not surely_names_samples(text)
+
+
+def surely_names_samples(text: str) -> bool:
+    """Its last noun decides: "ID" and "Stage 2 batch" do, and "Operator ID" and "Batch phase" do not."""
+    words = [word.lower() for word in _WORDS.findall(text[:LONGEST_HEADING].partition("(")[0])]
+    nouns = [word for word in words if not _NAME_WORDS.fullmatch(word)] or words
+    return bool(nouns and _CURVE_WORDS.fullmatch(nouns[-1]))
+
+
+def names_batches(text: str) -> bool:
+    """Or the like, between which a log may go on. A "Sample" may as well be drawn during a batch."""
+    return has_word(text, _BATCH_WORDS) and surely_names_samples(text)
 
 
 def names_ids(text: str) -> bool:
