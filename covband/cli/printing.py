@@ -51,7 +51,7 @@ def describe_reading(reading: Reading) -> list[str]:
     if reading.table and reading.tables:
         facts.append(f"table {reading.table} of {len(reading.tables)}")
     if reading.missing:
-        facts.append(f"{reading.missing:,} values missing")
+        facts.append(f"{counted(reading.missing, 'value')} missing")
     if reading.sheet:
         facts.append(f"sheet {reading.sheet!r}")
     lines = _paragraph(f"Read {reading.file_name or 'the input'}: {', '.join(facts)}.", indent=0)

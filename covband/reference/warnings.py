@@ -214,7 +214,7 @@ def _gaps(x: Floats, curves: CurveSet, rows: list[int], gaps: Flags) -> ResultWa
     (row, first), last = starts[widest], ends[widest, 1] - 1
     message = (
         f"Values are missing in {named(curves, rows)} ({np.count_nonzero(gaps):,} in all)."
-        " Only the others were judged."
+        " The verdict rests on the values that are there."
     )
     is_wide = last - first + 1 > max(_WIDE_GAP * len(x), 2)
     if is_wide:

@@ -19,7 +19,7 @@ from covband.render.figures.references import challenge_table, verdict_table
 from covband.render.lookup import Renderable, doubts_and_notes, main_band, unit_name
 from covband.render.svg import figure_svg, row_svgs, to_svg, whole_svg
 from covband.render.table import figure_csv, parts_of
-from covband.render.text import aligned, listed, number, percent, printable
+from covband.render.text import aligned, counted, listed, number, percent, printable
 from covband.render.verdict_wording import distance_text, false_alarm_text, furthest_first
 from covband.render.wording import LAYOUTS, as_asked, reading_notes, verdicts
 from covband.schema import ChannelAnalysis, Check, Reading, ReferenceInfo, Result, Trend
@@ -132,7 +132,8 @@ def _reading_facts(reading: Reading) -> dict[str, object]:
         "Format": reading.format,
         "Sheet": reading.sheet,
         "Layout": LAYOUTS[reading.layout],
-        "Read": f"{reading.curves:,} curves of {reading.points:,} points, {reading.missing:,} values missing",
+        "Read": f"{counted(reading.curves, 'curve')} of {reading.points:,} points,"
+        f" {counted(reading.missing, 'value')} missing",
         "Encoding": reading.encoding,
         "Separator": reading.separator,
         "Decimal mark": reading.decimal,
@@ -252,7 +253,7 @@ def _environment() -> "Environment":
         keep_trailing_newline=True,
     )
     environment.filters.update(aligned=aligned, number=number, percent=percent, svg=figure_svg)
-    environment.filters.update(plain=_plain, svgs=row_svgs, utc=_utc)
+    environment.filters.update(counted=counted, plain=_plain, svgs=row_svgs, utc=_utc)
     return environment
 
 

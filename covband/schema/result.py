@@ -59,12 +59,17 @@ class ModelTest(Reply):
     worst_lag: float
     """The lag of the largest gap."""
     intervals: dict[str, Interval]
-    """For each fitted parameter that is not on a bound, if the model is right. Calibrated method only."""
+    """For each fitted parameter that is not on a bound, if the model is right.
+
+    They are at the first of `levels`, and for the calibrated method only.
+    """
     misfit: float | None
     """The largest gap between the estimate and `expected`, as a share of the covariance at lag 0."""
     gap: Curve
     """The estimate less `expected`, at the tested lags.
 
+    A fitted model's is that of the estimate before any cut at lag 0, less what a small change of the
+    parameters would take up, even past a bound.
     A band leaves 0 exactly when the test rejects at its level.
     There is no band for a level that the draws are too few to reach, nor from versions before 0.3.
     """

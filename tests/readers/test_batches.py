@@ -437,3 +437,16 @@ def test_listed_channels_keep_the_clock():
     rows = [["Timestamp", *SENSORS], *zip(stamps, minutes + 0.5, np.cos(minutes).round(3), strict=True)]
     found = read_curves([(f"{n}.csv", text(rows)) for n in range(2)], align="stretch", channels=SENSORS)
     assert_allclose(found.values[0, 0], np.linspace(0.5, 290.5, found.values.shape[-1]), rtol=1e-6)
+
+
+def test_a_column_of_batches_that_returns_to_a_name_is_asked_about():
+    content = columns_of(plant_log("Batch", ["L1", "CIP 2", "L2", "CIP 2"], 2, [20] * 4), (1, 2, 3, 0))
+    assert_refused(content, "ambiguous_file", "'Batch'", **READ)
+    (doubt,) = read_curves([("a.csv", content), ("b.csv", content)], **READ).reading.warnings
+    assert "'Batch' changes within one sample" in doubt.message
+
+
+def test_text_among_the_first_values_is_not_blamed_on_the_clock():
+    rows = rows_of([30, 31, 32], CLOCKS["stamps"])
+    rows[1][2] = "about 1"
+    assert_refused(columns_of(rows, (1, 0, 2, 3)), "not_a_number", "'about 1'", **READ)

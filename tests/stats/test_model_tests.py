@@ -7,7 +7,9 @@ from scipy.optimize import least_squares
 
 from covband import analyze, simulate
 from covband.stats.inference.resampling import Resampler, Stream
+from covband.stats.models.expectation import Expectation
 from covband.stats.models.families import FAMILIES, RANGE, mixed_ranges
+from covband.stats.models.fitting import Target, fit_family
 from tests.stats import literal
 from tests.stats.results import codes, warning
 from tests.stats.samples import unit_sample, with_covariance
@@ -181,3 +183,13 @@ def test_only_a_fit_by_the_papers_method_is_called_conservative():
     assert "conservative_p_value" in codes(analyze(values, method="paper"))
     assert "conservative_p_value" not in codes(analyze(values, method="paper", tests=given))
     assert "conservative_p_value" not in codes(analyze(values))
+
+
+@pytest.mark.parametrize("model", ["exponential", "gaussian", "spherical", "matern"])
+def test_a_range_of_a_few_steps_is_found_where_longer_ones_want_no_sill(model):
+    lags = np.linspace(0, 0.5, 501)
+    # A peak of two steps, and then a dip that outweighs it under any wider model.
+    estimate = np.where(lags < 0.0025, 1 - lags / 0.003, -np.exp(-lags / 0.02))
+    target = Target(estimate, lambda values: values, Expectation(lags, np.eye(len(lags))))
+    fit = fit_family(FAMILIES[model], {}, target)
+    assert fit.parameters["sill"] > 0.5 and fit.parameters["range"] < 0.005

@@ -71,8 +71,16 @@ def doubt_labels(table: HeadedTable) -> None:
         if column in taken or names_phases(table.headings[column]):
             continue
         scale = table.x_scale(column)
-        if _could_be_ids(Factor.of_texts(table, column)) and not (scale and scale.is_time):
+        if _could_be_ids(cells := Factor.of_texts(table, column)) and not (scale and scale.is_time):
             _doubt(table, column, "text", "")
+            return
+        if cells.count > 1 and names_batches(table.headings[column]):
+            finding = (
+                f"Column {table.names([column])} changes within one sample. If it names samples, give each a"
+                " name of its own and its rows together. If not, name it in 'ignore_columns'."
+            )
+            table.log.warn(finding, fix=table.ignoring([column]))
+            table.log.question = ambiguous(finding, "ignore_columns", fix=[table.ignoring([column])])
             return
 
 

@@ -124,6 +124,8 @@ def _check_every_x(table: HeadedTable, keys: LongKeys) -> None:
     if above >= 0 and table.allowed[above] and keys.id_columns:
         cells, first = table.grid.row_texts([above, above + 1])
         if len(cells) == len(first) and all(cells[c] == first[c] for c in keys.id_columns):
+            # Or else text stands among its values, which this reports.
+            table.block(np.array([above]), table.plan.value_columns)
             faulty.append(above)
     if faulty:
         raise table.lacks_x(faulty[0], keys.x_column)

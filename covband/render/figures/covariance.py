@@ -64,7 +64,12 @@ def gap_plots(result: Result, *, closest_only: bool = False) -> list[Plot]:
 def gap_note(result: Result) -> str:
     if not any(test.gap.bands for test in result.tests):
         return ""
-    return "Each model's gap from the estimate has a band of its own. The model is rejected if that leaves 0."
+    note = "Each model's gap from the estimate has a band of its own. The model is rejected if that leaves 0."
+    if any(warning.code == "fit_on_bound" for warning in result.warnings):
+        note += " Where a fit ended at an edge, its gap leaves out what going further would mend."
+    if any(test.gap.x[0] for test in result.tests if test.gap.x):
+        note += " Under one step of x nothing is measured, so fitted models are not tested there."
+    return note
 
 
 def model_section(result: Result) -> Section:

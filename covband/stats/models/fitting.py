@@ -19,6 +19,8 @@ _FINITE_DIFFERENCE = 1e-5
 # A model with a range far under one step leaves only rounding error in the estimate. Below this |W f|^2 it
 # gets no sill.
 _FAINTEST = 1e-12
+# Further starts, where x resolves them. If all others want a sill below 0, no slope leads to these.
+_SHORT_RANGES = (0.007, 0.005, 0.0035, 0.0025, 0.0018, 0.0013)
 
 
 class Target(NamedTuple):
@@ -130,7 +132,8 @@ class _Search:
         self._differences = np.zeros((3, len(offsets)))
         self._differences[: len(offsets)] = np.linalg.inv(np.column_stack([np.ones(len(offsets)), offsets]))
         # Next to a second parameter, a coarser grid of ranges is enough.
-        axes = [each.starts[::2] if each is RANGE and len(free) > 1 else each.starts for each in free]
+        ranges = (*RANGE.starts, *(short for short in _SHORT_RANGES if short > step / 2))[:: len(free) or 1]
+        axes = [ranges if each is RANGE else each.starts for each in free]
         starts = np.maximum(np.log(list(product(*axes))), [least for least, _ in self.log_bounds])
         self.starts = [(*start, *filling) for start in starts.tolist()]
         self.at_starts = self._expected(iter(np.exp(starts.T[:, :, None])))
