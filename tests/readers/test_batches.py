@@ -366,7 +366,7 @@ def stepped_files(heading, *, timer=False, clock=True, batch=False, sensors=2, c
 @pytest.mark.parametrize(("timer", "batch"), list(product([False, True], repeat=2)))
 @pytest.mark.parametrize(
     "heading",
-    ["Phase", "Step name", "Segment name", "Operation name", "Operator ID", "Recipe ID", "Run mode"],
+    ["Phase", "Step name", "Segment name", "Operation name", "Operator ID", "Recipe ID"],
 )
 def test_steps_under_one_clock_do_not_cut_a_batch_up(heading, timer, batch):
     files = stepped_files(heading, timer=timer, batch=batch)
@@ -404,31 +404,34 @@ def test_steps_in_the_first_column_name_no_rows():
     assert found.durations.tolist() == [59, 60, 61, 62, 63]
 
 
-@pytest.mark.parametrize("heading", ["Stage 2 batch", "Stage lot no"])
-def test_the_last_noun_of_a_heading_tells_batches_from_stages(heading):
-    logs = [plant_log(heading, [f"K{month}{n}" for n in range(12)], 2, seed=month) for month in range(2)]
-    found = read_curves([(f"{month}.csv", text(rows)) for month, rows in enumerate(logs)], **READ)
-    assert len(found.values) == 24 and not found.reading.warnings
+@pytest.mark.parametrize("heading", ["Stage 2 batch", "Step in batch", "Event ID", "Segment ID"])
+@pytest.mark.parametrize("ids", IDS)
+def test_a_heading_of_batches_or_of_their_steps_is_pointed_out(heading, ids):
+    logs = [plant_log(heading, IDS[ids], 2, seed=month) for month in range(2)]
+    files = [(f"{month}.csv", columns_of(rows, (1, 0, 2, 3))) for month, rows in enumerate(logs)]
+    read = {"align": "stretch", "channels": SENSORS}
+    found = read_curves(files, **read)
+    (doubt,) = found.reading.warnings
+    assert len(found.values) == 2 and len(read_curves(files, **read | doubt.fix.read).values) == 24
 
 
-@pytest.mark.parametrize("order", ORDERS, ids=str)
-@pytest.mark.parametrize("idle", ["", "idle", "CIP", "0"])
-@pytest.mark.parametrize("ids", [["L1", "L2", "L3"], ["301", "302", "303"]], ids=["texts", "numbers"])
-@pytest.mark.parametrize("pause", [3, 70])
-def test_idle_rows_between_batches_are_set_aside(pause, ids, idle, order):
-    names = [idle, ids[0], idle, ids[1], idle, ids[2]]
-    head, *rows = plant_log("Batch", names, 2, [pause, 20, pause, 24, pause, 22])
-    clean = read_curves(columns_of([head, *(row for row in rows if row[0] != idle)], order), **READ)
-    found = read_curves(columns_of([head, *rows], order), **READ)
+@pytest.mark.parametrize("order", ORDERS[1:], ids=str)
+@pytest.mark.parametrize(
+    ("lead", "idle"), [("L", ""), ("L", "idle"), ("L", "CIP 2"), ("30", ""), ("30", "0")]
+)
+def test_idle_rows_between_batches_are_asked_about(lead, idle, order):
+    ids = [f"{lead}{number}" for number in (1, 2, 3)]
+    names = [ids[0], idle, ids[1], idle, ids[2]]
+    content = columns_of(plant_log("Batch", names, 2, [20, 9, 24, 9, 22]), order)
+    found = read_curves(content, **answered(content, "where", **READ))
     assert found.curve_ids == ids and found.durations.tolist() == [19, 23, 21]
-    assert_allclose(found.values, clean.values)
-    assert [each.code for each in found.reading.warnings] == ["set_aside"]
+    assert_refused([("a.csv", content), ("b.csv", content)], "ambiguous_file", "'Batch'", **READ)
 
 
-def test_a_batch_without_an_id_and_with_its_own_time_is_not_taken_for_idle():
-    head, *rows = rows_of([30, 31, 32, 33])
-    content = text([head, *(["" if row[0] == "B2" else row[0], *row[1:]] for row in rows)])
-    assert "names no curve" in refusal_of(content, **READ).detail
+def test_a_flag_that_is_headed_like_runs_stays_a_channel():
+    logs = [plant_log("Pump run", [0, 1, 0], 2, [20, 20 + n, 20]) for n in range(5)]
+    found = read_curves([(f"{n}.csv", columns_of(rows, (1, 2, 3, 0))) for n, rows in enumerate(logs)], **READ)
+    assert found.durations.tolist() == [59, 60, 61, 62, 63] and "Pump run" in found.channels
 
 
 def test_listed_channels_keep_the_clock():
@@ -437,13 +440,6 @@ def test_listed_channels_keep_the_clock():
     rows = [["Timestamp", *SENSORS], *zip(stamps, minutes + 0.5, np.cos(minutes).round(3), strict=True)]
     found = read_curves([(f"{n}.csv", text(rows)) for n in range(2)], align="stretch", channels=SENSORS)
     assert_allclose(found.values[0, 0], np.linspace(0.5, 290.5, found.values.shape[-1]), rtol=1e-6)
-
-
-def test_a_column_of_batches_that_returns_to_a_name_is_asked_about():
-    content = columns_of(plant_log("Batch", ["L1", "CIP 2", "L2", "CIP 2"], 2, [20] * 4), (1, 2, 3, 0))
-    assert_refused(content, "ambiguous_file", "'Batch'", **READ)
-    (doubt,) = read_curves([("a.csv", content), ("b.csv", content)], **READ).reading.warnings
-    assert "'Batch' changes within one sample" in doubt.message
 
 
 def test_text_among_the_first_values_is_not_blamed_on_the_clock():

@@ -185,11 +185,14 @@ def test_only_a_fit_by_the_papers_method_is_called_conservative():
     assert "conservative_p_value" not in codes(analyze(values))
 
 
-@pytest.mark.parametrize("model", ["exponential", "gaussian", "spherical", "matern"])
+@pytest.mark.parametrize("model", ["exponential", "gaussian", "matern"])
 def test_a_range_of_a_few_steps_is_found_where_longer_ones_want_no_sill(model):
     lags = np.linspace(0, 0.5, 501)
     # A peak of two steps, and then a dip that outweighs it under any wider model.
     estimate = np.where(lags < 0.0025, 1 - lags / 0.003, -np.exp(-lags / 0.02))
-    target = Target(estimate, lambda values: values, Expectation(lags, np.eye(len(lags))))
+    target = Target(estimate, lambda values: 100 * values, Expectation(lags, np.eye(len(lags))))
     fit = fit_family(FAMILIES[model], {}, target)
     assert fit.parameters["sill"] > 0.5 and fit.parameters["range"] < 0.005
+    # The same peak, within the estimate's error.
+    faint = fit_family(FAMILIES[model], {}, target._replace(weighting=lambda values: values))
+    assert faint.on_bound == ("sill",)

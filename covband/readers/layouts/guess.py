@@ -9,7 +9,7 @@ from covband.readers.layouts import columns, ends, long, rows
 from covband.readers.layouts.cut_short import check_last_value, check_row_after
 from covband.readers.layouts.executor import keep_curves, read_series
 from covband.readers.layouts.header import find_table
-from covband.readers.layouts.hidden_ids import drop_idle_rows
+from covband.readers.layouts.hidden_ids import refuse_idle_rows
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
 from covband.readers.layouts.pivot import LongKeys
 from covband.readers.layouts.unread import record_blank_stretches
@@ -69,10 +69,10 @@ def read_table(grid: CellGrid, options: ReadOptions, log: ReadLog, window: Windo
 def _guess_and_read(table: HeadedTable) -> CurveSet:
     """Which series are no curves shows in their values, so that part of the plan is proposed last."""
     keys, layout = None, table.options.layout
-    if (table.options.channels or table.options.align == "stretch") and layout in (None, "long"):
-        drop_idle_rows(table)
     if (choices := _long_form_keys(table)) or layout == "long":
         keys = long.propose(table, choices)
+        if table.options.align == "stretch" and len(keys.id_columns) == 1 and not table.options.id_columns:
+            refuse_idle_rows(table, keys.id_columns[0])
     elif layout == "rows" or (layout is None and _lies_in_rows(table)):
         rows.propose(table)
     else:

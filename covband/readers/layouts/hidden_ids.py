@@ -1,51 +1,20 @@
 """Finds the columns that may name samples one below another, though they are no plain ids."""
 
-import re
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from covband.readers.layouts.long import has_running_clock, lie_in_runs
+from covband.readers.layouts.long import lie_in_runs
 from covband.readers.layouts.x_column import is_one_of_a_series
 from covband.readers.plan import as_ranges
 from covband.readers.refusals import ambiguous, listed, read_fix
 from covband.readers.sizes import POINTS_OF_A_CURVE, WIDEST_LONG_FORM
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
-from covband.readers.text.words import has_digit, names_batches, names_phases
+from covband.readers.text.words import has_digit, names_a_curve, surely_names_phases, surely_names_samples
 
-_MOST_LABELS = 8
-_NO_SAMPLE = re.compile(r"-*|idle|none|null|n/?a|standby|no[ _](?:batch|lot)", re.IGNORECASE)
-
-
-def drop_idle_rows(table: HeadedTable) -> None:
-    """A plant's log goes on between batches, with a blank, a word or a 0 in the place of their ids."""
-    if len(table.numeric) > WIDEST_LONG_FORM or len(table.body) < 2 * POINTS_OF_A_CURVE:
-        return
-    named = [column for column in table.columns if names_batches(table.headings[column])]
-    for column in table.select("id_columns") or named[:_MOST_LABELS]:
-        codes, texts = table.coded(column)
-        if len(texts) > len(codes) / POINTS_OF_A_CURVE or column in table.named_channels():
-            continue
-        runs = np.bincount(codes[np.append(True, codes[1:] != codes[:-1])])
-        is_numbered = np.array([has_digit(text) and text != "0" for text in texts])
-        # Among numbered batches, a word that returns names none. A 0 that does not may be the first.
-        is_idle = (runs > 1) & ~is_numbered & is_numbered.any()
-        is_idle |= [bool(_NO_SAMPLE.fullmatch(text)) for text in texts]
-        if is_idle.all() or not is_idle.any() or runs[~is_idle].max() > 1:
-            continue
-        # An id in a batch's first row alone holds for the blanks below it.
-        if np.median(np.bincount(codes)[~is_idle]) >= POINTS_OF_A_CURVE and has_running_clock(
-            table, [column]
-        ):
-            words = listed(texts[code] for code in np.flatnonzero(is_idle))
-            table.drop_rows(np.flatnonzero(is_idle[codes]), "between samples")
-            table.log.warn(
-                f"Rows with {words} in column {table.names([column])} were set aside, as lying between"
-                " samples. If a file is one sample, name that column in 'ignore_columns'.",
-                "set_aside",
-            )
-            return
+_MOST_LABELS, _MOST_IDS = 8, 1000
 
 
 def doubt_steps(table: HeadedTable, columns: list[int]) -> None:
@@ -66,22 +35,43 @@ def doubt_steps(table: HeadedTable, columns: list[int]) -> None:
 
 def doubt_labels(table: HeadedTable) -> None:
     """A file that is taken as one sample may hold several, under a heading that does not say so."""
-    taken = (*table.plan.x_columns, *table.role_columns.values())
-    for column in table.textual[:_MOST_LABELS]:
-        if column in taken or names_phases(table.headings[column]):
+    taken = (*table.plan.x_columns, *table.role_columns.values(), *table.named_channels())
+    named = [c for c in table.numeric[:WIDEST_LONG_FORM] if names_a_curve(table.headings[c])]
+    for column in [*table.textual[:_MOST_LABELS], *named]:
+        if column in taken or surely_names_phases(table.headings[column]):
+            continue
+        if surely_names_samples(table.headings[column]):
+            refuse_idle_rows(table, column)
+        # `doubt_steps` sees to numbers that are read as values.
+        if column in named and not (table.named_channels() and table.is_whole(column)):
             continue
         scale = table.x_scale(column)
-        if _could_be_ids(cells := Factor.of_texts(table, column)) and not (scale and scale.is_time):
-            _doubt(table, column, "text", "")
+        if _could_be_ids(Factor.of_texts(table, column)) and not (scale and scale.is_time):
+            _doubt(table, column, "text" if column in table.textual else "whole number", "")
             return
-        if cells.count > 1 and names_batches(table.headings[column]):
-            finding = (
-                f"Column {table.names([column])} changes within one sample. If it names samples, give each a"
-                " name of its own and its rows together. If not, name it in 'ignore_columns'."
-            )
-            table.log.warn(finding, fix=table.ignoring([column]))
-            table.log.question = ambiguous(finding, "ignore_columns", fix=[table.ignoring([column])])
-            return
+
+
+def refuse_idle_rows(table: HeadedTable, column: int) -> None:
+    """A plant's log goes on between batches, with a blank, a word or a 0 in the place of their ids.
+
+    Those rows could as well be a batch that has lost its id, so they are never dropped unasked.
+    """
+    codes, texts = table.coded(column)
+    runs = np.bincount(codes[np.append(True, codes[1:] != codes[:-1])], minlength=len(texts))
+    are_ids = (runs == 1) & (np.bincount(codes, minlength=len(texts)) >= POINTS_OF_A_CURVE)
+    ids, returning = list(compress(texts, are_ids)), list(compress(texts, runs > 1))
+    if len(ids) >= max(len(returning), 2) and returning and all(map(has_digit, ids)):
+        keep = read_fix("Keep only those samples", where=table.where_with(column, ids))
+        # A list of one file's samples would leave out those of the other files.
+        fixes = [] if table.options.may_be_one_sample or len(ids) > _MOST_IDS else [keep]
+        raise ambiguous(
+            f"Column {table.names([column])} names samples such as {listed(ids, 2)}, but keeps returning to"
+            f" {listed(returning, 3)}. Remove the rows that belong to no sample, or list the samples in the"
+            " read option 'where'. If the file is one sample, name the column in 'ignore_columns'.",
+            "where",
+            "ignore_columns",
+            fix=[*fixes, table.ignoring([column])],
+        )
 
 
 def _could_be_ids(cells: Factor) -> bool:

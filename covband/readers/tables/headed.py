@@ -12,7 +12,7 @@ from covband.readers.findings import MOST_LISTED, ROLES, Floats, Indices, ReadLo
 from covband.readers.plan import ReadPlan, Role
 from covband.readers.refusals import ambiguous, bad_option, listed, one_of, read_fix, unreadable
 from covband.readers.sequences import are_whole, as_index
-from covband.readers.tables.arrow import coded, encoded, to_arrow
+from covband.readers.tables.arrow import coded
 from covband.readers.tables.body import Body, second_table
 from covband.readers.tables.grid import CellGrid
 from covband.readers.tables.references import References
@@ -388,10 +388,7 @@ class HeadedTable:
         if len(indices):
             self._give_reason(self.body[indices], reason)
             self.body = np.delete(self.body, indices)
-            self._text_scales = {}
-            for column, (old, texts) in self._coded.items():
-                codes, used = encoded(to_arrow(np.delete(old, indices)))
-                self._coded[column] = codes, [texts[code] for code in used.to_pylist()]
+            self._coded = {c: (np.delete(codes, indices), texts) for c, (codes, texts) in self._coded.items()}
 
     def _give_reason(self, rows: Indices, reason: str) -> None:
         self._row_reasons |= dict.fromkeys(rows[:MOST_LISTED].tolist(), reason)

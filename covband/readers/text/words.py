@@ -9,14 +9,15 @@ _AXIS_WORDS = re.compile(
     pixels?|channels?|bands?|points?|argvals?|grid|波长|波長|波数|时间|時間""",
     re.VERBOSE,
 )
-_CURVE_WORDS = re.compile(
-    r"""ids?|(?:sample|subject|curve|specimen|patient)\w*|names?|labels?|subj|participant|trials?|runs?|
-    rep|replicates?|batch|lot|wells?|scans?|spectrum|spectra|series|file|filename|no|nr|code|case|animal|
-    station|probe|muestra|amostra|[eé]chantillon|campione""",
+_SAMPLE_NOUNS = re.compile(
+    r"""(?:sample|subject|curve|specimen|patient)\w*|subj|participant|trials?|runs?|rep|replicates?|batch|lot|
+    wells?|scans?|spectrum|spectra|series|file|filename|case|animal|station|probe|muestra|amostra|
+    [eé]chantillon|campione""",
     re.VERBOSE,
 )
-_BATCH_WORDS = re.compile(r"batch|lot|runs?|trials?")
-_NAME_WORDS = re.compile(r"ids?|identifier|names?|labels?|no|nr|num|number|code")
+_ID = re.compile("ids?")
+_NAME_WORDS = re.compile(r"ids?|names?|labels?|no|nr|code|number")
+_CURVE_WORDS = re.compile(rf"{_SAMPLE_NOUNS.pattern}|ids?|names?|labels?|no|nr|code", re.VERBOSE)
 TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|mins?|minutes?|h|hours?")
 # What an instrument sweeps and measures, and so may be x though it does not go by equal steps.
 _SWEPT_WORDS = re.compile(
@@ -56,24 +57,24 @@ def names_an_axis(text: str) -> bool:
 
 def names_phases(text: str) -> bool:
     """Whether a heading tells of the steps or the events within one sample."""
-    return has_word(text, _PHASE_WORDS) and not surely_names_samples(text)
+    return has_word(text, _PHASE_WORDS)
+
+
+def surely_names_phases(text: str) -> bool:
+    """Unlike "Event ID" or "Stage 2 batch", which may as well name samples."""
+    return names_phases(text) and not has_word(text, _SAMPLE_NOUNS) and not has_word(text, _ID)
 
 
 def may_change_within_a_sample(text: str) -> bool:
     """Like phases. But some of these, such as the segments of a body, also name curves of their own."""
-    return has_word(text, _PASSING_WORDS) and not surely_names_samples(text)
+    return has_word(text, _PASSING_WORDS) and not has_word(text, _SAMPLE_NOUNS)
 
 
 def surely_names_samples(text: str) -> bool:
-    """Its last noun decides: "ID" and "Stage 2 batch" do, and "Operator ID" and "Batch phase" do not."""
+    """So "ID" and "Batch no" do, and "Zone ID", "Run mode" and "Step in batch" do not."""
     words = [word.lower() for word in _WORDS.findall(text[:LONGEST_HEADING].partition("(")[0])]
     nouns = [word for word in words if not _NAME_WORDS.fullmatch(word)] or words
-    return bool(nouns and _CURVE_WORDS.fullmatch(nouns[-1]))
-
-
-def names_batches(text: str) -> bool:
-    """Or the like, between which a log may go on. A "Sample" may as well be drawn during a batch."""
-    return has_word(text, _BATCH_WORDS) and surely_names_samples(text)
+    return bool(nouns and _CURVE_WORDS.fullmatch(nouns[-1])) and not has_word(text, _PASSING_WORDS)
 
 
 def names_ids(text: str) -> bool:

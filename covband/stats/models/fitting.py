@@ -19,8 +19,10 @@ _FINITE_DIFFERENCE = 1e-5
 # A model with a range far under one step leaves only rounding error in the estimate. Below this |W f|^2 it
 # gets no sill.
 _FAINTEST = 1e-12
-# Further starts, where x resolves them. If all others want a sill below 0, no slope leads to these.
+# Where all usual starts want a sill below 0, no slope leads on. These are then tried, if x resolves them.
 _SHORT_RANGES = (0.007, 0.005, 0.0035, 0.0025, 0.0018, 0.0013)
+# Two standard errors, squared. On less, so short a range would fit noise with an absurd sill.
+_CLEAR_GAIN = 4.0
 
 
 class Target(NamedTuple):
@@ -81,8 +83,11 @@ def fit_family(family: Family, given: Mapping[str, float], target: Target) -> Fi
     at_starts = target.weighting(search.at_starts)
     ff, fy = np.vecdot(at_starts, at_starts), at_starts @ y
     sills = np.minimum(np.maximum(fy / np.where(ff > _FAINTEST, ff, np.inf), least_sill), most_sill)
-    start = search.starts[(sills * (sills * ff - 2 * fy)).argmin()]
-    logs, converged = minimise(linearised, start, search.log_bounds)
+    gains = sills * (2 * fy - sills * ff)
+    best = gains[: search.usual_starts].argmax()
+    if gains[best] <= 0 and gains.max() > _CLEAR_GAIN:
+        best = gains.argmax()
+    logs, converged = minimise(linearised, search.starts[best], search.log_bounds)
 
     curves, sill = evaluated[logs]
     curves = sill * curves
@@ -134,8 +139,11 @@ class _Search:
         # Next to a second parameter, a coarser grid of ranges is enough.
         ranges = (*RANGE.starts, *(short for short in _SHORT_RANGES if short > step / 2))[:: len(free) or 1]
         axes = [ranges if each is RANGE else each.starts for each in free]
-        starts = np.maximum(np.log(list(product(*axes))), [least for least, _ in self.log_bounds])
+        starts = np.maximum(np.log(values := list(product(*axes))), [least for least, _ in self.log_bounds])
         self.starts = [(*start, *filling) for start in starts.tolist()]
+        self.usual_starts = (
+            sum(min(RANGE.starts) <= each[0] for each in values) if RANGE in free else len(values)
+        )
         self.at_starts = self._expected(iter(np.exp(starts.T[:, :, None])))
         self.log_bounds += [(0.0, 0.0)] * len(filling)
 
