@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covband.readers.layouts.long import lie_in_runs
+from covband.readers.layouts.long import has_running_clock, lie_in_runs
 from covband.readers.layouts.x_column import is_one_of_a_series
 from covband.readers.plan import as_ranges
 from covband.readers.refusals import ambiguous, listed, read_fix
@@ -60,7 +60,8 @@ def refuse_idle_rows(table: HeadedTable, column: int) -> None:
     runs = np.bincount(codes[np.append(True, codes[1:] != codes[:-1])], minlength=len(texts))
     are_ids = (runs == 1) & (np.bincount(codes, minlength=len(texts)) >= POINTS_OF_A_CURVE)
     ids, returning = list(compress(texts, are_ids)), list(compress(texts, runs > 1))
-    if len(ids) >= max(len(returning), 2) and returning and all(map(has_digit, ids)):
+    are_numbered = len(ids) >= max(len(returning), 2) and all(map(has_digit, ids))
+    if are_numbered and returning and has_running_clock(table, [column]):
         keep = read_fix("Keep only those samples", where=table.where_with(column, ids))
         # A list of one file's samples would leave out those of the other files.
         fixes = [] if table.options.may_be_one_sample or len(ids) > _MOST_IDS else [keep]

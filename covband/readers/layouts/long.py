@@ -141,7 +141,7 @@ def _is_doubtful_cut(table: HeadedTable, ids: list[int], samples: Factor) -> boo
     return bool(is_guessed and ids and not is_sure and samples.count > 1 and lie_in_runs(samples))
 
 
-def _has_running_clock(table: HeadedTable, ids: list[int]) -> bool:
+def has_running_clock(table: HeadedTable, ids: list[int]) -> bool:
     """Whether x or, unless that is given, any time runs on through all the rows."""
     times = table.select("x_column") or [c for c in table.columns if c not in ids and _is_time(table, c)]
     return any(_runs_on(np.diff(table.x_values(column))) for column in times)
@@ -152,7 +152,7 @@ def cuts_one_sample(table: HeadedTable, ids: list[int], samples: Factor) -> bool
     are_steps = all(may_change_within_a_sample(table.headings[column]) for column in ids)
     is_asked = table.options.channels or table.options.align == "stretch"
     return bool(
-        are_steps and is_asked and _is_doubtful_cut(table, ids, samples) and _has_running_clock(table, ids)
+        are_steps and is_asked and _is_doubtful_cut(table, ids, samples) and has_running_clock(table, ids)
     )
 
 

@@ -15,8 +15,8 @@ _SAMPLE_NOUNS = re.compile(
     [eé]chantillon|campione""",
     re.VERBOSE,
 )
-_ID = re.compile("ids?")
-_NAME_WORDS = re.compile(r"ids?|names?|labels?|no|nr|code|number")
+_ID_WORDS = re.compile("ids?|no|nr|code|number")
+_NAME_WORDS = re.compile(f"{_ID_WORDS.pattern}|names?|labels?")
 _CURVE_WORDS = re.compile(rf"{_SAMPLE_NOUNS.pattern}|ids?|names?|labels?|no|nr|code", re.VERBOSE)
 TIME_WORDS = re.compile(r"t|time\w*|zeit|temps|elapsed|date\w*|s|secs?|seconds?|mins?|minutes?|h|hours?")
 # What an instrument sweeps and measures, and so may be x though it does not go by equal steps.
@@ -62,7 +62,7 @@ def names_phases(text: str) -> bool:
 
 def surely_names_phases(text: str) -> bool:
     """Unlike "Event ID" or "Stage 2 batch", which may as well name samples."""
-    return names_phases(text) and not has_word(text, _SAMPLE_NOUNS) and not has_word(text, _ID)
+    return names_phases(text) and not has_word(text, _SAMPLE_NOUNS) and not has_word(text, _ID_WORDS)
 
 
 def may_change_within_a_sample(text: str) -> bool:
