@@ -446,3 +446,11 @@ def test_text_among_the_first_values_is_not_blamed_on_the_clock():
     rows = rows_of([30, 31, 32], CLOCKS["stamps"])
     rows[1][2] = "about 1"
     assert_refused(columns_of(rows, (1, 0, 2, 3)), "not_a_number", "'about 1'", **READ)
+
+
+@pytest.mark.parametrize("names", [["Sample"], ["Probe 1", "Probe 2", "Probe 3"]], ids=str)
+def test_counts_that_fall_back_a_step_are_no_idle_rows(names):
+    counts = np.repeat([10, 11, 12, 13, 12, 14], 10).tolist()
+    rows = [["Time (min)", *names], *([n / 2, *[count] * len(names)] for n, count in enumerate(counts))]
+    read = READ if len(names) > 1 else {"align": "stretch"}
+    assert len(read_curves([(f"{n}.csv", text(rows)) for n in range(3)], **read).values) == 3

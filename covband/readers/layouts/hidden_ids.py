@@ -36,14 +36,16 @@ def doubt_steps(table: HeadedTable, columns: list[int]) -> None:
 def doubt_labels(table: HeadedTable) -> None:
     """A file that is taken as one sample may hold several, under a heading that does not say so."""
     taken = (*table.plan.x_columns, *table.role_columns.values(), *table.named_channels())
-    named = [c for c in table.numeric[:WIDEST_LONG_FORM] if names_a_curve(table.headings[c])]
-    for column in [*table.textual[:_MOST_LABELS], *named]:
+    # One of several probes, or the only column of values, is no column of ids.
+    numeric = table.numeric[:WIDEST_LONG_FORM] if len(table.plan.value_columns) > 1 else []
+    named = [c for c in numeric if names_a_curve(table.headings[c]) and not is_one_of_a_series(table, c)]
+    for column in [*table.textual[:_MOST_LABELS], *filter(table.is_whole, named)]:
         if column in taken or surely_names_phases(table.headings[column]):
             continue
         if surely_names_samples(table.headings[column]):
             refuse_idle_rows(table, column)
         # `doubt_steps` sees to numbers that are read as values.
-        if column in named and not (table.named_channels() and table.is_whole(column)):
+        if column in named and not table.named_channels():
             continue
         scale = table.x_scale(column)
         if _could_be_ids(Factor.of_texts(table, column)) and not (scale and scale.is_time):

@@ -141,9 +141,8 @@ class _Search:
         axes = [ranges if each is RANGE else each.starts for each in free]
         starts = np.maximum(np.log(values := list(product(*axes))), [least for least, _ in self.log_bounds])
         self.starts = [(*start, *filling) for start in starts.tolist()]
-        self.usual_starts = (
-            sum(min(RANGE.starts) <= each[0] for each in values) if RANGE in free else len(values)
-        )
+        # They come first.
+        self.usual_starts = sum(map(set(_SHORT_RANGES).isdisjoint, values))
         self.at_starts = self._expected(iter(np.exp(starts.T[:, :, None])))
         self.log_bounds += [(0.0, 0.0)] * len(filling)
 
