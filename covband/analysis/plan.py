@@ -73,10 +73,10 @@ def checked(given: CurveSet, options: Options, admit: Admit | None = None) -> Pl
         return cost
 
     def admitted(job: Job) -> Callable[[], Cost]:
-        cost = partial(cost_of, job)
-        if admit:
-            admit(cost())
-        return cost
+        if not admit:
+            return partial(cost_of, job)
+        admit(cost := cost_of(job))
+        return lambda: cost
 
     channels = []
     for number, batch in enumerate(batches):

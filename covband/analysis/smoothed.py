@@ -45,7 +45,7 @@ class Prepared:
     knots: KnotPolicy
     design: Design
     cost: Callable[[], Cost]
-    """Of all the channels. It is worked out when first asked for."""
+    """Of all the channels. It may be worked out only when asked for."""
     block_length: int | None
     found: Units | None
     """Where the curves came as independent, and are too alike for that."""
