@@ -104,7 +104,8 @@ def _in_words(result: Result, plan: Prepared) -> Result:
     options = plan.options
     if "cross" in options.include:
         # A fix is tried on this channel alone.
-        options = options.model_copy(update={"include": [*PARTS.keys() & options.include], "pairs": []})
+        alone = {"include": [name for name in options.include if name in PARTS], "pairs": []}
+        options = options.model_copy(update=alone)
     warnings = with_working_fixes(result.warnings, plan.batch, options, checked)
     return result.model_copy(update={"warnings": warnings, "summary": summarize(result)})
 

@@ -23,8 +23,6 @@ from covband.schema.reference import ReferenceSummary
 from covband.schema.submission import Description
 from covband.stats.arrays import Floats
 
-_NOTHING_READ = CurveSet(np.empty((0, 0)))
-
 
 def as_batch(curves: Any, **given: Any) -> CurveSet:
     """Take an array, nested lists, a DataFrame or a `CurveSet`. The last two bring their own x and ids.
@@ -33,7 +31,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     Lists of unequal length are filled up, and are for `of_one_length` to stretch or refuse.
     """
     fields = {name: value for name, value in given.items() if value is not None and value is not True}
-    read = _NOTHING_READ
+    read = CurveSet(np.empty((0, 0)))
     if isinstance(curves, Mapping):
         curves = _of_channels(curves, fields.get("x"))
     if isinstance(curves, CurveSet):
