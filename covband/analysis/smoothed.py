@@ -96,6 +96,8 @@ class Smoothed:
 
     def jointly(self, name: Hashable, inference: Inference) -> Inference:
         """The band, as wide as it must be to hold together with every other of this name."""
+        if self.family.size == 1:
+            return inference
         return replace(inference, suprema=self.family.joined(name, inference.suprema))
 
     @property

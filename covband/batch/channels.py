@@ -1,7 +1,7 @@
 """Samples with several channels as a batch for each channel, and as one batch of long curves."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import reduce
 
@@ -46,14 +46,18 @@ def by_channel(curves: CurveSet, function: Callable[[CurveSet, int], CurveSet]) 
     )
 
 
-@contextmanager
-def in_channel(curves: CurveSet, number: int) -> Iterator[None]:
+def in_channel(curves: CurveSet, number: int) -> AbstractContextManager[None]:
     """A refusal of one channel's values names that channel."""
+    return _naming_channel(curves, number) if curves.channels else nullcontext()
+
+
+@contextmanager
+def _naming_channel(curves: CurveSet, number: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         is_of_values = any(fault.pointer.startswith("/curves") for fault in error.errors)
-        if not curves.channels or not (is_of_values or error.code in ("no_variation", "cannot_preprocess")):
+        if not (is_of_values or error.code in ("no_variation", "cannot_preprocess")):
             raise
         lead, fixes = f"In the channel {quoted(curves.channels[number])}: ", error.offer
         others = [name for name in curves.channels if name != curves.channels[number]]

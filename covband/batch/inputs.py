@@ -31,7 +31,7 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     Lists of unequal length are filled up, and are for `of_one_length` to stretch or refuse.
     """
     fields = {name: value for name, value in given.items() if value is not None and value is not True}
-    read = CurveSet(np.empty((0, 0)))
+    read = None
     if isinstance(curves, Mapping):
         curves = _of_channels(curves, fields.get("x"))
     if isinstance(curves, CurveSet):
@@ -47,11 +47,11 @@ def as_batch(curves: Any, **given: Any) -> CurveSet:
     if isinstance(fields.get("groups"), list):
         fields["groups"] = [_as_name(group) for group in fields["groups"]]
     head = parse(Description, fields)
-    if read.durations is not None and read.x is not None and head.x != read.x.tolist():
+    if read and read.durations is not None and read.x is not None and head.x != read.x.tolist():
         detail = "Stretched samples run from 0 to 100, so x does not apply. Put it in their file."
         raise refusal("invalid_x", "/x", detail)
     listed = _values(curves)
-    values, lengths = listed.values, listed.history.lengths
+    read, values, lengths = read or listed, listed.values, listed.history.lengths
     # A caller who has added or dropped curves with `dataclasses.replace` has outdated the file's labels.
     if any(len(texts) not in (0, len(values)) for texts in (read.units, *read.labels.values())):
         read = replace(read, labels={}, units=())

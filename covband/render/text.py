@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from covband.schema.curves import Interval
 
@@ -62,6 +63,7 @@ def aligned(value: float, column: Sequence[float]) -> str:
     return f"{value:z.{max(0, 3 - power)}f}" if -5 < power < 6 else f"{value:z.3e}"
 
 
+@lru_cache(maxsize=16)
 def percent(share: float) -> str:
     return f"{Decimal(f'{share * 100:.10g}'):f}%"
 

@@ -6,6 +6,7 @@ batch spreads more widely than that, as real ones do.
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ def oddness(curves: Centred, smoother: Smoother, coefficients: Floats, scores: l
     return Oddness(*(np.concatenate(field)[batch_order] for field in fields))
 
 
+@lru_cache(maxsize=8)
 def flag_limit(batch_size: int) -> float:
     """A curve with a higher score is flagged."""
     return float(-ndtri(CHANCE_OF_A_FLAG / batch_size))
@@ -188,7 +190,8 @@ class _Residuals:
         for rows in curves.blocks(2 * points):
             values = self._filled(rows)
             loadings += self._scores[rows.indices].T @ values
-            squared_steps += np.einsum("ij,ij->j", *[_steps(values)] * 2)
+            steps = _steps(values)
+            squared_steps += np.square(steps, out=steps).sum(axis=0)
         squared_steps -= np.square(_steps(loadings)).sum(axis=0)
         # Where the curves hardly move, as in a stretch of rounded zeros, one small step is no spike.
         return loadings, 1 / np.maximum(squared_steps, 0.1 * median(squared_steps[:-1]) + 1e-10 * count)

@@ -1,5 +1,6 @@
 """The covariance by lag as terms by unit, and the variogram and the correlation that follow from it."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -93,7 +94,7 @@ def lag_covariance(curves: Centred, routed: Routed) -> LagCovariance:
     inflation = 1.0 if design.has_repeats else design.units / (design.units - 1)
     tails = kurtosis(routed.scores, design)
     values = route.at_lags(routed.terms)
-    mean = values.mean(axis=1)
+    mean = values.sum(axis=1) / values.shape[1]
     significant = significant_share(mean, variance / (design.units - 1))
     total = float(curves.sample_variance @ curves.grid.widths)
     rho = (mean / (total + 1e-300)).clip(0, 1)
@@ -107,7 +108,8 @@ def lag_covariance(curves: Centred, routed: Routed) -> LagCovariance:
     estimate = terms.estimate + move * route.under_a_step
     estimate[0] = min(max(estimate[0], 0), total)
     # From noise alone, the line through R(d) and R(2d) reaches lag 0 with this standard deviation.
-    by_chance = np.sqrt(5 * np.mean(curves.sample_variance**2) / curves.values.size)
+    squares = curves.sample_variance.dot(curves.sample_variance)
+    by_chance = math.sqrt(5 * squares / len(curves)) / len(curves.grid)
     has_signal = bool(estimate[0] > min(3 * by_chance, total / 2))
     bounds = _bias_bounds(route, routed.terms, estimate, total)
     return LagCovariance(terms, estimate, bounds, total, tails, route, sources, has_signal)

@@ -8,7 +8,7 @@ steps otherwise takes S alone.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import chain
 from typing import NamedTuple
 
@@ -30,6 +30,7 @@ from covband.stats.terms import Terms
 
 # Lags that agree to this many decimals are one.
 LAG_DECIMALS = 13
+_t_quantile = lru_cache(maxsize=8)(stdtrit)
 
 LagZeroWeights = tuple[float, float, float]
 """C(0) as weights on R(0), R(d) and R(2d)."""
@@ -171,7 +172,7 @@ def _misses_detail(spline: Floats, raw: Floats, units: int) -> bool:
     """Whether a mean of R - S passes both chance and a harmless share of se(S). Each is (step, cluster)."""
     gaps = Terms(raw - spline, units, rounding=1e-7)
     sizes = np.abs(gaps.estimate)
-    is_significant = sizes > stdtrit(raw.shape[1] - 1, 1 - CHANCE_OF_A_BIAS) * gaps.errors
+    is_significant = sizes > _t_quantile(raw.shape[1] - 1, 1 - CHANCE_OF_A_BIAS) * gaps.errors
     if not is_significant.any():
         return False
     # Two curves copied many times have no spread in S. Gaussian curves would have at least this much.

@@ -270,7 +270,7 @@ def _drawn_means(counts: Singles, *values: Singles) -> list[Singles]:
 
 def _resampled_ratio(d: Singles, sizes: Floats, counts: Singles, least: float) -> Replicates:
     """m = mean*(d) / mean*(s), and mean*((d - m s)^2) / mean*(s)^2, where s is `sizes` over their mean."""
-    s = (sizes / sizes.mean(axis=1, keepdims=True)).astype(d.dtype)
+    s = (sizes * (len(counts) / sizes.sum(axis=1, keepdims=True))).astype(d.dtype)
     size, square, m, spread, cross = _drawn_means(counts, s, s * s, d, d * d, 2 * d * s)
     size = np.maximum(size, least)
     m /= size

@@ -54,9 +54,9 @@ class LinearFits:
 
 def _left_inverse(rows: Floats) -> Floats:
     """A^+ for each A' in a stack. The ridge damps any direction that is 10^7 times fainter than A."""
-    products = rows @ rows.mT
-    ridge = 1e-14 * products.trace(axis1=1, axis2=2) + 1e-300
-    return np.asarray(np.linalg.inv(products + np.multiply.outer(ridge, np.eye(rows.shape[1]))) @ rows)
+    squares, directions = np.linalg.eigh(rows @ rows.mT)
+    damped = np.abs(squares) + (1e-14 * squares.sum(axis=1, keepdims=True) + 1e-300)
+    return np.asarray(directions / damped[:, None] @ directions.mT @ rows)
 
 
 def log_half_widths(
