@@ -67,9 +67,9 @@ class Scales:
 
     def _gap(self, lags: Floats, gap: Inference) -> Curve:
         """Each band leaves 0 exactly when the test rejects, so a level at which it cannot has none."""
-        bands, least_p_value = [], 1 / (len(gap.suprema.draws) + 1)
+        bands = []
         for level in self.levels:
-            if least_p_value <= round(1 - level, 12):
+            if gap.suprema.least_p_value <= round(1 - level, 12):
                 edges = gap.edges(max(gap.suprema.critical_value(level), NEGLIGIBLE_PIVOT))
                 lower, upper = (edges * self.variance).tolist()
                 bands.append(CurveBand(level=level, lower=lower, upper=upper))

@@ -44,9 +44,11 @@ _PositionOrZero = Annotated[int, Strict(), Field(ge=0, le=10**9), WholeFloat]
 _Columns = Annotated[
     list[_Text | _Position], Field(max_length=20_000, fail_fast=True), BeforeValidator(_one_as_list)
 ]
+MOST_WANTED = 1_000
+"""The values that one entry of `where` may list."""
 _Wanted = Annotated[
     list[Annotated[str, Strict(), Field(max_length=200), ValidUnicode] | Number],
-    Field(min_length=1, max_length=1_000, fail_fast=True),
+    Field(min_length=1, max_length=MOST_WANTED, fail_fast=True),
     BeforeValidator(_one_as_list, json_schema_input_type=str | float | list[str | float]),
 ]
 

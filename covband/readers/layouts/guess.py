@@ -11,6 +11,7 @@ from covband.readers.layouts.executor import keep_curves, read_series
 from covband.readers.layouts.header import find_table
 from covband.readers.layouts.hidden_ids import refuse_idle_rows
 from covband.readers.layouts.measured_x import runs_like_a_measured_x
+from covband.readers.layouts.one_sample import cuts_one_sample
 from covband.readers.layouts.pivot import LongKeys
 from covband.readers.layouts.unread import record_blank_stretches
 from covband.readers.layouts.x_column import find_x_columns, is_headed_like_x, is_named_axis, paired_x_columns
@@ -107,7 +108,7 @@ def _long_form_keys(table: HeadedTable) -> list[LongKeys]:
     choices = [
         keys for keys in long.find_keys(table) if keys.curves.count > 1 or (channels and keys.id_columns)
     ]
-    if any(long.cuts_one_sample(table, keys.id_columns, keys.curves) for keys in choices):
+    if any(cuts_one_sample(table, keys.id_columns, keys.curves) for keys in choices):
         return []
     return choices or (_named_runs(table) if channels else [])
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from covband.readers.layouts.long import has_running_clock, lie_in_runs
+from covband.readers.layouts.one_sample import has_running_clock, lie_in_runs
 from covband.readers.layouts.x_column import is_one_of_a_series
 from covband.readers.plan import as_ranges
 from covband.readers.refusals import ambiguous, listed, read_fix
@@ -13,8 +13,9 @@ from covband.readers.sizes import POINTS_OF_A_CURVE, WIDEST_LONG_FORM
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.words import has_digit, names_a_curve, surely_names_phases, surely_names_samples
+from covband.schema.read_options import MOST_WANTED
 
-_MOST_LABELS, _MOST_IDS = 8, 1000
+_MOST_LABELS = 8
 
 
 def doubt_steps(table: HeadedTable, columns: list[int]) -> None:
@@ -66,7 +67,7 @@ def refuse_idle_rows(table: HeadedTable, column: int) -> None:
     if are_numbered and returning and has_running_clock(table, [column]):
         keep = read_fix("Keep only those samples", where=table.where_with(column, ids))
         # A list of one file's samples would leave out those of the other files.
-        fixes = [] if table.options.may_be_one_sample or len(ids) > _MOST_IDS else [keep]
+        fixes = [] if table.options.may_be_one_sample or len(ids) > MOST_WANTED else [keep]
         raise ambiguous(
             f"Column {table.names([column])} names samples such as {listed(ids, 2)}, but keeps returning to"
             f" {listed(returning, 3)}. Remove the rows that belong to no sample, or list the samples in the"

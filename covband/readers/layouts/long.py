@@ -6,9 +6,9 @@ from operator import mul
 import numpy as np
 
 from covband.curves import CurveSet
-from covband.readers.findings import Floats
 from covband.readers.layouts.measured_x import legs_of, runs_like_a_measured_x
 from covband.readers.layouts.not_curves import propose_not_curves
+from covband.readers.layouts.one_sample import cuts_one_sample, doubt_the_cut, is_time, lie_in_runs, runs_on
 from covband.readers.layouts.pivot import LEAST_FILL, NO_X, LongKeys
 from covband.readers.layouts.x_column import is_headed_like_x, is_named_axis
 from covband.readers.profiles import pcr
@@ -26,14 +26,10 @@ from covband.readers.sizes import POINTS_OF_A_CURVE
 from covband.readers.tables.factor import Factor
 from covband.readers.tables.headed import HeadedTable
 from covband.readers.text.words import (
-    TIME_WORDS,
     has_digit,
-    has_word,
-    may_change_within_a_sample,
     names_a_curve,
     names_ids,
     names_phases,
-    surely_names_samples,
 )
 
 _MOST_FACTORS = 12
@@ -71,11 +67,6 @@ def keys_without_x(table: HeadedTable) -> list[LongKeys]:
     return [LongKeys(NO_X, ids, points, curves)] if are_runs or table.options.id_columns else []
 
 
-def lie_in_runs(samples: Factor) -> bool:
-    """Each sample's rows follow one another, and on average they are enough for a curve."""
-    return samples.count == samples.changes + 1 <= len(samples.codes) / POINTS_OF_A_CURVE
-
-
 def _names_samples(table: HeadedTable, column: int) -> bool:
     """Among columns of numbers, "Probe 1" and "Batch pressure" are channels."""
     heading = table.headings[column]
@@ -96,22 +87,22 @@ def _timed_samples(table: HeadedTable) -> list[LongKeys]:
         if not lie_in_runs(samples) or (samples.count == 1 and not table.options.channels):
             continue
         is_named, is_within = given_ids or _names_samples(table, ids[0]), np.diff(samples.codes) == 0
+        leaves_whole = not cuts_one_sample(table, ids, samples)
         for column in table.select("x_column") or [c for c in free if c not in ids]:
             others = {*table.columns} - {column, *ids}
             # Beside a single column of values, one of text may name its channels.
             if len(others.intersection(table.numeric)) < 1 + bool(others.intersection(table.textual)):
                 continue
             steps = np.diff(x := table.x_values(column))
-            if not _runs_on(steps[is_within]):
+            if not runs_on(steps[is_within]):
                 continue
-            signs = _is_time(table, column), is_named_axis(table, column)
+            signs = is_time(table, column), is_named_axis(table, column)
             is_x = any(signs) or bool(table.options.x_column)
             is_numbering = not is_x and (table.x_scale(column) or is_counter(x))
             # A clock may run on from one sample to the next, but so it does through the phases of one.
             starts_again = is_x and samples.count > 1 and (steps[~is_within] < 0).all()
             if starts_again or (is_named and not is_numbering):
                 is_regular = is_even(x[samples.codes == 0])
-                leaves_whole = not cuts_one_sample(table, ids, samples)
                 found.append(
                     ((is_x, leaves_whole, is_regular, signs, samples.count, bool(is_named)), column, ids)
                 )
@@ -121,53 +112,6 @@ def _timed_samples(table: HeadedTable) -> list[LongKeys]:
     if not (is_x or is_regular):
         raise table.which_x([column])
     return [LongKeys.of(table, column, ids)]
-
-
-def _is_time(table: HeadedTable, column: int) -> bool:
-    scale = table.x_scale(column)
-    return scale.is_time if scale else has_word(table.headings[column], TIME_WORDS)
-
-
-def _runs_on(steps: Floats) -> bool:
-    """As a clock does, which may show one time twice."""
-    return not (steps < 0).any() and bool(np.mean(steps > 0) >= 0.9)
-
-
-def _is_doubtful_cut(table: HeadedTable, ids: list[int], samples: Factor) -> bool:
-    """Whether a file that may be one sample would be cut by columns that may name its steps."""
-    options = table.options
-    is_guessed = options.may_be_one_sample and not (options.id_columns or options.layout)
-    is_sure = any(surely_names_samples(table.headings[column]) for column in ids)
-    return bool(is_guessed and ids and not is_sure and samples.count > 1 and lie_in_runs(samples))
-
-
-def has_running_clock(table: HeadedTable, ids: list[int]) -> bool:
-    """Whether x or, unless that is given, any time runs on through all the rows."""
-    times = table.select("x_column") or [c for c in table.columns if c not in ids and _is_time(table, c)]
-    return any(_runs_on(np.diff(table.x_values(column))) for column in times)
-
-
-def cuts_one_sample(table: HeadedTable, ids: list[int], samples: Factor) -> bool:
-    """Whether the ids are headed like steps, and a clock runs through them. Each may have a timer too."""
-    are_steps = all(may_change_within_a_sample(table.headings[column]) for column in ids)
-    is_asked = table.options.channels or table.options.align == "stretch"
-    return bool(
-        are_steps and is_asked and _is_doubtful_cut(table, ids, samples) and has_running_clock(table, ids)
-    )
-
-
-def _doubt_the_cut(table: HeadedTable, keys: LongKeys) -> None:
-    # Beside a single column of values, the ids may name channels.
-    if table.options.align != "stretch" or (table.options.channels and len(table.plan.value_columns) == 1):
-        return
-    if _is_doubtful_cut(table, keys.id_columns, keys.curves):
-        has_clock = keys.x_column == NO_X or _runs_on(np.diff(table.x_values(keys.x_column)))
-        table.log.warn(
-            f"Column {table.names(keys.id_columns)} was taken to name samples. If it does, set the read"
-            " option 'id_columns'. If it names the steps of one sample, name it in 'ignore_columns'"
-            + ("." if has_clock else ", and give a time that runs through them all."),
-            fix=table.ignoring(keys.id_columns) if has_clock else None,
-        )
 
 
 def _factors(table: HeadedTable, given: list[int]) -> dict[int, Factor]:
@@ -404,5 +348,5 @@ def review(table: HeadedTable, series: CurveSet, keys: LongKeys) -> None:
             f"{table.names(keys.id_columns)}, or set the read option 'id_columns' if it is a curve.",
             fix=[read_fix("Take it as a curve", id_columns=list(map(table.references.of, keys.id_columns)))],
         )
-    _doubt_the_cut(table, keys)
+    doubt_the_cut(table, keys)
     propose_not_curves(table, series)

@@ -54,7 +54,7 @@ class Likeness:
         u -= u.sum(axis=0) / len(u)
         return cls(u, order, int(sizes.min()), scores)
 
-    @property
+    @cached_property
     def correlation(self) -> float:
         """Of neighbours: the larger of the scores' own and that of `u`, which weighs small components too."""
         return max(_neighbour_correlation(each[self.order]) for each in (self.scores, self.u))

@@ -82,6 +82,11 @@ class Suprema:
         rank = critical_rank(level, len(self.draws))
         return float(np.partition(self.draws, rank)[rank])
 
+    @property
+    def least_p_value(self) -> float:
+        """That of a statistic beyond all the draws."""
+        return 1 / (len(self.draws) + 1)
+
     def p_value(self, statistic: float) -> float:
         """(1 + the number of draws at or above the statistic) / (B + 1).
 

@@ -130,7 +130,8 @@ class _Search:
             each.name: (max(each.bounds[0], each.fewest_steps * float(step)), each.bounds[1]) for each in free
         }
         filling = (0.0,) * (2 - len(free))
-        self.log_bounds = [tuple(map(math.log, ends)) for ends in self.bounds.values()]
+        log_bounds = [tuple(map(math.log, ends)) for ends in self.bounds.values()]
+        self.log_bounds = log_bounds + [(0.0, 0.0)] * len(filling)
         # A point itself and a neighbour on each axis, and the map from those to the value and its slopes.
         offsets = _FINITE_DIFFERENCE * np.eye(len(free) + 1, len(free), -1)
         self._factors = list(np.exp(offsets.T[:, :, None]))
@@ -139,12 +140,11 @@ class _Search:
         # Next to a second parameter, a coarser grid of ranges is enough.
         ranges = (*RANGE.starts, *(short for short in _SHORT_RANGES if short > step / 2))[:: len(free) or 1]
         axes = [ranges if each is RANGE else each.starts for each in free]
-        starts = np.maximum(np.log(values := list(product(*axes))), [least for least, _ in self.log_bounds])
+        starts = np.maximum(np.log(values := list(product(*axes))), [least for least, _ in log_bounds])
         self.starts = [(*start, *filling) for start in starts.tolist()]
-        # They come first.
+        # The range is the first axis, so the starts with a short one come last.
         self.usual_starts = sum(map(set(_SHORT_RANGES).isdisjoint, values))
         self.at_starts = self._expected(iter(np.exp(starts.T[:, :, None])))
-        self.log_bounds += [(0.0, 0.0)] * len(filling)
 
     def with_slopes(self, point: Pair) -> Floats:
         """E[correlation], and then its slope in each parameter: (3, lag)."""
